@@ -1,0 +1,105 @@
+"""Word classes and thesauri from co-occurrence data, used to resolve structural ambiguity.
+
+The names in `__all__` are the public API, described in docs/api.md. Submodules are internal.
+"""
+
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+from wsdcluster.errors import (
+    InputError,
+    NotFittedError,
+    ResourceError,
+    SettingError,
+    WsdclusterError,
+)
+from wsdcluster.version import __version__
+
+if TYPE_CHECKING:
+    from wsdcluster.checkpoint import Checkpoint
+    from wsdcluster.clustering.brown import BrownClustering
+    from wsdcluster.clustering.context import ContextClustering
+    from wsdcluster.clustering.two_d import TwoDClustering
+    from wsdcluster.corpus.ambiguity import Ambiguity
+    from wsdcluster.corpus.reading import read_ambiguities, read_corpus, read_counts
+    from wsdcluster.counts import Counts
+    from wsdcluster.disambiguation.chain import Disambiguator
+    from wsdcluster.evaluation.evaluate import evaluate
+    from wsdcluster.experiment.estimators import load
+    from wsdcluster.experiment.runner import run
+    from wsdcluster.export.formats import export_model
+    from wsdcluster.report.page import write_report
+    from wsdcluster.report.plots import (
+        plot_class_table,
+        plot_coverage,
+        plot_dendrogram,
+        plot_description_length,
+    )
+    from wsdcluster.similarity.lin import LinThesaurus
+    from wsdcluster.similarity.occurrences import OccurrenceClustering
+
+# Imported on first use, so that `wsdcluster --help` does not wait for torch.
+_MODULES = {
+    "checkpoint": ["Checkpoint"],
+    "clustering.brown": ["BrownClustering"],
+    "clustering.context": ["ContextClustering"],
+    "clustering.two_d": ["TwoDClustering"],
+    "corpus.ambiguity": ["Ambiguity"],
+    "corpus.reading": ["read_ambiguities", "read_corpus", "read_counts"],
+    "counts": ["Counts"],
+    "disambiguation.chain": ["Disambiguator"],
+    "evaluation.evaluate": ["evaluate"],
+    "experiment.estimators": ["load"],
+    "experiment.runner": ["run"],
+    "export.formats": ["export_model"],
+    "report.page": ["write_report"],
+    "report.plots": [
+        "plot_class_table",
+        "plot_coverage",
+        "plot_dendrogram",
+        "plot_description_length",
+    ],
+    "similarity.lin": ["LinThesaurus"],
+    "similarity.occurrences": ["OccurrenceClustering"],
+}
+
+__all__ = [
+    "Ambiguity",
+    "BrownClustering",
+    "Checkpoint",
+    "ContextClustering",
+    "Counts",
+    "Disambiguator",
+    "InputError",
+    "LinThesaurus",
+    "NotFittedError",
+    "OccurrenceClustering",
+    "ResourceError",
+    "SettingError",
+    "TwoDClustering",
+    "WsdclusterError",
+    "__version__",
+    "evaluate",
+    "export_model",
+    "load",
+    "plot_class_table",
+    "plot_coverage",
+    "plot_dendrogram",
+    "plot_description_length",
+    "read_ambiguities",
+    "read_corpus",
+    "read_counts",
+    "run",
+    "write_report",
+]
+
+
+def __getattr__(name: str) -> Any:
+    for module, names in _MODULES.items():
+        if name in names:
+            return getattr(import_module(f"{__name__}.{module}"), name)
+    raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+
+
+def __dir__() -> list[str]:
+    return __all__

@@ -1,0 +1,84 @@
+"""Saving a long run's state, so that it can go on after Ctrl-C or a kill."""
+
+from __future__ import annotations
+
+import hashlib
+import time
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import torch
+
+from wsdcluster import distributed, storage
+from wsdcluster.errors import SettingError
+from wsdcluster.files import PathLike
+from wsdcluster.progress import log
+
+
+@dataclass(eq=False)
+class SavedState(storage.Storable):
+    fingerprint: str
+    state: dict[str, Any]
+
+
+class Checkpoint:
+    """Where a learner keeps its state, and whether it starts from what is there.
+
+    The state is written at most every `seconds`, and on Ctrl-C when used in a `with` block.
+    Leaving that block normally removes the file.
+    """
+
+    def __init__(self, path: PathLike | None = None, resume: bool = False, seconds: float = 30):
+        self.path = None if path is None else Path(path)
+        self.resume = resume
+        self.seconds = seconds
+        self._fingerprint = ""
+        self._unsaved: dict[str, Any] | None = None
+        self._last_save = time.monotonic()
+
+    def start(self, settings: dict[str, Any], *data: torch.Tensor) -> dict[str, Any]:
+        """The saved state of the run with these settings and data; empty for a fresh start."""
+        if self.path is None:
+            return {}
+        deciding = {k: v for k, v in settings.items() if k not in ("device", "memory")}
+        digest = hashlib.sha256(repr(deciding).encode())
+        for tensor in data:
+            digest.update(tensor.cpu().contiguous().numpy().tobytes())
+        self._fingerprint = digest.hexdigest()
+        if not self.resume:
+            return {}
+        if not self.path.exists():
+            log.info("No checkpoint at %s: starting from the beginning", self.path)
+            return {}
+        saved = storage.load(self.path, SavedState)
+        if saved.fingerprint != self._fingerprint:
+            raise SettingError(
+                f"{self.path} belongs to a run with other input or settings. "
+                "Repeat that run's command, or leave out --resume."
+            )
+        log.info("Resuming from %s", self.path)
+        return saved.state
+
+    def reached(self, **state: Any) -> None:
+        """Note a state from which the run can go on. Its tensors must not change afterwards."""
+        self._unsaved = state
+        if time.monotonic() - self._last_save >= self.seconds:
+            self._save()
+
+    def _save(self) -> None:
+        if self.path and self._unsaved is not None and distributed.is_leader():
+            SavedState(self._fingerprint, self._unsaved).save(self.path)
+        self._unsaved, self._last_save = None, time.monotonic()
+
+    def __enter__(self) -> Checkpoint:
+        return self
+
+    def __exit__(self, error: type[BaseException] | None, *details: object) -> None:
+        if error is None:
+            if self.path and distributed.is_leader():
+                self.path.unlink(missing_ok=True)
+        elif self.path and self._fingerprint:
+            self._save()
+            if self.path.exists() and not issubclass(error, SettingError):
+                log.warning("The work so far is in %s. Add --resume to go on.", self.path)

@@ -1,0 +1,1 @@
+"""The commands. They import torch only when they run."""

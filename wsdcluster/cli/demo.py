@@ -1,0 +1,83 @@
+"""A first look that needs no data and no network."""
+
+import subprocess
+import sys
+from contextlib import suppress
+from typing import Annotated
+
+from typer import Option
+
+from wsdcluster.cli import options as o
+from wsdcluster.cli.output import print_table
+from wsdcluster.progress import log
+
+_DOWNLOAD_SECONDS = 12
+_CHAINS = ("default", "words+default", "mdl+default", "association+default", "collins-brooks")
+
+
+def demo(
+    offline: Annotated[
+        bool, Option("--offline", help="Do not try to download NLTK's ppattach.")
+    ] = False,
+    device: o.Device = None,
+    threads: o.Threads = None,
+    quiet: o.Quiet = False,
+) -> None:
+    """Cluster the words of Python's language reference, then attach prepositional phrases."""
+    flags = locals()
+    from wsdcluster import BrownClustering, Disambiguator, evaluate, read_ambiguities, read_counts
+    from wsdcluster.cli.settings import configured
+    from wsdcluster.hierarchy.wordnet import NO_WORDNET, find_wordnet
+
+    device = configured(flags).device
+    counts = read_counts("example:python-docs", tokenize=True, lowercase=True)
+    classes = BrownClustering(80, min_count=5, device=device).fit(counts).classes_
+    print(
+        f"Word classes from Python's language reference ({counts.frequencies.sum():,.0f} tokens):\n"
+    )
+    shown = [
+        [word for word in words if word.isalpha() and len(word) > 1] for words in classes.members()
+    ]
+    for words in [words for words in shown if len(words) >= 4][:20]:
+        print("  " + " ".join(words[:8]))
+
+    if _has_ppattach(offline):
+        print("\nPP attachment on NLTK's ppattach (Ratnaparkhi, Reynar and Roukos 1994):\n")
+        training, test = "nltk:ppattach/training", "nltk:ppattach/test"
+    else:
+        print(
+            "\nPP attachment on a small bundled example. It is model-written and model-labelled, so "
+            "its\nfigures say nothing about real text. For the real data, run\n"
+            "`python -m nltk.downloader ppattach wordnet`.\n"
+        )
+        training, test = "example:pp-train", "example:pp-test"
+    cases, gold = read_ambiguities(training), read_ambiguities(test)
+    lemmas = find_wordnet() is not None
+    rows = []
+    for chain in _CHAINS:
+        model = Disambiguator(
+            chain,
+            normalize={"lemmas": lemmas},
+            wordnet=None if lemmas else NO_WORDNET,
+            device=device,
+        )
+        figures = evaluate(model.fit(cases), gold)
+        rows.append(
+            {
+                "method": chain,
+                **{key: figures[key] for key in ("n", "accuracy", "accuracy_interval")},
+            }
+        )
+    print_table(rows)
+
+
+def _has_ppattach(offline: bool) -> bool:
+    from wsdcluster.corpus.sources import find_nltk_data
+
+    if not offline and not find_nltk_data("corpora/ppattach"):
+        log.info("Trying to download NLTK's ppattach")
+        # A process of its own, because a stalled download cannot be interrupted otherwise.
+        command = [sys.executable, "-c", "import nltk; nltk.download('ppattach', quiet=True)"]
+        with suppress(subprocess.TimeoutExpired):
+            subprocess.run(command, capture_output=True, timeout=_DOWNLOAD_SECONDS, check=False)
+    return find_nltk_data("corpora/ppattach") is not None

@@ -1,0 +1,45 @@
+"""Printing results to standard output."""
+
+import json
+from typing import Any
+
+
+def print_json(content: Any) -> None:
+    print(json.dumps(content, ensure_ascii=False))
+
+
+def print_figures(figures: dict[str, Any], as_json: bool = False) -> None:
+    """One figure a line. A list of rows among them becomes a table below."""
+    from wsdcluster.estimator import shown
+
+    if as_json:
+        return print_json(figures)
+    tables = {
+        name: rows
+        for name, rows in figures.items()
+        if isinstance(rows, list) and rows and isinstance(rows[0], dict)
+    }
+    single = {
+        name: value for name, value in figures.items() if name not in tables and value is not None
+    }
+    for name, value in single.items():
+        print(f"{name.replace('_', ' '):<{max(map(len, single))}}  {shown(value)}")
+    for rows in tables.values():
+        print()
+        print_table(rows)
+
+
+def print_table(rows: list[dict[str, Any]]) -> None:
+    from rich.console import Console
+    from rich.table import Table
+    from rich.text import Text
+
+    from wsdcluster.estimator import shown
+
+    table = Table(*(name.replace("_", " ") for name in rows[0]), box=None, pad_edge=False)
+    for row in rows:
+        table.add_row(*(Text(shown(value)) for value in row.values()))
+    console = Console(width=1000)  # Wide, so that no figure is ever cut short.
+    with console.capture() as captured:
+        console.print(table)
+    print("\n".join(line.rstrip() for line in captured.get().splitlines()))

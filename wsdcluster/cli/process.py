@@ -1,0 +1,46 @@
+"""Settings of the whole process, which a command may change and a library should not."""
+
+import atexit
+import ctypes
+import gc
+import io
+import logging
+import os
+import sys
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
+
+from wsdcluster.progress import log
+
+_M_TRIM_THRESHOLD, _M_MMAP_THRESHOLD = -1, -3
+
+
+def tune() -> None:
+    for stream in (sys.stdout, sys.stderr):
+        if isinstance(stream, io.TextIOWrapper):
+            stream.reconfigure(encoding="utf-8", errors="backslashreplace")
+    # OpenMP's default spinning makes small kernels ten times slower when the cores are shared.
+    os.environ.setdefault("GOMP_SPINCOUNT", "10000")
+    # Collecting garbage among torch's million objects costs a second at start-up and at exit.
+    gc.set_threshold(200_000, 20, 100)
+    atexit.register(gc.freeze)
+    # glibc otherwise returns each block's memory, and faulting it in again costs more than the work.
+    with suppress(OSError, AttributeError, TypeError):
+        mallopt = ctypes.CDLL(None).mallopt
+        mallopt(_M_MMAP_THRESHOLD, 32 << 20)
+        mallopt(_M_TRIM_THRESHOLD, 256 << 20)
+
+
+@contextmanager
+def running(quiet: bool) -> Iterator[None]:
+    """Send notices to standard error. Of several workers only the first speaks."""
+    handler = logging.StreamHandler(sys.stderr)
+    level = log.level
+    is_first = os.environ.get("RANK", "0") == "0"
+    log.setLevel(logging.ERROR if not is_first else logging.WARNING if quiet else logging.INFO)
+    log.addHandler(handler)
+    try:
+        yield
+    finally:
+        log.removeHandler(handler)
+        log.setLevel(level)

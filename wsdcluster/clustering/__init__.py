@@ -1,0 +1,1 @@
+"""Learning word classes: 2D-Clustering, Brown classes and context vectors."""

@@ -1,0 +1,281 @@
+"""Brown classes for a whole vocabulary, by exchange, with a binary tree over the classes."""
+
+import math
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+from typing import Any, Self
+
+import torch
+from torch import Tensor
+
+from wsdcluster import kernels
+from wsdcluster.checkpoint import Checkpoint
+from wsdcluster.clustering import bigrams
+from wsdcluster.clustering.classes import WordClasses, check_class_count, typical_contexts
+from wsdcluster.clustering.exchange import Exchange
+from wsdcluster.counts import Counts, Vocabulary
+from wsdcluster.device import DEFAULT_MEMORY, device_for_counts, require_memory
+from wsdcluster.errors import InputError, SettingError, require_at_least
+from wsdcluster.estimator import Model, learned
+from wsdcluster.hierarchy.dendrogram import numbered_by_first
+from wsdcluster.progress import progress
+from wsdcluster.table import Table
+
+_LEAST_SEEDS = 256
+_STAGE_GROWTH = 3
+_CONTEXT_WORDS = 500
+_BYTES_PER_PAIR, _BYTES_PER_CLASS_PAIR = 150, 100
+
+
+@dataclass(frozen=True)
+class _State:
+    """All that the search needs to go on. Words from `placed` on have no class yet."""
+
+    labels: Tensor
+    classes: int
+    placed: int
+    sweeps: int = 0
+    settled: bool = False
+    choosing: bool = False
+
+
+@dataclass(eq=False)
+class BrownClustering(Model):
+    """One partition of the vocabulary that maximises the mutual information of adjacent classes.
+
+    n_classes: without it, the number that gives the shortest description, or that of `init`.
+    tolerance, max_sweeps: sweeps over all words end once one adds less than this share.
+    held_out: a share of the pairs to keep out of training, for the perplexity.
+    """
+
+    n_classes: int | None = None
+    min_count: float = 1
+    max_words: int | None = None
+    tolerance: float = 0.005
+    max_sweeps: int = 20
+    held_out: float = 0.0
+    seed: int = 0
+    memory: str = DEFAULT_MEMORY
+    device: str = "auto"
+
+    classes_: WordClasses = learned()
+    class_counts_: Table = learned()
+    mutual_information_: float = learned()
+    description_length_: float = learned()
+    training_perplexity_: float | None = learned()
+    held_out_perplexity_: float | None = learned()
+
+    def fit(
+        self,
+        X: Any,
+        y: None = None,
+        *,
+        init: Mapping[str, object] | WordClasses | None = None,
+        checkpoint: Checkpoint | None = None,
+    ) -> Self:
+        """`X` is `Counts` or a square matrix of bigrams. `init` gives words classes to start from."""
+        require_at_least(1, max_sweeps=self.max_sweeps, max_words=self.max_words)
+        if not 0 <= self.held_out < 1:
+            raise SettingError(f"held_out must be a share below 1, got {self.held_out}.")
+        counts, held_out = X if isinstance(X, Counts) else _matrix_counts(X), None
+        if self.held_out:
+            held_out, counts = counts.sample(self.held_out, self.seed)
+        size = len(counts.words)
+        if self.min_count > 1:
+            size = int((counts.frequencies >= self.min_count * (1 - self.held_out)).sum())
+        size = min(size, self.max_words or size)
+        check_class_count(1 if self.n_classes is None else self.n_classes, size)
+        words, pairs = Vocabulary(counts.words.items[:size]), bigrams.word_pairs(counts)
+        table = bigrams.with_boundary(pairs, counts.frequencies, size)
+        table = table.to(device_for_counts(self.device, table.total))
+
+        given = _given_labels(init, words).to(table.rows.device)
+        checkpoint = checkpoint or Checkpoint()
+        saved = checkpoint.start(self.get_params(), table.keys, table.values, given)
+        state = _State(**{**saved, "labels": saved["labels"].to(given.device)}) if saved else None
+        state = self._search(table, state or self._first_state(table, given), checkpoint)
+
+        labels = numbered_by_first(state.labels)
+        tree = bigrams.class_tree(
+            _by_class(table, labels), state.classes, self._spare(table, state.classes)
+        )
+        self.classes_ = WordClasses(
+            words, counts.frequencies[:size], labels.cpu(), tree, state.classes
+        )
+        self._score(counts, pairs, held_out)
+        if not isinstance(X, Counts):
+            self._in_matrix_order(X)
+        return self
+
+    @property
+    def labels_(self) -> Tensor:
+        return self.classes_.labels
+
+    def perplexity(self, counts: Counts) -> float | None:
+        """On other text, over the pairs of words that have a class."""
+        known = self.classes_
+        number = known.words.ids(counts.words)
+        size = len(known.words)
+        pairs = bigrams.word_pairs(counts).merge(number, number, (size, size))
+        return bigrams.perplexity(self.class_counts_, known.frequencies, known.labels, pairs)
+
+    def summary(self) -> dict[str, Any]:
+        return {
+            "method": "brown",
+            "words": len(self.classes_.words),
+            "classes": self.classes_.n_classes,
+            "mutual_information": self.mutual_information_,
+            "description_length": self.description_length_,
+            "training_perplexity": self.training_perplexity_,
+            "held_out_perplexity": self.held_out_perplexity_,
+        }
+
+    def rows(self) -> list[dict[str, Any]]:
+        return self.classes_.rows()
+
+    def _preview(self) -> list[dict[str, Any]]:
+        return self.classes_.overview()
+
+    def _spare(self, table: Table, classes: int) -> int:
+        needed = _BYTES_PER_PAIR * len(table.values) + _BYTES_PER_CLASS_PAIR * classes**2
+        what = f"making {classes:,} classes from {len(table.values):,} word pairs"
+        return require_memory(needed, self.memory, what, "raise --min-count or lower --classes")
+
+    def _first_state(self, table: Table, given: Tensor) -> _State:
+        words, present = len(given), int(given.max()) + 1
+        if present:
+            classes = self.n_classes or present
+            return _State(self._resized(table, given, classes), classes, words)
+        # The description of C classes grows as C squared, which bounds the C worth trying first.
+        classes = self.n_classes or min(words, max(16, int(math.sqrt(table.total) / 5)))
+        return replace(self._seeded(table, classes), choosing=self.n_classes is None)
+
+    def _seeded(self, table: Table, classes: int) -> _State:
+        """The most frequent words, a class each, merged if there are few classes to fill."""
+        words = table.shape[0] - 1
+        seeds = min(words, max(classes, _LEAST_SEEDS))
+        labels = kernels.arange(words, table.rows)
+        labels[seeds:] = -1
+        return _State(self._resized(table, labels, classes), classes, seeds)
+
+    def _resized(self, table: Table, labels: Tensor, classes: int) -> Tensor:
+        """Reach a number of classes by merging, or by giving frequent words their own."""
+        present = int(labels.max()) + 1
+        spare = self._spare(table, max(present, classes))
+        if present > classes:
+            merged, _ = bigrams.class_tree(_by_class(table, labels), present, spare).cut(classes)
+            return kernels.take(merged.to(labels.device), labels, -1)
+        founders = kernels.argmax_into(labels + 1, torch.zeros_like(labels), present + 1)[1:]
+        free = torch.ones_like(labels, dtype=torch.bool).index_fill_(0, founders, False)
+        new = free.nonzero()[: classes - present, 0]
+        return labels.index_copy(0, new, kernels.arange(len(new), new) + present)
+
+    def _search(self, table: Table, state: _State, checkpoint: Checkpoint) -> _State:
+        words = table.shape[0] - 1
+        with progress("Exchanging words", words) as advance:
+            while True:
+                exchange = Exchange(
+                    table, state.labels, state.classes, self._spare(table, state.classes)
+                )
+                while not state.settled:
+                    state = self._stage(exchange, state)
+                    checkpoint.reached(**vars(state))
+                    advance(state.placed * 0.9)
+                if not state.choosing:
+                    return state
+                state = self._choose(table, state)
+
+    def _stage(self, exchange: Exchange, state: _State) -> _State:
+        """Place more words, if any are left, and then offer every placed word a move."""
+        placed = state.placed * _STAGE_GROWTH
+        placed = exchange.words if placed * 1.5 > exchange.words else placed
+        exchange.sweep(state.placed, placed)
+        if placed < exchange.words:
+            exchange.sweep(0, placed)
+            return replace(state, labels=exchange.labels(), placed=placed)
+        before = exchange.information()
+        exchange.sweep(0, placed)
+        sweeps, gain = state.sweeps + 1, exchange.information() - before
+        settled = gain <= self.tolerance * before or sweeps >= self.max_sweeps
+        return replace(
+            state, labels=exchange.labels(), placed=placed, sweeps=sweeps, settled=settled
+        )
+
+    def _choose(self, table: Table, state: _State) -> _State:
+        """Cut at the shortest description, or try twice the classes if that lies near the top."""
+        words = len(state.labels)
+        spare = self._spare(table, state.classes)
+        tree = bigrams.class_tree(_by_class(table, state.labels), state.classes, spare)
+        lost = torch.cat([tree.costs.new_zeros(1), tree.costs.cumsum(0)])
+        classes = state.classes - kernels.arange(state.classes, lost)
+        best = int(
+            classes[(lost + (classes**2 - classes) * math.log2(max(2, table.total)) / 2).argmin()]
+        )
+        if best > 0.8 * state.classes and state.classes < words:
+            return replace(self._seeded(table, min(words, 2 * state.classes)), choosing=True)
+        return _State(tree.cut(best)[0].to(state.labels.device)[state.labels], best, words)
+
+    def _score(self, counts: Counts, pairs: Table, held_out: Counts | None) -> None:
+        known, classes = self.classes_, self.classes_.n_classes
+        labels = known.labels.new_full((len(counts.words),), -1)
+        labels[: len(known.words)] = known.labels
+        self.class_counts_ = pairs.merge(labels, labels, (classes, classes))
+        self.mutual_information_ = self.class_counts_.mutual_information()
+        self.description_length_ = bigrams.description_length(self.class_counts_, known.frequencies)
+        self.training_perplexity_ = bigrams.training_perplexity(
+            self.class_counts_, known.frequencies
+        )
+        self.held_out_perplexity_ = None if held_out is None else self.perplexity(held_out)
+
+        before, after = pairs.rows < _CONTEXT_WORDS, pairs.columns < _CONTEXT_WORDS
+        contexts = Table.of(
+            labels[torch.cat([pairs.columns[before], pairs.rows[after]])],
+            torch.cat([2 * pairs.rows[before], 2 * pairs.columns[after] + 1]),
+            torch.cat([pairs.values[before], pairs.values[after]]),
+            (classes, 2 * _CONTEXT_WORDS),
+        )
+        known.contexts = typical_contexts(
+            contexts, lambda column: ("{} _", "_ {}")[column % 2].format(counts.words[column // 2])
+        )
+
+    def _in_matrix_order(self, matrix: Any) -> None:
+        """Give every row a label, in the matrix's order. Rows left out join the last class."""
+        known = self.classes_
+        words = Vocabulary([str(row) for row in range(len(Table.from_matrix(matrix).row_totals))])
+        number = known.words.ids(words)
+        leaf = kernels.take(known.leaf, number, known.n_classes - 1)
+        self.classes_ = replace(
+            known, words=words, frequencies=kernels.take(known.frequencies, number), leaf=leaf
+        )
+
+
+def _matrix_counts(matrix: Any) -> Counts:
+    table = Table.from_matrix(matrix)
+    if table.shape[0] != table.shape[1]:
+        raise InputError("a bigram matrix is square, and this is {} x {}.".format(*table.shape))
+    triples = table.rows, torch.zeros_like(table.rows), table.columns
+    frequencies = torch.maximum(table.row_totals, table.column_totals)
+    return Counts.build(
+        list(map(str, range(len(frequencies)))), ["+1"], triples, table.values, frequencies
+    )
+
+
+def _given_labels(init: Mapping[str, object] | WordClasses | None, words: Vocabulary) -> Tensor:
+    """Each word's starting class, numbered without gaps, or -1."""
+    if isinstance(init, WordClasses):
+        init = init.by_word()
+    if init is None:
+        return torch.full((len(words),), -1, device="cpu")
+    names = [str(init[word]) if word in init else None for word in words]
+    classes = Vocabulary.of(name for name in names if name is not None)
+    if not len(classes):
+        raise InputError("no word of the starting classes is in this text. Check --init.")
+    return classes.ids(names)
+
+
+def _by_class(table: Table, labels: Tensor) -> Table:
+    """Class bigrams, with unplaced words counted as the boundary."""
+    classes = int(labels.max()) + 1
+    labels = torch.cat([labels, labels.new_full((1,), -1)])
+    labels = labels.masked_fill_(labels < 0, classes)
+    return table.merge(labels, labels, (classes + 1, classes + 1))

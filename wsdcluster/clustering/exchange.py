@@ -1,0 +1,257 @@
+"""The exchange algorithm, on batches of words.
+
+It maximises F = sum f(M[c, d]) - 2 sum f(n[c]), with f(x) = x log x, M the class bigrams and n the
+class totals. Putting a word into class c gains the sum of h(count, M's cell) over its neighbours'
+classes, less 2 h(its total, n[c]): the merge kernel again, with classes in the place of rows.
+A cheap estimate of that picks each word's best class, and the exact gain decides on the move.
+"""
+
+import math
+from dataclasses import dataclass
+
+import torch
+from torch import Tensor
+from torch.nn.functional import embedding_bag
+
+from wsdcluster import distributed, kernels
+from wsdcluster.clustering.reduction import EMPTY, distinct_cells
+from wsdcluster.device import block_length, in_blocks
+from wsdcluster.kernels import pooling_entropy as h
+from wsdcluster.table import Table
+
+# Moves judged against one state stampede into the same class unless each class's traffic is capped.
+_FLOW_CAP = 0.3
+_SMALLEST_BATCH = 64
+_BATCH_GROWTH = 0.25
+_LEAST_GAIN = 1e-3
+_MARGIN = 0.03  # Nats per occurrence by which the screen may be wrong about a move.
+_CPU_CELLS = 1 << 22
+
+
+@dataclass
+class _Cells:
+    """A block's neighbours by class: word (from 0), column 2 * class + side, and count."""
+
+    word: Tensor
+    column: Tensor
+    count: Tensor
+
+    def of(self, chosen: Tensor) -> "_Cells":
+        """The cells of the words in a mask, with those words numbered from 0."""
+        kept = chosen.index_select(0, self.word).nonzero()[:, 0]
+        word = (chosen.cumsum(0) - 1).index_select(0, self.word.index_select(0, kept))
+        return _Cells(word, self.column.index_select(0, kept), self.count.index_select(0, kept))
+
+
+class Exchange:
+    """The state of a partition of the words of a table from `bigrams.with_boundary`.
+
+    Class C is the boundary and class C + 1 holds the words not placed yet. Side 0 of a word is
+    what follows it, and side 1 what comes before.
+    """
+
+    def __init__(self, table: Table, labels: Tensor, classes: int, spare: int) -> None:
+        self.words, self.classes, self._spare = table.shape[0] - 1, classes, spare
+        self._size = classes + 2
+        loop = table.rows == table.columns
+        self._loops = kernels.sum_into(table.rows[loop], table.values[loop], self.words + 1)
+        self._totals = table.row_totals
+        self._neighbours = Table.of(
+            torch.cat([table.rows, table.columns]).masked_fill_(loop.repeat(2), -1),
+            torch.cat([2 * table.columns, 2 * table.rows + 1]),
+            table.values.repeat(2),
+            (self.words + 1, 2 * self.words + 2),
+        )
+        self._starts = self._neighbours.starts.cpu().numpy()
+        labels = labels.masked_fill(labels < 0, classes + 1)
+        self._labels = torch.cat([labels, labels.new_full((1,), classes)])
+        self._members = torch.bincount(self._labels, minlength=self._size)
+        self._mass = kernels.sum_into(self._labels, self._totals, self._size)
+        cells = self._labels[table.rows] * self._size + self._labels[table.columns]
+        self._bigrams = kernels.sum_into(cells, table.values, self._size**2)
+        # Row 2d + side holds, for each class, its bigram with class d on that side. The last two
+        # rows are the diagonal and the class totals.
+        self._weights = table.values.new_empty(
+            (2 * self._size + 2, self._size), dtype=torch.float32
+        )
+        self._copy_weights(kernels.arange(self._size**2, labels))
+
+    def labels(self) -> Tensor:
+        """Each word's class, or -1."""
+        labels = self._labels[:-1]
+        return labels.masked_fill(labels > self.classes, -1)
+
+    def information(self) -> float:
+        """The mutual information of adjacent classes, times the number of pairs, in nats."""
+        cells, mass = (x.cpu().double() for x in (self._bigrams, self._mass))
+        size = kernels.total(mass)
+        return (
+            kernels.total(kernels.xlogx(cells))
+            - 2 * kernels.total(kernels.xlogx(mass))
+            + size * math.log(size)
+        )
+
+    def sweep(self, start: int, stop: int) -> None:
+        """Offer each word of a range a move, in batches that grow as the words get rarer."""
+        while start < stop:
+            end = min(stop, start + max(_SMALLEST_BATCH, int(start * _BATCH_GROWTH)))
+            words, targets, gain = self._best_moves(start, end)
+            best = gain.argsort(descending=True, stable=True)[: int((gain > _LEAST_GAIN).sum())]
+            if len(best):
+                best = best[self._admitted(words[best], targets[best])]
+                self._move(words[best], targets[best])
+            start = end
+
+    def gain(self, words: Tensor, targets: Tensor, cells: _Cells) -> Tensor:
+        """The exact rise in F from moving each word, alone, to a class other than its own."""
+        size, word, own = self._size, cells.word, self._labels[words]
+        side, neighbour, count = cells.column & 1, cells.column >> 1, cells.count.float()
+        loops, totals = self._loops[words].float(), self._totals[words]
+        flat, slot = self._weights.view(-1), 2 * word + side
+
+        def joining(classes: Tensor, bigrams: Tensor, diagonal: Tensor, mass: Tensor) -> Tensor:
+            # Pairs with the class itself, on either side, and self-loops share its diagonal cell.
+            inside = neighbour == classes.index_select(0, word)
+            after, before = with_class(inside).view(-1, 2).unbind(1)
+            gain = kernels.sum_into(word, h(bigrams, count).masked_fill_(inside, 0), len(words))
+            gain += h(diagonal, after) + h(diagonal + after, before)
+            return gain + h(diagonal + after + before, loops) - 2 * h(mass.float(), totals.float())
+
+        def with_class(inside: Tensor) -> Tensor:
+            return kernels.sum_into(slot, count * inside, 2 * len(words))
+
+        # Both sums are over the table with the word taken out.
+        home, target = own.index_select(0, word), targets.index_select(0, word)
+        at_home = neighbour == home
+        bigrams = flat.index_select(0, cells.column * size + target)
+        bigrams -= with_class(neighbour == target).index_select(0, slot ^ 1) * at_home
+        moving = joining(
+            targets, bigrams.clamp_(min=0), self._weights[-2, targets], self._mass[targets]
+        )
+        bigrams = (flat.index_select(0, cells.column * size + home) - count).clamp_(min=0)
+        diagonal = self._weights[-2, own] - with_class(at_home).view(-1, 2).sum(1) - loops
+        mass = self._mass[own] - totals
+        return moving - joining(own, bigrams, diagonal.clamp_(min=0), mass.clamp_(min=0))
+
+    def _screened(self, start: int, stop: int, cells: _Cells) -> tuple[Tensor, Tensor]:
+        """Estimates of what joining gains: [words, C + 2] for other classes, [words] for its own.
+
+        Up to a constant, h(a, x) is near a log(x + a / e): equal at x = 0 and for large x, and
+        never off by more than 0.08 a. That takes one logarithm where h takes two and two divisions.
+        """
+        own, totals = self._labels[start:stop], self._totals[start:stop]
+        words = kernels.arange(stop - start, own)
+        # Each word's bag: its cells, then its self-loops against the diagonal, then its total.
+        ends = kernels.group_starts(cells.word, len(words))[1:] + 2 * words
+        place = kernels.arange(len(cells.word), words) + 2 * cells.word
+        columns = words.new_empty(len(place) + 2 * len(words)).index_copy_(0, place, cells.column)
+        counts = totals.new_empty(len(columns)).index_copy_(0, place, cells.count)
+        columns[ends], counts[ends] = 2 * self._size, self._loops[start:stop]
+        columns[ends + 1], counts[ends + 1] = 2 * self._size + 1, totals
+        amounts = counts.float()
+        weights = amounts.clone()
+        weights[ends + 1] *= -2
+        offsets = torch.cat([ends.new_zeros(1), ends[:-1] + 2])
+
+        rows, levels, ids = distinct_cells(columns, counts)
+        logs = self._weights.index_select(0, rows).add_(levels.float()[:, None] / math.e).log_()
+        gains = embedding_bag(ids, logs, offsets, mode="sum", per_sample_weights=weights)
+
+        word = torch.repeat_interleave(ends + 2 - offsets, output_size=len(columns))
+        at_home = self._weights.view(-1).index_select(
+            0, columns * self._size + own.index_select(0, word)
+        )
+        logs = at_home.sub_(amounts).clamp_(min=EMPTY).add_(amounts / math.e).log_()
+        gains[:, self.classes :] = -torch.inf
+        return gains.scatter_(1, own[:, None], -torch.inf), kernels.sum_into(
+            word, logs * weights, len(words)
+        )
+
+    def _cells(self, start: int, stop: int) -> _Cells:
+        entries, table = slice(self._starts[start], self._starts[stop]), self._neighbours
+        neighbour, width = table.columns[entries], 2 * self._size
+        column = 2 * self._labels.index_select(0, neighbour >> 1) + (neighbour & 1)
+        shift = width.bit_length()
+        keys = (table.rows[entries] - start).bitwise_left_shift_(shift).bitwise_or_(column)
+        keys, counts = kernels.sum_by_key(keys, table.values[entries])
+        return _Cells(keys >> shift, keys & ((1 << shift) - 1), counts)
+
+    def _proposals(self, start: int, stop: int) -> tuple[Tensor, Tensor, Tensor]:
+        """Words of a block that may gain by a move, their best classes, and the exact gains."""
+        cells = self._cells(start, stop)
+        gains, staying = self._screened(start, stop, cells)
+        placing = self._labels[start:stop] > self.classes
+        hopeful = (gains.amax(1) > staying - _MARGIN * self._totals[start:stop]) | placing
+        some = hopeful.nonzero()[:, 0]
+        words, targets = some + start, gains.index_select(0, some).argmax(1)
+        if bool(placing.all()):
+            return words, targets, torch.full_like(staying, torch.inf)
+        gain = self.gain(words, targets, cells.of(hopeful))
+        return words, targets, gain.masked_fill_(placing[some], torch.inf)
+
+    def _best_moves(self, start: int, stop: int) -> tuple[Tensor, ...]:
+        first, end = distributed.my_share(start, stop)
+        entries = min(
+            2 * self._size, int(self._starts[stop] - self._starts[start]) // (stop - start)
+        )
+        each = 4 * self._size * (entries + 4)
+        length = block_length(self._labels.device, self._spare, each, _CPU_CELLS // self._size)
+        nothing = self._labels[:0], self._labels[:0], self._weights[0, :0]
+        parts = [nothing, *in_blocks(self._proposals, first, end, length)]
+        return tuple(distributed.concatenate(torch.cat(part)) for part in zip(*parts, strict=True))
+
+    def _admitted(self, words: Tensor, targets: Tensor) -> Tensor:
+        """Which moves, given best first, stay under the caps and empty no class."""
+        sources, weight = self._labels[words], self._totals[words]
+        cap = _FLOW_CAP * self._mass
+        placing = sources > self.classes
+        inflow, outflow = _earlier_in_group(targets, weight), _earlier_in_group(sources, weight)
+        admitted = (inflow == 0) | (inflow + weight <= cap[targets])
+        admitted &= (outflow == 0) | (outflow + weight <= cap[sources])
+        admitted &= (
+            _earlier_in_group(sources, torch.ones_like(sources)) + 1 < self._members[sources]
+        )
+        return admitted | placing
+
+    def _move(self, words: Tensor, targets: Tensor) -> None:
+        table, size = self._neighbours, self._size
+        sources, labels = self._labels[words], self._labels
+        mover, entry = kernels.expand_ranges(table.starts[words], table.starts[words + 1])
+        column, count = table.columns.index_select(0, entry), table.values.index_select(0, entry)
+        neighbour, precedes = column >> 1, (column & 1).bool()
+        old = labels.index_select(0, neighbour)
+        labels[words] = targets
+        new = labels.index_select(0, neighbour)
+        # A pair of two movers is listed under both, and must be counted once.
+        count = count.masked_fill(precedes & (old != new), 0)
+
+        touched = []
+        for own, other, sign in ((sources, old, -1), (targets, new, 1)):
+            mine = own.index_select(0, mover)
+            cells = torch.where(precedes, other * size + mine, mine * size + other)
+            touched += [cells, own * (size + 1)]
+            self._bigrams.index_add_(0, cells, sign * count)
+            self._bigrams.index_add_(0, touched[-1], sign * self._loops[words])
+            self._mass.index_add_(0, own, sign * self._totals[words])
+            self._members.index_add_(0, own, torch.full_like(own, sign))
+        cells = torch.cat(touched)
+        self._copy_weights(cells if len(cells) < size**2 else kernels.arange(size**2, cells))
+
+    def _copy_weights(self, cells: Tensor) -> None:
+        size, flat = self._size, self._weights.view(-1)
+        values = self._bigrams.index_select(0, cells).float().clamp_(min=EMPTY)
+        first = cells // size
+        second = cells - first * size
+        flat.index_copy_(0, 2 * second * size + first, values)
+        flat.index_copy_(0, (2 * first + 1) * size + second, values)
+        self._weights[-2] = self._bigrams[:: size + 1].float().clamp_(min=EMPTY)
+        self._weights[-1] = self._mass.float().clamp_(min=EMPTY)
+
+
+def _earlier_in_group(groups: Tensor, weights: Tensor) -> Tensor:
+    """For each item, the total weight of the items before it in its group."""
+    ordered, order = kernels.sort_keys(groups)
+    weights = weights[order]
+    before = weights.cumsum(0) - weights
+    before = before - before[torch.searchsorted(ordered, ordered)]
+    return torch.empty_like(before).scatter_(0, order, before)

@@ -1,0 +1,246 @@
+"""2D-Clustering (Li and Abe 1998): classes of nouns and of verbs, learned together.
+
+The model is P(n, v) = P(Cn, Cv) P(n | Cn) P(v | Cv). Classes are merged while that shortens the
+description of the model and the data. Nouns are dependents and rows; verbs are heads and columns.
+"""
+
+import math
+from dataclasses import dataclass
+from typing import Any, Self
+
+import torch
+from torch import Tensor
+
+from wsdcluster import kernels
+from wsdcluster.checkpoint import Checkpoint
+from wsdcluster.clustering import alternation
+from wsdcluster.clustering.classes import WordClasses, check_class_count, typical_contexts
+from wsdcluster.clustering.merging import Partition
+from wsdcluster.counts import Counts, Vocabulary
+from wsdcluster.device import DEFAULT_MEMORY, device_for_counts, require_memory
+from wsdcluster.errors import (
+    InputError,
+    SettingError,
+    require_at_least,
+    require_choice,
+    require_share,
+)
+from wsdcluster.estimator import Model, learned
+from wsdcluster.hierarchy.dendrogram import Dendrogram
+from wsdcluster.progress import log
+from wsdcluster.table import Table
+
+METHODS = ("mdl", "mdl-uniform", "brown-2d")
+_BYTES_PER_CELL = 250  # The table, its transpose, and the sorts between them.
+
+
+@dataclass(eq=False)
+class TwoDClustering(Model):
+    """Clusters the heads and the dependents of `Counts`, or the rows and columns of a matrix.
+
+    method: `mdl`; `mdl-uniform`, where a class's words are equally likely; or `brown-2d`.
+    n_classes: classes a side, or (dependents, heads). `brown-2d` needs it; MDL chooses without it.
+    b_n, b_v: merges a step among dependents and heads. 1 and 1 is the exact greedy sequence.
+    batch_share: the share of a side's classes merged each step where its `b` is not given.
+    relation: the relation to cluster. Without it, `+1` for text and otherwise all pooled.
+    """
+
+    method: str = "mdl"
+    n_classes: int | tuple[int, int] | None = None
+    b_n: int | None = None
+    b_v: int | None = None
+    batch_share: float = 0.1
+    relation: str | None = None
+    min_count: float = 1
+    max_words: int | None = None
+    memory: str = DEFAULT_MEMORY
+    device: str = "auto"
+
+    dependents_: WordClasses = learned()
+    heads_: WordClasses = learned()
+    class_counts_: Table = learned()
+    description_length_: float = learned()
+    trace_: Tensor = learned()
+
+    def fit(self, X: Any, y: None = None, *, checkpoint: Checkpoint | None = None) -> Self:
+        """`X` is `Counts`, or a torch, numpy or scipy matrix of dependents by heads."""
+        table, words, link = self._table(X)
+        rules = self._rules(table)
+        exact = rules.per_step == (1, 1)
+        spare = self._spare_memory(table, exact)
+        checkpoint = checkpoint or Checkpoint()
+        saved = checkpoint.start(self.get_params(), table.keys, table.values)
+        work = table.to(device_for_counts(self.device, table.total))
+
+        search = alternation.merge_one_by_one if exact else alternation.merge_in_rounds
+        *merges, order = search(work, rules, spare, checkpoint, saved)
+        sides = Partition(work.row_totals, merges[0]), Partition(work.column_totals, merges[1])
+        shape = len(sides[0]), len(sides[1])
+        classes = work.merge(sides[0].labels(), sides[1].labels(), shape)
+        self.trace_ = self._trace(table, rules, merges, order)
+        alternation.merge_to_root(classes, sides[0], rules, spare)
+        alternation.merge_to_root(classes.transposed(), sides[1], rules, spare)
+
+        self.dependents_ = _classes(table, words[0], sides[0], shape[0])
+        self.heads_ = _classes(table.transposed(), words[1], sides[1], shape[1])
+        self._describe(table, link)
+        self.class_counts_ = table.merge(self.row_labels_, self.column_labels_, shape)
+        self.description_length_ = description_length(
+            table, self.row_labels_, self.column_labels_, rules.uniform
+        )
+        return self
+
+    @property
+    def row_labels_(self) -> Tensor:
+        return self.dependents_.labels
+
+    @property
+    def column_labels_(self) -> Tensor:
+        return self.heads_.labels
+
+    def probability(self, dependent: str, head: str, given: str | None = None) -> float:
+        """P(dependent, head), or the conditional `given` "head" or "dependent". 0 if unknown."""
+        ids = self.dependents_.words.ids([dependent]), self.heads_.words.ids([head])
+        return float(self.probabilities(*ids, given))
+
+    def probabilities(self, rows: Tensor, columns: Tensor, given: str | None = None) -> Tensor:
+        """The same for tensors of row and column numbers, in which -1 is an unknown word."""
+        require_choice("condition", given or "head", ("head", "dependent"))
+        table = self.class_counts_
+        row, column = (
+            kernels.take(self.row_labels_, rows, -1),
+            kernels.take(self.column_labels_, columns, -1),
+        )
+        result = table.at(row, column) / (table.total if given is None else 1)
+        for name, side, word, label, totals in (
+            ("dependent", self.dependents_, rows, row, table.row_totals),
+            ("head", self.heads_, columns, column, table.column_totals),
+        ):
+            if name == given:
+                result = kernels.ratio(result, kernels.take(totals, label))
+            else:
+                weights = side.frequencies
+                weights = torch.ones_like(weights) if self.method == "mdl-uniform" else weights
+                in_class = kernels.sum_into(side.labels, weights, side.n_classes)
+                result = result * kernels.ratio(
+                    kernels.take(weights, word), kernels.take(in_class, label)
+                )
+        return result
+
+    def summary(self) -> dict[str, Any]:
+        return {
+            "method": self.method,
+            "heads": len(self.heads_.words),
+            "head_classes": self.heads_.n_classes,
+            "dependents": len(self.dependents_.words),
+            "dependent_classes": self.dependents_.n_classes,
+            "mutual_information": self.class_counts_.mutual_information(),
+            "description_length": self.description_length_,
+        }
+
+    def rows(self) -> list[dict[str, Any]]:
+        sides = {"dependent": self.dependents_, "head": self.heads_}
+        return [{"side": name, **row} for name, side in sides.items() for row in side.rows()]
+
+    def _preview(self) -> list[dict[str, Any]]:
+        return self.dependents_.overview()
+
+    def _table(self, X: Any) -> tuple[Table, list[Vocabulary], str]:
+        """The table to cluster, the words of its two sides, and their relation as text."""
+        require_at_least(1, max_words=self.max_words)
+        if not isinstance(X, Counts):
+            table, link = Table.from_matrix(X), ""
+            words = [Vocabulary([str(number) for number in range(size)]) for size in table.shape]
+        else:
+            relation = self.relation or ("+1" if "+1" in X.relations else None)
+            if relation is None and len(X.relations) > 1:
+                log.info("Pooling %d relations; --relation picks one", len(X.relations))
+            table = X.table(relation).transposed()
+            kept = [self._kept(totals, X) for totals in (table.row_totals, table.column_totals)]
+            numbers = [torch.where(keep, keep.cumsum(0) - 1, -1) for keep in kept]
+            words = [X.words.select(keep.nonzero()[:, 0]) for keep in kept]
+            table = table.merge(numbers[0], numbers[1], (len(words[0]), len(words[1])))
+            link = "" if relation in (None, "+1") else f"{relation} "
+        if not table.total:
+            raise InputError(
+                "there are no counts to cluster. Lower --min-count, or give more data."
+            )
+        return table, words, link
+
+    def _kept(self, totals: Tensor, counts: Counts) -> Tensor:
+        # In text a word's own frequency counts, so that both sides keep the same words.
+        frequency = counts.frequencies if "+1" in counts.relations else totals
+        keep = (totals > 0) & (frequency >= self.min_count if self.min_count > 1 else True)
+        order = (frequency * keep).argsort(descending=True, stable=True)
+        return keep.index_fill_(0, order[self.max_words or len(order) :], False)
+
+    def _rules(self, table: Table) -> alternation.Rules:
+        require_choice("method", self.method, METHODS)
+        require_at_least(1, b_n=self.b_n, b_v=self.b_v)
+        require_share(batch_share=self.batch_share)
+        targets = self.n_classes
+        if targets is None and self.method == "brown-2d":
+            raise SettingError("brown-2d cannot choose the number of classes. Pass --classes N.")
+        if targets is not None:
+            targets = tuple(targets) if isinstance(targets, tuple | list) else (targets, targets)  # type: ignore[assignment]
+            for wanted, words in zip(targets, table.shape, strict=True):  # type: ignore[arg-type]
+                check_class_count(wanted, words)
+        uniform = self.method == "mdl-uniform"
+        return alternation.Rules(
+            table.total, uniform, targets, (self.b_n, self.b_v), self.batch_share
+        )  # type: ignore[arg-type]
+
+    def _spare_memory(self, table: Table, exact: bool) -> int:
+        rows, columns = table.shape
+        needed = _BYTES_PER_CELL * (len(table.values) + rows + columns)
+        alternative = "keep fewer words with --min-count or --max-words"
+        if exact:
+            needed += 8 * (rows * columns + rows**2 + columns**2 + 4 * max(rows, columns) ** 2)
+            alternative = "leave out b_n=1 and b_v=1, or " + alternative
+        return require_memory(needed, self.memory, f"a {rows:,} x {columns:,} table", alternative)
+
+    def _trace(
+        self, table: Table, rules: alternation.Rules, merges: list, order: list[int]
+    ) -> Tensor:
+        """[merges + 1, 3] dependent classes, head classes and description length after each."""
+        classes, costs = list(table.shape), [iter(side) for side in merges]
+        apart = [kernels.arange(size, table.rows) for size in classes]
+        length = description_length(table, apart[0], apart[1], rules.uniform)
+        trace = [(*classes, length)]
+        for side in order:
+            length += (next(costs[side])[2] - rules.saving(classes[1 - side])) / kernels.LN2
+            classes[side] -= 1
+            trace.append((*classes, length))
+        return table.values.new_tensor(trace)
+
+    def _describe(self, table: Table, link: str) -> None:
+        nouns, verbs = self.dependents_, self.heads_
+        by_class = table.merge_rows(nouns.labels, nouns.n_classes)
+        nouns.contexts = typical_contexts(by_class, lambda verb: f"{verbs.words[verb]} {link}_")
+        by_class = table.transposed().merge_rows(verbs.labels, verbs.n_classes)
+        verbs.contexts = typical_contexts(by_class, lambda noun: f"_ {link}{nouns.words[noun]}")
+
+
+def _classes(table: Table, words: Vocabulary, partition: Partition, count: int) -> WordClasses:
+    tree = Dendrogram.of([(i, j, cost / kernels.LN2) for i, j, cost in partition.merges])
+    return WordClasses(words, table.row_totals, kernels.arange(len(words), table.rows), tree, count)
+
+
+def description_length(table: Table, rows: Tensor, columns: Tensor, uniform: bool = False) -> float:
+    """Bits for the model and the data, given each row's and each column's class."""
+    shape = int(rows.max()) + 1, int(columns.max()) + 1
+    classes = table.merge(rows, columns, shape)
+    nats = table.total * math.log(table.total) - kernels.total(kernels.xlogx(classes.values))
+    parameters = shape[0] * shape[1] - 1
+    for labels, of_words, of_classes in (
+        (rows, table.row_totals, classes.row_totals),
+        (columns, table.column_totals, classes.column_totals),
+    ):
+        if uniform:
+            nats += kernels.total(of_classes * labels.bincount().double().log())
+        else:
+            nats += kernels.total(kernels.xlogx(of_classes)) - kernels.total(
+                kernels.xlogx(of_words)
+            )
+            parameters += len(of_words) - len(of_classes)
+    return (nats + parameters * math.log(max(1, table.total)) / 2) / kernels.LN2

@@ -1,0 +1,1 @@
+"""Decode files, read text, tables and treebanks, and extract triples and ambiguities."""

@@ -1,0 +1,155 @@
+"""Reducing words to the forms that are counted: lemmas, and one token for numbers, years, names."""
+
+import re
+from dataclasses import dataclass, field, replace
+from functools import cached_property
+
+from torch import Tensor
+
+from wsdcluster.corpus.ambiguity import VERB_MARK, Groups, marked, unmarked
+from wsdcluster.counts import Counts, Vocabulary
+from wsdcluster.storage import Storable
+
+NUMBER, YEAR, NAME = "<num>", "<year>", "<name>"
+
+_NUMBER = re.compile(r"[-+$£€]?\d[\d,.:/\\-]*|\.\d+")
+_YEAR = re.compile(r"(1[6-9]|20)\d\d")
+_CALENDAR = frozenset(
+    "january february march april may june july august september october november december "
+    "jan. feb. aug. sept. oct. nov. dec. monday tuesday wednesday thursday friday saturday "
+    "sunday".split()
+)
+# Newswire and the treebanks spell these differently, and would otherwise never meet.
+_SPELLINGS = {
+    "%": "percent", "pct": "percent", "mln": "million", "bln": "billion", "dlrs": "dollars",
+    "dlr": "dollar", "cts": "cents", "'s": "is", "'re": "are", "'m": "am", "'ve": "have",
+}  # fmt: skip
+_CONTRACTIONS = {"del": "de", "al": "a"}
+_ENDINGS = {
+    "N": "s: ses:s xes:x zes:z ches:ch shes:sh men:man ies:y",
+    "V": "s: ies:y es: ed:e ed: ing:e ing:",
+}
+_RULES = {kind: [rule.split(":") for rule in rules.split()] for kind, rules in _ENDINGS.items()}
+_AUXILIARIES = {
+    **dict.fromkeys(("is", "are", "was", "were", "been", "being", "am"), "be"),
+    **dict.fromkeys(("has", "had"), "have"),
+    **dict.fromkeys(("does", "did", "done"), "do"),
+}
+
+
+@dataclass(eq=False)
+class Lexicon(Storable):
+    """The base forms of one English part of speech, how common each is, and irregular forms."""
+
+    words: Vocabulary
+    weights: Tensor
+    irregular: dict[str, list[str]]
+
+    @cached_property
+    def _weights(self) -> dict[str, int]:
+        return dict(zip(self.words, self.weights.tolist(), strict=True))
+
+    def lemma(self, word: str, kind: str) -> str | None:
+        """The commonest base form that the word can have, so "saw" is "see"."""
+        forms, weights = [*self.irregular.get(word, ()), word], self._weights
+        if word.endswith(("s", "men", "ed", "ing")) and not word.endswith("ss"):
+            forms += [
+                word[: -len(ending)] + base
+                for ending, base in _RULES[kind]
+                if word.endswith(ending) and len(word) > len(ending) + 1
+            ]
+        return max(filter(weights.__contains__, forms), key=weights.__getitem__, default=None)
+
+
+@dataclass(frozen=True)
+class Normalization(Storable):
+    """Which reductions apply: the `normalize` section of a config. Compounds keep their names."""
+
+    lowercase: bool = True
+    lemmas: bool = True
+    numbers: bool = True
+    years: bool = True
+    names: bool = True
+
+
+@dataclass(eq=False)
+class Normalizer(Storable):
+    """A `Normalization` with the word lists it needs, so that a saved model needs no others.
+
+    `verbs_apart` is off when training had triples that do not tell verbs from nouns.
+    """
+
+    settings: Normalization
+    english: bool = True
+    lexicons: dict[str, Lexicon] = field(default_factory=dict)
+    lemmas: dict[str, str] = field(default_factory=dict)
+    verbs_apart: bool = True
+
+    def word(self, form: str) -> str:
+        """Normalise a noun or a marked verb."""
+        kind = "V" if form.endswith(VERB_MARK) else "N"
+        word, settings = unmarked(form), self.settings
+        if kind == "N":
+            if settings.years and _YEAR.fullmatch(word):
+                return YEAR
+            if settings.numbers and _NUMBER.fullmatch(word):
+                return NUMBER
+            if settings.names and word[:1].isupper() and word.lower() not in _CALENDAR:
+                return NAME
+        word = word.lower() if settings.lowercase else word
+        word = self._lemma(word, kind) if settings.lemmas else word
+        return marked(word, kind) if self.verbs_apart else word
+
+    def relation(self, name: str) -> str:
+        name = name.lower() if self.settings.lowercase else name
+        return _CONTRACTIONS.get(name, name) if self.settings.lemmas else name
+
+    def counts(self, counts: Counts) -> Counts:
+        words, shift = self._by_role(counts.words.items)
+        relations = [self.relation(name) for name in counts.relations]
+        triples = counts.head, counts.relation, counts.dependent + shift
+        return Counts.build(words, relations, triples, counts.values)
+
+    def groups(self, groups: Groups) -> Groups:
+        words, shift = self._by_role(groups.forms)
+        return replace(
+            groups,
+            forms=groups.forms * 2 if shift else groups.forms,
+            words=words,
+            relations=[self.relation(name) for name in groups.relations],
+            dependent=groups.dependent + shift,
+        )
+
+    def _by_role(self, forms: list[str]) -> tuple[list[str], int]:
+        """The words as heads, then if that differs as dependents, and where those start."""
+        words = [self.word(form) for form in forms]
+        if self.verbs_apart:
+            return words, 0
+        return [self._head(unmarked(form)) for form in forms] + words, len(forms)
+
+    def _head(self, form: str) -> str:
+        """A head of unknown kind is read as a verb if it can be one."""
+        verbs = self.lexicons.get("V")
+        is_verb = verbs.lemma(form.lower(), "V") if verbs else form.isalpha()
+        return self.word(marked(form, "V" if is_verb else "N"))
+
+    def _lemma(self, word: str, kind: str) -> str:
+        if not self.english:
+            return self.lemmas.get(marked(word, kind), word)
+        word = _SPELLINGS.get(word, word)
+        if kind in self.lexicons:
+            return self.lexicons[kind].lemma(word, kind) or word
+        return _stem(word, kind)
+
+
+def _stem(word: str, kind: str) -> str:
+    """Without a lexicon: not always a real word, but the same for a word's regular forms."""
+    if kind == "V" and word in _AUXILIARIES:
+        word = _AUXILIARIES[word]
+    word = re.sub(r"(?<=..)ies$", "y", word)
+    word = re.sub(r"(?<=ch|sh|ss|.x)es$|(?<=..[^sui])s$", "", word)
+    if kind == "V":
+        word = re.sub(r"(?<=..)ied$", "y", word)
+        word = re.sub(r"(?<=..[^e])ed$|(?<=...)ing$|(?<=..[^e])e$", "", word)
+        word = re.sub(r"([bdgmnprt])\1$", r"\1", word)
+    return word

@@ -1,0 +1,41 @@
+"""How input is read."""
+
+from dataclasses import dataclass
+
+from wsdcluster.errors import SettingError, require_at_least, require_choice
+
+TABLE_FORMATS = ("triples", "quadruples", "compounds", "candidates")
+SENTENCE_FORMATS = ("text", "tagged", "columns", "conllu", "trees")
+FORMATS = (*SENTENCE_FORMATS, *TABLE_FORMATS, "counts")
+MAX_WINDOW = 20
+
+
+@dataclass(frozen=True)
+class ReadOptions:
+    """The `read` section of a config; docs/cli.md explains each key."""
+
+    format: str | None = None
+    encoding: str | None = None
+    language: str = "en"
+    tokenize: bool = False
+    lowercase: bool = False
+    ignore_lines: bool = False
+    window: int | None = None
+    extract: bool = False
+    ignore_trees: bool = False
+
+    def __post_init__(self) -> None:
+        if self.format is not None:
+            require_choice("format", self.format, FORMATS)
+        require_at_least(1, window=self.window)
+        if (self.window or 0) > MAX_WINDOW:
+            raise SettingError(f"window must be at most {MAX_WINDOW}, got {self.window}.")
+
+    @property
+    def is_english(self) -> bool:
+        return self.language.lower() in ("en", "eng", "english")
+
+    @property
+    def nouns_lead(self) -> bool:
+        """Whether a noun comes before its modifiers, as in the Romance languages."""
+        return self.language.lower()[:2] in ("es", "sp", "ca", "pt", "fr", "it", "ro", "gl")

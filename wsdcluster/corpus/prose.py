@@ -1,0 +1,53 @@
+"""Splitting raw prose into sentences and words."""
+
+import re
+from collections.abc import Iterator, Sequence
+
+_SENTENCE_END = re.compile(r"""[.!?]["'”’)\]]* +(?=["'“‘(\[¿¡]*(\w+)(\.?))""")
+_TITLES = ("Mr", "Mrs", "Ms", "Dr", "Prof", "St", "Sr", "Sra", "Jr", "vs")
+_TOKEN = re.compile(
+    rf"""(?:[^\W\d_]\.){{2,}}                 # U.S., e.g.
+    | (?:{"|".join(_TITLES)}|[A-Z])\.(?=\ )
+    | \w+(?=n't\b) | n't\b
+    | (?<=[\w.\ ])'(?:s|re|ve|ll|d|m)\b
+    | \d+(?:[.,:/]\d+)+(?:-?\w+)*
+    | \w+(?:(?:[-&]|'(?!(?:s|re|ve|ll|d|m)\b))\w+)*
+    | \.{{2,}} | -{{2,}} | `` | '' | \S""",
+    re.VERBOSE,
+)
+# \w leaves out combining marks, and scripts such as Devanagari need them inside words.
+_MARKS = "\u0300-\u036f\u0591-\u05bd\u064b-\u065f\u0900-\u0963\u0981-\u0df3\u0e31-\u0e4e"
+_TOKEN = re.compile(_TOKEN.pattern.replace(r"\w+", rf"[\w{_MARKS}]+"), re.VERBOSE)
+_ATTACHED_PUNCTUATION = re.compile(r"[^\W\d_]{3}[,.;:!?]$")
+
+
+def split_sentences(paragraph: str) -> Iterator[str]:
+    """Futrelle and Gauch's rule: a stop, then a capital, with exceptions for abbreviations.
+
+    The word before the stop may not be a single capital, and the word after it may not have a
+    stop of its own. Titles such as "Mr." are our addition.
+    """
+    start = 0
+    for match in _SENTENCE_END.finditer(paragraph):
+        before = re.split(r"[ .(]", paragraph[max(0, match.start() - 6) : match.start()])[-1]
+        abbreviation = paragraph[match.start()] == "." and (
+            (len(before) == 1 and before.isupper()) or before in _TITLES
+        )
+        stop_follows = match[2] and match[1] not in _TITLES
+        if match[1][0].isupper() and not abbreviation and not stop_follows:
+            yield paragraph[start : match.end()].strip()
+            start = match.end()
+    if paragraph[start:].strip():
+        yield paragraph[start:].strip()
+
+
+def tokenize(paragraph: str) -> list[list[str]]:
+    """The sentences of a paragraph, each as words split in the Penn Treebank's manner."""
+    plain = " ".join(paragraph.replace("’", "'").split())
+    return [_TOKEN.findall(sentence) for sentence in split_sentences(plain)]
+
+
+def looks_untokenized(sample: Sequence[str]) -> bool:
+    tokens = " ".join(sample)[:50_000].split()
+    attached = sum(bool(_ATTACHED_PUNCTUATION.search(token)) for token in tokens)
+    return attached > len(tokens) / 50 and attached > sum(token in ",." for token in tokens)

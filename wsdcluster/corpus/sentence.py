@@ -1,0 +1,28 @@
+"""A sentence with as much annotation as its file had."""
+
+from dataclasses import dataclass, field
+
+
+@dataclass(slots=True)
+class Sentence:
+    """Parallel lists. `kinds` has a letter of `tagsets` for each word; a head of -1 is the root.
+
+    Trees are held in the manner of Universal Dependencies: a preposition is its noun's `case`.
+    """
+
+    words: list[str]
+    tags: list[str] = field(default_factory=list)
+    kinds: str = ""
+    lemmas: list[str] = field(default_factory=list)
+    heads: list[int] = field(default_factory=list)
+    relations: list[str] = field(default_factory=list)
+    nouns_lead: bool = False
+
+    def terms(self) -> list[str]:
+        """The words as they are counted: lemmas where known, and capitals only on names."""
+        return [
+            word if kind == "M" else lemma.lower()
+            for word, lemma, kind in zip(
+                self.words, self.lemmas or self.words, self.kinds, strict=True
+            )
+        ]

@@ -1,0 +1,237 @@
+"""From an INPUT as users write it (file, folder, glob, `-`, `nltk:`, `example:`) to byte streams."""
+
+from __future__ import annotations
+
+import atexit
+import bz2
+import fnmatch
+import glob
+import gzip
+import io
+import lzma
+import os
+import re
+import shutil
+import sys
+import tempfile
+import zipfile
+from collections.abc import Callable, Iterable, Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass
+from functools import cache, partial
+from pathlib import Path
+from typing import IO, Any
+
+from wsdcluster.errors import InputError, ResourceError, did_you_mean, require_choice
+from wsdcluster.files import PathLike
+
+EXAMPLES = Path(__file__).parent / "examples"
+CANDIDATE_PARTS = (
+    ".preps.words", ".children.words", ".heads.words", ".heads.pos", ".heads.next.pos", ".labels",
+    ".nheads",
+)  # fmt: skip
+
+_COMPRESSED: dict[bytes, Callable[[Any], Any]] = {
+    rb"\x1f\x8b": gzip.open,
+    rb"BZh\d(1AY&SY|\x17rE8P)": bz2.open,
+    rb"\xfd7zXZ\x00": lzma.open,
+}
+_NOT_DATA = re.compile(
+    r"(readme|licen[cs]e|contents|citation|thumbs\.db|desktop\.ini)(\.\w+)?|\..*"
+)
+
+# The files that a bare corpus name means, and their encoding.
+_NLTK_CORPORA = {
+    "brown": ("c[a-r][0-9][0-9]", None),
+    "treebank": ("combined/*.mrg", None),
+    "cess_esp": ("*.tbf", "latin-1"),
+    "ppattach": ("training", None),
+}
+
+
+@dataclass(frozen=True)
+class Source:
+    """One file. It can be opened any number of times."""
+
+    name: str
+    opener: Callable[[], IO[bytes]]
+    path: Path | None = None
+    format: str | None = None
+    encoding: str | None = None
+
+    @property
+    def suffix(self) -> str:
+        return Path(re.sub(r"\.(gz|bz2|xz)$", "", self.name.lower())).suffix
+
+    @property
+    def files(self) -> list[Path]:
+        if self.format == "candidates":
+            return [Path(self.name + part) for part in CANDIDATE_PARTS]
+        return [self.path] if self.path else []
+
+    @contextmanager
+    def open(self) -> Iterator[IO[bytes]]:
+        """The bytes, decompressed if they begin as gzip, bzip2 or xz does."""
+        with self.opener() as raw:
+            start = raw.read(10)
+            raw.seek(0)
+            for magic, decompress in _COMPRESSED.items():
+                if re.match(magic, start):
+                    with decompress(raw) as stream:
+                        yield stream
+                    return
+            yield raw
+
+
+Inputs = PathLike | Source | Iterable[PathLike | Source]
+
+
+def resolve(inputs: Inputs) -> list[Source]:
+    given = [inputs] if isinstance(inputs, str | os.PathLike | Source) else inputs
+    sources: list[Source] = []
+    for item in given:
+        for source in [item] if isinstance(item, Source) else _resolve(os.fspath(item)):
+            # The files of one candidate set all stand for the whole set.
+            if source.format != "candidates" or source.name not in [s.name for s in sources]:
+                sources.append(source)
+    return sources
+
+
+def file_source(path: PathLike) -> Source:
+    name = os.fspath(path)
+    if Path(name).exists() and not Path(name).is_file() and not Path(name).is_dir():
+        return _named_pipe(name)
+    return Source(name, partial(open, name, "rb"), Path(name))
+
+
+def text_source(text: str, name: str = "<text>", format: str | None = None) -> Source:
+    return Source(name, partial(io.BytesIO, text.encode()), format=format)
+
+
+def is_scheme(name: str) -> bool:
+    return name == "-" or name.startswith(("nltk:", "example:"))
+
+
+def _resolve(name: str) -> list[Source]:
+    if name == "-":
+        return [_standard_input()]
+    if name.startswith("nltk:"):
+        return _nltk(name.removeprefix("nltk:"))
+    if name.startswith("example:"):
+        return [_example(name.removeprefix("example:"))]
+    path = Path(name).expanduser()
+    if path.is_dir():
+        paths = [
+            found
+            for found in sorted(path.rglob("*"))
+            if found.is_file() and _is_data(found.relative_to(path).parts)
+        ]
+        if not paths:
+            raise InputError("the folder holds no data files. Check the path.", name)
+    elif path.exists() or Path(f"{path}{CANDIDATE_PARTS[0]}").exists():
+        paths = [path]
+    else:
+        paths = [Path(p) for p in sorted(glob.glob(str(path), recursive=True)) if Path(p).is_file()]
+        if not paths:
+            beside = os.listdir(path.parent) if path.parent.is_dir() else []
+            near = did_you_mean(path.name, beside)
+            hint = near if near.endswith("?") else " Check the path."
+            raise InputError(f"no such file.{hint}", name)
+    return [_candidate_set(found) or file_source(found) for found in paths]
+
+
+def _is_data(parts: Iterable[str]) -> bool:
+    return not any(_NOT_DATA.fullmatch(part.lower()) for part in parts)
+
+
+def _candidate_set(path: Path) -> Source | None:
+    """Belinkov et al.'s layout: one column a file, named by their common prefix or any of them."""
+    prefix = next((str(path).removesuffix(p) for p in CANDIDATE_PARTS if path.name.endswith(p)), "")
+    first = Path((prefix or str(path)) + CANDIDATE_PARTS[0])
+    if not first.is_file() or (not prefix and path.exists()):
+        return None
+    return Source(prefix or str(path), partial(open, first, "rb"), first, "candidates")
+
+
+@cache
+def _standard_input() -> Source:
+    return _spooled("<stdin>", sys.stdin.buffer)
+
+
+@cache
+def _named_pipe(name: str) -> Source:
+    with open(name, "rb") as pipe:
+        return _spooled(name, pipe)
+
+
+def _spooled(name: str, pipe: IO[bytes]) -> Source:
+    """A pipe can be read only once, and detecting a format takes a look ahead."""
+    with tempfile.NamedTemporaryFile(prefix="wsdcluster-", delete=False) as spool:
+        atexit.register(os.unlink, spool.name)
+        shutil.copyfileobj(pipe, spool)
+    return Source(name, partial(open, spool.name, "rb"), Path(spool.name))
+
+
+def _example(name: str) -> Source:
+    bundled = {path.stem: path for path in sorted(EXAMPLES.glob("*.t??"))}
+    require_choice("example", name, ["python-docs", *bundled])
+    if name in bundled:
+        return Source(f"example:{name}", partial(open, bundled[name], "rb"))
+    from pydoc_data.topics import topics
+
+    # Topics quote one another, and a repeated paragraph would count as new evidence.
+    paragraphs = (" ".join(p.split()) for text in topics.values() for p in text.split("\n\n"))
+    prose = (p for p in dict.fromkeys(paragraphs) if re.match(r"[A-Z*].*[a-z].*[.:]$", p))
+    return text_source(re.sub(r'["*]', "", "\n".join(prose)), f"example:{name}", "text")
+
+
+def find_nltk_data(resource: str) -> Path | None:
+    """The folder or zip file of an NLTK resource such as `corpora/brown`."""
+
+    def folders() -> Iterator[str]:
+        yield from filter(None, os.environ.get("NLTK_DATA", "").split(os.pathsep))
+        import nltk.data  # Takes seconds, so it comes last.
+
+        yield from nltk.data.path
+
+    for folder in folders():
+        for path in (Path(folder, resource), Path(folder, f"{resource}.zip")):
+            if path.expanduser().exists():
+                return path.expanduser()
+    return None
+
+
+def require_nltk_data(resource: str) -> Path:
+    path = find_nltk_data(resource)
+    if path is None:
+        name = resource.rpartition("/")[2]
+        raise ResourceError(
+            f"NLTK's {name} is not installed. Run `python -m nltk.downloader {name}`, "
+            "or set NLTK_DATA to the folder that has it."
+        )
+    return path
+
+
+def members(package: Path) -> dict[str, Callable[[], IO[bytes]]]:
+    """Openers for the files in a folder, or under the top folder of a zip file."""
+    if package.is_dir():
+        files = (path for path in sorted(package.rglob("*")) if path.is_file())
+        return {path.relative_to(package).as_posix(): partial(open, path, "rb") for path in files}
+    try:
+        archive = zipfile.ZipFile(package)
+    except zipfile.BadZipFile as error:
+        raise InputError("the zip file is damaged or cut short. Get it again.", package) from error
+    names = (name for name in sorted(archive.namelist()) if not name.endswith("/"))
+    return {name.split("/", 1)[-1]: partial(archive.open, name) for name in names}
+
+
+def _nltk(name: str) -> list[Source]:
+    corpus, _, pattern = name.partition("/")
+    default, encoding = _NLTK_CORPORA.get(corpus, ("*", None))
+    files = members(require_nltk_data(f"corpora/{corpus}"))
+    wanted = [f for f in fnmatch.filter(files, pattern or default) if _is_data(f.split("/"))]
+    if not wanted:
+        raise InputError(
+            f"no such file in the corpus.{did_you_mean(pattern, files)}", f"nltk:{name}"
+        )
+    return [Source(f"nltk:{corpus}/{file}", files[file], encoding=encoding) for file in wanted]

@@ -1,0 +1,69 @@
+"""Part-of-speech tags of several traditions, reduced to one letter each.
+
+N noun, M name, O pronoun, Q number, $ currency sign, D determiner, A adjective, G possessive
+ending, V verb, B participle, X auxiliary, R adverb, T verb particle, P preposition, C conjunction,
+S subordinator, and . for the rest. A sentence's letters form a string that patterns can match.
+"""
+
+import re
+from collections.abc import Iterable, Sequence
+from functools import cache
+
+_TAGSETS = {
+    "universal": {
+        "N": "NOUN", "M": "PROPN", "O": "PRON", "Q": "NUM", "D": "DET", "A": "ADJ", "V": "VERB",
+        "X": "AUX", "R": "ADV", "P": "ADP", "C": "C?CONJ", "S": "SCONJ", "T": "PRT",
+        ".": r"PUNCT|PART|SYM|INTJ|X|\.",
+    },
+    "penn": {
+        "N": "NNS?", "M": "NNPS?", "O": "PRP|EX", "Q": "CD", "$": r"[$#]", "D": r"P?DT|PRP\$",
+        "A": "JJ[RS]?", "G": "POS", "V": "VB[DPZ]?", "B": "VB[GN]", "X": "MD", "R": "RB[RS]?",
+        "T": "RP", "P": "IN|TO", "C": "CC", "S": r"WDT|WP\$?|WRB",
+        ".": r"[.,:()]|``|''|-[LR]RB-|FW|LS|SYM|UH|HYPH|NFP",
+    },
+    "brown": {
+        "A": r"JJ[RST]?|OD|AP|N[NPR]S?\$", "N": "NNS?|NRS?", "M": "NPS?", "Q": "CD",
+        "D": r"AT|DT[ISX]?|AB[LNX]|PP\$", "O": r"PP(LS?|O|SS?|\$\$)|PN|EX",
+        "V": "VB[DZ]?|BE[DGMNRZ]?|BEDZ|HV[DGNZ]?|DO[DZ]?", "B": "VB[GN]", "X": "MD",
+        "R": r"RB[RT]?|RN|QLP?|\*", "T": "RP", "P": "IN", "C": "CC", "S": r"CS|W[A-Z$]+",
+        ".": r"[.,:()']|``|''|--|TO|UH|NIL",
+    },
+    "eagles": {
+        "M": r"NP\w*", "N": r"NC\w*|W", "Q": r"Z\w?|DN\w*", "D": r"D[ADPTEI]\w*",
+        "A": r"A[QO]\w*", "B": r"VMP\w*", "V": r"V[MS]\w*", "X": r"VA\w*", "R": "R[GN]",
+        "P": r"SP\w*", "C": "CC", "S": r"CS|P[RT]\w*", "O": r"P[0PDXINE]\w*", ".": r"F\w+|[IXY]",
+    },
+}  # fmt: skip
+# The Penn Treebank tags these as prepositions.
+_SUBORDINATORS = frozenset(
+    "that if because while whether although though unless so whereas".split()
+)
+
+
+@cache
+def _letter(tag: str, tagset: str) -> str | None:
+    tag = tag.upper()
+    if tagset == "brown" and tag not in ("*", "--"):
+        tag = re.split(r"[-+*]", tag.removeprefix("FW-"))[0]
+    elif tagset == "penn":
+        tag = tag.partition("|")[0]
+    return next((k for k, tags in _TAGSETS[tagset].items() if re.fullmatch(tags, tag)), None)
+
+
+def detect_tagset(tags: Iterable[str]) -> str | None:
+    """The tagset that knows most of these tags, if it knows nearly all and finds a noun."""
+    sample = list(tags)
+    letters = {name: [_letter(tag, name) for tag in sample] for name in _TAGSETS}
+    best = min(letters, key=lambda name: letters[name].count(None))
+    known = letters[best].count(None) <= 0.2 * len(sample)
+    return best if known and {"N", "M", "O"} & set(letters[best]) else None
+
+
+def kinds_of(words: Sequence[str], tags: Sequence[str], tagset: str) -> str:
+    letters = [_letter(tag, tagset) or "." for tag in tags]
+    for index, word in enumerate(words):
+        if letters[index] == "P" and word.lower() in _SUBORDINATORS:
+            letters[index] = "S"
+        elif tags[index] == "PART" and word in ("'s", "'", "not", "n't"):
+            letters[index] = "G" if word[0] == "'" else "R"
+    return "".join(letters)

@@ -1,0 +1,293 @@
+"""Counts of (head, relation, dependent): what every reader makes and every learner takes."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from itertools import repeat
+from typing import Any
+
+import numpy as np
+import torch
+from torch import Tensor
+
+from wsdcluster import kernels
+from wsdcluster.errors import InputError, did_you_mean, require_choice
+from wsdcluster.estimator import html_table
+from wsdcluster.storage import Storable
+from wsdcluster.table import Table
+
+
+@dataclass(eq=False)
+class Vocabulary(Storable):
+    """Distinct strings, numbered from 0."""
+
+    items: list[str]
+
+    @classmethod
+    def of(cls, words: Iterable[str]) -> Vocabulary:
+        return cls(list(dict.fromkeys(words)))
+
+    @cached_property
+    def _index(self) -> dict[str, int]:
+        return dict(zip(self.items, range(len(self.items)), strict=True))
+
+    def ids(self, words: Iterable[str | None]) -> Tensor:
+        """The number of each word, or -1."""
+        numbers = map(self._index.get, words, repeat(-1))  # type: ignore[arg-type]
+        return torch.from_numpy(np.fromiter(numbers, dtype=np.int64))
+
+    def id(self, word: str) -> int:
+        """The number of a word that must be known."""
+        if word not in self._index:
+            raise InputError(f"the word {word!r} is not in the model.{did_you_mean(word, self)}")
+        return self._index[word]
+
+    def select(self, ids: Tensor) -> Vocabulary:
+        return Vocabulary([self.items[i] for i in ids.tolist()])
+
+    def __contains__(self, word: object) -> bool:
+        return word in self._index
+
+    def __getitem__(self, number: int) -> str:
+        return self.items[number]
+
+    def __iter__(self) -> Iterator[str]:
+        return iter(self.items)
+
+    def __len__(self) -> int:
+        return len(self.items)
+
+
+@dataclass(eq=False, repr=False)
+class Counts(Storable):
+    """Sparse counts of triples, which may be fractional.
+
+    Words are numbered by falling frequency and then by spelling, and triples are sorted by
+    relation, head and dependent. The same data in any order therefore gives the same object.
+    """
+
+    words: Vocabulary
+    relations: Vocabulary
+    head: Tensor
+    relation: Tensor
+    dependent: Tensor
+    values: Tensor
+    frequencies: Tensor
+
+    @classmethod
+    def from_triples(cls, triples: Iterable[Sequence[Any]]) -> Counts:
+        """Count `(head, relation, dependent)` or `(head, relation, dependent, count)` rows."""
+        rows = list(triples)
+        values = torch.from_numpy(np.array([r[3] if len(r) > 3 else 1 for r in rows], np.float64))
+        if not bool((values.isfinite() & (values >= 0)).all()):
+            raise InputError("counts must be finite and not negative.")
+        words = Vocabulary.of(word for row in rows for word in (row[0], row[2]))
+        relations = Vocabulary.of(row[1] for row in rows)
+        head, dependent = (words.ids(row[column] for row in rows) for column in (0, 2))
+        relation = relations.ids(row[1] for row in rows)
+        return cls.build(words.items, relations.items, (head, relation, dependent), values)
+
+    @classmethod
+    def build(
+        cls,
+        words: Sequence[str | None],
+        relations: Sequence[str | None],
+        triples: tuple[Tensor, Tensor, Tensor],
+        values: Tensor,
+        frequencies: Tensor | None = None,
+    ) -> Counts:
+        """Put triples of ids in order. Equal names are pooled, and a name of None is dropped.
+
+        Without `frequencies`, a word's frequency is the count of the triples it takes part in.
+        """
+        head, relation, dependent = triples
+        values = values.double()
+        if frequencies is None:
+            frequencies = kernels.sum_into(head, values, len(words)).index_add_(
+                0, dependent, values
+            )
+        spelled, number = _alphabetical(words)
+        pooled = kernels.sum_into(number + 1, frequencies.double(), len(spelled) + 1)[1:]
+        order = torch.argsort(pooled, descending=True, stable=True)[: int((pooled > 0).sum())]
+        rank = number.new_full((len(spelled),), -1).scatter_(
+            0, order, kernels.arange(len(order), order)
+        )
+        number, size = kernels.take(rank, number, -1), len(order)
+
+        named, relation_number = _alphabetical(relations)
+        head, relation = number[head], relation_number[relation]
+        row = (relation * size + head).masked_fill_((head < 0) | (relation < 0) | (values == 0), -1)
+        cells = Table.of(row, number[dependent], values, (len(named) * size, size))
+        relation = cells.rows // max(1, size)
+        head = cells.rows - relation * size
+        used, relation = torch.unique_consecutive(relation, return_inverse=True)
+        return cls(
+            spelled.select(order), named.select(used), head, relation, cells.columns, cells.values,
+            pooled[order],
+        )  # fmt: skip
+
+    @classmethod
+    def sum(cls, parts: Sequence[Counts]) -> Counts:
+        if len(parts) < 2:
+            return parts[0] if parts else cls.from_triples([])
+        words: list[str] = []
+        relations: list[str] = []
+        shifted = []
+        for part in parts:
+            base = len(words)
+            shifted.append(
+                (part.head + base, part.relation + len(relations), part.dependent + base)
+            )
+            words += part.words.items
+            relations += part.relations.items
+        head, relation, dependent = (torch.cat(column) for column in zip(*shifted, strict=True))
+        values = torch.cat([part.values for part in parts])
+        frequencies = torch.cat([part.frequencies for part in parts])
+        return cls.build(words, relations, (head, relation, dependent), values, frequencies)
+
+    def renamed(
+        self,
+        word: Callable[[str], str | None] = str,
+        relation: Callable[[str], str | None] = str,
+    ) -> Counts:
+        """Map words and relations to new names. Equal names are pooled; None drops one."""
+        words, relations = list(map(word, self.words)), list(map(relation, self.relations))
+        return Counts.build(words, relations, self.triples, self.values, self.frequencies)
+
+    def sample(self, share: float, seed: int) -> tuple[Counts, Counts]:
+        """Split the occurrences at random into about `share` of them and the rest."""
+        random = np.random.default_rng(seed)
+        whole, fraction = np.divmod(self.values.numpy(), 1)
+        drawn = random.binomial(whole.astype(np.int64), share)
+        drawn = torch.from_numpy(drawn + fraction * (random.random(len(whole)) < share))
+        names = self.words.items, self.relations.items
+        return (
+            Counts.build(*names, self.triples, drawn, self.frequencies * share),
+            Counts.build(*names, self.triples, self.values - drawn, self.frequencies * (1 - share)),
+        )
+
+    @property
+    def triples(self) -> tuple[Tensor, Tensor, Tensor]:
+        return self.head, self.relation, self.dependent
+
+    @property
+    def tensor(self) -> Tensor:
+        """A sparse [relations, words, words] tensor, indexed by relation, head and dependent."""
+        shape = len(self.relations), len(self.words), len(self.words)
+        index = torch.stack([self.relation, self.head, self.dependent])
+        return torch.sparse_coo_tensor(
+            index,
+            self.values,
+            shape,
+            is_coalesced=True,
+            check_invariants=False,
+            device=index.device,
+        )
+
+    @cached_property
+    def total(self) -> float:
+        return kernels.total(self.values)
+
+    def count(
+        self,
+        head: Tensor | None = None,
+        relation: Tensor | None = None,
+        dependent: Tensor | None = None,
+    ) -> Tensor:
+        """Counts for tensors of ids. A slot left out is summed over; an id of -1 counts 0."""
+        sizes = len(self.relations), len(self.words), len(self.words)
+        asked, own = (relation, head, dependent), (self.relation, self.head, self.dependent)
+        slots = tuple(slot for slot in range(3) if asked[slot] is not None)
+
+        def key(ids: Sequence[Any]) -> Tensor:
+            joined, unknown = ids[slots[0]], ids[slots[0]] < 0
+            for slot in slots[1:]:
+                joined, unknown = joined * sizes[slot] + ids[slot], unknown | (ids[slot] < 0)
+            return joined.masked_fill(unknown, -1)
+
+        if slots not in self._margins:
+            self._margins[slots] = kernels.sum_by_key(key(own), self.values)
+        keys, sums = self._margins[slots]
+        return kernels.take(sums, kernels.find(keys, key(asked)))
+
+    @cached_property
+    def _margins(self) -> dict[tuple[int, ...], tuple[Tensor, Tensor]]:
+        return {}
+
+    def table(self, relation: str | None = None) -> Table:
+        """Heads by dependents over the whole vocabulary, for one relation or for all pooled."""
+        shape = len(self.words), len(self.words)
+        if relation is None:
+            return Table.of(self.head, self.dependent, self.values, shape)
+        require_choice("relation", relation, self.relations)
+        number = self.relations.id(relation)
+        cells = slice(
+            *kernels.group_starts(self.relation, len(self.relations))[number : number + 2]
+        )
+        return Table(self.head[cells], self.dependent[cells], self.values[cells], shape)
+
+    def contexts(self) -> Table:
+        """Words by contexts, where each triple describes its head and, inverted, its dependent.
+
+        Column `r * words + w` is relation r with the word w; inverse relations follow the others.
+        """
+        size, inverse = len(self.words), self.relation + len(self.relations)
+        return Table.of(
+            torch.cat([self.head, self.dependent]),
+            torch.cat([self.relation * size + self.dependent, inverse * size + self.head]),
+            self.values.repeat(2),
+            (size, 2 * len(self.relations) * size),
+        )
+
+    def rows(self) -> list[dict[str, Any]]:
+        """The triples, as rows that `pandas.DataFrame` takes."""
+        columns = (column.tolist() for column in (*self.triples, self.values))
+        return [
+            {
+                "head": self.words[head],
+                "relation": self.relations[relation],
+                "dependent": self.words[dependent],
+                "count": count,
+            }
+            for head, relation, dependent, count in zip(*columns, strict=True)
+        ]
+
+    def summary(self) -> dict[str, Any]:
+        """Sizes, density and frequency statistics."""
+        cells = len(self.words) ** 2 * len(self.relations)
+        known = self.frequencies if len(self.words) else self.frequencies.new_zeros(1)
+        return {
+            "words": len(self.words),
+            "relations": len(self.relations),
+            "distinct_triples": len(self),
+            "total_count": self.total,
+            "density": len(self) / cells if cells else 0.0,
+            "highest_frequency": float(known.max()),
+            "median_frequency": float(known.median()),
+            "words_seen_once": int((known == 1).sum()),
+        }
+
+    def __len__(self) -> int:
+        return len(self.values)
+
+    def __repr__(self) -> str:
+        sizes = len(self), len(self.words), len(self.relations)
+        return "<Counts: {:,} triples of {:,} words in {:,} relations>".format(*sizes)
+
+    def _repr_html_(self) -> str:
+        return html_table([self.summary()])
+
+
+def _alphabetical(names: Sequence[str | None]) -> tuple[Vocabulary, Tensor]:
+    ordered = Vocabulary(sorted(name for name in dict.fromkeys(names) if name is not None))
+    return ordered, ordered.ids(names)
+
+
+def context_name(words: Vocabulary, relations: Vocabulary, column: int) -> str:
+    """A column of `Counts.contexts` as a pattern, with `_` in the place of the word described."""
+    relation, word = divmod(column, len(words))
+    inverse, relation = divmod(relation, len(relations))
+    link = "" if relations[relation] == "+1" else f"{relations[relation]} "
+    return f"{words[word]} {link}_" if inverse else f"_ {link}{words[word]}"

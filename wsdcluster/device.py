@@ -1,0 +1,127 @@
+"""Where the work runs and how much of it is held in memory at once."""
+
+import re
+from collections.abc import Callable, Iterable, Iterator
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import contextmanager
+from typing import Any, TypeVar
+
+import torch
+
+from wsdcluster.errors import ResourceError, SettingError
+from wsdcluster.progress import log
+
+T = TypeVar("T")
+
+DEFAULT_MEMORY = "4GB"
+_UNITS = {"": 1, "K": 2**10, "M": 2**20, "G": 2**30, "T": 2**40}
+
+
+def resolve_device(name: str | torch.device = "auto") -> torch.device:
+    """`auto` takes CUDA, then MPS, then the CPU. Naming a missing device is an error."""
+    name = str(name)
+    gpus = torch.cuda.device_count() if name != "cpu" and torch.cuda.is_available() else 0
+    has_mps = torch.backends.mps.is_available()
+    if name == "auto":
+        name = "cuda" if gpus else "mps" if has_mps else "cpu"
+    match = re.fullmatch(r"cpu|mps|cuda(?::(\d+))?", name)
+    if not match:
+        raise SettingError(f"unknown device {name!r}. Use auto, cpu, cuda, cuda:N or mps.")
+    if name.startswith("cuda") and int(match[1] or 0) >= gpus:
+        raise ResourceError(
+            f"device {name} is not available: torch sees {gpus} CUDA devices. "
+            "Use --device auto or --device cpu."
+        )
+    if name == "mps" and not has_mps:
+        raise ResourceError("device mps is not available. Use --device auto or --device cpu.")
+    return torch.device(name)
+
+
+def wide_float(device: torch.device) -> torch.dtype:
+    """The most precise float that a device has. MPS lacks float64."""
+    return torch.float32 if device.type == "mps" else torch.float64
+
+
+def device_for_counts(name: str, total: float) -> torch.device:
+    """Like `resolve_device`, but counts beyond float32 go to the CPU rather than to MPS."""
+    device = resolve_device(name)
+    if device.type == "mps" and total > 2**24:
+        log.warning("MPS has no float64, which %.3g counts need: using the CPU", total)
+        return torch.device("cpu")
+    return device
+
+
+def parse_memory(size: str | int) -> int:
+    """Bytes in a size such as "512MB" or "2.5G"."""
+    match = re.fullmatch(r"(\d+(?:\.\d+)?) *([KMGT]?)I?B?", str(size).strip().upper())
+    if not match:
+        raise SettingError(f"cannot read the memory size {size!r}. Write it like 512MB or 4GB.")
+    return int(float(match[1]) * _UNITS[match[2]])
+
+
+def require_memory(needed: int, budget: str | int, what: str, alternative: str) -> int:
+    """Refuse work that cannot fit the budget. Returns the bytes left over for blocks."""
+    allowed = parse_memory(budget)
+    if needed > allowed:
+        megabytes = -(-needed // 2**20)
+        size = f"{-(-megabytes // 1024)}GB" if megabytes > 2048 else f"{megabytes}MB"
+        raise ResourceError(
+            f"{what} needs about {size}, and the memory budget is {budget}. "
+            f"Pass --memory {size}, or {alternative}."
+        )
+    return allowed - needed
+
+
+def block_length(device: torch.device, spare: int, bytes_each: int, on_cpu: int) -> int:
+    """Items per block: what fits the budget, and on a CPU no more than suits its caches."""
+    fitting = max(1, spare // max(1, bytes_each))
+    return min(fitting, on_cpu) if device.type == "cpu" else fitting
+
+
+def in_blocks(work: Callable[[int, int], T], start: int, stop: int, length: int) -> Iterator[T]:
+    """Yield `work(first, end)` over a range, halving the block whenever memory runs out."""
+    while start < stop:
+        end = min(start + length, stop)
+        try:
+            result = work(start, end)
+        except (RuntimeError, MemoryError) as error:
+            if not is_out_of_memory(error):
+                raise
+            if end - start == 1:
+                raise ResourceError(
+                    "the device ran out of memory on a single row. "
+                    "Raise --min-count, or use --device cpu."
+                ) from error
+            length = (end - start) // 2
+            log.info("Out of memory: going on with blocks of %d", length)
+            continue
+        yield result
+        start = end
+
+
+def is_out_of_memory(error: BaseException) -> bool:
+    # Only CUDA has an exception class for this; the CPU and MPS allocators say it in words.
+    return isinstance(error, torch.OutOfMemoryError | MemoryError) or any(
+        phrase in str(error) for phrase in ("out of memory", "can't allocate memory")
+    )
+
+
+@contextmanager
+def one_thread() -> Iterator[None]:
+    """For dense linear algebra, whose rounding would otherwise depend on the thread count."""
+    threads = torch.get_num_threads()
+    torch.set_num_threads(1)
+    try:
+        yield
+    finally:
+        torch.set_num_threads(threads)
+
+
+def in_parallel(work: Callable[[Any], T], items: Iterable[Any]) -> list[T]:
+    """Give each item a thread of its own, so that all cores work and the rounding stays the same."""
+    workers = torch.get_num_threads()
+    with (
+        one_thread(),
+        ThreadPoolExecutor(workers, initializer=torch.set_num_threads, initargs=(1,)) as pool,
+    ):
+        return list(pool.map(work, items))

@@ -1,0 +1,1 @@
+"""Methods that choose among competing heads, and the chain that backs off through them."""

@@ -1,0 +1,264 @@
+"""A back-off chain of methods, with the normalisation that it was trained with."""
+
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass, replace
+from typing import Any, Self
+
+from torch import Tensor
+
+from wsdcluster import kernels
+from wsdcluster.corpus.ambiguity import Ambiguity, Groups
+from wsdcluster.corpus.extraction import Corpus
+from wsdcluster.corpus.normalize import Normalization, Normalizer
+from wsdcluster.corpus.options import ReadOptions
+from wsdcluster.corpus.wordlists import read_classes, read_vectors
+from wsdcluster.counts import Counts
+from wsdcluster.device import DEFAULT_MEMORY, resolve_device
+from wsdcluster.disambiguation.decision import Decision
+from wsdcluster.disambiguation.evidence import Evidence
+from wsdcluster.disambiguation.method import Method
+from wsdcluster.disambiguation.methods import SUPERVISED, UNSUPERVISED, build_chain
+from wsdcluster.errors import InputError, SettingError, require_choice, require_share
+from wsdcluster.estimator import Model, learned
+from wsdcluster.hierarchy.wordnet import find_wordnet
+from wsdcluster.progress import log
+
+Question = Ambiguity | Sequence[str]
+_BATCH = 65_536
+
+
+@dataclass(eq=False)
+class Disambiguator(Model):
+    """Attaches PPs or brackets compounds. Each method decides what those before it left open.
+
+    method: names joined by `+`. Without it, `combined` given labels, else the best chain without.
+    settings: for each method's name, its settings, as in `{"mdl": {"b_n": 1}}`.
+    normalize: which of lowercase, lemmas, numbers, years and names to turn off, as `{"names": False}`.
+    compound_model: `dependency` compares n1 with n2 and n3; `adjacency` n1 with n2 and n2 with n3.
+    wordnet, vectors, paths: files of WordNet, word vectors and word classes.
+    share: the part of the corpus's triples to learn from, for learning curves.
+    """
+
+    method: str | None = None
+    task: str = "pp"
+    settings: Mapping[str, Mapping[str, Any]] | None = None
+    normalize: Mapping[str, bool] | None = None
+    compound_model: str = "dependency"
+    language: str = "en"
+    wordnet: str | None = None
+    vectors: str | None = None
+    paths: str | None = None
+    share: float = 1.0
+    seed: int = 0
+    memory: str = DEFAULT_MEMORY
+    device: str = "auto"
+
+    methods_: list[Method] = learned()
+    normalizer_: Normalizer = learned()
+    trained_on_: dict[str, float] = learned()
+
+    def fit(
+        self,
+        X: Iterable[Question] | Counts | Corpus = (),
+        y: Iterable[str] | None = None,
+        *,
+        corpus: Counts | Corpus | None = None,
+        start: "Disambiguator | None" = None,
+    ) -> Self:
+        """Learn from ambiguities or rows of words with labels `y`, from a corpus, or from both.
+
+        `start` is an earlier model whose `relaxation` goes on with the new text.
+        """
+        require_choice("task", self.task, ("pp", "compound"))
+        require_choice("compound_model", self.compound_model, ("dependency", "adjacency"))
+        resolve_device(self.device)
+        corpora = [part for part in (X, corpus) if isinstance(part, Counts | Corpus)]
+        cases = [] if isinstance(X, Counts | Corpus) else self.questions(X, y)
+        labelled = any(case.gold is not None for case in cases)
+        methods = build_chain(
+            self.method or (SUPERVISED if labelled else UNSUPERVISED), self.settings
+        )
+        evidence = self._evidence(cases, corpora, start)
+        if not (len(evidence.counts) or len(evidence.open)) and [m.name for m in methods] != [
+            "default"
+        ]:
+            raise InputError(
+                f"the input has nothing to learn {self.task} attachment from. Give labelled rows, "
+                "triples, or text with --corpus."
+            )
+        if start is not None:
+            _continue(methods, start)
+        self.methods_ = [method.fit(evidence) for method in methods]
+        self.normalizer_ = evidence.normalizer
+        self.trained_on_ = {
+            "labelled_cases": len(evidence.labelled),
+            "open_cases": len(evidence.open),
+            "triples": evidence.counts.total,
+        }
+        return self
+
+    def decide(self, X: Iterable[Question], explain: bool = False) -> list[Decision]:
+        """The choice, the scores and the deciding method for each question."""
+        items = self.questions(X)
+        batches = (items[start : start + _BATCH] for start in range(0, len(items), _BATCH))
+        decide = self._bracket if self.task == "compound" else self._decide
+        return [decision for batch in batches for decision in decide(batch, explain)]
+
+    def predict(self, X: Iterable[Question]) -> list[str | None]:
+        """Labels such as V and N, with None where every method abstained."""
+        return [decision.label for decision in self.decide(X)]
+
+    def score(self, X: Iterable[Question], y: Iterable[str] | None = None) -> float:
+        """Accuracy, with abstentions counted as wrong."""
+        items = self.questions(X, y)
+        return sum(
+            d.choice is not None and d.choice == d.ambiguity.gold for d in self.decide(items)
+        ) / len(items)
+
+    def questions(self, X: Iterable[Question], y: Iterable[str] | None = None) -> list[Ambiguity]:
+        rows = list(X.itertuples(index=False) if hasattr(X, "itertuples") else X)
+        labels = [None] * len(rows) if y is None else list(y)
+        if len(labels) != len(rows):
+            raise InputError(f"{len(rows)} questions have {len(labels)} labels.")
+        return [self._question(row, label) for row, label in zip(rows, labels, strict=True)]
+
+    @property
+    def chain(self) -> str:
+        return "+".join(method.name for method in self.methods_)
+
+    def summary(self) -> dict[str, Any]:
+        figures = {
+            key: value for method in self.methods_ for key, value in method.summary().items()
+        }
+        return {"task": self.task, "method": self.chain, **self.trained_on_, **figures}
+
+    def rows(self) -> list[dict[str, Any]]:
+        return [
+            {"method": method.name, "settings": method.get_params()} for method in self.methods_
+        ]
+
+    def _question(self, row: Question, label: str | None) -> Ambiguity:
+        if isinstance(row, Ambiguity):
+            if row.is_compound != (self.task == "compound"):
+                raise InputError(f"this model's task is {self.task}, and {row.words} is not one.")
+            if label is None:
+                return row
+            names = [row.label(choice) or "" for choice in range(len(row.heads))]
+            require_choice("label", label.upper(), names)
+            return replace(row, gold=names.index(label.upper()))
+        words = row.split() if isinstance(row, str) else [str(word) for word in row]
+        if self.task == "compound":
+            return Ambiguity.compound(words, label)
+        if len(words) != 4:
+            raise InputError(f"a quadruple is verb, noun1, preposition and noun2, not {words}.")
+        return Ambiguity.quadruple(words[0], words[1], words[2], words[3], label)
+
+    def _evidence(
+        self, cases: list[Ambiguity], corpora: list[Any], start: "Disambiguator | None"
+    ) -> Evidence:
+        require_share(share=self.share)
+        corpus = Corpus.sum(
+            [c if isinstance(c, Corpus) else Corpus.from_counts(c) for c in corpora]
+        )
+        if self.share < 1:
+            triples, plain = (
+                c.sample(self.share, self.seed)[0] for c in (corpus.triples, corpus.plain)
+            )
+            corpus = replace(corpus, triples=triples, plain=plain)
+        for key in self.normalize or {}:
+            require_choice("normalize key", key, vars(Normalization()))
+        settings = Normalization(**{"names": self.task == "pp", **(self.normalize or {})})
+        wordnet = find_wordnet(self.wordnet)
+        english = ReadOptions(language=self.language).is_english and (
+            not wordnet or bool(wordnet.lexicons)
+        )
+        if english and settings.lemmas and wordnet is None:
+            log.warning("Without WordNet, lemmas come from suffix rules alone.")
+        normalizer = start.normalizer_ if start else Normalizer(
+            settings,
+            english,
+            wordnet.lexicons if wordnet and english and settings.lemmas else {},
+            {} if english else corpus.lemmas,
+            verbs_apart=self.task == "compound" or not len(corpus.plain),
+        )  # fmt: skip
+        evidence = Evidence.of(self.task, self._groups(cases), corpus, normalizer)
+        return replace(
+            evidence,
+            open=replace(evidence.open, adjacency=evidence.labelled.adjacency),
+            wordnet=wordnet,
+            vectors=read_vectors(self.vectors) if self.vectors else None,
+            paths=read_classes(self.paths) if self.paths else {},
+            device=self.device,
+            memory=self.memory,
+            seed=self.seed,
+        )
+
+    def _groups(self, items: Sequence[Ambiguity]) -> Groups:
+        adjacency = self.task == "compound" and self.compound_model == "adjacency"
+        return replace(Groups.of(items), adjacency=adjacency)
+
+    def _decide(self, items: Sequence[Ambiguity], explain: bool) -> list[Decision]:
+        groups = self.normalizer_.groups(self._groups(items))
+        decisions: list[Decision] = [None] * len(items)  # type: ignore[list-item]
+        undecided: Tensor = kernels.arange(len(items), groups.gold)
+        for method in self.methods_:
+            if not len(undecided):
+                break
+            asked = groups[undecided]
+            scores = method.score(asked).masked_fill(~asked.mask, 0)
+            choices = method.choose(scores, asked)
+            # What is left open is written too, and the next method writes over it.
+            reasons = method.explain(asked) if explain else [""] * len(asked)
+            for row, choice, values, reason in zip(
+                undecided.tolist(), choices.tolist(), scores.tolist(), reasons, strict=True
+            ):
+                item, decided = items[row], choice >= 0
+                decisions[row] = Decision(
+                    item, choice if decided else None, method.name if decided else None,
+                    tuple(values[: len(item.heads)]), reason,
+                )  # fmt: skip
+            undecided = undecided[choices < 0]
+        return decisions
+
+    def _bracket(self, items: Sequence[Ambiguity], explain: bool) -> list[Decision]:
+        """From the right, each noun picks among the heads it can reach without crossing a link."""
+        links = [[modifier + 1 for modifier in range(len(item.heads))] for item in items]
+        decisions: list[Decision] = [None] * len(items)  # type: ignore[list-item]
+        for from_end in range(1, max(len(item.heads) for item in items) + 1):
+            asked = []
+            for row, item in enumerate(items):
+                modifier = len(item.heads) - from_end
+                if modifier == 0 or (modifier > 0 and from_end > 1):
+                    reach = [modifier + 1]
+                    while reach[-1] < len(item.heads):
+                        reach.append(links[row][reach[-1]])
+                    asked.append((row, modifier, reach))
+            questions = [
+                Ambiguity.compound([items[row].words[at] for at in (m, *reach)])
+                for row, m, reach in asked
+            ]
+            for (row, modifier, reach), answer in zip(
+                asked, self._decide(questions, explain), strict=True
+            ):
+                links[row][modifier] = reach[answer.choice or 0]
+                if modifier == 0:
+                    score = dict(zip(reach, answer.scores, strict=True))
+                    decisions[row] = replace(
+                        answer,
+                        ambiguity=items[row],
+                        choice=None if answer.choice is None else links[row][0] - 1,
+                        scores=tuple(score.get(at + 1, 0.0) for at in range(len(links[row]))),
+                        links=tuple(links[row]),
+                    )
+        return decisions
+
+
+def _continue(methods: list[Method], start: Disambiguator) -> None:
+    earlier = {method.name: method for method in start.methods_}
+    continued = [m for m in methods if m.name in earlier and hasattr(m, "continue_from")]
+    if not continued:
+        raise SettingError(
+            "only `relaxation` can go on from an earlier model, and both must use it."
+        )
+    for method in continued:
+        method.continue_from(earlier[method.name])  # type: ignore[attr-defined]

@@ -1,0 +1,106 @@
+"""Li and Abe's disambiguation: P(dependent | head) from a 2D-Clustering of each preposition."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from typing import Self
+
+import torch
+from torch import Tensor
+
+from wsdcluster import kernels
+from wsdcluster.clustering.two_d import TwoDClustering
+from wsdcluster.corpus.ambiguity import Groups
+from wsdcluster.counts import Counts, Vocabulary
+from wsdcluster.disambiguation.evidence import Evidence
+from wsdcluster.disambiguation.method import Method
+from wsdcluster.disambiguation.words import triple_scores
+from wsdcluster.errors import require_at_least
+from wsdcluster.estimator import learned
+from wsdcluster.progress import progress
+
+
+@dataclass(eq=False)
+class Mdl(Method):
+    """relations: how many of the commonest are clustered; the others keep their word counts.
+
+    b_n, b_v and batch_share are those of `TwoDClustering`.
+    """
+
+    name = "mdl"
+    relations: int | None = 10
+    b_n: int | None = None
+    b_v: int | None = None
+    batch_share: float = 0.1
+
+    counts_: Counts = learned()
+    models_: dict[str, TwoDClustering] = learned()
+
+    def fit(self, evidence: Evidence) -> Self:
+        require_at_least(0, relations=self.relations)
+        counts = self.counts_ = evidence.counts
+        totals = kernels.sum_into(counts.relation, counts.values, len(counts.relations))
+        commonest = counts.relations.select(
+            totals.argsort(descending=True, stable=True)[: self.relations]
+        )
+        self.models_ = {}
+        with progress(f"Clustering for {self.name}", len(commonest)) as advance:
+            for relation in commonest:
+                self.models_[relation] = self._clustering(counts, relation).set_params(
+                    b_n=self.b_n, b_v=self.b_v, batch_share=self.batch_share, relation=relation,
+                    device=evidence.device, memory=evidence.memory,
+                ).fit(counts)  # fmt: skip
+                advance(len(self.models_))
+        return self
+
+    def score(self, groups: Groups) -> Tensor:
+        counts = self.counts_
+        scores = triple_scores(counts, *groups.ids(counts.words, counts.relations), "conditional")
+        for relation, rows, heads, dependents in self.by_relation(groups):
+            scores[rows] = self._probabilities(relation, heads, dependents)
+        return scores
+
+    def by_relation(self, groups: Groups) -> Iterator[tuple[str, Tensor, Tensor, Tensor]]:
+        """For each clustered relation: its groups, and their columns and rows in its model."""
+        number = Vocabulary(list(self.models_)).ids(groups.relations)[groups.relation]
+        for index, (relation, model) in enumerate(self.models_.items()):
+            rows = (number == index).nonzero()[:, 0]
+            if len(rows):
+                heads = _ids(model.heads_.words, groups, groups.head[rows])
+                yield (
+                    relation,
+                    rows,
+                    heads,
+                    _ids(model.dependents_.words, groups, groups.dependents[rows]),
+                )
+
+    def _clustering(self, counts: Counts, relation: str) -> TwoDClustering:
+        return TwoDClustering(self.name)
+
+    def _probabilities(self, relation: str, heads: Tensor, dependents: Tensor) -> Tensor:
+        return self.models_[relation].probabilities(dependents, heads, given="head")
+
+
+@dataclass(eq=False)
+class MdlUniform(Mdl):
+    """The model of Li and Abe (1996), in which a class's words are equally likely."""
+
+    name = "mdl-uniform"
+
+
+@dataclass(eq=False)
+class Brown2D(Mdl):
+    """n_classes: the classes on each side, or all of a side's words if it has fewer."""
+
+    name = "brown-2d"
+    n_classes: int = 5
+
+    def _clustering(self, counts: Counts, relation: str) -> TwoDClustering:
+        table = counts.table(relation)
+        words = (len(side.unique()) for side in (table.columns, table.rows))
+        dependents, heads = (min(self.n_classes, size) for size in words)
+        return TwoDClustering(self.name, (dependents, heads))
+
+
+def _ids(words: Vocabulary, groups: Groups, ids: Tensor) -> Tensor:
+    used, position = torch.unique(ids, return_inverse=True)
+    return words.ids(groups.words[i] if i >= 0 else None for i in used.tolist())[position]

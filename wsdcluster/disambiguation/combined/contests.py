@@ -1,0 +1,78 @@
+"""A group of any size as contests: each earlier candidate against the last one.
+
+The learners score contests. The last candidate's score is 0, and a softmax gives probabilities.
+"""
+
+from dataclasses import dataclass
+
+import torch
+from torch import Tensor
+
+from wsdcluster import kernels
+from wsdcluster.corpus.ambiguity import Groups
+from wsdcluster.counts import Vocabulary
+
+_FARTHEST = 9
+
+
+@dataclass
+class Contests:
+    """For N contests: `words` [N, 3] has the candidate, the last candidate and the dependent.
+
+    `layout` [N, L] describes where the candidate stands, in categories below `layout_size`.
+    """
+
+    group: Tensor
+    position: Tensor
+    last: Tensor
+    words: Tensor
+    relation: Tensor
+    layout: Tensor
+    layout_size: int
+    won: Tensor
+
+    @classmethod
+    def of(cls, groups: Groups, relations: Vocabulary, tags: Vocabulary) -> "Contests":
+        """Relations and tags are numbered from 1, with 0 for those not met in training."""
+        size = groups.mask.sum(1)
+        earlier = kernels.arange(groups.head.shape[1], size) < size[:, None] - 1
+        group, position = earlier.nonzero().unbind(1)
+        last, verbs = size[group] - 1, groups.is_verb.long()
+        tag = kernels.take(tags.ids(groups.tags), groups.following, -1) + 1
+        verbs_between = verbs.cumsum(1)[group, last] - verbs.cumsum(1)[group, position]
+        kind = verbs[group, position]
+
+        def small(number: Tensor) -> Tensor:
+            return 2 * number.clamp(max=_FARTHEST) + kind
+
+        columns = [
+            2 * verbs[group, last] + kind, small(last - position), small(verbs_between), small(position),
+            2 * verbs[group, position + 1] + kind, 2 * tag[group, position] + kind,
+            2 * tag[group, position + 1] + kind, tag[group, last],
+            2 * torch.where(position > 0, tag[group, position - 1], 0) + kind,
+        ]  # fmt: skip
+        span = 2 * max(len(tags), _FARTHEST) + 2
+        return cls(
+            group, position, last,
+            torch.stack([groups.head[group, position], groups.head[group, last], groups.dependent[group]], 1),
+            relations.ids(groups.relations)[groups.relation[group]] + 1,
+            torch.stack([column + index * span for index, column in enumerate(columns)], 1),
+            len(columns) * span,
+            groups.gold[group] == position,
+        )  # fmt: skip
+
+    def __len__(self) -> int:
+        return len(self.group)
+
+    def margins(self, scores: Tensor) -> Tensor:
+        """[N, ...] each candidate's score [G, K, ...] less that of its group's last."""
+        return scores[self.group, self.position] - scores[self.group, self.last]
+
+
+def log_likelihood(logits: Tensor, group: Tensor, won: Tensor, groups: int) -> Tensor:
+    """The summed log probability of the right candidates, given contests' logits [N]."""
+    top = kernels.max_into(group, logits.detach(), groups)
+    normaliser = (
+        kernels.sum_into(group, (logits - top[group]).exp(), groups) + (-top).exp()
+    ).log() + top
+    return (logits * won).sum() - normaliser.sum()

@@ -1,0 +1,333 @@
+"""`combined`: a calibrated ranker over the scores of everything else in the package.
+
+Whatever is learned from labels scores each training case from the other folds only. The final
+layer is fitted to those scores, so it trusts each source as far as it deserves on unseen cases.
+"""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from functools import partial
+from typing import Self
+
+import torch
+from torch import Tensor
+
+from wsdcluster import kernels
+from wsdcluster.corpus.ambiguity import Groups, unmarked
+from wsdcluster.counts import Vocabulary
+from wsdcluster.device import in_parallel, one_thread, resolve_device
+from wsdcluster.disambiguation.association import Association
+from wsdcluster.disambiguation.collins_brooks import CollinsBrooks
+from wsdcluster.disambiguation.combined.contests import Contests, log_likelihood
+from wsdcluster.disambiguation.combined.network import Inputs, Network
+from wsdcluster.disambiguation.combined.precedents import Precedents
+from wsdcluster.disambiguation.combined.profiles import Profiler
+from wsdcluster.disambiguation.evidence import Evidence
+from wsdcluster.disambiguation.method import Method
+from wsdcluster.disambiguation.relaxation import Relaxation
+from wsdcluster.disambiguation.similarity_class import SimilarityClass
+from wsdcluster.errors import InputError, require_at_least, require_choice, require_share
+from wsdcluster.estimator import learned
+from wsdcluster.progress import log, progress
+
+SOURCES = (
+    "counts", "wordnet", "similarity-class", "mdl", "brown", "paths", "lin", "vectors", "association",
+    "relaxation", "precedents", "network",
+)  # fmt: skip
+_RUNS_PER_FOLD = 10
+_TRUST = {
+    "precedents": 1.0,
+    "network": 0.3,
+}  # Where the final weights start, and stay if data is scarce.
+_OTHER_TRUST, _PENALTY = 0.1, 4.0
+_REASONS = 3
+
+
+@dataclass(eq=False)
+class Combined(Method):
+    """threshold: abstain when the best probability is lower.
+
+    without: names from SOURCES to leave out.
+    """
+
+    name = "combined"
+    threshold: float = 0.0
+    without: Sequence[str] = ()
+    folds: int = 5
+    epochs: int = 3
+
+    relations_: Vocabulary = learned()
+    tags_: Vocabulary = learned()
+    forms_: list[str] = learned()
+    profiler_: Profiler = learned()
+    label_free_: dict[str, Method] = learned()
+    supervised_: dict[str, Method] = learned()
+    precedents_: Precedents | None = learned()
+    learnable_: Tensor = learned()
+    networks_: list[Network] = learned()
+    weights_: dict[str, float] = learned()
+    relation_bias_: Tensor = learned()
+    layout_bias_: Tensor = learned()
+    lacks_: list[str] = learned()
+    held_out_accuracy_: float = learned()
+
+    def fit(self, evidence: Evidence) -> Self:
+        cases = self._checked(evidence)
+        evidence = replace(evidence, labelled=cases)
+        sources, device = set(SOURCES) - set(self.without), resolve_device(evidence.device)
+        self.relations_, self.tags_ = Vocabulary.of(cases.relations), Vocabulary.of(cases.tags)
+        self.forms_ = [unmarked(form) for form in cases.forms]
+        # Neighbouring rows share an article and its phrases, so they share a fold.
+        folds = min(self.folds, len(cases))
+        runs = min(len(cases), _RUNS_PER_FOLD * folds)
+        fold = kernels.arange(len(cases), cases.gold) * runs // len(cases) % folds
+
+        with progress("Training combined", 4) as advance:
+            self.profiler_ = Profiler.learn(evidence, sources)
+            self.label_free_ = self._label_free(evidence, sources)
+            advance(1)
+            inputs, columns = self._inputs(cases, self.label_free_)
+            contests = inputs.contests
+            columns |= self._fit_supervised(evidence, sources, contests, fold)
+            advance(2)
+            self.precedents_, self.networks_, self.learnable_ = (
+                None,
+                [],
+                inputs.learnable_features(),
+            )
+            if "precedents" in sources:
+                self.precedents_, columns["precedents"] = Precedents.learn(
+                    contests, inputs.profiles, fold[contests.group], evidence.seed, device
+                )
+            advance(3)
+            if "network" in sources:
+                columns["network"] = self._fit_networks(
+                    inputs.with_features(self.learnable_), fold, evidence.seed, device
+                )
+        with one_thread():
+            self._fit_weights(columns, contests, cases)
+        return self
+
+    def score(self, groups: Groups) -> Tensor:
+        """Probabilities."""
+        contests, parts, _ = self._analysis(groups)
+        return _probabilities(groups, contests, torch.stack(list(parts.values())).sum(0))
+
+    def choose(self, scores: Tensor, groups: Groups) -> Tensor:
+        best, choice = scores.max(1)
+        return choice.masked_fill_(best < self.threshold, -1)
+
+    def explain(self, groups: Groups) -> list[str]:
+        """The sources that moved the log odds most between the choice and the runner-up."""
+        contests, parts, strongest = self._analysis(groups, explain=True)
+        pulls = torch.zeros((*groups.head.shape, len(parts)))
+        pulls[contests.group, contests.position] = torch.stack(list(parts.values()), 1)
+        ranked = pulls.sum(2).masked_fill(~groups.mask, -torch.inf).topk(2).indices
+        rows = kernels.arange(len(groups), ranked)
+        leads = pulls[rows, ranked[:, 0]] - pulls[rows, ranked[:, 1]]
+        examples = torch.full((*groups.head.shape, 2), -1)
+        examples[contests.group, contests.position] = strongest
+        example = torch.where(
+            examples[rows, ranked[:, 0], 0] >= 0,
+            examples[rows, ranked[:, 0], 0],
+            examples[rows, ranked[:, 1], 1],
+        )
+        return [
+            "; ".join(
+                f"{name} {lead:+.2f}{self._example(precedent) if name == 'precedents' and lead > 0 else ''}"
+                for name, lead in sorted(
+                    zip(parts, row, strict=True), key=lambda part: -abs(part[1])
+                )[:_REASONS]
+            )
+            for row, precedent in zip(leads.tolist(), example.tolist(), strict=True)
+        ]
+
+    def summary(self) -> dict[str, object]:
+        return {
+            "held_out_accuracy": self.held_out_accuracy_,
+            "lacks": ", ".join(self.lacks_) or None,
+        }
+
+    def _checked(self, evidence: Evidence) -> Groups:
+        require_share(threshold=self.threshold)
+        require_at_least(2, folds=self.folds)
+        require_at_least(1, epochs=self.epochs)
+        for source in self.without:
+            require_choice("source", source, SOURCES)
+        cases = evidence.require_labels(self.name)
+        cases = cases[cases.mask.sum(1) > 1]
+        if len(cases) < 2:
+            raise InputError(
+                "`combined` needs at least 2 labelled cases. Give more, or use collins-brooks."
+            )
+        has = {
+            "WordNet": evidence.wordnet is not None,
+            "a corpus": bool(len(evidence.corpus) or len(evidence.contexts)),
+        }
+        self.lacks_ = [name for name, present in has.items() if not present]
+        if self.lacks_:
+            log.warning(
+                "combined lacks %s, and will be less accurate. See --wordnet and --corpus.",
+                " and ".join(self.lacks_),
+            )
+        return cases
+
+    def _label_free(self, evidence: Evidence, sources: set[str]) -> dict[str, Method]:
+        corpus = self._restricted(evidence, sources, evidence.labelled[:0])
+        if not (len(corpus.counts) or len(corpus.open)):
+            return {}
+        methods = Association(), Relaxation(max_cycles=5, neighbours=0, keep_text=False)
+        return {method.name: method.fit(corpus) for method in methods if method.name in sources}
+
+    def _restricted(self, evidence: Evidence, sources: set[str], labelled: Groups) -> Evidence:
+        restricted = replace(
+            evidence, labelled=labelled, wordnet=evidence.wordnet if "wordnet" in sources else None
+        )
+        restricted.thesaurus = evidence.thesaurus if "lin" in sources else None
+        return restricted
+
+    def _fit_supervised(
+        self, evidence: Evidence, sources: set[str], contests: Contests, fold: Tensor
+    ) -> dict[str, Tensor]:
+        """The methods that count labelled triples. They get no corpus, which has its own say."""
+        cases = evidence.labelled
+        kinds: dict[str, type[Method]] = (
+            {"counts": CollinsBrooks, "labelled rates": Association} if "counts" in sources else {}
+        )
+        if {"wordnet", "similarity-class"} <= sources and evidence.wordnet:
+            kinds["similarity-class"] = SimilarityClass
+
+        def fitted(rows: Tensor) -> dict[str, Method]:
+            alone = self._restricted(evidence, sources - {"lin"}, cases[rows]).without_corpus()
+            return {name: kind().fit(alone) for name, kind in kinds.items()}
+
+        scores = {name: torch.zeros_like(cases.head, dtype=torch.float32) for name in kinds}
+
+        def score_fold(number: int) -> None:
+            for name, method in fitted(fold != number).items():
+                part = _strengths(method, cases[fold == number])
+                scores[name][fold == number, : part.shape[1]] = part
+
+        in_parallel(score_fold, fold.unique().tolist())
+        self.supervised_ = fitted(fold >= 0)
+        return {name: contests.margins(values) for name, values in scores.items()}
+
+    def _fit_networks(
+        self, inputs: Inputs, fold: Tensor, seed: int, device: torch.device
+    ) -> Tensor:
+        """One for each fold left out. New cases get their mean."""
+        held_out, on_device = inputs.evidence.new_zeros(len(inputs.contests)), inputs.to(device)
+
+        def train(number: int) -> Network:
+            groups = (fold != number).nonzero()[:, 0]
+            network = Network.learn(
+                on_device, groups, len(self.relations_) + 1, self.epochs, 100 * seed + number
+            )
+            rows = (fold[inputs.contests.group] == number).nonzero()[:, 0]
+            held_out[rows] = network.predict(inputs, rows)
+            return network
+
+        self.networks_ = in_parallel(train, fold.unique().tolist())
+        return held_out
+
+    def _fit_weights(self, columns: dict[str, Tensor], contests: Contests, cases: Groups) -> None:
+        features = torch.stack([*columns.values(), torch.zeros(len(contests))], 1).double()
+        trust = features.new_tensor([*(_TRUST.get(name, _OTHER_TRUST) for name in columns), 0])
+        shifts = [
+            features.new_zeros(size, requires_grad=True)
+            for size in (len(trust), len(self.relations_) + 1, contests.layout_size)
+        ]
+        optimizer = torch.optim.LBFGS(shifts, max_iter=150, line_search_fn="strong_wolfe")
+
+        def logits() -> Tensor:
+            return (
+                features @ (trust + shifts[0])
+                + shifts[1][contests.relation]
+                + shifts[2][contests.layout].sum(1)
+            )
+
+        def loss() -> Tensor:
+            optimizer.zero_grad()
+            penalty = _PENALTY * torch.cat(shifts).square().sum()
+            value = (
+                penalty - log_likelihood(logits(), contests.group, contests.won, len(cases))
+            ) / len(cases)
+            value.backward()
+            return value
+
+        optimizer.step(loss)
+        self.weights_ = dict(zip(columns, (trust + shifts[0]).tolist(), strict=False))
+        self.relation_bias_, self.layout_bias_ = (shift.detach().float() for shift in shifts[1:])
+        choices = _probabilities(cases, contests, logits().detach()).argmax(1)
+        self.held_out_accuracy_ = int((choices == cases.gold).sum()) / len(cases)
+
+    def _inputs(
+        self, groups: Groups, methods: dict[str, Method]
+    ) -> tuple[Inputs, dict[str, Tensor]]:
+        """What the learners read, and each method's margin in each contest."""
+        contests = Contests.of(groups, self.relations_, self.tags_)
+        jobs = [self.profiler_, *(partial(_strengths, method) for method in methods.values())]
+        profiles, *scores = in_parallel(lambda job: job(groups), jobs)
+        columns = {
+            name: contests.margins(values) for name, values in zip(methods, scores, strict=True)
+        }
+        evidence = [
+            torch.zeros(len(contests), 0),
+            *(columns[name][:, None] for name in self.label_free_),
+        ]
+        return Inputs(contests, profiles, torch.cat(evidence, 1)), columns
+
+    def _analysis(
+        self, groups: Groups, explain: bool = False
+    ) -> tuple[Contests, dict[str, Tensor], Tensor]:
+        """Each source's part in each contest's logit, and the precedents behind one of them."""
+        inputs, columns = self._inputs(groups, self.supervised_ | self.label_free_)
+        contests, strongest = inputs.contests, torch.full((len(inputs.contests), 2), -1)
+        if self.precedents_:
+            columns["precedents"], strongest = self.precedents_.scores(
+                contests, inputs.profiles, explain
+            )
+        if self.networks_:
+            rows, narrow = (
+                kernels.arange(len(contests), contests.group),
+                inputs.with_features(self.learnable_),
+            )
+            columns["network"] = torch.stack(
+                in_parallel(lambda net: net.predict(narrow, rows), self.networks_)
+            ).mean(0)
+        parts = {name: columns[name] * weight for name, weight in self.weights_.items()}
+        parts["relation and position"] = self.relation_bias_[contests.relation] + self.layout_bias_[
+            contests.layout
+        ].sum(1)
+        return contests, parts, strongest
+
+    def _example(self, precedent: int) -> str:
+        if self.precedents_ is None or precedent < 0:
+            return ""
+        first, last, dependent = (
+            self.forms_[word] for word in self.precedents_.words[precedent].tolist()
+        )
+        relation = self.relations_[int(self.precedents_.relation[precedent]) - 1]
+        words = (
+            (dependent, first, last)
+            if relation == "compound"
+            else (first, last, relation, dependent)
+        )
+        return f' (like "{" ".join(words)}")'
+
+
+def _strengths(method: Method, groups: Groups) -> Tensor:
+    """[G, K] a method's scores on a scale where differences add up as log odds do."""
+    scores = method.score(groups)
+    if isinstance(method, Association):
+        return scores.clamp(min=1e-9).log().float()
+    if isinstance(method, SimilarityClass):
+        return kernels.ratio(scores, scores.sum(1, keepdim=True)).float()
+    return scores.float()
+
+
+def _probabilities(groups: Groups, contests: Contests, logits: Tensor) -> Tensor:
+    scores = logits.new_zeros(groups.head.shape).index_put_(
+        (contests.group, contests.position), logits
+    )
+    return scores.masked_fill(~groups.mask, -torch.inf).double().softmax(1)

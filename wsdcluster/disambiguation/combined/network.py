@@ -1,0 +1,169 @@
+"""A small network that scores contests from the three words' profiles, gated by the preposition."""
+
+import math
+from dataclasses import dataclass
+
+import torch
+from torch import Tensor
+from torch.nn.functional import embedding, embedding_bag, gelu
+
+from wsdcluster import kernels
+from wsdcluster.disambiguation.combined.contests import Contests, log_likelihood
+from wsdcluster.disambiguation.combined.profiles import Profiles
+from wsdcluster.storage import Storable
+from wsdcluster.table import Table
+
+_EMBEDDING, _HIDDEN = 48, 64
+_GROUPS_PER_STEP, _LEAST_STEPS = 256, 40
+_RATE, _DECAY = 6e-3, 0.05
+_FEATURE_DROPOUT, _DROPOUT = 0.4, 0.3
+_BLOCK = 512
+_LEAST_USES = 4
+_INPUT_SCALE = 2.0
+
+
+@dataclass
+class Inputs:
+    """All the network reads. `evidence` [N, E] has the label-free methods' margins."""
+
+    contests: Contests
+    profiles: Profiles
+    evidence: Tensor
+
+    def with_features(self, kept: Tensor) -> "Inputs":
+        """With only the sparse features in a mask."""
+        table = self.profiles.sparse
+        cells = kept.index_select(0, table.columns).nonzero()[:, 0]
+        columns = (kept.cumsum(0) - 1)[table.columns[cells]]
+        table = Table(
+            table.rows[cells], columns, table.values[cells], (table.shape[0], int(kept.sum()))
+        )
+        return Inputs(self.contests, Profiles(table, self.profiles.dense), self.evidence)
+
+    def learnable_features(self) -> Tensor:
+        """A mask of the features met often enough to learn an embedding for."""
+        table = self.profiles.sparse
+        uses = self.contests.words.flatten().bincount(minlength=table.shape[0])
+        return kernels.sum_into(table.columns, uses[table.rows], table.shape[1]) >= min(
+            _LEAST_USES, int(uses.max())
+        )
+
+    def to(self, device: torch.device) -> "Inputs":
+        moved = {
+            k: v.to(device) if isinstance(v, Tensor) else v for k, v in vars(self.contests).items()
+        }
+        return Inputs(Contests(**moved), self.profiles.to(device), self.evidence.to(device))  # type: ignore[arg-type]
+
+
+@dataclass(eq=False)
+class Network(Storable):
+    """Plain tensors rather than a Module, so that the model file holds it like everything else."""
+
+    weights: dict[str, Tensor]
+
+    @classmethod
+    def learn(
+        cls, inputs: Inputs, groups: Tensor, relations: int, epochs: int, seed: int
+    ) -> "Network":
+        """Train on the contests of `groups`, on the inputs' device."""
+        contests, device = inputs.contests, inputs.evidence.device
+        random = torch.Generator(device).manual_seed(seed)
+        self = cls(_initial(inputs, relations, random))
+        steps_per_epoch = math.ceil(len(groups) / _GROUPS_PER_STEP)
+        epochs = max(epochs, math.ceil(_LEAST_STEPS / steps_per_epoch))
+        optimizer = torch.optim.AdamW(
+            self.weights.values(), weight_decay=_DECAY, fused=device.type != "mps"
+        )
+        schedule = torch.optim.lr_scheduler.OneCycleLR(optimizer, _RATE, epochs * steps_per_epoch)
+        groups = groups.to(device)
+        for _ in range(epochs):
+            order = torch.randperm(len(groups), generator=random, device=device)
+            for batch in groups[order].tensor_split(steps_per_epoch):
+                group, rows = kernels.join(batch, contests.group)
+                used, words = contests.words[rows].unique(return_inverse=True)
+                vectors = self._embedded(inputs.profiles.select(used), random)
+                logits = self._logits(inputs, rows, vectors, words, random)
+                optimizer.zero_grad()
+                (
+                    -log_likelihood(logits, group, contests.won[rows], len(batch)) / len(batch)
+                ).backward()
+                optimizer.step()
+                schedule.step()
+        return cls({name: weight.detach().cpu() for name, weight in self.weights.items()})
+
+    def predict(self, inputs: Inputs, rows: Tensor) -> Tensor:
+        vectors = self._embedded(inputs.profiles, None)
+        blocks = (
+            self._logits(inputs, block, vectors, inputs.contests.words[block], None)
+            for block in rows.split(_BLOCK)
+        )
+        return torch.cat(list(blocks))
+
+    def _embedded(self, profiles: Profiles, random: torch.Generator | None) -> Tensor:
+        table = profiles.sparse
+        strengths = _dropped(table.values, _FEATURE_DROPOUT, random)
+        vectors = embedding_bag(
+            table.columns,
+            self.weights["features"],
+            table.starts[:-1],
+            mode="sum",
+            per_sample_weights=strengths,
+        )
+        return (vectors + profiles.dense @ self.weights["dense"]) * _INPUT_SCALE
+
+    def _logits(
+        self,
+        inputs: Inputs,
+        rows: Tensor,
+        vectors: Tensor,
+        words: Tensor,
+        random: torch.Generator | None,
+    ) -> Tensor:
+        """[rows], where `words` [rows, 3] index `vectors`."""
+        w, contests, evidence = self.weights, inputs.contests, inputs.evidence[rows]
+        gates = embedding(contests.relation[rows], w["gates"]).view(len(rows), 4, _HIDDEN).unbind(1)
+        place = (
+            embedding_bag(contests.layout[rows], w["layout"], mode="sum")
+            .view(len(rows), 2, _HIDDEN)
+            .unbind(1)
+        )
+        slots = [
+            _dropped(embedding(words[:, s], vectors), _DROPOUT, random)
+            @ w[f"slot{s}"]
+            * (1 + gates[s])
+            for s in range(3)
+        ]
+        slots[0] = slots[0] * (1 + place[1])
+        hidden = gelu(torch.cat([*slots, evidence], 1) @ w["hidden"] + gates[3] + place[0])
+        return (_dropped(hidden, _DROPOUT, random) @ w["output"] + evidence @ w["direct"])[:, 0]
+
+
+def _dropped(values: Tensor, rate: float, random: torch.Generator | None) -> Tensor:
+    """Dropout from a network's own generator, because several train at once."""
+    if random is None:
+        return values
+    return (
+        values
+        * (torch.rand(values.shape, generator=random, device=values.device) > rate)
+        / (1 - rate)
+    )
+
+
+def _initial(inputs: Inputs, relations: int, random: torch.Generator) -> dict[str, Tensor]:
+    evidence, dense = inputs.evidence.shape[1], inputs.profiles.dense.shape[1]
+    shapes = {
+        "features": (inputs.profiles.sparse.shape[1], _EMBEDDING, 0.02),
+        "dense": (dense, _EMBEDDING, 0.06),
+        "gates": (relations, 4 * _HIDDEN, 0),
+        "layout": (inputs.contests.layout_size, 2 * _HIDDEN, 0),
+        **{f"slot{slot}": (_EMBEDDING, _HIDDEN, 0.07) for slot in range(3)},
+        "hidden": (3 * _HIDDEN + evidence, _HIDDEN, 0.03),
+        "output": (_HIDDEN, 1, 0.05),
+        "direct": (evidence, 1, 0),
+    }
+    return {
+        name: (
+            torch.randn(rows, columns, generator=random, device=random.device) * spread
+        ).requires_grad_()
+        for name, (rows, columns, spread) in shapes.items()
+    }

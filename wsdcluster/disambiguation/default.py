@@ -1,0 +1,39 @@
+"""The rule at the end of a chain, which always decides."""
+
+from dataclasses import dataclass
+from typing import Self
+
+from torch import Tensor
+
+from wsdcluster import kernels
+from wsdcluster.corpus.ambiguity import Groups
+from wsdcluster.disambiguation.evidence import Evidence
+from wsdcluster.disambiguation.method import Method
+from wsdcluster.errors import require_choice
+
+_CHOICES = {"pp": ("noun", "verb"), "compound": ("left", "right")}
+
+
+@dataclass(eq=False)
+class Default(Method):
+    """attach: the nearest `noun` or `verb` for PPs, `left` or `right` for compounds.
+
+    Without it, noun and left, as in Li and Abe.
+    """
+
+    name = "default"
+    attach: str | None = None
+
+    def fit(self, evidence: Evidence) -> Self:
+        if self.attach is not None:
+            require_choice("default attachment", self.attach, _CHOICES[evidence.task])
+        return self
+
+    def score(self, groups: Groups) -> Tensor:
+        width = groups.head.shape[1]
+        position = kernels.arange(width, groups.head)
+        if self.attach in _CHOICES["compound"] or groups.is_compound.any():
+            rank = (position if self.attach == "right" else width - position).expand_as(groups.head)
+        else:
+            rank = position + width * (groups.is_verb == (self.attach == "verb"))
+        return (position == rank.masked_fill(~groups.mask, -1).argmax(1, keepdim=True)).double()

@@ -1,0 +1,116 @@
+"""What a method may learn from, already normalised."""
+
+from dataclasses import dataclass, field, replace
+from functools import cached_property
+
+import torch
+
+from wsdcluster.corpus.ambiguity import COMPOUND, Groups
+from wsdcluster.corpus.extraction import SEEN, Corpus
+from wsdcluster.corpus.normalize import Normalizer
+from wsdcluster.corpus.wordlists import WordVectors
+from wsdcluster.counts import Counts
+from wsdcluster.device import DEFAULT_MEMORY
+from wsdcluster.errors import SettingError
+from wsdcluster.hierarchy.wordnet import WordNet, missing_wordnet
+from wsdcluster.similarity.lin import LinThesaurus
+
+_NEIGHBOURS, _THESAURUS_WORDS = 20, 8000
+
+
+@dataclass
+class Evidence:
+    """`labelled` and `open` hold the task's ambiguities, with and without answers.
+
+    `corpus` has the triples that did not come from `labelled`, `corpus_heads` how often each word
+    could have been a head there, and `contexts` the words that stood next to each other.
+    """
+
+    task: str
+    labelled: Groups
+    open: Groups
+    corpus: Counts
+    corpus_heads: Counts
+    contexts: Counts
+    normalizer: Normalizer
+    wordnet: WordNet | None = None
+    vectors: WordVectors | None = None
+    paths: dict[str, str] = field(default_factory=dict)
+    device: str = "auto"
+    memory: str = DEFAULT_MEMORY
+    seed: int = 0
+
+    @classmethod
+    def of(cls, task: str, cases: Groups, corpus: Corpus, normalizer: Normalizer) -> "Evidence":
+        unlabelled = corpus.groups[corpus.groups.is_compound == (task == "compound")]
+        plain = corpus.plain
+        as_heads = plain.head, torch.zeros_like(plain.head), plain.head
+        plain_heads = Counts.build(plain.words.items, [SEEN], as_heads, plain.values)
+        return cls(
+            task,
+            normalizer.groups(cases[cases.gold >= 0]),
+            normalizer.groups(Groups.concatenate([unlabelled, cases[cases.gold < 0]])),
+            normalizer.counts(Counts.sum([corpus.triples, plain])),
+            normalizer.counts(Counts.sum([corpus.heads, plain_heads])),
+            corpus.contexts.renamed(normalizer.word),
+            normalizer,
+        )
+
+    @cached_property
+    def triples(self) -> Counts:
+        """Every triple that is known to hold, in any relation."""
+        cases = self.labelled
+        parts = [self.corpus, cases.gold_counts()]
+        if self.task == "compound":  # The last two nouns always belong together.
+            last = cases.mask.sum(1, keepdim=True) - 1
+            pairs = replace(cases, dependent=cases.head.gather(1, last - 1)[:, 0], gold=last[:, 0])
+            parts.append(pairs.gold_counts())
+        return Counts.sum(parts)
+
+    @cached_property
+    def counts(self) -> Counts:
+        """The known triples in the relations that the task asks about."""
+        return self.of_task(self.triples)
+
+    def of_task(self, counts: Counts) -> Counts:
+        def kept(relation: str) -> str | None:
+            if self.task == "compound":
+                return relation if relation == COMPOUND else None
+            return None if relation in (COMPOUND, "subj", "obj") else relation
+
+        return counts.renamed(relation=kept)
+
+    @cached_property
+    def heads(self) -> Counts:
+        """How often each word could have been a head, chosen or not, as the head of a triple."""
+        cases = self.labelled
+        seen = cases.head[cases.mask]
+        ones = torch.ones_like(seen)
+        return Counts.sum(
+            [self.corpus_heads, Counts.build(cases.words, [SEEN], (seen, ones - 1, seen), ones)]
+        )
+
+    @cached_property
+    def thesaurus(self) -> LinThesaurus | None:
+        """The neighbours of the corpus's frequent words, by the words around them."""
+        if len(self.contexts.words) < 2 or not len(self.contexts):
+            return None
+        settings = {"memory": self.memory, "device": self.device}
+        return LinThesaurus(_NEIGHBOURS, max_words=_THESAURUS_WORDS, **settings).fit(self.contexts)
+
+    def without_corpus(self) -> "Evidence":
+        none = Counts.sum([])
+        return replace(self, open=self.labelled[:0], corpus=none, corpus_heads=none, contexts=none)
+
+    def require_wordnet(self, method: str) -> WordNet:
+        if self.wordnet is None:
+            raise missing_wordnet(f"the method {method}")
+        return self.wordnet
+
+    def require_labels(self, method: str) -> Groups:
+        if not len(self.labelled):
+            raise SettingError(
+                f"the method {method} learns from labelled cases, and there are none. Give a file "
+                "with V or N (L or R for compounds) at the end of each row, or another --method."
+            )
+        return self.labelled

@@ -1,0 +1,41 @@
+"""What a disambiguation method is. docs/architecture.md shows how to add one."""
+
+from typing import ClassVar, Self
+
+import torch
+from torch import Tensor
+
+from wsdcluster.corpus.ambiguity import Groups
+from wsdcluster.disambiguation.evidence import Evidence
+from wsdcluster.estimator import Estimator
+
+# Scores closer than this share count as equal, so that rounding never decides a tie.
+_TIE = 1e-9
+
+
+class Method(Estimator):
+    """A dataclass whose constructor fields are its settings."""
+
+    name: ClassVar[str]
+
+    def fit(self, evidence: Evidence) -> Self:
+        raise NotImplementedError
+
+    def score(self, groups: Groups) -> Tensor:
+        """[G, K] non-negative scores, the higher the likelier. A tie for the best is an abstention."""
+        raise NotImplementedError
+
+    def choose(self, scores: Tensor, groups: Groups) -> Tensor:
+        """[G] the best candidate, or -1."""
+        scores = scores.masked_fill(~groups.mask, -1)
+        best, choice = scores.max(1)
+        alone = (scores >= best[:, None] * (1 - _TIE)).sum(1) == 1
+        return torch.where(alone, choice, -1)
+
+    def explain(self, groups: Groups) -> list[str]:
+        """For each group, the reason for its scores in a few words, if the method can give one."""
+        return [""] * len(groups)
+
+    def summary(self) -> dict[str, object]:
+        """Figures to print after training."""
+        return {}

@@ -1,0 +1,265 @@
+"""Relaxation (Sekine, Carroll, Ananiadou and Tsujii 1992): learning collocations without labels.
+
+Competing instances share a credit of 1. Each cycle computes, with T a triple and T' one that
+differs from it in a single word at distance D,
+
+    (2) V = 1 - product of (1 - credit) over T's instances
+    (3) V += (1 - V) max over T' of V' (1 - D)^2
+    (5) credit = V^alpha / sum of V^alpha over the competitors
+"""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from typing import Any, Self
+
+import torch
+from torch import Tensor
+
+from wsdcluster import kernels
+from wsdcluster.corpus.ambiguity import Groups, marked, unmarked
+from wsdcluster.corpus.wordlists import read_ratings
+from wsdcluster.counts import Counts, Vocabulary
+from wsdcluster.disambiguation.distances import DistanceLearner
+from wsdcluster.disambiguation.evidence import Evidence
+from wsdcluster.disambiguation.method import Method
+from wsdcluster.errors import require_at_least, require_share
+from wsdcluster.estimator import learned
+from wsdcluster.progress import progress
+from wsdcluster.table import Table
+
+Triples = tuple[Tensor, Tensor, Tensor]
+
+
+@dataclass(eq=False)
+class Relaxation(Method):
+    """distances: rows of (word, word, distance from 0 to 1), or a file of them.
+
+    neighbours, max_words: distances are learned to this many words, for this many dependents.
+    tolerance: cycles end once no credit moves by more than this.
+    keep_text: whether the model keeps its instances, which going on with new text needs.
+    """
+
+    name = "relaxation"
+    alpha: float = 4.0
+    beta: float = 20.0
+    max_cycles: int = 20
+    tolerance: float = 1e-3
+    distances: str | list[tuple[str, str, float]] | None = None
+    neighbours: int = 10
+    max_words: int = 5000
+    keep_text: bool = True
+
+    instances_: Groups = learned()
+    credits_: Tensor = learned()
+    certain_: Counts = learned()
+    words_: Vocabulary = learned()
+    relations_: Vocabulary = learned()
+    keys_: Tensor = learned()
+    values_: Tensor = learned()
+    # 1 - D between heads, between relations and between dependents.
+    closeness_: list[Table] = learned()
+    cycles_: int = learned()
+
+    def fit(self, evidence: Evidence) -> Self:
+        require_at_least(1, max_cycles=self.max_cycles, max_words=self.max_words)
+        require_at_least(0, neighbours=self.neighbours)
+        require_at_least(0.01, alpha=self.alpha, beta=self.beta)
+        earlier: Relaxation | None = vars(self).pop("_earlier", None)
+        groups, certain = evidence.open, evidence.triples
+        if earlier:
+            groups = Groups.concatenate([earlier.instances_, groups])
+            certain = Counts.sum([earlier.certain_, certain])
+        credits = groups.mask.double() / groups.mask.sum(1, keepdim=True)
+        if earlier:
+            credits[: len(earlier.credits_), : earlier.credits_.shape[1]] = earlier.credits_
+        self.instances_, self.certain_ = groups, certain
+        self._start_distances(evidence, earlier)
+        self._relax(credits)
+        if not self.keep_text:
+            self.instances_, self.credits_, self.certain_ = (
+                Groups.of([]),
+                credits[:0],
+                Counts.sum([]),
+            )
+        return self
+
+    def continue_from(self, earlier: "Relaxation") -> None:
+        """Make the next `fit` add its text to another model's, with its credits and distances."""
+        self._earlier = earlier
+
+    def score(self, groups: Groups) -> Tensor:
+        return self.plausibility(groups.ids(self.words_, self.relations_))
+
+    def plausibility(self, triples: Triples, similar: bool = True) -> Tensor:
+        """V for tensors of ids, with or without the effect of similar hypotheses."""
+        flat = triples[0].flatten(), triples[1].flatten(), triples[2].flatten()
+        values = kernels.take(self.values_, kernels.find(self.keys_, self._keys(flat)))
+        if similar:
+            values = self._raised(values, list(self._similar(flat)))
+        return values.view(triples[0].shape)
+
+    def collocations(self) -> list[dict[str, Any]]:
+        """Every hypothesis that occurred, most plausible first."""
+        triples = self._triples()
+        values = self.plausibility(triples)
+        order = values.argsort(descending=True, stable=True)
+        return [
+            {
+                "head": unmarked(self.words_[head]),
+                "relation": self.relations_[relation],
+                "dependent": unmarked(self.words_[dependent]),
+                "plausibility": value,
+            }
+            for head, relation, dependent, value in zip(
+                *(x[order].tolist() for x in (*triples, values)), strict=True
+            )
+        ]
+
+    def word_distances(self) -> list[dict[str, Any]]:
+        """The given and learned distances below 1, nearest first."""
+        found = {
+            (unmarked(first), unmarked(second)): distance
+            for slot, first, second, distance in self._named_distances()
+            if slot and first < second
+        }
+        rows = sorted(found.items(), key=lambda row: row[1])
+        return [{"word": a, "other": b, "distance": distance} for (a, b), distance in rows]
+
+    def _relax(self, credits: Tensor) -> None:
+        groups, certain, mask = self.instances_, self.certain_, self.instances_.mask
+        head, relation, dependent = (ids[mask] for ids in groups.ids(self.words_, self.relations_))
+        words, relations = self.words_.ids(certain.words), self.relations_.ids(certain.relations)
+        sure = words[certain.head], relations[certain.relation], words[certain.dependent]
+        self.keys_, hypothesis = kernels.distinct(
+            torch.cat([self._keys((head, relation, dependent)), self._keys(sure)])
+        )
+        triples = self._triples()
+
+        def accumulate() -> None:
+            shares = torch.cat([credits[mask], certain.values.clamp(max=1)])
+            self.values_ = (
+                0 - kernels.sum_into(hypothesis, (-shares).log1p(), len(self.keys_)).expm1()
+            )
+
+        accumulate()
+        learner = None
+        if self.neighbours:
+            slot = self.keys_ // len(self.words_)
+            learner = DistanceLearner(
+                triples[2], slot, self.values_, len(self.words_), self.neighbours, self.max_words
+            )
+            self._bring_closer(learner, self.values_.new_ones(len(learner.rarer)))
+        asked, position = kernels.distinct(hypothesis[: len(head)])
+        similar = list(self._similar((triples[0][asked], triples[1][asked], triples[2][asked])))
+
+        with progress("Relaxing", self.max_cycles) as advance:
+            for self.cycles_ in range(1, self.max_cycles + 1):  # noqa: B020
+                raised = self._raised(self.values_[asked], similar)[position]
+                weights = torch.zeros_like(credits).masked_scatter_(mask, raised)
+                weights = kernels.power(
+                    kernels.ratio(weights, weights.amax(1, keepdim=True)), self.alpha
+                )
+                new = kernels.ratio(weights, weights.sum(1, keepdim=True))
+                if (
+                    self.cycles_ == self.max_cycles
+                    or not ((new - credits).abs() > self.tolerance).any()
+                ):
+                    break
+                if learner:
+                    self._bring_closer(learner, learner.distances(self.values_, self.beta))
+                credits = new
+                accumulate()
+                advance(self.cycles_)
+        self.credits_ = credits
+
+    def _keys(self, triples: Triples) -> Tensor:
+        head, relation, dependent = triples
+        keys = (relation * len(self.words_) + head) * len(self.words_) + dependent
+        return keys.masked_fill((head < 0) | (relation < 0) | (dependent < 0), -1)
+
+    def _triples(self) -> Triples:
+        size = len(self.words_)
+        return self.keys_ // size % size, self.keys_ // size**2, self.keys_ % size
+
+    def _similar(self, triples: Triples) -> Iterator[Triples]:
+        """For each slot: the triple's position, a similar hypothesis, and the pair that links them."""
+        for slot, table in enumerate(self.closeness_):
+            query, pair = kernels.join(triples[slot], table.rows)
+            changed = [table.columns[pair] if s == slot else triples[s][query] for s in range(3)]
+            source = kernels.find(self.keys_, self._keys((changed[0], changed[1], changed[2])))
+            yield query[source >= 0], source[source >= 0], pair[source >= 0]
+
+    def _raised(self, values: Tensor, similar: list[Triples]) -> Tensor:
+        effect = torch.zeros_like(values)
+        for table, (query, source, pair) in zip(self.closeness_, similar, strict=True):
+            effect.scatter_reduce_(
+                0, query, self.values_[source] * table.values[pair].square(), "amax"
+            )
+        return values + (1 - values) * effect
+
+    def _bring_closer(self, learner: DistanceLearner, distances: Tensor) -> None:
+        """A distance only ever shrinks. That reading reproduces the paper's Table 3."""
+        old = self.closeness_[2]
+        self.closeness_[2] = _closest(
+            torch.cat([old.rows, learner.rarer]),
+            torch.cat([old.columns, learner.commoner]),
+            torch.cat([old.values, 1 - distances]),
+            old.shape[0],
+        )
+
+    def _named_distances(self) -> Iterator[tuple[int, str, str, float]]:
+        for slot, table in enumerate(self.closeness_):
+            names = self.relations_ if slot == 1 else self.words_
+            for a, b, closeness in zip(
+                *(x.tolist() for x in (table.rows, table.columns, table.values)), strict=True
+            ):
+                if closeness > 0:
+                    yield slot, names[a], names[b], 1 - closeness
+
+    def _start_distances(self, evidence: Evidence, earlier: "Relaxation | None") -> None:
+        groups, certain, normalizer = self.instances_, self.certain_, evidence.normalizer
+        relations = Vocabulary.of([*groups.relations, *certain.relations])
+        known = list(earlier._named_distances()) if earlier else []
+        given = read_ratings(self.distances) if isinstance(self.distances, str) else self.distances
+        for first, second, distance in given or []:
+            require_share(**{f"the distance of {first} and {second}": distance})
+            pair = normalizer.relation(first), normalizer.relation(second)
+            if pair[0] in relations or pair[1] in relations:
+                known.append((1, *pair, distance))
+                continue
+            for slot, kind in ((0, "V"), (0, "N"), (2, "N")):
+                known.append(
+                    (
+                        slot,
+                        normalizer.word(marked(first, kind)),
+                        normalizer.word(marked(second, kind)),
+                        distance,
+                    )
+                )
+        self.words_ = Vocabulary.of(
+            [*groups.words, *certain.words, *(w for row in known if row[0] != 1 for w in row[1:3])]
+        )
+        self.relations_ = Vocabulary.of(
+            [*relations, *(r for row in known if row[0] == 1 for r in row[1:3])]
+        )
+        self.closeness_ = []
+        for slot, names in enumerate((self.words_, self.relations_, self.words_)):
+            rows = [row for row in known if row[0] == slot]
+            closeness = certain.values.new_tensor([1 - row[3] for row in rows])
+            first_ids, second_ids = (
+                names.ids(row[1] for row in rows),
+                names.ids(row[2] for row in rows),
+            )
+            self.closeness_.append(_closest(first_ids, second_ids, closeness, len(names)))
+
+
+def _closest(first: Tensor, second: Tensor, closeness: Tensor, size: int) -> Table:
+    """A symmetric table with the highest closeness given for each two different words."""
+    differ = (first != second).repeat(2)
+    keys, pair = kernels.distinct(torch.cat([first * size + second, second * size + first])[differ])
+    return Table(
+        keys // size,
+        keys % size,
+        kernels.max_into(pair, closeness.repeat(2)[differ], len(keys)),
+        (size, size),
+    )

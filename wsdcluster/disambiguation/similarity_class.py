@@ -1,0 +1,216 @@
+"""Similarity classes (Clark and Weir 2000).
+
+A sense c is represented by top(c, v, r): the highest hypernym reached before its siblings differ
+significantly in p(v | class, r). Then, with t = top(c, v, pr) and u = top(c, pr),
+
+    p(c, pr | v) = p(v | t, pr) p(pr | u) p(c) / p(v)
+
+and each head is scored by the best sense of the dependent.
+"""
+
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Self
+
+import torch
+from torch import Tensor
+
+from wsdcluster import kernels
+from wsdcluster.corpus.ambiguity import Groups, unmarked
+from wsdcluster.counts import Counts
+from wsdcluster.disambiguation.evidence import Evidence
+from wsdcluster.disambiguation.method import Method
+from wsdcluster.disambiguation.slots import slot_numbers, word_numbers
+from wsdcluster.errors import require_choice, require_share
+from wsdcluster.estimator import learned
+from wsdcluster.hierarchy.graph import Hierarchy
+from wsdcluster.kernels import ratio, xlogx
+from wsdcluster.table import Table
+
+STATISTICS = ("G2", "pearson")
+LEVELS = ("similarity", "root", "sub-root")
+# WordNet 1.6 had nine roots. In 3.0 their likes stand three steps under ours.
+_SUB_ROOT_DEPTH = 3
+_UNSEEN_SENSE = 0.01
+
+
+def sibling_statistics(
+    hierarchy: Hierarchy, part: Table, whole: Table, whole_row: Tensor, statistic: str
+) -> tuple[Table, Table]:
+    """[rows, nodes] the statistic for each node's children, and its degrees of freedom.
+
+    The table tested has a row for each child: its count in `part`, and the rest of its count in
+    row `whole_row` of `whole`. Children with nothing in `part` add nothing to the sums over cells.
+    """
+    child, parent = hierarchy.parents(whole.columns)
+    totals = Table.of(whole.rows[child], parent, whole.values[child], whole.shape)
+    siblings = Table.of(whole.rows[child], parent, torch.ones_like(child), whole.shape)
+
+    child, parent = hierarchy.parents(part.columns)
+    a = part.values[child]
+    t = whole.at(whole_row[part.rows], part.columns)[child]
+    cells = (
+        xlogx(a) + xlogx((t - a).clamp(min=0)) - xlogx(t) if statistic == "G2" else ratio(a * a, t)
+    )
+    sums = Table.of(part.rows[child], parent, torch.stack([a, cells], 1), part.shape)
+    (a, cells), place = sums.values.unbind(1), (whole_row[sums.rows], sums.columns)
+    t = totals.at(*place)
+    rest = (t - a).clamp(min=0)
+    if statistic == "G2":
+        value = 2 * (cells - xlogx(a) - xlogx(rest) + xlogx(t))
+    else:
+        value = ratio((cells - a * a / t) * t * t, a * rest * (rest > 1e-9 * t))
+    return (
+        Table(sums.rows, sums.columns, value.clamp(min=0), part.shape),
+        Table(sums.rows, sums.columns, siblings.at(*place) - 1, part.shape),
+    )
+
+
+def critical_values(freedom: Tensor, alpha: float) -> Tensor:
+    from scipy.special import chdtri  # Slow to import, and no other method needs scipy.
+
+    return torch.from_numpy(chdtri(freedom.double().numpy(), alpha)).masked_fill_(
+        freedom < 1, torch.inf
+    )
+
+
+@dataclass(eq=False)
+class SimilarityClass(Method):
+    """level: `similarity`, or the baselines `root` (Hindle and Rooth) and `sub-root`."""
+
+    name = "similarity-class"
+    alpha: float = 0.05
+    statistic: str = "G2"
+    level: str = "similarity"
+
+    counts_: Counts = learned()
+    heads_: Counts = learned()
+    hierarchy_: Hierarchy = learned()
+
+    def fit(self, evidence: Evidence) -> Self:
+        require_share(alpha=self.alpha)
+        require_choice("statistic", self.statistic, STATISTICS)
+        require_choice("level", self.level, LEVELS)
+        self._forget()
+        self.hierarchy_ = evidence.require_wordnet(self.name).nouns
+        self.counts_, self.heads_ = evidence.counts, evidence.heads
+        return self
+
+    def score(self, groups: Groups) -> Tensor:
+        return self._analysis(groups)[0]
+
+    def explain(self, groups: Groups) -> list[str]:
+        """The sense and, in capitals, the class that each head chose, as in the paper's Table 3."""
+        _, senses, tops = self._analysis(groups)
+        names = self.hierarchy_.names
+        return [
+            "; ".join(
+                f"{unmarked(groups.words[head])}: {names[sense]} as {names[top].upper()}"
+                for head, sense, top in zip(*row, strict=True)
+                if sense >= 0
+            )
+            or "no sense to go by: the preposition alone"
+            for row in zip(groups.head.tolist(), senses.tolist(), tops.tolist(), strict=True)
+        ]
+
+    @cached_property
+    def _populated(self) -> "_Populated":
+        counts, hierarchy = self.counts_, self.hierarchy_
+        nouns = word_numbers(hierarchy, counts.words.items)[counts.dependent]
+        slots, slot = torch.unique_consecutive(
+            counts.relation * len(counts.words) + counts.head, return_inverse=True
+        )
+        fillers = Table.of(slot, nouns, counts.values, (len(slots), len(hierarchy.words)))
+        slot_relation, relations = slots // max(1, len(counts.words)), len(counts.relations)
+        by_slot = hierarchy.propagate(fillers)
+        by_relation = by_slot.merge_rows(slot_relation, relations)
+        overall = by_relation.merge_rows(nouns.new_zeros(relations), 1)
+        cell, sense = hierarchy.senses(fillers.columns)
+        share = fillers.values[cell] / torch.bincount(cell, minlength=len(fillers.values))[cell]
+        return _Populated(
+            slots,
+            kernels.sum_into(sense, share, len(hierarchy)),
+            Generalizer(self, by_slot, by_relation, slot_relation),
+            Generalizer(self, by_relation, overall, nouns.new_zeros(relations)),
+        )
+
+    def _analysis(self, groups: Groups) -> tuple[Tensor, Tensor, Tensor]:
+        """[G, K] each candidate's score, and the sense and class behind it or -1."""
+        counts, populated, shape = self.counts_, self._populated, groups.head.shape
+        head, relation, _ = groups.ids(counts.words, counts.relations)
+        slot = slot_numbers(populated.slots, head, relation, len(counts.words)).flatten()
+        noun = kernels.take(word_numbers(self.hierarchy_, groups.words), groups.dependents, -1)
+        query, sense = self.hierarchy_.senses(noun.flatten().masked_fill(slot < 0, -1))
+        of_head, top = populated.of_head.estimate(slot[query], sense)
+        of_relation, _ = populated.of_relation.estimate(relation.flatten()[query], sense)
+        joint = of_head * of_relation * (populated.senses[sense] + _UNSEEN_SENSE)
+        best = kernels.argmax_into(query, joint, len(slot))
+
+        occurrences = self.heads_.count(groups.ids(self.heads_.words, self.heads_.relations)[0])
+        with_sense = ratio(kernels.take(joint, best).view(shape), occurrences)
+        # With no sense, or none that any head has data for, p(pr | v) decides.
+        informed = (with_sense > 0).any(1, keepdim=True)
+        scores = torch.where(informed, with_sense, ratio(counts.count(head, relation), occurrences))
+        best = best.view(shape).masked_fill(~informed, -1)
+        return scores, kernels.take(sense, best, -1), kernels.take(top, best, -1)
+
+
+class Generalizer:
+    """Estimates the share that each row of `part` has of its row of `whole`, for any sense."""
+
+    def __init__(
+        self, method: SimilarityClass, part: Table, whole: Table, whole_row: Tensor
+    ) -> None:
+        self._hierarchy, self._level = method.hierarchy_, method.level
+        self._part, self._whole, self._whole_row = part, whole, whole_row
+        self._statistics, freedom = sibling_statistics(
+            self._hierarchy, part, whole, whole_row, method.statistic
+        )
+        degrees, degree = kernels.distinct(freedom.values)
+        self._differ = self._statistics.values > critical_values(degrees, method.alpha)[degree]
+        # A row in which no siblings differ goes straight to the root.
+        self._climbs = torch.bincount(freedom.rows[self._differ], minlength=part.shape[0]) > 0
+        if self._level != "similarity":
+            self._climbs.fill_(self._level == "sub-root")
+
+    def estimate(self, rows: Tensor, senses: Tensor) -> tuple[Tensor, Tensor]:
+        """The shares, and the classes that they were measured at."""
+        size = len(self._hierarchy)
+        starts = torch.where(self._climbs[rows], senses, self._hierarchy.root)
+        asked, position = kernels.distinct(rows * size + starts)
+        rows, top = asked // size, self._top(asked // size, asked % size)
+        return ratio(self._part.at(rows, top), self._whole.at(self._whole_row[rows], top))[
+            position
+        ], top[position]
+
+    def _top(self, rows: Tensor, nodes: Tensor) -> Tensor:
+        """Climb from each node, by the parent with the lowest statistic, until the siblings differ."""
+        hierarchy, size = self._hierarchy, len(self._hierarchy)
+        top, climbing = nodes.clone(), (nodes != hierarchy.root).nonzero()[:, 0]
+        while len(climbing):
+            # Senses that have met share the rest of their way.
+            places, place = kernels.distinct(rows[climbing] * size + top[climbing])
+            row, node = places // size, places % size
+            owner, parent = hierarchy.parents(node)
+            cell = kernels.find(self._statistics.keys, row[owner] * size + parent)
+            best = kernels.argmax_into(
+                owner, -kernels.take(self._statistics.values, cell), len(places)
+            )
+            stops = kernels.take(self._differ, cell[best], False)
+            if self._level == "sub-root":
+                stops = hierarchy.depth[node] <= _SUB_ROOT_DEPTH
+            # A class without data gives no estimate, however its siblings behave.
+            stops[stops.clone()] = self._whole.at(self._whole_row[row[stops]], node[stops]) > 0
+            top[climbing] = torch.where(stops, node, parent[best])[place]
+            climbing = climbing[(~stops & (parent[best] != hierarchy.root))[place]]
+        return top
+
+
+@dataclass
+class _Populated:
+    """The hierarchy with the counts in it. `senses` has each sense's own count."""
+
+    slots: Tensor
+    senses: Tensor
+    of_head: Generalizer
+    of_relation: Generalizer

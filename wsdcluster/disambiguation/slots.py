@@ -1,0 +1,53 @@
+"""A batch of questions against a hierarchy of nouns, as the WordNet methods need it."""
+
+from dataclasses import dataclass
+
+import torch
+from torch import Tensor
+
+from wsdcluster import kernels
+from wsdcluster.corpus.ambiguity import Groups
+from wsdcluster.counts import Counts
+from wsdcluster.hierarchy.graph import Hierarchy
+from wsdcluster.table import Table
+
+
+@dataclass
+class Slots:
+    """A slot is a head with a relation, such as `eat with`. Only those asked about are kept.
+
+    `fillers` [slots, hierarchy words] has the values of the triples seen in each slot. The
+    candidates are flattened: `slot` and `noun` are [G * K], with -1 for the unknown.
+    """
+
+    fillers: Table
+    slot: Tensor
+    noun: Tensor
+
+    @classmethod
+    def of(
+        cls, groups: Groups, counts: Counts, nouns: Tensor, hierarchy: Hierarchy, values: Tensor
+    ) -> "Slots":
+        """`nouns` gives the hierarchy's number for each word of the counts."""
+        head, relation, _ = (ids.flatten() for ids in groups.ids(counts.words, counts.relations))
+        size = len(counts.words)
+        asked = torch.unique((relation * size + head)[(head >= 0) & (relation >= 0)])
+        rows = slot_numbers(asked, counts.head, counts.relation, size)
+        fillers = Table.of(
+            rows, nouns[counts.dependent], values, (len(asked), len(hierarchy.words))
+        )
+        noun = kernels.take(word_numbers(hierarchy, groups.words), groups.dependents, -1).flatten()
+        return cls(fillers, slot_numbers(asked, head, relation, size), noun)
+
+
+def slot_numbers(slots: Tensor, head: Tensor, relation: Tensor, words: int) -> Tensor:
+    """Positions among sorted `slots`, which are `relation * words + head`, or -1."""
+    return kernels.find(
+        slots, (relation * words + head).masked_fill_((head < 0) | (relation < 0), -1)
+    )
+
+
+def word_numbers(hierarchy: Hierarchy, words: list[str]) -> Tensor:
+    return hierarchy.words.ids(
+        "\n".join(words).lower().replace(" ", "_").split("\n") if words else []
+    )

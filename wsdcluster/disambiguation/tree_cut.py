@@ -1,0 +1,135 @@
+"""Tree cut models (Li and Abe 1995), in WordNet or in the tree that 2D-Clustering learned.
+
+A cut of k nodes gives a noun under C the probability f(C) / (|S| |C|). It costs (k - 1) / 2 log |S|
+plus the code length of the data S, and the cheapest cut is found from the leaves up.
+"""
+
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Self
+
+import torch
+from torch import Tensor
+
+from wsdcluster import kernels
+from wsdcluster.clustering.two_d import TwoDClustering
+from wsdcluster.corpus.ambiguity import Groups
+from wsdcluster.counts import Counts
+from wsdcluster.disambiguation.class_models import Mdl
+from wsdcluster.disambiguation.evidence import Evidence
+from wsdcluster.disambiguation.method import Method
+from wsdcluster.disambiguation.slots import Slots, word_numbers
+from wsdcluster.estimator import learned
+from wsdcluster.hierarchy.graph import Hierarchy
+from wsdcluster.table import Table
+
+
+class CutTree:
+    """A hierarchy's first parents, with each sense of each word as a leaf below its concept."""
+
+    def __init__(self, hierarchy: Hierarchy) -> None:
+        self.hierarchy = hierarchy
+        parent = torch.cat([hierarchy.main_parent, hierarchy.sense_node])
+        self.size = len(parent)
+        self.parent, self.depth = parent, torch.zeros_like(parent)
+        self.leaves = (kernels.arange(self.size, parent) >= len(hierarchy)).double()
+        nodes = kernels.arange(self.size, parent)
+        above, origin = parent[parent >= 0], nodes[parent >= 0]
+        while len(above):
+            self.depth[origin] += 1
+            self.leaves.index_add_(0, above, (origin >= len(hierarchy)).double())
+            above = parent[above]
+            above, origin = above[above >= 0], origin[above >= 0]
+        named = (self.leaves > 0) & (parent >= 0)
+        self.children = torch.bincount(parent[named], minlength=self.size)
+
+    def cuts(self, fillers: Table) -> tuple[Table, Tensor]:
+        """[slots, nodes] a leaf's probability at each cut node with data, and [slots] the bits."""
+        cell, sense = kernels.join(fillers.columns, self.hierarchy.sense_word)
+        share = fillers.values[cell] / torch.bincount(cell, minlength=len(fillers.values))[cell]
+        slot, leaf = fillers.rows[cell], sense + len(self.hierarchy)
+        sample = kernels.sum_into(slot, share, fillers.shape[0])
+        parameter = sample.clamp(min=1).log2() / 2
+
+        levels = []
+        keys, frequency, cost = slot[:0], share[:0], share[:0]
+        for depth in range(int(self.depth[leaf].max()) if len(leaf) else -1, -1, -1):
+            here = self.depth[leaf] == depth
+            below = len(keys)
+            up = keys // self.size * self.size + self.parent[keys % self.size]
+            keys, group = kernels.distinct(torch.cat([up, slot[here] * self.size + leaf[here]]))
+            frequency = kernels.sum_into(group, torch.cat([frequency, share[here]]), len(keys))
+            rows, node = keys // self.size, keys % self.size
+            # A child without data is cut at itself, for the price of one parameter.
+            empty = self.children[node] - torch.bincount(group[:below], minlength=len(keys))
+            split = kernels.sum_into(group[:below], cost, len(keys)) + empty * parameter[rows]
+            probability = frequency / (sample[rows] * self.leaves[node])
+            whole = parameter[rows] - frequency * probability.log2()
+            stops = (whole <= split + 1e-9) | (self.children[node] == 0)
+            cost = torch.where(stops, whole, split)
+            levels.append((keys, probability, stops, group[:below]))
+        bits = kernels.sum_into(keys // self.size, cost, fillers.shape[0]) - parameter
+
+        found = [(slot[:0], share[:0])]
+        covered = torch.zeros_like(keys, dtype=torch.bool)
+        for keys, probability, stops, parents_of_next in reversed(levels):
+            found.append((keys[stops & ~covered], probability[stops & ~covered]))
+            covered = (covered | stops)[parents_of_next]
+        keys, probability = (torch.cat(column) for column in zip(*found, strict=True))
+        return Table.of(
+            keys // self.size, keys % self.size, probability, (len(sample), self.size)
+        ), bits
+
+    def probabilities(self, fillers: Table, slot: Tensor, word: Tensor) -> Tensor:
+        """[Q] P(word | slot), summed over the word's senses."""
+        cut, _ = self.cuts(fillers)
+        query, sense = kernels.join(word.masked_fill(slot < 0, -1), self.hierarchy.sense_word)
+        node, result = sense + len(self.hierarchy), cut.values.new_zeros(len(word))
+        while len(node):
+            result.index_add_(0, query, cut.at(slot[query], node))
+            node = self.parent[node]
+            query, node = query[node >= 0], node[node >= 0]
+        return result
+
+
+@dataclass(eq=False)
+class TreeCut(Method):
+    """The paper's "WordNet" method."""
+
+    name = "tree-cut"
+
+    counts_: Counts = learned()
+    hierarchy_: Hierarchy = learned()
+
+    def fit(self, evidence: Evidence) -> Self:
+        self._forget()
+        self.hierarchy_, self.counts_ = evidence.require_wordnet(self.name).nouns, evidence.counts
+        return self
+
+    def score(self, groups: Groups) -> Tensor:
+        nouns, tree = self._prepared
+        slots = Slots.of(groups, self.counts_, nouns, self.hierarchy_, self.counts_.values)
+        return tree.probabilities(slots.fillers, slots.slot, slots.noun).view(groups.head.shape)
+
+    @cached_property
+    def _prepared(self) -> tuple[Tensor, CutTree]:
+        return word_numbers(self.hierarchy_, self.counts_.words.items), CutTree(self.hierarchy_)
+
+
+@dataclass(eq=False)
+class MdlTreeCut(Mdl):
+    """The paper's "NounClass-2DC": cuts in each preposition's learned tree of nouns."""
+
+    name = "mdl-tree-cut"
+
+    def _clustering(self, counts: Counts, relation: str) -> TwoDClustering:
+        return TwoDClustering("mdl")
+
+    def _probabilities(self, relation: str, heads: Tensor, dependents: Tensor) -> Tensor:
+        model, words = self.models_[relation], self.counts_.words
+        nouns, verbs = model.dependents_.words, model.heads_.words
+        fillers = self.counts_.table(relation).merge(
+            verbs.ids(words), nouns.ids(words), (len(verbs), len(nouns))
+        )
+        tree = CutTree(Hierarchy.from_tree(model.dependents_.tree, nouns))
+        return tree.probabilities(fillers, heads.flatten(), dependents.flatten()).view(heads.shape)

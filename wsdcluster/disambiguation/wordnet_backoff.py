@@ -1,0 +1,59 @@
+"""Backing off to the hypernyms of the dependent (Calvo, Gelbukh and Kilgarriff 2005, section 3)."""
+
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Self
+
+import torch
+from torch import Tensor
+
+from wsdcluster import kernels
+from wsdcluster.corpus.ambiguity import Groups
+from wsdcluster.disambiguation.evidence import Evidence
+from wsdcluster.disambiguation.slots import Slots, word_numbers
+from wsdcluster.disambiguation.words import Words, triple_scores
+from wsdcluster.estimator import learned
+from wsdcluster.hierarchy.graph import Hierarchy
+from wsdcluster.table import Table
+
+
+def node_scores(hierarchy: Hierarchy, fillers: Table) -> Table:
+    """[slots, nodes] formula 1, averaged over the triples that reach each node."""
+    sums = hierarchy.propagate(fillers, fading=True)
+    triples = hierarchy.propagate(fillers, fading=True, count_words=True)
+    return Table(sums.rows, sums.columns, sums.values / triples.values, sums.shape)
+
+
+@dataclass(eq=False)
+class WordnetBackoff(Words):
+    """An unseen triple takes the best score in the lowest layer of hypernyms that has one."""
+
+    name = "wordnet-backoff"
+    formula: str = "S2"
+
+    hierarchy_: Hierarchy = learned()
+
+    def fit(self, evidence: Evidence) -> Self:
+        self._forget()
+        self.hierarchy_ = evidence.require_wordnet(self.name).nouns
+        return super().fit(evidence)
+
+    def score(self, groups: Groups) -> Tensor:
+        nouns, values = self._prepared
+        slots = Slots.of(groups, self.counts_, nouns, self.hierarchy_, values)
+        query, sense = self.hierarchy_.senses(slots.noun)
+        owner, node, layer = self.hierarchy_.ancestors(sense)
+        query, size = query[owner], len(slots.noun)
+        found = node_scores(self.hierarchy_, slots.fillers).at(slots.slot[query], node)
+        nearness = torch.where(found > 0, 1 / (1 + layer), 0)
+        lowest = nearness == kernels.max_into(query, nearness, size)[query]
+        seen = super().score(groups)
+        return torch.where(
+            seen > 0, seen, kernels.max_into(query, found * lowest, size).view(seen.shape)
+        )
+
+    @cached_property
+    def _prepared(self) -> tuple[Tensor, Tensor]:
+        counts = self.counts_
+        nouns = word_numbers(self.hierarchy_, counts.words.items)
+        return nouns, triple_scores(counts, *counts.triples, self.formula)

@@ -1,0 +1,1 @@
+"""Figures: accuracy of decisions, quality of classes, and agreement with similarity ratings."""

@@ -1,0 +1,60 @@
+"""Scoring any assignment of words to classes on a text, and against its tags."""
+
+from collections import Counter
+from collections.abc import Iterable, Mapping
+from typing import Any
+
+import torch
+
+from wsdcluster import kernels
+from wsdcluster.clustering import bigrams
+from wsdcluster.corpus.sentence import Sentence
+from wsdcluster.counts import Counts, Vocabulary
+from wsdcluster.errors import InputError
+from wsdcluster.table import Table
+
+
+def score_on_text(classes: Mapping[str, str], counts: Counts) -> dict[str, Any]:
+    """Mutual information of adjacent classes in bits. Words without a class form one more."""
+    names = Vocabulary.of(classes.values())
+    labels = names.ids(map(classes.get, counts.words))
+    coverage = kernels.total(counts.frequencies * (labels >= 0)) / kernels.total(counts.frequencies)
+    if not coverage:
+        raise InputError("no word of the text has a class. Check the files and their columns.")
+    size = len(names) + 1
+    by_class = bigrams.word_pairs(counts).merge(labels % size, labels % size, (size, size))
+    return {
+        "n": int(kernels.total(counts.frequencies)),
+        "classes": len(names),
+        "coverage": coverage,
+        "mutual_information": by_class.mutual_information(),
+        "perplexity": bigrams.training_perplexity(by_class, counts.frequencies),
+    }
+
+
+def score_on_tags(classes: Mapping[str, str], sentences: Iterable[Sentence]) -> dict[str, Any]:
+    """Many-to-one accuracy and V-measure (Rosenberg and Hirschberg), over tokens."""
+    pairs = Counter(
+        (classes.get(word, ""), tag)
+        for s in sentences
+        for word, tag in zip(s.words, s.tags, strict=False)
+    )
+    if not pairs:
+        return {}
+    names, tags = (Vocabulary.of(pair[side] for pair in pairs) for side in (0, 1))
+    table = Table.of(
+        names.ids(name for name, _ in pairs),
+        tags.ids(tag for _, tag in pairs),
+        torch.tensor(list(pairs.values()), dtype=torch.float64),
+        (len(names), len(tags)),
+    )
+    entropies = -sum(
+        kernels.total(kernels.xlogx(t / table.total))
+        for t in (table.row_totals, table.column_totals)
+    )
+    return {
+        "tags": len(tags),
+        "many_to_one": kernels.total(kernels.max_into(table.rows, table.values, len(names)))
+        / table.total,
+        "v_measure": 2 * table.mutual_information() * kernels.LN2 / entropies if entropies else 1.0,
+    }

@@ -1,0 +1,72 @@
+"""One entry to all the figures: the kind of model decides what the gold data must be."""
+
+from collections.abc import Iterable, Mapping, Sequence
+from typing import Any
+
+from wsdcluster.clustering.brown import BrownClustering
+from wsdcluster.clustering.classes import classes_of
+from wsdcluster.corpus.ambiguity import Ambiguity
+from wsdcluster.corpus.formats import detect_format
+from wsdcluster.corpus.options import SENTENCE_FORMATS, ReadOptions
+from wsdcluster.corpus.reading import count_sources, read_ambiguities
+from wsdcluster.corpus.sentences import read_sentences
+from wsdcluster.corpus.sources import resolve
+from wsdcluster.corpus.wordlists import read_ratings
+from wsdcluster.disambiguation.chain import Disambiguator
+from wsdcluster.disambiguation.decision import Decision
+from wsdcluster.errors import InputError
+from wsdcluster.evaluation.classes import score_on_tags, score_on_text
+from wsdcluster.evaluation.decisions import score_decisions
+from wsdcluster.evaluation.ratings import score_on_ratings
+from wsdcluster.progress import log
+from wsdcluster.similarity.lin import LinThesaurus
+
+
+def evaluate(
+    model: Any, gold: Any, *, exclude: Sequence[str] = (), side: str | None = None, **options: Any
+) -> dict[str, Any]:
+    """Score a model. `options` say how to read the files, as for `read_counts`.
+
+    A `Disambiguator` takes labelled files or ambiguities, less the prepositions in `exclude`.
+    A thesaurus takes a file of ratings. A clustering, or a mapping from words to classes, takes a
+    text, and is scored against its tags too if it has any.
+    """
+    if isinstance(model, Disambiguator):
+        decisions = decide_gold(model, gold_cases(gold, model.task, **options), exclude)
+        return score_decisions(decisions, model.chain.split("+"))
+    settings = ReadOptions(**options)
+    if isinstance(model, LinThesaurus):
+        return score_on_ratings(model, read_ratings(gold, settings.encoding))
+    classes = model if isinstance(model, Mapping) else classes_of(model, side).by_word()
+    classes = {word: str(name) for word, name in classes.items()}
+    sources = resolve(gold)
+    counts = count_sources(sources, settings, as_text=True)
+    figures = score_on_text(classes, counts)
+    if isinstance(model, BrownClustering):
+        figures["model_perplexity"] = model.perplexity(counts)
+    tagged = [s for s in sources if detect_format(s, settings) in set(SENTENCE_FORMATS) - {"text"}]
+    return {**figures, **score_on_tags(classes, read_sentences(tagged, settings))}
+
+
+def gold_cases(gold: Any, task: str, **options: Any) -> list[Ambiguity]:
+    """The labelled ambiguities in files, or in a list of them."""
+    given = isinstance(gold, list) and all(isinstance(item, Ambiguity) for item in gold)
+    cases = gold if given else read_ambiguities(gold, task, **options)
+    labelled = [case for case in cases if case.gold is not None]
+    if not labelled:
+        raise InputError(
+            "has no labelled case. Rows must end in V or N (L or R for compounds), or come from a "
+            "treebank. `wsdcluster predict` takes unlabelled input.",
+            None if given else ", ".join(source.name for source in resolve(gold)[:3]),
+        )
+    if len(labelled) < len(cases):
+        log.warning("Left out %d cases without a label", len(cases) - len(labelled))
+    return labelled
+
+
+def decide_gold(
+    model: Disambiguator, cases: Iterable[Ambiguity], exclude: Sequence[str]
+) -> list[Decision]:
+    normalized = model.normalizer_.relation
+    left_out = set(map(normalized, [exclude] if isinstance(exclude, str) else exclude))
+    return model.decide([case for case in cases if normalized(case.relation) not in left_out])

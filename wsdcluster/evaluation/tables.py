@@ -1,0 +1,42 @@
+"""The main figures of a run's results, as rows for the terminal, a notebook or a report."""
+
+from typing import Any
+
+_BOOKKEEPING = ("experiment", "method", "grid", "model", "summary", "test", "training_seconds")
+
+
+def result_rows(results: list[dict[str, Any]]) -> list[dict[str, Any]]:
+    """`coverage` and `precision` are those of a chain before its `default`, as the papers give them."""
+    rows = []
+    for result in results:
+        row = {key: result[key] for key in ("experiment", "method", "test")}
+        row["settings"] = " ".join(
+            f"{key.rpartition('.')[2]}={value}" for key, value in result["grid"].items()
+        )
+        if "methods" in result:
+            own = [part for part in result["methods"] if part["method"] != "default"] or result[
+                "methods"
+            ]
+            coverage, right = (sum(part[key] for part in own) for key in ("coverage", "accuracy"))
+            row |= {
+                "n": result["n"],
+                "coverage": coverage,
+                "precision": right / coverage if coverage else None,
+            }
+            row |= {
+                key: result[key]
+                for key in ("accuracy", "accuracy_interval", "calibration_error", "mcnemar_p")
+                if key in result
+            }
+        else:
+            row |= result["summary"] | {k: v for k, v in result.items() if k not in _BOOKKEEPING}
+        rows.append(row)
+    return filled_columns(rows)
+
+
+def filled_columns(rows: list[dict[str, Any]]) -> list[dict[str, Any]]:
+    """The same keys in every row, less those that are empty in all."""
+    keys = dict.fromkeys(
+        key for row in rows for key, value in row.items() if value not in ("", None)
+    )
+    return [{key: row.get(key) for key in keys} for row in rows]

@@ -1,0 +1,1 @@
+"""YAML configs, and the runner that turns one into models and figures."""

@@ -1,0 +1,193 @@
+"""Loading a config file, applying dotted overrides, and unfolding it into single trials."""
+
+import copy
+import math
+import os
+import re
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import contextmanager
+from dataclasses import dataclass, field
+from itertools import product
+from pathlib import Path
+from typing import Any
+
+from wsdcluster.corpus import decoding
+from wsdcluster.corpus.sources import file_source, is_scheme
+from wsdcluster.errors import InputError, SettingError, did_you_mean
+from wsdcluster.experiment.estimators import checked
+from wsdcluster.experiment.schema import Config, KeyProblem
+from wsdcluster.experiment.yaml_files import NULLS, Lines, parse_yaml
+from wsdcluster.files import PathLike
+
+MAX_TRIALS = 10_000
+_PACKAGE = Path(__file__).parent.parent
+_PATH_KEYS = ("train", "corpus", "test", "wordnet", "vectors", "paths", "distances")
+
+
+@dataclass(frozen=True)
+class Trial:
+    """One method with one value of each grid key, and the names that tell it from the others."""
+
+    config: Config
+    experiment: str
+    point: dict[str, Any]
+
+
+@dataclass
+class ConfigFile:
+    """A config as written, with the lines of its keys for error messages."""
+
+    content: dict[str, Any] = field(default_factory=dict)
+    path: Path | None = None
+    lines: Lines = field(default_factory=dict)
+
+    @classmethod
+    def read(cls, source: PathLike | Mapping[str, Any] | None) -> "ConfigFile":
+        """From a file, the name of a shipped config, or a mapping."""
+        if source is None or isinstance(source, Mapping):
+            return cls(_merged({}, source or {}))
+        path = _located(Path(source))
+        content, lines = parse_yaml("".join(decoding.chunks(file_source(path))), str(path))
+        if not isinstance(content, dict):
+            raise InputError("is empty, or is not `key: value` lines. See docs/cli.md.", path)
+        return cls(
+            _merged({"name": path.stem}, _anchored(content, path.resolve().parent)), path, lines
+        )
+
+    def override(self, overrides: Sequence[str] | Mapping[str, Any]) -> "ConfigFile":
+        """Apply `key.sub=value` strings, or a mapping from dotted keys."""
+        changes = (
+            overrides if isinstance(overrides, Mapping) else dict(map(_parsed_override, overrides))
+        )
+        grid = self.content.get("grid")
+        content = _merged(self.content, changes)
+        if isinstance(grid, dict) and isinstance(
+            content["grid"], dict
+        ):  # A fixed key leaves the grid.
+            content["grid"] = {key: v for key, v in content["grid"].items() if key not in changes}
+        lines = {path: line for path, line in self.lines.items() if ".".join(path) not in changes}
+        return ConfigFile(content, self.path, lines)
+
+    def config(self) -> Config:
+        with self.blamed():
+            return Config.of(_expanded(self.content))
+
+    def trials(self) -> list[Trial]:
+        """Every experiment, grid point and method, each checked before any is run."""
+        trials: list[Trial] = []
+        shared = {key: value for key, value in self.content.items() if key != "experiments"}
+        for number, changes in enumerate(self.config().experiments or [{}]):
+            with self.blamed("experiments", str(number)):
+                content = _merged(shared, changes)
+                config = Config.of(_expanded(content))
+                if config.experiments or not all(config.grid.values()):
+                    raise SettingError("experiments cannot nest, and each grid key needs a value.")
+                size = math.prod(map(len, config.grid.values())) * max(1, len(config.methods))
+                if len(trials) + size > MAX_TRIALS:
+                    raise SettingError(
+                        f"the config asks for more than {MAX_TRIALS:,} trials. Use a smaller grid."
+                    )
+                for values in product(*config.grid.values()):
+                    point = {
+                        key: None if v in NULLS else v
+                        for key, v in zip(config.grid, values, strict=True)
+                    }
+                    whole = Config.of(_expanded(_merged({**content, "grid": {}}, point)))
+                    for methods in [[method] for method in whole.methods] or [[]]:
+                        single = checked(whole.model_copy(update={"methods": methods}))
+                        trials.append(Trial(single, changes.get("name", ""), point))
+        return trials
+
+    @staticmethod
+    def absolute(content: dict[str, Any]) -> dict[str, Any]:
+        return _anchored(content, Path.cwd())
+
+    @contextmanager
+    def blamed(self, *within: str) -> Iterator[None]:
+        """Add the file and the line to an error about a key."""
+        try:
+            yield
+        except KeyProblem as error:
+            dotted = {".".join(path): line for path, line in self.lines.items()}
+            key = ".".join(error.path)
+            places = (
+                ".".join((*start, key)) for start in (within, (*within, "grid"), (), ("grid",))
+            )
+            line = next((dotted[place] for place in places if place in dotted), None)
+            raise SettingError(
+                f"{self.path}, line {line}: {error}" if line else str(error)
+            ) from error
+
+
+def _located(path: Path) -> Path:
+    if path.exists():
+        return path
+    # A wheel has the configs inside the package, and a checkout beside it.
+    folder = next(
+        (f for f in (_PACKAGE / "configs", _PACKAGE.parent / "configs") if f.is_dir()), _PACKAGE
+    )
+    shipped = {config.stem: config for config in sorted(folder.glob("*.yaml"))}
+    if path.stem in shipped and str(path.parent) in (".", "configs"):
+        return shipped[path.stem]
+    raise InputError(f"no such file or shipped config.{did_you_mean(path.stem, shipped)}", path)
+
+
+def _parsed_override(text: str) -> tuple[str, Any]:
+    key, equals, value = text.partition("=")
+    if not equals or not key:
+        raise SettingError(f"cannot read the override {text!r}. Write it as key.sub=value.")
+    if value.startswith(("[", "{", '"', "'")):
+        return key, parse_yaml(value, f"the override {key}")[0]
+    return key, None if value in NULLS else value
+
+
+def _merged(base: Mapping[str, Any], changes: Mapping[str, Any]) -> dict[str, Any]:
+    """Mappings merge and anything else replaces. A grid's own keys stay dotted."""
+    result = copy.deepcopy(dict(base))
+    for key, value in changes.items():
+        first, _, rest = key.partition(".")
+        if first == "grid":
+            old = result.get("grid")
+            result[first] = (
+                {**(old if isinstance(old, dict) else {}), rest: value} if rest else value
+            )
+        elif rest or isinstance(value, Mapping):
+            old = result.get(first)
+            result[first] = _merged(
+                old if isinstance(old, dict) else {}, {rest: value} if rest else value
+            )
+        else:
+            result[first] = value
+    return result
+
+
+def _with_paths(value: Any, change: Any, is_path: bool = False, key: str = "") -> Any:
+    if isinstance(value, Mapping):
+        return {
+            k: _with_paths(v, change, k.rpartition(".")[2] in _PATH_KEYS, k)
+            for k, v in value.items()
+        }
+    if isinstance(value, list):  # A list of distances holds words, not paths.
+        return [
+            _with_paths(item, change, is_path and not key.endswith("distances")) for item in value
+        ]
+    return change(os.fspath(value)) if is_path and isinstance(value, str | os.PathLike) else value
+
+
+def _anchored(content: dict[str, Any], folder: Path) -> dict[str, Any]:
+    def anchor(path: str) -> str:
+        fixed = is_scheme(path) or path.startswith(("${", "~")) or path in ("none", *NULLS)
+        return path if fixed else os.path.normpath(folder / path)
+
+    return _with_paths(content, anchor)
+
+
+def _expanded(content: dict[str, Any]) -> dict[str, Any]:
+    def variable(match: re.Match[str]) -> str:
+        if match[1] not in os.environ:
+            raise SettingError(
+                f"the config uses ${{{match[1]}}}, which is not set. Export it, or override the key."
+            )
+        return os.environ[match[1]]
+
+    return _with_paths(content, lambda path: re.sub(r"\$\{(\w+)\}", variable, path))

@@ -1,0 +1,188 @@
+"""From a config for one method to a fitted model. The commands and the runner both come here."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from typing import Any
+
+from wsdcluster import storage
+from wsdcluster.checkpoint import Checkpoint
+from wsdcluster.clustering.brown import BrownClustering
+from wsdcluster.clustering.classes import classes_of
+from wsdcluster.clustering.context import ContextClustering
+from wsdcluster.clustering.two_d import TwoDClustering
+from wsdcluster.corpus.ambiguity import Ambiguity
+from wsdcluster.corpus.extraction import Corpus
+from wsdcluster.corpus.formats import is_saved
+from wsdcluster.corpus.normalize import Normalization
+from wsdcluster.corpus.options import ReadOptions
+from wsdcluster.corpus.reading import count_sources, read_corpus, read_training
+from wsdcluster.corpus.sentences import read_sentences
+from wsdcluster.corpus.sources import Inputs, resolve
+from wsdcluster.corpus.wordlists import read_classes, single_source
+from wsdcluster.counts import Counts
+from wsdcluster.disambiguation.chain import Disambiguator
+from wsdcluster.disambiguation.methods import METHODS
+from wsdcluster.errors import SettingError, did_you_mean
+from wsdcluster.estimator import Model
+from wsdcluster.experiment.schema import Config, KeyProblem, typed_settings
+from wsdcluster.files import PathLike
+from wsdcluster.similarity.lin import LinThesaurus
+from wsdcluster.similarity.occurrences import OccurrenceClustering
+
+# For each task that is not disambiguation, its methods. The first is the default.
+LEARNERS: dict[str | None, dict[str, type[Model]]] = {
+    "cluster": {
+        "mdl": TwoDClustering,
+        "mdl-uniform": TwoDClustering,
+        "brown-2d": TwoDClustering,
+        "brown": BrownClustering,
+        "context": ContextClustering,
+    },
+    "thesaurus": {"lin": LinThesaurus},
+    "tag": {"occurrences": OccurrenceClustering},
+}
+SAVED = (
+    Counts, Corpus, TwoDClustering, BrownClustering, ContextClustering, LinThesaurus,
+    OccurrenceClustering, Disambiguator,
+)  # fmt: skip
+
+
+def load(path: PathLike) -> Any:
+    """Open a saved model, or saved counts."""
+    return storage.load(path, *SAVED)
+
+
+def load_or_classes(path: Inputs, encoding: str | None = None) -> Any:
+    """A saved model, or another tool's `paths` or class file as a mapping from words."""
+    source = single_source(path)
+    if source.path and (is_saved(source) or source.suffix == ".safetensors"):
+        return load(source.path)
+    return read_classes(source, encoding)
+
+
+def method_name(config: Config) -> str:
+    return config.method or next(iter(LEARNERS[config.task]))
+
+
+def checked(config: Config) -> Config:
+    """The config with its method names checked, and with types on all its settings."""
+    known: Mapping[str, Any] = LEARNERS.get(config.task, METHODS)
+    names = [
+        ("methods", name.strip())
+        for chain in config.methods
+        for name in (chain.split("+") if known is METHODS else [chain])
+    ]
+    for section, name in (*names, *(("settings", name) for name in config.settings)):
+        if name not in known:
+            path = (section,) if section == "methods" else (section, name)
+            raise KeyProblem(path, f"unknown method {name!r}.{did_you_mean(name, known)}")
+    settings = {
+        name: typed_settings(known[name], values, "settings", name)
+        for name, values in config.settings.items()
+    }
+    read = typed_settings(ReadOptions, config.read, "read")
+    ReadOptions(**read)
+    normalize = typed_settings(Normalization, config.normalize, "normalize")
+    return config.model_copy(update={"settings": settings, "read": read, "normalize": normalize})
+
+
+@dataclass
+class Data:
+    """Reads each input once, however many trials use it."""
+
+    _read: dict[str, Any] = field(default_factory=dict)
+
+    def once(self, reader: Any, *arguments: Any, **options: Any) -> Any:
+        key = repr((reader.__name__, arguments, options))
+        if key not in self._read:
+            self._read[key] = reader(*arguments, **options)
+        return self._read[key]
+
+    def training(self, config: Config) -> tuple[str, list[Ambiguity], Corpus | None]:
+        """The task, the cases of `train`, and the corpus."""
+        # `read.format` describes the labelled files if there are any, and otherwise the corpus.
+        options = {**config.read, "format": None} if config.train else config.read
+        task, cases, tables = self.once(
+            read_training, config.train, config.task, ReadOptions(**config.read)
+        )
+        parts = [self.once(read_corpus, config.corpus, **options)] if config.corpus else []
+        parts += [read_corpus(tables, **config.read)] if tables else []
+        return task, cases, Corpus.sum(parts) if parts else None
+
+
+def disambiguator(config: Config, task: str) -> Disambiguator:
+    same = (
+        "settings",
+        "normalize",
+        "compound_model",
+        "wordnet",
+        "vectors",
+        "paths",
+        "share",
+        "seed",
+        "memory",
+        "device",
+    )
+    language = ReadOptions(**config.read).language
+    return Disambiguator(
+        config.method, task, language=language, **{key: getattr(config, key) for key in same}
+    )
+
+
+def fit(
+    config: Config,
+    data: Data | None = None,
+    checkpoint: Checkpoint | None = None,
+    start: Any = None,
+) -> Model:
+    """Train what a checked config describes. `start` is a model, classes or labels to go on from."""
+    data = data or Data()
+    if not (config.train or (config.corpus and config.task not in LEARNERS)):
+        raise SettingError("there is no input. Name files to learn from, or `train` in the config.")
+    model: Model
+    if config.task in LEARNERS:
+        model = _learn(config, data, checkpoint, start)
+    else:
+        task, cases, corpus = data.training(config)
+        model = disambiguator(config, task).fit(cases, corpus=corpus, start=start)
+    # The thread count is left out because it changes nothing.
+    model.config_ = config.model_dump(mode="json", exclude={"threads", "grid", "experiments"})
+    return model
+
+
+def _learn(config: Config, data: Data, checkpoint: Checkpoint | None, start: Any) -> Model:
+    name, options = method_name(config), ReadOptions(**config.read)
+    model: Any = LEARNERS[config.task][name]()
+    shared = {"method": name, "seed": config.seed, "device": config.device, "memory": config.memory}
+    model.set_params(**{key: shared[key] for key in shared if key in model.get_params()})
+    model.set_params(**config.settings.get(name, {}))
+    if name == "occurrences":
+        return model.fit(read_sentences(config.train, options), start)
+    if start is not None and name != "brown":
+        raise SettingError("only --method brown can start from earlier classes. Leave out --init.")
+    window, in_order = 2 if name in ("lin", "context") else 1, name in ("brown", "context")
+    counts = data.once(count_sources, config.train, options, window, name == "context", in_order)
+    if name == "context":
+        return model.fit(counts)
+    if start is None:
+        return model.fit(counts, checkpoint=checkpoint)
+    return model.fit(
+        counts,
+        checkpoint=checkpoint,
+        init=start if isinstance(start, Mapping) else classes_of(start),
+    )
+
+
+def input_files(config: Config) -> list[PathLike]:
+    """Every file that a config reads, so that no output replaces one."""
+    sources = resolve([*config.train, *config.corpus, *config.test])
+    named = [
+        config.wordnet,
+        config.vectors,
+        config.paths,
+        config.settings.get("relaxation", {}).get("distances"),
+    ]
+    return [
+        *(path for source in sources for path in source.files),
+        *(path for path in named if isinstance(path, str)),
+    ]

@@ -1,0 +1,233 @@
+"""Running a config: every trial trained, scored and kept in a folder."""
+
+import json
+import platform
+import re
+import shutil
+import tempfile
+import time
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass
+from importlib.metadata import version
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import torch
+import yaml
+
+from wsdcluster.device import resolve_device
+from wsdcluster.disambiguation.chain import Disambiguator
+from wsdcluster.disambiguation.decision import Decision
+from wsdcluster.errors import InputError, ResourceError, SettingError
+from wsdcluster.estimator import Model, html_table
+from wsdcluster.evaluation.decisions import correct, coverage_curve, mcnemar, score_decisions
+from wsdcluster.evaluation.evaluate import decide_gold, evaluate, gold_cases
+from wsdcluster.evaluation.tables import result_rows
+from wsdcluster.experiment.config import ConfigFile, Trial
+from wsdcluster.experiment.estimators import Data, disambiguator, fit, input_files
+from wsdcluster.experiment.schema import Config
+from wsdcluster.files import PathLike, check_output
+from wsdcluster.progress import log
+from wsdcluster.storage import FORMAT_VERSION
+from wsdcluster.version import __version__
+
+_FILES = ("config.yaml", "environment.json", "metrics.json")
+
+
+@dataclass
+class Run:
+    """A finished run. Each of `results` is one trial on one test set, as in `metrics.json`."""
+
+    folder: Path
+    name: str
+    results: list[dict[str, Any]]
+
+    @classmethod
+    def open(cls, folder: PathLike) -> "Run":
+        file = Path(folder, "metrics.json")
+        try:
+            content = json.loads(file.read_text(encoding="utf-8"))
+            if content["format_version"] > FORMAT_VERSION:
+                raise InputError("was written by a newer release. Upgrade wsdcluster.", file)
+            return cls(Path(folder), content["name"], content["results"])
+        except (OSError, KeyError, TypeError, UnicodeError, json.JSONDecodeError) as error:
+            raise InputError(
+                "is missing or damaged. Give a folder written by `run`.", file
+            ) from error
+
+    def rows(self) -> list[dict[str, Any]]:
+        """The main figures, as `pandas.DataFrame` takes them."""
+        return result_rows(self.results)
+
+    def _repr_html_(self) -> str:
+        return html_table(self.rows(), most=200)
+
+
+def run(
+    config: PathLike | Mapping[str, Any],
+    overrides: Sequence[str] | Mapping[str, Any] = (),
+    output: PathLike | None = None,
+) -> Run:
+    """Run a YAML file, a shipped config or a mapping. By default the folder goes under `runs/`."""
+    file = ConfigFile.read(config).override(overrides)
+    trials, whole = file.trials(), file.config()
+    name = whole.name or "run"
+    folder = Path(output or Path("runs", f"{_slug(name)}-{time.strftime('%Y%m%d-%H%M%S')}"))
+    inputs = {path for trial in trials for path in input_files(trial.config)}
+    device = resolve_device(whole.device)
+    log.info("Device: %s", device)
+    threads = torch.get_num_threads()
+    stage = _staging(folder, [*inputs, *filter(None, [file.path])])
+    try:
+        torch.set_num_threads(whole.threads or threads)
+        results = _results(trials, stage)
+        _describe(stage, whole, trials, device)
+        _write_json(
+            stage / "metrics.json",
+            {"format_version": FORMAT_VERSION, "name": name, "results": results},
+        )
+        _publish(stage, folder)
+    finally:
+        torch.set_num_threads(threads)
+        shutil.rmtree(stage)
+        if not any(folder.iterdir()):
+            folder.rmdir()
+    return Run.open(folder)
+
+
+def _results(trials: list[Trial], stage: Path) -> list[dict[str, Any]]:
+    data, results = Data(), []
+    rivals: dict[Any, list[tuple[dict[str, Any], np.ndarray]]] = {}
+    for number, trial in enumerate(trials, 1):
+        config, started = trial.config, time.perf_counter()
+        log.info(
+            "Trial %d of %d: %s",
+            number,
+            len(trials),
+            " ".join([trial.experiment, *config.methods]).strip(),
+        )
+        model = fit(config, data)
+        method = model.summary().get("method", "occurrences")
+        file = f"models/{number:03d}-{_slug(method)}.safetensors"
+        model.save(stage / file)
+        shared = {
+            "experiment": trial.experiment,
+            "method": method,
+            "grid": trial.point,
+            "model": file,
+        }
+        shared |= {"summary": model.summary(), "training_seconds": time.perf_counter() - started}
+        for test, figures, decisions in _scores(model, config, data):
+            results.append({**shared, "test": test, **figures})
+            if decisions:
+                cases = tuple(decision.ambiguity for decision in decisions)
+                rivals.setdefault((config.compare, test, cases), []).append(
+                    (results[-1], correct(decisions))
+                )
+    for (compare, *_), group in rivals.items():
+        reference = group[0] if compare == "first" else max(group, key=lambda rival: rival[1].sum())
+        for result, right in group:
+            result["mcnemar_p"] = None if result is reference[0] else mcnemar(right, reference[1])
+    return results
+
+
+def _scores(
+    model: Model, config: Config, data: Data
+) -> Iterator[tuple[str, dict[str, Any], list[Decision]]]:
+    options = {**config.read, "format": None}
+    if not (config.test or config.folds):
+        yield "", {}, []
+    if not isinstance(model, Disambiguator):
+        if config.folds:
+            raise SettingError("folds apply to the tasks pp and compound. Give `test` instead.")
+        for test in config.test:
+            yield _short(test), evaluate(model, test, **options), []
+        return
+    decided = {f"{config.folds} folds": _cross_validate(config, data)} if config.folds else {}
+    for test in config.test:
+        decided[test] = decide_gold(
+            model, data.once(gold_cases, test, model.task, **options), config.exclude
+        )
+    for test, decisions in decided.items():
+        figures = score_decisions(decisions, model.chain.split("+"))
+        yield _short(test), {**figures, "curve": coverage_curve(decisions)}, decisions
+
+
+def _cross_validate(config: Config, data: Data) -> list[Decision]:
+    """Folds are runs of neighbouring rows, because an article repeats its own phrases."""
+    task, cases, corpus = data.training(config)
+    folds, cases = config.folds or 0, gold_cases(cases, task)
+    if folds > len(cases):
+        raise SettingError(f"{len(cases)} cases cannot make {folds} folds. Lower `folds`.")
+    decisions = []
+    for fold in range(folds):
+        start, stop = len(cases) * fold // folds, len(cases) * (fold + 1) // folds
+        model = disambiguator(config, task).fit(cases[:start] + cases[stop:], corpus=corpus)
+        decisions += decide_gold(model, cases[start:stop], config.exclude)
+    return decisions
+
+
+def _staging(folder: Path, inputs: list[PathLike]) -> Path:
+    """Work goes to a hidden folder, so that a failure leaves an earlier run whole."""
+    try:
+        folder.mkdir(parents=True, exist_ok=True)
+        for path in (*(folder / name for name in _FILES), *folder.glob("models/*.safetensors")):
+            check_output(path, inputs)
+        stage = Path(tempfile.mkdtemp(prefix=".partial-", dir=folder))
+        (stage / "models").mkdir()
+    except OSError as error:
+        raise ResourceError(
+            f"cannot write to {folder}: {error.strerror}. Choose another with -o."
+        ) from error
+    return stage
+
+
+def _publish(stage: Path, folder: Path) -> None:
+    try:
+        outdated = {Path(result["model"]).name for result in Run.open(folder).results}
+    except InputError:
+        outdated = set()
+    (folder / "models").mkdir(exist_ok=True)
+    for model in sorted((stage / "models").iterdir()):
+        outdated.discard(model.replace(folder / "models" / model.name).name)
+    for name in _FILES:
+        (stage / name).replace(folder / name)
+    for name in outdated:
+        (folder / "models" / name).unlink(missing_ok=True)
+
+
+def _describe(stage: Path, config: Config, trials: list[Trial], device: torch.device) -> None:
+    """The config is written with its trials spelled out and its paths absolute, so it runs again."""
+    spelled = [
+        {
+            **trial.config.model_dump(mode="json", exclude={"experiments", "grid", "threads"}),
+            "name": trial.experiment,
+        }
+        for trial in trials
+    ]
+    whole = {**config.model_dump(mode="json"), "grid": {}, "settings": {}, "experiments": spelled}
+    (stage / "config.yaml").write_text(
+        yaml.safe_dump(ConfigFile.absolute(whole), sort_keys=False, allow_unicode=True), "utf-8"
+    )
+    versions = {name: version(name) for name in ("torch", "numpy", "nltk", "scipy")}
+    versions |= {"wsdcluster": __version__, "python": platform.python_version()}
+    environment = {
+        "versions": versions,
+        "seed": config.seed,
+        "device": str(device),
+        "threads": torch.get_num_threads(),
+    }
+    _write_json(stage / "environment.json", environment)
+
+
+def _write_json(path: Path, content: Any) -> None:
+    path.write_text(json.dumps(content, indent=1, ensure_ascii=False) + "\n", "utf-8")
+
+
+def _slug(name: str) -> str:
+    return re.sub(r"[^\w+-]+", "-", name)[:80]
+
+
+def _short(test: str) -> str:
+    return test if test.startswith(("nltk:", "example:")) else Path(test).name

@@ -1,0 +1,96 @@
+"""The keys of a config. docs/cli.md explains each."""
+
+import dataclasses
+import typing
+from collections.abc import Mapping
+from typing import Annotated, Any, Literal
+
+from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, TypeAdapter, ValidationError
+
+from wsdcluster.errors import SettingError, did_you_mean
+
+
+def _listed(value: Any) -> Any:
+    return [] if value is None else [value] if isinstance(value, str) else value
+
+
+Names = Annotated[list[str], BeforeValidator(_listed)]
+
+
+class KeyProblem(SettingError):
+    """A wrong key or value, with the path of keys that leads to it."""
+
+    def __init__(self, path: tuple[str, ...], problem: str) -> None:
+        super().__init__(f"{'.'.join(path)}: {problem}")
+        self.path = path
+
+
+class Config(BaseModel):
+    model_config = ConfigDict(extra="forbid", allow_inf_nan=False)
+
+    name: str | None = None
+    task: Literal["pp", "compound", "cluster", "thesaurus", "tag"] | None = None
+    methods: Names = []
+    settings: dict[str, dict[str, Any]] = {}
+
+    train: Names = []
+    corpus: Names = []
+    test: Names = []
+    read: dict[str, Any] = {}
+    wordnet: str | None = None
+    vectors: str | None = None
+    paths: str | None = None
+
+    normalize: dict[str, Any] = {}
+    compound_model: Literal["dependency", "adjacency"] = "dependency"
+    share: float = Field(1.0, ge=0, le=1)
+    exclude: Names = []
+    folds: int | None = Field(None, ge=2, le=1000)
+    compare: Literal["best", "first"] = "best"
+    grid: dict[str, list[Any]] = {}
+    experiments: list[dict[str, Any]] = []
+
+    seed: int = Field(0, ge=0, lt=2**32)
+    device: str = "auto"
+    threads: int | None = Field(None, ge=1, le=4096)
+    memory: str = "4GB"
+
+    @classmethod
+    def of(cls, content: Mapping[str, Any]) -> "Config":
+        try:
+            return cls.model_validate(
+                {k: v for k, v in content.items() if v is not None or k not in cls.model_fields}
+            )
+        except ValidationError as error:
+            first = error.errors()[0]
+            path = tuple(map(str, first["loc"]))
+            if first["type"] == "extra_forbidden":
+                raise KeyProblem(
+                    path, f"unknown key.{did_you_mean(path[-1], cls.model_fields)}"
+                ) from error
+            raise KeyProblem(path, f"{first['msg']}, got {first['input']!r}.") from error
+
+    @property
+    def method(self) -> str | None:
+        if len(self.methods) > 1:
+            raise SettingError(
+                f"the config lists {len(self.methods)} methods. Pick one with --method."
+            )
+        return self.methods[0] if self.methods else None
+
+
+def typed_settings(cls: Any, values: Mapping[str, Any], *section: str) -> dict[str, Any]:
+    """Check values against the constructor of a dataclass, and give them its types."""
+    names = [field.name for field in dataclasses.fields(cls) if field.init]
+    hints = typing.get_type_hints(cls) if values else {}
+    typed = {}
+    for key, value in values.items():
+        if key not in names:
+            raise KeyProblem((*section, key), f"unknown key.{did_you_mean(key, names)}")
+        try:
+            typed[key] = TypeAdapter(hints[key]).validate_python(value)
+        except ValidationError as error:
+            raise KeyProblem(
+                (*section, key), f"{error.errors()[0]['msg']}, got {value!r}."
+            ) from error
+    return typed

@@ -1,0 +1,39 @@
+"""Rows as TSV for programs and as CSV for spreadsheets."""
+
+import csv
+import io
+from collections.abc import Iterator, Sequence
+from typing import Any
+
+
+def one_field(word: str) -> str:
+    """For formats that are split on white space."""
+    return word.replace(" ", "_")
+
+
+def cell(value: Any) -> str:
+    if isinstance(value, float):
+        return f"{value:.0f}" if value.is_integer() else f"{value:.6g}"
+    return "" if value is None else str(value)
+
+
+def tsv(rows: Sequence[dict[str, Any]]) -> Iterator[str]:
+    for row in rows:
+        yield "\t".join(map(cell, row.values())) + "\n"
+
+
+def spreadsheet(rows: Sequence[dict[str, Any]]) -> Iterator[str]:
+    """With a header, and the byte-order mark without which Excel misreads UTF-8."""
+    buffer = io.StringIO()
+    writer = csv.writer(buffer)
+    writer.writerow(rows[0] if rows else [])
+    writer.writerows(
+        [_as_text(value) if isinstance(value, str) else cell(value) for value in row.values()]
+        for row in rows
+    )
+    yield "\ufeff" + buffer.getvalue()
+
+
+def _as_text(word: str) -> str:
+    """An apostrophe keeps a spreadsheet from running a word, or from reading 0010 as 10."""
+    return "'" + word if word[:1] in tuple("=+-@\t\r'") or word[:1].isdigit() else word

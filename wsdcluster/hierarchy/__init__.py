@@ -1,0 +1,1 @@
+"""Is-a graphs in arrays, from WordNet or from a learned tree."""

@@ -1,0 +1,167 @@
+"""One is-a graph in arrays, whether it comes from WordNet or from a learned tree."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+import torch
+from torch import Tensor
+
+from wsdcluster import kernels
+from wsdcluster.counts import Vocabulary
+from wsdcluster.hierarchy.dendrogram import Dendrogram
+from wsdcluster.storage import Storable
+from wsdcluster.table import Table
+
+ROOT = "<root>"
+
+
+@dataclass(eq=False, repr=False)
+class Hierarchy(Storable):
+    """Concepts under one root, which is the last node, and the words that name them.
+
+    The edges `child` -> `parent` are sorted by child, with each node's main parent first. The
+    senses `sense_word` -> `sense_node` are sorted by word, with the commonest sense first.
+    """
+
+    names: list[str]
+    child: Tensor
+    parent: Tensor
+    words: Vocabulary
+    sense_word: Tensor
+    sense_node: Tensor
+
+    @classmethod
+    def of(
+        cls,
+        names: Sequence[str],
+        parents: Sequence[Sequence[int]],
+        senses: Mapping[str, Sequence[int]],
+    ) -> Hierarchy:
+        """Put a root above the nodes without a parent. An edge that closes a cycle is dropped."""
+        edges = [above or [len(names)] for above in _acyclic(parents)]
+        return cls(
+            [*names, ROOT], *_pairs(edges), Vocabulary(list(senses)), *_pairs(list(senses.values()))
+        )
+
+    @classmethod
+    def from_tree(cls, tree: Dendrogram, words: Vocabulary) -> Hierarchy:
+        """A learned tree whose leaves are the words."""
+        parent, leaves = tree.parents()[:-1], kernels.arange(len(words), tree.children)
+        names = [*words, *(f"class {step}" for step in range(len(words) - 1))]
+        return cls(names, kernels.arange(len(parent), parent), parent, words, leaves, leaves)
+
+    def with_senses(self, senses: Mapping[str, Sequence[int]]) -> Hierarchy:
+        """The same concepts under other words, such as those of another language."""
+        words = Vocabulary(list(senses))
+        return Hierarchy(self.names, self.child, self.parent, words, *_pairs(list(senses.values())))
+
+    def __len__(self) -> int:
+        return len(self.names)
+
+    @property
+    def root(self) -> int:
+        return len(self) - 1
+
+    @cached_property
+    def _edge_starts(self) -> Tensor:
+        return kernels.group_starts(self.child, len(self))
+
+    @cached_property
+    def main_parent(self) -> Tensor:
+        """[nodes] the spanning tree of first parents; -1 for the root."""
+        return torch.cat([self.parent[self._edge_starts[:-2]], self.parent.new_full((1,), -1)])
+
+    @cached_property
+    def depth(self) -> Tensor:
+        """[nodes] the fewest steps up to the root."""
+        depth = self.parent.new_full((len(self),), len(self))
+        depth[-1] = 0
+        while True:
+            shorter = depth.scatter_reduce(0, self.child, depth[self.parent] + 1, "amin")
+            if torch.equal(shorter, depth):
+                return depth
+            depth = shorter
+
+    def parents(self, nodes: Tensor) -> tuple[Tensor, Tensor]:
+        """For each parent of each node: the node's position in `nodes`, and the parent."""
+        owner, edge = kernels.expand_ranges(self._edge_starts[nodes], self._edge_starts[nodes + 1])
+        return owner, self.parent[edge]
+
+    def senses(self, words: Tensor) -> tuple[Tensor, Tensor]:
+        """For each sense of each word: the word's position in `words`, and the node."""
+        owner, sense = kernels.join(words, self.sense_word)
+        return owner, self.sense_node[sense]
+
+    def ancestors(self, nodes: Tensor, most: float = math.inf) -> tuple[Tensor, Tensor, Tensor]:
+        """Position in `nodes`, ancestor and fewest steps to it. A node is its own, at 0 steps."""
+        owner, keys, steps = kernels.arange(len(nodes), nodes), [nodes[:0]], [nodes[:0]]
+        bits = len(self).bit_length()
+        while len(nodes) and len(keys) <= most + 1:
+            steps.append(torch.full_like(nodes, len(keys) - 1))
+            keys.append(owner << bits | nodes)
+            below, nodes = self.parents(nodes)
+            owner = owner.index_select(0, below)
+        ordered, order = kernels.sort_keys(torch.cat(keys))
+        first = torch.diff(ordered, prepend=ordered.new_full((1,), -1)).nonzero()[:, 0]
+        found, fewest = ordered.index_select(0, first), order.index_select(0, first)
+        return found >> bits, found & (1 << bits) - 1, torch.cat(steps).index_select(0, fewest)
+
+    def shares(self, words: Tensor, fading: bool = False) -> Table:
+        """[words, nodes] the part of a word's count that reaches each node.
+
+        Senses share a count evenly, and a sense reaches each ancestor once, however many paths
+        lead there. With `fading`, the m-th of a chain of M nodes gets 1 - (m - 1) / M of it.
+        """
+        word, node = self.senses(words)
+        sense, above, steps = self.ancestors(node)
+        share = 1 / torch.bincount(word, minlength=len(words)).double()[word[sense]]
+        if fading:
+            height = self.depth[above].double()  # The root is our addition, and gets nothing.
+            share = share * kernels.ratio(height, height + steps)
+        return Table.of(
+            word[sense].masked_fill_(share == 0, -1), above, share, (len(words), len(self))
+        )
+
+    def propagate(self, table: Table, fading: bool = False, count_words: bool = False) -> Table:
+        """Turn counts [contexts, words] into counts [contexts, nodes].
+
+        With `count_words`, the result is instead how many of a context's words reach each node.
+        """
+        words, word = kernels.distinct(table.columns)
+        shares = self.shares(words, fading)
+        cell, entry = kernels.expand_ranges(shares.starts[word], shares.starts[word + 1])
+        values = shares.values[entry] * table.values[cell]
+        values = torch.ones_like(values) if count_words else values
+        return Table.of(
+            table.rows[cell], shares.columns[entry], values, (table.shape[0], len(self))
+        )
+
+
+def _pairs(lists: Sequence[Sequence[int]]) -> tuple[Tensor, Tensor]:
+    owners = np.repeat(np.arange(len(lists)), [len(items) for items in lists])
+    flat = np.array([item for items in lists for item in items], dtype=np.int64)
+    return torch.from_numpy(owners), torch.from_numpy(flat)
+
+
+def _acyclic(parents: Sequence[Sequence[int]]) -> list[list[int]]:
+    kept: list[list[int]] = [[] for _ in parents]
+    finished: dict[int, bool] = {}
+    for start in range(len(parents)):
+        stack = [] if start in finished else [(start, iter(parents[start]))]
+        finished.setdefault(start, False)
+        while stack:
+            node, remaining = stack[-1]
+            above = next(remaining, None)
+            if above is None:
+                finished[stack.pop()[0]] = True
+            elif finished.get(above, True):
+                kept[node].append(above)
+                if above not in finished:
+                    finished[above] = False
+                    stack.append((above, iter(parents[above])))
+    return kept

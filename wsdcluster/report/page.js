@@ -1,0 +1,116 @@
+"use strict";
+// Branches are built only when opened, which keeps the page quick at any vocabulary size.
+const data = JSON.parse(document.getElementById("data").textContent);
+const main = document.getElementById("main");
+const PREVIEW = 10, WORDS_AT_FIRST = 150, MATCHES = 12, OPEN_DEPTH = 3;
+const views = [];
+
+// Strings passed to append() become text nodes, never markup.
+function element(tag, children = [], properties = {}) {
+  const node = Object.assign(document.createElement(tag), properties);
+  for (const child of children) node.append(child);
+  return node;
+}
+
+function wordButton(word) {
+  return element("button", [word], { onclick: () => { search.value = word; find(word); } });
+}
+
+function classBody(item, wanted, most = WORDS_AT_FIRST) {
+  const body = element("div", [], { className: "class" });
+  if (item.contexts.length) {
+    const contexts = item.contexts.map((text) => element("span", [text], { className: "context" }));
+    body.append(element("p", [element("small", ["Typical contexts"]), ...contexts]));
+  }
+  const words = element("p");
+  item.words.forEach((word, index) => {
+    if (index >= most && word !== wanted) return;
+    const title = `${item.counts[index]} occurrences`;
+    words.append(element(word === wanted ? "mark" : "span", [word], { title }), " ");
+  });
+  if (item.words.length > most) {
+    const onclick = () => body.replaceWith(classBody(item, wanted, Infinity));
+    words.append(element("button", [`show all ${item.words.length}`], { onclick }));
+  }
+  body.append(words);
+  return body;
+}
+
+function branch(classes, depth, wanted) {
+  const commonest = classes
+    .flatMap((item) => item.words.slice(0, PREVIEW).map((word, i) => [word, item.counts[i]]))
+    .sort((a, b) => b[1] - a[1])
+    .slice(0, PREVIEW);
+  const size = classes.reduce((sum, item) => sum + item.words.length, 0);
+  const summary = element("summary", [
+    element("code", [classes[0].path.slice(0, depth) || "all"]),
+    commonest.map(([word]) => word).join(" "),
+    element("small", [` · ${size.toLocaleString("en")} ${size === 1 ? "word" : "words"}`]),
+  ]);
+  const node = element("details", [summary]);
+  const fill = () => {
+    if (node.children.length > 1) return;
+    if (classes.length === 1) return node.append(classBody(classes[0], wanted?.word));
+    for (const bit of "01") {
+      node.append(branch(classes.filter((item) => item.path[depth] === bit), depth + 1, wanted));
+    }
+  };
+  node.ontoggle = fill;
+  node.open = wanted ? classes.includes(wanted.item) : depth < OPEN_DEPTH && classes.length > 1;
+  if (node.open) fill();
+  return node;
+}
+
+for (const tree of data.trees) {
+  const holder = element("section");
+  const classOf = new Map(tree.classes.flatMap((item) => item.words.map((word) => [word, item])));
+  main.append(element("h2", [tree.name]), holder);
+  views.push({
+    words: classOf,
+    show(word) {
+      const wanted = classOf.has(word) ? { word, item: classOf.get(word) } : null;
+      holder.replaceChildren(branch(tree.classes, 0, wanted));
+    },
+  });
+}
+
+if (data.thesaurus) {
+  const { words, neighbours, thousandths } = data.thesaurus;
+  const holder = main.appendChild(element("section"));
+  const rowOf = new Map(words.map((word, row) => [word, row]));
+  const line = (...cells) => element("tr", cells.map((cell) => element("td", cell)));
+  const near = (row) => neighbours[row].filter((other) => other >= 0).map((o) => wordButton(words[o]));
+  views.push({
+    words: rowOf,
+    show(word) {
+      const row = rowOf.get(word);
+      const lines = row === undefined
+        ? words.slice(0, 100).map((w, r) => line([wordButton(w)], near(r).slice(0, PREVIEW)))
+        : near(row).map((button, rank) => {
+          const [value, max] = [thousandths[row][rank], thousandths[row][0]];
+          return line([button], [(value / 1000).toFixed(3)], [element("meter", [], { max, value })]);
+        });
+      const heading = row === undefined ? "The commonest words and their neighbours" : `Neighbours of ${word}`;
+      holder.replaceChildren(element("h2", [heading]), element("table", lines));
+    },
+  });
+}
+
+const search = document.getElementById("search");
+const vocabulary = [...new Set(views.flatMap((view) => [...view.words.keys()]))];
+
+function find(text) {
+  const query = text.trim().normalize("NFC"), folded = query.toLowerCase();
+  const starting = query ? vocabulary.filter((word) => word.toLowerCase().startsWith(folded)) : [];
+  const word = starting.includes(query) ? query : starting.find((w) => w.toLowerCase() === folded);
+  const offers = starting.slice(0, MATCHES).map(wordButton);
+  document.getElementById("matches").replaceChildren(...(query && !offers.length ? ["No such word."] : offers));
+  for (const view of views) view.show(word);
+}
+
+if (search) {
+  // page.html#word opens at that word.
+  search.value = new URLSearchParams(`word=${location.hash.slice(1).replaceAll("+", "%2B")}`).get("word");
+  search.oninput = () => find(search.value);
+  find(search.value);
+}

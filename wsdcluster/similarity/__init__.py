@@ -1,0 +1,1 @@
+"""Word similarity: Lin's thesaurus, simsets, and single occurrences."""

@@ -1,0 +1,150 @@
+"""Lin's distributional thesaurus, as Calvo, Gelbukh and Kilgarriff (2005) use it."""
+
+from dataclasses import dataclass
+from typing import Any, Self
+
+import torch
+from torch import Tensor
+
+from wsdcluster import distributed, kernels
+from wsdcluster.checkpoint import Checkpoint
+from wsdcluster.counts import Counts, Vocabulary, context_name
+from wsdcluster.device import (
+    DEFAULT_MEMORY,
+    block_length,
+    in_blocks,
+    require_memory,
+    resolve_device,
+)
+from wsdcluster.errors import InputError, require_at_least
+from wsdcluster.estimator import Model, learned
+from wsdcluster.progress import progress
+from wsdcluster.similarity.lin_kernel import Similarities, information
+from wsdcluster.table import Table
+
+_CPU_BLOCK = 64
+_ROWS_PER_ROUND = 4096  # Between checkpoints, and between exchanges with other processes.
+_BYTES_PER_TRIPLE = 300
+
+
+@dataclass(eq=False)
+class LinThesaurus(Model):
+    """The `top_k` most similar words of each word, by the information in the contexts they share.
+
+    Words under `min_count` or past `max_words` get no entry, and still serve as contexts.
+    """
+
+    top_k: int = 50
+    min_count: float = 1
+    max_words: int | None = None
+    memory: str = DEFAULT_MEMORY
+    device: str = "auto"
+
+    words_: Vocabulary = learned()
+    neighbours_: Tensor = learned()
+    scores_: Tensor = learned()
+    information_: Table = learned()
+    context_words_: Vocabulary = learned()
+    relations_: Vocabulary = learned()
+
+    def fit(self, X: Any, y: None = None, *, checkpoint: Checkpoint | None = None) -> Self:
+        """`X` is `Counts`, or a torch, numpy or scipy matrix of words by contexts."""
+        require_at_least(1, top_k=self.top_k, max_words=self.max_words)
+        counts, size = self._counts(X)
+        if size < 2 or not len(counts):
+            raise InputError(
+                f"a thesaurus needs two words, and {size} are left. Lower --min-count."
+            )
+        k = min(self.top_k, size - 1)
+        needed = _BYTES_PER_TRIPLE * len(counts) + 24 * size * k
+        what = f"a thesaurus of {size:,} words"
+        spare = require_memory(needed, self.memory, what, "raise --min-count or lower --top-k")
+        self.words_ = Vocabulary(counts.words.items[:size])
+        self.context_words_, self.relations_ = counts.words, counts.relations
+        self.information_ = information(counts, size)
+        self.scores_, self.neighbours_ = self._search(k, spare, checkpoint or Checkpoint())
+        return self
+
+    def similar(self, word: str, top_k: int | None = None) -> list[tuple[str, float]]:
+        """The nearest words with their scores. An unknown word's error suggests spellings."""
+        require_at_least(1, top_k=top_k)
+        row = self.words_.id(word)
+        pairs = zip(
+            self.neighbours_[row, :top_k].tolist(), self.scores_[row].tolist(), strict=False
+        )
+        return [(self.words_[other], score) for other, score in pairs if other >= 0]
+
+    def similarity(self, first: str, second: str) -> float:
+        """Exact for any two words, whether or not one is among the other's `top_k`."""
+        return float(self._shared(first, second)[1].sum())
+
+    def shared_contexts(self, first: str, second: str) -> list[tuple[str, float]]:
+        """The contexts behind a similarity, each with its part of the score, largest first."""
+        columns, parts = self._shared(first, second)
+        order = parts.argsort(descending=True, stable=True)
+        return [
+            (context_name(self.context_words_, self.relations_, column), part)
+            for column, part in zip(columns[order].tolist(), parts[order].tolist(), strict=True)
+        ]
+
+    def summary(self) -> dict[str, Any]:
+        return {
+            "method": "lin",
+            "words": len(self.words_),
+            "top_k": self.neighbours_.shape[1],
+            "informative_contexts": len(self.information_.values),
+        }
+
+    def rows(self) -> list[dict[str, Any]]:
+        return [
+            {"word": word, "neighbour": other, "score": score}
+            for word in self.words_
+            for other, score in self.similar(word)
+        ]
+
+    def _preview(self) -> list[dict[str, Any]]:
+        return [
+            {"word": word, "neighbours": " ".join(other for other, _ in self.similar(word, 8))}
+            for word in self.words_.items[:15]
+        ]
+
+    def _counts(self, X: Any) -> tuple[Counts, int]:
+        if isinstance(X, Counts):
+            size = (
+                int((X.frequencies >= self.min_count).sum()) if self.min_count > 1 else len(X.words)
+            )
+            return X, min(size, self.max_words or size)
+        table = Table.from_matrix(X)
+        rows, columns = table.shape
+        names = Vocabulary([*map(str, range(rows)), *(f"column {c}" for c in range(columns))])
+        triples = table.rows, torch.zeros_like(table.rows), table.columns + rows
+        frequencies = torch.cat([table.row_totals, table.column_totals])
+        return Counts(names, Vocabulary(["with"]), *triples, table.values, frequencies), rows
+
+    def _search(self, k: int, spare: int, checkpoint: Checkpoint) -> tuple[Tensor, Tensor]:
+        table, device, size = self.information_, resolve_device(self.device), len(self.words_)
+        saved = checkpoint.start(self.get_params(), table.keys, table.values)
+        scores, words = saved.get("scores", []), saved.get("words", [])
+        cells = (part.to(device) for part in (table.rows, table.columns, table.values))
+        similarities = Similarities(Table(*cells, shape=table.shape))  # type: ignore[misc]
+        length = block_length(device, spare, 40 * size, _CPU_BLOCK)
+        step = _ROWS_PER_ROUND * distributed.world()[1]
+        with progress("Comparing words", size) as advance:
+            for start in range(sum(map(len, words)), size, step):
+                mine = distributed.my_share(start, min(size, start + step))
+                empty = torch.zeros((0, k), device=device)
+                blocks = in_blocks(lambda a, b: similarities.neighbours(a, b, k), *mine, length)
+                found = zip((empty, empty.long()), *blocks, strict=True)
+                new_scores, new_words = (distributed.concatenate(torch.cat(x)).cpu() for x in found)
+                scores, words = [*scores, new_scores], [*words, new_words]
+                checkpoint.reached(scores=scores, words=words)
+                advance(start + step)
+        return torch.cat(scores), torch.cat(words)
+
+    def _shared(self, first: str, second: str) -> tuple[Tensor, Tensor]:
+        table = self.information_
+        rows = self.words_.id(first), self.words_.id(second)
+        a, b = (slice(*table.starts[row : row + 2].tolist()) for row in rows)
+        other = kernels.take(table.values[b], kernels.find(table.columns[b], table.columns[a]))
+        both = (table.values[a] + other).double()[other > 0]
+        return table.columns[a][other > 0], both / (table.values[a].sum() + table.values[b].sum())

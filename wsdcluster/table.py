@@ -1,0 +1,134 @@
+"""A sparse two-way table of counts, the form in which the kernels take their input."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+import torch
+from torch import Tensor
+from torch.nn.functional import embedding_bag
+
+from wsdcluster import kernels
+from wsdcluster.device import wide_float
+from wsdcluster.errors import InputError
+from wsdcluster.storage import Storable
+
+
+@dataclass(eq=False)
+class Table(Storable):
+    """Cells sorted by row and then column, each at most once."""
+
+    rows: Tensor
+    columns: Tensor
+    values: Tensor
+    shape: tuple[int, int]
+
+    @classmethod
+    def of(cls, rows: Tensor, columns: Tensor, values: Tensor, shape: tuple[int, int]) -> Table:
+        """Sum cells given in any order. Those with a row or a column of -1 are left out."""
+        kept = (rows >= 0) & (columns >= 0)
+        keys = rows * shape[1] + columns
+        if not bool(kept.all()):
+            some = kept.nonzero()[:, 0]
+            keys, values = keys.index_select(0, some), values.index_select(0, some)
+        keys, values = kernels.sum_by_key(keys, values)
+        rows = keys // max(1, shape[1])
+        return cls(rows, keys - rows * shape[1], values, shape)
+
+    @classmethod
+    def from_matrix(cls, matrix: Any) -> Table:
+        """Read a torch, numpy or scipy count matrix, dense or sparse."""
+        if hasattr(matrix, "tocoo"):
+            cells = matrix.tocoo()
+            index = torch.from_numpy(np.stack([cells.row, cells.col]).astype(np.int64))
+            values, shape = torch.from_numpy(cells.data.astype(np.float64)), cells.shape
+        else:
+            if not isinstance(matrix, Tensor):
+                try:
+                    matrix = torch.from_numpy(np.array(matrix, dtype=np.float64))
+                except (TypeError, ValueError) as error:
+                    raise InputError(
+                        f"expected Counts or a count matrix, got {type(matrix).__name__}. "
+                        "Read files with wsdcluster.read_counts first."
+                    ) from error
+            if matrix.dim() != 2:
+                raise InputError(f"a count matrix has 2 dimensions, this one has {matrix.dim()}.")
+            sparse = matrix.detach().cpu().to_sparse_coo().coalesce()
+            index, values, shape = sparse.indices(), sparse.values().double(), matrix.shape
+        wrong = ~(values.isfinite() & (values >= 0))
+        if wrong.any():
+            cell = index[:, wrong][:, 0].tolist()
+            raise InputError(
+                f"counts must be finite and not negative; cell {cell} is {float(values[wrong][0])}."
+            )
+        seen = values > 0
+        return cls.of(index[0, seen], index[1, seen], values[seen], (shape[0], shape[1]))
+
+    def to(self, device: torch.device) -> Table:
+        """Move to a device. Whole counts become integers, whose sums are exact in any order."""
+        whole = bool((self.values == self.values.round()).all()) and self.total < 2**62
+        values = self.values.to(torch.int64 if whole else wide_float(device))
+        return Table(self.rows.to(device), self.columns.to(device), values.to(device), self.shape)
+
+    def transposed(self) -> Table:
+        columns, order = kernels.sort_keys(self.columns)
+        return Table(columns, self.rows[order], self.values[order], self.shape[::-1])
+
+    def merge_rows(self, labels: Tensor, size: int) -> Table:
+        """Add up the rows that share a label."""
+        return Table.of(
+            labels.index_select(0, self.rows), self.columns, self.values, (size, self.shape[1])
+        )
+
+    def merge(self, rows: Tensor, columns: Tensor, shape: tuple[int, int]) -> Table:
+        """Add up the rows that share a label, and likewise the columns."""
+        cells = rows.index_select(0, self.rows), columns.index_select(0, self.columns)
+        return Table.of(*cells, self.values, shape)
+
+    def at(self, rows: Tensor, columns: Tensor) -> Tensor:
+        """Values of cells; 0 for empty cells and for an index of -1."""
+        keys = torch.where((rows < 0) | (columns < 0), -1, rows * self.shape[1] + columns)
+        return kernels.take(self.values, kernels.find(self.keys, keys))
+
+    def times(self, matrix: Tensor) -> Tensor:
+        """The product with a dense [columns, D] matrix, the same at any thread count."""
+        if not len(self.values):
+            return matrix.new_zeros((self.shape[0], matrix.shape[1]))
+        weights = self.values.to(matrix.dtype)
+        return embedding_bag(
+            self.columns, matrix, self.starts[:-1], mode="sum", per_sample_weights=weights
+        )
+
+    def dense(self) -> Tensor:
+        return self.values.new_zeros(self.shape).index_put_((self.rows, self.columns), self.values)
+
+    def mutual_information(self) -> float:
+        """Between rows and columns, in bits."""
+        count = self.values.cpu().double()
+        by_row = self.row_totals[self.rows].cpu().double()
+        by_column = self.column_totals[self.columns].cpu().double()
+        information = kernels.total(count * (count * self.total / (by_row * by_column)).log2())
+        return max(0.0, information / self.total) if self.total else 0.0
+
+    @cached_property
+    def keys(self) -> Tensor:
+        return self.rows * self.shape[1] + self.columns
+
+    @cached_property
+    def starts(self) -> Tensor:
+        return kernels.group_starts(self.rows, self.shape[0])
+
+    @cached_property
+    def row_totals(self) -> Tensor:
+        return kernels.sum_into(self.rows, self.values, self.shape[0])
+
+    @cached_property
+    def column_totals(self) -> Tensor:
+        return kernels.sum_into(self.columns, self.values, self.shape[1])
+
+    @cached_property
+    def total(self) -> float:
+        return kernels.total(self.values)
