@@ -160,8 +160,8 @@ class Counts(Storable):
         """Split the occurrences at random into about `share` of them and the rest."""
         random = np.random.default_rng(seed)
         whole, fraction = np.divmod(self.values.numpy(), 1)
-        drawn = random.binomial(whole.astype(np.int64), share)
-        drawn = torch.from_numpy(drawn + fraction * (random.random(len(whole)) < share))
+        kept = random.binomial(whole.astype(np.int64), share)
+        drawn = torch.from_numpy(kept + fraction * (random.random(len(whole)) < share))
         names = self.words.items, self.relations.items
         return (
             Counts.build(*names, self.triples, drawn, self.frequencies * share),

@@ -124,4 +124,7 @@ def in_parallel(work: Callable[[Any], T], items: Iterable[Any]) -> list[T]:
         one_thread(),
         ThreadPoolExecutor(workers, initializer=torch.set_num_threads, initargs=(1,)) as pool,
     ):
-        return list(pool.map(work, items))
+        try:
+            return list(pool.map(work, items))
+        finally:
+            pool.shutdown(cancel_futures=True)  # After an error or Ctrl-C, start nothing more.

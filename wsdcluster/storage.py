@@ -10,7 +10,7 @@ import dataclasses
 import json
 import zlib
 from pathlib import Path
-from typing import Any, ClassVar, TypeVar
+from typing import Any, ClassVar
 
 import numpy as np
 import safetensors
@@ -24,8 +24,6 @@ from wsdcluster.version import __version__
 FORMAT_VERSION = 1
 _HEADER_KEY = "wsdcluster"
 _STRUCTURE = "structure"
-
-S = TypeVar("S", bound="Storable")
 
 
 class Storable:
@@ -59,7 +57,7 @@ def looks_saved(start: bytes) -> bool:
     return start[5:10] == b'\0\0\0{"' and any(start[:4])
 
 
-def load(path: PathLike, *expected: type[S]) -> S:
+def load(path: PathLike, *expected: type[Storable]) -> Any:
     """Open a saved object, which must be of one of the expected classes."""
     header, arrays = _read(path)
     wanted = {cls.__name__ for cls in expected}

@@ -68,10 +68,13 @@ class Table(Storable):
         return cls.of(index[0, seen], index[1, seen], values[seen], (shape[0], shape[1]))
 
     def to(self, device: torch.device) -> Table:
-        """Move to a device. Whole counts become integers, whose sums are exact in any order."""
+        """Move counts to a device. Whole counts become integers, whose sums are exact in any order."""
         whole = bool((self.values == self.values.round()).all()) and self.total < 2**62
-        values = self.values.to(torch.int64 if whole else wide_float(device))
-        return Table(self.rows.to(device), self.columns.to(device), values.to(device), self.shape)
+        return self.moved(device, torch.int64 if whole else wide_float(device))
+
+    def moved(self, device: torch.device, dtype: torch.dtype | None = None) -> Table:
+        values = self.values.to(dtype or self.values.dtype).to(device)
+        return Table(self.rows.to(device), self.columns.to(device), values, self.shape)
 
     def transposed(self) -> Table:
         columns, order = kernels.sort_keys(self.columns)

@@ -37,12 +37,12 @@ def similar(
         loaded.similar(word, top_k)
         if isinstance(loaded, LinThesaurus)
         else loaded.simset(word)[:top_k]
-    )  # type: ignore[attr-defined]
+    )
     rows: list[dict[str, Any]] = [{"word": other, "score": score} for other, score in pairs]
     for row in rows if contexts and isinstance(loaded, LinThesaurus) else []:
         row["contexts"] = "; ".join(
             name for name, _ in loaded.shared_contexts(word, row["word"])[:contexts]
-        )  # type: ignore[attr-defined]
+        )
     if json:
         return print_json(rows)
     sys.stdout.writelines(tsv(rows))
@@ -68,7 +68,8 @@ def export(
     from wsdcluster.export.formats import export_model, exported
 
     if output is None or str(output) == "-":
-        return sys.stdout.writelines(exported(load(model), format, side, classes))
+        sys.stdout.writelines(exported(load(model), format, side, classes))
+        return
     check_output(output, [model])
     export_model(load(model), format, output, side=side, n_classes=classes)
 
@@ -153,10 +154,8 @@ def report(
     """Write one HTML file that shows a model or a run."""
     from wsdcluster.report.page import write_report
 
-    check_output(
-        output,
-        [subject, *Path(subject).rglob("*.safetensors"), *Path(subject).glob("*.[jy][sa][om][nl]")],
-    )
+    in_run = (path for path in Path(subject).rglob("*") if path.suffix != ".html")
+    check_output(output, [subject, *in_run])
     write_report(_opened(subject), output, Path(subject).resolve().stem)
 
 

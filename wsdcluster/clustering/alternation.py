@@ -120,7 +120,7 @@ def merge_one_by_one(
                         apply(side, merge)
             if len(history[2]) == before:
                 return history
-            checkpoint.reached(history=tuple(map(list, history)))
+            checkpoint.reached(history=(history[0][:], history[1][:], history[2][:]))
             advance(len(history[2]))
 
 

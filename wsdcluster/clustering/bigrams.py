@@ -9,12 +9,11 @@ from wsdcluster import kernels
 from wsdcluster.clustering.merging import Partition, disjoint_pairs
 from wsdcluster.clustering.reduction import cheapest_partners, reduction_matrix
 from wsdcluster.counts import Counts
-from wsdcluster.hierarchy.dendrogram import Dendrogram
 from wsdcluster.table import Table
 
 _DISCOUNT = 0.75
 _TREE_SHARE = 0.25
-_FEW_CLASSES, _FEW_SHARE = 64, 0.1  # The top of the tree matters most and costs least.
+_FEW_CLASSES, _FEW_SHARE = 50, 0.15  # The top of the tree matters most and costs least.
 
 
 def word_pairs(counts: Counts) -> Table:
@@ -96,16 +95,16 @@ def merge_costs(table: Table, classes: int, spare: int) -> Tensor:
     return costs.add_(twice).clamp_(min=0)
 
 
-def class_tree(table: Table, classes: int, spare: int) -> Dendrogram:
-    """Merge the classes of a table from `with_boundary` until one is left. Costs are in bits."""
-    partition = Partition(table.row_totals[:classes])
+def merged_classes(table: Table, spare: int, until: int = 1) -> Partition:
+    """Merge the classes of a table whose last row and column are the boundary."""
+    partition = Partition(table.row_totals[:-1])
     renumbering = partition.labels()
-    while len(partition) > 1:
+    while len(partition) > until:
         size = len(partition)
         labels = torch.cat([renumbering, renumbering.new_full((1,), size)])
         table = table.merge(labels, labels, (size + 1, size + 1))
         costs = merge_costs(table, size, spare)
         most = max(1, int(size * (_TREE_SHARE if size > _FEW_CLASSES else _FEW_SHARE)))
         proposals = cheapest_partners(iter([(0, costs)]), size)
-        renumbering = partition.merge(disjoint_pairs(*proposals, most, math.inf))
-    return Dendrogram.of([(i, j, cost / kernels.LN2) for i, j, cost in partition.merges])
+        renumbering = partition.merge(disjoint_pairs(*proposals, min(most, size - until), math.inf))
+    return partition

@@ -13,6 +13,7 @@ from wsdcluster.checkpoint import Checkpoint
 from wsdcluster.clustering import bigrams
 from wsdcluster.clustering.classes import WordClasses, check_class_count, typical_contexts
 from wsdcluster.clustering.exchange import Exchange
+from wsdcluster.clustering.merging import Partition
 from wsdcluster.counts import Counts, Vocabulary
 from wsdcluster.device import DEFAULT_MEMORY, device_for_counts, require_memory
 from wsdcluster.errors import InputError, SettingError, require_at_least
@@ -96,9 +97,7 @@ class BrownClustering(Model):
         state = self._search(table, state or self._first_state(table, given), checkpoint)
 
         labels = numbered_by_first(state.labels)
-        tree = bigrams.class_tree(
-            _by_class(table, labels), state.classes, self._spare(table, state.classes)
-        )
+        tree = self._merged(table, labels).tree()
         self.classes_ = WordClasses(
             words, counts.frequencies[:size], labels.cpu(), tree, state.classes
         )
@@ -161,14 +160,19 @@ class BrownClustering(Model):
     def _resized(self, table: Table, labels: Tensor, classes: int) -> Tensor:
         """Reach a number of classes by merging, or by giving frequent words their own."""
         present = int(labels.max()) + 1
-        spare = self._spare(table, max(present, classes))
         if present > classes:
-            merged, _ = bigrams.class_tree(_by_class(table, labels), present, spare).cut(classes)
-            return kernels.take(merged.to(labels.device), labels, -1)
+            return kernels.take(self._merged(table, labels, classes).labels(), labels, -1)
         founders = kernels.argmax_into(labels + 1, torch.zeros_like(labels), present + 1)[1:]
         free = torch.ones_like(labels, dtype=torch.bool).index_fill_(0, founders, False)
         new = free.nonzero()[: classes - present, 0]
         return labels.index_copy(0, new, kernels.arange(len(new), new) + present)
+
+    def _merged(self, table: Table, labels: Tensor, until: int = 1) -> Partition:
+        """Merge classes. Words that are not placed yet count as the boundary."""
+        classes = int(labels.max()) + 1
+        labels = torch.cat([labels, labels.new_full((1,), -1)]) % (classes + 1)
+        by_class = table.merge(labels, labels, (classes + 1, classes + 1))
+        return bigrams.merged_classes(by_class, self._spare(table, classes), until)
 
     def _search(self, table: Table, state: _State, checkpoint: Checkpoint) -> _State:
         words = table.shape[0] - 1
@@ -204,8 +208,7 @@ class BrownClustering(Model):
     def _choose(self, table: Table, state: _State) -> _State:
         """Cut at the shortest description, or try twice the classes if that lies near the top."""
         words = len(state.labels)
-        spare = self._spare(table, state.classes)
-        tree = bigrams.class_tree(_by_class(table, state.labels), state.classes, spare)
+        tree = self._merged(table, state.labels).tree()
         lost = torch.cat([tree.costs.new_zeros(1), tree.costs.cumsum(0)])
         classes = state.classes - kernels.arange(state.classes, lost)
         best = int(
@@ -271,11 +274,3 @@ def _given_labels(init: Mapping[str, object] | WordClasses | None, words: Vocabu
     if not len(classes):
         raise InputError("no word of the starting classes is in this text. Check --init.")
     return classes.ids(names)
-
-
-def _by_class(table: Table, labels: Tensor) -> Table:
-    """Class bigrams, with unplaced words counted as the boundary."""
-    classes = int(labels.max()) + 1
-    labels = torch.cat([labels, labels.new_full((1,), -1)])
-    labels = labels.masked_fill_(labels < 0, classes)
-    return table.merge(labels, labels, (classes + 1, classes + 1))

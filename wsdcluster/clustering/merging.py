@@ -5,7 +5,7 @@ import torch
 from torch import Tensor
 
 from wsdcluster import kernels
-from wsdcluster.hierarchy.dendrogram import Merge
+from wsdcluster.hierarchy.dendrogram import Dendrogram, Merge
 
 
 def disjoint_pairs(cost: Tensor, partner: Tensor, most: int, below: float) -> list[Merge]:
@@ -56,6 +56,10 @@ class Partition:
 
     def labels(self) -> Tensor:
         return self._tensor(self._class_of_leader[self._leader])
+
+    def tree(self) -> Dendrogram:
+        """Once one class is left: the tree, with its costs turned from nats into bits."""
+        return Dendrogram.of([(i, j, cost / kernels.LN2) for i, j, cost in self.merges])
 
     def sizes(self) -> Tensor:
         return self._tensor(np.bincount(self._leader)[self._leaders])

@@ -22,7 +22,7 @@ from wsdcluster.table import Table
 EMPTY = 1e-15
 _FLOAT32_TOTAL = 2**24
 _FLOAT32_CELLS = 20_000
-_CPU_BLOCK = 64
+_CPU_BLOCK, _CPU_BYTES = 64, 8 << 20
 
 
 def working_dtype(table: Table) -> torch.dtype:
@@ -86,7 +86,7 @@ class MergeCosts:
         """Each block's first row and costs, using about `spare` bytes at a time."""
         rows, columns = self.table.shape
         each = (3 * len(self._columns) + columns + 4 * rows) * self.dtype.itemsize
-        length = block_length(self.totals.device, spare, each, _CPU_BLOCK)
+        length = block_length(self.totals.device, spare, each, max(_CPU_BLOCK, _CPU_BYTES // each))
         return in_blocks(lambda start, stop: (start, self.block(start, stop)), 0, rows, length)
 
 

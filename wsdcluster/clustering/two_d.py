@@ -26,7 +26,6 @@ from wsdcluster.errors import (
     require_share,
 )
 from wsdcluster.estimator import Model, learned
-from wsdcluster.hierarchy.dendrogram import Dendrogram
 from wsdcluster.progress import log
 from wsdcluster.table import Table
 
@@ -178,17 +177,17 @@ class TwoDClustering(Model):
         require_choice("method", self.method, METHODS)
         require_at_least(1, b_n=self.b_n, b_v=self.b_v)
         require_share(batch_share=self.batch_share)
-        targets = self.n_classes
+        targets: Any = self.n_classes
         if targets is None and self.method == "brown-2d":
             raise SettingError("brown-2d cannot choose the number of classes. Pass --classes N.")
         if targets is not None:
-            targets = tuple(targets) if isinstance(targets, tuple | list) else (targets, targets)  # type: ignore[assignment]
-            for wanted, words in zip(targets, table.shape, strict=True):  # type: ignore[arg-type]
+            targets = tuple(targets) if isinstance(targets, tuple | list) else (targets, targets)
+            for wanted, words in zip(targets, table.shape, strict=True):
                 check_class_count(wanted, words)
         uniform = self.method == "mdl-uniform"
         return alternation.Rules(
             table.total, uniform, targets, (self.b_n, self.b_v), self.batch_share
-        )  # type: ignore[arg-type]
+        )
 
     def _spare_memory(self, table: Table, exact: bool) -> int:
         rows, columns = table.shape
@@ -222,7 +221,7 @@ class TwoDClustering(Model):
 
 
 def _classes(table: Table, words: Vocabulary, partition: Partition, count: int) -> WordClasses:
-    tree = Dendrogram.of([(i, j, cost / kernels.LN2) for i, j, cost in partition.merges])
+    tree = partition.tree()
     return WordClasses(words, table.row_totals, kernels.arange(len(words), table.rows), tree, count)
 
 

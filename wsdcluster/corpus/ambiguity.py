@@ -124,7 +124,7 @@ class Groups(Storable):
         forms = Vocabulary.of(heads + dependents)
         relations = Vocabulary.of(item.relation for item in items)
         tags = Vocabulary.of(tag for item in items for tag in item.following)
-        width = max((len(item.heads) for item in items), default=2)
+        width = max([2, *(len(item.heads) for item in items)])
 
         def padded(ids: Tensor, lengths: list[int]) -> Tensor:
             used = torch.from_numpy(np.arange(width) < np.array(lengths, np.int64)[:, None])

@@ -6,7 +6,6 @@ import re
 from collections import Counter
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
-from itertools import chain
 
 from wsdcluster.corpus import decoding
 from wsdcluster.corpus.sources import Source
@@ -115,7 +114,7 @@ class Sheet:
             while start < min(5, len(rows) - 1) and _is_title(rows[start][1], width):
                 start += 1
         for number, cells in rows[: start - bool(header)]:
-            if header and len(cells) == width:
+            if header and delimiter and len(cells) == width:
                 raise InputError(
                     "a row stands above the header. Move it down.", source.name, number
                 )
@@ -220,7 +219,7 @@ def _rows(source: Source, encoding: str | None, delimiter: str | None) -> Iterat
 
 
 def _opens_quote(line: str, delimiter: str | None) -> bool:
-    return any(cell.strip().startswith('"') for cell in chain(line.split(delimiter)))
+    return any(cell.strip().startswith('"') for cell in line.split(delimiter))
 
 
 def _is_title(cells: list[str], width: int) -> bool:

@@ -18,6 +18,7 @@ from wsdcluster.progress import log
 MAX_TOKEN_LENGTH = 10_000
 CHUNK_BYTES = 1 << 19
 
+_PREVIEW_CHARACTERS, _PREVIEW_LINES = 100_000, 300
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
     (codecs.BOM_UTF32_BE, "utf-32"),
@@ -40,7 +41,8 @@ def chunks(source: Source, encoding: str | None = None, quiet: bool = False) -> 
     The only white space left is ASCII's, so that bytes and strings split alike.
     """
     held, line = "", 1
-    for text in chain(_decoded(source, encoding or source.encoding, quiet, lambda: line), [None]):
+    pieces = _decoded(source, encoding or source.encoding, quiet, lambda: line)
+    for text in chain(pieces, [None]):
         if text is None:
             ready, held = held, ""
         else:
@@ -76,11 +78,18 @@ def lines(source: Source, encoding: str | None = None) -> Iterator[tuple[int, st
 
 def preview(source: Source, encoding: str | None = None) -> list[str]:
     """The first lines that hold anything. A file without one is an error."""
+    start = ""
     for chunk in chunks(source, encoding, quiet=True):
-        found = [line for line in chunk.lstrip("\n")[:100_000].split("\n") if line.strip()]
-        if found:
-            return found[:300]
-    raise InputError("the file is empty. Check the path, or the step that wrote it.", source.name)
+        start = (start + chunk).lstrip(" \n")
+        if len(start) >= _PREVIEW_CHARACTERS:
+            break
+    if not start[:_PREVIEW_CHARACTERS].strip():
+        raise InputError(
+            "the file is empty. Check the path, or the step that wrote it.", source.name
+        )
+    return [line for line in start[:_PREVIEW_CHARACTERS].split("\n") if line.strip()][
+        :_PREVIEW_LINES
+    ]
 
 
 def token_too_long(token: str, file: str, line: int | None) -> InputError:

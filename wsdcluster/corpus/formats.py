@@ -100,7 +100,8 @@ def _fits_quadruple(row: list[str]) -> bool:
 
 
 def _is_quadruple(row: list[str]) -> bool:
-    return len(row) in (4, 5) and row[-2].lower() in tables.USUAL_RELATIONS
+    fits = len(row) == 5 or (len(row) == 4 and not cells.is_number(row[0]))
+    return fits and row[-2].lower() in tables.USUAL_RELATIONS
 
 
 def _ends_sentence(row: list[str]) -> bool:

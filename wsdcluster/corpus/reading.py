@@ -23,6 +23,7 @@ from wsdcluster.errors import InputError, require_choice
 TASK_TABLES = {"pp": "quadruples", "compound": "compounds"}
 SENTENCE_START, SENTENCE_END = ("$pre2$", "$pre1$"), ("$pos1$", "$pos2$")
 
+_UNPARSED = ("text", "tagged", "columns")
 _QUESTION_READERS = {
     "quadruples": tables.read_quadruples,
     "compounds": tables.read_compounds,
@@ -54,29 +55,23 @@ def count_sources(
 ) -> Counts:
     """`window` is the default for text. With `as_text`, treebanks are read for word order."""
     as_text = as_text or options.window is not None or options.ignore_trees
-    text, others = [], []
-    for source, format in _detected(inputs, options):
-        parsed = format in ("conllu", "trees") and not as_text
-        positional = format in SENTENCE_FORMATS and not parsed and not options.extract
-        (text if positional else others).append((source, format))
-    parts = []
-    for source, format in others:
-        if format == "counts" and source.path:
-            saved: Counts | Corpus = storage.load(source.path, Counts, Corpus)  # type: ignore[assignment]
-            if isinstance(saved, Corpus):
-                saved = saved.contexts.renamed(unmarked) if as_text else saved.counts()
-            parts.append(saved)
-    others = [(source, format) for source, format in others if format != "counts"]
-    if others:
-        corpus = _corpus(others, options, keep_labels=True)
-        parts.append(corpus.counts())
+    found, parts = _detected(inputs, options), []
+    positional = () if options.extract else SENTENCE_FORMATS if as_text else _UNPARSED
+    text = [(source, format) for source, format in found if format in positional]
+    for source in (source for source, format in found if format == "counts"):
+        saved = _saved(source)
+        if isinstance(saved, Corpus):
+            saved = saved.contexts.renamed(unmarked) if as_text else saved.counts()
+        parts.append(saved)
+    if others := [pair for pair in found if pair[1] not in (*positional, "counts")]:
+        parts.append(_corpus(others, options, keep_labels=True).counts())
     if text:
-        pieces = (
-            (s.name, piece) for s, format in text for piece in text_pieces(s, format, options)
-        )
-        pieces = _with_boundaries(pieces) if markers else pieces
+        pieces = ((s.name, piece) for s, form in text for piece in text_pieces(s, form, options))
         counts = count_positions(
-            pieces, options.window or window, options.ignore_lines, torch.get_num_threads() > 1
+            _with_boundaries(pieces) if markers else pieces,
+            options.window or window,
+            options.ignore_lines,
+            read_ahead=torch.get_num_threads() > 1,
         )
         parts.append(counts.renamed(number_token) if markers else counts)
     counts = Counts.sum(parts)
@@ -85,7 +80,7 @@ def count_sources(
         raise InputError(
             "no co-occurrence was found. Text needs two words on a line (or --ignore-lines), and a "
             "table needs a count above 0 or a label.",
-            ", ".join(source.name for source, _ in (text + others)[:3]) or None,
+            ", ".join(source.name for source, _ in found[:3]) or None,
         )
     return counts
 
@@ -118,7 +113,7 @@ def read_training(
     task = task or ("compound" if any(format == "compounds" for _, format in found) else "pp")
     items, unlabelled = [], []
     for source, format in found:
-        if format in ("text", "tagged", "columns"):
+        if format in _UNPARSED:
             raise InputError(
                 "holds no labelled rows (`[id] verb noun1 preposition noun2 V|N` or `noun noun "
                 "noun L|R`) and no triples. To learn from text, give it with --corpus.",
@@ -139,6 +134,10 @@ def _detected(
     inputs: Inputs, options: ReadOptions, asked: str | None = None
 ) -> list[tuple[Source, str]]:
     return [(source, detect_format(source, options, asked)) for source in resolve(inputs)]
+
+
+def _saved(source: Source) -> Counts | Corpus:
+    return storage.load(source.path or source.name, Counts, Corpus)
 
 
 def _ambiguities(source: Source, format: str, task: str, options: ReadOptions) -> list[Ambiguity]:
@@ -168,8 +167,8 @@ def _corpus(found: list[tuple[Source, str]], options: ReadOptions, keep_labels: 
             rows = tables.read_triples(source, options.encoding)
             parts.append(Corpus.from_counts(Counts.from_triples(rows)))
         elif format == "counts":
-            saved = storage.load(source.path or source.name, Counts, Corpus)
-            parts.append(saved if isinstance(saved, Corpus) else Corpus.from_counts(saved))  # type: ignore[arg-type]
+            saved = _saved(source)
+            parts.append(saved if isinstance(saved, Corpus) else Corpus.from_counts(saved))
         else:
             items = _QUESTION_READERS[format](source, options.encoding)
             if keep_labels:

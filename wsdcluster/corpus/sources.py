@@ -101,7 +101,7 @@ def file_source(path: PathLike) -> Source:
     name = os.fspath(path)
     if Path(name).exists() and not Path(name).is_file() and not Path(name).is_dir():
         return _named_pipe(name)
-    return Source(name, partial(open, name, "rb"), Path(name))
+    return Source(name, _opener(name), Path(name))
 
 
 def text_source(text: str, name: str = "<text>", format: str | None = None) -> Source:
@@ -110,6 +110,10 @@ def text_source(text: str, name: str = "<text>", format: str | None = None) -> S
 
 def is_scheme(name: str) -> bool:
     return name == "-" or name.startswith(("nltk:", "example:"))
+
+
+def _opener(path: PathLike) -> Callable[[], IO[bytes]]:
+    return lambda: open(path, "rb")
 
 
 def _resolve(name: str) -> list[Source]:
@@ -150,7 +154,7 @@ def _candidate_set(path: Path) -> Source | None:
     first = Path((prefix or str(path)) + CANDIDATE_PARTS[0])
     if not first.is_file() or (not prefix and path.exists()):
         return None
-    return Source(prefix or str(path), partial(open, first, "rb"), first, "candidates")
+    return Source(prefix or str(path), _opener(first), first, "candidates")
 
 
 @cache
@@ -169,14 +173,14 @@ def _spooled(name: str, pipe: IO[bytes]) -> Source:
     with tempfile.NamedTemporaryFile(prefix="wsdcluster-", delete=False) as spool:
         atexit.register(os.unlink, spool.name)
         shutil.copyfileobj(pipe, spool)
-    return Source(name, partial(open, spool.name, "rb"), Path(spool.name))
+    return Source(name, _opener(spool.name), Path(spool.name))
 
 
 def _example(name: str) -> Source:
     bundled = {path.stem: path for path in sorted(EXAMPLES.glob("*.t??"))}
     require_choice("example", name, ["python-docs", *bundled])
     if name in bundled:
-        return Source(f"example:{name}", partial(open, bundled[name], "rb"))
+        return Source(f"example:{name}", _opener(bundled[name]))
     from pydoc_data.topics import topics
 
     # Topics quote one another, and a repeated paragraph would count as new evidence.
@@ -216,7 +220,7 @@ def members(package: Path) -> dict[str, Callable[[], IO[bytes]]]:
     """Openers for the files in a folder, or under the top folder of a zip file."""
     if package.is_dir():
         files = (path for path in sorted(package.rglob("*")) if path.is_file())
-        return {path.relative_to(package).as_posix(): partial(open, path, "rb") for path in files}
+        return {path.relative_to(package).as_posix(): _opener(path) for path in files}
     try:
         archive = zipfile.ZipFile(package)
     except zipfile.BadZipFile as error:

@@ -6,6 +6,7 @@ S subordinator, and . for the rest. A sentence's letters form a string that patt
 """
 
 import re
+from collections import Counter
 from collections.abc import Iterable, Sequence
 from functools import cache
 
@@ -52,11 +53,13 @@ def _letter(tag: str, tagset: str) -> str | None:
 
 def detect_tagset(tags: Iterable[str]) -> str | None:
     """The tagset that knows most of these tags, if it knows nearly all and finds a noun."""
-    sample = list(tags)
-    letters = {name: [_letter(tag, name) for tag in sample] for name in _TAGSETS}
-    best = min(letters, key=lambda name: letters[name].count(None))
-    known = letters[best].count(None) <= 0.2 * len(sample)
-    return best if known and {"N", "M", "O"} & set(letters[best]) else None
+    sample = Counter(tags)
+    unknown = {
+        name: sum(n for tag, n in sample.items() if not _letter(tag, name)) for name in _TAGSETS
+    }
+    best = min(unknown, key=unknown.__getitem__)
+    has_noun = any(_letter(tag, best) in ("N", "M", "O") for tag in sample)
+    return best if has_noun and unknown[best] <= 0.2 * sample.total() else None
 
 
 def kinds_of(words: Sequence[str], tags: Sequence[str], tagset: str) -> str:

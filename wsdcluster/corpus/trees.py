@@ -9,9 +9,11 @@ from wsdcluster.corpus.sentence import Sentence
 from wsdcluster.corpus.sources import Source
 from wsdcluster.corpus.tagsets import detect_tagset, kinds_of
 from wsdcluster.errors import InputError
+from wsdcluster.progress import log
 
 MAX_NESTING = 300
 
+_NEVER_CLOSED = "this tree is never closed. Add the missing `)`, or get a whole copy."
 _PART = re.compile(r"[()]|[^\s()]+")
 _LEAF_TAG = re.compile(r"\(([^\s()]+) +[^\s()]")
 _CATEGORIES = {
@@ -39,6 +41,8 @@ def read_trees(source: Source, encoding: str | None) -> Iterator[Sentence]:
     sample = " ".join(decoding.preview(source, encoding))
     tags = [tag for tag in _LEAF_TAG.findall(sample) if tag != "-NONE-"]
     tagset = detect_tagset(tags) or ("eagles" if "grup." in sample else "penn")
+    # Without NML nodes a noun phrase is flat, and says nothing of which noun modifies which.
+    shows_compounds = any("(NML" in chunk for chunk in decoding.chunks(source, encoding, True))
     for tree in _parse(source, encoding):
         leaves: list[_Node] = []
         if _prune(tree, leaves):
@@ -50,15 +54,29 @@ def read_trees(source: Source, encoding: str | None) -> Iterator[Sentence]:
                 ["root"] * len(words), nouns_lead=tagset == "eagles",
             )  # fmt: skip
             _attach(tree, sentence)
+            for at, head in enumerate(sentence.heads):
+                if sentence.relations[at] == "compound" and head > at + 1 and not shows_compounds:
+                    sentence.relations[at] = "dep"
             yield sentence
 
 
 def _parse(source: Source, encoding: str | None) -> Iterator[_Node]:
     open_nodes: list[_Node] = []
     first_line = 0
+    # CESS-ESP is distributed with three unbalanced trees, which its users cannot be asked to mend.
+    forgiving = source.suffix == ".tbf"
+
+    def fault(problem: str, line: int) -> None:
+        if not forgiving:
+            raise InputError(problem, source.name, line)
+        log.warning("%s, line %d: skipped unbalanced brackets", source.name, line)
+        open_nodes.clear()
+
     for number, line in decoding.lines(source, encoding):
         if not open_nodes and line.lstrip().startswith(("*x*", "#")):
             continue
+        if forgiving and open_nodes and line.rstrip() == "(":
+            fault(_NEVER_CLOSED, first_line)
         for part in _PART.findall(line):
             if part == "(":
                 first_line = first_line if open_nodes else number
@@ -70,8 +88,7 @@ def _parse(source: Source, encoding: str | None) -> Iterator[_Node]:
                         first_line,
                     )
             elif not open_nodes:
-                problem = f"{part!r} stands outside any tree. Check the brackets before it."
-                raise InputError(problem, source.name, number)
+                fault(f"{part!r} stands outside any tree. Check the brackets before it.", number)
             elif part == ")":
                 node = open_nodes.pop()
                 if open_nodes:
@@ -86,8 +103,7 @@ def _parse(source: Source, encoding: str | None) -> Iterator[_Node]:
             else:
                 open_nodes[-1].label = part
     if open_nodes:
-        problem = "this tree is never closed. Add the missing `)`, or get a whole copy."
-        raise InputError(problem, source.name, first_line)
+        fault(_NEVER_CLOSED, first_line)
 
 
 def _prune(node: _Node, leaves: list[_Node]) -> bool:
@@ -150,7 +166,7 @@ def _relation(parent: _Node, child: _Node, sentence: Sentence, has_object: bool)
         if plain and child.head > parent.head and not has_object:
             return "obj"
         return "nsubj" if plain and parent.category == "S" and child.head < parent.head else "dep"
-    if child.atoms and kind in "NM" and parent_kind in "NM" and not sentence.nouns_lead:
-        between = sentence.kinds[child.head : parent.head]
-        return "dep" if between.strip("NM") else "compound"
+    between = sentence.kinds[child.head : parent.head + 1]
+    if parent.category == "NP" and between and not between.strip("NM") and not sentence.nouns_lead:
+        return "compound"
     return "amod" if kind == "A" else "dep"

@@ -5,7 +5,7 @@ training and development sets and on the development compounds.
 """
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Self
 
 import torch
@@ -48,9 +48,9 @@ class Association(Method):
         else:
             groups = evidence.open
             is_next = kernels.arange(groups.head.shape[1], groups.head) == 0
-            self.pairs_ = Counts.sum(
-                [evidence.counts, groups.counts(is_next.expand_as(groups.head))]
-            )
+            beside = groups.counts(is_next.expand_as(groups.head))
+            # One occurrence is taken off, or each compound of the corpus would vote for its own left.
+            self.pairs_ = Counts.sum([evidence.counts, replace(beside, values=beside.values - 1)])
         return self
 
     def score(self, groups: Groups) -> Tensor:

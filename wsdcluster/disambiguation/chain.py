@@ -1,5 +1,6 @@
 """A back-off chain of methods, with the normalisation that it was trained with."""
 
+import random
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import Any, Self
@@ -36,7 +37,7 @@ class Disambiguator(Model):
     normalize: which of lowercase, lemmas, numbers, years and names to turn off, as `{"names": False}`.
     compound_model: `dependency` compares n1 with n2 and n3; `adjacency` n1 with n2 and n2 with n3.
     wordnet, vectors, paths: files of WordNet, word vectors and word classes.
-    share: the part of the corpus's triples to learn from, for learning curves.
+    share: the part of the cases and of the corpus's triples to learn from, for learning curves.
     """
 
     method: str | None = None
@@ -165,6 +166,8 @@ class Disambiguator(Model):
                 c.sample(self.share, self.seed)[0] for c in (corpus.triples, corpus.plain)
             )
             corpus = replace(corpus, triples=triples, plain=plain)
+            draw = random.Random(self.seed)
+            cases = [case for case in cases if draw.random() < self.share]
         for key in self.normalize or {}:
             require_choice("normalize key", key, vars(Normalization()))
         settings = Normalization(**{"names": self.task == "pp", **(self.normalize or {})})
@@ -261,4 +264,4 @@ def _continue(methods: list[Method], start: Disambiguator) -> None:
             "only `relaxation` can go on from an earlier model, and both must use it."
         )
     for method in continued:
-        method.continue_from(earlier[method.name])  # type: ignore[attr-defined]
+        method.continue_from(earlier[method.name])

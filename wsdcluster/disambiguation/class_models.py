@@ -11,6 +11,7 @@ from wsdcluster import kernels
 from wsdcluster.clustering.two_d import TwoDClustering
 from wsdcluster.corpus.ambiguity import Groups
 from wsdcluster.counts import Counts, Vocabulary
+from wsdcluster.device import in_parallel
 from wsdcluster.disambiguation.evidence import Evidence
 from wsdcluster.disambiguation.method import Method
 from wsdcluster.disambiguation.words import triple_scores
@@ -42,14 +43,17 @@ class Mdl(Method):
         commonest = counts.relations.select(
             totals.argsort(descending=True, stable=True)[: self.relations]
         )
-        self.models_ = {}
+        settings = {key: getattr(self, key) for key in ("b_n", "b_v", "batch_share")}
+        settings |= {"device": evidence.device, "memory": evidence.memory}
+
+        def cluster(relation: str) -> TwoDClustering:
+            model = self._clustering(counts, relation).set_params(relation=relation, **settings)
+            model.fit(counts)
+            advance(commonest.id(relation) + 1)
+            return model
+
         with progress(f"Clustering for {self.name}", len(commonest)) as advance:
-            for relation in commonest:
-                self.models_[relation] = self._clustering(counts, relation).set_params(
-                    b_n=self.b_n, b_v=self.b_v, batch_share=self.batch_share, relation=relation,
-                    device=evidence.device, memory=evidence.memory,
-                ).fit(counts)  # fmt: skip
-                advance(len(self.models_))
+            self.models_ = dict(zip(commonest, in_parallel(cluster, commonest), strict=True))
         return self
 
     def score(self, groups: Groups) -> Tensor:

@@ -95,8 +95,9 @@ class Evidence:
         """The neighbours of the corpus's frequent words, by the words around them."""
         if len(self.contexts.words) < 2 or not len(self.contexts):
             return None
-        settings = {"memory": self.memory, "device": self.device}
-        return LinThesaurus(_NEIGHBOURS, max_words=_THESAURUS_WORDS, **settings).fit(self.contexts)
+        return LinThesaurus(
+            _NEIGHBOURS, max_words=_THESAURUS_WORDS, memory=self.memory, device=self.device
+        ).fit(self.contexts)
 
     def without_corpus(self) -> "Evidence":
         none = Counts.sum([])

@@ -37,8 +37,8 @@ def evaluate(
     settings = ReadOptions(**options)
     if isinstance(model, LinThesaurus):
         return score_on_ratings(model, read_ratings(gold, settings.encoding))
-    classes = model if isinstance(model, Mapping) else classes_of(model, side).by_word()
-    classes = {word: str(name) for word, name in classes.items()}
+    given = model if isinstance(model, Mapping) else classes_of(model, side).by_word()
+    classes = {word: str(name) for word, name in given.items()}
     sources = resolve(gold)
     counts = count_sources(sources, settings, as_text=True)
     figures = score_on_text(classes, counts)

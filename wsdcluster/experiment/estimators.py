@@ -16,6 +16,7 @@ from wsdcluster.corpus.formats import is_saved
 from wsdcluster.corpus.normalize import Normalization
 from wsdcluster.corpus.options import ReadOptions
 from wsdcluster.corpus.reading import count_sources, read_corpus, read_training
+from wsdcluster.corpus.sentence import Sentence
 from wsdcluster.corpus.sentences import read_sentences
 from wsdcluster.corpus.sources import Inputs, resolve
 from wsdcluster.corpus.wordlists import read_classes, single_source
@@ -157,7 +158,7 @@ def _learn(config: Config, data: Data, checkpoint: Checkpoint | None, start: Any
     model.set_params(**{key: shared[key] for key in shared if key in model.get_params()})
     model.set_params(**config.settings.get(name, {}))
     if name == "occurrences":
-        return model.fit(read_sentences(config.train, options), start)
+        return model.fit(data.once(_all_sentences, config.train, options), start)
     if start is not None and name != "brown":
         raise SettingError("only --method brown can start from earlier classes. Leave out --init.")
     window, in_order = 2 if name in ("lin", "context") else 1, name in ("brown", "context")
@@ -171,6 +172,10 @@ def _learn(config: Config, data: Data, checkpoint: Checkpoint | None, start: Any
         checkpoint=checkpoint,
         init=start if isinstance(start, Mapping) else classes_of(start),
     )
+
+
+def _all_sentences(inputs: Inputs, options: ReadOptions) -> list[Sentence]:
+    return list(read_sentences(inputs, options))
 
 
 def input_files(config: Config) -> list[PathLike]:

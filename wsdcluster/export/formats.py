@@ -81,13 +81,12 @@ def _class_writers(classes: WordClasses) -> Writers:
 
 
 def _relaxation_writers(model: Disambiguator) -> Writers:
-    for method in model.methods_:
-        if isinstance(method, Relaxation):
-            relaxation = method
-            return {
-                "collocations": lambda: text.tsv(relaxation.collocations()),
-                "distances": lambda: text.tsv(relaxation.word_distances()),
-            }
+    relaxation = next((m for m in model.methods_ if isinstance(m, Relaxation)), None)
+    if relaxation:
+        return {
+            "collocations": lambda: text.tsv(relaxation.collocations()),
+            "distances": lambda: text.tsv(relaxation.word_distances()),
+        }
     raise SettingError(
         f"of the disambiguation methods only `relaxation` has something to export, and this model "
         f"is {model.chain}."

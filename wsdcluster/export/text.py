@@ -11,15 +11,15 @@ def one_field(word: str) -> str:
     return word.replace(" ", "_")
 
 
-def cell(value: Any) -> str:
+def cell(value: Any, exact: bool = False) -> str:
     if isinstance(value, float):
-        return f"{value:.0f}" if value.is_integer() else f"{value:.6g}"
+        return f"{value:.0f}" if value.is_integer() else repr(value) if exact else f"{value:.6g}"
     return "" if value is None else str(value)
 
 
 def tsv(rows: Sequence[dict[str, Any]]) -> Iterator[str]:
     for row in rows:
-        yield "\t".join(map(cell, row.values())) + "\n"
+        yield "\t".join(cell(value, exact=key == "count") for key, value in row.items()) + "\n"
 
 
 def spreadsheet(rows: Sequence[dict[str, Any]]) -> Iterator[str]:
@@ -28,7 +28,10 @@ def spreadsheet(rows: Sequence[dict[str, Any]]) -> Iterator[str]:
     writer = csv.writer(buffer)
     writer.writerow(rows[0] if rows else [])
     writer.writerows(
-        [_as_text(value) if isinstance(value, str) else cell(value) for value in row.values()]
+        [
+            _as_text(value) if isinstance(value, str) else cell(value, key == "count")
+            for key, value in row.items()
+        ]
         for row in rows
     )
     yield "\ufeff" + buffer.getvalue()

@@ -1,6 +1,8 @@
 """Lin's distributional thesaurus, as Calvo, Gelbukh and Kilgarriff (2005) use it."""
 
 from dataclasses import dataclass
+from functools import partial
+from itertools import chain, pairwise
 from typing import Any, Self
 
 import torch
@@ -13,6 +15,7 @@ from wsdcluster.device import (
     DEFAULT_MEMORY,
     block_length,
     in_blocks,
+    in_parallel,
     require_memory,
     resolve_device,
 )
@@ -25,6 +28,39 @@ from wsdcluster.table import Table
 _CPU_BLOCK = 64
 _ROWS_PER_ROUND = 4096  # Between checkpoints, and between exchanges with other processes.
 _BYTES_PER_TRIPLE = 300
+
+
+def nearest_words(
+    table: Table,
+    k: int,
+    device: torch.device,
+    spare: int = 2**30,
+    checkpoint: Checkpoint | None = None,
+) -> tuple[Tensor, Tensor]:
+    """Scores and neighbours [words, k] from positive information. Processes share the rows."""
+    checkpoint, size = checkpoint or Checkpoint(), table.shape[0]
+    saved = checkpoint.start({"k": k}, table.keys, table.values)
+    scores, words = saved.get("scores", []), saved.get("words", [])
+    similarities = Similarities(table.moved(device))
+    length = block_length(device, spare, 40 * size * torch.get_num_threads(), _CPU_BLOCK)
+    step = _ROWS_PER_ROUND * distributed.world()[1]
+
+    def search(first: int, end: int) -> list[tuple[Tensor, Tensor]]:
+        return list(in_blocks(partial(similarities.neighbours, k=k), first, end, length))
+
+    with progress("Comparing words", size) as advance:
+        for start in range(sum(map(len, words)), size, step):
+            first, end = distributed.my_share(start, min(size, start + step))
+            # Gathering and scattering use one core each, so on a CPU the blocks run side by side.
+            cuts = [*range(first, end, length if device.type == "cpu" else step), end]
+            parts = in_parallel(lambda span: search(*span), pairwise(cuts))
+            empty = torch.zeros((0, k), device=device)
+            found = zip((empty, empty.long()), *chain(*parts), strict=True)
+            new_scores, new_words = (distributed.concatenate(torch.cat(x)).cpu() for x in found)
+            scores, words = [*scores, new_scores], [*words, new_words]
+            checkpoint.reached(scores=scores, words=words)
+            advance(start + step)
+    return torch.cat(scores), torch.cat(words)
 
 
 @dataclass(eq=False)
@@ -62,7 +98,9 @@ class LinThesaurus(Model):
         self.words_ = Vocabulary(counts.words.items[:size])
         self.context_words_, self.relations_ = counts.words, counts.relations
         self.information_ = information(counts, size)
-        self.scores_, self.neighbours_ = self._search(k, spare, checkpoint or Checkpoint())
+        self.scores_, self.neighbours_ = nearest_words(
+            self.information_, k, resolve_device(self.device), spare, checkpoint
+        )
         return self
 
     def similar(self, word: str, top_k: int | None = None) -> list[tuple[str, float]]:
@@ -120,26 +158,6 @@ class LinThesaurus(Model):
         triples = table.rows, torch.zeros_like(table.rows), table.columns + rows
         frequencies = torch.cat([table.row_totals, table.column_totals])
         return Counts(names, Vocabulary(["with"]), *triples, table.values, frequencies), rows
-
-    def _search(self, k: int, spare: int, checkpoint: Checkpoint) -> tuple[Tensor, Tensor]:
-        table, device, size = self.information_, resolve_device(self.device), len(self.words_)
-        saved = checkpoint.start(self.get_params(), table.keys, table.values)
-        scores, words = saved.get("scores", []), saved.get("words", [])
-        cells = (part.to(device) for part in (table.rows, table.columns, table.values))
-        similarities = Similarities(Table(*cells, shape=table.shape))  # type: ignore[misc]
-        length = block_length(device, spare, 40 * size, _CPU_BLOCK)
-        step = _ROWS_PER_ROUND * distributed.world()[1]
-        with progress("Comparing words", size) as advance:
-            for start in range(sum(map(len, words)), size, step):
-                mine = distributed.my_share(start, min(size, start + step))
-                empty = torch.zeros((0, k), device=device)
-                blocks = in_blocks(lambda a, b: similarities.neighbours(a, b, k), *mine, length)
-                found = zip((empty, empty.long()), *blocks, strict=True)
-                new_scores, new_words = (distributed.concatenate(torch.cat(x)).cpu() for x in found)
-                scores, words = [*scores, new_scores], [*words, new_words]
-                checkpoint.reached(scores=scores, words=words)
-                advance(start + step)
-        return torch.cat(scores), torch.cat(words)
 
     def _shared(self, first: str, second: str) -> tuple[Tensor, Tensor]:
         table = self.information_

@@ -14,8 +14,8 @@ from wsdcluster import kernels
 from wsdcluster.counts import Counts
 from wsdcluster.table import Table
 
-_FREQUENT_SHARE = 0.015
-_MOST_FREQUENT = 2048
+_FREQUENT_SHARE = 0.006
+_MOST_FREQUENT = 4096
 
 
 def information(counts: Counts, words: int) -> Table:

@@ -239,9 +239,13 @@ class Combined(Method):
         ]
         optimizer = torch.optim.LBFGS(shifts, max_iter=150, line_search_fn="strong_wolfe")
 
+        def weights() -> Tensor:
+            # Never negative: on little data a held-out case always seems to contradict the rest.
+            return trust * (2 * shifts[0]).exp()
+
         def logits() -> Tensor:
             return (
-                features @ (trust + shifts[0])
+                features @ weights()
                 + shifts[1][contests.relation]
                 + shifts[2][contests.layout].sum(1)
             )
@@ -256,7 +260,7 @@ class Combined(Method):
             return value
 
         optimizer.step(loss)
-        self.weights_ = dict(zip(columns, (trust + shifts[0]).tolist(), strict=False))
+        self.weights_ = dict(zip(columns, weights().tolist(), strict=False))
         self.relation_bias_, self.layout_bias_ = (shift.detach().float() for shift in shifts[1:])
         choices = _probabilities(cases, contests, logits().detach()).argmax(1)
         self.held_out_accuracy_ = int((choices == cases.gold).sum()) / len(cases)

@@ -65,14 +65,14 @@ class Profiles(Storable):
         row, cell = kernels.expand_ranges(table.starts[words], table.starts[words + 1])
         shape = len(words), table.shape[1]
         return Profiles(
-            Table(row, *(x.index_select(0, cell) for x in (table.columns, table.values)), shape),
+            Table(
+                row, table.columns.index_select(0, cell), table.values.index_select(0, cell), shape
+            ),
             self.dense.index_select(0, words),
         )
 
     def to(self, device: torch.device) -> "Profiles":
-        table = self.sparse
-        cells = table.rows.to(device), table.columns.to(device), table.values.to(device)
-        return Profiles(Table(*cells, table.shape), self.dense.to(device))
+        return Profiles(self.sparse.moved(device), self.dense.to(device))
 
     def similarities(self, other: "Profiles") -> Tensor:
         """[own words, other's words]"""

@@ -1,0 +1,18 @@
+# Calvo et al.'s comparison in its own language. Training sees only tags and unambiguous patterns,
+# so the ambiguous cases that the treebanks give for testing add nothing to the counts.
+corpus:
+  - nltk:cess_esp
+  - nltk:conll2002/esp.*
+  - ${WSDCLUSTER_DATA}/ud/es_gsd-ud-dev.conllu.gz
+test:
+  - nltk:cess_esp
+  - ${WSDCLUSTER_DATA}/ud/es_gsd-ud-test.conllu.gz
+read:
+  language: es
+  ignore_trees: true
+wordnet: ${WSDCLUSTER_DATA}/wordnet-spa/wn-data-spa.tab
+exclude: [de]
+methods: [default, words, wordnet-backoff, lin-backoff, association]
+settings:
+  default: {attach: verb}
+  words: {formula: S2}

@@ -1,0 +1,78 @@
+import os
+from pathlib import Path
+
+import pytest
+import torch
+from hypothesis import HealthCheck, settings
+from samples import write_wordnet
+from typer.testing import CliRunner
+
+from wsdcluster.cli.main import app
+
+settings.register_profile(
+    "seeded",
+    derandomize=True,
+    max_examples=120,
+    deadline=None,
+    database=None,
+    suppress_health_check=list(HealthCheck),
+)
+settings.load_profile("seeded")
+
+
+def pytest_collection_modifyitems(items):
+    for item in items:
+        if "data" in item.keywords and not Path(os.environ.get("WSDCLUSTER_DATA") or "\1").is_dir():
+            item.add_marker(
+                pytest.mark.skip(reason="WSDCLUSTER_DATA does not name the data folder")
+            )
+        if "gpu" in item.keywords and not torch.accelerator.is_available():
+            item.add_marker(pytest.mark.skip(reason="no CUDA or MPS device"))
+
+
+@pytest.fixture(scope="session", autouse=True)
+def private_cache(tmp_path_factory):
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setenv("XDG_CACHE_HOME", str(tmp_path_factory.mktemp("cache")))
+        yield
+
+
+@pytest.fixture(autouse=True)
+def scratch_folder_and_one_thread(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    torch.set_num_threads(1)
+
+
+@pytest.fixture(scope="session")
+def data_folder():
+    return Path(os.environ["WSDCLUSTER_DATA"])
+
+
+@pytest.fixture(scope="session")
+def wordnet(tmp_path_factory):
+    """The path of a small WordNet in Princeton's own file format."""
+    return str(write_wordnet(tmp_path_factory.mktemp("wordnet")))
+
+
+@pytest.fixture
+def write():
+    def write(name, content):
+        path = Path(name)
+        path.parent.mkdir(parents=True, exist_ok=True)
+        path.write_bytes(content if isinstance(content, bytes) else content.encode())
+        return name
+
+    return write
+
+
+@pytest.fixture
+def cli():
+    """Runs a command in this process, and checks its exit status."""
+
+    def run(command, status=0, stdin=None):
+        words = command.split() if isinstance(command, str) else list(map(str, command))
+        result = CliRunner().invoke(app, words, input=stdin, catch_exceptions=False)
+        assert result.exit_code == status, result.output
+        return result
+
+    return run

@@ -1,0 +1,200 @@
+import json
+from pathlib import Path
+
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+from samples import ROOT, planted_text
+
+from wsdcluster import InputError, SettingError, WsdclusterError, load, run
+from wsdcluster.experiment import runner
+from wsdcluster.experiment.config import ConfigFile
+
+CONFIG = """\
+train: données/cases.txt
+test: données/cases.txt
+wordnet: none
+methods: [words+default, collins-brooks]
+exclude: [on, no, null]
+grid:
+  settings.words.formula: [S, S2]
+"""
+
+
+@pytest.fixture
+def config(write):
+    write("study/données/cases.txt", "a b in c V\na b of c N\nd e in f N\nd e on f V\n")
+    return write("study/config.yaml", CONFIG)
+
+
+def test_a_run_leaves_its_config_versions_metrics_and_models(config):
+    finished = run(config, ["seed=7", "folds=2"], "out")
+    assert [
+        (row["method"], row["settings"], row["test"], row["n"]) for row in finished.rows()[:3]
+    ] == [
+        ("words+default", "formula=S", "2 folds", 3),
+        ("words+default", "formula=S", "cases.txt", 3),
+        ("collins-brooks", "formula=S", "2 folds", 3),
+    ]
+    assert [row["coverage"] for row in finished.rows()[:2]] == [0, 1]  # No fold saw its own cases.
+    environment = json.loads(Path("out/environment.json").read_text())
+    assert (environment["seed"], "torch" in environment["versions"], "device" in environment) == (
+        7,
+        True,
+        True,
+    )
+    assert load(Path("out", finished.results[-1]["model"])).config_["settings"] == {
+        "words": {"formula": "S2"}
+    }
+    again = run("out/config.yaml", output="again")
+    assert [row["accuracy"] for row in again.rows()] == [row["accuracy"] for row in finished.rows()]
+
+
+@pytest.mark.parametrize("encoding", ["utf-8-sig", "utf-16", "cp1252"])
+def test_a_config_as_people_save_it(config, write, encoding):
+    expected = ConfigFile.read(config).config()
+    assert expected.exclude == ["on", "no", "null"]
+    assert (
+        ConfigFile.read(write(config, CONFIG.replace("\n", "\r\n").encode(encoding))).config()
+        == expected
+    )
+
+
+def test_overrides_are_dotted_typed_and_take_a_key_out_of_the_grid(config):
+    trials = (
+        ConfigFile.read(config)
+        .override(
+            [
+                "methods=mdl",
+                "settings.mdl.b_n=2",
+                "settings.words.formula=LL3",
+                "normalize.names=no",
+            ]
+        )
+        .trials()
+    )
+    assert [(t.config.settings, t.config.normalize) for t in trials] == [
+        ({"mdl": {"b_n": 2}, "words": {"formula": "LL3"}}, {"names": False})
+    ]
+
+
+BOMB = "a0: &a0 [x, x, x, x, x, x, x, x, x, x]\n" + "".join(
+    f"a{i}: &a{i} [{', '.join([f'*a{i - 1}'] * 10)}]\n" for i in range(1, 12)
+)
+
+
+@pytest.mark.parametrize(
+    ("text", "message"),
+    [
+        ("seed: 1\nmethdos: words", "line 2: methdos: unknown key. Did you mean 'methods'"),
+        (
+            "settings:\n  mdl:\n    bn: 1",
+            "line 3: settings.mdl.bn: unknown key. Did you mean 'b_n'",
+        ),
+        (
+            "settings:\n  mdl:\n    b_n: many",
+            "line 3: settings.mdl.b_n: Input should be a valid integer",
+        ),
+        ("read: {lowercse: true}", "line 1: read.lowercse: unknown key. Did you mean 'lowercase'"),
+        (
+            "experiments:\n  - name: a\n    fold: 3",
+            "line 3: fold: unknown key. Did you mean 'folds'",
+        ),
+        ("grid:\n  sead: [1]", "line 2: sead: unknown key"),
+        (
+            "methods: mdl+defualt",
+            "line 1: methods: unknown method 'defualt'. Did you mean 'default'",
+        ),
+        ("seed: 1\nseed: 2", "line 2: this key is repeated"),
+        ("seed: [1", "is not valid YAML"),
+        ("seed: !!python/object/apply:os.getpid []", "is not allowed"),
+        ("train: ${NOT_SET_ANYWHERE}/x", "NOT_SET_ANYWHERE}, which is not set"),
+        ("", "is empty"),
+        (BOMB, "more than 100,000 values"),
+        ("a: &a [*a]", "nests deeper"),
+        ("a: " + "[" * 5000, "nests deeper"),
+        (
+            "grid:\n" + "".join(f"  k{i}: [1, 2, 3, 4]\n" for i in range(30)),
+            "more than 10,000 trials",
+        ),
+    ],
+    ids=lambda value: value[:20],
+)
+def test_a_wrong_config_is_explained(write, text, message):
+    with pytest.raises((SettingError, InputError), match=message):
+        run(write("bad.yaml", text))
+    assert not Path("runs").exists()
+
+
+KEYS = st.sampled_from(
+    [
+        "methods",
+        "settings",
+        "mdl",
+        "grid",
+        "experiments",
+        "seed",
+        "read",
+        "name",
+        "train",
+        "task",
+        "settings.mdl",
+        "grid.seed",
+    ]
+)
+
+
+@given(
+    st.dictionaries(
+        KEYS,
+        st.recursive(
+            st.sampled_from([None, "1", "mdl", "tag"]),
+            lambda inner: st.lists(inner, max_size=2) | st.dictionaries(KEYS, inner, max_size=2),
+            max_leaves=5,
+        ),
+    )
+)
+def test_no_config_crashes_the_loader(content):
+    Path("any.yaml").write_text(json.dumps(content))
+    try:
+        assert ConfigFile.read("any.yaml").trials()
+    except WsdclusterError as error:
+        assert str(error)
+
+
+@pytest.mark.parametrize(
+    "path", sorted((ROOT / "configs").glob("*.yaml")), ids=lambda path: path.stem
+)
+def test_shipped_configs_are_valid_and_found_by_name(path, monkeypatch):
+    monkeypatch.setenv("WSDCLUSTER_DATA", "data")
+    assert ConfigFile.read(path.stem).trials() == ConfigFile.read(path).trials() != []
+
+
+def test_clustering_thesaurus_and_tag_experiments(write):
+    experiments = [
+        {"task": "cluster", "methods": ["mdl", "brown", "context"], "test": "text"},
+        {"task": "thesaurus"},
+        {"task": "tag", "settings": {"occurrences": {"words": ["c0w7"]}}},
+    ]
+    rows = run({"train": write("text", planted_text()), "experiments": experiments}).rows()
+    assert [row["method"] for row in rows] == ["mdl", "brown", "context", "lin", "occurrences"]
+    assert rows[1]["classes"] == 5
+
+
+def test_a_failed_run_leaves_the_earlier_one_whole(config, monkeypatch):
+    def files():
+        return {path: path.is_file() and path.read_bytes() for path in Path("out").rglob("*")}
+
+    run(config, output="out")
+    before = files()
+    with monkeypatch.context() as patch, pytest.raises(TypeError):
+        patch.setattr(runner, "_describe", None)
+        run(config, ["methods=default"], "out")
+    assert files() == before
+    run(config, ["methods=default"], "out")
+    assert sorted(path.name for path in Path("out/models").iterdir()) == [
+        "001-default.safetensors",
+        "002-default.safetensors",
+    ]
+    with pytest.raises(SettingError, match="also an input"):
+        run(config, output="study")

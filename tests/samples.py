@@ -1,0 +1,112 @@
+"""Small data for the tests. All of it is generated or model-written."""
+
+import random
+from pathlib import Path
+
+import numpy as np
+
+from wsdcluster import Counts
+from wsdcluster.corpus.reading import read_counts
+from wsdcluster.corpus.sources import text_source
+
+ROOT = Path(__file__).parent.parent
+
+# Each concept's words, and its parents. "fork" and "glass" have two senses, "spork" two parents.
+NOUNS = {
+    "entity": ("entity", ""),
+    "artifact": ("artifact", "entity"),
+    "tableware": ("tableware", "artifact"),
+    "cutlery": ("cutlery", "tableware"),
+    "fork": ("fork", "cutlery"),
+    "spoon": ("spoon", "cutlery"),
+    "knife": ("knife", "cutlery"),
+    "spork": ("spork", "fork spoon"),
+    "chopstick": ("chopstick", "tableware"),
+    "shape": ("shape", "entity"),
+    "division": ("division", "shape"),
+    "branching": ("branching fork", "division"),
+    "food": ("food", "entity"),
+    "cheese": ("cheese", "food"),
+    "anchovy": ("anchovy", "food"),
+    "olive": ("olive", "food"),
+    "tomato": ("tomato", "food"),
+    "pizza": ("pizza", "food"),
+    "saw": ("saw", "artifact"),
+}
+# The last two form a cycle, as two of WordNet 3.0's verbs do.
+VERBS = {
+    "consume": ("consume", ""),
+    "eat": ("eat", "consume"),
+    "see": ("see", ""),
+    "hope": ("hope", ""),
+    "inhibit": ("inhibit", "restrain"),
+    "restrain": ("restrain", "inhibit"),
+}
+
+
+def write_wordnet(folder):
+    for part, concepts in (("noun", NOUNS), ("verb", VERBS)):
+        offset = {name: f"{100 * (number + 1):08d}" for number, name in enumerate(concepts)}
+        data, senses = ["  1 A licence line"], {}
+        for name, (words, parents) in concepts.items():
+            lemmas = " ".join(f"{word} 0" for word in words.split())
+            pointers = "".join(f" @ {offset[parent]} {part[0]} 0000" for parent in parents.split())
+            data.append(
+                f"{offset[name]} 03 {part[0]} {len(words.split()):02x} {lemmas} "
+                f"{len(parents.split()):03d}{pointers} | a gloss"
+            )
+            for word in words.split():
+                senses.setdefault(word, []).append(offset[name])
+        index = [f"{w} {part[0]} {len(s)} 1 @ {len(s)} 1 {' '.join(s)}" for w, s in senses.items()]
+        (folder / f"data.{part}").write_text("\n".join(data) + "\n")
+        (folder / f"index.{part}").write_text("\n".join(index) + "\n")
+    (folder / "verb.exc").write_text("ate eat\nsaw see\n")
+    return folder
+
+
+FIGURE_1 = {"wine": (0, 3, 1), "beer": (0, 5, 1), "bread": (4, 0, 2), "rice": (4, 0, 0)}
+
+
+def figure_1():
+    return Counts.from_triples(
+        (verb, "obj", noun, count)
+        for noun, row in FIGURE_1.items()
+        for verb, count in zip(("eat", "drink", "make"), row, strict=True)
+    )
+
+
+def random_table(seed, rows=9, columns=7, most=12):
+    draw = np.random.default_rng(seed)
+    return (draw.integers(1, most, (rows, columns)) * (draw.random((rows, columns)) < 0.5)).astype(
+        float
+    )
+
+
+def planted_text(seed=0, classes=5, size=8, lines=600):
+    """Words `c<class>w<number>`, in which each class is mostly followed by the next two."""
+    draw, text = random.Random(seed), []
+    for _ in range(lines):
+        state, words = draw.randrange(classes), []
+        for _ in range(draw.randint(3, 12)):
+            words.append(
+                f"c{state}w{draw.choices(range(size), [1 / (r + 2) for r in range(size)])[0]}"
+            )
+            state = (state + draw.choices((1, 2, draw.randrange(classes)), (6, 3, 1))[0]) % classes
+        text.append(" ".join(words))
+    return "\n".join(text) + "\n"
+
+
+def counted(text, **options):
+    return read_counts(text_source(text, format="text"), **options)
+
+
+def partition(items, labels):
+    """Classes as sets, whatever their numbers."""
+    groups = {}
+    for item, label in zip(items, list(map(int, labels)), strict=True):
+        groups.setdefault(label, set()).add(item)
+    return set(map(frozenset, groups.values()))
+
+
+def triples(counts):
+    return {(row["head"], row["relation"], row["dependent"]): row["count"] for row in counts.rows()}

@@ -1,0 +1,67 @@
+import random
+
+import oracles
+import pytest
+from samples import counted, planted_text, random_table, triples
+
+from wsdcluster import Counts, InputError, LinThesaurus
+from wsdcluster.similarity import lin, lin_kernel
+
+
+def generated(seed):
+    draw = random.Random(seed)
+    words = [f"w{i}" for i in range(25)]
+    return Counts.from_triples(
+        (
+            *draw.choices(words, range(1, 26)),
+            draw.choice(["obj", "with"]),
+            draw.choice(words),
+            draw.choice([1, 2, 0.5]),
+        )
+        for _ in range(150)
+    )
+
+
+@pytest.mark.parametrize(("block", "share"), [(1, 0.0), (4, 0.2), (64, 1.0)])
+@pytest.mark.parametrize("seed", range(2))
+def test_lin_equals_the_oracle_at_any_block_size(monkeypatch, seed, block, share):
+    monkeypatch.setattr(lin, "_CPU_BLOCK", block)
+    monkeypatch.setattr(lin_kernel, "_FREQUENT_SHARE", share)
+    counts = generated(seed)
+    expected, model = oracles.lin_similarities(triples(counts)), LinThesaurus(6).fit(counts)
+    for word in counts.words:
+        best = sorted((s for (a, _), s in expected.items() if a == word and s > 0), reverse=True)[
+            :6
+        ]
+        assert [score for _, score in model.similar(word)] == pytest.approx(best, abs=1e-6)
+        for other, score in model.similar(word):
+            assert score == pytest.approx(expected[word, other], abs=1e-6)
+            assert model.similarity(word, other) == pytest.approx(score, abs=1e-6)
+
+
+def test_positional_contexts_find_the_planted_classes():
+    model = LinThesaurus(3, max_words=20).fit(counted(planted_text(lines=3000), window=2))
+    assert len(model.words_) == 20
+    assert all(
+        other[:2] == word[:2] for word in model.words_ for other, _ in model.similar(word, 2)
+    )
+
+
+def test_shared_contexts_explain_a_score():
+    rows = [
+        ("drink", "obj", "wine"),
+        ("drink", "obj", "beer"),
+        ("eat", "obj", "rice"),
+        ("wine", "from", "Spain"),
+    ]
+    model = LinThesaurus().fit(Counts.from_triples(rows))
+    assert model.similar("wine") == [("beer", 1.0)]
+    assert model.shared_contexts("wine", "beer") == [("drink obj _", 1.0)]
+    with pytest.raises(InputError, match="Did you mean 'wine'"):
+        model.similar("wone")
+
+
+def test_a_matrix_is_words_by_contexts():
+    table = random_table(0)
+    table[5] = table[1]
+    assert LinThesaurus(2).fit(table).similar("1")[0] == ("5", pytest.approx(1))

@@ -1,0 +1,70 @@
+import random
+
+import pytest
+from samples import counted, planted_text
+
+from wsdcluster import InputError, OccurrenceClustering
+from wsdcluster.clustering.context import ContextSpace
+from wsdcluster.corpus.sentence import Sentence
+from wsdcluster.similarity.occurrences import expansion_matrix
+
+
+def sentences():
+    """The word "bank" stands now for a word of class 0 and now for one of class 2, and is tagged so."""
+    draw, made = random.Random(0), []
+    for line in planted_text(size=20, lines=2500).splitlines():
+        words = ["bank" if w[1] in "02" and draw.random() < 0.02 else w for w in line.split()]
+        made.append(Sentence(words, [word[:2] for word in line.split()]))
+    return made
+
+
+def test_expansion_follows_the_papers_formula():
+    counts = counted(planted_text(), window=2)
+    space = ContextSpace.of(counts, 10, "ratio")
+    vectors = space.vectors(space.beside(counts, counts.words.ids(space.words)), space.frequencies)
+    cosines, frequency = (vectors @ vectors[2]).tolist(), space.frequencies.tolist()
+    apparent = [
+        s * f / frequency[2] if s >= 0.7 else 0 for s, f in zip(cosines, frequency, strict=True)
+    ]
+    assert 1 < sum(map(bool, apparent)) < 10
+    assert expansion_matrix(space, counts, 0.7)[2].tolist() == pytest.approx(
+        [a / sum(apparent) for a in apparent]
+    )
+
+
+def test_expansion_separates_the_uses_of_a_word():
+    plain, expanded = (
+        OccurrenceClustering(["bank"], 6, expand=expand, threshold=0.8).fit(sentences()).summary()
+        for expand in (False, True)
+    )
+    assert (
+        expanded["majority_accuracy"]
+        > 0.75
+        > plain["majority_accuracy"]
+        >= plain["one_class_accuracy"]
+    )
+
+
+def test_given_labels_spread_over_their_classes():
+    rows = (
+        OccurrenceClustering(["bank"], 6, threshold=0.8)
+        .fit(sentences(), {"bank#1": "river"})
+        .rows()
+    )
+    assert {row["label"] for row in rows if row["class"] == rows[0]["class"]} == {"river"}
+    assert {row["label"] for row in rows if row["class"] != rows[0]["class"]} == {None}
+    with pytest.raises(InputError, match="no occurrence has the id"):
+        OccurrenceClustering(["bank"]).fit(sentences(), {"bank#0": "river"})
+
+
+def test_without_words_it_takes_those_seen_once():
+    text = [line.split() for line in ["a cat sat", "a dog sat", "they ran off", "they flew off"]]
+    rows = OccurrenceClustering(n_classes=2, expand=False).fit(text).rows()
+    assert [(row["id"], row["class"]) for row in rows] == [
+        ("cat#1", 0),
+        ("dog#1", 0),
+        ("ran#1", 1),
+        ("flew#1", 1),
+    ]
+    with pytest.raises(InputError, match="Did you mean 'cat'"):
+        OccurrenceClustering(["cta", "dog"]).fit(text)

@@ -1,0 +1,167 @@
+import json
+from pathlib import Path
+
+import pytest
+import safetensors
+import safetensors.numpy
+from samples import counted, figure_1, planted_text
+from sklearn.base import clone
+
+import wsdcluster
+from wsdcluster import (
+    BrownClustering,
+    Checkpoint,
+    ContextClustering,
+    Disambiguator,
+    InputError,
+    LinThesaurus,
+    NotFittedError,
+    ResourceError,
+    SettingError,
+    TwoDClustering,
+    load,
+    storage,
+)  # fmt: skip
+from wsdcluster.files import check_output, replacing
+from wsdcluster.similarity import lin
+
+FIXTURES = Path(__file__).parent / "fixtures" / "format-1"
+ESTIMATORS = [TwoDClustering(), BrownClustering(4), ContextClustering(4), LinThesaurus(3)]
+
+
+@pytest.mark.parametrize("estimator", ESTIMATORS, ids=lambda e: type(e).__name__)
+def test_a_model_comes_back_whole(estimator):
+    model = clone(estimator).fit(counted(planted_text().replace("c0w0", "<é&\"'>")))
+    model.save("first")
+    again = load("first")
+    again.save("second")
+    assert again.rows() == model.rows()
+    assert again.get_params() == estimator.get_params()
+    assert Path("first").read_bytes() == Path("second").read_bytes()
+    assert "&lt;é&amp;" in again._repr_html_()
+
+
+@pytest.mark.parametrize(
+    "estimator", [*ESTIMATORS, Disambiguator()], ids=lambda e: type(e).__name__
+)
+def test_scikit_learn_conventions(estimator):
+    copy = clone(estimator).set_params(device="cpu")
+    assert copy.get_params() == {**estimator.get_params(), "device": "cpu"}
+    with pytest.raises(SettingError, match="Did you mean 'device'"):
+        copy.set_params(devise="cpu")
+    with pytest.raises(NotFittedError):
+        copy.summary()
+
+
+def test_every_public_name_exists():
+    assert all(getattr(wsdcluster, name) is not None for name in wsdcluster.__all__)
+
+
+@pytest.mark.parametrize("path", sorted(FIXTURES.glob("*.safetensors")), ids=lambda path: path.stem)
+def test_files_of_format_1_still_open(path):
+    model, expected = load(path), json.loads((FIXTURES / "expected.json").read_text())[path.stem]
+    assert model.summary() == pytest.approx(expected["summary"])
+    if isinstance(model, Disambiguator):
+        for method, scores in zip(list(model.methods_), expected["scores"], strict=True):
+            model.methods_ = [method]
+            assert list(model.decide([expected["question"]])[0].scores) == pytest.approx(
+                scores, abs=1e-4
+            )
+    elif "row" in expected:
+        assert model.rows()[0] == pytest.approx(expected["row"])
+
+
+def test_every_class_that_can_be_stored_is_in_a_fixture():
+    stored = b"".join(path.read_bytes() for path in FIXTURES.glob("*.safetensors"))
+    bases = {"Estimator", "Model", "Method", "WordNet", "SavedState"}  # The last two are caches.
+    assert [
+        n
+        for n in storage.Storable._classes.keys() - bases
+        if f'"class": "{n}"'.encode() not in stored
+    ] == []
+
+
+@pytest.mark.parametrize(
+    "damage",
+    [
+        lambda b: b[:-9],
+        lambda b: b[:40],
+        lambda b: b[:-1] + b"\xff",
+        lambda b: b"",
+        lambda b: b"words",
+    ],
+)
+def test_a_damaged_file_is_refused(damage):
+    figure_1().save("model")
+    Path("model").write_bytes(damage(Path("model").read_bytes()))
+    with pytest.raises(InputError, match="model: is damaged"):
+        load("model")
+
+
+def test_a_newer_foreign_or_wrong_file_is_refused(monkeypatch):
+    figure_1().save("counts")
+    with pytest.raises(InputError, match="holds a Counts, and this needs a Disambiguator"):
+        storage.load("counts", Disambiguator)
+    safetensors.numpy.save_file({}, "foreign")
+    with pytest.raises(InputError, match="not a wsdcluster model"):
+        load("foreign")
+    with monkeypatch.context() as patch:
+        patch.setattr(storage, "FORMAT_VERSION", 99)
+        figure_1().save("newer")
+    with pytest.raises(InputError, match=r"format version 99.*Upgrade"):
+        load("newer")
+
+
+def test_a_failed_write_leaves_the_old_file(write):
+    with pytest.raises(KeyboardInterrupt), replacing(write("out", "old")) as stream:
+        stream.write(b"new")
+        raise KeyboardInterrupt
+    assert [(p.name, p.read_text()) for p in Path().iterdir()] == [("out", "old")]
+
+
+def test_outputs_are_checked(write):
+    Path("link").symlink_to(write("input", "words"))
+    with pytest.raises(SettingError, match="also an input"):
+        check_output("link", ["input"])
+    with pytest.raises(ResourceError, match="cannot write"):
+        check_output("missing/out")
+
+
+class Interrupted(Checkpoint):
+    def __init__(self, after):
+        super().__init__("state", seconds=1e9)
+        self.left = after
+
+    def reached(self, **state):
+        super().reached(**state)
+        self.left -= 1
+        if not self.left:
+            raise KeyboardInterrupt
+
+
+@pytest.mark.parametrize("after", [1, 2])
+@pytest.mark.parametrize(
+    "estimator",
+    [
+        TwoDClustering(),
+        TwoDClustering(b_n=1, b_v=1, max_words=30),
+        BrownClustering(7, tolerance=0),
+        BrownClustering(),
+        LinThesaurus(4),
+    ],
+    ids=["mdl", "exact", "brown", "brown-auto", "lin"],
+)
+def test_resuming_gives_the_unbroken_result(estimator, after, monkeypatch, caplog):
+    monkeypatch.setattr(lin, "_ROWS_PER_ROUND", 100)
+    caplog.set_level("INFO", "wsdcluster")
+    counts = counted(planted_text(classes=9, size=150, lines=1500))
+    clone(estimator).fit(counts).save("unbroken")
+    with pytest.raises(KeyboardInterrupt), Interrupted(after) as checkpoint:
+        clone(estimator).fit(counts, checkpoint=checkpoint)
+    with pytest.raises(SettingError, match="other input or settings"):
+        clone(estimator).fit(counted(planted_text()), checkpoint=Checkpoint("state", resume=True))
+    with Checkpoint("state", resume=True) as checkpoint:
+        clone(estimator).fit(counts, checkpoint=checkpoint).save("resumed")
+    assert "Resuming" in caplog.text
+    assert Path("resumed").read_bytes() == Path("unbroken").read_bytes()
+    assert not Path("state").exists()
