@@ -44,8 +44,9 @@ def main() -> None:
             write_copies(text, copies, large)
             done = process([sys.executable, "-c", _COUNT, large, arguments.threads])
             tokens, pairs, seconds = (done.figures[key] for key in ("tokens", "pairs", "seconds"))
+            rate = tokens / seconds / 1e6
             print(
-                f"{tokens:<12,.0f} {pairs:<15,} {seconds:<8.1f} {tokens / seconds / 1e6:<11.1f} {done.gigabytes:.2f}"
+                f"{tokens:<12,.0f} {pairs:<15,} {seconds:<8.1f} {rate:<11.1f} {done.gigabytes:.2f}"
             )
 
 

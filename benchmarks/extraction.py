@@ -32,11 +32,15 @@ def score(name: str, trees: list[Sentence], tagged: list[Sentence]) -> None:
                 tallies["preposition"].update(groups=1, covered=bool(candidates & gold))
     print(name)
     for kind, tally in sorted(tallies.items()):
-        line = f"  {kind}: precision {tally['right'] / tally['found']:.3f}, recall {tally['right'] / tally['gold']:.3f}"
+        right, covered = tally["right"], tally["covered"]
+        print(
+            f"  {kind}: precision {right / tally['found']:.3f}, recall {right / tally['gold']:.3f}"
+        )
         if tally["groups"]:
-            line += f"; {tally['covered'] / tally['groups']:.3f} of {tally['groups']} groups hold the right head"
-            line += f", recall with them {(tally['right'] + tally['covered']) / tally['gold']:.3f}"
-        print(line)
+            print(
+                f"    {covered / tally['groups']:.3f} of {tally['groups']} groups hold the right head"
+            )
+            print(f"    recall with the groups {(right + covered) / tally['gold']:.3f}")
 
 
 def main() -> None:

@@ -60,9 +60,8 @@ def main() -> None:
             )
             / TOP_K
         )
-        print(
-            f"neighbours shared {shared:.4%}; largest score difference {np.abs(scores.numpy() - expected_scores).max():.1g}"
-        )
+        difference = np.abs(scores.numpy() - expected_scores).max()
+        print(f"neighbours shared {shared:.4%}; largest score difference {difference:.1g}")
         done = wsdcluster(arguments, "thesaurus", text, "-o", f"{folder}/model")
         print(
             f"whole command, {done.figures['words']:,} words: {done.seconds:.0f} s, {done.gigabytes:.2f} GB"

@@ -8,7 +8,7 @@ experiments:
     methods: context
     test: nltk:brown
     grid:
-      settings.context.formula: [ratio, smoothed]
+      settings.context.formula: [smoothed, ratio]
   - name: 2. Single occurrences of -ed forms
     task: tag
     settings:

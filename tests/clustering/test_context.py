@@ -40,7 +40,7 @@ def test_a_new_word_descends_to_its_class_and_simsets_hold_its_likes():
         nearest, label = model.place(word, counts)
         assert nearest[:2] == word[:2]
         assert label == model.classes_.class_of(nearest)
-    assert {word[:2] for word, _ in model.simset("c1w0", 0.88)} == {"c1"}
+    assert {word[:2] for word, _ in model.simset("c1w0", 0.5)} == {"c1"}
 
 
 def test_triples_are_refused():

@@ -24,7 +24,8 @@ CONLLU = """# text = Vio la casa del lago
 TREE = """( (S (NP-SBJ (DT The) (NN lady))
   (VP (MD will) (VP (VB join) (NP (DT the) (NN data) (NN board)) (NP (-NONE- *T*))
     (PP-CLR (IN as) (NP (DT a) (NN director))))) (. .)) )
-((S (NP-SBJ (PRP He)) (VP (VBD led) (NP (NP (NN team)) (PP (IN of) (NP (NML (NN oil) (NN price)) (NNS experts)))))))
+((S (NP-SBJ (PRP He)) (VP (VBD led)
+  (NP (NP (NN team)) (PP (IN of) (NP (NML (NN oil) (NN price)) (NNS experts)))))))
 """
 
 
@@ -33,7 +34,10 @@ def found(text, **options):
 
 
 def test_calvos_micro_corpus():
-    text = "A/DT lady/NN sees/VBZ with/IN a/DT telescope/NN\nThe/DT lady/NN with/IN a/DT hat/NN sees/VBZ a/DT cat/NN\n"
+    text = (
+        "A/DT lady/NN sees/VBZ with/IN a/DT telescope/NN\n"
+        "The/DT lady/NN with/IN a/DT hat/NN sees/VBZ a/DT cat/NN\n"
+    )
     counts = read_counts(text_source(text), extract=True)
     assert triples(counts) == {
         ("sees", "subj", "lady"): 2,
@@ -120,7 +124,7 @@ def test_cess_trees_have_lemmas_and_unbalanced_ones_are_skipped_aloud(caplog):
         (CONLLU.replace("\t3\tnmod", "\t30\tnmod"), "line 10: the head '30'"),
         (CONLLU.replace("4\troja", "9\troja"), "line 5: expected word 4"),
         (TREE[:-3], "line 4: this tree is never closed"),
-        (TREE + ")", "line 5: '\\)' stands outside"),
+        (TREE + ")", "line 6: '\\)' stands outside"),
         ("(S " * 5000, "line 1: this tree nests deeper than 300"),
         ("a/DT cat/NN\n" * 5 + "a/DT dog\n", "line 6: 'dog' is not `word/TAG`"),
     ],

@@ -77,6 +77,11 @@ def test_a_quadruple_needs_no_label(write, text):
         ("3,eat,obj,rice\n4,cut,obj,bread\n", "line 1: the columns look swapped"),
         ("a,b,3\nc,d,4\n", "line 1: the third column holds only numbers"),
         ("head,relation,dependent\n", "no data rows"),
+        (
+            "x,y,z,how many\neat,obj,rice,2\n",
+            "line 1: .*If this row is a header, use the names head",
+        ),
+        ('"two\nlines"\tobj\tb\t1\nc\tobj\td\t1\n', "line 1: expected"),
     ],
 )
 def test_bad_triples_are_explained(write, text, message):
@@ -113,6 +118,8 @@ def test_compounds_of_any_length_up_to_the_limit(write):
         (2, None),
         (5, None),
     ]
+    with pytest.raises(InputError, match="label must be the last cell"):
+        read_ambiguities(write("swapped", "L data base system\nR state gas tax\n"), "compound")
     with pytest.raises(InputError, match=r"line 1: .*up to 33 nouns"):
         read_ambiguities(write("long", "noun " * 34), "compound", format="compounds")
 

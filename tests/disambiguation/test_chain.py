@@ -142,8 +142,8 @@ def test_a_long_compound_follows_its_pairs():
 
 def test_without_labels_the_default_chain_learns_from_text():
     text = (
-        "they/PRP eat/VB with/IN forks/NNS\nthe/DT cup/NN of/IN tea/NN fell/VBD\nwe/PRP eat/VB soup/NN with/IN spoons/NNS\n"
-        * 30
+        "they/PRP eat/VB with/IN forks/NNS\nthe/DT cup/NN of/IN tea/NN fell/VBD\n"
+        "we/PRP eat/VB soup/NN with/IN spoons/NNS\n" * 30
     )
     model = Disambiguator(wordnet="none").fit(corpus=read_corpus(text_source(text)))
     assert model.chain == "association+default"

@@ -71,7 +71,8 @@ def test_a_wrong_path_or_record_is_explained(wordnet, write):
 
 def test_another_language_comes_from_an_omw_file(wordnet, write, monkeypatch):
     monkeypatch.setattr(module, "find_nltk_data", lambda _: Path(wordnet))
-    rows = "# Test\tspa\n00000600-n\tspa:lemma\tCuchara sopera\n00000600-n\tspa:def\t0\tx\n00000100-a\tlemma\tcapaz\n"
+    rows = "# Test\tspa\n00000600-n\tspa:lemma\tCuchara sopera\n"
+    rows += "00000600-n\tspa:def\t0\tx\n00000100-a\tlemma\tcapaz\n"
     assert "cutlery" in reached(find_wordnet(write("spa.tab", rows)).nouns, {"cuchara_sopera": 1})
     with pytest.raises(InputError, match=r"3\.0 offsets"):
         find_wordnet(write("other.tab", "00000601-n\tlemma\tcuchara\n"))

@@ -20,21 +20,21 @@ def sentences():
 
 def test_expansion_follows_the_papers_formula():
     counts = counted(planted_text(), window=2)
-    space = ContextSpace.of(counts, 10, "ratio")
+    space = ContextSpace.of(counts, 10, "smoothed")
     vectors = space.vectors(space.beside(counts, counts.words.ids(space.words)), space.frequencies)
     cosines, frequency = (vectors @ vectors[2]).tolist(), space.frequencies.tolist()
     apparent = [
-        s * f / frequency[2] if s >= 0.7 else 0 for s, f in zip(cosines, frequency, strict=True)
+        s * f / frequency[2] if s >= 0.3 else 0 for s, f in zip(cosines, frequency, strict=True)
     ]
     assert 1 < sum(map(bool, apparent)) < 10
-    assert expansion_matrix(space, counts, 0.7)[2].tolist() == pytest.approx(
+    assert expansion_matrix(space, counts, 0.3)[2].tolist() == pytest.approx(
         [a / sum(apparent) for a in apparent]
     )
 
 
 def test_expansion_separates_the_uses_of_a_word():
     plain, expanded = (
-        OccurrenceClustering(["bank"], 6, expand=expand, threshold=0.8).fit(sentences()).summary()
+        OccurrenceClustering(["bank"], 6, expand=expand).fit(sentences()).summary()
         for expand in (False, True)
     )
     assert (
@@ -46,11 +46,7 @@ def test_expansion_separates_the_uses_of_a_word():
 
 
 def test_given_labels_spread_over_their_classes():
-    rows = (
-        OccurrenceClustering(["bank"], 6, threshold=0.8)
-        .fit(sentences(), {"bank#1": "river"})
-        .rows()
-    )
+    rows = OccurrenceClustering(["bank"], 6).fit(sentences(), {"bank#1": "river"}).rows()
     assert {row["label"] for row in rows if row["class"] == rows[0]["class"]} == {"river"}
     assert {row["label"] for row in rows if row["class"] != rows[0]["class"]} == {None}
     with pytest.raises(InputError, match="no occurrence has the id"):

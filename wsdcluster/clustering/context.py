@@ -132,7 +132,8 @@ class ContextClustering(Model):
     """A tree over the most frequent words of a text, read with `window=2` and `markers=True`.
 
     n_classes, similarity: where to cut the tree.
-    formula: `ratio` is 0 for a context never seen; `smoothed` can be negative.
+    formula: `smoothed` can be negative, as the paper's similarities are. `ratio` is 0 for a context
+    never seen, and tends to chain most words into one class.
     """
 
     n_classes: int | None = None
@@ -140,7 +141,7 @@ class ContextClustering(Model):
     max_words: int | None = 1000
     min_count: float = 1
     context_words: int = 150
-    formula: str = "ratio"
+    formula: str = "smoothed"
     memory: str = DEFAULT_MEMORY
     device: str = "auto"
 

@@ -97,6 +97,7 @@ class Sheet:
     delimiter: str | None
     rows: list[Row]
     has_header: bool
+    columns: Columns
 
     @classmethod
     def read(cls, source: Source, encoding: str | None, columns: Columns) -> "Sheet":
@@ -119,14 +120,15 @@ class Sheet:
                     "a row stands above the header. Move it down.", source.name, number
                 )
             log.warning("%s, line %d: skipped as a title: %s", source.name, number, " ".join(cells))
-        sheet = cls(source, delimiter, rows[start:], header is not None)
+        sheet = cls(source, delimiter, rows[start:], header is not None, columns)
         if header:
-            sheet._arrange(rows[start - 1][1], header, columns)
+            sheet._arrange(rows[start - 1][1], header)
         if not sheet.rows:
             raise InputError("the table has no data rows. Check the file.", source.name)
         return sheet
 
-    def _arrange(self, names: list[str], header: dict[str, int], columns: Columns) -> None:
+    def _arrange(self, names: list[str], header: dict[str, int]) -> None:
+        columns = self.columns
         places = [header[column] for column in columns if column in header]
         # With a name missing from the front of the list, only the position tells a column.
         by_name = list(header) == list(columns)[: len(header)]
@@ -148,6 +150,8 @@ class Sheet:
         self.rows, self.has_header = arranged, by_name
 
     def error(self, line: int | None, problem: str) -> InputError:
+        if self.rows and line == self.rows[0][0] and not self.has_header and len(self.rows) > 1:
+            problem += f" If this row is a header, use the names {', '.join(self.columns)}."
         return InputError(problem, self.source.name, line)
 
     def checked(self, widths: Iterable[int], layout: str) -> Iterator[Row]:
@@ -223,4 +227,6 @@ def _opens_quote(line: str, delimiter: str | None) -> bool:
 
 
 def _is_title(cells: list[str], width: int) -> bool:
+    if cells[0].startswith('"'):  # The start of a cell that runs over a line end.
+        return False
     return len(cells) == 1 < width or (cells[0].startswith("#") and len(cells) != width)

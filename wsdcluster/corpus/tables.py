@@ -5,10 +5,11 @@ from contextlib import contextmanager
 from pathlib import Path
 
 from wsdcluster.corpus import decoding
-from wsdcluster.corpus.ambiguity import COMPOUND, MAX_CANDIDATES, Ambiguity
+from wsdcluster.corpus.ambiguity import MAX_CANDIDATES, Ambiguity
 from wsdcluster.corpus.cells import Columns, Sheet, is_number
 from wsdcluster.corpus.sources import Source, file_source
 from wsdcluster.errors import InputError
+from wsdcluster.progress import log
 
 _LABEL = ("attachment", "attach", "class", "gold", "answer", "bracketing", "bracket", "site")
 TRIPLE_COLUMNS: Columns = {
@@ -32,7 +33,7 @@ COMPOUND_COLUMNS: Columns = {
 # Only for noticing swapped columns and telling formats apart. Any string can be a relation.
 USUAL_RELATIONS = frozenset(
     "of in to for on with from at by as into about over without after under between through "
-    "de en a con por para sin sobre obj subj nsubj dobj amod nmod compound +1 +2".split()
+    "de en con por para sin sobre obj subj nsubj dobj amod nmod compound +1 +2".split()
 )
 
 
@@ -50,6 +51,11 @@ def read_triples(source: Source, encoding: str | None) -> list[tuple[str, str, s
             rows[0][0], f"the third column holds only numbers. Expected `{layout}`: add a relation."
         )
     _check_order(sheet, [cells[:3] for _, cells in rows], 1, layout)
+    bare = [line for line, cells in rows if counted and len(cells) == 3]
+    if bare:
+        log.warning(
+            "%s, line %d: %d rows have no count, and count once", source.name, bare[0], len(bare)
+        )
     counts = sheet.numbers([(line, [*cells, "1"][3]) for line, cells in rows], "count")
     for (line, cells), count in zip(rows, counts, strict=True):
         if count < 0:
@@ -81,6 +87,12 @@ def read_compounds(source: Source, encoding: str | None) -> list[Ambiguity]:
     sheet = Sheet.read(source, encoding, COMPOUND_COLUMNS)
     layout = f"noun noun noun [L|R]`, or up to {MAX_CANDIDATES + 1} nouns and no label: `noun ..."
     labelled = sum(is_label(cells[-1], "LR") for _, cells in sheet.rows) * 2 >= len(sheet.rows)
+    if sum(any(is_label(c, "LR") for c in cells[:-1]) for _, cells in sheet.rows) * 2 > len(
+        sheet.rows
+    ):
+        raise sheet.error(
+            sheet.rows[0][0], "the L or R label must be the last cell. Move it, or add a header."
+        )
     items = []
     for line, cells in sheet.checked(range(2, MAX_CANDIDATES + 2), layout):
         has_label = is_label(cells[-1], "LR") or (labelled and len(cells) == 4)
@@ -137,10 +149,6 @@ def read_candidates(source: Source, encoding: str | None) -> list[Ambiguity]:
 
 def is_label(cell: str, labels: str) -> bool:
     return cell.upper() in tuple(labels)
-
-
-def names_compound(relation: str) -> bool:
-    return relation.lower() == COMPOUND
 
 
 def _is_id(cell: str) -> bool:

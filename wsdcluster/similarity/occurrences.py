@@ -7,7 +7,7 @@ spreads each context word over its simset: the context words that are similar to
 import random
 from collections import Counter, defaultdict
 from collections.abc import Iterable, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any, Self
 
 import torch
@@ -31,7 +31,9 @@ _WINDOW = 2
 def expansion_matrix(space: ContextSpace, counts: Counts, threshold: float) -> Tensor:
     """[C, C] how one occurrence of context word i is shared out: S(i, j) f_j / f_i, summing to 1."""
     words = counts.words.ids(space.words)
-    vectors = space.vectors(space.beside(counts, words), space.frequencies)
+    # Under `ratio` all frequent words are alike, and every simset would hold them all.
+    smoothed = replace(space, formula="smoothed")
+    vectors = smoothed.vectors(space.beside(counts, words), space.frequencies)
     similarity = (vectors @ vectors.T).fill_diagonal_(1)
     apparent = (
         similarity * (similarity >= threshold) * space.frequencies / space.frequencies[:, None]

@@ -98,7 +98,11 @@ class Profiles(Storable):
             rare.index_select(0, table.columns).nonzero()[:, 0] for table in (own, theirs)
         )
         features, order = kernels.sort_keys(theirs.columns[yours])
-        first, second = kernels.join(own.columns[mine], features)
+        holders = torch.bincount(features, minlength=own.shape[1])
+        stops = holders.cumsum(0).index_select(0, own.columns[mine])
+        first, second = kernels.expand_ranges(
+            stops - holders.index_select(0, own.columns[mine]), stops
+        )
         first, second = mine.index_select(0, first), yours[order].index_select(0, second)
         cells = own.rows.index_select(0, first) * theirs.shape[0] + theirs.rows.index_select(
             0, second

@@ -1,0 +1,98 @@
+"""The manual's examples run, and its reference leaves nothing out."""
+
+import dataclasses
+import re
+import shlex
+
+import nbformat
+import pytest
+import typer
+from nbclient import NotebookClient
+from samples import ROOT
+
+import wsdcluster
+from wsdcluster.cli.main import app
+from wsdcluster.corpus.options import ReadOptions
+from wsdcluster.disambiguation import methods
+from wsdcluster.experiment.estimators import LEARNERS
+from wsdcluster.experiment.schema import Config
+from wsdcluster.storage import Storable
+
+PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+
+
+def blocks(page, language):
+    return re.findall(rf"^```{language}\n(.*?)^```", page.read_text(), re.DOTALL | re.MULTILINE)
+
+
+@pytest.mark.parametrize(
+    "block",
+    [
+        pytest.param(block, marks=[pytest.mark.data] if "nltk:" in block else [], id=str(number))
+        for number, block in enumerate(blocks(PAGES[0], "sh"))
+        if "\nwsdcluster " in f"\n{block}"
+    ],
+)
+def test_the_readmes_commands_run(cli, write, block):
+    for line in block.splitlines():
+        program, *words = shlex.split(line, comments=True)
+        if program == "echo":
+            write(words[-1], words[0] + "\n")
+        else:
+            assert program == "wsdcluster"
+            assert cli(words).stdout or "-o" in words
+
+
+@pytest.mark.parametrize("page", [p for p in PAGES if blocks(p, "python")], ids=lambda p: p.name)
+def test_the_python_examples_run(page, monkeypatch, capsys):
+    monkeypatch.setattr(methods, "METHODS", dict(methods.METHODS))
+    monkeypatch.setattr(Storable, "_classes", dict(Storable._classes))
+    exec("\n".join(blocks(page, "python")), {"__name__": __name__})
+    assert capsys.readouterr().out
+
+
+@pytest.mark.parametrize("path", sorted((ROOT / "notebooks").glob("*.ipynb")), ids=lambda p: p.stem)
+def test_the_notebooks_run_without_any_data(path, monkeypatch):
+    monkeypatch.delenv("NLTK_DATA", raising=False)
+    monkeypatch.delenv("MPLBACKEND", raising=False)
+    notebook = NotebookClient(nbformat.read(path, 4), timeout=300).execute()
+    shown = {
+        kind
+        for cell in notebook.cells
+        for out in cell.get("outputs", [])
+        for kind in out.get("data", {})
+    }
+    assert {"text/html", "image/png"} <= shown
+
+
+def test_every_flag_key_setting_and_public_name_is_documented():
+    commands = typer.main.get_command(app).commands.values()
+    flags = {
+        flag
+        for command in commands
+        for parameter in command.params
+        for flag in parameter.opts
+        if flag.startswith("--")
+    }
+    learners = [
+        *methods.METHODS.values(),
+        *(cls for task in LEARNERS.values() for cls in task.values()),
+    ]
+    settings = {
+        field.name
+        for cls in (*learners, ReadOptions)
+        for field in dataclasses.fields(cls)
+        if field.init
+    }
+    reference = (ROOT / "docs/cli.md").read_text()
+    wanted = flags | settings - {"method"} | set(Config.model_fields) | set(methods.METHODS)
+    assert [name for name in wanted if not re.search(rf"`{name}[` =]", reference)] == []
+    assert [
+        name for name in wsdcluster.__all__ if f"`{name}" not in (ROOT / "docs/api.md").read_text()
+    ] == []
+
+
+@pytest.mark.parametrize("page", PAGES, ids=lambda p: p.name)
+def test_links_lead_somewhere(page):
+    targets = re.findall(r"\]\((?!https?:)([^)#]+)", page.read_text())
+    assert [target for target in targets if not (page.parent / target).exists()] == []
