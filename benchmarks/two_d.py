@@ -7,6 +7,7 @@ from common import brown_text, parser, timed, wsdcluster
 
 from wsdcluster import Counts, TwoDClustering, read_counts
 from wsdcluster.clustering.reduction import reduction_matrix
+from wsdcluster.kernels import xlogx
 from wsdcluster.table import Table
 
 
@@ -19,13 +20,11 @@ def bigram_table(counts: Counts, size: int) -> Table:
 def broadcast(dense: torch.Tensor, rows: range) -> torch.Tensor:
     """Rows of the reduction matrix by the N x N x V broadcast, one row at a time to bound memory."""
     totals = dense.sum(1)
-    own = torch.xlogy(totals, totals) - torch.xlogy(dense, dense).sum(1)
+    own = xlogx(totals) - xlogx(dense).sum(1)
     costs = []
     for row in rows:
         merged, total = dense[row] + dense, totals[row] + totals
-        costs.append(
-            torch.xlogy(total, total) - torch.xlogy(merged, merged).sum(1) - own[row] - own
-        )
+        costs.append(xlogx(total) - xlogx(merged).sum(1) - own[row] - own)
     return torch.stack(costs)
 
 
@@ -54,9 +53,10 @@ def batching(counts: Counts, device: str) -> None:
 def spectral(counts: Counts, device: str) -> None:
     from sklearn.cluster import SpectralBiclustering
 
-    table = bigram_table(counts, 2000)
-    dense = table.dense().numpy()
-    print(f"2000 x 2000, with {table.mutual_information():.3f} bits in all:")
+    dense = bigram_table(counts, 2000).dense().numpy()
+    dense = dense[dense.any(1)][:, dense.any(0)]  # scikit-learn divides by the totals.
+    table = Table.from_matrix(dense)
+    print(f"{table.shape}, with {table.mutual_information():.3f} bits in all:")
     for classes in (10, 50):
         rivals = {
             "2D-Clustering": TwoDClustering("brown-2d", classes, device=device),

@@ -60,7 +60,7 @@ def test_auto_takes_cuda_then_mps_then_cpu(monkeypatch, cuda, mps, expected):
     monkeypatch.setattr(torch.cuda, "device_count", lambda: cuda)
     monkeypatch.setattr(torch.backends.mps, "is_available", lambda: mps)
     assert devices.resolve_device("auto").type == expected
-    assert devices.device_for_counts("auto", 2**25).type == ("cuda" if cuda else "cpu")
+    assert devices.precise_device("auto").type == ("cuda" if cuda else "cpu")
 
 
 def test_a_missing_or_unknown_device_is_an_error():

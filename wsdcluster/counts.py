@@ -257,16 +257,13 @@ class Counts(Storable):
     def summary(self) -> dict[str, Any]:
         """Sizes, density and frequency statistics."""
         cells = len(self.words) ** 2 * len(self.relations)
-        known = self.frequencies if len(self.words) else self.frequencies.new_zeros(1)
         return {
             "words": len(self.words),
             "relations": len(self.relations),
             "distinct_triples": len(self),
             "total_count": self.total,
             "density": len(self) / cells if cells else 0.0,
-            "highest_frequency": float(known.max()),
-            "median_frequency": float(known.median()),
-            "words_seen_once": int((known == 1).sum()),
+            **frequency_summary(self.frequencies),
         }
 
     def __len__(self) -> int:
@@ -278,6 +275,15 @@ class Counts(Storable):
 
     def _repr_html_(self) -> str:
         return html_table([self.summary()])
+
+
+def frequency_summary(frequencies: Tensor) -> dict[str, float]:
+    known = frequencies if len(frequencies) else frequencies.new_zeros(1)
+    return {
+        "highest_frequency": float(known.max()),
+        "median_frequency": float(known.median()),
+        "words_seen_once": int((known == 1).sum()),
+    }
 
 
 def _alphabetical(names: Sequence[str | None]) -> tuple[Vocabulary, Tensor]:

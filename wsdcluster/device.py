@@ -14,6 +14,7 @@ from wsdcluster.progress import log
 T = TypeVar("T")
 
 DEFAULT_MEMORY = "4GB"
+FLOAT32_EXACT = 2**24  # The counts that float32 holds without rounding.
 _UNITS = {"": 1, "K": 2**10, "M": 2**20, "G": 2**30, "T": 2**40}
 
 
@@ -42,11 +43,11 @@ def wide_float(device: torch.device) -> torch.dtype:
     return torch.float32 if device.type == "mps" else torch.float64
 
 
-def device_for_counts(name: str, total: float) -> torch.device:
-    """Like `resolve_device`, but counts beyond float32 go to the CPU rather than to MPS."""
+def precise_device(name: str, needs_float64: bool = True) -> torch.device:
+    """Like `resolve_device`, but work that needs float64 goes to the CPU rather than to MPS."""
     device = resolve_device(name)
-    if device.type == "mps" and total > 2**24:
-        log.warning("MPS has no float64, which %.3g counts need: using the CPU", total)
+    if device.type == "mps" and needs_float64:
+        log.warning("MPS has no float64, which this work needs: using the CPU")
         return torch.device("cpu")
     return device
 
@@ -117,9 +118,12 @@ def one_thread() -> Iterator[None]:
         torch.set_num_threads(threads)
 
 
-def in_parallel(work: Callable[[Any], T], items: Iterable[Any]) -> list[T]:
+def in_parallel(
+    work: Callable[[Any], T], items: Iterable[Any], device: torch.device | None = None
+) -> list[T]:
     """Give each item a thread of its own, so that all cores work and the rounding stays the same."""
-    workers = torch.get_num_threads()
+    # A GPU is parallel by itself, and MPS must not be driven from two threads.
+    workers = torch.get_num_threads() if device is None or device.type == "cpu" else 1
     with (
         one_thread(),
         ThreadPoolExecutor(workers, initializer=torch.set_num_threads, initargs=(1,)) as pool,

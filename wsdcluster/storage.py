@@ -52,8 +52,13 @@ class Storable:
             stream.write(content)
 
 
-def looks_saved(start: bytes) -> bool:
-    """Whether a file's first bytes are those of a safetensors file."""
+def is_saved(path: PathLike) -> bool:
+    """Whether a file begins as a safetensors file does."""
+    try:
+        with open(path, "rb") as stream:
+            start = stream.read(10)
+    except OSError:
+        return False  # Reading it as text reports the cause.
     return start[5:10] == b'\0\0\0{"' and any(start[:4])
 
 

@@ -227,3 +227,28 @@ def test_no_input_crashes_a_reader(pieces, format):
             assert reader(source)
         except InputError as error:
             assert error.file == "<text>"
+
+
+@pytest.mark.parametrize(
+    "text", ["essen mit Gabel 3\nsehen mit Auge 2\n", "system\tnn\tdata\t3\nbase\tnn\tarmy\t2\n"]
+)
+def test_triples_are_recognised_whatever_their_relations(write, text):
+    assert sorted(triples(read_counts(write("table", text))).values()) == [2, 3]
+    with pytest.raises(InputError, match="looks like triples"):
+        read_ambiguities("table")
+
+
+def test_a_quoted_token_in_a_tools_output_keeps_its_quotes(write):
+    assert read_classes(write("paths", '0\t"yes"\t2\n10\tyes\t2\n11\tno\t1\n')) == {
+        '"yes"': "0",
+        "yes": "10",
+        "no": "11",
+    }
+
+
+def test_a_guessed_count_column_is_named_aloud(write, caplog):
+    assert (
+        read_counts(write("table.csv", "head,relation,dependent,times\neat,obj,rice,4\n")).total
+        == 4
+    )
+    assert "reading the column 'times' as the count" in caplog.text

@@ -120,11 +120,14 @@ def test_folders_globs_pipes_and_saved_counts(write):
     write("corpus/.hidden", b"\0")
     os.mkfifo("pipe")
     threading.Thread(target=write, args=("pipe", "x y\nx y")).start()
-    read_counts("corpus").save("saved")
+    read_counts("corpus", ignore_lines=True).save("saved")
+    read_counts("corpus").save("corpus/counts")
     for inputs in ("corpus", "corpus/**/*.txt", ["corpus/a.txt", "corpus/deep"], "pipe", "saved"):
         assert triples(read_counts(inputs)) == {("x", "+1", "y"): 2}
     with pytest.raises(InputError, match=r"Did you mean 'a\.txt'"):
         read_counts("corpus/b.txt")
+    with pytest.raises(InputError, match="no such file"):
+        read_counts("~no-such-user/a.txt")
 
 
 def test_nltk_corpora_are_read_from_their_zip_files(write, monkeypatch):

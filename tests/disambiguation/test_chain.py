@@ -170,3 +170,34 @@ def test_a_data_frame_goes_in_and_comes_out():
 def test_mistakes_are_explained(settings, cases, message):
     with pytest.raises((SettingError, InputError), match=message):
         Disambiguator(wordnet="none", **settings).fit(cases)
+
+
+def test_triples_beside_labels_keep_verbs_and_nouns_apart(wordnet):
+    table = Counts.from_triples([("see", "with", "spoon"), ("pizza", "with", "olive")])
+    model = Disambiguator("words", wordnet=wordnet).fit(
+        ["make offer for shares"], "N", corpus=table
+    )
+    questions = ["saw pizza with spoon", "saw pizza with olive", "offer cash for shares"]
+    assert model.predict(questions) == ["V", "N", None]
+
+
+def test_a_share_thins_every_part_of_the_corpus():
+    corpus = read_corpus(text_source("we/PRP eat/VB soup/NN with/IN spoons/NNS\n" * 400))
+    assert (
+        70
+        < Disambiguator("relaxation", share=0.25, wordnet="none")
+        .fit(corpus)
+        .summary()["open_cases"]
+        < 130
+    )
+
+
+def test_odd_labels_and_short_compounds():
+    with pytest.raises(InputError, match="the label '0' is neither V nor N"):
+        Disambiguator("words", wordnet="none").fit(["a b of c"], [0])
+    model = Disambiguator("words", "compound", wordnet="none").fit(
+        ["data base", "air fare war"], "LL"
+    )
+    assert model.predict(["data base system"]) == ["L"]
+    with pytest.raises(InputError, match="a label for each"):
+        model.score(["data base system"])

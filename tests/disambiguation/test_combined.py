@@ -7,7 +7,7 @@ from pathlib import Path
 
 import pytest
 import torch
-from samples import planted_text
+from samples import counted, planted_text
 
 from wsdcluster import Ambiguity, Disambiguator, read_ambiguities, read_corpus
 from wsdcluster.corpus.ambiguity import Groups
@@ -70,7 +70,7 @@ def test_the_held_out_kernel_scores_equal_refitting(model):
         method.profiler_(groups),
     )
     fold = torch.arange(90) % 3
-    _, held_out = precedents.Precedents.learn(contests, profiles, fold, 0, torch.device("cpu"))
+    _, held_out = precedents.Precedents.learn(contests, profiles, fold, 0)
     vectors = torch.cat([profiles.sparse.dense(), profiles.dense], 1).double()
     gram = torch.stack([1 + vectors[w] @ vectors[w].T for w in contests.words.T]).prod(0)
     for number in range(3):
@@ -156,3 +156,17 @@ def test_two_cases_are_enough():
     assert Disambiguator(wordnet="none").fit(cases).predict(
         [replace(c, gold=None) for c in cases]
     ) == ["V", "N"]
+
+
+def test_counts_of_untagged_text_describe_verbs_too():
+    model = Disambiguator(wordnet="none").fit(
+        generated(20, 0), corpus=counted(planted_text(), window=2)
+    )
+    groups = model.normalizer_.groups(
+        Groups.of([Ambiguity.quadruple("c0w0", "c1w0", "with", "new")])
+    )
+    assert (model.methods_[0].profiler_(groups).dense.norm(dim=1) > 0).tolist() == [
+        True,
+        True,
+        False,
+    ]

@@ -9,6 +9,7 @@ from samples import ROOT, planted_text
 from wsdcluster import InputError, SettingError, WsdclusterError, load, run
 from wsdcluster.experiment import runner
 from wsdcluster.experiment.config import ConfigFile
+from wsdcluster.experiment.estimators import Data
 
 CONFIG = """\
 train: données/cases.txt
@@ -198,3 +199,21 @@ def test_a_failed_run_leaves_the_earlier_one_whole(config, monkeypatch):
     ]
     with pytest.raises(SettingError, match="also an input"):
         run(config, output="study")
+
+
+def test_an_override_reaches_every_experiment():
+    file = ConfigFile.read({"experiments": [{"seed": 1}, {"grid": {"seed": [2, 3]}}]})
+    assert [trial.config.seed for trial in file.override(["seed=5"]).trials()] == [5, 5]
+
+
+def test_a_run_spares_files_that_are_not_a_runs(config, write):
+    write("out/metrics.json", "mine")
+    with pytest.raises(SettingError, match="is not from a run"):
+        run(config, output="out")
+
+
+def test_a_training_treebank_gives_the_corpus_no_answers(write):
+    write("trees.mrg", "(S (VP (VB eat) (NP (NN soup)) (PP (IN with) (NP (NN spoon)))))")
+    config = ConfigFile.read({"train": "trees.mrg", "corpus": "./trees.mrg"}).config()
+    _, cases, corpus = Data().training(config)
+    assert (len(cases), len(corpus.groups), corpus.triples.relations.items) == (1, 1, ["obj"])

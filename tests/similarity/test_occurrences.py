@@ -20,14 +20,14 @@ def sentences():
 
 def test_expansion_follows_the_papers_formula():
     counts = counted(planted_text(), window=2)
-    space = ContextSpace.of(counts, 10, "smoothed")
+    space = ContextSpace.of(counts, 10, "ratio")
     vectors = space.vectors(space.beside(counts, counts.words.ids(space.words)), space.frequencies)
     cosines, frequency = (vectors @ vectors[2]).tolist(), space.frequencies.tolist()
     apparent = [
-        s * f / frequency[2] if s >= 0.3 else 0 for s, f in zip(cosines, frequency, strict=True)
+        s * f / frequency[2] if s >= 0.7 else 0 for s, f in zip(cosines, frequency, strict=True)
     ]
     assert 1 < sum(map(bool, apparent)) < 10
-    assert expansion_matrix(space, counts, 0.3)[2].tolist() == pytest.approx(
+    assert expansion_matrix(space, counts, 0.7)[2].tolist() == pytest.approx(
         [a / sum(apparent) for a in apparent]
     )
 

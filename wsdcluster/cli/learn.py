@@ -110,6 +110,7 @@ def cluster(
     tokenize: o.Tokenize = None,
     lowercase: o.Lowercase = None,
     ignore_lines: o.IgnoreLines = None,
+    ignore_trees: o.IgnoreTrees = None,
     format: o.Format = None,
     encoding: o.Encoding = None,
     language: o.Language = None,
@@ -139,6 +140,7 @@ def thesaurus(
     tokenize: o.Tokenize = None,
     lowercase: o.Lowercase = None,
     ignore_lines: o.IgnoreLines = None,
+    ignore_trees: o.IgnoreTrees = None,
     format: o.Format = None,
     encoding: o.Encoding = None,
     language: o.Language = None,
@@ -179,6 +181,7 @@ def train(
     init: Annotated[
         str | None, Option(metavar="MODEL", help="relaxation: go on from this model.")
     ] = None,
+    tokenize: o.AlwaysTokenize = None,
     ignore_trees: o.IgnoreTrees = None,
     format: o.Format = None,
     encoding: o.Encoding = None,

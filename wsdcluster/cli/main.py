@@ -45,6 +45,9 @@ def _with_clean_errors(command: Callable[..., None]) -> Callable[..., None]:
             raise typer.Exit(2) from error
         except BrokenPipeError:  # The reader has what it wants, as with `| head`.
             os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        except OSError as error:  # A full disk, or a folder that may not be listed.
+            print(f"error: {error}", file=sys.stderr)
+            raise typer.Exit(2) from error
 
     return guarded
 

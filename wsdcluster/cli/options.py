@@ -32,6 +32,9 @@ Language = Annotated[str | None, Option(help="The input's language. The default 
 Tokenize = Annotated[
     bool | None, Option("--tokenize", help="Split raw prose into sentences and words.")
 ]
+AlwaysTokenize = Annotated[
+    bool | None, Option("--tokenize", help="Raw prose is split with or without this.")
+]
 Lowercase = Annotated[bool | None, Option("--lowercase", help="Fold case.")]
 IgnoreLines = Annotated[bool | None, Option("--ignore-lines", help="Read text as one stream.")]
 IgnoreTrees = Annotated[

@@ -1,5 +1,6 @@
 """Commands that read a saved model."""
 
+import math
 import sys
 from pathlib import Path
 from typing import Annotated, Any
@@ -83,6 +84,7 @@ def predict(
         bool, Option("--explain", help="Add the evidence, or the sense and class.")
     ] = False,
     threshold: o.Threshold = None,
+    tokenize: o.AlwaysTokenize = None,
     ignore_trees: o.IgnoreTrees = None,
     format: o.Format = None,
     encoding: o.Encoding = None,
@@ -169,9 +171,15 @@ def info(
     """Describe a saved model, counts or run, or without one this installation."""
     if model is None:
         return print_figures(_installation(device, wordnet), json)
+    from wsdcluster.counts import frequency_summary
+
     opened = _opened(model)
     figures = {"results": opened.rows()} if hasattr(opened, "results") else opened.summary()
     figures = {"kind": type(opened).__name__, **figures}
+    if classes := getattr(opened, "classes_", None) or getattr(opened, "dependents_", None):
+        figures |= frequency_summary(classes.frequencies)
+    if table := getattr(opened, "class_counts_", None):
+        figures["class_table_density"] = len(table.values) / math.prod(table.shape)
     if json and hasattr(opened, "config_"):
         figures |= {"settings": opened.get_params(), "config": opened.config_}
     print_figures(figures, json)
@@ -201,7 +209,9 @@ def _prepared(model: Any, flags: dict[str, Any]) -> dict[str, Any]:
         combined[0].threshold = flags["threshold"]
     trained = (getattr(model, "config_", None) or {}).get("read", {})
     inherited = {
-        key: trained[key] for key in ("language", "lowercase", "ignore_lines") if key in trained
+        key: trained[key]
+        for key in ("language", "tokenize", "lowercase", "ignore_lines")
+        if key in trained
     }
     return inherited | read
 

@@ -15,7 +15,6 @@ from wsdcluster.clustering.reduction import (
     row_cost,
     working_dtype,
 )
-from wsdcluster.device import wide_float
 from wsdcluster.hierarchy.dendrogram import Merge
 from wsdcluster.progress import progress
 from wsdcluster.table import Table
@@ -91,9 +90,8 @@ def merge_one_by_one(
     table: Table, rules: Rules, spare: int, checkpoint: Checkpoint, saved: dict
 ) -> History:
     """The exact greedy sequence. A merge updates its own row and the column pairs it touches."""
-    dtype = wide_float(table.values.device)
-    dense = table.dense().to(dtype)
-    tolerance = 100 * torch.finfo(dtype).eps * max(1, table.total)
+    dense = table.dense().double()
+    tolerance = 100 * torch.finfo(dense.dtype).eps * max(1, table.total)
     sides = [
         _Side(dense, table, rules.uniform, tolerance, spare),
         _Side(dense.T, table.transposed(), rules.uniform, tolerance, spare),

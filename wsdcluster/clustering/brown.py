@@ -15,7 +15,7 @@ from wsdcluster.clustering.classes import WordClasses, check_class_count, typica
 from wsdcluster.clustering.exchange import Exchange
 from wsdcluster.clustering.merging import Partition
 from wsdcluster.counts import Counts, Vocabulary
-from wsdcluster.device import DEFAULT_MEMORY, device_for_counts, require_memory
+from wsdcluster.device import DEFAULT_MEMORY, FLOAT32_EXACT, precise_device, require_memory
 from wsdcluster.errors import InputError, SettingError, require_at_least
 from wsdcluster.estimator import Model, learned
 from wsdcluster.hierarchy.dendrogram import numbered_by_first
@@ -88,7 +88,7 @@ class BrownClustering(Model):
         check_class_count(1 if self.n_classes is None else self.n_classes, size)
         words, pairs = Vocabulary(counts.words.items[:size]), bigrams.word_pairs(counts)
         table = bigrams.with_boundary(pairs, counts.frequencies, size)
-        table = table.to(device_for_counts(self.device, table.total))
+        table = table.to(precise_device(self.device, table.total > FLOAT32_EXACT))
 
         given = _given_labels(init, words).to(table.rows.device)
         checkpoint = checkpoint or Checkpoint()

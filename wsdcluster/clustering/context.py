@@ -18,7 +18,7 @@ from wsdcluster.clustering.classes import WordClasses, check_class_count, typica
 from wsdcluster.clustering.merging import PairQueue
 from wsdcluster.corpus.reading import SENTENCE_END, SENTENCE_START
 from wsdcluster.counts import Counts, Vocabulary
-from wsdcluster.device import DEFAULT_MEMORY, require_memory, resolve_device, wide_float
+from wsdcluster.device import DEFAULT_MEMORY, precise_device, require_memory
 from wsdcluster.errors import InputError, SettingError, require_at_least, require_choice
 from wsdcluster.estimator import Model, learned
 from wsdcluster.hierarchy.dendrogram import Dendrogram
@@ -92,14 +92,14 @@ def merge_by_cosine(
     space: ContextSpace, beside: Tensor, frequencies: Tensor, device: str, memory: str
 ) -> Dendrogram:
     """The whole tree over the rows of `beside`. Its costs are 1 - cosine."""
-    size, place = len(beside), resolve_device(device)
+    size, place = len(beside), precise_device(device)
     require_memory(
         24 * size**2 + 32 * beside.numel(),
         memory,
         f"a tree over {size:,} items",
         "lower --max-words",
     )
-    beside, frequencies = (x.to(place, wide_float(place), copy=True) for x in (beside, frequencies))
+    beside, frequencies = (x.to(place, torch.float64, copy=True) for x in (beside, frequencies))
     vectors = space.vectors(beside, frequencies)
     # Matrix products round differently with the thread count. The tolerance hides that from the
     # choice of pairs, and rounding hides it from the costs.

@@ -15,19 +15,18 @@ from torch import Tensor
 from torch.nn.functional import embedding_bag
 
 from wsdcluster import kernels
-from wsdcluster.device import block_length, in_blocks, wide_float
+from wsdcluster.device import FLOAT32_EXACT, block_length, in_blocks, wide_float
 from wsdcluster.table import Table
 
 # Stands for a zero count in a divisor. What it adds to h is far below rounding.
 EMPTY = 1e-15
-_FLOAT32_TOTAL = 2**24
 _FLOAT32_CELLS = 20_000
 _CPU_BLOCK, _CPU_BYTES = 64, 8 << 20
 
 
 def working_dtype(table: Table) -> torch.dtype:
     """float32 only where it is both exact enough and worth the rounding."""
-    narrow = table.total <= _FLOAT32_TOTAL and len(table.values) > _FLOAT32_CELLS
+    narrow = table.total <= FLOAT32_EXACT and len(table.values) > _FLOAT32_CELLS
     return torch.float32 if narrow else wide_float(table.values.device)
 
 

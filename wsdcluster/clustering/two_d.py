@@ -17,7 +17,7 @@ from wsdcluster.clustering import alternation
 from wsdcluster.clustering.classes import WordClasses, check_class_count, typical_contexts
 from wsdcluster.clustering.merging import Partition
 from wsdcluster.counts import Counts, Vocabulary
-from wsdcluster.device import DEFAULT_MEMORY, device_for_counts, require_memory
+from wsdcluster.device import DEFAULT_MEMORY, FLOAT32_EXACT, precise_device, require_memory
 from wsdcluster.errors import (
     InputError,
     SettingError,
@@ -69,7 +69,7 @@ class TwoDClustering(Model):
         spare = self._spare_memory(table, exact)
         checkpoint = checkpoint or Checkpoint()
         saved = checkpoint.start(self.get_params(), table.keys, table.values)
-        work = table.to(device_for_counts(self.device, table.total))
+        work = table.to(precise_device(self.device, exact or table.total > FLOAT32_EXACT))
 
         search = alternation.merge_one_by_one if exact else alternation.merge_in_rounds
         *merges, order = search(work, rules, spare, checkpoint, saved)

@@ -40,14 +40,17 @@ def delimiter_of(sample: Sequence[str]) -> str | None:
     return best
 
 
-def split(line: str, delimiter: str | None) -> list[str]:
-    """The cells of one line, trimmed, without the empty ones at its end."""
+def split(line: str, delimiter: str | None, quoting: bool = True) -> list[str]:
+    """The cells of one line, trimmed, without the empty ones at its end.
+
+    `quoting` says that the file puts quotes around words. In others, "yes" is a token of its own.
+    """
     if delimiter is None:
-        return [_unquoted(cell) for cell in line.split()] if '"' in line else line.split()
+        return [_unquoted(cell, quoting) for cell in line.split()] if '"' in line else line.split()
     if '"' not in line:
         cells = line.split(delimiter)
     elif delimiter == "\t":  # In tools' TSV a lone quote mark is a word, not the start of a cell.
-        cells = [_unquoted(cell.strip()) for cell in line.split("\t")]
+        cells = [_unquoted(cell.strip(), quoting) for cell in line.split("\t")]
     else:
         try:
             cells = next(csv.reader([line], delimiter=delimiter, skipinitialspace=True))
@@ -59,7 +62,10 @@ def split(line: str, delimiter: str | None) -> list[str]:
     return cells
 
 
-def _unquoted(cell: str) -> str:
+def _unquoted(cell: str, quoting: bool) -> str:
+    # A spreadsheet quotes what holds a quote mark or a comma, whatever it does with other cells.
+    if not (quoting or '""' in cell[1:-1] or is_number(cell[1:-1]) or cell == '","'):
+        return cell
     quoted = (
         len(cell) > 2 and cell[0] == cell[-1] == '"' and '"' not in cell[1:-1].replace('""', "")
     )
@@ -102,8 +108,10 @@ class Sheet:
     @classmethod
     def read(cls, source: Source, encoding: str | None, columns: Columns) -> "Sheet":
         """Read a table. With a header, its cells are put in the order of `columns`."""
-        delimiter = delimiter_of(decoding.preview(source, encoding))
-        rows = list(_rows(source, encoding, delimiter))
+        sample = decoding.preview(source, encoding)
+        delimiter = delimiter_of(sample)
+        quoting = sum(line.count('"') > 1 for line in sample) > 0.7 * len(sample)
+        rows = list(_rows(source, encoding, delimiter, quoting))
         width = Counter(len(cells) for _, cells in rows).most_common(1)[0][0] if rows else 0
         start, header = 0, None
         for index, (_, cells) in enumerate(rows[:5]):
@@ -134,7 +142,11 @@ class Sheet:
         by_name = list(header) == list(columns)[: len(header)]
         ignored = [repr(n) for i, n in enumerate(names) if by_name and n and i not in places]
         if ignored and len(header) < len(columns) and max(places) == len(names) - 2:
-            places, ignored = [*places, len(names) - 1], ignored[:-1]  # Last, under its own name.
+            places.append(len(names) - 1)
+            meaning = list(columns)[len(header)]
+            log.warning(
+                "%s: reading the column %s as the %s", self.source.name, ignored.pop(), meaning
+            )
         if set(ignored) - {"'id'"}:
             log.warning("%s: ignoring the column %s", self.source.name, ", ".join(ignored))
         arranged = []
@@ -207,11 +219,13 @@ class Sheet:
         return value
 
 
-def _rows(source: Source, encoding: str | None, delimiter: str | None) -> Iterator[Row]:
+def _rows(
+    source: Source, encoding: str | None, delimiter: str | None, quoting: bool
+) -> Iterator[Row]:
     for number, line in decoding.lines(source, encoding):
         if number == 1 and _DECLARED.fullmatch(line):
             continue
-        cells = split(line, delimiter)
+        cells = split(line, delimiter, quoting)
         if delimiter not in (None, "\t") and line.count('"') % 2 and _opens_quote(line, delimiter):
             raise InputError(
                 'a quoted cell does not end on its line. Close it, or write a quote mark as """".',

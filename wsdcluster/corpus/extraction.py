@@ -7,6 +7,8 @@ from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from typing import Any
 
+import torch
+
 from wsdcluster.corpus import patterns, treebank
 from wsdcluster.corpus.ambiguity import Ambiguity, Groups, marked, unmarked
 from wsdcluster.corpus.positional import count_positions
@@ -88,6 +90,13 @@ class Corpus(Storable):
             Groups.concatenate([part.groups for part in parts]),
             {form: lemma for part in parts for form, lemma in part.lemmas.items()},
         )
+
+    def sample(self, share: float, seed: int) -> Corpus:
+        """About `share` of everything, drawn at random."""
+        counts = (self.triples, self.plain, self.heads, self.contexts)
+        triples, plain, heads, contexts = (part.sample(share, seed)[0] for part in counts)
+        kept = torch.rand(len(self.groups), generator=torch.Generator().manual_seed(seed)) < share
+        return Corpus(triples, plain, heads, contexts, self.groups[kept], self.lemmas)
 
     def counts(self) -> Counts:
         """The unambiguous triples, with words as users write them."""

@@ -16,7 +16,7 @@ _TREE_START = re.compile(r"\s*\(\s*(\(|[^\s()]+\s*\()")
 
 def detect_format(source: Source, options: ReadOptions, asked: str | None = None) -> str:
     """The format of a source. `asked` is the table format of the task's own questions, if any."""
-    if source.path and is_saved(source):
+    if source.path and storage.is_saved(source.path):
         return "counts"
     if source.format == "candidates":
         return source.format
@@ -31,17 +31,13 @@ def detect_format(source: Source, options: ReadOptions, asked: str | None = None
     if tagged.inline_tagging(sample)[1]:
         return "tagged"
     table = _table_format(sample, source.suffix, asked)
-    if table in (None, "triples") and tagged.column_tagset(sample):
+    # In lower case, relations such as nn and pp would pass for tags.
+    has_capital_tags = _most(sample, lambda line: "".join(line.split()[1:2])[:1].isupper())
+    if (table is None or (table == "triples" and has_capital_tags)) and tagged.column_tagset(
+        sample
+    ):
         return "columns"
     return table or "text"
-
-
-def is_saved(source: Source) -> bool:
-    try:
-        with source.opener() as stream:
-            return storage.looks_saved(stream.read(10))
-    except OSError:
-        return False  # Reading it as text reports the cause.
 
 
 def _is_trees(text: str) -> bool:
@@ -74,7 +70,10 @@ def _table_format(sample: Sequence[str], suffix: str, asked: str | None) -> str 
     has_relation = _most(
         rows, lambda row: len(row) > 2 and row[1].lower() in tables.USUAL_RELATIONS
     )
-    if has_relation and regular and _most(rows, _is_triple):
+    counted = sum(len(r) == 4 and _is_triple(r) and not _is_quadruple(r) for r in rows) > max(
+        1, 0.9 * len(rows)
+    )
+    if counted or (has_relation and regular and _most(rows, _is_triple)):
         return "triples"
     if not _most(rows, _ends_sentence):
         if asked == "compounds" and (delimited or narrow):

@@ -4,6 +4,7 @@ import re
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 
+import torch
 from torch import Tensor
 
 from wsdcluster.corpus.ambiguity import VERB_MARK, Groups, marked, unmarked
@@ -76,7 +77,7 @@ class Normalization(Storable):
 class Normalizer(Storable):
     """A `Normalization` with the word lists it needs, so that a saved model needs no others.
 
-    `verbs_apart` is off when training had triples that do not tell verbs from nouns.
+    `verbs_apart` is off when training had only triples that do not tell verbs from nouns.
     """
 
     settings: Normalization
@@ -109,6 +110,24 @@ class Normalizer(Storable):
         relations = [self.relation(name) for name in counts.relations]
         triples = counts.head, counts.relation, counts.dependent + shift
         return Counts.build(words, relations, triples, counts.values)
+
+    def with_kinds(self, plain: Counts) -> Counts:
+        """Count each head of a table as a verb if it can be one, and as a noun likewise."""
+        words = plain.words.items
+
+        def can_be(kind: str) -> Tensor:
+            lexicon = self.lexicons.get(kind)
+            possible = [not lexicon or bool(lexicon.lemma(word.lower(), kind)) for word in words]
+            return plain.head.new_tensor(possible).bool()[plain.head]
+
+        verb, noun = can_be("V"), can_be("N")
+        heads = torch.cat([plain.head, plain.head + len(words)])
+        return Counts.build(
+            [*words, *(marked(word, "V") for word in words)],
+            plain.relations.items,
+            (heads, plain.relation.repeat(2), plain.dependent.repeat(2)),
+            plain.values.repeat(2) * torch.cat([noun | ~verb, verb]),
+        )
 
     def groups(self, groups: Groups) -> Groups:
         words, shift = self._by_role(groups.forms)

@@ -89,7 +89,7 @@ def _scanned(
     current_file, line = None, 1
     for turn, (file, chunk) in enumerate(chunks):
         if file != current_file:
-            current_file, line = file, 1
+            current_file, line, before = file, 1, []
         if turn % processes == rank:
             tokens = Tokens(" ".join([*before, chunk]))
             suspects = np.flatnonzero(tokens.lengths > MAX_TOKEN_LENGTH)

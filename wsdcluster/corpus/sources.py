@@ -22,8 +22,10 @@ from functools import cache, partial
 from pathlib import Path
 from typing import IO, Any
 
+from wsdcluster import storage
 from wsdcluster.errors import InputError, ResourceError, did_you_mean, require_choice
 from wsdcluster.files import PathLike
+from wsdcluster.progress import log
 
 EXAMPLES = Path(__file__).parent / "examples"
 CANDIDATE_PARTS = (
@@ -36,9 +38,7 @@ _COMPRESSED: dict[bytes, Callable[[Any], Any]] = {
     rb"BZh\d(1AY&SY|\x17rE8P)": bz2.open,
     rb"\xfd7zXZ\x00": lzma.open,
 }
-_NOT_DATA = re.compile(
-    r"(readme|licen[cs]e|contents|citation|thumbs\.db|desktop\.ini)(\.\w+)?|\..*"
-)
+_NOT_DATA = re.compile(r"(readme|licen[cs]e|thumbs\.db|desktop\.ini)(\.\w+)?|\..*")
 
 # The files that a bare corpus name means, and their encoding.
 _NLTK_CORPORA = {
@@ -123,13 +123,18 @@ def _resolve(name: str) -> list[Source]:
         return _nltk(name.removeprefix("nltk:"))
     if name.startswith("example:"):
         return [_example(name.removeprefix("example:"))]
-    path = Path(name).expanduser()
+    path = Path(os.path.expanduser(name))
     if path.is_dir():
         paths = [
             found
             for found in sorted(path.rglob("*"))
             if found.is_file() and _is_data(found.relative_to(path).parts)
         ]
+        # Counts saved beside their text would count it twice.
+        unsaved = [found for found in paths if not storage.is_saved(found)]
+        if unsaved and unsaved != paths:
+            log.info("%s: leaving out %d saved files", name, len(paths) - len(unsaved))
+            paths = unsaved
         if not paths:
             raise InputError("the folder holds no data files. Check the path.", name)
     elif path.exists() or Path(f"{path}{CANDIDATE_PARTS[0]}").exists():

@@ -37,7 +37,7 @@ class Disambiguator(Model):
     normalize: which of lowercase, lemmas, numbers, years and names to turn off, as `{"names": False}`.
     compound_model: `dependency` compares n1 with n2 and n3; `adjacency` n1 with n2 and n2 with n3.
     wordnet, vectors, paths: files of WordNet, word vectors and word classes.
-    share: the part of the cases and of the corpus's triples to learn from, for learning curves.
+    share: the part of the cases and of the corpus to learn from, for learning curves.
     """
 
     method: str | None = None
@@ -112,13 +112,15 @@ class Disambiguator(Model):
     def score(self, X: Iterable[Question], y: Iterable[str] | None = None) -> float:
         """Accuracy, with abstentions counted as wrong."""
         items = self.questions(X, y)
+        if not items or any(item.gold is None for item in items):
+            raise InputError("scoring needs cases, and a label for each. Pass `y`.")
         return sum(
             d.choice is not None and d.choice == d.ambiguity.gold for d in self.decide(items)
         ) / len(items)
 
     def questions(self, X: Iterable[Question], y: Iterable[str] | None = None) -> list[Ambiguity]:
         rows = list(X.itertuples(index=False) if hasattr(X, "itertuples") else X)
-        labels = [None] * len(rows) if y is None else list(y)
+        labels: Sequence[str | None] = [None] * len(rows) if y is None else list(map(str, y))
         if len(labels) != len(rows):
             raise InputError(f"{len(rows)} questions have {len(labels)} labels.")
         return [self._question(row, label) for row, label in zip(rows, labels, strict=True)]
@@ -162,10 +164,7 @@ class Disambiguator(Model):
             [c if isinstance(c, Corpus) else Corpus.from_counts(c) for c in corpora]
         )
         if self.share < 1:
-            triples, plain = (
-                c.sample(self.share, self.seed)[0] for c in (corpus.triples, corpus.plain)
-            )
-            corpus = replace(corpus, triples=triples, plain=plain)
+            corpus = corpus.sample(self.share, self.seed)
             draw = random.Random(self.seed)
             cases = [case for case in cases if draw.random() < self.share]
         for key in self.normalize or {}:
@@ -177,12 +176,13 @@ class Disambiguator(Model):
         )
         if english and settings.lemmas and wordnet is None:
             log.warning("Without WordNet, lemmas come from suffix rules alone.")
+        has_kinds = bool(cases or len(corpus.triples) or len(corpus.groups))
         normalizer = start.normalizer_ if start else Normalizer(
             settings,
             english,
             wordnet.lexicons if wordnet and english and settings.lemmas else {},
             {} if english else corpus.lemmas,
-            verbs_apart=self.task == "compound" or not len(corpus.plain),
+            verbs_apart=self.task == "compound" or has_kinds or not len(corpus.plain),
         )  # fmt: skip
         evidence = Evidence.of(self.task, self._groups(cases), corpus, normalizer)
         return replace(

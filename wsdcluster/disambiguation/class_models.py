@@ -11,7 +11,7 @@ from wsdcluster import kernels
 from wsdcluster.clustering.two_d import TwoDClustering
 from wsdcluster.corpus.ambiguity import Groups
 from wsdcluster.counts import Counts, Vocabulary
-from wsdcluster.device import in_parallel
+from wsdcluster.device import in_parallel, resolve_device
 from wsdcluster.disambiguation.evidence import Evidence
 from wsdcluster.disambiguation.method import Method
 from wsdcluster.disambiguation.words import triple_scores
@@ -53,7 +53,8 @@ class Mdl(Method):
             return model
 
         with progress(f"Clustering for {self.name}", len(commonest)) as advance:
-            self.models_ = dict(zip(commonest, in_parallel(cluster, commonest), strict=True))
+            models = in_parallel(cluster, commonest, resolve_device(evidence.device))
+        self.models_ = dict(zip(commonest, models, strict=True))
         return self
 
     def score(self, groups: Groups) -> Tensor:

@@ -43,7 +43,8 @@ class Evidence:
     @classmethod
     def of(cls, task: str, cases: Groups, corpus: Corpus, normalizer: Normalizer) -> "Evidence":
         unlabelled = corpus.groups[corpus.groups.is_compound == (task == "compound")]
-        plain = corpus.plain
+        mixed = task == "pp" and normalizer.verbs_apart
+        plain = normalizer.with_kinds(corpus.plain) if mixed else corpus.plain
         as_heads = plain.head, torch.zeros_like(plain.head), plain.head
         plain_heads = Counts.build(plain.words.items, [SEEN], as_heads, plain.values)
         return cls(
@@ -62,6 +63,7 @@ class Evidence:
         cases = self.labelled
         parts = [self.corpus, cases.gold_counts()]
         if self.task == "compound":  # The last two nouns always belong together.
+            cases = cases[cases.mask.sum(1) > 1]
             last = cases.mask.sum(1, keepdim=True) - 1
             pairs = replace(cases, dependent=cases.head.gather(1, last - 1)[:, 0], gold=last[:, 0])
             parts.append(pairs.gold_counts())

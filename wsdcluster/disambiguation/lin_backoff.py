@@ -13,6 +13,8 @@ from wsdcluster.disambiguation.words import Words, triple_scores
 from wsdcluster.estimator import learned
 from wsdcluster.similarity.lin import LinThesaurus
 
+_BLOCK = 2048
+
 
 @dataclass(eq=False)
 class LinBackoff(Words):
@@ -36,8 +38,13 @@ class LinBackoff(Words):
         return self
 
     def score(self, groups: Groups) -> Tensor:
+        ids = groups.ids(self.counts_.words, self.counts_.relations)
+        blocks = zip(*(column.split(_BLOCK) for column in ids), strict=True)
+        own = super().score(groups)
+        return torch.where(own > 0, own, torch.cat([self._backed_off(*block) for block in blocks]))
+
+    def _backed_off(self, head: Tensor, relation: Tensor, dependent: Tensor) -> Tensor:
         counts = self.counts_
-        head, relation, dependent = groups.ids(counts.words, counts.relations)
         others = kernels.take(self.neighbours_, dependent, -1)
         seen = counts.count(head[..., None], relation[..., None], others) > 0
         nearest = seen.byte().argmax(2, keepdim=True)
@@ -45,5 +52,4 @@ class LinBackoff(Words):
         backed_off = triple_scores(
             counts, head, relation, others.gather(2, nearest)[..., 0], self.formula
         )
-        own = super().score(groups)
-        return torch.where(own > 0, own, backed_off * factor)
+        return backed_off * factor

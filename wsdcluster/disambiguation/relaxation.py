@@ -22,7 +22,7 @@ from wsdcluster.counts import Counts, Vocabulary
 from wsdcluster.disambiguation.distances import DistanceLearner
 from wsdcluster.disambiguation.evidence import Evidence
 from wsdcluster.disambiguation.method import Method
-from wsdcluster.errors import require_at_least, require_share
+from wsdcluster.errors import SettingError, require_at_least, require_share
 from wsdcluster.estimator import learned
 from wsdcluster.progress import progress
 from wsdcluster.table import Table
@@ -85,6 +85,8 @@ class Relaxation(Method):
 
     def continue_from(self, earlier: "Relaxation") -> None:
         """Make the next `fit` add its text to another model's, with its credits and distances."""
+        if not earlier.keep_text:
+            raise SettingError("that model was trained with keep_text off, and cannot go on.")
         self._earlier = earlier
 
     def score(self, groups: Groups) -> Tensor:

@@ -59,12 +59,14 @@ class ConfigFile:
         changes = (
             overrides if isinstance(overrides, Mapping) else dict(map(_parsed_override, overrides))
         )
-        grid = self.content.get("grid")
-        content = _merged(self.content, changes)
-        if isinstance(grid, dict) and isinstance(
-            content["grid"], dict
-        ):  # A fixed key leaves the grid.
-            content["grid"] = {key: v for key, v in content["grid"].items() if key not in changes}
+        content = _overridden(self.content, changes)
+        experiments = content.get("experiments")
+        if isinstance(experiments, list) and "experiments" not in changes:
+            shared = {key: value for key, value in changes.items() if key != "name"}
+            content["experiments"] = [
+                _overridden(entry, shared) if isinstance(entry, dict) else entry
+                for entry in experiments
+            ]
         lines = {path: line for path, line in self.lines.items() if ".".join(path) not in changes}
         return ConfigFile(content, self.path, lines)
 
@@ -139,6 +141,14 @@ def _parsed_override(text: str) -> tuple[str, Any]:
     if value.startswith(("[", "{", '"', "'")):
         return key, parse_yaml(value, f"the override {key}")[0]
     return key, None if value in NULLS else value
+
+
+def _overridden(content: dict[str, Any], changes: Mapping[str, Any]) -> dict[str, Any]:
+    """A key that is fixed also leaves the grid."""
+    result = _merged(content, changes)
+    if isinstance(result.get("grid"), dict):
+        result["grid"] = {key: v for key, v in result["grid"].items() if key not in changes}
+    return result
 
 
 def _merged(base: Mapping[str, Any], changes: Mapping[str, Any]) -> dict[str, Any]:

@@ -12,13 +12,12 @@ from wsdcluster.clustering.context import ContextClustering
 from wsdcluster.clustering.two_d import TwoDClustering
 from wsdcluster.corpus.ambiguity import Ambiguity
 from wsdcluster.corpus.extraction import Corpus
-from wsdcluster.corpus.formats import is_saved
 from wsdcluster.corpus.normalize import Normalization
 from wsdcluster.corpus.options import ReadOptions
 from wsdcluster.corpus.reading import count_sources, read_corpus, read_training
 from wsdcluster.corpus.sentence import Sentence
 from wsdcluster.corpus.sentences import read_sentences
-from wsdcluster.corpus.sources import Inputs, resolve
+from wsdcluster.corpus.sources import Inputs, Source, resolve
 from wsdcluster.corpus.wordlists import read_classes, single_source
 from wsdcluster.counts import Counts
 from wsdcluster.disambiguation.chain import Disambiguator
@@ -56,7 +55,7 @@ def load(path: PathLike) -> Any:
 def load_or_classes(path: Inputs, encoding: str | None = None) -> Any:
     """A saved model, or another tool's `paths` or class file as a mapping from words."""
     source = single_source(path)
-    if source.path and (is_saved(source) or source.suffix == ".safetensors"):
+    if source.path and (storage.is_saved(source.path) or source.suffix == ".safetensors"):
         return load(source.path)
     return read_classes(source, encoding)
 
@@ -106,9 +105,23 @@ class Data:
         task, cases, tables = self.once(
             read_training, config.train, config.task, ReadOptions(**config.read)
         )
-        parts = [self.once(read_corpus, config.corpus, **options)] if config.corpus else []
+        # The trees of a training file hold its answers, which a corpus must not give away.
+        labelled = {_identity(source) for source in resolve(config.train)}
+        sources = resolve(config.corpus)
+        repeated = [source for source in sources if _identity(source) in labelled]
+        if repeated:
+            parts = [
+                read_corpus([source for source in sources if source not in repeated], **options)
+            ]
+            parts.append(read_corpus(repeated, **{**options, "ignore_trees": True}))
+        else:
+            parts = [self.once(read_corpus, config.corpus, **options)] if config.corpus else []
         parts += [read_corpus(tables, **config.read)] if tables else []
         return task, cases, Corpus.sum(parts) if parts else None
+
+
+def _identity(source: Source) -> object:
+    return source.path.resolve() if source.path else source.name
 
 
 def disambiguator(config: Config, task: str) -> Disambiguator:

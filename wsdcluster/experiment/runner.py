@@ -174,6 +174,11 @@ def _staging(folder: Path, inputs: list[PathLike]) -> Path:
         folder.mkdir(parents=True, exist_ok=True)
         for path in (*(folder / name for name in _FILES), *folder.glob("models/*.safetensors")):
             check_output(path, inputs)
+        foreign = [name for name in _FILES if (folder / name).exists()]
+        if foreign and not _earlier_models(folder):
+            raise SettingError(
+                f"{folder / foreign[0]} is not from a run. Choose another folder with -o."
+            )
         stage = Path(tempfile.mkdtemp(prefix=".partial-", dir=folder))
         (stage / "models").mkdir()
     except OSError as error:
@@ -183,11 +188,15 @@ def _staging(folder: Path, inputs: list[PathLike]) -> Path:
     return stage
 
 
-def _publish(stage: Path, folder: Path) -> None:
+def _earlier_models(folder: Path) -> set[str]:
     try:
-        outdated = {Path(result["model"]).name for result in Run.open(folder).results}
+        return {Path(result["model"]).name for result in Run.open(folder).results}
     except InputError:
-        outdated = set()
+        return set()
+
+
+def _publish(stage: Path, folder: Path) -> None:
+    outdated = _earlier_models(folder)
     (folder / "models").mkdir(exist_ok=True)
     for model in sorted((stage / "models").iterdir()):
         outdated.discard(model.replace(folder / "models" / model.name).name)

@@ -68,7 +68,7 @@ def find_wordnet(path: PathLike | None = None) -> WordNet | None:
     if path is None:
         found = find_nltk_data("corpora/wordnet") or DEBIAN_FOLDER
         return _compiled(found) if found.exists() else None
-    place = Path(path).expanduser()
+    place = Path(os.path.expanduser(path))
     if not place.exists():
         raise InputError("no such folder or file. Check --wordnet.", path)
     if place.is_dir() or place.suffix == ".zip":

@@ -7,7 +7,7 @@ spreads each context word over its simset: the context words that are similar to
 import random
 from collections import Counter, defaultdict
 from collections.abc import Iterable, Mapping, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import Any, Self
 
 import torch
@@ -26,15 +26,18 @@ from wsdcluster.errors import InputError, did_you_mean, require_at_least
 from wsdcluster.estimator import Model, learned
 
 _WINDOW = 2
+# Cosines grow with the corpus. The paper's threshold of 0.3 gave it simsets of this mean size.
+_SIMSET_SIZE = 6
 
 
-def expansion_matrix(space: ContextSpace, counts: Counts, threshold: float) -> Tensor:
+def expansion_matrix(space: ContextSpace, counts: Counts, threshold: float | None) -> Tensor:
     """[C, C] how one occurrence of context word i is shared out: S(i, j) f_j / f_i, summing to 1."""
     words = counts.words.ids(space.words)
-    # Under `ratio` all frequent words are alike, and every simset would hold them all.
-    smoothed = replace(space, formula="smoothed")
-    vectors = smoothed.vectors(space.beside(counts, words), space.frequencies)
-    similarity = (vectors @ vectors.T).fill_diagonal_(1)
+    vectors = space.vectors(space.beside(counts, words), space.frequencies)
+    similarity = (vectors @ vectors.T).round(decimals=10).fill_diagonal_(1)
+    if threshold is None:
+        best = similarity.flatten().topk(len(words) * min(len(words), 1 + _SIMSET_SIZE)).values
+        threshold = float(best[-1])
     apparent = (
         similarity * (similarity >= threshold) * space.frequencies / space.frequencies[:, None]
     )
@@ -47,6 +50,7 @@ class OccurrenceClustering(Model):
     """Classes for the occurrences of `words`, or without them for the words seen once.
 
     expand, threshold: whether context words become simsets, and the cosine that admits a word.
+    Without a threshold, simsets have six words on average.
     max_occurrences: more than this are sampled, by `seed`.
     """
 
@@ -54,7 +58,7 @@ class OccurrenceClustering(Model):
     n_classes: int | None = 4
     similarity: float | None = None
     expand: bool = True
-    threshold: float = 0.3
+    threshold: float | None = None
     context_words: int = 150
     formula: str = "ratio"
     max_occurrences: int = 2000

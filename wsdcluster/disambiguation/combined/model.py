@@ -97,7 +97,7 @@ class Combined(Method):
             )
             if "precedents" in sources:
                 self.precedents_, columns["precedents"] = Precedents.learn(
-                    contests, inputs.profiles, fold[contests.group], evidence.seed, device
+                    contests, inputs.profiles, fold[contests.group], evidence.seed
                 )
             advance(3)
             if "network" in sources:
@@ -227,7 +227,7 @@ class Combined(Method):
             held_out[rows] = network.predict(inputs, rows)
             return network
 
-        self.networks_ = in_parallel(train, fold.unique().tolist())
+        self.networks_ = in_parallel(train, fold.unique().tolist(), device)
         return held_out
 
     def _fit_weights(self, columns: dict[str, Tensor], contests: Contests, cases: Groups) -> None:

@@ -34,7 +34,7 @@ class Precedents(Storable):
 
     @classmethod
     def learn(
-        cls, contests: Contests, profiles: Profiles, fold: Tensor, seed: int, device: torch.device
+        cls, contests: Contests, profiles: Profiles, fold: Tensor, seed: int
     ) -> tuple["Precedents", Tensor]:
         """Also returns each contest's score from the other folds alone."""
         kept = _kept(contests, torch.Generator().manual_seed(seed))
@@ -49,23 +49,21 @@ class Precedents(Storable):
 
         def solve(relation: int) -> None:
             own = (self.relation == relation).nonzero()[:, 0]
-            gram = torch.cat(
-                list(self._kernel(own, profiles, self.words[own], self.layout[own]))
-            ).to(device)
+            gram = torch.cat(list(self._kernel(own, profiles, self.words[own], self.layout[own])))
             gram.diagonal().add_(_RIDGE)
             factor = torch.linalg.cholesky(gram)
-            targets = (2.0 * contests.won[kept[own], None] - 1).to(device)
+            targets = 2.0 * contests.won[kept[own], None] - 1
             weights = torch.cholesky_solve(targets, factor)
-            self.weights[own] = weights[:, 0].cpu()
+            self.weights[own] = weights[:, 0]
             # One factorisation serves all folds: this sets a fold's weights to 0 and refits the rest.
             inverse, without = torch.cholesky_inverse(factor), []
             for number in range(folds):
-                out = (fold[kept[own]] == number).to(device)
+                out = fold[kept[own]] == number
                 without.append(
                     weights
                     - inverse[:, out] @ torch.linalg.solve(inverse[out][:, out], weights[out])
                 )
-            by_fold = torch.cat(without, 1).cpu()
+            by_fold = torch.cat(without, 1)
             asked = (contests.relation == relation).nonzero()[:, 0]
             blocks = self._kernel(own, profiles, contests.words[asked], contests.layout[asked])
             held_out[asked] = torch.cat([block @ by_fold for block in blocks]).gather(

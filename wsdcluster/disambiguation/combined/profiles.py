@@ -7,6 +7,7 @@ is a weighted sum of the sources' cosines.
 import zlib
 from collections.abc import Collection, Iterator, Sequence
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 import torch
@@ -17,7 +18,7 @@ from wsdcluster import kernels
 from wsdcluster.clustering.brown import BrownClustering
 from wsdcluster.clustering.classes import WordClasses
 from wsdcluster.clustering.two_d import TwoDClustering
-from wsdcluster.corpus.ambiguity import Groups, unmarked
+from wsdcluster.corpus.ambiguity import VERB_MARK, Groups, unmarked
 from wsdcluster.counts import Counts, Vocabulary
 from wsdcluster.disambiguation.evidence import Evidence
 from wsdcluster.disambiguation.relatives import relatives
@@ -47,9 +48,17 @@ class Lookup(Storable):
     words: Vocabulary
     rows: Tensor
 
+    def ids(self, words: Sequence[str]) -> Tensor:
+        """Counts of untagged text do not mark their verbs, and are asked without the mark."""
+        return self.words.ids(words if self._marks_verbs else map(unmarked, words))
+
+    @cached_property
+    def _marks_verbs(self) -> bool:
+        return any(word.endswith(VERB_MARK) for word in self.words)
+
     def of(self, *spellings: Sequence[str], missing: int = 0) -> Tensor:
         """By the first spelling that is known."""
-        found = self.words.ids(spellings[0])
+        found = self.ids(spellings[0])
         for other in spellings[1:]:
             found = torch.where(found < 0, self.words.ids(other), found)
         return kernels.take(self.rows, found, missing)
@@ -194,7 +203,7 @@ class Profiler(Storable):
         for source, lookup in self.classes.items():
             yield source, _listed(lookup.of(*_spellings(groups, source), missing=-1))
         if self.neighbours is not None and self.neighbour_scores is not None:
-            scores = kernels.take(self.neighbour_scores, self.neighbours.words.ids(words))
+            scores = kernels.take(self.neighbour_scores, self.neighbours.ids(words))
             yield "lin", _listed(self.neighbours.of(words, missing=-1), scores)
 
 
