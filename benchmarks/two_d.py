@@ -18,13 +18,14 @@ def bigram_table(counts: Counts, size: int) -> Table:
 
 
 def broadcast(dense: torch.Tensor, rows: range) -> torch.Tensor:
-    """Rows of the reduction matrix by the N x N x V broadcast, one row at a time to bound memory."""
+    """Rows of the reduction matrix by the N x N x V broadcast, in pieces that fit the cache."""
     totals = dense.sum(1)
     own = xlogx(totals) - xlogx(dense).sum(1)
     costs = []
     for row in rows:
-        merged, total = dense[row] + dense, totals[row] + totals
-        costs.append(xlogx(total) - xlogx(merged).sum(1) - own[row] - own)
+        pieces = dense.split(32 if dense.device.type == "cpu" else len(dense))
+        merged = torch.cat([xlogx(dense[row] + piece).sum(1) for piece in pieces])
+        costs.append(xlogx(totals[row] + totals) - merged - own[row] - own)
     return torch.stack(costs)
 
 

@@ -56,7 +56,8 @@ function branch(classes, depth, wanted) {
     }
   };
   node.ontoggle = fill;
-  node.open = wanted ? classes.includes(wanted.item) : depth < OPEN_DEPTH && classes.length > 1;
+  node.open = classes.length > 1 && (wanted ? classes.includes(wanted.item) : depth < OPEN_DEPTH);
+  node.classList.toggle("found", classes.length === 1 && classes[0] === wanted?.item);
   if (node.open) fill();
   return node;
 }
@@ -69,7 +70,8 @@ for (const tree of data.trees) {
     words: classOf,
     show(word) {
       const wanted = classOf.has(word) ? { word, item: classOf.get(word) } : null;
-      holder.replaceChildren(branch(tree.classes, 0, wanted));
+      // A deep class lies below the fold, so it is also shown above the tree.
+      holder.replaceChildren(wanted ? classBody(wanted.item, word) : "", branch(tree.classes, 0, wanted));
     },
   });
 }
