@@ -5,19 +5,18 @@ from collections.abc import Iterator, Sequence
 
 _SENTENCE_END = re.compile(r"""[.!?]["'”’)\]]* +(?=["'“‘(\[¿¡]*(\w+)(\.?))""")
 _TITLES = ("Mr", "Mrs", "Ms", "Dr", "Prof", "St", "Sr", "Sra", "Jr", "vs")
+# \w leaves out combining marks, and scripts such as Devanagari need them inside words.
+_WORD = "[\\w\u0300-\u036f\u0591-\u05bd\u064b-\u065f\u0900-\u0963\u0981-\u0df3\u0e31-\u0e4e]+"
 _TOKEN = re.compile(
     rf"""(?:[^\W\d_]\.){{2,}}                 # U.S., e.g.
     | (?:{"|".join(_TITLES)}|[A-Z])\.(?=\ )
-    | \w+(?=n't\b) | n't\b
+    | {_WORD}(?=n't\b) | n't\b
     | (?<=[\w.\ ])'(?:s|re|ve|ll|d|m)\b
-    | \d+(?:[.,:/]\d+)+(?:-?\w+)*
-    | \w+(?:(?:[-&]|'(?!(?:s|re|ve|ll|d|m)\b))\w+)*
+    | \d+(?:[.,:/]\d+)+(?:-?{_WORD})*
+    | {_WORD}(?:(?:[-&]|'(?!(?:s|re|ve|ll|d|m)\b)){_WORD})*
     | \.{{2,}} | -{{2,}} | `` | '' | \S""",
     re.VERBOSE,
 )
-# \w leaves out combining marks, and scripts such as Devanagari need them inside words.
-_MARKS = "\u0300-\u036f\u0591-\u05bd\u064b-\u065f\u0900-\u0963\u0981-\u0df3\u0e31-\u0e4e"
-_TOKEN = re.compile(_TOKEN.pattern.replace(r"\w+", rf"[\w{_MARKS}]+"), re.VERBOSE)
 _ATTACHED_PUNCTUATION = re.compile(r"[^\W\d_]{3}[,.;:!?]$")
 
 

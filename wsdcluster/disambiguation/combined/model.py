@@ -13,12 +13,13 @@ import torch
 from torch import Tensor
 
 from wsdcluster import kernels
-from wsdcluster.corpus.ambiguity import Groups, unmarked
+from wsdcluster.corpus.ambiguity import Ambiguity, Groups, unmarked
 from wsdcluster.counts import Vocabulary
 from wsdcluster.device import in_parallel, one_thread, resolve_device
 from wsdcluster.disambiguation.association import Association
 from wsdcluster.disambiguation.collins_brooks import CollinsBrooks
 from wsdcluster.disambiguation.combined.contests import Contests, log_likelihood
+from wsdcluster.disambiguation.combined.explanation import explanations
 from wsdcluster.disambiguation.combined.network import Inputs, Network
 from wsdcluster.disambiguation.combined.precedents import Precedents
 from wsdcluster.disambiguation.combined.profiles import Profiler
@@ -35,12 +36,9 @@ SOURCES = (
     "relaxation", "precedents", "network",
 )  # fmt: skip
 _RUNS_PER_FOLD = 10
-_TRUST = {
-    "precedents": 1.0,
-    "network": 0.3,
-}  # Where the final weights start, and stay if data is scarce.
+# Where the final weights start, and where they stay if data is scarce.
+_TRUST = {"precedents": 1.0, "network": 0.3}
 _OTHER_TRUST, _PENALTY = 0.1, 4.0
-_REASONS = 3
 
 
 @dataclass(eq=False)
@@ -90,11 +88,8 @@ class Combined(Method):
             contests = inputs.contests
             columns |= self._fit_supervised(evidence, sources, contests, fold)
             advance(2)
-            self.precedents_, self.networks_, self.learnable_ = (
-                None,
-                [],
-                inputs.learnable_features(),
-            )
+            self.precedents_, self.networks_ = None, []
+            self.learnable_ = inputs.learnable_features()
             if "precedents" in sources:
                 self.precedents_, columns["precedents"] = Precedents.learn(
                     contests, inputs.profiles, fold[contests.group], evidence.seed
@@ -118,29 +113,7 @@ class Combined(Method):
         return choice.masked_fill_(best < self.threshold, -1)
 
     def explain(self, groups: Groups) -> list[str]:
-        """The sources that moved the log odds most between the choice and the runner-up."""
-        contests, parts, strongest = self._analysis(groups, explain=True)
-        pulls = torch.zeros((*groups.head.shape, len(parts)))
-        pulls[contests.group, contests.position] = torch.stack(list(parts.values()), 1)
-        ranked = pulls.sum(2).masked_fill(~groups.mask, -torch.inf).topk(2).indices
-        rows = kernels.arange(len(groups), ranked)
-        leads = pulls[rows, ranked[:, 0]] - pulls[rows, ranked[:, 1]]
-        examples = torch.full((*groups.head.shape, 2), -1)
-        examples[contests.group, contests.position] = strongest
-        example = torch.where(
-            examples[rows, ranked[:, 0], 0] >= 0,
-            examples[rows, ranked[:, 0], 0],
-            examples[rows, ranked[:, 1], 1],
-        )
-        return [
-            "; ".join(
-                f"{name} {lead:+.2f}{self._example(precedent) if name == 'precedents' and lead > 0 else ''}"
-                for name, lead in sorted(
-                    zip(parts, row, strict=True), key=lambda part: -abs(part[1])
-                )[:_REASONS]
-            )
-            for row, precedent in zip(leads.tolist(), example.tolist(), strict=True)
-        ]
+        return explanations(groups, *self._analysis(groups, explain=True), self._precedent)
 
     def summary(self) -> dict[str, object]:
         return {
@@ -305,19 +278,12 @@ class Combined(Method):
         ].sum(1)
         return contests, parts, strongest
 
-    def _example(self, precedent: int) -> str:
-        if self.precedents_ is None or precedent < 0:
-            return ""
-        first, last, dependent = (
-            self.forms_[word] for word in self.precedents_.words[precedent].tolist()
-        )
-        relation = self.relations_[int(self.precedents_.relation[precedent]) - 1]
-        words = (
-            (dependent, first, last)
-            if relation == "compound"
-            else (first, last, relation, dependent)
-        )
-        return f' (like "{" ".join(words)}")'
+    def _precedent(self, number: int) -> str:
+        """A training contest's words, in text order."""
+        assert self.precedents_ is not None
+        first, last, dependent = (self.forms_[w] for w in self.precedents_.words[number].tolist())
+        relation = self.relations_[int(self.precedents_.relation[number]) - 1]
+        return " ".join(Ambiguity((first, last), "NN", relation, dependent).words)
 
 
 def _strengths(method: Method, groups: Groups) -> Tensor:

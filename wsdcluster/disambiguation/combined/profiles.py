@@ -28,7 +28,7 @@ from wsdcluster.similarity.vectors import reduced_vectors
 from wsdcluster.storage import Storable
 from wsdcluster.table import Table
 
-# Each source's weight in the similarity, chosen by cross-validation on RRR's training and devset.
+# Each source's weight in the similarity, checked by cross-validation on RRR's training and devset.
 _WEIGHTS = {
     "lemma": 0.15, "form": 0.06, "shape": 0.07, "hypernyms": 0.25, "topics": 0.05, "brown": 0.05,
     "mdl-head": 0.02, "mdl-dependent": 0.02, "paths": 0.04, "lin": 0.05, "contexts": 0.15,
