@@ -40,12 +40,9 @@ def _with_clean_errors(command: Callable[..., None]) -> Callable[..., None]:
             with process.running(quiet=arguments.get("quiet", False)):
                 command(**arguments)
                 sys.stdout.flush()
-        except WsdclusterError as error:
-            print(f"error: {error}", file=sys.stderr)
-            raise typer.Exit(2) from error
         except BrokenPipeError:  # The reader has what it wants, as with `| head`.
             os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
-        except OSError as error:  # A full disk, or a folder that may not be listed.
+        except (WsdclusterError, OSError) as error:  # Such as a full disk.
             print(f"error: {error}", file=sys.stderr)
             raise typer.Exit(2) from error
 
