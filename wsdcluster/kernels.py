@@ -66,6 +66,11 @@ def sort_keys(keys: Tensor) -> tuple[Tensor, Tensor]:
     return ordered, order
 
 
+def inverse_order(order: Tensor) -> Tensor:
+    """For a permutation [N], the place at which each of 0..N-1 stands in it."""
+    return torch.empty_like(order).scatter_(0, order, arange(len(order), order))
+
+
 def distinct(keys: Tensor) -> tuple[Tensor, Tensor]:
     """The sorted distinct keys, and for each input its position among them."""
     if len(keys) and (size := int(keys.max()) + 1) <= 4 * len(keys):

@@ -86,6 +86,11 @@ class Table(Storable):
             labels.index_select(0, self.rows), self.columns, self.values, (size, self.shape[1])
         )
 
+    def merge_columns(self, labels: Tensor, size: int) -> Table:
+        """Add up the columns that share a label."""
+        columns = labels.index_select(0, self.columns)
+        return Table.of(self.rows, columns, self.values, (self.shape[0], size))
+
     def merge(self, rows: Tensor, columns: Tensor, shape: tuple[int, int]) -> Table:
         """Add up the rows that share a label, and likewise the columns."""
         cells = rows.index_select(0, self.rows), columns.index_select(0, self.columns)

@@ -62,9 +62,7 @@ class MergeCosts:
         last_row = kernels.max_into(ids, table.rows, len(columns))
         _, order = kernels.sort_keys(table.shape[0] - last_row)
         self._columns, self._values = columns[order], values[order, None].to(dtype)
-        self._ids = torch.empty_like(order).scatter_(0, order, kernels.arange(len(order), order))[
-            ids
-        ]
+        self._ids = kernels.inverse_order(order)[ids]
         needed = torch.bincount(last_row, minlength=table.shape[0]).flip(0).cumsum(0).flip(0)
         self._needed, self._starts = needed.tolist(), table.starts.tolist()
 
@@ -91,11 +89,17 @@ class MergeCosts:
 
 def row_cost(totals: Tensor, sizes: Tensor | None, rows: slice, others: slice) -> Tensor:
     """[rows, others] cost of merging two rows that share no column."""
-    a, b = totals[rows, None], totals[None, others]
+    of_sizes = None if sizes is None else (sizes[rows, None], sizes[None, others])
+    return unshared_cost(totals[rows, None], totals[None, others], of_sizes)
+
+
+def unshared_cost(first: Tensor, second: Tensor, sizes: tuple[Tensor, Tensor] | None) -> Tensor:
+    """The same from the totals [R, 1] and [R or 1, B] of the two rows, and from their sizes."""
     if sizes is None:
-        return pooling_table(a.clamp(min=EMPTY), b.clamp(min=EMPTY).repeat(len(a), 1))
-    growth = sizes[None, others] / sizes[rows, None]
-    return a * growth.log1p() + b * growth.reciprocal().log1p()
+        others = second.clamp(min=EMPTY).expand(len(first), -1).contiguous()
+        return pooling_table(first.clamp(min=EMPTY), others)
+    growth = sizes[1] / sizes[0]
+    return first * growth.log1p() + second * growth.reciprocal().log1p()
 
 
 def reduction_matrix(
