@@ -10,3 +10,8 @@ methods:
   - tree-cut+default
   - mdl-tree-cut+default
   - mdl+tree-cut+default
+settings:
+  brown-2d: &merging {reassign: false}
+  mdl: *merging
+  mdl-uniform: *merging
+  mdl-tree-cut: *merging

@@ -21,12 +21,14 @@ from wsdcluster import device as devices
 from wsdcluster.clustering import alternation, bigrams, reduction
 from wsdcluster.clustering.exchange import Exchange
 from wsdcluster.clustering.merging import Partition
+from wsdcluster.clustering.reassignment import Assignment
 from wsdcluster.similarity.lin_kernel import Similarities, information
 from wsdcluster.table import Table
 
 CPU = torch.device("cpu")
 LEARNERS = {
     "mdl": lambda **kw: TwoDClustering(**kw),
+    "merging": lambda **kw: TwoDClustering(reassign=False, **kw),
     "exact": lambda **kw: TwoDClustering(b_n=1, b_v=1, max_words=40, **kw),
     "uniform": lambda **kw: TwoDClustering("mdl-uniform", **kw),
     "brown": lambda **kw: BrownClustering(6, **kw),
@@ -145,6 +147,7 @@ def test_the_model_file_is_the_same_at_any_thread_count(large, name):
     ("name", "owner", "method"),
     [
         ("mdl", reduction.MergeCosts, "block"),
+        ("mdl", Assignment, "fit"),
         ("brown", Exchange, "_proposals"),
         ("lin", Similarities, "block"),
     ],

@@ -71,6 +71,11 @@ def test_files_of_format_1_still_open(path):
         assert model.rows()[0] == pytest.approx(expected["row"])
 
 
+def test_a_setting_added_later_opens_as_the_model_was_trained():
+    assert TwoDClustering().reassign
+    assert not load(FIXTURES / "two-d.safetensors").reassign
+
+
 def test_every_class_that_can_be_stored_is_in_a_fixture():
     stored = b"".join(path.read_bytes() for path in FIXTURES.glob("*.safetensors"))
     bases = {"Estimator", "Model", "Method", "WordNet", "SavedState"}  # The last two are caches.
@@ -144,12 +149,13 @@ class Interrupted(Checkpoint):
     "estimator",
     [
         TwoDClustering(),
+        TwoDClustering(reassign=False),
         TwoDClustering(b_n=1, b_v=1, max_words=30),
         BrownClustering(7, tolerance=0),
         BrownClustering(),
         LinThesaurus(4),
     ],
-    ids=["mdl", "exact", "brown", "brown-auto", "lin"],
+    ids=["mdl", "merging", "exact", "brown", "brown-auto", "lin"],
 )
 def test_resuming_gives_the_unbroken_result(estimator, after, monkeypatch, caplog):
     monkeypatch.setattr(lin, "_ROWS_PER_ROUND", 100)

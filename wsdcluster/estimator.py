@@ -6,7 +6,7 @@ from itertools import islice
 from typing import TYPE_CHECKING, Any, Self
 
 from wsdcluster.errors import NotFittedError, require_choice
-from wsdcluster.storage import Storable
+from wsdcluster.storage import BEFORE, Storable
 
 _ROWS_SHOWN = 15
 
@@ -14,6 +14,11 @@ _ROWS_SHOWN = 15
 def learned() -> Any:
     """Declares a field that `fit` sets and the model file keeps."""
     return dataclasses.field(init=False, repr=False)
+
+
+def added(default: Any, *, before: Any) -> Any:
+    """Declares a setting that older model files lack. They open with the value `before`."""
+    return dataclasses.field(default=default, kw_only=True, metadata={BEFORE: before})
 
 
 class Estimator(Storable):
@@ -27,6 +32,14 @@ class Estimator(Storable):
             require_choice(f"setting of {type(self).__name__}", name, self.get_params())
             setattr(self, name, value)
         return self
+
+    def _deciding_params(self) -> dict[str, Any]:
+        """The settings that name a run. One at its `before` is left out, as in older checkpoints."""
+        return {
+            field.name: getattr(self, field.name)
+            for field in dataclasses.fields(self)
+            if field.init and {BEFORE: getattr(self, field.name)} != field.metadata
+        }
 
     def _forget(self) -> None:
         """Drop what `cached_property` derived from an earlier fit."""

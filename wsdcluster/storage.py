@@ -22,6 +22,7 @@ from wsdcluster.files import PathLike, replacing
 from wsdcluster.version import __version__
 
 FORMAT_VERSION = 1
+BEFORE = "before"  # In a field's metadata: its value in files that were written without it.
 _HEADER_KEY = "wsdcluster"
 _STRUCTURE = "structure"
 
@@ -162,6 +163,8 @@ def _decode(node: Any, arrays: dict[str, np.ndarray], seen: dict[str, Storable])
     for field in dataclasses.fields(cls):
         if field.name in node["fields"]:
             vars(restored)[field.name] = _decode(node["fields"][field.name], arrays, seen)
+        elif BEFORE in field.metadata:
+            vars(restored)[field.name] = field.metadata[BEFORE]
         elif field.default is dataclasses.MISSING:  # A setting added later keeps its default.
             raise KeyError(field.name)
     return restored

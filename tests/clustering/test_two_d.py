@@ -89,9 +89,10 @@ def test_the_exact_sequence_equals_brute_force(method, table):
 
 
 @pytest.mark.parametrize("method", ["mdl", "mdl-uniform"])
+@pytest.mark.parametrize("reassign", [False, True])
 @pytest.mark.parametrize("table", [random_table(1, 40, 30), *awkward_tables()])
-def test_batched_merging_reports_its_true_description_length(method, table):
-    model = TwoDClustering(method).fit(table)
+def test_the_reported_description_length_is_the_true_one(method, reassign, table):
+    model = TwoDClustering(method, reassign=reassign).fit(table)
     sides = [
         [sorted(c) for c in partition(range(len(x)), x)]
         for x in (model.row_labels_, model.column_labels_)
@@ -102,7 +103,14 @@ def test_batched_merging_reports_its_true_description_length(method, table):
 
 
 @pytest.mark.parametrize(
-    "settings", [{}, {"b_n": 1, "b_v": 1}, {"b_n": 1}, {"method": "brown-2d", "n_classes": (4, 3)}]
+    "settings",
+    [
+        {},
+        {"reassign": False},
+        {"b_n": 1, "b_v": 1},
+        {"b_n": 1},
+        {"method": "brown-2d", "n_classes": (4, 3)},
+    ],
 )
 def test_planted_classes_are_recovered(settings):
     draw = np.random.default_rng(0)
@@ -117,7 +125,8 @@ def test_planted_classes_are_recovered(settings):
 def test_batched_merging_stays_near_the_exact_length():
     counts = counted(planted_text(classes=10, size=12, lines=4000))
     exact, batched = (
-        TwoDClustering(b_n=b, b_v=b).fit(counts).description_length_ for b in (1, None)
+        TwoDClustering(b_n=b, b_v=b, reassign=False).fit(counts).description_length_
+        for b in (1, None)
     )
     assert batched == pytest.approx(exact, rel=1e-3)
 

@@ -96,6 +96,10 @@ def cluster(
         int | None, Option(help="2D-Clustering's merges a step among dependents.")
     ] = None,
     b_v: Annotated[int | None, Option(help="The same among heads. 1 and 1 is exact.")] = None,
+    reassign: Annotated[
+        bool | None,
+        Option("--reassign/--no-reassign", help="Off gives the paper's search, which only merges."),
+    ] = None,
     similarity: o.Similarity = None,
     init: Annotated[
         str | None, Option(metavar="FILE", help="brown: start from a model, paths or class file.")

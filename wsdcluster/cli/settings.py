@@ -38,6 +38,7 @@ _SETTINGS = {
             "top_k",
             "b_n",
             "b_v",
+            "reassign",
             "words",
             "expand",
         )

@@ -1,6 +1,7 @@
 """The search of 2D-Clustering: merge rows, then columns, until neither is worth it."""
 
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import torch
@@ -21,6 +22,8 @@ from wsdcluster.table import Table
 
 # The merges of each side, and for every merge in turn the side it was on.
 History = tuple[list[Merge], list[Merge], list[int]]
+# The classes of rows and of columns at a point of the search, and the description length in bits.
+Step = tuple[int, int, float]
 
 
 @dataclass(frozen=True)
@@ -32,6 +35,10 @@ class Rules:
     targets: tuple[int, int] | None
     per_step: tuple[int | None, int | None]
     share: float
+
+    @property
+    def is_exact(self) -> bool:
+        return self.per_step == (1, 1)
 
     def saving(self, other_classes: int) -> float:
         """The nats of model description that one merge saves."""
@@ -46,12 +53,43 @@ class Rules:
         return min(classes - floor, self.per_step[side] or max(1, int(self.share * classes)))
 
 
-def merge_in_rounds(
+def steps_after(start: Step, history: History, rules: Rules) -> list[Step]:
+    """Where each merge of a history leads."""
+    *merges, order = history
+    classes, bits = [start[0], start[1]], start[2]
+    remaining, steps = [iter(side) for side in merges], []
+    for side in order:
+        _, _, cost = next(remaining[side])
+        bits += (cost - rules.saving(classes[1 - side])) / kernels.LN2
+        classes[side] -= 1
+        steps.append((classes[0], classes[1], bits))
+    return steps
+
+
+def merge_words(
     table: Table, rules: Rules, spare: int, checkpoint: Checkpoint, saved: dict
 ) -> History:
-    """Several disjoint merges a step, with all costs recomputed between steps."""
+    """The paper's search, which starts with every word in a class of its own."""
+    if rules.is_exact:
+        return merge_one_by_one(table, rules, spare, checkpoint, saved)
     rows, columns, order = saved.get("history", ([], [], []))
     sides = Partition(table.row_totals, rows), Partition(table.column_totals, columns)
+    return merge_in_rounds(table, sides, rules, spare, checkpoint, order)
+
+
+def merge_in_rounds(
+    table: Table,
+    sides: tuple[Partition, Partition],
+    rules: Rules,
+    spare: int,
+    checkpoint: Checkpoint | None = None,
+    earlier: Sequence[int] = (),
+) -> History:
+    """Several disjoint merges a step, with all costs recomputed between steps.
+
+    `earlier` has the side of each merge that `sides` already hold.
+    """
+    checkpoint, order = checkpoint or Checkpoint(), list(earlier)
     work = math.prod(table.shape)
     table = table.merge(sides[0].labels(), sides[1].labels(), (len(sides[0]), len(sides[1])))
     with progress("Merging classes", work) as advance:

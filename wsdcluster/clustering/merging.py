@@ -13,7 +13,7 @@ def disjoint_pairs(cost: Tensor, partner: Tensor, most: int, below: float) -> li
     costs, partners = cost.tolist(), partner.tolist()
     taken: set[int] = set()
     pairs: list[Merge] = []
-    for row in sorted(range(len(costs)), key=costs.__getitem__):
+    for row in cost.argsort(stable=True).tolist():
         if len(pairs) == most or not costs[row] < below:
             break
         if row not in taken and partners[row] not in taken:
@@ -23,9 +23,15 @@ def disjoint_pairs(cost: Tensor, partner: Tensor, most: int, below: float) -> li
 
 
 class Partition:
-    """Classes of leaves under merging. They are kept in order of falling total."""
+    """Classes of leaves under merging. They are kept in order of falling total.
 
-    def __init__(self, totals: Tensor, merges: list[Merge] | None = None) -> None:
+    `sizes` has the number of words in each leaf, where that is not one.
+    """
+
+    def __init__(
+        self, totals: Tensor, merges: list[Merge] | None = None, sizes: Tensor | None = None
+    ) -> None:
+        self._sizes = None if sizes is None else sizes.cpu().numpy()
         self.merges: list[Merge] = []
         self._device = totals.device
         self._totals = totals.cpu().numpy()
@@ -50,8 +56,8 @@ class Partition:
 
     def merge(self, pairs: list[Merge]) -> Tensor:
         """Merge disjoint pairs of classes. Returns each old class's new number."""
-        old = self._leaders
-        self.extend([(int(old[i]), int(old[j]), cost) for i, j, cost in pairs])
+        old, leaders = self._leaders, self._leaders.tolist()
+        self.extend([(leaders[i], leaders[j], cost) for i, j, cost in pairs])
         return self._tensor(self._class_of_leader[self._leader[old]])
 
     def labels(self) -> Tensor:
@@ -62,7 +68,7 @@ class Partition:
         return Dendrogram.of([(i, j, cost / kernels.LN2) for i, j, cost in self.merges])
 
     def sizes(self) -> Tensor:
-        return self._tensor(np.bincount(self._leader)[self._leaders])
+        return self._tensor(np.bincount(self._leader, self._sizes)[self._leaders].astype(np.int64))
 
     def _tensor(self, array: np.ndarray) -> Tensor:
         return torch.from_numpy(array).to(self._device)

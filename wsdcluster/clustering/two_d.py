@@ -4,8 +4,7 @@ The model is P(n, v) = P(Cn, Cv) P(n | Cn) P(v | Cv). Classes are merged while t
 description of the model and the data. Nouns are dependents and rows; verbs are heads and columns.
 """
 
-import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any, Self
 
 import torch
@@ -14,10 +13,20 @@ from torch import Tensor
 from wsdcluster import kernels
 from wsdcluster.checkpoint import Checkpoint
 from wsdcluster.clustering import alternation
+from wsdcluster.clustering.alternation import Rules, Step
 from wsdcluster.clustering.classes import WordClasses, check_class_count, typical_contexts
+from wsdcluster.clustering.inner_trees import merge_within_classes
 from wsdcluster.clustering.merging import Partition
+from wsdcluster.clustering.objective import description_length
+from wsdcluster.clustering.regrouping import Regrouping
 from wsdcluster.counts import Counts, Vocabulary
-from wsdcluster.device import DEFAULT_MEMORY, FLOAT32_EXACT, precise_device, require_memory
+from wsdcluster.device import (
+    DEFAULT_MEMORY,
+    FLOAT32_EXACT,
+    in_parallel,
+    precise_device,
+    require_memory,
+)
 from wsdcluster.errors import (
     InputError,
     SettingError,
@@ -25,7 +34,7 @@ from wsdcluster.errors import (
     require_choice,
     require_share,
 )
-from wsdcluster.estimator import Model, learned
+from wsdcluster.estimator import Model, added, learned
 from wsdcluster.progress import log
 from wsdcluster.table import Table
 
@@ -42,6 +51,8 @@ class TwoDClustering(Model):
     b_n, b_v: merges a step among dependents and heads. 1 and 1 is the exact greedy sequence.
     batch_share: the share of a side's classes merged each step where its `b` is not given.
     relation: the relation to cluster. Without it, `+1` for text and otherwise all pooled.
+    reassign: whether words move between classes. Without it, or with a `b`, the search is the
+    paper's, which only merges and compares all pairs of words.
     """
 
     method: str = "mdl"
@@ -54,6 +65,7 @@ class TwoDClustering(Model):
     max_words: int | None = None
     memory: str = DEFAULT_MEMORY
     device: str = "auto"
+    reassign: bool = added(True, before=False)
 
     dependents_: WordClasses = learned()
     heads_: WordClasses = learned()
@@ -65,18 +77,20 @@ class TwoDClustering(Model):
         """`X` is `Counts`, or a torch, numpy or scipy matrix of dependents by heads."""
         table, words, link = self._table(X)
         rules = self._rules(table)
-        exact = rules.per_step == (1, 1)
-        spare = self._spare_memory(table, exact)
+        spare = self._spare_memory(table, rules.is_exact)
         checkpoint = checkpoint or Checkpoint()
-        saved = checkpoint.start(self.get_params(), table.keys, table.values)
-        work = table.to(precise_device(self.device, exact or table.total > FLOAT32_EXACT))
+        reassigning = self.reassign and rules.per_step == (None, None)
+        settings = replace(self, reassign=reassigning)._deciding_params()
+        saved = checkpoint.start(settings, table.keys, table.values)
+        work = table.to(precise_device(self.device, rules.is_exact or table.total > FLOAT32_EXACT))
 
-        search = alternation.merge_one_by_one if exact else alternation.merge_in_rounds
-        *merges, order = search(work, rules, spare, checkpoint, saved)
-        sides = Partition(work.row_totals, merges[0]), Partition(work.column_totals, merges[1])
+        apart = (kernels.arange(size, table.rows) for size in table.shape)
+        start = *table.shape, description_length(table, next(apart), next(apart), rules.uniform)
+        search = _by_regrouping if reassigning else _by_merging
+        sides, steps = search(work, start, rules, spare, checkpoint, saved)
+        self.trace_ = table.values.new_tensor([start, *steps])
         shape = len(sides[0]), len(sides[1])
         classes = work.merge(sides[0].labels(), sides[1].labels(), shape)
-        self.trace_ = self._trace(table, rules, merges, order)
         alternation.merge_to_root(classes, sides[0], rules, spare)
         alternation.merge_to_root(classes.transposed(), sides[1], rules, spare)
 
@@ -173,7 +187,7 @@ class TwoDClustering(Model):
         order = (frequency * keep).argsort(descending=True, stable=True)
         return keep.index_fill_(0, order[self.max_words or len(order) :], False)
 
-    def _rules(self, table: Table) -> alternation.Rules:
+    def _rules(self, table: Table) -> Rules:
         require_choice("method", self.method, METHODS)
         require_at_least(1, b_n=self.b_n, b_v=self.b_v)
         require_share(batch_share=self.batch_share)
@@ -185,9 +199,7 @@ class TwoDClustering(Model):
             for wanted, words in zip(targets, table.shape, strict=True):
                 check_class_count(wanted, words)
         uniform = self.method == "mdl-uniform"
-        return alternation.Rules(
-            table.total, uniform, targets, (self.b_n, self.b_v), self.batch_share
-        )
+        return Rules(table.total, uniform, targets, (self.b_n, self.b_v), self.batch_share)
 
     def _spare_memory(self, table: Table, exact: bool) -> int:
         rows, columns = table.shape
@@ -198,20 +210,6 @@ class TwoDClustering(Model):
             alternative = "leave out b_n=1 and b_v=1, or " + alternative
         return require_memory(needed, self.memory, f"a {rows:,} x {columns:,} table", alternative)
 
-    def _trace(
-        self, table: Table, rules: alternation.Rules, merges: list, order: list[int]
-    ) -> Tensor:
-        """[merges + 1, 3] dependent classes, head classes and description length after each."""
-        classes, costs = list(table.shape), [iter(side) for side in merges]
-        apart = [kernels.arange(size, table.rows) for size in classes]
-        length = description_length(table, apart[0], apart[1], rules.uniform)
-        trace = [(*classes, length)]
-        for side in order:
-            length += (next(costs[side])[2] - rules.saving(classes[1 - side])) / kernels.LN2
-            classes[side] -= 1
-            trace.append((*classes, length))
-        return table.values.new_tensor(trace)
-
     def _describe(self, table: Table, link: str) -> None:
         nouns, verbs = self.dependents_, self.heads_
         by_class = table.merge_rows(nouns.labels, nouns.n_classes)
@@ -220,26 +218,27 @@ class TwoDClustering(Model):
         verbs.contexts = typical_contexts(by_class, lambda noun: f"_ {link}{nouns.words[noun]}")
 
 
+def _by_merging(
+    table: Table, start: Step, rules: Rules, spare: int, checkpoint: Checkpoint, saved: dict
+) -> tuple[list[Partition], list[Step]]:
+    history = alternation.merge_words(table, rules, spare, checkpoint, saved)
+    sides = [Partition(table.row_totals, history[0]), Partition(table.column_totals, history[1])]
+    return sides, alternation.steps_after(start, history, rules)
+
+
+def _by_regrouping(
+    table: Table, start: Step, rules: Rules, spare: int, checkpoint: Checkpoint, saved: dict
+) -> tuple[list[Partition], list[Step]]:
+    regrouping = Regrouping(table, rules, spare)
+    found = regrouping.search(checkpoint, saved)
+
+    def inner_trees(side: int) -> Partition:
+        profiles = regrouping.profiles(found.labels, side)
+        return merge_within_classes(profiles, found.labels[side], rules.uniform, spare // 2)
+
+    return in_parallel(inner_trees, (0, 1), table.rows.device), found.steps
+
+
 def _classes(table: Table, words: Vocabulary, partition: Partition, count: int) -> WordClasses:
     tree = partition.tree()
     return WordClasses(words, table.row_totals, kernels.arange(len(words), table.rows), tree, count)
-
-
-def description_length(table: Table, rows: Tensor, columns: Tensor, uniform: bool = False) -> float:
-    """Bits for the model and the data, given each row's and each column's class."""
-    shape = int(rows.max()) + 1, int(columns.max()) + 1
-    classes = table.merge(rows, columns, shape)
-    nats = table.total * math.log(table.total) - kernels.total(kernels.xlogx(classes.values))
-    parameters = shape[0] * shape[1] - 1
-    for labels, of_words, of_classes in (
-        (rows, table.row_totals, classes.row_totals),
-        (columns, table.column_totals, classes.column_totals),
-    ):
-        if uniform:
-            nats += kernels.total(of_classes * labels.bincount().double().log())
-        else:
-            nats += kernels.total(kernels.xlogx(of_classes)) - kernels.total(
-                kernels.xlogx(of_words)
-            )
-            parameters += len(of_words) - len(of_classes)
-    return (nats + parameters * math.log(max(1, table.total)) / 2) / kernels.LN2

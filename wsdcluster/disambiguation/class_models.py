@@ -16,7 +16,7 @@ from wsdcluster.disambiguation.evidence import Evidence
 from wsdcluster.disambiguation.method import Method
 from wsdcluster.disambiguation.words import triple_scores
 from wsdcluster.errors import require_at_least
-from wsdcluster.estimator import learned
+from wsdcluster.estimator import added, learned
 from wsdcluster.progress import progress
 
 
@@ -24,7 +24,7 @@ from wsdcluster.progress import progress
 class Mdl(Method):
     """relations: how many of the commonest are clustered; the others keep their word counts.
 
-    b_n, b_v and batch_share are those of `TwoDClustering`.
+    b_n, b_v, batch_share and reassign are those of `TwoDClustering`.
     """
 
     name = "mdl"
@@ -32,6 +32,7 @@ class Mdl(Method):
     b_n: int | None = None
     b_v: int | None = None
     batch_share: float = 0.1
+    reassign: bool = added(True, before=False)
 
     counts_: Counts = learned()
     models_: dict[str, TwoDClustering] = learned()
@@ -43,7 +44,7 @@ class Mdl(Method):
         commonest = counts.relations.select(
             totals.argsort(descending=True, stable=True)[: self.relations]
         )
-        settings = {key: getattr(self, key) for key in ("b_n", "b_v", "batch_share")}
+        settings = {key: getattr(self, key) for key in ("b_n", "b_v", "batch_share", "reassign")}
         settings |= {"device": evidence.device, "memory": evidence.memory}
 
         def cluster(relation: str) -> TwoDClustering:

@@ -59,12 +59,12 @@ def plot_class_table(
 
 
 def plot_description_length(model: TwoDClustering, ax: Any = None) -> Any:
-    """The description length after each merge of a 2D-Clustering."""
+    """The description length after each merge or reassignment of a 2D-Clustering."""
     if not isinstance(model, TwoDClustering):
-        raise SettingError("only a TwoDClustering records its description length over merges.")
+        raise SettingError("only a TwoDClustering records its description length over its steps.")
     ax = ax or _axes(7, 4)
     ax.plot(model.trace_[:, 2].numpy())
-    ax.set(xlabel="merges", ylabel="description length (bits)", yscale="log")
+    ax.set(xlabel="steps", ylabel="description length (bits)", yscale="log")
     return ax
 
 
