@@ -8,8 +8,8 @@ from common import brown_text, parser, timed, wsdcluster
 from scipy import sparse
 
 from wsdcluster import read_counts
-from wsdcluster.similarity.lin import nearest_words
-from wsdcluster.similarity.lin_kernel import information
+from wsdcluster.similarity.information import information
+from wsdcluster.similarity.neighbours import nearest_words
 from wsdcluster.table import Table
 
 WORDS, TOP_K, BLOCK = 10_000, 50, 500

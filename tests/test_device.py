@@ -15,6 +15,7 @@ from wsdcluster import (
     ResourceError,
     SettingError,
     TwoDClustering,
+    kernels,
     read_ambiguities,
 )  # fmt: skip
 from wsdcluster import device as devices
@@ -22,7 +23,8 @@ from wsdcluster.clustering import alternation, bigrams, reduction
 from wsdcluster.clustering.exchange import Exchange
 from wsdcluster.clustering.merging import Partition
 from wsdcluster.clustering.reassignment import Assignment
-from wsdcluster.similarity.lin_kernel import Similarities, information
+from wsdcluster.similarity.information import information
+from wsdcluster.similarity.lin_kernel import Similarities
 from wsdcluster.table import Table
 
 CPU = torch.device("cpu")
@@ -128,7 +130,7 @@ def test_the_exchange_and_lin_wait_per_batch_and_need_no_float64(large):
     costs = reduction.MergeCosts(large.table("+1").to(CPU), torch.float32)
     with Watcher() as watcher:
         exchange.sweep(400, 500)
-        similarities.neighbours(0, 500, 5)
+        kernels.top_k(similarities.block(0, 500).T, 5)
         reduction.cheapest_partners(costs.blocks(2**30), len(large.words))
     assert 0 < watcher.waits <= 40
     assert torch.float64 not in watcher.dtypes
@@ -157,11 +159,11 @@ def test_running_out_of_memory_shrinks_the_block_and_changes_nothing(
 ):
     expected, original, refused = saved(LEARNERS[name]().fit(small)), getattr(owner, method), []
 
-    def cramped(self, start, stop):
+    def cramped(self, start, stop, *others):
         if stop - start > 7:
             refused.append(stop - start)
             raise torch.OutOfMemoryError("CUDA out of memory")
-        return original(self, start, stop)
+        return original(self, start, stop, *others)
 
     monkeypatch.setattr(owner, method, cramped)
     assert saved(LEARNERS[name]().fit(small)) == expected

@@ -23,7 +23,7 @@ from wsdcluster import (
     storage,
 )  # fmt: skip
 from wsdcluster.files import check_output, replacing
-from wsdcluster.similarity import lin
+from wsdcluster.similarity import neighbours
 
 FIXTURES = Path(__file__).parent / "fixtures" / "format-1"
 ESTIMATORS = [TwoDClustering(), BrownClustering(4), ContextClustering(4), LinThesaurus(3)]
@@ -158,7 +158,7 @@ class Interrupted(Checkpoint):
     ids=["mdl", "merging", "exact", "brown", "brown-auto", "lin"],
 )
 def test_resuming_gives_the_unbroken_result(estimator, after, monkeypatch, caplog):
-    monkeypatch.setattr(lin, "_ROWS_PER_ROUND", 100)
+    monkeypatch.setattr(neighbours, "_ROWS_PER_ROUND", 100)
     caplog.set_level("INFO", "wsdcluster")
     counts = counted(planted_text(classes=9, size=150, lines=1500))
     clone(estimator).fit(counts).save("unbroken")

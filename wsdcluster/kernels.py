@@ -114,8 +114,9 @@ def expand_ranges(starts: Tensor, stops: Tensor) -> tuple[Tensor, Tensor]:
     """Lay ranges end to end. For each element: the range it came from, and its value."""
     lengths = stops - starts
     owner = torch.repeat_interleave(lengths)
-    shift = stops - lengths.cumsum(0)
-    return owner, shift.index_select(0, owner).add_(arange(len(owner), owner))
+    shift = stops - lengths.cumsum(0, dtype=lengths.dtype)
+    position = torch.arange(len(owner), dtype=owner.dtype, device=owner.device)
+    return owner, position.add_(shift.index_select(0, owner))
 
 
 def join(queries: Tensor, sorted_ids: Tensor) -> tuple[Tensor, Tensor]:
@@ -134,7 +135,8 @@ def ratio(numerator: Tensor, denominator: Tensor) -> Tensor:
 def top_k(scores: Tensor, k: int) -> tuple[Tensor, Tensor]:
     """Values and columns [R, k] of the largest non-negative float32 scores [R, N] in each row.
 
-    Ties go to the lower column on every device, which `torch.topk` does not promise.
+    Ties go to the lower column on every device, which `torch.topk` does not promise. On a
+    CPU it is fastest on the transpose of a contiguous matrix.
     """
     rows, width = scores.shape
     span = 16
@@ -142,14 +144,24 @@ def top_k(scores: Tensor, k: int) -> tuple[Tensor, Tensor]:
     if width > 2 * span * k:
         # The k best cells lie in the k spans with the best maxima: only those are searched.
         whole = width // span * span
-        _, spans = top_k(scores[:, :whole].unflatten(1, (-1, span)).amax(2), k)
+        _, spans = top_k(scores.T[:whole].unflatten(0, (-1, span)).amax(1).T, k)
         inside = (spans[:, :, None] * span + arange(span, scores)).flatten(1)
         columns = torch.cat([inside, columns[:, whole:]], 1)
         scores = scores.gather(1, columns)
-    # Non-negative floats order as their bit patterns do.
-    keys = (scores.contiguous().view(torch.int32).long() << 32).sub_(columns)
-    best = keys.topk(min(k, width), dim=1).indices
+    best = rank_keys(scores, columns).topk(min(k, width), dim=1).indices
     return scores.gather(1, best), columns.gather(1, best)
+
+
+def rank_keys(scores: Tensor, indices: Tensor) -> Tensor:
+    """Integers that order as non-negative float32 scores do, and then by the lower index."""
+    bits = scores.contiguous().view(torch.int32)  # They order as the floats themselves.
+    return (bits.long() << 32).sub_(indices)
+
+
+def unranked(keys: Tensor) -> tuple[Tensor, Tensor]:
+    """The scores and the indices in `rank_keys`."""
+    bits = (keys + (2**32 - 1)) >> 32
+    return bits.int().view(torch.float32), (bits << 32).sub_(keys)
 
 
 def mixed(*columns: Tensor | int) -> Tensor:

@@ -2,10 +2,12 @@ import random
 
 import oracles
 import pytest
+import torch
 from samples import counted, planted_text, random_table, triples
 
 from wsdcluster import Counts, InputError, LinThesaurus
-from wsdcluster.similarity import lin, lin_kernel
+from wsdcluster.similarity import lin_kernel, neighbours
+from wsdcluster.similarity.information import information
 
 
 def generated(seed):
@@ -25,7 +27,8 @@ def generated(seed):
 @pytest.mark.parametrize(("block", "share"), [(1, 0.0), (4, 0.2), (64, 1.0)])
 @pytest.mark.parametrize("seed", range(2))
 def test_lin_equals_the_oracle_at_any_block_size(monkeypatch, seed, block, share):
-    monkeypatch.setattr(lin, "_CPU_BLOCK", block)
+    monkeypatch.setattr(neighbours, "CPU_BLOCK", block)
+    monkeypatch.setattr(neighbours, "_ROWS_PER_ROUND", 3)
     monkeypatch.setattr(lin_kernel, "_FREQUENT_SHARE", share)
     counts = generated(seed)
     expected, model = oracles.lin_similarities(triples(counts)), LinThesaurus(6).fit(counts)
@@ -37,6 +40,20 @@ def test_lin_equals_the_oracle_at_any_block_size(monkeypatch, seed, block, share
         for other, score in model.similar(word):
             assert score == pytest.approx(expected[word, other], abs=1e-6)
             assert model.similarity(word, other) == pytest.approx(score, abs=1e-6)
+
+
+@pytest.mark.parametrize("k", [1, 5, 40])
+def test_half_the_matrix_gives_the_neighbours_of_the_whole(monkeypatch, k):
+    monkeypatch.setattr(neighbours, "_ROWS_PER_ROUND", 70)
+    monkeypatch.setattr(lin_kernel, "_FREQUENT_SHARE", 0.03)
+    counts = counted(planted_text(size=150, lines=300))  # Rare words, with many equal scores.
+    table = information(counts, len(counts.words))
+    whole = lin_kernel.Similarities(table).block(0, len(counts.words))
+    assert torch.equal(whole, whole.T)
+    expected = whole.sort(dim=1, descending=True, stable=True)
+    scores, words = neighbours.nearest_words(table, k, torch.device("cpu"))
+    assert torch.equal(scores, expected.values[:, :k].clamp(max=1))
+    assert torch.equal(words, expected.indices[:, :k].masked_fill(scores == 0, -1))
 
 
 def test_positional_contexts_find_the_planted_classes():

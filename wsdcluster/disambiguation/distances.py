@@ -8,8 +8,7 @@ import torch
 from torch import Tensor
 
 from wsdcluster import kernels
-from wsdcluster.device import in_blocks
-from wsdcluster.similarity.lin_kernel import Similarities
+from wsdcluster.similarity.neighbours import nearest_words
 from wsdcluster.table import Table
 
 
@@ -25,11 +24,8 @@ class DistanceLearner:
         rank = torch.full_like(fills, -1).index_copy_(0, common, kernels.arange(len(common), word))
         shape = len(common), int(slot.max()) + 1
         hypothesis = Table.of(rank[word], slot, kernels.arange(len(word), word) + 1, shape)
-        overlap = Similarities(Table.of(rank[word], slot, values.float(), shape))
-        k = min(neighbours, len(common))
-        near = torch.cat(
-            list(in_blocks(lambda a, b: overlap.neighbours(a, b, k)[1], 0, len(common), 64))
-        )
+        overlap = Table.of(rank[word], slot, values.float(), shape)
+        _, near = nearest_words(overlap, min(neighbours, len(common)), word.device)
         own = kernels.arange(len(common), word)[:, None].expand_as(near)[near >= 0]
         low, high = torch.minimum(own, near[near >= 0]), torch.maximum(own, near[near >= 0])
         pairs = Table.of(high, low, torch.ones_like(low), (len(common), len(common)))

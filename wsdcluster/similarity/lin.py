@@ -1,66 +1,26 @@
 """Lin's distributional thesaurus, as Calvo, Gelbukh and Kilgarriff (2005) use it."""
 
 from dataclasses import dataclass
-from functools import partial
-from itertools import chain, pairwise
 from typing import Any, Self
 
 import torch
 from torch import Tensor
 
-from wsdcluster import distributed, kernels
+from wsdcluster import kernels
 from wsdcluster.checkpoint import Checkpoint
 from wsdcluster.counts import Counts, Vocabulary, context_name
 from wsdcluster.device import (
     DEFAULT_MEMORY,
-    block_length,
-    in_blocks,
-    in_parallel,
     require_memory,
     resolve_device,
 )
 from wsdcluster.errors import InputError, require_at_least
 from wsdcluster.estimator import Model, learned
-from wsdcluster.progress import progress
-from wsdcluster.similarity.lin_kernel import Similarities, information
+from wsdcluster.similarity.information import information
+from wsdcluster.similarity.neighbours import nearest_words
 from wsdcluster.table import Table
 
-_CPU_BLOCK = 64
-_ROWS_PER_ROUND = 4096  # Between checkpoints, and between exchanges with other processes.
 _BYTES_PER_TRIPLE = 300
-
-
-def nearest_words(
-    table: Table,
-    k: int,
-    device: torch.device,
-    spare: int = 2**30,
-    checkpoint: Checkpoint | None = None,
-) -> tuple[Tensor, Tensor]:
-    """Scores and neighbours [words, k] from positive information. Processes share the rows."""
-    checkpoint, size = checkpoint or Checkpoint(), table.shape[0]
-    saved = checkpoint.start({"k": k}, table.keys, table.values)
-    scores, words = saved.get("scores", []), saved.get("words", [])
-    similarities = Similarities(table.moved(device))
-    length = block_length(device, spare, 40 * size * torch.get_num_threads(), _CPU_BLOCK)
-    step = _ROWS_PER_ROUND * distributed.world()[1]
-
-    def search(first: int, end: int) -> list[tuple[Tensor, Tensor]]:
-        return list(in_blocks(partial(similarities.neighbours, k=k), first, end, length))
-
-    with progress("Comparing words", size) as advance:
-        for start in range(sum(map(len, words)), size, step):
-            first, end = distributed.my_share(start, min(size, start + step))
-            # Gathering and scattering use one core each, so on a CPU the blocks run side by side.
-            cuts = [*range(first, end, length if device.type == "cpu" else step), end]
-            parts = in_parallel(lambda span: search(*span), pairwise(cuts))
-            empty = torch.zeros((0, k), device=device)
-            found = zip((empty, empty.long()), *chain(*parts), strict=True)
-            new_scores, new_words = (distributed.concatenate(torch.cat(x)).cpu() for x in found)
-            scores, words = [*scores, new_scores], [*words, new_words]
-            checkpoint.reached(scores=scores, words=words)
-            advance(start + step)
-    return torch.cat(scores), torch.cat(words)
 
 
 @dataclass(eq=False)

@@ -1,9 +1,10 @@
-"""Lin's similarity for all pairs of words, a block at a time.
+"""Lin's similarity for pairs of words, a block at a time.
 
 With I the positive information matrix and B its 0/1 pattern, the similarities are
 (I B^T + B I^T) / (s + s^T), where s holds the row sums of I. The frequent contexts go through
-`embedding_bag` against a dense block; the others are joined pair by pair. Neither way depends on
-the block size or the thread count, so the scores are the same to the last bit.
+`embedding_bag` against a dense block; the others are joined pair by pair. Every sum runs in the
+order of the contexts, so a pair's score is the same to the last bit from either side, at any block
+size and at any thread count.
 """
 
 import torch
@@ -11,84 +12,88 @@ from torch import Tensor
 from torch.nn.functional import embedding_bag
 
 from wsdcluster import kernels
-from wsdcluster.counts import Counts
 from wsdcluster.table import Table
 
-_FREQUENT_SHARE = 0.006
-_MOST_FREQUENT = 4096
-
-
-def information(counts: Counts, words: int) -> Table:
-    """Positive log(|w,r,w'| |*,r,*| / (|w,r,*| |*,r,w'|)) for the first `words` words."""
-    table = counts.contexts()
-    relation, relations = table.columns // len(counts.words), 2 * len(counts.relations)
-    _, word_relation = torch.unique_consecutive(
-        table.rows * relations + relation, return_inverse=True
-    )
-    _, context = kernels.distinct(table.columns)
-
-    def pooled(group: Tensor) -> Tensor:
-        return kernels.sum_into(group, table.values, int(group.max()) + 1).index_select(0, group)
-
-    values = (table.values * pooled(relation) / (pooled(word_relation) * pooled(context))).log()
-    kept = ((values > 1e-12) & (table.rows < words)).nonzero()[:, 0]
-    return Table(
-        table.rows[kept], table.columns[kept], values[kept].float(), (words, table.shape[1])
-    )
+# A context is frequent if this share of the words has it. Its table must also stay in the cache.
+_FREQUENT_SHARE = 0.007
+_MOST_FREQUENT = 8192
 
 
 class Similarities:
-    """Scores of all words against a block of them."""
+    """Scores of a block of words against all the words from some point on."""
 
     def __init__(self, information: Table) -> None:
-        rows, values, words = information.rows, information.values, information.shape[0]
+        self.words = information.shape[0]
         self._sums = information.row_totals.clamp(min=1e-20)
         contexts, context = kernels.distinct(information.columns)
         holders = torch.bincount(context, minlength=len(contexts))
-        frequent = holders.argsort(descending=True, stable=True)[:_MOST_FREQUENT]
-        frequent = frequent[holders[frequent] > max(1, _FREQUENT_SHARE * words)]
-        slot = torch.full_like(holders, -1).index_copy_(
-            0, frequent, kernels.arange(len(frequent), rows)
+        least = max(1, int(_FREQUENT_SHARE * self.words))
+        if len(holders) > _MOST_FREQUENT:
+            least = max(least, int(holders.topk(_MOST_FREQUENT).values[-1]))
+        self._frequent = _Cells(information, context, holders > least)
+        # A context with one holder is never shared, and only counts in that word's sum.
+        self._rare = rare = _Cells(information, context, (holders > 1) & (holders <= least))
+        del context
+
+        # The rare cells again, by context and then by word.
+        by_context, order = kernels.sort_keys(rare.contexts.long())
+        self._holder_ends = kernels.group_starts(by_context, rare.width)[1:]
+        self._holders = rare.words.index_select(0, order)
+        self._holder_values = rare.values.index_select(0, order)
+        self._holder_keys = by_context.mul_(self.words).add_(self._holders)
+
+    def block(self, start: int, stop: int, first: int = 0) -> Tensor:
+        """[words - first, stop - start] similarities, with 0 for a word and itself.
+
+        The rows are the words from `first` on, which is at most `start`.
+        """
+        shared = self._in_frequent_contexts(start, stop, first)
+        self._add_rare_contexts(shared, start, stop, first)
+        shared[start - first : stop - first].fill_diagonal_(0)
+        return shared.div_(self._sums[first:, None] + self._sums[start:stop])
+
+    def _in_frequent_contexts(self, start: int, stop: int, first: int) -> Tensor:
+        frequent = self._frequent
+        own, others = frequent.between(start, stop), frequent.between(first, self.words)
+        place = frequent.contexts[own].long(), frequent.words[own].long() - start
+        bags, offsets = frequent.contexts[others], frequent.starts[first:-1] - others.start
+        block = self._sums.new_zeros((max(1, frequent.width), stop - start))
+        block[place] = frequent.values[own]
+        from_block = embedding_bag(bags, block, offsets, mode="sum")
+        from_others = embedding_bag(
+            bags, block.sign_(), offsets, mode="sum", per_sample_weights=frequent.values[others]
         )
-        slot = slot[context]
+        return from_block.add_(from_others)
 
-        dense = slot >= 0
-        self._frequent = Table(
-            rows[dense], slot[dense], values[dense], (words, max(1, len(frequent)))
+    def _add_rare_contexts(self, shared: Tensor, start: int, stop: int, first: int) -> None:
+        rare = self._rare
+        own = rare.between(start, stop)
+        context = rare.contexts[own].long()
+        begins = torch.searchsorted(self._holder_keys, context * self.words + first)
+        cell, holder = kernels.expand_ranges(begins.int(), self._holder_ends[context].int())
+        width = stop - start
+        column = rare.words[own] - start - first * width
+        target = column.index_select(0, cell).add_(
+            self._holders.index_select(0, holder), alpha=width
         )
-        self._bags = torch.stack([2 * slot[dense], 2 * slot[dense] + 1], 1).flatten()
-        self._weights = torch.stack([values[dense], torch.ones_like(values[dense])], 1).flatten()
-        sparse = ~dense & (holders[context] > 1)
-        self._rare = Table(rows[sparse], context[sparse], values[sparse], (words, len(contexts)))
-        self._holders = self._rare.transposed()
-        self._starts = self._frequent.starts.tolist(), self._rare.starts.tolist()
-
-    def block(self, start: int, stop: int) -> Tensor:
-        """[words, stop - start] similarities, with 0 for a word and itself."""
-        frequent, width = self._frequent, stop - start
-        cells = slice(self._starts[0][start], self._starts[0][stop])
-        dense = self._sums.new_zeros((frequent.shape[1], 2, width))
-        place = frequent.columns[cells], frequent.rows[cells] - start
-        dense[:, 0][place], dense[:, 1][place] = 1, frequent.values[cells]
-        shared = embedding_bag(
-            self._bags, dense.view(-1, width), 2 * frequent.starts[:-1], mode="sum",
-            per_sample_weights=self._weights,
-        )  # fmt: skip
-
-        rare, holders = self._rare, self._holders
-        cells = slice(self._starts[1][start], self._starts[1][stop])
-        context = rare.columns[cells]
-        own, other = kernels.expand_ranges(holders.starts[context], holders.starts[context + 1])
-        target = holders.columns.index_select(0, other) * width + (
-            rare.rows[cells] - start
-        ).index_select(0, own)
-        both = holders.values.index_select(0, other) + rare.values[cells].index_select(0, own)
+        both = (
+            rare.values[own].index_select(0, cell).add_(self._holder_values.index_select(0, holder))
+        )
         shared.view(-1).index_add_(0, target, both)
 
-        shared[start:stop].fill_diagonal_(0)
-        return shared.div_(self._sums[:, None] + self._sums[start:stop])
 
-    def neighbours(self, start: int, stop: int, k: int) -> tuple[Tensor, Tensor]:
-        """Scores and words [stop - start, k], best first. A word of -1 fills a short list."""
-        scores, words = kernels.top_k(self.block(start, stop).T, k)
-        return scores.clamp(max=1), words.masked_fill(scores <= 0, -1)
+class _Cells:
+    """The cells of a table in some of its contexts, by word, with 32-bit indices."""
+
+    def __init__(self, table: Table, context: Tensor, chosen: Tensor) -> None:
+        kept = chosen.index_select(0, context).nonzero()[:, 0]
+        self.width = int(chosen.sum())
+        self.contexts = (chosen.cumsum(0) - 1).int().index_select(0, context.index_select(0, kept))
+        self.words = table.rows.index_select(0, kept).int()
+        self.values = table.values.index_select(0, kept)
+        self.starts = torch.searchsorted(kept, table.starts).int()
+        self._starts = self.starts.tolist()
+
+    def between(self, start: int, stop: int) -> slice:
+        """Where the cells of a range of words lie."""
+        return slice(self._starts[start], self._starts[stop])

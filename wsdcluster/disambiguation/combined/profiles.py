@@ -23,7 +23,7 @@ from wsdcluster.counts import Counts, Vocabulary
 from wsdcluster.disambiguation.evidence import Evidence
 from wsdcluster.disambiguation.relatives import relatives
 from wsdcluster.hierarchy.graph import Hierarchy
-from wsdcluster.similarity.lin_kernel import information
+from wsdcluster.similarity.information import information
 from wsdcluster.similarity.vectors import reduced_vectors
 from wsdcluster.storage import Storable
 from wsdcluster.table import Table

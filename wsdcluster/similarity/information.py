@@ -1,0 +1,56 @@
+"""How much each context says about each word: the weights of Lin's similarity."""
+
+import torch
+from torch import Tensor
+
+from wsdcluster import kernels
+from wsdcluster.counts import Counts
+from wsdcluster.table import Table
+
+_LEAST_INFORMATION = 1e-12
+
+
+def information(counts: Counts, words: int) -> Table:
+    """Positive log(|w,r,w'| |*,r,*| / (|w,r,*| |*,r,w'|)) for the first `words` words.
+
+    The columns are those of `Counts.contexts`.
+    """
+    size, relations = len(counts.words), len(counts.relations)
+    values = _of_triples(counts)
+    # A triple says as much about its head as about its dependent.
+    sides = (counts.head, counts.dependent, 0), (counts.dependent, counts.head, relations)
+    rows, columns, weights = [], [], []
+    for described, context, first_relation in sides:
+        kept = ((values > _LEAST_INFORMATION) & (described < words)).nonzero()[:, 0]
+        relation = counts.relation.index_select(0, kept).add_(first_relation)
+        rows.append(described.index_select(0, kept))
+        columns.append(relation.mul_(size).add_(context.index_select(0, kept)))
+        weights.append(values.index_select(0, kept))
+    # Each word's contexts already come in order, so a stable sort by word is enough.
+    ordered, order = kernels.sort_keys(_joined(rows))
+    return Table(
+        ordered,
+        _joined(columns).index_select(0, order),
+        _joined(weights).index_select(0, order),
+        (words, 2 * relations * size),
+    )
+
+
+def _of_triples(counts: Counts) -> Tensor:
+    """[triples] the information of each, in float32."""
+
+    def pooled(keys: Tensor) -> Tensor:
+        found, group = kernels.distinct(keys)
+        return kernels.sum_into(group, counts.values, len(found)).index_select(0, group)
+
+    size = len(counts.words)
+    expected = pooled(counts.relation * size + counts.head)
+    expected.mul_(pooled(counts.relation * size + counts.dependent))
+    return pooled(counts.relation).mul_(counts.values).div_(expected).log_().float()
+
+
+def _joined(parts: list[Tensor]) -> Tensor:
+    """Concatenate, and let go of the parts."""
+    whole = torch.cat(parts)
+    parts.clear()
+    return whole

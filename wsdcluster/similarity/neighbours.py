@@ -1,0 +1,118 @@
+"""The exact nearest neighbours of all words, from half of the similarity matrix.
+
+Rounds of words go from the last to the first. A round is scored against itself and all later words.
+That gives its own words their first neighbours, and offers the later words better ones. Words come
+by falling frequency, so the half that is left out is by far the dearer one.
+"""
+
+from dataclasses import dataclass, field
+from itertools import chain, pairwise
+
+import torch
+from torch import Tensor
+
+from wsdcluster import distributed, kernels
+from wsdcluster.checkpoint import Checkpoint
+from wsdcluster.device import block_length, in_blocks, in_parallel
+from wsdcluster.progress import progress
+from wsdcluster.similarity.lin_kernel import Similarities
+from wsdcluster.table import Table
+
+CPU_BLOCK = 64
+BYTES_PER_SCORE = 40  # With the pairs of rare contexts behind it.
+_ROWS_PER_ROUND = 512  # At least. Checkpoints, and exchanges between processes, follow rounds.
+_MOST_SCORES = 2**31 - 1  # A block is indexed in 32 bits.
+_LEAST_SCORE = 1e-30
+
+
+@dataclass(frozen=True)
+class _Found:
+    """The neighbours so far, as `kernels.rank_keys`, of the words from `first` on.
+
+    Offers (a word, and the key of a neighbour) wait until ranking them is worth a pass.
+    """
+
+    first: int
+    ranked: list[Tensor] = field(default_factory=list)
+    offers: list[Tensor] = field(default_factory=list)
+
+    def with_offers_ranked(self) -> "_Found":
+        best = torch.cat(self.ranked)
+        word, key = torch.cat([best.new_empty((0, 2)), *self.offers]).unbind(1)
+        word, order = kernels.sort_keys(word - self.first)
+        key, k = key[order], best.shape[1]
+        turn = kernels.arange(len(word), word) - torch.searchsorted(word, word)
+        while len(word):  # Up to k offers to each word at a time.
+            now = turn < k
+            words, row = torch.unique_consecutive(word[now], return_inverse=True)
+            offered = best.new_zeros((len(words), k)).index_put_((row, turn[now]), key[now])
+            best[words] = torch.cat([best[words], offered], 1).topk(k).values
+            word, key, turn = word[~now], key[~now], turn[~now] - k
+        return _Found(self.first, [best])
+
+    def thresholds(self) -> Tensor:
+        """The score that a neighbour of each word needs."""
+        scores, _ = kernels.unranked(torch.cat([part[:, -1] for part in self.ranked]))
+        return scores.clamp(min=_LEAST_SCORE)
+
+
+def nearest_words(
+    table: Table,
+    k: int,
+    device: torch.device,
+    spare: int = 2**30,
+    checkpoint: Checkpoint | None = None,
+) -> tuple[Tensor, Tensor]:
+    """Scores and neighbours [words, k], best first, from positive information.
+
+    A word of -1 fills a short list. Processes share the words of each round.
+    """
+    checkpoint, size = checkpoint or Checkpoint(), table.shape[0]
+    saved = checkpoint.start({"k": k}, table.keys, table.values)
+    found = _Found(size, [torch.empty((0, k), dtype=torch.long, device=device)])
+    if "ranked" in saved:  # A checkpoint of whole rows is of no use to this search.
+        parts = ([part.to(device) for part in saved[name]] for name in ("ranked", "offers"))
+        found = _Found(saved["first"], *parts)
+    similarities = Similarities(table.moved(device))
+    workers = torch.get_num_threads() if device.type == "cpu" else 1
+    length = block_length(device, spare, BYTES_PER_SCORE * size * workers, CPU_BLOCK)
+    length = min(length, _MOST_SCORES // size, max(CPU_BLOCK, size // 16))
+    step = max(_ROWS_PER_ROUND, length * workers) * distributed.world()[1]
+    with progress("Comparing words", size**2) as advance:
+        while found.first:
+            found = _next_round(similarities, found, max(0, found.first - step), length)
+            if 4 * sum(map(len, found.offers)) > k * (size - found.first):
+                found = found.with_offers_ranked()
+            checkpoint.reached(**vars(found))
+            advance((size - found.first) ** 2)
+    scores, words = kernels.unranked(found.with_offers_ranked().ranked[0].cpu())
+    return scores.clamp(max=1), words.masked_fill_(scores <= 0, -1)
+
+
+def _next_round(similarities: Similarities, found: _Found, first: int, length: int) -> _Found:
+    thresholds, k = found.thresholds(), found.ranked[0].shape[1]
+    device = thresholds.device
+
+    def compare(start: int, stop: int) -> tuple[Tensor, Tensor]:
+        scores = similarities.block(start, stop, first)
+        values, rows = kernels.top_k(scores.T, k)
+        own = values.new_zeros((stop - start, k), dtype=torch.long)
+        own[:, : values.shape[1]] = kernels.rank_keys(values, rows + first)
+
+        later = scores[found.first - first :]
+        hopeful = (later.amax(1) >= thresholds).nonzero()[:, 0]
+        later = later.index_select(0, hopeful)
+        row, column = (later >= thresholds[hopeful, None]).nonzero().unbind(1)
+        keys = kernels.rank_keys(later[row, column], column + start)
+        return own, torch.stack([hopeful[row] + found.first, keys], 1)
+
+    def search(span: tuple[int, int]) -> list[tuple[Tensor, Tensor]]:
+        return list(in_blocks(compare, *span, length))
+
+    begin, end = distributed.my_share(first, found.first)
+    # Gathering and scattering use one core each, so on a CPU the blocks run side by side.
+    blocks = in_parallel(search, pairwise([*range(begin, end, length), end]), device)
+    nothing = found.ranked[0][:0], found.ranked[0].new_empty((0, 2))
+    parts = zip(nothing, *chain(*blocks), strict=True)
+    own, offers = (distributed.concatenate(torch.cat(part)) for part in parts)
+    return _Found(first, [own, *found.ranked], [*found.offers, offers])
