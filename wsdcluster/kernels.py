@@ -176,3 +176,12 @@ def mixed(*columns: Tensor | int) -> Tensor:
 def power(values: Tensor, exponent: float | Tensor) -> Tensor:
     """For values >= 0 and a positive exponent. `pow` rounds differently with the thread count."""
     return (values.log() * exponent).exp()
+
+
+def earlier_in_group(groups: Tensor, weights: Tensor) -> Tensor:
+    """For each item, the total weight of the items before it in its group."""
+    ordered, order = sort_keys(groups)
+    weights = weights[order]
+    before = weights.cumsum(0) - weights
+    before = before - before[torch.searchsorted(ordered, ordered)]
+    return torch.empty_like(before).scatter_(0, order, before)

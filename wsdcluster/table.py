@@ -80,6 +80,12 @@ class Table(Storable):
         columns, order = kernels.sort_keys(self.columns)
         return Table(columns, self.rows[order], self.values[order], self.shape[::-1])
 
+    def select_rows(self, rows: Tensor) -> Table:
+        """The given rows, in the given order."""
+        row, cell = kernels.expand_ranges(self.starts[rows], self.starts[rows + 1])
+        columns, values = self.columns.index_select(0, cell), self.values.index_select(0, cell)
+        return Table(row, columns, values, (len(rows), self.shape[1]))
+
     def merge_rows(self, labels: Tensor, size: int) -> Table:
         """Add up the rows that share a label."""
         return Table.of(

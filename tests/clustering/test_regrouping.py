@@ -47,7 +47,7 @@ def test_no_reassignment_lengthens_the_description(uniform, seed):
 
 
 @pytest.mark.parametrize("uniform", [False, True])
-def test_the_fit_is_near_the_brute_force_gain_of_a_move(uniform):
+def test_the_gain_of_a_move_equals_brute_force_and_the_fit_is_near_it(uniform):
     dense, labels = random_table(0, 30, 6) + 1, torch.arange(30) % 3
     assignment = Assignment(Table.from_matrix(dense).to(CPU), labels, uniform)
     estimates = assignment.fit(0, 30) - assignment._staying()[:, None]
@@ -57,6 +57,8 @@ def test_the_fit_is_near_the_brute_force_gain_of_a_move(uniform):
         moved = labels.index_fill(0, torch.tensor(word), (word + 1) % 3)
         saved = before - oracles.data_bits(dense, classes(moved), columns, uniform)
         assert estimates[word, moved[word]] == pytest.approx(saved * math.log(2), abs=1)
+        exact = assignment.gain(torch.tensor([word]), moved[word, None])
+        assert exact == pytest.approx(saved * math.log(2), abs=1e-3)
     assert estimates.std() > 1.2
 
 

@@ -35,6 +35,7 @@ class Rules:
     targets: tuple[int, int] | None
     per_step: tuple[int | None, int | None]
     share: float
+    of_classes: bool = False  # Whether what merges is already classes of words.
 
     @property
     def is_exact(self) -> bool:
@@ -97,7 +98,7 @@ def merge_in_rounds(
             before = len(order)
             for side, partition in enumerate(sides):
                 most, below = rules.allowed(side, len(partition)), rules.threshold(table.shape[1])
-                table, merged = _step(table, partition, rules.uniform, most, below, spare)
+                table, merged = _step(table, partition, rules, most, below, spare)
                 table, order = table.transposed(), order + [side] * merged
             history = list(sides[0].merges), list(sides[1].merges), order
             if len(order) == before:
@@ -110,16 +111,20 @@ def merge_to_root(table: Table, partition: Partition, rules: Rules, spare: int) 
     """Finish the tree over the rows of `table`, the classes of `partition`, with columns fixed."""
     while len(partition) > 1:
         most = max(1, int(rules.share * len(partition)))
-        table, _ = _step(table, partition, rules.uniform, most, math.inf, spare)
+        table, _ = _step(table, partition, rules, most, math.inf, spare)
 
 
 def _step(
-    table: Table, partition: Partition, uniform: bool, most: int, below: float, spare: int
+    table: Table, partition: Partition, rules: Rules, most: int, below: float, spare: int
 ) -> tuple[Table, int]:
     if most < 1:
         return table, 0
-    costs = MergeCosts(table, working_dtype(table), partition.sizes() if uniform else None)
-    pairs = disjoint_pairs(*cheapest_partners(costs.blocks(spare), len(partition)), most, below)
+    sizes = partition.sizes() if rules.uniform else None
+    costs = MergeCosts(table, working_dtype(table, rules.of_classes), sizes)
+    proposals = cheapest_partners(costs.blocks(spare), len(partition))
+    # Without a threshold, the proposals after a clash may join classes that are not alike at all.
+    heard = most if rules.of_classes and below == math.inf else None
+    pairs = disjoint_pairs(*proposals, most, below, heard)
     renumbering = partition.merge(pairs)
     return table.merge_rows(renumbering, len(partition)), len(pairs)
 

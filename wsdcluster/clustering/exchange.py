@@ -205,11 +205,14 @@ class Exchange:
         sources, weight = self._labels[words], self._totals[words]
         cap = _FLOW_CAP * self._mass
         placing = sources > self.classes
-        inflow, outflow = _earlier_in_group(targets, weight), _earlier_in_group(sources, weight)
+        inflow, outflow = (
+            kernels.earlier_in_group(targets, weight),
+            kernels.earlier_in_group(sources, weight),
+        )
         admitted = (inflow == 0) | (inflow + weight <= cap[targets])
         admitted &= (outflow == 0) | (outflow + weight <= cap[sources])
         admitted &= (
-            _earlier_in_group(sources, torch.ones_like(sources)) + 1 < self._members[sources]
+            kernels.earlier_in_group(sources, torch.ones_like(sources)) + 1 < self._members[sources]
         )
         return admitted | placing
 
@@ -246,12 +249,3 @@ class Exchange:
         flat.index_copy_(0, (2 * first + 1) * size + second, values)
         self._weights[-2] = self._bigrams[:: size + 1].float().clamp_(min=EMPTY)
         self._weights[-1] = self._mass.float().clamp_(min=EMPTY)
-
-
-def _earlier_in_group(groups: Tensor, weights: Tensor) -> Tensor:
-    """For each item, the total weight of the items before it in its group."""
-    ordered, order = kernels.sort_keys(groups)
-    weights = weights[order]
-    before = weights.cumsum(0) - weights
-    before = before - before[torch.searchsorted(ordered, ordered)]
-    return torch.empty_like(before).scatter_(0, order, before)

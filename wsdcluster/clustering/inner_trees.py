@@ -14,10 +14,10 @@ from torch.nn.functional import embedding_bag, pad
 from wsdcluster import kernels
 from wsdcluster.clustering.merging import Partition, disjoint_pairs
 from wsdcluster.clustering.reduction import EMPTY, pooling_table, unshared_cost
-from wsdcluster.device import block_length, in_blocks, wide_float
+from wsdcluster.device import block_length, in_blocks
 from wsdcluster.table import Table
 
-_REACH = 16  # Eight times this keeps only 0.3% more information at any cut of the Brown corpus.
+_REACH = 12  # Ten times this keeps only 0.6% more information at any cut of the Brown corpus.
 _SHARE = 0.4
 _CPU_BYTES = 4 << 20
 
@@ -35,9 +35,8 @@ def merge_within_classes(profiles: Table, labels: Tensor, uniform: bool, spare: 
         )
         # Only the cheaper half may merge, so that frequent words wait until the rare have gathered.
         proposals = size - classes
-        dearest = float(cost.sort().values[proposals // 2])
         most = max(1, int(_SHARE * proposals))
-        pairs = disjoint_pairs(cost, partner, most, math.nextafter(dearest, math.inf))
+        pairs = disjoint_pairs(cost, partner, most, math.inf, heard=(proposals + 1) // 2)
         renumbering = partition.merge(pairs)
     return partition
 
@@ -52,7 +51,7 @@ def nearby_partners(
     place = kernels.inverse_order(line)
     reach = min(_REACH, int(labels.bincount().max()) - 1)
     band = _Band(
-        profiles.merge_rows(place, size),
+        profiles.select_rows(line),
         labels[line],
         None if sizes is None else sizes[line],
         reach,
@@ -70,8 +69,8 @@ class _Band:
     def __init__(self, table: Table, labels: Tensor, sizes: Tensor | None, reach: int) -> None:
         self._table, self._reach = table, reach
         self._starts = table.starts.tolist()
-        self._totals = table.row_totals.to(wide_float(labels.device))
-        self._labels, self._sizes = labels, None if sizes is None else sizes.to(self._totals.dtype)
+        self._totals = table.row_totals.float()
+        self._labels, self._sizes = labels, None if sizes is None else sizes.float()
 
     def cheapest(self, start: int, stop: int) -> tuple[Tensor, Tensor]:
         """The cost and the partner of each row of a block. Ties go to the nearest."""

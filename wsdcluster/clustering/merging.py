@@ -8,12 +8,17 @@ from wsdcluster import kernels
 from wsdcluster.hierarchy.dendrogram import Dendrogram, Merge
 
 
-def disjoint_pairs(cost: Tensor, partner: Tensor, most: int, below: float) -> list[Merge]:
-    """Up to `most` of the rows' proposals, cheapest first, no two sharing a row."""
+def disjoint_pairs(
+    cost: Tensor, partner: Tensor, most: int, below: float, heard: int | None = None
+) -> list[Merge]:
+    """Up to `most` of the rows' proposals, cheapest first, no two sharing a row.
+
+    With `heard`, only that many of the cheapest count, however many of them clash.
+    """
     costs, partners = cost.tolist(), partner.tolist()
     taken: set[int] = set()
     pairs: list[Merge] = []
-    for row in cost.argsort(stable=True).tolist():
+    for row in cost.argsort(stable=True)[:heard].tolist():
         if len(pairs) == most or not costs[row] < below:
             break
         if row not in taken and partners[row] not in taken:

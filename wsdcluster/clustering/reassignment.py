@@ -7,7 +7,7 @@ counts M and total N shortens the description of the data by
 
 nats, with h as in `kernels.pooling_entropy`. Up to a term that is the same for every class,
 h(x, M) is near x log(M + x / e). So a word's fit with all classes is one `embedding_bag` against a
-table of logarithms. The exact description length then decides whether the moves stand.
+table of logarithms. That picks each word's best class, and the exact gain decides on its move.
 """
 
 import math
@@ -24,7 +24,7 @@ from wsdcluster.device import block_length, in_blocks
 from wsdcluster.table import Table
 
 _LEAST_GAIN = 1e-3  # Nats. Less than this is rounding.
-_HALVINGS = 4
+_FLOW_CAPS = (math.inf, 0.3, 0.03)
 _CPU_CELLS = 1 << 21
 
 
@@ -49,20 +49,27 @@ class Assignment:
         joint = joint_nats(self.counts, sample_size, (len(self.counts), len(self.sizes)))
         return joint + emission_nats(totals, self.labels, sample_size, self.uniform)
 
+    @cached_property
+    def _weights(self) -> Tensor:
+        return self.counts.float()
+
     def improved(self, spare: int) -> "Assignment":
         """After one step, which empties no class and never lengthens the description.
 
-        Moves that each pay may not pay together. Then only the better half is tried, and so on.
+        Moves that each pay may not pay together. Then fewer are tried: the best, up to a share of
+        the mass of each class that they leave or join.
         """
         words, targets = self._moves(spare)
-        for _ in range(_HALVINGS):
-            if not len(words):
-                break
-            labels = self.labels.index_copy(0, words, targets)
+        weight, sources = self.profiles.row_totals[words], self.labels[words]
+        for cap in _FLOW_CAPS if len(words) else ():
+            admitted = torch.ones_like(words, dtype=torch.bool)
+            for classes in (sources, targets):
+                earlier = kernels.earlier_in_group(classes, weight)
+                admitted &= (earlier == 0) | (earlier + weight <= cap * self.masses[classes])
+            labels = self.labels.index_copy(0, words[admitted], targets[admitted])
             moved = Assignment(self.profiles, labels, self.uniform)
             if moved.nats < self.nats:
                 return moved
-            words, targets = words[: len(words) // 2], targets[: len(words) // 2]
         return self
 
     def misfit(self) -> Tensor:
@@ -83,12 +90,33 @@ class Assignment:
         if first == end:
             return fit
         columns, values, ids = distinct_cells(profiles.columns[first:end], counts)
-        logs = self.counts.float().index_select(0, columns)
+        logs = self._weights.index_select(0, columns)
         logs.add_(values.float()[:, None] / math.e).log_()
         offsets = profiles.starts[start:stop] - first
         return fit.add_(
             embedding_bag(ids, logs, offsets, mode="sum", per_sample_weights=counts.float())
         )
+
+    def gain(self, words: Tensor, targets: Tensor) -> Tensor:
+        """The exact nats saved by moving each word, alone, to a class other than its own."""
+        profiles = self.profiles
+        word, cell = kernels.expand_ranges(profiles.starts[words], profiles.starts[words + 1])
+        counts, totals = profiles.values.index_select(0, cell), profiles.row_totals[words]
+        first_of_column = profiles.columns.index_select(0, cell) * len(self.sizes)
+
+        def joining(classes: Tensor, is_member: bool) -> Tensor:
+            cells = first_of_column + classes.index_select(0, word)
+            theirs = self.counts.view(-1).index_select(0, cells) - counts * is_member
+            pooled = kernels.pooling_entropy(counts.float(), theirs.clamp_(min=0).float())
+            mass = (self.masses[classes] - totals * is_member).clamp_(min=0).float()
+            if self.uniform:
+                size = self.sizes[classes].float() - int(is_member)
+                apart = self._dilution(totals.float(), mass, size)
+            else:
+                apart = kernels.pooling_entropy(totals.float(), mass)
+            return kernels.sum_into(word, pooled, len(words)) - apart
+
+        return joining(targets, False) - joining(self.labels[words], True)
 
     def _dilution(self, total: Tensor, mass: Tensor, size: Tensor) -> Tensor:
         """What a word of `total` pays for sharing a class of that `mass` and `size`."""
@@ -114,9 +142,10 @@ class Assignment:
 
         def best_moves(start: int, stop: int) -> tuple[Tensor, Tensor, Tensor]:
             fit = self.fit(start, stop).scatter_(1, self.labels[start:stop, None], -torch.inf)
-            gain = fit.amax(1) - staying[start:stop]
-            hopeful = (gain > _LEAST_GAIN).nonzero()[:, 0]  # `argmax` costs far more than `amax`.
-            return hopeful + start, fit.index_select(0, hopeful).argmax(1), gain[hopeful]
+            # `argmax` costs far more than `amax`.
+            hopeful = (fit.amax(1) > staying[start:stop] + _LEAST_GAIN).nonzero()[:, 0]
+            words, targets = hopeful + start, fit.index_select(0, hopeful).argmax(1)
+            return words, targets, self.gain(words, targets)
 
         widest = int(self.profiles.starts.diff().max())
         each = 4 * classes * (widest + 3)
@@ -125,8 +154,8 @@ class Assignment:
         words, targets, gain = (torch.cat(part) for part in zip(*blocks, strict=True))
 
         # The word with the least to gain stays behind, so that its class goes on.
-        wish = torch.zeros_like(staying).index_copy_(0, words, gain)
+        wish = torch.zeros_like(staying).index_copy_(0, words, gain.clamp(min=0))
         wish[kernels.argmax_into(self.labels, -wish, classes)] = 0
         gain = wish[words]
-        order = gain.argsort(descending=True, stable=True)[: int((gain > 0).sum())]
+        order = gain.argsort(descending=True, stable=True)[: int((gain > _LEAST_GAIN).sum())]
         return words[order], targets[order]

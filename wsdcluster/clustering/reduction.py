@@ -24,9 +24,13 @@ _FLOAT32_CELLS = 20_000
 _CPU_BLOCK, _CPU_BYTES = 64, 8 << 20
 
 
-def working_dtype(table: Table) -> torch.dtype:
-    """float32 only where it is both exact enough and worth the rounding."""
-    narrow = table.total <= FLOAT32_EXACT and len(table.values) > _FLOAT32_CELLS
+def working_dtype(table: Table, of_classes: bool = False) -> torch.dtype:
+    """float32 only where it is both exact enough and worth the rounding.
+
+    Merging two whole classes costs thousands of times more than float32 rounds away.
+    """
+    exact_enough = of_classes or table.total <= FLOAT32_EXACT
+    narrow = exact_enough and len(table.values) > _FLOAT32_CELLS
     return torch.float32 if narrow else wide_float(table.values.device)
 
 

@@ -19,10 +19,10 @@ from wsdcluster.progress import progress
 from wsdcluster.table import Table
 
 FIRST_CLASSES = 256
-_SWEEPS_BEFORE_MERGING, _MOST_SWEEPS = 2, 8
-_MOST_CYCLES = 20
-# Shares of the description length: what a sweep, and a cycle, must save for another to follow.
-_SWEEP_GAIN, _CYCLE_GAIN = 1e-4, 4e-4
+_FEWEST_FOUNDERS = 32
+_LEAST_GROWTH = 0.03
+_FIRST_SWEEPS, _MOST_SWEEPS = 2, 8
+_LEAST_GAIN = 4e-4  # The share of the description that any stage must save for another to follow.
 
 
 @dataclass(frozen=True)
@@ -49,22 +49,31 @@ class Regrouping:
         self._rules, self._spare = rules, spare
 
     def search(self, checkpoint: Checkpoint, saved: dict) -> Grouping:
-        """Each cycle doubles the classes and lets them settle. It stands if the result is shorter."""
-        if saved:
-            rows, columns = (side.to(self._tables[0].rows.device) for side in saved["labels"])
-            best, cycle = Grouping((rows, columns), saved["steps"]), saved["cycle"]
-        with progress("Regrouping words") as advance:
-            if not saved:
-                best, cycle = self._settled(self._seeded()), 0
-                checkpoint.reached(**vars(best), cycle=cycle)
-            while cycle < _MOST_CYCLES:
-                trial = self._settled(self._split(best))
-                worth_another = best.bits - trial.bits > _CYCLE_GAIN * best.bits
+        """Each cycle adds classes and lets them settle. It stands if the result is shorter."""
+        with progress("Regrouping, classes so far") as advance:
+            if saved:
+                rows, columns = (side.to(self._tables[0].rows.device) for side in saved["labels"])
+                best, founders = Grouping((rows, columns), saved["steps"]), saved["founders"]
+            else:
+                best = self._settled(self._merged(self._swept(self._seeded(), _FIRST_SWEEPS)))
+                # Where merging left most of the first classes apart, there is room for many more.
+                founders = [
+                    classes
+                    if 4 * classes > 3 * FIRST_CLASSES
+                    else max(classes // 4, _FEWEST_FOUNDERS)
+                    for classes in best.shape
+                ]
+                checkpoint.reached(**vars(best), founders=founders)
+            while founders:
+                trial = self._merged(self._swept(self._split(best, founders), 1))
+                has_grown = sum(trial.shape) > (1 + _LEAST_GROWTH) * sum(best.shape)
+                if has_grown or _pays(best, trial):
+                    trial = self._settled(trial)
+                founders = _next_founders(best, trial)
                 if trial.bits < best.bits:
                     best = Grouping(trial.labels, [*best.steps, trial.steps[-1]])
-                cycle = cycle + 1 if worth_another else _MOST_CYCLES
-                checkpoint.reached(**vars(best), cycle=cycle)
-                advance(cycle)
+                checkpoint.reached(**vars(best), founders=founders)
+                advance(sum(best.shape))
         return best
 
     def profiles(self, labels: tuple[Tensor, Tensor], side: int) -> Table:
@@ -88,30 +97,28 @@ class Regrouping:
         )
         return self._started((rows, columns))
 
-    def _split(self, grouping: Grouping) -> Grouping:
+    def _split(self, grouping: Grouping, founders: list[int]) -> Grouping:
         """The words that fit their classes worst get a class each."""
         sides = []
         for side, labels in enumerate(grouping.labels):
-            classes = grouping.shape[side]
             misfit = self._assignment(grouping.labels, side).misfit()
-            founders = misfit.argsort(descending=True, stable=True)[:classes]
-            new_classes = kernels.arange(len(founders), labels) + classes
-            sides.append(kernels.distinct(labels.index_copy(0, founders, new_classes))[1])
+            worst = misfit.argsort(descending=True, stable=True)[: founders[side]]
+            new_classes = kernels.arange(len(worst), labels) + grouping.shape[side]
+            sides.append(kernels.distinct(labels.index_copy(0, worst, new_classes))[1])
         return self._started((sides[0], sides[1]))
 
     def _settled(self, grouping: Grouping) -> Grouping:
-        grouping = self._merged(self._swept(grouping, _SWEEPS_BEFORE_MERGING))
         while True:
             swept = self._swept(grouping, _MOST_SWEEPS)
             grouping = self._merged(swept)
-            if swept.bits - grouping.bits <= _SWEEP_GAIN * swept.bits:
+            if not _pays(swept, grouping):
                 return grouping
 
     def _swept(self, grouping: Grouping, most: int) -> Grouping:
         for _ in range(most):
-            before = grouping.bits
+            before = grouping
             grouping = self.reassigned(self.reassigned(grouping, 0), 1)
-            if before - grouping.bits <= _SWEEP_GAIN * before:
+            if not _pays(before, grouping):
                 break
         return grouping
 
@@ -139,3 +146,17 @@ class Regrouping:
         other = emission_nats(totals, labels[1 - side], rules.sample_size, rules.uniform)
         rows, columns = (int(torch.max(classes)) + 1 for classes in labels)
         return rows, columns, (assignment.nats + other) / kernels.LN2
+
+
+def _pays(before: Grouping, after: Grouping) -> bool:
+    return before.bits - after.bits > _LEAST_GAIN * before.bits
+
+
+def _next_founders(before: Grouping, after: Grouping) -> list[int]:
+    """How many new classes each side tries next: more where the last ones stayed. Empty to stop."""
+    if not _pays(before, after):
+        return []
+    return [
+        max(min(classes, 3 * (classes - earlier)), classes // 4, _FEWEST_FOUNDERS)
+        for earlier, classes in zip(before.shape, after.shape, strict=True)
+    ]

@@ -39,6 +39,7 @@ from wsdcluster.progress import log
 from wsdcluster.table import Table
 
 METHODS = ("mdl", "mdl-uniform", "brown-2d")
+_CLASS_HASTE = 2.5  # What a larger batch of merges gets wrong, the next sweep puts right.
 _BYTES_PER_CELL = 250  # The table, its transpose, and the sorts between them.
 
 
@@ -50,6 +51,7 @@ class TwoDClustering(Model):
     n_classes: classes a side, or (dependents, heads). `brown-2d` needs it; MDL chooses without it.
     b_n, b_v: merges a step among dependents and heads. 1 and 1 is the exact greedy sequence.
     batch_share: the share of a side's classes merged each step where its `b` is not given.
+    With reassignment it is 2.5 times that.
     relation: the relation to cluster. Without it, `+1` for text and otherwise all pooled.
     reassign: whether words move between classes. Without it, or with a `b`, the search is the
     paper's, which only merges and compares all pairs of words.
@@ -79,10 +81,11 @@ class TwoDClustering(Model):
         rules = self._rules(table)
         spare = self._spare_memory(table, rules.is_exact)
         checkpoint = checkpoint or Checkpoint()
-        reassigning = self.reassign and rules.per_step == (None, None)
+        reassigning = rules.of_classes
         settings = replace(self, reassign=reassigning)._deciding_params()
         saved = checkpoint.start(settings, table.keys, table.values)
-        work = table.to(precise_device(self.device, rules.is_exact or table.total > FLOAT32_EXACT))
+        needs_float64 = rules.is_exact or (table.total > FLOAT32_EXACT and not reassigning)
+        work = table.to(precise_device(self.device, needs_float64))
 
         apart = (kernels.arange(size, table.rows) for size in table.shape)
         start = *table.shape, description_length(table, next(apart), next(apart), rules.uniform)
@@ -198,8 +201,10 @@ class TwoDClustering(Model):
             targets = tuple(targets) if isinstance(targets, tuple | list) else (targets, targets)
             for wanted, words in zip(targets, table.shape, strict=True):
                 check_class_count(wanted, words)
-        uniform = self.method == "mdl-uniform"
-        return Rules(table.total, uniform, targets, (self.b_n, self.b_v), self.batch_share)
+        uniform, per_step = self.method == "mdl-uniform", (self.b_n, self.b_v)
+        reassigning = self.reassign and per_step == (None, None)
+        share = min(1, self.batch_share * _CLASS_HASTE) if reassigning else self.batch_share
+        return Rules(table.total, uniform, targets, per_step, share, reassigning)
 
     def _spare_memory(self, table: Table, exact: bool) -> int:
         rows, columns = table.shape

@@ -70,15 +70,7 @@ class Profiles(Storable):
     dense: Tensor
 
     def select(self, words: Tensor) -> "Profiles":
-        table = self.sparse
-        row, cell = kernels.expand_ranges(table.starts[words], table.starts[words + 1])
-        shape = len(words), table.shape[1]
-        return Profiles(
-            Table(
-                row, table.columns.index_select(0, cell), table.values.index_select(0, cell), shape
-            ),
-            self.dense.index_select(0, words),
-        )
+        return Profiles(self.sparse.select_rows(words), self.dense.index_select(0, words))
 
     def to(self, device: torch.device) -> "Profiles":
         return Profiles(self.sparse.moved(device), self.dense.to(device))
