@@ -44,7 +44,7 @@ class Checkpoint:
         deciding = {k: v for k, v in settings.items() if k not in ("device", "memory")}
         digest = hashlib.sha256(repr(deciding).encode())
         for tensor in data:
-            digest.update(tensor.cpu().contiguous().numpy().tobytes())
+            digest.update(tensor.cpu().contiguous().numpy().data)
         self._fingerprint = digest.hexdigest()
         if not self.resume:
             return {}

@@ -1,4 +1,4 @@
-"""Where the work runs and how much of it is held in memory at once."""
+"""Where the work runs and how it is cut into blocks."""
 
 import re
 from collections.abc import Callable, Iterable, Iterator
@@ -13,9 +13,7 @@ from wsdcluster.progress import log
 
 T = TypeVar("T")
 
-DEFAULT_MEMORY = "4GB"
 FLOAT32_EXACT = 2**24  # The counts that float32 holds without rounding.
-_UNITS = {"": 1, "K": 2**10, "M": 2**20, "G": 2**30, "T": 2**40}
 
 
 def resolve_device(name: str | torch.device = "auto") -> torch.device:
@@ -50,27 +48,6 @@ def precise_device(name: str, needs_float64: bool = True) -> torch.device:
         log.warning("MPS has no float64, which this work needs: using the CPU")
         return torch.device("cpu")
     return device
-
-
-def parse_memory(size: str | int) -> int:
-    """Bytes in a size such as "512MB" or "2.5G"."""
-    match = re.fullmatch(r"(\d+(?:\.\d+)?) *([KMGT]?)I?B?", str(size).strip().upper())
-    if not match:
-        raise SettingError(f"cannot read the memory size {size!r}. Write it like 512MB or 4GB.")
-    return int(float(match[1]) * _UNITS[match[2]])
-
-
-def require_memory(needed: int, budget: str | int, what: str, alternative: str) -> int:
-    """Refuse work that cannot fit the budget. Returns the bytes left over for blocks."""
-    allowed = parse_memory(budget)
-    if needed > allowed:
-        megabytes = -(-needed // 2**20)
-        size = f"{-(-megabytes // 1024)}GB" if megabytes > 2048 else f"{megabytes}MB"
-        raise ResourceError(
-            f"{what} needs about {size}, and the memory budget is {budget}. "
-            f"Pass --memory {size}, or {alternative}."
-        )
-    return allowed - needed
 
 
 def block_length(device: torch.device, spare: int, bytes_each: int, on_cpu: int) -> int:
@@ -118,15 +95,20 @@ def one_thread() -> Iterator[None]:
         torch.set_num_threads(threads)
 
 
+def workers(device: torch.device | None = None) -> int:
+    # A GPU is parallel by itself, and MPS must not be driven from two threads.
+    return torch.get_num_threads() if device is None or device.type == "cpu" else 1
+
+
 def in_parallel(
     work: Callable[[Any], T], items: Iterable[Any], device: torch.device | None = None
 ) -> list[T]:
     """Give each item a thread of its own, so that all cores work and the rounding stays the same."""
-    # A GPU is parallel by itself, and MPS must not be driven from two threads.
-    workers = torch.get_num_threads() if device is None or device.type == "cpu" else 1
     with (
         one_thread(),
-        ThreadPoolExecutor(workers, initializer=torch.set_num_threads, initargs=(1,)) as pool,
+        ThreadPoolExecutor(
+            workers(device), initializer=torch.set_num_threads, initargs=(1,)
+        ) as pool,
     ):
         try:
             return list(pool.map(work, items))

@@ -1,6 +1,7 @@
 """Tensor routines shared by the learners. Device and dtype follow the input; logs are natural."""
 
 import math
+from itertools import accumulate, pairwise
 
 import torch
 from torch import Tensor
@@ -117,6 +118,12 @@ def expand_ranges(starts: Tensor, stops: Tensor) -> tuple[Tensor, Tensor]:
     shift = stops - lengths.cumsum(0, dtype=lengths.dtype)
     position = torch.arange(len(owner), dtype=owner.dtype, device=owner.device)
     return owner, position.add_(shift.index_select(0, owner))
+
+
+def spans(weights: Tensor, most: int) -> list[slice]:
+    """Cut items [N] into runs that each weigh about `most`."""
+    _, lengths = torch.unique_consecutive(weights.cumsum(0) // most, return_counts=True)
+    return [slice(*ends) for ends in pairwise(accumulate(lengths.tolist(), initial=0))]
 
 
 def join(queries: Tensor, sorted_ids: Tensor) -> tuple[Tensor, Tensor]:

@@ -19,6 +19,7 @@ import torch
 
 from wsdcluster.errors import InputError
 from wsdcluster.files import PathLike, replacing
+from wsdcluster.memory import require_memory
 from wsdcluster.version import __version__
 
 FORMAT_VERSION = 1
@@ -82,6 +83,8 @@ def load(path: PathLike, *expected: type[Storable]) -> Any:
 def _read(path: PathLike) -> tuple[dict[str, Any], dict[str, np.ndarray]]:
     if not Path(path).is_file():
         raise InputError("no such model file. Check the path.", path)
+    # The mapped file, its arrays, and their indices widened to 64 bits.
+    require_memory(3 * Path(path).stat().st_size, f"opening {path}", "make a smaller model")
     try:
         with safetensors.safe_open(path, "numpy") as file:
             header = json.loads((file.metadata() or {})[_HEADER_KEY])

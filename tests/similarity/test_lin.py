@@ -46,6 +46,7 @@ def test_lin_equals_the_oracle_at_any_block_size(monkeypatch, seed, block, share
 def test_half_the_matrix_gives_the_neighbours_of_the_whole(monkeypatch, k):
     monkeypatch.setattr(neighbours, "_ROWS_PER_ROUND", 70)
     monkeypatch.setattr(lin_kernel, "_FREQUENT_SHARE", 0.03)
+    monkeypatch.setattr(lin_kernel, "_LEAST_PAIRS", 1)
     counts = counted(planted_text(size=150, lines=300))  # Rare words, with many equal scores.
     table = information(counts, len(counts.words))
     whole = lin_kernel.Similarities(table).block(0, len(counts.words))

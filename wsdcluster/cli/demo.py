@@ -21,6 +21,7 @@ def demo(
     ] = False,
     device: o.Device = None,
     threads: o.Threads = None,
+    memory: o.Memory = None,
     quiet: o.Quiet = False,
 ) -> None:
     """Cluster the words of Python's language reference, then attach prepositional phrases."""

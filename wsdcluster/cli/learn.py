@@ -29,13 +29,20 @@ def run(
     threads: o.Threads = None,
     seed: o.Seed = None,
     json: o.Json = False,
+    memory: o.Memory = None,
     quiet: o.Quiet = False,
 ) -> None:
     """Run the experiments of a config, print their figures and keep them in a folder."""
     from wsdcluster.evaluation.tables import filled_columns
     from wsdcluster.experiment import runner
 
-    flags = {"wordnet": wordnet, "device": device, "threads": threads, "seed": seed}
+    flags = {
+        "wordnet": wordnet,
+        "device": device,
+        "threads": threads,
+        "seed": seed,
+        "memory": memory,
+    }
     changes = [*(overrides or []), *(f"{key}={v}" for key, v in flags.items() if v is not None)]
     finished = runner.run(config, changes, output)
     if json:
@@ -65,6 +72,7 @@ def count(
     device: o.Device = None,
     threads: o.Threads = None,
     json: o.Json = False,
+    memory: o.Memory = None,
     quiet: o.Quiet = False,
 ) -> None:
     """Count once, for other commands to read. Use --extract for `train --corpus`."""

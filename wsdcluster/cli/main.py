@@ -8,6 +8,7 @@ from typing import Annotated, Any
 
 import typer
 
+from wsdcluster import memory
 from wsdcluster.cli import demo, learn, process, use
 from wsdcluster.errors import WsdclusterError
 from wsdcluster.version import __version__
@@ -37,7 +38,7 @@ def _with_clean_errors(command: Callable[..., None]) -> Callable[..., None]:
     @functools.wraps(command)
     def guarded(**arguments: Any) -> None:
         try:
-            with process.running(quiet=arguments.get("quiet", False)):
+            with process.running(arguments["quiet"]), memory.bounded(arguments["memory"]):
                 command(**arguments)
                 sys.stdout.flush()
         except BrokenPipeError:  # The reader has what it wants, as with `| head`.

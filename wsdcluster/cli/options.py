@@ -19,7 +19,10 @@ Set = Annotated[
 Device = Annotated[str | None, Option(help="auto (the default), cpu, cuda, cuda:N or mps.")]
 Threads = Annotated[int | None, Option(help="CPU threads. The default is all cores.")]
 Seed = Annotated[int | None, Option(help="For whatever is sampled. The default is 0.")]
-Memory = Annotated[str | None, Option(help="The memory budget. The default is 4GB.")]
+Memory = Annotated[
+    str | None,
+    Option(help="Bounds the process, as in 4GB. Default: most of what is free."),
+]
 Json = Annotated[bool, Option("--json", help="Print JSON.")]
 Quiet = Annotated[bool, Option("--quiet", "-q", help="Show no progress.")]
 

@@ -9,6 +9,7 @@ from wsdcluster.device import resolve_device
 from wsdcluster.experiment.config import ConfigFile
 from wsdcluster.experiment.estimators import LEARNERS, checked, method_name
 from wsdcluster.experiment.schema import Config
+from wsdcluster.memory import set_bound
 from wsdcluster.progress import log
 
 # Flags named as their config keys are, and flags that are settings of the chosen learner.
@@ -65,6 +66,7 @@ def configured(flags: dict[str, Any], task: str | None = None, announce: bool = 
         )
     with file.blamed():
         config = checked(file.config())
+    set_bound(config.memory)
     if config.threads:
         torch.set_num_threads(config.threads)
     device = resolve_device(config.device)

@@ -20,6 +20,7 @@ def similar(
     top_k: o.TopK = None,
     contexts: Annotated[int, Option(min=0, help="Show this many shared contexts for each.")] = 0,
     json: o.Json = False,
+    memory: o.Memory = None,
     quiet: o.Quiet = False,
 ) -> None:
     """Print a word's neighbours in a thesaurus, or its simset in a context model."""
@@ -62,6 +63,7 @@ def export(
     output: Annotated[
         Path | None, Option("--output", "-o", help="By default, standard output.")
     ] = None,
+    memory: o.Memory = None,
     quiet: o.Quiet = False,
 ) -> None:
     """Write a model in another tool's format."""
@@ -92,6 +94,7 @@ def predict(
     device: o.Device = None,
     threads: o.Threads = None,
     json: o.Json = False,
+    memory: o.Memory = None,
     quiet: o.Quiet = False,
 ) -> None:
     """Decide each PP or compound: its words, the decision, the head, the method and the scores."""
@@ -134,6 +137,7 @@ def evaluate(
     device: o.Device = None,
     threads: o.Threads = None,
     json: o.Json = False,
+    memory: o.Memory = None,
     quiet: o.Quiet = False,
 ) -> None:
     """Score decisions on labels, a thesaurus on ratings, or classes on a text and its tags."""
@@ -151,6 +155,7 @@ def evaluate(
 def report(
     subject: Annotated[str, Argument(metavar="MODEL_OR_RUN")],
     output: o.Output,
+    memory: o.Memory = None,
     quiet: o.Quiet = False,
 ) -> None:
     """Write one HTML file that shows a model or a run."""
@@ -166,6 +171,7 @@ def info(
     wordnet: o.Wordnet = None,
     device: o.Device = None,
     json: o.Json = False,
+    memory: o.Memory = None,
     quiet: o.Quiet = False,
 ) -> None:
     """Describe a saved model, counts or run, or without one this installation."""

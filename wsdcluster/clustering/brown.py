@@ -15,10 +15,11 @@ from wsdcluster.clustering.classes import WordClasses, check_class_count, typica
 from wsdcluster.clustering.exchange import Exchange
 from wsdcluster.clustering.merging import Partition
 from wsdcluster.counts import Counts, Vocabulary
-from wsdcluster.device import DEFAULT_MEMORY, FLOAT32_EXACT, precise_device, require_memory
+from wsdcluster.device import FLOAT32_EXACT, precise_device
 from wsdcluster.errors import InputError, SettingError, require_at_least
 from wsdcluster.estimator import Model, learned
 from wsdcluster.hierarchy.dendrogram import numbered_by_first
+from wsdcluster.memory import DEFAULT_MEMORY, require_memory
 from wsdcluster.progress import progress
 from wsdcluster.table import Table
 
@@ -90,6 +91,7 @@ class BrownClustering(Model):
         table = bigrams.with_boundary(pairs, counts.frequencies, size)
         table = table.to(precise_device(self.device, table.total > FLOAT32_EXACT))
 
+        self._spare(table, self.n_classes or 1)  # Refuses now, rather than after the first stage.
         given = _given_labels(init, words).to(table.rows.device)
         checkpoint = checkpoint or Checkpoint()
         saved = checkpoint.start(self.get_params(), table.keys, table.values, given)
@@ -135,10 +137,12 @@ class BrownClustering(Model):
     def _preview(self) -> list[dict[str, Any]]:
         return self.classes_.overview()
 
-    def _spare(self, table: Table, classes: int) -> int:
-        needed = _BYTES_PER_PAIR * len(table.values) + _BYTES_PER_CLASS_PAIR * classes**2
+    def _spare(self, table: Table, classes: int, bytes_per_pair: int = _BYTES_PER_PAIR) -> int:
+        needed = bytes_per_pair * len(table.values) + _BYTES_PER_CLASS_PAIR * classes**2
         what = f"making {classes:,} classes from {len(table.values):,} word pairs"
-        return require_memory(needed, self.memory, what, "raise --min-count or lower --classes")
+        alternative = "raise --min-count or lower --classes"
+        device = table.rows.device
+        return require_memory(needed, what, alternative, self.memory, device, room=needed // 3)
 
     def _first_state(self, table: Table, given: Tensor) -> _State:
         words, present = len(given), int(given.max()) + 1
@@ -172,7 +176,7 @@ class BrownClustering(Model):
         classes = int(labels.max()) + 1
         labels = torch.cat([labels, labels.new_full((1,), -1)]) % (classes + 1)
         by_class = table.merge(labels, labels, (classes + 1, classes + 1))
-        return bigrams.merged_classes(by_class, self._spare(table, classes), until)
+        return bigrams.merged_classes(by_class, self._spare(table, classes, 0), until)
 
     def _search(self, table: Table, state: _State, checkpoint: Checkpoint) -> _State:
         words = table.shape[0] - 1
@@ -185,6 +189,7 @@ class BrownClustering(Model):
                     state = self._stage(exchange, state)
                     checkpoint.reached(**vars(state))
                     advance(state.placed * 0.9)
+                del exchange  # The next one needs its memory.
                 if not state.choosing:
                     return state
                 state = self._choose(table, state)

@@ -18,10 +18,11 @@ from wsdcluster.clustering.classes import WordClasses, check_class_count, typica
 from wsdcluster.clustering.merging import PairQueue
 from wsdcluster.corpus.reading import SENTENCE_END, SENTENCE_START
 from wsdcluster.counts import Counts, Vocabulary
-from wsdcluster.device import DEFAULT_MEMORY, precise_device, require_memory
+from wsdcluster.device import precise_device
 from wsdcluster.errors import InputError, SettingError, require_at_least, require_choice
 from wsdcluster.estimator import Model, learned
 from wsdcluster.hierarchy.dendrogram import Dendrogram
+from wsdcluster.memory import DEFAULT_MEMORY, require_memory
 from wsdcluster.progress import progress
 from wsdcluster.storage import Storable
 from wsdcluster.table import Table
@@ -93,12 +94,8 @@ def merge_by_cosine(
 ) -> Dendrogram:
     """The whole tree over the rows of `beside`. Its costs are 1 - cosine."""
     size, place = len(beside), precise_device(device)
-    require_memory(
-        24 * size**2 + 32 * beside.numel(),
-        memory,
-        f"a tree over {size:,} items",
-        "lower --max-words",
-    )
+    needed = 24 * size**2 + 32 * beside.numel()
+    require_memory(needed, f"a tree over {size:,} items", "lower --max-words", memory, place)
     beside, frequencies = (x.to(place, torch.float64, copy=True) for x in (beside, frequencies))
     vectors = space.vectors(beside, frequencies)
     # Matrix products round differently with the thread count. The tolerance hides that from the

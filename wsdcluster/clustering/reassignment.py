@@ -137,7 +137,7 @@ class Assignment:
 
     def _moves(self, spare: int) -> tuple[Tensor, Tensor]:
         """The words that fit another class better, and those classes. The clearest come first."""
-        size, classes = len(self.labels), len(self.sizes)
+        classes = len(self.sizes)
         staying = self._staying()
 
         def best_moves(start: int, stop: int) -> tuple[Tensor, Tensor, Tensor]:
@@ -147,10 +147,10 @@ class Assignment:
             words, targets = hopeful + start, fit.index_select(0, hopeful).argmax(1)
             return words, targets, self.gain(words, targets)
 
-        widest = int(self.profiles.starts.diff().max())
-        each = 4 * classes * (widest + 3)
-        length = block_length(staying.device, spare, each, max(1, _CPU_CELLS // classes))
-        blocks = in_blocks(best_moves, 0, size, length)
+        # A word takes a few rows of `classes` floats, and at most one more for each of its cells.
+        length = block_length(staying.device, spare, 12 * classes, max(1, _CPU_CELLS // classes))
+        spans = kernels.spans(self.profiles.starts.diff() + 3, max(1, spare // (4 * classes)))
+        blocks = (b for span in spans for b in in_blocks(best_moves, span.start, span.stop, length))
         words, targets, gain = (torch.cat(part) for part in zip(*blocks, strict=True))
 
         # The word with the least to gain stays behind, so that its class goes on.

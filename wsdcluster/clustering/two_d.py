@@ -20,13 +20,7 @@ from wsdcluster.clustering.merging import Partition
 from wsdcluster.clustering.objective import description_length
 from wsdcluster.clustering.regrouping import Regrouping
 from wsdcluster.counts import Counts, Vocabulary
-from wsdcluster.device import (
-    DEFAULT_MEMORY,
-    FLOAT32_EXACT,
-    in_parallel,
-    precise_device,
-    require_memory,
-)
+from wsdcluster.device import FLOAT32_EXACT, in_parallel, precise_device
 from wsdcluster.errors import (
     InputError,
     SettingError,
@@ -35,12 +29,13 @@ from wsdcluster.errors import (
     require_share,
 )
 from wsdcluster.estimator import Model, added, learned
+from wsdcluster.memory import DEFAULT_MEMORY, require_memory
 from wsdcluster.progress import log
 from wsdcluster.table import Table
 
 METHODS = ("mdl", "mdl-uniform", "brown-2d")
 _CLASS_HASTE = 2.5  # What a larger batch of merges gets wrong, the next sweep puts right.
-_BYTES_PER_CELL = 250  # The table, its transpose, and the sorts between them.
+_BYTES_PER_CELL = 200  # The table, its transpose, and the sorts between them.
 
 
 @dataclass(eq=False)
@@ -79,13 +74,14 @@ class TwoDClustering(Model):
         """`X` is `Counts`, or a torch, numpy or scipy matrix of dependents by heads."""
         table, words, link = self._table(X)
         rules = self._rules(table)
-        spare = self._spare_memory(table, rules.is_exact)
         checkpoint = checkpoint or Checkpoint()
         reassigning = rules.of_classes
         settings = replace(self, reassign=reassigning)._deciding_params()
         saved = checkpoint.start(settings, table.keys, table.values)
         needs_float64 = rules.is_exact or (table.total > FLOAT32_EXACT and not reassigning)
-        work = table.to(precise_device(self.device, needs_float64))
+        device = precise_device(self.device, needs_float64)
+        spare = self._spare_memory(table, rules.is_exact, device)
+        work = table.to(device)
 
         apart = (kernels.arange(size, table.rows) for size in table.shape)
         start = *table.shape, description_length(table, next(apart), next(apart), rules.uniform)
@@ -206,14 +202,15 @@ class TwoDClustering(Model):
         share = min(1, self.batch_share * _CLASS_HASTE) if reassigning else self.batch_share
         return Rules(table.total, uniform, targets, per_step, share, reassigning)
 
-    def _spare_memory(self, table: Table, exact: bool) -> int:
+    def _spare_memory(self, table: Table, exact: bool, device: torch.device) -> int:
         rows, columns = table.shape
         needed = _BYTES_PER_CELL * (len(table.values) + rows + columns)
         alternative = "keep fewer words with --min-count or --max-words"
         if exact:
             needed += 8 * (rows * columns + rows**2 + columns**2 + 4 * max(rows, columns) ** 2)
             alternative = "leave out b_n=1 and b_v=1, or " + alternative
-        return require_memory(needed, self.memory, f"a {rows:,} x {columns:,} table", alternative)
+        what = f"a {rows:,} x {columns:,} table"
+        return require_memory(needed, what, alternative, self.memory, device, room=needed // 3)
 
     def _describe(self, table: Table, link: str) -> None:
         nouns, verbs = self.dependents_, self.heads_

@@ -12,11 +12,13 @@ from wsdcluster import distributed
 from wsdcluster.corpus.decoding import MAX_TOKEN_LENGTH, token_too_long
 from wsdcluster.corpus.tokens import TokenNumbers, Tokens
 from wsdcluster.counts import Counts, Vocabulary
+from wsdcluster.memory import require_memory
 from wsdcluster.progress import progress
 
 T = TypeVar("T")
 
 _PENDING_PAIRS = 1 << 21
+_BYTES_PER_PAIR, _BYTES_PER_WORD = 130, 200
 _PIECES_AHEAD = 8
 
 
@@ -117,6 +119,10 @@ def _ahead(items: Iterator[T]) -> Iterator[T]:
 def _gathered(words: list[str], frequencies: np.ndarray, tallies: list[_Tally]) -> Counts:
     for tally in tallies:
         tally.settle()
+    pairs = sum(len(tally.keys) for tally in tallies)
+    needed = _BYTES_PER_PAIR * pairs + _BYTES_PER_WORD * len(words)
+    what = f"counting {pairs:,} distinct word pairs"
+    require_memory(needed, what, "give less text or a smaller --window", room=2 * needed)
     keys = torch.from_numpy(np.concatenate([tally.keys for tally in tallies]))
     values = torch.from_numpy(np.concatenate([tally.counts for tally in tallies]))
     relation = torch.from_numpy(np.repeat(np.arange(len(tallies)), [len(t.keys) for t in tallies]))

@@ -14,7 +14,7 @@ from wsdcluster.corpus.normalize import Normalization, Normalizer
 from wsdcluster.corpus.options import ReadOptions
 from wsdcluster.corpus.wordlists import read_classes, read_vectors
 from wsdcluster.counts import Counts
-from wsdcluster.device import DEFAULT_MEMORY, resolve_device
+from wsdcluster.device import resolve_device
 from wsdcluster.disambiguation.decision import Decision
 from wsdcluster.disambiguation.evidence import Evidence
 from wsdcluster.disambiguation.method import Method
@@ -22,6 +22,7 @@ from wsdcluster.disambiguation.methods import SUPERVISED, UNSUPERVISED, build_ch
 from wsdcluster.errors import InputError, SettingError, require_choice, require_share
 from wsdcluster.estimator import Model, learned
 from wsdcluster.hierarchy.wordnet import find_wordnet
+from wsdcluster.memory import DEFAULT_MEMORY
 from wsdcluster.progress import log
 
 Question = Ambiguity | Sequence[str]

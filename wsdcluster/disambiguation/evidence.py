@@ -10,9 +10,9 @@ from wsdcluster.corpus.extraction import SEEN, Corpus
 from wsdcluster.corpus.normalize import Normalizer
 from wsdcluster.corpus.wordlists import WordVectors
 from wsdcluster.counts import Counts
-from wsdcluster.device import DEFAULT_MEMORY
 from wsdcluster.errors import SettingError
 from wsdcluster.hierarchy.wordnet import WordNet, missing_wordnet
+from wsdcluster.memory import DEFAULT_MEMORY
 from wsdcluster.similarity.lin import LinThesaurus
 
 _NEIGHBOURS, _THESAURUS_WORDS = 20, 8000

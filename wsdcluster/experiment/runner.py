@@ -28,6 +28,7 @@ from wsdcluster.experiment.config import ConfigFile, Trial
 from wsdcluster.experiment.estimators import Data, disambiguator, fit, input_files
 from wsdcluster.experiment.schema import Config
 from wsdcluster.files import PathLike, check_output
+from wsdcluster.memory import budget_bytes, set_bound
 from wsdcluster.progress import log
 from wsdcluster.storage import FORMAT_VERSION
 from wsdcluster.version import __version__
@@ -72,6 +73,7 @@ def run(
     """Run a YAML file, a shipped config or a mapping. By default the folder goes under `runs/`."""
     file = ConfigFile.read(config).override(overrides)
     trials, whole = file.trials(), file.config()
+    set_bound(max((trial.config.memory for trial in trials), key=budget_bytes))
     name = whole.name or "run"
     folder = Path(output or Path("runs", f"{_slug(name)}-{time.strftime('%Y%m%d-%H%M%S')}"))
     inputs = {path for trial in trials for path in input_files(trial.config)}

@@ -8,6 +8,7 @@ from typing import Annotated, Any, Literal
 from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, TypeAdapter, ValidationError
 
 from wsdcluster.errors import SettingError, did_you_mean
+from wsdcluster.memory import DEFAULT_MEMORY
 
 
 def _listed(value: Any) -> Any:
@@ -53,7 +54,7 @@ class Config(BaseModel):
     seed: int = Field(0, ge=0, lt=2**32)
     device: str = "auto"
     threads: int | None = Field(None, ge=1, le=4096)
-    memory: str = "4GB"
+    memory: str = DEFAULT_MEMORY
 
     @classmethod
     def of(cls, content: Mapping[str, Any]) -> "Config":

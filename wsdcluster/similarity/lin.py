@@ -9,18 +9,15 @@ from torch import Tensor
 from wsdcluster import kernels
 from wsdcluster.checkpoint import Checkpoint
 from wsdcluster.counts import Counts, Vocabulary, context_name
-from wsdcluster.device import (
-    DEFAULT_MEMORY,
-    require_memory,
-    resolve_device,
-)
+from wsdcluster.device import resolve_device
 from wsdcluster.errors import InputError, require_at_least
 from wsdcluster.estimator import Model, learned
+from wsdcluster.memory import DEFAULT_MEMORY, require_memory
 from wsdcluster.similarity.information import information
-from wsdcluster.similarity.neighbours import nearest_words
+from wsdcluster.similarity.neighbours import CPU_BLOCK, bytes_per_word, nearest_words
 from wsdcluster.table import Table
 
-_BYTES_PER_TRIPLE = 300
+_BYTES_PER_TRIPLE, _BYTES_PER_NEIGHBOUR = 120, 80
 
 
 @dataclass(eq=False)
@@ -52,14 +49,20 @@ class LinThesaurus(Model):
                 f"a thesaurus needs two words, and {size} are left. Lower --min-count."
             )
         k = min(self.top_k, size - 1)
-        needed = _BYTES_PER_TRIPLE * len(counts) + 24 * size * k
-        what = f"a thesaurus of {size:,} words"
-        spare = require_memory(needed, self.memory, what, "raise --min-count or lower --top-k")
+        device = resolve_device(self.device)
+        spare = require_memory(
+            _BYTES_PER_TRIPLE * len(counts) + _BYTES_PER_NEIGHBOUR * size * k,
+            f"a thesaurus of {size:,} words",
+            "raise --min-count or lower --top-k",
+            self.memory,
+            device,
+            room=CPU_BLOCK * bytes_per_word(size, device),
+        )
         self.words_ = Vocabulary(counts.words.items[:size])
         self.context_words_, self.relations_ = counts.words, counts.relations
         self.information_ = information(counts, size)
         self.scores_, self.neighbours_ = nearest_words(
-            self.information_, k, resolve_device(self.device), spare, checkpoint
+            self.information_, k, device, spare, checkpoint
         )
         return self
 

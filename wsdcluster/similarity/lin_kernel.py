@@ -17,6 +17,7 @@ from wsdcluster.table import Table
 # A context is frequent if this share of the words has it. Its table must also stay in the cache.
 _FREQUENT_SHARE = 0.007
 _MOST_FREQUENT = 8192
+_LEAST_PAIRS = 1 << 17
 
 
 class Similarities:
@@ -70,16 +71,17 @@ class Similarities:
         own = rare.between(start, stop)
         context = rare.contexts[own].long()
         begins = torch.searchsorted(self._holder_keys, context * self.words + first)
-        cell, holder = kernels.expand_ranges(begins.int(), self._holder_ends[context].int())
+        begins, ends = begins.int(), self._holder_ends[context].int()
         width = stop - start
-        column = rare.words[own] - start - first * width
-        target = column.index_select(0, cell).add_(
-            self._holders.index_select(0, holder), alpha=width
-        )
-        both = (
-            rare.values[own].index_select(0, cell).add_(self._holder_values.index_select(0, holder))
-        )
-        shared.view(-1).index_add_(0, target, both)
+        place, values = rare.words[own] - start - first * width, rare.values[own]
+        # A frequent word has far more pairs than scores, so they are joined a piece at a time.
+        for cells in kernels.spans(ends - begins, max(_LEAST_PAIRS, shared.numel() // 2)):
+            cell, holder = kernels.expand_ranges(begins[cells], ends[cells])
+            target = place[cells].index_select(0, cell)
+            target.add_(self._holders.index_select(0, holder), alpha=width)
+            both = values[cells].index_select(0, cell)
+            both.add_(self._holder_values.index_select(0, holder))
+            shared.view(-1).index_add_(0, target, both)
 
 
 class _Cells:

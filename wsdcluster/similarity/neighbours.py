@@ -13,13 +13,13 @@ from torch import Tensor
 
 from wsdcluster import distributed, kernels
 from wsdcluster.checkpoint import Checkpoint
-from wsdcluster.device import block_length, in_blocks, in_parallel
+from wsdcluster.device import block_length, in_blocks, in_parallel, workers
 from wsdcluster.progress import progress
 from wsdcluster.similarity.lin_kernel import Similarities
 from wsdcluster.table import Table
 
 CPU_BLOCK = 64
-BYTES_PER_SCORE = 40  # With the pairs of rare contexts behind it.
+_BYTES_PER_SCORE = 30  # With the pairs of rare contexts behind it.
 _ROWS_PER_ROUND = 512  # At least. Checkpoints, and exchanges between processes, follow rounds.
 _MOST_SCORES = 2**31 - 1  # A block is indexed in 32 bits.
 _LEAST_SCORE = 1e-30
@@ -56,6 +56,11 @@ class _Found:
         return scores.clamp(min=_LEAST_SCORE)
 
 
+def bytes_per_word(words: int, device: torch.device) -> int:
+    """The memory that each word of a block takes, with a block in every worker."""
+    return _BYTES_PER_SCORE * words * workers(device)
+
+
 def nearest_words(
     table: Table,
     k: int,
@@ -74,10 +79,9 @@ def nearest_words(
         parts = ([part.to(device) for part in saved[name]] for name in ("ranked", "offers"))
         found = _Found(saved["first"], *parts)
     similarities = Similarities(table.moved(device))
-    workers = torch.get_num_threads() if device.type == "cpu" else 1
-    length = block_length(device, spare, BYTES_PER_SCORE * size * workers, CPU_BLOCK)
+    length = block_length(device, spare, bytes_per_word(size, device), CPU_BLOCK)
     length = min(length, _MOST_SCORES // size, max(CPU_BLOCK, size // 16))
-    step = max(_ROWS_PER_ROUND, length * workers) * distributed.world()[1]
+    step = max(_ROWS_PER_ROUND, length * workers(device)) * distributed.world()[1]
     with progress("Comparing words", size**2) as advance:
         while found.first:
             found = _next_round(similarities, found, max(0, found.first - step), length)

@@ -21,9 +21,9 @@ from wsdcluster.corpus.reading import SENTENCE_END, SENTENCE_START, number_token
 from wsdcluster.corpus.sentence import Sentence
 from wsdcluster.corpus.sentences import joined_lines
 from wsdcluster.counts import Counts
-from wsdcluster.device import DEFAULT_MEMORY
 from wsdcluster.errors import InputError, did_you_mean, require_at_least
 from wsdcluster.estimator import Model, learned
+from wsdcluster.memory import DEFAULT_MEMORY
 
 _WINDOW = 2
 # Cosines grow with the corpus. The paper's threshold of 0.3 gave it simsets of this mean size.

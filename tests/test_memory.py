@@ -1,0 +1,119 @@
+import re
+import subprocess
+import sys
+import time
+from types import SimpleNamespace
+
+import numpy as np
+import pytest
+import torch
+import typer
+from samples import counted, planted_text
+
+from wsdcluster import LinThesaurus, ResourceError, memory
+from wsdcluster.cli.main import app
+from wsdcluster.memory import GB, MB
+from wsdcluster.similarity import neighbours
+from wsdcluster.similarity.lin_kernel import Similarities
+
+
+def advised(refusal):
+    return re.search(r"--memory ([\d.]+[MG]B)", str(refusal))[1]
+
+
+@pytest.fixture
+def host(monkeypatch, tmp_path):
+    """A host with 100 GB free, whose control groups are files of the test's."""
+    monkeypatch.setattr(
+        memory.psutil, "virtual_memory", lambda: SimpleNamespace(available=100 * GB)
+    )
+    monkeypatch.setattr(memory, "_CGROUPS", tmp_path / "groups")
+    monkeypatch.setattr(memory, "_OWN_CGROUPS", tmp_path / "own")
+
+
+def test_the_default_is_a_share_of_what_is_free_for_each_process(host, monkeypatch):
+    assert memory.budget_bytes("auto") == 80 * GB
+    monkeypatch.setenv("LOCAL_WORLD_SIZE", "4")
+    assert memory.budget_bytes("auto") == 20 * GB
+
+
+@pytest.mark.parametrize(
+    ("own", "folder", "names"),
+    [
+        ("0::/job/step", "job", "memory.max memory.current inactive_file"),
+        ("0::/", ".", "memory.max memory.current inactive_file"),
+        (
+            "5:cpu:/\n4:memory:/box",
+            "memory/box",
+            "memory.limit_in_bytes memory.usage_in_bytes total_inactive_file",
+        ),
+    ],
+)
+def test_a_containers_limit_counts(host, write, own, folder, names):
+    limit, usage, cache = names.split()
+    write("own", own)
+    write("groups/job/step/memory.max", "max\n")
+    write(f"groups/{folder}/{limit}", f"{8 * GB}\n")
+    write(f"groups/{folder}/{usage}", f"{5 * GB}\n")
+    write(f"groups/{folder}/memory.stat", f"anon 5\n{cache} {2 * GB}\n")
+    assert memory.free_on_host() == 5 * GB
+
+
+def test_blocks_on_a_gpu_follow_what_is_free_there(host, monkeypatch):
+    monkeypatch.setattr(torch.cuda, "mem_get_info", lambda device: (8 * GB, 24 * GB))
+    monkeypatch.setattr(torch.cuda, "memory_reserved", lambda device: 3 * GB)
+    monkeypatch.setattr(torch.cuda, "memory_allocated", lambda device: GB)
+    cuda = torch.device("cuda")
+    assert memory.require_memory(GB, "work", "less", "auto", cuda) == 7 * GB
+    assert memory.require_memory(GB, "work", "less", "3GB", cuda) == 2 * GB
+    with pytest.raises(ResourceError, match="cuda has 8GB to spare"):
+        memory.require_memory(9 * GB, "work", "less", "auto", cuda)
+
+
+def test_the_advised_size_leaves_room_for_whole_blocks(monkeypatch):
+    counts = counted(planted_text(size=400, lines=3000))
+    with pytest.raises(ResourceError) as refusal:
+        LinThesaurus(memory="100KB").fit(counts)
+    widths, block = [], Similarities.block
+
+    def noted(self, start, stop, first):
+        widths.append(stop - start)
+        return block(self, start, stop, first)
+
+    monkeypatch.setattr(Similarities, "block", noted)
+    LinThesaurus(memory=advised(refusal.value)).fit(counts)
+    assert max(widths) == neighbours.CPU_BLOCK
+
+
+def test_what_the_process_holds_counts_against_the_budget():
+    with memory.bounded("600MB"):
+        assert memory.require_memory(500 * MB, "work", "less") == 100 * MB
+        held = np.ones(500 * MB, dtype=np.uint8)
+        with pytest.raises(ResourceError, match="work needs about"):
+            memory.require_memory(500 * MB, "work", "less")
+    assert memory.require_memory(500 * MB, "work", "less", "600MB") == 100 * MB
+    del held
+
+
+def test_growth_that_no_plan_foresaw_is_stopped():
+    held = []
+    with pytest.raises(ResourceError, match="budget is 20MB"), memory.bounded("20MB"):
+        for _ in range(100):
+            held.append(np.ones(10 * MB, dtype=np.uint8))
+            time.sleep(0.01)
+    assert len(held) < 80
+
+
+def test_every_command_takes_the_flag():
+    for command in typer.main.get_command(app).commands.values():
+        assert any("--memory" in parameter.opts for parameter in command.params), command.name
+
+
+def test_reading_is_refused_with_a_size_that_serves_the_whole_command(write):
+    words = np.random.default_rng(0).integers(3000, size=500_000)
+    write("text", " ".join(map("w{}".format, words)))
+    command = [sys.executable, "-m", "wsdcluster", "thesaurus", "text", "-o", "model", "--memory"]
+    refused = subprocess.run([*command, "20MB"], capture_output=True, text=True)
+    assert refused.returncode == 2
+    assert "distinct word pairs needs about" in refused.stderr
+    subprocess.run([*command, advised(refused.stderr)], check=True)
