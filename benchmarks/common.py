@@ -26,6 +26,20 @@ def parser(description: str | None) -> argparse.ArgumentParser:
     return arguments
 
 
+def add_news(arguments: argparse.ArgumentParser) -> None:
+    arguments.add_argument(
+        "--news", type=Path, help="a large corpus in lower case, a tokenised sentence a line"
+    )
+
+
+def first_lines(text: Path, share: float, folder: str) -> Path:
+    """A copy of the start of a text."""
+    path = Path(folder, f"first-{share}.txt")
+    with text.open("rb") as whole:
+        path.write_bytes(whole.read(int(share * text.stat().st_size)) + whole.readline())
+    return path
+
+
 def brown_text(data: Path, folder: str) -> Path:
     """The Brown corpus, unpacked into a scratch folder: wcluster writes beside its input."""
     path = Path(folder, "brown.tok.txt")

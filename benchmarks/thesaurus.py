@@ -1,13 +1,20 @@
-"""Lin's top-50 neighbours on the Brown corpus, against a blocked scipy sparse product."""
+"""Lin's top-50 neighbours against sparse matrix products, and the thesaurus beside word2vec."""
 
+import argparse
+import sys
 import tempfile
+from functools import partial
+from pathlib import Path
 
 import numpy as np
 import torch
-from common import brown_text, parser, timed, wsdcluster
+from common import add_news, brown_text, parser, process, timed, wsdcluster
 from scipy import sparse
+from scipy.stats import spearmanr
+from sparse_dot_topn import sp_matmul_topn
 
-from wsdcluster import read_counts
+from wsdcluster import evaluate, load, read_counts
+from wsdcluster.corpus.wordlists import read_ratings
 from wsdcluster.similarity.information import information
 from wsdcluster.similarity.neighbours import nearest_words
 from wsdcluster.table import Table
@@ -15,16 +22,25 @@ from wsdcluster.table import Table
 WORDS, TOP_K, BLOCK = 10_000, 50, 500
 
 
-def with_scipy(table: Table) -> tuple[np.ndarray, np.ndarray]:
-    weights = sparse.csr_matrix(
-        (table.values.numpy(), (table.rows.numpy(), table.columns.numpy())), table.shape
-    )
+RATINGS = "EN-SIMLEX-999.txt", "EN-WS-353-SIM.txt", "EN-MEN-TR-3k.txt"
+_WORD2VEC = """
+import sys
+from gensim.models import Word2Vec
+model = Word2Vec(corpus_file=sys.argv[1], min_count=20, epochs=5, workers=int(sys.argv[2]))
+model.wv.save_word2vec_format(sys.argv[3], binary=True)
+"""
+
+
+def factors(table: Table) -> tuple[sparse.csr_matrix, sparse.csr_matrix]:
+    """Two sparse matrices whose product is the numerator of Lin's similarity."""
+    cells = table.values.numpy(), (table.rows.numpy(), table.columns.numpy())
+    weights = sparse.csr_matrix(cells, table.shape)
     pattern = weights.sign()
-    left, right = (
-        sparse.hstack([weights, pattern]).tocsr(),
-        sparse.hstack([pattern, weights]).T.tocsr(),
-    )
-    sums = np.asarray(weights.sum(1))[:, 0]
+    return sparse.hstack([weights, pattern]).tocsr(), sparse.hstack([pattern, weights]).T.tocsr()
+
+
+def with_scipy(table: Table) -> tuple[np.ndarray, np.ndarray]:
+    (left, right), sums = factors(table), table.row_totals.numpy()
     scores, words = [], []
     for start in range(0, WORDS, BLOCK):
         block = (left[start : start + BLOCK] @ right).toarray() / (
@@ -38,34 +54,57 @@ def with_scipy(table: Table) -> tuple[np.ndarray, np.ndarray]:
     return np.concatenate(scores), np.concatenate(words)
 
 
+def against_products(arguments: argparse.Namespace, text: Path) -> None:
+    table, device = information(read_counts(text, window=2), WORDS), torch.device(arguments.device)
+    slow, (expected_scores, expected) = timed(lambda: with_scipy(table))
+    print(f"scipy, which has one thread: {slow:.1f} s")
+    left, right = factors(table)
+    for threads in sorted({1, arguments.threads}):
+        torch.set_num_threads(threads)
+        rival, _ = timed(partial(sp_matmul_topn, left, right, TOP_K, n_threads=threads), repeats=3)
+        fast, (scores, words) = timed(lambda: nearest_words(table, TOP_K, device), repeats=3)
+        print(
+            f"{threads} threads: wsdcluster {fast:.2f} s; sparse_dot_topn, the numerator alone, "
+            f"{rival:.2f} s, or {rival / fast:.1f} times that"
+        )
+    pairs = zip(words.tolist(), expected.tolist(), strict=True)
+    shared = np.mean([len(set(ours) & set(theirs)) for ours, theirs in pairs]) / TOP_K
+    difference = np.abs(scores.numpy() - expected_scores).max()
+    print(f"neighbours shared {shared:.4%}; largest score difference {difference:.1g}")
+
+
+def beside_word2vec(arguments: argparse.Namespace, folder: str) -> None:
+    from gensim.models import KeyedVectors
+
+    lin, saved = f"{folder}/lin", f"{folder}/vectors"
+    ours = wsdcluster(arguments, "thesaurus", arguments.news, "--min-count", 20, "-o", lin)
+    print(f"Lin, {ours.figures['words']:,} words: {ours.seconds:.0f} s, {ours.gigabytes:.2f} GB")
+    theirs = process([sys.executable, "-c", _WORD2VEC, arguments.news, arguments.threads, saved])
+    print(f"word2vec: {theirs.seconds:.0f} s, {theirs.gigabytes:.2f} GB")
+    thesaurus, vectors = load(lin), KeyedVectors.load_word2vec_format(saved, binary=True)
+    for name in RATINGS:
+        path = arguments.data / "wordsim" / name
+        known = [
+            (vectors.similarity(first.lower(), second.lower()), rating)
+            for first, second, rating in read_ratings(path)
+            if first.lower() in vectors and second.lower() in vectors
+        ]
+        rho = spearmanr(*zip(*known, strict=True)).statistic
+        print(f"  {name}: Lin {evaluate(thesaurus, path)['spearman']:.2f}, word2vec {rho:.2f}")
+
+
 def main() -> None:
-    arguments = parser(__doc__).parse_args()
+    options = parser(__doc__)
+    add_news(options)
+    arguments = options.parse_args()
     with tempfile.TemporaryDirectory() as folder:
         text = brown_text(arguments.data, folder)
-        table = information(read_counts(text, window=2), WORDS)
-        slow, (expected_scores, expected) = timed(lambda: with_scipy(table), repeats=2)
-        print(f"scipy, which has one thread: {slow:.1f} s")
-        for threads in sorted({1, arguments.threads}):
-            torch.set_num_threads(threads)
-            fast, (scores, words) = timed(
-                lambda: nearest_words(table, TOP_K, torch.device(arguments.device)), repeats=2
-            )
-            print(f"wsdcluster, {threads} threads: {fast:.2f} s, {slow / fast:.1f} times faster")
-        shared = (
-            np.mean(
-                [
-                    len(set(a) & set(b))
-                    for a, b in zip(words.tolist(), expected.tolist(), strict=True)
-                ]
-            )
-            / TOP_K
-        )
-        difference = np.abs(scores.numpy() - expected_scores).max()
-        print(f"neighbours shared {shared:.4%}; largest score difference {difference:.1g}")
+        against_products(arguments, text)
         done = wsdcluster(arguments, "thesaurus", text, "-o", f"{folder}/model")
-        print(
-            f"whole command, {done.figures['words']:,} words: {done.seconds:.0f} s, {done.gigabytes:.2f} GB"
-        )
+        words = done.figures["words"]
+        print(f"whole command, {words:,} words: {done.seconds:.1f} s, {done.gigabytes:.2f} GB")
+        if arguments.news:
+            beside_word2vec(arguments, folder)
 
 
 if __name__ == "__main__":

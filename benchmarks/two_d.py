@@ -1,9 +1,11 @@
-"""2D-Clustering on bigram tables of the Brown corpus: the kernel, the whole run, and a rival."""
+"""2D-Clustering on bigram tables: whole commands, their growth, the kernel, and a rival."""
 
+import argparse
 import tempfile
+from pathlib import Path
 
 import torch
-from common import brown_text, parser, timed, wsdcluster
+from common import Finished, add_news, brown_text, first_lines, parser, timed, wsdcluster
 
 from wsdcluster import Counts, TwoDClustering, read_counts
 from wsdcluster.clustering.reduction import reduction_matrix
@@ -46,7 +48,7 @@ def kernel(counts: Counts, device: str) -> None:
 def batching(counts: Counts, device: str) -> None:
     table = bigram_table(counts, 400).dense()
     slow, exact = timed(lambda: TwoDClustering(b_n=1, b_v=1, device=device).fit(table))
-    fast, batched = timed(lambda: TwoDClustering(device=device).fit(table))
+    fast, batched = timed(lambda: TwoDClustering(reassign=False, device=device).fit(table))
     excess = batched.description_length_ / exact.description_length_ - 1
     print(f"400 x 400: exact {slow:.1f} s, batched {fast:.1f} s, description length {excess:+.4%}")
 
@@ -75,35 +77,53 @@ def spectral(counts: Counts, device: str) -> None:
             print(f"  {classes} classes, {name}: {kept:.3f} bits, {seconds:.1f} s")
 
 
+def whole_commands(arguments: argparse.Namespace, text: Path, folder: str) -> None:
+    commands: dict[str, tuple[object, ...]] = {
+        "100 Brown classes": ("--method", "brown", "--classes", 100),
+        "all words": (),
+        "5,000 words": ("--max-words", 5000),
+        "5,000 words, the paper's search": ("--max-words", 5000, "--no-reassign"),
+    }
+    for name, flags in commands.items():
+        runs = (wsdcluster(arguments, "cluster", text, *flags, "-o", f"{folder}/m") for _ in "123")
+        print(f"{name}: {described(sorted(runs, key=lambda done: done.seconds)[1])}")
+
+
+def growth(arguments: argparse.Namespace, folder: str) -> None:
+    for share in (1 / 16, 1 / 4, 1):
+        text = first_lines(arguments.news, share, folder)
+        counts = read_counts(text)
+        kept = counts.frequencies >= 3
+        cells = int((kept[counts.head] & kept[counts.dependent]).sum())
+        done = wsdcluster(arguments, "cluster", text, "--min-count", 3, "-o", f"{folder}/m")
+        print(
+            f"{counts.frequencies.sum():,.0f} tokens, {cells:,} cells: {described(done)}, "
+            f"{done.seconds / cells * 1e6:.1f} s a million cells"
+        )
+
+
+def described(done: Finished) -> str:
+    figures = done.figures
+    classes = " x ".join(str(value) for key, value in figures.items() if key.endswith("classes"))
+    return (
+        f"{done.seconds:.1f} s, {done.gigabytes:.2f} GB, {classes} classes, "
+        f"{figures['description_length']:,.0f} bits, MI {figures['mutual_information']:.3f}"
+    )
+
+
 def main() -> None:
     options = parser(__doc__)
-    options.add_argument("--sizes", type=int, nargs="*", default=[5000, 20_000])
+    add_news(options)
+    options.add_argument("--rivals", action="store_true", help="also the kernel and scikit-learn")
     arguments = options.parse_args()
     torch.set_num_threads(arguments.threads)
     with tempfile.TemporaryDirectory() as folder:
         text = brown_text(arguments.data, folder)
-        counts = read_counts(text, ignore_lines=True)
-        for part in (kernel, batching, spectral):
-            part(counts, arguments.device)
-        seconds, _ = timed(
-            lambda: TwoDClustering(max_words=5000, device=arguments.device).fit(counts)
-        )
-        print(f"clustering alone, 5000 x 5000: {seconds:.1f} s")
-        for size in arguments.sizes:
-            done = wsdcluster(
-                arguments,
-                "cluster",
-                text,
-                "--ignore-lines",
-                "--max-words",
-                size,
-                "-o",
-                f"{folder}/model",
-            )
-            classes = "{dependent_classes} x {head_classes} classes".format(**done.figures)
-            print(
-                f"whole command, {size} x {size}: {done.seconds:.1f} s, {done.gigabytes:.2f} GB, {classes}"
-            )
+        whole_commands(arguments, text, folder)
+        if arguments.news:
+            growth(arguments, folder)
+        for part in (kernel, batching, spectral) if arguments.rivals else ():
+            part(read_counts(text, ignore_lines=True), arguments.device)
 
 
 if __name__ == "__main__":
