@@ -9,7 +9,7 @@ from common import Finished, add_news, brown_text, first_lines, parser, timed, w
 
 from wsdcluster import Counts, TwoDClustering, read_counts
 from wsdcluster.clustering.reduction import reduction_matrix
-from wsdcluster.kernels import xlogx
+from wsdcluster.runtime.kernels import xlogx
 from wsdcluster.table import Table
 
 

@@ -16,7 +16,7 @@ from wsdcluster.corpus.options import ReadOptions
 from wsdcluster.disambiguation import methods
 from wsdcluster.experiment.estimators import LEARNERS
 from wsdcluster.experiment.schema import Config
-from wsdcluster.storage import Storable
+from wsdcluster.runtime.storage import Storable
 
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 

@@ -16,7 +16,6 @@ from wsdcluster.errors import (
 from wsdcluster.version import __version__
 
 if TYPE_CHECKING:
-    from wsdcluster.checkpoint import Checkpoint
     from wsdcluster.clustering.brown import BrownClustering
     from wsdcluster.clustering.context import ContextClustering
     from wsdcluster.clustering.two_d import TwoDClustering
@@ -35,12 +34,13 @@ if TYPE_CHECKING:
         plot_dendrogram,
         plot_description_length,
     )
+    from wsdcluster.runtime.checkpoint import Checkpoint
     from wsdcluster.similarity.lin import LinThesaurus
     from wsdcluster.similarity.occurrences import OccurrenceClustering
 
 # Imported on first use, so that `wsdcluster --help` does not wait for torch.
 _MODULES = {
-    "checkpoint": ["Checkpoint"],
+    "runtime.checkpoint": ["Checkpoint"],
     "clustering.brown": ["BrownClustering"],
     "clustering.context": ["ContextClustering"],
     "clustering.two_d": ["TwoDClustering"],

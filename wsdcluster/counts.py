@@ -12,10 +12,10 @@ import numpy as np
 import torch
 from torch import Tensor
 
-from wsdcluster import kernels
 from wsdcluster.errors import InputError, did_you_mean, require_choice
 from wsdcluster.estimator import html_table
-from wsdcluster.storage import Storable
+from wsdcluster.runtime import kernels
+from wsdcluster.runtime.storage import Storable
 from wsdcluster.table import Table
 
 

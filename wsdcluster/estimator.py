@@ -6,7 +6,7 @@ from itertools import islice
 from typing import TYPE_CHECKING, Any, Self
 
 from wsdcluster.errors import NotFittedError, require_choice
-from wsdcluster.storage import BEFORE, Storable
+from wsdcluster.runtime.storage import BEFORE, Storable
 
 _ROWS_SHOWN = 15
 

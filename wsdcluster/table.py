@@ -11,10 +11,10 @@ import torch
 from torch import Tensor
 from torch.nn.functional import embedding_bag
 
-from wsdcluster import kernels
-from wsdcluster.device import wide_float
 from wsdcluster.errors import InputError
-from wsdcluster.storage import Storable
+from wsdcluster.runtime import kernels
+from wsdcluster.runtime.device import wide_float
+from wsdcluster.runtime.storage import Storable
 
 
 @dataclass(eq=False)

@@ -9,7 +9,7 @@ from typer import Option
 
 from wsdcluster.cli import options as o
 from wsdcluster.cli.output import print_table
-from wsdcluster.progress import log
+from wsdcluster.runtime.progress import log
 
 _DOWNLOAD_SECONDS = 12
 _CHAINS = ("default", "words+default", "mdl+default", "association+default", "collins-brooks")

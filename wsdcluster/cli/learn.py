@@ -11,8 +11,8 @@ from typer import Argument, Option
 from wsdcluster.cli import options as o
 from wsdcluster.cli.output import print_figures, print_json, print_table
 from wsdcluster.errors import SettingError
-from wsdcluster.files import check_output
-from wsdcluster.progress import log
+from wsdcluster.runtime.files import check_output
+from wsdcluster.runtime.progress import log
 
 if TYPE_CHECKING:
     from wsdcluster.experiment.schema import Config
@@ -77,15 +77,15 @@ def count(
 ) -> None:
     """Count once, for other commands to read. Use --extract for `train --corpus`."""
     flags = locals()
-    from wsdcluster import distributed
     from wsdcluster.corpus.reading import read_corpus, read_counts
+    from wsdcluster.runtime import processes
 
     with _job(flags, None, announce=False) as settings:
         if not settings.train:
             raise SettingError("there is no input. Name the files to count.")
         reader: Any = read_corpus if settings.read.get("extract") else read_counts
         counts = reader(settings.train, **settings.read)
-        if distributed.is_leader():
+        if processes.is_leader():
             counts.save(output)
             print_figures(counts.summary(), json)
 
@@ -209,10 +209,10 @@ def train(
 ) -> None:
     """Learn to attach PPs or to bracket compounds, with labels or without."""
     flags = locals()
-    from wsdcluster import storage
     from wsdcluster.disambiguation.chain import Disambiguator
     from wsdcluster.errors import require_choice
     from wsdcluster.experiment.estimators import fit
+    from wsdcluster.runtime import storage
 
     with _job(flags, None) as settings:
         require_choice("task", settings.task or "pp", ("pp", "compound"))
@@ -279,24 +279,24 @@ def tag(
 @contextmanager
 def _job(flags: dict[str, Any], task: str | None, announce: bool = True) -> Iterator["Config"]:
     """The config of a command that saves a file, once that file is known to be safe to write."""
-    from wsdcluster import distributed
     from wsdcluster.cli.settings import configured
-    from wsdcluster.device import resolve_device
     from wsdcluster.experiment.estimators import input_files
+    from wsdcluster.runtime import processes
+    from wsdcluster.runtime.device import resolve_device
 
     config = configured(flags, task, announce)
     named = [flags[name] for name in ("config", "init", "held_out") if flags.get(name)]
     check_output(flags["output"], [*input_files(config), *named])
-    with distributed.joined(resolve_device(config.device)):
+    with processes.joined(resolve_device(config.device)):
         yield config
 
 
 def _learn(flags: dict[str, Any], task: str) -> None:
-    from wsdcluster import distributed
-    from wsdcluster.checkpoint import Checkpoint
     from wsdcluster.corpus.options import ReadOptions
     from wsdcluster.corpus.reading import count_sources
     from wsdcluster.experiment.estimators import fit, load_or_classes
+    from wsdcluster.runtime import processes
+    from wsdcluster.runtime.checkpoint import Checkpoint
 
     output, held_out = flags["output"], flags.get("held_out")
     is_share = (
@@ -323,6 +323,6 @@ def _learn(flags: dict[str, Any], task: str) -> None:
         model: Any = fit(config, checkpoint=checkpoint, start=start)
         if other is not None:
             model.held_out_perplexity_ = model.perplexity(other)
-        if distributed.is_leader():
+        if processes.is_leader():
             model.save(output)
             print_figures(model.summary(), flags["json"])

@@ -8,9 +8,9 @@ from typing import Annotated, Any
 
 import typer
 
-from wsdcluster import memory
 from wsdcluster.cli import demo, learn, process, use
 from wsdcluster.errors import WsdclusterError
+from wsdcluster.runtime import memory
 from wsdcluster.version import __version__
 
 app = typer.Typer(no_args_is_help=True, pretty_exceptions_enable=False, rich_markup_mode=None)

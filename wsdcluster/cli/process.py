@@ -10,7 +10,7 @@ import sys
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 
-from wsdcluster.progress import log
+from wsdcluster.runtime.progress import log
 
 _M_TRIM_THRESHOLD, _M_MMAP_THRESHOLD = -1, -3
 

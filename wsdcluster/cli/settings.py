@@ -5,12 +5,12 @@ from typing import Any
 import torch
 
 from wsdcluster.corpus.options import ReadOptions
-from wsdcluster.device import resolve_device
 from wsdcluster.experiment.config import ConfigFile
 from wsdcluster.experiment.estimators import LEARNERS, checked, method_name
 from wsdcluster.experiment.schema import Config
-from wsdcluster.memory import set_bound
-from wsdcluster.progress import log
+from wsdcluster.runtime.device import resolve_device
+from wsdcluster.runtime.memory import set_bound
+from wsdcluster.runtime.progress import log
 
 # Flags named as their config keys are, and flags that are settings of the chosen learner.
 _KEYS = (

@@ -10,8 +10,8 @@ from typer import Argument, Option
 from wsdcluster.cli import options as o
 from wsdcluster.cli.output import print_figures, print_json
 from wsdcluster.errors import SettingError, require_share
-from wsdcluster.files import check_output
-from wsdcluster.progress import log
+from wsdcluster.runtime.files import check_output
+from wsdcluster.runtime.progress import log
 
 
 def similar(
@@ -26,9 +26,9 @@ def similar(
     """Print a word's neighbours in a thesaurus, or its simset in a context model."""
     import unicodedata
 
-    from wsdcluster import storage
     from wsdcluster.clustering.context import ContextClustering
     from wsdcluster.export.text import tsv
+    from wsdcluster.runtime import storage
     from wsdcluster.similarity.lin import LinThesaurus
 
     loaded, word = (
@@ -99,9 +99,9 @@ def predict(
 ) -> None:
     """Decide each PP or compound: its words, the decision, the head, the method and the scores."""
     flags = locals()
-    from wsdcluster import storage
     from wsdcluster.corpus.reading import read_ambiguities
     from wsdcluster.disambiguation.chain import Disambiguator
+    from wsdcluster.runtime import storage
 
     loaded = storage.load(model, Disambiguator)
     items = read_ambiguities(questions, loaded.task, **_prepared(loaded, flags))
@@ -226,9 +226,9 @@ def _installation(device: str | None, wordnet: str | None) -> dict[str, Any]:
     import torch
 
     from wsdcluster.corpus.sources import find_nltk_data
-    from wsdcluster.device import resolve_device
     from wsdcluster.hierarchy.wordnet import find_wordnet
-    from wsdcluster.storage import FORMAT_VERSION
+    from wsdcluster.runtime.device import resolve_device
+    from wsdcluster.runtime.storage import FORMAT_VERSION
     from wsdcluster.version import __version__
 
     return {

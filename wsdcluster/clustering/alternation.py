@@ -6,8 +6,6 @@ from dataclasses import dataclass
 
 import torch
 
-from wsdcluster import kernels
-from wsdcluster.checkpoint import Checkpoint
 from wsdcluster.clustering.merging import PairQueue, Partition, disjoint_pairs, pairwise_pooling
 from wsdcluster.clustering.reduction import (
     MergeCosts,
@@ -17,7 +15,9 @@ from wsdcluster.clustering.reduction import (
     working_dtype,
 )
 from wsdcluster.hierarchy.dendrogram import Merge
-from wsdcluster.progress import progress
+from wsdcluster.runtime import kernels
+from wsdcluster.runtime.checkpoint import Checkpoint
+from wsdcluster.runtime.progress import progress
 from wsdcluster.table import Table
 
 # The merges of each side, and for every merge in turn the side it was on.

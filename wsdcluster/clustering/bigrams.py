@@ -5,10 +5,10 @@ import math
 import torch
 from torch import Tensor
 
-from wsdcluster import kernels
 from wsdcluster.clustering.merging import Partition, disjoint_pairs
 from wsdcluster.clustering.reduction import cheapest_partners, reduction_matrix
 from wsdcluster.counts import Counts
+from wsdcluster.runtime import kernels
 from wsdcluster.table import Table
 
 _DISCOUNT = 0.75

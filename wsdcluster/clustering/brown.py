@@ -8,19 +8,19 @@ from typing import Any, Self
 import torch
 from torch import Tensor
 
-from wsdcluster import kernels
-from wsdcluster.checkpoint import Checkpoint
 from wsdcluster.clustering import bigrams
 from wsdcluster.clustering.classes import WordClasses, check_class_count, typical_contexts
 from wsdcluster.clustering.exchange import Exchange
 from wsdcluster.clustering.merging import Partition
 from wsdcluster.counts import Counts, Vocabulary
-from wsdcluster.device import FLOAT32_EXACT, precise_device
 from wsdcluster.errors import InputError, SettingError, require_at_least
 from wsdcluster.estimator import Model, learned
 from wsdcluster.hierarchy.dendrogram import numbered_by_first
-from wsdcluster.memory import DEFAULT_MEMORY, require_memory
-from wsdcluster.progress import progress
+from wsdcluster.runtime import kernels
+from wsdcluster.runtime.checkpoint import Checkpoint
+from wsdcluster.runtime.device import FLOAT32_EXACT, precise_device
+from wsdcluster.runtime.memory import DEFAULT_MEMORY, require_memory
+from wsdcluster.runtime.progress import progress
 from wsdcluster.table import Table
 
 _LEAST_SEEDS = 256

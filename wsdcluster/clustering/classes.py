@@ -9,12 +9,12 @@ from typing import Any
 
 from torch import Tensor
 
-from wsdcluster import kernels
 from wsdcluster.counts import Vocabulary
 from wsdcluster.errors import SettingError, require_choice
 from wsdcluster.estimator import html_table
 from wsdcluster.hierarchy.dendrogram import Dendrogram
-from wsdcluster.storage import Storable
+from wsdcluster.runtime import kernels
+from wsdcluster.runtime.storage import Storable
 from wsdcluster.table import Table
 
 _WORDS_SHOWN = 12

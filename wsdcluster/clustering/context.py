@@ -13,18 +13,18 @@ import torch
 from torch import Tensor
 from torch.nn.functional import normalize
 
-from wsdcluster import kernels
 from wsdcluster.clustering.classes import WordClasses, check_class_count, typical_contexts
 from wsdcluster.clustering.merging import PairQueue
 from wsdcluster.corpus.reading import SENTENCE_END, SENTENCE_START
 from wsdcluster.counts import Counts, Vocabulary
-from wsdcluster.device import precise_device
 from wsdcluster.errors import InputError, SettingError, require_at_least, require_choice
 from wsdcluster.estimator import Model, learned
 from wsdcluster.hierarchy.dendrogram import Dendrogram
-from wsdcluster.memory import DEFAULT_MEMORY, require_memory
-from wsdcluster.progress import progress
-from wsdcluster.storage import Storable
+from wsdcluster.runtime import kernels
+from wsdcluster.runtime.device import precise_device
+from wsdcluster.runtime.memory import DEFAULT_MEMORY, require_memory
+from wsdcluster.runtime.progress import progress
+from wsdcluster.runtime.storage import Storable
 from wsdcluster.table import Table
 
 FORMULAS = ("ratio", "smoothed")

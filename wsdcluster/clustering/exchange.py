@@ -13,10 +13,10 @@ import torch
 from torch import Tensor
 from torch.nn.functional import embedding_bag
 
-from wsdcluster import distributed, kernels
 from wsdcluster.clustering.reduction import EMPTY, distinct_cells
-from wsdcluster.device import block_length, in_blocks
-from wsdcluster.kernels import pooling_entropy as h
+from wsdcluster.runtime import kernels, processes
+from wsdcluster.runtime.device import block_length, in_blocks
+from wsdcluster.runtime.kernels import pooling_entropy as h
 from wsdcluster.table import Table
 
 # Moves judged against one state stampede into the same class unless each class's traffic is capped.
@@ -190,7 +190,7 @@ class Exchange:
         return words, targets, gain.masked_fill_(placing[some], torch.inf)
 
     def _best_moves(self, start: int, stop: int) -> tuple[Tensor, ...]:
-        first, end = distributed.my_share(start, stop)
+        first, end = processes.my_share(start, stop)
         entries = min(
             2 * self._size, int(self._starts[stop] - self._starts[start]) // (stop - start)
         )
@@ -198,7 +198,7 @@ class Exchange:
         length = block_length(self._labels.device, self._spare, each, _CPU_CELLS // self._size)
         nothing = self._labels[:0], self._labels[:0], self._weights[0, :0]
         parts = [nothing, *in_blocks(self._proposals, first, end, length)]
-        return tuple(distributed.concatenate(torch.cat(part)) for part in zip(*parts, strict=True))
+        return tuple(processes.concatenate(torch.cat(part)) for part in zip(*parts, strict=True))
 
     def _admitted(self, words: Tensor, targets: Tensor) -> Tensor:
         """Which moves, given best first, stay under the caps and empty no class."""

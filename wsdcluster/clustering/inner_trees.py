@@ -11,10 +11,10 @@ import torch
 from torch import Tensor
 from torch.nn.functional import embedding_bag, pad
 
-from wsdcluster import kernels
 from wsdcluster.clustering.merging import Partition, disjoint_pairs
 from wsdcluster.clustering.reduction import EMPTY, pooling_table, unshared_cost
-from wsdcluster.device import block_length, in_blocks
+from wsdcluster.runtime import kernels
+from wsdcluster.runtime.device import block_length, in_blocks
 from wsdcluster.table import Table
 
 _REACH = 12  # Ten times this keeps only 0.6% more information at any cut of the Brown corpus.

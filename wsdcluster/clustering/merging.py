@@ -4,8 +4,8 @@ import numpy as np
 import torch
 from torch import Tensor
 
-from wsdcluster import kernels
 from wsdcluster.hierarchy.dendrogram import Dendrogram, Merge
+from wsdcluster.runtime import kernels
 
 
 def disjoint_pairs(

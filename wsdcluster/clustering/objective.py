@@ -4,7 +4,7 @@ import math
 
 from torch import Tensor
 
-from wsdcluster import kernels
+from wsdcluster.runtime import kernels
 from wsdcluster.table import Table
 
 

@@ -17,10 +17,10 @@ import torch
 from torch import Tensor
 from torch.nn.functional import embedding_bag
 
-from wsdcluster import kernels
 from wsdcluster.clustering.objective import emission_nats, joint_nats
 from wsdcluster.clustering.reduction import EMPTY, distinct_cells
-from wsdcluster.device import block_length, in_blocks
+from wsdcluster.runtime import kernels
+from wsdcluster.runtime.device import block_length, in_blocks
 from wsdcluster.table import Table
 
 _LEAST_GAIN = 1e-3  # Nats. Less than this is rounding.

@@ -8,14 +8,14 @@ from dataclasses import dataclass, replace
 import torch
 from torch import Tensor
 
-from wsdcluster import kernels
-from wsdcluster.checkpoint import Checkpoint
 from wsdcluster.clustering import alternation
 from wsdcluster.clustering.alternation import Rules, Step
 from wsdcluster.clustering.merging import Partition
 from wsdcluster.clustering.objective import emission_nats
 from wsdcluster.clustering.reassignment import Assignment
-from wsdcluster.progress import progress
+from wsdcluster.runtime import kernels
+from wsdcluster.runtime.checkpoint import Checkpoint
+from wsdcluster.runtime.progress import progress
 from wsdcluster.table import Table
 
 FIRST_CLASSES = 256

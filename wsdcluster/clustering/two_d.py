@@ -10,8 +10,6 @@ from typing import Any, Self
 import torch
 from torch import Tensor
 
-from wsdcluster import kernels
-from wsdcluster.checkpoint import Checkpoint
 from wsdcluster.clustering import alternation
 from wsdcluster.clustering.alternation import Rules, Step
 from wsdcluster.clustering.classes import WordClasses, check_class_count, typical_contexts
@@ -20,7 +18,6 @@ from wsdcluster.clustering.merging import Partition
 from wsdcluster.clustering.objective import description_length
 from wsdcluster.clustering.regrouping import Regrouping
 from wsdcluster.counts import Counts, Vocabulary
-from wsdcluster.device import FLOAT32_EXACT, in_parallel, precise_device
 from wsdcluster.errors import (
     InputError,
     SettingError,
@@ -29,8 +26,11 @@ from wsdcluster.errors import (
     require_share,
 )
 from wsdcluster.estimator import Model, added, learned
-from wsdcluster.memory import DEFAULT_MEMORY, require_memory
-from wsdcluster.progress import log
+from wsdcluster.runtime import kernels
+from wsdcluster.runtime.checkpoint import Checkpoint
+from wsdcluster.runtime.device import FLOAT32_EXACT, in_parallel, precise_device
+from wsdcluster.runtime.memory import DEFAULT_MEMORY, require_memory
+from wsdcluster.runtime.progress import log
 from wsdcluster.table import Table
 
 METHODS = ("mdl", "mdl-uniform", "brown-2d")

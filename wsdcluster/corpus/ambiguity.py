@@ -10,10 +10,10 @@ import numpy as np
 import torch
 from torch import Tensor
 
-from wsdcluster import kernels
 from wsdcluster.counts import Counts, Vocabulary
 from wsdcluster.errors import InputError
-from wsdcluster.storage import Storable
+from wsdcluster.runtime import kernels
+from wsdcluster.runtime.storage import Storable
 
 COMPOUND = "compound"
 MAX_CANDIDATES = 32

@@ -10,7 +10,7 @@ from dataclasses import dataclass
 from wsdcluster.corpus import decoding
 from wsdcluster.corpus.sources import Source
 from wsdcluster.errors import InputError
-from wsdcluster.progress import log
+from wsdcluster.runtime.progress import log
 
 Row = tuple[int, list[str]]
 Columns = Mapping[str, Sequence[str]]

@@ -13,7 +13,7 @@ import numpy as np
 
 from wsdcluster.corpus.sources import Source
 from wsdcluster.errors import InputError, SettingError
-from wsdcluster.progress import log
+from wsdcluster.runtime.progress import log
 
 MAX_TOKEN_LENGTH = 10_000
 CHUNK_BYTES = 1 << 19

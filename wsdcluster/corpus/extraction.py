@@ -15,8 +15,8 @@ from wsdcluster.corpus.positional import count_positions
 from wsdcluster.corpus.sentence import Sentence
 from wsdcluster.corpus.sentences import joined_lines
 from wsdcluster.counts import Counts
-from wsdcluster.progress import progress
-from wsdcluster.storage import Storable
+from wsdcluster.runtime.progress import progress
+from wsdcluster.runtime.storage import Storable
 
 SEEN = "seen"
 _CONTEXT_VERB = "\x7fV"  # The verb mark holds a tab, which would split a token while counting.

@@ -3,10 +3,10 @@
 import re
 from collections.abc import Callable, Sequence
 
-from wsdcluster import storage
 from wsdcluster.corpus import cells, decoding, tables, tagged
 from wsdcluster.corpus.options import ReadOptions
 from wsdcluster.corpus.sources import Source
+from wsdcluster.runtime import storage
 
 _CONLLU_LINE = re.compile(
     r"\d+([-.]\d+)?(\t[^\t]+){5}\t(\d+|_)\t|\d+( +\S+){5} +(\d+|_)( +\S+){3}$"

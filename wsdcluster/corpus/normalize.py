@@ -9,7 +9,7 @@ from torch import Tensor
 
 from wsdcluster.corpus.ambiguity import VERB_MARK, Groups, marked, unmarked
 from wsdcluster.counts import Counts, Vocabulary
-from wsdcluster.storage import Storable
+from wsdcluster.runtime.storage import Storable
 
 NUMBER, YEAR, NAME = "<num>", "<year>", "<name>"
 

@@ -8,12 +8,12 @@ from typing import TypeVar
 import numpy as np
 import torch
 
-from wsdcluster import distributed
 from wsdcluster.corpus.decoding import MAX_TOKEN_LENGTH, token_too_long
 from wsdcluster.corpus.tokens import TokenNumbers, Tokens
 from wsdcluster.counts import Counts, Vocabulary
-from wsdcluster.memory import require_memory
-from wsdcluster.progress import progress
+from wsdcluster.runtime import processes
+from wsdcluster.runtime.memory import require_memory
+from wsdcluster.runtime.progress import progress
 
 T = TypeVar("T")
 
@@ -78,7 +78,7 @@ def count_positions(
                 left = slice(right.start - distance, -distance)
                 keys = ids[left] << 32 | ids[right]
                 tally.add(keys if ignore_lines else keys[tokens.lines[left] == tokens.lines[right]])
-            advance(frequencies.sum() * distributed.world()[1])
+            advance(frequencies.sum() * processes.world()[1])
     return _gathered(numbering.words(), frequencies, tallies)
 
 
@@ -86,13 +86,13 @@ def _scanned(
     chunks: Iterable[tuple[str, str]], window: int, ignore_lines: bool
 ) -> Iterator[tuple[Tokens, int]]:
     """This process's pieces. Each starts with some words of the one before, to pair with its own."""
-    rank, processes = distributed.world()
+    rank, size = processes.world()
     before: list[str] = []
     current_file, line = None, 1
     for turn, (file, chunk) in enumerate(chunks):
         if file != current_file:
             current_file, line, before = file, 1, []
-        if turn % processes == rank:
+        if turn % size == rank:
             tokens = Tokens(" ".join([*before, chunk]))
             suspects = np.flatnonzero(tokens.lengths > MAX_TOKEN_LENGTH)
             for place, token in zip(suspects, tokens.spelled(suspects), strict=True):
@@ -127,14 +127,14 @@ def _gathered(words: list[str], frequencies: np.ndarray, tallies: list[_Tally]) 
     values = torch.from_numpy(np.concatenate([tally.counts for tally in tallies]))
     relation = torch.from_numpy(np.repeat(np.arange(len(tallies)), [len(t.keys) for t in tallies]))
     head, dependent, seen = keys >> 32, keys & 0xFFFFFFFF, torch.from_numpy(frequencies)
-    if distributed.world()[1] > 1:
-        parts = distributed.gather_words(words)
+    if processes.world()[1] > 1:
+        parts = processes.gather_words(words)
         everyone = Vocabulary.of(word for part in parts for word in part)
         number = everyone.ids(words)
         seen = seen.new_zeros(len(everyone)).index_add_(0, number, seen)
-        seen = torch.stack(distributed.gather(seen)).sum(0)
+        seen = torch.stack(processes.gather(seen)).sum(0)
         head, relation, dependent, values = map(
-            distributed.concatenate, (number[head], relation, number[dependent], values)
+            processes.concatenate, (number[head], relation, number[dependent], values)
         )
         words = everyone.items
     relations = [f"+{distance}" for distance in range(1, len(tallies) + 1)]

@@ -8,7 +8,6 @@ from typing import Any
 
 import torch
 
-from wsdcluster import storage
 from wsdcluster.corpus import patterns, tables, treebank
 from wsdcluster.corpus.ambiguity import Ambiguity, Groups, unmarked
 from wsdcluster.corpus.extraction import Corpus
@@ -19,6 +18,7 @@ from wsdcluster.corpus.sentences import tagged_sentences, text_pieces
 from wsdcluster.corpus.sources import Inputs, Source, resolve
 from wsdcluster.counts import Counts
 from wsdcluster.errors import InputError, require_choice
+from wsdcluster.runtime import storage
 
 TASK_TABLES = {"pp": "quadruples", "compound": "compounds"}
 SENTENCE_START, SENTENCE_END = ("$pre2$", "$pre1$"), ("$pos1$", "$pos2$")

@@ -13,7 +13,7 @@ from wsdcluster.corpus.sources import Inputs, Source, resolve
 from wsdcluster.corpus.tagged import read_columns, read_tagged
 from wsdcluster.corpus.trees import read_trees
 from wsdcluster.errors import InputError
-from wsdcluster.progress import log
+from wsdcluster.runtime.progress import log
 
 _READERS = {
     "tagged": read_tagged,

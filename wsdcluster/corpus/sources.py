@@ -22,10 +22,10 @@ from functools import cache, partial
 from pathlib import Path
 from typing import IO, Any
 
-from wsdcluster import storage
 from wsdcluster.errors import InputError, ResourceError, did_you_mean, require_choice
-from wsdcluster.files import PathLike
-from wsdcluster.progress import log
+from wsdcluster.runtime import storage
+from wsdcluster.runtime.files import PathLike
+from wsdcluster.runtime.progress import log
 
 EXAMPLES = Path(__file__).parent / "examples"
 CANDIDATE_PARTS = (

@@ -9,7 +9,7 @@ from wsdcluster.corpus.ambiguity import MAX_CANDIDATES, Ambiguity
 from wsdcluster.corpus.cells import Columns, Sheet, is_number
 from wsdcluster.corpus.sources import Source, file_source
 from wsdcluster.errors import InputError
-from wsdcluster.progress import log
+from wsdcluster.runtime.progress import log
 
 _LABEL = ("attachment", "attach", "class", "gold", "answer", "bracketing", "bracket", "site")
 TRIPLE_COLUMNS: Columns = {

@@ -9,7 +9,7 @@ from wsdcluster.corpus.sentence import Sentence
 from wsdcluster.corpus.sources import Source
 from wsdcluster.corpus.tagsets import detect_tagset, kinds_of
 from wsdcluster.errors import InputError
-from wsdcluster.progress import log
+from wsdcluster.runtime.progress import log
 
 MAX_NESTING = 300
 

@@ -11,7 +11,6 @@ from typing import Self
 import torch
 from torch import Tensor
 
-from wsdcluster import kernels
 from wsdcluster.corpus.ambiguity import Groups
 from wsdcluster.counts import Counts
 from wsdcluster.disambiguation.evidence import Evidence
@@ -19,6 +18,7 @@ from wsdcluster.disambiguation.method import Method
 from wsdcluster.disambiguation.rates import PrepositionRates, nearness
 from wsdcluster.errors import require_at_least
 from wsdcluster.estimator import learned
+from wsdcluster.runtime import kernels
 
 _PAIR_SMOOTHING = 0.3
 _DEPENDENCY, _ADJACENCY, _HEADEDNESS, _LEFT_BIAS = 0.7, 0.5, 0.55, 1.05

@@ -7,14 +7,12 @@ from typing import Any, Self
 
 from torch import Tensor
 
-from wsdcluster import kernels
 from wsdcluster.corpus.ambiguity import Ambiguity, Groups
 from wsdcluster.corpus.extraction import Corpus
 from wsdcluster.corpus.normalize import Normalization, Normalizer
 from wsdcluster.corpus.options import ReadOptions
 from wsdcluster.corpus.wordlists import read_classes, read_vectors
 from wsdcluster.counts import Counts
-from wsdcluster.device import resolve_device
 from wsdcluster.disambiguation.decision import Decision
 from wsdcluster.disambiguation.evidence import Evidence
 from wsdcluster.disambiguation.method import Method
@@ -22,8 +20,10 @@ from wsdcluster.disambiguation.methods import SUPERVISED, UNSUPERVISED, build_ch
 from wsdcluster.errors import InputError, SettingError, require_choice, require_share
 from wsdcluster.estimator import Model, learned
 from wsdcluster.hierarchy.wordnet import find_wordnet
-from wsdcluster.memory import DEFAULT_MEMORY
-from wsdcluster.progress import log
+from wsdcluster.runtime import kernels
+from wsdcluster.runtime.device import resolve_device
+from wsdcluster.runtime.memory import DEFAULT_MEMORY
+from wsdcluster.runtime.progress import log
 
 Question = Ambiguity | Sequence[str]
 _BATCH = 65_536

@@ -7,17 +7,17 @@ from typing import Self
 import torch
 from torch import Tensor
 
-from wsdcluster import kernels
 from wsdcluster.clustering.two_d import TwoDClustering
 from wsdcluster.corpus.ambiguity import Groups
 from wsdcluster.counts import Counts, Vocabulary
-from wsdcluster.device import in_parallel, resolve_device
 from wsdcluster.disambiguation.evidence import Evidence
 from wsdcluster.disambiguation.method import Method
 from wsdcluster.disambiguation.words import triple_scores
 from wsdcluster.errors import require_at_least
 from wsdcluster.estimator import added, learned
-from wsdcluster.progress import progress
+from wsdcluster.runtime import kernels
+from wsdcluster.runtime.device import in_parallel, resolve_device
+from wsdcluster.runtime.progress import progress
 
 
 @dataclass(eq=False)

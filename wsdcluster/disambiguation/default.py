@@ -5,11 +5,11 @@ from typing import Self
 
 from torch import Tensor
 
-from wsdcluster import kernels
 from wsdcluster.corpus.ambiguity import Groups
 from wsdcluster.disambiguation.evidence import Evidence
 from wsdcluster.disambiguation.method import Method
 from wsdcluster.errors import require_choice
+from wsdcluster.runtime import kernels
 
 _CHOICES = {"pp": ("noun", "verb"), "compound": ("left", "right")}
 

@@ -12,7 +12,7 @@ from wsdcluster.corpus.wordlists import WordVectors
 from wsdcluster.counts import Counts
 from wsdcluster.errors import SettingError
 from wsdcluster.hierarchy.wordnet import WordNet, missing_wordnet
-from wsdcluster.memory import DEFAULT_MEMORY
+from wsdcluster.runtime.memory import DEFAULT_MEMORY
 from wsdcluster.similarity.lin import LinThesaurus
 
 _NEIGHBOURS, _THESAURUS_WORDS = 20, 8000

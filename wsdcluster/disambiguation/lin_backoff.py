@@ -6,11 +6,11 @@ from typing import Self
 import torch
 from torch import Tensor
 
-from wsdcluster import kernels
 from wsdcluster.corpus.ambiguity import Groups
 from wsdcluster.disambiguation.evidence import Evidence
 from wsdcluster.disambiguation.words import Words, triple_scores
 from wsdcluster.estimator import learned
+from wsdcluster.runtime import kernels
 from wsdcluster.similarity.lin import LinThesaurus
 
 _BLOCK = 2048

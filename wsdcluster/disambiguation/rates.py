@@ -11,13 +11,13 @@ from functools import cached_property
 import torch
 from torch import Tensor
 
-from wsdcluster import kernels
 from wsdcluster.corpus.ambiguity import VERB_MARK, Groups
 from wsdcluster.counts import Counts, Vocabulary
 from wsdcluster.disambiguation.evidence import Evidence
 from wsdcluster.disambiguation.relatives import relatives
 from wsdcluster.hierarchy.graph import Hierarchy
-from wsdcluster.storage import Storable
+from wsdcluster.runtime import kernels
+from wsdcluster.runtime.storage import Storable
 from wsdcluster.table import Table
 
 _PREPOSITIONS = 48  # All rarer ones share a column.

@@ -2,11 +2,11 @@
 
 import torch
 
-from wsdcluster import kernels
 from wsdcluster.corpus.ambiguity import VERB_MARK
 from wsdcluster.counts import Vocabulary
 from wsdcluster.disambiguation.slots import word_numbers
 from wsdcluster.hierarchy.graph import Hierarchy
+from wsdcluster.runtime import kernels
 from wsdcluster.table import Table
 
 

@@ -15,7 +15,6 @@ from typing import Any, Self
 import torch
 from torch import Tensor
 
-from wsdcluster import kernels
 from wsdcluster.corpus.ambiguity import Groups, marked, unmarked
 from wsdcluster.corpus.wordlists import read_ratings
 from wsdcluster.counts import Counts, Vocabulary
@@ -24,7 +23,8 @@ from wsdcluster.disambiguation.evidence import Evidence
 from wsdcluster.disambiguation.method import Method
 from wsdcluster.errors import SettingError, require_at_least, require_share
 from wsdcluster.estimator import learned
-from wsdcluster.progress import progress
+from wsdcluster.runtime import kernels
+from wsdcluster.runtime.progress import progress
 from wsdcluster.table import Table
 
 Triples = tuple[Tensor, Tensor, Tensor]

@@ -15,7 +15,6 @@ from typing import Self
 import torch
 from torch import Tensor
 
-from wsdcluster import kernels
 from wsdcluster.corpus.ambiguity import Groups, unmarked
 from wsdcluster.counts import Counts
 from wsdcluster.disambiguation.evidence import Evidence
@@ -24,7 +23,8 @@ from wsdcluster.disambiguation.slots import slot_numbers, word_numbers
 from wsdcluster.errors import require_choice, require_share
 from wsdcluster.estimator import learned
 from wsdcluster.hierarchy.graph import Hierarchy
-from wsdcluster.kernels import ratio, xlogx
+from wsdcluster.runtime import kernels
+from wsdcluster.runtime.kernels import ratio, xlogx
 from wsdcluster.table import Table
 
 STATISTICS = ("G2", "pearson")

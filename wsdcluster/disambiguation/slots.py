@@ -5,10 +5,10 @@ from dataclasses import dataclass
 import torch
 from torch import Tensor
 
-from wsdcluster import kernels
 from wsdcluster.corpus.ambiguity import Groups
 from wsdcluster.counts import Counts
 from wsdcluster.hierarchy.graph import Hierarchy
+from wsdcluster.runtime import kernels
 from wsdcluster.table import Table
 
 

@@ -11,7 +11,6 @@ from typing import Self
 import torch
 from torch import Tensor
 
-from wsdcluster import kernels
 from wsdcluster.clustering.two_d import TwoDClustering
 from wsdcluster.corpus.ambiguity import Groups
 from wsdcluster.counts import Counts
@@ -21,6 +20,7 @@ from wsdcluster.disambiguation.method import Method
 from wsdcluster.disambiguation.slots import Slots, word_numbers
 from wsdcluster.estimator import learned
 from wsdcluster.hierarchy.graph import Hierarchy
+from wsdcluster.runtime import kernels
 from wsdcluster.table import Table
 
 

@@ -7,13 +7,13 @@ from typing import Self
 import torch
 from torch import Tensor
 
-from wsdcluster import kernels
 from wsdcluster.corpus.ambiguity import Groups
 from wsdcluster.disambiguation.evidence import Evidence
 from wsdcluster.disambiguation.slots import Slots, word_numbers
 from wsdcluster.disambiguation.words import Words, triple_scores
 from wsdcluster.estimator import learned
 from wsdcluster.hierarchy.graph import Hierarchy
+from wsdcluster.runtime import kernels
 from wsdcluster.table import Table
 
 

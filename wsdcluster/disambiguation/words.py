@@ -7,13 +7,13 @@ from typing import Self
 import torch
 from torch import Tensor
 
-from wsdcluster import kernels
 from wsdcluster.corpus.ambiguity import Groups
 from wsdcluster.counts import Counts
 from wsdcluster.disambiguation.evidence import Evidence
 from wsdcluster.disambiguation.method import Method
 from wsdcluster.errors import require_choice
 from wsdcluster.estimator import learned
+from wsdcluster.runtime import kernels
 
 FORMULAS = ("conditional", "S", "S2", "LL3", "Feat")
 

@@ -6,11 +6,11 @@ from typing import Any
 
 import torch
 
-from wsdcluster import kernels
 from wsdcluster.clustering import bigrams
 from wsdcluster.corpus.sentence import Sentence
 from wsdcluster.counts import Counts, Vocabulary
 from wsdcluster.errors import InputError
+from wsdcluster.runtime import kernels
 from wsdcluster.table import Table
 
 

@@ -18,7 +18,7 @@ from wsdcluster.errors import InputError
 from wsdcluster.evaluation.classes import score_on_tags, score_on_text
 from wsdcluster.evaluation.decisions import score_decisions
 from wsdcluster.evaluation.ratings import score_on_ratings
-from wsdcluster.progress import log
+from wsdcluster.runtime.progress import log
 from wsdcluster.similarity.lin import LinThesaurus
 
 

@@ -17,7 +17,7 @@ from wsdcluster.errors import InputError, SettingError, did_you_mean
 from wsdcluster.experiment.estimators import checked
 from wsdcluster.experiment.schema import Config, KeyProblem
 from wsdcluster.experiment.yaml_files import NULLS, Lines, parse_yaml
-from wsdcluster.files import PathLike
+from wsdcluster.runtime.files import PathLike
 
 MAX_TRIALS = 10_000
 _PACKAGE = Path(__file__).parent.parent

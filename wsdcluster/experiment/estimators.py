@@ -4,8 +4,6 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field
 from typing import Any
 
-from wsdcluster import storage
-from wsdcluster.checkpoint import Checkpoint
 from wsdcluster.clustering.brown import BrownClustering
 from wsdcluster.clustering.classes import classes_of
 from wsdcluster.clustering.context import ContextClustering
@@ -25,7 +23,9 @@ from wsdcluster.disambiguation.methods import METHODS
 from wsdcluster.errors import SettingError, did_you_mean
 from wsdcluster.estimator import Model
 from wsdcluster.experiment.schema import Config, KeyProblem, typed_settings
-from wsdcluster.files import PathLike
+from wsdcluster.runtime import storage
+from wsdcluster.runtime.checkpoint import Checkpoint
+from wsdcluster.runtime.files import PathLike
 from wsdcluster.similarity.lin import LinThesaurus
 from wsdcluster.similarity.occurrences import OccurrenceClustering
 

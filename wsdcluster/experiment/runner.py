@@ -16,7 +16,6 @@ import numpy as np
 import torch
 import yaml
 
-from wsdcluster.device import resolve_device
 from wsdcluster.disambiguation.chain import Disambiguator
 from wsdcluster.disambiguation.decision import Decision
 from wsdcluster.errors import InputError, ResourceError, SettingError
@@ -27,10 +26,11 @@ from wsdcluster.evaluation.tables import result_rows
 from wsdcluster.experiment.config import ConfigFile, Trial
 from wsdcluster.experiment.estimators import Data, disambiguator, fit, input_files
 from wsdcluster.experiment.schema import Config
-from wsdcluster.files import PathLike, check_output
-from wsdcluster.memory import budget_bytes, set_bound
-from wsdcluster.progress import log
-from wsdcluster.storage import FORMAT_VERSION
+from wsdcluster.runtime.device import resolve_device
+from wsdcluster.runtime.files import PathLike, check_output
+from wsdcluster.runtime.memory import budget_bytes, set_bound
+from wsdcluster.runtime.progress import log
+from wsdcluster.runtime.storage import FORMAT_VERSION
 from wsdcluster.version import __version__
 
 _FILES = ("config.yaml", "environment.json", "metrics.json")

@@ -8,7 +8,7 @@ from typing import Annotated, Any, Literal
 from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, TypeAdapter, ValidationError
 
 from wsdcluster.errors import SettingError, did_you_mean
-from wsdcluster.memory import DEFAULT_MEMORY
+from wsdcluster.runtime.memory import DEFAULT_MEMORY
 
 
 def _listed(value: Any) -> Any:

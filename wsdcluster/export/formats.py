@@ -12,7 +12,7 @@ from wsdcluster.disambiguation.chain import Disambiguator
 from wsdcluster.disambiguation.relaxation import Relaxation
 from wsdcluster.errors import SettingError, require_choice
 from wsdcluster.export import text, trees, words
-from wsdcluster.files import PathLike, replacing
+from wsdcluster.runtime.files import PathLike, replacing
 from wsdcluster.similarity.lin import LinThesaurus
 from wsdcluster.similarity.occurrences import OccurrenceClustering
 from wsdcluster.similarity.vectors import reduced_vectors

@@ -8,9 +8,9 @@ import numpy as np
 import torch
 from torch import Tensor
 
-from wsdcluster import kernels
 from wsdcluster.errors import SettingError
-from wsdcluster.storage import Storable
+from wsdcluster.runtime import kernels
+from wsdcluster.runtime.storage import Storable
 
 # Two leaves that stand for their classes, and what merging those cost.
 Merge = tuple[int, int, float]

@@ -11,10 +11,10 @@ import numpy as np
 import torch
 from torch import Tensor
 
-from wsdcluster import kernels
 from wsdcluster.counts import Vocabulary
 from wsdcluster.hierarchy.dendrogram import Dendrogram
-from wsdcluster.storage import Storable
+from wsdcluster.runtime import kernels
+from wsdcluster.runtime.storage import Storable
 from wsdcluster.table import Table
 
 ROOT = "<root>"

@@ -14,15 +14,15 @@ from pathlib import Path
 import torch
 from torch import Tensor
 
-from wsdcluster import storage
 from wsdcluster.corpus import decoding
 from wsdcluster.corpus.normalize import NAME, NUMBER, YEAR, Lexicon
 from wsdcluster.corpus.sources import Source, file_source, find_nltk_data, members
 from wsdcluster.counts import Vocabulary
 from wsdcluster.errors import InputError, ResourceError
-from wsdcluster.files import PathLike
 from wsdcluster.hierarchy.graph import Hierarchy
-from wsdcluster.progress import log
+from wsdcluster.runtime import storage
+from wsdcluster.runtime.files import PathLike
+from wsdcluster.runtime.progress import log
 from wsdcluster.version import __version__
 
 DEBIAN_FOLDER = Path("/usr/share/wordnet")

@@ -9,7 +9,7 @@ import jinja2
 from wsdcluster.clustering.classes import WordClasses
 from wsdcluster.estimator import shown
 from wsdcluster.evaluation.tables import filled_columns
-from wsdcluster.files import PathLike, write_text
+from wsdcluster.runtime.files import PathLike, write_text
 from wsdcluster.similarity.lin import LinThesaurus
 
 _NEIGHBOURS, _TABLE_ROWS = 20, 2000

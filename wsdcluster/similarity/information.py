@@ -3,8 +3,8 @@
 import torch
 from torch import Tensor
 
-from wsdcluster import kernels
 from wsdcluster.counts import Counts
+from wsdcluster.runtime import kernels
 from wsdcluster.table import Table
 
 _LEAST_INFORMATION = 1e-12

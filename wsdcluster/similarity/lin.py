@@ -6,13 +6,13 @@ from typing import Any, Self
 import torch
 from torch import Tensor
 
-from wsdcluster import kernels
-from wsdcluster.checkpoint import Checkpoint
 from wsdcluster.counts import Counts, Vocabulary, context_name
-from wsdcluster.device import resolve_device
 from wsdcluster.errors import InputError, require_at_least
 from wsdcluster.estimator import Model, learned
-from wsdcluster.memory import DEFAULT_MEMORY, require_memory
+from wsdcluster.runtime import kernels
+from wsdcluster.runtime.checkpoint import Checkpoint
+from wsdcluster.runtime.device import resolve_device
+from wsdcluster.runtime.memory import DEFAULT_MEMORY, require_memory
 from wsdcluster.similarity.information import information
 from wsdcluster.similarity.neighbours import CPU_BLOCK, bytes_per_word, nearest_words
 from wsdcluster.table import Table

@@ -11,7 +11,7 @@ import torch
 from torch import Tensor
 from torch.nn.functional import embedding_bag
 
-from wsdcluster import kernels
+from wsdcluster.runtime import kernels
 from wsdcluster.table import Table
 
 # A context is frequent if this share of the words has it. Its table must also stay in the cache.

@@ -11,10 +11,10 @@ from itertools import chain, pairwise
 import torch
 from torch import Tensor
 
-from wsdcluster import distributed, kernels
-from wsdcluster.checkpoint import Checkpoint
-from wsdcluster.device import block_length, in_blocks, in_parallel, workers
-from wsdcluster.progress import progress
+from wsdcluster.runtime import kernels, processes
+from wsdcluster.runtime.checkpoint import Checkpoint
+from wsdcluster.runtime.device import block_length, in_blocks, in_parallel, workers
+from wsdcluster.runtime.progress import progress
 from wsdcluster.similarity.lin_kernel import Similarities
 from wsdcluster.table import Table
 
@@ -81,7 +81,7 @@ def nearest_words(
     similarities = Similarities(table.moved(device))
     length = block_length(device, spare, bytes_per_word(size, device), CPU_BLOCK)
     length = min(length, _MOST_SCORES // size, max(CPU_BLOCK, size // 16))
-    step = max(_ROWS_PER_ROUND, length * workers(device)) * distributed.world()[1]
+    step = max(_ROWS_PER_ROUND, length * workers(device)) * processes.world()[1]
     with progress("Comparing words", size**2) as advance:
         while found.first:
             found = _next_round(similarities, found, max(0, found.first - step), length)
@@ -113,10 +113,10 @@ def _next_round(similarities: Similarities, found: _Found, first: int, length: i
     def search(span: tuple[int, int]) -> list[tuple[Tensor, Tensor]]:
         return list(in_blocks(compare, *span, length))
 
-    begin, end = distributed.my_share(first, found.first)
+    begin, end = processes.my_share(first, found.first)
     # Gathering and scattering use one core each, so on a CPU the blocks run side by side.
     blocks = in_parallel(search, pairwise([*range(begin, end, length), end]), device)
     nothing = found.ranked[0][:0], found.ranked[0].new_empty((0, 2))
     parts = zip(nothing, *chain(*blocks), strict=True)
-    own, offers = (distributed.concatenate(torch.cat(part)) for part in parts)
+    own, offers = (processes.concatenate(torch.cat(part)) for part in parts)
     return _Found(first, [own, *found.ranked], [*found.offers, offers])

@@ -13,7 +13,6 @@ from typing import Any, Self
 import torch
 from torch import Tensor
 
-from wsdcluster import kernels
 from wsdcluster.clustering.classes import check_class_count
 from wsdcluster.clustering.context import ContextSpace, classes_wanted, merge_by_cosine
 from wsdcluster.corpus.positional import count_positions
@@ -23,7 +22,8 @@ from wsdcluster.corpus.sentences import joined_lines
 from wsdcluster.counts import Counts
 from wsdcluster.errors import InputError, did_you_mean, require_at_least
 from wsdcluster.estimator import Model, learned
-from wsdcluster.memory import DEFAULT_MEMORY
+from wsdcluster.runtime import kernels
+from wsdcluster.runtime.memory import DEFAULT_MEMORY
 
 _WINDOW = 2
 # Cosines grow with the corpus. The paper's threshold of 0.3 gave it simsets of this mean size.

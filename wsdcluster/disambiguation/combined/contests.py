@@ -8,9 +8,9 @@ from dataclasses import dataclass
 import torch
 from torch import Tensor
 
-from wsdcluster import kernels
 from wsdcluster.corpus.ambiguity import Groups
 from wsdcluster.counts import Vocabulary
+from wsdcluster.runtime import kernels
 
 _FARTHEST = 9
 

@@ -5,9 +5,9 @@ from collections.abc import Callable
 import torch
 from torch import Tensor
 
-from wsdcluster import kernels
 from wsdcluster.corpus.ambiguity import Groups
 from wsdcluster.disambiguation.combined.contests import Contests
+from wsdcluster.runtime import kernels
 
 _REASONS = 3
 

@@ -12,10 +12,8 @@ from typing import Self
 import torch
 from torch import Tensor
 
-from wsdcluster import kernels
 from wsdcluster.corpus.ambiguity import Ambiguity, Groups, unmarked
 from wsdcluster.counts import Vocabulary
-from wsdcluster.device import in_parallel, one_thread, resolve_device
 from wsdcluster.disambiguation.association import Association
 from wsdcluster.disambiguation.collins_brooks import CollinsBrooks
 from wsdcluster.disambiguation.combined.contests import Contests, log_likelihood
@@ -29,7 +27,9 @@ from wsdcluster.disambiguation.relaxation import Relaxation
 from wsdcluster.disambiguation.similarity_class import SimilarityClass
 from wsdcluster.errors import InputError, require_at_least, require_choice, require_share
 from wsdcluster.estimator import learned
-from wsdcluster.progress import log, progress
+from wsdcluster.runtime import kernels
+from wsdcluster.runtime.device import in_parallel, one_thread, resolve_device
+from wsdcluster.runtime.progress import log, progress
 
 SOURCES = (
     "counts", "wordnet", "similarity-class", "mdl", "brown", "paths", "lin", "vectors", "association",

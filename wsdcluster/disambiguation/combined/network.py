@@ -7,10 +7,10 @@ import torch
 from torch import Tensor
 from torch.nn.functional import embedding, embedding_bag, gelu
 
-from wsdcluster import kernels
 from wsdcluster.disambiguation.combined.contests import Contests, log_likelihood
 from wsdcluster.disambiguation.combined.profiles import Profiles
-from wsdcluster.storage import Storable
+from wsdcluster.runtime import kernels
+from wsdcluster.runtime.storage import Storable
 from wsdcluster.table import Table
 
 _EMBEDDING, _HIDDEN = 48, 64

@@ -10,10 +10,10 @@ from dataclasses import dataclass
 import torch
 from torch import Tensor
 
-from wsdcluster.device import in_parallel
 from wsdcluster.disambiguation.combined.contests import Contests
 from wsdcluster.disambiguation.combined.profiles import Profiles
-from wsdcluster.storage import Storable
+from wsdcluster.runtime.device import in_parallel
+from wsdcluster.runtime.storage import Storable
 
 _RIDGE = 1.2
 _MOST_PER_RELATION = 4500

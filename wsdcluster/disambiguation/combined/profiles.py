@@ -14,7 +14,6 @@ import torch
 from torch import Tensor
 from torch.nn.functional import normalize
 
-from wsdcluster import kernels
 from wsdcluster.clustering.brown import BrownClustering
 from wsdcluster.clustering.classes import WordClasses
 from wsdcluster.clustering.two_d import TwoDClustering
@@ -23,9 +22,10 @@ from wsdcluster.counts import Counts, Vocabulary
 from wsdcluster.disambiguation.evidence import Evidence
 from wsdcluster.disambiguation.relatives import relatives
 from wsdcluster.hierarchy.graph import Hierarchy
+from wsdcluster.runtime import kernels
+from wsdcluster.runtime.storage import Storable
 from wsdcluster.similarity.information import information
 from wsdcluster.similarity.vectors import reduced_vectors
-from wsdcluster.storage import Storable
 from wsdcluster.table import Table
 
 # Each source's weight in the similarity, checked by cross-validation on RRR's training and devset.

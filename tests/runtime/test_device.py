@@ -15,14 +15,14 @@ from wsdcluster import (
     ResourceError,
     SettingError,
     TwoDClustering,
-    kernels,
     read_ambiguities,
-)  # fmt: skip
-from wsdcluster import device as devices
+)
 from wsdcluster.clustering import alternation, bigrams, reduction
 from wsdcluster.clustering.exchange import Exchange
 from wsdcluster.clustering.merging import Partition
 from wsdcluster.clustering.reassignment import Assignment
+from wsdcluster.runtime import device as devices
+from wsdcluster.runtime import kernels  # fmt: skip
 from wsdcluster.similarity.information import information
 from wsdcluster.similarity.lin_kernel import Similarities
 from wsdcluster.table import Table

@@ -10,10 +10,10 @@ from typing import Any
 
 import torch
 
-from wsdcluster import distributed, storage
 from wsdcluster.errors import SettingError
-from wsdcluster.files import PathLike
-from wsdcluster.progress import log
+from wsdcluster.runtime import processes, storage
+from wsdcluster.runtime.files import PathLike
+from wsdcluster.runtime.progress import log
 
 
 @dataclass(eq=False)
@@ -67,7 +67,7 @@ class Checkpoint:
             self._save()
 
     def _save(self) -> None:
-        if self.path and self._unsaved is not None and distributed.is_leader():
+        if self.path and self._unsaved is not None and processes.is_leader():
             SavedState(self._fingerprint, self._unsaved).save(self.path)
         self._unsaved, self._last_save = None, time.monotonic()
 
@@ -76,7 +76,7 @@ class Checkpoint:
 
     def __exit__(self, error: type[BaseException] | None, *details: object) -> None:
         if error is None:
-            if self.path and distributed.is_leader():
+            if self.path and processes.is_leader():
                 self.path.unlink(missing_ok=True)
         elif self.path and self._fingerprint:
             self._save()

@@ -4,7 +4,8 @@ import scipy.sparse
 import torch
 from samples import random_table, triples
 
-from wsdcluster import Counts, InputError, kernels
+from wsdcluster import Counts, InputError
+from wsdcluster.runtime import kernels
 from wsdcluster.table import Table
 
 

@@ -9,7 +9,7 @@ from typing import Any, TypeVar
 import torch
 
 from wsdcluster.errors import ResourceError, SettingError
-from wsdcluster.progress import log
+from wsdcluster.runtime.progress import log
 
 T = TypeVar("T")
 

@@ -20,7 +20,7 @@ from typing import TYPE_CHECKING
 import psutil
 
 from wsdcluster.errors import ResourceError, SettingError
-from wsdcluster.progress import log
+from wsdcluster.runtime.progress import log
 
 if TYPE_CHECKING:
     import torch

@@ -10,9 +10,10 @@ import torch
 import typer
 from samples import counted, planted_text
 
-from wsdcluster import LinThesaurus, ResourceError, memory
+from wsdcluster import LinThesaurus, ResourceError
 from wsdcluster.cli.main import app
-from wsdcluster.memory import GB, MB
+from wsdcluster.runtime import memory
+from wsdcluster.runtime.memory import GB, MB
 from wsdcluster.similarity import neighbours
 from wsdcluster.similarity.lin_kernel import Similarities
 

@@ -18,8 +18,8 @@ import safetensors.numpy
 import torch
 
 from wsdcluster.errors import InputError
-from wsdcluster.files import PathLike, replacing
-from wsdcluster.memory import require_memory
+from wsdcluster.runtime.files import PathLike, replacing
+from wsdcluster.runtime.memory import require_memory
 from wsdcluster.version import __version__
 
 FORMAT_VERSION = 1

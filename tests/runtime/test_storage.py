@@ -20,12 +20,12 @@ from wsdcluster import (
     SettingError,
     TwoDClustering,
     load,
-    storage,
-)  # fmt: skip
-from wsdcluster.files import check_output, replacing
+)
+from wsdcluster.runtime import storage  # fmt: skip
+from wsdcluster.runtime.files import check_output, replacing
 from wsdcluster.similarity import neighbours
 
-FIXTURES = Path(__file__).parent / "fixtures" / "format-1"
+FIXTURES = Path(__file__).parents[1] / "fixtures" / "format-1"
 ESTIMATORS = [TwoDClustering(), BrownClustering(4), ContextClustering(4), LinThesaurus(3)]
 
 
