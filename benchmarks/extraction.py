@@ -4,9 +4,9 @@ from collections import Counter, defaultdict
 from dataclasses import replace
 
 from wsdcluster.corpus import patterns, tagger, treebank
-from wsdcluster.corpus.options import ReadOptions
-from wsdcluster.corpus.sentence import Sentence
 from wsdcluster.corpus.sentences import read_sentences
+from wsdcluster.formats.options import ReadOptions
+from wsdcluster.formats.sentence import Sentence
 
 Triples = Counter[tuple[str, str, str]]
 

@@ -12,10 +12,10 @@ from samples import ROOT
 
 import wsdcluster
 from wsdcluster.cli.main import app
-from wsdcluster.corpus.options import ReadOptions
 from wsdcluster.disambiguation import methods
 from wsdcluster.experiment.estimators import LEARNERS
 from wsdcluster.experiment.schema import Config
+from wsdcluster.formats.options import ReadOptions
 from wsdcluster.runtime.storage import Storable
 
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]

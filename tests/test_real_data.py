@@ -14,7 +14,7 @@ from wsdcluster import (
     read_counts,
     run,
 )
-from wsdcluster.corpus.sources import text_source
+from wsdcluster.formats.sources import text_source
 
 pytestmark = pytest.mark.data
 

@@ -16,10 +16,10 @@ from wsdcluster.errors import (
 from wsdcluster.version import __version__
 
 if TYPE_CHECKING:
+    from wsdcluster.ambiguity import Ambiguity
     from wsdcluster.clustering.brown import BrownClustering
     from wsdcluster.clustering.context import ContextClustering
     from wsdcluster.clustering.two_d import TwoDClustering
-    from wsdcluster.corpus.ambiguity import Ambiguity
     from wsdcluster.corpus.reading import read_ambiguities, read_corpus, read_counts
     from wsdcluster.counts import Counts
     from wsdcluster.disambiguation.chain import Disambiguator
@@ -44,7 +44,7 @@ _MODULES = {
     "clustering.brown": ["BrownClustering"],
     "clustering.context": ["ContextClustering"],
     "clustering.two_d": ["TwoDClustering"],
-    "corpus.ambiguity": ["Ambiguity"],
+    "ambiguity": ["Ambiguity"],
     "corpus.reading": ["read_ambiguities", "read_corpus", "read_counts"],
     "counts": ["Counts"],
     "disambiguation.chain": ["Disambiguator"],

@@ -10,7 +10,7 @@ from samples import planted_text
 
 from wsdcluster import __version__, load
 from wsdcluster.cli import demo
-from wsdcluster.corpus import sources
+from wsdcluster.formats import sources
 
 PROGRAM = [sys.executable, "-m", "wsdcluster"]
 

@@ -5,7 +5,7 @@ from samples import triples
 
 from wsdcluster import Ambiguity, InputError, read_ambiguities, read_corpus, read_counts
 from wsdcluster.corpus.normalize import Normalization, Normalizer
-from wsdcluster.corpus.sources import text_source
+from wsdcluster.formats.sources import text_source
 from wsdcluster.hierarchy.wordnet import find_wordnet
 
 CONLLU = """# text = Vio la casa del lago

@@ -13,8 +13,8 @@ from wsdcluster import (
     read_ambiguities,
     read_corpus,
 )
-from wsdcluster.corpus.sources import text_source
 from wsdcluster.disambiguation.methods import METHODS
+from wsdcluster.formats.sources import text_source
 
 COMPOUNDS = [
     "olive pizza knife",

@@ -10,10 +10,10 @@ import torch
 from samples import counted, planted_text
 
 from wsdcluster import Ambiguity, Disambiguator, read_ambiguities, read_corpus
-from wsdcluster.corpus.ambiguity import Groups
-from wsdcluster.corpus.sources import text_source
+from wsdcluster.ambiguity import Groups
 from wsdcluster.disambiguation.combined import precedents
 from wsdcluster.disambiguation.combined.contests import Contests
+from wsdcluster.formats.sources import text_source
 
 
 def generated(count, seed, noise=0.0, nouns=range(40)):

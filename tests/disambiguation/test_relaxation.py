@@ -4,8 +4,8 @@ import pytest
 import torch
 
 from wsdcluster import Disambiguator, SettingError, export_model, load, read_corpus
-from wsdcluster.corpus.sources import text_source
 from wsdcluster.disambiguation.distances import DistanceLearner
+from wsdcluster.formats.sources import text_source
 
 SENTENCES = [
     "I saw a girl with a telescope", "I saw a girl with a scarf", "I saw a girl with a necklace",

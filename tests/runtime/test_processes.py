@@ -16,7 +16,7 @@ WORKER = """
 import os, signal
 from wsdcluster import Checkpoint
 from wsdcluster.cli.main import main
-from wsdcluster.corpus import decoding
+from wsdcluster.formats import decoding
 
 decoding.CHUNK_BYTES = 3000
 if os.environ.get("DIE") and os.environ["RANK"] == "1":

@@ -5,7 +5,7 @@ from samples import counted, planted_text
 
 from wsdcluster import InputError, OccurrenceClustering
 from wsdcluster.clustering.context import ContextSpace
-from wsdcluster.corpus.sentence import Sentence
+from wsdcluster.formats.sentence import Sentence
 from wsdcluster.similarity.occurrences import expansion_matrix
 
 

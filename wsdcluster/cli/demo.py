@@ -73,7 +73,7 @@ def demo(
 
 
 def _has_ppattach(offline: bool) -> bool:
-    from wsdcluster.corpus.sources import find_nltk_data
+    from wsdcluster.formats.sources import find_nltk_data
 
     if not offline and not find_nltk_data("corpora/ppattach"):
         log.info("Trying to download NLTK's ppattach")

@@ -260,9 +260,9 @@ def tag(
         "words": [word.strip() for word in (words or "").split(",") if word.strip()],
     }
     from wsdcluster.cli.settings import configured
-    from wsdcluster.corpus.wordlists import read_classes
     from wsdcluster.experiment.estimators import fit
     from wsdcluster.export.text import tsv
+    from wsdcluster.formats.wordlists import read_classes
 
     model = fit(configured(flags, "tag"), start=read_classes(labels, encoding) if labels else None)
     figures = model.summary()
@@ -292,9 +292,9 @@ def _job(flags: dict[str, Any], task: str | None, announce: bool = True) -> Iter
 
 
 def _learn(flags: dict[str, Any], task: str) -> None:
-    from wsdcluster.corpus.options import ReadOptions
     from wsdcluster.corpus.reading import count_sources
     from wsdcluster.experiment.estimators import fit, load_or_classes
+    from wsdcluster.formats.options import ReadOptions
     from wsdcluster.runtime import processes
     from wsdcluster.runtime.checkpoint import Checkpoint
 

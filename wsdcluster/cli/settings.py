@@ -4,10 +4,10 @@ from typing import Any
 
 import torch
 
-from wsdcluster.corpus.options import ReadOptions
 from wsdcluster.experiment.config import ConfigFile
 from wsdcluster.experiment.estimators import LEARNERS, checked, method_name
 from wsdcluster.experiment.schema import Config
+from wsdcluster.formats.options import ReadOptions
 from wsdcluster.runtime.device import resolve_device
 from wsdcluster.runtime.memory import set_bound
 from wsdcluster.runtime.progress import log

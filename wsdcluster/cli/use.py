@@ -225,7 +225,7 @@ def _prepared(model: Any, flags: dict[str, Any]) -> dict[str, Any]:
 def _installation(device: str | None, wordnet: str | None) -> dict[str, Any]:
     import torch
 
-    from wsdcluster.corpus.sources import find_nltk_data
+    from wsdcluster.formats.sources import find_nltk_data
     from wsdcluster.hierarchy.wordnet import find_wordnet
     from wsdcluster.runtime.device import resolve_device
     from wsdcluster.runtime.storage import FORMAT_VERSION

@@ -1,1 +1,1 @@
-"""Decode files, read text, tables and treebanks, and extract triples and ambiguities."""
+"""Language: tokens, tags, phrases, extraction, normalisation and counting."""

@@ -9,12 +9,12 @@ from typing import Any
 
 import torch
 
+from wsdcluster.ambiguity import Ambiguity, Groups, marked, unmarked
 from wsdcluster.corpus import patterns, treebank
-from wsdcluster.corpus.ambiguity import Ambiguity, Groups, marked, unmarked
 from wsdcluster.corpus.positional import count_positions
-from wsdcluster.corpus.sentence import Sentence
 from wsdcluster.corpus.sentences import joined_lines
 from wsdcluster.counts import Counts
+from wsdcluster.formats.sentence import Sentence
 from wsdcluster.runtime.progress import progress
 from wsdcluster.runtime.storage import Storable
 

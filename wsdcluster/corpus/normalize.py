@@ -7,7 +7,7 @@ from functools import cached_property
 import torch
 from torch import Tensor
 
-from wsdcluster.corpus.ambiguity import VERB_MARK, Groups, marked, unmarked
+from wsdcluster.ambiguity import VERB_MARK, Groups, marked, unmarked
 from wsdcluster.counts import Counts, Vocabulary
 from wsdcluster.runtime.storage import Storable
 

@@ -8,8 +8,8 @@ import re
 from collections.abc import Iterator
 from dataclasses import dataclass, field
 
-from wsdcluster.corpus.ambiguity import MAX_CANDIDATES, Ambiguity, marked
-from wsdcluster.corpus.sentence import Sentence
+from wsdcluster.ambiguity import MAX_CANDIDATES, Ambiguity, marked
+from wsdcluster.formats.sentence import Sentence
 
 SUBJECT, OBJECT = "subj", "obj"
 

@@ -8,9 +8,9 @@ from typing import TypeVar
 import numpy as np
 import torch
 
-from wsdcluster.corpus.decoding import MAX_TOKEN_LENGTH, token_too_long
 from wsdcluster.corpus.tokens import TokenNumbers, Tokens
 from wsdcluster.counts import Counts, Vocabulary
+from wsdcluster.formats.decoding import MAX_TOKEN_LENGTH, token_too_long
 from wsdcluster.runtime import processes
 from wsdcluster.runtime.memory import require_memory
 from wsdcluster.runtime.progress import progress

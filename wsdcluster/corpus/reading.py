@@ -8,16 +8,17 @@ from typing import Any
 
 import torch
 
-from wsdcluster.corpus import patterns, tables, treebank
-from wsdcluster.corpus.ambiguity import Ambiguity, Groups, unmarked
+from wsdcluster.ambiguity import Ambiguity, Groups, unmarked
+from wsdcluster.corpus import patterns, treebank
 from wsdcluster.corpus.extraction import Corpus
-from wsdcluster.corpus.formats import detect_format
-from wsdcluster.corpus.options import SENTENCE_FORMATS, ReadOptions
 from wsdcluster.corpus.positional import count_positions
 from wsdcluster.corpus.sentences import tagged_sentences, text_pieces
-from wsdcluster.corpus.sources import Inputs, Source, resolve
 from wsdcluster.counts import Counts
 from wsdcluster.errors import InputError, require_choice
+from wsdcluster.formats import tables
+from wsdcluster.formats.detection import detect_format
+from wsdcluster.formats.options import SENTENCE_FORMATS, ReadOptions
+from wsdcluster.formats.sources import Inputs, Source, resolve
 from wsdcluster.runtime import storage
 
 TASK_TABLES = {"pp": "quadruples", "compound": "compounds"}

@@ -4,15 +4,16 @@ from collections.abc import Iterator
 
 import torch
 
-from wsdcluster.corpus import decoding, prose, tagger
-from wsdcluster.corpus.conllu import read_conllu
-from wsdcluster.corpus.formats import detect_format
-from wsdcluster.corpus.options import SENTENCE_FORMATS, ReadOptions
-from wsdcluster.corpus.sentence import Sentence
-from wsdcluster.corpus.sources import Inputs, Source, resolve
-from wsdcluster.corpus.tagged import read_columns, read_tagged
-from wsdcluster.corpus.trees import read_trees
+from wsdcluster.corpus import prose, tagger
 from wsdcluster.errors import InputError
+from wsdcluster.formats import decoding
+from wsdcluster.formats.conllu import read_conllu
+from wsdcluster.formats.detection import detect_format
+from wsdcluster.formats.options import SENTENCE_FORMATS, ReadOptions
+from wsdcluster.formats.sentence import Sentence
+from wsdcluster.formats.sources import Inputs, Source, resolve
+from wsdcluster.formats.tagged import read_columns, read_tagged
+from wsdcluster.formats.trees import read_trees
 from wsdcluster.runtime.progress import log
 
 _READERS = {

@@ -11,9 +11,9 @@ from functools import cache
 from itertools import chain, islice
 from typing import Any
 
-from wsdcluster.corpus.sentence import Sentence
-from wsdcluster.corpus.sources import members, require_nltk_data
-from wsdcluster.corpus.tagsets import kinds_of
+from wsdcluster.formats.sentence import Sentence
+from wsdcluster.formats.sources import members, require_nltk_data
+from wsdcluster.formats.tagsets import kinds_of
 
 _NAME = "averaged_perceptron_tagger_eng"
 _SENTENCES_PER_TASK = 500

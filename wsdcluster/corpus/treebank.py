@@ -2,9 +2,9 @@
 
 import re
 
-from wsdcluster.corpus.ambiguity import COMPOUND, MAX_CANDIDATES, Ambiguity, marked
+from wsdcluster.ambiguity import COMPOUND, MAX_CANDIDATES, Ambiguity, marked
 from wsdcluster.corpus.patterns import OBJECT, SUBJECT, Extraction
-from wsdcluster.corpus.sentence import Sentence
+from wsdcluster.formats.sentence import Sentence
 
 _NOMINAL = "NMQ$"
 _RELATIONS = {"nsubj": SUBJECT, "obj": OBJECT, "dobj": OBJECT, "compound": COMPOUND, "nn": COMPOUND}

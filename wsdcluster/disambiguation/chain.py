@@ -7,11 +7,9 @@ from typing import Any, Self
 
 from torch import Tensor
 
-from wsdcluster.corpus.ambiguity import Ambiguity, Groups
+from wsdcluster.ambiguity import Ambiguity, Groups
 from wsdcluster.corpus.extraction import Corpus
 from wsdcluster.corpus.normalize import Normalization, Normalizer
-from wsdcluster.corpus.options import ReadOptions
-from wsdcluster.corpus.wordlists import read_classes, read_vectors
 from wsdcluster.counts import Counts
 from wsdcluster.disambiguation.decision import Decision
 from wsdcluster.disambiguation.evidence import Evidence
@@ -19,6 +17,8 @@ from wsdcluster.disambiguation.method import Method
 from wsdcluster.disambiguation.methods import SUPERVISED, UNSUPERVISED, build_chain
 from wsdcluster.errors import InputError, SettingError, require_choice, require_share
 from wsdcluster.estimator import Model, learned
+from wsdcluster.formats.options import ReadOptions
+from wsdcluster.formats.wordlists import read_classes, read_vectors
 from wsdcluster.hierarchy.wordnet import find_wordnet
 from wsdcluster.runtime import kernels
 from wsdcluster.runtime.device import resolve_device

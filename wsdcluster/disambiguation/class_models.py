@@ -7,8 +7,8 @@ from typing import Self
 import torch
 from torch import Tensor
 
+from wsdcluster.ambiguity import Groups
 from wsdcluster.clustering.two_d import TwoDClustering
-from wsdcluster.corpus.ambiguity import Groups
 from wsdcluster.counts import Counts, Vocabulary
 from wsdcluster.disambiguation.evidence import Evidence
 from wsdcluster.disambiguation.method import Method

@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 from typing import Any
 
-from wsdcluster.corpus.ambiguity import Ambiguity
+from wsdcluster.ambiguity import Ambiguity
 
 
 @dataclass(frozen=True, slots=True)

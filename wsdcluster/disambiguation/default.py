@@ -5,7 +5,7 @@ from typing import Self
 
 from torch import Tensor
 
-from wsdcluster.corpus.ambiguity import Groups
+from wsdcluster.ambiguity import Groups
 from wsdcluster.disambiguation.evidence import Evidence
 from wsdcluster.disambiguation.method import Method
 from wsdcluster.errors import require_choice

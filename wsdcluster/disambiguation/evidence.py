@@ -5,12 +5,12 @@ from functools import cached_property
 
 import torch
 
-from wsdcluster.corpus.ambiguity import COMPOUND, Groups
+from wsdcluster.ambiguity import COMPOUND, Groups
 from wsdcluster.corpus.extraction import SEEN, Corpus
 from wsdcluster.corpus.normalize import Normalizer
-from wsdcluster.corpus.wordlists import WordVectors
 from wsdcluster.counts import Counts
 from wsdcluster.errors import SettingError
+from wsdcluster.formats.wordlists import WordVectors
 from wsdcluster.hierarchy.wordnet import WordNet, missing_wordnet
 from wsdcluster.runtime.memory import DEFAULT_MEMORY
 from wsdcluster.similarity.lin import LinThesaurus

@@ -6,7 +6,7 @@ from typing import Self
 import torch
 from torch import Tensor
 
-from wsdcluster.corpus.ambiguity import Groups
+from wsdcluster.ambiguity import Groups
 from wsdcluster.disambiguation.evidence import Evidence
 from wsdcluster.disambiguation.words import Words, triple_scores
 from wsdcluster.estimator import learned

@@ -5,7 +5,7 @@ from typing import ClassVar, Self
 import torch
 from torch import Tensor
 
-from wsdcluster.corpus.ambiguity import Groups
+from wsdcluster.ambiguity import Groups
 from wsdcluster.disambiguation.evidence import Evidence
 from wsdcluster.estimator import Estimator
 

@@ -11,7 +11,7 @@ from functools import cached_property
 import torch
 from torch import Tensor
 
-from wsdcluster.corpus.ambiguity import VERB_MARK, Groups
+from wsdcluster.ambiguity import VERB_MARK, Groups
 from wsdcluster.counts import Counts, Vocabulary
 from wsdcluster.disambiguation.evidence import Evidence
 from wsdcluster.disambiguation.relatives import relatives

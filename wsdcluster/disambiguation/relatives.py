@@ -2,7 +2,7 @@
 
 import torch
 
-from wsdcluster.corpus.ambiguity import VERB_MARK
+from wsdcluster.ambiguity import VERB_MARK
 from wsdcluster.counts import Vocabulary
 from wsdcluster.disambiguation.slots import word_numbers
 from wsdcluster.hierarchy.graph import Hierarchy

@@ -15,14 +15,14 @@ from typing import Any, Self
 import torch
 from torch import Tensor
 
-from wsdcluster.corpus.ambiguity import Groups, marked, unmarked
-from wsdcluster.corpus.wordlists import read_ratings
+from wsdcluster.ambiguity import Groups, marked, unmarked
 from wsdcluster.counts import Counts, Vocabulary
 from wsdcluster.disambiguation.distances import DistanceLearner
 from wsdcluster.disambiguation.evidence import Evidence
 from wsdcluster.disambiguation.method import Method
 from wsdcluster.errors import SettingError, require_at_least, require_share
 from wsdcluster.estimator import learned
+from wsdcluster.formats.wordlists import read_ratings
 from wsdcluster.runtime import kernels
 from wsdcluster.runtime.progress import progress
 from wsdcluster.table import Table

@@ -15,7 +15,7 @@ from typing import Self
 import torch
 from torch import Tensor
 
-from wsdcluster.corpus.ambiguity import Groups, unmarked
+from wsdcluster.ambiguity import Groups, unmarked
 from wsdcluster.counts import Counts
 from wsdcluster.disambiguation.evidence import Evidence
 from wsdcluster.disambiguation.method import Method

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import torch
 from torch import Tensor
 
-from wsdcluster.corpus.ambiguity import Groups
+from wsdcluster.ambiguity import Groups
 from wsdcluster.counts import Counts
 from wsdcluster.hierarchy.graph import Hierarchy
 from wsdcluster.runtime import kernels

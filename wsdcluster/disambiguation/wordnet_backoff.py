@@ -7,7 +7,7 @@ from typing import Self
 import torch
 from torch import Tensor
 
-from wsdcluster.corpus.ambiguity import Groups
+from wsdcluster.ambiguity import Groups
 from wsdcluster.disambiguation.evidence import Evidence
 from wsdcluster.disambiguation.slots import Slots, word_numbers
 from wsdcluster.disambiguation.words import Words, triple_scores

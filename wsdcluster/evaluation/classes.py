@@ -7,9 +7,9 @@ from typing import Any
 import torch
 
 from wsdcluster.clustering import bigrams
-from wsdcluster.corpus.sentence import Sentence
 from wsdcluster.counts import Counts, Vocabulary
 from wsdcluster.errors import InputError
+from wsdcluster.formats.sentence import Sentence
 from wsdcluster.runtime import kernels
 from wsdcluster.table import Table
 

@@ -3,21 +3,21 @@
 from collections.abc import Iterable, Mapping, Sequence
 from typing import Any
 
+from wsdcluster.ambiguity import Ambiguity
 from wsdcluster.clustering.brown import BrownClustering
 from wsdcluster.clustering.classes import classes_of
-from wsdcluster.corpus.ambiguity import Ambiguity
-from wsdcluster.corpus.formats import detect_format
-from wsdcluster.corpus.options import SENTENCE_FORMATS, ReadOptions
 from wsdcluster.corpus.reading import count_sources, read_ambiguities
 from wsdcluster.corpus.sentences import read_sentences
-from wsdcluster.corpus.sources import resolve
-from wsdcluster.corpus.wordlists import read_ratings
 from wsdcluster.disambiguation.chain import Disambiguator
 from wsdcluster.disambiguation.decision import Decision
 from wsdcluster.errors import InputError
 from wsdcluster.evaluation.classes import score_on_tags, score_on_text
 from wsdcluster.evaluation.decisions import score_decisions
 from wsdcluster.evaluation.ratings import score_on_ratings
+from wsdcluster.formats.detection import detect_format
+from wsdcluster.formats.options import SENTENCE_FORMATS, ReadOptions
+from wsdcluster.formats.sources import resolve
+from wsdcluster.formats.wordlists import read_ratings
 from wsdcluster.runtime.progress import log
 from wsdcluster.similarity.lin import LinThesaurus
 

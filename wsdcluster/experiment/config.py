@@ -11,12 +11,12 @@ from itertools import product
 from pathlib import Path
 from typing import Any
 
-from wsdcluster.corpus import decoding
-from wsdcluster.corpus.sources import file_source, is_scheme
 from wsdcluster.errors import InputError, SettingError, did_you_mean
 from wsdcluster.experiment.estimators import checked
 from wsdcluster.experiment.schema import Config, KeyProblem
 from wsdcluster.experiment.yaml_files import NULLS, Lines, parse_yaml
+from wsdcluster.formats import decoding
+from wsdcluster.formats.sources import file_source, is_scheme
 from wsdcluster.runtime.files import PathLike
 
 MAX_TRIALS = 10_000

@@ -4,25 +4,25 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field
 from typing import Any
 
+from wsdcluster.ambiguity import Ambiguity
 from wsdcluster.clustering.brown import BrownClustering
 from wsdcluster.clustering.classes import classes_of
 from wsdcluster.clustering.context import ContextClustering
 from wsdcluster.clustering.two_d import TwoDClustering
-from wsdcluster.corpus.ambiguity import Ambiguity
 from wsdcluster.corpus.extraction import Corpus
 from wsdcluster.corpus.normalize import Normalization
-from wsdcluster.corpus.options import ReadOptions
 from wsdcluster.corpus.reading import count_sources, read_corpus, read_training
-from wsdcluster.corpus.sentence import Sentence
 from wsdcluster.corpus.sentences import read_sentences
-from wsdcluster.corpus.sources import Inputs, Source, resolve
-from wsdcluster.corpus.wordlists import read_classes, single_source
 from wsdcluster.counts import Counts
 from wsdcluster.disambiguation.chain import Disambiguator
 from wsdcluster.disambiguation.methods import METHODS
 from wsdcluster.errors import SettingError, did_you_mean
 from wsdcluster.estimator import Model
 from wsdcluster.experiment.schema import Config, KeyProblem, typed_settings
+from wsdcluster.formats.options import ReadOptions
+from wsdcluster.formats.sentence import Sentence
+from wsdcluster.formats.sources import Inputs, Source, resolve
+from wsdcluster.formats.wordlists import read_classes, single_source
 from wsdcluster.runtime import storage
 from wsdcluster.runtime.checkpoint import Checkpoint
 from wsdcluster.runtime.files import PathLike

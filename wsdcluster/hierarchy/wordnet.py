@@ -14,11 +14,11 @@ from pathlib import Path
 import torch
 from torch import Tensor
 
-from wsdcluster.corpus import decoding
 from wsdcluster.corpus.normalize import NAME, NUMBER, YEAR, Lexicon
-from wsdcluster.corpus.sources import Source, file_source, find_nltk_data, members
 from wsdcluster.counts import Vocabulary
 from wsdcluster.errors import InputError, ResourceError
+from wsdcluster.formats import decoding
+from wsdcluster.formats.sources import Source, file_source, find_nltk_data, members
 from wsdcluster.hierarchy.graph import Hierarchy
 from wsdcluster.runtime import storage
 from wsdcluster.runtime.files import PathLike

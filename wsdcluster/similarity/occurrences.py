@@ -17,11 +17,11 @@ from wsdcluster.clustering.classes import check_class_count
 from wsdcluster.clustering.context import ContextSpace, classes_wanted, merge_by_cosine
 from wsdcluster.corpus.positional import count_positions
 from wsdcluster.corpus.reading import SENTENCE_END, SENTENCE_START, number_token
-from wsdcluster.corpus.sentence import Sentence
 from wsdcluster.corpus.sentences import joined_lines
 from wsdcluster.counts import Counts
 from wsdcluster.errors import InputError, did_you_mean, require_at_least
 from wsdcluster.estimator import Model, learned
+from wsdcluster.formats.sentence import Sentence
 from wsdcluster.runtime import kernels
 from wsdcluster.runtime.memory import DEFAULT_MEMORY
 

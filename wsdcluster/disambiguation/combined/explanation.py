@@ -5,7 +5,7 @@ from collections.abc import Callable
 import torch
 from torch import Tensor
 
-from wsdcluster.corpus.ambiguity import Groups
+from wsdcluster.ambiguity import Groups
 from wsdcluster.disambiguation.combined.contests import Contests
 from wsdcluster.runtime import kernels
 

@@ -12,7 +12,7 @@ from typing import Self
 import torch
 from torch import Tensor
 
-from wsdcluster.corpus.ambiguity import Ambiguity, Groups, unmarked
+from wsdcluster.ambiguity import Ambiguity, Groups, unmarked
 from wsdcluster.counts import Vocabulary
 from wsdcluster.disambiguation.association import Association
 from wsdcluster.disambiguation.collins_brooks import CollinsBrooks

@@ -14,10 +14,10 @@ import torch
 from torch import Tensor
 from torch.nn.functional import normalize
 
+from wsdcluster.ambiguity import VERB_MARK, Groups, unmarked
 from wsdcluster.clustering.brown import BrownClustering
 from wsdcluster.clustering.classes import WordClasses
 from wsdcluster.clustering.two_d import TwoDClustering
-from wsdcluster.corpus.ambiguity import VERB_MARK, Groups, unmarked
 from wsdcluster.counts import Counts, Vocabulary
 from wsdcluster.disambiguation.evidence import Evidence
 from wsdcluster.disambiguation.relatives import relatives

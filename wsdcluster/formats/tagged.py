@@ -2,11 +2,11 @@
 
 from collections.abc import Iterator, Sequence
 
-from wsdcluster.corpus import decoding
-from wsdcluster.corpus.sentence import Sentence
-from wsdcluster.corpus.sources import Source
-from wsdcluster.corpus.tagsets import detect_tagset, kinds_of
 from wsdcluster.errors import InputError
+from wsdcluster.formats import decoding
+from wsdcluster.formats.sentence import Sentence
+from wsdcluster.formats.sources import Source
+from wsdcluster.formats.tagsets import detect_tagset, kinds_of
 
 
 def inline_tagging(sample: Sequence[str]) -> tuple[str, str | None]:

@@ -3,11 +3,11 @@
 import re
 from collections.abc import Iterator
 
-from wsdcluster.corpus import decoding
-from wsdcluster.corpus.sentence import Sentence
-from wsdcluster.corpus.sources import Source
-from wsdcluster.corpus.tagsets import detect_tagset, kinds_of
 from wsdcluster.errors import InputError
+from wsdcluster.formats import decoding
+from wsdcluster.formats.sentence import Sentence
+from wsdcluster.formats.sources import Source
+from wsdcluster.formats.tagsets import detect_tagset, kinds_of
 
 _NOT_A_WORD = re.compile(r"\d+[-.]\d+")  # Multi-word tokens and empty nodes.
 

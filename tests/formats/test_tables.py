@@ -7,8 +7,8 @@ from hypothesis import strategies as st
 from samples import triples
 
 from wsdcluster import Ambiguity, InputError, read_ambiguities, read_counts
-from wsdcluster.corpus.sources import text_source
-from wsdcluster.corpus.wordlists import read_classes, read_ratings, read_vectors
+from wsdcluster.formats.sources import text_source
+from wsdcluster.formats.wordlists import read_classes, read_ratings, read_vectors
 
 TRIPLES = {("eat", "obj", "rice"): 2.5, ("NA", "with", "null"): 1200, ("say", "obj", "no"): 1}
 QUADRUPLES = [

@@ -7,9 +7,9 @@ from collections import Counter
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 
-from wsdcluster.corpus import decoding
-from wsdcluster.corpus.sources import Source
 from wsdcluster.errors import InputError
+from wsdcluster.formats import decoding
+from wsdcluster.formats.sources import Source
 from wsdcluster.runtime.progress import log
 
 Row = tuple[int, list[str]]

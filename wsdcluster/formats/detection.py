@@ -3,9 +3,9 @@
 import re
 from collections.abc import Callable, Sequence
 
-from wsdcluster.corpus import cells, decoding, tables, tagged
-from wsdcluster.corpus.options import ReadOptions
-from wsdcluster.corpus.sources import Source
+from wsdcluster.formats import cells, decoding, tables, tagged
+from wsdcluster.formats.options import ReadOptions
+from wsdcluster.formats.sources import Source
 from wsdcluster.runtime import storage
 
 _CONLLU_LINE = re.compile(

@@ -7,11 +7,11 @@ import numpy as np
 import torch
 from torch import Tensor
 
-from wsdcluster.corpus import decoding
-from wsdcluster.corpus.cells import Columns, Sheet
-from wsdcluster.corpus.sources import Inputs, Source, resolve
 from wsdcluster.counts import Vocabulary
 from wsdcluster.errors import InputError
+from wsdcluster.formats import decoding
+from wsdcluster.formats.cells import Columns, Sheet
+from wsdcluster.formats.sources import Inputs, Source, resolve
 
 _RATING_COLUMNS: Columns = {
     "word1": ("w1", "first", "worda"),

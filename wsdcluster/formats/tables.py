@@ -4,11 +4,11 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
 
-from wsdcluster.corpus import decoding
-from wsdcluster.corpus.ambiguity import MAX_CANDIDATES, Ambiguity
-from wsdcluster.corpus.cells import Columns, Sheet, is_number
-from wsdcluster.corpus.sources import Source, file_source
+from wsdcluster.ambiguity import MAX_CANDIDATES, Ambiguity
 from wsdcluster.errors import InputError
+from wsdcluster.formats import decoding
+from wsdcluster.formats.cells import Columns, Sheet, is_number
+from wsdcluster.formats.sources import Source, file_source
 from wsdcluster.runtime.progress import log
 
 _LABEL = ("attachment", "attach", "class", "gold", "answer", "bracketing", "bracket", "site")

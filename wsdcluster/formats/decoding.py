@@ -11,8 +11,8 @@ from itertools import chain
 
 import numpy as np
 
-from wsdcluster.corpus.sources import Source
 from wsdcluster.errors import InputError, SettingError
+from wsdcluster.formats.sources import Source
 from wsdcluster.runtime.progress import log
 
 MAX_TOKEN_LENGTH = 10_000

@@ -14,7 +14,8 @@ from hypothesis import strategies as st
 from samples import counted, triples
 
 from wsdcluster import InputError, ResourceError, SettingError, read_counts
-from wsdcluster.corpus import decoding, prose, tokens
+from wsdcluster.corpus import prose, tokens
+from wsdcluster.formats import decoding
 
 TEXT = "le café est très bon\nNA null no “déjà” vu\nle café est là\n"
 WORDS = st.sampled_from(

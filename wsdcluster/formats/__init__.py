@@ -1,0 +1,1 @@
+"""From bytes to records: sources, decoding, detection, and a file for each format."""
