@@ -17,9 +17,9 @@ from wsdcluster.version import __version__
 
 if TYPE_CHECKING:
     from wsdcluster.ambiguity import Ambiguity
-    from wsdcluster.clustering.brown import BrownClustering
+    from wsdcluster.clustering.brown.model import BrownClustering
     from wsdcluster.clustering.context import ContextClustering
-    from wsdcluster.clustering.two_d import TwoDClustering
+    from wsdcluster.clustering.two_d.model import TwoDClustering
     from wsdcluster.corpus.reading import read_ambiguities, read_corpus, read_counts
     from wsdcluster.counts import Counts
     from wsdcluster.disambiguation.chain import Disambiguator
@@ -41,9 +41,9 @@ if TYPE_CHECKING:
 # Imported on first use, so that `wsdcluster --help` does not wait for torch.
 _MODULES = {
     "runtime.checkpoint": ["Checkpoint"],
-    "clustering.brown": ["BrownClustering"],
+    "clustering.brown.model": ["BrownClustering"],
     "clustering.context": ["ContextClustering"],
-    "clustering.two_d": ["TwoDClustering"],
+    "clustering.two_d.model": ["TwoDClustering"],
     "ambiguity": ["Ambiguity"],
     "corpus.reading": ["read_ambiguities", "read_corpus", "read_counts"],
     "counts": ["Counts"],

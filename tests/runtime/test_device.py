@@ -17,10 +17,12 @@ from wsdcluster import (
     TwoDClustering,
     read_ambiguities,
 )
-from wsdcluster.clustering import alternation, bigrams, reduction
-from wsdcluster.clustering.exchange import Exchange
+from wsdcluster.clustering import reduction
+from wsdcluster.clustering.brown import bigrams
+from wsdcluster.clustering.brown.exchange import Exchange
 from wsdcluster.clustering.merging import Partition
-from wsdcluster.clustering.reassignment import Assignment
+from wsdcluster.clustering.two_d import alternation
+from wsdcluster.clustering.two_d.reassignment import Assignment
 from wsdcluster.runtime import device as devices
 from wsdcluster.runtime import kernels  # fmt: skip
 from wsdcluster.similarity.information import information

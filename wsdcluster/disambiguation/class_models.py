@@ -8,7 +8,7 @@ import torch
 from torch import Tensor
 
 from wsdcluster.ambiguity import Groups
-from wsdcluster.clustering.two_d import TwoDClustering
+from wsdcluster.clustering.two_d.model import TwoDClustering
 from wsdcluster.counts import Counts, Vocabulary
 from wsdcluster.disambiguation.evidence import Evidence
 from wsdcluster.disambiguation.method import Method

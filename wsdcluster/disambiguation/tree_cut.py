@@ -12,7 +12,7 @@ import torch
 from torch import Tensor
 
 from wsdcluster.ambiguity import Groups
-from wsdcluster.clustering.two_d import TwoDClustering
+from wsdcluster.clustering.two_d.model import TwoDClustering
 from wsdcluster.counts import Counts
 from wsdcluster.disambiguation.class_models import Mdl
 from wsdcluster.disambiguation.evidence import Evidence

@@ -6,7 +6,7 @@ from typing import Any
 
 import torch
 
-from wsdcluster.clustering import bigrams
+from wsdcluster.clustering.brown import bigrams
 from wsdcluster.counts import Counts, Vocabulary
 from wsdcluster.errors import InputError
 from wsdcluster.formats.sentence import Sentence

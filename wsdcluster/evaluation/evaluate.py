@@ -4,7 +4,7 @@ from collections.abc import Iterable, Mapping, Sequence
 from typing import Any
 
 from wsdcluster.ambiguity import Ambiguity
-from wsdcluster.clustering.brown import BrownClustering
+from wsdcluster.clustering.brown.model import BrownClustering
 from wsdcluster.clustering.classes import classes_of
 from wsdcluster.corpus.reading import count_sources, read_ambiguities
 from wsdcluster.corpus.sentences import read_sentences

@@ -5,10 +5,10 @@ from dataclasses import dataclass, field
 from typing import Any
 
 from wsdcluster.ambiguity import Ambiguity
-from wsdcluster.clustering.brown import BrownClustering
+from wsdcluster.clustering.brown.model import BrownClustering
 from wsdcluster.clustering.classes import classes_of
 from wsdcluster.clustering.context import ContextClustering
-from wsdcluster.clustering.two_d import TwoDClustering
+from wsdcluster.clustering.two_d.model import TwoDClustering
 from wsdcluster.corpus.extraction import Corpus
 from wsdcluster.corpus.normalize import Normalization
 from wsdcluster.corpus.reading import count_sources, read_corpus, read_training

@@ -5,9 +5,9 @@ from typing import Any
 
 import numpy as np
 
-from wsdcluster.clustering.brown import BrownClustering
+from wsdcluster.clustering.brown.model import BrownClustering
 from wsdcluster.clustering.classes import classes_of
-from wsdcluster.clustering.two_d import TwoDClustering
+from wsdcluster.clustering.two_d.model import TwoDClustering
 from wsdcluster.disambiguation.decision import Decision
 from wsdcluster.errors import ResourceError, SettingError
 from wsdcluster.evaluation.decisions import coverage_curve

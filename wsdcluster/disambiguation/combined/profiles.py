@@ -15,9 +15,9 @@ from torch import Tensor
 from torch.nn.functional import normalize
 
 from wsdcluster.ambiguity import VERB_MARK, Groups, unmarked
-from wsdcluster.clustering.brown import BrownClustering
+from wsdcluster.clustering.brown.model import BrownClustering
 from wsdcluster.clustering.classes import WordClasses
-from wsdcluster.clustering.two_d import TwoDClustering
+from wsdcluster.clustering.two_d.model import TwoDClustering
 from wsdcluster.counts import Counts, Vocabulary
 from wsdcluster.disambiguation.evidence import Evidence
 from wsdcluster.disambiguation.relatives import relatives

@@ -8,9 +8,9 @@ from typing import Any, Self
 import torch
 from torch import Tensor
 
-from wsdcluster.clustering import bigrams
+from wsdcluster.clustering.brown import bigrams
+from wsdcluster.clustering.brown.exchange import Exchange
 from wsdcluster.clustering.classes import WordClasses, check_class_count, typical_contexts
-from wsdcluster.clustering.exchange import Exchange
 from wsdcluster.clustering.merging import Partition
 from wsdcluster.counts import Counts, Vocabulary
 from wsdcluster.errors import InputError, SettingError, require_at_least

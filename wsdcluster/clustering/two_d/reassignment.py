@@ -17,8 +17,8 @@ import torch
 from torch import Tensor
 from torch.nn.functional import embedding_bag
 
-from wsdcluster.clustering.objective import emission_nats, joint_nats
 from wsdcluster.clustering.reduction import EMPTY, distinct_cells
+from wsdcluster.clustering.two_d.objective import emission_nats, joint_nats
 from wsdcluster.runtime import kernels
 from wsdcluster.runtime.device import block_length, in_blocks
 from wsdcluster.table import Table

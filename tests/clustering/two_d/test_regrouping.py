@@ -7,9 +7,9 @@ import torch
 from samples import counted, partition, planted_text, random_table
 
 from wsdcluster import Disambiguator, TwoDClustering, read_ambiguities
-from wsdcluster.clustering import inner_trees, regrouping
-from wsdcluster.clustering.alternation import Rules
-from wsdcluster.clustering.reassignment import Assignment
+from wsdcluster.clustering.two_d import inner_trees, regrouping
+from wsdcluster.clustering.two_d.alternation import Rules
+from wsdcluster.clustering.two_d.reassignment import Assignment
 from wsdcluster.table import Table
 
 CPU = torch.device("cpu")

@@ -10,13 +10,13 @@ from typing import Any, Self
 import torch
 from torch import Tensor
 
-from wsdcluster.clustering import alternation
-from wsdcluster.clustering.alternation import Rules, Step
 from wsdcluster.clustering.classes import WordClasses, check_class_count, typical_contexts
-from wsdcluster.clustering.inner_trees import merge_within_classes
 from wsdcluster.clustering.merging import Partition
-from wsdcluster.clustering.objective import description_length
-from wsdcluster.clustering.regrouping import Regrouping
+from wsdcluster.clustering.two_d import alternation
+from wsdcluster.clustering.two_d.alternation import Rules, Step
+from wsdcluster.clustering.two_d.inner_trees import merge_within_classes
+from wsdcluster.clustering.two_d.objective import description_length
+from wsdcluster.clustering.two_d.regrouping import Regrouping
 from wsdcluster.counts import Counts, Vocabulary
 from wsdcluster.errors import (
     InputError,

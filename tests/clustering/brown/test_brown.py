@@ -7,8 +7,8 @@ import torch
 from samples import counted, partition, planted_text
 
 from wsdcluster import BrownClustering, InputError, SettingError
-from wsdcluster.clustering import bigrams
-from wsdcluster.clustering.exchange import Exchange
+from wsdcluster.clustering.brown import bigrams
+from wsdcluster.clustering.brown.exchange import Exchange
 from wsdcluster.table import Table
 
 TEXT = planted_text()

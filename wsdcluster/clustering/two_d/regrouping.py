@@ -8,11 +8,11 @@ from dataclasses import dataclass, replace
 import torch
 from torch import Tensor
 
-from wsdcluster.clustering import alternation
-from wsdcluster.clustering.alternation import Rules, Step
 from wsdcluster.clustering.merging import Partition
-from wsdcluster.clustering.objective import emission_nats
-from wsdcluster.clustering.reassignment import Assignment
+from wsdcluster.clustering.two_d import alternation
+from wsdcluster.clustering.two_d.alternation import Rules, Step
+from wsdcluster.clustering.two_d.objective import emission_nats
+from wsdcluster.clustering.two_d.reassignment import Assignment
 from wsdcluster.runtime import kernels
 from wsdcluster.runtime.checkpoint import Checkpoint
 from wsdcluster.runtime.progress import progress

@@ -1,0 +1,1 @@
+"""Brown classes: the model, the class bigrams and their tree, and the exchange algorithm."""
