@@ -9,7 +9,7 @@ from wsdcluster.clustering.context import ContextClustering
 from wsdcluster.corpus.extraction import Corpus
 from wsdcluster.counts import Counts
 from wsdcluster.disambiguation.chain import Disambiguator
-from wsdcluster.disambiguation.relaxation import Relaxation
+from wsdcluster.disambiguation.methods.relaxation import Relaxation
 from wsdcluster.errors import SettingError, require_choice
 from wsdcluster.export import text, trees, words
 from wsdcluster.runtime.files import PathLike, replacing

@@ -9,8 +9,8 @@ from samples import figure_1
 from scipy.stats import chi2_contingency
 
 from wsdcluster import Ambiguity, Counts, Disambiguator
-from wsdcluster.disambiguation.similarity_class import critical_values, sibling_statistics
-from wsdcluster.disambiguation.tree_cut import CutTree
+from wsdcluster.disambiguation.methods.similarity_class import critical_values, sibling_statistics
+from wsdcluster.disambiguation.methods.tree_cut import CutTree
 from wsdcluster.hierarchy.graph import Hierarchy
 from wsdcluster.table import Table
 

@@ -11,8 +11,8 @@ from samples import counted, planted_text
 
 from wsdcluster import Ambiguity, Disambiguator, read_ambiguities, read_corpus
 from wsdcluster.ambiguity import Groups
-from wsdcluster.disambiguation.combined import precedents
-from wsdcluster.disambiguation.combined.contests import Contests
+from wsdcluster.disambiguation.methods.combined import precedents
+from wsdcluster.disambiguation.methods.combined.contests import Contests
 from wsdcluster.formats.sources import text_source
 
 

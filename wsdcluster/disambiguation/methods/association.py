@@ -15,7 +15,7 @@ from wsdcluster.ambiguity import Groups
 from wsdcluster.counts import Counts
 from wsdcluster.disambiguation.evidence import Evidence
 from wsdcluster.disambiguation.method import Method
-from wsdcluster.disambiguation.rates import PrepositionRates, nearness
+from wsdcluster.disambiguation.methods._rates import PrepositionRates, nearness
 from wsdcluster.errors import require_at_least
 from wsdcluster.estimator import learned
 from wsdcluster.runtime import kernels

@@ -17,9 +17,9 @@ from torch import Tensor
 
 from wsdcluster.ambiguity import Groups, marked, unmarked
 from wsdcluster.counts import Counts, Vocabulary
-from wsdcluster.disambiguation.distances import DistanceLearner
 from wsdcluster.disambiguation.evidence import Evidence
 from wsdcluster.disambiguation.method import Method
+from wsdcluster.disambiguation.methods._distances import DistanceLearner
 from wsdcluster.errors import SettingError, require_at_least, require_share
 from wsdcluster.estimator import learned
 from wsdcluster.formats.wordlists import read_ratings

@@ -20,7 +20,7 @@ from wsdcluster.clustering.classes import WordClasses
 from wsdcluster.clustering.two_d.model import TwoDClustering
 from wsdcluster.counts import Counts, Vocabulary
 from wsdcluster.disambiguation.evidence import Evidence
-from wsdcluster.disambiguation.relatives import relatives
+from wsdcluster.disambiguation.methods._relatives import relatives
 from wsdcluster.hierarchy.graph import Hierarchy
 from wsdcluster.runtime import kernels
 from wsdcluster.runtime.storage import Storable

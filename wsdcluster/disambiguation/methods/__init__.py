@@ -3,18 +3,18 @@
 from collections.abc import Mapping
 from typing import Any
 
-from wsdcluster.disambiguation.association import Association
-from wsdcluster.disambiguation.class_models import Brown2D, Mdl, MdlUniform
-from wsdcluster.disambiguation.collins_brooks import CollinsBrooks
-from wsdcluster.disambiguation.combined.model import Combined
-from wsdcluster.disambiguation.default import Default
-from wsdcluster.disambiguation.lin_backoff import LinBackoff
 from wsdcluster.disambiguation.method import Method
-from wsdcluster.disambiguation.relaxation import Relaxation
-from wsdcluster.disambiguation.similarity_class import SimilarityClass
-from wsdcluster.disambiguation.tree_cut import MdlTreeCut, TreeCut
-from wsdcluster.disambiguation.wordnet_backoff import WordnetBackoff
-from wsdcluster.disambiguation.words import Words
+from wsdcluster.disambiguation.methods.association import Association
+from wsdcluster.disambiguation.methods.class_models import Brown2D, Mdl, MdlUniform
+from wsdcluster.disambiguation.methods.collins_brooks import CollinsBrooks
+from wsdcluster.disambiguation.methods.combined.model import Combined
+from wsdcluster.disambiguation.methods.default import Default
+from wsdcluster.disambiguation.methods.lin_backoff import LinBackoff
+from wsdcluster.disambiguation.methods.relaxation import Relaxation
+from wsdcluster.disambiguation.methods.similarity_class import SimilarityClass
+from wsdcluster.disambiguation.methods.tree_cut import MdlTreeCut, TreeCut
+from wsdcluster.disambiguation.methods.wordnet_backoff import WordnetBackoff
+from wsdcluster.disambiguation.methods.words import Words
 from wsdcluster.errors import require_choice
 
 METHODS: dict[str, type[Method]] = {

@@ -9,8 +9,8 @@ from torch import Tensor
 
 from wsdcluster.ambiguity import Groups
 from wsdcluster.disambiguation.evidence import Evidence
-from wsdcluster.disambiguation.slots import Slots, word_numbers
-from wsdcluster.disambiguation.words import Words, triple_scores
+from wsdcluster.disambiguation.methods._slots import Slots, word_numbers
+from wsdcluster.disambiguation.methods.words import Words, triple_scores
 from wsdcluster.estimator import learned
 from wsdcluster.hierarchy.graph import Hierarchy
 from wsdcluster.runtime import kernels

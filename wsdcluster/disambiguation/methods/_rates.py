@@ -14,7 +14,7 @@ from torch import Tensor
 from wsdcluster.ambiguity import VERB_MARK, Groups
 from wsdcluster.counts import Counts, Vocabulary
 from wsdcluster.disambiguation.evidence import Evidence
-from wsdcluster.disambiguation.relatives import relatives
+from wsdcluster.disambiguation.methods._relatives import relatives
 from wsdcluster.hierarchy.graph import Hierarchy
 from wsdcluster.runtime import kernels
 from wsdcluster.runtime.storage import Storable

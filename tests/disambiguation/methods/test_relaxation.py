@@ -4,7 +4,7 @@ import pytest
 import torch
 
 from wsdcluster import Disambiguator, SettingError, export_model, load, read_corpus
-from wsdcluster.disambiguation.distances import DistanceLearner
+from wsdcluster.disambiguation.methods._distances import DistanceLearner
 from wsdcluster.formats.sources import text_source
 
 SENTENCES = [

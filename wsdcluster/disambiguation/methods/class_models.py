@@ -12,7 +12,7 @@ from wsdcluster.clustering.two_d.model import TwoDClustering
 from wsdcluster.counts import Counts, Vocabulary
 from wsdcluster.disambiguation.evidence import Evidence
 from wsdcluster.disambiguation.method import Method
-from wsdcluster.disambiguation.words import triple_scores
+from wsdcluster.disambiguation.methods.words import triple_scores
 from wsdcluster.errors import require_at_least
 from wsdcluster.estimator import added, learned
 from wsdcluster.runtime import kernels

@@ -8,7 +8,7 @@ from torch import Tensor
 
 from wsdcluster.ambiguity import Groups
 from wsdcluster.disambiguation.evidence import Evidence
-from wsdcluster.disambiguation.words import Words, triple_scores
+from wsdcluster.disambiguation.methods.words import Words, triple_scores
 from wsdcluster.estimator import learned
 from wsdcluster.runtime import kernels
 from wsdcluster.similarity.lin import LinThesaurus

@@ -19,7 +19,7 @@ from wsdcluster.ambiguity import Groups, unmarked
 from wsdcluster.counts import Counts
 from wsdcluster.disambiguation.evidence import Evidence
 from wsdcluster.disambiguation.method import Method
-from wsdcluster.disambiguation.slots import slot_numbers, word_numbers
+from wsdcluster.disambiguation.methods._slots import slot_numbers, word_numbers
 from wsdcluster.errors import require_choice, require_share
 from wsdcluster.estimator import learned
 from wsdcluster.hierarchy.graph import Hierarchy

@@ -7,8 +7,8 @@ import torch
 from torch import Tensor
 from torch.nn.functional import embedding, embedding_bag, gelu
 
-from wsdcluster.disambiguation.combined.contests import Contests, log_likelihood
-from wsdcluster.disambiguation.combined.profiles import Profiles
+from wsdcluster.disambiguation.methods.combined.contests import Contests, log_likelihood
+from wsdcluster.disambiguation.methods.combined.profiles import Profiles
 from wsdcluster.runtime import kernels
 from wsdcluster.runtime.storage import Storable
 from wsdcluster.table import Table

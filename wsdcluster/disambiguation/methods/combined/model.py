@@ -14,17 +14,17 @@ from torch import Tensor
 
 from wsdcluster.ambiguity import Ambiguity, Groups, unmarked
 from wsdcluster.counts import Vocabulary
-from wsdcluster.disambiguation.association import Association
-from wsdcluster.disambiguation.collins_brooks import CollinsBrooks
-from wsdcluster.disambiguation.combined.contests import Contests, log_likelihood
-from wsdcluster.disambiguation.combined.explanation import explanations
-from wsdcluster.disambiguation.combined.network import Inputs, Network
-from wsdcluster.disambiguation.combined.precedents import Precedents
-from wsdcluster.disambiguation.combined.profiles import Profiler
 from wsdcluster.disambiguation.evidence import Evidence
 from wsdcluster.disambiguation.method import Method
-from wsdcluster.disambiguation.relaxation import Relaxation
-from wsdcluster.disambiguation.similarity_class import SimilarityClass
+from wsdcluster.disambiguation.methods.association import Association
+from wsdcluster.disambiguation.methods.collins_brooks import CollinsBrooks
+from wsdcluster.disambiguation.methods.combined.contests import Contests, log_likelihood
+from wsdcluster.disambiguation.methods.combined.explanation import explanations
+from wsdcluster.disambiguation.methods.combined.network import Inputs, Network
+from wsdcluster.disambiguation.methods.combined.precedents import Precedents
+from wsdcluster.disambiguation.methods.combined.profiles import Profiler
+from wsdcluster.disambiguation.methods.relaxation import Relaxation
+from wsdcluster.disambiguation.methods.similarity_class import SimilarityClass
 from wsdcluster.errors import InputError, require_at_least, require_choice, require_share
 from wsdcluster.estimator import learned
 from wsdcluster.runtime import kernels

@@ -6,7 +6,7 @@ import torch
 from torch import Tensor
 
 from wsdcluster.ambiguity import Groups
-from wsdcluster.disambiguation.combined.contests import Contests
+from wsdcluster.disambiguation.methods.combined.contests import Contests
 from wsdcluster.runtime import kernels
 
 _REASONS = 3

@@ -14,10 +14,10 @@ from torch import Tensor
 from wsdcluster.ambiguity import Groups
 from wsdcluster.clustering.two_d.model import TwoDClustering
 from wsdcluster.counts import Counts
-from wsdcluster.disambiguation.class_models import Mdl
 from wsdcluster.disambiguation.evidence import Evidence
 from wsdcluster.disambiguation.method import Method
-from wsdcluster.disambiguation.slots import Slots, word_numbers
+from wsdcluster.disambiguation.methods._slots import Slots, word_numbers
+from wsdcluster.disambiguation.methods.class_models import Mdl
 from wsdcluster.estimator import learned
 from wsdcluster.hierarchy.graph import Hierarchy
 from wsdcluster.runtime import kernels
