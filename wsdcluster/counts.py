@@ -12,9 +12,9 @@ import numpy as np
 import torch
 from torch import Tensor
 
-from wsdcluster.errors import InputError, did_you_mean, require_choice
-from wsdcluster.estimator import html_table
+from wsdcluster.errors import InputError, require_choice, unknown_word
 from wsdcluster.runtime import kernels
+from wsdcluster.runtime.display import html_table, triple_rows
 from wsdcluster.runtime.storage import Storable
 from wsdcluster.table import Table
 
@@ -41,7 +41,7 @@ class Vocabulary(Storable):
     def id(self, word: str) -> int:
         """The number of a word that must be known."""
         if word not in self._index:
-            raise InputError(f"the word {word!r} is not in the model.{did_you_mean(word, self)}")
+            raise unknown_word(word, self)
         return self._index[word]
 
     def select(self, ids: Tensor) -> Vocabulary:
@@ -243,16 +243,7 @@ class Counts(Storable):
 
     def rows(self) -> list[dict[str, Any]]:
         """The triples, as rows that `pandas.DataFrame` takes."""
-        columns = (column.tolist() for column in (*self.triples, self.values))
-        return [
-            {
-                "head": self.words[head],
-                "relation": self.relations[relation],
-                "dependent": self.words[dependent],
-                "count": count,
-            }
-            for head, relation, dependent, count in zip(*columns, strict=True)
-        ]
+        return list(triple_rows(self))
 
     def summary(self) -> dict[str, Any]:
         """Sizes, density and frequency statistics."""
@@ -265,6 +256,9 @@ class Counts(Storable):
             "density": len(self) / cells if cells else 0.0,
             **frequency_summary(self.frequencies),
         }
+
+    def _description(self) -> dict[str, Any]:
+        return self.summary()
 
     def __len__(self) -> int:
         return len(self.values)
@@ -289,11 +283,3 @@ def frequency_summary(frequencies: Tensor) -> dict[str, float]:
 def _alphabetical(names: Sequence[str | None]) -> tuple[Vocabulary, Tensor]:
     ordered = Vocabulary(sorted(name for name in dict.fromkeys(names) if name is not None))
     return ordered, ordered.ids(names)
-
-
-def context_name(words: Vocabulary, relations: Vocabulary, column: int) -> str:
-    """A column of `Counts.contexts` as a pattern, with `_` in the place of the word described."""
-    relation, word = divmod(column, len(words))
-    inverse, relation = divmod(relation, len(relations))
-    link = "" if relations[relation] == "+1" else f"{relations[relation]} "
-    return f"{words[word]} {link}_" if inverse else f"_ {link}{words[word]}"

@@ -39,6 +39,10 @@ def did_you_mean(wrong: str, known: Iterable[str]) -> str:
     return f" Choose from: {', '.join(choices)}." if 0 < len(choices) <= 30 else ""
 
 
+def unknown_word(word: str, known: Iterable[str]) -> InputError:
+    return InputError(f"the word {word!r} is not in the model.{did_you_mean(word, known)}")
+
+
 def require_choice(setting: str, value: str, known: Iterable[str]) -> None:
     choices = list(known)
     if value not in choices:

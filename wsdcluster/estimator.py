@@ -2,13 +2,11 @@
 
 import dataclasses
 import html
-from itertools import islice
 from typing import TYPE_CHECKING, Any, Self
 
 from wsdcluster.errors import NotFittedError, require_choice
+from wsdcluster.runtime.display import html_table
 from wsdcluster.runtime.storage import BEFORE, Storable
-
-_ROWS_SHOWN = 15
 
 
 def learned() -> Any:
@@ -72,6 +70,9 @@ class Model(Estimator):
         """What was learned, as rows that `pandas.DataFrame` takes."""
         raise NotImplementedError
 
+    def _description(self) -> dict[str, Any]:
+        return self.summary()
+
     def _preview(self) -> list[dict[str, Any]]:
         return self.rows()
 
@@ -80,26 +81,3 @@ class Model(Estimator):
         if not self._is_fitted():
             return title
         return title + html_table([self.summary()]) + html_table(self._preview())
-
-
-def html_table(rows: list[dict[str, Any]], most: int = _ROWS_SHOWN) -> str:
-    if not rows:
-        return ""
-    head = "".join(f"<th>{html.escape(name)}</th>" for name in rows[0])
-    body = "".join(
-        "<tr>" + "".join(f"<td>{html.escape(shown(v))}</td>" for v in row.values()) + "</tr>"
-        for row in islice(rows, most)
-    )
-    more = f"<caption>{most} of {len(rows):,} rows</caption>" if len(rows) > most else ""
-    return f"<table>{more}<tr>{head}</tr>{body}</table>"
-
-
-def shown(value: Any) -> str:
-    """A figure as people like to read it."""
-    if isinstance(value, list | tuple):
-        return "-".join(map(shown, value))
-    if isinstance(value, float):
-        return f"{value:,.0f}" if abs(value) >= 1000 else f"{value:.4g}"
-    if isinstance(value, int) and not isinstance(value, bool):
-        return f"{value:,}"
-    return "-" if value is None else str(value)

@@ -21,7 +21,10 @@ from wsdcluster import (
     TwoDClustering,
     load,
 )
-from wsdcluster.runtime import storage  # fmt: skip
+from wsdcluster.runtime import (
+    model_file,
+    storage,  # fmt: skip
+)
 from wsdcluster.runtime.files import check_output, replacing
 from wsdcluster.similarity import neighbours
 
@@ -111,7 +114,7 @@ def test_a_newer_foreign_or_wrong_file_is_refused(monkeypatch):
     with pytest.raises(InputError, match="not a wsdcluster model"):
         load("foreign")
     with monkeypatch.context() as patch:
-        patch.setattr(storage, "FORMAT_VERSION", 99)
+        patch.setattr(model_file, "FORMAT_VERSION", 99)
         figure_1().save("newer")
     with pytest.raises(InputError, match=r"format version 99.*Upgrade"):
         load("newer")

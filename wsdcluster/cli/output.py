@@ -10,7 +10,7 @@ def print_json(content: Any) -> None:
 
 def print_figures(figures: dict[str, Any], as_json: bool = False) -> None:
     """One figure a line. A list of rows among them becomes a table below."""
-    from wsdcluster.estimator import shown
+    from wsdcluster.runtime.display import shown
 
     if as_json:
         return print_json(figures)
@@ -34,7 +34,7 @@ def print_table(rows: list[dict[str, Any]]) -> None:
     from rich.table import Table
     from rich.text import Text
 
-    from wsdcluster.estimator import shown
+    from wsdcluster.runtime.display import shown
 
     table = Table(*(name.replace("_", " ") for name in rows[0]), box=None, pad_edge=False)
     for row in rows:

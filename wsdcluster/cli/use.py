@@ -193,7 +193,7 @@ def info(
 
 def _opened(path: str) -> Any:
     from wsdcluster.experiment.estimators import load
-    from wsdcluster.experiment.runner import Run
+    from wsdcluster.experiment.results import Run
 
     return Run.open(path) if Path(path).is_dir() else load(path)
 
@@ -228,7 +228,7 @@ def _installation(device: str | None, wordnet: str | None) -> dict[str, Any]:
     from wsdcluster.formats.sources import find_nltk_data
     from wsdcluster.hierarchy.wordnet import find_wordnet
     from wsdcluster.runtime.device import resolve_device
-    from wsdcluster.runtime.storage import FORMAT_VERSION
+    from wsdcluster.runtime.model_file import FORMAT_VERSION
     from wsdcluster.version import __version__
 
     return {

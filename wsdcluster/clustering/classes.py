@@ -2,18 +2,22 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Callable
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any
 
+import torch
 from torch import Tensor
 
-from wsdcluster.counts import Vocabulary
-from wsdcluster.errors import SettingError, require_choice
-from wsdcluster.estimator import html_table
+from wsdcluster.clustering.listing import ClassListing
+from wsdcluster.counts import Vocabulary, frequency_summary
+from wsdcluster.errors import SettingError
+from wsdcluster.hierarchy.cuts import check_cut
 from wsdcluster.hierarchy.dendrogram import Dendrogram
 from wsdcluster.runtime import kernels
+from wsdcluster.runtime.display import html_table
 from wsdcluster.runtime.storage import Storable
 from wsdcluster.table import Table
 
@@ -35,11 +39,15 @@ class WordClasses(Storable):
     @cached_property
     def labels(self) -> Tensor:
         """Each word's class, from 0."""
-        return self.tree.cut(self.n_classes)[0][self.leaf]
+        return torch.from_numpy(self._listing.labels)
+
+    @cached_property
+    def _listing(self) -> ClassListing:
+        return ClassListing.of(self)
 
     def cut(self, n_classes: int) -> WordClasses:
         """The same tree at another number of classes."""
-        self.tree.parents(n_classes)
+        check_cut(self.tree.leaves, n_classes)
         return (
             self if n_classes == self.n_classes else replace(self, n_classes=n_classes, contexts=[])
         )
@@ -48,28 +56,19 @@ class WordClasses(Storable):
         return int(self.labels[self.words.id(word)])
 
     def by_word(self) -> dict[str, int]:
-        return dict(zip(self.words, self.labels.tolist(), strict=True))
+        return self._listing.by_word()
 
     def members(self) -> list[list[str]]:
         """The words of each class, most frequent first."""
-        classes: list[list[str]] = [[] for _ in range(self.n_classes)]
-        labels = self.labels.tolist()
-        for word in self.frequencies.argsort(descending=True, stable=True).tolist():
-            classes[labels[word]].append(self.words[word])
-        return classes
+        return self._listing.members()
 
     def paths(self) -> list[str]:
         """Each class's way down from the root, as 0s and 1s."""
-        return self.tree.paths(self.n_classes)
+        return self._listing.paths()
 
     def rows(self) -> list[dict[str, Any]]:
         """A row for each word, as `pandas.DataFrame` takes them."""
-        paths = self.paths()
-        columns = zip(self.words, self.labels.tolist(), self.frequencies.tolist(), strict=True)
-        return [
-            {"word": word, "class": label, "path": paths[label], "count": count}
-            for word, label, count in columns
-        ]
+        return self._listing.rows()
 
     def overview(self) -> list[dict[str, Any]]:
         """A row for each class, with its commonest words."""
@@ -85,17 +84,10 @@ class WordClasses(Storable):
         return html_table(self.overview())
 
 
-def classes_of(model: object, side: str | None = None) -> WordClasses:
-    """A clustering's classes. Of 2D-Clustering's two sides, the dependents unless `side` is "head"."""
-    require_choice("side", side or "dependent", ("head", "dependent"))
-    if isinstance(model, WordClasses):
-        return model
-    for name in ("classes_", "heads_" if side == "head" else "dependents_"):
-        if name in getattr(model, "__dataclass_fields__", ()):
-            return getattr(model, name)
-    raise SettingError(
-        f"a {type(model).__name__} has no word classes. Give a model from `cluster`."
-    )
+def class_figures(classes: WordClasses, table: Table | None = None) -> dict[str, float]:
+    """What `info` adds to a clustering's summary."""
+    density = {"class_table_density": len(table.values) / math.prod(table.shape)} if table else {}
+    return frequency_summary(classes.frequencies) | density
 
 
 def check_class_count(classes: int, words: int) -> None:

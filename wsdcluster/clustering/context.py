@@ -13,7 +13,12 @@ import torch
 from torch import Tensor
 from torch.nn.functional import normalize
 
-from wsdcluster.clustering.classes import WordClasses, check_class_count, typical_contexts
+from wsdcluster.clustering.classes import (
+    WordClasses,
+    check_class_count,
+    class_figures,
+    typical_contexts,
+)
 from wsdcluster.clustering.merging import PairQueue
 from wsdcluster.corpus.reading import SENTENCE_END, SENTENCE_START
 from wsdcluster.counts import Counts, Vocabulary
@@ -215,6 +220,9 @@ class ContextClustering(Model):
 
     def rows(self) -> list[dict[str, Any]]:
         return self.classes_.rows()
+
+    def _description(self) -> dict[str, Any]:
+        return self.summary() | class_figures(self.classes_)
 
     def _preview(self) -> list[dict[str, Any]]:
         return self.classes_.overview()

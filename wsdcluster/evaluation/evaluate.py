@@ -5,7 +5,7 @@ from typing import Any
 
 from wsdcluster.ambiguity import Ambiguity
 from wsdcluster.clustering.brown.model import BrownClustering
-from wsdcluster.clustering.classes import classes_of
+from wsdcluster.clustering.listing import classes_of
 from wsdcluster.corpus.reading import count_sources, read_ambiguities
 from wsdcluster.corpus.sentences import read_sentences
 from wsdcluster.disambiguation.chain import Disambiguator

@@ -6,8 +6,8 @@ from typing import Any
 
 from wsdcluster.ambiguity import Ambiguity
 from wsdcluster.clustering.brown.model import BrownClustering
-from wsdcluster.clustering.classes import classes_of
 from wsdcluster.clustering.context import ContextClustering
+from wsdcluster.clustering.listing import classes_of
 from wsdcluster.clustering.two_d.model import TwoDClustering
 from wsdcluster.corpus.extraction import Corpus
 from wsdcluster.corpus.normalize import Normalization
@@ -26,6 +26,7 @@ from wsdcluster.formats.wordlists import read_classes, single_source
 from wsdcluster.runtime import storage
 from wsdcluster.runtime.checkpoint import Checkpoint
 from wsdcluster.runtime.files import PathLike
+from wsdcluster.runtime.model_file import is_saved
 from wsdcluster.similarity.lin import LinThesaurus
 from wsdcluster.similarity.occurrences import OccurrenceClustering
 
@@ -55,7 +56,7 @@ def load(path: PathLike) -> Any:
 def load_or_classes(path: Inputs, encoding: str | None = None) -> Any:
     """A saved model, or another tool's `paths` or class file as a mapping from words."""
     source = single_source(path)
-    if source.path and (storage.is_saved(source.path) or source.suffix == ".safetensors"):
+    if source.path and (is_saved(source.path) or source.suffix == ".safetensors"):
         return load(source.path)
     return read_classes(source, encoding)
 

@@ -7,7 +7,6 @@ import shutil
 import tempfile
 import time
 from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import dataclass
 from importlib.metadata import version
 from pathlib import Path
 from typing import Any
@@ -19,50 +18,21 @@ import yaml
 from wsdcluster.disambiguation.chain import Disambiguator
 from wsdcluster.disambiguation.decision import Decision
 from wsdcluster.errors import InputError, ResourceError, SettingError
-from wsdcluster.estimator import Model, html_table
+from wsdcluster.estimator import Model
 from wsdcluster.evaluation.decisions import correct, coverage_curve, mcnemar, score_decisions
 from wsdcluster.evaluation.evaluate import decide_gold, evaluate, gold_cases
-from wsdcluster.evaluation.tables import result_rows
 from wsdcluster.experiment.config import ConfigFile, Trial
 from wsdcluster.experiment.estimators import Data, disambiguator, fit, input_files
+from wsdcluster.experiment.results import Run
 from wsdcluster.experiment.schema import Config
 from wsdcluster.runtime.device import resolve_device
 from wsdcluster.runtime.files import PathLike, check_output
 from wsdcluster.runtime.memory import budget_bytes, set_bound
+from wsdcluster.runtime.model_file import FORMAT_VERSION
 from wsdcluster.runtime.progress import log
-from wsdcluster.runtime.storage import FORMAT_VERSION
 from wsdcluster.version import __version__
 
 _FILES = ("config.yaml", "environment.json", "metrics.json")
-
-
-@dataclass
-class Run:
-    """A finished run. Each of `results` is one trial on one test set, as in `metrics.json`."""
-
-    folder: Path
-    name: str
-    results: list[dict[str, Any]]
-
-    @classmethod
-    def open(cls, folder: PathLike) -> "Run":
-        file = Path(folder, "metrics.json")
-        try:
-            content = json.loads(file.read_text(encoding="utf-8"))
-            if content["format_version"] > FORMAT_VERSION:
-                raise InputError("was written by a newer release. Upgrade wsdcluster.", file)
-            return cls(Path(folder), content["name"], content["results"])
-        except (OSError, KeyError, TypeError, UnicodeError, json.JSONDecodeError) as error:
-            raise InputError(
-                "is missing or damaged. Give a folder written by `run`.", file
-            ) from error
-
-    def rows(self) -> list[dict[str, Any]]:
-        """The main figures, as `pandas.DataFrame` takes them."""
-        return result_rows(self.results)
-
-    def _repr_html_(self) -> str:
-        return html_table(self.rows(), most=200)
 
 
 def run(

@@ -1,21 +1,15 @@
-"""Which model can be written in which format."""
+"""Which model can be written in which format. A model's saved `Record` serves as well as itself."""
 
-import json
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from typing import Any
 
-from wsdcluster.clustering.classes import WordClasses, classes_of
-from wsdcluster.clustering.context import ContextClustering
-from wsdcluster.corpus.extraction import Corpus
-from wsdcluster.counts import Counts
-from wsdcluster.disambiguation.chain import Disambiguator
-from wsdcluster.disambiguation.methods.relaxation import Relaxation
+from wsdcluster.clustering.listing import ClassListing, classes_of
 from wsdcluster.errors import SettingError, require_choice
 from wsdcluster.export import text, trees, words
+from wsdcluster.runtime.display import triple_rows
 from wsdcluster.runtime.files import PathLike, replacing
-from wsdcluster.similarity.lin import LinThesaurus
-from wsdcluster.similarity.occurrences import OccurrenceClustering
-from wsdcluster.similarity.vectors import reduced_vectors
+from wsdcluster.runtime.model_file import has_field, kind_of
+from wsdcluster.similarity.lookup import ThesaurusLookup
 
 Writers = dict[str, Callable[[], Iterator[str]]]
 
@@ -40,36 +34,53 @@ def export_model(
     return None
 
 
+def needs_whole_model(kind: str, format: str) -> bool:
+    """Whether an export computes with torch, so that a record will not do."""
+    computes_vectors = format == "word2vec" and kind in ("LinThesaurus", "ContextClustering")
+    return computes_vectors or kind in ("Corpus", "Disambiguator")
+
+
 def exported(model: Any, format: str, side: str | None, n_classes: int | None) -> Iterator[str]:
-    if isinstance(model, Corpus):
+    # Models are told by their fields, which their records and their subclasses have too.
+    if kind_of(model) == "Corpus":
         model = model.counts()
-    if isinstance(model, LinThesaurus):
-        writers = _row_writers(model.rows) | {
-            "lsp": lambda: words.lsp(model),
-            "word2vec": lambda: words.word2vec(model.words_, reduced_vectors(model.information_)),
-        }
-    elif isinstance(model, Counts | OccurrenceClustering):
-        writers = _row_writers(model.rows)
-    elif isinstance(model, Disambiguator):
+    if has_field(model, "neighbours_"):
+        writers = _thesaurus_writers(model)
+    elif has_field(model, "dependent"):
+        writers = _row_writers(lambda: triple_rows(model))
+    elif has_field(model, "occurrences_"):
+        writers = _row_writers(lambda: model.occurrences_)
+    elif has_field(model, "methods_"):
         writers = _relaxation_writers(model)
     else:
-        classes = classes_of(model, side)
-        writers = _class_writers(classes if n_classes is None else classes.cut(n_classes))
-        if isinstance(model, ContextClustering):
-            writers["word2vec"] = lambda: words.word2vec(classes.words, model.vectors())
-    require_choice(f"export format for a {type(model).__name__}:", format, writers)
+        classes = ClassListing.of(classes_of(model, side), n_classes)
+        writers = _class_writers(classes)
+        if has_field(model, "space_"):
+            writers["word2vec"] = lambda: words.word2vec(classes.words, model.vectors().numpy())
+    require_choice(f"export format for a {kind_of(model)}:", format, writers)
     return writers[format]()
 
 
-def _row_writers(rows: Callable[[], list[dict[str, Any]]]) -> Writers:
+def _row_writers(rows: Callable[[], Iterable[dict[str, Any]]]) -> Writers:
     return {
         "tsv": lambda: text.tsv(rows()),
         "csv": lambda: text.spreadsheet(rows()),
-        "json": lambda: iter([json.dumps(rows(), ensure_ascii=False) + "\n"]),
+        "json": lambda: text.json_list(rows()),
     }
 
 
-def _class_writers(classes: WordClasses) -> Writers:
+def _thesaurus_writers(thesaurus: Any) -> Writers:
+    lookup = ThesaurusLookup(thesaurus)
+
+    def vectors() -> Iterator[str]:
+        from wsdcluster.similarity.vectors import reduced_vectors
+
+        return words.word2vec(lookup.words, reduced_vectors(thesaurus.information_).numpy())
+
+    return _row_writers(lookup.rows) | {"lsp": lambda: words.lsp(lookup), "word2vec": vectors}
+
+
+def _class_writers(classes: ClassListing) -> Writers:
     return _row_writers(lambda: trees.numbered_rows(classes)) | {
         "paths": lambda: trees.paths(classes),
         "classes": lambda: trees.flat_classes(classes),
@@ -80,8 +91,8 @@ def _class_writers(classes: WordClasses) -> Writers:
     }
 
 
-def _relaxation_writers(model: Disambiguator) -> Writers:
-    relaxation = next((m for m in model.methods_ if isinstance(m, Relaxation)), None)
+def _relaxation_writers(model: Any) -> Writers:
+    relaxation = next((m for m in model.methods_ if m.name == "relaxation"), None)
     if relaxation:
         return {
             "collocations": lambda: text.tsv(relaxation.collocations()),

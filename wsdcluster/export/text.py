@@ -2,7 +2,8 @@
 
 import csv
 import io
-from collections.abc import Iterator, Sequence
+import json
+from collections.abc import Iterable, Iterator
 from typing import Any
 
 
@@ -17,24 +18,34 @@ def cell(value: Any, exact: bool = False) -> str:
     return "" if value is None else str(value)
 
 
-def tsv(rows: Sequence[dict[str, Any]]) -> Iterator[str]:
+def tsv(rows: Iterable[dict[str, Any]]) -> Iterator[str]:
     for row in rows:
         yield "\t".join(cell(value, exact=key == "count") for key, value in row.items()) + "\n"
 
 
-def spreadsheet(rows: Sequence[dict[str, Any]]) -> Iterator[str]:
+def json_list(rows: Iterable[dict[str, Any]]) -> Iterator[str]:
+    yield "["
+    for number, row in enumerate(rows):
+        yield ", " * bool(number) + json.dumps(row, ensure_ascii=False)
+    yield "]\n"
+
+
+def spreadsheet(rows: Iterable[dict[str, Any]]) -> Iterator[str]:
     """With a header, and the byte-order mark without which Excel misreads UTF-8."""
-    buffer = io.StringIO()
-    writer = csv.writer(buffer)
-    writer.writerow(rows[0] if rows else [])
-    writer.writerows(
-        [
+    yield "\ufeff"
+    for number, row in enumerate(rows):
+        if not number:
+            yield _csv_line(row)
+        yield _csv_line(
             _as_text(value) if isinstance(value, str) else cell(value, key == "count")
             for key, value in row.items()
-        ]
-        for row in rows
-    )
-    yield "\ufeff" + buffer.getvalue()
+        )
+
+
+def _csv_line(cells: Iterable[str]) -> str:
+    line = io.StringIO()
+    csv.writer(line).writerow(cells)
+    return line.getvalue()
 
 
 def _as_text(word: str) -> str:

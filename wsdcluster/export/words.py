@@ -2,38 +2,34 @@
 
 from collections.abc import Iterator
 
-import torch
-from torch import Tensor
+import numpy as np
 
-from wsdcluster.clustering.classes import WordClasses
-from wsdcluster.counts import Vocabulary
+from wsdcluster.clustering.listing import ClassListing
 from wsdcluster.export.text import one_field
-from wsdcluster.similarity.lin import LinThesaurus
+from wsdcluster.similarity.lookup import ThesaurusLookup
 
 
-def lsp(thesaurus: LinThesaurus) -> Iterator[str]:
+def lsp(thesaurus: ThesaurusLookup) -> Iterator[str]:
     """Lin's own layout, which NLTK's LinThesaurusCorpusReader reads."""
-    for word, weight in zip(
-        thesaurus.words_, thesaurus.information_.row_totals.tolist(), strict=True
-    ):
+    for word, weight in zip(thesaurus.words, thesaurus.total_information().tolist(), strict=True):
         yield f'("{word}" (desc {weight:.4f}) (sims\n'
         yield from (f'\t"{other}"\t{score:.6g}\n' for other, score in thesaurus.similar(word))
         yield "))\n"
 
 
-def word2vec(words: Vocabulary, vectors: Tensor) -> Iterator[str]:
+def word2vec(words: list[str], vectors: np.ndarray) -> Iterator[str]:
     yield f"{len(words)} {vectors.shape[1]}\n"
     for word, vector in zip(words, vectors, strict=True):
         yield f"{one_field(word)} {' '.join(f'{value:.5g}' for value in vector.tolist())}\n"
 
 
-def path_vectors(classes: WordClasses) -> Tensor:
+def path_vectors(classes: ClassListing) -> np.ndarray:
     """[words, classes] a dimension for each node above a class: 1 on the way left, -1 right.
 
     The first dimension is 1 for all. Words of one class are equal, and near classes are similar.
     """
     node: dict[str, int] = {}
-    vectors = torch.zeros(classes.n_classes, max(2, classes.n_classes))
+    vectors = np.zeros((classes.n_classes, max(2, classes.n_classes)), np.float32)
     vectors[:, 0] = 1
     for label, path in enumerate(classes.paths()):
         for depth, bit in enumerate(path):

@@ -6,7 +6,7 @@ from collections.abc import Callable, Sequence
 from wsdcluster.formats import cells, decoding, tables, tagged
 from wsdcluster.formats.options import ReadOptions
 from wsdcluster.formats.sources import Source
-from wsdcluster.runtime import storage
+from wsdcluster.runtime.model_file import is_saved
 
 _CONLLU_LINE = re.compile(
     r"\d+([-.]\d+)?(\t[^\t]+){5}\t(\d+|_)\t|\d+( +\S+){5} +(\d+|_)( +\S+){3}$"
@@ -16,7 +16,7 @@ _TREE_START = re.compile(r"\s*\(\s*(\(|[^\s()]+\s*\()")
 
 def detect_format(source: Source, options: ReadOptions, asked: str | None = None) -> str:
     """The format of a source. `asked` is the table format of the task's own questions, if any."""
-    if source.path and storage.is_saved(source.path):
+    if source.path and is_saved(source.path):
         return "counts"
     if source.format == "candidates":
         return source.format

@@ -23,8 +23,8 @@ from pathlib import Path
 from typing import IO, Any
 
 from wsdcluster.errors import InputError, ResourceError, did_you_mean, require_choice
-from wsdcluster.runtime import storage
 from wsdcluster.runtime.files import PathLike
+from wsdcluster.runtime.model_file import is_saved
 from wsdcluster.runtime.progress import log
 
 EXAMPLES = Path(__file__).parent / "examples"
@@ -131,7 +131,7 @@ def _resolve(name: str) -> list[Source]:
             if found.is_file() and _is_data(found.relative_to(path).parts)
         ]
         # Counts saved beside their text would count it twice.
-        unsaved = [found for found in paths if not storage.is_saved(found)]
+        unsaved = [found for found in paths if not is_saved(found)]
         if unsaved and unsaved != paths:
             log.info("%s: leaving out %d saved files", name, len(paths) - len(unsaved))
             paths = unsaved

@@ -8,7 +8,7 @@ import numpy as np
 import torch
 from torch import Tensor
 
-from wsdcluster.errors import SettingError
+from wsdcluster.hierarchy import cuts
 from wsdcluster.runtime import kernels
 from wsdcluster.runtime.storage import Storable
 
@@ -43,34 +43,12 @@ class Dendrogram(Storable):
 
     def parents(self, classes: int = 1) -> Tensor:
         """Each node's parent while `classes` classes are left. A top node is its own parent."""
-        if not 1 <= classes <= self.leaves:
-            raise SettingError(
-                f"this tree can be cut into 1 to {self.leaves} classes, not {classes}. "
-                "Ask for fewer, or cluster again with more."
-            )
-        done = self.children[: self.leaves - classes]
-        parent = kernels.arange(2 * self.leaves - 1, done)
-        parent[done] = (kernels.arange(len(done), done) + self.leaves)[:, None]
-        return parent
+        return torch.from_numpy(cuts.parents(self.children.numpy(), classes))
 
     def cut(self, classes: int) -> tuple[Tensor, Tensor]:
         """Each leaf's class, numbered in the order of first leaves, and each class's node."""
-        top = self.parents(classes)
-        for _ in range(self.leaves.bit_length()):
-            top = top[top]
-        top = top[: self.leaves]
-        labels = numbered_by_first(top)
-        return labels, top.new_empty(classes).scatter_(0, labels, top)
-
-    def paths(self, classes: int) -> list[str]:
-        """Each class's way down from the root, as 0s and 1s."""
-        _, nodes = self.cut(classes)
-        path = {2 * self.leaves - 2: ""}
-        upper = self.children[self.leaves - classes :].tolist()
-        for step, (left, right) in enumerate(reversed(upper)):
-            above = path.pop(2 * self.leaves - 2 - step)
-            path[left], path[right] = above + "0", above + "1"
-        return [path[node] or "0" for node in nodes.tolist()]
+        labels, nodes = cuts.cut(self.children.numpy(), classes)
+        return torch.from_numpy(labels), torch.from_numpy(nodes)
 
 
 def numbered_by_first(labels: Tensor) -> Tensor:

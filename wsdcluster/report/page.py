@@ -7,8 +7,8 @@ from typing import Any
 import jinja2
 
 from wsdcluster.clustering.classes import WordClasses
-from wsdcluster.estimator import shown
 from wsdcluster.evaluation.tables import filled_columns
+from wsdcluster.runtime.display import shown
 from wsdcluster.runtime.files import PathLike, write_text
 from wsdcluster.similarity.lin import LinThesaurus
 

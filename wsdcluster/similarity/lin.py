@@ -1,19 +1,20 @@
 """Lin's distributional thesaurus, as Calvo, Gelbukh and Kilgarriff (2005) use it."""
 
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any, Self
 
 import torch
 from torch import Tensor
 
-from wsdcluster.counts import Counts, Vocabulary, context_name
+from wsdcluster.counts import Counts, Vocabulary
 from wsdcluster.errors import InputError, require_at_least
 from wsdcluster.estimator import Model, learned
-from wsdcluster.runtime import kernels
 from wsdcluster.runtime.checkpoint import Checkpoint
 from wsdcluster.runtime.device import resolve_device
 from wsdcluster.runtime.memory import DEFAULT_MEMORY, require_memory
 from wsdcluster.similarity.information import information
+from wsdcluster.similarity.lookup import ThesaurusLookup
 from wsdcluster.similarity.neighbours import CPU_BLOCK, bytes_per_word, nearest_words
 from wsdcluster.table import Table
 
@@ -58,6 +59,7 @@ class LinThesaurus(Model):
             device,
             room=CPU_BLOCK * bytes_per_word(size, device),
         )
+        self._forget()
         self.words_ = Vocabulary(counts.words.items[:size])
         self.context_words_, self.relations_ = counts.words, counts.relations
         self.information_ = information(counts, size)
@@ -68,25 +70,15 @@ class LinThesaurus(Model):
 
     def similar(self, word: str, top_k: int | None = None) -> list[tuple[str, float]]:
         """The nearest words with their scores. An unknown word's error suggests spellings."""
-        require_at_least(1, top_k=top_k)
-        row = self.words_.id(word)
-        pairs = zip(
-            self.neighbours_[row, :top_k].tolist(), self.scores_[row].tolist(), strict=False
-        )
-        return [(self.words_[other], score) for other, score in pairs if other >= 0]
+        return self._lookup.similar(word, top_k)
 
     def similarity(self, first: str, second: str) -> float:
         """Exact for any two words, whether or not one is among the other's `top_k`."""
-        return float(self._shared(first, second)[1].sum())
+        return self._lookup.similarity(first, second)
 
     def shared_contexts(self, first: str, second: str) -> list[tuple[str, float]]:
         """The contexts behind a similarity, each with its part of the score, largest first."""
-        columns, parts = self._shared(first, second)
-        order = parts.argsort(descending=True, stable=True)
-        return [
-            (context_name(self.context_words_, self.relations_, column), part)
-            for column, part in zip(columns[order].tolist(), parts[order].tolist(), strict=True)
-        ]
+        return self._lookup.shared_contexts(first, second)
 
     def summary(self) -> dict[str, Any]:
         return {
@@ -97,11 +89,7 @@ class LinThesaurus(Model):
         }
 
     def rows(self) -> list[dict[str, Any]]:
-        return [
-            {"word": word, "neighbour": other, "score": score}
-            for word in self.words_
-            for other, score in self.similar(word)
-        ]
+        return list(self._lookup.rows())
 
     def _preview(self) -> list[dict[str, Any]]:
         return [
@@ -122,10 +110,6 @@ class LinThesaurus(Model):
         frequencies = torch.cat([table.row_totals, table.column_totals])
         return Counts(names, Vocabulary(["with"]), *triples, table.values, frequencies), rows
 
-    def _shared(self, first: str, second: str) -> tuple[Tensor, Tensor]:
-        table = self.information_
-        rows = self.words_.id(first), self.words_.id(second)
-        a, b = (slice(*table.starts[row : row + 2].tolist()) for row in rows)
-        other = kernels.take(table.values[b], kernels.find(table.columns[b], table.columns[a]))
-        both = (table.values[a] + other).double()[other > 0]
-        return table.columns[a][other > 0], both / (table.values[a].sum() + table.values[b].sum())
+    @cached_property
+    def _lookup(self) -> ThesaurusLookup:
+        return ThesaurusLookup(self)

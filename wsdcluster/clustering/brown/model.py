@@ -10,7 +10,12 @@ from torch import Tensor
 
 from wsdcluster.clustering.brown import bigrams
 from wsdcluster.clustering.brown.exchange import Exchange
-from wsdcluster.clustering.classes import WordClasses, check_class_count, typical_contexts
+from wsdcluster.clustering.classes import (
+    WordClasses,
+    check_class_count,
+    class_figures,
+    typical_contexts,
+)
 from wsdcluster.clustering.merging import Partition
 from wsdcluster.counts import Counts, Vocabulary
 from wsdcluster.errors import InputError, SettingError, require_at_least
@@ -133,6 +138,9 @@ class BrownClustering(Model):
 
     def rows(self) -> list[dict[str, Any]]:
         return self.classes_.rows()
+
+    def _description(self) -> dict[str, Any]:
+        return self.summary() | class_figures(self.classes_, self.class_counts_)
 
     def _preview(self) -> list[dict[str, Any]]:
         return self.classes_.overview()

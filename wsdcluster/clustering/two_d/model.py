@@ -10,7 +10,12 @@ from typing import Any, Self
 import torch
 from torch import Tensor
 
-from wsdcluster.clustering.classes import WordClasses, check_class_count, typical_contexts
+from wsdcluster.clustering.classes import (
+    WordClasses,
+    check_class_count,
+    class_figures,
+    typical_contexts,
+)
 from wsdcluster.clustering.merging import Partition
 from wsdcluster.clustering.two_d import alternation
 from wsdcluster.clustering.two_d.alternation import Rules, Step
@@ -153,6 +158,9 @@ class TwoDClustering(Model):
     def rows(self) -> list[dict[str, Any]]:
         sides = {"dependent": self.dependents_, "head": self.heads_}
         return [{"side": name, **row} for name, side in sides.items() for row in side.rows()]
+
+    def _description(self) -> dict[str, Any]:
+        return self.summary() | class_figures(self.dependents_, self.class_counts_)
 
     def _preview(self) -> list[dict[str, Any]]:
         return self.dependents_.overview()

@@ -1,0 +1,47 @@
+"""Figures and rows as people read them, in a terminal or a notebook."""
+
+import html
+from collections.abc import Iterator
+from itertools import islice
+from typing import Any
+
+_ROWS_SHOWN = 15
+_ROWS_AT_ONCE = 50_000
+
+
+def triple_rows(counts: Any) -> Iterator[dict[str, Any]]:
+    """The triples of `Counts`, or of their saved record, with their words spelled out."""
+    words, relations = counts.words.items, counts.relations.items
+    columns = counts.head, counts.relation, counts.dependent, counts.values
+    for start in range(0, len(counts.values), _ROWS_AT_ONCE):
+        part = (column[start : start + _ROWS_AT_ONCE].tolist() for column in columns)
+        for head, relation, dependent, count in zip(*part, strict=True):
+            yield {
+                "head": words[head],
+                "relation": relations[relation],
+                "dependent": words[dependent],
+                "count": count,
+            }
+
+
+def html_table(rows: list[dict[str, Any]], most: int = _ROWS_SHOWN) -> str:
+    if not rows:
+        return ""
+    head = "".join(f"<th>{html.escape(name)}</th>" for name in rows[0])
+    body = "".join(
+        "<tr>" + "".join(f"<td>{html.escape(shown(v))}</td>" for v in row.values()) + "</tr>"
+        for row in islice(rows, most)
+    )
+    more = f"<caption>{most} of {len(rows):,} rows</caption>" if len(rows) > most else ""
+    return f"<table>{more}<tr>{head}</tr>{body}</table>"
+
+
+def shown(value: Any) -> str:
+    """A figure as people like to read it."""
+    if isinstance(value, list | tuple):
+        return "-".join(map(shown, value))
+    if isinstance(value, float):
+        return f"{value:,.0f}" if abs(value) >= 1000 else f"{value:.4g}"
+    if isinstance(value, int) and not isinstance(value, bool):
+        return f"{value:,}"
+    return "-" if value is None else str(value)

@@ -1,0 +1,164 @@
+"""The model file as arrays and plain values, described in docs/formats.md. It needs no torch.
+
+`storage` builds the package's objects from it. Commands that only look something up take a `Record`.
+"""
+
+import json
+import zlib
+from collections.abc import Callable
+from dataclasses import dataclass
+from pathlib import Path
+from types import SimpleNamespace
+from typing import Any
+
+import numpy as np
+import safetensors
+import safetensors.numpy
+
+from wsdcluster.errors import InputError
+from wsdcluster.runtime.files import PathLike, replacing
+from wsdcluster.runtime.memory import require_memory
+from wsdcluster.version import __version__
+
+FORMAT_VERSION = 1
+_HEADER_KEY = "wsdcluster"
+_STRUCTURE = "structure"
+
+
+class Record(SimpleNamespace):
+    """A saved object's fields as attributes, with numpy arrays in the place of tensors."""
+
+    kind: str
+
+
+def kind_of(saved: object) -> str:
+    """The name of the class that an object has, or that a record was saved from."""
+    return saved.kind if isinstance(saved, Record) else type(saved).__name__
+
+
+def has_field(saved: object, name: str) -> bool:
+    """Also true of a learned field that `fit` has yet to set."""
+    return name in getattr(saved, "__dataclass_fields__", getattr(saved, "__dict__", ()))
+
+
+def is_saved(path: PathLike) -> bool:
+    """Whether a file begins as a safetensors file does."""
+    try:
+        with open(path, "rb") as stream:
+            start = stream.read(10)
+    except OSError:
+        return False  # Reading it as text reports the cause.
+    return start[5:10] == b'\0\0\0{"' and any(start[:4])
+
+
+def write(
+    path: PathLike, structure: dict[str, Any], arrays: dict[str, np.ndarray], summary: Any
+) -> None:
+    text = json.dumps(structure, ensure_ascii=False)
+    arrays = {**arrays, _STRUCTURE: np.frombuffer(text.encode(), dtype=np.uint8)}
+    header = {
+        "format_version": FORMAT_VERSION,
+        "written_by": __version__,
+        "kind": structure["class"],
+        "checksum": _checksum(arrays),
+        "summary": summary,
+    }
+    # One key only: safetensors orders several at random, and equal models should be equal files.
+    content = safetensors.numpy.save(arrays, {_HEADER_KEY: json.dumps(header, default=str)})
+    with replacing(path) as stream:
+        stream.write(content)
+
+
+@dataclass
+class ModelFile:
+    """A file that is known to be whole. Older files have no `summary`."""
+
+    path: PathLike
+    kind: str
+    summary: dict[str, Any] | None
+    arrays: dict[str, np.ndarray]
+
+    @classmethod
+    def read(cls, path: PathLike) -> "ModelFile":
+        if not Path(path).is_file():
+            raise InputError("no such model file. Check the path.", path)
+        # The mapped file, its arrays, and their indices widened to 64 bits.
+        require_memory(3 * Path(path).stat().st_size, f"opening {path}", "make a smaller model")
+        try:
+            with safetensors.safe_open(path, "numpy") as file:
+                header = json.loads((file.metadata() or {})[_HEADER_KEY])
+                if header["format_version"] > FORMAT_VERSION:
+                    raise InputError(
+                        f"has format version {header['format_version']}, and this release reads up "
+                        f"to {FORMAT_VERSION}. Upgrade wsdcluster to open it.",
+                        path,
+                    )
+                names = file.keys()
+                arrays = {name: file.get_tensor(name) for name in names}
+            whole = header["checksum"] == _checksum(arrays) and isinstance(header["kind"], str)
+        except (
+            safetensors.SafetensorError,
+            OSError,
+            KeyError,
+            TypeError,
+            json.JSONDecodeError,
+        ) as e:
+            raise _damaged(path, str(e)) from e
+        if not whole:
+            raise _damaged(path, "wrong checksum")
+        return cls(path, header["kind"], header.get("summary"), arrays)
+
+    def require_kind(self, *wanted: str) -> None:
+        if self.kind not in wanted:
+            raise InputError(
+                f"holds a {self.kind}, and this needs a {' or '.join(sorted(wanted))}. "
+                "`wsdcluster info FILE` describes a saved file.",
+                self.path,
+            )
+
+    def record(self) -> Record:
+        return self.decoded(np.asarray, lambda kind, fields: Record(**{**fields, "kind": kind}))
+
+    def decoded(
+        self, of_array: Callable[[np.ndarray], Any], of_fields: Callable[[str, dict[str, Any]], Any]
+    ) -> Any:
+        """The saved tree, with its arrays and its objects made by these two functions."""
+        seen: dict[str, Any] = {}
+
+        def decode(node: Any) -> Any:
+            if isinstance(node, list):
+                return [part if isinstance(part, str) else decode(part) for part in node]
+            if not isinstance(node, dict):
+                return node
+            if "tensor" in node:
+                return of_array(self.arrays[node["tensor"]])
+            if "tuple" in node:
+                return tuple(decode(node["tuple"]))
+            if "dict" in node:
+                return {key: decode(part) for key, part in node["dict"].items()}
+            if "same" in node:
+                return seen[node["same"]]
+            fields = {name: decode(part) for name, part in node["fields"].items()}
+            seen[node["name"]] = of_fields(node["class"], fields)
+            return seen[node["name"]]
+
+        try:
+            return decode(json.loads(self.arrays[_STRUCTURE].tobytes()))
+        except InputError:
+            raise
+        except (KeyError, TypeError, ValueError, AttributeError, RecursionError) as error:
+            raise _damaged(self.path, repr(error)) from error
+
+
+def _damaged(path: PathLike, cause: str) -> InputError:
+    return InputError(
+        f"is damaged, or is not a wsdcluster model file ({cause}). Copy or train it again.", path
+    )
+
+
+def _checksum(arrays: dict[str, np.ndarray]) -> int:
+    checksum = 0
+    for name, array in sorted(arrays.items()):
+        checksum = zlib.crc32(f"{name} {array.dtype} {array.shape}".encode(), checksum)
+        checksum = zlib.crc32(array.reshape(-1).view(np.uint8).data, checksum)
+    return checksum

@@ -1,0 +1,19 @@
+"""What other installed packages offer through the entry point group `wsdcluster.methods`."""
+
+from importlib import metadata
+from typing import Any
+
+from wsdcluster.runtime.progress import log
+
+GROUP = "wsdcluster.methods"
+
+
+def load_plugins() -> list[Any]:
+    """Import them all. One that is broken must not stop the others."""
+    loaded = []
+    for entry in metadata.entry_points(group=GROUP):
+        try:
+            loaded.append(entry.load())
+        except Exception as error:
+            log.warning("The method %s (%s) cannot be loaded: %r", entry.name, entry.value, error)
+    return loaded
