@@ -24,8 +24,8 @@ if TYPE_CHECKING:
     from wsdcluster.counts import Counts
     from wsdcluster.disambiguation.chain import Disambiguator
     from wsdcluster.evaluation.evaluate import evaluate
-    from wsdcluster.experiment.estimators import load
     from wsdcluster.experiment.runner import run
+    from wsdcluster.experiment.saved import load
     from wsdcluster.export.formats import export_model
     from wsdcluster.report.page import write_report
     from wsdcluster.report.plots import (
@@ -49,7 +49,7 @@ _MODULES = {
     "counts": ["Counts"],
     "disambiguation.chain": ["Disambiguator"],
     "evaluation.evaluate": ["evaluate"],
-    "experiment.estimators": ["load"],
+    "experiment.saved": ["load"],
     "experiment.runner": ["run"],
     "export.formats": ["export_model"],
     "report.page": ["write_report"],

@@ -1,4 +1,6 @@
 import json
+import re
+import shlex
 import signal
 import subprocess
 import sys
@@ -6,10 +8,12 @@ import time
 from pathlib import Path
 
 import pytest
+import typer
 from samples import planted_text
 
 from wsdcluster import __version__, load
 from wsdcluster.cli import demo
+from wsdcluster.cli.main import app
 from wsdcluster.formats import sources
 
 PROGRAM = [sys.executable, "-m", "wsdcluster"]
@@ -76,6 +80,51 @@ def test_thesaurus_and_similar(cli):
     assert [(word[:2], 0 < float(score) < 1) for word, score in lines] == [("c0", True)] * 2
     assert "_" in cli("similar model c0w0 --contexts 2").stdout.split("\t")[2]
     assert "Did you mean" in cli("similar model c0w", 2).stderr
+
+
+def test_similar_takes_several_words_or_standard_input(cli):
+    cli("thesaurus text --top-k 2 -o model")
+    expected = "".join(
+        f"{word}\t{line}\n"
+        for word in ("c0w0", "c3w1")
+        for line in cli(f"similar model {word}").stdout.splitlines()
+    )
+    assert cli("similar model c0w0 c3w1").stdout == expected
+    for command in ("similar model", "similar model -"):
+        sources._standard_input.cache_clear()
+        assert cli(command, stdin="\ufeffc0w0\r\n\r\nc3w1").stdout == expected
+    partly = cli("similar model c0w0 goat c3w1", 2)
+    assert (partly.stdout, "'goat' is not in the model" in partly.stderr) == (expected, True)
+
+
+def test_looking_at_a_model_does_not_import_torch(cli):
+    cli("thesaurus text -o lin")
+    cli("cluster text -o classes")
+    cli("count text -o counts")
+    for arguments in (
+        "similar lin c0w0 --contexts 2",
+        "export lin --format lsp",
+        "export classes --format paths --classes 3",
+        "export counts --format csv",
+        "info classes --json",
+    ):
+        command = [sys.executable, "-X", "importtime", *PROGRAM[1:], *arguments.split()]
+        done = subprocess.run(command, capture_output=True, check=True)
+        assert done.stdout == cli(arguments).stdout_bytes
+        assert b"numpy" in done.stderr and b"torch" not in done.stderr
+
+
+def test_help_is_grouped_whole_and_ends_with_an_example_that_runs(cli):
+    overview = " ".join(cli("--help").stdout.split())
+    for name, command in typer.main.get_command(app).commands.items():
+        assert " ".join(command.short_help.split()) in overview
+        assert all(parameter.help for parameter in command.params)
+        *_, heading, example = cli(f"{name} --help").stdout.splitlines()
+        assert (heading, example.split()[:2]) == ("Example:", ["wsdcluster", name])
+        if name != "demo":  # The commands are listed so that each example finds its files.
+            cli(shlex.split(example)[1:])
+    headings = re.findall(r"^(\w+):$", cli("cluster --help").stdout, re.MULTILINE)
+    assert headings == ["Arguments", "Input", "Method", "Resources", "Output", "Example"]
 
 
 def test_train_predict_evaluate_with_a_config_and_standard_input(cli, write):

@@ -5,9 +5,7 @@ import sys
 from contextlib import suppress
 from typing import Annotated
 
-from typer import Option
-
-from wsdcluster.cli import options as o
+from wsdcluster.cli import flags
 from wsdcluster.cli.output import print_table
 from wsdcluster.runtime.progress import log
 
@@ -16,21 +14,21 @@ _CHAINS = ("default", "words+default", "mdl+default", "association+default", "co
 
 
 def demo(
+    *,
     offline: Annotated[
-        bool, Option("--offline", help="Do not try to download NLTK's ppattach.")
+        bool, flags.flag(flags.INPUT, "Do not try to download NLTK's ppattach.", "--offline")
     ] = False,
-    device: o.Device = None,
-    threads: o.Threads = None,
-    memory: o.Memory = None,
-    quiet: o.Quiet = False,
+    machine: flags.Machine,
 ) -> None:
-    """Cluster the words of Python's language reference, then attach prepositional phrases."""
-    flags = locals()
+    """Cluster the words of Python's language reference, then attach prepositional phrases.
+
+    Example: wsdcluster demo --offline
+    """
     from wsdcluster import BrownClustering, Disambiguator, evaluate, read_ambiguities, read_counts
     from wsdcluster.cli.settings import configured
     from wsdcluster.hierarchy.wordnet import NO_WORDNET, find_wordnet
 
-    device = configured(flags).device
+    device = configured(machine).device
     counts = read_counts("example:python-docs", tokenize=True, lowercase=True)
     classes = BrownClustering(80, min_count=5, device=device).fit(counts).classes_
     print(

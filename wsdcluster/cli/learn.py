@@ -1,49 +1,44 @@
-"""Commands that learn something and save it."""
+"""Commands that learn something. They import torch only when they run."""
 
-from collections.abc import Iterator
-from contextlib import contextmanager
+import sys
+from dataclasses import replace
 from itertools import groupby
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Any
+from typing import Annotated
 
-from typer import Argument, Option
+from typer import Argument
 
-from wsdcluster.cli import options as o
-from wsdcluster.cli.output import print_figures, print_json, print_table
+from wsdcluster.cli import flags
+from wsdcluster.cli.flags import INPUT, METHOD, OUTPUT, flag
+from wsdcluster.cli.output import print_json, print_summary, print_table
+from wsdcluster.cli.settings import configured, given
 from wsdcluster.errors import SettingError
-from wsdcluster.runtime.files import check_output
 from wsdcluster.runtime.progress import log
-
-if TYPE_CHECKING:
-    from wsdcluster.experiment.schema import Config
 
 
 def run(
     config: Annotated[
         str, Argument(metavar="CONFIG.yaml", help="A file, or a shipped config's name.")
     ],
-    overrides: Annotated[list[str] | None, Argument(metavar="[KEY.SUB=VALUE]...")] = None,
-    output: Annotated[Path | None, Option("--output", "-o", help="The run's folder.")] = None,
-    wordnet: o.Wordnet = None,
-    device: o.Device = None,
-    threads: o.Threads = None,
-    seed: o.Seed = None,
-    json: o.Json = False,
-    memory: o.Memory = None,
-    quiet: o.Quiet = False,
+    overrides: Annotated[
+        list[str] | None, Argument(metavar="[KEY.SUB=VALUE]...", help="Changes to the config.")
+    ] = None,
+    *,
+    output: Annotated[Path | None, flag(OUTPUT, "The run's folder.", "--output", "-o")] = None,
+    wordnet: flags.Wordnet = None,
+    seed: flags.Seed = None,
+    machine: flags.Machine,
+    json: flags.Json = False,
 ) -> None:
-    """Run the experiments of a config, print their figures and keep them in a folder."""
+    """Run the experiments of a config, print their figures and keep them in a folder.
+
+    Example: wsdcluster run example folds=2
+    """
     from wsdcluster.evaluation.tables import filled_columns
     from wsdcluster.experiment import runner
 
-    flags = {
-        "wordnet": wordnet,
-        "device": device,
-        "threads": threads,
-        "seed": seed,
-        "memory": memory,
-    }
-    changes = [*(overrides or []), *(f"{key}={v}" for key, v in flags.items() if v is not None)]
+    keys = given({"wordnet": wordnet, "seed": seed, **vars(machine)})
+    changes = [*(overrides or []), *(f"{key}={value}" for key, value in keys.items())]
     finished = runner.run(config, changes, output)
     if json:
         print_json({"folder": str(finished.folder), "results": finished.results})
@@ -56,219 +51,235 @@ def run(
 
 
 def count(
-    output: o.Output,
-    inputs: o.Inputs = None,
-    window: o.Window = None,
-    extract: o.Extract = None,
-    tokenize: o.Tokenize = None,
-    lowercase: o.Lowercase = None,
-    ignore_lines: o.IgnoreLines = None,
-    ignore_trees: o.IgnoreTrees = None,
-    format: o.Format = None,
-    encoding: o.Encoding = None,
-    language: o.Language = None,
-    config: o.Config = None,
-    overrides: o.Set = None,
-    device: o.Device = None,
-    threads: o.Threads = None,
-    json: o.Json = False,
-    memory: o.Memory = None,
-    quiet: o.Quiet = False,
+    inputs: flags.Inputs = None,
+    *,
+    output: flags.Output,
+    reading: flags.Counting,
+    configuration: flags.Configuration,
+    machine: flags.Machine,
+    json: flags.Json = False,
 ) -> None:
-    """Count once, for other commands to read. Use --extract for `train --corpus`."""
-    flags = locals()
-    from wsdcluster.corpus.reading import read_corpus, read_counts
-    from wsdcluster.runtime import processes
+    """Count once, for other commands to read. Use --extract for `train --corpus`.
 
-    with _job(flags, None, announce=False) as settings:
-        if not settings.train:
-            raise SettingError("there is no input. Name the files to count.")
-        reader: Any = read_corpus if settings.read.get("extract") else read_counts
-        counts = reader(settings.train, **settings.read)
-        if processes.is_leader():
-            counts.save(output)
-            print_figures(counts.summary(), json)
+    Example: wsdcluster count example:python-docs --tokenize --window 2 -o counts.safetensors
+    """
+    from wsdcluster.experiment import jobs
+
+    config = configured(machine, reading, configuration, train=inputs, announce=False)
+    print_summary(jobs.count(config, output, config_file=configuration.config), json)
 
 
 def cluster(
-    output: o.Output,
-    inputs: o.Inputs = None,
+    inputs: flags.Inputs = None,
+    *,
+    output: flags.Output,
     method: Annotated[
-        str | None, Option(help="mdl (the default), mdl-uniform, brown-2d, brown or context.")
+        str | None, flag(METHOD, "mdl (the default), mdl-uniform, brown-2d, brown or context.")
     ] = None,
-    classes: o.Classes = None,
-    relation: Annotated[str | None, Option(help="The relation that 2D-Clustering reads.")] = None,
-    min_count: o.MinCount = None,
-    max_words: o.MaxWords = None,
-    b_n: Annotated[
-        int | None, Option(help="2D-Clustering's merges a step among dependents.")
-    ] = None,
-    b_v: Annotated[int | None, Option(help="The same among heads. 1 and 1 is exact.")] = None,
+    classes: flags.Classes = None,
+    vocabulary: flags.Vocabulary,
+    relation: Annotated[str | None, flag(METHOD, "The relation that 2D-Clustering reads.")] = None,
     reassign: Annotated[
         bool | None,
-        Option("--reassign/--no-reassign", help="Off gives the paper's search, which only merges."),
+        flag(METHOD, "Off gives 2D-Clustering the paper's search.", "--reassign/--no-reassign"),
     ] = None,
-    similarity: o.Similarity = None,
+    b_n: Annotated[
+        int | None, flag(METHOD, "The paper's search, with this many merges a step of dependents.")
+    ] = None,
+    b_v: Annotated[int | None, flag(METHOD, "The same of heads. 1 and 1 is exact.")] = None,
+    similarity: flags.Similarity = None,
     init: Annotated[
-        str | None, Option(metavar="FILE", help="brown: start from a model, paths or class file.")
+        str | None, flag(METHOD, "brown: start from a model, paths or class file.", metavar="FILE")
     ] = None,
     held_out: Annotated[
-        str | None, Option(metavar="FILE|SHARE", help="brown: text for the perplexity.")
+        str | None, flag(METHOD, "brown: text for the perplexity.", metavar="FILE|SHARE")
     ] = None,
-    resume: o.Resume = False,
-    checkpoint_every: o.CheckpointEvery = 10,
-    extract: o.Extract = None,
-    window: o.Window = None,
-    tokenize: o.Tokenize = None,
-    lowercase: o.Lowercase = None,
-    ignore_lines: o.IgnoreLines = None,
-    ignore_trees: o.IgnoreTrees = None,
-    format: o.Format = None,
-    encoding: o.Encoding = None,
-    language: o.Language = None,
-    config: o.Config = None,
-    overrides: o.Set = None,
-    device: o.Device = None,
-    threads: o.Threads = None,
-    memory: o.Memory = None,
-    seed: o.Seed = None,
-    json: o.Json = False,
-    quiet: o.Quiet = False,
+    seed: flags.Seed = None,
+    reading: flags.Counting,
+    configuration: flags.Configuration,
+    machine: flags.Machine,
+    resuming: flags.Resuming,
+    json: flags.Json = False,
 ) -> None:
-    """Learn word classes and a tree over them."""
-    _learn(locals(), "cluster")
+    """Learn word classes and a tree over them.
+
+    Example: wsdcluster cluster example:python-docs --tokenize --method brown -o classes.safetensors
+    """
+    from wsdcluster.experiment import jobs
+
+    is_share = bool(held_out) and _is_number_and_no_file(held_out or "")
+    if is_share:
+        overrides = [*(configuration.overrides or []), f"settings.brown.held_out={held_out}"]
+        configuration = replace(configuration, overrides=overrides)
+    settings = {
+        "n_classes": classes,
+        "relation": relation,
+        "reassign": reassign,
+        "b_n": b_n,
+        "b_v": b_v,
+        "similarity": similarity,
+        **vars(vocabulary),
+    }
+    config = configured(
+        machine,
+        reading,
+        configuration,
+        task="cluster",
+        train=inputs,
+        methods=method,
+        seed=seed,
+        settings=settings,
+    )
+    if held_out and config.method != "brown":
+        raise SettingError("--held-out applies to --method brown only.")
+    model = jobs.learn(
+        config,
+        output,
+        config_file=configuration.config,
+        init=init,
+        held_out=None if is_share else held_out,
+        resume=resuming.resume,
+        checkpoint_every=resuming.checkpoint_every,
+    )
+    print_summary(model, json)
 
 
 def thesaurus(
-    output: o.Output,
-    inputs: o.Inputs = None,
-    top_k: o.TopK = None,
-    min_count: o.MinCount = None,
-    max_words: o.MaxWords = None,
-    resume: o.Resume = False,
-    checkpoint_every: o.CheckpointEvery = 10,
-    extract: o.Extract = None,
-    window: o.Window = None,
-    tokenize: o.Tokenize = None,
-    lowercase: o.Lowercase = None,
-    ignore_lines: o.IgnoreLines = None,
-    ignore_trees: o.IgnoreTrees = None,
-    format: o.Format = None,
-    encoding: o.Encoding = None,
-    language: o.Language = None,
-    config: o.Config = None,
-    overrides: o.Set = None,
-    device: o.Device = None,
-    threads: o.Threads = None,
-    memory: o.Memory = None,
-    seed: o.Seed = None,
-    json: o.Json = False,
-    quiet: o.Quiet = False,
+    inputs: flags.Inputs = None,
+    *,
+    output: flags.Output,
+    top_k: Annotated[int | None, flag(METHOD, "The neighbours to keep for each word.")] = None,
+    vocabulary: flags.Vocabulary,
+    seed: flags.Seed = None,
+    reading: flags.Counting,
+    configuration: flags.Configuration,
+    machine: flags.Machine,
+    resuming: flags.Resuming,
+    json: flags.Json = False,
 ) -> None:
-    """Learn each word's nearest neighbours by Lin's similarity."""
-    _learn(locals(), "thesaurus")
+    """Learn each word's nearest neighbours by Lin's similarity.
+
+    Example: wsdcluster thesaurus example:python-docs --tokenize -o thesaurus.safetensors
+    """
+    from wsdcluster.experiment import jobs
+
+    settings = {"top_k": top_k, **vars(vocabulary)}
+    config = configured(
+        machine,
+        reading,
+        configuration,
+        task="thesaurus",
+        train=inputs,
+        seed=seed,
+        settings=settings,
+    )
+    model = jobs.learn(
+        config,
+        output,
+        config_file=configuration.config,
+        resume=resuming.resume,
+        checkpoint_every=resuming.checkpoint_every,
+    )
+    print_summary(model, json)
 
 
 def train(
-    output: o.Output,
     inputs: Annotated[
         list[str] | None,
         Argument(metavar="[LABELLED]...", help="Labelled rows, treebanks or triples."),
     ] = None,
-    task: Annotated[str | None, Option(help="pp or compound. By default the labels tell.")] = None,
-    method: Annotated[str | None, Option(help="Methods joined by + into a back-off chain.")] = None,
+    *,
+    output: flags.Output,
     corpus: Annotated[
-        list[str] | None, Option(metavar="INPUT", help="Unlabelled text, trees or triples.")
+        list[str] | None, flag(INPUT, "Unlabelled text, trees or triples.", metavar="INPUT")
+    ] = None,
+    wordnet: flags.Wordnet = None,
+    vectors: Annotated[str | None, flag(INPUT, "combined: word vectors.", metavar="FILE")] = None,
+    paths: Annotated[
+        str | None, flag(INPUT, "combined: a paths or class file.", metavar="FILE")
+    ] = None,
+    task: Annotated[str | None, flag(METHOD, "pp or compound. By default the labels tell.")] = None,
+    method: Annotated[
+        str | None, flag(METHOD, "Methods joined by + into a back-off chain.")
     ] = None,
     compound_model: Annotated[
-        str | None, Option(help="dependency (the default) or adjacency.")
-    ] = None,
-    wordnet: o.Wordnet = None,
-    vectors: Annotated[
-        str | None, Option(metavar="FILE", help="combined: word2vec text vectors.")
-    ] = None,
-    paths: Annotated[
-        str | None, Option(metavar="FILE", help="combined: a paths or class file.")
+        str | None, flag(METHOD, "dependency (the default) or adjacency.")
     ] = None,
     init: Annotated[
-        str | None, Option(metavar="MODEL", help="relaxation: go on from this model.")
+        str | None, flag(METHOD, "relaxation: go on from this model.", metavar="MODEL")
     ] = None,
-    tokenize: o.AlwaysTokenize = None,
-    ignore_trees: o.IgnoreTrees = None,
-    format: o.Format = None,
-    encoding: o.Encoding = None,
-    language: o.Language = None,
-    config: o.Config = None,
-    overrides: o.Set = None,
-    device: o.Device = None,
-    threads: o.Threads = None,
-    memory: o.Memory = None,
-    seed: o.Seed = None,
-    json: o.Json = False,
-    quiet: o.Quiet = False,
+    seed: flags.Seed = None,
+    reading: flags.Sentences,
+    configuration: flags.Configuration,
+    machine: flags.Machine,
+    json: flags.Json = False,
 ) -> None:
-    """Learn to attach PPs or to bracket compounds, with labels or without."""
-    flags = locals()
-    from wsdcluster.disambiguation.chain import Disambiguator
-    from wsdcluster.errors import require_choice
-    from wsdcluster.experiment.estimators import fit
-    from wsdcluster.runtime import storage
+    """Learn to attach PPs or to bracket compounds, with labels or without.
 
-    with _job(flags, None) as settings:
-        require_choice("task", settings.task or "pp", ("pp", "compound"))
-        start = storage.load(init, Disambiguator) if init else None
-        if start:
-            inherited = {"task": start.task, "methods": settings.methods or [start.chain]}
-            settings = settings.model_copy(
-                update={**inherited, "settings": settings.settings or start.settings}
-            )
-        model = fit(settings, start=start)
-        model.save(output)
-    print_figures(model.summary(), json)
+    Example: wsdcluster train example:pp-train -o pp.safetensors
+    """
+    from wsdcluster.experiment import jobs
+
+    config = configured(
+        machine,
+        reading,
+        configuration,
+        task=task,
+        train=inputs,
+        methods=method,
+        corpus=corpus,
+        wordnet=wordnet,
+        vectors=vectors,
+        paths=paths,
+        compound_model=compound_model,
+        seed=seed,
+    )
+    print_summary(jobs.train(config, output, config_file=configuration.config, init=init), json)
 
 
 def tag(
-    inputs: o.Inputs = None,
+    inputs: flags.Inputs = None,
+    *,
     words: Annotated[
-        str | None, Option(metavar="W,W", help="By default, the words seen once.")
+        str | None, flag(METHOD, "The words to tag. By default, those seen once.", metavar="W,W")
     ] = None,
-    classes: o.Classes = None,
-    similarity: o.Similarity = None,
+    classes: flags.Classes = None,
+    similarity: flags.Similarity = None,
     expand: Annotated[
         bool | None,
-        Option("--expand/--no-expand", help="Widen contexts to simsets. On by default."),
+        flag(METHOD, "Widen contexts to simsets. On by default.", "--expand/--no-expand"),
     ] = None,
     labels: Annotated[
-        str | None, Option(metavar="FILE", help="Rows of `id label` to spread over the classes.")
+        str | None, flag(INPUT, "Rows of `id label` to spread over the classes.", metavar="FILE")
     ] = None,
-    tokenize: o.Tokenize = None,
-    lowercase: o.Lowercase = None,
-    format: o.Format = None,
-    encoding: o.Encoding = None,
-    config: o.Config = None,
-    overrides: o.Set = None,
-    device: o.Device = None,
-    threads: o.Threads = None,
-    memory: o.Memory = None,
-    seed: o.Seed = None,
-    json: o.Json = False,
-    quiet: o.Quiet = False,
+    seed: flags.Seed = None,
+    reading: flags.Words,
+    configuration: flags.Configuration,
+    machine: flags.Machine,
+    json: flags.Json = False,
 ) -> None:
-    """Cluster single occurrences of words by their contexts."""
-    flags = {
-        **locals(),
-        "words": [word.strip() for word in (words or "").split(",") if word.strip()],
-    }
-    from wsdcluster.cli.settings import configured
+    """Cluster single occurrences of words by their contexts.
+
+    Example: wsdcluster tag example:python-docs --tokenize --words used,called
+    """
     from wsdcluster.experiment.estimators import fit
     from wsdcluster.export.text import tsv
     from wsdcluster.formats.wordlists import read_classes
 
-    model = fit(configured(flags, "tag"), start=read_classes(labels, encoding) if labels else None)
+    settings = {
+        "words": [word.strip() for word in (words or "").split(",") if word.strip()],
+        "n_classes": classes,
+        "similarity": similarity,
+        "expand": expand,
+    }
+    config = configured(
+        machine, reading, configuration, task="tag", train=inputs, seed=seed, settings=settings
+    )
+    model = fit(config, start=read_classes(labels, reading.encoding) if labels else None)
     figures = model.summary()
     if json:
         return print_json({**figures, "rows": model.rows()})
-    print(*tsv(model.rows()), sep="", end="")
+    sys.stdout.writelines(tsv(model.rows()))
     if figures["majority_accuracy"] is not None:
         log.warning(
             "Majority-tag accuracy %(majority_accuracy).4f; in one class %(one_class_accuracy).4f",
@@ -276,53 +287,5 @@ def tag(
         )
 
 
-@contextmanager
-def _job(flags: dict[str, Any], task: str | None, announce: bool = True) -> Iterator["Config"]:
-    """The config of a command that saves a file, once that file is known to be safe to write."""
-    from wsdcluster.cli.settings import configured
-    from wsdcluster.experiment.estimators import input_files
-    from wsdcluster.runtime import processes
-    from wsdcluster.runtime.device import resolve_device
-
-    config = configured(flags, task, announce)
-    named = [flags[name] for name in ("config", "init", "held_out") if flags.get(name)]
-    check_output(flags["output"], [*input_files(config), *named])
-    with processes.joined(resolve_device(config.device)):
-        yield config
-
-
-def _learn(flags: dict[str, Any], task: str) -> None:
-    from wsdcluster.corpus.reading import count_sources
-    from wsdcluster.experiment.estimators import fit, load_or_classes
-    from wsdcluster.formats.options import ReadOptions
-    from wsdcluster.runtime import processes
-    from wsdcluster.runtime.checkpoint import Checkpoint
-
-    output, held_out = flags["output"], flags.get("held_out")
-    is_share = (
-        bool(held_out)
-        and not Path(held_out or "").exists()
-        and str(held_out).replace(".", "", 1).isdecimal()
-    )
-    if is_share:
-        flags["overrides"] = [*(flags["overrides"] or []), f"settings.brown.held_out={held_out}"]
-    with (
-        _job(flags, task) as config,
-        Checkpoint(
-            f"{output}.checkpoint", flags["resume"], flags["checkpoint_every"]
-        ) as checkpoint,
-    ):
-        if held_out and config.method != "brown":
-            raise SettingError("--held-out applies to --method brown only.")
-        other = (
-            count_sources(held_out, ReadOptions(**config.read), as_text=True)
-            if held_out and not is_share
-            else None
-        )
-        start = load_or_classes(flags["init"], flags["encoding"]) if flags.get("init") else None
-        model: Any = fit(config, checkpoint=checkpoint, start=start)
-        if other is not None:
-            model.held_out_perplexity_ = model.perplexity(other)
-        if processes.is_leader():
-            model.save(output)
-            print_figures(model.summary(), flags["json"])
+def _is_number_and_no_file(text: str) -> bool:
+    return text.replace(".", "", 1).isdecimal() and not Path(text).exists()

@@ -1,7 +1,13 @@
 """Printing results to standard output."""
 
 import json
-from typing import Any
+from collections.abc import Iterable
+from typing import TYPE_CHECKING, Any
+
+from wsdcluster.runtime.display import shown
+
+if TYPE_CHECKING:
+    from wsdcluster.disambiguation.decision import Decision
 
 
 def print_json(content: Any) -> None:
@@ -10,8 +16,6 @@ def print_json(content: Any) -> None:
 
 def print_figures(figures: dict[str, Any], as_json: bool = False) -> None:
     """One figure a line. A list of rows among them becomes a table below."""
-    from wsdcluster.runtime.display import shown
-
     if as_json:
         return print_json(figures)
     tables = {
@@ -29,12 +33,31 @@ def print_figures(figures: dict[str, Any], as_json: bool = False) -> None:
         print_table(rows)
 
 
+def print_summary(saved: Any, as_json: bool) -> None:
+    """Of what a job saved. Of several processes, all but the first have None."""
+    if saved is not None:
+        print_figures(saved.summary(), as_json)
+
+
+def print_decisions(decisions: Iterable["Decision"], explain: bool) -> None:
+    for decision in decisions:
+        item = decision.ambiguity
+        scores = zip(item.heads, decision.scores, strict=True)
+        fields = [
+            " ".join(item.words),
+            decision.label,
+            decision.bracketing or decision.head,
+            decision.method,
+            " ".join(f"{head}={score:.4g}" for head, score in scores),
+            *([decision.explanation] if explain else []),
+        ]
+        print(*(field or "-" for field in fields), sep="\t")
+
+
 def print_table(rows: list[dict[str, Any]]) -> None:
     from rich.console import Console
     from rich.table import Table
     from rich.text import Text
-
-    from wsdcluster.runtime.display import shown
 
     table = Table(*(name.replace("_", " ") for name in rows[0]), box=None, pad_edge=False)
     for row in rows:

@@ -1,69 +1,42 @@
 """From a command's flags to a checked config."""
 
-from typing import Any
+from collections.abc import Mapping
+from typing import TYPE_CHECKING, Any
 
-import torch
-
-from wsdcluster.experiment.config import ConfigFile
-from wsdcluster.experiment.estimators import LEARNERS, checked, method_name
-from wsdcluster.experiment.schema import Config
-from wsdcluster.formats.options import ReadOptions
-from wsdcluster.runtime.device import resolve_device
+from wsdcluster.cli import flags
 from wsdcluster.runtime.memory import set_bound
 from wsdcluster.runtime.progress import log
 
-# Flags named as their config keys are, and flags that are settings of the chosen learner.
-_KEYS = (
-    "task",
-    "corpus",
-    "wordnet",
-    "vectors",
-    "paths",
-    "compound_model",
-    "exclude",
-    "seed",
-    "device",
-    "threads",
-    "memory",
-)
-_RENAMED = {"inputs": "train", "method": "methods"}
-_SETTINGS = {
-    "classes": "n_classes",
-    **{
-        name: name
-        for name in (
-            "similarity",
-            "relation",
-            "min_count",
-            "max_words",
-            "top_k",
-            "b_n",
-            "b_v",
-            "reassign",
-            "words",
-            "expand",
-        )
-    },
-}
+if TYPE_CHECKING:
+    from wsdcluster.experiment.schema import Config
 
 
-def configured(flags: dict[str, Any], task: str | None = None, announce: bool = True) -> Config:
-    """`flags` are a command's arguments by name. Also sets the threads and names the device."""
-    given = {name: value for name, value in flags.items() if value not in (None, [], ())}
-    changes = {name: given[name] for name in _KEYS if name in given}
-    changes |= {key: given[name] for name, key in _RENAMED.items() if name in given}
-    changes |= {f"read.{name}": given[name] for name in vars(ReadOptions()) if name in given}
-    file = ConfigFile.read(given.get("config")).override(given.get("overrides", []))
-    file = file.override(changes | ({"task": task} if task else {}))
-    if task in LEARNERS:
-        method = method_name(file.config())
-        file = file.override(
-            {
-                f"settings.{method}.{key}": given[name]
-                for name, key in _SETTINGS.items()
-                if name in given
-            }
-        )
+def configured(
+    machine: flags.Machine,
+    reading: flags.Files | None = None,
+    configuration: flags.Configuration | None = None,
+    *,
+    settings: Mapping[str, Any] | None = None,
+    announce: bool = True,
+    **keys: Any,
+) -> "Config":
+    """`keys` are config keys, and `settings` those of the task's learner. None leaves one as it is.
+
+    Also sets the threads and the memory bound, and names the device.
+    """
+    import torch
+
+    from wsdcluster.experiment.config import ConfigFile
+    from wsdcluster.experiment.estimators import checked, method_name
+    from wsdcluster.runtime.device import resolve_device
+
+    configuration = configuration or flags.Configuration()
+    file = ConfigFile.read(configuration.config).override(configuration.overrides or [])
+    file = file.override(
+        given(keys | vars(machine)) | given(vars(reading or flags.Files()), "read.")
+    )
+    if settings:
+        file = file.override(given(settings, f"settings.{method_name(file.config())}."))
     with file.blamed():
         config = checked(file.config())
     set_bound(config.memory)
@@ -73,3 +46,8 @@ def configured(flags: dict[str, Any], task: str | None = None, announce: bool = 
     if announce:
         log.info("Device: %s", device)
     return config
+
+
+def given(values: Mapping[str, Any], prefix: str = "") -> dict[str, Any]:
+    """The flags that were used."""
+    return {prefix + name: value for name, value in values.items() if value not in (None, [], ())}

@@ -13,17 +13,16 @@ from wsdcluster.corpus.extraction import Corpus
 from wsdcluster.corpus.normalize import Normalization
 from wsdcluster.corpus.reading import count_sources, read_corpus, read_training
 from wsdcluster.corpus.sentences import read_sentences
-from wsdcluster.counts import Counts
 from wsdcluster.disambiguation.chain import Disambiguator
 from wsdcluster.disambiguation.methods import METHODS
 from wsdcluster.errors import SettingError, did_you_mean
 from wsdcluster.estimator import Model
+from wsdcluster.experiment.saved import load
 from wsdcluster.experiment.schema import Config, KeyProblem, typed_settings
 from wsdcluster.formats.options import ReadOptions
 from wsdcluster.formats.sentence import Sentence
 from wsdcluster.formats.sources import Inputs, Source, resolve
 from wsdcluster.formats.wordlists import read_classes, single_source
-from wsdcluster.runtime import storage
 from wsdcluster.runtime.checkpoint import Checkpoint
 from wsdcluster.runtime.files import PathLike
 from wsdcluster.runtime.model_file import is_saved
@@ -42,15 +41,6 @@ LEARNERS: dict[str | None, dict[str, type[Model]]] = {
     "thesaurus": {"lin": LinThesaurus},
     "tag": {"occurrences": OccurrenceClustering},
 }
-SAVED = (
-    Counts, Corpus, TwoDClustering, BrownClustering, ContextClustering, LinThesaurus,
-    OccurrenceClustering, Disambiguator,
-)  # fmt: skip
-
-
-def load(path: PathLike) -> Any:
-    """Open a saved model, or saved counts."""
-    return storage.load(path, *SAVED)
 
 
 def load_or_classes(path: Inputs, encoding: str | None = None) -> Any:

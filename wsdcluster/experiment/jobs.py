@@ -1,0 +1,84 @@
+"""One job from a config to a file: what `count`, `cluster`, `thesaurus` and `train` do.
+
+Under torchrun only the first process saves. The others get None.
+"""
+
+from collections.abc import Iterator
+from contextlib import contextmanager
+from typing import Any
+
+from wsdcluster.corpus.reading import count_sources, read_corpus, read_counts
+from wsdcluster.disambiguation.chain import Disambiguator
+from wsdcluster.errors import SettingError, require_choice
+from wsdcluster.experiment.estimators import fit, input_files, load_or_classes
+from wsdcluster.experiment.schema import Config
+from wsdcluster.formats.options import ReadOptions
+from wsdcluster.runtime import processes, storage
+from wsdcluster.runtime.checkpoint import Checkpoint
+from wsdcluster.runtime.device import resolve_device
+from wsdcluster.runtime.files import PathLike, check_output
+
+
+def count(config: Config, output: PathLike, *, config_file: str | None = None) -> Any:
+    """`Counts`, or with `read.extract` a corpus."""
+    with _job(config, output, config_file):
+        if not config.train:
+            raise SettingError("there is no input. Name the files to count.")
+        reader: Any = read_corpus if config.read.get("extract") else read_counts
+        return _saved(reader(config.train, **config.read), output)
+
+
+def learn(
+    config: Config,
+    output: PathLike,
+    *,
+    config_file: str | None = None,
+    init: str | None = None,
+    held_out: str | None = None,
+    resume: bool = False,
+    checkpoint_every: float = 10,
+) -> Any:
+    """Classes or a thesaurus. `init` has classes to start from, and `held_out` a text to score."""
+    with (
+        _job(config, output, config_file, init, held_out),
+        Checkpoint(f"{output}.checkpoint", resume, checkpoint_every) as checkpoint,
+    ):
+        options = ReadOptions(**config.read)
+        other_text = count_sources(held_out, options, as_text=True) if held_out else None
+        start = load_or_classes(init, options.encoding) if init else None
+        model: Any = fit(config, checkpoint=checkpoint, start=start)
+        if other_text is not None:
+            model.held_out_perplexity_ = model.perplexity(other_text)
+        return _saved(model, output)
+
+
+def train(
+    config: Config, output: PathLike, *, config_file: str | None = None, init: str | None = None
+) -> Any:
+    """A `Disambiguator`. One that goes on from `init` keeps its task, methods and settings."""
+    with _job(config, output, config_file, init):
+        require_choice("task", config.task or "pp", ("pp", "compound"))
+        start = storage.load(init, Disambiguator) if init else None
+        if start:
+            inherited = {
+                "task": start.task,
+                "methods": config.methods or [start.chain],
+                "settings": config.settings or start.settings,
+            }
+            config = config.model_copy(update=inherited)
+        return _saved(fit(config, start=start), output)
+
+
+@contextmanager
+def _job(config: Config, output: PathLike, *other_inputs: str | None) -> Iterator[None]:
+    """Refuse an output that is not safe to write, and then join the other processes."""
+    check_output(output, [*input_files(config), *filter(None, other_inputs)])
+    with processes.joined(resolve_device(config.device)):
+        yield
+
+
+def _saved(result: storage.Storable, output: PathLike) -> Any:
+    if not processes.is_leader():
+        return None
+    result.save(output)
+    return result

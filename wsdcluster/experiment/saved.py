@@ -1,0 +1,103 @@
+"""Questions about a saved file. Torch is imported only where its record cannot answer them."""
+
+import sys
+import unicodedata
+from collections.abc import Sequence
+from pathlib import Path
+from typing import Any
+
+from wsdcluster.errors import InputError, SettingError
+from wsdcluster.experiment.results import Run
+from wsdcluster.export.formats import needs_whole_model
+from wsdcluster.formats import decoding
+from wsdcluster.formats.sources import resolve
+from wsdcluster.runtime.files import PathLike
+from wsdcluster.runtime.model_file import ModelFile
+from wsdcluster.similarity.lookup import ThesaurusLookup
+
+KINDS = (
+    "Counts", "Corpus", "TwoDClustering", "BrownClustering", "ContextClustering", "LinThesaurus",
+    "OccurrenceClustering", "Disambiguator",
+)  # fmt: skip
+
+
+def load(path: PathLike) -> Any:
+    """Open a saved model, or saved counts."""
+    return _built(_read(path))
+
+
+def opened(path: PathLike) -> Any:
+    """A model, counts, or the `Run` in a folder."""
+    return Run.open(path) if Path(path).is_dir() else load(path)
+
+
+def opened_for_export(path: PathLike, format: str) -> Any:
+    file = _read(path)
+    return _built(file) if needs_whole_model(file.kind, format) else file.record()
+
+
+def described(path: PathLike, with_settings: bool = False) -> dict[str, Any]:
+    """The figures that `info` prints."""
+    if Path(path).is_dir():
+        return {"kind": "Run", "results": Run.open(path).rows()}
+    file = _read(path)
+    if file.summary is None:
+        saved = _built(file)
+        figures = saved._description() or saved.summary()
+        fields = {name: getattr(saved, name) for name in saved.__dataclass_fields__}
+    else:
+        figures, fields = file.summary, vars(file.record()) if with_settings else {}
+    if with_settings and "config_" in fields:
+        names = [name for name in fields if name != "kind" and not name.endswith("_")]
+        figures |= {"settings": {name: fields[name] for name in names}, "config": fields["config_"]}
+    return {"kind": file.kind, **figures}
+
+
+def neighbour_rows(
+    path: PathLike, words: Sequence[str], *, top_k: int | None = None, contexts: int = 0
+) -> tuple[list[dict[str, Any]], list[str]]:
+    """The neighbours of words, and a message for each word that the model lacks.
+
+    Without words, or with a `-` that is no word of the model, they come from standard input. Unless
+    exactly one is given, each row begins with the word asked for.
+    """
+    file = _read(path, "LinThesaurus", "ContextClustering")
+    lookup = ThesaurusLookup(file.record()) if file.kind == "LinThesaurus" else None
+    model: Any = None if lookup else _built(file)
+    known = lookup.words if lookup else model.classes_.words
+    from_pipe = not words or (list(words) == ["-"] and "-" not in known)
+    is_single = len(words) == 1 and not from_pipe
+    rows, unknown = [], []
+    for written in _piped_words() if from_pipe else words:
+        word = unicodedata.normalize("NFC", written)
+        try:
+            pairs = lookup.similar(word, top_k) if lookup else model.simset(word)[:top_k]
+        except InputError as error:
+            unknown.append(str(error))
+            continue
+        for other, score in pairs:
+            row = ({} if is_single else {"query": word}) | {"word": other, "score": score}
+            if contexts and lookup:
+                shared = lookup.shared_contexts(word, other)[:contexts]
+                row["contexts"] = "; ".join(name for name, _ in shared)
+            rows.append(row)
+    return rows, unknown
+
+
+def _piped_words() -> list[str]:
+    if sys.stdin.isatty():
+        raise SettingError("there is no word to look up. Name some, or pipe them in.")
+    return [line.strip() for _, line in decoding.lines(resolve("-")[0]) if line.strip()]
+
+
+def _read(path: PathLike, *kinds: str) -> ModelFile:
+    file = ModelFile.read(path)
+    file.require_kind(*(kinds or KINDS))
+    return file
+
+
+def _built(file: ModelFile) -> Any:
+    import wsdcluster.experiment.estimators  # noqa: F401  Defines every class that can be saved.
+    from wsdcluster.runtime import storage
+
+    return storage.built(file)
