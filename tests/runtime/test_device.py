@@ -1,5 +1,6 @@
 """The checks that stand in for a GPU, and the parity test for machines that have one."""
 
+import threading
 from pathlib import Path
 
 import pytest
@@ -171,6 +172,12 @@ def test_running_out_of_memory_shrinks_the_block_and_changes_nothing(
     monkeypatch.setattr(owner, method, cramped)
     assert saved(LEARNERS[name]().fit(small)) == expected
     assert refused
+
+
+def test_parallel_work_runs_side_by_side():
+    torch.set_num_threads(2)
+    meeting = threading.Barrier(2, timeout=60)
+    assert sorted(devices.in_parallel(lambda _: meeting.wait(), "ab")) == [0, 1]
 
 
 def test_other_errors_in_a_block_are_not_retried():

@@ -104,11 +104,10 @@ def in_parallel(
     work: Callable[[Any], T], items: Iterable[Any], device: torch.device | None = None
 ) -> list[T]:
     """Give each item a thread of its own, so that all cores work and the rounding stays the same."""
+    size = workers(device)  # Before `one_thread` changes it.
     with (
         one_thread(),
-        ThreadPoolExecutor(
-            workers(device), initializer=torch.set_num_threads, initargs=(1,)
-        ) as pool,
+        ThreadPoolExecutor(size, initializer=torch.set_num_threads, initargs=(1,)) as pool,
     ):
         try:
             return list(pool.map(work, items))
