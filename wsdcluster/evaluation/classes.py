@@ -22,7 +22,8 @@ def score_on_text(classes: Mapping[str, str], counts: Counts) -> dict[str, Any]:
     if not coverage:
         raise InputError("no word of the text has a class. Check the files and their columns.")
     size = len(names) + 1
-    by_class = bigrams.word_pairs(counts).merge(labels % size, labels % size, (size, size))
+    labels = labels.masked_fill(labels < 0, len(names))
+    by_class = bigrams.word_pairs(counts).merge(labels, labels, (size, size))
     return {
         "n": int(kernels.total(counts.frequencies)),
         "classes": len(names),

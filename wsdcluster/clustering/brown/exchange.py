@@ -28,26 +28,38 @@ _MARGIN = 0.03  # Nats per occurrence by which the screen may be wrong about a m
 _CPU_CELLS = 1 << 22
 
 
+# A link is a word or a class with the side on which it stands, as one index.
+_AFTER, _BEFORE = 0, 1
+
+
+def _link(neighbour: Tensor, side: Tensor | int) -> Tensor:
+    return 2 * neighbour + side
+
+
+def _parts(link: Tensor) -> tuple[Tensor, Tensor]:
+    """The neighbour and the side."""
+    return link >> 1, link & 1
+
+
 @dataclass
 class _Cells:
-    """A block's neighbours by class: word (from 0), column 2 * class + side, and count."""
+    """A block's neighbours by class: the word (from 0), its link to a class, and the count."""
 
     word: Tensor
-    column: Tensor
+    link: Tensor
     count: Tensor
 
     def of(self, chosen: Tensor) -> "_Cells":
         """The cells of the words in a mask, with those words numbered from 0."""
         kept = chosen.index_select(0, self.word).nonzero()[:, 0]
         word = (chosen.cumsum(0) - 1).index_select(0, self.word.index_select(0, kept))
-        return _Cells(word, self.column.index_select(0, kept), self.count.index_select(0, kept))
+        return _Cells(word, self.link.index_select(0, kept), self.count.index_select(0, kept))
 
 
 class Exchange:
     """The state of a partition of the words of a table from `bigrams.with_boundary`.
 
-    Class C is the boundary and class C + 1 holds the words not placed yet. Side 0 of a word is
-    what follows it, and side 1 what comes before.
+    Class C is the boundary and class C + 1 holds the words not placed yet.
     """
 
     def __init__(self, table: Table, labels: Tensor, classes: int, spare: int) -> None:
@@ -58,7 +70,7 @@ class Exchange:
         self._totals = table.row_totals
         self._neighbours = Table.of(
             torch.cat([table.rows, table.columns]).masked_fill_(loop.repeat(2), -1),
-            torch.cat([2 * table.columns, 2 * table.rows + 1]),
+            torch.cat([_link(table.columns, _AFTER), _link(table.rows, _BEFORE)]),
             table.values.repeat(2),
             (self.words + 1, 2 * self.words + 2),
         )
@@ -69,10 +81,10 @@ class Exchange:
         self._mass = kernels.sum_into(self._labels, self._totals, self._size)
         cells = self._labels[table.rows] * self._size + self._labels[table.columns]
         self._bigrams = kernels.sum_into(cells, table.values, self._size**2)
-        # Row 2d + side holds, for each class, its bigram with class d on that side. The last two
-        # rows are the diagonal and the class totals.
+        # A row for each link, with every class's count of it, and then two rows that are no links.
+        self._diagonal_row, self._mass_row = 2 * self._size, 2 * self._size + 1
         self._weights = table.values.new_empty(
-            (2 * self._size + 2, self._size), dtype=torch.float32
+            (self._mass_row + 1, self._size), dtype=torch.float32
         )
         self._copy_weights(kernels.arange(self._size**2, labels))
 
@@ -104,34 +116,38 @@ class Exchange:
 
     def gain(self, words: Tensor, targets: Tensor, cells: _Cells) -> Tensor:
         """The exact rise in F from moving each word, alone, to a class other than its own."""
-        size, word, own = self._size, cells.word, self._labels[words]
-        side, neighbour, count = cells.column & 1, cells.column >> 1, cells.count.float()
+        word, own, count = cells.word, self._labels[words], cells.count.float()
+        neighbour, side = _parts(cells.link)
         loops, totals = self._loops[words].float(), self._totals[words]
-        flat, slot = self._weights.view(-1), 2 * word + side
+        diagonals = self._weights[self._diagonal_row]
+
+        def by_side(inside: Tensor) -> Tensor:
+            """[words, 2] the counts of some cells, after and before each word."""
+            return kernels.sum_into(_link(word, side), count * inside, 2 * len(words)).view(-1, 2)
 
         def joining(classes: Tensor, bigrams: Tensor, diagonal: Tensor, mass: Tensor) -> Tensor:
             # Pairs with the class itself, on either side, and self-loops share its diagonal cell.
             inside = neighbour == classes.index_select(0, word)
-            after, before = with_class(inside).view(-1, 2).unbind(1)
+            after, before = by_side(inside).unbind(1)
             gain = kernels.sum_into(word, h(bigrams, count).masked_fill_(inside, 0), len(words))
             gain += h(diagonal, after) + h(diagonal + after, before)
             return gain + h(diagonal + after + before, loops) - 2 * h(mass.float(), totals.float())
 
-        def with_class(inside: Tensor) -> Tensor:
-            return kernels.sum_into(slot, count * inside, 2 * len(words))
-
         # Both sums are over the table with the word taken out.
         home, target = own.index_select(0, word), targets.index_select(0, word)
         at_home = neighbour == home
-        bigrams = flat.index_select(0, cells.column * size + target)
-        bigrams -= with_class(neighbour == target).index_select(0, slot ^ 1) * at_home
-        moving = joining(
-            targets, bigrams.clamp_(min=0), self._weights[-2, targets], self._mass[targets]
-        )
-        bigrams = (flat.index_select(0, cells.column * size + home) - count).clamp_(min=0)
-        diagonal = self._weights[-2, own] - with_class(at_home).view(-1, 2).sum(1) - loops
+        # The target's pairs with the home class include those with the word, seen from across.
+        with_target = by_side(neighbour == target).view(-1).index_select(0, _link(word, 1 - side))
+        bigrams = self._weight(cells.link, target) - with_target * at_home
+        moving = joining(targets, bigrams.clamp_(min=0), diagonals[targets], self._mass[targets])
+
+        bigrams = (self._weight(cells.link, home) - count).clamp_(min=0)
+        diagonal = diagonals[own] - by_side(at_home).sum(1) - loops
         mass = self._mass[own] - totals
         return moving - joining(own, bigrams, diagonal.clamp_(min=0), mass.clamp_(min=0))
+
+    def _weight(self, rows: Tensor, classes: Tensor) -> Tensor:
+        return self._weights.view(-1).index_select(0, rows * self._size + classes)
 
     def _screened(self, start: int, stop: int, cells: _Cells) -> tuple[Tensor, Tensor]:
         """Estimates of what joining gains: [words, C + 2] for other classes, [words] for its own.
@@ -142,39 +158,38 @@ class Exchange:
         own, totals = self._labels[start:stop], self._totals[start:stop]
         words = kernels.arange(stop - start, own)
         # Each word's bag: its cells, then its self-loops against the diagonal, then its total.
-        ends = kernels.group_starts(cells.word, len(words))[1:] + 2 * words
-        place = kernels.arange(len(cells.word), words) + 2 * cells.word
-        columns = words.new_empty(len(place) + 2 * len(words)).index_copy_(0, place, cells.column)
-        counts = totals.new_empty(len(columns)).index_copy_(0, place, cells.count)
-        columns[ends], counts[ends] = 2 * self._size, self._loops[start:stop]
-        columns[ends + 1], counts[ends + 1] = 2 * self._size + 1, totals
+        of_loops = kernels.group_starts(cells.word, len(words))[1:] + 2 * words
+        of_total, ends = of_loops + 1, of_loops + 2
+        of_cells = kernels.arange(len(cells.word), words) + 2 * cells.word
+        rows = words.new_empty(len(of_cells) + 2 * len(words)).index_copy_(0, of_cells, cells.link)
+        counts = totals.new_empty(len(rows)).index_copy_(0, of_cells, cells.count)
+        rows[of_loops], counts[of_loops] = self._diagonal_row, self._loops[start:stop]
+        rows[of_total], counts[of_total] = self._mass_row, totals
         amounts = counts.float()
         weights = amounts.clone()
-        weights[ends + 1] *= -2
-        offsets = torch.cat([ends.new_zeros(1), ends[:-1] + 2])
+        weights[of_total] *= -2
+        offsets = torch.cat([ends.new_zeros(1), ends[:-1]])
 
-        rows, levels, ids = distinct_cells(columns, counts)
-        logs = self._weights.index_select(0, rows).add_(levels.float()[:, None] / math.e).log_()
+        distinct_rows, levels, ids = distinct_cells(rows, counts)
+        logs = self._weights.index_select(0, distinct_rows)
+        logs.add_(levels.float()[:, None] / math.e).log_()
         gains = embedding_bag(ids, logs, offsets, mode="sum", per_sample_weights=weights)
-
-        word = torch.repeat_interleave(ends + 2 - offsets, output_size=len(columns))
-        at_home = self._weights.view(-1).index_select(
-            0, columns * self._size + own.index_select(0, word)
-        )
-        logs = at_home.sub_(amounts).clamp_(min=EMPTY).add_(amounts / math.e).log_()
         gains[:, self.classes :] = -torch.inf
-        return gains.scatter_(1, own[:, None], -torch.inf), kernels.sum_into(
-            word, logs * weights, len(words)
-        )
+        gains.scatter_(1, own[:, None], -torch.inf)
+
+        word = torch.repeat_interleave(ends - offsets, output_size=len(rows))
+        at_home = self._weight(rows, own.index_select(0, word))
+        logs = at_home.sub_(amounts).clamp_(min=EMPTY).add_(amounts / math.e).log_()
+        return gains, kernels.sum_into(word, logs * weights, len(words))
 
     def _cells(self, start: int, stop: int) -> _Cells:
         entries, table = slice(self._starts[start], self._starts[stop]), self._neighbours
-        neighbour, width = table.columns[entries], 2 * self._size
-        column = 2 * self._labels.index_select(0, neighbour >> 1) + (neighbour & 1)
-        shift = width.bit_length()
-        keys = (table.rows[entries] - start).bitwise_left_shift_(shift).bitwise_or_(column)
+        neighbour, side = _parts(table.columns[entries])
+        link = _link(self._labels.index_select(0, neighbour), side)
+        link_bits = (2 * self._size).bit_length()
+        keys = (table.rows[entries] - start).bitwise_left_shift_(link_bits).bitwise_or_(link)
         keys, counts = kernels.sum_by_key(keys, table.values[entries])
-        return _Cells(keys >> shift, keys & ((1 << shift) - 1), counts)
+        return _Cells(word=keys >> link_bits, link=keys & ((1 << link_bits) - 1), count=counts)
 
     def _proposals(self, start: int, stop: int) -> tuple[Tensor, Tensor, Tensor]:
         """Words of a block that may gain by a move, their best classes, and the exact gains."""
@@ -220,8 +235,8 @@ class Exchange:
         table, size = self._neighbours, self._size
         sources, labels = self._labels[words], self._labels
         mover, entry = kernels.expand_ranges(table.starts[words], table.starts[words + 1])
-        column, count = table.columns.index_select(0, entry), table.values.index_select(0, entry)
-        neighbour, precedes = column >> 1, (column & 1).bool()
+        neighbour, side = _parts(table.columns.index_select(0, entry))
+        count, precedes = table.values.index_select(0, entry), side == _BEFORE
         old = labels.index_select(0, neighbour)
         labels[words] = targets
         new = labels.index_select(0, neighbour)
@@ -232,9 +247,10 @@ class Exchange:
         for own, other, sign in ((sources, old, -1), (targets, new, 1)):
             mine = own.index_select(0, mover)
             cells = torch.where(precedes, other * size + mine, mine * size + other)
-            touched += [cells, own * (size + 1)]
+            diagonal = own * size + own
+            touched += [cells, diagonal]
             self._bigrams.index_add_(0, cells, sign * count)
-            self._bigrams.index_add_(0, touched[-1], sign * self._loops[words])
+            self._bigrams.index_add_(0, diagonal, sign * self._loops[words])
             self._mass.index_add_(0, own, sign * self._totals[words])
             self._members.index_add_(0, own, torch.full_like(own, sign))
         cells = torch.cat(touched)
@@ -245,7 +261,7 @@ class Exchange:
         values = self._bigrams.index_select(0, cells).float().clamp_(min=EMPTY)
         first = cells // size
         second = cells - first * size
-        flat.index_copy_(0, 2 * second * size + first, values)
-        flat.index_copy_(0, (2 * first + 1) * size + second, values)
-        self._weights[-2] = self._bigrams[:: size + 1].float().clamp_(min=EMPTY)
-        self._weights[-1] = self._mass.float().clamp_(min=EMPTY)
+        flat.index_copy_(0, _link(second, _AFTER) * size + first, values)
+        flat.index_copy_(0, _link(first, _BEFORE) * size + second, values)
+        self._weights[self._diagonal_row] = self._bigrams[:: size + 1].float().clamp_(min=EMPTY)
+        self._weights[self._mass_row] = self._mass.float().clamp_(min=EMPTY)

@@ -182,7 +182,8 @@ class BrownClustering(Model):
     def _merged(self, table: Table, labels: Tensor, until: int = 1) -> Partition:
         """Merge classes. Words that are not placed yet count as the boundary."""
         classes = int(labels.max()) + 1
-        labels = torch.cat([labels, labels.new_full((1,), -1)]) % (classes + 1)
+        boundary = labels.new_full((1,), classes)
+        labels = torch.cat([labels.masked_fill(labels < 0, classes), boundary])
         by_class = table.merge(labels, labels, (classes + 1, classes + 1))
         return bigrams.merged_classes(by_class, self._spare(table, classes, 0), until)
 
@@ -224,9 +225,8 @@ class BrownClustering(Model):
         tree = self._merged(table, state.labels).tree()
         lost = torch.cat([tree.costs.new_zeros(1), tree.costs.cumsum(0)])
         classes = state.classes - kernels.arange(state.classes, lost)
-        best = int(
-            classes[(lost + (classes**2 - classes) * math.log2(max(2, table.total)) / 2).argmin()]
-        )
+        model_bits = (classes**2 - classes) * math.log2(max(2, table.total)) / 2
+        best = int(classes[(lost + model_bits).argmin()])
         if best > 0.8 * state.classes and state.classes < words:
             return replace(self._seeded(table, min(words, 2 * state.classes)), choosing=True)
         return _State(tree.cut(best)[0].to(state.labels.device)[state.labels], best, words)

@@ -28,6 +28,7 @@ from wsdcluster.runtime.progress import progress
 from wsdcluster.table import Table
 
 Triples = tuple[Tensor, Tensor, Tensor]
+_HEAD, _RELATION, _DEPENDENT = _SLOTS = range(3)
 
 
 @dataclass(eq=False)
@@ -122,7 +123,7 @@ class Relaxation(Method):
         found = {
             (unmarked(first), unmarked(second)): distance
             for slot, first, second, distance in self._named_distances()
-            if slot and first < second
+            if slot != _HEAD and first < second
         }
         rows = sorted(found.items(), key=lambda row: row[1])
         return [{"word": a, "other": b, "distance": distance} for (a, b), distance in rows]
@@ -148,7 +149,12 @@ class Relaxation(Method):
         if self.neighbours:
             slot = self.keys_ // len(self.words_)
             learner = DistanceLearner(
-                triples[2], slot, self.values_, len(self.words_), self.neighbours, self.max_words
+                triples[_DEPENDENT],
+                slot,
+                self.values_,
+                len(self.words_),
+                self.neighbours,
+                self.max_words,
             )
             self._bring_closer(learner, self.values_.new_ones(len(learner.rarer)))
         asked, position = kernels.distinct(hypothesis[: len(head)])
@@ -187,7 +193,7 @@ class Relaxation(Method):
         """For each slot: the triple's position, a similar hypothesis, and the pair that links them."""
         for slot, table in enumerate(self.closeness_):
             query, pair = kernels.join(triples[slot], table.rows)
-            changed = [table.columns[pair] if s == slot else triples[s][query] for s in range(3)]
+            changed = [table.columns[pair] if s == slot else triples[s][query] for s in _SLOTS]
             source = kernels.find(self.keys_, self._keys((changed[0], changed[1], changed[2])))
             yield query[source >= 0], source[source >= 0], pair[source >= 0]
 
@@ -201,8 +207,8 @@ class Relaxation(Method):
 
     def _bring_closer(self, learner: DistanceLearner, distances: Tensor) -> None:
         """A distance only ever shrinks. That reading reproduces the paper's Table 3."""
-        old = self.closeness_[2]
-        self.closeness_[2] = _closest(
+        old = self.closeness_[_DEPENDENT]
+        self.closeness_[_DEPENDENT] = _closest(
             torch.cat([old.rows, learner.rarer]),
             torch.cat([old.columns, learner.commoner]),
             torch.cat([old.values, 1 - distances]),
@@ -211,7 +217,7 @@ class Relaxation(Method):
 
     def _named_distances(self) -> Iterator[tuple[int, str, str, float]]:
         for slot, table in enumerate(self.closeness_):
-            names = self.relations_ if slot == 1 else self.words_
+            names = self.relations_ if slot == _RELATION else self.words_
             for a, b, closeness in zip(
                 *(x.tolist() for x in (table.rows, table.columns, table.values)), strict=True
             ):
@@ -227,9 +233,9 @@ class Relaxation(Method):
             require_share(**{f"the distance of {first} and {second}": distance})
             pair = normalizer.relation(first), normalizer.relation(second)
             if pair[0] in relations or pair[1] in relations:
-                known.append((1, *pair, distance))
+                known.append((_RELATION, *pair, distance))
                 continue
-            for slot, kind in ((0, "V"), (0, "N"), (2, "N")):
+            for slot, kind in ((_HEAD, "V"), (_HEAD, "N"), (_DEPENDENT, "N")):
                 known.append(
                     (
                         slot,
@@ -238,20 +244,19 @@ class Relaxation(Method):
                         distance,
                     )
                 )
-        self.words_ = Vocabulary.of(
-            [*groups.words, *certain.words, *(w for row in known if row[0] != 1 for w in row[1:3])]
-        )
-        self.relations_ = Vocabulary.of(
-            [*relations, *(r for row in known if row[0] == 1 for r in row[1:3])]
-        )
+        named = [(slot, name) for slot, a, b, _ in known for name in (a, b)]
+        words = (name for slot, name in named if slot != _RELATION)
+        self.words_ = Vocabulary.of([*groups.words, *certain.words, *words])
+        more_relations = (name for slot, name in named if slot == _RELATION)
+        self.relations_ = Vocabulary.of([*relations, *more_relations])
         self.closeness_ = []
         for slot, names in enumerate((self.words_, self.relations_, self.words_)):
-            rows = [row for row in known if row[0] == slot]
-            closeness = certain.values.new_tensor([1 - row[3] for row in rows])
+            rows = [(a, b, distance) for place, a, b, distance in known if place == slot]
             first_ids, second_ids = (
-                names.ids(row[1] for row in rows),
-                names.ids(row[2] for row in rows),
+                names.ids(a for a, _, _ in rows),
+                names.ids(b for _, b, _ in rows),
             )
+            closeness = certain.values.new_tensor([1 - distance for _, _, distance in rows])
             self.closeness_.append(_closest(first_ids, second_ids, closeness, len(names)))
 
 

@@ -42,24 +42,39 @@ class Contests:
         verbs_between = verbs.cumsum(1)[group, last] - verbs.cumsum(1)[group, position]
         kind = verbs[group, position]
 
-        def small(number: Tensor) -> Tensor:
-            return 2 * number.clamp(max=_FARTHEST) + kind
+        def with_kind(category: Tensor) -> Tensor:
+            """The same category means another thing for a verb than for a noun."""
+            return 2 * category + kind
 
-        columns = [
-            2 * verbs[group, last] + kind, small(last - position), small(verbs_between), small(position),
-            2 * verbs[group, position + 1] + kind, 2 * tag[group, position] + kind,
-            2 * tag[group, position + 1] + kind, tag[group, last],
-            2 * torch.where(position > 0, tag[group, position - 1], 0) + kind,
-        ]  # fmt: skip
-        span = 2 * max(len(tags), _FARTHEST) + 2
+        def counted(number: Tensor) -> Tensor:
+            return with_kind(number.clamp(max=_FARTHEST))
+
+        tag_after_previous = torch.where(position > 0, tag[group, position - 1], 0)
+        # Saved models know these by their order.
+        features = {
+            "kind of the last candidate": with_kind(verbs[group, last]),
+            "candidates after it": counted(last - position),
+            "verbs after it": counted(verbs_between),
+            "candidates before it": counted(position),
+            "kind of the next candidate": with_kind(verbs[group, position + 1]),
+            "tag after it": with_kind(tag[group, position]),
+            "tag after the next candidate": with_kind(tag[group, position + 1]),
+            "tag after the last candidate": tag[group, last],
+            "tag after the previous candidate": with_kind(tag_after_previous),
+        }
+        span = 2 * max(len(tags), _FARTHEST) + 2  # Each feature has its own range of categories.
+        layout = [feature + number * span for number, feature in enumerate(features.values())]
+        words = groups.head[group, position], groups.head[group, last], groups.dependent[group]
         return cls(
-            group, position, last,
-            torch.stack([groups.head[group, position], groups.head[group, last], groups.dependent[group]], 1),
-            relations.ids(groups.relations)[groups.relation[group]] + 1,
-            torch.stack([column + index * span for index, column in enumerate(columns)], 1),
-            len(columns) * span,
-            groups.gold[group] == position,
-        )  # fmt: skip
+            group=group,
+            position=position,
+            last=last,
+            words=torch.stack(words, 1),
+            relation=relations.ids(groups.relations)[groups.relation[group]] + 1,
+            layout=torch.stack(layout, 1),
+            layout_size=len(features) * span,
+            won=groups.gold[group] == position,
+        )
 
     def __len__(self) -> int:
         return len(self.group)

@@ -206,7 +206,7 @@ class Combined(Method):
     def _fit_weights(self, columns: dict[str, Tensor], contests: Contests, cases: Groups) -> None:
         features = torch.stack([*columns.values(), torch.zeros(len(contests))], 1).double()
         trust = features.new_tensor([*(_TRUST.get(name, _OTHER_TRUST) for name in columns), 0])
-        shifts = [
+        shifts = trust_shift, relation_bias, layout_bias = [
             features.new_zeros(size, requires_grad=True)
             for size in (len(trust), len(self.relations_) + 1, contests.layout_size)
         ]
@@ -214,13 +214,13 @@ class Combined(Method):
 
         def weights() -> Tensor:
             # Never negative: on little data a held-out case always seems to contradict the rest.
-            return trust * (2 * shifts[0]).exp()
+            return trust * (2 * trust_shift).exp()
 
         def logits() -> Tensor:
             return (
                 features @ weights()
-                + shifts[1][contests.relation]
-                + shifts[2][contests.layout].sum(1)
+                + relation_bias[contests.relation]
+                + layout_bias[contests.layout].sum(1)
             )
 
         def loss() -> Tensor:
@@ -234,7 +234,8 @@ class Combined(Method):
 
         optimizer.step(loss)
         self.weights_ = dict(zip(columns, weights().tolist(), strict=False))
-        self.relation_bias_, self.layout_bias_ = (shift.detach().float() for shift in shifts[1:])
+        self.relation_bias_ = relation_bias.detach().float()
+        self.layout_bias_ = layout_bias.detach().float()
         choices = _probabilities(cases, contests, logits().detach()).argmax(1)
         self.held_out_accuracy_ = int((choices == cases.gold).sum()) / len(cases)
 

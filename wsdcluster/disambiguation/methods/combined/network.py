@@ -121,20 +121,18 @@ class Network(Storable):
     ) -> Tensor:
         """[rows], where `words` [rows, 3] index `vectors`."""
         w, contests, evidence = self.weights, inputs.contests, inputs.evidence[rows]
-        gates = embedding(contests.relation[rows], w["gates"]).view(len(rows), 4, _HIDDEN).unbind(1)
-        place = (
-            embedding_bag(contests.layout[rows], w["layout"], mode="sum")
-            .view(len(rows), 2, _HIDDEN)
-            .unbind(1)
+        by_relation = embedding(contests.relation[rows], w["gates"]).view(len(rows), 4, _HIDDEN)
+        *word_gates, relation_bias = by_relation.unbind(1)
+        by_layout = embedding_bag(contests.layout[rows], w["layout"], mode="sum")
+        layout_bias, candidate_gate = by_layout.view(len(rows), 2, _HIDDEN).unbind(1)
+        candidate, last, dependent = (
+            _dropped(embedding(words[:, slot], vectors), _DROPOUT, random)
+            @ w[f"slot{slot}"]
+            * (1 + gate)
+            for slot, gate in enumerate(word_gates)
         )
-        slots = [
-            _dropped(embedding(words[:, s], vectors), _DROPOUT, random)
-            @ w[f"slot{s}"]
-            * (1 + gates[s])
-            for s in range(3)
-        ]
-        slots[0] = slots[0] * (1 + place[1])
-        hidden = gelu(torch.cat([*slots, evidence], 1) @ w["hidden"] + gates[3] + place[0])
+        joined = torch.cat([candidate * (1 + candidate_gate), last, dependent, evidence], 1)
+        hidden = gelu(joined @ w["hidden"] + relation_bias + layout_bias)
         return (_dropped(hidden, _DROPOUT, random) @ w["output"] + evidence @ w["direct"])[:, 0]
 
 
