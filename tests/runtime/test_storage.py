@@ -1,4 +1,3 @@
-import json
 from pathlib import Path
 
 import pytest
@@ -28,7 +27,6 @@ from wsdcluster.runtime import (
 from wsdcluster.runtime.files import check_output, replacing
 from wsdcluster.similarity import neighbours
 
-FIXTURES = Path(__file__).parents[1] / "fixtures" / "format-1"
 ESTIMATORS = [TwoDClustering(), BrownClustering(4), ContextClustering(4), LinThesaurus(3)]
 
 
@@ -58,35 +56,6 @@ def test_scikit_learn_conventions(estimator):
 
 def test_every_public_name_exists():
     assert all(getattr(wsdcluster, name) is not None for name in wsdcluster.__all__)
-
-
-@pytest.mark.parametrize("path", sorted(FIXTURES.glob("*.safetensors")), ids=lambda path: path.stem)
-def test_files_of_format_1_still_open(path):
-    model, expected = load(path), json.loads((FIXTURES / "expected.json").read_text())[path.stem]
-    assert model.summary() == pytest.approx(expected["summary"])
-    if isinstance(model, Disambiguator):
-        for method, scores in zip(list(model.methods_), expected["scores"], strict=True):
-            model.methods_ = [method]
-            assert list(model.decide([expected["question"]])[0].scores) == pytest.approx(
-                scores, abs=1e-4
-            )
-    elif "row" in expected:
-        assert model.rows()[0] == pytest.approx(expected["row"])
-
-
-def test_a_setting_added_later_opens_as_the_model_was_trained():
-    assert TwoDClustering().reassign
-    assert not load(FIXTURES / "two-d.safetensors").reassign
-
-
-def test_every_class_that_can_be_stored_is_in_a_fixture():
-    stored = b"".join(path.read_bytes() for path in FIXTURES.glob("*.safetensors"))
-    bases = {"Estimator", "Model", "Method", "WordNet", "SavedState"}  # The last two are caches.
-    assert [
-        n
-        for n in storage.Storable._classes.keys() - bases
-        if f'"class": "{n}"'.encode() not in stored
-    ] == []
 
 
 @pytest.mark.parametrize(

@@ -23,7 +23,9 @@ def add_command(app: typer.Typer, function: Callable[..., None]) -> None:
     """The function's docstring is the description, and then `Example: ...`."""
     description, _, example = inspect.cleandoc(function.__doc__ or "").partition("\n\nExample: ")
     own = inspect.signature(function).parameters.values()
-    groups = {p.name: p.annotation for p in own if dataclasses.is_dataclass(p.annotation)}
+    groups: dict[str, Any] = {
+        p.name: p.annotation for p in own if dataclasses.is_dataclass(p.annotation)
+    }
     spread = {
         parameter.name: parameter.replace(kind=_KEYWORD)
         for whole in own

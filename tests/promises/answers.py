@@ -1,0 +1,37 @@
+"""All that a saved file can be asked. `answers.json` beside the fixtures has the release's replies."""
+
+import hashlib
+import json
+
+from wsdcluster import Disambiguator, LinThesaurus, TwoDClustering, export_model, load
+
+QUESTIONS = {
+    "pp": [
+        "eat pizza with spoon",
+        "ate pizzas with olives",
+        "see cheese with knife",
+        "saw Rome in 1990",
+        "consume tomato of unknown",
+    ],
+    "compound": ["olive knife box", "pizza cheese knife", "old olive knife box"],
+}
+
+
+def answers(path):
+    model = load(path)
+    found = {"sha256": hashlib.sha256(path.read_bytes()).hexdigest(), "summary": model.summary()}
+    if isinstance(model, Disambiguator):
+        for method in list(model.methods_):
+            model.methods_ = [method]
+            decisions = model.decide(QUESTIONS[model.task])
+            found[method.name] = [[decision.label, *decision.scores] for decision in decisions]
+        return found
+    found["tsv"] = export_model(model, "tsv")
+    if isinstance(model, LinThesaurus):
+        found["contexts"] = model.shared_contexts("c2w0", "c2w2")[:5]
+    elif isinstance(model, TwoDClustering):
+        found["probability"] = model.probability("wine", "drink", given="head")
+    if hasattr(type(model), "labels_") or isinstance(model, TwoDClustering):
+        found["cut"] = export_model(model, "paths", n_classes=3)
+        found["newick"] = export_model(model, "newick")
+    return json.loads(json.dumps(found))

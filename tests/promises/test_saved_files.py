@@ -1,0 +1,86 @@
+"""What users stored with a release opens whole, and answers as it did."""
+
+import json
+
+import pytest
+from answers import answers
+from samples import ROOT
+
+from wsdcluster import Disambiguator, TwoDClustering, load
+from wsdcluster.runtime import storage
+
+ALL_FIXTURES = ROOT / "tests/fixtures"
+FIXTURES = ALL_FIXTURES / "format-1"
+RECORDED = json.loads((FIXTURES / "answers.json").read_text())
+
+
+def assert_close(found, recorded):
+    """New figures may join a summary, and numbers may differ in their rounding."""
+    if isinstance(recorded, dict):
+        for key, value in recorded.items():
+            assert_close(found[key], value)
+    elif isinstance(recorded, list):
+        for pair in zip(found, recorded, strict=True):
+            assert_close(*pair)
+    elif isinstance(recorded, float):
+        assert found == pytest.approx(recorded, rel=1e-4, abs=1e-6)
+    else:
+        assert found == recorded
+
+
+@pytest.mark.parametrize("name", RECORDED)
+def test_files_of_format_1_give_their_recorded_answers(cli, name):
+    path = FIXTURES / f"{name}.safetensors"
+    assert_close(answers(path), RECORDED[name])
+    assert_close(json.loads(cli(["info", path, "--json"]).stdout), RECORDED[name]["summary"])
+    if "tsv" in RECORDED[name]:
+        assert cli(["export", path, "--format", "tsv"]).stdout == RECORDED[name]["tsv"]
+
+
+@pytest.mark.parametrize("name", RECORDED)
+def test_they_keep_their_answers_when_saved_again(tmp_path, name):
+    load(FIXTURES / f"{name}.safetensors").save("again")
+    recorded = {key: value for key, value in RECORDED[name].items() if key != "sha256"}
+    assert_close(answers(tmp_path / "again"), recorded)
+
+
+@pytest.mark.parametrize("path", sorted(FIXTURES.glob("*.safetensors")), ids=lambda path: path.stem)
+def test_files_of_format_1_still_open(path):
+    model, expected = load(path), json.loads((FIXTURES / "expected.json").read_text())[path.stem]
+    assert model.summary() == pytest.approx(expected["summary"])
+    if isinstance(model, Disambiguator):
+        for method, scores in zip(list(model.methods_), expected["scores"], strict=True):
+            model.methods_ = [method]
+            assert list(model.decide([expected["question"]])[0].scores) == pytest.approx(
+                scores, abs=1e-4
+            )
+    elif "row" in expected:
+        assert model.rows()[0] == pytest.approx(expected["row"])
+
+
+def test_a_setting_added_later_opens_as_the_model_was_trained():
+    assert TwoDClustering().reassign
+    assert not load(FIXTURES / "two-d.safetensors").reassign
+
+
+def test_every_class_that_can_be_stored_is_in_a_fixture():
+    stored = b"".join(path.read_bytes() for path in ALL_FIXTURES.glob("*/*.safetensors"))
+    bases = {"Estimator", "Model", "Method", "WordNet", "SavedState"}  # The last two are caches.
+    assert [
+        n
+        for n in storage.Storable._classes.keys() - bases
+        if f'"class": "{n}"'.encode() not in stored
+    ] == []
+
+
+def test_the_first_answers_recorded_still_hold():
+    for name, expected in json.loads((FIXTURES / "expected.json").read_text()).items():
+        model = load(FIXTURES / f"{name}.safetensors")
+        if "row" in expected:
+            assert model.rows()[0] == pytest.approx(expected["row"])
+        for method, scores in zip(
+            list(vars(model).get("methods_", [])), expected.get("scores", []), strict=True
+        ):
+            model.methods_ = [method]
+            found = model.decide([expected["question"]])[0].scores
+            assert list(found) == pytest.approx(scores, abs=1e-4)
