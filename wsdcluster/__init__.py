@@ -16,13 +16,17 @@ from wsdcluster.errors import (
 from wsdcluster.version import __version__
 
 if TYPE_CHECKING:
-    from wsdcluster.ambiguity import Ambiguity
+    from wsdcluster.ambiguity import Ambiguity, Groups
     from wsdcluster.clustering.brown.model import BrownClustering
     from wsdcluster.clustering.context import ContextClustering
     from wsdcluster.clustering.two_d.model import TwoDClustering
     from wsdcluster.corpus.reading import read_ambiguities, read_corpus, read_counts
     from wsdcluster.counts import Counts
     from wsdcluster.disambiguation.chain import Disambiguator
+    from wsdcluster.disambiguation.evidence import Evidence
+    from wsdcluster.disambiguation.method import Method
+    from wsdcluster.disambiguation.methods import register_method
+    from wsdcluster.estimator import learned
     from wsdcluster.evaluation.evaluate import evaluate
     from wsdcluster.experiment.runner import run
     from wsdcluster.experiment.saved import load
@@ -44,10 +48,14 @@ _MODULES = {
     "clustering.brown.model": ["BrownClustering"],
     "clustering.context": ["ContextClustering"],
     "clustering.two_d.model": ["TwoDClustering"],
-    "ambiguity": ["Ambiguity"],
+    "ambiguity": ["Ambiguity", "Groups"],
     "corpus.reading": ["read_ambiguities", "read_corpus", "read_counts"],
     "counts": ["Counts"],
     "disambiguation.chain": ["Disambiguator"],
+    "disambiguation.evidence": ["Evidence"],
+    "disambiguation.method": ["Method"],
+    "disambiguation.methods": ["register_method"],
+    "estimator": ["learned"],
     "evaluation.evaluate": ["evaluate"],
     "experiment.saved": ["load"],
     "experiment.runner": ["run"],
@@ -70,8 +78,11 @@ __all__ = [
     "ContextClustering",
     "Counts",
     "Disambiguator",
+    "Evidence",
+    "Groups",
     "InputError",
     "LinThesaurus",
+    "Method",
     "NotFittedError",
     "OccurrenceClustering",
     "ResourceError",
@@ -81,6 +92,7 @@ __all__ = [
     "__version__",
     "evaluate",
     "export_model",
+    "learned",
     "load",
     "plot_class_table",
     "plot_coverage",
@@ -89,6 +101,7 @@ __all__ = [
     "read_ambiguities",
     "read_corpus",
     "read_counts",
+    "register_method",
     "run",
     "write_report",
 ]

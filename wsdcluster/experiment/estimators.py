@@ -14,7 +14,7 @@ from wsdcluster.corpus.normalize import Normalization
 from wsdcluster.corpus.reading import count_sources, read_corpus, read_training
 from wsdcluster.corpus.sentences import read_sentences
 from wsdcluster.disambiguation.chain import Disambiguator
-from wsdcluster.disambiguation.methods import METHODS
+from wsdcluster.disambiguation.methods import known_methods
 from wsdcluster.errors import SettingError, did_you_mean
 from wsdcluster.estimator import Model
 from wsdcluster.experiment.saved import load
@@ -57,14 +57,17 @@ def method_name(config: Config) -> str:
 
 def checked(config: Config) -> Config:
     """The config with its method names checked, and with types on all its settings."""
-    known: Mapping[str, Any] = LEARNERS.get(config.task, METHODS)
-    names = [
-        ("methods", name.strip())
+    is_chain = config.task not in LEARNERS
+    chained = [
+        name.strip()
         for chain in config.methods
-        for name in (chain.split("+") if known is METHODS else [chain])
+        for name in (chain.split("+") if is_chain else [chain])
     ]
-    for section, name in (*names, *(("settings", name) for name in config.settings)):
-        if name not in known:
+    known: Mapping[str, Any] = LEARNERS.get(config.task) or known_methods(
+        [*chained, *config.settings]
+    )
+    for section, names in (("methods", chained), ("settings", config.settings)):
+        for name in (name for name in names if name not in known):
             path = (section,) if section == "methods" else (section, name)
             raise KeyProblem(path, f"unknown method {name!r}.{did_you_mean(name, known)}")
     settings = {
