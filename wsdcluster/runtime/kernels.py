@@ -122,6 +122,8 @@ def expand_ranges(starts: Tensor, stops: Tensor) -> tuple[Tensor, Tensor]:
 
 def spans(weights: Tensor, most: int) -> list[slice]:
     """Cut items [N] into runs that each weigh about `most`."""
+    if int(weights.sum()) < most:
+        return [slice(0, len(weights))]
     _, lengths = torch.unique_consecutive(weights.cumsum(0) // most, return_counts=True)
     return [slice(*ends) for ends in pairwise(accumulate(lengths.tolist(), initial=0))]
 
@@ -142,8 +144,8 @@ def ratio(numerator: Tensor, denominator: Tensor) -> Tensor:
 def top_k(scores: Tensor, k: int) -> tuple[Tensor, Tensor]:
     """Values and columns [R, k] of the largest non-negative float32 scores [R, N] in each row.
 
-    Ties go to the lower column on every device, which `torch.topk` does not promise. On a
-    CPU it is fastest on the transpose of a contiguous matrix.
+    They come in no order. Ties go to the lower column on every device, which `torch.topk` does not
+    promise. On a CPU it is fastest on the transpose of a contiguous matrix.
     """
     rows, width = scores.shape
     span = 16
@@ -155,8 +157,7 @@ def top_k(scores: Tensor, k: int) -> tuple[Tensor, Tensor]:
         inside = (spans[:, :, None] * span + arange(span, scores)).flatten(1)
         columns = torch.cat([inside, columns[:, whole:]], 1)
         scores = scores.gather(1, columns)
-    best = rank_keys(scores, columns).topk(min(k, width), dim=1).indices
-    return scores.gather(1, best), columns.gather(1, best)
+    return unranked(rank_keys(scores, columns).topk(min(k, width), dim=1, sorted=False).values)
 
 
 def rank_keys(scores: Tensor, indices: Tensor) -> Tensor:

@@ -17,7 +17,7 @@ from wsdcluster.table import Table
 # A context is frequent if this share of the words has it. Its table must also stay in the cache.
 _FREQUENT_SHARE = 0.007
 _MOST_FREQUENT = 8192
-_LEAST_PAIRS = 1 << 17
+_LEAST_PAIRS = 1 << 18
 
 
 class Similarities:
@@ -38,10 +38,13 @@ class Similarities:
 
         # The rare cells again, by context and then by word.
         by_context, order = kernels.sort_keys(rare.contexts.long())
-        self._holder_ends = kernels.group_starts(by_context, rare.width)[1:]
+        self._holder_ends = kernels.group_starts(by_context, rare.width)[1:].int()
         self._holders = rare.words.index_select(0, order)
         self._holder_values = rare.values.index_select(0, order)
-        self._holder_keys = by_context.mul_(self.words).add_(self._holders)
+        self._begins = (
+            0,
+            self._holder_ends - torch.bincount(rare.contexts, minlength=rare.width).int(),
+        )
 
     def block(self, start: int, stop: int, first: int = 0) -> Tensor:
         """[words - first, stop - start] similarities, with 0 for a word and itself.
@@ -52,6 +55,17 @@ class Similarities:
         self._add_rare_contexts(shared, start, stop, first)
         shared[start - first : stop - first].fill_diagonal_(0)
         return shared.div_(self._sums[first:, None] + self._sums[start:stop])
+
+    def holders_from(self, first: int) -> Tensor:
+        """For each rare context, where its holders from a word on begin. The last answer is kept."""
+        known_for, begins = self._begins
+        if known_for != first:
+            rare = self._rare
+            passed = rare.contexts[rare.between(*sorted((first, known_for)))]
+            step = torch.full_like(passed, 1 if first > known_for else -1)
+            begins = begins.index_add(0, passed, step)
+            self._begins = first, begins
+        return begins
 
     def _in_frequent_contexts(self, start: int, stop: int, first: int) -> Tensor:
         frequent = self._frequent
@@ -69,9 +83,9 @@ class Similarities:
     def _add_rare_contexts(self, shared: Tensor, start: int, stop: int, first: int) -> None:
         rare = self._rare
         own = rare.between(start, stop)
-        context = rare.contexts[own].long()
-        begins = torch.searchsorted(self._holder_keys, context * self.words + first)
-        begins, ends = begins.int(), self._holder_ends[context].int()
+        context = rare.contexts[own]
+        begins = self.holders_from(first).index_select(0, context)
+        ends = self._holder_ends.index_select(0, context)
         width = stop - start
         place, values = rare.words[own] - start - first * width, rare.values[own]
         # A frequent word has far more pairs than scores, so they are joined a piece at a time.

@@ -20,7 +20,7 @@ from wsdcluster.table import Table
 
 CPU_BLOCK = 64
 _BYTES_PER_SCORE = 30  # With the pairs of rare contexts behind it.
-_ROWS_PER_ROUND = 512  # At least. Checkpoints, and exchanges between processes, follow rounds.
+_ROWS_PER_ROUND = 1024  # Checkpoints, and exchanges between processes, follow rounds.
 _MOST_SCORES = 2**31 - 1  # A block is indexed in 32 bits.
 _LEAST_SCORE = 1e-30
 
@@ -81,11 +81,13 @@ def nearest_words(
     similarities = Similarities(table.moved(device))
     length = block_length(device, spare, bytes_per_word(size, device), CPU_BLOCK)
     length = min(length, _MOST_SCORES // size, max(CPU_BLOCK, size // 16))
-    step = max(_ROWS_PER_ROUND, length * workers(device)) * processes.world()[1]
+    least = length * workers(device) * processes.world()[1]
     with progress("Comparing words", size**2) as advance:
         while found.first:
+            # A round's own pairs are scored twice, which is dearest among the first words.
+            step = least * max(1, min(_ROWS_PER_ROUND, found.first // 2) // least)
             found = _next_round(similarities, found, max(0, found.first - step), length)
-            if 4 * sum(map(len, found.offers)) > k * (size - found.first):
+            if 2 * sum(map(len, found.offers)) > k * (size - found.first):
                 found = found.with_offers_ranked()
             checkpoint.reached(**vars(found))
             advance((size - found.first) ** 2)
@@ -101,7 +103,9 @@ def _next_round(similarities: Similarities, found: _Found, first: int, length: i
         scores = similarities.block(start, stop, first)
         values, rows = kernels.top_k(scores.T, k)
         own = values.new_zeros((stop - start, k), dtype=torch.long)
-        own[:, : values.shape[1]] = kernels.rank_keys(values, rows + first)
+        own[:, : values.shape[1]] = (
+            kernels.rank_keys(values, rows + first).sort(descending=True).values
+        )
 
         later = scores[found.first - first :]
         hopeful = (later.amax(1) >= thresholds).nonzero()[:, 0]
@@ -113,6 +117,7 @@ def _next_round(similarities: Similarities, found: _Found, first: int, length: i
     def search(span: tuple[int, int]) -> list[tuple[Tensor, Tensor]]:
         return list(in_blocks(compare, *span, length))
 
+    similarities.holders_from(first)  # Once, and not in every worker.
     begin, end = processes.my_share(first, found.first)
     # Gathering and scattering use one core each, so on a CPU the blocks run side by side.
     blocks = in_parallel(search, pairwise([*range(begin, end, length), end]), device)
