@@ -3,19 +3,31 @@
 import re
 from collections.abc import Iterator, Sequence
 
+import regex
+
 _SENTENCE_END = re.compile(r"""[.!?]["'”’)\]]* +(?=["'“‘(\[¿¡]*(\w+)(\.?))""")
 _TITLES = ("Mr", "Mrs", "Ms", "Dr", "Prof", "St", "Sr", "Sra", "Jr", "vs")
-# \w leaves out combining marks, and scripts such as Devanagari need them inside words.
-_WORD = "[\\w\u0300-\u036f\u0591-\u05bd\u064b-\u065f\u0900-\u0963\u0981-\u0df3\u0e31-\u0e4e]+"
-_TOKEN = re.compile(
-    rf"""(?:[^\W\d_]\.){{2,}}                 # U.S., e.g.
+# Unicode's word characters, which take in combining marks and joiners.
+_WORD = r"[\w\p{N}]+"
+_CLITIC = r"(?:s|re|ve|ll|d|m)\b"
+# French and Italian drop a vowel before a vowel. D'Amato and L'Oreal are names.
+_ELIDED = "(?:jus|lors|puis|quoi)?qu|[cdjlmnst]|un|(?:d[ae]|a|ne|su|que)ll|quest"
+_TOKEN = regex.compile(
+    rf"""(?:https?://|www\.)[^\s<>"]*[\w/=#]
+    | (?<![\w.+-])[\w.+-]+@\w[\w-]*(?:\.[\w-]*\w)+    # mail addresses
+    | (?<!\w)(?:@\w+ | \#\d*\p{{L}}\w*)
+    | (?<!\S)(?:[:;=]['-]?[()DPp] | <3)(?!\S)        # :-)
+    | (?:\p{{L}}\.){{2,}}                             # U.S., e.g.
     | (?:{"|".join(_TITLES)}|[A-Z])\.(?=\ )
+    | (?!\p{{Lu}}'\p{{Lu}})(?i:(?:{_ELIDED})'(?=[aeiouyhàâäéèêëîïôöùûœæ]\w|[aàyè]\b))
     | {_WORD}(?=n't\b) | n't\b
-    | (?<=[\w.\ ])'(?:s|re|ve|ll|d|m)\b
-    | \d+(?:[.,:/]\d+)+(?:-?{_WORD})*
-    | {_WORD}(?:(?:[-&]|'(?!(?:s|re|ve|ll|d|m)\b)){_WORD})*
-    | \.{{2,}} | -{{2,}} | `` | '' | \S""",
-    re.VERBOSE,
+    | (?<=[\w.\ ])'{_CLITIC}
+    | \d+(?:[.,:/]\d+)+(?:-?{_WORD})*+
+    | {_WORD}(?:(?:[-&]|'(?!{_CLITIC})){_WORD})*
+    | \.{{2,}} | -{{2,}} | `` | ''
+    | (?=\S)\X                                     # one character as people see it, such as an emoji
+    """,
+    regex.VERBOSE,
 )
 _ATTACHED_PUNCTUATION = re.compile(r"[^\W\d_]{3}[,.;:!?]$")
 
