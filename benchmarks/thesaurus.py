@@ -14,7 +14,7 @@ from scipy.stats import spearmanr
 from sparse_dot_topn import sp_matmul_topn
 
 from wsdcluster import evaluate, load, read_counts
-from wsdcluster.formats.wordlists import read_ratings
+from wsdcluster.formats.ratings import read_ratings
 from wsdcluster.similarity.information import information
 from wsdcluster.similarity.neighbours import nearest_words
 from wsdcluster.table import Table

@@ -90,6 +90,29 @@ class Counts(Storable):
         return cls.build(words.items, relations.items, (head, relation, dependent), values)
 
     @classmethod
+    def of_pairs(cls, pairs: Counts) -> Counts:
+        """Counted neighbours, with each word as frequent as it would be in their text."""
+        adjacent = pairs.table("+1")
+        frequencies = torch.maximum(adjacent.row_totals, adjacent.column_totals)
+        frequencies = frequencies.where(frequencies > 0, pairs.frequencies)
+        return cls.build(
+            pairs.words.items, pairs.relations.items, pairs.triples, pairs.values, frequencies
+        )
+
+    @classmethod
+    def of_table(cls, table: Table) -> Counts:
+        """With indices for words. A square table holds bigrams, and any other two sets of words."""
+        rows, columns = table.shape
+        words = [str(row) for row in range(rows)]
+        if rows == columns:
+            triples = table.rows, torch.zeros_like(table.rows), table.columns
+            frequencies = torch.maximum(table.row_totals, table.column_totals)
+            return cls.build(words, ["+1"], triples, table.values, frequencies)
+        words += [f"column {column}" for column in range(columns)]
+        triples = table.rows, torch.zeros_like(table.rows), table.columns + rows
+        return cls.build(words, ["with"], triples, table.values)
+
+    @classmethod
     def build(
         cls,
         words: Sequence[str | None],

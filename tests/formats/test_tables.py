@@ -7,8 +7,10 @@ from hypothesis import strategies as st
 from samples import triples
 
 from wsdcluster import Ambiguity, InputError, read_ambiguities, read_counts
+from wsdcluster.formats.class_lists import read_classes
+from wsdcluster.formats.ratings import read_ratings
 from wsdcluster.formats.sources import text_source
-from wsdcluster.formats.wordlists import read_classes, read_ratings, read_vectors
+from wsdcluster.formats.vectors import read_vectors
 
 TRIPLES = {("eat", "obj", "rice"): 2.5, ("NA", "with", "null"): 1200, ("say", "obj", "no"): 1}
 QUADRUPLES = [
@@ -75,7 +77,6 @@ def test_a_quadruple_needs_no_label(write, text):
         ('a,obj,b,1\nc,obj,"d,2\ne,obj,f,3\n', "line 2: a quoted cell does not end"),
         ("obj,eat,rice\nobj,cut,bread\n", "line 1: the columns look swapped"),
         ("3,eat,obj,rice\n4,cut,obj,bread\n", "line 1: the columns look swapped"),
-        ("a,b,3\nc,d,4\n", "line 1: the third column holds only numbers"),
         ("head,relation,dependent\n", "no data rows"),
         (
             "x,y,z,how many\neat,obj,rice,2\n",

@@ -62,7 +62,8 @@ def test_counting_equals_the_oracle_at_any_chunk_size(pieces, window, ignore_lin
         unicodedata.normalize("NFD", TEXT).encode(),
         TEXT.replace(" ", "\xa0").encode(),
         TEXT.strip().encode() + b"\x1a",
-        *(packer.compress(TEXT.encode()) for packer in (gzip, bz2, lzma)),
+        *(packer.compress(TEXT.encode()) for packer in (bz2, lzma)),
+        gzip.compress(TEXT.encode(), mtime=0),
     ],
 )
 def test_a_file_as_people_save_it_counts_the_same(write, monkeypatch, saved, chunk):
@@ -175,6 +176,29 @@ def test_tokenizing_loses_no_character(text):
     assert "".join(word for sentence in prose.tokenize(text) for word in sentence) == "".join(
         text.split()
     )
+
+
+@pytest.mark.parametrize(
+    ("text", "expected"),
+    [
+        ("Go👏🏿 🇫🇮🇸🇪 👨‍👩‍👦! ☀️ ;-) ok", "Go 👏🏿 🇫🇮 🇸🇪 👨‍👩‍👦 ! ☀️ ;-) ok"),
+        ("(@ann_b, #tea2go #1)", "( @ann_b , #tea2go # 1 )"),
+        (
+            "See http://example.org/x?y=1&z, or a.b@example.org.",
+            "See http://example.org/x?y=1&z , or a.b@example.org .",
+        ),
+        ("خانه\u200cها می\u200cروند.", "خانه\u200cها می\u200cروند ."),
+        ("L’eau qu'il n'a jusqu'à l'été d'Yves", "L' eau qu' il n' a jusqu' à l' été d' Yves"),
+        ("D'Amato's o'clock c'mon I'm aujourd'hui", "D'Amato 's o'clock c'mon I 'm aujourd'hui"),
+        ("བོད་ ꦧꦱꦗꦮ ತಾಯಿ", "བོད ་ ꦧꦱꦗꦮ ತಾಯಿ"),
+    ],
+)
+def test_tokens_stay_whole(text, expected):
+    assert [word for words in prose.tokenize(text) for word in words] == expected.split()
+
+
+def test_a_zero_width_space_separates_words():
+    assert triples(counted("นก\u200bบิน\n")) == {("นก", "+1", "บิน"): 1}
 
 
 def test_markers_add_boundary_and_number_tokens():

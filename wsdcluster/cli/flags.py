@@ -52,6 +52,10 @@ class Files:
     encoding: Annotated[
         str | None, flag(INPUT, "The input's encoding, where it is not detected.")
     ] = None
+    text_field: Annotated[
+        str | None,
+        flag(INPUT, "The field or column with the text, in JSON, CSV or Parquet.", metavar="NAME"),
+    ] = None
     language: Annotated[str | None, flag(INPUT, "The input's language. The default is en.")] = None
 
 

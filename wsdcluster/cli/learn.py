@@ -264,7 +264,7 @@ def tag(
     """
     from wsdcluster.experiment.estimators import fit
     from wsdcluster.export.text import tsv
-    from wsdcluster.formats.wordlists import read_classes
+    from wsdcluster.formats.class_lists import read_classes
 
     settings = {
         "words": [word.strip() for word in (words or "").split(",") if word.strip()],

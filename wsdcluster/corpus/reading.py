@@ -1,35 +1,32 @@
 """The readers that users call: any INPUT to counts, to a corpus or to ambiguities."""
 
 import re
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import replace
 from itertools import chain
 from typing import Any
 
 import torch
+from torch import Tensor
 
 from wsdcluster.ambiguity import Ambiguity, Groups, unmarked
 from wsdcluster.corpus import patterns, treebank
 from wsdcluster.corpus.extraction import Corpus
+from wsdcluster.corpus.plausibility import check_words
 from wsdcluster.corpus.positional import count_positions
 from wsdcluster.corpus.sentences import tagged_sentences, text_pieces
 from wsdcluster.counts import Counts
 from wsdcluster.errors import InputError, require_choice
-from wsdcluster.formats import tables
-from wsdcluster.formats.detection import detect_format
-from wsdcluster.formats.options import SENTENCE_FORMATS, ReadOptions
-from wsdcluster.formats.sources import Inputs, Source, resolve
+from wsdcluster.formats.base import Gives, Input
+from wsdcluster.formats.detection import announce, detected
+from wsdcluster.formats.documents import is_list
+from wsdcluster.formats.options import ReadOptions
+from wsdcluster.formats.sources import Inputs, Source, Texts
 from wsdcluster.runtime import storage
 
 TASK_TABLES = {"pp": "quadruples", "compound": "compounds"}
 SENTENCE_START, SENTENCE_END = ("$pre2$", "$pre1$"), ("$pos1$", "$pos2$")
 
-_UNPARSED = ("text", "tagged", "columns")
-_QUESTION_READERS = {
-    "quadruples": tables.read_quadruples,
-    "compounds": tables.read_compounds,
-    "candidates": tables.read_candidates,
-}
 _NUMBER_TOKENS = (
     (re.compile(r"[-+]?\d[\d,.]*%"), "$pct$"),
     (re.compile(r"[-+]?\d+(,\d{3})*"), "$int$"),
@@ -47,6 +44,25 @@ def read_counts(inputs: Inputs, *, markers: bool = False, **options: Any) -> Cou
     return count_sources(inputs, ReadOptions(**options), markers=markers)
 
 
+def counts_if_text(X: Any, **options: Any) -> Any:
+    """For `fit`: the counts of lists of tokens or of `Texts`. Anything else is returned as it is."""
+    is_matrix = getattr(X, "ndim", 1) != 1 or isinstance(X, Tensor)
+    if isinstance(X, Counts | str | Mapping) or is_matrix or not isinstance(X, Iterable):
+        return X
+    if not isinstance(X, Texts):
+        texts = Texts(X)
+        first: Any = next((item for item in texts._first() if not is_list(item) or len(item)), None)
+        if isinstance(first, str):
+            raise InputError(
+                "fit takes lists of tokens, and these are strings. For documents use "
+                "wsdcluster.Texts(...), and for files wsdcluster.read_counts(...)."
+            )
+        if not (is_list(first) and isinstance(first[0], str | tuple)):
+            return X
+        X = texts
+    return read_counts(X, **options)
+
+
 def count_sources(
     inputs: Inputs,
     options: ReadOptions,
@@ -55,35 +71,54 @@ def count_sources(
     as_text: bool = False,
 ) -> Counts:
     """`window` is the default for text. With `as_text`, treebanks are read for word order."""
+    return count_inputs(detected(inputs, options), options, window, markers, as_text)
+
+
+def count_inputs(
+    found: list[Input],
+    options: ReadOptions,
+    window: int = 1,
+    markers: bool = False,
+    as_text: bool = False,
+) -> Counts:
     as_text = as_text or options.window is not None or options.ignore_trees
-    found, parts = _detected(inputs, options), []
-    positional = () if options.extract else SENTENCE_FORMATS if as_text else _UNPARSED
-    text = [(source, format) for source, format in found if format in positional]
-    for source in (source for source, format in found if format == "counts"):
-        saved = _saved(source)
-        if isinstance(saved, Corpus):
-            saved = saved.contexts.renamed(unmarked) if as_text else saved.counts()
-        parts.append(saved)
-    if others := [pair for pair in found if pair[1] not in (*positional, "counts")]:
+    window = options.window or window
+    in_order = (Gives.TEXT, Gives.SENTENCES, *([Gives.TREES] if as_text else []))
+    parts, text, others = [], [], []
+    for each in found:
+        each.options = replace(options, window=window)
+        if each.format.gives == Gives.SAVED:
+            saved = _saved(each)
+            if isinstance(saved, Corpus):
+                saved = saved.contexts.renamed(unmarked) if as_text else saved.counts()
+            parts.append(saved)
+        elif each.format.gives == Gives.COUNTS:
+            parts += each.read()
+        elif each.format.gives in in_order and not options.extract:
+            text.append(each)
+        else:
+            others.append(each)
+    if others:
         parts.append(_corpus(others, options, keep_labels=True).counts())
     if text:
-        pieces = ((s.name, piece) for s, form in text for piece in text_pieces(s, form, options))
+        pieces = ((each.source.name, piece) for each in text for piece in text_pieces(each))
         counts = count_positions(
             _with_boundaries(pieces) if markers else pieces,
-            options.window or window,
+            window,
             options.ignore_lines,
             read_ahead=torch.get_num_threads() > 1,
         )
         parts.append(counts.renamed(number_token) if markers else counts)
+    announce(found)
     counts = Counts.sum(parts)
-    counts = counts.renamed(str.lower) if options.lowercase else counts
     if not len(counts):
         raise InputError(
             "no co-occurrence was found. Text needs two words on a line (or --ignore-lines), and a "
             "table needs a count above 0 or a label.",
-            ", ".join(source.name for source, _ in found[:3]) or None,
+            ", ".join(each.source.name for each in found[:3]) or None,
         )
-    return counts
+    check_words(counts, found)
+    return counts.renamed(str.lower) if options.lowercase else counts
 
 
 def read_corpus(inputs: Inputs, **options: Any) -> Corpus:
@@ -92,38 +127,40 @@ def read_corpus(inputs: Inputs, **options: Any) -> Corpus:
     Raw English is tagged first. Labels in tables are ignored.
     """
     settings = ReadOptions(**options)
-    return _corpus(_detected(inputs, settings), settings, keep_labels=False)
+    found = detected(inputs, settings)
+    corpus = _corpus(found, settings, keep_labels=False)
+    announce(found)
+    return corpus
 
 
 def read_ambiguities(inputs: Inputs, task: str = "pp", **options: Any) -> list[Ambiguity]:
     """The PPs or compounds in tables, treebanks or sentences, with their answers where known."""
     require_choice("task", task, TASK_TABLES)
-    settings = ReadOptions(**options)
-    return [
-        item
-        for source, format in _detected(inputs, settings, TASK_TABLES[task])
-        for item in _ambiguities(source, format, task, settings)
-    ]
+    found = detected(inputs, ReadOptions(**options), TASK_TABLES[task])
+    items = [item for each in found for item in _ambiguities(each, task)]
+    announce(found)
+    return items
 
 
 def read_training(
     inputs: Inputs, task: str | None, options: ReadOptions
 ) -> tuple[str, list[Ambiguity], list[Source]]:
     """Sort training input into the task, labelled cases, and sources that serve as a corpus."""
-    found = _detected(inputs, options, TASK_TABLES[task] if task else None)
-    task = task or ("compound" if any(format == "compounds" for _, format in found) else "pp")
-    items, unlabelled = [], []
-    for source, format in found:
-        if format in _UNPARSED:
-            raise InputError(
+    found = detected(inputs, options, TASK_TABLES[task] if task else None)
+    task = task or ("compound" if any(each.format.name == "compounds" for each in found) else "pp")
+    items, labelled, unlabelled = [], [], []
+    for each in found:
+        if each.format.gives in (Gives.TEXT, Gives.SENTENCES):
+            raise each.error(
                 "holds no labelled rows (`[id] verb noun1 preposition noun2 V|N` or `noun noun "
-                "noun L|R`) and no triples. To learn from text, give it with --corpus.",
-                source.name,
+                "noun L|R`) and no triples. To learn from text, give it with --corpus."
             )
-        if format in ("triples", "counts"):
-            unlabelled.append(source)
+        if each.format.gives in (Gives.COUNTS, Gives.SAVED):
+            unlabelled.append(each.source)
         else:
-            items += _ambiguities(source, format, task, options)
+            items += _ambiguities(each, task)
+            labelled.append(each)
+    announce(labelled)
     return task, items, unlabelled
 
 
@@ -131,51 +168,42 @@ def number_token(word: str) -> str:
     return next((token for form, token in _NUMBER_TOKENS if form.fullmatch(word)), word)
 
 
-def _detected(
-    inputs: Inputs, options: ReadOptions, asked: str | None = None
-) -> list[tuple[Source, str]]:
-    return [(source, detect_format(source, options, asked)) for source in resolve(inputs)]
+def _saved(found: Input) -> Counts | Corpus:
+    return storage.load(found.source.path or found.source.name, Counts, Corpus)
 
 
-def _saved(source: Source) -> Counts | Corpus:
-    return storage.load(source.path or source.name, Counts, Corpus)
-
-
-def _ambiguities(source: Source, format: str, task: str, options: ReadOptions) -> list[Ambiguity]:
-    wants_compounds = task == "compound"
-    if format in SENTENCE_FORMATS:
+def _ambiguities(found: Input, task: str) -> list[Ambiguity]:
+    wants_compounds, format = task == "compound", found.format
+    if format.has_words_in_order:
         items = []
-        for sentence in tagged_sentences(source, format, options):
-            parsed = bool(sentence.heads) and not options.ignore_trees
+        for sentence in tagged_sentences(found):
+            parsed = bool(sentence.heads) and not found.options.ignore_trees
             items += (treebank if parsed else patterns).extract(sentence).ambiguities
         return [item for item in items if item.is_compound == wants_compounds]
-    if format not in _QUESTION_READERS or (format == "compounds") != wants_compounds:
+    if format.gives != Gives.QUESTIONS or (format.name == "compounds") != wants_compounds:
         layout = "noun noun noun [L|R]" if wants_compounds else "verb noun1 preposition noun2 [V|N]"
-        raise InputError(
-            f"looks like {format}, and the task is {task}, which takes `{layout}`, sentences or a "
-            "treebank. Check the file and --task, or name its --format.",
-            source.name,
+        raise found.error(
+            f"looks like {format.title}, and the task is {task}, which takes `{layout}`, sentences "
+            "or a treebank. Check the file and --task, or name its --format."
         )
-    return _QUESTION_READERS[format](source, options.encoding)
+    return list(found.read())
 
 
-def _corpus(found: list[tuple[Source, str]], options: ReadOptions, keep_labels: bool) -> Corpus:
-    parts, sentences = [], []
-    for source, format in found:
-        if format in SENTENCE_FORMATS:
-            sentences.append(tagged_sentences(source, format, options))
-        elif format == "triples":
-            rows = tables.read_triples(source, options.encoding)
-            parts.append(Corpus.from_counts(Counts.from_triples(rows)))
-        elif format == "counts":
-            saved = _saved(source)
+def _corpus(found: list[Input], options: ReadOptions, keep_labels: bool) -> Corpus:
+    parts: list[Corpus] = []
+    sentences = []
+    for each in found:
+        if each.format.has_words_in_order:
+            sentences.append(tagged_sentences(each))
+        elif each.format.gives == Gives.COUNTS:
+            parts += map(Corpus.from_counts, each.read())
+        elif each.format.gives == Gives.SAVED:
+            saved = _saved(each)
             parts.append(saved if isinstance(saved, Corpus) else Corpus.from_counts(saved))
+        elif keep_labels:
+            parts.append(Corpus.of(triples=Groups.of(list(each.read())).gold_counts()))
         else:
-            items = _QUESTION_READERS[format](source, options.encoding)
-            if keep_labels:
-                parts.append(Corpus.of(triples=Groups.of(items).gold_counts()))
-            else:
-                parts.append(Corpus.of(groups=Groups.of([replace(i, gold=None) for i in items])))
+            parts.append(Corpus.of(groups=Groups.of([replace(i, gold=None) for i in each.read()])))
     if sentences:
         parts.append(Corpus.from_sentences(chain(*sentences), options.ignore_trees))
     return Corpus.sum(parts)

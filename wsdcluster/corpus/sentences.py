@@ -1,73 +1,62 @@
 """Any format that holds running text, as sentences or as plain pieces of text."""
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
+from itertools import chain, groupby
 
 import torch
 
 from wsdcluster.corpus import prose, tagger
-from wsdcluster.errors import InputError
+from wsdcluster.corpus.plausibility import check_segmented
 from wsdcluster.formats import decoding
-from wsdcluster.formats.conllu import read_conllu
-from wsdcluster.formats.detection import detect_format
-from wsdcluster.formats.options import SENTENCE_FORMATS, ReadOptions
+from wsdcluster.formats.base import Gives, Input
+from wsdcluster.formats.detection import announce, detected
+from wsdcluster.formats.options import ReadOptions
 from wsdcluster.formats.sentence import Sentence
-from wsdcluster.formats.sources import Inputs, Source, resolve
-from wsdcluster.formats.tagged import read_columns, read_tagged
-from wsdcluster.formats.trees import read_trees
+from wsdcluster.formats.sources import Inputs
 from wsdcluster.runtime.progress import log
-
-_READERS = {
-    "tagged": read_tagged,
-    "columns": read_columns,
-    "conllu": read_conllu,
-    "trees": read_trees,
-}
 
 
 def read_sentences(inputs: Inputs, options: ReadOptions) -> Iterator[Sentence]:
+    found = detected(inputs, options)
+    yield from sentences_in(found)
+    announce(found)
+
+
+def sentences_in(found: Iterable[Input]) -> Iterator[Sentence]:
     """Sentences with the annotation that their files have."""
-    for source in resolve(inputs):
-        format = detect_format(source, options)
-        if format not in SENTENCE_FORMATS:
-            raise InputError(
-                f"holds {format}, and this needs running text. If it is text, pass --format text.",
-                source.name,
+    for each in found:
+        if not each.format.has_words_in_order:
+            raise each.error(
+                f"holds {each.format.title}, and this needs running text. If it is text, pass "
+                "--format text."
             )
-        for sentence in _sentences(source, format, options):
-            if options.lowercase:
+        for sentence in _sentences(each, each.options.tokenize):
+            if each.options.lowercase:
                 sentence.words = [word.lower() for word in sentence.words]
             yield sentence
 
 
-def tagged_sentences(source: Source, format: str, options: ReadOptions) -> Iterator[Sentence]:
+def tagged_sentences(found: Input) -> Iterator[Sentence]:
     """Sentences ready for extraction. Raw text is split and tagged first."""
-    if format == "text":
-        if not options.is_english:
-            raise InputError(
-                f"raw text can be tagged only in English, and the language is {options.language}. "
-                "Give tagged text or CoNLL-U.",
-                source.name,
+    for has_tags, sentences in groupby(_sentences(found, True), lambda s: bool(s.tags)):
+        if has_tags:
+            yield from (_with_known_tags(sentence, found) for sentence in sentences)
+        elif found.options.is_english:
+            yield from tagger.tag((s.words for s in sentences), torch.get_num_threads())
+        else:
+            raise found.error(
+                "raw text can be tagged only in English, and the language is "
+                f"{found.options.language}. Give tagged text or CoNLL-U."
             )
-        yield from tagger.tag(_tokenized(source, options), torch.get_num_threads())
-        return
-    for sentence in _READERS[format](source, options.encoding):
-        if not sentence.kinds:
-            raise InputError(
-                "its tags are not Penn, Brown, universal or EAGLES tags. Convert them to one of these.",
-                source.name,
-            )
-        sentence.nouns_lead |= options.nouns_lead
-        yield sentence
 
 
-def text_pieces(source: Source, format: str, options: ReadOptions) -> Iterator[str]:
+def text_pieces(found: Input) -> Iterator[str]:
     """The words of a source, a sentence a line, in pieces that end between words."""
-    if format == "text" and not options.tokenize:
-        _hint_at_tokenizing(source, options)
-        yield from decoding.chunks(source, options.encoding)
+    if found.format.gives == Gives.TEXT and not found.options.tokenize:
+        yield from _text(found, tokenize=False)[1]
         yield "\n"
     else:
-        yield from joined_lines(s.words for s in _sentences(source, format, options))
+        yield from joined_lines(s.words for s in _sentences(found, found.options.tokenize))
 
 
 def joined_lines(sentences: Iterator[list[str]]) -> Iterator[str]:
@@ -80,22 +69,51 @@ def joined_lines(sentences: Iterator[list[str]]) -> Iterator[str]:
     yield "".join(piece)
 
 
-def _sentences(source: Source, format: str, options: ReadOptions) -> Iterator[Sentence]:
-    if format != "text":
-        return _READERS[format](source, options.encoding)
-    if options.tokenize:
-        return map(Sentence, _tokenized(source, options))
-    _hint_at_tokenizing(source, options)
-    lines = decoding.lines(source, options.encoding)
-    return (Sentence(words) for _, line in lines if (words := line.split()))
+def _with_known_tags(sentence: Sentence, found: Input) -> Sentence:
+    if not sentence.kinds and set(sentence.tags) == {"_"}:
+        raise found.error(
+            "its words have no part-of-speech tags, which finding phrases needs. Tag it, give the "
+            "plain text, or pass --ignore-trees to count its words in order."
+        )
+    if not sentence.kinds:
+        raise found.error(
+            f"its tagset ({' '.join(dict.fromkeys(sentence.tags[:8]))}) is not known. Finding phrases "
+            "needs Penn, TreeTagger, Brown, universal or EAGLES tags: convert to one of these."
+        )
+    sentence.nouns_lead |= found.options.nouns_lead
+    return sentence
 
 
-def _tokenized(source: Source, options: ReadOptions) -> Iterator[list[str]]:
+def _text(found: Input, tokenize: bool) -> tuple[list[str], Iterator[str]]:
+    """The first lines, and all the text in pieces."""
+    pieces = map(decoding.normalized, found.read())
+    first = next(pieces, "")
+    check_segmented(found, first)
+    sample = [line for line in first[:100_000].split("\n") if line.strip()][:300]
+    if not tokenize and found.is_first and prose.looks_untokenized(sample):
+        log.warning(
+            "%s looks like raw prose: punctuation will stay attached to words. "
+            "Pass --tokenize to split it off.",
+            found.source.name,
+        )
+    return sample, chain([first], pieces)
+
+
+def _sentences(found: Input, tokenize: bool) -> Iterator[Sentence]:
+    if found.format.gives != Gives.TEXT:
+        return iter(found.read())
+    sample, pieces = _text(found, tokenize)
+    lines = (line for _, line in decoding.lines_of(pieces, found.source))
+    if tokenize:
+        return map(Sentence, _tokenized(lines, _is_wrapped(sample)))
+    return (Sentence(words) for line in lines if (words := line.split()))
+
+
+def _tokenized(lines: Iterator[str], is_wrapped: bool) -> Iterator[list[str]]:
     """A line end closes a sentence, unless the text is wrapped: then only a blank line does."""
     paragraph: list[str] = []
-    wrapped = _is_wrapped(decoding.preview(source, options.encoding))
-    for _, line in decoding.lines(source, options.encoding):
-        if not (wrapped and line.strip()):
+    for line in lines:
+        if not (is_wrapped and line.strip()):
             yield from prose.tokenize(" ".join(paragraph))
             paragraph = []
         paragraph.append(line)
@@ -106,13 +124,4 @@ def _is_wrapped(sample: list[str]) -> bool:
     """Whether lines were broken at a margin, as in mail and in books saved as text."""
     full = [line for line in sample if 55 <= len(line) <= 100]
     unfinished = sum(line.rstrip()[-1].isalpha() for line in full)
-    return prose.looks_untokenized(sample) and unfinished > len(sample) / 2
-
-
-def _hint_at_tokenizing(source: Source, options: ReadOptions) -> None:
-    if prose.looks_untokenized(decoding.preview(source, options.encoding)):
-        log.warning(
-            "%s looks like raw prose: punctuation will stay attached to words. "
-            "Pass --tokenize to split it off.",
-            source.name,
-        )
+    return unfinished > len(sample) / 2 and prose.looks_untokenized(sample)

@@ -17,8 +17,9 @@ from wsdcluster.disambiguation.method import Method
 from wsdcluster.disambiguation.methods import SUPERVISED, UNSUPERVISED, build_chain
 from wsdcluster.errors import InputError, SettingError, require_choice, require_share
 from wsdcluster.estimator import Model, learned
+from wsdcluster.formats.class_lists import read_classes
 from wsdcluster.formats.options import ReadOptions
-from wsdcluster.formats.wordlists import read_classes, read_vectors
+from wsdcluster.formats.vectors import read_vectors
 from wsdcluster.hierarchy.wordnet import find_wordnet
 from wsdcluster.runtime import kernels
 from wsdcluster.runtime.device import resolve_device

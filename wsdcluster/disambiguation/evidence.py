@@ -10,7 +10,7 @@ from wsdcluster.corpus.extraction import SEEN, Corpus
 from wsdcluster.corpus.normalize import Normalizer
 from wsdcluster.counts import Counts
 from wsdcluster.errors import SettingError
-from wsdcluster.formats.wordlists import WordVectors
+from wsdcluster.formats.vectors import WordVectors
 from wsdcluster.hierarchy.wordnet import WordNet, missing_wordnet
 from wsdcluster.runtime.memory import DEFAULT_MEMORY
 from wsdcluster.similarity.lin import LinThesaurus

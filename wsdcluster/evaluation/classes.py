@@ -20,7 +20,10 @@ def score_on_text(classes: Mapping[str, str], counts: Counts) -> dict[str, Any]:
     labels = names.ids(map(classes.get, counts.words))
     coverage = kernels.total(counts.frequencies * (labels >= 0)) / kernels.total(counts.frequencies)
     if not coverage:
-        raise InputError("no word of the text has a class. Check the files and their columns.")
+        raise InputError(
+            f"no word of the text has a class. The text has words such as {counts.words[0]!r}, and "
+            f"the classes such as {next(iter(classes), '')!r}. Check --lowercase and the columns."
+        )
     size = len(names) + 1
     labels = labels.masked_fill(labels < 0, len(names))
     by_class = bigrams.word_pairs(counts).merge(labels, labels, (size, size))

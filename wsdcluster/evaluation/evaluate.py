@@ -6,18 +6,19 @@ from typing import Any
 from wsdcluster.ambiguity import Ambiguity
 from wsdcluster.clustering.brown.model import BrownClustering
 from wsdcluster.clustering.listing import classes_of
-from wsdcluster.corpus.reading import count_sources, read_ambiguities
-from wsdcluster.corpus.sentences import read_sentences
+from wsdcluster.corpus.reading import count_inputs, read_ambiguities
+from wsdcluster.corpus.sentences import sentences_in
 from wsdcluster.disambiguation.chain import Disambiguator
 from wsdcluster.disambiguation.decision import Decision
 from wsdcluster.errors import InputError
 from wsdcluster.evaluation.classes import score_on_tags, score_on_text
 from wsdcluster.evaluation.decisions import score_decisions
 from wsdcluster.evaluation.ratings import score_on_ratings
-from wsdcluster.formats.detection import detect_format
-from wsdcluster.formats.options import SENTENCE_FORMATS, ReadOptions
+from wsdcluster.formats.base import Gives
+from wsdcluster.formats.detection import detected
+from wsdcluster.formats.options import ReadOptions
+from wsdcluster.formats.ratings import read_ratings
 from wsdcluster.formats.sources import resolve
-from wsdcluster.formats.wordlists import read_ratings
 from wsdcluster.runtime.progress import log
 from wsdcluster.similarity.lin import LinThesaurus
 
@@ -39,13 +40,14 @@ def evaluate(
         return score_on_ratings(model, read_ratings(gold, settings.encoding))
     given = model if isinstance(model, Mapping) else classes_of(model, side).by_word()
     classes = {word: str(name) for word, name in given.items()}
-    sources = resolve(gold)
-    counts = count_sources(sources, settings, as_text=True)
+    found = detected(gold, settings)
+    counts = count_inputs(found, settings, as_text=True)
     figures = score_on_text(classes, counts)
     if isinstance(model, BrownClustering):
         figures["model_perplexity"] = model.perplexity(counts)
-    tagged = [s for s in sources if detect_format(s, settings) in set(SENTENCE_FORMATS) - {"text"}]
-    return {**figures, **score_on_tags(classes, read_sentences(tagged, settings))}
+    annotated = (Gives.SENTENCES, Gives.TREES)
+    tagged = [each for each in found if each.format.gives in annotated and each.has_tags]
+    return {**figures, **score_on_tags(classes, sentences_in(tagged))}
 
 
 def gold_cases(gold: Any, task: str, **options: Any) -> list[Ambiguity]:

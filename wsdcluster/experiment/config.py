@@ -47,7 +47,9 @@ class ConfigFile:
         if source is None or isinstance(source, Mapping):
             return cls(_merged({}, source or {}))
         path = _located(Path(source))
-        content, lines = parse_yaml("".join(decoding.chunks(file_source(path))), str(path))
+        content, lines = parse_yaml(
+            decoding.normalized("".join(decoding.decoded(file_source(path)))), str(path)
+        )
         if not isinstance(content, dict):
             raise InputError("is empty, or is not `key: value` lines. See docs/cli.md.", path)
         return cls(

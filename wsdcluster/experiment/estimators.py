@@ -19,10 +19,12 @@ from wsdcluster.errors import SettingError, did_you_mean
 from wsdcluster.estimator import Model
 from wsdcluster.experiment.saved import load
 from wsdcluster.experiment.schema import Config, KeyProblem, typed_settings
+from wsdcluster.formats.archives import single_source
+from wsdcluster.formats.class_lists import read_classes
+from wsdcluster.formats.detection import require_format
 from wsdcluster.formats.options import ReadOptions
 from wsdcluster.formats.sentence import Sentence
 from wsdcluster.formats.sources import Inputs, Source, resolve
-from wsdcluster.formats.wordlists import read_classes, single_source
 from wsdcluster.runtime.checkpoint import Checkpoint
 from wsdcluster.runtime.files import PathLike
 from wsdcluster.runtime.model_file import is_saved
@@ -75,7 +77,7 @@ def checked(config: Config) -> Config:
         for name, values in config.settings.items()
     }
     read = typed_settings(ReadOptions, config.read, "read")
-    ReadOptions(**read)
+    require_format(ReadOptions(**read).format)
     normalize = typed_settings(Normalization, config.normalize, "normalize")
     return config.model_copy(update={"settings": settings, "read": read, "normalize": normalize})
 

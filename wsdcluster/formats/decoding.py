@@ -1,24 +1,23 @@
 """Bytes to clean text: the one place that deals with encodings, line ends and accents."""
 
 import codecs
-import lzma
 import re
 import unicodedata
-import zipfile
-import zlib
 from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from itertools import chain
 
 import numpy as np
 
 from wsdcluster.errors import InputError, SettingError
-from wsdcluster.formats.sources import Source
+from wsdcluster.formats.sources import DAMAGED_ARCHIVE, Source
 from wsdcluster.runtime.progress import log
 
 MAX_TOKEN_LENGTH = 10_000
+MAX_RECORD_LENGTH = 100_000_000
 CHUNK_BYTES = 1 << 19
 
-_PREVIEW_CHARACTERS, _PREVIEW_LINES = 100_000, 300
+_HEAD_CHARACTERS = 100_000
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
     (codecs.BOM_UTF32_BE, "utf-32"),
@@ -27,69 +26,135 @@ _MARKS = (
     (codecs.BOM_UTF8, "utf-8"),
 )
 _OTHER_SPACES = "\x85\xa0\u1680\u2028\u2029\u202f\u205f\u3000" + "".join(
-    map(chr, range(0x2000, 0x200B))
+    map(chr, range(0x2000, 0x200C))
 )
-_INVISIBLE = "\ufeff\u200b"
 _CONTROLS = bytes(code for code in range(32) if code not in b"\t\n\v\f\r")
 _CONTROL = re.compile(f"[{re.escape(_CONTROLS.decode())}]")
-_DAMAGED_ARCHIVE = (EOFError, zlib.error, lzma.LZMAError, zipfile.BadZipFile)
+_SURROGATE = re.compile("[\ud800-\udfff]")
+
+
+def normalized(text: str) -> str:
+    """In NFC, and with no white space but ASCII's, so that bytes and strings split alike."""
+    if text.isascii():
+        return text
+    for space in _OTHER_SPACES:
+        if space in text:
+            text = text.replace(space, " ")
+    return unicodedata.normalize("NFC", text.replace("\ufeff", ""))
+
+
+def as_decoded(text: str) -> str:
+    """A string from JSON or from a program, with what `decoded` takes out of a file taken out."""
+    if not text.isascii():
+        text = _SURROGATE.sub("\ufffd", text)
+    return _CONTROL.sub(" ", _with_line_feeds(text))
+
+
+def decoded(source: Source, encoding: str | None = None, quiet: bool = False) -> Iterator[str]:
+    """The text in pieces of any size, with LF as its only line end and no control characters."""
+    held, line, is_start = "", 1, True
+    pieces = _pieces(source, encoding or source.encoding, quiet, lambda: line)
+    for piece in chain(pieces, [None]):
+        text = held + (piece or "")
+        if is_start and text:
+            text, is_start = text.removeprefix("\ufeff"), False
+        ready = text if piece is None else text.rstrip("\r")  # It may be half of a CRLF.
+        held = text[len(ready) :][-2:]
+        if ready:
+            ready, line_ends = _without_controls(_with_line_feeds(ready), source, line)
+            line += line_ends
+            yield ready
 
 
 def chunks(source: Source, encoding: str | None = None, quiet: bool = False) -> Iterator[str]:
-    """The text in pieces that end between words, in NFC, with LF as its only line end.
-
-    The only white space left is ASCII's, so that bytes and strings split alike.
-    """
+    """The decoded text in pieces that end between words."""
     held, line = "", 1
-    pieces = _decoded(source, encoding or source.encoding, quiet, lambda: line)
-    for text in chain(pieces, [None]):
-        if text is None:
-            ready, held = held, ""
-        else:
-            held += text
-            end = len(held) - held.endswith("\r")  # It may be half of a CRLF.
-            cut = held.rfind("\n") + 1 or max(held.rfind(s, 0, end) for s in "\r \t\u3000\xa0") + 1
-            ready, held = held[:cut], held[cut:]
+    for text in decoded(source, encoding, quiet):
+        held += text
+        cut = held.rfind("\n") + 1 or max(held.rfind(space) for space in " \t\u3000\xa0\u200b") + 1
+        ready, held = held[:cut], held[cut:]
         if ready:
-            ready, line_ends = _cleaned(ready, source, line)
-            line += line_ends
+            line += ready.count("\n")
             yield ready
         if len(held) > max(MAX_TOKEN_LENGTH, CHUNK_BYTES):
             raise token_too_long(held, source.name, line)
+    if held:
+        yield held
+
+
+def raw_lines(source: Source, encoding: str | None = None) -> Iterator[tuple[int, str]]:
+    """Every line as written, with its number, counted from 1."""
+    return _numbered_lines(decoded(source, encoding), source)
 
 
 def lines(source: Source, encoding: str | None = None) -> Iterator[tuple[int, str]]:
-    """Every line with its number, counted from 1."""
+    """The same, `normalized`."""
+    return lines_of(map(normalized, chunks(source, encoding)), source)
+
+
+def lines_of(pieces: Iterator[str], source: Source) -> Iterator[tuple[int, str]]:
+    for number, line in _numbered_lines(pieces, source):
+        if len(line) > MAX_TOKEN_LENGTH:
+            longest = max(line.split(), key=len, default="")
+            if len(longest) > MAX_TOKEN_LENGTH:
+                raise token_too_long(longest, source.name, number)
+        yield number, line
+
+
+def _numbered_lines(pieces: Iterator[str], source: Source) -> Iterator[tuple[int, str]]:
     number = 0
     begun: list[str] = []
-    for chunk in chain(chunks(source, encoding), ["\n"]):
-        *whole, rest = chunk.split("\n")
+    for piece in chain(pieces, ["\n"]):
+        *whole, rest = piece.split("\n")
         if whole:
             whole[0], begun = "".join([*begun, whole[0]]), []
-        for line in whole:
-            number += 1
-            if len(line) > MAX_TOKEN_LENGTH:
-                longest = max(line.split(), key=len, default="")
-                if len(longest) > MAX_TOKEN_LENGTH:
-                    raise token_too_long(longest, source.name, number)
-            yield number, line
+        yield from enumerate(whole, number + 1)
+        number += len(whole)
         begun.append(rest)
+        if sum(map(len, begun)) > MAX_RECORD_LENGTH:
+            raise record_too_long(source.name, number + 1)
 
 
-def preview(source: Source, encoding: str | None = None) -> list[str]:
-    """The first lines that hold anything. A file without one is an error."""
+def head(source: Source, encoding: str | None = None) -> str:
+    """The first lines, from the first that holds anything. A file without one is an error."""
     start = ""
-    for chunk in chunks(source, encoding, quiet=True):
-        start = (start + chunk).lstrip(" \n")
-        if len(start) >= _PREVIEW_CHARACTERS:
+    for piece in decoded(source, encoding, quiet=True):
+        start = (start + piece).lstrip(" \n")
+        if len(start) > _HEAD_CHARACTERS:
+            start = start[: start.rfind("\n", 0, _HEAD_CHARACTERS) + 1 or _HEAD_CHARACTERS]
             break
-    if not start[:_PREVIEW_CHARACTERS].strip():
+    if not start.strip(_OTHER_SPACES + " \t\n\v\f\ufeff"):
         raise InputError(
             "the file is empty. Check the path, or the step that wrote it.", source.name
         )
-    return [line for line in start[:_PREVIEW_CHARACTERS].split("\n") if line.strip()][
-        :_PREVIEW_LINES
-    ]
+    return start
+
+
+def first_bytes(source: Source, count: int) -> bytes:
+    with read_errors(source), source.open() as stream:
+        return stream.read(count)
+
+
+@contextmanager
+def read_errors(source: Source) -> Iterator[None]:
+    """Say what is wrong with a file that cannot be read or unpacked."""
+    try:
+        yield
+    except (OSError, *DAMAGED_ARCHIVE) as error:
+        if isinstance(error, OSError) and error.errno:
+            problem = f"cannot be read: {error.strerror}. Check the path and its permissions."
+        else:
+            problem = (
+                f"is binary data, or an archive that is damaged or cut short ({error}). "
+                "Get a whole copy."
+            )
+        raise InputError(problem, source.name) from error
+
+
+def record_too_long(file: str, line: int) -> InputError:
+    return InputError(
+        f"a line or record is longer than {MAX_RECORD_LENGTH:,} characters. Split it.", file, line
+    )
 
 
 def token_too_long(token: str, file: str, line: int | None) -> InputError:
@@ -101,16 +166,15 @@ def token_too_long(token: str, file: str, line: int | None) -> InputError:
     )
 
 
-def _cleaned(text: str, source: Source, line: int) -> tuple[str, int]:
-    """The text in its one spelling, and the number of its line ends."""
-    if "\r" in text:
-        text = text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n")
-    if not text.isascii():
-        for character in _OTHER_SPACES + _INVISIBLE:
-            if character in text:
-                text = text.replace(character, "" if character in _INVISIBLE else " ")
-        text = unicodedata.normalize("NFC", text)
-    octets = np.frombuffer(text.encode(), dtype=np.uint8)
+def _with_line_feeds(text: str) -> str:
+    if "\r" not in text:
+        return text
+    return text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n")
+
+
+def _without_controls(text: str, source: Source, line: int) -> tuple[str, int]:
+    """Also returns the number of line ends."""
+    octets = np.frombuffer(text.encode(errors="replace"), dtype=np.uint8)
     low = np.bincount(octets[octets < 32], minlength=32)
     controls = low[list(_CONTROLS)].sum()
     if "\0" in text or controls > max(3, len(text) // 50):
@@ -119,19 +183,12 @@ def _cleaned(text: str, source: Source, line: int) -> tuple[str, int]:
 
 
 def _blocks(source: Source) -> Iterator[bytes]:
-    try:
-        with source.open() as stream:
-            while block := stream.read(CHUNK_BYTES):
-                yield block
-    except (OSError, *_DAMAGED_ARCHIVE) as error:
-        if isinstance(error, OSError) and error.errno:
-            problem = f"cannot be read: {error.strerror}. Check the path and its permissions."
-        else:
-            problem = f"the archive is damaged or cut short ({error}). Get a whole copy."
-        raise InputError(problem, source.name) from error
+    with read_errors(source), source.open() as stream:
+        while block := stream.read(CHUNK_BYTES):
+            yield block
 
 
-def _decoded(
+def _pieces(
     source: Source, encoding: str | None, quiet: bool, line: Callable[[], int]
 ) -> Iterator[str]:
     blocks = _blocks(source)

@@ -2,11 +2,8 @@
 
 from dataclasses import dataclass
 
-from wsdcluster.errors import SettingError, require_at_least, require_choice
+from wsdcluster.errors import SettingError, require_at_least
 
-TABLE_FORMATS = ("triples", "quadruples", "compounds", "candidates")
-SENTENCE_FORMATS = ("text", "tagged", "columns", "conllu", "trees")
-FORMATS = (*SENTENCE_FORMATS, *TABLE_FORMATS, "counts")
 MAX_WINDOW = 20
 
 
@@ -23,10 +20,9 @@ class ReadOptions:
     window: int | None = None
     extract: bool = False
     ignore_trees: bool = False
+    text_field: str | None = None
 
     def __post_init__(self) -> None:
-        if self.format is not None:
-            require_choice("format", self.format, FORMATS)
         require_at_least(1, window=self.window)
         if (self.window or 0) > MAX_WINDOW:
             raise SettingError(f"window must be at most {MAX_WINDOW}, got {self.window}.")

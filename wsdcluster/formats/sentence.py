@@ -2,6 +2,8 @@
 
 from dataclasses import dataclass, field
 
+from wsdcluster.formats.tagsets import kinds_of
+
 
 @dataclass(slots=True)
 class Sentence:
@@ -26,3 +28,9 @@ class Sentence:
                 self.words, self.lemmas or self.words, self.kinds, strict=True
             )
         ]
+
+
+def tagged_sentence(words: list[str], tags: list[str], tagset: str | None) -> Sentence:
+    """Tags of an unknown tagset can still score clusters, but they give no kinds to extract by."""
+    kinds = kinds_of(words, tags, tagset) if tagset and tags else ""
+    return Sentence(words, tags, kinds, nouns_lead=tagset == "eagles")

@@ -13,12 +13,15 @@ import os
 import re
 import shutil
 import sys
+import tarfile
 import tempfile
 import zipfile
-from collections.abc import Callable, Iterable, Iterator
+import zlib
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from contextlib import contextmanager
 from dataclasses import dataclass
 from functools import cache, partial
+from itertools import chain, islice
 from pathlib import Path
 from typing import IO, Any
 
@@ -27,6 +30,14 @@ from wsdcluster.runtime.files import PathLike
 from wsdcluster.runtime.model_file import is_saved
 from wsdcluster.runtime.progress import log
 
+if sys.version_info >= (3, 14):
+    from compression import zstd
+else:
+    from backports import zstd
+
+DAMAGED_ARCHIVE = (
+    EOFError, zlib.error, lzma.LZMAError, zstd.ZstdError, zipfile.BadZipFile, tarfile.TarError,
+)  # fmt: skip
 EXAMPLES = Path(__file__).parent / "examples"
 CANDIDATE_PARTS = (
     ".preps.words", ".children.words", ".heads.words", ".heads.pos", ".heads.next.pos", ".labels",
@@ -37,8 +48,12 @@ _COMPRESSED: dict[bytes, Callable[[Any], Any]] = {
     rb"\x1f\x8b": gzip.open,
     rb"BZh\d(1AY&SY|\x17rE8P)": bz2.open,
     rb"\xfd7zXZ\x00": lzma.open,
+    # Dumps are often packed with `--long=31`, which must be allowed for.
+    rb"\x28\xb5\x2f\xfd|[\x50-\x5f]\x2a\x4d\x18": partial(
+        zstd.open, options={zstd.DecompressionParameter.window_log_max: 31}
+    ),
 }
-_NOT_DATA = re.compile(r"(readme|licen[cs]e|thumbs\.db|desktop\.ini)(\.\w+)?|\..*")
+_NOT_DATA = re.compile(r"(readme|licen[cs]e|thumbs\.db|desktop\.ini)(\.\w+)?|\..*|__macosx")
 
 # The files that a bare corpus name means, and their encoding.
 _NLTK_CORPORA = {
@@ -47,6 +62,49 @@ _NLTK_CORPORA = {
     "cess_esp": ("*.tbf", "latin-1"),
     "ppattach": ("training", None),
 }
+
+
+class Texts:
+    """Text that a program holds, to give wherever a path can be given.
+
+    `items` are strings (a document each), lists of tokens or of (token, tag) pairs (a sentence
+    each), or records with a text field. A data frame gives its rows, and an NLTK corpus its
+    sentences. A generator is streamed, and can be read once.
+    """
+
+    def __init__(self, items: Iterable[Any] | Any, name: str = "<texts>") -> None:
+        self._items, self._name = [items] if isinstance(items, str) else items, name
+        self._started: Iterator[Any] | None = None
+        self._seen: list[Any] | None = None
+
+    def __iter__(self) -> Iterator[Any]:
+        first, started, self._started = self._first(), self._started, None
+        if started is None and isinstance(self._items, Iterator):
+            raise InputError("a generator can be read only once. Give a list.", self._name)
+        return self._from_the_start() if started is None else chain(first, started)
+
+    def _first(self) -> list[Any]:
+        if self._seen is None:
+            self._started = self._from_the_start()
+            self._seen = list(islice(self._started, 10))
+        return self._seen
+
+    def _from_the_start(self) -> Iterator[Any]:
+        items: Any = self._items
+        if hasattr(items, "sents"):
+            return iter(items.sents())
+        if hasattr(items, "itertuples"):
+            names = list(map(str, items.columns))
+            return (dict(zip(names, row, strict=True)) for row in items.itertuples(index=False))
+        if isinstance(items, Mapping | bytes | os.PathLike) or not (
+            hasattr(items, "__iter__") or hasattr(items, "__getitem__")
+        ):
+            raise InputError(
+                f"expected strings or lists of tokens, got a {type(items).__name__}. Of a data set "
+                "with splits, give one split.",
+                self._name,
+            )
+        return (item.as_py() if hasattr(item, "as_py") else item for item in items)
 
 
 @dataclass(frozen=True)
@@ -58,10 +116,11 @@ class Source:
     path: Path | None = None
     format: str | None = None
     encoding: str | None = None
+    texts: Texts | None = None
 
     @property
     def suffix(self) -> str:
-        return Path(re.sub(r"\.(gz|bz2|xz)$", "", self.name.lower())).suffix
+        return Path(re.sub(r"\.(gz|bz2|xz|zstd?)$", "", self.name.lower())).suffix
 
     @property
     def files(self) -> list[Path]:
@@ -71,7 +130,7 @@ class Source:
 
     @contextmanager
     def open(self) -> Iterator[IO[bytes]]:
-        """The bytes, decompressed if they begin as gzip, bzip2 or xz does."""
+        """The bytes, decompressed if they begin as gzip, bzip2, xz or zstd does."""
         with self.opener() as raw:
             start = raw.read(10)
             raw.seek(0)
@@ -83,18 +142,37 @@ class Source:
             yield raw
 
 
-Inputs = PathLike | Source | Iterable[PathLike | Source]
+Inputs = PathLike | Source | Texts | Iterable[PathLike | Source | Texts]
+_NOT_A_PATH = "To read text that the program holds, wrap it in wsdcluster.Texts(...)."
 
 
 def resolve(inputs: Inputs) -> list[Source]:
-    given = [inputs] if isinstance(inputs, str | os.PathLike | Source) else inputs
+    given = [inputs] if isinstance(inputs, str | os.PathLike | Source | Texts) else inputs
     sources: list[Source] = []
     for item in given:
-        for source in [item] if isinstance(item, Source) else _resolve(os.fspath(item)):
+        for source in _sources_of(item):
             # The files of one candidate set all stand for the whole set.
             if source.format != "candidates" or source.name not in [s.name for s in sources]:
                 sources.append(source)
     return sources
+
+
+def _sources_of(item: Any) -> list[Source]:
+    if isinstance(item, Texts):
+        return [Source(item._name, io.BytesIO, texts=item)]
+    if isinstance(item, Source):
+        return [item]
+    if not isinstance(item, str | os.PathLike):
+        raise InputError(f"expected a path, got a {type(item).__name__}. {_NOT_A_PATH}")
+    name = os.fspath(item)
+    if (
+        name.count(" ") > 2
+        and not os.path.exists(name)
+        and not glob.glob(os.path.expanduser(name), recursive=True)
+        and "/" not in name[:40]
+    ):
+        raise InputError(f"no such file. {_NOT_A_PATH}", name[:200])
+    return _resolve(name)
 
 
 def file_source(path: PathLike) -> Source:
@@ -128,7 +206,7 @@ def _resolve(name: str) -> list[Source]:
         paths = [
             found
             for found in sorted(path.rglob("*"))
-            if found.is_file() and _is_data(found.relative_to(path).parts)
+            if found.is_file() and is_data(found.relative_to(path).parts)
         ]
         # Counts saved beside their text would count it twice.
         unsaved = [found for found in paths if not is_saved(found)]
@@ -149,7 +227,7 @@ def _resolve(name: str) -> list[Source]:
     return [_candidate_set(found) or file_source(found) for found in paths]
 
 
-def _is_data(parts: Iterable[str]) -> bool:
+def is_data(parts: Iterable[str]) -> bool:
     return not any(_NOT_DATA.fullmatch(part.lower()) for part in parts)
 
 
@@ -238,7 +316,7 @@ def _nltk(name: str) -> list[Source]:
     corpus, _, pattern = name.partition("/")
     default, encoding = _NLTK_CORPORA.get(corpus, ("*", None))
     files = members(require_nltk_data(f"corpora/{corpus}"))
-    wanted = [f for f in fnmatch.filter(files, pattern or default) if _is_data(f.split("/"))]
+    wanted = [f for f in fnmatch.filter(files, pattern or default) if is_data(f.split("/"))]
     if not wanted:
         raise InputError(
             f"no such file in the corpus.{did_you_mean(pattern, files)}", f"nltk:{name}"

@@ -1,62 +1,60 @@
-"""Readers for tagged text: `word/TAG` tokens, and columns with one word a line."""
+"""Text with a tag on each word, as `word/TAG`, `word_TAG` or `word|TAG`, in any tagset."""
 
 from collections.abc import Iterator, Sequence
 
-from wsdcluster.errors import InputError
-from wsdcluster.formats import decoding
-from wsdcluster.formats.sentence import Sentence
-from wsdcluster.formats.sources import Source
-from wsdcluster.formats.tagsets import detect_tagset, kinds_of
+from wsdcluster.formats.base import Fit, Format, Gives, Input, Sample, counted, share
+from wsdcluster.formats.sentence import Sentence, tagged_sentence
+from wsdcluster.formats.tagsets import detect_tagset, look_like_tags
 
 
-def inline_tagging(sample: Sequence[str]) -> tuple[str, str | None]:
-    """The character that joins words to tags, and the tagset if it is a known one."""
-    tokens = " ".join(sample[:60]).split()[:1000]
-    joiner = max("/_", key=lambda mark: sum(mark in token for token in tokens))
-    tags = (token.rpartition(joiner)[2] if joiner in token else "?" for token in tokens)
-    return joiner, detect_tagset(tags)
+def _tokens(lines: Sequence[str]) -> tuple[list[str], str]:
+    """The first tokens, and the character that joins words to tags."""
+    tokens = " ".join(lines[:60]).split()[:1000]
+    return tokens, max("/_|", key=lambda mark: sum(mark in token for token in tokens))
 
 
-def column_tagset(sample: Sequence[str]) -> str | None:
-    rows = [line.split() for line in sample]
-    return detect_tagset(row[1] if 2 <= len(row) <= 4 else "?" for row in rows)
+def _split(token: str, joiner: str) -> tuple[str, str]:
+    """The word and the tag. Moses's factors may go on after the tag."""
+    word, _, tag = token.rpartition(joiner)
+    if joiner == "|" and "|" in word[1:]:
+        word, tag = token.split("|")[:2]
+    return word, tag
 
 
-def read_tagged(source: Source, encoding: str | None) -> Iterator[Sentence]:
-    joiner, tagset = inline_tagging(decoding.preview(source, encoding))
-    for number, line in decoding.lines(source, encoding):
-        parts = [token.rpartition(joiner) for token in line.split()]
-        for word, mark, tag in parts:
-            if not word or not tag:
-                raise InputError(
-                    f"{word + mark + tag!r} is not `word{joiner}TAG`. Tag it, or pass --format text.",
-                    source.name,
-                    number,
+def _tagset(tokens: list[str], joiner: str) -> str | None:
+    return detect_tagset(_split(t, joiner)[1] if joiner in t else "?" for t in tokens)
+
+
+def _fit(sample: Sample) -> Fit:
+    tokens, joiner = _tokens(sample.lines)
+    joined = share(tokens, lambda token: joiner in token)
+    if joined >= 0.5 and _tagset(tokens, joiner):
+        return Fit.CERTAIN
+    several_a_line = len(tokens) > 1.5 * min(60, len(sample.lines))
+    tags = [_split(token, joiner)[1] for token in tokens]
+    return Fit.CLEAR if joined >= 0.95 and several_a_line and look_like_tags(tags) else Fit.NONE
+
+
+def _sentences(found: Input) -> Iterator[Sentence]:
+    tokens, joiner = _tokens(found.sample().lines)
+    tagset = _tagset(tokens, joiner)
+    found.details = f"{tagset or 'unknown'} tags"
+    for number, line in found.lines():
+        pairs = [_split(token, joiner) for token in line.split()]
+        for token, pair in zip(line.split(), pairs, strict=True):
+            if not all(pair):
+                raise found.error(
+                    f"{token!r} is not `word{joiner}TAG`. Tag it, or pass --format text.", number
                 )
-        if parts:
-            yield _sentence([part[0] for part in parts], [part[2] for part in parts], tagset)
+        if pairs:
+            yield tagged_sentence([word for word, _ in pairs], [tag for _, tag in pairs], tagset)
 
 
-def read_columns(source: Source, encoding: str | None) -> Iterator[Sentence]:
-    """CoNLL 2000 to 2003: the word, its tag and further columns; a blank line ends a sentence."""
-    tagset = column_tagset(decoding.preview(source, encoding))
-    words: list[str] = []
-    tags: list[str] = []
-    for number, line in decoding.lines(source, encoding):
-        cells = line.split()
-        if len(cells) == 1:
-            raise InputError(f"{cells[0]!r} has no tag. Write `word TAG`.", source.name, number)
-        if cells and cells[0] != "-DOCSTART-":
-            words.append(cells[0])
-            tags.append(cells[1])
-        elif words:
-            yield _sentence(words, tags, tagset)
-            words, tags = [], []
-    if words:
-        yield _sentence(words, tags, tagset)
-
-
-def _sentence(words: list[str], tags: list[str], tagset: str | None) -> Sentence:
-    """Tags of an unknown tagset can still score clusters, but they give no kinds to extract by."""
-    kinds = kinds_of(words, tags, tagset) if tagset else ""
-    return Sentence(words, tags, kinds, nouns_lead=tagset == "eagles")
+FORMAT = Format(
+    "tagged",
+    "tagged text",
+    Gives.SENTENCES,
+    _fit,
+    lambda found: counted(found, _sentences(found)),
+    "sentence",
+)

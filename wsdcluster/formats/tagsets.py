@@ -14,7 +14,7 @@ _TAGSETS = {
     "universal": {
         "N": "NOUN", "M": "PROPN", "O": "PRON", "Q": "NUM", "D": "DET", "A": "ADJ", "V": "VERB",
         "X": "AUX", "R": "ADV", "P": "ADP", "C": "C?CONJ", "S": "SCONJ", "T": "PRT",
-        ".": r"PUNCT|PART|SYM|INTJ|X|\.",
+        ".": r"PUNCT|PART|SYM|INTJ|SPACE|X|\.",
     },
     "penn": {
         "N": "NNS?", "M": "NNPS?", "O": "PRP|EX", "Q": "CD", "$": r"[$#]", "D": r"P?DT|PRP\$",
@@ -34,7 +34,14 @@ _TAGSETS = {
         "A": r"A[QO]\w*", "B": r"VMP\w*", "V": r"V[MS]\w*", "X": r"VA\w*", "R": "R[GN]",
         "P": r"SP\w*", "C": "CC", "S": r"CS|P[RT]\w*", "O": r"P[0PDXINE]\w*", ".": r"F\w+|[IXY]",
     },
+    "treetagger": {
+        "N": "NNS?", "M": "NPS?", "O": "PP|EX", "Q": "CD", "$": r"[$#]", "D": r"P?DT|PP\$|PPZ",
+        "A": "JJ[RS]?", "G": "POS", "V": "V[BHV][DPZ]?", "B": "V[BHV][GN]", "X": "MD",
+        "R": "RB[RS]?", "T": "RP", "P": "IN|TO", "C": "CC", "S": r"IN/THAT|WDT|WP\$?|WRB",
+        ".": r"SENT|[,:()]|``|''|FW|LS|SYM|UH",
+    },
 }  # fmt: skip
+_CODE = re.compile(r"[!-`{-~]{1,20}|[BIESLU]-\S+|[A-Z]+[(:.|_]\S*")
 # The Penn Treebank tags these as prepositions.
 _SUBORDINATORS = frozenset(
     "that if because while whether although though unless so whereas".split()
@@ -51,7 +58,7 @@ def _letter(tag: str, tagset: str) -> str | None:
     return next((k for k, tags in _TAGSETS[tagset].items() if re.fullmatch(tags, tag)), None)
 
 
-def detect_tagset(tags: Iterable[str]) -> str | None:
+def detect_tagset(tags: Iterable[str], needs_noun: bool = True) -> str | None:
     """The tagset that knows most of these tags, if it knows nearly all and finds a noun."""
     sample = Counter(tags)
     unknown = {
@@ -59,7 +66,16 @@ def detect_tagset(tags: Iterable[str]) -> str | None:
     }
     best = min(unknown, key=unknown.__getitem__)
     has_noun = any(_letter(tag, best) in ("N", "M", "O") for tag in sample)
-    return best if has_noun and unknown[best] <= 0.2 * sample.total() else None
+    return best if (has_noun or not needs_noun) and unknown[best] <= 0.2 * sample.total() else None
+
+
+def look_like_tags(tags: Sequence[str]) -> bool:
+    """Of any tagset: codes in capitals, or else a few short names that keep coming back."""
+    if not tags or sum(tag.isdecimal() for tag in tags) > len(tags) / 2:
+        return False
+    codes = sum(bool(_CODE.fullmatch(tag)) for tag in tags)
+    are_few = len(tags) >= 20 and len(set(tags)) <= len(tags) / 4
+    return codes >= 0.9 * len(tags) or (are_few and max(map(len, tags)) <= 16)
 
 
 def kinds_of(words: Sequence[str], tags: Sequence[str], tagset: str) -> str:

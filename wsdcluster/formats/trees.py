@@ -1,4 +1,4 @@
-"""Reader for bracketed trees (Penn Treebank, CESS), turned into dependencies by head rules."""
+"""Bracketed trees (Penn Treebank, CESS), turned into dependencies by head rules."""
 
 import re
 from collections.abc import Iterator
@@ -6,6 +6,7 @@ from dataclasses import dataclass, field
 
 from wsdcluster.errors import InputError
 from wsdcluster.formats import decoding
+from wsdcluster.formats.base import Fit, Format, Gives, Input, Sample, counted
 from wsdcluster.formats.sentence import Sentence
 from wsdcluster.formats.sources import Source
 from wsdcluster.formats.tagsets import detect_tagset, kinds_of
@@ -14,6 +15,7 @@ from wsdcluster.runtime.progress import log
 MAX_NESTING = 300
 
 _NEVER_CLOSED = "this tree is never closed. Add the missing `)`, or get a whole copy."
+_TREE_START = re.compile(r"\s*\(\s*(\(|[^\s()]+\s*\()")
 _PART = re.compile(r"[()]|[^\s()]+")
 _LEAF_TAG = re.compile(r"\(([^\s()]+) +[^\s()]")
 _CATEGORIES = {
@@ -37,8 +39,14 @@ class _Node:
         return next((name for name, label in phrases if label.match(self.label)), "")
 
 
-def read_trees(source: Source, encoding: str | None) -> Iterator[Sentence]:
-    sample = " ".join(decoding.preview(source, encoding))
+def _fit(sample: Sample) -> Fit:
+    text = " ".join(sample.body)
+    is_bracketed = _TREE_START.match(text) and text.count("(") > len(text.split()) / 3
+    return Fit.CERTAIN if is_bracketed or sample.source.suffix in (".mrg", ".tbf") else Fit.NONE
+
+
+def _sentences(found: Input) -> Iterator[Sentence]:
+    source, encoding, sample = found.source, found.options.encoding, " ".join(found.sample().lines)
     tags = [tag for tag in _LEAF_TAG.findall(sample) if tag != "-NONE-"]
     tagset = detect_tagset(tags) or ("eagles" if "grup." in sample else "penn")
     # Without NML nodes a noun phrase is flat, and says nothing of which noun modifies which.
@@ -170,3 +178,13 @@ def _relation(parent: _Node, child: _Node, sentence: Sentence, has_object: bool)
     if parent.category == "NP" and between and not between.strip("NM") and not sentence.nouns_lead:
         return "compound"
     return "amod" if kind == "A" else "dep"
+
+
+FORMAT = Format(
+    "trees",
+    "bracketed trees",
+    Gives.TREES,
+    _fit,
+    lambda found: counted(found, _sentences(found)),
+    "sentence",
+)

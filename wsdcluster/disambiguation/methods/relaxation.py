@@ -22,7 +22,7 @@ from wsdcluster.disambiguation.method import Method
 from wsdcluster.disambiguation.methods._distances import DistanceLearner
 from wsdcluster.errors import SettingError, require_at_least, require_share
 from wsdcluster.estimator import learned
-from wsdcluster.formats.wordlists import read_ratings
+from wsdcluster.formats.ratings import read_ratings
 from wsdcluster.runtime import kernels
 from wsdcluster.runtime.progress import progress
 from wsdcluster.table import Table

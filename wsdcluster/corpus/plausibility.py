@@ -1,0 +1,64 @@
+"""Noticing a result that no text of words would give, and saying why."""
+
+from collections.abc import Sequence
+
+import regex
+
+from wsdcluster.counts import Counts
+from wsdcluster.formats.base import Input
+from wsdcluster.runtime.progress import log
+
+_COMMONEST, _LOOKED_AT = 12, 1000
+_TAG = regex.compile(r"O|[BI]-\w+|NN[SP]?|VB[DZNG]?|JJ|DT|NOUN|VERB|PUNCT|ADP|\w+/[A-Z]{2,}\$?|_")
+_MARKUP = regex.compile(
+    r"""</?(?!(s|unk|num|year|name|eos|user|url)>)[a-z]+[^>]*>.*|<[a-z]+|&\w+;|.*\w="[^"]*"?>?|[{\[]?"\w+":"""
+)
+# Scripts that are written without spaces, and the mean run of letters that no word list reaches.
+_UNSPACED = (
+    (regex.compile(r"[\p{Han}\p{Hiragana}\p{Katakana}ー]+"), 4.5),
+    (regex.compile(r"[\p{Thai}\p{Lao}\p{Khmer}\p{Myanmar}]+"), 12),
+)
+
+
+def check_segmented(found: Input, text: str) -> None:
+    """`text` is the start of the input. Only --format text lets whole clauses pass for words."""
+    sample = text[:3000]
+    if sample.isascii():
+        return
+    for script, longest in _UNSPACED:
+        runs = script.findall(sample)
+        letters = sum(map(len, runs))
+        if letters > max(10, len(sample) / 2, longest * len(runs)):
+            problem = (
+                "its script has no spaces, so whole clauses would count as words. The text must be "
+                "segmented first, with a tool such as jieba, MeCab or PyThaiNLP."
+            )
+            if found.options.format is None:
+                raise found.error(f"{problem} If it is, name its --format.")
+            log.warning("%s: %s", found.source.name, problem)
+
+
+def check_words(counts: Counts, found: Sequence[Input]) -> None:
+    commonest, name = counts.words.items[:_COMMONEST], found[0].source.name
+    long = [word for word in counts.words.items[:_LOOKED_AT] if word.count(" ") >= 4]
+    if len(long) > min(len(counts.words), _LOOKED_AT) / 5:
+        log.warning(
+            "%s: many of its words are whole sentences, such as %r. If a column holds running text, "
+            "pass --format csv and --text-field.",
+            name,
+            long[0][:60],
+        )
+    tags = [word for word in commonest if _TAG.fullmatch(word)]
+    if len(tags) > 1 or tags[:1] == commonest[:1]:
+        log.warning(
+            "%s: tags are among its commonest words (%s). If it is annotated, pass --format "
+            "columns, tagged or conllu.",
+            name,
+            " ".join(tags),
+        )
+    if markup := [word for word in commonest if _MARKUP.fullmatch(word)]:
+        log.warning(
+            "%s: markup is among its commonest words (%s). Take the text out of it first.",
+            name,
+            " ".join(markup),
+        )

@@ -1,0 +1,147 @@
+"""Files that give each word a class: wcluster's paths, ClusterCat's and mkcls's lists, our exports.
+
+Tools write words as they found them, so between tabs or spaces nothing is trimmed or unquoted.
+"""
+
+import csv
+import json
+import re
+import unicodedata
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass, field
+
+from wsdcluster.errors import InputError
+from wsdcluster.formats import cells, decoding
+from wsdcluster.formats.archives import single_source
+from wsdcluster.formats.base import Sample, share
+from wsdcluster.formats.oddities import Oddities
+from wsdcluster.formats.options import ReadOptions
+from wsdcluster.formats.sources import Inputs, Source
+from wsdcluster.runtime.progress import log
+
+_BITS = re.compile("[01]+")
+_COLUMNS: cells.Columns = {
+    "word": ("token",),
+    "class": ("cluster", "label", "tag"),
+    "path": ("bits",),
+    "count": ("freq", "frequency"),
+}
+# Of two that fit equally many rows, the earlier is taken.
+_LAYOUTS = (
+    ("path", "word", "count"),
+    ("word", "path", "count"),
+    ("word", "class", "path", "count"),
+    ("word", "class", "count"),
+    ("word", "class"),
+)
+_OUR_JSON = '{"words": [{"word": '
+
+
+@dataclass
+class ClassList:
+    """`paths` is empty unless the file has a tree, and `counts` unless it has counts."""
+
+    classes: dict[str, str] = field(default_factory=dict)
+    paths: dict[str, str] = field(default_factory=dict)
+    counts: dict[str, float] = field(default_factory=dict)
+
+
+def read_classes(path: Inputs, encoding: str | None = None) -> dict[str, str]:
+    """Each word's path, or without a tree its class."""
+    found = read_class_list(path, encoding)
+    return found.paths or found.classes
+
+
+def read_class_list(path: Inputs, encoding: str | None = None) -> ClassList:
+    source = single_source(path)
+    found, odd = ClassList(), Oddities(source)
+    for line, row in _records(source, encoding, odd):
+        word, name = unicodedata.normalize("NFC", row["word"]), row.get("path") or row["class"]
+        if found.classes.setdefault(word, name) != name:
+            odd.note(
+                line,
+                f"{word!r} is in two classes. Keep one row, or if the columns are swapped, put the "
+                "word first.",
+            )
+            continue
+        if "path" in row:
+            found.paths[word] = row["path"]
+        if re.fullmatch(r"\d+(\.\d+)?", row.get("count", "")):
+            found.counts[word] = float(row["count"])
+    odd.settle(len(found.classes))
+    if not found.classes:
+        raise InputError("the table has no data rows. Check the file.", source.name)
+    sizes = (f"{len(each):,}" for each in (found.classes, set(found.classes.values())))
+    log.info("%s: %s words in %s classes", source.name, *sizes)
+    return found
+
+
+def _records(
+    source: Source, encoding: str | None, odd: Oddities
+) -> Iterator[tuple[int | None, dict[str, str]]]:
+    sample = Sample(source, ReadOptions(encoding=encoding))
+    if sample.text.startswith(_OUR_JSON):
+        yield from _exported_json(source, encoding)
+        return
+    rows = list(_rows(sample))
+    layout = max(_LAYOUTS, key=lambda names: sum(_fits(names, row) for _, row in rows[:1000]))
+    is_our_sheet = False
+    for index, (_, row) in enumerate(rows[:5]):
+        header = cells.header_of(row, _COLUMNS) or {}
+        if "word" in header and header.keys() & {"class", "path"}:
+            names = {at: name for name, at in header.items()}
+            layout = tuple(names.get(at, "") for at in range(len(row)))
+            is_our_sheet = row == list(_COLUMNS)
+            rows = [(line, other) for line, other in rows[index + 1 :] if other != row]
+            break
+    for index, (line, row) in enumerate(rows):
+        row = [cell.removeprefix("'") for cell in row] if is_our_sheet else row
+        if _fits(layout, row):
+            yield line, dict(zip(layout, row, strict=True))
+        elif index == 0 and len(rows) > 1 and not cells.is_number(row[-1]):
+            log.warning("%s, line %d: skipped as a title: %s", source.name, line, " ".join(row))
+        else:
+            expected = " ".join(filter(None, layout))
+            odd.note(line, f"expected `{expected}`, found {' | '.join(row)[:80]}. Fix the row.")
+
+
+def _fits(layout: tuple[str, ...], row: list[str]) -> bool:
+    checks: dict[str, Callable[[str], object]] = {
+        "path": _BITS.fullmatch,
+        "count": cells.is_number,
+        "": lambda _: True,
+    }
+    pairs = zip(layout, row, strict=False)
+    return len(row) == len(layout) and all(checks.get(name, bool)(cell) for name, cell in pairs)
+
+
+def _rows(sample: Sample) -> Iterator[cells.Row]:
+    lines = [line for line in sample.text.split("\n") if line.strip(" \t")][:300]
+    is_tabbed = share(lines, lambda line: "\t" in line.strip(" \t")) > 0.5
+    is_spaced = share(lines, re.compile(r" *[^ ]+( +[^ ]+)? +\d+ *").fullmatch) > 0.5
+    has_comma_space = share(lines, re.compile(r"[^ ]+[,;] ").match) > 0.8 and len(lines) > 3
+    # A spreadsheet quotes its numbers or all its words, and a tool at most a word here and there.
+    is_quoted = share(lines, lambda line: line.endswith('"')) > 0.7 or (
+        len(lines) > 3 and share(lines, re.compile(r'(^|.*[ \t])"[^"]+"[ \t]').match) > 0.9
+    )
+    is_our_sheet = lines[0] == ",".join(_COLUMNS)
+    for number, line in decoding.raw_lines(sample.source, sample.options.encoding):
+        if is_our_sheet:
+            row = next(csv.reader([line[: decoding.MAX_TOKEN_LENGTH * 3]]), [])
+        elif is_quoted or not (is_tabbed or (is_spaced and not has_comma_space)):
+            row = cells.split(decoding.normalized(line), sample.grid.delimiter)
+        elif is_tabbed:
+            row = [cell.strip(" ") or cell for cell in line.rstrip(" \t").split("\t")]
+        else:
+            row = [cell for cell in line.split(" ") if cell]
+        if any(row) and not cells.DECLARED.fullmatch(line):
+            yield number, row
+
+
+def _exported_json(source: Source, encoding: str | None) -> Iterator[tuple[None, dict[str, str]]]:
+    try:
+        rows = json.loads("".join(decoding.decoded(source, encoding)))["words"]
+        records = [{name: str(row[name]) for name in _COLUMNS} for row in rows]
+    except (json.JSONDecodeError, KeyError, TypeError, RecursionError) as error:
+        raise InputError(f"is damaged ({error}). Export it again.", source.name) from error
+    return ((None, record) for record in records)
