@@ -40,7 +40,9 @@ def similar(
 
 
 def export(
-    model: flags.Model,
+    model: Annotated[
+        str, Argument(metavar="MODEL", help="A model, counts, or any paths or class file.")
+    ],
     format: Annotated[
         str,
         flag(
@@ -71,7 +73,11 @@ def export(
 
 def report(
     subject: Annotated[
-        str, Argument(metavar="MODEL_OR_RUN", help="A saved model, counts, or a run's folder.")
+        str,
+        Argument(
+            metavar="MODEL_OR_RUN",
+            help="A model, counts, a paths or class file, or a run's folder.",
+        ),
     ],
     output: flags.Output,
 ) -> None:

@@ -41,7 +41,7 @@ class WordClasses(Storable):
         """Each word's class, from 0."""
         return torch.from_numpy(self._listing.labels)
 
-    @cached_property
+    @property
     def _listing(self) -> ClassListing:
         return ClassListing.of(self)
 

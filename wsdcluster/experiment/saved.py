@@ -6,13 +6,15 @@ from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
+from wsdcluster.clustering.imported import as_record
 from wsdcluster.errors import InputError, SettingError
 from wsdcluster.experiment.results import Run
 from wsdcluster.export.formats import needs_whole_model
 from wsdcluster.formats import decoding
+from wsdcluster.formats.class_lists import read_class_list
 from wsdcluster.formats.sources import resolve
 from wsdcluster.runtime.files import PathLike
-from wsdcluster.runtime.model_file import ModelFile
+from wsdcluster.runtime.model_file import ModelFile, Record, is_saved
 from wsdcluster.similarity.lookup import ThesaurusLookup
 
 KINDS = (
@@ -27,11 +29,13 @@ def load(path: PathLike) -> Any:
 
 
 def opened(path: PathLike) -> Any:
-    """A model, counts, or the `Run` in a folder."""
-    return Run.open(path) if Path(path).is_dir() else load(path)
+    """A model, counts, another tool's classes, or the `Run` in a folder."""
+    return Run.open(path) if Path(path).is_dir() else _class_file(path) or load(path)
 
 
 def opened_for_export(path: PathLike, format: str) -> Any:
+    if classes := _class_file(path):
+        return classes
     file = _read(path)
     return _built(file) if needs_whole_model(file.kind, format) else file.record()
 
@@ -82,6 +86,12 @@ def neighbour_rows(
                 row["contexts"] = "; ".join(name for name, _ in shared)
             rows.append(row)
     return rows, unknown
+
+
+def _class_file(path: PathLike) -> Record | None:
+    if not Path(path).is_file() or is_saved(path) or Path(path).suffix == ".safetensors":
+        return None
+    return as_record(read_class_list(path))
 
 
 def _piped_words() -> list[str]:

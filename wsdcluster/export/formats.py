@@ -11,6 +11,8 @@ from wsdcluster.runtime.files import PathLike, replacing
 from wsdcluster.runtime.model_file import has_field, kind_of
 from wsdcluster.similarity.lookup import ThesaurusLookup
 
+_OF_TREES = ("paths", "newick", "linkage", "word2vec")
+
 Writers = dict[str, Callable[[], Iterator[str]]]
 
 
@@ -48,6 +50,7 @@ def exported(model: Any, format: str, side: str | None, n_classes: int | None) -
         writers = _thesaurus_writers(model)
     elif has_field(model, "dependent"):
         writers = _row_writers(lambda: triple_rows(model))
+        writers["tsv"] = lambda: text.triples_tsv(triple_rows(model))
     elif has_field(model, "occurrences_"):
         writers = _row_writers(lambda: model.occurrences_)
     elif has_field(model, "methods_"):
@@ -55,6 +58,10 @@ def exported(model: Any, format: str, side: str | None, n_classes: int | None) -
     else:
         classes = ClassListing.of(classes_of(model, side), n_classes)
         writers = _class_writers(classes)
+        if not getattr(model, "has_tree", True) and (format in _OF_TREES or n_classes):
+            raise SettingError(
+                "these classes come without a tree. Export them as `classes` or `csv`."
+            )
         if has_field(model, "space_"):
             writers["word2vec"] = lambda: words.word2vec(classes.words, model.vectors().numpy())
     require_choice(f"export format for a {kind_of(model)}:", format, writers)

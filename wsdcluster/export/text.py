@@ -6,6 +6,8 @@ import json
 from collections.abc import Iterable, Iterator
 from typing import Any
 
+from wsdcluster.formats.cells import needs_apostrophe, with_quotes_kept
+
 
 def one_field(word: str) -> str:
     """For formats that are split on white space."""
@@ -21,6 +23,14 @@ def cell(value: Any, exact: bool = False) -> str:
 def tsv(rows: Iterable[dict[str, Any]]) -> Iterator[str]:
     for row in rows:
         yield "\t".join(cell(value, exact=key == "count") for key, value in row.items()) + "\n"
+
+
+def triples_tsv(rows: Iterable[dict[str, Any]]) -> Iterator[str]:
+    """Tables of triples also come from spreadsheets, so a word in quote marks is written as there."""
+    return tsv(
+        {key: with_quotes_kept(v) if isinstance(v, str) else v for key, v in row.items()}
+        for row in rows
+    )
 
 
 def json_list(rows: Iterable[dict[str, Any]]) -> Iterator[str]:
@@ -49,5 +59,4 @@ def _csv_line(cells: Iterable[str]) -> str:
 
 
 def _as_text(word: str) -> str:
-    """An apostrophe keeps a spreadsheet from running a word, or from reading 0010 as 10."""
-    return "'" + word if word[:1] in tuple("=+-@\t\r'") or word[:1].isdigit() else word
+    return "'" + word if needs_apostrophe(word) else word

@@ -17,6 +17,7 @@ from wsdcluster.clustering.classes import (
     typical_contexts,
 )
 from wsdcluster.clustering.merging import Partition
+from wsdcluster.corpus.reading import counts_if_text
 from wsdcluster.counts import Counts, Vocabulary
 from wsdcluster.errors import InputError, SettingError, require_at_least
 from wsdcluster.estimator import Model, learned
@@ -80,11 +81,13 @@ class BrownClustering(Model):
         init: Mapping[str, object] | WordClasses | None = None,
         checkpoint: Checkpoint | None = None,
     ) -> Self:
-        """`X` is `Counts` or a square matrix of bigrams. `init` gives words classes to start from."""
+        """`X` is `Counts`, lists of tokens or a square bigram matrix. `init` has classes to start from."""
         require_at_least(1, max_sweeps=self.max_sweeps, max_words=self.max_words)
         if not 0 <= self.held_out < 1:
             raise SettingError(f"held_out must be a share below 1, got {self.held_out}.")
-        counts, held_out = X if isinstance(X, Counts) else _matrix_counts(X), None
+        X = counts_if_text(X)
+        whole = counts = X if isinstance(X, Counts) else _matrix_counts(X)
+        held_out = None
         if self.held_out:
             held_out, counts = counts.sample(self.held_out, self.seed)
         size = len(counts.words)
@@ -109,6 +112,7 @@ class BrownClustering(Model):
             words, counts.frequencies[:size], labels.cpu(), tree, state.classes
         )
         self._score(counts, pairs, held_out)
+        self.classes_.frequencies = whole.frequencies[whole.words.ids(words)]
         if not isinstance(X, Counts):
             self._in_matrix_order(X)
         return self
@@ -269,11 +273,7 @@ def _matrix_counts(matrix: Any) -> Counts:
     table = Table.from_matrix(matrix)
     if table.shape[0] != table.shape[1]:
         raise InputError("a bigram matrix is square, and this is {} x {}.".format(*table.shape))
-    triples = table.rows, torch.zeros_like(table.rows), table.columns
-    frequencies = torch.maximum(table.row_totals, table.column_totals)
-    return Counts.build(
-        list(map(str, range(len(frequencies)))), ["+1"], triples, table.values, frequencies
-    )
+    return Counts.of_table(table)
 
 
 def _given_labels(init: Mapping[str, object] | WordClasses | None, words: Vocabulary) -> Tensor:
