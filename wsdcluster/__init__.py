@@ -19,6 +19,7 @@ if TYPE_CHECKING:
     from wsdcluster.ambiguity import Ambiguity, Groups
     from wsdcluster.clustering.brown.model import BrownClustering
     from wsdcluster.clustering.context import ContextClustering
+    from wsdcluster.clustering.features import ClassFeatures
     from wsdcluster.clustering.two_d.model import TwoDClustering
     from wsdcluster.corpus.reading import read_ambiguities, read_corpus, read_counts
     from wsdcluster.counts import Counts
@@ -31,6 +32,7 @@ if TYPE_CHECKING:
     from wsdcluster.experiment.runner import run
     from wsdcluster.experiment.saved import load
     from wsdcluster.export.formats import export_model
+    from wsdcluster.formats.sources import Texts
     from wsdcluster.report.page import write_report
     from wsdcluster.report.plots import (
         plot_class_table,
@@ -46,6 +48,8 @@ if TYPE_CHECKING:
 _MODULES = {
     "runtime.checkpoint": ["Checkpoint"],
     "clustering.brown.model": ["BrownClustering"],
+    "clustering.features": ["ClassFeatures"],
+    "formats.sources": ["Texts"],
     "clustering.context": ["ContextClustering"],
     "clustering.two_d.model": ["TwoDClustering"],
     "ambiguity": ["Ambiguity", "Groups"],
@@ -75,6 +79,7 @@ __all__ = [
     "Ambiguity",
     "BrownClustering",
     "Checkpoint",
+    "ClassFeatures",
     "ContextClustering",
     "Counts",
     "Disambiguator",
@@ -87,6 +92,7 @@ __all__ = [
     "OccurrenceClustering",
     "ResourceError",
     "SettingError",
+    "Texts",
     "TwoDClustering",
     "WsdclusterError",
     "__version__",

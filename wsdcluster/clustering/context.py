@@ -20,7 +20,7 @@ from wsdcluster.clustering.classes import (
     typical_contexts,
 )
 from wsdcluster.clustering.merging import PairQueue
-from wsdcluster.corpus.reading import SENTENCE_END, SENTENCE_START
+from wsdcluster.corpus.reading import SENTENCE_END, SENTENCE_START, counts_if_text
 from wsdcluster.counts import Counts, Vocabulary
 from wsdcluster.errors import InputError, SettingError, require_at_least, require_choice
 from wsdcluster.estimator import Model, learned
@@ -151,11 +151,12 @@ class ContextClustering(Model):
     space_: ContextSpace = learned()
     beside_: Table = learned()
 
-    def fit(self, X: Counts, y: None = None) -> Self:
+    def fit(self, X: Any, y: None = None) -> Self:
+        X = counts_if_text(X, window=2, markers=True)
         require_at_least(1, max_words=self.max_words)
         if not isinstance(X, Counts):
             raise InputError(
-                "context vectors need the Counts of a text. Use wsdcluster.read_counts."
+                "context vectors need lists of tokens, or a text's Counts from read_counts."
             )
         self._forget()
         self.space_ = ContextSpace.of(X, self.context_words, self.formula)

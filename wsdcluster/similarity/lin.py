@@ -7,6 +7,7 @@ from typing import Any, Self
 import torch
 from torch import Tensor
 
+from wsdcluster.corpus.reading import counts_if_text
 from wsdcluster.counts import Counts, Vocabulary
 from wsdcluster.errors import InputError, require_at_least
 from wsdcluster.estimator import Model, learned
@@ -42,9 +43,9 @@ class LinThesaurus(Model):
     relations_: Vocabulary = learned()
 
     def fit(self, X: Any, y: None = None, *, checkpoint: Checkpoint | None = None) -> Self:
-        """`X` is `Counts`, or a torch, numpy or scipy matrix of words by contexts."""
+        """`X` is `Counts`, lists of tokens, or a torch, numpy or scipy matrix of words by contexts."""
         require_at_least(1, top_k=self.top_k, max_words=self.max_words)
-        counts, size = self._counts(X)
+        counts, size = self._counts(counts_if_text(X, window=2))
         if size < 2 or not len(counts):
             raise InputError(
                 f"a thesaurus needs two words, and {size} are left. Lower --min-count."

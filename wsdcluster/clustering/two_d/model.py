@@ -22,6 +22,7 @@ from wsdcluster.clustering.two_d.alternation import Rules, Step
 from wsdcluster.clustering.two_d.inner_trees import merge_within_classes
 from wsdcluster.clustering.two_d.objective import description_length
 from wsdcluster.clustering.two_d.regrouping import Regrouping
+from wsdcluster.corpus.reading import counts_if_text
 from wsdcluster.counts import Counts, Vocabulary
 from wsdcluster.errors import (
     InputError,
@@ -76,8 +77,8 @@ class TwoDClustering(Model):
     trace_: Tensor = learned()
 
     def fit(self, X: Any, y: None = None, *, checkpoint: Checkpoint | None = None) -> Self:
-        """`X` is `Counts`, or a torch, numpy or scipy matrix of dependents by heads."""
-        table, words, link = self._table(X)
+        """`X` is `Counts`, lists of tokens, or a torch, numpy or scipy matrix of dependents by heads."""
+        table, words, link = self._table(counts_if_text(X))
         rules = self._rules(table)
         checkpoint = checkpoint or Checkpoint()
         reassigning = rules.of_classes

@@ -1,0 +1,122 @@
+"""Word classes as features of texts, for scikit-learn's pipelines."""
+
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass, replace
+from typing import Any, Self
+
+import numpy as np
+
+from wsdcluster.clustering.brown.model import BrownClustering
+from wsdcluster.clustering.listing import ClassListing, classes_of
+from wsdcluster.corpus import prose
+from wsdcluster.corpus.reading import read_counts
+from wsdcluster.errors import InputError, NotFittedError, require_at_least
+from wsdcluster.estimator import Estimator
+from wsdcluster.formats import decoding
+from wsdcluster.formats.class_lists import read_classes
+from wsdcluster.formats.documents import is_missing
+from wsdcluster.formats.sources import Texts
+from wsdcluster.runtime.model_file import ModelFile, is_saved
+
+
+@dataclass(eq=False)
+class ClassFeatures:
+    """Counts, for each text, its words in each class and under each prefix of a class's path.
+
+    classes: a clustering, its saved file, a paths or class file, or a mapping from words to paths or
+    classes. Without it, `fit` learns `n_classes` Brown classes from the texts.
+    prefixes: the lengths of path that are features too, such as (4, 6, 10).
+    tokenize, lowercase: how texts are read. Lists of tokens are not split further.
+    """
+
+    classes: Any = None
+    n_classes: int = 100
+    prefixes: Sequence[int] = ()
+    tokenize: bool = True
+    lowercase: bool = True
+    min_count: float = 1
+    device: str = "auto"
+
+    get_params = Estimator.get_params
+    set_params = Estimator.set_params
+
+    def fit(self, X: Iterable[Any], y: Any = None) -> Self:
+        require_at_least(1, prefixes=min(self.prefixes, default=None))
+        paths = self._paths(X)
+        is_tree = not "".join(set(paths.values())).strip("01")
+        names = {
+            path: [f"class={path}", *(f"prefix{n}={path[:n]}" for n in self.prefixes if is_tree)]
+            for path in paths.values()
+        }
+        self.feature_names_ = sorted({name for of_path in names.values() for name in of_path})
+        number = {name: column for column, name in enumerate(self.feature_names_)}
+        columns = {path: [number[name] for name in of_path] for path, of_path in names.items()}
+        self.columns_ = {word: columns[path] for word, path in paths.items()}
+        return self
+
+    def transform(self, X: Iterable[Any]) -> Any:
+        """A scipy CSR matrix with a row for each text. Words without a class are left out."""
+        from scipy.sparse import csr_matrix
+
+        width = len(self.get_feature_names_out())
+        columns: list[int] = []
+        starts = [0]
+        for text in _texts(X):
+            for word in (word for sentence in self._sentences(text) for word in sentence):
+                # Classes that were learned with capitals know their words as written.
+                folded = word.lower() if self.lowercase else word
+                columns += self.columns_.get(word) or self.columns_.get(folded, ())
+            starts.append(len(columns))
+        matrix = csr_matrix((np.ones(len(columns)), columns, starts), (len(starts) - 1, width))
+        matrix.sum_duplicates()
+        return matrix
+
+    def fit_transform(self, X: Iterable[Any], y: Any = None) -> Any:
+        texts = list(_texts(X))
+        return self.fit(texts).transform(texts)
+
+    def get_feature_names_out(self, input_features: Any = None) -> np.ndarray:
+        if "columns_" not in vars(self):
+            raise NotFittedError("this ClassFeatures is not fitted. Call fit first.")
+        return np.array(self.feature_names_, dtype=object)
+
+    def __sklearn_clone__(self) -> Self:
+        return replace(self)  # scikit-learn's own would also reset a fitted clustering.
+
+    def __sklearn_tags__(self) -> Any:
+        from sklearn.utils import InputTags, Tags, TargetTags, TransformerTags
+
+        inputs = InputTags(two_d_array=False, string=True)
+        return Tags(None, TargetTags(required=False), TransformerTags([]), input_tags=inputs)
+
+    def _paths(self, X: Iterable[Any]) -> Mapping[str, str]:
+        given = self.classes
+        if isinstance(given, Mapping):
+            return {word: str(name) for word, name in given.items()}
+        if given is None:
+            sentences = (sentence for text in _texts(X) for sentence in self._sentences(text))
+            counts = read_counts(Texts(sentences), lowercase=self.lowercase)
+            words = max(1, int((counts.frequencies >= self.min_count).sum()))
+            given = BrownClustering(min(self.n_classes, words), self.min_count, device=self.device)
+            given.fit(counts)
+        elif isinstance(given, str) or hasattr(given, "__fspath__"):
+            if not is_saved(given):
+                return read_classes(given)
+            given = ModelFile.read(given).record()
+        return {row["word"]: row["path"] for row in ClassListing.of(classes_of(given)).rows()}
+
+    def _sentences(self, text: Any) -> list[list[str]]:
+        if is_missing(text):
+            return []
+        if not isinstance(text, str):
+            return [[decoding.normalized(str(token)) for token in text]]
+        lines = decoding.normalized(decoding.as_decoded(text)).split("\n")
+        if self.tokenize:
+            return [sentence for line in lines for sentence in prose.tokenize(line)]
+        return [line.split() for line in lines]
+
+
+def _texts(X: Any) -> Iterable[Any]:
+    if isinstance(X, str) or (hasattr(X, "columns") and getattr(X, "ndim", 0) == 2):
+        raise InputError("expected a list or a column of texts, not one string or a whole table.")
+    return X
