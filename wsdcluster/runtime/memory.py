@@ -20,7 +20,7 @@ from typing import TYPE_CHECKING
 import psutil
 
 from wsdcluster.errors import ResourceError, SettingError
-from wsdcluster.runtime.progress import log
+from wsdcluster.runtime.progress import log, share_read
 
 if TYPE_CHECKING:
     import torch
@@ -32,7 +32,7 @@ _SHARE_OF_FREE = 0.8
 # Python, torch and the rest hold about the first, and are allowed the second.
 _LIBRARIES, _LIBRARIES_AT_MOST = 280 * MB, 350 * MB
 _GPU_LIBRARIES = 2 * GB
-_SECONDS_BETWEEN_LOOKS = 0.01
+_FASTEST_GROWTH = 4 * GB  # A second.
 _CGROUPS, _OWN_CGROUPS = Path("/sys/fs/cgroup"), Path("/proc/self/cgroup")
 # For each version of cgroups: the folder, the limit, the use, and the cache that can be dropped.
 _CGROUP_FILES = (
@@ -83,7 +83,8 @@ def require_memory(
         budget, allowed = _bound.size, _bound.allowed
     else:
         allowed = budget_bytes(budget)
-    held = _bound.held(allowed - needed - room) if _bound else 0
+    # Before a large step, memory that was freed is worth handing back.
+    held = _bound.held(0 if needed > 256 * MB else allowed - needed - room) if _bound else 0
     size = rounded_up(1.1 * (held + needed + room))
     if held + needed > allowed:
         raise ResourceError(
@@ -126,7 +127,7 @@ def bounded(size: str | None) -> Iterator[None]:
     except _OverBudget:
         raise ResourceError(
             f"this needs more memory, and {_described(bound.size, bound.allowed)}. "
-            f"Pass --memory {rounded_up(2 * (bound.allowed + _LIBRARIES))} or more, "
+            f"Pass --memory {rounded_up(bound.advice)} or more, "
             "or give less input."
         ) from None
     finally:
@@ -146,6 +147,7 @@ class _OverBudget(BaseException):
 class _Bound:
     def __init__(self, size: str) -> None:
         self.size, self.allowed = size, budget_bytes(size)
+        self.advice = 0.0
         self.finished = threading.Event()
         self._worker = threading.get_ident()
         self._process = psutil.Process()
@@ -159,8 +161,14 @@ class _Bound:
         return max(0, self._grown() - libraries)
 
     def watch(self) -> None:
-        while not self.finished.wait(_SECONDS_BETWEEN_LOOKS):
-            if self.held(self.allowed, _LIBRARIES_AT_MOST) > self.allowed:
+        held = 0
+        # Each look takes the GIL, so it waits as long as growth could not reach the bound.
+        while not self.finished.wait(min(0.5, 0.01 + (self.allowed - held) / _FASTEST_GROWTH)):
+            held = self.held(self.allowed, _LIBRARIES_AT_MOST)
+            if held > self.allowed:
+                # What reading holds grows no faster than what is read, and its last step doubles it.
+                share = max(0.01, share_read() or 1)
+                self.advice = 2 * (self.allowed + _LIBRARIES) / share
                 ctypes.pythonapi.PyThreadState_SetAsyncExc(
                     ctypes.c_ulong(self._worker), ctypes.py_object(_OverBudget)
                 )

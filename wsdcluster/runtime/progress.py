@@ -5,49 +5,94 @@ import sys
 import time
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
+from dataclasses import dataclass, field
 
 log = logging.getLogger("wsdcluster")
 
-_SECONDS_BETWEEN_LINES = 5.0
-_running: list[str] = []
+_FIRST_LINE_AFTER, _LONGEST_SILENCE = 5.0, 120.0  # Seconds. The wait doubles from one to the other.
+_running: list["_Task"] = []
+
+
+@dataclass
+class _Task:
+    label: str
+    total: float | None
+    unit: str
+    done: float = 0
+    started: float = field(default_factory=lambda: time.monotonic())
+
+    def status(self) -> str:
+        """Such as "43%, 12.1 MB/s, 1:20 left"."""
+        seconds = max(1e-9, time.monotonic() - self.started)
+        scale, unit = (2**20, " MB") if self.unit == "bytes" else (1, "")
+        share = min(1, self.done / self.total) if self.total else 0
+        parts = [f"{share:.0%}" if self.total else f"{self.done / scale:,.0f}{unit}"]
+        if unit:
+            parts.append(f"{self.done / scale / seconds:,.1f}{unit}/s")
+        if share:
+            minutes, rest = divmod(round(seconds * (1 - share) / share), 60)
+            parts.append(f"{minutes}:{rest:02d} left")
+        return ", ".join(parts)
+
+
+def share_read() -> float | None:
+    """Of the input, if it is being read now."""
+    task = _running[0] if _running else None
+    return task.done / task.total if task and task.total and task.unit == "bytes" else None
 
 
 @contextmanager
-def progress(label: str, total: float | None = None) -> Iterator[Callable[[float], None]]:
+def progress(
+    label: str, total: float | None = None, unit: str = ""
+) -> Iterator[Callable[[float], None]]:
     """Yield a function to call with the amount done so far.
 
     A terminal gets a bar and a log file an occasional line. Only the outermost task is shown.
     """
-    if _running or not log.isEnabledFor(logging.INFO):
+    if _running:
         yield lambda done: None
         return
-    _running.append(label)
+    task = _Task(label, total, unit)
+    has_bar = log.isEnabledFor(logging.INFO) and sys.stderr.isatty()
+    _running.append(task)
     try:
-        with (_bar if sys.stderr.isatty() else _lines)(label, total) as update:
-            yield update
+        with (_bar if has_bar else _lines)(task) as show:
+
+            def advance(done: float) -> None:
+                task.done = done
+                show()
+
+            yield advance
     finally:
         _running.pop()
 
 
 @contextmanager
-def _bar(label: str, total: float | None) -> Iterator[Callable[[float], None]]:
+def _bar(task: _Task) -> Iterator[Callable[[], None]]:
     from rich.console import Console
     from rich.markup import escape
-    from rich.progress import Progress
+    from rich.progress import BarColumn, Progress
 
-    with Progress(console=Console(stderr=True), transient=True, redirect_stdout=False) as bar:
-        task = bar.add_task(escape(label), total=total)
-        yield lambda done: bar.update(task, completed=done)
+    columns = (
+        escape(task.label).replace("{", "{{").replace("}", "}}"),
+        BarColumn(),
+        "{task.description}",
+    )
+    with Progress(
+        *columns, console=Console(stderr=True), transient=True, redirect_stdout=False
+    ) as bar:
+        line = bar.add_task("", total=task.total)
+        yield lambda: bar.update(line, completed=task.done, description=task.status())
 
 
 @contextmanager
-def _lines(label: str, total: float | None) -> Iterator[Callable[[float], None]]:
-    last = time.monotonic()
+def _lines(task: _Task) -> Iterator[Callable[[], None]]:
+    last, wait = task.started, _FIRST_LINE_AFTER
 
-    def update(done: float) -> None:
-        nonlocal last
-        if time.monotonic() - last >= _SECONDS_BETWEEN_LINES:
-            last = time.monotonic()
-            log.info("%s: %s", label, f"{done / total:.0%}" if total else f"{done:,.0f}")
+    def show() -> None:
+        nonlocal last, wait
+        if time.monotonic() - last >= wait:
+            last, wait = time.monotonic(), min(2 * wait, _LONGEST_SILENCE)
+            log.info("%s: %s", task.label, task.status())
 
-    yield update
+    yield show
