@@ -12,7 +12,7 @@ from contextlib import contextmanager, suppress
 
 from wsdcluster.runtime.progress import log
 
-_M_TRIM_THRESHOLD, _M_MMAP_THRESHOLD = -1, -3
+_M_TRIM_THRESHOLD, _M_MMAP_THRESHOLD, _M_ARENA_MAX = -1, -3, -8
 
 
 def tune() -> None:
@@ -21,6 +21,10 @@ def tune() -> None:
             stream.reconfigure(encoding="utf-8", errors="backslashreplace")
     # OpenMP's default spinning makes small kernels ten times slower when the cores are shared.
     os.environ.setdefault("GOMP_SPINCOUNT", "10000")
+    # Page faults take a fifth of the time that large tensors need.
+    os.environ.setdefault("THP_MEM_ALLOC_ENABLE", "1")
+    # Workers need the GIL for a moment between array operations, and would wait 5 ms each time.
+    sys.setswitchinterval(0.0005)
     # Collecting garbage among torch's million objects costs a second at start-up and at exit.
     gc.set_threshold(200_000, 20, 100)
     atexit.register(gc.freeze)
@@ -28,6 +32,7 @@ def tune() -> None:
     with suppress(OSError, AttributeError, TypeError):
         mallopt = ctypes.CDLL(None).mallopt
         mallopt(_M_MMAP_THRESHOLD, 32 << 20)
+        mallopt(_M_ARENA_MAX, 1)  # What one thread frees, another can then use.
         mallopt(_M_TRIM_THRESHOLD, 256 << 20)
 
 

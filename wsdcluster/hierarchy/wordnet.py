@@ -2,14 +2,13 @@
 
 from __future__ import annotations
 
-import hashlib
 import os
 import re
 from collections import defaultdict
 from collections.abc import Iterator
-from contextlib import suppress
 from dataclasses import dataclass
 from pathlib import Path
+from typing import Any
 
 import torch
 from torch import Tensor
@@ -21,9 +20,9 @@ from wsdcluster.formats import decoding
 from wsdcluster.formats.sources import Source, file_source, find_nltk_data, members
 from wsdcluster.hierarchy.graph import Hierarchy
 from wsdcluster.runtime import storage
+from wsdcluster.runtime.cache import cached
 from wsdcluster.runtime.files import PathLike
 from wsdcluster.runtime.progress import log
-from wsdcluster.version import __version__
 
 DEBIAN_FOLDER = Path("/usr/share/wordnet")
 NO_WORDNET = "none"
@@ -87,16 +86,10 @@ def _compiled(place: Path) -> WordNet:
                 raise InputError(
                     f"has no file {name}. Give WordNet's `dict` folder or zip file.", place
                 )
-    stamps = [
-        (p.name, p.stat().st_size, p.stat().st_mtime_ns)
-        for p in sorted(place.rglob("*")) or [place]
-    ]
-    key = hashlib.sha256(repr((__version__, str(place.resolve()), stamps)).encode()).hexdigest()
-    home = os.environ.get("XDG_CACHE_HOME") or Path.home() / ".cache"
-    cache = Path(home, "wsdcluster", f"wordnet-{key[:16]}.safetensors")
-    with suppress(InputError):
-        return storage.load(cache, WordNet)
-    log.info("Compiling WordNet from %s, once", place)
+    return cached(WordNet, place, lambda: _compile_all(place, files))
+
+
+def _compile_all(place: Path, files: dict[str, Any]) -> WordNet:
     wordnet = WordNet({}, {}, {}, {})
     for kind, part in _PARTS.items():
         sources = {
@@ -109,9 +102,6 @@ def _compiled(place: Path) -> WordNet:
             sources[f"index.{part}"],
             sources.get(f"{part}.exc"),
         )
-    with suppress(OSError, ResourceError):  # Without a cache it is only slower.
-        cache.parent.mkdir(parents=True, exist_ok=True)
-        wordnet.save(cache)
     return wordnet
 
 

@@ -33,6 +33,8 @@ class Checkpoint:
         self.path = None if path is None else Path(path)
         self.resume = resume
         self.seconds = seconds
+        self.is_private = False  # Whether each process has a file of its own.
+        self._save_took = 0.0
         self._fingerprint = ""
         self._unsaved: dict[str, Any] | None = None
         self._last_save = time.monotonic()
@@ -49,7 +51,8 @@ class Checkpoint:
         if not self.resume:
             return {}
         if not self.path.exists():
-            log.info("No checkpoint at %s: starting from the beginning", self.path)
+            if not self.is_private:
+                log.info("No checkpoint at %s: starting from the beginning", self.path)
             return {}
         saved = storage.load(self.path, SavedState)
         if saved.fingerprint != self._fingerprint:
@@ -63,20 +66,35 @@ class Checkpoint:
     def reached(self, **state: Any) -> None:
         """Note a state from which the run can go on. Its tensors must not change afterwards."""
         self._unsaved = state
-        if time.monotonic() - self._last_save >= self.seconds:
+        if time.monotonic() - self._last_save >= max(self.seconds, self._patience):
             self._save()
 
+    def let_go(self) -> None:
+        """Free the state that is not saved yet, once the work that it belongs to is done."""
+        self._unsaved = None
+
+    @property
+    def _patience(self) -> float:
+        """A large state must not take more than a tenth of the time, unless always asked for."""
+        return 10 * self._save_took if self.seconds else 0
+
+    @property
+    def _is_keeper(self) -> bool:
+        return self.is_private or processes.is_leader()
+
     def _save(self) -> None:
-        if self.path and self._unsaved is not None and processes.is_leader():
+        started = time.monotonic()
+        if self.path and self._unsaved is not None and self._is_keeper:
             SavedState(self._fingerprint, self._unsaved).save(self.path)
         self._unsaved, self._last_save = None, time.monotonic()
+        self._save_took = self._last_save - started
 
     def __enter__(self) -> Checkpoint:
         return self
 
     def __exit__(self, error: type[BaseException] | None, *details: object) -> None:
         if error is None:
-            if self.path and processes.is_leader():
+            if self.path and self._is_keeper:
                 self.path.unlink(missing_ok=True)
         elif self.path and self._fingerprint:
             self._save()

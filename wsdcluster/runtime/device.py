@@ -1,8 +1,9 @@
 """Where the work runs and how it is cut into blocks."""
 
 import re
+from collections import deque
 from collections.abc import Callable, Iterable, Iterator
-from concurrent.futures import ThreadPoolExecutor
+from concurrent.futures import Future, ThreadPoolExecutor
 from contextlib import contextmanager
 from typing import Any, TypeVar
 
@@ -13,6 +14,7 @@ from wsdcluster.runtime.progress import log
 
 T = TypeVar("T")
 
+_MOST_AHEAD = 8  # One thread makes the items, and cannot feed more.
 FLOAT32_EXACT = 2**24  # The counts that float32 holds without rounding.
 
 
@@ -113,3 +115,25 @@ def in_parallel(
             return list(pool.map(work, items))
         finally:
             pool.shutdown(cancel_futures=True)  # After an error or Ctrl-C, start nothing more.
+
+
+def in_order(
+    work: Callable[[Any], T], items: Iterable[Any], device: torch.device | None = None
+) -> Iterator[T]:
+    """Like `map`, with the next few items under way in other threads. Each has one core."""
+    size, threads = workers(device), torch.get_num_threads()
+    if size == 1:
+        yield from map(work, items)
+        return
+    pool = ThreadPoolExecutor(size, initializer=torch.set_num_threads, initargs=(1,))
+    coming: deque[Future[T]] = deque()
+    try:
+        for item in items:
+            coming.append(pool.submit(work, item))
+            if len(coming) > min(size, _MOST_AHEAD):
+                yield coming.popleft().result()
+        while coming:
+            yield coming.popleft().result()
+    finally:
+        pool.shutdown(cancel_futures=True)
+        torch.set_num_threads(threads)  # The workers' setting is also that of threads to come.

@@ -67,6 +67,13 @@ def sort_keys(keys: Tensor) -> tuple[Tensor, Tensor]:
     return ordered, order
 
 
+def drained(parts: list[Tensor]) -> Tensor:
+    """Concatenate, and let go of the parts."""
+    whole = torch.cat(parts)
+    parts.clear()
+    return whole
+
+
 def inverse_order(order: Tensor) -> Tensor:
     """For a permutation [N], the place at which each of 0..N-1 stands in it."""
     return torch.empty_like(order).scatter_(0, order, arange(len(order), order))

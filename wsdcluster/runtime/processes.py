@@ -72,8 +72,6 @@ def concatenate(part: Tensor) -> Tensor:
     return part if world()[1] == 1 else torch.cat(gather(part))
 
 
-def gather_words(words: list[str]) -> list[list[str]]:
-    """Every process's words, sent as text: torch's own object transport uses pickle."""
-    encoded = np.frombuffer("".join(f"{word}\n" for word in words).encode(), dtype=np.uint8)
-    parts = gather(torch.from_numpy(encoded.copy()))
-    return [part.numpy().tobytes().decode().split("\n")[:-1] for part in parts]
+def gather_bytes(content: bytes) -> list[bytes]:
+    parts = gather(torch.from_numpy(np.frombuffer(content, dtype=np.uint8).copy()))
+    return [part.numpy().tobytes() for part in parts]

@@ -1,6 +1,5 @@
 """How much each context says about each word: the weights of Lin's similarity."""
 
-import torch
 from torch import Tensor
 
 from wsdcluster.counts import Counts
@@ -27,11 +26,11 @@ def information(counts: Counts, words: int) -> Table:
         columns.append(relation.mul_(size).add_(context.index_select(0, kept)))
         weights.append(values.index_select(0, kept))
     # Each word's contexts already come in order, so a stable sort by word is enough.
-    ordered, order = kernels.sort_keys(_joined(rows))
+    ordered, order = kernels.sort_keys(kernels.drained(rows))
     return Table(
         ordered,
-        _joined(columns).index_select(0, order),
-        _joined(weights).index_select(0, order),
+        kernels.drained(columns).index_select(0, order),
+        kernels.drained(weights).index_select(0, order),
         (words, 2 * relations * size),
     )
 
@@ -47,10 +46,3 @@ def _of_triples(counts: Counts) -> Tensor:
     expected = pooled(counts.relation * size + counts.head)
     expected.mul_(pooled(counts.relation * size + counts.dependent))
     return pooled(counts.relation).mul_(counts.values).div_(expected).log_().float()
-
-
-def _joined(parts: list[Tensor]) -> Tensor:
-    """Concatenate, and let go of the parts."""
-    whole = torch.cat(parts)
-    parts.clear()
-    return whole
