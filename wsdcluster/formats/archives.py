@@ -19,7 +19,7 @@ _ZIP_SIGNATURES = (b"PK\x03\x04", b"PK\x05\x06")
 _TAR_SIGNATURE = slice(257, 262)
 _OF_OFFICE_FILES = {"[Content_Types].xml", "mimetype"}
 
-Members = Iterator[tuple[str, Callable[[], IO[bytes]]]]
+Members = Iterator[tuple[str, int, Callable[[], IO[bytes]]]]
 
 
 def unpacked(sources: Iterable[Source]) -> list[Source]:
@@ -59,12 +59,18 @@ def _leaves(source: Source, shelf: "_Shelf | None") -> Iterator[Source]:
         if is_zip and _is_one_file(shelf.opened(source, zipfile.ZipFile).namelist()):
             yield source
             return
-        for name, opener in (_zip_members if is_zip else _tar_members)(source, shelf):
+        for name, size, opener in (_zip_members if is_zip else _tar_members)(source, shelf):
             if name.endswith(CANDIDATE_PARTS[0]):
                 raise InputError("holds parallel files of candidates. Unpack it.", source.name)
             if is_data(part for part in name.split("/") if part != "."):
                 is_empty = False
-                member = Source(f"{source.name}/{name}", opener, encoding=source.encoding)
+                member = Source(
+                    f"{source.name}/{name}",
+                    opener,
+                    encoding=source.encoding,
+                    known_size=size,
+                    changed=source.stamp[1],
+                )
                 yield from _leaves(member, shelf.inner)
     if is_empty:
         raise InputError("the archive holds no data files. Check the path.", source.name)
@@ -86,7 +92,7 @@ def _zip_members(source: Source, shelf: "_Shelf") -> Members:
     members = shelf.opened(source, zipfile.ZipFile).infolist()
     for member in sorted(members, key=lambda member: member.filename):
         if not member.is_dir():
-            yield member.filename, partial(opened, member)
+            yield member.filename, member.file_size, partial(opened, member)
 
 
 def _tar_members(source: Source, shelf: "_Shelf") -> Members:
@@ -97,7 +103,7 @@ def _tar_members(source: Source, shelf: "_Shelf") -> Members:
 
     for member in shelf.opened(source, _Tar).file:
         if member.isreg() and not member.issparse():
-            yield member.name, partial(opened, member)
+            yield member.name, member.size, partial(opened, member)
 
 
 class _Shelf:

@@ -54,7 +54,11 @@ def decoded(source: Source, encoding: str | None = None, quiet: bool = False) ->
     """The text in pieces of any size, with LF as its only line end and no control characters."""
     held, line, is_start = "", 1, True
     pieces = _pieces(source, encoding or source.encoding, quiet, lambda: line)
-    for piece in chain(pieces, [None]):
+    for piece, plain_line_ends in chain(pieces, [(None, None)]):
+        if piece and plain_line_ends is not None and not held and not is_start:
+            line += plain_line_ends
+            yield piece
+            continue
         text = held + (piece or "")
         if is_start and text:
             text, is_start = text.removeprefix("\ufeff"), False
@@ -68,18 +72,27 @@ def decoded(source: Source, encoding: str | None = None, quiet: bool = False) ->
 
 def chunks(source: Source, encoding: str | None = None, quiet: bool = False) -> Iterator[str]:
     """The decoded text in pieces that end between words."""
-    held, line = "", 1
+    held = ""
     for text in decoded(source, encoding, quiet):
         held += text
         cut = held.rfind("\n") + 1 or max(held.rfind(space) for space in " \t\u3000\xa0\u200b") + 1
         ready, held = held[:cut], held[cut:]
         if ready:
-            line += ready.count("\n")
             yield ready
         if len(held) > max(MAX_TOKEN_LENGTH, CHUNK_BYTES):
-            raise token_too_long(held, source.name, line)
+            raise token_too_long(held, source.name, line_of(held[:100], source, encoding))
     if held:
         yield held
+
+
+def line_of(text: str, source: Source, encoding: str | None) -> int | None:
+    """Where some text first stands. Looking again is cheaper than counting all along."""
+    before, line = "", 1
+    for piece in decoded(source, encoding, quiet=True):
+        if text in before + piece:
+            return line + piece.count("\n", 0, max(0, (before + piece).index(text) - len(before)))
+        before, line = (before + piece)[-len(text) :], line + piece.count("\n")
+    return None
 
 
 def raw_lines(source: Source, encoding: str | None = None) -> Iterator[tuple[int, str]]:
@@ -190,7 +203,8 @@ def _blocks(source: Source) -> Iterator[bytes]:
 
 def _pieces(
     source: Source, encoding: str | None, quiet: bool, line: Callable[[], int]
-) -> Iterator[str]:
+) -> Iterator[tuple[str, int | None]]:
+    """With the number of line feeds, where the bytes show that there is no other control code."""
     blocks = _blocks(source)
     first = next(blocks, b"")
     if first.startswith((b"PK\x03\x04", b"%PDF-", b"\xd0\xcf\x11\xe0")):
@@ -229,7 +243,10 @@ def _pieces(
             decoder = codecs.getincrementaldecoder(name)()
             text = decoder.decode(data)
         undecided = undecided and text.isascii()
-        yield text
+        octets = np.frombuffer(block, np.uint8)
+        line_feeds = int(np.count_nonzero(octets == ord("\n")))
+        is_plain = name == "utf-8" and np.count_nonzero(octets < 32) == line_feeds
+        yield text, line_feeds if is_plain else None
 
 
 def _unmarked_utf16(start: bytes) -> str | None:

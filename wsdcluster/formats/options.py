@@ -21,6 +21,7 @@ class ReadOptions:
     extract: bool = False
     ignore_trees: bool = False
     text_field: str | None = None
+    device: str = "auto"  # The tagger's. In a config it is the top-level key, unless given here.
 
     def __post_init__(self) -> None:
         require_at_least(1, window=self.window)

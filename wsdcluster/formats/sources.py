@@ -19,7 +19,7 @@ import zipfile
 import zlib
 from collections.abc import Callable, Iterable, Iterator, Mapping
 from contextlib import contextmanager
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cache, partial
 from itertools import chain, islice
 from pathlib import Path
@@ -107,6 +107,22 @@ class Texts:
         return (item.as_py() if hasattr(item, "as_py") else item for item in items)
 
 
+class Position:
+    """How far a source has been read, before any decompression."""
+
+    def __init__(self) -> None:
+        self.stream: IO[bytes] | None = None
+        self.is_begun = False
+
+    def forget(self) -> None:
+        self.is_begun = False
+
+    def bytes_read(self, size: int) -> int:
+        if self.stream is None or self.stream.closed:
+            return size * self.is_begun
+        return self.stream.tell()
+
+
 @dataclass(frozen=True)
 class Source:
     """One file. It can be opened any number of times."""
@@ -117,6 +133,19 @@ class Source:
     format: str | None = None
     encoding: str | None = None
     texts: Texts | None = None
+    known_size: int = 0
+    changed: int = 0  # For a file in an archive, when the archive was.
+    position: Position = field(default_factory=Position, compare=False, repr=False)
+
+    @property
+    def size(self) -> int:
+        """In bytes, or 0 if it is not known."""
+        return self.known_size or (self.path.stat().st_size if self.path else 0)
+
+    @property
+    def stamp(self) -> tuple[int, int]:
+        """What tells that a file has changed."""
+        return self.size, self.path.stat().st_mtime_ns if self.path else self.changed
 
     @property
     def suffix(self) -> str:
@@ -132,6 +161,7 @@ class Source:
     def open(self) -> Iterator[IO[bytes]]:
         """The bytes, decompressed if they begin as gzip, bzip2, xz or zstd does."""
         with self.opener() as raw:
+            self.position.stream, self.position.is_begun = raw, True
             start = raw.read(10)
             raw.seek(0)
             for magic, decompress in _COMPRESSED.items():
@@ -183,7 +213,8 @@ def file_source(path: PathLike) -> Source:
 
 
 def text_source(text: str, name: str = "<text>", format: str | None = None) -> Source:
-    return Source(name, partial(io.BytesIO, text.encode()), format=format)
+    content = text.encode()
+    return Source(name, partial(io.BytesIO, content), format=format, known_size=len(content))
 
 
 def is_scheme(name: str) -> bool:

@@ -43,9 +43,7 @@ _TAGSETS = {
 }  # fmt: skip
 _CODE = re.compile(r"[!-`{-~]{1,20}|[BIESLU]-\S+|[A-Z]+[(:.|_]\S*")
 # The Penn Treebank tags these as prepositions.
-_SUBORDINATORS = frozenset(
-    "that if because while whether although though unless so whereas".split()
-)
+SUBORDINATORS = frozenset("that if because while whether although though unless so whereas".split())
 
 
 @cache
@@ -81,7 +79,7 @@ def look_like_tags(tags: Sequence[str]) -> bool:
 def kinds_of(words: Sequence[str], tags: Sequence[str], tagset: str) -> str:
     letters = [_letter(tag, tagset) or "." for tag in tags]
     for index, word in enumerate(words):
-        if letters[index] == "P" and word.lower() in _SUBORDINATORS:
+        if letters[index] == "P" and word.lower() in SUBORDINATORS:
             letters[index] = "S"
         elif tags[index] == "PART" and word in ("'s", "'", "not", "n't"):
             letters[index] = "G" if word[0] == "'" else "R"
