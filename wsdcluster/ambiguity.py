@@ -15,7 +15,7 @@ from wsdcluster.errors import InputError
 from wsdcluster.runtime import kernels
 from wsdcluster.runtime.storage import Storable
 
-COMPOUND = "compound"
+SUBJECT, OBJECT, COMPOUND = "subj", "obj", "compound"
 MAX_CANDIDATES = 32
 
 # Keeps the verb "offer" apart from the noun. No word can hold a tab.

@@ -5,8 +5,8 @@ from __future__ import annotations
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from functools import cached_property
-from itertools import repeat
-from typing import Any
+from itertools import compress, repeat
+from typing import Any, cast
 
 import numpy as np
 import torch
@@ -43,6 +43,9 @@ class Vocabulary(Storable):
         if word not in self._index:
             raise unknown_word(word, self)
         return self._index[word]
+
+    def number(self, word: str, missing: int) -> int:
+        return self._index.get(word, missing)
 
     def select(self, ids: Tensor) -> Vocabulary:
         return Vocabulary([self.items[i] for i in ids.tolist()])
@@ -131,13 +134,8 @@ class Counts(Storable):
             frequencies = kernels.sum_into(head, values, len(words)).index_add_(
                 0, dependent, values
             )
-        spelled, number = _alphabetical(words)
-        pooled = kernels.sum_into(number + 1, frequencies.double(), len(spelled) + 1)[1:]
-        order = torch.argsort(pooled, descending=True, stable=True)[: int((pooled > 0).sum())]
-        rank = number.new_full((len(spelled),), -1).scatter_(
-            0, order, kernels.arange(len(order), order)
-        )
-        number, size = kernels.take(rank, number, -1), len(order)
+        vocabulary, number, frequencies = cls.ranked(words, frequencies)
+        size = len(vocabulary)
 
         named, relation_number = _alphabetical(relations)
         head, relation = number[head], relation_number[relation]
@@ -146,10 +144,42 @@ class Counts(Storable):
         relation = cells.rows // max(1, size)
         head = cells.rows - relation * size
         used, relation = torch.unique_consecutive(relation, return_inverse=True)
+        relations_used = named.select(used)
         return cls(
-            spelled.select(order), named.select(used), head, relation, cells.columns, cells.values,
-            pooled[order],
-        )  # fmt: skip
+            vocabulary, relations_used, head, relation, cells.columns, cells.values, frequencies
+        )
+
+    @staticmethod
+    def ranked(
+        words: Sequence[str | None], frequencies: Tensor
+    ) -> tuple[Vocabulary, Tensor, Tensor]:
+        """The words that occur, in their order; each given word's number or -1; their frequencies."""
+        occurring = set(compress(words, (frequencies > 0).tolist())) - {None}
+        spelled = Vocabulary(sorted(cast(set[str], occurring)))
+        number = spelled.ids(words)
+        pooled = kernels.sum_into(number + 1, frequencies.double(), len(spelled) + 1)[1:]
+        order = torch.argsort(pooled, descending=True, stable=True)[: int((pooled > 0).sum())]
+        rank = number.new_full((len(spelled),), -1).scatter_(
+            0, order, kernels.arange(len(order), order)
+        )
+        return spelled.select(order), kernels.take(rank, number, -1), pooled[order]
+
+    @classmethod
+    def of_distances(
+        cls, words: Vocabulary, frequencies: Tensor, pairs: list[list[Tensor]]
+    ) -> Counts:
+        """From the first words, second words and counts at each distance from 1, each in order."""
+        named = sorted((f"+{n}", part) for n, part in enumerate(pairs, 1) if len(part[0]))
+        none = frequencies[:0].long()
+        relation = torch.repeat_interleave(none.new_tensor([len(part[0]) for _, part in named]))
+        # Each column lets go of its parts as it is joined.
+        head, dependent, values = (
+            torch.cat([none, *(p.pop(0) for _, p in named)]) for _ in range(3)
+        )
+        relations = Vocabulary([name for name, _ in named])
+        return cls(
+            words, relations, head, relation, dependent, values.double(), frequencies.double()
+        )
 
     @classmethod
     def sum(cls, parts: Sequence[Counts]) -> Counts:

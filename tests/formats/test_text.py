@@ -14,7 +14,7 @@ from hypothesis import strategies as st
 from samples import counted, triples
 
 from wsdcluster import InputError, ResourceError, SettingError, read_counts
-from wsdcluster.corpus import prose, tokens
+from wsdcluster.corpus import batches, prose
 from wsdcluster.formats import decoding
 
 TEXT = "le café est très bon\nNA null no “déjà” vu\nle café est là\n"
@@ -43,8 +43,8 @@ def test_counting_equals_the_oracle_at_any_chunk_size(pieces, window, ignore_lin
     text = "a b\n" + "".join(word + space for word, space in pieces) + "b"
     with pytest.MonkeyPatch.context() as patch:
         patch.setattr(decoding, "CHUNK_BYTES", chunk)
-        patch.setattr(tokens, "_SLOT_BITS", 2)  # So that words collide in the cache.
-        patch.setattr("wsdcluster.corpus.positional._PENDING_PAIRS", 5)
+        patch.setattr(batches, "BATCH_CHARACTERS", chunk)
+        patch.setattr("wsdcluster.corpus.counting._PENDING_PAIRS", 5)
         counts = counted(text, window=window, ignore_lines=ignore_lines)
     assert triples(counts) == oracles.pair_counts(text, window, ignore_lines)
     assert counts.frequencies.tolist() == [text.split().count(word) for word in counts.words]

@@ -8,6 +8,7 @@ from samples import ROOT
 
 from wsdcluster import Disambiguator, TwoDClustering, load
 from wsdcluster.runtime import storage
+from wsdcluster.runtime.model_file import ModelFile
 
 ALL_FIXTURES = ROOT / "tests/fixtures"
 FIXTURES = ALL_FIXTURES / "format-1"
@@ -58,6 +59,30 @@ def test_files_of_format_1_still_open(path):
         assert model.rows()[0] == pytest.approx(expected["row"])
 
 
+LATER = sorted(ALL_FIXTURES.glob("format-[2-9]/*.safetensors"))
+
+
+@pytest.mark.parametrize("path", LATER, ids=lambda path: f"{path.parent.name}/{path.stem}")
+def test_files_of_later_formats_give_their_recorded_answers(path):
+    assert_close(answers(path), json.loads(path.with_suffix(".json").read_text()))
+
+
+def test_a_corpus_of_format_1_keeps_each_ambiguity():
+    path = FIXTURES / "corpus.safetensors"
+    stored = ModelFile.read(path).record().groups
+    rows = zip(stored.head, stored.relation, stored.dependent, strict=True)
+    groups = load(path).groups
+    migrated = zip(groups.head, groups.relation, groups.dependent, strict=True)
+
+    def spelled(names, rows):
+        return sorted(
+            ([names.forms[h] for h in heads if h >= 0], names.relations[r], names.forms[d])
+            for heads, r, d in rows
+        )
+
+    assert spelled(groups, migrated) == spelled(stored, rows) != []
+
+
 def test_a_setting_added_later_opens_as_the_model_was_trained():
     assert TwoDClustering().reassign
     assert not load(FIXTURES / "two-d.safetensors").reassign
@@ -65,7 +90,7 @@ def test_a_setting_added_later_opens_as_the_model_was_trained():
 
 def test_every_class_that_can_be_stored_is_in_a_fixture():
     stored = b"".join(path.read_bytes() for path in ALL_FIXTURES.glob("*/*.safetensors"))
-    bases = {"Estimator", "Model", "Method", "WordNet", "SavedState"}  # The last two are caches.
+    bases = {"Estimator", "Model", "Method", "WordNet", "TaggerWeights", "SavedState"}  # Or caches.
     assert [
         n
         for n in storage.Storable._classes.keys() - bases

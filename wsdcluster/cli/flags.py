@@ -120,7 +120,9 @@ class Machine:
 
 @dataclass(frozen=True)
 class Resuming:
-    resume: Annotated[bool, flag(RESOURCES, "Go on from OUTPUT.checkpoint.", "--resume")] = False
+    resume: Annotated[
+        bool, flag(RESOURCES, "Go on from the checkpoints beside OUTPUT.", "--resume")
+    ] = False
     checkpoint_every: Annotated[
         float, flag(RESOURCES, "Time between checkpoints.", metavar="SECONDS")
     ] = 10

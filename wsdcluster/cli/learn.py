@@ -57,6 +57,7 @@ def count(
     reading: flags.Counting,
     configuration: flags.Configuration,
     machine: flags.Machine,
+    resuming: flags.Resuming,
     json: flags.Json = False,
 ) -> None:
     """Count once, for other commands to read. Use --extract for `train --corpus`.
@@ -66,7 +67,8 @@ def count(
     from wsdcluster.experiment import jobs
 
     config = configured(machine, reading, configuration, train=inputs, announce=False)
-    print_summary(jobs.count(config, output, config_file=configuration.config), json)
+    counts = jobs.count(config, output, config_file=configuration.config, **vars(resuming))
+    print_summary(counts, json)
 
 
 def cluster(
@@ -212,6 +214,7 @@ def train(
     reading: flags.Sentences,
     configuration: flags.Configuration,
     machine: flags.Machine,
+    resuming: flags.Resuming,
     json: flags.Json = False,
 ) -> None:
     """Learn to attach PPs or to bracket compounds, with labels or without.
@@ -234,7 +237,10 @@ def train(
         compound_model=compound_model,
         seed=seed,
     )
-    print_summary(jobs.train(config, output, config_file=configuration.config, init=init), json)
+    model = jobs.train(
+        config, output, config_file=configuration.config, init=init, **vars(resuming)
+    )
+    print_summary(model, json)
 
 
 def tag(

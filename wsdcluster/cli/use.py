@@ -90,4 +90,4 @@ def _read_options(model: Any, machine: flags.Machine, reading: flags.Files) -> d
     """As in training, unless a flag says otherwise."""
     trained = (getattr(model, "config_", None) or {}).get("read", {})
     inherited = {key: trained[key] for key in _READ_AS_IN_TRAINING if key in trained}
-    return inherited | configured(machine, reading, announce=False).read
+    return inherited | configured(machine, reading, announce=False).reading

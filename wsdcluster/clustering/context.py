@@ -20,7 +20,8 @@ from wsdcluster.clustering.classes import (
     typical_contexts,
 )
 from wsdcluster.clustering.merging import PairQueue
-from wsdcluster.corpus.reading import SENTENCE_END, SENTENCE_START, counts_if_text
+from wsdcluster.corpus.counting import SENTENCE_END, SENTENCE_START
+from wsdcluster.corpus.reading import counts_if_text
 from wsdcluster.counts import Counts, Vocabulary
 from wsdcluster.errors import InputError, SettingError, require_at_least, require_choice
 from wsdcluster.estimator import Model, learned

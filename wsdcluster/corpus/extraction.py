@@ -1,113 +1,187 @@
-"""Everything that disambiguation learns from unlabelled input, gathered in one pass."""
-
-from __future__ import annotations
+"""One pass over text or trees that gathers a `Corpus`, or lists the ambiguities."""
 
 from collections import Counter
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from typing import Any
 
+import numpy as np
 import torch
 
-from wsdcluster.ambiguity import Ambiguity, Groups, marked, unmarked
-from wsdcluster.corpus import patterns, treebank
-from wsdcluster.corpus.positional import count_positions
-from wsdcluster.corpus.sentences import joined_lines
+from wsdcluster.ambiguity import COMPOUND, OBJECT, SUBJECT, Ambiguity, marked
+from wsdcluster.corpus import treebank
+from wsdcluster.corpus.annotation import Annotated, Annotator, Job
+from wsdcluster.corpus.cases import CaseList, Cases
+from wsdcluster.corpus.corpus import SEEN, Corpus
+from wsdcluster.corpus.counting import Pairs, PairTally
+from wsdcluster.corpus.patterns import AS_HEAD, AS_OBJECT, AS_SUBJECT, IN_COMPOUND, Links
+from wsdcluster.corpus.resuming import Reading
+from wsdcluster.corpus.tokens import Numbering
 from wsdcluster.counts import Counts
+from wsdcluster.formats.base import Input
+from wsdcluster.formats.options import ReadOptions
 from wsdcluster.formats.sentence import Sentence
-from wsdcluster.runtime.progress import progress
-from wsdcluster.runtime.storage import Storable
+from wsdcluster.runtime.device import in_order, resolve_device
+from wsdcluster.runtime.storage import gathered
 
-SEEN = "seen"
-_CONTEXT_VERB = "\x7fV"  # The verb mark holds a tab, which would split a token while counting.
+_CONTEXT_WINDOW = 2
+_PENDING_CASES = 1 << 20
+_NAMED = {
+    AS_SUBJECT: SUBJECT,
+    AS_OBJECT: OBJECT,
+    IN_COMPOUND: COMPOUND,
+    AS_HEAD: "\t",  # No word is a tab.
+}
 
 
-@dataclass(eq=False, repr=False)
-class Corpus(Storable):
-    """Extracted triples, open ambiguities and word contexts. `wsdcluster count --extract` saves one.
+def _form(term: np.ndarray, is_verb: np.ndarray | bool) -> np.ndarray:
+    """A word's number and whether it is a verb, as one index into `_forms`."""
+    return 2 * term + is_verb
 
-    `triples`, `heads` (as `word seen word`) and `contexts` mark their verbs. `plain` has the triples
-    of tables, which do not tell verbs from nouns. `lemmas` maps the forms of lemmatised input.
-    """
 
-    triples: Counts
-    plain: Counts
-    heads: Counts
-    contexts: Counts
-    groups: Groups
-    lemmas: dict[str, str]
+def _forms(words: Sequence[str]) -> list[str]:
+    return [marked(word, kind) for word in words for kind in "NV"]
 
-    @classmethod
-    def of(cls, **parts: Any) -> Corpus:
-        empty = dict.fromkeys(("triples", "plain", "heads", "contexts"), Counts.sum([]))
-        return cls(**{**empty, "groups": Groups.of([]), "lemmas": {}, **parts})
 
-    @classmethod
-    def from_counts(cls, counts: Counts) -> Corpus:
-        if all(relation[0] == "+" and relation[1:].isdecimal() for relation in counts.relations):
-            return cls.of(contexts=counts)
-        return cls.of(plain=counts)
+@dataclass
+class _Extracted:
+    """What one passage adds. `rows` has, by their names, what is read from a file's own annotation."""
 
-    @classmethod
-    def from_sentences(cls, sentences: Iterable[Sentence], ignore_trees: bool = False) -> Corpus:
-        triples: Counter[tuple[str, str, str]] = Counter()
-        heads: Counter[str] = Counter()
-        lemmas: Counter[tuple[str, str]] = Counter()
-        ambiguities: list[Ambiguity] = []
+    contexts: Pairs
+    cases: Cases
+    rows: Counter[tuple[str, str, str]]
+    lemmas: Counter[tuple[str, str]]
 
-        def terms() -> Iterator[list[str]]:
-            for done, sentence in enumerate(sentences):
-                parsed = bool(sentence.heads) and not ignore_trees
-                found = (treebank if parsed else patterns).extract(sentence)
-                triples.update(found.triples)
-                heads.update(found.heads)
-                ambiguities.extend([] if parsed else found.ambiguities)
-                lemmas.update(_lemma_pairs(sentence))
-                advance(done)
-                kinds = zip(sentence.terms(), sentence.kinds, strict=True)
-                yield [term + _CONTEXT_VERB if kind in "VB" else term for term, kind in kinds]
 
-        with progress("Extracting from sentences") as advance:
-            contexts = count_positions((("", piece) for piece in joined_lines(terms())), window=2)
-        return cls.of(
-            triples=Counts.from_triples((*triple, count) for triple, count in triples.items()),
-            heads=Counts.from_triples((word, SEEN, word, count) for word, count in heads.items()),
-            contexts=contexts.renamed(lambda word: word.replace(_CONTEXT_VERB, marked("", "V"))),
-            groups=Groups.of(ambiguities),
-            # The commonest lemma of a form comes last, and so stays.
-            lemmas=dict(pair for pair, _ in reversed(lemmas.most_common())),
+def extract_corpus(found: Sequence[Input], options: ReadOptions) -> Corpus:
+    with Reading("Extracting", found) as reading:
+        saved = reading.saved
+        annotator = Annotator(
+            options, Numbering(saved.get("words", ())), Numbering(saved.get("tags", ()))
         )
+        relations = {code: annotator.words[name] for code, name in _NAMED.items()}
+        contexts = PairTally(_CONTEXT_WINDOW, saved.get("contexts"))
+        cases: list[Cases] = saved.get("cases", [])
+        rows, lemmas = saved.get("rows", []), saved.get("lemmas", [])
 
-    @classmethod
-    def sum(cls, parts: Sequence[Corpus]) -> Corpus:
-        if len(parts) == 1:
-            return parts[0]
-        return cls(
-            Counts.sum([part.triples for part in parts]),
-            Counts.sum([part.plain for part in parts]),
-            Counts.sum([part.heads for part in parts]),
-            Counts.sum([part.contexts for part in parts]),
-            Groups.concatenate([part.groups for part in parts]),
-            {form: lemma for part in parts for form, lemma in part.lemmas.items()},
-        )
+        def extracted(job: Job) -> _Extracted:
+            return _extracted(job(), annotator, relations)
 
-    def sample(self, share: float, seed: int) -> Corpus:
-        """About `share` of everything, drawn at random."""
-        counts = (self.triples, self.plain, self.heads, self.contexts)
-        triples, plain, heads, contexts = (part.sample(share, seed)[0] for part in counts)
-        kept = torch.rand(len(self.groups), generator=torch.Generator().manual_seed(seed)) < share
-        return Corpus(triples, plain, heads, contexts, self.groups[kept], self.lemmas)
+        for stage, inputs in reading.stages(annotator.stages(reading.inputs)):
+            jobs = annotator.jobs(inputs, reading.passages_done(stage))
+            for part in in_order(extracted, jobs, resolve_device(options.device)):
+                contexts.add(part.contexts)
+                cases = _pooled([*cases, part.cases])
+                if part.rows:
+                    rows = _summed(
+                        [*rows, Counts.from_triples((*t, n) for t, n in part.rows.items())]
+                    )
+                if part.lemmas:
+                    pairs = ((form, "as", lemma, n) for (form, lemma), n in part.lemmas.items())
+                    lemmas = _summed([*lemmas, Counts.from_triples(pairs)])
+                state: dict[str, Any] = {"cases": cases, "rows": rows, "lemmas": lemmas}
+                state |= {"words": annotator.words.items_[:], "tags": annotator.tags.items_[:]}
+                reading.reached(stage, contexts=contexts.state(), **state)
+    words, tags = annotator.words.items_, annotator.tags.items_
+    listed = CaseList(_forms(words), words, tags, Cases.joined(cases))
+    cases.clear()
+    certain = Counts.sum([listed.only(listed.cases.sizes == 1).counts(), *rows])
+    ambiguous = CaseList.sum(gathered(listed.only(listed.cases.sizes > 1)))
+    del listed
+    triples, heads = _apart(Counts.sum(gathered(certain)))
+    return Corpus.of(
+        triples=triples,
+        heads=heads,
+        contexts=contexts.counts(_forms([word.replace(" ", "_") for word in words])),
+        cases=ambiguous,
+        lemmas=_commonest(Counts.sum(gathered(Counts.sum(lemmas)))),
+    )
 
-    def counts(self) -> Counts:
-        """The unambiguous triples, with words as users write them."""
-        return Counts.sum([self.triples.renamed(unmarked), self.plain])
 
-    def summary(self) -> dict[str, Any]:
-        return {**self.counts().summary(), "ambiguities": len(self.groups)}
+def find_ambiguities(found: Sequence[Input], options: ReadOptions, task: str) -> list[Ambiguity]:
+    """In text order."""
+    annotator = Annotator(options)
 
-    def __repr__(self) -> str:
-        triples = len(self.triples) + len(self.plain)
-        return f"<Corpus: {triples:,} triples and {len(self.groups):,} ambiguities>"
+    def in_passage(job: Job) -> list[Ambiguity]:
+        passage = job()
+        if passage.has_trees:
+            return [item for s in passage.sentences for item in treebank.extract(s).ambiguities]
+        return list(_ambiguities(passage, annotator.links(passage), annotator))
+
+    jobs = (job for inputs in annotator.stages(found) for job in annotator.jobs(inputs))
+    lists = in_order(in_passage, jobs, resolve_device(options.device))
+    return [item for items in lists for item in items if item.is_compound == (task == "compound")]
+
+
+def _ambiguities(passage: Annotated, links: Links, annotator: Annotator) -> Iterator[Ambiguity]:
+    terms = [annotator.words.items_[term] for term in passage.terms.tolist()]
+    stops, heads = np.cumsum(links.sizes), links.heads.tolist()
+    for row in np.flatnonzero(links.sizes > 1).tolist():
+        own = slice(stops[row] - links.sizes[row], stops[row])
+        words, relation = tuple(terms[at] for at in heads[own]), links.relation[row]
+        if relation == IN_COMPOUND:
+            yield Ambiguity.compound([terms[links.dependent[row]], *words])
+        else:
+            kinds = "".join("V" if is_verb else "N" for is_verb in links.is_verb[own])
+            following = tuple(annotator.tags.items_[passage.tags[at + 1]] for at in heads[own])
+            yield Ambiguity(
+                words, kinds, terms[relation], terms[links.dependent[row]], None, following
+            )
+
+
+def _extracted(passage: Annotated, annotator: Annotator, relations: dict[int, int]) -> _Extracted:
+    is_verb = (passage.kinds == ord("V")) | (passage.kinds == ord("B"))
+    contexts = Pairs.of(_form(passage.terms, is_verb), passage.ends > 0, _CONTEXT_WINDOW)
+    lemmas = Counter(pair for sentence in passage.sentences for pair in _lemma_pairs(sentence))
+    rows: Counter[tuple[str, str, str]] = Counter()
+    if not passage.has_trees:
+        return _Extracted(contexts, _cases(passage, annotator, relations), rows, lemmas)
+    for found in map(treebank.extract, passage.sentences):
+        rows.update(found.triples)
+        rows.update((head, _NAMED[AS_HEAD], head) for head in found.heads)
+    return _Extracted(contexts, Cases.joined([]), rows, lemmas)
+
+
+def _cases(passage: Annotated, annotator: Annotator, relations: dict[int, int]) -> Cases:
+    links, terms = annotator.links(passage), passage.terms.astype(np.int64)
+    relation = terms[links.relation.clip(min=0)]
+    for code in _NAMED:
+        relation[links.relation == code] = relations[code]
+    has_context = np.repeat((links.relation >= 0) & (links.sizes > 1), links.sizes)
+    following = np.where(has_context, passage.tags.take(links.heads + 1, mode="clip"), -1)
+    heads, dependents = (
+        _form(terms[links.heads], links.is_verb),
+        _form(terms[links.dependent], False),
+    )
+    linked = relation, dependents, np.ones_like(relation), links.sizes, heads, following
+    return Cases(*(torch.from_numpy(column).long() for column in linked)).distinct()
+
+
+def _pooled(parts: list[Cases]) -> list[Cases]:
+    """New cases wait until pooling them is worth a pass over the old."""
+    settled, *new = map(len, parts)
+    return [Cases.joined(parts).distinct()] if sum(new) >= max(_PENDING_CASES, settled) else parts
+
+
+def _summed(parts: list[Counts]) -> list[Counts]:
+    settled, *new = map(len, parts)
+    return [Counts.sum(parts)] if sum(new) >= max(_PENDING_CASES // 8, settled) else parts
+
+
+def _apart(certain: Counts) -> tuple[Counts, Counts]:
+    """The triples, and the possible heads as `word seen word`."""
+    of_heads = certain.relation == certain.relations.number(_NAMED[AS_HEAD], -1)
+    words, seen = certain.words.items, certain.head[of_heads]
+    triples = Counts.build(
+        words, certain.relations.items, certain.triples, certain.values * ~of_heads
+    )
+    return triples, Counts.build(words, [SEEN], (seen, 0 * seen, seen), certain.values[of_heads])
+
+
+def _commonest(pairs: Counts) -> dict[str, str]:
+    """Each form's commonest lemma."""
+    rows = sorted(pairs.rows(), key=lambda row: row["count"])
+    return {row["head"]: row["dependent"] for row in rows}
 
 
 def _lemma_pairs(sentence: Sentence) -> Iterator[tuple[str, str]]:

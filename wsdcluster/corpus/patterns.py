@@ -1,119 +1,103 @@
-"""Triples and ambiguities from tags alone.
+"""Triples and ambiguities from tags alone, for a whole passage at once.
 
 A triple is counted only where one head is possible (Calvo et al. 2005). Elsewhere every competing
 head is kept (Sekine et al. 1992): the clause's verb and each noun phrase since.
 """
 
-import re
-from collections.abc import Iterator
-from dataclasses import dataclass, field
+from dataclasses import dataclass, fields
 
-from wsdcluster.ambiguity import MAX_CANDIDATES, Ambiguity, marked
-from wsdcluster.formats.sentence import Sentence
+import numpy as np
 
-SUBJECT, OBJECT = "subj", "obj"
+from wsdcluster.ambiguity import MAX_CANDIDATES
+from wsdcluster.corpus.phrases import AND, NOUN, OTHER, PREPOSITION, PRONOUN, VERB, Phrases
+from wsdcluster.corpus.tokens import ranges
 
-# Patterns over the letters of `tagsets`. Repeats are bounded to keep matching linear.
-_INSIDE_NOUN_PHRASE = re.compile(r"(?<=[DAG])B|(?<=P)B(?=N)|R(?=A{1,5}[NM])|(?<=A)C(?=A)")
-_VERB_GROUP = (
-    r"(?P<verb>(?:[XVB]R{0,3}){0,6}(?P<v>[XVB]))[RT]{0,4}|(?P<preposition>P)|(?P<pronoun>O)"
-)
-_NOUN_LAST = re.compile(
-    r"(?P<noun>D{0,3}(?:[AQ$]{0,8}[NM]{1,8}G){0,2}[AQ$]{0,12}(?P<run>[NM]+)(?:(?<=M)Q(?![NQ]))?"
-    rf"|D{{0,3}}[A$]{{0,8}}(?P<number>Q+))|{_VERB_GROUP}|."
-)
-_NOUN_FIRST = re.compile(
-    r"(?P<noun>[DQA]{0,8}(?P<run>[NM]+)(?:R?[AB]){0,6}|D{0,3}(?P<number>Q+))|" + _VERB_GROUP + "|."
-)
+# The relations that no word names. AS_HEAD links each possible head with itself, to count it.
+AS_SUBJECT, AS_OBJECT, IN_COMPOUND, AS_HEAD = -1, -2, -3, -4
 
 
-@dataclass
-class Extraction:
-    """What one sentence holds. Verbs carry their mark; `heads` lists every possible governor."""
+@dataclass(frozen=True)
+class Links:
+    """Dependents with their possible heads, by their positions in a passage.
 
-    triples: list[tuple[str, str, str]] = field(default_factory=list)
-    ambiguities: list[Ambiguity] = field(default_factory=list)
-    heads: list[str] = field(default_factory=list)
+    `relation` is a preposition's position or a code. `heads` and `is_verb` lie end to end, `sizes` long.
+    """
 
+    dependent: np.ndarray
+    relation: np.ndarray
+    sizes: np.ndarray
+    heads: np.ndarray
+    is_verb: np.ndarray
 
-def extract(sentence: Sentence) -> Extraction:
-    found = Extraction()
-    terms = sentence.terms()
-    sites: list[tuple[int, str]] = []  # Where the next PP could attach.
-    subject: int | None = None
-    previous, before_previous, preposition = "", "", ""
-    for role, head, run in _phrases(sentence):
-        if role == "verb":
-            if subject is not None and previous == "noun":
-                found.triples.append((marked(terms[head], "V"), SUBJECT, terms[subject]))
-            sites, subject = [(head, "V")], None
-            found.heads.append(marked(terms[head], "V"))
-        elif role == "preposition":
-            preposition = terms[head]
-            if previous == "preposition":
-                sites = []
-        elif role == "noun":
-            if previous == "preposition":
-                if sites:
-                    _add(found, _prepositional(sentence, terms, sites, preposition, head))
-            elif previous == "verb":
-                found.triples.append((marked(terms[sites[0][0]], "V"), OBJECT, terms[head]))
-            elif not (previous == "and" and before_previous == "noun"):
-                is_second_object = previous in ("noun", "pronoun") and sites[:1] != []
-                sites = [site for site in sites if is_second_object and site[1] == "V"]
-                subject = head
-            sites.append((head, "N"))
-            found.heads.append(terms[head])
-            if not sentence.nouns_lead and "N" in sentence.kinds[run]:
-                _compounds(found, terms[run])
-        elif role == "pronoun":
-            if previous not in ("verb", "preposition"):
-                sites, subject = [], None
-        elif not (role == "and" and previous == "noun"):
-            sites, subject = [], None
-        if previous == "and" and role == "preposition":
-            sites = []
-        previous, before_previous = role, previous
-    return found
+    @classmethod
+    def certain(cls, verbs: np.ndarray, relation: int, dependents: np.ndarray) -> "Links":
+        ones = np.ones_like(verbs)
+        return cls(dependents, relation * ones, ones, verbs, ones.astype(bool))
+
+    @classmethod
+    def joined(cls, parts: list["Links"]) -> "Links":
+        return cls(*(np.concatenate([getattr(p, f.name) for p in parts]) for f in fields(cls)))
 
 
-def _phrases(sentence: Sentence) -> Iterator[tuple[str, int, slice]]:
-    """Each phrase's role, its head's position, and its run of nouns."""
-    kinds = (
-        _INSIDE_NOUN_PHRASE.sub("A", sentence.kinds) if not sentence.nouns_lead else sentence.kinds
+def links_in(phrases: Phrases, kinds: np.ndarray, nouns_lead: bool) -> Links:
+    role, head = phrases.role, phrases.head
+    before = np.append(OTHER, role[:-1])
+    is_noun, is_verb = role == NOUN, role == VERB
+    is_conjunct = (before == AND) & (np.append(OTHER, before[:-1]) == NOUN)
+    # A noun that is no object and no conjunct begins something new, and may be a subject.
+    begins = is_noun & (before != PREPOSITION) & (before != VERB) & ~is_conjunct
+    is_second_object = begins & ((before == NOUN) | (before == PRONOUN))
+    ends_clause = (role == OTHER) | ((role == AND) & (before != NOUN))
+    ends_clause |= (role == PRONOUN) & (before != VERB) & (before != PREPOSITION)
+    hides_heads = ends_clause | (
+        (role == PREPOSITION) & ((before == PREPOSITION) | (before == AND))
     )
-    for match in (_NOUN_FIRST if sentence.nouns_lead else _NOUN_LAST).finditer(kinds):
-        if match["noun"]:
-            start, stop = match.span("run" if match["run"] else "number")
-            yield "noun", start if sentence.nouns_lead else stop - 1, slice(start, stop)
-        elif match["verb"]:
-            yield "verb", match.start("v"), slice(0)
-        else:
-            yield (
-                match.lastgroup or ("and" if match[0] == "C" else "other"),
-                match.start(),
-                slice(0),
-            )
+
+    subject = _latest(begins)
+    has_subject = np.append(False, (subject > _latest(ends_clause | is_verb))[:-1])
+    verbs = np.flatnonzero(is_verb & has_subject & (before == NOUN))
+    objects = np.flatnonzero(is_noun & (before == VERB))
+    governs = np.flatnonzero(is_noun | is_verb)
+    ones = np.ones_like(governs)
+    parts = [
+        Links.certain(head[verbs], AS_SUBJECT, head[subject[verbs]]),
+        Links.certain(head[objects - 1], AS_OBJECT, head[objects]),
+        Links(head[governs], AS_HEAD * ones, ones, head[governs], is_verb[governs]),
+    ]
+
+    asked = np.flatnonzero(is_noun & (before == PREPOSITION))
+    verb = _latest(is_verb)[asked]
+    has_verb = verb > _latest(hides_heads | (begins & ~is_second_object))[asked]
+    nouns_before = np.cumsum(is_noun) - is_noun
+    since = _latest(hides_heads | is_verb | begins)[asked].clip(min=0)
+    nouns = np.minimum(nouns_before[asked] - nouns_before[since], MAX_CANDIDATES)
+    has_verb &= nouns < MAX_CANDIDATES
+    sizes = nouns + has_verb
+    # Where there is a verb, it takes the place of the noun before the first.
+    heads = np.append(head[is_noun], 0)[ranges(nouns_before[asked] - sizes, sizes)]
+    of_verbs = (np.cumsum(sizes) - sizes)[has_verb]
+    heads[of_verbs] = head[verb[has_verb]]
+    marks = np.zeros(len(heads), bool)
+    marks[of_verbs] = True
+    asked, sizes = asked[sizes > 0], sizes[sizes > 0]
+    parts.append(Links(head[asked], head[asked - 1], sizes, heads, marks))
+    return Links.joined(parts if nouns_lead else [*parts, _compounds(phrases, kinds)])
 
 
-def _prepositional(
-    sentence: Sentence, terms: list[str], sites: list[tuple[int, str]], preposition: str, noun: int
-) -> Ambiguity:
-    sites = sites[-MAX_CANDIDATES:]
-    heads, kinds = tuple(terms[at] for at, _ in sites), "".join(kind for _, kind in sites)
-    following = tuple(sentence.tags[at + 1] for at, _ in sites)
-    return Ambiguity(heads, kinds, preposition, terms[noun], None, following)
+def _latest(happens: np.ndarray) -> np.ndarray:
+    """For each place, the last one up to it where something happened, or -1."""
+    return np.maximum.accumulate(np.where(happens, np.arange(len(happens)), -1))
 
 
-def _compounds(found: Extraction, nouns: list[str]) -> None:
+def _compounds(phrases: Phrases, kinds: np.ndarray) -> Links:
     """Each noun modifies one of the later ones. A run past the limit is a list, not a compound."""
-    if len(nouns) <= MAX_CANDIDATES + 1:
-        for start in range(len(nouns) - 1):
-            _add(found, Ambiguity.compound(nouns[start:]))
-
-
-def _add(found: Extraction, item: Ambiguity) -> None:
-    if len(item.heads) == 1:
-        found.triples.append(item.triple(0))
-    else:
-        found.ambiguities.append(item)
+    lengths = phrases.run_stop - phrases.run_start
+    runs = np.flatnonzero((lengths > 1) & (lengths <= MAX_CANDIDATES + 1))
+    common_nouns = np.append(0, np.cumsum(kinds == ord("N")))
+    runs = runs[common_nouns[phrases.run_stop[runs]] > common_nouns[phrases.run_start[runs]]]
+    modifiers = ranges(phrases.run_start[runs], lengths[runs] - 1)
+    sizes = np.repeat(phrases.run_stop[runs], lengths[runs] - 1) - modifiers - 1
+    heads = ranges(modifiers + 1, sizes)
+    return Links(
+        modifiers, np.full_like(sizes, IN_COMPOUND), sizes, heads, np.zeros(len(heads), bool)
+    )

@@ -5,7 +5,8 @@ from collections.abc import Iterator, Sequence
 
 import regex
 
-_SENTENCE_END = re.compile(r"""[.!?]["'”’)\]]* +(?=["'“‘(\[¿¡]*(\w+)(\.?))""")
+_STOP = re.compile(r"""[.!?]["'”’)\]]*$""")
+_FIRST_WORD = re.compile(r"""["'“‘(\[¿¡]*(\w+)(\.?)""")
 _TITLES = ("Mr", "Mrs", "Ms", "Dr", "Prof", "St", "Sr", "Sra", "Jr", "vs")
 # Unicode's word characters, which take in combining marks and joiners.
 _WORD = r"[\w\p{N}]+"
@@ -29,33 +30,73 @@ _TOKEN = regex.compile(
     """,
     regex.VERBOSE,
 )
+_SIMPLE_RUN = re.compile(
+    r"""([("“]?)([A-Za-z]+(?:-[A-Za-z]+)*[a-z]|[0-9]+(?:[.,][0-9]+)*)([)]?)([,.?!]?)(["”]?)"""
+)
 _ATTACHED_PUNCTUATION = re.compile(r"[^\W\d_]{3}[,.;:!?]$")
 
 
-def split_sentences(paragraph: str) -> Iterator[str]:
+def is_sentence_end(run: str, next_run: str) -> bool:
     """Futrelle and Gauch's rule: a stop, then a capital, with exceptions for abbreviations.
 
     The word before the stop may not be a single capital, and the word after it may not have a
     stop of its own. Titles such as "Mr." are our addition.
     """
-    start = 0
-    for match in _SENTENCE_END.finditer(paragraph):
-        before = re.split(r"[ .(]", paragraph[max(0, match.start() - 6) : match.start()])[-1]
-        abbreviation = paragraph[match.start()] == "." and (
-            (len(before) == 1 and before.isupper()) or before in _TITLES
-        )
-        stop_follows = match[2] and match[1] not in _TITLES
-        if match[1][0].isupper() and not abbreviation and not stop_follows:
-            yield paragraph[start : match.end()].strip()
-            start = match.end()
-    if paragraph[start:].strip():
-        yield paragraph[start:].strip()
+    return can_end_sentence(run) and can_start_sentence(next_run)
+
+
+def can_end_sentence(run: str) -> bool:
+    stop = None if run[-1:].isalnum() else _STOP.search(run[-100:])
+    if not stop or stop[0][0] != ".":
+        return bool(stop)
+    before = re.split(r"[.(]", run[: -len(stop[0])][-6:])[-1]
+    return not ((len(before) == 1 and before.isupper()) or before in _TITLES)
+
+
+def can_start_sentence(run: str) -> bool:
+    word = _FIRST_WORD.match(run)
+    return bool(word and word[1][0].isupper() and not (word[2] and word[1] not in _TITLES))
+
+
+def split_sentences(paragraph: str) -> Iterator[str]:
+    runs, start = paragraph.split(), 0
+    for at, run in enumerate(runs, 1):
+        if at == len(runs) or is_sentence_end(run, runs[at]):
+            yield " ".join(runs[start:at])
+            start = at
+
+
+def plain(text: str) -> str:
+    return text.replace("’", "'")
 
 
 def tokenize(paragraph: str) -> list[list[str]]:
     """The sentences of a paragraph, each as words split in the Penn Treebank's manner."""
-    plain = " ".join(paragraph.replace("’", "'").split())
-    return [_TOKEN.findall(sentence) for sentence in split_sentences(plain)]
+    return [_TOKEN.findall(sentence) for sentence in split_sentences(plain(paragraph))]
+
+
+def split_run(run: str, is_first: bool = False, is_last: bool = False) -> list[str]:
+    """The same words for one run of characters, given where in its sentence it stands."""
+    if run.isascii() and run.isalpha():
+        return [run]
+    simple = _SIMPLE_RUN.fullmatch(run)  # Five times as fast, and nearly every run is one.
+    if simple and simple[2] not in (*_TITLES, "www"):
+        return [part for part in simple.groups() if part]
+    return _TOKEN.findall(" " * (not is_first) + run + " " * (not is_last))
+
+
+def minds_edges(run: str) -> bool:
+    """Whether it may be split otherwise at the start or the end of a sentence."""
+    return run.startswith("'") or (
+        run.endswith(".") and (run[-2:-1].isupper() or run[:-1].endswith(_TITLES))
+    )
+
+
+def is_wrapped(sample: Sequence[str]) -> bool:
+    """Whether lines were broken at a margin, as in mail and in books saved as text."""
+    full = [line for line in sample if 55 <= len(line) <= 100]
+    unfinished = sum(line.rstrip()[-1].isalpha() for line in full)
+    return unfinished > len(sample) / 2 and looks_untokenized(sample)
 
 
 def looks_untokenized(sample: Sequence[str]) -> bool:

@@ -1,20 +1,19 @@
 """The readers that users call: any INPUT to counts, to a corpus or to ambiguities."""
 
 import re
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Iterable, Mapping
 from dataclasses import replace
-from itertools import chain
+from itertools import groupby
 from typing import Any
 
-import torch
 from torch import Tensor
 
 from wsdcluster.ambiguity import Ambiguity, Groups, unmarked
-from wsdcluster.corpus import patterns, treebank
-from wsdcluster.corpus.extraction import Corpus
+from wsdcluster.corpus.cases import CaseList
+from wsdcluster.corpus.corpus import Corpus
+from wsdcluster.corpus.counting import count_positions
+from wsdcluster.corpus.extraction import extract_corpus, find_ambiguities
 from wsdcluster.corpus.plausibility import check_words
-from wsdcluster.corpus.positional import count_positions
-from wsdcluster.corpus.sentences import tagged_sentences, text_pieces
 from wsdcluster.counts import Counts
 from wsdcluster.errors import InputError, require_choice
 from wsdcluster.formats.base import Gives, Input
@@ -25,7 +24,7 @@ from wsdcluster.formats.sources import Inputs, Source, Texts
 from wsdcluster.runtime import storage
 
 TASK_TABLES = {"pp": "quadruples", "compound": "compounds"}
-SENTENCE_START, SENTENCE_END = ("$pre2$", "$pre1$"), ("$pos1$", "$pos2$")
+
 
 _NUMBER_TOKENS = (
     (re.compile(r"[-+]?\d[\d,.]*%"), "$pct$"),
@@ -101,13 +100,7 @@ def count_inputs(
     if others:
         parts.append(_corpus(others, options, keep_labels=True).counts())
     if text:
-        pieces = ((each.source.name, piece) for each in text for piece in text_pieces(each))
-        counts = count_positions(
-            _with_boundaries(pieces) if markers else pieces,
-            window,
-            options.ignore_lines,
-            read_ahead=torch.get_num_threads() > 1,
-        )
+        counts = count_positions(text, window, options.ignore_lines, markers)
         parts.append(counts.renamed(number_token) if markers else counts)
     announce(found)
     counts = Counts.sum(parts)
@@ -136,8 +129,14 @@ def read_corpus(inputs: Inputs, **options: Any) -> Corpus:
 def read_ambiguities(inputs: Inputs, task: str = "pp", **options: Any) -> list[Ambiguity]:
     """The PPs or compounds in tables, treebanks or sentences, with their answers where known."""
     require_choice("task", task, TASK_TABLES)
-    found = detected(inputs, ReadOptions(**options), TASK_TABLES[task])
-    items = [item for each in found for item in _ambiguities(each, task)]
+    settings = ReadOptions(**options)
+    found = detected(inputs, settings, TASK_TABLES[task])
+    items = []
+    for has_sentences, run in groupby(found, lambda each: each.format.has_words_in_order):
+        if has_sentences:
+            items += find_ambiguities(list(run), settings, task)
+        else:
+            items += (item for each in run for item in _ambiguities(each, task))
     announce(found)
     return items
 
@@ -175,11 +174,7 @@ def _saved(found: Input) -> Counts | Corpus:
 def _ambiguities(found: Input, task: str) -> list[Ambiguity]:
     wants_compounds, format = task == "compound", found.format
     if format.has_words_in_order:
-        items = []
-        for sentence in tagged_sentences(found):
-            parsed = bool(sentence.heads) and not found.options.ignore_trees
-            items += (treebank if parsed else patterns).extract(sentence).ambiguities
-        return [item for item in items if item.is_compound == wants_compounds]
+        return find_ambiguities([found], found.options, task)
     if format.gives != Gives.QUESTIONS or (format.name == "compounds") != wants_compounds:
         layout = "noun noun noun [L|R]" if wants_compounds else "verb noun1 preposition noun2 [V|N]"
         raise found.error(
@@ -194,7 +189,7 @@ def _corpus(found: list[Input], options: ReadOptions, keep_labels: bool) -> Corp
     sentences = []
     for each in found:
         if each.format.has_words_in_order:
-            sentences.append(tagged_sentences(each))
+            sentences.append(each)
         elif each.format.gives == Gives.COUNTS:
             parts += map(Corpus.from_counts, each.read())
         elif each.format.gives == Gives.SAVED:
@@ -203,21 +198,7 @@ def _corpus(found: list[Input], options: ReadOptions, keep_labels: bool) -> Corp
         elif keep_labels:
             parts.append(Corpus.of(triples=Groups.of(list(each.read())).gold_counts()))
         else:
-            parts.append(Corpus.of(groups=Groups.of([replace(i, gold=None) for i in each.read()])))
+            parts.append(Corpus.of(cases=CaseList.of(Groups.of(list(each.read())))))
     if sentences:
-        parts.append(Corpus.from_sentences(chain(*sentences), options.ignore_trees))
+        parts.append(extract_corpus(sentences, options))
     return Corpus.sum(parts)
-
-
-def _with_boundaries(pieces: Iterator[tuple[str, str]]) -> Iterator[tuple[str, str]]:
-    opening, closing = " ".join(SENTENCE_START), " ".join(SENTENCE_END)
-    is_open = False
-    for file, piece in pieces:
-        marked_lines = []
-        for line in piece.splitlines(keepends=True):
-            if line.strip() and not is_open:
-                line, is_open = f"{opening} {line}", True
-            if line.endswith("\n") and is_open:
-                line, is_open = f"{line[:-1]} {closing}\n", False
-            marked_lines.append(line)
-        yield file, "".join(marked_lines)

@@ -1,13 +1,22 @@
 """Triples and gold ambiguities from sentences that come with their trees."""
 
 import re
+from dataclasses import dataclass, field
 
-from wsdcluster.ambiguity import COMPOUND, MAX_CANDIDATES, Ambiguity, marked
-from wsdcluster.corpus.patterns import OBJECT, SUBJECT, Extraction
+from wsdcluster.ambiguity import COMPOUND, MAX_CANDIDATES, OBJECT, SUBJECT, Ambiguity, marked
 from wsdcluster.formats.sentence import Sentence
 
 _NOMINAL = "NMQ$"
 _RELATIONS = {"nsubj": SUBJECT, "obj": OBJECT, "dobj": OBJECT, "compound": COMPOUND, "nn": COMPOUND}
+
+
+@dataclass
+class Extraction:
+    """What one sentence holds. Verbs carry their mark; `heads` lists every possible governor."""
+
+    triples: list[tuple[str, str, str]] = field(default_factory=list)
+    ambiguities: list[Ambiguity] = field(default_factory=list)
+    heads: list[str] = field(default_factory=list)
 
 
 def extract(sentence: Sentence) -> Extraction:

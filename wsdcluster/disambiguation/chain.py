@@ -8,7 +8,7 @@ from typing import Any, Self
 from torch import Tensor
 
 from wsdcluster.ambiguity import Ambiguity, Groups
-from wsdcluster.corpus.extraction import Corpus
+from wsdcluster.corpus.corpus import Corpus
 from wsdcluster.corpus.normalize import Normalization, Normalizer
 from wsdcluster.counts import Counts
 from wsdcluster.disambiguation.decision import Decision
@@ -178,7 +178,7 @@ class Disambiguator(Model):
         )
         if english and settings.lemmas and wordnet is None:
             log.warning("Without WordNet, lemmas come from suffix rules alone.")
-        has_kinds = bool(cases or len(corpus.triples) or len(corpus.groups))
+        has_kinds = bool(cases or len(corpus.triples) or len(corpus.cases))
         normalizer = start.normalizer_ if start else Normalizer(
             settings,
             english,

@@ -6,7 +6,7 @@ from functools import cached_property
 import torch
 
 from wsdcluster.ambiguity import COMPOUND, Groups
-from wsdcluster.corpus.extraction import SEEN, Corpus
+from wsdcluster.corpus.corpus import SEEN, Corpus
 from wsdcluster.corpus.normalize import Normalizer
 from wsdcluster.counts import Counts
 from wsdcluster.errors import SettingError
@@ -16,6 +16,8 @@ from wsdcluster.runtime.memory import DEFAULT_MEMORY
 from wsdcluster.similarity.lin import LinThesaurus
 
 _NEIGHBOURS, _THESAURUS_WORDS = 20, 8000
+# Every row is padded to the widest, so in a large corpus the rare far candidates are left out.
+_MANY_CASES, _WIDEST = 100_000, 5
 
 
 @dataclass
@@ -42,7 +44,8 @@ class Evidence:
 
     @classmethod
     def of(cls, task: str, cases: Groups, corpus: Corpus, normalizer: Normalizer) -> "Evidence":
-        unlabelled = corpus.groups[corpus.groups.is_compound == (task == "compound")]
+        open_cases = corpus.cases.of_task(task)
+        unlabelled = open_cases.groups(_WIDEST if len(open_cases) > _MANY_CASES else None)
         mixed = task == "pp" and normalizer.verbs_apart
         plain = normalizer.with_kinds(corpus.plain) if mixed else corpus.plain
         as_heads = plain.head, torch.zeros_like(plain.head), plain.head

@@ -9,7 +9,7 @@ from wsdcluster.clustering.brown.model import BrownClustering
 from wsdcluster.clustering.context import ContextClustering
 from wsdcluster.clustering.listing import classes_of
 from wsdcluster.clustering.two_d.model import TwoDClustering
-from wsdcluster.corpus.extraction import Corpus
+from wsdcluster.corpus.corpus import Corpus
 from wsdcluster.corpus.normalize import Normalization
 from wsdcluster.corpus.reading import count_sources, read_corpus, read_training
 from wsdcluster.corpus.sentences import read_sentences
@@ -97,9 +97,9 @@ class Data:
     def training(self, config: Config) -> tuple[str, list[Ambiguity], Corpus | None]:
         """The task, the cases of `train`, and the corpus."""
         # `read.format` describes the labelled files if there are any, and otherwise the corpus.
-        options = {**config.read, "format": None} if config.train else config.read
+        options = {**config.reading, "format": None} if config.train else config.reading
         task, cases, tables = self.once(
-            read_training, config.train, config.task, ReadOptions(**config.read)
+            read_training, config.train, config.task, ReadOptions(**config.reading)
         )
         # The trees of a training file hold its answers, which a corpus must not give away.
         labelled = {_identity(source) for source in resolve(config.train)}
@@ -112,7 +112,7 @@ class Data:
             parts.append(read_corpus(repeated, **{**options, "ignore_trees": True}))
         else:
             parts = [self.once(read_corpus, config.corpus, **options)] if config.corpus else []
-        parts += [read_corpus(tables, **config.read)] if tables else []
+        parts += [read_corpus(tables, **config.reading)] if tables else []
         return task, cases, Corpus.sum(parts) if parts else None
 
 
@@ -133,7 +133,7 @@ def disambiguator(config: Config, task: str) -> Disambiguator:
         "memory",
         "device",
     )
-    language = ReadOptions(**config.read).language
+    language = ReadOptions(**config.reading).language
     return Disambiguator(
         config.method, task, language=language, **{key: getattr(config, key) for key in same}
     )
@@ -161,7 +161,7 @@ def fit(
 
 
 def _learn(config: Config, data: Data, checkpoint: Checkpoint | None, start: Any) -> Model:
-    name, options = method_name(config), ReadOptions(**config.read)
+    name, options = method_name(config), ReadOptions(**config.reading)
     model: Any = LEARNERS[config.task][name]()
     shared = {"method": name, "seed": config.seed, "device": config.device, "memory": config.memory}
     model.set_params(**{key: shared[key] for key in shared if key in model.get_params()})

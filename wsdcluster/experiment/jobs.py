@@ -8,6 +8,7 @@ from contextlib import contextmanager
 from typing import Any
 
 from wsdcluster.corpus.reading import count_sources, read_corpus, read_counts
+from wsdcluster.corpus.resuming import resumable_reading
 from wsdcluster.disambiguation.chain import Disambiguator
 from wsdcluster.errors import SettingError, require_choice
 from wsdcluster.experiment.estimators import fit, input_files, load_or_classes
@@ -19,13 +20,20 @@ from wsdcluster.runtime.device import resolve_device
 from wsdcluster.runtime.files import PathLike, check_output
 
 
-def count(config: Config, output: PathLike, *, config_file: str | None = None) -> Any:
+def count(
+    config: Config,
+    output: PathLike,
+    *,
+    config_file: str | None = None,
+    resume: bool = False,
+    checkpoint_every: float = 10,
+) -> Any:
     """`Counts`, or with `read.extract` a corpus."""
-    with _job(config, output, config_file):
+    with _job(config, output, config_file), resumable_reading(output, resume, checkpoint_every):
         if not config.train:
             raise SettingError("there is no input. Name the files to count.")
         reader: Any = read_corpus if config.read.get("extract") else read_counts
-        return _saved(reader(config.train, **config.read), output)
+        return _saved(reader(config.train, **config.reading), output)
 
 
 def learn(
@@ -41,9 +49,10 @@ def learn(
     """Classes or a thesaurus. `init` has classes to start from, and `held_out` a text to score."""
     with (
         _job(config, output, config_file, init, held_out),
+        resumable_reading(output, resume, checkpoint_every),
         Checkpoint(f"{output}.checkpoint", resume, checkpoint_every) as checkpoint,
     ):
-        options = ReadOptions(**config.read)
+        options = ReadOptions(**config.reading)
         other_text = count_sources(held_out, options, as_text=True) if held_out else None
         start = load_or_classes(init, options.encoding) if init else None
         model: Any = fit(config, checkpoint=checkpoint, start=start)
@@ -53,10 +62,19 @@ def learn(
 
 
 def train(
-    config: Config, output: PathLike, *, config_file: str | None = None, init: str | None = None
+    config: Config,
+    output: PathLike,
+    *,
+    config_file: str | None = None,
+    init: str | None = None,
+    resume: bool = False,
+    checkpoint_every: float = 10,
 ) -> Any:
     """A `Disambiguator`. One that goes on from `init` keeps its task, methods and settings."""
-    with _job(config, output, config_file, init):
+    with (
+        _job(config, output, config_file, init),
+        resumable_reading(output, resume, checkpoint_every),
+    ):
         require_choice("task", config.task or "pp", ("pp", "compound"))
         start = storage.load(init, Disambiguator) if init else None
         if start:

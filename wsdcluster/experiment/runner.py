@@ -107,7 +107,7 @@ def _results(trials: list[Trial], stage: Path) -> list[dict[str, Any]]:
 def _scores(
     model: Model, config: Config, data: Data
 ) -> Iterator[tuple[str, dict[str, Any], list[Decision]]]:
-    options: dict[str, Any] = {**config.read, "format": None, "ignore_trees": False}
+    options: dict[str, Any] = {**config.reading, "format": None, "ignore_trees": False}
     if not (config.test or config.folds):
         yield "", {}, []
     if not isinstance(model, Disambiguator):

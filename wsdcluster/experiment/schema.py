@@ -72,6 +72,11 @@ class Config(BaseModel):
             raise KeyProblem(path, f"{first['msg']}, got {first['input']!r}.") from error
 
     @property
+    def reading(self) -> dict[str, Any]:
+        """The `read` keys, with the device."""
+        return {"device": self.device, **self.read}
+
+    @property
     def method(self) -> str | None:
         if len(self.methods) > 1:
             raise SettingError(

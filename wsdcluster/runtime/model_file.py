@@ -20,7 +20,7 @@ from wsdcluster.runtime.files import PathLike, replacing
 from wsdcluster.runtime.memory import require_memory
 from wsdcluster.version import __version__
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
 _HEADER_KEY = "wsdcluster"
 _STRUCTURE = "structure"
 
@@ -54,6 +54,12 @@ def is_saved(path: PathLike) -> bool:
 def write(
     path: PathLike, structure: dict[str, Any], arrays: dict[str, np.ndarray], summary: Any
 ) -> None:
+    content = as_bytes(structure, arrays, summary)
+    with replacing(path) as stream:
+        stream.write(content)
+
+
+def as_bytes(structure: dict[str, Any], arrays: dict[str, np.ndarray], summary: Any) -> bytes:
     text = json.dumps(structure, ensure_ascii=False)
     arrays = {**arrays, _STRUCTURE: np.frombuffer(text.encode(), dtype=np.uint8)}
     header = {
@@ -64,9 +70,7 @@ def write(
         "summary": summary,
     }
     # One key only: safetensors orders several at random, and equal models should be equal files.
-    content = safetensors.numpy.save(arrays, {_HEADER_KEY: json.dumps(header, default=str)})
-    with replacing(path) as stream:
-        stream.write(content)
+    return safetensors.numpy.save(arrays, {_HEADER_KEY: json.dumps(header, default=str)})
 
 
 @dataclass
@@ -107,6 +111,10 @@ class ModelFile:
         if not whole:
             raise _damaged(path, "wrong checksum")
         return cls(path, header["kind"], header.get("summary"), arrays)
+
+    @classmethod
+    def of_bytes(cls, content: bytes) -> "ModelFile":
+        return cls("<another process>", "", None, safetensors.numpy.load(content))
 
     def require_kind(self, *wanted: str) -> None:
         if self.kind not in wanted:

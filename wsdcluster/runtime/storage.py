@@ -9,18 +9,21 @@ from __future__ import annotations
 import dataclasses
 from functools import partial
 from pathlib import Path
-from typing import Any, ClassVar
+from typing import Any, ClassVar, TypeVar
 
 import numpy as np
 import torch
 
 from wsdcluster.errors import InputError
-from wsdcluster.runtime import model_file
+from wsdcluster.runtime import model_file, processes
 from wsdcluster.runtime.files import PathLike
 from wsdcluster.runtime.model_file import ModelFile
 from wsdcluster.runtime.plugins import load_plugins
 
 BEFORE = "before"  # In a field's metadata: its value in files that were written without it.
+
+
+S = TypeVar("S", bound="Storable")
 
 
 class Storable:
@@ -38,6 +41,11 @@ class Storable:
         structure = _encode(self, "model", arrays, {})
         model_file.write(path, structure, arrays, self._description())
 
+    @classmethod
+    def _migrated(cls, fields: dict[str, Any]) -> dict[str, Any]:
+        """The fields of a file of any format, as this release names them."""
+        return fields
+
     def _description(self) -> dict[str, Any] | None:
         """Figures for the file's header, so that `info` need not build the object."""
         return None
@@ -48,6 +56,15 @@ def load(path: PathLike, *expected: type[Storable]) -> Any:
     file = ModelFile.read(path)
     file.require_kind(*(cls.__name__ for cls in expected))
     return built(file)
+
+
+def gathered(part: S) -> list[S]:
+    """Every process's object, in rank order. They travel as a model file does, without pickle."""
+    if processes.world()[1] == 1:
+        return [part]
+    arrays: dict[str, np.ndarray] = {}
+    content = model_file.as_bytes(_encode(part, "model", arrays, {}), arrays, None)
+    return [built(ModelFile.of_bytes(each)) for each in processes.gather_bytes(content)]
 
 
 def built(file: ModelFile) -> Any:
@@ -97,7 +114,7 @@ def _restored(path: PathLike, kind: str, fields: dict[str, Any]) -> Storable:
             path,
         )
     cls = Storable._classes[kind]
-    restored = cls.__new__(cls)
+    restored, fields = cls.__new__(cls), cls._migrated(fields)
     for field in dataclasses.fields(cls):
         if field.name in fields:
             vars(restored)[field.name] = fields[field.name]

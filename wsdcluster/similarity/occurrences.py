@@ -15,13 +15,13 @@ from torch import Tensor
 
 from wsdcluster.clustering.classes import check_class_count
 from wsdcluster.clustering.context import ContextSpace, classes_wanted, merge_by_cosine
-from wsdcluster.corpus.positional import count_positions
-from wsdcluster.corpus.reading import SENTENCE_END, SENTENCE_START, number_token
-from wsdcluster.corpus.sentences import joined_lines
+from wsdcluster.corpus.counting import SENTENCE_END, SENTENCE_START
+from wsdcluster.corpus.reading import number_token, read_counts
 from wsdcluster.counts import Counts
 from wsdcluster.errors import InputError, did_you_mean, require_at_least
 from wsdcluster.estimator import Model, learned
 from wsdcluster.formats.sentence import Sentence
+from wsdcluster.formats.sources import Texts
 from wsdcluster.runtime import kernels
 from wsdcluster.runtime.memory import DEFAULT_MEMORY
 
@@ -74,9 +74,7 @@ class OccurrenceClustering(Model):
         """`X` is sentences. `y` labels a few occurrences by id (`word#n`), to spread over classes."""
         require_at_least(1, max_occurrences=self.max_occurrences)
         sentences = [s if isinstance(s, Sentence) else Sentence(list(s)) for s in X]
-        lines = ([*SENTENCE_START, *sentence.words, *SENTENCE_END] for sentence in sentences)
-        counts = count_positions((("", piece) for piece in joined_lines(lines)), _WINDOW)
-        counts = counts.renamed(number_token)
+        counts = read_counts(Texts([s.words for s in sentences]), window=_WINDOW, markers=True)
         found = self._find(sentences, counts)
         n_classes = None if self.similarity is not None else self.n_classes
         check_class_count(1 if n_classes is None else n_classes, len(found))

@@ -1,0 +1,80 @@
+"""Everything that disambiguation learns from unlabelled input."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any
+
+from wsdcluster.ambiguity import Groups, unmarked
+from wsdcluster.corpus.cases import CaseList
+from wsdcluster.counts import Counts
+from wsdcluster.runtime.storage import Storable
+
+SEEN = "seen"
+
+
+@dataclass(eq=False, repr=False)
+class Corpus(Storable):
+    """Extracted triples, open ambiguities and word contexts. `wsdcluster count --extract` saves one.
+
+    `triples`, `heads` (as `word seen word`) and `contexts` mark their verbs. `plain` has the triples
+    of tables, which do not tell verbs from nouns. `lemmas` maps the forms of lemmatised input.
+    """
+
+    triples: Counts
+    plain: Counts
+    heads: Counts
+    contexts: Counts
+    cases: CaseList
+    lemmas: dict[str, str]
+
+    @classmethod
+    def of(cls, **parts: Any) -> Corpus:
+        empty = dict.fromkeys(("triples", "plain", "heads", "contexts"), Counts.sum([]))
+        return cls(**{**empty, "cases": CaseList.sum([]), "lemmas": {}, **parts})
+
+    @classmethod
+    def from_counts(cls, counts: Counts) -> Corpus:
+        if all(relation[0] == "+" and relation[1:].isdecimal() for relation in counts.relations):
+            return cls.of(contexts=counts)
+        return cls.of(plain=counts)
+
+    @classmethod
+    def _migrated(cls, fields: dict[str, Any]) -> dict[str, Any]:
+        """Format 1 has a padded row for each occurrence of an ambiguity."""
+        return {**fields, "cases": CaseList.of(fields["groups"])} if "groups" in fields else fields
+
+    @property
+    def groups(self) -> Groups:
+        return self.cases.groups()
+
+    @classmethod
+    def sum(cls, parts: Sequence[Corpus]) -> Corpus:
+        if len(parts) == 1:
+            return parts[0]
+        return cls(
+            Counts.sum([part.triples for part in parts]),
+            Counts.sum([part.plain for part in parts]),
+            Counts.sum([part.heads for part in parts]),
+            Counts.sum([part.contexts for part in parts]),
+            CaseList.sum([part.cases for part in parts]),
+            {form: lemma for part in parts for form, lemma in part.lemmas.items()},
+        )
+
+    def sample(self, share: float, seed: int) -> Corpus:
+        """About `share` of everything, drawn at random."""
+        counts = (self.triples, self.plain, self.heads, self.contexts)
+        triples, plain, heads, contexts = (part.sample(share, seed)[0] for part in counts)
+        return Corpus(triples, plain, heads, contexts, self.cases.sample(share, seed), self.lemmas)
+
+    def counts(self) -> Counts:
+        """The unambiguous triples, with words as users write them."""
+        return Counts.sum([self.triples.renamed(unmarked), self.plain])
+
+    def summary(self) -> dict[str, Any]:
+        return {**self.counts().summary(), "ambiguities": len(self.cases)}
+
+    def __repr__(self) -> str:
+        triples = len(self.triples) + len(self.plain)
+        return f"<Corpus: {triples:,} triples and {len(self.cases):,} ambiguities>"
