@@ -1,23 +1,45 @@
 """Brown classes against wcluster and ClusterCat, as whole processes, on the Brown corpus."""
 
+import argparse
 import tempfile
 from pathlib import Path
 
-from common import Finished, brown_text, parser, process, wsdcluster
+from common import Finished, add_news, brown_text, parser, process, wsdcluster
 
 from wsdcluster import evaluate
 from wsdcluster.experiment.estimators import load_or_classes
 
 
+def on_news(arguments: argparse.Namespace) -> None:
+    """200 classes of the words seen three times or more. MI is over the same words for both."""
+    with tempfile.TemporaryDirectory() as folder:
+        text, model, flat = arguments.news, Path(folder, "model"), Path(folder, "classes")
+        settings = "--min-count", 3, "--classes", 200
+        ours = wsdcluster(arguments, "cluster", text, "--method", "brown", *settings, "-o", model)
+        runs = {"wsdcluster": (ours, model)}
+        if arguments.clustercat:
+            flags = *settings, "-j", arguments.threads, "--in", text, "--out", flat
+            runs["ClusterCat"] = process([arguments.clustercat, *flags]), flat
+        for name, (done, result) in runs.items():
+            information = evaluate(load_or_classes(result), text)["mutual_information"]
+            print(
+                f"news, {name}: {done.seconds:.1f} s, {done.seconds / ours.seconds:.1f} times ours, "
+                f"{done.gigabytes:.2f} GB, MI {information:.3f}"
+            )
+
+
 def main() -> None:
     options = parser(__doc__)
+    add_news(options)
     options.add_argument("--wcluster", type=Path, help="the binary")
     options.add_argument("--clustercat", type=Path, help="the binary")
-    options.add_argument("--classes", type=int, nargs="+", default=[100, 1000])
+    options.add_argument("--classes", type=int, nargs="*", default=[100, 1000])
     options.add_argument(
         "--wcluster-limit", type=int, default=100, help="it takes an hour at 1000 classes"
     )
     arguments = options.parse_args()
+    if arguments.news:
+        on_news(arguments)
     print(
         "classes  tool        seconds  times ours    GB  MI     many-to-one  V-measure  classes made"
     )

@@ -1,53 +1,64 @@
-"""Counting speed and memory at 1M, 10M and 100M tokens.
+"""Counting, tagging and extraction on real text, each beside a yardstick from the same run."""
 
-The large inputs are copies of the Brown corpus. In each copy after the first, 2% of the tokens are
-replaced by words drawn evenly from the vocabulary, so that new pairs keep arriving.
-"""
-
-import sys
+import gzip
 import tempfile
 from pathlib import Path
 
-import numpy as np
-from common import brown_text, parser, process
+import torch
+from common import add_news, first_lines, parser, process, timed, wsdcluster
+from nltk.tag import PerceptronTagger
 
-_COUNT = """
-import json, sys, time, torch, wsdcluster
-torch.set_num_threads(int(sys.argv[2]))
-read, start = wsdcluster.read_counts, time.perf_counter()
-counts = read(sys.argv[1])
-seconds = time.perf_counter() - start
-print(json.dumps({"seconds": seconds, "pairs": len(counts), "tokens": float(counts.frequencies.sum())}))
-"""
+from wsdcluster.corpus import prose
+from wsdcluster.corpus.annotation import Annotator
+from wsdcluster.formats.options import ReadOptions
+from wsdcluster.formats.sentence import Sentence
 
 
-def write_copies(text: Path, copies: int, path: Path) -> None:
-    tokens = np.array(text.read_text().replace("\n", " \n ").split(" "), dtype=object)
-    vocabulary, random = (
-        np.array(sorted(set(tokens) - {"\n", ""}), dtype=object),
-        np.random.default_rng(0),
+def tagging(text: Path, device: str) -> None:
+    """On one thread, from lists of words, with the weights already loaded."""
+    torch.set_num_threads(1)
+    with gzip.open(text, "rt") as file:
+        sentences = [Sentence(words) for line in file for words in prose.tokenize(line)]
+    annotator, nltk_tagger = Annotator(ReadOptions(device=device)), PerceptronTagger()
+    annotator.tagging(sentences[:1])
+    seconds, tagged = timed(lambda: annotator.tagging(sentences)())
+    slow, theirs = timed(lambda: [tag for s in sentences for _, tag in nltk_tagger.tag(s.words)])
+    ours = (annotator.tags.items_[tag] for tag in tagged.tags)
+    different = sum(a != b for a, b in zip(ours, theirs, strict=True))
+    print(
+        f"tagging {len(theirs):,} tokens: {seconds:.1f} s, NLTK {slow:.0f} s, "
+        f"{slow / seconds:.0f} times; {different} tags differ"
     )
-    with path.open("w") as file:
-        for copy in range(copies):
-            changed = (random.random(len(tokens)) < 0.02 * bool(copy)) & (tokens != "\n")
-            words = tokens.copy()
-            words[changed] = random.choice(vocabulary, changed.sum())
-            file.write(" ".join(words))
 
 
 def main() -> None:
-    arguments = parser(__doc__).parse_args()  # Counting runs on the CPU whatever the device.
-    print("tokens       distinct pairs  seconds  M tokens/s  peak GB")
+    options = parser(__doc__)
+    add_news(options)
+    options.add_argument("--news-json", type=Path, help="the news corpus's folder of JSON files")
+    arguments = options.parse_args()
+    reuters = arguments.data / "text/reuters.txt.gz"
     with tempfile.TemporaryDirectory() as folder:
-        text, large = brown_text(arguments.data, folder), Path(folder, "large.txt")
-        for copies in (1, 9, 87):
-            write_copies(text, copies, large)
-            done = process([sys.executable, "-c", _COUNT, large, arguments.threads])
-            tokens, pairs, seconds = (done.figures[key] for key in ("tokens", "pairs", "seconds"))
-            rate = tokens / seconds / 1e6
-            print(
-                f"{tokens:<12,.0f} {pairs:<15,} {seconds:<8.1f} {rate:<11.1f} {done.gigabytes:.2f}"
+        counts, model = Path(folder, "counts"), Path(folder, "model")
+        for share in (0.25, 1) if arguments.news else ():
+            text = first_lines(arguments.news, share, folder)
+            plain, done = (
+                process(["wc", "-w", text]),
+                wsdcluster(arguments, "count", text, "-o", counts),
             )
+            tokens = int(plain.output.split()[0])
+            print(
+                f"counting {tokens:,} tokens: {done.seconds:.1f} s, {done.gigabytes:.2f} GB, "
+                f"{tokens / done.seconds / 1e6:.1f}M a second, {done.seconds / plain.seconds:.1f} times wc -w"
+            )
+        corpora = {"Reuters": [reuters]}
+        if arguments.news_json:
+            corpora["news"] = [arguments.news_json, "--text-field", "content_original"]
+        for name, given in corpora.items():
+            done = wsdcluster(arguments, "count", *given, "--extract", "-o", counts)
+            print(f"extracting {name}: {done.seconds:.1f} s, {done.gigabytes:.2f} GB")
+            done = wsdcluster(arguments, "train", "--corpus", counts, "-o", model)
+            print(f"association on {name}: {done.seconds:.1f} s, {done.gigabytes:.2f} GB")
+    tagging(reuters, arguments.device)
 
 
 if __name__ == "__main__":

@@ -1,35 +1,54 @@
 """Precision and recall of extraction from tags, against the trees of the Penn Treebank sample."""
 
 from collections import Counter, defaultdict
-from dataclasses import replace
+from collections.abc import Iterator
 
-from wsdcluster.corpus import patterns, tagger, treebank
-from wsdcluster.corpus.sentences import read_sentences
+import numpy as np
+
+from wsdcluster.ambiguity import COMPOUND, OBJECT, SUBJECT, unmarked
+from wsdcluster.corpus import treebank
+from wsdcluster.corpus.annotation import Annotated, Annotator
+from wsdcluster.corpus.patterns import AS_HEAD, AS_OBJECT, AS_SUBJECT, IN_COMPOUND
+from wsdcluster.corpus.sentences import sentences_in
+from wsdcluster.formats.detection import detected
 from wsdcluster.formats.options import ReadOptions
-from wsdcluster.formats.sentence import Sentence
 
-Triples = Counter[tuple[str, str, str]]
+NAMED = {AS_SUBJECT: SUBJECT, AS_OBJECT: OBJECT, IN_COMPOUND: COMPOUND}
+
+Triple = tuple[str, str, str]
 
 
-def folded(triples: list[tuple[str, str, str]]) -> Triples:
+def gold_triples(passage: Annotated) -> Counter[tuple[int, Triple]]:
     return Counter(
-        (head.lower(), relation, dependent.lower()) for head, relation, dependent in triples
+        (number, (unmarked(head).lower(), relation, dependent.lower()))
+        for number, sentence in enumerate(passage.sentences)
+        for head, relation, dependent in treebank.extract(sentence).triples
     )
 
 
-def score(name: str, trees: list[Sentence], tagged: list[Sentence]) -> None:
+def found_links(passage: Annotated, annotator: Annotator) -> Iterator[list[tuple[int, Triple]]]:
+    """Each link's candidates, with the number of their sentence."""
+    words = [word.lower() for sentence in passage.sentences for word in sentence.words]
+    sentence = [number for number, each in enumerate(passage.sentences) for _ in each.words]
+    links = annotator.links(passage)
+    heads = np.split(links.heads, np.cumsum(links.sizes))
+    for at, relation, own in zip(links.dependent, links.relation, heads, strict=False):
+        if relation != AS_HEAD:
+            name = NAMED.get(relation) or words[relation]
+            yield [(sentence[at], (words[head], name, words[at])) for head in own]
+
+
+def score(name: str, passage: Annotated, annotator: Annotator) -> None:
     tallies: defaultdict[str, Counter[str]] = defaultdict(Counter)
-    for tree, sentence in zip(trees, tagged, strict=True):
-        gold, found = folded(treebank.extract(tree).triples), patterns.extract(sentence)
-        sure = folded(found.triples)
-        for measure, triples in (("gold", gold), ("found", sure), ("right", gold & sure)):
-            for (_, relation, _), count in triples.items():
-                kind = relation if relation in ("subj", "obj", "compound") else "preposition"
-                tallies[kind][measure] += count
-        for item in found.ambiguities:
-            candidates = folded([item.triple(choice) for choice in range(len(item.heads))])
-            if not item.is_compound:  # The treebank leaves longer compounds flat.
-                tallies["preposition"].update(groups=1, covered=bool(candidates & gold))
+    gold, links = gold_triples(passage), list(found_links(passage, annotator))
+    sure = Counter(candidates[0] for candidates in links if len(candidates) == 1)
+    for measure, triples in (("gold", gold), ("found", sure), ("right", gold & sure)):
+        for (_, (_, relation, _)), count in triples.items():
+            tallies[relation if relation in NAMED.values() else "preposition"][measure] += count
+    for candidates in links:
+        _, (_, relation, _) = candidates[0]
+        if len(candidates) > 1 and relation != COMPOUND:  # The treebank leaves those flat.
+            tallies["preposition"].update(groups=1, covered=any(c in gold for c in candidates))
     print(name)
     for kind, tally in sorted(tallies.items()):
         right, covered = tally["right"], tally["covered"]
@@ -44,9 +63,11 @@ def score(name: str, trees: list[Sentence], tagged: list[Sentence]) -> None:
 
 
 def main() -> None:
-    trees = list(read_sentences("nltk:treebank", ReadOptions()))
-    score("the treebank's tags", trees, [replace(tree, heads=[]) for tree in trees])
-    score("NLTK's tagger", trees, list(tagger.tag((tree.words for tree in trees), workers=2)))
+    options = ReadOptions()
+    annotator = Annotator(options)
+    trees = list(sentences_in(detected("nltk:treebank", options)))
+    score("the treebank's tags", annotator.as_tagged(trees), annotator)
+    score("NLTK's tagger", annotator.tagging(trees)(), annotator)
 
 
 if __name__ == "__main__":
