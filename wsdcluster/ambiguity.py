@@ -213,10 +213,9 @@ class Groups(Storable):
 
     def counts(self, weights: Tensor) -> Counts:
         """The candidates' triples, counted with `weights` [G, K]."""
-        relation = self.relation[:, None].expand_as(self.head)
-        dependent = self.dependent[:, None].expand_as(self.head)
-        triples = self.head[self.mask], relation[self.mask], dependent[self.mask]
-        return Counts.build(self.words, self.relations, triples, weights[self.mask])
+        row, column = (self.mask & (weights != 0)).nonzero().unbind(1)
+        triples = self.head[row, column], self.relation[row], self.dependent[row]
+        return Counts.build(self.words, self.relations, triples, weights[row, column])
 
     def gold_counts(self) -> Counts:
         return self.counts(self.gold[:, None] == kernels.arange(self.head.shape[1], self.head))

@@ -14,6 +14,11 @@ def learned() -> Any:
     return dataclasses.field(init=False, repr=False)
 
 
+def learned_since() -> Any:
+    """Declares a learned field that older model files lack. They open with None."""
+    return dataclasses.field(init=False, repr=False, metadata={BEFORE: None})
+
+
 def added(default: Any, *, before: Any) -> Any:
     """Declares a setting that older model files lack. They open with the value `before`."""
     return dataclasses.field(default=default, kw_only=True, metadata={BEFORE: before})

@@ -53,7 +53,10 @@ class PrepositionRates(Storable):
     smoothing: float
 
     @classmethod
-    def learn(cls, evidence: Evidence, iterations: int, smoothing: float) -> "PrepositionRates":
+    def learn(
+        cls, evidence: Evidence, iterations: int, smoothing: float
+    ) -> tuple["PrepositionRates", Tensor]:
+        """Also returns how the last round shared out the open cases, as [G, K]."""
         groups, sure = evidence.open, evidence.counts
         shared = groups.counts(groups.mask.double() / groups.mask.sum(1, keepdim=True))
         uses = Counts.sum([sure, shared])
@@ -98,7 +101,7 @@ class PrepositionRates(Storable):
                 model,
                 taken=certain.index_add(0, cells, credits[groups.mask]).view(-1, width).float(),
             )
-        return model
+        return model, credits
 
     def rates(self, groups: Groups, own: Tensor | float = 0) -> Tensor:
         """[G, K] P(preposition | head). `own` is what each case itself added, which must not count."""
@@ -108,11 +111,12 @@ class PrepositionRates(Storable):
             [groups.words[number] for number in used.tolist()],
             word.view(groups.head.shape),
         )
-        known = self.words.ids(asked)[word]
-        column = (
-            self.prepositions.ids(groups.relations)[groups.relation, None] % base.shape[1]
-        ).expand_as(word)
-        expected = base[_kinds(asked)[word], column]
+        width = base.shape[1]
+        column = self.prepositions.ids(groups.relations)[groups.relation, None] % width
+        # The rest depends only on the word and the preposition, which a corpus keeps repeating.
+        pairs, pair = kernels.distinct((word * width + column).flatten())
+        word, column, pair = pairs // width, pairs % width, pair.view(groups.head.shape)
+        known, expected = self.words.ids(asked)[word], base[_kinds(asked)[word], column]
 
         def lift(support: Tensor, rows: Tensor, doubt: float) -> Tensor:
             seen = rows >= 0
@@ -130,12 +134,9 @@ class PrepositionRates(Storable):
         prior = (
             expected * lift(theirs.times(by_node), word, 1) * lift(by_neighbours, known, 0.3).sqrt()
         )
-        count = (self.taken[known, column] * (known >= 0) - own).clamp(min=0)
-        return (
-            (count + self.smoothing * prior)
-            / (kernels.take(self.occurrences, known) + self.smoothing)
-            * groups.mask
-        )
+        count = ((self.taken[known, column] * (known >= 0))[pair] - own).clamp(min=0)
+        occurrences = kernels.take(self.occurrences, known) + self.smoothing
+        return (count + (self.smoothing * prior)[pair]) / occurrences[pair] * groups.mask
 
     @cached_property
     def _support(self) -> tuple[Tensor, Tensor, Tensor, Tensor]:

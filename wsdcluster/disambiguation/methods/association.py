@@ -15,11 +15,13 @@ from wsdcluster.ambiguity import Groups
 from wsdcluster.counts import Counts
 from wsdcluster.disambiguation.evidence import Evidence
 from wsdcluster.disambiguation.method import Method
+from wsdcluster.disambiguation.methods._lifts import DependentLifts
 from wsdcluster.disambiguation.methods._rates import PrepositionRates, nearness
 from wsdcluster.errors import require_at_least
-from wsdcluster.estimator import learned
+from wsdcluster.estimator import added, learned, learned_since
 from wsdcluster.runtime import kernels
 
+_LEAST_CREDIT = 0.05  # Smaller ones would double the size of the model.
 _PAIR_SMOOTHING = 0.3
 _DEPENDENCY, _ADJACENCY, _HEADEDNESS, _LEFT_BIAS = 0.7, 0.5, 0.55, 1.05
 
@@ -30,21 +32,28 @@ class Association(Method):
 
     smoothing: how many occurrences a head needs before its own counts weigh as much as those of
     similar heads.
+    dependents: whether the preposition's noun counts too, and not only the preposition.
     """
 
     name = "association"
     iterations: int = 3
     smoothing: float = 300.0
+    dependents: bool = added(True, before=False)
 
     rates_: PrepositionRates | None = learned()
     pairs_: Counts | None = learned()
+    lifts_: DependentLifts | None = learned_since()
 
     def fit(self, evidence: Evidence) -> Self:
         require_at_least(0, iterations=self.iterations)
         require_at_least(0.01, smoothing=self.smoothing)
-        self.rates_ = self.pairs_ = None
+        self.rates_ = self.pairs_ = self.lifts_ = None
         if evidence.task == "pp":
-            self.rates_ = PrepositionRates.learn(evidence, self.iterations, self.smoothing)
+            self.rates_, credits = PrepositionRates.learn(evidence, self.iterations, self.smoothing)
+            if self.dependents:
+                shared = evidence.open.counts(credits * (credits > _LEAST_CREDIT))
+                triples = Counts.sum([evidence.counts, shared])
+                self.lifts_ = DependentLifts.of(triples, evidence.wordnet)
         else:
             groups = evidence.open
             is_next = kernels.arange(groups.head.shape[1], groups.head) == 0
@@ -55,7 +64,8 @@ class Association(Method):
 
     def score(self, groups: Groups) -> Tensor:
         if self.rates_ is not None:
-            return self.rates_.rates(groups) * nearness(groups)
+            scores = self.rates_.rates(groups) * nearness(groups)
+            return scores * self.lifts_(groups) if self.lifts_ else scores
         assert self.pairs_ is not None
         return _compound_scores(self.pairs_, groups)
 

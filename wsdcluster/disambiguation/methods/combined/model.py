@@ -4,7 +4,7 @@ Whatever is learned from labels scores each training case from the other folds o
 layer is fitted to those scores, so it trusts each source as far as it deserves on unseen cases.
 """
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from functools import partial
 from typing import Self
@@ -39,6 +39,7 @@ _RUNS_PER_FOLD = 10
 # Where the final weights start, and where they stay if data is scarce.
 _TRUST = {"precedents": 1.0, "network": 0.3}
 _OTHER_TRUST, _PENALTY = 0.1, 4.0
+_plain_rates = partial(Association, dependents=False)
 
 
 @dataclass(eq=False)
@@ -164,8 +165,8 @@ class Combined(Method):
     ) -> dict[str, Tensor]:
         """The methods that count labelled triples. They get no corpus, which has its own say."""
         cases = evidence.labelled
-        kinds: dict[str, type[Method]] = (
-            {"counts": CollinsBrooks, "labelled rates": Association} if "counts" in sources else {}
+        kinds: dict[str, Callable[[], Method]] = (
+            {"counts": CollinsBrooks, "labelled rates": _plain_rates} if "counts" in sources else {}
         )
         if {"wordnet", "similarity-class"} <= sources and evidence.wordnet:
             kinds["similarity-class"] = SimilarityClass

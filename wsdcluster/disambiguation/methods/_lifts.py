@@ -1,0 +1,102 @@
+"""What the preposition's noun says about its head, beyond the preposition itself.
+
+How often a head takes a preposition is known well after a few million words. More text teaches
+which nouns go with it: "in March" mostly belongs to a verb, and "in company" to "stake".
+"""
+
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+from torch import Tensor
+
+from wsdcluster.ambiguity import VERB_MARK, Groups
+from wsdcluster.counts import Counts
+from wsdcluster.disambiguation.methods._slots import word_numbers
+from wsdcluster.hierarchy.graph import Hierarchy
+from wsdcluster.hierarchy.wordnet import WordNet
+from wsdcluster.runtime import kernels
+from wsdcluster.runtime.storage import Storable
+
+_KINDS = ["\tN", VERB_MARK]  # Stand for all nouns and all verbs. No word holds a tab.
+_KIND_DOUBT, _WORD_DOUBT, _TOPIC_DOUBT = 5, 100, 10  # Counts that the prior weighs as.
+_KIND_WEIGHT, _WORD_WEIGHT, _TOPIC_WEIGHT = 1.3, 0.25, 0.3
+_VERB_BIAS = 0.7
+
+
+@dataclass(eq=False)
+class DependentLifts(Storable):
+    """`triples` are fractional where a case was shared out. `topics` has one for each concept."""
+
+    triples: Counts
+    nouns: Hierarchy | None
+    topics: Tensor | None
+
+    @classmethod
+    def of(cls, triples: Counts, wordnet: WordNet | None) -> "DependentLifts":
+        if wordnet is None:
+            return cls(triples, None, None)
+        return cls(triples, wordnet.nouns, wordnet.topics["N"])
+
+    def __call__(self, groups: Groups) -> Tensor:
+        """[G, K] factors on the candidates' rates."""
+        by_kind, by_head = self._by_word.log_lifts(groups, _WORD_DOUBT)
+        lift = _KIND_WEIGHT * by_kind + _WORD_WEIGHT * by_head + _VERB_BIAS * groups.is_verb
+        if self.nouns is not None:
+            topics = self._topic_names(groups.words)
+            general = replace(
+                groups, words=groups.words + topics, dependent=groups.dependent + len(topics)
+            )
+            lift += _TOPIC_WEIGHT * self._by_topic.log_lifts(general, _TOPIC_DOUBT)[1]
+        return lift.exp()
+
+    @cached_property
+    def _by_word(self) -> "_Fillers":
+        return _Fillers(self.triples)
+
+    @cached_property
+    def _by_topic(self) -> "_Fillers":
+        counts, words = self.triples, self.triples.words.items
+        triples = counts.head, counts.relation, counts.dependent + len(words)
+        names = words + self._topic_names(words)
+        return _Fillers(Counts.build(names, counts.relations.items, triples, counts.values))
+
+    def _topic_names(self, words: list[str]) -> list[str]:
+        """By the commonest sense. A token such as <num> is a topic of its own."""
+        assert self.nouns is not None and self.topics is not None
+        first_sense = kernels.find(self.nouns.sense_word, word_numbers(self.nouns, words))
+        node = kernels.take(self.nouns.sense_node, first_sense, -1)
+        return [
+            f"\t{word if word.startswith('<') else topic}"
+            for word, topic in zip(words, kernels.take(self.topics, node, -1).tolist(), strict=True)
+        ]
+
+
+class _Fillers:
+    """P(dependent | head, relation), smoothed toward that of the head's part of speech."""
+
+    def __init__(self, counts: Counts) -> None:
+        words = counts.words.items
+        is_verb = counts.head.new_tensor([word.endswith(VERB_MARK) for word in words])
+        triples = len(words) + is_verb[counts.head], counts.relation, counts.dependent
+        self._counts = counts
+        self._of_kinds = Counts.build(
+            words + _KINDS, counts.relations.items, triples, counts.values
+        )
+
+    def log_lifts(self, groups: Groups, doubt: float) -> tuple[Tensor, Tensor]:
+        """[G, K] of the part of speech over all heads, and of the head over its part of speech."""
+        pooled = self._of_kinds
+        _, relation, dependent = groups.ids(pooled.words, pooled.relations)
+        kind = pooled.words.ids(_KINDS)[groups.is_verb.long()]
+        overall = (pooled.count(None, relation, dependent) + 0.5) / (
+            pooled.count(None, relation) + 100
+        )
+        by_kind = (pooled.count(kind, relation, dependent) + _KIND_DOUBT) / (
+            pooled.count(kind, relation) * overall + _KIND_DOUBT
+        )
+        counts = self._counts
+        head, relation, dependent = groups.ids(counts.words, counts.relations)
+        by_head = (counts.count(head, relation, dependent) / (overall * by_kind) + doubt) / (
+            counts.count(head, relation) + doubt
+        )
+        return by_kind.log(), by_head.log()
