@@ -26,6 +26,7 @@ from wsdcluster.runtime.storage import gathered
 
 _CONTEXT_WINDOW = 2
 _PENDING_CASES = 1 << 20
+_OF = 0  # The key of that preposition's number, beside the codes of `_NAMED`.
 _NAMED = {
     AS_SUBJECT: SUBJECT,
     AS_OBJECT: OBJECT,
@@ -60,6 +61,7 @@ def extract_corpus(found: Sequence[Input], options: ReadOptions) -> Corpus:
             options, Numbering(saved.get("words", ())), Numbering(saved.get("tags", ()))
         )
         relations = {code: annotator.words[name] for code, name in _NAMED.items()}
+        relations[_OF] = annotator.words["of"]
         contexts = PairTally(_CONTEXT_WINDOW, saved.get("contexts"))
         cases: list[Cases] = saved.get("cases", [])
         rows, lemmas = saved.get("rows", []), saved.get("lemmas", [])
@@ -147,6 +149,8 @@ def _cases(passage: Annotated, annotator: Annotator, relations: dict[int, int]) 
     relation = terms[links.relation.clip(min=0)]
     for code in _NAMED:
         relation[links.relation == code] = relations[code]
+    # After a noun, "of" belongs to a verb once in a hundred times. Offering one only adds noise.
+    links = links.without_verbs(relation == relations[_OF])
     has_context = np.repeat((links.relation >= 0) & (links.sizes > 1), links.sizes)
     following = np.where(has_context, passage.tags.take(links.heads + 1, mode="clip"), -1)
     heads, dependents = (

@@ -34,6 +34,13 @@ class Links:
         ones = np.ones_like(verbs)
         return cls(dependents, relation * ones, ones, verbs, ones.astype(bool))
 
+    def without_verbs(self, of_links: np.ndarray) -> "Links":
+        """Some links lose their verb, if a noun is left."""
+        link = np.repeat(np.arange(len(self.sizes)), self.sizes)
+        kept = ~(self.is_verb & (of_links & (self.sizes > 1))[link])
+        sizes = np.bincount(link[kept], minlength=len(self.sizes))
+        return Links(self.dependent, self.relation, sizes, self.heads[kept], self.is_verb[kept])
+
     @classmethod
     def joined(cls, parts: list["Links"]) -> "Links":
         return cls(*(np.concatenate([getattr(p, f.name) for p in parts]) for f in fields(cls)))
