@@ -7,10 +7,12 @@ which nouns go with it: "in March" mostly belongs to a verb, and "in company" to
 from dataclasses import dataclass, replace
 from functools import cached_property
 
+import torch
 from torch import Tensor
 
 from wsdcluster.ambiguity import VERB_MARK, Groups
-from wsdcluster.counts import Counts
+from wsdcluster.corpus.normalize import MONEY, NUMBER
+from wsdcluster.counts import Counts, Vocabulary
 from wsdcluster.disambiguation.methods._slots import word_numbers
 from wsdcluster.hierarchy.graph import Hierarchy
 from wsdcluster.hierarchy.wordnet import WordNet
@@ -19,8 +21,11 @@ from wsdcluster.runtime.storage import Storable
 
 _KINDS = ["\tN", VERB_MARK]  # Stand for all nouns and all verbs. No word holds a tab.
 _KIND_DOUBT, _WORD_DOUBT, _TOPIC_DOUBT = 5, 100, 10  # Counts that the prior weighs as.
-_KIND_WEIGHT, _WORD_WEIGHT, _TOPIC_WEIGHT = 1.3, 0.25, 0.3
-_VERB_BIAS = 0.7
+_KIND_WEIGHT, _WORD_WEIGHT, _TOPIC_WEIGHT = 1.1, 0.25, 0.3
+_VERB_BIAS = 0.55
+# Text misleads about two heads: "accused of" after a passive, and an amount in "5 to 10".
+_UNLIKELY_HEAD = 2.6
+_AMOUNTS = Vocabulary([NUMBER, MONEY, "percent", "million", "billion"])
 
 
 @dataclass(eq=False)
@@ -41,6 +46,9 @@ class DependentLifts(Storable):
         """[G, K] factors on the candidates' rates."""
         by_kind, by_head = self._by_word.log_lifts(groups, _WORD_DOUBT)
         lift = _KIND_WEIGHT * by_kind + _WORD_WEIGHT * by_head + _VERB_BIAS * groups.is_verb
+        is_of = Vocabulary(["of"]).ids(groups.relations)[groups.relation, None] == 0
+        is_amount = kernels.take(_AMOUNTS.ids(groups.words), groups.head, -1) >= 0
+        lift -= _UNLIKELY_HEAD * torch.where(is_of, groups.is_verb, is_amount)
         if self.nouns is not None:
             topics = self._topic_names(groups.words)
             general = replace(
