@@ -168,7 +168,22 @@ def test_no_config_crashes_the_loader(content):
 )
 def test_shipped_configs_are_valid_and_found_by_name(path, monkeypatch):
     monkeypatch.setenv("WSDCLUSTER_DATA", "data")
+    monkeypatch.setenv("WSDCLUSTER_NEWS", "news")
     assert ConfigFile.read(path.stem).trials() == ConfigFile.read(path).trials() != []
+
+
+def test_only_an_optional_experiment_is_skipped_for_an_unset_variable(caplog):
+    def trials(**keys):
+        experiments = [
+            {"name": "large", "corpus": "${NOT_SET_ANYWHERE}", **keys},
+            {"name": "small"},
+        ]
+        return ConfigFile.read({"train": "example:pp-train", "experiments": experiments}).trials()
+
+    assert [trial.experiment for trial in trials(optional=True)] == ["small"]
+    assert "Skipping large" in caplog.text
+    with pytest.raises(SettingError, match="NOT_SET_ANYWHERE"):
+        trials()
 
 
 def test_clustering_thesaurus_and_tag_experiments(write):

@@ -18,10 +18,15 @@ from wsdcluster.experiment.yaml_files import NULLS, Lines, parse_yaml
 from wsdcluster.formats import decoding
 from wsdcluster.formats.sources import file_source, is_scheme
 from wsdcluster.runtime.files import PathLike
+from wsdcluster.runtime.progress import log
 
 MAX_TRIALS = 10_000
 _PACKAGE = Path(__file__).parent.parent
 _PATH_KEYS = ("train", "corpus", "test", "wordnet", "vectors", "paths", "distances")
+
+
+class _UnsetVariable(SettingError):
+    """A path names an environment variable that is missing."""
 
 
 @dataclass(frozen=True)
@@ -74,7 +79,8 @@ class ConfigFile:
 
     def config(self) -> Config:
         with self.blamed():
-            return Config.of(_expanded(self.content))
+            shared = _expanded({**self.content, "experiments": []})  # Theirs may be optional.
+            return Config.of({**shared, "experiments": self.content.get("experiments")})
 
     def trials(self) -> list[Trial]:
         """Every experiment, grid point and method, each checked before any is run."""
@@ -83,7 +89,13 @@ class ConfigFile:
         for number, changes in enumerate(self.config().experiments or [{}]):
             with self.blamed("experiments", str(number)):
                 content = _merged(shared, changes)
-                config = Config.of(_expanded(content))
+                try:
+                    config = Config.of(_expanded(content))
+                except _UnsetVariable as error:
+                    if not Config.of(content).optional:
+                        raise
+                    log.warning("Skipping %s: %s", changes.get("name", "an experiment"), error)
+                    continue
                 if config.experiments or not all(config.grid.values()):
                     raise SettingError("experiments cannot nest, and each grid key needs a value.")
                 size = math.prod(map(len, config.grid.values())) * max(1, len(config.methods))
@@ -100,6 +112,8 @@ class ConfigFile:
                     for methods in [[method] for method in whole.methods] or [[]]:
                         single = checked(whole.model_copy(update={"methods": methods}))
                         trials.append(Trial(single, changes.get("name", ""), point))
+        if not trials:
+            raise SettingError("every experiment was skipped. Set the variables that they name.")
         return trials
 
     @staticmethod
@@ -197,7 +211,7 @@ def _anchored(content: dict[str, Any], folder: Path) -> dict[str, Any]:
 def _expanded(content: dict[str, Any]) -> dict[str, Any]:
     def variable(match: re.Match[str]) -> str:
         if match[1] not in os.environ:
-            raise SettingError(
+            raise _UnsetVariable(
                 f"the config uses ${{{match[1]}}}, which is not set. Export it, or override the key."
             )
         return os.environ[match[1]]

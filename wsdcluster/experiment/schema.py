@@ -49,6 +49,7 @@ class Config(BaseModel):
     folds: int | None = Field(None, ge=2, le=1000)
     compare: Literal["best", "first"] = "best"
     grid: dict[str, list[Any]] = {}
+    optional: bool = False
     experiments: list[dict[str, Any]] = []
 
     seed: int = Field(0, ge=0, lt=2**32)
