@@ -191,6 +191,13 @@ def test_normalisation(wordnet, form, word):
     assert Normalizer(Normalization(False, False, False, False, False)).word(form) == form
 
 
+def test_sums_of_money_get_one_token_if_asked():
+    forms = ["$5", "US$3.50", "million", "cents", "5", "century"]
+    found = map(Normalizer(Normalization(money=True)).word, forms)
+    assert list(found) == [*["sum_of_money"] * 4, "<num>", "century"]
+    assert Normalizer(Normalization()).word("million") == "million"
+
+
 @pytest.mark.parametrize(
     "forms", ["hope hopes hoped hoping", "stop stops stopped", "carry carries carried", "is was be"]
 )

@@ -9,11 +9,16 @@ from torch import Tensor
 
 from wsdcluster.ambiguity import VERB_MARK, Groups, marked, unmarked
 from wsdcluster.counts import Counts, Vocabulary
+from wsdcluster.estimator import added
 from wsdcluster.runtime.storage import Storable
 
 NUMBER, YEAR, NAME = "<num>", "<year>", "<name>"
+MONEY = "sum_of_money"  # A word of WordNet's, as in Clark and Weir.
 
 _NUMBER = re.compile(r"[-+$£€]?\d[\d,.:/\\-]*|\.\d+")
+_MONEY = re.compile(
+    r"[A-Z]{0,2}[$£€¥][\d,.]*|(?i:[mb]illion|trillion|[mb]ln|cents?|cts|dollars?|dlrs?)"
+)
 _YEAR = re.compile(r"(1[6-9]|20)\d\d")
 _CALENDAR = frozenset(
     "january february march april may june july august september october november december "
@@ -71,6 +76,7 @@ class Normalization(Storable):
     numbers: bool = True
     years: bool = True
     names: bool = True
+    money: bool = added(False, before=False)
 
 
 @dataclass(eq=False)
@@ -91,6 +97,8 @@ class Normalizer(Storable):
         kind = "V" if form.endswith(VERB_MARK) else "N"
         word, settings = unmarked(form), self.settings
         if kind == "N":
+            if settings.money and _MONEY.fullmatch(word):
+                return MONEY
             if settings.years and _YEAR.fullmatch(word):
                 return YEAR
             if settings.numbers and _NUMBER.fullmatch(word):
