@@ -3,10 +3,11 @@
 from typing import Any
 
 _BOOKKEEPING = ("experiment", "method", "grid", "model", "summary", "test", "training_seconds")
+_LAST_RESORTS = ("default", "preposition")
 
 
 def result_rows(results: list[dict[str, Any]]) -> list[dict[str, Any]]:
-    """`coverage` and `precision` are those of a chain before its `default`, as the papers give them."""
+    """`coverage` and `precision` are those of a chain before its last resort, as in the papers."""
     rows = []
     for result in results:
         row = {key: result[key] for key in ("experiment", "method", "test")}
@@ -14,9 +15,9 @@ def result_rows(results: list[dict[str, Any]]) -> list[dict[str, Any]]:
             f"{key.rpartition('.')[2]}={value}" for key, value in result["grid"].items()
         )
         if "methods" in result:
-            own = [part for part in result["methods"] if part["method"] != "default"] or result[
-                "methods"
-            ]
+            own = [
+                part for part in result["methods"] if part["method"] not in _LAST_RESORTS
+            ] or result["methods"]
             coverage, right = (sum(part[key] for part in own) for key in ("coverage", "accuracy"))
             row |= {
                 "n": result["n"],

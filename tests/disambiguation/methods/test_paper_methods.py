@@ -99,6 +99,22 @@ def test_a_similarity_class_stops_where_siblings_differ(wordnet):
     assert scores("similarity-class", MEALS, "eat pizza with tomato", wordnet).label == "N"
 
 
+def test_below_root_keeps_the_cases_in_which_classes_have_a_say(wordnet):
+    def label(question, **settings):
+        return scores("similarity-class", MEALS, question, wordnet, **settings).label
+
+    assert label("eat pizza with fork", below_root=1) == "V"
+    assert label("eat pizza with fork", below_root=1, level="root") == "N"
+    assert label("eat pizza with fork", below_root=2) is None
+    assert label("eat pizza with gusto", below_root=1) is None
+
+
+def test_li_abe_96_cuts_the_uniform_models_tree():
+    settings = {"mdl-tree-cut": {"thesaurus": "mdl-uniform"}}
+    model = Disambiguator("mdl-tree-cut", settings=settings, wordnet="none")
+    assert model.fit(Counts.from_triples(MEALS)).methods_[0].models_["with"].method == "mdl-uniform"
+
+
 def test_the_root_level_and_unknown_nouns_go_by_the_preposition(wordnet):
     assert (
         scores("similarity-class", MEALS, "eat pizza with fork", wordnet, level="root").label == "N"
@@ -182,9 +198,9 @@ def test_classes_decide_what_words_cannot(method, settings):
 
 def test_mdl_uses_the_conditional_of_figure_2():
     rows = [(row["head"], "with", row["dependent"], row["count"]) for row in figure_1().rows()]
-    assert scores("mdl", rows, "drink make with wine", b_n=2, b_v=2).scores == pytest.approx(
-        (0.4, 0.2)
-    )
+    assert scores(
+        "mdl", rows, "drink make with wine", b_n=2, b_v=2, formula="conditional"
+    ).scores == pytest.approx((0.4, 0.2))
 
 
 def test_collins_and_brooks_back_off_in_order():

@@ -11,6 +11,7 @@ from wsdcluster.disambiguation.methods.collins_brooks import CollinsBrooks
 from wsdcluster.disambiguation.methods.combined.model import Combined
 from wsdcluster.disambiguation.methods.default import Default
 from wsdcluster.disambiguation.methods.lin_backoff import LinBackoff
+from wsdcluster.disambiguation.methods.preposition import Preposition
 from wsdcluster.disambiguation.methods.relaxation import Relaxation
 from wsdcluster.disambiguation.methods.similarity_class import SimilarityClass
 from wsdcluster.disambiguation.methods.tree_cut import MdlTreeCut, TreeCut
@@ -39,6 +40,7 @@ METHODS: dict[str, type[Method]] = {
         Association,
         CollinsBrooks,
         Combined,
+        Preposition,
         Default,
     )
 }

@@ -12,9 +12,10 @@ from wsdcluster.clustering.two_d.model import TwoDClustering
 from wsdcluster.counts import Counts, Vocabulary
 from wsdcluster.disambiguation.evidence import Evidence
 from wsdcluster.disambiguation.method import Method
+from wsdcluster.disambiguation.methods._joint import FORMULAS, relation_rates
 from wsdcluster.disambiguation.methods.words import triple_scores
-from wsdcluster.errors import require_at_least
-from wsdcluster.estimator import added, learned
+from wsdcluster.errors import require_at_least, require_choice
+from wsdcluster.estimator import added, learned, learned_since
 from wsdcluster.runtime import kernels
 from wsdcluster.runtime.device import in_parallel, resolve_device
 from wsdcluster.runtime.progress import progress
@@ -25,6 +26,8 @@ class Mdl(Method):
     """relations: how many of the commonest are clustered; the others keep their word counts.
 
     b_n, b_v, batch_share and reassign are those of `TwoDClustering`.
+    formula: `conditional` is the paper's P(dependent | head, relation), and `joint` multiplies it by
+    P(relation | head).
     """
 
     name = "mdl"
@@ -33,12 +36,16 @@ class Mdl(Method):
     b_v: int | None = None
     batch_share: float = 0.1
     reassign: bool = added(True, before=False)
+    formula: str = added("joint", before="conditional")
 
     counts_: Counts = learned()
     models_: dict[str, TwoDClustering] = learned()
+    heads_: Counts | None = learned_since()
 
     def fit(self, evidence: Evidence) -> Self:
         require_at_least(0, relations=self.relations)
+        require_choice("formula", self.formula, FORMULAS)
+        self.heads_ = evidence.heads if self.formula == "joint" else None
         counts = self.counts_ = evidence.counts
         totals = kernels.sum_into(counts.relation, counts.values, len(counts.relations))
         commonest = counts.relations.select(
@@ -63,7 +70,7 @@ class Mdl(Method):
         scores = triple_scores(counts, *groups.ids(counts.words, counts.relations), "conditional")
         for relation, rows, heads, dependents in self.by_relation(groups):
             scores[rows] = self._probabilities(relation, heads, dependents)
-        return scores
+        return scores * relation_rates(counts, self.heads_, groups)
 
     def by_relation(self, groups: Groups) -> Iterator[tuple[str, Tensor, Tensor, Tensor]]:
         """For each clustered relation: its groups, and their columns and rows in its model."""

@@ -24,7 +24,7 @@ class LinBackoff(Words):
     """
 
     name = "lin-backoff"
-    formula: str = "S2"
+    formula: str = "joint"
     top_k: int = 200
 
     neighbours_: Tensor = learned()
@@ -37,10 +37,10 @@ class LinBackoff(Words):
         self.neighbours_, self.similarities_ = thesaurus.neighbours_, thesaurus.scores_
         return self
 
-    def score(self, groups: Groups) -> Tensor:
+    def _unweighted(self, groups: Groups) -> Tensor:
         ids = groups.ids(self.counts_.words, self.counts_.relations)
         blocks = zip(*(column.split(_BLOCK) for column in ids), strict=True)
-        own = super().score(groups)
+        own = super()._unweighted(groups)
         return torch.where(own > 0, own, torch.cat([self._backed_off(*block) for block in blocks]))
 
     def _backed_off(self, head: Tensor, relation: Tensor, dependent: Tensor) -> Tensor:

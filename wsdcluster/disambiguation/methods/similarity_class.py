@@ -8,6 +8,7 @@ significantly in p(v | class, r). Then, with t = top(c, v, pr) and u = top(c, pr
 and each head is scored by the best sense of the dependent.
 """
 
+from copy import copy
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Self
@@ -20,8 +21,8 @@ from wsdcluster.counts import Counts
 from wsdcluster.disambiguation.evidence import Evidence
 from wsdcluster.disambiguation.method import Method
 from wsdcluster.disambiguation.methods._slots import slot_numbers, word_numbers
-from wsdcluster.errors import require_choice, require_share
-from wsdcluster.estimator import learned
+from wsdcluster.errors import require_at_least, require_choice, require_share
+from wsdcluster.estimator import added, learned
 from wsdcluster.hierarchy.graph import Hierarchy
 from wsdcluster.runtime import kernels
 from wsdcluster.runtime.kernels import ratio, xlogx
@@ -76,12 +77,16 @@ def critical_values(freedom: Tensor, alpha: float) -> Tensor:
 
 @dataclass(eq=False)
 class SimilarityClass(Method):
-    """level: `similarity`, or the baselines `root` (Hindle and Rooth) and `sub-root`."""
+    """level: `similarity`, or the baselines `root` (Hindle and Rooth) and `sub-root`.
+
+    below_root: abstain unless this many heads have a similarity class below the root, at any `level`.
+    """
 
     name = "similarity-class"
     alpha: float = 0.05
     statistic: str = "G2"
     level: str = "similarity"
+    below_root: int = added(0, before=0)
 
     counts_: Counts = learned()
     heads_: Counts = learned()
@@ -91,13 +96,21 @@ class SimilarityClass(Method):
         require_share(alpha=self.alpha)
         require_choice("statistic", self.statistic, STATISTICS)
         require_choice("level", self.level, LEVELS)
+        require_at_least(0, below_root=self.below_root)
         self._forget()
         self.hierarchy_ = evidence.require_wordnet(self.name).nouns
         self.counts_, self.heads_ = evidence.counts, evidence.heads
         return self
 
     def score(self, groups: Groups) -> Tensor:
-        return self._analysis(groups)[0]
+        scores = self._analysis(groups)[0]
+        if not self.below_root:
+            return scores
+        climbing = copy(self)
+        climbing._forget()
+        tops = climbing.set_params(level="similarity")._analysis(groups)[2]
+        informed = ((tops >= 0) & (tops != self.hierarchy_.root)).sum(1, keepdim=True)
+        return scores * (informed >= self.below_root)
 
     def explain(self, groups: Groups) -> list[str]:
         """The sense and, in capitals, the class that each head chose, as in the paper's Table 3."""

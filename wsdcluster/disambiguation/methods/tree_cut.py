@@ -16,9 +16,11 @@ from wsdcluster.clustering.two_d.model import TwoDClustering
 from wsdcluster.counts import Counts
 from wsdcluster.disambiguation.evidence import Evidence
 from wsdcluster.disambiguation.method import Method
+from wsdcluster.disambiguation.methods._joint import FORMULAS, relation_rates
 from wsdcluster.disambiguation.methods._slots import Slots, word_numbers
 from wsdcluster.disambiguation.methods.class_models import Mdl
-from wsdcluster.estimator import learned
+from wsdcluster.errors import require_choice
+from wsdcluster.estimator import added, learned, learned_since
 from wsdcluster.hierarchy.graph import Hierarchy
 from wsdcluster.runtime import kernels
 from wsdcluster.table import Table
@@ -94,22 +96,27 @@ class CutTree:
 
 @dataclass(eq=False)
 class TreeCut(Method):
-    """The paper's "WordNet" method."""
+    """The paper's "WordNet" method. formula: `joint` or `conditional`, as for `mdl`."""
 
     name = "tree-cut"
+    formula: str = added("joint", before="conditional")
 
     counts_: Counts = learned()
     hierarchy_: Hierarchy = learned()
+    heads_: Counts | None = learned_since()
 
     def fit(self, evidence: Evidence) -> Self:
+        require_choice("formula", self.formula, FORMULAS)
         self._forget()
+        self.heads_ = evidence.heads if self.formula == "joint" else None
         self.hierarchy_, self.counts_ = evidence.require_wordnet(self.name).nouns, evidence.counts
         return self
 
     def score(self, groups: Groups) -> Tensor:
         nouns, tree = self._prepared
         slots = Slots.of(groups, self.counts_, nouns, self.hierarchy_, self.counts_.values)
-        return tree.probabilities(slots.fillers, slots.slot, slots.noun).view(groups.head.shape)
+        scores = tree.probabilities(slots.fillers, slots.slot, slots.noun).view(groups.head.shape)
+        return scores * relation_rates(self.counts_, self.heads_, groups)
 
     @cached_property
     def _prepared(self) -> tuple[Tensor, CutTree]:
@@ -118,12 +125,17 @@ class TreeCut(Method):
 
 @dataclass(eq=False)
 class MdlTreeCut(Mdl):
-    """The paper's "NounClass-2DC": cuts in each preposition's learned tree of nouns."""
+    """Cuts in each preposition's learned tree of nouns.
+
+    thesaurus: `mdl` gives the paper's "NounClass-2DC", and `mdl-uniform` its "Li-Abe96".
+    """
 
     name = "mdl-tree-cut"
+    thesaurus: str = added("mdl", before="mdl")
 
     def _clustering(self, counts: Counts, relation: str) -> TwoDClustering:
-        return TwoDClustering("mdl")
+        require_choice("thesaurus", self.thesaurus, ("mdl", "mdl-uniform"))
+        return TwoDClustering(self.thesaurus)
 
     def _probabilities(self, relation: str, heads: Tensor, dependents: Tensor) -> Tensor:
         model, words = self.models_[relation], self.counts_.words

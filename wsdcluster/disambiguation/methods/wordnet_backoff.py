@@ -29,7 +29,7 @@ class WordnetBackoff(Words):
     """An unseen triple takes the best score in the lowest layer of hypernyms that has one."""
 
     name = "wordnet-backoff"
-    formula: str = "S2"
+    formula: str = "joint"
 
     hierarchy_: Hierarchy = learned()
 
@@ -38,7 +38,7 @@ class WordnetBackoff(Words):
         self.hierarchy_ = evidence.require_wordnet(self.name).nouns
         return super().fit(evidence)
 
-    def score(self, groups: Groups) -> Tensor:
+    def _unweighted(self, groups: Groups) -> Tensor:
         nouns, values = self._prepared
         slots = Slots.of(groups, self.counts_, nouns, self.hierarchy_, values)
         query, sense = self.hierarchy_.senses(slots.noun)
@@ -47,7 +47,7 @@ class WordnetBackoff(Words):
         found = node_scores(self.hierarchy_, slots.fillers).at(slots.slot[query], node)
         nearness = torch.where(found > 0, 1 / (1 + layer), 0)
         lowest = nearness == kernels.max_into(query, nearness, size)[query]
-        seen = super().score(groups)
+        seen = super()._unweighted(groups)
         return torch.where(
             seen > 0, seen, kernels.max_into(query, found * lowest, size).view(seen.shape)
         )

@@ -11,17 +11,19 @@ from wsdcluster.ambiguity import Groups
 from wsdcluster.counts import Counts
 from wsdcluster.disambiguation.evidence import Evidence
 from wsdcluster.disambiguation.method import Method
+from wsdcluster.disambiguation.methods._joint import relation_rates
 from wsdcluster.errors import require_choice
-from wsdcluster.estimator import learned
+from wsdcluster.estimator import learned, learned_since
 from wsdcluster.runtime import kernels
 
-FORMULAS = ("conditional", "S", "S2", "LL3", "Feat")
+FORMULAS = ("joint", "conditional", "S", "S2", "LL3", "Feat")
 
 
 def triple_scores(counts: Counts, x: Tensor, p: Tensor, n: Tensor, formula: str) -> Tensor:
     """The score of each triple of ids, and 0 for one never seen.
 
-    `conditional` is P(n | x, p). Feat is the exponential of the paper's sum, which ranks alike.
+    `conditional` is P(n | x, p), and so is `joint` until `Words` weighs it.
+    Feat is the exponential of the paper's sum, which ranks alike.
     """
     require_choice("formula", formula, FORMULAS)
     seen, count = counts.count(x, p, n), counts.count
@@ -29,7 +31,7 @@ def triple_scores(counts: Counts, x: Tensor, p: Tensor, n: Tensor, formula: str)
         return seen
     if formula == "S2":
         return seen * count(x, p)
-    if formula == "conditional":
+    if formula in ("conditional", "joint"):
         return kernels.ratio(seen, count(x, p))
     if formula == "Feat":
         shares = count(relation=p) * seen / max(counts.total, 1e-300) ** 2
@@ -65,18 +67,24 @@ def _log_likelihood(counts: Counts, x: Tensor, p: Tensor, n: Tensor) -> Tensor:
 
 @dataclass(eq=False)
 class Words(Method):
-    """formula: `conditional`, `S`, `S2`, `LL3` or `Feat`."""
+    """formula: `joint`, which is P(relation, dependent | head), `conditional`,
+    `S`, `S2`, `LL3` or `Feat`."""
 
     name = "words"
-    formula: str = "conditional"
+    formula: str = "joint"
 
     counts_: Counts = learned()
+    heads_: Counts | None = learned_since()
 
     def fit(self, evidence: Evidence) -> Self:
         require_choice("formula", self.formula, FORMULAS)
         self.counts_ = evidence.triples
+        self.heads_ = evidence.heads if self.formula == "joint" else None
         return self
 
     def score(self, groups: Groups) -> Tensor:
+        return self._unweighted(groups) * relation_rates(self.counts_, self.heads_, groups)
+
+    def _unweighted(self, groups: Groups) -> Tensor:
         counts = self.counts_
         return triple_scores(counts, *groups.ids(counts.words, counts.relations), self.formula)

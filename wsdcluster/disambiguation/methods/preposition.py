@@ -1,0 +1,82 @@
+"""The end of a chain that has learned something: the likeliest attachment for the preposition."""
+
+from dataclasses import dataclass
+from typing import Self
+
+import torch
+from torch import Tensor
+
+from wsdcluster.ambiguity import VERB_MARK, Groups
+from wsdcluster.counts import Counts, Vocabulary
+from wsdcluster.disambiguation.evidence import Evidence
+from wsdcluster.disambiguation.method import Method
+from wsdcluster.disambiguation.methods._rates import nearness
+from wsdcluster.estimator import learned
+from wsdcluster.runtime import kernels
+
+_UNLABELLED_LEFT = 2.0  # Two compounds in three branch to the left.
+_PRIOR_CASES = 1.0
+
+
+@dataclass(eq=False)
+class Preposition(Method):
+    """Always decides. With labels it counts who won, and otherwise it compares verbs with nouns.
+
+    For compounds it is the commoner bracketing.
+    """
+
+    name = "preposition"
+
+    relations_: Vocabulary = learned()
+    odds_: Tensor = learned()  # Of the verb against the nearest noun. The last is for the unknown.
+
+    def fit(self, evidence: Evidence) -> Self:
+        cases = evidence.labelled
+        self.relations_ = Vocabulary.of([*cases.relations, *evidence.counts.relations])
+        favoured = _favoured(cases)
+        contested = (favoured.any(1) & (cases.mask & ~favoured).any(1)).nonzero()[:, 0]
+        won = favoured[contested, cases.gold[contested]].double()
+        relation = self.relations_.ids(cases.relations)[cases.relation[contested]]
+        wins, losses = (
+            kernels.sum_into(relation, outcome, len(self.relations_) + 1)
+            for outcome in (won, 1 - won)
+        )
+        if evidence.task == "compound":
+            prior = torch.full_like(wins, _UNLABELLED_LEFT)
+        elif len(evidence.corpus):
+            prior = self._corpus_odds(evidence)
+        else:
+            prior = torch.full_like(wins, float((wins.sum() + 1) / (losses.sum() + 1)))
+        share = prior / (1 + prior)
+        self.odds_ = (wins + _PRIOR_CASES * share) / (losses + _PRIOR_CASES * (1 - share))
+        return self
+
+    def score(self, groups: Groups) -> Tensor:
+        odds = self.odds_[self.relations_.ids(groups.relations)[groups.relation]]
+        favoured, near = _favoured(groups), nearness(groups)
+        return odds[:, None].where(favoured, 1) * near.where(~favoured | groups.is_verb, 1)
+
+    def choose(self, scores: Tensor, groups: Groups) -> Tensor:
+        """A tie goes to the nearer head."""
+        return scores.shape[1] - 1 - scores.masked_fill(~groups.mask, -1).flip(1).argmax(1)
+
+    def _corpus_odds(self, evidence: Evidence) -> Tensor:
+        """P(preposition | verb) / P(preposition | noun), from the unambiguous triples."""
+        triples = evidence.of_task(evidence.corpus)
+        if not evidence.normalizer.verbs_apart:
+            triples = evidence.normalizer.with_kinds(triples)
+        size = len(self.relations_) + 1
+        cell = _is_verb(triples) * size + self.relations_.ids(triples.relations)[triples.relation]
+        taken = kernels.sum_into(cell, triples.values, 2 * size).view(2, size) + 0.5
+        of_nouns, of_verbs = taken / taken.sum(1, keepdim=True)
+        return of_verbs / of_nouns
+
+
+def _is_verb(counts: Counts) -> Tensor:
+    return counts.head.new_tensor([word.endswith(VERB_MARK) for word in counts.words])[counts.head]
+
+
+def _favoured(groups: Groups) -> Tensor:
+    """[G, K] the candidates that the odds are about: verbs, and in a compound the next noun."""
+    is_first = kernels.arange(groups.head.shape[1], groups.head) == 0
+    return torch.where(groups.is_compound[:, None], is_first, groups.is_verb)
