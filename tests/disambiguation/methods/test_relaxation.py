@@ -103,6 +103,28 @@ def test_table_3():
     assert table(trained(max_cycles=5)) == pytest.approx(expected, abs=0.05)
 
 
+def test_table_4():
+    """Ours only shrink, so scarf and necklace keep their given 0.2 where the paper has 0.26."""
+    rows = trained(max_cycles=5).methods_[0].word_distances()
+    found = {(row["word"], row["other"]): row["distance"] for row in rows}
+    pairs = ("scarf", "telescope"), ("necklace", "telescope"), ("necklace", "scarf")
+    assert [found[pair] for pair in pairs] == pytest.approx([0.54, 0.52, 0.26], abs=0.061)
+
+
+def test_counts_decide_where_plausibilities_saturate():
+    text = ["I saw with a scarf", *["A girl with a scarf saw me"] * 9]
+    assert trained(text, formula="plausibility").predict(["saw girl with scarf"]) == [None]
+    assert trained(text).predict(["saw girl with scarf"]) == ["N"]
+
+
+@pytest.mark.parametrize(("distance", "by_default"), [(0.1, "N"), (0.95, None)])
+def test_only_near_words_decide(distance, by_default):
+    text, given = ["A girl with a scarf saw me"], [("scarf", "hat", distance)]
+    question = ["saw girl with hat"]
+    assert trained(text, distances=given, formula="plausibility").predict(question) == ["N"]
+    assert trained(text, distances=given).predict(question) == [by_default]
+
+
 def test_learned_distances_equal_brute_force():
     values = torch.rand(8, 12, generator=torch.Generator().manual_seed(0), dtype=torch.float64)
     values[values < 0.4], values[5] = 0, values[2]

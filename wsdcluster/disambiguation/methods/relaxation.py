@@ -20,8 +20,9 @@ from wsdcluster.counts import Counts, Vocabulary
 from wsdcluster.disambiguation.evidence import Evidence
 from wsdcluster.disambiguation.method import Method
 from wsdcluster.disambiguation.methods._distances import DistanceLearner
-from wsdcluster.errors import SettingError, require_at_least, require_share
-from wsdcluster.estimator import learned
+from wsdcluster.disambiguation.methods._joint import occurrences
+from wsdcluster.errors import SettingError, require_at_least, require_choice, require_share
+from wsdcluster.estimator import added, learned, learned_since
 from wsdcluster.formats.ratings import read_ratings
 from wsdcluster.runtime import kernels
 from wsdcluster.runtime.progress import progress
@@ -29,6 +30,9 @@ from wsdcluster.table import Table
 
 Triples = tuple[Tensor, Tensor, Tensor]
 _HEAD, _RELATION, _DEPENDENT = _SLOTS = range(3)
+# Learned distances crowd near 1, where their effect is noise that would decide by chance.
+_FARTHEST_DECIDING = 0.5
+_LEAST_CREDIT, _HEAD_DOUBT = 0.6, 100
 
 
 @dataclass(eq=False)
@@ -38,6 +42,8 @@ class Relaxation(Method):
     neighbours, max_words: distances are learned to this many words, for this many dependents.
     tolerance: cycles end once no credit moves by more than this.
     keep_text: whether the model keeps its instances, which going on with new text needs.
+    formula: `plausibility` decides by V, as the paper does. `joint` decides by the credits that a
+    triple has gathered for each occurrence of its head, and takes only near words as similar.
     """
 
     name = "relaxation"
@@ -49,6 +55,7 @@ class Relaxation(Method):
     neighbours: int = 10
     max_words: int = 5000
     keep_text: bool = True
+    formula: str = added("joint", before="plausibility")
 
     instances_: Groups = learned()
     credits_: Tensor = learned()
@@ -60,11 +67,14 @@ class Relaxation(Method):
     # 1 - D between heads, between relations and between dependents.
     closeness_: list[Table] = learned()
     cycles_: int = learned()
+    totals_: Tensor | None = learned_since()  # Each hypothesis's credits, which do not saturate.
+    heads_: Counts | None = learned_since()
 
     def fit(self, evidence: Evidence) -> Self:
         require_at_least(1, max_cycles=self.max_cycles, max_words=self.max_words)
         require_at_least(0, neighbours=self.neighbours)
         require_at_least(0.01, alpha=self.alpha, beta=self.beta)
+        require_choice("formula", self.formula, ("joint", "plausibility"))
         earlier: Relaxation | None = vars(self).pop("_earlier", None)
         groups, certain = evidence.open, evidence.triples
         if earlier:
@@ -74,6 +84,8 @@ class Relaxation(Method):
         if earlier:
             credits[: len(earlier.credits_), : earlier.credits_.shape[1]] = earlier.credits_
         self.instances_, self.certain_ = groups, certain
+        earlier_heads = [earlier.heads_] if earlier and earlier.heads_ else []
+        self.heads_ = Counts.sum([*earlier_heads, evidence.heads])
         self._start_distances(evidence, earlier)
         self._relax(credits)
         if not self.keep_text:
@@ -91,7 +103,18 @@ class Relaxation(Method):
         self._earlier = earlier
 
     def score(self, groups: Groups) -> Tensor:
-        return self.plausibility(groups.ids(self.words_, self.relations_))
+        triples = groups.ids(self.words_, self.relations_)
+        if self.formula == "plausibility" or self.totals_ is None or self.heads_ is None:
+            return self.plausibility(triples)
+        flat = triples[0].flatten(), triples[1].flatten(), triples[2].flatten()
+        effect = self.totals_.new_zeros(len(flat[0]))
+        for table, (query, source, pair) in zip(self.closeness_, self._similar(flat), strict=True):
+            closeness = table.values[pair] * (table.values[pair] >= 1 - _FARTHEST_DECIDING)
+            effect.scatter_reduce_(0, query, self.values_[source] * closeness.square(), "amax")
+        own = kernels.take(self.totals_, kernels.find(self.keys_, self._keys(flat)))
+        credits = (own + effect).view(groups.head.shape)
+        credits *= credits >= _LEAST_CREDIT
+        return credits / (occurrences(self.heads_, groups) + _HEAD_DOUBT)
 
     def plausibility(self, triples: Triples, similar: bool = True) -> Tensor:
         """V for tensors of ids, with or without the effect of similar hypotheses."""
@@ -179,6 +202,8 @@ class Relaxation(Method):
                 accumulate()
                 advance(self.cycles_)
         self.credits_ = credits
+        shares = torch.cat([credits[mask], certain.values])
+        self.totals_ = kernels.sum_into(hypothesis, shares, len(self.keys_))
 
     def _keys(self, triples: Triples) -> Tensor:
         head, relation, dependent = triples

@@ -150,7 +150,10 @@ class Combined(Method):
         corpus = self._restricted(evidence, sources, evidence.labelled[:0])
         if not (len(corpus.counts) or len(corpus.open)):
             return {}
-        methods = Association(), Relaxation(max_cycles=5, neighbours=0, keep_text=False)
+        methods = (
+            Association(),
+            Relaxation(max_cycles=5, neighbours=0, keep_text=False, formula="plausibility"),
+        )
         return {method.name: method.fit(corpus) for method in methods if method.name in sources}
 
     def _restricted(self, evidence: Evidence, sources: set[str], labelled: Groups) -> Evidence:
