@@ -1,8 +1,12 @@
+import random
+
+import numpy as np
 import oracles
 import pytest
 from samples import counted, figure_1, partition, planted_text
 
 from wsdcluster import ContextClustering, InputError, SettingError
+from wsdcluster.hierarchy import cuts
 
 TEXT = planted_text()
 
@@ -11,7 +15,9 @@ TEXT = planted_text()
 def test_the_tree_equals_brute_force(formula):
     counts = counted(TEXT, window=2)
     tree = (
-        ContextClustering(max_words=18, context_words=9, formula=formula).fit(counts).classes_.tree
+        ContextClustering(max_words=18, context_words=9, formula=formula, min_size=0)
+        .fit(counts)
+        .classes_.tree
     )
     expected = oracles.context_merges(
         TEXT, counts.words.items[:18], counts.words.items[:9], formula == "smoothed"
@@ -41,6 +47,33 @@ def test_a_new_word_descends_to_its_class_and_simsets_hold_its_likes():
         assert nearest[:2] == word[:2]
         assert label == model.classes_.class_of(nearest)
     assert {word[:2] for word, _ in model.simset("c1w0", 0.5)} == {"c1"}
+
+
+def test_outliers_join_the_nearest_class_and_the_tree_follows():
+    counts = counted(TEXT + "odd one out\n" * 40, window=2)
+    peeled, sized = (ContextClustering(5, min_size=size).fit(counts).classes_ for size in (0, 0.5))
+    assert min(map(len, peeled.members())) <= 3
+    assert min(map(len, sized.members())) >= 8
+
+
+@pytest.mark.parametrize("seed", range(20))
+def test_the_sizeable_cut_is_the_highest_with_enough_large_classes(seed):
+    draw, nodes, children = random.Random(seed), list(range(30)), []
+    while len(nodes) > 1:
+        children.append([nodes.pop(draw.randrange(len(nodes))) for _ in range(2)])
+        nodes.append(29 + len(children))
+    children = np.array(children)
+    plain = [cuts.cut(children, count)[0] for count in range(1, 31)]
+    least, labels = next(
+        (least, labels)
+        for least in (4, 3, 2, 1)
+        for labels in plain
+        if (np.bincount(labels) >= least).sum() >= 3
+    )
+    expected = np.where(np.bincount(labels)[labels] >= least, labels, -1)
+    found = cuts.sizeable_cut(children, 3, 4)
+    assert partition(range(30), found) == partition(range(30), expected)
+    assert ((found < 0) == (expected < 0)).all()
 
 
 def test_triples_are_refused():

@@ -1,4 +1,5 @@
 import random
+from collections import Counter
 
 import pytest
 from samples import counted, planted_text
@@ -34,15 +35,19 @@ def test_expansion_follows_the_papers_formula():
 
 def test_expansion_separates_the_uses_of_a_word():
     plain, expanded = (
-        OccurrenceClustering(["bank"], 6, expand=expand).fit(sentences()).summary()
+        OccurrenceClustering(["bank"], 2, expand=expand).fit(sentences()).summary()
         for expand in (False, True)
     )
-    assert (
-        expanded["majority_accuracy"]
-        > 0.75
-        > plain["majority_accuracy"]
-        >= plain["one_class_accuracy"]
-    )
+    assert expanded["one_class_accuracy"] < 0.6
+    assert expanded["majority_accuracy"] > max(0.85, plain["majority_accuracy"])
+
+
+def test_outliers_do_not_use_up_the_classes():
+    def smallest(**settings):
+        rows = OccurrenceClustering(["bank"], 4, expand=False, **settings).fit(sentences()).rows()
+        return min(Counter(row["class"] for row in rows).values()) / len(rows)
+
+    assert smallest(min_size=0) < 0.03 < 0.1 < smallest()
 
 
 def test_given_labels_spread_over_their_classes():

@@ -23,9 +23,16 @@ from wsdcluster.clustering.merging import PairQueue
 from wsdcluster.corpus.counting import SENTENCE_END, SENTENCE_START
 from wsdcluster.corpus.reading import counts_if_text
 from wsdcluster.counts import Counts, Vocabulary
-from wsdcluster.errors import InputError, SettingError, require_at_least, require_choice
-from wsdcluster.estimator import Model, learned
-from wsdcluster.hierarchy.dendrogram import Dendrogram
+from wsdcluster.errors import (
+    InputError,
+    SettingError,
+    require_at_least,
+    require_choice,
+    require_share,
+)
+from wsdcluster.estimator import Model, added, learned
+from wsdcluster.hierarchy import cuts
+from wsdcluster.hierarchy.dendrogram import Dendrogram, numbered_by_first
 from wsdcluster.runtime import kernels
 from wsdcluster.runtime.device import precise_device
 from wsdcluster.runtime.memory import DEFAULT_MEMORY, require_memory
@@ -34,6 +41,7 @@ from wsdcluster.runtime.storage import Storable
 from wsdcluster.table import Table
 
 FORMULAS = ("ratio", "smoothed")
+_APART = 4.0  # More than any 1 - cosine.
 
 
 @dataclass(eq=False)
@@ -96,9 +104,17 @@ class ContextSpace(Storable):
 
 
 def merge_by_cosine(
-    space: ContextSpace, beside: Tensor, frequencies: Tensor, device: str, memory: str
+    space: ContextSpace,
+    beside: Tensor,
+    frequencies: Tensor,
+    device: str,
+    memory: str,
+    classes: Tensor | None = None,
 ) -> Dendrogram:
-    """The whole tree over the rows of `beside`. Its costs are 1 - cosine."""
+    """The whole tree over the rows of `beside`. Its costs are 1 - cosine.
+
+    With `classes`, each of them becomes one node before any two of them merge.
+    """
     size, place = len(beside), precise_device(device)
     needed = 24 * size**2 + 32 * beside.numel()
     require_memory(needed, f"a tree over {size:,} items", "lower --max-words", memory, place)
@@ -106,19 +122,37 @@ def merge_by_cosine(
     vectors = space.vectors(beside, frequencies)
     # Matrix products round differently with the thread count. The tolerance hides that from the
     # choice of pairs, and rounding hides it from the costs.
-    costs = 1 - vectors @ vectors.T
+    label = torch.zeros_like(frequencies) if classes is None else classes.to(frequencies)
+    costs = 1 - vectors @ vectors.T + _APART * (label[:, None] != label)
     queue = PairQueue(torch.minimum(costs, costs.T), 1000 * torch.finfo(costs.dtype).eps)
     merges = []
     with progress("Merging clusters", size) as advance:
         for done in range(size - 1):
             kept, gone, cost = queue.cheapest()
-            merges.append((kept, gone, round(cost, 8)))
+            merges.append((kept, gone, round(cost - _APART * (cost > _APART - 1), 8)))
             beside[kept] += beside[gone]
             frequencies[kept] += frequencies[gone]
             vectors[kept] = space.vectors(beside[kept, None], frequencies[kept, None])[0]
-            queue.merged(kept, gone, 1 - vectors @ vectors[kept])
+            queue.merged(kept, gone, 1 - vectors @ vectors[kept] + _APART * (label != label[kept]))
             advance(done)
     return Dendrogram.of(merges)
+
+
+def sizeable_classes(
+    space: ContextSpace,
+    beside: Tensor,
+    frequencies: Tensor,
+    tree: Dendrogram,
+    n_classes: int,
+    min_size: float,
+) -> Tensor:
+    """Classes of at least `min_size` times the mean size. Each other item joins the nearest."""
+    least = round(min_size * tree.leaves / n_classes)
+    labels = torch.from_numpy(cuts.sizeable_cut(tree.children.numpy(), n_classes, least))
+    inside = labels >= 0
+    summed = (kernels.sum_into(labels[inside], x[inside], n_classes) for x in (beside, frequencies))
+    cosines = space.vectors(beside, frequencies) @ space.vectors(*summed).T
+    return numbered_by_first(labels.where(inside, cosines.round(decimals=10).argmax(1)))
 
 
 def classes_wanted(tree: Dendrogram, n_classes: int | None, similarity: float | None) -> int:
@@ -137,6 +171,8 @@ class ContextClustering(Model):
     n_classes, similarity: where to cut the tree.
     formula: `smoothed` can be negative, as the paper's similarities are. `ratio` is 0 for a context
     never seen, and tends to chain most words into one class.
+    min_size: in a cut by number, a class needs this part of the mean size, and smaller ones join the
+    nearest. 0 keeps the paper's tree.
     """
 
     n_classes: int | None = None
@@ -147,6 +183,7 @@ class ContextClustering(Model):
     formula: str = "smoothed"
     memory: str = DEFAULT_MEMORY
     device: str = "auto"
+    min_size: float = added(0.2, before=0.0)
 
     classes_: WordClasses = learned()
     space_: ContextSpace = learned()
@@ -155,6 +192,7 @@ class ContextClustering(Model):
     def fit(self, X: Any, y: None = None) -> Self:
         X = counts_if_text(X, window=2, markers=True)
         require_at_least(1, max_words=self.max_words)
+        require_share(min_size=self.min_size)
         if not isinstance(X, Counts):
             raise InputError(
                 "context vectors need lists of tokens, or a text's Counts from read_counts."
@@ -167,6 +205,12 @@ class ContextClustering(Model):
         beside, frequencies = self.space_.beside(X, targets), X.frequencies[targets]
         tree = merge_by_cosine(self.space_, beside, frequencies, self.device, self.memory)
         count = classes_wanted(tree, self.n_classes, self.similarity)
+        if self.min_size and self.similarity is None:
+            labels = sizeable_classes(self.space_, beside, frequencies, tree, count, self.min_size)
+            if not torch.equal(labels, tree.cut(count)[0]):
+                tree = merge_by_cosine(
+                    self.space_, beside, frequencies, self.device, self.memory, labels
+                )
         leaf = kernels.arange(len(targets), targets)
         self.classes_ = WordClasses(X.words.select(targets), frequencies, leaf, tree, count)
         self.beside_ = Table.from_matrix(beside)

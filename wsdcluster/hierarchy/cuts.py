@@ -45,3 +45,25 @@ def paths(children: np.ndarray, classes: int) -> list[str]:
         above = path.pop(root - step)
         path[left], path[right] = above + "0", above + "1"
     return [path[node] or "0" for node in nodes.tolist()]
+
+
+def sizeable_cut(children: np.ndarray, classes: int, least: int) -> np.ndarray:
+    """Each leaf's class in the highest cut that has `classes` of `least` leaves or more, else -1.
+
+    The last merges of a tree by similarity only add outliers to one large class. If no cut has
+    enough classes of that size, the size is lowered.
+    """
+    leaves = len(children) + 1
+    check_cut(leaves, classes)
+    sizes = np.ones(2 * leaves - 1, int)
+    for step, pair in enumerate(children):
+        sizes[leaves + step] = sizes[pair].sum()
+    for size in range(max(1, least), 0, -1):
+        is_large = sizes >= size
+        # Undoing a merge, from the top, swaps a node for its children.
+        gained = is_large[children].sum(1) - is_large[leaves:]
+        found = is_large[-1] + np.append(0, gained[::-1].cumsum())
+        if (enough := np.flatnonzero(found >= classes)).size:
+            break
+    labels, nodes = cut(children, int(enough[0]) + 1)
+    return np.where(is_large[nodes], is_large[nodes].cumsum() - 1, -1)[labels]

@@ -12,16 +12,23 @@ from typing import Any, Self
 
 import torch
 from torch import Tensor
+from torch.nn.functional import normalize
 
 from wsdcluster.clustering.classes import check_class_count
-from wsdcluster.clustering.context import ContextSpace, classes_wanted, merge_by_cosine
+from wsdcluster.clustering.context import (
+    ContextSpace,
+    classes_wanted,
+    merge_by_cosine,
+    sizeable_classes,
+)
 from wsdcluster.corpus.counting import SENTENCE_END, SENTENCE_START
 from wsdcluster.corpus.reading import number_token, read_counts
 from wsdcluster.counts import Counts
-from wsdcluster.errors import InputError, did_you_mean, require_at_least
-from wsdcluster.estimator import Model, learned
+from wsdcluster.errors import InputError, did_you_mean, require_at_least, require_share
+from wsdcluster.estimator import Model, added, learned
 from wsdcluster.formats.sentence import Sentence
 from wsdcluster.formats.sources import Texts
+from wsdcluster.hierarchy.dendrogram import numbered_by_first
 from wsdcluster.runtime import kernels
 from wsdcluster.runtime.memory import DEFAULT_MEMORY
 
@@ -51,6 +58,9 @@ class OccurrenceClustering(Model):
 
     expand, threshold: whether context words become simsets, and the cosine that admits a word.
     Without a threshold, simsets have six words on average.
+    simset_formula: that of the word vectors behind the simsets, as in `ContextClustering`.
+    min_size: a class needs this part of the mean size, and smaller ones join the nearest. 0 cuts
+    the tree at its top, as the paper does.
     max_occurrences: more than this are sampled, by `seed`.
     """
 
@@ -65,6 +75,8 @@ class OccurrenceClustering(Model):
     seed: int = 0
     memory: str = DEFAULT_MEMORY
     device: str = "auto"
+    simset_formula: str = added("smoothed", before="ratio")
+    min_size: float = added(0.4, before=0.0)
 
     occurrences_: list[dict[str, Any]] = learned()
 
@@ -73,6 +85,7 @@ class OccurrenceClustering(Model):
     ) -> Self:
         """`X` is sentences. `y` labels a few occurrences by id (`word#n`), to spread over classes."""
         require_at_least(1, max_occurrences=self.max_occurrences)
+        require_share(min_size=self.min_size)
         sentences = [s if isinstance(s, Sentence) else Sentence(list(s)) for s in X]
         counts = read_counts(Texts([s.words for s in sentences]), window=_WINDOW, markers=True)
         found = self._find(sentences, counts)
@@ -88,14 +101,22 @@ class OccurrenceClustering(Model):
         )
         spread = space.frequencies.new_ones(len(space.words)).diag()
         if self.expand:
-            spread = expansion_matrix(space, counts, self.threshold)
+            spread = expansion_matrix(
+                ContextSpace.of(counts, self.context_words, self.simset_formula),
+                counts,
+                self.threshold,
+            )
         beside = kernels.take(spread, space.words.ids(around)).view(len(found), -1)
         once = torch.ones_like(beside[:, 0])
         tree = merge_by_cosine(space, beside, once, self.device, self.memory)
-        labels = tree.cut(classes_wanted(tree, n_classes, self.similarity))[0].tolist()
+        if n_classes and self.min_size:
+            labels = sizeable_classes(space, beside, once, tree, n_classes, self.min_size)
+            labels = _settled(space.vectors(beside, once), labels, n_classes)
+        else:
+            labels = tree.cut(classes_wanted(tree, n_classes, self.similarity))[0]
         self.occurrences_ = [
             _row(name, sentences[s], at, label)
-            for (name, s, at), label in zip(found, labels, strict=True)
+            for (name, s, at), label in zip(found, labels.tolist(), strict=True)
         ]
         self._spread(y or {})
         return self
@@ -148,6 +169,13 @@ class OccurrenceClustering(Model):
         for row in self.occurrences_:
             commonest = votes[row["class"]].most_common(1)
             row["label"] = given.get(row["id"], commonest[0][0] if commonest else None)
+
+
+def _settled(vectors: Tensor, labels: Tensor, n_classes: int) -> Tensor:
+    """Each occurrence moves once to the nearest class, which undoes early chance merges."""
+    centres = normalize(kernels.sum_into(labels, vectors, n_classes), dim=1)
+    moved = (vectors @ centres.T).round(decimals=10).argmax(1)
+    return numbered_by_first(moved) if len(moved.unique()) == n_classes else labels
 
 
 def _row(name: str, sentence: Sentence, at: int, label: int) -> dict[str, Any]:
