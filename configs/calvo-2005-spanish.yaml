@@ -12,7 +12,14 @@ read:
   ignore_trees: true
 wordnet: ${WSDCLUSTER_DATA}/wordnet-spa/wn-data-spa.tab
 exclude: [de]
-methods: [default, words, wordnet-backoff, lin-backoff, association]
 settings:
   default: {attach: verb}
-  words: {formula: S2}
+experiments:
+  - name: As in the paper
+    methods: [default, words, wordnet-backoff, lin-backoff]
+    settings:
+      words: &paper {formula: S2}
+      wordnet-backoff: *paper
+      lin-backoff: *paper
+  - name: Our defaults
+    methods: [words, wordnet-backoff, lin-backoff, association]

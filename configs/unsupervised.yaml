@@ -4,7 +4,7 @@ corpus: ${WSDCLUSTER_DATA}/text/reuters.txt.gz
 test: nltk:ppattach/test
 methods:
   - association+default
-  - relaxation+default
-  - relaxation+association+default
-  - similarity-class+default
-  - mdl+tree-cut+default
+  - preposition
+  - relaxation+preposition
+  - similarity-class+preposition
+  - mdl+tree-cut+preposition

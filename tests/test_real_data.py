@@ -1,19 +1,20 @@
 """Floors on the public data. They use development sets, so that no test set steers a change."""
 
-import gzip
-
 import pytest
 import torch
 
 from wsdcluster import (
     BrownClustering,
     Disambiguator,
+    OccurrenceClustering,
     evaluate,
     read_ambiguities,
     read_corpus,
     read_counts,
     run,
 )
+from wsdcluster.corpus.sentences import read_sentences
+from wsdcluster.formats.options import ReadOptions
 from wsdcluster.formats.sources import text_source
 
 pytestmark = pytest.mark.data
@@ -24,19 +25,54 @@ def rrr():
     return read_ambiguities("nltk:ppattach/training"), read_ambiguities("nltk:ppattach/devset")
 
 
-def test_the_papers_methods_keep_their_order(rrr):
+@pytest.fixture(scope="module")
+def reuters(data_folder):
+    torch.set_num_threads(2)
+    return read_corpus(data_folder / "text/reuters.txt.gz")
+
+
+def test_the_trivial_baselines(rrr):
+    """Every floor below is well above these."""
     assert list(map(len, rrr)) == [20_801, 4_039]
-    chains = (
-        "default",
-        "words+default",
-        "mdl+default",
-        "mdl+tree-cut+default",
-        "similarity-class+default",
-        "collins-brooks",
+    assert Disambiguator("default").fit(rrr[0]).score(rrr[1]) < 0.54
+    assert 0.73 < Disambiguator("preposition").fit(rrr[0]).score(rrr[1]) < 0.745
+
+
+@pytest.mark.parametrize(
+    ("method", "floor"),
+    [
+        ("words", 0.775), ("mdl", 0.785), ("mdl-uniform", 0.775), ("brown-2d", 0.785),
+        ("tree-cut", 0.79), ("mdl-tree-cut", 0.78), ("mdl+tree-cut", 0.8),
+        ("similarity-class", 0.81), ("wordnet-backoff", 0.79), ("lin-backoff", 0.795),
+        ("collins-brooks", 0.84),
+    ],
+)  # fmt: skip
+def test_each_method_beats_the_preposition_alone(rrr, method, floor):
+    assert Disambiguator(f"{method}+preposition").fit(rrr[0]).score(rrr[1]) > floor
+
+
+def test_without_labels_relaxation_and_association_beat_the_preposition(rrr, reuters):
+    alone, relaxed, associated = (
+        Disambiguator(chain).fit(reuters).score(rrr[1])
+        for chain in ("preposition", "relaxation+preposition", "association")
     )
-    accuracies = [Disambiguator(chain).fit(rrr[0]).score(rrr[1]) for chain in chains]
-    assert accuracies == sorted(set(accuracies))
-    assert accuracies[-1] > 0.84
+    assert alone > 0.72
+    assert relaxed > alone + 0.005
+    assert associated > 0.82
+
+
+@pytest.mark.parametrize(("method", "floor"), [("relaxation", 0.76), ("association", 0.79)])
+def test_without_labels_compounds_beat_always_left(reuters, data_folder, method, floor):
+    cases = read_ambiguities(data_folder / "compounds/dev.tsv", "compound")  # 72.7% are left.
+    assert Disambiguator(f"{method}+default", "compound").fit(reuters).score(cases) > floor
+
+
+def test_occurrence_classes_tell_past_tenses_from_participles():
+    sentences = list(read_sentences("nltk:brown", ReadOptions(lowercase=True)))
+    figures = (
+        OccurrenceClustering(["received", "reached", "developed", "added"]).fit(sentences).summary()
+    )
+    assert figures["one_class_accuracy"] < 0.6 < 0.78 < figures["majority_accuracy"]
 
 
 def test_combined_beats_collins_and_brooks_without_a_corpus(rrr):
@@ -46,11 +82,8 @@ def test_combined_beats_collins_and_brooks_without_a_corpus(rrr):
     assert figures["calibration_error"] < 0.03
 
 
-def test_a_tenth_of_reuters_teaches_attachment_without_labels(rrr, data_folder):
-    torch.set_num_threads(2)
-    text = gzip.decompress((data_folder / "text/reuters.txt.gz").read_bytes()).decode()[:1_500_000]
-    model = Disambiguator().fit(read_corpus(text_source(text)))
-    assert model.score(rrr[1]) > 0.78
+def test_raw_text_teaches_the_attachments_in_a_sentence(reuters):
+    model = Disambiguator().fit(reuters)
     sentence = text_source("The company sold its stake in the bank to investors. It rained.")
     assert [d.head for d in model.decide(read_ambiguities(sentence))] == ["stake", "sold"]
 
@@ -67,14 +100,20 @@ def test_belinkovs_training_set_is_read(data_folder):
     assert Disambiguator("collins-brooks").fit(cases[:30_000]).score(cases[30_000:]) > 0.8
 
 
-def test_the_spanish_and_japanese_experiments_run():
-    spanish = run(
-        "calvo-2005-spanish",
-        {
-            "corpus": "nltk:conll2002/esp.testa",
-            "test": "${WSDCLUSTER_DATA}/ud/es_gsd-ud-dev.conllu.gz",
-        },
-    )
-    coverage = {row["method"]: row["coverage"] for row in spanish.rows()}
-    assert coverage["words"] < min(coverage["wordnet-backoff"], coverage["lin-backoff"])
-    assert all(row["coverage"] > 0 for row in run("sekine-1992").rows())
+def test_the_spanish_back_offs_cover_more_and_beat_always_the_verb():
+    overrides = {"test": "${WSDCLUSTER_DATA}/ud/es_gsd-ud-dev.conllu.gz"}
+    overrides["corpus"] = "nltk:conll2002/esp.*"
+    rows = run("calvo-2005-spanish", overrides).rows()
+    paper = {row["method"]: row for row in rows if row["experiment"] == "As in the paper"}
+    for method in ("wordnet-backoff", "lin-backoff"):
+        assert paper[method]["coverage"] > 2 * paper["words"]["coverage"]
+    assert rows[-1]["method"] == "association"
+    assert rows[-1]["accuracy"] > paper["default"]["accuracy"] + 0.03
+
+
+def test_relaxation_decides_most_japanese_compounds(data_folder):
+    path = data_folder / "ud/ja_gsd-ud-dev.conllu.gz"
+    model = Disambiguator("relaxation", "compound", language="ja", wordnet="none")
+    model.set_params(settings={"relaxation": {"formula": "plausibility"}})
+    model.fit(read_corpus(path, language="ja", ignore_trees=True))
+    assert evaluate(model, path, language="ja")["coverage"] > 0.8
