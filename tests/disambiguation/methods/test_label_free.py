@@ -53,6 +53,14 @@ def test_the_joint_formula_weighs_how_often_a_head_takes_the_preposition(wordnet
     assert scores()[0] > scores()[1] > 0
 
 
+def test_a_stray_verb_does_not_take_a_preposition_that_verbs_never_take():
+    cases = [f"v{n} n{n} of x" for n in range(30)] + ["be a of x", "be a in y", "be b in y"]
+    model = Disambiguator("words", wordnet="none").fit([*cases, "accuse a of x"], "N" * 30 + "VVVV")
+    assert model.predict(["be new of x", "accuse new of x"]) == ["V", "V"]
+    model.fit([*cases[:30], *cases, "accuse a of x"], "N" * 60 + "VVVV")
+    assert model.predict(["be new of x", "accuse new of x"]) == [None, "V"]
+
+
 def test_association_hears_the_prepositions_noun():
     lines = [f"VPN v{n} in march" for n in range(40)] + [f"NPN n{n} in firm" for n in range(40)]
     corpus, questions = read_corpus(tagged(*lines)), ["x y in march", "x y in firm"]

@@ -6,11 +6,12 @@ where both heads have a score.
 
 from torch import Tensor
 
-from wsdcluster.ambiguity import Groups
+from wsdcluster.ambiguity import VERB_MARK, Groups
 from wsdcluster.counts import Counts
 from wsdcluster.runtime import kernels
 
 FORMULAS = ("joint", "conditional")
+_RARE_KIND, _TYPICAL = 0.05, 0.5
 
 
 def occurrences(heads: Counts, groups: Groups) -> Tensor:
@@ -24,4 +25,16 @@ def relation_rates(counts: Counts, heads: Counts | None, groups: Groups) -> Tens
         return 1.0
     head, relation, _ = groups.ids(counts.words, counts.relations)
     taken = counts.count(head, relation)
-    return kernels.ratio(taken, occurrences(heads, groups).maximum(taken))
+    rates = kernels.ratio(taken, occurrences(heads, groups).maximum(taken))
+    # One stray "be of" would otherwise beat every noun that was never seen with "of".
+    is_stray = (_shares_of_kind(counts, head, relation) < _RARE_KIND) & (rates < _TYPICAL)
+    return rates * ~is_stray
+
+
+def _shares_of_kind(counts: Counts, head: Tensor, relation: Tensor) -> Tensor:
+    """The part of the relation's triples whose heads are verbs, or nouns, as this head is."""
+    is_verb = counts.head.new_tensor([word.endswith(VERB_MARK) for word in counts.words])
+    cell = 2 * counts.relation + is_verb[counts.head]
+    totals = kernels.sum_into(cell, counts.values, 2 * len(counts.relations)).view(-1, 2)
+    shares = (totals / totals.sum(1, keepdim=True)).flatten()
+    return kernels.take(shares, (2 * relation + kernels.take(is_verb, head)).clamp(min=-1))
