@@ -3,8 +3,9 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 import torch
@@ -30,6 +31,27 @@ def unmarked(word: str) -> str:
     return word.removesuffix(VERB_MARK)
 
 
+@dataclass(slots=True)
+class Place:
+    """Where a question stands. Sentences and words count from 0. A compound has no preposition."""
+
+    words: Sequence[str]
+    kinds: str
+    heads: tuple[int, ...]
+    preposition: int | None
+    dependent: int
+    sentence: int = 0
+
+    def row(self) -> dict[str, Any]:
+        """Counted from 1, as in CoNLL-U."""
+        return {
+            "sentence": self.sentence + 1,
+            "candidate_tokens": [head + 1 for head in self.heads],
+            "preposition_token": None if self.preposition is None else self.preposition + 1,
+            "dependent_token": self.dependent + 1,
+        }
+
+
 @dataclass(frozen=True, slots=True)
 class Ambiguity:
     """A dependent that attaches to one of several heads, which are listed in text order.
@@ -44,6 +66,7 @@ class Ambiguity:
     dependent: str
     gold: int | None = None
     following: tuple[str, ...] = ()
+    place: Place | None = field(default=None, compare=False, repr=False, kw_only=True)
 
     def __post_init__(self) -> None:
         size = len(self.heads)

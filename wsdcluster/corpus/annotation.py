@@ -1,9 +1,9 @@
 """Passages with a tag on every word: from the tagger for raw text, and from the files otherwise."""
 
 from collections.abc import Callable, Iterator, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property, partial
-from itertools import chain, groupby, islice
+from itertools import chain, groupby, islice, pairwise
 
 import numpy as np
 
@@ -66,6 +66,19 @@ class Annotator:
         passages = batches.passages(found, self.words, tokenize=True, skip=skip)
         return (self._tagging(passage) for passage in passages)
 
+    def sentences(self, passage: Annotated) -> list[Sentence]:
+        """The passage's sentences, with its tags."""
+        tags = [self.tags.items_[tag] for tag in passage.tags.tolist()]
+        kinds, stops = passage.kinds.tobytes().decode(), np.flatnonzero(passage.ends) + 1
+        spans = [slice(*ends) for ends in pairwise([0, *stops.tolist()])]
+        if passage.sentences:
+            return [
+                replace(sentence, tags=tags[span], kinds=kinds[span], nouns_lead=passage.nouns_lead)
+                for sentence, span in zip(passage.sentences, spans, strict=True)
+            ]
+        words = [self.words.items_[word] for word in passage.words.tolist()]
+        return [Sentence(words[span], tags[span], kinds[span]) for span in spans]
+
     def links(self, passage: Annotated) -> Links:
         if not len(passage.words):
             none = np.zeros(0, int)
@@ -98,13 +111,13 @@ class Annotator:
 
     def _annotated(self, found: Input) -> Iterator[Job]:
         def manner(sentence: Sentence) -> tuple[bool, bool, bool]:
-            return bool(sentence.tags), sentence.nouns_lead, bool(sentence.heads)
+            return _has_tags(sentence), sentence.nouns_lead, bool(sentence.heads)
 
         for (has_tags, *_), alike in groupby(found.read(), manner):
             while sentences := list(islice(alike, _SENTENCES_AT_ONCE)):
                 if has_tags:
                     for sentence in sentences:
-                        _require_kinds(sentence, found)
+                        require_kinds(sentence, found)
                     yield partial(_as_it_is, self.as_tagged(sentences))
                 else:
                     self._require_english(found)
@@ -146,7 +159,12 @@ def _as_it_is(passage: Annotated) -> Annotated:
     return passage
 
 
-def _require_kinds(sentence: Sentence, found: Input) -> None:
+def _has_tags(sentence: Sentence) -> bool:
+    """A file of columns may hold only words. Its trees, though, are no use without their tags."""
+    return bool(sentence.tags) and (bool(sentence.heads) or set(sentence.tags) != {"_"})
+
+
+def require_kinds(sentence: Sentence, found: Input) -> None:
     if not sentence.kinds and set(sentence.tags) == {"_"}:
         raise found.error(
             "its words have no part-of-speech tags, which finding phrases needs. Tag it, give the "

@@ -1,4 +1,4 @@
-"""One pass over text or trees that gathers a `Corpus`, or lists the ambiguities."""
+"""One pass over text or trees that gathers a `Corpus`."""
 
 from collections import Counter
 from collections.abc import Iterator, Sequence
@@ -8,13 +8,13 @@ from typing import Any
 import numpy as np
 import torch
 
-from wsdcluster.ambiguity import COMPOUND, OBJECT, SUBJECT, Ambiguity, marked
+from wsdcluster.ambiguity import COMPOUND, OBJECT, SUBJECT, marked
 from wsdcluster.corpus import treebank
 from wsdcluster.corpus.annotation import Annotated, Annotator, Job
 from wsdcluster.corpus.cases import CaseList, Cases
 from wsdcluster.corpus.corpus import SEEN, Corpus
 from wsdcluster.corpus.counting import Pairs, PairTally
-from wsdcluster.corpus.patterns import AS_HEAD, AS_OBJECT, AS_SUBJECT, IN_COMPOUND, Links
+from wsdcluster.corpus.patterns import AS_HEAD, AS_OBJECT, AS_SUBJECT, IN_COMPOUND
 from wsdcluster.corpus.resuming import Reading
 from wsdcluster.corpus.tokens import Numbering
 from wsdcluster.counts import Counts
@@ -98,37 +98,6 @@ def extract_corpus(found: Sequence[Input], options: ReadOptions) -> Corpus:
         cases=ambiguous,
         lemmas=_commonest(Counts.sum(gathered(Counts.sum(lemmas)))),
     )
-
-
-def find_ambiguities(found: Sequence[Input], options: ReadOptions, task: str) -> list[Ambiguity]:
-    """In text order."""
-    annotator = Annotator(options)
-
-    def in_passage(job: Job) -> list[Ambiguity]:
-        passage = job()
-        if passage.has_trees:
-            return [item for s in passage.sentences for item in treebank.extract(s).ambiguities]
-        return list(_ambiguities(passage, annotator.links(passage), annotator))
-
-    jobs = (job for inputs in annotator.stages(found) for job in annotator.jobs(inputs))
-    lists = in_order(in_passage, jobs, resolve_device(options.device))
-    return [item for items in lists for item in items if item.is_compound == (task == "compound")]
-
-
-def _ambiguities(passage: Annotated, links: Links, annotator: Annotator) -> Iterator[Ambiguity]:
-    terms = [annotator.words.items_[term] for term in passage.terms.tolist()]
-    stops, heads = np.cumsum(links.sizes), links.heads.tolist()
-    for row in np.flatnonzero(links.sizes > 1).tolist():
-        own = slice(stops[row] - links.sizes[row], stops[row])
-        words, relation = tuple(terms[at] for at in heads[own]), links.relation[row]
-        if relation == IN_COMPOUND:
-            yield Ambiguity.compound([terms[links.dependent[row]], *words])
-        else:
-            kinds = "".join("V" if is_verb else "N" for is_verb in links.is_verb[own])
-            following = tuple(annotator.tags.items_[passage.tags[at + 1]] for at in heads[own])
-            yield Ambiguity(
-                words, kinds, terms[relation], terms[links.dependent[row]], None, following
-            )
 
 
 def _extracted(passage: Annotated, annotator: Annotator, relations: dict[int, int]) -> _Extracted:

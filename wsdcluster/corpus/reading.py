@@ -12,8 +12,9 @@ from wsdcluster.ambiguity import Ambiguity, Groups, unmarked
 from wsdcluster.corpus.cases import CaseList
 from wsdcluster.corpus.corpus import Corpus
 from wsdcluster.corpus.counting import count_positions
-from wsdcluster.corpus.extraction import extract_corpus, find_ambiguities
+from wsdcluster.corpus.extraction import extract_corpus
 from wsdcluster.corpus.plausibility import check_words
+from wsdcluster.corpus.questions import find_ambiguities
 from wsdcluster.counts import Counts
 from wsdcluster.errors import InputError, require_choice
 from wsdcluster.formats.base import Gives, Input

@@ -1,9 +1,10 @@
 """Any format that holds running text, as sentences."""
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Sequence
 
 import numpy as np
 
+from wsdcluster.corpus.annotation import Annotator, require_kinds
 from wsdcluster.corpus.batches import passages
 from wsdcluster.corpus.tokens import Numbering
 from wsdcluster.formats.base import Gives, Input
@@ -31,6 +32,23 @@ def sentences_in(found: Iterable[Input]) -> Iterator[Sentence]:
             if each.options.lowercase:
                 sentence.words = [word.lower() for word in sentence.words]
             yield sentence
+
+
+def parsed_sentences(found: Iterable[Input]) -> list[Sentence]:
+    """Those that come with a tree."""
+    trees = []
+    for each in (each for each in found if each.format.gives == Gives.TREES):
+        for sentence in (sentence for sentence in each.read() if sentence.heads):
+            require_kinds(sentence, each)
+            sentence.nouns_lead |= each.options.nouns_lead
+            trees.append(sentence)
+    return trees
+
+
+def retagged(sentences: Sequence[Sentence], device: str) -> list[Sentence]:
+    """With the English tagger's tags in the place of their own."""
+    annotator = Annotator(ReadOptions(device=device))
+    return annotator.sentences(annotator.tagging(sentences)())
 
 
 def _split(found: Input) -> Iterator[Sentence]:

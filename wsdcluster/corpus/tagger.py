@@ -18,7 +18,7 @@ from torch.nn.functional import embedding_bag
 
 from wsdcluster.corpus.tokens import Column, Numbering, Passage
 from wsdcluster.counts import Vocabulary
-from wsdcluster.formats.sources import members, require_nltk_data
+from wsdcluster.formats.sources import find_nltk_data, members, require_nltk_data
 from wsdcluster.runtime.cache import cached
 from wsdcluster.runtime.storage import Storable
 
@@ -103,6 +103,10 @@ def _as_context(word: str) -> str:
 @cache
 def _weights(place: Path) -> TaggerWeights:
     return cached(TaggerWeights, place, lambda: TaggerWeights.compile(place))
+
+
+def has_tagger() -> bool:
+    return find_nltk_data(f"taggers/{_NAME}") is not None
 
 
 class Tagger:

@@ -1,9 +1,9 @@
 """Triples and gold ambiguities from sentences that come with their trees."""
 
 import re
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
-from wsdcluster.ambiguity import COMPOUND, MAX_CANDIDATES, OBJECT, SUBJECT, Ambiguity, marked
+from wsdcluster.ambiguity import COMPOUND, MAX_CANDIDATES, OBJECT, SUBJECT, Ambiguity, Place, marked
 from wsdcluster.formats.sentence import Sentence
 
 _NOMINAL = "NMQ$"
@@ -58,7 +58,8 @@ def _quadruple(
     if not 0 <= verb < first or kinds[verb] != "V" or sentence.heads[noun] not in (verb, first):
         return []
     label = "V" if sentence.heads[noun] == verb else "N"
-    return [Ambiguity.quadruple(terms[verb], terms[first], terms[case], terms[noun], label)]
+    item = Ambiguity.quadruple(terms[verb], terms[first], terms[case], terms[noun], label)
+    return [replace(item, place=Place(sentence.words, sentence.kinds, (verb, first), case, noun))]
 
 
 def _compounds(sentence: Sentence, terms: list[str], links: list[str]) -> list[Ambiguity]:
@@ -73,5 +74,8 @@ def _compounds(sentence: Sentence, terms: list[str], links: list[str]) -> list[A
         if closed and "N" in run[0] and stop - start <= MAX_CANDIDATES + 1:
             for at in range(start, stop - 2):
                 heads, gold = tuple(terms[at + 1 : stop]), sentence.heads[at] - at - 1
-                items.append(Ambiguity(heads, "N" * len(heads), COMPOUND, terms[at], gold))
+                place = Place(sentence.words, sentence.kinds, tuple(range(at + 1, stop)), None, at)
+                items.append(
+                    Ambiguity(heads, "N" * len(heads), COMPOUND, terms[at], gold, place=place)
+                )
     return items

@@ -45,7 +45,7 @@ class Decision:
     def row(self) -> dict[str, Any]:
         """As `pandas.DataFrame` takes it, and as `predict --json` prints it."""
         item = self.ambiguity
-        row = {
+        row: dict[str, Any] = {
             "words": " ".join(item.words),
             "decision": self.label,
             "head": self.head,
@@ -54,6 +54,9 @@ class Decision:
             "scores": list(self.scores),
             "gold": item.label(item.gold),
         }
+        if item.place:
+            head = None if self.choice is None else item.place.heads[self.choice] + 1
+            row |= {**item.place.row(), "head_token": head}
         if item.is_compound:
             row["bracketing"] = self.bracketing
         return {**row, "explanation": self.explanation} if self.explanation else row

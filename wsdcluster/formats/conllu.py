@@ -167,6 +167,7 @@ def _sentence(
         [word if lemma in ("_", "") else lemma for word, lemma in zip(words, lemmas, strict=True)],
         [positions[head] for head in heads] if is_parsed else [],
         relations if is_parsed else [],
+        lines=[number for number, _ in block],
     )
 
 

@@ -58,4 +58,5 @@ def without_words(sentence: Sentence, gone: Collection[int]) -> Sentence:
         lemmas=picked(sentence.lemmas),
         heads=list(map(new_head, picked(sentence.heads))),
         relations=picked(sentence.relations),
+        lines=picked(sentence.lines),
     )

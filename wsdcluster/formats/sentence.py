@@ -19,6 +19,10 @@ class Sentence:
     heads: list[int] = field(default_factory=list)
     relations: list[str] = field(default_factory=list)
     nouns_lead: bool = False
+    lines: list[int] = field(default_factory=list)  # Of each word, in a file of CoNLL's kind.
+
+    def term(self, at: int) -> str:
+        return self.words[at] if self.kinds[at] == "M" else (self.lemmas or self.words)[at].lower()
 
     def terms(self) -> list[str]:
         """The words as they are counted: lemmas where known, and capitals only on names."""
