@@ -1,5 +1,6 @@
 """What a method may learn from, already normalised."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 
@@ -10,6 +11,7 @@ from wsdcluster.corpus.corpus import SEEN, Corpus
 from wsdcluster.corpus.normalize import Normalizer
 from wsdcluster.counts import Counts
 from wsdcluster.errors import SettingError
+from wsdcluster.formats.sentence import Sentence
 from wsdcluster.formats.vectors import WordVectors
 from wsdcluster.hierarchy.wordnet import WordNet, missing_wordnet
 from wsdcluster.runtime.memory import DEFAULT_MEMORY
@@ -41,6 +43,11 @@ class Evidence:
     device: str = "auto"
     memory: str = DEFAULT_MEMORY
     seed: int = 0
+    # Whole sentences with their trees. Their PPs are also the last `from_trees` of `labelled`.
+    trees: Sequence[Sentence] = ()
+    from_trees: int = 0
+    is_english: bool = True
+    encoder: str | None = None
 
     @classmethod
     def of(cls, task: str, cases: Groups, corpus: Corpus, normalizer: Normalizer) -> "Evidence":

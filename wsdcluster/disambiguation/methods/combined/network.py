@@ -101,7 +101,7 @@ class Network(Storable):
 
     def _embedded(self, profiles: Profiles, random: torch.Generator | None) -> Tensor:
         table = profiles.sparse
-        strengths = _dropped(table.values, _FEATURE_DROPOUT, random)
+        strengths = dropped(table.values, _FEATURE_DROPOUT, random)
         vectors = embedding_bag(
             table.columns,
             self.weights["features"],
@@ -126,17 +126,17 @@ class Network(Storable):
         by_layout = embedding_bag(contests.layout[rows], w["layout"], mode="sum")
         layout_bias, candidate_gate = by_layout.view(len(rows), 2, _HIDDEN).unbind(1)
         candidate, last, dependent = (
-            _dropped(embedding(words[:, slot], vectors), _DROPOUT, random)
+            dropped(embedding(words[:, slot], vectors), _DROPOUT, random)
             @ w[f"slot{slot}"]
             * (1 + gate)
             for slot, gate in enumerate(word_gates)
         )
         joined = torch.cat([candidate * (1 + candidate_gate), last, dependent, evidence], 1)
         hidden = gelu(joined @ w["hidden"] + relation_bias + layout_bias)
-        return (_dropped(hidden, _DROPOUT, random) @ w["output"] + evidence @ w["direct"])[:, 0]
+        return (dropped(hidden, _DROPOUT, random) @ w["output"] + evidence @ w["direct"])[:, 0]
 
 
-def _dropped(values: Tensor, rate: float, random: torch.Generator | None) -> Tensor:
+def dropped(values: Tensor, rate: float, random: torch.Generator | None) -> Tensor:
     """Dropout from a network's own generator, because several train at once."""
     if random is None:
         return values

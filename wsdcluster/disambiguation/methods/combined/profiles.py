@@ -6,7 +6,7 @@ is a weighted sum of the sources' cosines.
 
 import zlib
 from collections.abc import Collection, Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
@@ -18,6 +18,7 @@ from wsdcluster.ambiguity import VERB_MARK, Groups, unmarked
 from wsdcluster.clustering.brown.model import BrownClustering
 from wsdcluster.clustering.classes import WordClasses
 from wsdcluster.clustering.two_d.model import TwoDClustering
+from wsdcluster.corpus.normalize import Normalizer
 from wsdcluster.counts import Counts, Vocabulary
 from wsdcluster.disambiguation.evidence import Evidence
 from wsdcluster.disambiguation.methods._relatives import relatives
@@ -128,7 +129,11 @@ class Profiler(Storable):
     rarity: Tensor
 
     @classmethod
-    def learn(cls, evidence: Evidence, sources: Collection[str]) -> "Profiler":
+    def learn(
+        cls, evidence: Evidence, sources: Collection[str], words: Groups | None = None
+    ) -> "Profiler":
+        """It keeps the features of `words`, by default those of the labelled cases."""
+        words = evidence.labelled if words is None else words
         none = evidence.labelled.gold[:0]
         self = cls(
             {},
@@ -152,9 +157,9 @@ class Profiler(Storable):
                 thesaurus.words_, torch.cat([itself, thesaurus.neighbours_], 1)
             )
             self.neighbour_scores = torch.cat([thesaurus.scores_[:, :1], thesaurus.scores_], 1)
-        keys = torch.cat([keys for _, (_, keys, _) in self._features(evidence.labelled)])
+        keys = torch.cat([keys for _, (_, keys, _) in self._features(words)])
         self.keys, holders = torch.unique(keys, return_counts=True)
-        self.rarity = (len(evidence.labelled.words) / holders).log1p().sqrt()
+        self.rarity = (len(words.words) / holders).log1p().sqrt()
         return self
 
     def __call__(self, groups: Groups) -> Profiles:
@@ -175,6 +180,9 @@ class Profiler(Storable):
             for source, lookup in self.vectors.items()
         ]
         return Profiles(sparse, torch.cat([weight.new_zeros((size, 1)), *dense], 1))
+
+    def of_forms(self, forms: list[str], normalizer: Normalizer) -> Profiles:
+        return self(only_words(forms, normalizer))
 
     def _features(self, groups: Groups) -> Iterator[tuple[str, Features]]:
         for source, (word, feature, weight) in self._unkeyed(groups):
@@ -197,6 +205,11 @@ class Profiler(Storable):
         if self.neighbours is not None and self.neighbour_scores is not None:
             scores = kernels.take(self.neighbour_scores, self.neighbours.ids(words))
             yield "lin", _listed(self.neighbours.of(words, missing=-1), scores)
+
+
+def only_words(forms: list[str], normalizer: Normalizer) -> Groups:
+    """No cases, for where only the word lists matter."""
+    return replace(Groups.of([]), forms=forms, words=list(map(normalizer.word, forms)))
 
 
 def _spellings(groups: Groups, source: str) -> list[list[str]]:
