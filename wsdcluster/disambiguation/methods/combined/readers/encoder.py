@@ -1,0 +1,198 @@
+"""A pretrained Hugging Face encoder, tuned as a reader and kept whole in the model file."""
+
+import json
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+import torch
+from torch import Tensor
+from torch.nn.functional import embedding
+
+from wsdcluster.ambiguity import unmarked
+from wsdcluster.corpus.tokens import ranges
+from wsdcluster.disambiguation.methods.combined.readers import pointers
+from wsdcluster.disambiguation.methods.combined.readers.examples import KINDS, Batch
+from wsdcluster.disambiguation.methods.combined.readers.pointers import Pointers, Weights
+from wsdcluster.disambiguation.methods.combined.readers.training import Lessons, train
+from wsdcluster.errors import InputError, ResourceError
+from wsdcluster.runtime.storage import Storable
+
+_KIND = 24
+_WORDS_PER_STEP = 500
+_RATE_TIMES_SIZE = 0.5  # Over width times depth: 2e-4 for MiniLM, and 5e-5 for BERT's base size.
+_HIGHEST_RATE, _HEAD_RATE, _DECAY = 1e-3, 2e-3, 0.01
+_MOST_PIECES = 4  # Of one word. A long URL would crowd out its sentence.
+
+
+def require_transformers() -> Any:
+    try:
+        import transformers
+    except ImportError as error:
+        raise ResourceError(
+            "an encoder needs the package transformers. In wsdcluster's folder, run "
+            "`pip install '.[encoder]'`, or else `pip install transformers`."
+        ) from error
+    transformers.logging.set_verbosity_error()
+    transformers.logging.disable_progress_bar()
+    return transformers
+
+
+@dataclass
+class Pretrained:
+    """An encoder as it was published. It runs no code of its publisher's, and no pickle."""
+
+    module: Any
+    tokenizer: Any
+
+    @classmethod
+    def open(cls, name: str) -> "Pretrained":
+        library = require_transformers()
+        try:
+            tokenizer = library.AutoTokenizer.from_pretrained(
+                name, trust_remote_code=False, add_prefix_space=True
+            )
+            module = library.AutoModel.from_pretrained(
+                name, trust_remote_code=False, use_safetensors=True, attn_implementation="eager"
+            )
+        except (OSError, ValueError, KeyError, ImportError) as error:
+            raise InputError(
+                "cannot be opened as an encoder. Give a folder or a Hub name that has config.json, "
+                "model.safetensors and a tokenizer, and that needs no code of its own. "
+                f"({str(error).strip().splitlines()[0]})",
+                name,
+            ) from error
+        if module.config.is_encoder_decoder or not hasattr(tokenizer, "backend_tokenizer"):
+            raise InputError(
+                "is not an encoder with a tokenizer.json. Choose one such as BERT or MiniLM.", name
+            )
+        return cls(module.float(), tokenizer)
+
+
+@dataclass(eq=False)
+class Encoder(Storable):
+    """`config` and `tokenizer` are JSON. `state` is the tuned encoder, and `weights` our own layers."""
+
+    config: str
+    tokenizer: str
+    state: dict[str, Tensor]
+    weights: Weights
+
+    @classmethod
+    def learn(
+        cls,
+        source: Pretrained,
+        lessons: Lessons,
+        epochs: int,
+        seed: int,
+        device: torch.device,
+        advance: Callable[[float], None],
+    ) -> "Encoder":
+        module, config = source.module.to(device).train(), source.module.config
+        shapes = pointers.shapes(config.hidden_size + _KIND) | {
+            "kinds": (2 * len(KINDS), _KIND, 0.5)
+        }
+        self = cls(
+            config.to_json_string(use_diff=False),
+            source.tokenizer.backend_tokenizer.to_str(),
+            {},
+            pointers.initial(shapes, torch.Generator(device).manual_seed(seed)),
+        )
+        # Few words are met in training, and moving only those would part them from their likes.
+        module.get_input_embeddings().requires_grad_(False)
+        rate = _RATE_TIMES_SIZE / (config.hidden_size * config.num_hidden_layers)
+        tuned = [weight for weight in module.parameters() if weight.requires_grad]
+        parameters = [
+            {"params": tuned, "lr": min(rate, _HIGHEST_RATE), "weight_decay": _DECAY},
+            {"params": list(self.weights.values()), "lr": _HEAD_RATE, "weight_decay": _DECAY},
+        ]
+        read = _reader(module, self.weights, Pieces(self, lessons.examples.forms))
+        batches = lessons.batches(epochs, _WORDS_PER_STEP, seed)
+        with torch.random.fork_rng([device] if device.type == "cuda" else []):
+            torch.manual_seed(seed)  # The encoder's dropout takes no generator.
+            train(lambda b: read(b).loss(), parameters, lessons.examples, batches, device, advance)
+        self.weights = {name: weight.detach().cpu() for name, weight in self.weights.items()}
+        self.state = {
+            name: (value.half() if value.is_floating_point() else value).cpu()
+            for name, value in module.state_dict().items()
+        }
+        return self
+
+    def reader(self, forms: list[str], device: torch.device) -> Callable[[Batch], Pointers]:
+        weights = {name: weight.to(device) for name, weight in self.weights.items()}
+        return _reader(self._module.to(device), weights, Pieces(self, forms))
+
+    @cached_property
+    def _module(self) -> Any:
+        library = require_transformers()
+        # Only the library's own classes are built, whatever the file names.
+        settings = {
+            key: value
+            for key, value in json.loads(self.config).items()
+            if not key.startswith("_") and key != "auto_map" and not key.endswith("implementation")
+        }
+        config = library.AutoConfig.for_model(**settings)
+        module = library.AutoModel.from_config(
+            config, trust_remote_code=False, attn_implementation="eager"
+        )
+        module.load_state_dict(self.state)
+        return module.float().eval().requires_grad_(False)
+
+    @cached_property
+    def _splitter(self) -> Any:
+        require_transformers()
+        from tokenizers import Tokenizer
+
+        splitter = Tokenizer.from_str(self.tokenizer)
+        splitter.no_padding()
+        splitter.no_truncation()
+        return splitter
+
+
+class Pieces:
+    """The encoder's numbers for each form, and the marks that it wants around a sentence."""
+
+    def __init__(self, encoder: Encoder, forms: list[str]) -> None:
+        splitter, words = encoder._splitter, [[unmarked(form)] for form in forms]
+        probe = splitter.encode(["a"], is_pretokenized=True)
+        own = [at for at, word in enumerate(probe.word_ids) if word is not None]
+        self._opening, self._closing = probe.ids[: own[0]], probe.ids[own[-1] + 1 :]
+        encoded = splitter.encode_batch(words, is_pretokenized=True, add_special_tokens=False)
+        lists = [each.ids[:_MOST_PIECES] or [probe.ids[own[0]]] for each in encoded]
+        self._counts = np.array(list(map(len, lists)))
+        self._starts, self._flat = np.cumsum(self._counts) - self._counts, np.concatenate(lists)
+        # RoBERTa keeps its first two positions for itself.
+        positions = json.loads(encoder.config).get("max_position_embeddings") or 512
+        self._room = positions - 2 - len(self._opening) - len(self._closing)
+
+    def __call__(self, batch: Batch) -> list[Tensor]:
+        """[B, L] the pieces and which of them exist, and [B, T] each word's first piece."""
+        form, length = batch.form.cpu().numpy(), batch.length.cpu().numpy()
+        counts = self._counts[form] * (np.arange(form.shape[1]) < length[:, None])
+        counts = np.where(counts.sum(1, keepdims=True) > self._room, counts.clip(max=1), counts)
+        counts *= counts.cumsum(1) <= self._room
+        first = len(self._opening) + counts.cumsum(1) - counts
+        stops = len(self._opening) + counts.sum(1)
+        pieces = np.zeros((len(form), stops.max() + len(self._closing)), np.int64)
+        pieces[:, : len(self._opening)] = self._opening
+        rows = np.repeat(np.arange(len(form)), counts.sum(1))
+        own = self._flat[ranges(self._starts[form].ravel(), counts.ravel())]
+        pieces[rows, ranges(first.ravel(), counts.ravel())] = own
+        for after, mark in enumerate(self._closing):
+            pieces[np.arange(len(form)), stops + after] = mark
+        exists = np.arange(pieces.shape[1]) < (stops + len(self._closing))[:, None]
+        arrays = pieces, exists.astype(np.int64), first.clip(max=pieces.shape[1] - 1)
+        return [torch.from_numpy(array).to(batch.form.device) for array in arrays]
+
+
+def _reader(module: Any, weights: Weights, pieces: Pieces) -> Callable[[Batch], Pointers]:
+    def read(batch: Batch) -> Pointers:
+        numbers, exists, first = pieces(batch)
+        states = module(input_ids=numbers, attention_mask=exists).last_hidden_state
+        words = states.gather(1, first[..., None].expand(-1, -1, states.shape[2]))
+        kinds = embedding(2 * batch.kind + batch.is_bare[:, None], weights["kinds"])
+        return Pointers(weights, torch.cat([words, kinds], 2), batch)
+
+    return read
