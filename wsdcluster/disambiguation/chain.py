@@ -1,24 +1,35 @@
 """A back-off chain of methods, with the normalisation that it was trained with."""
 
 import random
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
+from functools import partial
 from typing import Any, Self
 
 from torch import Tensor
 
 from wsdcluster.ambiguity import Ambiguity, Groups
+from wsdcluster.corpus import pps
 from wsdcluster.corpus.corpus import Corpus
 from wsdcluster.corpus.normalize import Normalization, Normalizer
+from wsdcluster.corpus.sentences import parsed_sentences
 from wsdcluster.counts import Counts
 from wsdcluster.disambiguation.decision import Decision
 from wsdcluster.disambiguation.evidence import Evidence
 from wsdcluster.disambiguation.method import Method
 from wsdcluster.disambiguation.methods import SUPERVISED, UNSUPERVISED, build_chain
-from wsdcluster.errors import InputError, SettingError, require_choice, require_share
-from wsdcluster.estimator import Model, learned
+from wsdcluster.disambiguation.sentences.attached import Attached, AttachedText
+from wsdcluster.disambiguation.sentences.linking import Linker
+from wsdcluster.disambiguation.sentences.pairwise import pairwise_options
+from wsdcluster.disambiguation.sentences.reading import as_inputs, attached
+from wsdcluster.errors import InputError, ResourceError, SettingError, require_choice, require_share
+from wsdcluster.estimator import Model, added, learned
+from wsdcluster.formats.base import Gives
 from wsdcluster.formats.class_lists import read_classes
+from wsdcluster.formats.detection import detected
 from wsdcluster.formats.options import ReadOptions
+from wsdcluster.formats.sentence import Sentence
+from wsdcluster.formats.sources import Inputs
 from wsdcluster.formats.vectors import read_vectors
 from wsdcluster.hierarchy.wordnet import find_wordnet
 from wsdcluster.runtime import kernels
@@ -28,6 +39,7 @@ from wsdcluster.runtime.progress import log
 
 Question = Ambiguity | Sequence[str]
 _BATCH = 65_536
+_DOUBT_WITHOUT_SENTENCES = 3.0
 
 
 @dataclass(eq=False)
@@ -39,6 +51,7 @@ class Disambiguator(Model):
     normalize: which of lowercase, lemmas, numbers, years and names to turn off, as `{"names": False}`.
     compound_model: `dependency` compares n1 with n2 and n3; `adjacency` n1 with n2 and n2 with n3.
     wordnet, vectors, paths: files of WordNet, word vectors and word classes.
+    encoder: a Hugging Face encoder's folder or name, which `combined` tunes.
     share: the part of the cases and of the corpus to learn from, for learning curves.
     """
 
@@ -55,6 +68,7 @@ class Disambiguator(Model):
     seed: int = 0
     memory: str = DEFAULT_MEMORY
     device: str = "auto"
+    encoder: str | None = added(None, before=None)
 
     methods_: list[Method] = learned()
     normalizer_: Normalizer = learned()
@@ -66,10 +80,12 @@ class Disambiguator(Model):
         y: Iterable[str] | None = None,
         *,
         corpus: Counts | Corpus | None = None,
+        treebank: Inputs | Sequence[Sentence] = (),
         start: "Disambiguator | None" = None,
     ) -> Self:
         """Learn from ambiguities or rows of words with labels `y`, from a corpus, or from both.
 
+        `treebank` names files with trees, to learn from every PP and the sentence around it.
         `start` is an earlier model whose `relaxation` goes on with the new text.
         """
         require_choice("task", self.task, ("pp", "compound"))
@@ -77,11 +93,17 @@ class Disambiguator(Model):
         resolve_device(self.device)
         corpora = [part for part in (X, corpus) if isinstance(part, Counts | Corpus)]
         cases = [] if isinstance(X, Counts | Corpus) else self.questions(X, y)
-        labelled = any(case.gold is not None for case in cases)
+        trees = self._trees(treebank)
+        labelled = bool(trees) or any(case.gold is not None for case in cases)
         methods = build_chain(
             self.method or (SUPERVISED if labelled else UNSUPERVISED), self.settings
         )
-        evidence = self._evidence(cases, corpora, start)
+        if self.encoder and "combined" not in [method.name for method in methods]:
+            raise SettingError(
+                "an encoder is tuned by the method `combined`, which needs labelled rows or a "
+                "treebank. Give those, or leave out --encoder."
+            )
+        evidence = self._evidence(cases, corpora, start, trees)
         if not (len(evidence.counts) or len(evidence.open)) and [m.name for m in methods] != [
             "default"
         ]:
@@ -106,6 +128,42 @@ class Disambiguator(Model):
         batches = (items[start : start + _BATCH] for start in range(0, len(items), _BATCH))
         decide = self._bracket if self.task == "compound" else self._decide
         return [decision for batch in batches for decision in decide(batch, explain)]
+
+    def attach(
+        self, text: Any, compounds: "Disambiguator | None" = None, **options: Any
+    ) -> AttachedText:
+        """Link every PP of a string, of lists of tokens or (token, tag) pairs, or of a `Path`.
+
+        `compounds` is a second model, for those. `options` say how to read, as for `read_counts`.
+        """
+        if isinstance(text, list | tuple | str) and not text:
+            return AttachedText()
+        return AttachedText(self._attached(as_inputs(text), compounds, options))
+
+    def _attached(
+        self, inputs: Inputs, compounds: "Disambiguator | None", options: Mapping[str, Any]
+    ) -> Iterator[Attached]:
+        reading = ReadOptions(**{"language": self.language, "device": self._device, **options})
+        return attached(self._linker(compounds), inputs, reading)
+
+    def _linker(self, compounds: "Disambiguator | None" = None) -> Linker:
+        if compounds is not None and (self.task, compounds.task) != ("pp", "compound"):
+            raise SettingError("--compounds takes a model of compounds, beside a model of PPs.")
+        if self.task == "compound":
+            return Linker(None, self.decide)
+        bracket = compounds.decide if compounds else None
+        self.methods_[0]._device = self._device
+        if finder := self.methods_[0]._phrase_finder():
+            return Linker(finder, bracket)
+        return Linker(partial(pairwise_options, self.decide), bracket, _DOUBT_WITHOUT_SENTENCES)
+
+    @property
+    def _device(self) -> str:
+        """A model that was trained on a GPU predicts wherever it is opened."""
+        try:
+            return str(resolve_device(self.device))
+        except ResourceError:
+            return "auto"
 
     def predict(self, X: Iterable[Question]) -> list[str | None]:
         """Labels such as V and N, with None where every method abstained."""
@@ -158,8 +216,24 @@ class Disambiguator(Model):
             raise InputError(f"a quadruple is verb, noun1, preposition and noun2, not {words}.")
         return Ambiguity.quadruple(words[0], words[1], words[2], words[3], label)
 
+    def _trees(self, treebank: Any) -> list[Sentence]:
+        if isinstance(treebank, list | tuple) and all(isinstance(x, Sentence) for x in treebank):
+            return list(treebank)
+        if self.task != "pp":
+            raise SettingError("`treebank` is for PPs. Read compounds with read_ambiguities.")
+        found = detected(treebank, ReadOptions(language=self.language))
+        for each in (each for each in found if each.format.gives != Gives.TREES):
+            raise each.error(
+                f"holds {each.format.title}, and no trees. Give CoNLL-U or Penn trees."
+            )
+        return parsed_sentences(found)
+
     def _evidence(
-        self, cases: list[Ambiguity], corpora: list[Any], start: "Disambiguator | None"
+        self,
+        cases: list[Ambiguity],
+        corpora: list[Any],
+        start: "Disambiguator | None",
+        trees: Sequence[Sentence] = (),
     ) -> Evidence:
         require_share(share=self.share)
         corpus = Corpus.sum(
@@ -169,6 +243,9 @@ class Disambiguator(Model):
             corpus = corpus.sample(self.share, self.seed)
             draw = random.Random(self.seed)
             cases = [case for case in cases if draw.random() < self.share]
+            trees = [tree for tree in trees if draw.random() < self.share]
+        from_trees = [case for tree in trees for case in pps.cases(tree)]
+        cases = cases + from_trees
         for key in self.normalize or {}:
             require_choice("normalize key", key, vars(Normalization()))
         settings = Normalization(**{"names": self.task == "pp", **(self.normalize or {})})
@@ -196,6 +273,10 @@ class Disambiguator(Model):
             device=self.device,
             memory=self.memory,
             seed=self.seed,
+            trees=trees,
+            from_trees=len(from_trees),
+            is_english=ReadOptions(language=self.language).is_english,
+            encoder=self.encoder,
         )
 
     def _groups(self, items: Sequence[Ambiguity]) -> Groups:
@@ -210,7 +291,9 @@ class Disambiguator(Model):
             if not len(undecided):
                 break
             asked = groups[undecided]
+            method._device = self._device
             scores = method.score(asked).masked_fill(~asked.mask, 0)
+            scores = method._in_place([items[row] for row in undecided.tolist()], scores)
             choices = method.choose(scores, asked)
             # What is left open is written too, and the next method writes over it.
             reasons = method.explain(asked) if explain else [""] * len(asked)

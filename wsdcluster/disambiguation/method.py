@@ -1,11 +1,13 @@
 """What a disambiguation method is. docs/architecture.md shows how to add one."""
 
+from collections.abc import Sequence
 from typing import ClassVar, Self
 
 import torch
 from torch import Tensor
 
-from wsdcluster.ambiguity import Groups
+from wsdcluster.ambiguity import Ambiguity, Groups
+from wsdcluster.corpus.pps import FindOptions
 from wsdcluster.disambiguation.evidence import Evidence
 from wsdcluster.estimator import Estimator
 
@@ -17,6 +19,7 @@ class Method(Estimator):
     """A dataclass whose constructor fields are its settings."""
 
     name: ClassVar[str]
+    _device = "auto"  # Where it predicts. The chain sets it, and no file keeps it.
 
     def fit(self, evidence: Evidence) -> Self:
         raise NotImplementedError
@@ -39,3 +42,11 @@ class Method(Estimator):
     def summary(self) -> dict[str, object]:
         """Figures to print after training."""
         return {}
+
+    def _in_place(self, items: Sequence[Ambiguity], scores: Tensor) -> Tensor:
+        """The scores again, for a method that also reads the sentences around the questions."""
+        return scores
+
+    def _phrase_finder(self) -> FindOptions | None:
+        """For a method that finds the PPs of whole sentences by itself."""
+        return None

@@ -13,6 +13,7 @@ import torch
 from torch import Tensor
 
 from wsdcluster.ambiguity import Ambiguity, Groups, unmarked
+from wsdcluster.corpus.pps import FindOptions
 from wsdcluster.counts import Vocabulary
 from wsdcluster.disambiguation.evidence import Evidence
 from wsdcluster.disambiguation.method import Method
@@ -23,17 +24,18 @@ from wsdcluster.disambiguation.methods.combined.explanation import explanations
 from wsdcluster.disambiguation.methods.combined.network import Inputs, Network
 from wsdcluster.disambiguation.methods.combined.precedents import Precedents
 from wsdcluster.disambiguation.methods.combined.profiles import Profiler
+from wsdcluster.disambiguation.methods.combined.reading import Plan, Reading
 from wsdcluster.disambiguation.methods.relaxation import Relaxation
 from wsdcluster.disambiguation.methods.similarity_class import SimilarityClass
 from wsdcluster.errors import InputError, require_at_least, require_choice, require_share
-from wsdcluster.estimator import learned
+from wsdcluster.estimator import added, learned, learned_since
 from wsdcluster.runtime import kernels
 from wsdcluster.runtime.device import in_parallel, one_thread, resolve_device
 from wsdcluster.runtime.progress import log, progress
 
 SOURCES = (
     "counts", "wordnet", "similarity-class", "mdl", "brown", "paths", "lin", "vectors", "association",
-    "relaxation", "precedents", "network",
+    "relaxation", "precedents", "network", "sentences",
 )  # fmt: skip
 _RUNS_PER_FOLD = 10
 # Where the final weights start, and where they stay if data is scarce.
@@ -47,6 +49,7 @@ class Combined(Method):
     """threshold: abstain when the best probability is lower.
 
     without: names from SOURCES to leave out.
+    epochs, sentence_epochs, encoder_epochs: passes of the three kinds of network over their data.
     """
 
     name = "combined"
@@ -54,6 +57,8 @@ class Combined(Method):
     without: Sequence[str] = ()
     folds: int = 5
     epochs: int = 3
+    sentence_epochs: int = added(8, before=8)
+    encoder_epochs: int = added(3, before=3)
 
     relations_: Vocabulary = learned()
     tags_: Vocabulary = learned()
@@ -69,11 +74,25 @@ class Combined(Method):
     layout_bias_: Tensor = learned()
     lacks_: list[str] = learned()
     held_out_accuracy_: float = learned()
+    reading_: Reading | None = learned_since()
 
     def fit(self, evidence: Evidence) -> Self:
-        cases = self._checked(evidence)
-        evidence = replace(evidence, labelled=cases)
-        sources, device = set(SOURCES) - set(self.without), resolve_device(evidence.device)
+        sources = set(SOURCES) - set(self.without)
+        plan = Plan.of(evidence, learns_sentences="sentences" in sources)
+        cases = self._checked(plan.evidence)
+        evidence = replace(plan.evidence, labelled=cases)
+        held_out = self._fit_rows(evidence, sources, plan.words)
+        self.reading_, self._device = None, evidence.device
+        if plan.has_readers:
+            reading = plan.trained(self.profiler_, self.sentence_epochs, self.encoder_epochs)
+            reading.calibrate_rows(plan, held_out, resolve_device(evidence.device))
+            reading.calibrate_sentences(plan, self._word_scores, resolve_device(evidence.device))
+            self.reading_ = reading
+        return self
+
+    def _fit_rows(self, evidence: Evidence, sources: set[str], words: Groups) -> Tensor:
+        """Returns each case's probabilities [G, K] from the other folds."""
+        cases, device = evidence.labelled, resolve_device(evidence.device)
         self.relations_, self.tags_ = Vocabulary.of(cases.relations), Vocabulary.of(cases.tags)
         self.forms_ = [unmarked(form) for form in cases.forms]
         # Neighbouring rows share an article and its phrases, so they share a fold.
@@ -82,7 +101,7 @@ class Combined(Method):
         fold = kernels.arange(len(cases), cases.gold) * runs // len(cases) % folds
 
         with progress("Training combined", 4) as advance:
-            self.profiler_ = Profiler.learn(evidence, sources)
+            self.profiler_ = Profiler.learn(evidence, sources, words)
             self.label_free_ = self._label_free(evidence, sources)
             advance(1)
             inputs, columns = self._inputs(cases, self.label_free_)
@@ -101,20 +120,29 @@ class Combined(Method):
                     inputs.with_features(self.learnable_), fold, evidence.seed, device
                 )
         with one_thread():
-            self._fit_weights(columns, contests, cases)
-        return self
+            return self._fit_weights(columns, contests, cases)
 
     def score(self, groups: Groups) -> Tensor:
         """Probabilities."""
-        contests, parts, _ = self._analysis(groups)
-        return _probabilities(groups, contests, torch.stack(list(parts.values())).sum(0))
+        contests, parts, _ = self._with_encoder(groups)
+        return _probabilities(groups, contests, parts)
+
+    def _in_place(self, items: Sequence[Ambiguity], scores: Tensor) -> Tensor:
+        if self.reading_ is None:
+            return scores
+        return self.reading_.in_place(items, scores, resolve_device(self._device))
+
+    def _phrase_finder(self) -> FindOptions | None:
+        if self.reading_ is None or not self.reading_.panel.knows_sentences:
+            return None
+        return partial(self.reading_.options, self._word_scores, resolve_device(self._device))
 
     def choose(self, scores: Tensor, groups: Groups) -> Tensor:
         best, choice = scores.max(1)
         return choice.masked_fill_(best < self.threshold, -1)
 
     def explain(self, groups: Groups) -> list[str]:
-        return explanations(groups, *self._analysis(groups, explain=True), self._precedent)
+        return explanations(groups, *self._with_encoder(groups, explain=True), self._precedent)
 
     def summary(self) -> dict[str, object]:
         return {
@@ -125,7 +153,8 @@ class Combined(Method):
     def _checked(self, evidence: Evidence) -> Groups:
         require_share(threshold=self.threshold)
         require_at_least(2, folds=self.folds)
-        require_at_least(1, epochs=self.epochs)
+        require_at_least(1, epochs=self.epochs, sentence_epochs=self.sentence_epochs)
+        require_at_least(1, encoder_epochs=self.encoder_epochs)
         for source in self.without:
             require_choice("source", source, SOURCES)
         cases = evidence.require_labels(self.name)
@@ -207,7 +236,7 @@ class Combined(Method):
         self.networks_ = in_parallel(train, fold.unique().tolist(), device)
         return held_out
 
-    def _fit_weights(self, columns: dict[str, Tensor], contests: Contests, cases: Groups) -> None:
+    def _fit_weights(self, columns: dict[str, Tensor], contests: Contests, cases: Groups) -> Tensor:
         features = torch.stack([*columns.values(), torch.zeros(len(contests))], 1).double()
         trust = features.new_tensor([*(_TRUST.get(name, _OTHER_TRUST) for name in columns), 0])
         shifts = trust_shift, relation_bias, layout_bias = [
@@ -240,8 +269,9 @@ class Combined(Method):
         self.weights_ = dict(zip(columns, weights().tolist(), strict=False))
         self.relation_bias_ = relation_bias.detach().float()
         self.layout_bias_ = layout_bias.detach().float()
-        choices = _probabilities(cases, contests, logits().detach()).argmax(1)
-        self.held_out_accuracy_ = int((choices == cases.gold).sum()) / len(cases)
+        held_out = _probabilities(cases, contests, {"all": logits().detach()})
+        self.held_out_accuracy_ = int((held_out.argmax(1) == cases.gold).sum()) / len(cases)
+        return held_out
 
     def _inputs(
         self, groups: Groups, methods: dict[str, Method]
@@ -283,6 +313,21 @@ class Combined(Method):
         ].sum(1)
         return contests, parts, strongest
 
+    def _with_encoder(
+        self, groups: Groups, explain: bool = False
+    ) -> tuple[Contests, dict[str, Tensor], Tensor]:
+        contests, parts, strongest = self._analysis(groups, explain)
+        if self.reading_ and self.reading_.row_weights:
+            of_words, of_encoder = self.reading_.row_weights
+            scores = self.reading_.panel.row_scores(groups, resolve_device(self._device))
+            parts = {name: of_words * part for name, part in parts.items()}
+            parts["encoder"] = of_encoder * contests.margins(scores)
+        return contests, parts, strongest
+
+    def _word_scores(self, groups: Groups) -> Tensor:
+        """Without the encoder, which has its say on the whole sentence."""
+        return _probabilities(groups, *self._analysis(groups)[:2])
+
     def _precedent(self, number: int) -> str:
         """A training contest's words, in text order."""
         assert self.precedents_ is not None
@@ -301,7 +346,8 @@ def _strengths(method: Method, groups: Groups) -> Tensor:
     return scores.float()
 
 
-def _probabilities(groups: Groups, contests: Contests, logits: Tensor) -> Tensor:
+def _probabilities(groups: Groups, contests: Contests, parts: dict[str, Tensor]) -> Tensor:
+    logits = torch.stack(list(parts.values())).sum(0)
     scores = logits.new_zeros(groups.head.shape).index_put_(
         (contests.group, contests.position), logits
     )
