@@ -1,19 +1,27 @@
-# What each source adds to `combined`, on development data. McNemar's test is against the first row.
-train: nltk:ppattach/training
-test: nltk:ppattach/devset
+# What each source adds to `combined`, on development data. "Held out accuracy" is out of fold.
 corpus: ${WSDCLUSTER_DATA}/text/reuters.txt.gz
 methods: combined
 compare: first
-grid:
-  settings.combined.without:
-    - []
-    - [mdl, brown]
-    - [lin, vectors]
-    - [wordnet]
-    - [association, relaxation]
-    - [counts, similarity-class]
-    - [precedents]
-    - [network]
-    # The words alone, and then with only the learned classes added.
-    - [mdl, brown, lin, vectors, wordnet, association, relaxation]
-    - [lin, vectors, wordnet, association, relaxation]
+experiments:
+  - name: Quadruples
+    train: nltk:ppattach/training
+    test: nltk:ppattach/devset
+    grid:
+      settings.combined.without:
+        - []
+        - [mdl, relaxation, similarity-class]
+        - [mdl, relaxation, similarity-class, brown, lin]
+        - [mdl, relaxation, similarity-class, vectors]
+        - [mdl, relaxation, similarity-class, wordnet]
+        - [mdl, relaxation, similarity-class, association]
+        - [mdl, relaxation, similarity-class, counts]
+        - [mdl, relaxation, similarity-class, precedents]
+        - [mdl, relaxation, similarity-class, network]
+  - name: Sentences
+    train: ${WSDCLUSTER_DATA}/ud/en_ewt-ud-train.conllu.gz
+    test: ${WSDCLUSTER_DATA}/ud/en_ewt-ud-dev.conllu.gz
+    grid:
+      settings.combined.without:
+        - []
+        - [mdl, relaxation, similarity-class]
+        - [mdl, relaxation, similarity-class, sentences]

@@ -110,3 +110,54 @@ def partition(items, labels):
 
 def triples(counts):
     return {(row["head"], row["relation"], row["dependent"]): row["count"] for row in counts.rows()}
+
+
+def treebank(sentences=200, seed=0):
+    """CoNLL-U in which a PP's head depends on its noun, its preposition and the commas."""
+    draw, blocks = random.Random(seed), []
+    tools, foods = ("fork", "spoon", "knife"), ("cheese", "olive", "tomato")
+    for _ in range(sentences):
+        rows = [("We", "PRON", 2, "nsubj"), (draw.choice(["eat", "see", "cut"]), "VERB", 0, "root")]
+        rows += [("the", "DET", 4, "det"), (draw.choice(["pizza", "bread"]), "NOUN", 2, "obj")]
+        nearest = 4
+        for _ in range(draw.randint(1, 3)):
+            has_comma, noun = draw.random() < 0.2, draw.choice(tools + foods)
+            preposition = draw.choice(["with", "with", "of"])
+            to_verb = has_comma or (preposition == "with" and noun in tools)
+            at = len(rows) + 3 + has_comma
+            rows += [(",", "PUNCT", at, "punct")] * has_comma
+            rows += [(preposition, "ADP", at, "case"), ("her", "PRON", at, "nmod:poss")]
+            rows.append((noun, "NOUN", *((2, "obl") if to_verb else (nearest, "nmod"))))
+            nearest = at
+        blocks.append(conllu([*rows, (".", "PUNCT", 2, "punct")]))
+    return "".join(blocks)
+
+
+def conllu(rows):
+    """From each word's form, tag, head and relation."""
+    lines = (
+        f"{at}\t{word}\t{word.lower()}\t{tag}\t_\t_\t{head}\t{relation}\t_\t_\n"
+        for at, (word, tag, head, relation) in enumerate(rows, 1)
+    )
+    return "".join(lines) + "\n"
+
+
+def write_encoder(folder):
+    """A BERT of random weights, small enough to tune in a second."""
+    import torch
+    from tokenizers import Tokenizer, models, pre_tokenizers, processors
+    from transformers import BertConfig, BertModel, PreTrainedTokenizerFast
+
+    words = "[PAD] [UNK] [CLS] [SEP] We eat see cut the pizza bread with of her , . fork spoon "
+    words += "knife cheese olive to ##mato"
+    tokenizer = Tokenizer(
+        models.WordPiece({word: n for n, word in enumerate(words.split())}, unk_token="[UNK]")
+    )
+    tokenizer.pre_tokenizer = pre_tokenizers.BertPreTokenizer()
+    tokenizer.post_processor = processors.BertProcessing(("[SEP]", 3), ("[CLS]", 2))
+    PreTrainedTokenizerFast(tokenizer_object=tokenizer, pad_token="[PAD]").save_pretrained(folder)
+    torch.manual_seed(0)
+    sizes = {"hidden_size": 16, "intermediate_size": 16, "max_position_embeddings": 40}
+    config = BertConfig(vocab_size=32, num_hidden_layers=1, num_attention_heads=2, **sizes)
+    BertModel(config).save_pretrained(folder)
+    return str(folder)

@@ -200,6 +200,10 @@ def train(
     paths: Annotated[
         str | None, flag(INPUT, "combined: a paths or class file.", metavar="FILE")
     ] = None,
+    encoder: Annotated[
+        str | None,
+        flag(INPUT, "combined: a Hugging Face encoder to tune.", metavar="PATH_OR_NAME"),
+    ] = None,
     task: Annotated[str | None, flag(METHOD, "pp or compound. By default the labels tell.")] = None,
     method: Annotated[
         str | None, flag(METHOD, "Methods joined by + into a back-off chain.")
@@ -234,6 +238,7 @@ def train(
         wordnet=wordnet,
         vectors=vectors,
         paths=paths,
+        encoder=encoder,
         compound_model=compound_model,
         seed=seed,
     )

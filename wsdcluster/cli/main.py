@@ -36,7 +36,7 @@ def _program(
 
 for _command in (
     demo.demo, learn.run, learn.count, learn.cluster, learn.thesaurus, look.similar, look.export,
-    learn.train, use.predict, use.evaluate, learn.tag, look.report, look.info,
+    learn.train, use.predict, use.attach, use.evaluate, learn.tag, look.report, look.info,
 ):  # fmt: skip
     add_command(app, _command)
 

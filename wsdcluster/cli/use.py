@@ -1,11 +1,12 @@
 """Commands that apply a saved model to new input."""
 
+from pathlib import Path
 from typing import Annotated, Any
 
 from typer import Argument
 
 from wsdcluster.cli import flags
-from wsdcluster.cli.flags import INPUT, OUTPUT, flag
+from wsdcluster.cli.flags import INPUT, METHOD, OUTPUT, flag
 from wsdcluster.cli.output import print_decisions, print_figures, print_json
 from wsdcluster.cli.settings import configured
 from wsdcluster.errors import SettingError, require_share
@@ -45,6 +46,42 @@ def predict(
     if json:
         return print_json([decision.row() for decision in decisions])
     print_decisions(decisions, explain)
+
+
+def attach(
+    model: flags.Model,
+    inputs: Annotated[
+        list[str], Argument(metavar="INPUT...", help="Raw or tagged text, or a parser's output.")
+    ],
+    *,
+    output: Annotated[
+        Path | None, flag(OUTPUT, "The file to write, if not standard output.", "--output", "-o")
+    ] = None,
+    compounds: Annotated[
+        str | None, flag(METHOD, "A second model, to link compounds too.", metavar="MODEL")
+    ] = None,
+    reading: flags.Sentences,
+    machine: flags.Machine,
+) -> None:
+    """Link each preposition to its noun and that noun to its head, and write CoNLL-U.
+
+    In a parser's output only the heads of PPs are revised.
+
+    Example: wsdcluster attach pp.safetensors example:pp-sentences -o attached.conllu
+    """
+    from wsdcluster.disambiguation.chain import Disambiguator
+    from wsdcluster.experiment import jobs
+    from wsdcluster.runtime import storage
+
+    loaded = storage.load(model, Disambiguator)
+    jobs.attach(
+        loaded,
+        inputs,
+        output,
+        compounds=storage.load(compounds, Disambiguator) if compounds else None,
+        reading=_read_options(loaded, machine, reading),
+        model_files=[model, *filter(None, [compounds])],
+    )
 
 
 def evaluate(
@@ -87,7 +124,10 @@ def _set_threshold(model: Any, threshold: float | None) -> None:
 
 
 def _read_options(model: Any, machine: flags.Machine, reading: flags.Files) -> dict[str, Any]:
-    """As in training, unless a flag says otherwise."""
+    """As in training, unless a flag says otherwise. The model is also told the device."""
     trained = (getattr(model, "config_", None) or {}).get("read", {})
     inherited = {key: trained[key] for key in _READ_AS_IN_TRAINING if key in trained}
-    return inherited | configured(machine, reading, announce=False).reading
+    config = configured(machine, reading, announce=False)
+    if hasattr(model, "methods_"):
+        model.device = config.device
+    return inherited | config.reading

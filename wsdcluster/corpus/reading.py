@@ -2,7 +2,7 @@
 
 import re
 from collections.abc import Iterable, Mapping
-from dataclasses import replace
+from dataclasses import dataclass, field, replace
 from itertools import groupby
 from typing import Any
 
@@ -15,12 +15,14 @@ from wsdcluster.corpus.counting import count_positions
 from wsdcluster.corpus.extraction import extract_corpus
 from wsdcluster.corpus.plausibility import check_words
 from wsdcluster.corpus.questions import find_ambiguities
+from wsdcluster.corpus.sentences import parsed_sentences
 from wsdcluster.counts import Counts
 from wsdcluster.errors import InputError, require_choice
 from wsdcluster.formats.base import Gives, Input
 from wsdcluster.formats.detection import announce, detected
 from wsdcluster.formats.documents import is_list
 from wsdcluster.formats.options import ReadOptions
+from wsdcluster.formats.sentence import Sentence
 from wsdcluster.formats.sources import Inputs, Source, Texts
 from wsdcluster.runtime import storage
 
@@ -142,13 +144,20 @@ def read_ambiguities(inputs: Inputs, task: str = "pp", **options: Any) -> list[A
     return items
 
 
-def read_training(
-    inputs: Inputs, task: str | None, options: ReadOptions
-) -> tuple[str, list[Ambiguity], list[Source]]:
-    """Sort training input into the task, labelled cases, and sources that serve as a corpus."""
+@dataclass
+class Training:
+    """Labelled input, sorted. `tables` hold triples, and serve as a corpus."""
+
+    task: str
+    cases: list[Ambiguity] = field(default_factory=list)
+    trees: list[Sentence] = field(default_factory=list)
+    tables: list[Source] = field(default_factory=list)
+
+
+def read_training(inputs: Inputs, task: str | None, options: ReadOptions) -> Training:
     found = detected(inputs, options, TASK_TABLES[task] if task else None)
     task = task or ("compound" if any(each.format.name == "compounds" for each in found) else "pp")
-    items, labelled, unlabelled = [], [], []
+    training, labelled = Training(task), []
     for each in found:
         if each.format.gives in (Gives.TEXT, Gives.SENTENCES):
             raise each.error(
@@ -156,12 +165,16 @@ def read_training(
                 "noun L|R`) and no triples. To learn from text, give it with --corpus."
             )
         if each.format.gives in (Gives.COUNTS, Gives.SAVED):
-            unlabelled.append(each.source)
+            training.tables.append(each.source)
+            continue
+        labelled.append(each)
+        has_trees = each.format.gives == Gives.TREES and task == "pp" and not options.ignore_trees
+        if has_trees and (trees := parsed_sentences([each])):
+            training.trees += trees
         else:
-            items += _ambiguities(each, task)
-            labelled.append(each)
+            training.cases += _ambiguities(each, task)
     announce(labelled)
-    return task, items, unlabelled
+    return training
 
 
 def number_token(word: str) -> str:

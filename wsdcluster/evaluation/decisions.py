@@ -57,11 +57,15 @@ def score_decisions(decisions: Sequence[Decision], methods: Sequence[str]) -> di
 
 
 def calibration_error(decisions: Sequence[Decision]) -> float:
+    right = [d.scores.index(max(d.scores)) == d.ambiguity.gold for d in decisions]
+    return calibration_gap([max(d.scores) for d in decisions], right)
+
+
+def calibration_gap(confidences: Sequence[float], right: Sequence[bool]) -> float:
     """The expected gap between the top probability and how often it is right, over 10 equal bins."""
-    confidence = np.array([max(d.scores) for d in decisions])
-    right = np.array([d.scores.index(max(d.scores)) == d.ambiguity.gold for d in decisions])
+    confidence = np.array(confidences)
     bins = np.minimum(confidence * _CALIBRATION_BINS, _CALIBRATION_BINS - 1).astype(int)
-    return float(np.abs(np.bincount(bins, confidence - right)).sum() / max(1, len(decisions)))
+    return float(np.abs(np.bincount(bins, confidence - right)).sum() / max(1, len(right)))
 
 
 def coverage_curve(decisions: Sequence[Decision], points: int = 50) -> list[tuple[float, float]]:

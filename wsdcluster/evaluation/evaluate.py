@@ -1,16 +1,18 @@
 """One entry to all the figures: the kind of model decides what the gold data must be."""
 
 from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass
 from typing import Any
 
 from wsdcluster.ambiguity import Ambiguity
 from wsdcluster.clustering.brown.model import BrownClustering
 from wsdcluster.clustering.listing import classes_of
 from wsdcluster.corpus.reading import count_inputs, read_ambiguities
-from wsdcluster.corpus.sentences import sentences_in
+from wsdcluster.corpus.sentences import parsed_sentences, sentences_in
 from wsdcluster.disambiguation.chain import Disambiguator
 from wsdcluster.disambiguation.decision import Decision
 from wsdcluster.errors import InputError
+from wsdcluster.evaluation.attachment import score_sentences, scored_pps
 from wsdcluster.evaluation.classes import score_on_tags, score_on_text
 from wsdcluster.evaluation.decisions import score_decisions
 from wsdcluster.evaluation.ratings import score_on_ratings
@@ -18,6 +20,7 @@ from wsdcluster.formats.base import Gives
 from wsdcluster.formats.detection import detected
 from wsdcluster.formats.options import ReadOptions
 from wsdcluster.formats.ratings import read_ratings
+from wsdcluster.formats.sentence import Sentence
 from wsdcluster.formats.sources import resolve
 from wsdcluster.runtime.progress import log
 from wsdcluster.similarity.lin import LinThesaurus
@@ -29,12 +32,12 @@ def evaluate(
     """Score a model. `options` say how to read the files, as for `read_counts`.
 
     A `Disambiguator` takes labelled files or ambiguities, less the prepositions in `exclude`.
+    On a treebank it is also scored on all PPs, given their tags.
     A thesaurus takes a file of ratings. A clustering, or a mapping from words to classes, takes a
     text, and is scored against its tags too if it has any.
     """
     if isinstance(model, Disambiguator):
-        decisions = decide_gold(model, gold_cases(gold, model.task, **options), exclude)
-        return score_decisions(decisions, model.chain.split("+"))
+        return score_model(model, Gold.of(gold, model.task, **options), exclude)[0]
     settings = ReadOptions(**options)
     if isinstance(model, LinThesaurus):
         return score_on_ratings(model, read_ratings(gold, settings.encoding))
@@ -50,9 +53,44 @@ def evaluate(
     return {**figures, **score_on_tags(classes, sentences_in(tagged))}
 
 
+@dataclass
+class Gold:
+    """Labelled cases, and for PPs the treebank that they came from, if any."""
+
+    cases: list[Ambiguity]
+    trees: list[Sentence]
+
+    @classmethod
+    def of(cls, gold: Any, task: str, **options: Any) -> "Gold":
+        settings = ReadOptions(**options)
+        if _are_cases(gold) or task != "pp" or settings.ignore_trees:
+            return cls(gold_cases(gold, task, **options), [])
+        sources = resolve(gold)
+        trees = parsed_sentences(detected(sources, settings, "quadruples"))
+        if not any(True for tree in trees for _ in scored_pps(tree)):
+            return cls(gold_cases(sources, task, **options), [])
+        cases = read_ambiguities(sources, task, **options)
+        return cls([case for case in cases if case.gold is not None], trees)
+
+
+def score_model(
+    model: Disambiguator, gold: Gold, exclude: Sequence[str]
+) -> tuple[dict[str, Any], list[Decision]]:
+    exclude = [exclude] if isinstance(exclude, str) else exclude
+    decisions = decide_gold(model, gold.cases, exclude)
+    figures = score_sentences(model, gold.trees, exclude) if gold.trees else {}
+    if decisions or not figures:
+        figures = score_decisions(decisions, model.chain.split("+")) | figures
+    return figures, decisions
+
+
+def _are_cases(gold: Any) -> bool:
+    return isinstance(gold, list) and all(isinstance(item, Ambiguity) for item in gold)
+
+
 def gold_cases(gold: Any, task: str, **options: Any) -> list[Ambiguity]:
     """The labelled ambiguities in files, or in a list of them."""
-    given = isinstance(gold, list) and all(isinstance(item, Ambiguity) for item in gold)
+    given = _are_cases(gold)
     cases = gold if given else read_ambiguities(gold, task, **options)
     labelled = [case for case in cases if case.gold is not None]
     if not labelled:

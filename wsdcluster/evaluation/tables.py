@@ -2,7 +2,16 @@
 
 from typing import Any
 
-_BOOKKEEPING = ("experiment", "method", "grid", "model", "summary", "test", "training_seconds")
+_BOOKKEEPING = (
+    "experiment",
+    "method",
+    "grid",
+    "model",
+    "summary",
+    "test",
+    "training_seconds",
+    "curve",
+)
 _LAST_RESORTS = ("default", "preposition")
 
 
@@ -26,9 +35,16 @@ def result_rows(results: list[dict[str, Any]]) -> list[dict[str, Any]]:
             }
             row |= {
                 key: result[key]
-                for key in ("accuracy", "accuracy_interval", "calibration_error", "mcnemar_p")
+                for key in (
+                    "accuracy",
+                    "accuracy_interval",
+                    "calibration_error",
+                    "mcnemar_p",
+                    "all_pps_accuracy",
+                )
                 if key in result
             }
+            row["held_out_accuracy"] = result["summary"].get("held_out_accuracy")
         else:
             row |= result["summary"] | {k: v for k, v in result.items() if k not in _BOOKKEEPING}
         rows.append(row)

@@ -187,17 +187,16 @@ def _merged(base: Mapping[str, Any], changes: Mapping[str, Any]) -> dict[str, An
     return result
 
 
-def _with_paths(value: Any, change: Any, is_path: bool = False, key: str = "") -> Any:
+def _with_paths(value: Any, change: Any, keys: Sequence[str] = _PATH_KEYS, key: str = "") -> Any:
     if isinstance(value, Mapping):
-        return {
-            k: _with_paths(v, change, k.rpartition(".")[2] in _PATH_KEYS, k)
-            for k, v in value.items()
-        }
+        return {k: _with_paths(v, change, keys, k.rpartition(".")[2]) for k, v in value.items()}
     if isinstance(value, list):  # A list of distances holds words, not paths.
         return [
-            _with_paths(item, change, is_path and not key.endswith("distances")) for item in value
+            _with_paths(item, change, keys, "" if key == "distances" else key) for item in value
         ]
-    return change(os.fspath(value)) if is_path and isinstance(value, str | os.PathLike) else value
+    return (
+        change(os.fspath(value)) if key in keys and isinstance(value, str | os.PathLike) else value
+    )
 
 
 def _anchored(content: dict[str, Any], folder: Path) -> dict[str, Any]:
@@ -205,7 +204,11 @@ def _anchored(content: dict[str, Any], folder: Path) -> dict[str, Any]:
         fixed = is_scheme(path) or path.startswith(("${", "~")) or path in ("none", *NULLS)
         return path if fixed else os.path.normpath(folder / path)
 
-    return _with_paths(content, anchor)
+    def anchor_encoder(name: str) -> str:
+        """A name on the Hub looks like a relative path."""
+        return anchor(name) if (folder / name).exists() else name
+
+    return _with_paths(_with_paths(content, anchor), anchor_encoder, ("encoder",))
 
 
 def _expanded(content: dict[str, Any]) -> dict[str, Any]:
@@ -216,4 +219,6 @@ def _expanded(content: dict[str, Any]) -> dict[str, Any]:
             )
         return os.environ[match[1]]
 
-    return _with_paths(content, lambda path: re.sub(r"\$\{(\w+)\}", variable, path))
+    return _with_paths(
+        content, lambda path: re.sub(r"\$\{(\w+)\}", variable, path), (*_PATH_KEYS, "encoder")
+    )

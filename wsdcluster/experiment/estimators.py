@@ -4,14 +4,13 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field
 from typing import Any
 
-from wsdcluster.ambiguity import Ambiguity
 from wsdcluster.clustering.brown.model import BrownClustering
 from wsdcluster.clustering.context import ContextClustering
 from wsdcluster.clustering.listing import classes_of
 from wsdcluster.clustering.two_d.model import TwoDClustering
 from wsdcluster.corpus.corpus import Corpus
 from wsdcluster.corpus.normalize import Normalization
-from wsdcluster.corpus.reading import count_sources, read_corpus, read_training
+from wsdcluster.corpus.reading import Training, count_sources, read_corpus, read_training
 from wsdcluster.corpus.sentences import read_sentences
 from wsdcluster.disambiguation.chain import Disambiguator
 from wsdcluster.disambiguation.methods import known_methods
@@ -94,11 +93,11 @@ class Data:
             self._read[key] = reader(*arguments, **options)
         return self._read[key]
 
-    def training(self, config: Config) -> tuple[str, list[Ambiguity], Corpus | None]:
-        """The task, the cases of `train`, and the corpus."""
+    def training(self, config: Config) -> tuple[Training, Corpus | None]:
+        """What `train` holds, and the corpus."""
         # `read.format` describes the labelled files if there are any, and otherwise the corpus.
         options = {**config.reading, "format": None} if config.train else config.reading
-        task, cases, tables = self.once(
+        training = self.once(
             read_training, config.train, config.task, ReadOptions(**config.reading)
         )
         # The trees of a training file hold its answers, which a corpus must not give away.
@@ -112,8 +111,8 @@ class Data:
             parts.append(read_corpus(repeated, **{**options, "ignore_trees": True}))
         else:
             parts = [self.once(read_corpus, config.corpus, **options)] if config.corpus else []
-        parts += [read_corpus(tables, **config.reading)] if tables else []
-        return task, cases, Corpus.sum(parts) if parts else None
+        parts += [read_corpus(training.tables, **config.reading)] if training.tables else []
+        return training, Corpus.sum(parts) if parts else None
 
 
 def _identity(source: Source) -> object:
@@ -128,6 +127,7 @@ def disambiguator(config: Config, task: str) -> Disambiguator:
         "wordnet",
         "vectors",
         "paths",
+        "encoder",
         "share",
         "seed",
         "memory",
@@ -153,8 +153,10 @@ def fit(
     if config.task in LEARNERS:
         model = _learn(config, data, checkpoint, start)
     else:
-        task, cases, corpus = data.training(config)
-        model = disambiguator(config, task).fit(cases, corpus=corpus, start=start)
+        training, corpus = data.training(config)
+        model = disambiguator(config, training.task).fit(
+            training.cases, corpus=corpus, treebank=training.trees, start=start
+        )
     # The thread count is left out because it changes nothing.
     model.config_ = config.model_dump(mode="json", exclude={"threads", "grid", "experiments"})
     return model

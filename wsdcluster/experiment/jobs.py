@@ -1,23 +1,26 @@
-"""One job from a config to a file: what `count`, `cluster`, `thesaurus` and `train` do.
+"""One job from a config to a file: what `count`, `cluster`, `thesaurus`, `train` and `attach` do.
 
 Under torchrun only the first process saves. The others get None.
 """
 
-from collections.abc import Iterator
+import sys
+from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from typing import Any
 
 from wsdcluster.corpus.reading import count_sources, read_corpus, read_counts
 from wsdcluster.corpus.resuming import resumable_reading
 from wsdcluster.disambiguation.chain import Disambiguator
+from wsdcluster.disambiguation.methods.combined.readers.encoder import require_transformers
 from wsdcluster.errors import SettingError, require_choice
 from wsdcluster.experiment.estimators import fit, input_files, load_or_classes
 from wsdcluster.experiment.schema import Config
 from wsdcluster.formats.options import ReadOptions
+from wsdcluster.formats.sources import resolve
 from wsdcluster.runtime import processes, storage
 from wsdcluster.runtime.checkpoint import Checkpoint
 from wsdcluster.runtime.device import resolve_device
-from wsdcluster.runtime.files import PathLike, check_output
+from wsdcluster.runtime.files import PathLike, check_output, replacing
 
 
 def count(
@@ -76,6 +79,8 @@ def train(
         resumable_reading(output, resume, checkpoint_every),
     ):
         require_choice("task", config.task or "pp", ("pp", "compound"))
+        if config.encoder:
+            require_transformers()  # Before a corpus is read.
         start = storage.load(init, Disambiguator) if init else None
         if start:
             inherited = {
@@ -85,6 +90,26 @@ def train(
             }
             config = config.model_copy(update=inherited)
         return _saved(fit(config, start=start), output)
+
+
+def attach(
+    model: Disambiguator,
+    inputs: Sequence[str],
+    output: PathLike | None,
+    *,
+    compounds: Disambiguator | None,
+    reading: Mapping[str, Any],
+    model_files: Sequence[str] = (),
+) -> None:
+    """Write CoNLL-U as it is made. A file replaces an earlier one only once it is whole."""
+    sources = resolve(inputs)
+    sentences = model._attached(sources, compounds, reading)
+    if output is None:
+        sys.stdout.writelines(sentence.conllu() for sentence in sentences)
+        return
+    check_output(output, [*model_files, *(path for source in sources for path in source.files)])
+    with replacing(output) as stream:
+        stream.writelines(sentence.conllu().encode() for sentence in sentences)
 
 
 @contextmanager

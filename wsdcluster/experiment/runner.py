@@ -15,12 +15,13 @@ import numpy as np
 import torch
 import yaml
 
+from wsdcluster.corpus import treebank
 from wsdcluster.disambiguation.chain import Disambiguator
 from wsdcluster.disambiguation.decision import Decision
 from wsdcluster.errors import InputError, ResourceError, SettingError
 from wsdcluster.estimator import Model
 from wsdcluster.evaluation.decisions import correct, coverage_curve, mcnemar, score_decisions
-from wsdcluster.evaluation.evaluate import decide_gold, evaluate, gold_cases
+from wsdcluster.evaluation.evaluate import Gold, decide_gold, evaluate, gold_cases, score_model
 from wsdcluster.experiment.config import ConfigFile, Trial
 from wsdcluster.experiment.estimators import Data, disambiguator, fit, input_files
 from wsdcluster.experiment.results import Run
@@ -116,19 +117,21 @@ def _scores(
         for test in config.test:
             yield _short(test), evaluate(model, test, **options), []
         return
-    decided = {f"{config.folds} folds": _cross_validate(config, data)} if config.folds else {}
-    for test in config.test:
-        decided[test] = decide_gold(
-            model, data.once(gold_cases, test, model.task, **options), config.exclude
-        )
-    for test, decisions in decided.items():
+    if config.folds:
+        decisions = _cross_validate(config, data)
         figures = score_decisions(decisions, model.chain.split("+"))
+        yield f"{config.folds} folds", {**figures, "curve": coverage_curve(decisions)}, decisions
+    for test in config.test:
+        gold = data.once(Gold.of, test, model.task, **options)
+        figures, decisions = score_model(model, gold, config.exclude)
         yield _short(test), {**figures, "curve": coverage_curve(decisions)}, decisions
 
 
 def _cross_validate(config: Config, data: Data) -> list[Decision]:
     """Folds are runs of neighbouring rows, because an article repeats its own phrases."""
-    task, cases, corpus = data.training(config)
+    training, corpus = data.training(config)
+    of_trees = (item for tree in training.trees for item in treebank.extract(tree).ambiguities)
+    task, cases = training.task, [*training.cases, *(x for x in of_trees if not x.is_compound)]
     folds, cases = config.folds or 0, gold_cases(cases, task)
     if folds > len(cases):
         raise SettingError(f"{len(cases)} cases cannot make {folds} folds. Lower `folds`.")

@@ -41,6 +41,7 @@ class Config(BaseModel):
     wordnet: str | None = None
     vectors: str | None = None
     paths: str | None = None
+    encoder: str | None = None
 
     normalize: dict[str, Any] = {}
     compound_model: Literal["dependency", "adjacency"] = "dependency"

@@ -1,0 +1,66 @@
+"""`--encoder`, with a tiny encoder that the test builds."""
+
+import json
+import shutil
+import sys
+from pathlib import Path
+
+import pytest
+from samples import treebank, write_encoder
+
+from wsdcluster import Disambiguator, InputError, SettingError, evaluate, load
+from wsdcluster.formats.sources import text_source
+
+pytest.importorskip("transformers")
+
+ROWS = [f"eat pizza with {noun}" for noun in ("fork", "spoon", "cheese", "tomato")] * 10
+
+
+@pytest.fixture
+def encoder(tmp_path):
+    return write_encoder(tmp_path / "encoder")
+
+
+def test_it_reads_sentences_and_travels_in_the_model_file(encoder):
+    settings = {"combined": {"without": ["sentences"], "encoder_epochs": 15}}
+    model = Disambiguator(wordnet="none", language="xx", encoder=encoder, settings=settings)
+    model.fit(treebank=text_source(treebank())).save("model")
+    shutil.rmtree(encoder)
+    gold = text_source(treebank(60, seed=1))
+    assert evaluate(load("model"), gold) == evaluate(model, gold)
+    assert evaluate(model, gold)["all_pps_with_noun"] > 0.95
+    longer_than_it_reads = [("eat", "VERB"), ("with", "ADP"), ("tomato", "NOUN")] * 30
+    assert len(model.attach(longer_than_it_reads)[0].words) == 90
+
+
+@pytest.mark.parametrize("task", ["pp", "compound"])
+def test_it_is_one_more_source_for_rows(encoder, task):
+    rows = ROWS if task == "pp" else [row.replace("with ", "") for row in ROWS]
+    labels = ("VVNN" if task == "pp" else "LLRR") * 10
+    model = Disambiguator(task=task, wordnet="none", encoder=encoder).fit(rows, labels)
+    (combined,) = model.methods_
+    combined.reading_.row_weights[0] = 0.0
+    decisions = model.decide(rows[:4], explain=True)
+    assert "".join(decision.label for decision in decisions) == labels[:4]
+    assert all(decision.explanation.startswith("encoder +") for decision in decisions)
+
+
+def test_without_the_extra_the_flag_says_what_to_install(cli, monkeypatch):
+    monkeypatch.setitem(sys.modules, "transformers", None)
+    assert "[encoder]" in cli("train example:pp-train --encoder x -o m", status=2).stderr
+    cli("train example:pp-train --wordnet none -o m")
+
+
+def test_an_encoders_own_code_is_never_run(encoder):
+    Path(encoder, "own.py").write_text("open('ran', 'w')")
+    config = json.loads(Path(encoder, "config.json").read_text())
+    config |= {"model_type": "own", "auto_map": {"AutoConfig": "own.A", "AutoModel": "own.B"}}
+    Path(encoder, "config.json").write_text(json.dumps(config))
+    with pytest.raises(InputError, match="no code of its own"):
+        Disambiguator(wordnet="none", encoder=encoder).fit(ROWS, "VVNN" * 10)
+    assert not Path("ran").exists()
+
+
+def test_only_combined_takes_one(encoder):
+    with pytest.raises(SettingError, match="combined"):
+        Disambiguator("words", wordnet="none", encoder=encoder).fit(ROWS, "VVNN" * 10)
