@@ -9,6 +9,7 @@ import pytest
 from samples import treebank, write_encoder
 
 from wsdcluster import Disambiguator, InputError, SettingError, evaluate, load
+from wsdcluster.disambiguation.methods.combined.readers.encoder import Pretrained
 from wsdcluster.formats.sources import text_source
 
 pytest.importorskip("transformers")
@@ -59,6 +60,10 @@ def test_an_encoders_own_code_is_never_run(encoder):
     with pytest.raises(InputError, match="no code of its own"):
         Disambiguator(wordnet="none", encoder=encoder).fit(ROWS, "VVNN" * 10)
     assert not Path("ran").exists()
+
+
+def test_no_kernels_are_fetched_from_the_hub(encoder):
+    assert not Pretrained.open(encoder).module.use_kernels
 
 
 def test_only_combined_takes_one(encoder):

@@ -55,7 +55,11 @@ class Pretrained:
                 name, trust_remote_code=False, add_prefix_space=True
             )
             module = library.AutoModel.from_pretrained(
-                name, trust_remote_code=False, use_safetensors=True, attn_implementation="eager"
+                name,
+                trust_remote_code=False,
+                use_safetensors=True,
+                attn_implementation="eager",
+                use_kernels=False,  # On a GPU it would otherwise fetch and run code from the Hub.
             )
         except (OSError, ValueError, KeyError, ImportError) as error:
             raise InputError(
@@ -110,7 +114,7 @@ class Encoder(Storable):
         ]
         read = _reader(module, self.weights, Pieces(self, lessons.examples.forms))
         batches = lessons.batches(epochs, _WORDS_PER_STEP, seed)
-        with torch.random.fork_rng([device] if device.type == "cuda" else []):
+        with torch.random.fork_rng(devices=[]):
             torch.manual_seed(seed)  # The encoder's dropout takes no generator.
             train(lambda b: read(b).loss(), parameters, lessons.examples, batches, device, advance)
         self.weights = {name: weight.detach().cpu() for name, weight in self.weights.items()}

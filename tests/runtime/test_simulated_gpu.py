@@ -1,0 +1,162 @@
+"""Every command on a pretend CUDA and MPS device, and the faults that such devices have."""
+
+import json
+from pathlib import Path
+
+import pytest
+import torch
+import typer
+from samples import counted, planted_text, treebank, write_encoder
+from simulation import simulated
+
+from wsdcluster import BrownClustering, LinThesaurus, ResourceError, load
+from wsdcluster.cli.main import app
+from wsdcluster.disambiguation.methods.combined import network
+from wsdcluster.disambiguation.methods.combined.readers import training
+from wsdcluster.runtime import device as devices
+from wsdcluster.similarity import neighbours
+
+KINDS = pytest.mark.parametrize("kind", ["cuda", "mps"])
+SMALL = "--wordnet none --language xx --set settings.combined.folds=2"
+SMALL += " --set settings.combined.sentence_epochs=1 --set settings.combined.encoder_epochs=1"
+# Each line with the most that the host may wait for the device, about a third above today's need.
+COMMANDS = {
+    "count raw --extract -o corpus": 60,
+    "cluster text --method brown --classes 5 -o brown": 1,
+    "cluster text -o mdl": 1,
+    "cluster text --method mdl-uniform --no-reassign -o merged": 1,
+    "cluster text --method context --max-words 20 -o context": 1,
+    "thesaurus text -o lin": 1,
+    "tag text --words c0w7": 1,
+    "train example:pp-train --method mdl --set settings.mdl.relations=1 --wordnet none -o chain": 1,
+    f"train trees.conllu example:pp-train --encoder encoder {SMALL} -o model": 1,
+    "predict model example:pp-test --explain": 1,
+    "attach model trees.conllu --ignore-trees": 1,
+    "attach model trees.conllu": 1,
+    "evaluate model trees.conllu": 1,
+    "run example methods=mdl settings.mdl.relations=1 folds=2 -o run": 1,
+}
+WITHOUT_KERNELS = ["similar lin c0w0", "export brown --format paths", "report mdl -o page", "info"]
+TESTED_APART = ["check", "demo"]
+
+
+@pytest.fixture
+def inputs(write, monkeypatch, small_tagger):
+    monkeypatch.setattr(training, "_LEAST_STEPS", 4)
+    monkeypatch.setattr(network, "_LEAST_STEPS", 4)
+    write("text", planted_text()), write("trees.conllu", treebank(20))
+    write("raw", "The dog runs in the run of the dog. A dog runs.\n" * 5)
+    write_encoder("encoder")
+
+
+def test_the_lists_hold_every_command():
+    listed = {line.split()[0] for line in (*COMMANDS, *WITHOUT_KERNELS, *TESTED_APART)}
+    assert listed == set(typer.main.get_command(app).commands)
+
+
+@KINDS
+def test_every_command_runs_within_its_budget_of_waits(cli, inputs, kind):
+    too_many = {}
+    for line, most in COMMANDS.items():
+        with simulated(kind) as machine:
+            cli(f"{line} --device {kind}")
+        needs_float64 = line.startswith("tag") or "context" in line
+        assert machine.launches or (kind == "mps" and needs_float64), line
+        too_many |= {line: machine.waits} if machine.waits > most else {}
+    assert too_many == {}
+    with simulated(kind):
+        for line in WITHOUT_KERNELS:
+            cli(line)
+    # The simulation computes as a CPU does, so any difference is a fault in the device's path.
+    for line in ("cluster text --method brown --classes 5 -o brown", "thesaurus text -o lin"):
+        cli(f"{line}-on-cpu --device cpu")
+        name = line.split()[-1]
+        assert load(name).rows() == load(f"{name}-on-cpu").rows()
+
+
+def test_auto_keeps_small_work_on_the_cpu_and_takes_the_gpu_for_large(cli, monkeypatch):
+    with simulated() as machine:
+        cli("train example:pp-train --wordnet none -o model")
+        cli("demo --offline")
+    assert (machine.launches, machine.waits) == (0, 0)
+    monkeypatch.setattr("wsdcluster.similarity.lin.SMALL_TABLE", 100)
+    with simulated() as machine:
+        LinThesaurus().fit(counted(planted_text()))
+    assert machine.used == {"cuda:0"}
+
+
+@pytest.mark.parametrize("defect", ["topk", "scatter_reduce"])
+def test_a_faulty_device_is_passed_over_by_auto_and_refused_by_name(defect, caplog):
+    with simulated("mps", defects=(defect,)):
+        assert devices.resolve_device("auto").type == "cpu"
+        assert f"{defect} of int64" in caplog.text and "Using the CPU" in caplog.text
+        with pytest.raises(ResourceError, match=f"{defect} of int64"):
+            devices.resolve_device("mps")
+
+
+@KINDS
+def test_brown_stays_on_the_device_past_the_counts_that_float32_holds(kind):
+    counts = counted(planted_text())
+    counts.values *= 10_000
+    counts.frequencies *= 10_000
+    with simulated(kind) as machine:
+        rows = BrownClustering(5, device=kind).fit(counts).rows()
+    assert counts.total > 2**24 and machine.launches and not machine.has_float64
+    assert rows == BrownClustering(5, device="cpu").fit(counts).rows()
+
+
+@pytest.mark.parametrize("name", ["auto", "cuda", "cuda:0"])
+def test_under_torchrun_the_processes_take_the_cards_in_turn(monkeypatch, name):
+    monkeypatch.setenv("LOCAL_WORLD_SIZE", "3")
+    cards = []
+    for rank in range(3):
+        monkeypatch.setenv("LOCAL_RANK", str(rank))
+        with simulated(cards=2):
+            cards.append(devices.resolve_device(name).index)
+    assert cards == [0, 1, 0]
+
+
+def test_worker_threads_keep_to_the_card_that_was_chosen():
+    with simulated(cards=2) as machine:
+        machine.set_device("cuda:1")
+        device = devices.resolve_device("cuda")
+        machine.used.clear()
+        devices.in_parallel(lambda _: torch.ones(3, device=device), "ab", device)
+    assert machine.used == {"cuda:1"}
+
+
+def test_lins_block_on_a_gpu_does_not_shrink_with_the_hosts_threads():
+    sizes = []
+    for threads in (1, 64):
+        torch.set_num_threads(threads)
+        sizes.append([neighbours.bytes_per_word(1000, torch.device(d)) for d in ("cuda", "cpu")])
+    assert sizes[0][0] == sizes[1][0] == sizes[1][1] / 64
+
+
+def test_running_out_of_memory_anywhere_is_a_plain_error(cli, write):
+    write("text", planted_text())
+    with simulated(largest_tensor=2000):
+        message = cli("cluster text --device cuda -o model", status=2).stderr
+    assert "ran out of memory" in message and not Path("model").exists()
+
+
+def test_the_simulation_catches_what_a_gpu_would():
+    with simulated("mps") as machine:
+        on_device = torch.ones(3, device="mps")
+        on_device[on_device > 0].cpu(), on_device.tolist()
+        assert machine.waits == 3
+        for mistake in (lambda: on_device + torch.ones(3), on_device.numpy, on_device.double):
+            with pytest.raises((RuntimeError, TypeError)):
+                mistake()
+
+
+@pytest.mark.parametrize(
+    ("kind", "defects", "status"), [("none", (), 0), ("cuda", (), 0), ("mps", ("topk",), 1)]
+)
+def test_check_compares_each_kernel_with_the_cpu(cli, monkeypatch, kind, defects, status):
+    monkeypatch.setattr("wsdcluster.experiment.check.SCALE", 0.01)
+    with simulated(kind, defects=defects):
+        found = json.loads(cli("check --json", status).stdout)
+    wrong = [row["kernel"] for row in found["kernels"] if row["agrees"] is False]
+    assert wrong == (["basic operations", "Lin's thesaurus"] if defects else [])
+    assert found["transformers"]

@@ -1,0 +1,188 @@
+"""Running each kernel on a device and on the CPU, to see that they agree and what the device gains.
+
+The data is generated, so that nothing needs to be installed. With only a CPU, all its threads are
+compared with one.
+"""
+
+import importlib.util
+import time
+from collections.abc import Callable, Iterator
+from contextlib import nullcontext
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import torch
+from torch import Tensor
+
+from wsdcluster.ambiguity import Groups
+from wsdcluster.clustering.brown.model import BrownClustering
+from wsdcluster.clustering.context import ContextClustering
+from wsdcluster.clustering.reduction import reduction_matrix
+from wsdcluster.clustering.two_d.model import TwoDClustering
+from wsdcluster.corpus.reading import read_ambiguities
+from wsdcluster.corpus.tagger import Tagger, has_tagger
+from wsdcluster.corpus.tokens import Numbering, Passage
+from wsdcluster.counts import Counts
+from wsdcluster.disambiguation.chain import Disambiguator
+from wsdcluster.disambiguation.methods.combined.profiles import Profiles
+from wsdcluster.disambiguation.methods.combined.readers.examples import Examples
+from wsdcluster.disambiguation.methods.combined.readers.recurrent import Recurrent
+from wsdcluster.formats.sentence import Sentence
+from wsdcluster.formats.sources import find_nltk_data, resolve
+from wsdcluster.hierarchy.wordnet import find_wordnet
+from wsdcluster.runtime import probe
+from wsdcluster.runtime.device import CPU, one_thread, requested_device, resolve_device, unprobed
+from wsdcluster.runtime.model_file import FORMAT_VERSION
+from wsdcluster.runtime.progress import log, silenced
+from wsdcluster.similarity.lin import LinThesaurus
+from wsdcluster.table import Table
+from wsdcluster.version import __version__
+
+SCALE = 1.0  # Of the data. This takes about half a minute on two cores.
+_CLASSES = 30
+_NLTK_DATA = {
+    "tagger": "taggers/averaged_perceptron_tagger_eng",
+    "ppattach": "corpora/ppattach",
+}
+
+
+@dataclass(frozen=True)
+class Kernel:
+    """`tolerance` is the mean difference allowed, as a share of the results' mean size."""
+
+    name: str
+    run: Callable[[torch.device], Tensor | float]
+    tolerance: float
+
+
+def installation(device: str | None, wordnet: str | None) -> dict[str, Any]:
+    return {
+        "version": __version__,
+        "format_version": FORMAT_VERSION,
+        "torch": torch.__version__,
+        "device": str(resolve_device(device or "auto")),
+        "threads": torch.get_num_threads(),
+        "wordnet": find_wordnet(wordnet) is not None,
+        **{name: find_nltk_data(resource) is not None for name, resource in _NLTK_DATA.items()},
+        **{
+            name: importlib.util.find_spec(name) is not None
+            for name in ("transformers", "matplotlib")
+        },
+    }
+
+
+def check(device_name: str, wordnet: str | None) -> dict[str, Any]:
+    """What is installed, and under `kernels` a row for each."""
+    device = requested_device(device_name)
+    faults = probe.faults(device)
+    rows: list[dict[str, Any]] = [_row("basic operations", not faults, note=", ".join(faults))]
+    for kernel in _kernels():
+        log.info("Checking %s", kernel.name)
+        with silenced(), unprobed():
+            rows.append(_compared(kernel, device))
+    return {**installation("cpu", wordnet), "device": str(device), "kernels": rows}
+
+
+def _row(name: str, agrees: bool, **figures: Any) -> dict[str, Any]:
+    empty = dict.fromkeys(("difference", "reference_seconds", "seconds", "speed_up", "note"))
+    return {"kernel": name, "agrees": agrees, **empty, **figures}
+
+
+def _compared(kernel: Kernel, device: torch.device) -> dict[str, Any]:
+    def timed(place: torch.device) -> tuple[Tensor, float]:
+        start = time.perf_counter()
+        result = torch.as_tensor(kernel.run(place)).cpu().double()
+        return result, time.perf_counter() - start
+
+    with one_thread() if device == CPU else nullcontext():
+        expected, reference_seconds = timed(CPU)
+    try:
+        if device != CPU:
+            timed(device)  # The first use of an operation loads or compiles it.
+        found, seconds = timed(device)
+    except Exception as error:  # Any failure is what the user came to learn of.
+        return _row(kernel.name, False, note=f"{type(error).__name__}: {error}".splitlines()[0])
+    difference = float((found - expected).abs().mean() / expected.abs().mean())
+    return _row(
+        kernel.name,
+        difference <= kernel.tolerance,
+        difference=difference,
+        reference_seconds=reference_seconds,
+        seconds=seconds,
+        speed_up=reference_seconds / seconds,
+    )
+
+
+def _kernels() -> Iterator[Kernel]:
+    counts = _planted_counts(words=int(600 + 8000 * SCALE), tokens=int(20_000 + 600_000 * SCALE))
+    top = counts.table("+1").select_rows(torch.arange(int(100 + 2000 * SCALE), device="cpu"))
+
+    def brown(device: torch.device) -> float:
+        return BrownClustering(_CLASSES, device=str(device)).fit(counts).mutual_information_
+
+    def two_d(device: torch.device) -> float:
+        model = TwoDClustering(max_words=int(40 + 4000 * SCALE), device=str(device))
+        return model.fit(counts).description_length_
+
+    def context(device: torch.device) -> Tensor:
+        model = ContextClustering(max_words=int(30 + 300 * SCALE), min_size=0, device=str(device))
+        return model.fit(counts).classes_.tree.costs[:20]
+
+    yield Kernel("merge costs", lambda d: reduction_matrix(top.to(d), dtype=torch.float32), 1e-4)
+    yield Kernel("Brown classes", brown, 0.02)
+    yield Kernel("2D-Clustering", two_d, 0.005)
+    yield Kernel("Lin's thesaurus", lambda d: LinThesaurus(device=str(d)).fit(counts).scores_, 1e-4)
+    yield Kernel("context tree", context, 1e-3)
+    yield Kernel("combined's networks", _combined, 0.15)  # Each device has its own random numbers.
+    yield Kernel("sentence reader", _reader, 0.01)  # A GPU may multiply in TF32.
+    if has_tagger():
+        yield Kernel("tagger", _tags, 0)
+
+
+def _planted_counts(words: int, tokens: int) -> Counts:
+    """Text with Zipf's law, in which each class of words is mostly followed by a few others."""
+    random = np.random.default_rng(0)
+    classes = np.cumsum(random.geometric(0.5, tokens)) % _CLASSES
+    ranks = (words / _CLASSES) ** random.random(tokens) - 1
+    text = torch.from_numpy(ranks.astype(np.int64) * _CLASSES + classes)
+    first = torch.cat([text[:-1], text[:-2]])
+    distance = (torch.arange(len(first), device="cpu") >= tokens - 1).long()
+    triples = first, distance, torch.cat([text[1:], text[2:]])
+    names = [f"w{number}" for number in range(words + _CLASSES)]
+    frequencies = text.bincount(minlength=len(names))
+    return Counts.build(names, ["+1", "+2"], triples, torch.ones_like(first), frequencies)
+
+
+def _combined(device: torch.device) -> float:
+    settings = {"combined": {"without": ["mdl", "precedents", "counts"], "folds": 2}}
+    model = Disambiguator(settings=settings, wordnet="none", device=str(device))
+    return model.fit(read_ambiguities("example:pp-train")).score(
+        read_ambiguities("example:pp-train")
+    )
+
+
+def _reader(device: torch.device) -> Tensor:
+    """The gradient of an untrained reader, which takes it forward and back."""
+    sentence = Sentence("they saw a man with a hat in the park".split() * 2, kinds="OVDNPDNPDN" * 2)
+    sentence.heads, sentence.relations = [1, -1] + [1] * 18, ["case"] * 20
+    examples = Examples.with_answers([sentence] * int(4 + 400 * SCALE), Groups.of([]))
+    forms = torch.arange(len(examples.forms), device="cpu")
+    ones = torch.ones(len(forms), 1, device="cpu")
+    features = Profiles(Table(forms, forms, ones[:, 0], (len(forms), len(forms))), ones)
+    reader = Recurrent.untrained(features, torch.Generator().manual_seed(0)).to(device)
+    for weight in reader.weights.values():
+        weight.requires_grad_()
+    batch = examples.batch(np.arange(len(examples.lengths))).to(device)
+    words = reader.embedded(features.to(device), None)[batch.form]
+    reader.pointers(words, batch, None).loss().backward()
+    return torch.as_tensor(reader.weights["kinds"].grad)
+
+
+def _tags(device: torch.device) -> Tensor:
+    with resolve("example:python-docs")[0].opener() as stream:
+        prose = stream.read().decode().split()
+    words = Numbering()
+    numbers = np.resize(words.of(prose), int(500 + 300_000 * SCALE) // 25 * 25)
+    ends = (np.arange(len(numbers)) % 25 == 24).astype(np.uint8)
+    return torch.from_numpy(Tagger(words, device)(Passage(numbers, ends)))
