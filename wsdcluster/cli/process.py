@@ -36,13 +36,16 @@ def tune() -> None:
         mallopt(_M_TRIM_THRESHOLD, 256 << 20)
 
 
+def is_first() -> bool:
+    return os.environ.get("RANK", "0") == "0" or os.environ.get("WORLD_SIZE", "1") == "1"
+
+
 @contextmanager
 def running(quiet: bool) -> Iterator[None]:
     """Send notices to standard error. Of several workers only the first speaks."""
     handler = logging.StreamHandler(sys.stderr)
     level = log.level
-    is_first = os.environ.get("RANK", "0") == "0"
-    log.setLevel(logging.ERROR if not is_first else logging.WARNING if quiet else logging.INFO)
+    log.setLevel(logging.ERROR if not is_first() else logging.WARNING if quiet else logging.INFO)
     log.addHandler(handler)
     try:
         yield

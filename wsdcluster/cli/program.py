@@ -19,8 +19,11 @@ _OF_THE_PROCESS = (("memory", flags.Memory, None), ("quiet", flags.Quiet, False)
 _KEYWORD = inspect.Parameter.KEYWORD_ONLY
 
 
-def add_command(app: typer.Typer, function: Callable[..., None]) -> None:
-    """The function's docstring is the description, and then `Example: ...`."""
+def add_command(app: typer.Typer, function: Callable[..., None], is_shared: bool = False) -> None:
+    """The function's docstring is the description, and then `Example: ...`.
+
+    Under torchrun only the first process runs a command whose work is not shared.
+    """
     description, _, example = inspect.cleandoc(function.__doc__ or "").partition("\n\nExample: ")
     own = inspect.signature(function).parameters.values()
     groups: dict[str, Any] = {
@@ -37,6 +40,8 @@ def add_command(app: typer.Typer, function: Callable[..., None]) -> None:
         )
 
     def command(**given: Any) -> None:
+        if not is_shared and not process.is_first():
+            return
         for name, group in groups.items():
             given[name] = group(**{key: given[key] for key in group.__dataclass_fields__})
         try:

@@ -42,9 +42,12 @@ def configured(
     set_bound(config.memory)
     if config.threads:
         torch.set_num_threads(config.threads)
-    device = resolve_device(config.device)
     if announce:
-        log.info("Device: %s", device)
+        device = resolve_device(config.device)
+        is_shared = config.device == "auto" and device.type != "cpu"
+        log.info("Device: %s%s", device, ", and the CPU for small work" if is_shared else "")
+    elif config.device != "auto":
+        resolve_device(config.device)
     return config
 
 

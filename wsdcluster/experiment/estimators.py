@@ -24,6 +24,7 @@ from wsdcluster.formats.detection import require_format
 from wsdcluster.formats.options import ReadOptions
 from wsdcluster.formats.sentence import Sentence
 from wsdcluster.formats.sources import Inputs, Source, resolve
+from wsdcluster.runtime import processes
 from wsdcluster.runtime.checkpoint import Checkpoint
 from wsdcluster.runtime.files import PathLike
 from wsdcluster.runtime.model_file import is_saved
@@ -154,9 +155,10 @@ def fit(
         model = _learn(config, data, checkpoint, start)
     else:
         training, corpus = data.training(config)
-        model = disambiguator(config, training.task).fit(
-            training.cases, corpus=corpus, treebank=training.trees, start=start
-        )
+        model = disambiguator(config, training.task)
+        if processes.is_leader():  # The others have helped to read, and are done.
+            with processes.alone():
+                model.fit(training.cases, corpus=corpus, treebank=training.trees, start=start)
     # The thread count is left out because it changes nothing.
     model.config_ = config.model_dump(mode="json", exclude={"threads", "grid", "experiments"})
     return model

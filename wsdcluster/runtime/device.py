@@ -1,25 +1,50 @@
 """Where the work runs and how it is cut into blocks."""
 
+import os
 import re
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import Future, ThreadPoolExecutor
 from contextlib import contextmanager
+from contextvars import ContextVar
+from functools import cache
 from typing import Any, TypeVar
 
 import torch
 
 from wsdcluster.errors import ResourceError, SettingError
+from wsdcluster.runtime import probe
+from wsdcluster.runtime.memory import is_out_of_memory
 from wsdcluster.runtime.progress import log
 
 T = TypeVar("T")
 
+CPU = torch.device("cpu")
+SMALL_TABLE = 200_000  # Cells. Below this the launches and waits cost more than a GPU saves.
+_skips_probe = ContextVar("skips_probe", default=False)
 _MOST_AHEAD = 8  # One thread makes the items, and cannot feed more.
 FLOAT32_EXACT = 2**24  # The counts that float32 holds without rounding.
 
 
-def resolve_device(name: str | torch.device = "auto") -> torch.device:
-    """`auto` takes CUDA, then MPS, then the CPU. Naming a missing device is an error."""
+def resolve_device(name: str | torch.device = "auto", is_small: bool = False) -> torch.device:
+    """`auto` takes CUDA, then MPS, then the CPU, and a GPU only if it passes the probe.
+
+    It leaves small work on the CPU, where it is done before a GPU has been told about it. A device
+    that is named is always used, and is an error if it is missing or faulty.
+    """
+    if str(name) == "auto" and is_small:
+        return CPU
+    device = requested_device(name)
+    if device == CPU or _skips_probe.get() or not (problem := _problem(device)):
+        return device
+    if str(name) != "auto":
+        raise ResourceError(f"{problem} Upgrade torch or the system, or use --device cpu.")
+    _warn_once(f"{problem} Using the CPU.")
+    return CPU
+
+
+def requested_device(name: str | torch.device) -> torch.device:
+    """Before the probe. A card always gets its number, since worker threads would take card 0."""
     name = str(name)
     gpus = torch.cuda.device_count() if name != "cpu" and torch.cuda.is_available() else 0
     has_mps = torch.backends.mps.is_available()
@@ -35,7 +60,35 @@ def resolve_device(name: str | torch.device = "auto") -> torch.device:
         )
     if name == "mps" and not has_mps:
         raise ResourceError("device mps is not available. Use --device auto or --device cpu.")
-    return torch.device(name)
+    if not name.startswith("cuda"):
+        return torch.device(name)
+    if int(os.environ.get("LOCAL_WORLD_SIZE", 1)) > 1:
+        own = torch.device("cuda", int(os.environ.get("LOCAL_RANK", 0)) % gpus)
+        if match[1] and gpus > 1:
+            _warn_once("Each process takes a card in turn. CUDA_VISIBLE_DEVICES chooses the cards.")
+        return own
+    return torch.device(name) if match[1] else torch.empty(0, device="cuda").device
+
+
+@contextmanager
+def unprobed() -> Iterator[None]:
+    """Let a faulty device be used, to show what goes wrong on it."""
+    token = _skips_probe.set(True)
+    try:
+        yield
+    finally:
+        _skips_probe.reset(token)
+
+
+@cache
+def _problem(device: torch.device) -> str:
+    found = probe.faults(device)
+    return f"On {device} with torch {torch.__version__}, {', '.join(found[:3])}." if found else ""
+
+
+@cache
+def _warn_once(notice: str) -> None:
+    log.warning("%s", notice)
 
 
 def wide_float(device: torch.device) -> torch.dtype:
@@ -43,9 +96,9 @@ def wide_float(device: torch.device) -> torch.dtype:
     return torch.float32 if device.type == "mps" else torch.float64
 
 
-def precise_device(name: str, needs_float64: bool = True) -> torch.device:
+def precise_device(name: str, needs_float64: bool = True, is_small: bool = False) -> torch.device:
     """Like `resolve_device`, but work that needs float64 goes to the CPU rather than to MPS."""
-    device = resolve_device(name)
+    device = resolve_device(name, is_small)
     if device.type == "mps" and needs_float64:
         log.warning("MPS has no float64, which this work needs: using the CPU")
         return torch.device("cpu")
@@ -77,13 +130,6 @@ def in_blocks(work: Callable[[int, int], T], start: int, stop: int, length: int)
             continue
         yield result
         start = end
-
-
-def is_out_of_memory(error: BaseException) -> bool:
-    # Only CUDA has an exception class for this; the CPU and MPS allocators say it in words.
-    return isinstance(error, torch.OutOfMemoryError | MemoryError) or any(
-        phrase in str(error) for phrase in ("out of memory", "can't allocate memory")
-    )
 
 
 @contextmanager

@@ -96,13 +96,20 @@ def require_memory(
         log.warning("Memory is tight for %s. It would be faster with --memory %s.", what, size)
     if device is None or device.type == "cpu":
         return spare
-    free = int(_SHARE_OF_FREE * free_on_device(device))
+    free = int(_SHARE_OF_FREE * free_on_device(device)) // _processes_on(device)
     if needed > free:
         raise ResourceError(
             f"{what} needs about {rounded_up(needed + room)}, and {device} has {rounded_up(free)} "
             f"to spare. Use --device cpu, or {alternative}."
         )
     return free - needed if budget == DEFAULT_MEMORY else min(spare, free - needed)
+
+
+def is_out_of_memory(error: BaseException) -> bool:
+    # Only CUDA has an exception class for this; the CPU and MPS allocators say it in words.
+    is_named_so = isinstance(error, MemoryError) or type(error).__name__ == "OutOfMemoryError"
+    phrases = "out of memory", "can't allocate memory"
+    return is_named_so or any(phrase in str(error) for phrase in phrases)
 
 
 def rounded_up(size: float) -> str:
@@ -130,6 +137,13 @@ def bounded(size: str | None) -> Iterator[None]:
             f"Pass --memory {rounded_up(bound.advice)} or more, "
             "or give less input."
         ) from None
+    except (RuntimeError, MemoryError) as error:
+        if not is_out_of_memory(error):
+            raise
+        raise ResourceError(
+            "the device ran out of memory. Free it, keep fewer words with --min-count, start more "
+            f"processes, or use --device cpu. ({str(error).partition('.')[0] or 'no details'})"
+        ) from error
     finally:
         _bound = None
 
@@ -181,6 +195,13 @@ class _Bound:
 
 
 _bound: _Bound | None = None
+
+
+def _processes_on(device: torch.device) -> int:
+    import torch
+
+    cards = torch.cuda.device_count() if device.type == "cuda" else 1
+    return math.ceil(int(os.environ.get("LOCAL_WORLD_SIZE", 1)) / max(1, cards))
 
 
 def _described(budget: str | int, allowed: int) -> str:

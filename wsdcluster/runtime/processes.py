@@ -1,4 +1,8 @@
-"""Sharing work between the processes that `torchrun` starts. Alone, every call is a no-op."""
+"""Sharing work between the processes that `torchrun` starts. Alone, every call is a no-op.
+
+They talk over gloo, through the host's memory, whatever device the kernels run on. What they exchange
+is small beside the work, and NCCL would refuse two processes on one card.
+"""
 
 import os
 from collections.abc import Iterator
@@ -10,11 +14,14 @@ import torch.distributed as dist
 from torch import Tensor
 
 from wsdcluster.errors import ResourceError
+from wsdcluster.runtime.memory import is_out_of_memory
+
+_is_alone = False
 
 
 def world() -> tuple[int, int]:
     """This process's rank, and the number of processes."""
-    if dist.is_available() and dist.is_initialized():
+    if not _is_alone and dist.is_available() and dist.is_initialized():
         return dist.get_rank(), dist.get_world_size()
     return 0, 1
 
@@ -30,13 +37,23 @@ def joined(device: torch.device) -> Iterator[None]:
         yield
         return
     if device.type == "cuda":
-        torch.cuda.set_device(int(os.environ.get("LOCAL_RANK", 0)))
-    # Counts are exchanged on the CPU even when the kernels run on GPUs.
-    dist.init_process_group("cpu:gloo,cuda:nccl" if device.type == "cuda" else "gloo")
+        torch.cuda.set_device(device)
+    dist.init_process_group("gloo")
     try:
         yield
     finally:
         dist.destroy_process_group()
+
+
+@contextmanager
+def alone() -> Iterator[None]:
+    """For work that one process does without the others."""
+    global _is_alone
+    before, _is_alone = _is_alone, True
+    try:
+        yield
+    finally:
+        _is_alone = before
 
 
 def my_share(start: int, stop: int) -> tuple[int, int]:
@@ -50,22 +67,15 @@ def gather(part: Tensor) -> list[Tensor]:
     size = world()[1]
     if size == 1:
         return [part]
-    device = part.device
-    part = part.cpu() if device.type == "mps" else part
-    try:
-        length = torch.tensor([len(part)], device=part.device)
-        lengths = [torch.empty_like(length) for _ in range(size)]
-        dist.all_gather(lengths, length)
-        padded = part.new_zeros((max(1, *map(int, lengths)), *part.shape[1:]))
-        padded[: len(part)] = part
+    with _talking():
+        own = _to_send(part)
+        lengths = own.new_zeros(size, dtype=torch.long)
+        dist.all_gather(list(lengths.split(1)), lengths.new_tensor([len(own)]))
+        padded = own.new_zeros((max(1, int(lengths.max())), *own.shape[1:]))
+        padded[: len(own)] = own
         parts = [torch.empty_like(padded) for _ in range(size)]
         dist.all_gather(parts, padded)
-    except RuntimeError as error:
-        raise ResourceError(
-            "another worker of this job has died or cannot be reached. "
-            f"Start the job again with --resume. ({str(error).splitlines()[0]})"
-        ) from error
-    return [whole[: int(n)].to(device) for whole, n in zip(parts, lengths, strict=True)]
+    return [whole[:n].to(part.device) for whole, n in zip(parts, lengths.tolist(), strict=True)]
 
 
 def concatenate(part: Tensor) -> Tensor:
@@ -75,3 +85,49 @@ def concatenate(part: Tensor) -> Tensor:
 def gather_bytes(content: bytes) -> list[bytes]:
     parts = gather(torch.from_numpy(np.frombuffer(content, dtype=np.uint8).copy()))
     return [part.numpy().tobytes() for part in parts]
+
+
+def summed(part: Tensor) -> Tensor:
+    """The sum of all the processes' tensors, which have one shape."""
+    with _talking():
+        total = _to_send(part).clone()
+        dist.all_reduce(total)
+    return total.to(part.device)
+
+
+def routed(receiver: Tensor, *columns: Tensor) -> list[Tensor]:
+    """Send each item of some columns to the process of that rank. Returns the items that came here."""
+    size = world()[1]
+    chosen = [(receiver == rank).nonzero()[:, 0] for rank in range(size)]
+    sent, order = [len(items) for items in chosen], torch.cat(chosen)
+    del chosen
+    arrived = []
+    with _talking():
+        lengths = _to_send(order.new_zeros(size))
+        dist.all_to_all_single(lengths, lengths.new_tensor(sent))
+        for column in columns:
+            outgoing = _to_send(column.index_select(0, order))
+            incoming = outgoing.new_empty(int(lengths.sum()))
+            dist.all_to_all_single(incoming, outgoing, lengths.tolist(), sent)
+            arrived.append(incoming.to(column.device))
+    return arrived
+
+
+def _to_send(part: Tensor) -> Tensor:
+    """A program that has joined its processes by itself may have chosen NCCL alone."""
+    if dist.get_backend() == "nccl":
+        return part.cuda().contiguous()
+    return part.cpu().contiguous()
+
+
+@contextmanager
+def _talking() -> Iterator[None]:
+    try:
+        yield
+    except RuntimeError as error:
+        if is_out_of_memory(error):
+            raise
+        raise ResourceError(
+            "another worker of this job has died or cannot be reached. "
+            f"Start the job again with --resume. ({str(error).splitlines()[0]})"
+        ) from error

@@ -35,6 +35,16 @@ class _Task:
         return ", ".join(parts)
 
 
+@contextmanager
+def silenced() -> Iterator[None]:
+    level = log.level
+    log.setLevel(logging.ERROR)
+    try:
+        yield
+    finally:
+        log.setLevel(level)
+
+
 def share_read() -> float | None:
     """Of the input, if it is being read now."""
     task = _running[0] if _running else None
