@@ -127,6 +127,10 @@ class Table(Storable):
         information = kernels.total(count * (count * self.total / (by_row * by_column)).log2())
         return max(0.0, information / self.total) if self.total else 0.0
 
+    @property
+    def cells(self) -> int:
+        return len(self.values)
+
     @cached_property
     def keys(self) -> Tensor:
         return self.rows * self.shape[1] + self.columns

@@ -41,6 +41,7 @@ from wsdcluster.runtime.storage import Storable
 from wsdcluster.table import Table
 
 FORMULAS = ("ratio", "smoothed")
+_SMALL_TREE = 10_000  # Each merge waits for the device, so a GPU pays only on very long rows.
 _APART = 4.0  # More than any 1 - cosine.
 
 
@@ -115,7 +116,7 @@ def merge_by_cosine(
 
     With `classes`, each of them becomes one node before any two of them merge.
     """
-    size, place = len(beside), precise_device(device)
+    size, place = len(beside), precise_device(device, is_small=len(beside) < _SMALL_TREE)
     needed = 24 * size**2 + 32 * beside.numel()
     require_memory(needed, f"a tree over {size:,} items", "lower --max-words", memory, place)
     beside, frequencies = (x.to(place, torch.float64, copy=True) for x in (beside, frequencies))

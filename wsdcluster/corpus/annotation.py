@@ -1,11 +1,12 @@
 """Passages with a tag on every word: from the tagger for raw text, and from the files otherwise."""
 
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property, partial
 from itertools import chain, groupby, islice, pairwise
 
 import numpy as np
+import torch
 
 from wsdcluster.corpus import batches
 from wsdcluster.corpus.patterns import Links, links_in
@@ -19,6 +20,7 @@ from wsdcluster.formats.tagsets import SUBORDINATORS, kinds_of
 from wsdcluster.runtime.device import resolve_device
 
 _SENTENCES_AT_ONCE = 5000
+_SMALL_TEXT = 4 << 20  # Bytes.
 
 
 @dataclass(frozen=True)
@@ -48,11 +50,23 @@ class Annotator:
     options: ReadOptions
     words: Numbering = field(default_factory=Numbering)
     tags: Numbering = field(default_factory=Numbering)
+    is_small: bool = True  # For a GPU, which only raw text would use.
 
     def __post_init__(self) -> None:
         self._finders = {leads: PhraseFinder(leads) for leads in (False, True)}
         self._lower = Column(self.words.items_, lambda word: self.words[word.lower()], np.int32)
         self._subordinates = Column(self.words.items_, lambda w: w.lower() in SUBORDINATORS, bool)
+
+    @classmethod
+    def of(
+        cls,
+        found: Sequence[Input],
+        options: ReadOptions,
+        words: Iterable[str] = (),
+        tags: Iterable[str] = (),
+    ) -> "Annotator":
+        raw_bytes = sum(each.source.size for each in found if each.format.gives == Gives.TEXT)
+        return cls(options, Numbering(words), Numbering(tags), raw_bytes < _SMALL_TEXT)
 
     @staticmethod
     def stages(found: Sequence[Input]) -> Iterator[list[Input]]:
@@ -87,9 +101,13 @@ class Annotator:
         return links_in(phrases, passage.kinds, passage.nouns_lead)
 
     @cached_property
+    def device(self) -> torch.device:
+        return resolve_device(self.options.device, self.is_small)
+
+    @cached_property
     def _tagger(self) -> tuple[Tagger, np.ndarray, np.ndarray]:
         """With the number and the letter of each of its tags."""
-        tagger = Tagger(self.words, resolve_device(self.options.device))
+        tagger = Tagger(self.words, self.device)
         letters = kinds_of([""] * len(tagger.tags), tagger.tags, "penn")
         return tagger, self.tags.of(tagger.tags), np.frombuffer(letters.encode(), np.uint8)
 

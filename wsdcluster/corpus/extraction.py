@@ -16,12 +16,11 @@ from wsdcluster.corpus.corpus import SEEN, Corpus
 from wsdcluster.corpus.counting import Pairs, PairTally
 from wsdcluster.corpus.patterns import AS_HEAD, AS_OBJECT, AS_SUBJECT, IN_COMPOUND
 from wsdcluster.corpus.resuming import Reading
-from wsdcluster.corpus.tokens import Numbering
 from wsdcluster.counts import Counts
 from wsdcluster.formats.base import Input
 from wsdcluster.formats.options import ReadOptions
 from wsdcluster.formats.sentence import Sentence
-from wsdcluster.runtime.device import in_order, resolve_device
+from wsdcluster.runtime.device import in_order
 from wsdcluster.runtime.storage import gathered
 
 _CONTEXT_WINDOW = 2
@@ -57,9 +56,7 @@ class _Extracted:
 def extract_corpus(found: Sequence[Input], options: ReadOptions) -> Corpus:
     with Reading("Extracting", found) as reading:
         saved = reading.saved
-        annotator = Annotator(
-            options, Numbering(saved.get("words", ())), Numbering(saved.get("tags", ()))
-        )
+        annotator = Annotator.of(found, options, saved.get("words", ()), saved.get("tags", ()))
         relations = {code: annotator.words[name] for code, name in _NAMED.items()}
         relations[_OF] = annotator.words["of"]
         contexts = PairTally(_CONTEXT_WINDOW, saved.get("contexts"))
@@ -71,7 +68,7 @@ def extract_corpus(found: Sequence[Input], options: ReadOptions) -> Corpus:
 
         for stage, inputs in reading.stages(annotator.stages(reading.inputs)):
             jobs = annotator.jobs(inputs, reading.passages_done(stage))
-            for part in in_order(extracted, jobs, resolve_device(options.device)):
+            for part in in_order(extracted, jobs, annotator.device):
                 contexts.add(part.contexts)
                 cases = _pooled([*cases, part.cases])
                 if part.rows:

@@ -10,12 +10,12 @@ from wsdcluster.corpus.annotation import Annotated, Annotator, Job
 from wsdcluster.corpus.patterns import IN_COMPOUND
 from wsdcluster.formats.base import Input
 from wsdcluster.formats.options import ReadOptions
-from wsdcluster.runtime.device import in_order, resolve_device
+from wsdcluster.runtime.device import in_order
 
 
 def find_ambiguities(found: Sequence[Input], options: ReadOptions, task: str) -> list[Ambiguity]:
     """In text order."""
-    annotator = Annotator(options)
+    annotator = Annotator.of(found, options)
 
     def by_sentence(job: Job) -> list[list[Ambiguity]]:
         passage = job()
@@ -24,7 +24,7 @@ def find_ambiguities(found: Sequence[Input], options: ReadOptions, task: str) ->
         return _from_tags(passage, annotator)
 
     jobs = (job for inputs in annotator.stages(found) for job in annotator.jobs(inputs))
-    passages = in_order(by_sentence, jobs, resolve_device(options.device))
+    passages = in_order(by_sentence, jobs, annotator.device)
     items = []
     for number, own in enumerate(sentence for passage in passages for sentence in passage):
         for item in own:

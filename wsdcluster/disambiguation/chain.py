@@ -90,7 +90,7 @@ class Disambiguator(Model):
         """
         require_choice("task", self.task, ("pp", "compound"))
         require_choice("compound_model", self.compound_model, ("dependency", "adjacency"))
-        resolve_device(self.device)
+        resolve_device(self.device, is_small=True)
         corpora = [part for part in (X, corpus) if isinstance(part, Counts | Corpus)]
         cases = [] if isinstance(X, Counts | Corpus) else self.questions(X, y)
         trees = self._trees(treebank)
@@ -161,9 +161,10 @@ class Disambiguator(Model):
     def _device(self) -> str:
         """A model that was trained on a GPU predicts wherever it is opened."""
         try:
-            return str(resolve_device(self.device))
+            resolve_device(self.device, is_small=True)
         except ResourceError:
             return "auto"
+        return self.device
 
     def predict(self, X: Iterable[Question]) -> list[str | None]:
         """Labels such as V and N, with None where every method abstained."""

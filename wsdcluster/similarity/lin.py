@@ -12,7 +12,7 @@ from wsdcluster.counts import Counts, Vocabulary
 from wsdcluster.errors import InputError, require_at_least
 from wsdcluster.estimator import Model, learned
 from wsdcluster.runtime.checkpoint import Checkpoint
-from wsdcluster.runtime.device import resolve_device
+from wsdcluster.runtime.device import SMALL_TABLE, resolve_device
 from wsdcluster.runtime.memory import DEFAULT_MEMORY, require_memory
 from wsdcluster.similarity.information import information
 from wsdcluster.similarity.lookup import ThesaurusLookup
@@ -51,7 +51,7 @@ class LinThesaurus(Model):
                 f"a thesaurus needs two words, and {size} are left. Lower --min-count."
             )
         k = min(self.top_k, size - 1)
-        device = resolve_device(self.device)
+        device = resolve_device(self.device, is_small=len(counts) < SMALL_TABLE)
         spare = require_memory(
             _BYTES_PER_TRIPLE * len(counts) + _BYTES_PER_NEIGHBOUR * size * k,
             f"a thesaurus of {size:,} words",

@@ -24,7 +24,7 @@ from wsdcluster.estimator import Model, learned
 from wsdcluster.hierarchy.dendrogram import numbered_by_first
 from wsdcluster.runtime import kernels
 from wsdcluster.runtime.checkpoint import Checkpoint
-from wsdcluster.runtime.device import FLOAT32_EXACT, precise_device
+from wsdcluster.runtime.device import CPU, SMALL_TABLE, resolve_device
 from wsdcluster.runtime.memory import DEFAULT_MEMORY, require_memory
 from wsdcluster.runtime.progress import progress
 from wsdcluster.table import Table
@@ -97,7 +97,7 @@ class BrownClustering(Model):
         check_class_count(1 if self.n_classes is None else self.n_classes, size)
         words, pairs = Vocabulary(counts.words.items[:size]), bigrams.word_pairs(counts)
         table = bigrams.with_boundary(pairs, counts.frequencies, size)
-        table = table.to(precise_device(self.device, table.total > FLOAT32_EXACT))
+        table = table.to(resolve_device(self.device, is_small=table.cells < SMALL_TABLE))
 
         self._spare(table, self.n_classes or 1)  # Refuses now, rather than after the first stage.
         given = _given_labels(init, words).to(table.rows.device)
@@ -177,7 +177,8 @@ class BrownClustering(Model):
         """Reach a number of classes by merging, or by giving frequent words their own."""
         present = int(labels.max()) + 1
         if present > classes:
-            return kernels.take(self._merged(table, labels, classes).labels(), labels, -1)
+            merged = self._merged(table, labels, classes).labels().to(labels.device)
+            return kernels.take(merged, labels, -1)
         founders = kernels.argmax_into(labels + 1, torch.zeros_like(labels), present + 1)[1:]
         free = torch.ones_like(labels, dtype=torch.bool).index_fill_(0, founders, False)
         new = free.nonzero()[: classes - present, 0]
@@ -189,6 +190,10 @@ class BrownClustering(Model):
         boundary = labels.new_full((1,), classes)
         labels = torch.cat([labels.masked_fill(labels < 0, classes), boundary])
         by_class = table.merge(labels, labels, (classes + 1, classes + 1))
+        # The class table is small, and large counts need float64, which GPUs lack or run slowly.
+        by_class = by_class.moved(
+            CPU, None if by_class.values.dtype == torch.int64 else torch.float64
+        )
         return bigrams.merged_classes(by_class, self._spare(table, classes, 0), until)
 
     def _search(self, table: Table, state: _State, checkpoint: Checkpoint) -> _State:

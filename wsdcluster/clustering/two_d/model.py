@@ -34,7 +34,7 @@ from wsdcluster.errors import (
 from wsdcluster.estimator import Model, added, learned
 from wsdcluster.runtime import kernels
 from wsdcluster.runtime.checkpoint import Checkpoint
-from wsdcluster.runtime.device import FLOAT32_EXACT, in_parallel, precise_device
+from wsdcluster.runtime.device import FLOAT32_EXACT, SMALL_TABLE, in_parallel, precise_device
 from wsdcluster.runtime.memory import DEFAULT_MEMORY, require_memory
 from wsdcluster.runtime.progress import log
 from wsdcluster.table import Table
@@ -85,7 +85,7 @@ class TwoDClustering(Model):
         settings = replace(self, reassign=reassigning)._deciding_params()
         saved = checkpoint.start(settings, table.keys, table.values)
         needs_float64 = rules.is_exact or (table.total > FLOAT32_EXACT and not reassigning)
-        device = precise_device(self.device, needs_float64)
+        device = precise_device(self.device, needs_float64, is_small=table.cells < SMALL_TABLE)
         spare = self._spare_memory(table, rules.is_exact, device)
         work = table.to(device)
 

@@ -17,7 +17,7 @@ from wsdcluster.disambiguation.methods.words import triple_scores
 from wsdcluster.errors import require_at_least, require_choice
 from wsdcluster.estimator import added, learned, learned_since
 from wsdcluster.runtime import kernels
-from wsdcluster.runtime.device import in_parallel, resolve_device
+from wsdcluster.runtime.device import SMALL_TABLE, in_parallel, resolve_device
 from wsdcluster.runtime.progress import progress
 
 
@@ -54,6 +54,8 @@ class Mdl(Method):
         settings = {key: getattr(self, key) for key in ("b_n", "b_v", "batch_share", "reassign")}
         settings |= {"device": evidence.device, "memory": evidence.memory}
 
+        device = resolve_device(evidence.device, is_small=len(counts) < SMALL_TABLE)
+
         def cluster(relation: str) -> TwoDClustering:
             model = self._clustering(counts, relation).set_params(relation=relation, **settings)
             model.fit(counts)
@@ -61,7 +63,7 @@ class Mdl(Method):
             return model
 
         with progress(f"Clustering for {self.name}", len(commonest)) as advance:
-            models = in_parallel(cluster, commonest, resolve_device(evidence.device))
+            models = in_parallel(cluster, commonest, device)
         self.models_ = dict(zip(commonest, models, strict=True))
         return self
 

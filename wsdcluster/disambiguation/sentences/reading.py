@@ -41,7 +41,7 @@ def attached(linker: Linker, inputs: Inputs, options: ReadOptions) -> Iterator[A
                 f"holds {each.format.title}, and `attach` needs sentences. `predict` takes rows. "
                 "If it is text, pass --format text."
             )
-    annotator = Annotator(options)
+    annotator = Annotator.of(found, options)
     with progress("Attaching", unit="sentences") as advance:
         for run in _runs(found):
             blocks = Blocks(run[0]) if run[0].format.name == "conllu" else None

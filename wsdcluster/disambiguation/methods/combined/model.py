@@ -38,6 +38,7 @@ SOURCES = (
     "relaxation", "precedents", "network", "sentences",
 )  # fmt: skip
 _RUNS_PER_FOLD = 10
+_FEW_CASES = 10_000  # For a GPU.
 # Where the final weights start, and where they stay if data is scarce.
 _TRUST = {"precedents": 1.0, "network": 0.3}
 _OTHER_TRUST, _PENALTY = 0.1, 4.0
@@ -85,14 +86,15 @@ class Combined(Method):
         self.reading_, self._device = None, evidence.device
         if plan.has_readers:
             reading = plan.trained(self.profiler_, self.sentence_epochs, self.encoder_epochs)
-            reading.calibrate_rows(plan, held_out, resolve_device(evidence.device))
-            reading.calibrate_sentences(plan, self._word_scores, resolve_device(evidence.device))
+            reading.calibrate_rows(plan, held_out, evidence.device)
+            reading.calibrate_sentences(plan, self._word_scores, evidence.device)
             self.reading_ = reading
         return self
 
     def _fit_rows(self, evidence: Evidence, sources: set[str], words: Groups) -> Tensor:
         """Returns each case's probabilities [G, K] from the other folds."""
-        cases, device = evidence.labelled, resolve_device(evidence.device)
+        cases = evidence.labelled
+        device = resolve_device(evidence.device, is_small=len(cases) < _FEW_CASES)
         self.relations_, self.tags_ = Vocabulary.of(cases.relations), Vocabulary.of(cases.tags)
         self.forms_ = [unmarked(form) for form in cases.forms]
         # Neighbouring rows share an article and its phrases, so they share a fold.
@@ -130,12 +132,12 @@ class Combined(Method):
     def _in_place(self, items: Sequence[Ambiguity], scores: Tensor) -> Tensor:
         if self.reading_ is None:
             return scores
-        return self.reading_.in_place(items, scores, resolve_device(self._device))
+        return self.reading_.in_place(items, scores, self._device)
 
     def _phrase_finder(self) -> FindOptions | None:
         if self.reading_ is None or not self.reading_.panel.knows_sentences:
             return None
-        return partial(self.reading_.options, self._word_scores, resolve_device(self._device))
+        return partial(self.reading_.options, self._word_scores, self._device)
 
     def choose(self, scores: Tensor, groups: Groups) -> Tensor:
         best, choice = scores.max(1)
@@ -319,7 +321,7 @@ class Combined(Method):
         contests, parts, strongest = self._analysis(groups, explain)
         if self.reading_ and self.reading_.row_weights:
             of_words, of_encoder = self.reading_.row_weights
-            scores = self.reading_.panel.row_scores(groups, resolve_device(self._device))
+            scores = self.reading_.panel.row_scores(groups, self._device)
             parts = {name: of_words * part for name, part in parts.items()}
             parts["encoder"] = of_encoder * contests.margins(scores)
         return contests, parts, strongest

@@ -102,7 +102,7 @@ class Reading(Storable):
     sentence_weights: list[float]
     row_weights: list[float]
 
-    def calibrate_rows(self, plan: Plan, of_words: Tensor, device: torch.device) -> None:
+    def calibrate_rows(self, plan: Plan, of_words: Tensor, device: str) -> None:
         """`of_words` has out-of-fold probabilities, first those of the plan's rows."""
         if self.panel.encoder is None or not len(plan.rows):
             return
@@ -112,7 +112,7 @@ class Reading(Storable):
         opinions = torch.stack([logs, self.panel.row_scores(rows, device)], 2)
         self.row_weights = blending.fitted_weights(opinions, rows.mask, rows.gold, _ROW_WEIGHTS)
 
-    def calibrate_sentences(self, plan: Plan, score: WordScores, device: torch.device) -> None:
+    def calibrate_sentences(self, plan: Plan, score: WordScores, device: str) -> None:
         trees = plan.held_trees
         opinions = self._opinions(score, device, trees, [None] * len(trees))
         self.sentence_weights = blending.sentence_weights(trees, opinions)
@@ -120,7 +120,7 @@ class Reading(Storable):
     def options(
         self,
         score: WordScores,
-        device: torch.device,
+        device: str,
         sentences: Sequence[Sentence],
         given: Sequence[Sequence[PP] | None],
     ) -> list[list[Options]]:
@@ -129,7 +129,7 @@ class Reading(Storable):
             each.blend(self.sentence_weights)
         return [[each.phrase for each in own] for own in opinions]
 
-    def in_place(self, items: Sequence[Ambiguity], scores: Tensor, device: torch.device) -> Tensor:
+    def in_place(self, items: Sequence[Ambiguity], scores: Tensor, device: str) -> Tensor:
         """Probabilities [G, K] that also heed the sentence, for the questions that have one."""
         placed = [(row, item.place) for row, item in enumerate(items) if item.place]
         if not (placed and self.panel.knows_sentences):
@@ -155,7 +155,7 @@ class Reading(Storable):
     def _opinions(
         self,
         score: WordScores,
-        device: torch.device,
+        device: str,
         sentences: Sequence[Sentence],
         given: Sequence[Sequence[PP] | None],
     ) -> list[list[blending.Opinions]]:

@@ -26,7 +26,8 @@ from wsdcluster.runtime.device import in_parallel, one_thread, resolve_device
 from wsdcluster.runtime.progress import progress
 from wsdcluster.runtime.storage import Storable
 
-_WORDS_AT_ONCE = 1500
+_WORDS_AT_ONCE, _GPU_FACTOR = 1500, 10
+_FEW_WORDS, _FEW_WORDS_FOR_AN_ENCODER = 20_000, 1000  # For a GPU.
 _OPTIONS, _LEAST_PROBABILITY = 6, 0.001
 _WORDS_SEEN, _SHARE_AS_PREPOSITION = 2, 0.1
 _ENCODERS_SAY = 0.65
@@ -57,7 +58,7 @@ class Panel(Storable):
         forms = lessons.examples.forms
         profiles = self.profiler.of_forms(forms, self.normalizer)
         self.features = WordFeatures.learn(lessons.examples, profiles)
-        features = self.features(forms, profiles).to(resolve_device(evidence.device))
+        features = self.features(forms, profiles).to(_device(evidence.device, lessons.examples))
         with one_thread(), progress("Learning from sentences", 1) as advance:
             self.recurrent = Recurrent.learn(lessons, features, epochs, evidence.seed, advance)
 
@@ -70,7 +71,7 @@ class Panel(Storable):
         epochs: int,
     ) -> None:
         lessons = Lessons.of(trees, rows, set(self.prepositions), evidence)
-        device = resolve_device(evidence.device)
+        device = _device(evidence.device, lessons.examples, has_encoder=True)
         with progress("Tuning the encoder", 1) as advance:
             self.encoder = Encoder.learn(source, lessons, epochs, evidence.seed, device, advance)
 
@@ -78,7 +79,7 @@ class Panel(Storable):
         self,
         sentences: Sequence[Sentence],
         given: Sequence[Sequence[PP] | None],
-        device: torch.device,
+        device_name: str,
     ) -> list[list[Options]]:
         """Each sentence's phrases: those given, or else those that the readers find."""
         pieces = list(_pieces(sentences))
@@ -89,8 +90,9 @@ class Panel(Storable):
         for (number, offset, piece), start in zip(pieces, examples.starts.tolist(), strict=True):
             if (known := given[number]) is not None:
                 examples.ask_only(start, len(piece.words), known, offset)
+        device = _device(device_name, examples, self.encoder is not None)
         readers = self._readers(examples.forms, device)
-        groups = examples.grouped(examples.with_openers(), _WORDS_AT_ONCE)
+        groups = examples.grouped(examples.with_openers(), _words_at_once(device))
         answers = in_parallel(
             lambda some: _answers(readers, examples.batch(some).to(device)), groups, device
         )
@@ -103,13 +105,14 @@ class Panel(Storable):
                     found[number].append(Options([offset + opener], offset + noun, options))
         return [sorted(own, key=lambda phrase: phrase.prepositions) for own in found]
 
-    def row_scores(self, rows: Groups, device: torch.device) -> Tensor:
+    def row_scores(self, rows: Groups, device_name: str) -> Tensor:
         """[G, K] the encoder's logits for rows, which have only their few words."""
         assert self.encoder is not None
         scores = rows.head.new_zeros(rows.head.shape, dtype=torch.float32)
         if not len(rows):
             return scores
         examples = Examples.with_answers([], rows)
+        device = _device(device_name, examples, has_encoder=True)
         read = self.encoder.reader(examples.forms, device)
         # A compound's dependent stands before its candidates.
         places = kernels.arange(rows.head.shape[1], rows.head) + rows.is_compound[:, None]
@@ -120,7 +123,7 @@ class Panel(Storable):
             logits = read(batch).governors(batch.noun).cpu()
             scores[own] = logits.gather(1, places[own].clamp(max=logits.shape[1] - 1))
 
-        in_parallel(score, examples.grouped(np.arange(len(rows)), _WORDS_AT_ONCE), device)
+        in_parallel(score, examples.grouped(np.arange(len(rows)), _words_at_once(device)), device)
         return scores.masked_fill(~rows.mask, 0)
 
     def _readers(self, forms: list[str], device: torch.device) -> list[tuple[float, Reader]]:
@@ -133,6 +136,15 @@ class Panel(Storable):
         if self.encoder:
             readers.append((_ENCODERS_SAY, self.encoder.reader(forms, device)))
         return [(say / sum(say for say, _ in readers), read) for say, read in readers]
+
+
+def _words_at_once(device: torch.device) -> int:
+    return _WORDS_AT_ONCE * (1 if device.type == "cpu" else _GPU_FACTOR)
+
+
+def _device(name: str, examples: Examples, has_encoder: bool = False) -> torch.device:
+    few_words = _FEW_WORDS_FOR_AN_ENCODER if has_encoder else _FEW_WORDS
+    return resolve_device(name, is_small=len(examples.form) < few_words)
 
 
 @torch.no_grad()

@@ -77,6 +77,10 @@ class Recurrent(Storable):
     weights: Weights
 
     @classmethod
+    def untrained(cls, features: Profiles, random: torch.Generator) -> "Recurrent":
+        return cls(pointers.initial(_shapes(features), random))
+
+    @classmethod
     def learn(
         cls,
         lessons: Lessons,
@@ -88,7 +92,7 @@ class Recurrent(Storable):
         """On the device of `features`, which has a row for each of the lessons' forms."""
         device = features.dense.device
         random = torch.Generator(device).manual_seed(seed)
-        self = cls(pointers.initial(_shapes(features), random))
+        self = cls.untrained(features, random)
 
         def loss(batch: Batch) -> Tensor:
             used, word = batch.form.unique(return_inverse=True)
