@@ -49,13 +49,13 @@ _plain_rates = partial(Association, dependents=False)
 class Combined(Method):
     """threshold: abstain when the best probability is lower.
 
-    without: names from SOURCES to leave out.
+    without: names from SOURCES to leave out. By default those that cost time and add nothing.
     epochs, sentence_epochs, encoder_epochs: passes of the three kinds of network over their data.
     """
 
     name = "combined"
     threshold: float = 0.0
-    without: Sequence[str] = ()
+    without: Sequence[str] = ("mdl", "relaxation", "similarity-class")
     folds: int = 5
     epochs: int = 3
     sentence_epochs: int = added(8, before=8)
