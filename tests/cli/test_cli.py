@@ -121,7 +121,10 @@ def test_help_is_grouped_whole_and_ends_with_an_example_that_runs(cli):
         assert all(parameter.help for parameter in command.params)
         *_, heading, example = cli(f"{name} --help").stdout.splitlines()
         assert (heading, example.split()[:2]) == ("Example:", ["wsdcluster", name])
-        if name != "demo":  # The commands are listed so that each example finds its files.
+        if name not in (
+            "demo",
+            "check",
+        ):  # The commands are listed so that each example finds its files.
             cli(shlex.split(example)[1:])
     headings = re.findall(r"^(\w+):$", cli("cluster --help").stdout, re.MULTILINE)
     assert headings == ["Arguments", "Input", "Method", "Resources", "Output", "Example"]

@@ -1,16 +1,26 @@
 """Commands that show what a saved file holds. Where they only look things up, they skip torch."""
 
 import sys
+from dataclasses import replace
 from pathlib import Path
-from typing import Annotated, Any
+from typing import Annotated
 
-from typer import Argument
+from typer import Argument, Exit
 
 from wsdcluster.cli import flags
 from wsdcluster.cli.flags import METHOD, OUTPUT, flag
 from wsdcluster.cli.output import print_figures, print_json
 from wsdcluster.errors import InputError
 from wsdcluster.runtime.files import check_output
+from wsdcluster.runtime.progress import log
+
+_REMEDIES = {
+    "wordnet": "for lemmas and several methods: python -m nltk.downloader wordnet",
+    "tagger": "for raw English: python -m nltk.downloader averaged_perceptron_tagger_eng",
+    "ppattach": "the standard PP data: python -m nltk.downloader ppattach",
+    "transformers": "for --encoder: pip install '.[encoder]'",
+    "matplotlib": "for plots: pip install '.[plot]'",
+}
 
 
 def similar(
@@ -107,26 +117,33 @@ def info(
     """
     from wsdcluster.experiment.saved import described
 
-    figures = described(model, with_settings=json) if model else _installation(device, wordnet)
-    print_figures(figures, json)
+    if model:
+        return print_figures(described(model, with_settings=json), json)
+    from wsdcluster.experiment.check import installation
+
+    print_figures(installation(device, wordnet), json)
 
 
-def _installation(device: str | None, wordnet: str | None) -> dict[str, Any]:
-    import torch
+def check(
+    *, wordnet: flags.Wordnet = None, machine: flags.Machine, json: flags.Json = False
+) -> None:
+    """Run each kernel on your device and on the CPU, and say what is installed.
 
-    from wsdcluster.formats.sources import find_nltk_data
-    from wsdcluster.hierarchy.wordnet import find_wordnet
-    from wsdcluster.runtime.device import resolve_device
-    from wsdcluster.runtime.model_file import FORMAT_VERSION
-    from wsdcluster.version import __version__
+    It exits with 1 if any kernel disagrees. With only a CPU, all threads are compared with one.
 
-    return {
-        "version": __version__,
-        "format_version": FORMAT_VERSION,
-        "torch": torch.__version__,
-        "device": str(resolve_device(device or "auto")),
-        "threads": torch.get_num_threads(),
-        "wordnet": find_wordnet(wordnet) is not None,
-        "tagger": find_nltk_data("taggers/averaged_perceptron_tagger_eng") is not None,
-        "ppattach": find_nltk_data("corpora/ppattach") is not None,
-    }
+    Example: wsdcluster check
+    """
+    from wsdcluster.cli.settings import configured
+    from wsdcluster.experiment import check as checking
+
+    configured(replace(machine, device="cpu"), announce=False)
+    found = checking.check(machine.device or "auto", wordnet)
+    print_figures(found, json)
+    for name, remedy in _REMEDIES.items():
+        if not found[name]:
+            log.warning("Missing: %s, %s", name, remedy)
+    if not all(row["agrees"] for row in found["kernels"]):
+        log.error(
+            "Some kernels disagree on %s. Use --device cpu, or upgrade torch.", found["device"]
+        )
+        raise Exit(1)

@@ -36,9 +36,11 @@ def _program(
 
 for _command in (
     demo.demo, learn.run, learn.count, learn.cluster, learn.thesaurus, look.similar, look.export,
-    learn.train, use.predict, use.attach, use.evaluate, learn.tag, look.report, look.info,
+    learn.train, use.predict, use.attach, use.evaluate, learn.tag, look.report, look.info, look.check,
 ):  # fmt: skip
-    add_command(app, _command)
+    add_command(
+        app, _command, _command in (learn.count, learn.cluster, learn.thesaurus, learn.train)
+    )
 
 
 def main() -> None:

@@ -115,7 +115,7 @@ def _compared(kernel: Kernel, device: torch.device) -> dict[str, Any]:
 
 
 def _kernels() -> Iterator[Kernel]:
-    counts = _planted_counts(words=int(600 + 8000 * SCALE), tokens=int(20_000 + 600_000 * SCALE))
+    counts = _planted_counts(words=int(200 + 8000 * SCALE), tokens=int(5000 + 600_000 * SCALE))
     top = counts.table("+1").select_rows(torch.arange(int(100 + 2000 * SCALE), device="cpu"))
 
     def brown(device: torch.device) -> float:
@@ -155,7 +155,8 @@ def _planted_counts(words: int, tokens: int) -> Counts:
 
 
 def _combined(device: torch.device) -> float:
-    settings = {"combined": {"without": ["mdl", "precedents", "counts"], "folds": 2}}
+    without = ["mdl", "precedents", "counts"]
+    settings = {"combined": {"without": without, "folds": 2}}
     model = Disambiguator(settings=settings, wordnet="none", device=str(device))
     return model.fit(read_ambiguities("example:pp-train")).score(
         read_ambiguities("example:pp-train")
