@@ -1,10 +1,14 @@
+import json
 import os
+import random
 from pathlib import Path
 
+import nltk
 import pytest
 import torch
 from hypothesis import HealthCheck, settings
-from samples import write_wordnet
+from nltk.tag import PerceptronTagger
+from samples import TAGGER_WORDS, write_wordnet
 from typer.testing import CliRunner
 
 from wsdcluster.cli.main import app
@@ -76,3 +80,27 @@ def cli():
         return result
 
     return run
+
+
+@pytest.fixture
+def small_tagger(tmp_path, monkeypatch):
+    """Trained on random tags, so that every feature matters."""
+    draw, model = random.Random(0), PerceptronTagger(load=False)
+    tags = "NN VB IN JJ DT".split()
+    training = [
+        [(w, "DT" if w == "the" else draw.choice(tags)) for w in draw.choices(TAGGER_WORDS, k=8)]
+        for _ in range(80)
+    ]
+    random.seed(0)
+    model.train(training, nr_iter=2)
+    for weights in model.model.weights.values():  # Eighths add exactly, and make ties.
+        weights.update({tag: round(8 * weight) / 8 for tag, weight in weights.items()})
+    name = "averaged_perceptron_tagger_eng"
+    folder = tmp_path / "nltk_data/taggers" / name
+    folder.mkdir(parents=True)
+    parts = {"weights": model.model.weights, "tagdict": model.tagdict, "classes": tags}
+    for part, content in parts.items():
+        (folder / f"{name}.{part}.json").write_text(json.dumps(content))
+    monkeypatch.setattr(nltk.data, "path", [str(tmp_path / "nltk_data")])
+    monkeypatch.setenv("NLTK_DATA", str(tmp_path / "nltk_data"))
+    return model

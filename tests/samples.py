@@ -161,3 +161,6 @@ def write_encoder(folder):
     config = BertConfig(vocab_size=32, num_hidden_layers=1, num_attention_heads=2, **sizes)
     BertModel(config).save_pretrained(folder)
     return str(folder)
+
+
+TAGGER_WORDS = "the a dog Dog runs run well-known -x 1999 12 3rd of in and , . -START- é".split()

@@ -99,7 +99,7 @@ class Calls(TorchFunctionMode):
         name = getattr(function, "__name__", "")
         if machine.thread.is_dispatching or name in ("__get__", "__set__"):
             asks_device = name == "__get__" and function.__self__.__name__ == "device"
-            if asks_device and not machine.thread.is_dispatching:
+            if asks_device and not machine.thread.is_dispatching and place_of(arguments[0]) != CPU:
                 return place_of(arguments[0])
             return function(*arguments, **options)
         place = first_gpu(tensors_in(arguments, options))
@@ -108,7 +108,7 @@ class Calls(TorchFunctionMode):
         machine.waits += name == "tolist" and place != CPU
         if name in ("to", "cpu"):
             return self.moved(*arguments, *[CPU] * (name == "cpu"), **options)
-        if options.get("device") is not None:
+        if options.get("device") is not None and torch.device(options["device"]).type != "meta":
             place, options["device"] = machine.named(options["device"]), CPU
         if options.get("generator") and options["generator"].device.type != place.type:
             raise RuntimeError(f"Expected a generator for {place}")
@@ -131,6 +131,8 @@ class Calls(TorchFunctionMode):
                 dtype = each
             elif isinstance(each, str | torch.device):
                 place = machine.named(each)
+        if place.type == "meta" or tensor.is_meta:
+            return tensor.to(*wanted, **options)
         if place == place_of(tensor):
             return tensor.to(dtype, copy=copy)
         machine.waits += 1
@@ -183,7 +185,7 @@ class Kernels(TorchDispatchMode):
             arguments[0] = arguments[0].int().long()
         result = operation(*arguments, **options)
         if not operation.is_view and name != "copy_":
-            machine.launches += 1
+            machine.launches += not name.startswith("empty")
             for tensor in tensors_in(result):
                 machine.mark(tensor, place)
         return result

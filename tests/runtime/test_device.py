@@ -6,6 +6,7 @@ from pathlib import Path
 import pytest
 import torch
 from samples import counted, planted_text, random_table
+from simulation import simulated
 from torch.utils._python_dispatch import TorchDispatchMode
 
 from wsdcluster import (
@@ -54,20 +55,21 @@ def large():
     return counted(planted_text(classes=12, size=50, lines=9000), window=2)
 
 
+def gpu():
+    """By name, since `auto` would keep such small work on the CPU."""
+    return str(devices.resolve_device("auto"))
+
+
 def saved(model):
     model.save("model")
     return Path("model").read_bytes()
 
 
-@pytest.mark.parametrize(
-    ("cuda", "mps", "expected"), [(1, True, "cuda"), (0, True, "mps"), (0, False, "cpu")]
-)
-def test_auto_takes_cuda_then_mps_then_cpu(monkeypatch, cuda, mps, expected):
-    monkeypatch.setattr(torch.cuda, "is_available", lambda: bool(cuda))
-    monkeypatch.setattr(torch.cuda, "device_count", lambda: cuda)
-    monkeypatch.setattr(torch.backends.mps, "is_available", lambda: mps)
-    assert devices.resolve_device("auto").type == expected
-    assert devices.precise_device("auto").type == ("cuda" if cuda else "cpu")
+@pytest.mark.parametrize(("kind", "expected"), [("cuda", "cuda"), ("mps", "mps"), ("none", "cpu")])
+def test_auto_takes_cuda_then_mps_then_cpu(kind, expected):
+    with simulated(kind):
+        assert devices.resolve_device("auto").type == expected
+        assert devices.precise_device("auto").type == ("cuda" if kind == "cuda" else "cpu")
 
 
 def test_a_missing_or_unknown_device_is_an_error():
@@ -191,7 +193,7 @@ def test_other_errors_in_a_block_are_not_retried():
 @pytest.mark.gpu
 @pytest.mark.parametrize("name", LEARNERS)
 def test_a_gpu_agrees_with_the_cpu(large, name):
-    on_cpu, on_gpu = (LEARNERS[name](device=device).fit(large) for device in ("cpu", "auto"))
+    on_cpu, on_gpu = (LEARNERS[name](device=device).fit(large) for device in ("cpu", gpu()))
     if name == "lin":
         torch.testing.assert_close(on_gpu.scores_, on_cpu.scores_, rtol=1e-4, atol=1e-6)
     elif name == "context":
@@ -206,6 +208,6 @@ def test_a_gpu_agrees_with_the_cpu(large, name):
 def test_combined_learns_as_well_on_a_gpu():
     cases, test = read_ambiguities("example:pp-train"), read_ambiguities("example:pp-test")
     on_cpu, on_gpu = (
-        Disambiguator(wordnet="none", device=d).fit(cases).score(test) for d in ("cpu", "auto")
+        Disambiguator(wordnet="none", device=d).fit(cases).score(test) for d in ("cpu", gpu())
     )
     assert on_gpu == pytest.approx(on_cpu, abs=0.1)

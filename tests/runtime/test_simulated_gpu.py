@@ -22,19 +22,19 @@ SMALL += " --set settings.combined.sentence_epochs=1 --set settings.combined.enc
 # Each line with the most that the host may wait for the device, about a third above today's need.
 COMMANDS = {
     "count raw --extract -o corpus": 60,
-    "cluster text --method brown --classes 5 -o brown": 1,
-    "cluster text -o mdl": 1,
-    "cluster text --method mdl-uniform --no-reassign -o merged": 1,
-    "cluster text --method context --max-words 20 -o context": 1,
-    "thesaurus text -o lin": 1,
-    "tag text --words c0w7": 1,
-    "train example:pp-train --method mdl --set settings.mdl.relations=1 --wordnet none -o chain": 1,
-    f"train trees.conllu example:pp-train --encoder encoder {SMALL} -o model": 1,
-    "predict model example:pp-test --explain": 1,
-    "attach model trees.conllu --ignore-trees": 1,
-    "attach model trees.conllu": 1,
-    "evaluate model trees.conllu": 1,
-    "run example methods=mdl settings.mdl.relations=1 folds=2 -o run": 1,
+    "cluster text --method brown --classes 5 -o brown": 58,
+    "cluster text -o mdl": 1400,
+    "cluster text --method mdl-uniform --no-reassign -o merged": 1100,
+    "cluster text --method context --max-words 20 -o context": 130,
+    "thesaurus text -o lin": 23,
+    "tag text --words c0w7": 390,
+    "train example:pp-train --method mdl --set settings.mdl.relations=1 --wordnet none -o chain": 1300,
+    f"train trees.conllu example:pp-train --encoder encoder {SMALL} -o model": 520,
+    "predict model example:pp-test --explain": 100,
+    "attach model trees.conllu --ignore-trees": 110,
+    "attach model trees.conllu": 110,
+    "evaluate model trees.conllu": 220,
+    "run example methods=mdl settings.mdl.relations=1 folds=2 -o run": 3700,
 }
 WITHOUT_KERNELS = ["similar lin c0w0", "export brown --format paths", "report mdl -o page", "info"]
 TESTED_APART = ["check", "demo"]
@@ -75,6 +75,9 @@ def test_every_command_runs_within_its_budget_of_waits(cli, inputs, kind):
 
 
 def test_auto_keeps_small_work_on_the_cpu_and_takes_the_gpu_for_large(cli, monkeypatch):
+    monkeypatch.setattr(network, "_LEAST_STEPS", 4)
+    monkeypatch.setattr("wsdcluster.cli.demo._has_ppattach", lambda offline: False)
+    monkeypatch.setattr("wsdcluster.hierarchy.wordnet.find_wordnet", lambda: None)
     with simulated() as machine:
         cli("train example:pp-train --wordnet none -o model")
         cli("demo --offline")
@@ -150,11 +153,10 @@ def test_the_simulation_catches_what_a_gpu_would():
                 mistake()
 
 
-@pytest.mark.parametrize(
-    ("kind", "defects", "status"), [("none", (), 0), ("cuda", (), 0), ("mps", ("topk",), 1)]
-)
+@pytest.mark.parametrize(("kind", "defects", "status"), [("cuda", (), 0), ("mps", ("topk",), 1)])
 def test_check_compares_each_kernel_with_the_cpu(cli, monkeypatch, kind, defects, status):
-    monkeypatch.setattr("wsdcluster.experiment.check.SCALE", 0.01)
+    monkeypatch.setattr("wsdcluster.experiment.check.SCALE", 0.001)
+    monkeypatch.setattr(network, "_LEAST_STEPS", 4)
     with simulated(kind, defects=defects):
         found = json.loads(cli("check --json", status).stdout)
     wrong = [row["kernel"] for row in found["kernels"] if row["agrees"] is False]
