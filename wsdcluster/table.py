@@ -67,14 +67,46 @@ class Table(Storable):
         seen = values > 0
         return cls.of(index[0, seen], index[1, seen], values[seen], (shape[0], shape[1]))
 
+    def like(self, rows: Tensor, columns: Tensor, values: Tensor, shape: tuple[int, int]) -> Table:
+        """As `of`. This and the next five are where a `TableShare` differs from a whole table."""
+        return Table.of(rows, columns, values, shape)
+
+    def whole(self) -> Table:
+        return self
+
+    def summed(self, part: Tensor) -> Tensor:
+        """What was summed over the cells held here, as a sum over all cells."""
+        return part
+
+    def collected(self, part: Tensor) -> Tensor:
+        """What was found for the rows held here, with that of all other rows."""
+        return part
+
+    @property
+    def held(self) -> slice:
+        """The rows that are held here."""
+        return slice(0, None, 1)
+
+    @property
+    def identity(self) -> tuple[Tensor, ...]:
+        """What tells this table from others, for a checkpoint."""
+        return self.keys, self.values
+
+    @cached_property
+    def is_held(self) -> Tensor:
+        mask = self.rows.new_zeros(self.shape[0], dtype=torch.bool)
+        mask[self.held] = True
+        return mask
+
     def to(self, device: torch.device) -> Table:
         """Move counts to a device. Whole counts become integers, whose sums are exact in any order."""
-        whole = bool((self.values == self.values.round()).all()) and self.total < 2**62
+        fractions = self.summed((self.values != self.values.round()).sum())
+        whole = self.total < 2**62 and not fractions
         return self.moved(device, torch.int64 if whole else wide_float(device))
 
     def moved(self, device: torch.device, dtype: torch.dtype | None = None) -> Table:
         values = self.values.to(dtype or self.values.dtype).to(device)
-        return Table(self.rows.to(device), self.columns.to(device), values, self.shape)
+        return type(self)(self.rows.to(device), self.columns.to(device), values, self.shape)
 
     def transposed(self) -> Table:
         columns, order = kernels.sort_keys(self.columns)
@@ -88,19 +120,19 @@ class Table(Storable):
 
     def merge_rows(self, labels: Tensor, size: int) -> Table:
         """Add up the rows that share a label."""
-        return Table.of(
+        return self.like(
             labels.index_select(0, self.rows), self.columns, self.values, (size, self.shape[1])
         )
 
     def merge_columns(self, labels: Tensor, size: int) -> Table:
         """Add up the columns that share a label."""
         columns = labels.index_select(0, self.columns)
-        return Table.of(self.rows, columns, self.values, (self.shape[0], size))
+        return type(self).of(self.rows, columns, self.values, (self.shape[0], size))
 
     def merge(self, rows: Tensor, columns: Tensor, shape: tuple[int, int]) -> Table:
         """Add up the rows that share a label, and likewise the columns."""
         cells = rows.index_select(0, self.rows), columns.index_select(0, self.columns)
-        return Table.of(*cells, self.values, shape)
+        return self.like(*cells, self.values, shape)
 
     def at(self, rows: Tensor, columns: Tensor) -> Tensor:
         """Values of cells; 0 for empty cells and for an index of -1."""
@@ -141,11 +173,11 @@ class Table(Storable):
 
     @cached_property
     def row_totals(self) -> Tensor:
-        return kernels.sum_into(self.rows, self.values, self.shape[0])
+        return self.summed(kernels.sum_into(self.rows, self.values, self.shape[0]))
 
     @cached_property
     def column_totals(self) -> Tensor:
-        return kernels.sum_into(self.columns, self.values, self.shape[1])
+        return self.summed(kernels.sum_into(self.columns, self.values, self.shape[1]))
 
     @cached_property
     def total(self) -> float:

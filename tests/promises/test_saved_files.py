@@ -90,7 +90,15 @@ def test_a_setting_added_later_opens_as_the_model_was_trained():
 
 def test_every_class_that_can_be_stored_is_in_a_fixture():
     stored = b"".join(path.read_bytes() for path in ALL_FIXTURES.glob("*/*.safetensors"))
-    bases = {"Estimator", "Model", "Method", "WordNet", "TaggerWeights", "SavedState"}  # Or caches.
+    bases = {
+        "Estimator",
+        "Model",
+        "Method",
+        "TableShare",
+        "WordNet",
+        "TaggerWeights",
+        "SavedState",
+    }  # Or caches.
     assert [
         n
         for n in storage.Storable._classes.keys() - bases
