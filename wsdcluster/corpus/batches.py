@@ -10,6 +10,7 @@ from wsdcluster.corpus.plausibility import check_segmented
 from wsdcluster.corpus.tokens import FILE_END, Lexer, Numbering, Passage, Runs
 from wsdcluster.formats import decoding
 from wsdcluster.formats.base import Gives, Input
+from wsdcluster.runtime import processes
 from wsdcluster.runtime.device import in_order
 from wsdcluster.runtime.progress import log
 
@@ -17,7 +18,7 @@ from wsdcluster.runtime.progress import log
 BATCH_CHARACTERS, _PROSE_SHARE = 1 << 22, 0.5
 _WRAPPED_LINE_END = re.compile(r"(?<=\S)[ \t]*\n(?![ \t]*(\n|\Z))")
 _SMALL_FILE = 50_000  # Of many small files, only the first is checked.
-_SENTENCES_PER_PIECE = 2000
+_SENTENCES_PER_PIECE, _MOST_SHARING = 2000, 4
 
 
 @dataclass
@@ -54,7 +55,9 @@ def passages(
 def _batches(found: Sequence[Input], tokenize: bool) -> Iterator[_Batch]:
     """Each begins with a word, and where the text has line ends, at the start of a line."""
     pieces: list[tuple[bytes, Input]] = []
-    length, enough = 0, BATCH_CHARACTERS * (_PROSE_SHARE if tokenize else 1)
+    # Several processes on a host together take the working memory of one.
+    share = (_PROSE_SHARE if tokenize else 1) / min(processes.world()[1], _MOST_SHARING)
+    length, enough = 0, BATCH_CHARACTERS * share
     for each in found:
         for piece in chain(_pieces(each, tokenize), [FILE_END]):
             if length >= enough and (cut := _first_start(piece, tokenize)):

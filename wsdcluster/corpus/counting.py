@@ -88,6 +88,20 @@ class PairTally:
         vocabulary, rank, frequencies = Counts.ranked(words[:size], self.frequencies)
         return Counts.of_distances(vocabulary, frequencies, self._pairs(len(vocabulary), rank))
 
+    def own_counts(self, words: Sequence[str]) -> Counts:
+        """Only this process's pairs, with the words and the frequencies of all. It empties the tally."""
+        own = Counts.of_distances(
+            Vocabulary(list(words[: len(self.frequencies)])), self.frequencies, []
+        )
+        every = gathered(own)
+        spelled = [word for part in every for word in part.words]
+        vocabulary, _, frequencies = Counts.ranked(
+            spelled, torch.cat([p.frequencies for p in every])
+        )
+        del every, spelled
+        pairs = self._pairs(len(vocabulary), vocabulary.ids(own.words))
+        return Counts.of_distances(vocabulary, frequencies, pairs)
+
     def _unordered(self, words: Sequence[str]) -> Counts:
         return Counts.of_distances(
             Vocabulary(list(words)), self.frequencies, self._pairs(len(words))
@@ -117,9 +131,16 @@ def _summed(parts: list[Tallied], words: int, rank: Tensor | None = None) -> Tal
 
 
 def count_positions(
-    found: Sequence[Input], window: int = 1, ignore_lines: bool = False, markers: bool = False
+    found: Sequence[Input],
+    window: int = 1,
+    ignore_lines: bool = False,
+    markers: bool = False,
+    only_own: bool = False,
 ) -> Counts:
-    """Count pairs up to `window` apart. `markers` puts boundary tokens around each line."""
+    """Count pairs up to `window` apart. `markers` puts boundary tokens around each line.
+
+    With `only_own`, each of several processes keeps just the pairs that it has read.
+    """
     with Reading("Counting", found, window, markers) as reading:
         saved = reading.saved
         words, tally = Numbering(saved.get("words", ())), PairTally(window, saved.get("tally"))
@@ -153,4 +174,4 @@ def count_positions(
             for pairs, tail in in_order(counted, jobs(stage, list(inputs), tokenize)):
                 tally.add(pairs)
                 reading.reached(stage, words=words.items_[:], tally=tally.state(), tail=tail)
-    return tally.counts(words.items_)
+    return (tally.own_counts if only_own else tally.counts)(words.items_)

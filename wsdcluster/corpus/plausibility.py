@@ -39,6 +39,8 @@ def check_segmented(found: Input, text: str) -> None:
 
 
 def check_words(counts: Counts, found: Sequence[Input]) -> None:
+    if not len(counts.words):
+        return
     commonest, name = counts.words.items[:_COMMONEST], found[0].source.name
     long = [word for word in counts.words.items[:_LOOKED_AT] if word.count(" ") >= 4]
     if len(long) > min(len(counts.words), _LOOKED_AT) / 5:

@@ -24,7 +24,9 @@ from wsdcluster.formats.documents import is_list
 from wsdcluster.formats.options import ReadOptions
 from wsdcluster.formats.sentence import Sentence
 from wsdcluster.formats.sources import Inputs, Source, Texts
-from wsdcluster.runtime import storage
+from wsdcluster.runtime import processes, storage
+from wsdcluster.runtime.model_file import ModelFile
+from wsdcluster.shared import SharedCounts, share_of
 
 TASK_TABLES = {"pp": "quadruples", "compound": "compounds"}
 
@@ -49,7 +51,11 @@ def read_counts(inputs: Inputs, *, markers: bool = False, **options: Any) -> Cou
 def counts_if_text(X: Any, **options: Any) -> Any:
     """For `fit`: the counts of lists of tokens or of `Texts`. Anything else is returned as it is."""
     is_matrix = getattr(X, "ndim", 1) != 1 or isinstance(X, Tensor)
-    if isinstance(X, Counts | str | Mapping) or is_matrix or not isinstance(X, Iterable):
+    if (
+        isinstance(X, Counts | SharedCounts | str | Mapping)
+        or is_matrix
+        or not isinstance(X, Iterable)
+    ):
         return X
     if not isinstance(X, Texts):
         texts = Texts(X)
@@ -74,6 +80,32 @@ def count_sources(
 ) -> Counts:
     """`window` is the default for text. With `as_text`, treebanks are read for word order."""
     return count_inputs(detected(inputs, options), options, window, markers, as_text)
+
+
+def count_shared(inputs: Inputs, options: ReadOptions, as_text: bool) -> SharedCounts:
+    """For several processes. Text and saved counts are never whole in any of them."""
+    found = detected(inputs, options)
+    kinds = {each.format.gives for each in found}
+    own = None
+    if kinds <= {Gives.TEXT, Gives.SENTENCES} and not options.extract:
+        own = count_positions(found, options.window or 1, options.ignore_lines, only_own=True)
+    elif kinds == {Gives.SAVED} and len(found) == 1:
+        own = _saved_share(found[0])
+    if own is None:
+        return share_of(count_inputs(found, options, as_text=as_text))
+    announce(found)
+    check_words(own, found)
+    return SharedCounts(own.renamed(str.lower) if options.lowercase else own)
+
+
+def _saved_share(found: Input) -> Counts | None:
+    file = ModelFile.read(found.source.path or found.source.name)
+    if file.kind != "Counts":
+        return None
+    for name in ("model.head", "model.relation", "model.dependent", "model.values"):
+        column = file.arrays[name]
+        file.arrays[name] = column[slice(*processes.my_share(0, len(column)))].copy()
+    return storage.built(file)
 
 
 def count_inputs(

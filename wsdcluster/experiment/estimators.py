@@ -10,7 +10,13 @@ from wsdcluster.clustering.listing import classes_of
 from wsdcluster.clustering.two_d.model import TwoDClustering
 from wsdcluster.corpus.corpus import Corpus
 from wsdcluster.corpus.normalize import Normalization
-from wsdcluster.corpus.reading import Training, count_sources, read_corpus, read_training
+from wsdcluster.corpus.reading import (
+    Training,
+    count_shared,
+    count_sources,
+    read_corpus,
+    read_training,
+)
 from wsdcluster.corpus.sentences import read_sentences
 from wsdcluster.disambiguation.chain import Disambiguator
 from wsdcluster.disambiguation.methods import known_methods
@@ -175,7 +181,13 @@ def _learn(config: Config, data: Data, checkpoint: Checkpoint | None, start: Any
     if start is not None and name != "brown":
         raise SettingError("only --method brown can start from earlier classes. Leave out --init.")
     window, in_order = 2 if name in ("lin", "context") else 1, name in ("brown", "context")
-    counts = data.once(count_sources, config.train, options, window, name == "context", in_order)
+    can_share = isinstance(model, TwoDClustering) or (name == "brown" and not model.held_out)
+    if can_share and processes.world()[1] > 1:
+        counts = count_shared(config.train, options, in_order)
+    else:
+        counts = data.once(
+            count_sources, config.train, options, window, name == "context", in_order
+        )
     if name == "context":
         return model.fit(counts)
     if start is None:

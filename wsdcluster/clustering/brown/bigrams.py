@@ -9,6 +9,7 @@ from wsdcluster.clustering.merging import Partition, disjoint_pairs
 from wsdcluster.clustering.reduction import cheapest_partners, reduction_matrix
 from wsdcluster.counts import Counts
 from wsdcluster.runtime import kernels
+from wsdcluster.shared import SharedCounts
 from wsdcluster.table import Table
 
 _DISCOUNT = 0.75
@@ -16,7 +17,7 @@ _TREE_SHARE = 0.25
 _FEW_CLASSES, _FEW_SHARE = 50, 0.15  # The top of the tree matters most and costs least.
 
 
-def word_pairs(counts: Counts) -> Table:
+def word_pairs(counts: Counts | SharedCounts) -> Table:
     """Adjacent words of text, or heads and dependents of other counts."""
     return counts.table("+1" if "+1" in counts.relations else None)
 
@@ -31,13 +32,13 @@ def with_boundary(pairs: Table, frequencies: Tensor, words: int) -> Table:
     edge = torch.full_like(every, words)
     values = [
         pairs.values,
-        (totals - pairs.row_totals)[:words],
-        (totals - pairs.column_totals)[:words],
+        ((totals - pairs.row_totals) * pairs.is_held)[:words],
+        ((totals - pairs.column_totals) * pairs.is_held)[:words],
     ]
     rows = torch.cat([pairs.rows.clamp(max=words), every, edge])
     columns = torch.cat([pairs.columns.clamp(max=words), edge, every])
     counts = torch.cat(values)
-    return Table.of(rows.masked_fill_(counts <= 0, -1), columns, counts, (words + 1, words + 1))
+    return pairs.like(rows.masked_fill_(counts <= 0, -1), columns, counts, (words + 1, words + 1))
 
 
 def training_perplexity(classes: Table, frequencies: Tensor) -> float:

@@ -14,7 +14,7 @@ from torch import Tensor
 from torch.nn.functional import embedding_bag
 
 from wsdcluster.clustering.reduction import EMPTY, distinct_cells
-from wsdcluster.runtime import kernels, processes
+from wsdcluster.runtime import kernels
 from wsdcluster.runtime.device import block_length, in_blocks
 from wsdcluster.runtime.kernels import pooling_entropy as h
 from wsdcluster.table import Table
@@ -59,16 +59,18 @@ class _Cells:
 class Exchange:
     """The state of a partition of the words of a table from `bigrams.with_boundary`.
 
-    Class C is the boundary and class C + 1 holds the words not placed yet.
+    Class C is the boundary and class C + 1 holds the words not placed yet. Of several processes each
+    proposes moves for the words whose pairs it holds, and all apply the same ones.
     """
 
     def __init__(self, table: Table, labels: Tensor, classes: int, spare: int) -> None:
         self.words, self.classes, self._spare = table.shape[0] - 1, classes, spare
         self._size = classes + 2
         loop = table.rows == table.columns
-        self._loops = kernels.sum_into(table.rows[loop], table.values[loop], self.words + 1)
+        loops = kernels.sum_into(table.rows[loop], table.values[loop], self.words + 1)
+        self._loops = table.summed(loops)
         self._totals = table.row_totals
-        self._neighbours = Table.of(
+        self._neighbours = table.like(
             torch.cat([table.rows, table.columns]).masked_fill_(loop.repeat(2), -1),
             torch.cat([_link(table.columns, _AFTER), _link(table.rows, _BEFORE)]),
             table.values.repeat(2),
@@ -80,7 +82,7 @@ class Exchange:
         self._members = torch.bincount(self._labels, minlength=self._size)
         self._mass = kernels.sum_into(self._labels, self._totals, self._size)
         cells = self._labels[table.rows] * self._size + self._labels[table.columns]
-        self._bigrams = kernels.sum_into(cells, table.values, self._size**2)
+        self._bigrams = table.summed(kernels.sum_into(cells, table.values, self._size**2))
         # A row for each link, with every class's count of it, and then two rows that are no links.
         self._diagonal_row, self._mass_row = 2 * self._size, 2 * self._size + 1
         self._weights = table.values.new_empty(
@@ -149,21 +151,26 @@ class Exchange:
     def _weight(self, rows: Tensor, classes: Tensor) -> Tensor:
         return self._weights.view(-1).index_select(0, rows * self._size + classes)
 
-    def _screened(self, start: int, stop: int, cells: _Cells) -> tuple[Tensor, Tensor]:
+    def _held(self, start: int, stop: int) -> slice:
+        """The words of a range whose pairs are here."""
+        held = self._neighbours.held
+        return slice(start + (held.start - start) % held.step, stop, held.step)
+
+    def _screened(self, block: slice, cells: _Cells) -> tuple[Tensor, Tensor]:
         """Estimates of what joining gains: [words, C + 2] for other classes, [words] for its own.
 
         Up to a constant, h(a, x) is near a log(x + a / e): equal at x = 0 and for large x, and
         never off by more than 0.08 a. That takes one logarithm where h takes two and two divisions.
         """
-        own, totals = self._labels[start:stop], self._totals[start:stop]
-        words = kernels.arange(stop - start, own)
+        own, totals = self._labels[block], self._totals[block]
+        words = kernels.arange(len(own), own)
         # Each word's bag: its cells, then its self-loops against the diagonal, then its total.
         of_loops = kernels.group_starts(cells.word, len(words))[1:] + 2 * words
         of_total, ends = of_loops + 1, of_loops + 2
         of_cells = kernels.arange(len(cells.word), words) + 2 * cells.word
         rows = words.new_empty(len(of_cells) + 2 * len(words)).index_copy_(0, of_cells, cells.link)
         counts = totals.new_empty(len(rows)).index_copy_(0, of_cells, cells.count)
-        rows[of_loops], counts[of_loops] = self._diagonal_row, self._loops[start:stop]
+        rows[of_loops], counts[of_loops] = self._diagonal_row, self._loops[block]
         rows[of_total], counts[of_total] = self._mass_row, totals
         amounts = counts.float()
         weights = amounts.clone()
@@ -182,38 +189,51 @@ class Exchange:
         logs = at_home.sub_(amounts).clamp_(min=EMPTY).add_(amounts / math.e).log_()
         return gains, kernels.sum_into(word, logs * weights, len(words))
 
-    def _cells(self, start: int, stop: int) -> _Cells:
-        entries, table = slice(self._starts[start], self._starts[stop]), self._neighbours
+    def _cells(self, block: slice) -> _Cells:
+        entries, table = (
+            slice(self._starts[block.start], self._starts[block.stop]),
+            self._neighbours,
+        )
         neighbour, side = _parts(table.columns[entries])
         link = _link(self._labels.index_select(0, neighbour), side)
         link_bits = (2 * self._size).bit_length()
-        keys = (table.rows[entries] - start).bitwise_left_shift_(link_bits).bitwise_or_(link)
+        word = table.rows[entries] - block.start
+        word = word if block.step == 1 else word // block.step
+        keys = word.bitwise_left_shift_(link_bits).bitwise_or_(link)
         keys, counts = kernels.sum_by_key(keys, table.values[entries])
         return _Cells(word=keys >> link_bits, link=keys & ((1 << link_bits) - 1), count=counts)
 
     def _proposals(self, start: int, stop: int) -> tuple[Tensor, Tensor, Tensor]:
         """Words of a block that may gain by a move, their best classes, and the exact gains."""
-        cells = self._cells(start, stop)
-        gains, staying = self._screened(start, stop, cells)
-        placing = self._labels[start:stop] > self.classes
-        hopeful = (gains.amax(1) > staying - _MARGIN * self._totals[start:stop]) | placing
+        block = self._held(start, stop)
+        if block.start >= stop:
+            return self._no_moves()
+        cells = self._cells(block)
+        gains, staying = self._screened(block, cells)
+        placing = self._labels[block] > self.classes
+        hopeful = (gains.amax(1) > staying - _MARGIN * self._totals[block]) | placing
         some = hopeful.nonzero()[:, 0]
-        words, targets = some + start, gains.index_select(0, some).argmax(1)
+        words, targets = some * block.step + block.start, gains.index_select(0, some).argmax(1)
         if bool(placing.all()):
             return words, targets, torch.full_like(staying, torch.inf)
         gain = self.gain(words, targets, cells.of(hopeful))
         return words, targets, gain.masked_fill_(placing[some], torch.inf)
 
     def _best_moves(self, start: int, stop: int) -> tuple[Tensor, ...]:
-        first, end = processes.my_share(start, stop)
-        entries = min(
-            2 * self._size, int(self._starts[stop] - self._starts[start]) // (stop - start)
-        )
-        each = 4 * self._size * (entries + 4)
+        step = self._neighbours.held.step
+        entries = step * int(self._starts[stop] - self._starts[start]) // (stop - start)
+        each = 4 * self._size * (min(2 * self._size, entries) + 4)
+        # Several processes are there to save memory, so their blocks are no longer than one's.
         length = block_length(self._labels.device, self._spare, each, _CPU_CELLS // self._size)
-        nothing = self._labels[:0], self._labels[:0], self._weights[0, :0]
-        parts = [nothing, *in_blocks(self._proposals, first, end, length)]
-        return tuple(processes.concatenate(torch.cat(part)) for part in zip(*parts, strict=True))
+        parts = [self._no_moves(), *in_blocks(self._proposals, start, stop, length)]
+        moves = [self._neighbours.collected(torch.cat(part)) for part in zip(*parts, strict=True)]
+        if step > 1:  # Ties go by word, as with one process.
+            order = moves[0].argsort()
+            moves = [column[order] for column in moves]
+        return tuple(moves)
+
+    def _no_moves(self) -> tuple[Tensor, Tensor, Tensor]:
+        return self._labels[:0], self._labels[:0], self._weights[0, :0]
 
     def _admitted(self, words: Tensor, targets: Tensor) -> Tensor:
         """Which moves, given best first, stay under the caps and empty no class."""
@@ -243,17 +263,18 @@ class Exchange:
         # A pair of two movers is listed under both, and must be counted once.
         count = count.masked_fill(precedes & (old != new), 0)
 
-        touched = []
+        touched, changes = [], []
         for own, other, sign in ((sources, old, -1), (targets, new, 1)):
             mine = own.index_select(0, mover)
             cells = torch.where(precedes, other * size + mine, mine * size + other)
-            diagonal = own * size + own
-            touched += [cells, diagonal]
-            self._bigrams.index_add_(0, cells, sign * count)
-            self._bigrams.index_add_(0, diagonal, sign * self._loops[words])
+            touched += [cells, own * size + own]
+            changes += [sign * count, sign * self._loops[words] * table.is_held[words]]
             self._mass.index_add_(0, own, sign * self._totals[words])
             self._members.index_add_(0, own, torch.full_like(own, sign))
-        cells = torch.cat(touched)
+        cells, change = torch.cat(touched), torch.cat(changes)
+        if table.held.step > 1:
+            cells, change = map(table.collected, kernels.sum_by_key(cells, change))
+        self._bigrams.index_add_(0, cells, change)
         self._copy_weights(cells if len(cells) < size**2 else kernels.arange(size**2, cells))
 
     def _copy_weights(self, cells: Tensor) -> None:

@@ -22,11 +22,12 @@ from wsdcluster.counts import Counts, Vocabulary
 from wsdcluster.errors import InputError, SettingError, require_at_least
 from wsdcluster.estimator import Model, learned
 from wsdcluster.hierarchy.dendrogram import numbered_by_first
-from wsdcluster.runtime import kernels
+from wsdcluster.runtime import kernels, processes
 from wsdcluster.runtime.checkpoint import Checkpoint
 from wsdcluster.runtime.device import CPU, SMALL_TABLE, resolve_device
 from wsdcluster.runtime.memory import DEFAULT_MEMORY, require_memory
 from wsdcluster.runtime.progress import progress
+from wsdcluster.shared import SharedCounts, TableShare
 from wsdcluster.table import Table
 
 _LEAST_SEEDS = 256
@@ -86,7 +87,8 @@ class BrownClustering(Model):
         if not 0 <= self.held_out < 1:
             raise SettingError(f"held_out must be a share below 1, got {self.held_out}.")
         X = counts_if_text(X)
-        whole = counts = X if isinstance(X, Counts) else _matrix_counts(X)
+        is_matrix = not isinstance(X, Counts | SharedCounts)
+        whole = counts = _matrix_counts(X) if is_matrix else X
         held_out = None
         if self.held_out:
             held_out, counts = counts.sample(self.held_out, self.seed)
@@ -96,13 +98,15 @@ class BrownClustering(Model):
         size = min(size, self.max_words or size)
         check_class_count(1 if self.n_classes is None else self.n_classes, size)
         words, pairs = Vocabulary(counts.words.items[:size]), bigrams.word_pairs(counts)
+        if isinstance(counts, Counts) and processes.world()[1] > 1:
+            pairs = TableShare.cut_from(pairs)
         table = bigrams.with_boundary(pairs, counts.frequencies, size)
         table = table.to(resolve_device(self.device, is_small=table.cells < SMALL_TABLE))
 
         self._spare(table, self.n_classes or 1)  # Refuses now, rather than after the first stage.
         given = _given_labels(init, words).to(table.rows.device)
         checkpoint = checkpoint or Checkpoint()
-        saved = checkpoint.start(self.get_params(), table.keys, table.values, given)
+        saved = checkpoint.start(self.get_params(), *table.identity, given)
         state = _State(**{**saved, "labels": saved["labels"].to(given.device)}) if saved else None
         state = self._search(table, state or self._first_state(table, given), checkpoint)
 
@@ -113,7 +117,7 @@ class BrownClustering(Model):
         )
         self._score(counts, pairs, held_out)
         self.classes_.frequencies = whole.frequencies[whole.words.ids(words)]
-        if not isinstance(X, Counts):
+        if is_matrix:
             self._in_matrix_order(X)
         return self
 
@@ -189,7 +193,7 @@ class BrownClustering(Model):
         classes = int(labels.max()) + 1
         boundary = labels.new_full((1,), classes)
         labels = torch.cat([labels.masked_fill(labels < 0, classes), boundary])
-        by_class = table.merge(labels, labels, (classes + 1, classes + 1))
+        by_class = table.merge(labels, labels, (classes + 1, classes + 1)).whole()
         # The class table is small, and large counts need float64, which GPUs lack or run slowly.
         by_class = by_class.moved(
             CPU, None if by_class.values.dtype == torch.int64 else torch.float64
@@ -240,11 +244,11 @@ class BrownClustering(Model):
             return replace(self._seeded(table, min(words, 2 * state.classes)), choosing=True)
         return _State(tree.cut(best)[0].to(state.labels.device)[state.labels], best, words)
 
-    def _score(self, counts: Counts, pairs: Table, held_out: Counts | None) -> None:
+    def _score(self, counts: Counts | SharedCounts, pairs: Table, held_out: Counts | None) -> None:
         known, classes = self.classes_, self.classes_.n_classes
         labels = known.labels.new_full((len(counts.words),), -1)
         labels[: len(known.words)] = known.labels
-        self.class_counts_ = pairs.merge(labels, labels, (classes, classes))
+        self.class_counts_ = pairs.merge(labels, labels, (classes, classes)).whole()
         self.mutual_information_ = self.class_counts_.mutual_information()
         self.description_length_ = bigrams.description_length(self.class_counts_, known.frequencies)
         self.training_perplexity_ = bigrams.training_perplexity(
@@ -253,14 +257,15 @@ class BrownClustering(Model):
         self.held_out_perplexity_ = None if held_out is None else self.perplexity(held_out)
 
         before, after = pairs.rows < _CONTEXT_WORDS, pairs.columns < _CONTEXT_WORDS
-        contexts = Table.of(
+        contexts = pairs.like(
             labels[torch.cat([pairs.columns[before], pairs.rows[after]])],
             torch.cat([2 * pairs.rows[before], 2 * pairs.columns[after] + 1]),
             torch.cat([pairs.values[before], pairs.values[after]]),
             (classes, 2 * _CONTEXT_WORDS),
         )
         known.contexts = typical_contexts(
-            contexts, lambda column: ("{} _", "_ {}")[column % 2].format(counts.words[column // 2])
+            contexts.whole(),
+            lambda column: ("{} _", "_ {}")[column % 2].format(counts.words[column // 2]),
         )
 
     def _in_matrix_order(self, matrix: Any) -> None:

@@ -37,6 +37,7 @@ from wsdcluster.runtime.checkpoint import Checkpoint
 from wsdcluster.runtime.device import FLOAT32_EXACT, SMALL_TABLE, in_parallel, precise_device
 from wsdcluster.runtime.memory import DEFAULT_MEMORY, require_memory
 from wsdcluster.runtime.progress import log
+from wsdcluster.shared import SharedCounts, TableShare
 from wsdcluster.table import Table
 
 METHODS = ("mdl", "mdl-uniform", "brown-2d")
@@ -82,8 +83,9 @@ class TwoDClustering(Model):
         rules = self._rules(table)
         checkpoint = checkpoint or Checkpoint()
         reassigning = rules.of_classes
+        table = table if reassigning else table.whole()  # The paper's search compares all words.
         settings = replace(self, reassign=reassigning)._deciding_params()
-        saved = checkpoint.start(settings, table.keys, table.values)
+        saved = checkpoint.start(settings, *table.identity)
         needs_float64 = rules.is_exact or (table.total > FLOAT32_EXACT and not reassigning)
         device = precise_device(self.device, needs_float64, is_small=table.cells < SMALL_TABLE)
         spare = self._spare_memory(table, rules.is_exact, device)
@@ -95,14 +97,15 @@ class TwoDClustering(Model):
         sides, steps = search(work, start, rules, spare, checkpoint, saved)
         self.trace_ = table.values.new_tensor([start, *steps])
         shape = len(sides[0]), len(sides[1])
-        classes = work.merge(sides[0].labels(), sides[1].labels(), shape)
+        classes = work.merge(sides[0].labels(), sides[1].labels(), shape).whole()
         alternation.merge_to_root(classes, sides[0], rules, spare)
         alternation.merge_to_root(classes.transposed(), sides[1], rules, spare)
 
-        self.dependents_ = _classes(table, words[0], sides[0], shape[0])
-        self.heads_ = _classes(table.transposed(), words[1], sides[1], shape[1])
+        del work
+        self.dependents_ = _classes(table.row_totals, words[0], sides[0], shape[0])
+        self.heads_ = _classes(table.column_totals, words[1], sides[1], shape[1])
         self._describe(table, link)
-        self.class_counts_ = table.merge(self.row_labels_, self.column_labels_, shape)
+        self.class_counts_ = table.merge(self.row_labels_, self.column_labels_, shape).whole()
         self.description_length_ = description_length(
             table, self.row_labels_, self.column_labels_, rules.uniform
         )
@@ -169,7 +172,7 @@ class TwoDClustering(Model):
     def _table(self, X: Any) -> tuple[Table, list[Vocabulary], str]:
         """The table to cluster, the words of its two sides, and their relation as text."""
         require_at_least(1, max_words=self.max_words)
-        if not isinstance(X, Counts):
+        if not isinstance(X, Counts | SharedCounts):
             table, link = Table.from_matrix(X), ""
             words = [Vocabulary([str(number) for number in range(size)]) for size in table.shape]
         else:
@@ -188,7 +191,7 @@ class TwoDClustering(Model):
             )
         return table, words, link
 
-    def _kept(self, totals: Tensor, counts: Counts) -> Tensor:
+    def _kept(self, totals: Tensor, counts: Counts | SharedCounts) -> Tensor:
         # In text a word's own frequency counts, so that both sides keep the same words.
         frequency = counts.frequencies if "+1" in counts.relations else totals
         keep = (totals > 0) & (frequency >= self.min_count if self.min_count > 1 else True)
@@ -247,9 +250,11 @@ def _by_regrouping(
         profiles = regrouping.profiles(found.labels, side)
         return merge_within_classes(profiles, found.labels[side], rules.uniform, spare // 2)
 
+    if isinstance(table, TableShare):  # Processes must talk in one order, and so from one thread.
+        return [inner_trees(0), inner_trees(1)], found.steps
     return in_parallel(inner_trees, (0, 1), table.rows.device), found.steps
 
 
-def _classes(table: Table, words: Vocabulary, partition: Partition, count: int) -> WordClasses:
+def _classes(totals: Tensor, words: Vocabulary, partition: Partition, count: int) -> WordClasses:
     tree = partition.tree()
-    return WordClasses(words, table.row_totals, kernels.arange(len(words), table.rows), tree, count)
+    return WordClasses(words, totals, kernels.arange(len(words), totals), tree, count)

@@ -2,6 +2,7 @@
 
 import math
 
+import torch
 from torch import Tensor
 
 from wsdcluster.runtime import kernels
@@ -12,7 +13,10 @@ def description_length(table: Table, rows: Tensor, columns: Tensor, uniform: boo
     """Bits for the model and the data, given each row's and each column's class."""
     shape = int(rows.max()) + 1, int(columns.max()) + 1
     classes = table.merge(rows, columns, shape)
-    nats = joint_nats(classes.values, table.total, shape)
+    of_cells = classes.summed(
+        torch.tensor(_summed_xlogx(classes.values), dtype=torch.float64, device="cpu")
+    )
+    nats = _joint_nats(float(of_cells), table.total, shape)
     nats += emission_nats(table.row_totals, rows, table.total, uniform)
     nats += emission_nats(table.column_totals, columns, table.total, uniform)
     return nats / kernels.LN2
@@ -20,7 +24,11 @@ def description_length(table: Table, rows: Tensor, columns: Tensor, uniform: boo
 
 def joint_nats(cells: Tensor, sample_size: float, shape: tuple[int, int]) -> float:
     """For P(Cn, Cv) and for the pairs of classes, given the cells of the class table."""
-    data = sample_size * math.log(sample_size) - _summed_xlogx(cells)
+    return _joint_nats(_summed_xlogx(cells), sample_size, shape)
+
+
+def _joint_nats(of_cells: float, sample_size: float, shape: tuple[int, int]) -> float:
+    data = sample_size * math.log(sample_size) - of_cells
     return data + (shape[0] * shape[1] - 1) * parameter_nats(sample_size)
 
 
