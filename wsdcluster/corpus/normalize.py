@@ -30,7 +30,7 @@ _SPELLINGS = {
     "%": "percent", "pct": "percent", "mln": "million", "bln": "billion", "dlrs": "dollars",
     "dlr": "dollar", "cts": "cents", "'s": "is", "'re": "are", "'m": "am", "'ve": "have",
 }  # fmt: skip
-_CONTRACTIONS = {"del": "de", "al": "a"}
+CONTRACTIONS = {"del": "de", "al": "a"}
 _ENDINGS = {
     "N": "s: ses:s xes:x zes:z ches:ch shes:sh men:man ies:y",
     "V": "s: ies:y es: ed:e ed: ing:e ing:",
@@ -111,7 +111,7 @@ class Normalizer(Storable):
 
     def relation(self, name: str) -> str:
         name = name.lower() if self.settings.lowercase else name
-        return _CONTRACTIONS.get(name, name) if self.settings.lemmas else name
+        return CONTRACTIONS.get(name, name) if self.settings.lemmas else name
 
     def counts(self, counts: Counts) -> Counts:
         words, shift = self._by_role(counts.words.items)

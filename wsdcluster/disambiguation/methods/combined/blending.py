@@ -17,7 +17,9 @@ from wsdcluster.runtime.device import one_thread
 _PENALTY = 5.0
 _ABSENT = -1e4
 _SETTLED = 0.98  # Past this, the words' evidence is not worth its time.
-SENTENCE_WEIGHTS = (0.8, 0.5)  # Of the readers and of the words, where fitting starts.
+# Of the readers and of the words. Only their scale is fitted: held-out sentences come from the
+# training text, where the readers look better than they do on any other.
+SENTENCE_WEIGHTS = (0.7, 0.8)
 
 
 def fitted_weights(
@@ -104,4 +106,6 @@ def sentence_weights(trees: Sequence[Sentence], opinions: list[list[Opinions]]) 
         return list(SENTENCE_WEIGHTS)
     padded = torch.nn.utils.rnn.pad_sequence(rows, batch_first=True, padding_value=math.nan)
     answers = torch.tensor(right, device="cpu")
-    return fitted_weights(padded.nan_to_num(), ~padded[..., 0].isnan(), answers, SENTENCE_WEIGHTS)
+    blended = padded.nan_to_num() @ padded.new_tensor(SENTENCE_WEIGHTS)[:, None]
+    (scale,) = fitted_weights(blended, ~padded[..., 0].isnan(), answers, [1.0])
+    return [scale * weight for weight in SENTENCE_WEIGHTS]

@@ -22,6 +22,8 @@ from wsdcluster.runtime.storage import Storable
 # Neighbours share their words, so they are held out in runs.
 _TREES_IN_A_RUN, _ROWS_IN_A_RUN, _HELD_ONE_IN = 10, 50, 25
 _ROW_WEIGHTS = (0.6, 0.4)  # Of the words and of the encoder, where fitting starts.
+# Of the readers and of the words. A question's few candidates are what the words were trained on.
+_QUESTION_WEIGHTS = (0.4, 0.8)
 _UNLISTED = 0.0005
 
 WordScores = Callable[[Groups], Tensor]
@@ -146,7 +148,7 @@ class Reading(Storable):
         for row, place in placed:
             shares = _shares(place, heads.get((id(place.words), place.preposition or 0), {}))
             of_readers[row, : len(shares)] = scores.new_tensor(shares)
-        rows, (own, of_words) = [row for row, _ in placed], self.sentence_weights
+        rows, (own, of_words) = [row for row, _ in placed], _QUESTION_WEIGHTS
         odds = kernels.power(of_readers[rows], own) * kernels.power(scores[rows], of_words)
         scores = scores.clone()
         scores[rows] = odds / odds.sum(1, keepdim=True)

@@ -10,6 +10,7 @@ from torch import Tensor
 from torch.nn.functional import embedding, embedding_bag
 
 from wsdcluster.ambiguity import unmarked
+from wsdcluster.corpus.normalize import CONTRACTIONS
 from wsdcluster.counts import Vocabulary
 from wsdcluster.disambiguation.methods.combined.network import dropped
 from wsdcluster.disambiguation.methods.combined.profiles import Profiles
@@ -67,7 +68,7 @@ class WordFeatures(Storable):
 def _spellings(form: str) -> Iterator[str]:
     word = unmarked(form)
     lower = word.lower()
-    yield f"word {lower}"
+    yield f"word {CONTRACTIONS.get(lower, lower)}"  # Some treebanks split "del", and some do not.
     yield f"ending {lower[-3:]}"
     yield f"looks {word[:1].isupper():d}{word.isupper():d}{word.isalpha():d}{word[:1].isdigit():d}"
 
