@@ -1,0 +1,125 @@
+"""`attach` beside spaCy's small parser: accuracy on all the PPs of a treebank, and speed on raw text.
+
+spaCy is not among the project's dependencies. Install it and `en_core_web_sm` to compare.
+"""
+
+import gzip
+import sys
+import tempfile
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+import torch
+from common import parser, process, timed
+
+from wsdcluster import Disambiguator, load
+from wsdcluster.corpus import pps
+from wsdcluster.corpus.sentences import parsed_sentences
+from wsdcluster.evaluation.attachment import score_links, scored_pps
+from wsdcluster.formats.detection import detected
+from wsdcluster.formats.options import ReadOptions
+from wsdcluster.formats.sentence import Sentence
+from wsdcluster.formats.sources import Inputs, Texts, text_source
+
+SHOWN = "accuracy", "with_noun", "nearest", "calibration_error"
+SPACY_LINES = 2000  # It is timed on the start of the text.
+
+
+def trees_in(inputs: Inputs) -> list[Sentence]:
+    return parsed_sentences(detected(inputs, ReadOptions()))
+
+
+def spacy_conllu(nlp: Any, trees: list[Sentence]) -> str:
+    """It gets the treebank's words and sentences, as we do."""
+    from spacy.tokens import Doc
+
+    starts = ([True] + [False] * (len(tree.words) - 1) for tree in trees)
+    docs = nlp.pipe(
+        Doc(nlp.vocab, t.words, sent_starts=s) for t, s in zip(trees, starts, strict=True)
+    )
+
+    def line(word: Any) -> str:
+        head = 0 if word.head == word else word.head.i + 1
+        cells = word.i + 1, word.text, word.lemma_, word.pos_, word.tag_, "_", head, word.dep_
+        return "\t".join(map(str, cells)) + "\t_\t_\n"
+
+    return "".join("".join(map(line, doc)) + "\n" for doc in docs)
+
+
+def parse_accuracy(trees: list[Sentence], conllu: str) -> float:
+    """In spaCy's scheme the preposition's own head is the answer."""
+    right: list[bool] = []
+    for tree, block in zip(trees, conllu.strip().split("\n\n"), strict=True):
+        heads = [int(line.split("\t")[6]) - 1 for line in block.split("\n")]
+        names = pps.whole_names(tree)
+        right += (names[heads[pp.preposition]] == names[pp.head or 0] for pp in scored_pps(tree))
+    return sum(right) / len(right)
+
+
+def accuracy(model: Disambiguator, trees: list[Sentence], parses: str | None) -> None:
+    tagged = model._linker()([replace(tree, heads=[], relations=[]) for tree in trees])
+    raw = [sentence.links for sentence in model.attach(Texts([tree.words for tree in trees]))]
+    for name, links in (("given the tags", tagged), ("from raw words", raw)):
+        figures = score_links(trees, links)
+        shown = (f"{key} {figures[f'all_pps_{key}']:.3f}" for key in SHOWN)
+        print(f"  {name}: {', '.join(shown)}")
+    if parses:
+        revised = model.attach(text_source(parses)).conllu()
+        print(f"  revising spaCy: {parse_accuracy(trees, revised):.3f}")
+
+
+def main() -> None:
+    options = parser(__doc__)
+    options.add_argument("models", nargs="+", type=Path, help="the first is also timed")
+    options.add_argument("--treebank", default="ud/en_ewt-ud-test.conllu.gz")
+    options.add_argument("--spacy", help="its model's name or folder")
+    options.add_argument("--no-speed", action="store_true")
+    arguments = options.parse_args()
+    torch.set_num_threads(arguments.threads)
+    trees, nlp, parses = trees_in(arguments.data / arguments.treebank), None, None
+    if arguments.spacy:
+        import spacy
+
+        nlp = spacy.load(arguments.spacy, exclude=["ner"])
+        parses = spacy_conllu(nlp, trees)
+        print(f"spaCy from raw words: {parse_accuracy(trees, parses):.3f}")
+    for path in arguments.models:
+        print(path.name)
+        accuracy(load(path).set_params(device=arguments.device), trees, parses)
+    if arguments.no_speed:
+        return
+    text = arguments.data / "text/reuters.txt.gz"
+    with tempfile.TemporaryDirectory() as folder:
+        output, machine = (
+            Path(folder, "out"),
+            ("--device", arguments.device, "--threads", arguments.threads),
+        )
+        done = process(
+            [
+                sys.executable,
+                "-m",
+                "wsdcluster",
+                "attach",
+                arguments.models[0],
+                text,
+                "-o",
+                output,
+                *machine,
+            ]
+        )
+        with output.open() as lines:
+            ours = sum(line[0].isdigit() for line in lines) / done.seconds
+    print(
+        f"attach on Reuters, as a whole command: {ours:,.0f} tokens a second, {done.gigabytes:.1f} GB"
+    )
+    if nlp:
+        start = gzip.decompress(text.read_bytes()).decode().splitlines()[:SPACY_LINES]
+        seconds, tokens = timed(lambda: sum(map(len, nlp.pipe(start))))
+        print(
+            f"spaCy, once loaded: {tokens / seconds:,.0f}; attach is {ours * seconds / tokens:.1f} times that"
+        )
+
+
+if __name__ == "__main__":
+    main()
