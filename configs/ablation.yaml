@@ -18,6 +18,7 @@ experiments:
         - [mdl, relaxation, similarity-class, precedents]
         - [mdl, relaxation, similarity-class, network]
   - name: Sentences
+    corpus: []
     train: ${WSDCLUSTER_DATA}/ud/en_ewt-ud-train.conllu.gz
     test: ${WSDCLUSTER_DATA}/ud/en_ewt-ud-dev.conllu.gz
     grid:

@@ -3,12 +3,13 @@
 import dataclasses
 import re
 import shlex
+from pathlib import Path
 
 import nbformat
 import pytest
 import typer
 from nbclient import NotebookClient
-from samples import ROOT
+from samples import ROOT, planted_text, treebank
 
 import wsdcluster
 from wsdcluster.cli.main import app
@@ -43,6 +44,18 @@ def test_the_readmes_commands_run(cli, write, block):
             assert cli(words).stdout or "-o" in words
 
 
+def test_the_guides_commands_run(cli, write, small_tagger, monkeypatch):
+    monkeypatch.setattr(
+        "wsdcluster.disambiguation.methods.combined.readers.training._LEAST_STEPS", 2
+    )
+    write("corpus.txt", planted_text()), write("text.txt", "We eat the pizza with her fork.\n")
+    write("treebank.conllu", treebank(20)), write("held-out.conllu", treebank(5, seed=1))
+    for line in "".join(blocks(ROOT / "docs/guides.md", "sh")).splitlines():
+        cli(shlex.split(line)[1:])
+    assert Path("paths.txt").read_text().count("\n") == 40
+    assert "\tfork\t" in Path("attached.conllu").read_text()
+
+
 @pytest.mark.parametrize("page", [p for p in PAGES if blocks(p, "python")], ids=lambda p: p.name)
 def test_the_python_examples_run(page, monkeypatch, capsys):
     monkeypatch.setattr(methods, "METHODS", dict(methods.METHODS))
@@ -55,6 +68,8 @@ def test_the_python_examples_run(page, monkeypatch, capsys):
 def test_the_notebooks_run_without_any_data(path, monkeypatch):
     monkeypatch.delenv("NLTK_DATA", raising=False)
     monkeypatch.delenv("MPLBACKEND", raising=False)
+    assert any(cell.get("outputs") for cell in nbformat.read(path, 4).cells)
+    assert path.stat().st_size < 150_000
     notebook = NotebookClient(nbformat.read(path, 4), timeout=300).execute()
     shown = {
         kind
