@@ -15,12 +15,15 @@ QUESTIONS = {
     ],
     "compound": ["olive knife box", "pizza cheese knife", "old olive knife box"],
 }
+SENTENCE = [("eat", "VERB"), ("bread", "NOUN"), ("with", "ADP"), ("her", "PRON"), ("fork", "NOUN")]
 
 
 def answers(path):
     model = load(path)
     found = {"sha256": hashlib.sha256(path.read_bytes()).hexdigest(), "summary": model.summary()}
     if isinstance(model, Disambiguator):
+        if getattr(model.methods_[0], "reading_", None):
+            found["attached"] = model.attach(SENTENCE).rows()
         for method in list(model.methods_):
             model.methods_ = [method]
             decisions = model.decide(QUESTIONS[model.task])

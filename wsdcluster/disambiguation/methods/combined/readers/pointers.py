@@ -41,11 +41,12 @@ class Pointers:
 
     def __init__(self, weights: Weights, vectors: Tensor, batch: Batch) -> None:
         self._weights, self._vectors, self._batch = weights, vectors, batch
+        size = weights["output"].shape[1]
         self._place = kernels.arange(vectors.shape[1], batch.row)
-        self._as_tree_head, *parts = (vectors @ weights["as candidate"]).split(_HIDDEN, 2)
+        self._as_tree_head, *parts = (vectors @ weights["as candidate"]).split(size, 2)
         self._candidates = [part.index_select(0, batch.row) for part in parts]
-        self._opener = (self._at(batch.opener) @ weights["as opener"])[:, None].split(_HIDDEN, 2)
-        self._between = self._between_features().split(_HIDDEN, 2)
+        self._opener = (self._at(batch.opener) @ weights["as opener"])[:, None].split(size, 2)
+        self._between = self._between_features().split(size, 2)
         self._inside = self._place < batch.length[batch.row, None]
 
     def nouns(self) -> Tensor:
@@ -57,7 +58,7 @@ class Pointers:
     def governors(self, noun: Tensor) -> Tensor:
         """[P, T] logits. The noun itself stands for "it modifies nothing"."""
         batch, (added, factor) = self._batch, self._candidates[2:]
-        of_noun = (self._at(noun) @ self._weights["as noun"])[:, None].split(_HIDDEN, 2)
+        of_noun = (self._at(noun) @ self._weights["as noun"])[:, None].chunk(2, 2)
         hidden = added + self._opener[2] + of_noun[0] + self._between[1]
         hidden = hidden + factor * (self._opener[3] + of_noun[1])
         low, high = (edge(batch.opener, noun)[:, None] for edge in (torch.minimum, torch.maximum))
