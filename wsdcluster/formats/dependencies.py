@@ -34,7 +34,7 @@ def as_universal(sentence: Sentence) -> Sentence:
         heads[noun], heads[preposition], relations[preposition] = governor, noun, "case"
         is_nominal = governor >= 0 and kinds[governor] in "NMOQ$"
         relations[noun] = "root" if governor < 0 else "nmod" if is_nominal else "obl"
-    return replace(sentence, heads=heads, relations=relations)
+    return replace(sentence, heads=heads, relations=relations, was_converted=bool(noun_of))
 
 
 def without_words(sentence: Sentence, gone: Collection[int]) -> Sentence:

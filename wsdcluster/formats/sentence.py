@@ -19,6 +19,7 @@ class Sentence:
     heads: list[int] = field(default_factory=list)
     relations: list[str] = field(default_factory=list)
     nouns_lead: bool = False
+    was_converted: bool = False  # Whether its file had prepositions head their nouns.
     lines: list[int] = field(default_factory=list)  # Of each word, in a file of CoNLL's kind.
 
     def term(self, at: int) -> str:

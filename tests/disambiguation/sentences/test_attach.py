@@ -10,8 +10,11 @@ import torch
 from samples import ROOT, conllu, treebank
 
 from wsdcluster import Disambiguator, InputError, SettingError, evaluate, load, read_ambiguities
+from wsdcluster.corpus.pps import Options
 from wsdcluster.disambiguation.methods.combined.blending import fitted_weights
 from wsdcluster.disambiguation.methods.combined.readers import panel
+from wsdcluster.disambiguation.sentences.revision import revised
+from wsdcluster.formats.sentence import Sentence
 from wsdcluster.formats.sources import text_source
 
 TAGGED = list(
@@ -162,6 +165,14 @@ def test_where_a_preposition_heads_its_noun_it_is_the_preposition_that_moves(mod
     rows += [("fork", "NOUN", 5, "pobj"), (".", "PUNCT", 2, "punct")]
     (found,) = parsed(model.attach(text_source(conllu(rows))).conllu())
     assert found == [(2, "prep") if row[0] == "with" else row[2:] for row in rows]
+
+
+def test_a_revision_crosses_no_punctuation():
+    tree = Sentence("eat pizza with fork !".split(), kinds="VNPN.", heads=[-1, 0, 3, 1, 1])
+    tree.relations = "root obj case nmod punct".split()
+    assert revised(tree, [Options([2], 3, {0: 1.0})])[3][0] == 1
+    tree.heads[4] = 0
+    assert revised(tree, [Options([2], 3, {0: 1.0})])[3][0] == 0
 
 
 @pytest.mark.parametrize("seed", range(5))

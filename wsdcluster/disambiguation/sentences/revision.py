@@ -31,7 +31,9 @@ def revised(
     links = [relation.partition(":")[0] for relation in tree.relations]
     kept = {phrase.noun: tree.heads[phrase.noun] for phrase in phrases}
     parents = {at: head for at, head in enumerate(tree.heads) if at not in kept}
-    firm = [(at, head) for at, head in parents.items() if head >= 0 and links[at] != "punct"]
+    firm = [(at, head) for at, head in parents.items() if head >= 0]
+    if tree.was_converted:  # Other schemes hang punctuation more or less anywhere.
+        firm = [(at, head) for at, head in firm if links[at] != "punct"]
 
     def weighed(phrase: Options) -> Options:
         noun, theirs = phrase.noun, kept[phrase.noun]
@@ -42,8 +44,9 @@ def revised(
             if head == theirs:
                 weights[head] += probability
             elif head != noun and links[head] not in _FUNCTION_WORDS:
-                crosses = any(cross((noun, head), link) for link in firm)
-                weights[head] += probability * (_CROSSING if crosses else 1)
+                crossed = [links[link[0]] for link in firm if cross((noun, head), link)]
+                if "punct" not in crossed:  # Universal Dependencies forbids that.
+                    weights[head] += probability * (_CROSSING if crossed else 1)
         weights[theirs] *= _PARSER_ODDS * doubt
         total = sum(weights.values())
         return replace(phrase, heads={head: weight / total for head, weight in weights.items()})
@@ -72,6 +75,7 @@ def rewrite(block: Block, tree: Sentence, noun: int, head: int, probability: flo
         return
     old_head, old_relation = row[HEAD], row[DEPREL]
     was, now = (pps.relation_to(tree.kinds[at]) for at in (tree.heads[noun], head))
+    was = old_relation.partition(":")[0] if link == noun else was
     row[HEAD] = block.words[head][ID]
     if was != now:
         row[DEPREL] = now if link == noun else _renamed(old_relation, now)

@@ -100,16 +100,7 @@ class Network(Storable):
         return torch.cat(list(blocks))
 
     def _embedded(self, profiles: Profiles, random: torch.Generator | None) -> Tensor:
-        table = profiles.sparse
-        strengths = dropped(table.values, _FEATURE_DROPOUT, random)
-        vectors = embedding_bag(
-            table.columns,
-            self.weights["features"],
-            table.starts[:-1],
-            mode="sum",
-            per_sample_weights=strengths,
-        )
-        return (vectors + profiles.dense @ self.weights["dense"]) * _INPUT_SCALE
+        return embedded(profiles, self.weights, _FEATURE_DROPOUT, random)
 
     def _logits(
         self,
@@ -134,6 +125,22 @@ class Network(Storable):
         joined = torch.cat([candidate * (1 + candidate_gate), last, dependent, evidence], 1)
         hidden = gelu(joined @ w["hidden"] + relation_bias + layout_bias)
         return (dropped(hidden, _DROPOUT, random) @ w["output"] + evidence @ w["direct"])[:, 0]
+
+
+def embedded(
+    profiles: Profiles, weights: dict[str, Tensor], dropout: float, random: torch.Generator | None
+) -> Tensor:
+    """[words, D] from the weights `features` and `dense`."""
+    table = profiles.sparse
+    strengths = dropped(table.values, dropout, random)
+    vectors = embedding_bag(
+        table.columns,
+        weights["features"],
+        table.starts[:-1],
+        mode="sum",
+        per_sample_weights=strengths,
+    )
+    return (vectors + profiles.dense @ weights["dense"]) * _INPUT_SCALE
 
 
 def dropped(values: Tensor, rate: float, random: torch.Generator | None) -> Tensor:

@@ -7,12 +7,12 @@ from dataclasses import dataclass
 import numpy as np
 import torch
 from torch import Tensor
-from torch.nn.functional import embedding, embedding_bag
+from torch.nn.functional import embedding
 
 from wsdcluster.ambiguity import unmarked
 from wsdcluster.corpus.normalize import CONTRACTIONS
 from wsdcluster.counts import Vocabulary
-from wsdcluster.disambiguation.methods.combined.network import dropped
+from wsdcluster.disambiguation.methods.combined.network import dropped, embedded
 from wsdcluster.disambiguation.methods.combined.profiles import Profiles
 from wsdcluster.disambiguation.methods.combined.readers import pointers
 from wsdcluster.disambiguation.methods.combined.readers.examples import KINDS, Batch, Examples
@@ -114,16 +114,7 @@ class Recurrent(Storable):
         return lambda batch: moved.pointers(embedding(batch.form, table), batch, None)
 
     def embedded(self, features: Profiles, random: torch.Generator | None) -> Tensor:
-        table = features.sparse
-        strengths = dropped(table.values, _FEATURE_DROPOUT, random)
-        vectors = embedding_bag(
-            table.columns,
-            self.weights["features"],
-            table.starts[:-1],
-            mode="sum",
-            per_sample_weights=strengths,
-        )
-        return 2 * (vectors + features.dense @ self.weights["dense"])
+        return embedded(features, self.weights, _FEATURE_DROPOUT, random)
 
     def pointers(self, words: Tensor, batch: Batch, random: torch.Generator | None) -> Pointers:
         kinds = embedding(batch.kind, self.weights["kinds"])
