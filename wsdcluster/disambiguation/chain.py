@@ -14,6 +14,7 @@ from wsdcluster.corpus.corpus import Corpus
 from wsdcluster.corpus.normalize import Normalization, Normalizer
 from wsdcluster.corpus.sentences import parsed_sentences
 from wsdcluster.counts import Counts
+from wsdcluster.disambiguation.bracketing import bracketed
 from wsdcluster.disambiguation.decision import Decision
 from wsdcluster.disambiguation.evidence import Evidence
 from wsdcluster.disambiguation.method import Method
@@ -126,8 +127,9 @@ class Disambiguator(Model):
         """The choice, the scores and the deciding method for each question."""
         items = self.questions(X)
         batches = (items[start : start + _BATCH] for start in range(0, len(items), _BATCH))
-        decide = self._bracket if self.task == "compound" else self._decide
-        return [decision for batch in batches for decision in decide(batch, explain)]
+        singly = partial(self._decide, explain=explain)
+        decide = partial(bracketed, decide=singly) if self.task == "compound" else singly
+        return [decision for batch in batches for decision in decide(batch)]
 
     def attach(
         self, text: Any, compounds: "Disambiguator | None" = None, **options: Any
@@ -307,38 +309,6 @@ class Disambiguator(Model):
                     tuple(values[: len(item.heads)]), reason,
                 )  # fmt: skip
             undecided = undecided[choices < 0]
-        return decisions
-
-    def _bracket(self, items: Sequence[Ambiguity], explain: bool) -> list[Decision]:
-        """From the right, each noun picks among the heads it can reach without crossing a link."""
-        links = [[modifier + 1 for modifier in range(len(item.heads))] for item in items]
-        decisions: list[Decision] = [None] * len(items)  # type: ignore[list-item]
-        for from_end in range(1, max(len(item.heads) for item in items) + 1):
-            asked = []
-            for row, item in enumerate(items):
-                modifier = len(item.heads) - from_end
-                if modifier == 0 or (modifier > 0 and from_end > 1):
-                    reach = [modifier + 1]
-                    while reach[-1] < len(item.heads):
-                        reach.append(links[row][reach[-1]])
-                    asked.append((row, modifier, reach))
-            questions = [
-                Ambiguity.compound([items[row].words[at] for at in (m, *reach)])
-                for row, m, reach in asked
-            ]
-            for (row, modifier, reach), answer in zip(
-                asked, self._decide(questions, explain), strict=True
-            ):
-                links[row][modifier] = reach[answer.choice or 0]
-                if modifier == 0:
-                    score = dict(zip(reach, answer.scores, strict=True))
-                    decisions[row] = replace(
-                        answer,
-                        ambiguity=items[row],
-                        choice=None if answer.choice is None else links[row][0] - 1,
-                        scores=tuple(score.get(at + 1, 0.0) for at in range(len(links[row]))),
-                        links=tuple(links[row]),
-                    )
         return decisions
 
 

@@ -19,12 +19,13 @@ from wsdcluster.disambiguation.evidence import Evidence
 from wsdcluster.disambiguation.method import Method
 from wsdcluster.disambiguation.methods.association import Association
 from wsdcluster.disambiguation.methods.collins_brooks import CollinsBrooks
-from wsdcluster.disambiguation.methods.combined.contests import Contests, log_likelihood
+from wsdcluster.disambiguation.methods.combined.contests import Contests
 from wsdcluster.disambiguation.methods.combined.explanation import explanations
 from wsdcluster.disambiguation.methods.combined.network import Inputs, Network
 from wsdcluster.disambiguation.methods.combined.precedents import Precedents
 from wsdcluster.disambiguation.methods.combined.profiles import Profiler
 from wsdcluster.disambiguation.methods.combined.reading import Plan, Reading
+from wsdcluster.disambiguation.methods.combined.weighing import fitted_layer
 from wsdcluster.disambiguation.methods.relaxation import Relaxation
 from wsdcluster.disambiguation.methods.similarity_class import SimilarityClass
 from wsdcluster.errors import InputError, require_at_least, require_choice, require_share
@@ -39,9 +40,6 @@ SOURCES = (
 )  # fmt: skip
 _RUNS_PER_FOLD = 10
 _FEW_CASES = 10_000  # For a GPU.
-# Where the final weights start, and where they stay if data is scarce.
-_TRUST = {"precedents": 1.0, "network": 0.3}
-_OTHER_TRUST, _PENALTY = 0.1, 4.0
 _plain_rates = partial(Association, dependents=False)
 
 
@@ -122,7 +120,12 @@ class Combined(Method):
                     inputs.with_features(self.learnable_), fold, evidence.seed, device
                 )
         with one_thread():
-            return self._fit_weights(columns, contests, cases)
+            layer = fitted_layer(columns, contests, len(cases), len(self.relations_) + 1)
+            held_out = _probabilities(cases, contests, {"all": layer.logits})
+        self.weights_ = layer.weights
+        self.relation_bias_, self.layout_bias_ = layer.relation_bias, layer.layout_bias
+        self.held_out_accuracy_ = int((held_out.argmax(1) == cases.gold).sum()) / len(cases)
+        return held_out
 
     def score(self, groups: Groups) -> Tensor:
         """Probabilities."""
@@ -236,43 +239,6 @@ class Combined(Method):
             return network
 
         self.networks_ = in_parallel(train, fold.unique().tolist(), device)
-        return held_out
-
-    def _fit_weights(self, columns: dict[str, Tensor], contests: Contests, cases: Groups) -> Tensor:
-        features = torch.stack([*columns.values(), torch.zeros(len(contests))], 1).double()
-        trust = features.new_tensor([*(_TRUST.get(name, _OTHER_TRUST) for name in columns), 0])
-        shifts = trust_shift, relation_bias, layout_bias = [
-            features.new_zeros(size, requires_grad=True)
-            for size in (len(trust), len(self.relations_) + 1, contests.layout_size)
-        ]
-        optimizer = torch.optim.LBFGS(shifts, max_iter=150, line_search_fn="strong_wolfe")
-
-        def weights() -> Tensor:
-            # Never negative: on little data a held-out case always seems to contradict the rest.
-            return trust * (2 * trust_shift).exp()
-
-        def logits() -> Tensor:
-            return (
-                features @ weights()
-                + relation_bias[contests.relation]
-                + layout_bias[contests.layout].sum(1)
-            )
-
-        def loss() -> Tensor:
-            optimizer.zero_grad()
-            penalty = _PENALTY * torch.cat(shifts).square().sum()
-            value = (
-                penalty - log_likelihood(logits(), contests.group, contests.won, len(cases))
-            ) / len(cases)
-            value.backward()
-            return value
-
-        optimizer.step(loss)
-        self.weights_ = dict(zip(columns, weights().tolist(), strict=False))
-        self.relation_bias_ = relation_bias.detach().float()
-        self.layout_bias_ = layout_bias.detach().float()
-        held_out = _probabilities(cases, contests, {"all": logits().detach()})
-        self.held_out_accuracy_ = int((held_out.argmax(1) == cases.gold).sum()) / len(cases)
         return held_out
 
     def _inputs(
