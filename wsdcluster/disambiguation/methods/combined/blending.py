@@ -16,7 +16,7 @@ from wsdcluster.runtime.device import one_thread
 
 _PENALTY = 5.0
 _ABSENT = -1e4
-_SETTLED = 0.98  # Past this, the words' evidence is not worth its time.
+_SETTLED = 0.9  # Past this, the words' evidence is not worth its time.
 # Of the readers and of the words. Only their scale is fitted: held-out sentences come from the
 # training text, where the readers look better than they do on any other.
 SENTENCE_WEIGHTS = (0.7, 0.8)

@@ -56,7 +56,7 @@ class Combined(Method):
     without: Sequence[str] = ("mdl", "relaxation", "similarity-class")
     folds: int = 5
     epochs: int = 3
-    sentence_epochs: int = added(8, before=8)
+    sentence_epochs: int = added(10, before=10)
     encoder_epochs: int = added(3, before=3)
 
     relations_: Vocabulary = learned()

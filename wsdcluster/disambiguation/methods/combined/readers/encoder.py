@@ -20,7 +20,7 @@ from wsdcluster.disambiguation.methods.combined.readers.training import Lessons,
 from wsdcluster.errors import InputError, ResourceError
 from wsdcluster.runtime.storage import Storable
 
-_KIND = 24
+_KIND, _HIDDEN = 24, 64
 _WORDS_PER_STEP = 500
 _RATE_TIMES_SIZE = 0.5  # Over width times depth: 2e-4 for MiniLM, and 5e-5 for BERT's base size.
 _HIGHEST_RATE, _HEAD_RATE, _DECAY = 1e-3, 2e-3, 0.01
@@ -95,7 +95,7 @@ class Encoder(Storable):
         advance: Callable[[float], None],
     ) -> "Encoder":
         module, config = source.module.to(device).train(), source.module.config
-        shapes = pointers.shapes(config.hidden_size + _KIND) | {
+        shapes = pointers.shapes(config.hidden_size + _KIND, _HIDDEN) | {
             "kinds": (2 * len(KINDS), _KIND, 0.5)
         }
         self = cls(

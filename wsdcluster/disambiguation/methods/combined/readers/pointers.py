@@ -15,23 +15,22 @@ Weights = dict[str, Tensor]
 Shapes = dict[str, tuple[int, int, float]]  # Rows, columns and the spread of the first values.
 
 IMPOSSIBLE = -1e4
-_HIDDEN = 64
 _COUNTED = ("VB", "X", "NM", "P", ",", ".", "C", "S")  # Kinds of words between the two.
 _MOST_COUNTED, _FARTHEST = 3, 15
 _PER_FEATURE = 2 * (_FARTHEST + 1) * len(KINDS)
 _TREE_WEIGHT, _ARCS_SAY = 2.0, 0.4
 
 
-def shapes(width: int) -> Shapes:
+def shapes(width: int, hidden: int) -> Shapes:
     spread = width**-0.5
     return {
-        "as candidate": (width, 5 * _HIDDEN, spread),
-        "as dependent": (width, _HIDDEN, 0.1 * spread),
-        "as opener": (width, 4 * _HIDDEN, spread),
-        "as noun": (width, 2 * _HIDDEN, spread),
-        "between": ((1 + len(_COUNTED)) * _PER_FEATURE, 2 * _HIDDEN, 0.01),
-        "itself": (2, _HIDDEN, 0.1),
-        "output": (2, _HIDDEN, 0.1),
+        "as candidate": (width, 5 * hidden, spread),
+        "as dependent": (width, hidden, 0.1 * spread),
+        "as opener": (width, 4 * hidden, spread),
+        "as noun": (width, 2 * hidden, spread),
+        "between": ((1 + len(_COUNTED)) * _PER_FEATURE, 2 * hidden, 0.01),
+        "itself": (2, hidden, 0.1),
+        "output": (2, hidden, 0.1),
         "offset": (2 * _FARTHEST + 1, 1, 0),
     }
 

@@ -22,7 +22,8 @@ from wsdcluster.runtime import kernels
 from wsdcluster.runtime.storage import Storable
 from wsdcluster.table import Table
 
-_WORD, _KIND, _STATE, _LAYERS = 64, 24, 96, 2
+# Twice these sizes gain half a point on the EWT development set, at half the speed.
+_WORD, _KIND, _STATE, _LAYERS, _HIDDEN = 48, 24, 48, 2, 32
 _WORDS_PER_STEP = 700
 _RATE, _DECAY = 6e-3, 0.05
 _FEATURE_DROPOUT, _DROPOUT = 0.3, 0.3
@@ -144,7 +145,7 @@ class Recurrent(Storable):
 
 
 def _shapes(features: Profiles) -> pointers.Shapes:
-    shapes = pointers.shapes(2 * _STATE + _WORD + _KIND) | {
+    shapes = pointers.shapes(2 * _STATE + _WORD + _KIND, _HIDDEN) | {
         "features": (features.sparse.shape[1], _WORD, 0.03),
         "dense": (features.dense.shape[1], _WORD, 0.06),
         "kinds": (len(KINDS), _KIND, 0.5),
