@@ -38,7 +38,8 @@ class Block:
     def note(self, word: int, key: str, value: str | None) -> None:
         """Set or remove an entry of MISC."""
         row = self.words[word]
-        kept = [each for each in row[MISC].split("|") if each.partition("=")[0] not in (key, "_")]
+        entries = [] if row[MISC] == "_" else row[MISC].split("|")
+        kept = [each for each in entries if each.partition("=")[0] != key]
         row[MISC] = "|".join(kept + ([f"{key}={value}"] if value else [])) or "_"
 
     def __str__(self) -> str:

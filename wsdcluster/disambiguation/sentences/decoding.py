@@ -12,8 +12,9 @@ Link = tuple[int, int]
 
 
 def cross(first: Link, second: Link) -> bool:
-    (a, b), (c, d) = sorted(first), sorted(second)
-    return a < c < b < d or c < a < d < b
+    """Whether just one end of the second lies between the ends of the first, and none is shared."""
+    (a, b), (c, d) = first, second
+    return (c - a) * (c - b) * (d - a) * (d - b) < 0
 
 
 def decode(

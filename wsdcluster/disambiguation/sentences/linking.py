@@ -2,7 +2,7 @@
 
 import re
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 from wsdcluster.ambiguity import COMPOUND, MAX_CANDIDATES, Ambiguity
 from wsdcluster.corpus import pps
@@ -69,17 +69,20 @@ def _linked(sentence: Sentence, phrases: list[Options], compounds: list[Link]) -
     phrases = _without_clashes(phrases, parents)
     cases = [Link(at, phrase.noun, "case") for phrase in phrases for at in phrase.prepositions]
     parents |= {link.dependent: link.head for link in cases}
-    firm = list(parents.items())
+    # A link can cross one of these only by ending beneath it, which few do.
+    covered = {at for link in parents.items() for at in range(min(link) + 1, max(link))}
 
     def possible(phrase: Options) -> Options:
+        if phrase.noun not in covered and covered.isdisjoint(phrase.heads):
+            return phrase
         heads = {
             head: probability
             for head, probability in phrase.heads.items()
-            if not any(cross((phrase.noun, head), link) for link in firm)
+            if not any(cross((phrase.noun, head), link) for link in parents.items())
         }
-        lost = sum(phrase.heads.values()) - sum(heads.values())
-        scaled = {head: probability / max(1 - lost, 1e-9) for head, probability in heads.items()}
-        return replace(phrase, heads=scaled or {phrase.noun: 1.0})
+        kept = max(1 - sum(phrase.heads.values()) + sum(heads.values()), 1e-9)
+        scaled = {head: probability / kept for head, probability in heads.items()}
+        return Options(phrase.prepositions, phrase.noun, scaled or {phrase.noun: 1.0})
 
     chosen = zip(phrases, decode(list(map(possible, phrases)), parents), strict=True)
     attachments = [
@@ -111,8 +114,8 @@ def _without_clashes(phrases: list[Options], compounds: dict[int, int]) -> list[
         if noun in kept:
             kept[noun].prepositions.append(preposition)
             continue
-        heads: dict[int, float] = {}
-        for head, probability in phrase.heads.items():
+        heads: dict[int, float] = {} if compounds else phrase.heads
+        for head, probability in phrase.heads.items() if compounds else ():
             heads[head_of_compound(head)] = heads.get(head_of_compound(head), 0) + probability
         kept[noun] = Options([preposition], noun, heads)
     return [kept[noun] for noun in sorted(kept)]
