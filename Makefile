@@ -10,7 +10,7 @@ test: .venv/development
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
-	$(BIN)/pytest
+	$(BIN)/pytest --numprocesses 2
 
 # Installs the committed package from a wheel and from a git URL, outside the checkout.
 test-install:

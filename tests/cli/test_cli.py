@@ -139,7 +139,7 @@ def test_train_predict_evaluate_with_a_config_and_standard_input(cli, write):
     assert cli(
         "predict model -", stdin="eat pizza with anchovies\nsay word to nobody\n"
     ).stdout == (
-        "eat pizza with anchovies\tN\tpizza\twords\teat=0 pizza=0.3333\n"
+        "eat pizza with anchovies\tN\tpizza\twords\teat=0 pizza=0.25\n"
         "say word to nobody\tV\tsay\tdefault\tsay=1 word=0\n"
     )
     figures = json.loads(cli("evaluate model example:pp-test --exclude of --json").stdout)

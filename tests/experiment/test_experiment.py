@@ -230,5 +230,6 @@ def test_a_run_spares_files_that_are_not_a_runs(config, write):
 def test_a_training_treebank_gives_the_corpus_no_answers(write):
     write("trees.mrg", "(S (VP (VB eat) (NP (NN soup)) (PP (IN with) (NP (NN spoon)))))")
     config = ConfigFile.read({"train": "trees.mrg", "corpus": "./trees.mrg"}).config()
-    _, cases, corpus = Data().training(config)
-    assert (len(cases), len(corpus.groups), corpus.triples.relations.items) == (1, 1, ["obj"])
+    training, corpus = Data().training(config)
+    assert (len(training.trees), len(corpus.groups)) == (1, 1)
+    assert corpus.triples.relations.items == ["obj"]

@@ -107,7 +107,7 @@ def test_treetaggers_english_tags_are_known(write):
 @pytest.mark.parametrize(
     ("text", "message"),
     [
-        (twice(tabbed("i w _ _ _ _ _ _ _ _")), "no part-of-speech tags"),
+        (twice(tabbed("i w _ _ _ _ 0 _ _ _")), "no part-of-speech tags"),
         ("nsubj(stirs-2, cook-1)\nroot(ROOT-0, stirs-2)\n", "Stanford's typed dependencies"),
         ("stir\tstir/VB/ROOT/0 soup/NN/dobj/1\t12\t1990,12\n", "syntactic n-grams"),
     ],

@@ -42,7 +42,7 @@ def test_the_gain_of_a_move_equals_brute_force(seed):
         moves = zip(class_of, targets.tolist(), strict=True)
         expected = [oracles.class_information(text, {**class_of, w: t}) - before for w, t in moves]
         assert exchange.gain(
-            words, targets, exchange._cells(0, len(words))
+            words, targets, exchange._cells(slice(0, len(words), 1))
         ).tolist() == pytest.approx(expected, abs=2e-3)
 
 

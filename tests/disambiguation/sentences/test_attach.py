@@ -33,7 +33,7 @@ def trained(**settings):
 
 @pytest.fixture(scope="module")
 def model():
-    return trained(sentence_epochs=4)
+    return trained(sentence_epochs=6)
 
 
 @pytest.fixture(scope="module")
@@ -70,7 +70,7 @@ def test_blending_recovers_how_far_each_opinion_deserves_trust():
 
 def test_the_same_seed_gives_the_same_file_at_any_thread_count(model):
     torch.set_num_threads(2)
-    model.save("one"), trained(sentence_epochs=4).save("two")
+    model.save("one"), trained(sentence_epochs=6).save("two")
     assert Path("one").read_bytes() == Path("two").read_bytes()
     assert load("one").attach(TAGGED).conllu() == model.attach(TAGGED).conllu()
 
