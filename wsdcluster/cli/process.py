@@ -31,9 +31,11 @@ def tune() -> None:
     # glibc otherwise returns each block's memory, and faulting it in again costs more than the work.
     with suppress(OSError, AttributeError, TypeError):
         mallopt = ctypes.CDLL(None).mallopt
-        mallopt(_M_MMAP_THRESHOLD, 32 << 20)
+        # Several processes are there to hold more, so they give back what they free.
+        is_alone = os.environ.get("WORLD_SIZE", "1") == "1"
+        mallopt(_M_MMAP_THRESHOLD, (32 if is_alone else 1) << 20)
         mallopt(_M_ARENA_MAX, 1)  # What one thread frees, another can then use.
-        mallopt(_M_TRIM_THRESHOLD, 256 << 20)
+        mallopt(_M_TRIM_THRESHOLD, (256 if is_alone else 8) << 20)
 
 
 def is_first() -> bool:
