@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any
@@ -29,6 +29,11 @@ def marked(word: str, kind: str) -> str:
 
 def unmarked(word: str) -> str:
     return word.removesuffix(VERB_MARK)
+
+
+def are_verbs(words: Iterable[str]) -> Tensor:
+    """Which of the words carry the mark."""
+    return torch.from_numpy(np.array([word.endswith(VERB_MARK) for word in words], dtype=bool))
 
 
 @dataclass(slots=True)
@@ -210,8 +215,7 @@ class Groups(Storable):
     @cached_property
     def is_verb(self) -> Tensor:
         """[G, K]"""
-        verbs = np.array([form.endswith(VERB_MARK) for form in self.forms], dtype=bool)
-        return kernels.take(torch.from_numpy(verbs), self.head, False)
+        return kernels.take(are_verbs(self.forms), self.head, False)
 
     @cached_property
     def is_compound(self) -> Tensor:

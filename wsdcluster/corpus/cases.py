@@ -9,7 +9,7 @@ import numpy as np
 import torch
 from torch import Tensor
 
-from wsdcluster.ambiguity import COMPOUND, VERB_MARK, Groups
+from wsdcluster.ambiguity import COMPOUND, Groups, are_verbs
 from wsdcluster.counts import Counts, Vocabulary
 from wsdcluster.runtime import kernels
 from wsdcluster.runtime.storage import Storable
@@ -143,7 +143,7 @@ class CaseList(Storable):
         place = cell - (cases.sizes.cumsum(0) - cases.sizes)[rows][row]
         is_compound = Vocabulary([COMPOUND]).ids(self.relations)[cases.relation[rows]] == 0
         shift = (sizes - width).clamp_(min=0).masked_fill_(is_compound, 0)[row]
-        verbs = torch.from_numpy(np.array([form.endswith(VERB_MARK) for form in self.forms], bool))
+        verbs = are_verbs(self.forms)
         starts_with_verb = verbs[cases.head[cell - place]]
         column = torch.where(starts_with_verb & (place == 0), 0, place - shift)
         kept = (column < width) & (column >= (starts_with_verb & (place > 0)).long())

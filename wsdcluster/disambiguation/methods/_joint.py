@@ -6,7 +6,7 @@ where both heads have a score.
 
 from torch import Tensor
 
-from wsdcluster.ambiguity import VERB_MARK, Groups
+from wsdcluster.ambiguity import Groups, are_verbs
 from wsdcluster.counts import Counts
 from wsdcluster.runtime import kernels
 
@@ -33,7 +33,7 @@ def relation_rates(counts: Counts, heads: Counts | None, groups: Groups) -> Tens
 
 def _shares_of_kind(counts: Counts, head: Tensor, relation: Tensor) -> Tensor:
     """The part of the relation's triples whose heads are verbs, or nouns, as this head is."""
-    is_verb = counts.head.new_tensor([word.endswith(VERB_MARK) for word in counts.words])
+    is_verb = are_verbs(counts.words).long()
     cell = 2 * counts.relation + is_verb[counts.head]
     totals = kernels.sum_into(cell, counts.values, 2 * len(counts.relations)).view(-1, 2)
     shares = (totals / totals.sum(1, keepdim=True)).flatten()

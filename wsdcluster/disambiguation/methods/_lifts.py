@@ -10,7 +10,7 @@ from functools import cached_property
 import torch
 from torch import Tensor
 
-from wsdcluster.ambiguity import VERB_MARK, Groups
+from wsdcluster.ambiguity import VERB_MARK, Groups, are_verbs
 from wsdcluster.corpus.normalize import MONEY, NUMBER
 from wsdcluster.counts import Counts, Vocabulary
 from wsdcluster.disambiguation.methods._slots import word_numbers
@@ -84,7 +84,7 @@ class _Fillers:
 
     def __init__(self, counts: Counts) -> None:
         words = counts.words.items
-        is_verb = counts.head.new_tensor([word.endswith(VERB_MARK) for word in words])
+        is_verb = are_verbs(words).long()
         triples = len(words) + is_verb[counts.head], counts.relation, counts.dependent
         self._counts = counts
         self._of_kinds = Counts.build(

@@ -11,7 +11,7 @@ from functools import cached_property
 import torch
 from torch import Tensor
 
-from wsdcluster.ambiguity import VERB_MARK, Groups
+from wsdcluster.ambiguity import Groups, are_verbs
 from wsdcluster.counts import Counts, Vocabulary
 from wsdcluster.disambiguation.evidence import Evidence
 from wsdcluster.disambiguation.methods._relatives import relatives
@@ -159,7 +159,7 @@ class PrepositionRates(Storable):
 
 def _kinds(words: Iterable[str]) -> Tensor:
     """1 for a marked verb, else 0."""
-    return Vocabulary([VERB_MARK]).ids(word[-len(VERB_MARK) :] for word in words) + 1
+    return are_verbs(words).long()
 
 
 def _neighbours(evidence: Evidence, words: Vocabulary) -> Table:

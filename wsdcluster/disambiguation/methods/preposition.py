@@ -6,8 +6,8 @@ from typing import Self
 import torch
 from torch import Tensor
 
-from wsdcluster.ambiguity import VERB_MARK, Groups
-from wsdcluster.counts import Counts, Vocabulary
+from wsdcluster.ambiguity import Groups, are_verbs
+from wsdcluster.counts import Vocabulary
 from wsdcluster.disambiguation.evidence import Evidence
 from wsdcluster.disambiguation.method import Method
 from wsdcluster.disambiguation.methods._rates import nearness
@@ -66,14 +66,11 @@ class Preposition(Method):
         if not evidence.normalizer.verbs_apart:
             triples = evidence.normalizer.with_kinds(triples)
         size = len(self.relations_) + 1
-        cell = _is_verb(triples) * size + self.relations_.ids(triples.relations)[triples.relation]
+        is_verb = are_verbs(triples.words).long()[triples.head]
+        cell = is_verb * size + self.relations_.ids(triples.relations)[triples.relation]
         taken = kernels.sum_into(cell, triples.values, 2 * size).view(2, size) + 0.5
         of_nouns, of_verbs = taken / taken.sum(1, keepdim=True)
         return of_verbs / of_nouns
-
-
-def _is_verb(counts: Counts) -> Tensor:
-    return counts.head.new_tensor([word.endswith(VERB_MARK) for word in counts.words])[counts.head]
 
 
 def _favoured(groups: Groups) -> Tensor:

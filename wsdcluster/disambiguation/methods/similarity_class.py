@@ -20,6 +20,7 @@ from wsdcluster.ambiguity import Groups, unmarked
 from wsdcluster.counts import Counts
 from wsdcluster.disambiguation.evidence import Evidence
 from wsdcluster.disambiguation.method import Method
+from wsdcluster.disambiguation.methods._joint import occurrences
 from wsdcluster.disambiguation.methods._slots import slot_numbers, word_numbers
 from wsdcluster.errors import require_at_least, require_choice, require_share
 from wsdcluster.estimator import added, learned
@@ -159,11 +160,11 @@ class SimilarityClass(Method):
         joint = of_head * of_relation * (populated.senses[sense] + _UNSEEN_SENSE)
         best = kernels.argmax_into(query, joint, len(slot))
 
-        occurrences = self.heads_.count(groups.ids(self.heads_.words, self.heads_.relations)[0])
-        with_sense = ratio(kernels.take(joint, best).view(shape), occurrences)
+        as_head = occurrences(self.heads_, groups)
+        with_sense = ratio(kernels.take(joint, best).view(shape), as_head)
         # With no sense, or none that any head has data for, p(pr | v) decides.
         informed = (with_sense > 0).any(1, keepdim=True)
-        scores = torch.where(informed, with_sense, ratio(counts.count(head, relation), occurrences))
+        scores = torch.where(informed, with_sense, ratio(counts.count(head, relation), as_head))
         best = best.view(shape).masked_fill(~informed, -1)
         return scores, kernels.take(sense, best, -1), kernels.take(top, best, -1)
 
