@@ -10,7 +10,8 @@ from nltk.tag import PerceptronTagger
 from samples import TAGGER_WORDS
 
 from wsdcluster.corpus import prose, tagger
-from wsdcluster.corpus.tokens import LINE, Numbering, Passage
+from wsdcluster.corpus.numbering import Numbering
+from wsdcluster.corpus.tokens import LINE, Passage
 
 
 def tensor_tags(sentences):

@@ -9,10 +9,11 @@ import numpy as np
 import torch
 
 from wsdcluster.corpus import batches
+from wsdcluster.corpus.numbering import Column, Numbering
 from wsdcluster.corpus.patterns import Links, links_in
 from wsdcluster.corpus.phrases import PhraseFinder
 from wsdcluster.corpus.tagger import Tagger
-from wsdcluster.corpus.tokens import LINE, Column, Numbering, Passage
+from wsdcluster.corpus.tokens import LINE, Passage
 from wsdcluster.formats.base import Gives, Input
 from wsdcluster.formats.options import ReadOptions
 from wsdcluster.formats.sentence import Sentence

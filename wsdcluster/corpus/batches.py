@@ -6,8 +6,9 @@ from dataclasses import dataclass
 from itertools import chain, islice, pairwise
 
 from wsdcluster.corpus import prose
+from wsdcluster.corpus.numbering import Numbering
 from wsdcluster.corpus.plausibility import check_segmented
-from wsdcluster.corpus.tokens import FILE_END, Lexer, Numbering, Passage, Runs
+from wsdcluster.corpus.tokens import FILE_END, Lexer, Passage, Runs
 from wsdcluster.formats import decoding
 from wsdcluster.formats.base import Gives, Input
 from wsdcluster.runtime import processes

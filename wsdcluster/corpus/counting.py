@@ -10,8 +10,9 @@ import torch
 from torch import Tensor
 
 from wsdcluster.corpus.batches import passages
+from wsdcluster.corpus.numbering import Numbering
 from wsdcluster.corpus.resuming import Reading
-from wsdcluster.corpus.tokens import FILE, Numbering, Passage
+from wsdcluster.corpus.tokens import FILE, Passage
 from wsdcluster.counts import Counts, Vocabulary
 from wsdcluster.formats.base import Gives, Input
 from wsdcluster.runtime import kernels, processes

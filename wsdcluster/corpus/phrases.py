@@ -9,7 +9,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from wsdcluster.corpus.tokens import Expansions, Numbering, encoded, ranges
+from wsdcluster.corpus.numbering import Expansions, Numbering, encoded, ranges
 
 OTHER, NOUN, VERB, PREPOSITION, PRONOUN, AND = range(6)
 

@@ -6,7 +6,7 @@ import numpy as np
 
 from wsdcluster.corpus.annotation import Annotator, require_kinds
 from wsdcluster.corpus.batches import passages
-from wsdcluster.corpus.tokens import Numbering
+from wsdcluster.corpus.numbering import Numbering
 from wsdcluster.formats.base import Gives, Input
 from wsdcluster.formats.detection import announce, detected
 from wsdcluster.formats.options import ReadOptions

@@ -16,7 +16,8 @@ import torch
 from torch import Tensor
 from torch.nn.functional import embedding_bag
 
-from wsdcluster.corpus.tokens import Column, Numbering, Passage
+from wsdcluster.corpus.numbering import Column, Numbering
+from wsdcluster.corpus.tokens import Passage
 from wsdcluster.counts import Vocabulary
 from wsdcluster.formats.sources import find_nltk_data, members, require_nltk_data
 from wsdcluster.runtime.cache import cached

@@ -1,13 +1,12 @@
 """Text as arrays of word numbers. Python sees each distinct run of characters once, not each token."""
 
-import threading
-from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 
 from wsdcluster.corpus import prose
+from wsdcluster.corpus.numbering import Column, Expansions, Numbering, encoded, ranges
 from wsdcluster.formats import decoding
 
 FILE_END = "\x01"  # No decoded text holds a control character.
@@ -15,78 +14,6 @@ FILE_END = "\x01"  # No decoded text holds a control character.
 NOTHING, LINE, FILE = 0, 1, 2
 _FOLLOWS = np.zeros(256, np.uint8)
 _FOLLOWS[[ord("\n"), ord(FILE_END)]] = LINE, FILE
-
-
-class Numbering(dict[Any, int]):
-    """Gives each new key the next number. `items_` lists them."""
-
-    def __init__(self, known: Iterable[Any] = ()) -> None:
-        super().__init__()
-        self.items_: list[Any] = []
-        self.of(known)
-
-    def __missing__(self, key: Any) -> int:
-        self[key] = number = len(self.items_)
-        self.items_.append(key)
-        return number
-
-    def of(self, keys: Iterable[Any]) -> np.ndarray:
-        return np.fromiter(map(self.__getitem__, keys), np.int32)
-
-
-class Column:
-    """A function of each item of a growing list, as an array."""
-
-    def __init__(self, items: list[Any], function: Callable[[Any], Any], dtype: Any) -> None:
-        self._items, self._function = items, function
-        self._values = np.zeros(0, dtype)
-        self._lock = threading.Lock()
-
-    def __call__(self) -> np.ndarray:
-        with self._lock:
-            if new := self._items[len(self._values) :]:
-                more = np.array(list(map(self._function, new)), self._values.dtype)
-                self._values = np.concatenate([self._values.reshape(-1, *more.shape[1:]), more])
-            return self._values
-
-
-class Expansions:
-    """For each item of a growing list, the numbers that it stands for."""
-
-    def __init__(self, items: list[Any], function: Callable[[Any], Sequence[int]]) -> None:
-        self._flat: list[int] = []
-        self._values = np.zeros(0, np.int32)
-        self._known = 0
-
-        def spans(item: Any) -> tuple[int, int]:
-            start = self._known + len(self._flat)
-            self._flat += function(item)
-            return start, self._known + len(self._flat) - start
-
-        self._spans = Column(items, spans, np.int32)
-
-    def table(self) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-        """Each item's start and length, and the numbers end to end."""
-        starts, lengths = self._spans().reshape(-1, 2).T
-        self._values = np.concatenate([self._values, np.array(self._flat, np.int32)])
-        self._known, self._flat = len(self._values), []
-        return starts, lengths, self._values
-
-
-def ranges(starts: np.ndarray, lengths: np.ndarray) -> np.ndarray:
-    """Ranges of numbers, laid end to end."""
-    ends = np.cumsum(lengths)
-    return np.repeat(starts - (ends - lengths), lengths) + np.arange(ends[-1] if len(ends) else 0)
-
-
-def encoded(data: bytes, ends: np.ndarray) -> tuple[Any, np.ndarray]:
-    """The distinct ones of the pieces of `data` that end at `ends`, and each piece's number."""
-    import pyarrow
-
-    offsets = np.concatenate([[0], ends], dtype=np.int32, casting="unsafe")
-    buffers = [None, pyarrow.py_buffer(offsets), pyarrow.py_buffer(data)]
-    coded = pyarrow.Array.from_buffers(pyarrow.binary(), len(ends), buffers).dictionary_encode()
-    return coded.dictionary, np.frombuffer(coded.indices.buffers()[1], np.int32, len(ends))
 
 
 @dataclass(frozen=True)

@@ -20,9 +20,10 @@ from wsdcluster.clustering.brown.model import BrownClustering
 from wsdcluster.clustering.context import ContextClustering
 from wsdcluster.clustering.reduction import reduction_matrix
 from wsdcluster.clustering.two_d.model import TwoDClustering
+from wsdcluster.corpus.numbering import Numbering
 from wsdcluster.corpus.reading import read_ambiguities
 from wsdcluster.corpus.tagger import Tagger, has_tagger
-from wsdcluster.corpus.tokens import Numbering, Passage
+from wsdcluster.corpus.tokens import Passage
 from wsdcluster.counts import Counts
 from wsdcluster.disambiguation.chain import Disambiguator
 from wsdcluster.disambiguation.methods.combined.profiles import Profiles

@@ -12,7 +12,7 @@ from torch import Tensor
 from torch.nn.functional import embedding
 
 from wsdcluster.ambiguity import unmarked
-from wsdcluster.corpus.tokens import ranges
+from wsdcluster.corpus.numbering import ranges
 from wsdcluster.disambiguation.methods.combined.readers import pointers
 from wsdcluster.disambiguation.methods.combined.readers.examples import KINDS, Batch
 from wsdcluster.disambiguation.methods.combined.readers.pointers import Pointers, Weights

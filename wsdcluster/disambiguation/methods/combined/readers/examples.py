@@ -11,7 +11,7 @@ from torch import Tensor
 
 from wsdcluster.ambiguity import Groups, marked, unmarked
 from wsdcluster.corpus import pps
-from wsdcluster.corpus.tokens import Column, Numbering
+from wsdcluster.corpus.numbering import Column, Numbering
 from wsdcluster.formats.sentence import Sentence
 
 # Saved models know the letters of `tagsets` by their place here. A comma gets one of its own.
