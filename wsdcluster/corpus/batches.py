@@ -8,7 +8,8 @@ from itertools import chain, islice, pairwise
 from wsdcluster.corpus import prose
 from wsdcluster.corpus.numbering import Numbering
 from wsdcluster.corpus.plausibility import check_segmented
-from wsdcluster.corpus.tokens import FILE_END, Lexer, Passage, Runs
+from wsdcluster.corpus.runs import Runs, RunTable
+from wsdcluster.corpus.tokens import FILE_END, Lexer, Passage
 from wsdcluster.formats import decoding
 from wsdcluster.formats.base import Gives, Input
 from wsdcluster.runtime import processes
@@ -28,9 +29,9 @@ class _Batch:
 
     pieces: list[tuple[bytes, Input]]
 
-    def runs(self) -> Runs:
-        runs = Runs.of(b"".join([*(piece for piece, _ in self.pieces), b" "]))
-        if max(map(len, runs.distinct)) > decoding.MAX_TOKEN_LENGTH:
+    def runs(self, table: RunTable) -> Runs:
+        runs = table.cut([piece for piece, _ in self.pieces])
+        if max(map(len, runs.distinct), default=0) > decoding.MAX_TOKEN_LENGTH:
             words = (word for run in runs.distinct for word in decoding.normalized(run).split())
             for word in (word for word in words if len(word) > decoding.MAX_TOKEN_LENGTH):
                 raise decoding.token_too_long(word, *self._place(word[:100]))
@@ -50,7 +51,7 @@ def passages(
     """The inputs' words in order, less the first `skip` passages. Annotation is left out."""
     lexer = Lexer(words, tokenize)
     batches = islice(_batches(found, tokenize), skip, None)
-    return map(lexer, in_order(_Batch.runs, batches))
+    return map(lexer, in_order(lambda batch: batch.runs(lexer.table), batches))
 
 
 def _batches(found: Sequence[Input], tokenize: bool) -> Iterator[_Batch]:

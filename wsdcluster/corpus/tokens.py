@@ -6,12 +6,14 @@ from typing import Any
 import numpy as np
 
 from wsdcluster.corpus import prose
-from wsdcluster.corpus.numbering import Column, Expansions, Numbering, encoded, ranges
+from wsdcluster.corpus.numbering import Column, Expansions, Numbering, ranges
+from wsdcluster.corpus.runs import Runs, RunTable
 from wsdcluster.formats import decoding
 
 FILE_END = "\x01"  # No decoded text holds a control character.
 # What follows a token.
 NOTHING, LINE, FILE = 0, 1, 2
+_NO_WORD, _SEVERAL_WORDS = -1, -2
 _FOLLOWS = np.zeros(256, np.uint8)
 _FOLLOWS[[ord("\n"), ord(FILE_END)]] = LINE, FILE
 
@@ -37,45 +39,26 @@ class Passage:
         )
 
 
-@dataclass(frozen=True)
-class Runs:
-    """A text cut at white space: its distinct runs, and for each run in turn which it is."""
-
-    distinct: list[str]
-    index: np.ndarray
-    ends: np.ndarray
-
-    @classmethod
-    def of(cls, data: bytes) -> "Runs":
-        """From UTF-8 that ends in white space. Nearly all of this lets go of the GIL."""
-        # Each run keeps the white space that ends it, so the text need not be copied.
-        distinct, index = encoded(data, np.flatnonzero(np.frombuffer(data, np.uint8) <= 32) + 1)
-        offsets = np.frombuffer(distinct.buffers()[1], np.int32, len(distinct) + 1)
-        octets = np.frombuffer(distinct.buffers()[2], np.uint8, offsets[-1]).copy()
-        follows = _FOLLOWS[octets[offsets[1:] - 1]]
-        octets[offsets[1:] - 1] = ord("\n")
-        return cls(octets.tobytes().decode().split("\n")[:-1], index, follows.take(index))
-
-
 class Lexer:
-    """Turns `Runs` into a `Passage`. With `tokenize`, it splits prose into sentences and words."""
+    """Turns the `Runs` that its `table` has cut into a `Passage`.
+
+    With `tokenize`, it splits prose into sentences and words.
+    """
 
     def __init__(self, words: Numbering, tokenize: bool) -> None:
         self._words, self._tokenize = words, tokenize
+        self.table = RunTable()
         # A key is a run, or for one that is split otherwise at a sentence's edge, that run in place.
-        self._runs = Numbering()
+        self._runs = self.table.numbering
         self._expansions = Expansions(self._runs.items_, self._split)
         self._traits = Column(self._runs.items_, _traits, bool)
 
     def __call__(self, runs: Runs) -> Passage:
-        numbers = self._runs.of(runs.distinct)
+        passage = Passage(self.table.numbered(runs), _FOLLOWS.take(runs.separators))
+        if not self._tokenize and (found := self._single_words(passage.words)) is not None:
+            return _kept(replace(passage, words=found), found != _NO_WORD)
         starts, lengths, words = self._expansions.table()
-        if not self._tokenize and lengths[numbers].max() <= 1:
-            word = np.append(words, -1)[np.where(lengths[numbers], starts[numbers], -1)]
-            found = word.astype(np.int32).take(runs.index)
-            return _kept(Passage(found, runs.ends), found >= 0)
-        run = numbers.take(runs.index)
-        passage = _kept(Passage(run, runs.ends), lengths.take(run) > 0)
+        passage = _kept(passage, lengths.take(passage.words) > 0)
         if self._tokenize:
             passage = self._in_sentences(passage)
             starts, lengths, words = self._expansions.table()
@@ -83,6 +66,14 @@ class Lexer:
         ends = np.zeros(lengths.sum(), np.uint8)
         ends[np.cumsum(lengths) - 1] = passage.ends
         return Passage(words.take(ranges(starts.take(passage.words), lengths)), ends)
+
+    def _single_words(self, runs: np.ndarray) -> np.ndarray | None:
+        """Each run's word, unless some run holds several, as with a no-break space."""
+        starts, lengths, words = self._expansions.table()
+        word = np.where(lengths > 0, np.int32(_SEVERAL_WORDS), np.int32(_NO_WORD))
+        word[lengths == 1] = words.take(starts[lengths == 1])
+        found = word.take(runs)
+        return None if found.min() == _SEVERAL_WORDS else found
 
     def _in_sentences(self, runs: Passage) -> Passage:
         if not len(runs.words):
