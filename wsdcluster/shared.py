@@ -14,7 +14,7 @@ from torch import Tensor
 
 from wsdcluster.counts import Counts, Vocabulary
 from wsdcluster.errors import require_choice
-from wsdcluster.runtime import kernels, processes
+from wsdcluster.runtime import kernels, messages, processes
 from wsdcluster.table import Table
 
 
@@ -29,7 +29,7 @@ class TableShare(Table):
 
     @classmethod
     def _sent(cls, table: Table, receiver: Tensor) -> Table:
-        keys, values = processes.routed(receiver, table.keys, table.values)
+        keys, values = messages.routed(receiver, table.keys, table.values)
         shape = table.shape
         del table, receiver
         keys, values = kernels.sum_by_key(keys, values)
@@ -61,10 +61,10 @@ class TableShare(Table):
         return Table(moved.rows, moved.columns, moved.values, self.shape), labels % size == rank
 
     def summed(self, part: Tensor) -> Tensor:
-        return processes.summed(part)
+        return messages.summed(part)
 
     def collected(self, part: Tensor) -> Tensor:
-        return processes.concatenate(part)
+        return messages.concatenate(part)
 
     @property
     def held(self) -> slice:
@@ -100,7 +100,7 @@ class SharedCounts:
 
     @cached_property
     def relations(self) -> Vocabulary:
-        lists = processes.gather_bytes("\n".join(self.own.relations).encode())
+        lists = messages.gather_bytes("\n".join(self.own.relations).encode())
         return Vocabulary(
             sorted({name for each in lists for name in each.decode().split("\n") if name})
         )
@@ -119,7 +119,7 @@ class SharedCounts:
 
     def __len__(self) -> int:
         """A triple counts once for each process that has met it."""
-        return int(processes.summed(self.own.head.new_tensor(len(self.own))))
+        return int(messages.summed(self.own.head.new_tensor(len(self.own))))
 
 
 def share_of(counts: Counts) -> SharedCounts:

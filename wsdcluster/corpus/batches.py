@@ -13,8 +13,8 @@ from wsdcluster.corpus.tokens import FILE_END, Lexer, Passage
 from wsdcluster.formats import decoding
 from wsdcluster.formats.base import Gives, Input
 from wsdcluster.runtime import processes
-from wsdcluster.runtime.device import in_order
 from wsdcluster.runtime.progress import log
+from wsdcluster.runtime.threads import in_order
 
 # Prose takes several times the work and the memory for each character.
 BATCH_CHARACTERS, _PROSE_SHARE = 1 << 22, 0.5

@@ -16,9 +16,9 @@ from wsdcluster.corpus.tokens import FILE, Passage
 from wsdcluster.counts import Counts, Vocabulary
 from wsdcluster.formats.base import Gives, Input
 from wsdcluster.runtime import kernels, processes
-from wsdcluster.runtime.device import in_order
 from wsdcluster.runtime.memory import require_memory
 from wsdcluster.runtime.storage import gathered
+from wsdcluster.runtime.threads import in_order
 
 SENTENCE_START, SENTENCE_END = ("$pre2$", "$pre1$"), ("$pos1$", "$pos2$")
 _PENDING_PAIRS = 1 << 22

@@ -20,8 +20,8 @@ from wsdcluster.counts import Counts
 from wsdcluster.formats.base import Input
 from wsdcluster.formats.options import ReadOptions
 from wsdcluster.formats.sentence import Sentence
-from wsdcluster.runtime.device import in_order
 from wsdcluster.runtime.storage import gathered
+from wsdcluster.runtime.threads import in_order
 
 _CONTEXT_WINDOW = 2
 _PENDING_CASES = 1 << 20

@@ -10,7 +10,7 @@ from wsdcluster.corpus.annotation import Annotated, Annotator, Job
 from wsdcluster.corpus.patterns import IN_COMPOUND
 from wsdcluster.formats.base import Input
 from wsdcluster.formats.options import ReadOptions
-from wsdcluster.runtime.device import in_order
+from wsdcluster.runtime.threads import in_order
 
 
 def find_ambiguities(found: Sequence[Input], options: ReadOptions, task: str) -> list[Ambiguity]:

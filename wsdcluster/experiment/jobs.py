@@ -19,7 +19,6 @@ from wsdcluster.formats.options import ReadOptions
 from wsdcluster.formats.sources import resolve
 from wsdcluster.runtime import processes, storage
 from wsdcluster.runtime.checkpoint import Checkpoint
-from wsdcluster.runtime.device import resolve_device
 from wsdcluster.runtime.files import PathLike, check_output, replacing
 
 
@@ -116,7 +115,7 @@ def attach(
 def _job(config: Config, output: PathLike, *other_inputs: str | None) -> Iterator[None]:
     """Refuse an output that is not safe to write, and then join the other processes."""
     check_output(output, [*input_files(config), *filter(None, other_inputs)])
-    with processes.joined(resolve_device(config.device)):
+    with processes.joined(config.device):
         yield
 
 

@@ -6,14 +6,15 @@ import hashlib
 import time
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any
-
-import torch
+from typing import TYPE_CHECKING, Any
 
 from wsdcluster.errors import SettingError
 from wsdcluster.runtime import processes, storage
 from wsdcluster.runtime.files import PathLike
 from wsdcluster.runtime.progress import log
+
+if TYPE_CHECKING:
+    from torch import Tensor
 
 
 @dataclass(eq=False)
@@ -39,7 +40,7 @@ class Checkpoint:
         self._unsaved: dict[str, Any] | None = None
         self._last_save = time.monotonic()
 
-    def start(self, settings: dict[str, Any], *data: torch.Tensor) -> dict[str, Any]:
+    def start(self, settings: dict[str, Any], *data: Tensor) -> dict[str, Any]:
         """The saved state of the run with these settings and data; empty for a fresh start."""
         if self.path is None:
             return {}

@@ -2,9 +2,8 @@
 
 import os
 import re
-from collections import deque
 from collections.abc import Callable, Iterable, Iterator
-from concurrent.futures import Future, ThreadPoolExecutor
+from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager
 from contextvars import ContextVar
 from functools import cache
@@ -16,13 +15,13 @@ from wsdcluster.errors import ResourceError, SettingError
 from wsdcluster.runtime import probe
 from wsdcluster.runtime.memory import is_out_of_memory
 from wsdcluster.runtime.progress import log
+from wsdcluster.runtime.threads import workers
 
 T = TypeVar("T")
 
 CPU = torch.device("cpu")
 SMALL_TABLE = 200_000  # Cells. Below this the launches and waits cost more than a GPU saves.
 _skips_probe = ContextVar("skips_probe", default=False)
-_MOST_AHEAD = 8  # One thread makes the items, and cannot feed more.
 FLOAT32_EXACT = 2**24  # The counts that float32 holds without rounding.
 
 
@@ -143,11 +142,6 @@ def one_thread() -> Iterator[None]:
         torch.set_num_threads(threads)
 
 
-def workers(device: torch.device | None = None) -> int:
-    # A GPU is parallel by itself, and MPS must not be driven from two threads.
-    return torch.get_num_threads() if device is None or device.type == "cpu" else 1
-
-
 def in_parallel(
     work: Callable[[Any], T], items: Iterable[Any], device: torch.device | None = None
 ) -> list[T]:
@@ -161,25 +155,3 @@ def in_parallel(
             return list(pool.map(work, items))
         finally:
             pool.shutdown(cancel_futures=True)  # After an error or Ctrl-C, start nothing more.
-
-
-def in_order(
-    work: Callable[[Any], T], items: Iterable[Any], device: torch.device | None = None
-) -> Iterator[T]:
-    """Like `map`, with the next few items under way in other threads. Each has one core."""
-    size, threads = workers(device), torch.get_num_threads()
-    if size == 1:
-        yield from map(work, items)
-        return
-    pool = ThreadPoolExecutor(size, initializer=torch.set_num_threads, initargs=(1,))
-    coming: deque[Future[T]] = deque()
-    try:
-        for item in items:
-            coming.append(pool.submit(work, item))
-            if len(coming) > min(size, _MOST_AHEAD):
-                yield coming.popleft().result()
-        while coming:
-            yield coming.popleft().result()
-    finally:
-        pool.shutdown(cancel_futures=True)
-        torch.set_num_threads(threads)  # The workers' setting is also that of threads to come.

@@ -7,18 +7,21 @@ format: renaming one needs a new FORMAT_VERSION and a migration.
 from __future__ import annotations
 
 import dataclasses
+import sys
 from functools import partial
 from pathlib import Path
-from typing import Any, ClassVar, TypeVar
+from typing import TYPE_CHECKING, Any, ClassVar, TypeVar
 
 import numpy as np
-import torch
 
 from wsdcluster.errors import InputError
 from wsdcluster.runtime import model_file, processes
 from wsdcluster.runtime.files import PathLike
-from wsdcluster.runtime.model_file import ModelFile
+from wsdcluster.runtime.model_file import ModelFile, Record, kind_of
 from wsdcluster.runtime.plugins import load_plugins
+
+if TYPE_CHECKING:
+    from torch import Tensor
 
 BEFORE = "before"  # In a field's metadata: its value in files that were written without it.
 
@@ -37,9 +40,7 @@ class Storable:
 
     def save(self, path: PathLike) -> None:
         """Write to one safetensors file, replacing `path` only when the new file is whole."""
-        arrays: dict[str, np.ndarray] = {}
-        structure = _encode(self, "model", arrays, {})
-        model_file.write(path, structure, arrays, self._description())
+        save(self, path, self._description())
 
     @classmethod
     def _migrated(cls, fields: dict[str, Any]) -> dict[str, Any]:
@@ -49,6 +50,12 @@ class Storable:
     def _description(self) -> dict[str, Any] | None:
         """Figures for the file's header, so that `info` need not build the object."""
         return None
+
+
+def save(value: Storable | Record, path: PathLike, summary: dict[str, Any] | None) -> None:
+    """A record gives the same file as the object that it stands for."""
+    arrays: dict[str, np.ndarray] = {}
+    model_file.write(path, _encode(value, "model", arrays, {}), arrays, summary)
 
 
 def load(path: PathLike, *expected: type[Storable]) -> Any:
@@ -62,9 +69,11 @@ def gathered(part: S) -> list[S]:
     """Every process's object, in rank order. They travel as a model file does, without pickle."""
     if processes.world()[1] == 1:
         return [part]
+    from wsdcluster.runtime import messages
+
     arrays: dict[str, np.ndarray] = {}
     content = model_file.as_bytes(_encode(part, "model", arrays, {}), arrays, None)
-    return [built(ModelFile.of_bytes(each)) for each in processes.gather_bytes(content)]
+    return [built(ModelFile.of_bytes(each)) for each in messages.gather_bytes(content)]
 
 
 def built(file: ModelFile) -> Any:
@@ -72,20 +81,25 @@ def built(file: ModelFile) -> Any:
 
 
 def _encode(value: Any, name: str, arrays: dict[str, np.ndarray], seen: dict[int, str]) -> Any:
-    if isinstance(value, torch.Tensor):
-        array = value.detach().cpu().contiguous().numpy()
-        narrow = array.dtype == np.int64 and np.abs(array).max(initial=0) < 2**31
-        arrays[name] = array.astype(np.int32) if narrow else array
+    if torch := sys.modules.get("torch"):
+        if isinstance(value, torch.Tensor):
+            value = value.detach().cpu().contiguous().numpy()
+        elif isinstance(value, torch.device):
+            value = str(value)
+    if isinstance(value, np.ndarray):
+        is_wide = value.dtype == np.int64
+        fits = is_wide and -(2**31) < value.min(initial=0) <= value.max(initial=0) < 2**31
+        arrays[name] = value.astype(np.int32) if fits else value
         return {"tensor": name}
-    if isinstance(value, Storable):
+    if isinstance(value, Storable | Record):
         if id(value) in seen:
             return {"same": seen[id(value)]}
         seen[id(value)] = name
         fields = {
-            field.name: _encode(getattr(value, field.name), f"{name}.{field.name}", arrays, seen)
-            for field in dataclasses.fields(value)
+            field: _encode(getattr(value, field), f"{name}.{field}", arrays, seen)
+            for field in _field_names(value)
         }
-        return {"class": type(value).__name__, "name": name, "fields": fields}
+        return {"class": kind_of(value), "name": name, "fields": fields}
     if isinstance(value, dict):
         items = enumerate(value.items())
         return {"dict": {k: _encode(v, f"{name}.{i}", arrays, seen) for i, (k, v) in items}}
@@ -97,10 +111,18 @@ def _encode(value: Any, name: str, arrays: dict[str, np.ndarray], seen: dict[int
         return {"tuple": parts} if isinstance(value, tuple) else parts
     if isinstance(value, np.generic):
         return value.item()
-    return str(value) if isinstance(value, Path | torch.device) else value
+    return str(value) if isinstance(value, Path) else value
 
 
-def _tensor(array: np.ndarray) -> torch.Tensor:
+def _field_names(value: Storable | Record) -> list[str]:
+    if isinstance(value, Record):
+        return [name for name in vars(value) if name != "kind"]
+    return [field.name for field in dataclasses.fields(value)]
+
+
+def _tensor(array: np.ndarray) -> Tensor:
+    import torch
+
     return torch.from_numpy(array.astype(np.int64) if array.dtype == np.int32 else array)
 
 

@@ -11,10 +11,11 @@ from itertools import chain, pairwise
 import torch
 from torch import Tensor
 
-from wsdcluster.runtime import kernels, processes
+from wsdcluster.runtime import kernels, messages, processes
 from wsdcluster.runtime.checkpoint import Checkpoint
-from wsdcluster.runtime.device import block_length, in_blocks, in_parallel, workers
+from wsdcluster.runtime.device import block_length, in_blocks, in_parallel
 from wsdcluster.runtime.progress import progress
+from wsdcluster.runtime.threads import workers
 from wsdcluster.similarity.lin_kernel import Similarities
 from wsdcluster.table import Table
 
@@ -123,5 +124,5 @@ def _next_round(similarities: Similarities, found: _Found, first: int, length: i
     blocks = in_parallel(search, pairwise([*range(begin, end, length), end]), device)
     nothing = found.ranked[0][:0], found.ranked[0].new_empty((0, 2))
     parts = zip(nothing, *chain(*blocks), strict=True)
-    own, offers = (processes.concatenate(torch.cat(part)) for part in parts)
+    own, offers = (messages.concatenate(torch.cat(part)) for part in parts)
     return _Found(first, [own, *found.ranked], [*found.offers, offers])
