@@ -16,7 +16,7 @@ from wsdcluster.errors import (
 from wsdcluster.version import __version__
 
 if TYPE_CHECKING:
-    from wsdcluster.ambiguity import Ambiguity, Groups
+    from wsdcluster.ambiguity import Ambiguity
     from wsdcluster.clustering.brown.model import BrownClustering
     from wsdcluster.clustering.context import ContextClustering
     from wsdcluster.clustering.features import ClassFeatures
@@ -33,6 +33,7 @@ if TYPE_CHECKING:
     from wsdcluster.experiment.saved import load
     from wsdcluster.export.formats import export_model
     from wsdcluster.formats.sources import Texts
+    from wsdcluster.groups import Groups
     from wsdcluster.report.page import write_report
     from wsdcluster.report.plots import (
         plot_class_table,
@@ -52,7 +53,8 @@ _MODULES = {
     "formats.sources": ["Texts"],
     "clustering.context": ["ContextClustering"],
     "clustering.two_d.model": ["TwoDClustering"],
-    "ambiguity": ["Ambiguity", "Groups"],
+    "ambiguity": ["Ambiguity"],
+    "groups": ["Groups"],
     "corpus.reading": ["read_ambiguities", "read_corpus", "read_counts"],
     "counts": ["Counts"],
     "disambiguation.chain": ["Disambiguator"],

@@ -5,7 +5,8 @@ import ast
 from samples import ROOT
 
 LAYERS = [
-    "version", "errors", "runtime", "table", "counts", "shared", "ambiguity", "estimator", "formats",
+    "version", "errors", "runtime", "table", "frequencies", "counts", "shared", "ambiguity", "groups",
+    "estimator", "formats",
     "corpus", "hierarchy", "clustering", "similarity", "disambiguation", "evaluation", "export",
     "report", "experiment", "__init__", "cli", "__main__",
 ]  # fmt: skip

@@ -9,8 +9,9 @@ import numpy as np
 import torch
 from torch import Tensor
 
-from wsdcluster.ambiguity import COMPOUND, Groups, are_verbs
+from wsdcluster.ambiguity import COMPOUND
 from wsdcluster.counts import Counts, Vocabulary
+from wsdcluster.groups import Groups, are_verbs
 from wsdcluster.runtime import kernels
 from wsdcluster.runtime.storage import Storable
 

@@ -6,9 +6,10 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
 
-from wsdcluster.ambiguity import Groups, unmarked
+from wsdcluster.ambiguity import unmarked
 from wsdcluster.corpus.cases import CaseList
 from wsdcluster.counts import Counts
+from wsdcluster.groups import Groups
 from wsdcluster.runtime.storage import Storable
 
 SEEN = "seen"

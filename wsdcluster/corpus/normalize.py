@@ -7,9 +7,10 @@ from functools import cached_property
 import torch
 from torch import Tensor
 
-from wsdcluster.ambiguity import VERB_MARK, Groups, marked, unmarked
+from wsdcluster.ambiguity import VERB_MARK, marked, unmarked
 from wsdcluster.counts import Counts, Vocabulary
 from wsdcluster.estimator import added
+from wsdcluster.groups import Groups
 from wsdcluster.runtime.storage import Storable
 
 NUMBER, YEAR, NAME = "<num>", "<year>", "<name>"

@@ -8,7 +8,7 @@ from typing import Any
 
 from torch import Tensor
 
-from wsdcluster.ambiguity import Ambiguity, Groups, unmarked
+from wsdcluster.ambiguity import Ambiguity, unmarked
 from wsdcluster.corpus.cases import CaseList
 from wsdcluster.corpus.corpus import Corpus
 from wsdcluster.corpus.counting import count_positions
@@ -24,6 +24,7 @@ from wsdcluster.formats.documents import is_list
 from wsdcluster.formats.options import ReadOptions
 from wsdcluster.formats.sentence import Sentence
 from wsdcluster.formats.sources import Inputs, Source, Texts
+from wsdcluster.groups import Groups
 from wsdcluster.runtime import processes, storage
 from wsdcluster.runtime.model_file import ModelFile
 from wsdcluster.shared import SharedCounts, share_of

@@ -8,7 +8,7 @@ from typing import Any, Self
 
 from torch import Tensor
 
-from wsdcluster.ambiguity import Ambiguity, Groups
+from wsdcluster.ambiguity import Ambiguity
 from wsdcluster.corpus import pps
 from wsdcluster.corpus.corpus import Corpus
 from wsdcluster.corpus.normalize import Normalization, Normalizer
@@ -32,6 +32,7 @@ from wsdcluster.formats.options import ReadOptions
 from wsdcluster.formats.sentence import Sentence
 from wsdcluster.formats.sources import Inputs
 from wsdcluster.formats.vectors import read_vectors
+from wsdcluster.groups import Groups
 from wsdcluster.hierarchy.wordnet import find_wordnet
 from wsdcluster.runtime import kernels
 from wsdcluster.runtime.device import resolve_device

@@ -6,13 +6,14 @@ from functools import cached_property
 
 import torch
 
-from wsdcluster.ambiguity import COMPOUND, Groups
+from wsdcluster.ambiguity import COMPOUND
 from wsdcluster.corpus.corpus import SEEN, Corpus
 from wsdcluster.corpus.normalize import Normalizer
 from wsdcluster.counts import Counts
 from wsdcluster.errors import SettingError
 from wsdcluster.formats.sentence import Sentence
 from wsdcluster.formats.vectors import WordVectors
+from wsdcluster.groups import Groups
 from wsdcluster.hierarchy.wordnet import WordNet, missing_wordnet
 from wsdcluster.runtime.memory import DEFAULT_MEMORY
 from wsdcluster.similarity.lin import LinThesaurus

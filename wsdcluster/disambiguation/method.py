@@ -6,10 +6,11 @@ from typing import ClassVar, Self
 import torch
 from torch import Tensor
 
-from wsdcluster.ambiguity import Ambiguity, Groups
+from wsdcluster.ambiguity import Ambiguity
 from wsdcluster.corpus.pps import FindOptions
 from wsdcluster.disambiguation.evidence import Evidence
 from wsdcluster.estimator import Estimator
+from wsdcluster.groups import Groups
 
 # Scores closer than this share count as equal, so that rounding never decides a tie.
 _TIE = 1e-9

@@ -15,7 +15,6 @@ import numpy as np
 import torch
 from torch import Tensor
 
-from wsdcluster.ambiguity import Groups
 from wsdcluster.clustering.brown.model import BrownClustering
 from wsdcluster.clustering.context import ContextClustering
 from wsdcluster.clustering.reduction import reduction_matrix
@@ -31,6 +30,7 @@ from wsdcluster.disambiguation.methods.combined.readers.examples import Examples
 from wsdcluster.disambiguation.methods.combined.readers.recurrent import Recurrent
 from wsdcluster.formats.sentence import Sentence
 from wsdcluster.formats.sources import find_nltk_data, resolve
+from wsdcluster.groups import Groups
 from wsdcluster.hierarchy.wordnet import find_wordnet
 from wsdcluster.runtime import probe
 from wsdcluster.runtime.device import CPU, one_thread, requested_device, resolve_device, unprobed

@@ -1,18 +1,21 @@
 """Count matrices in Matrix Market and numpy's `.npz`. Their words are their indices, from 0."""
 
+from __future__ import annotations
+
 import io
 import zipfile
 from collections.abc import Iterator
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from wsdcluster.counts import Counts
 from wsdcluster.errors import InputError
 from wsdcluster.formats import decoding
 from wsdcluster.formats.base import Fit, Format, Gives, Input, Sample
 from wsdcluster.runtime.memory import require_memory
-from wsdcluster.table import Table
+
+if TYPE_CHECKING:  # Detection imports every format, and must not need torch.
+    from wsdcluster.counts import Counts
 
 _BYTES_PER_CELL, _BYTES_PER_WORD = 150, 200
 
@@ -71,6 +74,9 @@ def _require_room(found: Input, cells: int, words: int) -> None:
 
 
 def _counts(found: Input, matrix: Any) -> Counts:
+    from wsdcluster.counts import Counts
+    from wsdcluster.table import Table
+
     _require_room(found, 0, sum(matrix.shape))
     try:
         if np.iscomplexobj(matrix):

@@ -1,15 +1,20 @@
 """Counted pairs and n-grams, with the number first or last, or with Google's years and counts."""
 
+from __future__ import annotations
+
 import re
 from collections import Counter, defaultdict
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from itertools import pairwise
+from typing import TYPE_CHECKING
 
-from wsdcluster.counts import Counts
 from wsdcluster.formats import cells
 from wsdcluster.formats.base import Fit, Format, Gives, Input, Sample, share
 from wsdcluster.formats.grid import USUAL_RELATIONS, Grid
+
+if TYPE_CHECKING:  # Detection imports every format, and must not need torch.
+    from wsdcluster.counts import Counts
 
 _LONGEST, _ROWS_THAT_CONVINCE = 5, 20
 _COUNT_NAMES = {"count", "counts", "freq", "frequency", "n", "weight", "value", "occurrences"}
@@ -129,6 +134,8 @@ def _read(found: Input) -> Iterator[Counts]:
 
     Otherwise a pair would count once for every n-gram that covers it.
     """
+    from wsdcluster.counts import Counts
+
     window = found.options.window or 1
     by_order: defaultdict[tuple[int, int], Counter[tuple[str, str]]] = defaultdict(Counter)
     for words, count in _counted_rows(found):

@@ -1,13 +1,18 @@
 """Tables of `head relation dependent [count]`."""
 
-from collections.abc import Iterator
+from __future__ import annotations
 
-from wsdcluster.counts import Counts
+from collections.abc import Iterator
+from typing import TYPE_CHECKING
+
 from wsdcluster.formats.base import Fit, Format, Gives, Input, Sample
 from wsdcluster.formats.cells import Columns, is_number
 from wsdcluster.formats.grid import PREPOSITIONS, is_triple
 from wsdcluster.formats.sheet import Sheet
 from wsdcluster.runtime.progress import log
+
+if TYPE_CHECKING:  # Detection imports every format, and must not need torch.
+    from wsdcluster.counts import Counts
 
 _COLUMNS: Columns = {
     "head": ("verb", "governor", "word1", "w1", "predicate"),
@@ -33,6 +38,8 @@ def _fit(sample: Sample) -> Fit:
 
 
 def _read(found: Input) -> Iterator[Counts]:
+    from wsdcluster.counts import Counts
+
     sheet = Sheet.read(found.source, found.options.encoding, _COLUMNS)
     layout = "head relation dependent [count]"
     # Once rows have counts, a row without one has more likely lost a word than its count.

@@ -6,8 +6,8 @@ where both heads have a score.
 
 from torch import Tensor
 
-from wsdcluster.ambiguity import Groups, are_verbs
 from wsdcluster.counts import Counts
+from wsdcluster.groups import Groups, are_verbs
 from wsdcluster.runtime import kernels
 
 FORMULAS = ("joint", "conditional")

@@ -10,10 +10,11 @@ from functools import cached_property
 import torch
 from torch import Tensor
 
-from wsdcluster.ambiguity import VERB_MARK, Groups, are_verbs
+from wsdcluster.ambiguity import VERB_MARK
 from wsdcluster.corpus.normalize import MONEY, NUMBER
 from wsdcluster.counts import Counts, Vocabulary
 from wsdcluster.disambiguation.methods._slots import word_numbers
+from wsdcluster.groups import Groups, are_verbs
 from wsdcluster.hierarchy.graph import Hierarchy
 from wsdcluster.hierarchy.wordnet import WordNet
 from wsdcluster.runtime import kernels

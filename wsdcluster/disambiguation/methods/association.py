@@ -11,7 +11,6 @@ from typing import Self
 import torch
 from torch import Tensor
 
-from wsdcluster.ambiguity import Groups
 from wsdcluster.counts import Counts
 from wsdcluster.disambiguation.evidence import Evidence
 from wsdcluster.disambiguation.method import Method
@@ -19,6 +18,7 @@ from wsdcluster.disambiguation.methods._lifts import DependentLifts
 from wsdcluster.disambiguation.methods._rates import PrepositionRates, nearness
 from wsdcluster.errors import require_at_least
 from wsdcluster.estimator import added, learned, learned_since
+from wsdcluster.groups import Groups
 from wsdcluster.runtime import kernels
 
 _LEAST_CREDIT = 0.05  # Smaller ones would double the size of the model.

@@ -7,7 +7,6 @@ from typing import Self
 import torch
 from torch import Tensor
 
-from wsdcluster.ambiguity import Groups
 from wsdcluster.clustering.two_d.model import TwoDClustering
 from wsdcluster.counts import Counts, Vocabulary
 from wsdcluster.disambiguation.evidence import Evidence
@@ -16,6 +15,7 @@ from wsdcluster.disambiguation.methods._joint import FORMULAS, relation_rates
 from wsdcluster.disambiguation.methods.words import triple_scores
 from wsdcluster.errors import require_at_least, require_choice
 from wsdcluster.estimator import added, learned, learned_since
+from wsdcluster.groups import Groups
 from wsdcluster.runtime import kernels
 from wsdcluster.runtime.device import SMALL_TABLE, in_parallel, resolve_device
 from wsdcluster.runtime.progress import progress

@@ -6,10 +6,10 @@ from typing import Self
 import torch
 from torch import Tensor
 
-from wsdcluster.ambiguity import Groups
 from wsdcluster.disambiguation.evidence import Evidence
 from wsdcluster.disambiguation.methods.words import Words, triple_scores
 from wsdcluster.estimator import learned
+from wsdcluster.groups import Groups
 from wsdcluster.runtime import kernels
 from wsdcluster.similarity.lin import LinThesaurus
 

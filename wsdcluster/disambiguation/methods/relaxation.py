@@ -15,7 +15,7 @@ from typing import Any, Self
 import torch
 from torch import Tensor
 
-from wsdcluster.ambiguity import Groups, marked, unmarked
+from wsdcluster.ambiguity import marked, unmarked
 from wsdcluster.counts import Counts, Vocabulary
 from wsdcluster.disambiguation.evidence import Evidence
 from wsdcluster.disambiguation.method import Method
@@ -24,6 +24,7 @@ from wsdcluster.disambiguation.methods._joint import occurrences
 from wsdcluster.errors import SettingError, require_at_least, require_choice, require_share
 from wsdcluster.estimator import added, learned, learned_since
 from wsdcluster.formats.ratings import read_ratings
+from wsdcluster.groups import Groups
 from wsdcluster.runtime import kernels
 from wsdcluster.runtime.progress import progress
 from wsdcluster.table import Table

@@ -16,7 +16,7 @@ from typing import Self
 import torch
 from torch import Tensor
 
-from wsdcluster.ambiguity import Groups, unmarked
+from wsdcluster.ambiguity import unmarked
 from wsdcluster.counts import Counts
 from wsdcluster.disambiguation.evidence import Evidence
 from wsdcluster.disambiguation.method import Method
@@ -24,6 +24,7 @@ from wsdcluster.disambiguation.methods._joint import occurrences
 from wsdcluster.disambiguation.methods._slots import slot_numbers, word_numbers
 from wsdcluster.errors import require_at_least, require_choice, require_share
 from wsdcluster.estimator import added, learned
+from wsdcluster.groups import Groups
 from wsdcluster.hierarchy.graph import Hierarchy
 from wsdcluster.runtime import kernels
 from wsdcluster.runtime.kernels import ratio, xlogx

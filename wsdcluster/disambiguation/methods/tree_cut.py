@@ -11,7 +11,6 @@ from typing import Self
 import torch
 from torch import Tensor
 
-from wsdcluster.ambiguity import Groups
 from wsdcluster.clustering.two_d.model import TwoDClustering
 from wsdcluster.counts import Counts
 from wsdcluster.disambiguation.evidence import Evidence
@@ -21,6 +20,7 @@ from wsdcluster.disambiguation.methods._slots import Slots, word_numbers
 from wsdcluster.disambiguation.methods.class_models import Mdl
 from wsdcluster.errors import require_choice
 from wsdcluster.estimator import added, learned, learned_since
+from wsdcluster.groups import Groups
 from wsdcluster.hierarchy.graph import Hierarchy
 from wsdcluster.runtime import kernels
 from wsdcluster.table import Table

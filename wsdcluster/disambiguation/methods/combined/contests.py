@@ -8,8 +8,8 @@ from dataclasses import dataclass
 import torch
 from torch import Tensor
 
-from wsdcluster.ambiguity import Groups
 from wsdcluster.counts import Vocabulary
+from wsdcluster.groups import Groups
 from wsdcluster.runtime import kernels
 
 _FARTHEST = 9

@@ -14,7 +14,7 @@ import torch
 from torch import Tensor
 from torch.nn.functional import normalize
 
-from wsdcluster.ambiguity import VERB_MARK, Groups, unmarked
+from wsdcluster.ambiguity import VERB_MARK, unmarked
 from wsdcluster.clustering.brown.model import BrownClustering
 from wsdcluster.clustering.classes import WordClasses
 from wsdcluster.clustering.two_d.model import TwoDClustering
@@ -22,6 +22,7 @@ from wsdcluster.corpus.normalize import Normalizer
 from wsdcluster.counts import Counts, Vocabulary
 from wsdcluster.disambiguation.evidence import Evidence
 from wsdcluster.disambiguation.methods._relatives import relatives
+from wsdcluster.groups import Groups
 from wsdcluster.hierarchy.graph import Hierarchy
 from wsdcluster.runtime import kernels
 from wsdcluster.runtime.storage import Storable

@@ -7,7 +7,7 @@ from dataclasses import dataclass, replace
 import torch
 from torch import Tensor
 
-from wsdcluster.ambiguity import Ambiguity, Groups, Place, marked
+from wsdcluster.ambiguity import Ambiguity, Place, marked
 from wsdcluster.corpus import pps
 from wsdcluster.corpus.pps import PP, Options
 from wsdcluster.disambiguation.evidence import Evidence
@@ -16,6 +16,7 @@ from wsdcluster.disambiguation.methods.combined.profiles import Profiler, only_w
 from wsdcluster.disambiguation.methods.combined.readers.encoder import Pretrained
 from wsdcluster.disambiguation.methods.combined.readers.panel import Panel
 from wsdcluster.formats.sentence import Sentence
+from wsdcluster.groups import Groups
 from wsdcluster.runtime import kernels
 from wsdcluster.runtime.storage import Storable
 

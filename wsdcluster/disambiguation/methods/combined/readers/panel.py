@@ -9,7 +9,6 @@ import numpy as np
 import torch
 from torch import Tensor
 
-from wsdcluster.ambiguity import Groups
 from wsdcluster.corpus import pps
 from wsdcluster.corpus.normalize import Normalizer
 from wsdcluster.corpus.pps import PP, Options
@@ -21,6 +20,7 @@ from wsdcluster.disambiguation.methods.combined.readers.pointers import Pointers
 from wsdcluster.disambiguation.methods.combined.readers.recurrent import Recurrent, WordFeatures
 from wsdcluster.disambiguation.methods.combined.readers.training import LONGEST, Lessons
 from wsdcluster.formats.sentence import Sentence
+from wsdcluster.groups import Groups
 from wsdcluster.runtime import kernels
 from wsdcluster.runtime.device import in_parallel, one_thread, resolve_device
 from wsdcluster.runtime.progress import progress
