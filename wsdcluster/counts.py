@@ -5,14 +5,15 @@ from __future__ import annotations
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from functools import cached_property
-from itertools import compress, repeat
-from typing import Any, cast
+from itertools import repeat
+from typing import Any
 
 import numpy as np
 import torch
 from torch import Tensor
 
 from wsdcluster.errors import InputError, require_choice, unknown_word
+from wsdcluster.frequencies import counts_summary, ranked
 from wsdcluster.runtime import kernels
 from wsdcluster.runtime.display import html_table, triple_rows
 from wsdcluster.runtime.storage import Storable
@@ -134,7 +135,8 @@ class Counts(Storable):
             frequencies = kernels.sum_into(head, values, len(words)).index_add_(
                 0, dependent, values
             )
-        vocabulary, number, frequencies = cls.ranked(words, frequencies)
+        ordered, *arrays = ranked(words, frequencies.numpy())
+        vocabulary, (number, frequencies) = Vocabulary(ordered), map(torch.from_numpy, arrays)
         size = len(vocabulary)
 
         named, relation_number = _alphabetical(relations)
@@ -147,38 +149,6 @@ class Counts(Storable):
         relations_used = named.select(used)
         return cls(
             vocabulary, relations_used, head, relation, cells.columns, cells.values, frequencies
-        )
-
-    @staticmethod
-    def ranked(
-        words: Sequence[str | None], frequencies: Tensor
-    ) -> tuple[Vocabulary, Tensor, Tensor]:
-        """The words that occur, in their order; each given word's number or -1; their frequencies."""
-        occurring = set(compress(words, (frequencies > 0).tolist())) - {None}
-        spelled = Vocabulary(sorted(cast(set[str], occurring)))
-        number = spelled.ids(words)
-        pooled = kernels.sum_into(number + 1, frequencies.double(), len(spelled) + 1)[1:]
-        order = torch.argsort(pooled, descending=True, stable=True)[: int((pooled > 0).sum())]
-        rank = number.new_full((len(spelled),), -1).scatter_(
-            0, order, kernels.arange(len(order), order)
-        )
-        return spelled.select(order), kernels.take(rank, number, -1), pooled[order]
-
-    @classmethod
-    def of_distances(
-        cls, words: Vocabulary, frequencies: Tensor, pairs: list[list[Tensor]]
-    ) -> Counts:
-        """From the first words, second words and counts at each distance from 1, each in order."""
-        named = sorted((f"+{n}", part) for n, part in enumerate(pairs, 1) if len(part[0]))
-        none = frequencies[:0].long()
-        relation = torch.repeat_interleave(none.new_tensor([len(part[0]) for _, part in named]))
-        # Each column lets go of its parts as it is joined.
-        head, dependent, values = (
-            torch.cat([none, *(p.pop(0) for _, p in named)]) for _ in range(3)
-        )
-        relations = Vocabulary([name for name, _ in named])
-        return cls(
-            words, relations, head, relation, dependent, values.double(), frequencies.double()
         )
 
     @classmethod
@@ -300,15 +270,7 @@ class Counts(Storable):
 
     def summary(self) -> dict[str, Any]:
         """Sizes, density and frequency statistics."""
-        cells = len(self.words) ** 2 * len(self.relations)
-        return {
-            "words": len(self.words),
-            "relations": len(self.relations),
-            "distinct_triples": len(self),
-            "total_count": self.total,
-            "density": len(self) / cells if cells else 0.0,
-            **frequency_summary(self.frequencies),
-        }
+        return counts_summary(len(self.relations), self.values.numpy(), self.frequencies.numpy())
 
     def _description(self) -> dict[str, Any]:
         return self.summary()
@@ -322,15 +284,6 @@ class Counts(Storable):
 
     def _repr_html_(self) -> str:
         return html_table([self.summary()])
-
-
-def frequency_summary(frequencies: Tensor) -> dict[str, float]:
-    known = frequencies if len(frequencies) else frequencies.new_zeros(1)
-    return {
-        "highest_frequency": float(known.max()),
-        "median_frequency": float(known.median()),
-        "words_seen_once": int((known == 1).sum()),
-    }
 
 
 def _alphabetical(names: Sequence[str | None]) -> tuple[Vocabulary, Tensor]:

@@ -44,7 +44,7 @@ def test_counting_equals_the_oracle_at_any_chunk_size(pieces, window, ignore_lin
     with pytest.MonkeyPatch.context() as patch:
         patch.setattr(decoding, "CHUNK_BYTES", chunk)
         patch.setattr(batches, "BATCH_CHARACTERS", chunk)
-        patch.setattr("wsdcluster.corpus.counting._PENDING_PAIRS", 5)
+        patch.setattr("wsdcluster.corpus.pairs._PENDING_PAIRS", 5)
         counts = counted(text, window=window, ignore_lines=ignore_lines)
     assert triples(counts) == oracles.pair_counts(text, window, ignore_lines)
     assert counts.frequencies.tolist() == [text.split().count(word) for word in counts.words]

@@ -12,8 +12,9 @@ import torch
 from torch import Tensor
 
 from wsdcluster.clustering.listing import ClassListing
-from wsdcluster.counts import Vocabulary, frequency_summary
+from wsdcluster.counts import Vocabulary
 from wsdcluster.errors import SettingError
+from wsdcluster.frequencies import frequency_summary
 from wsdcluster.hierarchy.cuts import check_cut
 from wsdcluster.hierarchy.dendrogram import Dendrogram
 from wsdcluster.runtime import kernels
@@ -87,7 +88,7 @@ class WordClasses(Storable):
 def class_figures(classes: WordClasses, table: Table | None = None) -> dict[str, float]:
     """What `info` adds to a clustering's summary."""
     density = {"class_table_density": len(table.values) / math.prod(table.shape)} if table else {}
-    return frequency_summary(classes.frequencies) | density
+    return frequency_summary(classes.frequencies.numpy()) | density
 
 
 def check_class_count(classes: int, words: int) -> None:

@@ -13,9 +13,10 @@ from wsdcluster.corpus import treebank
 from wsdcluster.corpus.annotation import Annotated, Annotator, Job
 from wsdcluster.corpus.cases import CaseList, Cases
 from wsdcluster.corpus.corpus import SEEN, Corpus
-from wsdcluster.corpus.counting import Pairs, PairTally
+from wsdcluster.corpus.pairs import Pairs, PairTally
 from wsdcluster.corpus.patterns import AS_HEAD, AS_OBJECT, AS_SUBJECT, IN_COMPOUND
 from wsdcluster.corpus.resuming import Reading
+from wsdcluster.corpus.text_counts import TextCounts
 from wsdcluster.counts import Counts
 from wsdcluster.formats.base import Input
 from wsdcluster.formats.options import ReadOptions
@@ -91,7 +92,9 @@ def extract_corpus(found: Sequence[Input], options: ReadOptions) -> Corpus:
     return Corpus.of(
         triples=triples,
         heads=heads,
-        contexts=contexts.counts(_forms([word.replace(" ", "_") for word in words])),
+        contexts=TextCounts.of(
+            contexts, _forms([word.replace(" ", "_") for word in words])
+        ).counts(),
         cases=ambiguous,
         lemmas=_commonest(Counts.sum(gathered(Counts.sum(lemmas)))),
     )

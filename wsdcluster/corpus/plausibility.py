@@ -1,10 +1,10 @@
 """Noticing a result that no text of words would give, and saying why."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
+from itertools import islice
 
 import regex
 
-from wsdcluster.counts import Counts
 from wsdcluster.formats.base import Input
 from wsdcluster.runtime.progress import log
 
@@ -38,12 +38,13 @@ def check_segmented(found: Input, text: str) -> None:
             log.warning("%s: %s", found.source.name, problem)
 
 
-def check_words(counts: Counts, found: Sequence[Input]) -> None:
-    if not len(counts.words):
+def check_words(by_frequency: Iterable[str], found: Sequence[Input]) -> None:
+    words = list(islice(by_frequency, _LOOKED_AT))
+    if not words:
         return
-    commonest, name = counts.words.items[:_COMMONEST], found[0].source.name
-    long = [word for word in counts.words.items[:_LOOKED_AT] if word.count(" ") >= 4]
-    if len(long) > min(len(counts.words), _LOOKED_AT) / 5:
+    commonest, name = words[:_COMMONEST], found[0].source.name
+    long = [word for word in words if word.count(" ") >= 4]
+    if len(long) > len(words) / 5:
         log.warning(
             "%s: many of its words are whole sentences, such as %r. If a column holds running text, "
             "pass --format csv and --text-field.",

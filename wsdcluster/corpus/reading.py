@@ -11,7 +11,7 @@ from torch import Tensor
 from wsdcluster.ambiguity import Ambiguity, unmarked
 from wsdcluster.corpus.cases import CaseList
 from wsdcluster.corpus.corpus import Corpus
-from wsdcluster.corpus.counting import count_positions
+from wsdcluster.corpus.counting import count_positions, finished, is_running_text
 from wsdcluster.corpus.extraction import extract_corpus
 from wsdcluster.corpus.plausibility import check_words
 from wsdcluster.corpus.questions import find_ambiguities
@@ -88,14 +88,14 @@ def count_shared(inputs: Inputs, options: ReadOptions, as_text: bool) -> SharedC
     found = detected(inputs, options)
     kinds = {each.format.gives for each in found}
     own = None
-    if kinds <= {Gives.TEXT, Gives.SENTENCES} and not options.extract:
-        own = count_positions(found, options.window or 1, options.ignore_lines, only_own=True)
+    if is_running_text(found, options):
+        own = count_positions(found, options.window or 1, options.ignore_lines).own_counts()
     elif kinds == {Gives.SAVED} and len(found) == 1:
         own = _saved_share(found[0])
     if own is None:
         return share_of(count_inputs(found, options, as_text=as_text))
     announce(found)
-    check_words(own, found)
+    check_words(own.words, found)
     return SharedCounts(own.renamed(str.lower) if options.lowercase else own)
 
 
@@ -137,17 +137,9 @@ def count_inputs(
         parts.append(_corpus(others, options, keep_labels=True).counts())
     if text:
         counts = count_positions(text, window, options.ignore_lines, markers)
-        parts.append(counts.renamed(number_token) if markers else counts)
-    announce(found)
-    counts = Counts.sum(parts)
-    if not len(counts):
-        raise InputError(
-            "no co-occurrence was found. Text needs two words on a line (or --ignore-lines), and a "
-            "table needs a count above 0 or a label.",
-            ", ".join(each.source.name for each in found[:3]) or None,
-        )
-    check_words(counts, found)
-    return counts.renamed(str.lower) if options.lowercase else counts
+        parts.append((counts.renamed(number_token) if markers else counts).counts())
+        del counts
+    return finished(Counts.sum(parts), found, options)
 
 
 def read_corpus(inputs: Inputs, **options: Any) -> Corpus:

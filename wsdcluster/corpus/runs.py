@@ -18,7 +18,7 @@ _FIRST_BYTES = np.frombuffer(
 _BOTH_HALVES = 0x0101  # Two true booleans, read as one number.
 _SLOT_BITS = 21
 _MIXERS = np.array([0x9E3779B97F4A7C15, 0xC2B2AE3D27D4EB4F], np.uint64)
-_BYTES_AT_ONCE = 1 << 18  # Their arrays stay in the CPU's cache.
+_BYTES_AT_ONCE = 1 << 19  # Their arrays stay in the CPU's cache.
 
 
 @dataclass(frozen=True)

@@ -1,0 +1,57 @@
+"""The tally of pairs against a Counter, and its file against that of `Counts`."""
+
+from collections import Counter
+from pathlib import Path
+
+import numpy as np
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+
+from wsdcluster.corpus import pairs
+from wsdcluster.corpus.counting import count_positions
+from wsdcluster.formats.detection import detected
+from wsdcluster.formats.options import ReadOptions
+from wsdcluster.frequencies import ranked
+
+PASSAGES = st.lists(st.lists(st.integers(0, 8), min_size=1, max_size=30), min_size=1, max_size=6)
+
+
+@given(PASSAGES, st.lists(st.integers(0, 5), min_size=9, max_size=9), st.sampled_from([0, 63]))
+def test_pairs_are_summed_and_pooled_in_any_blocks(passages, numbers, packed_bits):
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setattr(pairs, "_PAIRS_AT_ONCE", 4)
+        patch.setattr(pairs, "_PENDING_PAIRS", 20)
+        patch.setattr(pairs, "_PACKED_BITS", packed_bits)
+        tally = pairs.PairTally(1)
+        for words in passages:
+            tally.add(pairs.Pairs.of(np.array(words), np.zeros(len(words), bool), 1))
+        keys, counts = pairs.renumbered(next(tally.drained()), np.array(numbers))
+    expected = Counter(
+        (numbers[words[at]], numbers[words[at + 1]])
+        for words in passages
+        for at in range(len(words) - 1)
+    )
+    found = zip(zip(*pairs.halves(keys), strict=True), counts, strict=True)
+    assert list(found) == sorted(expected.items())
+
+
+@given(st.lists(st.tuples(st.sampled_from([None, *"abcé"]), st.integers(0, 3))))
+def test_words_are_ranked_by_pooled_frequency_and_then_by_spelling(rows):
+    pooled = Counter()
+    for word, frequency in rows:
+        pooled[word] += frequency
+    expected = sorted((w for w in +pooled if w is not None), key=lambda w: (-pooled[w], w))
+    words, number, frequencies = ranked([w for w, _ in rows], np.array([n for _, n in rows]))
+    assert words == expected
+    assert frequencies.tolist() == [pooled[word] for word in expected]
+    assert number.tolist() == [expected.index(w) if w in expected else -1 for w, _ in rows]
+
+
+@pytest.mark.parametrize("window", [1, 12])
+def test_the_arrays_of_a_text_are_saved_as_its_counts_are(write, window):
+    text = write("text", "The cat and the dog and a bird saw the Cat in the tree\nthe end\n")
+    counted = count_positions(detected(text, ReadOptions()), window)
+    counted.renamed(str.lower).save("arrays")
+    counted.counts().renamed(str.lower).save("counts")
+    assert Path("arrays").read_bytes() == Path("counts").read_bytes()
