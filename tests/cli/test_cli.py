@@ -11,6 +11,7 @@ import pytest
 import typer
 from samples import planted_text
 
+import wsdcluster
 from wsdcluster import __version__, load
 from wsdcluster.cli import demo
 from wsdcluster.cli.main import app
@@ -95,6 +96,15 @@ def test_similar_takes_several_words_or_standard_input(cli):
         assert cli(command, stdin="\ufeffc0w0\r\n\r\nc3w1").stdout == expected
     partly = cli("similar model c0w0 goat c3w1", 2)
     assert (partly.stdout, "'goat' is not in the model" in partly.stderr) == (expected, True)
+
+
+def test_counting_text_does_not_import_torch(cli):
+    flags = "--window 2 --lowercase --threads 2 --device cpu --checkpoint-every 0"
+    command = [sys.executable, "-X", "importtime", *PROGRAM[1:], "count", "text", *flags.split()]
+    done = subprocess.run([*command, "-o", "counts"], capture_output=True, check=True)
+    assert b"numpy" in done.stderr and b"torch" not in done.stderr
+    wsdcluster.read_counts("text", window=2, lowercase=True).save("expected")
+    assert Path("counts").read_bytes() == Path("expected").read_bytes()
 
 
 def test_looking_at_a_model_does_not_import_torch(cli):

@@ -98,7 +98,8 @@ def test_every_class_that_can_be_stored_is_in_a_fixture():
         "WordNet",
         "TaggerWeights",
         "SavedState",
-    }  # Or caches.
+        "_Seen",
+    }  # Or caches, or messages between processes.
     assert [
         n
         for n in storage.Storable._classes.keys() - bases

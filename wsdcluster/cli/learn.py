@@ -64,10 +64,10 @@ def count(
 
     Example: wsdcluster count example:python-docs --tokenize --window 2 -o counts.safetensors
     """
-    from wsdcluster.experiment import jobs
+    from wsdcluster.experiment import counting
 
     config = configured(machine, reading, configuration, train=inputs, announce=False)
-    counts = jobs.count(config, output, config_file=configuration.config, **vars(resuming))
+    counts = counting.count(config, output, config_file=configuration.config, **vars(resuming))
     print_summary(counts, json)
 
 

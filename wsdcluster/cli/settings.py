@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING, Any
 from wsdcluster.cli import flags
 from wsdcluster.runtime.memory import set_bound
 from wsdcluster.runtime.progress import log
+from wsdcluster.runtime.threads import use_threads
 
 if TYPE_CHECKING:
     from wsdcluster.experiment.schema import Config
@@ -24,11 +25,7 @@ def configured(
 
     Also sets the threads and the memory bound, and names the device.
     """
-    import torch
-
-    from wsdcluster.experiment.config import ConfigFile
-    from wsdcluster.experiment.estimators import checked, method_name
-    from wsdcluster.runtime.device import resolve_device
+    from wsdcluster.experiment.config import ConfigFile, checked
 
     configuration = configuration or flags.Configuration()
     file = ConfigFile.read(configuration.config).override(configuration.overrides or [])
@@ -36,19 +33,26 @@ def configured(
         given(keys | vars(machine)) | given(vars(reading or flags.Files()), "read.")
     )
     if settings:
+        from wsdcluster.experiment.estimators import method_name
+
         file = file.override(given(settings, f"settings.{method_name(file.config())}."))
     with file.blamed():
         config = checked(file.config())
     set_bound(config.memory)
     if config.threads:
-        torch.set_num_threads(config.threads)
-    if announce:
-        device = resolve_device(config.device)
-        is_shared = config.device == "auto" and device.type != "cpu"
-        log.info("Device: %s%s", device, ", and the CPU for small work" if is_shared else "")
-    elif config.device != "auto":
-        resolve_device(config.device)
+        use_threads(config.threads)
+    if announce or config.device not in ("auto", "cpu"):
+        _check_device(config.device, announce)
     return config
+
+
+def _check_device(name: str, announce: bool) -> None:
+    from wsdcluster.runtime.device import resolve_device
+
+    device = resolve_device(name)
+    if announce:
+        is_shared = name == "auto" and device.type != "cpu"
+        log.info("Device: %s%s", device, ", and the CPU for small work" if is_shared else "")
 
 
 def given(values: Mapping[str, Any], prefix: str = "") -> dict[str, Any]:

@@ -12,10 +12,11 @@ from pathlib import Path
 from typing import Any
 
 from wsdcluster.errors import InputError, SettingError, did_you_mean
-from wsdcluster.experiment.estimators import checked
-from wsdcluster.experiment.schema import Config, KeyProblem
+from wsdcluster.experiment.schema import Config, KeyProblem, typed_settings
 from wsdcluster.experiment.yaml_files import NULLS, Lines, parse_yaml
 from wsdcluster.formats import decoding
+from wsdcluster.formats.detection import require_format
+from wsdcluster.formats.options import ReadOptions
 from wsdcluster.formats.sources import file_source, is_scheme
 from wsdcluster.runtime.files import PathLike
 from wsdcluster.runtime.progress import log
@@ -23,6 +24,18 @@ from wsdcluster.runtime.progress import log
 MAX_TRIALS = 10_000
 _PACKAGE = Path(__file__).parent.parent
 _PATH_KEYS = ("train", "corpus", "test", "wordnet", "vectors", "paths", "distances")
+
+
+def checked(config: Config) -> Config:
+    """The config with its method names checked, and with types on all its settings."""
+    typed: dict[str, Any] = {}
+    if config.methods or config.settings or config.normalize:
+        from wsdcluster.experiment.estimators import typed_methods  # This imports torch.
+
+        typed = typed_methods(config)
+    read = typed_settings(ReadOptions, config.read, "read")
+    require_format(ReadOptions(**read).format)
+    return config.model_copy(update={**typed, "read": read})
 
 
 class _UnsetVariable(SettingError):

@@ -26,13 +26,11 @@ from wsdcluster.experiment.saved import load
 from wsdcluster.experiment.schema import Config, KeyProblem, typed_settings
 from wsdcluster.formats.archives import single_source
 from wsdcluster.formats.class_lists import read_classes
-from wsdcluster.formats.detection import require_format
 from wsdcluster.formats.options import ReadOptions
 from wsdcluster.formats.sentence import Sentence
 from wsdcluster.formats.sources import Inputs, Source, resolve
 from wsdcluster.runtime import processes
 from wsdcluster.runtime.checkpoint import Checkpoint
-from wsdcluster.runtime.files import PathLike
 from wsdcluster.runtime.model_file import is_saved
 from wsdcluster.similarity.lin import LinThesaurus
 from wsdcluster.similarity.occurrences import OccurrenceClustering
@@ -63,8 +61,8 @@ def method_name(config: Config) -> str:
     return config.method or next(iter(LEARNERS[config.task]))
 
 
-def checked(config: Config) -> Config:
-    """The config with its method names checked, and with types on all its settings."""
+def typed_methods(config: Config) -> dict[str, Any]:
+    """`settings` and `normalize` with their types, once the method names are checked."""
     is_chain = config.task not in LEARNERS
     chained = [
         name.strip()
@@ -82,10 +80,8 @@ def checked(config: Config) -> Config:
         name: typed_settings(known[name], values, "settings", name)
         for name, values in config.settings.items()
     }
-    read = typed_settings(ReadOptions, config.read, "read")
-    require_format(ReadOptions(**read).format)
     normalize = typed_settings(Normalization, config.normalize, "normalize")
-    return config.model_copy(update={"settings": settings, "read": read, "normalize": normalize})
+    return {"settings": settings, "normalize": normalize}
 
 
 @dataclass
@@ -201,18 +197,3 @@ def _learn(config: Config, data: Data, checkpoint: Checkpoint | None, start: Any
 
 def _all_sentences(inputs: Inputs, options: ReadOptions) -> list[Sentence]:
     return list(read_sentences(inputs, options))
-
-
-def input_files(config: Config) -> list[PathLike]:
-    """Every file that a config reads, so that no output replaces one."""
-    sources = resolve([*config.train, *config.corpus, *config.test])
-    named = [
-        config.wordnet,
-        config.vectors,
-        config.paths,
-        config.settings.get("relaxation", {}).get("distances"),
-    ]
-    return [
-        *(path for source in sources for path in source.files),
-        *(path for path in named if isinstance(path, str)),
-    ]

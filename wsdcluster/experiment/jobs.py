@@ -1,41 +1,22 @@
-"""One job from a config to a file: what `count`, `cluster`, `thesaurus`, `train` and `attach` do.
-
-Under torchrun only the first process saves. The others get None.
-"""
+"""One job from a config to a file: what `cluster`, `thesaurus`, `train` and `attach` do."""
 
 import sys
-from collections.abc import Iterator, Mapping, Sequence
-from contextlib import contextmanager
+from collections.abc import Mapping, Sequence
 from typing import Any
 
-from wsdcluster.corpus.reading import count_sources, read_corpus, read_counts
+from wsdcluster.corpus.reading import count_sources
 from wsdcluster.corpus.resuming import resumable_reading
 from wsdcluster.disambiguation.chain import Disambiguator
 from wsdcluster.disambiguation.methods.combined.readers.encoder import require_transformers
-from wsdcluster.errors import SettingError, require_choice
-from wsdcluster.experiment.estimators import fit, input_files, load_or_classes
+from wsdcluster.errors import require_choice
+from wsdcluster.experiment.estimators import fit, load_or_classes
+from wsdcluster.experiment.outputs import job, saved
 from wsdcluster.experiment.schema import Config
 from wsdcluster.formats.options import ReadOptions
 from wsdcluster.formats.sources import resolve
-from wsdcluster.runtime import processes, storage
+from wsdcluster.runtime import storage
 from wsdcluster.runtime.checkpoint import Checkpoint
 from wsdcluster.runtime.files import PathLike, check_output, replacing
-
-
-def count(
-    config: Config,
-    output: PathLike,
-    *,
-    config_file: str | None = None,
-    resume: bool = False,
-    checkpoint_every: float = 10,
-) -> Any:
-    """`Counts`, or with `read.extract` a corpus."""
-    with _job(config, output, config_file), resumable_reading(output, resume, checkpoint_every):
-        if not config.train:
-            raise SettingError("there is no input. Name the files to count.")
-        reader: Any = read_corpus if config.read.get("extract") else read_counts
-        return _saved(reader(config.train, **config.reading), output)
 
 
 def learn(
@@ -50,7 +31,7 @@ def learn(
 ) -> Any:
     """Classes or a thesaurus. `init` has classes to start from, and `held_out` a text to score."""
     with (
-        _job(config, output, config_file, init, held_out),
+        job(config, output, config_file, init, held_out),
         resumable_reading(output, resume, checkpoint_every),
         Checkpoint(f"{output}.checkpoint", resume, checkpoint_every) as checkpoint,
     ):
@@ -60,7 +41,7 @@ def learn(
         model: Any = fit(config, checkpoint=checkpoint, start=start)
         if other_text is not None:
             model.held_out_perplexity_ = model.perplexity(other_text)
-        return _saved(model, output)
+        return saved(model, output)
 
 
 def train(
@@ -74,7 +55,7 @@ def train(
 ) -> Any:
     """A `Disambiguator`. One that goes on from `init` keeps its task, methods and settings."""
     with (
-        _job(config, output, config_file, init),
+        job(config, output, config_file, init),
         resumable_reading(output, resume, checkpoint_every),
     ):
         require_choice("task", config.task or "pp", ("pp", "compound"))
@@ -88,7 +69,7 @@ def train(
                 "settings": config.settings or start.settings,
             }
             config = config.model_copy(update=inherited)
-        return _saved(fit(config, start=start), output)
+        return saved(fit(config, start=start), output)
 
 
 def attach(
@@ -109,18 +90,3 @@ def attach(
     check_output(output, [*model_files, *(path for source in sources for path in source.files)])
     with replacing(output) as stream:
         stream.writelines(sentence.conllu().encode() for sentence in sentences)
-
-
-@contextmanager
-def _job(config: Config, output: PathLike, *other_inputs: str | None) -> Iterator[None]:
-    """Refuse an output that is not safe to write, and then join the other processes."""
-    check_output(output, [*input_files(config), *filter(None, other_inputs)])
-    with processes.joined(config.device):
-        yield
-
-
-def _saved(result: storage.Storable, output: PathLike) -> Any:
-    if not processes.is_leader():
-        return None
-    result.save(output)
-    return result

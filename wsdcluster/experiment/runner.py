@@ -23,7 +23,8 @@ from wsdcluster.estimator import Model
 from wsdcluster.evaluation.decisions import correct, coverage_curve, mcnemar, score_decisions
 from wsdcluster.evaluation.evaluate import Gold, decide_gold, evaluate, gold_cases, score_model
 from wsdcluster.experiment.config import ConfigFile, Trial
-from wsdcluster.experiment.estimators import Data, disambiguator, fit, input_files
+from wsdcluster.experiment.estimators import Data, disambiguator, fit
+from wsdcluster.experiment.outputs import input_files
 from wsdcluster.experiment.results import Run
 from wsdcluster.experiment.schema import Config
 from wsdcluster.runtime.device import resolve_device

@@ -1,0 +1,41 @@
+"""What every job does about its output file."""
+
+from collections.abc import Iterator
+from contextlib import contextmanager
+from typing import Any
+
+from wsdcluster.experiment.schema import Config
+from wsdcluster.formats.sources import resolve
+from wsdcluster.runtime import processes
+from wsdcluster.runtime.files import PathLike, check_output
+
+
+@contextmanager
+def job(config: Config, output: PathLike, *other_inputs: str | None) -> Iterator[None]:
+    """Refuse an output that is not safe to write, and then join the other processes."""
+    check_output(output, [*input_files(config), *filter(None, other_inputs)])
+    with processes.joined(config.device):
+        yield
+
+
+def saved(result: Any, output: PathLike) -> Any:
+    """Under torchrun only the first process saves. The others get None."""
+    if not processes.is_leader():
+        return None
+    result.save(output)
+    return result
+
+
+def input_files(config: Config) -> list[PathLike]:
+    """Every file that a config reads, so that no output replaces one."""
+    sources = resolve([*config.train, *config.corpus, *config.test])
+    named = [
+        config.wordnet,
+        config.vectors,
+        config.paths,
+        config.settings.get("relaxation", {}).get("distances"),
+    ]
+    return [
+        *(path for source in sources for path in source.files),
+        *(path for path in named if isinstance(path, str)),
+    ]
