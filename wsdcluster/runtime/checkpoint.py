@@ -5,6 +5,7 @@ from __future__ import annotations
 import hashlib
 import time
 from dataclasses import dataclass
+from functools import cached_property
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -23,6 +24,21 @@ class SavedState(storage.Storable):
     state: dict[str, Any]
 
 
+@dataclass
+class _Run:
+    settings: str
+    data: tuple[Tensor, ...]
+
+    @cached_property
+    def fingerprint(self) -> str:
+        """A run that ends before its first checkpoint is spared the time."""
+        digest = hashlib.sha256(self.settings.encode())
+        for tensor in self.data:
+            digest.update(tensor.cpu().contiguous().numpy().data)
+        self.data = ()
+        return digest.hexdigest()
+
+
 class Checkpoint:
     """Where a learner keeps its state, and whether it starts from what is there.
 
@@ -36,7 +52,7 @@ class Checkpoint:
         self.seconds = seconds
         self.is_private = False  # Whether each process has a file of its own.
         self._save_took = 0.0
-        self._fingerprint = ""
+        self._run: _Run | None = None
         self._unsaved: dict[str, Any] | None = None
         self._last_save = time.monotonic()
 
@@ -45,10 +61,7 @@ class Checkpoint:
         if self.path is None:
             return {}
         deciding = {k: v for k, v in settings.items() if k not in ("device", "memory")}
-        digest = hashlib.sha256(repr(deciding).encode())
-        for tensor in data:
-            digest.update(tensor.cpu().contiguous().numpy().data)
-        self._fingerprint = digest.hexdigest()
+        self._run = _Run(repr(deciding), data)
         if not self.resume:
             return {}
         if not self.path.exists():
@@ -56,7 +69,7 @@ class Checkpoint:
                 log.info("No checkpoint at %s: starting from the beginning", self.path)
             return {}
         saved = storage.load(self.path, SavedState)
-        if saved.fingerprint != self._fingerprint:
+        if saved.fingerprint != self._run.fingerprint:
             raise SettingError(
                 f"{self.path} belongs to a run with other input or settings. "
                 "Repeat that run's command, or leave out --resume."
@@ -85,8 +98,8 @@ class Checkpoint:
 
     def _save(self) -> None:
         started = time.monotonic()
-        if self.path and self._unsaved is not None and self._is_keeper:
-            SavedState(self._fingerprint, self._unsaved).save(self.path)
+        if self.path and self._run and self._unsaved is not None and self._is_keeper:
+            SavedState(self._run.fingerprint, self._unsaved).save(self.path)
         self._unsaved, self._last_save = None, time.monotonic()
         self._save_took = self._last_save - started
 
@@ -97,7 +110,7 @@ class Checkpoint:
         if error is None:
             if self.path and self._is_keeper:
                 self.path.unlink(missing_ok=True)
-        elif self.path and self._fingerprint:
+        elif self.path and self._run:
             self._save()
             if self.path.exists() and not issubclass(error, SettingError):
                 log.warning("The work so far is in %s. Add --resume to go on.", self.path)
