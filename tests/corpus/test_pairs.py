@@ -13,6 +13,7 @@ from wsdcluster.corpus.counting import count_positions
 from wsdcluster.formats.detection import detected
 from wsdcluster.formats.options import ReadOptions
 from wsdcluster.frequencies import ranked
+from wsdcluster.runtime import sorting
 
 PASSAGES = st.lists(st.lists(st.integers(0, 8), min_size=1, max_size=30), min_size=1, max_size=6)
 
@@ -22,7 +23,7 @@ def test_pairs_are_summed_and_pooled_in_any_blocks(passages, numbers, packed_bit
     with pytest.MonkeyPatch.context() as patch:
         patch.setattr(pairs, "_PAIRS_AT_ONCE", 4)
         patch.setattr(pairs, "_PENDING_PAIRS", 20)
-        patch.setattr(pairs, "_PACKED_BITS", packed_bits)
+        patch.setattr(sorting, "PACKED_BITS", packed_bits)
         tally = pairs.PairTally(1)
         for words in passages:
             tally.add(pairs.Pairs.of(np.array(words), np.zeros(len(words), bool), 1))

@@ -1,3 +1,5 @@
+from collections import Counter
+
 import numpy as np
 import pytest
 import scipy.sparse
@@ -5,7 +7,7 @@ import torch
 from samples import random_table, triples
 
 from wsdcluster import Counts, InputError
-from wsdcluster.runtime import kernels
+from wsdcluster.runtime import kernels, sorting
 from wsdcluster.table import Table
 
 
@@ -80,3 +82,19 @@ def test_a_sample_and_its_rest_make_the_whole():
     part, rest = counts.sample(0.3, seed=1)
     assert triples(Counts.sum([part, rest])) == triples(counts)
     assert 250 < part.total < 350
+
+
+@pytest.mark.parametrize("highest", [5, 10**6, 2**62])
+@pytest.mark.parametrize("scale", [1, 1.0, 0.5, -1])
+def test_sums_by_key_agree_with_a_dict(highest, scale, monkeypatch):
+    monkeypatch.setattr(sorting, "_WORTH_A_THREAD", 100)
+    torch.set_num_threads(3)
+    random = np.random.default_rng(0)
+    keys = random.choice(random.integers(highest, size=1500), 3000)
+    values = random.integers(4, size=3000) * scale
+    expected = Counter()
+    for key, value in zip(keys.tolist(), values.tolist(), strict=True):
+        expected[key] += value
+    found, sums = kernels.sum_by_key(torch.from_numpy(keys), torch.from_numpy(values))
+    assert list(zip(found.tolist(), sums.tolist(), strict=True)) == sorted(expected.items())
+    assert sums.numpy().dtype == values.dtype

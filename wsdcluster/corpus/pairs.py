@@ -8,12 +8,12 @@ from typing import Any
 import numpy as np
 
 from wsdcluster.runtime import processes
+from wsdcluster.runtime.sorting import differences, last_of_each, summed_by_key
 from wsdcluster.runtime.threads import in_order
 
 _PENDING_PAIRS = 1 << 23  # Of all the processes together.
 _PAIRS_AT_ONCE = 1 << 17  # They are sorted within the CPU's cache.
 _HALF, _LOW_HALF = 32, 0xFFFFFFFF
-_PACKED_BITS = 63
 
 # Distinct keys in order, with the first word in the high half, and their counts.
 Tallied = tuple[np.ndarray, np.ndarray]
@@ -45,8 +45,8 @@ class Pairs:
             keys[apart] = -1  # Sorting them to the front is cheaper than copying the rest.
             keys.sort()
             keys = keys[len(apart) :]
-            last = _last_of_each(keys)
-            by_distance.append((keys.take(last), np.diff(last, prepend=-1).astype(np.int32)))
+            last = last_of_each(keys)
+            by_distance.append((keys.take(last), differences(last, -1).astype(np.int32)))
         return cls(np.bincount(wide[repeated:]), by_distance)
 
 
@@ -123,26 +123,6 @@ def _joined(parts: list[Tallied]) -> Tallied:
 
 
 def _summed(first: np.ndarray, second: np.ndarray, counts: np.ndarray, words: int) -> Tallied:
-    word_bits, count_bits = words.bit_length(), int(counts.max(initial=0)).bit_length()
-    pairs = first << word_bits
-    pairs |= second
-    if 2 * word_bits + count_bits <= _PACKED_BITS:
-        # As one number, a pair and its count sort several times as fast as a key with a payload.
-        pairs <<= count_bits
-        pairs |= counts
-        pairs.sort()
-        counts = pairs & ((1 << count_bits) - 1)
-        pairs >>= count_bits
-    else:
-        order = np.argsort(pairs)
-        pairs, counts = pairs.take(order), counts.take(order)
-    last = _last_of_each(pairs)
-    pairs = pairs.take(last)
-    keys = (pairs >> word_bits << _HALF) | (pairs & ((1 << word_bits) - 1))
-    return keys, np.diff(counts.cumsum(dtype=np.int64).take(last), prepend=0)
-
-
-def _last_of_each(ordered: np.ndarray) -> np.ndarray:
-    is_last = np.ones(len(ordered), bool)
-    np.not_equal(ordered[:-1], ordered[1:], out=is_last[:-1])
-    return np.flatnonzero(is_last)
+    word_bits = words.bit_length()
+    pairs, sums = summed_by_key(first << word_bits | second, counts)
+    return (pairs >> word_bits << _HALF) | (pairs & ((1 << word_bits) - 1)), sums

@@ -6,10 +6,14 @@ from itertools import accumulate, pairwise
 import torch
 from torch import Tensor
 
+from wsdcluster.runtime import sorting
+
 LN2 = math.log(2)
 
 # Stands in for a zero count under a logarithm. Its error, about 1e-18 nats, is below rounding.
 _TINY = 1e-20
+_FEW_KEYS = 1000
+_FLOAT64_EXACT = 2**53
 
 
 def arange(count: int, like: Tensor) -> Tensor:
@@ -56,12 +60,11 @@ def argmax_into(index: Tensor, values: Tensor, size: int) -> Tensor:
 
 def sort_keys(keys: Tensor) -> tuple[Tensor, Tensor]:
     """Stable sort of non-negative int64 keys [E]: the sorted keys and their old positions."""
-    if keys.device.type == "cpu" and len(keys) > 1000:
+    if keys.device.type == "cpu" and len(keys) > _FEW_KEYS:
         shift = len(keys).bit_length()
         if int(keys.max()).bit_length() + shift < 63:
-            # numpy sorts plain integers with SIMD, several times faster than torch does.
             packed = (keys << shift).bitwise_or_(arange(len(keys), keys))
-            packed.numpy().sort()
+            sorting.sort_in_place(packed.numpy())
             return packed >> shift, packed.bitwise_and_((1 << shift) - 1)
     ordered, order = torch.sort(keys, stable=True)
     return ordered, order
@@ -91,9 +94,30 @@ def distinct(keys: Tensor) -> tuple[Tensor, Tensor]:
 
 def sum_by_key(keys: Tensor, values: Tensor) -> tuple[Tensor, Tensor]:
     """The sorted distinct keys, and the sum of the values under each."""
+    if keys.device.type == "cpu" and len(keys) > _FEW_KEYS and values.dim() == 1:
+        size = int(keys.max()) + 1
+        if size <= 2 * len(keys):
+            found = (
+                keys.new_zeros(size, dtype=torch.bool).index_fill_(0, keys, True).nonzero()[:, 0]
+            )
+            return found, sum_into(keys, values, size).index_select(0, found)
+        if (counts := _as_counts(values)) is not None:
+            found, sums = map(torch.from_numpy, sorting.summed_by_key(keys.numpy(), counts.numpy()))
+            return found, sums.to(values.dtype)
     ordered, order = sort_keys(keys)
     found, group = torch.unique_consecutive(ordered, return_inverse=True)
     return found, sum_into(group, values.index_select(0, order), len(found))
+
+
+def _as_counts(values: Tensor) -> Tensor | None:
+    """As integers, if they are whole and not negative, and their sums are exact either way."""
+    if values.dtype not in (torch.int64, torch.float64):
+        return None
+    low, high = map(float, values.aminmax())
+    if not (low >= 0 and high * len(values) < _FLOAT64_EXACT):
+        return None
+    counts = values.long()
+    return counts if counts is values or bool((counts == values).all()) else None
 
 
 def find(sorted_keys: Tensor, queries: Tensor) -> Tensor:
