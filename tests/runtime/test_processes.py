@@ -1,5 +1,6 @@
 """Real processes, joined by torchrun on the loopback interface."""
 
+import gzip
 import json
 import os
 import socket
@@ -77,6 +78,7 @@ COMMANDS = [
     "cluster text --method brown --classes 9 --min-count 2",
     "cluster text text2 --method brown --lowercase",
     "cluster text",
+    "cluster text.gz tiny --method brown --classes 9",
     "cluster counts --method mdl-uniform --max-words 300",
     "cluster counts --no-reassign --max-words 60",
     "cluster tiny --method brown --classes 2",
@@ -89,8 +91,10 @@ import contextlib, json, sys
 import torch.distributed as dist
 from wsdcluster.cli.main import app
 from wsdcluster.clustering.brown import model
+from wsdcluster.formats import decoding
 from wsdcluster.runtime import processes
 
+decoding.CHUNK_BYTES = 3000
 dist.init_process_group("gloo")
 processes.joined = lambda device: contextlib.nullcontext()
 held = []
@@ -107,6 +111,7 @@ def test_three_processes_each_hold_a_third_and_find_the_same_classes(cli, write)
     write("worker.py", SEVERAL), write("commands", json.dumps(COMMANDS))
     write("text2", planted_text(seed=1).upper()), write("tiny", "a b c\n")
     write("tagged", "ate/VBD pizza/NN with/IN forks/NNS\nsat/VBD in/IN town/NN\n" * 30)
+    Path("text.gz").write_bytes(gzip.compress(Path("text").read_bytes()))
     cli("count text --window 2 -o counts")
     printed = "".join(cli(f"{line} -o one{n}").stdout for n, line in enumerate(COMMANDS))
     printed += cli(f"predict one{len(COMMANDS) - 1} example:pp-test").stdout

@@ -17,6 +17,7 @@ from wsdcluster.corpus.tokens import LINE, Passage
 from wsdcluster.formats.base import Gives, Input
 from wsdcluster.formats.options import ReadOptions
 from wsdcluster.formats.sentence import Sentence
+from wsdcluster.formats.shares import my_sentences
 from wsdcluster.formats.tagsets import SUBORDINATORS, kinds_of
 from wsdcluster.runtime.device import resolve_device
 
@@ -132,7 +133,7 @@ class Annotator:
         def manner(sentence: Sentence) -> tuple[bool, bool, bool]:
             return _has_tags(sentence), sentence.nouns_lead, bool(sentence.heads)
 
-        for (has_tags, *_), alike in groupby(found.read(), manner):
+        for (has_tags, *_), alike in groupby(my_sentences(found), manner):
             while sentences := list(islice(alike, _SENTENCES_AT_ONCE)):
                 if has_tags:
                     for sentence in sentences:

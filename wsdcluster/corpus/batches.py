@@ -12,6 +12,7 @@ from wsdcluster.corpus.runs import Runs, RunTable
 from wsdcluster.corpus.tokens import FILE_END, Lexer, Passage
 from wsdcluster.formats import decoding
 from wsdcluster.formats.base import Gives, Input
+from wsdcluster.formats.shares import my_lines, my_sentences
 from wsdcluster.runtime import processes
 from wsdcluster.runtime.progress import log
 from wsdcluster.runtime.threads import in_order
@@ -84,7 +85,7 @@ def _first_start(piece: str, tokenize: bool) -> int:
 
 def _pieces(found: Input, tokenize: bool) -> Iterator[str]:
     if found.format.gives != Gives.TEXT:
-        yield from joined_lines(sentence.words for sentence in found.read())
+        yield from joined_lines(sentence.words for sentence in my_sentences(found))
         return
     pieces = iter(found.read())
     first = next(pieces, "")
@@ -98,10 +99,10 @@ def _pieces(found: Input, tokenize: bool) -> Iterator[str]:
                 "Pass --tokenize to split it off.",
                 found.source.name,
             )
-        yield from chain([first], pieces)
+        yield from my_lines(found, chain([first], pieces))
         return
     plain = (prose.plain(decoding.normalized(piece)) for piece in chain([first], pieces))
-    yield from _unwrapped(plain) if prose.is_wrapped(sample) else plain
+    yield from my_lines(found, _unwrapped(plain) if prose.is_wrapped(sample) else plain)
 
 
 def _unwrapped(pieces: Iterator[str]) -> Iterator[str]:

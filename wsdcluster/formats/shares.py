@@ -1,13 +1,15 @@
 """Dividing the input among processes, so that each reads only its own part."""
 
 import io
-from collections.abc import Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import replace
+from itertools import islice
 from pathlib import Path
 from typing import Any
 
 from wsdcluster.formats import decoding
 from wsdcluster.formats.base import Input
+from wsdcluster.formats.sentence import Sentence
 from wsdcluster.formats.sources import Position
 from wsdcluster.runtime import processes
 
@@ -15,10 +17,41 @@ _SEARCHED_BYTES = 1 << 20
 
 
 def my_share(found: Sequence[Input]) -> list[Input]:
-    """Files laid end to end are cut evenly. One that cannot be cut goes to where its middle lies."""
-    rank, size = processes.world()
+    """Files laid end to end are cut evenly. One that cannot be cut goes to where its middle lies.
+
+    If such a file is more than a share, every process gets it, to keep `my_lines` or `my_sentences`.
+    """
+    size = processes.world()[1]
     if size == 1:
         return list(found)
+    one_share = sum(each.source.size for each in found) / size
+    for each in found:
+        has_free_lines = not each.options.ignore_lines
+        each.is_dealt = has_free_lines and each.source.size > one_share and not _can_be_cut(each)
+    dealt = [each for each in found if each.is_dealt]
+    return dealt + _cut_evenly([each for each in found if not each.is_dealt])
+
+
+def my_lines(found: Input, pieces: Iterable[str]) -> Iterator[str]:
+    """The processes take turns at a dealt file, and a turn ends with the last line end of a piece."""
+    rank, size = processes.world() if found.is_dealt else (0, 1)
+    turn = 0
+    for piece in pieces:
+        if size > 1 and (end := piece.rfind("\n") + 1):
+            if turn == rank:
+                yield piece[:end]
+            turn, piece = (turn + 1) % size, piece[end:]
+        if turn == rank:
+            yield piece
+
+
+def my_sentences(found: Input) -> Iterable[Sentence]:
+    rank, size = processes.world()
+    return islice(found.read(), rank, None, size) if found.is_dealt else found.read()
+
+
+def _cut_evenly(found: Sequence[Input]) -> list[Input]:
+    rank, size = processes.world()
     sizes = [max(1, each.source.size) for each in found]
     low, high = (sum(sizes) * edge // size for edge in (rank, rank + 1))
     share, start = [], 0
