@@ -1,7 +1,9 @@
 import pytest
 
+from wsdcluster import read_ambiguities
 from wsdcluster.corpus import pps
 from wsdcluster.formats.sentence import Sentence
+from wsdcluster.formats.sources import text_source
 
 
 def found(text, kinds, nouns_lead=False):
@@ -31,3 +33,21 @@ def test_phrases_and_their_candidates(text, kinds, expected):
 
 def test_where_nouns_lead():
     assert found("vio casas rojas con techo solar", "VNAPNN", True) == [("techo", ["vio", "casas"])]
+
+
+@pytest.mark.parametrize(
+    ("text", "expected"),
+    [
+        ("got/VERB news/NOUN from/ADP her/PRON aunt/NOUN", ["got news from aunt"]),
+        ("saw/VERB men/NOUN ,/PUNCT with/ADP dogs/NOUN", ["saw men with dogs"]),
+        ("gave/VBD toys/NNS away/RP to/TO children/NNS", ["gave toys to children"]),
+        (
+            "ate/VERB soup/NOUN in/ADP town/NOUN with/ADP her/PRON aunt/NOUN",
+            ["ate soup in town", "ate soup town with aunt"],
+        ),
+        ("call/VERB me/PRON on/ADP my/PRON phone/NOUN", []),
+    ],
+)
+def test_every_pp_with_a_choice_is_a_question_once(text, expected):
+    questions = read_ambiguities(text_source(text, format="tagged"))
+    assert [" ".join(question.words) for question in questions] == expected

@@ -96,9 +96,12 @@ def cases(tree: Sentence) -> Iterator[Ambiguity]:
 
 
 def question(sentence: Sentence, pp: PP, heads: list[int], gold: int | None = None) -> Ambiguity:
-    kinds = "".join("V" if sentence.kinds[head] in VERBAL else "N" for head in heads)
-    term = sentence.term
+    term, kinds = sentence.term, head_kinds(sentence, heads)
     return Ambiguity(tuple(map(term, heads)), kinds, term(pp.preposition), term(pp.noun), gold)
+
+
+def head_kinds(sentence: Sentence, heads: list[int]) -> str:
+    return "".join("V" if sentence.kinds[head] in VERBAL else "N" for head in heads)
 
 
 def whole_names(tree: Sentence) -> list[int]:

@@ -1,16 +1,41 @@
 """The ambiguities of sentences, one by one, each with its place."""
 
+from bisect import bisect_right
 from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from itertools import pairwise
 
 import numpy as np
 
 from wsdcluster.ambiguity import COMPOUND, Ambiguity, Place
-from wsdcluster.corpus import treebank
+from wsdcluster.corpus import pps, treebank
 from wsdcluster.corpus.annotation import Annotated, Annotator, Job
 from wsdcluster.corpus.patterns import IN_COMPOUND
 from wsdcluster.formats.base import Input
 from wsdcluster.formats.options import ReadOptions
+from wsdcluster.formats.sentence import Sentence
 from wsdcluster.runtime.threads import in_order
+
+
+@dataclass(frozen=True)
+class _Link:
+    """Positions in a sentence. A compound has no preposition."""
+
+    dependent: int
+    preposition: int | None
+    heads: list[int]
+    kinds: str
+
+    def question(self, sentence: Sentence, terms: Sequence[str]) -> Ambiguity:
+        heads, preposition = tuple(self.heads), self.preposition
+        return Ambiguity(
+            tuple(terms[head] for head in heads),
+            self.kinds,
+            COMPOUND if preposition is None else terms[preposition],
+            terms[self.dependent],
+            following=() if preposition is None else tuple(sentence.tags[at + 1] for at in heads),
+            place=Place(sentence.words, sentence.kinds, heads, preposition, self.dependent),
+        )
 
 
 def find_ambiguities(found: Sequence[Input], options: ReadOptions, task: str) -> list[Ambiguity]:
@@ -21,7 +46,7 @@ def find_ambiguities(found: Sequence[Input], options: ReadOptions, task: str) ->
         passage = job()
         if passage.has_trees:
             return [treebank.extract(sentence).ambiguities for sentence in passage.sentences]
-        return _from_tags(passage, annotator)
+        return _from_tags(passage, annotator, task)
 
     jobs = (job for inputs in annotator.stages(found) for job in annotator.jobs(inputs))
     passages = in_order(by_sentence, jobs, annotator.device)
@@ -34,32 +59,34 @@ def find_ambiguities(found: Sequence[Input], options: ReadOptions, task: str) ->
     return items
 
 
-def _from_tags(passage: Annotated, annotator: Annotator) -> list[list[Ambiguity]]:
+def _from_tags(passage: Annotated, annotator: Annotator, task: str) -> list[list[Ambiguity]]:
     sentences = annotator.sentences(passage)
-    starts = np.cumsum([0, *(len(sentence.words) for sentence in sentences)])
+    starts = np.cumsum([0, *(len(sentence.words) for sentence in sentences)]).tolist()
     terms = [annotator.words.items_[term] for term in passage.terms.tolist()]
-    items: list[list[Ambiguity]] = [[] for _ in sentences]
+    links: list[list[_Link]] = [[] for _ in sentences]
     for dependent, relation, heads, kinds in _open_links(passage, annotator):
-        number = int(starts.searchsorted(dependent, "right")) - 1
-        sentence, start, is_pp = sentences[number], int(starts[number]), relation != IN_COMPOUND
-        own = tuple(head - start for head in heads)
-        items[number].append(
-            Ambiguity(
-                tuple(terms[head] for head in heads),
-                kinds,
-                terms[relation] if is_pp else COMPOUND,
-                terms[dependent],
-                following=tuple(sentence.tags[head + 1] for head in own) if is_pp else (),
-                place=Place(
-                    sentence.words,
-                    sentence.kinds,
-                    own,
-                    relation - start if is_pp else None,
-                    dependent - start,
-                ),
-            )
-        )
-    return items
+        number = bisect_right(starts, dependent) - 1
+        start = starts[number]
+        preposition = None if relation == IN_COMPOUND else relation - start
+        own = [head - start for head in heads]
+        links[number].append(_Link(dependent - start, preposition, own, kinds))
+    return [
+        [
+            link.question(sentence, terms[start:stop])
+            for link in (_with_other_pps(sentence, found) if task == "pp" else found)
+        ]
+        for sentence, found, (start, stop) in zip(sentences, links, pairwise(starts), strict=True)
+    ]
+
+
+def _with_other_pps(sentence: Sentence, links: list[_Link]) -> list[_Link]:
+    """The patterns of extraction pass over doubtful phrases, such as those after a comma."""
+    links, known = list(links), {link.preposition for link in links}
+    for pp in pps.by_rule(sentence):
+        heads = [] if pp.preposition in known else pps.candidates(sentence, pp.preposition)
+        if len(heads) > 1:
+            links.append(_Link(pp.noun, pp.preposition, heads, pps.head_kinds(sentence, heads)))
+    return sorted(links, key=lambda link: link.dependent)
 
 
 def _open_links(
