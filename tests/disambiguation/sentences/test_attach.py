@@ -1,6 +1,7 @@
 """`attach`, and learning from whole sentences, on a treebank whose rules are known."""
 
 import json
+import math
 import random
 from pathlib import Path
 
@@ -200,6 +201,24 @@ def test_predict_gives_the_sentence_and_the_tokens(model, cli, write):
     (row,) = json.loads(cli("predict model text --json").stdout)
     names = "sentence candidate_tokens preposition_token dependent_token head_token".split()
     assert [row[name] for name in names] == [2, [2, 4], 5, 7, 2]
+
+
+def test_a_question_heeds_its_sentence_as_far_as_the_saved_weight_says(model):
+    text = "We/PRON eat/VERB the/DET pizza/NOUN ,/PUNCT with/ADP her/PRON olive/NOUN ./PUNCT\n"
+    (question,) = read_ambiguities(text_source(text, format="tagged"))
+
+    def log_odds_of_the_verb(weight):
+        model.save("model")
+        copy = load("model")
+        copy.methods_[0].reading_.question_weight = weight
+        verb, noun = copy.decide([question])[0].scores
+        return math.log(verb / noun)
+
+    none, some, twice = map(log_odds_of_the_verb, (0.0, 0.2, 0.4))
+    assert some > none + 0.2  # Only the reader sees the comma.
+    assert twice - some == pytest.approx(some - none, rel=0.01)
+    older = load(ROOT / "tests/fixtures/format-2/sentences.safetensors")
+    assert older.methods_[0].reading_.question_weight == 0.4
 
 
 def test_the_command_learns_from_a_treebank_and_rows_together(cli, write):

@@ -23,8 +23,8 @@ from wsdcluster.runtime.storage import Storable
 # Neighbours share their words, so they are held out in runs.
 _TREES_IN_A_RUN, _ROWS_IN_A_RUN, _HELD_ONE_IN = 10, 50, 25
 _ROW_WEIGHTS = (0.6, 0.4)  # Of the words and of the encoder, where fitting starts.
-# Of the readers and of the words. A question's few candidates are what the words were trained on.
-_QUESTION_WEIGHTS = (0.4, 0.8)
+# A question's few candidates are what the words were trained on, so they weigh more than the readers.
+_WORDS_WEIGHT, _ENCODERS_WEIGHT, _RECURRENT_WEIGHT = 0.8, 0.4, 0.15
 _UNLISTED = 0.0005
 
 WordScores = Callable[[Groups], Tensor]
@@ -90,7 +90,8 @@ class Plan:
         if self.encoder:
             rows = self.rows[~_held(len(self.rows), _ROWS_IN_A_RUN)]
             panel.tune(self.encoder, self.evidence, self.trees, rows, encoder_epochs)
-        return Reading(panel, list(blending.SENTENCE_WEIGHTS), [])
+        question_weight = _ENCODERS_WEIGHT if self.encoder else _RECURRENT_WEIGHT
+        return Reading(panel, list(blending.SENTENCE_WEIGHTS), [], question_weight)
 
 
 def _held(size: int, run: int) -> Tensor:
@@ -104,6 +105,7 @@ class Reading(Storable):
     panel: Panel
     sentence_weights: list[float]
     row_weights: list[float]
+    question_weight: float = 0.4  # The default is for files that lack it.
 
     def calibrate_rows(self, plan: Plan, of_words: Tensor, device: str) -> None:
         """`of_words` has out-of-fold probabilities, first those of the plan's rows."""
@@ -149,8 +151,9 @@ class Reading(Storable):
         for row, place in placed:
             shares = _shares(place, heads.get((id(place.words), place.preposition or 0), {}))
             of_readers[row, : len(shares)] = scores.new_tensor(shares)
-        rows, (own, of_words) = [row for row, _ in placed], _QUESTION_WEIGHTS
-        odds = kernels.power(of_readers[rows], own) * kernels.power(scores[rows], of_words)
+        rows = [row for row, _ in placed]
+        odds = kernels.power(of_readers[rows], self.question_weight)
+        odds = odds * kernels.power(scores[rows], _WORDS_WEIGHT)
         scores = scores.clone()
         scores[rows] = odds / odds.sum(1, keepdim=True)
         return scores
