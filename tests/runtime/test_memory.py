@@ -1,3 +1,4 @@
+import gc
 import re
 import subprocess
 import sys
@@ -87,6 +88,7 @@ def test_the_advised_size_leaves_room_for_whole_blocks(monkeypatch):
 
 
 def test_what_the_process_holds_counts_against_the_budget():
+    gc.collect()  # What earlier tests left would be freed on the way, and hide the growth.
     with memory.bounded("600MB"):
         assert memory.require_memory(500 * MB, "work", "less") == 100 * MB
         held = np.ones(500 * MB, dtype=np.uint8)

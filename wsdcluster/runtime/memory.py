@@ -165,13 +165,13 @@ class _Bound:
         self.finished = threading.Event()
         self._worker = threading.get_ident()
         self._process = psutil.Process()
+        _hand_back_freed()  # Work could otherwise grow into it unseen.
         self._at_start = self._process.memory_info().rss
 
     def held(self, unworried: int, libraries: int = _LIBRARIES) -> int:
         """Bytes beyond the libraries'. Above `unworried`, freed memory is handed back first."""
         if self._grown() - libraries > unworried:
-            with suppress(OSError, AttributeError, TypeError):  # Only glibc has it.
-                ctypes.CDLL(None).malloc_trim(0)
+            _hand_back_freed()
         return max(0, self._grown() - libraries)
 
     def watch(self) -> None:
@@ -195,6 +195,11 @@ class _Bound:
 
 
 _bound: _Bound | None = None
+
+
+def _hand_back_freed() -> None:
+    with suppress(OSError, AttributeError, TypeError):  # Only glibc has it.
+        ctypes.CDLL(None).malloc_trim(0)
 
 
 def _processes_on(device: torch.device) -> int:
