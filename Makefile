@@ -1,5 +1,7 @@
 PYTHON ?= python3
 BIN := .venv/bin
+# The tests start the program many times, and it should be compiled only once.
+unexport PYTHONDONTWRITEBYTECODE
 
 .PHONY: demo test test-install
 
@@ -10,19 +12,23 @@ test: .venv/development
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
-	$(BIN)/pytest --numprocesses 2
+	$(BIN)/pytest --numprocesses 2 --dist worksteal
 
 # Installs the committed package from a wheel and from a git URL, outside the checkout.
 test-install:
 	PYTHON=$(PYTHON) bash tests/install.sh
 
+# The pip that comes with Python 3.11 takes three times as long to resolve.
 $(BIN)/python:
 	$(PYTHON) -m venv .venv
+	$(BIN)/pip install --quiet --upgrade pip
 
 .venv/runtime: pyproject.toml constraints.txt | $(BIN)/python
 	$(BIN)/pip install --quiet --constraint constraints.txt --editable .
 	touch $@
 
+# pip compiles on one core, and half of what it compiles is never imported. A few files are for a newer Python.
 .venv/development: pyproject.toml constraints.txt | $(BIN)/python
-	$(BIN)/pip install --quiet --constraint constraints.txt --editable '.[dev]'
+	$(BIN)/pip install --quiet --no-compile --constraint constraints.txt --editable '.[dev]'
+	$(BIN)/python -m compileall -qq -j 0 -x '/(tests|transformers/models)/' .venv/lib || true
 	touch $@ .venv/runtime

@@ -45,6 +45,7 @@ def private_cache(tmp_path_factory):
 def scratch_folder_and_one_thread(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     torch.set_num_threads(1)
+    monkeypatch.setenv("OMP_NUM_THREADS", "1")  # For child processes, which share the cores.
 
 
 @pytest.fixture(scope="session")

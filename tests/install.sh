@@ -9,6 +9,7 @@ unset NLTK_DATA WSDCLUSTER_DATA PYTHONPATH
 
 "${PYTHON:-python3}" -m venv environment
 PATH="$scratch/environment/bin:$PATH"
+pip install --quiet --upgrade pip
 pip wheel --quiet --no-deps --wheel-dir wheel "$repository"
 
 for source in wheel/wsdcluster-*.whl "git+file://$repository"; do

@@ -230,7 +230,7 @@ def test_piping_into_head_ends_quietly(cli, write):
 
 @pytest.mark.parametrize("how", [signal.SIGINT, signal.SIGKILL])
 def test_a_stopped_run_keeps_the_old_output_and_resumes(cli, write, how):
-    write("text", planted_text(classes=9, size=40, lines=3000))
+    write("text", planted_text(classes=9, size=25, lines=2000))
     command = "cluster text --b-n 1 --b-v 1 --threads 1 --checkpoint-every 0 -o"
     write("model", "earlier")
     with subprocess.Popen(
@@ -242,7 +242,7 @@ def test_a_stopped_run_keeps_the_old_output_and_resumes(cli, write, how):
         process.send_signal(how)
         assert "Traceback" not in process.stderr.read()
     assert Path("model").read_text() == "earlier"
-    assert "Resuming" in cli(f"{command} model --resume").stderr
+    assert "Resuming" in cli(f"{command} model --resume --checkpoint-every 99").stderr
     cli(f"{command} unbroken --checkpoint-every 99")
     assert Path("model").read_bytes() == Path("unbroken").read_bytes()
 
