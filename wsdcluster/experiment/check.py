@@ -40,7 +40,7 @@ from wsdcluster.similarity.lin import LinThesaurus
 from wsdcluster.table import Table
 from wsdcluster.version import __version__
 
-SCALE = 1.0  # Of the data. This takes about half a minute on two cores.
+SCALE = 1.0  # Of the data. This takes under a minute on two cores.
 _CLASSES = 30
 _NLTK_DATA = {
     "tagger": "taggers/averaged_perceptron_tagger_eng",
@@ -96,11 +96,10 @@ def _compared(kernel: Kernel, device: torch.device) -> dict[str, Any]:
         result = torch.as_tensor(kernel.run(place)).cpu().double()
         return result, time.perf_counter() - start
 
-    with one_thread() if device == CPU else nullcontext():
-        expected, reference_seconds = timed(CPU)
     try:
-        if device != CPU:
-            timed(device)  # The first use of an operation loads or compiles it.
+        timed(device)  # A first run also imports modules, and loads or compiles operations.
+        with one_thread() if device == CPU else nullcontext():
+            expected, reference_seconds = timed(CPU)
         found, seconds = timed(device)
     except Exception as error:  # Any failure is what the user came to learn of.
         return _row(kernel.name, False, note=f"{type(error).__name__}: {error}".splitlines()[0])
