@@ -2,6 +2,7 @@
 
 import threading
 from collections.abc import Callable, Iterable, Sequence
+from itertools import chain, count, filterfalse
 from typing import Any
 
 import numpy as np
@@ -23,6 +24,13 @@ class Numbering(dict[Any, int]):
     def of(self, keys: Iterable[Any]) -> np.ndarray:
         return np.fromiter(map(self.__getitem__, keys), np.int32)
 
+    def of_mostly_new(self, keys: Sequence[Any]) -> np.ndarray:
+        """As `of`, without a call of `__missing__` for each new key."""
+        new = dict.fromkeys(filterfalse(self.__contains__, keys))
+        self.update(zip(new, count(len(self.items_))))
+        self.items_ += new
+        return self.of(keys)
+
 
 class Column:
     """A function of each item of a growing list, as an array."""
@@ -41,26 +49,31 @@ class Column:
 
 
 class Expansions:
-    """For each item of a growing list, the numbers that it stands for."""
+    """For each item of a growing list, the numbers that it stands for.
 
-    def __init__(self, items: list[Any], function: Callable[[Any], Sequence[int]]) -> None:
-        self._flat: list[int] = []
-        self._values = np.zeros(0, np.int32)
-        self._known = 0
+    `expand` gives the parts of some new items, and `numbered` the numbers of parts.
+    """
 
-        def spans(item: Any) -> tuple[int, int]:
-            start = self._known + len(self._flat)
-            self._flat += function(item)
-            return start, self._known + len(self._flat) - start
-
-        self._spans = Column(items, spans, np.int32)
+    def __init__(
+        self,
+        items: list[Any],
+        expand: Callable[[list[Any]], Iterable[Sequence[Any]]],
+        numbered: Callable[[list[Any]], Any] = list,
+    ) -> None:
+        self._items, self._expand, self._numbered = items, expand, numbered
+        self._starts = self._lengths = self._values = np.zeros(0, np.int32)
 
     def table(self) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
         """Each item's start and length, and the numbers end to end."""
-        starts, lengths = self._spans().reshape(-1, 2).T
-        self._values = np.concatenate([self._values, np.array(self._flat, np.int32)])
-        self._known, self._flat = len(self._values), []
-        return starts, lengths, self._values
+        if new := self._items[len(self._starts) :]:
+            parts = list(self._expand(new))
+            lengths = np.fromiter(map(len, parts), np.int32)
+            starts = len(self._values) + np.cumsum(lengths, dtype=np.int32) - lengths
+            values = np.asarray(self._numbered(list(chain.from_iterable(parts))), np.int32)
+            self._starts = np.concatenate([self._starts, starts])
+            self._lengths = np.concatenate([self._lengths, lengths])
+            self._values = np.concatenate([self._values, values])
+        return self._starts, self._lengths, self._values
 
 
 def ranges(starts: np.ndarray, lengths: np.ndarray) -> np.ndarray:

@@ -6,6 +6,7 @@ The letters fall into short stretches that keep coming back, so each distinct on
 import re
 import threading
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 
@@ -45,7 +46,7 @@ class PhraseFinder:
     def __init__(self, nouns_lead: bool) -> None:
         self.nouns_lead = nouns_lead
         self._stretches = Numbering()
-        self._phrases = Expansions(self._stretches.items_, self._matched)
+        self._phrases = Expansions(self._stretches.items_, partial(map, self._matched))
         self._lock = threading.Lock()
 
     def __call__(self, kinds: np.ndarray, ends: np.ndarray) -> Phrases:

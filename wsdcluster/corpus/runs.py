@@ -74,7 +74,7 @@ class RunTable:
 
     def numbered(self, runs: Runs) -> np.ndarray:
         """Each run's number. They are given in order of appearance, whatever `cut` had found."""
-        numbers = self.numbering.of(runs.distinct)
+        numbers = self.numbering.of_mostly_new(runs.distinct)
         runs.numbers[runs.unknown] = numbers.take(runs.index)
         is_whole = runs.keys.view(np.uint8)[_KEY_BYTES - 1 :: _KEY_BYTES] == 0
         self._keep(runs.keys[is_whole], numbers[is_whole])

@@ -1,5 +1,6 @@
 """Text as arrays of word numbers. Python sees each distinct run of characters once, not each token."""
 
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -46,11 +47,13 @@ class Lexer:
     """
 
     def __init__(self, words: Numbering, tokenize: bool) -> None:
-        self._words, self._tokenize = words, tokenize
+        self._tokenize = tokenize
         self.table = RunTable()
         # A key is a run, or for one that is split otherwise at a sentence's edge, that run in place.
         self._runs = self.table.numbering
-        self._expansions = Expansions(self._runs.items_, self._split)
+        self._expansions = Expansions(
+            self._runs.items_, _split_prose if tokenize else _split, words.of_mostly_new
+        )
         self._traits = Column(self._runs.items_, _traits, bool)
 
     def __call__(self, runs: Runs) -> Passage:
@@ -71,7 +74,8 @@ class Lexer:
         """Each run's word, unless some run holds several, as with a no-break space."""
         starts, lengths, words = self._expansions.table()
         word = np.where(lengths > 0, np.int32(_SEVERAL_WORDS), np.int32(_NO_WORD))
-        word[lengths == 1] = words.take(starts[lengths == 1])
+        if len(words):
+            np.copyto(word, words.take(starts, mode="clip"), where=lengths == 1)
         found = word.take(runs)
         return None if found.min() == _SEVERAL_WORDS else found
 
@@ -92,12 +96,13 @@ class Lexer:
         runs.words[at_edge] = self._runs.of(keys)
         return replace(runs, ends=ends)
 
-    def _split(self, key: str | tuple[str, bool, bool]) -> list[int]:
-        if self._tokenize:
-            words = prose.split_run(key) if isinstance(key, str) else prose.split_run(*key)
-        else:
-            words = decoding.normalized(str(key)).split()
-        return [self._words[word] for word in words]
+
+def _split(runs: list[str]) -> Iterable[list[str]]:
+    return map(str.split, decoding.normalized("\n".join(runs)).split("\n"))
+
+
+def _split_prose(keys: list[str | tuple[str, bool, bool]]) -> Iterable[Sequence[str]]:
+    return (prose.split_run(key) if isinstance(key, str) else prose.split_run(*key) for key in keys)
 
 
 def _traits(key: Any) -> tuple[bool, bool, bool]:
