@@ -6,6 +6,12 @@ experiments:
     train: [nltk:ppattach/training, nltk:ppattach/devset]
     test: [nltk:ppattach/test, "${WSDCLUSTER_DATA}/ud/en_ewt-ud-dev.conllu.gz"]
     methods: [combined, collins-brooks]
+  - name: RRR with an encoder
+    optional: true
+    train: [nltk:ppattach/training, nltk:ppattach/devset]
+    encoder: ${WSDCLUSTER_ENCODER}
+    test: nltk:ppattach/test
+    methods: combined
   - name: RRR with an encoder and more text
     optional: true
     train: [nltk:ppattach/training, nltk:ppattach/devset]
