@@ -10,12 +10,20 @@ from wsdcluster import evaluate
 from wsdcluster.experiment.estimators import load_or_classes
 
 
+def middle_of_three(arguments: argparse.Namespace, *command: object) -> Finished:
+    """The peers run for so long that chance evens out, and ours does not."""
+    runs = (wsdcluster(arguments, *command) for _ in range(3))
+    return sorted(runs, key=lambda done: done.seconds)[1]
+
+
 def on_news(arguments: argparse.Namespace) -> None:
     """200 classes of the words seen three times or more. MI is over the same words for both."""
     with tempfile.TemporaryDirectory() as folder:
         text, model, flat = arguments.news, Path(folder, "model"), Path(folder, "classes")
         settings = "--min-count", 3, "--classes", 200
-        ours = wsdcluster(arguments, "cluster", text, "--method", "brown", *settings, "-o", model)
+        ours = middle_of_three(
+            arguments, "cluster", text, "--method", "brown", *settings, "-o", model
+        )
         runs = {"wsdcluster": (ours, model)}
         if arguments.clustercat:
             flags = *settings, "-j", arguments.threads, "--in", text, "--out", flat
@@ -58,10 +66,7 @@ def main() -> None:
                 "-o",
                 model,
             )
-            # The peers run for so long that chance evens out. Ours takes the middle of three.
-            ours = sorted(
-                (wsdcluster(arguments, *command) for _ in range(3)), key=lambda done: done.seconds
-            )[1]
+            ours = middle_of_three(arguments, *command)
             runs: dict[str, tuple[Finished, Path]] = {"wsdcluster": (ours, model)}
             if arguments.clustercat:
                 flags = "--min-count", 1, "-c", classes, "-j", threads, "--in", text, "--out", flat
