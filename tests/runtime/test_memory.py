@@ -11,7 +11,7 @@ import torch
 import typer
 from samples import counted, planted_text
 
-from wsdcluster import LinThesaurus, ResourceError
+from wsdcluster import LinThesaurus, ResourceError, read_counts
 from wsdcluster.cli.main import app
 from wsdcluster.runtime import memory
 from wsdcluster.runtime.memory import GB, MB
@@ -116,7 +116,12 @@ def test_reading_is_refused_with_a_size_that_serves_the_whole_command(write):
     words = np.random.default_rng(0).integers(3000, size=500_000)
     write("text", " ".join(map("w{}".format, words)))
     command = [sys.executable, "-m", "wsdcluster", "thesaurus", "text", "-o", "model", "--memory"]
+    with (
+        pytest.raises(ResourceError, match="distinct word pairs needs about"),
+        memory.bounded("20MB"),
+    ):
+        read_counts("text", window=2)
+    # How much of the libraries is resident varies, so here the watcher may come before the plan.
     refused = subprocess.run([*command, "20MB"], capture_output=True, text=True)
     assert refused.returncode == 2
-    assert "distinct word pairs needs about" in refused.stderr
     subprocess.run([*command, advised(refused.stderr)], check=True)
