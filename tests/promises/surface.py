@@ -1,4 +1,4 @@
-"""Everything that a program may rely on, as plain data. `released.json` is this at the release."""
+"""Everything that a program may rely on, as plain data. `released-*.json` are this at each release."""
 
 import dataclasses
 import inspect

@@ -1,4 +1,4 @@
-"""A program written against a release keeps working. Add to `released.json`; never take away."""
+"""A program written against a release keeps working. Each release has a record; none is edited."""
 
 import json
 from pathlib import Path
@@ -6,8 +6,13 @@ from pathlib import Path
 import pytest
 from surface import surface
 
-RELEASED = json.loads(Path(__file__).with_name("released.json").read_text())
+RECORDS = sorted(Path(__file__).parent.glob("released-*.json"))
 NOW = surface()
+
+
+@pytest.fixture(params=RECORDS, ids=lambda path: path.stem)
+def released(request):
+    return json.loads(request.param.read_text())
 
 
 def accepts_the_same_calls(old, new):
@@ -44,23 +49,23 @@ def test_the_comparison_notices_a_break(new, fits):
     assert accepts_the_same_calls("a, b=, keyword c=", new) == fits
 
 
-def test_names_signatures_and_documented_imports():
-    assert RELEASED["api"].keys() - NOW["api"].keys() == set()
+def test_names_signatures_and_documented_imports(released):
+    assert released["api"].keys() - NOW["api"].keys() == set()
     changed = {
         name: (old, NOW["api"][name])
-        for name, old in RELEASED["api"].items()
+        for name, old in released["api"].items()
         if not accepts_the_same_calls(old, NOW["api"][name])
     }
     assert changed == {}
 
 
-@pytest.mark.parametrize("name", RELEASED["commands"])
-def test_flags(name):
-    old, new = RELEASED["commands"][name], NOW["commands"][name]
-    assert set(old["flags"].split()) <= set(new["flags"].split())
-    assert new["required"] <= old["required"]
+def test_flags(released):
+    for name, old in released["commands"].items():
+        new = NOW["commands"][name]
+        assert set(old["flags"].split()) <= set(new["flags"].split()), name
+        assert new["required"] <= old["required"], name
 
 
-def test_config_keys():
-    for section, keys in RELEASED["config"].items():
+def test_config_keys(released):
+    for section, keys in released["config"].items():
         assert set(keys.split()) <= set(NOW["config"][section].split()), section
