@@ -16,7 +16,8 @@ from wsdcluster.ambiguity import (
     Ambiguity,
     marked,
 )
-from wsdcluster.counts import Counts, Vocabulary
+from wsdcluster.counts import Counts
+from wsdcluster.data.vocabulary import Vocabulary
 from wsdcluster.runtime import kernels
 from wsdcluster.runtime.storage import Storable
 

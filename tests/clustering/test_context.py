@@ -6,7 +6,7 @@ import pytest
 from samples import counted, figure_1, partition, planted_text
 
 from wsdcluster import ContextClustering, InputError, SettingError
-from wsdcluster.hierarchy import cuts
+from wsdcluster.data.dendrogram import Dendrogram
 
 TEXT = planted_text()
 
@@ -62,8 +62,8 @@ def test_the_sizeable_cut_is_the_highest_with_enough_large_classes(seed):
     while len(nodes) > 1:
         children.append([nodes.pop(draw.randrange(len(nodes))) for _ in range(2)])
         nodes.append(29 + len(children))
-    children = np.array(children)
-    plain = [cuts.cut(children, count)[0] for count in range(1, 31)]
+    tree = Dendrogram(np.array(children), np.zeros(29))
+    plain = [tree.cut(count)[0] for count in range(1, 31)]
     least, labels = next(
         (least, labels)
         for least in (4, 3, 2, 1)
@@ -71,7 +71,7 @@ def test_the_sizeable_cut_is_the_highest_with_enough_large_classes(seed):
         if (np.bincount(labels) >= least).sum() >= 3
     )
     expected = np.where(np.bincount(labels)[labels] >= least, labels, -1)
-    found = cuts.sizeable_cut(children, 3, 4)
+    found = tree.sizeable_cut(3, 4)
     assert partition(range(30), found) == partition(range(30), expected)
     assert ((found < 0) == (expected < 0)).all()
 

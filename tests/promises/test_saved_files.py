@@ -69,7 +69,7 @@ def test_files_of_later_formats_give_their_recorded_answers(path):
 
 def test_a_corpus_of_format_1_keeps_each_ambiguity():
     path = FIXTURES / "corpus.safetensors"
-    stored = ModelFile.read(path).record().groups
+    stored = storage.record(ModelFile.read(path)).groups
     rows = zip(stored.head, stored.relation, stored.dependent, strict=True)
     groups = load(path).groups
     migrated = zip(groups.head, groups.relation, groups.dependent, strict=True)
@@ -91,6 +91,7 @@ def test_a_setting_added_later_opens_as_the_model_was_trained():
 def test_every_class_that_can_be_stored_is_in_a_fixture():
     stored = b"".join(path.read_bytes() for path in ALL_FIXTURES.glob("*/*.safetensors"))
     bases = {
+        "NumpyStorable",
         "Estimator",
         "Model",
         "Method",

@@ -12,7 +12,7 @@ import pytest
 from samples import planted_text
 
 from wsdcluster import export_model, load
-from wsdcluster.clustering.listing import classes_of
+from wsdcluster.data.word_classes import classes_of
 
 # Small pieces, so that both workers get many. With DIE set, one is killed at its first checkpoint.
 WORKER = """

@@ -9,20 +9,23 @@ from dataclasses import dataclass
 from functools import cached_property
 from typing import Any, Self
 
+import numpy as np
 import torch
 from torch import Tensor
 from torch.nn.functional import normalize
 
-from wsdcluster.clustering.classes import (
-    WordClasses,
+from wsdcluster.clustering.merging import PairQueue
+from wsdcluster.clustering.summaries import (
     check_class_count,
     class_figures,
     typical_contexts,
 )
-from wsdcluster.clustering.merging import PairQueue
 from wsdcluster.corpus.counting import SENTENCE_END, SENTENCE_START
 from wsdcluster.corpus.reading import counts_if_text
-from wsdcluster.counts import Counts, Vocabulary
+from wsdcluster.counts import Counts
+from wsdcluster.data.dendrogram import Dendrogram
+from wsdcluster.data.vocabulary import Vocabulary
+from wsdcluster.data.word_classes import WordClasses
 from wsdcluster.errors import (
     InputError,
     SettingError,
@@ -31,8 +34,6 @@ from wsdcluster.errors import (
     require_share,
 )
 from wsdcluster.estimator import Model, added, learned
-from wsdcluster.hierarchy import cuts
-from wsdcluster.hierarchy.dendrogram import Dendrogram, numbered_by_first
 from wsdcluster.runtime import kernels
 from wsdcluster.runtime.device import precise_device
 from wsdcluster.runtime.memory import DEFAULT_MEMORY, require_memory
@@ -149,11 +150,11 @@ def sizeable_classes(
 ) -> Tensor:
     """Classes of at least `min_size` times the mean size. Each other item joins the nearest."""
     least = round(min_size * tree.leaves / n_classes)
-    labels = torch.from_numpy(cuts.sizeable_cut(tree.children.numpy(), n_classes, least))
+    labels = torch.from_numpy(tree.sizeable_cut(n_classes, least))
     inside = labels >= 0
     summed = (kernels.sum_into(labels[inside], x[inside], n_classes) for x in (beside, frequencies))
     cosines = space.vectors(beside, frequencies) @ space.vectors(*summed).T
-    return numbered_by_first(labels.where(inside, cosines.round(decimals=10).argmax(1)))
+    return kernels.numbered_by_first(labels.where(inside, cosines.round(decimals=10).argmax(1)))
 
 
 def classes_wanted(tree: Dendrogram, n_classes: int | None, similarity: float | None) -> int:
@@ -161,7 +162,7 @@ def classes_wanted(tree: Dendrogram, n_classes: int | None, similarity: float | 
     if n_classes is not None and similarity is not None:
         raise SettingError("give either a number of classes or a similarity to cut at, not both.")
     if similarity is not None:
-        return tree.leaves - int((1 - tree.costs >= similarity).cumprod(0).sum())
+        return tree.leaves - int((1 - tree.costs >= similarity).cumprod().sum())
     return n_classes or max(1, tree.leaves // 10)
 
 
@@ -208,12 +209,12 @@ class ContextClustering(Model):
         count = classes_wanted(tree, self.n_classes, self.similarity)
         if self.min_size and self.similarity is None:
             labels = sizeable_classes(self.space_, beside, frequencies, tree, count, self.min_size)
-            if not torch.equal(labels, tree.cut(count)[0]):
+            if not np.array_equal(labels.numpy(), tree.cut(count)[0]):
                 tree = merge_by_cosine(
                     self.space_, beside, frequencies, self.device, self.memory, labels
                 )
-        leaf = kernels.arange(len(targets), targets)
-        self.classes_ = WordClasses(X.words.select(targets), frequencies, leaf, tree, count)
+        leaf = np.arange(len(targets))
+        self.classes_ = WordClasses(X.words.select(targets), frequencies.numpy(), leaf, tree, count)
         self.beside_ = Table.from_matrix(beside)
         by_class = self.beside_.merge_rows(self.labels_, count)
         self.classes_.contexts = typical_contexts(by_class, self.space_.name)
@@ -232,7 +233,7 @@ class ContextClustering(Model):
         tree = self.classes_.tree
         node = 2 * tree.leaves - 2
         while node >= tree.leaves:
-            children = tree.children[node - tree.leaves]
+            children = torch.from_numpy(tree.children[node - tree.leaves])
             node = int(children[(self._node_vectors[children] @ vector).argmax()])
         return self.classes_.words[node], int(self.labels_[node])
 
@@ -247,11 +248,14 @@ class ContextClustering(Model):
 
     def vectors(self) -> Tensor:
         """[words, positions * context words] unit vectors of mutual information."""
-        return self.space_.vectors(self.beside_.dense(), self.classes_.frequencies)
+        return self.space_.vectors(
+            self.beside_.dense(), torch.from_numpy(self.classes_.frequencies)
+        )
 
     @cached_property
     def _node_vectors(self) -> Tensor:
-        rows = list(torch.cat([self.beside_.dense(), self.classes_.frequencies[:, None]], 1))
+        frequencies = torch.from_numpy(self.classes_.frequencies)
+        rows = list(torch.cat([self.beside_.dense(), frequencies[:, None]], 1))
         for left, right in self.classes_.tree.children.tolist():
             rows.append(rows[left] + rows[right])
         nodes = torch.stack(rows)

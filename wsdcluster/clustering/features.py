@@ -7,15 +7,16 @@ from typing import Any, Self
 import numpy as np
 
 from wsdcluster.clustering.brown.model import BrownClustering
-from wsdcluster.clustering.listing import ClassListing, classes_of
 from wsdcluster.corpus import prose
 from wsdcluster.corpus.reading import read_counts
+from wsdcluster.data.word_classes import classes_of
 from wsdcluster.errors import InputError, NotFittedError, require_at_least
 from wsdcluster.estimator import Estimator
 from wsdcluster.formats import decoding
 from wsdcluster.formats.class_lists import read_classes
 from wsdcluster.formats.documents import is_missing
 from wsdcluster.formats.sources import Texts
+from wsdcluster.runtime import storage
 from wsdcluster.runtime.model_file import ModelFile, is_saved
 
 
@@ -102,8 +103,8 @@ class ClassFeatures:
         elif isinstance(given, str) or hasattr(given, "__fspath__"):
             if not is_saved(given):
                 return read_classes(given)
-            given = ModelFile.read(given).record()
-        return {row["word"]: row["path"] for row in ClassListing.of(classes_of(given)).rows()}
+            given = storage.record(ModelFile.read(given))
+        return {row["word"]: row["path"] for row in classes_of(given).rows()}
 
     def _sentences(self, text: Any) -> list[list[str]]:
         if is_missing(text):

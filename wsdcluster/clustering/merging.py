@@ -4,7 +4,7 @@ import numpy as np
 import torch
 from torch import Tensor
 
-from wsdcluster.hierarchy.dendrogram import Dendrogram, Merge
+from wsdcluster.data.dendrogram import Dendrogram, Merge
 from wsdcluster.runtime import kernels
 
 

@@ -10,7 +10,8 @@ import torch
 from torch import Tensor
 
 from wsdcluster.ambiguity import COMPOUND
-from wsdcluster.counts import Counts, Vocabulary
+from wsdcluster.counts import Counts
+from wsdcluster.data.vocabulary import Vocabulary
 from wsdcluster.groups import Groups, are_verbs
 from wsdcluster.runtime import kernels
 from wsdcluster.runtime.storage import Storable

@@ -8,7 +8,8 @@ import torch
 from torch import Tensor
 
 from wsdcluster.ambiguity import VERB_MARK, marked, unmarked
-from wsdcluster.counts import Counts, Vocabulary
+from wsdcluster.counts import Counts
+from wsdcluster.data.vocabulary import Vocabulary
 from wsdcluster.estimator import added
 from wsdcluster.groups import Groups
 from wsdcluster.runtime.storage import Storable

@@ -62,7 +62,8 @@ class TextCounts:
     def own_counts(self) -> Counts:
         import torch
 
-        from wsdcluster.counts import Counts, Vocabulary
+        from wsdcluster.counts import Counts
+        from wsdcluster.data.vocabulary import Vocabulary
 
         arrays = {name: torch.from_numpy(array) for name, array in self._arrays().items()}
         return Counts(Vocabulary(self.words), Vocabulary(list(self._by_relation)), **arrays)

@@ -7,7 +7,8 @@ from typing import Any
 import torch
 
 from wsdcluster.clustering.brown import bigrams
-from wsdcluster.counts import Counts, Vocabulary
+from wsdcluster.counts import Counts
+from wsdcluster.data.vocabulary import Vocabulary
 from wsdcluster.errors import InputError
 from wsdcluster.formats.sentence import Sentence
 from wsdcluster.runtime import kernels

@@ -6,9 +6,9 @@ from typing import Any
 
 from wsdcluster.ambiguity import Ambiguity
 from wsdcluster.clustering.brown.model import BrownClustering
-from wsdcluster.clustering.listing import classes_of
 from wsdcluster.corpus.reading import count_inputs, read_ambiguities
 from wsdcluster.corpus.sentences import parsed_sentences, sentences_in
+from wsdcluster.data.word_classes import classes_of
 from wsdcluster.disambiguation.chain import Disambiguator
 from wsdcluster.disambiguation.decision import Decision
 from wsdcluster.errors import InputError

@@ -127,7 +127,7 @@ def _kernels() -> Iterator[Kernel]:
 
     def context(device: torch.device) -> Tensor:
         model = ContextClustering(max_words=int(30 + 300 * SCALE), min_size=0, device=str(device))
-        return model.fit(counts).classes_.tree.costs[:20]
+        return torch.from_numpy(model.fit(counts).classes_.tree.costs[:20])
 
     yield Kernel("merge costs", lambda d: reduction_matrix(top.to(d), dtype=torch.float32), 1e-4)
     yield Kernel("Brown classes", brown, 0.02)

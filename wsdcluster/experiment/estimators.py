@@ -6,7 +6,6 @@ from typing import Any
 
 from wsdcluster.clustering.brown.model import BrownClustering
 from wsdcluster.clustering.context import ContextClustering
-from wsdcluster.clustering.listing import classes_of
 from wsdcluster.clustering.two_d.model import TwoDClustering
 from wsdcluster.corpus.corpus import Corpus
 from wsdcluster.corpus.normalize import Normalization
@@ -18,6 +17,7 @@ from wsdcluster.corpus.reading import (
     read_training,
 )
 from wsdcluster.corpus.sentences import read_sentences
+from wsdcluster.data.word_classes import classes_of
 from wsdcluster.disambiguation.chain import Disambiguator
 from wsdcluster.disambiguation.methods import known_methods
 from wsdcluster.errors import SettingError, did_you_mean

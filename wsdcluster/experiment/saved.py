@@ -6,16 +6,17 @@ from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
-from wsdcluster.clustering.imported import as_record
+from wsdcluster.data.thesaurus import ContextThesaurus
+from wsdcluster.data.word_classes import WordClasses
 from wsdcluster.errors import InputError, SettingError
 from wsdcluster.experiment.results import Run
 from wsdcluster.export.formats import needs_whole_model
 from wsdcluster.formats import decoding
-from wsdcluster.formats.class_lists import read_class_list
+from wsdcluster.formats.class_lists import read_word_classes
 from wsdcluster.formats.sources import resolve
+from wsdcluster.runtime import storage
 from wsdcluster.runtime.files import PathLike
-from wsdcluster.runtime.model_file import ModelFile, Record, is_saved
-from wsdcluster.similarity.lookup import ThesaurusLookup
+from wsdcluster.runtime.model_file import ModelFile, is_saved
 
 KINDS = (
     "Counts", "Corpus", "TwoDClustering", "BrownClustering", "ContextClustering", "LinThesaurus",
@@ -37,7 +38,7 @@ def opened_for_export(path: PathLike, format: str) -> Any:
     if classes := _class_file(path):
         return classes
     file = _read(path)
-    return _built(file) if needs_whole_model(file.kind, format) else file.record()
+    return _built(file) if needs_whole_model(file.kind, format) else storage.record(file)
 
 
 def described(path: PathLike, with_settings: bool = False) -> dict[str, Any]:
@@ -50,7 +51,7 @@ def described(path: PathLike, with_settings: bool = False) -> dict[str, Any]:
         figures = saved._description() or saved.summary()
         fields = {name: getattr(saved, name) for name in saved.__dataclass_fields__}
     else:
-        figures, fields = file.summary, vars(file.record()) if with_settings else {}
+        figures, fields = file.summary, vars(storage.record(file)) if with_settings else {}
     if with_settings and "config_" in fields:
         names = [name for name in fields if name != "kind" and not name.endswith("_")]
         figures |= {"settings": {name: fields[name] for name in names}, "config": fields["config_"]}
@@ -66,7 +67,7 @@ def neighbour_rows(
     exactly one is given, each row begins with the word asked for.
     """
     file = _read(path, "LinThesaurus", "ContextClustering")
-    lookup = ThesaurusLookup(file.record()) if file.kind == "LinThesaurus" else None
+    lookup = ContextThesaurus.of(storage.record(file)) if file.kind == "LinThesaurus" else None
     model: Any = None if lookup else _built(file)
     known = lookup.words if lookup else model.classes_.words
     from_pipe = not words or (list(words) == ["-"] and "-" not in known)
@@ -88,10 +89,10 @@ def neighbour_rows(
     return rows, unknown
 
 
-def _class_file(path: PathLike) -> Record | None:
+def _class_file(path: PathLike) -> WordClasses | None:
     if not Path(path).is_file() or is_saved(path) or Path(path).suffix == ".safetensors":
         return None
-    return as_record(read_class_list(path))
+    return read_word_classes(path)
 
 
 def _piped_words() -> list[str]:
@@ -108,6 +109,5 @@ def _read(path: PathLike, *kinds: str) -> ModelFile:
 
 def _built(file: ModelFile) -> Any:
     import wsdcluster.experiment.estimators  # noqa: F401  Defines every class that can be saved.
-    from wsdcluster.runtime import storage
 
     return storage.built(file)

@@ -3,13 +3,13 @@
 from collections.abc import Callable, Iterable, Iterator
 from typing import Any
 
-from wsdcluster.clustering.listing import ClassListing, classes_of
+from wsdcluster.data.thesaurus import ContextThesaurus
+from wsdcluster.data.word_classes import WordClasses, classes_of
 from wsdcluster.errors import SettingError, require_choice
 from wsdcluster.export import text, trees, words
 from wsdcluster.runtime.display import triple_rows
 from wsdcluster.runtime.files import PathLike, replacing
 from wsdcluster.runtime.model_file import has_field, kind_of
-from wsdcluster.similarity.lookup import ThesaurusLookup
 
 _OF_TREES = ("paths", "newick", "linkage", "word2vec")
 
@@ -56,14 +56,17 @@ def exported(model: Any, format: str, side: str | None, n_classes: int | None) -
     elif has_field(model, "methods_"):
         writers = _relaxation_writers(model)
     else:
-        classes = ClassListing.of(classes_of(model, side), n_classes)
+        classes = classes_of(model, side)
+        classes = classes if n_classes is None else classes.cut(n_classes)
         writers = _class_writers(classes)
-        if not getattr(model, "has_tree", True) and (format in _OF_TREES or n_classes):
+        if not classes.has_tree and (format in _OF_TREES or n_classes):
             raise SettingError(
                 "these classes come without a tree. Export them as `classes` or `csv`."
             )
         if has_field(model, "space_"):
-            writers["word2vec"] = lambda: words.word2vec(classes.words, model.vectors().numpy())
+            writers["word2vec"] = lambda: words.word2vec(
+                classes.words.items, model.vectors().numpy()
+            )
     require_choice(f"export format for a {kind_of(model)}:", format, writers)
     return writers[format]()
 
@@ -77,24 +80,24 @@ def _row_writers(rows: Callable[[], Iterable[dict[str, Any]]]) -> Writers:
 
 
 def _thesaurus_writers(thesaurus: Any) -> Writers:
-    lookup = ThesaurusLookup(thesaurus)
+    lookup = ContextThesaurus.of(thesaurus)
 
     def vectors() -> Iterator[str]:
         from wsdcluster.similarity.vectors import reduced_vectors
 
-        return words.word2vec(lookup.words, reduced_vectors(thesaurus.information_).numpy())
+        return words.word2vec(lookup.words.items, reduced_vectors(thesaurus.information_).numpy())
 
     return _row_writers(lookup.rows) | {"lsp": lambda: words.lsp(lookup), "word2vec": vectors}
 
 
-def _class_writers(classes: ClassListing) -> Writers:
+def _class_writers(classes: WordClasses) -> Writers:
     return _row_writers(lambda: trees.numbered_rows(classes)) | {
         "paths": lambda: trees.paths(classes),
         "classes": lambda: trees.flat_classes(classes),
         "newick": lambda: trees.newick(classes),
         "linkage": lambda: trees.linkage(classes),
         "json": lambda: trees.as_json(classes),
-        "word2vec": lambda: words.word2vec(classes.words, words.path_vectors(classes)),
+        "word2vec": lambda: words.word2vec(classes.words.items, words.path_vectors(classes)),
     }
 
 

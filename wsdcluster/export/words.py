@@ -4,12 +4,12 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from wsdcluster.clustering.listing import ClassListing
+from wsdcluster.data.thesaurus import ContextThesaurus
+from wsdcluster.data.word_classes import WordClasses
 from wsdcluster.export.text import one_field
-from wsdcluster.similarity.lookup import ThesaurusLookup
 
 
-def lsp(thesaurus: ThesaurusLookup) -> Iterator[str]:
+def lsp(thesaurus: ContextThesaurus) -> Iterator[str]:
     """Lin's own layout, which NLTK's LinThesaurusCorpusReader reads."""
     for word, weight in zip(thesaurus.words, thesaurus.total_information().tolist(), strict=True):
         yield f'("{word}" (desc {weight:.4f}) (sims\n'
@@ -23,7 +23,7 @@ def word2vec(words: list[str], vectors: np.ndarray) -> Iterator[str]:
         yield f"{one_field(word)} {' '.join(f'{value:.5g}' for value in vector.tolist())}\n"
 
 
-def path_vectors(classes: ClassListing) -> np.ndarray:
+def path_vectors(classes: WordClasses) -> np.ndarray:
     """[words, classes] a dimension for each node above a class: 1 on the way left, -1 right.
 
     The first dimension is 1 for all. Words of one class are equal, and near classes are similar.
@@ -34,4 +34,4 @@ def path_vectors(classes: ClassListing) -> np.ndarray:
     for label, path in enumerate(classes.paths()):
         for depth, bit in enumerate(path):
             vectors[label, node.setdefault(path[:depth], len(node) + 1)] = 1 if bit == "0" else -1
-    return vectors[classes.labels]
+    return vectors[classes.class_ids]

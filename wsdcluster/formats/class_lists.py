@@ -8,8 +8,8 @@ import json
 import re
 import unicodedata
 from collections.abc import Callable, Iterator
-from dataclasses import dataclass, field
 
+from wsdcluster.data.word_classes import WordClasses
 from wsdcluster.errors import InputError
 from wsdcluster.formats import cells, decoding
 from wsdcluster.formats.archives import single_source
@@ -37,43 +37,46 @@ _LAYOUTS = (
 _OUR_JSON = '{"words": [{"word": '
 
 
-@dataclass
-class ClassList:
-    """`paths` is empty unless the file has a tree, and `counts` unless it has counts."""
-
-    classes: dict[str, str] = field(default_factory=dict)
-    paths: dict[str, str] = field(default_factory=dict)
-    counts: dict[str, float] = field(default_factory=dict)
-
-
 def read_classes(path: Inputs, encoding: str | None = None) -> dict[str, str]:
-    """Each word's path, or without a tree its class."""
-    found = read_class_list(path, encoding)
-    return found.paths or found.classes
+    """Each word's path, or without a tree its class, as the file names it."""
+    return {word: name for word, (name, _) in _entries(path, encoding).items()}
 
 
-def read_class_list(path: Inputs, encoding: str | None = None) -> ClassList:
+def read_word_classes(path: Inputs, encoding: str | None = None) -> WordClasses:
+    entries = _entries(path, encoding)
+    classes = {word: name for word, (name, _) in entries.items()}
+    counts = {
+        word: float(row["count"])
+        for word, (_, row) in entries.items()
+        if re.fullmatch(r"\d+(\.\d+)?", row.get("count", ""))
+    }
+    names = set(classes.values())
+    has_path_column = any("path" in row for _, row in entries.values())
+    are_bit_strings = len(names) > 2 and all(map(_BITS.fullmatch, names))
+    return WordClasses.of_names(classes, counts, has_path_column or are_bit_strings)
+
+
+def _entries(path: Inputs, encoding: str | None) -> dict[str, tuple[str, dict[str, str]]]:
+    """For each word, the name of its class and its whole row."""
     source = single_source(path)
-    found, odd = ClassList(), Oddities(source)
+    entries: dict[str, tuple[str, dict[str, str]]] = {}
+    odd = Oddities(source)
     for line, row in _records(source, encoding, odd):
         word, name = unicodedata.normalize("NFC", row["word"]), row.get("path") or row["class"]
-        if found.classes.setdefault(word, name) != name:
+        if word in entries and entries[word][0] != name:
             odd.note(
                 line,
                 f"{word!r} is in two classes. Keep one row, or if the columns are swapped, put the "
                 "word first.",
             )
-            continue
-        if "path" in row:
-            found.paths[word] = row["path"]
-        if re.fullmatch(r"\d+(\.\d+)?", row.get("count", "")):
-            found.counts[word] = float(row["count"])
-    odd.settle(len(found.classes))
-    if not found.classes:
+        else:
+            entries[word] = name, row
+    odd.settle(len(entries))
+    if not entries:
         raise InputError("the table has no data rows. Check the file.", source.name)
-    sizes = (f"{len(each):,}" for each in (found.classes, set(found.classes.values())))
-    log.info("%s: %s words in %s classes", source.name, *sizes)
-    return found
+    sizes = len(entries), len({name for name, _ in entries.values()})
+    log.info("%s: %s words in %s classes", source.name, *(f"{size:,}" for size in sizes))
+    return entries
 
 
 def _records(

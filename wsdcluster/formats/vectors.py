@@ -10,7 +10,7 @@ import numpy as np
 import torch
 from torch import Tensor
 
-from wsdcluster.counts import Vocabulary
+from wsdcluster.data.vocabulary import Vocabulary
 from wsdcluster.errors import InputError
 from wsdcluster.formats import decoding
 from wsdcluster.formats.archives import single_source

@@ -11,8 +11,8 @@ import numpy as np
 import torch
 from torch import Tensor
 
-from wsdcluster.counts import Vocabulary
-from wsdcluster.hierarchy.dendrogram import Dendrogram
+from wsdcluster.data.dendrogram import Dendrogram
+from wsdcluster.data.vocabulary import Vocabulary
 from wsdcluster.runtime import kernels
 from wsdcluster.runtime.storage import Storable
 from wsdcluster.table import Table
@@ -51,7 +51,8 @@ class Hierarchy(Storable):
     @classmethod
     def from_tree(cls, tree: Dendrogram, words: Vocabulary) -> Hierarchy:
         """A learned tree whose leaves are the words."""
-        parent, leaves = tree.parents()[:-1], kernels.arange(len(words), tree.children)
+        parent = torch.from_numpy(tree.parents()[:-1])
+        leaves = kernels.arange(len(words), parent)
         names = [*words, *(f"class {step}" for step in range(len(words) - 1))]
         return cls(names, kernels.arange(len(parent), parent), parent, words, leaves, leaves)
 

@@ -14,7 +14,7 @@ import torch
 from torch import Tensor
 
 from wsdcluster.corpus.normalize import NAME, NUMBER, YEAR, Lexicon
-from wsdcluster.counts import Vocabulary
+from wsdcluster.data.vocabulary import Vocabulary
 from wsdcluster.errors import InputError, ResourceError
 from wsdcluster.formats import decoding
 from wsdcluster.formats.sources import Source, file_source, find_nltk_data, members

@@ -6,11 +6,10 @@ from typing import Any
 
 import jinja2
 
-from wsdcluster.clustering.listing import ClassListing
+from wsdcluster.data.word_classes import WordClasses
 from wsdcluster.evaluation.tables import filled_columns
 from wsdcluster.runtime.display import shown
 from wsdcluster.runtime.files import PathLike, write_text
-from wsdcluster.runtime.model_file import Record
 from wsdcluster.similarity.lin import LinThesaurus
 
 _NEIGHBOURS, _TABLE_ROWS = 20, 2000
@@ -27,13 +26,10 @@ def write_report(subject: Any, path: PathLike, title: str | None = None) -> None
         ]
         page["charts"] = _charts(subject.results, subject.rows())
     else:
-        page["summary"] = (
-            _of_class_file(subject) if isinstance(subject, Record) else subject.summary()
-        )
+        page["summary"] = subject.summary()
+        sides = {"classes_": subject} if isinstance(subject, WordClasses) else vars(subject)
         page["data"]["trees"] = [
-            _tree(getattr(subject, side), name)
-            for side, name in _SIDES.items()
-            if side in vars(subject)
+            _tree(sides[side], name) for side, name in _SIDES.items() if side in sides
         ]
         if isinstance(subject, LinThesaurus):
             page["data"]["thesaurus"] = _thesaurus(subject)
@@ -54,15 +50,9 @@ def write_report(subject: Any, path: PathLike, title: str | None = None) -> None
     )
 
 
-def _of_class_file(record: Record) -> dict[str, Any]:
-    figures = {"words": len(record.classes_.leaf), "classes": record.classes_.n_classes}
-    return figures if record.has_tree else figures | {"tree": "arbitrary: the file has none"}
-
-
-def _tree(side: Any, name: str) -> dict[str, Any]:
-    classes = ClassListing.of(side)
+def _tree(classes: WordClasses, name: str) -> dict[str, Any]:
     counts = dict(zip(classes.words, classes.frequencies.tolist(), strict=True))
-    contexts = side.contexts or [[]] * classes.n_classes
+    contexts = classes.contexts or [[]] * classes.n_classes
     return {
         "name": name,
         "classes": [

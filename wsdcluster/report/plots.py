@@ -6,8 +6,8 @@ from typing import Any
 import numpy as np
 
 from wsdcluster.clustering.brown.model import BrownClustering
-from wsdcluster.clustering.listing import ClassListing, classes_of
 from wsdcluster.clustering.two_d.model import TwoDClustering
+from wsdcluster.data.word_classes import classes_of
 from wsdcluster.disambiguation.decision import Decision
 from wsdcluster.errors import ResourceError, SettingError
 from wsdcluster.evaluation.decisions import coverage_curve
@@ -26,7 +26,7 @@ def plot_dendrogram(model: Any, side: str | None = None, most: int = 40, ax: Any
     labels = dict(zip(nodes, (_label(words, 5) for words in classes.members()), strict=True))
     ax = ax or _axes(9, 1 + classes.n_classes / 4.5)
     dendrogram(
-        linkage_matrix(ClassListing.of(classes)), classes.n_classes, "lastp", orientation="right",
+        linkage_matrix(classes), classes.n_classes, "lastp", orientation="right",
         leaf_label_func=labels.get, leaf_font_size=9, leaf_rotation=0, ax=ax,
     )  # fmt: skip
     ax.set_xlabel("cost of all merges so far")

@@ -92,6 +92,13 @@ def distinct(keys: Tensor) -> tuple[Tensor, Tensor]:
     return found, torch.empty_like(group).scatter_(0, order, group)
 
 
+def numbered_by_first(labels: Tensor) -> Tensor:
+    """Renumber groups 0, 1, ... in the order in which they first appear."""
+    found, group = distinct(labels)
+    first = argmax_into(group, torch.zeros_like(group), len(found))
+    return first.argsort().argsort()[group]
+
+
 def sum_by_key(keys: Tensor, values: Tensor) -> tuple[Tensor, Tensor]:
     """The sorted distinct keys, and the sum of the values under each."""
     if keys.device.type == "cpu" and len(keys) > _FEW_KEYS and values.dim() == 1:

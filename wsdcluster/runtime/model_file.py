@@ -124,34 +124,31 @@ class ModelFile:
                 self.path,
             )
 
-    def record(self) -> Record:
-        return self.decoded(np.asarray, lambda kind, fields: Record(**{**fields, "kind": kind}))
-
     def decoded(
-        self, of_array: Callable[[np.ndarray], Any], of_fields: Callable[[str, dict[str, Any]], Any]
+        self, of_array: Callable[[np.ndarray, str], Any], of_fields: Callable[[str, dict], Any]
     ) -> Any:
-        """The saved tree, with its arrays and its objects made by these two functions."""
+        """The saved tree. Both functions are given the name of the class that is being read."""
         seen: dict[str, Any] = {}
 
-        def decode(node: Any) -> Any:
+        def decode(node: Any, owner: str) -> Any:
             if isinstance(node, list):
-                return [part if isinstance(part, str) else decode(part) for part in node]
+                return [part if isinstance(part, str) else decode(part, owner) for part in node]
             if not isinstance(node, dict):
                 return node
             if "tensor" in node:
-                return of_array(self.arrays[node["tensor"]])
+                return of_array(self.arrays[node["tensor"]], owner)
             if "tuple" in node:
-                return tuple(decode(node["tuple"]))
+                return tuple(decode(node["tuple"], owner))
             if "dict" in node:
-                return {key: decode(part) for key, part in node["dict"].items()}
+                return {key: decode(part, owner) for key, part in node["dict"].items()}
             if "same" in node:
                 return seen[node["same"]]
-            fields = {name: decode(part) for name, part in node["fields"].items()}
+            fields = {name: decode(part, node["class"]) for name, part in node["fields"].items()}
             seen[node["name"]] = of_fields(node["class"], fields)
             return seen[node["name"]]
 
         try:
-            return decode(json.loads(self.arrays[_STRUCTURE].tobytes()))
+            return decode(json.loads(self.arrays[_STRUCTURE].tobytes()), "")
         except InputError:
             raise
         except (KeyError, TypeError, ValueError, AttributeError, RecursionError) as error:

@@ -52,6 +52,10 @@ class Storable:
         return None
 
 
+class NumpyStorable(Storable):
+    """One whose arrays are numpy's, so that it opens without torch."""
+
+
 def save(value: Storable | Record, path: PathLike, summary: dict[str, Any] | None) -> None:
     """A record gives the same file as the object that it stands for."""
     arrays: dict[str, np.ndarray] = {}
@@ -77,7 +81,26 @@ def gathered(part: S) -> list[S]:
 
 
 def built(file: ModelFile) -> Any:
-    return file.decoded(_tensor, partial(_restored, file.path))
+    def of_array(array: np.ndarray, owner: str) -> Any:
+        wide = array.astype(np.int64) if array.dtype == np.int32 else array
+        return wide if _is_numpy(owner) else _tensor(wide)
+
+    return file.decoded(of_array, partial(_restored, file.path))
+
+
+def record(file: ModelFile) -> Record:
+    """A saved object without torch: each part is a `Record`, unless it is a `NumpyStorable`."""
+
+    def of_fields(kind: str, fields: dict[str, Any]) -> Any:
+        if _is_numpy(kind):
+            return _restored(file.path, kind, fields)
+        return Record(**{**fields, "kind": kind})
+
+    return file.decoded(lambda array, owner: array, of_fields)
+
+
+def _is_numpy(kind: str) -> bool:
+    return issubclass(Storable._classes.get(kind, Storable), NumpyStorable)
 
 
 def _encode(value: Any, name: str, arrays: dict[str, np.ndarray], seen: dict[int, str]) -> Any:
@@ -123,7 +146,7 @@ def _field_names(value: Storable | Record) -> list[str]:
 def _tensor(array: np.ndarray) -> Tensor:
     import torch
 
-    return torch.from_numpy(array.astype(np.int64) if array.dtype == np.int32 else array)
+    return torch.from_numpy(array)
 
 
 def _restored(path: PathLike, kind: str, fields: dict[str, Any]) -> Storable:

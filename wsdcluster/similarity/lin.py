@@ -8,14 +8,15 @@ import torch
 from torch import Tensor
 
 from wsdcluster.corpus.reading import counts_if_text
-from wsdcluster.counts import Counts, Vocabulary
+from wsdcluster.counts import Counts
+from wsdcluster.data.thesaurus import ContextThesaurus
+from wsdcluster.data.vocabulary import Vocabulary
 from wsdcluster.errors import InputError, require_at_least
 from wsdcluster.estimator import Model, learned
 from wsdcluster.runtime.checkpoint import Checkpoint
 from wsdcluster.runtime.device import SMALL_TABLE, resolve_device
 from wsdcluster.runtime.memory import DEFAULT_MEMORY, require_memory
 from wsdcluster.similarity.information import information
-from wsdcluster.similarity.lookup import ThesaurusLookup
 from wsdcluster.similarity.neighbours import CPU_BLOCK, bytes_per_word, nearest_words
 from wsdcluster.table import Table
 
@@ -112,5 +113,5 @@ class LinThesaurus(Model):
         return Counts(names, Vocabulary(["with"]), *triples, table.values, frequencies), rows
 
     @cached_property
-    def _lookup(self) -> ThesaurusLookup:
-        return ThesaurusLookup(self)
+    def _lookup(self) -> ContextThesaurus:
+        return ContextThesaurus.of(self)

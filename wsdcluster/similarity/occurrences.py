@@ -14,13 +14,13 @@ import torch
 from torch import Tensor
 from torch.nn.functional import normalize
 
-from wsdcluster.clustering.classes import check_class_count
 from wsdcluster.clustering.context import (
     ContextSpace,
     classes_wanted,
     merge_by_cosine,
     sizeable_classes,
 )
+from wsdcluster.clustering.summaries import check_class_count
 from wsdcluster.corpus.counting import SENTENCE_END, SENTENCE_START
 from wsdcluster.corpus.reading import number_token, read_counts
 from wsdcluster.counts import Counts
@@ -28,7 +28,6 @@ from wsdcluster.errors import InputError, did_you_mean, require_at_least, requir
 from wsdcluster.estimator import Model, added, learned
 from wsdcluster.formats.sentence import Sentence
 from wsdcluster.formats.sources import Texts
-from wsdcluster.hierarchy.dendrogram import numbered_by_first
 from wsdcluster.runtime import kernels
 from wsdcluster.runtime.memory import DEFAULT_MEMORY
 
@@ -113,7 +112,7 @@ class OccurrenceClustering(Model):
             labels = sizeable_classes(space, beside, once, tree, n_classes, self.min_size)
             labels = _settled(space.vectors(beside, once), labels, n_classes)
         else:
-            labels = tree.cut(classes_wanted(tree, n_classes, self.similarity))[0]
+            labels = torch.from_numpy(tree.cut(classes_wanted(tree, n_classes, self.similarity))[0])
         self.occurrences_ = [
             _row(name, sentences[s], at, label)
             for (name, s, at), label in zip(found, labels.tolist(), strict=True)
@@ -175,7 +174,7 @@ def _settled(vectors: Tensor, labels: Tensor, n_classes: int) -> Tensor:
     """Each occurrence moves once to the nearest class, which undoes early chance merges."""
     centres = normalize(kernels.sum_into(labels, vectors, n_classes), dim=1)
     moved = (vectors @ centres.T).round(decimals=10).argmax(1)
-    return numbered_by_first(moved) if len(moved.unique()) == n_classes else labels
+    return kernels.numbered_by_first(moved) if len(moved.unique()) == n_classes else labels
 
 
 def _row(name: str, sentence: Sentence, at: int, label: int) -> dict[str, Any]:

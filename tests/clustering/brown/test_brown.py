@@ -122,7 +122,10 @@ def test_held_out_perplexity_is_a_true_one_and_prefers_the_planted_number():
         Table(torch.tensor([3]), torch.tensor([w]), torch.ones(1), (40, 40)) for w in range(40)
     )
     assert sum(
-        1 / bigrams.perplexity(all_apart.class_counts_, known.frequencies, known.labels, p)
+        1
+        / bigrams.perplexity(
+            all_apart.class_counts_, torch.tensor(known.frequencies), known.labels, p
+        )
         for p in pairs
     ) == pytest.approx(1)
 

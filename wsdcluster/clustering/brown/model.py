@@ -5,23 +5,24 @@ from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from typing import Any, Self
 
+import numpy as np
 import torch
 from torch import Tensor
 
 from wsdcluster.clustering.brown import bigrams
 from wsdcluster.clustering.brown.exchange import Exchange
-from wsdcluster.clustering.classes import (
-    WordClasses,
+from wsdcluster.clustering.merging import Partition
+from wsdcluster.clustering.summaries import (
     check_class_count,
     class_figures,
     typical_contexts,
 )
-from wsdcluster.clustering.merging import Partition
 from wsdcluster.corpus.reading import counts_if_text
-from wsdcluster.counts import Counts, Vocabulary
+from wsdcluster.counts import Counts
+from wsdcluster.data.vocabulary import Vocabulary
+from wsdcluster.data.word_classes import WordClasses
 from wsdcluster.errors import InputError, SettingError, require_at_least
 from wsdcluster.estimator import Model, learned
-from wsdcluster.hierarchy.dendrogram import numbered_by_first
 from wsdcluster.runtime import kernels, processes
 from wsdcluster.runtime.checkpoint import Checkpoint
 from wsdcluster.runtime.device import CPU, SMALL_TABLE, resolve_device
@@ -110,13 +111,13 @@ class BrownClustering(Model):
         state = _State(**{**saved, "labels": saved["labels"].to(given.device)}) if saved else None
         state = self._search(table, state or self._first_state(table, given), checkpoint)
 
-        labels = numbered_by_first(state.labels)
+        labels = kernels.numbered_by_first(state.labels)
         tree = self._merged(table, labels).tree()
         self.classes_ = WordClasses(
-            words, counts.frequencies[:size], labels.cpu(), tree, state.classes
+            words, counts.frequencies[:size].numpy(), labels.cpu().numpy(), tree, state.classes
         )
         self._score(counts, pairs, held_out)
-        self.classes_.frequencies = whole.frequencies[whole.words.ids(words)]
+        self.classes_.frequencies = whole.frequencies[whole.words.ids(words)].numpy()
         if is_matrix:
             self._in_matrix_order(X)
         return self
@@ -131,7 +132,8 @@ class BrownClustering(Model):
         number = known.words.ids(counts.words)
         size = len(known.words)
         pairs = bigrams.word_pairs(counts).merge(number, number, (size, size))
-        return bigrams.perplexity(self.class_counts_, known.frequencies, known.labels, pairs)
+        frequencies = torch.from_numpy(known.frequencies)
+        return bigrams.perplexity(self.class_counts_, frequencies, known.labels, pairs)
 
     def summary(self) -> dict[str, Any]:
         return {
@@ -236,13 +238,15 @@ class BrownClustering(Model):
         """Cut at the shortest description, or try twice the classes if that lies near the top."""
         words = len(state.labels)
         tree = self._merged(table, state.labels).tree()
-        lost = torch.cat([tree.costs.new_zeros(1), tree.costs.cumsum(0)])
+        lost = torch.from_numpy(np.append(0, tree.costs.cumsum()))
         classes = state.classes - kernels.arange(state.classes, lost)
         model_bits = (classes**2 - classes) * math.log2(max(2, table.total)) / 2
         best = int(classes[(lost + model_bits).argmin()])
         if best > 0.8 * state.classes and state.classes < words:
             return replace(self._seeded(table, min(words, 2 * state.classes)), choosing=True)
-        return _State(tree.cut(best)[0].to(state.labels.device)[state.labels], best, words)
+        return _State(
+            torch.from_numpy(tree.cut(best)[0]).to(state.labels.device)[state.labels], best, words
+        )
 
     def _score(self, counts: Counts | SharedCounts, pairs: Table, held_out: Counts | None) -> None:
         known, classes = self.classes_, self.classes_.n_classes
@@ -250,10 +254,9 @@ class BrownClustering(Model):
         labels[: len(known.words)] = known.labels
         self.class_counts_ = pairs.merge(labels, labels, (classes, classes)).whole()
         self.mutual_information_ = self.class_counts_.mutual_information()
-        self.description_length_ = bigrams.description_length(self.class_counts_, known.frequencies)
-        self.training_perplexity_ = bigrams.training_perplexity(
-            self.class_counts_, known.frequencies
-        )
+        frequencies = torch.from_numpy(known.frequencies)
+        self.description_length_ = bigrams.description_length(self.class_counts_, frequencies)
+        self.training_perplexity_ = bigrams.training_perplexity(self.class_counts_, frequencies)
         self.held_out_perplexity_ = None if held_out is None else self.perplexity(held_out)
 
         before, after = pairs.rows < _CONTEXT_WORDS, pairs.columns < _CONTEXT_WORDS
@@ -272,11 +275,10 @@ class BrownClustering(Model):
         """Give every row a label, in the matrix's order. Rows left out join the last class."""
         known = self.classes_
         words = Vocabulary([str(row) for row in range(len(Table.from_matrix(matrix).row_totals))])
-        number = known.words.ids(words)
-        leaf = kernels.take(known.leaf, number, known.n_classes - 1)
-        self.classes_ = replace(
-            known, words=words, frequencies=kernels.take(known.frequencies, number), leaf=leaf
-        )
+        number = known.words.positions(words)
+        leaf = np.where(number >= 0, known.leaf[number], known.n_classes - 1)
+        frequencies = known.frequencies[number] * (number >= 0)
+        self.classes_ = replace(known, words=words, frequencies=frequencies, leaf=leaf)
 
 
 def _matrix_counts(matrix: Any) -> Counts:

@@ -14,7 +14,7 @@ from wsdcluster.clustering.reduction import (
     row_cost,
     working_dtype,
 )
-from wsdcluster.hierarchy.dendrogram import Merge
+from wsdcluster.data.dendrogram import Merge
 from wsdcluster.runtime import kernels
 from wsdcluster.runtime.checkpoint import Checkpoint
 from wsdcluster.runtime.progress import progress

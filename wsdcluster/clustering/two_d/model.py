@@ -7,23 +7,25 @@ description of the model and the data. Nouns are dependents and rows; verbs are 
 from dataclasses import dataclass, replace
 from typing import Any, Self
 
+import numpy as np
 import torch
 from torch import Tensor
 
-from wsdcluster.clustering.classes import (
-    WordClasses,
+from wsdcluster.clustering.merging import Partition
+from wsdcluster.clustering.summaries import (
     check_class_count,
     class_figures,
     typical_contexts,
 )
-from wsdcluster.clustering.merging import Partition
 from wsdcluster.clustering.two_d import alternation
 from wsdcluster.clustering.two_d.alternation import Rules, Step
 from wsdcluster.clustering.two_d.inner_trees import merge_within_classes
 from wsdcluster.clustering.two_d.objective import description_length
 from wsdcluster.clustering.two_d.regrouping import Regrouping
 from wsdcluster.corpus.reading import counts_if_text
-from wsdcluster.counts import Counts, Vocabulary
+from wsdcluster.counts import Counts
+from wsdcluster.data.vocabulary import Vocabulary
+from wsdcluster.data.word_classes import WordClasses
 from wsdcluster.errors import (
     InputError,
     SettingError,
@@ -140,7 +142,7 @@ class TwoDClustering(Model):
             if name == given:
                 result = kernels.ratio(result, kernels.take(totals, label))
             else:
-                weights = side.frequencies
+                weights = torch.from_numpy(side.frequencies)
                 weights = torch.ones_like(weights) if self.method == "mdl-uniform" else weights
                 in_class = kernels.sum_into(side.labels, weights, side.n_classes)
                 result = result * kernels.ratio(
@@ -257,4 +259,4 @@ def _by_regrouping(
 
 def _classes(totals: Tensor, words: Vocabulary, partition: Partition, count: int) -> WordClasses:
     tree = partition.tree()
-    return WordClasses(words, totals, kernels.arange(len(words), totals), tree, count)
+    return WordClasses(words, totals.numpy(), np.arange(len(words)), tree, count)

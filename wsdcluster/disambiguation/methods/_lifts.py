@@ -12,7 +12,8 @@ from torch import Tensor
 
 from wsdcluster.ambiguity import VERB_MARK
 from wsdcluster.corpus.normalize import MONEY, NUMBER
-from wsdcluster.counts import Counts, Vocabulary
+from wsdcluster.counts import Counts
+from wsdcluster.data.vocabulary import Vocabulary
 from wsdcluster.disambiguation.methods._slots import word_numbers
 from wsdcluster.groups import Groups, are_verbs
 from wsdcluster.hierarchy.graph import Hierarchy

@@ -11,7 +11,8 @@ from functools import cached_property
 import torch
 from torch import Tensor
 
-from wsdcluster.counts import Counts, Vocabulary
+from wsdcluster.counts import Counts
+from wsdcluster.data.vocabulary import Vocabulary
 from wsdcluster.disambiguation.evidence import Evidence
 from wsdcluster.disambiguation.methods._relatives import relatives
 from wsdcluster.groups import Groups, are_verbs

@@ -3,7 +3,7 @@
 import torch
 
 from wsdcluster.ambiguity import VERB_MARK
-from wsdcluster.counts import Vocabulary
+from wsdcluster.data.vocabulary import Vocabulary
 from wsdcluster.disambiguation.methods._slots import word_numbers
 from wsdcluster.hierarchy.graph import Hierarchy
 from wsdcluster.runtime import kernels

@@ -8,7 +8,8 @@ import torch
 from torch import Tensor
 
 from wsdcluster.clustering.two_d.model import TwoDClustering
-from wsdcluster.counts import Counts, Vocabulary
+from wsdcluster.counts import Counts
+from wsdcluster.data.vocabulary import Vocabulary
 from wsdcluster.disambiguation.evidence import Evidence
 from wsdcluster.disambiguation.method import Method
 from wsdcluster.disambiguation.methods._joint import FORMULAS, relation_rates

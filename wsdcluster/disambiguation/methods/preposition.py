@@ -6,7 +6,7 @@ from typing import Self
 import torch
 from torch import Tensor
 
-from wsdcluster.counts import Vocabulary
+from wsdcluster.data.vocabulary import Vocabulary
 from wsdcluster.disambiguation.evidence import Evidence
 from wsdcluster.disambiguation.method import Method
 from wsdcluster.disambiguation.methods._rates import nearness

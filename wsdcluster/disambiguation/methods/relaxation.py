@@ -16,7 +16,8 @@ import torch
 from torch import Tensor
 
 from wsdcluster.ambiguity import marked, unmarked
-from wsdcluster.counts import Counts, Vocabulary
+from wsdcluster.counts import Counts
+from wsdcluster.data.vocabulary import Vocabulary
 from wsdcluster.disambiguation.evidence import Evidence
 from wsdcluster.disambiguation.method import Method
 from wsdcluster.disambiguation.methods._distances import DistanceLearner

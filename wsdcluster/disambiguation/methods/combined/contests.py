@@ -8,7 +8,7 @@ from dataclasses import dataclass
 import torch
 from torch import Tensor
 
-from wsdcluster.counts import Vocabulary
+from wsdcluster.data.vocabulary import Vocabulary
 from wsdcluster.groups import Groups
 from wsdcluster.runtime import kernels
 

@@ -14,7 +14,7 @@ from torch import Tensor
 
 from wsdcluster.ambiguity import Ambiguity, unmarked
 from wsdcluster.corpus.pps import FindOptions
-from wsdcluster.counts import Vocabulary
+from wsdcluster.data.vocabulary import Vocabulary
 from wsdcluster.disambiguation.evidence import Evidence
 from wsdcluster.disambiguation.method import Method
 from wsdcluster.disambiguation.methods.association import Association

@@ -16,10 +16,11 @@ from torch.nn.functional import normalize
 
 from wsdcluster.ambiguity import VERB_MARK, unmarked
 from wsdcluster.clustering.brown.model import BrownClustering
-from wsdcluster.clustering.classes import WordClasses
 from wsdcluster.clustering.two_d.model import TwoDClustering
 from wsdcluster.corpus.normalize import Normalizer
-from wsdcluster.counts import Counts, Vocabulary
+from wsdcluster.counts import Counts
+from wsdcluster.data.vocabulary import Vocabulary
+from wsdcluster.data.word_classes import WordClasses
 from wsdcluster.disambiguation.evidence import Evidence
 from wsdcluster.disambiguation.methods._relatives import relatives
 from wsdcluster.groups import Groups

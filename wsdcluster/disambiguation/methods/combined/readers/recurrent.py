@@ -11,7 +11,7 @@ from torch.nn.functional import embedding
 
 from wsdcluster.ambiguity import unmarked
 from wsdcluster.corpus.normalize import CONTRACTIONS
-from wsdcluster.counts import Vocabulary
+from wsdcluster.data.vocabulary import Vocabulary
 from wsdcluster.disambiguation.methods.combined.network import dropped, embedded
 from wsdcluster.disambiguation.methods.combined.profiles import Profiles
 from wsdcluster.disambiguation.methods.combined.readers import pointers

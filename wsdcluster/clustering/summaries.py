@@ -1,0 +1,42 @@
+"""What all clusterers check before they start, and report about their classes afterwards."""
+
+import math
+from collections.abc import Callable
+
+from wsdcluster.data.word_classes import WordClasses
+from wsdcluster.errors import SettingError
+from wsdcluster.frequencies import frequency_summary
+from wsdcluster.runtime import kernels
+from wsdcluster.table import Table
+
+
+def class_figures(classes: WordClasses, table: Table | None = None) -> dict[str, float]:
+    """What `info` adds to a clustering's summary."""
+    density = {"class_table_density": len(table.values) / math.prod(table.shape)} if table else {}
+    return frequency_summary(classes.frequencies) | density
+
+
+def check_class_count(classes: int, words: int) -> None:
+    if not 1 <= classes <= words:
+        raise SettingError(
+            f"cannot make {classes} classes out of {words} words. Ask for 1 to {words} with "
+            "--classes, lower --min-count, or give more data."
+        )
+
+
+def typical_contexts(by_class: Table, name: Callable[[int], str], most: int = 6) -> list[list[str]]:
+    """For each row of a class-by-context table, the contexts that add most to its information."""
+    values = by_class.values.double()
+    margins = by_class.row_totals[by_class.rows].double() * by_class.column_totals[by_class.columns]
+    weight = values * (values * by_class.total / margins).log()
+    cells = (weight > 0).nonzero()[:, 0]
+    rows, columns, weight = by_class.rows[cells], by_class.columns[cells], weight[cells]
+    typical: list[list[str]] = [[] for _ in range(by_class.shape[0])]
+    for _ in range(most):
+        best = kernels.argmax_into(rows, weight, by_class.shape[0])
+        best = best[kernels.take(weight, best) > 0]
+        found = (by_class.collected(ids[best]).tolist() for ids in (rows, columns))
+        for row, column in zip(*found, strict=True):
+            typical[row].append(name(column))
+        weight[best] = 0
+    return typical

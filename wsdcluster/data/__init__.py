@@ -1,0 +1,1 @@
+"""The types that the rest of the package exchanges. Tables need only numpy."""

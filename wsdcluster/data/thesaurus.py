@@ -1,0 +1,92 @@
+"""Each word's nearest neighbours: what a thesaurus learner fills, and everything else reads."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from wsdcluster.data.vocabulary import Vocabulary
+from wsdcluster.errors import require_at_least
+
+
+@dataclass(eq=False, repr=False)
+class Thesaurus:
+    """Attributes:
+    words: The words that have an entry.
+    neighbours: [words, k] positions in `words`, the most similar first. -1 fills a short row.
+    scores: [words, k] their similarities.
+    """
+
+    words: Vocabulary
+    neighbours: np.ndarray
+    scores: np.ndarray
+
+    def similar(self, word: str, top_k: int | None = None) -> list[tuple[str, float]]:
+        require_at_least(1, top_k=top_k)
+        row = self.words.id(word)
+        others, scores = self.neighbours[row, :top_k].tolist(), self.scores[row, :top_k].tolist()
+        return [(self.words[w], score) for w, score in zip(others, scores, strict=True) if w >= 0]
+
+    def rows(self) -> Iterator[dict[str, Any]]:
+        for word in self.words:
+            for other, score in self.similar(word):
+                yield {"word": word, "neighbour": other, "score": score}
+
+
+@dataclass(eq=False, repr=False)
+class ContextThesaurus(Thesaurus):
+    """One that still has the contexts behind its scores, and so can compare any two words."""
+
+    cell_words: np.ndarray  # These three are the cells of Lin's information table, sorted by word.
+    cell_contexts: np.ndarray
+    information: np.ndarray
+    context_words: Vocabulary
+    relations: Vocabulary
+
+    @classmethod
+    def of(cls, model: Any) -> ContextThesaurus:
+        """A view of a `LinThesaurus`, or of its saved record."""
+        table = model.information_
+        arrays = model.neighbours_, model.scores_, table.rows, table.columns, table.values
+        neighbours, scores, words, contexts, information = map(np.asarray, arrays)
+        return cls(
+            model.words_, neighbours, scores, words, contexts, information,
+            model.context_words_, model.relations_,
+        )  # fmt: skip
+
+    def similarity(self, first: str, second: str) -> float:
+        return float(self._shared(first, second)[1].sum())
+
+    def shared_contexts(self, first: str, second: str) -> list[tuple[str, float]]:
+        contexts, parts = self._shared(first, second)
+        order = np.argsort(-parts, kind="stable")
+        pairs = zip(contexts[order].tolist(), parts[order].tolist(), strict=True)
+        return [(self._context_name(context), part) for context, part in pairs]
+
+    def total_information(self) -> np.ndarray:
+        """[words] over all of each word's contexts."""
+        totals = np.zeros(len(self.words), self.information.dtype)
+        np.add.at(totals, self.cell_words, self.information)
+        return totals
+
+    def _cells(self, word: str) -> tuple[np.ndarray, np.ndarray]:
+        row = self.words.id(word)
+        start, stop = self.cell_words.searchsorted(np.array([row, row + 1], self.cell_words.dtype))
+        return self.cell_contexts[start:stop], self.information[start:stop]
+
+    def _shared(self, first: str, second: str) -> tuple[np.ndarray, np.ndarray]:
+        """The contexts that two words share, and the part of their similarity that lies in each."""
+        (contexts, own), (other_contexts, other) = self._cells(first), self._cells(second)
+        shared, here, there = np.intersect1d(contexts, other_contexts, True, return_indices=True)
+        return shared, (own[here] + other[there]).astype(np.float64) / (own.sum() + other.sum())
+
+    def _context_name(self, context: int) -> str:
+        """A column of `Counts.contexts` as a pattern, with `_` in the place of the word described."""
+        relation, other = divmod(context, len(self.context_words))
+        is_inverse, relation = divmod(relation, len(self.relations))
+        name, word = self.relations[relation], self.context_words[other]
+        link = "" if name == "+1" else f"{name} "
+        return f"{word} {link}_" if is_inverse else f"_ {link}{word}"

@@ -1,0 +1,137 @@
+"""Word classes with a tree above them: what clusterers fill, and everything else reads."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field, replace
+from functools import cached_property
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from wsdcluster.data.dendrogram import Dendrogram
+from wsdcluster.data.vocabulary import Vocabulary
+from wsdcluster.errors import SettingError, require_choice
+from wsdcluster.runtime.display import html_table
+from wsdcluster.runtime.model_file import has_field, kind_of
+from wsdcluster.runtime.storage import NumpyStorable
+
+if TYPE_CHECKING:
+    from torch import Tensor
+
+_WORDS_SHOWN = 12
+
+
+@dataclass(eq=False, repr=False)
+class WordClasses(NumpyStorable):
+    """Words, the tree leaf that each belongs to, and the number of classes the tree is cut into.
+
+    Attributes:
+        words: The words that have a class.
+        frequencies: How often each word was seen.
+        leaf: Each word's leaf in `tree`.
+        tree: The merges that join all leaves.
+        n_classes: Where the tree is cut.
+        contexts: For each class, patterns such as "the _" that are typical of it. Empty after a
+            new cut.
+        has_tree: False for a file of flat classes, whose `tree` is balanced and means nothing.
+    """
+
+    words: Vocabulary
+    frequencies: np.ndarray
+    leaf: np.ndarray
+    tree: Dendrogram
+    n_classes: int
+    contexts: list[list[str]] = field(default_factory=list)
+    has_tree: bool = True
+
+    @classmethod
+    def of_names(
+        cls, classes: Mapping[str, str], counts: Mapping[str, float], are_paths: bool
+    ) -> WordClasses:
+        """From the name of each word's class. With `are_paths` the names are bit strings."""
+        names = Vocabulary.of(classes.values())
+        bits = len(names).bit_length()
+        paths = names.items if are_paths else [f"{n:0{bits}b}" for n in range(len(names))]
+        return cls(
+            Vocabulary(list(classes)),
+            np.array([counts.get(word, 1.0) for word in classes]),
+            names.positions(classes.values()),
+            Dendrogram.of_paths(paths),
+            len(names),
+            has_tree=are_paths,
+        )
+
+    @cached_property
+    def class_ids(self) -> np.ndarray:
+        """Each word's class, from 0."""
+        return self.tree.cut(self.n_classes)[0][self.leaf]
+
+    @property
+    def labels(self) -> Tensor:
+        """`class_ids` as a tensor."""
+        import torch
+
+        return torch.from_numpy(self.class_ids)
+
+    def cut(self, n_classes: int) -> WordClasses:
+        """The same tree at another number of classes."""
+        self.tree.check_cut(n_classes)
+        return (
+            self if n_classes == self.n_classes else replace(self, n_classes=n_classes, contexts=[])
+        )
+
+    def class_of(self, word: str) -> int:
+        return int(self.class_ids[self.words.id(word)])
+
+    def by_word(self) -> dict[str, int]:
+        return dict(zip(self.words, self.class_ids.tolist(), strict=True))
+
+    def members(self) -> list[list[str]]:
+        """The words of each class, most frequent first."""
+        classes: list[list[str]] = [[] for _ in range(self.n_classes)]
+        labels = self.class_ids.tolist()
+        for word in np.argsort(-self.frequencies, kind="stable").tolist():
+            classes[labels[word]].append(self.words[word])
+        return classes
+
+    def paths(self) -> list[str]:
+        """Each class's way down from the root, as 0s and 1s."""
+        return self.tree.paths(self.n_classes)
+
+    def rows(self) -> list[dict[str, Any]]:
+        """A row for each word, as `pandas.DataFrame` takes them."""
+        paths = self.paths()
+        columns = zip(self.words, self.class_ids.tolist(), self.frequencies.tolist(), strict=True)
+        return [
+            {"word": word, "class": label, "path": paths[label], "count": count}
+            for word, label, count in columns
+        ]
+
+    def overview(self) -> list[dict[str, Any]]:
+        """A row for each class, with its commonest words."""
+        return [
+            {"class": label, "size": len(words), "words": " ".join(words[:_WORDS_SHOWN])}
+            for label, words in enumerate(self.members())
+        ]
+
+    def summary(self) -> dict[str, Any]:
+        figures = {"words": len(self.words), "classes": self.n_classes}
+        return figures if self.has_tree else figures | {"tree": "arbitrary: the file has none"}
+
+    def __repr__(self) -> str:
+        return f"<WordClasses: {len(self.words):,} words in {self.n_classes:,} classes>"
+
+    def _repr_html_(self) -> str:
+        return html_table(self.overview())
+
+
+def classes_of(model: Any, side: str | None = None) -> WordClasses:
+    """A clustering's classes. Of 2D-Clustering's two sides, the dependents unless `side` is "head"."""
+    require_choice("side", side or "dependent", ("head", "dependent"))
+    if isinstance(model, WordClasses):
+        return model
+    for name in ("classes_", "heads_" if side == "head" else "dependents_"):
+        if has_field(model, name):
+            return getattr(model, name)
+    raise SettingError(f"a {kind_of(model)} has no word classes. Give a model from `cluster`.")
