@@ -11,6 +11,7 @@ import numpy as np
 import torch
 from torch import Tensor
 
+from wsdcluster.data.spelling import Spelling
 from wsdcluster.data.vocabulary import Vocabulary
 from wsdcluster.errors import InputError, require_choice
 from wsdcluster.frequencies import counts_summary, ranked
@@ -26,6 +27,7 @@ class Counts(Storable):
 
     Words are numbered by falling frequency and then by spelling, and triples are sorted by
     relation, head and dependent. The same data in any order therefore gives the same object.
+    `spelling` is set if the words are lemmas or were normalised, and passes on to what is learned.
     """
 
     words: Vocabulary
@@ -35,6 +37,7 @@ class Counts(Storable):
     dependent: Tensor
     values: Tensor
     frequencies: Tensor
+    spelling: Spelling | None = None
 
     @classmethod
     def from_triples(cls, triples: Iterable[Sequence[Any]]) -> Counts:
@@ -124,7 +127,9 @@ class Counts(Storable):
         head, relation, dependent = (torch.cat(column) for column in zip(*shifted, strict=True))
         values = torch.cat([part.values for part in parts])
         frequencies = torch.cat([part.frequencies for part in parts])
-        return cls.build(words, relations, (head, relation, dependent), values, frequencies)
+        total = cls.build(words, relations, (head, relation, dependent), values, frequencies)
+        total.spelling = next((part.spelling for part in parts if part.spelling), None)
+        return total
 
     def renamed(
         self,
@@ -133,7 +138,9 @@ class Counts(Storable):
     ) -> Counts:
         """Map words and relations to new names. Equal names are pooled; None drops one."""
         words, relations = list(map(word, self.words)), list(map(relation, self.relations))
-        return Counts.build(words, relations, self.triples, self.values, self.frequencies)
+        counts = Counts.build(words, relations, self.triples, self.values, self.frequencies)
+        counts.spelling = self.spelling
+        return counts
 
     def sample(self, share: float, seed: int) -> tuple[Counts, Counts]:
         """Split the occurrences at random into about `share` of them and the rest."""

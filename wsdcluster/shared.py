@@ -6,13 +6,14 @@ Every process must make the same calls in the same order.
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import torch
 from torch import Tensor
 
 from wsdcluster.counts import Counts
+from wsdcluster.data.spelling import Spelling
 from wsdcluster.data.vocabulary import Vocabulary
 from wsdcluster.errors import require_choice
 from wsdcluster.runtime import kernels, messages, processes
@@ -99,6 +100,10 @@ class SharedCounts:
     def frequencies(self) -> Tensor:
         return self.own.frequencies
 
+    @property
+    def spelling(self) -> Spelling | None:
+        return self.own.spelling
+
     @cached_property
     def relations(self) -> Vocabulary:
         lists = messages.gather_bytes("\n".join(self.own.relations).encode())
@@ -129,7 +134,5 @@ def share_of(counts: Counts) -> SharedCounts:
     columns = (column[own].clone() for column in (*counts.triples, counts.values))
     head, relation, dependent, values = columns
     return SharedCounts(
-        Counts(
-            counts.words, counts.relations, head, relation, dependent, values, counts.frequencies
-        )
+        replace(counts, head=head, relation=relation, dependent=dependent, values=values)
     )

@@ -5,7 +5,7 @@ import ast
 from samples import ROOT
 
 LAYERS = [
-    "version", "errors", "runtime", "data", "table", "frequencies", "counts", "shared", "ambiguity", "groups",
+    "version", "errors", "runtime", "ambiguity", "data", "table", "frequencies", "counts", "shared", "groups",
     "estimator", "formats",
     "corpus", "hierarchy", "clustering", "similarity", "disambiguation", "evaluation", "export",
     "report", "experiment", "__init__", "cli", "__main__",

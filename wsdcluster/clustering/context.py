@@ -215,6 +215,7 @@ class ContextClustering(Model):
                 )
         leaf = np.arange(len(targets))
         self.classes_ = WordClasses(X.words.select(targets), frequencies.numpy(), leaf, tree, count)
+        self.classes_.spelling = X.spelling
         self.beside_ = Table.from_matrix(beside)
         by_class = self.beside_.merge_rows(self.labels_, count)
         self.classes_.contexts = typical_contexts(by_class, self.space_.name)

@@ -3,12 +3,13 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 from wsdcluster.ambiguity import unmarked
 from wsdcluster.corpus.cases import CaseList
 from wsdcluster.counts import Counts
+from wsdcluster.data.spelling import Spelling
 from wsdcluster.groups import Groups
 from wsdcluster.runtime.storage import Storable
 
@@ -71,7 +72,15 @@ class Corpus(Storable):
 
     def counts(self) -> Counts:
         """The unambiguous triples, with words as users write them."""
-        return Counts.sum([self.triples.renamed(unmarked), self.plain])
+        return Counts.sum([self._unmarked(self.triples), self.plain])
+
+    def word_pairs(self) -> Counts:
+        """The contexts, with words as users write them."""
+        return self._unmarked(self.contexts)
+
+    def _unmarked(self, counts: Counts) -> Counts:
+        counts = counts.renamed(unmarked)
+        return replace(counts, spelling=Spelling(lemmas=self.lemmas)) if self.lemmas else counts
 
     def summary(self) -> dict[str, Any]:
         return {**self.counts().summary(), "ambiguities": len(self.cases)}

@@ -8,7 +8,7 @@ from typing import Any
 
 from torch import Tensor
 
-from wsdcluster.ambiguity import Ambiguity, unmarked
+from wsdcluster.ambiguity import Ambiguity
 from wsdcluster.corpus.cases import CaseList
 from wsdcluster.corpus.corpus import Corpus
 from wsdcluster.corpus.counting import count_positions, finished, is_running_text
@@ -125,7 +125,7 @@ def count_inputs(
         if each.format.gives == Gives.SAVED:
             saved = _saved(each)
             if isinstance(saved, Corpus):
-                saved = saved.contexts.renamed(unmarked) if as_text else saved.counts()
+                saved = saved.word_pairs() if as_text else saved.counts()
             parts.append(saved)
         elif each.format.gives == Gives.COUNTS:
             parts += each.read()

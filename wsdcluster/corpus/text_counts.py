@@ -66,14 +66,18 @@ class TextCounts:
         from wsdcluster.data.vocabulary import Vocabulary
 
         arrays = {name: torch.from_numpy(array) for name, array in self._arrays().items()}
-        return Counts(Vocabulary(self.words), Vocabulary(list(self._by_relation)), **arrays)
+        return Counts(
+            Vocabulary(self.words), Vocabulary(list(self._by_relation)), spelling=None, **arrays
+        )
 
     def save(self, path: PathLike) -> None:
         words, relations = (
             Record(kind="Vocabulary", items=list(names))
             for names in (self.words, self._by_relation)
         )
-        record = Record(kind="Counts", words=words, relations=relations, **self._arrays())
+        record = Record(
+            kind="Counts", words=words, relations=relations, **self._arrays(), spelling=None
+        )
         storage.save(record, path, self.summary())
 
     def summary(self) -> dict[str, Any]:

@@ -2,27 +2,47 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
+from wsdcluster.data.spelling import Spelling, WordTable
 from wsdcluster.data.vocabulary import Vocabulary
 from wsdcluster.errors import require_at_least
 
 
 @dataclass(eq=False, repr=False)
-class Thesaurus:
-    """Attributes:
-    words: The words that have an entry.
-    neighbours: [words, k] positions in `words`, the most similar first. -1 fills a short row.
-    scores: [words, k] their similarities.
+class Thesaurus(WordTable):
+    """A list of similar words for each word.
+
+    Attributes:
+        words: The words that have an entry.
+        neighbours: [words, k] positions in `words`, the most similar first. -1 fills a short row.
+        scores: [words, k] their similarities.
+        spelling: That of the counts, if they had lemmas or were normalised.
     """
 
     words: Vocabulary
     neighbours: np.ndarray
     scores: np.ndarray
+    spelling: Spelling | None
+
+    @classmethod
+    def of_rows(cls, rows: Sequence[tuple[str, str, float]]) -> Thesaurus:
+        """From rows of a word, a neighbour and their similarity."""
+        words = Vocabulary.of([*(row[0] for row in rows), *(row[1] for row in rows)])
+        word = words.positions(row[0] for row in rows)
+        neighbour = words.positions(row[1] for row in rows)
+        score = np.array([row[2] for row in rows], np.float32)
+        order = np.lexsort((-score, word))
+        word, neighbour, score = word[order], neighbour[order], score[order]
+        rank = np.arange(len(word)) - word.searchsorted(word)
+        shape = len(words), int(rank.max(initial=0)) + 1
+        neighbours, scores = np.full(shape, -1, np.int64), np.zeros(shape, np.float32)
+        neighbours[word, rank], scores[word, rank] = neighbour, score
+        return cls(words, neighbours, scores, None)
 
     def similar(self, word: str, top_k: int | None = None) -> list[tuple[str, float]]:
         require_at_least(1, top_k=top_k)
@@ -53,7 +73,7 @@ class ContextThesaurus(Thesaurus):
         arrays = model.neighbours_, model.scores_, table.rows, table.columns, table.values
         neighbours, scores, words, contexts, information = map(np.asarray, arrays)
         return cls(
-            model.words_, neighbours, scores, words, contexts, information,
+            model.words_, neighbours, scores, getattr(model, "spelling_", None), words, contexts, information,
             model.context_words_, model.relations_,
         )  # fmt: skip
 

@@ -10,6 +10,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from wsdcluster.data.dendrogram import Dendrogram
+from wsdcluster.data.spelling import Spelling, WordTable
 from wsdcluster.data.vocabulary import Vocabulary
 from wsdcluster.errors import SettingError, require_choice
 from wsdcluster.runtime.display import html_table
@@ -23,7 +24,7 @@ _WORDS_SHOWN = 12
 
 
 @dataclass(eq=False, repr=False)
-class WordClasses(NumpyStorable):
+class WordClasses(WordTable, NumpyStorable):
     """Words, the tree leaf that each belongs to, and the number of classes the tree is cut into.
 
     Attributes:
@@ -35,6 +36,7 @@ class WordClasses(NumpyStorable):
         contexts: For each class, patterns such as "the _" that are typical of it. Empty after a
             new cut.
         has_tree: False for a file of flat classes, whose `tree` is balanced and means nothing.
+        spelling: That of the counts, if they had lemmas or were normalised.
     """
 
     words: Vocabulary
@@ -44,6 +46,7 @@ class WordClasses(NumpyStorable):
     n_classes: int
     contexts: list[list[str]] = field(default_factory=list)
     has_tree: bool = True
+    spelling: Spelling | None = None
 
     @classmethod
     def of_names(

@@ -20,7 +20,7 @@ from wsdcluster.runtime.files import PathLike, replacing
 from wsdcluster.runtime.memory import require_memory
 from wsdcluster.version import __version__
 
-FORMAT_VERSION = 2
+FORMAT_VERSION = 3
 _HEADER_KEY = "wsdcluster"
 _STRUCTURE = "structure"
 

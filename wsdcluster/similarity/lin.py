@@ -9,10 +9,11 @@ from torch import Tensor
 
 from wsdcluster.corpus.reading import counts_if_text
 from wsdcluster.counts import Counts
+from wsdcluster.data.spelling import Spelling
 from wsdcluster.data.thesaurus import ContextThesaurus
 from wsdcluster.data.vocabulary import Vocabulary
 from wsdcluster.errors import InputError, require_at_least
-from wsdcluster.estimator import Model, learned
+from wsdcluster.estimator import Model, learned, learned_since
 from wsdcluster.runtime.checkpoint import Checkpoint
 from wsdcluster.runtime.device import SMALL_TABLE, resolve_device
 from wsdcluster.runtime.memory import DEFAULT_MEMORY, require_memory
@@ -42,6 +43,7 @@ class LinThesaurus(Model):
     information_: Table = learned()
     context_words_: Vocabulary = learned()
     relations_: Vocabulary = learned()
+    spelling_: Spelling | None = learned_since()
 
     def fit(self, X: Any, y: None = None, *, checkpoint: Checkpoint | None = None) -> Self:
         """`X` is `Counts`, lists of tokens, or a torch, numpy or scipy matrix of words by contexts."""
@@ -64,6 +66,7 @@ class LinThesaurus(Model):
         self._forget()
         self.words_ = Vocabulary(counts.words.items[:size])
         self.context_words_, self.relations_ = counts.words, counts.relations
+        self.spelling_ = counts.spelling
         self.information_ = information(counts, size)
         self.scores_, self.neighbours_ = nearest_words(
             self.information_, k, device, spare, checkpoint

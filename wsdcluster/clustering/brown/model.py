@@ -118,6 +118,7 @@ class BrownClustering(Model):
         )
         self._score(counts, pairs, held_out)
         self.classes_.frequencies = whole.frequencies[whole.words.ids(words)].numpy()
+        self.classes_.spelling = whole.spelling
         if is_matrix:
             self._in_matrix_order(X)
         return self

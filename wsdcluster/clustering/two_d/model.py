@@ -81,7 +81,8 @@ class TwoDClustering(Model):
 
     def fit(self, X: Any, y: None = None, *, checkpoint: Checkpoint | None = None) -> Self:
         """`X` is `Counts`, lists of tokens, or a torch, numpy or scipy matrix of dependents by heads."""
-        table, words, link = self._table(counts_if_text(X))
+        X = counts_if_text(X)
+        table, words, link = self._table(X)
         rules = self._rules(table)
         checkpoint = checkpoint or Checkpoint()
         reassigning = rules.of_classes
@@ -106,6 +107,7 @@ class TwoDClustering(Model):
         del work
         self.dependents_ = _classes(table.row_totals, words[0], sides[0], shape[0])
         self.heads_ = _classes(table.column_totals, words[1], sides[1], shape[1])
+        self.dependents_.spelling = self.heads_.spelling = getattr(X, "spelling", None)
         self._describe(table, link)
         self.class_counts_ = table.merge(self.row_labels_, self.column_labels_, shape).whole()
         self.description_length_ = description_length(

@@ -1,0 +1,99 @@
+"""How the words of a table were spelled, and the one function that looks a word up in it."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, field
+from typing import Protocol
+
+import numpy as np
+
+from wsdcluster.ambiguity import VERB_MARK, unmarked
+from wsdcluster.data.vocabulary import Vocabulary
+from wsdcluster.runtime.storage import NumpyStorable
+
+# Marks the verbs of a table that users see. `VERB_MARK` has a tab, which would break exports.
+VISIBLE_VERB_MARK = "/V"
+_LEAST_MARKED_SHARE = 0.01  # Fewer words that end like a mark do so by chance, as "A/V" does.
+
+
+class WordNormalizer(Protocol):
+    def word(self, form: str) -> str: ...
+
+
+@dataclass(eq=False)
+class Spelling(NumpyStorable):
+    """What happened to words before they were counted. Whether case was folded shows in the words.
+
+    Attributes:
+        verb_mark: What follows each verb, or nothing if verbs and nouns share their entries.
+        lemmas: The lemma that a treebank gave each lower-case form. Verb forms have `VERB_MARK`.
+        normalizer: The `Normalizer` that was applied, if the words were counted as `train` does.
+    """
+
+    verb_mark: str = ""
+    lemmas: dict[str, str] = field(default_factory=dict)
+    normalizer: WordNormalizer | None = None
+
+    @classmethod
+    def inferred(cls, words: Sequence[str]) -> Spelling:
+        """For a table without a record of its spelling, such as another tool's file."""
+        if any(word.endswith(VERB_MARK) for word in words):
+            return cls(VERB_MARK)
+        marked = sum(word.endswith(VISIBLE_VERB_MARK) for word in words)
+        return cls(VISIBLE_VERB_MARK if marked > _LEAST_MARKED_SHARE * len(words) else "")
+
+    def find(
+        self, words: Vocabulary, forms: Sequence[str], normalized: Sequence[str] = ()
+    ) -> np.ndarray:
+        """The position of each form among a table's `words`, or -1.
+
+        `forms` are as written, with `VERB_MARK` on verbs. Each is tried as the table would have
+        spelled it, then in lower case, and last as the caller has `normalized` it.
+        """
+        found = np.full(len(forms), -1, np.int64)
+        for at, form in enumerate(forms):
+            for variant in self._variants(form, normalized[at] if normalized else form):
+                if variant in words:
+                    found[at] = words.id(variant)
+                    break
+        return found
+
+    def form_of(self, word: str, kind: str) -> str | None:
+        """A word of the table as a noun (N) or as a marked verb (V), if it can be that."""
+        if not self.verb_mark:
+            return word + VERB_MARK if kind == "V" else word
+        if word.endswith(self.verb_mark):
+            return word.removesuffix(self.verb_mark) + VERB_MARK if kind == "V" else None
+        return word if kind == "N" else None
+
+    def describe(self, words: Sequence[str]) -> str:
+        """Such as "lower case, lemmas"."""
+        text = "".join(word.removesuffix(self.verb_mark) for word in words)
+        parts = ["lower case" if text == text.lower() else "cased"]
+        parts += ["normalised"] if self.normalizer else ["lemmas"] if self.lemmas else []
+        return ", ".join(parts + ["verbs marked"] * bool(self.verb_mark))
+
+    def _variants(self, form: str, normalized: str) -> Iterator[str]:
+        text = unmarked(form)
+        is_verb, lower = text != form, text.lower()
+        mark = self.verb_mark if is_verb else ""
+        if self.normalizer:
+            yield unmarked(self.normalizer.word(form)) + mark
+        if text != lower:  # A treebank's names keep their capitals, and get no lemma.
+            yield text + mark
+        if lemma := self.lemmas.get(lower + VERB_MARK * is_verb):
+            yield lemma + mark
+        yield lower + mark
+        yield unmarked(normalized) + mark
+
+
+class WordTable:
+    """Base of classes, thesauri and vectors: a row for each of `words`, in a known spelling."""
+
+    words: Vocabulary
+    spelling: Spelling | None
+
+    def known_spelling(self) -> Spelling:
+        """As it was recorded when the words were counted, or else as the words show it."""
+        return self.spelling or Spelling.inferred(self.words.items)
