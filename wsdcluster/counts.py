@@ -155,6 +155,16 @@ class Counts(Storable):
         )
 
     @property
+    def are_positions(self) -> bool:
+        """Whether these count words that follow one another, and no grammatical relation."""
+        return all(map(is_position, self.relations))
+
+    @property
+    def window(self) -> int:
+        """The greatest distance that was counted, or 0 for grammatical triples."""
+        return max((int(name) for name in self.relations if is_position(name)), default=0)
+
+    @property
     def triples(self) -> tuple[Tensor, Tensor, Tensor]:
         return self.head, self.relation, self.dependent
 
@@ -247,6 +257,11 @@ class Counts(Storable):
 
     def _repr_html_(self) -> str:
         return html_table([self.summary()])
+
+
+def is_position(relation: str) -> bool:
+    """Whether a relation is a distance in running text, as in `the +1 cat`."""
+    return relation.startswith("+") and relation[1:].isdecimal()
 
 
 def _alphabetical(names: Sequence[str | None]) -> tuple[Vocabulary, Tensor]:

@@ -20,7 +20,7 @@ from wsdcluster.clustering.summaries import (
     class_figures,
     typical_contexts,
 )
-from wsdcluster.corpus.counting import SENTENCE_END, SENTENCE_START
+from wsdcluster.corpus.markers import SENTENCE_END, SENTENCE_START
 from wsdcluster.corpus.reading import counts_if_text
 from wsdcluster.counts import Counts
 from wsdcluster.data.dendrogram import Dendrogram

@@ -38,7 +38,7 @@ class Corpus(Storable):
 
     @classmethod
     def from_counts(cls, counts: Counts) -> Corpus:
-        if all(relation[0] == "+" and relation[1:].isdecimal() for relation in counts.relations):
+        if counts.are_positions:
             return cls.of(contexts=counts)
         return cls.of(plain=counts)
 
@@ -69,6 +69,21 @@ class Corpus(Storable):
         counts = (self.triples, self.plain, self.heads, self.contexts)
         triples, plain, heads, contexts = (part.sample(share, seed)[0] for part in counts)
         return Corpus(triples, plain, heads, contexts, self.cases.sample(share, seed), self.lemmas)
+
+    def lowercased(self) -> Corpus:
+        """With names in lower case too."""
+
+        def lower(word: str) -> str:
+            return unmarked(word).lower() + word[len(unmarked(word)) :]
+
+        cases = replace(
+            self.cases,
+            forms=list(map(lower, self.cases.forms)),
+            relations=list(map(str.lower, self.cases.relations)),
+        )
+        counts = ("triples", "plain", "heads", "contexts")
+        lowered = {name: getattr(self, name).renamed(lower, str.lower) for name in counts}
+        return replace(self, cases=CaseList.sum([cases]), **lowered)
 
     def counts(self) -> Counts:
         """The unambiguous triples, with words as users write them."""

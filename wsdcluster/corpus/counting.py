@@ -22,7 +22,8 @@ from wsdcluster.runtime.threads import in_order
 if TYPE_CHECKING:
     from wsdcluster.counts import Counts
 
-SENTENCE_START, SENTENCE_END = ("$pre2$", "$pre1$"), ("$pos1$", "$pos2$")
+# Part of the name of a checkpoint. Earlier releases had a setting here, and theirs still resume.
+_RELEASED_PLAIN_COUNT = False
 
 Counted = TypeVar("Counted", TextCounts, "Counts")
 
@@ -31,13 +32,11 @@ def count_positions(
     found: Sequence[Input],
     window: int = 1,
     ignore_lines: bool = False,
-    markers: bool = False,
 ) -> TextCounts:
-    """Count pairs up to `window` apart. `markers` puts boundary tokens around each line."""
-    with Reading("Counting", found, window, markers) as reading:
+    """Count pairs up to `window` apart."""
+    with Reading("Counting", found, window, _RELEASED_PLAIN_COUNT) as reading:
         saved = reading.saved
         words, tally = Numbering(saved.get("words", ())), PairTally(window, saved.get("tally"))
-        edges = (words.of(SENTENCE_START), words.of(SENTENCE_END)) if markers else None
 
         def counted(job: tuple[Passage, int]) -> tuple[Pairs, list[np.ndarray]]:
             passage, repeated = job
@@ -54,8 +53,6 @@ def count_positions(
                 else [words.of([]), np.zeros(0, np.uint8)]
             )
             for passage in passages(inputs, words, tokenize, skip):
-                if edges:
-                    passage = passage.between(*edges, is_continued=tail[1][-1:].tolist() == [0])
                 whole = np.append(tail[0], passage.words), np.append(tail[1], passage.ends)
                 yield Passage(*whole), len(tail[0])
                 tail = [column[-window:] for column in whole]

@@ -1,6 +1,5 @@
 """The readers that users call: any INPUT to counts, to a corpus or to ambiguities."""
 
-import re
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field, replace
 from itertools import groupby
@@ -13,6 +12,7 @@ from wsdcluster.corpus.cases import CaseList
 from wsdcluster.corpus.corpus import Corpus
 from wsdcluster.corpus.counting import count_positions, finished, is_running_text
 from wsdcluster.corpus.extraction import extract_corpus
+from wsdcluster.corpus.markers import with_markers
 from wsdcluster.corpus.plausibility import check_words
 from wsdcluster.corpus.questions import find_ambiguities
 from wsdcluster.corpus.sentences import parsed_sentences
@@ -27,16 +27,10 @@ from wsdcluster.formats.sources import Inputs, Source, Texts
 from wsdcluster.groups import Groups
 from wsdcluster.runtime import processes, storage
 from wsdcluster.runtime.model_file import ModelFile
+from wsdcluster.runtime.progress import log
 from wsdcluster.shared import SharedCounts, share_of
 
 TASK_TABLES = {"pp": "quadruples", "compound": "compounds"}
-
-
-_NUMBER_TOKENS = (
-    (re.compile(r"[-+]?\d[\d,.]*%"), "$pct$"),
-    (re.compile(r"[-+]?\d+(,\d{3})*"), "$int$"),
-    (re.compile(r"[-+]?[\d,]*\.\d+"), "$real$"),
-)
 
 
 def read_counts(inputs: Inputs, *, markers: bool = False, **options: Any) -> Counts:
@@ -90,7 +84,7 @@ def count_shared(inputs: Inputs, options: ReadOptions, as_text: bool) -> SharedC
     own = None
     if is_running_text(found, options):
         own = count_positions(found, options.window or 1, options.ignore_lines).own_counts()
-    elif kinds == {Gives.SAVED} and len(found) == 1:
+    elif kinds == {Gives.SAVED} and len(found) == 1 and not (options.window or options.extract):
         own = _saved_share(found[0])
     if own is None:
         return share_of(count_inputs(found, options, as_text=as_text))
@@ -126,7 +120,7 @@ def count_inputs(
             saved = _saved(each)
             if isinstance(saved, Corpus):
                 saved = saved.word_pairs() if as_text else saved.counts()
-            parts.append(saved)
+            parts.append(_within_window(saved, each, options, window))
         elif each.format.gives == Gives.COUNTS:
             parts += each.read()
         elif each.format.gives in in_order and not options.extract:
@@ -136,10 +130,45 @@ def count_inputs(
     if others:
         parts.append(_corpus(others, options, keep_labels=True).counts())
     if text:
-        counts = count_positions(text, window, options.ignore_lines, markers)
-        parts.append((counts.renamed(number_token) if markers else counts).counts())
-        del counts
-    return finished(Counts.sum(parts), found, options)
+        parts.append(count_positions(text, window, options.ignore_lines).counts())
+    if not (text or others):
+        _warn_of_text_flags(found, options)
+    counts = Counts.sum(parts)
+    parts.clear()
+    if markers:
+        counts = with_markers(counts, max(counts.window, window if text else 1))
+    return finished(counts, found, options)
+
+
+def _within_window(saved: Counts, found: Input, options: ReadOptions, usual_window: int) -> Counts:
+    """Saved counts keep their window, unless a smaller one is asked for."""
+    name, asked = found.source.name, options.window
+    if not saved.are_positions:
+        if asked:
+            log.warning("--window has no effect on %s, which holds grammatical triples.", name)
+        return saved
+    if options.extract:
+        log.warning("--extract has no effect on %s, which holds word pairs. Give the text.", name)
+    if saved.window < usual_window:
+        log.warning(
+            "%s was counted with --window %d, so %s. Count again with --window %d.",
+            name,
+            saved.window,
+            f"--window {asked} has no effect"
+            if asked
+            else "the result will differ from the text's",
+            usual_window,
+        )
+    if asked and asked < saved.window:
+        return saved.renamed(relation=lambda name: name if int(name) <= asked else None)
+    return saved
+
+
+def _warn_of_text_flags(found: list[Input], options: ReadOptions) -> None:
+    if all(each.format.gives == Gives.SAVED for each in found):
+        flags = {"--tokenize": options.tokenize, "--ignore-lines": options.ignore_lines}
+        for flag in filter(flags.get, flags):
+            log.warning("%s has no effect on saved counts. Give it to `count`.", flag)
 
 
 def read_corpus(inputs: Inputs, **options: Any) -> Corpus:
@@ -151,7 +180,7 @@ def read_corpus(inputs: Inputs, **options: Any) -> Corpus:
     found = detected(inputs, settings)
     corpus = _corpus(found, settings, keep_labels=False)
     announce(found)
-    return corpus
+    return corpus.lowercased() if settings.lowercase else corpus
 
 
 def read_ambiguities(inputs: Inputs, task: str = "pp", **options: Any) -> list[Ambiguity]:
@@ -200,10 +229,6 @@ def read_training(inputs: Inputs, task: str | None, options: ReadOptions) -> Tra
             training.cases += _ambiguities(each, task)
     announce(labelled)
     return training
-
-
-def number_token(word: str) -> str:
-    return next((token for form, token in _NUMBER_TOKENS if form.fullmatch(word)), word)
 
 
 def _saved(found: Input) -> Counts | Corpus:

@@ -26,19 +26,6 @@ class Passage:
     words: np.ndarray
     ends: np.ndarray
 
-    def between(self, opening: np.ndarray, closing: np.ndarray, is_continued: bool) -> "Passage":
-        """With words before and after each line. The first may go on from an earlier passage."""
-        last = np.flatnonzero(self.ends)
-        first = np.concatenate([last[:0] if is_continued else [0], last + 1]).astype(int)
-        first = first[first < len(self.words)]
-        places = np.concatenate([np.repeat(last + 1, len(closing)), np.repeat(first, len(opening))])
-        added = np.concatenate([np.tile(closing, len(last)), np.tile(opening, len(first))])
-        ends = np.zeros(len(added), np.uint8)
-        ends[len(closing) - 1 : len(closing) * len(last) : len(closing)] = self.ends[last]
-        return Passage(
-            np.insert(self.words, places, added), np.insert(np.zeros_like(self.ends), places, ends)
-        )
-
 
 class Lexer:
     """Turns the `Runs` that its `table` has cut into a `Passage`.
