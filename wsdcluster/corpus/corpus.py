@@ -6,6 +6,9 @@ from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from typing import Any
 
+import torch
+from torch import Tensor
+
 from wsdcluster.ambiguity import unmarked
 from wsdcluster.corpus.cases import CaseList
 from wsdcluster.counts import Counts
@@ -22,6 +25,7 @@ class Corpus(Storable):
 
     `triples`, `heads` (as `word seen word`) and `contexts` mark their verbs. `plain` has the triples
     of tables, which do not tell verbs from nouns. `lemmas` maps the forms of lemmatised input.
+    `tree_hashes` has one for each parsed sentence that was read, or is None if that is not known.
     """
 
     triples: Counts
@@ -30,11 +34,15 @@ class Corpus(Storable):
     contexts: Counts
     cases: CaseList
     lemmas: dict[str, str]
+    tree_hashes: Tensor | None = None
 
     @classmethod
     def of(cls, **parts: Any) -> Corpus:
         empty = dict.fromkeys(("triples", "plain", "heads", "contexts"), Counts.sum([]))
-        return cls(**{**empty, "cases": CaseList.sum([]), "lemmas": {}, **parts})
+        no_trees = torch.zeros(0, dtype=torch.long, device="cpu")
+        return cls(
+            **{**empty, "cases": CaseList.sum([]), "lemmas": {}, "tree_hashes": no_trees, **parts}
+        )
 
     @classmethod
     def from_counts(cls, counts: Counts) -> Corpus:
@@ -55,6 +63,7 @@ class Corpus(Storable):
     def sum(cls, parts: Sequence[Corpus]) -> Corpus:
         if len(parts) == 1:
             return parts[0]
+        hashes = [part.tree_hashes for part in (cls.of(), *parts) if part.tree_hashes is not None]
         return cls(
             Counts.sum([part.triples for part in parts]),
             Counts.sum([part.plain for part in parts]),
@@ -62,6 +71,7 @@ class Corpus(Storable):
             Counts.sum([part.contexts for part in parts]),
             CaseList.sum([part.cases for part in parts]),
             {form: lemma for part in parts for form, lemma in part.lemmas.items()},
+            torch.cat(hashes).sort().values if len(hashes) > len(parts) else None,
         )
 
     def sample(self, share: float, seed: int) -> Corpus:
@@ -69,6 +79,11 @@ class Corpus(Storable):
         counts = (self.triples, self.plain, self.heads, self.contexts)
         triples, plain, heads, contexts = (part.sample(share, seed)[0] for part in counts)
         return Corpus(triples, plain, heads, contexts, self.cases.sample(share, seed), self.lemmas)
+
+    @property
+    def is_lower_case(self) -> bool:
+        text = "".join(map(unmarked, self.contexts.words))
+        return text == text.lower()
 
     def lowercased(self) -> Corpus:
         """With names in lower case too."""

@@ -1,5 +1,6 @@
 """One pass over text or trees that gathers a `Corpus`."""
 
+import hashlib
 from collections import Counter
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
@@ -7,6 +8,7 @@ from typing import Any
 
 import numpy as np
 import torch
+from torch import Tensor
 
 from wsdcluster.ambiguity import COMPOUND, OBJECT, SUBJECT, marked
 from wsdcluster.corpus import treebank
@@ -52,6 +54,7 @@ class _Extracted:
     cases: Cases
     rows: Counter[tuple[str, str, str]]
     lemmas: Counter[tuple[str, str]]
+    trees: Sequence[Sentence] = ()
 
 
 def extract_corpus(found: Sequence[Input], options: ReadOptions) -> Corpus:
@@ -63,6 +66,7 @@ def extract_corpus(found: Sequence[Input], options: ReadOptions) -> Corpus:
         contexts = PairTally(_CONTEXT_WINDOW, saved.get("contexts"))
         cases: list[Cases] = saved.get("cases", [])
         rows, lemmas = saved.get("rows", []), saved.get("lemmas", [])
+        hashes = saved.get("hashes", [tree_hashes([])])
 
         def extracted(job: Job) -> _Extracted:
             return _extracted(job(), annotator, relations)
@@ -79,7 +83,13 @@ def extract_corpus(found: Sequence[Input], options: ReadOptions) -> Corpus:
                 if part.lemmas:
                     pairs = ((form, "as", lemma, n) for (form, lemma), n in part.lemmas.items())
                     lemmas = _summed([*lemmas, Counts.from_triples(pairs)])
-                state: dict[str, Any] = {"cases": cases, "rows": rows, "lemmas": lemmas}
+                hashes += [tree_hashes(part.trees)] if part.trees else []
+                state: dict[str, Any] = {
+                    "cases": cases,
+                    "rows": rows,
+                    "lemmas": lemmas,
+                    "hashes": hashes[:],
+                }
                 state |= {"words": annotator.words.items_[:], "tags": annotator.tags.items_[:]}
                 reading.reached(stage, contexts=contexts.state(), **state)
     words, tags = annotator.words.items_, annotator.tags.items_
@@ -97,7 +107,19 @@ def extract_corpus(found: Sequence[Input], options: ReadOptions) -> Corpus:
         ).counts(),
         cases=ambiguous,
         lemmas=_commonest(Counts.sum(gathered(Counts.sum(lemmas)))),
+        tree_hashes=_in_all_processes(torch.cat(hashes)),
     )
+
+
+def tree_hashes(trees: Sequence[Sentence]) -> Tensor:
+    """A number for each sentence's words and heads, which is the same in any file and on any run."""
+    texts = (repr((" ".join(tree.words).lower(), tree.heads)).encode() for tree in trees)
+    digests = b"".join(hashlib.blake2b(text, digest_size=8).digest() for text in texts)
+    return torch.from_numpy(np.frombuffer(digests, "<i8").astype(np.int64))
+
+
+def _in_all_processes(hashes: Tensor) -> Tensor | None:
+    return Corpus.sum(gathered(Corpus.of(tree_hashes=hashes.sort().values))).tree_hashes
 
 
 def _extracted(passage: Annotated, annotator: Annotator, relations: dict[int, int]) -> _Extracted:
@@ -110,7 +132,7 @@ def _extracted(passage: Annotated, annotator: Annotator, relations: dict[int, in
     for found in map(treebank.extract, passage.sentences):
         rows.update(found.triples)
         rows.update((head, _NAMED[AS_HEAD], head) for head in found.heads)
-    return _Extracted(contexts, Cases.joined([]), rows, lemmas)
+    return _Extracted(contexts, Cases.joined([]), rows, lemmas, passage.sentences)
 
 
 def _cases(passage: Annotated, annotator: Annotator, relations: dict[int, int]) -> Cases:

@@ -206,6 +206,7 @@ class Training:
     cases: list[Ambiguity] = field(default_factory=list)
     trees: list[Sentence] = field(default_factory=list)
     tables: list[Source] = field(default_factory=list)
+    treebanks: list[Input] = field(default_factory=list)  # Those that gave `cases`, and no `trees`.
 
 
 def read_training(inputs: Inputs, task: str | None, options: ReadOptions) -> Training:
@@ -227,6 +228,7 @@ def read_training(inputs: Inputs, task: str | None, options: ReadOptions) -> Tra
             training.trees += trees
         else:
             training.cases += _ambiguities(each, task)
+            training.treebanks += [each] if each.format.gives == Gives.TREES else []
     announce(labelled)
     return training
 

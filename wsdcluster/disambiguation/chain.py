@@ -11,6 +11,7 @@ from torch import Tensor
 from wsdcluster.ambiguity import Ambiguity
 from wsdcluster.corpus import pps
 from wsdcluster.corpus.corpus import Corpus
+from wsdcluster.corpus.leakage import without_answers
 from wsdcluster.corpus.normalize import Normalization, Normalizer
 from wsdcluster.corpus.sentences import parsed_sentences
 from wsdcluster.counts import Counts
@@ -113,6 +114,7 @@ class Disambiguator(Model):
                 f"the input has nothing to learn {self.task} attachment from. Give labelled rows, "
                 "triples, or text with --corpus."
             )
+        evidence.warn_of_leaked_labels()
         if start is not None:
             _continue(methods, start)
         self.methods_ = [method.fit(evidence) for method in methods]
@@ -243,6 +245,7 @@ class Disambiguator(Model):
         corpus = Corpus.sum(
             [c if isinstance(c, Corpus) else Corpus.from_counts(c) for c in corpora]
         )
+        corpus = without_answers(corpus, trees, self.language)
         if self.share < 1:
             corpus = corpus.sample(self.share, self.seed)
             draw = random.Random(self.seed)

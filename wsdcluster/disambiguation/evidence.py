@@ -15,12 +15,15 @@ from wsdcluster.formats.sentence import Sentence
 from wsdcluster.formats.vectors import WordVectors
 from wsdcluster.groups import Groups
 from wsdcluster.hierarchy.wordnet import WordNet, missing_wordnet
+from wsdcluster.runtime import kernels
 from wsdcluster.runtime.memory import DEFAULT_MEMORY
+from wsdcluster.runtime.progress import log
 from wsdcluster.similarity.lin import LinThesaurus
 
 _NEIGHBOURS, _THESAURUS_WORDS = 20, 8000
 # Every row is padded to the widest, so in a large corpus the rare far candidates are left out.
 _MANY_CASES, _WIDEST = 100_000, 5
+_FEW_CASES, _NEARLY_ALL, _FAR_FROM_ALL = 20, 0.8, 0.5
 
 
 @dataclass
@@ -115,6 +118,23 @@ class Evidence:
     def without_corpus(self) -> "Evidence":
         none = Counts.sum([])
         return replace(self, open=self.labelled[:0], corpus=none, corpus_heads=none, contexts=none)
+
+    def warn_of_leaked_labels(self) -> None:
+        """Counts of the labelled rows themselves hold every right triple, and few wrong ones."""
+        cases, corpus = self.labelled, self.corpus
+        if len(cases) < _FEW_CASES or not len(corpus):
+            return
+        is_counted = corpus.count(*cases.ids(corpus.words, corpus.relations)) > 0
+        is_right = cases.gold[:, None] == kernels.arange(cases.head.shape[1], cases.head)
+        right, wrong = (
+            is_counted[some].double().mean() for some in (is_right, cases.mask & ~is_right)
+        )
+        if right > _NEARLY_ALL and wrong < _FAR_FROM_ALL:
+            log.warning(
+                "The corpus seems to hold the answers of the labelled cases, so held-out accuracy "
+                "will be too high and the model worse. Leave those counts out of --corpus, or make "
+                "them with `count --extract`."
+            )
 
     def require_wordnet(self, method: str) -> WordNet:
         if self.wordnet is None:

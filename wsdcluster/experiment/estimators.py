@@ -8,6 +8,7 @@ from wsdcluster.clustering.brown.model import BrownClustering
 from wsdcluster.clustering.context import ContextClustering
 from wsdcluster.clustering.two_d.model import TwoDClustering
 from wsdcluster.corpus.corpus import Corpus
+from wsdcluster.corpus.leakage import without_answers
 from wsdcluster.corpus.normalize import Normalization
 from wsdcluster.corpus.reading import (
     Training,
@@ -16,7 +17,7 @@ from wsdcluster.corpus.reading import (
     read_corpus,
     read_training,
 )
-from wsdcluster.corpus.sentences import read_sentences
+from wsdcluster.corpus.sentences import parsed_sentences, read_sentences
 from wsdcluster.data.word_classes import classes_of
 from wsdcluster.disambiguation.chain import Disambiguator
 from wsdcluster.disambiguation.methods import known_methods
@@ -28,7 +29,7 @@ from wsdcluster.formats.archives import single_source
 from wsdcluster.formats.class_lists import read_classes
 from wsdcluster.formats.options import ReadOptions
 from wsdcluster.formats.sentence import Sentence
-from wsdcluster.formats.sources import Inputs, Source, resolve
+from wsdcluster.formats.sources import Inputs
 from wsdcluster.runtime import processes
 from wsdcluster.runtime.checkpoint import Checkpoint
 from wsdcluster.runtime.model_file import is_saved
@@ -103,23 +104,12 @@ class Data:
         training = self.once(
             read_training, config.train, config.task, ReadOptions(**config.reading)
         )
-        # The trees of a training file hold its answers, which a corpus must not give away.
-        labelled = {_identity(source) for source in resolve(config.train)}
-        sources = resolve(config.corpus)
-        repeated = [source for source in sources if _identity(source) in labelled]
-        if repeated:
-            parts = [
-                read_corpus([source for source in sources if source not in repeated], **options)
-            ]
-            parts.append(read_corpus(repeated, **{**options, "ignore_trees": True}))
-        else:
-            parts = [self.once(read_corpus, config.corpus, **options)] if config.corpus else []
+        parts = [self.once(read_corpus, config.corpus, **options)] if config.corpus else []
         parts += [read_corpus(training.tables, **config.reading)] if training.tables else []
-        return training, Corpus.sum(parts) if parts else None
-
-
-def _identity(source: Source) -> object:
-    return source.path.resolve() if source.path else source.name
+        if not parts:
+            return training, None
+        trees = training.trees + parsed_sentences(training.treebanks)
+        return training, without_answers(Corpus.sum(parts), trees, ReadOptions(**options).language)
 
 
 def disambiguator(config: Config, task: str) -> Disambiguator:

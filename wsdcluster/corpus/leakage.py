@@ -1,0 +1,71 @@
+"""Keeping the answers of a training treebank out of the corpus.
+
+A corpus that was extracted from trees holds every PP's right head. If those trees are also the
+labelled input, a model learns to copy the corpus, and scores well only on its own training cases.
+"""
+
+import io
+from collections.abc import Sequence
+from dataclasses import replace
+
+import torch
+
+from wsdcluster.corpus.cases import CaseList
+from wsdcluster.corpus.corpus import Corpus
+from wsdcluster.corpus.extraction import extract_corpus, tree_hashes
+from wsdcluster.counts import Counts
+from wsdcluster.formats.base import Fit, Format, Gives, Input
+from wsdcluster.formats.options import ReadOptions
+from wsdcluster.formats.sentence import Sentence
+from wsdcluster.formats.sources import Source
+from wsdcluster.runtime import processes
+from wsdcluster.runtime.progress import log
+
+
+def without_answers(corpus: Corpus, trees: Sequence[Sentence], language: str) -> Corpus:
+    """As if any of these sentences in the corpus had come with their tags only."""
+    if not trees or not len(corpus.triples):
+        return corpus
+    if corpus.tree_hashes is None:  # Formats 1 and 2 do not say which trees they hold.
+        shared, other_hashes = list(trees), None
+    else:
+        by_hash = dict(zip(tree_hashes(trees).tolist(), trees, strict=True))
+        held = corpus.tree_hashes.tolist()
+        shared = [by_hash[each] for each in held if each in by_hash]
+        is_other = torch.tensor(
+            [each not in by_hash for each in held], dtype=torch.bool, device="cpu"
+        )
+        other_hashes = corpus.tree_hashes[is_other]
+    if not shared:
+        return corpus
+    from_trees = _extracted(shared, corpus, ReadOptions(language=language))
+    if corpus.tree_hashes is None and len(_less(from_trees.triples, corpus.triples)):
+        return corpus
+    log.info(
+        "%s sentences of the corpus are training trees: using only their tags", f"{len(shared):,}"
+    )
+    from_tags = _extracted(shared, corpus, ReadOptions(language=language, ignore_trees=True))
+    return replace(
+        corpus,
+        triples=Counts.sum([_less(corpus.triples, from_trees.triples), from_tags.triples]),
+        heads=Counts.sum([_less(corpus.heads, from_trees.heads), from_tags.heads]),
+        cases=CaseList.sum([corpus.cases, from_tags.cases]),
+        tree_hashes=other_hashes,
+    )
+
+
+def _extracted(trees: list[Sentence], like: Corpus, options: ReadOptions) -> Corpus:
+    # The name tells the checkpoints of different trees apart.
+    source = Source(f"<training trees {int(tree_hashes(trees).sum())}>", io.BytesIO)
+    held = Format("", "trees", Gives.TREES, lambda _: Fit.NONE, lambda _: trees)
+    with processes.alone():
+        corpus = extract_corpus([Input(source, held, options)], options)
+    return corpus.lowercased() if like.is_lower_case else corpus
+
+
+def _less(whole: Counts, part: Counts) -> Counts:
+    """The difference, and never below 0."""
+    word, relation = part.words.ids(whole.words), part.relations.ids(whole.relations)
+    taken = part.count(word[whole.head], relation[whole.relation], word[whole.dependent])
+    left = (whole.values - taken).clamp(min=0)
+    return Counts.build(whole.words.items, whole.relations.items, whole.triples, left)
