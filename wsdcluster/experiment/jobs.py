@@ -17,6 +17,7 @@ from wsdcluster.formats.sources import resolve
 from wsdcluster.runtime import storage
 from wsdcluster.runtime.checkpoint import Checkpoint
 from wsdcluster.runtime.files import PathLike, check_output, replacing
+from wsdcluster.runtime.progress import log
 
 
 def learn(
@@ -62,14 +63,29 @@ def train(
         if config.encoder:
             require_transformers()  # Before a corpus is read.
         start = storage.load(init, Disambiguator) if init else None
-        if start:
-            inherited = {
-                "task": start.task,
-                "methods": config.methods or [start.chain],
-                "settings": config.settings or start.settings,
-            }
-            config = config.model_copy(update=inherited)
+        config = _continuing(config, start) if start else config
         return saved(fit(config, start=start), output)
+
+
+def _continuing(config: Config, start: Disambiguator) -> Config:
+    """The earlier model's choices, wherever the config makes none."""
+    if config.task not in (None, start.task):
+        log.warning("--task has no effect with --init: the model's task is %s.", start.task)
+    if config.normalize and config.normalize != start.normalize:
+        log.warning("`normalize` has no effect with --init: the model keeps its own.")
+    earlier = start.settings or {}
+    inherited = {
+        "task": start.task,
+        "methods": config.methods or [start.chain],
+        "settings": {
+            name: {**earlier.get(name, {}), **config.settings.get(name, {})}
+            for name in (*earlier, *config.settings)
+        },
+        "read": {"language": start.language, **config.read},
+    }
+    if "compound_model" not in config.model_fields_set:
+        inherited["compound_model"] = start.compound_model
+    return config.model_copy(update=inherited)
 
 
 def attach(

@@ -155,3 +155,14 @@ def test_a_saved_model_goes_on_with_new_text():
     assert continued.predict(questions) == trained().predict(questions) == ["N", "V", "N"]
     with pytest.raises(SettingError, match="only `relaxation`"):
         Disambiguator("words", wordnet="none").fit(["a b of c"], "N", start=load("first"))
+
+
+def test_init_keeps_the_settings_that_are_not_set_again(cli, write):
+    rows = write("rows", "olive knife box\npizza cheese knife\n")
+    first = "--method relaxation --compound-model adjacency --set settings.relaxation.alpha=2"
+    cli(f"train --corpus {rows} --format compounds --task compound {first} --wordnet none -o first")
+    again = "--init first --set settings.relaxation.beta=10"
+    cli(f"train --corpus {rows} --format compounds {again} --wordnet none -o second")
+    model = load("second")
+    assert (model.methods_[0].alpha, model.methods_[0].beta) == (2, 10)
+    assert model.compound_model == "adjacency"
