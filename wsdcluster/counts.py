@@ -212,6 +212,11 @@ class Counts(Storable):
     def _margins(self) -> dict[tuple[int, ...], tuple[Tensor, Tensor]]:
         return {}
 
+    def words_kept(self, min_count: float, max_words: int | None) -> int:
+        """How many of the commonest words pass both limits. Up to 1, `min_count` keeps all."""
+        size = int((self.frequencies >= min_count).sum()) if min_count > 1 else len(self.words)
+        return min(size, max_words or size)
+
     def table(self, relation: str | None = None) -> Table:
         """Heads by dependents over the whole vocabulary, for one relation or for all pooled."""
         shape = len(self.words), len(self.words)

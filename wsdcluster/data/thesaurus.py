@@ -50,6 +50,14 @@ class Thesaurus(WordTable):
         others, scores = self.neighbours[row, :top_k].tolist(), self.scores[row, :top_k].tolist()
         return [(self.words[w], score) for w, score in zip(others, scores, strict=True) if w >= 0]
 
+    def similarity(self, first: str, second: str) -> float:
+        """0 unless one word is among the other's neighbours."""
+        scores = dict(self.similar(first)).get(second, 0), dict(self.similar(second)).get(first, 0)
+        return max(scores)
+
+    def summary(self) -> dict[str, Any]:
+        return {"words": len(self.words), "top_k": self.neighbours.shape[1]}
+
     def rows(self) -> Iterator[dict[str, Any]]:
         for word in self.words:
             for other, score in self.similar(word):

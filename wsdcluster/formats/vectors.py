@@ -4,16 +4,15 @@ import re
 import unicodedata
 from collections import Counter
 from collections.abc import Iterator
-from dataclasses import dataclass
 
 import numpy as np
-import torch
-from torch import Tensor
 
 from wsdcluster.data.vocabulary import Vocabulary
+from wsdcluster.data.word_vectors import WordVectors
 from wsdcluster.errors import InputError
 from wsdcluster.formats import decoding
 from wsdcluster.formats.archives import single_source
+from wsdcluster.formats.base import share
 from wsdcluster.formats.oddities import Oddities
 from wsdcluster.formats.sources import Inputs, Source
 from wsdcluster.runtime.memory import require_memory
@@ -24,14 +23,24 @@ _BETWEEN = re.compile(r"[ \t]+")
 _NUMBER = re.compile(r"[-+]?(\d+[.,]?\d*|[.,]\d+)([eE][-+]?\d+)?")
 _BINARY_START = re.compile(rb"(\d{1,12}) (\d{1,6})\n")
 _LARGEST = 1e30
+_WIDEST_CLASS_ROW = 3  # Numbers after the word, in `word class path count`.
 
 Entries = Iterator[tuple[int | None, str, np.ndarray]]
 
 
-@dataclass
-class WordVectors:
-    words: Vocabulary
-    vectors: Tensor
+def looks_like_vectors(source: Source, encoding: str | None = None) -> bool:
+    """Rather than like a class file, whose rows end in at most three whole numbers."""
+    if _binary(source):
+        return True
+    lines = [line for line in decoding.head(source, encoding).split("\n") if line.strip()][:100]
+    sizes = _SIZES.fullmatch(lines[0]) if len(lines) > 1 else None
+    rows = lines[1:] if sizes else lines
+    width = Counter(map(_numbers_at_end, rows)).most_common(1)[0][0]
+    if width > _WIDEST_CLASS_ROW or (sizes and int(sizes[2]) == width > 1):
+        return True
+    if not width or len(_cells(rows[0])) != width + 1:
+        return False
+    return share(rows, lambda line: not _cells(line)[-width:][0].isdecimal()) > 0.5
 
 
 def read_vectors(path: Inputs, encoding: str | None = None) -> WordVectors:
@@ -51,7 +60,7 @@ def read_vectors(path: Inputs, encoding: str | None = None) -> WordVectors:
         problem = f"holds {seen} vectors, and its first line promises {promised}. Get a whole copy."
         raise InputError(problem, source.name)
     log.info("%s: %s vectors of %d dimensions", source.name, f"{len(rows):,}", width)
-    return WordVectors(Vocabulary(list(rows)), torch.from_numpy(np.stack(list(rows.values()))))
+    return WordVectors(Vocabulary(list(rows)), np.stack(list(rows.values())))
 
 
 def _binary(source: Source) -> tuple[int, int, Entries] | None:

@@ -104,10 +104,7 @@ class LinThesaurus(Model):
 
     def _counts(self, X: Any) -> tuple[Counts, int]:
         if isinstance(X, Counts):
-            size = (
-                int((X.frequencies >= self.min_count).sum()) if self.min_count > 1 else len(X.words)
-            )
-            return X, min(size, self.max_words or size)
+            return X, X.words_kept(self.min_count, self.max_words)
         table = Table.from_matrix(X)
         rows, columns = table.shape
         names = Vocabulary([*map(str, range(rows)), *(f"column {c}" for c in range(columns))])

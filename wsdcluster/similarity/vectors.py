@@ -1,36 +1,152 @@
-"""Dense word vectors from the information in their contexts, by a truncated SVD."""
+"""Word vectors from counts: a weighted table of words by contexts, reduced by an SVD.
 
+Two kinds of context tell different things. The words nearby, wherever they stand, tell what a word
+is about. They are weighted by positive PMI with smoothed context counts (Levy, Goldberg and Dagan
+2015). The commonest words at each position tell its syntax. They are weighted by square roots.
+"""
+
+import math
+from dataclasses import dataclass
+from typing import Any, Self
+
+import numpy as np
 import torch
-from torch import Tensor
 from torch.nn.functional import normalize
 
+from wsdcluster.corpus.reading import counts_if_text
+from wsdcluster.counts import Counts
+from wsdcluster.data.vocabulary import Vocabulary
+from wsdcluster.data.word_vectors import WordVectors
+from wsdcluster.errors import InputError, require_at_least, require_share
+from wsdcluster.estimator import Model, learned
 from wsdcluster.runtime import kernels
-from wsdcluster.runtime.device import one_thread
+from wsdcluster.runtime.device import SMALL_TABLE, resolve_device
+from wsdcluster.runtime.memory import DEFAULT_MEMORY, require_memory
+from wsdcluster.runtime.progress import log, progress
+from wsdcluster.similarity.svd import svd_vectors
 from wsdcluster.table import Table
 
-_POWER_ITERATIONS, _OVERSAMPLING = 3, 10
+_DIMENSIONS = 300
+_CONTEXT_SMOOTHING = 0.75
+_POSITIONAL_CONTEXT_WORDS = 5000
+_BYTES_PER_TRIPLE, _BYTES_PER_NUMBER = 130, 24
 
 
-def reduced_vectors(information: Table, dimensions: int = 100, least_holders: int = 1) -> Tensor:
-    """[words, dimensions] unit vectors, from the contexts that at least `least_holders` words have."""
-    contexts, context = kernels.distinct(information.columns)
-    kept = torch.bincount(context, minlength=len(contexts))[context] >= least_holders
-    contexts, context = kernels.distinct(context[kept])
-    rows, values, words = information.rows[kept], information.values[kept], information.shape[0]
-    values = values / kernels.sum_into(rows, values.square(), words).sqrt()[rows]
-    table = Table(rows, context, values, (words, len(contexts)))
-    transposed = table.transposed()
+@dataclass(eq=False)
+class PmiVectors(Model):
+    """A unit vector for each word, from the words that it occurs with.
 
-    random = torch.Generator().manual_seed(0)
-    basis = torch.randn(
-        words, min(words, dimensions + _OVERSAMPLING), generator=random, device="cpu"
-    )
-    for _ in range(_POWER_ITERATIONS + 1):
-        product = table.times(transposed.times(basis))
-        with one_thread():
-            basis = torch.linalg.qr(product).Q.contiguous()
-    product = table.times(transposed.times(basis))
-    with one_thread():
-        squares, rotation = torch.linalg.eigh(basis.T @ product)
-        vectors = (basis @ rotation * squares.clamp(min=0).sqrt().sqrt()).flip(1)[:, :dimensions]
-    return normalize(vectors, dim=1) * (table.row_totals > 0)[:, None]
+    Parameters:
+        dimensions: The length of a vector. By default 300, or half the words if that is less.
+        min_count: Rarer words get no vector, and are no contexts.
+        max_words: The same for all but this many of the commonest words.
+        positional: The share of the dimensions, and of each cosine, that comes from contexts with
+            their positions. The rest comes from contexts without.
+        seed: For the randomised SVD.
+        memory: The most memory to use, such as "4GB".
+        device: auto, cpu, cuda, cuda:N or mps.
+
+    Attributes:
+        table_: The `words`, and their `vectors` as a numpy array.
+    """
+
+    dimensions: int | None = None
+    min_count: float = 1
+    max_words: int | None = None
+    positional: float = 1 / 3
+    seed: int = 0
+    memory: str = DEFAULT_MEMORY
+    device: str = "auto"
+
+    table_: WordVectors = learned()
+
+    def fit(self, X: Any, y: None = None) -> Self:
+        """`X` is `Counts`, or lists of tokens."""
+        require_at_least(1, dimensions=self.dimensions, max_words=self.max_words)
+        require_share(positional=self.positional)
+        counts = counts_if_text(X, window=2)
+        if not isinstance(counts, Counts):
+            raise InputError("vectors need lists of tokens, or Counts from read_counts.")
+        size = counts.words_kept(self.min_count, self.max_words)
+        if size < 2 or not len(counts):
+            raise InputError(f"vectors need two words, and {size} are left. Lower --min-count.")
+        dimensions = self._dimensions(size)
+        device = resolve_device(self.device, is_small=len(counts) < SMALL_TABLE)
+        require_memory(
+            _BYTES_PER_TRIPLE * len(counts) + _BYTES_PER_NUMBER * size * dimensions,
+            f"{dimensions} dimensions for {size:,} words",
+            "raise --min-count or lower --dimensions",
+            self.memory,
+            device,
+        )
+        positional = round(self.positional * dimensions)
+        kinds = ((pooled_pmi, dimensions - positional), (positional_roots, positional))
+        parts = []
+        with progress("Learning vectors", dimensions) as advance:
+            for weighted, width in kinds:
+                if width:
+                    vectors = svd_vectors(weighted(counts, size).moved(device), width, self.seed)
+                    parts.append(vectors.cpu() * math.sqrt(width))
+                    advance(width)
+        words = Vocabulary(counts.words.items[:size])
+        self.table_ = WordVectors(words, normalize(torch.cat(parts, 1)).numpy(), counts.spelling)
+        return self
+
+    def vector(self, word: str) -> np.ndarray:
+        return self.table_.vector(word)
+
+    def similar(self, word: str, top_k: int | None = None) -> list[tuple[str, float]]:
+        """The `top_k` nearest words, by default ten, with their cosines."""
+        return self.table_.similar(word, top_k)
+
+    def similarity(self, first: str, second: str) -> float:
+        """The cosine of two words."""
+        return self.table_.similarity(first, second)
+
+    def summary(self) -> dict[str, Any]:
+        return {"method": "svd", **self.table_.summary()}
+
+    def rows(self) -> list[dict[str, Any]]:
+        return list(self.table_.rows())
+
+    def _preview(self) -> list[dict[str, Any]]:
+        return [
+            {"word": word, "neighbours": " ".join(other for other, _ in self.similar(word, 8))}
+            for word in self.table_.words.items[:15]
+        ]
+
+    def _dimensions(self, words: int) -> int:
+        if self.dimensions is None:
+            return min(_DIMENSIONS, max(2, words // 2))
+        if self.dimensions > words:
+            log.warning("%d words fill only %d dimensions, not %d.", words, words, self.dimensions)
+        return min(self.dimensions, words)
+
+
+def pooled_pmi(counts: Counts, words: int) -> Table:
+    """[words, words] positive log(P(c | w) / P(c)), where P(c) is from counts raised to 0.75."""
+    table = _contexts(counts, words, words, by_position=False)
+    smoothed = kernels.power(table.column_totals, _CONTEXT_SMOOTHING)
+    expected = table.row_totals[table.rows] * smoothed[table.columns] / kernels.total(smoothed)
+    pmi = (table.values / expected).log().float()
+    kept = (pmi > 0).nonzero()[:, 0]
+    return Table(table.rows[kept], table.columns[kept], pmi[kept], table.shape)
+
+
+def positional_roots(counts: Counts, words: int) -> Table:
+    """[words, positions * context words] sqrt(n / sqrt(row total * column total))."""
+    table = _contexts(counts, words, min(words, _POSITIONAL_CONTEXT_WORDS), by_position=True)
+    margins = (table.row_totals[table.rows] * table.column_totals[table.columns]).sqrt()
+    return Table(table.rows, table.columns, (table.values / margins).sqrt().float(), table.shape)
+
+
+def _contexts(counts: Counts, words: int, context_words: int, by_position: bool) -> Table:
+    """Each triple describes its head by its dependent, and its dependent by its head."""
+    described = torch.cat([counts.head, counts.dependent])
+    context = torch.cat([counts.dependent, counts.head])
+    described.masked_fill_((described >= words) | (context >= context_words), -1)
+    positions = 2 * len(counts.relations) if by_position else 1
+    if by_position:
+        position = torch.cat([counts.relation, counts.relation + len(counts.relations)])
+        context += position * context_words
+    return Table.of(described, context, counts.values.repeat(2), (words, positions * context_words))

@@ -1,0 +1,81 @@
+"""A dense vector for each word: what `vectors` fills, and everything else reads."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from wsdcluster.data.spelling import Spelling, WordTable
+from wsdcluster.data.thesaurus import Thesaurus
+from wsdcluster.data.vocabulary import Vocabulary
+from wsdcluster.errors import require_at_least
+from wsdcluster.runtime.storage import NumpyStorable
+
+_NEIGHBOURS_SHOWN = 10
+_ROWS_AT_ONCE = 512
+
+
+@dataclass(eq=False, repr=False)
+class WordVectors(WordTable, NumpyStorable):
+    """Word vectors, compared by their cosine.
+
+    Attributes:
+        words: The words that have a vector, most frequent first.
+        vectors: [words, dimensions] in float32.
+        spelling: That of the counts, if they had lemmas or were normalised.
+    """
+
+    words: Vocabulary
+    vectors: np.ndarray
+    spelling: Spelling | None = None
+
+    def vector(self, word: str) -> np.ndarray:
+        return self.vectors[self.words.id(word)]
+
+    def similarity(self, first: str, second: str) -> float:
+        return float(self._unit[self.words.id(first)] @ self._unit[self.words.id(second)])
+
+    def similar(self, word: str, top_k: int | None = None) -> list[tuple[str, float]]:
+        """The `top_k` nearest words, by default ten, with their cosines."""
+        require_at_least(1, top_k=top_k)
+        row = self.words.id(word)
+        cosines = self._unit @ self._unit[row]
+        order = np.argsort(-cosines, kind="stable")
+        nearest = order[order != row][: top_k or _NEIGHBOURS_SHOWN]
+        return [(self.words[other], float(cosines[other])) for other in nearest.tolist()]
+
+    def thesaurus(self, top_k: int, max_words: int) -> Thesaurus:
+        """The nearest neighbours of the first `max_words` words, among one another."""
+        unit = self._unit[:max_words]
+        top_k = min(top_k, len(unit) - 1)
+        neighbours, scores = [], []
+        for start in range(0, len(unit), _ROWS_AT_ONCE):
+            cosines = unit[start : start + _ROWS_AT_ONCE] @ unit.T
+            np.fill_diagonal(cosines[:, start:], -np.inf)
+            best = np.argpartition(-cosines, top_k, axis=1)[:, :top_k]
+            order = np.argsort(-np.take_along_axis(cosines, best, 1), axis=1, kind="stable")
+            neighbours.append(np.take_along_axis(best, order, 1))
+            scores.append(np.take_along_axis(cosines, neighbours[-1], 1))
+        words = Vocabulary(self.words.items[:max_words])
+        return Thesaurus(words, np.concatenate(neighbours), np.concatenate(scores), self.spelling)
+
+    def rows(self) -> Iterator[dict[str, Any]]:
+        """A row for each word, with a column for each dimension."""
+        names = [f"d{number}" for number in range(1, self.vectors.shape[1] + 1)]
+        for word, vector in zip(self.words, self.vectors, strict=True):
+            yield {"word": word, **dict(zip(names, vector.tolist(), strict=True))}
+
+    def summary(self) -> dict[str, Any]:
+        return {"words": len(self.words), "dimensions": self.vectors.shape[1]}
+
+    def __repr__(self) -> str:
+        return "<WordVectors: {:,} words in {:,} dimensions>".format(*self.vectors.shape)
+
+    @cached_property
+    def _unit(self) -> np.ndarray:
+        lengths = np.linalg.norm(self.vectors, axis=1, keepdims=True)
+        return self.vectors / np.where(lengths > 0, lengths, 1)

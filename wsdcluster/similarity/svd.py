@@ -1,0 +1,49 @@
+"""Dense word vectors from a sparse table of words by contexts, by a randomised SVD."""
+
+import torch
+from torch import Tensor
+from torch.nn.functional import normalize
+
+from wsdcluster.runtime import kernels
+from wsdcluster.runtime.device import one_thread
+from wsdcluster.table import Table
+
+_POWER_ITERATIONS, _OVERSAMPLING = 3, 10
+
+
+def svd_vectors(table: Table, dimensions: int, seed: int = 0) -> Tensor:
+    """[rows, dimensions] U sqrt(S) of the table's SVD, with rows of unit length (Halko et al. 2011).
+
+    The products run on the table's device. An empty row gets zeros.
+    """
+    rows, device = table.shape[0], table.rows.device
+    transposed = table.transposed()
+    random = torch.Generator().manual_seed(seed)
+    width = min(rows, dimensions + _OVERSAMPLING)
+    basis = torch.randn(rows, width, generator=random, device="cpu").to(device)
+    for _ in range(_POWER_ITERATIONS + 1):
+        basis = _orthonormal(table.times(transposed.times(basis)))
+    product = table.times(transposed.times(basis))
+    with one_thread():
+        squared_values, rotation = torch.linalg.eigh((basis.T @ product).cpu())
+        scale = squared_values.clamp(min=0).sqrt().sqrt().to(device)
+        vectors = (basis @ rotation.to(device) * scale).flip(1)[:, :dimensions]
+    return normalize(vectors, dim=1) * (table.row_totals > 0)[:, None]
+
+
+def reduced_vectors(information: Table, dimensions: int = 100, least_holders: int = 1) -> Tensor:
+    """From Lin's information, in the contexts that at least `least_holders` words have."""
+    contexts, context = kernels.distinct(information.columns)
+    kept = torch.bincount(context, minlength=len(contexts))[context] >= least_holders
+    contexts, context = kernels.distinct(context[kept])
+    rows, values, words = information.rows[kept], information.values[kept], information.shape[0]
+    values = values / kernels.sum_into(rows, values.square(), words).sqrt()[rows]
+    return svd_vectors(Table(rows, context, values, (words, len(contexts))), dimensions)
+
+
+def _orthonormal(columns: Tensor) -> Tensor:
+    has_qr = columns.device.type != "mps"
+    with one_thread():
+        return (
+            torch.linalg.qr(columns if has_qr else columns.cpu()).Q.contiguous().to(columns.device)
+        )
