@@ -21,6 +21,7 @@ if TYPE_CHECKING:
     from wsdcluster.clustering.context import ContextClustering
     from wsdcluster.clustering.features import ClassFeatures
     from wsdcluster.clustering.two_d.model import TwoDClustering
+    from wsdcluster.clustering.two_d.per_preposition import PrepositionClustering
     from wsdcluster.corpus.reading import read_ambiguities, read_corpus, read_counts
     from wsdcluster.counts import Counts
     from wsdcluster.disambiguation.chain import Disambiguator
@@ -44,6 +45,7 @@ if TYPE_CHECKING:
     from wsdcluster.runtime.checkpoint import Checkpoint
     from wsdcluster.similarity.lin import LinThesaurus
     from wsdcluster.similarity.occurrences import OccurrenceClustering
+    from wsdcluster.similarity.vectors import PmiVectors
 
 # Imported on first use, so that `wsdcluster --help` does not wait for torch.
 _MODULES = {
@@ -53,6 +55,8 @@ _MODULES = {
     "formats.sources": ["Texts"],
     "clustering.context": ["ContextClustering"],
     "clustering.two_d.model": ["TwoDClustering"],
+    "clustering.two_d.per_preposition": ["PrepositionClustering"],
+    "similarity.vectors": ["PmiVectors"],
     "ambiguity": ["Ambiguity"],
     "groups": ["Groups"],
     "corpus.reading": ["read_ambiguities", "read_corpus", "read_counts"],
@@ -92,6 +96,8 @@ __all__ = [
     "Method",
     "NotFittedError",
     "OccurrenceClustering",
+    "PmiVectors",
+    "PrepositionClustering",
     "ResourceError",
     "SettingError",
     "Texts",

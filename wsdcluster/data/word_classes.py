@@ -137,4 +137,8 @@ def classes_of(model: Any, side: str | None = None) -> WordClasses:
     for name in ("classes_", "heads_" if side == "head" else "dependents_"):
         if has_field(model, name):
             return getattr(model, name)
+    if has_field(model, "models_"):
+        raise SettingError(
+            "this model has classes for each preposition. Export one with --relation."
+        )
     raise SettingError(f"a {kind_of(model)} has no word classes. Give a model from `cluster`.")
