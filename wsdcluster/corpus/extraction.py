@@ -26,7 +26,7 @@ from wsdcluster.formats.sentence import Sentence
 from wsdcluster.runtime.storage import gathered
 from wsdcluster.runtime.threads import in_order
 
-_CONTEXT_WINDOW = 2
+CONTEXT_WINDOW = 2
 _PENDING_CASES = 1 << 20
 _OF = 0  # The key of that preposition's number, beside the codes of `_NAMED`.
 _NAMED = {
@@ -63,7 +63,7 @@ def extract_corpus(found: Sequence[Input], options: ReadOptions) -> Corpus:
         annotator = Annotator.of(found, options, saved.get("words", ()), saved.get("tags", ()))
         relations = {code: annotator.words[name] for code, name in _NAMED.items()}
         relations[_OF] = annotator.words["of"]
-        contexts = PairTally(_CONTEXT_WINDOW, saved.get("contexts"))
+        contexts = PairTally(CONTEXT_WINDOW, saved.get("contexts"))
         cases: list[Cases] = saved.get("cases", [])
         rows, lemmas = saved.get("rows", []), saved.get("lemmas", [])
         hashes = saved.get("hashes", [tree_hashes([])])
@@ -124,7 +124,7 @@ def _in_all_processes(hashes: Tensor) -> Tensor | None:
 
 def _extracted(passage: Annotated, annotator: Annotator, relations: dict[int, int]) -> _Extracted:
     is_verb = (passage.kinds == ord("V")) | (passage.kinds == ord("B"))
-    contexts = Pairs.of(_form(passage.terms, is_verb), passage.ends > 0, _CONTEXT_WINDOW)
+    contexts = Pairs.of(_form(passage.terms, is_verb), passage.ends > 0, CONTEXT_WINDOW)
     lemmas = Counter(pair for sentence in passage.sentences for pair in _lemma_pairs(sentence))
     rows: Counter[tuple[str, str, str]] = Counter()
     if not passage.has_trees:

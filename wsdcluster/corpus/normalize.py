@@ -111,6 +111,15 @@ class Normalizer(Storable):
         word = self._lemma(word, kind) if settings.lemmas else word
         return marked(word, kind) if self.verbs_apart else word
 
+    def agrees_with(self, other: "Normalizer") -> bool:
+        """Whether the two reduce every word alike."""
+
+        def traits(each: Normalizer) -> tuple[object, ...]:
+            lexicons = {kind: lexicon.words.items for kind, lexicon in each.lexicons.items()}
+            return each.settings, each.english, each.verbs_apart, each.lemmas, lexicons
+
+        return other is self or traits(self) == traits(other)
+
     def relation(self, name: str) -> str:
         name = name.lower() if self.settings.lowercase else name
         return CONTRACTIONS.get(name, name) if self.settings.lemmas else name

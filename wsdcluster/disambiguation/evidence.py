@@ -10,9 +10,12 @@ from wsdcluster.ambiguity import COMPOUND
 from wsdcluster.corpus.corpus import SEEN, Corpus
 from wsdcluster.corpus.normalize import Normalizer
 from wsdcluster.counts import Counts
+from wsdcluster.data.thesaurus import ContextThesaurus, Thesaurus
+from wsdcluster.data.word_vectors import WordVectors
+from wsdcluster.disambiguation.given_tables import GivenTable, GivenThesaurus
+from wsdcluster.disambiguation.respelling import Respeller
 from wsdcluster.errors import SettingError
 from wsdcluster.formats.sentence import Sentence
-from wsdcluster.formats.vectors import WordVectors
 from wsdcluster.groups import Groups
 from wsdcluster.hierarchy.wordnet import WordNet, missing_wordnet
 from wsdcluster.runtime import kernels
@@ -20,7 +23,7 @@ from wsdcluster.runtime.memory import DEFAULT_MEMORY
 from wsdcluster.runtime.progress import log
 from wsdcluster.similarity.lin import LinThesaurus
 
-_NEIGHBOURS, _THESAURUS_WORDS = 20, 8000
+NEIGHBOURS, _THESAURUS_WORDS = 20, 8000
 # Every row is padded to the widest, so in a large corpus the rare far candidates are left out.
 _MANY_CASES, _WIDEST = 100_000, 5
 _FEW_CASES, _NEARLY_ALL, _FAR_FROM_ALL = 20, 0.8, 0.5
@@ -32,6 +35,8 @@ class Evidence:
 
     `corpus` has the triples that did not come from `labelled`, `corpus_heads` how often each word
     could have been a head there, and `contexts` the words that stood next to each other.
+    `tables` are the given classes, thesauri and vectors. `vectors` and `paths` repeat those that
+    came by the flags of the same names, for methods of other packages.
     """
 
     task: str
@@ -52,6 +57,7 @@ class Evidence:
     from_trees: int = 0
     is_english: bool = True
     encoder: str | None = None
+    tables: Sequence[GivenTable] = ()
 
     @classmethod
     def of(cls, task: str, cases: Groups, corpus: Corpus, normalizer: Normalizer) -> "Evidence":
@@ -107,13 +113,22 @@ class Evidence:
         )
 
     @cached_property
-    def thesaurus(self) -> LinThesaurus | None:
-        """The neighbours of the corpus's frequent words, by the words around them."""
+    def respeller(self) -> Respeller:
+        """Puts a given table into the spelling of these counts."""
+        return Respeller(self.normalizer, [*self.triples.words, *self.open.words])
+
+    @cached_property
+    def thesaurus(self) -> Thesaurus | None:
+        """The first thesaurus given, or else one learned from the corpus's contexts."""
+        for table in self.tables:
+            if isinstance(table, GivenThesaurus):
+                return self.respeller.thesaurus(table.thesaurus, "NV", NEIGHBOURS)
         if len(self.contexts.words) < 2 or not len(self.contexts):
             return None
-        return LinThesaurus(
-            _NEIGHBOURS, max_words=_THESAURUS_WORDS, memory=self.memory, device=self.device
-        ).fit(self.contexts)
+        learner = LinThesaurus(
+            NEIGHBOURS, max_words=_THESAURUS_WORDS, memory=self.memory, device=self.device
+        )
+        return ContextThesaurus.of(learner.fit(self.contexts))
 
     def without_corpus(self) -> "Evidence":
         none = Counts.sum([])

@@ -1,7 +1,7 @@
 """What a disambiguation method is. docs/architecture.md shows how to add one."""
 
 from collections.abc import Sequence
-from typing import ClassVar, Self
+from typing import ClassVar, Self, TypeVar
 
 import torch
 from torch import Tensor
@@ -9,11 +9,15 @@ from torch import Tensor
 from wsdcluster.ambiguity import Ambiguity
 from wsdcluster.corpus.pps import FindOptions
 from wsdcluster.disambiguation.evidence import Evidence
+from wsdcluster.disambiguation.given_tables import GivenTable
 from wsdcluster.estimator import Estimator
 from wsdcluster.groups import Groups
+from wsdcluster.runtime.progress import log
 
 # Scores closer than this share count as equal, so that rounding never decides a tie.
 _TIE = 1e-9
+
+T = TypeVar("T", bound=GivenTable)
 
 
 class Method(Estimator):
@@ -24,6 +28,10 @@ class Method(Estimator):
 
     def fit(self, evidence: Evidence) -> Self:
         raise NotImplementedError
+
+    def tables_used(self, tables: Sequence[GivenTable], task: str) -> Sequence[GivenTable]:
+        """Those of `Evidence.tables` that `fit` will read. One that no method reads is refused."""
+        return []
 
     def score(self, groups: Groups) -> Tensor:
         """[G, K] non-negative scores, the higher the likelier. A tie for the best is an abstention."""
@@ -43,6 +51,16 @@ class Method(Estimator):
     def summary(self) -> dict[str, object]:
         """Figures to print after training."""
         return {}
+
+    def _first_table(self, evidence: Evidence, kind: type[T]) -> T | None:
+        used = self.tables_used(evidence.tables, evidence.task)
+        return next((table for table in used if isinstance(table, kind)), None)
+
+    def _warn_of_settings(self, *names: str) -> None:
+        """Of those that only steer the learning which a given table replaces."""
+        default = type(self)()
+        for name in (name for name in names if getattr(self, name) != getattr(default, name)):
+            log.warning("The setting %s.%s has no effect with a table.", self.name, name)
 
     def _in_place(self, items: Sequence[Ambiguity], scores: Tensor) -> Tensor:
         """The scores again, for a method that also reads the sentences around the questions."""

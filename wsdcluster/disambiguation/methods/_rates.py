@@ -69,7 +69,7 @@ class PrepositionRates(Storable):
             [
                 *evidence.heads.words,
                 *uses.words,
-                *(evidence.thesaurus.words_ if evidence.thesaurus else ()),
+                *(evidence.thesaurus.words if evidence.thesaurus else ()),
             ]
         )
         occurrences = torch.maximum(
@@ -170,8 +170,9 @@ def _neighbours(evidence: Evidence, words: Vocabulary) -> Table:
         none = words.ids([])
         return Table(none, none, none.double(), shape)
     thesaurus = evidence.thesaurus
-    number, other = words.ids(thesaurus.words_), thesaurus.neighbours_
-    kind = _kinds(thesaurus.words_)
+    number, other = words.ids(thesaurus.words), torch.from_numpy(thesaurus.neighbours)
+    kind = _kinds(thesaurus.words)
     alike = (other >= 0) & (kind[other] == kind[:, None])
     rows = number[:, None].expand_as(other)
-    return Table.of(rows[alike], number[other[alike]], thesaurus.scores_[alike].double(), shape)
+    scores = torch.from_numpy(thesaurus.scores)
+    return Table.of(rows[alike], number[other[alike]], scores[alike].double(), shape)

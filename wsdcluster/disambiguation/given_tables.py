@@ -1,0 +1,179 @@
+"""The tables that a user hands to `train`: opening them, whatever they came as."""
+
+from __future__ import annotations
+
+import os
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any, ClassVar
+
+from wsdcluster.ambiguity import COMPOUND, OBJECT, SUBJECT
+from wsdcluster.clustering.brown.model import BrownClustering
+from wsdcluster.clustering.context import ContextClustering
+from wsdcluster.clustering.two_d.model import TwoDClustering
+from wsdcluster.clustering.two_d.per_preposition import PrepositionClustering
+from wsdcluster.counts import is_position
+from wsdcluster.data.spelling import WordTable
+from wsdcluster.data.thesaurus import ContextThesaurus, Thesaurus
+from wsdcluster.data.word_classes import WordClasses
+from wsdcluster.data.word_vectors import WordVectors
+from wsdcluster.errors import InputError
+from wsdcluster.formats.archives import single_source
+from wsdcluster.formats.class_lists import read_word_classes
+from wsdcluster.formats.saved import is_model_file
+from wsdcluster.formats.sources import Source
+from wsdcluster.formats.table_files import read_table_file
+from wsdcluster.formats.vectors import read_vectors
+from wsdcluster.runtime import storage
+from wsdcluster.runtime.model_file import ModelFile, kind_of
+from wsdcluster.runtime.storage import Storable
+from wsdcluster.similarity.lin import LinThesaurus
+from wsdcluster.similarity.vectors import PmiVectors
+from wsdcluster.table import Table
+
+ANY_RELATION = ""
+_READERS: dict[str | None, Any] = {"classes": read_word_classes, "vectors": read_vectors}
+_LEARNERS = (
+    BrownClustering, ContextClustering, TwoDClustering, PrepositionClustering, LinThesaurus, PmiVectors,
+)  # fmt: skip
+
+
+@dataclass(eq=False)
+class ClassPair(Storable):
+    """The classes of a relation's heads and of its dependents, which may be the same.
+
+    Attributes:
+        class_counts: Dependent classes by head classes, if they were learned for this relation.
+        splits_verbs: Whether each head class stands for two, its verbs and its nouns, because it
+            was learned from words that could be either.
+    """
+
+    heads: WordClasses
+    dependents: WordClasses
+    class_counts: Table | None = None
+    splits_verbs: bool = False
+
+
+@dataclass(eq=False)
+class GivenTable:
+    """A table with the name that the user knows it by, and the method that learned it, if ours."""
+
+    name: str
+    method: str | None
+    kind: ClassVar[str]
+
+    @property
+    def parts(self) -> list[WordTable]:
+        raise NotImplementedError
+
+
+@dataclass(eq=False)
+class GivenClasses(GivenTable):
+    """`by_relation` has the key ANY_RELATION, unless the classes were learned for some relations."""
+
+    by_relation: dict[str, ClassPair]
+    kind = "classes"
+
+    @property
+    def parts(self) -> list[WordTable]:
+        sides = (
+            side for pair in self.by_relation.values() for side in (pair.heads, pair.dependents)
+        )
+        return list(dict.fromkeys(sides))
+
+    @property
+    def has_tree(self) -> bool:
+        return all(pair.dependents.has_tree for pair in self.by_relation.values())
+
+    def relations_for(self, task: str) -> set[str]:
+        """Those of `by_relation` that a task can ask about."""
+        return {
+            relation
+            for relation in self.by_relation
+            if relation == ANY_RELATION or (relation == COMPOUND) == (task == "compound")
+        }
+
+
+@dataclass(eq=False)
+class GivenThesaurus(GivenTable):
+    thesaurus: Thesaurus
+    kind = "thesaurus"
+
+    @property
+    def parts(self) -> list[WordTable]:
+        return [self.thesaurus]
+
+
+@dataclass(eq=False)
+class GivenVectors(GivenTable):
+    vectors: WordVectors
+    kind = "vectors"
+
+    @property
+    def parts(self) -> list[WordTable]:
+        return [self.vectors]
+
+
+def open_table(given: Any, name: str | None = None, kind: str | None = None) -> GivenTable:
+    """From a fitted estimator, its table, or the path of a saved model or of another tool's file.
+
+    `kind` says how to read such a file. By default that is found from the file.
+    """
+    if isinstance(given, GivenTable):
+        return given
+    name = name or table_name(given)
+    if isinstance(given, str | os.PathLike | Source):
+        given = _read(single_source(given), kind)
+    if isinstance(given, WordClasses):
+        return GivenClasses(name, None, {ANY_RELATION: ClassPair(given, given)})
+    if isinstance(given, Thesaurus):
+        return GivenThesaurus(name, None, given)
+    if isinstance(given, WordVectors):
+        return GivenVectors(name, None, given)
+    if not isinstance(given, _LEARNERS):
+        raise _no_table(kind_of(given), name)
+    method = given.summary()["method"]
+    if isinstance(given, LinThesaurus):
+        return GivenThesaurus(name, method, ContextThesaurus.of(given))
+    if isinstance(given, PmiVectors):
+        return GivenVectors(name, method, given.table_)
+    if isinstance(given, PrepositionClustering):
+        pairs = {relation: _counted_pair(model) for relation, model in given.models_.items()}
+    elif not isinstance(given, TwoDClustering):
+        pairs = {ANY_RELATION: ClassPair(given.classes_, given.classes_)}
+    elif given.relation in (None, SUBJECT, OBJECT) or is_position(given.relation or ""):
+        pairs = {ANY_RELATION: ClassPair(given.heads_, given.dependents_)}
+    else:
+        pairs = {given.relation or "": _counted_pair(given)}
+    return GivenClasses(name, method, pairs)
+
+
+def first_thesaurus(tables: Sequence[GivenTable]) -> Sequence[GivenTable]:
+    """For `Method.tables_used`."""
+    return [table for table in tables if isinstance(table, GivenThesaurus)][:1]
+
+
+def table_name(given: Any) -> str:
+    if isinstance(given, GivenTable | Source):
+        return given.name
+    return os.fspath(given) if isinstance(given, str | os.PathLike) else f"<{kind_of(given)}>"
+
+
+def _counted_pair(model: TwoDClustering) -> ClassPair:
+    return ClassPair(model.heads_, model.dependents_, model.class_counts_)
+
+
+def _read(source: Source, kind: str | None) -> Any:
+    if not is_model_file(source):
+        return _READERS.get(kind, read_table_file)(source)
+    file = ModelFile.read(source.path or source.name)
+    if file.kind not in [cls.__name__ for cls in (*_LEARNERS, WordClasses, WordVectors)]:
+        raise _no_table(file.kind, source.name)
+    return storage.built(file)
+
+
+def _no_table(kind: str, name: str) -> InputError:
+    fix = "Give the result of `cluster`, `thesaurus` or `vectors`, or a paths, class or vector file"
+    if kind in ("Counts", "Corpus"):
+        fix += ". Counts go to those commands, or to --corpus"
+    return InputError(f"a {kind} is no table. {fix}.", name)
