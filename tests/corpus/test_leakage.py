@@ -8,7 +8,12 @@ from wsdcluster.corpus.leakage import without_answers
 from wsdcluster.experiment.config import ConfigFile
 from wsdcluster.experiment.estimators import Data
 
-TREES = treebank(30).replace("pizza", "Ford").replace("ford\tNOUN", "Ford\tPROPN")
+TREES = (
+    treebank(30)
+    .replace("her\tPRON", "the\tDET")
+    .replace("pizza", "Ford")
+    .replace("ford\tNOUN", "Ford\tPROPN")
+)
 OTHER = conllu([("Sell", "VERB", 0, "root"), ("at", "ADP", 3, "case"), ("noon", "NOUN", 1, "obl")])
 
 
@@ -29,7 +34,7 @@ def test_training_trees_count_by_their_tags_under_any_name(cli, write, task, low
     cli(f"count both.conllu --extract {lowercase} -o counted")
     cli(f"count train.conllu --extract --ignore-trees {lowercase} -o tags")
     expected = contents(read_corpus(["tags", "other.conllu"], lowercase=bool(lowercase)))
-    assert contents(load("counted")) != expected
+    assert contents(load("counted")) != expected and all(expected)
     for corpus in ("counted", "both.conllu"):
         read = {"lowercase": bool(lowercase)}
         found = corpus_for(train="train.conllu", corpus=corpus, task=task, read=read)

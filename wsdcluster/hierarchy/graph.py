@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -11,13 +11,14 @@ import numpy as np
 import torch
 from torch import Tensor
 
-from wsdcluster.data.dendrogram import Dendrogram
 from wsdcluster.data.vocabulary import Vocabulary
+from wsdcluster.data.word_classes import WordClasses
 from wsdcluster.runtime import kernels
 from wsdcluster.runtime.storage import Storable
 from wsdcluster.table import Table
 
 ROOT = "<root>"
+_OTHER_WORDS = "other words"
 
 
 @dataclass(eq=False, repr=False)
@@ -49,12 +50,35 @@ class Hierarchy(Storable):
         )
 
     @classmethod
-    def from_tree(cls, tree: Dendrogram, words: Vocabulary) -> Hierarchy:
-        """A learned tree whose leaves are the words."""
-        parent = torch.from_numpy(tree.parents()[:-1])
-        leaves = kernels.arange(len(words), parent)
-        names = [*words, *(f"class {step}" for step in range(len(words) - 1))]
-        return cls(names, kernels.arange(len(parent), parent), parent, words, leaves, leaves)
+    def from_classes(cls, classes: WordClasses, other_words: Iterable[str] = ()) -> Hierarchy:
+        """The tree of some classes, with each word as a sense of its leaf.
+
+        Of the `other_words` that they lack, each token such as <name> gets a node below the root,
+        and the rest share one.
+        """
+        names = _node_names(classes)
+        if classes.has_tree:
+            parents = [[parent] for parent in classes.tree.parents()[:-1].tolist()]
+        else:
+            parents = [[len(names) - 1]] * (len(names) - 1)
+        senses = dict(zip(classes.words, classes.leaf.tolist(), strict=True))
+        lacking = {
+            word: word if word.startswith("<") else _OTHER_WORDS
+            for word in other_words
+            if word not in senses
+        }
+        if len(names) == 1 and lacking:  # The only leaf can no longer be the root.
+            names, parents = [*names, ROOT], [[1]]
+        added, old_root = Vocabulary.of(lacking.values()), len(names) - 1
+        root = old_root + len(added)
+        parents = [[root if parent == old_root else parent] for (parent,) in parents]
+        senses |= {word: old_root + added.id(node) for word, node in lacking.items()}
+        return cls(
+            [*names[:-1], *added, ROOT],
+            *_pairs(parents + [[root]] * len(added)),
+            Vocabulary(list(senses)),
+            *_pairs([[node] for node in senses.values()]),
+        )
 
     def with_senses(self, senses: Mapping[str, Sequence[int]]) -> Hierarchy:
         """The same concepts under other words, such as those of another language."""
@@ -143,8 +167,23 @@ class Hierarchy(Storable):
         )
 
 
+def _node_names(classes: WordClasses) -> list[str]:
+    """A leaf is named after its commonest word, and a node after that of each child. The root is last."""
+    commonest = [(0.0, "")] * classes.tree.leaves
+    words = zip(classes.words, classes.leaf.tolist(), classes.frequencies.tolist(), strict=True)
+    for word, leaf, frequency in words:
+        commonest[leaf] = max(commonest[leaf], (frequency, word))
+    names = [word for _, word in commonest]
+    if not classes.has_tree:
+        return [*names, ROOT]
+    for left, right in classes.tree.children.tolist():
+        commonest.append(max(commonest[left], commonest[right]))
+        names.append("/".join(filter(None, (commonest[left][1], commonest[right][1]))))
+    return names
+
+
 def _pairs(lists: Sequence[Sequence[int]]) -> tuple[Tensor, Tensor]:
-    owners = np.repeat(np.arange(len(lists)), [len(items) for items in lists])
+    owners = np.repeat(np.arange(len(lists)), np.array([len(items) for items in lists], np.int64))
     flat = np.array([item for items in lists for item in items], dtype=np.int64)
     return torch.from_numpy(owners), torch.from_numpy(flat)
 

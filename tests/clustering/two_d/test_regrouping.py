@@ -88,9 +88,15 @@ def test_a_step_size_asks_for_the_papers_search():
 
 def test_the_disambiguation_methods_pass_the_setting_on():
     cases = read_ambiguities("example:pp-train")
-    for settings, expected in (({}, True), ({"reassign": False}, False)):
-        model = Disambiguator("mdl", settings={"mdl": settings}, wordnet="none").fit(cases)
-        assert {each.reassign for each in model.methods_[0].models_.values()} == {expected}
+    counts = Disambiguator(wordnet="none").training_counts(cases)
+    found = []
+    for reassign in (True, False):
+        model = Disambiguator("mdl", settings={"mdl": {"reassign": reassign}}, wordnet="none")
+        nouns = model.fit(cases).methods_[0].classes_["with"].dependents
+        expected = TwoDClustering(relation="with", reassign=reassign).fit(counts).dependents_
+        assert nouns.tree.children.tolist() == expected.tree.children.tolist()
+        found.append(nouns.tree.children.tolist())
+    assert found[0] != found[1]
 
 
 @pytest.mark.parametrize("uniform", [False, True])

@@ -8,7 +8,7 @@ import torch
 from samples import figure_1
 from scipy.stats import chi2_contingency
 
-from wsdcluster import Ambiguity, Counts, Disambiguator
+from wsdcluster import Ambiguity, Counts, Disambiguator, TwoDClustering
 from wsdcluster.disambiguation.methods.similarity_class import critical_values, sibling_statistics
 from wsdcluster.disambiguation.methods.tree_cut import CutTree
 from wsdcluster.hierarchy.graph import Hierarchy
@@ -112,7 +112,13 @@ def test_below_root_keeps_the_cases_in_which_classes_have_a_say(wordnet):
 def test_li_abe_96_cuts_the_uniform_models_tree():
     settings = {"mdl-tree-cut": {"thesaurus": "mdl-uniform"}}
     model = Disambiguator("mdl-tree-cut", settings=settings, wordnet="none")
-    assert model.fit(Counts.from_triples(MEALS)).methods_[0].models_["with"].method == "mdl-uniform"
+    counts = Counts.from_triples(MEALS)
+    tree = model.fit(counts).methods_[0].classes_["with"].dependents.tree
+    costs = {
+        method: TwoDClustering(method, relation="with").fit(counts).dependents_.tree.costs.tolist()
+        for method in ("mdl", "mdl-uniform")
+    }
+    assert tree.costs.tolist() == pytest.approx(costs["mdl-uniform"]) != costs["mdl"]
 
 
 def test_the_root_level_and_unknown_nouns_go_by_the_preposition(wordnet):

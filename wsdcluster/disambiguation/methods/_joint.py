@@ -4,6 +4,7 @@ Alone, the conditional ignores that one head hardly ever takes the preposition. 
 where both heads have a score.
 """
 
+import torch
 from torch import Tensor
 
 from wsdcluster.counts import Counts
@@ -19,22 +20,24 @@ def occurrences(heads: Counts, groups: Groups) -> Tensor:
     return heads.count(groups.ids(heads.words, heads.relations)[0])
 
 
-def relation_rates(counts: Counts, heads: Counts | None, groups: Groups) -> Tensor | float:
-    """[G, K], or 1 for a model that keeps no `heads`."""
+def relation_rates(
+    counts: Counts, heads: Counts | None, groups: Groups, unseen: Tensor | float = 0.0
+) -> Tensor | float:
+    """[G, K], or 1 for a model that keeps no `heads`. `unseen` is for a head without the relation."""
     if heads is None:
         return 1.0
     head, relation, _ = groups.ids(counts.words, counts.relations)
     taken = counts.count(head, relation)
-    rates = kernels.ratio(taken, occurrences(heads, groups).maximum(taken))
+    rates = torch.where(taken > 0, taken / occurrences(heads, groups).maximum(taken), unseen)
     # One stray "be of" would otherwise beat every noun that was never seen with "of".
-    is_stray = (_shares_of_kind(counts, head, relation) < _RARE_KIND) & (rates < _TYPICAL)
+    is_verb = kernels.take(are_verbs(groups.words), groups.head, False)
+    is_stray = (_shares_of_kind(counts, is_verb, relation) < _RARE_KIND) & (rates < _TYPICAL)
     return rates * ~is_stray
 
 
-def _shares_of_kind(counts: Counts, head: Tensor, relation: Tensor) -> Tensor:
+def _shares_of_kind(counts: Counts, is_verb: Tensor, relation: Tensor) -> Tensor:
     """The part of the relation's triples whose heads are verbs, or nouns, as this head is."""
-    is_verb = are_verbs(counts.words).long()
-    cell = 2 * counts.relation + is_verb[counts.head]
+    cell = 2 * counts.relation + are_verbs(counts.words)[counts.head]
     totals = kernels.sum_into(cell, counts.values, 2 * len(counts.relations)).view(-1, 2)
     shares = (totals / totals.sum(1, keepdim=True)).flatten()
-    return kernels.take(shares, (2 * relation + kernels.take(is_verb, head)).clamp(min=-1))
+    return kernels.take(shares, (2 * relation + is_verb).clamp(min=-1), 1)

@@ -48,6 +48,8 @@ def slot_numbers(slots: Tensor, head: Tensor, relation: Tensor, words: int) -> T
 
 
 def word_numbers(hierarchy: Hierarchy, words: list[str]) -> Tensor:
-    return hierarchy.words.ids(
-        "\n".join(words).lower().replace(" ", "_").split("\n") if words else []
-    )
+    return hierarchy.words.ids(as_in_wordnet("\n".join(words)).split("\n") if words else [])
+
+
+def as_in_wordnet(word: str) -> str:
+    return word.lower().replace(" ", "_")

@@ -1,37 +1,65 @@
-"""Li and Abe's disambiguation: P(dependent | head) from a 2D-Clustering of each preposition."""
+"""Li and Abe's disambiguation: P(dependent | head) through classes of heads and of dependents."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
-from typing import Self
+from functools import cache, cached_property
+from typing import Any, ClassVar, Self
 
 import torch
 from torch import Tensor
 
-from wsdcluster.clustering.two_d.model import TwoDClustering
+from wsdcluster.clustering.two_d.per_preposition import (
+    PrepositionClustering,
+    commonest_prepositions,
+)
 from wsdcluster.counts import Counts
 from wsdcluster.data.vocabulary import Vocabulary
+from wsdcluster.data.word_classes import WordClasses
 from wsdcluster.disambiguation.evidence import Evidence
+from wsdcluster.disambiguation.given_tables import (
+    ANY_RELATION,
+    ClassPair,
+    GivenClasses,
+    GivenTable,
+)
 from wsdcluster.disambiguation.method import Method
-from wsdcluster.disambiguation.methods._joint import FORMULAS, relation_rates
+from wsdcluster.disambiguation.methods._joint import FORMULAS, occurrences, relation_rates
 from wsdcluster.disambiguation.methods.words import triple_scores
 from wsdcluster.errors import require_at_least, require_choice
 from wsdcluster.estimator import added, learned, learned_since
-from wsdcluster.groups import Groups
+from wsdcluster.groups import Groups, are_verbs
 from wsdcluster.runtime import kernels
-from wsdcluster.runtime.device import SMALL_TABLE, in_parallel, resolve_device
-from wsdcluster.runtime.progress import progress
+from wsdcluster.table import Table
+
+# A head that was never seen with a relation takes its class's rate, which counts as so many occurrences.
+_CLASS_PRIOR_COUNT = 5.0
 
 
 @dataclass(eq=False)
 class Mdl(Method):
-    """relations: how many of the commonest are clustered; the others keep their word counts.
+    """Counts triples by class. Without a table, it learns a 2D-Clustering for each preposition.
 
-    b_n, b_v, batch_share and reassign are those of `TwoDClustering`.
-    formula: `conditional` is the paper's P(dependent | head, relation), and `joint` multiplies it by
-    P(relation | head).
+    Parameters:
+        relations: How many of the commonest relations are clustered. The others keep their word
+            counts.
+        b_n, b_v, batch_share, reassign: As in `TwoDClustering`.
+        formula: `conditional` is the paper's P(dependent | head, relation), and `joint` multiplies
+            it by P(relation | head).
+
+    Attributes:
+        counts_: The training triples.
+        classes_: The classes of each relation that has some.
+        heads_: How often each word could have been a head, for the formula `joint`.
     """
 
     name = "mdl"
+    _clustering_settings: ClassVar[tuple[str, ...]] = (
+        "relations",
+        "b_n",
+        "b_v",
+        "batch_share",
+        "reassign",
+    )
     relations: int | None = 10
     b_n: int | None = None
     b_v: int | None = None
@@ -40,60 +68,104 @@ class Mdl(Method):
     formula: str = added("joint", before="conditional")
 
     counts_: Counts = learned()
-    models_: dict[str, TwoDClustering] = learned()
+    classes_: dict[str, ClassPair] = learned()
     heads_: Counts | None = learned_since()
+
+    @classmethod
+    def _migrated(cls, fields: dict[str, Any]) -> dict[str, Any]:
+        """Formats 1 and 2 have each relation's whole `TwoDClustering`."""
+        if "models_" not in fields:
+            return fields
+        return {**fields, "classes_": _class_pairs(fields["models_"])}
+
+    def tables_used(self, tables: Sequence[GivenTable], task: str) -> Sequence[GivenTable]:
+        """Each table that has classes for a relation, or for any, which no earlier table has."""
+        used: list[GivenTable] = []
+        served: set[str] = set()
+        for table in tables:
+            if isinstance(table, GivenClasses) and table.relations_for(task) - served:
+                used.append(table)
+                served |= table.relations_for(task)
+        return used
 
     def fit(self, evidence: Evidence) -> Self:
         require_at_least(0, relations=self.relations)
         require_choice("formula", self.formula, FORMULAS)
+        self._forget()
         self.heads_ = evidence.heads if self.formula == "joint" else None
-        counts = self.counts_ = evidence.counts
-        totals = kernels.sum_into(counts.relation, counts.values, len(counts.relations))
-        commonest = counts.relations.select(
-            totals.argsort(descending=True, stable=True)[: self.relations]
-        )
-        settings = {key: getattr(self, key) for key in ("b_n", "b_v", "batch_share", "reassign")}
-        settings |= {"device": evidence.device, "memory": evidence.memory}
-
-        device = resolve_device(evidence.device, is_small=len(counts) < SMALL_TABLE)
-
-        def cluster(relation: str) -> TwoDClustering:
-            model = self._clustering(counts, relation).set_params(relation=relation, **settings)
-            model.fit(counts)
-            advance(commonest.id(relation) + 1)
-            return model
-
-        with progress(f"Clustering for {self.name}", len(commonest)) as advance:
-            models = in_parallel(cluster, commonest, device)
-        self.models_ = dict(zip(commonest, models, strict=True))
+        self.counts_ = evidence.counts
+        if tables := self.tables_used(evidence.tables, evidence.task):
+            self._warn_of_settings(*self._clustering_settings)
+            self.classes_ = _given_pairs(tables, evidence)
+        elif self.relations == 0 or not commonest_prepositions(evidence.counts):
+            self.classes_ = {}
+        else:
+            clustering = self._clustering().set_params(
+                device=evidence.device, memory=evidence.memory
+            )
+            self.classes_ = _class_pairs(clustering.fit(evidence.counts).models_)
         return self
 
     def score(self, groups: Groups) -> Tensor:
         counts = self.counts_
         scores = triple_scores(counts, *groups.ids(counts.words, counts.relations), "conditional")
-        for relation, rows, heads, dependents in self.by_relation(groups):
-            scores[rows] = self._probabilities(relation, heads, dependents)
-        return scores * relation_rates(counts, self.heads_, groups)
+        class_rates = torch.zeros_like(scores)
+        for relations in self._shared_estimates():
+            is_asked = Vocabulary(relations).ids(groups.relations)[groups.relation] >= 0
+            if len(rows := is_asked.nonzero()[:, 0]):
+                scores[rows], class_rates[rows] = self._by_class(relations[0], groups, rows)
+        if self.heads_ is None:
+            return scores
+        prior_share = _CLASS_PRIOR_COUNT / (_CLASS_PRIOR_COUNT + occurrences(self.heads_, groups))
+        return scores * relation_rates(counts, self.heads_, groups, class_rates * prior_share)
 
-    def by_relation(self, groups: Groups) -> Iterator[tuple[str, Tensor, Tensor, Tensor]]:
-        """For each clustered relation: its groups, and their columns and rows in its model."""
-        number = Vocabulary(list(self.models_)).ids(groups.relations)[groups.relation]
-        for index, (relation, model) in enumerate(self.models_.items()):
-            rows = (number == index).nonzero()[:, 0]
-            if len(rows):
-                heads = _ids(model.heads_.words, groups, groups.head[rows])
-                yield (
-                    relation,
-                    rows,
-                    heads,
-                    _ids(model.dependents_.words, groups, groups.dependents[rows]),
-                )
+    def _clustering(self) -> PrepositionClustering:
+        return PrepositionClustering(self.name).set_params(
+            **{name: getattr(self, name) for name in Mdl._clustering_settings}
+        )
 
-    def _clustering(self, counts: Counts, relation: str) -> TwoDClustering:
-        return TwoDClustering(self.name)
+    def _shared_estimates(self) -> list[list[str]]:
+        """The relations that have classes, in sets that one call of `_by_class` can score."""
+        return [[relation] for relation in self.classes_]
 
-    def _probabilities(self, relation: str, heads: Tensor, dependents: Tensor) -> Tensor:
-        return self.models_[relation].probabilities(dependents, heads, given="head")
+    def _by_class(self, relation: str, groups: Groups, rows: Tensor) -> tuple[Tensor, Tensor]:
+        """[rows, K] P(dependent | head, relation), and P(relation | the head's class)."""
+        heads, dependents = self._sides[self.classes_[relation]]
+        table = self._class_counts(relation)
+        head_class = _of_words(heads.class_ids, groups, groups.head[rows])
+        asked = groups.dependents[rows]
+        dependent_class = _of_words(dependents.class_ids, groups, asked)
+        taken = kernels.take(table.row_totals, head_class)
+        between_classes = kernels.ratio(table.at(head_class, dependent_class), taken)
+        row = _of_words(dependents.classes.words.ids, groups, asked)
+        within_class = kernels.take(dependents.shares(self.name == "mdl-uniform"), row, 1)
+        seen = kernels.take(heads.occurrences, head_class).maximum(taken)
+        return between_classes * within_class, kernels.ratio(taken, seen)
+
+    def _class_counts(self, relation: str) -> Table:
+        """Head classes by dependent classes: the training triples, and those a table came with."""
+        pair = self.classes_[relation]
+        heads, dependents = self._sides[pair]
+        parts = []
+        if relation in self.counts_.relations:
+            seen = self.counts_.table(relation)
+            parts.append(
+                (heads.of_counted[seen.rows], dependents.of_counted[seen.columns], seen.values)
+            )
+        if (given := pair.class_counts) is not None:
+            parts.append((given.columns, given.rows, given.values))
+        rows, columns, values = (torch.cat(column) for column in zip(*parts, strict=True))
+        return Table.of(rows, columns, values, (heads.size, dependents.size))
+
+    @cached_property
+    def _sides(self) -> dict[ClassPair, tuple["_Side", "_Side"]]:
+        return {
+            pair: (
+                _Side(pair.heads, self.counts_.words, pair.splits_verbs, self.heads_),
+                _Side(pair.dependents, self.counts_.words),
+            )
+            for pair in set(self.classes_.values())
+        }
 
 
 @dataclass(eq=False)
@@ -105,18 +177,88 @@ class MdlUniform(Mdl):
 
 @dataclass(eq=False)
 class Brown2D(Mdl):
-    """n_classes: the classes on each side, or all of a side's words if it has fewer."""
+    """`Mdl` with a fixed number of classes.
+
+    Parameters:
+        n_classes: The classes on each side, or all of a side's words if it has fewer.
+    """
 
     name = "brown-2d"
+    _clustering_settings = (*Mdl._clustering_settings, "n_classes")
     n_classes: int = 5
 
-    def _clustering(self, counts: Counts, relation: str) -> TwoDClustering:
-        table = counts.table(relation)
-        words = (len(side.unique()) for side in (table.columns, table.rows))
-        dependents, heads = (min(self.n_classes, size) for size in words)
-        return TwoDClustering(self.name, (dependents, heads))
+    def _clustering(self) -> PrepositionClustering:
+        return super()._clustering().set_params(n_classes=self.n_classes)
 
 
-def _ids(words: Vocabulary, groups: Groups, ids: Tensor) -> Tensor:
-    used, position = torch.unique(ids, return_inverse=True)
-    return words.ids(groups.words[i] if i >= 0 else None for i in used.tolist())[position]
+@dataclass(eq=False)
+class _Side:
+    """The heads' or the dependents' classes. A counted word that they lack is a class of its own."""
+
+    classes: WordClasses
+    counted: Vocabulary
+    splits_verbs: bool = False
+    head_counts: Counts | None = None
+
+    @property
+    def size(self) -> int:
+        """The classes, their verb halves, and the counted words, numbered in that order."""
+        return 2 * self.classes.n_classes + len(self.counted)
+
+    def class_ids(self, words: Sequence[str]) -> Tensor:
+        n_classes = self.classes.n_classes
+        listed = kernels.take(self.classes.labels, self.classes.words.ids(words), -1)
+        verb_half = n_classes * are_verbs(words) if self.splits_verbs else 0
+        counted = self.counted.ids(words)
+        alone = torch.where(counted >= 0, 2 * n_classes + counted, -1)
+        return torch.where(listed >= 0, listed + verb_half, alone)
+
+    def shares(self, uniform: bool) -> Tensor:
+        """P(word | its class) for each word of the classes."""
+        weights, labels = torch.from_numpy(self.classes.frequencies), self.classes.labels
+        weights = torch.ones_like(weights) if uniform else weights
+        return kernels.ratio(weights, kernels.sum_into(labels, weights, self.size)[labels])
+
+    @cached_property
+    def of_counted(self) -> Tensor:
+        return self.class_ids(self.counted.items)
+
+    @cached_property
+    def occurrences(self) -> Tensor:
+        """How often a word of each class could have been a head."""
+        counts = self.head_counts or Counts.sum([])
+        class_id = self.class_ids(counts.words.items)[counts.head]
+        return kernels.sum_into(class_id + 1, counts.values, self.size + 1)[1:]
+
+
+def _of_words(number: Callable[[list[str]], Tensor], groups: Groups, ids: Tensor) -> Tensor:
+    """`number(words)` for a tensor of the groups' word ids. Padding stays -1."""
+    used, position = torch.unique(ids.clamp(min=0), return_inverse=True)
+    return number([groups.words[i] for i in used.tolist()])[position].masked_fill_(ids < 0, -1)
+
+
+def _class_pairs(models: dict[str, Any]) -> dict[str, ClassPair]:
+    return {name: ClassPair(model.heads_, model.dependents_) for name, model in models.items()}
+
+
+def _given_pairs(tables: Sequence[Any], evidence: Evidence) -> dict[str, ClassPair]:
+    """Classes learned for a relation come before those for any."""
+    respeller, normalizer = evidence.respeller, evidence.normalizer
+
+    @cache
+    def respelled(pair: ClassPair) -> ClassPair:
+        is_unmarked = normalizer.verbs_apart and not pair.heads.known_spelling().verb_mark
+        return ClassPair(
+            respeller.classes(pair.heads, "NV"),
+            respeller.classes(pair.dependents, "N"),
+            pair.class_counts,
+            splits_verbs=is_unmarked and pair.class_counts is None,
+        )
+
+    pairs: dict[str, ClassPair] = {}
+    for table in tables:
+        for relation in sorted(table.relations_for(evidence.task)):
+            pairs.setdefault(normalizer.relation(relation), table.by_relation[relation])
+    if general := pairs.pop(ANY_RELATION, None):
+        pairs = dict.fromkeys(evidence.counts.relations, general) | pairs
+    return {relation: respelled(pair) for relation, pair in pairs.items()}

@@ -8,6 +8,7 @@ significantly in p(v | class, r). Then, with t = top(c, v, pr) and u = top(c, pr
 and each head is scored by the best sense of the dependent.
 """
 
+from collections.abc import Sequence
 from copy import copy
 from dataclasses import dataclass
 from functools import cached_property
@@ -19,9 +20,10 @@ from torch import Tensor
 from wsdcluster.ambiguity import unmarked
 from wsdcluster.counts import Counts
 from wsdcluster.disambiguation.evidence import Evidence
+from wsdcluster.disambiguation.given_tables import GivenClasses, GivenTable
 from wsdcluster.disambiguation.method import Method
 from wsdcluster.disambiguation.methods._joint import occurrences
-from wsdcluster.disambiguation.methods._slots import slot_numbers, word_numbers
+from wsdcluster.disambiguation.methods._slots import as_in_wordnet, slot_numbers, word_numbers
 from wsdcluster.errors import require_at_least, require_choice, require_share
 from wsdcluster.estimator import added, learned
 from wsdcluster.groups import Groups
@@ -79,7 +81,9 @@ def critical_values(freedom: Tensor, alpha: float) -> Tensor:
 
 @dataclass(eq=False)
 class SimilarityClass(Method):
-    """level: `similarity`, or the baselines `root` (Hindle and Rooth) and `sub-root`.
+    """Climbs WordNet, or the tree of a given table.
+
+    level: `similarity`, or the baselines `root` (Hindle and Rooth) and `sub-root`.
 
     below_root: abstain unless this many heads have a similarity class below the root, at any `level`.
     """
@@ -94,13 +98,17 @@ class SimilarityClass(Method):
     heads_: Counts = learned()
     hierarchy_: Hierarchy = learned()
 
+    def tables_used(self, tables: Sequence[GivenTable], task: str) -> Sequence[GivenTable]:
+        """The first that is one tree, and not a tree for each preposition."""
+        return [t for t in tables if isinstance(t, GivenClasses) and len(t.by_relation) == 1][:1]
+
     def fit(self, evidence: Evidence) -> Self:
         require_share(alpha=self.alpha)
         require_choice("statistic", self.statistic, STATISTICS)
         require_choice("level", self.level, LEVELS)
         require_at_least(0, below_root=self.below_root)
         self._forget()
-        self.hierarchy_ = evidence.require_wordnet(self.name).nouns
+        self.hierarchy_ = self._hierarchy(evidence)
         self.counts_, self.heads_ = evidence.counts, evidence.heads
         return self
 
@@ -127,6 +135,15 @@ class SimilarityClass(Method):
             or "no sense to go by: the preposition alone"
             for row in zip(groups.head.tolist(), senses.tolist(), tops.tolist(), strict=True)
         ]
+
+    def _hierarchy(self, evidence: Evidence) -> Hierarchy:
+        table = self._first_table(evidence, GivenClasses)
+        if table is None:
+            return evidence.require_wordnet(self.name).nouns
+        (pair,), counts = table.by_relation.values(), evidence.counts
+        classes = evidence.respeller.classes(pair.dependents, "N", as_in_wordnet)
+        nouns = counts.words.select(counts.dependent.unique())
+        return Hierarchy.from_classes(classes, map(as_in_wordnet, nouns))
 
     @cached_property
     def _populated(self) -> "_Populated":

@@ -4,16 +4,19 @@ A cut of k nodes gives a noun under C the probability f(C) / (|S| |C|). It costs
 plus the code length of the data S, and the cheapest cut is found from the leaves up.
 """
 
-from dataclasses import dataclass
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Self
 
 import torch
 from torch import Tensor
 
-from wsdcluster.clustering.two_d.model import TwoDClustering
+from wsdcluster.clustering.two_d.per_preposition import PrepositionClustering
 from wsdcluster.counts import Counts
+from wsdcluster.data.vocabulary import Vocabulary
 from wsdcluster.disambiguation.evidence import Evidence
+from wsdcluster.disambiguation.given_tables import ClassPair, GivenClasses, GivenTable
 from wsdcluster.disambiguation.method import Method
 from wsdcluster.disambiguation.methods._joint import FORMULAS, relation_rates
 from wsdcluster.disambiguation.methods._slots import Slots, word_numbers
@@ -125,23 +128,54 @@ class TreeCut(Method):
 
 @dataclass(eq=False)
 class MdlTreeCut(Mdl):
-    """Cuts in each preposition's learned tree of nouns.
+    """Cuts in a tree of nouns: a given one, or the one that it learns for each preposition.
 
-    thesaurus: `mdl` gives the paper's "NounClass-2DC", and `mdl-uniform` its "Li-Abe96".
+    Parameters:
+        thesaurus: `mdl` gives the paper's "NounClass-2DC", and `mdl-uniform` its "Li-Abe96".
     """
 
     name = "mdl-tree-cut"
+    _clustering_settings = (*Mdl._clustering_settings, "thesaurus")
     thesaurus: str = added("mdl", before="mdl")
 
-    def _clustering(self, counts: Counts, relation: str) -> TwoDClustering:
-        require_choice("thesaurus", self.thesaurus, ("mdl", "mdl-uniform"))
-        return TwoDClustering(self.thesaurus)
+    def tables_used(self, tables: Sequence[GivenTable], task: str) -> Sequence[GivenTable]:
+        """Not flat classes: the only cuts through them are all classes and none."""
+        trees = [table for table in tables if isinstance(table, GivenClasses) and table.has_tree]
+        return super().tables_used(trees, task)
 
-    def _probabilities(self, relation: str, heads: Tensor, dependents: Tensor) -> Tensor:
-        model, words = self.models_[relation], self.counts_.words
-        nouns, verbs = model.dependents_.words, model.heads_.words
-        fillers = self.counts_.table(relation).merge(
-            verbs.ids(words), nouns.ids(words), (len(verbs), len(nouns))
+    def _clustering(self) -> PrepositionClustering:
+        require_choice("thesaurus", self.thesaurus, ("mdl", "mdl-uniform"))
+        return super()._clustering().set_params(objective=self.thesaurus)
+
+    def _shared_estimates(self) -> list[list[str]]:
+        """One pass over a tree serves all the relations that have it."""
+        relations: dict[ClassPair, list[str]] = {}
+        for relation, pair in self.classes_.items():
+            relations.setdefault(pair, []).append(relation)
+        return list(relations.values())
+
+    def _by_class(self, relation: str, groups: Groups, rows: Tensor) -> tuple[Tensor, Tensor]:
+        nouns, tree = self._trees[self.classes_[relation]]
+        asked = replace(
+            groups,
+            head=groups.head[rows],
+            relation=groups.relation[rows],
+            dependent=groups.dependent[rows],
         )
-        tree = CutTree(Hierarchy.from_tree(model.dependents_.tree, nouns))
-        return tree.probabilities(fillers, heads.flatten(), dependents.flatten()).view(heads.shape)
+        counts, hierarchy = self.counts_, tree.hierarchy
+        slots = Slots.of(asked, counts, nouns, hierarchy, counts.values)
+        noun = kernels.take(hierarchy.words.ids(groups.words), asked.dependents, -1).flatten()
+        scores = tree.probabilities(slots.fillers, slots.slot, noun).view(asked.head.shape)
+        return scores, torch.zeros_like(scores)  # Heads have no classes here.
+
+    @cached_property
+    def _trees(self) -> dict[ClassPair, tuple[Tensor, CutTree]]:
+        """For each set of classes: the number in its tree of each counted word, and the tree."""
+        counts, trees = self.counts_, {}
+        for relations in self._shared_estimates():
+            pair = self.classes_[relations[0]]
+            is_served = Vocabulary(relations).ids(counts.relations)[counts.relation] >= 0
+            nouns = counts.words.select(counts.dependent[is_served].unique())
+            hierarchy = Hierarchy.from_classes(pair.dependents, nouns)
+            trees[pair] = hierarchy.words.ids(counts.words), CutTree(hierarchy)
+        return trees
