@@ -8,29 +8,47 @@ differs from it in a single word at distance D,
     (5) credit = V^alpha / sum of V^alpha over the competitors
 """
 
-from collections.abc import Iterator
-from dataclasses import dataclass
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, replace
 from typing import Any, Self
 
+import numpy as np
 import torch
 from torch import Tensor
 
 from wsdcluster.ambiguity import marked, unmarked
 from wsdcluster.counts import Counts
+from wsdcluster.data.thesaurus import Thesaurus
 from wsdcluster.data.vocabulary import Vocabulary
 from wsdcluster.disambiguation.evidence import Evidence
+from wsdcluster.disambiguation.given_tables import (
+    GivenTable,
+    GivenThesaurus,
+    first_thesaurus,
+    open_table,
+)
 from wsdcluster.disambiguation.method import Method
 from wsdcluster.disambiguation.methods._distances import DistanceLearner
 from wsdcluster.disambiguation.methods._joint import occurrences
-from wsdcluster.errors import SettingError, require_at_least, require_choice, require_share
+from wsdcluster.errors import (
+    InputError,
+    SettingError,
+    require_at_least,
+    require_choice,
+    require_share,
+)
 from wsdcluster.estimator import added, learned, learned_since
-from wsdcluster.formats.ratings import read_ratings
+from wsdcluster.formats.archives import single_source
+from wsdcluster.formats.saved import is_model_file
+from wsdcluster.formats.table_files import read_distances
 from wsdcluster.groups import Groups
 from wsdcluster.runtime import kernels
-from wsdcluster.runtime.progress import progress
+from wsdcluster.runtime.progress import log, progress
 from wsdcluster.table import Table
 
 Triples = tuple[Tensor, Tensor, Tensor]
+Distances = list[tuple[str, str, float]]
+NamedDistance = tuple[int, str, str, float]  # The slot in which two words are that far apart.
 _HEAD, _RELATION, _DEPENDENT = _SLOTS = range(3)
 # Learned distances crowd near 1, where their effect is noise that would decide by chance.
 _FARTHEST_DECIDING = 0.5
@@ -41,7 +59,8 @@ _LEAST_CREDIT, _HEAD_DOUBT = 0.6, 100
 class Relaxation(Method):
     """distances: rows of (word, word, distance from 0 to 1), or a file of them.
 
-    neighbours, max_words: distances are learned to this many words, for this many dependents.
+    neighbours, max_words: distances are learned to this many words, for this many dependents. A given
+    thesaurus replaces that learning, with this many neighbours of each word.
     tolerance: cycles end once no credit moves by more than this.
     keep_text: whether the model keeps its instances, which going on with new text needs.
     formula: `plausibility` decides by V, as the paper does. `joint` decides by the credits that a
@@ -72,6 +91,9 @@ class Relaxation(Method):
     totals_: Tensor | None = learned_since()  # Each hypothesis's credits, which do not saturate.
     heads_: Counts | None = learned_since()
 
+    def tables_used(self, tables: Sequence[GivenTable], task: str) -> Sequence[GivenTable]:
+        return first_thesaurus(tables) if self.neighbours else []
+
     def fit(self, evidence: Evidence) -> Self:
         require_at_least(1, max_cycles=self.max_cycles, max_words=self.max_words)
         require_at_least(0, neighbours=self.neighbours)
@@ -88,8 +110,9 @@ class Relaxation(Method):
         self.instances_, self.certain_ = groups, certain
         earlier_heads = [earlier.heads_] if earlier and earlier.heads_ else []
         self.heads_ = Counts.sum([*earlier_heads, evidence.heads])
-        self._start_distances(evidence, earlier)
-        self._relax(credits)
+        distances, thesauri = self._given_distances(evidence)
+        self._start_distances(evidence, earlier, distances, thesauri)
+        self._relax(credits, learns_distances=bool(self.neighbours) and not thesauri)
         if not self.keep_text:
             self.instances_, self.credits_, self.certain_ = (
                 Groups.of([]),
@@ -153,7 +176,7 @@ class Relaxation(Method):
         rows = sorted(found.items(), key=lambda row: row[1])
         return [{"word": a, "other": b, "distance": distance} for (a, b), distance in rows]
 
-    def _relax(self, credits: Tensor) -> None:
+    def _relax(self, credits: Tensor, learns_distances: bool) -> None:
         groups, certain, mask = self.instances_, self.certain_, self.instances_.mask
         head, relation, dependent = (ids[mask] for ids in groups.ids(self.words_, self.relations_))
         words, relations = self.words_.ids(certain.words), self.relations_.ids(certain.relations)
@@ -171,7 +194,7 @@ class Relaxation(Method):
 
         accumulate()
         learner = None
-        if self.neighbours:
+        if learns_distances:
             slot = self.keys_ // len(self.words_)
             learner = DistanceLearner(
                 triples[_DEPENDENT],
@@ -242,7 +265,7 @@ class Relaxation(Method):
             old.shape[0],
         )
 
-    def _named_distances(self) -> Iterator[tuple[int, str, str, float]]:
+    def _named_distances(self) -> Iterator[NamedDistance]:
         for slot, table in enumerate(self.closeness_):
             names = self.relations_ if slot == _RELATION else self.words_
             for a, b, closeness in zip(
@@ -251,12 +274,51 @@ class Relaxation(Method):
                 if closeness > 0:
                     yield slot, names[a], names[b], 1 - closeness
 
-    def _start_distances(self, evidence: Evidence, earlier: "Relaxation | None") -> None:
+    def _given_distances(self, evidence: Evidence) -> tuple[Distances, list[Thesaurus]]:
+        """The rows of `distances`, and the thesauri that came that way or as a table."""
+        table = self._first_table(evidence, GivenThesaurus)
+        thesauri = [_relative_to_nearest(table.thesaurus)] if table else []
+        if not isinstance(self.distances, str):
+            return self.distances or [], thesauri
+        source = single_source(self.distances)
+        if not is_model_file(source):
+            given = read_distances(source)
+        elif isinstance(saved := open_table(source), GivenThesaurus):
+            given = saved.thesaurus
+        else:
+            raise InputError(f"holds {saved.kind}. Give distances or a thesaurus.", source.name)
+        if not isinstance(given, Thesaurus):
+            return given, thesauri
+        log.warning(
+            "%s is a thesaurus, so a higher score means a nearer word. If it holds distances, "
+            "give it the header `word1 word2 distance`.",
+            source.name,
+        )
+        return [], [*thesauri, given]
+
+    def _near_words(self, evidence: Evidence, thesaurus: Thesaurus) -> Iterator[NamedDistance]:
+        """The distances 1 - similarity to each neighbour that training has met."""
+        met = {*self.instances_.words, *self.certain_.words}
+        top_k = self.neighbours or thesaurus.neighbours.shape[1]
+        for row in evidence.respeller.thesaurus(thesaurus, "NV", top_k).rows():
+            if row["neighbour"] in met:
+                pair = row["word"], row["neighbour"], 1 - min(1, row["score"])
+                yield _HEAD, *pair
+                if unmarked(row["word"]) == row["word"]:
+                    yield _DEPENDENT, *pair
+
+    def _start_distances(
+        self,
+        evidence: Evidence,
+        earlier: "Relaxation | None",
+        distances: Distances,
+        thesauri: list[Thesaurus],
+    ) -> None:
         groups, certain, normalizer = self.instances_, self.certain_, evidence.normalizer
         relations = Vocabulary.of([*groups.relations, *certain.relations])
         known = list(earlier._named_distances()) if earlier else []
-        given = read_ratings(self.distances) if isinstance(self.distances, str) else self.distances
-        for first, second, distance in given or []:
+        known += (row for each in thesauri for row in self._near_words(evidence, each))
+        for first, second, distance in distances:
             require_share(**{f"the distance of {first} and {second}": distance})
             pair = normalizer.relation(first), normalizer.relation(second)
             if pair[0] in relations or pair[1] in relations:
@@ -285,6 +347,12 @@ class Relaxation(Method):
             )
             closeness = certain.values.new_tensor([1 - distance for _, _, distance in rows])
             self.closeness_.append(_closest(first_ids, second_ids, closeness, len(names)))
+
+
+def _relative_to_nearest(thesaurus: Thesaurus) -> Thesaurus:
+    """Lin's scores seldom pass 0.3, so as they are no neighbour would be near enough to decide."""
+    nearest = thesaurus.scores[:, :1]
+    return replace(thesaurus, scores=thesaurus.scores / np.where(nearest > 0, nearest, 1))
 
 
 def _closest(first: Tensor, second: Tensor, closeness: Tensor, size: int) -> Table:
