@@ -2,22 +2,27 @@
 
 import random
 from collections.abc import Iterable, Iterator, Mapping, Sequence
+from copy import copy
 from dataclasses import dataclass, replace
 from functools import partial
 from typing import Any, Self
 
 from torch import Tensor
 
-from wsdcluster.ambiguity import Ambiguity
+from wsdcluster.ambiguity import VERB_MARK, Ambiguity
 from wsdcluster.corpus import pps
 from wsdcluster.corpus.corpus import Corpus
 from wsdcluster.corpus.leakage import without_answers
 from wsdcluster.corpus.normalize import Normalization, Normalizer
 from wsdcluster.corpus.sentences import parsed_sentences
 from wsdcluster.counts import Counts
+from wsdcluster.data.spelling import VISIBLE_VERB_MARK, Spelling
+from wsdcluster.data.vocabulary import Vocabulary
+from wsdcluster.disambiguation import table_use
 from wsdcluster.disambiguation.bracketing import bracketed
 from wsdcluster.disambiguation.decision import Decision
 from wsdcluster.disambiguation.evidence import Evidence
+from wsdcluster.disambiguation.given_tables import GivenClasses, GivenTable, open_table, table_name
 from wsdcluster.disambiguation.method import Method
 from wsdcluster.disambiguation.methods import SUPERVISED, UNSUPERVISED, build_chain
 from wsdcluster.disambiguation.sentences.attached import Attached, AttachedText
@@ -25,18 +30,17 @@ from wsdcluster.disambiguation.sentences.linking import Linker
 from wsdcluster.disambiguation.sentences.pairwise import pairwise_options
 from wsdcluster.disambiguation.sentences.reading import as_inputs, attached
 from wsdcluster.errors import InputError, ResourceError, SettingError, require_choice, require_share
-from wsdcluster.estimator import Model, added, learned
+from wsdcluster.estimator import Model, added, learned, learned_since
 from wsdcluster.formats.base import Gives
-from wsdcluster.formats.class_lists import read_classes
 from wsdcluster.formats.detection import detected
 from wsdcluster.formats.options import ReadOptions
 from wsdcluster.formats.sentence import Sentence
 from wsdcluster.formats.sources import Inputs
-from wsdcluster.formats.vectors import read_vectors
 from wsdcluster.groups import Groups
 from wsdcluster.hierarchy.wordnet import find_wordnet
 from wsdcluster.runtime import kernels
 from wsdcluster.runtime.device import resolve_device
+from wsdcluster.runtime.files import PathLike
 from wsdcluster.runtime.memory import DEFAULT_MEMORY
 from wsdcluster.runtime.progress import log
 
@@ -49,13 +53,31 @@ _DOUBT_WITHOUT_SENTENCES = 3.0
 class Disambiguator(Model):
     """Attaches PPs or brackets compounds. Each method decides what those before it left open.
 
-    method: names joined by `+`. Without it, `combined` given labels, else the best chain without.
-    settings: for each method's name, its settings, as in `{"mdl": {"b_n": 1}}`.
-    normalize: which of lowercase, lemmas, numbers, years and names to turn off, as `{"names": False}`.
-    compound_model: `dependency` compares n1 with n2 and n3; `adjacency` n1 with n2 and n2 with n3.
-    wordnet, vectors, paths: files of WordNet, word vectors and word classes.
-    encoder: a Hugging Face encoder's folder or name, which `combined` tunes.
-    share: the part of the cases and of the corpus to learn from, for learning curves.
+    Parameters:
+        method: Names joined by `+`. By default `combined` given labels, and else
+            `association+default`.
+        task: `pp` or `compound`.
+        settings: For each method's name, its settings, as in `{"mdl": {"b_n": 1}}`.
+        normalize: Which of lowercase, lemmas, numbers, years, names and money to turn on or off, as
+            in `{"names": False}`.
+        compound_model: `dependency` compares n1 with n2 and n3; `adjacency` n1 with n2 and n2 with n3.
+        language: That of the training data, such as `en` or `es`.
+        wordnet: A WordNet folder, zip or OMW tab file, or `none`. By default it is looked for.
+        vectors, paths: A vector file and a class file. As `tables`, but only warned of if unused.
+        share: The part of the cases and of the corpus to learn from, for learning curves.
+        seed: For whatever is sampled.
+        memory: The most memory to use, such as "4GB".
+        device: auto, cpu, cuda, cuda:N or mps.
+        encoder: A Hugging Face encoder's folder or name, which `combined` tunes.
+        tables: Classes, thesauri and vectors that the methods use in place of learning their own:
+            fitted estimators, or the paths of saved ones or of other tools' files.
+
+    Attributes:
+        methods_: The fitted methods, in order.
+        normalizer_: What reduces words to the forms that were counted.
+        trained_on_: The numbers of labelled cases, unlabelled cases and triples.
+        tables_: For each table, its kind, the methods that use it, and the share of the training
+            words that it covers.
     """
 
     method: str | None = None
@@ -72,10 +94,12 @@ class Disambiguator(Model):
     memory: str = DEFAULT_MEMORY
     device: str = "auto"
     encoder: str | None = added(None, before=None)
+    tables: Sequence[Any] = added((), before=())
 
     methods_: list[Method] = learned()
     normalizer_: Normalizer = learned()
     trained_on_: dict[str, float] = learned()
+    tables_: list[dict[str, Any]] | None = learned_since()
 
     def fit(
         self,
@@ -91,12 +115,8 @@ class Disambiguator(Model):
         `treebank` names files with trees, to learn from every PP and the sentence around it.
         `start` is an earlier model whose `relaxation` goes on with the new text.
         """
-        require_choice("task", self.task, ("pp", "compound"))
-        require_choice("compound_model", self.compound_model, ("dependency", "adjacency"))
         resolve_device(self.device, is_small=True)
-        corpora = [part for part in (X, corpus) if isinstance(part, Counts | Corpus)]
-        cases = [] if isinstance(X, Counts | Corpus) else self.questions(X, y)
-        trees = self._trees(treebank)
+        cases, corpora, trees = self._inputs(X, y, corpus, treebank)
         labelled = bool(trees) or any(case.gold is not None for case in cases)
         methods = build_chain(
             self.method or (SUPERVISED if labelled else UNSUPERVISED), self.settings
@@ -106,7 +126,9 @@ class Disambiguator(Model):
                 "an encoder is tuned by the method `combined`, which needs labelled rows or a "
                 "treebank. Give those, or leave out --encoder."
             )
+        used_by, by_flag = self._tables(methods)
         evidence = self._evidence(cases, corpora, start, trees)
+        evidence = replace(evidence, tables=list(used_by), **_released_fields(by_flag))
         if not (len(evidence.counts) or len(evidence.open)) and [m.name for m in methods] != [
             "default"
         ]:
@@ -117,6 +139,7 @@ class Disambiguator(Model):
         evidence.warn_of_leaked_labels()
         if start is not None:
             _continue(methods, start)
+        self.tables_ = table_use.report_use(used_by, evidence)
         self.methods_ = [method.fit(evidence) for method in methods]
         self.normalizer_ = evidence.normalizer
         self.trained_on_ = {
@@ -125,6 +148,37 @@ class Disambiguator(Model):
             "triples": evidence.counts.total,
         }
         return self
+
+    def training_counts(
+        self,
+        X: Iterable[Question] | Counts | Corpus = (),
+        y: Iterable[str] | None = None,
+        *,
+        corpus: Counts | Corpus | None = None,
+        treebank: Inputs | Sequence[Sentence] = (),
+        contexts: bool = False,
+    ) -> Counts:
+        """The normalised triples that `fit` would learn from, to learn a table from them.
+
+        With `contexts`, the corpus's pairs of neighbouring words instead. Verbs end in `/V`.
+        """
+        cases, corpora, trees = self._inputs(X, y, corpus, treebank)
+        evidence = self._evidence(cases, corpora, None, trees)
+        counts = evidence.contexts if contexts else evidence.triples
+        # The words keep their order, so that ties fall as they do inside a method.
+        words = [word.replace(VERB_MARK, VISIBLE_VERB_MARK) for word in counts.words]
+        mark = VISIBLE_VERB_MARK if words != counts.words.items else ""
+        spelling = Spelling(mark, normalizer=evidence.normalizer)
+        return replace(counts, words=Vocabulary(words), spelling=spelling)
+
+    def save(self, path: PathLike) -> None:
+        """The methods hold what they need of each table, so the file keeps only its name."""
+        named = copy(self)
+        named.tables = tuple(map(table_name, self._listed_tables))
+        Model.save(named, path)
+
+    def __sklearn_clone__(self) -> Self:
+        return type(self)(**self.get_params())  # scikit-learn's own would reset fitted tables.
 
     def decide(self, X: Iterable[Question], explain: bool = False) -> list[Decision]:
         """The choice, the scores and the deciding method for each question."""
@@ -199,6 +253,7 @@ class Disambiguator(Model):
         figures = {
             key: value for method in self.methods_ for key, value in method.summary().items()
         }
+        figures |= {"tables": self.tables_} if self.tables_ else {}
         return {"task": self.task, "method": self.chain, **self.trained_on_, **figures}
 
     def rows(self) -> list[dict[str, Any]]:
@@ -221,6 +276,41 @@ class Disambiguator(Model):
         if len(words) != 4:
             raise InputError(f"a quadruple is verb, noun1, preposition and noun2, not {words}.")
         return Ambiguity.quadruple(words[0], words[1], words[2], words[3], label)
+
+    def _inputs(
+        self, X: Any, y: Iterable[str] | None, corpus: Counts | Corpus | None, treebank: Any
+    ) -> tuple[list[Ambiguity], list[Counts | Corpus], list[Sentence]]:
+        require_choice("task", self.task, ("pp", "compound"))
+        require_choice("compound_model", self.compound_model, ("dependency", "adjacency"))
+        corpora = [part for part in (X, corpus) if isinstance(part, Counts | Corpus)]
+        cases = [] if isinstance(X, Counts | Corpus) else self.questions(X, y)
+        return cases, corpora, self._trees(treebank)
+
+    @property
+    def _listed_tables(self) -> Sequence[Any]:
+        is_single = self.tables is not None and not isinstance(self.tables, list | tuple)
+        return [self.tables] if is_single else self.tables or ()
+
+    def _tables(
+        self, methods: list[Method]
+    ) -> tuple[dict[GivenTable, list[str]], dict[str, GivenTable]]:
+        """The tables in use with the methods that use each, and those given as `paths` and `vectors`."""
+        listed = list(map(open_table, self._listed_tables))
+        by_flag = {
+            flag: open_table(path, kind=kind)
+            for flag, path, kind in (
+                ("paths", self.paths, "classes"),
+                ("vectors", self.vectors, "vectors"),
+            )
+            if path
+        }
+        used_by = table_use.users(methods, [*listed, *by_flag.values()], self.task)
+        chain = "+".join(method.name for method in methods)
+        for table in (table for table in listed if not used_by[table]):
+            raise table_use.unused_table(table, [chain])
+        for flag in (flag for flag, table in by_flag.items() if not used_by[table]):
+            log.warning("--%s has no effect: %s does not use %s.", flag, chain, by_flag[flag].name)
+        return {table: names for table, names in used_by.items() if names}, by_flag
 
     def _trees(self, treebank: Any) -> list[Sentence]:
         if isinstance(treebank, list | tuple) and all(isinstance(x, Sentence) for x in treebank):
@@ -275,8 +365,6 @@ class Disambiguator(Model):
             evidence,
             open=replace(evidence.open, adjacency=evidence.labelled.adjacency),
             wordnet=wordnet,
-            vectors=read_vectors(self.vectors) if self.vectors else None,
-            paths=read_classes(self.paths) if self.paths else {},
             device=self.device,
             memory=self.memory,
             seed=self.seed,
@@ -314,6 +402,16 @@ class Disambiguator(Model):
                 )  # fmt: skip
             undecided = undecided[choices < 0]
         return decisions
+
+
+def _released_fields(by_flag: dict[str, GivenTable]) -> dict[str, Any]:
+    """`Evidence.paths` and `Evidence.vectors`."""
+    classes, vectors = by_flag.get("paths"), by_flag.get("vectors")
+    fields: dict[str, Any] = {"vectors": vectors and vectors.parts[0]}
+    if isinstance(classes, GivenClasses):
+        rows = next(iter(classes.by_relation.values())).dependents.rows()
+        fields["paths"] = {row["word"]: row["path"] for row in rows}
+    return fields
 
 
 def _continue(methods: list[Method], start: Disambiguator) -> None:

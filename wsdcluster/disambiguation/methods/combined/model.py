@@ -16,11 +16,13 @@ from wsdcluster.ambiguity import Ambiguity, unmarked
 from wsdcluster.corpus.pps import FindOptions
 from wsdcluster.data.vocabulary import Vocabulary
 from wsdcluster.disambiguation.evidence import Evidence
+from wsdcluster.disambiguation.given_tables import GivenTable
 from wsdcluster.disambiguation.method import Method
 from wsdcluster.disambiguation.methods.association import Association
 from wsdcluster.disambiguation.methods.collins_brooks import CollinsBrooks
 from wsdcluster.disambiguation.methods.combined.contests import Contests
 from wsdcluster.disambiguation.methods.combined.explanation import explanations
+from wsdcluster.disambiguation.methods.combined.lookups import SOURCE_OF_KIND
 from wsdcluster.disambiguation.methods.combined.network import Inputs, Network
 from wsdcluster.disambiguation.methods.combined.precedents import Precedents
 from wsdcluster.disambiguation.methods.combined.profiles import Profiler
@@ -75,6 +77,9 @@ class Combined(Method):
     lacks_: list[str] = learned()
     held_out_accuracy_: float = learned()
     reading_: Reading | None = learned_since()
+
+    def tables_used(self, tables: Sequence[GivenTable], task: str) -> Sequence[GivenTable]:
+        return [table for table in tables if SOURCE_OF_KIND[table.kind] not in self.without]
 
     def fit(self, evidence: Evidence) -> Self:
         sources = set(SOURCES) - set(self.without)
@@ -171,12 +176,16 @@ class Combined(Method):
             )
         has = {
             "WordNet": evidence.wordnet is not None,
-            "a corpus": bool(len(evidence.corpus) or len(evidence.contexts)),
+            "a corpus": bool(
+                len(evidence.corpus)
+                or len(evidence.contexts)
+                or self.tables_used(evidence.tables, evidence.task)
+            ),
         }
         self.lacks_ = [name for name, present in has.items() if not present]
         if self.lacks_:
             log.warning(
-                "combined lacks %s, and will be less accurate. See --wordnet and --corpus.",
+                "combined lacks %s, and will be less accurate. See --wordnet, --corpus and --table.",
                 " and ".join(self.lacks_),
             )
         return cases
@@ -192,9 +201,10 @@ class Combined(Method):
         return {method.name: method.fit(corpus) for method in methods if method.name in sources}
 
     def _restricted(self, evidence: Evidence, sources: set[str], labelled: Groups) -> Evidence:
-        restricted = replace(
-            evidence, labelled=labelled, wordnet=evidence.wordnet if "wordnet" in sources else None
-        )
+        wordnet = evidence.wordnet if "wordnet" in sources else None
+        restricted = replace(evidence, labelled=labelled, wordnet=wordnet)
+        if "lin" not in sources:
+            restricted.tables = ()
         restricted.thesaurus = evidence.thesaurus if "lin" in sources else None
         return restricted
 

@@ -1,0 +1,177 @@
+"""The classes, neighbours and vectors that `combined` describes words by: given, or else learned."""
+
+from collections.abc import Collection, Iterator, Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from itertools import count
+
+import numpy as np
+import torch
+from torch import Tensor
+from torch.nn.functional import normalize
+
+from wsdcluster.ambiguity import VERB_MARK, unmarked
+from wsdcluster.clustering.brown.model import BrownClustering
+from wsdcluster.clustering.two_d.model import TwoDClustering
+from wsdcluster.counts import Counts
+from wsdcluster.data.spelling import Spelling
+from wsdcluster.data.thesaurus import Thesaurus
+from wsdcluster.data.vocabulary import Vocabulary
+from wsdcluster.data.word_classes import WordClasses
+from wsdcluster.disambiguation.evidence import NEIGHBOURS, Evidence
+from wsdcluster.disambiguation.given_tables import (
+    GivenClasses,
+    GivenTable,
+    GivenThesaurus,
+    GivenVectors,
+)
+from wsdcluster.groups import Groups
+from wsdcluster.runtime import kernels
+from wsdcluster.runtime.storage import Storable
+from wsdcluster.similarity.information import information
+from wsdcluster.similarity.svd import reduced_vectors
+
+# Each source's weight in the similarity of two words, by cross-validation on RRR's training and
+# devset. Saved models rely on these, except where their `Lookup` has its own.
+WEIGHTS = {
+    "lemma": 0.15, "form": 0.06, "shape": 0.07, "hypernyms": 0.25, "topics": 0.05, "brown": 0.05,
+    "mdl-head": 0.02, "mdl-dependent": 0.02, "paths": 0.04, "lin": 0.05, "contexts": 0.15,
+    "triples": 0.1, "given": 0.3, "context": 0.02,
+}  # fmt: skip
+_GIVEN_VECTORS_WEIGHT = 0.6
+# The entry of `without` that leaves out a given table of each kind.
+SOURCE_OF_KIND = {"classes": "paths", "thesaurus": "lin", "vectors": "vectors"}
+_PREFIXES = (3, 5, 7, 9, 12, 16, 24, 64)
+_BROWN_CLASSES, _MDL_WORDS, _VECTOR_WORDS = 256, 1500, 15_000
+_FINER_CUT = 8  # 2D-Clustering's tree is cut into this many times its own number of classes.
+
+
+@dataclass(eq=False)
+class Lookup(Storable):
+    """A row of numbers for each word that has one.
+
+    Attributes:
+        rows: [words, any] a vector, or the ids of sparse features with -1 to fill a short row.
+        strengths: The value of each sparse feature, if not 1.
+        spelling: That of a given table. Without it, the words are the model's normalised ones.
+        weight: The source's weight, if not that in WEIGHTS.
+    """
+
+    words: Vocabulary
+    rows: Tensor
+    strengths: Tensor | None = None
+    spelling: Spelling | None = None
+    weight: float | None = None
+
+    def ids(self, groups: Groups) -> Tensor:
+        """The row of each of the groups' words, or -1."""
+        if self.spelling:
+            return torch.from_numpy(self.spelling.find(self.words, groups.forms, groups.words))
+        marks_verbs = self._marks_verbs  # Counts of untagged text do not.
+        return self.words.ids(groups.words if marks_verbs else map(unmarked, groups.words))
+
+    @cached_property
+    def _marks_verbs(self) -> bool:
+        return any(word.endswith(VERB_MARK) for word in self.words)
+
+
+def learn_lookups(
+    evidence: Evidence, sources: Collection[str]
+) -> tuple[dict[str, Lookup], dict[str, Lookup]]:
+    """The sparse and the dense lookups by source. What a given table supplies is not learned."""
+    given = [table for table in evidence.tables if SOURCE_OF_KIND[table.kind] in sources]
+    sparse: dict[str, Lookup] = {}
+    dense: dict[str, Lookup] = {}
+    for table in given:
+        found = dense if isinstance(table, GivenVectors) else sparse
+        for source, lookup in _of_given(table):
+            lookup.spelling = table.parts[0].known_spelling()
+            lookup.weight = _GIVEN_VECTORS_WEIGHT if source == "given" else WEIGHTS[source]
+            names = (f"{source} {number}" if number > 1 else source for number in count(1))
+            found[next(name for name in names if name not in found)] = lookup
+
+    if "brown" in sources and not sparse.keys() & {"brown", "paths"}:
+        sparse |= _brown(evidence)
+    if "mdl" in sources and "mdl-head" not in sparse:
+        sparse |= _mdl(evidence)
+    if "lin" in sources and "lin" not in sparse and evidence.thesaurus:
+        sparse["lin"] = _neighbours(evidence.thesaurus)
+    if "vectors" in sources:
+        own = {"triples": evidence.corpus}
+        own = own if dense else {"contexts": evidence.contexts, **own}
+        dense = {name: _vectors(counts) for name, counts in own.items() if len(counts)} | dense
+    return sparse, dense
+
+
+def _of_given(table: GivenTable) -> Iterator[tuple[str, Lookup]]:
+    if isinstance(table, GivenVectors):
+        vectors = table.vectors.vectors
+        centred = torch.from_numpy(vectors - vectors.mean(0))
+        yield "given", Lookup(table.vectors.words, normalize(centred, dim=1).half())
+    elif isinstance(table, GivenThesaurus):
+        yield "lin", _neighbours(table.thesaurus)
+    elif isinstance(table, GivenClasses):
+        pairs = list(table.by_relation.values())
+        if pairs[0].heads is pairs[0].dependents:
+            yield table.method or "paths", _prefixes([pairs[0].heads])
+        else:
+            yield "mdl-head", _prefixes([_finer(pair.heads) for pair in pairs])
+            yield "mdl-dependent", _prefixes([_finer(pair.dependents) for pair in pairs])
+
+
+def _prefixes(trees: Sequence[WordClasses]) -> Lookup:
+    """A word's class in each tree, and the nodes above it at several depths."""
+    words = Vocabulary.of(word for classes in trees for word in classes.words)
+    columns, first_node = [], 0
+    for classes in trees:
+        lengths = _PREFIXES if classes.has_tree else _PREFIXES[-1:]
+        prefixes = [path[:length] for path in classes.paths() for length in lengths]
+        nodes = Vocabulary.of(prefixes)
+        rows = nodes.ids(prefixes).view(classes.n_classes, -1) + first_node
+        rows[:, 1:][rows[:, 1:] == rows[:, :-1]] = -1
+        columns.append(kernels.take(rows[classes.labels], classes.words.ids(words), -1))
+        first_node += len(nodes)
+    return Lookup(words, torch.cat(columns, 1))
+
+
+def _finer(classes: WordClasses) -> WordClasses:
+    return classes.cut(min(classes.tree.leaves, _FINER_CUT * classes.n_classes))
+
+
+def _neighbours(thesaurus: Thesaurus) -> Lookup:
+    """A word itself, as strong as its nearest neighbour, and then its neighbours."""
+    others, scores = thesaurus.neighbours[:, :NEIGHBOURS], thesaurus.scores[:, :NEIGHBOURS]
+    rows = np.column_stack([np.arange(len(others)), others])
+    strengths = np.column_stack([scores[:, :1], scores])
+    return Lookup(thesaurus.words, torch.from_numpy(rows), torch.from_numpy(strengths))
+
+
+def _brown(evidence: Evidence) -> dict[str, Lookup]:
+    frequent = int((evidence.contexts.frequencies >= 3).sum())
+    if frequent <= 10 or not len(evidence.contexts):
+        return {}
+    brown = BrownClustering(
+        min(_BROWN_CLASSES, frequent // 5),
+        min_count=3,
+        device=evidence.device,
+        memory=evidence.memory,
+    )
+    return {"brown": _prefixes([brown.fit(evidence.contexts).classes_])}
+
+
+def _mdl(evidence: Evidence) -> dict[str, Lookup]:
+    # Every candidate counts, right or wrong, so that the classes say nothing of the labels.
+    cases = evidence.labelled
+    triples = Counts.sum([evidence.corpus, cases.counts(cases.mask)])
+    mdl = TwoDClustering(
+        max_words=_MDL_WORDS, batch_share=0.2, device=evidence.device, memory=evidence.memory
+    ).fit(triples.renamed(relation=lambda _: "with"))
+    return {
+        "mdl-head": _prefixes([_finer(mdl.heads_)]),
+        "mdl-dependent": _prefixes([_finer(mdl.dependents_)]),
+    }
+
+
+def _vectors(counts: Counts) -> Lookup:
+    words = Vocabulary(counts.words.items[:_VECTOR_WORDS])
+    return Lookup(words, reduced_vectors(information(counts, len(words)), least_holders=5).half())
