@@ -1,4 +1,4 @@
-"""Lin's top-50 neighbours against sparse matrix products, and the thesaurus beside word2vec."""
+"""Lin's top-50 neighbours against sparse matrix products, and thesaurus and vectors beside word2vec."""
 
 import argparse
 import sys
@@ -10,11 +10,10 @@ import numpy as np
 import torch
 from common import add_news, brown_text, parser, process, timed, wsdcluster
 from scipy import sparse
-from scipy.stats import spearmanr
 from sparse_dot_topn import sp_matmul_topn
 
-from wsdcluster import evaluate, load, read_counts
-from wsdcluster.formats.ratings import read_ratings
+from wsdcluster import evaluate, read_counts
+from wsdcluster.experiment.estimators import load_or_table
 from wsdcluster.similarity.information import information
 from wsdcluster.similarity.neighbours import nearest_words
 from wsdcluster.table import Table
@@ -74,23 +73,21 @@ def against_products(arguments: argparse.Namespace, text: Path) -> None:
 
 
 def beside_word2vec(arguments: argparse.Namespace, folder: str) -> None:
-    from gensim.models import KeyedVectors
-
-    lin, saved = f"{folder}/lin", f"{folder}/vectors"
-    ours = wsdcluster(arguments, "thesaurus", arguments.news, "--min-count", 20, "-o", lin)
-    print(f"Lin, {ours.figures['words']:,} words: {ours.seconds:.0f} s, {ours.gigabytes:.2f} GB")
-    theirs = process([sys.executable, "-c", _WORD2VEC, arguments.news, arguments.threads, saved])
-    print(f"word2vec: {theirs.seconds:.0f} s, {theirs.gigabytes:.2f} GB")
-    thesaurus, vectors = load(lin), KeyedVectors.load_word2vec_format(saved, binary=True)
-    for name in RATINGS:
-        path = arguments.data / "wordsim" / name
-        known = [
-            (vectors.similarity(first.lower(), second.lower()), rating)
-            for first, second, rating in read_ratings(path)
-            if first.lower() in vectors and second.lower() in vectors
-        ]
-        rho = spearmanr(*zip(*known, strict=True)).statistic
-        print(f"  {name}: Lin {evaluate(thesaurus, path)['spearman']:.2f}, word2vec {rho:.2f}")
+    runs = {
+        command: wsdcluster(
+            arguments, command, arguments.news, "--min-count", 20, "-o", f"{folder}/{command}"
+        )
+        for command in ("thesaurus", "vectors")
+    }
+    script = _WORD2VEC, arguments.news, arguments.threads, f"{folder}/word2vec"
+    runs["word2vec"] = process([sys.executable, "-c", *script])
+    for name, done in runs.items():
+        table = load_or_table(f"{folder}/{name}")
+        rhos = (evaluate(table, arguments.data / "wordsim" / file)["spearman"] for file in RATINGS)
+        print(
+            f"{name}: {done.seconds:.0f} s, {done.seconds / runs['word2vec'].seconds:.2f} of word2vec's "
+            f"time, {done.gigabytes:.2f} GB, rho " + " ".join(f"{rho:.3f}" for rho in rhos)
+        )
 
 
 def main() -> None:

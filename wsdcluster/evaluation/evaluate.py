@@ -8,6 +8,7 @@ from wsdcluster.ambiguity import Ambiguity
 from wsdcluster.clustering.brown.model import BrownClustering
 from wsdcluster.corpus.reading import count_inputs, read_ambiguities
 from wsdcluster.corpus.sentences import parsed_sentences, sentences_in
+from wsdcluster.data.tables import similarity_table
 from wsdcluster.data.word_classes import classes_of
 from wsdcluster.disambiguation.chain import Disambiguator
 from wsdcluster.disambiguation.decision import Decision
@@ -23,7 +24,6 @@ from wsdcluster.formats.ratings import read_ratings
 from wsdcluster.formats.sentence import Sentence
 from wsdcluster.formats.sources import resolve
 from wsdcluster.runtime.progress import log
-from wsdcluster.similarity.lin import LinThesaurus
 
 
 def evaluate(
@@ -33,14 +33,14 @@ def evaluate(
 
     A `Disambiguator` takes labelled files or ambiguities, less the prepositions in `exclude`.
     On a treebank it is also scored on all PPs, given their tags.
-    A thesaurus takes a file of ratings. A clustering, or a mapping from words to classes, takes a
+    A thesaurus or vectors take a file of ratings. A clustering, or a mapping from words to classes, takes a
     text, and is scored against its tags too if it has any.
     """
     if isinstance(model, Disambiguator):
         return score_model(model, Gold.of(gold, model.task, **options), exclude)[0]
     settings = ReadOptions(**options)
-    if isinstance(model, LinThesaurus):
-        return score_on_ratings(model, read_ratings(gold, settings.encoding))
+    if table := similarity_table(model):
+        return score_on_ratings(table, read_ratings(gold, settings.encoding))
     given = model if isinstance(model, Mapping) else classes_of(model, side).by_word()
     classes = {word: str(name) for word, name in given.items()}
     found = detected(gold, settings)

@@ -1,37 +1,37 @@
-"""Agreement of a thesaurus with people's ratings of word similarity."""
+"""Agreement of a thesaurus or of vectors with people's ratings of word similarity."""
 
 import re
 from collections.abc import Sequence
 from typing import Any
 
+from wsdcluster.ambiguity import marked
+from wsdcluster.data.thesaurus import Thesaurus
+from wsdcluster.data.word_vectors import WordVectors
 from wsdcluster.runtime.progress import log
-from wsdcluster.similarity.lin import LinThesaurus
 
 
 def score_on_ratings(
-    thesaurus: LinThesaurus, ratings: Sequence[tuple[str, str, float]]
+    table: Thesaurus | WordVectors, ratings: Sequence[tuple[str, str, float]]
 ) -> dict[str, Any]:
     """Spearman's rho over the pairs whose two words are known; None where it is undefined."""
     from scipy.stats import spearmanr  # Slow to import.
 
-    def spelled(word: str) -> str:
+    spelling = table.known_spelling()
+
+    def spelled(word: str) -> str | None:
         """MEN's lemma form has a part of speech on each word, as in `barn-n`."""
         bare = re.sub(r"-[nvjar]$", "", word)
-        return next(
-            (w for w in (word, word.lower(), bare, bare.lower()) if w in thesaurus.words_), word
-        )
+        rows = spelling.find(table.words, [word, bare, marked(bare, "V")]).tolist()
+        return next((table.words[row] for row in rows if row >= 0), None)
 
-    known = [
-        (thesaurus.similarity(spelled(first), spelled(second)), rating)
-        for first, second, rating in ratings
-        if spelled(first) in thesaurus.words_ and spelled(second) in thesaurus.words_
-    ]
+    pairs = ((spelled(first), spelled(second), rating) for first, second, rating in ratings)
+    known = [(table.similarity(a, b), rating) for a, b, rating in pairs if a and b]
     if not known:
         log.warning(
-            "No rated pair has both its words in the thesaurus. The ratings have words such as %r, "
-            "and the thesaurus such as %r. Check the language, the columns and --min-count.",
+            "No rated pair has both its words in the model. The ratings have words such as %r, "
+            "and the model such as %r. Check the language, the columns and --min-count.",
             ratings[0][0],
-            thesaurus.words_[len(thesaurus.words_) // 2],
+            table.words[len(table.words) // 2],
         )
     varied = known and all(len(set(column)) > 1 for column in zip(*known, strict=True))
     return {

@@ -11,6 +11,8 @@ _BOOKKEEPING = (
     "test",
     "training_seconds",
     "curve",
+    "fingerprint",
+    "reused",
 )
 _LAST_RESORTS = ("default", "preposition")
 
@@ -21,7 +23,7 @@ def result_rows(results: list[dict[str, Any]]) -> list[dict[str, Any]]:
     for result in results:
         row = {key: result[key] for key in ("experiment", "method", "test")}
         row["settings"] = " ".join(
-            f"{key.rpartition('.')[2]}={value}" for key, value in result["grid"].items()
+            f"{key.rpartition('.')[2]}={_plain(value)}" for key, value in result["grid"].items()
         )
         if "methods" in result:
             own = [
@@ -46,9 +48,14 @@ def result_rows(results: list[dict[str, Any]]) -> list[dict[str, Any]]:
             }
             row["held_out_accuracy"] = result["summary"].get("held_out_accuracy")
         else:
-            row |= result["summary"] | {k: v for k, v in result.items() if k not in _BOOKKEEPING}
+            row |= {k: v for k, v in result["summary"].items() if not isinstance(v, list)}
+            row |= {k: v for k, v in result.items() if k not in _BOOKKEEPING}
         rows.append(row)
     return filled_columns(rows)
+
+
+def _plain(value: Any) -> str:
+    return f"[{', '.join(map(str, value))}]" if isinstance(value, list) else str(value)
 
 
 def filled_columns(rows: list[dict[str, Any]]) -> list[dict[str, Any]]:

@@ -37,6 +37,7 @@ from wsdcluster.runtime.device import CPU, one_thread, requested_device, resolve
 from wsdcluster.runtime.model_file import FORMAT_VERSION
 from wsdcluster.runtime.progress import log, silenced
 from wsdcluster.similarity.lin import LinThesaurus
+from wsdcluster.similarity.vectors import PmiVectors
 from wsdcluster.table import Table
 from wsdcluster.version import __version__
 
@@ -125,6 +126,11 @@ def _kernels() -> Iterator[Kernel]:
         model = TwoDClustering(max_words=int(40 + 4000 * SCALE), device=str(device))
         return model.fit(counts).description_length_
 
+    def vectors(device: torch.device) -> Tensor:
+        table = PmiVectors(_CLASSES, device=str(device)).fit(counts).table_
+        commonest = torch.from_numpy(table.vectors[:100])
+        return commonest @ commonest.T  # Unlike the vectors, their cosines have no arbitrary signs.
+
     def context(device: torch.device) -> Tensor:
         model = ContextClustering(max_words=int(30 + 300 * SCALE), min_size=0, device=str(device))
         return torch.from_numpy(model.fit(counts).classes_.tree.costs[:20])
@@ -133,6 +139,7 @@ def _kernels() -> Iterator[Kernel]:
     yield Kernel("Brown classes", brown, 0.02)
     yield Kernel("2D-Clustering", two_d, 0.005)
     yield Kernel("Lin's thesaurus", lambda d: LinThesaurus(device=str(d)).fit(counts).scores_, 1e-4)
+    yield Kernel("word vectors", vectors, 1e-2)
     yield Kernel("context tree", context, 1e-3)
     yield Kernel("combined's networks", _combined, 0.15)  # Each device has its own random numbers.
     yield Kernel("sentence reader", _reader, 0.01)  # A GPU may multiply in TF32.

@@ -6,21 +6,26 @@ from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
-from wsdcluster.data.thesaurus import ContextThesaurus
+from wsdcluster.data.tables import similarity_table
+from wsdcluster.data.thesaurus import ContextThesaurus, Thesaurus
 from wsdcluster.data.word_classes import WordClasses
+from wsdcluster.data.word_vectors import WordVectors
 from wsdcluster.errors import InputError, SettingError
 from wsdcluster.experiment.results import Run
 from wsdcluster.export.formats import needs_whole_model
 from wsdcluster.formats import decoding
-from wsdcluster.formats.class_lists import read_word_classes
-from wsdcluster.formats.sources import resolve
+from wsdcluster.formats.archives import single_source
+from wsdcluster.formats.saved import is_model_file
+from wsdcluster.formats.sources import file_source, resolve
+from wsdcluster.formats.table_files import read_table_file
 from wsdcluster.runtime import storage
 from wsdcluster.runtime.files import PathLike
-from wsdcluster.runtime.model_file import ModelFile, is_saved
+from wsdcluster.runtime.model_file import ModelFile
+from wsdcluster.runtime.progress import log
 
 KINDS = (
     "Counts", "Corpus", "TwoDClustering", "BrownClustering", "ContextClustering", "LinThesaurus",
-    "OccurrenceClustering", "Disambiguator",
+    "PrepositionClustering", "PmiVectors", "OccurrenceClustering", "Disambiguator",
 )  # fmt: skip
 
 
@@ -30,13 +35,13 @@ def load(path: PathLike) -> Any:
 
 
 def opened(path: PathLike) -> Any:
-    """A model, counts, another tool's classes, or the `Run` in a folder."""
-    return Run.open(path) if Path(path).is_dir() else _class_file(path) or load(path)
+    """A model, counts, another tool's table, or the `Run` in a folder."""
+    return Run.open(path) if Path(path).is_dir() else _table_file(path) or load(path)
 
 
 def opened_for_export(path: PathLike, format: str) -> Any:
-    if classes := _class_file(path):
-        return classes
+    if table := _table_file(path):
+        return table
     file = _read(path)
     return _built(file) if needs_whole_model(file.kind, format) else storage.record(file)
 
@@ -66,33 +71,38 @@ def neighbour_rows(
     Without words, or with a `-` that is no word of the model, they come from standard input. Unless
     exactly one is given, each row begins with the word asked for.
     """
-    file = _read(path, "LinThesaurus", "ContextClustering")
-    lookup = ContextThesaurus.of(storage.record(file)) if file.kind == "LinThesaurus" else None
-    model: Any = None if lookup else _built(file)
-    known = lookup.words if lookup else model.classes_.words
+    table = similarity_table(_table_file(path))
+    model: Any = None
+    if table is None:
+        file = _read(path, "LinThesaurus", "PmiVectors", "ContextClustering")
+        table = similarity_table(storage.record(file))
+        model = None if table else _built(file)
+    if contexts and not isinstance(table, ContextThesaurus):
+        log.warning("--contexts has no effect: only a saved thesaurus keeps its contexts.")
+    known = table.words if table else model.classes_.words
     from_pipe = not words or (list(words) == ["-"] and "-" not in known)
     is_single = len(words) == 1 and not from_pipe
     rows, unknown = [], []
     for written in _piped_words() if from_pipe else words:
         word = unicodedata.normalize("NFC", written)
         try:
-            pairs = lookup.similar(word, top_k) if lookup else model.simset(word)[:top_k]
+            pairs = table.similar(word, top_k) if table else model.simset(word)[:top_k]
         except InputError as error:
             unknown.append(str(error))
             continue
         for other, score in pairs:
             row = ({} if is_single else {"query": word}) | {"word": other, "score": score}
-            if contexts and lookup:
-                shared = lookup.shared_contexts(word, other)[:contexts]
+            if contexts and isinstance(table, ContextThesaurus):
+                shared = table.shared_contexts(word, other)[:contexts]
                 row["contexts"] = "; ".join(name for name, _ in shared)
             rows.append(row)
     return rows, unknown
 
 
-def _class_file(path: PathLike) -> WordClasses | None:
-    if not Path(path).is_file() or is_saved(path) or Path(path).suffix == ".safetensors":
+def _table_file(path: PathLike) -> WordClasses | Thesaurus | WordVectors | None:
+    if not Path(path).is_file() or is_model_file(file_source(path)):
         return None
-    return read_word_classes(path)
+    return read_table_file(single_source(path))
 
 
 def _piped_words() -> list[str]:

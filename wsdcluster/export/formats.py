@@ -3,8 +3,10 @@
 from collections.abc import Callable, Iterable, Iterator
 from typing import Any
 
-from wsdcluster.data.thesaurus import ContextThesaurus
+from wsdcluster.data.tables import similarity_table
+from wsdcluster.data.thesaurus import ContextThesaurus, Thesaurus
 from wsdcluster.data.word_classes import WordClasses, classes_of
+from wsdcluster.data.word_vectors import WordVectors
 from wsdcluster.errors import SettingError, require_choice
 from wsdcluster.export import text, trees, words
 from wsdcluster.runtime.display import triple_rows
@@ -23,12 +25,14 @@ def export_model(
     *,
     side: str | None = None,
     n_classes: int | None = None,
+    relation: str | None = None,
 ) -> str | None:
     """Write a model in a format of docs/formats.md to `path`, or without one return the text.
 
     `side` picks 2D-Clustering's heads or dependents, and `n_classes` cuts a tree at another size.
+    `relation` picks one clustering of a `PrepositionClustering`.
     """
-    pieces = exported(model, format, side, n_classes)
+    pieces = exported(model, format, side, n_classes, relation)
     if path is None:
         return "".join(pieces)
     with replacing(path) as stream:
@@ -42,12 +46,31 @@ def needs_whole_model(kind: str, format: str) -> bool:
     return computes_vectors or kind in ("Corpus", "Disambiguator")
 
 
-def exported(model: Any, format: str, side: str | None, n_classes: int | None) -> Iterator[str]:
+def exported(
+    model: Any, format: str, side: str | None, n_classes: int | None, relation: str | None = None
+) -> Iterator[str]:
     # Models are told by their fields, which their records and their subclasses have too.
     if kind_of(model) == "Corpus":
         model = model.counts()
-    if has_field(model, "neighbours_"):
-        writers = _thesaurus_writers(model)
+    if relation is not None:
+        if not has_field(model, "models_"):
+            raise SettingError(
+                "--relation applies to a model from `cluster --method per-preposition`."
+            )
+        require_choice("relation", relation, model.models_)
+        model = model.models_[relation]
+    if isinstance(table := similarity_table(model), WordVectors):
+        writers = _row_writers(table.rows)
+        writers["word2vec"] = lambda: words.word2vec(table.words.items, table.vectors)
+    elif table:
+        writers = _thesaurus_writers(table, model)
+    elif has_field(model, "models_"):
+        writers = _row_writers(lambda: _rows_by_relation(model, side))
+        if format not in writers or n_classes:
+            raise SettingError(
+                "this model has classes for each preposition. Export them all as `tsv`, `csv` or "
+                f"`json`, or pick one with --relation: {', '.join(model.models_)}."
+            )
     elif has_field(model, "dependent"):
         writers = _row_writers(lambda: triple_rows(model))
         writers["tsv"] = lambda: text.triples_tsv(triple_rows(model))
@@ -79,11 +102,19 @@ def _row_writers(rows: Callable[[], Iterable[dict[str, Any]]]) -> Writers:
     }
 
 
-def _thesaurus_writers(thesaurus: Any) -> Writers:
-    lookup = ContextThesaurus.of(thesaurus)
+def _rows_by_relation(model: Any, side: str | None) -> Iterator[dict[str, Any]]:
+    for relation, clustering in model.models_.items():
+        for name in [side] if side else ["dependent", "head"]:
+            for row in trees.numbered_rows(classes_of(clustering, name)):
+                yield {"relation": relation, "side": name, **row}
+
+
+def _thesaurus_writers(lookup: Thesaurus, thesaurus: Any) -> Writers:
+    if not isinstance(lookup, ContextThesaurus):
+        return _row_writers(lookup.rows)
 
     def vectors() -> Iterator[str]:
-        from wsdcluster.similarity.vectors import reduced_vectors
+        from wsdcluster.similarity.svd import reduced_vectors
 
         return words.word2vec(lookup.words.items, reduced_vectors(thesaurus.information_).numpy())
 

@@ -1,18 +1,22 @@
 """One self-contained HTML page. Words travel as JSON and reach the page only as text nodes."""
 
+from collections.abc import Iterator
 from importlib.resources import files
 from itertools import groupby
 from typing import Any
 
 import jinja2
 
+from wsdcluster.data.tables import similarity_table
+from wsdcluster.data.thesaurus import Thesaurus
 from wsdcluster.data.word_classes import WordClasses
+from wsdcluster.data.word_vectors import WordVectors
 from wsdcluster.evaluation.tables import filled_columns
 from wsdcluster.runtime.display import shown
 from wsdcluster.runtime.files import PathLike, write_text
-from wsdcluster.similarity.lin import LinThesaurus
 
 _NEIGHBOURS, _TABLE_ROWS = 20, 2000
+_VECTOR_WORDS = 20_000  # Finding neighbours takes time as the square of this.
 _SIDES = {"classes_": "Word classes", "dependents_": "Dependents", "heads_": "Heads"}
 
 
@@ -26,15 +30,18 @@ def write_report(subject: Any, path: PathLike, title: str | None = None) -> None
         ]
         page["charts"] = _charts(subject.results, subject.rows())
     else:
-        page["summary"] = subject.summary()
-        sides = {"classes_": subject} if isinstance(subject, WordClasses) else vars(subject)
-        page["data"]["trees"] = [
-            _tree(sides[side], name) for side, name in _SIDES.items() if side in sides
-        ]
-        if isinstance(subject, LinThesaurus):
-            page["data"]["thesaurus"] = _thesaurus(subject)
+        figures = subject.summary()
+        page["summary"] = {k: v for k, v in figures.items() if not isinstance(v, list)}
+        page["tables"] = [(k.capitalize(), v) for k, v in figures.items() if isinstance(v, list)]
+        page["data"]["trees"] = list(_trees(subject))
+        table = similarity_table(subject)
+        if isinstance(table, WordVectors):
+            table = table.thesaurus(_NEIGHBOURS, _VECTOR_WORDS)
+            page["summary"]["words_shown"] = len(table.words)
+        if table:
+            page["data"]["thesaurus"] = _thesaurus(table)
         elif not page["data"]["trees"] and hasattr(subject, "get_params"):
-            page["tables"] = [("", subject.rows()[:_TABLE_ROWS])]
+            page["tables"].append(("", subject.rows()[:_TABLE_ROWS]))
 
     here = files(__package__)
     environment = jinja2.Environment(autoescape=True, undefined=jinja2.StrictUndefined)
@@ -48,6 +55,15 @@ def write_report(subject: Any, path: PathLike, title: str | None = None) -> None
             title=title or getattr(subject, "name", type(subject).__name__), **page, **assets
         ),
     )
+
+
+def _trees(model: Any, title: str = "") -> Iterator[dict[str, Any]]:
+    fields: dict[str, Any] = {"classes_": model} if isinstance(model, WordClasses) else vars(model)
+    yield from (
+        _tree(fields[side], name + title) for side, name in _SIDES.items() if side in fields
+    )
+    for relation, clustering in fields.get("models_", {}).items():
+        yield from _trees(clustering, f' of "{relation}"')
 
 
 def _tree(classes: WordClasses, name: str) -> dict[str, Any]:
@@ -69,11 +85,11 @@ def _tree(classes: WordClasses, name: str) -> dict[str, Any]:
     }
 
 
-def _thesaurus(thesaurus: LinThesaurus) -> dict[str, Any]:
+def _thesaurus(thesaurus: Thesaurus) -> dict[str, Any]:
     return {
-        "words": thesaurus.words_.items,
-        "neighbours": thesaurus.neighbours_[:, :_NEIGHBOURS].tolist(),
-        "thousandths": (thesaurus.scores_[:, :_NEIGHBOURS] * 1000).round().long().tolist(),
+        "words": thesaurus.words.items,
+        "neighbours": thesaurus.neighbours[:, :_NEIGHBOURS].tolist(),
+        "thousandths": (thesaurus.scores[:, :_NEIGHBOURS] * 1000).round().astype(int).tolist(),
     }
 
 
