@@ -27,6 +27,7 @@ COMMANDS = {
     "cluster text --method mdl-uniform --no-reassign -o merged": 1100,
     "cluster text --method context --max-words 20 -o context": 130,
     "thesaurus text -o lin": 23,
+    "vectors text -o vectors": 60,
     "tag text --words c0w7": 390,
     "train example:pp-train --method mdl --set settings.mdl.relations=1 --wordnet none -o chain": 1300,
     f"train trees.conllu example:pp-train --encoder encoder {SMALL} -o model": 520,

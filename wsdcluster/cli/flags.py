@@ -102,6 +102,21 @@ class Vocabulary:
 
 
 @dataclass(frozen=True)
+class Normalizing:
+    normalized: Annotated[
+        bool | None,
+        flag(
+            INPUT,
+            "Count words as `train` does: lemmas, marked verbs, <num> and <name>.",
+            "--normalized",
+        ),
+    ] = None
+    wordnet: Annotated[
+        str | None, flag(INPUT, "For the lemmas of --normalized, as in `train`.", metavar="PATH")
+    ] = None
+
+
+@dataclass(frozen=True)
 class Configuration:
     config: Annotated[
         str | None, flag(METHOD, "A YAML config. Flags win over it.", "--config", metavar="FILE")

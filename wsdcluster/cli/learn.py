@@ -76,7 +76,10 @@ def cluster(
     *,
     output: flags.Output,
     method: Annotated[
-        str | None, flag(METHOD, "mdl (the default), mdl-uniform, brown-2d, brown or context.")
+        str | None,
+        flag(
+            METHOD, "mdl (the default), mdl-uniform, brown-2d, brown, context or per-preposition."
+        ),
     ] = None,
     classes: flags.Classes = None,
     vocabulary: flags.Vocabulary,
@@ -98,6 +101,7 @@ def cluster(
     ] = None,
     seed: flags.Seed = None,
     reading: flags.Counting,
+    normalizing: flags.Normalizing,
     configuration: flags.Configuration,
     machine: flags.Machine,
     resuming: flags.Resuming,
@@ -131,6 +135,7 @@ def cluster(
         methods=method,
         seed=seed,
         settings=settings,
+        **vars(normalizing),
     )
     if held_out and config.method != "brown":
         raise SettingError("--held-out applies to --method brown only.")
@@ -154,6 +159,7 @@ def thesaurus(
     vocabulary: flags.Vocabulary,
     seed: flags.Seed = None,
     reading: flags.Counting,
+    normalizing: flags.Normalizing,
     configuration: flags.Configuration,
     machine: flags.Machine,
     resuming: flags.Resuming,
@@ -174,15 +180,49 @@ def thesaurus(
         train=inputs,
         seed=seed,
         settings=settings,
+        **vars(normalizing),
     )
-    model = jobs.learn(
-        config,
-        output,
-        config_file=configuration.config,
-        resume=resuming.resume,
-        checkpoint_every=resuming.checkpoint_every,
+    print_summary(
+        jobs.learn(config, output, config_file=configuration.config, **vars(resuming)), json
     )
-    print_summary(model, json)
+
+
+def vectors(
+    inputs: flags.Inputs = None,
+    *,
+    output: flags.Output,
+    dimensions: Annotated[
+        int | None, flag(METHOD, "The length of a vector. The default is 300.")
+    ] = None,
+    vocabulary: flags.Vocabulary,
+    seed: flags.Seed = None,
+    reading: flags.Counting,
+    normalizing: flags.Normalizing,
+    configuration: flags.Configuration,
+    machine: flags.Machine,
+    resuming: flags.Resuming,
+    json: flags.Json = False,
+) -> None:
+    """Learn a vector for each word, by an SVD of its weighted contexts.
+
+    Example: wsdcluster vectors example:python-docs --tokenize --min-count 5 -o vectors.safetensors
+    """
+    from wsdcluster.experiment import jobs
+
+    settings = {"dimensions": dimensions, **vars(vocabulary)}
+    config = configured(
+        machine,
+        reading,
+        configuration,
+        task="vectors",
+        train=inputs,
+        seed=seed,
+        settings=settings,
+        **vars(normalizing),
+    )
+    print_summary(
+        jobs.learn(config, output, config_file=configuration.config, **vars(resuming)), json
+    )
 
 
 def train(
@@ -196,10 +236,16 @@ def train(
         list[str] | None, flag(INPUT, "Unlabelled text, trees or triples.", metavar="INPUT")
     ] = None,
     wordnet: flags.Wordnet = None,
-    vectors: Annotated[str | None, flag(INPUT, "combined: word vectors.", metavar="FILE")] = None,
-    paths: Annotated[
-        str | None, flag(INPUT, "combined: a paths or class file.", metavar="FILE")
+    table: Annotated[
+        list[str] | None,
+        flag(
+            INPUT,
+            "Classes, a thesaurus or vectors for the methods to use. Repeatable.",
+            metavar="FILE",
+        ),
     ] = None,
+    vectors: Annotated[str | None, flag(INPUT, "As --table, for vectors.", metavar="FILE")] = None,
+    paths: Annotated[str | None, flag(INPUT, "As --table, for classes.", metavar="FILE")] = None,
     encoder: Annotated[
         str | None,
         flag(INPUT, "combined: a Hugging Face encoder to tune.", metavar="PATH_OR_NAME"),
@@ -238,6 +284,7 @@ def train(
         wordnet=wordnet,
         vectors=vectors,
         paths=paths,
+        tables=table,
         encoder=encoder,
         compound_model=compound_model,
         seed=seed,

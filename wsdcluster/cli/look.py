@@ -33,7 +33,7 @@ def similar(
     contexts: Annotated[int, flag(OUTPUT, "Show this many shared contexts for each.", min=0)] = 0,
     json: flags.Json = False,
 ) -> None:
-    """Print the neighbours of words in a thesaurus, or their simsets in a context model.
+    """Print the neighbours of words in a thesaurus or in vectors, or their simsets in a context model.
 
     Example: wsdcluster similar thesaurus.safetensors tuple list --top-k 5
     """
@@ -51,7 +51,7 @@ def similar(
 
 def export(
     model: Annotated[
-        str, Argument(metavar="MODEL", help="A model, counts, or any paths or class file.")
+        str, Argument(metavar="MODEL", help="A model, counts, or any paths, class or vector file.")
     ],
     format: Annotated[
         str,
@@ -63,6 +63,9 @@ def export(
     ],
     side: flags.Side = None,
     classes: Annotated[int | None, flag(METHOD, "Cut the tree into this many classes.")] = None,
+    relation: Annotated[
+        str | None, flag(METHOD, "Of a clustering for each preposition, take this one's.")
+    ] = None,
     output: Annotated[
         Path | None, flag(OUTPUT, "By default, standard output.", "--output", "-o")
     ] = None,
@@ -75,10 +78,19 @@ def export(
     from wsdcluster.export.formats import export_model, exported
 
     if output is None or str(output) == "-":
-        sys.stdout.writelines(exported(opened_for_export(model, format), format, side, classes))
+        sys.stdout.writelines(
+            exported(opened_for_export(model, format), format, side, classes, relation)
+        )
         return
     check_output(output, [model])
-    export_model(opened_for_export(model, format), format, output, side=side, n_classes=classes)
+    export_model(
+        opened_for_export(model, format),
+        format,
+        output,
+        side=side,
+        n_classes=classes,
+        relation=relation,
+    )
 
 
 def report(
@@ -86,7 +98,7 @@ def report(
         str,
         Argument(
             metavar="MODEL_OR_RUN",
-            help="A model, counts, a paths or class file, or a run's folder.",
+            help="A model, counts, a paths, class or vector file, or a run's folder.",
         ),
     ],
     output: flags.Output,

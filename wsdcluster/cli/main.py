@@ -34,13 +34,13 @@ def _program(
     """Learn word classes and thesauri, and resolve PP attachment and noun compounds with them."""
 
 
+_SHARED_AMONG_PROCESSES = learn.count, learn.cluster, learn.thesaurus, learn.vectors, learn.train
 for _command in (
-    demo.demo, learn.run, learn.count, learn.cluster, learn.thesaurus, look.similar, look.export,
-    learn.train, use.predict, use.attach, use.evaluate, learn.tag, look.report, look.info, look.check,
+    demo.demo, learn.run, learn.count, learn.cluster, learn.thesaurus, learn.vectors, look.similar,
+    look.export, learn.train, use.predict, use.attach, use.evaluate, learn.tag, look.report,
+    look.info, look.check,
 ):  # fmt: skip
-    add_command(
-        app, _command, _command in (learn.count, learn.cluster, learn.thesaurus, learn.train)
-    )
+    add_command(app, _command, _command in _SHARED_AMONG_PROCESSES)
 
 
 def main() -> None:

@@ -85,7 +85,9 @@ def attach(
 
 
 def evaluate(
-    model: Annotated[str, Argument(metavar="MODEL", help="A model, or any paths or class file.")],
+    model: Annotated[
+        str, Argument(metavar="MODEL", help="A model, or any paths, class or vector file.")
+    ],
     gold: Annotated[
         list[str], Argument(metavar="GOLD...", help="Labelled rows, a treebank, ratings or text.")
     ],
@@ -99,14 +101,14 @@ def evaluate(
     machine: flags.Machine,
     json: flags.Json = False,
 ) -> None:
-    """Score decisions on labels, a thesaurus on ratings, or classes on a text and its tags.
+    """Score decisions on labels, a thesaurus or vectors on ratings, or classes on a text and its tags.
 
     Example: wsdcluster evaluate pp.safetensors example:pp-test --exclude of
     """
     from wsdcluster.evaluation.evaluate import evaluate as score
-    from wsdcluster.experiment.estimators import load_or_classes
+    from wsdcluster.experiment.estimators import load_or_table
 
-    loaded = load_or_classes(model, reading.encoding)
+    loaded = load_or_table(model, reading.encoding)
     _set_threshold(loaded, threshold)
     left_out = [word for words in exclude or [] for word in words.split(",")]
     options = _read_options(loaded, machine, reading)

@@ -23,12 +23,12 @@ def count(
 ) -> Any:
     """Counts, or with `read.extract` a corpus."""
     with job(config, output, config_file), resumable_reading(output, resume, checkpoint_every):
-        if not config.train:
-            raise SettingError("there is no input. Name the files to count.")
-        return saved(_counted(config), output)
+        return saved(counted(config), output)
 
 
-def _counted(config: Config) -> Any:
+def counted(config: Config) -> Any:
+    if not config.train:
+        raise SettingError("there is no input. Name the files to count.")
     options = ReadOptions(**config.reading)
     if options.extract:
         from wsdcluster.corpus.reading import read_corpus

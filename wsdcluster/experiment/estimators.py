@@ -1,13 +1,16 @@
 """From a config for one method to a fitted model. The commands and the runner both come here."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any
 
 from wsdcluster.clustering.brown.model import BrownClustering
 from wsdcluster.clustering.context import ContextClustering
 from wsdcluster.clustering.two_d.model import TwoDClustering
+from wsdcluster.clustering.two_d.per_preposition import PrepositionClustering
 from wsdcluster.corpus.corpus import Corpus
+from wsdcluster.corpus.counting import is_running_text
+from wsdcluster.corpus.extraction import CONTEXT_WINDOW
 from wsdcluster.corpus.leakage import without_answers
 from wsdcluster.corpus.normalize import Normalization
 from wsdcluster.corpus.reading import (
@@ -18,23 +21,30 @@ from wsdcluster.corpus.reading import (
     read_training,
 )
 from wsdcluster.corpus.sentences import parsed_sentences, read_sentences
+from wsdcluster.counts import Counts, is_position
 from wsdcluster.data.word_classes import classes_of
 from wsdcluster.disambiguation.chain import Disambiguator
+from wsdcluster.disambiguation.given_tables import GivenTable, open_table
 from wsdcluster.disambiguation.methods import known_methods
 from wsdcluster.errors import SettingError, did_you_mean
 from wsdcluster.estimator import Model
 from wsdcluster.experiment.saved import load
 from wsdcluster.experiment.schema import Config, KeyProblem, typed_settings
 from wsdcluster.formats.archives import single_source
+from wsdcluster.formats.base import Gives, Input
 from wsdcluster.formats.class_lists import read_classes
+from wsdcluster.formats.detection import detected
 from wsdcluster.formats.options import ReadOptions
+from wsdcluster.formats.saved import is_model_file
 from wsdcluster.formats.sentence import Sentence
 from wsdcluster.formats.sources import Inputs
-from wsdcluster.runtime import processes
+from wsdcluster.formats.table_files import holds_classes, read_table_file
+from wsdcluster.runtime import processes, storage
 from wsdcluster.runtime.checkpoint import Checkpoint
-from wsdcluster.runtime.model_file import is_saved
+from wsdcluster.runtime.model_file import ModelFile
 from wsdcluster.similarity.lin import LinThesaurus
 from wsdcluster.similarity.occurrences import OccurrenceClustering
+from wsdcluster.similarity.vectors import PmiVectors
 
 # For each task that is not disambiguation, its methods. The first is the default.
 LEARNERS: dict[str | None, dict[str, type[Model]]] = {
@@ -44,8 +54,10 @@ LEARNERS: dict[str | None, dict[str, type[Model]]] = {
         "brown-2d": TwoDClustering,
         "brown": BrownClustering,
         "context": ContextClustering,
+        "per-preposition": PrepositionClustering,
     },
     "thesaurus": {"lin": LinThesaurus},
+    "vectors": {"svd": PmiVectors},
     "tag": {"occurrences": OccurrenceClustering},
 }
 
@@ -53,9 +65,17 @@ LEARNERS: dict[str | None, dict[str, type[Model]]] = {
 def load_or_classes(path: Inputs, encoding: str | None = None) -> Any:
     """A saved model, or another tool's `paths` or class file as a mapping from words."""
     source = single_source(path)
-    if source.path and (is_saved(source.path) or source.suffix == ".safetensors"):
-        return load(source.path)
+    if is_model_file(source):
+        return load(source.path or source.name)
     return read_classes(source, encoding)
+
+
+def load_or_table(path: Inputs, encoding: str | None = None) -> Any:
+    """The same, or the vectors or the thesaurus in a file."""
+    source = single_source(path)
+    if is_model_file(source) or holds_classes(source, encoding):
+        return load_or_classes(source, encoding)
+    return read_table_file(source, encoding)
 
 
 def method_name(config: Config) -> str:
@@ -97,13 +117,14 @@ class Data:
             self._read[key] = reader(*arguments, **options)
         return self._read[key]
 
+    def labelled(self, config: Config) -> Training:
+        return self.once(read_training, config.train, config.task, ReadOptions(**config.reading))
+
     def training(self, config: Config) -> tuple[Training, Corpus | None]:
         """What `train` holds, and the corpus."""
         # `read.format` describes the labelled files if there are any, and otherwise the corpus.
         options = {**config.reading, "format": None} if config.train else config.reading
-        training = self.once(
-            read_training, config.train, config.task, ReadOptions(**config.reading)
-        )
+        training = self.labelled(config)
         parts = [self.once(read_corpus, config.corpus, **options)] if config.corpus else []
         parts += [read_corpus(training.tables, **config.reading)] if training.tables else []
         if not parts:
@@ -112,7 +133,7 @@ class Data:
         return training, without_answers(Corpus.sum(parts), trees, ReadOptions(**options).language)
 
 
-def disambiguator(config: Config, task: str) -> Disambiguator:
+def disambiguator(config: Config, task: str, tables: Sequence[Any] = ()) -> Disambiguator:
     same = (
         "settings",
         "normalize",
@@ -128,7 +149,11 @@ def disambiguator(config: Config, task: str) -> Disambiguator:
     )
     language = ReadOptions(**config.reading).language
     return Disambiguator(
-        config.method, task, language=language, **{key: getattr(config, key) for key in same}
+        config.method,
+        task,
+        language=language,
+        tables=tables,
+        **{key: getattr(config, key) for key in same},
     )
 
 
@@ -137,8 +162,12 @@ def fit(
     data: Data | None = None,
     checkpoint: Checkpoint | None = None,
     start: Any = None,
+    tables: Sequence[GivenTable] | None = None,
 ) -> Model:
-    """Train what a checked config describes. `start` is a model, classes or labels to go on from."""
+    """Train what a checked config describes.
+
+    `start` is a model, classes or labels to go on from. `tables` take the place of the config's.
+    """
     data = data or Data()
     if not (config.train or (config.corpus and config.task not in LEARNERS)):
         raise SettingError("there is no input. Name files to learn from, or `train` in the config.")
@@ -146,14 +175,19 @@ def fit(
     if config.task in LEARNERS:
         model = _learn(config, data, checkpoint, start)
     else:
+        opened = list(map(open_table, config.tables)) if tables is None else tables
         training, corpus = data.training(config)
-        model = disambiguator(config, training.task)
+        model = disambiguator(config, training.task, opened)
         if processes.is_leader():  # The others have helped to read, and are done.
             with processes.alone():
                 model.fit(training.cases, corpus=corpus, treebank=training.trees, start=start)
-    # The thread count is left out because it changes nothing.
-    model.config_ = config.model_dump(mode="json", exclude={"threads", "grid", "experiments"})
+    model.config_ = recorded(config)
     return model
+
+
+def recorded(config: Config) -> dict[str, Any]:
+    """What a model keeps of its config. The keys left out change nothing in it."""
+    return config.model_dump(mode="json", exclude={"threads", "reuse", "grid", "experiments"})
 
 
 def _learn(config: Config, data: Data, checkpoint: Checkpoint | None, start: Any) -> Model:
@@ -166,16 +200,22 @@ def _learn(config: Config, data: Data, checkpoint: Checkpoint | None, start: Any
         return model.fit(data.once(_all_sentences, config.train, options), start)
     if start is not None and name != "brown":
         raise SettingError("only --method brown can start from earlier classes. Leave out --init.")
-    window, in_order = 2 if name in ("lin", "context") else 1, name in ("brown", "context")
+    window = 2 if name in ("lin", "context", "svd") else 1
+    needs_word_order = name in ("brown", "context")
+    prefers_word_order = needs_word_order or (name == "svd" and not options.extract)
     can_share = isinstance(model, TwoDClustering) or (name == "brown" and not model.held_out)
-    if can_share and processes.world()[1] > 1:
-        counts = count_shared(config.train, options, in_order)
+    counts: Any
+    if config.normalized or name == "per-preposition":
+        counts = _normalized_counts(config, name, prefers_word_order, window)
+    elif can_share and processes.world()[1] > 1:
+        counts = count_shared(config.train, options, needs_word_order)
     else:
         counts = data.once(
-            count_sources, config.train, options, window, name == "context", in_order
+            count_sources, config.train, options, window, name == "context", prefers_word_order
         )
-    if name == "context":
-        return model.fit(counts)
+    if name in ("context", "per-preposition", "svd"):  # They keep no checkpoint of their own.
+        with processes.alone():
+            return model.fit(counts)
     if start is None:
         return model.fit(counts, checkpoint=checkpoint)
     return model.fit(
@@ -183,6 +223,38 @@ def _learn(config: Config, data: Data, checkpoint: Checkpoint | None, start: Any
         checkpoint=checkpoint,
         init=start if isinstance(start, Mapping) else classes_of(start),
     )
+
+
+def _normalized_counts(config: Config, method: str, as_text: bool, window: int) -> Counts:
+    """The triples or the word pairs that `train` would make of the same input."""
+    options = ReadOptions(**config.reading)
+    if (options.window or 0) > CONTEXT_WINDOW:
+        raise SettingError(
+            f"--normalized counts pairs up to {CONTEXT_WINDOW} apart. Lower --window."
+        )
+    found = detected(config.train, options)
+    wants_pairs = method != "per-preposition" and (
+        as_text or bool(options.window) or all(map(_gives_word_pairs, found))
+    )
+    kinds = (Gives.QUESTIONS,) if wants_pairs else (Gives.QUESTIONS, Gives.TREES)
+    labelled = [each.source for each in found if each.format.gives in kinds]
+    others = [each.source for each in found if each.format.gives not in kinds]
+    training = read_training(labelled, None, options)
+    corpus = read_corpus(others, **config.reading) if others else None
+    model = disambiguator(config.model_copy(update={"methods": []}), training.task)
+    counts = model.training_counts(
+        training.cases, corpus=corpus, treebank=training.trees, contexts=wants_pairs
+    )
+    if wants_pairs and (options.window or window) < counts.window:
+        return counts.renamed(relation=lambda name: name if name == "+1" else None)
+    return counts
+
+
+def _gives_word_pairs(found: Input) -> bool:
+    if found.format.gives == Gives.SAVED:
+        saved = storage.record(ModelFile.read(found.source.path or found.source.name))
+        return saved.kind == "Counts" and all(map(is_position, saved.relations))
+    return is_running_text([found], found.options)
 
 
 def _all_sentences(inputs: Inputs, options: ReadOptions) -> list[Sentence]:

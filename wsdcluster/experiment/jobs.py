@@ -30,7 +30,9 @@ def learn(
     resume: bool = False,
     checkpoint_every: float = 10,
 ) -> Any:
-    """Classes or a thesaurus. `init` has classes to start from, and `held_out` a text to score."""
+    """A table. `init` has classes to start from, and `held_out` a text to score."""
+    if config.wordnet and not (config.normalized or config.method == "per-preposition"):
+        log.warning("--wordnet has no effect without --normalized.")
     with (
         job(config, output, config_file, init, held_out),
         resumable_reading(output, resume, checkpoint_every),

@@ -4,16 +4,19 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from typing import Any
 
-from wsdcluster.experiment.schema import Config
+from wsdcluster.experiment.schema import REFERENCE, Config
 from wsdcluster.formats.sources import resolve
 from wsdcluster.runtime import processes
 from wsdcluster.runtime.files import PathLike, check_output
+from wsdcluster.runtime.progress import log
 
 
 @contextmanager
 def job(config: Config, output: PathLike, *other_inputs: str | None) -> Iterator[None]:
     """Refuse an output that is not safe to write, and then join the other processes."""
     check_output(output, [*input_files(config), *filter(None, other_inputs)])
+    if config.tables and not config.disambiguates:
+        log.warning("`tables` has no effect here: only `train` uses tables.")
     with processes.joined(config.device):
         yield
 
@@ -28,7 +31,9 @@ def saved(result: Any, output: PathLike) -> Any:
 
 def input_files(config: Config) -> list[PathLike]:
     """Every file that a config reads, so that no output replaces one."""
-    sources = resolve([*config.train, *config.corpus, *config.test])
+    tables = config.tables if config.disambiguates else []
+    paths = [*config.train, *config.corpus, *config.test, *tables]
+    sources = resolve(path for path in paths if not path.startswith(REFERENCE))
     named = [
         config.wordnet,
         config.vectors,

@@ -15,6 +15,9 @@ def _listed(value: Any) -> Any:
     return [] if value is None else [value] if isinstance(value, str) else value
 
 
+# In a path, this is followed by the name of an earlier experiment, and stands for what that made.
+REFERENCE = "from:"
+
 Names = Annotated[list[str], BeforeValidator(_listed)]
 
 
@@ -30,7 +33,7 @@ class Config(BaseModel):
     model_config = ConfigDict(extra="forbid", allow_inf_nan=False)
 
     name: str | None = None
-    task: Literal["pp", "compound", "cluster", "thesaurus", "tag"] | None = None
+    task: Literal["pp", "compound", "count", "cluster", "thesaurus", "vectors", "tag"] | None = None
     methods: Names = []
     settings: dict[str, dict[str, Any]] = {}
 
@@ -42,8 +45,10 @@ class Config(BaseModel):
     vectors: str | None = None
     paths: str | None = None
     encoder: str | None = None
+    tables: Names = []
 
     normalize: dict[str, Any] = {}
+    normalized: bool = False
     compound_model: Literal["dependency", "adjacency"] = "dependency"
     share: float = Field(1.0, ge=0, le=1)
     exclude: Names = []
@@ -51,6 +56,7 @@ class Config(BaseModel):
     compare: Literal["best", "first"] = "best"
     grid: dict[str, list[Any]] = {}
     optional: bool = False
+    reuse: bool = True
     experiments: list[dict[str, Any]] = []
 
     seed: int = Field(0, ge=0, lt=2**32)
@@ -77,6 +83,10 @@ class Config(BaseModel):
     def reading(self) -> dict[str, Any]:
         """The `read` keys, with the device."""
         return {"device": self.device, **self.read}
+
+    @property
+    def disambiguates(self) -> bool:
+        return self.task in (None, "pp", "compound")
 
     @property
     def method(self) -> str | None:
