@@ -4,7 +4,7 @@ import copy
 import math
 import os
 import re
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass, field
 from itertools import product
@@ -12,7 +12,7 @@ from pathlib import Path
 from typing import Any
 
 from wsdcluster.errors import InputError, SettingError, did_you_mean
-from wsdcluster.experiment.schema import Config, KeyProblem, typed_settings
+from wsdcluster.experiment.schema import REFERENCE, Config, KeyProblem, typed_settings
 from wsdcluster.experiment.yaml_files import NULLS, Lines, parse_yaml
 from wsdcluster.formats import decoding
 from wsdcluster.formats.detection import require_format
@@ -23,12 +23,18 @@ from wsdcluster.runtime.progress import log
 
 MAX_TRIALS = 10_000
 _PACKAGE = Path(__file__).parent.parent
-_PATH_KEYS = ("train", "corpus", "test", "wordnet", "vectors", "paths", "distances")
+_PATH_KEYS = ("train", "corpus", "test", "wordnet", "vectors", "paths", "tables", "distances")
 
 
 def checked(config: Config) -> Config:
     """The config with its method names checked, and with types on all its settings."""
     typed: dict[str, Any] = {}
+    if config.task == "count" and (
+        config.methods or config.settings or config.test or config.folds
+    ):
+        raise SettingError("the task count takes no `methods`, `settings`, `test` or `folds`.")
+    if config.normalized and config.task not in ("cluster", "thesaurus", "vectors"):
+        raise KeyProblem(("normalized",), "applies to the tasks cluster, thesaurus and vectors.")
     if config.methods or config.settings or config.normalize:
         from wsdcluster.experiment.estimators import typed_methods  # This imports torch.
 
@@ -99,15 +105,21 @@ class ConfigFile:
         """Every experiment, grid point and method, each checked before any is run."""
         trials: list[Trial] = []
         shared = {key: value for key, value in self.content.items() if key != "experiments"}
+        skipped: list[str] = []
         for number, changes in enumerate(self.config().experiments or [{}]):
             with self.blamed("experiments", str(number)):
                 content = _merged(shared, changes)
                 try:
                     config = Config.of(_expanded(content))
+                    for name in set(skipped) & set(references(config)):
+                        raise _UnsetVariable(
+                            f"it needs the experiment {name!r}, which was skipped."
+                        )
                 except _UnsetVariable as error:
                     if not Config.of(content).optional:
                         raise
                     log.warning("Skipping %s: %s", changes.get("name", "an experiment"), error)
+                    skipped.append(changes.get("name", ""))
                     continue
                 if config.experiments or not all(config.grid.values()):
                     raise SettingError("experiments cannot nest, and each grid key needs a value.")
@@ -124,6 +136,7 @@ class ConfigFile:
                     whole = Config.of(_expanded(_merged({**content, "grid": {}}, point)))
                     for methods in [[method] for method in whole.methods] or [[]]:
                         single = checked(whole.model_copy(update={"methods": methods}))
+                        _check_references(single, trials)
                         trials.append(Trial(single, changes.get("name", ""), point))
         if not trials:
             raise SettingError("every experiment was skipped. Set the variables that they name.")
@@ -148,6 +161,34 @@ class ConfigFile:
             raise SettingError(
                 f"{self.path}, line {line}: {error}" if line else str(error)
             ) from error
+
+
+def references(config: Config) -> list[str]:
+    """The names of the experiments whose results a config reads."""
+    paths: list[str] = []
+    with_paths(config, lambda path: paths.append(path) or path)  # type: ignore[func-returns-value]
+    return [path.removeprefix(REFERENCE) for path in paths if path.startswith(REFERENCE)]
+
+
+def with_paths(config: Config, change: Callable[[str], Any]) -> dict[str, Any]:
+    """A config's keys, with `change` applied to each path that it reads."""
+    unread = {"experiments"} if config.disambiguates else {"experiments", "tables", "corpus"}
+    return _with_paths(config.model_dump(exclude=unread), change)
+
+
+def _check_references(config: Config, earlier: list[Trial]) -> None:
+    names = [trial.experiment for trial in earlier]
+    for name in references(config):
+        if name not in names:
+            known = dict.fromkeys(filter(None, names))
+            raise SettingError(
+                f"{REFERENCE}{name} names no earlier experiment.{did_you_mean(name, known)}"
+            )
+        if names.count(name) > 1:
+            raise SettingError(
+                f"{REFERENCE}{name} could mean any of {names.count(name)} trials. Give each that is "
+                "needed an experiment and a name of its own."
+            )
 
 
 def _located(path: Path) -> Path:
@@ -214,7 +255,9 @@ def _with_paths(value: Any, change: Any, keys: Sequence[str] = _PATH_KEYS, key: 
 
 def _anchored(content: dict[str, Any], folder: Path) -> dict[str, Any]:
     def anchor(path: str) -> str:
-        fixed = is_scheme(path) or path.startswith(("${", "~")) or path in ("none", *NULLS)
+        fixed = (
+            is_scheme(path) or path.startswith(("${", "~", REFERENCE)) or path in ("none", *NULLS)
+        )
         return path if fixed else os.path.normpath(folder / path)
 
     def anchor_encoder(name: str) -> str:

@@ -8,6 +8,7 @@ import tempfile
 import time
 from collections.abc import Iterator, Mapping, Sequence
 from importlib.metadata import version
+from itertools import chain, count
 from pathlib import Path
 from typing import Any
 
@@ -18,15 +19,20 @@ import yaml
 from wsdcluster.corpus import treebank
 from wsdcluster.disambiguation.chain import Disambiguator
 from wsdcluster.disambiguation.decision import Decision
+from wsdcluster.disambiguation.given_tables import GivenTable
 from wsdcluster.errors import InputError, ResourceError, SettingError
 from wsdcluster.estimator import Model
 from wsdcluster.evaluation.decisions import correct, coverage_curve, mcnemar, score_decisions
 from wsdcluster.evaluation.evaluate import Gold, decide_gold, evaluate, gold_cases, score_model
-from wsdcluster.experiment.config import ConfigFile, Trial
-from wsdcluster.experiment.estimators import Data, disambiguator, fit
+from wsdcluster.experiment.config import ConfigFile, Trial, references
+from wsdcluster.experiment.counting import counted
+from wsdcluster.experiment.estimators import Data, disambiguator, fit, recorded
 from wsdcluster.experiment.outputs import input_files
 from wsdcluster.experiment.results import Run
+from wsdcluster.experiment.run_tables import RunTables
+from wsdcluster.experiment.saved import load
 from wsdcluster.experiment.schema import Config
+from wsdcluster.experiment.steps import RUNS, Steps, link_or_copy
 from wsdcluster.runtime.device import resolve_device
 from wsdcluster.runtime.files import PathLike, check_output
 from wsdcluster.runtime.memory import budget_bytes, set_bound
@@ -47,21 +53,23 @@ def run(
     trials, whole = file.trials(), file.config()
     set_bound(max((trial.config.memory for trial in trials), key=budget_bytes))
     name = whole.name or "run"
-    folder = Path(output or Path("runs", f"{_slug(name)}-{time.strftime('%Y%m%d-%H%M%S')}"))
+    folder = Path(output or _new_folder(name))
     inputs = {path for trial in trials for path in input_files(trial.config)}
     device = resolve_device(whole.device)
     log.info("Device: %s", device)
     threads = torch.get_num_threads()
     stage = _staging(folder, [*inputs, *filter(None, [file.path])])
+    steps = Steps(folder)
     try:
         torch.set_num_threads(whole.threads or threads)
-        results = _results(trials, stage)
+        results = _results(trials, stage, steps)
         _describe(stage, whole, trials, device)
         _write_json(
             stage / "metrics.json",
             {"format_version": FORMAT_VERSION, "name": name, "results": results},
         )
         _publish(stage, folder)
+        steps.finish()
     finally:
         torch.set_num_threads(threads)
         shutil.rmtree(stage)
@@ -70,29 +78,50 @@ def run(
     return Run.open(folder)
 
 
-def _results(trials: list[Trial], stage: Path) -> list[dict[str, Any]]:
+def _new_folder(name: str) -> Path:
+    first = f"{_slug(name)}-{time.strftime('%Y%m%d-%H%M%S')}"
+    names = chain([first], (f"{first}-{number}" for number in count(2)))
+    return next(RUNS / name for name in names if not (RUNS / name).exists())
+
+
+def _results(trials: list[Trial], stage: Path, steps: Steps) -> list[dict[str, Any]]:
     data, results = Data(), []
+    tables = RunTables(trials, steps, data)
+    needed = {name for trial in trials for name in references(trial.config)}
     rivals: dict[Any, list[tuple[dict[str, Any], np.ndarray]]] = {}
     for number, trial in enumerate(trials, 1):
-        config, started = trial.config, time.perf_counter()
-        log.info(
-            "Trial %d of %d: %s",
-            number,
-            len(trials),
-            " ".join([trial.experiment, *config.methods]).strip(),
-        )
-        model = fit(config, data)
-        method = model.summary().get("method", "occurrences")
+        tables.refuse_unused()
+        started = time.perf_counter()
+        title = " ".join([trial.experiment, *trial.config.methods]).strip()
+        log.info("Trial %d of %d: %s", number, len(trials), title)
+        config = steps.resolved(trial.config)
+        used = tables.used_by(trial.config)
+        deciding = trial.config.model_copy(update={"tables": [table.name for table in used]})
+        fingerprint = steps.fingerprint(deciding)
+        earlier = steps.earlier(fingerprint) if config.reuse else None
+        model = _reopened(earlier)
+        is_reused = model is not None
+        if model is None:
+            model = counted(config) if config.task == "count" else fit(config, data, tables=used)
+        summary = model.summary()
+        method = "count" if config.task == "count" else summary.get("method", "occurrences")
         file = f"models/{number:03d}-{_slug(method)}.safetensors"
-        model.save(stage / file)
+        if earlier and is_reused:
+            link_or_copy(earlier, stage / file)
+        else:
+            _save(model, deciding, stage / file)
+        steps.add(trial.experiment, stage / file, fingerprint, trial.experiment in needed)
         shared = {
             "experiment": trial.experiment,
             "method": method,
             "grid": trial.point,
             "model": file,
+            "summary": summary,
+            "training_seconds": time.perf_counter() - started,
+            "fingerprint": fingerprint,
+            "reused": is_reused,
         }
-        shared |= {"summary": model.summary(), "training_seconds": time.perf_counter() - started}
-        for test, figures, decisions in _scores(model, config, data):
+        for test, figures, decisions in _scores(model, config, data, used):
             results.append({**shared, "test": test, **figures})
             if decisions:
                 cases = tuple(decision.ambiguity for decision in decisions)
@@ -106,8 +135,26 @@ def _results(trials: list[Trial], stage: Path) -> list[dict[str, Any]]:
     return results
 
 
+def _reopened(path: Path | None) -> Any:
+    """None if there is no such file, or it is no longer whole."""
+    if path is None:
+        return None
+    try:
+        model = load(path)
+    except InputError:
+        return None
+    log.info("Its inputs and settings are unchanged: reusing the earlier result")
+    return model
+
+
+def _save(model: Any, config: Config, path: Path) -> None:
+    if isinstance(model, Model):
+        model.config_ = recorded(config)  # With references, and not the files that they stood for.
+    model.save(path)
+
+
 def _scores(
-    model: Model, config: Config, data: Data
+    model: Model, config: Config, data: Data, tables: list[GivenTable]
 ) -> Iterator[tuple[str, dict[str, Any], list[Decision]]]:
     options: dict[str, Any] = {**config.reading, "format": None, "ignore_trees": False}
     if not (config.test or config.folds):
@@ -119,7 +166,7 @@ def _scores(
             yield _short(test), evaluate(model, test, **options), []
         return
     if config.folds:
-        decisions = _cross_validate(config, data)
+        decisions = _cross_validate(config, data, tables)
         figures = score_decisions(decisions, model.chain.split("+"))
         yield f"{config.folds} folds", {**figures, "curve": coverage_curve(decisions)}, decisions
     for test in config.test:
@@ -128,7 +175,7 @@ def _scores(
         yield _short(test), {**figures, "curve": coverage_curve(decisions)}, decisions
 
 
-def _cross_validate(config: Config, data: Data) -> list[Decision]:
+def _cross_validate(config: Config, data: Data, tables: list[GivenTable]) -> list[Decision]:
     """Folds are runs of neighbouring rows, because an article repeats its own phrases."""
     training, corpus = data.training(config)
     of_trees = (item for tree in training.trees for item in treebank.extract(tree).ambiguities)
@@ -139,7 +186,7 @@ def _cross_validate(config: Config, data: Data) -> list[Decision]:
     decisions = []
     for fold in range(folds):
         start, stop = len(cases) * fold // folds, len(cases) * (fold + 1) // folds
-        model = disambiguator(config, task).fit(cases[:start] + cases[stop:], corpus=corpus)
+        model = disambiguator(config, task, tables).fit(cases[:start] + cases[stop:], corpus=corpus)
         decisions += decide_gold(model, cases[start:stop], config.exclude)
     return decisions
 

@@ -26,6 +26,7 @@ from pathlib import Path
 from typing import IO, Any
 
 from wsdcluster.errors import InputError, ResourceError, did_you_mean, require_choice
+from wsdcluster.formats.examples.everyday import everyday_text
 from wsdcluster.runtime.files import PathLike
 from wsdcluster.runtime.model_file import is_saved
 from wsdcluster.runtime.progress import log
@@ -292,9 +293,11 @@ def _spooled(name: str, pipe: IO[bytes]) -> Source:
 
 def _example(name: str) -> Source:
     bundled = {path.stem: path for path in sorted(EXAMPLES.glob("*.t??"))}
-    require_choice("example", name, ["python-docs", *bundled])
+    require_choice("example", name, ["python-docs", "pp-text", *bundled])
     if name in bundled:
         return Source(f"example:{name}", _opener(bundled[name]))
+    if name == "pp-text":
+        return text_source(everyday_text(), f"example:{name}", "text")
     from pydoc_data.topics import topics
 
     # Topics quote one another, and a repeated paragraph would count as new evidence.

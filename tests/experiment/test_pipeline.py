@@ -1,0 +1,106 @@
+"""Experiments that name what earlier ones made, and runs that reuse what is unchanged."""
+
+from pathlib import Path
+
+import pytest
+from samples import planted_text
+
+from wsdcluster import SettingError, load, run
+from wsdcluster.experiment import runner
+
+
+def chain(**last):
+    return {
+        "wordnet": "none",
+        "experiments": [
+            {"name": "counts", "task": "count", "train": "text", "read": {"window": 2}},
+            {"name": "classes", "task": "cluster", "train": "from:counts", "methods": "brown"},
+            {"name": "lin", "task": "thesaurus", "train": "from:counts"},
+            {
+                "name": "models",
+                "train": "example:pp-train",
+                "methods": ["words", "mdl", "lin-backoff"],
+                "tables": ["from:classes", "from:lin"],
+                **last,
+            },
+        ],
+    }
+
+
+def ran(config, output="out"):
+    return [
+        result["method"] for result in run(config, output=output).results if not result["reused"]
+    ]
+
+
+@pytest.fixture(autouse=True)
+def text(scratch_folder_and_one_thread, write):
+    write("text", planted_text())
+
+
+def test_each_trial_gets_the_tables_that_it_can_use():
+    finished = run(chain(), output="out")
+    models = [load(Path("out", result["model"])) for result in finished.results[3:]]
+    assert [model.tables for model in models] == [(), ("from:classes",), ("from:lin",)]
+    again = run("out/config.yaml", output="again")
+    assert [r["summary"] for r in again.results] == [r["summary"] for r in finished.results]
+
+
+def test_only_what_changed_runs_again(write):
+    everything = ["count", "brown", "lin", "words", "mdl", "lin-backoff"]
+    assert ran(chain()) == everything
+    assert ran(chain(test="example:pp-test")) == []
+    assert ran(chain(settings={"mdl": {"formula": "conditional"}})) == ["mdl"]
+    config = chain()
+    config["experiments"][2]["settings"] = {"lin": {"top_k": 3}}
+    assert ran(config) == ["lin", "mdl", "lin-backoff"]
+    assert ran({**config, "reuse": False}) == everything
+    write("text", planted_text(seed=1))
+    assert ran(config) == ["count", "brown", "lin", "mdl", "lin-backoff"]
+    Path("out/models/002-brown.safetensors").write_bytes(b"damaged")
+    assert ran(config) == ["brown"]
+
+
+def test_runs_in_the_default_folder_reuse_one_another():
+    assert len(ran(chain(), None)) == 6
+    assert ran(chain(), None) == []
+    assert [len(list(folder.glob("models/*"))) for folder in Path("runs").iterdir()] == [6, 6]
+
+
+def test_tables_outlive_a_later_failure(monkeypatch):
+    with monkeypatch.context() as patch, pytest.raises(TypeError):
+        patch.setattr(runner, "_describe", None)
+        run(chain(), output="out")
+    assert ran(chain()) == ["words", "mdl", "lin-backoff"]
+    assert not Path("out/.unfinished").exists()
+
+
+@pytest.mark.parametrize(
+    ("last", "message"),
+    [
+        ({"tables": "from:clases"}, "names no earlier experiment. Did you mean 'classes'"),
+        ({"tables": "from:models"}, "names no earlier experiment"),
+        (
+            {"methods": ["words", "mdl"]},
+            "from:lin holds a thesaurus, which words and mdl would not",
+        ),
+        ({"task": "cluster", "methods": "brown"}, "no experiment uses the table"),
+    ],
+)
+def test_a_wrong_chain_is_explained(last, message):
+    with pytest.raises(SettingError, match=message):
+        run(chain(**last))
+
+
+def test_a_reference_must_mean_one_trial():
+    config = chain()
+    config["experiments"][1]["grid"] = {"settings.brown.n_classes": [3, 4]}
+    with pytest.raises(SettingError, match="any of 2 trials"):
+        run(config)
+
+
+def test_the_shipped_pipeline_runs_without_data_and_its_tables_help(monkeypatch, caplog):
+    monkeypatch.delenv("WSDCLUSTER_NEWS", raising=False)
+    accuracy = [row["accuracy"] for row in run("pipeline").rows() if row["test"]]
+    assert len(accuracy) == 6 and sum(accuracy[3:]) > sum(accuracy[:3])
+    assert "Skipping models: it needs the experiment" in caplog.text

@@ -1,0 +1,54 @@
+"""The tables of a run. Each trial takes those that it can use, and one that none can is refused."""
+
+from collections.abc import Sequence
+
+from wsdcluster.disambiguation import table_use
+from wsdcluster.disambiguation.given_tables import GivenTable, open_table
+from wsdcluster.disambiguation.methods import SUPERVISED, UNSUPERVISED, build_chain
+from wsdcluster.errors import SettingError
+from wsdcluster.experiment.config import Trial
+from wsdcluster.experiment.estimators import Data
+from wsdcluster.experiment.schema import Config
+from wsdcluster.experiment.steps import Steps
+
+
+class RunTables:
+    def __init__(self, trials: Sequence[Trial], steps: Steps, data: Data) -> None:
+        self._configs = [trial.config for trial in trials]
+        self._steps, self._data = steps, data
+        self._opened: dict[str, GivenTable] = {}
+        self._unchecked = dict.fromkeys(path for each in self._configs for path in each.tables)
+
+    def used_by(self, config: Config) -> list[GivenTable]:
+        return self._chain_and_tables(config)[1] if config.disambiguates and config.tables else []
+
+    def refuse_unused(self) -> None:
+        """Check each table as soon as all the tables that it is listed with exist."""
+        for path in list(self._unchecked):
+            listing = [each for each in self._configs if each.disambiguates and path in each.tables]
+            if not listing:
+                raise SettingError(f"no experiment uses the table {path}: only pp and compound do.")
+            if not all(map(self._is_ready, listing)):
+                continue
+            del self._unchecked[path]
+            table = self._open(path)
+            if not any(table in self.used_by(config) for config in listing):
+                chains = dict.fromkeys(self._chain_and_tables(config)[0] for config in listing)
+                raise table_use.unused_table(table, list(chains))
+
+    def _is_ready(self, config: Config) -> bool:
+        return all(map(self._steps.is_ready, (*config.tables, *config.train)))
+
+    def _open(self, path: str) -> GivenTable:
+        if path not in self._opened:
+            self._opened[path] = open_table(self._steps.located(path), name=path)
+        return self._opened[path]
+
+    def _chain_and_tables(self, config: Config) -> tuple[str, list[GivenTable]]:
+        train = list(map(self._steps.located, config.train))
+        training = self._data.labelled(config.model_copy(update={"train": train}))
+        has_labels = training.trees or any(case.gold is not None for case in training.cases)
+        chain = config.method or (SUPERVISED if has_labels else UNSUPERVISED)
+        tables = list(map(self._open, dict.fromkeys(config.tables)))
+        used_by = table_use.users(build_chain(chain, config.settings), tables, training.task)
+        return chain, [table for table, methods in used_by.items() if methods]
