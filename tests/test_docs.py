@@ -56,6 +56,12 @@ def test_the_guides_commands_run(cli, write, small_tagger, monkeypatch):
     assert "\tfork\t" in Path("attached.conllu").read_text()
 
 
+def test_the_commands_on_tables_run(cli):
+    for line in "".join(blocks(ROOT / "docs/tables.md", "sh")).splitlines():
+        cli(shlex.split(line)[1:])
+    assert len(wsdcluster.load("pp.safetensors").tables_) == 3
+
+
 @pytest.mark.parametrize("page", [p for p in PAGES if blocks(p, "python")], ids=lambda p: p.name)
 def test_the_python_examples_run(page, monkeypatch, capsys):
     monkeypatch.setattr(methods, "METHODS", dict(methods.METHODS))

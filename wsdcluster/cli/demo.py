@@ -7,7 +7,7 @@ from typing import Annotated
 
 from wsdcluster.cli import flags
 from wsdcluster.cli.output import print_table
-from wsdcluster.runtime.progress import log
+from wsdcluster.runtime.progress import log, silenced
 
 _DOWNLOAD_SECONDS = 12
 _CHAINS = ("default", "words+default", "mdl+default", "association+default", "collins-brooks")
@@ -20,7 +20,7 @@ def demo(
     ] = False,
     machine: flags.Machine,
 ) -> None:
-    """Cluster the words of Python's language reference, then attach prepositional phrases.
+    """Learn word classes, attach prepositional phrases, and then use tables to attach them.
 
     Example: wsdcluster demo --offline
     """
@@ -68,6 +68,44 @@ def demo(
             }
         )
     print_table(rows)
+    _show_chain(device)
+
+
+def _show_chain(device: str) -> None:
+    import wsdcluster as wc
+
+    print(
+        "\nFrom text to tables to decisions, without WordNet. The text and the labels are "
+        "model-written,\nso this shows the steps, and not what they are worth:\n"
+    )
+    counts = wc.read_counts("example:pp-text", tokenize=True, lowercase=True, window=2)
+    classes = wc.BrownClustering(40, device=device).fit(counts)
+    thesaurus = wc.LinThesaurus(device=device).fit(counts)
+    vectors = wc.PmiVectors(device=device).fit(counts)
+    print("  Near `fork`:", " ".join(word for word, _ in thesaurus.similar("fork", 5)), "\n")
+    cases, gold = wc.read_ambiguities("example:pp-train"), wc.read_ambiguities("example:pp-test")
+
+    def accuracy(chain: str, *tables: object) -> float:
+        with silenced():
+            model = wc.Disambiguator(chain, wordnet="none", device=device, tables=tables)
+            return model.fit(cases).score(gold)
+
+    uses: list[tuple[str, str, object]] = [
+        ("mdl+preposition", "classes", classes),
+        ("lin-backoff+preposition", "thesaurus", thesaurus),
+        ("combined", "vectors", vectors),
+    ]
+    print_table(
+        [
+            {
+                "method": chain,
+                "table": kind,
+                "without": accuracy(chain),
+                "with": accuracy(chain, table),
+            }
+            for chain, kind, table in uses
+        ]
+    )
 
 
 def _has_ppattach(offline: bool) -> bool:
