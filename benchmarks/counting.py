@@ -10,8 +10,8 @@ from nltk.tag import PerceptronTagger
 
 from wsdcluster.corpus import prose
 from wsdcluster.corpus.annotation import Annotator
+from wsdcluster.data.sentence import Sentence
 from wsdcluster.formats.options import ReadOptions
-from wsdcluster.formats.sentence import Sentence
 
 
 def tagging(text: Path, device: str) -> None:

@@ -5,11 +5,11 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from wsdcluster.ambiguity import COMPOUND, OBJECT, SUBJECT, unmarked
 from wsdcluster.corpus import treebank
 from wsdcluster.corpus.annotation import Annotated, Annotator
 from wsdcluster.corpus.patterns import AS_HEAD, AS_OBJECT, AS_SUBJECT, IN_COMPOUND
 from wsdcluster.corpus.sentences import sentences_in
+from wsdcluster.data.ambiguity import COMPOUND, OBJECT, SUBJECT, unmarked
 from wsdcluster.formats.detection import detected
 from wsdcluster.formats.options import ReadOptions
 

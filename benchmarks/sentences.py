@@ -16,10 +16,10 @@ from common import parser, process, timed
 from wsdcluster import Disambiguator, load
 from wsdcluster.corpus import pps
 from wsdcluster.corpus.sentences import parsed_sentences
+from wsdcluster.data.sentence import Sentence
 from wsdcluster.evaluation.attachment import score_links, scored_pps
 from wsdcluster.formats.detection import detected
 from wsdcluster.formats.options import ReadOptions
-from wsdcluster.formats.sentence import Sentence
 from wsdcluster.formats.sources import Inputs, Texts, text_source
 
 SHOWN = "accuracy", "with_noun", "nearest", "calibration_error"

@@ -9,8 +9,8 @@ from common import Finished, add_news, brown_text, first_lines, parser, timed, w
 
 from wsdcluster import Counts, TwoDClustering, read_counts
 from wsdcluster.clustering.reduction import reduction_matrix
+from wsdcluster.data.sparse_table import Table
 from wsdcluster.runtime.kernels import xlogx
-from wsdcluster.table import Table
 
 
 def bigram_table(counts: Counts, size: int) -> Table:

@@ -16,14 +16,15 @@ from wsdcluster.errors import (
 from wsdcluster.version import __version__
 
 if TYPE_CHECKING:
-    from wsdcluster.ambiguity import Ambiguity
     from wsdcluster.clustering.brown.model import BrownClustering
     from wsdcluster.clustering.context import ContextClustering
     from wsdcluster.clustering.features import ClassFeatures
     from wsdcluster.clustering.two_d.model import TwoDClustering
     from wsdcluster.clustering.two_d.per_preposition import PrepositionClustering
     from wsdcluster.corpus.reading import read_ambiguities, read_corpus, read_counts
-    from wsdcluster.counts import Counts
+    from wsdcluster.data.ambiguity import Ambiguity
+    from wsdcluster.data.counts import Counts
+    from wsdcluster.data.groups import Groups
     from wsdcluster.disambiguation.chain import Disambiguator
     from wsdcluster.disambiguation.evidence import Evidence
     from wsdcluster.disambiguation.method import Method
@@ -34,7 +35,6 @@ if TYPE_CHECKING:
     from wsdcluster.experiment.saved import load
     from wsdcluster.export.formats import export_model
     from wsdcluster.formats.sources import Texts
-    from wsdcluster.groups import Groups
     from wsdcluster.report.page import write_report
     from wsdcluster.report.plots import (
         plot_class_table,
@@ -57,10 +57,10 @@ _MODULES = {
     "clustering.two_d.model": ["TwoDClustering"],
     "clustering.two_d.per_preposition": ["PrepositionClustering"],
     "similarity.vectors": ["PmiVectors"],
-    "ambiguity": ["Ambiguity"],
-    "groups": ["Groups"],
+    "data.ambiguity": ["Ambiguity"],
+    "data.groups": ["Groups"],
     "corpus.reading": ["read_ambiguities", "read_corpus", "read_counts"],
-    "counts": ["Counts"],
+    "data.counts": ["Counts"],
     "disambiguation.chain": ["Disambiguator"],
     "disambiguation.evidence": ["Evidence"],
     "disambiguation.method": ["Method"],

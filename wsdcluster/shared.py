@@ -12,12 +12,12 @@ from functools import cached_property
 import torch
 from torch import Tensor
 
-from wsdcluster.counts import Counts
+from wsdcluster.data.counts import Counts
+from wsdcluster.data.sparse_table import Table
 from wsdcluster.data.spelling import Spelling
 from wsdcluster.data.vocabulary import Vocabulary
 from wsdcluster.errors import require_choice
 from wsdcluster.runtime import kernels, messages, processes
-from wsdcluster.table import Table
 
 
 class TableShare(Table):

@@ -2,7 +2,7 @@ import pytest
 
 from wsdcluster import read_ambiguities
 from wsdcluster.corpus import pps
-from wsdcluster.formats.sentence import Sentence
+from wsdcluster.data.sentence import Sentence
 from wsdcluster.formats.sources import text_source
 
 

@@ -5,7 +5,7 @@ from scipy.stats import binomtest
 from sklearn.metrics import mutual_info_score, v_measure_score
 
 from wsdcluster import Ambiguity, Disambiguator, InputError, LinThesaurus, evaluate
-from wsdcluster.disambiguation.decision import Decision
+from wsdcluster.data.decision import Decision
 from wsdcluster.evaluation.decisions import (
     calibration_error,
     coverage_curve,

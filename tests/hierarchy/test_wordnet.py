@@ -5,9 +5,9 @@ import pytest
 import torch
 
 from wsdcluster import Disambiguator, InputError, ResourceError
+from wsdcluster.data.sparse_table import Table
 from wsdcluster.hierarchy import wordnet as module
 from wsdcluster.hierarchy.wordnet import find_wordnet
-from wsdcluster.table import Table
 
 
 def reached(hierarchy, counts, **options):

@@ -25,11 +25,11 @@ from wsdcluster.clustering.brown.exchange import Exchange
 from wsdcluster.clustering.merging import Partition
 from wsdcluster.clustering.two_d import alternation
 from wsdcluster.clustering.two_d.reassignment import Assignment
+from wsdcluster.data.sparse_table import Table
 from wsdcluster.runtime import device as devices
 from wsdcluster.runtime import kernels  # fmt: skip
 from wsdcluster.similarity.information import information
 from wsdcluster.similarity.lin_kernel import Similarities
-from wsdcluster.table import Table
 
 CPU = torch.device("cpu")
 LEARNERS = {

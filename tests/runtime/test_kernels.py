@@ -7,8 +7,8 @@ import torch
 from samples import random_table, triples
 
 from wsdcluster import Counts, InputError
+from wsdcluster.data.sparse_table import Table
 from wsdcluster.runtime import kernels, sorting
-from wsdcluster.table import Table
 
 
 def test_pooling_entropy_keeps_its_digits_in_float32():

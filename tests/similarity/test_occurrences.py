@@ -6,7 +6,7 @@ from samples import counted, planted_text
 
 from wsdcluster import InputError, OccurrenceClustering
 from wsdcluster.clustering.context import ContextSpace
-from wsdcluster.formats.sentence import Sentence
+from wsdcluster.data.sentence import Sentence
 from wsdcluster.similarity.occurrences import expansion_matrix
 
 

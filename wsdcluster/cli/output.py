@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Any
 from wsdcluster.runtime.display import shown
 
 if TYPE_CHECKING:
-    from wsdcluster.disambiguation.decision import Decision
+    from wsdcluster.data.decision import Decision
 
 
 def print_json(content: Any) -> None:

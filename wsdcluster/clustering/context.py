@@ -22,8 +22,9 @@ from wsdcluster.clustering.summaries import (
 )
 from wsdcluster.corpus.markers import SENTENCE_END, SENTENCE_START
 from wsdcluster.corpus.reading import counts_if_text
-from wsdcluster.counts import Counts
+from wsdcluster.data.counts import Counts
 from wsdcluster.data.dendrogram import Dendrogram
+from wsdcluster.data.sparse_table import Table
 from wsdcluster.data.vocabulary import Vocabulary
 from wsdcluster.data.word_classes import WordClasses
 from wsdcluster.errors import (
@@ -39,7 +40,6 @@ from wsdcluster.runtime.device import precise_device
 from wsdcluster.runtime.memory import DEFAULT_MEMORY, require_memory
 from wsdcluster.runtime.progress import progress
 from wsdcluster.runtime.storage import Storable
-from wsdcluster.table import Table
 
 FORMULAS = ("ratio", "smoothed")
 _SMALL_TREE = 10_000  # Each merge waits for the device, so a GPU pays only on very long rows.

@@ -14,9 +14,9 @@ import torch
 from torch import Tensor
 from torch.nn.functional import embedding_bag
 
+from wsdcluster.data.sparse_table import Table
 from wsdcluster.runtime import kernels
 from wsdcluster.runtime.device import FLOAT32_EXACT, block_length, in_blocks, wide_float
-from wsdcluster.table import Table
 
 # Stands for a zero count in a divisor. What it adds to h is far below rounding.
 EMPTY = 1e-15

@@ -3,11 +3,11 @@
 import math
 from collections.abc import Callable
 
+from wsdcluster.data.frequencies import frequency_summary
+from wsdcluster.data.sparse_table import Table
 from wsdcluster.data.word_classes import WordClasses
 from wsdcluster.errors import SettingError
-from wsdcluster.frequencies import frequency_summary
 from wsdcluster.runtime import kernels
-from wsdcluster.table import Table
 
 
 def class_figures(classes: WordClasses, table: Table | None = None) -> dict[str, float]:

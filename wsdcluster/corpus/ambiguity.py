@@ -1,6 +1,6 @@
 """The import path that the first release's manual shows. New code uses `wsdcluster.Groups`."""
 
-from wsdcluster.ambiguity import Ambiguity
-from wsdcluster.groups import Groups
+from wsdcluster.data.ambiguity import Ambiguity
+from wsdcluster.data.groups import Groups
 
 __all__ = ["Ambiguity", "Groups"]

@@ -14,11 +14,11 @@ from wsdcluster.corpus.patterns import Links, links_in
 from wsdcluster.corpus.phrases import PhraseFinder
 from wsdcluster.corpus.tagger import Tagger
 from wsdcluster.corpus.tokens import LINE, Passage
+from wsdcluster.data.sentence import Sentence
+from wsdcluster.data.tagsets import SUBORDINATORS, kinds_of
 from wsdcluster.formats.base import Gives, Input
 from wsdcluster.formats.options import ReadOptions
-from wsdcluster.formats.sentence import Sentence
 from wsdcluster.formats.shares import my_sentences
-from wsdcluster.formats.tagsets import SUBORDINATORS, kinds_of
 from wsdcluster.runtime.device import resolve_device
 
 _SENTENCES_AT_ONCE = 5000

@@ -20,7 +20,7 @@ from wsdcluster.formats.options import ReadOptions
 from wsdcluster.runtime.threads import in_order
 
 if TYPE_CHECKING:
-    from wsdcluster.counts import Counts
+    from wsdcluster.data.counts import Counts
 
 # Part of the name of a checkpoint. Earlier releases had a setting here, and theirs still resume.
 _RELEASED_PLAIN_COUNT = False

@@ -10,19 +10,19 @@ import numpy as np
 import torch
 from torch import Tensor
 
-from wsdcluster.ambiguity import COMPOUND, OBJECT, SUBJECT, marked
 from wsdcluster.corpus import treebank
 from wsdcluster.corpus.annotation import Annotated, Annotator, Job
-from wsdcluster.corpus.cases import CaseList, Cases
-from wsdcluster.corpus.corpus import SEEN, Corpus
 from wsdcluster.corpus.pairs import Pairs, PairTally
 from wsdcluster.corpus.patterns import AS_HEAD, AS_OBJECT, AS_SUBJECT, IN_COMPOUND
 from wsdcluster.corpus.resuming import Reading
 from wsdcluster.corpus.text_counts import TextCounts
-from wsdcluster.counts import Counts
+from wsdcluster.data.ambiguity import COMPOUND, OBJECT, SUBJECT, marked
+from wsdcluster.data.case_list import CaseList, Cases
+from wsdcluster.data.corpus import SEEN, Corpus
+from wsdcluster.data.counts import Counts
+from wsdcluster.data.sentence import Sentence
 from wsdcluster.formats.base import Input
 from wsdcluster.formats.options import ReadOptions
-from wsdcluster.formats.sentence import Sentence
 from wsdcluster.runtime.storage import gathered
 from wsdcluster.runtime.threads import in_order
 

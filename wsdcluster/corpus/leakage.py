@@ -10,13 +10,13 @@ from dataclasses import replace
 
 import torch
 
-from wsdcluster.corpus.cases import CaseList
-from wsdcluster.corpus.corpus import Corpus
 from wsdcluster.corpus.extraction import extract_corpus, tree_hashes
-from wsdcluster.counts import Counts
+from wsdcluster.data.case_list import CaseList
+from wsdcluster.data.corpus import Corpus
+from wsdcluster.data.counts import Counts
+from wsdcluster.data.sentence import Sentence
 from wsdcluster.formats.base import Fit, Format, Gives, Input
 from wsdcluster.formats.options import ReadOptions
-from wsdcluster.formats.sentence import Sentence
 from wsdcluster.formats.sources import Source
 from wsdcluster.runtime import processes
 from wsdcluster.runtime.progress import log

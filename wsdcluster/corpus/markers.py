@@ -9,7 +9,7 @@ import re
 import torch
 from torch import Tensor
 
-from wsdcluster.counts import Counts
+from wsdcluster.data.counts import Counts
 from wsdcluster.data.vocabulary import Vocabulary
 from wsdcluster.runtime import kernels
 

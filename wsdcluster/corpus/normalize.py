@@ -7,11 +7,11 @@ from functools import cached_property
 import torch
 from torch import Tensor
 
-from wsdcluster.ambiguity import VERB_MARK, marked, unmarked
-from wsdcluster.counts import Counts
+from wsdcluster.data.ambiguity import VERB_MARK, marked, unmarked
+from wsdcluster.data.counts import Counts
+from wsdcluster.data.groups import Groups
 from wsdcluster.data.vocabulary import Vocabulary
 from wsdcluster.estimator import added
-from wsdcluster.groups import Groups
 from wsdcluster.runtime.storage import Storable
 
 NUMBER, YEAR, NAME = "<num>", "<year>", "<name>"

@@ -4,8 +4,8 @@ import re
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 
-from wsdcluster.ambiguity import Ambiguity
-from wsdcluster.formats.sentence import Sentence
+from wsdcluster.data.ambiguity import Ambiguity
+from wsdcluster.data.sentence import Sentence
 
 NOMINAL, VERBAL = "NMOQ$", "VB"
 _PP_RELATIONS = ("obl", "nmod")

@@ -7,13 +7,13 @@ from itertools import pairwise
 
 import numpy as np
 
-from wsdcluster.ambiguity import COMPOUND, Ambiguity, Place
 from wsdcluster.corpus import pps, treebank
 from wsdcluster.corpus.annotation import Annotated, Annotator, Job
 from wsdcluster.corpus.patterns import IN_COMPOUND
+from wsdcluster.data.ambiguity import COMPOUND, Ambiguity, Place
+from wsdcluster.data.sentence import Sentence
 from wsdcluster.formats.base import Input
 from wsdcluster.formats.options import ReadOptions
-from wsdcluster.formats.sentence import Sentence
 from wsdcluster.runtime.threads import in_order
 
 

@@ -7,24 +7,24 @@ from typing import Any
 
 from torch import Tensor
 
-from wsdcluster.ambiguity import Ambiguity
-from wsdcluster.corpus.cases import CaseList
-from wsdcluster.corpus.corpus import Corpus
 from wsdcluster.corpus.counting import count_positions, finished, is_running_text
 from wsdcluster.corpus.extraction import extract_corpus
 from wsdcluster.corpus.markers import with_markers
 from wsdcluster.corpus.plausibility import check_words
 from wsdcluster.corpus.questions import find_ambiguities
 from wsdcluster.corpus.sentences import parsed_sentences
-from wsdcluster.counts import Counts
+from wsdcluster.data.ambiguity import Ambiguity
+from wsdcluster.data.case_list import CaseList
+from wsdcluster.data.corpus import Corpus
+from wsdcluster.data.counts import Counts
+from wsdcluster.data.groups import Groups
+from wsdcluster.data.sentence import Sentence
 from wsdcluster.errors import InputError, require_choice
 from wsdcluster.formats.base import Gives, Input
 from wsdcluster.formats.detection import announce, detected
 from wsdcluster.formats.documents import is_list
 from wsdcluster.formats.options import ReadOptions
-from wsdcluster.formats.sentence import Sentence
 from wsdcluster.formats.sources import Inputs, Source, Texts
-from wsdcluster.groups import Groups
 from wsdcluster.runtime import processes, storage
 from wsdcluster.runtime.model_file import ModelFile
 from wsdcluster.runtime.progress import log

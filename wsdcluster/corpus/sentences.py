@@ -7,10 +7,10 @@ import numpy as np
 from wsdcluster.corpus.annotation import Annotator, require_kinds
 from wsdcluster.corpus.batches import passages
 from wsdcluster.corpus.numbering import Numbering
+from wsdcluster.data.sentence import Sentence
 from wsdcluster.formats.base import Gives, Input
 from wsdcluster.formats.detection import announce, detected
 from wsdcluster.formats.options import ReadOptions
-from wsdcluster.formats.sentence import Sentence
 from wsdcluster.formats.sources import Inputs
 
 

@@ -10,14 +10,14 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from wsdcluster.corpus.pairs import PairTally, Tallied, halves, renumbered
-from wsdcluster.frequencies import counts_summary, ranked
+from wsdcluster.data.frequencies import counts_summary, ranked
 from wsdcluster.runtime import processes, storage
 from wsdcluster.runtime.files import PathLike
 from wsdcluster.runtime.memory import require_memory
 from wsdcluster.runtime.model_file import Record
 
 if TYPE_CHECKING:
-    from wsdcluster.counts import Counts
+    from wsdcluster.data.counts import Counts
 
 _BYTES_PER_PAIR, _BYTES_PER_WORD = 60, 200
 
@@ -52,7 +52,7 @@ class TextCounts:
 
     def counts(self) -> Counts:
         """With the pairs of all the processes."""
-        from wsdcluster.counts import Counts
+        from wsdcluster.data.counts import Counts
 
         first, *others = storage.gathered(self.own_counts())
         for part in others:
@@ -62,7 +62,7 @@ class TextCounts:
     def own_counts(self) -> Counts:
         import torch
 
-        from wsdcluster.counts import Counts
+        from wsdcluster.data.counts import Counts
         from wsdcluster.data.vocabulary import Vocabulary
 
         arrays = {name: torch.from_numpy(array) for name, array in self._arrays().items()}

@@ -3,8 +3,16 @@
 import re
 from dataclasses import dataclass, field, replace
 
-from wsdcluster.ambiguity import COMPOUND, MAX_CANDIDATES, OBJECT, SUBJECT, Ambiguity, Place, marked
-from wsdcluster.formats.sentence import Sentence
+from wsdcluster.data.ambiguity import (
+    COMPOUND,
+    MAX_CANDIDATES,
+    OBJECT,
+    SUBJECT,
+    Ambiguity,
+    Place,
+    marked,
+)
+from wsdcluster.data.sentence import Sentence
 
 _NOMINAL = "NMQ$"
 _RELATIONS = {"nsubj": SUBJECT, "obj": OBJECT, "dobj": OBJECT, "compound": COMPOUND, "nn": COMPOUND}

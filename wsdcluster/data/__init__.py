@@ -1,1 +1,1 @@
-"""The types that the rest of the package exchanges. Tables need only numpy."""
+"""The types that the rest of the package exchanges: counts, tables, sentences and ambiguities."""

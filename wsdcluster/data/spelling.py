@@ -8,7 +8,7 @@ from typing import Protocol
 
 import numpy as np
 
-from wsdcluster.ambiguity import VERB_MARK, unmarked
+from wsdcluster.data.ambiguity import VERB_MARK, unmarked
 from wsdcluster.data.vocabulary import Vocabulary
 from wsdcluster.runtime.storage import NumpyStorable
 

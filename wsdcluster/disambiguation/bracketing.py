@@ -3,8 +3,8 @@
 from collections.abc import Callable, Sequence
 from dataclasses import replace
 
-from wsdcluster.ambiguity import Ambiguity
-from wsdcluster.disambiguation.decision import Decision
+from wsdcluster.data.ambiguity import Ambiguity
+from wsdcluster.data.decision import Decision
 
 
 def bracketed(

@@ -9,18 +9,20 @@ from typing import Any, Self
 
 from torch import Tensor
 
-from wsdcluster.ambiguity import VERB_MARK, Ambiguity
 from wsdcluster.corpus import pps
-from wsdcluster.corpus.corpus import Corpus
 from wsdcluster.corpus.leakage import without_answers
 from wsdcluster.corpus.normalize import Normalization, Normalizer
 from wsdcluster.corpus.sentences import parsed_sentences
-from wsdcluster.counts import Counts
+from wsdcluster.data.ambiguity import VERB_MARK, Ambiguity
+from wsdcluster.data.corpus import Corpus
+from wsdcluster.data.counts import Counts
+from wsdcluster.data.decision import Decision
+from wsdcluster.data.groups import Groups
+from wsdcluster.data.sentence import Sentence
 from wsdcluster.data.spelling import VISIBLE_VERB_MARK, Spelling
 from wsdcluster.data.vocabulary import Vocabulary
 from wsdcluster.disambiguation import table_use
 from wsdcluster.disambiguation.bracketing import bracketed
-from wsdcluster.disambiguation.decision import Decision
 from wsdcluster.disambiguation.evidence import Evidence
 from wsdcluster.disambiguation.given_tables import GivenClasses, GivenTable, open_table, table_name
 from wsdcluster.disambiguation.method import Method
@@ -34,9 +36,7 @@ from wsdcluster.estimator import Model, added, learned, learned_since
 from wsdcluster.formats.base import Gives
 from wsdcluster.formats.detection import detected
 from wsdcluster.formats.options import ReadOptions
-from wsdcluster.formats.sentence import Sentence
 from wsdcluster.formats.sources import Inputs
-from wsdcluster.groups import Groups
 from wsdcluster.hierarchy.wordnet import find_wordnet
 from wsdcluster.runtime import kernels
 from wsdcluster.runtime.device import resolve_device

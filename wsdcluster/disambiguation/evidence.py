@@ -6,17 +6,17 @@ from functools import cached_property
 
 import torch
 
-from wsdcluster.ambiguity import COMPOUND
-from wsdcluster.corpus.corpus import SEEN, Corpus
 from wsdcluster.corpus.normalize import Normalizer
-from wsdcluster.counts import Counts
+from wsdcluster.data.ambiguity import COMPOUND
+from wsdcluster.data.corpus import SEEN, Corpus
+from wsdcluster.data.counts import Counts
+from wsdcluster.data.groups import Groups
+from wsdcluster.data.sentence import Sentence
 from wsdcluster.data.thesaurus import ContextThesaurus, Thesaurus
 from wsdcluster.data.word_vectors import WordVectors
 from wsdcluster.disambiguation.given_tables import GivenTable, GivenThesaurus
 from wsdcluster.disambiguation.respelling import Respeller
 from wsdcluster.errors import SettingError
-from wsdcluster.formats.sentence import Sentence
-from wsdcluster.groups import Groups
 from wsdcluster.hierarchy.wordnet import WordNet, missing_wordnet
 from wsdcluster.runtime import kernels
 from wsdcluster.runtime.memory import DEFAULT_MEMORY

@@ -7,12 +7,13 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any, ClassVar
 
-from wsdcluster.ambiguity import COMPOUND, OBJECT, SUBJECT
 from wsdcluster.clustering.brown.model import BrownClustering
 from wsdcluster.clustering.context import ContextClustering
 from wsdcluster.clustering.two_d.model import TwoDClustering
 from wsdcluster.clustering.two_d.per_preposition import PrepositionClustering
-from wsdcluster.counts import is_position
+from wsdcluster.data.ambiguity import COMPOUND, OBJECT, SUBJECT
+from wsdcluster.data.counts import is_position
+from wsdcluster.data.sparse_table import Table
 from wsdcluster.data.spelling import WordTable
 from wsdcluster.data.thesaurus import ContextThesaurus, Thesaurus
 from wsdcluster.data.word_classes import WordClasses
@@ -29,7 +30,6 @@ from wsdcluster.runtime.model_file import ModelFile, kind_of
 from wsdcluster.runtime.storage import Storable
 from wsdcluster.similarity.lin import LinThesaurus
 from wsdcluster.similarity.vectors import PmiVectors
-from wsdcluster.table import Table
 
 ANY_RELATION = ""
 _READERS: dict[str | None, Any] = {"classes": read_word_classes, "vectors": read_vectors}

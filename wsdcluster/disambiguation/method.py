@@ -6,12 +6,12 @@ from typing import ClassVar, Self, TypeVar
 import torch
 from torch import Tensor
 
-from wsdcluster.ambiguity import Ambiguity
 from wsdcluster.corpus.pps import FindOptions
+from wsdcluster.data.ambiguity import Ambiguity
+from wsdcluster.data.groups import Groups
 from wsdcluster.disambiguation.evidence import Evidence
 from wsdcluster.disambiguation.given_tables import GivenTable
 from wsdcluster.estimator import Estimator
-from wsdcluster.groups import Groups
 from wsdcluster.runtime.progress import log
 
 # Scores closer than this share count as equal, so that rounding never decides a tie.

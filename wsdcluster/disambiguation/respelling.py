@@ -10,8 +10,8 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from wsdcluster.ambiguity import VERB_MARK, unmarked
 from wsdcluster.corpus.normalize import NAME, Normalizer
+from wsdcluster.data.ambiguity import VERB_MARK, unmarked
 from wsdcluster.data.spelling import WordTable
 from wsdcluster.data.thesaurus import Thesaurus
 from wsdcluster.data.vocabulary import Vocabulary

@@ -5,10 +5,10 @@ from dataclasses import replace
 from typing import Any
 
 from wsdcluster.corpus import pps
+from wsdcluster.data.sentence import Sentence
 from wsdcluster.disambiguation.chain import Disambiguator
 from wsdcluster.disambiguation.sentences.attached import Link
 from wsdcluster.evaluation.decisions import calibration_gap, wilson_interval
-from wsdcluster.formats.sentence import Sentence
 
 
 def scored_pps(tree: Sentence) -> Iterator[pps.PP]:

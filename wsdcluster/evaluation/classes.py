@@ -7,12 +7,12 @@ from typing import Any
 import torch
 
 from wsdcluster.clustering.brown import bigrams
-from wsdcluster.counts import Counts
+from wsdcluster.data.counts import Counts
+from wsdcluster.data.sentence import Sentence
+from wsdcluster.data.sparse_table import Table
 from wsdcluster.data.vocabulary import Vocabulary
 from wsdcluster.errors import InputError
-from wsdcluster.formats.sentence import Sentence
 from wsdcluster.runtime import kernels
-from wsdcluster.table import Table
 
 
 def score_on_text(classes: Mapping[str, str], counts: Counts) -> dict[str, Any]:

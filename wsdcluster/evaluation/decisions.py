@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from wsdcluster.disambiguation.decision import Decision
+from wsdcluster.data.decision import Decision
 from wsdcluster.errors import InputError
 
 _Z_95 = 1.959964

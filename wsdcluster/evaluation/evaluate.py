@@ -4,14 +4,15 @@ from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
-from wsdcluster.ambiguity import Ambiguity
 from wsdcluster.clustering.brown.model import BrownClustering
 from wsdcluster.corpus.reading import count_inputs, read_ambiguities
 from wsdcluster.corpus.sentences import parsed_sentences, sentences_in
+from wsdcluster.data.ambiguity import Ambiguity
+from wsdcluster.data.decision import Decision
+from wsdcluster.data.sentence import Sentence
 from wsdcluster.data.tables import similarity_table
 from wsdcluster.data.word_classes import classes_of
 from wsdcluster.disambiguation.chain import Disambiguator
-from wsdcluster.disambiguation.decision import Decision
 from wsdcluster.errors import InputError
 from wsdcluster.evaluation.attachment import score_sentences, scored_pps
 from wsdcluster.evaluation.classes import score_on_tags, score_on_text
@@ -21,7 +22,6 @@ from wsdcluster.formats.base import Gives
 from wsdcluster.formats.detection import detected
 from wsdcluster.formats.options import ReadOptions
 from wsdcluster.formats.ratings import read_ratings
-from wsdcluster.formats.sentence import Sentence
 from wsdcluster.formats.sources import resolve
 from wsdcluster.runtime.progress import log
 

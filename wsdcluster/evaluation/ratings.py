@@ -4,7 +4,7 @@ import re
 from collections.abc import Sequence
 from typing import Any
 
-from wsdcluster.ambiguity import marked
+from wsdcluster.data.ambiguity import marked
 from wsdcluster.data.thesaurus import Thesaurus
 from wsdcluster.data.word_vectors import WordVectors
 from wsdcluster.runtime.progress import log

@@ -23,14 +23,15 @@ from wsdcluster.corpus.numbering import Numbering
 from wsdcluster.corpus.reading import read_ambiguities
 from wsdcluster.corpus.tagger import Tagger, has_tagger
 from wsdcluster.corpus.tokens import Passage
-from wsdcluster.counts import Counts
+from wsdcluster.data.counts import Counts
+from wsdcluster.data.groups import Groups
+from wsdcluster.data.sentence import Sentence
+from wsdcluster.data.sparse_table import Table
 from wsdcluster.disambiguation.chain import Disambiguator
 from wsdcluster.disambiguation.methods.combined.profiles import Profiles
 from wsdcluster.disambiguation.methods.combined.readers.examples import Examples
 from wsdcluster.disambiguation.methods.combined.readers.recurrent import Recurrent
-from wsdcluster.formats.sentence import Sentence
 from wsdcluster.formats.sources import find_nltk_data, resolve
-from wsdcluster.groups import Groups
 from wsdcluster.hierarchy.wordnet import find_wordnet
 from wsdcluster.runtime import probe
 from wsdcluster.runtime.device import CPU, one_thread, requested_device, resolve_device, unprobed
@@ -38,7 +39,6 @@ from wsdcluster.runtime.model_file import FORMAT_VERSION
 from wsdcluster.runtime.progress import log, silenced
 from wsdcluster.similarity.lin import LinThesaurus
 from wsdcluster.similarity.vectors import PmiVectors
-from wsdcluster.table import Table
 from wsdcluster.version import __version__
 
 SCALE = 1.0  # Of the data. This takes under a minute on two cores.

@@ -8,7 +8,6 @@ from wsdcluster.clustering.brown.model import BrownClustering
 from wsdcluster.clustering.context import ContextClustering
 from wsdcluster.clustering.two_d.model import TwoDClustering
 from wsdcluster.clustering.two_d.per_preposition import PrepositionClustering
-from wsdcluster.corpus.corpus import Corpus
 from wsdcluster.corpus.counting import is_running_text
 from wsdcluster.corpus.extraction import CONTEXT_WINDOW
 from wsdcluster.corpus.leakage import without_answers
@@ -21,7 +20,9 @@ from wsdcluster.corpus.reading import (
     read_training,
 )
 from wsdcluster.corpus.sentences import parsed_sentences, read_sentences
-from wsdcluster.counts import Counts, is_position
+from wsdcluster.data.corpus import Corpus
+from wsdcluster.data.counts import Counts, is_position
+from wsdcluster.data.sentence import Sentence
 from wsdcluster.data.word_classes import classes_of
 from wsdcluster.disambiguation.chain import Disambiguator
 from wsdcluster.disambiguation.given_tables import GivenTable, open_table
@@ -36,7 +37,6 @@ from wsdcluster.formats.class_lists import read_classes
 from wsdcluster.formats.detection import detected
 from wsdcluster.formats.options import ReadOptions
 from wsdcluster.formats.saved import is_model_file
-from wsdcluster.formats.sentence import Sentence
 from wsdcluster.formats.sources import Inputs
 from wsdcluster.formats.table_files import holds_classes, read_table_file
 from wsdcluster.runtime import processes, storage

@@ -17,8 +17,8 @@ import torch
 import yaml
 
 from wsdcluster.corpus import treebank
+from wsdcluster.data.decision import Decision
 from wsdcluster.disambiguation.chain import Disambiguator
-from wsdcluster.disambiguation.decision import Decision
 from wsdcluster.disambiguation.given_tables import GivenTable
 from wsdcluster.errors import InputError, ResourceError, SettingError
 from wsdcluster.estimator import Model

@@ -2,7 +2,7 @@
 
 from pathlib import Path
 
-from wsdcluster.ambiguity import Ambiguity
+from wsdcluster.data.ambiguity import Ambiguity
 from wsdcluster.errors import InputError
 from wsdcluster.formats import decoding
 from wsdcluster.formats.base import Fit, Format, Gives, Input, Sample, counted

@@ -7,11 +7,11 @@ import re
 from collections.abc import Iterator
 from itertools import groupby
 
+from wsdcluster.data.sentence import Sentence, tagged_sentence
+from wsdcluster.data.tagsets import detect_tagset, look_like_tags
 from wsdcluster.formats import cells
 from wsdcluster.formats.base import Fit, Format, Gives, Input, Sample, counted, share
 from wsdcluster.formats.grid import USUAL_RELATIONS, Grid
-from wsdcluster.formats.sentence import Sentence, tagged_sentence
-from wsdcluster.formats.tagsets import detect_tagset, look_like_tags
 
 _STRUCTURE = re.compile(r"\s*</?([A-Za-z?][\w:.-]*)(\s[^\t]*)?/?>\s*")
 _ENDS_SENTENCE = {"s", "sentence", "p", "doc", "text", "head", "div"}

@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator
 
-from wsdcluster.ambiguity import MAX_CANDIDATES, Ambiguity
+from wsdcluster.data.ambiguity import MAX_CANDIDATES, Ambiguity
 from wsdcluster.formats.base import Fit, Format, Gives, Input, Sample, counted
 from wsdcluster.formats.cells import LABEL_NAMES, Columns
 from wsdcluster.formats.grid import is_triple

@@ -5,10 +5,10 @@ from collections import Counter
 from collections.abc import Iterator
 from dataclasses import dataclass
 
+from wsdcluster.data.sentence import Sentence
+from wsdcluster.data.tagsets import detect_tagset, kinds_of
 from wsdcluster.formats.base import Fit, Format, Gives, Input, Sample, counted, share
 from wsdcluster.formats.dependencies import as_universal, without_words
-from wsdcluster.formats.sentence import Sentence
-from wsdcluster.formats.tagsets import detect_tagset, kinds_of
 
 _LINE = re.compile(r"\d+([-.]\d+)?(\t[^\t]+){5}\t(\d+|_)\t|\d+( +\S+){5} +(\d+|_)( +\S+){3}$")
 _NOT_A_WORD = re.compile(r"\d+[-.]\d+")  # Multi-word tokens and empty nodes.

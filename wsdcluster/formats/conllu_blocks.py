@@ -3,10 +3,10 @@
 from collections.abc import Iterator
 from dataclasses import dataclass
 
+from wsdcluster.data.sentence import Sentence
 from wsdcluster.formats import decoding
 from wsdcluster.formats.base import Input
 from wsdcluster.formats.conllu import UNIVERSAL, Layout, cells_of
-from wsdcluster.formats.sentence import Sentence
 
 ID, FORM, LEMMA, UPOS, XPOS, FEATS, HEAD, DEPREL, DEPS, MISC = range(len(UNIVERSAL))
 _UNIVERSAL_TAGS = frozenset(

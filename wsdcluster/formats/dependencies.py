@@ -4,7 +4,7 @@ from collections.abc import Collection
 from dataclasses import replace
 from typing import TypeVar
 
-from wsdcluster.formats.sentence import Sentence
+from wsdcluster.data.sentence import Sentence
 
 T = TypeVar("T")
 

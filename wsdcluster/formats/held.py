@@ -4,11 +4,11 @@ from collections.abc import Iterator
 from itertools import chain, islice
 from typing import Any
 
+from wsdcluster.data.sentence import Sentence, tagged_sentence
+from wsdcluster.data.tagsets import detect_tagset
 from wsdcluster.formats import decoding
 from wsdcluster.formats.base import Fit, Format, Gives, Input, Sample, counted
 from wsdcluster.formats.documents import is_list, is_missing, read_documents
-from wsdcluster.formats.sentence import Sentence, tagged_sentence
-from wsdcluster.formats.tagsets import detect_tagset
 
 _SAMPLE_SENTENCES = 100
 

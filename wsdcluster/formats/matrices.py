@@ -15,7 +15,7 @@ from wsdcluster.formats.base import Fit, Format, Gives, Input, Sample
 from wsdcluster.runtime.memory import require_memory
 
 if TYPE_CHECKING:  # Detection imports every format, and must not need torch.
-    from wsdcluster.counts import Counts
+    from wsdcluster.data.counts import Counts
 
 _BYTES_PER_CELL, _BYTES_PER_WORD = 150, 200
 
@@ -74,8 +74,8 @@ def _require_room(found: Input, cells: int, words: int) -> None:
 
 
 def _counts(found: Input, matrix: Any) -> Counts:
-    from wsdcluster.counts import Counts
-    from wsdcluster.table import Table
+    from wsdcluster.data.counts import Counts
+    from wsdcluster.data.sparse_table import Table
 
     _require_room(found, 0, sum(matrix.shape))
     try:

@@ -14,7 +14,7 @@ from wsdcluster.formats.base import Fit, Format, Gives, Input, Sample, share
 from wsdcluster.formats.grid import USUAL_RELATIONS, Grid
 
 if TYPE_CHECKING:  # Detection imports every format, and must not need torch.
-    from wsdcluster.counts import Counts
+    from wsdcluster.data.counts import Counts
 
 _LONGEST, _ROWS_THAT_CONVINCE = 5, 20
 _COUNT_NAMES = {"count", "counts", "freq", "frequency", "n", "weight", "value", "occurrences"}
@@ -134,7 +134,7 @@ def _read(found: Input) -> Iterator[Counts]:
 
     Otherwise a pair would count once for every n-gram that covers it.
     """
-    from wsdcluster.counts import Counts
+    from wsdcluster.data.counts import Counts
 
     window = found.options.window or 1
     by_order: defaultdict[tuple[int, int], Counter[tuple[str, str]]] = defaultdict(Counter)

@@ -1,6 +1,6 @@
 """Tables of `[id] verb noun1 preposition noun2 [V|N]`."""
 
-from wsdcluster.ambiguity import Ambiguity
+from wsdcluster.data.ambiguity import Ambiguity
 from wsdcluster.formats.base import Fit, Format, Gives, Input, Sample, counted
 from wsdcluster.formats.cells import LABEL_NAMES, Columns, is_number
 from wsdcluster.formats.grid import is_quadruple, is_triple

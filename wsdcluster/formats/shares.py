@@ -7,9 +7,9 @@ from itertools import islice
 from pathlib import Path
 from typing import Any
 
+from wsdcluster.data.sentence import Sentence
 from wsdcluster.formats import decoding
 from wsdcluster.formats.base import Input
-from wsdcluster.formats.sentence import Sentence
 from wsdcluster.formats.sources import Position
 from wsdcluster.runtime import processes
 

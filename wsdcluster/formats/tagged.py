@@ -2,9 +2,9 @@
 
 from collections.abc import Iterator, Sequence
 
+from wsdcluster.data.sentence import Sentence, tagged_sentence
+from wsdcluster.data.tagsets import detect_tagset, look_like_tags
 from wsdcluster.formats.base import Fit, Format, Gives, Input, Sample, counted, share
-from wsdcluster.formats.sentence import Sentence, tagged_sentence
-from wsdcluster.formats.tagsets import detect_tagset, look_like_tags
 
 
 def _tokens(lines: Sequence[str]) -> tuple[list[str], str]:

@@ -4,12 +4,12 @@ import re
 from collections.abc import Iterator
 from dataclasses import dataclass, field
 
+from wsdcluster.data.sentence import Sentence
+from wsdcluster.data.tagsets import detect_tagset, kinds_of
 from wsdcluster.errors import InputError
 from wsdcluster.formats import decoding
 from wsdcluster.formats.base import Fit, Format, Gives, Input, Sample, counted
-from wsdcluster.formats.sentence import Sentence
 from wsdcluster.formats.sources import Source
-from wsdcluster.formats.tagsets import detect_tagset, kinds_of
 from wsdcluster.runtime.progress import log
 
 MAX_NESTING = 300

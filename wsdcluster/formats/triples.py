@@ -12,7 +12,7 @@ from wsdcluster.formats.sheet import Sheet
 from wsdcluster.runtime.progress import log
 
 if TYPE_CHECKING:  # Detection imports every format, and must not need torch.
-    from wsdcluster.counts import Counts
+    from wsdcluster.data.counts import Counts
 
 _COLUMNS: Columns = {
     "head": ("verb", "governor", "word1", "w1", "predicate"),
@@ -38,7 +38,7 @@ def _fit(sample: Sample) -> Fit:
 
 
 def _read(found: Input) -> Iterator[Counts]:
-    from wsdcluster.counts import Counts
+    from wsdcluster.data.counts import Counts
 
     sheet = Sheet.read(found.source, found.options.encoding, _COLUMNS)
     layout = "head relation dependent [count]"

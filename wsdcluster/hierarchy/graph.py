@@ -11,11 +11,11 @@ import numpy as np
 import torch
 from torch import Tensor
 
+from wsdcluster.data.sparse_table import Table
 from wsdcluster.data.vocabulary import Vocabulary
 from wsdcluster.data.word_classes import WordClasses
 from wsdcluster.runtime import kernels
 from wsdcluster.runtime.storage import Storable
-from wsdcluster.table import Table
 
 ROOT = "<root>"
 _OTHER_WORDS = "other words"

@@ -7,8 +7,8 @@ import numpy as np
 
 from wsdcluster.clustering.brown.model import BrownClustering
 from wsdcluster.clustering.two_d.model import TwoDClustering
+from wsdcluster.data.decision import Decision
 from wsdcluster.data.word_classes import classes_of
-from wsdcluster.disambiguation.decision import Decision
 from wsdcluster.errors import ResourceError, SettingError
 from wsdcluster.evaluation.decisions import coverage_curve
 from wsdcluster.export.trees import linkage_matrix

@@ -2,9 +2,9 @@
 
 from torch import Tensor
 
-from wsdcluster.counts import Counts
+from wsdcluster.data.counts import Counts
+from wsdcluster.data.sparse_table import Table
 from wsdcluster.runtime import kernels
-from wsdcluster.table import Table
 
 _LEAST_INFORMATION = 1e-12
 

@@ -8,7 +8,8 @@ import torch
 from torch import Tensor
 
 from wsdcluster.corpus.reading import counts_if_text
-from wsdcluster.counts import Counts
+from wsdcluster.data.counts import Counts
+from wsdcluster.data.sparse_table import Table
 from wsdcluster.data.spelling import Spelling
 from wsdcluster.data.thesaurus import ContextThesaurus
 from wsdcluster.data.vocabulary import Vocabulary
@@ -19,7 +20,6 @@ from wsdcluster.runtime.device import SMALL_TABLE, resolve_device
 from wsdcluster.runtime.memory import DEFAULT_MEMORY, require_memory
 from wsdcluster.similarity.information import information
 from wsdcluster.similarity.neighbours import CPU_BLOCK, bytes_per_word, nearest_words
-from wsdcluster.table import Table
 
 _BYTES_PER_TRIPLE, _BYTES_PER_NEIGHBOUR = 120, 80
 

@@ -11,8 +11,8 @@ import torch
 from torch import Tensor
 from torch.nn.functional import embedding_bag
 
+from wsdcluster.data.sparse_table import Table
 from wsdcluster.runtime import kernels
-from wsdcluster.table import Table
 
 # A context is frequent if this share of the words has it. Its table must also stay in the cache.
 _FREQUENT_SHARE = 0.007

@@ -11,13 +11,13 @@ from itertools import chain, pairwise
 import torch
 from torch import Tensor
 
+from wsdcluster.data.sparse_table import Table
 from wsdcluster.runtime import kernels, messages, processes
 from wsdcluster.runtime.checkpoint import Checkpoint
 from wsdcluster.runtime.device import block_length, in_blocks, in_parallel
 from wsdcluster.runtime.progress import progress
 from wsdcluster.runtime.threads import workers
 from wsdcluster.similarity.lin_kernel import Similarities
-from wsdcluster.table import Table
 
 CPU_BLOCK = 64
 _BYTES_PER_SCORE = 30  # With the pairs of rare contexts behind it.

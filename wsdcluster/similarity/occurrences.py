@@ -23,10 +23,10 @@ from wsdcluster.clustering.context import (
 from wsdcluster.clustering.summaries import check_class_count
 from wsdcluster.corpus.markers import SENTENCE_END, SENTENCE_START, number_token
 from wsdcluster.corpus.reading import read_counts
-from wsdcluster.counts import Counts
+from wsdcluster.data.counts import Counts
+from wsdcluster.data.sentence import Sentence
 from wsdcluster.errors import InputError, did_you_mean, require_at_least, require_share
 from wsdcluster.estimator import Model, added, learned
-from wsdcluster.formats.sentence import Sentence
 from wsdcluster.formats.sources import Texts
 from wsdcluster.runtime import kernels
 from wsdcluster.runtime.memory import DEFAULT_MEMORY

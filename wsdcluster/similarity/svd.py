@@ -4,9 +4,9 @@ import torch
 from torch import Tensor
 from torch.nn.functional import normalize
 
+from wsdcluster.data.sparse_table import Table
 from wsdcluster.runtime import kernels
 from wsdcluster.runtime.device import one_thread
-from wsdcluster.table import Table
 
 _POWER_ITERATIONS, _OVERSAMPLING = 3, 10
 

@@ -14,7 +14,8 @@ import torch
 from torch.nn.functional import normalize
 
 from wsdcluster.corpus.reading import counts_if_text
-from wsdcluster.counts import Counts
+from wsdcluster.data.counts import Counts
+from wsdcluster.data.sparse_table import Table
 from wsdcluster.data.vocabulary import Vocabulary
 from wsdcluster.data.word_vectors import WordVectors
 from wsdcluster.errors import InputError, require_at_least, require_share
@@ -24,7 +25,6 @@ from wsdcluster.runtime.device import SMALL_TABLE, resolve_device
 from wsdcluster.runtime.memory import DEFAULT_MEMORY, require_memory
 from wsdcluster.runtime.progress import log, progress
 from wsdcluster.similarity.svd import svd_vectors
-from wsdcluster.table import Table
 
 _DIMENSIONS = 300
 _CONTEXT_SMOOTHING = 0.75

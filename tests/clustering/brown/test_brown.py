@@ -9,7 +9,7 @@ from samples import counted, partition, planted_text
 from wsdcluster import BrownClustering, InputError, SettingError
 from wsdcluster.clustering.brown import bigrams
 from wsdcluster.clustering.brown.exchange import Exchange
-from wsdcluster.table import Table
+from wsdcluster.data.sparse_table import Table
 
 TEXT = planted_text()
 

@@ -10,7 +10,7 @@ from wsdcluster import Disambiguator, TwoDClustering, read_ambiguities
 from wsdcluster.clustering.two_d import inner_trees, regrouping
 from wsdcluster.clustering.two_d.alternation import Rules
 from wsdcluster.clustering.two_d.reassignment import Assignment
-from wsdcluster.table import Table
+from wsdcluster.data.sparse_table import Table
 
 CPU = torch.device("cpu")
 

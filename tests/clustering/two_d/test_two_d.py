@@ -9,7 +9,7 @@ from samples import FIGURE_1, counted, figure_1, partition, planted_text, random
 
 from wsdcluster import InputError, ResourceError, SettingError, TwoDClustering
 from wsdcluster.clustering.reduction import reduction_matrix
-from wsdcluster.table import Table
+from wsdcluster.data.sparse_table import Table
 
 
 def members(classes):

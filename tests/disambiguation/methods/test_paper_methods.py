@@ -9,10 +9,10 @@ from samples import figure_1
 from scipy.stats import chi2_contingency
 
 from wsdcluster import Ambiguity, Counts, Disambiguator, TwoDClustering
+from wsdcluster.data.sparse_table import Table
 from wsdcluster.disambiguation.methods.similarity_class import critical_values, sibling_statistics
 from wsdcluster.disambiguation.methods.tree_cut import CutTree
 from wsdcluster.hierarchy.graph import Hierarchy
-from wsdcluster.table import Table
 
 
 def scores(method, rows, question, wordnet="none", **settings):

@@ -12,10 +12,10 @@ from samples import ROOT, conllu, treebank
 
 from wsdcluster import Disambiguator, InputError, SettingError, evaluate, load, read_ambiguities
 from wsdcluster.corpus.pps import Options
+from wsdcluster.data.sentence import Sentence
 from wsdcluster.disambiguation.methods.combined.blending import fitted_weights
 from wsdcluster.disambiguation.methods.combined.readers import panel
 from wsdcluster.disambiguation.sentences.revision import revised
-from wsdcluster.formats.sentence import Sentence
 from wsdcluster.formats.sources import text_source
 
 TAGGED = list(

@@ -14,10 +14,10 @@ from torch import Tensor
 from torch.nn.functional import embedding_bag
 
 from wsdcluster.clustering.reduction import EMPTY, distinct_cells
+from wsdcluster.data.sparse_table import Table
 from wsdcluster.runtime import kernels
 from wsdcluster.runtime.device import block_length, in_blocks
 from wsdcluster.runtime.kernels import pooling_entropy as h
-from wsdcluster.table import Table
 
 # Moves judged against one state stampede into the same class unless each class's traffic is capped.
 _FLOW_CAP = 0.3

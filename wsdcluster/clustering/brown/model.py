@@ -18,7 +18,8 @@ from wsdcluster.clustering.summaries import (
     typical_contexts,
 )
 from wsdcluster.corpus.reading import counts_if_text
-from wsdcluster.counts import Counts
+from wsdcluster.data.counts import Counts
+from wsdcluster.data.sparse_table import Table
 from wsdcluster.data.vocabulary import Vocabulary
 from wsdcluster.data.word_classes import WordClasses
 from wsdcluster.errors import InputError, SettingError, require_at_least
@@ -29,7 +30,6 @@ from wsdcluster.runtime.device import CPU, SMALL_TABLE, resolve_device
 from wsdcluster.runtime.memory import DEFAULT_MEMORY, require_memory
 from wsdcluster.runtime.progress import progress
 from wsdcluster.shared import SharedCounts, TableShare
-from wsdcluster.table import Table
 
 _LEAST_SEEDS = 256
 _STAGE_GROWTH = 3

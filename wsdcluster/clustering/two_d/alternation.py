@@ -15,10 +15,10 @@ from wsdcluster.clustering.reduction import (
     working_dtype,
 )
 from wsdcluster.data.dendrogram import Merge
+from wsdcluster.data.sparse_table import Table
 from wsdcluster.runtime import kernels
 from wsdcluster.runtime.checkpoint import Checkpoint
 from wsdcluster.runtime.progress import progress
-from wsdcluster.table import Table
 
 # The merges of each side, and for every merge in turn the side it was on.
 History = tuple[list[Merge], list[Merge], list[int]]

@@ -23,7 +23,8 @@ from wsdcluster.clustering.two_d.inner_trees import merge_within_classes
 from wsdcluster.clustering.two_d.objective import description_length
 from wsdcluster.clustering.two_d.regrouping import Regrouping
 from wsdcluster.corpus.reading import counts_if_text
-from wsdcluster.counts import Counts
+from wsdcluster.data.counts import Counts
+from wsdcluster.data.sparse_table import Table
 from wsdcluster.data.vocabulary import Vocabulary
 from wsdcluster.data.word_classes import WordClasses
 from wsdcluster.errors import (
@@ -40,7 +41,6 @@ from wsdcluster.runtime.device import FLOAT32_EXACT, SMALL_TABLE, in_parallel, p
 from wsdcluster.runtime.memory import DEFAULT_MEMORY, require_memory
 from wsdcluster.runtime.progress import log
 from wsdcluster.shared import SharedCounts, TableShare
-from wsdcluster.table import Table
 
 METHODS = ("mdl", "mdl-uniform", "brown-2d")
 _CLASS_HASTE = 2.5  # What a larger batch of merges gets wrong, the next sweep puts right.

@@ -5,8 +5,8 @@ import math
 import torch
 from torch import Tensor
 
+from wsdcluster.data.sparse_table import Table
 from wsdcluster.runtime import kernels
-from wsdcluster.table import Table
 
 
 def description_length(table: Table, rows: Tensor, columns: Tensor, uniform: bool = False) -> float:

@@ -3,9 +3,9 @@
 from dataclasses import dataclass
 from typing import Any, Self
 
-from wsdcluster.ambiguity import COMPOUND, OBJECT, SUBJECT
 from wsdcluster.clustering.two_d.model import METHODS, TwoDClustering
-from wsdcluster.counts import Counts, is_position
+from wsdcluster.data.ambiguity import COMPOUND, OBJECT, SUBJECT
+from wsdcluster.data.counts import Counts, is_position
 from wsdcluster.errors import InputError, require_at_least, require_choice
 from wsdcluster.estimator import Model, learned
 from wsdcluster.runtime import kernels

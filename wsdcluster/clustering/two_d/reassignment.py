@@ -19,9 +19,9 @@ from torch.nn.functional import embedding_bag
 
 from wsdcluster.clustering.reduction import EMPTY, distinct_cells
 from wsdcluster.clustering.two_d.objective import emission_nats, joint_nats
+from wsdcluster.data.sparse_table import Table
 from wsdcluster.runtime import kernels
 from wsdcluster.runtime.device import block_length, in_blocks
-from wsdcluster.table import Table
 
 _LEAST_GAIN = 1e-3  # Nats. Less than this is rounding.
 _FLOW_CAPS = (math.inf, 0.3, 0.03)

@@ -13,10 +13,10 @@ from wsdcluster.clustering.two_d import alternation
 from wsdcluster.clustering.two_d.alternation import Rules, Step
 from wsdcluster.clustering.two_d.objective import emission_nats
 from wsdcluster.clustering.two_d.reassignment import Assignment
+from wsdcluster.data.sparse_table import Table
 from wsdcluster.runtime import kernels
 from wsdcluster.runtime.checkpoint import Checkpoint
 from wsdcluster.runtime.progress import progress
-from wsdcluster.table import Table
 
 FIRST_CLASSES = 256
 _FEWEST_FOUNDERS = 32

@@ -7,9 +7,9 @@ fills. It is computed only for the few words that overlap most with each word.
 import torch
 from torch import Tensor
 
+from wsdcluster.data.sparse_table import Table
 from wsdcluster.runtime import kernels
 from wsdcluster.similarity.neighbours import nearest_words
-from wsdcluster.table import Table
 
 
 class DistanceLearner:

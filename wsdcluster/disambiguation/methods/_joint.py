@@ -7,8 +7,8 @@ where both heads have a score.
 import torch
 from torch import Tensor
 
-from wsdcluster.counts import Counts
-from wsdcluster.groups import Groups, are_verbs
+from wsdcluster.data.counts import Counts
+from wsdcluster.data.groups import Groups, are_verbs
 from wsdcluster.runtime import kernels
 
 FORMULAS = ("joint", "conditional")

@@ -10,12 +10,12 @@ from functools import cached_property
 import torch
 from torch import Tensor
 
-from wsdcluster.ambiguity import VERB_MARK
 from wsdcluster.corpus.normalize import MONEY, NUMBER
-from wsdcluster.counts import Counts
+from wsdcluster.data.ambiguity import VERB_MARK
+from wsdcluster.data.counts import Counts
+from wsdcluster.data.groups import Groups, are_verbs
 from wsdcluster.data.vocabulary import Vocabulary
 from wsdcluster.disambiguation.methods._slots import word_numbers
-from wsdcluster.groups import Groups, are_verbs
 from wsdcluster.hierarchy.graph import Hierarchy
 from wsdcluster.hierarchy.wordnet import WordNet
 from wsdcluster.runtime import kernels

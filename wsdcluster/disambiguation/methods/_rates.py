@@ -11,15 +11,15 @@ from functools import cached_property
 import torch
 from torch import Tensor
 
-from wsdcluster.counts import Counts
+from wsdcluster.data.counts import Counts
+from wsdcluster.data.groups import Groups, are_verbs
+from wsdcluster.data.sparse_table import Table
 from wsdcluster.data.vocabulary import Vocabulary
 from wsdcluster.disambiguation.evidence import Evidence
 from wsdcluster.disambiguation.methods._relatives import relatives
-from wsdcluster.groups import Groups, are_verbs
 from wsdcluster.hierarchy.graph import Hierarchy
 from wsdcluster.runtime import kernels
 from wsdcluster.runtime.storage import Storable
-from wsdcluster.table import Table
 
 _PREPOSITIONS = 48  # All rarer ones share a column.
 _FARTHER_NOUN = 0.2

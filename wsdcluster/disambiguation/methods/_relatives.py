@@ -2,12 +2,12 @@
 
 import torch
 
-from wsdcluster.ambiguity import VERB_MARK
+from wsdcluster.data.ambiguity import VERB_MARK
+from wsdcluster.data.sparse_table import Table
 from wsdcluster.data.vocabulary import Vocabulary
 from wsdcluster.disambiguation.methods._slots import word_numbers
 from wsdcluster.hierarchy.graph import Hierarchy
 from wsdcluster.runtime import kernels
-from wsdcluster.table import Table
 
 
 def relatives(

@@ -5,11 +5,11 @@ from dataclasses import dataclass
 import torch
 from torch import Tensor
 
-from wsdcluster.counts import Counts
-from wsdcluster.groups import Groups
+from wsdcluster.data.counts import Counts
+from wsdcluster.data.groups import Groups
+from wsdcluster.data.sparse_table import Table
 from wsdcluster.hierarchy.graph import Hierarchy
 from wsdcluster.runtime import kernels
-from wsdcluster.table import Table
 
 
 @dataclass

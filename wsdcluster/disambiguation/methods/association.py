@@ -12,7 +12,8 @@ from typing import Self
 import torch
 from torch import Tensor
 
-from wsdcluster.counts import Counts
+from wsdcluster.data.counts import Counts
+from wsdcluster.data.groups import Groups, are_verbs
 from wsdcluster.data.thesaurus import Thesaurus
 from wsdcluster.data.vocabulary import Vocabulary
 from wsdcluster.disambiguation.evidence import Evidence
@@ -22,7 +23,6 @@ from wsdcluster.disambiguation.methods._lifts import DependentLifts
 from wsdcluster.disambiguation.methods._rates import PrepositionRates, nearness
 from wsdcluster.errors import require_at_least
 from wsdcluster.estimator import added, learned, learned_since
-from wsdcluster.groups import Groups, are_verbs
 from wsdcluster.runtime import kernels
 from wsdcluster.runtime.storage import Storable
 

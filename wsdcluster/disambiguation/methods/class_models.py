@@ -12,7 +12,9 @@ from wsdcluster.clustering.two_d.per_preposition import (
     PrepositionClustering,
     commonest_prepositions,
 )
-from wsdcluster.counts import Counts
+from wsdcluster.data.counts import Counts
+from wsdcluster.data.groups import Groups, are_verbs
+from wsdcluster.data.sparse_table import Table
 from wsdcluster.data.vocabulary import Vocabulary
 from wsdcluster.data.word_classes import WordClasses
 from wsdcluster.disambiguation.evidence import Evidence
@@ -27,9 +29,7 @@ from wsdcluster.disambiguation.methods._joint import FORMULAS, occurrences, rela
 from wsdcluster.disambiguation.methods.words import triple_scores
 from wsdcluster.errors import require_at_least, require_choice
 from wsdcluster.estimator import added, learned, learned_since
-from wsdcluster.groups import Groups, are_verbs
 from wsdcluster.runtime import kernels
-from wsdcluster.table import Table
 
 # A head that was never seen with a relation takes its class's rate, which counts as so many occurrences.
 _CLASS_PRIOR_COUNT = 5.0

@@ -9,11 +9,11 @@ from typing import Self
 import torch
 from torch import Tensor
 
+from wsdcluster.data.groups import Groups
 from wsdcluster.data.vocabulary import Vocabulary
 from wsdcluster.disambiguation.evidence import Evidence
 from wsdcluster.disambiguation.method import Method
 from wsdcluster.estimator import learned
-from wsdcluster.groups import Groups
 from wsdcluster.runtime import kernels
 
 # Which of (first head, second head, dependent) join the preposition, at each level of backing off.

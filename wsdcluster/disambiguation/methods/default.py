@@ -5,10 +5,10 @@ from typing import Self
 
 from torch import Tensor
 
+from wsdcluster.data.groups import Groups
 from wsdcluster.disambiguation.evidence import Evidence
 from wsdcluster.disambiguation.method import Method
 from wsdcluster.errors import require_choice
-from wsdcluster.groups import Groups
 from wsdcluster.runtime import kernels
 
 _CHOICES = {"pp": ("noun", "verb"), "compound": ("left", "right")}

@@ -7,6 +7,7 @@ from typing import Self
 import torch
 from torch import Tensor
 
+from wsdcluster.data.groups import Groups
 from wsdcluster.data.thesaurus import ContextThesaurus
 from wsdcluster.data.vocabulary import Vocabulary
 from wsdcluster.disambiguation.evidence import Evidence
@@ -14,7 +15,6 @@ from wsdcluster.disambiguation.given_tables import GivenTable, GivenThesaurus, f
 from wsdcluster.disambiguation.methods.words import Words, triple_scores
 from wsdcluster.errors import require_at_least
 from wsdcluster.estimator import learned, learned_since
-from wsdcluster.groups import Groups
 from wsdcluster.runtime import kernels
 from wsdcluster.similarity.lin import LinThesaurus
 

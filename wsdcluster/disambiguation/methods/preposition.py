@@ -6,12 +6,12 @@ from typing import Self
 import torch
 from torch import Tensor
 
+from wsdcluster.data.groups import Groups, are_verbs
 from wsdcluster.data.vocabulary import Vocabulary
 from wsdcluster.disambiguation.evidence import Evidence
 from wsdcluster.disambiguation.method import Method
 from wsdcluster.disambiguation.methods._rates import nearness
 from wsdcluster.estimator import learned
-from wsdcluster.groups import Groups, are_verbs
 from wsdcluster.runtime import kernels
 
 _UNLABELLED_LEFT = 2.0  # Two compounds in three branch to the left.

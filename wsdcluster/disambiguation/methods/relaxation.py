@@ -16,8 +16,10 @@ import numpy as np
 import torch
 from torch import Tensor
 
-from wsdcluster.ambiguity import marked, unmarked
-from wsdcluster.counts import Counts
+from wsdcluster.data.ambiguity import marked, unmarked
+from wsdcluster.data.counts import Counts
+from wsdcluster.data.groups import Groups
+from wsdcluster.data.sparse_table import Table
 from wsdcluster.data.thesaurus import Thesaurus
 from wsdcluster.data.vocabulary import Vocabulary
 from wsdcluster.disambiguation.evidence import Evidence
@@ -41,10 +43,8 @@ from wsdcluster.estimator import added, learned, learned_since
 from wsdcluster.formats.archives import single_source
 from wsdcluster.formats.saved import is_model_file
 from wsdcluster.formats.table_files import read_distances
-from wsdcluster.groups import Groups
 from wsdcluster.runtime import kernels
 from wsdcluster.runtime.progress import log, progress
-from wsdcluster.table import Table
 
 Triples = tuple[Tensor, Tensor, Tensor]
 Distances = list[tuple[str, str, float]]

@@ -17,8 +17,10 @@ from typing import Self
 import torch
 from torch import Tensor
 
-from wsdcluster.ambiguity import unmarked
-from wsdcluster.counts import Counts
+from wsdcluster.data.ambiguity import unmarked
+from wsdcluster.data.counts import Counts
+from wsdcluster.data.groups import Groups
+from wsdcluster.data.sparse_table import Table
 from wsdcluster.disambiguation.evidence import Evidence
 from wsdcluster.disambiguation.given_tables import GivenClasses, GivenTable
 from wsdcluster.disambiguation.method import Method
@@ -26,11 +28,9 @@ from wsdcluster.disambiguation.methods._joint import occurrences
 from wsdcluster.disambiguation.methods._slots import as_in_wordnet, slot_numbers, word_numbers
 from wsdcluster.errors import require_at_least, require_choice, require_share
 from wsdcluster.estimator import added, learned
-from wsdcluster.groups import Groups
 from wsdcluster.hierarchy.graph import Hierarchy
 from wsdcluster.runtime import kernels
 from wsdcluster.runtime.kernels import ratio, xlogx
-from wsdcluster.table import Table
 
 STATISTICS = ("G2", "pearson")
 LEVELS = ("similarity", "root", "sub-root")

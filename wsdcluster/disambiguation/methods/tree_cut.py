@@ -13,7 +13,9 @@ import torch
 from torch import Tensor
 
 from wsdcluster.clustering.two_d.per_preposition import PrepositionClustering
-from wsdcluster.counts import Counts
+from wsdcluster.data.counts import Counts
+from wsdcluster.data.groups import Groups
+from wsdcluster.data.sparse_table import Table
 from wsdcluster.data.vocabulary import Vocabulary
 from wsdcluster.disambiguation.evidence import Evidence
 from wsdcluster.disambiguation.given_tables import ClassPair, GivenClasses, GivenTable
@@ -23,10 +25,8 @@ from wsdcluster.disambiguation.methods._slots import Slots, word_numbers
 from wsdcluster.disambiguation.methods.class_models import Mdl
 from wsdcluster.errors import require_choice
 from wsdcluster.estimator import added, learned, learned_since
-from wsdcluster.groups import Groups
 from wsdcluster.hierarchy.graph import Hierarchy
 from wsdcluster.runtime import kernels
-from wsdcluster.table import Table
 
 
 class CutTree:

@@ -7,14 +7,14 @@ from typing import Self
 import torch
 from torch import Tensor
 
+from wsdcluster.data.groups import Groups
+from wsdcluster.data.sparse_table import Table
 from wsdcluster.disambiguation.evidence import Evidence
 from wsdcluster.disambiguation.methods._slots import Slots, word_numbers
 from wsdcluster.disambiguation.methods.words import Words, triple_scores
 from wsdcluster.estimator import learned
-from wsdcluster.groups import Groups
 from wsdcluster.hierarchy.graph import Hierarchy
 from wsdcluster.runtime import kernels
-from wsdcluster.table import Table
 
 
 def node_scores(hierarchy: Hierarchy, fillers: Table) -> Table:

@@ -7,13 +7,13 @@ from typing import Self
 import torch
 from torch import Tensor
 
-from wsdcluster.counts import Counts
+from wsdcluster.data.counts import Counts
+from wsdcluster.data.groups import Groups
 from wsdcluster.disambiguation.evidence import Evidence
 from wsdcluster.disambiguation.method import Method
 from wsdcluster.disambiguation.methods._joint import relation_rates
 from wsdcluster.errors import require_choice
 from wsdcluster.estimator import learned, learned_since
-from wsdcluster.groups import Groups
 from wsdcluster.runtime import kernels
 
 FORMULAS = ("joint", "conditional", "S", "S2", "LL3", "Feat")

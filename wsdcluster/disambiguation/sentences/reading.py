@@ -5,8 +5,9 @@ from dataclasses import replace
 from itertools import count, groupby
 from typing import Any
 
-from wsdcluster.ambiguity import COMPOUND
 from wsdcluster.corpus.annotation import Annotator
+from wsdcluster.data.ambiguity import COMPOUND
+from wsdcluster.data.sentence import Sentence
 from wsdcluster.disambiguation.sentences import revision
 from wsdcluster.disambiguation.sentences.attached import Attached, Link
 from wsdcluster.disambiguation.sentences.linking import Linker
@@ -15,7 +16,6 @@ from wsdcluster.formats.conllu_blocks import DEPREL, DEPS, HEAD, ID, UPOS, XPOS,
 from wsdcluster.formats.detection import announce, detected
 from wsdcluster.formats.documents import is_list
 from wsdcluster.formats.options import ReadOptions
-from wsdcluster.formats.sentence import Sentence
 from wsdcluster.formats.sources import Inputs, Texts
 from wsdcluster.runtime.progress import progress
 

@@ -8,10 +8,10 @@ import torch
 from torch import Tensor
 from torch.nn.functional import cross_entropy
 
-from wsdcluster.ambiguity import Ambiguity
 from wsdcluster.corpus import pps
 from wsdcluster.corpus.pps import Options
-from wsdcluster.formats.sentence import Sentence
+from wsdcluster.data.ambiguity import Ambiguity
+from wsdcluster.data.sentence import Sentence
 from wsdcluster.runtime.device import one_thread
 
 _PENALTY = 5.0

@@ -8,8 +8,8 @@ from dataclasses import dataclass
 import torch
 from torch import Tensor
 
+from wsdcluster.data.groups import Groups
 from wsdcluster.data.vocabulary import Vocabulary
-from wsdcluster.groups import Groups
 from wsdcluster.runtime import kernels
 
 _FARTHEST = 9

@@ -5,8 +5,8 @@ from collections.abc import Callable
 import torch
 from torch import Tensor
 
+from wsdcluster.data.groups import Groups
 from wsdcluster.disambiguation.methods.combined.contests import Contests
-from wsdcluster.groups import Groups
 from wsdcluster.runtime import kernels
 
 _REASONS = 3

@@ -10,10 +10,11 @@ import torch
 from torch import Tensor
 from torch.nn.functional import normalize
 
-from wsdcluster.ambiguity import VERB_MARK, unmarked
 from wsdcluster.clustering.brown.model import BrownClustering
 from wsdcluster.clustering.two_d.model import TwoDClustering
-from wsdcluster.counts import Counts
+from wsdcluster.data.ambiguity import VERB_MARK, unmarked
+from wsdcluster.data.counts import Counts
+from wsdcluster.data.groups import Groups
 from wsdcluster.data.spelling import Spelling
 from wsdcluster.data.thesaurus import Thesaurus
 from wsdcluster.data.vocabulary import Vocabulary
@@ -25,7 +26,6 @@ from wsdcluster.disambiguation.given_tables import (
     GivenThesaurus,
     GivenVectors,
 )
-from wsdcluster.groups import Groups
 from wsdcluster.runtime import kernels
 from wsdcluster.runtime.storage import Storable
 from wsdcluster.similarity.information import information

@@ -12,8 +12,9 @@ from typing import Self
 import torch
 from torch import Tensor
 
-from wsdcluster.ambiguity import Ambiguity, unmarked
 from wsdcluster.corpus.pps import FindOptions
+from wsdcluster.data.ambiguity import Ambiguity, unmarked
+from wsdcluster.data.groups import Groups
 from wsdcluster.data.vocabulary import Vocabulary
 from wsdcluster.disambiguation.evidence import Evidence
 from wsdcluster.disambiguation.given_tables import GivenTable
@@ -32,7 +33,6 @@ from wsdcluster.disambiguation.methods.relaxation import Relaxation
 from wsdcluster.disambiguation.methods.similarity_class import SimilarityClass
 from wsdcluster.errors import InputError, require_at_least, require_choice, require_share
 from wsdcluster.estimator import added, learned, learned_since
-from wsdcluster.groups import Groups
 from wsdcluster.runtime import kernels
 from wsdcluster.runtime.device import in_parallel, one_thread, resolve_device
 from wsdcluster.runtime.progress import log, progress

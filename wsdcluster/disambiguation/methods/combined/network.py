@@ -7,11 +7,11 @@ import torch
 from torch import Tensor
 from torch.nn.functional import embedding, embedding_bag, gelu
 
+from wsdcluster.data.sparse_table import Table
 from wsdcluster.disambiguation.methods.combined.contests import Contests, log_likelihood
 from wsdcluster.disambiguation.methods.combined.profiles import Profiles
 from wsdcluster.runtime import kernels
 from wsdcluster.runtime.storage import Storable
-from wsdcluster.table import Table
 
 _EMBEDDING, _HIDDEN = 48, 64
 _GROUPS_PER_STEP, _LEAST_STEPS = 256, 40

@@ -13,17 +13,17 @@ import numpy as np
 import torch
 from torch import Tensor
 
-from wsdcluster.ambiguity import unmarked
 from wsdcluster.corpus.normalize import Normalizer
+from wsdcluster.data.ambiguity import unmarked
+from wsdcluster.data.groups import Groups
+from wsdcluster.data.sparse_table import Table
 from wsdcluster.data.spelling import Spelling
 from wsdcluster.disambiguation.evidence import Evidence
 from wsdcluster.disambiguation.methods._relatives import relatives
 from wsdcluster.disambiguation.methods.combined.lookups import WEIGHTS, Lookup, learn_lookups
-from wsdcluster.groups import Groups
 from wsdcluster.hierarchy.graph import Hierarchy
 from wsdcluster.runtime import kernels
 from wsdcluster.runtime.storage import Storable
-from wsdcluster.table import Table
 
 _SPARSE_COST = 600  # Multiplications in a matrix product that take as long as one sparse pair.
 

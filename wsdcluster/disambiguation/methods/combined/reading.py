@@ -7,16 +7,16 @@ from dataclasses import dataclass, replace
 import torch
 from torch import Tensor
 
-from wsdcluster.ambiguity import Ambiguity, Place, marked
 from wsdcluster.corpus import pps
 from wsdcluster.corpus.pps import PP, Options
+from wsdcluster.data.ambiguity import Ambiguity, Place, marked
+from wsdcluster.data.groups import Groups
+from wsdcluster.data.sentence import Sentence
 from wsdcluster.disambiguation.evidence import Evidence
 from wsdcluster.disambiguation.methods.combined import blending
 from wsdcluster.disambiguation.methods.combined.profiles import Profiler, only_words
 from wsdcluster.disambiguation.methods.combined.readers.encoder import Pretrained
 from wsdcluster.disambiguation.methods.combined.readers.panel import Panel
-from wsdcluster.formats.sentence import Sentence
-from wsdcluster.groups import Groups
 from wsdcluster.runtime import kernels
 from wsdcluster.runtime.storage import Storable
 

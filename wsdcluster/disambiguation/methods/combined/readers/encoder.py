@@ -11,8 +11,8 @@ import torch
 from torch import Tensor
 from torch.nn.functional import embedding
 
-from wsdcluster.ambiguity import unmarked
 from wsdcluster.corpus.numbering import ranges
+from wsdcluster.data.ambiguity import unmarked
 from wsdcluster.disambiguation.methods.combined.readers import pointers
 from wsdcluster.disambiguation.methods.combined.readers.examples import KINDS, Batch
 from wsdcluster.disambiguation.methods.combined.readers.pointers import Pointers, Weights

@@ -12,6 +12,8 @@ from torch import Tensor
 from wsdcluster.corpus import pps
 from wsdcluster.corpus.normalize import Normalizer
 from wsdcluster.corpus.pps import PP, Options
+from wsdcluster.data.groups import Groups
+from wsdcluster.data.sentence import Sentence
 from wsdcluster.disambiguation.evidence import Evidence
 from wsdcluster.disambiguation.methods.combined.profiles import Profiler
 from wsdcluster.disambiguation.methods.combined.readers.encoder import Encoder, Pretrained
@@ -19,8 +21,6 @@ from wsdcluster.disambiguation.methods.combined.readers.examples import KINDS, B
 from wsdcluster.disambiguation.methods.combined.readers.pointers import Pointers
 from wsdcluster.disambiguation.methods.combined.readers.recurrent import Recurrent, WordFeatures
 from wsdcluster.disambiguation.methods.combined.readers.training import LONGEST, Lessons
-from wsdcluster.formats.sentence import Sentence
-from wsdcluster.groups import Groups
 from wsdcluster.runtime import kernels
 from wsdcluster.runtime.device import in_parallel, one_thread, resolve_device
 from wsdcluster.runtime.progress import progress

@@ -12,10 +12,10 @@ from torch import Tensor
 from wsdcluster.corpus import pps
 from wsdcluster.corpus.sentences import retagged
 from wsdcluster.corpus.tagger import has_tagger
+from wsdcluster.data.groups import Groups
+from wsdcluster.data.sentence import Sentence
 from wsdcluster.disambiguation.evidence import Evidence
 from wsdcluster.disambiguation.methods.combined.readers.examples import Batch, Examples
-from wsdcluster.formats.sentence import Sentence
-from wsdcluster.groups import Groups
 
 _WARM_UP, _LONGEST_STEP = 0.08, 2.0
 _LEAST_STEPS, _ENOUGH_STEPS, _MOST_REPEATS = 60, 600, 3

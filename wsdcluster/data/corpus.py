@@ -9,11 +9,11 @@ from typing import Any
 import torch
 from torch import Tensor
 
-from wsdcluster.ambiguity import unmarked
-from wsdcluster.corpus.cases import CaseList
-from wsdcluster.counts import Counts
+from wsdcluster.data.ambiguity import unmarked
+from wsdcluster.data.case_list import CaseList
+from wsdcluster.data.counts import Counts
+from wsdcluster.data.groups import Groups
 from wsdcluster.data.spelling import Spelling
-from wsdcluster.groups import Groups
 from wsdcluster.runtime.storage import Storable
 
 SEEN = "seen"

@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass, field
 
-from wsdcluster.formats.tagsets import kinds_of
+from wsdcluster.data.tagsets import kinds_of
 
 
 @dataclass(slots=True)

@@ -9,10 +9,10 @@ import numpy as np
 import torch
 from torch import Tensor
 
-from wsdcluster.ambiguity import COMPOUND
-from wsdcluster.counts import Counts
+from wsdcluster.data.ambiguity import COMPOUND
+from wsdcluster.data.counts import Counts
+from wsdcluster.data.groups import Groups, are_verbs
 from wsdcluster.data.vocabulary import Vocabulary
-from wsdcluster.groups import Groups, are_verbs
 from wsdcluster.runtime import kernels
 from wsdcluster.runtime.storage import Storable
 

@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 from typing import Any
 
-from wsdcluster.ambiguity import Ambiguity
+from wsdcluster.data.ambiguity import Ambiguity
 
 
 @dataclass(frozen=True, slots=True)

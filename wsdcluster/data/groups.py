@@ -10,13 +10,13 @@ import numpy as np
 import torch
 from torch import Tensor
 
-from wsdcluster.ambiguity import (
+from wsdcluster.data.ambiguity import (
     COMPOUND,
     VERB_MARK,
     Ambiguity,
     marked,
 )
-from wsdcluster.counts import Counts
+from wsdcluster.data.counts import Counts
 from wsdcluster.data.vocabulary import Vocabulary
 from wsdcluster.runtime import kernels
 from wsdcluster.runtime.storage import Storable

@@ -11,14 +11,14 @@ import numpy as np
 import torch
 from torch import Tensor
 
+from wsdcluster.data.frequencies import counts_summary, ranked
+from wsdcluster.data.sparse_table import Table
 from wsdcluster.data.spelling import Spelling
 from wsdcluster.data.vocabulary import Vocabulary
 from wsdcluster.errors import InputError, require_choice
-from wsdcluster.frequencies import counts_summary, ranked
 from wsdcluster.runtime import kernels
 from wsdcluster.runtime.display import html_table, triple_rows
 from wsdcluster.runtime.storage import Storable
-from wsdcluster.table import Table
 
 
 @dataclass(eq=False, repr=False)
