@@ -11,7 +11,7 @@ from nltk.tag import PerceptronTagger
 from wsdcluster.corpus import prose
 from wsdcluster.corpus.annotation import Annotator
 from wsdcluster.data.sentence import Sentence
-from wsdcluster.formats.options import ReadOptions
+from wsdcluster.io.read_options import ReadOptions
 
 
 def tagging(text: Path, device: str) -> None:

@@ -10,8 +10,8 @@ from wsdcluster.corpus.annotation import Annotated, Annotator
 from wsdcluster.corpus.patterns import AS_HEAD, AS_OBJECT, AS_SUBJECT, IN_COMPOUND
 from wsdcluster.corpus.sentences import sentences_in
 from wsdcluster.data.ambiguity import COMPOUND, OBJECT, SUBJECT, unmarked
-from wsdcluster.formats.detection import detected
-from wsdcluster.formats.options import ReadOptions
+from wsdcluster.io.detection import detected
+from wsdcluster.io.read_options import ReadOptions
 
 NAMED = {AS_SUBJECT: SUBJECT, AS_OBJECT: OBJECT, IN_COMPOUND: COMPOUND}
 

@@ -7,7 +7,7 @@ import numpy as np
 
 from wsdcluster import Counts
 from wsdcluster.corpus.reading import read_counts
-from wsdcluster.formats.sources import text_source
+from wsdcluster.io.sources import text_source
 
 ROOT = Path(__file__).parent.parent
 

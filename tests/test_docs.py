@@ -16,7 +16,7 @@ from wsdcluster.cli.main import app
 from wsdcluster.disambiguation import methods
 from wsdcluster.experiment.estimators import LEARNERS
 from wsdcluster.experiment.schema import Config
-from wsdcluster.formats.options import ReadOptions
+from wsdcluster.io.read_options import ReadOptions
 from wsdcluster.runtime.storage import Storable
 
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]

@@ -14,8 +14,8 @@ from wsdcluster import (
     run,
 )
 from wsdcluster.corpus.sentences import read_sentences
-from wsdcluster.formats.options import ReadOptions
-from wsdcluster.formats.sources import text_source
+from wsdcluster.io.read_options import ReadOptions
+from wsdcluster.io.sources import text_source
 
 pytestmark = pytest.mark.data
 

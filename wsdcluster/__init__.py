@@ -33,8 +33,8 @@ if TYPE_CHECKING:
     from wsdcluster.evaluation.evaluate import evaluate
     from wsdcluster.experiment.runner import run
     from wsdcluster.experiment.saved import load
-    from wsdcluster.export.formats import export_model
-    from wsdcluster.formats.sources import Texts
+    from wsdcluster.io.export.export_model import export_model
+    from wsdcluster.io.sources import Texts
     from wsdcluster.report.page import write_report
     from wsdcluster.report.plots import (
         plot_class_table,
@@ -52,7 +52,7 @@ _MODULES = {
     "runtime.checkpoint": ["Checkpoint"],
     "clustering.brown.model": ["BrownClustering"],
     "clustering.features": ["ClassFeatures"],
-    "formats.sources": ["Texts"],
+    "io.sources": ["Texts"],
     "clustering.context": ["ContextClustering"],
     "clustering.two_d.model": ["TwoDClustering"],
     "clustering.two_d.per_preposition": ["PrepositionClustering"],
@@ -69,7 +69,7 @@ _MODULES = {
     "evaluation.evaluate": ["evaluate"],
     "experiment.saved": ["load"],
     "experiment.runner": ["run"],
-    "export.formats": ["export_model"],
+    "io.export.export_model": ["export_model"],
     "report.page": ["write_report"],
     "report.plots": [
         "plot_class_table",

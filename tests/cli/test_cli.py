@@ -15,7 +15,7 @@ import wsdcluster
 from wsdcluster import __version__, load
 from wsdcluster.cli import demo
 from wsdcluster.cli.main import app
-from wsdcluster.formats import sources
+from wsdcluster.io import sources
 
 PROGRAM = [sys.executable, "-m", "wsdcluster"]
 

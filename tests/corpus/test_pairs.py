@@ -11,8 +11,8 @@ from hypothesis import strategies as st
 from wsdcluster.corpus import pairs
 from wsdcluster.corpus.counting import count_positions
 from wsdcluster.data.frequencies import ranked
-from wsdcluster.formats.detection import detected
-from wsdcluster.formats.options import ReadOptions
+from wsdcluster.io.detection import detected
+from wsdcluster.io.read_options import ReadOptions
 from wsdcluster.runtime import sorting
 
 PASSAGES = st.lists(st.lists(st.integers(0, 8), min_size=1, max_size=30), min_size=1, max_size=6)

@@ -13,9 +13,9 @@ from samples import planted_text
 from wsdcluster import load
 from wsdcluster.corpus import annotation, batches, prose, resuming
 from wsdcluster.corpus.sentences import read_sentences
-from wsdcluster.formats import decoding
-from wsdcluster.formats.options import ReadOptions
-from wsdcluster.formats.sources import text_source
+from wsdcluster.io import encodings
+from wsdcluster.io.read_options import ReadOptions
+from wsdcluster.io.sources import text_source
 from wsdcluster.runtime import progress
 
 RUNS = """Mr. Smith A. B. U.S. e.g. said said. "Why?" it's don't 's 'em (3.5%) $5 well-known,
@@ -32,7 +32,7 @@ def tagged_text():
 @pytest.fixture
 def small_passages(monkeypatch):
     def shrink():
-        monkeypatch.setattr(decoding, "CHUNK_BYTES", 1500)
+        monkeypatch.setattr(encodings, "CHUNK_BYTES", 1500)
         monkeypatch.setattr(batches, "BATCH_CHARACTERS", 2000)
         monkeypatch.setattr(annotation, "_SENTENCES_AT_ONCE", 20)
 

@@ -3,7 +3,7 @@ import pytest
 from wsdcluster import read_ambiguities
 from wsdcluster.corpus import pps
 from wsdcluster.data.sentence import Sentence
-from wsdcluster.formats.sources import text_source
+from wsdcluster.io.sources import text_source
 
 
 def found(text, kinds, nouns_lead=False):

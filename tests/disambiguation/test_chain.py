@@ -14,7 +14,7 @@ from wsdcluster import (
     read_corpus,
 )
 from wsdcluster.disambiguation.methods import METHODS
-from wsdcluster.formats.sources import text_source
+from wsdcluster.io.sources import text_source
 
 COMPOUNDS = [
     "olive pizza knife",

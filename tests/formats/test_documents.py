@@ -17,8 +17,8 @@ from pyarrow import parquet
 from samples import triples
 
 from wsdcluster import InputError, read_counts
-from wsdcluster.formats import archives, decoding
-from wsdcluster.formats.sources import text_source, zstd
+from wsdcluster.io import archives, encodings
+from wsdcluster.io.sources import text_source, zstd
 
 TEXTS = [
     'the pilot said "yes", and flew to Málaga',
@@ -100,7 +100,7 @@ FILES = {
 @pytest.mark.parametrize("chunk", [11, 1 << 19])
 @pytest.mark.parametrize("name", FILES)
 def test_each_gives_the_counts_of_the_plain_text(write, monkeypatch, name, chunk):
-    monkeypatch.setattr(decoding, "CHUNK_BYTES", chunk)
+    monkeypatch.setattr(encodings, "CHUNK_BYTES", chunk)
     assert triples(read_counts(write(name, FILES[name]))) == EXPECTED
     assert [path.name for path in Path().iterdir()] == [name]
 
@@ -172,8 +172,8 @@ def test_bad_input_is_explained(write, name, content, message):
 
 
 def test_the_limits_on_size_hold(write, monkeypatch):
-    monkeypatch.setattr(decoding, "CHUNK_BYTES", 50)
-    monkeypatch.setattr(decoding, "MAX_RECORD_LENGTH", 200)
+    monkeypatch.setattr(encodings, "CHUNK_BYTES", 50)
+    monkeypatch.setattr(encodings, "MAX_RECORD_LENGTH", 200)
     for name in ("a.jsonl", "a.json"):
         with pytest.raises(InputError, match="longer than 200 characters"):
             read_counts(write(name, lines([{"text": "word " * 500}])))

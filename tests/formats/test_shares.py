@@ -12,10 +12,10 @@ from samples import planted_text
 
 from wsdcluster.corpus.batches import passages
 from wsdcluster.corpus.numbering import Numbering
-from wsdcluster.formats import decoding, documents
-from wsdcluster.formats.detection import detected
-from wsdcluster.formats.options import ReadOptions
-from wsdcluster.formats.shares import my_share
+from wsdcluster.io import encodings, text_fields
+from wsdcluster.io.detection import detected
+from wsdcluster.io.input_shares import my_share
+from wsdcluster.io.read_options import ReadOptions
 from wsdcluster.runtime import processes
 
 LINES = planted_text(lines=3000).splitlines()
@@ -31,8 +31,8 @@ FILES = {
 
 def shares_of(name, size, monkeypatch, **options):
     """For each process, how often it reads each line or sentence."""
-    monkeypatch.setattr(decoding, "CHUNK_BYTES", 3000)
-    monkeypatch.setattr(documents, "_PIECE_CHARACTERS", 3000)
+    monkeypatch.setattr(encodings, "CHUNK_BYTES", 3000)
+    monkeypatch.setattr(text_fields, "_PIECE_CHARACTERS", 3000)
     content, settings = FILES[name].encode(), ReadOptions(**options)
     Path(name).write_bytes(gzip.compress(content) if name.endswith(".gz") else content)
     shares = []

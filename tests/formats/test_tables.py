@@ -7,10 +7,10 @@ from hypothesis import strategies as st
 from samples import triples
 
 from wsdcluster import Ambiguity, InputError, read_ambiguities, read_counts
-from wsdcluster.formats.class_lists import read_classes
-from wsdcluster.formats.ratings import read_ratings
-from wsdcluster.formats.sources import text_source
-from wsdcluster.formats.vectors import read_vectors
+from wsdcluster.io.formats.class_files import read_classes
+from wsdcluster.io.formats.ratings import read_ratings
+from wsdcluster.io.formats.vector_files import read_vectors
+from wsdcluster.io.sources import text_source
 
 TRIPLES = {("eat", "obj", "rice"): 2.5, ("NA", "with", "null"): 1200, ("say", "obj", "no"): 1}
 QUADRUPLES = [

@@ -15,7 +15,7 @@ from samples import counted, triples
 
 from wsdcluster import InputError, ResourceError, SettingError, read_counts
 from wsdcluster.corpus import batches, prose
-from wsdcluster.formats import decoding
+from wsdcluster.io import encodings
 
 TEXT = "le café est très bon\nNA null no “déjà” vu\nle café est là\n"
 WORDS = st.sampled_from(
@@ -42,7 +42,7 @@ WORDS = st.sampled_from(
 def test_counting_equals_the_oracle_at_any_chunk_size(pieces, window, ignore_lines, chunk):
     text = "a b\n" + "".join(word + space for word, space in pieces) + "b"
     with pytest.MonkeyPatch.context() as patch:
-        patch.setattr(decoding, "CHUNK_BYTES", chunk)
+        patch.setattr(encodings, "CHUNK_BYTES", chunk)
         patch.setattr(batches, "BATCH_CHARACTERS", chunk)
         patch.setattr("wsdcluster.corpus.pairs._PENDING_PAIRS", 5)
         counts = counted(text, window=window, ignore_lines=ignore_lines)
@@ -67,7 +67,7 @@ def test_counting_equals_the_oracle_at_any_chunk_size(pieces, window, ignore_lin
     ],
 )
 def test_a_file_as_people_save_it_counts_the_same(write, monkeypatch, saved, chunk):
-    monkeypatch.setattr(decoding, "CHUNK_BYTES", chunk)
+    monkeypatch.setattr(encodings, "CHUNK_BYTES", chunk)
     assert triples(read_counts(write("text", saved), format="text")) == oracles.pair_counts(TEXT)
 
 

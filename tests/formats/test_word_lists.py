@@ -16,10 +16,10 @@ from wsdcluster import (
     load,
     read_counts,
 )
-from wsdcluster.formats.class_lists import read_classes
-from wsdcluster.formats.ratings import read_ratings
-from wsdcluster.formats.sources import text_source
-from wsdcluster.formats.vectors import read_vectors
+from wsdcluster.io.formats.class_files import read_classes
+from wsdcluster.io.formats.ratings import read_ratings
+from wsdcluster.io.formats.vector_files import read_vectors
+from wsdcluster.io.sources import text_source
 
 PATHS = {"tea": "00", '","': "00", ",": "01", "tea\xa0": "10", "\xa0": "110", "#": "111"}
 

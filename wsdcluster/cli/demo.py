@@ -109,7 +109,7 @@ def _show_chain(device: str) -> None:
 
 
 def _has_ppattach(offline: bool) -> bool:
-    from wsdcluster.formats.sources import find_nltk_data
+    from wsdcluster.io.sources import find_nltk_data
 
     if not offline and not find_nltk_data("corpora/ppattach"):
         log.info("Trying to download NLTK's ppattach")

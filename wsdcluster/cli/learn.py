@@ -321,8 +321,8 @@ def tag(
     Example: wsdcluster tag example:python-docs --tokenize --words used,called
     """
     from wsdcluster.experiment.estimators import fit
-    from wsdcluster.export.text import tsv
-    from wsdcluster.formats.class_lists import read_classes
+    from wsdcluster.io.export.row_writers import tsv
+    from wsdcluster.io.formats.class_files import read_classes
 
     settings = {
         "words": [word.strip() for word in (words or "").split(",") if word.strip()],

@@ -38,7 +38,7 @@ def similar(
     Example: wsdcluster similar thesaurus.safetensors tuple list --top-k 5
     """
     from wsdcluster.experiment.saved import neighbour_rows
-    from wsdcluster.export.text import tsv
+    from wsdcluster.io.export.row_writers import tsv
 
     rows, unknown = neighbour_rows(model, words or [], top_k=top_k, contexts=contexts)
     if json and (rows or not unknown):
@@ -75,7 +75,7 @@ def export(
     Example: wsdcluster export classes.safetensors --format paths -o paths.txt
     """
     from wsdcluster.experiment.saved import opened_for_export
-    from wsdcluster.export.formats import export_model, exported
+    from wsdcluster.io.export.export_model import export_model, exported
 
     if output is None or str(output) == "-":
         sys.stdout.writelines(

@@ -12,10 +12,10 @@ from wsdcluster.corpus.reading import read_counts
 from wsdcluster.data.word_classes import classes_of
 from wsdcluster.errors import InputError, NotFittedError, require_at_least
 from wsdcluster.estimator import Estimator
-from wsdcluster.formats import decoding
-from wsdcluster.formats.class_lists import read_classes
-from wsdcluster.formats.documents import is_missing
-from wsdcluster.formats.sources import Texts
+from wsdcluster.io import encodings
+from wsdcluster.io.formats.class_files import read_classes
+from wsdcluster.io.sources import Texts
+from wsdcluster.io.text_fields import is_missing
 from wsdcluster.runtime import storage
 from wsdcluster.runtime.model_file import ModelFile, is_saved
 
@@ -110,8 +110,8 @@ class ClassFeatures:
         if is_missing(text):
             return []
         if not isinstance(text, str):
-            return [[decoding.normalized(str(token)) for token in text]]
-        lines = decoding.normalized(decoding.as_decoded(text)).split("\n")
+            return [[encodings.normalized(str(token)) for token in text]]
+        lines = encodings.normalized(encodings.as_decoded(text)).split("\n")
         if self.tokenize:
             return [sentence for line in lines for sentence in prose.tokenize(line)]
         return [line.split() for line in lines]

@@ -16,9 +16,9 @@ from wsdcluster.corpus.tagger import Tagger
 from wsdcluster.corpus.tokens import LINE, Passage
 from wsdcluster.data.sentence import Sentence
 from wsdcluster.data.tagsets import SUBORDINATORS, kinds_of
-from wsdcluster.formats.base import Gives, Input
-from wsdcluster.formats.options import ReadOptions
-from wsdcluster.formats.shares import my_sentences
+from wsdcluster.io.input_format import Gives, Input
+from wsdcluster.io.input_shares import my_sentences
+from wsdcluster.io.read_options import ReadOptions
 from wsdcluster.runtime.device import resolve_device
 
 _SENTENCES_AT_ONCE = 5000

@@ -10,9 +10,9 @@ from wsdcluster.corpus.numbering import Numbering
 from wsdcluster.corpus.plausibility import check_segmented
 from wsdcluster.corpus.runs import Runs, RunTable
 from wsdcluster.corpus.tokens import FILE_END, Lexer, Passage
-from wsdcluster.formats import decoding
-from wsdcluster.formats.base import Gives, Input
-from wsdcluster.formats.shares import my_lines, my_sentences
+from wsdcluster.io import encodings
+from wsdcluster.io.input_format import Gives, Input
+from wsdcluster.io.input_shares import my_lines, my_sentences
 from wsdcluster.runtime import processes
 from wsdcluster.runtime.progress import log
 from wsdcluster.runtime.threads import in_order
@@ -32,17 +32,17 @@ class _Batch:
 
     def runs(self, table: RunTable) -> Runs:
         runs = table.cut([piece for piece, _ in self.pieces])
-        if max(map(len, runs.distinct), default=0) > decoding.MAX_TOKEN_LENGTH:
-            words = (word for run in runs.distinct for word in decoding.normalized(run).split())
-            for word in (word for word in words if len(word) > decoding.MAX_TOKEN_LENGTH):
-                raise decoding.token_too_long(word, *self._place(word[:100]))
+        if max(map(len, runs.distinct), default=0) > encodings.MAX_TOKEN_LENGTH:
+            words = (word for run in runs.distinct for word in encodings.normalized(run).split())
+            for word in (word for word in words if len(word) > encodings.MAX_TOKEN_LENGTH):
+                raise encodings.token_too_long(word, *self._place(word[:100]))
         return runs
 
     def _place(self, word: str) -> tuple[str, int | None]:
         found = next((x for piece, x in self.pieces if word.encode() in piece), self.pieces[0][1])
         line = None
         if found.format.name == "text":
-            line = decoding.line_of(word, found.source, found.options.encoding)
+            line = encodings.line_of(word, found.source, found.options.encoding)
         return found.source.name, line
 
 
@@ -101,7 +101,7 @@ def _pieces(found: Input, tokenize: bool) -> Iterator[str]:
             )
         yield from my_lines(found, chain([first], pieces))
         return
-    plain = (prose.plain(decoding.normalized(piece)) for piece in chain([first], pieces))
+    plain = (prose.plain(encodings.normalized(piece)) for piece in chain([first], pieces))
     yield from my_lines(found, _unwrapped(plain) if prose.is_wrapped(sample) else plain)
 
 

@@ -14,9 +14,9 @@ from wsdcluster.corpus.resuming import Reading
 from wsdcluster.corpus.text_counts import TextCounts
 from wsdcluster.corpus.tokens import FILE, Passage
 from wsdcluster.errors import InputError
-from wsdcluster.formats.base import Gives, Input
-from wsdcluster.formats.detection import announce
-from wsdcluster.formats.options import ReadOptions
+from wsdcluster.io.detection import announce
+from wsdcluster.io.input_format import Gives, Input
+from wsdcluster.io.read_options import ReadOptions
 from wsdcluster.runtime.threads import in_order
 
 if TYPE_CHECKING:

@@ -21,8 +21,8 @@ from wsdcluster.data.case_list import CaseList, Cases
 from wsdcluster.data.corpus import SEEN, Corpus
 from wsdcluster.data.counts import Counts
 from wsdcluster.data.sentence import Sentence
-from wsdcluster.formats.base import Input
-from wsdcluster.formats.options import ReadOptions
+from wsdcluster.io.input_format import Input
+from wsdcluster.io.read_options import ReadOptions
 from wsdcluster.runtime.storage import gathered
 from wsdcluster.runtime.threads import in_order
 

@@ -15,9 +15,9 @@ from wsdcluster.data.case_list import CaseList
 from wsdcluster.data.corpus import Corpus
 from wsdcluster.data.counts import Counts
 from wsdcluster.data.sentence import Sentence
-from wsdcluster.formats.base import Fit, Format, Gives, Input
-from wsdcluster.formats.options import ReadOptions
-from wsdcluster.formats.sources import Source
+from wsdcluster.io.input_format import Fit, Format, Gives, Input
+from wsdcluster.io.read_options import ReadOptions
+from wsdcluster.io.sources import Source
 from wsdcluster.runtime import processes
 from wsdcluster.runtime.progress import log
 

@@ -5,7 +5,7 @@ from itertools import islice
 
 import regex
 
-from wsdcluster.formats.base import Input
+from wsdcluster.io.input_format import Input
 from wsdcluster.runtime.progress import log
 
 _COMMONEST, _LOOKED_AT = 12, 1000

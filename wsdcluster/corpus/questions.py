@@ -12,8 +12,8 @@ from wsdcluster.corpus.annotation import Annotated, Annotator, Job
 from wsdcluster.corpus.patterns import IN_COMPOUND
 from wsdcluster.data.ambiguity import COMPOUND, Ambiguity, Place
 from wsdcluster.data.sentence import Sentence
-from wsdcluster.formats.base import Input
-from wsdcluster.formats.options import ReadOptions
+from wsdcluster.io.input_format import Input
+from wsdcluster.io.read_options import ReadOptions
 from wsdcluster.runtime.threads import in_order
 
 

@@ -20,11 +20,11 @@ from wsdcluster.data.counts import Counts
 from wsdcluster.data.groups import Groups
 from wsdcluster.data.sentence import Sentence
 from wsdcluster.errors import InputError, require_choice
-from wsdcluster.formats.base import Gives, Input
-from wsdcluster.formats.detection import announce, detected
-from wsdcluster.formats.documents import is_list
-from wsdcluster.formats.options import ReadOptions
-from wsdcluster.formats.sources import Inputs, Source, Texts
+from wsdcluster.io.detection import announce, detected
+from wsdcluster.io.input_format import Gives, Input
+from wsdcluster.io.read_options import ReadOptions
+from wsdcluster.io.sources import Inputs, Source, Texts
+from wsdcluster.io.text_fields import is_list
 from wsdcluster.runtime import processes, storage
 from wsdcluster.runtime.model_file import ModelFile
 from wsdcluster.runtime.progress import log

@@ -7,8 +7,8 @@ from contextvars import ContextVar
 from dataclasses import replace
 from typing import Any, Self, TypeVar
 
-from wsdcluster.formats.base import Input
-from wsdcluster.formats.shares import my_share
+from wsdcluster.io.input_format import Input
+from wsdcluster.io.input_shares import my_share
 from wsdcluster.runtime import processes
 from wsdcluster.runtime.checkpoint import Checkpoint
 from wsdcluster.runtime.files import PathLike

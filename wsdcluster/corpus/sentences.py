@@ -8,10 +8,10 @@ from wsdcluster.corpus.annotation import Annotator, require_kinds
 from wsdcluster.corpus.batches import passages
 from wsdcluster.corpus.numbering import Numbering
 from wsdcluster.data.sentence import Sentence
-from wsdcluster.formats.base import Gives, Input
-from wsdcluster.formats.detection import announce, detected
-from wsdcluster.formats.options import ReadOptions
-from wsdcluster.formats.sources import Inputs
+from wsdcluster.io.detection import announce, detected
+from wsdcluster.io.input_format import Gives, Input
+from wsdcluster.io.read_options import ReadOptions
+from wsdcluster.io.sources import Inputs
 
 
 def read_sentences(inputs: Inputs, options: ReadOptions) -> Iterator[Sentence]:

@@ -19,7 +19,7 @@ from torch.nn.functional import embedding_bag
 from wsdcluster.corpus.numbering import Column, Numbering
 from wsdcluster.corpus.tokens import Passage
 from wsdcluster.data.vocabulary import Vocabulary
-from wsdcluster.formats.sources import find_nltk_data, members, require_nltk_data
+from wsdcluster.io.sources import find_nltk_data, members, require_nltk_data
 from wsdcluster.runtime.cache import cached
 from wsdcluster.runtime.storage import Storable
 

@@ -9,7 +9,7 @@ import numpy as np
 from wsdcluster.corpus import prose
 from wsdcluster.corpus.numbering import Column, Expansions, Numbering, ranges
 from wsdcluster.corpus.runs import Runs, RunTable
-from wsdcluster.formats import decoding
+from wsdcluster.io import encodings
 
 FILE_END = "\x01"  # No decoded text holds a control character.
 # What follows a token.
@@ -85,7 +85,7 @@ class Lexer:
 
 
 def _split(runs: list[str]) -> Iterable[list[str]]:
-    return map(str.split, decoding.normalized("\n".join(runs)).split("\n"))
+    return map(str.split, encodings.normalized("\n".join(runs)).split("\n"))
 
 
 def _split_prose(keys: list[str | tuple[str, bool, bool]]) -> Iterable[Sequence[str]]:

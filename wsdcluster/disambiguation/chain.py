@@ -33,11 +33,11 @@ from wsdcluster.disambiguation.sentences.pairwise import pairwise_options
 from wsdcluster.disambiguation.sentences.reading import as_inputs, attached
 from wsdcluster.errors import InputError, ResourceError, SettingError, require_choice, require_share
 from wsdcluster.estimator import Model, added, learned, learned_since
-from wsdcluster.formats.base import Gives
-from wsdcluster.formats.detection import detected
-from wsdcluster.formats.options import ReadOptions
-from wsdcluster.formats.sources import Inputs
 from wsdcluster.hierarchy.wordnet import find_wordnet
+from wsdcluster.io.detection import detected
+from wsdcluster.io.input_format import Gives
+from wsdcluster.io.read_options import ReadOptions
+from wsdcluster.io.sources import Inputs
 from wsdcluster.runtime import kernels
 from wsdcluster.runtime.device import resolve_device
 from wsdcluster.runtime.files import PathLike

@@ -19,12 +19,12 @@ from wsdcluster.data.thesaurus import ContextThesaurus, Thesaurus
 from wsdcluster.data.word_classes import WordClasses
 from wsdcluster.data.word_vectors import WordVectors
 from wsdcluster.errors import InputError
-from wsdcluster.formats.archives import single_source
-from wsdcluster.formats.class_lists import read_word_classes
-from wsdcluster.formats.saved import is_model_file
-from wsdcluster.formats.sources import Source
-from wsdcluster.formats.table_files import read_table_file
-from wsdcluster.formats.vectors import read_vectors
+from wsdcluster.io.archives import single_source
+from wsdcluster.io.formats.class_files import read_word_classes
+from wsdcluster.io.formats.saved_counts import is_model_file
+from wsdcluster.io.formats.vector_files import read_vectors
+from wsdcluster.io.sources import Source
+from wsdcluster.io.table_files import read_table_file
 from wsdcluster.runtime import storage
 from wsdcluster.runtime.model_file import ModelFile, kind_of
 from wsdcluster.runtime.storage import Storable

@@ -18,11 +18,11 @@ from wsdcluster.evaluation.attachment import score_sentences, scored_pps
 from wsdcluster.evaluation.classes import score_on_tags, score_on_text
 from wsdcluster.evaluation.decisions import score_decisions
 from wsdcluster.evaluation.ratings import score_on_ratings
-from wsdcluster.formats.base import Gives
-from wsdcluster.formats.detection import detected
-from wsdcluster.formats.options import ReadOptions
-from wsdcluster.formats.ratings import read_ratings
-from wsdcluster.formats.sources import resolve
+from wsdcluster.io.detection import detected
+from wsdcluster.io.formats.ratings import read_ratings
+from wsdcluster.io.input_format import Gives
+from wsdcluster.io.read_options import ReadOptions
+from wsdcluster.io.sources import resolve
 from wsdcluster.runtime.progress import log
 
 

@@ -31,8 +31,8 @@ from wsdcluster.disambiguation.chain import Disambiguator
 from wsdcluster.disambiguation.methods.combined.profiles import Profiles
 from wsdcluster.disambiguation.methods.combined.readers.examples import Examples
 from wsdcluster.disambiguation.methods.combined.readers.recurrent import Recurrent
-from wsdcluster.formats.sources import find_nltk_data, resolve
 from wsdcluster.hierarchy.wordnet import find_wordnet
+from wsdcluster.io.sources import find_nltk_data, resolve
 from wsdcluster.runtime import probe
 from wsdcluster.runtime.device import CPU, one_thread, requested_device, resolve_device, unprobed
 from wsdcluster.runtime.model_file import FORMAT_VERSION

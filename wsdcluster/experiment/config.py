@@ -14,10 +14,10 @@ from typing import Any
 from wsdcluster.errors import InputError, SettingError, did_you_mean
 from wsdcluster.experiment.schema import REFERENCE, Config, KeyProblem, typed_settings
 from wsdcluster.experiment.yaml_files import NULLS, Lines, parse_yaml
-from wsdcluster.formats import decoding
-from wsdcluster.formats.detection import require_format
-from wsdcluster.formats.options import ReadOptions
-from wsdcluster.formats.sources import file_source, is_scheme
+from wsdcluster.io import encodings
+from wsdcluster.io.detection import require_format
+from wsdcluster.io.read_options import ReadOptions
+from wsdcluster.io.sources import file_source, is_scheme
 from wsdcluster.runtime.files import PathLike
 from wsdcluster.runtime.progress import log
 
@@ -72,7 +72,7 @@ class ConfigFile:
             return cls(_merged({}, source or {}))
         path = _located(Path(source))
         content, lines = parse_yaml(
-            decoding.normalized("".join(decoding.decoded(file_source(path)))), str(path)
+            encodings.normalized("".join(encodings.decoded(file_source(path)))), str(path)
         )
         if not isinstance(content, dict):
             raise InputError("is empty, or is not `key: value` lines. See docs/cli.md.", path)

@@ -7,8 +7,8 @@ from wsdcluster.corpus.resuming import resumable_reading
 from wsdcluster.errors import SettingError
 from wsdcluster.experiment.outputs import job, saved
 from wsdcluster.experiment.schema import Config
-from wsdcluster.formats.detection import detected
-from wsdcluster.formats.options import ReadOptions
+from wsdcluster.io.detection import detected
+from wsdcluster.io.read_options import ReadOptions
 from wsdcluster.runtime import processes
 from wsdcluster.runtime.files import PathLike
 

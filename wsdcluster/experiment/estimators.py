@@ -31,14 +31,14 @@ from wsdcluster.errors import SettingError, did_you_mean
 from wsdcluster.estimator import Model
 from wsdcluster.experiment.saved import load
 from wsdcluster.experiment.schema import Config, KeyProblem, typed_settings
-from wsdcluster.formats.archives import single_source
-from wsdcluster.formats.base import Gives, Input
-from wsdcluster.formats.class_lists import read_classes
-from wsdcluster.formats.detection import detected
-from wsdcluster.formats.options import ReadOptions
-from wsdcluster.formats.saved import is_model_file
-from wsdcluster.formats.sources import Inputs
-from wsdcluster.formats.table_files import holds_classes, read_table_file
+from wsdcluster.io.archives import single_source
+from wsdcluster.io.detection import detected
+from wsdcluster.io.formats.class_files import read_classes
+from wsdcluster.io.formats.saved_counts import is_model_file
+from wsdcluster.io.input_format import Gives, Input
+from wsdcluster.io.read_options import ReadOptions
+from wsdcluster.io.sources import Inputs
+from wsdcluster.io.table_files import holds_classes, read_table_file
 from wsdcluster.runtime import processes, storage
 from wsdcluster.runtime.checkpoint import Checkpoint
 from wsdcluster.runtime.model_file import ModelFile

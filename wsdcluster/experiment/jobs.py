@@ -12,8 +12,8 @@ from wsdcluster.errors import require_choice
 from wsdcluster.experiment.estimators import fit, load_or_classes
 from wsdcluster.experiment.outputs import job, saved
 from wsdcluster.experiment.schema import Config
-from wsdcluster.formats.options import ReadOptions
-from wsdcluster.formats.sources import resolve
+from wsdcluster.io.read_options import ReadOptions
+from wsdcluster.io.sources import resolve
 from wsdcluster.runtime import storage
 from wsdcluster.runtime.checkpoint import Checkpoint
 from wsdcluster.runtime.files import PathLike, check_output, replacing

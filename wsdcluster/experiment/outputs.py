@@ -5,7 +5,7 @@ from contextlib import contextmanager
 from typing import Any
 
 from wsdcluster.experiment.schema import REFERENCE, Config
-from wsdcluster.formats.sources import resolve
+from wsdcluster.io.sources import resolve
 from wsdcluster.runtime import processes
 from wsdcluster.runtime.files import PathLike, check_output
 from wsdcluster.runtime.progress import log

@@ -12,12 +12,12 @@ from wsdcluster.data.word_classes import WordClasses
 from wsdcluster.data.word_vectors import WordVectors
 from wsdcluster.errors import InputError, SettingError
 from wsdcluster.experiment.results import Run
-from wsdcluster.export.formats import needs_whole_model
-from wsdcluster.formats import decoding
-from wsdcluster.formats.archives import single_source
-from wsdcluster.formats.saved import is_model_file
-from wsdcluster.formats.sources import file_source, resolve
-from wsdcluster.formats.table_files import read_table_file
+from wsdcluster.io import encodings
+from wsdcluster.io.archives import single_source
+from wsdcluster.io.export.export_model import needs_whole_model
+from wsdcluster.io.formats.saved_counts import is_model_file
+from wsdcluster.io.sources import file_source, resolve
+from wsdcluster.io.table_files import read_table_file
 from wsdcluster.runtime import storage
 from wsdcluster.runtime.files import PathLike
 from wsdcluster.runtime.model_file import ModelFile
@@ -108,7 +108,7 @@ def _table_file(path: PathLike) -> WordClasses | Thesaurus | WordVectors | None:
 def _piped_words() -> list[str]:
     if sys.stdin.isatty():
         raise SettingError("there is no word to look up. Name some, or pipe them in.")
-    return [line.strip() for _, line in decoding.lines(resolve("-")[0]) if line.strip()]
+    return [line.strip() for _, line in encodings.lines(resolve("-")[0]) if line.strip()]
 
 
 def _read(path: PathLike, *kinds: str) -> ModelFile:

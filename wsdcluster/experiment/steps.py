@@ -18,8 +18,8 @@ from wsdcluster.errors import InputError
 from wsdcluster.experiment.config import with_paths
 from wsdcluster.experiment.results import Run
 from wsdcluster.experiment.schema import REFERENCE, Config
-from wsdcluster.formats.sources import find_nltk_data, resolve
 from wsdcluster.hierarchy.wordnet import DEBIAN_FOLDER, NO_WORDNET
+from wsdcluster.io.sources import find_nltk_data, resolve
 from wsdcluster.runtime.device import resolve_device
 
 RUNS = Path("runs")

@@ -16,9 +16,9 @@ from torch import Tensor
 from wsdcluster.corpus.normalize import NAME, NUMBER, YEAR, Lexicon
 from wsdcluster.data.vocabulary import Vocabulary
 from wsdcluster.errors import InputError, ResourceError
-from wsdcluster.formats import decoding
-from wsdcluster.formats.sources import Source, file_source, find_nltk_data, members
 from wsdcluster.hierarchy.graph import Hierarchy
+from wsdcluster.io import encodings
+from wsdcluster.io.sources import Source, file_source, find_nltk_data, members
 from wsdcluster.runtime import storage
 from wsdcluster.runtime.cache import cached
 from wsdcluster.runtime.files import PathLike
@@ -106,7 +106,7 @@ def _compile_all(place: Path, files: dict[str, Any]) -> WordNet:
 
 
 def _records(source: Source) -> Iterator[tuple[int, list[str]]]:
-    for number, line in decoding.lines(source):
+    for number, line in encodings.lines(source):
         if line.strip() and not line.startswith(" "):  # The licence is indented.
             yield number, line.partition("|")[0].split()
 
@@ -150,7 +150,7 @@ def _translated(english: WordNet, source: Source) -> WordNet:
     nodes = {k: {offset: n for n, offset in enumerate(english.offsets[k].tolist())} for k in _PARTS}
     senses: dict[str, defaultdict[str, list[int]]] = {kind: defaultdict(list) for kind in _PARTS}
     rows = unknown = 0
-    for number, line in decoding.lines(source):
+    for number, line in encodings.lines(source):
         cells = [cell.strip() for cell in line.split("\t")]
         if not line.strip() or line.startswith("#"):
             continue

@@ -11,7 +11,7 @@ from wsdcluster.data.decision import Decision
 from wsdcluster.data.word_classes import classes_of
 from wsdcluster.errors import ResourceError, SettingError
 from wsdcluster.evaluation.decisions import coverage_curve
-from wsdcluster.export.trees import linkage_matrix
+from wsdcluster.io.export.class_writers import linkage_matrix
 
 
 def plot_dendrogram(model: Any, side: str | None = None, most: int = 40, ax: Any = None) -> Any:

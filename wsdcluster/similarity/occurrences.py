@@ -27,7 +27,7 @@ from wsdcluster.data.counts import Counts
 from wsdcluster.data.sentence import Sentence
 from wsdcluster.errors import InputError, did_you_mean, require_at_least, require_share
 from wsdcluster.estimator import Model, added, learned
-from wsdcluster.formats.sources import Texts
+from wsdcluster.io.sources import Texts
 from wsdcluster.runtime import kernels
 from wsdcluster.runtime.memory import DEFAULT_MEMORY
 

@@ -13,7 +13,7 @@ from wsdcluster import Ambiguity, Disambiguator, read_ambiguities, read_corpus
 from wsdcluster.data.groups import Groups
 from wsdcluster.disambiguation.methods.combined import precedents
 from wsdcluster.disambiguation.methods.combined.contests import Contests
-from wsdcluster.formats.sources import text_source
+from wsdcluster.io.sources import text_source
 
 
 def generated(count, seed, noise=0.0, nouns=range(40)):

@@ -10,7 +10,7 @@ from samples import treebank, write_encoder
 
 from wsdcluster import Disambiguator, InputError, SettingError, evaluate, load
 from wsdcluster.disambiguation.methods.combined.readers.encoder import Pretrained
-from wsdcluster.formats.sources import text_source
+from wsdcluster.io.sources import text_source
 
 pytest.importorskip("transformers")
 

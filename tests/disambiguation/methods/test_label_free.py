@@ -3,7 +3,7 @@
 import pytest
 
 from wsdcluster import Ambiguity, Counts, Disambiguator, read_ambiguities, read_corpus
-from wsdcluster.formats.sources import text_source
+from wsdcluster.io.sources import text_source
 
 TAGS = {"V": "VBD", "P": "IN", "N": "NN"}
 

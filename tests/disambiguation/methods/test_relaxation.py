@@ -5,7 +5,7 @@ import torch
 
 from wsdcluster import Disambiguator, SettingError, export_model, load, read_corpus
 from wsdcluster.disambiguation.methods._distances import DistanceLearner
-from wsdcluster.formats.sources import text_source
+from wsdcluster.io.sources import text_source
 
 SENTENCES = [
     "I saw a girl with a telescope", "I saw a girl with a scarf", "I saw a girl with a necklace",

@@ -16,7 +16,7 @@ from wsdcluster.data.sentence import Sentence
 from wsdcluster.disambiguation.methods.combined.blending import fitted_weights
 from wsdcluster.disambiguation.methods.combined.readers import panel
 from wsdcluster.disambiguation.sentences.revision import revised
-from wsdcluster.formats.sources import text_source
+from wsdcluster.io.sources import text_source
 
 TAGGED = list(
     zip(

@@ -40,9 +40,9 @@ from wsdcluster.errors import (
     require_share,
 )
 from wsdcluster.estimator import added, learned, learned_since
-from wsdcluster.formats.archives import single_source
-from wsdcluster.formats.saved import is_model_file
-from wsdcluster.formats.table_files import read_distances
+from wsdcluster.io.archives import single_source
+from wsdcluster.io.formats.saved_counts import is_model_file
+from wsdcluster.io.table_files import read_distances
 from wsdcluster.runtime import kernels
 from wsdcluster.runtime.progress import log, progress
 

@@ -5,7 +5,7 @@ from html import escape
 from itertools import accumulate
 from typing import Any
 
-from wsdcluster.formats.conllu_blocks import Block
+from wsdcluster.io.export.conllu_blocks import Block
 
 _LETTER, _GAP, _LEVEL, _TEXT = 8.5, 14, 24, 26  # Pixels.
 _MOST_SHOWN = 20

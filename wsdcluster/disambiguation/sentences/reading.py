@@ -11,12 +11,12 @@ from wsdcluster.data.sentence import Sentence
 from wsdcluster.disambiguation.sentences import revision
 from wsdcluster.disambiguation.sentences.attached import Attached, Link
 from wsdcluster.disambiguation.sentences.linking import Linker
-from wsdcluster.formats.base import Gives, Input
-from wsdcluster.formats.conllu_blocks import DEPREL, DEPS, HEAD, ID, UPOS, XPOS, Block, Blocks
-from wsdcluster.formats.detection import announce, detected
-from wsdcluster.formats.documents import is_list
-from wsdcluster.formats.options import ReadOptions
-from wsdcluster.formats.sources import Inputs, Texts
+from wsdcluster.io.detection import announce, detected
+from wsdcluster.io.export.conllu_blocks import DEPREL, DEPS, HEAD, ID, UPOS, XPOS, Block, Blocks
+from wsdcluster.io.input_format import Gives, Input
+from wsdcluster.io.read_options import ReadOptions
+from wsdcluster.io.sources import Inputs, Texts
+from wsdcluster.io.text_fields import is_list
 from wsdcluster.runtime.progress import progress
 
 

@@ -1,1 +1,0 @@
-"""From bytes to records: sources, decoding, detection, and a file for each format."""

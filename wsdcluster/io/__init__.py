@@ -1,0 +1,1 @@
+"""Reading and writing files: sources, encodings, format detection, the formats, and exports."""

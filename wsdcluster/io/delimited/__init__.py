@@ -1,0 +1,1 @@
+"""Tables with a row on each line: CSV, TSV, and cells between spaces."""

@@ -1,0 +1,102 @@
+"""Asking every format how well a file fits it, and saying what was read."""
+
+from collections import Counter
+from collections.abc import Sequence
+
+from wsdcluster.errors import InputError, require_choice
+from wsdcluster.io.archives import unpacked
+from wsdcluster.io.formats import (
+    belinkov,
+    compounds,
+    conllu,
+    csv_documents,
+    in_memory,
+    json_documents,
+    matrices,
+    ngrams,
+    parquet,
+    penn_trees,
+    plain_text,
+    quadruples,
+    ratings,
+    saved_counts,
+    tagged_text,
+    token_columns,
+    triples,
+    unsupported,
+    wiki,
+)
+from wsdcluster.io.input_format import Fit, Format, Input, Sample
+from wsdcluster.io.read_options import ReadOptions
+from wsdcluster.io.sources import Inputs, resolve
+from wsdcluster.runtime.progress import log
+
+# These are told without decoding the file, and --format does not overrule them.
+_BY_SIGNATURE = (
+    in_memory.DOCUMENTS, in_memory.SENTENCES, saved_counts.FORMAT, belinkov.FORMAT, parquet.FORMAT, matrices.NPZ,
+)  # fmt: skip
+# Of two that fit equally well, the earlier is taken.
+_BY_TEXT = (
+    json_documents.JSON_LINES, json_documents.JSON, matrices.MATRIX_MARKET, wiki.FORMAT,
+    conllu.FORMAT, penn_trees.FORMAT, *unsupported.FORMATS, tagged_text.FORMAT, compounds.FORMAT,
+    quadruples.FORMAT, ratings.FORMAT, token_columns.FORMAT, triples.FORMAT, ngrams.FORMAT,
+    csv_documents.FORMAT, plain_text.FORMAT,
+)  # fmt: skip
+FORMATS = {format.name: format for format in (*_BY_TEXT, *_BY_SIGNATURE) if format.name}
+
+
+def require_format(name: str | None) -> None:
+    if name is not None:
+        require_choice("format", name, (name for name in FORMATS if not FORMATS[name].refusal))
+
+
+def detected(inputs: Inputs, options: ReadOptions, asked: str | None = None) -> list[Input]:
+    """Every file of the inputs with its format. `asked` is the format of the task's questions."""
+    require_format(options.format)
+    found, seen, doubts = [], set(), set()
+    for source in unpacked(resolve(inputs)):
+        format, rival = _best_fit(Sample(source, options, asked))
+        if format.refusal:
+            raise InputError(f"looks like {format.title}. {format.refusal}", source.name)
+        if rival and (format, rival) not in doubts:
+            doubts.add((format, rival))
+            log.warning(
+                "%s is read as %s. It could also be %s: if so, pass --format %s.",
+                *(source.name, format.title, rival.title, rival.name),
+            )
+        found.append(Input(source, format, options, is_first=format not in seen))
+        seen.add(format)
+    return found
+
+
+def announce(found: Sequence[Input]) -> None:
+    """Say what was read, in a line for each kind of file."""
+    kinds: dict[tuple[Format, str], list[Input]] = {}
+    for each in found:
+        kinds.setdefault((each.format, each.details), []).append(each)
+    for (format, details), alike in kinds.items():
+        name = alike[0].source.name + (f" and {len(alike) - 1:,} more" if len(alike) > 1 else "")
+        records = sum(each.records for each in alike)
+        amount = f"{records:,} {format.unit}{'s' * (records != 1)}" if records else ""
+        log.info("%s: %s", name, ", ".join(filter(None, (format.title, details, amount))))
+        for what, count in sum((Counter(each.skipped) for each in alike), Counter[str]()).items():
+            log.warning("%s: left out %s: %s", name, what, f"{count:,}")
+
+
+def _best_fit(sample: Sample) -> tuple[Format, Format | None]:
+    """The format to read by, and another if that is plausible too."""
+    for format in _BY_SIGNATURE:
+        if format.fit(sample):
+            return format, None
+    # Taking the text refuses an empty or a binary file, whatever --format says.
+    if sample.text and (named := sample.options.format or sample.source.format):
+        return FORMATS[named], None
+    fits = {}
+    for format in _BY_TEXT:
+        fits[format] = format.fit(sample)
+        if fits[format] == Fit.CERTAIN:
+            return format, None
+    best, *others = sorted(fits, key=lambda format: -fits[format])
+    rival = next(format for format in others if not format.refusal)
+    in_doubt = fits[best] == Fit.POSSIBLE or fits[rival] == fits[best]
+    return best, rival if in_doubt else None

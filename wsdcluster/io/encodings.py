@@ -1,0 +1,294 @@
+"""Bytes to clean text: the one place that deals with encodings, line ends and accents."""
+
+import codecs
+import re
+import unicodedata
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from itertools import chain
+
+import numpy as np
+
+from wsdcluster.errors import InputError, SettingError
+from wsdcluster.io.sources import DAMAGED_ARCHIVE, Source
+from wsdcluster.runtime.progress import log
+
+MAX_TOKEN_LENGTH = 10_000
+MAX_RECORD_LENGTH = 100_000_000
+CHUNK_BYTES = 1 << 19
+
+_HEAD_CHARACTERS = 100_000
+_MARKS = (
+    (codecs.BOM_UTF32_LE, "utf-32"),
+    (codecs.BOM_UTF32_BE, "utf-32"),
+    (codecs.BOM_UTF16_LE, "utf-16"),
+    (codecs.BOM_UTF16_BE, "utf-16"),
+    (codecs.BOM_UTF8, "utf-8"),
+)
+_OTHER_SPACES = "\x85\xa0\u1680\u2028\u2029\u202f\u205f\u3000" + "".join(
+    map(chr, range(0x2000, 0x200C))
+)
+_CONTROLS = bytes(code for code in range(32) if code not in b"\t\n\v\f\r")
+_CONTROL = re.compile(f"[{re.escape(_CONTROLS.decode())}]")
+_SURROGATE = re.compile("[\ud800-\udfff]")
+
+
+def normalized(text: str) -> str:
+    """In NFC, and with no white space but ASCII's, so that bytes and strings split alike."""
+    if text.isascii():
+        return text
+    for space in _OTHER_SPACES:
+        if space in text:
+            text = text.replace(space, " ")
+    return unicodedata.normalize("NFC", text.replace("\ufeff", ""))
+
+
+def as_decoded(text: str) -> str:
+    """A string from JSON or from a program, with what `decoded` takes out of a file taken out."""
+    if not text.isascii():
+        text = _SURROGATE.sub("\ufffd", text)
+    return _CONTROL.sub(" ", _with_line_feeds(text))
+
+
+def decoded(source: Source, encoding: str | None = None, quiet: bool = False) -> Iterator[str]:
+    """The text in pieces of any size, with LF as its only line end and no control characters."""
+    held, line, is_start = "", 1, True
+    pieces = _pieces(source, encoding or source.encoding, quiet, lambda: line)
+    for piece, plain_line_ends in chain(pieces, [(None, None)]):
+        if piece and plain_line_ends is not None and not held and not is_start:
+            line += plain_line_ends
+            yield piece
+            continue
+        text = held + (piece or "")
+        if is_start and text:
+            text, is_start = text.removeprefix("\ufeff"), False
+        ready = text if piece is None else text.rstrip("\r")  # It may be half of a CRLF.
+        held = text[len(ready) :][-2:]
+        if ready:
+            ready, line_ends = _without_controls(_with_line_feeds(ready), source, line)
+            line += line_ends
+            yield ready
+
+
+def chunks(source: Source, encoding: str | None = None, quiet: bool = False) -> Iterator[str]:
+    """The decoded text in pieces that end between words."""
+    held = ""
+    for text in decoded(source, encoding, quiet):
+        held += text
+        cut = held.rfind("\n") + 1 or max(held.rfind(space) for space in " \t\u3000\xa0\u200b") + 1
+        ready, held = held[:cut], held[cut:]
+        if ready:
+            yield ready
+        if len(held) > max(MAX_TOKEN_LENGTH, CHUNK_BYTES):
+            raise token_too_long(held, source.name, line_of(held[:100], source, encoding))
+    if held:
+        yield held
+
+
+def line_of(text: str, source: Source, encoding: str | None) -> int | None:
+    """Where some text first stands. Looking again is cheaper than counting all along."""
+    before, line = "", 1
+    for piece in decoded(source, encoding, quiet=True):
+        if text in before + piece:
+            return line + piece.count("\n", 0, max(0, (before + piece).index(text) - len(before)))
+        before, line = (before + piece)[-len(text) :], line + piece.count("\n")
+    return None
+
+
+def raw_lines(source: Source, encoding: str | None = None) -> Iterator[tuple[int, str]]:
+    """Every line as written, with its number, counted from 1."""
+    return _numbered_lines(decoded(source, encoding), source)
+
+
+def lines(source: Source, encoding: str | None = None) -> Iterator[tuple[int, str]]:
+    """The same, `normalized`."""
+    return lines_of(map(normalized, chunks(source, encoding)), source)
+
+
+def lines_of(pieces: Iterator[str], source: Source) -> Iterator[tuple[int, str]]:
+    for number, line in _numbered_lines(pieces, source):
+        if len(line) > MAX_TOKEN_LENGTH:
+            longest = max(line.split(), key=len, default="")
+            if len(longest) > MAX_TOKEN_LENGTH:
+                raise token_too_long(longest, source.name, number)
+        yield number, line
+
+
+def _numbered_lines(pieces: Iterator[str], source: Source) -> Iterator[tuple[int, str]]:
+    number = 0
+    begun: list[str] = []
+    for piece in chain(pieces, ["\n"]):
+        *whole, rest = piece.split("\n")
+        if whole:
+            whole[0], begun = "".join([*begun, whole[0]]), []
+        yield from enumerate(whole, number + 1)
+        number += len(whole)
+        begun.append(rest)
+        if sum(map(len, begun)) > MAX_RECORD_LENGTH:
+            raise record_too_long(source.name, number + 1)
+
+
+def head(source: Source, encoding: str | None = None) -> str:
+    """The first lines, from the first that holds anything. A file without one is an error."""
+    start = ""
+    for piece in decoded(source, encoding, quiet=True):
+        start = (start + piece).lstrip(" \n")
+        if len(start) > _HEAD_CHARACTERS:
+            start = start[: start.rfind("\n", 0, _HEAD_CHARACTERS) + 1 or _HEAD_CHARACTERS]
+            break
+    if not start.strip(_OTHER_SPACES + " \t\n\v\f\ufeff"):
+        raise InputError(
+            "the file is empty. Check the path, or the step that wrote it.", source.name
+        )
+    return start
+
+
+def first_bytes(source: Source, count: int) -> bytes:
+    with read_errors(source), source.open() as stream:
+        return stream.read(count)
+
+
+@contextmanager
+def read_errors(source: Source) -> Iterator[None]:
+    """Say what is wrong with a file that cannot be read or unpacked."""
+    try:
+        yield
+    except (OSError, *DAMAGED_ARCHIVE) as error:
+        if isinstance(error, OSError) and error.errno:
+            problem = f"cannot be read: {error.strerror}. Check the path and its permissions."
+        else:
+            problem = (
+                f"is binary data, or an archive that is damaged or cut short ({error}). "
+                "Get a whole copy."
+            )
+        raise InputError(problem, source.name) from error
+
+
+def record_too_long(file: str, line: int) -> InputError:
+    return InputError(
+        f"a line or record is longer than {MAX_RECORD_LENGTH:,} characters. Split it.", file, line
+    )
+
+
+def token_too_long(token: str, file: str, line: int | None) -> InputError:
+    return InputError(
+        f"a token is longer than {MAX_TOKEN_LENGTH:,} characters ({token[:20]!r}...). "
+        "Words must be separated by white space.",
+        file,
+        line,
+    )
+
+
+def _with_line_feeds(text: str) -> str:
+    if "\r" not in text:
+        return text
+    return text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n")
+
+
+def _without_controls(text: str, source: Source, line: int) -> tuple[str, int]:
+    """Also returns the number of line ends."""
+    octets = np.frombuffer(text.encode(errors="replace"), dtype=np.uint8)
+    low = np.bincount(octets[octets < 32], minlength=32)
+    controls = low[list(_CONTROLS)].sum()
+    if "\0" in text or controls > max(3, len(text) // 50):
+        raise _binary(source, line + text.count("\n", 0, max(0, text.find("\0"))))
+    return _CONTROL.sub(" ", text) if controls else text, int(low[ord("\n")])
+
+
+def _blocks(source: Source) -> Iterator[bytes]:
+    with read_errors(source), source.open() as stream:
+        while block := stream.read(CHUNK_BYTES):
+            yield block
+
+
+def _pieces(
+    source: Source, encoding: str | None, quiet: bool, line: Callable[[], int]
+) -> Iterator[tuple[str, int | None]]:
+    """With the number of line feeds, where the bytes show that there is no other control code."""
+    blocks = _blocks(source)
+    first = next(blocks, b"")
+    if first.startswith((b"PK\x03\x04", b"%PDF-", b"\xd0\xcf\x11\xe0")):
+        raise _binary(source, None)
+    marked = next((name for mark, name in _MARKS if first.startswith(mark)), None)
+    name = marked or encoding or _unmarked_utf16(first)
+    undecided, name = name is None, name or "utf-8"
+    try:
+        "".encode(name)  # Also refuses codecs that are not text encodings.
+    except LookupError as error:
+        raise SettingError(f"unknown encoding {name!r}. Try utf-8, cp1252 or latin-1.") from error
+    decoder = codecs.getincrementaldecoder(name)()
+    for block in chain([first], blocks, [b""]):
+        try:
+            text = decoder.decode(block, final=not block)
+        except UnicodeError as error:
+            if not isinstance(error, UnicodeDecodeError):
+                raise InputError(
+                    f"is not {name} ({error}). Check --encoding.", source.name
+                ) from error
+            data = bytes(error.object)
+            line_of_error = line() + data[: error.start].decode(name, "replace").count("\n")
+            if not undecided:
+                raise InputError(
+                    f"byte 0x{data[error.start]:02X} is not valid {name}. Save the whole file in "
+                    "one encoding, or name the right one with --encoding.",
+                    source.name,
+                    line_of_error,
+                ) from error
+            name = _legacy_encoding(data, source, line_of_error)
+            if not quiet:
+                log.warning(
+                    "%s is not UTF-8 and is read as Windows-1252. If that is wrong, pass --encoding.",
+                    source.name,
+                )
+            decoder = codecs.getincrementaldecoder(name)()
+            text = decoder.decode(data)
+        undecided = undecided and text.isascii()
+        octets = np.frombuffer(block, np.uint8)
+        line_feeds = int(np.count_nonzero(octets == ord("\n")))
+        is_plain = name == "utf-8" and np.count_nonzero(octets < 32) == line_feeds
+        yield text, line_feeds if is_plain else None
+
+
+def _unmarked_utf16(start: bytes) -> str | None:
+    even, odd = start[0:2000:2], start[1:2000:2]
+    for zeros, others, name in ((odd, even, "utf-16-le"), (even, odd, "utf-16-be")):
+        if zeros.count(0) > len(zeros) / 2 and others.count(0) < len(others) / 20:
+            return name
+    return None
+
+
+def _legacy_encoding(data: bytes, source: Source, line: int) -> str:
+    """Accept Windows-1252, which includes Latin-1, only where the bytes look like it."""
+    if b"\0" in data or len(data.translate(None, _CONTROLS)) < 0.98 * len(data) - 3:
+        raise _binary(source, None)
+    runs = re.findall(rb"[\x80-\xff]+", data)
+    high = sum(map(len, runs))
+    in_utf8 = sum(len(c.encode()) for c in data.decode(errors="ignore") if not c.isascii())
+    if in_utf8 > high / 3 and re.search(rb"\xc3[\x80-\xbf]|\xe2\x80", data):
+        raise InputError(
+            "mixes UTF-8 with another encoding. Save the whole file as UTF-8.", source.name, line
+        )
+    # Western accents stand alone among ASCII letters; other scripts make whole words of high
+    # bytes, and Central European letters fall on symbols, which no word holds.
+    foreign = sum(len(run) for run in runs if len(run) > 3) > high / 4 or re.search(
+        rb"[\x81\x8d\x8f\x90\x9d]|[a-z][\xa3\xa5\xaf\xb1\xb3\xb6\xb9\xbc\xbe\xbf][a-z]", data
+    )
+    if not foreign:
+        return "cp1252"
+    from charset_normalizer import from_bytes
+
+    guess = from_bytes(data).best()
+    hint = f" It may be --encoding {guess.encoding}." if guess else ""
+    raise InputError(
+        f"is neither UTF-8 nor Windows-1252. Name its encoding with --encoding.{hint}",
+        source.name,
+        line,
+    )
+
+
+def _binary(source: Source, line: int | None) -> InputError:
+    return InputError(
+        "this is binary data, not text. Save or unpack it as plain text, TSV or CSV.",
+        source.name,
+        line,
+    )

@@ -1,0 +1,152 @@
+"""Which model can be written in which format. A model's saved `Record` serves as well as itself."""
+
+from collections.abc import Callable, Iterable, Iterator
+from typing import Any
+
+from wsdcluster.data.tables import similarity_table
+from wsdcluster.data.thesaurus import ContextThesaurus, Thesaurus
+from wsdcluster.data.word_classes import WordClasses, classes_of
+from wsdcluster.data.word_vectors import WordVectors
+from wsdcluster.errors import SettingError, require_choice
+from wsdcluster.io.export import class_writers, row_writers, similarity_writers
+from wsdcluster.runtime.display import triple_rows
+from wsdcluster.runtime.files import PathLike, replacing
+from wsdcluster.runtime.model_file import has_field, kind_of
+
+_OF_TREES = ("paths", "newick", "linkage", "word2vec")
+
+Writers = dict[str, Callable[[], Iterator[str]]]
+
+
+def export_model(
+    model: Any,
+    format: str,
+    path: PathLike | None = None,
+    *,
+    side: str | None = None,
+    n_classes: int | None = None,
+    relation: str | None = None,
+) -> str | None:
+    """Write a model in a format of docs/formats.md to `path`, or without one return the text.
+
+    `side` picks 2D-Clustering's heads or dependents, and `n_classes` cuts a tree at another size.
+    `relation` picks one clustering of a `PrepositionClustering`.
+    """
+    pieces = exported(model, format, side, n_classes, relation)
+    if path is None:
+        return "".join(pieces)
+    with replacing(path) as stream:
+        stream.writelines(piece.encode() for piece in pieces)
+    return None
+
+
+def needs_whole_model(kind: str, format: str) -> bool:
+    """Whether an export computes with torch, so that a record will not do."""
+    computes_vectors = format == "word2vec" and kind in ("LinThesaurus", "ContextClustering")
+    return computes_vectors or kind in ("Corpus", "Disambiguator")
+
+
+def exported(
+    model: Any, format: str, side: str | None, n_classes: int | None, relation: str | None = None
+) -> Iterator[str]:
+    # Models are told by their fields, which their records and their subclasses have too.
+    if kind_of(model) == "Corpus":
+        model = model.counts()
+    if relation is not None:
+        if not has_field(model, "models_"):
+            raise SettingError(
+                "--relation applies to a model from `cluster --method per-preposition`."
+            )
+        require_choice("relation", relation, model.models_)
+        model = model.models_[relation]
+    if isinstance(table := similarity_table(model), WordVectors):
+        writers = _row_writers(table.rows)
+        writers["word2vec"] = lambda: similarity_writers.word2vec(table.words.items, table.vectors)
+    elif table:
+        writers = _thesaurus_writers(table, model)
+    elif has_field(model, "models_"):
+        writers = _row_writers(lambda: _rows_by_relation(model, side))
+        if format not in writers or n_classes:
+            raise SettingError(
+                "this model has classes for each preposition. Export them all as `tsv`, `csv` or "
+                f"`json`, or pick one with --relation: {', '.join(model.models_)}."
+            )
+    elif has_field(model, "dependent"):
+        writers = _row_writers(lambda: triple_rows(model))
+        writers["tsv"] = lambda: row_writers.triples_tsv(triple_rows(model))
+    elif has_field(model, "occurrences_"):
+        writers = _row_writers(lambda: model.occurrences_)
+    elif has_field(model, "methods_"):
+        writers = _relaxation_writers(model)
+    else:
+        classes = classes_of(model, side)
+        classes = classes if n_classes is None else classes.cut(n_classes)
+        writers = _class_writers(classes)
+        if not classes.has_tree and (format in _OF_TREES or n_classes):
+            raise SettingError(
+                "these classes come without a tree. Export them as `classes` or `csv`."
+            )
+        if has_field(model, "space_"):
+            writers["word2vec"] = lambda: similarity_writers.word2vec(
+                classes.words.items, model.vectors().numpy()
+            )
+    require_choice(f"export format for a {kind_of(model)}:", format, writers)
+    return writers[format]()
+
+
+def _row_writers(rows: Callable[[], Iterable[dict[str, Any]]]) -> Writers:
+    return {
+        "tsv": lambda: row_writers.tsv(rows()),
+        "csv": lambda: row_writers.spreadsheet(rows()),
+        "json": lambda: row_writers.json_list(rows()),
+    }
+
+
+def _rows_by_relation(model: Any, side: str | None) -> Iterator[dict[str, Any]]:
+    for relation, clustering in model.models_.items():
+        for name in [side] if side else ["dependent", "head"]:
+            for row in class_writers.numbered_rows(classes_of(clustering, name)):
+                yield {"relation": relation, "side": name, **row}
+
+
+def _thesaurus_writers(lookup: Thesaurus, thesaurus: Any) -> Writers:
+    if not isinstance(lookup, ContextThesaurus):
+        return _row_writers(lookup.rows)
+
+    def vectors() -> Iterator[str]:
+        from wsdcluster.similarity.svd import reduced_vectors
+
+        return similarity_writers.word2vec(
+            lookup.words.items, reduced_vectors(thesaurus.information_).numpy()
+        )
+
+    return _row_writers(lookup.rows) | {
+        "lsp": lambda: similarity_writers.lsp(lookup),
+        "word2vec": vectors,
+    }
+
+
+def _class_writers(classes: WordClasses) -> Writers:
+    return _row_writers(lambda: class_writers.numbered_rows(classes)) | {
+        "paths": lambda: class_writers.paths(classes),
+        "classes": lambda: class_writers.flat_classes(classes),
+        "newick": lambda: class_writers.newick(classes),
+        "linkage": lambda: class_writers.linkage(classes),
+        "json": lambda: class_writers.as_json(classes),
+        "word2vec": lambda: similarity_writers.word2vec(
+            classes.words.items, similarity_writers.path_vectors(classes)
+        ),
+    }
+
+
+def _relaxation_writers(model: Any) -> Writers:
+    relaxation = next((m for m in model.methods_ if m.name == "relaxation"), None)
+    if relaxation:
+        return {
+            "collocations": lambda: row_writers.tsv(relaxation.collocations()),
+            "distances": lambda: row_writers.tsv(relaxation.word_distances()),
+        }
+    raise SettingError(
+        f"of the disambiguation methods only `relaxation` has something to export, and this model "
+        f"is {model.chain}."
+    )

@@ -1,0 +1,62 @@
+"""Rows as TSV for programs and as CSV for spreadsheets."""
+
+import csv
+import io
+import json
+from collections.abc import Iterable, Iterator
+from typing import Any
+
+from wsdcluster.io.delimited.cells import needs_apostrophe, with_quotes_kept
+
+
+def one_field(word: str) -> str:
+    """For formats that are split on white space."""
+    return word.replace(" ", "_")
+
+
+def cell(value: Any, exact: bool = False) -> str:
+    if isinstance(value, float):
+        return f"{value:.0f}" if value.is_integer() else repr(value) if exact else f"{value:.6g}"
+    return "" if value is None else str(value)
+
+
+def tsv(rows: Iterable[dict[str, Any]]) -> Iterator[str]:
+    for row in rows:
+        yield "\t".join(cell(value, exact=key == "count") for key, value in row.items()) + "\n"
+
+
+def triples_tsv(rows: Iterable[dict[str, Any]]) -> Iterator[str]:
+    """Tables of triples also come from spreadsheets, so a word in quote marks is written as there."""
+    return tsv(
+        {key: with_quotes_kept(v) if isinstance(v, str) else v for key, v in row.items()}
+        for row in rows
+    )
+
+
+def json_list(rows: Iterable[dict[str, Any]]) -> Iterator[str]:
+    yield "["
+    for number, row in enumerate(rows):
+        yield ", " * bool(number) + json.dumps(row, ensure_ascii=False)
+    yield "]\n"
+
+
+def spreadsheet(rows: Iterable[dict[str, Any]]) -> Iterator[str]:
+    """With a header, and the byte-order mark without which Excel misreads UTF-8."""
+    yield "\ufeff"
+    for number, row in enumerate(rows):
+        if not number:
+            yield _csv_line(row)
+        yield _csv_line(
+            _as_text(value) if isinstance(value, str) else cell(value, key == "count")
+            for key, value in row.items()
+        )
+
+
+def _csv_line(cells: Iterable[str]) -> str:
+    line = io.StringIO()
+    csv.writer(line).writerow(cells)
+    return line.getvalue()
+
+
+def _as_text(word: str) -> str:
+    return "'" + word if needs_apostrophe(word) else word

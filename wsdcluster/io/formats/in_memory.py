@@ -1,0 +1,68 @@
+"""Text that a program holds: strings, records with a text field, or lists of tokens."""
+
+from collections.abc import Iterator
+from itertools import chain, islice
+from typing import Any
+
+from wsdcluster.data.sentence import Sentence, tagged_sentence
+from wsdcluster.data.tagsets import detect_tagset
+from wsdcluster.io import encodings
+from wsdcluster.io.input_format import Fit, Format, Gives, Input, Sample, counted
+from wsdcluster.io.text_fields import is_list, is_missing, read_documents
+
+_SAMPLE_SENTENCES = 100
+
+
+def _fit_documents(sample: Sample) -> Fit:
+    texts = sample.source.texts
+    return Fit.CERTAIN if texts and not _has_token_lists(texts._first()) else Fit.NONE
+
+
+def _has_token_lists(first: list[Any]) -> bool:
+    return is_list(next((item for item in first if not is_missing(item)), None))
+
+
+def _documents(found: Input) -> Iterator[str]:
+    return read_documents(found, enumerate(found.source.texts or (), 1))
+
+
+def _sentences(found: Input) -> Iterator[Sentence]:
+    items: Iterator[Any] = iter(found.source.texts or ())
+    first = list(islice(items, _SAMPLE_SENTENCES))
+    tags = [str(token[1]) for item in first if is_list(item) for token in item if _is_tagged(token)]
+    tagset, found.has_tags = detect_tagset(tags), bool(tags)
+    for number, item in enumerate(chain(first, items), 1):
+        if is_missing(item):
+            found.skip("missing values")
+        elif is_list(item) and all(isinstance(token, str) for token in item):
+            if words := [word for word in map(_word, item) if word]:
+                yield Sentence(words)
+        elif is_list(item) and all(map(_is_tagged, item)):
+            if pairs := [(_word(token[0]), str(token[1])) for token in item if _word(token[0])]:
+                yield tagged_sentence([w for w, _ in pairs], [tag for _, tag in pairs], tagset)
+        else:
+            raise found.error(
+                f"item {number} is not a list of words, or of (word, tag) pairs, as the first is."
+            )
+
+
+def _is_tagged(token: Any) -> bool:
+    return is_list(token) and len(token) == 2 and isinstance(token[0], str)
+
+
+def _word(token: str) -> str:
+    is_plain = token.isascii() and token.isalnum()
+    return (
+        token if is_plain else " ".join(encodings.normalized(encodings.as_decoded(token)).split())
+    )
+
+
+DOCUMENTS = Format("", "texts", Gives.TEXT, _fit_documents, _documents, "document")
+SENTENCES = Format(
+    "",
+    "lists of tokens",
+    Gives.SENTENCES,
+    lambda sample: Fit.CERTAIN if sample.source.texts else Fit.NONE,
+    lambda found: counted(found, _sentences(found)),
+    "sentence",
+)

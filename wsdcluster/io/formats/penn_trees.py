@@ -1,0 +1,190 @@
+"""Bracketed trees (Penn Treebank, CESS), turned into dependencies by head rules."""
+
+import re
+from collections.abc import Iterator
+from dataclasses import dataclass, field
+
+from wsdcluster.data.sentence import Sentence
+from wsdcluster.data.tagsets import detect_tagset, kinds_of
+from wsdcluster.errors import InputError
+from wsdcluster.io import encodings
+from wsdcluster.io.input_format import Fit, Format, Gives, Input, Sample, counted
+from wsdcluster.io.sources import Source
+from wsdcluster.runtime.progress import log
+
+MAX_NESTING = 300
+
+_NEVER_CLOSED = "this tree is never closed. Add the missing `)`, or get a whole copy."
+_TREE_START = re.compile(r"\s*\(\s*(\(|[^\s()]+\s*\()")
+_PART = re.compile(r"[()]|[^\s()]+")
+_LEAF_TAG = re.compile(r"\(([^\s()]+) +[^\s()]")
+_CATEGORIES = {
+    "NP": re.compile(r"(WH)?NP|NX|NML|NAC|sn|grup\.nom"),
+    "PP": re.compile(r"(WH)?PP|sp"),
+    "VP": re.compile(r"VP|grup\.verb|infinitiu|gerundi"),
+    "S": re.compile(r"S"),
+}
+
+
+@dataclass
+class _Node:
+    label: str = ""
+    atoms: list[str] = field(default_factory=list)
+    children: list["_Node"] = field(default_factory=list)
+    head: int = -1
+
+    @property
+    def category(self) -> str:
+        phrases = () if self.atoms else _CATEGORIES.items()
+        return next((name for name, label in phrases if label.match(self.label)), "")
+
+
+def _fit(sample: Sample) -> Fit:
+    text = " ".join(sample.body)
+    is_bracketed = _TREE_START.match(text) and text.count("(") > len(text.split()) / 3
+    return Fit.CERTAIN if is_bracketed or sample.source.suffix in (".mrg", ".tbf") else Fit.NONE
+
+
+def _sentences(found: Input) -> Iterator[Sentence]:
+    source, encoding, sample = found.source, found.options.encoding, " ".join(found.sample().lines)
+    tags = [tag for tag in _LEAF_TAG.findall(sample) if tag != "-NONE-"]
+    tagset = detect_tagset(tags) or ("eagles" if "grup." in sample else "penn")
+    # Without NML nodes a noun phrase is flat, and says nothing of which noun modifies which.
+    shows_compounds = any("(NML" in chunk for chunk in encodings.chunks(source, encoding, True))
+    for tree in _parse(source, encoding):
+        leaves: list[_Node] = []
+        if _prune(tree, leaves):
+            words, tags = [leaf.atoms[0] for leaf in leaves], [leaf.label for leaf in leaves]
+            # CESS gives a lemma after the word.
+            lemmas = [leaf.atoms[-1] for leaf in leaves] if tagset == "eagles" else []
+            sentence = Sentence(
+                words, tags, kinds_of(words, tags, tagset), lemmas, [-1] * len(words),
+                ["root"] * len(words), nouns_lead=tagset == "eagles",
+            )  # fmt: skip
+            _attach(tree, sentence)
+            for at, head in enumerate(sentence.heads):
+                if sentence.relations[at] == "compound" and head > at + 1 and not shows_compounds:
+                    sentence.relations[at] = "dep"
+            yield sentence
+
+
+def _parse(source: Source, encoding: str | None) -> Iterator[_Node]:
+    open_nodes: list[_Node] = []
+    first_line = 0
+    # CESS-ESP is distributed with three unbalanced trees, which its users cannot be asked to mend.
+    forgiving = source.suffix == ".tbf"
+
+    def fault(problem: str, line: int) -> None:
+        if not forgiving:
+            raise InputError(problem, source.name, line)
+        log.warning("%s, line %d: skipped unbalanced brackets", source.name, line)
+        open_nodes.clear()
+
+    for number, line in encodings.lines(source, encoding):
+        if not open_nodes and line.lstrip().startswith(("*x*", "#")):
+            continue
+        if forgiving and open_nodes and line.rstrip() == "(":
+            fault(_NEVER_CLOSED, first_line)
+        for part in _PART.findall(line):
+            if part == "(":
+                first_line = first_line if open_nodes else number
+                open_nodes.append(_Node())
+                if len(open_nodes) > MAX_NESTING:
+                    raise InputError(
+                        f"this tree nests deeper than {MAX_NESTING} levels. Look for a missing `)`.",
+                        source.name,
+                        first_line,
+                    )
+            elif not open_nodes:
+                fault(f"{part!r} stands outside any tree. Check the brackets before it.", number)
+            elif part == ")":
+                node = open_nodes.pop()
+                if open_nodes:
+                    open_nodes[-1].children.append(node)
+                else:
+                    yield node
+            elif open_nodes[-1].children:
+                problem = f"the word {part!r} has no tag. Write it as (TAG word)."
+                raise InputError(problem, source.name, number)
+            elif open_nodes[-1].label:
+                open_nodes[-1].atoms.append(part)
+            else:
+                open_nodes[-1].label = part
+    if open_nodes:
+        fault(_NEVER_CLOSED, first_line)
+
+
+def _prune(node: _Node, leaves: list[_Node]) -> bool:
+    """Drop traces and what they leave empty, number the words, and say if anything is left."""
+    if node.atoms and not node.children:
+        if node.label == "-NONE-" or node.atoms[0].startswith("*0*"):
+            return False
+        node.head = len(leaves)
+        leaves.append(node)
+        return True
+    node.atoms = []
+    node.children = [child for child in node.children if _prune(child, leaves)]
+    return bool(node.children)
+
+
+def _attach(node: _Node, sentence: Sentence) -> None:
+    if not node.children:
+        return
+    for child in node.children:
+        _attach(child, sentence)
+    leader = _head_child(node, sentence)
+    node.head = leader.head
+    has_object = False
+    for child in node.children:
+        if child is not leader:
+            relation = _relation(node, child, sentence, has_object)
+            has_object |= relation == "obj"
+            sentence.heads[child.head], sentence.relations[child.head] = node.head, relation
+
+
+def _head_child(node: _Node, sentence: Sentence) -> _Node:
+    def phrases(category: str) -> list[_Node]:
+        return [child for child in node.children if child.category == category]
+
+    def words(kinds: str) -> list[_Node]:
+        return [c for c in node.children if c.atoms and sentence.kinds[c.head] in kinds]
+
+    if node.category == "NP":
+        nouns = words("NM") if sentence.nouns_lead else words("NM")[::-1]
+        ranked = nouns + phrases("NP") + words("QO$")[::-1] + node.children[::-1]
+    elif node.category == "PP":
+        ranked = phrases("NP") + phrases("PP") + node.children[::-1]
+    else:
+        ranked = phrases("VP") + words("VBX")[::-1] + phrases("S") + node.children
+        if node.label.startswith("QP"):
+            ranked = words("Q")[::-1] + ranked
+    return ranked[0]
+
+
+def _relation(parent: _Node, child: _Node, sentence: Sentence, has_object: bool) -> str:
+    kind, parent_kind = sentence.kinds[child.head], sentence.kinds[parent.head]
+    if parent.category == "PP" and kind == "P" and child.head < parent.head:
+        return "case"
+    if child.category == "PP":
+        return "obl" if parent_kind in "VBX" else "nmod"
+    if child.category == "NP" and parent_kind in "VBX":
+        if re.search("-(SBJ|SUJ)", child.label):
+            return "nsubj"
+        plain = not re.search("-(TMP|ADV|LOC|DIR|MNR|VOC|CC)", child.label)
+        if plain and child.head > parent.head and not has_object:
+            return "obj"
+        return "nsubj" if plain and parent.category == "S" and child.head < parent.head else "dep"
+    between = sentence.kinds[child.head : parent.head + 1]
+    if parent.category == "NP" and between and not between.strip("NM") and not sentence.nouns_lead:
+        return "compound"
+    return "amod" if kind == "A" else "dep"
+
+
+FORMAT = Format(
+    "trees",
+    "bracketed trees",
+    Gives.TREES,
+    _fit,
+    lambda found: counted(found, _sentences(found)),
+    "sentence",
+)

@@ -1,0 +1,60 @@
+"""Text with a tag on each word, as `word/TAG`, `word_TAG` or `word|TAG`, in any tagset."""
+
+from collections.abc import Iterator, Sequence
+
+from wsdcluster.data.sentence import Sentence, tagged_sentence
+from wsdcluster.data.tagsets import detect_tagset, look_like_tags
+from wsdcluster.io.input_format import Fit, Format, Gives, Input, Sample, counted, share
+
+
+def _tokens(lines: Sequence[str]) -> tuple[list[str], str]:
+    """The first tokens, and the character that joins words to tags."""
+    tokens = " ".join(lines[:60]).split()[:1000]
+    return tokens, max("/_|", key=lambda mark: sum(mark in token for token in tokens))
+
+
+def _split(token: str, joiner: str) -> tuple[str, str]:
+    """The word and the tag. Moses's factors may go on after the tag."""
+    word, _, tag = token.rpartition(joiner)
+    if joiner == "|" and "|" in word[1:]:
+        word, tag = token.split("|")[:2]
+    return word, tag
+
+
+def _tagset(tokens: list[str], joiner: str) -> str | None:
+    return detect_tagset(_split(t, joiner)[1] if joiner in t else "?" for t in tokens)
+
+
+def _fit(sample: Sample) -> Fit:
+    tokens, joiner = _tokens(sample.lines)
+    joined = share(tokens, lambda token: joiner in token)
+    if joined >= 0.5 and _tagset(tokens, joiner):
+        return Fit.CERTAIN
+    several_a_line = len(tokens) > 1.5 * min(60, len(sample.lines))
+    tags = [_split(token, joiner)[1] for token in tokens]
+    return Fit.CLEAR if joined >= 0.95 and several_a_line and look_like_tags(tags) else Fit.NONE
+
+
+def _sentences(found: Input) -> Iterator[Sentence]:
+    tokens, joiner = _tokens(found.sample().lines)
+    tagset = _tagset(tokens, joiner)
+    found.details = f"{tagset or 'unknown'} tags"
+    for number, line in found.lines():
+        pairs = [_split(token, joiner) for token in line.split()]
+        for token, pair in zip(line.split(), pairs, strict=True):
+            if not all(pair):
+                raise found.error(
+                    f"{token!r} is not `word{joiner}TAG`. Tag it, or pass --format text.", number
+                )
+        if pairs:
+            yield tagged_sentence([word for word, _ in pairs], [tag for _, tag in pairs], tagset)
+
+
+FORMAT = Format(
+    "tagged",
+    "tagged text",
+    Gives.SENTENCES,
+    _fit,
+    lambda found: counted(found, _sentences(found)),
+    "sentence",
+)

@@ -1,0 +1,125 @@
+"""A word on each line, then its tag and further columns: CoNLL 2000 to 2003, and vertical files.
+
+A blank line or a line such as `</s>` ends a sentence.
+"""
+
+import re
+from collections.abc import Iterator
+from itertools import groupby
+
+from wsdcluster.data.sentence import Sentence, tagged_sentence
+from wsdcluster.data.tagsets import detect_tagset, look_like_tags
+from wsdcluster.io.delimited import cells
+from wsdcluster.io.delimited.grid import USUAL_RELATIONS, Grid
+from wsdcluster.io.input_format import Fit, Format, Gives, Input, Sample, counted, share
+
+_STRUCTURE = re.compile(r"\s*</?([A-Za-z?][\w:.-]*)(\s[^\t]*)?/?>\s*")
+_ENDS_SENTENCE = {"s", "sentence", "p", "doc", "text", "head", "div"}
+_COMMENT = re.compile(r"#\s*\w[\w .]*\s?[=:]")
+_HEADERS = [[word, tag] for word in ("word", "token", "form") for tag in ("tag", "pos")]
+_WIDEST = 12
+_WIDEST_WIDEST = 12
+
+
+def _cells(line: str, grid: Grid) -> list[str]:
+    if grid.has_quoting or (grid.has_delimiter and grid.delimiter != "\t"):
+        return grid.split(line)
+    return [cell.strip() for cell in line.rstrip().split("\t")] if "\t" in line else line.split()
+
+
+def _rows(sample: Sample) -> list[list[str]]:
+    lines = (x for x in sample.lines if not (_STRUCTURE.fullmatch(x) or _COMMENT.match(x)))
+    rows = (_cells(line, sample.grid) for line in lines)
+    return [row for row in rows if row and not _is_heading(row)]
+
+
+def _is_heading(row: list[str]) -> bool:
+    is_header = [cell.lower() for cell in row[:2]] in _HEADERS
+    return is_header or row[0] == "-DOCSTART-"
+
+
+def _tag_column(rows: list[list[str]]) -> tuple[int, str | None]:
+    """The second, unless the lemma comes before the tag. Also the tagset, if it is a known one."""
+    tags = {at: [row[at] if at < len(row) <= _WIDEST else "?" for row in rows] for at in (1, 2)}
+    has_lemmas = share(rows, lambda row: len(row) > 2 and row[0][:2].lower() == row[1][:2].lower())
+    column = 2 if has_lemmas > 0.6 else 1
+    return column, detect_tagset(tags[column])
+
+
+def _has_sentences(sample: Sample) -> bool:
+    """Whether the rows come in runs, and not just with a blank line after each."""
+    runs = groupby(sample.all_lines, lambda x: bool(x.strip()) and not _STRUCTURE.fullmatch(x))
+    lengths = [len(list(lines)) for is_row, lines in runs if is_row]
+    return len(lengths) > 1 and sum(lengths) > 2 * len(lengths)
+
+
+def _fit(sample: Sample) -> Fit:
+    rows = _rows(sample)
+    has_structure = any(_STRUCTURE.fullmatch(line) for line in sample.lines)
+    if has_structure and share(rows, lambda row: len(row) == 1 and "<" not in row[0]) > 0.9:
+        return Fit.CLEAR
+    column, tagset = _tag_column(rows)
+    widths = [len(row) for row in rows]
+    width = max(set(widths), key=widths.count, default=0)
+    if not 2 <= width <= _WIDEST or share(rows, lambda row: " " in row[0]) > 0.3:
+        return Fit.NONE
+    tags = [row[column] for row in rows if len(row) > column]
+    # In lower case, relations such as nn and pp would pass for tags.
+    has_capitals, grid = share(tags, lambda tag: tag[:1].isupper()) >= 0.5, sample.grid
+    could_be_triples = grid.is_delimited or grid.has_counted_triples or grid.has_usual_triples
+    if tagset and (width <= 4 or has_capitals) and (has_capitals or not could_be_triples):
+        return Fit.CERTAIN if has_capitals else Fit.CLEAR
+    is_regular = widths.count(width) >= 0.9 * len(rows)
+    are_relations = share(tags, lambda tag: tag.lower() in USUAL_RELATIONS) >= 0.5
+    is_counted = share(rows, lambda row: cells.is_number(row[-1])) >= 0.9
+    if not is_regular or are_relations or not look_like_tags(tags):
+        return Fit.NONE
+    has_lemmas = (
+        share(rows, lambda row: row[0][:2].lower() in (c[:2].lower() for c in row[1:])) > 0.6
+    )
+    if has_structure or _has_sentences(sample) or (has_lemmas and width > 2):
+        return Fit.CLEAR
+    is_lettered = share(rows, lambda row: not row[0].isupper()) > 0.5 and has_capitals
+    return Fit.LIKELY if width == 2 and is_lettered and not is_counted else Fit.NONE
+
+
+def _sentences(found: Input) -> Iterator[Sentence]:
+    sample = found.sample()
+    rows = _rows(sample)
+    column, tagset = _tag_column(rows)
+    has_tags = share(rows, lambda row: len(row) > 1) >= 0.5
+    # TreeTagger marks a sentence's end by its tag alone. The German one is also that of a colon.
+    final_tags = ("SENT", "FS") if _has_sentences(sample) else ("SENT", "FS", "$.")
+    found.details = f"{tagset or 'unknown'} tags" if has_tags else ""
+    words: list[str] = []
+    tags: list[str] = []
+    for number, line in found.lines():
+        row, structure = _cells(line, sample.grid), _STRUCTURE.fullmatch(line)
+        if structure or not row or _is_heading(row):
+            ends = not structure or structure[1].lower() in _ENDS_SENTENCE
+        elif not words and _COMMENT.match(line):
+            continue
+        elif not row[0] or (has_tags and len(row) == 1 and line[0] == " "):
+            found.skip("blank tokens")
+            continue
+        elif has_tags and not "".join(row[column : column + 1]):
+            raise found.error(f"{row[0]!r} has no tag. Write `word TAG`.", number)
+        else:
+            words.append(row[0] if has_tags else " ".join(row))
+            tags += row[column : column + has_tags]
+            ends = has_tags and tags[-1] in final_tags
+        if ends and words:
+            yield tagged_sentence(words, tags, tagset)
+            words, tags = [], []
+    if words:
+        yield tagged_sentence(words, tags, tagset)
+
+
+FORMAT = Format(
+    "columns",
+    "a word on each line",
+    Gives.SENTENCES,
+    _fit,
+    lambda found: counted(found, _sentences(found)),
+    "sentence",
+)

@@ -1,0 +1,55 @@
+"""Formats that would pass for text, and are recognised only to say why they are not read."""
+
+import re
+
+from wsdcluster.io.input_format import Fit, Format, Gives, Sample, share
+
+_PAGE = re.compile(r"\s*<(!doctype html|html|head|body)\b", re.IGNORECASE)
+_XML = re.compile(r"\s*<\?xml\b")
+_CLOSING_TAG = re.compile(r"</(?!s>)[A-Za-z][\w:.-]*>")
+_TYPED_DEPENDENCY = re.compile(r"[\w:]+\(.+-\d+'*, .+-\d+'*\)\s*$")
+_SYNTACTIC_NGRAM = re.compile(r"[^\t]+\t(\S+/\S+/[\w:]+/\d+ ?)+\t\d+(\t|$)")
+_AS_TEXT = "To count it as it stands, pass --format text."
+
+
+def _markup(sample: Sample) -> Fit:
+    if _PAGE.match(sample.text):
+        return Fit.CERTAIN
+    is_marked_up = (
+        sample.text.lstrip().startswith("<")
+        and share(
+            sample.lines,
+            lambda line: not line.lstrip().startswith("</") and _CLOSING_TAG.search(line),
+        )
+        >= 0.3
+    )
+    return Fit.LIKELY if is_marked_up or _XML.match(sample.text) else Fit.NONE
+
+
+def _lines_like(pattern: re.Pattern[str], sample: Sample) -> Fit:
+    return Fit.CERTAIN if share(sample.lines, pattern.match) >= 0.8 else Fit.NONE
+
+
+FORMATS = (
+    Format(
+        "markup",
+        "HTML or XML markup",
+        Gives.TEXT,
+        _markup,
+        refusal=f"Its tags and entities would count as words, so take the text out first. {_AS_TEXT}",
+    ),
+    Format(
+        "stanford",
+        "Stanford's typed dependencies",
+        Gives.TREES,
+        lambda sample: _lines_like(_TYPED_DEPENDENCY, sample),
+        refusal="They have no tags. Ask the parser for CoNLL-U (-outputFormat conllu).",
+    ),
+    Format(
+        "syntactic-ngrams",
+        "Google's syntactic n-grams",
+        Gives.COUNTS,
+        lambda sample: _lines_like(_SYNTACTIC_NGRAM, sample),
+        refusal="Turn them into rows of `head relation dependent count` first.",
+    ),
+)

@@ -1,0 +1,358 @@
+"""From an INPUT as users write it (file, folder, glob, `-`, `nltk:`, `example:`) to byte streams."""
+
+from __future__ import annotations
+
+import atexit
+import bz2
+import fnmatch
+import glob
+import gzip
+import io
+import lzma
+import os
+import re
+import shutil
+import sys
+import tarfile
+import tempfile
+import zipfile
+import zlib
+from collections.abc import Callable, Iterable, Iterator, Mapping
+from contextlib import contextmanager
+from dataclasses import dataclass, field
+from functools import cache, partial
+from itertools import chain, islice
+from pathlib import Path
+from typing import IO, Any
+
+from wsdcluster.errors import InputError, ResourceError, did_you_mean, require_choice
+from wsdcluster.io.examples.everyday import everyday_text
+from wsdcluster.runtime.files import PathLike
+from wsdcluster.runtime.model_file import is_saved
+from wsdcluster.runtime.progress import log
+
+if sys.version_info >= (3, 14):
+    from compression import zstd
+else:
+    from backports import zstd
+
+DAMAGED_ARCHIVE = (
+    EOFError, zlib.error, lzma.LZMAError, zstd.ZstdError, zipfile.BadZipFile, tarfile.TarError,
+)  # fmt: skip
+EXAMPLES = Path(__file__).parent / "examples"
+CANDIDATE_PARTS = (
+    ".preps.words", ".children.words", ".heads.words", ".heads.pos", ".heads.next.pos", ".labels",
+    ".nheads",
+)  # fmt: skip
+
+_COMPRESSED: dict[bytes, Callable[[Any], Any]] = {
+    rb"\x1f\x8b": gzip.open,
+    rb"BZh\d(1AY&SY|\x17rE8P)": bz2.open,
+    rb"\xfd7zXZ\x00": lzma.open,
+    # Dumps are often packed with `--long=31`, which must be allowed for.
+    rb"\x28\xb5\x2f\xfd|[\x50-\x5f]\x2a\x4d\x18": partial(
+        zstd.open, options={zstd.DecompressionParameter.window_log_max: 31}
+    ),
+}
+_NOT_DATA = re.compile(r"(readme|licen[cs]e|thumbs\.db|desktop\.ini)(\.\w+)?|\..*|__macosx")
+
+# The files that a bare corpus name means, and their encoding.
+_NLTK_CORPORA = {
+    "brown": ("c[a-r][0-9][0-9]", None),
+    "treebank": ("combined/*.mrg", None),
+    "cess_esp": ("*.tbf", "latin-1"),
+    "ppattach": ("training", None),
+}
+
+
+class Texts:
+    """Text that a program holds, to give wherever a path can be given.
+
+    `items` are strings (a document each), lists of tokens or of (token, tag) pairs (a sentence
+    each), or records with a text field. A data frame gives its rows, and an NLTK corpus its
+    sentences. A generator is streamed, and can be read once.
+    """
+
+    def __init__(self, items: Iterable[Any] | Any, name: str = "<texts>") -> None:
+        self._items, self._name = [items] if isinstance(items, str) else items, name
+        self._started: Iterator[Any] | None = None
+        self._seen: list[Any] | None = None
+
+    def __iter__(self) -> Iterator[Any]:
+        first, started, self._started = self._first(), self._started, None
+        if started is None and isinstance(self._items, Iterator):
+            raise InputError("a generator can be read only once. Give a list.", self._name)
+        return self._from_the_start() if started is None else chain(first, started)
+
+    def _first(self) -> list[Any]:
+        if self._seen is None:
+            self._started = self._from_the_start()
+            self._seen = list(islice(self._started, 10))
+        return self._seen
+
+    def _from_the_start(self) -> Iterator[Any]:
+        items: Any = self._items
+        if hasattr(items, "sents"):
+            return iter(items.sents())
+        if hasattr(items, "itertuples"):
+            names = list(map(str, items.columns))
+            return (dict(zip(names, row, strict=True)) for row in items.itertuples(index=False))
+        if isinstance(items, Mapping | bytes | os.PathLike) or not (
+            hasattr(items, "__iter__") or hasattr(items, "__getitem__")
+        ):
+            raise InputError(
+                f"expected strings or lists of tokens, got a {type(items).__name__}. Of a data set "
+                "with splits, give one split.",
+                self._name,
+            )
+        return (item.as_py() if hasattr(item, "as_py") else item for item in items)
+
+
+class Position:
+    """How far a source has been read, before any decompression."""
+
+    def __init__(self) -> None:
+        self.stream: IO[bytes] | None = None
+        self.is_begun = False
+
+    def forget(self) -> None:
+        self.is_begun = False
+
+    def bytes_read(self, size: int) -> int:
+        if self.stream is None or self.stream.closed:
+            return size * self.is_begun
+        return self.stream.tell()
+
+
+@dataclass(frozen=True)
+class Source:
+    """One file. It can be opened any number of times."""
+
+    name: str
+    opener: Callable[[], IO[bytes]]
+    path: Path | None = None
+    format: str | None = None
+    encoding: str | None = None
+    texts: Texts | None = None
+    known_size: int = 0
+    changed: int = 0  # For a file in an archive, when the archive was.
+    position: Position = field(default_factory=Position, compare=False, repr=False)
+
+    @property
+    def size(self) -> int:
+        """In bytes, or 0 if it is not known."""
+        return self.known_size or (self.path.stat().st_size if self.path else 0)
+
+    @property
+    def stamp(self) -> tuple[int, int]:
+        """What tells that a file has changed."""
+        return self.size, self.path.stat().st_mtime_ns if self.path else self.changed
+
+    @property
+    def suffix(self) -> str:
+        return Path(re.sub(r"\.(gz|bz2|xz|zstd?)$", "", self.name.lower())).suffix
+
+    @property
+    def files(self) -> list[Path]:
+        if self.format == "candidates":
+            return [Path(self.name + part) for part in CANDIDATE_PARTS]
+        return [self.path] if self.path else []
+
+    @contextmanager
+    def open(self) -> Iterator[IO[bytes]]:
+        """The bytes, decompressed if they begin as gzip, bzip2, xz or zstd does."""
+        with self.opener() as raw:
+            self.position.stream, self.position.is_begun = raw, True
+            start = raw.read(10)
+            raw.seek(0)
+            for magic, decompress in _COMPRESSED.items():
+                if re.match(magic, start):
+                    with decompress(raw) as stream:
+                        yield stream
+                    return
+            yield raw
+
+
+Inputs = PathLike | Source | Texts | Iterable[PathLike | Source | Texts]
+_NOT_A_PATH = "To read text that the program holds, wrap it in wsdcluster.Texts(...)."
+
+
+def resolve(inputs: Inputs) -> list[Source]:
+    given = [inputs] if isinstance(inputs, str | os.PathLike | Source | Texts) else inputs
+    sources: list[Source] = []
+    for item in given:
+        for source in _sources_of(item):
+            # The files of one candidate set all stand for the whole set.
+            if source.format != "candidates" or source.name not in [s.name for s in sources]:
+                sources.append(source)
+    return sources
+
+
+def _sources_of(item: Any) -> list[Source]:
+    if isinstance(item, Texts):
+        return [Source(item._name, io.BytesIO, texts=item)]
+    if isinstance(item, Source):
+        return [item]
+    if not isinstance(item, str | os.PathLike):
+        raise InputError(f"expected a path, got a {type(item).__name__}. {_NOT_A_PATH}")
+    name = os.fspath(item)
+    if (
+        name.count(" ") > 2
+        and not os.path.exists(name)
+        and not glob.glob(os.path.expanduser(name), recursive=True)
+        and "/" not in name[:40]
+    ):
+        raise InputError(f"no such file. {_NOT_A_PATH}", name[:200])
+    return _resolve(name)
+
+
+def file_source(path: PathLike) -> Source:
+    name = os.fspath(path)
+    if Path(name).exists() and not Path(name).is_file() and not Path(name).is_dir():
+        return _named_pipe(name)
+    return Source(name, _opener(name), Path(name))
+
+
+def text_source(text: str, name: str = "<text>", format: str | None = None) -> Source:
+    content = text.encode()
+    return Source(name, partial(io.BytesIO, content), format=format, known_size=len(content))
+
+
+def is_scheme(name: str) -> bool:
+    return name == "-" or name.startswith(("nltk:", "example:"))
+
+
+def _opener(path: PathLike) -> Callable[[], IO[bytes]]:
+    return lambda: open(path, "rb")
+
+
+def _resolve(name: str) -> list[Source]:
+    if name == "-":
+        return [_standard_input()]
+    if name.startswith("nltk:"):
+        return _nltk(name.removeprefix("nltk:"))
+    if name.startswith("example:"):
+        return [_example(name.removeprefix("example:"))]
+    path = Path(os.path.expanduser(name))
+    if path.is_dir():
+        paths = [
+            found
+            for found in sorted(path.rglob("*"))
+            if found.is_file() and is_data(found.relative_to(path).parts)
+        ]
+        # Counts saved beside their text would count it twice.
+        unsaved = [found for found in paths if not is_saved(found)]
+        if unsaved and unsaved != paths:
+            log.info("%s: leaving out %d saved files", name, len(paths) - len(unsaved))
+            paths = unsaved
+        if not paths:
+            raise InputError("the folder holds no data files. Check the path.", name)
+    elif path.exists() or Path(f"{path}{CANDIDATE_PARTS[0]}").exists():
+        paths = [path]
+    else:
+        paths = [Path(p) for p in sorted(glob.glob(str(path), recursive=True)) if Path(p).is_file()]
+        if not paths:
+            beside = os.listdir(path.parent) if path.parent.is_dir() else []
+            near = did_you_mean(path.name, beside)
+            hint = near if near.endswith("?") else " Check the path."
+            raise InputError(f"no such file.{hint}", name)
+    return [_candidate_set(found) or file_source(found) for found in paths]
+
+
+def is_data(parts: Iterable[str]) -> bool:
+    return not any(_NOT_DATA.fullmatch(part.lower()) for part in parts)
+
+
+def _candidate_set(path: Path) -> Source | None:
+    """Belinkov et al.'s layout: one column a file, named by their common prefix or any of them."""
+    prefix = next((str(path).removesuffix(p) for p in CANDIDATE_PARTS if path.name.endswith(p)), "")
+    first = Path((prefix or str(path)) + CANDIDATE_PARTS[0])
+    if not first.is_file() or (not prefix and path.exists()):
+        return None
+    return Source(prefix or str(path), _opener(first), first, "candidates")
+
+
+@cache
+def _standard_input() -> Source:
+    return _spooled("<stdin>", sys.stdin.buffer)
+
+
+@cache
+def _named_pipe(name: str) -> Source:
+    with open(name, "rb") as pipe:
+        return _spooled(name, pipe)
+
+
+def _spooled(name: str, pipe: IO[bytes]) -> Source:
+    """A pipe can be read only once, and detecting a format takes a look ahead."""
+    with tempfile.NamedTemporaryFile(prefix="wsdcluster-", delete=False) as spool:
+        atexit.register(os.unlink, spool.name)
+        shutil.copyfileobj(pipe, spool)
+    return Source(name, _opener(spool.name), Path(spool.name))
+
+
+def _example(name: str) -> Source:
+    bundled = {path.stem: path for path in sorted(EXAMPLES.glob("*.t??"))}
+    require_choice("example", name, ["python-docs", "pp-text", *bundled])
+    if name in bundled:
+        return Source(f"example:{name}", _opener(bundled[name]))
+    if name == "pp-text":
+        return text_source(everyday_text(), f"example:{name}", "text")
+    from pydoc_data.topics import topics
+
+    # Topics quote one another, and a repeated paragraph would count as new evidence.
+    paragraphs = (" ".join(p.split()) for text in topics.values() for p in text.split("\n\n"))
+    prose = (p for p in dict.fromkeys(paragraphs) if re.match(r"[A-Z*].*[a-z].*[.:]$", p))
+    return text_source(re.sub(r'["*]', "", "\n".join(prose)), f"example:{name}", "text")
+
+
+def find_nltk_data(resource: str) -> Path | None:
+    """The folder or zip file of an NLTK resource such as `corpora/brown`."""
+
+    def folders() -> Iterator[str]:
+        yield from filter(None, os.environ.get("NLTK_DATA", "").split(os.pathsep))
+        import nltk.data  # Takes seconds, so it comes last.
+
+        yield from nltk.data.path
+
+    for folder in folders():
+        for path in (Path(folder, resource), Path(folder, f"{resource}.zip")):
+            if path.expanduser().exists():
+                return path.expanduser()
+    return None
+
+
+def require_nltk_data(resource: str) -> Path:
+    path = find_nltk_data(resource)
+    if path is None:
+        name = resource.rpartition("/")[2]
+        raise ResourceError(
+            f"NLTK's {name} is not installed. Run `python -m nltk.downloader {name}`, "
+            "or set NLTK_DATA to the folder that has it."
+        )
+    return path
+
+
+def members(package: Path) -> dict[str, Callable[[], IO[bytes]]]:
+    """Openers for the files in a folder, or under the top folder of a zip file."""
+    if package.is_dir():
+        files = (path for path in sorted(package.rglob("*")) if path.is_file())
+        return {path.relative_to(package).as_posix(): _opener(path) for path in files}
+    try:
+        archive = zipfile.ZipFile(package)
+    except zipfile.BadZipFile as error:
+        raise InputError("the zip file is damaged or cut short. Get it again.", package) from error
+    names = (name for name in sorted(archive.namelist()) if not name.endswith("/"))
+    return {name.split("/", 1)[-1]: partial(archive.open, name) for name in names}
+
+
+def _nltk(name: str) -> list[Source]:
+    corpus, _, pattern = name.partition("/")
+    default, encoding = _NLTK_CORPORA.get(corpus, ("*", None))
+    files = members(require_nltk_data(f"corpora/{corpus}"))
+    wanted = [f for f in fnmatch.filter(files, pattern or default) if is_data(f.split("/"))]
+    if not wanted:
+        raise InputError(
+            f"no such file in the corpus.{did_you_mean(pattern, files)}", f"nltk:{name}"
+        )
+    return [Source(f"nltk:{corpus}/{file}", files[file], encoding=encoding) for file in wanted]

@@ -1,0 +1,115 @@
+"""Telling a file of classes, of neighbours and of vectors apart, and reading it."""
+
+import json
+import re
+from itertools import groupby, pairwise
+
+from wsdcluster.data.thesaurus import Thesaurus
+from wsdcluster.data.word_classes import WordClasses
+from wsdcluster.data.word_vectors import WordVectors
+from wsdcluster.errors import InputError
+from wsdcluster.io import encodings
+from wsdcluster.io.delimited.cells import is_number
+from wsdcluster.io.formats.class_files import read_word_classes
+from wsdcluster.io.formats.ratings import read_ratings
+from wsdcluster.io.formats.vector_files import looks_like_vectors, read_vectors
+from wsdcluster.io.input_format import Sample, share
+from wsdcluster.io.read_options import ReadOptions
+from wsdcluster.io.sources import Source
+
+_EXPORTED_JSON = re.compile(r'\[\{"word": ".*?", "neighbour": ')
+_LIN_LAYOUT = re.compile(r'\(".*" \(desc ')
+_SCORE = re.compile(r"[01]([.,]\d+)?|[.,]\d+|\d([.,]\d+)?[eE]-\d+")
+_LEAST_RANKED_WORDS = 3
+
+
+def read_table_file(
+    source: Source, encoding: str | None = None
+) -> WordClasses | Thesaurus | WordVectors:
+    """Another tool's paths, class or vector file, or one of our exports."""
+    if holds_classes(source, encoding):
+        return read_word_classes(source, encoding)
+    if looks_like_vectors(source, encoding):
+        return read_vectors(source, encoding)
+    sample = Sample(source, ReadOptions(encoding=encoding))
+    if _LIN_LAYOUT.match(sample.text):
+        raise InputError(
+            "is a thesaurus in Lin's layout, which is not read. Give the saved thesaurus, or its "
+            "`tsv` export.",
+            source.name,
+        )
+    if _EXPORTED_JSON.match(sample.text):
+        return _exported_thesaurus(source, encoding)
+    rows = read_ratings(source, encoding)
+    if _header_says_distances(sample) or _rise(rows):
+        raise InputError(
+            "holds distances, and a thesaurus has similarities. For `relaxation`, pass "
+            "--set settings.relaxation.distances=FILE.",
+            source.name,
+        )
+    return Thesaurus.of_rows(rows)
+
+
+def holds_classes(source: Source, encoding: str | None = None) -> bool:
+    """True of anything that is neither vectors nor a thesaurus, so that its errors are of classes."""
+    if looks_like_vectors(source, encoding):
+        return False
+    sample = Sample(source, ReadOptions(encoding=encoding))
+    is_export = _LIN_LAYOUT.match(sample.text) or _EXPORTED_JSON.match(sample.text)
+    return not (is_export or _has_scored_pairs(sample))
+
+
+def read_distances(source: Source) -> list[tuple[str, str, float]] | Thesaurus:
+    """Rows of `word word distance`, unless the file is a thesaurus, whose scores run the other way."""
+    sample = Sample(source, ReadOptions())
+    if _EXPORTED_JSON.match(sample.text):
+        return _exported_thesaurus(source, None)
+    rows = read_ratings(source)
+    if _header_says_distances(sample):
+        return rows
+    has_similarity_header = bool(_header(sample) & {"similarity", "sim", "neighbour"})
+    return Thesaurus.of_rows(rows) if has_similarity_header or _is_ranked(rows) else rows
+
+
+def _header(sample: Sample) -> set[str]:
+    """The names in the first row, if it holds no number."""
+    first = sample.grid.rows[0] if sample.grid.rows else []
+    return set() if any(map(is_number, first)) else {name.lower() for name in first}
+
+
+def _header_says_distances(sample: Sample) -> bool:
+    return "distance" in _header(sample)
+
+
+def _has_scored_pairs(sample: Sample) -> bool:
+    """Rows of `word word score`. In `word class count` and `path word count`, no word repeats."""
+    rows = sample.grid.rows[bool(_header(sample)) :]
+    scored = [row for row in rows if len(row) == 3 and _SCORE.fullmatch(row[2])]
+    if len(scored) <= 0.9 * len(rows) or share(scored, lambda row: is_number(row[0])) > 0.9:
+        return False
+    has_fractions = any(not row[2].isdecimal() for row in scored)
+    return has_fractions or share(scored, lambda row: is_number(row[1])) < 0.5
+
+
+def _is_ranked(rows: list[tuple[str, str, float]]) -> bool:
+    """Whether each word's rows stand together with falling scores, as a thesaurus is exported."""
+    runs = [[score for *_, score in run] for _, run in groupby(rows, lambda row: row[0])]
+    words = {row[0] for row in rows}
+    never_rise = all(a >= b for run in runs for a, b in pairwise(run))
+    neighbours_have_entries = share(rows, lambda row: row[1] in words) > 0.9
+    is_long = len(words) >= _LEAST_RANKED_WORDS
+    return len(runs) == len(words) and is_long and never_rise and neighbours_have_entries
+
+
+def _rise(rows: list[tuple[str, str, float]]) -> bool:
+    """Whether the scores only rise, as in the export of distances."""
+    scores = [score for *_, score in rows]
+    return len(set(scores)) > _LEAST_RANKED_WORDS and scores == sorted(scores)
+
+
+def _exported_thesaurus(source: Source, encoding: str | None) -> Thesaurus:
+    try:
+        rows = json.loads("".join(encodings.decoded(source, encoding)))
+        return Thesaurus.of_rows([(r["word"], r["neighbour"], float(r["score"])) for r in rows])
+    except (ValueError, KeyError, TypeError, RecursionError) as error:
+        raise InputError(f"is damaged ({error}). Export it again.", source.name) from error

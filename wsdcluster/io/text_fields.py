@@ -1,0 +1,172 @@
+"""What the formats of documents share: which field holds the text, and that text in pieces."""
+
+import math
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from itertools import chain, islice
+from typing import Any
+
+from wsdcluster.errors import did_you_mean
+from wsdcluster.io import encodings
+from wsdcluster.io.input_format import Input
+
+# The likeliest first.
+TEXT_NAMES = (
+    "text", "content", "body", "article", "document", "sentence", "review", "tweet", "comment",
+    "message", "description", "abstract", "tokens", "words",
+)  # fmt: skip
+LEAST_WORDS = 3.5  # In the mean value of a field of running text.
+MAX_DEPTH = 100
+_SAMPLE_RECORDS = 100
+_PIECE_CHARACTERS = 1 << 19
+
+Record = Mapping[str, Any]
+
+
+def read_documents(
+    found: Input, records: Iterable[tuple[int | None, Any]], known: Sequence[str] = ()
+) -> Iterator[str]:
+    """The text of (line, record) pairs, with a blank line after each. A record may be text itself.
+
+    `known` are the text fields, if they have been chosen already.
+    """
+    remaining = iter(records)
+    first = list(islice(remaining, _SAMPLE_RECORDS))
+    mappings = [record for _, record in first if isinstance(record, Mapping)]
+    fields = known or (text_fields(found, mappings) if mappings else [])
+
+    def texts() -> Iterator[str]:
+        for line, record in chain(first, remaining):
+            is_mapping = isinstance(record, Mapping)
+            values = [_field(record, name) for name in fields] if is_mapping else [record]
+            lines = [text for value in values for text in _lines_of(value, found, line)]
+            if any(map(str.strip, lines)):
+                found.records += 1
+                yield encodings.as_decoded("\n".join(lines)) + "\n\n"
+            else:
+                found.skip("documents without text")
+
+    return in_pieces(texts())
+
+
+def in_pieces(texts: Iterable[str]) -> Iterator[str]:
+    piece, length = [], 0
+    for text in texts:
+        piece.append(text)
+        length += len(text)
+        if length >= _PIECE_CHARACTERS:
+            yield "".join(piece)
+            piece, length = [], 0
+    yield "".join(piece)
+
+
+def text_fields(found: Input, records: Sequence[Record]) -> list[str]:
+    """Those of --text-field, or one with a usual name, or else those that hold running text."""
+    words = mean_words(records)
+    if wanted := found.options.text_field:
+        chosen = [wanted] if wanted in words else [name.strip() for name in wanted.split(",")]
+        for name in (name for name in chosen if name not in words):
+            raise found.error(f"has no field {name!r}.{did_you_mean(name, words)}")
+        others = []
+    else:
+        chosen = _likeliest(found, words)
+        least = max(LEAST_WORDS, words[chosen[0]] / 2)
+        others = [name for name in words if name not in chosen and words[name] >= least]
+    found.details = f"field{'s' * (len(chosen) > 1)} {' and '.join(chosen)}"
+    if others:
+        found.details += f" (--text-field can name {' or '.join(others)})"
+    return chosen
+
+
+def mean_words(records: Sequence[Record]) -> dict[str, float]:
+    """For each field, with dots between the names of nested ones."""
+    totals: dict[str, float] = {}
+    for record in records:
+        for name, value in _flattened(record, ""):
+            totals[name] = totals.get(name, 0) + _words_in(value) / len(records)
+    return totals
+
+
+def _likeliest(found: Input, words: dict[str, float]) -> list[str]:
+    most = max(words.values(), default=0)
+    by_usual_name = (
+        name
+        for usual in TEXT_NAMES
+        for name in words
+        if name.rpartition(".")[2].lower() == usual and words[name] > most / 5
+    )
+    if named := next(by_usual_name, None):
+        return [named]
+    with_text = [name for name in words if words[name]]
+    long = [name for name in with_text if words[name] >= max(LEAST_WORDS, most / 10)]
+    if long or len(with_text) == 1:
+        return long or with_text
+    fields = ", ".join(islice(words, 30)) or "none"
+    raise found.error(f"no field clearly holds the text. Name it with --text-field: {fields}.")
+
+
+def _flattened(record: Record, prefix: str, depth: int = 0) -> Iterator[tuple[str, Any]]:
+    for key, value in record.items():
+        if isinstance(value, Mapping) and depth < MAX_DEPTH:
+            yield from _flattened(value, f"{prefix}{key}.", depth + 1)
+        elif is_list(value) and len(value) and isinstance(value[0], Mapping) and depth < MAX_DEPTH:
+            for item in (item for item in value if isinstance(item, Mapping)):
+                yield from _flattened(item, f"{prefix}{key}.", depth + 1)
+        else:
+            yield f"{prefix}{key}", value
+
+
+def _field(record: Any, name: str) -> Any:
+    """Through a list of records, the list of their values."""
+    if is_list(record):
+        return _Several(_field(item, name) for item in record)
+    if not isinstance(record, Mapping):
+        return None
+    if name in record or "." not in name:
+        return record.get(name)
+    first, _, rest = name.partition(".")
+    return _field(record.get(first), rest)
+
+
+class _Several(list[Any]):
+    """Values of different records, which are never the tokens of one sentence."""
+
+
+def is_list(value: Any) -> bool:
+    return isinstance(value, list | tuple) or getattr(value, "ndim", 0) == 1
+
+
+def is_missing(value: Any) -> bool:
+    """None, or one of pandas's marks for a missing value."""
+    is_nan = isinstance(value, float) and math.isnan(value)
+    return value is None or is_nan or type(value).__name__ == "NAType"
+
+
+def _words_in(value: Any, depth: int = 0) -> int:
+    if isinstance(value, str):
+        # A script without spaces has about a word for every two or three characters.
+        return (
+            max(value.count(" ") + 1, (len(value.encode(errors="ignore")) - len(value)) // 6)
+            if value
+            else 0
+        )
+    if is_list(value) and depth < MAX_DEPTH:
+        return sum(_words_in(item, depth + 1) for item in value)
+    return 0
+
+
+def _lines_of(value: Any, found: Input, line: int | None, depth: int = 0) -> Iterator[str]:
+    """A list of single words is a sentence, and any other list has a line for each item."""
+    if is_missing(value):
+        return
+    if isinstance(value, bytes | Mapping) or depth > MAX_DEPTH:
+        what = "nests too deeply" if depth > MAX_DEPTH else f"holds a {type(value).__name__}"
+        raise found.error(f"the text field {what}. Name another with --text-field.", line)
+    if not is_list(value):
+        yield str(value)
+    elif not isinstance(value, _Several) and all(
+        isinstance(v, str) and " " not in v.strip() for v in value
+    ):
+        yield " ".join(value)
+    else:
+        for item in value:
+            yield from _lines_of(item, found, line, depth + 1)
