@@ -8,17 +8,17 @@ import torch
 from common import add_news, first_lines, parser, process, timed, wsdcluster
 from nltk.tag import PerceptronTagger
 
-from wsdcluster.corpus import prose
-from wsdcluster.corpus.annotation import Annotator
 from wsdcluster.data.sentence import Sentence
 from wsdcluster.io.read_options import ReadOptions
+from wsdcluster.text import tokenizer
+from wsdcluster.text.annotation import Annotator
 
 
 def tagging(text: Path, device: str) -> None:
     """On one thread, from lists of words, with the weights already loaded."""
     torch.set_num_threads(1)
     with gzip.open(text, "rt") as file:
-        sentences = [Sentence(words) for line in file for words in prose.tokenize(line)]
+        sentences = [Sentence(words) for line in file for words in tokenizer.tokenize(line)]
     annotator, nltk_tagger = Annotator(ReadOptions(device=device)), PerceptronTagger()
     annotator.tagging(sentences[:1])
     seconds, tagged = timed(lambda: annotator.tagging(sentences)())

@@ -5,13 +5,13 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from wsdcluster.corpus import treebank
-from wsdcluster.corpus.annotation import Annotated, Annotator
-from wsdcluster.corpus.patterns import AS_HEAD, AS_OBJECT, AS_SUBJECT, IN_COMPOUND
-from wsdcluster.corpus.sentences import sentences_in
 from wsdcluster.data.ambiguity import COMPOUND, OBJECT, SUBJECT, unmarked
 from wsdcluster.io.detection import detected
 from wsdcluster.io.read_options import ReadOptions
+from wsdcluster.text import tree_triples
+from wsdcluster.text.annotation import Annotated, Annotator
+from wsdcluster.text.sentence_reader import sentences_in
+from wsdcluster.text.tag_patterns import AS_HEAD, AS_OBJECT, AS_SUBJECT, IN_COMPOUND
 
 NAMED = {AS_SUBJECT: SUBJECT, AS_OBJECT: OBJECT, IN_COMPOUND: COMPOUND}
 
@@ -22,7 +22,7 @@ def gold_triples(passage: Annotated) -> Counter[tuple[int, Triple]]:
     return Counter(
         (number, (unmarked(head).lower(), relation, dependent.lower()))
         for number, sentence in enumerate(passage.sentences)
-        for head, relation, dependent in treebank.extract(sentence).triples
+        for head, relation, dependent in tree_triples.extract(sentence).triples
     )
 
 

@@ -14,13 +14,13 @@ import torch
 from common import parser, process, timed
 
 from wsdcluster import Disambiguator, load
-from wsdcluster.corpus import pps
-from wsdcluster.corpus.sentences import parsed_sentences
 from wsdcluster.data.sentence import Sentence
 from wsdcluster.evaluation.attachment import score_links, scored_pps
 from wsdcluster.io.detection import detected
 from wsdcluster.io.read_options import ReadOptions
 from wsdcluster.io.sources import Inputs, Texts, text_source
+from wsdcluster.text import pps
+from wsdcluster.text.sentence_reader import parsed_sentences
 
 SHOWN = "accuracy", "with_noun", "nearest", "calibration_error"
 SPACY_LINES = 2000  # It is timed on the start of the text.

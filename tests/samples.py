@@ -6,7 +6,7 @@ from pathlib import Path
 import numpy as np
 
 from wsdcluster import Counts
-from wsdcluster.corpus.reading import read_counts
+from wsdcluster.counting.readers import read_counts
 from wsdcluster.io.sources import text_source
 
 ROOT = Path(__file__).parent.parent

@@ -13,9 +13,9 @@ from wsdcluster import (
     read_counts,
     run,
 )
-from wsdcluster.corpus.sentences import read_sentences
 from wsdcluster.io.read_options import ReadOptions
 from wsdcluster.io.sources import text_source
+from wsdcluster.text.sentence_reader import read_sentences
 
 pytestmark = pytest.mark.data
 

@@ -21,7 +21,7 @@ if TYPE_CHECKING:
     from wsdcluster.clustering.features import ClassFeatures
     from wsdcluster.clustering.two_d.model import TwoDClustering
     from wsdcluster.clustering.two_d.per_preposition import PrepositionClustering
-    from wsdcluster.corpus.reading import read_ambiguities, read_corpus, read_counts
+    from wsdcluster.counting.readers import read_ambiguities, read_corpus, read_counts
     from wsdcluster.data.ambiguity import Ambiguity
     from wsdcluster.data.counts import Counts
     from wsdcluster.data.groups import Groups
@@ -59,7 +59,7 @@ _MODULES = {
     "similarity.vectors": ["PmiVectors"],
     "data.ambiguity": ["Ambiguity"],
     "data.groups": ["Groups"],
-    "corpus.reading": ["read_ambiguities", "read_corpus", "read_counts"],
+    "counting.readers": ["read_ambiguities", "read_corpus", "read_counts"],
     "data.counts": ["Counts"],
     "disambiguation.chain": ["Disambiguator"],
     "disambiguation.evidence": ["Evidence"],

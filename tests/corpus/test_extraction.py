@@ -4,9 +4,9 @@ from hypothesis import strategies as st
 from samples import triples
 
 from wsdcluster import Ambiguity, InputError, read_ambiguities, read_corpus, read_counts
-from wsdcluster.corpus.normalize import Normalization, Normalizer
 from wsdcluster.hierarchy.wordnet import find_wordnet
 from wsdcluster.io.sources import text_source
+from wsdcluster.text.normalize import Normalization, Normalizer
 
 CONLLU = """# text = Vio la casa del lago
 1\tVio\tver\tVERB\t_\t_\t0\troot\t_\t_

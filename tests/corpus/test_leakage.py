@@ -4,7 +4,7 @@ import pytest
 from samples import conllu, treebank, triples
 
 from wsdcluster import Disambiguator, load, read_corpus
-from wsdcluster.corpus.leakage import without_answers
+from wsdcluster.counting.leakage import without_answers
 from wsdcluster.experiment.config import ConfigFile
 from wsdcluster.experiment.estimators import Data
 

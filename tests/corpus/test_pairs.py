@@ -8,8 +8,8 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from wsdcluster.corpus import pairs
-from wsdcluster.corpus.counting import count_positions
+from wsdcluster.counting import pair_tally
+from wsdcluster.counting.word_pairs import count_positions
 from wsdcluster.data.frequencies import ranked
 from wsdcluster.io.detection import detected
 from wsdcluster.io.read_options import ReadOptions
@@ -21,19 +21,19 @@ PASSAGES = st.lists(st.lists(st.integers(0, 8), min_size=1, max_size=30), min_si
 @given(PASSAGES, st.lists(st.integers(0, 5), min_size=9, max_size=9), st.sampled_from([0, 63]))
 def test_pairs_are_summed_and_pooled_in_any_blocks(passages, numbers, packed_bits):
     with pytest.MonkeyPatch.context() as patch:
-        patch.setattr(pairs, "_PAIRS_AT_ONCE", 4)
-        patch.setattr(pairs, "_PENDING_PAIRS", 20)
+        patch.setattr(pair_tally, "_PAIRS_AT_ONCE", 4)
+        patch.setattr(pair_tally, "_PENDING_PAIRS", 20)
         patch.setattr(sorting, "PACKED_BITS", packed_bits)
-        tally = pairs.PairTally(1)
+        tally = pair_tally.PairTally(1)
         for words in passages:
-            tally.add(pairs.Pairs.of(np.array(words), np.zeros(len(words), bool), 1))
-        keys, counts = pairs.renumbered(next(tally.drained()), np.array(numbers))
+            tally.add(pair_tally.Pairs.of(np.array(words), np.zeros(len(words), bool), 1))
+        keys, counts = pair_tally.renumbered(next(tally.drained()), np.array(numbers))
     expected = Counter(
         (numbers[words[at]], numbers[words[at + 1]])
         for words in passages
         for at in range(len(words) - 1)
     )
-    found = zip(zip(*pairs.halves(keys), strict=True), counts, strict=True)
+    found = zip(zip(*pair_tally.halves(keys), strict=True), counts, strict=True)
     assert list(found) == sorted(expected.items())
 
 

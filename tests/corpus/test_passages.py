@@ -11,12 +11,13 @@ from hypothesis import strategies as st
 from samples import planted_text
 
 from wsdcluster import load
-from wsdcluster.corpus import annotation, batches, prose, resuming
-from wsdcluster.corpus.sentences import read_sentences
+from wsdcluster.counting import resuming
 from wsdcluster.io import encodings
 from wsdcluster.io.read_options import ReadOptions
 from wsdcluster.io.sources import text_source
 from wsdcluster.runtime import progress
+from wsdcluster.text import annotation, passages, tokenizer
+from wsdcluster.text.sentence_reader import read_sentences
 
 RUNS = """Mr. Smith A. B. U.S. e.g. said said. "Why?" it's don't 's 'em (3.5%) $5 well-known,
 www.example.org a@example.org #tag :-) l'eau ... -- Ünï 👩‍👩‍👧 The the end.” No!""".split()
@@ -33,7 +34,7 @@ def tagged_text():
 def small_passages(monkeypatch):
     def shrink():
         monkeypatch.setattr(encodings, "CHUNK_BYTES", 1500)
-        monkeypatch.setattr(batches, "BATCH_CHARACTERS", 2000)
+        monkeypatch.setattr(passages, "BATCH_CHARACTERS", 2000)
         monkeypatch.setattr(annotation, "_SENTENCES_AT_ONCE", 20)
 
     return shrink
@@ -44,7 +45,7 @@ def test_arrays_split_prose_as_the_plain_tokeniser_does(lines):
     paragraphs = [" ".join(runs) for runs in lines]
     source = text_source("\n\n".join(paragraphs), format="text")
     found = [sentence.words for sentence in read_sentences(source, ReadOptions(tokenize=True))]
-    assert found == [words for paragraph in paragraphs for words in prose.tokenize(paragraph)]
+    assert found == [words for paragraph in paragraphs for words in tokenizer.tokenize(paragraph)]
 
 
 @pytest.mark.parametrize("flags", ["text --window 2 --ignore-lines", "text", "tagged --extract"])
@@ -56,7 +57,7 @@ def test_an_interrupted_reading_goes_on_to_the_same_file(
     cli(f"count {flags} -o whole")
     small_passages()
     torch.set_num_threads(threads)
-    reached, calls = resuming.Reading.reached, []
+    reached, calls = resuming.ResumablePass.reached, []
 
     def interrupted(reading, stage, **state):
         reached(reading, stage, **state)
@@ -64,7 +65,7 @@ def test_an_interrupted_reading_goes_on_to_the_same_file(
         if len(calls) == 3:
             raise KeyboardInterrupt
 
-    monkeypatch.setattr(resuming.Reading, "reached", interrupted)
+    monkeypatch.setattr(resuming.ResumablePass, "reached", interrupted)
     cli(f"count {flags} --threads {threads} -o parts", status=130)
     assert not Path("parts").exists()
     assert "Resuming" in cli(f"count {flags} --resume -o parts").stderr
@@ -85,7 +86,10 @@ def test_repeated_ambiguities_take_no_more_room(cli, write):
 def test_a_log_gets_the_share_rate_and_time_left_ever_more_seldom(monkeypatch, caplog):
     clock = [0.0]
     monkeypatch.setattr(progress.time, "monotonic", lambda: clock[0])
-    with caplog.at_level(logging.INFO), progress.progress("Reading", 100 << 20, "bytes") as advance:
+    with (
+        caplog.at_level(logging.INFO),
+        progress.progress("ResumablePass", 100 << 20, "bytes") as advance,
+    ):
         for second in range(1, 101):
             clock[0] = second
             advance(second << 20)

@@ -6,9 +6,9 @@ import numpy as np
 from hypothesis import given
 from hypothesis import strategies as st
 
-from wsdcluster.corpus.patterns import AS_HEAD, AS_OBJECT, AS_SUBJECT, IN_COMPOUND, links_in
-from wsdcluster.corpus.phrases import AND, NOUN, PREPOSITION, PRONOUN, VERB, PhraseFinder
 from wsdcluster.data.ambiguity import MAX_CANDIDATES
+from wsdcluster.text.chunker import AND, NOUN, PREPOSITION, PRONOUN, VERB, PhraseFinder
+from wsdcluster.text.tag_patterns import AS_HEAD, AS_OBJECT, AS_SUBJECT, IN_COMPOUND, links_in
 
 
 def arrays(sentences):

@@ -1,9 +1,9 @@
 import pytest
 
 from wsdcluster import read_ambiguities
-from wsdcluster.corpus import pps
 from wsdcluster.data.sentence import Sentence
 from wsdcluster.io.sources import text_source
+from wsdcluster.text import pps
 
 
 def found(text, kinds, nouns_lead=False):

@@ -9,9 +9,9 @@ import torch
 from nltk.tag import PerceptronTagger
 from samples import TAGGER_WORDS
 
-from wsdcluster.corpus import prose, tagger
-from wsdcluster.corpus.numbering import Numbering
-from wsdcluster.corpus.tokens import LINE, Passage
+from wsdcluster.text import tagger, tokenizer
+from wsdcluster.text.numbering import Numbering
+from wsdcluster.text.token_arrays import LINE, Passage
 
 
 def tensor_tags(sentences):
@@ -39,5 +39,5 @@ def test_tags_equal_nltks_at_any_batch_size(small_tagger, monkeypatch, at_once):
 @pytest.mark.data
 def test_tags_equal_nltks_on_news(data_folder):
     with gzip.open(data_folder / "text/reuters.txt.gz", "rt") as file:
-        sentences = [s for line in file.readlines(150_000) for s in prose.tokenize(line)]
+        sentences = [s for line in file.readlines(150_000) for s in tokenizer.tokenize(line)]
     assert tensor_tags(sentences) == nltk_tags(PerceptronTagger(), sentences)

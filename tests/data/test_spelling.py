@@ -2,9 +2,9 @@ import pytest
 from samples import conllu
 
 from wsdcluster import BrownClustering, LinThesaurus, TwoDClustering, load, read_counts
-from wsdcluster.corpus.normalize import Normalization, Normalizer
 from wsdcluster.data.spelling import Spelling
 from wsdcluster.data.vocabulary import Vocabulary
+from wsdcluster.text.normalize import Normalization, Normalizer
 
 STEMS = Normalizer(Normalization())
 

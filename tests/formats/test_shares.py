@@ -10,13 +10,13 @@ import numpy as np
 import pytest
 from samples import planted_text
 
-from wsdcluster.corpus.batches import passages
-from wsdcluster.corpus.numbering import Numbering
 from wsdcluster.io import encodings, text_fields
 from wsdcluster.io.detection import detected
 from wsdcluster.io.input_shares import my_share
 from wsdcluster.io.read_options import ReadOptions
 from wsdcluster.runtime import processes
+from wsdcluster.text.numbering import Numbering
+from wsdcluster.text.passages import passages
 
 LINES = planted_text(lines=3000).splitlines()
 PARAGRAPHS = [" ".join(LINES[at : at + 8]).capitalize() + "." for at in range(0, len(LINES), 8)]

@@ -14,8 +14,8 @@ from hypothesis import strategies as st
 from samples import counted, triples
 
 from wsdcluster import InputError, ResourceError, SettingError, read_counts
-from wsdcluster.corpus import batches, prose
 from wsdcluster.io import encodings
+from wsdcluster.text import passages, tokenizer
 
 TEXT = "le café est très bon\nNA null no “déjà” vu\nle café est là\n"
 WORDS = st.sampled_from(
@@ -43,8 +43,8 @@ def test_counting_equals_the_oracle_at_any_chunk_size(pieces, window, ignore_lin
     text = "a b\n" + "".join(word + space for word, space in pieces) + "b"
     with pytest.MonkeyPatch.context() as patch:
         patch.setattr(encodings, "CHUNK_BYTES", chunk)
-        patch.setattr(batches, "BATCH_CHARACTERS", chunk)
-        patch.setattr("wsdcluster.corpus.pairs._PENDING_PAIRS", 5)
+        patch.setattr(passages, "BATCH_CHARACTERS", chunk)
+        patch.setattr("wsdcluster.counting.pair_tally._PENDING_PAIRS", 5)
         counts = counted(text, window=window, ignore_lines=ignore_lines)
     assert triples(counts) == oracles.pair_counts(text, window, ignore_lines)
     assert counts.frequencies.tolist() == [text.split().count(word) for word in counts.words]
@@ -152,7 +152,7 @@ def test_raw_prose_gets_a_hint_and_tokenize_splits_it(write, caplog):
     read_counts("prose")
     assert "--tokenize" in caplog.text
     assert "closed" in read_counts("prose", tokenize=True).words
-    assert [" ".join(s) for s in prose.tokenize(Path("prose").read_text())] == [
+    assert [" ".join(s) for s in tokenizer.tokenize(Path("prose").read_text())] == [
         "Mr. Lee did n't pay $ 1,200.50 , sadly .",
         '" Ann \'s U.S. shop closed , " he said .',
     ]
@@ -168,12 +168,12 @@ def test_raw_prose_gets_a_hint_and_tokenize_splits_it(write, caplog):
     ],
 )
 def test_futrelles_sentence_splitter(text, sentences):
-    assert len(list(prose.split_sentences(text))) == sentences
+    assert len(list(tokenizer.split_sentences(text))) == sentences
 
 
 @given(st.text(st.sampled_from("aB1 .,'\"-$é日कि!?nts")))
 def test_tokenizing_loses_no_character(text):
-    assert "".join(word for sentence in prose.tokenize(text) for word in sentence) == "".join(
+    assert "".join(word for sentence in tokenizer.tokenize(text) for word in sentence) == "".join(
         text.split()
     )
 
@@ -194,7 +194,7 @@ def test_tokenizing_loses_no_character(text):
     ],
 )
 def test_tokens_stay_whole(text, expected):
-    assert [word for words in prose.tokenize(text) for word in words] == expected.split()
+    assert [word for words in tokenizer.tokenize(text) for word in words] == expected.split()
 
 
 def test_a_zero_width_space_separates_words():

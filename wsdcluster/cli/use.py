@@ -33,7 +33,7 @@ def predict(
 
     Example: wsdcluster predict pp.safetensors example:pp-test --explain
     """
-    from wsdcluster.corpus.reading import read_ambiguities
+    from wsdcluster.counting.readers import read_ambiguities
     from wsdcluster.disambiguation.chain import Disambiguator
     from wsdcluster.runtime import storage
 

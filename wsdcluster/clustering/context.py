@@ -20,8 +20,8 @@ from wsdcluster.clustering.summaries import (
     class_figures,
     typical_contexts,
 )
-from wsdcluster.corpus.markers import SENTENCE_END, SENTENCE_START
-from wsdcluster.corpus.reading import counts_if_text
+from wsdcluster.counting.markers import SENTENCE_END, SENTENCE_START
+from wsdcluster.counting.readers import counts_if_text
 from wsdcluster.data.counts import Counts
 from wsdcluster.data.dendrogram import Dendrogram
 from wsdcluster.data.sparse_table import Table

@@ -7,8 +7,7 @@ from typing import Any, Self
 import numpy as np
 
 from wsdcluster.clustering.brown.model import BrownClustering
-from wsdcluster.corpus import prose
-from wsdcluster.corpus.reading import read_counts
+from wsdcluster.counting.readers import read_counts
 from wsdcluster.data.word_classes import classes_of
 from wsdcluster.errors import InputError, NotFittedError, require_at_least
 from wsdcluster.estimator import Estimator
@@ -18,6 +17,7 @@ from wsdcluster.io.sources import Texts
 from wsdcluster.io.text_fields import is_missing
 from wsdcluster.runtime import storage
 from wsdcluster.runtime.model_file import ModelFile, is_saved
+from wsdcluster.text import tokenizer
 
 
 @dataclass(eq=False)
@@ -113,7 +113,7 @@ class ClassFeatures:
             return [[encodings.normalized(str(token)) for token in text]]
         lines = encodings.normalized(encodings.as_decoded(text)).split("\n")
         if self.tokenize:
-            return [sentence for line in lines for sentence in prose.tokenize(line)]
+            return [sentence for line in lines for sentence in tokenizer.tokenize(line)]
         return [line.split() for line in lines]
 
 

@@ -1,1 +1,1 @@
-"""Language: tokens, tags, phrases, extraction, normalisation and counting."""
+"""Only an import path that the manual of an earlier release shows."""

@@ -9,10 +9,7 @@ from typing import Any, Self
 
 from torch import Tensor
 
-from wsdcluster.corpus import pps
-from wsdcluster.corpus.leakage import without_answers
-from wsdcluster.corpus.normalize import Normalization, Normalizer
-from wsdcluster.corpus.sentences import parsed_sentences
+from wsdcluster.counting.leakage import without_answers
 from wsdcluster.data.ambiguity import VERB_MARK, Ambiguity
 from wsdcluster.data.corpus import Corpus
 from wsdcluster.data.counts import Counts
@@ -43,6 +40,9 @@ from wsdcluster.runtime.device import resolve_device
 from wsdcluster.runtime.files import PathLike
 from wsdcluster.runtime.memory import DEFAULT_MEMORY
 from wsdcluster.runtime.progress import log
+from wsdcluster.text import pps
+from wsdcluster.text.normalize import Normalization, Normalizer
+from wsdcluster.text.sentence_reader import parsed_sentences
 
 Question = Ambiguity | Sequence[str]
 _BATCH = 65_536

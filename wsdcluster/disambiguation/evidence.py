@@ -6,7 +6,6 @@ from functools import cached_property
 
 import torch
 
-from wsdcluster.corpus.normalize import Normalizer
 from wsdcluster.data.ambiguity import COMPOUND
 from wsdcluster.data.corpus import SEEN, Corpus
 from wsdcluster.data.counts import Counts
@@ -22,6 +21,7 @@ from wsdcluster.runtime import kernels
 from wsdcluster.runtime.memory import DEFAULT_MEMORY
 from wsdcluster.runtime.progress import log
 from wsdcluster.similarity.lin import LinThesaurus
+from wsdcluster.text.normalize import Normalizer
 
 NEIGHBOURS, _THESAURUS_WORDS = 20, 8000
 # Every row is padded to the widest, so in a large corpus the rare far candidates are left out.

@@ -6,13 +6,13 @@ from typing import ClassVar, Self, TypeVar
 import torch
 from torch import Tensor
 
-from wsdcluster.corpus.pps import FindOptions
 from wsdcluster.data.ambiguity import Ambiguity
 from wsdcluster.data.groups import Groups
 from wsdcluster.disambiguation.evidence import Evidence
 from wsdcluster.disambiguation.given_tables import GivenTable
 from wsdcluster.estimator import Estimator
 from wsdcluster.runtime.progress import log
+from wsdcluster.text.pps import FindOptions
 
 # Scores closer than this share count as equal, so that rounding never decides a tie.
 _TIE = 1e-9

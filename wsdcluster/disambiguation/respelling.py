@@ -10,12 +10,12 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from wsdcluster.corpus.normalize import NAME, Normalizer
 from wsdcluster.data.ambiguity import VERB_MARK, unmarked
 from wsdcluster.data.spelling import WordTable
 from wsdcluster.data.thesaurus import Thesaurus
 from wsdcluster.data.vocabulary import Vocabulary
 from wsdcluster.data.word_classes import WordClasses
+from wsdcluster.text.normalize import NAME, Normalizer
 
 # A form stands for its word only if its frequency rank is within this factor of the commonest form's.
 _RANK_FACTOR = 10

@@ -4,11 +4,11 @@ from collections.abc import Callable, Iterator, Sequence
 from dataclasses import replace
 from typing import Any
 
-from wsdcluster.corpus import pps
 from wsdcluster.data.sentence import Sentence
 from wsdcluster.disambiguation.chain import Disambiguator
 from wsdcluster.disambiguation.sentences.attached import Link
 from wsdcluster.evaluation.decisions import calibration_gap, wilson_interval
+from wsdcluster.text import pps
 
 
 def scored_pps(tree: Sentence) -> Iterator[pps.PP]:

@@ -5,8 +5,7 @@ from dataclasses import dataclass
 from typing import Any
 
 from wsdcluster.clustering.brown.model import BrownClustering
-from wsdcluster.corpus.reading import count_inputs, read_ambiguities
-from wsdcluster.corpus.sentences import parsed_sentences, sentences_in
+from wsdcluster.counting.readers import count_inputs, read_ambiguities
 from wsdcluster.data.ambiguity import Ambiguity
 from wsdcluster.data.decision import Decision
 from wsdcluster.data.sentence import Sentence
@@ -24,6 +23,7 @@ from wsdcluster.io.input_format import Gives
 from wsdcluster.io.read_options import ReadOptions
 from wsdcluster.io.sources import resolve
 from wsdcluster.runtime.progress import log
+from wsdcluster.text.sentence_reader import parsed_sentences, sentences_in
 
 
 def evaluate(

@@ -19,10 +19,7 @@ from wsdcluster.clustering.brown.model import BrownClustering
 from wsdcluster.clustering.context import ContextClustering
 from wsdcluster.clustering.reduction import reduction_matrix
 from wsdcluster.clustering.two_d.model import TwoDClustering
-from wsdcluster.corpus.numbering import Numbering
-from wsdcluster.corpus.reading import read_ambiguities
-from wsdcluster.corpus.tagger import Tagger, has_tagger
-from wsdcluster.corpus.tokens import Passage
+from wsdcluster.counting.readers import read_ambiguities
 from wsdcluster.data.counts import Counts
 from wsdcluster.data.groups import Groups
 from wsdcluster.data.sentence import Sentence
@@ -39,6 +36,9 @@ from wsdcluster.runtime.model_file import FORMAT_VERSION
 from wsdcluster.runtime.progress import log, silenced
 from wsdcluster.similarity.lin import LinThesaurus
 from wsdcluster.similarity.vectors import PmiVectors
+from wsdcluster.text.numbering import Numbering
+from wsdcluster.text.tagger import Tagger, has_tagger
+from wsdcluster.text.token_arrays import Passage
 from wsdcluster.version import __version__
 
 SCALE = 1.0  # Of the data. This takes under a minute on two cores.

@@ -2,8 +2,8 @@
 
 from typing import Any
 
-from wsdcluster.corpus.counting import count_positions, finished, is_running_text
-from wsdcluster.corpus.resuming import resumable_reading
+from wsdcluster.counting.resuming import resumable_reading
+from wsdcluster.counting.word_pairs import count_positions, finished, is_running_text
 from wsdcluster.errors import SettingError
 from wsdcluster.experiment.outputs import job, saved
 from wsdcluster.experiment.schema import Config
@@ -31,13 +31,13 @@ def counted(config: Config) -> Any:
         raise SettingError("there is no input. Name the files to count.")
     options = ReadOptions(**config.reading)
     if options.extract:
-        from wsdcluster.corpus.reading import read_corpus
+        from wsdcluster.counting.readers import read_corpus
 
         return read_corpus(config.train, **config.reading)
     found = detected(config.train, options)
     if is_running_text(found, options) and processes.world()[1] == 1:
         counts = count_positions(found, options.window or 1, options.ignore_lines)
         return finished(counts, found, options)
-    from wsdcluster.corpus.reading import count_inputs
+    from wsdcluster.counting.readers import count_inputs
 
     return count_inputs(found, options)

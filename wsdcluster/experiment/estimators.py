@@ -8,18 +8,16 @@ from wsdcluster.clustering.brown.model import BrownClustering
 from wsdcluster.clustering.context import ContextClustering
 from wsdcluster.clustering.two_d.model import TwoDClustering
 from wsdcluster.clustering.two_d.per_preposition import PrepositionClustering
-from wsdcluster.corpus.counting import is_running_text
-from wsdcluster.corpus.extraction import CONTEXT_WINDOW
-from wsdcluster.corpus.leakage import without_answers
-from wsdcluster.corpus.normalize import Normalization
-from wsdcluster.corpus.reading import (
+from wsdcluster.counting.extraction import CONTEXT_WINDOW
+from wsdcluster.counting.leakage import without_answers
+from wsdcluster.counting.readers import (
     Training,
     count_shared,
     count_sources,
     read_corpus,
     read_training,
 )
-from wsdcluster.corpus.sentences import parsed_sentences, read_sentences
+from wsdcluster.counting.word_pairs import is_running_text
 from wsdcluster.data.corpus import Corpus
 from wsdcluster.data.counts import Counts, is_position
 from wsdcluster.data.sentence import Sentence
@@ -45,6 +43,8 @@ from wsdcluster.runtime.model_file import ModelFile
 from wsdcluster.similarity.lin import LinThesaurus
 from wsdcluster.similarity.occurrences import OccurrenceClustering
 from wsdcluster.similarity.vectors import PmiVectors
+from wsdcluster.text.normalize import Normalization
+from wsdcluster.text.sentence_reader import parsed_sentences, read_sentences
 
 # For each task that is not disambiguation, its methods. The first is the default.
 LEARNERS: dict[str | None, dict[str, type[Model]]] = {

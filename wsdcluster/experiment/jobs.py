@@ -4,8 +4,8 @@ import sys
 from collections.abc import Mapping, Sequence
 from typing import Any
 
-from wsdcluster.corpus.reading import count_sources
-from wsdcluster.corpus.resuming import resumable_reading
+from wsdcluster.counting.readers import count_sources
+from wsdcluster.counting.resuming import resumable_reading
 from wsdcluster.disambiguation.chain import Disambiguator
 from wsdcluster.disambiguation.methods.combined.readers.encoder import require_transformers
 from wsdcluster.errors import require_choice

@@ -16,7 +16,6 @@ import numpy as np
 import torch
 import yaml
 
-from wsdcluster.corpus import treebank
 from wsdcluster.data.decision import Decision
 from wsdcluster.disambiguation.chain import Disambiguator
 from wsdcluster.disambiguation.given_tables import GivenTable
@@ -38,6 +37,7 @@ from wsdcluster.runtime.files import PathLike, check_output
 from wsdcluster.runtime.memory import budget_bytes, set_bound
 from wsdcluster.runtime.model_file import FORMAT_VERSION
 from wsdcluster.runtime.progress import log
+from wsdcluster.text import tree_triples
 from wsdcluster.version import __version__
 
 _FILES = ("config.yaml", "environment.json", "metrics.json")
@@ -178,7 +178,7 @@ def _scores(
 def _cross_validate(config: Config, data: Data, tables: list[GivenTable]) -> list[Decision]:
     """Folds are runs of neighbouring rows, because an article repeats its own phrases."""
     training, corpus = data.training(config)
-    of_trees = (item for tree in training.trees for item in treebank.extract(tree).ambiguities)
+    of_trees = (item for tree in training.trees for item in tree_triples.extract(tree).ambiguities)
     task, cases = training.task, [*training.cases, *(x for x in of_trees if not x.is_compound)]
     folds, cases = config.folds or 0, gold_cases(cases, task)
     if folds > len(cases):

@@ -13,7 +13,6 @@ from typing import Any
 import torch
 from torch import Tensor
 
-from wsdcluster.corpus.normalize import NAME, NUMBER, YEAR, Lexicon
 from wsdcluster.data.vocabulary import Vocabulary
 from wsdcluster.errors import InputError, ResourceError
 from wsdcluster.hierarchy.graph import Hierarchy
@@ -23,6 +22,7 @@ from wsdcluster.runtime import storage
 from wsdcluster.runtime.cache import cached
 from wsdcluster.runtime.files import PathLike
 from wsdcluster.runtime.progress import log
+from wsdcluster.text.normalize import NAME, NUMBER, YEAR, Lexicon
 
 DEBIAN_FOLDER = Path("/usr/share/wordnet")
 NO_WORDNET = "none"

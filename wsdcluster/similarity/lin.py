@@ -7,7 +7,7 @@ from typing import Any, Self
 import torch
 from torch import Tensor
 
-from wsdcluster.corpus.reading import counts_if_text
+from wsdcluster.counting.readers import counts_if_text
 from wsdcluster.data.counts import Counts
 from wsdcluster.data.sparse_table import Table
 from wsdcluster.data.spelling import Spelling

@@ -21,8 +21,8 @@ from wsdcluster.clustering.context import (
     sizeable_classes,
 )
 from wsdcluster.clustering.summaries import check_class_count
-from wsdcluster.corpus.markers import SENTENCE_END, SENTENCE_START, number_token
-from wsdcluster.corpus.reading import read_counts
+from wsdcluster.counting.markers import SENTENCE_END, SENTENCE_START, number_token
+from wsdcluster.counting.readers import read_counts
 from wsdcluster.data.counts import Counts
 from wsdcluster.data.sentence import Sentence
 from wsdcluster.errors import InputError, did_you_mean, require_at_least, require_share

@@ -11,12 +11,12 @@ import torch
 from samples import ROOT, conllu, treebank
 
 from wsdcluster import Disambiguator, InputError, SettingError, evaluate, load, read_ambiguities
-from wsdcluster.corpus.pps import Options
 from wsdcluster.data.sentence import Sentence
 from wsdcluster.disambiguation.methods.combined.blending import fitted_weights
 from wsdcluster.disambiguation.methods.combined.readers import panel
 from wsdcluster.disambiguation.sentences.revision import revised
 from wsdcluster.io.sources import text_source
+from wsdcluster.text.pps import Options
 
 TAGGED = list(
     zip(

@@ -4,8 +4,8 @@ from itertools import combinations, product
 
 import pytest
 
-from wsdcluster.corpus.pps import Options
 from wsdcluster.disambiguation.sentences.decoding import decode
+from wsdcluster.text.pps import Options
 
 
 def is_consistent(heads):

@@ -7,10 +7,10 @@ from torch import Tensor
 
 from wsdcluster.clustering.merging import Partition, disjoint_pairs
 from wsdcluster.clustering.reduction import cheapest_partners, reduction_matrix
+from wsdcluster.counting.shared_counts import SharedCounts
 from wsdcluster.data.counts import Counts
 from wsdcluster.data.sparse_table import Table
 from wsdcluster.runtime import kernels
-from wsdcluster.shared import SharedCounts
 
 _DISCOUNT = 0.75
 _TREE_SHARE = 0.25

@@ -17,7 +17,8 @@ from wsdcluster.clustering.summaries import (
     class_figures,
     typical_contexts,
 )
-from wsdcluster.corpus.reading import counts_if_text
+from wsdcluster.counting.readers import counts_if_text
+from wsdcluster.counting.shared_counts import SharedCounts, TableShare
 from wsdcluster.data.counts import Counts
 from wsdcluster.data.sparse_table import Table
 from wsdcluster.data.vocabulary import Vocabulary
@@ -29,7 +30,6 @@ from wsdcluster.runtime.checkpoint import Checkpoint
 from wsdcluster.runtime.device import CPU, SMALL_TABLE, resolve_device
 from wsdcluster.runtime.memory import DEFAULT_MEMORY, require_memory
 from wsdcluster.runtime.progress import progress
-from wsdcluster.shared import SharedCounts, TableShare
 
 _LEAST_SEEDS = 256
 _STAGE_GROWTH = 3

@@ -13,10 +13,10 @@ from torch.nn.functional import embedding_bag, pad
 
 from wsdcluster.clustering.merging import Partition, disjoint_pairs
 from wsdcluster.clustering.reduction import EMPTY, pooling_table, unshared_cost
+from wsdcluster.counting.shared_counts import TableShare
 from wsdcluster.data.sparse_table import Table
 from wsdcluster.runtime import kernels
 from wsdcluster.runtime.device import block_length, in_blocks
-from wsdcluster.shared import TableShare
 
 _REACH = 12  # Ten times this keeps only 0.6% more information at any cut of the Brown corpus.
 _SHARE = 0.4

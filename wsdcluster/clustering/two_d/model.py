@@ -22,7 +22,8 @@ from wsdcluster.clustering.two_d.alternation import Rules, Step
 from wsdcluster.clustering.two_d.inner_trees import merge_within_classes
 from wsdcluster.clustering.two_d.objective import description_length
 from wsdcluster.clustering.two_d.regrouping import Regrouping
-from wsdcluster.corpus.reading import counts_if_text
+from wsdcluster.counting.readers import counts_if_text
+from wsdcluster.counting.shared_counts import SharedCounts, TableShare
 from wsdcluster.data.counts import Counts
 from wsdcluster.data.sparse_table import Table
 from wsdcluster.data.vocabulary import Vocabulary
@@ -40,7 +41,6 @@ from wsdcluster.runtime.checkpoint import Checkpoint
 from wsdcluster.runtime.device import FLOAT32_EXACT, SMALL_TABLE, in_parallel, precise_device
 from wsdcluster.runtime.memory import DEFAULT_MEMORY, require_memory
 from wsdcluster.runtime.progress import log
-from wsdcluster.shared import SharedCounts, TableShare
 
 METHODS = ("mdl", "mdl-uniform", "brown-2d")
 _CLASS_HASTE = 2.5  # What a larger batch of merges gets wrong, the next sweep puts right.

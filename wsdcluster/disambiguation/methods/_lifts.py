@@ -10,7 +10,6 @@ from functools import cached_property
 import torch
 from torch import Tensor
 
-from wsdcluster.corpus.normalize import MONEY, NUMBER
 from wsdcluster.data.ambiguity import VERB_MARK
 from wsdcluster.data.counts import Counts
 from wsdcluster.data.groups import Groups, are_verbs
@@ -20,6 +19,7 @@ from wsdcluster.hierarchy.graph import Hierarchy
 from wsdcluster.hierarchy.wordnet import WordNet
 from wsdcluster.runtime import kernels
 from wsdcluster.runtime.storage import Storable
+from wsdcluster.text.normalize import MONEY, NUMBER
 
 _KINDS = ["\tN", VERB_MARK]  # Stand for all nouns and all verbs. No word holds a tab.
 _KIND_DOUBT, _WORD_DOUBT, _TOPIC_DOUBT = 5, 100, 10  # Counts that the prior weighs as.

@@ -3,7 +3,7 @@
 from collections import defaultdict
 from collections.abc import Mapping, Sequence
 
-from wsdcluster.corpus.pps import Options
+from wsdcluster.text.pps import Options
 
 _BEAM = 48
 _LAST_RESORT = 1e-6

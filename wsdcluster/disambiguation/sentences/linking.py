@@ -4,14 +4,14 @@ import re
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 
-from wsdcluster.corpus import pps
-from wsdcluster.corpus.pps import FindOptions, Options
 from wsdcluster.data.ambiguity import COMPOUND, MAX_CANDIDATES, Ambiguity
 from wsdcluster.data.decision import Decision
 from wsdcluster.data.sentence import Sentence
 from wsdcluster.disambiguation.sentences import revision
 from wsdcluster.disambiguation.sentences.attached import Link
 from wsdcluster.disambiguation.sentences.decoding import cross, decode
+from wsdcluster.text import pps
+from wsdcluster.text.pps import FindOptions, Options
 
 
 @dataclass

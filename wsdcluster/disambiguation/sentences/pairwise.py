@@ -2,11 +2,11 @@
 
 from collections.abc import Callable, Sequence
 
-from wsdcluster.corpus import pps
-from wsdcluster.corpus.pps import PP, Options
 from wsdcluster.data.ambiguity import Ambiguity
 from wsdcluster.data.decision import Decision
 from wsdcluster.data.sentence import Sentence
+from wsdcluster.text import pps
+from wsdcluster.text.pps import PP, Options
 
 # Chosen on the EWT development set. They weigh a noun against the verb, beside the model's odds.
 _LAST_NOUN, _EACH_STEP, _BEHIND_A_GAP = 1.5, 0.25, 0.3

@@ -5,7 +5,6 @@ from dataclasses import replace
 from itertools import count, groupby
 from typing import Any
 
-from wsdcluster.corpus.annotation import Annotator
 from wsdcluster.data.ambiguity import COMPOUND
 from wsdcluster.data.sentence import Sentence
 from wsdcluster.disambiguation.sentences import revision
@@ -18,6 +17,7 @@ from wsdcluster.io.read_options import ReadOptions
 from wsdcluster.io.sources import Inputs, Texts
 from wsdcluster.io.text_fields import is_list
 from wsdcluster.runtime.progress import progress
+from wsdcluster.text.annotation import Annotator
 
 
 def as_inputs(text: Any) -> Inputs:

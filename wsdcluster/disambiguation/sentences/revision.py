@@ -3,11 +3,11 @@
 from collections import defaultdict
 from dataclasses import replace
 
-from wsdcluster.corpus import pps
-from wsdcluster.corpus.pps import PP, Options
 from wsdcluster.data.sentence import Sentence
 from wsdcluster.disambiguation.sentences.decoding import cross, decode
 from wsdcluster.io.export.conllu_blocks import DEPREL, DEPS, HEAD, ID, Block
+from wsdcluster.text import pps
+from wsdcluster.text.pps import PP, Options
 
 # Chosen on spaCy's parses of the EWT development set.
 _PARSER_ODDS, _DOUBT, _CROSSING = 3.0, 0.02, 0.1

@@ -8,11 +8,11 @@ import torch
 from torch import Tensor
 from torch.nn.functional import cross_entropy
 
-from wsdcluster.corpus import pps
-from wsdcluster.corpus.pps import Options
 from wsdcluster.data.ambiguity import Ambiguity
 from wsdcluster.data.sentence import Sentence
 from wsdcluster.runtime.device import one_thread
+from wsdcluster.text import pps
+from wsdcluster.text.pps import Options
 
 _PENALTY = 5.0
 _ABSENT = -1e4

@@ -12,7 +12,6 @@ from typing import Self
 import torch
 from torch import Tensor
 
-from wsdcluster.corpus.pps import FindOptions
 from wsdcluster.data.ambiguity import Ambiguity, unmarked
 from wsdcluster.data.groups import Groups
 from wsdcluster.data.vocabulary import Vocabulary
@@ -36,6 +35,7 @@ from wsdcluster.estimator import added, learned, learned_since
 from wsdcluster.runtime import kernels
 from wsdcluster.runtime.device import in_parallel, one_thread, resolve_device
 from wsdcluster.runtime.progress import log, progress
+from wsdcluster.text.pps import FindOptions
 
 SOURCES = (
     "counts", "wordnet", "similarity-class", "mdl", "brown", "paths", "lin", "vectors", "association",

@@ -13,7 +13,6 @@ import numpy as np
 import torch
 from torch import Tensor
 
-from wsdcluster.corpus.normalize import Normalizer
 from wsdcluster.data.ambiguity import unmarked
 from wsdcluster.data.groups import Groups
 from wsdcluster.data.sparse_table import Table
@@ -24,6 +23,7 @@ from wsdcluster.disambiguation.methods.combined.lookups import WEIGHTS, Lookup, 
 from wsdcluster.hierarchy.graph import Hierarchy
 from wsdcluster.runtime import kernels
 from wsdcluster.runtime.storage import Storable
+from wsdcluster.text.normalize import Normalizer
 
 _SPARSE_COST = 600  # Multiplications in a matrix product that take as long as one sparse pair.
 

@@ -7,8 +7,6 @@ from dataclasses import dataclass, replace
 import torch
 from torch import Tensor
 
-from wsdcluster.corpus import pps
-from wsdcluster.corpus.pps import PP, Options
 from wsdcluster.data.ambiguity import Ambiguity, Place, marked
 from wsdcluster.data.groups import Groups
 from wsdcluster.data.sentence import Sentence
@@ -19,6 +17,8 @@ from wsdcluster.disambiguation.methods.combined.readers.encoder import Pretraine
 from wsdcluster.disambiguation.methods.combined.readers.panel import Panel
 from wsdcluster.runtime import kernels
 from wsdcluster.runtime.storage import Storable
+from wsdcluster.text import pps
+from wsdcluster.text.pps import PP, Options
 
 # Neighbours share their words, so they are held out in runs.
 _TREES_IN_A_RUN, _ROWS_IN_A_RUN, _HELD_ONE_IN = 10, 50, 25

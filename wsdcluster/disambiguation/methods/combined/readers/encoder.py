@@ -11,7 +11,6 @@ import torch
 from torch import Tensor
 from torch.nn.functional import embedding
 
-from wsdcluster.corpus.numbering import ranges
 from wsdcluster.data.ambiguity import unmarked
 from wsdcluster.disambiguation.methods.combined.readers import pointers
 from wsdcluster.disambiguation.methods.combined.readers.examples import KINDS, Batch
@@ -19,6 +18,7 @@ from wsdcluster.disambiguation.methods.combined.readers.pointers import Pointers
 from wsdcluster.disambiguation.methods.combined.readers.training import Lessons, train
 from wsdcluster.errors import InputError, ResourceError
 from wsdcluster.runtime.storage import Storable
+from wsdcluster.text.numbering import ranges
 
 _KIND, _HIDDEN = 24, 64
 _WORDS_PER_STEP = 500

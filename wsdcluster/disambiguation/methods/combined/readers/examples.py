@@ -9,11 +9,11 @@ import numpy as np
 import torch
 from torch import Tensor
 
-from wsdcluster.corpus import pps
-from wsdcluster.corpus.numbering import Column, Numbering
 from wsdcluster.data.ambiguity import marked, unmarked
 from wsdcluster.data.groups import Groups
 from wsdcluster.data.sentence import Sentence
+from wsdcluster.text import pps
+from wsdcluster.text.numbering import Column, Numbering
 
 # Saved models know the letters of `tagsets` by their place here. A comma gets one of its own.
 KINDS = "NMOQ$DAGVBXRTPCS.,"

@@ -9,9 +9,6 @@ import numpy as np
 import torch
 from torch import Tensor
 
-from wsdcluster.corpus import pps
-from wsdcluster.corpus.normalize import Normalizer
-from wsdcluster.corpus.pps import PP, Options
 from wsdcluster.data.groups import Groups
 from wsdcluster.data.sentence import Sentence
 from wsdcluster.disambiguation.evidence import Evidence
@@ -25,6 +22,9 @@ from wsdcluster.runtime import kernels
 from wsdcluster.runtime.device import in_parallel, one_thread, resolve_device
 from wsdcluster.runtime.progress import progress
 from wsdcluster.runtime.storage import Storable
+from wsdcluster.text import pps
+from wsdcluster.text.normalize import Normalizer
+from wsdcluster.text.pps import PP, Options
 
 _WORDS_AT_ONCE, _GPU_FACTOR = 1500, 10
 _FEW_WORDS, _FEW_WORDS_FOR_AN_ENCODER = 20_000, 1000  # For a GPU.

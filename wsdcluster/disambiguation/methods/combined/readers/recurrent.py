@@ -9,7 +9,6 @@ import torch
 from torch import Tensor
 from torch.nn.functional import embedding
 
-from wsdcluster.corpus.normalize import CONTRACTIONS
 from wsdcluster.data.ambiguity import unmarked
 from wsdcluster.data.sparse_table import Table
 from wsdcluster.data.vocabulary import Vocabulary
@@ -21,6 +20,7 @@ from wsdcluster.disambiguation.methods.combined.readers.pointers import Pointers
 from wsdcluster.disambiguation.methods.combined.readers.training import Lessons, train
 from wsdcluster.runtime import kernels
 from wsdcluster.runtime.storage import Storable
+from wsdcluster.text.normalize import CONTRACTIONS
 
 # Twice these sizes gain half a point on the EWT development set, at half the speed.
 _WORD, _KIND, _STATE, _LAYERS, _HIDDEN = 48, 24, 48, 2, 32

@@ -9,13 +9,13 @@ import numpy as np
 import torch
 from torch import Tensor
 
-from wsdcluster.corpus import pps
-from wsdcluster.corpus.sentences import retagged
-from wsdcluster.corpus.tagger import has_tagger
 from wsdcluster.data.groups import Groups
 from wsdcluster.data.sentence import Sentence
 from wsdcluster.disambiguation.evidence import Evidence
 from wsdcluster.disambiguation.methods.combined.readers.examples import Batch, Examples
+from wsdcluster.text import pps
+from wsdcluster.text.sentence_reader import retagged
+from wsdcluster.text.tagger import has_tagger
 
 _WARM_UP, _LONGEST_STEP = 0.08, 2.0
 _LEAST_STEPS, _ENOUGH_STEPS, _MOST_REPEATS = 60, 600, 3

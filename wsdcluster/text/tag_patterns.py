@@ -8,9 +8,9 @@ from dataclasses import dataclass, fields
 
 import numpy as np
 
-from wsdcluster.corpus.numbering import ranges
-from wsdcluster.corpus.phrases import AND, NOUN, OTHER, PREPOSITION, PRONOUN, VERB, Phrases
 from wsdcluster.data.ambiguity import MAX_CANDIDATES
+from wsdcluster.text.chunker import AND, NOUN, OTHER, PREPOSITION, PRONOUN, VERB, Phrases
+from wsdcluster.text.numbering import ranges
 
 # The relations that no word names. AS_HEAD links each possible head with itself, to count it.
 AS_SUBJECT, AS_OBJECT, IN_COMPOUND, AS_HEAD = -1, -2, -3, -4

@@ -16,12 +16,12 @@ import torch
 from torch import Tensor
 from torch.nn.functional import embedding_bag
 
-from wsdcluster.corpus.numbering import Column, Numbering
-from wsdcluster.corpus.tokens import Passage
 from wsdcluster.data.vocabulary import Vocabulary
 from wsdcluster.io.sources import find_nltk_data, members, require_nltk_data
 from wsdcluster.runtime.cache import cached
 from wsdcluster.runtime.storage import Storable
+from wsdcluster.text.numbering import Column, Numbering
+from wsdcluster.text.token_arrays import Passage
 
 _NAME = "averaged_perceptron_tagger_eng"
 _BEFORE, _AFTER = ("-START-", "-START2-"), ("-END-", "-END2-")

@@ -4,14 +4,14 @@ from collections.abc import Iterable, Iterator, Sequence
 
 import numpy as np
 
-from wsdcluster.corpus.annotation import Annotator, require_kinds
-from wsdcluster.corpus.batches import passages
-from wsdcluster.corpus.numbering import Numbering
 from wsdcluster.data.sentence import Sentence
 from wsdcluster.io.detection import announce, detected
 from wsdcluster.io.input_format import Gives, Input
 from wsdcluster.io.read_options import ReadOptions
 from wsdcluster.io.sources import Inputs
+from wsdcluster.text.annotation import Annotator, require_kinds
+from wsdcluster.text.numbering import Numbering
+from wsdcluster.text.passages import passages
 
 
 def read_sentences(inputs: Inputs, options: ReadOptions) -> Iterator[Sentence]:

@@ -31,7 +31,7 @@ def resumable_reading(output: PathLike, resume: bool, seconds: float) -> Iterato
             _job.reset(token)
 
 
-class Reading:
+class ResumablePass:
     """A pass has stages, each of several passages. `saved` is the state to go on from, if any."""
 
     def __init__(self, label: str, found: Sequence[Input], *settings: Any) -> None:

@@ -10,12 +10,9 @@ import numpy as np
 import torch
 from torch import Tensor
 
-from wsdcluster.corpus import treebank
-from wsdcluster.corpus.annotation import Annotated, Annotator, Job
-from wsdcluster.corpus.pairs import Pairs, PairTally
-from wsdcluster.corpus.patterns import AS_HEAD, AS_OBJECT, AS_SUBJECT, IN_COMPOUND
-from wsdcluster.corpus.resuming import Reading
-from wsdcluster.corpus.text_counts import TextCounts
+from wsdcluster.counting.pair_tally import Pairs, PairTally
+from wsdcluster.counting.resuming import ResumablePass
+from wsdcluster.counting.text_counts import TextCounts
 from wsdcluster.data.ambiguity import COMPOUND, OBJECT, SUBJECT, marked
 from wsdcluster.data.case_list import CaseList, Cases
 from wsdcluster.data.corpus import SEEN, Corpus
@@ -25,6 +22,9 @@ from wsdcluster.io.input_format import Input
 from wsdcluster.io.read_options import ReadOptions
 from wsdcluster.runtime.storage import gathered
 from wsdcluster.runtime.threads import in_order
+from wsdcluster.text import tree_triples
+from wsdcluster.text.annotation import Annotated, Annotator, Job
+from wsdcluster.text.tag_patterns import AS_HEAD, AS_OBJECT, AS_SUBJECT, IN_COMPOUND
 
 CONTEXT_WINDOW = 2
 _PENDING_CASES = 1 << 20
@@ -58,7 +58,7 @@ class _Extracted:
 
 
 def extract_corpus(found: Sequence[Input], options: ReadOptions) -> Corpus:
-    with Reading("Extracting", found) as reading:
+    with ResumablePass("Extracting", found) as reading:
         saved = reading.saved
         annotator = Annotator.of(found, options, saved.get("words", ()), saved.get("tags", ()))
         relations = {code: annotator.words[name] for code, name in _NAMED.items()}
@@ -129,7 +129,7 @@ def _extracted(passage: Annotated, annotator: Annotator, relations: dict[int, in
     rows: Counter[tuple[str, str, str]] = Counter()
     if not passage.has_trees:
         return _Extracted(contexts, _cases(passage, annotator, relations), rows, lemmas)
-    for found in map(treebank.extract, passage.sentences):
+    for found in map(tree_triples.extract, passage.sentences):
         rows.update(found.triples)
         rows.update((head, _NAMED[AS_HEAD], head) for head in found.heads)
     return _Extracted(contexts, Cases.joined([]), rows, lemmas, passage.sentences)

@@ -5,17 +5,17 @@ from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from itertools import chain, islice, pairwise
 
-from wsdcluster.corpus import prose
-from wsdcluster.corpus.numbering import Numbering
-from wsdcluster.corpus.plausibility import check_segmented
-from wsdcluster.corpus.runs import Runs, RunTable
-from wsdcluster.corpus.tokens import FILE_END, Lexer, Passage
+from wsdcluster.counting.vocabulary_checks import check_segmented
 from wsdcluster.io import encodings
 from wsdcluster.io.input_format import Gives, Input
 from wsdcluster.io.input_shares import my_lines, my_sentences
 from wsdcluster.runtime import processes
 from wsdcluster.runtime.progress import log
 from wsdcluster.runtime.threads import in_order
+from wsdcluster.text import tokenizer
+from wsdcluster.text.numbering import Numbering
+from wsdcluster.text.token_arrays import FILE_END, Lexer, Passage
+from wsdcluster.text.whitespace_split import Runs, RunTable
 
 # Prose takes several times the work and the memory for each character.
 BATCH_CHARACTERS, _PROSE_SHARE = 1 << 22, 0.5
@@ -79,7 +79,7 @@ def _first_start(piece: str, tokenize: bool) -> int:
     if piece.endswith("\n"):
         return 0
     runs = list(islice(re.finditer(r"\S+", piece), 5000 if tokenize else 2))
-    starts = (b.start() for a, b in pairwise(runs) if prose.is_sentence_end(a[0], b[0]))
+    starts = (b.start() for a, b in pairwise(runs) if tokenizer.is_sentence_end(a[0], b[0]))
     return next(starts, runs[1].start() if len(runs) > 1 else 0)
 
 
@@ -93,7 +93,7 @@ def _pieces(found: Input, tokenize: bool) -> Iterator[str]:
         check_segmented(found, first)
     sample = [line for line in first[:100_000].split("\n") if line.strip()][:300]
     if not tokenize:
-        if found.is_first and prose.looks_untokenized(sample):
+        if found.is_first and tokenizer.looks_untokenized(sample):
             log.warning(
                 "%s looks like raw prose: punctuation will stay attached to words. "
                 "Pass --tokenize to split it off.",
@@ -101,8 +101,8 @@ def _pieces(found: Input, tokenize: bool) -> Iterator[str]:
             )
         yield from my_lines(found, chain([first], pieces))
         return
-    plain = (prose.plain(encodings.normalized(piece)) for piece in chain([first], pieces))
-    yield from my_lines(found, _unwrapped(plain) if prose.is_wrapped(sample) else plain)
+    plain = (tokenizer.plain(encodings.normalized(piece)) for piece in chain([first], pieces))
+    yield from my_lines(found, _unwrapped(plain) if tokenizer.is_wrapped(sample) else plain)
 
 
 def _unwrapped(pieces: Iterator[str]) -> Iterator[str]:

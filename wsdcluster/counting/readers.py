@@ -7,12 +7,11 @@ from typing import Any
 
 from torch import Tensor
 
-from wsdcluster.corpus.counting import count_positions, finished, is_running_text
-from wsdcluster.corpus.extraction import extract_corpus
-from wsdcluster.corpus.markers import with_markers
-from wsdcluster.corpus.plausibility import check_words
-from wsdcluster.corpus.questions import find_ambiguities
-from wsdcluster.corpus.sentences import parsed_sentences
+from wsdcluster.counting.extraction import extract_corpus
+from wsdcluster.counting.markers import with_markers
+from wsdcluster.counting.shared_counts import SharedCounts, share_of
+from wsdcluster.counting.vocabulary_checks import check_words
+from wsdcluster.counting.word_pairs import count_positions, finished, is_running_text
 from wsdcluster.data.ambiguity import Ambiguity
 from wsdcluster.data.case_list import CaseList
 from wsdcluster.data.corpus import Corpus
@@ -28,7 +27,8 @@ from wsdcluster.io.text_fields import is_list
 from wsdcluster.runtime import processes, storage
 from wsdcluster.runtime.model_file import ModelFile
 from wsdcluster.runtime.progress import log
-from wsdcluster.shared import SharedCounts, share_of
+from wsdcluster.text.sentence_ambiguities import find_ambiguities
+from wsdcluster.text.sentence_reader import parsed_sentences
 
 TASK_TABLES = {"pp": "quadruples", "compound": "compounds"}
 

@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from wsdcluster.corpus.pairs import PairTally, Tallied, halves, renumbered
+from wsdcluster.counting.pair_tally import PairTally, Tallied, halves, renumbered
 from wsdcluster.data.frequencies import counts_summary, ranked
 from wsdcluster.runtime import processes, storage
 from wsdcluster.runtime.files import PathLike

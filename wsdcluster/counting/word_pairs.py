@@ -6,18 +6,18 @@ from typing import TYPE_CHECKING, TypeVar
 
 import numpy as np
 
-from wsdcluster.corpus.batches import passages
-from wsdcluster.corpus.numbering import Numbering
-from wsdcluster.corpus.pairs import Pairs, PairTally
-from wsdcluster.corpus.plausibility import check_words
-from wsdcluster.corpus.resuming import Reading
-from wsdcluster.corpus.text_counts import TextCounts
-from wsdcluster.corpus.tokens import FILE, Passage
+from wsdcluster.counting.pair_tally import Pairs, PairTally
+from wsdcluster.counting.resuming import ResumablePass
+from wsdcluster.counting.text_counts import TextCounts
+from wsdcluster.counting.vocabulary_checks import check_words
 from wsdcluster.errors import InputError
 from wsdcluster.io.detection import announce
 from wsdcluster.io.input_format import Gives, Input
 from wsdcluster.io.read_options import ReadOptions
 from wsdcluster.runtime.threads import in_order
+from wsdcluster.text.numbering import Numbering
+from wsdcluster.text.passages import passages
+from wsdcluster.text.token_arrays import FILE, Passage
 
 if TYPE_CHECKING:
     from wsdcluster.data.counts import Counts
@@ -34,7 +34,7 @@ def count_positions(
     ignore_lines: bool = False,
 ) -> TextCounts:
     """Count pairs up to `window` apart."""
-    with Reading("Counting", found, window, _RELEASED_PLAIN_COUNT) as reading:
+    with ResumablePass("Counting", found, window, _RELEASED_PLAIN_COUNT) as reading:
         saved = reading.saved
         words, tally = Numbering(saved.get("words", ())), PairTally(window, saved.get("tally"))
 

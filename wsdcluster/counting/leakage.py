@@ -10,7 +10,7 @@ from dataclasses import replace
 
 import torch
 
-from wsdcluster.corpus.extraction import extract_corpus, tree_hashes
+from wsdcluster.counting.extraction import extract_corpus, tree_hashes
 from wsdcluster.data.case_list import CaseList
 from wsdcluster.data.corpus import Corpus
 from wsdcluster.data.counts import Counts

@@ -7,14 +7,14 @@ from itertools import pairwise
 
 import numpy as np
 
-from wsdcluster.corpus import pps, treebank
-from wsdcluster.corpus.annotation import Annotated, Annotator, Job
-from wsdcluster.corpus.patterns import IN_COMPOUND
 from wsdcluster.data.ambiguity import COMPOUND, Ambiguity, Place
 from wsdcluster.data.sentence import Sentence
 from wsdcluster.io.input_format import Input
 from wsdcluster.io.read_options import ReadOptions
 from wsdcluster.runtime.threads import in_order
+from wsdcluster.text import pps, tree_triples
+from wsdcluster.text.annotation import Annotated, Annotator, Job
+from wsdcluster.text.tag_patterns import IN_COMPOUND
 
 
 @dataclass(frozen=True)
@@ -45,7 +45,7 @@ def find_ambiguities(found: Sequence[Input], options: ReadOptions, task: str) ->
     def by_sentence(job: Job) -> list[list[Ambiguity]]:
         passage = job()
         if passage.has_trees:
-            return [treebank.extract(sentence).ambiguities for sentence in passage.sentences]
+            return [tree_triples.extract(sentence).ambiguities for sentence in passage.sentences]
         return _from_tags(passage, annotator, task)
 
     jobs = (job for inputs in annotator.stages(found) for job in annotator.jobs(inputs))

@@ -8,18 +8,18 @@ from itertools import chain, groupby, islice, pairwise
 import numpy as np
 import torch
 
-from wsdcluster.corpus import batches
-from wsdcluster.corpus.numbering import Column, Numbering
-from wsdcluster.corpus.patterns import Links, links_in
-from wsdcluster.corpus.phrases import PhraseFinder
-from wsdcluster.corpus.tagger import Tagger
-from wsdcluster.corpus.tokens import LINE, Passage
 from wsdcluster.data.sentence import Sentence
 from wsdcluster.data.tagsets import SUBORDINATORS, kinds_of
 from wsdcluster.io.input_format import Gives, Input
 from wsdcluster.io.input_shares import my_sentences
 from wsdcluster.io.read_options import ReadOptions
 from wsdcluster.runtime.device import resolve_device
+from wsdcluster.text import passages
+from wsdcluster.text.chunker import PhraseFinder
+from wsdcluster.text.numbering import Column, Numbering
+from wsdcluster.text.tag_patterns import Links, links_in
+from wsdcluster.text.tagger import Tagger
+from wsdcluster.text.token_arrays import LINE, Passage
 
 _SENTENCES_AT_ONCE = 5000
 _SMALL_TEXT = 4 << 20  # Bytes.
@@ -79,8 +79,8 @@ class Annotator:
         if found[0].format.gives != Gives.TEXT:
             return islice(chain.from_iterable(map(self._annotated, found)), skip, None)
         self._require_english(found[0])
-        passages = batches.passages(found, self.words, tokenize=True, skip=skip)
-        return (self._tagging(passage) for passage in passages)
+        read = passages.passages(found, self.words, tokenize=True, skip=skip)
+        return (self._tagging(passage) for passage in read)
 
     def sentences(self, passage: Annotated) -> list[Sentence]:
         """The passage's sentences, with its tags."""

@@ -6,10 +6,10 @@ from typing import Any
 
 import numpy as np
 
-from wsdcluster.corpus import prose
-from wsdcluster.corpus.numbering import Column, Expansions, Numbering, ranges
-from wsdcluster.corpus.runs import Runs, RunTable
 from wsdcluster.io import encodings
+from wsdcluster.text import tokenizer
+from wsdcluster.text.numbering import Column, Expansions, Numbering, ranges
+from wsdcluster.text.whitespace_split import Runs, RunTable
 
 FILE_END = "\x01"  # No decoded text holds a control character.
 # What follows a token.
@@ -89,13 +89,20 @@ def _split(runs: list[str]) -> Iterable[list[str]]:
 
 
 def _split_prose(keys: list[str | tuple[str, bool, bool]]) -> Iterable[Sequence[str]]:
-    return (prose.split_run(key) if isinstance(key, str) else prose.split_run(*key) for key in keys)
+    return (
+        tokenizer.split_run(key) if isinstance(key, str) else tokenizer.split_run(*key)
+        for key in keys
+    )
 
 
 def _traits(key: Any) -> tuple[bool, bool, bool]:
     if not isinstance(key, str):
         return False, False, False
-    return prose.can_end_sentence(key), prose.can_start_sentence(key), prose.minds_edges(key)
+    return (
+        tokenizer.can_end_sentence(key),
+        tokenizer.can_start_sentence(key),
+        tokenizer.minds_edges(key),
+    )
 
 
 def _kept(passage: Passage, kept: np.ndarray) -> Passage:

@@ -10,7 +10,7 @@ from functools import partial
 
 import numpy as np
 
-from wsdcluster.corpus.numbering import Expansions, Numbering, encoded, ranges
+from wsdcluster.text.numbering import Expansions, Numbering, encoded, ranges
 
 OTHER, NOUN, VERB, PREPOSITION, PRONOUN, AND = range(6)
 

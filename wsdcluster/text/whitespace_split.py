@@ -8,7 +8,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from wsdcluster.corpus.numbering import Numbering, encoded, ranges
+from wsdcluster.text.numbering import Numbering, encoded, ranges
 
 _KEY_BYTES = 16
 _KEY = np.dtype(np.complex128)  # numpy moves 16 bytes fastest as this. It is never calculated with.

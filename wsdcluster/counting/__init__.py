@@ -1,0 +1,1 @@
+"""From input to counts: word pairs, extracted triples, resuming, and several processes."""

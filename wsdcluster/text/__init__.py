@@ -1,0 +1,1 @@
+"""Language: tokens, sentence splitting, tags, normalisation, and the candidate heads of a PP."""
