@@ -15,7 +15,7 @@ from common import parser, process, timed
 
 from wsdcluster import Disambiguator, load
 from wsdcluster.data.sentence import Sentence
-from wsdcluster.evaluation.attachment import score_links, scored_pps
+from wsdcluster.evaluation.all_pps import score_links, scored_pps
 from wsdcluster.io.detection import detected
 from wsdcluster.io.read_options import ReadOptions
 from wsdcluster.io.sources import Inputs, Texts, text_source

@@ -8,7 +8,7 @@ import torch
 from common import Finished, add_news, brown_text, first_lines, parser, timed, wsdcluster
 
 from wsdcluster import Counts, TwoDClustering, read_counts
-from wsdcluster.clustering.reduction import reduction_matrix
+from wsdcluster.clustering.mi_reduction import reduction_matrix
 from wsdcluster.data.sparse_table import Table
 from wsdcluster.runtime.kernels import xlogx
 

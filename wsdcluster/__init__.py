@@ -16,11 +16,11 @@ from wsdcluster.errors import (
 from wsdcluster.version import __version__
 
 if TYPE_CHECKING:
-    from wsdcluster.clustering.brown.model import BrownClustering
-    from wsdcluster.clustering.context import ContextClustering
-    from wsdcluster.clustering.features import ClassFeatures
-    from wsdcluster.clustering.two_d.model import TwoDClustering
+    from wsdcluster.clustering.brown.brown_clustering import BrownClustering
+    from wsdcluster.clustering.class_features import ClassFeatures
+    from wsdcluster.clustering.context_clustering import ContextClustering
     from wsdcluster.clustering.two_d.per_preposition import PrepositionClustering
+    from wsdcluster.clustering.two_d.two_d_clustering import TwoDClustering
     from wsdcluster.counting.readers import read_ambiguities, read_corpus, read_counts
     from wsdcluster.data.ambiguity import Ambiguity
     from wsdcluster.data.counts import Counts
@@ -43,20 +43,20 @@ if TYPE_CHECKING:
         plot_description_length,
     )
     from wsdcluster.runtime.checkpoint import Checkpoint
-    from wsdcluster.similarity.lin import LinThesaurus
-    from wsdcluster.similarity.occurrences import OccurrenceClustering
-    from wsdcluster.similarity.vectors import PmiVectors
+    from wsdcluster.senses.occurrences import OccurrenceClustering
+    from wsdcluster.similarity.lin_thesaurus import LinThesaurus
+    from wsdcluster.similarity.pmi_vectors import PmiVectors
 
 # Imported on first use, so that `wsdcluster --help` does not wait for torch.
 _MODULES = {
     "runtime.checkpoint": ["Checkpoint"],
-    "clustering.brown.model": ["BrownClustering"],
-    "clustering.features": ["ClassFeatures"],
+    "clustering.brown.brown_clustering": ["BrownClustering"],
+    "clustering.class_features": ["ClassFeatures"],
     "io.sources": ["Texts"],
-    "clustering.context": ["ContextClustering"],
-    "clustering.two_d.model": ["TwoDClustering"],
+    "clustering.context_clustering": ["ContextClustering"],
+    "clustering.two_d.two_d_clustering": ["TwoDClustering"],
     "clustering.two_d.per_preposition": ["PrepositionClustering"],
-    "similarity.vectors": ["PmiVectors"],
+    "similarity.pmi_vectors": ["PmiVectors"],
     "data.ambiguity": ["Ambiguity"],
     "data.groups": ["Groups"],
     "counting.readers": ["read_ambiguities", "read_corpus", "read_counts"],
@@ -77,8 +77,8 @@ _MODULES = {
         "plot_dendrogram",
         "plot_description_length",
     ],
-    "similarity.lin": ["LinThesaurus"],
-    "similarity.occurrences": ["OccurrenceClustering"],
+    "similarity.lin_thesaurus": ["LinThesaurus"],
+    "senses.occurrences": ["OccurrenceClustering"],
 }
 
 __all__ = [

@@ -6,7 +6,7 @@ from sklearn.metrics import mutual_info_score, v_measure_score
 
 from wsdcluster import Ambiguity, Disambiguator, InputError, LinThesaurus, evaluate
 from wsdcluster.data.decision import Decision
-from wsdcluster.evaluation.decisions import (
+from wsdcluster.evaluation.decision_scores import (
     calibration_error,
     coverage_curve,
     mcnemar,

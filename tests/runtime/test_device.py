@@ -19,7 +19,7 @@ from wsdcluster import (
     TwoDClustering,
     read_ambiguities,
 )
-from wsdcluster.clustering import reduction
+from wsdcluster.clustering import mi_reduction
 from wsdcluster.clustering.brown import bigrams
 from wsdcluster.clustering.brown.exchange import Exchange
 from wsdcluster.clustering.merging import Partition
@@ -133,11 +133,11 @@ def exchange_of(counts, classes=6):
 def test_the_exchange_and_lin_wait_per_batch_and_need_no_float64(large):
     exchange = exchange_of(large)
     similarities = Similarities(information(large, len(large.words)))
-    costs = reduction.MergeCosts(large.table("+1").to(CPU), torch.float32)
+    costs = mi_reduction.MergeCosts(large.table("+1").to(CPU), torch.float32)
     with Watcher() as watcher:
         exchange.sweep(400, 500)
         kernels.top_k(similarities.block(0, 500).T, 5)
-        reduction.cheapest_partners(costs.blocks(2**30), len(large.words))
+        mi_reduction.cheapest_partners(costs.blocks(2**30), len(large.words))
     assert 0 < watcher.waits <= 40
     assert torch.float64 not in watcher.dtypes
 
@@ -154,7 +154,7 @@ def test_the_model_file_is_the_same_at_any_thread_count(large, name):
 @pytest.mark.parametrize(
     ("name", "owner", "method"),
     [
-        ("mdl", reduction.MergeCosts, "block"),
+        ("mdl", mi_reduction.MergeCosts, "block"),
         ("mdl", Assignment, "fit"),
         ("brown", Exchange, "_proposals"),
         ("lin", Similarities, "block"),

@@ -83,7 +83,7 @@ def test_auto_keeps_small_work_on_the_cpu_and_takes_the_gpu_for_large(cli, monke
         cli("train example:pp-train --wordnet none -o model")
         cli("demo --offline")
     assert (machine.launches, machine.waits) == (0, 0)
-    monkeypatch.setattr("wsdcluster.similarity.lin.SMALL_TABLE", 100)
+    monkeypatch.setattr("wsdcluster.similarity.lin_thesaurus.SMALL_TABLE", 100)
     with simulated() as machine:
         LinThesaurus().fit(counted(planted_text()))
     assert machine.used == {"cuda:0"}

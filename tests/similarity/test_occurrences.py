@@ -5,9 +5,9 @@ import pytest
 from samples import counted, planted_text
 
 from wsdcluster import InputError, OccurrenceClustering
-from wsdcluster.clustering.context import ContextSpace
+from wsdcluster.clustering.context_clustering import ContextSpace
 from wsdcluster.data.sentence import Sentence
-from wsdcluster.similarity.occurrences import expansion_matrix
+from wsdcluster.senses.occurrences import expansion_matrix
 
 
 def sentences():

@@ -34,7 +34,7 @@ def run(
 
     Example: wsdcluster run example folds=2
     """
-    from wsdcluster.evaluation.tables import filled_columns
+    from wsdcluster.evaluation.result_rows import filled_columns
     from wsdcluster.experiment import runner
 
     keys = given({"wordnet": wordnet, "seed": seed, **vars(machine)})

@@ -20,7 +20,7 @@ from wsdcluster.hierarchy.wordnet import WordNet, missing_wordnet
 from wsdcluster.runtime import kernels
 from wsdcluster.runtime.memory import DEFAULT_MEMORY
 from wsdcluster.runtime.progress import log
-from wsdcluster.similarity.lin import LinThesaurus
+from wsdcluster.similarity.lin_thesaurus import LinThesaurus
 from wsdcluster.text.normalize import Normalizer
 
 NEIGHBOURS, _THESAURUS_WORDS = 20, 8000

@@ -7,10 +7,10 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any, ClassVar
 
-from wsdcluster.clustering.brown.model import BrownClustering
-from wsdcluster.clustering.context import ContextClustering
-from wsdcluster.clustering.two_d.model import TwoDClustering
+from wsdcluster.clustering.brown.brown_clustering import BrownClustering
+from wsdcluster.clustering.context_clustering import ContextClustering
 from wsdcluster.clustering.two_d.per_preposition import PrepositionClustering
+from wsdcluster.clustering.two_d.two_d_clustering import TwoDClustering
 from wsdcluster.data.ambiguity import COMPOUND, OBJECT, SUBJECT
 from wsdcluster.data.counts import is_position
 from wsdcluster.data.sparse_table import Table
@@ -28,8 +28,8 @@ from wsdcluster.io.table_files import read_table_file
 from wsdcluster.runtime import storage
 from wsdcluster.runtime.model_file import ModelFile, kind_of
 from wsdcluster.runtime.storage import Storable
-from wsdcluster.similarity.lin import LinThesaurus
-from wsdcluster.similarity.vectors import PmiVectors
+from wsdcluster.similarity.lin_thesaurus import LinThesaurus
+from wsdcluster.similarity.pmi_vectors import PmiVectors
 
 ANY_RELATION = ""
 _READERS: dict[str | None, Any] = {"classes": read_word_classes, "vectors": read_vectors}

@@ -4,7 +4,7 @@ from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
-from wsdcluster.clustering.brown.model import BrownClustering
+from wsdcluster.clustering.brown.brown_clustering import BrownClustering
 from wsdcluster.counting.readers import count_inputs, read_ambiguities
 from wsdcluster.data.ambiguity import Ambiguity
 from wsdcluster.data.decision import Decision
@@ -13,10 +13,10 @@ from wsdcluster.data.tables import similarity_table
 from wsdcluster.data.word_classes import classes_of
 from wsdcluster.disambiguation.chain import Disambiguator
 from wsdcluster.errors import InputError
-from wsdcluster.evaluation.attachment import score_sentences, scored_pps
-from wsdcluster.evaluation.classes import score_on_tags, score_on_text
-from wsdcluster.evaluation.decisions import score_decisions
-from wsdcluster.evaluation.ratings import score_on_ratings
+from wsdcluster.evaluation.all_pps import score_sentences, scored_pps
+from wsdcluster.evaluation.class_scores import score_on_tags, score_on_text
+from wsdcluster.evaluation.decision_scores import score_decisions
+from wsdcluster.evaluation.rating_scores import score_on_ratings
 from wsdcluster.io.detection import detected
 from wsdcluster.io.formats.ratings import read_ratings
 from wsdcluster.io.input_format import Gives

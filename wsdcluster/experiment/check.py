@@ -15,10 +15,10 @@ import numpy as np
 import torch
 from torch import Tensor
 
-from wsdcluster.clustering.brown.model import BrownClustering
-from wsdcluster.clustering.context import ContextClustering
-from wsdcluster.clustering.reduction import reduction_matrix
-from wsdcluster.clustering.two_d.model import TwoDClustering
+from wsdcluster.clustering.brown.brown_clustering import BrownClustering
+from wsdcluster.clustering.context_clustering import ContextClustering
+from wsdcluster.clustering.mi_reduction import reduction_matrix
+from wsdcluster.clustering.two_d.two_d_clustering import TwoDClustering
 from wsdcluster.counting.readers import read_ambiguities
 from wsdcluster.data.counts import Counts
 from wsdcluster.data.groups import Groups
@@ -34,8 +34,8 @@ from wsdcluster.runtime import probe
 from wsdcluster.runtime.device import CPU, one_thread, requested_device, resolve_device, unprobed
 from wsdcluster.runtime.model_file import FORMAT_VERSION
 from wsdcluster.runtime.progress import log, silenced
-from wsdcluster.similarity.lin import LinThesaurus
-from wsdcluster.similarity.vectors import PmiVectors
+from wsdcluster.similarity.lin_thesaurus import LinThesaurus
+from wsdcluster.similarity.pmi_vectors import PmiVectors
 from wsdcluster.text.numbering import Numbering
 from wsdcluster.text.tagger import Tagger, has_tagger
 from wsdcluster.text.token_arrays import Passage

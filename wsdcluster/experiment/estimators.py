@@ -4,10 +4,10 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any
 
-from wsdcluster.clustering.brown.model import BrownClustering
-from wsdcluster.clustering.context import ContextClustering
-from wsdcluster.clustering.two_d.model import TwoDClustering
+from wsdcluster.clustering.brown.brown_clustering import BrownClustering
+from wsdcluster.clustering.context_clustering import ContextClustering
 from wsdcluster.clustering.two_d.per_preposition import PrepositionClustering
+from wsdcluster.clustering.two_d.two_d_clustering import TwoDClustering
 from wsdcluster.counting.extraction import CONTEXT_WINDOW
 from wsdcluster.counting.leakage import without_answers
 from wsdcluster.counting.readers import (
@@ -40,9 +40,9 @@ from wsdcluster.io.table_files import holds_classes, read_table_file
 from wsdcluster.runtime import processes, storage
 from wsdcluster.runtime.checkpoint import Checkpoint
 from wsdcluster.runtime.model_file import ModelFile
-from wsdcluster.similarity.lin import LinThesaurus
-from wsdcluster.similarity.occurrences import OccurrenceClustering
-from wsdcluster.similarity.vectors import PmiVectors
+from wsdcluster.senses.occurrences import OccurrenceClustering
+from wsdcluster.similarity.lin_thesaurus import LinThesaurus
+from wsdcluster.similarity.pmi_vectors import PmiVectors
 from wsdcluster.text.normalize import Normalization
 from wsdcluster.text.sentence_reader import parsed_sentences, read_sentences
 

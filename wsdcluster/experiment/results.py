@@ -6,7 +6,7 @@ from pathlib import Path
 from typing import Any
 
 from wsdcluster.errors import InputError
-from wsdcluster.evaluation.tables import result_rows
+from wsdcluster.evaluation.result_rows import result_rows
 from wsdcluster.runtime.display import html_table
 from wsdcluster.runtime.files import PathLike
 from wsdcluster.runtime.model_file import FORMAT_VERSION

@@ -21,7 +21,7 @@ from wsdcluster.disambiguation.chain import Disambiguator
 from wsdcluster.disambiguation.given_tables import GivenTable
 from wsdcluster.errors import InputError, ResourceError, SettingError
 from wsdcluster.estimator import Model
-from wsdcluster.evaluation.decisions import correct, coverage_curve, mcnemar, score_decisions
+from wsdcluster.evaluation.decision_scores import correct, coverage_curve, mcnemar, score_decisions
 from wsdcluster.evaluation.evaluate import Gold, decide_gold, evaluate, gold_cases, score_model
 from wsdcluster.experiment.config import ConfigFile, Trial, references
 from wsdcluster.experiment.counting import counted

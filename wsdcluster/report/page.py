@@ -11,7 +11,7 @@ from wsdcluster.data.tables import similarity_table
 from wsdcluster.data.thesaurus import Thesaurus
 from wsdcluster.data.word_classes import WordClasses
 from wsdcluster.data.word_vectors import WordVectors
-from wsdcluster.evaluation.tables import filled_columns
+from wsdcluster.evaluation.result_rows import filled_columns
 from wsdcluster.runtime.display import shown
 from wsdcluster.runtime.files import PathLike, write_text
 

@@ -5,12 +5,12 @@ from typing import Any
 
 import numpy as np
 
-from wsdcluster.clustering.brown.model import BrownClustering
-from wsdcluster.clustering.two_d.model import TwoDClustering
+from wsdcluster.clustering.brown.brown_clustering import BrownClustering
+from wsdcluster.clustering.two_d.two_d_clustering import TwoDClustering
 from wsdcluster.data.decision import Decision
 from wsdcluster.data.word_classes import classes_of
 from wsdcluster.errors import ResourceError, SettingError
-from wsdcluster.evaluation.decisions import coverage_curve
+from wsdcluster.evaluation.decision_scores import coverage_curve
 from wsdcluster.io.export.class_writers import linkage_matrix
 
 

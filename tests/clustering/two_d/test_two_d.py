@@ -8,7 +8,7 @@ import torch
 from samples import FIGURE_1, counted, figure_1, partition, planted_text, random_table
 
 from wsdcluster import InputError, ResourceError, SettingError, TwoDClustering
-from wsdcluster.clustering.reduction import reduction_matrix
+from wsdcluster.clustering.mi_reduction import reduction_matrix
 from wsdcluster.data.sparse_table import Table
 
 

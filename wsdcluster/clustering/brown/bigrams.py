@@ -6,7 +6,7 @@ import torch
 from torch import Tensor
 
 from wsdcluster.clustering.merging import Partition, disjoint_pairs
-from wsdcluster.clustering.reduction import cheapest_partners, reduction_matrix
+from wsdcluster.clustering.mi_reduction import cheapest_partners, reduction_matrix
 from wsdcluster.counting.shared_counts import SharedCounts
 from wsdcluster.data.counts import Counts
 from wsdcluster.data.sparse_table import Table

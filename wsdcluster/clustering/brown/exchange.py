@@ -13,7 +13,7 @@ import torch
 from torch import Tensor
 from torch.nn.functional import embedding_bag
 
-from wsdcluster.clustering.reduction import EMPTY, distinct_cells
+from wsdcluster.clustering.mi_reduction import EMPTY, distinct_cells
 from wsdcluster.data.sparse_table import Table
 from wsdcluster.runtime import kernels
 from wsdcluster.runtime.device import block_length, in_blocks

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 import torch
 
 from wsdcluster.clustering.merging import PairQueue, Partition, disjoint_pairs, pairwise_pooling
-from wsdcluster.clustering.reduction import (
+from wsdcluster.clustering.mi_reduction import (
     MergeCosts,
     cheapest_partners,
     reduction_matrix,

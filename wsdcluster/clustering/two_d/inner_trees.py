@@ -12,7 +12,7 @@ from torch import Tensor
 from torch.nn.functional import embedding_bag, pad
 
 from wsdcluster.clustering.merging import Partition, disjoint_pairs
-from wsdcluster.clustering.reduction import EMPTY, pooling_table, unshared_cost
+from wsdcluster.clustering.mi_reduction import EMPTY, pooling_table, unshared_cost
 from wsdcluster.counting.shared_counts import TableShare
 from wsdcluster.data.sparse_table import Table
 from wsdcluster.runtime import kernels

@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 from typing import Any, Self
 
-from wsdcluster.clustering.two_d.model import METHODS, TwoDClustering
+from wsdcluster.clustering.two_d.two_d_clustering import METHODS, TwoDClustering
 from wsdcluster.data.ambiguity import COMPOUND, OBJECT, SUBJECT
 from wsdcluster.data.counts import Counts, is_position
 from wsdcluster.errors import InputError, require_at_least, require_choice

@@ -17,7 +17,7 @@ import torch
 from torch import Tensor
 from torch.nn.functional import embedding_bag
 
-from wsdcluster.clustering.reduction import EMPTY, distinct_cells
+from wsdcluster.clustering.mi_reduction import EMPTY, distinct_cells
 from wsdcluster.clustering.two_d.objective import emission_nats, joint_nats
 from wsdcluster.data.sparse_table import Table
 from wsdcluster.runtime import kernels

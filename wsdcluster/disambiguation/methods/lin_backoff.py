@@ -16,7 +16,7 @@ from wsdcluster.disambiguation.methods.words import Words, triple_scores
 from wsdcluster.errors import require_at_least
 from wsdcluster.estimator import learned, learned_since
 from wsdcluster.runtime import kernels
-from wsdcluster.similarity.lin import LinThesaurus
+from wsdcluster.similarity.lin_thesaurus import LinThesaurus
 
 _BLOCK = 2048
 

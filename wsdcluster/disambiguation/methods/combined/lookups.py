@@ -10,8 +10,8 @@ import torch
 from torch import Tensor
 from torch.nn.functional import normalize
 
-from wsdcluster.clustering.brown.model import BrownClustering
-from wsdcluster.clustering.two_d.model import TwoDClustering
+from wsdcluster.clustering.brown.brown_clustering import BrownClustering
+from wsdcluster.clustering.two_d.two_d_clustering import TwoDClustering
 from wsdcluster.data.ambiguity import VERB_MARK, unmarked
 from wsdcluster.data.counts import Counts
 from wsdcluster.data.groups import Groups

@@ -7,7 +7,7 @@ from typing import Any
 from wsdcluster.data.sentence import Sentence
 from wsdcluster.disambiguation.chain import Disambiguator
 from wsdcluster.disambiguation.sentences.attached import Link
-from wsdcluster.evaluation.decisions import calibration_gap, wilson_interval
+from wsdcluster.evaluation.decision_scores import calibration_gap, wilson_interval
 from wsdcluster.text import pps
 
 

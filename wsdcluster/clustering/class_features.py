@@ -6,7 +6,7 @@ from typing import Any, Self
 
 import numpy as np
 
-from wsdcluster.clustering.brown.model import BrownClustering
+from wsdcluster.clustering.brown.brown_clustering import BrownClustering
 from wsdcluster.counting.readers import read_counts
 from wsdcluster.data.word_classes import classes_of
 from wsdcluster.errors import InputError, NotFittedError, require_at_least

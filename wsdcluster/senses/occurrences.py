@@ -14,7 +14,7 @@ import torch
 from torch import Tensor
 from torch.nn.functional import normalize
 
-from wsdcluster.clustering.context import (
+from wsdcluster.clustering.context_clustering import (
     ContextSpace,
     classes_wanted,
     merge_by_cosine,

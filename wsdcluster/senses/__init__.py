@@ -1,0 +1,1 @@
+"""Single occurrences of words, clustered by their contexts."""
