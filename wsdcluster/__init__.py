@@ -25,7 +25,7 @@ if TYPE_CHECKING:
     from wsdcluster.data.ambiguity import Ambiguity
     from wsdcluster.data.counts import Counts
     from wsdcluster.data.groups import Groups
-    from wsdcluster.disambiguation.chain import Disambiguator
+    from wsdcluster.disambiguation.disambiguator import Disambiguator
     from wsdcluster.disambiguation.evidence import Evidence
     from wsdcluster.disambiguation.method import Method
     from wsdcluster.disambiguation.methods import register_method
@@ -61,7 +61,7 @@ _MODULES = {
     "data.groups": ["Groups"],
     "counting.readers": ["read_ambiguities", "read_corpus", "read_counts"],
     "data.counts": ["Counts"],
-    "disambiguation.chain": ["Disambiguator"],
+    "disambiguation.disambiguator": ["Disambiguator"],
     "disambiguation.evidence": ["Evidence"],
     "disambiguation.method": ["Method"],
     "disambiguation.methods": ["register_method"],

@@ -10,9 +10,9 @@ from samples import counted, planted_text, treebank, write_encoder
 from simulation import simulated
 
 from wsdcluster import BrownClustering, LinThesaurus, ResourceError, load
+from wsdcluster.attachment.networks import training
 from wsdcluster.cli.main import app
-from wsdcluster.disambiguation.methods.combined import network
-from wsdcluster.disambiguation.methods.combined.readers import training
+from wsdcluster.disambiguation.methods.combined import pair_network
 from wsdcluster.runtime import device as devices
 from wsdcluster.similarity import neighbours
 
@@ -44,7 +44,7 @@ TESTED_APART = ["check", "demo"]
 @pytest.fixture
 def inputs(write, monkeypatch, small_tagger):
     monkeypatch.setattr(training, "_LEAST_STEPS", 4)
-    monkeypatch.setattr(network, "_LEAST_STEPS", 4)
+    monkeypatch.setattr(pair_network, "_LEAST_STEPS", 4)
     write("text", planted_text()), write("trees.conllu", treebank(20))
     write("raw", "The dog runs in the run of the dog. A dog runs.\n" * 5)
     write_encoder("encoder")
@@ -76,7 +76,7 @@ def test_every_command_runs_within_its_budget_of_waits(cli, inputs, kind):
 
 
 def test_auto_keeps_small_work_on_the_cpu_and_takes_the_gpu_for_large(cli, monkeypatch):
-    monkeypatch.setattr(network, "_LEAST_STEPS", 4)
+    monkeypatch.setattr(pair_network, "_LEAST_STEPS", 4)
     monkeypatch.setattr("wsdcluster.cli.demo._has_ppattach", lambda offline: False)
     monkeypatch.setattr("wsdcluster.hierarchy.wordnet.find_wordnet", lambda: None)
     with simulated() as machine:
@@ -157,7 +157,7 @@ def test_the_simulation_catches_what_a_gpu_would():
 @pytest.mark.parametrize(("kind", "defects", "status"), [("cuda", (), 0), ("mps", ("topk",), 1)])
 def test_check_compares_each_kernel_with_the_cpu(cli, monkeypatch, kind, defects, status):
     monkeypatch.setattr("wsdcluster.experiment.check.SCALE", 0.001)
-    monkeypatch.setattr(network, "_LEAST_STEPS", 4)
+    monkeypatch.setattr(pair_network, "_LEAST_STEPS", 4)
     with simulated(kind, defects=defects):
         found = json.loads(cli("check --json", status).stdout)
     wrong = [row["kernel"] for row in found["kernels"] if row["agrees"] is False]

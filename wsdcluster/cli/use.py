@@ -34,7 +34,7 @@ def predict(
     Example: wsdcluster predict pp.safetensors example:pp-test --explain
     """
     from wsdcluster.counting.readers import read_ambiguities
-    from wsdcluster.disambiguation.chain import Disambiguator
+    from wsdcluster.disambiguation.disambiguator import Disambiguator
     from wsdcluster.runtime import storage
 
     loaded = storage.load(model, Disambiguator)
@@ -69,7 +69,7 @@ def attach(
 
     Example: wsdcluster attach pp.safetensors example:pp-sentences -o attached.conllu
     """
-    from wsdcluster.disambiguation.chain import Disambiguator
+    from wsdcluster.disambiguation.disambiguator import Disambiguator
     from wsdcluster.experiment import jobs
     from wsdcluster.runtime import storage
 

@@ -4,9 +4,9 @@ from collections.abc import Callable, Iterator, Sequence
 from dataclasses import replace
 from typing import Any
 
+from wsdcluster.attachment.attached import Link
 from wsdcluster.data.sentence import Sentence
-from wsdcluster.disambiguation.chain import Disambiguator
-from wsdcluster.disambiguation.sentences.attached import Link
+from wsdcluster.disambiguation.disambiguator import Disambiguator
 from wsdcluster.evaluation.decision_scores import calibration_gap, wilson_interval
 from wsdcluster.text import pps
 

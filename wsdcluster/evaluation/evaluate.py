@@ -11,7 +11,7 @@ from wsdcluster.data.decision import Decision
 from wsdcluster.data.sentence import Sentence
 from wsdcluster.data.tables import similarity_table
 from wsdcluster.data.word_classes import classes_of
-from wsdcluster.disambiguation.chain import Disambiguator
+from wsdcluster.disambiguation.disambiguator import Disambiguator
 from wsdcluster.errors import InputError
 from wsdcluster.evaluation.all_pps import score_sentences, scored_pps
 from wsdcluster.evaluation.class_scores import score_on_tags, score_on_text

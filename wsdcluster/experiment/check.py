@@ -15,6 +15,8 @@ import numpy as np
 import torch
 from torch import Tensor
 
+from wsdcluster.attachment.networks.batches import Examples
+from wsdcluster.attachment.networks.lstm import Recurrent
 from wsdcluster.clustering.brown.brown_clustering import BrownClustering
 from wsdcluster.clustering.context_clustering import ContextClustering
 from wsdcluster.clustering.mi_reduction import reduction_matrix
@@ -24,10 +26,8 @@ from wsdcluster.data.counts import Counts
 from wsdcluster.data.groups import Groups
 from wsdcluster.data.sentence import Sentence
 from wsdcluster.data.sparse_table import Table
-from wsdcluster.disambiguation.chain import Disambiguator
-from wsdcluster.disambiguation.methods.combined.profiles import Profiles
-from wsdcluster.disambiguation.methods.combined.readers.examples import Examples
-from wsdcluster.disambiguation.methods.combined.readers.recurrent import Recurrent
+from wsdcluster.disambiguation.disambiguator import Disambiguator
+from wsdcluster.disambiguation.methods.combined.profiler import Profiles
 from wsdcluster.hierarchy.wordnet import find_wordnet
 from wsdcluster.io.sources import find_nltk_data, resolve
 from wsdcluster.runtime import probe

@@ -22,7 +22,7 @@ from wsdcluster.data.corpus import Corpus
 from wsdcluster.data.counts import Counts, is_position
 from wsdcluster.data.sentence import Sentence
 from wsdcluster.data.word_classes import classes_of
-from wsdcluster.disambiguation.chain import Disambiguator
+from wsdcluster.disambiguation.disambiguator import Disambiguator
 from wsdcluster.disambiguation.given_tables import GivenTable, open_table
 from wsdcluster.disambiguation.methods import known_methods
 from wsdcluster.errors import SettingError, did_you_mean

@@ -4,10 +4,10 @@ import sys
 from collections.abc import Mapping, Sequence
 from typing import Any
 
+from wsdcluster.attachment.networks.encoder import require_transformers
 from wsdcluster.counting.readers import count_sources
 from wsdcluster.counting.resuming import resumable_reading
-from wsdcluster.disambiguation.chain import Disambiguator
-from wsdcluster.disambiguation.methods.combined.readers.encoder import require_transformers
+from wsdcluster.disambiguation.disambiguator import Disambiguator
 from wsdcluster.errors import require_choice
 from wsdcluster.experiment.estimators import fit, load_or_classes
 from wsdcluster.experiment.outputs import job, saved

@@ -17,7 +17,7 @@ import torch
 import yaml
 
 from wsdcluster.data.decision import Decision
-from wsdcluster.disambiguation.chain import Disambiguator
+from wsdcluster.disambiguation.disambiguator import Disambiguator
 from wsdcluster.disambiguation.given_tables import GivenTable
 from wsdcluster.errors import InputError, ResourceError, SettingError
 from wsdcluster.estimator import Model

@@ -12,7 +12,7 @@ from samples import counted, planted_text
 from wsdcluster import Ambiguity, Disambiguator, read_ambiguities, read_corpus
 from wsdcluster.data.groups import Groups
 from wsdcluster.disambiguation.methods.combined import precedents
-from wsdcluster.disambiguation.methods.combined.contests import Contests
+from wsdcluster.disambiguation.methods.combined.candidate_pairs import Contests
 from wsdcluster.io.sources import text_source
 
 

@@ -9,7 +9,7 @@ import pytest
 from samples import treebank, write_encoder
 
 from wsdcluster import Disambiguator, InputError, SettingError, evaluate, load
-from wsdcluster.disambiguation.methods.combined.readers.encoder import Pretrained
+from wsdcluster.attachment.networks.encoder import Pretrained
 from wsdcluster.io.sources import text_source
 
 pytest.importorskip("transformers")

@@ -11,10 +11,10 @@ import torch
 from samples import ROOT, conllu, treebank
 
 from wsdcluster import Disambiguator, InputError, SettingError, evaluate, load, read_ambiguities
+from wsdcluster.attachment.networks import ensemble
+from wsdcluster.attachment.revision import revised
 from wsdcluster.data.sentence import Sentence
-from wsdcluster.disambiguation.methods.combined.blending import fitted_weights
-from wsdcluster.disambiguation.methods.combined.readers import panel
-from wsdcluster.disambiguation.sentences.revision import revised
+from wsdcluster.disambiguation.methods.combined.ensemble_weights import fitted_weights
 from wsdcluster.io.sources import text_source
 from wsdcluster.text.pps import Options
 
@@ -79,7 +79,7 @@ def test_the_same_seed_gives_the_same_file_at_any_thread_count(model):
 def test_a_sentence_gets_the_same_links_alone_and_in_any_batch(model, monkeypatch):
     text = text_source(treebank(30, seed=2))
     together = model.attach(text, ignore_trees=True).rows()
-    monkeypatch.setattr(panel, "_WORDS_AT_ONCE", 1)
+    monkeypatch.setattr(ensemble, "_WORDS_AT_ONCE", 1)
     alone = model.attach(text, ignore_trees=True).rows()
     assert alone == [pytest.approx(row, abs=1e-4) for row in together]
 

@@ -4,7 +4,7 @@ from itertools import combinations, product
 
 import pytest
 
-from wsdcluster.disambiguation.sentences.decoding import decode
+from wsdcluster.attachment.decoding import decode
 from wsdcluster.text.pps import Options
 
 

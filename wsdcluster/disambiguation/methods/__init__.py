@@ -6,11 +6,11 @@ from typing import Any, TypeVar
 
 from wsdcluster.disambiguation.method import Method
 from wsdcluster.disambiguation.methods.association import Association
-from wsdcluster.disambiguation.methods.class_models import Brown2D, Mdl, MdlUniform
 from wsdcluster.disambiguation.methods.collins_brooks import CollinsBrooks
-from wsdcluster.disambiguation.methods.combined.model import Combined
+from wsdcluster.disambiguation.methods.combined.combined import Combined
 from wsdcluster.disambiguation.methods.default import Default
 from wsdcluster.disambiguation.methods.lin_backoff import LinBackoff
+from wsdcluster.disambiguation.methods.mdl import Brown2D, Mdl, MdlUniform
 from wsdcluster.disambiguation.methods.preposition import Preposition
 from wsdcluster.disambiguation.methods.relaxation import Relaxation
 from wsdcluster.disambiguation.methods.similarity_class import SimilarityClass

@@ -19,8 +19,8 @@ from wsdcluster.data.vocabulary import Vocabulary
 from wsdcluster.disambiguation.evidence import Evidence
 from wsdcluster.disambiguation.given_tables import GivenTable, GivenThesaurus, first_thesaurus
 from wsdcluster.disambiguation.method import Method
-from wsdcluster.disambiguation.methods._lifts import DependentLifts
-from wsdcluster.disambiguation.methods._rates import PrepositionRates, nearness
+from wsdcluster.disambiguation.methods.estimates.dependent_lifts import DependentLifts
+from wsdcluster.disambiguation.methods.estimates.preposition_rates import PrepositionRates, nearness
 from wsdcluster.errors import require_at_least
 from wsdcluster.estimator import added, learned, learned_since
 from wsdcluster.runtime import kernels

@@ -10,7 +10,7 @@ from wsdcluster.data.groups import Groups, are_verbs
 from wsdcluster.data.vocabulary import Vocabulary
 from wsdcluster.disambiguation.evidence import Evidence
 from wsdcluster.disambiguation.method import Method
-from wsdcluster.disambiguation.methods._rates import nearness
+from wsdcluster.disambiguation.methods.estimates.preposition_rates import nearness
 from wsdcluster.estimator import learned
 from wsdcluster.runtime import kernels
 

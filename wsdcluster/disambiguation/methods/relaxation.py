@@ -30,8 +30,8 @@ from wsdcluster.disambiguation.given_tables import (
     open_table,
 )
 from wsdcluster.disambiguation.method import Method
-from wsdcluster.disambiguation.methods._distances import DistanceLearner
-from wsdcluster.disambiguation.methods._joint import occurrences
+from wsdcluster.disambiguation.methods.estimates.relation_rates import occurrences
+from wsdcluster.disambiguation.methods.estimates.word_distances import DistanceLearner
 from wsdcluster.errors import (
     InputError,
     SettingError,

@@ -24,8 +24,12 @@ from wsdcluster.data.sparse_table import Table
 from wsdcluster.disambiguation.evidence import Evidence
 from wsdcluster.disambiguation.given_tables import GivenClasses, GivenTable
 from wsdcluster.disambiguation.method import Method
-from wsdcluster.disambiguation.methods._joint import occurrences
-from wsdcluster.disambiguation.methods._slots import as_in_wordnet, slot_numbers, word_numbers
+from wsdcluster.disambiguation.methods.estimates.relation_rates import occurrences
+from wsdcluster.disambiguation.methods.estimates.slots import (
+    as_in_wordnet,
+    slot_numbers,
+    word_numbers,
+)
 from wsdcluster.errors import require_at_least, require_choice, require_share
 from wsdcluster.estimator import added, learned
 from wsdcluster.hierarchy.graph import Hierarchy

@@ -11,7 +11,7 @@ from wsdcluster.data.counts import Counts
 from wsdcluster.data.groups import Groups
 from wsdcluster.disambiguation.evidence import Evidence
 from wsdcluster.disambiguation.method import Method
-from wsdcluster.disambiguation.methods._joint import relation_rates
+from wsdcluster.disambiguation.methods.estimates.relation_rates import relation_rates
 from wsdcluster.errors import require_choice
 from wsdcluster.estimator import learned, learned_since
 from wsdcluster.runtime import kernels

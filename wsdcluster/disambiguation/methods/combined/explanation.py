@@ -6,7 +6,7 @@ import torch
 from torch import Tensor
 
 from wsdcluster.data.groups import Groups
-from wsdcluster.disambiguation.methods.combined.contests import Contests
+from wsdcluster.disambiguation.methods.combined.candidate_pairs import Contests
 from wsdcluster.runtime import kernels
 
 _REASONS = 3

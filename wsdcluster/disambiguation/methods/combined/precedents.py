@@ -10,8 +10,8 @@ from dataclasses import dataclass
 import torch
 from torch import Tensor
 
-from wsdcluster.disambiguation.methods.combined.contests import Contests
-from wsdcluster.disambiguation.methods.combined.profiles import Profiles
+from wsdcluster.disambiguation.methods.combined.candidate_pairs import Contests
+from wsdcluster.disambiguation.methods.combined.profiler import Profiles
 from wsdcluster.runtime.device import in_parallel
 from wsdcluster.runtime.storage import Storable
 

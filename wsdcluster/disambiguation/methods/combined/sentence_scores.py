@@ -7,14 +7,14 @@ from dataclasses import dataclass, replace
 import torch
 from torch import Tensor
 
+from wsdcluster.attachment.networks.encoder import Pretrained
+from wsdcluster.attachment.networks.ensemble import Panel
 from wsdcluster.data.ambiguity import Ambiguity, Place, marked
 from wsdcluster.data.groups import Groups
 from wsdcluster.data.sentence import Sentence
 from wsdcluster.disambiguation.evidence import Evidence
-from wsdcluster.disambiguation.methods.combined import blending
-from wsdcluster.disambiguation.methods.combined.profiles import Profiler, only_words
-from wsdcluster.disambiguation.methods.combined.readers.encoder import Pretrained
-from wsdcluster.disambiguation.methods.combined.readers.panel import Panel
+from wsdcluster.disambiguation.methods.combined import ensemble_weights
+from wsdcluster.disambiguation.methods.combined.profiler import Profiler, only_words
 from wsdcluster.runtime import kernels
 from wsdcluster.runtime.storage import Storable
 from wsdcluster.text import pps
@@ -91,7 +91,7 @@ class Plan:
             rows = self.rows[~_held(len(self.rows), _ROWS_IN_A_RUN)]
             panel.tune(self.encoder, self.evidence, self.trees, rows, encoder_epochs)
         question_weight = _ENCODERS_WEIGHT if self.encoder else _RECURRENT_WEIGHT
-        return Reading(panel, list(blending.SENTENCE_WEIGHTS), [], question_weight)
+        return Reading(panel, list(ensemble_weights.SENTENCE_WEIGHTS), [], question_weight)
 
 
 def _held(size: int, run: int) -> Tensor:
@@ -115,12 +115,14 @@ class Reading(Storable):
         rows = plan.rows[held]
         logs = of_words[held, : rows.head.shape[1]].clamp(min=1e-9).log().float()
         opinions = torch.stack([logs, self.panel.row_scores(rows, device)], 2)
-        self.row_weights = blending.fitted_weights(opinions, rows.mask, rows.gold, _ROW_WEIGHTS)
+        self.row_weights = ensemble_weights.fitted_weights(
+            opinions, rows.mask, rows.gold, _ROW_WEIGHTS
+        )
 
     def calibrate_sentences(self, plan: Plan, score: WordScores, device: str) -> None:
         trees = plan.held_trees
         opinions = self._opinions(score, device, trees, [None] * len(trees))
-        self.sentence_weights = blending.sentence_weights(trees, opinions)
+        self.sentence_weights = ensemble_weights.sentence_weights(trees, opinions)
 
     def options(
         self,
@@ -164,12 +166,12 @@ class Reading(Storable):
         device: str,
         sentences: Sequence[Sentence],
         given: Sequence[Sequence[PP] | None],
-    ) -> list[list[blending.Opinions]]:
+    ) -> list[list[ensemble_weights.Opinions]]:
         def probabilities(items: list[Ambiguity]) -> list[list[float]]:
             return score(self.panel.normalizer.groups(Groups.of(items))).tolist() if items else []
 
         phrases = self.panel.options(sentences, given, device)
-        return blending.gathered_opinions(sentences, phrases, probabilities)
+        return ensemble_weights.gathered_opinions(sentences, phrases, probabilities)
 
 
 def _shares(place: Place, heads: dict[int, float]) -> list[float]:

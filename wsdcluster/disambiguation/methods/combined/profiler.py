@@ -18,8 +18,8 @@ from wsdcluster.data.groups import Groups
 from wsdcluster.data.sparse_table import Table
 from wsdcluster.data.spelling import Spelling
 from wsdcluster.disambiguation.evidence import Evidence
-from wsdcluster.disambiguation.methods._relatives import relatives
 from wsdcluster.disambiguation.methods.combined.lookups import WEIGHTS, Lookup, learn_lookups
+from wsdcluster.disambiguation.methods.estimates.wordnet_relatives import relatives
 from wsdcluster.hierarchy.graph import Hierarchy
 from wsdcluster.runtime import kernels
 from wsdcluster.runtime.storage import Storable

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import torch
 from torch import Tensor
 
-from wsdcluster.disambiguation.methods.combined.contests import Contests, log_likelihood
+from wsdcluster.disambiguation.methods.combined.candidate_pairs import Contests, log_likelihood
 
 # Where the weights start, and where they stay if data is scarce.
 _TRUST = {"precedents": 1.0, "network": 0.3}

@@ -25,7 +25,11 @@ from wsdcluster.disambiguation.given_tables import (
     GivenTable,
 )
 from wsdcluster.disambiguation.method import Method
-from wsdcluster.disambiguation.methods._joint import FORMULAS, occurrences, relation_rates
+from wsdcluster.disambiguation.methods.estimates.relation_rates import (
+    FORMULAS,
+    occurrences,
+    relation_rates,
+)
 from wsdcluster.disambiguation.methods.words import triple_scores
 from wsdcluster.errors import require_at_least, require_choice
 from wsdcluster.estimator import added, learned, learned_since

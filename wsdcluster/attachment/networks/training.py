@@ -9,10 +9,10 @@ import numpy as np
 import torch
 from torch import Tensor
 
+from wsdcluster.attachment.networks.batches import Batch, Examples
 from wsdcluster.data.groups import Groups
 from wsdcluster.data.sentence import Sentence
 from wsdcluster.disambiguation.evidence import Evidence
-from wsdcluster.disambiguation.methods.combined.readers.examples import Batch, Examples
 from wsdcluster.text import pps
 from wsdcluster.text.sentence_reader import retagged
 from wsdcluster.text.tagger import has_tagger

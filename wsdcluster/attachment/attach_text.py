@@ -5,11 +5,11 @@ from dataclasses import replace
 from itertools import count, groupby
 from typing import Any
 
+from wsdcluster.attachment import revision
+from wsdcluster.attachment.attached import Attached, Link
+from wsdcluster.attachment.linking import Linker
 from wsdcluster.data.ambiguity import COMPOUND
 from wsdcluster.data.sentence import Sentence
-from wsdcluster.disambiguation.sentences import revision
-from wsdcluster.disambiguation.sentences.attached import Attached, Link
-from wsdcluster.disambiguation.sentences.linking import Linker
 from wsdcluster.io.detection import announce, detected
 from wsdcluster.io.export.conllu_blocks import DEPREL, DEPS, HEAD, ID, UPOS, XPOS, Block, Blocks
 from wsdcluster.io.input_format import Gives, Input

@@ -11,11 +11,11 @@ import torch
 from torch import Tensor
 from torch.nn.functional import embedding
 
+from wsdcluster.attachment.networks import pointers
+from wsdcluster.attachment.networks.batches import KINDS, Batch
+from wsdcluster.attachment.networks.pointers import Pointers, Weights
+from wsdcluster.attachment.networks.training import Lessons, train
 from wsdcluster.data.ambiguity import unmarked
-from wsdcluster.disambiguation.methods.combined.readers import pointers
-from wsdcluster.disambiguation.methods.combined.readers.examples import KINDS, Batch
-from wsdcluster.disambiguation.methods.combined.readers.pointers import Pointers, Weights
-from wsdcluster.disambiguation.methods.combined.readers.training import Lessons, train
 from wsdcluster.errors import InputError, ResourceError
 from wsdcluster.runtime.storage import Storable
 from wsdcluster.text.numbering import ranges

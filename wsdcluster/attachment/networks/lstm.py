@@ -9,15 +9,15 @@ import torch
 from torch import Tensor
 from torch.nn.functional import embedding
 
+from wsdcluster.attachment.networks import pointers
+from wsdcluster.attachment.networks.batches import KINDS, Batch, Examples
+from wsdcluster.attachment.networks.pointers import Pointers, Weights
+from wsdcluster.attachment.networks.training import Lessons, train
 from wsdcluster.data.ambiguity import unmarked
 from wsdcluster.data.sparse_table import Table
 from wsdcluster.data.vocabulary import Vocabulary
-from wsdcluster.disambiguation.methods.combined.network import dropped, embedded
-from wsdcluster.disambiguation.methods.combined.profiles import Profiles
-from wsdcluster.disambiguation.methods.combined.readers import pointers
-from wsdcluster.disambiguation.methods.combined.readers.examples import KINDS, Batch, Examples
-from wsdcluster.disambiguation.methods.combined.readers.pointers import Pointers, Weights
-from wsdcluster.disambiguation.methods.combined.readers.training import Lessons, train
+from wsdcluster.disambiguation.methods.combined.pair_network import dropped, embedded
+from wsdcluster.disambiguation.methods.combined.profiler import Profiles
 from wsdcluster.runtime import kernels
 from wsdcluster.runtime.storage import Storable
 from wsdcluster.text.normalize import CONTRACTIONS

@@ -20,14 +20,14 @@ from wsdcluster.disambiguation.given_tables import GivenTable
 from wsdcluster.disambiguation.method import Method
 from wsdcluster.disambiguation.methods.association import Association
 from wsdcluster.disambiguation.methods.collins_brooks import CollinsBrooks
-from wsdcluster.disambiguation.methods.combined.contests import Contests
+from wsdcluster.disambiguation.methods.combined.candidate_pairs import Contests
 from wsdcluster.disambiguation.methods.combined.explanation import explanations
+from wsdcluster.disambiguation.methods.combined.final_layer import fitted_layer
 from wsdcluster.disambiguation.methods.combined.lookups import SOURCE_OF_KIND
-from wsdcluster.disambiguation.methods.combined.network import Inputs, Network
+from wsdcluster.disambiguation.methods.combined.pair_network import Inputs, Network
 from wsdcluster.disambiguation.methods.combined.precedents import Precedents
-from wsdcluster.disambiguation.methods.combined.profiles import Profiler
-from wsdcluster.disambiguation.methods.combined.reading import Plan, Reading
-from wsdcluster.disambiguation.methods.combined.weighing import fitted_layer
+from wsdcluster.disambiguation.methods.combined.profiler import Profiler
+from wsdcluster.disambiguation.methods.combined.sentence_scores import Plan, Reading
 from wsdcluster.disambiguation.methods.relaxation import Relaxation
 from wsdcluster.disambiguation.methods.similarity_class import SimilarityClass
 from wsdcluster.errors import InputError, require_at_least, require_choice, require_share

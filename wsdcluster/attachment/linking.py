@@ -4,12 +4,12 @@ import re
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 
+from wsdcluster.attachment import revision
+from wsdcluster.attachment.attached import Link
+from wsdcluster.attachment.decoding import cross, decode
 from wsdcluster.data.ambiguity import COMPOUND, MAX_CANDIDATES, Ambiguity
 from wsdcluster.data.decision import Decision
 from wsdcluster.data.sentence import Sentence
-from wsdcluster.disambiguation.sentences import revision
-from wsdcluster.disambiguation.sentences.attached import Link
-from wsdcluster.disambiguation.sentences.decoding import cross, decode
 from wsdcluster.text import pps
 from wsdcluster.text.pps import FindOptions, Options
 

@@ -3,8 +3,8 @@
 from collections import defaultdict
 from dataclasses import replace
 
+from wsdcluster.attachment.decoding import cross, decode
 from wsdcluster.data.sentence import Sentence
-from wsdcluster.disambiguation.sentences.decoding import cross, decode
 from wsdcluster.io.export.conllu_blocks import DEPREL, DEPS, HEAD, ID, Block
 from wsdcluster.text import pps
 from wsdcluster.text.pps import PP, Options

@@ -9,15 +9,15 @@ import numpy as np
 import torch
 from torch import Tensor
 
+from wsdcluster.attachment.networks.batches import KINDS, Batch, Examples
+from wsdcluster.attachment.networks.encoder import Encoder, Pretrained
+from wsdcluster.attachment.networks.lstm import Recurrent, WordFeatures
+from wsdcluster.attachment.networks.pointers import Pointers
+from wsdcluster.attachment.networks.training import LONGEST, Lessons
 from wsdcluster.data.groups import Groups
 from wsdcluster.data.sentence import Sentence
 from wsdcluster.disambiguation.evidence import Evidence
-from wsdcluster.disambiguation.methods.combined.profiles import Profiler
-from wsdcluster.disambiguation.methods.combined.readers.encoder import Encoder, Pretrained
-from wsdcluster.disambiguation.methods.combined.readers.examples import KINDS, Batch, Examples
-from wsdcluster.disambiguation.methods.combined.readers.pointers import Pointers
-from wsdcluster.disambiguation.methods.combined.readers.recurrent import Recurrent, WordFeatures
-from wsdcluster.disambiguation.methods.combined.readers.training import LONGEST, Lessons
+from wsdcluster.disambiguation.methods.combined.profiler import Profiler
 from wsdcluster.runtime import kernels
 from wsdcluster.runtime.device import in_parallel, one_thread, resolve_device
 from wsdcluster.runtime.progress import progress

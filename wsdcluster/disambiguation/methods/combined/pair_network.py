@@ -8,8 +8,8 @@ from torch import Tensor
 from torch.nn.functional import embedding, embedding_bag, gelu
 
 from wsdcluster.data.sparse_table import Table
-from wsdcluster.disambiguation.methods.combined.contests import Contests, log_likelihood
-from wsdcluster.disambiguation.methods.combined.profiles import Profiles
+from wsdcluster.disambiguation.methods.combined.candidate_pairs import Contests, log_likelihood
+from wsdcluster.disambiguation.methods.combined.profiler import Profiles
 from wsdcluster.runtime import kernels
 from wsdcluster.runtime.storage import Storable
 

@@ -9,6 +9,10 @@ from typing import Any, Self
 
 from torch import Tensor
 
+from wsdcluster.attachment.attach_text import as_inputs, attached
+from wsdcluster.attachment.attached import Attached, AttachedText
+from wsdcluster.attachment.linking import Linker
+from wsdcluster.attachment.pairwise import pairwise_options
 from wsdcluster.counting.leakage import without_answers
 from wsdcluster.data.ambiguity import VERB_MARK, Ambiguity
 from wsdcluster.data.corpus import Corpus
@@ -24,10 +28,6 @@ from wsdcluster.disambiguation.evidence import Evidence
 from wsdcluster.disambiguation.given_tables import GivenClasses, GivenTable, open_table, table_name
 from wsdcluster.disambiguation.method import Method
 from wsdcluster.disambiguation.methods import SUPERVISED, UNSUPERVISED, build_chain
-from wsdcluster.disambiguation.sentences.attached import Attached, AttachedText
-from wsdcluster.disambiguation.sentences.linking import Linker
-from wsdcluster.disambiguation.sentences.pairwise import pairwise_options
-from wsdcluster.disambiguation.sentences.reading import as_inputs, attached
 from wsdcluster.errors import InputError, ResourceError, SettingError, require_choice, require_share
 from wsdcluster.estimator import Model, added, learned, learned_since
 from wsdcluster.hierarchy.wordnet import find_wordnet

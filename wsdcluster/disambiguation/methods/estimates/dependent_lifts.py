@@ -14,7 +14,7 @@ from wsdcluster.data.ambiguity import VERB_MARK
 from wsdcluster.data.counts import Counts
 from wsdcluster.data.groups import Groups, are_verbs
 from wsdcluster.data.vocabulary import Vocabulary
-from wsdcluster.disambiguation.methods._slots import word_numbers
+from wsdcluster.disambiguation.methods.estimates.slots import word_numbers
 from wsdcluster.hierarchy.graph import Hierarchy
 from wsdcluster.hierarchy.wordnet import WordNet
 from wsdcluster.runtime import kernels

@@ -5,7 +5,7 @@ import torch
 from wsdcluster.data.ambiguity import VERB_MARK
 from wsdcluster.data.sparse_table import Table
 from wsdcluster.data.vocabulary import Vocabulary
-from wsdcluster.disambiguation.methods._slots import word_numbers
+from wsdcluster.disambiguation.methods.estimates.slots import word_numbers
 from wsdcluster.hierarchy.graph import Hierarchy
 from wsdcluster.runtime import kernels
 

@@ -8,7 +8,7 @@ import torch
 from torch import Tensor
 from torch.nn.functional import cross_entropy, embedding, embedding_bag, gelu
 
-from wsdcluster.disambiguation.methods.combined.readers.examples import KINDS, UNKNOWN, Batch
+from wsdcluster.attachment.networks.batches import KINDS, UNKNOWN, Batch
 from wsdcluster.runtime import kernels
 
 Weights = dict[str, Tensor]

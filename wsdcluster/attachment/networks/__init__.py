@@ -1,0 +1,1 @@
+"""The networks that score the noun and the head of each PP in a sentence."""

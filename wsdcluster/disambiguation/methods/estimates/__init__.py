@@ -1,0 +1,1 @@
+"""Estimates that the methods are built from. None is a method itself."""
