@@ -13,9 +13,9 @@ from samples import ROOT, planted_text, treebank
 
 import wsdcluster
 from wsdcluster.cli.main import app
+from wsdcluster.config.fitting import LEARNERS
+from wsdcluster.config.schema import Config
 from wsdcluster.disambiguation import methods
-from wsdcluster.experiment.estimators import LEARNERS
-from wsdcluster.experiment.schema import Config
 from wsdcluster.io.read_options import ReadOptions
 from wsdcluster.runtime.storage import Storable
 

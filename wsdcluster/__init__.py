@@ -21,6 +21,8 @@ if TYPE_CHECKING:
     from wsdcluster.clustering.context_clustering import ContextClustering
     from wsdcluster.clustering.two_d.per_preposition import PrepositionClustering
     from wsdcluster.clustering.two_d.two_d_clustering import TwoDClustering
+    from wsdcluster.commands.inspect import load
+    from wsdcluster.config.runner import run
     from wsdcluster.counting.readers import read_ambiguities, read_corpus, read_counts
     from wsdcluster.data.ambiguity import Ambiguity
     from wsdcluster.data.counts import Counts
@@ -31,8 +33,6 @@ if TYPE_CHECKING:
     from wsdcluster.disambiguation.methods import register_method
     from wsdcluster.estimator import learned
     from wsdcluster.evaluation.evaluate import evaluate
-    from wsdcluster.experiment.runner import run
-    from wsdcluster.experiment.saved import load
     from wsdcluster.io.export.export_model import export_model
     from wsdcluster.io.sources import Texts
     from wsdcluster.report.page import write_report
@@ -67,8 +67,8 @@ _MODULES = {
     "disambiguation.methods": ["register_method"],
     "estimator": ["learned"],
     "evaluation.evaluate": ["evaluate"],
-    "experiment.saved": ["load"],
-    "experiment.runner": ["run"],
+    "commands.inspect": ["load"],
+    "config.runner": ["run"],
     "io.export.export_model": ["export_model"],
     "report.page": ["write_report"],
     "report.plots": [

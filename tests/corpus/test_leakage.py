@@ -4,9 +4,9 @@ import pytest
 from samples import conllu, treebank, triples
 
 from wsdcluster import Disambiguator, load, read_corpus
+from wsdcluster.config.config_file import ConfigFile
+from wsdcluster.config.fitting import Data
 from wsdcluster.counting.leakage import without_answers
-from wsdcluster.experiment.config import ConfigFile
-from wsdcluster.experiment.estimators import Data
 
 TREES = (
     treebank(30)

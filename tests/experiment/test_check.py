@@ -1,6 +1,6 @@
 from types import SimpleNamespace
 
-from wsdcluster.experiment import check
+from wsdcluster.commands import check
 from wsdcluster.runtime.device import CPU
 
 

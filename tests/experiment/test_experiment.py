@@ -7,9 +7,9 @@ from hypothesis import strategies as st
 from samples import ROOT, planted_text
 
 from wsdcluster import InputError, SettingError, WsdclusterError, load, run
-from wsdcluster.experiment import runner
-from wsdcluster.experiment.config import ConfigFile
-from wsdcluster.experiment.estimators import Data
+from wsdcluster.config import runner
+from wsdcluster.config.config_file import ConfigFile
+from wsdcluster.config.fitting import Data
 
 CONFIG = """\
 train: données/cases.txt

@@ -6,7 +6,7 @@ import pytest
 from samples import planted_text
 
 from wsdcluster import SettingError, load, run
-from wsdcluster.experiment import runner
+from wsdcluster.config import runner
 
 
 def chain(**last):

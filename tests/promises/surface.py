@@ -7,9 +7,9 @@ import typer
 
 import wsdcluster
 from wsdcluster.cli.main import app
+from wsdcluster.config.fitting import LEARNERS, Normalization, ReadOptions
+from wsdcluster.config.schema import Config
 from wsdcluster.disambiguation.methods import METHODS
-from wsdcluster.experiment.estimators import LEARNERS, Normalization, ReadOptions
-from wsdcluster.experiment.schema import Config
 
 DOCUMENTED_IMPORTS = [
     "wsdcluster.corpus.ambiguity.Groups",

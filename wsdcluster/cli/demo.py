@@ -6,7 +6,7 @@ from contextlib import suppress
 from typing import Annotated
 
 from wsdcluster.cli import flags
-from wsdcluster.cli.output import print_table
+from wsdcluster.cli.printing import print_table
 from wsdcluster.runtime.progress import log, silenced
 
 _DOWNLOAD_SECONDS = 12
@@ -25,7 +25,7 @@ def demo(
     Example: wsdcluster demo --offline
     """
     from wsdcluster import BrownClustering, Disambiguator, evaluate, read_ambiguities, read_counts
-    from wsdcluster.cli.settings import configured
+    from wsdcluster.cli.flags_to_config import configured
     from wsdcluster.hierarchy.wordnet import NO_WORDNET, find_wordnet
 
     device = configured(machine).device

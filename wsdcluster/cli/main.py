@@ -4,8 +4,14 @@ from typing import Annotated
 
 import typer
 
-from wsdcluster.cli import demo, learn, look, process, use
-from wsdcluster.cli.program import add_command
+from wsdcluster.cli import (
+    demo,
+    inspection_commands,
+    learning_commands,
+    prediction_commands,
+    process_setup,
+)
+from wsdcluster.cli.command_builder import add_command
 from wsdcluster.version import __version__
 
 app = typer.Typer(
@@ -34,15 +40,21 @@ def _program(
     """Learn word classes and thesauri, and resolve PP attachment and noun compounds with them."""
 
 
-_SHARED_AMONG_PROCESSES = learn.count, learn.cluster, learn.thesaurus, learn.vectors, learn.train
+_SHARED_AMONG_PROCESSES = (
+    learning_commands.count,
+    learning_commands.cluster,
+    learning_commands.thesaurus,
+    learning_commands.vectors,
+    learning_commands.train,
+)
 for _command in (
-    demo.demo, learn.run, learn.count, learn.cluster, learn.thesaurus, learn.vectors, look.similar,
-    look.export, learn.train, use.predict, use.attach, use.evaluate, learn.tag, look.report,
-    look.info, look.check,
+    demo.demo, learning_commands.run, learning_commands.count, learning_commands.cluster, learning_commands.thesaurus, learning_commands.vectors, inspection_commands.similar,
+    inspection_commands.export, learning_commands.train, prediction_commands.predict, prediction_commands.attach, prediction_commands.evaluate, learning_commands.tag, inspection_commands.report,
+    inspection_commands.info, inspection_commands.check,
 ):  # fmt: skip
     add_command(app, _command, _command in _SHARED_AMONG_PROCESSES)
 
 
 def main() -> None:
-    process.tune()
+    process_setup.tune()
     app(prog_name="wsdcluster")

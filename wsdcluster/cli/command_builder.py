@@ -10,7 +10,7 @@ from typing import Any
 import typer
 from typer.core import TyperCommand
 
-from wsdcluster.cli import flags, process
+from wsdcluster.cli import flags, process_setup
 from wsdcluster.errors import WsdclusterError
 from wsdcluster.runtime import memory
 
@@ -40,12 +40,12 @@ def add_command(app: typer.Typer, function: Callable[..., None], is_shared: bool
         )
 
     def command(**given: Any) -> None:
-        if not is_shared and not process.is_first():
+        if not is_shared and not process_setup.is_first():
             return
         for name, group in groups.items():
             given[name] = group(**{key: given[key] for key in group.__dataclass_fields__})
         try:
-            with process.running(given["quiet"]), memory.bounded(given["memory"]):
+            with process_setup.running(given["quiet"]), memory.bounded(given["memory"]):
                 function(**{parameter.name: given[parameter.name] for parameter in own})
                 sys.stdout.flush()
         except BrokenPipeError:  # The reader has what it wants, as with `| head`.

@@ -9,7 +9,7 @@ from typer import Argument, Exit
 
 from wsdcluster.cli import flags
 from wsdcluster.cli.flags import METHOD, OUTPUT, flag
-from wsdcluster.cli.output import print_figures, print_json
+from wsdcluster.cli.printing import print_figures, print_json
 from wsdcluster.errors import InputError
 from wsdcluster.runtime.files import check_output
 from wsdcluster.runtime.progress import log
@@ -37,7 +37,7 @@ def similar(
 
     Example: wsdcluster similar thesaurus.safetensors tuple list --top-k 5
     """
-    from wsdcluster.experiment.saved import neighbour_rows
+    from wsdcluster.commands.inspect import neighbour_rows
     from wsdcluster.io.export.row_writers import tsv
 
     rows, unknown = neighbour_rows(model, words or [], top_k=top_k, contexts=contexts)
@@ -74,7 +74,7 @@ def export(
 
     Example: wsdcluster export classes.safetensors --format paths -o paths.txt
     """
-    from wsdcluster.experiment.saved import opened_for_export
+    from wsdcluster.commands.inspect import opened_for_export
     from wsdcluster.io.export.export_model import export_model, exported
 
     if output is None or str(output) == "-":
@@ -107,7 +107,7 @@ def report(
 
     Example: wsdcluster report classes.safetensors -o classes.html
     """
-    from wsdcluster.experiment.saved import opened
+    from wsdcluster.commands.inspect import opened
     from wsdcluster.report.page import write_report
 
     in_run = (path for path in Path(subject).rglob("*") if path.suffix != ".html")
@@ -127,11 +127,11 @@ def info(
 
     Example: wsdcluster info classes.safetensors
     """
-    from wsdcluster.experiment.saved import described
+    from wsdcluster.commands.inspect import described
 
     if model:
         return print_figures(described(model, with_settings=json), json)
-    from wsdcluster.experiment.check import installation
+    from wsdcluster.commands.check import installation
 
     print_figures(installation(device, wordnet), json)
 
@@ -145,8 +145,8 @@ def check(
 
     Example: wsdcluster check
     """
-    from wsdcluster.cli.settings import configured
-    from wsdcluster.experiment import check as checking
+    from wsdcluster.cli.flags_to_config import configured
+    from wsdcluster.commands import check as checking
 
     configured(replace(machine, device="cpu"), announce=False)
     found = checking.check(machine.device or "auto", wordnet)

@@ -4,7 +4,7 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from typing import Any
 
-from wsdcluster.experiment.schema import REFERENCE, Config
+from wsdcluster.config.schema import REFERENCE, Config
 from wsdcluster.io.sources import resolve
 from wsdcluster.runtime import processes
 from wsdcluster.runtime.files import PathLike, check_output

@@ -16,6 +16,15 @@ import numpy as np
 import torch
 import yaml
 
+from wsdcluster.commands.count import counted
+from wsdcluster.commands.inspect import load
+from wsdcluster.commands.output_file import input_files
+from wsdcluster.config.config_file import ConfigFile, Trial, references
+from wsdcluster.config.fitting import Data, disambiguator, fit, recorded
+from wsdcluster.config.run_results import Run
+from wsdcluster.config.run_tables import RunTables
+from wsdcluster.config.schema import Config
+from wsdcluster.config.steps import RUNS, Steps, link_or_copy
 from wsdcluster.data.decision import Decision
 from wsdcluster.disambiguation.disambiguator import Disambiguator
 from wsdcluster.disambiguation.given_tables import GivenTable
@@ -23,15 +32,6 @@ from wsdcluster.errors import InputError, ResourceError, SettingError
 from wsdcluster.estimator import Model
 from wsdcluster.evaluation.decision_scores import correct, coverage_curve, mcnemar, score_decisions
 from wsdcluster.evaluation.evaluate import Gold, decide_gold, evaluate, gold_cases, score_model
-from wsdcluster.experiment.config import ConfigFile, Trial, references
-from wsdcluster.experiment.counting import counted
-from wsdcluster.experiment.estimators import Data, disambiguator, fit, recorded
-from wsdcluster.experiment.outputs import input_files
-from wsdcluster.experiment.results import Run
-from wsdcluster.experiment.run_tables import RunTables
-from wsdcluster.experiment.saved import load
-from wsdcluster.experiment.schema import Config
-from wsdcluster.experiment.steps import RUNS, Steps, link_or_copy
 from wsdcluster.runtime.device import resolve_device
 from wsdcluster.runtime.files import PathLike, check_output
 from wsdcluster.runtime.memory import budget_bytes, set_bound

@@ -5,13 +5,13 @@ from collections.abc import Mapping, Sequence
 from typing import Any
 
 from wsdcluster.attachment.networks.encoder import require_transformers
+from wsdcluster.commands.output_file import job, saved
+from wsdcluster.config.fitting import fit, load_or_classes
+from wsdcluster.config.schema import Config
 from wsdcluster.counting.readers import count_sources
 from wsdcluster.counting.resuming import resumable_reading
 from wsdcluster.disambiguation.disambiguator import Disambiguator
 from wsdcluster.errors import require_choice
-from wsdcluster.experiment.estimators import fit, load_or_classes
-from wsdcluster.experiment.outputs import job, saved
-from wsdcluster.experiment.schema import Config
 from wsdcluster.io.read_options import ReadOptions
 from wsdcluster.io.sources import resolve
 from wsdcluster.runtime import storage

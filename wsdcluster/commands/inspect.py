@@ -6,12 +6,12 @@ from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
+from wsdcluster.config.run_results import Run
 from wsdcluster.data.tables import similarity_table
 from wsdcluster.data.thesaurus import ContextThesaurus, Thesaurus
 from wsdcluster.data.word_classes import WordClasses
 from wsdcluster.data.word_vectors import WordVectors
 from wsdcluster.errors import InputError, SettingError
-from wsdcluster.experiment.results import Run
 from wsdcluster.io import encodings
 from wsdcluster.io.archives import single_source
 from wsdcluster.io.export.export_model import needs_whole_model
@@ -118,6 +118,6 @@ def _read(path: PathLike, *kinds: str) -> ModelFile:
 
 
 def _built(file: ModelFile) -> Any:
-    import wsdcluster.experiment.estimators  # noqa: F401  Defines every class that can be saved.
+    import wsdcluster.config.fitting  # noqa: F401  Defines every class that can be saved.
 
     return storage.built(file)

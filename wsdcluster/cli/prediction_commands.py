@@ -7,8 +7,8 @@ from typer import Argument
 
 from wsdcluster.cli import flags
 from wsdcluster.cli.flags import INPUT, METHOD, OUTPUT, flag
-from wsdcluster.cli.output import print_decisions, print_figures, print_json
-from wsdcluster.cli.settings import configured
+from wsdcluster.cli.flags_to_config import configured
+from wsdcluster.cli.printing import print_decisions, print_figures, print_json
 from wsdcluster.errors import SettingError, require_share
 from wsdcluster.runtime.progress import log
 
@@ -69,12 +69,12 @@ def attach(
 
     Example: wsdcluster attach pp.safetensors example:pp-sentences -o attached.conllu
     """
+    from wsdcluster.commands import learn
     from wsdcluster.disambiguation.disambiguator import Disambiguator
-    from wsdcluster.experiment import jobs
     from wsdcluster.runtime import storage
 
     loaded = storage.load(model, Disambiguator)
-    jobs.attach(
+    learn.attach(
         loaded,
         inputs,
         output,
@@ -105,8 +105,8 @@ def evaluate(
 
     Example: wsdcluster evaluate pp.safetensors example:pp-test --exclude of
     """
+    from wsdcluster.config.fitting import load_or_table
     from wsdcluster.evaluation.evaluate import evaluate as score
-    from wsdcluster.experiment.estimators import load_or_table
 
     loaded = load_or_table(model, reading.encoding)
     _set_threshold(loaded, threshold)

@@ -11,9 +11,9 @@ from itertools import product
 from pathlib import Path
 from typing import Any
 
+from wsdcluster.config.schema import REFERENCE, Config, KeyProblem, typed_settings
+from wsdcluster.config.yaml_files import NULLS, Lines, parse_yaml
 from wsdcluster.errors import InputError, SettingError, did_you_mean
-from wsdcluster.experiment.schema import REFERENCE, Config, KeyProblem, typed_settings
-from wsdcluster.experiment.yaml_files import NULLS, Lines, parse_yaml
 from wsdcluster.io import encodings
 from wsdcluster.io.detection import require_format
 from wsdcluster.io.read_options import ReadOptions
@@ -36,7 +36,7 @@ def checked(config: Config) -> Config:
     if config.normalized and config.task not in ("cluster", "thesaurus", "vectors"):
         raise KeyProblem(("normalized",), "applies to the tasks cluster, thesaurus and vectors.")
     if config.methods or config.settings or config.normalize:
-        from wsdcluster.experiment.estimators import typed_methods  # This imports torch.
+        from wsdcluster.config.fitting import typed_methods  # This imports torch.
 
         typed = typed_methods(config)
     read = typed_settings(ReadOptions, config.read, "read")

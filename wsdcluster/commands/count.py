@@ -2,11 +2,11 @@
 
 from typing import Any
 
+from wsdcluster.commands.output_file import job, saved
+from wsdcluster.config.schema import Config
 from wsdcluster.counting.resuming import resumable_reading
 from wsdcluster.counting.word_pairs import count_positions, finished, is_running_text
 from wsdcluster.errors import SettingError
-from wsdcluster.experiment.outputs import job, saved
-from wsdcluster.experiment.schema import Config
 from wsdcluster.io.detection import detected
 from wsdcluster.io.read_options import ReadOptions
 from wsdcluster.runtime import processes

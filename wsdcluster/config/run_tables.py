@@ -2,14 +2,14 @@
 
 from collections.abc import Sequence
 
+from wsdcluster.config.config_file import Trial
+from wsdcluster.config.fitting import Data
+from wsdcluster.config.schema import Config
+from wsdcluster.config.steps import Steps
 from wsdcluster.disambiguation import table_use
 from wsdcluster.disambiguation.given_tables import GivenTable, open_table
 from wsdcluster.disambiguation.methods import SUPERVISED, UNSUPERVISED, build_chain
 from wsdcluster.errors import SettingError
-from wsdcluster.experiment.config import Trial
-from wsdcluster.experiment.estimators import Data
-from wsdcluster.experiment.schema import Config
-from wsdcluster.experiment.steps import Steps
 
 
 class RunTables:

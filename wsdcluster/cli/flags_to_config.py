@@ -9,7 +9,7 @@ from wsdcluster.runtime.progress import log
 from wsdcluster.runtime.threads import use_threads
 
 if TYPE_CHECKING:
-    from wsdcluster.experiment.schema import Config
+    from wsdcluster.config.schema import Config
 
 
 def configured(
@@ -25,7 +25,7 @@ def configured(
 
     Also sets the threads and the memory bound, and names the device.
     """
-    from wsdcluster.experiment.config import ConfigFile, checked
+    from wsdcluster.config.config_file import ConfigFile, checked
 
     configuration = configuration or flags.Configuration()
     file = ConfigFile.read(configuration.config).override(configuration.overrides or [])
@@ -33,7 +33,7 @@ def configured(
         given(keys | vars(machine)) | given(vars(reading or flags.Files()), "read.")
     )
     if settings:
-        from wsdcluster.experiment.estimators import method_name
+        from wsdcluster.config.fitting import method_name
 
         file = file.override(given(settings, f"settings.{method_name(file.config())}."))
     with file.blamed():

@@ -13,11 +13,11 @@ from functools import cache
 from pathlib import Path
 from typing import Any
 
+from wsdcluster.config.config_file import with_paths
+from wsdcluster.config.run_results import Run
+from wsdcluster.config.schema import REFERENCE, Config
 from wsdcluster.disambiguation.methods import METHODS, SUPERVISED, UNSUPERVISED
 from wsdcluster.errors import InputError
-from wsdcluster.experiment.config import with_paths
-from wsdcluster.experiment.results import Run
-from wsdcluster.experiment.schema import REFERENCE, Config
 from wsdcluster.hierarchy.wordnet import DEBIAN_FOLDER, NO_WORDNET
 from wsdcluster.io.sources import find_nltk_data, resolve
 from wsdcluster.runtime.device import resolve_device

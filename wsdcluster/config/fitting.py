@@ -8,6 +8,8 @@ from wsdcluster.clustering.brown.brown_clustering import BrownClustering
 from wsdcluster.clustering.context_clustering import ContextClustering
 from wsdcluster.clustering.two_d.per_preposition import PrepositionClustering
 from wsdcluster.clustering.two_d.two_d_clustering import TwoDClustering
+from wsdcluster.commands.inspect import load
+from wsdcluster.config.schema import Config, KeyProblem, typed_settings
 from wsdcluster.counting.extraction import CONTEXT_WINDOW
 from wsdcluster.counting.leakage import without_answers
 from wsdcluster.counting.readers import (
@@ -27,8 +29,6 @@ from wsdcluster.disambiguation.given_tables import GivenTable, open_table
 from wsdcluster.disambiguation.methods import known_methods
 from wsdcluster.errors import SettingError, did_you_mean
 from wsdcluster.estimator import Model
-from wsdcluster.experiment.saved import load
-from wsdcluster.experiment.schema import Config, KeyProblem, typed_settings
 from wsdcluster.io.archives import single_source
 from wsdcluster.io.detection import detected
 from wsdcluster.io.formats.class_files import read_classes

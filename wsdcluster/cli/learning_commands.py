@@ -10,8 +10,8 @@ from typer import Argument
 
 from wsdcluster.cli import flags
 from wsdcluster.cli.flags import INPUT, METHOD, OUTPUT, flag
-from wsdcluster.cli.output import print_json, print_summary, print_table
-from wsdcluster.cli.settings import configured, given
+from wsdcluster.cli.flags_to_config import configured, given
+from wsdcluster.cli.printing import print_json, print_summary, print_table
 from wsdcluster.errors import SettingError
 from wsdcluster.runtime.progress import log
 
@@ -34,8 +34,8 @@ def run(
 
     Example: wsdcluster run example folds=2
     """
+    from wsdcluster.config import runner
     from wsdcluster.evaluation.result_rows import filled_columns
-    from wsdcluster.experiment import runner
 
     keys = given({"wordnet": wordnet, "seed": seed, **vars(machine)})
     changes = [*(overrides or []), *(f"{key}={value}" for key, value in keys.items())]
@@ -64,10 +64,10 @@ def count(
 
     Example: wsdcluster count example:python-docs --tokenize --window 2 -o counts.safetensors
     """
-    from wsdcluster.experiment import counting
+    from wsdcluster.commands import count
 
     config = configured(machine, reading, configuration, train=inputs, announce=False)
-    counts = counting.count(config, output, config_file=configuration.config, **vars(resuming))
+    counts = count.count(config, output, config_file=configuration.config, **vars(resuming))
     print_summary(counts, json)
 
 
@@ -111,7 +111,7 @@ def cluster(
 
     Example: wsdcluster cluster example:python-docs --tokenize --method brown -o classes.safetensors
     """
-    from wsdcluster.experiment import jobs
+    from wsdcluster.commands import learn
 
     is_share = bool(held_out) and _is_number_and_no_file(held_out or "")
     if is_share:
@@ -139,7 +139,7 @@ def cluster(
     )
     if held_out and config.method != "brown":
         raise SettingError("--held-out applies to --method brown only.")
-    model = jobs.learn(
+    model = learn.learn(
         config,
         output,
         config_file=configuration.config,
@@ -169,7 +169,7 @@ def thesaurus(
 
     Example: wsdcluster thesaurus example:python-docs --tokenize -o thesaurus.safetensors
     """
-    from wsdcluster.experiment import jobs
+    from wsdcluster.commands import learn
 
     settings = {"top_k": top_k, **vars(vocabulary)}
     config = configured(
@@ -183,7 +183,7 @@ def thesaurus(
         **vars(normalizing),
     )
     print_summary(
-        jobs.learn(config, output, config_file=configuration.config, **vars(resuming)), json
+        learn.learn(config, output, config_file=configuration.config, **vars(resuming)), json
     )
 
 
@@ -207,7 +207,7 @@ def vectors(
 
     Example: wsdcluster vectors example:python-docs --tokenize --min-count 5 -o vectors.safetensors
     """
-    from wsdcluster.experiment import jobs
+    from wsdcluster.commands import learn
 
     settings = {"dimensions": dimensions, **vars(vocabulary)}
     config = configured(
@@ -221,7 +221,7 @@ def vectors(
         **vars(normalizing),
     )
     print_summary(
-        jobs.learn(config, output, config_file=configuration.config, **vars(resuming)), json
+        learn.learn(config, output, config_file=configuration.config, **vars(resuming)), json
     )
 
 
@@ -271,7 +271,7 @@ def train(
 
     Example: wsdcluster train example:pp-train -o pp.safetensors
     """
-    from wsdcluster.experiment import jobs
+    from wsdcluster.commands import learn
 
     config = configured(
         machine,
@@ -289,7 +289,7 @@ def train(
         compound_model=compound_model,
         seed=seed,
     )
-    model = jobs.train(
+    model = learn.train(
         config, output, config_file=configuration.config, init=init, **vars(resuming)
     )
     print_summary(model, json)
@@ -320,7 +320,7 @@ def tag(
 
     Example: wsdcluster tag example:python-docs --tokenize --words used,called
     """
-    from wsdcluster.experiment.estimators import fit
+    from wsdcluster.config.fitting import fit
     from wsdcluster.io.export.row_writers import tsv
     from wsdcluster.io.formats.class_files import read_classes
 

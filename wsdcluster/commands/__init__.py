@@ -1,0 +1,1 @@
+"""The plain function behind each command, where the public API does not already have one."""

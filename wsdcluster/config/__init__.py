@@ -1,0 +1,1 @@
+"""YAML configs: their keys, turning one into a fitted model, and the experiment runner."""

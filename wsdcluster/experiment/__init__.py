@@ -1,1 +1,0 @@
-"""YAML configs, and the runner that turns one into models and figures."""
