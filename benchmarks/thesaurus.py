@@ -13,8 +13,8 @@ from scipy import sparse
 from sparse_dot_topn import sp_matmul_topn
 
 from wsdcluster import evaluate, read_counts
-from wsdcluster.config.fitting import load_or_table
 from wsdcluster.data.sparse_table import Table
+from wsdcluster.loading import load_or_table
 from wsdcluster.similarity.information import information
 from wsdcluster.similarity.neighbours import nearest_words
 

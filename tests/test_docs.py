@@ -13,7 +13,7 @@ from samples import ROOT, planted_text, treebank
 
 import wsdcluster
 from wsdcluster.cli.main import app
-from wsdcluster.config.fitting import LEARNERS
+from wsdcluster.config.learners import LEARNERS
 from wsdcluster.config.schema import Config
 from wsdcluster.disambiguation import methods
 from wsdcluster.io.read_options import ReadOptions

@@ -21,7 +21,6 @@ if TYPE_CHECKING:
     from wsdcluster.clustering.context_clustering import ContextClustering
     from wsdcluster.clustering.two_d.per_preposition import PrepositionClustering
     from wsdcluster.clustering.two_d.two_d_clustering import TwoDClustering
-    from wsdcluster.commands.inspect import load
     from wsdcluster.config.runner import run
     from wsdcluster.counting.readers import read_ambiguities, read_corpus, read_counts
     from wsdcluster.data.ambiguity import Ambiguity
@@ -35,6 +34,7 @@ if TYPE_CHECKING:
     from wsdcluster.evaluation.evaluate import evaluate
     from wsdcluster.io.export.export_model import export_model
     from wsdcluster.io.sources import Texts
+    from wsdcluster.loading import load
     from wsdcluster.report.page import write_report
     from wsdcluster.report.plots import (
         plot_class_table,
@@ -67,7 +67,7 @@ _MODULES = {
     "disambiguation.methods": ["register_method"],
     "estimator": ["learned"],
     "evaluation.evaluate": ["evaluate"],
-    "commands.inspect": ["load"],
+    "loading": ["load"],
     "config.runner": ["run"],
     "io.export.export_model": ["export_model"],
     "report.page": ["write_report"],

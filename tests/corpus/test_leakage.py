@@ -5,7 +5,7 @@ from samples import conllu, treebank, triples
 
 from wsdcluster import Disambiguator, load, read_corpus
 from wsdcluster.config.config_file import ConfigFile
-from wsdcluster.config.fitting import Data
+from wsdcluster.config.input_cache import InputCache
 from wsdcluster.counting.leakage import without_answers
 
 TREES = (
@@ -24,7 +24,7 @@ def contents(corpus):
 
 
 def corpus_for(**keys):
-    return Data().training(ConfigFile.read(keys).config())[1]
+    return InputCache().training(ConfigFile.read(keys).config())[1]
 
 
 @pytest.mark.parametrize("task", ["pp", "compound"])

@@ -9,7 +9,7 @@ from samples import ROOT, planted_text
 from wsdcluster import InputError, SettingError, WsdclusterError, load, run
 from wsdcluster.config import runner
 from wsdcluster.config.config_file import ConfigFile
-from wsdcluster.config.fitting import Data
+from wsdcluster.config.input_cache import InputCache
 
 CONFIG = """\
 train: données/cases.txt
@@ -230,6 +230,6 @@ def test_a_run_spares_files_that_are_not_a_runs(config, write):
 def test_a_training_treebank_gives_the_corpus_no_answers(write):
     write("trees.mrg", "(S (VP (VB eat) (NP (NN soup)) (PP (IN with) (NP (NN spoon)))))")
     config = ConfigFile.read({"train": "trees.mrg", "corpus": "./trees.mrg"}).config()
-    training, corpus = Data().training(config)
+    training, corpus = InputCache().training(config)
     assert (len(training.trees), len(corpus.groups)) == (1, 1)
     assert corpus.triples.relations.items == ["obj"]

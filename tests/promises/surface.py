@@ -7,9 +7,11 @@ import typer
 
 import wsdcluster
 from wsdcluster.cli.main import app
-from wsdcluster.config.fitting import LEARNERS, Normalization, ReadOptions
+from wsdcluster.config.learners import LEARNERS
 from wsdcluster.config.schema import Config
 from wsdcluster.disambiguation.methods import METHODS
+from wsdcluster.io.read_options import ReadOptions
+from wsdcluster.text.normalize import Normalization
 
 DOCUMENTED_IMPORTS = [
     "wsdcluster.corpus.ambiguity.Groups",

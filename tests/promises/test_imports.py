@@ -1,41 +1,74 @@
-"""Imports point one way, as in the table of docs/architecture.md."""
+"""Imports point one way: between folders as in docs/architecture.md, and within each folder."""
 
 import ast
+from collections import Counter
+from graphlib import CycleError, TopologicalSorter
 
+import pytest
 from samples import ROOT
 
+PACKAGE = ROOT / "wsdcluster"
 LAYERS = [
-    "version", "errors", "runtime", "ambiguity", "data", "table", "frequencies", "counts", "shared", "groups",
-    "estimator", "formats",
-    "corpus", "hierarchy", "clustering", "similarity", "disambiguation", "evaluation", "export",
-    "report", "experiment", "__init__", "cli", "__main__",
+    "version", "errors", "runtime", "estimator", "data", "corpus", "io", "loading", "text",
+    "counting", "hierarchy", "clustering", "similarity", "senses", "attachment", "disambiguation",
+    "evaluation", "report", "config", "commands", "__init__", "cli", "__main__",
 ]  # fmt: skip
 
 
-def imported_layers(source):
-    """Also those of imports inside functions. A public name counts as the package's `__init__`."""
+def module_name(path):
+    return ".".join(path.relative_to(ROOT).with_suffix("").parts).removesuffix(".__init__")
+
+
+SOURCES = {module_name(path): path.read_text() for path in sorted(PACKAGE.rglob("*.py"))}
+
+
+def imports(source, modules=SOURCES):
+    """The package's modules that a source imports, also inside functions and for types only."""
     for node in ast.walk(ast.parse(source)):
-        modules = []
         if isinstance(node, ast.Import):
-            modules = [alias.name for alias in node.names]
+            yield from (alias.name for alias in node.names if alias.name in modules)
         elif isinstance(node, ast.ImportFrom):
             assert not node.level, "imports are absolute"
-            modules = [f"{node.module}.{alias.name}" for alias in node.names]
-        for package, _, rest in (module.partition(".") for module in modules):
-            if package == "wsdcluster":
-                layer = rest.partition(".")[0]
-                yield layer if layer in LAYERS else "__init__"
+            for alias in node.names:
+                candidates = f"{node.module}.{alias.name}", node.module
+                yield from [name for name in candidates if name in modules][:1]
+
+
+def layer(module):
+    return LAYERS.index([*module.split("."), "__init__"][1])
+
+
+def check_no_cycle(sources):
+    TopologicalSorter(
+        {name: set(imports(text, sources)) for name, text in sources.items()}
+    ).prepare()
 
 
 def test_the_scan_finds_imports_wherever_they_stand():
-    source = "import wsdcluster.cli.main\ndef f():\n from wsdcluster import load, counts"
-    assert list(imported_layers(source)) == ["cli", "__init__", "counts"]
+    source = "import wsdcluster.cli.main\ndef f():\n from wsdcluster import load, errors"
+    assert list(imports(source)) == ["wsdcluster.cli.main", "wsdcluster", "wsdcluster.errors"]
+
+
+def test_the_scan_finds_a_cycle_within_a_folder():
+    with pytest.raises(CycleError):
+        check_no_cycle({"p.a": "from p import b", "p.b": "def f():\n from p.a import g"})
 
 
 def test_no_module_imports_from_a_later_layer():
-    backwards = []
-    for path in (ROOT / "wsdcluster").rglob("*.py"):
-        own = path.relative_to(ROOT / "wsdcluster").parts[0].removesuffix(".py")
-        later = LAYERS[LAYERS.index(own) + 1 :]
-        backwards += [(path.name, to) for to in imported_layers(path.read_text()) if to in later]
+    backwards = [
+        (name, other)
+        for name, source in SOURCES.items()
+        for other in imports(source)
+        if layer(other) > layer(name)
+    ]
     assert backwards == []
+
+
+def test_no_modules_import_one_another():
+    check_no_cycle(SOURCES)
+
+
+def test_no_two_classes_share_a_name():
+    nodes = (node for source in SOURCES.values() for node in ast.parse(source).body)
+    names = Counter(node.name for node in nodes if isinstance(node, ast.ClassDef))
+    assert [name for name, count in names.items() if count > 1] == []

@@ -60,7 +60,7 @@ class Files:
 
 
 @dataclass(frozen=True)
-class Sentences(Files):
+class SentenceInput(Files):
     """For commands that look for phrases."""
 
     tokenize: Annotated[
@@ -70,7 +70,7 @@ class Sentences(Files):
 
 
 @dataclass(frozen=True)
-class Words(Files):
+class WordInput(Files):
     tokenize: Annotated[
         bool | None, flag(INPUT, "Split raw prose into sentences and words.", "--tokenize")
     ] = None
@@ -78,14 +78,14 @@ class Words(Files):
 
 
 @dataclass(frozen=True)
-class Text(Words):
+class TextInput(WordInput):
     ignore_lines: Annotated[
         bool | None, flag(INPUT, "Read text as one stream.", "--ignore-lines")
     ] = None
 
 
 @dataclass(frozen=True)
-class Counting(Text):
+class Counting(TextInput):
     window: Annotated[int | None, flag(INPUT, "How far apart two words of a text may be.")] = None
     extract: Annotated[
         bool | None, flag(INPUT, "Count grammatical triples, not positions.", "--extract")
@@ -94,7 +94,7 @@ class Counting(Text):
 
 
 @dataclass(frozen=True)
-class Vocabulary:
+class VocabularyLimits:
     min_count: Annotated[float | None, flag(METHOD, "Leave out rarer words.")] = None
     max_words: Annotated[
         int | None, flag(METHOD, "Keep only this many of the commonest words.")

@@ -33,7 +33,7 @@ def configured(
         given(keys | vars(machine)) | given(vars(reading or flags.Files()), "read.")
     )
     if settings:
-        from wsdcluster.config.fitting import method_name
+        from wsdcluster.config.learners import method_name
 
         file = file.override(given(settings, f"settings.{method_name(file.config())}."))
     with file.blamed():

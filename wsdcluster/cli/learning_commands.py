@@ -82,7 +82,7 @@ def cluster(
         ),
     ] = None,
     classes: flags.Classes = None,
-    vocabulary: flags.Vocabulary,
+    vocabulary: flags.VocabularyLimits,
     relation: Annotated[str | None, flag(METHOD, "The relation that 2D-Clustering reads.")] = None,
     reassign: Annotated[
         bool | None,
@@ -156,7 +156,7 @@ def thesaurus(
     *,
     output: flags.Output,
     top_k: Annotated[int | None, flag(METHOD, "The neighbours to keep for each word.")] = None,
-    vocabulary: flags.Vocabulary,
+    vocabulary: flags.VocabularyLimits,
     seed: flags.Seed = None,
     reading: flags.Counting,
     normalizing: flags.Normalizing,
@@ -194,7 +194,7 @@ def vectors(
     dimensions: Annotated[
         int | None, flag(METHOD, "The length of a vector. The default is 300.")
     ] = None,
-    vocabulary: flags.Vocabulary,
+    vocabulary: flags.VocabularyLimits,
     seed: flags.Seed = None,
     reading: flags.Counting,
     normalizing: flags.Normalizing,
@@ -261,7 +261,7 @@ def train(
         str | None, flag(METHOD, "relaxation: go on from this model.", metavar="MODEL")
     ] = None,
     seed: flags.Seed = None,
-    reading: flags.Sentences,
+    reading: flags.SentenceInput,
     configuration: flags.Configuration,
     machine: flags.Machine,
     resuming: flags.Resuming,
@@ -311,7 +311,7 @@ def tag(
         str | None, flag(INPUT, "Rows of `id label` to spread over the classes.", metavar="FILE")
     ] = None,
     seed: flags.Seed = None,
-    reading: flags.Words,
+    reading: flags.WordInput,
     configuration: flags.Configuration,
     machine: flags.Machine,
     json: flags.Json = False,

@@ -1,5 +1,6 @@
 """The `wsdcluster` program."""
 
+from collections.abc import Callable
 from typing import Annotated
 
 import typer
@@ -40,19 +41,27 @@ def _program(
     """Learn word classes and thesauri, and resolve PP attachment and noun compounds with them."""
 
 
-_SHARED_AMONG_PROCESSES = (
-    learning_commands.count,
-    learning_commands.cluster,
-    learning_commands.thesaurus,
-    learning_commands.vectors,
-    learning_commands.train,
-)
-for _command in (
-    demo.demo, learning_commands.run, learning_commands.count, learning_commands.cluster, learning_commands.thesaurus, learning_commands.vectors, inspection_commands.similar,
-    inspection_commands.export, learning_commands.train, prediction_commands.predict, prediction_commands.attach, prediction_commands.evaluate, learning_commands.tag, inspection_commands.report,
-    inspection_commands.info, inspection_commands.check,
-):  # fmt: skip
-    add_command(app, _command, _command in _SHARED_AMONG_PROCESSES)
+# In the order of `--help`, each with whether all the processes of a torchrun job take part.
+_COMMANDS: dict[Callable[..., None], bool] = {
+    demo.demo: False,
+    learning_commands.run: False,
+    learning_commands.count: True,
+    learning_commands.cluster: True,
+    learning_commands.thesaurus: True,
+    learning_commands.vectors: True,
+    inspection_commands.similar: False,
+    inspection_commands.export: False,
+    learning_commands.train: True,
+    prediction_commands.predict: False,
+    prediction_commands.attach: False,
+    prediction_commands.evaluate: False,
+    learning_commands.tag: False,
+    inspection_commands.report: False,
+    inspection_commands.info: False,
+    inspection_commands.check: False,
+}
+for _command, _is_shared in _COMMANDS.items():
+    add_command(app, _command, _is_shared)
 
 
 def main() -> None:

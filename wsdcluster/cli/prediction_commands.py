@@ -25,7 +25,7 @@ def predict(
         bool, flag(OUTPUT, "Add the evidence, or the sense and class.", "--explain")
     ] = False,
     threshold: flags.Threshold = None,
-    reading: flags.Sentences,
+    reading: flags.SentenceInput,
     machine: flags.Machine,
     json: flags.Json = False,
 ) -> None:
@@ -60,7 +60,7 @@ def attach(
     compounds: Annotated[
         str | None, flag(METHOD, "A second model, to link compounds too.", metavar="MODEL")
     ] = None,
-    reading: flags.Sentences,
+    reading: flags.SentenceInput,
     machine: flags.Machine,
 ) -> None:
     """Link each preposition to its noun and that noun to its head, and write CoNLL-U.
@@ -97,7 +97,7 @@ def evaluate(
     ] = None,
     threshold: flags.Threshold = None,
     side: flags.Side = None,
-    reading: flags.Text,
+    reading: flags.TextInput,
     machine: flags.Machine,
     json: flags.Json = False,
 ) -> None:
@@ -105,8 +105,8 @@ def evaluate(
 
     Example: wsdcluster evaluate pp.safetensors example:pp-test --exclude of
     """
-    from wsdcluster.config.fitting import load_or_table
     from wsdcluster.evaluation.evaluate import evaluate as score
+    from wsdcluster.loading import load_or_table
 
     loaded = load_or_table(model, reading.encoding)
     _set_threshold(loaded, threshold)

@@ -27,7 +27,6 @@ from wsdcluster.data.groups import Groups
 from wsdcluster.data.sentence import Sentence
 from wsdcluster.data.sparse_table import Table
 from wsdcluster.disambiguation.disambiguator import Disambiguator
-from wsdcluster.disambiguation.methods.combined.profiler import Profiles
 from wsdcluster.hierarchy.wordnet import find_wordnet
 from wsdcluster.io.sources import find_nltk_data, resolve
 from wsdcluster.runtime import probe
@@ -36,6 +35,7 @@ from wsdcluster.runtime.model_file import FORMAT_VERSION
 from wsdcluster.runtime.progress import log, silenced
 from wsdcluster.similarity.lin_thesaurus import LinThesaurus
 from wsdcluster.similarity.pmi_vectors import PmiVectors
+from wsdcluster.similarity.profiles import Profiles
 from wsdcluster.text.numbering import Numbering
 from wsdcluster.text.tagger import Tagger, has_tagger
 from wsdcluster.text.token_arrays import Passage

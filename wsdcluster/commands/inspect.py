@@ -18,20 +18,10 @@ from wsdcluster.io.export.export_model import needs_whole_model
 from wsdcluster.io.formats.saved_counts import is_model_file
 from wsdcluster.io.sources import file_source, resolve
 from wsdcluster.io.table_files import read_table_file
+from wsdcluster.loading import build_model, load, read_model_file
 from wsdcluster.runtime import storage
 from wsdcluster.runtime.files import PathLike
-from wsdcluster.runtime.model_file import ModelFile
 from wsdcluster.runtime.progress import log
-
-KINDS = (
-    "Counts", "Corpus", "TwoDClustering", "BrownClustering", "ContextClustering", "LinThesaurus",
-    "PrepositionClustering", "PmiVectors", "OccurrenceClustering", "Disambiguator",
-)  # fmt: skip
-
-
-def load(path: PathLike) -> Any:
-    """Open a saved model, or saved counts."""
-    return _built(_read(path))
 
 
 def opened(path: PathLike) -> Any:
@@ -42,17 +32,17 @@ def opened(path: PathLike) -> Any:
 def opened_for_export(path: PathLike, format: str) -> Any:
     if table := _table_file(path):
         return table
-    file = _read(path)
-    return _built(file) if needs_whole_model(file.kind, format) else storage.record(file)
+    file = read_model_file(path)
+    return build_model(file) if needs_whole_model(file.kind, format) else storage.record(file)
 
 
 def described(path: PathLike, with_settings: bool = False) -> dict[str, Any]:
     """The figures that `info` prints."""
     if Path(path).is_dir():
         return {"kind": "Run", "results": Run.open(path).rows()}
-    file = _read(path)
+    file = read_model_file(path)
     if file.summary is None:
-        saved = _built(file)
+        saved = build_model(file)
         figures = saved._description() or saved.summary()
         fields = {name: getattr(saved, name) for name in saved.__dataclass_fields__}
     else:
@@ -74,9 +64,9 @@ def neighbour_rows(
     table = similarity_table(_table_file(path))
     model: Any = None
     if table is None:
-        file = _read(path, "LinThesaurus", "PmiVectors", "ContextClustering")
+        file = read_model_file(path, "LinThesaurus", "PmiVectors", "ContextClustering")
         table = similarity_table(storage.record(file))
-        model = None if table else _built(file)
+        model = None if table else build_model(file)
     if contexts and not isinstance(table, ContextThesaurus):
         log.warning("--contexts has no effect: only a saved thesaurus keeps its contexts.")
     known = table.words if table else model.classes_.words
@@ -109,15 +99,3 @@ def _piped_words() -> list[str]:
     if sys.stdin.isatty():
         raise SettingError("there is no word to look up. Name some, or pipe them in.")
     return [line.strip() for _, line in encodings.lines(resolve("-")[0]) if line.strip()]
-
-
-def _read(path: PathLike, *kinds: str) -> ModelFile:
-    file = ModelFile.read(path)
-    file.require_kind(*(kinds or KINDS))
-    return file
-
-
-def _built(file: ModelFile) -> Any:
-    import wsdcluster.config.fitting  # noqa: F401  Defines every class that can be saved.
-
-    return storage.built(file)

@@ -6,7 +6,7 @@ from typing import Any
 
 from wsdcluster.attachment.networks.encoder import require_transformers
 from wsdcluster.commands.output_file import job, saved
-from wsdcluster.config.fitting import fit, load_or_classes
+from wsdcluster.config.fitting import fit
 from wsdcluster.config.schema import Config
 from wsdcluster.counting.readers import count_sources
 from wsdcluster.counting.resuming import resumable_reading
@@ -14,6 +14,7 @@ from wsdcluster.disambiguation.disambiguator import Disambiguator
 from wsdcluster.errors import require_choice
 from wsdcluster.io.read_options import ReadOptions
 from wsdcluster.io.sources import resolve
+from wsdcluster.loading import load_or_classes
 from wsdcluster.runtime import storage
 from wsdcluster.runtime.checkpoint import Checkpoint
 from wsdcluster.runtime.files import PathLike, check_output, replacing

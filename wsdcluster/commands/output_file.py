@@ -4,8 +4,8 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from typing import Any
 
-from wsdcluster.config.schema import REFERENCE, Config
-from wsdcluster.io.sources import resolve
+from wsdcluster.config.config_file import input_files
+from wsdcluster.config.schema import Config
 from wsdcluster.runtime import processes
 from wsdcluster.runtime.files import PathLike, check_output
 from wsdcluster.runtime.progress import log
@@ -27,20 +27,3 @@ def saved(result: Any, output: PathLike) -> Any:
         return None
     result.save(output)
     return result
-
-
-def input_files(config: Config) -> list[PathLike]:
-    """Every file that a config reads, so that no output replaces one."""
-    tables = config.tables if config.disambiguates else []
-    paths = [*config.train, *config.corpus, *config.test, *tables]
-    sources = resolve(path for path in paths if not path.startswith(REFERENCE))
-    named = [
-        config.wordnet,
-        config.vectors,
-        config.paths,
-        config.settings.get("relaxation", {}).get("distances"),
-    ]
-    return [
-        *(path for source in sources for path in source.files),
-        *(path for path in named if isinstance(path, str)),
-    ]

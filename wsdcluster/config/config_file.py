@@ -17,7 +17,7 @@ from wsdcluster.errors import InputError, SettingError, did_you_mean
 from wsdcluster.io import encodings
 from wsdcluster.io.detection import require_format
 from wsdcluster.io.read_options import ReadOptions
-from wsdcluster.io.sources import file_source, is_scheme
+from wsdcluster.io.sources import file_source, is_scheme, resolve
 from wsdcluster.runtime.files import PathLike
 from wsdcluster.runtime.progress import log
 
@@ -36,7 +36,7 @@ def checked(config: Config) -> Config:
     if config.normalized and config.task not in ("cluster", "thesaurus", "vectors"):
         raise KeyProblem(("normalized",), "applies to the tasks cluster, thesaurus and vectors.")
     if config.methods or config.settings or config.normalize:
-        from wsdcluster.config.fitting import typed_methods  # This imports torch.
+        from wsdcluster.config.learners import typed_methods  # This imports torch.
 
         typed = typed_methods(config)
     read = typed_settings(ReadOptions, config.read, "read")
@@ -168,6 +168,23 @@ def references(config: Config) -> list[str]:
     paths: list[str] = []
     with_paths(config, lambda path: paths.append(path) or path)  # type: ignore[func-returns-value]
     return [path.removeprefix(REFERENCE) for path in paths if path.startswith(REFERENCE)]
+
+
+def input_files(config: Config) -> list[PathLike]:
+    """Every file that a config reads, so that no output replaces one."""
+    tables = config.tables if config.disambiguates else []
+    paths = [*config.train, *config.corpus, *config.test, *tables]
+    sources = resolve(path for path in paths if not path.startswith(REFERENCE))
+    named = [
+        config.wordnet,
+        config.vectors,
+        config.paths,
+        config.settings.get("relaxation", {}).get("distances"),
+    ]
+    return [
+        *(path for source in sources for path in source.files),
+        *(path for path in named if isinstance(path, str)),
+    ]
 
 
 def with_paths(config: Config, change: Callable[[str], Any]) -> dict[str, Any]:

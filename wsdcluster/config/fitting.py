@@ -1,136 +1,35 @@
 """From a config for one method to a fitted model. The commands and the runner both come here."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field
 from typing import Any
 
-from wsdcluster.clustering.brown.brown_clustering import BrownClustering
-from wsdcluster.clustering.context_clustering import ContextClustering
-from wsdcluster.clustering.two_d.per_preposition import PrepositionClustering
 from wsdcluster.clustering.two_d.two_d_clustering import TwoDClustering
-from wsdcluster.commands.inspect import load
-from wsdcluster.config.schema import Config, KeyProblem, typed_settings
+from wsdcluster.config.input_cache import InputCache
+from wsdcluster.config.learners import LEARNERS, method_name
+from wsdcluster.config.schema import Config
 from wsdcluster.counting.extraction import CONTEXT_WINDOW
-from wsdcluster.counting.leakage import without_answers
 from wsdcluster.counting.readers import (
-    Training,
     count_shared,
     count_sources,
     read_corpus,
     read_training,
 )
 from wsdcluster.counting.word_pairs import is_running_text
-from wsdcluster.data.corpus import Corpus
 from wsdcluster.data.counts import Counts, is_position
 from wsdcluster.data.sentence import Sentence
 from wsdcluster.data.word_classes import classes_of
 from wsdcluster.disambiguation.disambiguator import Disambiguator
 from wsdcluster.disambiguation.given_tables import GivenTable, open_table
-from wsdcluster.disambiguation.methods import known_methods
-from wsdcluster.errors import SettingError, did_you_mean
+from wsdcluster.errors import SettingError
 from wsdcluster.estimator import Model
-from wsdcluster.io.archives import single_source
 from wsdcluster.io.detection import detected
-from wsdcluster.io.formats.class_files import read_classes
-from wsdcluster.io.formats.saved_counts import is_model_file
 from wsdcluster.io.input_format import Gives, Input
 from wsdcluster.io.read_options import ReadOptions
 from wsdcluster.io.sources import Inputs
-from wsdcluster.io.table_files import holds_classes, read_table_file
 from wsdcluster.runtime import processes, storage
 from wsdcluster.runtime.checkpoint import Checkpoint
 from wsdcluster.runtime.model_file import ModelFile
-from wsdcluster.senses.occurrences import OccurrenceClustering
-from wsdcluster.similarity.lin_thesaurus import LinThesaurus
-from wsdcluster.similarity.pmi_vectors import PmiVectors
-from wsdcluster.text.normalize import Normalization
-from wsdcluster.text.sentence_reader import parsed_sentences, read_sentences
-
-# For each task that is not disambiguation, its methods. The first is the default.
-LEARNERS: dict[str | None, dict[str, type[Model]]] = {
-    "cluster": {
-        "mdl": TwoDClustering,
-        "mdl-uniform": TwoDClustering,
-        "brown-2d": TwoDClustering,
-        "brown": BrownClustering,
-        "context": ContextClustering,
-        "per-preposition": PrepositionClustering,
-    },
-    "thesaurus": {"lin": LinThesaurus},
-    "vectors": {"svd": PmiVectors},
-    "tag": {"occurrences": OccurrenceClustering},
-}
-
-
-def load_or_classes(path: Inputs, encoding: str | None = None) -> Any:
-    """A saved model, or another tool's `paths` or class file as a mapping from words."""
-    source = single_source(path)
-    if is_model_file(source):
-        return load(source.path or source.name)
-    return read_classes(source, encoding)
-
-
-def load_or_table(path: Inputs, encoding: str | None = None) -> Any:
-    """The same, or the vectors or the thesaurus in a file."""
-    source = single_source(path)
-    if is_model_file(source) or holds_classes(source, encoding):
-        return load_or_classes(source, encoding)
-    return read_table_file(source, encoding)
-
-
-def method_name(config: Config) -> str:
-    return config.method or next(iter(LEARNERS[config.task]))
-
-
-def typed_methods(config: Config) -> dict[str, Any]:
-    """`settings` and `normalize` with their types, once the method names are checked."""
-    is_chain = config.task not in LEARNERS
-    chained = [
-        name.strip()
-        for chain in config.methods
-        for name in (chain.split("+") if is_chain else [chain])
-    ]
-    known: Mapping[str, Any] = LEARNERS.get(config.task) or known_methods(
-        [*chained, *config.settings]
-    )
-    for section, names in (("methods", chained), ("settings", config.settings)):
-        for name in (name for name in names if name not in known):
-            path = (section,) if section == "methods" else (section, name)
-            raise KeyProblem(path, f"unknown method {name!r}.{did_you_mean(name, known)}")
-    settings = {
-        name: typed_settings(known[name], values, "settings", name)
-        for name, values in config.settings.items()
-    }
-    normalize = typed_settings(Normalization, config.normalize, "normalize")
-    return {"settings": settings, "normalize": normalize}
-
-
-@dataclass
-class Data:
-    """Reads each input once, however many trials use it."""
-
-    _read: dict[str, Any] = field(default_factory=dict)
-
-    def once(self, reader: Any, *arguments: Any, **options: Any) -> Any:
-        key = repr((reader.__name__, arguments, options))
-        if key not in self._read:
-            self._read[key] = reader(*arguments, **options)
-        return self._read[key]
-
-    def labelled(self, config: Config) -> Training:
-        return self.once(read_training, config.train, config.task, ReadOptions(**config.reading))
-
-    def training(self, config: Config) -> tuple[Training, Corpus | None]:
-        """What `train` holds, and the corpus."""
-        # `read.format` describes the labelled files if there are any, and otherwise the corpus.
-        options = {**config.reading, "format": None} if config.train else config.reading
-        training = self.labelled(config)
-        parts = [self.once(read_corpus, config.corpus, **options)] if config.corpus else []
-        parts += [read_corpus(training.tables, **config.reading)] if training.tables else []
-        if not parts:
-            return training, None
-        trees = training.trees + parsed_sentences(training.treebanks)
-        return training, without_answers(Corpus.sum(parts), trees, ReadOptions(**options).language)
+from wsdcluster.text.sentence_reader import read_sentences
 
 
 def disambiguator(config: Config, task: str, tables: Sequence[Any] = ()) -> Disambiguator:
@@ -159,7 +58,7 @@ def disambiguator(config: Config, task: str, tables: Sequence[Any] = ()) -> Disa
 
 def fit(
     config: Config,
-    data: Data | None = None,
+    data: InputCache | None = None,
     checkpoint: Checkpoint | None = None,
     start: Any = None,
     tables: Sequence[GivenTable] | None = None,
@@ -168,7 +67,7 @@ def fit(
 
     `start` is a model, classes or labels to go on from. `tables` take the place of the config's.
     """
-    data = data or Data()
+    data = data or InputCache()
     if not (config.train or (config.corpus and config.task not in LEARNERS)):
         raise SettingError("there is no input. Name files to learn from, or `train` in the config.")
     model: Model
@@ -190,7 +89,7 @@ def recorded(config: Config) -> dict[str, Any]:
     return config.model_dump(mode="json", exclude={"threads", "reuse", "grid", "experiments"})
 
 
-def _learn(config: Config, data: Data, checkpoint: Checkpoint | None, start: Any) -> Model:
+def _learn(config: Config, data: InputCache, checkpoint: Checkpoint | None, start: Any) -> Model:
     name, options = method_name(config), ReadOptions(**config.reading)
     model: Any = LEARNERS[config.task][name]()
     shared = {"method": name, "seed": config.seed, "device": config.device, "memory": config.memory}

@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 
 from wsdcluster.config.config_file import Trial
-from wsdcluster.config.fitting import Data
+from wsdcluster.config.input_cache import InputCache
 from wsdcluster.config.schema import Config
 from wsdcluster.config.steps import Steps
 from wsdcluster.disambiguation import table_use
@@ -13,7 +13,7 @@ from wsdcluster.errors import SettingError
 
 
 class RunTables:
-    def __init__(self, trials: Sequence[Trial], steps: Steps, data: Data) -> None:
+    def __init__(self, trials: Sequence[Trial], steps: Steps, data: InputCache) -> None:
         self._configs = [trial.config for trial in trials]
         self._steps, self._data = steps, data
         self._opened: dict[str, GivenTable] = {}

@@ -16,15 +16,14 @@ import numpy as np
 import torch
 import yaml
 
-from wsdcluster.commands.count import counted
-from wsdcluster.commands.inspect import load
-from wsdcluster.commands.output_file import input_files
-from wsdcluster.config.config_file import ConfigFile, Trial, references
-from wsdcluster.config.fitting import Data, disambiguator, fit, recorded
+from wsdcluster.config.config_file import ConfigFile, Trial, input_files, references
+from wsdcluster.config.fitting import disambiguator, fit, recorded
+from wsdcluster.config.input_cache import InputCache
 from wsdcluster.config.run_results import Run
 from wsdcluster.config.run_tables import RunTables
 from wsdcluster.config.schema import Config
 from wsdcluster.config.steps import RUNS, Steps, link_or_copy
+from wsdcluster.counting.count_once import count_once
 from wsdcluster.data.decision import Decision
 from wsdcluster.disambiguation.disambiguator import Disambiguator
 from wsdcluster.disambiguation.given_tables import GivenTable
@@ -32,6 +31,7 @@ from wsdcluster.errors import InputError, ResourceError, SettingError
 from wsdcluster.estimator import Model
 from wsdcluster.evaluation.decision_scores import correct, coverage_curve, mcnemar, score_decisions
 from wsdcluster.evaluation.evaluate import Gold, decide_gold, evaluate, gold_cases, score_model
+from wsdcluster.loading import load
 from wsdcluster.runtime.device import resolve_device
 from wsdcluster.runtime.files import PathLike, check_output
 from wsdcluster.runtime.memory import budget_bytes, set_bound
@@ -85,7 +85,7 @@ def _new_folder(name: str) -> Path:
 
 
 def _results(trials: list[Trial], stage: Path, steps: Steps) -> list[dict[str, Any]]:
-    data, results = Data(), []
+    data, results = InputCache(), []
     tables = RunTables(trials, steps, data)
     needed = {name for trial in trials for name in references(trial.config)}
     rivals: dict[Any, list[tuple[dict[str, Any], np.ndarray]]] = {}
@@ -102,7 +102,11 @@ def _results(trials: list[Trial], stage: Path, steps: Steps) -> list[dict[str, A
         model = _reopened(earlier)
         is_reused = model is not None
         if model is None:
-            model = counted(config) if config.task == "count" else fit(config, data, tables=used)
+            model = (
+                count_once(config.train, config.reading)
+                if config.task == "count"
+                else fit(config, data, tables=used)
+            )
         summary = model.summary()
         method = "count" if config.task == "count" else summary.get("method", "occurrences")
         file = f"models/{number:03d}-{_slug(method)}.safetensors"
@@ -154,7 +158,7 @@ def _save(model: Any, config: Config, path: Path) -> None:
 
 
 def _scores(
-    model: Model, config: Config, data: Data, tables: list[GivenTable]
+    model: Model, config: Config, data: InputCache, tables: list[GivenTable]
 ) -> Iterator[tuple[str, dict[str, Any], list[Decision]]]:
     options: dict[str, Any] = {**config.reading, "format": None, "ignore_trees": False}
     if not (config.test or config.folds):
@@ -175,7 +179,7 @@ def _scores(
         yield _short(test), {**figures, "curve": coverage_curve(decisions)}, decisions
 
 
-def _cross_validate(config: Config, data: Data, tables: list[GivenTable]) -> list[Decision]:
+def _cross_validate(config: Config, data: InputCache, tables: list[GivenTable]) -> list[Decision]:
     """Folds are runs of neighbouring rows, because an article repeats its own phrases."""
     training, corpus = data.training(config)
     of_trees = (item for tree in training.trees for item in tree_triples.extract(tree).ambiguities)

@@ -10,7 +10,6 @@ from torch import Tensor
 from wsdcluster.counting.extraction import extract_corpus
 from wsdcluster.counting.markers import with_markers
 from wsdcluster.counting.shared_counts import SharedCounts, share_of
-from wsdcluster.counting.vocabulary_checks import check_words
 from wsdcluster.counting.word_pairs import count_positions, finished, is_running_text
 from wsdcluster.data.ambiguity import Ambiguity
 from wsdcluster.data.case_list import CaseList
@@ -29,6 +28,7 @@ from wsdcluster.runtime.model_file import ModelFile
 from wsdcluster.runtime.progress import log
 from wsdcluster.text.sentence_ambiguities import find_ambiguities
 from wsdcluster.text.sentence_reader import parsed_sentences
+from wsdcluster.text.vocabulary_checks import check_words
 
 TASK_TABLES = {"pp": "quadruples", "compound": "compounds"}
 

@@ -9,7 +9,6 @@ import numpy as np
 from wsdcluster.counting.pair_tally import Pairs, PairTally
 from wsdcluster.counting.resuming import ResumablePass
 from wsdcluster.counting.text_counts import TextCounts
-from wsdcluster.counting.vocabulary_checks import check_words
 from wsdcluster.errors import InputError
 from wsdcluster.io.detection import announce
 from wsdcluster.io.input_format import Gives, Input
@@ -18,6 +17,7 @@ from wsdcluster.runtime.threads import in_order
 from wsdcluster.text.numbering import Numbering
 from wsdcluster.text.passages import passages
 from wsdcluster.text.token_arrays import FILE, Passage
+from wsdcluster.text.vocabulary_checks import check_words
 
 if TYPE_CHECKING:
     from wsdcluster.data.counts import Counts

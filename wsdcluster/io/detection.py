@@ -33,7 +33,8 @@ from wsdcluster.runtime.progress import log
 
 # These are told without decoding the file, and --format does not overrule them.
 _BY_SIGNATURE = (
-    in_memory.DOCUMENTS, in_memory.SENTENCES, saved_counts.FORMAT, belinkov.FORMAT, parquet.FORMAT, matrices.NPZ,
+    in_memory.DOCUMENTS, in_memory.SENTENCES, saved_counts.FORMAT, belinkov.FORMAT, parquet.FORMAT,
+    matrices.NPZ,
 )  # fmt: skip
 # Of two that fit equally well, the earlier is taken.
 _BY_TEXT = (

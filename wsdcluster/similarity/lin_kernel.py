@@ -31,9 +31,9 @@ class Similarities:
         least = max(1, int(_FREQUENT_SHARE * self.words))
         if len(holders) > _MOST_FREQUENT:
             least = max(least, int(holders.topk(_MOST_FREQUENT).values[-1]))
-        self._frequent = _Cells(information, context, holders > least)
+        self._frequent = _ContextCells(information, context, holders > least)
         # A context with one holder is never shared, and only counts in that word's sum.
-        self._rare = rare = _Cells(information, context, (holders > 1) & (holders <= least))
+        self._rare = rare = _ContextCells(information, context, (holders > 1) & (holders <= least))
         del context
 
         # The rare cells again, by context and then by word.
@@ -98,7 +98,7 @@ class Similarities:
             shared.view(-1).index_add_(0, target, both)
 
 
-class _Cells:
+class _ContextCells:
     """The cells of a table in some of its contexts, by word, with 32-bit indices."""
 
     def __init__(self, table: Table, context: Tensor, chosen: Tensor) -> None:

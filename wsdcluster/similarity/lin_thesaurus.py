@@ -20,6 +20,7 @@ from wsdcluster.runtime.device import SMALL_TABLE, resolve_device
 from wsdcluster.runtime.memory import DEFAULT_MEMORY, require_memory
 from wsdcluster.similarity.information import information
 from wsdcluster.similarity.neighbours import CPU_BLOCK, bytes_per_word, nearest_words
+from wsdcluster.similarity.svd import reduced_vectors
 
 _BYTES_PER_TRIPLE, _BYTES_PER_NEIGHBOUR = 120, 80
 
@@ -84,6 +85,10 @@ class LinThesaurus(Model):
     def shared_contexts(self, first: str, second: str) -> list[tuple[str, float]]:
         """The contexts behind a similarity, each with its part of the score, largest first."""
         return self._lookup.shared_contexts(first, second)
+
+    def vectors(self) -> Tensor:
+        """[words, 100] unit vectors, by an SVD of the information in each word's contexts."""
+        return reduced_vectors(self.information_)
 
     def summary(self) -> dict[str, Any]:
         return {

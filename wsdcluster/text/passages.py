@@ -5,7 +5,6 @@ from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from itertools import chain, islice, pairwise
 
-from wsdcluster.counting.vocabulary_checks import check_segmented
 from wsdcluster.io import encodings
 from wsdcluster.io.input_format import Gives, Input
 from wsdcluster.io.input_shares import my_lines, my_sentences
@@ -15,6 +14,7 @@ from wsdcluster.runtime.threads import in_order
 from wsdcluster.text import tokenizer
 from wsdcluster.text.numbering import Numbering
 from wsdcluster.text.token_arrays import FILE_END, Lexer, Passage
+from wsdcluster.text.vocabulary_checks import check_segmented
 from wsdcluster.text.whitespace_split import Runs, RunTable
 
 # Prose takes several times the work and the memory for each character.

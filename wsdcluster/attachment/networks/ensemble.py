@@ -3,7 +3,7 @@
 from collections import Counter
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, replace
-from typing import Any
+from typing import Any, Protocol
 
 import numpy as np
 import torch
@@ -13,15 +13,14 @@ from wsdcluster.attachment.networks.batches import KINDS, Batch, Examples
 from wsdcluster.attachment.networks.encoder import Encoder, Pretrained
 from wsdcluster.attachment.networks.lstm import Recurrent, WordFeatures
 from wsdcluster.attachment.networks.pointers import Pointers
-from wsdcluster.attachment.networks.training import LONGEST, Lessons
+from wsdcluster.attachment.networks.training import LONGEST, Lessons, TrainingSettings
 from wsdcluster.data.groups import Groups
 from wsdcluster.data.sentence import Sentence
-from wsdcluster.disambiguation.evidence import Evidence
-from wsdcluster.disambiguation.methods.combined.profiler import Profiler
 from wsdcluster.runtime import kernels
 from wsdcluster.runtime.device import in_parallel, one_thread, resolve_device
 from wsdcluster.runtime.progress import progress
 from wsdcluster.runtime.storage import Storable
+from wsdcluster.similarity.profiles import Profiles
 from wsdcluster.text import pps
 from wsdcluster.text.normalize import Normalizer
 from wsdcluster.text.pps import PP, Options
@@ -36,11 +35,15 @@ _SURE = 0.95
 Reader = Callable[[Batch], Pointers]
 
 
+class ProfileSource(Protocol):
+    def of_forms(self, forms: list[str], normalizer: Normalizer) -> Profiles: ...
+
+
 @dataclass(eq=False)
 class Panel(Storable):
     """`prepositions` may open a PP whatever their tag. `knows_sentences` is off after only rows."""
 
-    profiler: Profiler
+    profiler: ProfileSource
     normalizer: Normalizer
     prepositions: list[str]
     knows_sentences: bool
@@ -49,31 +52,35 @@ class Panel(Storable):
     encoder: Encoder | None = None
 
     @classmethod
-    def of(cls, evidence: Evidence, profiler: Profiler, trees: Sequence[Sentence]) -> "Panel":
+    def of(
+        cls, normalizer: Normalizer, profiler: ProfileSource, trees: Sequence[Sentence]
+    ) -> "Panel":
         """Without readers, until they are trained."""
-        return cls(profiler, evidence.normalizer, _prepositions(trees), bool(trees))
+        return cls(profiler, normalizer, _prepositions(trees), bool(trees))
 
-    def train_recurrent(self, evidence: Evidence, trees: Sequence[Sentence], epochs: int) -> None:
-        lessons = Lessons.of(trees, evidence.labelled[:0], set(self.prepositions), evidence)
+    def train_recurrent(
+        self, settings: TrainingSettings, trees: Sequence[Sentence], epochs: int
+    ) -> None:
+        lessons = Lessons.of(trees, Groups.of([]), set(self.prepositions), settings)
         forms = lessons.examples.forms
         profiles = self.profiler.of_forms(forms, self.normalizer)
         self.features = WordFeatures.learn(lessons.examples, profiles)
-        features = self.features(forms, profiles).to(_device(evidence.device, lessons.examples))
+        features = self.features(forms, profiles).to(_device(settings.device, lessons.examples))
         with one_thread(), progress("Learning from sentences", 1) as advance:
-            self.recurrent = Recurrent.learn(lessons, features, epochs, evidence.seed, advance)
+            self.recurrent = Recurrent.learn(lessons, features, epochs, settings.seed, advance)
 
     def tune(
         self,
         source: Pretrained,
-        evidence: Evidence,
+        settings: TrainingSettings,
         trees: Sequence[Sentence],
         rows: Groups,
         epochs: int,
     ) -> None:
-        lessons = Lessons.of(trees, rows, set(self.prepositions), evidence)
-        device = _device(evidence.device, lessons.examples, has_encoder=True)
+        lessons = Lessons.of(trees, rows, set(self.prepositions), settings)
+        device = _device(settings.device, lessons.examples, has_encoder=True)
         with progress("Tuning the encoder", 1) as advance:
-            self.encoder = Encoder.learn(source, lessons, epochs, evidence.seed, device, advance)
+            self.encoder = Encoder.learn(source, lessons, epochs, settings.seed, device, advance)
 
     def options(
         self,

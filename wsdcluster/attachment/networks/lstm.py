@@ -16,10 +16,9 @@ from wsdcluster.attachment.networks.training import Lessons, train
 from wsdcluster.data.ambiguity import unmarked
 from wsdcluster.data.sparse_table import Table
 from wsdcluster.data.vocabulary import Vocabulary
-from wsdcluster.disambiguation.methods.combined.pair_network import dropped, embedded
-from wsdcluster.disambiguation.methods.combined.profiler import Profiles
 from wsdcluster.runtime import kernels
 from wsdcluster.runtime.storage import Storable
+from wsdcluster.similarity.profiles import Profiles, dropped, embedded
 from wsdcluster.text.normalize import CONTRACTIONS
 
 # Twice these sizes gain half a point on the EWT development set, at half the speed.

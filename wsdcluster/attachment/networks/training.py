@@ -12,7 +12,6 @@ from torch import Tensor
 from wsdcluster.attachment.networks.batches import Batch, Examples
 from wsdcluster.data.groups import Groups
 from wsdcluster.data.sentence import Sentence
-from wsdcluster.disambiguation.evidence import Evidence
 from wsdcluster.text import pps
 from wsdcluster.text.sentence_reader import retagged
 from wsdcluster.text.tagger import has_tagger
@@ -20,6 +19,13 @@ from wsdcluster.text.tagger import has_tagger
 _WARM_UP, _LONGEST_STEP = 0.08, 2.0
 _LEAST_STEPS, _ENOUGH_STEPS, _MOST_REPEATS = 60, 600, 3
 LONGEST = 150  # Words. The work for a sentence grows with the square of its length.
+
+
+@dataclass(frozen=True)
+class TrainingSettings:
+    is_english: bool
+    device: str
+    seed: int
 
 
 @dataclass
@@ -36,7 +42,7 @@ class Lessons:
         trees: Sequence[Sentence],
         rows: Groups,
         prepositions: Collection[str],
-        evidence: Evidence,
+        settings: TrainingSettings,
     ) -> "Lessons":
         trees = [
             tree
@@ -45,8 +51,8 @@ class Lessons:
         ]
         taggings = [trees]
         # Raw text will come with a tagger's mistakes, so half of the lessons do.
-        if trees and evidence.is_english and has_tagger():
-            taggings.append(retagged(trees, evidence.device))
+        if trees and settings.is_english and has_tagger():
+            taggings.append(retagged(trees, settings.device))
         examples = Examples.with_answers(list(chain(*taggings)), rows, prepositions)
         versions = np.arange(len(taggings) * len(trees)).reshape(len(taggings), -1).T
         return cls(examples, versions, np.arange(versions.size, len(examples.lengths)))

@@ -162,11 +162,11 @@ class Mdl(Method):
         return Table.of(rows, columns, values, (heads.size, dependents.size))
 
     @cached_property
-    def _sides(self) -> dict[ClassPair, tuple["_Side", "_Side"]]:
+    def _sides(self) -> dict[ClassPair, tuple["_ClassIds", "_ClassIds"]]:
         return {
             pair: (
-                _Side(pair.heads, self.counts_.words, pair.splits_verbs, self.heads_),
-                _Side(pair.dependents, self.counts_.words),
+                _ClassIds(pair.heads, self.counts_.words, pair.splits_verbs, self.heads_),
+                _ClassIds(pair.dependents, self.counts_.words),
             )
             for pair in set(self.classes_.values())
         }
@@ -196,7 +196,7 @@ class Brown2D(Mdl):
 
 
 @dataclass(eq=False)
-class _Side:
+class _ClassIds:
     """The heads' or the dependents' classes. A counted word that they lack is a class of its own."""
 
     classes: WordClasses

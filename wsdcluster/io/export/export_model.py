@@ -114,11 +114,7 @@ def _thesaurus_writers(lookup: Thesaurus, thesaurus: Any) -> Writers:
         return _row_writers(lookup.rows)
 
     def vectors() -> Iterator[str]:
-        from wsdcluster.similarity.svd import reduced_vectors
-
-        return similarity_writers.word2vec(
-            lookup.words.items, reduced_vectors(thesaurus.information_).numpy()
-        )
+        return similarity_writers.word2vec(lookup.words.items, thesaurus.vectors().numpy())
 
     return _row_writers(lookup.rows) | {
         "lsp": lambda: similarity_writers.lsp(lookup),

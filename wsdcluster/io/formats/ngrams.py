@@ -23,7 +23,7 @@ _YEAR_WITH_COUNTS = re.compile(r"\d{4},\d+,\d+")
 
 
 @dataclass(frozen=True)
-class _Layout:
+class _CountLayout:
     """`count` is the number's cell, from either end. None stands for Google's `year,count,books`."""
 
     count: int | None
@@ -43,10 +43,10 @@ class _Layout:
 
 
 _LAYOUTS = (
-    _Layout(None, slice(1)),
-    _Layout(2, slice(1)),  # n-gram, year, count, and further columns.
-    _Layout(-1, slice(-1)),
-    _Layout(0, slice(1, None)),
+    _CountLayout(None, slice(1)),
+    _CountLayout(2, slice(1)),  # n-gram, year, count, and further columns.
+    _CountLayout(-1, slice(-1)),
+    _CountLayout(0, slice(1, None)),
 )
 
 
@@ -62,7 +62,7 @@ def _is_title(row: list[str], grid: Grid) -> bool:
     return not _is_header(row) and len(row) != len(grid.rows[-1])
 
 
-def _layout(rows: Sequence[list[str]]) -> tuple[_Layout, float]:
+def _layout(rows: Sequence[list[str]]) -> tuple[_CountLayout, float]:
     """The one that fits most rows, and their share."""
     body = rows[_is_header(rows[0]) :] if rows else []
     return max(((each, share(body, each.split)) for each in _LAYOUTS), key=lambda pair: pair[1])

@@ -9,9 +9,9 @@ from torch.nn.functional import embedding, embedding_bag, gelu
 
 from wsdcluster.data.sparse_table import Table
 from wsdcluster.disambiguation.methods.combined.candidate_pairs import Contests, log_likelihood
-from wsdcluster.disambiguation.methods.combined.profiler import Profiles
 from wsdcluster.runtime import kernels
 from wsdcluster.runtime.storage import Storable
+from wsdcluster.similarity.profiles import Profiles, dropped, embedded
 
 _EMBEDDING, _HIDDEN = 48, 64
 _GROUPS_PER_STEP, _LEAST_STEPS = 256, 40
@@ -19,7 +19,6 @@ _RATE, _DECAY = 6e-3, 0.05
 _FEATURE_DROPOUT, _DROPOUT = 0.4, 0.3
 _BLOCK = 512
 _LEAST_USES = 4
-_INPUT_SCALE = 2.0
 
 
 @dataclass
@@ -125,33 +124,6 @@ class Network(Storable):
         joined = torch.cat([candidate * (1 + candidate_gate), last, dependent, evidence], 1)
         hidden = gelu(joined @ w["hidden"] + relation_bias + layout_bias)
         return (dropped(hidden, _DROPOUT, random) @ w["output"] + evidence @ w["direct"])[:, 0]
-
-
-def embedded(
-    profiles: Profiles, weights: dict[str, Tensor], dropout: float, random: torch.Generator | None
-) -> Tensor:
-    """[words, D] from the weights `features` and `dense`."""
-    table = profiles.sparse
-    strengths = dropped(table.values, dropout, random)
-    vectors = embedding_bag(
-        table.columns,
-        weights["features"],
-        table.starts[:-1],
-        mode="sum",
-        per_sample_weights=strengths,
-    )
-    return (vectors + profiles.dense @ weights["dense"]) * _INPUT_SCALE
-
-
-def dropped(values: Tensor, rate: float, random: torch.Generator | None) -> Tensor:
-    """Dropout from a network's own generator, because several train at once."""
-    if random is None:
-        return values
-    return (
-        values
-        * (torch.rand(values.shape, generator=random, device=values.device) > rate)
-        / (1 - rate)
-    )
 
 
 def _initial(inputs: Inputs, relations: int, random: torch.Generator) -> dict[str, Tensor]:

@@ -11,9 +11,9 @@ import torch
 from torch import Tensor
 
 from wsdcluster.disambiguation.methods.combined.candidate_pairs import Contests
-from wsdcluster.disambiguation.methods.combined.profiler import Profiles
 from wsdcluster.runtime.device import in_parallel
 from wsdcluster.runtime.storage import Storable
+from wsdcluster.similarity.profiles import Profiles
 
 _RIDGE = 1.2
 _MOST_PER_RELATION = 4500

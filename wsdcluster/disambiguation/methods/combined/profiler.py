@@ -23,61 +23,10 @@ from wsdcluster.disambiguation.methods.estimates.wordnet_relatives import relati
 from wsdcluster.hierarchy.graph import Hierarchy
 from wsdcluster.runtime import kernels
 from wsdcluster.runtime.storage import Storable
+from wsdcluster.similarity.profiles import Profiles
 from wsdcluster.text.normalize import Normalizer
 
-_SPARSE_COST = 600  # Multiplications in a matrix product that take as long as one sparse pair.
-
 Features = tuple[Tensor, Tensor, Tensor]  # Word, feature and weight.
-
-
-@dataclass(eq=False)
-class Profiles(Storable):
-    sparse: Table
-    dense: Tensor
-
-    def select(self, words: Tensor) -> "Profiles":
-        return Profiles(self.sparse.select_rows(words), self.dense.index_select(0, words))
-
-    def to(self, device: torch.device) -> "Profiles":
-        return Profiles(self.sparse.moved(device), self.dense.to(device))
-
-    def similarities(self, other: "Profiles") -> Tensor:
-        """[own words, other's words]"""
-        own, theirs = self.sparse, other.sparse
-        pairs = own.columns.bincount(minlength=own.shape[1]) * theirs.columns.bincount(
-            minlength=own.shape[1]
-        )
-        # Features that many words share join the matrix product. The rest meet pair by pair.
-        common = pairs * _SPARSE_COST > own.shape[0] * theirs.shape[0]
-        slot = torch.where(common, common.cumsum(0) - 1, -1)
-        sides = []
-        for profiles in (self, other):
-            table, width = profiles.sparse, int(common.sum()) + 1
-            dense = table.values.new_zeros((table.shape[0], width))
-            dense.view(-1).index_copy_(
-                0, table.rows * width + slot.index_select(0, table.columns) + 1, table.values
-            )
-            sides.append(torch.cat([dense[:, 1:], profiles.dense], 1))
-        result = sides[0] @ sides[1].T
-
-        rare = (pairs > 0) & ~common
-        mine, yours = (
-            rare.index_select(0, table.columns).nonzero()[:, 0] for table in (own, theirs)
-        )
-        features, order = kernels.sort_keys(theirs.columns[yours])
-        holders = torch.bincount(features, minlength=own.shape[1])
-        stops = holders.cumsum(0).index_select(0, own.columns[mine])
-        first, second = kernels.expand_ranges(
-            stops - holders.index_select(0, own.columns[mine]), stops
-        )
-        first, second = mine.index_select(0, first), yours[order].index_select(0, second)
-        cells = own.rows.index_select(0, first) * theirs.shape[0] + theirs.rows.index_select(
-            0, second
-        )
-        result.view(-1).index_add_(
-            0, cells, own.values.index_select(0, first) * theirs.values.index_select(0, second)
-        )
-        return result
 
 
 @dataclass(eq=False)

@@ -9,6 +9,7 @@ from torch import Tensor
 
 from wsdcluster.attachment.networks.encoder import Pretrained
 from wsdcluster.attachment.networks.ensemble import Panel
+from wsdcluster.attachment.networks.training import TrainingSettings
 from wsdcluster.data.ambiguity import Ambiguity, Place, marked
 from wsdcluster.data.groups import Groups
 from wsdcluster.data.sentence import Sentence
@@ -84,12 +85,14 @@ class Plan:
         return replace(more, forms=cases.forms + more.forms, words=cases.words + more.words)
 
     def trained(self, profiler: Profiler, sentence_epochs: int, encoder_epochs: int) -> "Reading":
-        panel = Panel.of(self.evidence, profiler, self.trees)
+        evidence = self.evidence
+        settings = TrainingSettings(evidence.is_english, evidence.device, evidence.seed)
+        panel = Panel.of(evidence.normalizer, profiler, self.trees)
         if self.learns_sentences:
-            panel.train_recurrent(self.evidence, self.trees, sentence_epochs)
+            panel.train_recurrent(settings, self.trees, sentence_epochs)
         if self.encoder:
             rows = self.rows[~_held(len(self.rows), _ROWS_IN_A_RUN)]
-            panel.tune(self.encoder, self.evidence, self.trees, rows, encoder_epochs)
+            panel.tune(self.encoder, settings, self.trees, rows, encoder_epochs)
         question_weight = _ENCODERS_WEIGHT if self.encoder else _RECURRENT_WEIGHT
         return Reading(panel, list(ensemble_weights.SENTENCE_WEIGHTS), [], question_weight)
 

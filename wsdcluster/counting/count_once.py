@@ -1,0 +1,28 @@
+"""Counting for later commands to read. Running text needs no torch, whose import takes seconds."""
+
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+from wsdcluster.counting.word_pairs import count_positions, finished, is_running_text
+from wsdcluster.errors import SettingError
+from wsdcluster.io.detection import detected
+from wsdcluster.io.read_options import ReadOptions
+from wsdcluster.runtime import processes
+
+
+def count_once(inputs: Sequence[str], reading: Mapping[str, Any]) -> Any:
+    """Counts, or with the `read` key `extract` a corpus."""
+    if not inputs:
+        raise SettingError("there is no input. Name the files to count.")
+    options = ReadOptions(**reading)
+    if options.extract:
+        from wsdcluster.counting.readers import read_corpus
+
+        return read_corpus(inputs, **reading)
+    found = detected(inputs, options)
+    if is_running_text(found, options) and processes.world()[1] == 1:
+        counts = count_positions(found, options.window or 1, options.ignore_lines)
+        return finished(counts, found, options)
+    from wsdcluster.counting.readers import count_inputs
+
+    return count_inputs(found, options)
