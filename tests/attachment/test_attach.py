@@ -16,7 +16,7 @@ from wsdcluster.attachment.revision import revised
 from wsdcluster.data.sentence import Sentence
 from wsdcluster.disambiguation.methods.combined.ensemble_weights import fitted_weights
 from wsdcluster.io.sources import text_source
-from wsdcluster.text.pps import Options
+from wsdcluster.text.pps import ScoredPP
 
 TAGGED = list(
     zip(
@@ -171,9 +171,9 @@ def test_where_a_preposition_heads_its_noun_it_is_the_preposition_that_moves(mod
 def test_a_revision_crosses_no_punctuation():
     tree = Sentence("eat pizza with fork !".split(), kinds="VNPN.", heads=[-1, 0, 3, 1, 1])
     tree.relations = "root obj case nmod punct".split()
-    assert revised(tree, [Options([2], 3, {0: 1.0})])[3][0] == 1
+    assert revised(tree, [ScoredPP([2], 3, {0: 1.0})])[3][0] == 1
     tree.heads[4] = 0
-    assert revised(tree, [Options([2], 3, {0: 1.0})])[3][0] == 0
+    assert revised(tree, [ScoredPP([2], 3, {0: 1.0})])[3][0] == 0
 
 
 @pytest.mark.parametrize("seed", range(5))

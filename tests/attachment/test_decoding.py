@@ -5,7 +5,7 @@ from itertools import combinations, product
 import pytest
 
 from wsdcluster.attachment.decoding import decode
-from wsdcluster.text.pps import Options
+from wsdcluster.text.pps import ScoredPP
 
 
 def is_consistent(heads):
@@ -27,7 +27,7 @@ def test_it_finds_the_likeliest_consistent_whole(seed):
     for noun in (3, 6, 9):
         weights = {head: draw.random() for head in {noun, *draw.sample([0, 1, 3, 6, 9], 2)}}
         shares = {head: weight / sum(weights.values()) for head, weight in weights.items()}
-        phrases.append(Options([noun - 1], noun, shares))
+        phrases.append(ScoredPP([noun - 1], noun, shares))
     wholes = {
         heads: math.prod(p.heads[head] for p, head in zip(phrases, heads, strict=True))
         for heads in product(*(phrase.heads for phrase in phrases))

@@ -38,7 +38,7 @@ def test_sorting_and_distinct_agree_with_torch(highest):
 
 def test_mixed_keys_tell_tuples_apart():
     columns = torch.cartesian_prod(*[torch.arange(-2, 40)] * 3).unbind(1)
-    assert len(kernels.mixed(*columns).unique()) == 42**3
+    assert len(kernels.hash_ids(*columns).unique()) == 42**3
 
 
 @pytest.mark.parametrize(

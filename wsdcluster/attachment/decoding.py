@@ -3,7 +3,7 @@
 from collections import defaultdict
 from collections.abc import Mapping, Sequence
 
-from wsdcluster.text.pps import Options
+from wsdcluster.text.pps import ScoredPP
 
 _BEAM = 48
 _LAST_RESORT = 1e-6
@@ -18,7 +18,7 @@ def cross(first: Link, second: Link) -> bool:
 
 
 def decode(
-    phrases: Sequence[Options], parents: Mapping[int, int], kept: Mapping[int, int] | None = None
+    phrases: Sequence[ScoredPP], parents: Mapping[int, int], kept: Mapping[int, int] | None = None
 ) -> list[tuple[int, float]]:
     """Each phrase's head in the likeliest consistent whole, with its probability.
 
@@ -36,7 +36,7 @@ def decode(
 
 
 def _searched(
-    phrases: Sequence[Options], parents: Mapping[int, int], fallback: Mapping[int, int]
+    phrases: Sequence[ScoredPP], parents: Mapping[int, int], fallback: Mapping[int, int]
 ) -> list[tuple[int, float]]:
     """The probabilities are then those among the consistent wholes."""
     beam: list[tuple[float, dict[int, int]]] = [(1.0, {})]

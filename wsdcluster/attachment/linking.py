@@ -11,14 +11,14 @@ from wsdcluster.data.ambiguity import COMPOUND, MAX_CANDIDATES, Ambiguity
 from wsdcluster.data.decision import Decision
 from wsdcluster.data.sentence import Sentence
 from wsdcluster.text import pps
-from wsdcluster.text.pps import FindOptions, Options
+from wsdcluster.text.pps import PPScorer, ScoredPP
 
 
 @dataclass
 class Linker:
     """`doubt` is above 1 for a model that deserves less trust beside a parser."""
 
-    options: FindOptions | None
+    options: PPScorer | None
     bracket: Callable[[list[Ambiguity]], list[Decision]] | None = None
     doubt: float = 1.0
 
@@ -33,7 +33,7 @@ class Linker:
             )
         ]
 
-    def _revised(self, tree: Sentence, phrases: list[Options]) -> list[Link]:
+    def _revised(self, tree: Sentence, phrases: list[ScoredPP]) -> list[Link]:
         return [
             Link(noun, head, pps.relation_to(tree.kinds[head]), probability)
             for noun, (head, probability) in revision.revised(tree, phrases, self.doubt).items()
@@ -62,7 +62,7 @@ class Linker:
         return links
 
 
-def _linked(sentence: Sentence, phrases: list[Options], compounds: list[Link]) -> list[Link]:
+def _linked(sentence: Sentence, phrases: list[ScoredPP], compounds: list[Link]) -> list[Link]:
     if not phrases:
         return compounds
     parents = {link.dependent: link.head for link in compounds}
@@ -72,7 +72,7 @@ def _linked(sentence: Sentence, phrases: list[Options], compounds: list[Link]) -
     # A link can cross one of these only by ending beneath it, which few do.
     covered = {at for link in parents.items() for at in range(min(link) + 1, max(link))}
 
-    def possible(phrase: Options) -> Options:
+    def possible(phrase: ScoredPP) -> ScoredPP:
         if phrase.noun not in covered and covered.isdisjoint(phrase.heads):
             return phrase
         heads = {
@@ -82,7 +82,7 @@ def _linked(sentence: Sentence, phrases: list[Options], compounds: list[Link]) -
         }
         kept = max(1 - sum(phrase.heads.values()) + sum(heads.values()), 1e-9)
         scaled = {head: probability / kept for head, probability in heads.items()}
-        return Options(phrase.prepositions, phrase.noun, scaled or {phrase.noun: 1.0})
+        return ScoredPP(phrase.prepositions, phrase.noun, scaled or {phrase.noun: 1.0})
 
     chosen = zip(phrases, decode(list(map(possible, phrases)), parents), strict=True)
     attachments = [
@@ -93,7 +93,7 @@ def _linked(sentence: Sentence, phrases: list[Options], compounds: list[Link]) -
     return sorted([*compounds, *cases, *attachments], key=lambda link: link.dependent)
 
 
-def _without_clashes(phrases: list[Options], compounds: dict[int, int]) -> list[Options]:
+def _without_clashes(phrases: list[ScoredPP], compounds: dict[int, int]) -> list[ScoredPP]:
     """One phrase for each noun, which is its compound's last. No word gets two heads."""
 
     def head_of_compound(word: int) -> int:
@@ -101,7 +101,7 @@ def _without_clashes(phrases: list[Options], compounds: dict[int, int]) -> list[
             word = compounds[word]
         return word
 
-    kept: dict[int, Options] = {}
+    kept: dict[int, ScoredPP] = {}
     taken: list[tuple[int, int]] = []
     for phrase in sorted(phrases, key=lambda phrase: abs(phrase.noun - phrase.prepositions[0])):
         noun, preposition = head_of_compound(phrase.noun), phrase.prepositions[0]
@@ -117,5 +117,5 @@ def _without_clashes(phrases: list[Options], compounds: dict[int, int]) -> list[
         heads: dict[int, float] = {} if compounds else phrase.heads
         for head, probability in phrase.heads.items() if compounds else ():
             heads[head_of_compound(head)] = heads.get(head_of_compound(head), 0) + probability
-        kept[noun] = Options([preposition], noun, heads)
+        kept[noun] = ScoredPP([preposition], noun, heads)
     return [kept[noun] for noun in sorted(kept)]

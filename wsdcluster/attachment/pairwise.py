@@ -6,7 +6,7 @@ from wsdcluster.data.ambiguity import Ambiguity
 from wsdcluster.data.decision import Decision
 from wsdcluster.data.sentence import Sentence
 from wsdcluster.text import pps
-from wsdcluster.text.pps import PP, Options
+from wsdcluster.text.pps import PP, ScoredPP
 
 # Chosen on the EWT development set. They weigh a noun against the verb, beside the model's odds.
 _LAST_NOUN, _EACH_STEP, _BEHIND_A_GAP = 1.5, 0.25, 0.3
@@ -18,7 +18,7 @@ def pairwise_options(
     decide: Callable[[list[Ambiguity]], list[Decision]],
     sentences: Sequence[Sentence],
     given: Sequence[Sequence[PP] | None],
-) -> list[list[Options]]:
+) -> list[list[ScoredPP]]:
     asked: list[list[tuple[PP, list[int]]]] = []
     questions: dict[tuple[str, str, str, str], float] = {}
     for sentence, known in zip(sentences, given, strict=True):
@@ -56,10 +56,10 @@ def _odds_of_noun(decision: Decision) -> float:
 
 def _options(
     sentence: Sentence, pp: PP, heads: list[int], odds: dict[tuple[str, str, str, str], float]
-) -> Options:
+) -> ScoredPP:
     weights = dict.fromkeys(heads or [pp.noun], 1.0)
     for step, (noun, words) in enumerate(reversed(_quadruples(sentence, pp, heads).items())):
         has_gap = bool(sentence.kinds[heads[-1] + 1 : pp.preposition].strip("AQ"))
         weights[noun] = odds[words] * _LAST_NOUN * _EACH_STEP**step * _BEHIND_A_GAP**has_gap
     total = sum(weights.values())
-    return Options([pp.preposition], pp.noun, {at: w / total for at, w in weights.items()})
+    return ScoredPP([pp.preposition], pp.noun, {at: w / total for at, w in weights.items()})

@@ -7,7 +7,7 @@ from wsdcluster.attachment.decoding import cross, decode
 from wsdcluster.data.sentence import Sentence
 from wsdcluster.io.export.conllu_blocks import DEPREL, DEPS, HEAD, ID, Block
 from wsdcluster.text import pps
-from wsdcluster.text.pps import PP, Options
+from wsdcluster.text.pps import PP, ScoredPP
 
 # Chosen on spaCy's parses of the EWT development set.
 _PARSER_ODDS, _DOUBT, _CROSSING = 3.0, 0.02, 0.1
@@ -25,7 +25,7 @@ def parsers_phrases(tree: Sentence) -> list[PP]:
 
 
 def revised(
-    tree: Sentence, phrases: list[Options], doubt: float = 1.0
+    tree: Sentence, phrases: list[ScoredPP], doubt: float = 1.0
 ) -> dict[int, tuple[int, float]]:
     """For each phrase's noun: its head and the probability. `doubt` raises the parser's weight."""
     links = [relation.partition(":")[0] for relation in tree.relations]
@@ -35,7 +35,7 @@ def revised(
     if tree.was_converted:  # Other schemes hang punctuation more or less anywhere.
         firm = [(at, head) for at, head in firm if links[at] != "punct"]
 
-    def weighed(phrase: Options) -> Options:
+    def weighed(phrase: ScoredPP) -> ScoredPP:
         noun, theirs = phrase.noun, kept[phrase.noun]
         weights: defaultdict[int, float] = defaultdict(float, {theirs: _DOUBT})
         for head, probability in phrase.heads.items():

@@ -35,7 +35,7 @@ def typical_contexts(by_class: Table, name: Callable[[int], str], most: int = 6)
     for _ in range(most):
         best = kernels.argmax_into(rows, weight, by_class.shape[0])
         best = best[kernels.take(weight, best) > 0]
-        found = (by_class.collected(ids[best]).tolist() for ids in (rows, columns))
+        found = (by_class.all_gather(ids[best]).tolist() for ids in (rows, columns))
         for row, column in zip(*found, strict=True):
             typical[row].append(name(column))
         weight[best] = 0

@@ -52,8 +52,8 @@ class TableShare(Table):
         turned = Table(self.columns, self.rows, self.values, self.shape[::-1])
         return self._sent(turned, self.columns % processes.world()[1])
 
-    def whole(self) -> Table:
-        rows, columns, values = map(self.collected, (self.rows, self.columns, self.values))
+    def all_rows(self) -> Table:
+        rows, columns, values = map(self.all_gather, (self.rows, self.columns, self.values))
         return Table.of(rows, columns, values, self.shape)
 
     def by_class(self, labels: Tensor) -> tuple[Table, Tensor]:
@@ -62,14 +62,14 @@ class TableShare(Table):
         moved = self._sent(self, labels[self.rows] % size)
         return Table(moved.rows, moved.columns, moved.values, self.shape), labels % size == rank
 
-    def summed(self, part: Tensor) -> Tensor:
-        return messages.summed(part)
+    def all_reduce(self, part: Tensor) -> Tensor:
+        return messages.all_reduce(part)
 
-    def collected(self, part: Tensor) -> Tensor:
+    def all_gather(self, part: Tensor) -> Tensor:
         return messages.concatenate(part)
 
     @property
-    def held(self) -> slice:
+    def local_rows(self) -> slice:
         rank, size = processes.world()
         return slice(rank, None, size)
 
@@ -79,7 +79,7 @@ class TableShare(Table):
 
     @cached_property
     def cells(self) -> int:
-        return int(self.summed(self.rows.new_tensor(len(self.rows))))
+        return int(self.all_reduce(self.rows.new_tensor(len(self.rows))))
 
     @cached_property
     def total(self) -> float:
@@ -125,7 +125,7 @@ class SharedCounts:
 
     def __len__(self) -> int:
         """A triple counts once for each process that has met it."""
-        return int(messages.summed(self.own.head.new_tensor(len(self.own))))
+        return int(messages.all_reduce(self.own.head.new_tensor(len(self.own))))
 
 
 def share_of(counts: Counts) -> SharedCounts:

@@ -61,9 +61,9 @@ class Cases(Storable):
         case, cell = self.candidates(kernels.arange(len(self), self.sizes))
         from_end = self.sizes.cumsum(0).index_select(0, case) - cell
         of_heads = kernels.sum_into(
-            case, kernels.mixed(self.head, self.following, from_end), len(self)
+            case, kernels.hash_ids(self.head, self.following, from_end), len(self)
         )
-        keys = kernels.mixed(of_heads, self.relation, self.dependent).numpy()
+        keys = kernels.hash_ids(of_heads, self.relation, self.dependent).numpy()
         order = np.argsort(keys)
         firsts = np.flatnonzero(np.diff(keys[order], prepend=-1))
         times = np.add.reduceat(self.times.numpy()[order], firsts) if len(keys) else keys

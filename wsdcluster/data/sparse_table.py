@@ -71,19 +71,19 @@ class Table(Storable):
         """As `of`. This and the next five are where a `TableShare` differs from a whole table."""
         return Table.of(rows, columns, values, shape)
 
-    def whole(self) -> Table:
+    def all_rows(self) -> Table:
         return self
 
-    def summed(self, part: Tensor) -> Tensor:
+    def all_reduce(self, part: Tensor) -> Tensor:
         """What was summed over the cells held here, as a sum over all cells."""
         return part
 
-    def collected(self, part: Tensor) -> Tensor:
+    def all_gather(self, part: Tensor) -> Tensor:
         """What was found for the rows held here, with that of all other rows."""
         return part
 
     @property
-    def held(self) -> slice:
+    def local_rows(self) -> slice:
         """The rows that are held here."""
         return slice(0, None, 1)
 
@@ -93,14 +93,14 @@ class Table(Storable):
         return self.keys, self.values
 
     @cached_property
-    def is_held(self) -> Tensor:
+    def is_local(self) -> Tensor:
         mask = self.rows.new_zeros(self.shape[0], dtype=torch.bool)
-        mask[self.held] = True
+        mask[self.local_rows] = True
         return mask
 
     def to(self, device: torch.device) -> Table:
         """Move counts to a device. Whole counts become integers, whose sums are exact in any order."""
-        fractions = self.summed((self.values != self.values.round()).sum())
+        fractions = self.all_reduce((self.values != self.values.round()).sum())
         whole = self.total < 2**62 and not fractions
         return self.moved(device, torch.int64 if whole else wide_float(device))
 
@@ -173,11 +173,11 @@ class Table(Storable):
 
     @cached_property
     def row_totals(self) -> Tensor:
-        return self.summed(kernels.sum_into(self.rows, self.values, self.shape[0]))
+        return self.all_reduce(kernels.sum_into(self.rows, self.values, self.shape[0]))
 
     @cached_property
     def column_totals(self) -> Tensor:
-        return self.summed(kernels.sum_into(self.columns, self.values, self.shape[1]))
+        return self.all_reduce(kernels.sum_into(self.columns, self.values, self.shape[1]))
 
     @cached_property
     def total(self) -> float:

@@ -12,7 +12,7 @@ from wsdcluster.disambiguation.evidence import Evidence
 from wsdcluster.disambiguation.given_tables import GivenTable
 from wsdcluster.estimator import Estimator
 from wsdcluster.runtime.progress import log
-from wsdcluster.text.pps import FindOptions
+from wsdcluster.text.pps import PPScorer
 
 # Scores closer than this share count as equal, so that rounding never decides a tie.
 _TIE = 1e-9
@@ -66,6 +66,6 @@ class Method(Estimator):
         """The scores again, for a method that also reads the sentences around the questions."""
         return scores
 
-    def _phrase_finder(self) -> FindOptions | None:
+    def _phrase_finder(self) -> PPScorer | None:
         """For a method that finds the PPs of whole sentences by itself."""
         return None

@@ -97,7 +97,7 @@ class Input:
     options: ReadOptions
     is_first: bool = True  # Of its format. Hints are given for that one alone.
     has_tags: bool = True  # Until reading shows that its sentences have none.
-    is_dealt: bool = False  # Several processes decode it, and each keeps a part.
+    is_interleaved: bool = False  # Several processes decode it, and each keeps a part.
     details: str = ""
     records: int = 0
     skipped: dict[str, int] = field(default_factory=dict)

@@ -27,14 +27,16 @@ def my_share(found: Sequence[Input]) -> list[Input]:
     one_share = sum(each.source.size for each in found) / size
     for each in found:
         has_free_lines = not each.options.ignore_lines
-        each.is_dealt = has_free_lines and each.source.size > one_share and not _can_be_cut(each)
-    dealt = [each for each in found if each.is_dealt]
-    return dealt + _cut_evenly([each for each in found if not each.is_dealt])
+        each.is_interleaved = (
+            has_free_lines and each.source.size > one_share and not _can_be_cut(each)
+        )
+    dealt = [each for each in found if each.is_interleaved]
+    return dealt + _cut_evenly([each for each in found if not each.is_interleaved])
 
 
 def my_lines(found: Input, pieces: Iterable[str]) -> Iterator[str]:
     """The processes take turns at a dealt file, and a turn ends with the last line end of a piece."""
-    rank, size = processes.world() if found.is_dealt else (0, 1)
+    rank, size = processes.world() if found.is_interleaved else (0, 1)
     turn = 0
     for piece in pieces:
         if size > 1 and (end := piece.rfind("\n") + 1):
@@ -47,7 +49,7 @@ def my_lines(found: Input, pieces: Iterable[str]) -> Iterator[str]:
 
 def my_sentences(found: Input) -> Iterable[Sentence]:
     rank, size = processes.world()
-    return islice(found.read(), rank, None, size) if found.is_dealt else found.read()
+    return islice(found.read(), rank, None, size) if found.is_interleaved else found.read()
 
 
 def _cut_evenly(found: Sequence[Input]) -> list[Input]:

@@ -70,7 +70,7 @@ def sort_keys(keys: Tensor) -> tuple[Tensor, Tensor]:
     return ordered, order
 
 
-def drained(parts: list[Tensor]) -> Tensor:
+def concatenate_and_clear(parts: list[Tensor]) -> Tensor:
     """Concatenate, and let go of the parts."""
     whole = torch.cat(parts)
     parts.clear()
@@ -210,7 +210,7 @@ def unranked(keys: Tensor) -> tuple[Tensor, Tensor]:
     return bits.int().view(torch.float32), (bits << 32).sub_(keys)
 
 
-def mixed(*columns: Tensor | int) -> Tensor:
+def hash_ids(*columns: Tensor | int) -> Tensor:
     """A 63-bit key for each tuple of ids. Two tuples share one with a chance of about 1e-19."""
     key: Tensor | int = 0
     for column in columns:

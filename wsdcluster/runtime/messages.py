@@ -42,7 +42,7 @@ def gather_bytes(content: bytes) -> list[bytes]:
     return [part.numpy().tobytes() for part in parts]
 
 
-def summed(part: Tensor) -> Tensor:
+def all_reduce(part: Tensor) -> Tensor:
     """The sum of all the processes' tensors, which have one shape."""
     with _talking():
         total = _to_send(part).clone()

@@ -26,11 +26,11 @@ def information(counts: Counts, words: int) -> Table:
         columns.append(relation.mul_(size).add_(context.index_select(0, kept)))
         weights.append(values.index_select(0, kept))
     # Each word's contexts already come in order, so a stable sort by word is enough.
-    ordered, order = kernels.sort_keys(kernels.drained(rows))
+    ordered, order = kernels.sort_keys(kernels.concatenate_and_clear(rows))
     return Table(
         ordered,
-        kernels.drained(columns).index_select(0, order),
-        kernels.drained(weights).index_select(0, order),
+        kernels.concatenate_and_clear(columns).index_select(0, order),
+        kernels.concatenate_and_clear(weights).index_select(0, order),
         (words, 2 * relations * size),
     )
 

@@ -32,7 +32,7 @@ class PP:
 
 
 @dataclass(slots=True)
-class Options:
+class ScoredPP:
     """A phrase's likeliest heads with their probabilities. Its own noun stands for "no head"."""
 
     prepositions: list[int]
@@ -41,7 +41,7 @@ class Options:
 
 
 # Each sentence's phrases. Where a parser has found them, they are given.
-FindOptions = Callable[[Sequence[Sentence], Sequence[Sequence[PP] | None]], list[list[Options]]]
+PPScorer = Callable[[Sequence[Sentence], Sequence[Sequence[PP] | None]], list[list[ScoredPP]]]
 
 
 def in_tree(sentence: Sentence) -> list[PP]:

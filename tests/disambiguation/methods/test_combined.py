@@ -12,7 +12,7 @@ from samples import counted, planted_text
 from wsdcluster import Ambiguity, Disambiguator, read_ambiguities, read_corpus
 from wsdcluster.data.groups import Groups
 from wsdcluster.disambiguation.methods.combined import precedents
-from wsdcluster.disambiguation.methods.combined.candidate_pairs import Contests
+from wsdcluster.disambiguation.methods.combined.candidate_pairs import CandidatePairs
 from wsdcluster.io.sources import text_source
 
 
@@ -66,7 +66,7 @@ def test_the_held_out_kernel_scores_equal_refitting(model):
     method = model.methods_[0]
     groups = model.normalizer_.groups(Groups.of(generated(90, 2, noise=0.2)))
     contests, profiles = (
-        Contests.of(groups, method.relations_, method.tags_),
+        CandidatePairs.of(groups, method.relations_, method.tags_),
         method.profiler_(groups),
     )
     fold = torch.arange(90) % 3

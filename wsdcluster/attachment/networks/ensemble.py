@@ -23,7 +23,7 @@ from wsdcluster.runtime.storage import Storable
 from wsdcluster.similarity.profiles import Profiles
 from wsdcluster.text import pps
 from wsdcluster.text.normalize import Normalizer
-from wsdcluster.text.pps import PP, Options
+from wsdcluster.text.pps import PP, ScoredPP
 
 _WORDS_AT_ONCE, _GPU_FACTOR = 1500, 10
 _FEW_WORDS, _FEW_WORDS_FOR_AN_ENCODER = 20_000, 1000  # For a GPU.
@@ -87,10 +87,10 @@ class Panel(Storable):
         sentences: Sequence[Sentence],
         given: Sequence[Sequence[PP] | None],
         device_name: str,
-    ) -> list[list[Options]]:
+    ) -> list[list[ScoredPP]]:
         """Each sentence's phrases: those given, or else those that the readers find."""
         pieces = list(_pieces(sentences))
-        found: list[list[Options]] = [[] for _ in sentences]
+        found: list[list[ScoredPP]] = [[] for _ in sentences]
         if not pieces:
             return found
         examples = Examples.of([piece for *_, piece in pieces], set(self.prepositions))
@@ -109,7 +109,7 @@ class Panel(Storable):
                 if noun != opener or given[number] is not None:
                     likely = zip(heads, shares, strict=True)
                     options = {offset + at: p for at, p in likely if p >= _LEAST_PROBABILITY}
-                    found[number].append(Options([offset + opener], offset + noun, options))
+                    found[number].append(ScoredPP([offset + opener], offset + noun, options))
         return [sorted(own, key=lambda phrase: phrase.prepositions) for own in found]
 
     def row_scores(self, rows: Groups, device_name: str) -> Tensor:

@@ -32,8 +32,8 @@ def with_boundary(pairs: Table, frequencies: Tensor, words: int) -> Table:
     edge = torch.full_like(every, words)
     values = [
         pairs.values,
-        ((totals - pairs.row_totals) * pairs.is_held)[:words],
-        ((totals - pairs.column_totals) * pairs.is_held)[:words],
+        ((totals - pairs.row_totals) * pairs.is_local)[:words],
+        ((totals - pairs.column_totals) * pairs.is_local)[:words],
     ]
     rows = torch.cat([pairs.rows.clamp(max=words), every, edge])
     columns = torch.cat([pairs.columns.clamp(max=words), edge, every])

@@ -196,7 +196,7 @@ class BrownClustering(Model):
         classes = int(labels.max()) + 1
         boundary = labels.new_full((1,), classes)
         labels = torch.cat([labels.masked_fill(labels < 0, classes), boundary])
-        by_class = table.merge(labels, labels, (classes + 1, classes + 1)).whole()
+        by_class = table.merge(labels, labels, (classes + 1, classes + 1)).all_rows()
         # The class table is small, and large counts need float64, which GPUs lack or run slowly.
         by_class = by_class.moved(
             CPU, None if by_class.values.dtype == torch.int64 else torch.float64
@@ -253,7 +253,7 @@ class BrownClustering(Model):
         known, classes = self.classes_, self.classes_.n_classes
         labels = known.labels.new_full((len(counts.words),), -1)
         labels[: len(known.words)] = known.labels
-        self.class_counts_ = pairs.merge(labels, labels, (classes, classes)).whole()
+        self.class_counts_ = pairs.merge(labels, labels, (classes, classes)).all_rows()
         self.mutual_information_ = self.class_counts_.mutual_information()
         frequencies = torch.from_numpy(known.frequencies)
         self.description_length_ = bigrams.description_length(self.class_counts_, frequencies)
@@ -268,7 +268,7 @@ class BrownClustering(Model):
             (classes, 2 * _CONTEXT_WORDS),
         )
         known.contexts = typical_contexts(
-            contexts.whole(),
+            contexts.all_rows(),
             lambda column: ("{} _", "_ {}")[column % 2].format(counts.words[column // 2]),
         )
 

@@ -68,7 +68,7 @@ class Exchange:
         self._size = classes + 2
         loop = table.rows == table.columns
         loops = kernels.sum_into(table.rows[loop], table.values[loop], self.words + 1)
-        self._loops = table.summed(loops)
+        self._loops = table.all_reduce(loops)
         self._totals = table.row_totals
         self._neighbours = table.like(
             torch.cat([table.rows, table.columns]).masked_fill_(loop.repeat(2), -1),
@@ -82,7 +82,7 @@ class Exchange:
         self._members = torch.bincount(self._labels, minlength=self._size)
         self._mass = kernels.sum_into(self._labels, self._totals, self._size)
         cells = self._labels[table.rows] * self._size + self._labels[table.columns]
-        self._bigrams = table.summed(kernels.sum_into(cells, table.values, self._size**2))
+        self._bigrams = table.all_reduce(kernels.sum_into(cells, table.values, self._size**2))
         # A row for each link, with every class's count of it, and then two rows that are no links.
         self._diagonal_row, self._mass_row = 2 * self._size, 2 * self._size + 1
         self._weights = table.values.new_empty(
@@ -153,7 +153,7 @@ class Exchange:
 
     def _held(self, start: int, stop: int) -> slice:
         """The words of a range whose pairs are here."""
-        held = self._neighbours.held
+        held = self._neighbours.local_rows
         return slice(start + (held.start - start) % held.step, stop, held.step)
 
     def _screened(self, block: slice, cells: _Cells) -> tuple[Tensor, Tensor]:
@@ -220,13 +220,13 @@ class Exchange:
         return words, targets, gain.masked_fill_(placing[some], torch.inf)
 
     def _best_moves(self, start: int, stop: int) -> tuple[Tensor, ...]:
-        step = self._neighbours.held.step
+        step = self._neighbours.local_rows.step
         entries = step * int(self._starts[stop] - self._starts[start]) // (stop - start)
         each = 4 * self._size * (min(2 * self._size, entries) + 4)
         # Several processes are there to save memory, so their blocks are no longer than one's.
         length = block_length(self._labels.device, self._spare, each, _CPU_CELLS // self._size)
         parts = [self._no_moves(), *in_blocks(self._proposals, start, stop, length)]
-        moves = [self._neighbours.collected(torch.cat(part)) for part in zip(*parts, strict=True)]
+        moves = [self._neighbours.all_gather(torch.cat(part)) for part in zip(*parts, strict=True)]
         if step > 1:  # Ties go by word, as with one process.
             order = moves[0].argsort()
             moves = [column[order] for column in moves]
@@ -268,12 +268,12 @@ class Exchange:
             mine = own.index_select(0, mover)
             cells = torch.where(precedes, other * size + mine, mine * size + other)
             touched += [cells, own * size + own]
-            changes += [sign * count, sign * self._loops[words] * table.is_held[words]]
+            changes += [sign * count, sign * self._loops[words] * table.is_local[words]]
             self._mass.index_add_(0, own, sign * self._totals[words])
             self._members.index_add_(0, own, torch.full_like(own, sign))
         cells, change = torch.cat(touched), torch.cat(changes)
-        if table.held.step > 1:
-            cells, change = map(table.collected, kernels.sum_by_key(cells, change))
+        if table.local_rows.step > 1:
+            cells, change = map(table.all_gather, kernels.sum_by_key(cells, change))
         self._bigrams.index_add_(0, cells, change)
         self._copy_weights(cells if len(cells) < size**2 else kernels.arange(size**2, cells))
 

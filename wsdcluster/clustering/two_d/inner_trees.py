@@ -26,18 +26,18 @@ _CPU_BYTES = 4 << 20
 def merge_within_classes(profiles: Table, labels: Tensor, uniform: bool, spare: int) -> Partition:
     """Merge the rows of `profiles` until each class of `labels` [N] is one node."""
     partition, classes = Partition(profiles.row_totals), int(labels.max()) + 1
-    renumbering, summed, is_held = partition.labels(), profiles.summed, profiles.is_held
+    renumbering, summed, is_local = partition.labels(), profiles.all_reduce, profiles.is_local
     if isinstance(profiles, TableShare):  # A class's words must meet in one process.
-        profiles, is_held = profiles.by_class(labels)
+        profiles, is_local = profiles.by_class(labels)
     while len(partition) > classes:
         size = len(partition)
         labels = labels.new_empty(size).scatter_(0, renumbering, labels)
-        is_held = is_held.new_empty(size).scatter_(0, renumbering, is_held)
+        is_local = is_local.new_empty(size).scatter_(0, renumbering, is_local)
         profiles = profiles.merge_rows(renumbering, size)
         cost, partner = nearby_partners(
             profiles, labels, partition.sizes() if uniform else None, spare
         )
-        cost, partner = (summed(found.where(is_held, 0)) for found in (cost, partner))
+        cost, partner = (summed(found.where(is_local, 0)) for found in (cost, partner))
         # Only the cheaper half may merge, so that frequent words wait until the rare have gathered.
         proposals = size - classes
         most = max(1, int(_SHARE * proposals))

@@ -13,7 +13,7 @@ def description_length(table: Table, rows: Tensor, columns: Tensor, uniform: boo
     """Bits for the model and the data, given each row's and each column's class."""
     shape = int(rows.max()) + 1, int(columns.max()) + 1
     classes = table.merge(rows, columns, shape)
-    of_cells = classes.summed(
+    of_cells = classes.all_reduce(
         torch.tensor(_summed_xlogx(classes.values), dtype=torch.float64, device="cpu")
     )
     nats = _joint_nats(float(of_cells), table.total, shape)

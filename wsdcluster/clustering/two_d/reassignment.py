@@ -39,7 +39,7 @@ class Assignment:
         self._own_cell = profiles.columns * shape[1] + labels.index_select(0, profiles.rows)
         # [D, classes], so that a word's bag is a list of rows.
         counts = kernels.sum_into(self._own_cell, profiles.values, math.prod(shape))
-        self.counts = profiles.summed(counts).view(shape)
+        self.counts = profiles.all_reduce(counts).view(shape)
 
     @cached_property
     def nats(self) -> float:
@@ -76,7 +76,7 @@ class Assignment:
         counts, totals = self.profiles.values.float(), self.profiles.row_totals.float()
         alone = self._summed(kernels.xlogx(counts) - counts)
         alone -= self._dilution(totals, torch.zeros_like(totals), torch.zeros_like(totals))
-        return self.profiles.summed((alone - self._staying()).where(self.profiles.is_held, 0))
+        return self.profiles.all_reduce((alone - self._staying()).where(self.profiles.is_local, 0))
 
     def fit(self, start: int, stop: int) -> Tensor:
         """[stop - start, classes] what each word gains by joining each class, plus a constant."""
@@ -137,7 +137,7 @@ class Assignment:
     def _moves(self, spare: int) -> tuple[Tensor, Tensor]:
         """The words that fit another class better, and those classes. The clearest come first."""
         classes = len(self.sizes)
-        staying = self._staying().where(self.profiles.is_held, torch.inf)
+        staying = self._staying().where(self.profiles.is_local, torch.inf)
 
         def best_moves(start: int, stop: int) -> tuple[Tensor, Tensor, Tensor]:
             fit = self.fit(start, stop).scatter_(1, self.labels[start:stop, None], -torch.inf)
@@ -150,9 +150,9 @@ class Assignment:
         length = block_length(staying.device, spare, 12 * classes, max(1, _CPU_CELLS // classes))
         spans = kernels.spans(self.profiles.starts.diff() + 3, max(1, spare // (4 * classes)))
         blocks = (b for span in spans for b in in_blocks(best_moves, span.start, span.stop, length))
-        moves = (self.profiles.collected(torch.cat(part)) for part in zip(*blocks, strict=True))
+        moves = (self.profiles.all_gather(torch.cat(part)) for part in zip(*blocks, strict=True))
         words, targets, gain = moves
-        if self.profiles.held.step > 1:  # Ties go by word, as with one process.
+        if self.profiles.local_rows.step > 1:  # Ties go by word, as with one process.
             words, order = words.sort()
             targets, gain = targets[order], gain[order]
 

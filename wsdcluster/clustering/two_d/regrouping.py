@@ -125,7 +125,7 @@ class Regrouping:
     def _merged(self, grouping: Grouping) -> Grouping:
         """The paper's merging, with the classes in the place of words."""
         rows, columns = grouping.labels
-        classes = self._tables[0].merge(rows, columns, grouping.shape).whole()
+        classes = self._tables[0].merge(rows, columns, grouping.shape).all_rows()
         sides = (
             Partition(classes.row_totals, sizes=rows.bincount()),
             Partition(classes.column_totals, sizes=columns.bincount()),

@@ -86,7 +86,7 @@ class TwoDClustering(Model):
         rules = self._rules(table)
         checkpoint = checkpoint or Checkpoint()
         reassigning = rules.of_classes
-        table = table if reassigning else table.whole()  # The paper's search compares all words.
+        table = table if reassigning else table.all_rows()  # The paper's search compares all words.
         settings = replace(self, reassign=reassigning)._deciding_params()
         saved = checkpoint.start(settings, *table.identity)
         needs_float64 = rules.is_exact or (table.total > FLOAT32_EXACT and not reassigning)
@@ -100,7 +100,7 @@ class TwoDClustering(Model):
         sides, steps = search(work, start, rules, spare, checkpoint, saved)
         self.trace_ = table.values.new_tensor([start, *steps])
         shape = len(sides[0]), len(sides[1])
-        classes = work.merge(sides[0].labels(), sides[1].labels(), shape).whole()
+        classes = work.merge(sides[0].labels(), sides[1].labels(), shape).all_rows()
         alternation.merge_to_root(classes, sides[0], rules, spare)
         alternation.merge_to_root(classes.transposed(), sides[1], rules, spare)
 
@@ -109,7 +109,7 @@ class TwoDClustering(Model):
         self.heads_ = _classes(table.column_totals, words[1], sides[1], shape[1])
         self.dependents_.spelling = self.heads_.spelling = getattr(X, "spelling", None)
         self._describe(table, link)
-        self.class_counts_ = table.merge(self.row_labels_, self.column_labels_, shape).whole()
+        self.class_counts_ = table.merge(self.row_labels_, self.column_labels_, shape).all_rows()
         self.description_length_ = description_length(
             table, self.row_labels_, self.column_labels_, rules.uniform
         )

@@ -66,7 +66,7 @@ class CollinsBrooks(Method):
         kinds = 2 * groups.is_verb[row, first] + groups.is_verb[row, second]
         return [
             [
-                kernels.mixed(
+                kernels.hash_ids(
                     relation[row, 0],
                     kinds,
                     *(w if used else -2 for w, used in zip(words, slots, strict=True)),

@@ -16,7 +16,7 @@ _FARTHEST = 9
 
 
 @dataclass
-class Contests:
+class CandidatePairs:
     """For N contests: `words` [N, 3] has the candidate, the last candidate and the dependent.
 
     `layout` [N, L] describes where the candidate stands, in categories below `layout_size`.
@@ -32,7 +32,7 @@ class Contests:
     won: Tensor
 
     @classmethod
-    def of(cls, groups: Groups, relations: Vocabulary, tags: Vocabulary) -> "Contests":
+    def of(cls, groups: Groups, relations: Vocabulary, tags: Vocabulary) -> "CandidatePairs":
         """Relations and tags are numbered from 1, with 0 for those not met in training."""
         size = groups.mask.sum(1)
         earlier = kernels.arange(groups.head.shape[1], size) < size[:, None] - 1

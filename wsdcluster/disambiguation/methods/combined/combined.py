@@ -20,7 +20,7 @@ from wsdcluster.disambiguation.given_tables import GivenTable
 from wsdcluster.disambiguation.method import Method
 from wsdcluster.disambiguation.methods.association import Association
 from wsdcluster.disambiguation.methods.collins_brooks import CollinsBrooks
-from wsdcluster.disambiguation.methods.combined.candidate_pairs import Contests
+from wsdcluster.disambiguation.methods.combined.candidate_pairs import CandidatePairs
 from wsdcluster.disambiguation.methods.combined.explanation import explanations
 from wsdcluster.disambiguation.methods.combined.final_layer import fitted_layer
 from wsdcluster.disambiguation.methods.combined.lookups import SOURCE_OF_KIND
@@ -35,7 +35,7 @@ from wsdcluster.estimator import added, learned, learned_since
 from wsdcluster.runtime import kernels
 from wsdcluster.runtime.device import in_parallel, one_thread, resolve_device
 from wsdcluster.runtime.progress import log, progress
-from wsdcluster.text.pps import FindOptions
+from wsdcluster.text.pps import PPScorer
 
 SOURCES = (
     "counts", "wordnet", "similarity-class", "mdl", "brown", "paths", "lin", "vectors", "association",
@@ -111,14 +111,14 @@ class Combined(Method):
             self.label_free_ = self._label_free(evidence, sources)
             advance(1)
             inputs, columns = self._inputs(cases, self.label_free_)
-            contests = inputs.contests
-            columns |= self._fit_supervised(evidence, sources, contests, fold)
+            pairs = inputs.pairs
+            columns |= self._fit_supervised(evidence, sources, pairs, fold)
             advance(2)
             self.precedents_, self.networks_ = None, []
             self.learnable_ = inputs.learnable_features()
             if "precedents" in sources:
                 self.precedents_, columns["precedents"] = Precedents.learn(
-                    contests, inputs.profiles, fold[contests.group], evidence.seed
+                    pairs, inputs.profiles, fold[pairs.group], evidence.seed
                 )
             advance(3)
             if "network" in sources:
@@ -126,8 +126,8 @@ class Combined(Method):
                     inputs.with_features(self.learnable_), fold, evidence.seed, device
                 )
         with one_thread():
-            layer = fitted_layer(columns, contests, len(cases), len(self.relations_) + 1)
-            held_out = _probabilities(cases, contests, {"all": layer.logits})
+            layer = fitted_layer(columns, pairs, len(cases), len(self.relations_) + 1)
+            held_out = _probabilities(cases, pairs, {"all": layer.logits})
         self.weights_ = layer.weights
         self.relation_bias_, self.layout_bias_ = layer.relation_bias, layer.layout_bias
         self.held_out_accuracy_ = int((held_out.argmax(1) == cases.gold).sum()) / len(cases)
@@ -135,15 +135,15 @@ class Combined(Method):
 
     def score(self, groups: Groups) -> Tensor:
         """Probabilities."""
-        contests, parts, _ = self._with_encoder(groups)
-        return _probabilities(groups, contests, parts)
+        pairs, parts, _ = self._with_encoder(groups)
+        return _probabilities(groups, pairs, parts)
 
     def _in_place(self, items: Sequence[Ambiguity], scores: Tensor) -> Tensor:
         if self.reading_ is None:
             return scores
         return self.reading_.in_place(items, scores, self._device)
 
-    def _phrase_finder(self) -> FindOptions | None:
+    def _phrase_finder(self) -> PPScorer | None:
         if self.reading_ is None or not self.reading_.panel.knows_sentences:
             return None
         return partial(self.reading_.options, self._word_scores, self._device)
@@ -209,7 +209,7 @@ class Combined(Method):
         return restricted
 
     def _fit_supervised(
-        self, evidence: Evidence, sources: set[str], contests: Contests, fold: Tensor
+        self, evidence: Evidence, sources: set[str], pairs: CandidatePairs, fold: Tensor
     ) -> dict[str, Tensor]:
         """The methods that count labelled triples. They get no corpus, which has its own say."""
         cases = evidence.labelled
@@ -232,20 +232,20 @@ class Combined(Method):
 
         in_parallel(score_fold, fold.unique().tolist())
         self.supervised_ = fitted(fold >= 0)
-        return {name: contests.margins(values) for name, values in scores.items()}
+        return {name: pairs.margins(values) for name, values in scores.items()}
 
     def _fit_networks(
         self, inputs: Inputs, fold: Tensor, seed: int, device: torch.device
     ) -> Tensor:
         """One for each fold left out. New cases get their mean."""
-        held_out, on_device = inputs.evidence.new_zeros(len(inputs.contests)), inputs.to(device)
+        held_out, on_device = inputs.evidence.new_zeros(len(inputs.pairs)), inputs.to(device)
 
         def train(number: int) -> Network:
             groups = (fold != number).nonzero()[:, 0]
             network = Network.learn(
                 on_device, groups, len(self.relations_) + 1, self.epochs, 100 * seed + number
             )
-            rows = (fold[inputs.contests.group] == number).nonzero()[:, 0]
+            rows = (fold[inputs.pairs.group] == number).nonzero()[:, 0]
             held_out[rows] = network.predict(inputs, rows)
             return network
 
@@ -256,52 +256,52 @@ class Combined(Method):
         self, groups: Groups, methods: dict[str, Method]
     ) -> tuple[Inputs, dict[str, Tensor]]:
         """What the learners read, and each method's margin in each contest."""
-        contests = Contests.of(groups, self.relations_, self.tags_)
+        pairs = CandidatePairs.of(groups, self.relations_, self.tags_)
         jobs = [self.profiler_, *(partial(_strengths, method) for method in methods.values())]
         profiles, *scores = in_parallel(lambda job: job(groups), jobs)
         columns = {
-            name: contests.margins(values) for name, values in zip(methods, scores, strict=True)
+            name: pairs.margins(values) for name, values in zip(methods, scores, strict=True)
         }
         evidence = [
-            torch.zeros(len(contests), 0),
+            torch.zeros(len(pairs), 0),
             *(columns[name][:, None] for name in self.label_free_),
         ]
-        return Inputs(contests, profiles, torch.cat(evidence, 1)), columns
+        return Inputs(pairs, profiles, torch.cat(evidence, 1)), columns
 
     def _analysis(
         self, groups: Groups, explain: bool = False
-    ) -> tuple[Contests, dict[str, Tensor], Tensor]:
+    ) -> tuple[CandidatePairs, dict[str, Tensor], Tensor]:
         """Each source's part in each contest's logit, and the precedents behind one of them."""
         inputs, columns = self._inputs(groups, self.supervised_ | self.label_free_)
-        contests, strongest = inputs.contests, torch.full((len(inputs.contests), 2), -1)
+        pairs, strongest = inputs.pairs, torch.full((len(inputs.pairs), 2), -1)
         if self.precedents_:
             columns["precedents"], strongest = self.precedents_.scores(
-                contests, inputs.profiles, explain
+                pairs, inputs.profiles, explain
             )
         if self.networks_:
             rows, narrow = (
-                kernels.arange(len(contests), contests.group),
+                kernels.arange(len(pairs), pairs.group),
                 inputs.with_features(self.learnable_),
             )
             columns["network"] = torch.stack(
                 in_parallel(lambda net: net.predict(narrow, rows), self.networks_)
             ).mean(0)
         parts = {name: columns[name] * weight for name, weight in self.weights_.items()}
-        parts["relation and position"] = self.relation_bias_[contests.relation] + self.layout_bias_[
-            contests.layout
+        parts["relation and position"] = self.relation_bias_[pairs.relation] + self.layout_bias_[
+            pairs.layout
         ].sum(1)
-        return contests, parts, strongest
+        return pairs, parts, strongest
 
     def _with_encoder(
         self, groups: Groups, explain: bool = False
-    ) -> tuple[Contests, dict[str, Tensor], Tensor]:
-        contests, parts, strongest = self._analysis(groups, explain)
+    ) -> tuple[CandidatePairs, dict[str, Tensor], Tensor]:
+        pairs, parts, strongest = self._analysis(groups, explain)
         if self.reading_ and self.reading_.row_weights:
             of_words, of_encoder = self.reading_.row_weights
             scores = self.reading_.panel.row_scores(groups, self._device)
             parts = {name: of_words * part for name, part in parts.items()}
-            parts["encoder"] = of_encoder * contests.margins(scores)
-        return contests, parts, strongest
+            parts["encoder"] = of_encoder * pairs.margins(scores)
+        return pairs, parts, strongest
 
     def _word_scores(self, groups: Groups) -> Tensor:
         """Without the encoder, which has its say on the whole sentence."""
@@ -325,9 +325,7 @@ def _strengths(method: Method, groups: Groups) -> Tensor:
     return scores.float()
 
 
-def _probabilities(groups: Groups, contests: Contests, parts: dict[str, Tensor]) -> Tensor:
+def _probabilities(groups: Groups, pairs: CandidatePairs, parts: dict[str, Tensor]) -> Tensor:
     logits = torch.stack(list(parts.values())).sum(0)
-    scores = logits.new_zeros(groups.head.shape).index_put_(
-        (contests.group, contests.position), logits
-    )
+    scores = logits.new_zeros(groups.head.shape).index_put_((pairs.group, pairs.position), logits)
     return scores.masked_fill(~groups.mask, -torch.inf).double().softmax(1)

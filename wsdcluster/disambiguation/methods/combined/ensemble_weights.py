@@ -12,7 +12,7 @@ from wsdcluster.data.ambiguity import Ambiguity
 from wsdcluster.data.sentence import Sentence
 from wsdcluster.runtime.device import one_thread
 from wsdcluster.text import pps
-from wsdcluster.text.pps import Options
+from wsdcluster.text.pps import ScoredPP
 
 _PENALTY = 5.0
 _ABSENT = -1e4
@@ -48,7 +48,7 @@ def fitted_weights(
 class Opinions:
     """For each of one phrase's heads: the readers' log probability, and what the words add."""
 
-    phrase: Options
+    phrase: ScoredPP
     of_readers: list[float]
     of_words: list[float]
 
@@ -60,7 +60,7 @@ class Opinions:
 
 def gathered_opinions(
     sentences: Sequence[Sentence],
-    phrases: Sequence[Sequence[Options]],
+    phrases: Sequence[Sequence[ScoredPP]],
     probabilities: Callable[[list[Ambiguity]], list[list[float]]],
 ) -> list[list[Opinions]]:
     """The words are asked only about the usual candidates, and only move probability among those."""

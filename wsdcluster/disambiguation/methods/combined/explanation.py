@@ -6,7 +6,7 @@ import torch
 from torch import Tensor
 
 from wsdcluster.data.groups import Groups
-from wsdcluster.disambiguation.methods.combined.candidate_pairs import Contests
+from wsdcluster.disambiguation.methods.combined.candidate_pairs import CandidatePairs
 from wsdcluster.runtime import kernels
 
 _REASONS = 3
@@ -14,7 +14,7 @@ _REASONS = 3
 
 def explanations(
     groups: Groups,
-    contests: Contests,
+    pairs: CandidatePairs,
     parts: dict[str, Tensor],
     strongest: Tensor,
     precedent: Callable[[int], str],
@@ -24,7 +24,7 @@ def explanations(
     `parts` has each source's share [N] of the contests' logits, and `strongest` [N, 2] the training
     contests that spoke most for and against each.
     """
-    place, rows = (contests.group, contests.position), kernels.arange(len(groups), groups.gold)
+    place, rows = (pairs.group, pairs.position), kernels.arange(len(groups), groups.gold)
     pulls = torch.zeros((*groups.head.shape, len(parts)))
     pulls[place] = torch.stack(list(parts.values()), 1)
     choice, rival = pulls.sum(2).masked_fill(~groups.mask, -torch.inf).topk(2).indices.unbind(1)

@@ -5,7 +5,10 @@ from dataclasses import dataclass
 import torch
 from torch import Tensor
 
-from wsdcluster.disambiguation.methods.combined.candidate_pairs import Contests, log_likelihood
+from wsdcluster.disambiguation.methods.combined.candidate_pairs import (
+    CandidatePairs,
+    log_likelihood,
+)
 
 # Where the weights start, and where they stay if data is scarce.
 _TRUST = {"precedents": 1.0, "network": 0.3}
@@ -23,14 +26,14 @@ class FinalLayer:
 
 
 def fitted_layer(
-    columns: dict[str, Tensor], contests: Contests, cases: int, relations: int
+    columns: dict[str, Tensor], pairs: CandidatePairs, cases: int, relations: int
 ) -> FinalLayer:
     """`columns` has each scorer's out-of-fold margins [N]."""
-    features = torch.stack([*columns.values(), torch.zeros(len(contests))], 1).double()
+    features = torch.stack([*columns.values(), torch.zeros(len(pairs))], 1).double()
     trust = features.new_tensor([*(_TRUST.get(name, _OTHER_TRUST) for name in columns), 0])
     shifts = trust_shift, relation_bias, layout_bias = [
         features.new_zeros(size, requires_grad=True)
-        for size in (len(trust), relations, contests.layout_size)
+        for size in (len(trust), relations, pairs.layout_size)
     ]
     optimizer = torch.optim.LBFGS(shifts, max_iter=150, line_search_fn="strong_wolfe")
 
@@ -40,12 +43,12 @@ def fitted_layer(
 
     def logits() -> Tensor:
         of_scorers = features @ weights()
-        return of_scorers + relation_bias[contests.relation] + layout_bias[contests.layout].sum(1)
+        return of_scorers + relation_bias[pairs.relation] + layout_bias[pairs.layout].sum(1)
 
     def loss() -> Tensor:
         optimizer.zero_grad()
         penalty = _PENALTY * torch.cat(shifts).square().sum()
-        value = (penalty - log_likelihood(logits(), contests.group, contests.won, cases)) / cases
+        value = (penalty - log_likelihood(logits(), pairs.group, pairs.won, cases)) / cases
         value.backward()
         return value
 

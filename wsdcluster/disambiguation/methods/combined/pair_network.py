@@ -8,7 +8,10 @@ from torch import Tensor
 from torch.nn.functional import embedding, embedding_bag, gelu
 
 from wsdcluster.data.sparse_table import Table
-from wsdcluster.disambiguation.methods.combined.candidate_pairs import Contests, log_likelihood
+from wsdcluster.disambiguation.methods.combined.candidate_pairs import (
+    CandidatePairs,
+    log_likelihood,
+)
 from wsdcluster.runtime import kernels
 from wsdcluster.runtime.storage import Storable
 from wsdcluster.similarity.profiles import Profiles, dropped, embedded
@@ -25,7 +28,7 @@ _LEAST_USES = 4
 class Inputs:
     """All the network reads. `evidence` [N, E] has the label-free methods' margins."""
 
-    contests: Contests
+    pairs: CandidatePairs
     profiles: Profiles
     evidence: Tensor
 
@@ -37,21 +40,21 @@ class Inputs:
         table = Table(
             table.rows[cells], columns, table.values[cells], (table.shape[0], int(kept.sum()))
         )
-        return Inputs(self.contests, Profiles(table, self.profiles.dense), self.evidence)
+        return Inputs(self.pairs, Profiles(table, self.profiles.dense), self.evidence)
 
     def learnable_features(self) -> Tensor:
         """A mask of the features met often enough to learn an embedding for."""
         table = self.profiles.sparse
-        uses = self.contests.words.flatten().bincount(minlength=table.shape[0])
+        uses = self.pairs.words.flatten().bincount(minlength=table.shape[0])
         return kernels.sum_into(table.columns, uses[table.rows], table.shape[1]) >= min(
             _LEAST_USES, int(uses.max())
         )
 
     def to(self, device: torch.device) -> "Inputs":
         moved = {
-            k: v.to(device) if isinstance(v, Tensor) else v for k, v in vars(self.contests).items()
+            k: v.to(device) if isinstance(v, Tensor) else v for k, v in vars(self.pairs).items()
         }
-        return Inputs(Contests(**moved), self.profiles.to(device), self.evidence.to(device))  # type: ignore[arg-type]
+        return Inputs(CandidatePairs(**moved), self.profiles.to(device), self.evidence.to(device))  # type: ignore[arg-type]
 
 
 @dataclass(eq=False)
@@ -65,7 +68,7 @@ class Network(Storable):
         cls, inputs: Inputs, groups: Tensor, relations: int, epochs: int, seed: int
     ) -> "Network":
         """Train on the contests of `groups`, on the inputs' device."""
-        contests, device = inputs.contests, inputs.evidence.device
+        pairs, device = inputs.pairs, inputs.evidence.device
         random = torch.Generator(device).manual_seed(seed)
         self = cls(_initial(inputs, relations, random))
         steps_per_epoch = math.ceil(len(groups) / _GROUPS_PER_STEP)
@@ -78,13 +81,13 @@ class Network(Storable):
         for _ in range(epochs):
             order = torch.randperm(len(groups), generator=random, device=device)
             for batch in groups[order].tensor_split(steps_per_epoch):
-                group, rows = kernels.join(batch, contests.group)
-                used, words = contests.words[rows].unique(return_inverse=True)
+                group, rows = kernels.join(batch, pairs.group)
+                used, words = pairs.words[rows].unique(return_inverse=True)
                 vectors = self._embedded(inputs.profiles.select(used), random)
                 logits = self._logits(inputs, rows, vectors, words, random)
                 optimizer.zero_grad()
                 (
-                    -log_likelihood(logits, group, contests.won[rows], len(batch)) / len(batch)
+                    -log_likelihood(logits, group, pairs.won[rows], len(batch)) / len(batch)
                 ).backward()
                 optimizer.step()
                 schedule.step()
@@ -93,7 +96,7 @@ class Network(Storable):
     def predict(self, inputs: Inputs, rows: Tensor) -> Tensor:
         vectors = self._embedded(inputs.profiles, None)
         blocks = (
-            self._logits(inputs, block, vectors, inputs.contests.words[block], None)
+            self._logits(inputs, block, vectors, inputs.pairs.words[block], None)
             for block in rows.split(_BLOCK)
         )
         return torch.cat(list(blocks))
@@ -110,10 +113,10 @@ class Network(Storable):
         random: torch.Generator | None,
     ) -> Tensor:
         """[rows], where `words` [rows, 3] index `vectors`."""
-        w, contests, evidence = self.weights, inputs.contests, inputs.evidence[rows]
-        by_relation = embedding(contests.relation[rows], w["gates"]).view(len(rows), 4, _HIDDEN)
+        w, pairs, evidence = self.weights, inputs.pairs, inputs.evidence[rows]
+        by_relation = embedding(pairs.relation[rows], w["gates"]).view(len(rows), 4, _HIDDEN)
         *word_gates, relation_bias = by_relation.unbind(1)
-        by_layout = embedding_bag(contests.layout[rows], w["layout"], mode="sum")
+        by_layout = embedding_bag(pairs.layout[rows], w["layout"], mode="sum")
         layout_bias, candidate_gate = by_layout.view(len(rows), 2, _HIDDEN).unbind(1)
         candidate, last, dependent = (
             dropped(embedding(words[:, slot], vectors), _DROPOUT, random)
@@ -132,7 +135,7 @@ def _initial(inputs: Inputs, relations: int, random: torch.Generator) -> dict[st
         "features": (inputs.profiles.sparse.shape[1], _EMBEDDING, 0.02),
         "dense": (dense, _EMBEDDING, 0.06),
         "gates": (relations, 4 * _HIDDEN, 0),
-        "layout": (inputs.contests.layout_size, 2 * _HIDDEN, 0),
+        "layout": (inputs.pairs.layout_size, 2 * _HIDDEN, 0),
         **{f"slot{slot}": (_EMBEDDING, _HIDDEN, 0.07) for slot in range(3)},
         "hidden": (3 * _HIDDEN + evidence, _HIDDEN, 0.03),
         "output": (_HIDDEN, 1, 0.05),

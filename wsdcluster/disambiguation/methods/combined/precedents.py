@@ -10,7 +10,7 @@ from dataclasses import dataclass
 import torch
 from torch import Tensor
 
-from wsdcluster.disambiguation.methods.combined.candidate_pairs import Contests
+from wsdcluster.disambiguation.methods.combined.candidate_pairs import CandidatePairs
 from wsdcluster.runtime.device import in_parallel
 from wsdcluster.runtime.storage import Storable
 from wsdcluster.similarity.profiles import Profiles
@@ -34,25 +34,25 @@ class Precedents(Storable):
 
     @classmethod
     def learn(
-        cls, contests: Contests, profiles: Profiles, fold: Tensor, seed: int
+        cls, pairs: CandidatePairs, profiles: Profiles, fold: Tensor, seed: int
     ) -> tuple["Precedents", Tensor]:
         """Also returns each contest's score from the other folds alone."""
-        kept = _kept(contests, torch.Generator().manual_seed(seed))
+        kept = _kept(pairs, torch.Generator().manual_seed(seed))
         self = cls(
             profiles,
-            contests.relation[kept],
-            contests.words[kept],
-            contests.layout[kept],
+            pairs.relation[kept],
+            pairs.words[kept],
+            pairs.layout[kept],
             profiles.dense.new_zeros(len(kept)),
         )
-        held_out, folds = profiles.dense.new_zeros(len(contests)), int(fold.max()) + 1
+        held_out, folds = profiles.dense.new_zeros(len(pairs)), int(fold.max()) + 1
 
         def solve(relation: int) -> None:
             own = (self.relation == relation).nonzero()[:, 0]
             gram = torch.cat(list(self._kernel(own, profiles, self.words[own], self.layout[own])))
             gram.diagonal().add_(_RIDGE)
             factor = torch.linalg.cholesky(gram)
-            targets = 2.0 * contests.won[kept[own], None] - 1
+            targets = 2.0 * pairs.won[kept[own], None] - 1
             weights = torch.cholesky_solve(targets, factor)
             self.weights[own] = weights[:, 0]
             # One factorisation serves all folds: this sets a fold's weights to 0 and refits the rest.
@@ -64,8 +64,8 @@ class Precedents(Storable):
                     - inverse[:, out] @ torch.linalg.solve(inverse[out][:, out], weights[out])
                 )
             by_fold = torch.cat(without, 1)
-            asked = (contests.relation == relation).nonzero()[:, 0]
-            blocks = self._kernel(own, profiles, contests.words[asked], contests.layout[asked])
+            asked = (pairs.relation == relation).nonzero()[:, 0]
+            blocks = self._kernel(own, profiles, pairs.words[asked], pairs.layout[asked])
             held_out[asked] = torch.cat([block @ by_fold for block in blocks]).gather(
                 1, fold[asked, None]
             )[:, 0]
@@ -74,20 +74,20 @@ class Precedents(Storable):
         return self, held_out
 
     def scores(
-        self, contests: Contests, profiles: Profiles, explain: bool = False
+        self, pairs: CandidatePairs, profiles: Profiles, explain: bool = False
     ) -> tuple[Tensor, Tensor]:
         """[N] scores, and with `explain` [N, 2] the precedents that spoke most for and against."""
         scores, strongest = (
-            self.weights.new_zeros(len(contests)),
-            contests.words.new_full((len(contests), 2), -1),
+            self.weights.new_zeros(len(pairs)),
+            pairs.words.new_full((len(pairs), 2), -1),
         )
 
         def judge(relation: int) -> None:
             own, asked = (
-                (ids == relation).nonzero()[:, 0] for ids in (self.relation, contests.relation)
+                (ids == relation).nonzero()[:, 0] for ids in (self.relation, pairs.relation)
             )
             if len(asked):
-                blocks = self._kernel(own, profiles, contests.words[asked], contests.layout[asked])
+                blocks = self._kernel(own, profiles, pairs.words[asked], pairs.layout[asked])
                 for rows, block in zip(asked.split(_BLOCK), blocks, strict=True):
                     scores[rows] = block @ self.weights[own]
                     if explain:
@@ -127,13 +127,13 @@ class Precedents(Storable):
             yield block
 
 
-def _kept(contests: Contests, random: torch.Generator) -> Tensor:
+def _kept(pairs: CandidatePairs, random: torch.Generator) -> Tensor:
     """A sample of each relation's contests that takes the rarer outcome first."""
-    shuffled = torch.randperm(len(contests), generator=random, device="cpu")
+    shuffled = torch.randperm(len(pairs), generator=random, device="cpu")
     kept = []
-    for relation in contests.relation.unique():
-        own = shuffled[contests.relation[shuffled] == relation]
-        rare, common = sorted((own[contests.won[own]], own[~contests.won[own]]), key=len)
+    for relation in pairs.relation.unique():
+        own = shuffled[pairs.relation[shuffled] == relation]
+        rare, common = sorted((own[pairs.won[own]], own[~pairs.won[own]]), key=len)
         rare = rare[: _MOST_PER_RELATION // 2]
         kept += [
             rare,

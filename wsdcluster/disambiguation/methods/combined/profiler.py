@@ -99,7 +99,7 @@ class Profiler(Storable):
 
     def _features(self, groups: Groups) -> Iterator[tuple[str, Features]]:
         for source, (word, feature, weight) in self._unkeyed(groups):
-            yield source, (word, kernels.mixed(feature, zlib.crc32(source.encode())), weight)
+            yield source, (word, kernels.hash_ids(feature, zlib.crc32(source.encode())), weight)
 
     def _unkeyed(self, groups: Groups) -> Iterator[tuple[str, Features]]:
         words, forms = groups.words, groups.forms

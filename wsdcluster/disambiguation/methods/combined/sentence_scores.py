@@ -19,7 +19,7 @@ from wsdcluster.disambiguation.methods.combined.profiler import Profiler, only_w
 from wsdcluster.runtime import kernels
 from wsdcluster.runtime.storage import Storable
 from wsdcluster.text import pps
-from wsdcluster.text.pps import PP, Options
+from wsdcluster.text.pps import PP, ScoredPP
 
 # Neighbours share their words, so they are held out in runs.
 _TREES_IN_A_RUN, _ROWS_IN_A_RUN, _HELD_ONE_IN = 10, 50, 25
@@ -133,7 +133,7 @@ class Reading(Storable):
         device: str,
         sentences: Sequence[Sentence],
         given: Sequence[Sequence[PP] | None],
-    ) -> list[list[Options]]:
+    ) -> list[list[ScoredPP]]:
         opinions = self._opinions(score, device, sentences, given)
         for each in (each for own in opinions for each in own):
             each.blend(self.sentence_weights)
