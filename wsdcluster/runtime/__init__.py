@@ -1,1 +1,1 @@
-"""The machine: devices, memory, processes, files, and the tensor routines on them."""
+"""Infrastructure: devices, memory, processes, files, and shared tensor routines."""

@@ -1,4 +1,8 @@
-"""Data that is compiled once from its source files, and then opened quickly."""
+"""A disk cache for data that is slow to parse, such as WordNet and the tagger's weights.
+
+Entries are model files under `$XDG_CACHE_HOME/wsdcluster`, by default `~/.cache/wsdcluster`. They
+can be deleted at any time.
+"""
 
 import hashlib
 import os
@@ -16,13 +20,17 @@ S = TypeVar("S", bound=storage.Storable)
 
 
 def cached(kind: type[S], place: Path, compile: Callable[[], S]) -> S:
-    """`place` is the file or folder that it is compiled from."""
+    """Load a `kind` from the cache, or call `compile` and cache its result.
+
+    `place` is the source file or folder. The cache key covers its path, the size and modification
+    time of each of its files, and the package version.
+    """
     files = sorted(place.rglob("*")) or [place]
     stamps = [(path.name, path.stat().st_size, path.stat().st_mtime_ns) for path in files]
     key = hashlib.sha256(repr((__version__, str(place.resolve()), stamps)).encode()).hexdigest()
     home = os.environ.get("XDG_CACHE_HOME") or Path.home() / ".cache"
     path = Path(home, "wsdcluster", f"{kind.__name__.lower()}-{key[:16]}.safetensors")
-    with suppress(InputError):
+    with suppress(InputError):  # A missing or damaged entry is compiled again.
         return storage.load(path, kind)
     log.info("Compiling %s, once", place)
     compiled = compile()

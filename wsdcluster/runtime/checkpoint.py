@@ -1,4 +1,8 @@
-"""Saving a long run's state, so that it can go on after Ctrl-C or a kill."""
+"""Saving a long run's state, so that it can resume after Ctrl-C or a kill.
+
+A checkpoint file holds the state and a fingerprint, which is a hash of the run's settings and
+input. A run only resumes from a file with its own fingerprint.
+"""
 
 from __future__ import annotations
 
@@ -20,48 +24,67 @@ if TYPE_CHECKING:
 
 @dataclass(eq=False)
 class SavedState(storage.Storable):
+    """The content of a checkpoint file."""
+
     fingerprint: str
     state: dict[str, Any]
 
 
 @dataclass
-class _Run:
+class _RunIdentity:
+    """The settings and the input tensors that identify a run."""
+
     settings: str
     data: tuple[Tensor, ...]
 
     @cached_property
     def fingerprint(self) -> str:
-        """A run that ends before its first checkpoint is spared the time."""
+        """Computed lazily, so a run that ends before its first save never hashes its input."""
         digest = hashlib.sha256(self.settings.encode())
         for tensor in self.data:
             digest.update(tensor.cpu().contiguous().numpy().data)
-        self.data = ()
+        self.data = ()  # Do not keep the input alive.
         return digest.hexdigest()
 
 
 class Checkpoint:
-    """Where a learner keeps its state, and whether it starts from what is there.
+    """A file in which `fit(..., checkpoint=)` saves its progress, and from which it can resume.
 
-    The state is written at most every `seconds`, and on Ctrl-C when used in a `with` block.
-    Leaving that block normally removes the file.
+    In a `with` block, the latest state is also saved on Ctrl-C or an error, and the file is removed
+    when the block ends normally.
+
+    Parameters:
+        path: The checkpoint file. With None, nothing is saved.
+        resume: Whether to continue from the file, if it exists. It must come from a run with the
+            same input and settings.
+        seconds: The least time between saves. A state that is slow to write is saved less often. 0
+            saves at every opportunity.
+
+    Attributes:
+        is_private: Whether each process of a distributed job writes a file of its own. By default
+            only rank 0 writes.
     """
 
     def __init__(self, path: PathLike | None = None, resume: bool = False, seconds: float = 30):
         self.path = None if path is None else Path(path)
         self.resume = resume
         self.seconds = seconds
-        self.is_private = False  # Whether each process has a file of its own.
-        self._save_took = 0.0
-        self._run: _Run | None = None
+        self.is_private = False
+        self._save_seconds = 0.0
+        self._run: _RunIdentity | None = None
         self._unsaved: dict[str, Any] | None = None
         self._last_save = time.monotonic()
 
     def start(self, settings: dict[str, Any], *data: Tensor) -> dict[str, Any]:
-        """The saved state of the run with these settings and data; empty for a fresh start."""
+        """Begin a run, and return the state to resume from, or `{}` for a fresh start.
+
+        `settings` and `data` identify the run. The settings `device` and `memory` are ignored, so a
+        run can resume on another machine.
+        """
         if self.path is None:
             return {}
-        deciding = {k: v for k, v in settings.items() if k not in ("device", "memory")}
-        self._run = _Run(repr(deciding), data)
+        affecting_result = {k: v for k, v in settings.items() if k not in ("device", "memory")}
+        self._run = _RunIdentity(repr(affecting_result), data)
         if not self.resume:
             return {}
         if not self.path.exists():
@@ -78,37 +101,40 @@ class Checkpoint:
         return saved.state
 
     def reached(self, **state: Any) -> None:
-        """Note a state from which the run can go on. Its tensors must not change afterwards."""
+        """Record a state from which the run can resume, and save it if a save is due.
+
+        Its tensors are not copied, so they must not change afterwards.
+        """
         self._unsaved = state
-        if time.monotonic() - self._last_save >= max(self.seconds, self._patience):
+        if time.monotonic() - self._last_save >= max(self.seconds, self._min_interval):
             self._save()
 
     def let_go(self) -> None:
-        """Free the state that is not saved yet, once the work that it belongs to is done."""
+        """Drop the unsaved state to free its memory, once the work that it belongs to is done."""
         self._unsaved = None
 
     @property
-    def _patience(self) -> float:
-        """A large state must not take more than a tenth of the time, unless always asked for."""
-        return 10 * self._save_took if self.seconds else 0
+    def _min_interval(self) -> float:
+        """Seconds that keep saving to a tenth of the run time. `seconds=0` lifts the limit."""
+        return 10 * self._save_seconds if self.seconds else 0
 
     @property
-    def _is_keeper(self) -> bool:
+    def _writes_file(self) -> bool:
         return self.is_private or processes.is_leader()
 
     def _save(self) -> None:
         started = time.monotonic()
-        if self.path and self._run and self._unsaved is not None and self._is_keeper:
+        if self.path and self._run and self._unsaved is not None and self._writes_file:
             SavedState(self._run.fingerprint, self._unsaved).save(self.path)
         self._unsaved, self._last_save = None, time.monotonic()
-        self._save_took = self._last_save - started
+        self._save_seconds = self._last_save - started
 
     def __enter__(self) -> Checkpoint:
         return self
 
     def __exit__(self, error: type[BaseException] | None, *details: object) -> None:
         if error is None:
-            if self.path and self._is_keeper:
+            if self.path and self._writes_file:
                 self.path.unlink(missing_ok=True)
         elif self.path and self._run:
             self._save()

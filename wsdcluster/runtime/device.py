@@ -1,4 +1,9 @@
-"""Where the work runs and how it is cut into blocks."""
+"""Choosing a device, and running work on it in blocks or in threads.
+
+A block is a range of rows that is processed at once, sized to fit the memory budget. The probe is a
+quick self-test of a GPU: it runs the operations that the package needs and compares the results
+with the CPU's.
+"""
 
 import os
 import re
@@ -20,16 +25,18 @@ from wsdcluster.runtime.threads import workers
 T = TypeVar("T")
 
 CPU = torch.device("cpu")
-SMALL_TABLE = 200_000  # Cells. Below this the launches and waits cost more than a GPU saves.
+# In non-zero cells. Below this, kernel launches and host syncs cost more than a GPU saves.
+SMALL_TABLE = 200_000
+FLOAT32_EXACT = 2**24  # float32 holds every integer up to this without rounding.
+
 _skips_probe = ContextVar("skips_probe", default=False)
-FLOAT32_EXACT = 2**24  # The counts that float32 holds without rounding.
 
 
 def resolve_device(name: str | torch.device = "auto", is_small: bool = False) -> torch.device:
-    """`auto` takes CUDA, then MPS, then the CPU, and a GPU only if it passes the probe.
+    """The device to use. `auto` prefers CUDA, then MPS, and a GPU only if it passes the probe.
 
-    It leaves small work on the CPU, where it is done before a GPU has been told about it. A device
-    that is named is always used, and is an error if it is missing or faulty.
+    With `is_small`, `auto` gives the CPU, which finishes such work before a GPU has started. A
+    device that is named is always used, and is an error if it is missing or faulty.
     """
     if str(name) == "auto" and is_small:
         return CPU
@@ -43,7 +50,11 @@ def resolve_device(name: str | torch.device = "auto", is_small: bool = False) ->
 
 
 def requested_device(name: str | torch.device) -> torch.device:
-    """Before the probe. A card always gets its number, since worker threads would take card 0."""
+    """The device that a name stands for, without running the probe.
+
+    A CUDA device always gets an explicit index, since worker threads would default to GPU 0. Under
+    `torchrun`, the processes of one machine take its GPUs round-robin.
+    """
     name = str(name)
     gpus = torch.cuda.device_count() if name != "cpu" and torch.cuda.is_available() else 0
     has_mps = torch.backends.mps.is_available()
@@ -71,7 +82,7 @@ def requested_device(name: str | torch.device) -> torch.device:
 
 @contextmanager
 def unprobed() -> Iterator[None]:
-    """Let a faulty device be used, to show what goes wrong on it."""
+    """Skip the probe within the block, so that a faulty device can be used for diagnosis."""
     token = _skips_probe.set(True)
     try:
         yield
@@ -81,6 +92,7 @@ def unprobed() -> Iterator[None]:
 
 @cache
 def _problem(device: torch.device) -> str:
+    """A sentence that names the probe's failures on a device, or "" if there are none."""
     found = probe.faults(device)
     return f"On {device} with torch {torch.__version__}, {', '.join(found[:3])}." if found else ""
 
@@ -105,13 +117,19 @@ def precise_device(name: str, needs_float64: bool = True, is_small: bool = False
 
 
 def block_length(device: torch.device, spare: int, bytes_each: int, on_cpu: int) -> int:
-    """Items per block: what fits the budget, and on a CPU no more than suits its caches."""
+    """How many items to put in a block: as many as fit in `spare` bytes, and at least 1.
+
+    On a CPU the length is capped at `on_cpu`, so that a block stays in the processor's cache.
+    """
     fitting = max(1, spare // max(1, bytes_each))
     return min(fitting, on_cpu) if device.type == "cpu" else fitting
 
 
 def in_blocks(work: Callable[[int, int], T], start: int, stop: int, length: int) -> Iterator[T]:
-    """Yield `work(first, end)` over a range, halving the block whenever memory runs out."""
+    """Yield `work(first, end)` for consecutive blocks of `length` items from `start` to `stop`.
+
+    A block that runs out of memory is retried at half the length, which later blocks keep.
+    """
     while start < stop:
         end = min(start + length, stop)
         try:
@@ -133,7 +151,7 @@ def in_blocks(work: Callable[[int, int], T], start: int, stop: int, length: int)
 
 @contextmanager
 def one_thread() -> Iterator[None]:
-    """For dense linear algebra, whose rounding would otherwise depend on the thread count."""
+    """Run torch on one thread. Dense linear algebra rounds differently at each thread count."""
     threads = torch.get_num_threads()
     torch.set_num_threads(1)
     try:
@@ -145,7 +163,11 @@ def one_thread() -> Iterator[None]:
 def in_parallel(
     work: Callable[[Any], T], items: Iterable[Any], device: torch.device | None = None
 ) -> list[T]:
-    """Give each item a thread of its own, so that all cores work and the rounding stays the same."""
+    """Map `work` over `items` in a thread pool, and return the results in order.
+
+    Each call runs torch on one thread, so all cores are used and rounding does not depend on their
+    number.
+    """
     size = workers(device)  # Before `one_thread` changes it.
     with (
         one_thread(),

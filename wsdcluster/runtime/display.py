@@ -1,4 +1,4 @@
-"""Figures and rows as people read them, in a terminal or a notebook."""
+"""Formatting numbers and rows for a terminal or a notebook. A row is a dict keyed by column."""
 
 import html
 from collections.abc import Iterator
@@ -6,15 +6,15 @@ from itertools import islice
 from typing import Any
 
 _ROWS_SHOWN = 15
-_ROWS_AT_ONCE = 50_000
+_ROWS_PER_BATCH = 50_000  # Limits how many ids exist as Python objects at once.
 
 
 def triple_rows(counts: Any) -> Iterator[dict[str, Any]]:
-    """The triples of `Counts`, or of their saved record, with their words spelled out."""
+    """A row for each triple of `Counts`, or of their saved `Record`, with words instead of ids."""
     words, relations = counts.words.items, counts.relations.items
     columns = counts.head, counts.relation, counts.dependent, counts.values
-    for start in range(0, len(counts.values), _ROWS_AT_ONCE):
-        part = (column[start : start + _ROWS_AT_ONCE].tolist() for column in columns)
+    for start in range(0, len(counts.values), _ROWS_PER_BATCH):
+        part = (column[start : start + _ROWS_PER_BATCH].tolist() for column in columns)
         for head, relation, dependent, count in zip(*part, strict=True):
             yield {
                 "head": words[head],
@@ -25,6 +25,7 @@ def triple_rows(counts: Any) -> Iterator[dict[str, Any]]:
 
 
 def html_table(rows: list[dict[str, Any]], most: int = _ROWS_SHOWN) -> str:
+    """An HTML table of the first `most` rows, with a caption if some are left out."""
     if not rows:
         return ""
     head = "".join(f"<th>{html.escape(name)}</th>" for name in rows[0])
@@ -37,7 +38,7 @@ def html_table(rows: list[dict[str, Any]], most: int = _ROWS_SHOWN) -> str:
 
 
 def shown(value: Any) -> str:
-    """A figure as people like to read it."""
+    """Format a value for display: thousands separators, 4 significant digits, and "-" for None."""
     if isinstance(value, list | tuple):
         return "-".join(map(shown, value))
     if isinstance(value, float):

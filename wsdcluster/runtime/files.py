@@ -1,4 +1,4 @@
-"""Writing files so that a failure never damages what was there."""
+"""Atomic file writes: a failure never damages the file that was already there."""
 
 import os
 import tempfile
@@ -30,7 +30,10 @@ def check_output(path: PathLike, inputs: Iterable[PathLike] = ()) -> None:
 
 @contextmanager
 def replacing(path: PathLike) -> Iterator[BinaryIO]:
-    """Write under a temporary name, and rename only once the file is whole."""
+    """Yield a binary stream to a temporary file, which replaces `path` once it is complete.
+
+    A pipe or a device is written to directly.
+    """
     target = Path(path)
     temporary = None
     try:
@@ -39,13 +42,14 @@ def replacing(path: PathLike) -> Iterator[BinaryIO]:
                 yield stream
             return
         target = target.resolve()
+        # The name is shortened so that the additions fit the file system's limit.
         temporary = target.with_name(f".{target.name[:100]}.{os.getpid()}.tmp")
         with temporary.open("wb") as stream:
             yield stream
             stream.flush()
             os.fsync(stream.fileno())
         temporary.replace(target)
-    except BrokenPipeError:
+    except BrokenPipeError:  # The reader has stopped, as `head` does. The path is not at fault.
         raise
     except OSError as error:
         raise _unwritable(path, error) from error
@@ -55,6 +59,7 @@ def replacing(path: PathLike) -> Iterator[BinaryIO]:
 
 
 def write_text(path: PathLike, text: str) -> None:
+    """Write UTF-8 text atomically."""
     with replacing(path) as stream:
         stream.write(text.encode())
 

@@ -1,4 +1,9 @@
-"""Tensor routines shared by the learners. Device and dtype follow the input; logs are natural."""
+"""Tensor routines shared by the learners: segment reductions, sorting, joins and top-k.
+
+Device and dtype follow the input, and logarithms are natural. A key is a non-negative int64, often
+several ids packed into one number. An index of -1 means "missing". In shapes, E is the number of
+input elements, such as the non-zero cells of a sparse matrix.
+"""
 
 import math
 from itertools import accumulate, pairwise
@@ -12,20 +17,28 @@ LN2 = math.log(2)
 
 # Stands in for a zero count under a logarithm. Its error, about 1e-18 nats, is below rounding.
 _TINY = 1e-20
-_FEW_KEYS = 1000
-_FLOAT64_EXACT = 2**53
+_MIN_KEYS_FOR_NUMPY = 1000  # For fewer keys, the CPU fast paths are not worth their set-up.
+_FLOAT64_EXACT = 2**53  # float64 holds every integer up to this without rounding.
+_TOP_K_CHUNK = 16  # Columns that `top_k` rules out together, by their maximum.
+_HASH_OFFSET = 0x632BE59BD9B4E019
+_HASH_MULTIPLIER = -0x61C8864680B583EB  # 2**64 / golden ratio, as an odd int64.
 
 
 def arange(count: int, like: Tensor) -> Tensor:
+    """[count] 0, 1, ... on the device of `like`."""
     return torch.arange(count, device=like.device)
 
 
 def xlogx(x: Tensor) -> Tensor:
+    """Elementwise x log x, which is 0 at x = 0."""
     return x * x.clamp(min=_TINY).log()
 
 
 def pooling_entropy(a: Tensor, b: Tensor) -> Tensor:
-    """h(a, b) = (a+b) log(a+b) - a log a - b log b, in a form that does not cancel."""
+    """Elementwise h(a, b) = (a+b) log(a+b) - a log a - b log b, for counts a and b.
+
+    It is rearranged to avoid catastrophic cancellation when one count is far larger.
+    """
     small = torch.minimum(a, b)
     large = torch.maximum(a, b).clamp_(min=_TINY)
     ratio = small / large
@@ -33,7 +46,7 @@ def pooling_entropy(a: Tensor, b: Tensor) -> Tensor:
 
 
 def total(values: Tensor) -> float:
-    """A sum whose last digits do not depend on the thread count, as those of `sum` do."""
+    """The sum of all values. Unlike `Tensor.sum`, it rounds the same at any thread count."""
     flat = values.reshape(-1)
     if flat.device.type != "mps":
         flat = flat.double()
@@ -51,7 +64,7 @@ def max_into(index: Tensor, values: Tensor, size: int, empty: float = 0) -> Tens
 
 
 def argmax_into(index: Tensor, values: Tensor, size: int) -> Tensor:
-    """[size] position of each group's first largest value, or -1 for an empty group."""
+    """[size] position of the first maximum of `values` [E] in each group of `index` [E], or -1."""
     best = values.new_zeros(size).scatter_reduce_(0, index, values, "amax", include_self=False)
     position = torch.where(values == best[index], arange(len(index), index), len(index))
     first = index.new_full((size,), len(index)).scatter_reduce_(0, index, position, "amin")
@@ -60,31 +73,33 @@ def argmax_into(index: Tensor, values: Tensor, size: int) -> Tensor:
 
 def sort_keys(keys: Tensor) -> tuple[Tensor, Tensor]:
     """Stable sort of non-negative int64 keys [E]: the sorted keys and their old positions."""
-    if keys.device.type == "cpu" and len(keys) > _FEW_KEYS:
-        shift = len(keys).bit_length()
-        if int(keys.max()).bit_length() + shift < 63:
-            packed = (keys << shift).bitwise_or_(arange(len(keys), keys))
+    if keys.device.type == "cpu" and len(keys) > _MIN_KEYS_FOR_NUMPY:
+        position_bits = len(keys).bit_length()
+        if int(keys.max()).bit_length() + position_bits < 63:
+            # With each position in the low bits, a plain sort is stable and yields the order too.
+            packed = (keys << position_bits).bitwise_or_(arange(len(keys), keys))
             sorting.sort_in_place(packed.numpy())
-            return packed >> shift, packed.bitwise_and_((1 << shift) - 1)
+            return packed >> position_bits, packed.bitwise_and_((1 << position_bits) - 1)
     ordered, order = torch.sort(keys, stable=True)
     return ordered, order
 
 
 def concatenate_and_clear(parts: list[Tensor]) -> Tensor:
-    """Concatenate, and let go of the parts."""
-    whole = torch.cat(parts)
+    """Concatenate the tensors, and empty the list so that their memory is freed."""
+    joined = torch.cat(parts)
     parts.clear()
-    return whole
+    return joined
 
 
 def inverse_order(order: Tensor) -> Tensor:
-    """For a permutation [N], the place at which each of 0..N-1 stands in it."""
+    """[N] the inverse of a permutation [N]: `result[order[i]] == i`."""
     return torch.empty_like(order).scatter_(0, order, arange(len(order), order))
 
 
 def distinct(keys: Tensor) -> tuple[Tensor, Tensor]:
-    """The sorted distinct keys, and for each input its position among them."""
+    """Like `torch.unique` on keys [E]: the sorted distinct keys [U], and the inverse index [E]."""
     if len(keys) and (size := int(keys.max()) + 1) <= 4 * len(keys):
+        # The range of keys is small, so marking those that occur is faster than sorting.
         present = keys.new_zeros(size).index_fill_(0, keys, 1)
         return present.nonzero()[:, 0], (present.cumsum(0) - 1).index_select(0, keys)
     ordered, order = sort_keys(keys)
@@ -93,17 +108,17 @@ def distinct(keys: Tensor) -> tuple[Tensor, Tensor]:
 
 
 def numbered_by_first(labels: Tensor) -> Tensor:
-    """Renumber groups 0, 1, ... in the order in which they first appear."""
+    """[E] labels renumbered 0, 1, ... in the order in which they first appear."""
     found, group = distinct(labels)
     first = argmax_into(group, torch.zeros_like(group), len(found))
     return first.argsort().argsort()[group]
 
 
 def sum_by_key(keys: Tensor, values: Tensor) -> tuple[Tensor, Tensor]:
-    """The sorted distinct keys, and the sum of the values under each."""
-    if keys.device.type == "cpu" and len(keys) > _FEW_KEYS and values.dim() == 1:
+    """For keys [E] and values [E, ...]: the sorted distinct keys [U], and their sums [U, ...]."""
+    if keys.device.type == "cpu" and len(keys) > _MIN_KEYS_FOR_NUMPY and values.dim() == 1:
         size = int(keys.max()) + 1
-        if size <= 2 * len(keys):
+        if size <= 2 * len(keys):  # A small range of keys is summed densely, without sorting.
             found = (
                 keys.new_zeros(size, dtype=torch.bool).index_fill_(0, keys, True).nonzero()[:, 0]
             )
@@ -117,7 +132,7 @@ def sum_by_key(keys: Tensor, values: Tensor) -> tuple[Tensor, Tensor]:
 
 
 def _as_counts(values: Tensor) -> Tensor | None:
-    """As integers, if they are whole and not negative, and their sums are exact either way."""
+    """The values as int64, if they are non-negative integers whose sum is exact in float64."""
     if values.dtype not in (torch.int64, torch.float64):
         return None
     low, high = map(float, values.aminmax())
@@ -128,7 +143,7 @@ def _as_counts(values: Tensor) -> Tensor | None:
 
 
 def find(sorted_keys: Tensor, queries: Tensor) -> Tensor:
-    """The position of each query among the keys, or -1."""
+    """The position of each query in `sorted_keys` [E], or -1. It has the shape of `queries`."""
     if not len(sorted_keys):
         return torch.full_like(queries, -1)
     position = torch.searchsorted(sorted_keys, queries.contiguous())
@@ -150,7 +165,11 @@ def group_starts(sorted_ids: Tensor, size: int) -> Tensor:
 
 
 def expand_ranges(starts: Tensor, stops: Tensor) -> tuple[Tensor, Tensor]:
-    """Lay ranges end to end. For each element: the range it came from, and its value."""
+    """Concatenate the ranges `starts[i]:stops[i]`, both [N].
+
+    Returns two tensors [total length]: each element's range number i, and its value. For example,
+    the ranges 2:4 and 7:8 give [0, 0, 1] and [2, 3, 7].
+    """
     lengths = stops - starts
     owner = torch.repeat_interleave(lengths)
     shift = stops - lengths.cumsum(0, dtype=lengths.dtype)
@@ -159,7 +178,7 @@ def expand_ranges(starts: Tensor, stops: Tensor) -> tuple[Tensor, Tensor]:
 
 
 def spans(weights: Tensor, most: int) -> list[slice]:
-    """Cut items [N] into runs that each weigh about `most`."""
+    """Split items into consecutive slices whose `weights` [N] each sum to about `most`."""
     if int(weights.sum()) < most:
         return [slice(0, len(weights))]
     _, lengths = torch.unique_consecutive(weights.cumsum(0) // most, return_counts=True)
@@ -167,7 +186,11 @@ def spans(weights: Tensor, most: int) -> list[slice]:
 
 
 def join(queries: Tensor, sorted_ids: Tensor) -> tuple[Tensor, Tensor]:
-    """All (query position, id position) pairs with equal values, in query order."""
+    """An inner join of `queries` [N] with `sorted_ids` [E].
+
+    Returns, for each pair of equal values, its position in `queries` and in `sorted_ids`. Pairs
+    come in query order.
+    """
     queries, sorted_ids = queries.contiguous(), sorted_ids.contiguous()
     return expand_ranges(
         torch.searchsorted(sorted_ids, queries), torch.searchsorted(sorted_ids, queries, right=True)
@@ -175,7 +198,7 @@ def join(queries: Tensor, sorted_ids: Tensor) -> tuple[Tensor, Tensor]:
 
 
 def ratio(numerator: Tensor, denominator: Tensor) -> Tensor:
-    """A quotient that is 0 where the denominator is."""
+    """Elementwise quotient, and 0 where the denominator is not positive."""
     return torch.where(denominator > 0, numerator / denominator, 0)
 
 
@@ -186,46 +209,56 @@ def top_k(scores: Tensor, k: int) -> tuple[Tensor, Tensor]:
     promise. On a CPU it is fastest on the transpose of a contiguous matrix.
     """
     rows, width = scores.shape
-    span = 16
+    chunk = _TOP_K_CHUNK
     columns = arange(width, scores).expand(rows, width)
-    if width > 2 * span * k:
-        # The k best cells lie in the k spans with the best maxima: only those are searched.
-        whole = width // span * span
-        _, spans = top_k(scores.T[:whole].unflatten(0, (-1, span)).amax(1).T, k)
-        inside = (spans[:, :, None] * span + arange(span, scores)).flatten(1)
-        columns = torch.cat([inside, columns[:, whole:]], 1)
+    if width > 2 * chunk * k:
+        # The k best cells lie in the k chunks with the best maxima, or after the last full chunk.
+        chunked_width = width // chunk * chunk
+        _, best_chunks = top_k(scores.T[:chunked_width].unflatten(0, (-1, chunk)).amax(1).T, k)
+        candidates = (best_chunks[:, :, None] * chunk + arange(chunk, scores)).flatten(1)
+        columns = torch.cat([candidates, columns[:, chunked_width:]], 1)
         scores = scores.gather(1, columns)
     return unranked(rank_keys(scores, columns).topk(min(k, width), dim=1, sorted=False).values)
 
 
 def rank_keys(scores: Tensor, indices: Tensor) -> Tensor:
-    """Integers that order as non-negative float32 scores do, and then by the lower index."""
-    bits = scores.contiguous().view(torch.int32)  # They order as the floats themselves.
+    """Pack non-negative float32 scores and their indices into int64 sort keys, elementwise.
+
+    A key is `(bits of the score << 32) - index`. A higher score gives a larger key, and so does a
+    lower index among equal scores.
+    """
+    bits = scores.contiguous().view(torch.int32)  # Non-negative floats sort as their bits do.
     return (bits.long() << 32).sub_(indices)
 
 
 def unranked(keys: Tensor) -> tuple[Tensor, Tensor]:
-    """The scores and the indices in `rank_keys`."""
-    bits = (keys + (2**32 - 1)) >> 32
+    """The inverse of `rank_keys`: the scores and the indices, each in the shape of `keys`."""
+    bits = (keys + (2**32 - 1)) >> 32  # Rounds up, since the index was subtracted.
     return bits.int().view(torch.float32), (bits << 32).sub_(keys)
 
 
 def hash_ids(*columns: Tensor | int) -> Tensor:
-    """A 63-bit key for each tuple of ids. Two tuples share one with a chance of about 1e-19."""
+    """A 63-bit hash of each tuple of ids, broadcast over the columns.
+
+    Two different tuples collide with a probability of about 1e-19.
+    """
     key: Tensor | int = 0
     for column in columns:
-        key = torch.as_tensor(key + column + 0x632BE59BD9B4E019) * -0x61C8864680B583EB
-        key = key ^ ((key >> 29) & (2**35 - 1))
+        key = torch.as_tensor(key + column + _HASH_OFFSET) * _HASH_MULTIPLIER
+        key = key ^ ((key >> 29) & (2**35 - 1))  # The mask undoes the shift's sign extension.
     return torch.as_tensor(key) & (2**63 - 1)
 
 
 def power(values: Tensor, exponent: float | Tensor) -> Tensor:
-    """For values >= 0 and a positive exponent. `pow` rounds differently with the thread count."""
+    """`values ** exponent`, for values >= 0 and a positive exponent.
+
+    Unlike `Tensor.pow`, it rounds the same at any thread count.
+    """
     return (values.log() * exponent).exp()
 
 
 def earlier_in_group(groups: Tensor, weights: Tensor) -> Tensor:
-    """For each item, the total weight of the items before it in its group."""
+    """[E] exclusive cumulative sum of `weights` [E] within each of the `groups` [E]."""
     ordered, order = sort_keys(groups)
     weights = weights[order]
     before = weights.cumsum(0) - weights

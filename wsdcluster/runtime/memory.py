@@ -1,7 +1,10 @@
-"""The memory budget: what is free, what planned work may take, and a bound on the whole process.
+"""The memory budget: how much is free, whether planned work fits, and a limit on the process.
+
+The budget is the user's `memory` setting: a size such as "4GB", or "auto" for most of what is free.
+Each large step estimates its needs and calls `require_memory` before it allocates.
 
 In a library call the budget covers that call's work. A command also runs under `bounded`, where it
-covers everything that the process holds beyond its libraries.
+covers the process's resident memory (RSS), less an allowance for Python and its libraries.
 """
 
 from __future__ import annotations
@@ -26,15 +29,20 @@ if TYPE_CHECKING:
     import torch
 
 DEFAULT_MEMORY = "auto"
-MB, GB = 2**20, 2**30
+MB = 2**20
+GB = 2**30
 _UNITS = {"": 1, "K": 2**10, "M": MB, "G": GB, "T": 2**40}
-_SHARE_OF_FREE = 0.8
-# Python, torch and the rest hold about the first, and are allowed the second.
-_LIBRARIES, _LIBRARIES_AT_MOST = 280 * MB, 350 * MB
-_GPU_LIBRARIES = 2 * GB
-_FASTEST_GROWTH = 4 * GB  # A second.
-_CGROUPS, _OWN_CGROUPS = Path("/sys/fs/cgroup"), Path("/proc/self/cgroup")
-# For each version of cgroups: the folder, the limit, the use, and the cache that can be dropped.
+_SHARE_OF_FREE = 0.8  # The part of free memory that work may take.
+_LIBRARY_BYTES = 280 * MB  # What Python, torch and the other libraries typically hold.
+_MAX_LIBRARY_BYTES = 350 * MB  # What the watchdog allows them, so that it does not fire early.
+_CUDA_LIBRARY_BYTES = 2 * GB  # Host memory allowed for CUDA, once it is initialised.
+_MAX_GROWTH_PER_SECOND = 4 * GB  # Sets how often the watchdog must poll.
+_LARGE_STEP = 256 * MB
+_ADVICE_MARGIN = 1.1  # An advised budget is a little above the estimate.
+_CGROUPS = Path("/sys/fs/cgroup")
+_OWN_CGROUPS = Path("/proc/self/cgroup")
+# For cgroups v2 and v1: the subfolder, the files with the limit and the usage, and the key in
+# memory.stat of the page cache that can be reclaimed.
 _CGROUP_FILES = (
     ("", "memory.max", "memory.current", "inactive_file"),
     ("memory", "memory.limit_in_bytes", "memory.usage_in_bytes", "total_inactive_file"),
@@ -52,12 +60,12 @@ def budget_bytes(size: str | int) -> int:
 
 
 def free_on_host() -> int:
-    """Within the limit of a container or a batch job, if there is one."""
+    """Free bytes of RAM, within the limit of a container or a batch job if there is one."""
     return min([psutil.virtual_memory().available, *_free_in_cgroups()])
 
 
 def free_on_device(device: torch.device) -> int:
-    """On a GPU, with what torch holds in its cache."""
+    """Free bytes on a GPU, including what torch's allocator has cached but does not use."""
     import torch
 
     if device.type == "mps":
@@ -74,21 +82,28 @@ def require_memory(
     device: torch.device | None = None,
     room: int = 0,
 ) -> int:
-    """Refuse work that cannot fit the budget. Returns the bytes left over for blocks.
+    """Raise `ResourceError` if work cannot fit the budget. Otherwise return the bytes to spare.
 
-    `needed` is beyond what is already held. `room` is what the work needs besides to run at full
-    speed, and counts in the size that a refusal advises.
+    Parameters:
+        needed: The bytes that the work must allocate, beyond what is already held.
+        what: Names the work in the error message, such as "opening model.safetensors".
+        alternative: How to need less, for the error message, such as "raise --min-count".
+        budget: The user's `memory` setting.
+        device: Where the work runs. On a GPU it must also fit that GPU's free memory.
+        room: Further bytes that let the work run at full speed. They are not required, but count in
+            the budget that the message advises.
     """
-    if _bound is not None and budget in (DEFAULT_MEMORY, _bound.size):
-        budget, allowed = _bound.size, _bound.allowed
+    if _process_budget is not None and budget in (DEFAULT_MEMORY, _process_budget.size):
+        budget, allowed = _process_budget.size, _process_budget.allowed
     else:
         allowed = budget_bytes(budget)
-    # Before a large step, memory that was freed is worth handing back.
-    held = _bound.held(0 if needed > 256 * MB else allowed - needed - room) if _bound else 0
-    size = rounded_up(1.1 * (held + needed + room))
+    # Before a large step, it is always worth returning freed memory to the system.
+    trim_above = 0 if needed > _LARGE_STEP else allowed - needed - room
+    held = _process_budget.held(trim_above) if _process_budget else 0
+    size = rounded_up(_ADVICE_MARGIN * (held + needed + room))
     if held + needed > allowed:
         raise ResourceError(
-            f"{what} needs about {size}, and {_described(budget, allowed)}. "
+            f"{what} needs about {size}, and {_describe_budget(budget, allowed)}. "
             f"Pass --memory {size}, or {alternative}."
         )
     spare = allowed - held - needed
@@ -106,13 +121,15 @@ def require_memory(
 
 
 def is_out_of_memory(error: BaseException) -> bool:
+    """Whether an error is a failed allocation, on any device."""
     # Only CUDA has an exception class for this; the CPU and MPS allocators say it in words.
-    is_named_so = isinstance(error, MemoryError) or type(error).__name__ == "OutOfMemoryError"
+    has_oom_type = isinstance(error, MemoryError) or type(error).__name__ == "OutOfMemoryError"
     phrases = "out of memory", "can't allocate memory"
-    return is_named_so or any(phrase in str(error) for phrase in phrases)
+    return has_oom_type or any(phrase in str(error) for phrase in phrases)
 
 
 def rounded_up(size: float) -> str:
+    """Bytes as a value for `--memory`, such as "512MB" or "2.5GB"."""
     if size > 2 * GB:
         return f"{math.ceil(10 * size / GB) / 10:g}GB"
     return f"{math.ceil(size / MB)}MB"
@@ -120,9 +137,13 @@ def rounded_up(size: float) -> str:
 
 @contextmanager
 def bounded(size: str | None) -> Iterator[None]:
-    """Hold the process to a budget. What no plan foresaw is stopped as soon as it passes it."""
-    global _bound
-    _bound = bound = _Bound(size or DEFAULT_MEMORY)
+    """Limit the whole process to a budget within the block.
+
+    A watchdog thread interrupts work that passes the budget although no estimate predicted it.
+    That, and any failed allocation, is raised as a `ResourceError`.
+    """
+    global _process_budget
+    _process_budget = bound = _ProcessBudget(size or DEFAULT_MEMORY)
     watcher = threading.Thread(target=bound.watch, daemon=True)
     try:
         watcher.start()
@@ -133,7 +154,7 @@ def bounded(size: str | None) -> Iterator[None]:
             watcher.join()
     except _OverBudget:
         raise ResourceError(
-            f"this needs more memory, and {_described(bound.size, bound.allowed)}. "
+            f"this needs more memory, and {_describe_budget(bound.size, bound.allowed)}. "
             f"Pass --memory {rounded_up(bound.advice)} or more, "
             "or give less input."
         ) from None
@@ -145,78 +166,93 @@ def bounded(size: str | None) -> Iterator[None]:
             f"processes, or use --device cpu. ({str(error).partition('.')[0] or 'no details'})"
         ) from error
     finally:
-        _bound = None
+        _process_budget = None
 
 
 def set_bound(size: str) -> None:
     """Within `bounded`, change the budget to the one that a config names."""
-    if _bound is not None and size != _bound.size:
-        _bound.size, _bound.allowed = size, budget_bytes(size)
+    if _process_budget is not None and size != _process_budget.size:
+        _process_budget.size, _process_budget.allowed = size, budget_bytes(size)
 
 
 class _OverBudget(BaseException):
-    """Raised in the working thread from outside. Like Ctrl-C, it passes `except Exception`."""
+    """Raised in the working thread by the watchdog. Like Ctrl-C, it escapes `except Exception`."""
 
 
-class _Bound:
+class _ProcessBudget:
+    """The budget of a `bounded` block, and its watchdog.
+
+    Attributes:
+        size: The budget as the user wrote it.
+        allowed: The budget in bytes.
+        advice: The bytes to suggest instead, set when the budget is exceeded.
+        finished: Set to stop the watchdog.
+    """
+
     def __init__(self, size: str) -> None:
         self.size, self.allowed = size, budget_bytes(size)
         self.advice = 0.0
         self.finished = threading.Event()
-        self._worker = threading.get_ident()
+        self._work_thread = threading.get_ident()
         self._process = psutil.Process()
-        _hand_back_freed()  # Work could otherwise grow into it unseen.
-        self._at_start = self._process.memory_info().rss
+        _trim_heap()  # Work could otherwise reuse freed pages without raising the RSS.
+        self._rss_at_start = self._process.memory_info().rss
 
-    def held(self, unworried: int, libraries: int = _LIBRARIES) -> int:
-        """Bytes beyond the libraries'. Above `unworried`, freed memory is handed back first."""
-        if self._grown() - libraries > unworried:
-            _hand_back_freed()
-        return max(0, self._grown() - libraries)
+    def held(self, trim_above: int, libraries: int = _LIBRARY_BYTES) -> int:
+        """Bytes in use beyond `libraries`. Above `trim_above`, the heap is trimmed first."""
+        if self._rss_growth() - libraries > trim_above:
+            _trim_heap()
+        return max(0, self._rss_growth() - libraries)
 
     def watch(self) -> None:
+        """Poll the memory in use until `finished`, and interrupt the work if it is over budget."""
         held = 0
-        # Each look takes the GIL, so it waits as long as growth could not reach the bound.
-        while not self.finished.wait(min(0.5, 0.01 + (self.allowed - held) / _FASTEST_GROWTH)):
-            held = self.held(self.allowed, _LIBRARIES_AT_MOST)
+        # Each poll takes the GIL, so sleep for as long as growth could not reach the limit.
+        while not self.finished.wait(
+            min(0.5, 0.01 + (self.allowed - held) / _MAX_GROWTH_PER_SECOND)
+        ):
+            held = self.held(self.allowed, _MAX_LIBRARY_BYTES)
             if held > self.allowed:
-                # What reading holds grows no faster than what is read, and its last step doubles it.
+                # Extrapolate to the whole input: memory grows at most linearly with the bytes
+                # read, and the last step of reading doubles it.
                 share = max(0.01, share_read() or 1)
-                self.advice = 2 * (self.allowed + _LIBRARIES) / share
+                self.advice = 2 * (self.allowed + _LIBRARY_BYTES) / share
                 ctypes.pythonapi.PyThreadState_SetAsyncExc(
-                    ctypes.c_ulong(self._worker), ctypes.py_object(_OverBudget)
+                    ctypes.c_ulong(self._work_thread), ctypes.py_object(_OverBudget)
                 )
                 return
 
-    def _grown(self) -> int:
+    def _rss_growth(self) -> int:
         cuda = sys.modules.get("torch.cuda")
-        on_gpu = _GPU_LIBRARIES if getattr(cuda, "_initialized", False) else 0
-        return self._process.memory_info().rss - self._at_start - on_gpu
+        on_gpu = _CUDA_LIBRARY_BYTES if getattr(cuda, "_initialized", False) else 0
+        return self._process.memory_info().rss - self._rss_at_start - on_gpu
 
 
-_bound: _Bound | None = None
+_process_budget: _ProcessBudget | None = None
 
 
-def _hand_back_freed() -> None:
+def _trim_heap() -> None:
+    """Return freed heap memory to the operating system."""
     with suppress(OSError, AttributeError, TypeError):  # Only glibc has it.
         ctypes.CDLL(None).malloc_trim(0)
 
 
 def _processes_on(device: torch.device) -> int:
+    """How many of this machine's processes share one GPU."""
     import torch
 
     cards = torch.cuda.device_count() if device.type == "cuda" else 1
     return math.ceil(int(os.environ.get("LOCAL_WORLD_SIZE", 1)) / max(1, cards))
 
 
-def _described(budget: str | int, allowed: int) -> str:
+def _describe_budget(budget: str | int, allowed: int) -> str:
     if budget == DEFAULT_MEMORY:
         return f"the memory budget is {rounded_up(allowed)}, which is most of what is free"
     return f"the memory budget is {budget}"
 
 
 def _free_in_cgroups() -> Iterator[int]:
-    """What each control group at or above this process has left."""
+    """The free bytes of each control group that has a limit, from this process's up to the root."""
     try:
         groups = {line.split(":", 2)[2].lstrip("/") for line in _OWN_CGROUPS.read_text().split()}
     except (OSError, IndexError):

@@ -1,7 +1,10 @@
-"""Tensors between the processes of a job. Alone, gathering gives back what it was given.
+"""Collective operations between the processes of a `torchrun` job: all-gather, -reduce, -to-all.
 
-They travel over gloo, through the host's memory, whatever device the kernels run on. They are small
-beside the work, and NCCL would refuse two processes on one card.
+Every process must make the same calls in the same order. In a single process, the gathering
+functions return what they were given.
+
+Tensors travel over gloo, through host memory, whatever device the work runs on. They are small
+compared with the work, and NCCL would refuse two processes on one GPU.
 """
 
 from collections.abc import Iterator
@@ -18,65 +21,73 @@ from wsdcluster.runtime.processes import world
 
 
 def gather(part: Tensor) -> list[Tensor]:
-    """Every process's tensor, in rank order. Their first dimensions may differ."""
+    """All-gather: every process's tensor [N, ...], in rank order. N may differ between them."""
     size = world()[1]
     if size == 1:
         return [part]
-    with _talking():
-        own = _to_send(part)
+    with _peer_errors_reported():
+        own = _on_backend_device(part)
         lengths = own.new_zeros(size, dtype=torch.long)
         dist.all_gather(list(lengths.split(1)), lengths.new_tensor([len(own)]))
         padded = own.new_zeros((max(1, int(lengths.max())), *own.shape[1:]))
         padded[: len(own)] = own
         parts = [torch.empty_like(padded) for _ in range(size)]
         dist.all_gather(parts, padded)
-    return [whole[:n].to(part.device) for whole, n in zip(parts, lengths.tolist(), strict=True)]
+    return [
+        received[:n].to(part.device) for received, n in zip(parts, lengths.tolist(), strict=True)
+    ]
 
 
 def concatenate(part: Tensor) -> Tensor:
+    """Every process's tensor [N, ...], concatenated in rank order."""
     return part if world()[1] == 1 else torch.cat(gather(part))
 
 
 def gather_bytes(content: bytes) -> list[bytes]:
+    """Every process's bytes, in rank order."""
     parts = gather(torch.from_numpy(np.frombuffer(content, dtype=np.uint8).copy()))
     return [part.numpy().tobytes() for part in parts]
 
 
 def all_reduce(part: Tensor) -> Tensor:
-    """The sum of all the processes' tensors, which have one shape."""
-    with _talking():
-        total = _to_send(part).clone()
+    """The elementwise sum of all the processes' tensors, which must have the same shape."""
+    with _peer_errors_reported():
+        total = _on_backend_device(part).clone()
         dist.all_reduce(total)
     return total.to(part.device)
 
 
 def routed(receiver: Tensor, *columns: Tensor) -> list[Tensor]:
-    """Send each item of some columns to the process of that rank. Returns the items that came here."""
+    """All-to-all: send element i of each column [E] to the process of rank `receiver[i]`.
+
+    Returns the columns of the elements that this process received, in the order of their senders.
+    """
     size = world()[1]
     chosen = [(receiver == rank).nonzero()[:, 0] for rank in range(size)]
-    sent, order = [len(items) for items in chosen], torch.cat(chosen)
+    sent_lengths, order = [len(items) for items in chosen], torch.cat(chosen)
     del chosen
     arrived = []
-    with _talking():
-        lengths = _to_send(order.new_zeros(size))
-        dist.all_to_all_single(lengths, lengths.new_tensor(sent))
+    with _peer_errors_reported():
+        lengths = _on_backend_device(order.new_zeros(size))
+        dist.all_to_all_single(lengths, lengths.new_tensor(sent_lengths))
         for column in columns:
-            outgoing = _to_send(column.index_select(0, order))
+            outgoing = _on_backend_device(column.index_select(0, order))
             incoming = outgoing.new_empty(int(lengths.sum()))
-            dist.all_to_all_single(incoming, outgoing, lengths.tolist(), sent)
+            dist.all_to_all_single(incoming, outgoing, lengths.tolist(), sent_lengths)
             arrived.append(incoming.to(column.device))
     return arrived
 
 
-def _to_send(part: Tensor) -> Tensor:
-    """A program that has joined its processes by itself may have chosen NCCL alone."""
+def _on_backend_device(part: Tensor) -> Tensor:
+    """On the CPU for gloo, or on the GPU if the caller set up its own process group with NCCL."""
     if dist.get_backend() == "nccl":
         return part.cuda().contiguous()
     return part.cpu().contiguous()
 
 
 @contextmanager
-def _talking() -> Iterator[None]:
+def _peer_errors_reported() -> Iterator[None]:
+    """Turn a failed collective into a `ResourceError` that says how to resume."""
     try:
         yield
     except RuntimeError as error:

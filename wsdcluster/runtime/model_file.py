@@ -1,6 +1,16 @@
-"""The model file as arrays and plain values, described in docs/formats.md. It needs no torch.
+"""Reading and writing model files as numpy arrays and plain values, without torch.
 
-`storage` builds the package's objects from it. Commands that only look something up take a `Record`.
+A model file is one safetensors file (see docs/formats.md). Besides the model's arrays it has a JSON
+header in the metadata, and the structure: a JSON tree of the saved object, stored as a byte array.
+A node of that tree is a plain value, a list, or one of:
+
+    {"tensor": name}: the array of that name.
+    {"tuple": [...]} or {"dict": {...}}: a container.
+    {"class": ..., "name": ..., "fields": {...}}: an object.
+    {"same": name}: another reference to an earlier object.
+
+A file's kind is the class name of its top object. `storage` builds the package's objects from a
+file. Commands that only look something up use a `Record`, and so start without torch.
 """
 
 import json
@@ -37,7 +47,7 @@ def kind_of(saved: object) -> str:
 
 
 def has_field(saved: object, name: str) -> bool:
-    """Also true of a learned field that `fit` has yet to set."""
+    """Whether an object or a record has a field, even a learned one that `fit` has yet to set."""
     return name in getattr(saved, "__dataclass_fields__", getattr(saved, "__dict__", ()))
 
 
@@ -48,18 +58,21 @@ def is_saved(path: PathLike) -> bool:
             start = stream.read(10)
     except OSError:
         return False  # Reading it as text reports the cause.
+    # The header's length as a little-endian uint64, whose high bytes are 0, and then its JSON.
     return start[5:10] == b'\0\0\0{"' and any(start[:4])
 
 
 def write(
     path: PathLike, structure: dict[str, Any], arrays: dict[str, np.ndarray], summary: Any
 ) -> None:
+    """Write a model file atomically. `summary` goes into the header, for the `info` command."""
     content = as_bytes(structure, arrays, summary)
     with replacing(path) as stream:
         stream.write(content)
 
 
 def as_bytes(structure: dict[str, Any], arrays: dict[str, np.ndarray], summary: Any) -> bytes:
+    """The content of a model file."""
     text = json.dumps(structure, ensure_ascii=False)
     arrays = {**arrays, _STRUCTURE: np.frombuffer(text.encode(), dtype=np.uint8)}
     header = {
@@ -75,7 +88,14 @@ def as_bytes(structure: dict[str, Any], arrays: dict[str, np.ndarray], summary: 
 
 @dataclass
 class ModelFile:
-    """A file that is known to be whole. Older files have no `summary`."""
+    """The content of a model file, before any object is built from it.
+
+    Attributes:
+        path: Where it was read from, for error messages.
+        kind: The class name of the saved object.
+        summary: The model's `summary()` from the header. Older files have none.
+        arrays: All arrays by name, including the structure.
+    """
 
     path: PathLike
     kind: str
@@ -84,6 +104,7 @@ class ModelFile:
 
     @classmethod
     def read(cls, path: PathLike) -> "ModelFile":
+        """Read a file, and check its format version and its checksum."""
         if not Path(path).is_file():
             raise InputError("no such model file. Check the path.", path)
         # The mapped file, its arrays, and their indices widened to 64 bits.
@@ -99,7 +120,7 @@ class ModelFile:
                     )
                 names = file.keys()
                 arrays = {name: file.get_tensor(name) for name in names}
-            whole = header["checksum"] == _checksum(arrays) and isinstance(header["kind"], str)
+            is_intact = header["checksum"] == _checksum(arrays) and isinstance(header["kind"], str)
         except (
             safetensors.SafetensorError,
             OSError,
@@ -108,15 +129,17 @@ class ModelFile:
             json.JSONDecodeError,
         ) as e:
             raise _damaged(path, str(e)) from e
-        if not whole:
+        if not is_intact:
             raise _damaged(path, "wrong checksum")
         return cls(path, header["kind"], header.get("summary"), arrays)
 
     @classmethod
     def of_bytes(cls, content: bytes) -> "ModelFile":
+        """From the `as_bytes` of another process of this job. The header is not read."""
         return cls("<another process>", "", None, safetensors.numpy.load(content))
 
     def require_kind(self, *wanted: str) -> None:
+        """Raise `InputError` unless the saved object's class has one of these names."""
         if self.kind not in wanted:
             raise InputError(
                 f"holds a {self.kind}, and this needs a {' or '.join(sorted(wanted))}. "
@@ -127,7 +150,11 @@ class ModelFile:
     def decoded(
         self, of_array: Callable[[np.ndarray, str], Any], of_fields: Callable[[str, dict], Any]
     ) -> Any:
-        """The saved tree. Both functions are given the name of the class that is being read."""
+        """Decode the structure bottom-up, and return its top object.
+
+        `of_array(array, class_name)` converts each array, given the class that holds it.
+        `of_fields(class_name, fields)` builds each object from its decoded fields.
+        """
         seen: dict[str, Any] = {}
 
         def decode(node: Any, owner: str) -> Any:
@@ -162,6 +189,7 @@ def _damaged(path: PathLike, cause: str) -> InputError:
 
 
 def _checksum(arrays: dict[str, np.ndarray]) -> int:
+    """CRC-32 of every array's name, dtype, shape and data."""
     checksum = 0
     for name, array in sorted(arrays.items()):
         checksum = zlib.crc32(f"{name} {array.dtype} {array.shape}".encode(), checksum)

@@ -1,4 +1,4 @@
-"""What other installed packages offer through the entry point group `wsdcluster.methods`."""
+"""Loading the methods that other packages offer in the entry point group `wsdcluster.methods`."""
 
 from importlib import metadata
 from typing import Any
@@ -9,7 +9,7 @@ GROUP = "wsdcluster.methods"
 
 
 def load_plugins() -> list[Any]:
-    """Import them all. One that is broken must not stop the others."""
+    """Import and return every entry point. A broken one is skipped with a warning."""
     loaded = []
     for entry in metadata.entry_points(group=GROUP):
         try:

@@ -1,7 +1,7 @@
-"""Trying a device on the operations that the kernels rely on, against the CPU.
+"""A self-test of a GPU: run the operations that the package relies on, and compare with the CPU.
 
-Some backends lack one, and some get one silently wrong: before torch 2.13, `topk` on MPS dropped the
-high half of 64-bit integers.
+Some backends lack an operation, and some get one silently wrong: before torch 2.13, `topk` on MPS
+drops the high half of 64-bit integers.
 """
 
 from collections.abc import Callable
@@ -10,37 +10,39 @@ import torch
 from torch import Tensor
 from torch.nn.functional import embedding_bag
 
-# Each takes integers that need all their 64 bits, and small integers that repeat.
+# Each takes `large` [64], distinct integers beyond 32 bits, and `ids` [64], repeating ones below 7.
 _OPERATIONS: dict[str, Callable[[Tensor, Tensor], Tensor]] = {
-    "topk of int64": lambda wide, ids: wide.topk(5).values,
-    "stable sort": lambda wide, ids: torch.cat([wide.sort().values, ids.sort(stable=True).indices]),
-    "scatter_reduce of int64": lambda wide, ids: wide[:7].scatter_reduce(0, ids, wide, "amax"),
-    "index_add of int64": lambda wide, ids: wide[:7].index_add(0, ids, wide),
-    "cumsum of int64": lambda wide, ids: wide.cumsum(0),
-    "cummin": lambda wide, ids: ids.cummin(0).values,
-    "searchsorted": lambda wide, ids: torch.searchsorted(wide.sort().values, wide),
-    "shifts of int64": lambda wide, ids: (wide >> 32) + (ids << 40) + wide // 1_000_003,
-    "unique_consecutive": lambda wide, ids: ids.unique_consecutive(return_inverse=True)[1],
-    "bincount": lambda wide, ids: ids.bincount(),
-    "repeat_interleave": lambda wide, ids: torch.repeat_interleave(ids),
-    "the bits of a float": lambda wide, ids: ids.float().view(torch.int32).long(),
-    "embedding_bag": lambda wide, ids: embedding_bag(
+    "topk of int64": lambda large, ids: large.topk(5).values,
+    "stable sort": lambda large, ids: torch.cat(
+        [large.sort().values, ids.sort(stable=True).indices]
+    ),
+    "scatter_reduce of int64": lambda large, ids: large[:7].scatter_reduce(0, ids, large, "amax"),
+    "index_add of int64": lambda large, ids: large[:7].index_add(0, ids, large),
+    "cumsum of int64": lambda large, ids: large.cumsum(0),
+    "cummin": lambda large, ids: ids.cummin(0).values,
+    "searchsorted": lambda large, ids: torch.searchsorted(large.sort().values, large),
+    "shifts of int64": lambda large, ids: (large >> 32) + (ids << 40) + large // 1_000_003,
+    "unique_consecutive": lambda large, ids: ids.unique_consecutive(return_inverse=True)[1],
+    "bincount": lambda large, ids: ids.bincount(),
+    "repeat_interleave": lambda large, ids: torch.repeat_interleave(ids),
+    "the bits of a float": lambda large, ids: ids.float().view(torch.int32).long(),
+    "embedding_bag": lambda large, ids: embedding_bag(
         ids.view(4, -1), ids.float()[:, None], mode="sum"
     ),
 }
 
 
 def faults(device: torch.device) -> list[str]:
-    """The operations that fail there, or that give another result."""
+    """A phrase for each operation that fails on the device, or that disagrees with the CPU."""
     ids = torch.arange(64, device="cpu") ** 2 % 7
-    wide = (torch.arange(64, device="cpu") * 37 % 64 << 40) + ids
+    large = (torch.arange(64, device="cpu") * 37 % 64 << 40) + ids
     found = []
     for name, operation in _OPERATIONS.items():
         try:
-            result = operation(wide.to(device), ids.to(device)).cpu()
+            result = operation(large.to(device), ids.to(device)).cpu()
         except (RuntimeError, TypeError, NotImplementedError):
             found.append(f"{name} fails")
             continue
-        if not torch.equal(result, operation(wide, ids)):
+        if not torch.equal(result, operation(large, ids)):
             found.append(f"{name} is wrong")
     return found

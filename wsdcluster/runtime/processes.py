@@ -1,4 +1,7 @@
-"""This process's place among those that `torchrun` starts. One that is alone needs no torch."""
+"""This process's rank in a distributed job started by `torchrun`.
+
+Without such a job it is rank 0 of 1, and torch is not imported.
+"""
 
 import os
 import sys
@@ -9,7 +12,7 @@ _is_alone = False
 
 
 def world() -> tuple[int, int]:
-    """This process's rank, and the number of processes."""
+    """This process's rank, and the world size, which is the number of processes."""
     dist = sys.modules.get("torch.distributed")
     if not _is_alone and dist and dist.is_available() and dist.is_initialized():
         return dist.get_rank(), dist.get_world_size()
@@ -17,12 +20,13 @@ def world() -> tuple[int, int]:
 
 
 def is_leader() -> bool:
+    """Whether this is rank 0, which writes the output."""
     return world()[0] == 0
 
 
 @contextmanager
 def joined(device_name: str) -> Iterator[None]:
-    """Join the job described by torchrun's environment variables, if there is one."""
+    """Within the block, join the process group in torchrun's environment variables, if any."""
     if int(os.environ.get("WORLD_SIZE", 1)) < 2:
         yield
         return
@@ -43,7 +47,7 @@ def joined(device_name: str) -> Iterator[None]:
 
 @contextmanager
 def alone() -> Iterator[None]:
-    """For work that one process does without the others."""
+    """Within the block, act as rank 0 of 1, for work that one process does without the others."""
     global _is_alone
     before, _is_alone = _is_alone, True
     try:
@@ -53,6 +57,6 @@ def alone() -> Iterator[None]:
 
 
 def my_share(start: int, stop: int) -> tuple[int, int]:
-    """This process's part of a range."""
+    """The start and stop of this rank's slice, when a range is split evenly among the processes."""
     rank, size = world()
     return start + (stop - start) * rank // size, start + (stop - start) * (rank + 1) // size

@@ -9,12 +9,17 @@ from dataclasses import dataclass, field
 
 log = logging.getLogger("wsdcluster")
 
-_FIRST_LINE_AFTER, _LONGEST_SILENCE = 5.0, 120.0  # Seconds. The wait doubles from one to the other.
-_running: list["_Task"] = []
+# Seconds between progress lines in a log. The interval doubles after each line.
+_FIRST_LOG_INTERVAL = 5.0
+_MAX_LOG_INTERVAL = 120.0
+
+_running: list["_Task"] = []  # The outermost task, if there is one.
 
 
 @dataclass
 class _Task:
+    """Work in progress: `done` out of `total`, which is None if it is not known."""
+
     label: str
     total: float | None
     unit: str
@@ -37,6 +42,7 @@ class _Task:
 
 @contextmanager
 def silenced() -> Iterator[None]:
+    """Hide notices, warnings and progress within the block."""
     level = log.level
     log.setLevel(logging.ERROR)
     try:
@@ -46,7 +52,7 @@ def silenced() -> Iterator[None]:
 
 
 def share_read() -> float | None:
-    """Of the input, if it is being read now."""
+    """The fraction of the input's bytes read so far, or None if no input is being read."""
     task = _running[0] if _running else None
     return task.done / task.total if task and task.total and task.unit == "bytes" else None
 
@@ -55,9 +61,10 @@ def share_read() -> float | None:
 def progress(
     label: str, total: float | None = None, unit: str = ""
 ) -> Iterator[Callable[[float], None]]:
-    """Yield a function to call with the amount done so far.
+    """Yield a function to call with the amount done so far, out of `total`.
 
-    A terminal gets a bar and a log file an occasional line. Only the outermost task is shown.
+    A terminal gets a bar and a log file an occasional line. Only the outermost task is shown. With
+    `unit="bytes"`, the speed is shown too.
     """
     if _running:
         yield lambda done: None
@@ -66,7 +73,7 @@ def progress(
     has_bar = log.isEnabledFor(logging.INFO) and sys.stderr.isatty()
     _running.append(task)
     try:
-        with (_bar if has_bar else _lines)(task) as show:
+        with (_terminal_bar if has_bar else _log_lines)(task) as show:
 
             def advance(done: float) -> None:
                 task.done = done
@@ -78,7 +85,7 @@ def progress(
 
 
 @contextmanager
-def _bar(task: _Task) -> Iterator[Callable[[], None]]:
+def _terminal_bar(task: _Task) -> Iterator[Callable[[], None]]:
     from rich.console import Console
     from rich.markup import escape
     from rich.progress import BarColumn, Progress
@@ -96,13 +103,13 @@ def _bar(task: _Task) -> Iterator[Callable[[], None]]:
 
 
 @contextmanager
-def _lines(task: _Task) -> Iterator[Callable[[], None]]:
-    last, wait = task.started, _FIRST_LINE_AFTER
+def _log_lines(task: _Task) -> Iterator[Callable[[], None]]:
+    last, wait = task.started, _FIRST_LOG_INTERVAL
 
     def show() -> None:
         nonlocal last, wait
         if time.monotonic() - last >= wait:
-            last, wait = time.monotonic(), min(2 * wait, _LONGEST_SILENCE)
+            last, wait = time.monotonic(), min(2 * wait, _MAX_LOG_INTERVAL)
             log.info("%s: %s", task.label, task.status())
 
     yield show

@@ -4,29 +4,30 @@ import numpy as np
 
 from wsdcluster.runtime.threads import in_order, workers
 
-PACKED_BITS = 63
-_WORTH_A_THREAD = 1 << 19
+PACKED_BITS = 63  # The bits of a non-negative int64.
+_WORTH_A_THREAD = 1 << 19  # The fewest keys that a thread is given to sort.
 
 
 def sort_in_place(keys: np.ndarray) -> None:
-    """On all cores."""
+    """Sort keys [E]. A long array is partitioned by value, and its parts are sorted in threads."""
     if len(keys) < 2 * _WORTH_A_THREAD or workers() == 1:
         keys.sort()
         return
     parts = [keys]
     while len(parts) < workers() and len(parts[0]) >= 2 * _WORTH_A_THREAD:
-        parts = [half for part in parts for half in _lower_and_upper(part)]
+        parts = [half for part in parts for half in _split_at_median(part)]
     list(in_order(np.ndarray.sort, parts))
 
 
-def _lower_and_upper(keys: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+def _split_at_median(keys: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Partition in place, and return views of the lower and the upper half."""
     middle = len(keys) // 2
     keys.partition(middle)
     return keys[:middle], keys[middle:]
 
 
 def summed_by_key(keys: np.ndarray, counts: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """The sorted distinct keys and their sums. Both are integers that are not negative."""
+    """For non-negative integer keys and counts [E]: the sorted distinct keys and their sums [U]."""
     count_bits = int(counts.max(initial=0)).bit_length()
     if int(keys.max(initial=0)).bit_length() + count_bits <= PACKED_BITS:
         # As one number, a key and its count sort several times as fast as a key with a payload.
@@ -43,13 +44,14 @@ def summed_by_key(keys: np.ndarray, counts: np.ndarray) -> tuple[np.ndarray, np.
 
 
 def last_of_each(ordered: np.ndarray) -> np.ndarray:
+    """The position of the last element of each run of equal values in a sorted array [E]."""
     is_last = np.ones(len(ordered), bool)
     np.not_equal(ordered[:-1], ordered[1:], out=is_last[:-1])
     return np.flatnonzero(is_last)
 
 
 def differences(running: np.ndarray, before: int = 0) -> np.ndarray:
-    """As `np.diff` with `prepend`, without its copy."""
+    """[E] `np.diff(running, prepend=before)`, without copying the input."""
     steps = np.empty_like(running)
     steps[:1] = running[:1] - before
     np.subtract(running[1:], running[:-1], out=steps[1:])

@@ -1,7 +1,9 @@
-"""Saving the package's objects to a `model_file`, and building them from one.
+"""Saving the package's objects to model files, and building them from such files.
 
-A saved object is a tree of `Storable` dataclasses. Its field names are therefore part of the
-format: renaming one needs a new FORMAT_VERSION and a migration.
+A saved object is a tree of `Storable` dataclasses. Their class and field names are therefore part
+of the format: renaming one needs a new FORMAT_VERSION and a migration. `model_file` has the layout
+on disk. A `Record` is a stand-in for a saved object, with the same fields and numpy arrays for
+tensors, that can be read and written without torch.
 """
 
 from __future__ import annotations
@@ -23,7 +25,8 @@ from wsdcluster.runtime.plugins import load_plugins
 if TYPE_CHECKING:
     from torch import Tensor
 
-BEFORE = "before"  # In a field's metadata: its value in files that were written without it.
+# A key of a dataclass field's metadata: the value that the field takes in older files that lack it.
+BEFORE = "before"
 
 
 S = TypeVar("S", bound="Storable")
@@ -39,25 +42,25 @@ class Storable:
         Storable._classes.setdefault(cls.__name__, cls)
 
     def save(self, path: PathLike) -> None:
-        """Write to one safetensors file, replacing `path` only when the new file is whole."""
+        """Write to one safetensors file, replacing `path` only when the new file is complete."""
         save(self, path, self._description())
 
     @classmethod
     def _migrated(cls, fields: dict[str, Any]) -> dict[str, Any]:
-        """The fields of a file of any format, as this release names them."""
+        """Convert the fields read from a file of any format version to the current ones."""
         return fields
 
     def _description(self) -> dict[str, Any] | None:
-        """Figures for the file's header, so that `info` need not build the object."""
+        """A summary for the file's header, so that the `info` command need not build the object."""
         return None
 
 
 class NumpyStorable(Storable):
-    """One whose arrays are numpy's, so that it opens without torch."""
+    """A `Storable` that holds numpy arrays instead of tensors, so that it loads without torch."""
 
 
 def save(value: Storable | Record, path: PathLike, summary: dict[str, Any] | None) -> None:
-    """A record gives the same file as the object that it stands for."""
+    """Write a model file. A `Record` gives the same bytes as the object that it stands for."""
     arrays: dict[str, np.ndarray] = {}
     model_file.write(path, _encode(value, "model", arrays, {}), arrays, summary)
 
@@ -70,7 +73,7 @@ def load(path: PathLike, *expected: type[Storable]) -> Any:
 
 
 def gathered(part: S) -> list[S]:
-    """Every process's object, in rank order. They travel as a model file does, without pickle."""
+    """All-gather: every process's object, in rank order. They are sent as model files, not pickles."""
     if processes.world()[1] == 1:
         return [part]
     from wsdcluster.runtime import messages
@@ -81,9 +84,12 @@ def gathered(part: S) -> list[S]:
 
 
 def built(file: ModelFile) -> Any:
+    """The object in a file. Arrays become tensors, except in a `NumpyStorable`."""
+
     def of_array(array: np.ndarray, owner: str) -> Any:
-        wide = array.astype(np.int64) if array.dtype == np.int32 else array
-        return wide if _is_numpy(owner) else _tensor(wide)
+        # `_encode` narrows indices to int32 to save space.
+        widened = array.astype(np.int64) if array.dtype == np.int32 else array
+        return widened if _is_numpy(owner) else _tensor(widened)
 
     return file.decoded(of_array, partial(_restored, file.path))
 
@@ -104,15 +110,20 @@ def _is_numpy(kind: str) -> bool:
 
 
 def _encode(value: Any, name: str, arrays: dict[str, np.ndarray], seen: dict[int, str]) -> Any:
+    """The JSON node for a value. Its arrays are added to `arrays`.
+
+    `name` is the value's dotted path from the top object. `seen` has the path of each object
+    encoded so far, by its `id`, so that a shared object is stored once.
+    """
     if torch := sys.modules.get("torch"):
         if isinstance(value, torch.Tensor):
             value = value.detach().cpu().contiguous().numpy()
         elif isinstance(value, torch.device):
             value = str(value)
     if isinstance(value, np.ndarray):
-        is_wide = value.dtype == np.int64
-        fits = is_wide and -(2**31) < value.min(initial=0) <= value.max(initial=0) < 2**31
-        arrays[name] = value.astype(np.int32) if fits else value
+        is_int64 = value.dtype == np.int64
+        fits_int32 = is_int64 and -(2**31) < value.min(initial=0) <= value.max(initial=0) < 2**31
+        arrays[name] = value.astype(np.int32) if fits_int32 else value
         return {"tensor": name}
     if isinstance(value, Storable | Record):
         if id(value) in seen:
@@ -150,6 +161,7 @@ def _tensor(array: np.ndarray) -> Tensor:
 
 
 def _restored(path: PathLike, kind: str, fields: dict[str, Any]) -> Storable:
+    """Build the `Storable` named `kind` from saved fields, without calling its constructor."""
     if kind not in Storable._classes:
         load_plugins()
     if kind not in Storable._classes:

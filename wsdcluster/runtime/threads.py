@@ -1,4 +1,7 @@
-"""Keeping every core busy with a stream of work. It needs no torch, and follows torch if it is there."""
+"""Thread counts, and an ordered parallel map over a stream of work.
+
+This module never imports torch. If torch is already imported, its thread count is the one used.
+"""
 
 import os
 import sys
@@ -12,10 +15,11 @@ if TYPE_CHECKING:
 
 T = TypeVar("T")
 
-_MOST_AHEAD = 8  # One thread makes the items, and cannot feed more.
+_MAX_PREFETCH = 8  # A single thread produces the items, and cannot keep more workers busy.
 
 
 def workers(device: "torch.device | None" = None) -> int:
+    """How many threads should work at once: 1 for a GPU, else the thread count of the process."""
     # A GPU is parallel by itself, and MPS must not be driven from two threads.
     if device is not None and device.type != "cpu":
         return 1
@@ -28,7 +32,7 @@ def workers(device: "torch.device | None" = None) -> int:
 
 
 def use_threads(count: int) -> None:
-    """For the whole process, whether torch is imported before, later or never."""
+    """Set the process's thread count, whether torch is imported before, later or never."""
     if "torch" in sys.modules:
         sys.modules["torch"].set_num_threads(count)
     else:
@@ -38,21 +42,24 @@ def use_threads(count: int) -> None:
 def in_order(
     work: Callable[[Any], T], items: Iterable[Any], device: "torch.device | None" = None
 ) -> Iterator[T]:
-    """Like `map`, with the next few items under way in other threads. Each has one core."""
+    """Like `map`, but the next few items are computed ahead in a thread pool.
+
+    Each worker runs torch on one thread.
+    """
     size = workers(device)
     if size == 1:
         yield from map(work, items)
         return
     set_threads = getattr(sys.modules.get("torch"), "set_num_threads", lambda count: None)
     pool = ThreadPoolExecutor(size, initializer=set_threads, initargs=(1,))
-    coming: deque[Future[T]] = deque()
+    pending: deque[Future[T]] = deque()
     try:
         for item in items:
-            coming.append(pool.submit(work, item))
-            if len(coming) > min(size, _MOST_AHEAD):
-                yield coming.popleft().result()
-        while coming:
-            yield coming.popleft().result()
+            pending.append(pool.submit(work, item))
+            if len(pending) > min(size, _MAX_PREFETCH):
+                yield pending.popleft().result()
+        while pending:
+            yield pending.popleft().result()
     finally:
         pool.shutdown(cancel_futures=True)
-        set_threads(size)  # The workers' setting is also that of threads to come.
+        set_threads(size)  # Threads started later would inherit the workers' setting of 1.
