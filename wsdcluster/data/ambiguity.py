@@ -1,4 +1,9 @@
-"""The one shape of question: a dependent with competing heads."""
+"""An attachment ambiguity: a dependent word and the candidate heads that it may attach to.
+
+In "eat pizza with fork", the dependent "fork" attaches through the relation "with" to "eat" or to
+"pizza". Such a verb, noun, preposition and noun are called a quadruple. In the compound "data base
+system", the dependent "data" modifies "base" or "system".
+"""
 
 from __future__ import annotations
 
@@ -8,24 +13,39 @@ from typing import Any
 
 from wsdcluster.errors import InputError
 
-SUBJECT, OBJECT, COMPOUND = "subj", "obj", "compound"
+# The relations that are not prepositions.
+SUBJECT = "subj"
+OBJECT = "obj"
+COMPOUND = "compound"
+
 MAX_CANDIDATES = 32
 
-# Keeps the verb "offer" apart from the noun. No word can hold a tab.
+# A suffix that keeps the verb "offer" apart from the noun. No word can contain a tab.
 VERB_MARK = "\tV"
 
 
 def marked(word: str, kind: str) -> str:
+    """The word with `VERB_MARK` appended if its kind is V."""
     return word + VERB_MARK if kind == "V" else word
 
 
 def unmarked(word: str) -> str:
+    """The word without its `VERB_MARK`, if it has one."""
     return word.removesuffix(VERB_MARK)
 
 
 @dataclass(slots=True)
 class Place:
-    """Where a question stands. Sentences and words count from 0. A compound has no preposition."""
+    """Where an ambiguity stands in its text. Sentences and words count from 0.
+
+    Attributes:
+        words: The words of the sentence.
+        kinds: A coarse part-of-speech letter for each word, such as N, V or P.
+        heads: The position of each candidate head.
+        preposition: The position of the preposition, or None for a compound.
+        dependent: The position of the dependent.
+        sentence: The number of the sentence.
+    """
 
     words: Sequence[str]
     kinds: str
@@ -35,7 +55,7 @@ class Place:
     sentence: int = 0
 
     def row(self) -> dict[str, Any]:
-        """Counted from 1, as in CoNLL-U."""
+        """The positions as a dict, counted from 1 as in CoNLL-U."""
         return {
             "sentence": self.sentence + 1,
             "candidate_tokens": [head + 1 for head in self.heads],
@@ -46,10 +66,20 @@ class Place:
 
 @dataclass(frozen=True, slots=True)
 class Ambiguity:
-    """A dependent that attaches to one of several heads, which are listed in text order.
+    """A dependent that attaches to one of several candidate heads.
 
-    `kinds` has V or N for each head, `gold` is the position of the right head if it is known,
-    and `following` may give the part-of-speech tag after each head.
+    `Ambiguity.quadruple` and `Ambiguity.compound` build the two common sorts.
+
+    Parameters:
+        heads: The candidate heads in text order, from 1 to 32 of them.
+        kinds: V (verb) or N (noun) for each head, such as "VN".
+        relation: The preposition, or "compound".
+        dependent: The preposition's object, or the first noun of a compound.
+        gold: The index in `heads` of the correct head, if it is known.
+        following: The part-of-speech tag after each head, if it is known.
+        place: The positions of the words, if they come from a sentence. Equality ignores it.
+
+    Each parameter is also a read-only attribute.
     """
 
     heads: tuple[str, ...]
@@ -75,28 +105,37 @@ class Ambiguity:
     def quadruple(
         cls, verb: str, noun: str, preposition: str, dependent: str, label: str | None = None
     ) -> Ambiguity:
+        """A PP attachment such as "eat pizza with fork". `label` is the answer, V or N, if known."""
         return cls((verb, noun), "VN", preposition, dependent, _position(label, "VN"))
 
     @classmethod
     def compound(cls, words: Sequence[str], label: str | None = None) -> Ambiguity:
-        """The question of which later noun the first one modifies. L means the next."""
+        """The question of which later noun the first noun of a compound modifies.
+
+        `label` is the answer, if known: L for the second noun, as in `[[data base] system]`, and R
+        for the third.
+        """
         return cls(
             tuple(words[1:]), "N" * len(words[1:]), COMPOUND, words[0], _position(label, "LR")
         )
 
     @property
     def is_compound(self) -> bool:
+        """Whether this is a noun compound rather than a PP attachment."""
         return self.relation == COMPOUND
 
     @property
     def words(self) -> tuple[str, ...]:
-        """Everything in text order."""
+        """The heads, the preposition if there is one, and the dependent, in text order."""
         if self.is_compound:
             return self.dependent, *self.heads
         return *self.heads, self.relation, self.dependent
 
     def label(self, choice: int | None) -> str | None:
-        """V or N for a quadruple, L or R for three nouns, else the head's position from 1."""
+        """The label for choosing `heads[choice]`, or None if `choice` is None.
+
+        It is V or N for a quadruple, L or R for three nouns, and else the head's position from 1.
+        """
         if choice is None:
             return None
         if self.is_compound and len(self.heads) == 2:
@@ -104,10 +143,12 @@ class Ambiguity:
         return self.kinds[choice] if self.kinds == "VN" else str(choice + 1)
 
     def triple(self, choice: int) -> tuple[str, str, str]:
+        """The (head, relation, dependent) of `heads[choice]`. A verb head ends in `VERB_MARK`."""
         return marked(self.heads[choice], self.kinds[choice]), self.relation, self.dependent
 
 
 def _position(label: str | None, labels: str) -> int | None:
+    """The index of a label among the two letters of `labels`, ignoring case."""
     if label is not None and label.upper() not in tuple(labels):
         raise InputError(f"the label {label!r} is neither {labels[0]} nor {labels[1]}. Fix it.")
     return None if label is None else labels.index(label.upper())

@@ -1,4 +1,8 @@
-"""Everything that disambiguation learns from unlabelled input."""
+"""What disambiguation learns from unlabelled input: triples, ambiguities and word contexts.
+
+A triple is a (head, relation, dependent), such as (eat, with, fork). A marked verb ends in
+`VERB_MARK`, which keeps it apart from a noun of the same spelling.
+"""
 
 from __future__ import annotations
 
@@ -16,16 +20,25 @@ from wsdcluster.data.groups import Groups
 from wsdcluster.data.spelling import Spelling
 from wsdcluster.runtime.storage import Storable
 
-SEEN = "seen"
+SEEN = "seen"  # The only relation of `Corpus.heads`.
 
 
 @dataclass(eq=False, repr=False)
 class Corpus(Storable):
-    """Extracted triples, open ambiguities and word contexts. `wsdcluster count --extract` saves one.
+    """The statistics of a corpus, for `Disambiguator.fit(corpus=...)`.
 
-    `triples`, `heads` (as `word seen word`) and `contexts` mark their verbs. `plain` has the triples
-    of tables, which do not tell verbs from nouns. `lemmas` maps the forms of lemmatised input.
-    `tree_hashes` has one for each parsed sentence that was read, or is None if that is not known.
+    `read_corpus` returns one, and `wsdcluster count --extract` saves one.
+
+    Attributes:
+        triples: Counts of the unambiguous (head, relation, dependent) triples. Verbs are marked.
+        plain: Triples that were read from count tables, which do not tell verbs from nouns.
+        heads: How often each word was a possible head, as triples `word seen word`. Verbs are
+            marked.
+        contexts: Counts of words that stand near each other. Verbs are marked.
+        cases: The unresolved ambiguities, each with how often it occurs.
+        lemmas: The lemma of each word form, if the input was lemmatised.
+        tree_hashes: A hash of each parsed sentence that was read, to detect overlap with test data.
+            None if that is not known.
     """
 
     triples: Counts
@@ -38,6 +51,7 @@ class Corpus(Storable):
 
     @classmethod
     def of(cls, **parts: Any) -> Corpus:
+        """A corpus with the given attributes. The others are empty."""
         empty = dict.fromkeys(("triples", "plain", "heads", "contexts"), Counts.sum([]))
         no_trees = torch.zeros(0, dtype=torch.long, device="cpu")
         return cls(
@@ -46,6 +60,7 @@ class Corpus(Storable):
 
     @classmethod
     def from_counts(cls, counts: Counts) -> Corpus:
+        """A corpus with only these counts: as `contexts` if they are positional, else as `plain`."""
         if counts.are_positions:
             return cls.of(contexts=counts)
         return cls.of(plain=counts)
@@ -57,12 +72,15 @@ class Corpus(Storable):
 
     @property
     def groups(self) -> Groups:
+        """The unresolved ambiguities as a padded batch, with a row for each occurrence."""
         return self.cases.groups()
 
     @classmethod
     def sum(cls, parts: Sequence[Corpus]) -> Corpus:
+        """Merge corpora, adding up their counts."""
         if len(parts) == 1:
             return parts[0]
+        # The empty corpus gives `cat` at least one tensor. The sum is None if any part's is.
         hashes = [part.tree_hashes for part in (cls.of(), *parts) if part.tree_hashes is not None]
         return cls(
             Counts.sum([part.triples for part in parts]),
@@ -75,18 +93,19 @@ class Corpus(Storable):
         )
 
     def sample(self, share: float, seed: int) -> Corpus:
-        """About `share` of everything, drawn at random."""
+        """A random sample with about the fraction `share` of all occurrences."""
         counts = (self.triples, self.plain, self.heads, self.contexts)
         triples, plain, heads, contexts = (part.sample(share, seed)[0] for part in counts)
         return Corpus(triples, plain, heads, contexts, self.cases.sample(share, seed), self.lemmas)
 
     @property
     def is_lower_case(self) -> bool:
+        """Whether no word of `contexts` has a capital letter."""
         text = "".join(map(unmarked, self.contexts.words))
         return text == text.lower()
 
     def lowercased(self) -> Corpus:
-        """With names in lower case too."""
+        """A copy with all words in lower case, including proper names. Verb marks are kept."""
 
         def lower(word: str) -> str:
             return unmarked(word).lower() + word[len(unmarked(word)) :]
@@ -101,11 +120,11 @@ class Corpus(Storable):
         return replace(self, cases=CaseList.sum([cases]), **lowered)
 
     def counts(self) -> Counts:
-        """The unambiguous triples, with words as users write them."""
+        """The unambiguous triples, `triples` and `plain` together, without verb marks."""
         return Counts.sum([self._unmarked(self.triples), self.plain])
 
     def word_pairs(self) -> Counts:
-        """The contexts, with words as users write them."""
+        """The `contexts`, without verb marks."""
         return self._unmarked(self.contexts)
 
     def _unmarked(self, counts: Counts) -> Counts:
@@ -113,6 +132,7 @@ class Corpus(Storable):
         return replace(counts, spelling=Spelling(lemmas=self.lemmas)) if self.lemmas else counts
 
     def summary(self) -> dict[str, Any]:
+        """The sizes and frequency statistics of `counts()`, and the number of ambiguities."""
         return {**self.counts().summary(), "ambiguities": len(self.cases)}
 
     def __repr__(self) -> str:

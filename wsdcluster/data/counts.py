@@ -1,4 +1,8 @@
-"""Counts of (head, relation, dependent): what every reader makes and every learner takes."""
+"""Counts of (head, relation, dependent) triples: what readers produce and learners take.
+
+A relation is either grammatical, as in (drink, obj, wine), or positional: (the, +1, cat) says that
+"cat" stands one word after "the". In shapes, E is the number of distinct triples.
+"""
 
 from __future__ import annotations
 
@@ -23,11 +27,25 @@ from wsdcluster.runtime.storage import Storable
 
 @dataclass(eq=False, repr=False)
 class Counts(Storable):
-    """Sparse counts of triples, which may be fractional.
+    """Sparse counts of (head, relation, dependent) triples, which may be fractional.
+
+    Make one with `read_counts` or `Counts.from_triples`. `len` gives the number of distinct
+    triples, E.
 
     Words are numbered by falling frequency and then by spelling, and triples are sorted by
     relation, head and dependent. The same data in any order therefore gives the same object.
-    `spelling` is set if the words are lemmas or were normalised, and passes on to what is learned.
+
+    Attributes:
+        words: The vocabulary of heads and dependents. `words[i]` is a word, and `words.id(word)`
+            its id.
+        relations: The vocabulary of relations, such as "obj", or "+1" for the next word.
+        head: [E] the word id of each triple's head.
+        relation: [E] the id of its relation.
+        dependent: [E] the word id of its dependent.
+        values: [E] its count, in float64.
+        frequencies: [words] how often each word occurs.
+        spelling: How the words were lemmatised or normalised, or None if they were not. Models keep
+            it, to look words up in the same way.
     """
 
     words: Vocabulary
@@ -54,7 +72,10 @@ class Counts(Storable):
 
     @classmethod
     def of_pairs(cls, pairs: Counts) -> Counts:
-        """Counted neighbours, with each word as frequent as it would be in their text."""
+        """Positional counts, with word frequencies estimated as those of the text they came from.
+
+        A word's frequency is the larger of its totals as the first and the second word of a bigram.
+        """
         adjacent = pairs.table("+1")
         frequencies = torch.maximum(adjacent.row_totals, adjacent.column_totals)
         frequencies = frequencies.where(frequencies > 0, pairs.frequencies)
@@ -64,7 +85,10 @@ class Counts(Storable):
 
     @classmethod
     def of_table(cls, table: Table) -> Counts:
-        """With indices for words. A square table holds bigrams, and any other two sets of words."""
+        """Counts from a sparse matrix, whose indices serve as the words.
+
+        A square matrix is read as bigrams. In any other, rows and columns are different words.
+        """
         rows, columns = table.shape
         words = [str(row) for row in range(rows)]
         if rows == columns:
@@ -84,9 +108,14 @@ class Counts(Storable):
         values: Tensor,
         frequencies: Tensor | None = None,
     ) -> Counts:
-        """Put triples of ids in order. Equal names are pooled, and a name of None is dropped.
+        """Counts from unsorted ids. Equal names are merged, and a name of None is dropped.
 
-        Without `frequencies`, a word's frequency is the count of the triples it takes part in.
+        Parameters:
+            words: The name of each word id.
+            relations: The name of each relation id.
+            triples: The head, relation and dependent ids, each [N]. Triples may repeat.
+            values: [N] their counts.
+            frequencies: [words] by default, the total count of the triples that each word is in.
         """
         head, relation, dependent = triples
         values = values.double()
@@ -95,23 +124,26 @@ class Counts(Storable):
                 0, dependent, values
             )
         ordered, *arrays = ranked(words, frequencies.numpy())
-        vocabulary, (number, frequencies) = Vocabulary(ordered), map(torch.from_numpy, arrays)
+        vocabulary = Vocabulary(ordered)
+        new_word_id, frequencies = map(torch.from_numpy, arrays)
         size = len(vocabulary)
 
-        named, relation_number = _alphabetical(relations)
-        head, relation = number[head], relation_number[relation]
+        sorted_relations, new_relation_id = _alphabetical(relations)
+        head, relation = new_word_id[head], new_relation_id[relation]
+        # A matrix with a row for each (relation, head) sorts and sums the triples. It drops row -1.
         row = (relation * size + head).masked_fill_((head < 0) | (relation < 0) | (values == 0), -1)
-        cells = Table.of(row, number[dependent], values, (len(named) * size, size))
+        cells = Table.of(row, new_word_id[dependent], values, (len(sorted_relations) * size, size))
         relation = cells.rows // max(1, size)
         head = cells.rows - relation * size
         used, relation = torch.unique_consecutive(relation, return_inverse=True)
-        relations_used = named.select(used)
+        relations_used = sorted_relations.select(used)
         return cls(
             vocabulary, relations_used, head, relation, cells.columns, cells.values, frequencies
         )
 
     @classmethod
     def sum(cls, parts: Sequence[Counts]) -> Counts:
+        """Add up counts, whose vocabularies may differ."""
         if len(parts) < 2:
             return parts[0] if parts else cls.from_triples([])
         words: list[str] = []
@@ -136,14 +168,14 @@ class Counts(Storable):
         word: Callable[[str], str | None] = str,
         relation: Callable[[str], str | None] = str,
     ) -> Counts:
-        """Map words and relations to new names. Equal names are pooled; None drops one."""
+        """Map words and relations to new names. Equal names are merged, and None drops one."""
         words, relations = list(map(word, self.words)), list(map(relation, self.relations))
         counts = Counts.build(words, relations, self.triples, self.values, self.frequencies)
         counts.spelling = self.spelling
         return counts
 
     def sample(self, share: float, seed: int) -> tuple[Counts, Counts]:
-        """Split the occurrences at random into about `share` of them and the rest."""
+        """Split the occurrences at random into about the fraction `share` of them, and the rest."""
         random = np.random.default_rng(seed)
         whole, fraction = np.divmod(self.values.numpy(), 1)
         kept = random.binomial(whole.astype(np.int64), share)
@@ -156,7 +188,7 @@ class Counts(Storable):
 
     @property
     def are_positions(self) -> bool:
-        """Whether these count words that follow one another, and no grammatical relation."""
+        """Whether every relation is a distance in running text, such as "+1"."""
         return all(map(is_position, self.relations))
 
     @property
@@ -166,6 +198,7 @@ class Counts(Storable):
 
     @property
     def triples(self) -> tuple[Tensor, Tensor, Tensor]:
+        """The ids `head`, `relation` and `dependent`, each [E]."""
         return self.head, self.relation, self.dependent
 
     @property
@@ -184,6 +217,7 @@ class Counts(Storable):
 
     @cached_property
     def total(self) -> float:
+        """The sum of all counts."""
         return kernels.total(self.values)
 
     def count(
@@ -192,33 +226,42 @@ class Counts(Storable):
         relation: Tensor | None = None,
         dependent: Tensor | None = None,
     ) -> Tensor:
-        """Counts for tensors of ids. A slot left out is summed over; an id of -1 counts 0."""
+        """Look up counts by tensors of ids, which broadcast to the shape of the result.
+
+        An argument that is left out is summed over, so `count(head, relation)` is a marginal count.
+        Give at least one. An id of -1 has the count 0.
+        """
         sizes = len(self.relations), len(self.words), len(self.words)
         asked, own = (relation, head, dependent), (self.relation, self.head, self.dependent)
         slots = tuple(slot for slot in range(3) if asked[slot] is not None)
 
         def key(ids: Sequence[Any]) -> Tensor:
+            """The ids of the given slots as one mixed-radix number, or -1 if any is -1."""
             joined, unknown = ids[slots[0]], ids[slots[0]] < 0
             for slot in slots[1:]:
                 joined, unknown = joined * sizes[slot] + ids[slot], unknown | (ids[slot] < 0)
             return joined.masked_fill(unknown, -1)
 
-        if slots not in self._margins:
-            self._margins[slots] = kernels.sum_by_key(key(own), self.values)
-        keys, sums = self._margins[slots]
+        if slots not in self._marginals:
+            self._marginals[slots] = kernels.sum_by_key(key(own), self.values)
+        keys, sums = self._marginals[slots]
         return kernels.take(sums, kernels.find(keys, key(asked)))
 
     @cached_property
-    def _margins(self) -> dict[tuple[int, ...], tuple[Tensor, Tensor]]:
+    def _marginals(self) -> dict[tuple[int, ...], tuple[Tensor, Tensor]]:
+        """A cache for `count`: the sorted keys and their sums, for each choice of slots."""
         return {}
 
     def words_kept(self, min_count: float, max_words: int | None) -> int:
-        """How many of the commonest words pass both limits. Up to 1, `min_count` keeps all."""
+        """How many words pass both limits. They are the first, since words are sorted by frequency.
+
+        A `min_count` of 1 or less keeps every word, even one with a fractional frequency.
+        """
         size = int((self.frequencies >= min_count).sum()) if min_count > 1 else len(self.words)
         return min(size, max_words or size)
 
     def table(self, relation: str | None = None) -> Table:
-        """Heads by dependents over the whole vocabulary, for one relation or for all pooled."""
+        """A sparse [words, words] matrix of heads by dependents, for one relation or summed over all."""
         shape = len(self.words), len(self.words)
         if relation is None:
             return Table.of(self.head, self.dependent, self.values, shape)
@@ -230,9 +273,11 @@ class Counts(Storable):
         return Table(self.head[cells], self.dependent[cells], self.values[cells], shape)
 
     def contexts(self) -> Table:
-        """Words by contexts, where each triple describes its head and, inverted, its dependent.
+        """A sparse [words, 2 * relations * words] matrix of words by their contexts.
 
-        Column `r * words + w` is relation r with the word w; inverse relations follow the others.
+        Each triple gives its head the context (relation, dependent), and its dependent the context
+        (inverse relation, head). Column `r * words + w` is relation r with the word w, and the
+        inverse of relation r is numbered `r + relations`.
         """
         size, inverse = len(self.words), self.relation + len(self.relations)
         return Table.of(
@@ -270,5 +315,6 @@ def is_position(relation: str) -> bool:
 
 
 def _alphabetical(names: Sequence[str | None]) -> tuple[Vocabulary, Tensor]:
+    """The distinct names in sorted order, and each given name's id among them, or -1 for None."""
     ordered = Vocabulary(sorted(name for name in dict.fromkeys(names) if name is not None))
     return ordered, ordered.ids(names)

@@ -1,4 +1,4 @@
-"""The answer to one ambiguity."""
+"""A model's answer to one ambiguity: which candidate head the dependent attaches to."""
 
 from dataclasses import dataclass
 from typing import Any
@@ -8,10 +8,15 @@ from wsdcluster.data.ambiguity import Ambiguity
 
 @dataclass(frozen=True, slots=True)
 class Decision:
-    """`choice` is the position of the chosen head; it and `method` are None if all abstained.
+    """The answer to one ambiguity, as `Disambiguator.decide` returns it.
 
-    `scores` are those of the method that decided, one for each head. For a compound, `links` has
-    the position in the compound of every modifier's head.
+    Attributes:
+        ambiguity: The question.
+        choice: The index of the chosen head in `ambiguity.heads`, or None if all methods abstained.
+        method: The name of the method that decided, or None if all abstained.
+        scores: That method's score for each candidate head.
+        explanation: The reason for the scores, if `explain=True` was given.
+        links: For a compound, the position of the head of each noun but the last, counted from 0.
     """
 
     ambiguity: Ambiguity
@@ -28,11 +33,12 @@ class Decision:
 
     @property
     def head(self) -> str | None:
+        """The chosen head word, or None if all methods abstained."""
         return None if self.choice is None else self.ambiguity.heads[self.choice]
 
     @property
     def bracketing(self) -> str | None:
-        """A compound's structure, such as `[[data base] system]`."""
+        """A compound's structure, such as `[[data base] system]`. None for a PP, or if undecided."""
         if not self.links or self.choice is None:
             return None
         phrases = list(self.ambiguity.words)
@@ -43,7 +49,7 @@ class Decision:
         return phrases[-1]
 
     def row(self) -> dict[str, Any]:
-        """As `pandas.DataFrame` takes it, and as `predict --json` prints it."""
+        """The decision as a dict, which `pandas.DataFrame` takes and `predict --json` prints."""
         item = self.ambiguity
         row: dict[str, Any] = {
             "words": " ".join(item.words),

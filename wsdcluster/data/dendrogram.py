@@ -1,4 +1,8 @@
-"""The binary tree that a sequence of merges leaves behind, and its cuts into classes."""
+"""The binary tree of an agglomerative clustering, and its cuts into classes.
+
+A cut into k classes undoes the last k - 1 merges. A path is the bit string from the root to a node,
+with 0 for the first child and 1 for the second, as in Brown clustering.
+"""
 
 from __future__ import annotations
 
@@ -11,20 +15,25 @@ import numpy as np
 from wsdcluster.errors import SettingError
 from wsdcluster.runtime.storage import NumpyStorable
 
-# Two leaves that stand for their classes, and what merging those cost.
+# A representative leaf of each of the two classes, and the cost of merging them.
 Merge = tuple[int, int, float]
 
 
 @dataclass(eq=False)
 class Dendrogram(NumpyStorable):
-    """Leaves are 0..n-1, and merge t joins `children[t]` into node n + t, as in scipy."""
+    """A tree with the leaves 0..n-1, in which merge t creates node n + t, as in scipy.
+
+    Attributes:
+        children: [n - 1, 2] the two nodes that each merge joins.
+        costs: [n - 1] the cost of each merge.
+    """
 
     children: np.ndarray
     costs: np.ndarray
 
     @classmethod
     def of(cls, merges: list[Merge]) -> Dendrogram:
-        """From merges after each of which the lower leaf stands for the joined class."""
+        """Build from merges in order. After each, its lower leaf represents the joined class."""
         leaves = len(merges) + 1
         node, children = list(range(leaves)), []
         for step, (first, second, _) in enumerate(merges):
@@ -38,7 +47,7 @@ class Dendrogram(NumpyStorable):
 
     @classmethod
     def of_paths(cls, paths: Sequence[str]) -> Dendrogram:
-        """From each leaf's bit string. A leaf that lies above others becomes their sibling."""
+        """Build from each leaf's path. A leaf whose path is a prefix of others becomes their sibling."""
         merges: list[tuple[int, int]] = []
         nodes = sorted((path, leaf) for leaf, path in enumerate(paths))
         for depth in reversed(range(max(map(len, paths)))):
@@ -54,9 +63,11 @@ class Dendrogram(NumpyStorable):
 
     @property
     def leaves(self) -> int:
+        """The number of leaves."""
         return len(self.children) + 1
 
     def check_cut(self, classes: int) -> None:
+        """Raise `SettingError` unless the tree can be cut into this many classes."""
         if not 1 <= classes <= self.leaves:
             raise SettingError(
                 f"this tree can be cut into 1 to {self.leaves} classes, not {classes}. "
@@ -64,7 +75,7 @@ class Dendrogram(NumpyStorable):
             )
 
     def parents(self, classes: int = 1) -> np.ndarray:
-        """Each node's parent while `classes` classes are left. A top node is its own parent."""
+        """[nodes] each node's parent in a cut into `classes`. A node without one is its own parent."""
         self.check_cut(classes)
         done = self.children[: self.leaves - classes]
         parent = np.arange(2 * self.leaves - 1)
@@ -72,10 +83,13 @@ class Dendrogram(NumpyStorable):
         return parent
 
     def cut(self, classes: int) -> tuple[np.ndarray, np.ndarray]:
-        """Each leaf's class, numbered in the order of first leaves, and each class's node."""
+        """Each leaf's class [leaves], and each class's top node [classes].
+
+        Classes are numbered in the order of their first leaves.
+        """
         top = self.parents(classes)
         for _ in range(self.leaves.bit_length()):
-            top = top[top]
+            top = top[top]  # Pointer jumping: each pass doubles the distance climbed.
         nodes, first_leaf, node_of_leaf = np.unique(
             top[: self.leaves], return_index=True, return_inverse=True
         )
@@ -83,7 +97,7 @@ class Dendrogram(NumpyStorable):
         return order.argsort()[node_of_leaf], nodes[order]
 
     def paths(self, classes: int) -> list[str]:
-        """Each class's way down from the root, as 0s and 1s."""
+        """The path of each class in a cut into `classes`. A single class gets "0"."""
         _, nodes = self.cut(classes)
         root = 2 * len(self.children)
         path = {root: ""}
@@ -94,10 +108,11 @@ class Dendrogram(NumpyStorable):
         return [path[node] or "0" for node in nodes.tolist()]
 
     def sizeable_cut(self, classes: int, least: int) -> np.ndarray:
-        """Each leaf's class in the highest cut that has `classes` of `least` leaves or more, else -1.
+        """[leaves] labels from the highest cut with `classes` classes of at least `least` leaves.
 
-        The last merges of a tree by similarity only add outliers to one large class. If no cut has
-        enough classes of that size, the size is lowered.
+        Leaves in smaller classes get -1. A plain cut would not do: the last merges of a tree built
+        by similarity only add outliers to one large class. If no cut has enough classes of that
+        size, the size is lowered.
         """
         leaves, children = self.leaves, self.children
         self.check_cut(classes)
@@ -108,8 +123,8 @@ class Dendrogram(NumpyStorable):
             is_large = sizes >= size
             # Undoing a merge, from the top, swaps a node for its children.
             gained = is_large[children].sum(1) - is_large[leaves:]
-            found = is_large[-1] + np.append(0, gained[::-1].cumsum())
-            if (enough := np.flatnonzero(found >= classes)).size:
+            large_per_cut = is_large[-1] + np.append(0, gained[::-1].cumsum())
+            if (enough := np.flatnonzero(large_per_cut >= classes)).size:
                 break
         labels, nodes = self.cut(int(enough[0]) + 1)
         return np.where(is_large[nodes], is_large[nodes].cumsum() - 1, -1)[labels]

@@ -1,4 +1,7 @@
-"""The order of words and the figures that describe counts, in numpy: counting text needs no torch."""
+"""Ranking words by frequency, and summary statistics of counts.
+
+It uses only numpy, so that counting plain text does not import torch.
+"""
 
 from collections.abc import Sequence
 from operator import ne
@@ -10,25 +13,26 @@ import numpy as np
 def ranked(
     words: Sequence[str | None], frequencies: np.ndarray
 ) -> tuple[list[str], np.ndarray, np.ndarray]:
-    """The words that occur, by falling frequency and then by spelling. Equal ones are pooled.
+    """Sort words by falling frequency and then by spelling.
 
-    Also each given word's number among them or -1, and their frequencies.
+    Equal words are merged. None, and words whose frequency is 0, are dropped. Returns the sorted
+    words, each input word's index among them or -1, and the sorted words' frequencies.
     """
-    names: Any = words
+    names: Any = words  # For the type checker: only entries that are not None are read.
     occurring = [at for at in np.flatnonzero(frequencies > 0).tolist() if words[at] is not None]
     occurring.sort(key=names.__getitem__)
-    spelled = [names[at] for at in occurring]
-    is_first = np.fromiter(map(ne, spelled, [None, *spelled]), bool, len(spelled))
+    alphabetical = [names[at] for at in occurring]
+    is_first = np.fromiter(map(ne, alphabetical, [None, *alphabetical]), bool, len(alphabetical))
     group = np.cumsum(is_first) - 1
-    places = np.array(occurring, np.int64)
-    pooled = np.bincount(group, frequencies[places]).astype(np.float64)
+    positions = np.array(occurring, np.int64)
+    pooled = np.bincount(group, frequencies[positions]).astype(np.float64)
     order = np.argsort(-pooled, kind="stable")
     rank = np.empty_like(order)
     rank[order] = np.arange(len(order))
     number = np.full(len(words), -1, np.int64)
-    number[places] = rank[group]
-    ordered = [spelled[at] for at in np.flatnonzero(is_first)[order].tolist()]
-    # A word that does not occur under one of its numbers may occur under another.
+    number[positions] = rank[group]
+    ordered = [alphabetical[at] for at in np.flatnonzero(is_first)[order].tolist()]
+    # A word that is listed twice may have a frequency of 0 in one entry and not in the other.
     if absent := [at for at in np.flatnonzero(number < 0).tolist() if words[at] is not None]:
         known = dict(zip(ordered, range(len(ordered)), strict=True))
         number[absent] = [known.get(names[at], -1) for at in absent]
@@ -36,6 +40,7 @@ def ranked(
 
 
 def counts_summary(relations: int, values: np.ndarray, frequencies: np.ndarray) -> dict[str, Any]:
+    """Sizes and density, from the counts `values` [triples] and the `frequencies` [words]."""
     cells = len(frequencies) ** 2 * relations
     return {
         "words": len(frequencies),
@@ -48,6 +53,7 @@ def counts_summary(relations: int, values: np.ndarray, frequencies: np.ndarray) 
 
 
 def frequency_summary(frequencies: np.ndarray) -> dict[str, float]:
+    """The highest and the lower median of `frequencies` [words], and the number that are 1."""
     ordered = np.sort(frequencies) if len(frequencies) else np.zeros(1)
     return {
         "highest_frequency": float(ordered[-1]),

@@ -1,4 +1,8 @@
-"""A batch of ambiguities as tensors."""
+"""A batch of ambiguities as padded tensors, which is what disambiguation methods score.
+
+A group is one ambiguity: a dependent, a relation and the candidate heads that compete for it. In
+shapes, G is the number of ambiguities and K the most candidates that one has, but at least 2.
+"""
 
 from __future__ import annotations
 
@@ -23,16 +27,28 @@ from wsdcluster.runtime.storage import Storable
 
 
 def are_verbs(words: Iterable[str]) -> Tensor:
-    """Which of the words carry the mark."""
+    """[words] whether each word ends in `VERB_MARK`."""
     return torch.from_numpy(np.array([word.endswith(VERB_MARK) for word in words], dtype=bool))
 
 
 @dataclass(eq=False)
 class Groups(Storable):
-    """G ambiguities with up to K candidates. Ids index `forms`, and equally `words`.
+    """A batch of G ambiguities with up to K candidate heads each, as tensors of ids.
 
-    `forms` are as written and `words` are normalised, so `words` may repeat. -1 pads `head` and
-    `following` [G, K], and stands in `gold` [G] where the answer is unknown.
+    `len` gives G, and indexing by a slice, a mask or a tensor of rows gives a smaller batch. The
+    ids are local to the batch: `ids` translates them to the numbering of some `Counts`.
+
+    Attributes:
+        forms: The heads and dependents as written. Verbs end in a mark, a tab and V.
+        words: The normalised word for each of `forms`, under the same id. Words may repeat.
+        relations: The names of the relations: prepositions, or "compound".
+        tags: The part-of-speech tags that `following` refers to.
+        head: [G, K] the word id of each candidate, padded with -1.
+        relation: [G] the id of each ambiguity's relation.
+        dependent: [G] the word id of its dependent.
+        following: [G, K] the id of the tag after each candidate, or -1.
+        gold: [G] the column of the correct candidate, or -1 if it is not known.
+        adjacency: Whether compounds use the adjacency model. See `dependents`.
     """
 
     forms: list[str]
@@ -48,6 +64,7 @@ class Groups(Storable):
 
     @classmethod
     def of(cls, items: Sequence[Ambiguity]) -> Groups:
+        """Batch ambiguities. No word is normalised, so `words` equals `forms`."""
         heads = [word for item in items for word in map(marked, item.heads, item.kinds)]
         dependents = [item.dependent for item in items]
         forms = Vocabulary.of(heads + dependents)
@@ -72,6 +89,7 @@ class Groups(Storable):
 
     @classmethod
     def concatenate(cls, parts: Sequence[Groups]) -> Groups:
+        """Stack batches in order. Their lists of names are concatenated, and may then repeat."""
         joined = cls.of([])
         for part in parts:
             width = max(joined.head.shape[1], part.head.shape[1])
@@ -110,27 +128,34 @@ class Groups(Storable):
 
     @cached_property
     def mask(self) -> Tensor:
-        """[G, K] which candidates exist."""
+        """[G, K] true for real candidates, and false for padding."""
         return self.head >= 0
 
     @cached_property
     def is_verb(self) -> Tensor:
-        """[G, K]"""
+        """[G, K] whether each candidate is a verb. False for padding."""
         return kernels.take(are_verbs(self.forms), self.head, False)
 
     @cached_property
     def is_compound(self) -> Tensor:
-        """[G]"""
+        """[G] whether each ambiguity is a noun compound."""
         return Vocabulary([COMPOUND]).ids(self.relations)[self.relation] == 0
 
     @cached_property
     def dependents(self) -> Tensor:
-        """[G, K] each candidate's dependent. The adjacency model pairs neighbouring nouns."""
+        """[G, K] the word id of the dependent that each candidate is scored with.
+
+        That is the ambiguity's own dependent. With `adjacency` it is instead the noun just before
+        the candidate.
+        """
         own = self.dependent[:, None].expand_as(self.head)
         return torch.cat([own[:, :1], self.head[:, :-1]], 1) if self.adjacency else own
 
     def ids(self, words: Vocabulary, relations: Vocabulary) -> tuple[Tensor, Tensor, Tensor]:
-        """Each candidate's head, relation and dependent [G, K] in other numbering, or -1."""
+        """Each candidate's head, relation and dependent, each [G, K], as ids in these vocabularies.
+
+        A name that they lack gets -1, and so does the head of a padding cell.
+        """
         number = words.ids(self.words)
         relation = relations.ids(self.relations)[self.relation, None].expand_as(self.head)
         return (
@@ -146,4 +171,5 @@ class Groups(Storable):
         return Counts.build(self.words, self.relations, triples, weights[row, column])
 
     def gold_counts(self) -> Counts:
+        """The counts of the correct candidates' triples. Unlabelled ambiguities add nothing."""
         return self.counts(self.gold[:, None] == kernels.arange(self.head.shape[1], self.head))

@@ -1,4 +1,9 @@
-"""A sparse two-way table of counts, the form in which the kernels take their input."""
+"""A sparse matrix of counts in sorted coordinate (COO) form, which the learners compute on.
+
+A cell is one stored entry, and E is their number. In a distributed job, the subclass `TableShare`
+holds only some rows in each process. It overrides `like`, `all_rows`, `all_reduce`, `all_gather`,
+`local_rows` and `identity`, which are trivial here, so that one algorithm serves both.
+"""
 
 from __future__ import annotations
 
@@ -19,7 +24,14 @@ from wsdcluster.runtime.storage import Storable
 
 @dataclass(eq=False)
 class Table(Storable):
-    """Cells sorted by row and then column, each at most once."""
+    """A sparse matrix whose cells are sorted by row and then column, each at most once.
+
+    Attributes:
+        rows: [E] each cell's row.
+        columns: [E] its column.
+        values: [E] its value.
+        shape: The numbers of rows and of columns.
+    """
 
     rows: Tensor
     columns: Tensor
@@ -28,12 +40,12 @@ class Table(Storable):
 
     @classmethod
     def of(cls, rows: Tensor, columns: Tensor, values: Tensor, shape: tuple[int, int]) -> Table:
-        """Sum cells given in any order. Those with a row or a column of -1 are left out."""
+        """Sum cells [N] given in any order. Those with a row or a column of -1 are left out."""
         kept = (rows >= 0) & (columns >= 0)
         keys = rows * shape[1] + columns
         if not bool(kept.all()):
-            some = kept.nonzero()[:, 0]
-            keys, values = keys.index_select(0, some), values.index_select(0, some)
+            kept_at = kept.nonzero()[:, 0]
+            keys, values = keys.index_select(0, kept_at), values.index_select(0, kept_at)
         keys, values = kernels.sum_by_key(keys, values)
         rows = keys // max(1, shape[1])
         return cls(rows, keys - rows * shape[1], values, shape)
@@ -68,79 +80,86 @@ class Table(Storable):
         return cls.of(index[0, seen], index[1, seen], values[seen], (shape[0], shape[1]))
 
     def like(self, rows: Tensor, columns: Tensor, values: Tensor, shape: tuple[int, int]) -> Table:
-        """As `of`. This and the next five are where a `TableShare` differs from a whole table."""
+        """Like `of`, but the result is distributed over the processes if this table is."""
         return Table.of(rows, columns, values, shape)
 
     def all_rows(self) -> Table:
+        """The complete table, with the rows of every process."""
         return self
 
     def all_reduce(self, part: Tensor) -> Tensor:
-        """What was summed over the cells held here, as a sum over all cells."""
+        """Sum a tensor over the processes that share this table."""
         return part
 
     def all_gather(self, part: Tensor) -> Tensor:
-        """What was found for the rows held here, with that of all other rows."""
+        """Concatenate a tensor over the processes that share this table."""
         return part
 
     @property
     def local_rows(self) -> slice:
-        """The rows that are held here."""
+        """The rows that this process holds."""
         return slice(0, None, 1)
 
     @property
     def identity(self) -> tuple[Tensor, ...]:
-        """What tells this table from others, for a checkpoint."""
+        """The tensors that a checkpoint hashes to recognise this table."""
         return self.keys, self.values
 
     @cached_property
     def is_local(self) -> Tensor:
+        """[rows] `local_rows` as a mask."""
         mask = self.rows.new_zeros(self.shape[0], dtype=torch.bool)
         mask[self.local_rows] = True
         return mask
 
     def to(self, device: torch.device) -> Table:
-        """Move counts to a device. Whole counts become integers, whose sums are exact in any order."""
+        """Move counts to a device: as int64 if all are integers, else as its most precise float.
+
+        Sums of integers are exact in any order, which makes results reproducible.
+        """
         fractions = self.all_reduce((self.values != self.values.round()).sum())
-        whole = self.total < 2**62 and not fractions
-        return self.moved(device, torch.int64 if whole else wide_float(device))
+        fits_int64 = self.total < 2**62 and not fractions
+        return self.moved(device, torch.int64 if fits_int64 else wide_float(device))
 
     def moved(self, device: torch.device, dtype: torch.dtype | None = None) -> Table:
+        """Move to a device, keeping the values' dtype unless one is given."""
         values = self.values.to(dtype or self.values.dtype).to(device)
         return type(self)(self.rows.to(device), self.columns.to(device), values, self.shape)
 
     def transposed(self) -> Table:
+        """The [columns, rows] transpose."""
         columns, order = kernels.sort_keys(self.columns)
         return Table(columns, self.rows[order], self.values[order], self.shape[::-1])
 
     def select_rows(self, rows: Tensor) -> Table:
-        """The given rows, in the given order."""
+        """[len(rows), columns] the given rows, in the given order."""
         row, cell = kernels.expand_ranges(self.starts[rows], self.starts[rows + 1])
         columns, values = self.columns.index_select(0, cell), self.values.index_select(0, cell)
         return Table(row, columns, values, (len(rows), self.shape[1]))
 
     def merge_rows(self, labels: Tensor, size: int) -> Table:
-        """Add up the rows that share a label."""
+        """[size, columns] the sums of the rows that share one of the `labels` [rows]."""
         return self.like(
             labels.index_select(0, self.rows), self.columns, self.values, (size, self.shape[1])
         )
 
     def merge_columns(self, labels: Tensor, size: int) -> Table:
-        """Add up the columns that share a label."""
+        """[rows, size] the sums of the columns that share one of the `labels` [columns]."""
         columns = labels.index_select(0, self.columns)
         return type(self).of(self.rows, columns, self.values, (self.shape[0], size))
 
     def merge(self, rows: Tensor, columns: Tensor, shape: tuple[int, int]) -> Table:
-        """Add up the rows that share a label, and likewise the columns."""
+        """Merge rows and columns at once. `rows` and `columns` give the label of each."""
         cells = rows.index_select(0, self.rows), columns.index_select(0, self.columns)
         return self.like(*cells, self.values, shape)
 
     def at(self, rows: Tensor, columns: Tensor) -> Tensor:
-        """Values of cells; 0 for empty cells and for an index of -1."""
+        """The values at these coordinates, which broadcast. An empty cell or an index of -1 gives 0."""
         keys = torch.where((rows < 0) | (columns < 0), -1, rows * self.shape[1] + columns)
         return kernels.take(self.values, kernels.find(self.keys, keys))
 
     def times(self, matrix: Tensor) -> Tensor:
-        """The product with a dense [columns, D] matrix, the same at any thread count."""
+        """[rows, D] the product with a dense [columns, D] matrix, the same at any thread count."""
         if not len(self.values):
             return matrix.new_zeros((self.shape[0], matrix.shape[1]))
         weights = self.values.to(matrix.dtype)
@@ -149,10 +168,11 @@ class Table(Storable):
         )
 
     def dense(self) -> Tensor:
+        """[rows, columns] as a dense tensor."""
         return self.values.new_zeros(self.shape).index_put_((self.rows, self.columns), self.values)
 
     def mutual_information(self) -> float:
-        """Between rows and columns, in bits."""
+        """The mutual information between rows and columns, in bits."""
         count = self.values.cpu().double()
         by_row = self.row_totals[self.rows].cpu().double()
         by_column = self.column_totals[self.columns].cpu().double()
@@ -161,24 +181,30 @@ class Table(Storable):
 
     @property
     def cells(self) -> int:
+        """The number of stored cells, E."""
         return len(self.values)
 
     @cached_property
     def keys(self) -> Tensor:
+        """[E] each cell's index in the flattened matrix, in ascending order."""
         return self.rows * self.shape[1] + self.columns
 
     @cached_property
     def starts(self) -> Tensor:
+        """[rows + 1] CSR row offsets: row r has the cells `starts[r]:starts[r + 1]`."""
         return kernels.group_starts(self.rows, self.shape[0])
 
     @cached_property
     def row_totals(self) -> Tensor:
+        """[rows] the sum of each row."""
         return self.all_reduce(kernels.sum_into(self.rows, self.values, self.shape[0]))
 
     @cached_property
     def column_totals(self) -> Tensor:
+        """[columns] the sum of each column."""
         return self.all_reduce(kernels.sum_into(self.columns, self.values, self.shape[1]))
 
     @cached_property
     def total(self) -> float:
+        """The sum of all cells."""
         return kernels.total(self.values)

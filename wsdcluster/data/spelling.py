@@ -1,4 +1,9 @@
-"""How the words of a table were spelled, and the one function that looks a word up in it."""
+"""Looking up words in a table whose words were lemmatised, normalised or marked as verbs.
+
+A table here is word classes, a thesaurus or word vectors. Its spelling is the record of what was
+done to words before they were counted, so that a query such as "Eats" can find the entry "eat/V". A
+form is a word as written, with the suffix `VERB_MARK` if it is a verb.
+"""
 
 from __future__ import annotations
 
@@ -14,10 +19,12 @@ from wsdcluster.runtime.storage import NumpyStorable
 
 # Marks the verbs of a table that users see. `VERB_MARK` has a tab, which would break exports.
 VISIBLE_VERB_MARK = "/V"
-_LEAST_MARKED_SHARE = 0.01  # Fewer words that end like a mark do so by chance, as "A/V" does.
+_MIN_MARKED_SHARE = 0.01  # Below this share, words end like the mark by chance, as "A/V" does.
 
 
 class WordNormalizer(Protocol):
+    """The part of `Normalizer` that is needed here, since this package cannot import `text`."""
+
     def word(self, form: str) -> str: ...
 
 
@@ -37,11 +44,11 @@ class Spelling(NumpyStorable):
 
     @classmethod
     def inferred(cls, words: Sequence[str]) -> Spelling:
-        """For a table without a record of its spelling, such as another tool's file."""
+        """Guess the verb mark of a table that records no spelling, such as another tool's file."""
         if any(word.endswith(VERB_MARK) for word in words):
             return cls(VERB_MARK)
         marked = sum(word.endswith(VISIBLE_VERB_MARK) for word in words)
-        return cls(VISIBLE_VERB_MARK if marked > _LEAST_MARKED_SHARE * len(words) else "")
+        return cls(VISIBLE_VERB_MARK if marked > _MIN_MARKED_SHARE * len(words) else "")
 
     def find(
         self, words: Vocabulary, forms: Sequence[str], normalized: Sequence[str] = ()
@@ -60,7 +67,7 @@ class Spelling(NumpyStorable):
         return found
 
     def form_of(self, word: str, kind: str) -> str | None:
-        """A word of the table as a noun (N) or as a marked verb (V), if it can be that."""
+        """The form for a table's word as a noun (`kind` N) or a verb (V). None if it is the other."""
         if not self.verb_mark:
             return word + VERB_MARK if kind == "V" else word
         if word.endswith(self.verb_mark):
@@ -68,13 +75,14 @@ class Spelling(NumpyStorable):
         return word if kind == "N" else None
 
     def describe(self, words: Sequence[str]) -> str:
-        """Such as "lower case, lemmas"."""
+        """A short description for the user, such as "lower case, lemmas"."""
         text = "".join(word.removesuffix(self.verb_mark) for word in words)
         parts = ["lower case" if text == text.lower() else "cased"]
         parts += ["normalised"] if self.normalizer else ["lemmas"] if self.lemmas else []
         return ", ".join(parts + ["verbs marked"] * bool(self.verb_mark))
 
     def _variants(self, form: str, normalized: str) -> Iterator[str]:
+        """The spellings under which a form may be in the table, in the order in which to try them."""
         text = unmarked(form)
         is_verb, lower = text != form, text.lower()
         mark = self.verb_mark if is_verb else ""
@@ -95,5 +103,5 @@ class WordTable:
     spelling: Spelling | None
 
     def known_spelling(self) -> Spelling:
-        """As it was recorded when the words were counted, or else as the words show it."""
+        """The spelling recorded when the words were counted, or else one inferred from the words."""
         return self.spelling or Spelling.inferred(self.words.items)

@@ -1,4 +1,7 @@
-"""The table in a model. A saved record has the same fields as its model, and serves as well."""
+"""Finding the word-similarity table, a thesaurus or word vectors, inside a model.
+
+It works on a model and equally on its saved `Record`, which has the same fields.
+"""
 
 from typing import Any
 

@@ -2,7 +2,8 @@
 
 N noun, M name, O pronoun, Q number, $ currency sign, D determiner, A adjective, G possessive
 ending, V verb, B participle, X auxiliary, R adverb, T verb particle, P preposition, C conjunction,
-S subordinator, and . for the rest. A sentence's letters form a string that patterns can match.
+S subordinator, and . for the rest. A word's letter is called its kind. A sentence's kinds form a
+string that regular expressions can match.
 """
 
 import re
@@ -10,6 +11,7 @@ from collections import Counter
 from collections.abc import Iterable, Sequence
 from functools import cache
 
+# For each tagset, a regular expression for the tags of each letter. The first match wins.
 _TAGSETS = {
     "universal": {
         "N": "NOUN", "M": "PROPN", "O": "PRON", "Q": "NUM", "D": "DET", "A": "ADJ", "V": "VERB",
@@ -41,42 +43,55 @@ _TAGSETS = {
         ".": r"SENT|[,:()]|``|''|FW|LS|SYM|UH",
     },
 }  # fmt: skip
-_CODE = re.compile(r"[!-`{-~]{1,20}|[BIESLU]-\S+|[A-Z]+[(:.|_]\S*")
+# ASCII without lower case (NNP), a chunk label (B-np), or capitals with features (N(sing)).
+_TAG_SHAPE = re.compile(r"[!-`{-~]{1,20}|[BIESLU]-\S+|[A-Z]+[(:.|_]\S*")
 # The Penn Treebank tags these as prepositions.
 SUBORDINATORS = frozenset("that if because while whether although though unless so whereas".split())
+_MAX_UNKNOWN_SHARE = 0.2  # Of the tags in a sample, for its tagset to be recognised.
 
 
 @cache
 def _letter(tag: str, tagset: str) -> str | None:
+    """The kind of a tag, or None if the tagset has no such tag."""
     tag = tag.upper()
     if tagset == "brown" and tag not in ("*", "--"):
+        # Drop the foreign-word prefix, and suffixes for titles, contractions and negation.
         tag = re.split(r"[-+*]", tag.removeprefix("FW-"))[0]
     elif tagset == "penn":
-        tag = tag.partition("|")[0]
+        tag = tag.partition("|")[0]  # Of alternatives such as JJ|NN, the first.
     return next((k for k, tags in _TAGSETS[tagset].items() if re.fullmatch(tags, tag)), None)
 
 
 def detect_tagset(tags: Iterable[str], needs_noun: bool = True) -> str | None:
-    """The tagset that knows most of these tags, if it knows nearly all and finds a noun."""
+    """The name of the tagset that covers most of these tags, or None if it misses too many.
+
+    With `needs_noun`, the tags must also include a noun, a name or a pronoun.
+    """
     sample = Counter(tags)
     unknown = {
         name: sum(n for tag, n in sample.items() if not _letter(tag, name)) for name in _TAGSETS
     }
     best = min(unknown, key=unknown.__getitem__)
     has_noun = any(_letter(tag, best) in ("N", "M", "O") for tag in sample)
-    return best if (has_noun or not needs_noun) and unknown[best] <= 0.2 * sample.total() else None
+    covers_enough = unknown[best] <= _MAX_UNKNOWN_SHARE * sample.total()
+    return best if (has_noun or not needs_noun) and covers_enough else None
 
 
 def look_like_tags(tags: Sequence[str]) -> bool:
-    """Of any tagset: codes in capitals, or else a few short names that keep coming back."""
+    """Whether strings could be tags of any tagset: codes in capitals, or a few short, repeated names."""
     if not tags or sum(tag.isdecimal() for tag in tags) > len(tags) / 2:
         return False
-    codes = sum(bool(_CODE.fullmatch(tag)) for tag in tags)
+    codes = sum(bool(_TAG_SHAPE.fullmatch(tag)) for tag in tags)
     are_few = len(tags) >= 20 and len(set(tags)) <= len(tags) / 4
     return codes >= 0.9 * len(tags) or (are_few and max(map(len, tags)) <= 16)
 
 
 def kinds_of(words: Sequence[str], tags: Sequence[str], tagset: str) -> str:
+    """A string with the kind of each word.
+
+    The word itself separates subordinators from prepositions, and Universal Dependencies'
+    possessive and negative particles from the others.
+    """
     letters = [_letter(tag, tagset) or "." for tag in tags]
     for index, word in enumerate(words):
         if letters[index] == "P" and word.lower() in SUBORDINATORS:

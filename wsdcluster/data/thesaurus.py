@@ -1,4 +1,9 @@
-"""Each word's nearest neighbours: what a thesaurus learner fills, and everything else reads."""
+"""A thesaurus: each word's nearest neighbours, with their similarities.
+
+These classes answer queries in numpy, apart from the learners that build them. In Lin's thesaurus,
+a context is a relation with another word, and a word's information in a context is the weight of
+that pair. Two words' similarity is the share of their information that lies in common contexts.
+"""
 
 from __future__ import annotations
 
@@ -21,7 +26,7 @@ class Thesaurus(WordTable):
         words: The words that have an entry.
         neighbours: [words, k] positions in `words`, the most similar first. -1 fills a short row.
         scores: [words, k] their similarities.
-        spelling: That of the counts, if they had lemmas or were normalised.
+        spelling: How the words were lemmatised or normalised, or None if they were not.
     """
 
     words: Vocabulary
@@ -31,7 +36,7 @@ class Thesaurus(WordTable):
 
     @classmethod
     def of_rows(cls, rows: Sequence[tuple[str, str, float]]) -> Thesaurus:
-        """From rows of a word, a neighbour and their similarity."""
+        """Build from (word, neighbour, similarity) rows in any order."""
         words = Vocabulary.of([*(row[0] for row in rows), *(row[1] for row in rows)])
         word = words.positions(row[0] for row in rows)
         neighbour = words.positions(row[1] for row in rows)
@@ -45,20 +50,23 @@ class Thesaurus(WordTable):
         return cls(words, neighbours, scores, None)
 
     def similar(self, word: str, top_k: int | None = None) -> list[tuple[str, float]]:
+        """The `top_k` nearest words, by default all that are stored, with their similarities."""
         require_at_least(1, top_k=top_k)
         row = self.words.id(word)
         others, scores = self.neighbours[row, :top_k].tolist(), self.scores[row, :top_k].tolist()
         return [(self.words[w], score) for w, score in zip(others, scores, strict=True) if w >= 0]
 
     def similarity(self, first: str, second: str) -> float:
-        """0 unless one word is among the other's neighbours."""
+        """The stored similarity of two words, or 0 if neither is among the other's neighbours."""
         scores = dict(self.similar(first)).get(second, 0), dict(self.similar(second)).get(first, 0)
         return max(scores)
 
     def summary(self) -> dict[str, Any]:
+        """The number of words, and the most neighbours that one has."""
         return {"words": len(self.words), "top_k": self.neighbours.shape[1]}
 
     def rows(self) -> Iterator[dict[str, Any]]:
+        """A row for each word and neighbour, as `pandas.DataFrame` takes them."""
         for word in self.words:
             for other, score in self.similar(word):
                 yield {"word": word, "neighbour": other, "score": score}
@@ -66,9 +74,17 @@ class Thesaurus(WordTable):
 
 @dataclass(eq=False, repr=False)
 class ContextThesaurus(Thesaurus):
-    """One that still has the contexts behind its scores, and so can compare any two words."""
+    """A Lin thesaurus that keeps its matrix of words by contexts, and so can compare any two words.
 
-    cell_words: np.ndarray  # These three are the cells of Lin's information table, sorted by word.
+    Attributes:
+        cell_words: [E] the word of each of the matrix's E non-zero cells, in ascending order.
+        cell_contexts: [E] the context of each cell, numbered as the columns of `Counts.contexts`.
+        information: [E] the value of each cell.
+        context_words: The words that contexts are made of.
+        relations: The relations that contexts are made of.
+    """
+
+    cell_words: np.ndarray
     cell_contexts: np.ndarray
     information: np.ndarray
     context_words: Vocabulary
@@ -81,26 +97,36 @@ class ContextThesaurus(Thesaurus):
         arrays = model.neighbours_, model.scores_, table.rows, table.columns, table.values
         neighbours, scores, words, contexts, information = map(np.asarray, arrays)
         return cls(
-            model.words_, neighbours, scores, getattr(model, "spelling_", None), words, contexts, information,
-            model.context_words_, model.relations_,
-        )  # fmt: skip
+            words=model.words_,
+            neighbours=neighbours,
+            scores=scores,
+            spelling=getattr(model, "spelling_", None),
+            cell_words=words,
+            cell_contexts=contexts,
+            information=information,
+            context_words=model.context_words_,
+            relations=model.relations_,
+        )
 
     def similarity(self, first: str, second: str) -> float:
+        """Lin's similarity of any two words, from 0 to 1."""
         return float(self._shared(first, second)[1].sum())
 
     def shared_contexts(self, first: str, second: str) -> list[tuple[str, float]]:
+        """The contexts that two words share, with each one's part of their similarity, largest first."""
         contexts, parts = self._shared(first, second)
         order = np.argsort(-parts, kind="stable")
         pairs = zip(contexts[order].tolist(), parts[order].tolist(), strict=True)
         return [(self._context_name(context), part) for context, part in pairs]
 
     def total_information(self) -> np.ndarray:
-        """[words] over all of each word's contexts."""
+        """[words] each word's information, summed over its contexts."""
         totals = np.zeros(len(self.words), self.information.dtype)
         np.add.at(totals, self.cell_words, self.information)
         return totals
 
     def _cells(self, word: str) -> tuple[np.ndarray, np.ndarray]:
+        """A word's contexts, and its information in each."""
         row = self.words.id(word)
         start, stop = self.cell_words.searchsorted(np.array([row, row + 1], self.cell_words.dtype))
         return self.cell_contexts[start:stop], self.information[start:stop]

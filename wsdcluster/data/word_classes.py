@@ -1,4 +1,8 @@
-"""Word classes with a tree above them: what clusterers fill, and everything else reads."""
+"""The result of a clustering: word classes, with a binary tree above them.
+
+Each word belongs to a leaf of the tree, and a leaf may hold many words. Cutting the tree groups the
+leaves into classes. Queries use numpy only, so a saved clustering can be read without torch.
+"""
 
 from __future__ import annotations
 
@@ -29,14 +33,14 @@ class WordClasses(WordTable, NumpyStorable):
 
     Attributes:
         words: The words that have a class.
-        frequencies: How often each word was seen.
-        leaf: Each word's leaf in `tree`.
+        frequencies: [words] how often each word was seen.
+        leaf: [words] each word's leaf in `tree`.
         tree: The merges that join all leaves.
-        n_classes: Where the tree is cut.
+        n_classes: The number of classes. `cut` gives another.
         contexts: For each class, patterns such as "the _" that are typical of it. Empty after a
             new cut.
         has_tree: False for a file of flat classes, whose `tree` is balanced and means nothing.
-        spelling: That of the counts, if they had lemmas or were normalised.
+        spelling: How the words were lemmatised or normalised, or None if they were not.
     """
 
     words: Vocabulary
@@ -52,7 +56,10 @@ class WordClasses(WordTable, NumpyStorable):
     def of_names(
         cls, classes: Mapping[str, str], counts: Mapping[str, float], are_paths: bool
     ) -> WordClasses:
-        """From the name of each word's class. With `are_paths` the names are bit strings."""
+        """Build from each word's class name and count. A word without a count gets 1.
+
+        With `are_paths`, the names are bit strings that give the tree.
+        """
         names = Vocabulary.of(classes.values())
         bits = len(names).bit_length()
         paths = names.items if are_paths else [f"{n:0{bits}b}" for n in range(len(names))]
@@ -67,27 +74,29 @@ class WordClasses(WordTable, NumpyStorable):
 
     @cached_property
     def class_ids(self) -> np.ndarray:
-        """Each word's class, from 0."""
+        """[words] each word's class, counted from 0, as a numpy array."""
         return self.tree.cut(self.n_classes)[0][self.leaf]
 
     @property
     def labels(self) -> Tensor:
-        """`class_ids` as a tensor."""
+        """[words] each word's class, counted from 0, as a tensor."""
         import torch
 
         return torch.from_numpy(self.class_ids)
 
     def cut(self, n_classes: int) -> WordClasses:
-        """The same tree at another number of classes."""
+        """The same tree cut into `n_classes`, which may be from 1 to the number of leaves."""
         self.tree.check_cut(n_classes)
         return (
             self if n_classes == self.n_classes else replace(self, n_classes=n_classes, contexts=[])
         )
 
     def class_of(self, word: str) -> int:
+        """A word's class, counted from 0. An unknown word raises `InputError`."""
         return int(self.class_ids[self.words.id(word)])
 
     def by_word(self) -> dict[str, int]:
+        """A dict from each word to its class."""
         return dict(zip(self.words, self.class_ids.tolist(), strict=True))
 
     def members(self) -> list[list[str]]:
@@ -99,7 +108,7 @@ class WordClasses(WordTable, NumpyStorable):
         return classes
 
     def paths(self) -> list[str]:
-        """Each class's way down from the root, as 0s and 1s."""
+        """Each class's path from the root of the tree, as a string of 0s and 1s."""
         return self.tree.paths(self.n_classes)
 
     def rows(self) -> list[dict[str, Any]]:
@@ -119,6 +128,7 @@ class WordClasses(WordTable, NumpyStorable):
         ]
 
     def summary(self) -> dict[str, Any]:
+        """The numbers of words and of classes."""
         figures = {"words": len(self.words), "classes": self.n_classes}
         return figures if self.has_tree else figures | {"tree": "arbitrary: the file has none"}
 
@@ -130,7 +140,10 @@ class WordClasses(WordTable, NumpyStorable):
 
 
 def classes_of(model: Any, side: str | None = None) -> WordClasses:
-    """A clustering's classes. Of 2D-Clustering's two sides, the dependents unless `side` is "head"."""
+    """The word classes of a clustering, or of its saved `Record`.
+
+    `TwoDClustering` has two sets: this gives the dependents, unless `side` is "head".
+    """
     require_choice("side", side or "dependent", ("head", "dependent"))
     if isinstance(model, WordClasses):
         return model

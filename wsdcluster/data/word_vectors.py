@@ -1,4 +1,4 @@
-"""A dense vector for each word: what `vectors` fills, and everything else reads."""
+"""Dense word vectors and cosine queries on them, in numpy."""
 
 from __future__ import annotations
 
@@ -15,8 +15,8 @@ from wsdcluster.data.vocabulary import Vocabulary
 from wsdcluster.errors import require_at_least
 from wsdcluster.runtime.storage import NumpyStorable
 
-_NEIGHBOURS_SHOWN = 10
-_ROWS_AT_ONCE = 512
+_DEFAULT_TOP_K = 10
+_ROWS_PER_BATCH = 512  # Limits the size of the [batch, words] matrix of cosines.
 
 
 @dataclass(eq=False, repr=False)
@@ -26,7 +26,7 @@ class WordVectors(WordTable, NumpyStorable):
     Attributes:
         words: The words that have a vector, most frequent first.
         vectors: [words, dimensions] in float32.
-        spelling: That of the counts, if they had lemmas or were normalised.
+        spelling: How the words were lemmatised or normalised, or None if they were not.
     """
 
     words: Vocabulary
@@ -34,28 +34,32 @@ class WordVectors(WordTable, NumpyStorable):
     spelling: Spelling | None = None
 
     def vector(self, word: str) -> np.ndarray:
+        """[dimensions] a word's vector. An unknown word raises `InputError`."""
         return self.vectors[self.words.id(word)]
 
     def similarity(self, first: str, second: str) -> float:
-        return float(self._unit[self.words.id(first)] @ self._unit[self.words.id(second)])
+        """The cosine of two words."""
+        return float(
+            self._unit_vectors[self.words.id(first)] @ self._unit_vectors[self.words.id(second)]
+        )
 
     def similar(self, word: str, top_k: int | None = None) -> list[tuple[str, float]]:
         """The `top_k` nearest words, by default ten, with their cosines."""
         require_at_least(1, top_k=top_k)
         row = self.words.id(word)
-        cosines = self._unit @ self._unit[row]
+        cosines = self._unit_vectors @ self._unit_vectors[row]
         order = np.argsort(-cosines, kind="stable")
-        nearest = order[order != row][: top_k or _NEIGHBOURS_SHOWN]
+        nearest = order[order != row][: top_k or _DEFAULT_TOP_K]
         return [(self.words[other], float(cosines[other])) for other in nearest.tolist()]
 
     def thesaurus(self, top_k: int, max_words: int) -> Thesaurus:
-        """The nearest neighbours of the first `max_words` words, among one another."""
-        unit = self._unit[:max_words]
+        """The `top_k` nearest neighbours of the first `max_words` words, among one another."""
+        unit = self._unit_vectors[:max_words]
         top_k = min(top_k, len(unit) - 1)
         neighbours, scores = [], []
-        for start in range(0, len(unit), _ROWS_AT_ONCE):
-            cosines = unit[start : start + _ROWS_AT_ONCE] @ unit.T
-            np.fill_diagonal(cosines[:, start:], -np.inf)
+        for start in range(0, len(unit), _ROWS_PER_BATCH):
+            cosines = unit[start : start + _ROWS_PER_BATCH] @ unit.T
+            np.fill_diagonal(cosines[:, start:], -np.inf)  # A word is not its own neighbour.
             best = np.argpartition(-cosines, top_k, axis=1)[:, :top_k]
             order = np.argsort(-np.take_along_axis(cosines, best, 1), axis=1, kind="stable")
             neighbours.append(np.take_along_axis(best, order, 1))
@@ -70,12 +74,14 @@ class WordVectors(WordTable, NumpyStorable):
             yield {"word": word, **dict(zip(names, vector.tolist(), strict=True))}
 
     def summary(self) -> dict[str, Any]:
+        """The numbers of words and of dimensions."""
         return {"words": len(self.words), "dimensions": self.vectors.shape[1]}
 
     def __repr__(self) -> str:
         return "<WordVectors: {:,} words in {:,} dimensions>".format(*self.vectors.shape)
 
     @cached_property
-    def _unit(self) -> np.ndarray:
+    def _unit_vectors(self) -> np.ndarray:
+        """[words, dimensions] the vectors scaled to length 1. A zero vector stays zero."""
         lengths = np.linalg.norm(self.vectors, axis=1, keepdims=True)
         return self.vectors / np.where(lengths > 0, lengths, 1)
