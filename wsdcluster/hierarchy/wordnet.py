@@ -1,4 +1,9 @@
-"""Finding WordNet, compiling it to arrays once, and giving its concepts words of other languages."""
+"""Finding WordNet, compiling it to cached tensors, and giving it the words of other languages.
+
+Only nouns and verbs are read, under the keys N and V. Each synset becomes a node of a `Hierarchy`,
+with its hypernyms as parents. WordNet identifies a synset by its offset in the data file. Open
+Multilingual Wordnet (OMW) files list another language's words under those offsets.
+"""
 
 from __future__ import annotations
 
@@ -26,19 +31,27 @@ from wsdcluster.text.normalize import NAME, NUMBER, YEAR, Lexicon
 
 DEBIAN_FOLDER = Path("/usr/share/wordnet")
 NO_WORDNET = "none"
-_PARTS = {"N": "noun", "V": "verb"}
-# The words whose first sense stands for each of the normaliser's tokens.
+_PARTS_OF_SPEECH = {"N": "noun", "V": "verb"}
+# Normalisation replaces numbers, years and names by tokens. Each gets these words' first senses.
 _TOKEN_CONCEPTS = {
     NUMBER: ["definite_quantity"],
     YEAR: ["year"],
     NAME: ["organization", "person", "location"],
 }
-_OMW_ROW = re.compile(r"(\d{8})-([nvars])")
+_OMW_SYNSET = re.compile(r"(\d{8})-([nvars])")  # An offset and a part of speech.
+_HYPERNYM_POINTERS = ("@", "@i")  # Of a class, and of an instance.
 
 
 @dataclass(eq=False, repr=False)
 class WordNet(storage.Storable):
-    """Keyed by N and V: the hierarchy, each node's file offset and topic file, and base forms."""
+    """WordNet's nouns and verbs. Each attribute is a dict with the keys N and V.
+
+    Attributes:
+        hierarchies: The hypernym graph, with the senses of each word.
+        offsets: [synsets] each node's offset in the data file. The added root has none.
+        topics: [synsets] the number of each node's lexicographer file, such as that of noun.food.
+        lexicons: The base forms, for lemmatising. Empty for a language other than English.
+    """
 
     hierarchies: dict[str, Hierarchy]
     offsets: dict[str, Tensor]
@@ -51,6 +64,7 @@ class WordNet(storage.Storable):
 
 
 def missing_wordnet(needed_by: str) -> ResourceError:
+    """The error that says how to install WordNet. `needed_by` names what asked for it."""
     return ResourceError(
         f"{needed_by} needs WordNet, which was not found. Run `python -m nltk.downloader wordnet` "
         "or `apt-get install wordnet-base`, or pass --wordnet PATH."
@@ -58,9 +72,10 @@ def missing_wordnet(needed_by: str) -> ResourceError:
 
 
 def find_wordnet(path: PathLike | None = None) -> WordNet | None:
-    """WordNet from a folder, a zip file or an OMW tab file; by default from NLTK's data or Debian's.
+    """Load WordNet from a folder, a zip file or an OMW tab file.
 
-    The path "none" means working without it. A path that is given must hold it.
+    By default it is looked for in NLTK's data and then in Debian's folder, and the result is None
+    if neither has it. The path "none" gives None too. Any other path must hold it.
     """
     if path == NO_WORDNET:
         return None
@@ -79,8 +94,9 @@ def find_wordnet(path: PathLike | None = None) -> WordNet | None:
 
 
 def _compiled(place: Path) -> WordNet:
+    """The WordNet in a folder or a zip file, from the cache if it is there."""
     files = {name.rpartition("/")[2]: opener for name, opener in members(place).items()}
-    for part in _PARTS.values():
+    for part in _PARTS_OF_SPEECH.values():
         for name in (f"data.{part}", f"index.{part}"):
             if name not in files:
                 raise InputError(
@@ -91,7 +107,7 @@ def _compiled(place: Path) -> WordNet:
 
 def _compile_all(place: Path, files: dict[str, Any]) -> WordNet:
     wordnet = WordNet({}, {}, {}, {})
-    for kind, part in _PARTS.items():
+    for kind, part in _PARTS_OF_SPEECH.items():
         sources = {
             name: Source(f"{place}/{name}", files[name], encoding="latin-1") for name in files
         }
@@ -106,6 +122,7 @@ def _compile_all(place: Path, files: dict[str, Any]) -> WordNet:
 
 
 def _records(source: Source) -> Iterator[tuple[int, list[str]]]:
+    """The line number and the fields of each record, without its gloss."""
     for number, line in encodings.lines(source):
         if line.strip() and not line.startswith(" "):  # The licence is indented.
             yield number, line.partition("|")[0].split()
@@ -114,24 +131,32 @@ def _records(source: Source) -> Iterator[tuple[int, list[str]]]:
 def _compile(
     wordnet: WordNet, kind: str, data: Source, index: Source, irregular: Source | None
 ) -> None:
-    """Read one part of speech, in the format of the wndb(5) manual page."""
+    """Add one part of speech to `wordnet`, from files in the format of the wndb(5) manual page."""
     records = list(_records(data))
     node = {fields[0]: number for number, (_, fields) in enumerate(records)}
     names, parents, senses, weights = [], [], {}, {}
-    source, line = data, 0
+    source, line = data, 0  # Where reading has got to, for the error message.
     try:
         for line, fields in records:  # noqa: B007
-            first = 5 + 2 * int(fields[3], 16)
-            pointers = range(first, first + 4 * int(fields[first - 1]), 4)
-            parents.append([node[fields[at + 1]] for at in pointers if fields[at] in ("@", "@i")])
+            # Offset, topic, type, word count in hex, 2 fields for each word, pointer count, and
+            # 4 fields for each pointer, which begin with its symbol and its target's offset.
+            first_pointer = 5 + 2 * int(fields[3], 16)
+            pointer_count = int(fields[first_pointer - 1])
+            pointers = range(first_pointer, first_pointer + 4 * pointer_count, 4)
+            parents.append(
+                [node[fields[at + 1]] for at in pointers if fields[at] in _HYPERNYM_POINTERS]
+            )
             names.append(fields[4].lower())
         offsets, topics = ([int(fields[column]) for _, fields in records] for column in (0, 1))
         source = index
         for line, fields in _records(index):  # noqa: B007
-            count = int(fields[2])
-            senses[fields[0]] = [node[offset] for offset in fields[-count:]]
-            if "_" not in fields[0]:
-                weights[fields[0]] = 100 * int(fields[-count - 1]) + count
+            # A record ends with the number of senses seen in tagged text, and each sense's offset.
+            lemma, sense_count = fields[0], int(fields[2])
+            senses[lemma] = [node[offset] for offset in fields[-sense_count:]]
+            if "_" not in lemma:
+                # These two counts stand in for the lemma's frequency. The second breaks ties.
+                tagged_senses = int(fields[-sense_count - 1])
+                weights[lemma] = 100 * tagged_senses + sense_count
     except (KeyError, IndexError, ValueError) as error:
         raise InputError("is not a WordNet record. Get a whole copy.", source.name, line) from error
     if kind == "N":
@@ -146,28 +171,36 @@ def _compile(
 
 
 def _translated(english: WordNet, source: Source) -> WordNet:
-    """Open Multilingual Wordnet rows: `offset-pos`, `lemma` or `lang:lemma`, and the word."""
-    nodes = {k: {offset: n for n, offset in enumerate(english.offsets[k].tolist())} for k in _PARTS}
-    senses: dict[str, defaultdict[str, list[int]]] = {kind: defaultdict(list) for kind in _PARTS}
+    """The English hierarchies with the words of an OMW file instead of the English ones.
+
+    Its rows have three cells: `offset-pos`, `lemma` or `lang:lemma`, and the word.
+    """
+    nodes = {
+        k: {offset: n for n, offset in enumerate(english.offsets[k].tolist())}
+        for k in _PARTS_OF_SPEECH
+    }
+    senses: dict[str, defaultdict[str, list[int]]] = {
+        kind: defaultdict(list) for kind in _PARTS_OF_SPEECH
+    }
     rows = unknown = 0
     for number, line in encodings.lines(source):
         cells = [cell.strip() for cell in line.split("\t")]
         if not line.strip() or line.startswith("#"):
             continue
-        synset = _OMW_ROW.fullmatch(cells[0])
+        synset = _OMW_SYNSET.fullmatch(cells[0])
         if not synset or len(cells) < 3:
             raise InputError(
                 "expected `00001740-n<TAB>lemma<TAB>word`. Fix the row.", source.name, number
             )
         kind = synset[2].upper()
-        if kind in _PARTS and cells[1].endswith("lemma"):
+        if kind in _PARTS_OF_SPEECH and cells[1].endswith("lemma"):
             node, rows = nodes[kind].get(int(synset[1])), rows + 1
-            word = senses[kind][cells[2].lower().replace(" ", "_")]
+            word_senses = senses[kind][cells[2].lower().replace(" ", "_")]
             if node is None:
                 unknown += 1
-            elif node not in word:
-                word.append(node)
-    if unknown * 10 >= rows:
+            elif node not in word_senses:
+                word_senses.append(node)
+    if unknown * 10 >= rows:  # So many misses mean offsets from another version of WordNet.
         raise InputError(
             f"{unknown} of its {rows} noun and verb synsets are not in the English WordNet found. "
             "OMW needs Princeton's 3.0 offsets: run `python -m nltk.downloader wordnet`.",
@@ -177,5 +210,7 @@ def _translated(english: WordNet, source: Source) -> WordNet:
         log.warning("%s: left out %d rows with an unknown synset", source.name, unknown)
     for token in _TOKEN_CONCEPTS:
         senses["N"][token] = english.nouns.senses(english.nouns.words.ids([token]))[1].tolist()
-    hierarchies = {kind: english.hierarchies[kind].with_senses(senses[kind]) for kind in _PARTS}
+    hierarchies = {
+        kind: english.hierarchies[kind].with_senses(senses[kind]) for kind in _PARTS_OF_SPEECH
+    }
     return WordNet(hierarchies, english.offsets, english.topics, {})
