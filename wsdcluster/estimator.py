@@ -1,4 +1,8 @@
-"""What every learner shares: scikit-learn's conventions, saving, and display in a notebook."""
+"""Base classes of the learners: scikit-learn's conventions, saving, and display in a notebook.
+
+An estimator is a dataclass with two sorts of field. Settings are the constructor's parameters.
+Learned fields end in `_`, and are set by `fit`. The model file keeps both.
+"""
 
 import dataclasses
 import html
@@ -10,17 +14,21 @@ from wsdcluster.runtime.storage import BEFORE, Storable
 
 
 def learned() -> Any:
-    """Declares a field that `fit` sets and the model file keeps."""
+    """Declare a dataclass field that `fit` sets and the model file keeps.
+
+    For example, `counts_: Counts = learned()`. It is no parameter of the constructor, and reading
+    it before `fit` raises `NotFittedError`.
+    """
     return dataclasses.field(init=False, repr=False)
 
 
 def learned_since() -> Any:
-    """Declares a learned field that older model files lack. They open with None."""
+    """Declare a learned field that older model files lack. In those it loads as None."""
     return dataclasses.field(init=False, repr=False, metadata={BEFORE: None})
 
 
 def added(default: Any, *, before: Any) -> Any:
-    """Declares a setting that older model files lack. They open with the value `before`."""
+    """Declare a keyword-only setting that older model files lack. In those it loads as `before`."""
     return dataclasses.field(default=default, kw_only=True, metadata={BEFORE: before})
 
 
@@ -28,16 +36,22 @@ class Estimator(Storable):
     """A dataclass whose constructor only stores settings and whose learned values end in `_`."""
 
     def get_params(self, deep: bool = True) -> dict[str, Any]:
+        """The settings by name. `deep` is accepted for scikit-learn, and has no effect."""
         return {f.name: getattr(self, f.name) for f in dataclasses.fields(self) if f.init}
 
     def set_params(self, **params: Any) -> Self:
+        """Change settings and return the estimator. An unknown name raises `SettingError`."""
         for name, value in params.items():
             require_choice(f"setting of {type(self).__name__}", name, self.get_params())
             setattr(self, name, value)
         return self
 
     def _deciding_params(self) -> dict[str, Any]:
-        """The settings that name a run. One at its `before` is left out, as in older checkpoints."""
+        """The settings that identify a run to its checkpoint.
+
+        An `added` setting that has its `before` value is left out, so that checkpoints written
+        without that setting still match.
+        """
         return {
             field.name: getattr(self, field.name)
             for field in dataclasses.fields(self)
@@ -45,7 +59,7 @@ class Estimator(Storable):
         }
 
     def _forget(self) -> None:
-        """Drop what `cached_property` derived from an earlier fit."""
+        """Clear the values that `cached_property` derived from an earlier fit."""
         for name in set(vars(self)) - {field.name for field in dataclasses.fields(self)}:
             del vars(self)[name]
 
@@ -62,9 +76,12 @@ class Estimator(Storable):
 
 @dataclasses.dataclass(eq=False)
 class Model(Estimator):
-    """An estimator that users save, load and look at."""
+    """An estimator that users save, load and inspect.
 
-    # The resolved config of the command or run that made the model.
+    Attributes:
+        config_: The resolved config of the command or run that made the model, or None.
+    """
+
     config_: dict[str, Any] | None = dataclasses.field(default=None, init=False, repr=False)
 
     def summary(self) -> dict[str, Any]:
@@ -79,6 +96,7 @@ class Model(Estimator):
         return self.summary()
 
     def _preview(self) -> list[dict[str, Any]]:
+        """The rows that a notebook shows under the summary."""
         return self.rows()
 
     def _repr_html_(self) -> str:

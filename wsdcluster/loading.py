@@ -1,4 +1,8 @@
-"""Opening whatever a user names as a model: a saved file, or another tool's table."""
+"""Opening what a user names as a model: a saved file, or another tool's classes or vectors.
+
+A saved file's kind is the class name of the object in it. Only the module of that class is
+imported.
+"""
 
 from importlib import import_module
 from typing import Any
@@ -28,12 +32,15 @@ _MODULES = {
 
 
 def load(path: PathLike) -> Any:
-    """Open a saved model, or saved counts."""
+    """Open a file written by `save` or by a command: a fitted model, `Counts` or a `Corpus`.
+
+    Raises `InputError` if the file is missing, damaged, or of a newer format.
+    """
     return build_model(read_model_file(path))
 
 
 def load_or_classes(path: Inputs, encoding: str | None = None) -> Any:
-    """A saved model, or another tool's `paths` or class file as a mapping from words."""
+    """A saved model, or another tool's class file as a dict from each word to its path or class."""
     source = single_source(path)
     if is_model_file(source):
         return load(source.path or source.name)
@@ -41,7 +48,7 @@ def load_or_classes(path: Inputs, encoding: str | None = None) -> Any:
 
 
 def load_or_table(path: Inputs, encoding: str | None = None) -> Any:
-    """The same, or the vectors or the thesaurus in a file."""
+    """Like `load_or_classes`, but also reads a file of word vectors or a thesaurus."""
     source = single_source(path)
     if is_model_file(source) or holds_classes(source, encoding):
         return load_or_classes(source, encoding)
@@ -49,13 +56,17 @@ def load_or_table(path: Inputs, encoding: str | None = None) -> Any:
 
 
 def read_model_file(path: PathLike, *kinds: str) -> ModelFile:
-    """A file of one of these kinds, or of any that users save. Nothing is built, so no torch is needed."""
+    """Read a saved file of one of these kinds, by default any that users save.
+
+    No object is built, so torch is not imported.
+    """
     file = ModelFile.read(path)
     file.require_kind(*(kinds or _MODULES))
     return file
 
 
 def build_model(file: ModelFile) -> Any:
+    """Build the object in a file, after importing the modules that define its classes."""
     for module in (_MODULES[file.kind], "text.normalize"):  # Any table may hold a normaliser.
         import_module(f"wsdcluster.{module}")
     return storage.built(file)
