@@ -1,7 +1,11 @@
-"""Triples and ambiguities from tags alone, for a whole passage at once.
+"""Grammatical links found from part-of-speech tags alone, for a whole passage at once.
 
-A triple is counted only where one head is possible (Calvo et al. 2005). Elsewhere every competing
-head is kept (Sekine et al. 1992): the clause's verb and each noun phrase since.
+A passage is a batch of consecutive sentences, held as flat arrays with one entry for each token.
+`chunker` has divided it into phrases, each with a role (NOUN, VERB, PREPOSITION, PRONOUN, AND or
+OTHER) and a head token. A link joins a dependent token to all the tokens that could be its head.
+
+A link with one possible head is counted as a triple (Calvo et al. 2005). A link with several is an
+ambiguity, and keeps all the competing heads (Sekine et al. 1992). `links_in` states the rules.
 """
 
 from dataclasses import dataclass, fields
@@ -12,15 +16,23 @@ from wsdcluster.data.ambiguity import MAX_CANDIDATES
 from wsdcluster.text.chunker import AND, NOUN, OTHER, PREPOSITION, PRONOUN, VERB, Phrases
 from wsdcluster.text.numbering import ranges
 
-# The relations that no word names. AS_HEAD links each possible head with itself, to count it.
-AS_SUBJECT, AS_OBJECT, IN_COMPOUND, AS_HEAD = -1, -2, -3, -4
+# Codes for the relations that no preposition names. They are negative, unlike token positions.
+AS_SUBJECT = -1
+AS_OBJECT = -2
+IN_COMPOUND = -3
+AS_HEAD = -4  # Links a noun or verb to itself, to count how often it could have been a head.
 
 
 @dataclass(frozen=True)
 class Links:
-    """Dependents with their possible heads, by their positions in a passage.
+    """Dependents with their possible heads. Tokens are given by their positions in the passage.
 
-    `relation` is a preposition's position or a code. `heads` and `is_verb` lie end to end, `sizes` long.
+    Attributes:
+        dependent: [links] the dependent token.
+        relation: [links] the preposition's position, or one of the negative codes above.
+        sizes: [links] the number of possible heads.
+        heads: [sum of sizes] the possible heads of all links, concatenated, each in text order.
+        is_verb: [sum of sizes] whether each of `heads` is a verb.
     """
 
     dependent: np.ndarray
@@ -31,14 +43,16 @@ class Links:
 
     @classmethod
     def certain(cls, verbs: np.ndarray, relation: int, dependents: np.ndarray) -> "Links":
+        """Links from each of `dependents` to one head, the verb at the same index."""
         ones = np.ones_like(verbs)
         return cls(dependents, relation * ones, ones, verbs, ones.astype(bool))
 
-    def without_verbs(self, of_links: np.ndarray) -> "Links":
-        """Some links lose their verb, if a noun is left."""
-        link = np.repeat(np.arange(len(self.sizes)), self.sizes)
-        kept = ~(self.is_verb & (of_links & (self.sizes > 1))[link])
-        sizes = np.bincount(link[kept], minlength=len(self.sizes))
+    def without_verbs(self, is_selected: np.ndarray) -> "Links":
+        """Drop the verb from the heads of the selected links ([links] mask), if a noun is left."""
+        link_of_head = np.repeat(np.arange(len(self.sizes)), self.sizes)
+        loses_verb = is_selected & (self.sizes > 1)
+        kept = ~(self.is_verb & loses_verb[link_of_head])
+        sizes = np.bincount(link_of_head[kept], minlength=len(self.sizes))
         return Links(self.dependent, self.relation, sizes, self.heads[kept], self.is_verb[kept])
 
     @classmethod
@@ -47,59 +61,133 @@ class Links:
 
 
 def links_in(phrases: Phrases, kinds: np.ndarray, nouns_lead: bool) -> Links:
-    role, head = phrases.role, phrases.head
-    before = np.append(OTHER, role[:-1])
-    is_noun, is_verb = role == NOUN, role == VERB
-    is_conjunct = (before == AND) & (np.append(OTHER, before[:-1]) == NOUN)
-    # A noun that is no object and no conjunct begins something new, and may be a subject.
-    begins = is_noun & (before != PREPOSITION) & (before != VERB) & ~is_conjunct
-    is_second_object = begins & ((before == NOUN) | (before == PRONOUN))
-    ends_clause = (role == OTHER) | ((role == AND) & (before != NOUN))
-    ends_clause |= (role == PRONOUN) & (before != VERB) & (before != PREPOSITION)
-    hides_heads = ends_clause | (
-        (role == PREPOSITION) & ((before == PREPOSITION) | (before == AND))
+    """All the links of a passage, by these rules.
+
+    - Subject: a verb that follows a noun phrase takes as its subject the latest noun phrase of its
+      clause that is neither an object nor a conjunct, unless another verb stands between them.
+    - Object: a noun phrase straight after a verb is its object.
+    - Prepositional phrase (PP): a noun phrase straight after a preposition may attach to the
+      clause's latest verb or to any noun phrase since.
+    - Compound: in a run of nouns, each may modify any later one.
+
+    Each noun phrase and verb is also linked to itself, as AS_HEAD.
+
+    `kinds` is [tokens], the one-letter coarse tags as bytes. `nouns_lead` is for languages in which
+    a noun comes before its modifiers. They get no compounds.
+    """
+    clauses = _clause_structure(phrases.role)
+    parts = [
+        _subjects(phrases.head, clauses),
+        _objects(phrases.head, clauses),
+        _self_links(phrases.head, clauses),
+        _prepositional_phrases(phrases.head, clauses),
+    ]
+    if not nouns_lead:
+        parts.append(_compounds(phrases, kinds))
+    return Links.joined(parts)
+
+
+@dataclass(frozen=True)
+class _ClauseStructure:
+    """What the rules need to know about each phrase. Every array is [phrases]."""
+
+    previous_role: np.ndarray
+    is_noun: np.ndarray
+    is_verb: np.ndarray
+    # A noun phrase that is not a conjunct, and does not follow a verb or a preposition.
+    may_be_subject: np.ndarray
+    # One of those that follows a noun or a pronoun, as in "gave her a book".
+    may_be_second_object: np.ndarray
+    ends_clause: np.ndarray
+    # No later PP attaches to anything before this phrase.
+    blocks_attachment: np.ndarray
+
+
+def _clause_structure(role: np.ndarray) -> _ClauseStructure:
+    previous = np.append(OTHER, role[:-1])
+    before_previous = np.append(OTHER, previous[:-1])
+    is_noun = role == NOUN
+    in_object_position = (previous == VERB) | (previous == PREPOSITION)
+    is_conjunct = (previous == AND) & (before_previous == NOUN)
+    may_be_subject = is_noun & ~in_object_position & ~is_conjunct
+
+    joins_clauses = (role == AND) & (previous != NOUN)
+    is_subject_pronoun = (role == PRONOUN) & ~in_object_position
+    ends_clause = (role == OTHER) | joins_clauses | is_subject_pronoun
+    # As in "out of" or "and with": the tags do not show what such a PP belongs to.
+    is_odd_preposition = (role == PREPOSITION) & ((previous == PREPOSITION) | (previous == AND))
+    return _ClauseStructure(
+        previous_role=previous,
+        is_noun=is_noun,
+        is_verb=role == VERB,
+        may_be_subject=may_be_subject,
+        may_be_second_object=may_be_subject & ((previous == NOUN) | (previous == PRONOUN)),
+        ends_clause=ends_clause,
+        blocks_attachment=ends_clause | is_odd_preposition,
     )
 
-    subject = _latest(begins)
-    has_subject = np.append(False, (subject > _latest(ends_clause | is_verb))[:-1])
-    verbs = np.flatnonzero(is_verb & has_subject & (before == NOUN))
-    objects = np.flatnonzero(is_noun & (before == VERB))
-    governs = np.flatnonzero(is_noun | is_verb)
-    ones = np.ones_like(governs)
-    parts = [
-        Links.certain(head[verbs], AS_SUBJECT, head[subject[verbs]]),
-        Links.certain(head[objects - 1], AS_OBJECT, head[objects]),
-        Links(head[governs], AS_HEAD * ones, ones, head[governs], is_verb[governs]),
-    ]
 
-    asked = np.flatnonzero(is_noun & (before == PREPOSITION))
-    verb = _latest(is_verb)[asked]
-    has_verb = verb > _latest(hides_heads | (begins & ~is_second_object))[asked]
+def _subjects(head: np.ndarray, clauses: _ClauseStructure) -> Links:
+    """Here and below, `head` is [phrases], the position of each phrase's head token."""
+    subject = _latest(clauses.may_be_subject)
+    subject_awaits_verb = subject > _latest(clauses.ends_clause | clauses.is_verb)
+    has_subject = np.append(False, subject_awaits_verb[:-1])
+    verbs = np.flatnonzero(clauses.is_verb & has_subject & (clauses.previous_role == NOUN))
+    return Links.certain(head[verbs], AS_SUBJECT, head[subject[verbs]])
+
+
+def _objects(head: np.ndarray, clauses: _ClauseStructure) -> Links:
+    objects = np.flatnonzero(clauses.is_noun & (clauses.previous_role == VERB))
+    return Links.certain(head[objects - 1], AS_OBJECT, head[objects])
+
+
+def _self_links(head: np.ndarray, clauses: _ClauseStructure) -> Links:
+    possible_heads = np.flatnonzero(clauses.is_noun | clauses.is_verb)
+    tokens, ones = head[possible_heads], np.ones_like(possible_heads)
+    return Links(tokens, AS_HEAD * ones, ones, tokens, clauses.is_verb[possible_heads])
+
+
+def _prepositional_phrases(head: np.ndarray, clauses: _ClauseStructure) -> Links:
+    """Each PP with its nearest MAX_CANDIDATES possible heads. A PP that has none is left out."""
+    is_noun, is_verb = clauses.is_noun, clauses.is_verb
+    pp_nouns = np.flatnonzero(is_noun & (clauses.previous_role == PREPOSITION))
+
+    # The latest verb is a candidate, unless a new subject or a blocking phrase has come since.
+    verb = _latest(is_verb)[pp_nouns]
+    is_new_subject = clauses.may_be_subject & ~clauses.may_be_second_object
+    has_verb = verb > _latest(clauses.blocks_attachment | is_new_subject)[pp_nouns]
+
+    # So is each noun phrase from the latest verb, possible subject or blocking phrase onward.
     nouns_before = np.cumsum(is_noun) - is_noun
-    since = _latest(hides_heads | is_verb | begins)[asked].clip(min=0)
-    nouns = np.minimum(nouns_before[asked] - nouns_before[since], MAX_CANDIDATES)
-    has_verb &= nouns < MAX_CANDIDATES
-    sizes = nouns + has_verb
-    # Where there is a verb, it takes the place of the noun before the first.
-    heads = np.append(head[is_noun], 0)[ranges(nouns_before[asked] - sizes, sizes)]
-    of_verbs = (np.cumsum(sizes) - sizes)[has_verb]
-    heads[of_verbs] = head[verb[has_verb]]
-    marks = np.zeros(len(heads), bool)
-    marks[of_verbs] = True
-    asked, sizes = asked[sizes > 0], sizes[sizes > 0]
-    parts.append(Links(head[asked], head[asked - 1], sizes, heads, marks))
-    return Links.joined(parts if nouns_lead else [*parts, _compounds(phrases, kinds)])
+    resets_nouns = clauses.blocks_attachment | is_verb | clauses.may_be_subject
+    earliest = _latest(resets_nouns)[pp_nouns].clip(min=0)
+    n_nouns = np.minimum(nouns_before[pp_nouns] - nouns_before[earliest], MAX_CANDIDATES)
+    has_verb &= n_nouns < MAX_CANDIDATES
+    sizes = n_nouns + has_verb
+
+    # Take the last `sizes` nouns before each PP. Where there is a verb, that is one noun too many,
+    # and the verb overwrites the first. The appended 0 stands in if there is no such noun.
+    heads = np.append(head[is_noun], 0)[ranges(nouns_before[pp_nouns] - sizes, sizes)]
+    verb_slots = (np.cumsum(sizes) - sizes)[has_verb]
+    heads[verb_slots] = head[verb[has_verb]]
+    head_is_verb = np.zeros(len(heads), bool)
+    head_is_verb[verb_slots] = True
+
+    pp_nouns, sizes = pp_nouns[sizes > 0], sizes[sizes > 0]
+    prepositions = head[pp_nouns - 1]
+    return Links(head[pp_nouns], prepositions, sizes, heads, head_is_verb)
 
 
-def _latest(happens: np.ndarray) -> np.ndarray:
-    """For each place, the last one up to it where something happened, or -1."""
-    return np.maximum.accumulate(np.where(happens, np.arange(len(happens)), -1))
+def _latest(mask: np.ndarray) -> np.ndarray:
+    """For each index, the last index up to and including it where `mask` is true, or -1."""
+    return np.maximum.accumulate(np.where(mask, np.arange(len(mask)), -1))
 
 
 def _compounds(phrases: Phrases, kinds: np.ndarray) -> Links:
     """Each noun modifies one of the later ones. A run past the limit is a list, not a compound."""
     lengths = phrases.run_stop - phrases.run_start
     runs = np.flatnonzero((lengths > 1) & (lengths <= MAX_CANDIDATES + 1))
+    # A run must hold a common noun (tag N): one of proper nouns only is a name.
     common_nouns = np.append(0, np.cumsum(kinds == ord("N")))
     runs = runs[common_nouns[phrases.run_stop[runs]] > common_nouns[phrases.run_start[runs]]]
     modifiers = ranges(phrases.run_start[runs], lengths[runs] - 1)
