@@ -1,4 +1,12 @@
-"""Passages with a tag on every word: from the tagger for raw text, and from the files otherwise."""
+"""Tagged passages from any input: raw English goes to the tagger, and annotated files keep their tags.
+
+A passage is a batch of consecutive sentences, held as flat arrays with one entry for each token.
+Besides its tag, each token has a kind: a one-letter coarse tag of `data/tagsets.py`, such as N (noun),
+M (proper noun), V (verb), P (preposition) or S (subordinating conjunction).
+
+Reading the input and giving ids to new words happen in one thread, in order. The rest of the work on
+a passage is returned as a `Job`, which any thread may run.
+"""
 
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass, field, replace
@@ -22,14 +30,23 @@ from wsdcluster.text.tagger import Tagger
 from wsdcluster.text.token_arrays import LINE, Passage
 
 _SENTENCES_AT_ONCE = 5000
-_SMALL_TEXT = 4 << 20  # Bytes.
+_SMALL_TEXT_BYTES = 4 << 20  # With less raw text, the device "auto" tags on the CPU.
 
 
 @dataclass(frozen=True)
 class Annotated:
-    """`terms` are the words as they are counted, as in `Sentence.terms`, and `kinds` their letters.
+    """A tagged passage. Ids are those of the `Annotator` that made it.
 
-    `sentences` are those of an annotated file, and empty for raw text.
+    Attributes:
+        words: [tokens] word ids.
+        ends: [tokens] nonzero at the last token of each sentence.
+        terms: [tokens] ids of the words as they are counted: lemmas where known, and in lower case
+            except for proper nouns.
+        tags: [tokens] tag ids.
+        kinds: [tokens] one-letter coarse tags, as bytes.
+        nouns_lead: Whether a noun comes before its modifiers, as in the Romance languages.
+        sentences: The sentences as an annotated file gave them. Empty for raw text.
+        has_trees: Whether `sentences` have dependency trees that are to be used.
     """
 
     words: np.ndarray
@@ -47,17 +64,21 @@ Job = Callable[[], Annotated]  # The part of the work that can run in another th
 
 @dataclass
 class Annotator:
-    """Numbers the words and the tags of everything that one pass reads."""
+    """Makes `Annotated` passages, with one set of word ids and tag ids for a whole pass over the input."""
 
     options: ReadOptions
     words: Numbering = field(default_factory=Numbering)
     tags: Numbering = field(default_factory=Numbering)
-    is_small: bool = True  # For a GPU, which only raw text would use.
+    is_small: bool = True  # Whether there is too little raw text to be worth tagging on a GPU.
 
     def __post_init__(self) -> None:
         self._finders = {leads: PhraseFinder(leads) for leads in (False, True)}
-        self._lower = Column(self.words.items_, lambda word: self.words[word.lower()], np.int32)
-        self._subordinates = Column(self.words.items_, lambda w: w.lower() in SUBORDINATORS, bool)
+        self._lowercase_ids = Column(
+            self.words.items_, lambda word: self.words[word.lower()], np.int32
+        )
+        self._is_subordinator = Column(
+            self.words.items_, lambda w: w.lower() in SUBORDINATORS, bool
+        )
 
     @classmethod
     def of(
@@ -67,17 +88,19 @@ class Annotator:
         words: Iterable[str] = (),
         tags: Iterable[str] = (),
     ) -> "Annotator":
+        """An annotator for these inputs. `words` and `tags` restore the ids of a checkpoint."""
         raw_bytes = sum(each.source.size for each in found if each.format.gives == Gives.TEXT)
-        return cls(options, Numbering(words), Numbering(tags), raw_bytes < _SMALL_TEXT)
+        return cls(options, Numbering(words), Numbering(tags), raw_bytes < _SMALL_TEXT_BYTES)
 
     @staticmethod
     def stages(found: Sequence[Input]) -> Iterator[list[Input]]:
-        """Runs of inputs that `jobs` can take together."""
+        """Groups of consecutive inputs for `jobs`: each is all raw text, or has none."""
         return (list(run) for _, run in groupby(found, lambda x: x.format.gives == Gives.TEXT))
 
     def jobs(self, found: Sequence[Input], skip: int = 0) -> Iterator[Job]:
+        """A job for each passage of one of the `stages`, except the first `skip` passages."""
         if found[0].format.gives != Gives.TEXT:
-            return islice(chain.from_iterable(map(self._annotated, found)), skip, None)
+            return islice(chain.from_iterable(map(self._jobs_for_sentences, found)), skip, None)
         self._require_english(found[0])
         read = passages.passages(found, self.words, tokenize=True, skip=skip)
         return (self._tagging(passage) for passage in read)
@@ -96,6 +119,7 @@ class Annotator:
         return [Sentence(words[span], tags[span], kinds[span]) for span in spans]
 
     def links(self, passage: Annotated) -> Links:
+        """The subjects, objects, PPs and compounds that the tags suggest, with their possible heads."""
         if not len(passage.words):
             none = np.zeros(0, int)
             return Links.certain(none, 0, none)
@@ -108,57 +132,61 @@ class Annotator:
 
     @cached_property
     def _tagger(self) -> tuple[Tagger, np.ndarray, np.ndarray]:
-        """With the number and the letter of each of its tags."""
+        """The tagger, and for each of its tags the id in `self.tags` and the coarse letter."""
         tagger = Tagger(self.words, self.device)
         letters = kinds_of([""] * len(tagger.tags), tagger.tags, "penn")
         return tagger, self.tags.of(tagger.tags), np.frombuffer(letters.encode(), np.uint8)
 
     def _tagging(self, passage: Passage, sentences: Sequence[Sentence] = ()) -> Job:
-        # Whatever numbers new words runs here, in the one thread that may.
-        tagger, numbers, letters = self._tagger
-        lower, subordinates = self._lower(), self._subordinates()
+        # These can give ids to new words and tags, which is not thread-safe, so the job does not.
+        tagger, tag_ids, letters = self._tagger
+        lowercase_ids, is_subordinator = self._lowercase_ids(), self._is_subordinator()
 
         def tagged() -> Annotated:
             tags = tagger(passage)
             kinds = letters.take(tags)
-            kinds[(kinds == ord("P")) & subordinates.take(passage.words)] = ord("S")
-            terms = np.where(kinds == ord("M"), passage.words, lower.take(passage.words))
+            # Penn tags do not tell "because" and "if" from prepositions.
+            kinds[(kinds == ord("P")) & is_subordinator.take(passage.words)] = ord("S")
+            is_proper_noun = kinds == ord("M")
+            terms = np.where(is_proper_noun, passage.words, lowercase_ids.take(passage.words))
             return Annotated(
-                passage.words, passage.ends, terms, numbers.take(tags), kinds, False, sentences
+                passage.words, passage.ends, terms, tag_ids.take(tags), kinds, sentences=sentences
             )
 
         return tagged
 
-    def _annotated(self, found: Input) -> Iterator[Job]:
-        def manner(sentence: Sentence) -> tuple[bool, bool, bool]:
+    def _jobs_for_sentences(self, found: Input) -> Iterator[Job]:
+        """For a file that is already split into sentences. Those without tags go to the tagger."""
+
+        def annotation_style(sentence: Sentence) -> tuple[bool, bool, bool]:
             return _has_tags(sentence), sentence.nouns_lead, bool(sentence.heads)
 
-        for (has_tags, *_), alike in groupby(my_sentences(found), manner):
+        for (has_tags, *_), alike in groupby(my_sentences(found), annotation_style):
             while sentences := list(islice(alike, _SENTENCES_AT_ONCE)):
                 if has_tags:
                     for sentence in sentences:
                         require_kinds(sentence, found)
-                    yield partial(_as_it_is, self.as_tagged(sentences))
+                    yield partial(_unchanged, self.as_tagged(sentences))
                 else:
                     self._require_english(found)
                     yield self.tagging(sentences)
 
     def tagging(self, sentences: Sequence[Sentence]) -> Job:
-        """Tags the words anew, whatever annotation they have."""
+        """A job that tags the sentences with the English tagger, ignoring any tags that they have."""
         return self._tagging(self._passage(sentences), sentences)
 
     def as_tagged(self, sentences: Sequence[Sentence]) -> Annotated:
-        """For sentences that have tags, and are annotated alike."""
+        """A passage with the sentences' own tags. All must be annotated in the same way as the first."""
         passage, first = self._passage(sentences), sentences[0]
         return Annotated(
-            passage.words,
-            passage.ends,
-            self.words.of(term for sentence in sentences for term in sentence.terms()),
-            self.tags.of(tag for sentence in sentences for tag in sentence.tags),
-            np.frombuffer("".join(sentence.kinds for sentence in sentences).encode(), np.uint8),
-            first.nouns_lead or self.options.nouns_lead,
-            sentences,
-            bool(first.heads) and not self.options.ignore_trees,
+            words=passage.words,
+            ends=passage.ends,
+            terms=self.words.of(term for sentence in sentences for term in sentence.terms()),
+            tags=self.tags.of(tag for sentence in sentences for tag in sentence.tags),
+            kinds=np.frombuffer("".join(each.kinds for each in sentences).encode(), np.uint8),
+            nouns_lead=first.nouns_lead or self.options.nouns_lead,
+            sentences=sentences,
+            has_trees=bool(first.heads) and not self.options.ignore_trees,
         )
 
     def _passage(self, sentences: Sequence[Sentence]) -> Passage:
@@ -175,16 +203,20 @@ class Annotator:
             )
 
 
-def _as_it_is(passage: Annotated) -> Annotated:
+def _unchanged(passage: Annotated) -> Annotated:
     return passage
 
 
 def _has_tags(sentence: Sentence) -> bool:
-    """A file of columns may hold only words. Its trees, though, are no use without their tags."""
+    """False if the tags are missing, or are all the placeholder "_" and there is no tree.
+
+    A tree with placeholder tags counts as tagged, so that `require_kinds` refuses it.
+    """
     return bool(sentence.tags) and (bool(sentence.heads) or set(sentence.tags) != {"_"})
 
 
 def require_kinds(sentence: Sentence, found: Input) -> None:
+    """Raise an `InputError` if the sentence's tags could not be reduced to coarse tags."""
     if not sentence.kinds and set(sentence.tags) == {"_"}:
         raise found.error(
             "its words have no part-of-speech tags, which finding phrases needs. Tag it, give the "

@@ -1,4 +1,9 @@
-"""Reducing words to the forms that are counted: lemmas, and one token for numbers, years, names."""
+"""Reducing words to the forms that are counted: lemmas, and one token for numbers, years or names.
+
+A word's `kind` is "N" (noun) or "V" (verb). A verb is "marked" by the suffix `VERB_MARK`, which keeps
+"offer" the verb apart from "offer" the noun. A triple is (head, relation, dependent), such as
+(eat, with, fork).
+"""
 
 import re
 from dataclasses import dataclass, field, replace
@@ -14,7 +19,9 @@ from wsdcluster.data.vocabulary import Vocabulary
 from wsdcluster.estimator import added
 from wsdcluster.runtime.storage import Storable
 
-NUMBER, YEAR, NAME = "<num>", "<year>", "<name>"
+NUMBER = "<num>"
+YEAR = "<year>"
+NAME = "<name>"
 MONEY = "sum_of_money"  # A word of WordNet's, as in Clark and Weir.
 
 _NUMBER = re.compile(r"[-+$£€]?\d[\d,.:/\\-]*|\.\d+")
@@ -22,17 +29,19 @@ _MONEY = re.compile(
     r"[A-Z]{0,2}[$£€¥][\d,.]*|(?i:[mb]illion|trillion|[mb]ln|cents?|cts|dollars?|dlrs?)"
 )
 _YEAR = re.compile(r"(1[6-9]|20)\d\d")
+# These have capitals, but are not names.
 _CALENDAR = frozenset(
     "january february march april may june july august september october november december "
     "jan. feb. aug. sept. oct. nov. dec. monday tuesday wednesday thursday friday saturday "
     "sunday".split()
 )
-# Newswire and the treebanks spell these differently, and would otherwise never meet.
+# Newswire and the treebanks spell these differently, so their counts would otherwise not be pooled.
 _SPELLINGS = {
     "%": "percent", "pct": "percent", "mln": "million", "bln": "billion", "dlrs": "dollars",
     "dlr": "dollar", "cts": "cents", "'s": "is", "'re": "are", "'m": "am", "'ve": "have",
 }  # fmt: skip
-CONTRACTIONS = {"del": "de", "al": "a"}
+CONTRACTIONS = {"del": "de", "al": "a"}  # Spanish prepositions that are fused with an article.
+# Suffix rules for lemmas, each as `ending:replacement`.
 _ENDINGS = {
     "N": "s: ses:s xes:x zes:z ches:ch shes:sh men:man ies:y",
     "V": "s: ies:y es: ed:e ed: ing:e ing:",
@@ -47,7 +56,13 @@ _AUXILIARIES = {
 
 @dataclass(eq=False)
 class Lexicon(Storable):
-    """The base forms of one English part of speech, how common each is, and irregular forms."""
+    """The base forms of one English part of speech.
+
+    Attributes:
+        words: The base forms.
+        weights: [words] how common each is.
+        irregular: The possible base forms of each irregular form.
+    """
 
     words: Vocabulary
     weights: Tensor
@@ -85,7 +100,13 @@ class Normalization(Storable):
 class Normalizer(Storable):
     """A `Normalization` with the word lists it needs, so that a saved model needs no others.
 
-    `verbs_apart` is off when training had only triples that do not tell verbs from nouns.
+    Attributes:
+        settings: Which reductions apply.
+        english: Whether lemmas come from English rules, rather than from `lemmas`.
+        lexicons: The English base forms by kind. For a kind without any, words are stemmed.
+        lemmas: For other languages, the lemma of each form that the training input had one for.
+        verbs_apart: Whether verbs keep their mark. False if training had only triples that do not
+            tell verbs from nouns.
     """
 
     settings: Normalization
@@ -121,17 +142,23 @@ class Normalizer(Storable):
         return other is self or traits(self) == traits(other)
 
     def relation(self, name: str) -> str:
+        """Normalise the name of a relation, which is usually a preposition."""
         name = name.lower() if self.settings.lowercase else name
         return CONTRACTIONS.get(name, name) if self.settings.lemmas else name
 
     def counts(self, counts: Counts) -> Counts:
-        words, shift = self._by_role(counts.words.items)
+        """The counts with words and relations normalised. Triples that become equal are summed."""
+        words, dependent_offset = self._as_heads_and_dependents(counts.words.items)
         relations = [self.relation(name) for name in counts.relations]
-        triples = counts.head, counts.relation, counts.dependent + shift
+        triples = counts.head, counts.relation, counts.dependent + dependent_offset
         return Counts.build(words, relations, triples, counts.values)
 
     def with_kinds(self, plain: Counts) -> Counts:
-        """Count each head of a table as a verb if it can be one, and as a noun likewise."""
+        """Add verb marks to triples that have none.
+
+        A head that can be both a verb and a noun is counted in full as each. One that can be neither
+        is counted as a noun.
+        """
         words = plain.words.items
 
         def can_be(kind: str) -> Tensor:
@@ -149,17 +176,22 @@ class Normalizer(Storable):
         )
 
     def groups(self, groups: Groups) -> Groups:
-        words, shift = self._by_role(groups.forms)
+        """A batch of ambiguities, with its words and relations normalised."""
+        words, dependent_offset = self._as_heads_and_dependents(groups.forms)
         return replace(
             groups,
-            forms=groups.forms * 2 if shift else groups.forms,
+            forms=groups.forms * 2 if dependent_offset else groups.forms,
             words=words,
             relations=[self.relation(name) for name in groups.relations],
-            dependent=groups.dependent + shift,
+            dependent=groups.dependent + dependent_offset,
         )
 
-    def _by_role(self, forms: list[str]) -> tuple[list[str], int]:
-        """The words as heads, then if that differs as dependents, and where those start."""
+    def _as_heads_and_dependents(self, forms: list[str]) -> tuple[list[str], int]:
+        """The normalised words, and the offset to add to a dependent's index into them.
+
+        Without verb marks, a form may be read as a verb when it is a head and as a noun when it is a
+        dependent. The list then holds every form twice: first as a head, then as a dependent.
+        """
         words = [self.word(form) for form in forms]
         if self.verbs_apart:
             return words, 0
@@ -181,7 +213,7 @@ class Normalizer(Storable):
 
 
 def _stem(word: str, kind: str) -> str:
-    """Without a lexicon: not always a real word, but the same for a word's regular forms."""
+    """The fallback without a lexicon. A word's regular forms share a stem, which may be no real word."""
     if kind == "V" and word in _AUXILIARIES:
         word = _AUXILIARIES[word]
     word = re.sub(r"(?<=..)ies$", "y", word)

@@ -1,4 +1,8 @@
-"""Numbers for strings and other keys, and arrays that grow with them."""
+"""Integer ids for strings and other keys, and per-id arrays that grow as new keys are seen.
+
+Text is processed as arrays of ids. Whatever has to be computed in Python for a word is computed once
+for each distinct word, kept in a `Column` or in `Expansions`, and looked up by id for every token.
+"""
 
 import threading
 from collections.abc import Callable, Iterable, Sequence
@@ -9,7 +13,10 @@ import numpy as np
 
 
 class Numbering(dict[Any, int]):
-    """Gives each new key the next number. `items_` lists them."""
+    """A dict from key to id, in which looking up a new key gives it the next id.
+
+    `items_` lists the keys in order of id. It grows in place, so others may keep a reference to it.
+    """
 
     def __init__(self, known: Iterable[Any] = ()) -> None:
         super().__init__()
@@ -22,10 +29,11 @@ class Numbering(dict[Any, int]):
         return number
 
     def of(self, keys: Iterable[Any]) -> np.ndarray:
+        """[keys] the id of each key, as int32."""
         return np.fromiter(map(self.__getitem__, keys), np.int32)
 
     def of_mostly_new(self, keys: Sequence[Any]) -> np.ndarray:
-        """As `of`, without a call of `__missing__` for each new key."""
+        """The same as `of`, but faster if many keys are new: it avoids a `__missing__` call for each."""
         new = dict.fromkeys(filterfalse(self.__contains__, keys))
         self.update(zip(new, count(len(self.items_))))
         self.items_ += new
@@ -33,7 +41,7 @@ class Numbering(dict[Any, int]):
 
 
 class Column:
-    """A function of each item of a growing list, as an array."""
+    """`function(item)` for each item of a growing list, cached as an array. It is thread-safe."""
 
     def __init__(self, items: list[Any], function: Callable[[Any], Any], dtype: Any) -> None:
         self._items, self._function = items, function
@@ -41,6 +49,7 @@ class Column:
         self._lock = threading.Lock()
 
     def __call__(self) -> np.ndarray:
+        """[items, ...] the values. Only those of items added since the last call are computed."""
         with self._lock:
             if new := self._items[len(self._values) :]:
                 more = np.array(list(map(self._function, new)), self._values.dtype)
@@ -49,9 +58,10 @@ class Column:
 
 
 class Expansions:
-    """For each item of a growing list, the numbers that it stands for.
+    """A cached list of integers for each item of a growing list, such as the token ids of a string.
 
-    `expand` gives the parts of some new items, and `numbered` the numbers of parts.
+    `expand` maps a list of new items to the parts of each. `numbered` maps a flat list of parts to
+    integers. By default the parts are integers already.
     """
 
     def __init__(
@@ -64,7 +74,10 @@ class Expansions:
         self._starts = self._lengths = self._values = np.zeros(0, np.int32)
 
     def table(self) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-        """Each item's start and length, and the numbers end to end."""
+        """`starts` [items], `lengths` [items] and `values` [sum of lengths], brought up to date.
+
+        Item i expands to `values[starts[i] : starts[i] + lengths[i]]`.
+        """
         if new := self._items[len(self._starts) :]:
             parts = list(self._expand(new))
             lengths = np.fromiter(map(len, parts), np.int32)
@@ -77,13 +90,16 @@ class Expansions:
 
 
 def ranges(starts: np.ndarray, lengths: np.ndarray) -> np.ndarray:
-    """Ranges of numbers, laid end to end."""
+    """[sum of lengths] concatenated ranges: starts [5, 20] and lengths [2, 3] give 5 6 20 21 22."""
     ends = np.cumsum(lengths)
     return np.repeat(starts - (ends - lengths), lengths) + np.arange(ends[-1] if len(ends) else 0)
 
 
-def encoded(data: bytes, ends: np.ndarray) -> tuple[Any, np.ndarray]:
-    """The distinct ones of the pieces of `data` that end at `ends`, and each piece's number."""
+def dictionary_encoded(data: bytes, ends: np.ndarray) -> tuple[Any, np.ndarray]:
+    """Cut `data` at the offsets `ends` [pieces], and find the distinct pieces by Arrow's hash table.
+
+    Returns an Arrow array of the distinct pieces in order of appearance, and [pieces] indices into it.
+    """
     import pyarrow
 
     offsets = np.concatenate([[0], ends], dtype=np.int32, casting="unsafe")

@@ -1,4 +1,12 @@
-"""The words of many inputs in large passages, made on all cores."""
+"""Reading the tokens of many inputs as passages, on all cores.
+
+A passage is a batch of a few megabytes of consecutive text, held as an array of word ids and an array
+that marks the ends of lines and files. Text gets there in three steps:
+
+1. Each input is decoded into pieces (strings), and the pieces are collected into batches.
+2. Worker threads split each batch into runs: the strings between white space.
+3. The calling thread turns runs into word ids, in order, so ids do not depend on the thread count.
+"""
 
 import re
 from collections.abc import Iterable, Iterator, Sequence
@@ -17,28 +25,37 @@ from wsdcluster.text.token_arrays import FILE_END, Lexer, Passage
 from wsdcluster.text.vocabulary_checks import check_segmented
 from wsdcluster.text.whitespace_split import Runs, RunTable
 
-# Prose takes several times the work and the memory for each character.
-BATCH_CHARACTERS, _PROSE_SHARE = 1 << 22, 0.5
+BATCH_CHARACTERS = 1 << 22
+_PROSE_BATCH_FACTOR = 0.5  # Tokenising takes several times the work and memory for each character.
+_MAX_BATCH_DIVISOR = 4  # Batches shrink with the number of processes, up to this factor.
+# A line end with text before it and no blank line after it.
 _WRAPPED_LINE_END = re.compile(r"(?<=\S)[ \t]*\n(?![ \t]*(\n|\Z))")
-_SMALL_FILE = 50_000  # Of many small files, only the first is checked.
-_SENTENCES_PER_PIECE, _MOST_SHARING = 2000, 4
+# In characters. Of many small files, only the first is checked for a script without spaces.
+_SMALL_FILE = 50_000
+_SENTENCES_PER_PIECE = 2000
 
 
 @dataclass
 class _Batch:
-    """Pieces of UTF-8, each with its input. Joined as a string, one emoji would widen them all."""
+    """Pieces of text, each with the input that it came from.
+
+    They are UTF-8 bytes, because in one joined Python string a single emoji would make every
+    character take four bytes.
+    """
 
     pieces: list[tuple[bytes, Input]]
 
     def runs(self, table: RunTable) -> Runs:
+        """Split the batch at white space. A token that is too long raises an `InputError`."""
         runs = table.cut([piece for piece, _ in self.pieces])
         if max(map(len, runs.distinct), default=0) > encodings.MAX_TOKEN_LENGTH:
             words = (word for run in runs.distinct for word in encodings.normalized(run).split())
             for word in (word for word in words if len(word) > encodings.MAX_TOKEN_LENGTH):
-                raise encodings.token_too_long(word, *self._place(word[:100]))
+                raise encodings.token_too_long(word, *self._file_and_line(word[:100]))
         return runs
 
-    def _place(self, word: str) -> tuple[str, int | None]:
+    def _file_and_line(self, word: str) -> tuple[str, int | None]:
+        """Where a word occurs, for an error message. The line is known only for plain text."""
         found = next((x for piece, x in self.pieces if word.encode() in piece), self.pieces[0][1])
         line = None
         if found.format.name == "text":
@@ -49,21 +66,26 @@ class _Batch:
 def passages(
     found: Sequence[Input], words: Numbering, tokenize: bool, skip: int = 0
 ) -> Iterator[Passage]:
-    """The inputs' words in order, less the first `skip` passages. Annotation is left out."""
+    """The inputs' tokens in order, without any annotation that the files have.
+
+    New words are added to `words`. With `tokenize`, prose is split into sentences and words, and
+    otherwise only at white space. The first `skip` passages are left out, to resume from a checkpoint.
+    """
     lexer = Lexer(words, tokenize)
     batches = islice(_batches(found, tokenize), skip, None)
     return map(lexer, in_order(lambda batch: batch.runs(lexer.table), batches))
 
 
 def _batches(found: Sequence[Input], tokenize: bool) -> Iterator[_Batch]:
-    """Each begins with a word, and where the text has line ends, at the start of a line."""
+    """Batches of about equal length. No word is cut, and where possible no line."""
     pieces: list[tuple[bytes, Input]] = []
     # Several processes on a host together take the working memory of one.
-    share = (_PROSE_SHARE if tokenize else 1) / min(processes.world()[1], _MOST_SHARING)
-    length, enough = 0, BATCH_CHARACTERS * share
+    _, n_processes = processes.world()
+    factor = (_PROSE_BATCH_FACTOR if tokenize else 1) / min(n_processes, _MAX_BATCH_DIVISOR)
+    length, batch_length = 0, BATCH_CHARACTERS * factor
     for each in found:
         for piece in chain(_pieces(each, tokenize), [FILE_END]):
-            if length >= enough and (cut := _first_start(piece, tokenize)):
+            if length >= batch_length and (cut := _first_boundary(piece, tokenize)):
                 yield _Batch([*pieces, (piece[:cut].encode(), each)])
                 pieces, length, piece = [], 0, piece[cut:]
             pieces.append((piece.encode(), each))
@@ -72,8 +94,11 @@ def _batches(found: Sequence[Input], tokenize: bool) -> Iterator[_Batch]:
         yield _Batch(pieces)
 
 
-def _first_start(piece: str, tokenize: bool) -> int:
-    """Where a line starts, or failing that a sentence or a word. 0 if nowhere."""
+def _first_boundary(piece: str, tokenize: bool) -> int:
+    """The first offset at which a batch may start: a line, or else a sentence, or else a word.
+
+    It is 0 if the piece should not be cut.
+    """
     if line := re.search(r"\n(?=[ \t]*\S)", piece):
         return line.end()
     if piece.endswith("\n"):
@@ -84,8 +109,9 @@ def _first_start(piece: str, tokenize: bool) -> int:
 
 
 def _pieces(found: Input, tokenize: bool) -> Iterator[str]:
+    """This process's part of one input as text. It warns if the start of the text looks wrong."""
     if found.format.gives != Gives.TEXT:
-        yield from joined_lines(sentence.words for sentence in my_sentences(found))
+        yield from _joined_lines(sentence.words for sentence in my_sentences(found))
         return
     pieces = iter(found.read())
     first = next(pieces, "")
@@ -101,12 +127,13 @@ def _pieces(found: Input, tokenize: bool) -> Iterator[str]:
             )
         yield from my_lines(found, chain([first], pieces))
         return
-    plain = (tokenizer.plain(encodings.normalized(piece)) for piece in chain([first], pieces))
+    normalized = map(encodings.normalized, chain([first], pieces))
+    plain = map(tokenizer.with_ascii_apostrophes, normalized)
     yield from my_lines(found, _unwrapped(plain) if tokenizer.is_wrapped(sample) else plain)
 
 
 def _unwrapped(pieces: Iterator[str]) -> Iterator[str]:
-    """Only a blank line ends a paragraph of wrapped text."""
+    """Join the lines of hard-wrapped text, in which only a blank line ends a paragraph."""
     held = ""
     for piece in pieces:
         text = _WRAPPED_LINE_END.sub(" ", held + piece)
@@ -116,7 +143,8 @@ def _unwrapped(pieces: Iterator[str]) -> Iterator[str]:
     yield held
 
 
-def joined_lines(sentences: Iterable[Sequence[str]]) -> Iterator[str]:
+def _joined_lines(sentences: Iterable[Sequence[str]]) -> Iterator[str]:
+    """Pieces of text with a sentence on each line. A space within a token becomes an underscore."""
     remaining = iter(sentences)
     while some := list(islice(remaining, _SENTENCES_PER_PIECE)):
         yield "".join(" ".join(word.replace(" ", "_") for word in words) + "\n" for words in some)

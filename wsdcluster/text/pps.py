@@ -1,4 +1,13 @@
-"""The prepositional phrases of one sentence: from its tree, or by rule from its tags."""
+"""The prepositional phrases (PPs) of one sentence, and the words that each could attach to.
+
+PPs come from the sentence's dependency tree (`in_tree`) or by rule from its tags (`by_rule`). Trees
+follow Universal Dependencies: a preposition is the `case` dependent of its noun, and that noun depends
+on the PP's head. Words are given by their positions, counted from 0.
+
+The rules read `Sentence.kinds`, a string with a one-letter coarse tag for each word: N noun, M proper
+noun, O pronoun, Q number, $ currency sign, D determiner, A adjective, G possessive ending, V verb,
+B participle, R adverb, P preposition, C conjunction. `data/tagsets.py` has the full list.
+"""
 
 import re
 from collections.abc import Callable, Iterator, Sequence
@@ -7,18 +16,23 @@ from dataclasses import dataclass
 from wsdcluster.data.ambiguity import Ambiguity
 from wsdcluster.data.sentence import Sentence
 
-NOMINAL, VERBAL = "NMOQ$", "VB"
+NOMINAL = "NMOQ$"
+VERBAL = "VB"
 _PP_RELATIONS = ("obl", "nmod")
 _POSSESSIVE_ENDINGS = ("'s", "'", "’s", "’", "s")
-_FARTHEST_NOUNS = 4
+_MAX_NOUN_CANDIDATES = 4
 
-# Patterns over the letters of `tagsets`. Universal tags call "her" in "her relatives" a pronoun.
+# What may stand before a noun. That includes O, as universal tags call "her" in "her aunt" a pronoun.
 _MODIFIERS = r"(?:[DAQ$BR'-]|O(?=[AQB]{0,3}[NM])|(?<=A)[C,](?=A)){0,10}"
-_ALONE = r"|D{0,2}(?P<alone>O|\$|Q(?!Q))|Q+(?P<number>Q)"
+# A preposition's object may also be a pronoun, a currency sign or a number.
+_OR_WITHOUT_NOUN = r"|D{0,2}(?P<alone>O|\$|Q(?!Q))|Q+(?P<number>Q)"
+# A preposition and its object, which ends with a `run` of nouns.
 _NOUN_LAST = re.compile(
-    rf"P(?:{_MODIFIERS}(?:[NM]{{1,6}}(?:G|-|A(?=N)){_MODIFIERS}){{0,3}}(?P<run>[NM]+){_ALONE})"
+    rf"P(?:{_MODIFIERS}(?:[NM]{{1,6}}(?:G|-|A(?=N)){_MODIFIERS}){{0,3}}(?P<run>[NM]+){_OR_WITHOUT_NOUN})"
 )
-_NOUN_FIRST = re.compile(rf"P(?:[DAQR']{{0,6}}(?P<run>[NM]+){_ALONE})")
+# The same for languages in which a noun comes before its modifiers.
+_NOUN_FIRST = re.compile(rf"P(?:[DAQR']{{0,6}}(?P<run>[NM]+){_OR_WITHOUT_NOUN})")
+# Punctuation that may stand inside a noun phrase gets letters of its own for these patterns.
 _PUNCTUATION = {"-": "-", ",": ",", '"': "'", "“": "'", "``": "'"}
 
 
@@ -33,19 +47,22 @@ class PP:
 
 @dataclass(slots=True)
 class ScoredPP:
-    """A phrase's likeliest heads with their probabilities. Its own noun stands for "no head"."""
+    """A PP with the probability of each of its likeliest heads, by position.
+
+    It may have several `prepositions`, as in "out of". Among `heads`, its own noun means "no head".
+    """
 
     prepositions: list[int]
     noun: int
     heads: dict[int, float]
 
 
-# Each sentence's phrases. Where a parser has found them, they are given.
+# Takes sentences, and for each the PPs that a parser found or None. Returns each one's scored PPs.
 PPScorer = Callable[[Sequence[Sentence], Sequence[Sequence[PP] | None]], list[list[ScoredPP]]]
 
 
 def in_tree(sentence: Sentence) -> list[PP]:
-    """One for each case marker, so "out of the barn" gives two."""
+    """The PPs of a parsed sentence: one for each case marker, so "out of the barn" gives two."""
     links = [relation.partition(":")[0] for relation in sentence.relations]
     found = []
     for at, noun in enumerate(sentence.heads):
@@ -70,15 +87,19 @@ def by_rule(sentence: Sentence) -> Iterator[PP]:
 
 
 def candidates(sentence: Sentence, preposition: int) -> list[int]:
-    """The nearest verb and the last few nouns since, across commas, pronouns and particles."""
+    """The possible heads of a PP, in text order: the nearest verb before it and the last nouns since.
+
+    Commas, pronouns and particles in between are passed over.
+    """
     before = sentence.kinds[:preposition]
     verb = max(map(before.rfind, VERBAL))
     # A participle between a determiner and its noun is an adjective.
     while verb > 0 and before[verb - 1] in "DAG" and before[verb + 1 : verb + 2] in ("N", "M", "A"):
         verb = max(before.rfind(kind, 0, verb) for kind in VERBAL)
+    # Runs of nouns. Where the head comes last, not those that modify a later noun: "Ann 's dog".
     runs = re.finditer(r"[NM]+" if sentence.nouns_lead else r"[NM]++(?![GA][NM])", before)
     nouns = [_head_of_run(sentence, *run.span()) for run in runs if run.start() > verb]
-    return ([verb] if verb >= 0 else []) + nouns[-_FARTHEST_NOUNS:]
+    return ([verb] if verb >= 0 else []) + nouns[-_MAX_NOUN_CANDIDATES:]
 
 
 def _head_of_run(sentence: Sentence, start: int, stop: int) -> int:
@@ -86,26 +107,33 @@ def _head_of_run(sentence: Sentence, start: int, stop: int) -> int:
 
 
 def cases(tree: Sentence) -> Iterator[Ambiguity]:
-    """Each PP whose head is one of several `candidates`."""
-    names = whole_names(tree)
-    for pp in {pp.noun: pp for pp in in_tree(tree) if pp.preposition < pp.noun}.values():
+    """A labelled ambiguity for each PP whose head in the tree is one of several `candidates`."""
+    name_start = whole_names(tree)
+    # Keyed by noun, so that "out of the barn" gives one ambiguity, with its last preposition.
+    by_noun = {pp.noun: pp for pp in in_tree(tree) if pp.preposition < pp.noun}
+    for pp in by_noun.values():
         heads = candidates(tree, pp.preposition)
-        named = [names[head] for head in heads]
-        if len(heads) > 1 and pp.head is not None and names[pp.head] in named:
-            yield question(tree, pp, heads, named.index(names[pp.head]))
+        starts = [name_start[head] for head in heads]
+        if len(heads) > 1 and pp.head is not None and name_start[pp.head] in starts:
+            yield question(tree, pp, heads, starts.index(name_start[pp.head]))
 
 
 def question(sentence: Sentence, pp: PP, heads: list[int], gold: int | None = None) -> Ambiguity:
+    """The PP as an `Ambiguity` among the words at `heads`. `gold` is an index into `heads`."""
     term, kinds = sentence.term, head_kinds(sentence, heads)
     return Ambiguity(tuple(map(term, heads)), kinds, term(pp.preposition), term(pp.noun), gold)
 
 
 def head_kinds(sentence: Sentence, heads: list[int]) -> str:
+    """A letter for each head: V for a verb, and N for anything else."""
     return "".join("V" if sentence.kinds[head] in VERBAL else "N" for head in heads)
 
 
 def whole_names(tree: Sentence) -> list[int]:
-    """Each word's position, or for any word of a `flat` name that of its first."""
+    """Each word's position, except that all the words of a multiword name get that of its first.
+
+    Comparing heads through this list makes any word of a name (relation `flat`) count as the name.
+    """
     links = zip(tree.heads, tree.relations, strict=True)
     return [head if name.startswith("flat") else at for at, (head, name) in enumerate(links)]
 

@@ -1,4 +1,10 @@
-"""The ambiguities of sentences, one by one, each with its place."""
+"""The ambiguous attachments in sentences, each as an `Ambiguity` that records where it stands.
+
+An ambiguity is a prepositional phrase (PP), or a noun in a compound, that has several possible heads.
+With a dependency tree, the right head is known. Otherwise the candidates come from the tags alone.
+Input is read in passages: batches of sentences as flat arrays, in which positions count from the
+start of the batch.
+"""
 
 from bisect import bisect_right
 from collections.abc import Iterator, Sequence
@@ -18,15 +24,19 @@ from wsdcluster.text.tag_patterns import IN_COMPOUND
 
 
 @dataclass(frozen=True)
-class _Link:
-    """Positions in a sentence. A compound has no preposition."""
+class _AmbiguousLink:
+    """A dependent and its possible heads, by position in their sentence.
+
+    A compound has no preposition. `kinds` has V (verb) or N (noun) for each head.
+    """
 
     dependent: int
     preposition: int | None
     heads: list[int]
     kinds: str
 
-    def question(self, sentence: Sentence, terms: Sequence[str]) -> Ambiguity:
+    def ambiguity(self, sentence: Sentence, terms: Sequence[str]) -> Ambiguity:
+        """`terms` are the sentence's words in the form in which they are counted."""
         heads, preposition = tuple(self.heads), self.preposition
         return Ambiguity(
             tuple(terms[head] for head in heads),
@@ -39,7 +49,7 @@ class _Link:
 
 
 def find_ambiguities(found: Sequence[Input], options: ReadOptions, task: str) -> list[Ambiguity]:
-    """In text order."""
+    """The ambiguities of a task ("pp" or "compound") in text order, with their sentence numbers."""
     annotator = Annotator.of(found, options)
 
     def by_sentence(job: Job) -> list[list[Ambiguity]]:
@@ -51,8 +61,8 @@ def find_ambiguities(found: Sequence[Input], options: ReadOptions, task: str) ->
     jobs = (job for inputs in annotator.stages(found) for job in annotator.jobs(inputs))
     passages = in_order(by_sentence, jobs, annotator.device)
     items = []
-    for number, own in enumerate(sentence for passage in passages for sentence in passage):
-        for item in own:
+    for number, of_sentence in enumerate(sentence for passage in passages for sentence in passage):
+        for item in of_sentence:
             if item.place and item.is_compound == (task == "compound"):
                 item.place.sentence = number
                 items.append(item)
@@ -60,42 +70,48 @@ def find_ambiguities(found: Sequence[Input], options: ReadOptions, task: str) ->
 
 
 def _from_tags(passage: Annotated, annotator: Annotator, task: str) -> list[list[Ambiguity]]:
+    """The unlabelled ambiguities of each sentence of a passage."""
     sentences = annotator.sentences(passage)
     starts = np.cumsum([0, *(len(sentence.words) for sentence in sentences)]).tolist()
     terms = [annotator.words.items_[term] for term in passage.terms.tolist()]
-    links: list[list[_Link]] = [[] for _ in sentences]
-    for dependent, relation, heads, kinds in _open_links(passage, annotator):
+    links: list[list[_AmbiguousLink]] = [[] for _ in sentences]
+    for dependent, relation, heads, kinds in _ambiguous_links(passage, annotator):
         number = bisect_right(starts, dependent) - 1
         start = starts[number]
         preposition = None if relation == IN_COMPOUND else relation - start
-        own = [head - start for head in heads]
-        links[number].append(_Link(dependent - start, preposition, own, kinds))
+        in_sentence = [head - start for head in heads]
+        links[number].append(_AmbiguousLink(dependent - start, preposition, in_sentence, kinds))
     return [
         [
-            link.question(sentence, terms[start:stop])
+            link.ambiguity(sentence, terms[start:stop])
             for link in (_with_other_pps(sentence, found) if task == "pp" else found)
         ]
         for sentence, found, (start, stop) in zip(sentences, links, pairwise(starts), strict=True)
     ]
 
 
-def _with_other_pps(sentence: Sentence, links: list[_Link]) -> list[_Link]:
-    """The patterns of extraction pass over doubtful phrases, such as those after a comma."""
+def _with_other_pps(sentence: Sentence, links: list[_AmbiguousLink]) -> list[_AmbiguousLink]:
+    """Add the PPs that `tag_patterns` skips as too doubtful to count, such as those after a comma."""
     links, known = list(links), {link.preposition for link in links}
     for pp in pps.by_rule(sentence):
         heads = [] if pp.preposition in known else pps.candidates(sentence, pp.preposition)
         if len(heads) > 1:
-            links.append(_Link(pp.noun, pp.preposition, heads, pps.head_kinds(sentence, heads)))
+            links.append(
+                _AmbiguousLink(pp.noun, pp.preposition, heads, pps.head_kinds(sentence, heads))
+            )
     return sorted(links, key=lambda link: link.dependent)
 
 
-def _open_links(
+def _ambiguous_links(
     passage: Annotated, annotator: Annotator
 ) -> Iterator[tuple[int, int, list[int], str]]:
-    """The dependent, the relation, the heads and their kinds, where there are several heads."""
+    """(dependent, relation, heads, their kinds) of each link with several heads, by passage position.
+
+    The relation is the preposition's position, or IN_COMPOUND.
+    """
     links = annotator.links(passage)
     stops, heads = np.cumsum(links.sizes), links.heads.tolist()
     kinds = np.where(links.is_verb, b"V", b"N").tobytes().decode()
     for row in np.flatnonzero(links.sizes > 1).tolist():
-        own = slice(stops[row] - links.sizes[row], stops[row])
-        yield int(links.dependent[row]), int(links.relation[row]), heads[own], kinds[own]
+        span = slice(stops[row] - links.sizes[row], stops[row])
+        yield int(links.dependent[row]), int(links.relation[row]), heads[span], kinds[span]

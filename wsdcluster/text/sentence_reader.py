@@ -1,4 +1,7 @@
-"""Any format that holds running text, as sentences."""
+"""Reading running text of any format (raw, tagged or parsed) as `Sentence` objects.
+
+This is for code that looks at one sentence at a time. Counting uses the arrays of `passages` instead.
+"""
 
 from collections.abc import Iterable, Iterator, Sequence
 
@@ -15,6 +18,7 @@ from wsdcluster.text.passages import passages
 
 
 def read_sentences(inputs: Inputs, options: ReadOptions) -> Iterator[Sentence]:
+    """Detect the inputs' formats, yield their sentences, and at the end log what was read."""
     found = detected(inputs, options)
     yield from sentences_in(found)
     announce(found)
@@ -28,14 +32,16 @@ def sentences_in(found: Iterable[Input]) -> Iterator[Sentence]:
                 f"holds {each.format.title}, and this needs running text. If it is text, pass "
                 "--format text."
             )
-        for sentence in _split(each) if each.format.gives == Gives.TEXT else each.read():
+        for sentence in (
+            _sentences_of_text(each) if each.format.gives == Gives.TEXT else each.read()
+        ):
             if each.options.lowercase:
                 sentence.words = [word.lower() for word in sentence.words]
             yield sentence
 
 
 def parsed_sentences(found: Iterable[Input]) -> list[Sentence]:
-    """Those that come with a tree."""
+    """The sentences that come with a dependency tree. Other sentences and inputs are skipped."""
     trees = []
     for each in (each for each in found if each.format.gives == Gives.TREES):
         for sentence in (sentence for sentence in each.read() if sentence.heads):
@@ -46,17 +52,21 @@ def parsed_sentences(found: Iterable[Input]) -> list[Sentence]:
 
 
 def retagged(sentences: Sequence[Sentence], device: str) -> list[Sentence]:
-    """With the English tagger's tags in the place of their own."""
+    """Copies of the sentences, with the English tagger's tags in place of their own."""
     annotator = Annotator(ReadOptions(device=device))
     return annotator.sentences(annotator.tagging(sentences)())
 
 
-def _split(found: Input) -> Iterator[Sentence]:
+def _sentences_of_text(found: Input) -> Iterator[Sentence]:
+    """The lines of plain text, or with the `tokenize` option its sentences.
+
+    A sentence may continue from one passage (a batch of tokens) into the next.
+    """
     words = Numbering()
-    begun: list[str] = []
+    unfinished: list[str] = []
     for passage in passages([found], words, found.options.tokenize):
         spelled, start = [words.items_[word] for word in passage.words.tolist()], 0
         for stop in (np.flatnonzero(passage.ends) + 1).tolist():
-            yield Sentence(begun + spelled[start:stop])
-            begun, start = [], stop
-        begun += spelled[start:]
+            yield Sentence(unfinished + spelled[start:stop])
+            unfinished, start = [], stop
+        unfinished += spelled[start:]

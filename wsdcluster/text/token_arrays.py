@@ -1,4 +1,9 @@
-"""Text as arrays of word numbers. Python sees each distinct run of characters once, not each token."""
+"""Turning text that was split at white space into arrays of word ids.
+
+A run is a string between white space, such as `said,"`. It may hold no token, one, or several. Each
+distinct run is split into tokens once, in Python, and all its occurrences are then expanded by array
+look-ups. The result is a `Passage`: a batch of consecutive tokens.
+"""
 
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
@@ -11,17 +16,29 @@ from wsdcluster.text import tokenizer
 from wsdcluster.text.numbering import Column, Expansions, Numbering, ranges
 from wsdcluster.text.whitespace_split import Runs, RunTable
 
-FILE_END = "\x01"  # No decoded text holds a control character.
-# What follows a token.
-NOTHING, LINE, FILE = 0, 1, 2
-_NO_WORD, _SEVERAL_WORDS = -1, -2
-_FOLLOWS = np.zeros(256, np.uint8)
-_FOLLOWS[[ord("\n"), ord(FILE_END)]] = LINE, FILE
+FILE_END = "\x01"  # Separates files in a batch. No decoded text holds a control character.
+
+# The values of `Passage.ends`, besides 0. Where two apply, the larger one wins.
+LINE = 1
+FILE = 2
+
+# In place of a word id, for a run that is not exactly one word.
+_NO_WORD = -1
+_SEVERAL_WORDS = -2
+
+# The value of `Passage.ends` for each byte that can follow a run.
+_END_OF_SEPARATOR = np.zeros(256, np.uint8)
+_END_OF_SEPARATOR[[ord("\n"), ord(FILE_END)]] = LINE, FILE
 
 
 @dataclass(frozen=True)
 class Passage:
-    """Words by their numbers, and what follows each: NOTHING, a LINE or sentence end, or a FILE end."""
+    """A batch of consecutive tokens.
+
+    Attributes:
+        words: [tokens] word ids. Within `Lexer`, before runs are expanded, they are run ids.
+        ends: [tokens] LINE if a line or sentence ends after the token, FILE if a file does, else 0.
+    """
 
     words: np.ndarray
     ends: np.ndarray
@@ -36,21 +53,23 @@ class Lexer:
     def __init__(self, words: Numbering, tokenize: bool) -> None:
         self._tokenize = tokenize
         self.table = RunTable()
-        # A key is a run, or for one that is split otherwise at a sentence's edge, that run in place.
+        # A key is a run, or (run, is_first, is_last) for a run at the start or end of a sentence
+        # that is tokenised differently there.
         self._runs = self.table.numbering
         self._expansions = Expansions(
             self._runs.items_, _split_prose if tokenize else _split, words.of_mostly_new
         )
-        self._traits = Column(self._runs.items_, _traits, bool)
+        self._boundary_flags = Column(self._runs.items_, _boundary_flags, bool)
 
     def __call__(self, runs: Runs) -> Passage:
-        passage = Passage(self.table.numbered(runs), _FOLLOWS.take(runs.separators))
+        passage = Passage(self.table.numbered(runs), _END_OF_SEPARATOR.take(runs.separators))
+        # The fast path: in text that is already tokenised, no run needs to be expanded.
         if not self._tokenize and (found := self._single_words(passage.words)) is not None:
-            return _kept(replace(passage, words=found), found != _NO_WORD)
+            return _without_empty_runs(replace(passage, words=found), found != _NO_WORD)
         starts, lengths, words = self._expansions.table()
-        passage = _kept(passage, lengths.take(passage.words) > 0)
+        passage = _without_empty_runs(passage, lengths.take(passage.words) > 0)
         if self._tokenize:
-            passage = self._in_sentences(passage)
+            passage = self._with_sentence_ends(passage)
             starts, lengths, words = self._expansions.table()
         lengths = lengths.take(passage.words)
         ends = np.zeros(lengths.sum(), np.uint8)
@@ -58,7 +77,10 @@ class Lexer:
         return Passage(words.take(ranges(starts.take(passage.words), lengths)), ends)
 
     def _single_words(self, runs: np.ndarray) -> np.ndarray | None:
-        """Each run's word, unless some run holds several, as with a no-break space."""
+        """[runs] each run's word id, or _NO_WORD. None if some run holds several words.
+
+        That happens with Unicode white space, such as a no-break space.
+        """
         starts, lengths, words = self._expansions.table()
         word = np.where(lengths > 0, np.int32(_SEVERAL_WORDS), np.int32(_NO_WORD))
         if len(words):
@@ -66,14 +88,17 @@ class Lexer:
         found = word.take(runs)
         return None if found.min() == _SEVERAL_WORDS else found
 
-    def _in_sentences(self, runs: Passage) -> Passage:
+    def _with_sentence_ends(self, runs: Passage) -> Passage:
+        """Mark the ends of sentences, and give new ids to the runs whose tokens depend on them."""
         if not len(runs.words):
             return runs
-        can_end, can_start, minds_edges = (t.take(runs.words) for t in self._traits().T)
+        can_end, can_start, depends_on_position = (
+            t.take(runs.words) for t in self._boundary_flags().T
+        )
         ends = np.maximum(runs.ends, can_end & np.append(can_start[1:], True))
         ends[-1] = max(ends[-1], LINE)
         is_last, is_first = ends > 0, np.append(True, ends[:-1] > 0)
-        at_edge = np.flatnonzero(minds_edges & (is_first | is_last))
+        at_edge = np.flatnonzero(depends_on_position & (is_first | is_last))
         keys = zip(
             map(self._runs.items_.__getitem__, runs.words[at_edge].tolist()),
             is_first[at_edge].tolist(),
@@ -95,22 +120,23 @@ def _split_prose(keys: list[str | tuple[str, bool, bool]]) -> Iterable[Sequence[
     )
 
 
-def _traits(key: Any) -> tuple[bool, bool, bool]:
+def _boundary_flags(key: Any) -> tuple[bool, bool, bool]:
+    """Whether a run can end a sentence, can start one, and is tokenised differently if it does."""
     if not isinstance(key, str):
         return False, False, False
     return (
         tokenizer.can_end_sentence(key),
         tokenizer.can_start_sentence(key),
-        tokenizer.minds_edges(key),
+        tokenizer.depends_on_position(key),
     )
 
 
-def _kept(passage: Passage, kept: np.ndarray) -> Passage:
-    """Without the empty runs. A line end after one of them passes to the word before."""
-    gone = np.flatnonzero(~kept)
-    if not len(gone):
+def _without_empty_runs(passage: Passage, kept: np.ndarray) -> Passage:
+    """Only the runs in the mask `kept`. A line end after a dropped run moves to the run before it."""
+    dropped = np.flatnonzero(~kept)
+    if not len(dropped):
         return passage
     words, ends = passage.words[kept], passage.ends[kept]
-    before = gone - np.arange(len(gone)) - 1
-    np.maximum.at(ends, before[before >= 0], passage.ends[gone[before >= 0]])
+    before = dropped - np.arange(len(dropped)) - 1
+    np.maximum.at(ends, before[before >= 0], passage.ends[dropped[before >= 0]])
     return Passage(words, ends)

@@ -1,4 +1,9 @@
-"""Splitting raw prose into sentences and words."""
+"""Splitting raw prose into sentences, and into tokens in the manner of the Penn Treebank.
+
+A run is a string between white space, such as `said,"`. Sentences end only between runs. `tokenize`
+is the plain version, for one paragraph. Large inputs go through `split_run`, which gives the same
+tokens for one run at a time, so that its results can be cached.
+"""
 
 import re
 from collections.abc import Iterator, Sequence
@@ -13,6 +18,9 @@ _WORD = r"[\w\p{N}]+"
 _CLITIC = r"(?:s|re|ve|ll|d|m)\b"
 # French and Italian drop a vowel before a vowel. D'Amato and L'Oreal are names.
 _ELIDED = "(?:jus|lors|puis|quoi)?qu|[cdjlmnst]|un|(?:d[ae]|a|ne|su|que)ll|quest"
+# The first alternative that matches wins. Those without a comment are, in order: URLs; @names and
+# hashtags; titles and initials; elisions (l'); n't and the word before it; clitics ('s); numbers
+# such as 3.5; words with inner hyphens or apostrophes; and punctuation of several characters.
 _TOKEN = regex.compile(
     rf"""(?:https?://|www\.)[^\s<>"]*[\w/=#]
     | (?<![\w.+-])[\w.+-]+@\w[\w-]*(?:\.[\w-]*\w)+    # mail addresses
@@ -30,6 +38,7 @@ _TOKEN = regex.compile(
     """,
     regex.VERBOSE,
 )
+# One ASCII word or number with ordinary punctuation around it. Each group is a token, or empty.
 _SIMPLE_RUN = re.compile(
     r"""([("“]?)([A-Za-z]+(?:-[A-Za-z]+)*[a-z]|[0-9]+(?:[.,][0-9]+)*)([)]?)([,.?!]?)(["”]?)"""
 )
@@ -46,16 +55,22 @@ def is_sentence_end(run: str, next_run: str) -> bool:
 
 
 def can_end_sentence(run: str) -> bool:
+    """Whether the run ends with ! or ?, or with a full stop that is not an abbreviation's."""
     stop = None if run[-1:].isalnum() else _STOP.search(run[-100:])
     if not stop or stop[0][0] != ".":
         return bool(stop)
     before = re.split(r"[.(]", run[: -len(stop[0])][-6:])[-1]
-    return not ((len(before) == 1 and before.isupper()) or before in _TITLES)
+    is_initial = len(before) == 1 and before.isupper()
+    return not (is_initial or before in _TITLES)
 
 
 def can_start_sentence(run: str) -> bool:
-    word = _FIRST_WORD.match(run)
-    return bool(word and word[1][0].isupper() and not (word[2] and word[1] not in _TITLES))
+    """Whether the run's first word has a capital, and no full stop unless it is a title."""
+    match = _FIRST_WORD.match(run)
+    if not match:
+        return False
+    word, full_stop = match.groups()
+    return word[0].isupper() and (not full_stop or word in _TITLES)
 
 
 def split_sentences(paragraph: str) -> Iterator[str]:
@@ -66,17 +81,18 @@ def split_sentences(paragraph: str) -> Iterator[str]:
             start = at
 
 
-def plain(text: str) -> str:
+def with_ascii_apostrophes(text: str) -> str:
     return text.replace("’", "'")
 
 
 def tokenize(paragraph: str) -> list[list[str]]:
     """The sentences of a paragraph, each as words split in the Penn Treebank's manner."""
-    return [_TOKEN.findall(sentence) for sentence in split_sentences(plain(paragraph))]
+    sentences = split_sentences(with_ascii_apostrophes(paragraph))
+    return [_TOKEN.findall(sentence) for sentence in sentences]
 
 
 def split_run(run: str, is_first: bool = False, is_last: bool = False) -> list[str]:
-    """The same words for one run of characters, given where in its sentence it stands."""
+    """The tokens that `tokenize` gives for one run, given whether it starts or ends its sentence."""
     if run.isascii() and run.isalpha():
         return [run]
     simple = _SIMPLE_RUN.fullmatch(run)  # Five times as fast, and nearly every run is one.
@@ -85,8 +101,8 @@ def split_run(run: str, is_first: bool = False, is_last: bool = False) -> list[s
     return _TOKEN.findall(" " * (not is_first) + run + " " * (not is_last))
 
 
-def minds_edges(run: str) -> bool:
-    """Whether it may be split otherwise at the start or the end of a sentence."""
+def depends_on_position(run: str) -> bool:
+    """Whether `split_run` may split this run differently at the start or the end of a sentence."""
     return run.startswith("'") or (
         run.endswith(".") and (run[-2:-1].isupper() or run[:-1].endswith(_TITLES))
     )
@@ -100,6 +116,7 @@ def is_wrapped(sample: Sequence[str]) -> bool:
 
 
 def looks_untokenized(sample: Sequence[str]) -> bool:
+    """Whether punctuation in these lines is often attached to words, and less often stands alone."""
     tokens = " ".join(sample)[:50_000].split()
     attached = sum(bool(_ATTACHED_PUNCTUATION.search(token)) for token in tokens)
     return attached > len(tokens) / 50 and attached > sum(token in ",." for token in tokens)

@@ -1,4 +1,12 @@
-"""Triples and gold ambiguities from sentences that come with their trees."""
+"""Triples and labelled ambiguities from sentences that come with dependency trees.
+
+A triple is (head, relation, dependent), where the relation is subject, object, compound or a
+preposition. An ambiguity is a dependent with several possible heads, of which the tree gives the right
+one. Trees follow Universal Dependencies, in which a preposition is the `case` dependent of its noun.
+
+`Sentence.kinds` has a one-letter coarse tag for each word. Those used here are N noun, M proper noun,
+Q number, $ currency sign, V verb, B participle, X auxiliary and P preposition.
+"""
 
 import re
 from dataclasses import dataclass, field, replace
@@ -20,7 +28,10 @@ _RELATIONS = {"nsubj": SUBJECT, "obj": OBJECT, "dobj": OBJECT, "compound": COMPO
 
 @dataclass
 class Extraction:
-    """What one sentence holds. Verbs carry their mark; `heads` lists every possible governor."""
+    """What one sentence holds. Verbs among the heads carry the suffix `VERB_MARK`.
+
+    `heads` lists every noun and verb, whether or not anything depends on it.
+    """
 
     triples: list[tuple[str, str, str]] = field(default_factory=list)
     ambiguities: list[Ambiguity] = field(default_factory=list)
@@ -30,56 +41,66 @@ class Extraction:
 def extract(sentence: Sentence) -> Extraction:
     """Every subject, object, PP and compound link, and the ambiguities that the tree settles."""
     terms = sentence.terms()
+    # For each word: V, N or "" for neither, and its dependency label without the subtype.
     kinds = ["V" if k in "VBX" else "N" if k in _NOMINAL else "" for k in sentence.kinds]
-    links = [relation.partition(":")[0] for relation in sentence.relations]
+    labels = [relation.partition(":")[0] for relation in sentence.relations]
+    # From the position of a noun to that of its preposition.
     prepositions = {
         sentence.heads[at]: at
-        for at, link in enumerate(links)
+        for at, link in enumerate(labels)
         if link == "case" and sentence.kinds[at] == "P"
     }
     found = Extraction(heads=[marked(t, k) for t, k in zip(terms, kinds, strict=True) if k])
     for at, head in enumerate(sentence.heads):
         if head < 0 or kinds[at] != "N" or not kinds[head]:
             continue
-        relation = _RELATIONS.get(links[at])
-        if links[at] in ("obl", "nmod") and at in prepositions:
+        relation = _RELATIONS.get(labels[at])
+        if labels[at] in ("obl", "nmod") and at in prepositions:
             relation = terms[prepositions[at]]
-            found.ambiguities += _quadruple(sentence, terms, kinds, links, prepositions[at], at)
+            found.ambiguities += _quadruple(sentence, terms, kinds, labels, prepositions[at], at)
         elif relation and (kinds[head] == "N") != (relation == COMPOUND):
-            continue
+            continue  # A compound needs a noun as its head, and a subject or object needs a verb.
         if relation:
             found.triples.append((marked(terms[head], kinds[head]), relation, terms[at]))
-    found.ambiguities += _compounds(sentence, terms, links)
+    found.ambiguities += _compounds(sentence, terms, labels)
     return found
 
 
 def _quadruple(
-    sentence: Sentence, terms: list[str], kinds: list[str], links: list[str], case: int, noun: int
+    sentence: Sentence, terms: list[str], kinds: list[str], labels: list[str], case: int, noun: int
 ) -> list[Ambiguity]:
-    """A PP straight after a verb's object, attached to one of the two."""
-    first = case - 1
-    while first > 0 and links[first] in ("amod", "flat") and sentence.heads[first] < first:
-        first -= 1
-    if first < 0 or case > noun or _RELATIONS.get(links[first]) != OBJECT or kinds[first] != "N":
+    """The ambiguity (verb, object, preposition, noun), in a list that is empty if there is none.
+
+    The PP, with its preposition at `case`, must follow a verb's object and attach to one of the two.
+    """
+    heads = sentence.heads
+    obj = case - 1
+    # Step back over adjectives and parts of names that follow their noun.
+    while obj > 0 and labels[obj] in ("amod", "flat") and heads[obj] < obj:
+        obj -= 1
+    follows_object = obj >= 0 and _RELATIONS.get(labels[obj]) == OBJECT and kinds[obj] == "N"
+    is_postposition = case > noun
+    if not follows_object or is_postposition:
         return []
-    verb = sentence.heads[first]
-    if not 0 <= verb < first or kinds[verb] != "V" or sentence.heads[noun] not in (verb, first):
+    verb = heads[obj]
+    object_follows_verb = 0 <= verb < obj and kinds[verb] == "V"
+    if not object_follows_verb or heads[noun] not in (verb, obj):
         return []
-    label = "V" if sentence.heads[noun] == verb else "N"
-    item = Ambiguity.quadruple(terms[verb], terms[first], terms[case], terms[noun], label)
-    return [replace(item, place=Place(sentence.words, sentence.kinds, (verb, first), case, noun))]
+    answer = "V" if heads[noun] == verb else "N"
+    item = Ambiguity.quadruple(terms[verb], terms[obj], terms[case], terms[noun], answer)
+    return [replace(item, place=Place(sentence.words, sentence.kinds, (verb, obj), case, noun))]
 
 
-def _compounds(sentence: Sentence, terms: list[str], links: list[str]) -> list[Ambiguity]:
-    """In each run of three or more nouns that forms one compound, a question for each modifier."""
+def _compounds(sentence: Sentence, terms: list[str], labels: list[str]) -> list[Ambiguity]:
+    """In each compound of three or more nouns, an ambiguity for each noun that has a choice of head."""
     items = []
     for run in re.finditer(r"[NM]{3,}", sentence.kinds):
         start, stop = run.span()
-        closed = all(
-            _RELATIONS.get(links[at]) == COMPOUND and at < sentence.heads[at] < stop
+        is_one_compound = all(
+            _RELATIONS.get(labels[at]) == COMPOUND and at < sentence.heads[at] < stop
             for at in range(start, stop - 1)
         )
-        if closed and "N" in run[0] and stop - start <= MAX_CANDIDATES + 1:
+        if is_one_compound and "N" in run[0] and stop - start <= MAX_CANDIDATES + 1:
             for at in range(start, stop - 2):
                 heads, gold = tuple(terms[at + 1 : stop]), sentence.heads[at] - at - 1
                 place = Place(sentence.words, sentence.kinds, tuple(range(at + 1, stop)), None, at)

@@ -1,4 +1,8 @@
-"""Noticing a result that no text of words would give, and saying why."""
+"""Checks for input that was probably read in the wrong way, with advice on what to change.
+
+They notice text without spaces between its words, and vocabularies that are full of part-of-speech
+tags, markup or whole sentences.
+"""
 
 from collections.abc import Iterable, Sequence
 from itertools import islice
@@ -8,12 +12,14 @@ import regex
 from wsdcluster.io.input_format import Input
 from wsdcluster.runtime.progress import log
 
-_COMMONEST, _LOOKED_AT = 12, 1000
+_TOP_WORDS = 12  # This many of the commonest words are checked for tags and markup,
+_SAMPLED_WORDS = 1000  # and this many for whole sentences.
 _TAG = regex.compile(r"O|[BI]-\w+|NN[SP]?|VB[DZNG]?|JJ|DT|NOUN|VERB|PUNCT|ADP|\w+/[A-Z]{2,}\$?|_")
+# Pieces of HTML, XML or JSON, except for placeholders such as <unk> that corpora use as words.
 _MARKUP = regex.compile(
     r"""</?(?!(s|unk|num|year|name|eos|user|url)>)[a-z]+[^>]*>.*|<[a-z]+|&\w+;|.*\w="[^"]*"?>?|[{\[]?"\w+":"""
 )
-# Scripts that are written without spaces, and the mean run of letters that no word list reaches.
+# Scripts that are written without spaces, each with a mean word length that segmented text stays below.
 _UNSPACED = (
     (regex.compile(r"[\p{Han}\p{Hiragana}\p{Katakana}ー]+"), 4.5),
     (regex.compile(r"[\p{Thai}\p{Lao}\p{Khmer}\p{Myanmar}]+"), 12),
@@ -21,14 +27,17 @@ _UNSPACED = (
 
 
 def check_segmented(found: Input, text: str) -> None:
-    """`text` is the start of the input. Only --format text lets whole clauses pass for words."""
+    """Refuse text whose script has no spaces between words, or only warn if its format was named.
+
+    `text` is the start of the input.
+    """
     sample = text[:3000]
     if sample.isascii():
         return
-    for script, longest in _UNSPACED:
+    for script, max_mean_run in _UNSPACED:
         runs = script.findall(sample)
         letters = sum(map(len, runs))
-        if letters > max(10, len(sample) / 2, longest * len(runs)):
+        if letters > max(10, len(sample) / 2, max_mean_run * len(runs)):
             problem = (
                 "its script has no spaces, so whole clauses would count as words. The text must be "
                 "segmented first, with a tool such as jieba, MeCab or PyThaiNLP."
@@ -39,10 +48,11 @@ def check_segmented(found: Input, text: str) -> None:
 
 
 def check_words(by_frequency: Iterable[str], found: Sequence[Input]) -> None:
-    words = list(islice(by_frequency, _LOOKED_AT))
+    """Warn if the commonest words of `found` look like sentences, tags or markup."""
+    words = list(islice(by_frequency, _SAMPLED_WORDS))
     if not words:
         return
-    commonest, name = words[:_COMMONEST], found[0].source.name
+    commonest, name = words[:_TOP_WORDS], found[0].source.name
     long = [word for word in words if word.count(" ") >= 4]
     if len(long) > len(words) / 5:
         log.warning(
