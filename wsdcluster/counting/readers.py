@@ -1,14 +1,27 @@
-"""The readers that users call: any INPUT to counts, to a corpus or to ambiguities."""
+"""The readers that users call: from input of any format to counts, a corpus or ambiguities.
+
+Each reader detects the format of every input file, and reads it according to what that format gives:
+text, tagged sentences, trees, a table of counts, a table of ambiguities, or saved counts. Counts are of
+triples (head, relation, dependent). The relation is either grammatical, as in `eat obj bread`, or the
+distance between two words, as in `the +1 cat`.
+"""
 
 from collections.abc import Iterable, Mapping
-from dataclasses import dataclass, field, replace
+from dataclasses import replace
 from itertools import groupby
 from typing import Any
 
 from torch import Tensor
 
 from wsdcluster.counting.extraction import extract_corpus
+from wsdcluster.counting.labelled_input import TASK_TABLES, Training, ambiguities_in, read_training
 from wsdcluster.counting.markers import with_markers
+from wsdcluster.counting.saved_counts import (
+    load_saved,
+    load_shard,
+    warn_of_text_flags,
+    within_window,
+)
 from wsdcluster.counting.shared_counts import SharedCounts, share_of
 from wsdcluster.counting.word_pairs import count_positions, finished, is_running_text
 from wsdcluster.data.ambiguity import Ambiguity
@@ -16,29 +29,52 @@ from wsdcluster.data.case_list import CaseList
 from wsdcluster.data.corpus import Corpus
 from wsdcluster.data.counts import Counts
 from wsdcluster.data.groups import Groups
-from wsdcluster.data.sentence import Sentence
 from wsdcluster.errors import InputError, require_choice
 from wsdcluster.io.detection import announce, detected
 from wsdcluster.io.input_format import Gives, Input
 from wsdcluster.io.read_options import ReadOptions
-from wsdcluster.io.sources import Inputs, Source, Texts
+from wsdcluster.io.sources import Inputs, Texts
 from wsdcluster.io.text_fields import is_list
-from wsdcluster.runtime import processes, storage
-from wsdcluster.runtime.model_file import ModelFile
-from wsdcluster.runtime.progress import log
 from wsdcluster.text.sentence_ambiguities import find_ambiguities
-from wsdcluster.text.sentence_reader import parsed_sentences
 from wsdcluster.text.vocabulary_checks import check_words
 
-TASK_TABLES = {"pp": "quadruples", "compound": "compounds"}
+__all__ = [
+    "Training",
+    "count_inputs",
+    "count_shared",
+    "count_sources",
+    "counts_if_text",
+    "read_ambiguities",
+    "read_corpus",
+    "read_counts",
+    "read_training",
+]
 
 
 def read_counts(inputs: Inputs, *, markers: bool = False, **options: Any) -> Counts:
-    """Count the triples in files of any format.
+    """Count the (head, relation, dependent) triples in input of any format.
 
-    Tables and treebanks give their triples. Text gives pairs such as `the +1 cat`, up to `window`
-    words apart, or with `extract=True` grammatical triples. `markers` adds Futrelle and Gauch's
-    sentence-boundary and number tokens. Other keywords are the `read` keys of docs/cli.md.
+    Tables and treebanks give their grammatical triples, such as `eat obj bread`. Text gives pairs of
+    nearby words, such as `the +1 cat`, or with `extract=True` grammatical triples.
+
+    Parameters:
+        inputs: A file, folder or glob, "-" for standard input, an `nltk:` or `example:` name,
+            `Texts`, or a list of these.
+        markers: Add Futrelle and Gauch's tokens for sentence boundaries and numbers to word pairs.
+        format: The name of the input's format, such as "text" or "conllu". By default it is detected.
+        encoding: Needed only for code pages other than Windows-1252.
+        text_field: The field or column that holds the text, in records such as JSON lines or CSV.
+        language: "en" by default. Raw text can be tagged only in English. In Romance languages a
+            noun is taken to come before its modifiers.
+        tokenize: Split raw prose into sentences and words. Otherwise text is split at white space.
+        lowercase: Fold all words to lower case.
+        ignore_lines: Let word pairs reach across line ends, reading each file as one stream.
+        window: Count pairs up to this many words apart: 1 by default, and at most 20. Giving it makes
+            a treebank count as text. Saved counts keep their own window unless this is smaller.
+        extract: Count the subjects, objects, prepositional phrases and compounds in text, instead of
+            word pairs. Raw text is then always tokenised and tagged.
+        ignore_trees: Use only a treebank's words and tags.
+        device: Where the tagger runs: auto, cpu, cuda, cuda:N or mps.
     """
     return count_sources(inputs, ReadOptions(**options), markers=markers)
 
@@ -46,11 +82,8 @@ def read_counts(inputs: Inputs, *, markers: bool = False, **options: Any) -> Cou
 def counts_if_text(X: Any, **options: Any) -> Any:
     """For `fit`: the counts of lists of tokens or of `Texts`. Anything else is returned as it is."""
     is_matrix = getattr(X, "ndim", 1) != 1 or isinstance(X, Tensor)
-    if (
-        isinstance(X, Counts | SharedCounts | str | Mapping)
-        or is_matrix
-        or not isinstance(X, Iterable)
-    ):
+    is_other_input = isinstance(X, Counts | SharedCounts | str | Mapping)
+    if is_other_input or is_matrix or not isinstance(X, Iterable):
         return X
     if not isinstance(X, Texts):
         texts = Texts(X)
@@ -73,34 +106,28 @@ def count_sources(
     markers: bool = False,
     as_text: bool = False,
 ) -> Counts:
-    """`window` is the default for text. With `as_text`, treebanks are read for word order."""
+    """Detect the formats of the inputs, and then `count_inputs`."""
     return count_inputs(detected(inputs, options), options, window, markers, as_text)
 
 
 def count_shared(inputs: Inputs, options: ReadOptions, as_text: bool) -> SharedCounts:
-    """For several processes. Text and saved counts are never whole in any of them."""
+    """Counts that are sharded across several processes.
+
+    For running text and for a single file of saved counts, no process ever holds all the counts. Other
+    input is counted in full and then sharded.
+    """
     found = detected(inputs, options)
     kinds = {each.format.gives for each in found}
     own = None
     if is_running_text(found, options):
         own = count_positions(found, options.window or 1, options.ignore_lines).own_counts()
     elif kinds == {Gives.SAVED} and len(found) == 1 and not (options.window or options.extract):
-        own = _saved_share(found[0])
+        own = load_shard(found[0])
     if own is None:
         return share_of(count_inputs(found, options, as_text=as_text))
     announce(found)
     check_words(own.words, found)
     return SharedCounts(own.renamed(str.lower) if options.lowercase else own)
-
-
-def _saved_share(found: Input) -> Counts | None:
-    file = ModelFile.read(found.source.path or found.source.name)
-    if file.kind != "Counts":
-        return None
-    for name in ("model.head", "model.relation", "model.dependent", "model.values"):
-        column = file.arrays[name]
-        file.arrays[name] = column[slice(*processes.my_share(0, len(column)))].copy()
-    return storage.built(file)
 
 
 def count_inputs(
@@ -110,29 +137,34 @@ def count_inputs(
     markers: bool = False,
     as_text: bool = False,
 ) -> Counts:
+    """The summed counts of inputs whose formats are known.
+
+    `window` is the caller's default, which `options.window` overrides. `markers` adds boundary and
+    number tokens. With `as_text`, treebanks and saved corpora give word pairs instead of triples.
+    """
     as_text = as_text or options.window is not None or options.ignore_trees
     window = options.window or window
-    in_order = (Gives.TEXT, Gives.SENTENCES, *([Gives.TREES] if as_text else []))
-    parts, text, others = [], [], []
+    counted_as_text = (Gives.TEXT, Gives.SENTENCES, *([Gives.TREES] if as_text else []))
+    parts, text, to_extract = [], [], []
     for each in found:
         each.options = replace(options, window=window)
         if each.format.gives == Gives.SAVED:
-            saved = _saved(each)
+            saved = load_saved(each)
             if isinstance(saved, Corpus):
                 saved = saved.word_pairs() if as_text else saved.counts()
-            parts.append(_within_window(saved, each, options, window))
+            parts.append(within_window(saved, each, options, window))
         elif each.format.gives == Gives.COUNTS:
             parts += each.read()
-        elif each.format.gives in in_order and not options.extract:
+        elif each.format.gives in counted_as_text and not options.extract:
             text.append(each)
         else:
-            others.append(each)
-    if others:
-        parts.append(_corpus(others, options, keep_labels=True).counts())
+            to_extract.append(each)
+    if to_extract:
+        parts.append(_corpus(to_extract, options, keep_labels=True).counts())
     if text:
         parts.append(count_positions(text, window, options.ignore_lines).counts())
-    if not (text or others):
-        _warn_of_text_flags(found, options)
+    if not (text or to_extract):
+        warn_of_text_flags(found, options)
     counts = Counts.sum(parts)
     parts.clear()
     if markers:
@@ -140,41 +172,27 @@ def count_inputs(
     return finished(counts, found, options)
 
 
-def _within_window(saved: Counts, found: Input, options: ReadOptions, usual_window: int) -> Counts:
-    """Saved counts keep their window, unless a smaller one is asked for."""
-    name, asked = found.source.name, options.window
-    if not saved.are_positions:
-        if asked:
-            log.warning("--window has no effect on %s, which holds grammatical triples.", name)
-        return saved
-    if options.extract:
-        log.warning("--extract has no effect on %s, which holds word pairs. Give the text.", name)
-    if saved.window < usual_window:
-        log.warning(
-            "%s was counted with --window %d, so %s. Count again with --window %d.",
-            name,
-            saved.window,
-            f"--window {asked} has no effect"
-            if asked
-            else "the result will differ from the text's",
-            usual_window,
-        )
-    if asked and asked < saved.window:
-        return saved.renamed(relation=lambda name: name if int(name) <= asked else None)
-    return saved
-
-
-def _warn_of_text_flags(found: list[Input], options: ReadOptions) -> None:
-    if all(each.format.gives == Gives.SAVED for each in found):
-        flags = {"--tokenize": options.tokenize, "--ignore-lines": options.ignore_lines}
-        for flag in filter(flags.get, flags):
-            log.warning("%s has no effect on saved counts. Give it to `count`.", flag)
-
-
 def read_corpus(inputs: Inputs, **options: Any) -> Corpus:
-    """Extract triples, ambiguities and contexts from text, trees, tables or saved counts.
+    """Extract what a `Disambiguator` learns from unlabelled input, for its `fit(corpus=...)`.
 
-    Raw English is tagged first. Labels in tables are ignored.
+    The result holds the unambiguous triples, the ambiguous attachments and the pairs of nearby words,
+    and has a `save` method. Input may be text, treebanks, tables or saved counts. Raw English is
+    tokenised and tagged first. Labels in tables are ignored.
+
+    Parameters:
+        inputs: A file, folder or glob, "-" for standard input, an `nltk:` or `example:` name,
+            `Texts`, or a list of these.
+        format: The name of the input's format, such as "text" or "conllu". By default it is detected.
+        encoding: Needed only for code pages other than Windows-1252.
+        text_field: The field or column that holds the text, in records such as JSON lines or CSV.
+        language: "en" by default. Raw text can be tagged only in English. In Romance languages a
+            noun is taken to come before its modifiers.
+        lowercase: Fold proper nouns, and words from tables, to lower case. Other words always are.
+        ignore_trees: Use only a treebank's words and tags, so that its attachments stay ambiguous.
+        device: Where the tagger runs: auto, cpu, cuda, cuda:N or mps.
+        tokenize, extract, window, ignore_lines: Accepted as in `read_counts`, but text is always
+            tokenised and extracted from, and its word pairs are up to two apart within a sentence.
+            `window` matters only for tables of n-grams.
     """
     settings = ReadOptions(**options)
     found = detected(inputs, settings)
@@ -184,7 +202,23 @@ def read_corpus(inputs: Inputs, **options: Any) -> Corpus:
 
 
 def read_ambiguities(inputs: Inputs, task: str = "pp", **options: Any) -> list[Ambiguity]:
-    """The PPs or compounds in tables, treebanks or sentences, with their answers where known."""
+    """The ambiguous attachments in tables, treebanks or text, with their answers where known.
+
+    Parameters:
+        inputs: A file, folder or glob, "-" for standard input, an `nltk:` or `example:` name,
+            `Texts`, or a list of these.
+        task: "pp" for prepositional phrases, whose tables have rows `verb noun1 preposition noun2
+            [V|N]`, or "compound" for noun compounds, with rows `noun noun noun [L|R]`.
+        format: The name of the input's format, such as "text" or "conllu". By default it is detected.
+        encoding: Needed only for code pages other than Windows-1252.
+        text_field: The field or column that holds the text, in records such as JSON lines or CSV.
+        language: "en" by default. Raw text can be tagged only in English. In Romance languages a
+            noun is taken to come before its modifiers.
+        ignore_trees: Use only a treebank's words and tags, so that its ambiguities have no answers.
+        device: Where the tagger runs: auto, cpu, cuda, cuda:N or mps.
+        tokenize, lowercase, extract, window, ignore_lines: Accepted as in `read_counts`, but without
+            effect here. Raw text is always tokenised.
+    """
     require_choice("task", task, TASK_TABLES)
     settings = ReadOptions(**options)
     found = detected(inputs, settings, TASK_TABLES[task])
@@ -193,64 +227,17 @@ def read_ambiguities(inputs: Inputs, task: str = "pp", **options: Any) -> list[A
         if has_sentences:
             items += find_ambiguities(list(run), settings, task)
         else:
-            items += (item for each in run for item in _ambiguities(each, task))
+            items += (item for each in run for item in ambiguities_in(each, task))
     announce(found)
     return items
 
 
-@dataclass
-class Training:
-    """Labelled input, sorted. `tables` hold triples, and serve as a corpus."""
-
-    task: str
-    cases: list[Ambiguity] = field(default_factory=list)
-    trees: list[Sentence] = field(default_factory=list)
-    tables: list[Source] = field(default_factory=list)
-    treebanks: list[Input] = field(default_factory=list)  # Those that gave `cases`, and no `trees`.
-
-
-def read_training(inputs: Inputs, task: str | None, options: ReadOptions) -> Training:
-    found = detected(inputs, options, TASK_TABLES[task] if task else None)
-    task = task or ("compound" if any(each.format.name == "compounds" for each in found) else "pp")
-    training, labelled = Training(task), []
-    for each in found:
-        if each.format.gives in (Gives.TEXT, Gives.SENTENCES):
-            raise each.error(
-                "holds no labelled rows (`[id] verb noun1 preposition noun2 V|N` or `noun noun "
-                "noun L|R`) and no triples. To learn from text, give it with --corpus."
-            )
-        if each.format.gives in (Gives.COUNTS, Gives.SAVED):
-            training.tables.append(each.source)
-            continue
-        labelled.append(each)
-        has_trees = each.format.gives == Gives.TREES and task == "pp" and not options.ignore_trees
-        if has_trees and (trees := parsed_sentences([each])):
-            training.trees += trees
-        else:
-            training.cases += _ambiguities(each, task)
-            training.treebanks += [each] if each.format.gives == Gives.TREES else []
-    announce(labelled)
-    return training
-
-
-def _saved(found: Input) -> Counts | Corpus:
-    return storage.load(found.source.path or found.source.name, Counts, Corpus)
-
-
-def _ambiguities(found: Input, task: str) -> list[Ambiguity]:
-    wants_compounds, format = task == "compound", found.format
-    if format.has_words_in_order:
-        return find_ambiguities([found], found.options, task)
-    if format.gives != Gives.QUESTIONS or (format.name == "compounds") != wants_compounds:
-        layout = "noun noun noun [L|R]" if wants_compounds else "verb noun1 preposition noun2 [V|N]"
-        raise found.error(
-            f"looks like {format.title}, and the task is {task}, which takes `{layout}`, sentences "
-            "or a treebank. Check the file and --task, or name its --format."
-        )
-    return list(found.read())
-
-
 def _corpus(found: list[Input], options: ReadOptions, keep_labels: bool) -> Corpus:
+    """The summed corpus of inputs of any format.
+
+    With `keep_labels`, a table of ambiguities gives the triples of its answers. Otherwise it gives its
+    ambiguities, unresolved.
+    """
     parts: list[Corpus] = []
     sentences = []
     for each in found:
@@ -259,7 +246,7 @@ def _corpus(found: list[Input], options: ReadOptions, keep_labels: bool) -> Corp
         elif each.format.gives == Gives.COUNTS:
             parts += map(Corpus.from_counts, each.read())
         elif each.format.gives == Gives.SAVED:
-            saved = _saved(each)
+            saved = load_saved(each)
             parts.append(saved if isinstance(saved, Corpus) else Corpus.from_counts(saved))
         elif keep_labels:
             parts.append(Corpus.of(triples=Groups.of(list(each.read())).gold_counts()))

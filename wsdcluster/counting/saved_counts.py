@@ -1,0 +1,64 @@
+"""Saved counts as input: loading them, and warning of read options that can no longer apply.
+
+`wsdcluster count` saves either `Counts` or, with --extract, a `Corpus`. Options such as --window and
+--tokenize took effect when the file was counted, and the text is no longer there to count again.
+"""
+
+from wsdcluster.data.corpus import Corpus
+from wsdcluster.data.counts import Counts
+from wsdcluster.io.input_format import Gives, Input
+from wsdcluster.io.read_options import ReadOptions
+from wsdcluster.runtime import processes, storage
+from wsdcluster.runtime.model_file import ModelFile
+from wsdcluster.runtime.progress import log
+
+
+def load_saved(found: Input) -> Counts | Corpus:
+    return storage.load(found.source.path or found.source.name, Counts, Corpus)
+
+
+def load_shard(found: Input) -> Counts | None:
+    """This process's slice of the saved triples, or None if the file does not hold `Counts`."""
+    file = ModelFile.read(found.source.path or found.source.name)
+    if file.kind != "Counts":
+        return None
+    for name in ("model.head", "model.relation", "model.dependent", "model.values"):
+        column = file.arrays[name]
+        file.arrays[name] = column[slice(*processes.my_share(0, len(column)))].copy()
+    return storage.built(file)
+
+
+def within_window(saved: Counts, found: Input, options: ReadOptions, usual_window: int) -> Counts:
+    """The saved counts, without the word pairs that are further apart than `options.window`.
+
+    It warns if they were counted with a smaller window than `usual_window`, which text would get.
+    """
+    name, asked = found.source.name, options.window
+    if not saved.are_positions:
+        if asked:
+            log.warning("--window has no effect on %s, which holds grammatical triples.", name)
+        return saved
+    if options.extract:
+        log.warning("--extract has no effect on %s, which holds word pairs. Give the text.", name)
+    if saved.window < usual_window:
+        consequence = (
+            f"--window {asked} has no effect" if asked else "the result will differ from the text's"
+        )
+        log.warning(
+            "%s was counted with --window %d, so %s. Count again with --window %d.",
+            name,
+            saved.window,
+            consequence,
+            usual_window,
+        )
+    if asked and asked < saved.window:
+        return saved.renamed(relation=lambda name: name if int(name) <= asked else None)
+    return saved
+
+
+def warn_of_text_flags(found: list[Input], options: ReadOptions) -> None:
+    """Warn of options that apply only to text, if every input is a file of saved counts."""
+    if all(each.format.gives == Gives.SAVED for each in found):
+        flags = {"--tokenize": options.tokenize, "--ignore-lines": options.ignore_lines}
+        for flag in filter(flags.get, flags):
+            log.warning("%s has no effect on saved counts. Give it to `count`.", flag)
