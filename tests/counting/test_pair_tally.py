@@ -33,7 +33,7 @@ def test_pairs_are_summed_and_pooled_in_any_blocks(passages, numbers, packed_bit
         for words in passages
         for at in range(len(words) - 1)
     )
-    found = zip(zip(*pair_tally.halves(keys), strict=True), counts, strict=True)
+    found = zip(zip(*pair_tally.unpacked(keys), strict=True), counts, strict=True)
     assert list(found) == sorted(expected.items())
 
 

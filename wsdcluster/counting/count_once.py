@@ -1,4 +1,8 @@
-"""Counting for later commands to read. Running text needs no torch, whose import takes seconds."""
+"""The work of the `count` command: counting input once, so that later commands can read the result.
+
+Running text is counted without importing torch, which takes seconds. That is why `readers`, which
+imports torch, is imported only in the branches that need it.
+"""
 
 from collections.abc import Mapping, Sequence
 from typing import Any
@@ -11,7 +15,11 @@ from wsdcluster.runtime import processes
 
 
 def count_once(inputs: Sequence[str], reading: Mapping[str, Any]) -> Any:
-    """Counts, or with the `read` key `extract` a corpus."""
+    """Count the inputs. `reading` holds the read options.
+
+    The result has `save` and `summary`. It is a `Corpus` with the option `extract`, `TextCounts` for
+    running text in a single process, and otherwise `Counts`.
+    """
     if not inputs:
         raise SettingError("there is no input. Name the files to count.")
     options = ReadOptions(**reading)

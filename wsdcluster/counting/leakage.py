@@ -23,23 +23,28 @@ from wsdcluster.runtime.progress import log
 
 
 def without_answers(corpus: Corpus, trees: Sequence[Sentence], language: str) -> Corpus:
-    """As if any of these sentences in the corpus had come with their tags only."""
+    """The corpus as it would be if those of `trees` that it holds had come with their tags only.
+
+    What those trees contributed is extracted again and subtracted, and what their tags give is added.
+    """
     if not trees or not len(corpus.triples):
         return corpus
-    if corpus.tree_hashes is None:  # Formats 1 and 2 do not say which trees they hold.
+    if corpus.tree_hashes is None:
+        # Files of format versions 1 and 2 do not say which trees they hold.
         shared, other_hashes = list(trees), None
     else:
         by_hash = dict(zip(tree_hashes(trees).tolist(), trees, strict=True))
-        held = corpus.tree_hashes.tolist()
-        shared = [by_hash[each] for each in held if each in by_hash]
+        hashes = corpus.tree_hashes.tolist()
+        shared = [by_hash[each] for each in hashes if each in by_hash]
         is_other = torch.tensor(
-            [each not in by_hash for each in held], dtype=torch.bool, device="cpu"
+            [each not in by_hash for each in hashes], dtype=torch.bool, device="cpu"
         )
         other_hashes = corpus.tree_hashes[is_other]
     if not shared:
         return corpus
     from_trees = _extracted(shared, corpus, ReadOptions(language=language))
-    if corpus.tree_hashes is None and len(_less(from_trees.triples, corpus.triples)):
+    # Without hashes, the corpus is taken to hold the trees only if it has all their triples.
+    if corpus.tree_hashes is None and len(_difference(from_trees.triples, corpus.triples)):
         return corpus
     log.info(
         "%s sentences of the corpus are training trees: using only their tags", f"{len(shared):,}"
@@ -47,24 +52,25 @@ def without_answers(corpus: Corpus, trees: Sequence[Sentence], language: str) ->
     from_tags = _extracted(shared, corpus, ReadOptions(language=language, ignore_trees=True))
     return replace(
         corpus,
-        triples=Counts.sum([_less(corpus.triples, from_trees.triples), from_tags.triples]),
-        heads=Counts.sum([_less(corpus.heads, from_trees.heads), from_tags.heads]),
+        triples=Counts.sum([_difference(corpus.triples, from_trees.triples), from_tags.triples]),
+        heads=Counts.sum([_difference(corpus.heads, from_trees.heads), from_tags.heads]),
         cases=CaseList.sum([corpus.cases, from_tags.cases]),
         tree_hashes=other_hashes,
     )
 
 
-def _extracted(trees: list[Sentence], like: Corpus, options: ReadOptions) -> Corpus:
+def _extracted(trees: list[Sentence], original: Corpus, options: ReadOptions) -> Corpus:
+    """The corpus of these sentences alone, in lower case if `original` is."""
     # The name tells the checkpoints of different trees apart.
     source = Source(f"<training trees {int(tree_hashes(trees).sum())}>", io.BytesIO)
-    held = Format("", "trees", Gives.TREES, lambda _: Fit.NONE, lambda _: trees)
+    in_memory = Format("", "trees", Gives.TREES, lambda _: Fit.NONE, lambda _: trees)
     with processes.alone():
-        corpus = extract_corpus([Input(source, held, options)], options)
-    return corpus.lowercased() if like.is_lower_case else corpus
+        corpus = extract_corpus([Input(source, in_memory, options)], options)
+    return corpus.lowercased() if original.is_lower_case else corpus
 
 
-def _less(whole: Counts, part: Counts) -> Counts:
-    """The difference, and never below 0."""
+def _difference(whole: Counts, part: Counts) -> Counts:
+    """The counts of `whole` minus those of `part`, and never below 0."""
     word, relation = part.words.ids(whole.words), part.relations.ids(whole.relations)
     taken = part.count(word[whole.head], relation[whole.relation], word[whole.dependent])
     left = (whole.values - taken).clamp(min=0)

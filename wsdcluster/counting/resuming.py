@@ -1,4 +1,9 @@
-"""One pass over the input: this process's share of it, its progress, and its checkpoints."""
+"""One pass over the input, with a progress bar and with checkpoints to resume from.
+
+A pass has stages, which are groups of consecutive inputs that are read in the same way. A stage has
+passages, which are batches of tokens. A checkpoint records the stage, how many of its passages are
+done, and the caller's totals. With several processes, each reads and checkpoints its own shard.
+"""
 
 import hashlib
 from collections.abc import Iterable, Iterator, Sequence
@@ -16,13 +21,16 @@ from wsdcluster.runtime.progress import progress
 
 T = TypeVar("T")
 
-# The job's output, whether it resumes, the seconds between checkpoints, and what removes them.
+# The arguments of the enclosing `resumable_reading`, and the stack that closes its checkpoints.
 _job: ContextVar[tuple[PathLike, bool, float, ExitStack] | None] = ContextVar("job", default=None)
 
 
 @contextmanager
 def resumable_reading(output: PathLike, resume: bool, seconds: float) -> Iterator[None]:
-    """Within this, each pass keeps a checkpoint beside `output` until the whole job is done."""
+    """Within this block, each pass saves a checkpoint beside `output` every `seconds` seconds.
+
+    With `resume`, a pass continues from its checkpoint. They are all kept until the block succeeds.
+    """
     with ExitStack() as checkpoints:
         token = _job.set((output, resume, seconds, checkpoints))
         try:
@@ -32,7 +40,18 @@ def resumable_reading(output: PathLike, resume: bool, seconds: float) -> Iterato
 
 
 class ResumablePass:
-    """A pass has stages, each of several passages. `saved` is the state to go on from, if any."""
+    """A context manager for one pass. Outside `resumable_reading` it only shows progress.
+
+    Parameters:
+        label: The title of the progress bar.
+        found: All the inputs.
+        settings: Whatever else affects the result. The checkpoint's file name is a hash of these, the
+            label, the read options and the files, so only the same work can resume from it.
+
+    Attributes:
+        inputs: This process's shard of the inputs.
+        saved: The state to resume from, as given to `reached`. Empty for a fresh start.
+    """
 
     def __init__(self, label: str, found: Sequence[Input], *settings: Any) -> None:
         self.inputs = my_share(found)
@@ -45,12 +64,12 @@ class ResumablePass:
             options = replace(found[0].options, device="auto")
             identity = repr((label, settings, options, files, processes.world()))
             name = hashlib.sha256(identity.encode()).hexdigest()[:12]
-            own = Checkpoint(f"{output}.{name}.checkpoint", resume, seconds)
-            own.is_private = True
-            self._checkpoint = checkpoints.enter_context(own)
-            self.saved = own.start({"reading": name})
+            checkpoint = Checkpoint(f"{output}.{name}.checkpoint", resume, seconds)
+            checkpoint.is_private = True
+            self._checkpoint = checkpoints.enter_context(checkpoint)
+            self.saved = checkpoint.start({"reading": name})
         self._stage, self._passages = self.saved.get("stage", 0), self.saved.get("passages", 0)
-        self._reading = self._finished_bytes = 0
+        self._current_input = self._finished_bytes = 0
 
     def __enter__(self) -> Self:
         sizes = [each.source.size for each in self.inputs]
@@ -66,14 +85,15 @@ class ResumablePass:
             self._checkpoint.let_go()
 
     def stages(self, stages: Iterable[T]) -> Iterator[tuple[int, T]]:
-        """With their numbers, less those that are done."""
+        """(index, stage) for each stage that is not finished yet."""
         return (pair for pair in enumerate(stages) if pair[0] >= self._stage)
 
     def passages_done(self, stage: int) -> int:
+        """How many passages of this stage to skip, because the checkpoint has them."""
         return self.saved.get("passages", 0) if stage == self.saved.get("stage") else 0
 
     def reached(self, stage: int, **state: Any) -> None:
-        """After each passage."""
+        """Call this after each passage. `state` may be saved later, so it must be a snapshot."""
         self._passages = 1 + (self._passages if stage == self._stage else 0)
         self._stage = stage
         self._checkpoint.reached(stage=stage, passages=self._passages, **state)
@@ -82,9 +102,10 @@ class ResumablePass:
     def _bytes_read(self) -> int:
         inputs = self.inputs
         while (
-            self._reading + 1 < len(inputs) and inputs[self._reading + 1].source.position.is_begun
+            self._current_input + 1 < len(inputs)
+            and inputs[self._current_input + 1].source.position.is_begun
         ):
-            self._finished_bytes += inputs[self._reading].source.size
-            self._reading += 1
-        source = inputs[self._reading].source
+            self._finished_bytes += inputs[self._current_input].source.size
+            self._current_input += 1
+        source = inputs[self._current_input].source
         return self._finished_bytes + source.position.bytes_read(source.size)

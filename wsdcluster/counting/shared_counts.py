@@ -1,7 +1,9 @@
-"""Counts that are divided among processes, so that more processes hold more.
+"""Counts that are sharded across processes, so that more processes can hold a larger table.
 
-What has a value for each word, such as totals and classes, is known to all. Only the cells are divided.
-Every process must make the same calls in the same order.
+Only the cells (the counts of word pairs) are sharded. Whatever has one value for each word, such as
+totals and classes, is known to every process. A process's rank is its index among the processes.
+
+Most methods here communicate, so every process must make the same calls in the same order.
 """
 
 from __future__ import annotations
@@ -21,16 +23,24 @@ from wsdcluster.runtime import kernels, messages, processes
 
 
 class TableShare(Table):
-    """The cells of every n-th row. Words come by frequency, so that divides the cells evenly."""
+    """One process's shard of a sparse table: the rows whose index modulo the world size is its rank.
+
+    Words are numbered by frequency, so this divides the cells evenly. The overridden methods make code
+    that was written for a whole `Table` work on a shard.
+    """
 
     @classmethod
     def pooled(cls, rows: Tensor, columns: Tensor, values: Tensor, shape: tuple[int, int]) -> Table:
-        """Sum the cells that all the processes give. Those with an index of -1 are left out."""
+        """This process's shard of the sum of the cells that all the processes give.
+
+        The three tensors are [cells]. Cells with an index of -1 are left out.
+        """
         own = Table.of(rows, columns, values, shape)
-        return cls._sent(own, own.rows % processes.world()[1])
+        return cls._routed(own, own.rows % processes.world()[1])
 
     @classmethod
-    def _sent(cls, table: Table, receiver: Tensor) -> Table:
+    def _routed(cls, table: Table, receiver: Tensor) -> Table:
+        """Send each cell to the rank in `receiver` [cells], and sum the cells that arrive here."""
         keys, values = messages.routed(receiver, table.keys, table.values)
         shape = table.shape
         del table, receiver
@@ -40,7 +50,7 @@ class TableShare(Table):
 
     @classmethod
     def cut_from(cls, table: Table) -> Table:
-        """For a table that every process has whole."""
+        """This process's shard of a table that every process has in full."""
         rank, size = processes.world()
         own = table.rows % size == rank
         return cls(table.rows[own], table.columns[own], table.values[own], table.shape)
@@ -49,17 +59,20 @@ class TableShare(Table):
         return self.pooled(rows, columns, values, shape)
 
     def transposed(self) -> Table:
-        turned = Table(self.columns, self.rows, self.values, self.shape[::-1])
-        return self._sent(turned, self.columns % processes.world()[1])
+        swapped = Table(self.columns, self.rows, self.values, self.shape[::-1])
+        return self._routed(swapped, self.columns % processes.world()[1])
 
     def all_rows(self) -> Table:
         rows, columns, values = map(self.all_gather, (self.rows, self.columns, self.values))
         return Table.of(rows, columns, values, self.shape)
 
     def by_class(self, labels: Tensor) -> tuple[Table, Tensor]:
-        """The rows of every n-th class instead, as a plain table, and a mask of those rows."""
+        """Shard the rows by class instead, so that each class is in one process. `labels` is [rows].
+
+        Returns this process's cells as a plain table, and a [rows] mask of the rows that it holds.
+        """
         rank, size = processes.world()
-        moved = self._sent(self, labels[self.rows] % size)
+        moved = self._routed(self, labels[self.rows] % size)
         return Table(moved.rows, moved.columns, moved.values, self.shape), labels % size == rank
 
     def all_reduce(self, part: Tensor) -> Tensor:
@@ -88,7 +101,7 @@ class TableShare(Table):
 
 @dataclass
 class SharedCounts:
-    """The sum of all the processes' `own` counts, which have the same words and frequencies."""
+    """Counts that are the sum of every process's `own`. Words and frequencies are the same in all."""
 
     own: Counts
 
@@ -106,20 +119,22 @@ class SharedCounts:
 
     @cached_property
     def relations(self) -> Vocabulary:
+        """The relations that any process has, sorted."""
         lists = messages.gather_bytes("\n".join(self.own.relations).encode())
         return Vocabulary(
             sorted({name for each in lists for name in each.decode().split("\n") if name})
         )
 
     def table(self, relation: str | None = None) -> Table:
+        """This process's shard of the [heads, dependents] table, for one relation or summed over all."""
         own = self.own
         cells = slice(None)
         if relation is not None:
             require_choice("relation", relation, self.relations)
             number = own.relation.new_tensor([own.relations.number(relation, -1)])
-            cells = slice(
-                *(int(torch.searchsorted(own.relation, number, right=r)) for r in (False, True))
-            )
+            start = int(torch.searchsorted(own.relation, number))
+            stop = int(torch.searchsorted(own.relation, number, right=True))
+            cells = slice(start, stop)
         shape = len(own.words), len(own.words)
         return TableShare.pooled(own.head[cells], own.dependent[cells], own.values[cells], shape)
 
@@ -129,7 +144,7 @@ class SharedCounts:
 
 
 def share_of(counts: Counts) -> SharedCounts:
-    """For counts that every process has whole."""
+    """Shard counts that every process has in full, by keeping one slice of the triples in each."""
     own = slice(*processes.my_share(0, len(counts)))
     columns = (column[own].clone() for column in (*counts.triples, counts.values))
     head, relation, dependent, values = columns

@@ -1,4 +1,8 @@
-"""The counts of a text as plain arrays. They are saved as `Counts` are, and become them on request."""
+"""The word-pair counts of a text as numpy arrays, so that counting and saving need no torch.
+
+`TextCounts` saves the same file as `Counts`, the torch-based class that the rest of the package uses,
+and converts to it on request. A pair of words d apart is the triple (first word, "+d", second word).
+"""
 
 from __future__ import annotations
 
@@ -9,7 +13,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from wsdcluster.counting.pair_tally import PairTally, Tallied, halves, renumbered
+from wsdcluster.counting.pair_tally import PairCounts, PairTally, renumbered, unpacked
 from wsdcluster.data.frequencies import counts_summary, ranked
 from wsdcluster.runtime import processes, storage
 from wsdcluster.runtime.files import PathLike
@@ -19,39 +23,52 @@ from wsdcluster.runtime.model_file import Record
 if TYPE_CHECKING:
     from wsdcluster.data.counts import Counts
 
-_BYTES_PER_PAIR, _BYTES_PER_WORD = 60, 200
+# Estimates of the peak memory of merging and renumbering a tally.
+_BYTES_PER_PAIR = 60
+_BYTES_PER_WORD = 200
 
 
 @dataclass(eq=False)
 class TextCounts:
-    """`by_distance` starts at 1. The words are in the order of `Counts`."""
+    """Word frequencies and word pairs.
+
+    Attributes:
+        words: By falling frequency and then by spelling, as in `Counts`.
+        frequencies: [words] how often each occurs.
+        by_distance: For distance 1, 2, ..., the pairs as sorted packed keys, and their counts.
+    """
 
     words: list[str]
     frequencies: np.ndarray
-    by_distance: list[Tallied]
+    by_distance: list[PairCounts]
 
     @classmethod
     def of(cls, tally: PairTally, words: Sequence[str]) -> TextCounts:
-        """It empties the tally. Of several processes, each gets all the words and its own pairs."""
+        """Renumber a tally's `words` by frequency. This empties the tally.
+
+        With several processes, each gets the words and frequencies of the whole text, and keeps only the
+        pairs of its own shard.
+        """
         own = list(words[: len(tally.frequencies)])
         needed = _BYTES_PER_PAIR * len(tally) + _BYTES_PER_WORD * len(own)
         what = f"counting up to {len(tally):,} distinct word pairs"
         require_memory(needed, what, "give less text or a smaller --window", room=2 * needed)
-        every = storage.gathered(_Seen(own, tally.frequencies))
-        before = sum(len(part.words) for part in every[: processes.world()[0]])
-        ordered, number, frequencies = ranked(
-            [word for part in every for word in part.words],
-            np.concatenate([np.asarray(part.frequencies) for part in every]),
+        of_processes = storage.gathered(_Seen(own, tally.frequencies))
+        own_offset = sum(len(part.words) for part in of_processes[: processes.world()[0]])
+        ordered, new_ids, frequencies = ranked(
+            [word for part in of_processes for word in part.words],
+            np.concatenate([np.asarray(part.frequencies) for part in of_processes]),
         )
-        del every
-        return cls(ordered, frequencies, _renumbered(tally.drained(), number[before:]))
+        del of_processes
+        return cls(ordered, frequencies, _renumbered(tally.drained(), new_ids[own_offset:]))
 
     def renamed(self, word: Callable[[str], str]) -> TextCounts:
-        ordered, number, frequencies = ranked(list(map(word, self.words)), self.frequencies)
-        return TextCounts(ordered, frequencies, _renumbered(self.by_distance, number))
+        """With the function `word` applied to every word. Words that become equal are summed."""
+        ordered, new_ids, frequencies = ranked(list(map(word, self.words)), self.frequencies)
+        return TextCounts(ordered, frequencies, _renumbered(self.by_distance, new_ids))
 
     def counts(self) -> Counts:
-        """With the pairs of all the processes."""
+        """As `Counts`, with the pairs of all the processes."""
         from wsdcluster.data.counts import Counts
 
         first, *others = storage.gathered(self.own_counts())
@@ -60,6 +77,7 @@ class TextCounts:
         return Counts.sum([first, *others])
 
     def own_counts(self) -> Counts:
+        """As `Counts`, with the pairs of this process only."""
         import torch
 
         from wsdcluster.data.counts import Counts
@@ -71,6 +89,7 @@ class TextCounts:
         )
 
     def save(self, path: PathLike) -> None:
+        """Write the file that `Counts.save` would."""
         words, relations = (
             Record(kind="Vocabulary", items=list(names))
             for names in (self.words, self._by_relation)
@@ -87,7 +106,8 @@ class TextCounts:
         return sum(len(keys) for keys, _ in self.by_distance)
 
     @property
-    def _by_relation(self) -> dict[str, Tallied]:
+    def _by_relation(self) -> dict[str, PairCounts]:
+        """The distances that have pairs, by relation name and sorted as in `Counts`: "+10" before "+2"."""
         named = {f"+{n}": part for n, part in enumerate(self.by_distance, 1) if len(part[0])}
         return dict(sorted(named.items()))
 
@@ -98,8 +118,8 @@ class TextCounts:
     def _arrays(self) -> dict[str, np.ndarray]:
         """The tensors of `Counts`, by name and in order."""
         keys = [keys for keys, _ in self._by_relation.values()]
-        head, dependent = halves(np.concatenate([np.zeros(0, np.int64), *keys]))
-        relation = np.repeat(np.arange(len(keys)), np.array([len(some) for some in keys], np.int64))
+        head, dependent = unpacked(np.concatenate([np.zeros(0, np.int64), *keys]))
+        relation = np.repeat(np.arange(len(keys)), np.array([len(part) for part in keys], np.int64))
         return {
             "head": head,
             "relation": relation,
@@ -111,11 +131,11 @@ class TextCounts:
 
 @dataclass(eq=False)
 class _Seen(storage.Storable):
-    """What one process tells the others."""
+    """One process's words and their frequencies, to be sent to the other processes."""
 
     words: list[str]
     frequencies: np.ndarray
 
 
-def _renumbered(by_distance: Iterable[Tallied], number: np.ndarray) -> list[Tallied]:
-    return [renumbered(pairs, number) for pairs in by_distance]
+def _renumbered(by_distance: Iterable[PairCounts], new_ids: np.ndarray) -> list[PairCounts]:
+    return [renumbered(pairs, new_ids) for pairs in by_distance]

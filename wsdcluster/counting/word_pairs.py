@@ -1,4 +1,9 @@
-"""Counting words that follow one another, as `the +1 cat`. None of it needs torch."""
+"""Counting the pairs of nearby words in running text. None of it needs torch.
+
+A pair is a triple whose relation is the distance between its words, such as `the +1 cat`. Text is read
+in passages (batches of tokens, as arrays of word ids). Worker threads count the passages, and the main
+thread adds up the results in order.
+"""
 
 from collections.abc import Iterator, Sequence
 from itertools import groupby
@@ -22,8 +27,8 @@ from wsdcluster.text.vocabulary_checks import check_words
 if TYPE_CHECKING:
     from wsdcluster.data.counts import Counts
 
-# Part of the name of a checkpoint. Earlier releases had a setting here, and theirs still resume.
-_RELEASED_PLAIN_COUNT = False
+# Hashed into a checkpoint's file name. It must stay, or checkpoints of earlier releases are not found.
+_CHECKPOINT_NAME_SALT = False
 
 Counted = TypeVar("Counted", TextCounts, "Counts")
 
@@ -33,34 +38,38 @@ def count_positions(
     window: int = 1,
     ignore_lines: bool = False,
 ) -> TextCounts:
-    """Count pairs up to `window` apart."""
-    with ResumablePass("Counting", found, window, _RELEASED_PLAIN_COUNT) as reading:
+    """Count pairs up to `window` words apart, within each line or with `ignore_lines` each file."""
+    with ResumablePass("Counting", found, window, _CHECKPOINT_NAME_SALT) as reading:
         saved = reading.saved
         words, tally = Numbering(saved.get("words", ())), PairTally(window, saved.get("tally"))
 
         def counted(job: tuple[Passage, int]) -> tuple[Pairs, list[np.ndarray]]:
             passage, repeated = job
-            is_cut = passage.ends == FILE if ignore_lines else passage.ends > 0
-            tail = [x[-window:].copy() for x in (passage.words, passage.ends)]
-            return Pairs.of(passage.words, is_cut, window, repeated), tail
+            is_boundary = passage.ends == FILE if ignore_lines else passage.ends > 0
+            tail = [column[-window:].copy() for column in (passage.words, passage.ends)]
+            return Pairs.of(passage.words, is_boundary, window, repeated), tail
 
         def jobs(stage: int, inputs: list[Input], tokenize: bool) -> Iterator[tuple[Passage, int]]:
-            """Each passage begins with the last words of the one before, to pair with its own."""
-            skip = reading.passages_done(stage)
-            tail = (
-                [np.asarray(x) for x in saved["tail"]]
-                if skip
-                else [words.of([]), np.zeros(0, np.uint8)]
-            )
-            for passage in passages(inputs, words, tokenize, skip):
-                whole = np.append(tail[0], passage.words), np.append(tail[1], passage.ends)
-                yield Passage(*whole), len(tail[0])
-                tail = [column[-window:] for column in whole]
+            """Each passage with the tail of the previous one in front, and the length of that tail.
 
-        runs = groupby(
+            The tail is the last `window` tokens, which pair with the first tokens of the next passage.
+            """
+            skip = reading.passages_done(stage)
+            if skip:
+                tail_words, tail_ends = (np.asarray(column) for column in saved["tail"])
+            else:
+                tail_words, tail_ends = words.of([]), np.zeros(0, np.uint8)
+            for passage in passages(inputs, words, tokenize, skip):
+                joined = Passage(
+                    np.append(tail_words, passage.words), np.append(tail_ends, passage.ends)
+                )
+                yield joined, len(tail_words)
+                tail_words, tail_ends = joined.words[-window:], joined.ends[-window:]
+
+        stages = groupby(
             reading.inputs, lambda x: x.options.tokenize and x.format.gives == Gives.TEXT
         )
-        for stage, (tokenize, inputs) in reading.stages(runs):
+        for stage, (tokenize, inputs) in reading.stages(stages):
             for pairs, tail in in_order(counted, jobs(stage, list(inputs), tokenize)):
                 tally.add(pairs)
                 reading.reached(stage, words=words.items_[:], tally=tally.state(), tail=tail)
@@ -68,13 +77,13 @@ def count_positions(
 
 
 def is_running_text(found: Sequence[Input], options: ReadOptions) -> bool:
-    """Whether counting these inputs means counting positions and nothing else."""
+    """Whether these inputs are all plain or tagged text, to be counted only for word pairs."""
     kinds = {each.format.gives for each in found}
     return bool(kinds) and kinds <= {Gives.TEXT, Gives.SENTENCES} and not options.extract
 
 
 def finished(counts: Counted, found: Sequence[Input], options: ReadOptions) -> Counted:
-    """Say what was read and whether it looks wrong, and fold case if that was asked for."""
+    """The last step of counting: log what was read, check the result, and lowercase it if asked to."""
     announce(found)
     if not len(counts):
         raise InputError(
