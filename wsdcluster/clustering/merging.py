@@ -1,4 +1,10 @@
-"""Bookkeeping for bottom-up clustering, in rounds of many merges or one merge at a time."""
+"""Bookkeeping for agglomerative clustering, in batches of merges or one merge at a time.
+
+The items to cluster are the leaves of a tree, and a `Merge` is a tuple (first, second, cost). To
+merge in batches, each class proposes its cheapest partner, `disjoint_pairs` selects among the
+proposals, and a `Partition` applies them. To merge one pair at a time, a `PairQueue` holds the
+costs of all pairs.
+"""
 
 import numpy as np
 import torch
@@ -9,17 +15,23 @@ from wsdcluster.runtime import kernels
 
 
 def disjoint_pairs(
-    cost: Tensor, partner: Tensor, most: int, below: float, heard: int | None = None
+    cost: Tensor,
+    partner: Tensor,
+    max_merges: int,
+    max_cost: float,
+    max_proposals: int | None = None,
 ) -> list[Merge]:
-    """Up to `most` of the rows' proposals, cheapest first, no two sharing a row.
+    """Select merges greedily from the rows' proposals, cheapest first, no two sharing a row.
 
-    With `heard`, only that many of the cheapest count, however many of them clash.
+    Row i proposes to merge with `partner[i]` at `cost[i]`; both are [N]. At most `max_merges` are
+    selected, each cheaper than `max_cost`. Ties go to the lower row. With `max_proposals`, only
+    that many of the cheapest proposals are considered, however many of them conflict.
     """
     costs, partners = cost.tolist(), partner.tolist()
     taken: set[int] = set()
     pairs: list[Merge] = []
-    for row in cost.argsort(stable=True)[:heard].tolist():
-        if len(pairs) == most or not costs[row] < below:
+    for row in cost.argsort(stable=True)[:max_proposals].tolist():
+        if len(pairs) == max_merges or not costs[row] < max_cost:
             break
         if row not in taken and partners[row] not in taken:
             taken.update((row, partners[row]))
@@ -28,9 +40,15 @@ def disjoint_pairs(
 
 
 class Partition:
-    """Classes of leaves under merging. They are kept in order of falling total.
+    """The classes that a sequence of merges has made of N leaves.
 
-    `sizes` has the number of words in each leaf, where that is not one.
+    Classes are numbered by falling total count, and then by their lowest leaf, so their numbers
+    change with every merge.
+
+    Parameters:
+        totals: [N] the count of each leaf.
+        merges: Merges of leaves to start with.
+        sizes: [N] the number of words in each leaf. By default one.
     """
 
     def __init__(
@@ -40,70 +58,79 @@ class Partition:
         self.merges: list[Merge] = []
         self._device = totals.device
         self._totals = totals.cpu().numpy()
-        self._leader = np.arange(len(totals))
+        self._lowest_leaf = np.arange(len(totals))  # Of each leaf's class: a union-find forest.
         self.extend(merges or [])
 
     def __len__(self) -> int:
-        return len(self._leaders)
+        return len(self._class_leaves)
 
     def extend(self, merges: list[Merge]) -> None:
-        """Apply merges of leaves. A class is known by its lowest leaf."""
+        """Apply merges in which each class is named by its lowest leaf, not by its number."""
         self.merges += merges
         for first, second, _ in merges:
-            self._leader[max(first, second)] = min(first, second)
-        while (self._leader != (above := self._leader[self._leader])).any():
-            self._leader = above
-        leaders = np.flatnonzero(self._leader == np.arange(len(self._leader)))
-        totals = np.bincount(self._leader, self._totals)[leaders]
-        self._leaders = leaders[np.argsort(-totals, kind="stable")]
-        self._class_of_leader = np.empty_like(self._leader)
-        self._class_of_leader[self._leaders] = np.arange(len(leaders))
+            self._lowest_leaf[max(first, second)] = min(first, second)
+        while (self._lowest_leaf != (above := self._lowest_leaf[self._lowest_leaf])).any():
+            self._lowest_leaf = above
+        lowest = np.flatnonzero(self._lowest_leaf == np.arange(len(self._lowest_leaf)))
+        totals = np.bincount(self._lowest_leaf, self._totals)[lowest]
+        # Each class's lowest leaf, and the inverse of that, which is unset for all other leaves.
+        self._class_leaves = lowest[np.argsort(-totals, kind="stable")]
+        self._class_of_leaf = np.empty_like(self._lowest_leaf)
+        self._class_of_leaf[self._class_leaves] = np.arange(len(lowest))
 
     def merge(self, pairs: list[Merge]) -> Tensor:
-        """Merge disjoint pairs of classes. Returns each old class's new number."""
-        old, leaders = self._leaders, self._leaders.tolist()
-        self.extend([(leaders[i], leaders[j], cost) for i, j, cost in pairs])
-        return self._tensor(self._class_of_leader[self._leader[old]])
+        """Merge disjoint pairs of classes, given by number. Returns each old class's new number."""
+        old, lowest = self._class_leaves, self._class_leaves.tolist()
+        self.extend([(lowest[i], lowest[j], cost) for i, j, cost in pairs])
+        return self._tensor(self._class_of_leaf[self._lowest_leaf[old]])
 
     def labels(self) -> Tensor:
-        return self._tensor(self._class_of_leader[self._leader])
+        """[N] the class of each leaf."""
+        return self._tensor(self._class_of_leaf[self._lowest_leaf])
 
     def tree(self) -> Dendrogram:
         """Once one class is left: the tree, with its costs turned from nats into bits."""
         return Dendrogram.of([(i, j, cost / kernels.LN2) for i, j, cost in self.merges])
 
     def sizes(self) -> Tensor:
-        return self._tensor(np.bincount(self._leader, self._sizes)[self._leaders].astype(np.int64))
+        """[classes] the number of words in each class."""
+        sizes = np.bincount(self._lowest_leaf, self._sizes)[self._class_leaves]
+        return self._tensor(sizes.astype(np.int64))
 
     def _tensor(self, array: np.ndarray) -> Tensor:
         return torch.from_numpy(array).to(self._device)
 
 
 class PairQueue:
-    """A symmetric [N, N] cost matrix that finds its cheapest pair without reading all of it."""
+    """A symmetric [N, N] cost matrix that finds its cheapest pair from the cached row minima.
+
+    It changes `costs` in place. A row that was merged away keeps its index, with infinite costs.
+    """
 
     def __init__(self, costs: Tensor, tolerance: float) -> None:
         self.costs = costs.fill_diagonal_(torch.inf)
         self.tolerance = tolerance
         self.alive = costs.new_ones(len(costs), dtype=torch.bool)
-        self._least = costs.amin(1)
+        self._row_minimum = costs.amin(1)
 
     def cheapest(self) -> Merge:
         """Costs within the tolerance count as tied, and ties go to the lowest pair of indices."""
-        limit = self._least.min() + self.tolerance
-        first = int((self._least <= limit).byte().argmax())
+        limit = self._row_minimum.min() + self.tolerance
+        first = int((self._row_minimum <= limit).byte().argmax())
         second = int((self.costs[first] <= limit).byte().argmax())
         return first, second, float(self.costs[first, second])
 
-    def merged(self, kept: int, gone: int, costs: Tensor) -> None:
-        """Row `gone` has joined `kept`, whose costs with all rows are now `costs` [N]."""
-        stale = (torch.minimum(self.costs[kept], self.costs[gone]) <= self._least) & self.alive
-        self.alive[gone], stale[kept], stale[gone] = False, True, True
+    def merged(self, kept: int, removed: int, costs: Tensor) -> None:
+        """Row `removed` has joined `kept`, whose new costs with all rows are `costs` [N]."""
+        # A row whose minimum was with either of the two must be searched again.
+        with_either = torch.minimum(self.costs[kept], self.costs[removed])
+        stale = (with_either <= self._row_minimum) & self.alive
+        self.alive[removed], stale[kept], stale[removed] = False, True, True
         costs = costs.masked_fill(~self.alive, torch.inf)
         costs[kept] = torch.inf
         self.costs[kept], self.costs[:, kept] = costs, costs
-        self.costs[gone], self.costs[:, gone] = torch.inf, torch.inf
-        self._least = torch.minimum(self._least, costs)
+        self.costs[removed], self.costs[:, removed] = torch.inf, torch.inf
+        self._row_minimum = torch.minimum(self._row_minimum, costs)
         self._refresh(stale.nonzero()[:, 0])
 
     def subtract(self, rows: Tensor, amounts: Tensor) -> None:
@@ -113,9 +140,9 @@ class PairQueue:
         self._refresh(rows)
 
     def _refresh(self, rows: Tensor) -> None:
-        self._least[rows] = self.costs.index_select(0, rows).amin(1)
+        self._row_minimum[rows] = self.costs.index_select(0, rows).amin(1)
 
 
 def pairwise_pooling(values: Tensor) -> Tensor:
-    """[S, S] h of every two of `values` [S]."""
+    """[S, S] (a + b) log(a + b) - a log a - b log b in nats, for every two of `values` [S]."""
     return kernels.pooling_entropy(values[:, None], values[None, :])

@@ -1,4 +1,12 @@
-"""What 2D-Clustering minimises: the description length of the model and of the data."""
+"""What 2D-Clustering (Li and Abe 1998) minimises: the description length of model and data.
+
+The model of a table of counts is P(n, v) = P(Cn, Cv) P(n | Cn) P(v | Cv), where Cn is the class of
+row n and Cv that of column v. The data cost their negative log-likelihood, and each free parameter
+costs log(m) / 2, for a sample of size m. The sum splits into a joint term, for P(Cn, Cv), and an
+emission term for each side, for P(word | class).
+
+With `uniform`, the words of a class are equally likely, so the emissions have no parameters.
+"""
 
 import math
 
@@ -10,30 +18,30 @@ from wsdcluster.runtime import kernels
 
 
 def description_length(table: Table, rows: Tensor, columns: Tensor, uniform: bool = False) -> float:
-    """Bits for the model and the data, given each row's and each column's class."""
+    """Bits for the model and the data, given the classes of the `rows` [N] and `columns` [V]."""
     shape = int(rows.max()) + 1, int(columns.max()) + 1
     classes = table.merge(rows, columns, shape)
-    of_cells = classes.all_reduce(
+    cells_xlogx = classes.all_reduce(
         torch.tensor(_summed_xlogx(classes.values), dtype=torch.float64, device="cpu")
     )
-    nats = _joint_nats(float(of_cells), table.total, shape)
+    nats = _joint_nats(float(cells_xlogx), table.total, shape)
     nats += emission_nats(table.row_totals, rows, table.total, uniform)
     nats += emission_nats(table.column_totals, columns, table.total, uniform)
     return nats / kernels.LN2
 
 
 def joint_nats(cells: Tensor, sample_size: float, shape: tuple[int, int]) -> float:
-    """For P(Cn, Cv) and for the pairs of classes, given the cells of the class table."""
+    """The joint term in nats, given the `cells` of a class-by-class table of that `shape`."""
     return _joint_nats(_summed_xlogx(cells), sample_size, shape)
 
 
-def _joint_nats(of_cells: float, sample_size: float, shape: tuple[int, int]) -> float:
-    data = sample_size * math.log(sample_size) - of_cells
+def _joint_nats(cells_xlogx: float, sample_size: float, shape: tuple[int, int]) -> float:
+    data = sample_size * math.log(sample_size) - cells_xlogx
     return data + (shape[0] * shape[1] - 1) * parameter_nats(sample_size)
 
 
 def emission_nats(totals: Tensor, labels: Tensor, sample_size: float, uniform: bool) -> float:
-    """For one side's P(word | class) and for its words, given their totals [N] and classes [N]."""
+    """One side's emission term in nats, given its words' `totals` [N] and `labels` [N]."""
     sizes = labels.bincount()
     masses = kernels.sum_into(labels, totals, len(sizes))
     if uniform:
@@ -44,6 +52,7 @@ def emission_nats(totals: Tensor, labels: Tensor, sample_size: float, uniform: b
 
 
 def parameter_nats(sample_size: float) -> float:
+    """The cost of one free parameter."""
     return math.log(max(1, sample_size)) / 2
 
 

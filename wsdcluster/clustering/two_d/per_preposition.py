@@ -1,4 +1,8 @@
-"""Li and Abe's model for disambiguation: a 2D-Clustering of each preposition's heads and nouns."""
+"""Li and Abe's (1998) model for disambiguation: a 2D-Clustering for each preposition.
+
+Each clusters the heads that take the preposition against the nouns that follow it, so as to
+minimise the description length of their co-occurrence counts.
+"""
 
 from dataclasses import dataclass
 from typing import Any, Self
@@ -13,6 +17,7 @@ from wsdcluster.runtime.device import SMALL_TABLE, in_parallel, resolve_device
 from wsdcluster.runtime.memory import DEFAULT_MEMORY
 from wsdcluster.runtime.progress import progress
 
+# The settings that each `TwoDClustering` gets unchanged.
 _PASSED_ON = (
     "b_n", "b_v", "batch_share", "reassign", "min_count", "max_words", "memory", "device",
 )  # fmt: skip
@@ -20,18 +25,27 @@ _PASSED_ON = (
 
 @dataclass(eq=False)
 class PrepositionClustering(Model):
-    """One `TwoDClustering` for each of the commonest prepositions, or without any for `compound`.
+    """One `TwoDClustering` for each of the commonest prepositions.
+
+    If the counts have no preposition, the relation `compound` is clustered instead.
 
     Parameters:
         objective: `mdl`, `mdl-uniform` or `brown-2d`: the `method` of each clustering.
         n_classes: Classes a side, or all of a side's words if it has fewer. `brown-2d` needs it.
         relations: How many of the commonest prepositions to cluster. None takes all.
-        b_n, b_v, batch_share, reassign, min_count, max_words: As in `TwoDClustering`.
+        b_n: The most merges of dependents in a step, as in `TwoDClustering`.
+        b_v: The most merges of heads in a step.
+        batch_share: The merges in a step, as a share of a side's classes, where its `b_n` or `b_v`
+            is not given.
+        reassign: Whether words also move between classes. If not, the search is the paper's.
+        min_count: Words that are rarer with a preposition are left out of its clustering.
+        max_words: The same for all but this many of the commonest words of each side.
         memory: The most memory to use, such as "4GB".
         device: auto, cpu, cuda, cuda:N or mps.
 
     Attributes:
         models_: The fitted clustering of each preposition, the commonest first.
+        config_: The config of the command or run that made the model, or else None.
     """
 
     objective: str = "mdl"
@@ -49,7 +63,10 @@ class PrepositionClustering(Model):
     models_: dict[str, TwoDClustering] = learned()
 
     def fit(self, X: Counts, y: None = None) -> Self:
-        """`X` has triples, as from `Disambiguator.training_counts`."""
+        """Cluster each preposition's heads and nouns, and return the estimator.
+
+        `X` has triples, as from `Disambiguator.training_counts`. `y` is ignored.
+        """
         require_choice("objective", self.objective, METHODS)
         require_at_least(1, relations=self.relations, n_classes=self.n_classes)
         relations = commonest_prepositions(X)[: self.relations] if isinstance(X, Counts) else []
@@ -71,6 +88,7 @@ class PrepositionClustering(Model):
         return self
 
     def summary(self) -> dict[str, Any]:
+        """The total description length in bits, and each preposition's words and classes."""
         sizes = ("heads", "head_classes", "dependents", "dependent_classes")
         return {
             "method": "per-preposition",
@@ -82,6 +100,7 @@ class PrepositionClustering(Model):
         }
 
     def rows(self) -> list[dict[str, Any]]:
+        """The `rows` of every preposition's clustering, each with its `relation`."""
         return [
             {"relation": relation, **row}
             for relation, model in self.models_.items()
@@ -98,6 +117,7 @@ class PrepositionClustering(Model):
 
 
 def commonest_prepositions(counts: Counts) -> list[str]:
+    """The relations that are prepositions, by falling count. Without any, `compound` if present."""
     totals = kernels.sum_into(counts.relation, counts.values, len(counts.relations))
     commonest = counts.relations.select(totals.argsort(descending=True, stable=True))
     others = (SUBJECT, OBJECT, COMPOUND)

@@ -1,13 +1,18 @@
-"""Moving all the words of one side to the classes that fit them best.
+"""Moving all the words of one side of a 2D-Clustering to the classes that fit them best.
 
-With the other side's classes fixed, a word with counts x and total n that joins a class with
-counts M and total N shortens the description of the data by
+This step is an addition to Li and Abe (1998), with their objective. The other side's D classes are
+fixed, and are the contexts. A class's mass is the total count of its words, and its size is their
+number. A word with counts x and total n that joins a class with counts M and mass N shortens the
+description of the data by
 
     sum over d of h(x[d], M[d]) - h(n, N)
 
-nats, with h as in `kernels.pooling_entropy`. Up to a term that is the same for every class,
-h(x, M) is near x log(M + x / e). So a word's fit with all classes is one `embedding_bag` against a
-table of logarithms. That picks each word's best class, and the exact gain decides on its move.
+nats, where h(a, b) = (a + b) log(a + b) - a log a - b log b. The last term is the sharing cost.
+
+Up to a term that is the same for every class, h(x, M) is near x log(M + x / e). That estimate of
+the gain is the word's fit with the class, and its fit with all classes is one `embedding_bag`
+against a table of logarithms. The fit picks each word's best class, and the exact gain decides on
+its move.
 """
 
 import math
@@ -24,20 +29,28 @@ from wsdcluster.runtime import kernels
 from wsdcluster.runtime.device import block_length, in_blocks
 
 _LEAST_GAIN = 1e-3  # Nats. Less than this is rounding.
+# The shares of its mass that a class may gain, or lose, in a step. They are tried in this order.
 _FLOW_CAPS = (math.inf, 0.3, 0.03)
-_CPU_CELLS = 1 << 21
+_CPU_CELLS = 1 << 21  # The most (word, class) estimates in a block on a CPU.
 
 
 class Assignment:
-    """The classes of one side. `profiles` [N, D] has each word's counts with the other's classes."""
+    """The classes of one side's words, with the counts that are needed to score moves.
+
+    Parameters:
+        profiles: [words, D] each word's counts with the classes of the other side.
+        labels: [words] each word's class.
+        uniform: Whether the words of a class are equally likely.
+    """
 
     def __init__(self, profiles: Table, labels: Tensor, uniform: bool) -> None:
         self.profiles, self.labels, self.uniform = profiles, labels, uniform
         self.sizes = labels.bincount()
         self.masses = kernels.sum_into(labels, profiles.row_totals, len(self.sizes))
         shape = profiles.shape[1], len(self.sizes)
+        # For each cell of `profiles`, where its word's class counts it in the flattened `counts`.
         self._own_cell = profiles.columns * shape[1] + labels.index_select(0, profiles.rows)
-        # [D, classes], so that a word's bag is a list of rows.
+        # [D, classes], so that `embedding_bag` sums whole rows for a word's contexts.
         counts = kernels.sum_into(self._own_cell, profiles.values, math.prod(shape))
         self.counts = profiles.all_reduce(counts).view(shape)
 
@@ -53,39 +66,44 @@ class Assignment:
         return self.counts.float()
 
     def improved(self, spare: int) -> "Assignment":
-        """After one step, which empties no class and never lengthens the description.
+        """The assignment after one step, which empties no class and never lengthens the description.
 
-        Moves that each pay may not pay together. Then fewer are tried: the best, up to a share of
-        the mass of each class that they leave or join.
+        Moves that each gain may lose together. Then fewer are tried: the best, up to a share of the
+        mass of each class that they leave or join. `spare` is the bytes that a block may take.
         """
         words, targets = self._moves(spare)
         weight, sources = self.profiles.row_totals[words], self.labels[words]
         for cap in _FLOW_CAPS if len(words) else ():
-            admitted = torch.ones_like(words, dtype=torch.bool)
+            accepted = torch.ones_like(words, dtype=torch.bool)
             for classes in (sources, targets):
                 earlier = kernels.earlier_in_group(classes, weight)
-                admitted &= (earlier == 0) | (earlier + weight <= cap * self.masses[classes])
-            labels = self.labels.index_copy(0, words[admitted], targets[admitted])
+                accepted &= (earlier == 0) | (earlier + weight <= cap * self.masses[classes])
+            labels = self.labels.index_copy(0, words[accepted], targets[accepted])
             moved = Assignment(self.profiles, labels, self.uniform)
             if moved.nats < self.nats:
                 return moved
         return self
 
-    def misfit(self) -> Tensor:
-        """[N] about the nats that each word's data would save in a class of its own."""
+    def gain_alone(self) -> Tensor:
+        """[words] an estimate of the nats that each word's data would save in a class of its own."""
         counts, totals = self.profiles.values.float(), self.profiles.row_totals.float()
-        alone = self._summed(kernels.xlogx(counts) - counts)
-        alone -= self._dilution(totals, torch.zeros_like(totals), torch.zeros_like(totals))
+        alone = self._sum_by_word(kernels.xlogx(counts) - counts)
+        alone -= self._sharing_cost(totals, torch.zeros_like(totals), torch.zeros_like(totals))
         return self.profiles.all_reduce((alone - self._staying()).where(self.profiles.is_local, 0))
 
     def fit(self, start: int, stop: int) -> Tensor:
-        """[stop - start, classes] what each word gains by joining each class, plus a constant."""
+        """[stop - start, classes] the estimated gain of joining each class, for a range of words.
+
+        It is in nats, plus a constant for each word. For a word's own class see `_staying`.
+        """
         profiles = self.profiles
         first, end = profiles.starts[[start, stop]].tolist()
         counts, totals = profiles.values[first:end], profiles.row_totals[start:stop]
         levels, level = torch.unique(totals, return_inverse=True)
-        dilution = self._dilution(levels.float()[:, None], self.masses.float(), self.sizes.float())
-        fit = dilution.neg_().index_select(0, level)
+        sharing_cost = self._sharing_cost(
+            levels.float()[:, None], self.masses.float(), self.sizes.float()
+        )
+        fit = sharing_cost.neg_().index_select(0, level)
         if first == end:
             return fit
         columns, values, ids = distinct_cells(profiles.columns[first:end], counts)
@@ -97,7 +115,10 @@ class Assignment:
         )
 
     def gain(self, words: Tensor, targets: Tensor) -> Tensor:
-        """The exact nats saved by moving each word, alone, to a class other than its own."""
+        """[len(words)] the exact nats saved by moving each word, alone, to its class in `targets`.
+
+        No target may be the word's own class.
+        """
         profiles = self.profiles
         word, cell = kernels.expand_ranges(profiles.starts[words], profiles.starts[words + 1])
         counts, totals = profiles.values.index_select(0, cell), profiles.row_totals[words]
@@ -110,40 +131,50 @@ class Assignment:
             mass = (self.masses[classes] - totals * is_member).clamp_(min=0).float()
             if self.uniform:
                 size = self.sizes[classes].float() - int(is_member)
-                apart = self._dilution(totals.float(), mass, size)
+                sharing_cost = self._sharing_cost(totals.float(), mass, size)
             else:
-                apart = kernels.pooling_entropy(totals.float(), mass)
-            return kernels.sum_into(word, pooled, len(words)) - apart
+                sharing_cost = kernels.pooling_entropy(totals.float(), mass)
+            return kernels.sum_into(word, pooled, len(words)) - sharing_cost
 
         return joining(targets, False) - joining(self.labels[words], True)
 
-    def _dilution(self, total: Tensor, mass: Tensor, size: Tensor) -> Tensor:
-        """What a word of `total` pays for sharing a class of that `mass` and `size`."""
+    def _sharing_cost(self, total: Tensor, mass: Tensor, size: Tensor) -> Tensor:
+        """The sharing cost of a word of `total` in a class of that `mass` and `size`.
+
+        It is exact for the uniform model, and otherwise estimated as in the fit.
+        """
         if self.uniform:
             return total * size.log1p() + mass * size.clamp(min=1).reciprocal().log1p()
         return total * (mass + total / math.e).clamp_(min=EMPTY).log_()
 
     def _staying(self) -> Tensor:
-        """[N] each word's fit with the rest of its own class."""
+        """[words] each word's fit with the rest of its own class."""
         counts, totals = self.profiles.values, self.profiles.row_totals
         others = (self.counts.view(-1).index_select(0, self._own_cell) - counts).clamp_(min=0)
-        shared = self._summed(counts.float() * (others.float() + counts.float() / math.e).log_())
+        shared = self._sum_by_word(
+            counts.float() * (others.float() + counts.float() / math.e).log_()
+        )
         mass = (self.masses[self.labels] - totals).clamp_(min=0).float()
-        return shared - self._dilution(totals.float(), mass, self.sizes[self.labels].float() - 1)
+        return shared - self._sharing_cost(
+            totals.float(), mass, self.sizes[self.labels].float() - 1
+        )
 
-    def _summed(self, of_cells: Tensor) -> Tensor:
+    def _sum_by_word(self, of_cells: Tensor) -> Tensor:
         return kernels.sum_into(self.profiles.rows, of_cells, self.profiles.shape[0])
 
     def _moves(self, spare: int) -> tuple[Tensor, Tensor]:
-        """The words that fit another class better, and those classes. The clearest come first."""
+        """The words that gain by a move, and their best classes, by falling gain.
+
+        Ties go to the lower word, and the lower class.
+        """
         classes = len(self.sizes)
         staying = self._staying().where(self.profiles.is_local, torch.inf)
 
         def best_moves(start: int, stop: int) -> tuple[Tensor, Tensor, Tensor]:
             fit = self.fit(start, stop).scatter_(1, self.labels[start:stop, None], -torch.inf)
-            # `argmax` costs far more than `amax`.
-            hopeful = (fit.amax(1) > staying[start:stop] + _LEAST_GAIN).nonzero()[:, 0]
-            words, targets = hopeful + start, fit.index_select(0, hopeful).argmax(1)
+            # `argmax` costs far more than `amax`, so it runs only on the candidates.
+            candidates = (fit.amax(1) > staying[start:stop] + _LEAST_GAIN).nonzero()[:, 0]
+            words, targets = candidates + start, fit.index_select(0, candidates).argmax(1)
             return words, targets, self.gain(words, targets)
 
         # A word takes a few rows of `classes` floats, and at most one more for each of its cells.
@@ -156,9 +187,9 @@ class Assignment:
             words, order = words.sort()
             targets, gain = targets[order], gain[order]
 
-        # The word with the least to gain stays behind, so that its class goes on.
-        wish = torch.zeros_like(staying).index_copy_(0, words, gain.clamp(min=0))
-        wish[kernels.argmax_into(self.labels, -wish, classes)] = 0
-        gain = wish[words]
+        # In each class the word with the least to gain stays, so that no class is emptied.
+        gain_of_word = torch.zeros_like(staying).index_copy_(0, words, gain.clamp(min=0))
+        gain_of_word[kernels.argmax_into(self.labels, -gain_of_word, classes)] = 0
+        gain = gain_of_word[words]
         order = gain.argsort(descending=True, stable=True)[: int((gain > _LEAST_GAIN).sum())]
         return words[order], targets[order]

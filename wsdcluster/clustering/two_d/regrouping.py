@@ -1,5 +1,12 @@
 """2D-Clustering's search for tables of any size: reassign words, merge classes, and split again.
 
+It minimises the description length of Li and Abe (1998), with three operations:
+
+    sweep: Each side in turn moves its words to the classes that fit them best.
+    merge: Classes merge by the paper's rule, while that shortens the description.
+    split: The words that fit their classes worst each start a new class. The split size is their
+        number.
+
 Only classes are ever compared in pairs, so the work follows the non-zero cells of the table.
 """
 
@@ -18,70 +25,80 @@ from wsdcluster.runtime import kernels
 from wsdcluster.runtime.checkpoint import Checkpoint
 from wsdcluster.runtime.progress import progress
 
-FIRST_CLASSES = 256
-_FEWEST_FOUNDERS = 32
+FIRST_CLASSES = 256  # The frequent words of each side that start in a class of their own.
+_FEWEST_NEW_CLASSES = 32  # On each side, in a split.
+# A trial that gains little is still run to convergence if it added this share of classes.
 _LEAST_GROWTH = 0.03
-_FIRST_SWEEPS, _MOST_SWEEPS = 2, 8
+_FIRST_SWEEPS = 2  # Before the first merging.
+_MOST_SWEEPS = 8  # Between two later mergings.
 _LEAST_GAIN = 4e-4  # The share of the description that any stage must save for another to follow.
 
 
 @dataclass(frozen=True)
 class Grouping:
-    """The class of each row and of each column, and the steps that led to them."""
+    """The class of each row and of each column, and the steps that led to them.
+
+    A step is (row classes, column classes, description length in bits). The field names are keys of
+    a checkpoint.
+    """
 
     labels: tuple[Tensor, Tensor]
     steps: list[Step]
 
     @property
     def shape(self) -> tuple[int, int]:
+        """The numbers of row classes and of column classes."""
         return self.steps[-1][:2]
 
     @property
     def bits(self) -> float:
+        """The description length."""
         return self.steps[-1][2]
 
 
 class Regrouping:
-    """The search over one table. Side 0 is its rows, and side 1 its columns."""
+    """The search over one table. Side 0 is its rows, and side 1 its columns.
+
+    `rules` says which merges are allowed, and `spare` is the bytes that a block may take.
+    """
 
     def __init__(self, table: Table, rules: Rules, spare: int) -> None:
         self._tables = table, table.transposed()
         self._rules, self._spare = rules, spare
 
     def search(self, checkpoint: Checkpoint, saved: dict) -> Grouping:
-        """Each cycle adds classes and lets them settle. It stands if the result is shorter."""
+        """The best grouping found, starting from a checkpoint's `saved` state unless that is empty.
+
+        Each cycle splits, sweeps and merges. Its result is kept if the description is shorter.
+        """
         with progress("Regrouping, classes so far") as advance:
             if saved:
                 rows, columns = (side.to(self._tables[0].rows.device) for side in saved["labels"])
-                best, founders = Grouping((rows, columns), saved["steps"]), saved["founders"]
+                best = Grouping((rows, columns), saved["steps"])
+                split_sizes = saved["founders"]
             else:
-                best = self._settled(self._merged(self._swept(self._seeded(), _FIRST_SWEEPS)))
-                # Where merging left most of the first classes apart, there is room for many more.
-                founders = [
-                    classes
-                    if 4 * classes > 3 * FIRST_CLASSES
-                    else max(classes // 4, _FEWEST_FOUNDERS)
-                    for classes in best.shape
-                ]
-                checkpoint.reached(**vars(best), founders=founders)
-            while founders:
-                trial = self._merged(self._swept(self._split(best, founders), 1))
+                best = self._converged(self._merged(self._swept(self._seeded(), _FIRST_SWEEPS)))
+                split_sizes = [_first_split_size(classes) for classes in best.shape]
+                checkpoint.reached(**vars(best), founders=split_sizes)
+            while split_sizes:
+                trial = self._merged(self._swept(self._split(best, split_sizes), 1))
                 has_grown = sum(trial.shape) > (1 + _LEAST_GROWTH) * sum(best.shape)
-                if has_grown or _pays(best, trial):
-                    trial = self._settled(trial)
-                founders = _next_founders(best, trial)
+                if has_grown or _gains_enough(best, trial):
+                    trial = self._converged(trial)
+                split_sizes = _next_split_sizes(best, trial)
                 if trial.bits < best.bits:
                     best = Grouping(trial.labels, [*best.steps, trial.steps[-1]])
-                checkpoint.reached(**vars(best), founders=founders)
+                checkpoint.reached(**vars(best), founders=split_sizes)
                 advance(sum(best.shape))
         return best
 
     def profiles(self, labels: tuple[Tensor, Tensor], side: int) -> Table:
-        """The words of a side by the classes of the other."""
+        """[words of `side`, classes of the other side] counts."""
         other = labels[1 - side]
         return self._tables[side].merge_columns(other, int(other.max()) + 1)
 
     def reassigned(self, grouping: Grouping, side: int) -> Grouping:
+        """The grouping after one side's words have moved to the classes that fit them best."""
         improved = self._assignment(grouping.labels, side).improved(self._spare)
         other = grouping.labels[1 - side]
         labels = (other, improved.labels) if side else (improved.labels, other)
@@ -89,6 +106,7 @@ class Regrouping:
 
     def _seeded(self) -> Grouping:
         """The most frequent words get a class each, and all the others share one."""
+        # A word's label is its frequency rank, up to a limit.
         rows, columns = (
             table.row_totals.argsort(descending=True, stable=True)
             .argsort()
@@ -97,28 +115,32 @@ class Regrouping:
         )
         return self._started((rows, columns))
 
-    def _split(self, grouping: Grouping, founders: list[int]) -> Grouping:
+    def _split(self, grouping: Grouping, split_sizes: list[int]) -> Grouping:
         """The words that fit their classes worst get a class each."""
         sides = []
         for side, labels in enumerate(grouping.labels):
-            misfit = self._assignment(grouping.labels, side).misfit()
-            worst = misfit.argsort(descending=True, stable=True)[: founders[side]]
-            new_classes = kernels.arange(len(worst), labels) + grouping.shape[side]
-            sides.append(kernels.distinct(labels.index_copy(0, worst, new_classes))[1])
+            gain_alone = self._assignment(grouping.labels, side).gain_alone()
+            worst = gain_alone.argsort(descending=True, stable=True)[: split_sizes[side]]
+            new_labels = kernels.arange(len(worst), labels) + grouping.shape[side]
+            # Renumbered, because a class may have lost all its words.
+            _, renumbered = kernels.distinct(labels.index_copy(0, worst, new_labels))
+            sides.append(renumbered)
         return self._started((sides[0], sides[1]))
 
-    def _settled(self, grouping: Grouping) -> Grouping:
+    def _converged(self, grouping: Grouping) -> Grouping:
+        """Sweep and merge in turn, until merging gains little."""
         while True:
             swept = self._swept(grouping, _MOST_SWEEPS)
             grouping = self._merged(swept)
-            if not _pays(swept, grouping):
+            if not _gains_enough(swept, grouping):
                 return grouping
 
-    def _swept(self, grouping: Grouping, most: int) -> Grouping:
-        for _ in range(most):
+    def _swept(self, grouping: Grouping, max_sweeps: int) -> Grouping:
+        """Reassign both sides in turn, until a sweep gains little."""
+        for _ in range(max_sweeps):
             before = grouping
             grouping = self.reassigned(self.reassigned(grouping, 0), 1)
-            if not _pays(before, grouping):
+            if not _gains_enough(before, grouping):
                 break
         return grouping
 
@@ -136,27 +158,40 @@ class Regrouping:
         return replace(grouping, labels=labels, steps=[*grouping.steps, *steps])
 
     def _started(self, labels: tuple[Tensor, Tensor]) -> Grouping:
+        """A grouping with these labels, and no earlier steps."""
         return Grouping(labels, [self._step(labels, self._assignment(labels, 0), 0)])
 
     def _assignment(self, labels: tuple[Tensor, Tensor], side: int) -> Assignment:
         return Assignment(self.profiles(labels, side), labels[side], self._rules.uniform)
 
     def _step(self, labels: tuple[Tensor, Tensor], assignment: Assignment, side: int) -> Step:
+        """The numbers of classes and the bits of `labels`, given the `assignment` of one side."""
         rules, totals = self._rules, self._tables[1 - side].row_totals
         other = emission_nats(totals, labels[1 - side], rules.sample_size, rules.uniform)
         rows, columns = (int(torch.max(classes)) + 1 for classes in labels)
         return rows, columns, (assignment.nats + other) / kernels.LN2
 
 
-def _pays(before: Grouping, after: Grouping) -> bool:
+def _gains_enough(before: Grouping, after: Grouping) -> bool:
     return before.bits - after.bits > _LEAST_GAIN * before.bits
 
 
-def _next_founders(before: Grouping, after: Grouping) -> list[int]:
-    """How many new classes each side tries next: more where the last ones stayed. Empty to stop."""
-    if not _pays(before, after):
+def _first_split_size(classes: int) -> int:
+    """How many new classes a side tries first, given how many it has."""
+    # Where merging left most of the first classes apart, there is room for many more.
+    if 4 * classes > 3 * FIRST_CLASSES:
+        return classes
+    return max(classes // 4, _FEWEST_NEW_CLASSES)
+
+
+def _next_split_sizes(before: Grouping, after: Grouping) -> list[int]:
+    """How many new classes each side tries next, or an empty list to end the search.
+
+    A side tries more where more of its last new classes survived the merging.
+    """
+    if not _gains_enough(before, after):
         return []
     return [
-        max(min(classes, 3 * (classes - earlier)), classes // 4, _FEWEST_FOUNDERS)
+        max(min(classes, 3 * (classes - earlier)), classes // 4, _FEWEST_NEW_CLASSES)
         for earlier, classes in zip(before.shape, after.shape, strict=True)
     ]

@@ -1,7 +1,11 @@
 """2D-Clustering (Li and Abe 1998): classes of nouns and of verbs, learned together.
 
 The model is P(n, v) = P(Cn, Cv) P(n | Cn) P(v | Cv). Classes are merged while that shortens the
-description of the model and the data. Nouns are dependents and rows; verbs are heads and columns.
+description of the model and the data: the minimum description length (MDL) principle.
+
+Nouns are dependents, the rows of the table, and side 0. Verbs are heads, its columns, and side 1.
+There are two searches. The paper's starts from single words and only merges (`_by_merging`). The
+default also moves words between classes and splits classes (`_by_regrouping`).
 """
 
 from dataclasses import dataclass, replace
@@ -43,7 +47,8 @@ from wsdcluster.runtime.memory import DEFAULT_MEMORY, require_memory
 from wsdcluster.runtime.progress import log
 
 METHODS = ("mdl", "mdl-uniform", "brown-2d")
-_CLASS_HASTE = 2.5  # What a larger batch of merges gets wrong, the next sweep puts right.
+# Batches of merges can be larger when words are reassigned afterwards, which corrects bad merges.
+_MERGE_BATCH_FACTOR = 2.5
 _BYTES_PER_CELL = 200  # The table, its transpose, and the sorts between them.
 
 
@@ -51,14 +56,35 @@ _BYTES_PER_CELL = 200  # The table, its transpose, and the sorts between them.
 class TwoDClustering(Model):
     """Clusters the heads and the dependents of `Counts`, or the rows and columns of a matrix.
 
-    method: `mdl`; `mdl-uniform`, where a class's words are equally likely; or `brown-2d`.
-    n_classes: classes a side, or (dependents, heads). `brown-2d` needs it; MDL chooses without it.
-    b_n, b_v: merges a step among dependents and heads. 1 and 1 is the exact greedy sequence.
-    batch_share: the share of a side's classes merged each step where its `b` is not given.
-    With reassignment it is 2.5 times that.
-    relation: the relation to cluster. Without it, `+1` for text and otherwise all pooled.
-    reassign: whether words move between classes. Without it, or with a `b`, the search is the
-    paper's, which only merges and compares all pairs of words.
+    Parameters:
+        method: `mdl` merges while the description gets shorter. `mdl-uniform` does so for a model
+            in which a class's words are equally likely. `brown-2d` merges to `n_classes`.
+        n_classes: The classes on each side, or a pair (dependents, heads). `brown-2d` needs it.
+            Without it, the MDL methods choose the numbers.
+        b_n: The most merges of dependents in a step. Giving it selects the paper's search.
+        b_v: The same for heads. Set both to 1 for the exact greedy search.
+        batch_share: The merges in a step, as a share of a side's classes, where its `b_n` or `b_v`
+            is not given. With reassignment the share is 2.5 times this.
+        relation: The relation to cluster. By default `+1` (adjacent words) for text, and otherwise
+            all relations pooled.
+        min_count: Rarer words are left out. A matrix keeps all its rows and columns.
+        max_words: The same for all but this many of the commonest words of each side.
+        memory: The most memory to use, such as "4GB".
+        device: auto, cpu, cuda, cuda:N or mps.
+        reassign: Whether words also move between classes. If not, the search is the paper's, which
+            only merges, and compares all pairs of words.
+
+    Attributes:
+        dependents_: The dependents' `words`, their `labels`, and the `tree` over them. It also has
+            `members()`, `paths()` and `cut(n_classes)`.
+        heads_: The same for the heads.
+        row_labels_: [dependents] each dependent's class, from 0.
+        column_labels_: [heads] each head's class, from 0.
+        class_counts_: [dependent classes, head classes] a sparse table of counts.
+        description_length_: The bits for the model and the data.
+        trace_: [steps, 3] the course of the search, from single words on: the number of dependent
+            classes, the number of head classes, and the description length in bits.
+        config_: The config of the command or run that made the model, or else None.
     """
 
     method: str = "mdl"
@@ -80,9 +106,15 @@ class TwoDClustering(Model):
     trace_: Tensor = learned()
 
     def fit(self, X: Any, y: None = None, *, checkpoint: Checkpoint | None = None) -> Self:
-        """`X` is `Counts`, lists of tokens, or a torch, numpy or scipy matrix of dependents by heads."""
+        """Learn the classes and the tree of both sides, and return the estimator.
+
+        Parameters:
+            X: `Counts`, lists of tokens, or a torch, numpy or scipy matrix of dependents by heads.
+            y: Ignored.
+            checkpoint: Where to save the state of the search, and to resume it from.
+        """
         X = counts_if_text(X)
-        table, words, link = self._table(X)
+        table, words, infix = self._table(X)
         rules = self._rules(table)
         checkpoint = checkpoint or Checkpoint()
         reassigning = rules.of_classes
@@ -94,13 +126,16 @@ class TwoDClustering(Model):
         spare = self._spare_memory(table, rules.is_exact, device)
         work = table.to(device)
 
-        apart = (kernels.arange(size, table.rows) for size in table.shape)
-        start = *table.shape, description_length(table, next(apart), next(apart), rules.uniform)
+        # The trace starts with every word in a class of its own.
+        rows, columns = (kernels.arange(size, table.rows) for size in table.shape)
+        start = *table.shape, description_length(table, rows, columns, rules.uniform)
+        del rows, columns
         search = _by_regrouping if reassigning else _by_merging
         sides, steps = search(work, start, rules, spare, checkpoint, saved)
         self.trace_ = table.values.new_tensor([start, *steps])
         shape = len(sides[0]), len(sides[1])
         classes = work.merge(sides[0].labels(), sides[1].labels(), shape).all_rows()
+        # Paths and cuts need a whole tree, so merging goes on above the chosen classes.
         alternation.merge_to_root(classes, sides[0], rules, spare)
         alternation.merge_to_root(classes.transposed(), sides[1], rules, spare)
 
@@ -108,7 +143,7 @@ class TwoDClustering(Model):
         self.dependents_ = _classes(table.row_totals, words[0], sides[0], shape[0])
         self.heads_ = _classes(table.column_totals, words[1], sides[1], shape[1])
         self.dependents_.spelling = self.heads_.spelling = getattr(X, "spelling", None)
-        self._describe(table, link)
+        self._set_typical_contexts(table, infix)
         self.class_counts_ = table.merge(self.row_labels_, self.column_labels_, shape).all_rows()
         self.description_length_ = description_length(
             table, self.row_labels_, self.column_labels_, rules.uniform
@@ -117,29 +152,37 @@ class TwoDClustering(Model):
 
     @property
     def row_labels_(self) -> Tensor:
+        """[dependents] the class of each of `dependents_.words`, or of each row of a matrix."""
         return self.dependents_.labels
 
     @property
     def column_labels_(self) -> Tensor:
+        """[heads] the class of each of `heads_.words`, or of each column of a matrix."""
         return self.heads_.labels
 
     def probability(self, dependent: str, head: str, given: str | None = None) -> float:
-        """P(dependent, head), or the conditional `given` "head" or "dependent". 0 if unknown."""
+        """P(dependent, head) under the model, or 0 if either word is unknown.
+
+        With `given="head"` it is P(dependent | head), and with `given="dependent"` the reverse.
+        """
         ids = self.dependents_.words.ids([dependent]), self.heads_.words.ids([head])
         return float(self.probabilities(*ids, given))
 
     def probabilities(self, rows: Tensor, columns: Tensor, given: str | None = None) -> Tensor:
-        """The same for tensors of row and column numbers, in which -1 is an unknown word."""
+        """`probability` for many pairs at once.
+
+        `rows` are positions in `dependents_.words` and `columns` in `heads_.words`, with -1 for an
+        unknown word. The result has the shape that the two broadcast to.
+        """
         require_choice("condition", given or "head", ("head", "dependent"))
         table = self.class_counts_
-        row, column = (
-            kernels.take(self.row_labels_, rows, -1),
-            kernels.take(self.column_labels_, columns, -1),
-        )
-        result = table.at(row, column) / (table.total if given is None else 1)
+        row_class = kernels.take(self.row_labels_, rows, -1)
+        column_class = kernels.take(self.column_labels_, columns, -1)
+        result = table.at(row_class, column_class) / (table.total if given is None else 1)
+        # The given side divides by its class's total. Any other multiplies by P(word | class).
         for name, side, word, label, totals in (
-            ("dependent", self.dependents_, rows, row, table.row_totals),
-            ("head", self.heads_, columns, column, table.column_totals),
+            ("dependent", self.dependents_, rows, row_class, table.row_totals),
+            ("head", self.heads_, columns, column_class, table.column_totals),
         ):
             if name == given:
                 result = kernels.ratio(result, kernels.take(totals, label))
@@ -153,6 +196,7 @@ class TwoDClustering(Model):
         return result
 
     def summary(self) -> dict[str, Any]:
+        """Each side's words and classes, and the mutual information and description length in bits."""
         return {
             "method": self.method,
             "heads": len(self.heads_.words),
@@ -164,6 +208,7 @@ class TwoDClustering(Model):
         }
 
     def rows(self) -> list[dict[str, Any]]:
+        """A row for each word, with its `side`, `class`, `path` and `count`, for `pandas.DataFrame`."""
         sides = {"dependent": self.dependents_, "head": self.heads_}
         return [{"side": name, **row} for name, side in sides.items() for row in side.rows()]
 
@@ -174,10 +219,13 @@ class TwoDClustering(Model):
         return self.dependents_.overview()
 
     def _table(self, X: Any) -> tuple[Table, list[Vocabulary], str]:
-        """The table to cluster, the words of its two sides, and their relation as text."""
+        """The table to cluster, the words of its two sides, and the infix of context patterns.
+
+        The infix names the relation, as "with " does in the pattern "eat with _".
+        """
         require_at_least(1, max_words=self.max_words)
         if not isinstance(X, Counts | SharedCounts):
-            table, link = Table.from_matrix(X), ""
+            table, infix = Table.from_matrix(X), ""
             words = [Vocabulary([str(number) for number in range(size)]) for size in table.shape]
         else:
             relation = self.relation or ("+1" if "+1" in X.relations else None)
@@ -188,14 +236,15 @@ class TwoDClustering(Model):
             numbers = [torch.where(keep, keep.cumsum(0) - 1, -1) for keep in kept]
             words = [X.words.select(keep.nonzero()[:, 0]) for keep in kept]
             table = table.merge(numbers[0], numbers[1], (len(words[0]), len(words[1])))
-            link = "" if relation in (None, "+1") else f"{relation} "
+            infix = "" if relation in (None, "+1") else f"{relation} "
         if not table.total:
             raise InputError(
                 "there are no counts to cluster. Lower --min-count, or give more data."
             )
-        return table, words, link
+        return table, words, infix
 
     def _kept(self, totals: Tensor, counts: Counts | SharedCounts) -> Tensor:
+        """A mask of the words that occur on a side and pass `min_count` and `max_words`."""
         # In text a word's own frequency counts, so that both sides keep the same words.
         frequency = counts.frequencies if "+1" in counts.relations else totals
         keep = (totals > 0) & (frequency >= self.min_count if self.min_count > 1 else True)
@@ -203,6 +252,7 @@ class TwoDClustering(Model):
         return keep.index_fill_(0, order[self.max_words or len(order) :], False)
 
     def _rules(self, table: Table) -> Rules:
+        """Check the settings, and turn them into the rules of the search."""
         require_choice("method", self.method, METHODS)
         require_at_least(1, b_n=self.b_n, b_v=self.b_v)
         require_share(batch_share=self.batch_share)
@@ -213,12 +263,14 @@ class TwoDClustering(Model):
             targets = tuple(targets) if isinstance(targets, tuple | list) else (targets, targets)
             for wanted, words in zip(targets, table.shape, strict=True):
                 check_class_count(wanted, words)
-        uniform, per_step = self.method == "mdl-uniform", (self.b_n, self.b_v)
+        uniform = self.method == "mdl-uniform"
+        per_step = self.b_n, self.b_v
         reassigning = self.reassign and per_step == (None, None)
-        share = min(1, self.batch_share * _CLASS_HASTE) if reassigning else self.batch_share
+        share = min(1, self.batch_share * _MERGE_BATCH_FACTOR) if reassigning else self.batch_share
         return Rules(table.total, uniform, targets, per_step, share, reassigning)
 
     def _spare_memory(self, table: Table, exact: bool, device: torch.device) -> int:
+        """The bytes left for temporary blocks. Raises if the search does not fit the budget."""
         rows, columns = table.shape
         needed = _BYTES_PER_CELL * (len(table.values) + rows + columns)
         alternative = "keep fewer words with --min-count or --max-words"
@@ -228,17 +280,18 @@ class TwoDClustering(Model):
         what = f"a {rows:,} x {columns:,} table"
         return require_memory(needed, what, alternative, self.memory, device, room=needed // 3)
 
-    def _describe(self, table: Table, link: str) -> None:
+    def _set_typical_contexts(self, table: Table, infix: str) -> None:
         nouns, verbs = self.dependents_, self.heads_
         by_class = table.merge_rows(nouns.labels, nouns.n_classes)
-        nouns.contexts = typical_contexts(by_class, lambda verb: f"{verbs.words[verb]} {link}_")
+        nouns.contexts = typical_contexts(by_class, lambda verb: f"{verbs.words[verb]} {infix}_")
         by_class = table.transposed().merge_rows(verbs.labels, verbs.n_classes)
-        verbs.contexts = typical_contexts(by_class, lambda noun: f"_ {link}{nouns.words[noun]}")
+        verbs.contexts = typical_contexts(by_class, lambda noun: f"_ {infix}{nouns.words[noun]}")
 
 
 def _by_merging(
     table: Table, start: Step, rules: Rules, spare: int, checkpoint: Checkpoint, saved: dict
 ) -> tuple[list[Partition], list[Step]]:
+    """The paper's search. Returns each side's partition, and the steps for `trace_`."""
     history = alternation.merge_words(table, rules, spare, checkpoint, saved)
     sides = [Partition(table.row_totals, history[0]), Partition(table.column_totals, history[1])]
     return sides, alternation.steps_after(start, history, rules)
@@ -247,6 +300,7 @@ def _by_merging(
 def _by_regrouping(
     table: Table, start: Step, rules: Rules, spare: int, checkpoint: Checkpoint, saved: dict
 ) -> tuple[list[Partition], list[Step]]:
+    """The default search, and then a tree inside each class. Returns what `_by_merging` does."""
     regrouping = Regrouping(table, rules, spare)
     found = regrouping.search(checkpoint, saved)
 
@@ -254,7 +308,8 @@ def _by_regrouping(
         profiles = regrouping.profiles(found.labels, side)
         return merge_within_classes(profiles, found.labels[side], rules.uniform, spare // 2)
 
-    if isinstance(table, TableShare):  # Processes must talk in one order, and so from one thread.
+    # Processes must exchange their messages in the same order, and so from one thread.
+    if isinstance(table, TableShare):
         return [inner_trees(0), inner_trees(1)], found.steps
     return in_parallel(inner_trees, (0, 1), table.rows.device), found.steps
 
