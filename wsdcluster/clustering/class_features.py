@@ -1,4 +1,8 @@
-"""Word classes as features of texts, for scikit-learn's pipelines."""
+"""Word classes as features of texts, for scikit-learn's pipelines.
+
+A class's path is its way down from the root of the class tree, as a string of 0s and 1s. A prefix
+of a path therefore names a coarser class.
+"""
 
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
@@ -24,10 +28,22 @@ from wsdcluster.text import tokenizer
 class ClassFeatures:
     """Counts, for each text, its words in each class and under each prefix of a class's path.
 
-    classes: a clustering, its saved file, a paths or class file, or a mapping from words to paths or
-    classes. Without it, `fit` learns `n_classes` Brown classes from the texts.
-    prefixes: the lengths of path that are features too, such as (4, 6, 10).
-    tokenize, lowercase: how texts are read. Lists of tokens are not split further.
+    Parameters:
+        classes: A fitted clustering, its saved file, a paths or class file, or a mapping from words
+            to paths or classes. Without it, `fit` learns Brown classes from the texts.
+        n_classes: How many classes to learn, if `classes` is not given.
+        prefixes: The lengths of path that are features too, such as (4, 6, 10). They are ignored
+            unless every class is named by a string of 0s and 1s.
+        tokenize: Whether strings go through the tokeniser, or are only split at whitespace. Lists
+            of tokens are never split further.
+        lowercase: Whether classes are learned from lowercased text, and a word that has no class as
+            written is looked up in lowercase.
+        min_count: When classes are learned, rarer words get none.
+        device: Where classes are learned: auto, cpu, cuda, cuda:N or mps.
+
+    Attributes:
+        feature_names_: The name of each column, such as "class=0110" or "prefix2=01".
+        columns_: For each word, the columns that it counts in.
     """
 
     classes: Any = None
@@ -42,9 +58,13 @@ class ClassFeatures:
     set_params = Estimator.set_params
 
     def fit(self, X: Iterable[Any], y: Any = None) -> Self:
+        """Read or learn the classes, and return the transformer.
+
+        `X` has a string or a list of tokens for each text. `y` is ignored.
+        """
         require_at_least(1, prefixes=min(self.prefixes, default=None))
         paths = self._paths(X)
-        is_tree = not "".join(set(paths.values())).strip("01")
+        is_tree = all(set(path) <= {"0", "1"} for path in set(paths.values()))
         names = {
             path: [f"class={path}", *(f"prefix{n}={path[:n]}" for n in self.prefixes if is_tree)]
             for path in paths.values()
@@ -73,10 +93,12 @@ class ClassFeatures:
         return matrix
 
     def fit_transform(self, X: Iterable[Any], y: Any = None) -> Any:
+        """`fit` and then `transform`. `X` is read once, so it may be a generator."""
         texts = list(_texts(X))
         return self.fit(texts).transform(texts)
 
     def get_feature_names_out(self, input_features: Any = None) -> np.ndarray:
+        """`feature_names_` as an array. `input_features` is ignored."""
         if "columns_" not in vars(self):
             raise NotFittedError("this ClassFeatures is not fitted. Call fit first.")
         return np.array(self.feature_names_, dtype=object)
@@ -91,6 +113,7 @@ class ClassFeatures:
         return Tags(None, TargetTags(required=False), TransformerTags([]), input_tags=inputs)
 
     def _paths(self, X: Iterable[Any]) -> Mapping[str, str]:
+        """Each word's path or class name, from whatever `classes` is, or else learned from `X`."""
         given = self.classes
         if isinstance(given, Mapping):
             return {word: str(name) for word, name in given.items()}
@@ -107,6 +130,7 @@ class ClassFeatures:
         return {row["word"]: row["path"] for row in classes_of(given).rows()}
 
     def _sentences(self, text: Any) -> list[list[str]]:
+        """The tokens of one text, by sentence. A missing value has none."""
         if is_missing(text):
             return []
         if not isinstance(text, str):
@@ -118,6 +142,7 @@ class ClassFeatures:
 
 
 def _texts(X: Any) -> Iterable[Any]:
-    if isinstance(X, str) or (hasattr(X, "columns") and getattr(X, "ndim", 0) == 2):
+    is_data_frame = hasattr(X, "columns") and getattr(X, "ndim", 0) == 2
+    if isinstance(X, str) or is_data_frame:
         raise InputError("expected a list or a column of texts, not one string or a whole table.")
     return X

@@ -1,4 +1,10 @@
-"""The class-bigram model P(w' | w) = P(c' | c) P(w' | c') of Brown et al. (1992), and its tree."""
+"""The class-bigram model P(w' | w) = P(c' | c) P(w' | c') of Brown et al. (1992), and its tree.
+
+A bigram table has the first word or class of each pair as its row, and the second as its column.
+The boundary is an extra last row and column that stands for line ends and for all words that are
+not clustered. It is a context like any other, but never merges. `spare` is the number of bytes that
+temporary blocks may take.
+"""
 
 import math
 
@@ -12,37 +18,43 @@ from wsdcluster.data.counts import Counts
 from wsdcluster.data.sparse_table import Table
 from wsdcluster.runtime import kernels
 
-_DISCOUNT = 0.75
-_TREE_SHARE = 0.25
-_FEW_CLASSES, _FEW_SHARE = 50, 0.15  # The top of the tree matters most and costs least.
+_DISCOUNT = 0.75  # The usual value for absolute discounting.
+_MERGE_SHARE = 0.25  # The merges in a batch, as a share of the classes.
+# The top of the tree matters most and costs least, so its batches are smaller.
+_TOP_CLASSES = 50
+_TOP_MERGE_SHARE = 0.15
 
 
 def word_pairs(counts: Counts | SharedCounts) -> Table:
-    """Adjacent words of text, or heads and dependents of other counts."""
+    """[words, words] counts of adjacent words, or of heads by dependents if not from text."""
     return counts.table("+1" if "+1" in counts.relations else None)
 
 
 def with_boundary(pairs: Table, frequencies: Tensor, words: int) -> Table:
-    """Keep the first `words` words, and add one that stands for line ends and all others.
+    """[words + 1, words + 1] the bigrams of the first `words` words and the boundary.
 
     Every word then has as many pairs on its left as on its right.
     """
     totals = torch.maximum(frequencies, torch.maximum(pairs.row_totals, pairs.column_totals))
-    every = kernels.arange(words, totals)
-    edge = torch.full_like(every, words)
+    word_ids = kernels.arange(words, totals)
+    boundary = torch.full_like(word_ids, words)
+    # What a word's pairs lack of its frequency are pairs with the boundary, after it and before it.
     values = [
         pairs.values,
         ((totals - pairs.row_totals) * pairs.is_local)[:words],
         ((totals - pairs.column_totals) * pairs.is_local)[:words],
     ]
-    rows = torch.cat([pairs.rows.clamp(max=words), every, edge])
-    columns = torch.cat([pairs.columns.clamp(max=words), edge, every])
+    rows = torch.cat([pairs.rows.clamp(max=words), word_ids, boundary])
+    columns = torch.cat([pairs.columns.clamp(max=words), boundary, word_ids])
     counts = torch.cat(values)
     return pairs.like(rows.masked_fill_(counts <= 0, -1), columns, counts, (words + 1, words + 1))
 
 
 def training_perplexity(classes: Table, frequencies: Tensor) -> float:
-    """The words' entropy less the classes' mutual information, as a perplexity."""
+    """2 ** (the words' entropy - the classes' mutual information), both in bits.
+
+    `classes` [C, C] has the class bigrams, and `frequencies` [words] the word counts.
+    """
     shares = frequencies / kernels.total(frequencies)
     return 2 ** (-kernels.total(kernels.xlogx(shares)) / kernels.LN2 - classes.mutual_information())
 
@@ -55,9 +67,11 @@ def description_length(classes: Table, frequencies: Tensor) -> float:
 
 
 def perplexity(trained: Table, frequencies: Tensor, labels: Tensor, pairs: Table) -> float | None:
-    """Of the second words of `pairs`, with the class bigrams smoothed by absolute discounting.
+    """The perplexity of the second words of `pairs`, or None if no pair has two known words.
 
-    `frequencies` and `labels` describe the words of `pairs`; words with label -1 are left out.
+    `trained` [C, C] has the class bigrams, which are smoothed by absolute discounting.
+    `frequencies` and `labels` [words] describe the words of `pairs`; words with label -1 are left
+    out.
     """
     first, second = labels[pairs.rows], labels[pairs.columns]
     known = (first >= 0) & (second >= 0)
@@ -68,8 +82,8 @@ def perplexity(trained: Table, frequencies: Tensor, labels: Tensor, pairs: Table
     kept = (trained.values - _DISCOUNT).clamp(min=0)
     discounted = Table(trained.rows, trained.columns, kept, trained.shape)
     seen = kernels.ratio(discounted.at(first, second), trained.row_totals[first])
-    left_over = 1 - kernels.ratio(discounted.row_totals, trained.row_totals)
-    transition = seen + left_over[first] * mass[second] / kernels.total(mass)
+    backoff_weight = 1 - kernels.ratio(discounted.row_totals, trained.row_totals)
+    transition = seen + backoff_weight[first] * mass[second] / kernels.total(mass)
     emission = frequencies[pairs.columns[known]] / mass[second]
     return math.exp(-kernels.total(weight * (transition * emission).log()) / kernels.total(weight))
 
@@ -79,6 +93,7 @@ def merge_costs(table: Table, classes: int, spare: int) -> Tensor:
 
     Rows and columns from `classes` on are contexts that never merge.
     """
+    # A class's row in `both` has its successors, and then its predecessors.
     rows = torch.cat([table.rows, table.columns])
     both = Table.of(
         rows.masked_fill_(rows >= classes, -1),
@@ -88,16 +103,17 @@ def merge_costs(table: Table, classes: int, spare: int) -> Tensor:
     )
     costs = reduction_matrix(both, spare)
     h = kernels.pooling_entropy
-    # The kernel took each class's two totals as one; they are equal here, so that was exact.
-    # It also merged the four cells among the two classes twice, once in each direction.
+    # `reduction_matrix` added up a class's row and column totals, which is exact as they are equal.
+    # It also pooled the four cells among the two classes twice, once in each direction, whereas
+    # they become a single cell.
     dense = table.dense()[:classes, :classes].to(costs.dtype)
     own, other = dense.diagonal()[:, None], dense.diagonal()[None, :]
-    twice = h(own, dense) + h(dense.T, other) - h(own + dense.T, dense + other)
-    return costs.add_(twice).clamp_(min=0)
+    correction = h(own, dense) + h(dense.T, other) - h(own + dense.T, dense + other)
+    return costs.add_(correction).clamp_(min=0)
 
 
 def merged_classes(table: Table, spare: int, until: int = 1) -> Partition:
-    """Merge the classes of a table whose last row and column are the boundary."""
+    """Merge the classes of a bigram table with a boundary, in batches, until `until` are left."""
     partition = Partition(table.row_totals[:-1])
     renumbering = partition.labels()
     while len(partition) > until:
@@ -105,7 +121,8 @@ def merged_classes(table: Table, spare: int, until: int = 1) -> Partition:
         labels = torch.cat([renumbering, renumbering.new_full((1,), size)])
         table = table.merge(labels, labels, (size + 1, size + 1))
         costs = merge_costs(table, size, spare)
-        most = max(1, int(size * (_TREE_SHARE if size > _FEW_CLASSES else _FEW_SHARE)))
+        share = _MERGE_SHARE if size > _TOP_CLASSES else _TOP_MERGE_SHARE
+        max_merges = min(max(1, int(size * share)), size - until)
         proposals = cheapest_partners(iter([(0, costs)]), size)
-        renumbering = partition.merge(disjoint_pairs(*proposals, min(most, size - until), math.inf))
+        renumbering = partition.merge(disjoint_pairs(*proposals, max_merges, math.inf))
     return partition

@@ -1,4 +1,17 @@
-"""Brown classes for a whole vocabulary, by exchange, with a binary tree over the classes."""
+"""Brown classes (Brown et al. 1992) for a whole vocabulary, with a binary tree over the classes.
+
+The objective is the mutual information of the classes of adjacent words. Words are numbered by
+falling frequency, and a word is "placed" once it has a class. The search has four parts:
+
+1. The most frequent words, the seeds, get a class each.
+2. Each stage places more words, and then sweeps over all placed words. A sweep moves each word to
+the class that raises the objective most: the exchange algorithm.
+3. Once all words are placed, sweeps go on until they gain little.
+4. Merging the classes greedily gives the tree.
+
+The `table` passed around holds the word bigrams. Its last row and column are the boundary, a fixed
+context that stands for line ends and for the words that are not clustered.
+"""
 
 import math
 from collections.abc import Mapping
@@ -31,15 +44,25 @@ from wsdcluster.runtime.device import CPU, SMALL_TABLE, resolve_device
 from wsdcluster.runtime.memory import DEFAULT_MEMORY, require_memory
 from wsdcluster.runtime.progress import progress
 
-_LEAST_SEEDS = 256
-_STAGE_GROWTH = 3
-_CONTEXT_WORDS = 500
-_BYTES_PER_PAIR, _BYTES_PER_CLASS_PAIR = 150, 100
+_LEAST_SEEDS = 256  # For fewer classes than this, so many seed words are merged down.
+_STAGE_GROWTH = 3  # The factor by which a stage multiplies the number of placed words.
+_CONTEXT_WORDS = 500  # A class's typical contexts are chosen among this many commonest words.
+_BYTES_PER_PAIR = 150
+_BYTES_PER_CLASS_PAIR = 100
 
 
 @dataclass(frozen=True)
 class _State:
-    """All that the search needs to go on. Words from `placed` on have no class yet."""
+    """All that the search needs to go on. The field names are the keys of a checkpoint.
+
+    Attributes:
+        labels: [words] each word's class, or -1.
+        classes: The number of classes.
+        placed: How many of the most frequent words the stages have covered.
+        sweeps: The sweeps over the whole vocabulary so far.
+        settled: Whether the sweeps have converged for this number of classes.
+        choosing: Whether the number of classes is still to be chosen.
+    """
 
     labels: Tensor
     classes: int
@@ -53,9 +76,30 @@ class _State:
 class BrownClustering(Model):
     """One partition of the vocabulary that maximises the mutual information of adjacent classes.
 
-    n_classes: without it, the number that gives the shortest description, or that of `init`.
-    tolerance, max_sweeps: sweeps over all words end once one adds less than this share.
-    held_out: a share of the pairs to keep out of training, for the perplexity.
+    Parameters:
+        n_classes: The number of classes. By default that of `init` if `fit` is given one, or else
+            the number with the shortest description length.
+        min_count: Rarer words get no class. Together with line ends they form one fixed context.
+        max_words: The same for all but this many of the commonest words.
+        tolerance: The search ends once a sweep over all words raises the mutual information by no
+            more than this share.
+        max_sweeps: The most sweeps over all words.
+        held_out: The share of the word pairs to keep out of training, for `held_out_perplexity_`.
+        seed: For sampling the held-out pairs. The search itself is deterministic.
+        memory: The most memory to use, such as "4GB".
+        device: auto, cpu, cuda, cuda:N or mps.
+
+    Attributes:
+        classes_: The `words`, their `labels`, and the `tree` over the classes. It also has
+            `members()`, `paths()` and `cut(n_classes)`.
+        labels_: [words] each word's class, from 0.
+        class_counts_: [classes, classes] a sparse table of how often the row's class is followed by
+            the column's.
+        mutual_information_: That of adjacent classes, in bits.
+        description_length_: The bits for the model's parameters and the training pairs.
+        training_perplexity_: The class-bigram model's perplexity on the training pairs.
+        held_out_perplexity_: Its perplexity on the held-out pairs, or None without any.
+        config_: The config of the command or run that made the model, or else None.
     """
 
     n_classes: int | None = None
@@ -83,13 +127,21 @@ class BrownClustering(Model):
         init: Mapping[str, object] | WordClasses | None = None,
         checkpoint: Checkpoint | None = None,
     ) -> Self:
-        """`X` is `Counts`, lists of tokens or a square bigram matrix. `init` has classes to start from."""
+        """Learn the classes and their tree, and return the estimator.
+
+        Parameters:
+            X: `Counts`, lists of tokens, or a square matrix of bigram counts.
+            y: Ignored.
+            init: Classes to start from: an earlier `classes_`, or a mapping from words to the names
+                of their classes.
+            checkpoint: Where to save the state of the search, and to resume it from.
+        """
         require_at_least(1, max_sweeps=self.max_sweeps, max_words=self.max_words)
         if not 0 <= self.held_out < 1:
             raise SettingError(f"held_out must be a share below 1, got {self.held_out}.")
         X = counts_if_text(X)
         is_matrix = not isinstance(X, Counts | SharedCounts)
-        whole = counts = _matrix_counts(X) if is_matrix else X
+        all_counts = counts = _matrix_counts(X) if is_matrix else X
         held_out = None
         if self.held_out:
             held_out, counts = counts.sample(self.held_out, self.seed)
@@ -104,7 +156,9 @@ class BrownClustering(Model):
         table = bigrams.with_boundary(pairs, counts.frequencies, size)
         table = table.to(resolve_device(self.device, is_small=table.cells < SMALL_TABLE))
 
-        self._spare(table, self.n_classes or 1)  # Refuses now, rather than after the first stage.
+        self._spare_memory(
+            table, self.n_classes or 1
+        )  # Refuses now, rather than after the first stage.
         given = _given_labels(init, words).to(table.rows.device)
         checkpoint = checkpoint or Checkpoint()
         saved = checkpoint.start(self.get_params(), *table.identity, given)
@@ -117,18 +171,22 @@ class BrownClustering(Model):
             words, counts.frequencies[:size].numpy(), labels.cpu().numpy(), tree, state.classes
         )
         self._score(counts, pairs, held_out)
-        self.classes_.frequencies = whole.frequencies[whole.words.ids(words)].numpy()
-        self.classes_.spelling = whole.spelling
+        self.classes_.frequencies = all_counts.frequencies[all_counts.words.ids(words)].numpy()
+        self.classes_.spelling = all_counts.spelling
         if is_matrix:
             self._in_matrix_order(X)
         return self
 
     @property
     def labels_(self) -> Tensor:
+        """[words] the class of each of `classes_.words`, or of each row of a matrix."""
         return self.classes_.labels
 
     def perplexity(self, counts: Counts) -> float | None:
-        """On other text, over the pairs of words that have a class."""
+        """The perplexity on other text, over the pairs whose two words have a class.
+
+        The class bigrams are smoothed by absolute discounting. None if there is no such pair.
+        """
         known = self.classes_
         number = known.words.ids(counts.words)
         size = len(known.words)
@@ -137,6 +195,7 @@ class BrownClustering(Model):
         return bigrams.perplexity(self.class_counts_, frequencies, known.labels, pairs)
 
     def summary(self) -> dict[str, Any]:
+        """The numbers of words and classes, and the scores of the fit."""
         return {
             "method": "brown",
             "words": len(self.classes_.words),
@@ -148,6 +207,7 @@ class BrownClustering(Model):
         }
 
     def rows(self) -> list[dict[str, Any]]:
+        """A row for each word, with its `class`, `path` and `count`, for `pandas.DataFrame`."""
         return self.classes_.rows()
 
     def _description(self) -> dict[str, Any]:
@@ -156,7 +216,10 @@ class BrownClustering(Model):
     def _preview(self) -> list[dict[str, Any]]:
         return self.classes_.overview()
 
-    def _spare(self, table: Table, classes: int, bytes_per_pair: int = _BYTES_PER_PAIR) -> int:
+    def _spare_memory(
+        self, table: Table, classes: int, bytes_per_pair: int = _BYTES_PER_PAIR
+    ) -> int:
+        """The bytes left for temporary blocks. Raises if the search does not fit the budget."""
         needed = bytes_per_pair * len(table.values) + _BYTES_PER_CLASS_PAIR * classes**2
         what = f"making {classes:,} classes from {len(table.values):,} word pairs"
         alternative = "raise --min-count or lower --classes"
@@ -164,6 +227,7 @@ class BrownClustering(Model):
         return require_memory(needed, what, alternative, self.memory, device, room=needed // 3)
 
     def _first_state(self, table: Table, given: Tensor) -> _State:
+        """Start from the `given` labels [words], or from seed words if all of those are -1."""
         words, present = len(given), int(given.max()) + 1
         if present:
             classes = self.n_classes or present
@@ -186,8 +250,9 @@ class BrownClustering(Model):
         if present > classes:
             merged = self._merged(table, labels, classes).labels().to(labels.device)
             return kernels.take(merged, labels, -1)
-        founders = kernels.argmax_into(labels + 1, torch.zeros_like(labels), present + 1)[1:]
-        free = torch.ones_like(labels, dtype=torch.bool).index_fill_(0, founders, False)
+        # The first word of each class stays, so that no class is emptied.
+        first_members = kernels.argmax_into(labels + 1, torch.zeros_like(labels), present + 1)[1:]
+        free = torch.ones_like(labels, dtype=torch.bool).index_fill_(0, first_members, False)
         new = free.nonzero()[: classes - present, 0]
         return labels.index_copy(0, new, kernels.arange(len(new), new) + present)
 
@@ -201,14 +266,15 @@ class BrownClustering(Model):
         by_class = by_class.moved(
             CPU, None if by_class.values.dtype == torch.int64 else torch.float64
         )
-        return bigrams.merged_classes(by_class, self._spare(table, classes, 0), until)
+        return bigrams.merged_classes(by_class, self._spare_memory(table, classes, 0), until)
 
     def _search(self, table: Table, state: _State, checkpoint: Checkpoint) -> _State:
+        """Run stages until they converge, and again whenever the number of classes changes."""
         words = table.shape[0] - 1
         with progress("Exchanging words", words) as advance:
             while True:
                 exchange = Exchange(
-                    table, state.labels, state.classes, self._spare(table, state.classes)
+                    table, state.labels, state.classes, self._spare_memory(table, state.classes)
                 )
                 while not state.settled:
                     state = self._stage(exchange, state)
@@ -217,12 +283,13 @@ class BrownClustering(Model):
                 del exchange  # The next one needs its memory.
                 if not state.choosing:
                     return state
-                state = self._choose(table, state)
+                state = self._choose_class_count(table, state)
 
     def _stage(self, exchange: Exchange, state: _State) -> _State:
-        """Place more words, if any are left, and then offer every placed word a move."""
+        """Place more words, if any are left, and then sweep over all placed words."""
         placed = state.placed * _STAGE_GROWTH
-        placed = exchange.words if placed * 1.5 > exchange.words else placed
+        if placed * 1.5 > exchange.words:  # The rest is too small for a stage of its own.
+            placed = exchange.words
         exchange.sweep(state.placed, placed)
         if placed < exchange.words:
             exchange.sweep(0, placed)
@@ -235,21 +302,26 @@ class BrownClustering(Model):
             state, labels=exchange.labels(), placed=placed, sweeps=sweeps, settled=settled
         )
 
-    def _choose(self, table: Table, state: _State) -> _State:
-        """Cut at the shortest description, or try twice the classes if that lies near the top."""
+    def _choose_class_count(self, table: Table, state: _State) -> _State:
+        """Cut the tree where the description is shortest, and go on from those classes.
+
+        If that cut keeps nearly all classes, more might be better: start again with twice as many.
+        """
         words = len(state.labels)
         tree = self._merged(table, state.labels).tree()
-        lost = torch.from_numpy(np.append(0, tree.costs.cumsum()))
-        classes = state.classes - kernels.arange(state.classes, lost)
+        # Entry t of these is for the cut after t merges.
+        bits_lost = torch.from_numpy(np.append(0, tree.costs.cumsum()))
+        classes = state.classes - kernels.arange(state.classes, bits_lost)
         model_bits = (classes**2 - classes) * math.log2(max(2, table.total)) / 2
-        best = int(classes[(lost + model_bits).argmin()])
-        if best > 0.8 * state.classes and state.classes < words:
+        best = int(classes[(bits_lost + model_bits).argmin()])
+        may_need_more = best > 0.8 * state.classes
+        if may_need_more and state.classes < words:
             return replace(self._seeded(table, min(words, 2 * state.classes)), choosing=True)
-        return _State(
-            torch.from_numpy(tree.cut(best)[0]).to(state.labels.device)[state.labels], best, words
-        )
+        merged_class = torch.from_numpy(tree.cut(best)[0]).to(state.labels.device)
+        return _State(merged_class[state.labels], best, words)
 
     def _score(self, counts: Counts | SharedCounts, pairs: Table, held_out: Counts | None) -> None:
+        """Set the class counts, the scores of the fit, and each class's typical contexts."""
         known, classes = self.classes_, self.classes_.n_classes
         labels = known.labels.new_full((len(counts.words),), -1)
         labels[: len(known.words)] = known.labels
@@ -260,6 +332,7 @@ class BrownClustering(Model):
         self.training_perplexity_ = bigrams.training_perplexity(self.class_counts_, frequencies)
         self.held_out_perplexity_ = None if held_out is None else self.perplexity(held_out)
 
+        # Column 2w counts the context word w before a class, and column 2w + 1 counts it after.
         before, after = pairs.rows < _CONTEXT_WORDS, pairs.columns < _CONTEXT_WORDS
         contexts = pairs.like(
             labels[torch.cat([pairs.columns[before], pairs.rows[after]])],

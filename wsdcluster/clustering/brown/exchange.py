@@ -1,9 +1,21 @@
-"""The exchange algorithm, on batches of words.
+"""The exchange algorithm for the classes of Brown et al. (1992), on batches of words.
 
-It maximises F = sum f(M[c, d]) - 2 sum f(n[c]), with f(x) = x log x, M the class bigrams and n the
-class totals. Putting a word into class c gains the sum of h(count, M's cell) over its neighbours'
-classes, less 2 h(its total, n[c]): the merge kernel again, with classes in the place of rows.
-A cheap estimate of that picks each word's best class, and the exact gain decides on the move.
+It moves words between classes to maximise the mutual information of adjacent classes. Up to a
+constant and a factor, that is
+
+    F = sum f(M[c, d]) - 2 sum f(n[c]), with f(x) = x log x,
+
+where M holds the class bigram counts, and n[c] is the mass of class c: the total count of its
+words. Let h(a, b) = f(a + b) - f(a) - f(b). Putting a word into class c gains the sum of h(count,
+M's cell) over its neighbours' classes, less 2 h(its total, n[c]). A cheap estimate of that picks
+each word's best class, and the exact gain decides on the move. All gains are in nats.
+
+Terms:
+    neighbour: A word, or its class, that stands directly before or after a given word.
+    link: A neighbour and its side, packed into one index as 2 * neighbour + side.
+    self-loop: A bigram of a word with itself.
+    batch: Words whose moves are scored against the same state and applied together.
+    block: The part of a batch that is scored at once, to bound the memory.
 """
 
 import math
@@ -19,31 +31,35 @@ from wsdcluster.runtime import kernels
 from wsdcluster.runtime.device import block_length, in_blocks
 from wsdcluster.runtime.kernels import pooling_entropy as h
 
-# Moves judged against one state stampede into the same class unless each class's traffic is capped.
+# The share of its mass that a class may gain, or lose, in a batch. All moves of a batch are scored
+# against the same state, so without a cap too many words would join the same class.
 _FLOW_CAP = 0.3
 _SMALLEST_BATCH = 64
-_BATCH_GROWTH = 0.25
-_LEAST_GAIN = 1e-3
-_MARGIN = 0.03  # Nats per occurrence by which the screen may be wrong about a move.
-_CPU_CELLS = 1 << 22
+_BATCH_GROWTH = 0.25  # A batch's size, as a share of the frequency rank of its first word.
+_LEAST_GAIN = 1e-3  # Nats. Less than this is rounding.
+_MARGIN = 0.03  # Nats per occurrence by which the estimate may be wrong about a move.
+_CPU_CELLS = 1 << 22  # The most (word, class) estimates in a block on a CPU.
 
-
-# A link is a word or a class with the side on which it stands, as one index.
-_AFTER, _BEFORE = 0, 1
+# The side of a word on which its neighbour stands.
+_AFTER = 0
+_BEFORE = 1
 
 
 def _link(neighbour: Tensor, side: Tensor | int) -> Tensor:
     return 2 * neighbour + side
 
 
-def _parts(link: Tensor) -> tuple[Tensor, Tensor]:
-    """The neighbour and the side."""
+def _neighbour_and_side(link: Tensor) -> tuple[Tensor, Tensor]:
+    """The inverse of `_link`."""
     return link >> 1, link & 1
 
 
 @dataclass
 class _Cells:
-    """A block's neighbours by class: the word (from 0), its link to a class, and the count."""
+    """The non-zero counts of a block's words with their neighbours' classes, sorted by word.
+
+    Each tensor is [cells]: the word's position in the block, its link to a class, and the count.
+    """
 
     word: Tensor
     link: Tensor
@@ -57,21 +73,30 @@ class _Cells:
 
 
 class Exchange:
-    """The state of a partition of the words of a table from `bigrams.with_boundary`.
+    """A partition of words into C classes, with the counts that are needed to score moves.
 
-    Class C is the boundary and class C + 1 holds the words not placed yet. Of several processes each
-    proposes moves for the words whose pairs it holds, and all apply the same ones.
+    Two more classes are contexts only. Class C is the boundary (line ends and words that are not
+    clustered), and class C + 1 holds the words that are not assigned yet. With several processes,
+    each proposes moves for the words whose pairs it holds, and all apply the same moves.
+
+    Parameters:
+        table: [words + 1, words + 1] bigram counts from `bigrams.with_boundary`, with the most
+            frequent word first and the boundary last.
+        labels: [words] each word's class, or -1 if it is unassigned.
+        classes: C.
+        spare: The bytes that a block may take.
     """
 
     def __init__(self, table: Table, labels: Tensor, classes: int, spare: int) -> None:
         self.words, self.classes, self._spare = table.shape[0] - 1, classes, spare
-        self._size = classes + 2
-        loop = table.rows == table.columns
-        loops = kernels.sum_into(table.rows[loop], table.values[loop], self.words + 1)
+        self._size = classes + 2  # With the boundary and the class of unassigned words.
+        is_loop = table.rows == table.columns
+        loops = kernels.sum_into(table.rows[is_loop], table.values[is_loop], self.words + 1)
         self._loops = table.all_reduce(loops)
         self._totals = table.row_totals
+        # Words by links to words. Each bigram but a self-loop is listed under both of its words.
         self._neighbours = table.like(
-            torch.cat([table.rows, table.columns]).masked_fill_(loop.repeat(2), -1),
+            torch.cat([table.rows, table.columns]).masked_fill_(is_loop.repeat(2), -1),
             torch.cat([_link(table.columns, _AFTER), _link(table.rows, _BEFORE)]),
             table.values.repeat(2),
             (self.words + 1, 2 * self.words + 2),
@@ -79,19 +104,22 @@ class Exchange:
         self._starts = self._neighbours.starts.cpu().numpy()
         labels = labels.masked_fill(labels < 0, classes + 1)
         self._labels = torch.cat([labels, labels.new_full((1,), classes)])
-        self._members = torch.bincount(self._labels, minlength=self._size)
+        self._member_counts = torch.bincount(self._labels, minlength=self._size)
         self._mass = kernels.sum_into(self._labels, self._totals, self._size)
+        # M, flattened: the cell of two classes is first * size + second.
         cells = self._labels[table.rows] * self._size + self._labels[table.columns]
         self._bigrams = table.all_reduce(kernels.sum_into(cells, table.values, self._size**2))
-        # A row for each link, with every class's count of it, and then two rows that are no links.
-        self._diagonal_row, self._mass_row = 2 * self._size, 2 * self._size + 1
+        # A float copy of the counts for `embedding_bag`, with a column for each class. It has a row
+        # for each link to a class, then one for M's diagonal, and one for the masses.
+        self._diagonal_row = 2 * self._size
+        self._mass_row = 2 * self._size + 1
         self._weights = table.values.new_empty(
             (self._mass_row + 1, self._size), dtype=torch.float32
         )
         self._copy_weights(kernels.arange(self._size**2, labels))
 
     def labels(self) -> Tensor:
-        """Each word's class, or -1."""
+        """[words] each word's class, or -1 if it is unassigned."""
         labels = self._labels[:-1]
         return labels.masked_fill(labels > self.classes, -1)
 
@@ -106,20 +134,26 @@ class Exchange:
         )
 
     def sweep(self, start: int, stop: int) -> None:
-        """Offer each word of a range a move, in batches that grow as the words get rarer."""
+        """Move each word of a range to its best class, in batches that grow as words get rarer.
+
+        A batch takes its moves by falling gain. Ties go to the lower word, and the lower class.
+        """
         while start < stop:
             end = min(stop, start + max(_SMALLEST_BATCH, int(start * _BATCH_GROWTH)))
             words, targets, gain = self._best_moves(start, end)
             best = gain.argsort(descending=True, stable=True)[: int((gain > _LEAST_GAIN).sum())]
             if len(best):
-                best = best[self._admitted(words[best], targets[best])]
+                best = best[self._accepted(words[best], targets[best])]
                 self._move(words[best], targets[best])
             start = end
 
     def gain(self, words: Tensor, targets: Tensor, cells: _Cells) -> Tensor:
-        """The exact rise in F from moving each word, alone, to a class other than its own."""
+        """[words] the exact rise in F from moving each word, alone, to its class in `targets`.
+
+        No target may be the word's own class. `cells` are those of `words`, in the same order.
+        """
         word, own, count = cells.word, self._labels[words], cells.count.float()
-        neighbour, side = _parts(cells.link)
+        neighbour, side = _neighbour_and_side(cells.link)
         loops, totals = self._loops[words].float(), self._totals[words]
         diagonals = self._weights[self._diagonal_row]
 
@@ -128,6 +162,7 @@ class Exchange:
             return kernels.sum_into(_link(word, side), count * inside, 2 * len(words)).view(-1, 2)
 
         def joining(classes: Tensor, bigrams: Tensor, diagonal: Tensor, mass: Tensor) -> Tensor:
+            """[words] the gain of joining `classes`, given those classes' counts without the word."""
             # Pairs with the class itself, on either side, and self-loops share its diagonal cell.
             inside = neighbour == classes.index_select(0, word)
             after, before = by_side(inside).unbind(1)
@@ -135,10 +170,12 @@ class Exchange:
             gain += h(diagonal, after) + h(diagonal + after, before)
             return gain + h(diagonal + after + before, loops) - 2 * h(mass.float(), totals.float())
 
-        # Both sums are over the table with the word taken out.
+        # The gain is that of joining the target less that of joining the word's current class
+        # (its home), both in the table with the word taken out.
         home, target = own.index_select(0, word), targets.index_select(0, word)
         at_home = neighbour == home
-        # The target's pairs with the home class include those with the word, seen from across.
+        # The target's pairs with the home class include its pairs with the word itself, which the
+        # word lists under the opposite side.
         with_target = by_side(neighbour == target).view(-1).index_select(0, _link(word, 1 - side))
         bigrams = self._weight(cells.link, target) - with_target * at_home
         moving = joining(targets, bigrams.clamp_(min=0), diagonals[targets], self._mass[targets])
@@ -149,14 +186,15 @@ class Exchange:
         return moving - joining(own, bigrams, diagonal.clamp_(min=0), mass.clamp_(min=0))
 
     def _weight(self, rows: Tensor, classes: Tensor) -> Tensor:
+        """`_weights[rows, classes]`, by a flat lookup, which is faster."""
         return self._weights.view(-1).index_select(0, rows * self._size + classes)
 
-    def _held(self, start: int, stop: int) -> slice:
-        """The words of a range whose pairs are here."""
+    def _local_words(self, start: int, stop: int) -> slice:
+        """The words of a range whose pairs this process holds."""
         held = self._neighbours.local_rows
         return slice(start + (held.start - start) % held.step, stop, held.step)
 
-    def _screened(self, block: slice, cells: _Cells) -> tuple[Tensor, Tensor]:
+    def _estimated_gains(self, block: slice, cells: _Cells) -> tuple[Tensor, Tensor]:
         """Estimates of what joining gains: [words, C + 2] for other classes, [words] for its own.
 
         Up to a constant, h(a, x) is near a log(x + a / e): equal at x = 0 and for large x, and
@@ -164,17 +202,19 @@ class Exchange:
         """
         own, totals = self._labels[block], self._totals[block]
         words = kernels.arange(len(own), own)
-        # Each word's bag: its cells, then its self-loops against the diagonal, then its total.
-        of_loops = kernels.group_starts(cells.word, len(words))[1:] + 2 * words
-        of_total, ends = of_loops + 1, of_loops + 2
-        of_cells = kernels.arange(len(cells.word), words) + 2 * cells.word
-        rows = words.new_empty(len(of_cells) + 2 * len(words)).index_copy_(0, of_cells, cells.link)
-        counts = totals.new_empty(len(rows)).index_copy_(0, of_cells, cells.count)
-        rows[of_loops], counts[of_loops] = self._diagonal_row, self._loops[block]
-        rows[of_total], counts[of_total] = self._mass_row, totals
+        # Each word's bag for `embedding_bag` lists its cells, then its self-loops against the
+        # diagonal, then its total against the masses. The `at_` tensors are positions in the bags.
+        at_loops = kernels.group_starts(cells.word, len(words))[1:] + 2 * words
+        at_total = at_loops + 1
+        ends = at_loops + 2
+        at_cells = kernels.arange(len(cells.word), words) + 2 * cells.word
+        rows = words.new_empty(len(at_cells) + 2 * len(words)).index_copy_(0, at_cells, cells.link)
+        counts = totals.new_empty(len(rows)).index_copy_(0, at_cells, cells.count)
+        rows[at_loops], counts[at_loops] = self._diagonal_row, self._loops[block]
+        rows[at_total], counts[at_total] = self._mass_row, totals
         amounts = counts.float()
         weights = amounts.clone()
-        weights[of_total] *= -2
+        weights[at_total] *= -2
         offsets = torch.cat([ends.new_zeros(1), ends[:-1]])
 
         distinct_rows, levels, ids = distinct_cells(rows, counts)
@@ -184,50 +224,59 @@ class Exchange:
         gains[:, self.classes :] = -torch.inf
         gains.scatter_(1, own[:, None], -torch.inf)
 
+        # The same estimate for the word's own class, with the word's counts taken out of it.
         word = torch.repeat_interleave(ends - offsets, output_size=len(rows))
         at_home = self._weight(rows, own.index_select(0, word))
         logs = at_home.sub_(amounts).clamp_(min=EMPTY).add_(amounts / math.e).log_()
         return gains, kernels.sum_into(word, logs * weights, len(words))
 
     def _cells(self, block: slice) -> _Cells:
-        entries, table = (
-            slice(self._starts[block.start], self._starts[block.stop]),
-            self._neighbours,
-        )
-        neighbour, side = _parts(table.columns[entries])
+        """Sum the counts of a block's words by the class and the side of their neighbours."""
+        table = self._neighbours
+        entries = slice(self._starts[block.start], self._starts[block.stop])
+        neighbour, side = _neighbour_and_side(table.columns[entries])
         link = _link(self._labels.index_select(0, neighbour), side)
         link_bits = (2 * self._size).bit_length()
         word = table.rows[entries] - block.start
         word = word if block.step == 1 else word // block.step
+        # One key holds the word in its high bits and the link in its low bits.
         keys = word.bitwise_left_shift_(link_bits).bitwise_or_(link)
         keys, counts = kernels.sum_by_key(keys, table.values[entries])
         return _Cells(word=keys >> link_bits, link=keys & ((1 << link_bits) - 1), count=counts)
 
     def _proposals(self, start: int, stop: int) -> tuple[Tensor, Tensor, Tensor]:
-        """Words of a block that may gain by a move, their best classes, and the exact gains."""
-        block = self._held(start, stop)
+        """The words of a block that may gain by a move, their best classes, and the exact gains.
+
+        An unassigned word has to move, so its gain is infinite.
+        """
+        block = self._local_words(start, stop)
         if block.start >= stop:
             return self._no_moves()
         cells = self._cells(block)
-        gains, staying = self._screened(block, cells)
-        placing = self._labels[block] > self.classes
-        hopeful = (gains.amax(1) > staying - _MARGIN * self._totals[block]) | placing
-        some = hopeful.nonzero()[:, 0]
-        words, targets = some * block.step + block.start, gains.index_select(0, some).argmax(1)
-        if bool(placing.all()):
+        gains, staying = self._estimated_gains(block, cells)
+        is_unassigned = self._labels[block] > self.classes
+        may_gain = gains.amax(1) > staying - _MARGIN * self._totals[block]
+        is_candidate = may_gain | is_unassigned
+        candidates = is_candidate.nonzero()[:, 0]
+        words = candidates * block.step + block.start
+        targets = gains.index_select(0, candidates).argmax(1)
+        if bool(is_unassigned.all()):
             return words, targets, torch.full_like(staying, torch.inf)
-        gain = self.gain(words, targets, cells.of(hopeful))
-        return words, targets, gain.masked_fill_(placing[some], torch.inf)
+        gain = self.gain(words, targets, cells.of(is_candidate))
+        return words, targets, gain.masked_fill_(is_unassigned[candidates], torch.inf)
 
     def _best_moves(self, start: int, stop: int) -> tuple[Tensor, ...]:
-        step = self._neighbours.local_rows.step
-        entries = step * int(self._starts[stop] - self._starts[start]) // (stop - start)
-        each = 4 * self._size * (min(2 * self._size, entries) + 4)
+        """`_proposals` for a whole batch, from all blocks and processes, in the order of words."""
+        n_processes = self._neighbours.local_rows.step
+        mean_links = n_processes * int(self._starts[stop] - self._starts[start]) // (stop - start)
+        word_bytes = 4 * self._size * (min(2 * self._size, mean_links) + 4)
         # Several processes are there to save memory, so their blocks are no longer than one's.
-        length = block_length(self._labels.device, self._spare, each, _CPU_CELLS // self._size)
+        length = block_length(
+            self._labels.device, self._spare, word_bytes, _CPU_CELLS // self._size
+        )
         parts = [self._no_moves(), *in_blocks(self._proposals, start, stop, length)]
         moves = [self._neighbours.all_gather(torch.cat(part)) for part in zip(*parts, strict=True)]
-        if step > 1:  # Ties go by word, as with one process.
+        if n_processes > 1:  # Ties go by word, as with one process.
             order = moves[0].argsort()
             moves = [column[order] for column in moves]
         return tuple(moves)
@@ -235,27 +284,29 @@ class Exchange:
     def _no_moves(self) -> tuple[Tensor, Tensor, Tensor]:
         return self._labels[:0], self._labels[:0], self._weights[0, :0]
 
-    def _admitted(self, words: Tensor, targets: Tensor) -> Tensor:
-        """Which moves, given best first, stay under the caps and empty no class."""
+    def _accepted(self, words: Tensor, targets: Tensor) -> Tensor:
+        """[moves] a mask of the moves, given best first, that obey the cap and empty no class.
+
+        The first move into or out of a class is exempt from the cap, and an unassigned word from
+        both rules.
+        """
         sources, weight = self._labels[words], self._totals[words]
         cap = _FLOW_CAP * self._mass
-        placing = sources > self.classes
-        inflow, outflow = (
-            kernels.earlier_in_group(targets, weight),
-            kernels.earlier_in_group(sources, weight),
-        )
-        admitted = (inflow == 0) | (inflow + weight <= cap[targets])
-        admitted &= (outflow == 0) | (outflow + weight <= cap[sources])
-        admitted &= (
-            kernels.earlier_in_group(sources, torch.ones_like(sources)) + 1 < self._members[sources]
-        )
-        return admitted | placing
+        is_unassigned = sources > self.classes
+        inflow = kernels.earlier_in_group(targets, weight)
+        outflow = kernels.earlier_in_group(sources, weight)
+        fits_target = (inflow == 0) | (inflow + weight <= cap[targets])
+        fits_source = (outflow == 0) | (outflow + weight <= cap[sources])
+        words_leaving = kernels.earlier_in_group(sources, torch.ones_like(sources)) + 1
+        leaves_a_member = words_leaving < self._member_counts[sources]
+        return (fits_target & fits_source & leaves_a_member) | is_unassigned
 
     def _move(self, words: Tensor, targets: Tensor) -> None:
+        """Apply a batch of moves, and update the class counts by the difference."""
         table, size = self._neighbours, self._size
         sources, labels = self._labels[words], self._labels
         mover, entry = kernels.expand_ranges(table.starts[words], table.starts[words + 1])
-        neighbour, side = _parts(table.columns.index_select(0, entry))
+        neighbour, side = _neighbour_and_side(table.columns.index_select(0, entry))
         count, precedes = table.values.index_select(0, entry), side == _BEFORE
         old = labels.index_select(0, neighbour)
         labels[words] = targets
@@ -265,12 +316,12 @@ class Exchange:
 
         touched, changes = [], []
         for own, other, sign in ((sources, old, -1), (targets, new, 1)):
-            mine = own.index_select(0, mover)
-            cells = torch.where(precedes, other * size + mine, mine * size + other)
+            mover_class = own.index_select(0, mover)
+            cells = torch.where(precedes, other * size + mover_class, mover_class * size + other)
             touched += [cells, own * size + own]
             changes += [sign * count, sign * self._loops[words] * table.is_local[words]]
             self._mass.index_add_(0, own, sign * self._totals[words])
-            self._members.index_add_(0, own, torch.full_like(own, sign))
+            self._member_counts.index_add_(0, own, torch.full_like(own, sign))
         cells, change = torch.cat(touched), torch.cat(changes)
         if table.local_rows.step > 1:
             cells, change = map(table.all_gather, kernels.sum_by_key(cells, change))
@@ -278,6 +329,7 @@ class Exchange:
         self._copy_weights(cells if len(cells) < size**2 else kernels.arange(size**2, cells))
 
     def _copy_weights(self, cells: Tensor) -> None:
+        """Bring `_weights` up to date with these cells of M, its diagonal and the masses."""
         size, flat = self._size, self._weights.view(-1)
         values = self._bigrams.index_select(0, cells).float().clamp_(min=EMPTY)
         first = cells // size
