@@ -22,7 +22,9 @@ def sentences():
 def test_expansion_follows_the_papers_formula():
     counts = counted(planted_text(), window=2)
     space = ContextSpace.of(counts, 10, "ratio")
-    vectors = space.vectors(space.beside(counts, counts.words.ids(space.words)), space.frequencies)
+    vectors = space.vectors(
+        space.cooccurrences(counts, counts.words.ids(space.words)), space.frequencies
+    )
     cosines, frequency = (vectors @ vectors[2]).tolist(), space.frequencies.tolist()
     apparent = [
         s * f / frequency[2] if s >= 0.7 else 0 for s, f in zip(cosines, frequency, strict=True)

@@ -1,5 +1,9 @@
 """Clustering single occurrences of words, as Futrelle and Gauch (1993) do to tag without a tagger.
 
+The context words are the most frequent words of the text. An occurrence's vector holds its mutual
+information with the context word at each of the two positions on either side. The clusters with the
+highest cosine merge, from single occurrences up.
+
 One occurrence has at most one context word at each position, so two rarely overlap. Expansion
 spreads each context word over its simset: the context words that are similar to it.
 """
@@ -31,36 +35,58 @@ from wsdcluster.io.sources import Texts
 from wsdcluster.runtime import kernels
 from wsdcluster.runtime.memory import DEFAULT_MEMORY
 
-_WINDOW = 2
+_WINDOW = 2  # The positions on each side of an occurrence, as in the paper.
 # Cosines grow with the corpus. The paper's threshold of 0.3 gave it simsets of this mean size.
 _SIMSET_SIZE = 6
 
 
 def expansion_matrix(space: ContextSpace, counts: Counts, threshold: float | None) -> Tensor:
-    """[C, C] how one occurrence of context word i is shared out: S(i, j) f_j / f_i, summing to 1."""
+    """[C, C] how one occurrence of context word i is shared out over the C context words j.
+
+    Row i is S(i, j) f_j / f_i, scaled to sum to 1. Here f is the frequency, and S the cosine, or 0
+    below `threshold`. Without a threshold, a simset has `_SIMSET_SIZE` other words on average.
+    """
     words = counts.words.ids(space.words)
-    vectors = space.vectors(space.beside(counts, words), space.frequencies)
+    vectors = space.vectors(space.cooccurrences(counts, words), space.frequencies)
     similarity = (vectors @ vectors.T).round(decimals=10).fill_diagonal_(1)
     if threshold is None:
         best = similarity.flatten().topk(len(words) * min(len(words), 1 + _SIMSET_SIZE)).values
         threshold = float(best[-1])
-    apparent = (
-        similarity * (similarity >= threshold) * space.frequencies / space.frequencies[:, None]
-    )
-    apparent.fill_diagonal_(1)
-    return apparent / apparent.sum(1, keepdim=True)
+    in_simset = similarity >= threshold
+    weights = similarity * in_simset * space.frequencies / space.frequencies[:, None]
+    weights.fill_diagonal_(1)
+    return weights / weights.sum(1, keepdim=True)
 
 
 @dataclass(eq=False)
 class OccurrenceClustering(Model):
-    """Classes for the occurrences of `words`, or without them for the words seen once.
+    """Classes for the single occurrences of words, such as their senses or parts of speech.
 
-    expand, threshold: whether context words become simsets, and the cosine that admits a word.
-    Without a threshold, simsets have six words on average.
-    simset_formula: that of the word vectors behind the simsets, as in `ContextClustering`.
-    min_size: a class needs this part of the mean size, and smaller ones join the nearest. 0 cuts
-    the tree at its top, as the paper does.
-    max_occurrences: more than this are sampled, by `seed`.
+    Parameters:
+        words: The words whose occurrences are clustered. By default those seen only once.
+        n_classes: The number of classes. None makes a tenth as many as there are occurrences.
+        similarity: If given, `n_classes` is ignored, and the tree is cut at the first merge with a
+            lower cosine.
+        expand: Whether each context word is spread over its simset, the context words similar to
+            it.
+        threshold: The cosine that admits a word to a simset. By default the one that gives simsets
+            of six words on average.
+        context_words: How many of the commonest words serve as contexts.
+        formula: `ratio` or `smoothed`: the form of mutual information in an occurrence's vector, as
+            in `ContextClustering`.
+        max_occurrences: If there are more occurrences, this many are sampled.
+        seed: For that sample.
+        memory: The most memory to use, such as "4GB".
+        device: auto, cpu, cuda, cuda:N or mps.
+        simset_formula: The `formula` of the word vectors from which simsets are found.
+        min_size: A class needs this share of the mean size, and the members of smaller ones join
+            the nearest class. 0 cuts the tree at its top, as the paper does.
+
+    Attributes:
+        occurrences_: A dict for each occurrence. It has the `id` ("bank#3" is the third "bank"),
+            the `class` from 0, the `tag` in the text or None, the `context` as text, and the
+            `label` that follows from `y`, or None.
+        config_: The config of the command or run that made the model, or else None.
     """
 
     words: list[str] | None = None
@@ -82,7 +108,11 @@ class OccurrenceClustering(Model):
     def fit(
         self, X: Iterable[Sentence | Sequence[str]], y: Mapping[str, str] | None = None
     ) -> Self:
-        """`X` is sentences. `y` labels a few occurrences by id (`word#n`), to spread over classes."""
+        """Cluster the occurrences in the sentences `X`, lists of words, and return the estimator.
+
+        `y` maps the ids of a few occurrences, such as "bank#3", to labels. Every other occurrence
+        gets the commonest label given in its class.
+        """
         require_at_least(1, max_occurrences=self.max_occurrences)
         require_share(min_size=self.min_size)
         sentences = [s if isinstance(s, Sentence) else Sentence(list(s)) for s in X]
@@ -92,55 +122,46 @@ class OccurrenceClustering(Model):
         check_class_count(1 if n_classes is None else n_classes, len(found))
 
         space = ContextSpace.of(counts, self.context_words, self.formula)
-        padded = ([*SENTENCE_START, *sentences[s].words, *SENTENCE_END] for _, s, _ in found)
-        around = (
-            number_token(words[at + _WINDOW + offset])
-            for words, (*_, at) in zip(padded, found, strict=True)
-            for offset in space.offsets
-        )
-        spread = space.frequencies.new_ones(len(space.words)).diag()
-        if self.expand:
-            spread = expansion_matrix(
-                ContextSpace.of(counts, self.context_words, self.simset_formula),
-                counts,
-                self.threshold,
-            )
-        beside = kernels.take(spread, space.words.ids(around)).view(len(found), -1)
-        once = torch.ones_like(beside[:, 0])
-        tree = merge_by_cosine(space, beside, once, self.device, self.memory)
+        contexts = self._context_counts(found, sentences, space, counts)
+        frequencies = torch.ones_like(contexts[:, 0])
+        tree = merge_by_cosine(space, contexts, frequencies, self.device, self.memory)
         if n_classes and self.min_size:
-            labels = sizeable_classes(space, beside, once, tree, n_classes, self.min_size)
-            labels = _settled(space.vectors(beside, once), labels, n_classes)
+            labels = sizeable_classes(space, contexts, frequencies, tree, n_classes, self.min_size)
+            labels = _reassigned(space.vectors(contexts, frequencies), labels, n_classes)
         else:
             labels = torch.from_numpy(tree.cut(classes_wanted(tree, n_classes, self.similarity))[0])
         self.occurrences_ = [
             _row(name, sentences[s], at, label)
             for (name, s, at), label in zip(found, labels.tolist(), strict=True)
         ]
-        self._spread(y or {})
+        self._propagate_labels(y or {})
         return self
 
     def summary(self) -> dict[str, Any]:
-        """With tagged text, the accuracy of giving each class its commonest tag."""
+        """The numbers of occurrences and classes, and two accuracies if the text has tags.
+
+        `majority_accuracy` is that of giving each class its commonest tag. `one_class_accuracy` is
+        the baseline, which gives all occurrences the same tag.
+        """
         rows = self.occurrences_
         tags = _by_class((row["class"], row["tag"]) for row in rows if row["tag"] is not None)
         tagged = sum(counter.total() for counter in tags.values())
-        commonest = sum(tags.values(), Counter[str]())
+        all_tags = sum(tags.values(), Counter[str]())
+        in_majority = sum(max(counter.values()) for counter in tags.values())
         return {
             "occurrences": len(rows),
             "classes": len({row["class"] for row in rows}),
             "expanded": self.expand,
-            "majority_accuracy": sum(max(c.values()) for c in tags.values()) / tagged
-            if tagged
-            else None,
-            "one_class_accuracy": max(commonest.values()) / tagged if tagged else None,
+            "majority_accuracy": in_majority / tagged if tagged else None,
+            "one_class_accuracy": max(all_tags.values()) / tagged if tagged else None,
         }
 
     def rows(self) -> list[dict[str, Any]]:
+        """`occurrences_`, which `pandas.DataFrame` takes."""
         return self.occurrences_
 
     def _find(self, sentences: list[Sentence], counts: Counts) -> list[tuple[str, int, int]]:
-        """Each occurrence's id, sentence and position."""
+        """The id, sentence number and position of each occurrence to cluster, in text order."""
         wanted = set(self.words or counts.words.select((counts.frequencies == 1).nonzero()[:, 0]))
         seen: Counter[str] = Counter()
         found = []
@@ -159,7 +180,31 @@ class OccurrenceClustering(Model):
         )
         return [found[index] for index in sorted(kept)]
 
-    def _spread(self, given: Mapping[str, str]) -> None:
+    def _context_counts(
+        self,
+        found: list[tuple[str, int, int]],
+        sentences: list[Sentence],
+        space: ContextSpace,
+        counts: Counts,
+    ) -> Tensor:
+        """[occurrences, positions * context words] the context words around each occurrence.
+
+        A context word counts 1, which with `expand` is shared out over its simset.
+        """
+        padded = ([*SENTENCE_START, *sentences[s].words, *SENTENCE_END] for _, s, _ in found)
+        around = (
+            number_token(words[at + _WINDOW + offset])
+            for words, (*_, at) in zip(padded, found, strict=True)
+            for offset in space.offsets
+        )
+        expansion = space.frequencies.new_ones(len(space.words)).diag()
+        if self.expand:
+            simset_space = ContextSpace.of(counts, self.context_words, self.simset_formula)
+            expansion = expansion_matrix(simset_space, counts, self.threshold)
+        return kernels.take(expansion, space.words.ids(around)).view(len(found), -1)
+
+    def _propagate_labels(self, given: Mapping[str, str]) -> None:
+        """Set each occurrence's `label`: its given one, or else the commonest in its class."""
         classes = {row["id"]: row["class"] for row in self.occurrences_}
         for name in given:
             if name not in classes:
@@ -170,10 +215,14 @@ class OccurrenceClustering(Model):
             row["label"] = given.get(row["id"], commonest[0][0] if commonest else None)
 
 
-def _settled(vectors: Tensor, labels: Tensor, n_classes: int) -> Tensor:
-    """Each occurrence moves once to the nearest class, which undoes early chance merges."""
-    centres = normalize(kernels.sum_into(labels, vectors, n_classes), dim=1)
-    moved = (vectors @ centres.T).round(decimals=10).argmax(1)
+def _reassigned(vectors: Tensor, labels: Tensor, n_classes: int) -> Tensor:
+    """[N] labels after each of `vectors` [N, D] moves once to the centroid with the highest cosine.
+
+    That undoes early chance merges. Ties go to the lower class. If a class would be emptied,
+    nothing moves.
+    """
+    centroids = normalize(kernels.sum_into(labels, vectors, n_classes), dim=1)
+    moved = (vectors @ centroids.T).round(decimals=10).argmax(1)
     return kernels.numbered_by_first(moved) if len(moved.unique()) == n_classes else labels
 
 
@@ -189,6 +238,7 @@ def _row(name: str, sentence: Sentence, at: int, label: int) -> dict[str, Any]:
 
 
 def _by_class(pairs: Iterable[tuple[int, str]]) -> defaultdict[int, Counter[str]]:
+    """Count the tags of each class, from (class, tag) pairs."""
     tallies: defaultdict[int, Counter[str]] = defaultdict(Counter)
     for label, tag in pairs:
         tallies[label][tag] += 1
