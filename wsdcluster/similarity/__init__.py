@@ -1,1 +1,1 @@
-"""Word similarity: Lin's thesaurus, simsets, and single occurrences."""
+"""Word similarity: Lin's thesaurus, word vectors from counts, and word profiles."""

@@ -1,4 +1,13 @@
-"""How much each context says about each word: the weights of Lin's similarity."""
+"""How much each context says about each word: the weights of Lin's similarity.
+
+As in Calvo, Gelbukh and Kilgarriff (2005), a triple (w, r, w') of a head, a relation and a
+dependent has the information
+
+    log(|w,r,w'| |*,r,*| / (|w,r,*| |*,r,w'|)),
+
+where |...| is a count and * is any word. That is the PMI of the two words within the relation. A
+context is a relation with the word at its other end.
+"""
 
 from torch import Tensor
 
@@ -6,16 +15,17 @@ from wsdcluster.data.counts import Counts
 from wsdcluster.data.sparse_table import Table
 from wsdcluster.runtime import kernels
 
-_LEAST_INFORMATION = 1e-12
+_LEAST_INFORMATION = 1e-12  # Less than this is zero, but for rounding.
 
 
 def information(counts: Counts, words: int) -> Table:
-    """Positive log(|w,r,w'| |*,r,*| / (|w,r,*| |*,r,w'|)) for the first `words` words.
+    """[words, contexts] the positive information, in nats, of the first `words` words.
 
-    The columns are those of `Counts.contexts`.
+    With V words and R relations in `counts`, column r * V + w is the context "has the dependent w
+    in relation r", and column (R + r) * V + w is "has the head w in relation r".
     """
     size, relations = len(counts.words), len(counts.relations)
-    values = _of_triples(counts)
+    values = _triple_information(counts)
     # A triple says as much about its head as about its dependent.
     sides = (counts.head, counts.dependent, 0), (counts.dependent, counts.head, relations)
     rows, columns, weights = [], [], []
@@ -35,10 +45,11 @@ def information(counts: Counts, words: int) -> Table:
     )
 
 
-def _of_triples(counts: Counts) -> Tensor:
+def _triple_information(counts: Counts) -> Tensor:
     """[triples] the information of each, in float32."""
 
     def pooled(keys: Tensor) -> Tensor:
+        """[triples] for each triple, the total count of the triples with its key."""
         found, group = kernels.distinct(keys)
         return kernels.sum_into(group, counts.values, len(found)).index_select(0, group)
 

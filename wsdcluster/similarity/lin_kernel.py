@@ -1,10 +1,13 @@
-"""Lin's similarity for pairs of words, a block at a time.
+"""Lin's similarity (see Calvo, Gelbukh and Kilgarriff 2005) for pairs of words, by blocks.
 
-With I the positive information matrix and B its 0/1 pattern, the similarities are
-(I B^T + B I^T) / (s + s^T), where s holds the row sums of I. The frequent contexts go through
-`embedding_bag` against a dense block; the others are joined pair by pair. Every sum runs in the
-order of the contexts, so a pair's score is the same to the last bit from either side, at any block
-size and at any thread count.
+Two words are as similar as the share of their information that lies in contexts they both have.
+With I the [words, contexts] matrix of positive information and B its 0/1 pattern, the similarities
+are (I B^T + B I^T) / (s + s^T), where s holds the row sums of I.
+
+The frequent contexts go through `embedding_bag` against a dense block. The rare ones are joined
+pair by pair through an inverted index, in which a context's postings are the words that have it.
+Every sum runs in the order of the contexts, so a pair's score is the same to the last bit from
+either side, at any block size and at any thread count.
 """
 
 import torch
@@ -14,50 +17,52 @@ from torch.nn.functional import embedding_bag
 from wsdcluster.data.sparse_table import Table
 from wsdcluster.runtime import kernels
 
-# A context is frequent if this share of the words has it. Its table must also stay in the cache.
-_FREQUENT_SHARE = 0.007
-_MOST_FREQUENT = 8192
-_LEAST_PAIRS = 1 << 18
+_FREQUENT_SHARE = 0.007  # A context is frequent if more than this share of the words has it.
+_MOST_FREQUENT = 8192  # At most so many count as frequent, to keep their block in the cache.
+_LEAST_PAIRS = 1 << 18  # Pairs in rare contexts are joined in pieces of at least this many.
 
 
 class Similarities:
-    """Scores of a block of words against all the words from some point on."""
+    """Scores a block of words against all later words, given `information` [words, contexts]."""
 
     def __init__(self, information: Table) -> None:
         self.words = information.shape[0]
         self._sums = information.row_totals.clamp(min=1e-20)
         contexts, context = kernels.distinct(information.columns)
-        holders = torch.bincount(context, minlength=len(contexts))
-        least = max(1, int(_FREQUENT_SHARE * self.words))
-        if len(holders) > _MOST_FREQUENT:
-            least = max(least, int(holders.topk(_MOST_FREQUENT).values[-1]))
-        self._frequent = _ContextCells(information, context, holders > least)
-        # A context with one holder is never shared, and only counts in that word's sum.
-        self._rare = rare = _ContextCells(information, context, (holders > 1) & (holders <= least))
+        words_with_context = torch.bincount(context, minlength=len(contexts))
+        cutoff = max(1, int(_FREQUENT_SHARE * self.words))
+        if len(words_with_context) > _MOST_FREQUENT:
+            cutoff = max(cutoff, int(words_with_context.topk(_MOST_FREQUENT).values[-1]))
+        self._frequent = _ContextCells(information, context, words_with_context > cutoff)
+        # A context of a single word is never shared, and only counts in that word's sum.
+        is_rare = (words_with_context > 1) & (words_with_context <= cutoff)
+        self._rare = rare = _ContextCells(information, context, is_rare)
         del context
 
-        # The rare cells again, by context and then by word.
+        # The inverted index: the rare cells again, by context and then by word.
         by_context, order = kernels.sort_keys(rare.contexts.long())
-        self._holder_ends = kernels.group_starts(by_context, rare.width)[1:].int()
-        self._holders = rare.words.index_select(0, order)
-        self._holder_values = rare.values.index_select(0, order)
-        self._begins = (
-            0,
-            self._holder_ends - torch.bincount(rare.contexts, minlength=rare.width).int(),
-        )
+        self._posting_ends = kernels.group_starts(by_context, rare.width)[1:].int()
+        self._posting_words = rare.words.index_select(0, order)
+        self._posting_values = rare.values.index_select(0, order)
+        lengths = torch.bincount(rare.contexts, minlength=rare.width).int()
+        self._begins = 0, self._posting_ends - lengths  # The cache of `postings_from`.
 
     def block(self, start: int, stop: int, first: int = 0) -> Tensor:
         """[words - first, stop - start] similarities, with 0 for a word and itself.
 
-        The rows are the words from `first` on, which is at most `start`.
+        The columns are the words from `start` to `stop`. The rows are the words from `first` on,
+        which is at most `start`.
         """
         shared = self._in_frequent_contexts(start, stop, first)
         self._add_rare_contexts(shared, start, stop, first)
         shared[start - first : stop - first].fill_diagonal_(0)
         return shared.div_(self._sums[first:, None] + self._sums[start:stop])
 
-    def holders_from(self, first: int) -> Tensor:
-        """For each rare context, where its holders from a word on begin. The last answer is kept."""
+    def postings_from(self, first: int) -> Tensor:
+        """[rare contexts] where each context's postings of the words from `first` on begin.
+
+        The last result is cached, and the next is found from it by counting the cells in between.
+        """
         known_for, begins = self._begins
         if known_for != first:
             rare = self._rare
@@ -68,6 +73,7 @@ class Similarities:
         return begins
 
     def _in_frequent_contexts(self, start: int, stop: int, first: int) -> Tensor:
+        """The numerators of `block`, summed over the frequent contexts."""
         frequent = self._frequent
         own, others = frequent.between(start, stop), frequent.between(first, self.words)
         place = frequent.contexts[own].long(), frequent.words[own].long() - start
@@ -81,25 +87,33 @@ class Similarities:
         return from_block.add_(from_others)
 
     def _add_rare_contexts(self, shared: Tensor, start: int, stop: int, first: int) -> None:
+        """Add the rare contexts' part of the numerators to `shared`, in place."""
         rare = self._rare
         own = rare.between(start, stop)
         context = rare.contexts[own]
-        begins = self.holders_from(first).index_select(0, context)
-        ends = self._holder_ends.index_select(0, context)
+        begins = self.postings_from(first).index_select(0, context)
+        ends = self._posting_ends.index_select(0, context)
         width = stop - start
-        place, values = rare.words[own] - start - first * width, rare.values[own]
+        # In the flattened `shared`, a pair is at (other word - first) * width + (own word - start).
+        # This is all of that but the other word's term.
+        place = rare.words[own] - start - first * width
+        values = rare.values[own]
         # A frequent word has far more pairs than scores, so they are joined a piece at a time.
         for cells in kernels.spans(ends - begins, max(_LEAST_PAIRS, shared.numel() // 2)):
-            cell, holder = kernels.expand_ranges(begins[cells], ends[cells])
+            cell, posting = kernels.expand_ranges(begins[cells], ends[cells])
             target = place[cells].index_select(0, cell)
-            target.add_(self._holders.index_select(0, holder), alpha=width)
+            target.add_(self._posting_words.index_select(0, posting), alpha=width)
             both = values[cells].index_select(0, cell)
-            both.add_(self._holder_values.index_select(0, holder))
+            both.add_(self._posting_values.index_select(0, posting))
             shared.view(-1).index_add_(0, target, both)
 
 
 class _ContextCells:
-    """The cells of a table in some of its contexts, by word, with 32-bit indices."""
+    """The cells of a table in some of its contexts, sorted by word, with 32-bit indices.
+
+    `context` [cells] has each cell's context, and `chosen` [contexts] is a mask of those to keep.
+    They are renumbered from 0, and `width` is their number.
+    """
 
     def __init__(self, table: Table, context: Tensor, chosen: Tensor) -> None:
         kept = chosen.index_select(0, context).nonzero()[:, 0]

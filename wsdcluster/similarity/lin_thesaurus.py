@@ -1,4 +1,11 @@
-"""Lin's distributional thesaurus, as Calvo, Gelbukh and Kilgarriff (2005) use it."""
+"""Lin's distributional thesaurus, as Calvo, Gelbukh and Kilgarriff (2005) use it.
+
+A context of a word is a relation with the word at its other end, such as "object of drink". Its
+information I(w, c) is the PMI of the two words within that relation, and counts only if positive.
+The similarity of two words, from 0 to 1, is
+
+    sum over shared contexts c of (I(w1, c) + I(w2, c)) / (all of w1's I + all of w2's I).
+"""
 
 from dataclasses import dataclass
 from functools import cached_property
@@ -22,14 +29,33 @@ from wsdcluster.similarity.information import information
 from wsdcluster.similarity.neighbours import CPU_BLOCK, bytes_per_word, nearest_words
 from wsdcluster.similarity.svd import reduced_vectors
 
-_BYTES_PER_TRIPLE, _BYTES_PER_NEIGHBOUR = 120, 80
+_BYTES_PER_TRIPLE = 120
+_BYTES_PER_NEIGHBOUR = 80
 
 
 @dataclass(eq=False)
 class LinThesaurus(Model):
     """The `top_k` most similar words of each word, by the information in the contexts they share.
 
-    Words under `min_count` or past `max_words` get no entry, and still serve as contexts.
+    Parameters:
+        top_k: How many neighbours to keep for each word.
+        min_count: Rarer words get no entry, but still serve as contexts. A matrix keeps all its
+            rows.
+        max_words: The same for all but this many of the commonest words.
+        memory: The most memory to use, such as "4GB".
+        device: auto, cpu, cuda, cuda:N or mps.
+
+    Attributes:
+        words_: The words that have an entry.
+        neighbours_: [words, k] positions in `words_`, the most similar first. -1 fills a short row.
+        scores_: [words, k] their similarities, from 0 to 1.
+        information_: [words, contexts] a sparse table of positive information, in nats. Column
+            `r * len(context_words_) + w` is relation r with word w, and the inverse relations
+            follow the others.
+        context_words_: All words of the counts, which the contexts are made of.
+        relations_: The relations of the counts.
+        spelling_: How the counts' words were lemmatised or normalised, or None.
+        config_: The config of the command or run that made the model, or else None.
     """
 
     top_k: int = 50
@@ -47,7 +73,13 @@ class LinThesaurus(Model):
     spelling_: Spelling | None = learned_since()
 
     def fit(self, X: Any, y: None = None, *, checkpoint: Checkpoint | None = None) -> Self:
-        """`X` is `Counts`, lists of tokens, or a torch, numpy or scipy matrix of words by contexts."""
+        """Find every word's nearest neighbours, and return the estimator.
+
+        Parameters:
+            X: `Counts`, lists of tokens, or a torch, numpy or scipy matrix of words by contexts.
+            y: Ignored.
+            checkpoint: Where to save the state of the search, and to resume it from.
+        """
         require_at_least(1, top_k=self.top_k, max_words=self.max_words)
         counts, size = self._counts(counts_if_text(X, window=2))
         if size < 2 or not len(counts):
@@ -79,7 +111,7 @@ class LinThesaurus(Model):
         return self._lookup.similar(word, top_k)
 
     def similarity(self, first: str, second: str) -> float:
-        """Exact for any two words, whether or not one is among the other's `top_k`."""
+        """The exact similarity of two words, whether or not one is among the other's `top_k`."""
         return self._lookup.similarity(first, second)
 
     def shared_contexts(self, first: str, second: str) -> list[tuple[str, float]]:
@@ -91,6 +123,7 @@ class LinThesaurus(Model):
         return reduced_vectors(self.information_)
 
     def summary(self) -> dict[str, Any]:
+        """The numbers of words, of neighbours for each, and of cells with positive information."""
         return {
             "method": "lin",
             "words": len(self.words_),
@@ -99,6 +132,7 @@ class LinThesaurus(Model):
         }
 
     def rows(self) -> list[dict[str, Any]]:
+        """A row for each `word` and `neighbour`, with their `score`, for `pandas.DataFrame`."""
         return list(self._lookup.rows())
 
     def _preview(self) -> list[dict[str, Any]]:
@@ -108,6 +142,7 @@ class LinThesaurus(Model):
         ]
 
     def _counts(self, X: Any) -> tuple[Counts, int]:
+        """`X` as triples, and how many of their first words get an entry."""
         if isinstance(X, Counts):
             return X, X.words_kept(self.min_count, self.max_words)
         table = Table.from_matrix(X)

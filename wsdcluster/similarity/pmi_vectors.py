@@ -27,9 +27,10 @@ from wsdcluster.runtime.progress import log, progress
 from wsdcluster.similarity.svd import svd_vectors
 
 _DIMENSIONS = 300
-_CONTEXT_SMOOTHING = 0.75
+_CONTEXT_SMOOTHING = 0.75  # Lowers the PMI of rare contexts, which is otherwise too high.
 _POSITIONAL_CONTEXT_WORDS = 5000
-_BYTES_PER_TRIPLE, _BYTES_PER_NUMBER = 130, 24
+_BYTES_PER_TRIPLE = 130
+_BYTES_PER_NUMBER = 24  # For each dimension of each word.
 
 
 @dataclass(eq=False)
@@ -48,6 +49,7 @@ class PmiVectors(Model):
 
     Attributes:
         table_: The `words`, and their `vectors` as a numpy array.
+        config_: The config of the command or run that made the model, or else None.
     """
 
     dimensions: int | None = None
@@ -61,7 +63,10 @@ class PmiVectors(Model):
     table_: WordVectors = learned()
 
     def fit(self, X: Any, y: None = None) -> Self:
-        """`X` is `Counts`, or lists of tokens."""
+        """Learn the vectors from `Counts` or lists of tokens, and return the estimator.
+
+        `y` is ignored.
+        """
         require_at_least(1, dimensions=self.dimensions, max_words=self.max_words)
         require_share(positional=self.positional)
         counts = counts_if_text(X, window=2)
@@ -86,6 +91,7 @@ class PmiVectors(Model):
             for weighted, width in kinds:
                 if width:
                     vectors = svd_vectors(weighted(counts, size).moved(device), width, self.seed)
+                    # Scaled so that each kind's share of a cosine is its share of the dimensions.
                     parts.append(vectors.cpu() * math.sqrt(width))
                     advance(width)
         words = Vocabulary(counts.words.items[:size])
@@ -93,6 +99,7 @@ class PmiVectors(Model):
         return self
 
     def vector(self, word: str) -> np.ndarray:
+        """[dimensions] the word's unit vector."""
         return self.table_.vector(word)
 
     def similar(self, word: str, top_k: int | None = None) -> list[tuple[str, float]]:
@@ -104,9 +111,11 @@ class PmiVectors(Model):
         return self.table_.similarity(first, second)
 
     def summary(self) -> dict[str, Any]:
+        """The numbers of words and dimensions."""
         return {"method": "svd", **self.table_.summary()}
 
     def rows(self) -> list[dict[str, Any]]:
+        """A row for each word, with a column for each dimension, for `pandas.DataFrame`."""
         return list(self.table_.rows())
 
     def _preview(self) -> list[dict[str, Any]]:
@@ -124,7 +133,10 @@ class PmiVectors(Model):
 
 
 def pooled_pmi(counts: Counts, words: int) -> Table:
-    """[words, words] positive log(P(c | w) / P(c)), where P(c) is from counts raised to 0.75."""
+    """[words, words] positive PMI in nats, with all positions or relations pooled.
+
+    That is log(P(c | w) / P(c)), where P(c) is from the context counts raised to 0.75.
+    """
     table = _contexts(counts, words, words, by_position=False)
     smoothed = kernels.power(table.column_totals, _CONTEXT_SMOOTHING)
     expected = table.row_totals[table.rows] * smoothed[table.columns] / kernels.total(smoothed)
@@ -134,14 +146,18 @@ def pooled_pmi(counts: Counts, words: int) -> Table:
 
 
 def positional_roots(counts: Counts, words: int) -> Table:
-    """[words, positions * context words] sqrt(n / sqrt(row total * column total))."""
+    """[words, positions * context words] sqrt(count / sqrt(row total * column total))."""
     table = _contexts(counts, words, min(words, _POSITIONAL_CONTEXT_WORDS), by_position=True)
     margins = (table.row_totals[table.rows] * table.column_totals[table.columns]).sqrt()
     return Table(table.rows, table.columns, (table.values / margins).sqrt().float(), table.shape)
 
 
 def _contexts(counts: Counts, words: int, context_words: int, by_position: bool) -> Table:
-    """Each triple describes its head by its dependent, and its dependent by its head."""
+    """Counts of words by contexts. A triple counts for its head and for its dependent.
+
+    With `by_position`, column `position * context_words + w` is the word w at a position, which is
+    a relation or its inverse. Without, column w is that word anywhere.
+    """
     described = torch.cat([counts.head, counts.dependent])
     context = torch.cat([counts.dependent, counts.head])
     described.masked_fill_((described >= words) | (context >= context_words), -1)

@@ -1,4 +1,9 @@
-"""Dense word vectors from a sparse table of words by contexts, by a randomised SVD."""
+"""Dense word vectors from a sparse table of words by contexts, by a randomised SVD.
+
+The method is that of Halko et al. (2011). With the table near U S V^T, a word's vector is its row
+of U sqrt(S). The factorisations run on one thread, so that their rounding does not depend on the
+thread count.
+"""
 
 import torch
 from torch import Tensor
@@ -8,11 +13,12 @@ from wsdcluster.data.sparse_table import Table
 from wsdcluster.runtime import kernels
 from wsdcluster.runtime.device import one_thread
 
-_POWER_ITERATIONS, _OVERSAMPLING = 3, 10
+_POWER_ITERATIONS = 3  # They sharpen the basis, as the singular values of counts fall slowly.
+_OVERSAMPLING = 10  # Extra random directions, which make the last wanted ones accurate.
 
 
 def svd_vectors(table: Table, dimensions: int, seed: int = 0) -> Tensor:
-    """[rows, dimensions] U sqrt(S) of the table's SVD, with rows of unit length (Halko et al. 2011).
+    """[rows, dimensions] U sqrt(S) of the table's SVD, with rows of unit length.
 
     The products run on the table's device. An empty row gets zeros.
     """
@@ -25,6 +31,7 @@ def svd_vectors(table: Table, dimensions: int, seed: int = 0) -> Tensor:
         basis = _orthonormal(table.times(transposed.times(basis)))
     product = table.times(transposed.times(basis))
     with one_thread():
+        # The eigenvalues are the squares of the singular values S, and come in rising order.
         squared_values, rotation = torch.linalg.eigh((basis.T @ product).cpu())
         scale = squared_values.clamp(min=0).sqrt().sqrt().to(device)
         vectors = (basis @ rotation.to(device) * scale).flip(1)[:, :dimensions]
@@ -32,7 +39,11 @@ def svd_vectors(table: Table, dimensions: int, seed: int = 0) -> Tensor:
 
 
 def reduced_vectors(information: Table, dimensions: int = 100, least_holders: int = 1) -> Tensor:
-    """From Lin's information, in the contexts that at least `least_holders` words have."""
+    """[words, dimensions] unit vectors from Lin's `information` [words, contexts].
+
+    Only the contexts that at least `least_holders` words have are used, and each row is scaled to
+    unit length before the SVD.
+    """
     contexts, context = kernels.distinct(information.columns)
     kept = torch.bincount(context, minlength=len(contexts))[context] >= least_holders
     contexts, context = kernels.distinct(context[kept])
@@ -42,8 +53,8 @@ def reduced_vectors(information: Table, dimensions: int = 100, least_holders: in
 
 
 def _orthonormal(columns: Tensor) -> Tensor:
+    """An orthonormal basis of the span of `columns`, by QR."""
     has_qr = columns.device.type != "mps"
     with one_thread():
-        return (
-            torch.linalg.qr(columns if has_qr else columns.cpu()).Q.contiguous().to(columns.device)
-        )
+        basis = torch.linalg.qr(columns if has_qr else columns.cpu()).Q
+        return basis.contiguous().to(columns.device)
