@@ -1,4 +1,8 @@
-"""One self-contained HTML page. Words travel as JSON and reach the page only as text nodes."""
+"""The HTML report: one self-contained page that shows a model, counts, or a run of experiments.
+
+`page.html` is the template, and `page.css` and `page.js` are copied into it. Words are embedded as
+JSON, and the script inserts them only as text nodes, so that no word can be read as markup.
+"""
 
 from collections.abc import Iterator
 from importlib.resources import files
@@ -15,52 +19,73 @@ from wsdcluster.evaluation.result_rows import filled_columns
 from wsdcluster.runtime.display import shown
 from wsdcluster.runtime.files import PathLike, write_text
 
-_NEIGHBOURS, _TABLE_ROWS = 20, 2000
-_VECTOR_WORDS = 20_000  # Finding neighbours takes time as the square of this.
-_SIDES = {"classes_": "Word classes", "dependents_": "Dependents", "heads_": "Heads"}
+_NEIGHBOURS, _TABLE_ROWS = 20, 2000  # The most that a page shows.
+_VECTOR_WORDS = 20_000  # The time to find neighbours grows as the square of this.
+_TREE_TITLES = {"classes_": "Word classes", "dependents_": "Dependents", "heads_": "Heads"}
 
 
 def write_report(subject: Any, path: PathLike, title: str | None = None) -> None:
-    """Write the page for a model, for counts, or for a `Run`."""
-    page: dict[str, Any] = {"summary": {}, "tables": [], "charts": [], "data": {"trees": []}}
-    if hasattr(subject, "results"):
-        page["tables"] = [
-            (name, filled_columns([{**row, "experiment": None} for row in rows]))
-            for name, rows in groupby(subject.rows(), lambda row: row.get("experiment"))
-        ]
-        page["charts"] = _charts(subject.results, subject.rows())
-    else:
-        figures = subject.summary()
-        page["summary"] = {k: v for k, v in figures.items() if not isinstance(v, list)}
-        page["tables"] = [(k.capitalize(), v) for k, v in figures.items() if isinstance(v, list)]
-        page["data"]["trees"] = list(_trees(subject))
-        table = similarity_table(subject)
-        if isinstance(table, WordVectors):
-            table = table.thesaurus(_NEIGHBOURS, _VECTOR_WORDS)
-            page["summary"]["words_shown"] = len(table.words)
-        if table:
-            page["data"]["thesaurus"] = _thesaurus(table)
-        elif not page["data"]["trees"] and hasattr(subject, "get_params"):
-            page["tables"].append(("", subject.rows()[:_TABLE_ROWS]))
+    """Write one HTML page that needs no other file and no network.
 
+    A clustering is shown as a searchable tree, a thesaurus or vectors as lists of neighbours, and a
+    run as tables and charts of its results. Anything else is shown by its summary.
+
+    Parameters:
+        subject: A fitted model, `Counts`, or the `Run` that `run` returns.
+        path: The file to write. An earlier file is replaced.
+        title: The page's heading. By default the run's name, or the name of the subject's class.
+    """
+    is_run = hasattr(subject, "results")
+    content = _run_content(subject) if is_run else _model_content(subject)
+    title = title or getattr(subject, "name", type(subject).__name__)
+    write_text(path, _render(content, title))
+
+
+def _run_content(run: Any) -> dict[str, Any]:
+    """The template's variables for a run: a table for each experiment, and charts."""
+    tables = [
+        (name, filled_columns([{**row, "experiment": None} for row in rows]))
+        for name, rows in groupby(run.rows(), lambda row: row.get("experiment"))
+    ]
+    charts = _charts(run.results, run.rows())
+    return {"summary": {}, "tables": tables, "charts": charts, "data": {"trees": []}}
+
+
+def _model_content(model: Any) -> dict[str, Any]:
+    """The template's variables for a model or counts. `data` is what the page's script reads."""
+    figures = model.summary()
+    summary = {k: v for k, v in figures.items() if not isinstance(v, list)}
+    tables = [(k.capitalize(), v) for k, v in figures.items() if isinstance(v, list)]
+    data: dict[str, Any] = {"trees": list(_trees(model))}
+    similarities = similarity_table(model)
+    if isinstance(similarities, WordVectors):
+        similarities = similarities.thesaurus(_NEIGHBOURS, _VECTOR_WORDS)
+        summary["words_shown"] = len(similarities.words)
+    is_estimator = hasattr(model, "get_params")
+    if similarities:
+        data["thesaurus"] = _thesaurus(similarities)
+    elif is_estimator and not data["trees"]:
+        tables.append(("", model.rows()[:_TABLE_ROWS]))
+    return {"summary": summary, "tables": tables, "charts": [], "data": data}
+
+
+def _render(content: dict[str, Any], title: str | None) -> str:
     here = files(__package__)
     environment = jinja2.Environment(autoescape=True, undefined=jinja2.StrictUndefined)
     environment.filters["shown"] = shown
     environment.policies["json.dumps_kwargs"] = {"separators": (",", ":"), "ensure_ascii": False}
     template = environment.from_string((here / "page.html").read_text("utf-8"))
     assets = {kind: (here / f"page.{kind}").read_text("utf-8") for kind in ("css", "js")}
-    write_text(
-        path,
-        template.render(
-            title=title or getattr(subject, "name", type(subject).__name__), **page, **assets
-        ),
-    )
+    return template.render(title=title, **content, **assets)
 
 
-def _trees(model: Any, title: str = "") -> Iterator[dict[str, Any]]:
+def _trees(model: Any, suffix: str = "") -> Iterator[dict[str, Any]]:
+    """Each class tree of a model, also of its clusterings by preposition. `suffix` ends a title."""
     fields: dict[str, Any] = {"classes_": model} if isinstance(model, WordClasses) else vars(model)
     yield from (
-        _tree(fields[side], name + title) for side, name in _SIDES.items() if side in fields
+        _tree(fields[side], title + suffix)
+        for side, title in _TREE_TITLES.items()
+        if side in fields
     )
     for relation, clustering in fields.get("models_", {}).items():
         yield from _trees(clustering, f' of "{relation}"')
@@ -86,6 +111,7 @@ def _tree(classes: WordClasses, name: str) -> dict[str, Any]:
 
 
 def _thesaurus(thesaurus: Thesaurus) -> dict[str, Any]:
+    """Neighbours are row numbers and scores are whole thousandths, to keep the page small."""
     return {
         "words": thesaurus.words.items,
         "neighbours": thesaurus.neighbours[:, :_NEIGHBOURS].tolist(),
@@ -94,26 +120,27 @@ def _thesaurus(thesaurus: Thesaurus) -> dict[str, Any]:
 
 
 def _charts(results: list[dict[str, Any]], rows: list[dict[str, Any]]) -> list[dict[str, Any]]:
-    """Coverage against precision for each test set, and learning curves where `share` varies."""
+    """Precision against coverage for each test set, or learning curves where `share` varies."""
+    # From a chart's (title, x label, y label) to the points of each of its lines, by label.
     charts: dict[tuple[str, str, str], dict[str, list[Any]]] = {}
     for result, row in zip(results, rows, strict=True):
-        place = " on ".join(filter(None, (result["experiment"], result["test"])))
-        if "share" in result["grid"] and "curve" in result:
+        title = " on ".join(filter(None, (result["experiment"], result["test"])))
+        is_learning_curve = "share" in result["grid"] and "curve" in result
+        if is_learning_curve:
             for figure in ("coverage", "precision"):
-                line = charts.setdefault((place, "share of the counts", figure), {}).setdefault(
-                    row["method"], []
-                )
+                chart = charts.setdefault((title, "share of the counts", figure), {})
+                line = chart.setdefault(row["method"], [])
                 line.append((float(result["grid"]["share"]), row[figure] or 0))
         elif result.get("curve"):
             label = f"{row['method']} {row.get('settings') or ''}"
-            charts.setdefault((place, "coverage", "precision"), {})[label] = result["curve"]
+            charts.setdefault((title, "coverage", "precision"), {})[label] = result["curve"]
     return [
-        {
-            "title": title,
-            "x": x,
-            "y": y,
-            "lines": lines,
-            "floor": min(9, int(10 * min(v for line in lines.values() for _, v in line))) / 10,
-        }
+        {"title": title, "x": x, "y": y, "lines": lines, "floor": _axis_floor(lines)}
         for (title, x, y), lines in charts.items()
     ]
+
+
+def _axis_floor(lines: dict[str, list[Any]]) -> float:
+    """Where the y axis starts: the lowest value rounded down to a tenth, and at most 0.9."""
+    lowest = min(y for line in lines.values() for _, y in line)
+    return min(9, int(10 * lowest)) / 10

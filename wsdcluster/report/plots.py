@@ -15,7 +15,17 @@ from wsdcluster.io.export.class_writers import linkage_matrix
 
 
 def plot_dendrogram(model: Any, side: str | None = None, most: int = 40, ax: Any = None) -> Any:
-    """The top of a clustering's tree, down to its classes or to `most` branches."""
+    """Draw the top of a clustering's tree, with each branch labelled by five of its words.
+
+    Parameters:
+        model: A fitted clustering, or its classes, such as `model.classes_`.
+        side: Which tree of a 2D-Clustering to draw: "dependent" (the default) or "head".
+        most: The most branches to draw. The tree is never split below its classes.
+        ax: The matplotlib axes to draw on. By default, those of a new figure.
+
+    Returns:
+        The axes.
+    """
     from scipy.cluster.hierarchy import dendrogram
 
     classes = classes_of(model, side)
@@ -36,14 +46,25 @@ def plot_dendrogram(model: Any, side: str | None = None, most: int = 40, ax: Any
 def plot_class_table(
     model: TwoDClustering | BrownClustering, most: int = 30, ax: Any = None
 ) -> Any:
-    """Pointwise mutual information between the `most` largest classes of each side."""
+    """Draw a heat map of the pointwise mutual information between classes, in bits.
+
+    Parameters:
+        model: A fitted `TwoDClustering`, whose rows are dependents and whose columns are heads, or
+            a `BrownClustering`, whose rows are first words and whose columns are next words.
+        most: The most classes on each axis. The most frequent are taken.
+        ax: The matplotlib axes to draw on. By default, those of a new figure.
+
+    Returns:
+        The axes.
+    """
     table = model.class_counts_
     sides = [classes_of(model, side).members() for side in ("dependent", "head")]
     rows, columns = (
-        t.argsort(descending=True, stable=True)[:most]
-        for t in (table.row_totals, table.column_totals)
+        totals.argsort(descending=True, stable=True)[:most]
+        for totals in (table.row_totals, table.column_totals)
     )
     expected = table.row_totals[rows, None] * table.column_totals[columns] / table.total
+    # Adding a half keeps the logarithm of an empty cell finite.
     information = ((table.dense()[rows][:, columns] + 0.5) / (expected + 0.5)).log2().numpy()
     ax, limit = ax or _axes(9, 8), np.abs(information).max()
     ax.figure.colorbar(ax.imshow(information, cmap="RdBu_r", vmin=-limit, vmax=limit), label="bits")
@@ -59,7 +80,15 @@ def plot_class_table(
 
 
 def plot_description_length(model: TwoDClustering, ax: Any = None) -> Any:
-    """The description length after each merge or reassignment of a 2D-Clustering."""
+    """Draw the description length, in bits, after each step of a 2D-Clustering's search.
+
+    Parameters:
+        model: A fitted `TwoDClustering`. Its steps are merges and reassignments of words.
+        ax: The matplotlib axes to draw on. By default, those of a new figure.
+
+    Returns:
+        The axes.
+    """
     if not isinstance(model, TwoDClustering):
         raise SettingError("only a TwoDClustering records its description length over its steps.")
     ax = ax or _axes(7, 4)
@@ -69,21 +98,31 @@ def plot_description_length(model: TwoDClustering, ax: Any = None) -> Any:
 
 
 def plot_coverage(decisions: Mapping[str, Sequence[Decision]], ax: Any = None) -> Any:
-    """Precision against coverage, for named lists of decisions on labelled cases."""
+    """Draw precision against coverage, as ever less confident decisions are accepted.
+
+    Coverage is the share of cases decided, and precision the share of those decided rightly.
+
+    Parameters:
+        decisions: For each line's name, what `Disambiguator.decide` gave for labelled cases.
+        ax: The matplotlib axes to draw on. By default, those of a new figure.
+
+    Returns:
+        The axes.
+    """
     ax = ax or _axes(7, 4)
     for name, made in decisions.items():
         curve = np.array(coverage_curve(made)).reshape(-1, 2)
-        ax.plot(curve[:, 0], curve[:, 1], marker=".", label=_plain(name))
+        ax.plot(curve[:, 0], curve[:, 1], marker=".", label=_escaped(name))
     ax.set(xlabel="coverage", ylabel="precision", xlim=(0, 1.02))
     ax.legend()
     return ax
 
 
 def _label(words: list[str], most: int) -> str:
-    return _plain(" ".join(words[:most]))
+    return _escaped(" ".join(words[:most]))
 
 
-def _plain(text: str) -> str:
+def _escaped(text: str) -> str:
     return text.replace("$", r"\$")  # Otherwise matplotlib reads it as mathematics.
 
 
