@@ -1,4 +1,7 @@
-"""Scoring any assignment of words to classes on a text, and against its tags."""
+"""Scoring word classes: as a class bigram model of a text, and against its part-of-speech tags.
+
+The classes are a mapping from words to class names, so those of other tools can be scored too.
+"""
 
 from collections import Counter
 from collections.abc import Iterable, Mapping
@@ -16,7 +19,10 @@ from wsdcluster.runtime import kernels
 
 
 def score_on_text(classes: Mapping[str, str], counts: Counts) -> dict[str, Any]:
-    """Mutual information of adjacent classes in bits. Words without a class form one more."""
+    """The mutual information of adjacent classes in bits, and the perplexity that follows from it.
+
+    Words without a class form one more class. `coverage` is the share of tokens that have one.
+    """
     names = Vocabulary.of(classes.values())
     labels = names.ids(map(classes.get, counts.words))
     coverage = kernels.total(counts.frequencies * (labels >= 0)) / kernels.total(counts.frequencies)
@@ -38,11 +44,14 @@ def score_on_text(classes: Mapping[str, str], counts: Counts) -> dict[str, Any]:
 
 
 def score_on_tags(classes: Mapping[str, str], sentences: Iterable[Sentence]) -> dict[str, Any]:
-    """Many-to-one accuracy and V-measure (Rosenberg and Hirschberg), over tokens."""
+    """Many-to-one accuracy and V-measure (Rosenberg and Hirschberg) over tokens. Empty without tags.
+
+    Many-to-one accuracy is that of giving each token the commonest tag of its class.
+    """
     pairs = Counter(
         (classes.get(word, ""), tag)
-        for s in sentences
-        for word, tag in zip(s.words, s.tags, strict=False)
+        for sentence in sentences
+        for word, tag in zip(sentence.words, sentence.tags, strict=False)
     )
     if not pairs:
         return {}
@@ -53,13 +62,10 @@ def score_on_tags(classes: Mapping[str, str], sentences: Iterable[Sentence]) -> 
         torch.tensor(list(pairs.values()), dtype=torch.float64),
         (len(names), len(tags)),
     )
-    entropies = -sum(
-        kernels.total(kernels.xlogx(t / table.total))
-        for t in (table.row_totals, table.column_totals)
+    entropy_sum = -sum(  # H(class) + H(tag), in nats.
+        kernels.total(kernels.xlogx(totals / table.total))
+        for totals in (table.row_totals, table.column_totals)
     )
-    return {
-        "tags": len(tags),
-        "many_to_one": kernels.total(kernels.max_into(table.rows, table.values, len(names)))
-        / table.total,
-        "v_measure": 2 * table.mutual_information() * kernels.LN2 / entropies if entropies else 1.0,
-    }
+    majority_tokens = kernels.total(kernels.max_into(table.rows, table.values, len(names)))
+    v_measure = 2 * table.mutual_information() * kernels.LN2 / entropy_sum if entropy_sum else 1.0
+    return {"tags": len(tags), "many_to_one": majority_tokens / table.total, "v_measure": v_measure}

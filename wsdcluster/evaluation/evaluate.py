@@ -1,4 +1,7 @@
-"""One entry to all the figures: the kind of model decides what the gold data must be."""
+"""`evaluate`, which scores any model. The kind of model decides what the gold data must be.
+
+A case is one ambiguous prepositional phrase (PP) or noun compound, and its label is the right head.
+"""
 
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
@@ -29,18 +32,43 @@ from wsdcluster.text.sentence_reader import parsed_sentences, sentences_in
 def evaluate(
     model: Any, gold: Any, *, exclude: Sequence[str] = (), side: str | None = None, **options: Any
 ) -> dict[str, Any]:
-    """Score a model. `options` say how to read the files, as for `read_counts`.
+    """Score a model on gold data.
 
-    A `Disambiguator` takes labelled files or ambiguities, less the prepositions in `exclude`.
-    On a treebank it is also scored on all PPs, given their tags.
-    A thesaurus or vectors take a file of ratings. A clustering, or a mapping from words to classes, takes a
-    text, and is scored against its tags too if it has any.
+    Parameters:
+        model: A `Disambiguator`, a thesaurus, vectors, a clustering, or a mapping from words to
+            classes.
+        gold: A path or a list of paths. For a `Disambiguator`, labelled rows or a treebank, or else
+            a list of labelled `Ambiguity`. For a thesaurus or vectors, rows of `word word rating`.
+            For classes, plain or tagged text.
+        exclude: Prepositions whose cases are left out, for a `Disambiguator`.
+        side: Which classes of a 2D-Clustering to score: "dependent" (the default) or "head".
+        **options: How to read the files, as for `read_counts`, such as `lowercase=True`.
+
+    Returns:
+        A dict of figures, which depend on the model.
+
+        A `Disambiguator`: `n` cases, the `coverage` (the share decided), the `precision` among the
+        decided and the `accuracy` among all, with 95% Wilson intervals. `methods` has the same for
+        each method of the chain. On a treebank, `all_pps_accuracy` and the other `all_pps` figures
+        score every PP, given the gold tags.
+
+        A thesaurus or vectors: `n` pairs, the `coverage` of those, and `spearman`.
+
+        Classes: `n` tokens, their `coverage`, the `mutual_information` of adjacent classes in bits,
+        and the `perplexity`. Tagged text adds `many_to_one` and `v_measure`. A `BrownClustering`
+        adds `model_perplexity`, from its own smoothed probabilities.
     """
     if isinstance(model, Disambiguator):
         return score_model(model, Gold.of(gold, model.task, **options), exclude)[0]
     settings = ReadOptions(**options)
     if table := similarity_table(model):
         return score_on_ratings(table, read_ratings(gold, settings.encoding))
+    return _score_classes(model, gold, side, settings)
+
+
+def _score_classes(
+    model: Any, gold: Any, side: str | None, settings: ReadOptions
+) -> dict[str, Any]:
     given = model if isinstance(model, Mapping) else classes_of(model, side).by_word()
     classes = {word: str(name) for word, name in given.items()}
     found = detected(gold, settings)
@@ -55,19 +83,21 @@ def evaluate(
 
 @dataclass
 class Gold:
-    """Labelled cases, and for PPs the treebank that they came from, if any."""
+    """The test data of a `Disambiguator`: labelled cases, and any trees that have PPs to score."""
 
     cases: list[Ambiguity]
     trees: list[Sentence]
 
     @classmethod
     def of(cls, gold: Any, task: str, **options: Any) -> "Gold":
+        """From files, or from a list of cases. `options` say how to read the files."""
         settings = ReadOptions(**options)
         if _are_cases(gold) or task != "pp" or settings.ignore_trees:
             return cls(gold_cases(gold, task, **options), [])
         sources = resolve(gold)
         trees = parsed_sentences(detected(sources, settings, "quadruples"))
-        if not any(True for tree in trees for _ in scored_pps(tree)):
+        has_scored_pps = any(True for tree in trees for _ in scored_pps(tree))
+        if not has_scored_pps:
             return cls(gold_cases(sources, task, **options), [])
         cases = read_ambiguities(sources, task, **options)
         return cls([case for case in cases if case.gold is not None], trees)
@@ -76,9 +106,11 @@ class Gold:
 def score_model(
     model: Disambiguator, gold: Gold, exclude: Sequence[str]
 ) -> tuple[dict[str, Any], list[Decision]]:
+    """The figures, and the decisions behind them. `exclude` lists prepositions to leave out."""
     exclude = [exclude] if isinstance(exclude, str) else exclude
     decisions = decide_gold(model, gold.cases, exclude)
     figures = score_sentences(model, gold.trees, exclude) if gold.trees else {}
+    # A treebank may have PPs but no ambiguous case. With neither, `score_decisions` raises.
     if decisions or not figures:
         figures = score_decisions(decisions, model.chain.split("+")) | figures
     return figures, decisions
@@ -89,15 +121,15 @@ def _are_cases(gold: Any) -> bool:
 
 
 def gold_cases(gold: Any, task: str, **options: Any) -> list[Ambiguity]:
-    """The labelled ambiguities in files, or in a list of them."""
-    given = _are_cases(gold)
-    cases = gold if given else read_ambiguities(gold, task, **options)
+    """The labelled cases in files, or in a list of cases. There must be at least one."""
+    is_in_memory = _are_cases(gold)
+    cases = gold if is_in_memory else read_ambiguities(gold, task, **options)
     labelled = [case for case in cases if case.gold is not None]
     if not labelled:
         raise InputError(
             "has no labelled case. Rows must end in V or N (L or R for compounds), or come from a "
             "treebank. `wsdcluster predict` takes unlabelled input.",
-            None if given else ", ".join(source.name for source in resolve(gold)[:3]),
+            None if is_in_memory else ", ".join(source.name for source in resolve(gold)[:3]),
         )
     if len(labelled) < len(cases):
         log.warning("Left out %d cases without a label", len(cases) - len(labelled))
@@ -107,6 +139,7 @@ def gold_cases(gold: Any, task: str, **options: Any) -> list[Ambiguity]:
 def decide_gold(
     model: Disambiguator, cases: Iterable[Ambiguity], exclude: Sequence[str]
 ) -> list[Decision]:
+    """Decide the cases, except those whose preposition is in `exclude`."""
     normalized = model.normalizer_.relation
     left_out = set(map(normalized, [exclude] if isinstance(exclude, str) else exclude))
     return model.decide([case for case in cases if normalized(case.relation) not in left_out])

@@ -18,13 +18,14 @@ def score_on_ratings(
 
     spelling = table.known_spelling()
 
-    def spelled(word: str) -> str | None:
-        """MEN's lemma form has a part of speech on each word, as in `barn-n`."""
+    def in_table(word: str) -> str | None:
+        """The table's spelling of a rated word, or None if it lacks the word."""
+        # The MEN data set puts a part of speech on each lemma, as in `barn-n`.
         bare = re.sub(r"-[nvjar]$", "", word)
         rows = spelling.find(table.words, [word, bare, marked(bare, "V")]).tolist()
         return next((table.words[row] for row in rows if row >= 0), None)
 
-    pairs = ((spelled(first), spelled(second), rating) for first, second, rating in ratings)
+    pairs = ((in_table(first), in_table(second), rating) for first, second, rating in ratings)
     known = [(table.similarity(a, b), rating) for a, b, rating in pairs if a and b]
     if not known:
         log.warning(
@@ -33,9 +34,10 @@ def score_on_ratings(
             ratings[0][0],
             table.words[len(table.words) // 2],
         )
-    varied = known and all(len(set(column)) > 1 for column in zip(*known, strict=True))
+    # A rank correlation is undefined if either column is constant.
+    is_defined = known and all(len(set(column)) > 1 for column in zip(*known, strict=True))
     return {
         "n": len(ratings),
         "coverage": len(known) / len(ratings),
-        "spearman": float(spearmanr(*zip(*known, strict=True)).statistic) if varied else None,
+        "spearman": float(spearmanr(*zip(*known, strict=True)).statistic) if is_defined else None,
     }

@@ -1,7 +1,11 @@
-"""The main figures of a run's results, as rows for the terminal, a notebook or a report."""
+"""The main figures of a run, as table rows for the terminal, a notebook or a report.
+
+A result is one entry of the run's `metrics.json`: one trained model scored on one test set.
+"""
 
 from typing import Any
 
+# The keys of a result that are not scores.
 _BOOKKEEPING = (
     "experiment",
     "method",
@@ -14,52 +18,57 @@ _BOOKKEEPING = (
     "fingerprint",
     "reused",
 )
-_LAST_RESORTS = ("default", "preposition")
+_OPTIONAL_FIGURES = (
+    "accuracy",
+    "accuracy_interval",
+    "calibration_error",
+    "mcnemar_p",
+    "all_pps_accuracy",
+)
+# Methods that end a back-off chain, by guessing the cases that the others left undecided.
+_FALLBACK_METHODS = ("default", "preposition")
 
 
 def result_rows(results: list[dict[str, Any]]) -> list[dict[str, Any]]:
-    """`coverage` and `precision` are those of a chain before its last resort, as in the papers."""
+    """One flat row for each result, all with the same keys."""
     rows = []
     for result in results:
         row = {key: result[key] for key in ("experiment", "method", "test")}
         row["settings"] = " ".join(
-            f"{key.rpartition('.')[2]}={_plain(value)}" for key, value in result["grid"].items()
+            f"{key.rpartition('.')[2]}={_as_text(value)}" for key, value in result["grid"].items()
         )
-        if "methods" in result:
-            own = [
-                part for part in result["methods"] if part["method"] not in _LAST_RESORTS
-            ] or result["methods"]
-            coverage, right = (sum(part[key] for part in own) for key in ("coverage", "accuracy"))
-            row |= {
-                "n": result["n"],
-                "coverage": coverage,
-                "precision": right / coverage if coverage else None,
-            }
-            row |= {
-                key: result[key]
-                for key in (
-                    "accuracy",
-                    "accuracy_interval",
-                    "calibration_error",
-                    "mcnemar_p",
-                    "all_pps_accuracy",
-                )
-                if key in result
-            }
-            row["held_out_accuracy"] = result["summary"].get("held_out_accuracy")
-        else:
-            row |= {k: v for k, v in result["summary"].items() if not isinstance(v, list)}
-            row |= {k: v for k, v in result.items() if k not in _BOOKKEEPING}
+        scores_decisions = "methods" in result
+        row |= _decision_figures(result) if scores_decisions else _other_figures(result)
         rows.append(row)
     return filled_columns(rows)
 
 
-def _plain(value: Any) -> str:
+def _decision_figures(result: dict[str, Any]) -> dict[str, Any]:
+    """`coverage` and `precision` leave out the chain's fallback method, as the papers do."""
+    parts = result["methods"]
+    counted = [part for part in parts if part["method"] not in _FALLBACK_METHODS] or parts
+    coverage, right = (sum(part[key] for part in counted) for key in ("coverage", "accuracy"))
+    return {
+        "n": result["n"],
+        "coverage": coverage,
+        "precision": right / coverage if coverage else None,
+        **{key: result[key] for key in _OPTIONAL_FIGURES if key in result},
+        "held_out_accuracy": result["summary"].get("held_out_accuracy"),
+    }
+
+
+def _other_figures(result: dict[str, Any]) -> dict[str, Any]:
+    """The single values of the model's summary, and then its scores if it was tested."""
+    summary = {k: v for k, v in result["summary"].items() if not isinstance(v, list)}
+    return summary | {k: v for k, v in result.items() if k not in _BOOKKEEPING}
+
+
+def _as_text(value: Any) -> str:
     return f"[{', '.join(map(str, value))}]" if isinstance(value, list) else str(value)
 
 
 def filled_columns(rows: list[dict[str, Any]]) -> list[dict[str, Any]]:
-    """The same keys in every row, less those that are empty in all."""
+    """Give every row the same keys, and drop the columns that are empty in every row."""
     keys = dict.fromkeys(
         key for row in rows for key, value in row.items() if value not in ("", None)
     )
