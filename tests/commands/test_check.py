@@ -12,5 +12,5 @@ def test_what_only_a_first_run_costs_is_no_speed_up(monkeypatch):
         return 1.0
 
     monkeypatch.setattr(check, "time", SimpleNamespace(perf_counter=lambda: clock[0]))
-    row = check._compared(check.Kernel("kernel", run, 0), CPU)
+    row = check._compare_with_cpu(check.Kernel("kernel", run, 0), CPU)
     assert (row["agrees"], row["speed_up"]) == (True, 1)

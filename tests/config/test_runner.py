@@ -7,7 +7,7 @@ from hypothesis import strategies as st
 from samples import ROOT, planted_text
 
 from wsdcluster import InputError, SettingError, WsdclusterError, load, run
-from wsdcluster.config import runner
+from wsdcluster.config import run_folder
 from wsdcluster.config.config_file import ConfigFile
 from wsdcluster.config.input_cache import InputCache
 
@@ -204,7 +204,7 @@ def test_a_failed_run_leaves_the_earlier_one_whole(config, monkeypatch):
     run(config, output="out")
     before = files()
     with monkeypatch.context() as patch, pytest.raises(TypeError):
-        patch.setattr(runner, "_describe", None)
+        patch.setattr(run_folder, "describe", None)
         run(config, ["methods=default"], "out")
     assert files() == before
     run(config, ["methods=default"], "out")

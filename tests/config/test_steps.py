@@ -6,7 +6,7 @@ import pytest
 from samples import planted_text
 
 from wsdcluster import SettingError, load, run
-from wsdcluster.config import runner
+from wsdcluster.config import run_folder
 
 
 def chain(**last):
@@ -69,7 +69,7 @@ def test_runs_in_the_default_folder_reuse_one_another():
 
 def test_tables_outlive_a_later_failure(monkeypatch):
     with monkeypatch.context() as patch, pytest.raises(TypeError):
-        patch.setattr(runner, "_describe", None)
+        patch.setattr(run_folder, "describe", None)
         run(chain(), output="out")
     assert ran(chain()) == ["words", "mdl", "lin-backoff"]
     assert not Path("out/.unfinished").exists()

@@ -1,1 +1,1 @@
-"""The commands. They import torch only when they run."""
+"""The command line: flags, help and printing. A command imports torch only when it needs it."""

@@ -1,4 +1,8 @@
-"""From a plain function to a command: its flags, its help, and its handling of mistakes."""
+"""From a plain function to a typer command: its flags, its help, and its handling of errors.
+
+Each parameter of the function is a flag or an argument. A parameter whose type is a dataclass is a
+group of flags: typer sees one flag for each field, and the function gets the filled dataclass.
+"""
 
 import dataclasses
 import inspect
@@ -15,38 +19,40 @@ from wsdcluster.errors import WsdclusterError
 from wsdcluster.runtime import memory
 
 # Every command has these. Its function names them only if it needs them.
-_OF_THE_PROCESS = (("memory", flags.Memory, None), ("quiet", flags.Quiet, False))
+_COMMON_FLAGS = (("memory", flags.Memory, None), ("quiet", flags.Quiet, False))
 _KEYWORD = inspect.Parameter.KEYWORD_ONLY
 
 
-def add_command(app: typer.Typer, function: Callable[..., None], is_shared: bool = False) -> None:
-    """The function's docstring is the description, and then `Example: ...`.
+def add_command(
+    app: typer.Typer, function: Callable[..., None], is_distributed: bool = False
+) -> None:
+    """Register a function as a command. Its docstring is the help, and ends with `Example: ...`.
 
-    Under torchrun only the first process runs a command whose work is not shared.
+    Under torchrun all processes run a command that `is_distributed`, and only the first any other.
     """
     description, _, example = inspect.cleandoc(function.__doc__ or "").partition("\n\nExample: ")
-    own = inspect.signature(function).parameters.values()
+    parameters = inspect.signature(function).parameters.values()
     groups: dict[str, Any] = {
-        p.name: p.annotation for p in own if dataclasses.is_dataclass(p.annotation)
+        p.name: p.annotation for p in parameters if dataclasses.is_dataclass(p.annotation)
     }
-    spread = {
-        parameter.name: parameter.replace(kind=_KEYWORD)
-        for whole in own
-        for parameter in _flags_in(whole)
+    all_flags = {
+        flag.name: flag.replace(kind=_KEYWORD)
+        for parameter in parameters
+        for flag in _flags_in(parameter)
     }
-    for name, annotation, default in _OF_THE_PROCESS:
-        spread.setdefault(
+    for name, annotation, default in _COMMON_FLAGS:
+        all_flags.setdefault(
             name, inspect.Parameter(name, _KEYWORD, annotation=annotation, default=default)
         )
 
     def command(**given: Any) -> None:
-        if not is_shared and not process_setup.is_first():
+        if not is_distributed and not process_setup.is_first_process():
             return
         for name, group in groups.items():
             given[name] = group(**{key: given[key] for key in group.__dataclass_fields__})
         try:
-            with process_setup.running(given["quiet"]), memory.bounded(given["memory"]):
-                function(**{parameter.name: given[parameter.name] for parameter in own})
+            with process_setup.logging_to_stderr(given["quiet"]), memory.bounded(given["memory"]):
+                function(**{parameter.name: given[parameter.name] for parameter in parameters})
                 sys.stdout.flush()
         except BrokenPipeError:  # The reader has what it wants, as with `| head`.
             os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
@@ -54,8 +60,9 @@ def add_command(app: typer.Typer, function: Callable[..., None], is_shared: bool
             print(f"error: {error}", file=sys.stderr)
             raise typer.Exit(2) from error
 
-    vars(command)["__signature__"] = inspect.Signature(list(spread.values()))
-    command.__annotations__ = {name: parameter.annotation for name, parameter in spread.items()}
+    # Typer finds the flags in the signature and the annotations.
+    vars(command)["__signature__"] = inspect.Signature(list(all_flags.values()))
+    command.__annotations__ = {name: parameter.annotation for name, parameter in all_flags.items()}
     app.command(
         function.__name__,
         cls=_GroupedHelp,
@@ -66,13 +73,14 @@ def add_command(app: typer.Typer, function: Callable[..., None], is_shared: bool
 
 
 def _flags_in(parameter: inspect.Parameter) -> list[inspect.Parameter]:
+    """The fields of a group of flags, or else the parameter itself."""
     group: Any = parameter.annotation
     is_group = isinstance(group, type) and dataclasses.is_dataclass(group)
     return list(inspect.signature(group).parameters.values()) if is_group else [parameter]
 
 
 class _GroupedHelp(TyperCommand):
-    """Plain text, because rich's panels are slow to import and cut long names short."""
+    """Help under headings, in plain text: rich's panels are slow to import and cut long names."""
 
     def format_options(self, ctx: Any, formatter: Any) -> None:
         sections: dict[str, list[Any]] = {name: [] for name in ("Arguments", *flags.GROUPS)}

@@ -1,4 +1,8 @@
-"""A first look that needs no data and no network."""
+"""The `demo` command: a tour of the package that needs no data and no network.
+
+It learns word classes, attaches prepositional phrases (PPs), and then attaches them with the help of
+tables, which are word classes, a thesaurus or vectors learned from unlabelled text.
+"""
 
 import subprocess
 import sys
@@ -16,19 +20,31 @@ _CHAINS = ("default", "words+default", "mdl+default", "association+default", "co
 def demo(
     *,
     offline: Annotated[
-        bool, flags.flag(flags.INPUT, "Do not try to download NLTK's ppattach.", "--offline")
+        bool,
+        flags.flag(
+            flags.INPUT,
+            "Do not download anything. By default NLTK's ppattach data is fetched if it is "
+            "missing.",
+            "--offline",
+        ),
     ] = False,
     machine: flags.Machine,
 ) -> None:
-    """Learn word classes, attach prepositional phrases, and then use tables to attach them.
+    """Take a tour: learn word classes and a thesaurus, and attach prepositional phrases.
 
     Example: wsdcluster demo --offline
     """
-    from wsdcluster import BrownClustering, Disambiguator, evaluate, read_ambiguities, read_counts
-    from wsdcluster.cli.flags_to_config import configured
-    from wsdcluster.hierarchy.wordnet import NO_WORDNET, find_wordnet
+    from wsdcluster.cli.flags_to_config import build_config
 
-    device = configured(machine).device
+    device = build_config(machine).device
+    _show_word_classes(device)
+    _show_attachment(device, offline)
+    _show_tables(device)
+
+
+def _show_word_classes(device: str) -> None:
+    from wsdcluster import BrownClustering, read_counts
+
     counts = read_counts("example:python-docs", tokenize=True, lowercase=True)
     classes = BrownClustering(80, min_count=5, device=device).fit(counts).classes_
     print(
@@ -39,6 +55,12 @@ def demo(
     ]
     for words in [words for words in shown if len(words) >= 4][:20]:
         print("  " + " ".join(words[:8]))
+
+
+def _show_attachment(device: str, offline: bool) -> None:
+    """Compare several back-off chains of methods on one test set."""
+    from wsdcluster import Disambiguator, evaluate, read_ambiguities
+    from wsdcluster.hierarchy.wordnet import NO_WORDNET, find_wordnet
 
     if _has_ppattach(offline):
         print("\nPP attachment on NLTK's ppattach (Ratnaparkhi, Reynar and Roukos 1994):\n")
@@ -68,10 +90,10 @@ def demo(
             }
         )
     print_table(rows)
-    _show_chain(device)
 
 
-def _show_chain(device: str) -> None:
+def _show_tables(device: str) -> None:
+    """Learn a table of each kind, and compare a method's accuracy with and without it."""
     import wsdcluster as wc
 
     print(
@@ -109,6 +131,7 @@ def _show_chain(device: str) -> None:
 
 
 def _has_ppattach(offline: bool) -> bool:
+    """Whether NLTK's PP data is installed, after a brief try to download it unless `offline`."""
     from wsdcluster.io.sources import find_nltk_data
 
     if not offline and not find_nltk_data("corpora/ppattach"):

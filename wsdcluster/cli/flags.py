@@ -1,7 +1,10 @@
-"""Flags that several commands share. A flag left at None takes the config's value.
+"""The flags that several commands share, with their help.
 
-Flags that travel together are a dataclass. A command names it as one parameter, and `program`
-spreads it into its flags.
+Most default to None, which means "not given": the value then comes from the config, or is the
+config key's default. So the help has to state the default in words.
+
+Flags that are used together form a dataclass. A command names it as one parameter, and
+`command_builder` turns each of its fields into a flag.
 """
 
 from dataclasses import dataclass
@@ -10,94 +13,191 @@ from typing import Annotated, Any
 
 from typer import Argument, Option
 
+# The headings of `--help`, in order.
 INPUT, METHOD, RESOURCES, OUTPUT = GROUPS = "Input", "Method", "Resources", "Output"
 
 
 def flag(group: str, help: str, *names: str, **details: Any) -> Any:
-    """An option, and the heading under which `--help` lists it."""
+    """An option that `--help` lists under `group`. Without `names`, its parameter names it."""
     return Option(*names, help=help, rich_help_panel=group, **details)
 
 
 Inputs = Annotated[
     list[str] | None,
-    Argument(metavar="INPUT...", help="Files, folders, globs, -, saved counts, or nltk:CORPUS."),
+    Argument(
+        metavar="INPUT...",
+        help="Files, folders, globs, - for standard input, saved counts, nltk:CORPUS or "
+        "example:NAME. By default, the config's `train`.",
+    ),
 ]
-Model = Annotated[str, Argument(metavar="MODEL", help="A saved model.")]
+Model = Annotated[str, Argument(metavar="MODEL", help="The file of a saved model.")]
 Output = Annotated[Path, flag(OUTPUT, "The file to write.", "--output", "-o")]
-Json = Annotated[bool, flag(OUTPUT, "Print JSON.", "--json")]
-Quiet = Annotated[bool, flag(OUTPUT, "Show no progress.", "--quiet", "-q")]
-
-Device = Annotated[str | None, flag(RESOURCES, "auto (the default), cpu, cuda, cuda:N or mps.")]
-Memory = Annotated[
-    str | None, flag(RESOURCES, "Bounds the process, as in 4GB. By default, most of what is free.")
+Json = Annotated[
+    bool, flag(OUTPUT, "Print the results as JSON. By default they are plain text.", "--json")
 ]
-Seed = Annotated[int | None, flag(METHOD, "For whatever is sampled. The default is 0.")]
-Classes = Annotated[int | None, flag(METHOD, "The number of classes.")]
-Similarity = Annotated[float | None, flag(METHOD, "Cut a context tree at this cosine.")]
-Side = Annotated[str | None, flag(METHOD, "For 2D-Clustering: dependent (the default) or head.")]
-Threshold = Annotated[float | None, flag(METHOD, "`combined` abstains below this probability.")]
+Quiet = Annotated[
+    bool, flag(OUTPUT, "Hide progress, but not warnings. Off by default.", "--quiet", "-q")
+]
+
+Device = Annotated[
+    str | None,
+    flag(
+        RESOURCES,
+        "Where to compute: cpu, cuda, cuda:N or mps. The default, auto, takes a GPU if there "
+        "is one.",
+    ),
+]
+Memory = Annotated[
+    str | None,
+    flag(
+        RESOURCES,
+        "The most memory that the process may use, such as 4GB. By default, most of what is free.",
+    ),
+]
+Seed = Annotated[int | None, flag(METHOD, "The random seed. The default is 0.")]
+Side = Annotated[
+    str | None,
+    flag(METHOD, "Which classes of a 2D-Clustering to use: dependent (the default) or head."),
+]
+Threshold = Annotated[
+    float | None,
+    flag(
+        METHOD,
+        "The method `combined` abstains if its best head has a lower probability than this. "
+        "By default the model's own threshold, which is 0 unless set in training.",
+    ),
+]
 Wordnet = Annotated[
-    str | None, flag(INPUT, "A WordNet folder, zip or OMW tab file, or `none`.", metavar="PATH")
+    str | None,
+    flag(
+        INPUT,
+        "A WordNet folder or zip file, an Open Multilingual Wordnet tab file, or `none`. By "
+        "default NLTK's WordNet, or else Debian's.",
+        metavar="PATH",
+    ),
 ]
 _IgnoreTrees = Annotated[
-    bool | None, flag(INPUT, "Use a treebank's words and tags only.", "--ignore-trees")
+    bool | None,
+    flag(
+        INPUT,
+        "Use only the words and tags of a treebank. By default its trees are used too.",
+        "--ignore-trees",
+    ),
 ]
 
 
 @dataclass(frozen=True)
 class Files:
+    """How input files are decoded. The fields here and in the subclasses are `read` keys."""
+
     format: Annotated[
-        str | None, flag(INPUT, "The input's format, such as text or conllu, if not as detected.")
+        str | None,
+        flag(INPUT, "The input's format, such as text or conllu. By default it is detected."),
     ] = None
     encoding: Annotated[
-        str | None, flag(INPUT, "The input's encoding, where it is not detected.")
+        str | None,
+        flag(
+            INPUT, "The input's character encoding. By default Unicode or Windows-1252 is detected."
+        ),
     ] = None
     text_field: Annotated[
         str | None,
-        flag(INPUT, "The field or column with the text, in JSON, CSV or Parquet.", metavar="NAME"),
+        flag(
+            INPUT,
+            "The field or column that holds the text in JSON, CSV or Parquet. By default it "
+            "is detected.",
+            metavar="NAME",
+        ),
     ] = None
-    language: Annotated[str | None, flag(INPUT, "The input's language. The default is en.")] = None
+    language: Annotated[
+        str | None,
+        flag(
+            INPUT,
+            "The input's language code. The default is en, or the language that a saved model "
+            "was trained with.",
+        ),
+    ] = None
 
 
 @dataclass(frozen=True)
 class SentenceInput(Files):
-    """For commands that look for phrases."""
+    """For commands that look for phrases in sentences."""
 
     tokenize: Annotated[
-        bool | None, flag(INPUT, "Raw prose is split with or without this.", "--tokenize")
+        bool | None, flag(INPUT, "No effect here: raw text is always tokenised.", "--tokenize")
     ] = None
     ignore_trees: _IgnoreTrees = None
 
 
 @dataclass(frozen=True)
 class WordInput(Files):
+    """For commands that read text as words, without looking for phrases."""
+
     tokenize: Annotated[
-        bool | None, flag(INPUT, "Split raw prose into sentences and words.", "--tokenize")
+        bool | None,
+        flag(
+            INPUT,
+            "Split raw prose into sentences and words. By default text is split at white space.",
+            "--tokenize",
+        ),
     ] = None
-    lowercase: Annotated[bool | None, flag(INPUT, "Fold case.", "--lowercase")] = None
+    lowercase: Annotated[
+        bool | None, flag(INPUT, "Convert words to lower case. Off by default.", "--lowercase")
+    ] = None
 
 
 @dataclass(frozen=True)
 class TextInput(WordInput):
+    """For commands that pair each word with the next."""
+
     ignore_lines: Annotated[
-        bool | None, flag(INPUT, "Read text as one stream.", "--ignore-lines")
+        bool | None,
+        flag(
+            INPUT,
+            "Read each file as one stream of words. By default no pair of words crosses the "
+            "end of a line.",
+            "--ignore-lines",
+        ),
     ] = None
 
 
 @dataclass(frozen=True)
 class Counting(TextInput):
-    window: Annotated[int | None, flag(INPUT, "How far apart two words of a text may be.")] = None
+    """For commands that count co-occurrences."""
+
+    window: Annotated[
+        int | None,
+        flag(
+            INPUT,
+            "Count pairs of words up to this many positions apart. The default is 1, or 2 for "
+            "thesaurus, vectors and cluster --method context.",
+        ),
+    ] = None
     extract: Annotated[
-        bool | None, flag(INPUT, "Count grammatical triples, not positions.", "--extract")
+        bool | None,
+        flag(
+            INPUT,
+            "Count the subjects, objects, prepositional phrases and compounds in text. By "
+            "default, pairs of nearby words are counted.",
+            "--extract",
+        ),
     ] = None
     ignore_trees: _IgnoreTrees = None
 
 
 @dataclass(frozen=True)
 class VocabularyLimits:
-    min_count: Annotated[float | None, flag(METHOD, "Leave out rarer words.")] = None
+    min_count: Annotated[
+        float | None,
+        flag(METHOD, "Leave out words that occur fewer times than this. The default is 1."),
+    ] = None
     max_words: Annotated[
-        int | None, flag(METHOD, "Keep only this many of the commonest words.")
+        int | None,
+        flag(
+            METHOD,
+            "Keep only this many of the commonest words. By default all are kept, or 1000 by "
+            "cluster --method context.",
+        ),
     ] = None
 
 
@@ -107,37 +207,64 @@ class Normalizing:
         bool | None,
         flag(
             INPUT,
-            "Count words as `train` does: lemmas, marked verbs, <num> and <name>.",
+            "Count words as `train` does: as lemmas, with verbs marked as in buy/V, and with "
+            "<num> and <name> for numbers and names. Off by default.",
             "--normalized",
         ),
     ] = None
     wordnet: Annotated[
-        str | None, flag(INPUT, "For the lemmas of --normalized, as in `train`.", metavar="PATH")
+        str | None,
+        flag(
+            INPUT,
+            "The WordNet that gives --normalized its lemmas: a folder, a zip or tab file, or "
+            "`none`. By default NLTK's WordNet, or else Debian's.",
+            metavar="PATH",
+        ),
     ] = None
 
 
 @dataclass(frozen=True)
 class Configuration:
     config: Annotated[
-        str | None, flag(METHOD, "A YAML config. Flags win over it.", "--config", metavar="FILE")
+        str | None,
+        flag(
+            METHOD,
+            "A YAML file of config keys. Flags and --set win over it. By default none is read.",
+            "--config",
+            metavar="FILE",
+        ),
     ] = None
     overrides: Annotated[
-        list[str] | None, flag(METHOD, "Any config key, dotted.", "--set", metavar="KEY=VALUE")
+        list[str] | None,
+        flag(
+            METHOD,
+            "Set any config key, as in read.lowercase=true. Repeatable. Other flags win over it.",
+            "--set",
+            metavar="KEY=VALUE",
+        ),
     ] = None
 
 
 @dataclass(frozen=True)
 class Machine:
     device: Device = None
-    threads: Annotated[int | None, flag(RESOURCES, "CPU threads. The default is all cores.")] = None
+    threads: Annotated[
+        int | None, flag(RESOURCES, "The number of CPU threads. The default is all cores.")
+    ] = None
     memory: Memory = None
 
 
 @dataclass(frozen=True)
 class Resuming:
     resume: Annotated[
-        bool, flag(RESOURCES, "Go on from the checkpoints beside OUTPUT.", "--resume")
+        bool,
+        flag(
+            RESOURCES,
+            "Continue an interrupted command from the checkpoints beside its output file. By "
+            "default it starts afresh.",
+            "--resume",
+        ),
     ] = False
     checkpoint_every: Annotated[
-        float, flag(RESOURCES, "Time between checkpoints.", metavar="SECONDS")
+        float, flag(RESOURCES, "The seconds between checkpoints.", metavar="SECONDS")
     ] = 10

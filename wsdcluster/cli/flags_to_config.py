@@ -1,4 +1,7 @@
-"""From a command's flags to a checked config."""
+"""From a command's flags to a checked config.
+
+Flags win over `--set`, which wins over the `--config` file, which wins over the defaults.
+"""
 
 from collections.abc import Mapping
 from typing import TYPE_CHECKING, Any
@@ -12,7 +15,7 @@ if TYPE_CHECKING:
     from wsdcluster.config.schema import Config
 
 
-def configured(
+def build_config(
     machine: flags.Machine,
     reading: flags.Files | None = None,
     configuration: flags.Configuration | None = None,
@@ -21,22 +24,23 @@ def configured(
     announce: bool = True,
     **keys: Any,
 ) -> "Config":
-    """`keys` are config keys, and `settings` those of the task's learner. None leaves one as it is.
+    """Build the config, and apply its thread count and memory bound to the process.
 
-    Also sets the threads and the memory bound, and names the device.
+    `keys` are top-level config keys, and `settings` those of the chosen method. A value of None is a
+    flag that was not given. `announce` logs the device, which imports torch.
     """
     from wsdcluster.config.config_file import ConfigFile, checked
 
     configuration = configuration or flags.Configuration()
     file = ConfigFile.read(configuration.config).override(configuration.overrides or [])
     file = file.override(
-        given(keys | vars(machine)) | given(vars(reading or flags.Files()), "read.")
+        given_flags(keys | vars(machine)) | given_flags(vars(reading or flags.Files()), "read.")
     )
     if settings:
         from wsdcluster.config.learners import method_name
 
-        file = file.override(given(settings, f"settings.{method_name(file.config())}."))
-    with file.blamed():
+        file = file.override(given_flags(settings, f"settings.{method_name(file.config())}."))
+    with file.locating_errors():
         config = checked(file.config())
     set_bound(config.memory)
     if config.threads:
@@ -51,10 +55,10 @@ def _check_device(name: str, announce: bool) -> None:
 
     device = resolve_device(name)
     if announce:
-        is_shared = name == "auto" and device.type != "cpu"
-        log.info("Device: %s%s", device, ", and the CPU for small work" if is_shared else "")
+        also_uses_cpu = name == "auto" and device.type != "cpu"
+        log.info("Device: %s%s", device, ", and the CPU for small work" if also_uses_cpu else "")
 
 
-def given(values: Mapping[str, Any], prefix: str = "") -> dict[str, Any]:
-    """The flags that were used."""
+def given_flags(values: Mapping[str, Any], prefix: str = "") -> dict[str, Any]:
+    """The flags that the user gave, with `prefix` before each name."""
     return {prefix + name: value for name, value in values.items() if value not in (None, [], ())}

@@ -1,4 +1,8 @@
-"""Commands that show what a saved file holds. Where they only look things up, they skip torch."""
+"""The flags and the printing of `similar`, `export`, `report`, `info` and `check`.
+
+They show what a saved file holds, or what is installed. Heavy imports stand inside the functions, so
+that `--help` and plain look-ups do not wait for torch.
+"""
 
 import sys
 from dataclasses import replace
@@ -14,7 +18,8 @@ from wsdcluster.errors import InputError
 from wsdcluster.runtime.files import check_output
 from wsdcluster.runtime.progress import log
 
-_REMEDIES = {
+# For each optional resource, what it is for and how to install it.
+_INSTALL_HINTS = {
     "wordnet": "for lemmas and several methods: python -m nltk.downloader wordnet",
     "tagger": "for raw English: python -m nltk.downloader averaged_perceptron_tagger_eng",
     "ppattach": "the standard PP data: python -m nltk.downloader ppattach",
@@ -27,17 +32,36 @@ def similar(
     model: flags.Model,
     words: Annotated[
         list[str] | None,
-        Argument(metavar="[WORD]...", help="Without any, one on each line of standard input."),
+        Argument(
+            metavar="[WORD]...",
+            help="The words to look up. By default they are read from standard input, one on each "
+            "line.",
+        ),
     ] = None,
-    top_k: Annotated[int | None, flag(OUTPUT, "The neighbours to show for each word.")] = None,
-    contexts: Annotated[int, flag(OUTPUT, "Show this many shared contexts for each.", min=0)] = 0,
+    top_k: Annotated[
+        int | None,
+        flag(
+            OUTPUT,
+            "The most neighbours to show for each word. By default 10 from vectors, and "
+            "otherwise all that the model has.",
+        ),
+    ] = None,
+    contexts: Annotated[
+        int,
+        flag(
+            OUTPUT,
+            "For a thesaurus: show this many of the contexts that a word shares with each "
+            "neighbour.",
+            min=0,
+        ),
+    ] = 0,
     json: flags.Json = False,
 ) -> None:
-    """Print the neighbours of words in a thesaurus or in vectors, or their simsets in a context model.
+    """Print the words most similar to given words, from a thesaurus, vectors or context classes.
 
     Example: wsdcluster similar thesaurus.safetensors tuple list --top-k 5
     """
-    from wsdcluster.commands.inspect import neighbour_rows
+    from wsdcluster.commands.similar import neighbour_rows
     from wsdcluster.io.export.row_writers import tsv
 
     rows, unknown = neighbour_rows(model, words or [], top_k=top_k, contexts=contexts)
@@ -57,34 +81,47 @@ def export(
         str,
         flag(
             OUTPUT,
-            "paths, classes, newick, linkage, json, word2vec, tsv, csv, lsp, collocations or "
-            "distances.",
+            "The format to write: paths, classes, newick, linkage, json, word2vec, tsv, csv, "
+            "lsp, collocations or distances. Which of them apply depends on the model.",
         ),
     ],
     side: flags.Side = None,
-    classes: Annotated[int | None, flag(METHOD, "Cut the tree into this many classes.")] = None,
+    classes: Annotated[
+        int | None,
+        flag(
+            METHOD,
+            "Cut a clustering's tree into this many classes. By default the model's own classes "
+            "are written.",
+        ),
+    ] = None,
     relation: Annotated[
-        str | None, flag(METHOD, "Of a clustering for each preposition, take this one's.")
+        str | None,
+        flag(
+            METHOD,
+            "For a model from cluster --method per-preposition: the preposition whose classes "
+            "are written. By default all are, which needs tsv, csv or json.",
+        ),
     ] = None,
     output: Annotated[
-        Path | None, flag(OUTPUT, "By default, standard output.", "--output", "-o")
+        Path | None,
+        flag(OUTPUT, "The file to write. By default, standard output.", "--output", "-o"),
     ] = None,
 ) -> None:
     """Write a model in another tool's format.
 
     Example: wsdcluster export classes.safetensors --format paths -o paths.txt
     """
-    from wsdcluster.commands.inspect import opened_for_export
+    from wsdcluster.commands.export import open_for_export
     from wsdcluster.io.export.export_model import export_model, exported
 
     if output is None or str(output) == "-":
         sys.stdout.writelines(
-            exported(opened_for_export(model, format), format, side, classes, relation)
+            exported(open_for_export(model, format), format, side, classes, relation)
         )
         return
     check_output(output, [model])
     export_model(
-        opened_for_export(model, format),
+        open_for_export(model, format),
         format,
         output,
         side=side,
@@ -107,30 +144,36 @@ def report(
 
     Example: wsdcluster report classes.safetensors -o classes.html
     """
-    from wsdcluster.commands.inspect import opened
+    from wsdcluster.commands.report import open_for_report
     from wsdcluster.report.page import write_report
 
+    # Only an earlier report may be replaced inside the folder of a run.
     in_run = (path for path in Path(subject).rglob("*") if path.suffix != ".html")
     check_output(output, [subject, *in_run])
-    write_report(opened(subject), output, Path(subject).resolve().stem)
+    write_report(open_for_report(subject), output, Path(subject).resolve().stem)
 
 
 def info(
     model: Annotated[
-        str | None, Argument(metavar="[MODEL]", help="A saved model, counts, or a run's folder.")
+        str | None,
+        Argument(
+            metavar="[MODEL]",
+            help="A saved model, counts, or a run's folder. By default the installation is "
+            "described.",
+        ),
     ] = None,
     wordnet: flags.Wordnet = None,
     device: flags.Device = None,
     json: flags.Json = False,
 ) -> None:
-    """Describe a saved model, counts or run, or without one this installation.
+    """Describe a saved model, counts or run, or else this installation.
 
     Example: wsdcluster info classes.safetensors
     """
-    from wsdcluster.commands.inspect import described
+    from wsdcluster.commands.info import describe
 
     if model:
-        return print_figures(described(model, with_settings=json), json)
+        return print_figures(describe(model, with_settings=json), json)
     from wsdcluster.commands.check import installation
 
     print_figures(installation(device, wordnet), json)
@@ -139,21 +182,23 @@ def info(
 def check(
     *, wordnet: flags.Wordnet = None, machine: flags.Machine, json: flags.Json = False
 ) -> None:
-    """Run each kernel on your device and on the CPU, and say what is installed.
+    """Check that your device gives the same results as the CPU, and say what is installed.
 
-    It exits with 1 if any kernel disagrees. With only a CPU, all threads are compared with one.
+    Each heavy computation (kernel) runs on both, and the exit status is 1 if any disagrees. With
+    only a CPU, a run on all threads is compared with a run on one.
 
     Example: wsdcluster check
     """
-    from wsdcluster.cli.flags_to_config import configured
+    from wsdcluster.cli.flags_to_config import build_config
     from wsdcluster.commands import check as checking
 
-    configured(replace(machine, device="cpu"), announce=False)
+    # This only sets the threads and the memory bound. A faulty device must reach the check itself.
+    build_config(replace(machine, device="cpu"), announce=False)
     found = checking.check(machine.device or "auto", wordnet)
     print_figures(found, json)
-    for name, remedy in _REMEDIES.items():
+    for name, hint in _INSTALL_HINTS.items():
         if not found[name]:
-            log.warning("Missing: %s, %s", name, remedy)
+            log.warning("Missing: %s, %s", name, hint)
     if not all(row["agrees"] for row in found["kernels"]):
         log.error(
             "Some kernels disagree on %s. Use --device cpu, or upgrade torch.", found["device"]

@@ -1,4 +1,4 @@
-"""The `wsdcluster` program."""
+"""The `wsdcluster` program: its list of commands, and its entry point."""
 
 from collections.abc import Callable
 from typing import Annotated
@@ -8,9 +8,12 @@ import typer
 from wsdcluster.cli import (
     demo,
     inspection_commands,
-    learning_commands,
     prediction_commands,
     process_setup,
+    run_command,
+    table_commands,
+    tag_command,
+    train_command,
 )
 from wsdcluster.cli.command_builder import add_command
 from wsdcluster.version import __version__
@@ -44,24 +47,24 @@ def _program(
 # In the order of `--help`, each with whether all the processes of a torchrun job take part.
 _COMMANDS: dict[Callable[..., None], bool] = {
     demo.demo: False,
-    learning_commands.run: False,
-    learning_commands.count: True,
-    learning_commands.cluster: True,
-    learning_commands.thesaurus: True,
-    learning_commands.vectors: True,
+    run_command.run: False,
+    table_commands.count: True,
+    table_commands.cluster: True,
+    table_commands.thesaurus: True,
+    table_commands.vectors: True,
     inspection_commands.similar: False,
     inspection_commands.export: False,
-    learning_commands.train: True,
+    train_command.train: True,
     prediction_commands.predict: False,
     prediction_commands.attach: False,
     prediction_commands.evaluate: False,
-    learning_commands.tag: False,
+    tag_command.tag: False,
     inspection_commands.report: False,
     inspection_commands.info: False,
     inspection_commands.check: False,
 }
-for _command, _is_shared in _COMMANDS.items():
-    add_command(app, _command, _is_shared)
+for _command, _is_distributed in _COMMANDS.items():
+    add_command(app, _command, _is_distributed)
 
 
 def main() -> None:

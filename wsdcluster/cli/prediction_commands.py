@@ -1,4 +1,7 @@
-"""Commands that apply a saved model to new input."""
+"""The flags and the printing of `predict`, `attach` and `evaluate`, which apply a saved model.
+
+Heavy imports stand inside the functions, so that `--help` does not wait for torch.
+"""
 
 from pathlib import Path
 from typing import Annotated, Any
@@ -7,29 +10,43 @@ from typer import Argument
 
 from wsdcluster.cli import flags
 from wsdcluster.cli.flags import INPUT, METHOD, OUTPUT, flag
-from wsdcluster.cli.flags_to_config import configured
+from wsdcluster.cli.flags_to_config import build_config
 from wsdcluster.cli.printing import print_decisions, print_figures, print_json
 from wsdcluster.errors import SettingError, require_share
 from wsdcluster.runtime.progress import log
 
+# The `read` keys that default to the values that the model was trained with.
 _READ_AS_IN_TRAINING = ("language", "tokenize", "lowercase", "ignore_lines")
 
 
 def predict(
     model: flags.Model,
-    questions: Annotated[
-        list[str], Argument(metavar="INPUT...", help="Rows, sentences or a treebank.")
+    inputs: Annotated[
+        list[str],
+        Argument(
+            metavar="INPUT...",
+            help="Rows such as `eat pizza with fork`, raw or tagged sentences, or a treebank.",
+        ),
     ],
     *,
     explain: Annotated[
-        bool, flag(OUTPUT, "Add the evidence, or the sense and class.", "--explain")
+        bool,
+        flag(
+            OUTPUT,
+            "Add the reason for each decision: the evidence, or the word sense and class that "
+            "were used. Off by default.",
+            "--explain",
+        ),
     ] = False,
     threshold: flags.Threshold = None,
     reading: flags.SentenceInput,
     machine: flags.Machine,
     json: flags.Json = False,
 ) -> None:
-    """Decide each PP or compound: its words, the decision, the head, the method and the scores.
+    """Decide each ambiguous prepositional phrase or compound.
+
+    Each row has the words, the decision, the head or bracketing, the method that decided, and the
+    score of each candidate head.
 
     Example: wsdcluster predict pp.safetensors example:pp-test --explain
     """
@@ -39,10 +56,10 @@ def predict(
 
     loaded = storage.load(model, Disambiguator)
     _set_threshold(loaded, threshold)
-    items = read_ambiguities(questions, loaded.task, **_read_options(loaded, machine, reading))
-    if not items:
+    cases = read_ambiguities(inputs, loaded.task, **_read_options(loaded, machine, reading))
+    if not cases:
         log.warning("The input has no ambiguous %s.", "PP" if loaded.task == "pp" else "compound")
-    decisions = loaded.decide(items, explain)
+    decisions = loaded.decide(cases, explain)
     if json:
         return print_json([decision.row() for decision in decisions])
     print_decisions(decisions, explain)
@@ -55,26 +72,33 @@ def attach(
     ],
     *,
     output: Annotated[
-        Path | None, flag(OUTPUT, "The file to write, if not standard output.", "--output", "-o")
+        Path | None,
+        flag(OUTPUT, "The file to write. By default, standard output.", "--output", "-o"),
     ] = None,
     compounds: Annotated[
-        str | None, flag(METHOD, "A second model, to link compounds too.", metavar="MODEL")
+        str | None,
+        flag(
+            METHOD,
+            "A model from train --task compound, to link the nouns of compounds too. By default "
+            "only prepositional phrases are linked.",
+            metavar="MODEL",
+        ),
     ] = None,
     reading: flags.SentenceInput,
     machine: flags.Machine,
 ) -> None:
     """Link each preposition to its noun and that noun to its head, and write CoNLL-U.
 
-    In a parser's output only the heads of PPs are revised.
+    In a parser's output only the heads of prepositional phrases are revised.
 
     Example: wsdcluster attach pp.safetensors example:pp-sentences -o attached.conllu
     """
-    from wsdcluster.commands import learn
+    from wsdcluster.commands.attach import attach as attach_and_write
     from wsdcluster.disambiguation.disambiguator import Disambiguator
     from wsdcluster.runtime import storage
 
     loaded = storage.load(model, Disambiguator)
-    learn.attach(
+    attach_and_write(
         loaded,
         inputs,
         output,
@@ -93,7 +117,13 @@ def evaluate(
     ],
     *,
     exclude: Annotated[
-        list[str] | None, flag(INPUT, "Leave out its cases.", metavar="PREPOSITION")
+        list[str] | None,
+        flag(
+            INPUT,
+            "Leave out the cases with this preposition. Repeatable, or join several with "
+            "commas. By default all cases are scored.",
+            metavar="PREPOSITION",
+        ),
     ] = None,
     threshold: flags.Threshold = None,
     side: flags.Side = None,
@@ -101,7 +131,11 @@ def evaluate(
     machine: flags.Machine,
     json: flags.Json = False,
 ) -> None:
-    """Score decisions on labels, a thesaurus or vectors on ratings, or classes on a text and its tags.
+    """Score a model on gold data.
+
+    A model from `train` is scored on labelled rows or a treebank, a thesaurus or vectors on word
+    similarity ratings, and word classes on plain or tagged text. By default the text is tokenised
+    and lower-cased as it was in training.
 
     Example: wsdcluster evaluate pp.safetensors example:pp-test --exclude of
     """
@@ -126,10 +160,10 @@ def _set_threshold(model: Any, threshold: float | None) -> None:
 
 
 def _read_options(model: Any, machine: flags.Machine, reading: flags.Files) -> dict[str, Any]:
-    """As in training, unless a flag says otherwise. The model is also told the device."""
+    """Read as in training, unless a flag says otherwise. Also sets a `Disambiguator`'s device."""
     trained = (getattr(model, "config_", None) or {}).get("read", {})
     inherited = {key: trained[key] for key in _READ_AS_IN_TRAINING if key in trained}
-    config = configured(machine, reading, announce=False)
+    config = build_config(machine, reading, announce=False)
     if hasattr(model, "methods_"):
         model.device = config.device
     return inherited | config.reading

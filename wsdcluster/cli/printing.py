@@ -1,4 +1,4 @@
-"""Printing results to standard output."""
+"""Printing the results of commands to standard output, as aligned text, TSV or JSON."""
 
 import json
 from collections.abc import Iterable
@@ -34,12 +34,13 @@ def print_figures(figures: dict[str, Any], as_json: bool = False) -> None:
 
 
 def print_summary(saved: Any, as_json: bool) -> None:
-    """Of what a job saved. Of several processes, all but the first have None."""
+    """Print the summary of a saved model or counts. Under torchrun only one process has them."""
     if saved is not None:
         print_figures(saved.summary(), as_json)
 
 
 def print_decisions(decisions: Iterable["Decision"], explain: bool) -> None:
+    """One tab-separated row for each decision, with `-` in the empty fields."""
     for decision in decisions:
         item = decision.ambiguity
         scores = zip(item.heads, decision.scores, strict=True)

@@ -12,16 +12,18 @@ from contextlib import contextmanager, suppress
 
 from wsdcluster.runtime.progress import log
 
+# Parameters of glibc's mallopt, from malloc.h.
 _M_TRIM_THRESHOLD, _M_MMAP_THRESHOLD, _M_ARENA_MAX = -1, -3, -8
 
 
 def tune() -> None:
+    """Set the output encoding, and tune threads and allocation. Call it before importing torch."""
     for stream in (sys.stdout, sys.stderr):
         if isinstance(stream, io.TextIOWrapper):
             stream.reconfigure(encoding="utf-8", errors="backslashreplace")
     # OpenMP's default spinning makes small kernels ten times slower when the cores are shared.
     os.environ.setdefault("GOMP_SPINCOUNT", "10000")
-    # Page faults take a fifth of the time that large tensors need.
+    # Use huge pages, because page faults take a fifth of the time spent on large tensors.
     os.environ.setdefault("THP_MEM_ALLOC_ENABLE", "1")
     # Workers need the GIL for a moment between array operations, and would wait 5 ms each time.
     sys.setswitchinterval(0.0005)
@@ -31,23 +33,25 @@ def tune() -> None:
     # glibc otherwise returns each block's memory, and faulting it in again costs more than the work.
     with suppress(OSError, AttributeError, TypeError):
         mallopt = ctypes.CDLL(None).mallopt
-        # Several processes are there to hold more, so they give back what they free.
+        # A job is split over processes when memory is short, so those return what they free.
         is_alone = os.environ.get("WORLD_SIZE", "1") == "1"
         mallopt(_M_MMAP_THRESHOLD, (32 if is_alone else 1) << 20)
         mallopt(_M_ARENA_MAX, 1)  # What one thread frees, another can then use.
         mallopt(_M_TRIM_THRESHOLD, (256 if is_alone else 8) << 20)
 
 
-def is_first() -> bool:
+def is_first_process() -> bool:
+    """True for a lone process, and for rank 0 under torchrun."""
     return os.environ.get("RANK", "0") == "0" or os.environ.get("WORLD_SIZE", "1") == "1"
 
 
 @contextmanager
-def running(quiet: bool) -> Iterator[None]:
-    """Send notices to standard error. Of several workers only the first speaks."""
+def logging_to_stderr(quiet: bool) -> Iterator[None]:
+    """Send the log to standard error. Under torchrun, all but the first process log only errors."""
     handler = logging.StreamHandler(sys.stderr)
     level = log.level
-    log.setLevel(logging.ERROR if not is_first() else logging.WARNING if quiet else logging.INFO)
+    requested = logging.WARNING if quiet else logging.INFO
+    log.setLevel(requested if is_first_process() else logging.ERROR)
     log.addHandler(handler)
     try:
         yield

@@ -1,7 +1,8 @@
-"""Running each kernel on a device and on the CPU, to see that they agree and what the device gains.
+"""The `check` command: does a device give the CPU's results, and how much faster is it?
 
-The data is generated, so that nothing needs to be installed. With only a CPU, all its threads are
-compared with one.
+A kernel here is one of the package's heavy computations, such as Brown clustering. Each runs on the
+device and on the CPU. With only a CPU, a run on all threads is compared with a run on one. The data
+is generated, so that nothing needs to be installed.
 """
 
 import importlib.util
@@ -41,7 +42,7 @@ from wsdcluster.text.tagger import Tagger, has_tagger
 from wsdcluster.text.token_arrays import Passage
 from wsdcluster.version import __version__
 
-SCALE = 1.0  # Of the data. This takes under a minute on two cores.
+SCALE = 1.0  # Scales the size of the data. At 1 the check takes under a minute on two cores.
 _CLASSES = 30
 _NLTK_DATA = {
     "tagger": "taggers/averaged_perceptron_tagger_eng",
@@ -51,7 +52,7 @@ _NLTK_DATA = {
 
 @dataclass(frozen=True)
 class Kernel:
-    """`tolerance` is the mean difference allowed, as a share of the results' mean size."""
+    """A computation to compare. `tolerance` bounds the mean difference over the mean magnitude."""
 
     name: str
     run: Callable[[torch.device], Tensor | float]
@@ -59,6 +60,7 @@ class Kernel:
 
 
 def installation(device: str | None, wordnet: str | None) -> dict[str, Any]:
+    """Versions, the device, and whether each optional resource or package is installed."""
     return {
         "version": __version__,
         "format_version": FORMAT_VERSION,
@@ -75,14 +77,14 @@ def installation(device: str | None, wordnet: str | None) -> dict[str, Any]:
 
 
 def check(device_name: str, wordnet: str | None) -> dict[str, Any]:
-    """What is installed, and under `kernels` a row for each."""
+    """What is installed, and under `kernels` a row of figures for each kernel."""
     device = requested_device(device_name)
     faults = probe.faults(device)
     rows: list[dict[str, Any]] = [_row("basic operations", not faults, note=", ".join(faults))]
     for kernel in _kernels():
         log.info("Checking %s", kernel.name)
         with silenced(), unprobed():
-            rows.append(_compared(kernel, device))
+            rows.append(_compare_with_cpu(kernel, device))
     return {**installation("cpu", wordnet), "device": str(device), "kernels": rows}
 
 
@@ -91,7 +93,7 @@ def _row(name: str, agrees: bool, **figures: Any) -> dict[str, Any]:
     return {"kernel": name, "agrees": agrees, **empty, **figures}
 
 
-def _compared(kernel: Kernel, device: torch.device) -> dict[str, Any]:
+def _compare_with_cpu(kernel: Kernel, device: torch.device) -> dict[str, Any]:
     def timed(place: torch.device) -> tuple[Tensor, float]:
         start = time.perf_counter()
         result = torch.as_tensor(kernel.run(place)).cpu().double()
@@ -102,7 +104,7 @@ def _compared(kernel: Kernel, device: torch.device) -> dict[str, Any]:
         with one_thread() if device == CPU else nullcontext():
             expected, reference_seconds = timed(CPU)
         found, seconds = timed(device)
-    except Exception as error:  # Any failure is what the user came to learn of.
+    except Exception as error:  # Finding failures is the purpose, so any kind becomes a row.
         return _row(kernel.name, False, note=f"{type(error).__name__}: {error}".splitlines()[0])
     difference = float((found - expected).abs().mean() / expected.abs().mean())
     return _row(
@@ -117,7 +119,7 @@ def _compared(kernel: Kernel, device: torch.device) -> dict[str, Any]:
 
 def _kernels() -> Iterator[Kernel]:
     counts = _planted_counts(words=int(200 + 8000 * SCALE), tokens=int(5000 + 600_000 * SCALE))
-    top = counts.table("+1").select_rows(torch.arange(int(100 + 2000 * SCALE), device="cpu"))
+    top_rows = counts.table("+1").select_rows(torch.arange(int(100 + 2000 * SCALE), device="cpu"))
 
     def brown(device: torch.device) -> float:
         return BrownClustering(_CLASSES, device=str(device)).fit(counts).mutual_information_
@@ -135,20 +137,23 @@ def _kernels() -> Iterator[Kernel]:
         model = ContextClustering(max_words=int(30 + 300 * SCALE), min_size=0, device=str(device))
         return torch.from_numpy(model.fit(counts).classes_.tree.costs[:20])
 
-    yield Kernel("merge costs", lambda d: reduction_matrix(top.to(d), dtype=torch.float32), 1e-4)
+    yield Kernel(
+        "merge costs", lambda d: reduction_matrix(top_rows.to(d), dtype=torch.float32), 1e-4
+    )
     yield Kernel("Brown classes", brown, 0.02)
     yield Kernel("2D-Clustering", two_d, 0.005)
     yield Kernel("Lin's thesaurus", lambda d: LinThesaurus(device=str(d)).fit(counts).scores_, 1e-4)
     yield Kernel("word vectors", vectors, 1e-2)
     yield Kernel("context tree", context, 1e-3)
-    yield Kernel("combined's networks", _combined, 0.15)  # Each device has its own random numbers.
-    yield Kernel("sentence reader", _reader, 0.01)  # A GPU may multiply in TF32.
+    # The tolerance is wide because each device has its own random numbers.
+    yield Kernel("combined's networks", _combined_accuracy, 0.15)
+    yield Kernel("sentence reader", _lstm_gradient, 0.01)  # A GPU may multiply in TF32.
     if has_tagger():
         yield Kernel("tagger", _tags, 0)
 
 
 def _planted_counts(words: int, tokens: int) -> Counts:
-    """Text with Zipf's law, in which each class of words is mostly followed by a few others."""
+    """Counts of a Zipfian text, in which each class of words is mostly followed by a few others."""
     random = np.random.default_rng(0)
     classes = np.cumsum(random.geometric(0.5, tokens)) % _CLASSES
     ranks = (words / _CLASSES) ** random.random(tokens) - 1
@@ -161,7 +166,7 @@ def _planted_counts(words: int, tokens: int) -> Counts:
     return Counts.build(names, ["+1", "+2"], triples, torch.ones_like(first), frequencies)
 
 
-def _combined(device: torch.device) -> float:
+def _combined_accuracy(device: torch.device) -> float:
     without = ["mdl", "precedents", "counts"]
     settings = {"combined": {"without": without, "folds": 2}}
     model = Disambiguator(settings=settings, wordnet="none", device=str(device))
@@ -170,21 +175,21 @@ def _combined(device: torch.device) -> float:
     )
 
 
-def _reader(device: torch.device) -> Tensor:
-    """The gradient of an untrained reader, which takes it forward and back."""
+def _lstm_gradient(device: torch.device) -> Tensor:
+    """A gradient of an untrained sentence network, which tests its forward and backward passes."""
     sentence = Sentence("they saw a man with a hat in the park".split() * 2, kinds="OVDNPDNPDN" * 2)
     sentence.heads, sentence.relations = [1, -1] + [1] * 18, ["case"] * 20
     examples = Examples.with_answers([sentence] * int(4 + 400 * SCALE), Groups.of([]))
     forms = torch.arange(len(examples.forms), device="cpu")
     ones = torch.ones(len(forms), 1, device="cpu")
     features = Profiles(Table(forms, forms, ones[:, 0], (len(forms), len(forms))), ones)
-    reader = Recurrent.untrained(features, torch.Generator().manual_seed(0)).to(device)
-    for weight in reader.weights.values():
+    network = Recurrent.untrained(features, torch.Generator().manual_seed(0)).to(device)
+    for weight in network.weights.values():
         weight.requires_grad_()
     batch = examples.batch(np.arange(len(examples.lengths))).to(device)
-    words = reader.embedded(features.to(device), None)[batch.form]
-    reader.pointers(words, batch, None).loss().backward()
-    return torch.as_tensor(reader.weights["kinds"].grad)
+    words = network.embedded(features.to(device), None)[batch.form]
+    network.pointers(words, batch, None).loss().backward()
+    return torch.as_tensor(network.weights["kinds"].grad)
 
 
 def _tags(device: torch.device) -> Tensor:

@@ -1,8 +1,8 @@
-"""What `count` does."""
+"""The `count` command: count a corpus once, and save the counts for other commands to read."""
 
 from typing import Any
 
-from wsdcluster.commands.output_file import job, saved
+from wsdcluster.commands.output_file import preparing_output, save_once
 from wsdcluster.config.schema import Config
 from wsdcluster.counting.count_once import count_once
 from wsdcluster.counting.resuming import resumable_reading
@@ -17,6 +17,9 @@ def count(
     resume: bool = False,
     checkpoint_every: float = 10,
 ) -> Any:
-    """Counts, or with `read.extract` a corpus."""
-    with job(config, output, config_file), resumable_reading(output, resume, checkpoint_every):
-        return saved(count_once(config.train, config.reading), output)
+    """Save and return `Counts`, or with `read.extract` a `Corpus`, which also keeps ambiguities."""
+    with (
+        preparing_output(config, output, config_file),
+        resumable_reading(output, resume, checkpoint_every),
+    ):
+        return save_once(count_once(config.train, config.reading), output)

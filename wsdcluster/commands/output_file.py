@@ -1,10 +1,13 @@
-"""What every job does about its output file."""
+"""The output file of a command that saves a model or counts: checked first, and written once.
+
+Under torchrun several processes run the same command, and only the first of them writes the file.
+"""
 
 from collections.abc import Iterator
 from contextlib import contextmanager
 from typing import Any
 
-from wsdcluster.config.config_file import input_files
+from wsdcluster.config.input_paths import input_files
 from wsdcluster.config.schema import Config
 from wsdcluster.runtime import processes
 from wsdcluster.runtime.files import PathLike, check_output
@@ -12,8 +15,8 @@ from wsdcluster.runtime.progress import log
 
 
 @contextmanager
-def job(config: Config, output: PathLike, *other_inputs: str | None) -> Iterator[None]:
-    """Refuse an output that is not safe to write, and then join the other processes."""
+def preparing_output(config: Config, output: PathLike, *other_inputs: str | None) -> Iterator[None]:
+    """Refuse an output that is unwritable or is also an input, and then join any other processes."""
     check_output(output, [*input_files(config), *filter(None, other_inputs)])
     if config.tables and not config.disambiguates:
         log.warning("`tables` has no effect here: only `train` uses tables.")
@@ -21,8 +24,8 @@ def job(config: Config, output: PathLike, *other_inputs: str | None) -> Iterator
         yield
 
 
-def saved(result: Any, output: PathLike) -> Any:
-    """Under torchrun only the first process saves. The others get None."""
+def save_once(result: Any, output: PathLike) -> Any:
+    """Save the result and return it. Under torchrun, all processes but the first get None."""
     if not processes.is_leader():
         return None
     result.save(output)

@@ -1,1 +1,1 @@
-"""YAML configs: their keys, turning one into a fitted model, and the experiment runner."""
+"""YAML configs: their keys, fitting the model that one describes, and running experiments."""

@@ -1,37 +1,45 @@
-"""Loading a config file, applying dotted overrides, and unfolding it into single trials."""
+"""Loading a config file, applying overrides such as `key.sub=value`, and listing its trials.
+
+A config has shared keys and a list of experiments, each of which changes some of those keys. Without
+the list, the whole config is one experiment. A `grid` lists several values for some keys, and a grid
+point is one choice of a value for each. A trial is one method at one grid point of one experiment,
+and makes one model.
+"""
 
 import copy
 import math
-import os
-import re
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass, field
 from itertools import product
 from pathlib import Path
 from typing import Any
 
+from wsdcluster.config.input_paths import (
+    UnsetVariable,
+    references,
+    with_absolute_paths,
+    with_variables_expanded,
+)
 from wsdcluster.config.schema import REFERENCE, Config, KeyProblem, typed_settings
 from wsdcluster.config.yaml_files import NULLS, Lines, parse_yaml
 from wsdcluster.errors import InputError, SettingError, did_you_mean
 from wsdcluster.io import encodings
 from wsdcluster.io.detection import require_format
 from wsdcluster.io.read_options import ReadOptions
-from wsdcluster.io.sources import file_source, is_scheme, resolve
+from wsdcluster.io.sources import file_source
 from wsdcluster.runtime.files import PathLike
 from wsdcluster.runtime.progress import log
 
 MAX_TRIALS = 10_000
 _PACKAGE = Path(__file__).parent.parent
-_PATH_KEYS = ("train", "corpus", "test", "wordnet", "vectors", "paths", "tables", "distances")
 
 
 def checked(config: Config) -> Config:
-    """The config with its method names checked, and with types on all its settings."""
+    """Check the keys that depend on the task and the methods, and convert their values' types."""
     typed: dict[str, Any] = {}
-    if config.task == "count" and (
-        config.methods or config.settings or config.test or config.folds
-    ):
+    has_model_keys = config.methods or config.settings or config.test or config.folds
+    if config.task == "count" and has_model_keys:
         raise SettingError("the task count takes no `methods`, `settings`, `test` or `folds`.")
     if config.normalized and config.task not in ("cluster", "thesaurus", "vectors"):
         raise KeyProblem(("normalized",), "applies to the tasks cluster, thesaurus and vectors.")
@@ -44,17 +52,13 @@ def checked(config: Config) -> Config:
     return config.model_copy(update={**typed, "read": read})
 
 
-class _UnsetVariable(SettingError):
-    """A path names an environment variable that is missing."""
-
-
 @dataclass(frozen=True)
 class Trial:
-    """One method with one value of each grid key, and the names that tell it from the others."""
+    """The config of one model, the name of its experiment, and its value of each grid key."""
 
     config: Config
     experiment: str
-    point: dict[str, Any]
+    grid_point: dict[str, Any]
 
 
 @dataclass
@@ -70,18 +74,17 @@ class ConfigFile:
         """From a file, the name of a shipped config, or a mapping."""
         if source is None or isinstance(source, Mapping):
             return cls(_merged({}, source or {}))
-        path = _located(Path(source))
+        path = _find_config(Path(source))
         content, lines = parse_yaml(
             encodings.normalized("".join(encodings.decoded(file_source(path)))), str(path)
         )
         if not isinstance(content, dict):
             raise InputError("is empty, or is not `key: value` lines. See docs/cli.md.", path)
-        return cls(
-            _merged({"name": path.stem}, _anchored(content, path.resolve().parent)), path, lines
-        )
+        content = with_absolute_paths(content, path.resolve().parent)
+        return cls(_merged({"name": path.stem}, content), path, lines)
 
     def override(self, overrides: Sequence[str] | Mapping[str, Any]) -> "ConfigFile":
-        """Apply `key.sub=value` strings, or a mapping from dotted keys."""
+        """A copy with `key.sub=value` strings, or a mapping, applied to every experiment."""
         changes = (
             overrides if isinstance(overrides, Mapping) else dict(map(_parsed_override, overrides))
         )
@@ -93,12 +96,15 @@ class ConfigFile:
                 _overridden(entry, shared) if isinstance(entry, dict) else entry
                 for entry in experiments
             ]
+        # An error in an overridden value must not point at a line of the file.
         lines = {path: line for path, line in self.lines.items() if ".".join(path) not in changes}
         return ConfigFile(content, self.path, lines)
 
     def config(self) -> Config:
-        with self.blamed():
-            shared = _expanded({**self.content, "experiments": []})  # Theirs may be optional.
+        """The shared keys, validated. The experiments are left as written."""
+        with self.locating_errors():
+            # An optional experiment may name an unset variable, so its paths are expanded later.
+            shared = with_variables_expanded({**self.content, "experiments": []})
             return Config.of({**shared, "experiments": self.content.get("experiments")})
 
     def trials(self) -> list[Trial]:
@@ -107,48 +113,30 @@ class ConfigFile:
         shared = {key: value for key, value in self.content.items() if key != "experiments"}
         skipped: list[str] = []
         for number, changes in enumerate(self.config().experiments or [{}]):
-            with self.blamed("experiments", str(number)):
-                content = _merged(shared, changes)
+            with self.locating_errors("experiments", str(number)):
+                name, content = changes.get("name", ""), _merged(shared, changes)
                 try:
-                    config = Config.of(_expanded(content))
-                    for name in set(skipped) & set(references(config)):
-                        raise _UnsetVariable(
-                            f"it needs the experiment {name!r}, which was skipped."
-                        )
-                except _UnsetVariable as error:
+                    experiment = _experiment_config(content, skipped)
+                except UnsetVariable as error:
                     if not Config.of(content).optional:
                         raise
                     log.warning("Skipping %s: %s", changes.get("name", "an experiment"), error)
-                    skipped.append(changes.get("name", ""))
+                    skipped.append(name)
                     continue
-                if config.experiments or not all(config.grid.values()):
-                    raise SettingError("experiments cannot nest, and each grid key needs a value.")
-                size = math.prod(map(len, config.grid.values())) * max(1, len(config.methods))
-                if len(trials) + size > MAX_TRIALS:
-                    raise SettingError(
-                        f"the config asks for more than {MAX_TRIALS:,} trials. Use a smaller grid."
-                    )
-                for values in product(*config.grid.values()):
-                    point = {
-                        key: None if v in NULLS else v
-                        for key, v in zip(config.grid, values, strict=True)
-                    }
-                    whole = Config.of(_expanded(_merged({**content, "grid": {}}, point)))
-                    for methods in [[method] for method in whole.methods] or [[]]:
-                        single = checked(whole.model_copy(update={"methods": methods}))
-                        _check_references(single, trials)
-                        trials.append(Trial(single, changes.get("name", ""), point))
+                _check_experiment(experiment, len(trials))
+                for config, grid_point in _trial_configs(content, experiment.grid):
+                    _check_references(config, trials)
+                    trials.append(Trial(config, name, grid_point))
         if not trials:
             raise SettingError("every experiment was skipped. Set the variables that they name.")
         return trials
 
-    @staticmethod
-    def absolute(content: dict[str, Any]) -> dict[str, Any]:
-        return _anchored(content, Path.cwd())
-
     @contextmanager
-    def blamed(self, *within: str) -> Iterator[None]:
-        """Add the file and the line to an error about a key."""
+    def locating_errors(self, *within: str) -> Iterator[None]:
+        """Add the file and the line to an error about a key.
+
+        The key is looked for under the keys `within`, such as an experiment's, and then at the top.
+        """
         try:
             yield
         except KeyProblem as error:
@@ -163,37 +151,38 @@ class ConfigFile:
             ) from error
 
 
-def references(config: Config) -> list[str]:
-    """The names of the experiments whose results a config reads."""
-    paths: list[str] = []
-    with_paths(config, lambda path: paths.append(path) or path)  # type: ignore[func-returns-value]
-    return [path.removeprefix(REFERENCE) for path in paths if path.startswith(REFERENCE)]
+def _experiment_config(content: dict[str, Any], skipped: list[str]) -> Config:
+    """An experiment that reads a skipped one lacks the same variable, and fails the same way."""
+    config = Config.of(with_variables_expanded(content))
+    for name in set(skipped) & set(references(config)):
+        raise UnsetVariable(f"it needs the experiment {name!r}, which was skipped.")
+    return config
 
 
-def input_files(config: Config) -> list[PathLike]:
-    """Every file that a config reads, so that no output replaces one."""
-    tables = config.tables if config.disambiguates else []
-    paths = [*config.train, *config.corpus, *config.test, *tables]
-    sources = resolve(path for path in paths if not path.startswith(REFERENCE))
-    named = [
-        config.wordnet,
-        config.vectors,
-        config.paths,
-        config.settings.get("relaxation", {}).get("distances"),
-    ]
-    return [
-        *(path for source in sources for path in source.files),
-        *(path for path in named if isinstance(path, str)),
-    ]
+def _check_experiment(experiment: Config, trials_so_far: int) -> None:
+    if experiment.experiments or not all(experiment.grid.values()):
+        raise SettingError("experiments cannot nest, and each grid key needs a value.")
+    grid_points = math.prod(map(len, experiment.grid.values()))
+    if trials_so_far + grid_points * max(1, len(experiment.methods)) > MAX_TRIALS:
+        raise SettingError(
+            f"the config asks for more than {MAX_TRIALS:,} trials. Use a smaller grid."
+        )
 
 
-def with_paths(config: Config, change: Callable[[str], Any]) -> dict[str, Any]:
-    """A config's keys, with `change` applied to each path that it reads."""
-    unread = {"experiments"} if config.disambiguates else {"experiments", "tables", "corpus"}
-    return _with_paths(config.model_dump(exclude=unread), change)
+def _trial_configs(
+    content: dict[str, Any], grid: dict[str, list[Any]]
+) -> Iterator[tuple[Config, dict[str, Any]]]:
+    """A checked config, and its grid point, for each grid point and method of one experiment."""
+    for values in product(*grid.values()):
+        point = {key: None if v in NULLS else v for key, v in zip(grid, values, strict=True)}
+        config = Config.of(with_variables_expanded(_merged({**content, "grid": {}}, point)))
+        # Without any method there is still one trial, of the task's default.
+        for methods in [[method] for method in config.methods] or [[]]:
+            yield checked(config.model_copy(update={"methods": methods})), point
 
 
 def _check_references(config: Config, earlier: list[Trial]) -> None:
+    """Each `from:NAME` among the config's paths must stand for exactly one earlier trial."""
     names = [trial.experiment for trial in earlier]
     for name in references(config):
         if name not in names:
@@ -208,7 +197,8 @@ def _check_references(config: Config, earlier: list[Trial]) -> None:
             )
 
 
-def _located(path: Path) -> Path:
+def _find_config(path: Path) -> Path:
+    """The path if it exists, and otherwise the shipped config of that name."""
     if path.exists():
         return path
     # A wheel has the configs inside the package, and a checkout beside it.
@@ -231,7 +221,7 @@ def _parsed_override(text: str) -> tuple[str, Any]:
 
 
 def _overridden(content: dict[str, Any], changes: Mapping[str, Any]) -> dict[str, Any]:
-    """A key that is fixed also leaves the grid."""
+    """Merge in the changes. A key that is given one value is also taken out of the grid."""
     result = _merged(content, changes)
     if isinstance(result.get("grid"), dict):
         result["grid"] = {key: v for key, v in result["grid"].items() if key not in changes}
@@ -239,7 +229,10 @@ def _overridden(content: dict[str, Any], changes: Mapping[str, Any]) -> dict[str
 
 
 def _merged(base: Mapping[str, Any], changes: Mapping[str, Any]) -> dict[str, Any]:
-    """Mappings merge and anything else replaces. A grid's own keys stay dotted."""
+    """A copy of `base` in which mappings are merged with the changes, and other values replaced.
+
+    A dotted key such as `read.window` reaches into nested mappings. The keys of `grid` stay dotted.
+    """
     result = copy.deepcopy(dict(base))
     for key, value in changes.items():
         first, _, rest = key.partition(".")
@@ -256,42 +249,3 @@ def _merged(base: Mapping[str, Any], changes: Mapping[str, Any]) -> dict[str, An
         else:
             result[first] = value
     return result
-
-
-def _with_paths(value: Any, change: Any, keys: Sequence[str] = _PATH_KEYS, key: str = "") -> Any:
-    if isinstance(value, Mapping):
-        return {k: _with_paths(v, change, keys, k.rpartition(".")[2]) for k, v in value.items()}
-    if isinstance(value, list):  # A list of distances holds words, not paths.
-        return [
-            _with_paths(item, change, keys, "" if key == "distances" else key) for item in value
-        ]
-    return (
-        change(os.fspath(value)) if key in keys and isinstance(value, str | os.PathLike) else value
-    )
-
-
-def _anchored(content: dict[str, Any], folder: Path) -> dict[str, Any]:
-    def anchor(path: str) -> str:
-        fixed = (
-            is_scheme(path) or path.startswith(("${", "~", REFERENCE)) or path in ("none", *NULLS)
-        )
-        return path if fixed else os.path.normpath(folder / path)
-
-    def anchor_encoder(name: str) -> str:
-        """A name on the Hub looks like a relative path."""
-        return anchor(name) if (folder / name).exists() else name
-
-    return _with_paths(_with_paths(content, anchor), anchor_encoder, ("encoder",))
-
-
-def _expanded(content: dict[str, Any]) -> dict[str, Any]:
-    def variable(match: re.Match[str]) -> str:
-        if match[1] not in os.environ:
-            raise _UnsetVariable(
-                f"the config uses ${{{match[1]}}}, which is not set. Export it, or override the key."
-            )
-        return os.environ[match[1]]
-
-    return _with_paths(
-        content, lambda path: re.sub(r"\$\{(\w+)\}", variable, path), (*_PATH_KEYS, "encoder")
-    )

@@ -1,159 +1,104 @@
-"""From a config for one method to a fitted model. The commands and the runner both come here."""
+"""From a config with one method to a fitted model: read the inputs that it names, and train.
+
+Both the commands and the experiment runner train through `fit`.
+"""
 
 from collections.abc import Mapping, Sequence
 from typing import Any
 
 from wsdcluster.clustering.two_d.two_d_clustering import TwoDClustering
 from wsdcluster.config.input_cache import InputCache
-from wsdcluster.config.learners import LEARNERS, method_name
+from wsdcluster.config.learners import LEARNERS, method_name, new_disambiguator, new_learner
+from wsdcluster.config.normalized_counts import normalized_counts
 from wsdcluster.config.schema import Config
-from wsdcluster.counting.extraction import CONTEXT_WINDOW
 from wsdcluster.counting.readers import (
     count_shared,
     count_sources,
-    read_corpus,
-    read_training,
 )
-from wsdcluster.counting.word_pairs import is_running_text
-from wsdcluster.data.counts import Counts, is_position
 from wsdcluster.data.sentence import Sentence
 from wsdcluster.data.word_classes import classes_of
-from wsdcluster.disambiguation.disambiguator import Disambiguator
 from wsdcluster.disambiguation.given_tables import GivenTable, open_table
 from wsdcluster.errors import SettingError
 from wsdcluster.estimator import Model
-from wsdcluster.io.detection import detected
-from wsdcluster.io.input_format import Gives, Input
 from wsdcluster.io.read_options import ReadOptions
 from wsdcluster.io.sources import Inputs
-from wsdcluster.runtime import processes, storage
+from wsdcluster.runtime import processes
 from wsdcluster.runtime.checkpoint import Checkpoint
-from wsdcluster.runtime.model_file import ModelFile
 from wsdcluster.text.sentence_reader import read_sentences
-
-
-def disambiguator(config: Config, task: str, tables: Sequence[Any] = ()) -> Disambiguator:
-    same = (
-        "settings",
-        "normalize",
-        "compound_model",
-        "wordnet",
-        "vectors",
-        "paths",
-        "encoder",
-        "share",
-        "seed",
-        "memory",
-        "device",
-    )
-    language = ReadOptions(**config.reading).language
-    return Disambiguator(
-        config.method,
-        task,
-        language=language,
-        tables=tables,
-        **{key: getattr(config, key) for key in same},
-    )
 
 
 def fit(
     config: Config,
-    data: InputCache | None = None,
+    cache: InputCache | None = None,
     checkpoint: Checkpoint | None = None,
     start: Any = None,
     tables: Sequence[GivenTable] | None = None,
 ) -> Model:
-    """Train what a checked config describes.
+    """Train the model that a checked config describes.
 
-    `start` is a model, classes or labels to go on from. `tables` take the place of the config's.
+    `start` is what to continue from: an earlier `Disambiguator`, classes for `brown`, or labelled
+    occurrences for `tag`. `tables` are opened classes, thesauri or vectors, to use instead of those
+    that the config names.
     """
-    data = data or InputCache()
-    if not (config.train or (config.corpus and config.task not in LEARNERS)):
+    cache = cache or InputCache()
+    has_input = config.train or (config.corpus and config.task not in LEARNERS)
+    if not has_input:
         raise SettingError("there is no input. Name files to learn from, or `train` in the config.")
     model: Model
     if config.task in LEARNERS:
-        model = _learn(config, data, checkpoint, start)
+        model = _fit_learner(config, cache, checkpoint, start)
     else:
         opened = list(map(open_table, config.tables)) if tables is None else tables
-        training, corpus = data.training(config)
-        model = disambiguator(config, training.task, opened)
-        if processes.is_leader():  # The others have helped to read, and are done.
+        training, corpus = cache.training(config)
+        model = new_disambiguator(config, training.task, opened)
+        if processes.is_leader():  # Under torchrun the other processes only help to read.
             with processes.alone():
                 model.fit(training.cases, corpus=corpus, treebank=training.trees, start=start)
-    model.config_ = recorded(config)
+    model.config_ = recorded_config(config)
     return model
 
 
-def recorded(config: Config) -> dict[str, Any]:
-    """What a model keeps of its config. The keys left out change nothing in it."""
+def recorded_config(config: Config) -> dict[str, Any]:
+    """The config as a saved model keeps it. The keys left out do not affect the model."""
     return config.model_dump(mode="json", exclude={"threads", "reuse", "grid", "experiments"})
 
 
-def _learn(config: Config, data: InputCache, checkpoint: Checkpoint | None, start: Any) -> Model:
-    name, options = method_name(config), ReadOptions(**config.reading)
-    model: Any = LEARNERS[config.task][name]()
-    shared = {"method": name, "seed": config.seed, "device": config.device, "memory": config.memory}
-    model.set_params(**{key: shared[key] for key in shared if key in model.get_params()})
-    model.set_params(**config.settings.get(name, {}))
-    if name == "occurrences":
-        return model.fit(data.once(_all_sentences, config.train, options), start)
-    if start is not None and name != "brown":
+def _fit_learner(
+    config: Config, cache: InputCache, checkpoint: Checkpoint | None, start: Any
+) -> Model:
+    """Learn word classes, a thesaurus, vectors, or classes of occurrences."""
+    method, options = method_name(config), ReadOptions(**config.reading)
+    model: Any = new_learner(config)
+    if method == "occurrences":
+        return model.fit(cache.once(_all_sentences, config.train, options), start)
+    if start is not None and method != "brown":
         raise SettingError("only --method brown can start from earlier classes. Leave out --init.")
-    window = 2 if name in ("lin", "context", "svd") else 1
-    needs_word_order = name in ("brown", "context")
-    prefers_word_order = needs_word_order or (name == "svd" and not options.extract)
-    can_share = isinstance(model, TwoDClustering) or (name == "brown" and not model.held_out)
-    counts: Any
-    if config.normalized or name == "per-preposition":
-        counts = _normalized_counts(config, name, prefers_word_order, window)
-    elif can_share and processes.world()[1] > 1:
-        counts = count_shared(config.train, options, needs_word_order)
-    else:
-        counts = data.once(
-            count_sources, config.train, options, window, name == "context", prefers_word_order
-        )
-    if name in ("context", "per-preposition", "svd"):  # They keep no checkpoint of their own.
+    counts = _counts_for(model, config, cache)
+    if method in ("context", "per-preposition", "svd"):  # They keep no checkpoint of their own.
         with processes.alone():
             return model.fit(counts)
     if start is None:
         return model.fit(counts, checkpoint=checkpoint)
-    return model.fit(
-        counts,
-        checkpoint=checkpoint,
-        init=start if isinstance(start, Mapping) else classes_of(start),
+    classes = start if isinstance(start, Mapping) else classes_of(start)
+    return model.fit(counts, checkpoint=checkpoint, init=classes)
+
+
+def _counts_for(model: Any, config: Config, cache: InputCache) -> Any:
+    """Count the training input in the way that the model's method needs."""
+    method, options = method_name(config), ReadOptions(**config.reading)
+    default_window = 2 if method in ("lin", "context", "svd") else 1
+    needs_word_order = method in ("brown", "context")
+    prefers_word_order = needs_word_order or (method == "svd" and not options.extract)
+    if config.normalized or method == "per-preposition":
+        return normalized_counts(config, method, prefers_word_order, default_window)
+    # Under torchrun these methods can work with each process holding only a shard of the counts.
+    takes_shards = isinstance(model, TwoDClustering) or (method == "brown" and not model.held_out)
+    if takes_shards and processes.world()[1] > 1:
+        return count_shared(config.train, options, needs_word_order)
+    needs_markers = method == "context"  # Tokens for sentence boundaries and for numbers.
+    return cache.once(
+        count_sources, config.train, options, default_window, needs_markers, prefers_word_order
     )
-
-
-def _normalized_counts(config: Config, method: str, as_text: bool, window: int) -> Counts:
-    """The triples or the word pairs that `train` would make of the same input."""
-    options = ReadOptions(**config.reading)
-    if (options.window or 0) > CONTEXT_WINDOW:
-        raise SettingError(
-            f"--normalized counts pairs up to {CONTEXT_WINDOW} apart. Lower --window."
-        )
-    found = detected(config.train, options)
-    wants_pairs = method != "per-preposition" and (
-        as_text or bool(options.window) or all(map(_gives_word_pairs, found))
-    )
-    kinds = (Gives.QUESTIONS,) if wants_pairs else (Gives.QUESTIONS, Gives.TREES)
-    labelled = [each.source for each in found if each.format.gives in kinds]
-    others = [each.source for each in found if each.format.gives not in kinds]
-    training = read_training(labelled, None, options)
-    corpus = read_corpus(others, **config.reading) if others else None
-    model = disambiguator(config.model_copy(update={"methods": []}), training.task)
-    counts = model.training_counts(
-        training.cases, corpus=corpus, treebank=training.trees, contexts=wants_pairs
-    )
-    if wants_pairs and (options.window or window) < counts.window:
-        return counts.renamed(relation=lambda name: name if name == "+1" else None)
-    return counts
-
-
-def _gives_word_pairs(found: Input) -> bool:
-    if found.format.gives == Gives.SAVED:
-        saved = storage.record(ModelFile.read(found.source.path or found.source.name))
-        return saved.kind == "Counts" and all(map(is_position, saved.relations))
-    return is_running_text([found], found.options)
 
 
 def _all_sentences(inputs: Inputs, options: ReadOptions) -> list[Sentence]:

@@ -1,4 +1,4 @@
-"""The inputs of a config, read once however many trials use them."""
+"""The inputs of a config, read once however many of its models are trained on them."""
 
 from dataclasses import dataclass, field
 from typing import Any
@@ -17,21 +17,27 @@ from wsdcluster.text.sentence_reader import parsed_sentences
 
 @dataclass
 class InputCache:
-    """Reads each input once, however many trials use it."""
+    """Keeps in memory what each reading function returned, by its name and arguments."""
 
     _read: dict[str, Any] = field(default_factory=dict)
 
     def once(self, reader: Any, *arguments: Any, **options: Any) -> Any:
+        """Call `reader`, unless it has been called with the same arguments."""
         key = repr((reader.__name__, arguments, options))
         if key not in self._read:
             self._read[key] = reader(*arguments, **options)
         return self._read[key]
 
     def labelled(self, config: Config) -> Training:
+        """The cases, trees and triples in the config's `train` files."""
         return self.once(read_training, config.train, config.task, ReadOptions(**config.reading))
 
     def training(self, config: Config) -> tuple[Training, Corpus | None]:
-        """What `train` holds, and the corpus."""
+        """The labelled input, and the unlabelled corpus if there is one.
+
+        Triples among the `train` files join the corpus. The attachments of the training trees are
+        taken out of it, or it would leak their answers.
+        """
         # `read.format` describes the labelled files if there are any, and otherwise the corpus.
         options = {**config.reading, "format": None} if config.train else config.reading
         training = self.labelled(config)

@@ -1,6 +1,10 @@
-"""Which estimator each method name of a config stands for, and the types of its settings."""
+"""Which estimator each task and method name of a config stands for, and how it is set up.
 
-from collections.abc import Mapping
+The tasks `pp` and `compound` use a `Disambiguator`, whose method may be a back-off chain such as
+`mdl+default`. The tasks in `LEARNERS` have one estimator, a learner, for each method name.
+"""
+
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 from wsdcluster.clustering.brown.brown_clustering import BrownClustering
@@ -8,9 +12,11 @@ from wsdcluster.clustering.context_clustering import ContextClustering
 from wsdcluster.clustering.two_d.per_preposition import PrepositionClustering
 from wsdcluster.clustering.two_d.two_d_clustering import TwoDClustering
 from wsdcluster.config.schema import Config, KeyProblem, typed_settings
+from wsdcluster.disambiguation.disambiguator import Disambiguator
 from wsdcluster.disambiguation.methods import known_methods
 from wsdcluster.errors import did_you_mean
 from wsdcluster.estimator import Model
+from wsdcluster.io.read_options import ReadOptions
 from wsdcluster.senses.occurrences import OccurrenceClustering
 from wsdcluster.similarity.lin_thesaurus import LinThesaurus
 from wsdcluster.similarity.pmi_vectors import PmiVectors
@@ -31,13 +37,51 @@ LEARNERS: dict[str | None, dict[str, type[Model]]] = {
     "tag": {"occurrences": OccurrenceClustering},
 }
 
+# The config keys that are also parameters of `Disambiguator`.
+_DISAMBIGUATOR_KEYS = (
+    "settings",
+    "normalize",
+    "compound_model",
+    "wordnet",
+    "vectors",
+    "paths",
+    "encoder",
+    "share",
+    "seed",
+    "memory",
+    "device",
+)
+
+
+def new_disambiguator(config: Config, task: str, tables: Sequence[Any] = ()) -> Disambiguator:
+    """The unfitted model for `pp` or `compound`. `tables` are classes, thesauri or vectors."""
+    language = ReadOptions(**config.reading).language
+    return Disambiguator(
+        config.method,
+        task,
+        language=language,
+        tables=tables,
+        **{key: getattr(config, key) for key in _DISAMBIGUATOR_KEYS},
+    )
+
+
+def new_learner(config: Config) -> Model:
+    """The unfitted model for a task in `LEARNERS`. Its own settings win over top-level keys."""
+    name = method_name(config)
+    model = LEARNERS[config.task][name]()
+    shared = {"method": name, "seed": config.seed, "device": config.device, "memory": config.memory}
+    model.set_params(**{key: shared[key] for key in shared if key in model.get_params()})
+    model.set_params(**config.settings.get(name, {}))
+    return model
+
 
 def method_name(config: Config) -> str:
+    """The config's method, or else the default of its task, which must be in `LEARNERS`."""
     return config.method or next(iter(LEARNERS[config.task]))
 
 
 def typed_methods(config: Config) -> dict[str, Any]:
-    """`settings` and `normalize` with their types, once the method names are checked."""
+    """Check the method names, and return `settings` and `normalize` with their values converted."""
     is_chain = config.task not in LEARNERS
     chained = [
         name.strip()

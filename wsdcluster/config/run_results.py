@@ -1,4 +1,4 @@
-"""What a run leaves in its folder."""
+"""Reading the results of a finished run of a config from its folder. This needs no torch."""
 
 import json
 from dataclasses import dataclass
@@ -14,7 +14,16 @@ from wsdcluster.runtime.model_file import FORMAT_VERSION
 
 @dataclass
 class Run:
-    """A finished run. Each of `results` is one trial on one test set, as in `metrics.json`."""
+    """A finished run of a config, as `run` returns it. In Jupyter it shows as a table.
+
+    Attributes:
+        folder: Holds `config.yaml`, `environment.json`, `metrics.json` and `models/`.
+        name: The config's `name`, or else that of its file, or "run".
+        results: A dict for each trial and test set, as in `metrics.json`. A trial is one method
+            with one value of each `grid` key. Besides the figures of `evaluate`, a result has its
+            `experiment`, `method`, `grid` values and `test`, the `model` file within the folder,
+            the model's `summary`, `training_seconds`, and whether the model was `reused`.
+    """
 
     folder: Path
     name: str
@@ -22,6 +31,7 @@ class Run:
 
     @classmethod
     def open(cls, folder: PathLike) -> "Run":
+        """Read the run in a folder. Raises `InputError` if its metrics are missing or damaged."""
         file = Path(folder, "metrics.json")
         try:
             content = json.loads(file.read_text(encoding="utf-8"))
@@ -34,7 +44,10 @@ class Run:
             ) from error
 
     def rows(self) -> list[dict[str, Any]]:
-        """The main figures, as `pandas.DataFrame` takes them."""
+        """The main figures of each result, as `pandas.DataFrame` takes them.
+
+        `coverage` and `precision` leave out what a chain's `default` or `preposition` decided.
+        """
         return result_rows(self.results)
 
     def _repr_html_(self) -> str:

@@ -1,4 +1,9 @@
-"""The tables of a run. Each trial takes those that it can use, and one that none can is refused."""
+"""Handing the `tables` of a config to its trials.
+
+A table is word classes, a thesaurus or vectors for a disambiguation method to use. A trial is one
+method, or back-off chain, with one choice of settings. Each trial gets the tables that it can use,
+and a table that no trial can use is an error.
+"""
 
 from collections.abc import Sequence
 
@@ -13,17 +18,23 @@ from wsdcluster.errors import SettingError
 
 
 class RunTables:
-    def __init__(self, trials: Sequence[Trial], steps: Steps, data: InputCache) -> None:
+    """Opens each table once. One named `from:NAME` exists only after that experiment has run."""
+
+    def __init__(self, trials: Sequence[Trial], steps: Steps, cache: InputCache) -> None:
         self._configs = [trial.config for trial in trials]
-        self._steps, self._data = steps, data
+        self._steps, self._cache = steps, cache
         self._opened: dict[str, GivenTable] = {}
         self._unchecked = dict.fromkeys(path for each in self._configs for path in each.tables)
 
     def used_by(self, config: Config) -> list[GivenTable]:
+        """The tables that a trial lists and that some method of its chain uses."""
         return self._chain_and_tables(config)[1] if config.disambiguates and config.tables else []
 
     def refuse_unused(self) -> None:
-        """Check each table as soon as all the tables that it is listed with exist."""
+        """Raise an error for a table that no trial uses. Call this before each trial.
+
+        A table is checked as soon as the trials that list it have all their tables and inputs.
+        """
         for path in list(self._unchecked):
             listing = [each for each in self._configs if each.disambiguates and path in each.tables]
             if not listing:
@@ -41,12 +52,13 @@ class RunTables:
 
     def _open(self, path: str) -> GivenTable:
         if path not in self._opened:
-            self._opened[path] = open_table(self._steps.located(path), name=path)
+            self._opened[path] = open_table(self._steps.resolve_reference(path), name=path)
         return self._opened[path]
 
     def _chain_and_tables(self, config: Config) -> tuple[str, list[GivenTable]]:
-        train = list(map(self._steps.located, config.train))
-        training = self._data.labelled(config.model_copy(update={"train": train}))
+        """The labelled input is read, because it decides the task and the default chain."""
+        train = list(map(self._steps.resolve_reference, config.train))
+        training = self._cache.labelled(config.model_copy(update={"train": train}))
         has_labels = training.trees or any(case.gold is not None for case in training.cases)
         chain = config.method or (SUPERVISED if has_labels else UNSUPERVISED)
         tables = list(map(self._open, dict.fromkeys(config.tables)))

@@ -1,46 +1,37 @@
-"""Running a config: every trial trained, scored and kept in a folder."""
+"""Running a config: every trial is trained, scored and saved in the run's folder.
 
-import json
-import platform
-import re
+A config lists experiments. A trial is one method of an experiment with one value of each `grid` key,
+and makes one model. A result is the figures of one trial on one test set. A trial reuses the model
+of an earlier run if its settings, its inputs and the code are unchanged.
+"""
+
 import shutil
-import tempfile
 import time
-from collections.abc import Iterator, Mapping, Sequence
-from importlib.metadata import version
-from itertools import chain, count
+from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
-import numpy as np
 import torch
-import yaml
 
-from wsdcluster.config.config_file import ConfigFile, Trial, input_files, references
-from wsdcluster.config.fitting import disambiguator, fit, recorded
+from wsdcluster.config import run_folder
+from wsdcluster.config.config_file import ConfigFile, Trial
+from wsdcluster.config.fitting import fit, recorded_config
 from wsdcluster.config.input_cache import InputCache
+from wsdcluster.config.input_paths import input_files, references
 from wsdcluster.config.run_results import Run
 from wsdcluster.config.run_tables import RunTables
 from wsdcluster.config.schema import Config
-from wsdcluster.config.steps import RUNS, Steps, link_or_copy
+from wsdcluster.config.steps import Steps, link_or_copy
+from wsdcluster.config.trial_scores import Comparisons, score_trial
 from wsdcluster.counting.count_once import count_once
-from wsdcluster.data.decision import Decision
-from wsdcluster.disambiguation.disambiguator import Disambiguator
 from wsdcluster.disambiguation.given_tables import GivenTable
-from wsdcluster.errors import InputError, ResourceError, SettingError
+from wsdcluster.errors import InputError
 from wsdcluster.estimator import Model
-from wsdcluster.evaluation.decision_scores import correct, coverage_curve, mcnemar, score_decisions
-from wsdcluster.evaluation.evaluate import Gold, decide_gold, evaluate, gold_cases, score_model
 from wsdcluster.loading import load
 from wsdcluster.runtime.device import resolve_device
-from wsdcluster.runtime.files import PathLike, check_output
+from wsdcluster.runtime.files import PathLike
 from wsdcluster.runtime.memory import budget_bytes, set_bound
-from wsdcluster.runtime.model_file import FORMAT_VERSION
 from wsdcluster.runtime.progress import log
-from wsdcluster.text import tree_triples
-from wsdcluster.version import __version__
-
-_FILES = ("config.yaml", "environment.json", "metrics.json")
 
 
 def run(
@@ -48,99 +39,126 @@ def run(
     overrides: Sequence[str] | Mapping[str, Any] = (),
     output: PathLike | None = None,
 ) -> Run:
-    """Run a YAML file, a shipped config or a mapping. By default the folder goes under `runs/`."""
+    """Train and score every model that a config asks for, and save them in a folder.
+
+    The folder gets `config.yaml`, `environment.json`, `metrics.json` and `models/`. An earlier run
+    in it is replaced only once this one has succeeded.
+
+    Parameters:
+        config: A YAML file, the name of a shipped config such as "example", or a mapping with the
+            same keys, such as `train`, `test`, `methods`, `settings`, `grid` and `folds`.
+            docs/cli.md lists them all.
+        overrides: Changes to the config and to each of its experiments, as strings such as
+            "settings.mdl.b_n=1" or as a mapping from dotted keys to values.
+        output: The folder to write. By default a new one under `runs/`.
+
+    Returns:
+        A `Run`, with the `folder`, the full `results`, and `rows()` for a table of the main figures.
+    """
     file = ConfigFile.read(config).override(overrides)
-    trials, whole = file.trials(), file.config()
+    trials, shared = file.trials(), file.config()
     set_bound(max((trial.config.memory for trial in trials), key=budget_bytes))
-    name = whole.name or "run"
-    folder = Path(output or _new_folder(name))
+    name = shared.name or "run"
+    folder = Path(output or run_folder.default_path(name))
     inputs = {path for trial in trials for path in input_files(trial.config)}
-    device = resolve_device(whole.device)
+    device = resolve_device(shared.device)
     log.info("Device: %s", device)
-    threads = torch.get_num_threads()
-    stage = _staging(folder, [*inputs, *filter(None, [file.path])])
+    callers_threads = torch.get_num_threads()
+    staging = run_folder.create_staging(folder, [*inputs, *filter(None, [file.path])])
     steps = Steps(folder)
     try:
-        torch.set_num_threads(whole.threads or threads)
-        results = _results(trials, stage, steps)
-        _describe(stage, whole, trials, device)
-        _write_json(
-            stage / "metrics.json",
-            {"format_version": FORMAT_VERSION, "name": name, "results": results},
-        )
-        _publish(stage, folder)
+        torch.set_num_threads(shared.threads or callers_threads)
+        results = _TrialRunner(trials, staging, steps).run_all()
+        run_folder.describe(staging, shared, trials, device)
+        run_folder.write_metrics(staging, name, results)
+        run_folder.publish(staging, folder)
         steps.finish()
     finally:
-        torch.set_num_threads(threads)
-        shutil.rmtree(stage)
+        torch.set_num_threads(callers_threads)
+        shutil.rmtree(staging)
         if not any(folder.iterdir()):
             folder.rmdir()
     return Run.open(folder)
 
 
-def _new_folder(name: str) -> Path:
-    first = f"{_slug(name)}-{time.strftime('%Y%m%d-%H%M%S')}"
-    names = chain([first], (f"{first}-{number}" for number in count(2)))
-    return next(RUNS / name for name in names if not (RUNS / name).exists())
+class _TrialRunner:
+    """Runs trials in order, and saves their models in the staging folder."""
 
+    def __init__(self, trials: list[Trial], staging: Path, steps: Steps) -> None:
+        self._trials, self._staging, self._steps = trials, staging, steps
+        self._cache = InputCache()
+        self._tables = RunTables(trials, steps, self._cache)
+        self._referenced = {name for trial in trials for name in references(trial.config)}
+        self._comparisons = Comparisons()
 
-def _results(trials: list[Trial], stage: Path, steps: Steps) -> list[dict[str, Any]]:
-    data, results = InputCache(), []
-    tables = RunTables(trials, steps, data)
-    needed = {name for trial in trials for name in references(trial.config)}
-    rivals: dict[Any, list[tuple[dict[str, Any], np.ndarray]]] = {}
-    for number, trial in enumerate(trials, 1):
-        tables.refuse_unused()
+    def run_all(self) -> list[dict[str, Any]]:
+        """The results, as `metrics.json` holds them."""
+        results = []
+        for number, trial in enumerate(self._trials, 1):
+            self._tables.refuse_unused()
+            results += self._run_trial(number, trial)
+        self._comparisons.set_p_values()
+        return results
+
+    def _run_trial(self, number: int, trial: Trial) -> list[dict[str, Any]]:
         started = time.perf_counter()
         title = " ".join([trial.experiment, *trial.config.methods]).strip()
-        log.info("Trial %d of %d: %s", number, len(trials), title)
-        config = steps.resolved(trial.config)
-        used = tables.used_by(trial.config)
-        deciding = trial.config.model_copy(update={"tables": [table.name for table in used]})
-        fingerprint = steps.fingerprint(deciding)
-        earlier = steps.earlier(fingerprint) if config.reuse else None
-        model = _reopened(earlier)
-        is_reused = model is not None
-        if model is None:
-            model = (
-                count_once(config.train, config.reading)
-                if config.task == "count"
-                else fit(config, data, tables=used)
-            )
+        log.info("Trial %d of %d: %s", number, len(self._trials), title)
+        config = self._steps.with_references_resolved(trial.config)
+        tables = self._tables.used_by(trial.config)
+        model, record = self._reuse_or_train(number, trial, config, tables, started)
+        return self._score(model, record, config, tables)
+
+    def _reuse_or_train(
+        self, number: int, trial: Trial, config: Config, tables: list[GivenTable], started: float
+    ) -> tuple[Any, dict[str, Any]]:
+        """The trial's model, which is also saved, and the entries that all its results share."""
+        # This keeps `from:NAME` paths, which mean the same in every run, and drops unused tables.
+        identity = trial.config.model_copy(update={"tables": [table.name for table in tables]})
+        fingerprint = self._steps.fingerprint(identity)
+        earlier_file = self._steps.reusable_file(fingerprint) if config.reuse else None
+        reused = _load_if_intact(earlier_file)
+        model = self._train(config, tables) if reused is None else reused
+
         summary = model.summary()
         method = "count" if config.task == "count" else summary.get("method", "occurrences")
-        file = f"models/{number:03d}-{_slug(method)}.safetensors"
-        if earlier and is_reused:
-            link_or_copy(earlier, stage / file)
+        file = run_folder.model_path(number, method)
+        if earlier_file and reused is not None:
+            link_or_copy(earlier_file, self._staging / file)
         else:
-            _save(model, deciding, stage / file)
-        steps.add(trial.experiment, stage / file, fingerprint, trial.experiment in needed)
-        shared = {
+            _save(model, identity, self._staging / file)
+        is_needed_later = trial.experiment in self._referenced
+        self._steps.add(trial.experiment, self._staging / file, fingerprint, is_needed_later)
+        return model, {
             "experiment": trial.experiment,
             "method": method,
-            "grid": trial.point,
+            "grid": trial.grid_point,
             "model": file,
             "summary": summary,
             "training_seconds": time.perf_counter() - started,
             "fingerprint": fingerprint,
-            "reused": is_reused,
+            "reused": reused is not None,
         }
-        for test, figures, decisions in _scores(model, config, data, used):
-            results.append({**shared, "test": test, **figures})
+
+    def _train(self, config: Config, tables: list[GivenTable]) -> Any:
+        if config.task == "count":
+            return count_once(config.train, config.reading)
+        return fit(config, self._cache, tables=tables)
+
+    def _score(
+        self, model: Any, record: dict[str, Any], config: Config, tables: list[GivenTable]
+    ) -> list[dict[str, Any]]:
+        results = []
+        for test, figures, decisions in score_trial(model, config, self._cache, tables):
+            result = {**record, "test": test, **figures}
+            results.append(result)
             if decisions:
-                cases = tuple(decision.ambiguity for decision in decisions)
-                rivals.setdefault((config.compare, test, cases), []).append(
-                    (results[-1], correct(decisions))
-                )
-    for (compare, *_), group in rivals.items():
-        reference = group[0] if compare == "first" else max(group, key=lambda rival: rival[1].sum())
-        for result, right in group:
-            result["mcnemar_p"] = None if result is reference[0] else mcnemar(right, reference[1])
-    return results
+                self._comparisons.add(result, decisions, config.compare)
+        return results
 
 
-def _reopened(path: Path | None) -> Any:
-    """None if there is no such file, or it is no longer whole."""
+def _load_if_intact(path: Path | None) -> Any:
+    """An earlier model, or None if its file is missing or damaged."""
     if path is None:
         return None
     try:
@@ -152,118 +170,6 @@ def _reopened(path: Path | None) -> Any:
 
 
 def _save(model: Any, config: Config, path: Path) -> None:
-    if isinstance(model, Model):
-        model.config_ = recorded(config)  # With references, and not the files that they stood for.
+    if isinstance(model, Model):  # Counts keep no config.
+        model.config_ = recorded_config(config)
     model.save(path)
-
-
-def _scores(
-    model: Model, config: Config, data: InputCache, tables: list[GivenTable]
-) -> Iterator[tuple[str, dict[str, Any], list[Decision]]]:
-    options: dict[str, Any] = {**config.reading, "format": None, "ignore_trees": False}
-    if not (config.test or config.folds):
-        yield "", {}, []
-    if not isinstance(model, Disambiguator):
-        if config.folds:
-            raise SettingError("folds apply to the tasks pp and compound. Give `test` instead.")
-        for test in config.test:
-            yield _short(test), evaluate(model, test, **options), []
-        return
-    if config.folds:
-        decisions = _cross_validate(config, data, tables)
-        figures = score_decisions(decisions, model.chain.split("+"))
-        yield f"{config.folds} folds", {**figures, "curve": coverage_curve(decisions)}, decisions
-    for test in config.test:
-        gold = data.once(Gold.of, test, model.task, **options)
-        figures, decisions = score_model(model, gold, config.exclude)
-        yield _short(test), {**figures, "curve": coverage_curve(decisions)}, decisions
-
-
-def _cross_validate(config: Config, data: InputCache, tables: list[GivenTable]) -> list[Decision]:
-    """Folds are runs of neighbouring rows, because an article repeats its own phrases."""
-    training, corpus = data.training(config)
-    of_trees = (item for tree in training.trees for item in tree_triples.extract(tree).ambiguities)
-    task, cases = training.task, [*training.cases, *(x for x in of_trees if not x.is_compound)]
-    folds, cases = config.folds or 0, gold_cases(cases, task)
-    if folds > len(cases):
-        raise SettingError(f"{len(cases)} cases cannot make {folds} folds. Lower `folds`.")
-    decisions = []
-    for fold in range(folds):
-        start, stop = len(cases) * fold // folds, len(cases) * (fold + 1) // folds
-        model = disambiguator(config, task, tables).fit(cases[:start] + cases[stop:], corpus=corpus)
-        decisions += decide_gold(model, cases[start:stop], config.exclude)
-    return decisions
-
-
-def _staging(folder: Path, inputs: list[PathLike]) -> Path:
-    """Work goes to a hidden folder, so that a failure leaves an earlier run whole."""
-    try:
-        folder.mkdir(parents=True, exist_ok=True)
-        for path in (*(folder / name for name in _FILES), *folder.glob("models/*.safetensors")):
-            check_output(path, inputs)
-        foreign = [name for name in _FILES if (folder / name).exists()]
-        if foreign and not _earlier_models(folder):
-            raise SettingError(
-                f"{folder / foreign[0]} is not from a run. Choose another folder with -o."
-            )
-        stage = Path(tempfile.mkdtemp(prefix=".partial-", dir=folder))
-        (stage / "models").mkdir()
-    except OSError as error:
-        raise ResourceError(
-            f"cannot write to {folder}: {error.strerror}. Choose another with -o."
-        ) from error
-    return stage
-
-
-def _earlier_models(folder: Path) -> set[str]:
-    try:
-        return {Path(result["model"]).name for result in Run.open(folder).results}
-    except InputError:
-        return set()
-
-
-def _publish(stage: Path, folder: Path) -> None:
-    outdated = _earlier_models(folder)
-    (folder / "models").mkdir(exist_ok=True)
-    for model in sorted((stage / "models").iterdir()):
-        outdated.discard(model.replace(folder / "models" / model.name).name)
-    for name in _FILES:
-        (stage / name).replace(folder / name)
-    for name in outdated:
-        (folder / "models" / name).unlink(missing_ok=True)
-
-
-def _describe(stage: Path, config: Config, trials: list[Trial], device: torch.device) -> None:
-    """The config is written with its trials spelled out and its paths absolute, so it runs again."""
-    spelled = [
-        {
-            **trial.config.model_dump(mode="json", exclude={"experiments", "grid", "threads"}),
-            "name": trial.experiment,
-        }
-        for trial in trials
-    ]
-    whole = {**config.model_dump(mode="json"), "grid": {}, "settings": {}, "experiments": spelled}
-    (stage / "config.yaml").write_text(
-        yaml.safe_dump(ConfigFile.absolute(whole), sort_keys=False, allow_unicode=True), "utf-8"
-    )
-    versions = {name: version(name) for name in ("torch", "numpy", "nltk", "scipy")}
-    versions |= {"wsdcluster": __version__, "python": platform.python_version()}
-    environment = {
-        "versions": versions,
-        "seed": config.seed,
-        "device": str(device),
-        "threads": torch.get_num_threads(),
-    }
-    _write_json(stage / "environment.json", environment)
-
-
-def _write_json(path: Path, content: Any) -> None:
-    path.write_text(json.dumps(content, indent=1, ensure_ascii=False) + "\n", "utf-8")
-
-
-def _slug(name: str) -> str:
-    return re.sub(r"[^\w+-]+", "-", name)[:80]
-
-
-def _short(test: str) -> str:
-    return test if test.startswith(("nltk:", "example:")) else Path(test).name

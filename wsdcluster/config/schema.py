@@ -1,4 +1,7 @@
-"""The keys of a config. docs/cli.md explains each."""
+"""The keys of a config, their types and their defaults. docs/cli.md explains each key.
+
+YAML files and command-line flags both end up as a `Config`.
+"""
 
 import dataclasses
 import typing
@@ -12,10 +15,11 @@ from wsdcluster.runtime.memory import DEFAULT_MEMORY
 
 
 def _listed(value: Any) -> Any:
+    """A key that takes a list also takes one string, or nothing."""
     return [] if value is None else [value] if isinstance(value, str) else value
 
 
-# In a path, this is followed by the name of an earlier experiment, and stands for what that made.
+# The path `from:NAME` stands for the file that the earlier experiment NAME made.
 REFERENCE = "from:"
 
 Names = Annotated[list[str], BeforeValidator(_listed)]
@@ -30,6 +34,8 @@ class KeyProblem(SettingError):
 
 
 class Config(BaseModel):
+    """The top-level keys. `settings`, `read` and `normalize` are checked by `typed_settings`."""
+
     model_config = ConfigDict(extra="forbid", allow_inf_nan=False)
 
     name: str | None = None
@@ -66,6 +72,7 @@ class Config(BaseModel):
 
     @classmethod
     def of(cls, content: Mapping[str, Any]) -> "Config":
+        """Validate a mapping. A null means the default, and the first mistake is a `KeyProblem`."""
         try:
             return cls.model_validate(
                 {k: v for k, v in content.items() if v is not None or k not in cls.model_fields}
@@ -86,10 +93,12 @@ class Config(BaseModel):
 
     @property
     def disambiguates(self) -> bool:
+        """Whether the task is `pp` or `compound`. Without a task, the labels choose between them."""
         return self.task in (None, "pp", "compound")
 
     @property
     def method(self) -> str | None:
+        """The only method, or None for the task's default. Several are an error."""
         if len(self.methods) > 1:
             raise SettingError(
                 f"the config lists {len(self.methods)} methods. Pick one with --method."
@@ -98,7 +107,10 @@ class Config(BaseModel):
 
 
 def typed_settings(cls: Any, values: Mapping[str, Any], *section: str) -> dict[str, Any]:
-    """Check values against the constructor of a dataclass, and give them its types."""
+    """Check values against the constructor of a dataclass, and convert them to its types.
+
+    `section` is the keys under which the values stand in the config, for error messages.
+    """
     names = [field.name for field in dataclasses.fields(cls) if field.init]
     hints = typing.get_type_hints(cls) if values else {}
     typed = {}

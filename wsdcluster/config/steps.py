@@ -1,7 +1,11 @@
-"""What a run's trials made: for later trials to name, and for later runs to reuse.
+"""The files that a run's trials have made: for later trials to read, and for later runs to reuse.
 
-A trial's fingerprint covers its settings, the size and time of each input file, and this package's
-code. A result of an earlier trial counts by that trial's fingerprint, so changes pass down the chain.
+A trial trains one model, or counts one corpus. A step is a finished trial, seen as a stage of a
+pipeline: a later experiment reads its file through a reference, the path `from:NAME`.
+
+A trial's fingerprint is a hash of its settings, the size and modification time of each input file,
+and this package's code. A file with the same fingerprint can be reused. A reference contributes the
+fingerprint of its step, so a change to one step also invalidates those that read it.
 """
 
 import hashlib
@@ -13,7 +17,8 @@ from functools import cache
 from pathlib import Path
 from typing import Any
 
-from wsdcluster.config.config_file import with_paths
+from wsdcluster.config.input_paths import map_paths
+from wsdcluster.config.run_folder import RUNS
 from wsdcluster.config.run_results import Run
 from wsdcluster.config.schema import REFERENCE, Config
 from wsdcluster.disambiguation.methods import METHODS, SUPERVISED, UNSUPERVISED
@@ -22,89 +27,103 @@ from wsdcluster.hierarchy.wordnet import DEBIAN_FOLDER, NO_WORDNET
 from wsdcluster.io.sources import find_nltk_data, resolve
 from wsdcluster.runtime.device import resolve_device
 
-RUNS = Path("runs")
-_UNFINISHED = ".unfinished"  # In a run's folder, until the whole run has succeeded.
-_NOT_OF_THE_MODEL = {
+# This subfolder keeps the files that later trials read, until the whole run has succeeded.
+_UNFINISHED = ".unfinished"
+_KEYS_NOT_AFFECTING_MODEL = {
     "name", "test", "exclude", "folds", "compare", "optional", "reuse", "threads", "memory",
 }  # fmt: skip
 _NLTK_RESOURCES = ("corpora/wordnet", "taggers/averaged_perceptron_tagger_eng")
 
 
 @dataclass(frozen=True)
-class _Made:
+class _Step:
     path: Path
     fingerprint: str | None
 
 
 class Steps:
-    """Earlier results are looked for in the run's own folder, and in the runs under `runs/`."""
+    """The steps of one run, and the reusable files in its folder and in the runs under `runs/`."""
 
     def __init__(self, folder: Path) -> None:
         self._unfinished = folder / _UNFINISHED
-        self._made: dict[str, _Made] = {}
-        self._earlier: dict[str, Path] = {}
+        self._by_experiment: dict[str, _Step] = {}
+        self._by_fingerprint: dict[str, Path] = {}
         for run in (*sorted(RUNS.glob("*/")), folder):
-            self._earlier |= {path.stem: path for path in (run / _UNFINISHED).glob("*")}
-            with suppress(InputError):
+            self._by_fingerprint |= {path.stem: path for path in (run / _UNFINISHED).glob("*")}
+            with suppress(InputError):  # The folder holds no finished run.
                 results = (each for each in Run.open(run).results if each.get("fingerprint"))
-                self._earlier |= {each["fingerprint"]: run / each["model"] for each in results}
+                self._by_fingerprint |= {
+                    each["fingerprint"]: run / each["model"] for each in results
+                }
 
     def is_ready(self, path: str) -> bool:
-        return not path.startswith(REFERENCE) or path.removeprefix(REFERENCE) in self._made
+        """False only for a reference to an experiment that has yet to run."""
+        return not path.startswith(REFERENCE) or path.removeprefix(REFERENCE) in self._by_experiment
 
-    def located(self, path: str) -> str:
+    def resolve_reference(self, path: str) -> str:
         """The file that a reference stands for. Any other path is returned as it is."""
-        made = self._referenced(path)
-        return str(made.path) if made else path
+        step = self._referenced_step(path)
+        return str(step.path) if step else path
 
-    def resolved(self, config: Config) -> Config:
-        return config.model_copy(update=with_paths(config, self.located))
+    def with_references_resolved(self, config: Config) -> Config:
+        return config.model_copy(update=map_paths(config, self.resolve_reference))
 
     def fingerprint(self, config: Config) -> str | None:
         """None if the trial has to run every time, as with a pipe or another package's method."""
         chain = config.method or f"{SUPERVISED}+{UNSUPERVISED}"
         names = [name.strip() for name in chain.split("+")] if config.disambiguates else []
-        if any(not METHODS[name].__module__.startswith("wsdcluster.") for name in names):
+        uses_plugin = any(not METHODS[name].__module__.startswith("wsdcluster.") for name in names)
+        if uses_plugin:
             return None
         stamps: list[Any] = []
         untested = config.model_copy(update={"test": []})
-        keys = with_paths(untested, lambda path: stamps.append(self._stamp(path)))
+        keys = map_paths(untested, lambda path: stamps.append(self._stamp(path)))
         if None in stamps:
             return None
-        keys = {key: value for key, value in keys.items() if key not in _NOT_OF_THE_MODEL}
+        keys = {key: value for key, value in keys.items() if key not in _KEYS_NOT_AFFECTING_MODEL}
         if config.method or config.disambiguates:
+            # Changing the settings of a method that this trial does not use must not rerun it.
             used = names or config.methods
             keys["settings"] = {name: keys["settings"].get(name, {}) for name in used}
         installed = [*map(find_nltk_data, _NLTK_RESOURCES), DEBIAN_FOLDER.exists()]
         encoder = _file_stamps(Path(config.encoder)) if config.encoder else None
-        described = keys, stamps, installed, encoder, resolve_device(config.device).type, _code()
+        device = resolve_device(config.device).type
+        described = keys, stamps, installed, encoder, device, _code_hash()
         return hashlib.sha256(repr(described).encode()).hexdigest()[:24]
 
-    def earlier(self, fingerprint: str | None) -> Path | None:
-        return self._earlier.get(fingerprint or "")
+    def reusable_file(self, fingerprint: str | None) -> Path | None:
+        return self._by_fingerprint.get(fingerprint or "")
 
     def add(self, name: str, path: Path, fingerprint: str | None, is_needed_later: bool) -> None:
-        """What later trials need is also kept aside, so that it outlives their failure."""
-        self._made[name] = _Made(path, fingerprint)
+        """Record the file of the experiment `name`.
+
+        One that later trials read is also kept aside, so that it survives if they fail.
+        """
+        self._by_experiment[name] = _Step(path, fingerprint)
         if fingerprint:
-            self._earlier[fingerprint] = path
+            self._by_fingerprint[fingerprint] = path
             if is_needed_later:
                 self._unfinished.mkdir(exist_ok=True)
                 link_or_copy(path, self._unfinished / f"{fingerprint}.safetensors")
 
     def finish(self) -> None:
+        """Delete the files that were kept aside, once the run has succeeded."""
         shutil.rmtree(self._unfinished, ignore_errors=True)
 
-    def _referenced(self, path: str) -> _Made | None:
-        return self._made[path.removeprefix(REFERENCE)] if path.startswith(REFERENCE) else None
+    def _referenced_step(self, path: str) -> _Step | None:
+        if not path.startswith(REFERENCE):
+            return None
+        return self._by_experiment[path.removeprefix(REFERENCE)]
 
     def _stamp(self, path: str) -> Any:
-        if made := self._referenced(path):
-            return made.fingerprint
+        """A value that changes when the input does, or None if that cannot be known."""
+        if step := self._referenced_step(path):
+            return step.fingerprint
         if path == NO_WORDNET:
             return path
         place = Path(path).expanduser()
-        if path == "-" or (place.exists() and not (place.is_file() or place.is_dir())):
+        is_stream = path == "-" or (place.exists() and not (place.is_file() or place.is_dir()))
+        if is_stream:
             return None
         sources = resolve(path)
         return [(s.name, s.known_size, *map(_file_stamps, s.files)) for s in sources]
@@ -120,13 +139,14 @@ def link_or_copy(source: Path, target: Path) -> None:
 
 
 def _file_stamps(place: Path) -> list[tuple[int, int]]:
+    """The size and modification time of a file, or of all in a folder. Empty if it is missing."""
     files = sorted(place.rglob("*")) if place.is_dir() else [place] * place.exists()
     return [(file.stat().st_size, file.stat().st_mtime_ns) for file in files]
 
 
 @cache
-def _code() -> str:
-    """The package's source and examples, since a version number need not change with them."""
+def _code_hash() -> str:
+    """Of the package's source and examples, since a version number need not change with them."""
     package = Path(__file__).parent.parent
     files = sorted(path for pattern in ("*.py", "*.txt") for path in package.rglob(pattern))
     return hashlib.sha256(b"".join(path.read_bytes() for path in files)).hexdigest()

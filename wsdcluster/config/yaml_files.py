@@ -1,4 +1,4 @@
-"""Reading YAML so that words stay words.
+"""Reading YAML without its guessing of types, which would turn the words `no` and `on` into booleans.
 
 Every scalar is kept as a string and the schema gives it its type. So `no` is false only where a
 switch is expected, and no tag can make anything but a string, a list or a mapping.
@@ -13,25 +13,32 @@ from wsdcluster.errors import InputError
 MAX_VALUES = 100_000
 MAX_DEPTH = 50
 NULLS = ("", "~", "null", "Null", "NULL")
+_TOO_LARGE = (
+    f"holds more than {MAX_VALUES:,} values once its aliases are expanded, or nests deeper than "
+    f"{MAX_DEPTH} levels. Use fewer aliases."
+)
 
+# From the path of keys that leads to a value, to the number of its line.
 Lines = dict[tuple[str, ...], int]
 
 
 def parse_yaml(text: str, file: str) -> tuple[Any, Lines]:
     """The content, and the line of each key."""
     lines: Lines = {}
-    made = 0
+    values_seen = 0
 
     def convert(node: yaml.Node, path: tuple[str, ...], nullable: bool) -> Any:
-        nonlocal made
-        made += 1
+        nonlocal values_seen
+        values_seen += 1
         line = node.start_mark.line + 1
-        if made > MAX_VALUES or len(path) > MAX_DEPTH:
+        if values_seen > MAX_VALUES or len(path) > MAX_DEPTH:
             raise InputError(_TOO_LARGE, file, line)
         if not node.tag.startswith("tag:yaml.org,2002:") or "python" in node.tag:
             raise InputError(f"the tag {node.tag} is not allowed. Write plain values.", file, line)
         if isinstance(node, yaml.ScalarNode):
-            return None if nullable and node.style is None and node.value in NULLS else node.value
+            # In quotes or in a list, `null` is a word.
+            is_null = nullable and node.style is None and node.value in NULLS
+            return None if is_null else node.value
         if isinstance(node, yaml.SequenceNode):
             return [convert(item, (*path, str(i)), False) for i, item in enumerate(node.value)]
         inherited: dict[str, Any] = {}
@@ -42,20 +49,14 @@ def parse_yaml(text: str, file: str) -> tuple[Any, Lines]:
                 raise InputError("this key is repeated, or is not a word. Keep one.", file, line)
             lines[*path, key.value] = line
             content = convert(value, (*path, key.value), True)
-            if key.value == "<<" and isinstance(content, dict):
+            if key.value == "<<" and isinstance(content, dict):  # YAML's merge key.
                 inherited |= content
             else:
                 own[key.value] = content
         return inherited | own
 
     try:
-        depth = 0
-        for event in yaml.parse(text, yaml.BaseLoader):  # Composing recurses, so look first.
-            depth += isinstance(event, yaml.CollectionStartEvent) - isinstance(
-                event, yaml.CollectionEndEvent
-            )
-            if depth > MAX_DEPTH:
-                raise InputError(_TOO_LARGE, file)
+        _check_depth(text, file)
         root = yaml.compose(text, yaml.BaseLoader)
     except yaml.YAMLError as error:
         mark = getattr(error, "problem_mark", None)
@@ -68,7 +69,11 @@ def parse_yaml(text: str, file: str) -> tuple[Any, Lines]:
     return None if root is None else convert(root, (), True), lines
 
 
-_TOO_LARGE = (
-    f"holds more than {MAX_VALUES:,} values once its aliases are expanded, or nests deeper than "
-    f"{MAX_DEPTH} levels. Use fewer aliases."
-)
+def _check_depth(text: str, file: str) -> None:
+    """`yaml.compose` recurses, so deep nesting is refused first, from the flat stream of events."""
+    depth = 0
+    for event in yaml.parse(text, yaml.BaseLoader):
+        depth += isinstance(event, yaml.CollectionStartEvent)
+        depth -= isinstance(event, yaml.CollectionEndEvent)
+        if depth > MAX_DEPTH:
+            raise InputError(_TOO_LARGE, file)

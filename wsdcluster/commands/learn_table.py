@@ -1,0 +1,49 @@
+"""The `cluster`, `thesaurus` and `vectors` commands, which differ only in their config.
+
+Each learns a table, which means word classes, a thesaurus or word vectors, and saves it.
+"""
+
+from typing import Any
+
+from wsdcluster.commands.output_file import preparing_output, save_once
+from wsdcluster.config.fitting import fit
+from wsdcluster.config.schema import Config
+from wsdcluster.counting.readers import count_sources
+from wsdcluster.counting.resuming import resumable_reading
+from wsdcluster.io.read_options import ReadOptions
+from wsdcluster.loading import load_or_classes
+from wsdcluster.runtime.checkpoint import Checkpoint
+from wsdcluster.runtime.files import PathLike
+from wsdcluster.runtime.progress import log
+
+
+def learn_table(
+    config: Config,
+    output: PathLike,
+    *,
+    config_file: str | None = None,
+    init: str | None = None,
+    held_out: str | None = None,
+    resume: bool = False,
+    checkpoint_every: float = 10,
+) -> Any:
+    """Fit, save and return the model.
+
+    For Brown clustering, `init` is a file of classes to start from, and `held_out` a text whose
+    perplexity is measured.
+    """
+    normalizes_words = config.normalized or config.method == "per-preposition"
+    if config.wordnet and not normalizes_words:
+        log.warning("--wordnet has no effect without --normalized.")
+    with (
+        preparing_output(config, output, config_file, init, held_out),
+        resumable_reading(output, resume, checkpoint_every),
+        Checkpoint(f"{output}.checkpoint", resume, checkpoint_every) as checkpoint,
+    ):
+        options = ReadOptions(**config.reading)
+        held_out_counts = count_sources(held_out, options, as_text=True) if held_out else None
+        start = load_or_classes(init, options.encoding) if init else None
+        model: Any = fit(config, checkpoint=checkpoint, start=start)
+        if held_out_counts is not None:
+            model.held_out_perplexity_ = model.perplexity(held_out_counts)
+        return save_once(model, output)

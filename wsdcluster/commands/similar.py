@@ -1,0 +1,64 @@
+"""The `similar` command: looking up the nearest neighbours of words.
+
+A thesaurus or vectors are read without importing torch. A context clustering is loaded whole, and
+gives each word's simset, which is the set of words whose contexts are most like its own.
+"""
+
+import sys
+import unicodedata
+from collections.abc import Sequence
+from typing import Any
+
+from wsdcluster.commands.table_input import read_if_table
+from wsdcluster.data.tables import similarity_table
+from wsdcluster.data.thesaurus import ContextThesaurus
+from wsdcluster.errors import InputError, SettingError
+from wsdcluster.io import encodings
+from wsdcluster.io.sources import resolve
+from wsdcluster.loading import build_model, read_model_file
+from wsdcluster.runtime import storage
+from wsdcluster.runtime.files import PathLike
+from wsdcluster.runtime.progress import log
+
+
+def neighbour_rows(
+    path: PathLike, words: Sequence[str], *, top_k: int | None = None, contexts: int = 0
+) -> tuple[list[dict[str, Any]], list[str]]:
+    """The neighbours of words, and a message for each word that the model lacks.
+
+    Without words, or with a `-` that is no word of the model, they come from standard input. Unless
+    exactly one is given, each row begins with the word asked for. `contexts` is the number of shared
+    contexts to show for each neighbour.
+    """
+    table = similarity_table(read_if_table(path))
+    model: Any = None
+    if table is None:
+        file = read_model_file(path, "LinThesaurus", "PmiVectors", "ContextClustering")
+        table = similarity_table(storage.record(file))
+        model = None if table else build_model(file)
+    if contexts and not isinstance(table, ContextThesaurus):
+        log.warning("--contexts has no effect: only a saved thesaurus keeps its contexts.")
+    known = table.words if table else model.classes_.words
+    from_pipe = not words or (list(words) == ["-"] and "-" not in known)
+    is_single = len(words) == 1 and not from_pipe
+    rows, unknown = [], []
+    for written in _piped_words() if from_pipe else words:
+        word = unicodedata.normalize("NFC", written)
+        try:
+            pairs = table.similar(word, top_k) if table else model.simset(word)[:top_k]
+        except InputError as error:
+            unknown.append(str(error))
+            continue
+        for other, score in pairs:
+            row = ({} if is_single else {"query": word}) | {"word": other, "score": score}
+            if contexts and isinstance(table, ContextThesaurus):
+                shared = table.shared_contexts(word, other)[:contexts]
+                row["contexts"] = "; ".join(name for name, _ in shared)
+            rows.append(row)
+    return rows, unknown
+
+
+def _piped_words() -> list[str]:
+    if sys.stdin.isatty():
+        raise SettingError("there is no word to look up. Name some, or pipe them in.")
+    return [line.strip() for _, line in encodings.lines(resolve("-")[0]) if line.strip()]

@@ -1,0 +1,22 @@
+"""Letting a command take a table file in the place of a saved model.
+
+A table file holds word classes, a thesaurus or vectors in an export format, such as word2vec's.
+"""
+
+from pathlib import Path
+
+from wsdcluster.data.thesaurus import Thesaurus
+from wsdcluster.data.word_classes import WordClasses
+from wsdcluster.data.word_vectors import WordVectors
+from wsdcluster.io.archives import single_source
+from wsdcluster.io.formats.saved_counts import is_model_file
+from wsdcluster.io.sources import file_source
+from wsdcluster.io.table_files import read_table_file
+from wsdcluster.runtime.files import PathLike
+
+
+def read_if_table(path: PathLike) -> WordClasses | Thesaurus | WordVectors | None:
+    """The table in the file. None for a saved model, and for a path that is not a file."""
+    if not Path(path).is_file() or is_model_file(file_source(path)):
+        return None
+    return read_table_file(single_source(path))

@@ -1,0 +1,58 @@
+"""Counting for `--normalized`: words are spelled as `train` spells them.
+
+That means lemmas, marked verbs such as `buy/V`, and placeholders such as `<num>` and `<name>`. Classes,
+a thesaurus or vectors learned from such counts have the same vocabulary as the method that uses them.
+"""
+
+from wsdcluster.config.learners import new_disambiguator
+from wsdcluster.config.schema import Config
+from wsdcluster.counting.extraction import CONTEXT_WINDOW
+from wsdcluster.counting.readers import read_corpus, read_training
+from wsdcluster.counting.word_pairs import is_running_text
+from wsdcluster.data.counts import Counts, is_position
+from wsdcluster.errors import SettingError
+from wsdcluster.io.detection import detected
+from wsdcluster.io.input_format import Gives, Input
+from wsdcluster.io.read_options import ReadOptions
+from wsdcluster.runtime import storage
+from wsdcluster.runtime.model_file import ModelFile
+
+
+def normalized_counts(
+    config: Config, method: str, prefers_word_order: bool, default_window: int
+) -> Counts:
+    """The grammatical triples, or the pairs of nearby words, that `train` would count in the input.
+
+    Pairs are counted if the method prefers word order, a window is given, or the input is all text.
+    """
+    options = ReadOptions(**config.reading)
+    if (options.window or 0) > CONTEXT_WINDOW:
+        raise SettingError(
+            f"--normalized counts pairs up to {CONTEXT_WINDOW} apart. Lower --window."
+        )
+    inputs = detected(config.train, options)
+    wants_pairs = method != "per-preposition" and (
+        prefers_word_order or bool(options.window) or all(map(_gives_word_pairs, inputs))
+    )
+    # For pairs only a treebank's word order matters, so it is read as an unlabelled corpus.
+    labelled_kinds = (Gives.QUESTIONS,) if wants_pairs else (Gives.QUESTIONS, Gives.TREES)
+    labelled = [each.source for each in inputs if each.format.gives in labelled_kinds]
+    unlabelled = [each.source for each in inputs if each.format.gives not in labelled_kinds]
+    training = read_training(labelled, None, options)
+    corpus = read_corpus(unlabelled, **config.reading) if unlabelled else None
+    model = new_disambiguator(config.model_copy(update={"methods": []}), training.task)
+    counts = model.training_counts(
+        training.cases, corpus=corpus, treebank=training.trees, contexts=wants_pairs
+    )
+    wants_only_adjacent = wants_pairs and (options.window or default_window) < counts.window
+    if wants_only_adjacent:
+        return counts.renamed(relation=lambda name: name if name == "+1" else None)
+    return counts
+
+
+def _gives_word_pairs(found: Input) -> bool:
+    """Whether an input is running text, or saved counts of running text."""
+    if found.format.gives == Gives.SAVED:
+        saved = storage.record(ModelFile.read(found.source.path or found.source.name))
+        return saved.kind == "Counts" and all(map(is_position, saved.relations))
+    return is_running_text([found], found.options)

@@ -1,0 +1,100 @@
+"""Scoring the model of one trial, and testing the differences between trials for significance.
+
+A trial is one method with one choice of settings. It gives one result for each of its test sets,
+and one more if it is cross-validated.
+"""
+
+from collections.abc import Iterator
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from wsdcluster.config.input_cache import InputCache
+from wsdcluster.config.learners import new_disambiguator
+from wsdcluster.config.schema import Config
+from wsdcluster.data.decision import Decision
+from wsdcluster.disambiguation.disambiguator import Disambiguator
+from wsdcluster.disambiguation.given_tables import GivenTable
+from wsdcluster.errors import SettingError
+from wsdcluster.estimator import Model
+from wsdcluster.evaluation.decision_scores import (
+    correct_mask,
+    coverage_curve,
+    mcnemar,
+    score_decisions,
+)
+from wsdcluster.evaluation.evaluate import Gold, decide_gold, evaluate, gold_cases, score_model
+from wsdcluster.text import tree_triples
+
+
+def score_trial(
+    model: Model, config: Config, cache: InputCache, tables: list[GivenTable]
+) -> Iterator[tuple[str, dict[str, Any], list[Decision]]]:
+    """For each test, its name, its figures, and the decisions if the model disambiguates.
+
+    A trial without any test gives one empty entry, so that its model is still listed.
+    """
+    # `format` and `ignore_trees` describe the training input, and not the test files.
+    options: dict[str, Any] = {**config.reading, "format": None, "ignore_trees": False}
+    if not (config.test or config.folds):
+        yield "", {}, []
+    if not isinstance(model, Disambiguator):
+        if config.folds:
+            raise SettingError("folds apply to the tasks pp and compound. Give `test` instead.")
+        for test in config.test:
+            yield _test_name(test), evaluate(model, test, **options), []
+        return
+    if config.folds:
+        decisions = _cross_validate(config, cache, tables)
+        figures = score_decisions(decisions, model.chain.split("+"))
+        yield f"{config.folds} folds", {**figures, "curve": coverage_curve(decisions)}, decisions
+    for test in config.test:
+        gold = cache.once(Gold.of, test, model.task, **options)
+        figures, decisions = score_model(model, gold, config.exclude)
+        yield _test_name(test), {**figures, "curve": coverage_curve(decisions)}, decisions
+
+
+def _cross_validate(config: Config, cache: InputCache, tables: list[GivenTable]) -> list[Decision]:
+    """Each fold is a block of consecutive cases, because an article repeats its own phrases."""
+    training, corpus = cache.training(config)
+    in_trees = (case for tree in training.trees for case in tree_triples.extract(tree).ambiguities)
+    tree_pps = (case for case in in_trees if not case.is_compound)
+    cases = gold_cases([*training.cases, *tree_pps], training.task)
+    folds = config.folds or 0
+    if folds > len(cases):
+        raise SettingError(f"{len(cases)} cases cannot make {folds} folds. Lower `folds`.")
+    decisions = []
+    for fold in range(folds):
+        start, stop = len(cases) * fold // folds, len(cases) * (fold + 1) // folds
+        others = cases[:start] + cases[stop:]
+        model = new_disambiguator(config, training.task, tables).fit(others, corpus=corpus)
+        decisions += decide_gold(model, cases[start:stop], config.exclude)
+    return decisions
+
+
+def _test_name(path: str) -> str:
+    return path if path.startswith(("nltk:", "example:")) else Path(path).name
+
+
+class Comparisons:
+    """Groups the results that were scored on the same cases, for McNemar's test within each group."""
+
+    def __init__(self) -> None:
+        # A group lists its results, each with whether it got each case right.
+        self._groups: dict[Any, list[tuple[dict[str, Any], np.ndarray]]] = {}
+
+    def add(self, result: dict[str, Any], decisions: list[Decision], compare: str) -> None:
+        """`compare` says which result of the group is the baseline: the "first" or the "best"."""
+        cases = tuple(decision.ambiguity for decision in decisions)
+        group = self._groups.setdefault((compare, result["test"], cases), [])
+        group.append((result, correct_mask(decisions)))
+
+    def set_p_values(self) -> None:
+        """Put `mcnemar_p` into each result that was added. A baseline's own is None."""
+        for (compare, *_), group in self._groups.items():
+            baseline, baseline_right = (
+                group[0] if compare == "first" else max(group, key=lambda entry: entry[1].sum())
+            )
+            for result, right in group:
+                result["mcnemar_p"] = None if result is baseline else mcnemar(right, baseline_right)
