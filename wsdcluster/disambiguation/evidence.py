@@ -1,4 +1,8 @@
-"""What a method may learn from, already normalised."""
+"""`Evidence`: the normalised training data that every method's `fit` receives.
+
+A case is one ambiguity: a dependent word, a relation such as a preposition, and several candidate
+heads. A triple is (head, relation, dependent), such as (eat, with, fork).
+"""
 
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
@@ -23,20 +27,50 @@ from wsdcluster.runtime.progress import log
 from wsdcluster.similarity.lin_thesaurus import LinThesaurus
 from wsdcluster.text.normalize import Normalizer
 
-NEIGHBOURS, _THESAURUS_WORDS = 20, 8000
-# Every row is padded to the widest, so in a large corpus the rare far candidates are left out.
-_MANY_CASES, _WIDEST = 100_000, 5
-_FEW_CASES, _NEARLY_ALL, _FAR_FROM_ALL = 20, 0.8, 0.5
+NEIGHBOURS = 20  # For each word of a thesaurus.
+_THESAURUS_WORDS = 8000  # A learned thesaurus covers this many of the commonest words.
+# Every case is padded to the widest, so in a large corpus the rare far candidates are left out.
+_MANY_CASES = 100_000
+_MAX_CANDIDATES_IF_MANY = 5
+# A corpus is suspected of leaking labels if it holds more than the first share of the right
+# triples, and less than the second share of the wrong ones.
+_LEAK_RIGHT_SHARE = 0.8
+_LEAK_WRONG_SHARE = 0.5
+_MIN_CASES_FOR_LEAK_TEST = 20
 
 
 @dataclass
 class Evidence:
-    """`labelled` and `open` hold the task's ambiguities, with and without answers.
+    """What a method may learn from. All words are normalised.
 
-    `corpus` has the triples that did not come from `labelled`, `corpus_heads` how often each word
-    could have been a head there, and `contexts` the words that stood next to each other.
-    `tables` are the given classes, thesauri and vectors. `vectors` and `paths` repeat those that
-    came by the flags of the same names, for methods of other packages.
+    A case is one ambiguity, and a triple is (head, relation, dependent).
+
+    Parameters:
+        task: `pp` or `compound`.
+        labelled: The cases whose right head is known.
+        open: The cases without an answer, such as the ambiguous PPs of a corpus.
+        corpus: The unambiguous triples that did not come from `labelled`.
+        corpus_heads: How often each word could have been a head in the corpus.
+        contexts: The pairs of words that stood near each other in the corpus.
+        normalizer: What reduced the words to these forms.
+        wordnet: WordNet, or None if there is none.
+        vectors: The table given as `vectors`, for methods of other packages. Ours read `tables`.
+        paths: Likewise the table given as `paths`, as each word's path in the tree of classes.
+        device: Where to compute: auto, cpu, cuda, cuda:N or mps.
+        memory: The most memory to use, such as "4GB".
+        seed: The random seed.
+        trees: The parsed sentences of a treebank.
+        from_trees: How many cases at the end of `labelled` are the PPs of `trees`.
+        is_english: Whether the training data is English.
+        encoder: The folder or name of a Hugging Face encoder to fine-tune.
+        tables: The given classes, thesauri and vectors that some method of the chain uses.
+
+    Attributes:
+        triples: Every triple that is known to hold, from the corpus and from the labels.
+        counts: Those of `triples` whose relations the task asks about.
+        heads: How often each word could have been a head, in the corpus or in a labelled case.
+        thesaurus: The first given thesaurus, or else one learned from `contexts`, or else None.
+        respeller: Converts a given table to the normalised words.
     """
 
     task: str
@@ -52,7 +86,6 @@ class Evidence:
     device: str = "auto"
     memory: str = DEFAULT_MEMORY
     seed: int = 0
-    # Whole sentences with their trees. Their PPs are also the last `from_trees` of `labelled`.
     trees: Sequence[Sentence] = ()
     from_trees: int = 0
     is_english: bool = True
@@ -61,10 +94,13 @@ class Evidence:
 
     @classmethod
     def of(cls, task: str, cases: Groups, corpus: Corpus, normalizer: Normalizer) -> "Evidence":
+        """Normalise the cases and the corpus. Cases without a label join the corpus's open ones."""
         open_cases = corpus.cases.of_task(task)
-        unlabelled = open_cases.groups(_WIDEST if len(open_cases) > _MANY_CASES else None)
-        mixed = task == "pp" and normalizer.verbs_apart
-        plain = normalizer.with_kinds(corpus.plain) if mixed else corpus.plain
+        unlabelled = open_cases.groups(
+            _MAX_CANDIDATES_IF_MANY if len(open_cases) > _MANY_CASES else None
+        )
+        marks_verbs = task == "pp" and normalizer.verbs_apart
+        plain = normalizer.with_kinds(corpus.plain) if marks_verbs else corpus.plain
         as_heads = plain.head, torch.zeros_like(plain.head), plain.head
         plain_heads = Counts.build(plain.words.items, [SEEN], as_heads, plain.values)
         return cls(
@@ -95,6 +131,8 @@ class Evidence:
         return self.of_task(self.triples)
 
     def of_task(self, counts: Counts) -> Counts:
+        """Keep the task's relations: the compound relation, or else the prepositions."""
+
         def kept(relation: str) -> str | None:
             if self.task == "compound":
                 return relation if relation == COMPOUND else None
@@ -104,7 +142,7 @@ class Evidence:
 
     @cached_property
     def heads(self) -> Counts:
-        """How often each word could have been a head, chosen or not, as the head of a triple."""
+        """How often each word was a candidate head, chosen or not, as triples `word seen word`."""
         cases = self.labelled
         seen = cases.head[cases.mask]
         ones = torch.ones_like(seen)
@@ -131,20 +169,24 @@ class Evidence:
         return ContextThesaurus.of(learner.fit(self.contexts))
 
     def without_corpus(self) -> "Evidence":
+        """A copy without the corpus's triples, heads and contexts, and without open cases."""
         none = Counts.sum([])
         return replace(self, open=self.labelled[:0], corpus=none, corpus_heads=none, contexts=none)
 
     def warn_of_leaked_labels(self) -> None:
-        """Counts of the labelled rows themselves hold every right triple, and few wrong ones."""
+        """Warn if the corpus seems to have been counted from the labelled cases themselves.
+
+        Such a corpus holds nearly every right triple of those cases, and few of the wrong ones.
+        """
         cases, corpus = self.labelled, self.corpus
-        if len(cases) < _FEW_CASES or not len(corpus):
+        if len(cases) < _MIN_CASES_FOR_LEAK_TEST or not len(corpus):
             return
         is_counted = corpus.count(*cases.ids(corpus.words, corpus.relations)) > 0
         is_right = cases.gold[:, None] == kernels.arange(cases.head.shape[1], cases.head)
         right, wrong = (
             is_counted[some].double().mean() for some in (is_right, cases.mask & ~is_right)
         )
-        if right > _NEARLY_ALL and wrong < _FAR_FROM_ALL:
+        if right > _LEAK_RIGHT_SHARE and wrong < _LEAK_WRONG_SHARE:
             log.warning(
                 "The corpus seems to hold the answers of the labelled cases, so held-out accuracy "
                 "will be too high and the model worse. Leave those counts out of --corpus, or make "
@@ -152,11 +194,13 @@ class Evidence:
             )
 
     def require_wordnet(self, method: str) -> WordNet:
+        """`wordnet`, or an error that names the method which needs it."""
         if self.wordnet is None:
             raise missing_wordnet(f"the method {method}")
         return self.wordnet
 
     def require_labels(self, method: str) -> Groups:
+        """`labelled`, or an error that names the method if there are no labelled cases."""
         if not len(self.labelled):
             raise SettingError(
                 f"the method {method} learns from labelled cases, and there are none. Give a file "

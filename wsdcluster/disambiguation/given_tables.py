@@ -1,4 +1,8 @@
-"""The tables that a user hands to `train`: opening them, whatever they came as."""
+"""The tables that a user gives to `train`: word classes, thesauri and word vectors.
+
+A table may come as a fitted estimator, a saved model or another tool's file. `open_table` turns
+each into a `GivenClasses`, `GivenThesaurus` or `GivenVectors`.
+"""
 
 from __future__ import annotations
 
@@ -31,7 +35,7 @@ from wsdcluster.runtime.storage import Storable
 from wsdcluster.similarity.lin_thesaurus import LinThesaurus
 from wsdcluster.similarity.pmi_vectors import PmiVectors
 
-ANY_RELATION = ""
+ANY_RELATION = ""  # The key of classes that were not learned for one relation.
 _READERS: dict[str | None, Any] = {"classes": read_word_classes, "vectors": read_vectors}
 _LEARNERS = (
     BrownClustering, ContextClustering, TwoDClustering, PrepositionClustering, LinThesaurus, PmiVectors,
@@ -56,7 +60,13 @@ class ClassPair(Storable):
 
 @dataclass(eq=False)
 class GivenTable:
-    """A table with the name that the user knows it by, and the method that learned it, if ours."""
+    """An opened table.
+
+    Attributes:
+        name: What the user knows it by, such as its path.
+        method: The method of this package that learned it, or None.
+        kind: `classes`, `thesaurus` or `vectors`.
+    """
 
     name: str
     method: str | None
@@ -64,12 +74,13 @@ class GivenTable:
 
     @property
     def parts(self) -> list[WordTable]:
+        """The distinct word lists in it. Classes may have two for each relation."""
         raise NotImplementedError
 
 
 @dataclass(eq=False)
 class GivenClasses(GivenTable):
-    """`by_relation` has the key ANY_RELATION, unless the classes were learned for some relations."""
+    """Word classes for each relation that has its own, or else under the key ANY_RELATION."""
 
     by_relation: dict[str, ClassPair]
     kind = "classes"
@@ -86,7 +97,7 @@ class GivenClasses(GivenTable):
         return all(pair.dependents.has_tree for pair in self.by_relation.values())
 
     def relations_for(self, task: str) -> set[str]:
-        """Those of `by_relation` that a task can ask about."""
+        """The keys of `by_relation` that a task can ask about."""
         return {
             relation
             for relation in self.by_relation
@@ -96,6 +107,8 @@ class GivenClasses(GivenTable):
 
 @dataclass(eq=False)
 class GivenThesaurus(GivenTable):
+    """Each word's nearest neighbours, with their similarities."""
+
     thesaurus: Thesaurus
     kind = "thesaurus"
 
@@ -106,6 +119,8 @@ class GivenThesaurus(GivenTable):
 
 @dataclass(eq=False)
 class GivenVectors(GivenTable):
+    """A vector for each word."""
+
     vectors: WordVectors
     kind = "vectors"
 
@@ -115,9 +130,9 @@ class GivenVectors(GivenTable):
 
 
 def open_table(given: Any, name: str | None = None, kind: str | None = None) -> GivenTable:
-    """From a fitted estimator, its table, or the path of a saved model or of another tool's file.
+    """Open a fitted estimator, its table, or the path of a saved model or of another tool's file.
 
-    `kind` says how to read such a file. By default that is found from the file.
+    `kind` says how to read another tool's file. By default that is found from the file.
     """
     if isinstance(given, GivenTable):
         return given
@@ -149,7 +164,7 @@ def open_table(given: Any, name: str | None = None, kind: str | None = None) -> 
 
 
 def first_thesaurus(tables: Sequence[GivenTable]) -> Sequence[GivenTable]:
-    """For `Method.tables_used`."""
+    """The first thesaurus in a list of one, or an empty list, as `Method.tables_used` returns."""
     return [table for table in tables if isinstance(table, GivenThesaurus)][:1]
 
 

@@ -23,7 +23,12 @@ _RANK_FACTOR = 10
 
 @dataclass
 class Respeller:
-    """`training_words` are the normalised words that the model has counts for."""
+    """Converts tables to a model's normalised words. A `kind` is N for nouns or V for verbs.
+
+    Attributes:
+        normalizer: The model's normaliser.
+        training_words: The normalised words that the model has counts for.
+    """
 
     normalizer: Normalizer
     training_words: list[str]
@@ -31,7 +36,7 @@ class Respeller:
     def classes(
         self, table: WordClasses, kinds: str, key: Callable[[str], str] = str
     ) -> WordClasses:
-        """With the table's words as nouns (N), as verbs (V) or as both. `key` renames them last."""
+        """The classes, with their words read as each of `kinds`. `key` is applied to each last."""
         rows: dict[str, int] = {}
         for kind in kinds:
             for word, row in self._rows(table, kind, self._normalized(table, kind)).items():
@@ -47,7 +52,11 @@ class Respeller:
         )
 
     def thesaurus(self, table: Thesaurus, kinds: str, top_k: int) -> Thesaurus:
-        """A word's neighbours are of its own kind. Those left out are -1, anywhere in a row."""
+        """The thesaurus, with its words read as each of `kinds`, and up to `top_k` neighbours.
+
+        A noun's neighbours are nouns, and a verb's are verbs. A dropped neighbour leaves -1 in its
+        place, so -1 may stand anywhere in a row.
+        """
         rows: dict[str, int] = {}
         parts = []
         for kind in kinds:
@@ -82,7 +91,7 @@ class Respeller:
         ]
 
     def _rows(self, table: WordTable, kind: str, normalized: list[str | None]) -> dict[str, int]:
-        """The row that stands for each normalised word."""
+        """For each normalised word, the row of the table that stands for it."""
         forms_of: dict[str, list[tuple[int, int]]] = {}
         for rank, row in enumerate(_by_frequency(table), 1):
             if word := normalized[row]:
@@ -112,7 +121,10 @@ def _by_frequency(table: WordTable) -> Iterable[int]:
 
 
 def _base_form(table: WordTable, word: str, forms: list[tuple[int, int]]) -> int:
-    """Of the (rank, row) of a word's forms, the commonest first: itself, or else the shortest."""
+    """The row of the form that stands for a word: the word itself, or else the shortest form.
+
+    `forms` has the (frequency rank, row) of each form, the commonest first. Rare ones are ignored.
+    """
     if len(forms) == 1:
         return forms[0][1]
     common = [row for rank, row in forms if rank <= _RANK_FACTOR * forms[0][0]]

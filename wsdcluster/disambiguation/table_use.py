@@ -12,7 +12,7 @@ from wsdcluster.disambiguation.method import Method
 from wsdcluster.errors import SettingError
 from wsdcluster.runtime.progress import log
 
-_LOW_COVERAGE = 0.25
+_LOW_COVERAGE = 0.25  # A table that knows a smaller share of the training words gets a warning.
 _METHODS_FOR = {
     "classes": "mdl, mdl-uniform, brown-2d and similarity-class use one table of classes, "
     "mdl-tree-cut one with a tree",
@@ -30,6 +30,7 @@ def users(
 
 
 def unused_table(table: GivenTable, chains: Sequence[str]) -> SettingError:
+    """The error for a table that none of the chains uses."""
     return SettingError(
         f"{table.name} holds {'a ' * (table.kind == 'thesaurus')}{table.kind}, which "
         f"{' and '.join(chains)} would not use. Leave it out, or choose another --method: "
@@ -38,7 +39,7 @@ def unused_table(table: GivenTable, chains: Sequence[str]) -> SettingError:
 
 
 def report_use(used_by: dict[GivenTable, list[str]], evidence: Evidence) -> list[dict[str, Any]]:
-    """Say what each table is for, and return the same as rows."""
+    """Log what each table is used for and how much it covers, and return the same as rows."""
     rows = []
     for table, names in used_by.items():
         part, covered = table.parts[0], coverage(table, evidence)

@@ -44,6 +44,7 @@ METHODS: dict[str, type[Method]] = {
         Default,
     )
 }
+# The default chains, with and without labels.
 SUPERVISED = "combined"
 UNSUPERVISED = "association+default"
 
@@ -81,6 +82,7 @@ def known_methods(wanted: Iterable[str]) -> Mapping[str, type[Method]]:
 def build_chain(
     chain: str, settings: Mapping[str, Mapping[str, Any]] | None = None
 ) -> list[Method]:
+    """Unfitted methods for names joined by `+`, each with its entry of `settings`."""
     names, settings = [name.strip() for name in chain.split("+")], settings or {}
     known = known_methods([*names, *settings])
     for name in (*names, *settings):

@@ -1,7 +1,12 @@
 """The best method without labels: how strongly each head attracts a preposition or a modifier.
 
-It is our own, after Hindle and Rooth's lexical association. Its constants were chosen on the RRR
-training and development sets and on the development compounds.
+It is our own, after Hindle and Rooth's lexical association. A PP's candidate scores P(preposition |
+head), times a prior for its distance, times a factor for the preposition's noun. A compound's
+candidates are scored by smoothed pointwise mutual information (PMI) between nouns. The constants
+were chosen on the training and development sets of Ratnaparkhi, Reynar and Roukos (RRR), and on the
+development compounds.
+
+Shapes: G ambiguities, K candidate heads.
 """
 
 import math
@@ -20,21 +25,34 @@ from wsdcluster.disambiguation.evidence import Evidence
 from wsdcluster.disambiguation.given_tables import GivenTable, GivenThesaurus, first_thesaurus
 from wsdcluster.disambiguation.method import Method
 from wsdcluster.disambiguation.methods.estimates.dependent_lifts import DependentLifts
-from wsdcluster.disambiguation.methods.estimates.preposition_rates import PrepositionRates, nearness
+from wsdcluster.disambiguation.methods.estimates.preposition_rates import (
+    PrepositionRates,
+    distance_prior,
+)
 from wsdcluster.errors import require_at_least
 from wsdcluster.estimator import added, learned, learned_since
 from wsdcluster.runtime import kernels
 from wsdcluster.runtime.storage import Storable
 
-_LEAST_CREDIT = 0.05  # Smaller ones would double the size of the model.
-_PAIR_SMOOTHING = 0.3
-_NEIGHBOUR_WEIGHT = 0.2  # Times the similarity.
-_DEPENDENCY, _ADJACENCY, _HEADEDNESS, _LEFT_BIAS = 0.7, 0.5, 0.55, 1.05
+_MIN_FRACTIONAL_COUNT = 0.05  # Keeping smaller ones would double the size of the model.
+_PAIR_SMOOTHING = 0.3  # Added to both the observed and the expected count of a noun pair.
+_NEIGHBOUR_WEIGHT = 0.2  # A neighbour's counts are weighted by this times its similarity.
+# The terms in the logit of a compound's far head.
+_DEPENDENCY_WEIGHT = 0.7  # On its PMI with the first noun.
+_ADJACENCY_WEIGHT = 0.5  # On its PMI with the noun just before it.
+_HEADEDNESS_WEIGHT = 0.55  # Against it, if the noun just before it is usually a head.
+_LEFT_BIAS = 1.05  # Against it, because most compounds branch to the left.
 
 
 @dataclass(eq=False)
 class Neighbours(Storable):
-    """Each word's similar words [words, k], numbered as in the pairs, and their weights."""
+    """Similar nouns, whose counts are added to those of a compound's modifier.
+
+    Attributes:
+        words: The nouns of the thesaurus.
+        others: [words, k] their neighbours, as word ids of `Association.pairs_`, or -1.
+        weights: [words, k] the weight of each neighbour's counts.
+    """
 
     words: Vocabulary
     others: Tensor
@@ -51,11 +69,20 @@ class Neighbours(Storable):
 
 @dataclass(eq=False)
 class Association(Method):
-    """iterations: rounds in which a corpus's ambiguous PPs are shared out and counted.
+    """Lexical association, learned from text without labels.
 
-    smoothing: how many occurrences a head needs before its own counts weigh as much as those of
-    similar heads.
-    dependents: whether the preposition's noun counts too, and not only the preposition.
+    Parameters:
+        iterations: Rounds of expectation maximisation. Each divides the corpus's ambiguous PPs
+            among their candidate heads, and counts again.
+        smoothing: The prior count: how many occurrences a head needs before its own counts weigh as
+            much as those of similar heads.
+        dependents: Whether the preposition's noun counts too, and not only the preposition.
+
+    Attributes:
+        rates_: For PPs, the model of P(preposition | head). Otherwise None.
+        lifts_: For PPs with `dependents`, the factors for the preposition's noun. Otherwise None.
+        pairs_: For compounds, the counts of heads with their modifiers. Otherwise None.
+        neighbours_: For compounds with a given thesaurus, each noun's neighbours. Otherwise None.
     """
 
     name = "association"
@@ -69,45 +96,57 @@ class Association(Method):
     neighbours_: Neighbours | None = learned_since()
 
     def tables_used(self, tables: Sequence[GivenTable], task: str) -> Sequence[GivenTable]:
+        """The first thesaurus."""
         return first_thesaurus(tables)
 
     def fit(self, evidence: Evidence) -> Self:
+        """Learn from the known triples and the unlabelled cases."""
         require_at_least(0, iterations=self.iterations)
         require_at_least(0.01, smoothing=self.smoothing)
         self.rates_ = self.pairs_ = self.lifts_ = self.neighbours_ = None
         if evidence.task == "pp":
-            self.rates_, credits = PrepositionRates.learn(evidence, self.iterations, self.smoothing)
+            self.rates_, posteriors = PrepositionRates.learn(
+                evidence, self.iterations, self.smoothing
+            )
             if self.dependents:
-                shared = evidence.open.counts(credits * (credits > _LEAST_CREDIT))
+                shared = evidence.open.counts(posteriors * (posteriors > _MIN_FRACTIONAL_COUNT))
                 triples = Counts.sum([evidence.counts, shared])
                 self.lifts_ = DependentLifts.of(triples, evidence.wordnet)
         else:
             groups = evidence.open
             is_next = kernels.arange(groups.head.shape[1], groups.head) == 0
-            beside = groups.counts(is_next.expand_as(groups.head))
-            # One occurrence is taken off, or each compound of the corpus would vote for its own left.
-            self.pairs_ = Counts.sum([evidence.counts, replace(beside, values=beside.values - 1)])
+            adjacent = groups.counts(is_next.expand_as(groups.head))
+            # One occurrence is taken off each pair, or a compound of the corpus would be
+            # evidence for its own left bracketing.
+            self.pairs_ = Counts.sum(
+                [evidence.counts, replace(adjacent, values=adjacent.values - 1)]
+            )
             if self._first_table(evidence, GivenThesaurus) and evidence.thesaurus:
                 self.neighbours_ = Neighbours.of(evidence.thesaurus, self.pairs_.words)
         return self
 
     def score(self, groups: Groups) -> Tensor:
+        """[G, K] unnormalised probabilities for PPs, and probabilities for compounds."""
         if self.rates_ is not None:
-            scores = self.rates_.rates(groups) * nearness(groups)
+            scores = self.rates_.rates(groups) * distance_prior(groups)
             return scores * self.lifts_(groups) if self.lifts_ else scores
         assert self.pairs_ is not None
         return _compound_scores(self.pairs_, self.neighbours_, groups)
 
 
 def _compound_scores(pairs: Counts, neighbours: Neighbours | None, groups: Groups) -> Tensor:
-    """Both models at once: a far head gains from the first noun and from the noun before it."""
+    """[G, K] probabilities, from the dependency and the adjacency model together.
+
+    The next noun scores its PMI with the first. A farther head scores a weighted sum of its PMI
+    with the first noun and its PMI with the noun just before it.
+    """
     counted = pairs.words.ids(groups.words)
     head = kernels.take(counted, groups.head, -1)
     first = groups.dependent[:, None].expand_as(head)
     before = torch.cat([first[:, :1], groups.head[:, :-1]], 1)
 
-    def information(modifier: Tensor) -> Tensor:
-        """With the head. The modifier's neighbours add their counts, by their weights."""
+    def pmi(modifier: Tensor) -> Tensor:
+        """Of each modifier with its head. The modifier's neighbours add their weighted counts."""
         words = kernels.take(counted, modifier, -1)[..., None]
         weights = torch.ones_like(words)
         if neighbours:
@@ -122,7 +161,7 @@ def _compound_scores(pairs: Counts, neighbours: Neighbours | None, groups: Group
     # A noun that is mostly a head tends to close a bracket, and one that mostly modifies to open one.
     middle = kernels.take(counted, before, -1)
     headedness = ((pairs.count(middle) + 1) / (pairs.count(dependent=middle) + 1)).log()
-    scores = _DEPENDENCY * information(first) + _ADJACENCY * information(before)
-    scores = scores - _HEADEDNESS * headedness - _LEFT_BIAS
-    scores[:, 0] = information(first)[:, 0]
+    scores = _DEPENDENCY_WEIGHT * pmi(first) + _ADJACENCY_WEIGHT * pmi(before)
+    scores = scores - _HEADEDNESS_WEIGHT * headedness - _LEFT_BIAS
+    scores[:, 0] = pmi(first)[:, 0]
     return scores.masked_fill(~groups.mask, -math.inf).softmax(1)

@@ -16,20 +16,24 @@ _CHOICES = {"pp": ("noun", "verb"), "compound": ("left", "right")}
 
 @dataclass(eq=False)
 class Default(Method):
-    """attach: the nearest `noun` or `verb` for PPs, `left` or `right` for compounds.
+    """A fixed rule that learns nothing and always decides.
 
-    Without it, noun and left, as in Li and Abe.
+    Parameters:
+        attach: For PPs, the nearest `noun` or the nearest `verb`. For compounds, `left` or `right`
+            bracketing. By default noun, as in Li and Abe, and left.
     """
 
     name = "default"
     attach: str | None = None
 
     def fit(self, evidence: Evidence) -> Self:
+        """Check that `attach` suits the task."""
         if self.attach is not None:
             require_choice("default attachment", self.attach, _CHOICES[evidence.task])
         return self
 
     def score(self, groups: Groups) -> Tensor:
+        """[G, K] 1 for the candidate that the rule picks, and 0 for the others."""
         width = groups.head.shape[1]
         position = kernels.arange(width, groups.head)
         if self.attach in _CHOICES["compound"] or groups.is_compound.any():

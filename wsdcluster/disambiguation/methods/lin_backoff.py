@@ -1,4 +1,8 @@
-"""Backing off to the neighbours of the dependent (Calvo, Gelbukh and Kilgarriff 2005, section 4)."""
+"""Backing off to the neighbours of the dependent (Calvo, Gelbukh and Kilgarriff 2005, section 4).
+
+If "eat with spork" was never seen, "eat with fork" stands in for it. The neighbours come from a
+distributional thesaurus by Lin's measure.
+"""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -18,29 +22,42 @@ from wsdcluster.estimator import learned, learned_since
 from wsdcluster.runtime import kernels
 from wsdcluster.similarity.lin_thesaurus import LinThesaurus
 
-_BLOCK = 2048
+_BLOCK = 2048  # Ambiguities at once. Each needs `top_k` counts for every candidate.
 
 
 @dataclass(eq=False)
 class LinBackoff(Words):
-    """An unseen triple takes the score of the nearest of `top_k` words with which it was seen.
+    """An unseen triple takes the score of the nearest dependent with which it was seen.
 
-    That score is multiplied by the similarity. Without a given thesaurus, it learns one from the
-    same triples.
+    That score is multiplied by the similarity of the two dependents. Without a given thesaurus, the
+    method learns one from the training triples.
+
+    Parameters:
+        formula: How a triple is scored, as in `Words`. The paper uses `S2`.
+        top_k: How many neighbours of the dependent are tried.
+
+    Attributes:
+        words_: The words of the thesaurus. None means that they are those of `counts_`.
+        neighbours_: [words, top_k] each word's neighbours, nearest first, as word ids of `counts_`,
+            or -1.
+        similarities_: [words, top_k] the similarity to each of them.
+        counts_, heads_: As in `Words`.
     """
 
     name = "lin-backoff"
     formula: str = "joint"
     top_k: int = 200
 
-    neighbours_: Tensor = learned()  # [words_, top_k] in the numbering of `counts_`.
+    neighbours_: Tensor = learned()
     similarities_: Tensor = learned()
-    words_: Vocabulary | None = learned_since()  # None stands for those of `counts_`.
+    words_: Vocabulary | None = learned_since()
 
     def tables_used(self, tables: Sequence[GivenTable], task: str) -> Sequence[GivenTable]:
+        """The first thesaurus."""
         return first_thesaurus(tables)
 
     def fit(self, evidence: Evidence) -> Self:
+        """Keep the known triples, and take or learn a thesaurus."""
         super().fit(evidence)
         require_at_least(1, top_k=self.top_k)
         if table := self._first_table(evidence, GivenThesaurus):

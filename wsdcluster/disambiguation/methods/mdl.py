@@ -1,4 +1,12 @@
-"""Li and Abe's disambiguation: P(dependent | head) through classes of heads and of dependents."""
+"""Disambiguation by word classes (Li and Abe 1998).
+
+For each relation, such as a preposition, heads and dependents are clustered by minimum description
+length (MDL). With Ch the class of the head and Cd that of the dependent,
+
+    P(dependent | head, relation) = P(Cd | Ch, relation) P(dependent | Cd)
+
+Shapes: G ambiguities, K candidate heads.
+"""
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
@@ -35,7 +43,7 @@ from wsdcluster.errors import require_at_least, require_choice
 from wsdcluster.estimator import added, learned, learned_since
 from wsdcluster.runtime import kernels
 
-# A head that was never seen with a relation takes its class's rate, which counts as so many occurrences.
+# A head that was never seen with a relation takes its class's rate, with this prior count.
 _CLASS_PRIOR_COUNT = 5.0
 
 
@@ -46,14 +54,19 @@ class Mdl(Method):
     Parameters:
         relations: How many of the commonest relations are clustered. The others keep their word
             counts.
-        b_n, b_v, batch_share, reassign: As in `TwoDClustering`.
+        b_n: How many pairs of dependent classes merge in each step of the paper's search.
+        b_v: The same for head classes. Set both to 1 for the exact greedy search.
+        batch_share: The share of a side's classes that merge in a step, if its `b_n` or `b_v` is
+            not given. See `TwoDClustering`.
+        reassign: Whether words also move between classes. Without it, or with `b_n` or `b_v`, the
+            search is the paper's, which only merges.
         formula: `conditional` is the paper's P(dependent | head, relation), and `joint` multiplies
             it by P(relation | head).
 
     Attributes:
         counts_: The training triples.
-        classes_: The classes of each relation that has some.
-        heads_: How often each word could have been a head, for the formula `joint`.
+        classes_: The head classes and dependent classes of each relation that has some.
+        heads_: How often each word could have been a head. None unless the formula is `joint`.
     """
 
     name = "mdl"
@@ -83,7 +96,7 @@ class Mdl(Method):
         return {**fields, "classes_": _class_pairs(fields["models_"])}
 
     def tables_used(self, tables: Sequence[GivenTable], task: str) -> Sequence[GivenTable]:
-        """Each table that has classes for a relation, or for any, which no earlier table has."""
+        """Each table of classes that serves a relation which no earlier table serves."""
         used: list[GivenTable] = []
         served: set[str] = set()
         for table in tables:
@@ -93,6 +106,7 @@ class Mdl(Method):
         return used
 
     def fit(self, evidence: Evidence) -> Self:
+        """Keep the training triples, and take the given classes or else learn them."""
         require_at_least(0, relations=self.relations)
         require_choice("formula", self.formula, FORMULAS)
         self._forget()
@@ -111,6 +125,7 @@ class Mdl(Method):
         return self
 
     def score(self, groups: Groups) -> Tensor:
+        """[G, K] each candidate's probability by `formula`."""
         counts = self.counts_
         scores = triple_scores(counts, *groups.ids(counts.words, counts.relations), "conditional")
         class_rates = torch.zeros_like(scores)
@@ -147,7 +162,7 @@ class Mdl(Method):
         return between_classes * within_class, kernels.ratio(taken, seen)
 
     def _class_counts(self, relation: str) -> Table:
-        """Head classes by dependent classes: the training triples, and those a table came with."""
+        """Head classes by dependent classes: the training triples, plus a given table's counts."""
         pair = self.classes_[relation]
         heads, dependents = self._sides[pair]
         parts = []
@@ -174,17 +189,22 @@ class Mdl(Method):
 
 @dataclass(eq=False)
 class MdlUniform(Mdl):
-    """The model of Li and Abe (1996), in which a class's words are equally likely."""
+    """The model of Li and Abe (1996), in which a class's words are equally likely.
+
+    Its parameters and attributes are those of `Mdl`.
+    """
 
     name = "mdl-uniform"
 
 
 @dataclass(eq=False)
 class Brown2D(Mdl):
-    """`Mdl` with a fixed number of classes.
+    """`Mdl` with a fixed number of classes: the method that Li and Abe call "Brown".
 
     Parameters:
-        n_classes: The classes on each side, or all of a side's words if it has fewer.
+        n_classes: The number of classes on each side, or all of a side's words if it has fewer.
+
+    The other parameters and the attributes are those of `Mdl`.
     """
 
     name = "brown-2d"
@@ -197,7 +217,14 @@ class Brown2D(Mdl):
 
 @dataclass(eq=False)
 class _ClassIds:
-    """The heads' or the dependents' classes. A counted word that they lack is a class of its own."""
+    """Class ids for heads or for dependents. A training word without a class is one of its own.
+
+    Attributes:
+        classes: The learned or given classes.
+        counted: The words of the training triples.
+        splits_verbs: Whether the verbs of each class form a separate class.
+        head_counts: How often each word could have been a head.
+    """
 
     classes: WordClasses
     counted: Vocabulary
@@ -206,7 +233,7 @@ class _ClassIds:
 
     @property
     def size(self) -> int:
-        """The classes, their verb halves, and the counted words, numbered in that order."""
+        """The number of ids: first the classes, then their verb halves, then the counted words."""
         return 2 * self.classes.n_classes + len(self.counted)
 
     def class_ids(self, words: Sequence[str]) -> Tensor:
@@ -225,6 +252,7 @@ class _ClassIds:
 
     @cached_property
     def of_counted(self) -> Tensor:
+        """The class id of each counted word."""
         return self.class_ids(self.counted.items)
 
     @cached_property
@@ -246,7 +274,7 @@ def _class_pairs(models: dict[str, Any]) -> dict[str, ClassPair]:
 
 
 def _given_pairs(tables: Sequence[Any], evidence: Evidence) -> dict[str, ClassPair]:
-    """Classes learned for a relation come before those for any."""
+    """Each relation's given classes. Those learned for that relation win over general ones."""
     respeller, normalizer = evidence.respeller, evidence.normalizer
 
     @cache

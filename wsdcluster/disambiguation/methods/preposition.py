@@ -1,4 +1,7 @@
-"""The end of a chain that has learned something: the likeliest attachment for the preposition."""
+"""The likeliest attachment for the preposition alone: a last resort that is learned from data.
+
+Shapes: G ambiguities, K candidate heads.
+"""
 
 from dataclasses import dataclass
 from typing import Self
@@ -10,50 +13,59 @@ from wsdcluster.data.groups import Groups, are_verbs
 from wsdcluster.data.vocabulary import Vocabulary
 from wsdcluster.disambiguation.evidence import Evidence
 from wsdcluster.disambiguation.method import Method
-from wsdcluster.disambiguation.methods.estimates.preposition_rates import nearness
+from wsdcluster.disambiguation.methods.estimates.preposition_rates import distance_prior
 from wsdcluster.estimator import learned
 from wsdcluster.runtime import kernels
 
-_UNLABELLED_LEFT = 2.0  # Two compounds in three branch to the left.
-_PRIOR_CASES = 1.0
+_PRIOR_ODDS_OF_LEFT = 2.0  # Two compounds in three branch to the left.
+_PRIOR_COUNT = 1.0  # The prior odds weigh as much as this many labelled cases.
 
 
 @dataclass(eq=False)
 class Preposition(Method):
-    """Always decides. With labels it counts who won, and otherwise it compares verbs with nouns.
+    """Chooses between verb and noun by the preposition alone. It always decides.
 
-    For compounds it is the commoner bracketing.
+    With labels, it counts how often each preposition went to the verb. Without, it compares
+    P(preposition | verb) with P(preposition | noun) in the corpus. Among nouns the nearest wins.
+    For compounds it picks the commoner bracketing. It has no settings.
+
+    Attributes:
+        relations_: The prepositions that were seen, or the compound relation.
+        odds_: For each of them, the odds of the verb against the nearest noun, or of left
+            bracketing. One more entry at the end is for an unseen preposition.
     """
 
     name = "preposition"
 
     relations_: Vocabulary = learned()
-    odds_: Tensor = learned()  # Of the verb against the nearest noun. The last is for the unknown.
+    odds_: Tensor = learned()
 
     def fit(self, evidence: Evidence) -> Self:
+        """Estimate the odds from the labels, with a prior from the corpus if there is one."""
         cases = evidence.labelled
         self.relations_ = Vocabulary.of([*cases.relations, *evidence.counts.relations])
         favoured = _favoured(cases)
-        contested = (favoured.any(1) & (cases.mask & ~favoured).any(1)).nonzero()[:, 0]
-        won = favoured[contested, cases.gold[contested]].double()
-        relation = self.relations_.ids(cases.relations)[cases.relation[contested]]
+        informative = (favoured.any(1) & (cases.mask & ~favoured).any(1)).nonzero()[:, 0]
+        won = favoured[informative, cases.gold[informative]].double()
+        relation = self.relations_.ids(cases.relations)[cases.relation[informative]]
         wins, losses = (
             kernels.sum_into(relation, outcome, len(self.relations_) + 1)
             for outcome in (won, 1 - won)
         )
         if evidence.task == "compound":
-            prior = torch.full_like(wins, _UNLABELLED_LEFT)
+            prior = torch.full_like(wins, _PRIOR_ODDS_OF_LEFT)
         elif len(evidence.corpus):
             prior = self._corpus_odds(evidence)
         else:
             prior = torch.full_like(wins, float((wins.sum() + 1) / (losses.sum() + 1)))
         share = prior / (1 + prior)
-        self.odds_ = (wins + _PRIOR_CASES * share) / (losses + _PRIOR_CASES * (1 - share))
+        self.odds_ = (wins + _PRIOR_COUNT * share) / (losses + _PRIOR_COUNT * (1 - share))
         return self
 
     def score(self, groups: Groups) -> Tensor:
+        """[G, K] each candidate's odds against the nearest noun, or against right bracketing."""
         odds = self.odds_[self.relations_.ids(groups.relations)[groups.relation]]
-        favoured, near = _favoured(groups), nearness(groups)
+        favoured, near = _favoured(groups), distance_prior(groups)
         return odds[:, None].where(favoured, 1) * near.where(~favoured | groups.is_verb, 1)
 
     def choose(self, scores: Tensor, groups: Groups) -> Tensor:

@@ -1,18 +1,22 @@
 """Relaxation (Sekine, Carroll, Ananiadou and Tsujii 1992): learning collocations without labels.
 
-Competing instances share a credit of 1. Each cycle computes, with T a triple and T' one that
-differs from it in a single word at distance D,
+The terms are the paper's. A hypothesis is a triple (head, relation, dependent), and an instance is
+one place in the text where it may hold. The competing instances of one ambiguity share a credit of
+1, and V is a hypothesis's plausibility. With T a hypothesis, and T' one that differs from it in a
+single word at distance D, each cycle computes
 
     (2) V = 1 - product of (1 - credit) over T's instances
     (3) V += (1 - V) max over T' of V' (1 - D)^2
     (5) credit = V^alpha / sum of V^alpha over the competitors
+
+Closeness is 1 - D, and a slot is one of the three places in a triple. Shapes: G ambiguities, K
+candidate heads.
 """
 
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import Any, Self
 
-import numpy as np
 import torch
 from torch import Tensor
 
@@ -31,7 +35,11 @@ from wsdcluster.disambiguation.given_tables import (
 )
 from wsdcluster.disambiguation.method import Method
 from wsdcluster.disambiguation.methods.estimates.relation_rates import occurrences
-from wsdcluster.disambiguation.methods.estimates.word_distances import DistanceLearner
+from wsdcluster.disambiguation.methods.estimates.word_distances import (
+    DistanceLearner,
+    closeness_table,
+    relative_to_nearest,
+)
 from wsdcluster.errors import (
     InputError,
     SettingError,
@@ -48,23 +56,47 @@ from wsdcluster.runtime.progress import log, progress
 
 Triples = tuple[Tensor, Tensor, Tensor]
 Distances = list[tuple[str, str, float]]
-NamedDistance = tuple[int, str, str, float]  # The slot in which two words are that far apart.
+NamedDistance = tuple[int, str, str, float]  # A slot, two words, and their distance in that slot.
 _HEAD, _RELATION, _DEPENDENT = _SLOTS = range(3)
 # Learned distances crowd near 1, where their effect is noise that would decide by chance.
-_FARTHEST_DECIDING = 0.5
-_LEAST_CREDIT, _HEAD_DOUBT = 0.6, 100
+_MAX_DECIDING_DISTANCE = 0.5
+# For the formula `joint`.
+_MIN_CREDIT = 0.6  # A triple with less credit in all scores 0.
+_HEAD_PRIOR_COUNT = 100  # Added to a head's occurrences, so that rare heads score less.
 
 
 @dataclass(eq=False)
 class Relaxation(Method):
-    """distances: rows of (word, word, distance from 0 to 1), or a file of them.
+    """Learns from unlabelled ambiguities, by letting credits and plausibilities set each other.
 
-    neighbours, max_words: distances are learned to this many words, for this many dependents. A given
-    thesaurus replaces that learning, with this many neighbours of each word.
-    tolerance: cycles end once no credit moves by more than this.
-    keep_text: whether the model keeps its instances, which going on with new text needs.
-    formula: `plausibility` decides by V, as the paper does. `joint` decides by the credits that a
-    triple has gathered for each occurrence of its head, and takes only near words as similar.
+    A hypothesis is a triple (head, relation, dependent), and V is its plausibility. The candidates
+    of each ambiguity share a credit of 1.
+
+    Parameters:
+        alpha: The exponent on V when credits are divided. Higher favours the best candidate more.
+        beta: The exponent of the power mean that turns differences in V into a word distance.
+        max_cycles: The most cycles to run.
+        tolerance: Cycles end once no credit moves by more than this.
+        distances: Known distances, as rows of (word, word, distance from 0 to 1) or a file of them.
+        neighbours: Distances are learned from each dependent to this many others, and 0 learns
+            none. A given thesaurus replaces that learning, with this many neighbours of each word.
+        max_words: Distances are learned for this many of the commonest dependents.
+        keep_text: Whether the model keeps its instances, which it needs to go on with new text.
+        formula: `plausibility` decides by V, as the paper does. `joint` decides by a triple's
+            summed credits over the occurrences of its head, and takes only near words as similar.
+
+    Attributes:
+        instances_: The unlabelled ambiguities. Empty without `keep_text`, as are the next two.
+        credits_: [ambiguities, candidates] the final credits.
+        certain_: The unambiguous triples.
+        words_: The heads and dependents.
+        relations_: The relations, such as prepositions.
+        keys_: The hypotheses, sorted, each as `(relation * words + head) * words + dependent`.
+        values_: Each hypothesis's V, before the effect of similar hypotheses.
+        closeness_: Three sparse tables of 1 - distance: for heads, relations and dependents.
+        cycles_: How many cycles were run.
+        totals_: Each hypothesis's summed credits, which unlike V do not saturate at 1.
+        heads_: How often each word could have been a head.
     """
 
     name = "relaxation"
@@ -85,16 +117,17 @@ class Relaxation(Method):
     relations_: Vocabulary = learned()
     keys_: Tensor = learned()
     values_: Tensor = learned()
-    # 1 - D between heads, between relations and between dependents.
     closeness_: list[Table] = learned()
     cycles_: int = learned()
-    totals_: Tensor | None = learned_since()  # Each hypothesis's credits, which do not saturate.
+    totals_: Tensor | None = learned_since()
     heads_: Counts | None = learned_since()
 
     def tables_used(self, tables: Sequence[GivenTable], task: str) -> Sequence[GivenTable]:
+        """The first thesaurus, unless `neighbours` is 0."""
         return first_thesaurus(tables) if self.neighbours else []
 
     def fit(self, evidence: Evidence) -> Self:
+        """Start from equal credits, and run cycles until they settle."""
         require_at_least(1, max_cycles=self.max_cycles, max_words=self.max_words)
         require_at_least(0, neighbours=self.neighbours)
         require_at_least(0.01, alpha=self.alpha, beta=self.beta)
@@ -128,18 +161,19 @@ class Relaxation(Method):
         self._earlier = earlier
 
     def score(self, groups: Groups) -> Tensor:
+        """[G, K] each candidate's score by `formula`."""
         triples = groups.ids(self.words_, self.relations_)
         if self.formula == "plausibility" or self.totals_ is None or self.heads_ is None:
             return self.plausibility(triples)
         flat = triples[0].flatten(), triples[1].flatten(), triples[2].flatten()
         effect = self.totals_.new_zeros(len(flat[0]))
         for table, (query, source, pair) in zip(self.closeness_, self._similar(flat), strict=True):
-            closeness = table.values[pair] * (table.values[pair] >= 1 - _FARTHEST_DECIDING)
+            closeness = table.values[pair] * (table.values[pair] >= 1 - _MAX_DECIDING_DISTANCE)
             effect.scatter_reduce_(0, query, self.values_[source] * closeness.square(), "amax")
         own = kernels.take(self.totals_, kernels.find(self.keys_, self._keys(flat)))
         credits = (own + effect).view(groups.head.shape)
-        credits *= credits >= _LEAST_CREDIT
-        return credits / (occurrences(self.heads_, groups) + _HEAD_DOUBT)
+        credits *= credits >= _MIN_CREDIT
+        return credits / (occurrences(self.heads_, groups) + _HEAD_PRIOR_COUNT)
 
     def plausibility(self, triples: Triples, similar: bool = True) -> Tensor:
         """V for tensors of ids, with or without the effect of similar hypotheses."""
@@ -177,16 +211,18 @@ class Relaxation(Method):
         return [{"word": a, "other": b, "distance": distance} for (a, b), distance in rows]
 
     def _relax(self, credits: Tensor, learns_distances: bool) -> None:
+        """Run the cycles from `credits` [G, K], and store the hypotheses and their values."""
         groups, certain, mask = self.instances_, self.certain_, self.instances_.mask
         head, relation, dependent = (ids[mask] for ids in groups.ids(self.words_, self.relations_))
         words, relations = self.words_.ids(certain.words), self.relations_.ids(certain.relations)
-        sure = words[certain.head], relations[certain.relation], words[certain.dependent]
+        certain_ids = words[certain.head], relations[certain.relation], words[certain.dependent]
         self.keys_, hypothesis = kernels.distinct(
-            torch.cat([self._keys((head, relation, dependent)), self._keys(sure)])
+            torch.cat([self._keys((head, relation, dependent)), self._keys(certain_ids)])
         )
         triples = self._triples()
 
         def accumulate() -> None:
+            """Formula 2, as a sum of logarithms."""
             shares = torch.cat([credits[mask], certain.values.clamp(max=1)])
             self.values_ = (
                 0 - kernels.sum_into(hypothesis, (-shares).log1p(), len(self.keys_)).expm1()
@@ -195,10 +231,10 @@ class Relaxation(Method):
         accumulate()
         learner = None
         if learns_distances:
-            slot = self.keys_ // len(self.words_)
+            head_and_relation = self.keys_ // len(self.words_)
             learner = DistanceLearner(
                 triples[_DEPENDENT],
-                slot,
+                head_and_relation,
                 self.values_,
                 len(self.words_),
                 self.neighbours,
@@ -215,11 +251,9 @@ class Relaxation(Method):
                 weights = kernels.power(
                     kernels.ratio(weights, weights.amax(1, keepdim=True)), self.alpha
                 )
-                new = kernels.ratio(weights, weights.sum(1, keepdim=True))
-                if (
-                    self.cycles_ == self.max_cycles
-                    or not ((new - credits).abs() > self.tolerance).any()
-                ):
+                new = kernels.ratio(weights, weights.sum(1, keepdim=True))  # Formula 5.
+                is_last_cycle = self.cycles_ == self.max_cycles
+                if is_last_cycle or not ((new - credits).abs() > self.tolerance).any():
                     break
                 if learner:
                     self._bring_closer(learner, learner.distances(self.values_, self.beta))
@@ -231,16 +265,23 @@ class Relaxation(Method):
         self.totals_ = kernels.sum_into(hypothesis, shares, len(self.keys_))
 
     def _keys(self, triples: Triples) -> Tensor:
+        """One integer for each triple, or -1 if any of its parts is unknown."""
         head, relation, dependent = triples
         keys = (relation * len(self.words_) + head) * len(self.words_) + dependent
         return keys.masked_fill((head < 0) | (relation < 0) | (dependent < 0), -1)
 
     def _triples(self) -> Triples:
+        """The head, relation and dependent of every hypothesis."""
         size = len(self.words_)
-        return self.keys_ // size % size, self.keys_ // size**2, self.keys_ % size
+        relation, head = self.keys_ // size**2, self.keys_ // size % size
+        return head, relation, self.keys_ % size
 
     def _similar(self, triples: Triples) -> Iterator[Triples]:
-        """For each slot: the triple's position, a similar hypothesis, and the pair that links them."""
+        """For each slot, the hypotheses that differ from the triples in only that slot.
+
+        A match is the position of the triple, that of the hypothesis in `keys_`, and that of the
+        two differing words in the slot's table of closeness.
+        """
         for slot, table in enumerate(self.closeness_):
             query, pair = kernels.join(triples[slot], table.rows)
             changed = [table.columns[pair] if s == slot else triples[s][query] for s in _SLOTS]
@@ -248,6 +289,7 @@ class Relaxation(Method):
             yield query[source >= 0], source[source >= 0], pair[source >= 0]
 
     def _raised(self, values: Tensor, similar: list[Triples]) -> Tensor:
+        """Formula 3: the plausibilities after the effect of the best similar hypothesis."""
         effect = torch.zeros_like(values)
         for table, (query, source, pair) in zip(self.closeness_, similar, strict=True):
             effect.scatter_reduce_(
@@ -258,7 +300,7 @@ class Relaxation(Method):
     def _bring_closer(self, learner: DistanceLearner, distances: Tensor) -> None:
         """A distance only ever shrinks. That reading reproduces the paper's Table 3."""
         old = self.closeness_[_DEPENDENT]
-        self.closeness_[_DEPENDENT] = _closest(
+        self.closeness_[_DEPENDENT] = closeness_table(
             torch.cat([old.rows, learner.rarer]),
             torch.cat([old.columns, learner.commoner]),
             torch.cat([old.values, 1 - distances]),
@@ -277,7 +319,7 @@ class Relaxation(Method):
     def _given_distances(self, evidence: Evidence) -> tuple[Distances, list[Thesaurus]]:
         """The rows of `distances`, and the thesauri that came that way or as a table."""
         table = self._first_table(evidence, GivenThesaurus)
-        thesauri = [_relative_to_nearest(table.thesaurus)] if table else []
+        thesauri = [relative_to_nearest(table.thesaurus)] if table else []
         if not isinstance(self.distances, str):
             return self.distances or [], thesauri
         source = single_source(self.distances)
@@ -314,6 +356,7 @@ class Relaxation(Method):
         distances: Distances,
         thesauri: list[Thesaurus],
     ) -> None:
+        """Set the vocabularies, and `closeness_` from the earlier model and the given distances."""
         groups, certain, normalizer = self.instances_, self.certain_, evidence.normalizer
         relations = Vocabulary.of([*groups.relations, *certain.relations])
         known = list(earlier._named_distances()) if earlier else []
@@ -346,22 +389,4 @@ class Relaxation(Method):
                 names.ids(b for _, b, _ in rows),
             )
             closeness = certain.values.new_tensor([1 - distance for _, _, distance in rows])
-            self.closeness_.append(_closest(first_ids, second_ids, closeness, len(names)))
-
-
-def _relative_to_nearest(thesaurus: Thesaurus) -> Thesaurus:
-    """Lin's scores seldom pass 0.3, so as they are no neighbour would be near enough to decide."""
-    nearest = thesaurus.scores[:, :1]
-    return replace(thesaurus, scores=thesaurus.scores / np.where(nearest > 0, nearest, 1))
-
-
-def _closest(first: Tensor, second: Tensor, closeness: Tensor, size: int) -> Table:
-    """A symmetric table with the highest closeness given for each two different words."""
-    differ = (first != second).repeat(2)
-    keys, pair = kernels.distinct(torch.cat([first * size + second, second * size + first])[differ])
-    return Table(
-        keys // size,
-        keys % size,
-        kernels.max_into(pair, closeness.repeat(2)[differ], len(keys)),
-        (size, size),
-    )
+            self.closeness_.append(closeness_table(first_ids, second_ids, closeness, len(names)))

@@ -1,11 +1,14 @@
 """Similarity classes (Clark and Weir 2000).
 
-A sense c is represented by top(c, v, r): the highest hypernym reached before its siblings differ
-significantly in p(v | class, r). Then, with t = top(c, v, pr) and u = top(c, pr),
+Let v be a head, pr a preposition and c a WordNet sense of the dependent. The sense is represented
+by its similarity class top(c, v, pr): the highest hypernym reached before its siblings differ
+significantly in p(v | class, pr). Then, with t = top(c, v, pr) and u = top(c, pr),
 
     p(c, pr | v) = p(v | t, pr) p(pr | u) p(c) / p(v)
 
 and each head is scored by the best sense of the dependent.
+
+A slot is a head with a relation, such as "eat with". Shapes: G ambiguities, K candidate heads.
 """
 
 from collections.abc import Sequence
@@ -38,37 +41,44 @@ from wsdcluster.runtime.kernels import ratio, xlogx
 
 STATISTICS = ("G2", "pearson")
 LEVELS = ("similarity", "root", "sub-root")
-# WordNet 1.6 had nine roots. In 3.0 their likes stand three steps under ours.
+# WordNet 1.6 had nine roots. Their counterparts in 3.0 are three steps below the root used here.
 _SUB_ROOT_DEPTH = 3
-_UNSEEN_SENSE = 0.01
+_SENSE_PRIOR_COUNT = 0.01  # Added to each sense's count, so that an unseen sense can be chosen.
 
 
 def sibling_statistics(
     hierarchy: Hierarchy, part: Table, whole: Table, whole_row: Tensor, statistic: str
 ) -> tuple[Table, Table]:
-    """[rows, nodes] the statistic for each node's children, and its degrees of freedom.
+    """[rows, nodes] the test statistic of each node's children, and its degrees of freedom.
 
-    The table tested has a row for each child: its count in `part`, and the rest of its count in
-    row `whole_row` of `whole`. Children with nothing in `part` add nothing to the sums over cells.
+    `part` and `whole` are counts by node, and row r of `part` is a subset of row `whole_row[r]` of
+    `whole`: for example "eat with" and "with". The contingency table of a node has two cells for
+    each child: its count in `part`, and the rest of its count in `whole`. Children with nothing in
+    `part` add nothing to the sums over cells.
     """
     child, parent = hierarchy.parents(whole.columns)
     totals = Table.of(whole.rows[child], parent, whole.values[child], whole.shape)
     siblings = Table.of(whole.rows[child], parent, torch.ones_like(child), whole.shape)
 
     child, parent = hierarchy.parents(part.columns)
-    a = part.values[child]
-    t = whole.at(whole_row[part.rows], part.columns)[child]
+    in_part = part.values[child]
+    in_whole = whole.at(whole_row[part.rows], part.columns)[child]
     cells = (
-        xlogx(a) + xlogx((t - a).clamp(min=0)) - xlogx(t) if statistic == "G2" else ratio(a * a, t)
+        xlogx(in_part) + xlogx((in_whole - in_part).clamp(min=0)) - xlogx(in_whole)
+        if statistic == "G2"
+        else ratio(in_part * in_part, in_whole)
     )
-    sums = Table.of(part.rows[child], parent, torch.stack([a, cells], 1), part.shape)
-    (a, cells), place = sums.values.unbind(1), (whole_row[sums.rows], sums.columns)
-    t = totals.at(*place)
-    rest = (t - a).clamp(min=0)
+    sums = Table.of(part.rows[child], parent, torch.stack([in_part, cells], 1), part.shape)
+    (in_part, cells), place = sums.values.unbind(1), (whole_row[sums.rows], sums.columns)
+    in_whole = totals.at(*place)
+    rest = (in_whole - in_part).clamp(min=0)
     if statistic == "G2":
-        value = 2 * (cells - xlogx(a) - xlogx(rest) + xlogx(t))
+        value = 2 * (cells - xlogx(in_part) - xlogx(rest) + xlogx(in_whole))
     else:
-        value = ratio((cells - a * a / t) * t * t, a * rest * (rest > 1e-9 * t))
+        value = ratio(
+            (cells - in_part * in_part / in_whole) * in_whole * in_whole,
+            in_part * rest * (rest > 1e-9 * in_whole),
+        )
     return (
         Table(sums.rows, sums.columns, value.clamp(min=0), part.shape),
         Table(sums.rows, sums.columns, siblings.at(*place) - 1, part.shape),
@@ -76,6 +86,7 @@ def sibling_statistics(
 
 
 def critical_values(freedom: Tensor, alpha: float) -> Tensor:
+    """The chi-squared value that is significant at `alpha`, for each number of degrees of freedom."""
     from scipy.special import chdtri  # Slow to import, and no other method needs scipy.
 
     return torch.from_numpy(chdtri(freedom.double().numpy(), alpha)).masked_fill_(
@@ -85,11 +96,20 @@ def critical_values(freedom: Tensor, alpha: float) -> Tensor:
 
 @dataclass(eq=False)
 class SimilarityClass(Method):
-    """Climbs WordNet, or the tree of a given table.
+    """Generalises the dependent by climbing WordNet, or the tree of a given table.
 
-    level: `similarity`, or the baselines `root` (Hindle and Rooth) and `sub-root`.
+    Parameters:
+        alpha: The significance level of the test that stops the climb.
+        statistic: That test's statistic: `G2`, the log-likelihood ratio, or `pearson`.
+        level: How far a sense climbs. `similarity` goes by the test. The paper's baselines are
+            `root`, which is Hindle and Rooth's method, and `sub-root`, a fixed depth.
+        below_root: Abstain unless this many candidate heads have a similarity class below the root.
+            Those classes are found by the test, whatever `level` is.
 
-    below_root: abstain unless this many heads have a similarity class below the root, at any `level`.
+    Attributes:
+        counts_: The training triples.
+        heads_: How often each word could have been a head.
+        hierarchy_: WordNet's nouns, or the given tree.
     """
 
     name = "similarity-class"
@@ -103,10 +123,11 @@ class SimilarityClass(Method):
     hierarchy_: Hierarchy = learned()
 
     def tables_used(self, tables: Sequence[GivenTable], task: str) -> Sequence[GivenTable]:
-        """The first that is one tree, and not a tree for each preposition."""
+        """The first table of classes that has one tree, and not a tree for each preposition."""
         return [t for t in tables if isinstance(t, GivenClasses) and len(t.by_relation) == 1][:1]
 
     def fit(self, evidence: Evidence) -> Self:
+        """Keep the training triples and the hierarchy. Classes are found when scoring."""
         require_share(alpha=self.alpha)
         require_choice("statistic", self.statistic, STATISTICS)
         require_choice("level", self.level, LEVELS)
@@ -117,6 +138,7 @@ class SimilarityClass(Method):
         return self
 
     def score(self, groups: Groups) -> Tensor:
+        """[G, K] scores proportional to p(sense, relation | head), for each head's best sense."""
         scores = self._analysis(groups)[0]
         if not self.below_root:
             return scores
@@ -179,7 +201,7 @@ class SimilarityClass(Method):
         query, sense = self.hierarchy_.senses(noun.flatten().masked_fill(slot < 0, -1))
         of_head, top = populated.of_head.estimate(slot[query], sense)
         of_relation, _ = populated.of_relation.estimate(relation.flatten()[query], sense)
-        joint = of_head * of_relation * (populated.senses[sense] + _UNSEEN_SENSE)
+        joint = of_head * of_relation * (populated.senses[sense] + _SENSE_PRIOR_COUNT)
         best = kernels.argmax_into(query, joint, len(slot))
 
         as_head = occurrences(self.heads_, groups)
@@ -192,7 +214,11 @@ class SimilarityClass(Method):
 
 
 class Generalizer:
-    """Estimates the share that each row of `part` has of its row of `whole`, for any sense."""
+    """Estimates a ratio of two counts for any sense, at that sense's similarity class.
+
+    The ratio is that of a row of `part` to its row of `whole`, as in `sibling_statistics`. Slots
+    over their relations give p(v | class, pr), and relations over all triples give p(pr | class).
+    """
 
     def __init__(
         self, method: SimilarityClass, part: Table, whole: Table, whole_row: Tensor
@@ -210,21 +236,20 @@ class Generalizer:
             self._climbs.fill_(self._level == "sub-root")
 
     def estimate(self, rows: Tensor, senses: Tensor) -> tuple[Tensor, Tensor]:
-        """The shares, and the classes that they were measured at."""
+        """For each row and sense: the ratio, and the class at which it was measured."""
         size = len(self._hierarchy)
         starts = torch.where(self._climbs[rows], senses, self._hierarchy.root)
         asked, position = kernels.distinct(rows * size + starts)
         rows, top = asked // size, self._top(asked // size, asked % size)
-        return ratio(self._part.at(rows, top), self._whole.at(self._whole_row[rows], top))[
-            position
-        ], top[position]
+        shares = ratio(self._part.at(rows, top), self._whole.at(self._whole_row[rows], top))
+        return shares[position], top[position]
 
     def _top(self, rows: Tensor, nodes: Tensor) -> Tensor:
         """Climb from each node, by the parent with the lowest statistic, until the siblings differ."""
         hierarchy, size = self._hierarchy, len(self._hierarchy)
         top, climbing = nodes.clone(), (nodes != hierarchy.root).nonzero()[:, 0]
         while len(climbing):
-            # Senses that have met share the rest of their way.
+            # Senses that have reached the same node in the same row climb on as one.
             places, place = kernels.distinct(rows[climbing] * size + top[climbing])
             row, node = places // size, places % size
             owner, parent = hierarchy.parents(node)
@@ -244,7 +269,14 @@ class Generalizer:
 
 @dataclass
 class _Populated:
-    """The hierarchy with the counts in it. `senses` has each sense's own count."""
+    """The hierarchy with the training counts in it.
+
+    Attributes:
+        slots: The sorted keys `relation * words + head` of the slots that were seen.
+        senses: Each sense's own count. A word's count is divided evenly among its senses.
+        of_head: Estimates p(v | class, pr).
+        of_relation: Estimates p(pr | class).
+    """
 
     slots: Tensor
     senses: Tensor

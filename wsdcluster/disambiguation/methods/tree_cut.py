@@ -1,7 +1,12 @@
 """Tree cut models (Li and Abe 1995), in WordNet or in the tree that 2D-Clustering learned.
 
-A cut of k nodes gives a noun under C the probability f(C) / (|S| |C|). It costs (k - 1) / 2 log |S|
-plus the code length of the data S, and the cheapest cut is found from the leaves up.
+A slot is a head with a relation, such as "eat with", and its sample S is the nouns seen in it. A
+cut is a set of nodes that covers each leaf of the tree once. It gives a noun under its node C the
+probability f(C) / (|S| |C|), where f(C) counts the sample under C, and |C| the leaves. A cut of k
+nodes costs (k - 1) / 2 log2 |S| bits plus the code length of S. The cheapest cut of each slot is
+found from the leaves up.
+
+Shapes: G ambiguities, K candidate heads, Q queries.
 """
 
 from collections.abc import Sequence
@@ -49,32 +54,43 @@ class CutTree:
         self.children = torch.bincount(parent[named], minlength=self.size)
 
     def cuts(self, fillers: Table) -> tuple[Table, Tensor]:
-        """[slots, nodes] a leaf's probability at each cut node with data, and [slots] the bits."""
+        """The cheapest cut of each slot, given the counts `fillers` [slots, words].
+
+        Returns [slots, nodes] the probability of one leaf under each cut node that has data, and
+        [slots] the description length in bits. A tie goes to the higher node.
+        """
         cell, sense = kernels.join(fillers.columns, self.hierarchy.sense_word)
         share = fillers.values[cell] / torch.bincount(cell, minlength=len(fillers.values))[cell]
         slot, leaf = fillers.rows[cell], sense + len(self.hierarchy)
         sample = kernels.sum_into(slot, share, fillers.shape[0])
-        parameter = sample.clamp(min=1).log2() / 2
+        bits_per_parameter = sample.clamp(min=1).log2() / 2
 
+        # Upward: is a node cheaper as one class, or split? A key is `slot * self.size + node`.
         levels = []
         keys, frequency, cost = slot[:0], share[:0], share[:0]
         for depth in range(int(self.depth[leaf].max()) if len(leaf) else -1, -1, -1):
             here = self.depth[leaf] == depth
             below = len(keys)
-            up = keys // self.size * self.size + self.parent[keys % self.size]
-            keys, group = kernels.distinct(torch.cat([up, slot[here] * self.size + leaf[here]]))
+            child_slot, child = keys // self.size, keys % self.size
+            parent_keys = child_slot * self.size + self.parent[child]
+            keys, group = kernels.distinct(
+                torch.cat([parent_keys, slot[here] * self.size + leaf[here]])
+            )
             frequency = kernels.sum_into(group, torch.cat([frequency, share[here]]), len(keys))
             rows, node = keys // self.size, keys % self.size
             # A child without data is cut at itself, for the price of one parameter.
             empty = self.children[node] - torch.bincount(group[:below], minlength=len(keys))
-            split = kernels.sum_into(group[:below], cost, len(keys)) + empty * parameter[rows]
+            split = (
+                kernels.sum_into(group[:below], cost, len(keys)) + empty * bits_per_parameter[rows]
+            )
             probability = frequency / (sample[rows] * self.leaves[node])
-            whole = parameter[rows] - frequency * probability.log2()
-            stops = (whole <= split + 1e-9) | (self.children[node] == 0)
-            cost = torch.where(stops, whole, split)
+            unsplit = bits_per_parameter[rows] - frequency * probability.log2()
+            stops = (unsplit <= split + 1e-9) | (self.children[node] == 0)
+            cost = torch.where(stops, unsplit, split)
             levels.append((keys, probability, stops, group[:below]))
-        bits = kernels.sum_into(keys // self.size, cost, fillers.shape[0]) - parameter
+        bits = kernels.sum_into(keys // self.size, cost, fillers.shape[0]) - bits_per_parameter
 
+        # Downward: the cut has each node that is better unsplit, unless one above it is too.
         found = [(slot[:0], share[:0])]
         covered = torch.zeros_like(keys, dtype=torch.bool)
         for keys, probability, stops, parents_of_next in reversed(levels):
@@ -99,7 +115,17 @@ class CutTree:
 
 @dataclass(eq=False)
 class TreeCut(Method):
-    """The paper's "WordNet" method. formula: `joint` or `conditional`, as for `mdl`."""
+    """A tree cut through WordNet's nouns for each head and relation: Li and Abe's "WordNet".
+
+    Parameters:
+        formula: `conditional` is the paper's P(dependent | head, relation), and `joint` multiplies
+            it by P(relation | head).
+
+    Attributes:
+        counts_: The training triples.
+        hierarchy_: WordNet's nouns.
+        heads_: How often each word could have been a head. None unless the formula is `joint`.
+    """
 
     name = "tree-cut"
     formula: str = added("joint", before="conditional")
@@ -109,6 +135,7 @@ class TreeCut(Method):
     heads_: Counts | None = learned_since()
 
     def fit(self, evidence: Evidence) -> Self:
+        """Keep the training triples and WordNet. Cuts are found when a slot is asked about."""
         require_choice("formula", self.formula, FORMULAS)
         self._forget()
         self.heads_ = evidence.heads if self.formula == "joint" else None
@@ -116,6 +143,7 @@ class TreeCut(Method):
         return self
 
     def score(self, groups: Groups) -> Tensor:
+        """[G, K] each candidate's probability by `formula`."""
         nouns, tree = self._prepared
         slots = Slots.of(groups, self.counts_, nouns, self.hierarchy_, self.counts_.values)
         scores = tree.probabilities(slots.fillers, slots.slot, slots.noun).view(groups.head.shape)
@@ -131,7 +159,10 @@ class MdlTreeCut(Mdl):
     """Cuts in a tree of nouns: a given one, or the one that it learns for each preposition.
 
     Parameters:
-        thesaurus: `mdl` gives the paper's "NounClass-2DC", and `mdl-uniform` its "Li-Abe96".
+        thesaurus: The clustering that learns the tree. `mdl` gives the paper's "NounClass-2DC", and
+            `mdl-uniform` its "Li-Abe96".
+
+    The other parameters and the attributes are those of `Mdl`.
     """
 
     name = "mdl-tree-cut"
@@ -139,7 +170,7 @@ class MdlTreeCut(Mdl):
     thesaurus: str = added("mdl", before="mdl")
 
     def tables_used(self, tables: Sequence[GivenTable], task: str) -> Sequence[GivenTable]:
-        """Not flat classes: the only cuts through them are all classes and none."""
+        """As for `Mdl`, but only classes with a tree: flat ones offer no cuts to choose from."""
         trees = [table for table in tables if isinstance(table, GivenClasses) and table.has_tree]
         return super().tables_used(trees, task)
 

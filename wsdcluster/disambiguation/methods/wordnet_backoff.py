@@ -1,4 +1,9 @@
-"""Backing off to the hypernyms of the dependent (Calvo, Gelbukh and Kilgarriff 2005, section 3)."""
+"""Backing off to the hypernyms of the dependent (Calvo, Gelbukh and Kilgarriff 2005, section 3).
+
+A slot is a head with a relation, such as "eat with", and its fillers are the dependents seen in it.
+Each filler passes its triple's score up to its WordNet hypernyms, with a weight that falls at each
+step (the paper's formula 1). An unseen dependent climbs until it meets such a score.
+"""
 
 from dataclasses import dataclass
 from functools import cached_property
@@ -26,7 +31,15 @@ def node_scores(hierarchy: Hierarchy, fillers: Table) -> Table:
 
 @dataclass(eq=False)
 class WordnetBackoff(Words):
-    """An unseen triple takes the best score in the lowest layer of hypernyms that has one."""
+    """An unseen triple takes the best score in the lowest layer of hypernyms that has one.
+
+    Parameters:
+        formula: How a triple is scored, as in `Words`. The paper uses `S2`.
+
+    Attributes:
+        hierarchy_: WordNet's nouns.
+        counts_, heads_: As in `Words`.
+    """
 
     name = "wordnet-backoff"
     formula: str = "joint"
@@ -34,6 +47,7 @@ class WordnetBackoff(Words):
     hierarchy_: Hierarchy = learned()
 
     def fit(self, evidence: Evidence) -> Self:
+        """Keep the known triples and WordNet's nouns."""
         self._forget()
         self.hierarchy_ = evidence.require_wordnet(self.name).nouns
         return super().fit(evidence)
@@ -54,6 +68,7 @@ class WordnetBackoff(Words):
 
     @cached_property
     def _prepared(self) -> tuple[Tensor, Tensor]:
+        """The hierarchy's id of each counted word, and the score of each counted triple."""
         counts = self.counts_
         nouns = word_numbers(self.hierarchy_, counts.words.items)
         return nouns, triple_scores(counts, *counts.triples, self.formula)

@@ -1,4 +1,11 @@
-"""Scores from the counts of the words themselves: Li and Abe's, and Calvo et al.'s Table 2."""
+"""Scores from the counts of the words themselves, without classes or smoothing.
+
+`conditional` is the word-based baseline of Li and Abe (1998). `S`, `S2`, `LL3` and `Feat` are from
+Table 2 of Calvo, Gelbukh and Kilgarriff (2005). In a triple (x, p, n), x is the head, p the
+relation, such as a preposition, and n the dependent.
+
+Shapes: G ambiguities, K candidate heads.
+"""
 
 from dataclasses import dataclass
 from itertools import product
@@ -22,8 +29,8 @@ FORMULAS = ("joint", "conditional", "S", "S2", "LL3", "Feat")
 def triple_scores(counts: Counts, x: Tensor, p: Tensor, n: Tensor, formula: str) -> Tensor:
     """The score of each triple of ids, and 0 for one never seen.
 
-    `conditional` is P(n | x, p), and so is `joint` until `Words` weighs it.
-    Feat is the exponential of the paper's sum, which ranks alike.
+    `conditional` is P(n | x, p). `joint` is the same here, and `Words.score` multiplies it by P(p |
+    x). `Feat` is the exponential of the paper's sum, which gives the same ranking.
     """
     require_choice("formula", formula, FORMULAS)
     seen, count = counts.count(x, p, n), counts.count
@@ -44,31 +51,42 @@ def triple_scores(counts: Counts, x: Tensor, p: Tensor, n: Tensor, formula: str)
 
 
 def _log_likelihood(counts: Counts, x: Tensor, p: Tensor, n: Tensor) -> Tensor:
-    """Of the 2 x 2 x 2 table against full independence, as a difference of entropies."""
-    whole = torch.full_like(x, 1, dtype=torch.float64) * counts.total
+    """The log-likelihood ratio of each triple's 2 x 2 x 2 table against full independence."""
+    total = torch.full_like(x, 1, dtype=torch.float64) * counts.total
+    # A key says which of (x, p, n) are fixed. The others are summed over.
     margins = {
         slots: counts.count(
             *(ids if used else None for ids, used in zip((x, p, n), slots, strict=True))
         )
         if any(slots)
-        else whole
+        else total
         for slots in product((0, 1), repeat=3)
     }
-    score = 2 * kernels.xlogx(whole)
+    score = 2 * kernels.xlogx(total)
     for cell in margins:  # By inclusion and exclusion.
         within = (s for s in margins if all(a >= b for a, b in zip(s, cell, strict=True)))
         score += kernels.xlogx(
-            sum(((-1) ** (sum(s) - sum(cell)) * margins[s] for s in within), 0 * whole)
+            sum(((-1) ** (sum(s) - sum(cell)) * margins[s] for s in within), 0 * total)
         )
     for slots in ((1, 0, 0), (0, 1, 0), (0, 0, 1)):
-        score -= kernels.xlogx(margins[slots]) + kernels.xlogx(whole - margins[slots])
+        score -= kernels.xlogx(margins[slots]) + kernels.xlogx(total - margins[slots])
     return score
 
 
 @dataclass(eq=False)
 class Words(Method):
-    """formula: `joint`, which is P(relation, dependent | head), `conditional`,
-    `S`, `S2`, `LL3` or `Feat`."""
+    """Scores each candidate by the count of its own triple, so an unseen triple scores 0.
+
+    Parameters:
+        formula: `joint` is P(relation, dependent | head), and `conditional` is P(dependent | head,
+            relation). The others are Calvo et al.'s: `S` is the triple's count, `S2` that times the
+            count of the head with the relation, `LL3` a log-likelihood ratio, and `Feat` a product
+            of relative frequencies.
+
+    Attributes:
+        counts_: The training triples.
+        heads_: How often each word could have been a head. None unless the formula is `joint`.
+    """
 
     name = "words"
     formula: str = "joint"
@@ -77,14 +95,17 @@ class Words(Method):
     heads_: Counts | None = learned_since()
 
     def fit(self, evidence: Evidence) -> Self:
+        """Keep the known triples."""
         require_choice("formula", self.formula, FORMULAS)
         self.counts_ = evidence.triples
         self.heads_ = evidence.heads if self.formula == "joint" else None
         return self
 
     def score(self, groups: Groups) -> Tensor:
+        """[G, K] each candidate's score by `formula`."""
         return self._unweighted(groups) * relation_rates(self.counts_, self.heads_, groups)
 
     def _unweighted(self, groups: Groups) -> Tensor:
+        """[G, K] the scores before the factor P(relation | head). Subclasses back off here."""
         counts = self.counts_
         return triple_scores(counts, *groups.ids(counts.words, counts.relations), self.formula)

@@ -1,7 +1,14 @@
-"""How often each word takes each preposition, learned from unlabelled text by hardened EM.
+"""How often each word takes each preposition, learned from unlabelled text.
 
-A head's rate is its own count smoothed toward a prior: the rate of its part of speech, times the
-lift that its WordNet relatives and its Lin neighbours show for that preposition.
+A head's rate is P(preposition | head). Learning starts from the unambiguous triples. Rounds of
+expectation maximisation (EM) then divide each ambiguous case among its candidates, with sharpened
+posteriors, and count again.
+
+A rate is the head's own count smoothed toward a prior: the rate of its part of speech, times the
+lifts of its WordNet relatives and of its thesaurus neighbours. A lift is the ratio of those words'
+pooled rate to the rate of the part of speech.
+
+Shapes: G ambiguities, K candidate heads, W words, P prepositions.
 """
 
 from collections.abc import Iterable
@@ -21,29 +28,45 @@ from wsdcluster.hierarchy.graph import Hierarchy
 from wsdcluster.runtime import kernels
 from wsdcluster.runtime.storage import Storable
 
-_PREPOSITIONS = 48  # All rarer ones share a column.
-_FARTHER_NOUN = 0.2
-_VERB_WHILE_LEARNING = 0.5
-_SHARPNESS = 1.5
-_VOTE = 30  # A word votes on its relatives' prior with at most the weight of a frequent word.
-_SENSES, _STEPS, _FADE = 3, 2, 0.5
+_PREPOSITIONS = 48  # All rarer ones share one more column.
+_DISTANCE_DECAY = 0.2  # The prior's factor for each step away from the preposition.
+_VERB_PRIOR_IN_EM = 0.5  # The prior's factor for a verb, during learning only.
+_SHARPNESS = 1.5  # The exponent on the posteriors.
+# In a pool of similar words, one with n occurrences weighs n / (n + this), so none dominates.
+_POOLING_COUNT = 30
+_RELATIVES_PRIOR_COUNT = 1
+_NEIGHBOURS_PRIOR_COUNT = 0.3
+# A word's WordNet relatives share a concept with it, among these.
+_SENSES = 3
+_HYPERNYM_STEPS = 2
+_HYPERNYM_DECAY = 0.5
 
 
-def nearness(groups: Groups) -> Tensor:
+def distance_prior(groups: Groups) -> Tensor:
     """[G, K] the prior that a PP prefers the last noun before it to earlier nouns."""
-    behind = (
+    candidates_after = (
         groups.mask.sum(1, keepdim=True) - 1 - kernels.arange(groups.head.shape[1], groups.head)
     )
     verbs_after = groups.is_verb.flip(1).cumsum(1).flip(1) - groups.is_verb.long()
-    steps = torch.where(groups.is_verb, 0, behind) + 2 * verbs_after
+    steps = torch.where(groups.is_verb, 0, candidates_after) + 2 * verbs_after
     return (
-        steps.double() * torch.tensor(_FARTHER_NOUN, device=steps.device).log()
+        steps.double() * torch.tensor(_DISTANCE_DECAY, device=steps.device).log()
     ).exp() * groups.mask
 
 
 @dataclass(eq=False)
 class PrepositionRates(Storable):
-    """`taken` [W, P] and `occurrences` [W] for the heads, and what makes their priors."""
+    """The counts behind P(preposition | head).
+
+    Attributes:
+        words: The W heads.
+        prepositions: The P commonest prepositions.
+        taken: [W, P + 1] how often each head took each one. The last column is for all others.
+        occurrences: [W] how often each could have been a head.
+        neighbours: [W, W] thesaurus similarities.
+        hierarchies: WordNet's nouns (N) and verbs (V), or empty without WordNet.
+        smoothing: The prior count: the weight of the prior, in occurrences.
+    """
 
     words: Vocabulary
     prepositions: Vocabulary
@@ -57,10 +80,10 @@ class PrepositionRates(Storable):
     def learn(
         cls, evidence: Evidence, iterations: int, smoothing: float
     ) -> tuple["PrepositionRates", Tensor]:
-        """Also returns how the last round shared out the open cases, as [G, K]."""
-        groups, sure = evidence.open, evidence.counts
+        """The model, and the last round's posteriors [G, K] for the unlabelled cases."""
+        groups, unambiguous = evidence.open, evidence.counts
         shared = groups.counts(groups.mask.double() / groups.mask.sum(1, keepdim=True))
-        uses = Counts.sum([sure, shared])
+        uses = Counts.sum([unambiguous, shared])
         commonest = kernels.sum_into(uses.relation, uses.values, len(uses.relations)).argsort(
             descending=True, stable=True
         )
@@ -77,9 +100,12 @@ class PrepositionRates(Storable):
         )
         width = len(prepositions) + 1
 
-        column = prepositions.ids(sure.relations)[sure.relation] % width
+        # `% width` sends the id -1 of a rare preposition to the last column.
+        column = prepositions.ids(unambiguous.relations)[unambiguous.relation] % width
         certain = kernels.sum_into(
-            words.ids(sure.words)[sure.head] * width + column, sure.values, len(words) * width
+            words.ids(unambiguous.words)[unambiguous.head] * width + column,
+            unambiguous.values,
+            len(words) * width,
         )
         hierarchies = evidence.wordnet.hierarchies if evidence.wordnet else {}
         model = cls(
@@ -93,20 +119,20 @@ class PrepositionRates(Storable):
         )
         head, relation, _ = groups.ids(words, prepositions)
         cells = (head * width + relation % width)[groups.mask]
-        prior = nearness(groups) * torch.where(groups.is_verb, _VERB_WHILE_LEARNING, 1)
-        credits = torch.zeros_like(prior)
+        prior = distance_prior(groups) * torch.where(groups.is_verb, _VERB_PRIOR_IN_EM, 1)
+        posteriors = torch.zeros_like(prior)
         for _ in range(iterations if len(groups) else 0):
-            weights = kernels.power(model.rates(groups, credits) * prior, _SHARPNESS)
-            credits = weights / weights.sum(1, keepdim=True)
+            weights = kernels.power(model.rates(groups, posteriors) * prior, _SHARPNESS)
+            posteriors = weights / weights.sum(1, keepdim=True)
             model = replace(
                 model,
-                taken=certain.index_add(0, cells, credits[groups.mask]).view(-1, width).float(),
+                taken=certain.index_add(0, cells, posteriors[groups.mask]).view(-1, width).float(),
             )
-        return model, credits
+        return model, posteriors
 
     def rates(self, groups: Groups, own: Tensor | float = 0) -> Tensor:
-        """[G, K] P(preposition | head). `own` is what each case itself added, which must not count."""
-        base, nodes, by_node, by_neighbours = self._support
+        """[G, K] P(preposition | head). `own` is each case's own count, which is left out."""
+        base, nodes, by_node, by_neighbours = self._pooled_counts
         used, word = kernels.distinct(groups.head.clamp(min=0).flatten())
         asked, word = (
             [groups.words[number] for number in used.tolist()],
@@ -119,43 +145,51 @@ class PrepositionRates(Storable):
         word, column, pair = pairs // width, pairs % width, pair.view(groups.head.shape)
         known, expected = self.words.ids(asked)[word], base[_kinds(asked)[word], column]
 
-        def lift(support: Tensor, rows: Tensor, doubt: float) -> Tensor:
+        def lift(pooled: Tensor, rows: Tensor, prior_count: float) -> Tensor:
             seen = rows >= 0
-            return (support[rows, column] * seen + doubt * expected) / (
-                (support[rows, -1] * seen + doubt) * expected
+            return (pooled[rows, column] * seen + prior_count * expected) / (
+                (pooled[rows, -1] * seen + prior_count) * expected
             )
 
-        theirs = relatives(self.hierarchies, asked, _SENSES, _STEPS, _FADE)
-        theirs = Table.of(
-            theirs.rows,
-            kernels.find(nodes, theirs.columns),
-            theirs.values,
+        concepts = relatives(self.hierarchies, asked, _SENSES, _HYPERNYM_STEPS, _HYPERNYM_DECAY)
+        concepts = Table.of(
+            concepts.rows,
+            kernels.find(nodes, concepts.columns),
+            concepts.values,
             (len(asked), len(nodes)),
         )
         prior = (
-            expected * lift(theirs.times(by_node), word, 1) * lift(by_neighbours, known, 0.3).sqrt()
+            expected
+            * lift(concepts.times(by_node), word, _RELATIVES_PRIOR_COUNT)
+            * lift(by_neighbours, known, _NEIGHBOURS_PRIOR_COUNT).sqrt()
         )
         count = ((self.taken[known, column] * (known >= 0))[pair] - own).clamp(min=0)
         occurrences = kernels.take(self.occurrences, known) + self.smoothing
         return (count + (self.smoothing * prior)[pair]) / occurrences[pair] * groups.mask
 
     @cached_property
-    def _support(self) -> tuple[Tensor, Tensor, Tensor, Tensor]:
-        """The rates of nouns and of verbs, and the votes at each WordNet node and around each word."""
+    def _pooled_counts(self) -> tuple[Tensor, Tensor, Tensor, Tensor]:
+        """What the priors are made from.
+
+        Returns the rates [2, P + 1] of nouns and of verbs, the WordNet nodes in use, the counts
+        pooled at each of those nodes, and the counts pooled over each word's neighbours.
+        """
         kind = _kinds(self.words)
         base = (kernels.sum_into(kind, self.taken, 2) + 0.1) / (
             kernels.sum_into(kind, self.occurrences, 2)[:, None] + 1
         )
-        # Each word's counts, and last the occurrences behind them, scaled to one vote.
-        votes = torch.cat([self.taken, self.occurrences[:, None]], 1) / (
-            self.occurrences[:, None] + _VOTE
+        # Each word's counts, with its occurrences as one more column, scaled to weigh at most 1.
+        scaled = torch.cat([self.taken, self.occurrences[:, None]], 1) / (
+            self.occurrences[:, None] + _POOLING_COUNT
         )
-        own = relatives(self.hierarchies, self.words.items, _SENSES, _STEPS, _FADE)
+        own = relatives(
+            self.hierarchies, self.words.items, _SENSES, _HYPERNYM_STEPS, _HYPERNYM_DECAY
+        )
         nodes, node = kernels.distinct(own.columns)
         by_node = (
-            Table(own.rows, node, own.values, (len(votes), len(nodes))).transposed().times(votes)
+            Table(own.rows, node, own.values, (len(scaled), len(nodes))).transposed().times(scaled)
         )
-        return base, nodes, by_node, self.neighbours.times(votes)
+        return base, nodes, by_node, self.neighbours.times(scaled)
 
 
 def _kinds(words: Iterable[str]) -> Tensor:

@@ -1,7 +1,9 @@
 """P(relation | head), which turns P(dependent | head, relation) into a joint probability.
 
-Alone, the conditional ignores that one head hardly ever takes the preposition. It is near chance
-where both heads have a score.
+Alone, the conditional ignores that one head hardly ever takes the preposition, so its accuracy is
+near chance where both heads have a score.
+
+Shapes: G ambiguities, K candidate heads. A head's kind is verb or noun.
 """
 
 import torch
@@ -12,7 +14,9 @@ from wsdcluster.data.groups import Groups, are_verbs
 from wsdcluster.runtime import kernels
 
 FORMULAS = ("joint", "conditional")
-_RARE_KIND, _TYPICAL = 0.05, 0.5
+# If a head's kind has under this share of a relation's triples, the head's rate is set to 0...
+_RARE_KIND_SHARE = 0.05
+_MIN_RATE_OF_RARE_KIND = 0.5  # ...unless that rate is at least this.
 
 
 def occurrences(heads: Counts, groups: Groups) -> Tensor:
@@ -23,7 +27,11 @@ def occurrences(heads: Counts, groups: Groups) -> Tensor:
 def relation_rates(
     counts: Counts, heads: Counts | None, groups: Groups, unseen: Tensor | float = 0.0
 ) -> Tensor | float:
-    """[G, K], or 1 for a model that keeps no `heads`. `unseen` is for a head without the relation."""
+    """[G, K] P(relation | head), or 1 if `heads` is None, as under the formula `conditional`.
+
+    `counts` has the triples, and `heads` how often each word could have been a head. `unseen` is
+    the rate of a head that was never seen with the relation.
+    """
     if heads is None:
         return 1.0
     head, relation, _ = groups.ids(counts.words, counts.relations)
@@ -31,7 +39,9 @@ def relation_rates(
     rates = torch.where(taken > 0, taken / occurrences(heads, groups).maximum(taken), unseen)
     # One stray "be of" would otherwise beat every noun that was never seen with "of".
     is_verb = kernels.take(are_verbs(groups.words), groups.head, False)
-    is_stray = (_shares_of_kind(counts, is_verb, relation) < _RARE_KIND) & (rates < _TYPICAL)
+    is_stray = (_shares_of_kind(counts, is_verb, relation) < _RARE_KIND_SHARE) & (
+        rates < _MIN_RATE_OF_RARE_KIND
+    )
     return rates * ~is_stray
 
 

@@ -1,4 +1,7 @@
-"""A batch of questions against a hierarchy of nouns, as the WordNet methods need it."""
+"""A batch of questions, indexed against a hierarchy of nouns for the WordNet methods.
+
+Shapes: G ambiguities, K candidate heads.
+"""
 
 from dataclasses import dataclass
 
@@ -16,8 +19,10 @@ from wsdcluster.runtime import kernels
 class Slots:
     """A slot is a head with a relation, such as `eat with`. Only those asked about are kept.
 
-    `fillers` [slots, hierarchy words] has the values of the triples seen in each slot. The
-    candidates are flattened: `slot` and `noun` are [G * K], with -1 for the unknown.
+    Attributes:
+        fillers: [slots, hierarchy words] a value, such as a count, for each noun seen in each slot.
+        slot: [G * K] each candidate's row of `fillers`, or -1 if its head or relation is unknown.
+        noun: [G * K] the hierarchy's id of each candidate's dependent, or -1.
     """
 
     fillers: Table
@@ -28,7 +33,7 @@ class Slots:
     def of(
         cls, groups: Groups, counts: Counts, nouns: Tensor, hierarchy: Hierarchy, values: Tensor
     ) -> "Slots":
-        """`nouns` gives the hierarchy's number for each word of the counts."""
+        """`nouns` has the hierarchy's id of each word of `counts`, and `values` one per triple."""
         head, relation, _ = (ids.flatten() for ids in groups.ids(counts.words, counts.relations))
         size = len(counts.words)
         asked = torch.unique((relation * size + head)[(head >= 0) & (relation >= 0)])
@@ -48,6 +53,7 @@ def slot_numbers(slots: Tensor, head: Tensor, relation: Tensor, words: int) -> T
 
 
 def word_numbers(hierarchy: Hierarchy, words: list[str]) -> Tensor:
+    """The hierarchy's id of each word, or -1. One joined string is faster to respell than many."""
     return hierarchy.words.ids(as_in_wordnet("\n".join(words)).split("\n") if words else [])
 
 

@@ -11,16 +11,17 @@ from wsdcluster.runtime import kernels
 
 
 def relatives(
-    hierarchies: dict[str, Hierarchy], words: list[str], senses: int, steps: int, fade: float
+    hierarchies: dict[str, Hierarchy], words: list[str], senses: int, steps: int, decay: float
 ) -> Table:
-    """[words, noun nodes + verb nodes] weights on the first senses and on their near hypernyms.
+    """[words, noun nodes + verb nodes] weights on a word's senses and on their near hypernyms.
 
-    The n-th sense weighs 1 / n, and each step up multiplies that by `fade`.
+    Only the first `senses` senses count, and hypernyms up to `steps` above them, but not the root.
+    The n-th sense weighs 1 / n, and each step up multiplies that by `decay`.
     """
     none = Vocabulary([]).ids([])
     parts, first_node = [(none, none, none.double())], 0
     for kind, hierarchy in hierarchies.items():
-        # A marked verb is no noun of WordNet's, and an empty string no verb.
+        # Verbs carry a mark, so the nouns' hierarchy finds none. For the verbs', nouns become "".
         own = (
             words
             if kind == "N"
@@ -30,8 +31,10 @@ def relatives(
         rank = kernels.arange(len(word), word) - torch.searchsorted(word, word)
         word, node, rank = word[rank < senses], node[rank < senses], rank[rank < senses]
         sense, above, distance = hierarchy.ancestors(node, steps)
-        fading = torch.tensor([fade**step for step in range(steps + 1)], dtype=torch.float64)
-        weight = fading.index_select(0, distance) / (1 + rank).index_select(0, sense)
+        decay_by_step = torch.tensor(
+            [decay**step for step in range(steps + 1)], dtype=torch.float64
+        )
+        weight = decay_by_step.index_select(0, distance) / (1 + rank).index_select(0, sense)
         owner = word.index_select(0, sense).masked_fill_(above == hierarchy.root, -1)
         parts.append((owner, above + first_node, weight))
         first_node += len(hierarchy)
