@@ -1,4 +1,8 @@
-"""From any input to `Attached` sentences, a passage at a time."""
+"""The `attach` pipeline: read any input, tag it, link its PPs and compounds, and write the links.
+
+Input streams through a passage at a time. Each sentence comes out as an `Attached`, whose block
+holds its lines of CoNLL-U.
+"""
 
 from collections.abc import Iterator
 from dataclasses import replace
@@ -21,7 +25,10 @@ from wsdcluster.text.annotation import Annotator
 
 
 def as_inputs(text: Any) -> Inputs:
-    """A string is text here, and a flat list is one sentence's tokens."""
+    """The argument of `Disambiguator.attach` as inputs to read.
+
+    A string is text and not a path, and a flat list of words is the tokens of one sentence.
+    """
     if isinstance(text, str):
         return Texts([text])
     if not isinstance(text, list | tuple) or not text:
@@ -34,6 +41,7 @@ def as_inputs(text: Any) -> Inputs:
 
 
 def attached(linker: Linker, inputs: Inputs, options: ReadOptions) -> Iterator[Attached]:
+    """Each sentence of the inputs with its links, in order."""
     found, numbers = detected(inputs, options), count(1)
     for each in found:
         if not each.format.has_words_in_order:
@@ -49,7 +57,7 @@ def attached(linker: Linker, inputs: Inputs, options: ReadOptions) -> Iterator[A
                 sentences = annotator.sentences(job())
                 if options.ignore_trees:
                     sentences = [replace(each, heads=[], relations=[]) for each in sentences]
-                if linker.options is None and any(sentence.heads for sentence in sentences):
+                if linker.score_pps is None and any(sentence.heads for sentence in sentences):
                     raise run[0].error(
                         "has trees, in which only PPs are revised, and this model brackets "
                         "compounds. Give a PP model, or pass --ignore-trees."
@@ -64,14 +72,17 @@ def attached(linker: Linker, inputs: Inputs, options: ReadOptions) -> Iterator[A
 
 
 def _runs(found: list[Input]) -> Iterator[list[Input]]:
-    """Files of raw text go together, since they may be many and small."""
+    """The inputs in lists to annotate together. Raw text files may be many and small, so they join."""
     for is_raw, run in groupby(found, lambda each: each.format.gives == Gives.TEXT):
         inputs = list(run)
         yield from [inputs] if is_raw else ([each] for each in inputs)
 
 
 def _written(block: Block, sentence: Sentence, links: list[Link]) -> list[Link]:
-    """Put the links into the block. With a parser's tree, also list its prepositions' links."""
+    """Write the links into the block, and return them.
+
+    In a parsed sentence, the parser's links from those nouns' prepositions are returned as well.
+    """
     if sentence.heads:
         for link in links:
             revision.rewrite(block, sentence, link.dependent, link.head, link.probability or 0)
@@ -93,7 +104,7 @@ def _written(block: Block, sentence: Sentence, links: list[Link]) -> list[Link]:
 
 
 def _clear(block: Block, sentence: Sentence) -> None:
-    """A file's own tree goes, and words without a tag get the tagger's."""
+    """Remove the file's own tree and earlier notes, and give untagged words the tagger's tags."""
     for row in block.rows:
         row[HEAD] = row[DEPREL] = row[DEPS] = "_"
     for at, (row, tag) in enumerate(zip(block.words, sentence.tags, strict=True)):

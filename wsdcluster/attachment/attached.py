@@ -7,13 +7,20 @@ from typing import Any
 
 from wsdcluster.io.export.conllu_blocks import Block
 
-_LETTER, _GAP, _LEVEL, _TEXT = 8.5, 14, 24, 26  # Pixels.
-_MOST_SHOWN = 20
+# The picture's measures, in pixels.
+_LETTER_WIDTH = 8.5
+_WORD_GAP = 14
+_LEVEL_HEIGHT = 24  # Between an arc and the one above it.
+_TEXT_HEIGHT = 26
+_MAX_SENTENCES_SHOWN = 20
 
 
 @dataclass(frozen=True, slots=True)
 class Link:
-    """Positions count from 0. Only a decision has a probability."""
+    """A dependency arc between two word positions, which count from 0.
+
+    `probability` is None unless the model chose among several heads for this arc.
+    """
 
     dependent: int
     head: int
@@ -23,11 +30,20 @@ class Link:
 
 @dataclass(slots=True)
 class Attached:
+    """One sentence with its links.
+
+    Attributes:
+        words: The tokens.
+        links: The arcs of its PPs and compounds.
+        block: Its lines of CoNLL-U, with those arcs written in.
+    """
+
     words: list[str]
     links: list[Link]
     block: Block = field(repr=False)
 
     def conllu(self) -> str:
+        """The sentence as CoNLL-U text."""
         return str(self.block)
 
     def rows(self) -> list[dict[str, Any]]:
@@ -45,27 +61,31 @@ class Attached:
         ]
 
     def _repr_html_(self) -> str:
-        widths = [_LETTER * len(word) + _GAP for word in self.words]
+        widths = [_LETTER_WIDTH * len(word) + _WORD_GAP for word in self.words]
         middles = [stop - w / 2 for stop, w in zip(accumulate(widths), widths, strict=True)]
         levels = _levels(self.links)
-        ground = _LEVEL * max(levels.values(), default=0) + 14
+        baseline = _LEVEL_HEIGHT * max(levels.values(), default=0) + 14
         parts = [
-            f'<text x="{x:.0f}" y="{ground + 18}" font-size="14">{escape(word)}</text>'
+            f'<text x="{x:.0f}" y="{baseline + 18}" font-size="14">{escape(word)}</text>'
             for x, word in zip(middles, self.words, strict=True)
         ]
         for link, level in levels.items():
-            start, stop, top = middles[link.head], middles[link.dependent], ground - _LEVEL * level
+            start, stop, top = (
+                middles[link.head],
+                middles[link.dependent],
+                baseline - _LEVEL_HEIGHT * level,
+            )
             start += 4 if start < stop else -4
-            sure = "" if link.probability is None else f" {link.probability:.2f}"
+            probability_text = "" if link.probability is None else f" {link.probability:.2f}"
             parts.append(
-                f'<g opacity="{1 if sure else 0.5}"><path fill="none" stroke="currentColor" '
-                f'd="M{start:.0f} {ground}V{top}H{stop:.0f}V{ground}m-3-6 3 6 3-6"/>'
+                f'<g opacity="{1 if probability_text else 0.5}"><path fill="none" stroke="currentColor" '
+                f'd="M{start:.0f} {baseline}V{top}H{stop:.0f}V{baseline}m-3-6 3 6 3-6"/>'
                 f'<text x="{(start + stop) / 2:.0f}" y="{top - 3}" font-size="11">'
-                f"{escape(link.relation)}{sure}</text></g>"
+                f"{escape(link.relation)}{probability_text}</text></g>"
             )
         return (
             f'<div style="overflow-x:auto"><svg xmlns="http://www.w3.org/2000/svg" role="img" '
-            f'width="{sum(widths):.0f}" height="{ground + _TEXT}" style="max-width:none" '
+            f'width="{sum(widths):.0f}" height="{baseline + _TEXT_HEIGHT}" style="max-width:none" '
             f'fill="currentColor" font-family="monospace" text-anchor="middle">'
             f"{''.join(parts)}</svg></div>"
         )
@@ -75,14 +95,17 @@ class AttachedText(list[Attached]):
     """A list of sentences that shows their arcs in a notebook."""
 
     def conllu(self) -> str:
+        """All the sentences as CoNLL-U text."""
         return "".join(sentence.conllu() for sentence in self)
 
     def rows(self) -> list[dict[str, Any]]:
+        """A row for each link, with the number of its sentence, which counts from 1."""
         return [{"sentence": n, **row} for n, each in enumerate(self, 1) for row in each.rows()]
 
     def _repr_html_(self) -> str:
-        more = f"<p>and {len(self) - _MOST_SHOWN:,} more</p>" if len(self) > _MOST_SHOWN else ""
-        return "".join(sentence._repr_html_() for sentence in self[:_MOST_SHOWN]) + more
+        hidden = len(self) - _MAX_SENTENCES_SHOWN
+        more = f"<p>and {hidden:,} more</p>" if hidden > 0 else ""
+        return "".join(sentence._repr_html_() for sentence in self[:_MAX_SENTENCES_SHOWN]) + more
 
 
 def _levels(links: list[Link]) -> dict[Link, int]:

@@ -1,4 +1,9 @@
-"""From tagged or parsed sentences to their links."""
+"""From tagged or parsed sentences to the dependency links of their PPs and noun compounds.
+
+Links follow Universal Dependencies: a preposition depends on its noun as `case`, and that noun on
+the PP's head. Words are positions in the sentence. `Sentence.kinds` has a part-of-speech letter for
+each word, such as N for a noun and M for a name.
+"""
 
 import re
 from collections.abc import Callable, Sequence
@@ -16,16 +21,22 @@ from wsdcluster.text.pps import PPScorer, ScoredPP
 
 @dataclass
 class Linker:
-    """`doubt` is above 1 for a model that deserves less trust beside a parser."""
+    """Links sentences with one model for PPs and another for compounds. Either may be missing.
 
-    options: PPScorer | None
+    Attributes:
+        score_pps: Finds each sentence's PPs, and gives their candidate heads probabilities.
+        bracket: Decides the bracketing of compounds.
+        parser_factor: Multiplies the weight of a parser's choice. It is above 1 for a weak model.
+    """
+
+    score_pps: PPScorer | None
     bracket: Callable[[list[Ambiguity]], list[Decision]] | None = None
-    doubt: float = 1.0
+    parser_factor: float = 1.0
 
     def __call__(self, sentences: Sequence[Sentence]) -> list[list[Link]]:
-        """A sentence that has a tree gets only the links of its PPs' nouns."""
+        """Each sentence's links. A parsed sentence gets only those from its PPs' nouns."""
         given = [revision.parsers_phrases(each) if each.heads else None for each in sentences]
-        phrases = self.options(sentences, given) if self.options else [[] for _ in sentences]
+        phrases = self.score_pps(sentences, given) if self.score_pps else [[] for _ in sentences]
         return [
             self._revised(sentence, own) if sentence.heads else _linked(sentence, own, compounds)
             for sentence, own, compounds in zip(
@@ -36,10 +47,13 @@ class Linker:
     def _revised(self, tree: Sentence, phrases: list[ScoredPP]) -> list[Link]:
         return [
             Link(noun, head, pps.relation_to(tree.kinds[head]), probability)
-            for noun, (head, probability) in revision.revised(tree, phrases, self.doubt).items()
+            for noun, (head, probability) in revision.revised(
+                tree, phrases, self.parser_factor
+            ).items()
         ]
 
     def _compounds(self, sentences: Sequence[Sentence]) -> list[list[Link]]:
+        """The links inside each run of nouns, in unparsed sentences whose compounds are head-final."""
         links: list[list[Link]] = [[] for _ in sentences]
         if self.bracket is None:
             return links
@@ -54,25 +68,28 @@ class Linker:
         for (number, start, words), decision in zip(runs, decisions, strict=True):
             is_decided = decision.choice is not None and len(words) > 2
             for at, head in enumerate(decision.links):
-                is_open = at == 0 and len(words) > 2
-                if is_open and not is_decided:
+                is_ambiguous = at == 0 and len(words) > 2
+                if is_ambiguous and not is_decided:
                     continue
-                share = decision.scores[head - 1] / sum(decision.scores) if is_open else None
-                links[number].append(Link(start + at, start + head, COMPOUND, share))
+                probability = (
+                    decision.scores[head - 1] / sum(decision.scores) if is_ambiguous else None
+                )
+                links[number].append(Link(start + at, start + head, COMPOUND, probability))
         return links
 
 
 def _linked(sentence: Sentence, phrases: list[ScoredPP], compounds: list[Link]) -> list[Link]:
+    """All the links of an unparsed sentence: its compounds', its prepositions' and its PPs'."""
     if not phrases:
         return compounds
     parents = {link.dependent: link.head for link in compounds}
     phrases = _without_clashes(phrases, parents)
     cases = [Link(at, phrase.noun, "case") for phrase in phrases for at in phrase.prepositions]
     parents |= {link.dependent: link.head for link in cases}
-    # A link can cross one of these only by ending beneath it, which few do.
+    # A link can cross one of these only if it ends strictly inside it, which few do.
     covered = {at for link in parents.items() for at in range(min(link) + 1, max(link))}
 
-    def possible(phrase: ScoredPP) -> ScoredPP:
+    def without_crossing_heads(phrase: ScoredPP) -> ScoredPP:
         if phrase.noun not in covered and covered.isdisjoint(phrase.heads):
             return phrase
         heads = {
@@ -80,11 +97,11 @@ def _linked(sentence: Sentence, phrases: list[ScoredPP], compounds: list[Link]) 
             for head, probability in phrase.heads.items()
             if not any(cross((phrase.noun, head), link) for link in parents.items())
         }
-        kept = max(1 - sum(phrase.heads.values()) + sum(heads.values()), 1e-9)
-        scaled = {head: probability / kept for head, probability in heads.items()}
+        remaining_mass = max(1 - sum(phrase.heads.values()) + sum(heads.values()), 1e-9)
+        scaled = {head: probability / remaining_mass for head, probability in heads.items()}
         return ScoredPP(phrase.prepositions, phrase.noun, scaled or {phrase.noun: 1.0})
 
-    chosen = zip(phrases, decode(list(map(possible, phrases)), parents), strict=True)
+    chosen = zip(phrases, decode(list(map(without_crossing_heads, phrases)), parents), strict=True)
     attachments = [
         Link(phrase.noun, head, pps.relation_to(sentence.kinds[head]), min(1.0, probability))
         for phrase, (head, probability) in chosen
@@ -94,7 +111,12 @@ def _linked(sentence: Sentence, phrases: list[ScoredPP], compounds: list[Link]) 
 
 
 def _without_clashes(phrases: list[ScoredPP], compounds: dict[int, int]) -> list[ScoredPP]:
-    """One phrase for each noun, which is its compound's last. No word gets two heads."""
+    """The PPs, made consistent with each other and with the compounds.
+
+    A noun or head inside a compound is replaced by the compound's last noun, and PPs with one noun
+    are merged. A PP is dropped if it would give a word a second head, or if the link from its
+    preposition would cross another. Prepositions nearer to their nouns go first.
+    """
 
     def head_of_compound(word: int) -> int:
         while word in compounds:

@@ -1,4 +1,9 @@
-"""Revising a parser's PP heads. Its choice counts as evidence, and its tree stays a tree."""
+"""Revising the PP heads of a parsed sentence.
+
+The parser's choice is weighed with the model's probabilities, and the tree stays a tree. Words are
+positions in the sentence. Trees are held as in Universal Dependencies, where a preposition depends
+on its noun, and `rewrite` converts a change back to the file's own annotation scheme.
+"""
 
 from collections import defaultdict
 from dataclasses import replace
@@ -9,14 +14,16 @@ from wsdcluster.io.export.conllu_blocks import DEPREL, DEPS, HEAD, ID, Block
 from wsdcluster.text import pps
 from wsdcluster.text.pps import PP, ScoredPP
 
-# Chosen on spaCy's parses of the EWT development set.
-_PARSER_ODDS, _DOUBT, _CROSSING = 3.0, 0.02, 0.1
+# Chosen on spaCy's parses of the English Web Treebank's development set.
+_PARSER_ODDS = 3.0  # Multiplies the probability of the parser's head.
+_PARSER_FLOOR = 0.02  # Is added to that probability first, since the model may give it none.
+_CROSSING_FACTOR = 0.1  # Multiplies the probability of a head whose link would cross another.
 _FUNCTION_WORDS = ("aux", "auxpass", "case", "cc", "cop", "det", "goeswith", "mark", "punct")
 _PARTS_OF_A_NAME = ("compound", "fixed", "flat", "nn")
 
 
 def parsers_phrases(tree: Sentence) -> list[PP]:
-    """One for each noun, by the preposition nearest to it."""
+    """The tree's PPs that modify a word: one for each noun, with the preposition nearest to it."""
     found = sorted(pps.in_tree(tree), key=lambda pp: -abs(pp.noun - pp.preposition))
     kept = {
         pp.noun: pp for pp in found if pp.head is not None and tree.kinds[pp.preposition] != "G"
@@ -25,73 +32,81 @@ def parsers_phrases(tree: Sentence) -> list[PP]:
 
 
 def revised(
-    tree: Sentence, phrases: list[ScoredPP], doubt: float = 1.0
+    tree: Sentence, phrases: list[ScoredPP], parser_factor: float = 1.0
 ) -> dict[int, tuple[int, float]]:
-    """For each phrase's noun: its head and the probability. `doubt` raises the parser's weight."""
-    links = [relation.partition(":")[0] for relation in tree.relations]
-    kept = {phrase.noun: tree.heads[phrase.noun] for phrase in phrases}
-    parents = {at: head for at, head in enumerate(tree.heads) if at not in kept}
-    firm = [(at, head) for at, head in parents.items() if head >= 0]
+    """Each PP's head and its probability, by noun. `parser_factor` raises the parser's weight."""
+    relations = [relation.partition(":")[0] for relation in tree.relations]
+    parser_heads = {phrase.noun: tree.heads[phrase.noun] for phrase in phrases}
+    parents = {at: head for at, head in enumerate(tree.heads) if at not in parser_heads}
+    fixed_links = [(at, head) for at, head in parents.items() if head >= 0]
     if tree.was_converted:  # Other schemes hang punctuation more or less anywhere.
-        firm = [(at, head) for at, head in firm if links[at] != "punct"]
+        fixed_links = [(at, head) for at, head in fixed_links if relations[at] != "punct"]
 
     def weighed(phrase: ScoredPP) -> ScoredPP:
-        noun, theirs = phrase.noun, kept[phrase.noun]
-        weights: defaultdict[int, float] = defaultdict(float, {theirs: _DOUBT})
+        noun, parser_head = phrase.noun, parser_heads[phrase.noun]
+        weights: defaultdict[int, float] = defaultdict(float, {parser_head: _PARSER_FLOOR})
         for head, probability in phrase.heads.items():
             # "No head" is what a predicate gets, and the parser's scheme may give it the verb.
-            head = theirs if head in (noun, theirs) else _whole(tree, links, head)
-            if head == theirs:
+            head = (
+                parser_head if head in (noun, parser_head) else _head_of_name(tree, relations, head)
+            )
+            if head == parser_head:
                 weights[head] += probability
-            elif head != noun and links[head] not in _FUNCTION_WORDS:
-                crossed = [links[link[0]] for link in firm if cross((noun, head), link)]
+            elif head != noun and relations[head] not in _FUNCTION_WORDS:
+                crossed = [relations[link[0]] for link in fixed_links if cross((noun, head), link)]
                 if "punct" not in crossed:  # Universal Dependencies forbids that.
-                    weights[head] += probability * (_CROSSING if crossed else 1)
-        weights[theirs] *= _PARSER_ODDS * doubt
+                    weights[head] += probability * (_CROSSING_FACTOR if crossed else 1)
+        weights[parser_head] *= _PARSER_ODDS * parser_factor
         total = sum(weights.values())
         return replace(phrase, heads={head: weight / total for head, weight in weights.items()})
 
-    return dict(zip(kept, decode(list(map(weighed, phrases)), parents, kept), strict=True))
+    return dict(
+        zip(parser_heads, decode(list(map(weighed, phrases)), parents, parser_heads), strict=True)
+    )
 
 
-def _whole(tree: Sentence, links: list[str], word: int) -> int:
-    """Schemes differ on which word heads a name, so the parser's own is taken."""
-    return tree.heads[word] if links[word] in _PARTS_OF_A_NAME and tree.heads[word] >= 0 else word
+def _head_of_name(tree: Sentence, relations: list[str], word: int) -> int:
+    """The parser's head of the name that a word is part of, since schemes differ on which it is."""
+    return (
+        tree.heads[word] if relations[word] in _PARTS_OF_A_NAME and tree.heads[word] >= 0 else word
+    )
 
 
 def rewrite(block: Block, tree: Sentence, noun: int, head: int, probability: float) -> None:
-    """Move one phrase, in the file's own scheme, and note it in MISC."""
-    link, position = noun, {row[ID]: at for at, row in enumerate(block.words)}
+    """Attach one PP to `head` in the CoNLL-U block, in the file's own scheme, and note it in MISC."""
+    moved_word, position = noun, {row[ID]: at for at, row in enumerate(block.words)}
     # Where a preposition heads its noun, it is the preposition that moves.
     for _ in block.words:
-        above = position.get(block.words[link][HEAD])
+        above = position.get(block.words[moved_word][HEAD])
         if above is None or tree.heads[above] != noun or tree.relations[above] != "case":
             break
-        link = above
-    row, has_moved = block.words[link], head != tree.heads[noun]
-    block.note(link, "PPProb", f"{probability:.3f}")
-    block.note(link, "PPWas", row[HEAD] if has_moved else None)
+        moved_word = above
+    row, has_moved = block.words[moved_word], head != tree.heads[noun]
+    block.note(moved_word, "PPProb", f"{probability:.3f}")
+    block.note(moved_word, "PPWas", row[HEAD] if has_moved else None)
     if not has_moved:
         return
     old_head, old_relation = row[HEAD], row[DEPREL]
-    was, now = (pps.relation_to(tree.kinds[at]) for at in (tree.heads[noun], head))
-    was = old_relation.partition(":")[0] if link == noun else was
+    old_type, new_type = (pps.relation_to(tree.kinds[at]) for at in (tree.heads[noun], head))
+    old_type = old_relation.partition(":")[0] if moved_word == noun else old_type
     row[HEAD] = block.words[head][ID]
-    if was != now:
-        row[DEPREL] = now if link == noun else _renamed(old_relation, now)
+    if old_type != new_type:
+        row[DEPREL] = new_type if moved_word == noun else _renamed(old_relation, new_type)
     if row[DEPS] != "_":
-        row[DEPS] = _enhanced(row[DEPS], old_head, row[HEAD], row[DEPREL] if was != now else None)
+        row[DEPS] = _enhanced(
+            row[DEPS], old_head, row[HEAD], row[DEPREL] if old_type != new_type else None
+        )
 
 
 def _renamed(relation: str, universal: str) -> str:
-    """spaCy says `prep` whatever the head. CoNLL-2009 tells the two apart."""
+    """A moved preposition's relation. spaCy has `prep` for any head, and CoNLL-2009 has two."""
     if relation.isupper():
         return "NMOD" if universal == "nmod" else "ADV"
     return "prep"
 
 
 def _enhanced(links: str, old_head: str, head: str, relation: str | None) -> str:
-    """The enhanced graph follows, with its subtype, and stays in the order of its heads."""
+    """The DEPS column after a move. Relations keep their subtypes, and stay sorted by head."""
     found = set()
     for governor, _, name in (link.partition(":") for link in links.split("|")):
         if governor == old_head:

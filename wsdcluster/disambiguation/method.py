@@ -14,38 +14,49 @@ from wsdcluster.estimator import Estimator
 from wsdcluster.runtime.progress import log
 from wsdcluster.text.pps import PPScorer
 
-# Scores closer than this share count as equal, so that rounding never decides a tie.
+# Scores within this relative distance count as equal, so that rounding never decides a tie.
 _TIE = 1e-9
 
 T = TypeVar("T", bound=GivenTable)
 
 
 class Method(Estimator):
-    """A dataclass whose constructor fields are its settings."""
+    """The base class of the methods that choose among candidate heads.
+
+    A subclass is a dataclass. Its constructor fields are its settings, and the fields that it
+    declares with `learned()` are set by `fit` and kept in the model file. It must define `name`,
+    `fit` and `score`. The base class has no parameters.
+
+    Questions come in batches, as `Groups`: G ambiguities, each padded to K candidate heads.
+
+    Attributes:
+        name: What the method is called in chains, configs and saved models.
+    """
 
     name: ClassVar[str]
     _device = "auto"  # Where it predicts. The chain sets it, and no file keeps it.
 
     def fit(self, evidence: Evidence) -> Self:
+        """Learn from the evidence, and return self."""
         raise NotImplementedError
 
     def tables_used(self, tables: Sequence[GivenTable], task: str) -> Sequence[GivenTable]:
-        """Those of `Evidence.tables` that `fit` will read. One that no method reads is refused."""
+        """Those of the given tables that `fit` will read. One that no method reads is refused."""
         return []
 
     def score(self, groups: Groups) -> Tensor:
-        """[G, K] non-negative scores, the higher the likelier. A tie for the best is an abstention."""
+        """[G, K] a non-negative score for each candidate head. The higher, the likelier."""
         raise NotImplementedError
 
     def choose(self, scores: Tensor, groups: Groups) -> Tensor:
-        """[G] the best candidate, or -1."""
+        """[G] the position of the best candidate, or -1 to abstain because the best are tied."""
         scores = scores.masked_fill(~groups.mask, -1)
         best, choice = scores.max(1)
-        alone = (scores >= best[:, None] * (1 - _TIE)).sum(1) == 1
-        return torch.where(alone, choice, -1)
+        is_unique = (scores >= best[:, None] * (1 - _TIE)).sum(1) == 1
+        return torch.where(is_unique, choice, -1)
 
     def explain(self, groups: Groups) -> list[str]:
-        """For each group, the reason for its scores in a few words, if the method can give one."""
+        """For each ambiguity, the reason for its scores in a few words, or "" for none."""
         return [""] * len(groups)
 
     def summary(self) -> dict[str, object]:
@@ -57,15 +68,15 @@ class Method(Estimator):
         return next((table for table in used if isinstance(table, kind)), None)
 
     def _warn_of_settings(self, *names: str) -> None:
-        """Of those that only steer the learning which a given table replaces."""
+        """Warn of each named setting that was changed, though a given table makes it irrelevant."""
         default = type(self)()
         for name in (name for name in names if getattr(self, name) != getattr(default, name)):
             log.warning("The setting %s.%s has no effect with a table.", self.name, name)
 
-    def _in_place(self, items: Sequence[Ambiguity], scores: Tensor) -> Tensor:
-        """The scores again, for a method that also reads the sentences around the questions."""
+    def _rescore_in_context(self, items: Sequence[Ambiguity], scores: Tensor) -> Tensor:
+        """A hook to adjust the scores [G, K] by the sentences that the questions came from."""
         return scores
 
-    def _phrase_finder(self) -> PPScorer | None:
-        """For a method that finds the PPs of whole sentences by itself."""
+    def _pp_scorer(self) -> PPScorer | None:
+        """A hook for a method that can find and score the PPs of whole sentences by itself."""
         return None

@@ -1,4 +1,10 @@
-"""Sentences as flat arrays, and batches of them as padded tensors."""
+"""Sentences as flat arrays, and batches of them as padded tensors.
+
+A word's kind is its part of speech as one letter, such as N, V or P. Each word that may be a
+preposition has two targets: its noun, and the governor, which is the word that the PP modifies. A
+row is a labelled case without its sentence, such as "eat pizza with fork". It is treated as a bare
+sentence of those few words.
+"""
 
 from collections.abc import Collection, Iterator, Sequence
 from dataclasses import dataclass, fields
@@ -17,27 +23,27 @@ from wsdcluster.text.numbering import Column, Numbering
 
 # Saved models know the letters of `tagsets` by their place here. A comma gets one of its own.
 KINDS = "NMOQ$DAGVBXRTPCS.,"
-UNKNOWN = -1
+UNKNOWN = -1  # A target that the loss ignores.
 _KIND_NUMBER = np.zeros(256, np.int64)
 _KIND_NUMBER[list(KINDS.encode())] = range(len(KINDS))
 
 
 @dataclass
 class Batch:
-    """B sentences padded to T words, with P words that may open a PP.
+    """B sentences padded to T words, in which P words may be prepositions.
 
-    Targets are positions. A word points to itself for "none", and UNKNOWN teaches nothing.
+    Targets are positions in the sentence. A word that points to itself means "none".
     """
 
-    form: Tensor  # [B, T]
-    kind: Tensor  # [B, T]
-    head: Tensor  # [B, T]
+    form: Tensor  # [B, T] Indexes `Examples.forms`.
+    kind: Tensor  # [B, T] Indexes KINDS.
+    head: Tensor  # [B, T] Target: each word's head in the tree.
     length: Tensor  # [B]
-    is_bare: Tensor  # [B] Whether it is only the few words of a labelled row.
-    row: Tensor  # [P] The opener's sentence.
-    opener: Tensor  # [P]
-    noun: Tensor  # [P]
-    governor: Tensor  # [P]
+    is_bare: Tensor  # [B] Whether the sentence is only the few words of a row.
+    row: Tensor  # [P] The preposition's sentence in this batch.
+    preposition: Tensor  # [P] Its position.
+    noun: Tensor  # [P] Target: its noun.
+    governor: Tensor  # [P] Target: the word that its PP modifies.
 
     def to(self, device: torch.device) -> "Batch":
         return Batch(*(getattr(self, field.name).to(device) for field in fields(self)))
@@ -45,21 +51,25 @@ class Batch:
 
 @dataclass
 class Examples:
-    """The arrays have a value for each word. `forms` mark their verbs."""
+    """Many sentences end to end. The arrays have a value for each word, as in `Batch`.
+
+    `forms` lists the distinct words, with a mark on the verbs. `lengths` and `is_bare` have a value
+    for each sentence.
+    """
 
     forms: list[str]
     form: np.ndarray
     kind: np.ndarray
     head: np.ndarray
-    opens: np.ndarray
+    may_be_preposition: np.ndarray
     noun: np.ndarray
     governor: np.ndarray
-    lengths: np.ndarray  # For each sentence, as is `is_bare`.
+    lengths: np.ndarray
     is_bare: np.ndarray
 
     @classmethod
     def of(cls, sentences: Sequence[Sentence], prepositions: Collection[str] = ()) -> "Examples":
-        """Words tagged as prepositions may open a PP, and so may those in `prepositions`."""
+        """Without targets. A word may be a preposition by its tag, or by being in `prepositions`."""
         words = Numbering()
         word = words.of(chain.from_iterable(sentence.words for sentence in sentences))
         letters = "".join(sentence.kinds for sentence in sentences).encode()
@@ -74,7 +84,7 @@ class Examples:
             form=form,
             kind=kind,
             head=head,
-            opens=(kind == KINDS.index("P")) | is_listed[word],
+            may_be_preposition=(kind == KINDS.index("P")) | is_listed[word],
             noun=noun,
             governor=governor,
             lengths=np.array([len(sentence.words) for sentence in sentences], np.int64),
@@ -85,7 +95,7 @@ class Examples:
     def with_answers(
         cls, trees: Sequence[Sentence], rows: Groups, prepositions: Collection[str] = ()
     ) -> "Examples":
-        """The trees, and after them each row as a sentence of a few words."""
+        """With targets: the trees, and after them each row as a bare sentence."""
         bare = list(_bare_sentences(rows))
         self = cls.of([*trees, *(sentence for sentence, _ in bare)], prepositions)
         starts = self.starts.tolist()
@@ -94,51 +104,63 @@ class Examples:
             self.head[own] = np.where(np.array(tree.heads) < 0, places, tree.heads)
             self.noun[own] = places
             for pp in pps.in_tree(tree):
-                self._teach(start, pp.preposition, pp.noun, pp.noun if pp.head is None else pp.head)
+                self._set_targets(
+                    start, pp.preposition, pp.noun, pp.noun if pp.head is None else pp.head
+                )
         self.is_bare[len(trees) :] = True
-        self.opens &= ~np.repeat(self.is_bare, self.lengths)
+        self.may_be_preposition &= ~np.repeat(self.is_bare, self.lengths)
         for (_, pp), start in zip(bare, starts[len(trees) :], strict=True):
-            self._teach(start, pp.preposition, pp.noun, UNKNOWN if pp.head is None else pp.head)
+            self._set_targets(
+                start, pp.preposition, pp.noun, UNKNOWN if pp.head is None else pp.head
+            )
         return self
 
-    def _teach(self, start: int, opener: int, noun: int, governor: int) -> None:
-        at = start + opener
-        self.opens[at], self.noun[at], self.governor[at] = True, noun, governor
+    def _set_targets(self, start: int, preposition: int, noun: int, governor: int) -> None:
+        at = start + preposition
+        self.may_be_preposition[at], self.noun[at], self.governor[at] = True, noun, governor
 
-    def ask_only(self, start: int, length: int, given: Sequence[pps.PP], offset: int) -> None:
-        """In one sentence, whose first word has the position `offset` in `given`."""
-        self.opens[start : start + length] = False
+    def restrict_to(self, start: int, length: int, given: Sequence[pps.PP], offset: int) -> None:
+        """In the sentence at `start`, keep only the given PPs, and fix their nouns.
+
+        The sentence may be a piece of a longer one. `offset` is its first word's position there.
+        """
+        self.may_be_preposition[start : start + length] = False
         for pp in given:
-            opener, noun = pp.preposition - offset, pp.noun - offset
-            if min(opener, noun) >= 0 and max(opener, noun) < length:
-                self._teach(start, opener, noun, UNKNOWN)
+            preposition, noun = pp.preposition - offset, pp.noun - offset
+            if min(preposition, noun) >= 0 and max(preposition, noun) < length:
+                self._set_targets(start, preposition, noun, UNKNOWN)
 
     @cached_property
     def starts(self) -> np.ndarray:
+        """The index of each sentence's first word."""
         return np.cumsum(self.lengths) - self.lengths
 
-    def with_openers(self) -> np.ndarray:
-        """The numbers of the sentences that hold anything to decide."""
-        return np.unique(np.repeat(np.arange(len(self.lengths)), self.lengths)[self.opens])
+    def with_prepositions(self) -> np.ndarray:
+        """The numbers of the sentences that have a possible preposition."""
+        return np.unique(
+            np.repeat(np.arange(len(self.lengths)), self.lengths)[self.may_be_preposition]
+        )
 
-    def grouped(self, sentences: np.ndarray, words: int) -> list[np.ndarray]:
-        """Sentences of like length together, about `words` at a time."""
+    def batches_by_length(self, sentences: np.ndarray, words: int) -> list[np.ndarray]:
+        """Split the numbered sentences into batches of similar length and about `words` words."""
         ordered = sentences[np.argsort(self.lengths[sentences], kind="stable")]
         cuts = np.flatnonzero(np.diff(np.cumsum(self.lengths[ordered]) // words)) + 1
         return np.split(ordered, cuts) if len(ordered) else []
 
     def batch(self, sentences: np.ndarray) -> Batch:
+        """The numbered sentences as padded tensors."""
         length = self.lengths[sentences]
         inside = np.arange(length.max()) < length[:, None]
         word = (self.starts[sentences, None] + np.arange(length.max())) * inside
-        row, opener = np.nonzero(self.opens[word] & inside)
-        head, at = np.where(inside, self.head[word], UNKNOWN), word[row, opener]
+        row, preposition = np.nonzero(self.may_be_preposition[word] & inside)
+        head, at = np.where(inside, self.head[word], UNKNOWN), word[row, preposition]
         of_words = self.form[word], self.kind[word], head, length, self.is_bare[sentences]
-        of_openers = row, opener, self.noun[at], self.governor[at]
-        return Batch(*map(torch.from_numpy, (*of_words, *of_openers)))
+        of_prepositions = row, preposition, self.noun[at], self.governor[at]
+        return Batch(*map(torch.from_numpy, (*of_words, *of_prepositions)))
 
 
 def _bare_sentences(rows: Groups) -> Iterator[tuple[Sentence, pps.PP]]:
+    """Each row as a sentence with its PP. A compound's first noun acts as preposition and noun."""
     forms = [unmarked(form) for form in rows.forms]
     columns = rows.head, rows.is_verb, rows.relation, rows.dependent, rows.gold, rows.is_compound
     for heads, verbs, relation, dependent, gold, is_compound in zip(

@@ -1,4 +1,10 @@
-"""A pretrained Hugging Face encoder, tuned as a reader and kept whole in the model file."""
+"""A pretrained Hugging Face encoder, fine-tuned to attach PPs and stored in the model file.
+
+A word's vector is the encoder's output at its first subword piece, joined with an embedding of its
+kind (a part-of-speech letter). `Pointers` turns those vectors into attachments.
+
+Shapes: B sentences, T words in each, L subword pieces in each.
+"""
 
 import json
 from collections.abc import Callable
@@ -14,20 +20,26 @@ from torch.nn.functional import embedding
 from wsdcluster.attachment.networks import pointers
 from wsdcluster.attachment.networks.batches import KINDS, Batch
 from wsdcluster.attachment.networks.pointers import Pointers, Weights
-from wsdcluster.attachment.networks.training import Lessons, train
+from wsdcluster.attachment.networks.training import TrainingSet, train
 from wsdcluster.data.ambiguity import unmarked
 from wsdcluster.errors import InputError, ResourceError
 from wsdcluster.runtime.storage import Storable
 from wsdcluster.text.numbering import ranges
 
-_KIND, _HIDDEN = 24, 64
-_WORDS_PER_STEP = 500
-_RATE_TIMES_SIZE = 0.5  # Over width times depth: 2e-4 for MiniLM, and 5e-5 for BERT's base size.
-_HIGHEST_RATE, _HEAD_RATE, _DECAY = 1e-3, 2e-3, 0.01
-_MOST_PIECES = 4  # Of one word. A long URL would crowd out its sentence.
+_KIND_SIZE = 24
+_HIDDEN_SIZE = 64  # Of the output layers.
+_WORDS_PER_BATCH = 500
+# The encoder's learning rate is this over its width times its depth: 2e-4 for MiniLM, and 5e-5 for
+# BERT's base size.
+_LEARNING_RATE_SCALE = 0.5
+_MAX_LEARNING_RATE = 1e-3
+_OUTPUT_LEARNING_RATE = 2e-3
+_WEIGHT_DECAY = 0.01
+_MAX_PIECES = 4  # Of one word. A long URL would crowd out its sentence.
 
 
 def require_transformers() -> Any:
+    """Import the optional package and silence it, or raise an error that says how to install it."""
     try:
         import transformers
     except ImportError as error:
@@ -42,7 +54,7 @@ def require_transformers() -> Any:
 
 @dataclass
 class Pretrained:
-    """An encoder as it was published. It runs no code of its publisher's, and no pickle."""
+    """An encoder as it was published. Opening it runs no code of its publisher's, and no pickle."""
 
     module: Any
     tokenizer: Any
@@ -77,7 +89,14 @@ class Pretrained:
 
 @dataclass(eq=False)
 class Encoder(Storable):
-    """`config` and `tokenizer` are JSON. `state` is the tuned encoder, and `weights` our own layers."""
+    """A fine-tuned encoder, with all that is needed to rebuild it.
+
+    Attributes:
+        config: The Hugging Face config, as JSON.
+        tokenizer: The tokenizer, as JSON.
+        state: The encoder's state dict, in half precision.
+        weights: The kind embeddings and the output layers.
+    """
 
     config: str
     tokenizer: str
@@ -88,15 +107,16 @@ class Encoder(Storable):
     def learn(
         cls,
         source: Pretrained,
-        lessons: Lessons,
+        training_set: TrainingSet,
         epochs: int,
         seed: int,
         device: torch.device,
         advance: Callable[[float], None],
     ) -> "Encoder":
+        """Fine-tune `source` in place. `advance` is told the share of the steps that are done."""
         module, config = source.module.to(device).train(), source.module.config
-        shapes = pointers.shapes(config.hidden_size + _KIND, _HIDDEN) | {
-            "kinds": (2 * len(KINDS), _KIND, 0.5)
+        shapes = pointers.shapes(config.hidden_size + _KIND_SIZE, _HIDDEN_SIZE) | {
+            "kinds": (2 * len(KINDS), _KIND_SIZE, 0.5)
         }
         self = cls(
             config.to_json_string(use_diff=False),
@@ -104,19 +124,30 @@ class Encoder(Storable):
             {},
             pointers.initial(shapes, torch.Generator(device).manual_seed(seed)),
         )
-        # Few words are met in training, and moving only those would part them from their likes.
+        # Frozen: updating only the few words seen in training would move them from similar words.
         module.get_input_embeddings().requires_grad_(False)
-        rate = _RATE_TIMES_SIZE / (config.hidden_size * config.num_hidden_layers)
+        rate = _LEARNING_RATE_SCALE / (config.hidden_size * config.num_hidden_layers)
         tuned = [weight for weight in module.parameters() if weight.requires_grad]
         parameters = [
-            {"params": tuned, "lr": min(rate, _HIGHEST_RATE), "weight_decay": _DECAY},
-            {"params": list(self.weights.values()), "lr": _HEAD_RATE, "weight_decay": _DECAY},
+            {"params": tuned, "lr": min(rate, _MAX_LEARNING_RATE), "weight_decay": _WEIGHT_DECAY},
+            {
+                "params": list(self.weights.values()),
+                "lr": _OUTPUT_LEARNING_RATE,
+                "weight_decay": _WEIGHT_DECAY,
+            },
         ]
-        read = _reader(module, self.weights, Pieces(self, lessons.examples.forms))
-        batches = lessons.batches(epochs, _WORDS_PER_STEP, seed)
+        forward = _predictor(module, self.weights, Pieces(self, training_set.examples.forms))
+        batches = training_set.batches(epochs, _WORDS_PER_BATCH, seed)
         with torch.random.fork_rng(devices=[]):
             torch.manual_seed(seed)  # The encoder's dropout takes no generator.
-            train(lambda b: read(b).loss(), parameters, lessons.examples, batches, device, advance)
+            train(
+                lambda b: forward(b).loss(),
+                parameters,
+                training_set.examples,
+                batches,
+                device,
+                advance,
+            )
         self.weights = {name: weight.detach().cpu() for name, weight in self.weights.items()}
         self.state = {
             name: (value.half() if value.is_floating_point() else value).cpu()
@@ -124,9 +155,10 @@ class Encoder(Storable):
         }
         return self
 
-    def reader(self, forms: list[str], device: torch.device) -> Callable[[Batch], Pointers]:
+    def predictor(self, forms: list[str], device: torch.device) -> Callable[[Batch], Pointers]:
+        """A function that runs the network on a batch whose forms index `forms`."""
         weights = {name: weight.to(device) for name, weight in self.weights.items()}
-        return _reader(self._module.to(device), weights, Pieces(self, forms))
+        return _predictor(self._module.to(device), weights, Pieces(self, forms))
 
     @cached_property
     def _module(self) -> Any:
@@ -145,38 +177,42 @@ class Encoder(Storable):
         return module.float().eval().requires_grad_(False)
 
     @cached_property
-    def _splitter(self) -> Any:
+    def _tokenizer(self) -> Any:
         require_transformers()
         from tokenizers import Tokenizer
 
-        splitter = Tokenizer.from_str(self.tokenizer)
-        splitter.no_padding()
-        splitter.no_truncation()
-        return splitter
+        tokenizer = Tokenizer.from_str(self.tokenizer)
+        tokenizer.no_padding()
+        tokenizer.no_truncation()
+        return tokenizer
 
 
 class Pieces:
-    """The encoder's numbers for each form, and the marks that it wants around a sentence."""
+    """Turns a batch into the encoder's input: subword ids, with its special tokens around them."""
 
     def __init__(self, encoder: Encoder, forms: list[str]) -> None:
-        splitter, words = encoder._splitter, [[unmarked(form)] for form in forms]
-        probe = splitter.encode(["a"], is_pretokenized=True)
+        tokenizer, words = encoder._tokenizer, [[unmarked(form)] for form in forms]
+        # Encoding one word shows which special tokens go before and after a sentence.
+        probe = tokenizer.encode(["a"], is_pretokenized=True)
         own = [at for at, word in enumerate(probe.word_ids) if word is not None]
         self._opening, self._closing = probe.ids[: own[0]], probe.ids[own[-1] + 1 :]
-        encoded = splitter.encode_batch(words, is_pretokenized=True, add_special_tokens=False)
-        lists = [each.ids[:_MOST_PIECES] or [probe.ids[own[0]]] for each in encoded]
+        encoded = tokenizer.encode_batch(words, is_pretokenized=True, add_special_tokens=False)
+        lists = [each.ids[:_MAX_PIECES] or [probe.ids[own[0]]] for each in encoded]
         self._counts = np.array(list(map(len, lists)))
         self._starts, self._flat = np.cumsum(self._counts) - self._counts, np.concatenate(lists)
         # RoBERTa keeps its first two positions for itself.
         positions = json.loads(encoder.config).get("max_position_embeddings") or 512
-        self._room = positions - 2 - len(self._opening) - len(self._closing)
+        self._max_length = positions - 2 - len(self._opening) - len(self._closing)
 
     def __call__(self, batch: Batch) -> list[Tensor]:
-        """[B, L] the pieces and which of them exist, and [B, T] each word's first piece."""
+        """The piece ids [B, L], the attention mask [B, L], and each word's first piece [B, T]."""
         form, length = batch.form.cpu().numpy(), batch.length.cpu().numpy()
         counts = self._counts[form] * (np.arange(form.shape[1]) < length[:, None])
-        counts = np.where(counts.sum(1, keepdims=True) > self._room, counts.clip(max=1), counts)
-        counts *= counts.cumsum(1) <= self._room
+        # A sentence that is too long keeps one piece of each word, and is then cut off.
+        counts = np.where(
+            counts.sum(1, keepdims=True) > self._max_length, counts.clip(max=1), counts
+        )
+        counts *= counts.cumsum(1) <= self._max_length
         first = len(self._opening) + counts.cumsum(1) - counts
         stops = len(self._opening) + counts.sum(1)
         pieces = np.zeros((len(form), stops.max() + len(self._closing)), np.int64)
@@ -184,19 +220,19 @@ class Pieces:
         rows = np.repeat(np.arange(len(form)), counts.sum(1))
         own = self._flat[ranges(self._starts[form].ravel(), counts.ravel())]
         pieces[rows, ranges(first.ravel(), counts.ravel())] = own
-        for after, mark in enumerate(self._closing):
-            pieces[np.arange(len(form)), stops + after] = mark
+        for after, special_token in enumerate(self._closing):
+            pieces[np.arange(len(form)), stops + after] = special_token
         exists = np.arange(pieces.shape[1]) < (stops + len(self._closing))[:, None]
         arrays = pieces, exists.astype(np.int64), first.clip(max=pieces.shape[1] - 1)
         return [torch.from_numpy(array).to(batch.form.device) for array in arrays]
 
 
-def _reader(module: Any, weights: Weights, pieces: Pieces) -> Callable[[Batch], Pointers]:
-    def read(batch: Batch) -> Pointers:
-        numbers, exists, first = pieces(batch)
-        states = module(input_ids=numbers, attention_mask=exists).last_hidden_state
+def _predictor(module: Any, weights: Weights, pieces: Pieces) -> Callable[[Batch], Pointers]:
+    def forward(batch: Batch) -> Pointers:
+        input_ids, exists, first = pieces(batch)
+        states = module(input_ids=input_ids, attention_mask=exists).last_hidden_state
         words = states.gather(1, first[..., None].expand(-1, -1, states.shape[2]))
         kinds = embedding(2 * batch.kind + batch.is_bare[:, None], weights["kinds"])
         return Pointers(weights, torch.cat([words, kinds], 2), batch)
 
-    return read
+    return forward

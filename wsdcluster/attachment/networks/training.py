@@ -1,4 +1,7 @@
-"""The loop that trains either kind of reader."""
+"""The training data and the training loop that the LSTM and the encoder share.
+
+An example is a parsed sentence (a tree), or a labelled case of a few words without one (a row).
+"""
 
 from collections.abc import Callable, Collection, Sequence
 from dataclasses import dataclass
@@ -16,9 +19,14 @@ from wsdcluster.text import pps
 from wsdcluster.text.sentence_reader import retagged
 from wsdcluster.text.tagger import has_tagger
 
-_WARM_UP, _LONGEST_STEP = 0.08, 2.0
-_LEAST_STEPS, _ENOUGH_STEPS, _MOST_REPEATS = 60, 600, 3
-LONGEST = 150  # Words. The work for a sentence grows with the square of its length.
+_WARM_UP_SHARE = 0.08  # Of the steps.
+_MAX_GRADIENT_NORM = 2.0
+# Little data gets extra epochs: up to _MAX_EPOCH_FACTOR times as many to reach _TARGET_STEPS, and
+# any number to reach _LEAST_STEPS.
+_LEAST_STEPS = 60
+_TARGET_STEPS = 600
+_MAX_EPOCH_FACTOR = 3
+MAX_SENTENCE_LENGTH = 150  # Words. The work for a sentence grows with the square of its length.
 
 
 @dataclass(frozen=True)
@@ -29,8 +37,15 @@ class TrainingSettings:
 
 
 @dataclass
-class Lessons:
-    """`versions` [S, V] has each tree's sentences in `examples`: one for each way of tagging it."""
+class TrainingSet:
+    """The training examples, with each tree in one or two versions.
+
+    Attributes:
+        examples: All the sentences.
+        versions: [trees, taggings] each tree's sentence numbers in `examples`: with its own tags,
+            and in English also with the tagger's.
+        rows: The sentence numbers of the rows.
+    """
 
     examples: Examples
     versions: np.ndarray
@@ -43,14 +58,14 @@ class Lessons:
         rows: Groups,
         prepositions: Collection[str],
         settings: TrainingSettings,
-    ) -> "Lessons":
+    ) -> "TrainingSet":
         trees = [
             tree
             for tree in trees
-            if len(tree.words) <= LONGEST and ("P" in tree.kinds or pps.in_tree(tree))
+            if len(tree.words) <= MAX_SENTENCE_LENGTH and ("P" in tree.kinds or pps.in_tree(tree))
         ]
         taggings = [trees]
-        # Raw text will come with a tagger's mistakes, so half of the lessons do.
+        # Raw text will come with a tagger's mistakes, so half of the training examples do too.
         if trees and settings.is_english and has_tagger():
             taggings.append(retagged(trees, settings.device))
         examples = Examples.with_answers(list(chain(*taggings)), rows, prepositions)
@@ -58,19 +73,21 @@ class Lessons:
         return cls(examples, versions, np.arange(versions.size, len(examples.lengths)))
 
     def batches(self, epochs: int, words: int, seed: int) -> list[np.ndarray]:
-        """Each epoch takes one version of every tree, and every row."""
+        """The sentence numbers of every batch, of about `words` words, for all the epochs.
+
+        Each epoch takes one version of every tree, and every row.
+        """
         random = np.random.default_rng(seed)
         batches: list[np.ndarray] = []
-        # Little data is gone through more often.
-        for done in count():
-            wanted = _ENOUGH_STEPS if done < _MOST_REPEATS * epochs else _LEAST_STEPS
-            if done >= epochs and len(batches) >= wanted:
+        for epochs_done in count():
+            wanted = _TARGET_STEPS if epochs_done < _MAX_EPOCH_FACTOR * epochs else _LEAST_STEPS
+            if epochs_done >= epochs and len(batches) >= wanted:
                 break
             version = random.integers(self.versions.shape[1], size=len(self.versions))
             trees = self.versions[np.arange(len(version)), version]
-            # A row is one lesson in four words, so fewer of their words make a batch.
-            epoch = self.examples.grouped(random.permutation(trees), words)
-            epoch += self.examples.grouped(random.permutation(self.rows), words // 2)
+            # Rows are short and each is a whole example, so their batches get half the words.
+            epoch = self.examples.batches_by_length(random.permutation(trees), words)
+            epoch += self.examples.batches_by_length(random.permutation(self.rows), words // 2)
             batches += (epoch[at] for at in random.permutation(len(epoch)))
         return batches
 
@@ -83,16 +100,19 @@ def train(
     device: torch.device,
     advance: Callable[[float], None],
 ) -> None:
-    """`parameters` are AdamW's groups. The rate rises quickly, and then falls evenly to 0."""
+    """Minimise `loss` with AdamW, over the parameter groups `parameters`.
+
+    The learning rate has a short linear warm-up, and then falls linearly to 0.
+    """
     optimizer = torch.optim.AdamW(parameters, betas=(0.9, 0.98), fused=device.type != "mps")
     steps, weights = len(batches), [w for group in parameters for w in group["params"]]
     schedule = torch.optim.lr_scheduler.LambdaLR(
-        optimizer, lambda step: min((step + 1) / (_WARM_UP * steps), 1 - step / steps)
+        optimizer, lambda step: min((step + 1) / (_WARM_UP_SHARE * steps), 1 - step / steps)
     )
     for step, sentences in enumerate(batches):
         optimizer.zero_grad()
         loss(examples.batch(sentences).to(device)).backward()
-        torch.nn.utils.clip_grad_norm_(weights, _LONGEST_STEP, foreach=device.type != "mps")
+        torch.nn.utils.clip_grad_norm_(weights, _MAX_GRADIENT_NORM, foreach=device.type != "mps")
         optimizer.step()
         schedule.step()
         advance((step + 1) / steps)

@@ -1,6 +1,9 @@
-"""A group of any size as contests: each earlier candidate against the last one.
+"""Ambiguities with any number of candidate heads, as pairs: each earlier one against the last.
 
-The learners score contests. The last candidate's score is 0, and a softmax gives probabilities.
+The learners of `combined` give each pair a logit. The last candidate's logit is 0, and a softmax
+over an ambiguity's candidates gives probabilities.
+
+Shapes: G ambiguities (groups), K candidate heads, N pairs, L layout features.
 """
 
 from dataclasses import dataclass
@@ -12,14 +15,22 @@ from wsdcluster.data.groups import Groups
 from wsdcluster.data.vocabulary import Vocabulary
 from wsdcluster.runtime import kernels
 
-_FARTHEST = 9
+_MAX_COUNT = 9  # Larger counts of candidates share one category.
 
 
 @dataclass
 class CandidatePairs:
-    """For N contests: `words` [N, 3] has the candidate, the last candidate and the dependent.
+    """N pairs of an earlier candidate and the last candidate of the same ambiguity.
 
-    `layout` [N, L] describes where the candidate stands, in categories below `layout_size`.
+    Attributes:
+        group: [N] the ambiguity that the pair belongs to.
+        position: [N] the earlier candidate's position in it.
+        last: [N] the last candidate's position.
+        words: [N, 3] the word ids of the earlier candidate, the last one and the dependent.
+        relation: [N] the relation, such as a preposition.
+        layout: [N, L] categorical features of where the candidate stands, and of the tags nearby.
+        layout_size: The number of categories of all L features together.
+        won: [N] whether the earlier candidate is the right head.
     """
 
     group: Tensor
@@ -43,11 +54,11 @@ class CandidatePairs:
         kind = verbs[group, position]
 
         def with_kind(category: Tensor) -> Tensor:
-            """The same category means another thing for a verb than for a noun."""
+            """Split each category in two, by whether the candidate is a verb or a noun."""
             return 2 * category + kind
 
         def counted(number: Tensor) -> Tensor:
-            return with_kind(number.clamp(max=_FARTHEST))
+            return with_kind(number.clamp(max=_MAX_COUNT))
 
         tag_after_previous = torch.where(position > 0, tag[group, position - 1], 0)
         # Saved models know these by their order.
@@ -62,7 +73,7 @@ class CandidatePairs:
             "tag after the last candidate": tag[group, last],
             "tag after the previous candidate": with_kind(tag_after_previous),
         }
-        span = 2 * max(len(tags), _FARTHEST) + 2  # Each feature has its own range of categories.
+        span = 2 * max(len(tags), _MAX_COUNT) + 2  # Each feature has its own range of categories.
         layout = [feature + number * span for number, feature in enumerate(features.values())]
         words = groups.head[group, position], groups.head[group, last], groups.dependent[group]
         return cls(
@@ -80,12 +91,13 @@ class CandidatePairs:
         return len(self.group)
 
     def margins(self, scores: Tensor) -> Tensor:
-        """[N, ...] each candidate's score [G, K, ...] less that of its group's last."""
+        """[N, ...] the earlier candidate's score minus the last one's, from scores [G, K, ...]."""
         return scores[self.group, self.position] - scores[self.group, self.last]
 
 
 def log_likelihood(logits: Tensor, group: Tensor, won: Tensor, groups: int) -> Tensor:
-    """The summed log probability of the right candidates, given contests' logits [N]."""
+    """The summed log probability of the right candidates, given the pairs' logits [N]."""
+    # A stable log-sum-exp for each ambiguity. `(-top).exp()` is the last candidate's term.
     top = kernels.max_into(group, logits.detach(), groups)
     normaliser = (
         kernels.sum_into(group, (logits - top[group]).exp(), groups) + (-top).exp()

@@ -1,10 +1,19 @@
-"""`combined`: a calibrated ranker over the scores of everything else in the package.
+"""`combined`: a stacked ensemble of the package's other methods and of its own learners.
 
-Whatever is learned from labels scores each training case from the other folds only. The final
-layer is fitted to those scores, so it trusts each source as far as it deserves on unseen cases.
+Each candidate head but the last is paired with the last one. Every scorer gives that pair a margin,
+which is positive if it prefers the earlier candidate. The final layer adds up the weighted margins
+as a logit, and a softmax over the candidates gives probabilities.
+
+Whatever learns from labels is scored out of fold when the final layer is fitted, so each scorer's
+weight reflects how it does on unseen cases.
+
+These word-level scorers see a case as a row: its few words without their sentence. With a treebank
+or an encoder, sentence networks are trained as well, and the two are interpolated.
+
+Shapes: G ambiguities, K candidate heads, N candidate pairs.
 """
 
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import partial
 from typing import Self
@@ -18,8 +27,7 @@ from wsdcluster.data.vocabulary import Vocabulary
 from wsdcluster.disambiguation.evidence import Evidence
 from wsdcluster.disambiguation.given_tables import GivenTable
 from wsdcluster.disambiguation.method import Method
-from wsdcluster.disambiguation.methods.association import Association
-from wsdcluster.disambiguation.methods.collins_brooks import CollinsBrooks
+from wsdcluster.disambiguation.methods.combined import base_methods
 from wsdcluster.disambiguation.methods.combined.candidate_pairs import CandidatePairs
 from wsdcluster.disambiguation.methods.combined.explanation import explanations
 from wsdcluster.disambiguation.methods.combined.final_layer import fitted_layer
@@ -27,9 +35,7 @@ from wsdcluster.disambiguation.methods.combined.lookups import SOURCE_OF_KIND
 from wsdcluster.disambiguation.methods.combined.pair_network import Inputs, Network
 from wsdcluster.disambiguation.methods.combined.precedents import Precedents
 from wsdcluster.disambiguation.methods.combined.profiler import Profiler
-from wsdcluster.disambiguation.methods.combined.sentence_scores import Plan, Reading
-from wsdcluster.disambiguation.methods.relaxation import Relaxation
-from wsdcluster.disambiguation.methods.similarity_class import SimilarityClass
+from wsdcluster.disambiguation.methods.combined.sentence_scores import Reading, TrainingPlan
 from wsdcluster.errors import InputError, require_at_least, require_choice, require_share
 from wsdcluster.estimator import added, learned, learned_since
 from wsdcluster.runtime import kernels
@@ -41,17 +47,47 @@ SOURCES = (
     "counts", "wordnet", "similarity-class", "mdl", "brown", "paths", "lin", "vectors", "association",
     "relaxation", "precedents", "network", "sentences",
 )  # fmt: skip
-_RUNS_PER_FOLD = 10
-_FEW_CASES = 10_000  # For a GPU.
-_plain_rates = partial(Association, dependents=False)
+_RUNS_PER_FOLD = 10  # A fold is made of this many runs of consecutive cases.
+_MIN_CASES_FOR_GPU = 10_000
+
+Margins = dict[str, Tensor]  # [N] for each scorer, by its name.
 
 
 @dataclass(eq=False)
 class Combined(Method):
-    """threshold: abstain when the best probability is lower.
+    """The supervised default: a stacked ensemble that gives calibrated probabilities.
 
-    without: names from SOURCES to leave out. By default those that cost time and add nothing.
-    epochs, sentence_epochs, encoder_epochs: passes of the three kinds of network over their data.
+    It weighs the scores of counting methods, of kernel ridge regression on similar training cases,
+    and of small networks. With a treebank or an encoder it also reads whole sentences.
+
+    Parameters:
+        threshold: Abstain if the best candidate's probability is below this.
+        without: The sources to leave out, by default those that cost time and add nothing. The
+            scorers are `counts`, `similarity-class`, `association`, `relaxation`, `precedents`,
+            `network` and `sentences`. Word features come from `wordnet`, `mdl`, `brown`, `paths`,
+            `lin` and `vectors`. docs/methods.md describes each.
+        folds: The number of cross-validation folds for the out-of-fold scores.
+        epochs: Passes of the word-level networks over the labelled cases.
+        sentence_epochs: Passes of the LSTM over the treebank.
+        encoder_epochs: Passes of the encoder over the treebank and the labelled rows. All three
+            kinds of network make more passes if there is little data.
+
+    Attributes:
+        relations_: The prepositions of the training cases, or the compound relation.
+        tags_: The part-of-speech tags that followed their candidates.
+        forms_: Their words as written, to show a similar training case in an explanation.
+        profiler_: Gives each word its features, from WordNet, classes, neighbours and vectors.
+        label_free_: The methods that were fitted on the corpus alone, by name.
+        supervised_: The methods that were fitted on the labelled cases alone, by name.
+        precedents_: The kernel ridge regression, or None if it is left out.
+        learnable_: A mask of the sparse word features that are frequent enough for the networks.
+        networks_: One word-level network for each fold. New cases get their mean.
+        weights_: Each scorer's ensemble weight, by name.
+        relation_bias_: The final layer's bias for an unseen relation, and then for each known one.
+        layout_bias_: Its bias for each feature of a candidate's position, such as its distance.
+        lacks_: Which of "WordNet" and "a corpus" were missing in training.
+        held_out_accuracy_: The word-level accuracy on the training cases, from out-of-fold scores.
+        reading_: The sentence networks and their ensemble weights, or None if none was trained.
     """
 
     name = "combined"
@@ -79,16 +115,18 @@ class Combined(Method):
     reading_: Reading | None = learned_since()
 
     def tables_used(self, tables: Sequence[GivenTable], task: str) -> Sequence[GivenTable]:
+        """Every table whose source is not in `without`."""
         return [table for table in tables if SOURCE_OF_KIND[table.kind] not in self.without]
 
     def fit(self, evidence: Evidence) -> Self:
+        """Fit the word-level model, and then any sentence networks and their ensemble weights."""
         sources = set(SOURCES) - set(self.without)
-        plan = Plan.of(evidence, learns_sentences="sentences" in sources)
-        cases = self._checked(plan.evidence)
+        plan = TrainingPlan.of(evidence, learns_sentences="sentences" in sources)
+        cases = self._checked_cases(plan.evidence)
         evidence = replace(plan.evidence, labelled=cases)
         held_out = self._fit_rows(evidence, sources, plan.words)
         self.reading_, self._device = None, evidence.device
-        if plan.has_readers:
+        if plan.has_networks:
             reading = plan.trained(self.profiler_, self.sentence_epochs, self.encoder_epochs)
             reading.calibrate_rows(plan, held_out, evidence.device)
             reading.calibrate_sentences(plan, self._word_scores, evidence.device)
@@ -96,72 +134,58 @@ class Combined(Method):
         return self
 
     def _fit_rows(self, evidence: Evidence, sources: set[str], words: Groups) -> Tensor:
-        """Returns each case's probabilities [G, K] from the other folds."""
+        """Fit the word-level model, and return each case's out-of-fold probabilities [G, K]."""
         cases = evidence.labelled
-        device = resolve_device(evidence.device, is_small=len(cases) < _FEW_CASES)
-        self.relations_, self.tags_ = Vocabulary.of(cases.relations), Vocabulary.of(cases.tags)
-        self.forms_ = [unmarked(form) for form in cases.forms]
-        # Neighbouring rows share an article and its phrases, so they share a fold.
-        folds = min(self.folds, len(cases))
-        runs = min(len(cases), _RUNS_PER_FOLD * folds)
-        fold = kernels.arange(len(cases), cases.gold) * runs // len(cases) % folds
-
+        device = resolve_device(evidence.device, is_small=len(cases) < _MIN_CASES_FOR_GPU)
+        self._fit_vocabularies(cases)
+        fold = _assign_folds(cases, self.folds)
         with progress("Training combined", 4) as advance:
             self.profiler_ = Profiler.learn(evidence, sources, words)
-            self.label_free_ = self._label_free(evidence, sources)
+            self.label_free_ = base_methods.fit_label_free(evidence, sources)
             advance(1)
-            inputs, columns = self._inputs(cases, self.label_free_)
-            pairs = inputs.pairs
-            columns |= self._fit_supervised(evidence, sources, pairs, fold)
+            inputs, margins = self._inputs(cases, self.label_free_)
+            margins |= self._fit_supervised(evidence, sources, inputs.pairs, fold)
             advance(2)
-            self.precedents_, self.networks_ = None, []
-            self.learnable_ = inputs.learnable_features()
-            if "precedents" in sources:
-                self.precedents_, columns["precedents"] = Precedents.learn(
-                    pairs, inputs.profiles, fold[pairs.group], evidence.seed
-                )
+            margins |= self._fit_precedents(inputs, sources, fold, evidence.seed)
             advance(3)
-            if "network" in sources:
-                columns["network"] = self._fit_networks(
-                    inputs.with_features(self.learnable_), fold, evidence.seed, device
-                )
-        with one_thread():
-            layer = fitted_layer(columns, pairs, len(cases), len(self.relations_) + 1)
-            held_out = _probabilities(cases, pairs, {"all": layer.logits})
-        self.weights_ = layer.weights
-        self.relation_bias_, self.layout_bias_ = layer.relation_bias, layer.layout_bias
-        self.held_out_accuracy_ = int((held_out.argmax(1) == cases.gold).sum()) / len(cases)
-        return held_out
+            margins |= self._fit_networks(inputs, sources, fold, evidence.seed, device)
+        return self._fit_final_layer(cases, inputs.pairs, margins)
 
     def score(self, groups: Groups) -> Tensor:
-        """Probabilities."""
-        pairs, parts, _ = self._with_encoder(groups)
-        return _probabilities(groups, pairs, parts)
+        """[G, K] the probability of each of the K candidate heads of G ambiguities."""
+        pairs, terms, _ = self._terms_with_encoder(groups)
+        return _probabilities(groups, pairs, terms)
 
-    def _in_place(self, items: Sequence[Ambiguity], scores: Tensor) -> Tensor:
+    def _rescore_in_context(self, items: Sequence[Ambiguity], scores: Tensor) -> Tensor:
         if self.reading_ is None:
             return scores
-        return self.reading_.in_place(items, scores, self._device)
+        return self.reading_.rescore_in_context(items, scores, self._device)
 
-    def _phrase_finder(self) -> PPScorer | None:
+    def _pp_scorer(self) -> PPScorer | None:
         if self.reading_ is None or not self.reading_.panel.knows_sentences:
             return None
-        return partial(self.reading_.options, self._word_scores, self._device)
+        return partial(self.reading_.score_pps, self._word_scores, self._device)
 
     def choose(self, scores: Tensor, groups: Groups) -> Tensor:
+        """[G] the most probable candidate, or -1 if its probability is below `threshold`."""
         best, choice = scores.max(1)
         return choice.masked_fill_(best < self.threshold, -1)
 
     def explain(self, groups: Groups) -> list[str]:
-        return explanations(groups, *self._with_encoder(groups, explain=True), self._precedent)
+        """For each ambiguity, the three scorers that moved its log odds most."""
+        return explanations(
+            groups, *self._terms_with_encoder(groups, explain=True), self._precedent_text
+        )
 
     def summary(self) -> dict[str, object]:
+        """The held-out accuracy, and the resources that training lacked."""
         return {
             "held_out_accuracy": self.held_out_accuracy_,
             "lacks": ", ".join(self.lacks_) or None,
         }
 
-    def _checked(self, evidence: Evidence) -> Groups:
+    def _checked_cases(self, evidence: Evidence) -> Groups:
+        """Check the settings, set `lacks_`, and return the cases with two or more candidates."""
         require_share(threshold=self.threshold)
         require_at_least(2, folds=self.folds)
         require_at_least(1, epochs=self.epochs, sentence_epochs=self.sentence_epochs)
@@ -190,55 +214,39 @@ class Combined(Method):
             )
         return cases
 
-    def _label_free(self, evidence: Evidence, sources: set[str]) -> dict[str, Method]:
-        corpus = self._restricted(evidence, sources, evidence.labelled[:0])
-        if not (len(corpus.counts) or len(corpus.open)):
-            return {}
-        methods = (
-            Association(),
-            Relaxation(max_cycles=5, neighbours=0, keep_text=False, formula="plausibility"),
-        )
-        return {method.name: method.fit(corpus) for method in methods if method.name in sources}
-
-    def _restricted(self, evidence: Evidence, sources: set[str], labelled: Groups) -> Evidence:
-        wordnet = evidence.wordnet if "wordnet" in sources else None
-        restricted = replace(evidence, labelled=labelled, wordnet=wordnet)
-        if "lin" not in sources:
-            restricted.tables = ()
-        restricted.thesaurus = evidence.thesaurus if "lin" in sources else None
-        return restricted
+    def _fit_vocabularies(self, cases: Groups) -> None:
+        self.relations_, self.tags_ = Vocabulary.of(cases.relations), Vocabulary.of(cases.tags)
+        self.forms_ = [unmarked(form) for form in cases.forms]
 
     def _fit_supervised(
         self, evidence: Evidence, sources: set[str], pairs: CandidatePairs, fold: Tensor
-    ) -> dict[str, Tensor]:
-        """The methods that count labelled triples. They get no corpus, which has its own say."""
-        cases = evidence.labelled
-        kinds: dict[str, Callable[[], Method]] = (
-            {"counts": CollinsBrooks, "labelled rates": _plain_rates} if "counts" in sources else {}
-        )
-        if {"wordnet", "similarity-class"} <= sources and evidence.wordnet:
-            kinds["similarity-class"] = SimilarityClass
-
-        def fitted(rows: Tensor) -> dict[str, Method]:
-            alone = self._restricted(evidence, sources - {"lin"}, cases[rows]).without_corpus()
-            return {name: kind().fit(alone) for name, kind in kinds.items()}
-
-        scores = {name: torch.zeros_like(cases.head, dtype=torch.float32) for name in kinds}
-
-        def score_fold(number: int) -> None:
-            for name, method in fitted(fold != number).items():
-                part = _strengths(method, cases[fold == number])
-                scores[name][fold == number, : part.shape[1]] = part
-
-        in_parallel(score_fold, fold.unique().tolist())
-        self.supervised_ = fitted(fold >= 0)
+    ) -> Margins:
+        """Fit the methods that count labelled triples, and return their out-of-fold margins."""
+        self.supervised_, scores = base_methods.fit_supervised(evidence, sources, fold)
         return {name: pairs.margins(values) for name, values in scores.items()}
 
+    def _fit_precedents(
+        self, inputs: Inputs, sources: set[str], fold: Tensor, seed: int
+    ) -> Margins:
+        """Fit the kernel ridge regression, and return its out-of-fold margins."""
+        self.precedents_ = None
+        if "precedents" not in sources:
+            return {}
+        pairs = inputs.pairs
+        self.precedents_, held_out = Precedents.learn(
+            pairs, inputs.profiles, fold[pairs.group], seed
+        )
+        return {"precedents": held_out}
+
     def _fit_networks(
-        self, inputs: Inputs, fold: Tensor, seed: int, device: torch.device
-    ) -> Tensor:
-        """One for each fold left out. New cases get their mean."""
-        held_out, on_device = inputs.evidence.new_zeros(len(inputs.pairs)), inputs.to(device)
+        self, inputs: Inputs, sources: set[str], fold: Tensor, seed: int, device: torch.device
+    ) -> Margins:
+        """Train one network without each fold, and return their out-of-fold margins."""
+        self.learnable_, self.networks_ = inputs.learnable_features(), []
+        if "network" not in sources:
+            return {}
+        inputs = inputs.with_features(self.learnable_)
+        held_out, on_device = inputs.margins.new_zeros(len(inputs.pairs)), inputs.to(device)
 
         def train(number: int) -> Network:
             groups = (fold != number).nonzero()[:, 0]
@@ -250,82 +258,91 @@ class Combined(Method):
             return network
 
         self.networks_ = in_parallel(train, fold.unique().tolist(), device)
+        return {"network": held_out}
+
+    def _fit_final_layer(self, cases: Groups, pairs: CandidatePairs, margins: Margins) -> Tensor:
+        """Fit the ensemble weights to the margins, and return the probabilities [G, K]."""
+        with one_thread():
+            layer = fitted_layer(margins, pairs, len(cases), len(self.relations_) + 1)
+            held_out = _probabilities(cases, pairs, {"all": layer.logits})
+        self.weights_ = layer.weights
+        self.relation_bias_, self.layout_bias_ = layer.relation_bias, layer.layout_bias
+        self.held_out_accuracy_ = int((held_out.argmax(1) == cases.gold).sum()) / len(cases)
         return held_out
 
-    def _inputs(
-        self, groups: Groups, methods: dict[str, Method]
-    ) -> tuple[Inputs, dict[str, Tensor]]:
-        """What the learners read, and each method's margin in each contest."""
+    def _inputs(self, groups: Groups, methods: dict[str, Method]) -> tuple[Inputs, Margins]:
+        """The inputs of the precedents and the networks, and each method's margins."""
         pairs = CandidatePairs.of(groups, self.relations_, self.tags_)
-        jobs = [self.profiler_, *(partial(_strengths, method) for method in methods.values())]
+        scorers = (partial(base_methods.additive_scores, method) for method in methods.values())
+        jobs = [self.profiler_, *scorers]
         profiles, *scores = in_parallel(lambda job: job(groups), jobs)
-        columns = {
+        margins = {
             name: pairs.margins(values) for name, values in zip(methods, scores, strict=True)
         }
-        evidence = [
-            torch.zeros(len(pairs), 0),
-            *(columns[name][:, None] for name in self.label_free_),
-        ]
-        return Inputs(pairs, profiles, torch.cat(evidence, 1)), columns
+        label_free = [margins[name][:, None] for name in self.label_free_]
+        return Inputs(
+            pairs, profiles, torch.cat([torch.zeros(len(pairs), 0), *label_free], 1)
+        ), margins
 
-    def _analysis(
+    def _logit_terms(
         self, groups: Groups, explain: bool = False
     ) -> tuple[CandidatePairs, dict[str, Tensor], Tensor]:
-        """Each source's part in each contest's logit, and the precedents behind one of them."""
-        inputs, columns = self._inputs(groups, self.supervised_ | self.label_free_)
+        """The candidate pairs, each scorer's weighted term [N] of their logits, and precedents.
+
+        The last [N, 2] are the training pairs that count most for and against each pair, or -1.
+        They are only found with `explain`.
+        """
+        inputs, margins = self._inputs(groups, self.supervised_ | self.label_free_)
         pairs, strongest = inputs.pairs, torch.full((len(inputs.pairs), 2), -1)
         if self.precedents_:
-            columns["precedents"], strongest = self.precedents_.scores(
+            margins["precedents"], strongest = self.precedents_.scores(
                 pairs, inputs.profiles, explain
             )
         if self.networks_:
-            rows, narrow = (
-                kernels.arange(len(pairs), pairs.group),
-                inputs.with_features(self.learnable_),
-            )
-            columns["network"] = torch.stack(
+            rows = kernels.arange(len(pairs), pairs.group)
+            narrow = inputs.with_features(self.learnable_)
+            margins["network"] = torch.stack(
                 in_parallel(lambda net: net.predict(narrow, rows), self.networks_)
             ).mean(0)
-        parts = {name: columns[name] * weight for name, weight in self.weights_.items()}
-        parts["relation and position"] = self.relation_bias_[pairs.relation] + self.layout_bias_[
-            pairs.layout
-        ].sum(1)
-        return pairs, parts, strongest
+        terms = {name: margins[name] * weight for name, weight in self.weights_.items()}
+        layout_bias = self.layout_bias_[pairs.layout].sum(1)
+        terms["relation and position"] = self.relation_bias_[pairs.relation] + layout_bias
+        return pairs, terms, strongest
 
-    def _with_encoder(
+    def _terms_with_encoder(
         self, groups: Groups, explain: bool = False
     ) -> tuple[CandidatePairs, dict[str, Tensor], Tensor]:
-        pairs, parts, strongest = self._analysis(groups, explain)
+        """As `_logit_terms`, with the encoder as one more scorer if it was tuned on rows."""
+        pairs, terms, strongest = self._logit_terms(groups, explain)
         if self.reading_ and self.reading_.row_weights:
-            of_words, of_encoder = self.reading_.row_weights
+            word_weight, encoder_weight = self.reading_.row_weights
             scores = self.reading_.panel.row_scores(groups, self._device)
-            parts = {name: of_words * part for name, part in parts.items()}
-            parts["encoder"] = of_encoder * pairs.margins(scores)
-        return pairs, parts, strongest
+            terms = {name: word_weight * term for name, term in terms.items()}
+            terms["encoder"] = encoder_weight * pairs.margins(scores)
+        return pairs, terms, strongest
 
     def _word_scores(self, groups: Groups) -> Tensor:
-        """Without the encoder, which has its say on the whole sentence."""
-        return _probabilities(groups, *self._analysis(groups)[:2])
+        """[G, K] probabilities without the encoder, which scores the whole sentence separately."""
+        return _probabilities(groups, *self._logit_terms(groups)[:2])
 
-    def _precedent(self, number: int) -> str:
-        """A training contest's words, in text order."""
+    def _precedent_text(self, number: int) -> str:
+        """The words of a training pair, in text order."""
         assert self.precedents_ is not None
         first, last, dependent = (self.forms_[w] for w in self.precedents_.words[number].tolist())
         relation = self.relations_[int(self.precedents_.relation[number]) - 1]
         return " ".join(Ambiguity((first, last), "NN", relation, dependent).words)
 
 
-def _strengths(method: Method, groups: Groups) -> Tensor:
-    """[G, K] a method's scores on a scale where differences add up as log odds do."""
-    scores = method.score(groups)
-    if isinstance(method, Association):
-        return scores.clamp(min=1e-9).log().float()
-    if isinstance(method, SimilarityClass):
-        return kernels.ratio(scores, scores.sum(1, keepdim=True)).float()
-    return scores.float()
+def _assign_folds(cases: Groups, folds: int) -> Tensor:
+    """[G] each case's fold. Neighbours share an article and its phrases, so they share a fold."""
+    folds = min(folds, len(cases))
+    runs = min(len(cases), _RUNS_PER_FOLD * folds)
+    run = kernels.arange(len(cases), cases.gold) * runs // len(cases)
+    return run % folds
 
 
-def _probabilities(groups: Groups, pairs: CandidatePairs, parts: dict[str, Tensor]) -> Tensor:
-    logits = torch.stack(list(parts.values())).sum(0)
+def _probabilities(groups: Groups, pairs: CandidatePairs, terms: dict[str, Tensor]) -> Tensor:
+    """[G, K] the softmax of the summed terms. The last candidate has the logit 0."""
+    logits = torch.stack(list(terms.values())).sum(0)
     scores = logits.new_zeros(groups.head.shape).index_put_((pairs.group, pairs.position), logits)
     return scores.masked_fill(~groups.mask, -torch.inf).double().softmax(1)

@@ -1,4 +1,10 @@
-"""Joining two opinions, with weights fitted on cases that neither has learned from."""
+"""Ensemble weights for the sentence networks and the word-level model of `combined`.
+
+Both give log probabilities to a PP's candidate heads. The ensemble is the softmax of their weighted
+sum, and the weights are fitted on cases that neither model was trained on.
+
+Shapes: G ambiguities, K candidate heads, M models.
+"""
 
 import math
 from collections.abc import Callable, Sequence
@@ -14,27 +20,31 @@ from wsdcluster.runtime.device import one_thread
 from wsdcluster.text import pps
 from wsdcluster.text.pps import ScoredPP
 
-_PENALTY = 5.0
-_ABSENT = -1e4
-_SETTLED = 0.9  # Past this, the words' evidence is not worth its time.
-# Of the readers and of the words. Only their scale is fitted: held-out sentences come from the
-# training text, where the readers look better than they do on any other.
+_PENALTY = 5.0  # On the squared log ratio of each weight to its starting value.
+_PADDING_LOGIT = -1e4
+_CONFIDENT = 0.9  # If the networks are this sure, the word-level model is not worth its time.
+# Of the networks and of the word-level model. Only their common scale is fitted: held-out
+# sentences come from the training text, where the networks look better than on any other.
 SENTENCE_WEIGHTS = (0.7, 0.8)
 
 
 def fitted_weights(
-    opinions: Tensor, exists: Tensor, right: Tensor, start: Sequence[float]
+    model_logits: Tensor, exists: Tensor, right: Tensor, start: Sequence[float]
 ) -> list[float]:
-    """For logits [G, K, N] of candidates that exist [G, K]. They stay near `start` on few cases."""
-    shift = opinions.new_zeros(len(start), requires_grad=True)
+    """The M weights that make the right candidates [G] most likely. They are positive.
+
+    `model_logits` is [G, K, M], and `exists` [G, K] is False for padding. With few cases, the
+    weights stay near `start`.
+    """
+    shift = model_logits.new_zeros(len(start), requires_grad=True)
     optimizer = torch.optim.LBFGS([shift], max_iter=50, line_search_fn="strong_wolfe")
 
     def weights() -> Tensor:
-        return opinions.new_tensor(start) * shift.exp()
+        return model_logits.new_tensor(start) * shift.exp()
 
     def loss() -> Tensor:
         optimizer.zero_grad()
-        logits = (opinions @ weights()).masked_fill(~exists, _ABSENT)
+        logits = (model_logits @ weights()).masked_fill(~exists, _PADDING_LOGIT)
         value = cross_entropy(logits, right, reduction="sum") + _PENALTY * shift.square().sum()
         value.backward()
         return value
@@ -45,62 +55,78 @@ def fitted_weights(
 
 
 @dataclass
-class Opinions:
-    """For each of one phrase's heads: the readers' log probability, and what the words add."""
+class HeadScores:
+    """The two models' scores for each candidate head of one PP, in the order of `phrase.heads`.
+
+    Attributes:
+        phrase: The PP, with the networks' probabilities.
+        network_logits: The logarithms of those probabilities.
+        word_logits: The word-level model's centred log probabilities, and 0 where it was not asked.
+    """
 
     phrase: ScoredPP
-    of_readers: list[float]
-    of_words: list[float]
+    network_logits: list[float]
+    word_logits: list[float]
 
     def blend(self, weights: Sequence[float]) -> None:
-        pairs = zip(self.of_readers, self.of_words, strict=True)
-        odds = [math.exp(weights[0] * read + weights[1] * lexical) for read, lexical in pairs]
+        """Replace the phrase's probabilities by those of the ensemble."""
+        pairs = zip(self.network_logits, self.word_logits, strict=True)
+        odds = [math.exp(weights[0] * network + weights[1] * lexical) for network, lexical in pairs]
         self.phrase.heads = {h: x / sum(odds) for h, x in zip(self.phrase.heads, odds, strict=True)}
 
 
-def gathered_opinions(
+def head_scores(
     sentences: Sequence[Sentence],
     phrases: Sequence[Sequence[ScoredPP]],
     probabilities: Callable[[list[Ambiguity]], list[list[float]]],
-) -> list[list[Opinions]]:
-    """The words are asked only about the usual candidates, and only move probability among those."""
+) -> list[list[HeadScores]]:
+    """Add the word-level model's scores to each sentence's PPs, where the networks are unsure.
+
+    `probabilities` is that model. It is asked only about the nearest verb and the nouns since,
+    which are the candidates that it was trained on. Its log probabilities are centred on their mean
+    under the networks' distribution, and any other head gets 0.
+    """
     found = [
-        [Opinions(p, list(map(math.log, p.heads.values())), [0.0] * len(p.heads)) for p in own]
+        [HeadScores(p, list(map(math.log, p.heads.values())), [0.0] * len(p.heads)) for p in own]
         for own in phrases
     ]
     asked, questions = [], []
     for sentence, own in zip(sentences, found, strict=True):
-        for opinions in own:
-            phrase, preposition = opinions.phrase, opinions.phrase.prepositions[0]
-            if max(phrase.heads.values()) < _SETTLED and preposition < phrase.noun:
+        for scores in own:
+            phrase, preposition = scores.phrase, scores.phrase.prepositions[0]
+            if max(phrase.heads.values()) < _CONFIDENT and preposition < phrase.noun:
                 heads = pps.candidates(sentence, preposition)
                 if len(phrase.heads.keys() & heads) > 1:
-                    asked.append((opinions, heads))
+                    asked.append((scores, heads))
                     questions.append(
                         pps.question(sentence, pps.PP(preposition, phrase.noun), heads)
                     )
-    for (opinions, heads), shares in zip(asked, probabilities(questions), strict=True):
-        weight = opinions.phrase.heads
+    for (scores, heads), word_probabilities in zip(asked, probabilities(questions), strict=True):
+        network_probability = scores.phrase.heads
         logs = {
-            h: math.log(max(p, 1e-6)) for h, p in zip(heads, shares, strict=False) if h in weight
+            h: math.log(max(p, 1e-6))
+            for h, p in zip(heads, word_probabilities, strict=False)
+            if h in network_probability
         }
-        mean = sum(weight[h] * log for h, log in logs.items()) / sum(weight[h] for h in logs)
-        opinions.of_words = [logs.get(head, mean) - mean for head in weight]
+        mean = sum(network_probability[h] * log for h, log in logs.items()) / sum(
+            network_probability[h] for h in logs
+        )
+        scores.word_logits = [logs.get(head, mean) - mean for head in network_probability]
     return found
 
 
-def sentence_weights(trees: Sequence[Sentence], opinions: list[list[Opinions]]) -> list[float]:
+def sentence_weights(trees: Sequence[Sentence], scores: list[list[HeadScores]]) -> list[float]:
+    """SENTENCE_WEIGHTS, scaled to fit the right heads of held-out trees."""
     rows, right = [], []
-    for tree, own in zip(trees, opinions, strict=True):
+    for tree, own in zip(trees, scores, strict=True):
         names = pps.whole_names(tree)
         gold = {pp.preposition: pp.noun if pp.head is None else pp.head for pp in pps.in_tree(tree)}
         for each in own:
-            named, answer = (
-                [names[h] for h in each.phrase.heads],
-                gold.get(each.phrase.prepositions[0]),
-            )
+            # Any word of a name counts as the right head.
+            named = [names[h] for h in each.phrase.heads]
+            answer = gold.get(each.phrase.prepositions[0])
             if answer is not None and names[answer] in named:
-                rows.append(torch.tensor([each.of_readers, each.of_words], device="cpu").T)
+                rows.append(torch.tensor([each.network_logits, each.word_logits], device="cpu").T)
                 right.append(named.index(names[answer]))
     if not rows:
         return list(SENTENCE_WEIGHTS)

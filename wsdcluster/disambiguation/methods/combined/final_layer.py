@@ -1,4 +1,9 @@
-"""The final layer of `combined`: a weight for each scorer, and biases for relations and layouts."""
+"""The final layer of `combined`: a weight for each scorer, and biases for relations and layouts.
+
+It is a conditional logistic regression on N pairs, each of an earlier candidate head and the last
+one. A scorer's margin is how far it prefers the earlier candidate. A layout is a set of categorical
+features of where that candidate stands.
+"""
 
 from dataclasses import dataclass
 
@@ -11,13 +16,14 @@ from wsdcluster.disambiguation.methods.combined.candidate_pairs import (
 )
 
 # Where the weights start, and where they stay if data is scarce.
-_TRUST = {"precedents": 1.0, "network": 0.3}
-_OTHER_TRUST, _PENALTY = 0.1, 4.0
+_PRIOR_WEIGHTS = {"precedents": 1.0, "network": 0.3}
+_OTHER_PRIOR_WEIGHT = 0.1
+_PENALTY = 4.0  # L2, on the biases and on the log shifts of the weights.
 
 
 @dataclass
 class FinalLayer:
-    """`logits` [N] are those of the contests that it was fitted on."""
+    """The fitted parameters, and the `logits` [N] that they give the training pairs."""
 
     weights: dict[str, float]
     relation_bias: Tensor
@@ -26,20 +32,23 @@ class FinalLayer:
 
 
 def fitted_layer(
-    columns: dict[str, Tensor], pairs: CandidatePairs, cases: int, relations: int
+    margins: dict[str, Tensor], pairs: CandidatePairs, cases: int, relations: int
 ) -> FinalLayer:
-    """`columns` has each scorer's out-of-fold margins [N]."""
-    features = torch.stack([*columns.values(), torch.zeros(len(pairs))], 1).double()
-    trust = features.new_tensor([*(_TRUST.get(name, _OTHER_TRUST) for name in columns), 0])
-    shifts = trust_shift, relation_bias, layout_bias = [
+    """Fit to each scorer's out-of-fold margins [N]. `cases` and `relations` say how many there are."""
+    # The column of zeros keeps the stack from being empty when there is no scorer.
+    features = torch.stack([*margins.values(), torch.zeros(len(pairs))], 1).double()
+    prior = features.new_tensor(
+        [*(_PRIOR_WEIGHTS.get(name, _OTHER_PRIOR_WEIGHT) for name in margins), 0]
+    )
+    shifts = log_shift, relation_bias, layout_bias = [
         features.new_zeros(size, requires_grad=True)
-        for size in (len(trust), relations, pairs.layout_size)
+        for size in (len(prior), relations, pairs.layout_size)
     ]
     optimizer = torch.optim.LBFGS(shifts, max_iter=150, line_search_fn="strong_wolfe")
 
     def weights() -> Tensor:
-        # Never negative: on little data a held-out case always seems to contradict the rest.
-        return trust * (2 * trust_shift).exp()
+        # Kept positive: on little data, out-of-fold scores correlate negatively with the labels.
+        return prior * (2 * log_shift).exp()
 
     def logits() -> Tensor:
         of_scorers = features @ weights()
@@ -54,7 +63,7 @@ def fitted_layer(
 
     optimizer.step(loss)
     return FinalLayer(
-        dict(zip(columns, weights().tolist(), strict=False)),
+        dict(zip(margins, weights().tolist(), strict=False)),
         relation_bias.detach().float(),
         layout_bias.detach().float(),
         logits().detach(),

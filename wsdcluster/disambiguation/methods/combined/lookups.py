@@ -1,4 +1,8 @@
-"""The classes, neighbours and vectors that `combined` describes words by: given, or else learned."""
+"""The classes, neighbours and vectors that `combined` describes words by: given, or else learned.
+
+Each becomes a `Lookup`, under the name of its source. Classes and thesaurus neighbours give sparse
+features, and vectors give dense ones.
+"""
 
 from collections.abc import Collection, Iterator, Sequence
 from dataclasses import dataclass
@@ -31,18 +35,32 @@ from wsdcluster.runtime.storage import Storable
 from wsdcluster.similarity.information import information
 from wsdcluster.similarity.svd import reduced_vectors
 
-# Each source's weight in the similarity of two words, by cross-validation on RRR's training and
-# devset. Saved models rely on these, except where their `Lookup` has its own.
+# Each source's weight in the similarity of two words, by cross-validation on the training and
+# development sets of Ratnaparkhi et al. Saved models rely on these keys and values, except where
+# their `Lookup` has its own weight.
 WEIGHTS = {
-    "lemma": 0.15, "form": 0.06, "shape": 0.07, "hypernyms": 0.25, "topics": 0.05, "brown": 0.05,
-    "mdl-head": 0.02, "mdl-dependent": 0.02, "paths": 0.04, "lin": 0.05, "contexts": 0.15,
-    "triples": 0.1, "given": 0.3, "context": 0.02,
-}  # fmt: skip
+    "lemma": 0.15,
+    "form": 0.06,  # The word as written, in lower case.
+    "shape": 0.07,  # Its endings, capitals and hyphens.
+    "hypernyms": 0.25,
+    "topics": 0.05,  # WordNet's topics.
+    "brown": 0.05,
+    "mdl-head": 0.02,
+    "mdl-dependent": 0.02,
+    "paths": 0.04,  # Classes from a file.
+    "lin": 0.05,  # Thesaurus neighbours.
+    "contexts": 0.15,  # Vectors learned from the corpus's neighbouring words.
+    "triples": 0.1,  # Vectors learned from its triples.
+    "given": 0.3,  # Given vectors, in a saved model whose lookup has no weight.
+    "context": 0.02,  # Classes from `ContextClustering`.
+}
 _GIVEN_VECTORS_WEIGHT = 0.6
 # The entry of `without` that leaves out a given table of each kind.
 SOURCE_OF_KIND = {"classes": "paths", "thesaurus": "lin", "vectors": "vectors"}
-_PREFIXES = (3, 5, 7, 9, 12, 16, 24, 64)
-_BROWN_CLASSES, _MDL_WORDS, _VECTOR_WORDS = 256, 1500, 15_000
+_PREFIXES = (3, 5, 7, 9, 12, 16, 24, 64)  # The depths in a tree of classes that give features.
+_BROWN_CLASSES = 256
+_MDL_WORDS = 1500  # The commonest words that 2D-Clustering takes.
+_VECTOR_WORDS = 15_000  # The commonest words that get a learned vector.
 _FINER_CUT = 8  # 2D-Clustering's tree is cut into this many times its own number of classes.
 
 
@@ -104,6 +122,7 @@ def learn_lookups(
 
 
 def _of_given(table: GivenTable) -> Iterator[tuple[str, Lookup]]:
+    """A given table's lookups, each with the name of its source."""
     if isinstance(table, GivenVectors):
         vectors = table.vectors.vectors
         centred = torch.from_numpy(vectors - vectors.mean(0))
@@ -128,7 +147,7 @@ def _prefixes(trees: Sequence[WordClasses]) -> Lookup:
         prefixes = [path[:length] for path in classes.paths() for length in lengths]
         nodes = Vocabulary.of(prefixes)
         rows = nodes.ids(prefixes).view(classes.n_classes, -1) + first_node
-        rows[:, 1:][rows[:, 1:] == rows[:, :-1]] = -1
+        rows[:, 1:][rows[:, 1:] == rows[:, :-1]] = -1  # A short path would repeat its last node.
         columns.append(kernels.take(rows[classes.labels], classes.words.ids(words), -1))
         first_node += len(nodes)
     return Lookup(words, torch.cat(columns, 1))
@@ -139,7 +158,7 @@ def _finer(classes: WordClasses) -> WordClasses:
 
 
 def _neighbours(thesaurus: Thesaurus) -> Lookup:
-    """A word itself, as strong as its nearest neighbour, and then its neighbours."""
+    """Features for a word itself, weighted as its nearest neighbour is, and for its neighbours."""
     others, scores = thesaurus.neighbours[:, :NEIGHBOURS], thesaurus.scores[:, :NEIGHBOURS]
     rows = np.column_stack([np.arange(len(others)), others])
     strengths = np.column_stack([scores[:, :1], scores])

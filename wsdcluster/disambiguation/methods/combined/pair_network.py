@@ -1,4 +1,11 @@
-"""A small network that scores contests from the three words' profiles, gated by the preposition."""
+"""A small feed-forward network that scores pairs of candidate heads for `combined`.
+
+A pair is an earlier candidate and the last one. The network embeds the profiles (the sparse and
+dense word features) of both and of the dependent. The preposition gates each embedding, and the
+layout (where the candidate stands) gates the first. One hidden layer then gives a logit.
+
+Shapes: N pairs, E methods that learned without labels.
+"""
 
 import math
 from dataclasses import dataclass
@@ -16,50 +23,62 @@ from wsdcluster.runtime import kernels
 from wsdcluster.runtime.storage import Storable
 from wsdcluster.similarity.profiles import Profiles, dropped, embedded
 
-_EMBEDDING, _HIDDEN = 48, 64
-_GROUPS_PER_STEP, _LEAST_STEPS = 256, 40
-_RATE, _DECAY = 6e-3, 0.05
-_FEATURE_DROPOUT, _DROPOUT = 0.4, 0.3
-_BLOCK = 512
-_LEAST_USES = 4
+_EMBEDDING = 48
+_HIDDEN = 64
+_BATCH_SIZE = 256  # Ambiguities.
+_LEAST_STEPS = 40  # A small training set gets more epochs, to reach this many steps.
+_LEARNING_RATE = 6e-3
+_WEIGHT_DECAY = 0.05
+_FEATURE_DROPOUT = 0.4
+_DROPOUT = 0.3
+_PREDICTION_BATCH_SIZE = 512  # Pairs.
+_MIN_FEATURE_COUNT = 4  # Rarer features get no embedding.
 
 
 @dataclass
 class Inputs:
-    """All the network reads. `evidence` [N, E] has the label-free methods' margins."""
+    """The pairs, the profiles of their words, and the label-free methods' `margins` [N, E]."""
 
     pairs: CandidatePairs
     profiles: Profiles
-    evidence: Tensor
+    margins: Tensor
 
     def with_features(self, kept: Tensor) -> "Inputs":
-        """With only the sparse features in a mask."""
+        """A copy with only the sparse features in the mask `kept`, renumbered."""
         table = self.profiles.sparse
         cells = kept.index_select(0, table.columns).nonzero()[:, 0]
         columns = (kept.cumsum(0) - 1)[table.columns[cells]]
         table = Table(
             table.rows[cells], columns, table.values[cells], (table.shape[0], int(kept.sum()))
         )
-        return Inputs(self.pairs, Profiles(table, self.profiles.dense), self.evidence)
+        return Inputs(self.pairs, Profiles(table, self.profiles.dense), self.margins)
 
     def learnable_features(self) -> Tensor:
         """A mask of the features met often enough to learn an embedding for."""
         table = self.profiles.sparse
         uses = self.pairs.words.flatten().bincount(minlength=table.shape[0])
-        return kernels.sum_into(table.columns, uses[table.rows], table.shape[1]) >= min(
-            _LEAST_USES, int(uses.max())
-        )
+        feature_counts = kernels.sum_into(table.columns, uses[table.rows], table.shape[1])
+        return feature_counts >= min(_MIN_FEATURE_COUNT, int(uses.max()))
 
     def to(self, device: torch.device) -> "Inputs":
         moved = {
             k: v.to(device) if isinstance(v, Tensor) else v for k, v in vars(self.pairs).items()
         }
-        return Inputs(CandidatePairs(**moved), self.profiles.to(device), self.evidence.to(device))  # type: ignore[arg-type]
+        return Inputs(CandidatePairs(**moved), self.profiles.to(device), self.margins.to(device))  # type: ignore[arg-type]
 
 
 @dataclass(eq=False)
 class Network(Storable):
-    """Plain tensors rather than a Module, so that the model file holds it like everything else."""
+    """The trained weights, as plain tensors and not a Module, so that the model file can hold them.
+
+    The keys of `weights` are part of the file format:
+        features, dense: Embed a word's sparse and dense features.
+        gates: For each relation, a gate for each of the three words, and a hidden bias.
+        layout: For each layout category, a hidden bias and a gate for the earlier candidate.
+        slot0, slot1, slot2: Project the earlier candidate, the last one and the dependent.
+        hidden, output: The hidden layer and the output layer.
+        direct: A skip connection from the label-free margins to the logit.
+    """
 
     weights: dict[str, Tensor]
 
@@ -67,16 +86,18 @@ class Network(Storable):
     def learn(
         cls, inputs: Inputs, groups: Tensor, relations: int, epochs: int, seed: int
     ) -> "Network":
-        """Train on the contests of `groups`, on the inputs' device."""
-        pairs, device = inputs.pairs, inputs.evidence.device
+        """Train on the pairs of the ambiguities numbered in `groups`, on the inputs' device."""
+        pairs, device = inputs.pairs, inputs.margins.device
         random = torch.Generator(device).manual_seed(seed)
-        self = cls(_initial(inputs, relations, random))
-        steps_per_epoch = math.ceil(len(groups) / _GROUPS_PER_STEP)
+        self = cls(_initial_weights(inputs, relations, random))
+        steps_per_epoch = math.ceil(len(groups) / _BATCH_SIZE)
         epochs = max(epochs, math.ceil(_LEAST_STEPS / steps_per_epoch))
         optimizer = torch.optim.AdamW(
-            self.weights.values(), weight_decay=_DECAY, fused=device.type != "mps"
+            self.weights.values(), weight_decay=_WEIGHT_DECAY, fused=device.type != "mps"
         )
-        schedule = torch.optim.lr_scheduler.OneCycleLR(optimizer, _RATE, epochs * steps_per_epoch)
+        schedule = torch.optim.lr_scheduler.OneCycleLR(
+            optimizer, _LEARNING_RATE, epochs * steps_per_epoch
+        )
         groups = groups.to(device)
         for _ in range(epochs):
             order = torch.randperm(len(groups), generator=random, device=device)
@@ -86,18 +107,18 @@ class Network(Storable):
                 vectors = self._embedded(inputs.profiles.select(used), random)
                 logits = self._logits(inputs, rows, vectors, words, random)
                 optimizer.zero_grad()
-                (
-                    -log_likelihood(logits, group, pairs.won[rows], len(batch)) / len(batch)
-                ).backward()
+                loss = -log_likelihood(logits, group, pairs.won[rows], len(batch)) / len(batch)
+                loss.backward()
                 optimizer.step()
                 schedule.step()
         return cls({name: weight.detach().cpu() for name, weight in self.weights.items()})
 
     def predict(self, inputs: Inputs, rows: Tensor) -> Tensor:
+        """The logits of the pairs numbered in `rows`."""
         vectors = self._embedded(inputs.profiles, None)
         blocks = (
             self._logits(inputs, block, vectors, inputs.pairs.words[block], None)
-            for block in rows.split(_BLOCK)
+            for block in rows.split(_PREDICTION_BATCH_SIZE)
         )
         return torch.cat(list(blocks))
 
@@ -112,8 +133,8 @@ class Network(Storable):
         words: Tensor,
         random: torch.Generator | None,
     ) -> Tensor:
-        """[rows], where `words` [rows, 3] index `vectors`."""
-        w, pairs, evidence = self.weights, inputs.pairs, inputs.evidence[rows]
+        """One for each pair in `rows`. `words` [rows, 3] index `vectors`. No `random`, no dropout."""
+        w, pairs, margins = self.weights, inputs.pairs, inputs.margins[rows]
         by_relation = embedding(pairs.relation[rows], w["gates"]).view(len(rows), 4, _HIDDEN)
         *word_gates, relation_bias = by_relation.unbind(1)
         by_layout = embedding_bag(pairs.layout[rows], w["layout"], mode="sum")
@@ -124,26 +145,26 @@ class Network(Storable):
             * (1 + gate)
             for slot, gate in enumerate(word_gates)
         )
-        joined = torch.cat([candidate * (1 + candidate_gate), last, dependent, evidence], 1)
+        joined = torch.cat([candidate * (1 + candidate_gate), last, dependent, margins], 1)
         hidden = gelu(joined @ w["hidden"] + relation_bias + layout_bias)
-        return (dropped(hidden, _DROPOUT, random) @ w["output"] + evidence @ w["direct"])[:, 0]
+        return (dropped(hidden, _DROPOUT, random) @ w["output"] + margins @ w["direct"])[:, 0]
 
 
-def _initial(inputs: Inputs, relations: int, random: torch.Generator) -> dict[str, Tensor]:
-    evidence, dense = inputs.evidence.shape[1], inputs.profiles.dense.shape[1]
+def _initial_weights(inputs: Inputs, relations: int, random: torch.Generator) -> dict[str, Tensor]:
+    margins, dense = inputs.margins.shape[1], inputs.profiles.dense.shape[1]
     shapes = {
         "features": (inputs.profiles.sparse.shape[1], _EMBEDDING, 0.02),
         "dense": (dense, _EMBEDDING, 0.06),
         "gates": (relations, 4 * _HIDDEN, 0),
         "layout": (inputs.pairs.layout_size, 2 * _HIDDEN, 0),
         **{f"slot{slot}": (_EMBEDDING, _HIDDEN, 0.07) for slot in range(3)},
-        "hidden": (3 * _HIDDEN + evidence, _HIDDEN, 0.03),
+        "hidden": (3 * _HIDDEN + margins, _HIDDEN, 0.03),
         "output": (_HIDDEN, 1, 0.05),
-        "direct": (evidence, 1, 0),
+        "direct": (margins, 1, 0),
     }
     return {
         name: (
-            torch.randn(rows, columns, generator=random, device=random.device) * spread
+            torch.randn(rows, columns, generator=random, device=random.device) * std
         ).requires_grad_()
-        for name, (rows, columns, spread) in shapes.items()
+        for name, (rows, columns, std) in shapes.items()
     }

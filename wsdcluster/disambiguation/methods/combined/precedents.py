@@ -1,7 +1,13 @@
-"""Judging a contest by similar ones from training: kernel ridge regression for each preposition.
+"""Kernel ridge regression on similar training cases, with one model for each preposition.
 
-Two contests are as alike as (1 + a)(1 + b)(1 + c), where a, b and c are the similarities of their
-three words. That product holds every conjunction of one word's features with another's.
+An example is a pair of candidate heads: an earlier one and the last. Its target is +1 if the
+earlier one is right, and otherwise -1. A precedent is a training pair that the model keeps.
+
+The kernel of two pairs is (1 + a)(1 + b)(1 + c), where a, b and c are the similarities of their
+earlier candidates, their last candidates and their dependents. That product holds every conjunction
+of one word's features with another's.
+
+Shapes: N pairs to score, M precedents, L layout features.
 """
 
 from collections.abc import Iterator
@@ -16,15 +22,27 @@ from wsdcluster.runtime.storage import Storable
 from wsdcluster.similarity.profiles import Profiles
 
 _RIDGE = 1.2
-_MOST_PER_RELATION = 4500
-_MAJORITY_PER_MINORITY = 8  # "of" nearly always goes to the noun, and needs few such precedents.
-_SAME_LAYOUT = 1.0
-_BLOCK = 256
+_MAX_PER_RELATION = 4500  # Solving takes time cubic in this.
+# "of" nearly always goes to the noun, so the commoner outcome of a relation is subsampled.
+_MAJORITY_BASE = 200
+_MAJORITY_PER_MINORITY = 8
+# The kernel is multiplied by the base, plus the weight times the share of equal layout features.
+_LAYOUT_BASE = 0.3
+_LAYOUT_WEIGHT = 1.0
+_BLOCK = 256  # Rows of the kernel matrix that are computed at once.
 
 
 @dataclass(eq=False)
 class Precedents(Storable):
-    """The kept training contests, sorted by relation, and the weight of each."""
+    """A fitted kernel ridge regression: the training pairs that it keeps, sorted by relation.
+
+    Attributes:
+        profiles: The features of the training words.
+        relation: [M] each precedent's relation.
+        words: [M, 3] its earlier candidate, last candidate and dependent, as rows of `profiles`.
+        layout: [M, L] the categorical features of where its candidate stands.
+        weights: [M] its dual coefficient.
+    """
 
     profiles: Profiles
     relation: Tensor
@@ -36,8 +54,8 @@ class Precedents(Storable):
     def learn(
         cls, pairs: CandidatePairs, profiles: Profiles, fold: Tensor, seed: int
     ) -> tuple["Precedents", Tensor]:
-        """Also returns each contest's score from the other folds alone."""
-        kept = _kept(pairs, torch.Generator().manual_seed(seed))
+        """The model, and each pair's out-of-fold score [N]. `fold` [N] has each pair's fold."""
+        kept = _sampled_pairs(pairs, torch.Generator().manual_seed(seed))
         self = cls(
             profiles,
             pairs.relation[kept],
@@ -56,19 +74,18 @@ class Precedents(Storable):
             weights = torch.cholesky_solve(targets, factor)
             self.weights[own] = weights[:, 0]
             # One factorisation serves all folds: this sets a fold's weights to 0 and refits the rest.
-            inverse, without = torch.cholesky_inverse(factor), []
+            inverse, fold_weights = torch.cholesky_inverse(factor), []
             for number in range(folds):
                 out = fold[kept[own]] == number
-                without.append(
+                fold_weights.append(
                     weights
                     - inverse[:, out] @ torch.linalg.solve(inverse[out][:, out], weights[out])
                 )
-            by_fold = torch.cat(without, 1)
+            by_fold = torch.cat(fold_weights, 1)
             asked = (pairs.relation == relation).nonzero()[:, 0]
             blocks = self._kernel(own, profiles, pairs.words[asked], pairs.layout[asked])
-            held_out[asked] = torch.cat([block @ by_fold for block in blocks]).gather(
-                1, fold[asked, None]
-            )[:, 0]
+            scores = torch.cat([block @ by_fold for block in blocks])
+            held_out[asked] = scores.gather(1, fold[asked, None])[:, 0]
 
         in_parallel(solve, self._largest_first())
         return self, held_out
@@ -76,13 +93,16 @@ class Precedents(Storable):
     def scores(
         self, pairs: CandidatePairs, profiles: Profiles, explain: bool = False
     ) -> tuple[Tensor, Tensor]:
-        """[N] scores, and with `explain` [N, 2] the precedents that spoke most for and against."""
+        """[N] scores, and [N, 2] the precedents that count most for and against each pair.
+
+        The latter are -1 unless `explain` is set.
+        """
         scores, strongest = (
             self.weights.new_zeros(len(pairs)),
             pairs.words.new_full((len(pairs), 2), -1),
         )
 
-        def judge(relation: int) -> None:
+        def score_relation(relation: int) -> None:
             own, asked = (
                 (ids == relation).nonzero()[:, 0] for ids in (self.relation, pairs.relation)
             )
@@ -91,29 +111,31 @@ class Precedents(Storable):
                 for rows, block in zip(asked.split(_BLOCK), blocks, strict=True):
                     scores[rows] = block @ self.weights[own]
                     if explain:
-                        pull = (block - block.mean(1, keepdim=True)).clamp_(min=0) * self.weights[
-                            own
+                        above_mean = (block - block.mean(1, keepdim=True)).clamp_(min=0)
+                        influence = above_mean * self.weights[own]
+                        strongest[rows] = own[
+                            torch.stack([influence.argmax(1), influence.argmin(1)], 1)
                         ]
-                        strongest[rows] = own[torch.stack([pull.argmax(1), pull.argmin(1)], 1)]
 
-        in_parallel(judge, self._largest_first())
+        in_parallel(score_relation, self._largest_first())
         return scores, strongest
 
     def _largest_first(self) -> list[int]:
+        """The relations by falling size, so that the threads finish at about the same time."""
         relations, sizes = self.relation.unique(return_counts=True)
         return relations[sizes.argsort(descending=True, stable=True)].tolist()
 
     def _kernel(
         self, own: Tensor, profiles: Profiles, words: Tensor, layout: Tensor
     ) -> Iterator[Tensor]:
-        """Blocks of [contests, own precedents]."""
+        """The kernel matrix of the given pairs by the precedents `own`, in blocks of rows."""
         factors = []
         for slot in range(3):
             known, known_at = self.words[own, slot].unique(return_inverse=True)
             asked, asked_at = words[:, slot].unique(return_inverse=True)
             similar = profiles.select(asked).similarities(self.profiles.select(known))
             factors.append((similar.add_(1).index_select(1, known_at), asked_at))
-        # Where candidates stand adds to the likeness, unless all stand alike, as in quadruples.
+        # Layout features count only if they vary among the precedents. In quadruples none does.
         varying = (self.layout[own] != self.layout[own[0]]).any(0).nonzero()[:, 0].tolist()
         for start in range(0, len(words), _BLOCK):
             rows = slice(start, start + _BLOCK)
@@ -123,20 +145,25 @@ class Precedents(Storable):
                 same = sum(
                     layout[rows, column, None] == self.layout[own, column] for column in varying
                 )
-                block.mul_(0.3 + _SAME_LAYOUT * same / len(varying))
+                block.mul_(_LAYOUT_BASE + _LAYOUT_WEIGHT * same / len(varying))
             yield block
 
 
-def _kept(pairs: CandidatePairs, random: torch.Generator) -> Tensor:
-    """A sample of each relation's contests that takes the rarer outcome first."""
+def _sampled_pairs(pairs: CandidatePairs, random: torch.Generator) -> Tensor:
+    """The pairs to keep: a sample for each relation that takes the rarer outcome first."""
     shuffled = torch.randperm(len(pairs), generator=random, device="cpu")
     kept = []
     for relation in pairs.relation.unique():
         own = shuffled[pairs.relation[shuffled] == relation]
         rare, common = sorted((own[pairs.won[own]], own[~pairs.won[own]]), key=len)
-        rare = rare[: _MOST_PER_RELATION // 2]
+        rare = rare[: _MAX_PER_RELATION // 2]
         kept += [
             rare,
-            common[: min(_MOST_PER_RELATION - len(rare), 200 + _MAJORITY_PER_MINORITY * len(rare))],
+            common[
+                : min(
+                    _MAX_PER_RELATION - len(rare),
+                    _MAJORITY_BASE + _MAJORITY_PER_MINORITY * len(rare),
+                )
+            ],
         ]
     return torch.cat(kept)

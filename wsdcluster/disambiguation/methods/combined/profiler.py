@@ -1,7 +1,8 @@
-"""What is known about single words, from every source that needs no labels.
+"""Word features for `combined`, from every source that needs no labels.
 
-A profile has sparse features and a dense vector, scaled so that the inner product of two profiles
-is a weighted sum of the sources' cosines.
+A word's profile is its sparse features together with a dense vector. The sources are its spelling,
+WordNet, word classes, thesaurus neighbours and word vectors. Each source's part is scaled so that
+the inner product of two profiles is a weighted sum of the sources' cosines.
 """
 
 import zlib
@@ -26,12 +27,21 @@ from wsdcluster.runtime.storage import Storable
 from wsdcluster.similarity.profiles import Profiles
 from wsdcluster.text.normalize import Normalizer
 
-Features = tuple[Tensor, Tensor, Tensor]  # Word, feature and weight.
+Features = tuple[Tensor, Tensor, Tensor]  # The word, feature and value of each non-zero cell.
 
 
 @dataclass(eq=False)
 class Profiler(Storable):
-    """The word lists behind the profiles. It holds all it needs, so a saved model stands alone."""
+    """Makes profiles for any words. It holds all that it needs, so a saved model stands alone.
+
+    Attributes:
+        hierarchies: WordNet's nouns (N) and verbs (V), or empty without WordNet.
+        topics: The topic of each of their nodes, or None without WordNet.
+        classes: The lookups that give sparse features, classes and neighbours, by source.
+        vectors: The lookups that give dense vectors, by source.
+        keys: The sorted hashes of the sparse features that were seen in training.
+        rarity: Each feature's weight, which grows with its inverse frequency among the words.
+    """
 
     hierarchies: dict[str, Hierarchy]
     topics: Tensor | None
@@ -56,23 +66,22 @@ class Profiler(Storable):
     def learn(
         cls, evidence: Evidence, sources: Collection[str], words: Groups | None = None
     ) -> "Profiler":
-        """It keeps the features of `words`, by default those of the labelled cases."""
+        """Learn the lookups, and index the features of `words`, by default the labelled cases'."""
         words = evidence.labelled if words is None else words
         none = evidence.labelled.gold[:0]
         self = cls({}, None, *learn_lookups(evidence, sources), none, none)
         if "wordnet" in sources and evidence.wordnet:
             self.hierarchies = evidence.wordnet.hierarchies
             topics = (evidence.wordnet.topics[kind] for kind in self.hierarchies)
-            self.topics = torch.cat(
-                [torch.cat([of_nodes, of_nodes[:1]]) for of_nodes in topics]
-            )  # And a root.
+            # Each hierarchy has one more node, its root, which needs an entry too.
+            self.topics = torch.cat([torch.cat([of_nodes, of_nodes[:1]]) for of_nodes in topics])
         keys = torch.cat([keys for _, (_, keys, _) in self._features(words)])
-        self.keys, holders = torch.unique(keys, return_counts=True)
-        self.rarity = (len(words.words) / holders).log1p().sqrt()
+        self.keys, word_counts = torch.unique(keys, return_counts=True)
+        self.rarity = (len(words.words) / word_counts).log1p().sqrt()
         return self
 
     def __call__(self, groups: Groups) -> Profiles:
-        """For each of the groups' words."""
+        """A profile for each word in the vocabulary of `groups`."""
         size, parts = len(groups.words), []
         rarest = float(self.rarity.max())
         for source, (word, keys, weight) in self._features(groups):
@@ -91,6 +100,7 @@ class Profiler(Storable):
         return Profiles(sparse, torch.cat([weight.new_zeros((size, 1)), *dense], 1))
 
     def of_forms(self, forms: list[str], normalizer: Normalizer) -> Profiles:
+        """A profile for each word form as written."""
         return self(only_words(forms, normalizer))
 
     def _weight(self, source: str) -> float:
@@ -98,19 +108,20 @@ class Profiler(Storable):
         return lookup.weight if lookup and lookup.weight else WEIGHTS[source]
 
     def _features(self, groups: Groups) -> Iterator[tuple[str, Features]]:
-        for source, (word, feature, weight) in self._unkeyed(groups):
+        """Each source's features, hashed with its name so that sources do not collide."""
+        for source, (word, feature, weight) in self._raw_features(groups):
             yield source, (word, kernels.hash_ids(feature, zlib.crc32(source.encode())), weight)
 
-    def _unkeyed(self, groups: Groups) -> Iterator[tuple[str, Features]]:
+    def _raw_features(self, groups: Groups) -> Iterator[tuple[str, Features]]:
         words, forms = groups.words, groups.forms
-        yield "lemma", _listed(_codes(words)[:, None])
-        yield "form", _listed(_codes([form.lower() for form in forms])[:, None])
+        yield "lemma", _listed(_stable_hashes(words)[:, None])
+        yield "form", _listed(_stable_hashes([form.lower() for form in forms])[:, None])
         shapes = [shape for pair in zip(forms, words, strict=True) for shape in _shapes(*pair)]
-        yield "shape", _listed(_codes(shapes).view(len(words), -1))
+        yield "shape", _listed(_stable_hashes(shapes).view(len(words), -1))
         if self.topics is not None:
-            above = relatives(self.hierarchies, words, senses=3, steps=99, fade=1)
+            above = relatives(self.hierarchies, words, senses=3, steps=99, decay=1)
             yield "hypernyms", (above.rows, above.columns, above.values)
-            own = relatives(self.hierarchies, words, senses=5, steps=0, fade=1)
+            own = relatives(self.hierarchies, words, senses=5, steps=0, decay=1)
             own = Table.of(own.rows, self.topics[own.columns], own.values, (len(words), 100))
             yield "topics", (own.rows, own.columns, own.values)
         for source, lookup in self.classes.items():
@@ -120,18 +131,19 @@ class Profiler(Storable):
 
 
 def only_words(forms: list[str], normalizer: Normalizer) -> Groups:
-    """No cases, for where only the word lists matter."""
+    """A `Groups` with no ambiguities, which only carries a vocabulary."""
     return replace(Groups.of([]), forms=forms, words=list(map(normalizer.word, forms)))
 
 
 def _shapes(form: str, word: str) -> tuple[str, str, str]:
+    """Three spelling features: the last three letters, the last two, and a set of flags."""
     text = unmarked(form)
     kind = form[len(text) :]
     looks = text[:1].isupper(), "-" in text, not text.isalpha(), text.lower() == unmarked(word)
     return f"3{text[-3:].lower()}{kind}", f"2{text[-2:].lower()}{kind}", f"{looks}{kind}"
 
 
-def _codes(texts: Sequence[str]) -> Tensor:
+def _stable_hashes(texts: Sequence[str]) -> Tensor:
     """Numbers that stay the same from process to process, unlike those of `hash`."""
     encoded = (text.encode() for text in texts)
     return torch.from_numpy(
@@ -140,7 +152,7 @@ def _codes(texts: Sequence[str]) -> Tensor:
 
 
 def _listed(features: Tensor, weights: Tensor | None = None) -> Features:
-    """From [words, any] features, in which -1 fills a short row."""
+    """The non-zero cells, from a row of feature ids for each word, in which -1 is padding."""
     present = features >= 0
     return (
         present.nonzero()[:, 0],

@@ -1,4 +1,13 @@
-"""The part of `combined` that reads: what its readers learn from, and how their say is weighed."""
+"""Trains the sentence networks of `combined`, and fits their ensemble weights.
+
+The sentence networks are an LSTM, trained on a treebank, and optionally a fine-tuned encoder. The
+word-level model is the rest of `combined`. It sees a case as a row: the candidate heads, the
+preposition and its noun, without their sentence. The two are joined in three situations, each with
+its own weights: for rows, for questions that come with a sentence, and for all the PPs of a
+sentence.
+
+Shapes: G ambiguities, K candidate heads.
+"""
 
 import math
 from collections.abc import Callable, Sequence
@@ -21,19 +30,33 @@ from wsdcluster.runtime.storage import Storable
 from wsdcluster.text import pps
 from wsdcluster.text.pps import PP, ScoredPP
 
-# Neighbours share their words, so they are held out in runs.
-_TREES_IN_A_RUN, _ROWS_IN_A_RUN, _HELD_ONE_IN = 10, 50, 25
-_ROW_WEIGHTS = (0.6, 0.4)  # Of the words and of the encoder, where fitting starts.
-# A question's few candidates are what the words were trained on, so they weigh more than the readers.
-_WORDS_WEIGHT, _ENCODERS_WEIGHT, _RECURRENT_WEIGHT = 0.8, 0.4, 0.15
-_UNLISTED = 0.0005
+# Neighbouring examples share their words, so they are held out in runs of consecutive ones.
+_TREES_IN_A_RUN = 10
+_ROWS_IN_A_RUN = 50
+_HOLD_OUT_ONE_IN = 25
+_ROW_WEIGHTS = (0.6, 0.4)  # Of the word-level model and of the encoder, where fitting starts.
+# For a question with its sentence. Its few candidates are what the word-level model was trained
+# on, so that model weighs more than the networks.
+_WORDS_WEIGHT = 0.8
+_NETWORKS_WEIGHT_WITH_ENCODER = 0.4
+_NETWORKS_WEIGHT_LSTM_ONLY = 0.15
+_PROBABILITY_FLOOR = 0.0005  # Added for each candidate, as the networks list only their best heads.
 
 WordScores = Callable[[Groups], Tensor]
 
 
 @dataclass
-class Plan:
-    """Who learns from what. `evidence` lacks the held-out trees. `rows` are not from any tree."""
+class TrainingPlan:
+    """The split of the training data among the models, and what is held out to weigh them.
+
+    Attributes:
+        evidence: The word-level model's training data, without the PPs of the held-out trees.
+        trees: The parsed sentences that the networks train on.
+        held_trees: Those that are held out to fit the ensemble weights.
+        rows: The labelled cases that came from no tree.
+        encoder: The encoder to fine-tune, if any.
+        learns_sentences: Whether the LSTM is trained.
+    """
 
     evidence: Evidence
     trees: list[Sentence]
@@ -43,35 +66,30 @@ class Plan:
     learns_sentences: bool
 
     @classmethod
-    def of(cls, evidence: Evidence, learns_sentences: bool) -> "Plan":
+    def of(cls, evidence: Evidence, learns_sentences: bool) -> "TrainingPlan":
         encoder = Pretrained.open(evidence.encoder) if evidence.encoder else None
         labelled = evidence.labelled
         rows = labelled[: len(labelled) - evidence.from_trees]
         rows = rows[rows.mask.sum(1) > 1]
         if not (evidence.from_trees and (learns_sentences or encoder)):
             return cls(evidence, [], [], rows, encoder, False)
-        is_held = _held(len(evidence.trees), _TREES_IN_A_RUN)
+        is_held = _held_out_mask(len(evidence.trees), _TREES_IN_A_RUN)
         cases = labelled.gold.new_tensor([len(list(pps.cases(tree))) for tree in evidence.trees])
         kept = torch.ones_like(labelled.gold, dtype=torch.bool)
         kept[-evidence.from_trees :] = ~is_held.repeat_interleave(cases)
-        trees, held = (
-            [
-                tree
-                for tree, held in zip(evidence.trees, is_held.tolist(), strict=True)
-                if held == side
-            ]
-            for side in (False, True)
-        )
+        flagged = list(zip(evidence.trees, is_held.tolist(), strict=True))
+        trees = [tree for tree, is_held_out in flagged if not is_held_out]
+        held = [tree for tree, is_held_out in flagged if is_held_out]
         evidence = replace(evidence, labelled=labelled[kept])
         return cls(evidence, trees, held, rows, encoder, learns_sentences)
 
     @property
-    def has_readers(self) -> bool:
+    def has_networks(self) -> bool:
         return self.learns_sentences or self.encoder is not None
 
     @property
     def words(self) -> Groups:
-        """Those whose features the profiles must know. The cases' own come first."""
+        """The words that need features: those of the cases, and then the others of the trees."""
         cases = self.evidence.labelled
         if not self.learns_sentences:
             return cases
@@ -85,106 +103,127 @@ class Plan:
         return replace(more, forms=cases.forms + more.forms, words=cases.words + more.words)
 
     def trained(self, profiler: Profiler, sentence_epochs: int, encoder_epochs: int) -> "Reading":
+        """Train the networks. The result has the default ensemble weights until it is calibrated."""
         evidence = self.evidence
         settings = TrainingSettings(evidence.is_english, evidence.device, evidence.seed)
         panel = Panel.of(evidence.normalizer, profiler, self.trees)
         if self.learns_sentences:
             panel.train_recurrent(settings, self.trees, sentence_epochs)
         if self.encoder:
-            rows = self.rows[~_held(len(self.rows), _ROWS_IN_A_RUN)]
+            rows = self.rows[~_held_out_mask(len(self.rows), _ROWS_IN_A_RUN)]
             panel.tune(self.encoder, settings, self.trees, rows, encoder_epochs)
-        question_weight = _ENCODERS_WEIGHT if self.encoder else _RECURRENT_WEIGHT
+        question_weight = (
+            _NETWORKS_WEIGHT_WITH_ENCODER if self.encoder else _NETWORKS_WEIGHT_LSTM_ONLY
+        )
         return Reading(panel, list(ensemble_weights.SENTENCE_WEIGHTS), [], question_weight)
 
 
-def _held(size: int, run: int) -> Tensor:
-    return torch.arange(size, device="cpu") // run % _HELD_ONE_IN == _HELD_ONE_IN - 1
+def _held_out_mask(size: int, run: int) -> Tensor:
+    """[size] True for the last of every _HOLD_OUT_ONE_IN runs of `run` consecutive examples."""
+    return torch.arange(size, device="cpu") // run % _HOLD_OUT_ONE_IN == _HOLD_OUT_ONE_IN - 1
 
 
 @dataclass(eq=False)
 class Reading(Storable):
-    """`row_weights` are empty unless an encoder has learned from rows."""
+    """The trained sentence networks, with their ensemble weights against the word-level model.
+
+    Attributes:
+        panel: The networks.
+        sentence_weights: Of the networks and the word-level model, for all the PPs of a sentence.
+        row_weights: Of the word-level model and the encoder, for rows. Empty unless an encoder was
+            tuned on rows.
+        question_weight: Of the networks, for a question that comes with its sentence.
+    """
 
     panel: Panel
     sentence_weights: list[float]
     row_weights: list[float]
     question_weight: float = 0.4  # The default is for files that lack it.
 
-    def calibrate_rows(self, plan: Plan, of_words: Tensor, device: str) -> None:
-        """`of_words` has out-of-fold probabilities, first those of the plan's rows."""
+    def calibrate_rows(self, plan: TrainingPlan, word_probabilities: Tensor, device: str) -> None:
+        """Fit `row_weights` on the rows that were held out from the encoder.
+
+        `word_probabilities` [G, K] are out of fold, and begin with those of the plan's rows.
+        """
         if self.panel.encoder is None or not len(plan.rows):
             return
-        held = _held(len(plan.rows), _ROWS_IN_A_RUN).nonzero()[:, 0]
+        held = _held_out_mask(len(plan.rows), _ROWS_IN_A_RUN).nonzero()[:, 0]
         rows = plan.rows[held]
-        logs = of_words[held, : rows.head.shape[1]].clamp(min=1e-9).log().float()
-        opinions = torch.stack([logs, self.panel.row_scores(rows, device)], 2)
+        logs = word_probabilities[held, : rows.head.shape[1]].clamp(min=1e-9).log().float()
+        logits = torch.stack([logs, self.panel.row_scores(rows, device)], 2)
         self.row_weights = ensemble_weights.fitted_weights(
-            opinions, rows.mask, rows.gold, _ROW_WEIGHTS
+            logits, rows.mask, rows.gold, _ROW_WEIGHTS
         )
 
-    def calibrate_sentences(self, plan: Plan, score: WordScores, device: str) -> None:
+    def calibrate_sentences(self, plan: TrainingPlan, score: WordScores, device: str) -> None:
+        """Fit `sentence_weights` on the held-out trees. `score` is the word-level model."""
         trees = plan.held_trees
-        opinions = self._opinions(score, device, trees, [None] * len(trees))
-        self.sentence_weights = ensemble_weights.sentence_weights(trees, opinions)
+        head_scores = self._head_scores(score, device, trees, [None] * len(trees))
+        self.sentence_weights = ensemble_weights.sentence_weights(trees, head_scores)
 
-    def options(
+    def score_pps(
         self,
         score: WordScores,
         device: str,
         sentences: Sequence[Sentence],
         given: Sequence[Sequence[PP] | None],
     ) -> list[list[ScoredPP]]:
-        opinions = self._opinions(score, device, sentences, given)
-        for each in (each for own in opinions for each in own):
+        """Each sentence's PPs with the ensemble's probabilities. `given` has a parser's PPs."""
+        head_scores = self._head_scores(score, device, sentences, given)
+        for each in (each for own in head_scores for each in own):
             each.blend(self.sentence_weights)
-        return [[each.phrase for each in own] for own in opinions]
+        return [[each.phrase for each in own] for own in head_scores]
 
-    def in_place(self, items: Sequence[Ambiguity], scores: Tensor, device: str) -> Tensor:
-        """Probabilities [G, K] that also heed the sentence, for the questions that have one."""
+    def rescore_in_context(self, items: Sequence[Ambiguity], scores: Tensor, device: str) -> Tensor:
+        """Interpolate the probabilities [G, K] with the networks', where a sentence is known."""
         placed = [(row, item.place) for row, item in enumerate(items) if item.place]
         if not (placed and self.panel.knows_sentences):
             return scores
+        # The questions of one sentence share its list of words, so each sentence is scored once.
         sentences: dict[int, tuple[Sentence, list[PP]]] = {}
         for _, place in placed:
             new: tuple[Sentence, list[PP]] = Sentence(list(place.words), kinds=place.kinds), []
             asked = sentences.setdefault(id(place.words), new)[1]
             asked.append(PP(place.preposition or 0, place.dependent))
         texts, given = zip(*sentences.values(), strict=True)
-        found = zip(sentences, self.panel.options(texts, given, device), strict=True)
+        found = zip(sentences, self.panel.score_pps(texts, given, device), strict=True)
         heads = {(key, p.prepositions[0]): p.heads for key, own in found for p in own}
-        of_readers = torch.zeros_like(scores)
+        of_networks = torch.zeros_like(scores)
         for row, place in placed:
-            shares = _shares(place, heads.get((id(place.words), place.preposition or 0), {}))
-            of_readers[row, : len(shares)] = scores.new_tensor(shares)
+            probabilities = _candidate_probabilities(
+                place, heads.get((id(place.words), place.preposition or 0), {})
+            )
+            of_networks[row, : len(probabilities)] = scores.new_tensor(probabilities)
         rows = [row for row, _ in placed]
-        odds = kernels.power(of_readers[rows], self.question_weight)
+        odds = kernels.power(of_networks[rows], self.question_weight)
         odds = odds * kernels.power(scores[rows], _WORDS_WEIGHT)
         scores = scores.clone()
         scores[rows] = odds / odds.sum(1, keepdim=True)
         return scores
 
-    def _opinions(
+    def _head_scores(
         self,
         score: WordScores,
         device: str,
         sentences: Sequence[Sentence],
         given: Sequence[Sequence[PP] | None],
-    ) -> list[list[ensemble_weights.Opinions]]:
+    ) -> list[list[ensemble_weights.HeadScores]]:
         def probabilities(items: list[Ambiguity]) -> list[list[float]]:
             return score(self.panel.normalizer.groups(Groups.of(items))).tolist() if items else []
 
-        phrases = self.panel.options(sentences, given, device)
-        return ensemble_weights.gathered_opinions(sentences, phrases, probabilities)
+        phrases = self.panel.score_pps(sentences, given, device)
+        return ensemble_weights.head_scores(sentences, phrases, probabilities)
 
 
-def _shares(place: Place, heads: dict[int, float]) -> list[float]:
-    """Any word of a name stands for it."""
+def _candidate_probabilities(place: Place, heads: dict[int, float]) -> list[float]:
+    """The networks' probability of each candidate. Any word of a name counts for all of it."""
 
     def is_same(first: int, second: int) -> bool:
         low, high = sorted((first, second))
-        return low == high or not place.kinds[low : high + 1].strip("M")
+        return low == high or not place.kinds[low : high + 1].strip("M")  # M marks a name.
 
     return [
-        _UNLISTED + math.fsum(share for word, share in heads.items() if is_same(word, head))
+        _PROBABILITY_FLOOR
+        + math.fsum(share for word, share in heads.items() if is_same(word, head))
         for head in place.heads
     ]

@@ -1,0 +1,130 @@
+"""From what a user gives `Disambiguator.fit` to the `Evidence` that its methods learn from."""
+
+import random
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, replace
+from typing import Any
+
+from wsdcluster.counting.leakage import without_answers
+from wsdcluster.data.ambiguity import Ambiguity
+from wsdcluster.data.corpus import Corpus
+from wsdcluster.data.counts import Counts
+from wsdcluster.data.groups import Groups
+from wsdcluster.data.sentence import Sentence
+from wsdcluster.disambiguation.evidence import Evidence
+from wsdcluster.errors import SettingError, require_choice, require_share
+from wsdcluster.hierarchy.wordnet import WordNet, find_wordnet
+from wsdcluster.io.detection import detected
+from wsdcluster.io.input_format import Gives
+from wsdcluster.io.read_options import ReadOptions
+from wsdcluster.runtime.progress import log
+from wsdcluster.text import pps
+from wsdcluster.text.normalize import Normalization, Normalizer
+from wsdcluster.text.sentence_reader import parsed_sentences
+
+
+@dataclass(frozen=True)
+class EvidenceBuilder:
+    """The fields are the `Disambiguator` parameters of the same names."""
+
+    task: str
+    compound_model: str
+    normalize: Mapping[str, bool] | None
+    language: str
+    wordnet: str | None
+    share: float
+    seed: int
+    memory: str
+    device: str
+    encoder: str | None
+
+    def build(
+        self,
+        cases: list[Ambiguity],
+        corpora: Sequence[Counts | Corpus],
+        trees: Sequence[Sentence],
+        normalizer: Normalizer | None = None,
+    ) -> Evidence:
+        """Join, sample and normalise the inputs. `normalizer` is that of a model being continued."""
+        require_share(share=self.share)
+        corpus = Corpus.sum(
+            [c if isinstance(c, Corpus) else Corpus.from_counts(c) for c in corpora]
+        )
+        corpus = without_answers(corpus, trees, self.language)
+        if self.share < 1:
+            corpus = corpus.sample(self.share, self.seed)
+            draw = random.Random(self.seed)
+            cases = [case for case in cases if draw.random() < self.share]
+            trees = [tree for tree in trees if draw.random() < self.share]
+        from_trees = [case for tree in trees for case in pps.cases(tree)]
+        cases = cases + from_trees
+
+        normalization = self._normalization()
+        wordnet = find_wordnet(self.wordnet)
+        is_english = ReadOptions(language=self.language).is_english
+        if is_english and normalization.lemmas and wordnet is None:
+            log.warning("Without WordNet, lemmas come from suffix rules alone.")
+        if normalizer is None:
+            normalizer = self._normalizer(normalization, wordnet, is_english, cases, corpus)
+
+        groups = as_groups(cases, self.task, self.compound_model)
+        evidence = Evidence.of(self.task, groups, corpus, normalizer)
+        return replace(
+            evidence,
+            open=replace(evidence.open, adjacency=evidence.labelled.adjacency),
+            wordnet=wordnet,
+            device=self.device,
+            memory=self.memory,
+            seed=self.seed,
+            trees=trees,
+            from_trees=len(from_trees),
+            is_english=is_english,
+            encoder=self.encoder,
+        )
+
+    def _normalization(self) -> Normalization:
+        """By default names become one token in PPs, and stay as they are in compounds."""
+        for key in self.normalize or {}:
+            require_choice("normalize key", key, vars(Normalization()))
+        return Normalization(**{"names": self.task == "pp", **(self.normalize or {})})
+
+    def _normalizer(
+        self,
+        normalization: Normalization,
+        wordnet: WordNet | None,
+        is_english: bool,
+        cases: Sequence[Ambiguity],
+        corpus: Corpus,
+    ) -> Normalizer:
+        """English gets its lemmas from rules and WordNet, and other languages from the corpus."""
+        english_rules = is_english and (not wordnet or bool(wordnet.lexicons))
+        # A table of triples (`corpus.plain`) does not say which of its heads are verbs.
+        knows_verbs = bool(cases or len(corpus.triples) or len(corpus.cases))
+        return Normalizer(
+            normalization,
+            english_rules,
+            wordnet.lexicons if wordnet and english_rules and normalization.lemmas else {},
+            {} if english_rules else corpus.lemmas,
+            verbs_apart=self.task == "compound" or knows_verbs or not len(corpus.plain),
+        )
+
+
+def as_groups(items: Sequence[Ambiguity], task: str, compound_model: str) -> Groups:
+    """The ambiguities as one batch of tensors, with their words not yet normalised."""
+    adjacency = task == "compound" and compound_model == "adjacency"
+    return replace(Groups.of(items), adjacency=adjacency)
+
+
+def read_treebank(treebank: Any, task: str, language: str) -> list[Sentence]:
+    """The parsed sentences of files with trees. A list of sentences is taken as it is."""
+    if isinstance(treebank, list | tuple) and all(isinstance(x, Sentence) for x in treebank):
+        return list(treebank)
+    if task != "pp":
+        raise SettingError("`treebank` is for PPs. Read compounds with read_ambiguities.")
+    found = detected(treebank, ReadOptions(language=language))
+    for each in found:
+        if each.format.gives != Gives.TREES:
+            raise each.error(
+                f"holds {each.format.title}, and no trees. Give CoNLL-U or Penn trees."
+            )
+    return parsed_sentences(found)
