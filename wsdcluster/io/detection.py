@@ -51,12 +51,12 @@ def require_format(name: str | None) -> None:
         require_choice("format", name, (name for name in FORMATS if not FORMATS[name].refusal))
 
 
-def detected(inputs: Inputs, options: ReadOptions, asked: str | None = None) -> list[Input]:
-    """Every file of the inputs with its format. `asked` is the format of the task's questions."""
+def detected(inputs: Inputs, options: ReadOptions, expected: str | None = None) -> list[Input]:
+    """Every file of the inputs with its format. `expected` is the format of the task's questions."""
     require_format(options.format)
     found, seen, doubts = [], set(), set()
     for source in unpacked(resolve(inputs)):
-        format, rival = _best_fit(Sample(source, options, asked))
+        format, rival = _best_fit(Sample(source, options, expected))
         if format.refusal:
             raise InputError(f"looks like {format.title}. {format.refusal}", source.name)
         if rival and (format, rival) not in doubts:

@@ -1,8 +1,21 @@
-"""What a format is: something that says how well a sample fits it, and reads it."""
+"""The interface between the input formats and format detection.
+
+A `Format` has two functions. `fit` looks at a `Sample`, the start of a file, and returns a `Fit`:
+how sure it is that the file has this format. `read` takes an `Input`, a file with the format chosen
+for it, and yields its content. `Gives` says of which type that content is.
+
+To add a format:
+
+1. Write a module in `formats/` with `FORMAT = Format(name, title, gives, fit, read)`. Its `fit` sees
+   files of every kind, and must not raise. Its `read` reports bad data with `Input.error`.
+2. List it in `detection.py`, where the order breaks ties.
+3. Add a row to the table in docs/formats.md.
+"""
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Iterable, Iterator
+from contextlib import contextmanager
 from dataclasses import dataclass, field
 from enum import Enum, IntEnum, auto
 from functools import cached_property
@@ -10,7 +23,9 @@ from typing import Any
 
 from wsdcluster.errors import InputError
 from wsdcluster.io import encodings
-from wsdcluster.io.delimited.grid import Grid
+from wsdcluster.io.delimited.dialect import Dialect, TableKind
+from wsdcluster.io.delimited.preview import TablePreview
+from wsdcluster.io.delimited.sniffer import detect_dialect
 from wsdcluster.io.read_options import ReadOptions
 from wsdcluster.io.sources import Source
 
@@ -18,26 +33,40 @@ _SAMPLE_BYTES, _SAMPLE_LINES = 4096, 300
 
 
 class Fit(IntEnum):
+    """How sure a format is that a file is its own. The surest format reads the file."""
+
     NONE = 0
-    FALLBACK = auto()  # Anything could be this.
-    POSSIBLE = auto()  # Taken with a warning that names the next best.
+    FALLBACK = auto()  # Any file could be this.
+    POSSIBLE = auto()  # If it wins, a warning names the runner-up.
     LIKELY = auto()
     CLEAR = auto()
-    CERTAIN = auto()  # A signature. No other format is asked.
+    CERTAIN = auto()  # The file has the format's signature. No further format is tried.
 
 
 class Gives(Enum):
-    TEXT = auto()  # Pieces that end between words, not yet `decoding.normalized`.
-    SENTENCES = auto()  # `Sentence`
+    """What a format's `read` yields."""
+
+    TEXT = auto()  # Strings that end between words, not yet `encodings.normalized`.
+    SENTENCES = auto()  # `Sentence`, with tags where the file has them.
     TREES = auto()  # `Sentence`, with heads where the file has them.
     COUNTS = auto()  # `Counts`
-    QUESTIONS = auto()  # `Ambiguity`
-    SAVED = auto()  # Nothing: the file is opened with `storage`.
+    QUESTIONS = auto()  # `Ambiguity`: a PP to attach, or a compound to bracket.
+    SAVED = auto()  # Nothing: the caller loads the file as a saved model.
 
 
 @dataclass(frozen=True)
 class Format:
-    """`name` is for --format. One with a `refusal` is recognised only to say why it is not read."""
+    """An input format.
+
+    Attributes:
+        name: The value of --format. Empty if the format cannot be asked for.
+        title: What messages call it.
+        gives: What `read` yields.
+        fit: How well the start of a file matches.
+        read: Yields the file's content.
+        unit: What one record is called, as in "1,204 documents".
+        refusal: If set, the format is only recognised, and this says why it is not read.
+    """
 
     name: str
     title: str
@@ -54,50 +83,70 @@ class Format:
 
 @dataclass
 class Sample:
-    """The start of a file. `asked` is the table format of the task's own questions, if any."""
+    """The start of a file, in several views that are computed once and shared by all formats.
+
+    `expected` is "quadruples" or "compounds" if the caller wants cases to disambiguate. It settles
+    tables that could be either, or could be counts.
+    """
 
     source: Source
     options: ReadOptions
-    asked: str | None = None
+    expected: str | None = None
 
     @cached_property
     def start(self) -> bytes:
+        """The first bytes, decompressed but not decoded."""
         return encodings.first_bytes(self.source, _SAMPLE_BYTES)
 
     @cached_property
     def text(self) -> str:
-        """As written, but for its line ends."""
+        """The first lines as written, but with LF line ends. An empty or binary file is an error."""
         return encodings.head(self.source, self.options.encoding)
 
     @cached_property
     def all_lines(self) -> list[str]:
+        """The first lines, normalised, with the blank ones."""
         return encodings.normalized(self.text).split("\n")[: 2 * _SAMPLE_LINES]
 
     @cached_property
     def lines(self) -> list[str]:
-        """Those that hold anything."""
+        """The first lines, normalised, without the blank ones."""
         return [line for line in self.all_lines if line.strip()][:_SAMPLE_LINES] or [self.text]
 
     @cached_property
     def body(self) -> list[str]:
-        """Without the comments of treebanks."""
+        """`lines` without the comment lines of treebanks."""
         return [line for line in self.lines if not line.startswith(("#", "*x*"))] or self.lines
 
     @cached_property
-    def grid(self) -> Grid:
-        return Grid(self.lines, self.source.suffix)
+    def table(self) -> TablePreview:
+        """`lines` split into cells, as if the file were a table of words."""
+        return TablePreview(self.lines, self.dialect(TableKind.WORDS), self.source.suffix)
+
+    def dialect(self, kind: TableKind) -> Dialect:
+        """The delimiter and quoting, if the file is a table of this kind."""
+        return detect_dialect(self.text, self.lines, kind)
 
 
 @dataclass
 class Input:
-    """A source with its format. Reading notes what was found, for the notice afterwards."""
+    """A file with its detected format. Reading fills in the statistics that are logged afterwards.
+
+    Attributes:
+        is_first: Whether it is the first input of its format. Hints are given for that one alone.
+        has_tags: True until reading shows that its sentences have no part-of-speech tags.
+        is_interleaved: Whether several processes decode it, and each keeps a part.
+        details: What the reader decided, for the log, such as "field text".
+        records: How many records have been read, in the format's `unit`.
+        skipped: How many items were left out, by their description.
+    """
 
     source: Source
     format: Format
     options: ReadOptions
-    is_first: bool = True  # Of its format. Hints are given for that one alone.
-    has_tags: bool = True  # Until reading shows that its sentences have none.
-    is_interleaved: bool = False  # Several processes decode it, and each keeps a part.
+    is_first: bool = True
+    has_tags: bool = True
+    is_interleaved: bool = False
     details: str = ""
     records: int = 0
     skipped: dict[str, int] = field(default_factory=dict)
@@ -118,12 +167,17 @@ class Input:
     def error(self, problem: str, line: int | None = None) -> InputError:
         return InputError(problem, self.source.name, line)
 
+    @contextmanager
+    def at_line(self, line: int) -> Iterator[None]:
+        """Add the file and line to an `InputError` from code that does not know them."""
+        try:
+            yield
+        except InputError as error:
+            raise self.error(str(error), line) from error
+
 
 def counted(found: Input, records: Iterable[Any]) -> Iterable[Any]:
+    """Pass the records on, and count them in `found.records`."""
     for record in records:
         found.records += 1
         yield record
-
-
-def share(items: Sequence[Any], test: Callable[[Any], object]) -> float:
-    return sum(bool(test(item)) for item in items) / len(items) if items else 0.0

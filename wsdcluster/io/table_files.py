@@ -9,11 +9,15 @@ from wsdcluster.data.word_classes import WordClasses
 from wsdcluster.data.word_vectors import WordVectors
 from wsdcluster.errors import InputError
 from wsdcluster.io import encodings
-from wsdcluster.io.delimited.cells import is_number
+from wsdcluster.io.delimited.header import (
+    header_names,
+)
+from wsdcluster.io.delimited.numbers import is_number
 from wsdcluster.io.formats.class_files import read_word_classes
 from wsdcluster.io.formats.ratings import read_ratings
 from wsdcluster.io.formats.vector_files import looks_like_vectors, read_vectors
-from wsdcluster.io.input_format import Sample, share
+from wsdcluster.io.heuristics import fraction
+from wsdcluster.io.input_format import Sample
 from wsdcluster.io.read_options import ReadOptions
 from wsdcluster.io.sources import Source
 
@@ -67,28 +71,24 @@ def read_distances(source: Source) -> list[tuple[str, str, float]] | Thesaurus:
     rows = read_ratings(source)
     if _header_says_distances(sample):
         return rows
-    has_similarity_header = bool(_header(sample) & {"similarity", "sim", "neighbour"})
+    has_similarity_header = bool(
+        header_names(sample.table.rows) & {"similarity", "sim", "neighbour"}
+    )
     return Thesaurus.of_rows(rows) if has_similarity_header or _is_ranked(rows) else rows
 
 
-def _header(sample: Sample) -> set[str]:
-    """The names in the first row, if it holds no number."""
-    first = sample.grid.rows[0] if sample.grid.rows else []
-    return set() if any(map(is_number, first)) else {name.lower() for name in first}
-
-
 def _header_says_distances(sample: Sample) -> bool:
-    return "distance" in _header(sample)
+    return "distance" in header_names(sample.table.rows)
 
 
 def _has_scored_pairs(sample: Sample) -> bool:
     """Rows of `word word score`. In `word class count` and `path word count`, no word repeats."""
-    rows = sample.grid.rows[bool(_header(sample)) :]
+    rows = sample.table.rows[bool(header_names(sample.table.rows)) :]
     scored = [row for row in rows if len(row) == 3 and _SCORE.fullmatch(row[2])]
-    if len(scored) <= 0.9 * len(rows) or share(scored, lambda row: is_number(row[0])) > 0.9:
+    if len(scored) <= 0.9 * len(rows) or fraction(scored, lambda row: is_number(row[0])) > 0.9:
         return False
     has_fractions = any(not row[2].isdecimal() for row in scored)
-    return has_fractions or share(scored, lambda row: is_number(row[1])) < 0.5
+    return has_fractions or fraction(scored, lambda row: is_number(row[1])) < 0.5
 
 
 def _is_ranked(rows: list[tuple[str, str, float]]) -> bool:
@@ -96,7 +96,7 @@ def _is_ranked(rows: list[tuple[str, str, float]]) -> bool:
     runs = [[score for *_, score in run] for _, run in groupby(rows, lambda row: row[0])]
     words = {row[0] for row in rows}
     never_rise = all(a >= b for run in runs for a, b in pairwise(run))
-    neighbours_have_entries = share(rows, lambda row: row[1] in words) > 0.9
+    neighbours_have_entries = fraction(rows, lambda row: row[1] in words) > 0.9
     is_long = len(words) >= _LEAST_RANKED_WORDS
     return len(runs) == len(words) and is_long and never_rise and neighbours_have_entries
 

@@ -7,14 +7,10 @@ from typing import Any
 
 from wsdcluster.errors import did_you_mean
 from wsdcluster.io import encodings
+from wsdcluster.io.heuristics import TEXT_NAMES
 from wsdcluster.io.input_format import Input
 
-# The likeliest first.
-TEXT_NAMES = (
-    "text", "content", "body", "article", "document", "sentence", "review", "tweet", "comment",
-    "message", "description", "abstract", "tokens", "words",
-)  # fmt: skip
-LEAST_WORDS = 3.5  # In the mean value of a field of running text.
+MIN_TEXT_WORDS = 3.5  # In the mean value of a field of running text.
 MAX_DEPTH = 100
 _SAMPLE_RECORDS = 100
 _PIECE_CHARACTERS = 1 << 19
@@ -69,7 +65,7 @@ def text_fields(found: Input, records: Sequence[Record]) -> list[str]:
         others = []
     else:
         chosen = _likeliest(found, words)
-        least = max(LEAST_WORDS, words[chosen[0]] / 2)
+        least = max(MIN_TEXT_WORDS, words[chosen[0]] / 2)
         others = [name for name in words if name not in chosen and words[name] >= least]
     found.details = f"field{'s' * (len(chosen) > 1)} {' and '.join(chosen)}"
     if others:
@@ -97,7 +93,7 @@ def _likeliest(found: Input, words: dict[str, float]) -> list[str]:
     if named := next(by_usual_name, None):
         return [named]
     with_text = [name for name in words if words[name]]
-    long = [name for name in with_text if words[name] >= max(LEAST_WORDS, most / 10)]
+    long = [name for name in with_text if words[name] >= max(MIN_TEXT_WORDS, most / 10)]
     if long or len(with_text) == 1:
         return long or with_text
     fields = ", ".join(islice(words, 30)) or "none"

@@ -253,3 +253,14 @@ def test_a_guessed_count_column_is_named_aloud(write, caplog):
         == 4
     )
     assert "reading the column 'times' as the count" in caplog.text
+
+
+@pytest.mark.parametrize("delimiter", ",;|\t")
+@pytest.mark.parametrize("declaration", ["sep={}\n", '"sep={}"\n', "\nsep={}\n"])
+def test_a_declared_delimiter_is_no_row_in_any_kind_of_table(write, declaration, delimiter):
+    def saved(text):
+        return write("table.csv", declaration.format(delimiter) + text.replace("/", delimiter))
+
+    assert triples(read_counts(saved("eat/obj/rice/2\n"))) == {("eat", "obj", "rice"): 2}
+    assert read_classes(saved("tea/4\nthe/9\n")) == {"tea": "4", "the": "9"}
+    assert triples(read_counts(saved("id/text\n1/red wine\n"))) == {("red", "+1", "wine"): 1}

@@ -6,7 +6,7 @@ import json
 from collections.abc import Iterable, Iterator
 from typing import Any
 
-from wsdcluster.io.delimited.cells import needs_apostrophe, with_quotes_kept
+from wsdcluster.io.delimited.dialect import escaped_for_tsv, needs_apostrophe
 
 
 def one_field(word: str) -> str:
@@ -28,7 +28,7 @@ def tsv(rows: Iterable[dict[str, Any]]) -> Iterator[str]:
 def triples_tsv(rows: Iterable[dict[str, Any]]) -> Iterator[str]:
     """Tables of triples also come from spreadsheets, so a word in quote marks is written as there."""
     return tsv(
-        {key: with_quotes_kept(v) if isinstance(v, str) else v for key, v in row.items()}
+        {key: escaped_for_tsv(v) if isinstance(v, str) else v for key, v in row.items()}
         for row in rows
     )
 

@@ -5,7 +5,6 @@ from pathlib import Path
 from wsdcluster.data.ambiguity import Ambiguity
 from wsdcluster.errors import InputError
 from wsdcluster.io import encodings
-from wsdcluster.io.delimited.sheet import located
 from wsdcluster.io.input_format import Fit, Format, Gives, Input, Sample, counted
 from wsdcluster.io.sources import file_source
 
@@ -40,7 +39,7 @@ def _read(found: Input) -> list[Ambiguity]:
     for row, (preposition, child, heads, kinds) in enumerate(
         zip(prepositions, *parts.values(), strict=True)
     ):
-        with located(source.name, row + 1):
+        with found.at_line(row + 1):
             label = "".join(labels[row]) if labels else None
             if not preposition or not child or not (label is None or label.isdecimal()):
                 raise InputError("a word or the head's number is missing. Fill it in.")

@@ -1,9 +1,12 @@
 """Files that give each word a class: wcluster's paths, ClusterCat's and mkcls's lists, our exports.
 
-Tools write words as they found them, so between tabs or spaces nothing is trimmed or unquoted.
+    0010  tea   57        or        tea   4
+    0010  milk  31                  milk  4
+
+A path is the bit string that leads to the word's class in a binary tree of classes. Tools write
+words as they found them, so these tables are read verbatim: nothing is normalised or unquoted.
 """
 
-import csv
 import json
 import re
 import unicodedata
@@ -13,21 +16,24 @@ from wsdcluster.data.word_classes import WordClasses
 from wsdcluster.errors import InputError
 from wsdcluster.io import encodings
 from wsdcluster.io.archives import single_source
-from wsdcluster.io.delimited import cells
-from wsdcluster.io.delimited.oddities import Oddities
-from wsdcluster.io.input_format import Sample, share
+from wsdcluster.io.delimited.bad_rows import BadRows
+from wsdcluster.io.delimited.dialect import TableKind
+from wsdcluster.io.delimited.header import Columns, Header, find_header, skip_titles, warn_of_titles
+from wsdcluster.io.delimited.numbers import is_number
+from wsdcluster.io.delimited.reader import read_rows
+from wsdcluster.io.input_format import Sample
 from wsdcluster.io.read_options import ReadOptions
 from wsdcluster.io.sources import Inputs, Source
 from wsdcluster.runtime.progress import log
 
 _BITS = re.compile("[01]+")
-_COLUMNS: cells.Columns = {
+_COLUMNS: Columns = {
     "word": ("token",),
     "class": ("cluster", "label", "tag"),
     "path": ("bits",),
     "count": ("freq", "frequency"),
 }
-# Of two that fit equally many rows, the earlier is taken.
+# The orders of columns in a file without a header. Of two that fit equally many rows, the earlier is taken.
 _LAYOUTS = (
     ("path", "word", "count"),
     ("word", "path", "count"),
@@ -35,7 +41,7 @@ _LAYOUTS = (
     ("word", "class", "count"),
     ("word", "class"),
 )
-_OUR_JSON = '{"words": [{"word": '
+_JSON_EXPORT_START = '{"words": [{"word": '
 
 
 def read_classes(path: Inputs, encoding: str | None = None) -> dict[str, str]:
@@ -44,6 +50,7 @@ def read_classes(path: Inputs, encoding: str | None = None) -> dict[str, str]:
 
 
 def read_word_classes(path: Inputs, encoding: str | None = None) -> WordClasses:
+    """The classes with the words' counts, and with their tree if the file has paths."""
     entries = _entries(path, encoding)
     classes = {word: name for word, (name, _) in entries.items()}
     counts = {
@@ -61,18 +68,18 @@ def _entries(path: Inputs, encoding: str | None) -> dict[str, tuple[str, dict[st
     """For each word, the name of its class and its whole row."""
     source = single_source(path)
     entries: dict[str, tuple[str, dict[str, str]]] = {}
-    odd = Oddities(source)
-    for line, row in _records(source, encoding, odd):
+    bad_rows = BadRows(source)
+    for line, row in _records(source, encoding, bad_rows):
         word, name = unicodedata.normalize("NFC", row["word"]), row.get("path") or row["class"]
         if word in entries and entries[word][0] != name:
-            odd.note(
-                line,
+            bad_rows.add(
                 f"{word!r} is in two classes. Keep one row, or if the columns are swapped, put the "
                 "word first.",
+                line,
             )
         else:
             entries[word] = name, row
-    odd.settle(len(entries))
+    bad_rows.raise_or_warn(len(entries))
     if not entries:
         raise InputError("the table has no data rows. Check the file.", source.name)
     sizes = len(entries), len({name for name, _ in entries.values()})
@@ -81,65 +88,49 @@ def _entries(path: Inputs, encoding: str | None) -> dict[str, tuple[str, dict[st
 
 
 def _records(
-    source: Source, encoding: str | None, odd: Oddities
+    source: Source, encoding: str | None, bad_rows: BadRows
 ) -> Iterator[tuple[int | None, dict[str, str]]]:
+    """Each row's line number, and its cells by column name."""
     sample = Sample(source, ReadOptions(encoding=encoding))
-    if sample.text.startswith(_OUR_JSON):
+    if sample.text.startswith(_JSON_EXPORT_START):
         yield from _exported_json(source, encoding)
         return
-    rows = list(_rows(sample))
-    layout = max(_LAYOUTS, key=lambda names: sum(_fits(names, row) for _, row in rows[:1000]))
-    is_our_sheet = False
-    for index, (_, row) in enumerate(rows[:5]):
-        header = cells.header_of(row, _COLUMNS) or {}
-        if "word" in header and header.keys() & {"class", "path"}:
-            names = {at: name for name, at in header.items()}
-            layout = tuple(names.get(at, "") for at in range(len(row)))
-            is_our_sheet = row == list(_COLUMNS)
-            rows = [(line, other) for line, other in rows[index + 1 :] if other != row]
-            break
-    for index, (line, row) in enumerate(rows):
-        row = [cell.removeprefix("'") for cell in row] if is_our_sheet else row
+    rows = list(read_rows(source, encoding, sample.dialect(TableKind.VERBATIM)))
+    header = find_header((row for _, row in rows), _COLUMNS, _names_word_and_class)
+    if header:
+        names = {at: name for name, at in header.positions.items()}
+        layout = tuple(names.get(at, "") for at in range(len(header.cells)))
+        rows = [(line, row) for line, row in rows[header.index + 1 :] if row != header.cells]
+        is_csv_export = header.cells == list(_COLUMNS)
+        if is_csv_export:  # It has an apostrophe before cells that a spreadsheet would change.
+            rows = [(line, [cell.removeprefix("'") for cell in row]) for line, row in rows]
+    else:
+        layout = max(_LAYOUTS, key=lambda names: sum(_fits(names, row) for _, row in rows[:1000]))
+    titles, data = skip_titles(
+        rows, lambda row: not _fits(layout, row) and not is_number(row[-1]), at_most=1
+    )
+    warn_of_titles(source, titles)
+    for line, row in data:
         if _fits(layout, row):
             yield line, dict(zip(layout, row, strict=True))
-        elif index == 0 and len(rows) > 1 and not cells.is_number(row[-1]):
-            log.warning("%s, line %d: skipped as a title: %s", source.name, line, " ".join(row))
         else:
             expected = " ".join(filter(None, layout))
-            odd.note(line, f"expected `{expected}`, found {' | '.join(row)[:80]}. Fix the row.")
+            bad_rows.add(f"expected `{expected}`, found {' | '.join(row)[:80]}. Fix the row.", line)
+
+
+def _names_word_and_class(header: Header) -> bool:
+    return "word" in header.positions and bool(header.positions.keys() & {"class", "path"})
 
 
 def _fits(layout: tuple[str, ...], row: list[str]) -> bool:
+    """Whether the row has these columns. One named "" is ignored, and may hold anything."""
     checks: dict[str, Callable[[str], object]] = {
         "path": _BITS.fullmatch,
-        "count": cells.is_number,
+        "count": is_number,
         "": lambda _: True,
     }
     pairs = zip(layout, row, strict=False)
     return len(row) == len(layout) and all(checks.get(name, bool)(cell) for name, cell in pairs)
-
-
-def _rows(sample: Sample) -> Iterator[cells.Row]:
-    lines = [line for line in sample.text.split("\n") if line.strip(" \t")][:300]
-    is_tabbed = share(lines, lambda line: "\t" in line.strip(" \t")) > 0.5
-    is_spaced = share(lines, re.compile(r" *[^ ]+( +[^ ]+)? +\d+ *").fullmatch) > 0.5
-    has_comma_space = share(lines, re.compile(r"[^ ]+[,;] ").match) > 0.8 and len(lines) > 3
-    # A spreadsheet quotes its numbers or all its words, and a tool at most a word here and there.
-    is_quoted = share(lines, lambda line: line.endswith('"')) > 0.7 or (
-        len(lines) > 3 and share(lines, re.compile(r'(^|.*[ \t])"[^"]+"[ \t]').match) > 0.9
-    )
-    is_our_sheet = lines[0] == ",".join(_COLUMNS)
-    for number, line in encodings.raw_lines(sample.source, sample.options.encoding):
-        if is_our_sheet:
-            row = next(csv.reader([line[: encodings.MAX_TOKEN_LENGTH * 3]]), [])
-        elif is_quoted or not (is_tabbed or (is_spaced and not has_comma_space)):
-            row = cells.split(encodings.normalized(line), sample.grid.delimiter)
-        elif is_tabbed:
-            row = [cell.strip(" ") or cell for cell in line.rstrip(" \t").split("\t")]
-        else:
-            row = [cell for cell in line.split(" ") if cell]
-        if any(row) and not cells.DECLARED.fullmatch(line):
-            yield number, row
 
 
 def _exported_json(source: Source, encoding: str | None) -> Iterator[tuple[None, dict[str, str]]]:

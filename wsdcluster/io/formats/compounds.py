@@ -1,11 +1,20 @@
-"""Tables of `noun noun noun [L|R]`, or of more nouns without a label."""
+"""Tables of noun compounds: `noun noun noun [L|R]`, or more nouns without a label.
+
+    data   base  system  L
+    state  gas   tax     R
+
+The label is the bracketing: L for [[data base] system], R for [state [gas tax]].
+"""
 
 from collections.abc import Iterator
 
 from wsdcluster.data.ambiguity import MAX_CANDIDATES, Ambiguity
-from wsdcluster.io.delimited.cells import LABEL_NAMES, Columns
-from wsdcluster.io.delimited.grid import is_triple
-from wsdcluster.io.delimited.sheet import Sheet, located
+from wsdcluster.io.delimited.header import (
+    Columns,
+)
+from wsdcluster.io.delimited.preview import is_triple
+from wsdcluster.io.delimited.table import DelimitedTable
+from wsdcluster.io.heuristics import LABEL_NAMES
 from wsdcluster.io.input_format import Fit, Format, Gives, Input, Sample, counted
 
 _COLUMNS: Columns = {
@@ -15,7 +24,7 @@ _COLUMNS: Columns = {
 _LABELS = {"l": "L", "r": "R", "left": "L", "right": "R"}
 
 
-def _is_letter(cell: str) -> bool:
+def _is_label_letter(cell: str) -> bool:
     return cell.upper() in ("L", "R")
 
 
@@ -24,40 +33,38 @@ def _ends_in_label(row: list[str]) -> bool:
 
 
 def _fit(sample: Sample) -> Fit:
-    grid = sample.grid
-    header = grid.header(_COLUMNS)
-    if {"noun1", "noun2", "noun3"} <= header.keys() or grid.most(
-        lambda row: len(row) == 4 and _is_letter(row[-1])
-    ):
+    table = sample.table
+    has_header = {"noun1", "noun2", "noun3"} <= table.named_columns(_COLUMNS)
+    if has_header or table.most(lambda row: len(row) == 4 and _is_label_letter(row[-1])):
         return Fit.CERTAIN
-    if len(grid.rows) > 1 and all(map(_ends_in_label, grid.rows[1:])):
+    if len(table.rows) > 1 and all(map(_ends_in_label, table.rows[1:])):
         return Fit.CLEAR
-    if sample.asked != "compounds" or grid.has_counted_triples or grid.has_usual_triples:
+    if sample.expected != "compounds" or table.has_counted_triples or table.has_usual_triples:
         return Fit.NONE
-    is_table = grid.is_delimited and not grid.most(is_triple)
-    return Fit.CLEAR if grid.is_narrow and (is_table or not grid.has_sentences) else Fit.NONE
+    is_table = table.is_delimited and not table.most(is_triple)
+    return Fit.CLEAR if table.is_narrow and (is_table or not table.has_sentences) else Fit.NONE
 
 
 def _read(found: Input) -> Iterator[Ambiguity]:
-    sheet = Sheet.read(found.source, found.options.encoding, _COLUMNS)
+    table = DelimitedTable.read(found.source, found.options.encoding, _COLUMNS)
     layout = f"noun noun noun [L|R]`, or up to {MAX_CANDIDATES + 1} nouns and no label: `noun ..."
-    rows = [cells for _, cells in sheet.rows]
-    if 2 * sum(any(map(_is_letter, cells[:-1])) for cells in rows) > len(rows):
-        raise sheet.error(
-            sheet.rows[0][0], "the L or R label must be the last cell. Move it, or add a header."
+    rows = [cells for _, cells in table.rows]
+    if 2 * sum(any(map(_is_label_letter, cells[:-1])) for cells in rows) > len(rows):
+        raise table.error(
+            "the L or R label must be the last cell. Move it, or add a header.", table.rows[0][0]
         )
     # "right" is also a noun, so it is a label only where the rows around it have labels.
-    with_label = sum(_is_letter(cells[-1]) or _ends_in_label(cells) for cells in rows)
-    labelled = sheet.has_header or 2 * with_label >= len(rows)
-    for line, cells in sheet.checked(range(2, MAX_CANDIDATES + 2), layout):
+    with_label = sum(_is_label_letter(cells[-1]) or _ends_in_label(cells) for cells in rows)
+    labelled = table.has_header or 2 * with_label >= len(rows)
+    for line, cells in table.checked_rows(range(2, MAX_CANDIDATES + 2), layout):
         label = None
-        if _is_letter(cells[-1]) or (labelled and len(cells) == 4):
+        if _is_label_letter(cells[-1]) or (labelled and len(cells) == 4):
             *cells, label = cells
             if len(cells) != 3:
-                raise sheet.error(
-                    line, f"a label needs three nouns, not {len(cells)}. Fix the row."
+                raise table.error(
+                    f"a label needs three nouns, not {len(cells)}. Fix the row.", line
                 )
-        with located(found.source.name, line):
+        with found.at_line(line):
             item = Ambiguity.compound(cells, label and _LABELS.get(label.lower(), label))
         yield item
 

@@ -8,7 +8,8 @@ from dataclasses import dataclass
 from wsdcluster.data.sentence import Sentence
 from wsdcluster.data.tagsets import detect_tagset, kinds_of
 from wsdcluster.io.dependency_schemes import as_universal, without_words
-from wsdcluster.io.input_format import Fit, Format, Gives, Input, Sample, counted, share
+from wsdcluster.io.heuristics import fraction
+from wsdcluster.io.input_format import Fit, Format, Gives, Input, Sample, counted
 
 _LINE = re.compile(r"\d+([-.]\d+)?(\t[^\t]+){5}\t(\d+|_)\t|\d+( +\S+){5} +(\d+|_)( +\S+){3}$")
 _NOT_A_WORD = re.compile(r"\d+[-.]\d+")  # Multi-word tokens and empty nodes.
@@ -39,12 +40,12 @@ class Layout:
         width = Counter(map(len, rows)).most_common(1)[0][0]
         if (
             width >= len(_2009)
-            and share(rows, lambda row: "".join(row[8:10]).strip("_").isdecimal()) > 0.5
+            and fraction(rows, lambda row: "".join(row[8:10]).strip("_").isdecimal()) > 0.5
         ):
             return cls("CoNLL-2009", _2009, None)
         if (
             width == len(_CORENLP)
-            and share(rows, lambda row: "".join(row[5:6]).strip("_").isdecimal()) > 0.5
+            and fraction(rows, lambda row: "".join(row[5:6]).strip("_").isdecimal()) > 0.5
         ):
             return cls("CoreNLP's columns", _CORENLP, width)
         if width < _FEWEST_COLUMNS or width == len(UNIVERSAL):
@@ -68,7 +69,7 @@ def cells_of(line: str) -> list[str]:
 
 def _fit(sample: Sample) -> Fit:
     is_named_so = sample.source.suffix in (".conllu", ".conllup")
-    if is_named_so or _DECLARED.match(sample.lines[0]) or share(sample.body, _LINE.match) >= 0.5:
+    if is_named_so or _DECLARED.match(sample.lines[0]) or fraction(sample.body, _LINE.match) >= 0.5:
         return Fit.CERTAIN
     rows = [row for row in map(cells_of, sample.body) if not _NOT_A_WORD.fullmatch(row[0])]
     numbers = [int(row[0]) if row[0].isdecimal() and len(row[0]) < 6 else -1 for row in rows]
@@ -76,7 +77,7 @@ def _fit(sample: Sample) -> Fit:
         now in (1, before + 1) for before, now in zip([0, *numbers], numbers, strict=False)
     )
     is_wide = (
-        share(rows, lambda row: len(row) >= _FEWEST_COLUMNS and " " not in "".join(row)) >= 0.9
+        fraction(rows, lambda row: len(row) >= _FEWEST_COLUMNS and " " not in "".join(row)) >= 0.9
     )
     # A table's rows may be numbered too, but its numbers do not start again.
     is_sentences = (

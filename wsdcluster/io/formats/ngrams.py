@@ -1,4 +1,10 @@
-"""Counted pairs and n-grams, with the number first or last, or with Google's years and counts."""
+"""Counted word pairs and n-grams, with the count first or last, or in Google Books' layouts.
+
+    red wine     1200
+    dry red wine 7
+
+Google Books has `n-gram year count books`, or an n-gram and a `year,count,books` cell for each year.
+"""
 
 from __future__ import annotations
 
@@ -9,14 +15,18 @@ from dataclasses import dataclass
 from itertools import pairwise
 from typing import TYPE_CHECKING
 
-from wsdcluster.io.delimited import cells
-from wsdcluster.io.delimited.grid import USUAL_RELATIONS, Grid
-from wsdcluster.io.input_format import Fit, Format, Gives, Input, Sample, share
+from wsdcluster.io.delimited.header import (
+    skip_titles,
+)
+from wsdcluster.io.delimited.numbers import is_number, parse_numbers
+from wsdcluster.io.delimited.reader import read_rows
+from wsdcluster.io.heuristics import USUAL_RELATIONS, fraction
+from wsdcluster.io.input_format import Fit, Format, Gives, Input, Sample
 
 if TYPE_CHECKING:  # Detection imports every format, and must not need torch.
     from wsdcluster.data.counts import Counts
 
-_LONGEST, _ROWS_THAT_CONVINCE = 5, 20
+_MAX_ORDER, _ROWS_FOR_LIKELY = 5, 20
 _COUNT_NAMES = {"count", "counts", "freq", "frequency", "n", "weight", "value", "occurrences"}
 _YEAR = re.compile(r"1[4-9]\d\d|20\d\d")
 _YEAR_WITH_COUNTS = re.compile(r"\d{4},\d+,\d+")
@@ -24,7 +34,10 @@ _YEAR_WITH_COUNTS = re.compile(r"\d{4},\d+,\d+")
 
 @dataclass(frozen=True)
 class _CountLayout:
-    """`count` is the number's cell, from either end. None stands for Google's `year,count,books`."""
+    """Which cells of a row hold the words, and which the count.
+
+    `count` is an index into the row. None stands for Google's cells of `year,count,books`.
+    """
 
     count: int | None
     words: slice
@@ -39,7 +52,7 @@ class _CountLayout:
             return None
         # With a cell for each word, a word may hold a space.
         words = word_cells[0].split() if len(word_cells) == 1 else word_cells
-        return (words, [row[self.count]]) if cells.is_number(row[self.count]) else None
+        return (words, [row[self.count]]) if is_number(row[self.count]) else None
 
 
 _LAYOUTS = (
@@ -58,53 +71,54 @@ def _is_header(row: list[str]) -> bool:
     return not _COUNT_NAMES.isdisjoint((row[0].lower(), row[-1].lower()))
 
 
-def _is_title(row: list[str], grid: Grid) -> bool:
-    return not _is_header(row) and len(row) != len(grid.rows[-1])
-
-
 def _layout(rows: Sequence[list[str]]) -> tuple[_CountLayout, float]:
-    """The one that fits most rows, and their share."""
+    """The layout that fits most rows, and the fraction that it fits."""
     body = rows[_is_header(rows[0]) :] if rows else []
-    return max(((each, share(body, each.split)) for each in _LAYOUTS), key=lambda pair: pair[1])
+    return max(((each, fraction(body, each.split)) for each in _LAYOUTS), key=lambda pair: pair[1])
 
 
 def _fit(sample: Sample) -> Fit:
-    grid = sample.grid
-    layout, fitting = _layout(grid.rows)
-    read = [parts for row in grid.rows if (parts := layout.split(row))]
+    table = sample.table
+    layout, fitting = _layout(table.rows)
+    read = [parts for row in table.rows if (parts := layout.split(row))]
     lengths = Counter(len(words) for words, _ in read)
-    if (
-        fitting < (0.7 if grid.has_delimiter else 0.9)
-        or len(read) < 2
-        or not 2 <= max(lengths) <= _LONGEST
-    ):
+    enough_rows_fit = len(read) >= 2 and fitting >= (0.7 if table.has_delimiter else 0.9)
+    if not enough_rows_fit or not 2 <= max(lengths) <= _MAX_ORDER:
         return Fit.NONE
-    if layout.count not in (0, -1):
+    is_google_books = layout.count not in (0, -1)
+    if is_google_books:
         return Fit.CERTAIN
     counts = [float(count) for _, (count,) in read if count.isdecimal()]
     are_ids = len(counts) > 2 and all(b == a + 1 for a, b in pairwise(counts))
-    is_one_cell = grid.most(lambda row: len(row) == 2)
+    has_ngram_in_one_cell = table.most(lambda row: len(row) == 2)
     has_one_length = max(lengths.values()) >= 0.95 * len(read)
-    has_text = grid.has_sentences or not (is_one_cell or grid.is_narrow)
-    if are_ids or has_text or not (has_one_length or is_one_cell):
+    has_text = table.has_sentences or not (has_ngram_in_one_cell or table.is_narrow)
+    if are_ids or has_text or not (has_one_length or has_ngram_in_one_cell):
         return Fit.NONE
-    if grid.has_delimiter and (is_one_cell or max(lengths) == 2):
+    if table.has_delimiter and (has_ngram_in_one_cell or max(lengths) == 2):
         return Fit.CLEAR
-    are_triples = share(read, lambda parts: {*parts[0][1:2]} <= USUAL_RELATIONS) >= 0.5
-    if sample.asked or (max(lengths) > 2 and (are_triples or grid.has_delimiter)):
+    are_triples = fraction(read, lambda parts: {*parts[0][1:2]} <= USUAL_RELATIONS) >= 0.5
+    if sample.expected or (max(lengths) > 2 and (are_triples or table.has_delimiter)):
         return Fit.NONE
-    return (
-        Fit.LIKELY if len(read) >= _ROWS_THAT_CONVINCE or grid.has_counted_triples else Fit.POSSIBLE
-    )
+    is_likely = len(read) >= _ROWS_FOR_LIKELY or table.has_counted_triples
+    return Fit.LIKELY if is_likely else Fit.POSSIBLE
 
 
 def _counted_rows(found: Input) -> Iterator[tuple[list[str], float]]:
-    grid = found.sample().grid
-    layout, _ = _layout(grid.rows)
-    # A count such as 1,234 can be read only in the light of the whole column.
-    unclear: list[tuple[int, str, list[str]]] = []
-    for number, line in found.lines():
-        row = grid.split(line)
+    """The words of each n-gram with its count. The file is streamed, since it may be huge."""
+    table = found.sample().table
+    layout, _ = _layout(table.rows)
+    width = len(table.rows[-1]) if table.rows else 0
+    above_data, rows = skip_titles(
+        read_rows(found.source, found.options.encoding, table.dialect),
+        lambda row: not layout.split(row) and (_is_header(row) or len(row) != width),
+    )
+    for _, row in above_data:
+        if not _is_header(row):
+            found.skip("title rows")
+    # What a count such as 1,234 means depends on the whole column, so those wait for the end.
+    deferred: list[tuple[int, str, list[str]]] = []
+    for number, row in rows:
         if parts := layout.split(row):
             found.records += 1
             words, counts = parts
@@ -112,18 +126,17 @@ def _counted_rows(found: Input) -> Iterator[tuple[list[str], float]]:
                 if count.isdecimal() and len(count) < 19:
                     yield words, int(count)
                 else:
-                    unclear.append((number, count, words))
-        elif row and not found.records and number <= 5 and _is_title(row, grid):
-            found.skip("title rows")
-        elif row and not _is_header(row):
+                    deferred.append((number, count, words))
+        elif not _is_header(row):  # Files that were concatenated repeat their header.
+            line = (table.dialect.delimiter or " ").join(row)
             raise found.error(
-                f"expected words and a count, found {line.strip()[:60]!r}. Fix the row, or name the "
+                f"expected words and a count, found {line[:60]!r}. Fix the row, or name the "
                 "right --format.",
                 number,
             )
-    column = [(number, count) for number, count, _ in unclear]
-    values = cells.numbers(column, "count", grid.delimiter, lambda n, text: found.error(text, n))
-    for (number, count, words), value in zip(unclear, values, strict=True):
+    column = [(number, count) for number, count, _ in deferred]
+    values = parse_numbers(column, "count", table.dialect.delimiter, found.error)
+    for (number, count, words), value in zip(deferred, values, strict=True):
         if value < 0:
             raise found.error(f"the count {count} is negative. Counts are 0 or more.", number)
         yield words, value
@@ -143,7 +156,7 @@ def _read(found: Input) -> Iterator[Counts]:
             by_order[distance, len(words)][words[0], words[distance]] += count  # type: ignore[assignment]
     if not by_order:
         raise found.error("holds counts of single words. Give pairs or longer n-grams.")
-    lowest = dict(sorted(by_order, reverse=True))  # For each distance, the order that comes last.
+    lowest = dict(sorted(by_order, reverse=True))  # For each distance, its lowest order.
     yield Counts.of_pairs(
         Counts.from_triples(
             (first, f"+{distance}", second, count)

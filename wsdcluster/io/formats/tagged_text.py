@@ -4,7 +4,8 @@ from collections.abc import Iterator, Sequence
 
 from wsdcluster.data.sentence import Sentence, tagged_sentence
 from wsdcluster.data.tagsets import detect_tagset, look_like_tags
-from wsdcluster.io.input_format import Fit, Format, Gives, Input, Sample, counted, share
+from wsdcluster.io.heuristics import fraction
+from wsdcluster.io.input_format import Fit, Format, Gives, Input, Sample, counted
 
 
 def _tokens(lines: Sequence[str]) -> tuple[list[str], str]:
@@ -27,7 +28,7 @@ def _tagset(tokens: list[str], joiner: str) -> str | None:
 
 def _fit(sample: Sample) -> Fit:
     tokens, joiner = _tokens(sample.lines)
-    joined = share(tokens, lambda token: joiner in token)
+    joined = fraction(tokens, lambda token: joiner in token)
     if joined >= 0.5 and _tagset(tokens, joiner):
         return Fit.CERTAIN
     several_a_line = len(tokens) > 1.5 * min(60, len(sample.lines))

@@ -9,9 +9,11 @@ from itertools import groupby
 
 from wsdcluster.data.sentence import Sentence, tagged_sentence
 from wsdcluster.data.tagsets import detect_tagset, look_like_tags
-from wsdcluster.io.delimited import cells
-from wsdcluster.io.delimited.grid import USUAL_RELATIONS, Grid
-from wsdcluster.io.input_format import Fit, Format, Gives, Input, Sample, counted, share
+from wsdcluster.io.delimited.dialect import Quoting
+from wsdcluster.io.delimited.numbers import is_number
+from wsdcluster.io.delimited.preview import TablePreview
+from wsdcluster.io.heuristics import USUAL_RELATIONS, fraction
+from wsdcluster.io.input_format import Fit, Format, Gives, Input, Sample, counted
 
 _STRUCTURE = re.compile(r"\s*</?([A-Za-z?][\w:.-]*)(\s[^\t]*)?/?>\s*")
 _ENDS_SENTENCE = {"s", "sentence", "p", "doc", "text", "head", "div"}
@@ -21,15 +23,17 @@ _WIDEST = 12
 _WIDEST_WIDEST = 12
 
 
-def _cells(line: str, grid: Grid) -> list[str]:
-    if grid.has_quoting or (grid.has_delimiter and grid.delimiter != "\t"):
-        return grid.split(line)
+def _cells(line: str, table: TablePreview) -> list[str]:
+    """Taggers separate by tabs or spaces, and never quote. Other files are split as tables."""
+    is_csv = table.has_delimiter and table.dialect.delimiter != "\t"
+    if is_csv or table.dialect.quoting is Quoting.ALL:
+        return table.dialect.split(line)
     return [cell.strip() for cell in line.rstrip().split("\t")] if "\t" in line else line.split()
 
 
 def _rows(sample: Sample) -> list[list[str]]:
     lines = (x for x in sample.lines if not (_STRUCTURE.fullmatch(x) or _COMMENT.match(x)))
-    rows = (_cells(line, sample.grid) for line in lines)
+    rows = (_cells(line, sample.table) for line in lines)
     return [row for row in rows if row and not _is_heading(row)]
 
 
@@ -41,7 +45,9 @@ def _is_heading(row: list[str]) -> bool:
 def _tag_column(rows: list[list[str]]) -> tuple[int, str | None]:
     """The second, unless the lemma comes before the tag. Also the tagset, if it is a known one."""
     tags = {at: [row[at] if at < len(row) <= _WIDEST else "?" for row in rows] for at in (1, 2)}
-    has_lemmas = share(rows, lambda row: len(row) > 2 and row[0][:2].lower() == row[1][:2].lower())
+    has_lemmas = fraction(
+        rows, lambda row: len(row) > 2 and row[0][:2].lower() == row[1][:2].lower()
+    )
     column = 2 if has_lemmas > 0.6 else 1
     return column, detect_tagset(tags[column])
 
@@ -56,30 +62,30 @@ def _has_sentences(sample: Sample) -> bool:
 def _fit(sample: Sample) -> Fit:
     rows = _rows(sample)
     has_structure = any(_STRUCTURE.fullmatch(line) for line in sample.lines)
-    if has_structure and share(rows, lambda row: len(row) == 1 and "<" not in row[0]) > 0.9:
+    if has_structure and fraction(rows, lambda row: len(row) == 1 and "<" not in row[0]) > 0.9:
         return Fit.CLEAR
     column, tagset = _tag_column(rows)
     widths = [len(row) for row in rows]
     width = max(set(widths), key=widths.count, default=0)
-    if not 2 <= width <= _WIDEST or share(rows, lambda row: " " in row[0]) > 0.3:
+    if not 2 <= width <= _WIDEST or fraction(rows, lambda row: " " in row[0]) > 0.3:
         return Fit.NONE
     tags = [row[column] for row in rows if len(row) > column]
     # In lower case, relations such as nn and pp would pass for tags.
-    has_capitals, grid = share(tags, lambda tag: tag[:1].isupper()) >= 0.5, sample.grid
-    could_be_triples = grid.is_delimited or grid.has_counted_triples or grid.has_usual_triples
+    has_capitals, table = fraction(tags, lambda tag: tag[:1].isupper()) >= 0.5, sample.table
+    could_be_triples = table.is_delimited or table.has_counted_triples or table.has_usual_triples
     if tagset and (width <= 4 or has_capitals) and (has_capitals or not could_be_triples):
         return Fit.CERTAIN if has_capitals else Fit.CLEAR
     is_regular = widths.count(width) >= 0.9 * len(rows)
-    are_relations = share(tags, lambda tag: tag.lower() in USUAL_RELATIONS) >= 0.5
-    is_counted = share(rows, lambda row: cells.is_number(row[-1])) >= 0.9
+    are_relations = fraction(tags, lambda tag: tag.lower() in USUAL_RELATIONS) >= 0.5
+    is_counted = fraction(rows, lambda row: is_number(row[-1])) >= 0.9
     if not is_regular or are_relations or not look_like_tags(tags):
         return Fit.NONE
     has_lemmas = (
-        share(rows, lambda row: row[0][:2].lower() in (c[:2].lower() for c in row[1:])) > 0.6
+        fraction(rows, lambda row: row[0][:2].lower() in (c[:2].lower() for c in row[1:])) > 0.6
     )
     if has_structure or _has_sentences(sample) or (has_lemmas and width > 2):
         return Fit.CLEAR
-    is_lettered = share(rows, lambda row: not row[0].isupper()) > 0.5 and has_capitals
+    is_lettered = fraction(rows, lambda row: not row[0].isupper()) > 0.5 and has_capitals
     return Fit.LIKELY if width == 2 and is_lettered and not is_counted else Fit.NONE
 
 
@@ -87,14 +93,14 @@ def _sentences(found: Input) -> Iterator[Sentence]:
     sample = found.sample()
     rows = _rows(sample)
     column, tagset = _tag_column(rows)
-    has_tags = share(rows, lambda row: len(row) > 1) >= 0.5
+    has_tags = fraction(rows, lambda row: len(row) > 1) >= 0.5
     # TreeTagger marks a sentence's end by its tag alone. The German one is also that of a colon.
     final_tags = ("SENT", "FS") if _has_sentences(sample) else ("SENT", "FS", "$.")
     found.details = f"{tagset or 'unknown'} tags" if has_tags else ""
     words: list[str] = []
     tags: list[str] = []
     for number, line in found.lines():
-        row, structure = _cells(line, sample.grid), _STRUCTURE.fullmatch(line)
+        row, structure = _cells(line, sample.table), _STRUCTURE.fullmatch(line)
         if structure or not row or _is_heading(row):
             ends = not structure or structure[1].lower() in _ENDS_SENTENCE
         elif not words and _COMMENT.match(line):

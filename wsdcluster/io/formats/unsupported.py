@@ -2,7 +2,8 @@
 
 import re
 
-from wsdcluster.io.input_format import Fit, Format, Gives, Sample, share
+from wsdcluster.io.heuristics import fraction
+from wsdcluster.io.input_format import Fit, Format, Gives, Sample
 
 _PAGE = re.compile(r"\s*<(!doctype html|html|head|body)\b", re.IGNORECASE)
 _XML = re.compile(r"\s*<\?xml\b")
@@ -17,7 +18,7 @@ def _markup(sample: Sample) -> Fit:
         return Fit.CERTAIN
     is_marked_up = (
         sample.text.lstrip().startswith("<")
-        and share(
+        and fraction(
             sample.lines,
             lambda line: not line.lstrip().startswith("</") and _CLOSING_TAG.search(line),
         )
@@ -27,7 +28,7 @@ def _markup(sample: Sample) -> Fit:
 
 
 def _lines_like(pattern: re.Pattern[str], sample: Sample) -> Fit:
-    return Fit.CERTAIN if share(sample.lines, pattern.match) >= 0.8 else Fit.NONE
+    return Fit.CERTAIN if fraction(sample.lines, pattern.match) >= 0.8 else Fit.NONE
 
 
 FORMATS = (

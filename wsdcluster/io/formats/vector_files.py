@@ -12,8 +12,8 @@ from wsdcluster.data.word_vectors import WordVectors
 from wsdcluster.errors import InputError
 from wsdcluster.io import encodings
 from wsdcluster.io.archives import single_source
-from wsdcluster.io.delimited.oddities import Oddities
-from wsdcluster.io.input_format import share
+from wsdcluster.io.delimited.bad_rows import BadRows
+from wsdcluster.io.heuristics import fraction
 from wsdcluster.io.sources import Inputs, Source
 from wsdcluster.runtime.memory import require_memory
 from wsdcluster.runtime.progress import log
@@ -40,7 +40,7 @@ def looks_like_vectors(source: Source, encoding: str | None = None) -> bool:
         return True
     if not width or len(_cells(rows[0])) != width + 1:
         return False
-    return share(rows, lambda line: not _cells(line)[-width:][0].isdecimal()) > 0.5
+    return fraction(rows, lambda line: not _cells(line)[-width:][0].isdecimal()) > 0.5
 
 
 def read_vectors(path: Inputs, encoding: str | None = None) -> WordVectors:
@@ -48,14 +48,16 @@ def read_vectors(path: Inputs, encoding: str | None = None) -> WordVectors:
     promised, width, entries = _binary(source) or _text(source, encoding)
     require_memory(8 * (promised or 0) * width, f"reading {source.name}", "give fewer vectors")
     rows: dict[str, np.ndarray] = {}
-    odd, seen = Oddities(source), 0
+    bad_rows, seen = BadRows(source), 0
     for line, word, vector in entries:
         seen += 1
         if word and 0 < len(vector) == width and (np.abs(vector) < _LARGEST).all():
             rows.setdefault(unicodedata.normalize("NFC", word), vector.astype(np.float32))
         else:
-            odd.note(line, f"expected a word and {width or 'its'} finite numbers. Fix the line.")
-    odd.settle(len(rows))
+            bad_rows.add(
+                f"expected a word and {width or 'its'} finite numbers. Fix the line.", line
+            )
+    bad_rows.raise_or_warn(len(rows))
     if not seen or promised not in (None, seen):
         problem = f"holds {seen} vectors, and its first line promises {promised}. Get a whole copy."
         raise InputError(problem, source.name)

@@ -4,7 +4,8 @@ import re
 from collections.abc import Iterator
 
 from wsdcluster.io import encodings
-from wsdcluster.io.input_format import Fit, Format, Gives, Input, Sample, share
+from wsdcluster.io.heuristics import fraction
+from wsdcluster.io.input_format import Fit, Format, Gives, Input, Sample
 from wsdcluster.io.text_fields import in_pieces
 
 _OPENING = re.compile(r"\s*<doc( [^>]*|\s.*\")?>\s*")
@@ -17,7 +18,7 @@ def _fit(sample: Sample) -> Fit:
         return Fit.NONE
     inside = [line for line in sample.lines if not line.lstrip().startswith(("<doc", "</doc>"))]
     # Vertical files have the same opening line, and then more tags or a word on each line.
-    is_vertical = share(inside, lambda line: "\t" in line or line.startswith("<")) > 0.2
+    is_vertical = fraction(inside, lambda line: "\t" in line or line.startswith("<")) > 0.2
     return Fit.NONE if is_vertical else Fit.CERTAIN
 
 

@@ -1,0 +1,91 @@
+"""Reading the rows of a delimited table whose dialect is known."""
+
+import csv
+from collections.abc import Iterable, Iterator
+from operator import itemgetter
+
+from wsdcluster.errors import InputError
+from wsdcluster.io import encodings
+from wsdcluster.io.delimited.dialect import SEP_DECLARATION, Dialect, Quoting, TableKind
+from wsdcluster.io.sources import Source
+
+Row = tuple[int, list[str]]  # The line on which the row starts, counted from 1, and its cells.
+
+_SAMPLE_ROWS = 200
+
+
+def read_rows(
+    source: Source, encoding: str | None, dialect: Dialect, check_quotes: bool = False
+) -> Iterator[Row]:
+    """Stream the rows of a file, as `split_rows` gives them.
+
+    With `check_quotes`, a quoted cell that does not end on its line is an error.
+    """
+    read_lines = encodings.lines if dialect.kind is TableKind.WORDS else encodings.raw_lines
+    lines = read_lines(source, encoding)
+    if check_quotes and dialect.delimiter not in (None, "\t"):
+        lines = _with_closed_quotes(lines, dialect, source)
+    return split_rows(map(itemgetter(1), lines), dialect)
+
+
+def split_rows(lines: Iterable[str], dialect: Dialect) -> Iterator[Row]:
+    """The rows of some lines, without empty rows and `sep=` declarations.
+
+    In a table of `TEXT`, broken quoting raises `csv.Error`.
+    """
+    if dialect.kind is TableKind.TEXT:
+        yield from _multiline_rows(lines, dialect)
+        return
+    for number, line in enumerate(lines, 1):
+        cells = dialect.split(line)
+        if any(cells) and not (len(cells) <= 2 and SEP_DECLARATION.fullmatch(line)):
+            yield number, cells
+
+
+def sample_rows(text: str, dialect: Dialect) -> list[Row]:
+    """The first rows in the start of a file, as far as their quoting is sound."""
+    rows: list[Row] = []
+    try:
+        for row in split_rows(text.split("\n"), dialect):
+            rows.append(row)
+            if len(rows) == _SAMPLE_ROWS:
+                break
+    except csv.Error as error:
+        is_cut_short = "end of data" in str(error)
+        if dialect.delimiter == "\t" and not is_cut_short:
+            return []  # Tools write TSV without quoting, so this is the wrong dialect.
+    return rows
+
+
+def _multiline_rows(lines: Iterable[str], dialect: Dialect) -> Iterator[Row]:
+    csv.field_size_limit(max(csv.field_size_limit(), encodings.MAX_RECORD_LENGTH))
+    delimiter = dialect.delimiter or " "
+    reader = csv.reader(
+        (line + "\n" for line in lines),
+        delimiter=delimiter,
+        quoting=csv.QUOTE_NONE if dialect.quoting is Quoting.NONE else csv.QUOTE_MINIMAL,
+        skipinitialspace=True,
+        strict=True,
+    )
+    number, is_first = 1, True
+    for cells in reader:
+        if any(map(str.strip, cells)):
+            if not (is_first and SEP_DECLARATION.fullmatch(delimiter.join(cells))):
+                yield number, cells
+            is_first = False
+        number = reader.line_num + 1
+
+
+def _with_closed_quotes(
+    lines: Iterable[tuple[int, str]], dialect: Dialect, source: Source
+) -> Iterator[tuple[int, str]]:
+    for number, line in lines:
+        if line.count('"') % 2 and any(
+            cell.strip().startswith('"') for cell in line.split(dialect.delimiter)
+        ):
+            raise InputError(
+                'a quoted cell does not end on its line. Close it, or write a quote mark as """".',
+                source.name,
+                number,
+            )
+        yield number, line
