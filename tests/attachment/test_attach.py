@@ -113,7 +113,7 @@ def test_a_model_of_rows_attaches_sentences_too(from_rows):
         map(heads, from_rows.attach(text_source("call/VB me/PRP on/IN my/PRP$ phone/NN\n")))
     )
     assert found == [{"on": "phone", "phone": "call"}]
-    first, *_, last = from_rows.attach(ROOT / "wsdcluster/formats/examples/pp-sentences.txt")
+    first, *_, last = from_rows.attach(ROOT / "wsdcluster/io/examples/pp-sentences.txt")
     assert (heads(first)["fork"], heads(last)["books"]) == ("ate", "box")
 
 

@@ -19,9 +19,9 @@ WORKER = """
 import os, signal
 from wsdcluster import Checkpoint
 from wsdcluster.cli.main import main
-from wsdcluster.formats import decoding
+from wsdcluster.io import encodings
 
-decoding.CHUNK_BYTES = 3000
+encodings.CHUNK_BYTES = 3000
 if os.environ.get("DIE") and os.environ["RANK"] == "1":
     Checkpoint.reached = lambda *a, **k: os.kill(os.getpid(), signal.SIGKILL)
 main()
@@ -90,11 +90,11 @@ SEVERAL = """
 import contextlib, json, sys
 import torch.distributed as dist
 from wsdcluster.cli.main import app
-from wsdcluster.clustering.brown import model
-from wsdcluster.formats import decoding
+from wsdcluster.clustering.brown import brown_clustering as model
+from wsdcluster.io import encodings
 from wsdcluster.runtime import processes
 
-decoding.CHUNK_BYTES = 3000
+encodings.CHUNK_BYTES = 3000
 dist.init_process_group("gloo")
 processes.joined = lambda device: contextlib.nullcontext()
 held = []

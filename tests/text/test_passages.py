@@ -88,7 +88,7 @@ def test_a_log_gets_the_share_rate_and_time_left_ever_more_seldom(monkeypatch, c
     monkeypatch.setattr(progress.time, "monotonic", lambda: clock[0])
     with (
         caplog.at_level(logging.INFO),
-        progress.progress("ResumablePass", 100 << 20, "bytes") as advance,
+        progress.progress("Reading", 100 << 20, "bytes") as advance,
     ):
         for second in range(1, 101):
             clock[0] = second
