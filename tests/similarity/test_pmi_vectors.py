@@ -30,7 +30,7 @@ def brute_force_cosines(words, dimensions, by_position):
         chance = columns**0.75 / (columns**0.75).sum()
         weighted = np.log(np.maximum(table / rows / chance, 1))
     left, values, _ = np.linalg.svd(weighted)
-    vectors = left[:, :dimensions] * np.sqrt(values[:dimensions])
+    vectors = left[:, :dimensions] * values[:dimensions] ** 0.25
     vectors /= np.linalg.norm(vectors, axis=1, keepdims=True)
     return vectors @ vectors.T
 

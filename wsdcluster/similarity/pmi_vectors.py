@@ -28,6 +28,8 @@ from wsdcluster.similarity.svd import svd_vectors
 
 _DIMENSIONS = 300
 _CONTEXT_SMOOTHING = 0.75  # Lowers the PMI of rare contexts, which is otherwise too high.
+# At 0, the empty dimensions of a small corpus would weigh as much as the rest.
+_SINGULAR_VALUE_EXPONENT = 0.25
 _POSITIONAL_CONTEXT_WORDS = 5000
 _BYTES_PER_TRIPLE = 130
 _BYTES_PER_NUMBER = 24  # For each dimension of each word.
@@ -90,7 +92,9 @@ class PmiVectors(Model):
         with progress("Learning vectors", dimensions) as advance:
             for weighted, width in kinds:
                 if width:
-                    vectors = svd_vectors(weighted(counts, size).moved(device), width, self.seed)
+                    table = weighted(counts, size).moved(device)
+                    vectors = svd_vectors(table, width, self.seed, _SINGULAR_VALUE_EXPONENT)
+                    del table  # Its memory serves the next.
                     # Scaled so that each kind's share of a cosine is its share of the dimensions.
                     parts.append(vectors.cpu() * math.sqrt(width))
                     advance(width)

@@ -1,7 +1,7 @@
 """Dense word vectors from a sparse table of words by contexts, by a randomised SVD.
 
 The method is that of Halko et al. (2011). With the table near U S V^T, a word's vector is its row
-of U sqrt(S). The factorisations run on one thread, so that their rounding does not depend on the
+of U S^p. The factorisations run on one thread, so that their rounding does not depend on the
 thread count.
 """
 
@@ -17,8 +17,8 @@ _POWER_ITERATIONS = 3  # They sharpen the basis, as the singular values of count
 _OVERSAMPLING = 10  # Extra random directions, which make the last wanted ones accurate.
 
 
-def svd_vectors(table: Table, dimensions: int, seed: int = 0) -> Tensor:
-    """[rows, dimensions] U sqrt(S) of the table's SVD, with rows of unit length.
+def svd_vectors(table: Table, dimensions: int, seed: int = 0, exponent: float = 0.5) -> Tensor:
+    """[rows, dimensions] U S^exponent of the table's SVD, with rows of unit length.
 
     The products run on the table's device. An empty row gets zeros.
     """
@@ -33,7 +33,7 @@ def svd_vectors(table: Table, dimensions: int, seed: int = 0) -> Tensor:
     with one_thread():
         # The eigenvalues are the squares of the singular values S, and come in rising order.
         squared_values, rotation = torch.linalg.eigh((basis.T @ product).cpu())
-        scale = squared_values.clamp(min=0).sqrt().sqrt().to(device)
+        scale = squared_values.clamp(min=0).sqrt().pow(exponent).to(device)
         vectors = (basis @ rotation.to(device) * scale).flip(1)[:, :dimensions]
     return normalize(vectors, dim=1) * (table.row_totals > 0)[:, None]
 
