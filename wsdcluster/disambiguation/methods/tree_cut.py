@@ -35,9 +35,12 @@ from wsdcluster.runtime import kernels
 
 
 class CutTree:
-    """A hierarchy's first parents, with each sense of each word as a leaf below its concept."""
+    """A hierarchy's first parents, with each sense of each word as a leaf below its concept.
 
-    def __init__(self, hierarchy: Hierarchy) -> None:
+    The first `undivided` nodes are the leaves of a tree of classes, and no cut goes below them.
+    """
+
+    def __init__(self, hierarchy: Hierarchy, undivided: int = 0) -> None:
         self.hierarchy = hierarchy
         parent = torch.cat([hierarchy.main_parent, hierarchy.sense_node])
         self.size = len(parent)
@@ -52,6 +55,7 @@ class CutTree:
             above, origin = above[above >= 0], origin[above >= 0]
         named = (self.leaves > 0) & (parent >= 0)
         self.children = torch.bincount(parent[named], minlength=self.size)
+        self.children[:undivided] = 0
 
     def cuts(self, fillers: Table) -> tuple[Table, Tensor]:
         """The cheapest cut of each slot, given the counts `fillers` [slots, words].
@@ -208,5 +212,6 @@ class MdlTreeCut(Mdl):
             is_served = Vocabulary(relations).ids(counts.relations)[counts.relation] >= 0
             nouns = counts.words.select(counts.dependent[is_served].unique())
             hierarchy = Hierarchy.from_classes(pair.dependents, nouns)
-            trees[pair] = hierarchy.words.ids(counts.words), CutTree(hierarchy)
+            tree = CutTree(hierarchy, undivided=pair.dependents.tree.leaves)
+            trees[pair] = hierarchy.words.ids(counts.words), tree
         return trees
