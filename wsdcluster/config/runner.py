@@ -123,7 +123,7 @@ class _TrialRunner:
         summary = model.summary()
         method = "count" if config.task == "count" else summary.get("method", "occurrences")
         file = run_folder.model_path(number, method)
-        if earlier_file and reused is not None:
+        if earlier_file and reused is not None and _has_config(reused, identity):
             link_or_copy(earlier_file, self._staging / file)
         else:
             _save(model, identity, self._staging / file)
@@ -167,6 +167,11 @@ def _load_if_intact(path: Path | None) -> Any:
         return None
     log.info("Its inputs and settings are unchanged: reusing the earlier result")
     return model
+
+
+def _has_config(model: Any, config: Config) -> bool:
+    """A reused model may have been made under another name, or with other test sets."""
+    return not isinstance(model, Model) or model.config_ == recorded_config(config)
 
 
 def _save(model: Any, config: Config, path: Path) -> None:
