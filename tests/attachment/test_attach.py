@@ -12,6 +12,7 @@ from samples import ROOT, conllu, treebank
 
 from wsdcluster import Disambiguator, InputError, SettingError, evaluate, load, read_ambiguities
 from wsdcluster.attachment.networks import ensemble
+from wsdcluster.attachment.networks.batches import Examples
 from wsdcluster.attachment.revision import revised
 from wsdcluster.data.sentence import Sentence
 from wsdcluster.disambiguation.methods.combined.ensemble_weights import fitted_weights
@@ -97,9 +98,18 @@ def test_tagged_text_gives_conllu_with_only_the_pps_links(model, cli, write):
     assert "needs sentences" in cli("attach model example:pp-test", status=2).stderr
 
 
-def test_a_very_long_sentence_is_read_in_pieces(model):
+def test_a_very_long_sentence_is_read_in_pieces(model, monkeypatch):
+    lengths, batch = [], Examples.batch
+
+    def recorded(examples, sentences):
+        lengths.extend(examples.lengths[sentences].tolist())
+        return batch(examples, sentences)
+
+    monkeypatch.setattr(Examples, "batch", recorded)
     (sentence,) = model.attach(TAGGED * 40)
-    assert [row["head"] for row in sentence.rows()].count("fork") == 40
+    assert sorted(lengths) == [11, 143, 143, 143]  # Each piece ends at a full stop.
+    cases = {link.dependent: link.head for link in sentence.links if link.relation == "case"}
+    assert all(cases[start + 7] == start + 9 for start in range(0, 440, 11))
 
 
 @pytest.mark.parametrize("text", [[], [[]], [("Hello", "NOUN")], [("with", "ADP"), ("it", "PRON")]])

@@ -56,6 +56,20 @@ def test_every_method_serves_every_task_and_survives_saving(wordnet, method, tas
     assert model.decide([]) == []
 
 
+@pytest.mark.parametrize("method", sorted(METHODS.keys() - {"default", "preposition"}))
+def test_every_method_learns_a_clear_pattern(wordnet, method):
+    tools, foods = ("fork", "spoon", "knife"), ("cheese", "olive", "tomato")
+    rows = [f"eat pizza with {noun}" for noun in (*tools, *foods)]
+    rows += [f"{noun} cheese box" for noun in tools] + [f"{noun} cheese box" for noun in foods]
+    settings = {"combined": {"folds": 2}}
+    pps = Disambiguator(method, wordnet=wordnet, settings=settings).fit(
+        rows[:6] * 20, "VVVNNN" * 20
+    )
+    assert pps.predict(rows[:6]) == list("VVVNNN")
+    compounds = Disambiguator(method, "compound", wordnet=wordnet, settings=settings)
+    assert compounds.fit(rows[6:] * 20, "LLLRRR" * 20).predict(rows[6:]) == list("LLLRRR")
+
+
 def test_each_method_decides_what_those_before_left_open():
     model = Disambiguator("words+default", wordnet="none").fit(["eat pizza with fork"], ["v"])
     seen, unseen = model.decide(["eats pizzas with forks", "see girl with hat"])

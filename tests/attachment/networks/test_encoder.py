@@ -5,11 +5,14 @@ import shutil
 import sys
 from pathlib import Path
 
+import numpy as np
 import pytest
 from samples import treebank, write_encoder
 
 from wsdcluster import Disambiguator, InputError, SettingError, evaluate, load
-from wsdcluster.attachment.networks.encoder import Pretrained
+from wsdcluster.attachment.networks.batches import Examples
+from wsdcluster.attachment.networks.encoder import Encoder, Pieces, Pretrained
+from wsdcluster.data.sentence import Sentence
 from wsdcluster.io.sources import text_source
 
 pytest.importorskip("transformers")
@@ -30,8 +33,23 @@ def test_it_reads_sentences_and_travels_in_the_model_file(encoder):
     gold = text_source(treebank(60, seed=1))
     assert evaluate(load("model"), gold) == evaluate(model, gold)
     assert evaluate(model, gold)["all_pps_with_noun"] > 0.95
-    longer_than_it_reads = [("eat", "VERB"), ("with", "ADP"), ("tomato", "NOUN")] * 30
-    assert len(model.attach(longer_than_it_reads)[0].words) == 90
+    sentence = next(iter(model._trees(gold)))
+    tagged = list(zip(sentence.words, sentence.tags, strict=True))
+    short, longer_than_it_reads = (model.attach(tagged * times)[0].links for times in (1, 9))
+    assert len(tagged) * 9 > 40 and short
+    cases = [link for link in short if link.relation == "case"]
+    assert cases == [link for link in longer_than_it_reads if link.relation == "case"][: len(cases)]
+
+
+@pytest.mark.parametrize(("words", "pieces_each"), [(10, 2), (30, 1)])
+def test_words_give_up_their_later_pieces_to_fit_the_encoder(encoder, words, pieces_each):
+    source = Pretrained.open(encoder)
+    tokenizer = source.tokenizer.backend_tokenizer.to_str()
+    saved = Encoder(source.module.config.to_json_string(use_diff=False), tokenizer, {}, {})
+    examples = Examples.of([Sentence(["tomato"] * words, kinds="N" * words)])
+    _, exists, first = Pieces(saved, examples.forms)(examples.batch(np.arange(1)))
+    assert first.tolist() == [list(range(1, 1 + words * pieces_each, pieces_each))]
+    assert exists.sum() == 2 + words * pieces_each
 
 
 @pytest.mark.parametrize("task", ["pp", "compound"])
