@@ -1,18 +1,24 @@
 PYTHON ?= python3
 BIN := .venv/bin
+PYTEST := $(BIN)/pytest --numprocesses 2 --dist worksteal
 # The tests start the program many times, and it should be compiled only once.
 unexport PYTHONDONTWRITEBYTECODE
 
-.PHONY: demo test test-install
+.PHONY: demo lint test test-all test-install
 
 demo: .venv/runtime
 	$(BIN)/wsdcluster demo
 
-test: .venv/development
+lint: .venv/development
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
-	$(BIN)/pytest --numprocesses 2 --dist worksteal
+
+test: lint
+	$(PYTEST) -m "not slow and not data"
+
+test-all: lint
+	$(PYTEST)
 
 # Installs the committed package from a wheel and from a git URL, outside the checkout.
 test-install:

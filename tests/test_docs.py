@@ -34,6 +34,7 @@ def blocks(page, language):
         if "\nwsdcluster " in f"\n{block}"
     ],
 )
+@pytest.mark.slow
 def test_the_readmes_commands_run(cli, write, block):
     for line in block.splitlines():
         program, *words = shlex.split(line, comments=True)
@@ -44,6 +45,7 @@ def test_the_readmes_commands_run(cli, write, block):
             assert cli(words).stdout or "-o" in words
 
 
+@pytest.mark.slow
 def test_the_guides_commands_run(cli, write, small_tagger, monkeypatch):
     monkeypatch.setattr("wsdcluster.attachment.networks.training._LEAST_STEPS", 2)
     write("corpus.txt", planted_text()), write("text.txt", "We eat the pizza with her fork.\n")
@@ -54,6 +56,7 @@ def test_the_guides_commands_run(cli, write, small_tagger, monkeypatch):
     assert "\tfork\t" in Path("attached.conllu").read_text()
 
 
+@pytest.mark.slow
 def test_the_commands_on_tables_run(cli):
     for line in "".join(blocks(ROOT / "docs/tables.md", "sh")).splitlines():
         cli(shlex.split(line)[1:])
@@ -69,6 +72,7 @@ def test_the_python_examples_run(page, monkeypatch, capsys):
 
 
 @pytest.mark.parametrize("path", sorted((ROOT / "notebooks").glob("*.ipynb")), ids=lambda p: p.stem)
+@pytest.mark.slow
 def test_the_notebooks_run_without_any_data(path, monkeypatch):
     monkeypatch.delenv("NLTK_DATA", raising=False)
     monkeypatch.delenv("MPLBACKEND", raising=False)

@@ -70,6 +70,7 @@ def test_blending_recovers_how_far_each_opinion_deserves_trust():
     assert weights == pytest.approx([0.4, 1.2], rel=0.1)
 
 
+@pytest.mark.slow
 def test_the_same_seed_gives_the_same_file_at_any_thread_count(model):
     torch.set_num_threads(2)
     model.save("one"), trained(sentence_epochs=6).save("two")
@@ -231,6 +232,7 @@ def test_a_question_heeds_its_sentence_as_far_as_the_saved_weight_says(model):
     assert older.methods_[0].reading_.question_weight == 0.4
 
 
+@pytest.mark.slow
 def test_the_command_learns_from_a_treebank_and_rows_together(cli, write):
     write("trees.conllu", treebank(40))
     cli(

@@ -124,6 +124,7 @@ def test_looking_at_a_model_does_not_import_torch(cli):
         assert b"numpy" in done.stderr and b"torch" not in done.stderr
 
 
+@pytest.mark.slow
 def test_help_is_grouped_whole_and_ends_with_an_example_that_runs(cli):
     overview = " ".join(cli("--help").stdout.split())
     for name, command in typer.main.get_command(app).commands.items():
@@ -229,6 +230,7 @@ def test_piping_into_head_ends_quietly(cli, write):
 
 
 @pytest.mark.parametrize("how", [signal.SIGINT, signal.SIGKILL])
+@pytest.mark.slow
 def test_a_stopped_run_keeps_the_old_output_and_resumes(cli, write, how):
     write("text", planted_text(classes=9, size=25, lines=2000))
     command = "cluster text --b-n 1 --b-v 1 --threads 1 --checkpoint-every 0 -o"
@@ -247,6 +249,7 @@ def test_a_stopped_run_keeps_the_old_output_and_resumes(cli, write, how):
     assert Path("model").read_bytes() == Path("unbroken").read_bytes()
 
 
+@pytest.mark.slow
 def test_the_demo_falls_back_when_the_download_stalls(cli, monkeypatch):
     def stalled(command, timeout, **options):
         raise subprocess.TimeoutExpired(command, timeout)

@@ -99,6 +99,7 @@ def test_a_reference_must_mean_one_trial():
         run(config)
 
 
+@pytest.mark.slow
 def test_the_shipped_pipeline_runs_without_data_and_its_tables_help(monkeypatch, caplog):
     monkeypatch.delenv("WSDCLUSTER_NEWS", raising=False)
     accuracy = [row["accuracy"] for row in run("pipeline").rows() if row["test"]]

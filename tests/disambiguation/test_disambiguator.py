@@ -28,6 +28,7 @@ COMPOUNDS = [
 
 @pytest.mark.parametrize("method", METHODS)
 @pytest.mark.parametrize("task", ["pp", "compound"])
+@pytest.mark.slow
 def test_every_method_serves_every_task_and_survives_saving(wordnet, method, task):
     model = Disambiguator(f"{method}+default", task, wordnet=wordnet)
     if task == "pp":
@@ -60,7 +61,7 @@ def test_every_method_serves_every_task_and_survives_saving(wordnet, method, tas
 def test_every_method_learns_a_clear_pattern(wordnet, method):
     tools, foods = ("fork", "spoon", "knife"), ("cheese", "olive", "tomato")
     rows = [f"eat pizza with {noun}" for noun in (*tools, *foods)]
-    rows += [f"{noun} cheese box" for noun in tools] + [f"{noun} cheese box" for noun in foods]
+    rows += [f"{noun} cheese box" for noun in (*tools, *foods)]
     settings = {"combined": {"folds": 2}}
     pps = Disambiguator(method, wordnet=wordnet, settings=settings).fit(
         rows[:6] * 20, "VVVNNN" * 20

@@ -65,7 +65,7 @@ CLASS_METHODS = ["mdl", "mdl-uniform", "brown-2d", "similarity-class"]
         ("mdl-tree-cut", "brown"),
         ("lin-backoff", "thesaurus"),
         ("relaxation", "thesaurus"),
-        *(("combined", table) for table in MAKE),
+        *(pytest.param("combined", table, marks=pytest.mark.slow) for table in MAKE),
     ],
 )
 def test_the_table_decides_cases_that_the_method_would_miss(cli, files, wordnet, method, table):
@@ -136,6 +136,7 @@ def same_decisions(first, second, questions):
         ("lin-backoff", "thesaurus --normalized --top-k 200"),
     ],
 )
+@pytest.mark.slow
 def test_a_table_of_the_methods_own_triples_gives_the_same_answers(
     cli, wordnet, lemmas, method, learn
 ):
@@ -146,6 +147,7 @@ def test_a_table_of_the_methods_own_triples_gives_the_same_answers(
     same_decisions("inside", "given", wc.read_ambiguities(["example:pp-test", "example:pp-train"]))
 
 
+@pytest.mark.slow
 def test_a_table_of_the_methods_own_contexts_gives_the_same_answers(cli, write):
     write("trees.conllu", treebank(60).replace("her\tPRON", "the\tDET"))
     cli("count trees.conllu --extract --ignore-trees -o corpus")
@@ -269,3 +271,31 @@ def test_a_clustering_for_each_preposition_is_exported_and_shown(cli):
     assert "Heads of" in Path("page.html").read_text()
     with pytest.raises(SettingError, match="would not use"):
         fitted("similarity-class", "model")
+
+
+def test_a_prepositions_own_clustering_brings_its_counts():
+    larger = Disambiguator(wordnet="none").training_counts(
+        [row[:-2] for row in TRAINING], [row[-1] for row in TRAINING]
+    )
+    table = wc.PrepositionClustering().fit(larger)
+    few = ["sliced pizzas with spoons N", "diced salads with onions V"]
+    settings = {"mdl": {"formula": "conditional"}}
+    question = ["sliced pizzas with forks"]
+    assert fitted("mdl", rows=few, settings=settings).predict(question) == [None]
+    assert fitted("mdl", table, rows=few, settings=settings).predict(question) == ["V"]
+
+
+def test_the_verbs_and_the_nouns_of_one_class_are_counted_apart(write):
+    words = {"00": "sliced chopped pizzas stews", "01": "forks", "1": "olives"}
+    paths = write(
+        "paths", "".join(f"{p}\t{w}\t1\n" for p, some in words.items() for w in some.split())
+    )
+    model = fitted("mdl", paths, rows=["sliced pizzas with forks V", "sliced pizzas with olives N"])
+    assert model.predict(["chopped stews with forks", "chopped stews with olives"]) == ["V", "N"]
+
+
+def test_relaxation_takes_neighbours_whose_scores_are_all_low(write):
+    thesaurus = write(
+        "near", "sporks forks 0.2\nsporks olives 0.02\ncapers olives 0.1\ncapers forks 0.01\n"
+    )
+    assert fitted("relaxation", thesaurus).predict(QUESTIONS) == ["V", "N"]

@@ -33,6 +33,7 @@ def command(words):
     return subprocess.run([*program, *words.split()], capture_output=True, text=True)
 
 
+@pytest.mark.slow
 def test_a_method_of_another_package_is_found_through_its_entry_point(write):
     write("places.py", PACKAGE)  # `python -m` has the working folder on its path.
     write("places-1.dist-info/METADATA", "Name: places\nVersion: 1\n")

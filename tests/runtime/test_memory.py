@@ -112,6 +112,7 @@ def test_every_command_takes_the_flag():
         assert any("--memory" in parameter.opts for parameter in command.params), command.name
 
 
+@pytest.mark.slow
 def test_reading_is_refused_with_a_size_that_serves_the_whole_command(write):
     words = np.random.default_rng(0).integers(3000, size=500_000)
     write("text", " ".join(map("w{}".format, words)))

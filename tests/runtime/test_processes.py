@@ -14,6 +14,8 @@ from samples import planted_text
 from wsdcluster import export_model, load
 from wsdcluster.data.word_classes import classes_of
 
+pytestmark = pytest.mark.slow
+
 # Small pieces, so that both workers get many. With DIE set, one is killed at its first checkpoint.
 WORKER = """
 import os, signal

@@ -16,6 +16,8 @@ from wsdcluster.disambiguation.methods.combined import pair_network
 from wsdcluster.runtime import device as devices
 from wsdcluster.similarity import neighbours
 
+pytestmark = pytest.mark.slow
+
 KINDS = pytest.mark.parametrize("kind", ["cuda", "mps"])
 SMALL = "--wordnet none --language xx --set settings.combined.folds=2"
 SMALL += " --set settings.combined.sentence_epochs=1 --set settings.combined.encoder_epochs=1"

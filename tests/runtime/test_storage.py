@@ -129,6 +129,7 @@ class Interrupted(Checkpoint):
     ],
     ids=["mdl", "merging", "exact", "brown", "brown-auto", "lin"],
 )
+@pytest.mark.slow
 def test_resuming_gives_the_unbroken_result(estimator, after, monkeypatch, caplog):
     monkeypatch.setattr(neighbours, "_ROWS_PER_ROUND", 100)
     caplog.set_level("INFO", "wsdcluster")

@@ -25,6 +25,7 @@ def encoder(tmp_path):
     return write_encoder(tmp_path / "encoder")
 
 
+@pytest.mark.slow
 def test_it_reads_sentences_and_travels_in_the_model_file(encoder):
     settings = {"combined": {"without": ["sentences"], "encoder_epochs": 15}}
     model = Disambiguator(wordnet="none", language="xx", encoder=encoder, settings=settings)
@@ -53,6 +54,7 @@ def test_words_give_up_their_later_pieces_to_fit_the_encoder(encoder, words, pie
 
 
 @pytest.mark.parametrize("task", ["pp", "compound"])
+@pytest.mark.slow
 def test_it_is_one_more_source_for_rows(encoder, task):
     rows = ROWS if task == "pp" else [row.replace("with ", "") for row in ROWS]
     labels = ("VVNN" if task == "pp" else "LLRR") * 10

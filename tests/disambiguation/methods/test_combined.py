@@ -91,6 +91,7 @@ def test_it_abstains_below_the_threshold_and_explains(model, monkeypatch):
 
 
 @pytest.mark.parametrize("source", ["vectors", "paths"])
+@pytest.mark.slow
 def test_outside_word_lists_carry_over_to_unseen_words(write, source):
     lines = {"vectors": "n{0}xyz {1} {2}\n", "paths": "{1}0\tn{0}xyz\t1\n"}[source]
     write(source, "".join(lines.format(n, n % 2, 1 - n % 2) for n in range(80)))
@@ -105,6 +106,7 @@ def test_outside_word_lists_carry_over_to_unseen_words(write, source):
     )
 
 
+@pytest.mark.slow
 def test_it_ranks_any_number_of_candidates():
     def cases(count, seed):
         draw = random.Random(seed)
@@ -117,6 +119,7 @@ def test_it_ranks_any_number_of_candidates():
     assert Disambiguator(wordnet="none").fit(cases(300, 0)).score(cases(100, 1)) == 1
 
 
+@pytest.mark.slow
 def test_the_same_seed_gives_the_same_file_at_any_thread_count(wordnet):
     files = []
     for threads, seed in ((1, 0), (2, 0), (2, 1)):
@@ -130,6 +133,7 @@ def test_the_same_seed_gives_the_same_file_at_any_thread_count(wordnet):
     assert files[0] == files[1] != files[2]
 
 
+@pytest.mark.slow
 def test_a_new_process_without_wordnet_or_corpus_predicts_the_same(wordnet, cli, monkeypatch):
     shutil.copytree(wordnet, "wordnet")
     Disambiguator(wordnet="wordnet").fit(
@@ -158,6 +162,7 @@ def test_two_cases_are_enough():
     ) == ["V", "N"]
 
 
+@pytest.mark.slow
 def test_counts_of_untagged_text_describe_verbs_too():
     model = Disambiguator(wordnet="none").fit(
         generated(20, 0), corpus=counted(planted_text(), window=2)
