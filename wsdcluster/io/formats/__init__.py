@@ -1,1 +1,1 @@
-"""A file for each input format. `io/detection.py` chooses among them."""
+"""A module for each input format. `io/input_format.py` explains their interface."""

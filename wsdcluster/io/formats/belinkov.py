@@ -1,4 +1,12 @@
-"""Belinkov et al.'s format: parallel files, with a PP and its possible heads on each line."""
+"""Belinkov et al.'s PP attachment data: parallel files, in which each line belongs to one PP.
+
+train.preps.words       with             the preposition
+train.children.words    fork             its noun
+train.heads.words       said ate rice    the candidate heads
+train.heads.pos         1 1 -1           1 for a verb, -1 for a noun
+train.heads.next.pos    PRP NN IN        optional: the tag after each candidate
+train.labels            2                optional: the right head, counted from 1
+"""
 
 from pathlib import Path
 
@@ -25,7 +33,7 @@ def _read(found: Input) -> list[Ambiguity]:
             rows.pop()
         return rows
 
-    encodings.head(source, encoding)
+    encodings.head(source, encoding)  # Refuses an empty or a binary file.
     prepositions, following = column(".preps.words"), column(".heads.next.pos", optional=True)
     parts = {part: column(part) for part in (".children.words", ".heads.words", ".heads.pos")}
     labels = column(".labels", optional=True)

@@ -1,4 +1,10 @@
-"""Dependency trees in CoNLL-U, CoNLL-U Plus, CoNLL-X, CoNLL-2009 and CoreNLP's columns."""
+"""Dependency trees in CoNLL-U, CoNLL-U Plus, CoNLL-X, CoNLL-2009 and CoreNLP's columns.
+
+    1  Crews  crew   NOUN  NNS  _  2  nsubj  _  _
+    2  slept  sleep  VERB  VBD  _  0  root   _  _
+
+Each line is a word, and a blank line ends a sentence. The variants differ in their columns.
+"""
 
 import re
 from collections import Counter
@@ -16,16 +22,16 @@ _NOT_A_WORD = re.compile(r"\d+[-.]\d+")  # Multi-word tokens and empty nodes.
 _DECLARED = re.compile(r"#\s*global\.columns\s*=(.*)")
 UNIVERSAL = "ID FORM LEMMA UPOS XPOS FEATS HEAD DEPREL DEPS MISC".split()
 _CORENLP = "ID FORM LEMMA XPOS NER HEAD DEPREL".split()
-# A name that starts with P has a parser's guess, for where the column before it is empty.
-_2009 = "ID FORM LEMMA PLEMMA XPOS PXPOS FEATS PFEATS HEAD PHEAD DEPREL PDEPREL".split()
-_FEWEST_COLUMNS = 6
+# PLEMMA, PHEAD and the like hold predicted values, used where the gold column is empty.
+_CONLL_2009 = "ID FORM LEMMA PLEMMA XPOS PXPOS FEATS PFEATS HEAD PHEAD DEPREL PDEPREL".split()
+_MIN_COLUMNS = 6
 
-Row = tuple[int, list[str]]
+Row = tuple[int, list[str]]  # A line's number and its cells.
 
 
 @dataclass(frozen=True)
 class Layout:
-    """`width` is None where rows may go on after the named columns."""
+    """The columns of a CoNLL variant. `width` is None if further columns may follow the named."""
 
     title: str
     names: list[str]
@@ -38,21 +44,20 @@ class Layout:
             return cls("CoNLL-U Plus", names, len(names))
         rows = [cells_of(line) for line in sample.body]
         width = Counter(map(len, rows)).most_common(1)[0][0]
-        if (
-            width >= len(_2009)
-            and fraction(rows, lambda row: "".join(row[8:10]).strip("_").isdecimal()) > 0.5
-        ):
-            return cls("CoNLL-2009", _2009, None)
-        if (
-            width == len(_CORENLP)
-            and fraction(rows, lambda row: "".join(row[5:6]).strip("_").isdecimal()) > 0.5
-        ):
+
+        def has_heads_in(columns: slice) -> bool:
+            return fraction(rows, lambda row: "".join(row[columns]).strip("_").isdecimal()) > 0.5
+
+        if width >= len(_CONLL_2009) and has_heads_in(slice(8, 10)):
+            return cls("CoNLL-2009", _CONLL_2009, None)
+        if width == len(_CORENLP) and has_heads_in(slice(5, 6)):
             return cls("CoreNLP's columns", _CORENLP, width)
-        if width < _FEWEST_COLUMNS or width == len(UNIVERSAL):
+        if width < _MIN_COLUMNS or width == len(UNIVERSAL):
             return cls("", UNIVERSAL, len(UNIVERSAL))
         return cls(f"{width} columns", UNIVERSAL[:width], width)
 
     def column(self, rows: list[list[str]], name: str) -> list[str]:
+        """The named column, or its predicted twin if it is empty, or else `_` for each row."""
         for source in (name, f"P{name}"):
             if source in self.names:
                 at = self.names.index(source)
@@ -68,16 +73,20 @@ def cells_of(line: str) -> list[str]:
 
 
 def _fit(sample: Sample) -> Fit:
-    is_named_so = sample.source.suffix in (".conllu", ".conllup")
-    if is_named_so or _DECLARED.match(sample.lines[0]) or fraction(sample.body, _LINE.match) >= 0.5:
+    has_conllu_suffix = sample.source.suffix in (".conllu", ".conllup")
+    if (
+        has_conllu_suffix
+        or _DECLARED.match(sample.lines[0])
+        or fraction(sample.body, _LINE.match) >= 0.5
+    ):
         return Fit.CERTAIN
     rows = [row for row in map(cells_of, sample.body) if not _NOT_A_WORD.fullmatch(row[0])]
     numbers = [int(row[0]) if row[0].isdecimal() and len(row[0]) < 6 else -1 for row in rows]
-    follow = sum(
+    in_sequence = sum(
         now in (1, before + 1) for before, now in zip([0, *numbers], numbers, strict=False)
     )
     is_wide = (
-        fraction(rows, lambda row: len(row) >= _FEWEST_COLUMNS and " " not in "".join(row)) >= 0.9
+        fraction(rows, lambda row: len(row) >= _MIN_COLUMNS and " " not in "".join(row)) >= 0.9
     )
     # A table's rows may be numbered too, but its numbers do not start again.
     is_sentences = (
@@ -85,7 +94,7 @@ def _fit(sample: Sample) -> Fit:
         or any("_" in row[2:] for row in rows)
         or ".conll" in sample.source.suffix
     )
-    return Fit.CERTAIN if is_wide and is_sentences and follow >= 0.9 * len(rows) else Fit.NONE
+    return Fit.CERTAIN if is_wide and is_sentences and in_sequence >= 0.9 * len(rows) else Fit.NONE
 
 
 def _blocks(found: Input, layout: Layout) -> Iterator[list[Row]]:
@@ -96,8 +105,10 @@ def _blocks(found: Input, layout: Layout) -> Iterator[list[Row]]:
         if line.lstrip().startswith("#"):
             continue
         cells = cells_of(line)
-        is_whole = len(cells) == layout.width if layout.width else len(cells) >= len(layout.names)
-        if cells and not is_whole:
+        has_all_columns = (
+            len(cells) == layout.width if layout.width else len(cells) >= len(layout.names)
+        )
+        if cells and not has_all_columns:
             raise found.error(
                 f"a CoNLL-U line has {layout.width or len(layout.names)} tab-separated fields, and "
                 f"this has {len(cells)}. Fix it.",

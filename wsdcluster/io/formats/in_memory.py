@@ -1,4 +1,8 @@
-"""Text that a program holds: strings, records with a text field, or lists of tokens."""
+"""The formats of `Texts`, which is text in memory. Its first items decide which applies.
+
+["The crew slept.", {"text": "It rained."}]     documents: strings or records
+[["It", "rained"], [("Go", "VB")]]              sentences: tokens or (token, tag) pairs
+"""
 
 from collections.abc import Iterator
 from itertools import chain, islice
@@ -51,6 +55,7 @@ def _is_tagged(token: Any) -> bool:
 
 
 def _word(token: str) -> str:
+    """The token, cleaned as it would be if it were read from a file."""
     is_plain = token.isascii() and token.isalnum()
     return (
         token if is_plain else " ".join(encodings.normalized(encodings.as_decoded(token)).split())

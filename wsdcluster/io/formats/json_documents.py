@@ -1,4 +1,10 @@
-"""JSON Lines, and JSON with one document, a list of them, or such a list under a key."""
+"""JSON Lines, and JSON with one document, a list of them, or such a list under a key.
+
+    {"id": 1, "text": "The pilot turned back."}
+    {"id": 2, "text": "The crew slept."}
+
+Both are streamed. `text_fields` chooses the field to read.
+"""
 
 import json
 import re
@@ -27,18 +33,20 @@ def _fit_lines(sample: Sample) -> Fit:
 
 
 def _fit_whole(sample: Sample) -> Fit:
-    is_named_so = sample.source.suffix in (".json", *_LINES_SUFFIXES)
-    opens_so = (
-        sample.text.lstrip().startswith(("{", "[")) if is_named_so else _OPENING.match(sample.text)
+    has_json_suffix = sample.source.suffix in (".json", *_LINES_SUFFIXES)
+    starts_as_json = (
+        sample.text.lstrip().startswith(("{", "["))
+        if has_json_suffix
+        else _OPENING.match(sample.text)
     )
-    return Fit.CERTAIN if opens_so else Fit.NONE
+    return Fit.CERTAIN if starts_as_json else Fit.NONE
 
 
 def _by_line(found: Input) -> Iterator[tuple[int, Any]]:
     for number, line in encodings.raw_lines(found.source, found.options.encoding):
         if line := line.strip(" \t\ufeff"):
             try:
-                yield number, _checked(_DECODER.decode(line), found, number)
+                yield number, _depth_checked(_DECODER.decode(line), found, number)
             except RecursionError as error:
                 raise found.error(_TOO_DEEP, number) from error
             except ValueError as error:
@@ -46,13 +54,13 @@ def _by_line(found: Input) -> Iterator[tuple[int, Any]]:
 
 
 def _by_value(found: Input) -> Iterator[tuple[int, Any]]:
-    """The items of a list at the top, one at a time, or else the values that stand there."""
+    """The items of a top-level list, or else the top-level values, each with its line number."""
     pieces = encodings.decoded(found.source, found.options.encoding)
     text, at, line = "", 0, 1
     in_list, is_start = False, True
 
-    def read_on() -> bool:
-        """Doubles what is held, so that a long value is parsed only a few times."""
+    def read_more() -> bool:
+        """Double the buffer, so that a long value is parsed only a few times. False at the end."""
         nonlocal text, at
         more, wanted = [text[at:]], max(1, len(text) - at)
         if wanted > encodings.MAX_RECORD_LENGTH:
@@ -67,7 +75,7 @@ def _by_value(found: Input) -> Iterator[tuple[int, Any]]:
         start = _BETWEEN_VALUES.match(text, at).end()  # type: ignore[union-attr]
         line, at = line + text.count("\n", at, start), start
         if at == len(text):
-            if read_on():
+            if read_more():
                 continue
             if in_list:
                 raise found.error("the JSON list is never closed. Get a whole copy.", line)
@@ -81,17 +89,17 @@ def _by_value(found: Input) -> Iterator[tuple[int, Any]]:
             raise found.error(_TOO_DEEP, line) from error
         except ValueError as error:
             position = getattr(error, "pos", at)
-            is_cut = len(text) - position < 10 or "Unterminated" in str(error)
+            may_be_cut_short = len(text) - position < 10 or "Unterminated" in str(error)
             error_line = line + text.count("\n", at, position)
-            if is_cut and read_on():
+            if may_be_cut_short and read_more():
                 continue
             raise _invalid(found, error, error_line) from error
-        records = [value] if in_list else _listed_in(value)
-        yield from ((line, _checked(record, found, line)) for record in records)
+        records = [value] if in_list else _documents_in(value)
+        yield from ((line, _depth_checked(record, found, line)) for record in records)
         line, at, is_start = line + text.count("\n", at, end), end, False
 
 
-def _listed_in(value: Any) -> list[Any]:
+def _documents_in(value: Any) -> list[Any]:
     """The documents of `{"data": [...]}`, where that list is nearly all that the object holds."""
     if isinstance(value, dict):
         lists = [v for v in value.values() if isinstance(v, list) and v and isinstance(v[0], dict)]
@@ -101,7 +109,7 @@ def _listed_in(value: Any) -> list[Any]:
     return [value]
 
 
-def _checked(value: Any, found: Input, line: int) -> Any:
+def _depth_checked(value: Any, found: Input, line: int) -> Any:
     level = [value]
     for _ in range(MAX_DEPTH + 1):
         level = [item for item in level if isinstance(item, dict | list)]
@@ -114,7 +122,7 @@ def _checked(value: Any, found: Input, line: int) -> Any:
 
 
 def _invalid(found: Input, error: ValueError, line: int) -> Exception:
-    if hasattr(error, "file"):  # One of our own.
+    if hasattr(error, "file"):  # Already an InputError.
         return error
     cause = getattr(error, "msg", error)
     return found.error(f"this is not valid JSON ({cause}). Fix it, or get a whole copy.", line)

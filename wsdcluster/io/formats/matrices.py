@@ -1,4 +1,9 @@
-"""Count matrices in Matrix Market and numpy's `.npz`. Their words are their indices, from 0."""
+"""Count matrices in Matrix Market and numpy's `.npz`. Their words are their indices, from 0.
+
+%%MatrixMarket matrix coordinate integer general
+3 3 1       the numbers of rows, columns and entries
+1 2 40      an entry: its row and column, from 1, and its count
+"""
 
 from __future__ import annotations
 
@@ -27,14 +32,11 @@ def _fit_market(sample: Sample) -> Fit:
 def _read_market(found: Input) -> Iterator[Counts]:
     from scipy.io import mminfo, mmread
 
-    def text() -> io.BytesIO:
-        lines = (line.strip() for _, line in found.lines())
-        return io.BytesIO("".join(f"{line}\n" for line in lines if line).encode())
-
     try:
-        content = text().getvalue()
+        lines = (line.strip() for _, line in found.lines())
+        content = "".join(f"{line}\n" for line in lines if line).encode()
         rows, columns, cells, *_ = mminfo(io.BytesIO(content))
-        _require_room(found, cells, rows + columns)
+        _require_memory_for(found, cells, rows + columns)
         matrix = mmread(io.BytesIO(content))
     except InputError:
         raise
@@ -53,7 +55,7 @@ def _read_npz(found: Input) -> Iterator[Counts]:
 
     with encodings.read_errors(found.source), found.source.open() as stream:
         members = zipfile.ZipFile(stream).infolist()
-        _require_room(found, sum(member.file_size for member in members) // 12, 0)
+        _require_memory_for(found, sum(member.file_size for member in members) // 12, 0)
         try:
             stream.seek(0)
             if "format.npy" in (member.filename for member in members):
@@ -68,7 +70,7 @@ def _read_npz(found: Input) -> Iterator[Counts]:
     yield _counts(found, matrix)
 
 
-def _require_room(found: Input, cells: int, words: int) -> None:
+def _require_memory_for(found: Input, cells: int, words: int) -> None:
     needed = _BYTES_PER_CELL * cells + _BYTES_PER_WORD * words
     require_memory(needed, f"reading {found.source.name}", "give a smaller matrix")
 
@@ -77,7 +79,7 @@ def _counts(found: Input, matrix: Any) -> Counts:
     from wsdcluster.data.counts import Counts
     from wsdcluster.data.sparse_table import Table
 
-    _require_room(found, 0, sum(matrix.shape))
+    _require_memory_for(found, 0, sum(matrix.shape))
     try:
         if np.iscomplexobj(matrix):
             raise InputError("counts cannot be complex numbers.")

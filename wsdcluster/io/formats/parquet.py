@@ -1,4 +1,4 @@
-"""Parquet with a column of text, read a batch of rows at a time."""
+"""Parquet with a document in each row, read in batches. `text_fields` chooses the column of text."""
 
 from collections.abc import Iterator
 
@@ -7,7 +7,7 @@ from wsdcluster.io.input_format import Fit, Format, Gives, Input, Sample
 from wsdcluster.io.text_fields import read_documents, text_fields
 from wsdcluster.runtime.memory import require_memory
 
-_ROWS_AT_ONCE, _BUFFER_BYTES = 256, 1 << 20
+_BATCH_ROWS, _BUFFER_BYTES = 256, 1 << 20
 
 
 def _fit(sample: Sample) -> Fit:
@@ -23,16 +23,16 @@ def _read(found: Input) -> Iterator[str]:
         try:
             file = parquet.ParquetFile(stream, buffer_size=_BUFFER_BYTES, pre_buffer=False)
             groups = map(file.metadata.row_group, range(file.num_row_groups))
-            widest = max((g.total_byte_size // max(1, g.num_rows) for g in groups), default=0)
-            needed = 3 * widest * min(_ROWS_AT_ONCE, file.metadata.num_rows)
+            row_bytes = max((g.total_byte_size // max(1, g.num_rows) for g in groups), default=0)
+            needed = 3 * row_bytes * min(_BATCH_ROWS, file.metadata.num_rows)
             require_memory(needed, f"reading {found.source.name}", "give shorter documents")
-            first = next(file.iter_batches(_ROWS_AT_ONCE, use_threads=False), None)
+            first = next(file.iter_batches(_BATCH_ROWS, use_threads=False), None)
             if first is None:
                 raise found.error("the table has no rows. Check the step that wrote it.")
             fields = text_fields(found, first.to_pylist())
             names = file.schema_arrow.names
             columns = [n for n in names if any(f == n or f.startswith(f"{n}.") for f in fields)]
-            batches = file.iter_batches(_ROWS_AT_ONCE, columns=columns, use_threads=False)
+            batches = file.iter_batches(_BATCH_ROWS, columns=columns, use_threads=False)
             records = ((None, record) for batch in batches for record in batch.to_pylist())
             yield from read_documents(found, records, fields)
         except pyarrow.ArrowException as error:

@@ -1,4 +1,12 @@
-"""Bracketed trees (Penn Treebank, CESS), turned into dependencies by head rules."""
+"""Bracketed constituency trees (Penn Treebank, Spanish CESS), converted to dependencies.
+
+    (S (NP-SBJ (PRP We))
+       (VP (VBD ate) (NP (NN rice)) (PP (IN with) (NP (NNS forks)))))
+
+Head rules pick the head child of each phrase, and the other children become its dependents. They test
+`Sentence.kinds`, a letter for each word's part of speech: N noun, M name, O pronoun, Q number,
+$ currency sign, V verb, B participle, X auxiliary, A adjective and P preposition.
+"""
 
 import re
 from collections.abc import Iterator
@@ -28,6 +36,11 @@ _CATEGORIES = {
 
 @dataclass
 class _Node:
+    """A phrase with `children`, or a leaf whose `atoms` are its word and, in CESS, its lemma.
+
+    `head` is the position of its head word in the sentence.
+    """
+
     label: str = ""
     atoms: list[str] = field(default_factory=list)
     children: list["_Node"] = field(default_factory=list)
@@ -50,7 +63,7 @@ def _sentences(found: Input) -> Iterator[Sentence]:
     tags = [tag for tag in _LEAF_TAG.findall(sample) if tag != "-NONE-"]
     tagset = detect_tagset(tags) or ("eagles" if "grup." in sample else "penn")
     # Without NML nodes a noun phrase is flat, and says nothing of which noun modifies which.
-    shows_compounds = any("(NML" in chunk for chunk in encodings.chunks(source, encoding, True))
+    has_nml_nodes = any("(NML" in chunk for chunk in encodings.chunks(source, encoding, True))
     for tree in _parse(source, encoding):
         leaves: list[_Node] = []
         if _prune(tree, leaves):
@@ -63,7 +76,7 @@ def _sentences(found: Input) -> Iterator[Sentence]:
             )  # fmt: skip
             _attach(tree, sentence)
             for at, head in enumerate(sentence.heads):
-                if sentence.relations[at] == "compound" and head > at + 1 and not shows_compounds:
+                if sentence.relations[at] == "compound" and head > at + 1 and not has_nml_nodes:
                     sentence.relations[at] = "dep"
             yield sentence
 
@@ -72,10 +85,10 @@ def _parse(source: Source, encoding: str | None) -> Iterator[_Node]:
     open_nodes: list[_Node] = []
     first_line = 0
     # CESS-ESP is distributed with three unbalanced trees, which its users cannot be asked to mend.
-    forgiving = source.suffix == ".tbf"
+    skips_unbalanced = source.suffix == ".tbf"
 
-    def fault(problem: str, line: int) -> None:
-        if not forgiving:
+    def unbalanced(problem: str, line: int) -> None:
+        if not skips_unbalanced:
             raise InputError(problem, source.name, line)
         log.warning("%s, line %d: skipped unbalanced brackets", source.name, line)
         open_nodes.clear()
@@ -83,8 +96,8 @@ def _parse(source: Source, encoding: str | None) -> Iterator[_Node]:
     for number, line in encodings.lines(source, encoding):
         if not open_nodes and line.lstrip().startswith(("*x*", "#")):
             continue
-        if forgiving and open_nodes and line.rstrip() == "(":
-            fault(_NEVER_CLOSED, first_line)
+        if skips_unbalanced and open_nodes and line.rstrip() == "(":
+            unbalanced(_NEVER_CLOSED, first_line)
         for part in _PART.findall(line):
             if part == "(":
                 first_line = first_line if open_nodes else number
@@ -96,7 +109,9 @@ def _parse(source: Source, encoding: str | None) -> Iterator[_Node]:
                         first_line,
                     )
             elif not open_nodes:
-                fault(f"{part!r} stands outside any tree. Check the brackets before it.", number)
+                unbalanced(
+                    f"{part!r} stands outside any tree. Check the brackets before it.", number
+                )
             elif part == ")":
                 node = open_nodes.pop()
                 if open_nodes:
@@ -111,7 +126,7 @@ def _parse(source: Source, encoding: str | None) -> Iterator[_Node]:
             else:
                 open_nodes[-1].label = part
     if open_nodes:
-        fault(_NEVER_CLOSED, first_line)
+        unbalanced(_NEVER_CLOSED, first_line)
 
 
 def _prune(node: _Node, leaves: list[_Node]) -> bool:
@@ -128,15 +143,16 @@ def _prune(node: _Node, leaves: list[_Node]) -> bool:
 
 
 def _attach(node: _Node, sentence: Sentence) -> None:
+    """Fill in the sentence's heads and relations for this subtree."""
     if not node.children:
         return
     for child in node.children:
         _attach(child, sentence)
-    leader = _head_child(node, sentence)
-    node.head = leader.head
+    head_child = _head_child(node, sentence)
+    node.head = head_child.head
     has_object = False
     for child in node.children:
-        if child is not leader:
+        if child is not head_child:
             relation = _relation(node, child, sentence, has_object)
             has_object |= relation == "obj"
             sentence.heads[child.head], sentence.relations[child.head] = node.head, relation
@@ -162,6 +178,7 @@ def _head_child(node: _Node, sentence: Sentence) -> _Node:
 
 
 def _relation(parent: _Node, child: _Node, sentence: Sentence, has_object: bool) -> str:
+    """The Universal Dependencies relation of a child to the head of its parent."""
     kind, parent_kind = sentence.kinds[child.head], sentence.kinds[parent.head]
     if parent.category == "PP" and kind == "P" and child.head < parent.head:
         return "case"
@@ -170,12 +187,17 @@ def _relation(parent: _Node, child: _Node, sentence: Sentence, has_object: bool)
     if child.category == "NP" and parent_kind in "VBX":
         if re.search("-(SBJ|SUJ)", child.label):
             return "nsubj"
-        plain = not re.search("-(TMP|ADV|LOC|DIR|MNR|VOC|CC)", child.label)
-        if plain and child.head > parent.head and not has_object:
+        is_argument = not re.search("-(TMP|ADV|LOC|DIR|MNR|VOC|CC)", child.label)
+        if is_argument and child.head > parent.head and not has_object:
             return "obj"
-        return "nsubj" if plain and parent.category == "S" and child.head < parent.head else "dep"
+        return (
+            "nsubj"
+            if is_argument and parent.category == "S" and child.head < parent.head
+            else "dep"
+        )
     between = sentence.kinds[child.head : parent.head + 1]
-    if parent.category == "NP" and between and not between.strip("NM") and not sentence.nouns_lead:
+    is_run_of_nouns = bool(between) and not between.strip("NM")
+    if parent.category == "NP" and is_run_of_nouns and not sentence.nouns_lead:
         return "compound"
     return "amod" if kind == "A" else "dep"
 

@@ -1,4 +1,8 @@
-"""Plain text, a sentence or a paragraph a line. It is what a file is when it is nothing else."""
+"""Plain text, with a sentence or a paragraph on each line. The fallback when no other format fits.
+
+The pilot turned back .
+The crew slept .
+"""
 
 from collections.abc import Iterator
 
@@ -7,12 +11,12 @@ from wsdcluster.io.input_format import Fit, Format, Gives, Input
 
 
 def _read(found: Input) -> Iterator[str]:
-    is_open = False
+    ends_mid_line = False
     for chunk in encodings.chunks(found.source, found.options.encoding):
         found.records += chunk.count("\n")
-        is_open = not chunk.endswith("\n")
+        ends_mid_line = not chunk.endswith("\n")
         yield chunk
-    found.records += is_open
+    found.records += ends_mid_line
 
 
 FORMAT = Format("text", "plain text", Gives.TEXT, lambda _: Fit.FALLBACK, _read, "line")

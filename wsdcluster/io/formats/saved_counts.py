@@ -1,4 +1,4 @@
-"""Counts that `wsdcluster count` saved."""
+"""Counts that `wsdcluster count` saved. They are only recognised here, and the caller loads them."""
 
 from wsdcluster.io.input_format import Fit, Format, Gives, Sample
 from wsdcluster.io.sources import Source
@@ -10,7 +10,7 @@ def _fit(sample: Sample) -> Fit:
 
 
 def is_model_file(source: Source) -> bool:
-    """Also true of a damaged one that has the usual name, so that the error is about that."""
+    """Whether it is a saved model or counts. A damaged `.safetensors` counts, to get that error."""
     return bool(source.path and (is_saved(source.path) or source.suffix == ".safetensors"))
 
 

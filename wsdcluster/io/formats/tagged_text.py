@@ -1,4 +1,8 @@
-"""Text with a tag on each word, as `word/TAG`, `word_TAG` or `word|TAG`, in any tagset."""
+"""Text with a part-of-speech tag on each word, as `word/TAG`, `word_TAG` or `word|TAG`, in any tagset.
+
+The/DT pilot/NN turned/VBD back/RB
+The/DT crew/NN slept/VBD
+"""
 
 from collections.abc import Iterator, Sequence
 
@@ -14,38 +18,40 @@ def _tokens(lines: Sequence[str]) -> tuple[list[str], str]:
     return tokens, max("/_|", key=lambda mark: sum(mark in token for token in tokens))
 
 
-def _split(token: str, joiner: str) -> tuple[str, str]:
-    """The word and the tag. Moses's factors may go on after the tag."""
-    word, _, tag = token.rpartition(joiner)
-    if joiner == "|" and "|" in word[1:]:
+def _split(token: str, separator: str) -> tuple[str, str]:
+    """The word and the tag. In Moses's factored text, further `|` fields may follow the tag."""
+    word, _, tag = token.rpartition(separator)
+    if separator == "|" and "|" in word[1:]:
         word, tag = token.split("|")[:2]
     return word, tag
 
 
-def _tagset(tokens: list[str], joiner: str) -> str | None:
-    return detect_tagset(_split(t, joiner)[1] if joiner in t else "?" for t in tokens)
+def _tagset(tokens: list[str], separator: str) -> str | None:
+    return detect_tagset(_split(t, separator)[1] if separator in t else "?" for t in tokens)
 
 
 def _fit(sample: Sample) -> Fit:
-    tokens, joiner = _tokens(sample.lines)
-    joined = fraction(tokens, lambda token: joiner in token)
-    if joined >= 0.5 and _tagset(tokens, joiner):
+    tokens, separator = _tokens(sample.lines)
+    joined = fraction(tokens, lambda token: separator in token)
+    if joined >= 0.5 and _tagset(tokens, separator):
         return Fit.CERTAIN
-    several_a_line = len(tokens) > 1.5 * min(60, len(sample.lines))
-    tags = [_split(token, joiner)[1] for token in tokens]
-    return Fit.CLEAR if joined >= 0.95 and several_a_line and look_like_tags(tags) else Fit.NONE
+    has_several_per_line = len(tokens) > 1.5 * min(60, len(sample.lines))
+    tags = [_split(token, separator)[1] for token in tokens]
+    return (
+        Fit.CLEAR if joined >= 0.95 and has_several_per_line and look_like_tags(tags) else Fit.NONE
+    )
 
 
 def _sentences(found: Input) -> Iterator[Sentence]:
-    tokens, joiner = _tokens(found.sample().lines)
-    tagset = _tagset(tokens, joiner)
+    tokens, separator = _tokens(found.sample().lines)
+    tagset = _tagset(tokens, separator)
     found.details = f"{tagset or 'unknown'} tags"
     for number, line in found.lines():
-        pairs = [_split(token, joiner) for token in line.split()]
+        pairs = [_split(token, separator) for token in line.split()]
         for token, pair in zip(line.split(), pairs, strict=True):
             if not all(pair):
                 raise found.error(
-                    f"{token!r} is not `word{joiner}TAG`. Tag it, or pass --format text.", number
+                    f"{token!r} is not `word{separator}TAG`. Tag it, or pass --format text.", number
                 )
         if pairs:
             yield tagged_sentence([word for word, _ in pairs], [tag for _, tag in pairs], tagset)

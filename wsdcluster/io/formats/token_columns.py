@@ -1,6 +1,10 @@
 """A word on each line, then its tag and further columns: CoNLL 2000 to 2003, and vertical files.
 
-A blank line or a line such as `</s>` ends a sentence.
+    Crews  NNS  crew
+    slept  VBD  sleep
+
+A blank line ends a sentence. So does markup such as `</s>`, which vertical files (those of TreeTagger
+and of corpus managers) have on lines of its own.
 """
 
 import re
@@ -15,12 +19,11 @@ from wsdcluster.io.delimited.preview import TablePreview
 from wsdcluster.io.heuristics import USUAL_RELATIONS, fraction
 from wsdcluster.io.input_format import Fit, Format, Gives, Input, Sample, counted
 
-_STRUCTURE = re.compile(r"\s*</?([A-Za-z?][\w:.-]*)(\s[^\t]*)?/?>\s*")
+_MARKUP = re.compile(r"\s*</?([A-Za-z?][\w:.-]*)(\s[^\t]*)?/?>\s*")
 _ENDS_SENTENCE = {"s", "sentence", "p", "doc", "text", "head", "div"}
 _COMMENT = re.compile(r"#\s*\w[\w .]*\s?[=:]")
 _HEADERS = [[word, tag] for word in ("word", "token", "form") for tag in ("tag", "pos")]
-_WIDEST = 12
-_WIDEST_WIDEST = 12
+_MAX_COLUMNS = 12
 
 
 def _cells(line: str, table: TablePreview) -> list[str]:
@@ -32,7 +35,7 @@ def _cells(line: str, table: TablePreview) -> list[str]:
 
 
 def _rows(sample: Sample) -> list[list[str]]:
-    lines = (x for x in sample.lines if not (_STRUCTURE.fullmatch(x) or _COMMENT.match(x)))
+    lines = (x for x in sample.lines if not (_MARKUP.fullmatch(x) or _COMMENT.match(x)))
     rows = (_cells(line, sample.table) for line in lines)
     return [row for row in rows if row and not _is_heading(row)]
 
@@ -43,8 +46,10 @@ def _is_heading(row: list[str]) -> bool:
 
 
 def _tag_column(rows: list[list[str]]) -> tuple[int, str | None]:
-    """The second, unless the lemma comes before the tag. Also the tagset, if it is a known one."""
-    tags = {at: [row[at] if at < len(row) <= _WIDEST else "?" for row in rows] for at in (1, 2)}
+    """The index of the tags' column (1, or 2 after a lemma), and the tagset if it is known."""
+    tags = {
+        at: [row[at] if at < len(row) <= _MAX_COLUMNS else "?" for row in rows] for at in (1, 2)
+    }
     has_lemmas = fraction(
         rows, lambda row: len(row) > 2 and row[0][:2].lower() == row[1][:2].lower()
     )
@@ -52,22 +57,22 @@ def _tag_column(rows: list[list[str]]) -> tuple[int, str | None]:
     return column, detect_tagset(tags[column])
 
 
-def _has_sentences(sample: Sample) -> bool:
-    """Whether the rows come in runs, and not just with a blank line after each."""
-    runs = groupby(sample.all_lines, lambda x: bool(x.strip()) and not _STRUCTURE.fullmatch(x))
+def _has_sentence_breaks(sample: Sample) -> bool:
+    """Whether blank lines or markup divide the rows into sentences, and do not just follow each."""
+    runs = groupby(sample.all_lines, lambda x: bool(x.strip()) and not _MARKUP.fullmatch(x))
     lengths = [len(list(lines)) for is_row, lines in runs if is_row]
     return len(lengths) > 1 and sum(lengths) > 2 * len(lengths)
 
 
 def _fit(sample: Sample) -> Fit:
     rows = _rows(sample)
-    has_structure = any(_STRUCTURE.fullmatch(line) for line in sample.lines)
-    if has_structure and fraction(rows, lambda row: len(row) == 1 and "<" not in row[0]) > 0.9:
+    has_markup = any(_MARKUP.fullmatch(line) for line in sample.lines)
+    if has_markup and fraction(rows, lambda row: len(row) == 1 and "<" not in row[0]) > 0.9:
         return Fit.CLEAR
     column, tagset = _tag_column(rows)
     widths = [len(row) for row in rows]
     width = max(set(widths), key=widths.count, default=0)
-    if not 2 <= width <= _WIDEST or fraction(rows, lambda row: " " in row[0]) > 0.3:
+    if not 2 <= width <= _MAX_COLUMNS or fraction(rows, lambda row: " " in row[0]) > 0.3:
         return Fit.NONE
     tags = [row[column] for row in rows if len(row) > column]
     # In lower case, relations such as nn and pp would pass for tags.
@@ -83,10 +88,10 @@ def _fit(sample: Sample) -> Fit:
     has_lemmas = (
         fraction(rows, lambda row: row[0][:2].lower() in (c[:2].lower() for c in row[1:])) > 0.6
     )
-    if has_structure or _has_sentences(sample) or (has_lemmas and width > 2):
+    if has_markup or _has_sentence_breaks(sample) or (has_lemmas and width > 2):
         return Fit.CLEAR
-    is_lettered = fraction(rows, lambda row: not row[0].isupper()) > 0.5 and has_capitals
-    return Fit.LIKELY if width == 2 and is_lettered and not is_counted else Fit.NONE
+    only_tags_are_capitals = fraction(rows, lambda row: not row[0].isupper()) > 0.5 and has_capitals
+    return Fit.LIKELY if width == 2 and only_tags_are_capitals and not is_counted else Fit.NONE
 
 
 def _sentences(found: Input) -> Iterator[Sentence]:
@@ -95,14 +100,14 @@ def _sentences(found: Input) -> Iterator[Sentence]:
     column, tagset = _tag_column(rows)
     has_tags = fraction(rows, lambda row: len(row) > 1) >= 0.5
     # TreeTagger marks a sentence's end by its tag alone. The German one is also that of a colon.
-    final_tags = ("SENT", "FS") if _has_sentences(sample) else ("SENT", "FS", "$.")
+    final_tags = ("SENT", "FS") if _has_sentence_breaks(sample) else ("SENT", "FS", "$.")
     found.details = f"{tagset or 'unknown'} tags" if has_tags else ""
     words: list[str] = []
     tags: list[str] = []
     for number, line in found.lines():
-        row, structure = _cells(line, sample.table), _STRUCTURE.fullmatch(line)
-        if structure or not row or _is_heading(row):
-            ends = not structure or structure[1].lower() in _ENDS_SENTENCE
+        row, markup = _cells(line, sample.table), _MARKUP.fullmatch(line)
+        if markup or not row or _is_heading(row):
+            ends = not markup or markup[1].lower() in _ENDS_SENTENCE
         elif not words and _COMMENT.match(line):
             continue
         elif not row[0] or (has_tags and len(row) == 1 and line[0] == " "):

@@ -1,4 +1,9 @@
-"""Formats that would pass for text, and are recognised only to say why they are not read."""
+"""Formats that would pass for text, and are recognised only to say why they are not read.
+
+<p>The crew slept.</p>                              HTML or XML
+nsubj(slept-3, crew-2)                              Stanford's typed dependencies
+slept  crew/NN/nsubj/2 slept/VBD/ROOT/0  12         Google's syntactic n-grams
+"""
 
 import re
 
@@ -16,15 +21,14 @@ _AS_TEXT = "To count it as it stands, pass --format text."
 def _markup(sample: Sample) -> Fit:
     if _PAGE.match(sample.text):
         return Fit.CERTAIN
-    is_marked_up = (
-        sample.text.lstrip().startswith("<")
-        and fraction(
-            sample.lines,
-            lambda line: not line.lstrip().startswith("</") and _CLOSING_TAG.search(line),
-        )
-        >= 0.3
-    )
+    starts_with_tag = sample.text.lstrip().startswith("<")
+    is_marked_up = starts_with_tag and fraction(sample.lines, _closes_tag_inline) >= 0.3
     return Fit.LIKELY if is_marked_up or _XML.match(sample.text) else Fit.NONE
+
+
+def _closes_tag_inline(line: str) -> bool:
+    """Vertical files have closing tags too, but on lines of their own."""
+    return not line.lstrip().startswith("</") and bool(_CLOSING_TAG.search(line))
 
 
 def _lines_like(pattern: re.Pattern[str], sample: Sample) -> Fit:

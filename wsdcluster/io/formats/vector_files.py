@@ -1,4 +1,11 @@
-"""Word vectors in word2vec's text and binary formats. The sizes may be missing, as in GloVe."""
+"""Word vectors in word2vec's text and binary formats, and in GloVe's.
+
+    2 3                     the numbers of words and dimensions, which GloVe leaves out
+    tea  0.12 -0.70 0.05
+    milk 0.09 -0.61 0.33
+
+In the binary format, each word and a space are followed by its numbers as little-endian float32.
+"""
 
 import re
 import unicodedata
@@ -19,24 +26,25 @@ from wsdcluster.runtime.memory import require_memory
 from wsdcluster.runtime.progress import log
 
 _SIZES = re.compile(r"\s*(\d{1,12})[ \t]+(\d{1,6})\s*")
-_BETWEEN = re.compile(r"[ \t]+")
+_SEPARATOR = re.compile(r"[ \t]+")
 _NUMBER = re.compile(r"[-+]?(\d+[.,]?\d*|[.,]\d+)([eE][-+]?\d+)?")
 _BINARY_START = re.compile(rb"(\d{1,12}) (\d{1,6})\n")
-_LARGEST = 1e30
-_WIDEST_CLASS_ROW = 3  # Numbers after the word, in `word class path count`.
+_MAX_MAGNITUDE = 1e30
+_MAX_NUMBERS_IN_CLASS_ROW = 3  # Numbers after the word, in `word class path count`.
 
+# Each vector's line number (None in a binary file), word and values.
 Entries = Iterator[tuple[int | None, str, np.ndarray]]
 
 
 def looks_like_vectors(source: Source, encoding: str | None = None) -> bool:
-    """Rather than like a class file, whose rows end in at most three whole numbers."""
-    if _binary(source):
+    """Whether it holds vectors and not classes, whose rows end in at most three whole numbers."""
+    if _open_binary(source):
         return True
     lines = [line for line in encodings.head(source, encoding).split("\n") if line.strip()][:100]
     sizes = _SIZES.fullmatch(lines[0]) if len(lines) > 1 else None
     rows = lines[1:] if sizes else lines
     width = Counter(map(_numbers_at_end, rows)).most_common(1)[0][0]
-    if width > _WIDEST_CLASS_ROW or (sizes and int(sizes[2]) == width > 1):
+    if width > _MAX_NUMBERS_IN_CLASS_ROW or (sizes and int(sizes[2]) == width > 1):
         return True
     if not width or len(_cells(rows[0])) != width + 1:
         return False
@@ -45,27 +53,29 @@ def looks_like_vectors(source: Source, encoding: str | None = None) -> bool:
 
 def read_vectors(path: Inputs, encoding: str | None = None) -> WordVectors:
     source = single_source(path)
-    promised, width, entries = _binary(source) or _text(source, encoding)
-    require_memory(8 * (promised or 0) * width, f"reading {source.name}", "give fewer vectors")
+    declared, width, entries = _open_binary(source) or _open_text(source, encoding)
+    require_memory(8 * (declared or 0) * width, f"reading {source.name}", "give fewer vectors")
     rows: dict[str, np.ndarray] = {}
     bad_rows, seen = BadRows(source), 0
     for line, word, vector in entries:
         seen += 1
-        if word and 0 < len(vector) == width and (np.abs(vector) < _LARGEST).all():
+        is_complete = word and 0 < len(vector) == width
+        if is_complete and (np.abs(vector) < _MAX_MAGNITUDE).all():
             rows.setdefault(unicodedata.normalize("NFC", word), vector.astype(np.float32))
         else:
             bad_rows.add(
                 f"expected a word and {width or 'its'} finite numbers. Fix the line.", line
             )
     bad_rows.raise_or_warn(len(rows))
-    if not seen or promised not in (None, seen):
-        problem = f"holds {seen} vectors, and its first line promises {promised}. Get a whole copy."
+    if not seen or declared not in (None, seen):
+        problem = f"holds {seen} vectors, and its first line promises {declared}. Get a whole copy."
         raise InputError(problem, source.name)
     log.info("%s: %s vectors of %d dimensions", source.name, f"{len(rows):,}", width)
     return WordVectors(Vocabulary(list(rows)), np.stack(list(rows.values())))
 
 
-def _binary(source: Source) -> tuple[int, int, Entries] | None:
+def _open_binary(source: Source) -> tuple[int, int, Entries] | None:
+    """The declared number of vectors, their length and the entries. None if it is not binary."""
     start = encodings.first_bytes(source, 1 << 16)
     sizes = _BINARY_START.match(start)
     if not sizes:
@@ -100,7 +110,8 @@ def _binary_entries(source: Source, offset: int, width: int) -> Entries:
                 return
 
 
-def _text(source: Source, encoding: str | None) -> tuple[int | None, int, Entries]:
+def _open_text(source: Source, encoding: str | None) -> tuple[int | None, int, Entries]:
+    """The declared number of vectors if there is one, their length and the entries."""
     lines = [line for line in encodings.head(source, encoding).split("\n") if line.strip()]
     sizes = _SIZES.fullmatch(lines[0])
     widths = Counter(_numbers_at_end(line) for line in lines[:100])
@@ -125,7 +136,7 @@ def _text(source: Source, encoding: str | None) -> tuple[int | None, int, Entrie
 
 
 def _cells(line: str) -> list[str]:
-    cells = _BETWEEN.split(line.strip(" \t"))
+    cells = _SEPARATOR.split(line.strip(" \t"))
     return cells if len(cells) > 1 else line.split()
 
 

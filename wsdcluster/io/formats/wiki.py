@@ -1,4 +1,9 @@
-"""wikiextractor's output: plain text between `<doc ...>` and `</doc>` lines."""
+"""wikiextractor's output: plain text between `<doc ...>` and `</doc>` lines.
+
+<doc id="12" title="Tea">
+Tea is a drink.
+</doc>
+"""
 
 import re
 from collections.abc import Iterator
