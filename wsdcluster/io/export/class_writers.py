@@ -1,4 +1,7 @@
-"""Word classes and their tree, as other tools read them."""
+"""Word classes and their tree, in the formats of other tools. Each writer yields pieces of text.
+
+A class's path is the bit string that leads to it from the root of the tree.
+"""
 
 import json
 import re
@@ -18,7 +21,7 @@ def paths(classes: WordClasses) -> Iterator[str]:
 
 
 def flat_classes(classes: WordClasses) -> Iterator[str]:
-    """Numbered from 1, because Moses and GIZA++ take 0 for "unknown"."""
+    """`word<TAB>class`, numbered from 1, because Moses and GIZA++ take 0 for "unknown"."""
     for word, label in classes.by_word().items():
         yield f"{one_field(word)}\t{label + 1}\n"
 
@@ -43,7 +46,7 @@ def newick(classes: WordClasses) -> Iterator[str]:
 
 
 def linkage_matrix(classes: WordClasses) -> np.ndarray:
-    """scipy's [leaves - 1, 4]. Heights are the summed costs so far, so that they never fall."""
+    """scipy's linkage matrix, [leaves - 1, 4]. Heights are cumulative merge costs, so never fall."""
     sizes = [1] * classes.tree.leaves
     for left, right in classes.tree.children.tolist():
         sizes.append(sizes[left] + sizes[right])
@@ -69,5 +72,5 @@ def as_json(classes: WordClasses) -> Iterator[str]:
 
 
 def numbered_rows(classes: WordClasses) -> list[dict[str, Any]]:
-    """Files number classes from 1."""
+    """A row for each word, with classes numbered from 1, as in all exports."""
     return [{**row, "class": row["class"] + 1} for row in classes.rows()]

@@ -1,4 +1,7 @@
-"""A sentence as the lines of CoNLL-U, to change a few cells and write the rest as it was."""
+"""Writing CoNLL-U, with a few cells changed and the rest as it was read.
+
+A block is the lines of one sentence: its comments, then a row of ten cells for each token.
+"""
 
 from collections.abc import Iterator
 from dataclasses import dataclass
@@ -16,7 +19,10 @@ _UNIVERSAL_TAGS = frozenset(
 
 @dataclass(slots=True)
 class Block:
-    """`rows` include multi-word tokens and empty nodes. `words` are the rows of the sentence's words."""
+    """One sentence's lines.
+
+    `rows` include multi-word tokens and empty nodes. `words` holds the same lists, for the words only.
+    """
 
     comments: list[str]
     rows: list[list[str]]
@@ -24,19 +30,19 @@ class Block:
 
     @classmethod
     def of(cls, sentence: Sentence, number: int) -> "Block":
-        """For a sentence from any other kind of file."""
-        none = ["_"] * len(sentence.words)
+        """A new block, for a sentence that was not read from CoNLL."""
+        empty = ["_"] * len(sentence.words)
         is_universal = _UNIVERSAL_TAGS.issuperset(sentence.tags)
-        tags = (sentence.tags, none) if is_universal else (none, sentence.tags)
-        identifiers = map(str, range(1, len(none) + 1))
-        heads = [str(head + 1) for head in sentence.heads] or none
-        tree = none, heads, sentence.relations or none, none, none
-        columns = identifiers, sentence.words, sentence.lemmas or none, *tags, *tree
+        tags = (sentence.tags, empty) if is_universal else (empty, sentence.tags)
+        identifiers = map(str, range(1, len(empty) + 1))
+        heads = [str(head + 1) for head in sentence.heads] or empty
+        tree = empty, heads, sentence.relations or empty, empty, empty
+        columns = identifiers, sentence.words, sentence.lemmas or empty, *tags, *tree
         rows = list(map(list, zip(*columns, strict=True)))
         return cls([f"# sent_id = {number}", f"# text = {' '.join(sentence.words)}"], rows, rows)
 
     def note(self, word: int, key: str, value: str | None) -> None:
-        """Set or remove an entry of MISC."""
+        """Set `key=value` in a word's MISC column, or remove the key if the value is None."""
         row = self.words[word]
         entries = [] if row[MISC] == "_" else row[MISC].split("|")
         kept = [each for each in entries if each.partition("=")[0] != key]
@@ -47,7 +53,10 @@ class Block:
 
 
 class Blocks:
-    """Follows a reading of a CoNLL file, and gives each sentence's lines as they were written."""
+    """Reads a CoNLL file a second time, to give each sentence's lines as they were written.
+
+    Call `of` with the file's sentences in their order.
+    """
 
     def __init__(self, found: Input) -> None:
         self._layout = Layout.of(found.sample())
@@ -75,7 +84,10 @@ class Blocks:
 
     @staticmethod
     def _belongs(number: int, line: str, last: int) -> bool:
-        """An empty node or a blank token may follow the last word."""
+        """Whether the line is this sentence's. Empty nodes or blank tokens may follow its last word."""
         first_cell = "".join(line.split()[:1])
-        goes_on = first_cell.replace(".", "", 1).isdecimal() and first_cell not in ("1", "0.1")
-        return number <= last or goes_on
+        continues_numbering = first_cell.replace(".", "", 1).isdecimal() and first_cell not in (
+            "1",
+            "0.1",
+        )
+        return number <= last or continues_numbering

@@ -1,4 +1,7 @@
-"""Which model can be written in which format. A model's saved `Record` serves as well as itself."""
+"""Exporting a model: which kind of model can be written in which format.
+
+A model may also be given as a `Record`: its saved fields, loaded without its class and so without torch.
+"""
 
 from collections.abc import Callable, Iterable, Iterator
 from typing import Any
@@ -13,8 +16,9 @@ from wsdcluster.runtime.display import triple_rows
 from wsdcluster.runtime.files import PathLike, replacing
 from wsdcluster.runtime.model_file import has_field, kind_of
 
-_OF_TREES = ("paths", "newick", "linkage", "word2vec")
+_FORMATS_NEEDING_TREE = ("paths", "newick", "linkage", "word2vec")
 
+# For each format that a model can be written in, a function that yields the text.
 Writers = dict[str, Callable[[], Iterator[str]]]
 
 
@@ -27,10 +31,18 @@ def export_model(
     n_classes: int | None = None,
     relation: str | None = None,
 ) -> str | None:
-    """Write a model in a format of docs/formats.md to `path`, or without one return the text.
+    """Write a model in a format that other tools read.
 
-    `side` picks 2D-Clustering's heads or dependents, and `n_classes` cuts a tree at another size.
-    `relation` picks one clustering of a `PrepositionClustering`.
+    Parameters:
+        model: A fitted clustering, thesaurus, vector model or `relaxation` disambiguator, or counts.
+        format: One of the exports in docs/formats.md, such as "paths", "word2vec" or "tsv".
+        path: The file to write. Without it, the text is returned.
+        side: Of a 2D-Clustering, whether to export the classes of the "head" or the "dependent".
+        n_classes: Cut the tree of classes into this many, and not as it was fitted.
+        relation: Of a `PrepositionClustering`, the preposition whose classes to export.
+
+    Returns:
+        The text, or None if it was written to `path`.
     """
     pieces = exported(model, format, side, n_classes, relation)
     if path is None:
@@ -49,7 +61,8 @@ def needs_whole_model(kind: str, format: str) -> bool:
 def exported(
     model: Any, format: str, side: str | None, n_classes: int | None, relation: str | None = None
 ) -> Iterator[str]:
-    # Models are told by their fields, which their records and their subclasses have too.
+    """The export's text in pieces. The arguments are those of `export_model`."""
+    # Models are recognised by their fields, which their records and their subclasses have too.
     if kind_of(model) == "Corpus":
         model = model.counts()
     if relation is not None:
@@ -82,7 +95,7 @@ def exported(
         classes = classes_of(model, side)
         classes = classes if n_classes is None else classes.cut(n_classes)
         writers = _class_writers(classes)
-        if not classes.has_tree and (format in _OF_TREES or n_classes):
+        if not classes.has_tree and (format in _FORMATS_NEEDING_TREE or n_classes):
             raise SettingError(
                 "these classes come without a tree. Export them as `classes` or `csv`."
             )

@@ -1,4 +1,4 @@
-"""Rows as TSV for programs and as CSV for spreadsheets."""
+"""Rows, each a dict by column name, as TSV or JSON for programs and as CSV for spreadsheets."""
 
 import csv
 import io
@@ -10,11 +10,12 @@ from wsdcluster.io.delimited.dialect import escaped_for_tsv, needs_apostrophe
 
 
 def one_field(word: str) -> str:
-    """For formats that are split on white space."""
+    """The word with `_` for spaces, for formats that are split on white space."""
     return word.replace(" ", "_")
 
 
 def cell(value: Any, exact: bool = False) -> str:
+    """A value as text. Floats keep six digits, or all if `exact`."""
     if isinstance(value, float):
         return f"{value:.0f}" if value.is_integer() else repr(value) if exact else f"{value:.6g}"
     return "" if value is None else str(value)
@@ -26,7 +27,7 @@ def tsv(rows: Iterable[dict[str, Any]]) -> Iterator[str]:
 
 
 def triples_tsv(rows: Iterable[dict[str, Any]]) -> Iterator[str]:
-    """Tables of triples also come from spreadsheets, so a word in quote marks is written as there."""
+    """TSV in which a word in quote marks is escaped, since the reader of triples unquotes cells."""
     return tsv(
         {key: escaped_for_tsv(v) if isinstance(v, str) else v for key, v in row.items()}
         for row in rows
@@ -41,7 +42,7 @@ def json_list(rows: Iterable[dict[str, Any]]) -> Iterator[str]:
 
 
 def spreadsheet(rows: Iterable[dict[str, Any]]) -> Iterator[str]:
-    """With a header, and the byte-order mark without which Excel misreads UTF-8."""
+    """CSV with a header, and the byte-order mark without which Excel misreads UTF-8."""
     yield "\ufeff"
     for number, row in enumerate(rows):
         if not number:

@@ -18,15 +18,17 @@ def lsp(thesaurus: ContextThesaurus) -> Iterator[str]:
 
 
 def word2vec(words: list[str], vectors: np.ndarray) -> Iterator[str]:
+    """word2vec's text format: the two sizes, then a word and its numbers on each line."""
     yield f"{len(words)} {vectors.shape[1]}\n"
     for word, vector in zip(words, vectors, strict=True):
         yield f"{one_field(word)} {' '.join(f'{value:.5g}' for value in vector.tolist())}\n"
 
 
 def path_vectors(classes: WordClasses) -> np.ndarray:
-    """[words, classes] a dimension for each node above a class: 1 on the way left, -1 right.
+    """Vectors [words, classes] that encode each word's path in the tree of classes.
 
-    The first dimension is 1 for all. Words of one class are equal, and near classes are similar.
+    Each inner node has a dimension: 1 if the path goes left there, -1 if right, and 0 if it does not
+    pass. The first dimension is always 1. So classes that are near in the tree get similar vectors.
     """
     node: dict[str, int] = {}
     vectors = np.zeros((classes.n_classes, max(2, classes.n_classes)), np.float32)
