@@ -1,1 +1,11 @@
-"""Reading and writing files: sources, encodings, format detection, the formats, and exports."""
+"""Reading and writing files.
+
+Input passes through these modules in turn:
+
+1. `sources` and `archives` turn paths, globs and archives into byte streams.
+2. `encodings` decodes them.
+3. `detection` picks one of the `formats`, whose interface is in `input_format`.
+4. That format reads the file. Tables go through `delimited`.
+
+`table_files` reads word classes, thesauri and vectors from other tools, and `export` writes them.
+"""

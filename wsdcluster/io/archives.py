@@ -14,20 +14,21 @@ from wsdcluster.io.sources import CANDIDATE_PARTS, Inputs, Source, is_data, reso
 
 MAX_NESTING = 3
 MAX_MEMBERS = 1_000_000
-_KEPT_BYTES = 4 << 20
+_CACHED_BYTES = 4 << 20
 _ZIP_SIGNATURES = (b"PK\x03\x04", b"PK\x05\x06")
 _TAR_SIGNATURE = slice(257, 262)
-_OF_OFFICE_FILES = {"[Content_Types].xml", "mimetype"}
+_OFFICE_MEMBERS = {"[Content_Types].xml", "mimetype"}
 
+# The name, size and opener of each file in an archive.
 Members = Iterator[tuple[str, int, Callable[[], IO[bytes]]]]
 
 
 def unpacked(sources: Iterable[Source]) -> list[Source]:
     """The sources, with each archive's data files in its place."""
     found = []
-    shelf = _Shelf(MAX_NESTING)
+    current = _OpenArchive(MAX_NESTING)
     for source in sources:
-        for count, member in enumerate(_leaves(source, shelf)):
+        for count, member in enumerate(_data_files(source, current)):
             if count == MAX_MEMBERS:
                 raise InputError(
                     f"holds more than {MAX_MEMBERS:,} files. Join them into fewer.", source.name
@@ -37,29 +38,31 @@ def unpacked(sources: Iterable[Source]) -> list[Source]:
 
 
 def single_source(path: Inputs) -> Source:
+    """The one file that the input names. More or fewer are an error."""
     sources = unpacked(resolve(path))
     if len(sources) != 1:
         raise InputError(f"names {len(sources)} files, and one is needed.", path)
     return sources[0]
 
 
-def _leaves(source: Source, shelf: "_Shelf | None") -> Iterator[Source]:
+def _data_files(source: Source, current: "_OpenArchive | None") -> Iterator[Source]:
+    """The source itself, or if it is an archive, its data files at any depth."""
     start = b"" if source.texts else encodings.first_bytes(source, _TAR_SIGNATURE.stop + 1)
     is_zip = start.startswith(_ZIP_SIGNATURES)
     is_tar = start[_TAR_SIGNATURE] == b"ustar" and b"\0" in start
     if not (is_zip or is_tar):
         yield source
         return
-    if shelf is None:
+    if current is None:
         raise InputError(
             f"archives nest deeper than {MAX_NESTING} levels. Unpack the outer ones.", source.name
         )
     is_empty = True
     with encodings.read_errors(source):
-        if is_zip and _is_one_file(shelf.opened(source, zipfile.ZipFile).namelist()):
+        if is_zip and _is_single_document(current.opened(source, zipfile.ZipFile).namelist()):
             yield source
             return
-        for name, size, opener in (_zip_members if is_zip else _tar_members)(source, shelf):
+        for name, size, opener in (_zip_members if is_zip else _tar_members)(source, current):
             if name.endswith(CANDIDATE_PARTS[0]):
                 raise InputError("holds parallel files of candidates. Unpack it.", source.name)
             if is_data(part for part in name.split("/") if part != "."):
@@ -69,48 +72,51 @@ def _leaves(source: Source, shelf: "_Shelf | None") -> Iterator[Source]:
                     opener,
                     encoding=source.encoding,
                     known_size=size,
-                    changed=source.stamp[1],
+                    archive_mtime=source.stamp[1],
                 )
-                yield from _leaves(member, shelf.inner)
+                yield from _data_files(member, current.inner)
     if is_empty:
         raise InputError("the archive holds no data files. Check the path.", source.name)
 
 
-def _is_one_file(names: list[str]) -> bool:
+def _is_single_document(names: list[str]) -> bool:
     """Office documents and numpy's arrays are zip files too."""
     is_numpy = bool(names) and all(name.endswith(".npy") for name in names)
-    return is_numpy or not _OF_OFFICE_FILES.isdisjoint(names)
+    return is_numpy or not _OFFICE_MEMBERS.isdisjoint(names)
 
 
-def _zip_members(source: Source, shelf: "_Shelf") -> Members:
+def _zip_members(source: Source, current: "_OpenArchive") -> Members:
     def opened(member: zipfile.ZipInfo) -> IO[bytes]:
         try:
-            return shelf.opened(source, zipfile.ZipFile).open(member)
+            return current.opened(source, zipfile.ZipFile).open(member)
         except RuntimeError as error:  # A password, or a method that Python lacks.
             raise InputError(f"cannot be opened ({error}). Unpack it.", source.name) from error
 
-    members = shelf.opened(source, zipfile.ZipFile).infolist()
+    members = current.opened(source, zipfile.ZipFile).infolist()
     for member in sorted(members, key=lambda member: member.filename):
         if not member.is_dir():
             yield member.filename, member.file_size, partial(opened, member)
 
 
-def _tar_members(source: Source, shelf: "_Shelf") -> Members:
+def _tar_members(source: Source, current: "_OpenArchive") -> Members:
     """In the archive's own order, since a compressed one can only be read forward."""
 
     def opened(member: tarfile.TarInfo) -> IO[bytes]:
-        return io.BufferedReader(_TarMember(shelf.opened(source, _Tar), member))
+        return io.BufferedReader(_TarMember(current.opened(source, _Tar), member))
 
-    for member in shelf.opened(source, _Tar).file:
+    for member in current.opened(source, _Tar).file:
         if member.isreg() and not member.issparse():
             yield member.name, member.size, partial(opened, member)
 
 
-class _Shelf:
-    """Holds one archive open, so that any number of them can be input."""
+class _OpenArchive:
+    """Keeps only the archive in use open, so that many archives do not exhaust file handles.
+
+    `inner` does the same for archives inside it, and is None at the deepest level allowed.
+    """
 
     def __init__(self, levels: int) -> None:
-        self.inner = _Shelf(levels - 1) if levels > 1 else None
+        self.inner = _OpenArchive(levels - 1) if levels > 1 else None
         self._closing = ExitStack()
         self._source: Source | None = None
         self._archive: Any = None
@@ -133,29 +139,34 @@ class _Shelf:
 
 
 class _Tar:
-    """A file's start is read more than once. Keeping it spares decompressing from the beginning."""
+    """An open tar file, which caches the start of the member in use.
+
+    Format detection rereads that start, and seeking back would decompress the archive all over again.
+    """
 
     def __init__(self, stream: IO[bytes]) -> None:
         self.file = tarfile.TarFile(fileobj=stream)
         self._stream = stream
-        self._kept_from, self._kept = -1, bytearray()
+        self._cached_offset, self._cache = -1, bytearray()
 
     def read(self, member: tarfile.TarInfo, position: int, size: int) -> bytes:
         size = min(size, member.size - position)
-        if member.offset_data != self._kept_from:
-            self._kept_from, self._kept = member.offset_data, bytearray()
-        if size <= 0 or position < len(self._kept):
-            return bytes(self._kept[position : position + max(0, size)])
+        if member.offset_data != self._cached_offset:
+            self._cached_offset, self._cache = member.offset_data, bytearray()
+        if size <= 0 or position < len(self._cache):
+            return bytes(self._cache[position : position + max(0, size)])
         self._stream.seek(member.offset_data + position)
         data = self._stream.read(size)
         if not data:
             raise EOFError(f"it ends inside {member.name}")
-        if position == len(self._kept) < _KEPT_BYTES:
-            self._kept += data
+        if position == len(self._cache) < _CACHED_BYTES:
+            self._cache += data
         return data
 
 
 class _TarMember(io.RawIOBase):
+    """One file in a tar archive, as a seekable stream."""
+
     def __init__(self, archive: _Tar, member: tarfile.TarInfo) -> None:
         self._archive, self._member, self._position = archive, member, 0
 

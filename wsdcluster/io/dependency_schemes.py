@@ -1,4 +1,9 @@
-"""Bringing parsers' trees into the manner of Universal Dependencies."""
+"""Converting parsers' dependency trees to the scheme of Universal Dependencies (UD).
+
+In "eat with forks", spaCy and CoNLL-2009 have eat -> with -> forks. UD has eat -> forks -> with, where
+the preposition is its noun's `case`. `Sentence.kinds` has a letter for each word's part of speech:
+P for a preposition, and N, M, O, Q or $ for a noun, name, pronoun, number or currency sign.
+"""
 
 from collections.abc import Collection
 from dataclasses import replace
@@ -9,21 +14,21 @@ from wsdcluster.data.sentence import Sentence
 T = TypeVar("T")
 
 _OBJECT_OF_PREPOSITION = ("pobj", "pmod")
-_SAME = {"sbj": "nsubj", "nsubjpass": "nsubj:pass", "prt": "compound:prt", "poss": "nmod:poss"}
+_UD_NAMES = {"sbj": "nsubj", "nsubjpass": "nsubj:pass", "prt": "compound:prt", "poss": "nmod:poss"}
 
 
 def as_universal(sentence: Sentence) -> Sentence:
-    """Where a preposition heads its noun, as spaCy and CoNLL-2009 have it, turn the link round."""
+    """The sentence with UD's relation names, and with each noun as the head of its preposition."""
     if not sentence.heads:
         return sentence
-    old, kinds = sentence.heads, sentence.kinds or "." * len(sentence.words)
-    heads = list(old)
-    relations = [_SAME.get(name.lower(), name.lower()) for name in sentence.relations]
+    old_heads, kinds = sentence.heads, sentence.kinds or "." * len(sentence.words)
+    heads = list(old_heads)
+    relations = [_UD_NAMES.get(name.lower(), name.lower()) for name in sentence.relations]
     noun_of: dict[int, int] = {}
     for at, relation in enumerate(relations):
-        if relation in _OBJECT_OF_PREPOSITION and old[at] >= 0 and kinds[at] != "P":
-            noun_of.setdefault(old[at], at)
-    for at, head in enumerate(old):
+        if relation in _OBJECT_OF_PREPOSITION and old_heads[at] >= 0 and kinds[at] != "P":
+            noun_of.setdefault(old_heads[at], at)
+    for at, head in enumerate(old_heads):
         if head in noun_of and noun_of[head] != at:
             heads[at] = noun_of[head]
     for preposition, noun in noun_of.items():
@@ -37,17 +42,17 @@ def as_universal(sentence: Sentence) -> Sentence:
     return replace(sentence, heads=heads, relations=relations, was_converted=bool(noun_of))
 
 
-def without_words(sentence: Sentence, gone: Collection[int]) -> Sentence:
-    """What hung on one of these words hangs on its head."""
-    kept = [at for at in range(len(sentence.words)) if at not in gone]
+def without_words(sentence: Sentence, removed: Collection[int]) -> Sentence:
+    """Remove the words at these positions. Their dependents are attached to their heads."""
+    kept = [at for at in range(len(sentence.words)) if at not in removed]
     position = {at: new for new, at in enumerate(kept)}
 
     def picked(values: list[T]) -> list[T]:
         return [values[at] for at in kept] if values else []
 
     def new_head(head: int) -> int:
-        for _ in gone:  # Bounded, because damaged trees may have cycles.
-            head = sentence.heads[head] if head in gone else head
+        for _ in removed:  # Bounded, because damaged trees may have cycles.
+            head = sentence.heads[head] if head in removed else head
         return position.get(head, -1)
 
     return replace(

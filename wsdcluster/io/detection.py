@@ -1,4 +1,7 @@
-"""Asking every format how well a file fits it, and saying what was read."""
+"""Format detection: choosing the format of each input file, and logging what was read.
+
+Each format rates the start of the file with a `Fit`, and the best fit wins. --format overrides it.
+"""
 
 from collections import Counter
 from collections.abc import Sequence
@@ -31,7 +34,7 @@ from wsdcluster.io.read_options import ReadOptions
 from wsdcluster.io.sources import Inputs, resolve
 from wsdcluster.runtime.progress import log
 
-# These are told without decoding the file, and --format does not overrule them.
+# These are recognised without decoding the file, and --format does not overrule them.
 _BY_SIGNATURE = (
     in_memory.DOCUMENTS, in_memory.SENTENCES, saved_counts.FORMAT, belinkov.FORMAT, parquet.FORMAT,
     matrices.NPZ,
@@ -52,18 +55,21 @@ def require_format(name: str | None) -> None:
 
 
 def detected(inputs: Inputs, options: ReadOptions, expected: str | None = None) -> list[Input]:
-    """Every file of the inputs with its format. `expected` is the format of the task's questions."""
+    """Every file of the inputs, with its format.
+
+    `expected` is "quadruples" or "compounds" if the caller wants such cases, to settle unclear tables.
+    """
     require_format(options.format)
-    found, seen, doubts = [], set(), set()
+    found, seen, warned = [], set(), set()
     for source in unpacked(resolve(inputs)):
-        format, rival = _best_fit(Sample(source, options, expected))
+        format, runner_up = _best_fit(Sample(source, options, expected))
         if format.refusal:
             raise InputError(f"looks like {format.title}. {format.refusal}", source.name)
-        if rival and (format, rival) not in doubts:
-            doubts.add((format, rival))
+        if runner_up and (format, runner_up) not in warned:
+            warned.add((format, runner_up))
             log.warning(
                 "%s is read as %s. It could also be %s: if so, pass --format %s.",
-                *(source.name, format.title, rival.title, rival.name),
+                *(source.name, format.title, runner_up.title, runner_up.name),
             )
         found.append(Input(source, format, options, is_first=format not in seen))
         seen.add(format)
@@ -71,25 +77,25 @@ def detected(inputs: Inputs, options: ReadOptions, expected: str | None = None) 
 
 
 def announce(found: Sequence[Input]) -> None:
-    """Say what was read, in a line for each kind of file."""
+    """Log what was read and what was left out, in a line for each kind of file."""
     kinds: dict[tuple[Format, str], list[Input]] = {}
     for each in found:
         kinds.setdefault((each.format, each.details), []).append(each)
-    for (format, details), alike in kinds.items():
-        name = alike[0].source.name + (f" and {len(alike) - 1:,} more" if len(alike) > 1 else "")
-        records = sum(each.records for each in alike)
+    for (format, details), group in kinds.items():
+        name = group[0].source.name + (f" and {len(group) - 1:,} more" if len(group) > 1 else "")
+        records = sum(each.records for each in group)
         amount = f"{records:,} {format.unit}{'s' * (records != 1)}" if records else ""
         log.info("%s: %s", name, ", ".join(filter(None, (format.title, details, amount))))
-        for what, count in sum((Counter(each.skipped) for each in alike), Counter[str]()).items():
+        for what, count in sum((Counter(each.skipped) for each in group), Counter[str]()).items():
             log.warning("%s: left out %s: %s", name, what, f"{count:,}")
 
 
 def _best_fit(sample: Sample) -> tuple[Format, Format | None]:
-    """The format to read by, and another if that is plausible too."""
+    """The best format, and the runner-up if the choice is uncertain."""
     for format in _BY_SIGNATURE:
         if format.fit(sample):
             return format, None
-    # Taking the text refuses an empty or a binary file, whatever --format says.
+    # `sample.text` raises for an empty or a binary file, whatever --format says.
     if sample.text and (named := sample.options.format or sample.source.format):
         return FORMATS[named], None
     fits = {}
@@ -98,6 +104,6 @@ def _best_fit(sample: Sample) -> tuple[Format, Format | None]:
         if fits[format] == Fit.CERTAIN:
             return format, None
     best, *others = sorted(fits, key=lambda format: -fits[format])
-    rival = next(format for format in others if not format.refusal)
-    in_doubt = fits[best] == Fit.POSSIBLE or fits[rival] == fits[best]
-    return best, rival if in_doubt else None
+    runner_up = next(format for format in others if not format.refusal)
+    is_uncertain = fits[best] == Fit.POSSIBLE or fits[runner_up] == fits[best]
+    return best, runner_up if is_uncertain else None

@@ -1,4 +1,11 @@
-"""Bytes to clean text: the one place that deals with encodings, line ends and accents."""
+"""Bytes to clean text: the one place that deals with encodings, line ends and accents.
+
+The encoding comes from a byte-order mark, or else from --encoding, or else is detected: UTF-16 by its
+zero bytes, then UTF-8, then Windows-1252. Text comes at two levels of cleaning:
+
+- decoded (`decoded`, `chunks`, `raw_lines`, `head`): LF line ends, and no control characters;
+- normalised (`normalized`, `lines`): also in Unicode's NFC, and with ASCII white space only.
+"""
 
 import codecs
 import re
@@ -18,7 +25,7 @@ MAX_RECORD_LENGTH = 100_000_000
 CHUNK_BYTES = 1 << 19
 
 _HEAD_CHARACTERS = 100_000
-_MARKS = (
+_BYTE_ORDER_MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
     (codecs.BOM_UTF32_BE, "utf-32"),
     (codecs.BOM_UTF16_LE, "utf-16"),
@@ -44,7 +51,7 @@ def normalized(text: str) -> str:
 
 
 def as_decoded(text: str) -> str:
-    """A string from JSON or from a program, with what `decoded` takes out of a file taken out."""
+    """Clean a string from JSON or from a program, as `decoded` cleans a file's text."""
     if not text.isascii():
         text = _SURROGATE.sub("\ufffd", text)
     return _CONTROL.sub(" ", _with_line_feeds(text))
@@ -52,18 +59,19 @@ def as_decoded(text: str) -> str:
 
 def decoded(source: Source, encoding: str | None = None, quiet: bool = False) -> Iterator[str]:
     """The text in pieces of any size, with LF as its only line end and no control characters."""
-    held, line, is_start = "", 1, True
-    pieces = _pieces(source, encoding or source.encoding, quiet, lambda: line)
+    pending, line, is_start = "", 1, True
+    pieces = _decoded_blocks(source, encoding or source.encoding, quiet, lambda: line)
     for piece, plain_line_ends in chain(pieces, [(None, None)]):
-        if piece and plain_line_ends is not None and not held and not is_start:
+        if piece and plain_line_ends is not None and not (pending or is_start):
+            # The fast path: there is nothing to clean.
             line += plain_line_ends
             yield piece
             continue
-        text = held + (piece or "")
+        text = pending + (piece or "")
         if is_start and text:
             text, is_start = text.removeprefix("\ufeff"), False
         ready = text if piece is None else text.rstrip("\r")  # It may be half of a CRLF.
-        held = text[len(ready) :][-2:]
+        pending = text[len(ready) :][-2:]
         if ready:
             ready, line_ends = _without_controls(_with_line_feeds(ready), source, line)
             line += line_ends
@@ -72,21 +80,24 @@ def decoded(source: Source, encoding: str | None = None, quiet: bool = False) ->
 
 def chunks(source: Source, encoding: str | None = None, quiet: bool = False) -> Iterator[str]:
     """The decoded text in pieces that end between words."""
-    held = ""
+    pending = ""
     for text in decoded(source, encoding, quiet):
-        held += text
-        cut = held.rfind("\n") + 1 or max(held.rfind(space) for space in " \t\u3000\xa0\u200b") + 1
-        ready, held = held[:cut], held[cut:]
+        pending += text
+        cut = (
+            pending.rfind("\n") + 1
+            or max(pending.rfind(space) for space in " \t\u3000\xa0\u200b") + 1
+        )
+        ready, pending = pending[:cut], pending[cut:]
         if ready:
             yield ready
-        if len(held) > max(MAX_TOKEN_LENGTH, CHUNK_BYTES):
-            raise token_too_long(held, source.name, line_of(held[:100], source, encoding))
-    if held:
-        yield held
+        if len(pending) > max(MAX_TOKEN_LENGTH, CHUNK_BYTES):
+            raise token_too_long(pending, source.name, line_of(pending[:100], source, encoding))
+    if pending:
+        yield pending
 
 
 def line_of(text: str, source: Source, encoding: str | None) -> int | None:
-    """Where some text first stands. Looking again is cheaper than counting all along."""
+    """The first line with this text, for an error. Rereading is cheaper than tracking lines."""
     before, line = "", 1
     for piece in decoded(source, encoding, quiet=True):
         if text in before + piece:
@@ -101,12 +112,8 @@ def raw_lines(source: Source, encoding: str | None = None) -> Iterator[tuple[int
 
 
 def lines(source: Source, encoding: str | None = None) -> Iterator[tuple[int, str]]:
-    """The same, `normalized`."""
-    return lines_of(map(normalized, chunks(source, encoding)), source)
-
-
-def lines_of(pieces: Iterator[str], source: Source) -> Iterator[tuple[int, str]]:
-    for number, line in _numbered_lines(pieces, source):
+    """Every line `normalized`, with its number. A token that is too long is an error."""
+    for number, line in _numbered_lines(map(normalized, chunks(source, encoding)), source):
         if len(line) > MAX_TOKEN_LENGTH:
             longest = max(line.split(), key=len, default="")
             if len(longest) > MAX_TOKEN_LENGTH:
@@ -116,20 +123,20 @@ def lines_of(pieces: Iterator[str], source: Source) -> Iterator[tuple[int, str]]
 
 def _numbered_lines(pieces: Iterator[str], source: Source) -> Iterator[tuple[int, str]]:
     number = 0
-    begun: list[str] = []
+    partial_line: list[str] = []
     for piece in chain(pieces, ["\n"]):
         *whole, rest = piece.split("\n")
         if whole:
-            whole[0], begun = "".join([*begun, whole[0]]), []
+            whole[0], partial_line = "".join([*partial_line, whole[0]]), []
         yield from enumerate(whole, number + 1)
         number += len(whole)
-        begun.append(rest)
-        if sum(map(len, begun)) > MAX_RECORD_LENGTH:
+        partial_line.append(rest)
+        if sum(map(len, partial_line)) > MAX_RECORD_LENGTH:
             raise record_too_long(source.name, number + 1)
 
 
 def head(source: Source, encoding: str | None = None) -> str:
-    """The first lines, from the first that holds anything. A file without one is an error."""
+    """The start of the text in whole lines, without leading blank ones. An empty file is an error."""
     start = ""
     for piece in decoded(source, encoding, quiet=True):
         start = (start + piece).lstrip(" \n")
@@ -150,7 +157,7 @@ def first_bytes(source: Source, count: int) -> bytes:
 
 @contextmanager
 def read_errors(source: Source) -> Iterator[None]:
-    """Say what is wrong with a file that cannot be read or unpacked."""
+    """Turn errors from reading or unpacking the file into an `InputError`."""
     try:
         yield
     except (OSError, *DAMAGED_ARCHIVE) as error:
@@ -186,12 +193,12 @@ def _with_line_feeds(text: str) -> str:
 
 
 def _without_controls(text: str, source: Source, line: int) -> tuple[str, int]:
-    """Also returns the number of line ends."""
+    """The text with spaces for control characters, and its number of line ends."""
     octets = np.frombuffer(text.encode(errors="replace"), dtype=np.uint8)
     low = np.bincount(octets[octets < 32], minlength=32)
     controls = low[list(_CONTROLS)].sum()
     if "\0" in text or controls > max(3, len(text) // 50):
-        raise _binary(source, line + text.count("\n", 0, max(0, text.find("\0"))))
+        raise _binary_error(source, line + text.count("\n", 0, max(0, text.find("\0"))))
     return _CONTROL.sub(" ", text) if controls else text, int(low[ord("\n")])
 
 
@@ -201,17 +208,21 @@ def _blocks(source: Source) -> Iterator[bytes]:
             yield block
 
 
-def _pieces(
+def _decoded_blocks(
     source: Source, encoding: str | None, quiet: bool, line: Callable[[], int]
 ) -> Iterator[tuple[str, int | None]]:
-    """With the number of line feeds, where the bytes show that there is no other control code."""
+    """Each block's text, and its number of line feeds if it has no other control character.
+
+    `line` gives the current line number, for errors. While all is ASCII the encoding may still change.
+    """
     blocks = _blocks(source)
     first = next(blocks, b"")
-    if first.startswith((b"PK\x03\x04", b"%PDF-", b"\xd0\xcf\x11\xe0")):
-        raise _binary(source, None)
-    marked = next((name for mark, name in _MARKS if first.startswith(mark)), None)
+    is_zip_pdf_or_office = first.startswith((b"PK\x03\x04", b"%PDF-", b"\xd0\xcf\x11\xe0"))
+    if is_zip_pdf_or_office:
+        raise _binary_error(source, None)
+    marked = next((name for mark, name in _BYTE_ORDER_MARKS if first.startswith(mark)), None)
     name = marked or encoding or _unmarked_utf16(first)
-    undecided, name = name is None, name or "utf-8"
+    may_be_legacy, name = name is None, name or "utf-8"
     try:
         "".encode(name)  # Also refuses codecs that are not text encodings.
     except LookupError as error:
@@ -227,7 +238,7 @@ def _pieces(
                 ) from error
             data = bytes(error.object)
             line_of_error = line() + data[: error.start].decode(name, "replace").count("\n")
-            if not undecided:
+            if not may_be_legacy:
                 raise InputError(
                     f"byte 0x{data[error.start]:02X} is not valid {name}. Save the whole file in "
                     "one encoding, or name the right one with --encoding.",
@@ -242,7 +253,7 @@ def _pieces(
                 )
             decoder = codecs.getincrementaldecoder(name)()
             text = decoder.decode(data)
-        undecided = undecided and text.isascii()
+        may_be_legacy = may_be_legacy and text.isascii()
         octets = np.frombuffer(block, np.uint8)
         line_feeds = int(np.count_nonzero(octets == ord("\n")))
         is_plain = name == "utf-8" and np.count_nonzero(octets < 32) == line_feeds
@@ -250,6 +261,7 @@ def _pieces(
 
 
 def _unmarked_utf16(start: bytes) -> str | None:
+    """Recognise UTF-16 without a byte-order mark: in Latin script every other byte is zero."""
     even, odd = start[0:2000:2], start[1:2000:2]
     for zeros, others, name in ((odd, even, "utf-16-le"), (even, odd, "utf-16-be")):
         if zeros.count(0) > len(zeros) / 2 and others.count(0) < len(others) / 20:
@@ -260,20 +272,22 @@ def _unmarked_utf16(start: bytes) -> str | None:
 def _legacy_encoding(data: bytes, source: Source, line: int) -> str:
     """Accept Windows-1252, which includes Latin-1, only where the bytes look like it."""
     if b"\0" in data or len(data.translate(None, _CONTROLS)) < 0.98 * len(data) - 3:
-        raise _binary(source, None)
+        raise _binary_error(source, None)
     runs = re.findall(rb"[\x80-\xff]+", data)
-    high = sum(map(len, runs))
+    high_bytes = sum(map(len, runs))
     in_utf8 = sum(len(c.encode()) for c in data.decode(errors="ignore") if not c.isascii())
-    if in_utf8 > high / 3 and re.search(rb"\xc3[\x80-\xbf]|\xe2\x80", data):
+    if in_utf8 > high_bytes / 3 and re.search(rb"\xc3[\x80-\xbf]|\xe2\x80", data):
         raise InputError(
             "mixes UTF-8 with another encoding. Save the whole file as UTF-8.", source.name, line
         )
     # Western accents stand alone among ASCII letters; other scripts make whole words of high
     # bytes, and Central European letters fall on symbols, which no word holds.
-    foreign = sum(len(run) for run in runs if len(run) > 3) > high / 4 or re.search(
+    is_other_code_page = sum(
+        len(run) for run in runs if len(run) > 3
+    ) > high_bytes / 4 or re.search(
         rb"[\x81\x8d\x8f\x90\x9d]|[a-z][\xa3\xa5\xaf\xb1\xb3\xb6\xb9\xbc\xbe\xbf][a-z]", data
     )
-    if not foreign:
+    if not is_other_code_page:
         return "cp1252"
     from charset_normalizer import from_bytes
 
@@ -286,7 +300,7 @@ def _legacy_encoding(data: bytes, source: Source, line: int) -> str:
     )
 
 
-def _binary(source: Source, line: int | None) -> InputError:
+def _binary_error(source: Source, line: int | None) -> InputError:
     return InputError(
         "this is binary data, not text. Save or unpack it as plain text, TSV or CSV.",
         source.name,

@@ -1,4 +1,9 @@
-"""Dividing the input among processes, so that each reads only its own part."""
+"""Dividing the input among processes, so that each reads only its own part, its share.
+
+Plain text is split into byte ranges, and other files go to a process whole. A large file that cannot
+be split, such as a compressed one, is interleaved: every process decodes it, and keeps every n-th
+piece. A process's rank is its number, from 0.
+"""
 
 import io
 from collections.abc import Iterable, Iterator, Sequence
@@ -17,25 +22,22 @@ _SEARCHED_BYTES = 1 << 20
 
 
 def my_share(found: Sequence[Input]) -> list[Input]:
-    """Files laid end to end are cut evenly. One that cannot be cut goes to where its middle lies.
-
-    If such a file is more than a share, every process gets it, to keep `my_lines` or `my_sentences`.
-    """
+    """This process's inputs. Read interleaved ones through `my_lines` or `my_sentences`."""
     size = processes.world()[1]
     if size == 1:
         return list(found)
     one_share = sum(each.source.size for each in found) / size
     for each in found:
-        has_free_lines = not each.options.ignore_lines
+        lines_are_independent = not each.options.ignore_lines
         each.is_interleaved = (
-            has_free_lines and each.source.size > one_share and not _can_be_cut(each)
+            lines_are_independent and each.source.size > one_share and not _can_be_split(each)
         )
-    dealt = [each for each in found if each.is_interleaved]
-    return dealt + _cut_evenly([each for each in found if not each.is_interleaved])
+    interleaved = [each for each in found if each.is_interleaved]
+    return interleaved + _split_evenly([each for each in found if not each.is_interleaved])
 
 
 def my_lines(found: Input, pieces: Iterable[str]) -> Iterator[str]:
-    """The processes take turns at a dealt file, and a turn ends with the last line end of a piece."""
+    """This process's part of a file's text. Of an interleaved file, every n-th run of whole lines."""
     rank, size = processes.world() if found.is_interleaved else (0, 1)
     turn = 0
     for piece in pieces:
@@ -48,18 +50,24 @@ def my_lines(found: Input, pieces: Iterable[str]) -> Iterator[str]:
 
 
 def my_sentences(found: Input) -> Iterable[Sentence]:
+    """This process's sentences. Of an interleaved file, every n-th."""
     rank, size = processes.world()
     return islice(found.read(), rank, None, size) if found.is_interleaved else found.read()
 
 
-def _cut_evenly(found: Sequence[Input]) -> list[Input]:
+def _split_evenly(found: Sequence[Input]) -> list[Input]:
+    """Lay the files end to end, and take this process's equal range of the bytes.
+
+    A file that cannot be split goes to the process whose range holds its middle.
+    """
     rank, size = processes.world()
     sizes = [max(1, each.source.size) for each in found]
     low, high = (sum(sizes) * edge // size for edge in (rank, rank + 1))
     share, start = [], 0
     for each, length in zip(found, sizes, strict=True):
         is_inside = low <= start and start + length <= high
-        if not is_inside and start < high and low < start + length and _can_be_cut(each):
+        overlaps = start < high and low < start + length
+        if overlaps and not is_inside and _can_be_split(each):
             share += _part(each, low - start, high - start)
         elif low <= start + length // 2 < high:
             share.append(each)
@@ -67,8 +75,8 @@ def _cut_evenly(found: Sequence[Input]) -> list[Input]:
     return share
 
 
-def _can_be_cut(found: Input) -> bool:
-    """Uncompressed lines in an encoding that keeps ASCII, where no pair reaches past a line."""
+def _can_be_split(found: Input) -> bool:
+    """Whether it is uncompressed text, not in UTF-16 or UTF-32, whose word pairs stay in a line."""
     source, options = found.source, found.options
     if found.format.name != "text" or source.path is None or options.ignore_lines:
         return False
@@ -78,14 +86,15 @@ def _can_be_cut(found: Input) -> bool:
 
 
 def _part(found: Input, low: int, high: int) -> list[Input]:
+    """The input narrowed to a byte range, with both ends moved to line boundaries."""
     path = Path(found.source.path or "")
-    start, stop = _break_after(path, low), _break_after(path, high)
+    start, stop = _boundary_after(path, low), _boundary_after(path, high)
     if start == stop:
         return []
     source = replace(
         found.source,
         name=found.source.name + (f" (from byte {start:,})" if start else ""),
-        opener=lambda: io.BufferedReader(_Window(path, start, stop)),
+        opener=lambda: io.BufferedReader(_ByteRange(path, start, stop)),
         known_size=stop - start,
         position=Position(),
     )
@@ -93,8 +102,11 @@ def _part(found: Input, low: int, high: int) -> list[Input]:
     return [found]
 
 
-def _break_after(path: Path, position: int) -> int:
-    """After the next blank line, since wrapped text has no other breaks, or else the next line."""
+def _boundary_after(path: Path, position: int) -> int:
+    """The offset after the next blank line, or if none is near, after the next line.
+
+    In hard-wrapped text a line end may fall inside a sentence, and a blank line does not.
+    """
     size = path.stat().st_size
     if not 0 < position < size:
         return min(max(position, 0), size)
@@ -106,7 +118,9 @@ def _break_after(path: Path, position: int) -> int:
         return position + min(blank, default=0) if blank else position + len(file.readline())
 
 
-class _Window(io.RawIOBase):
+class _ByteRange(io.RawIOBase):
+    """The bytes of a file from `start` to `stop`, as a stream of their own."""
+
     def __init__(self, path: Path, start: int, stop: int) -> None:
         self._file, self._start, self._stop = path.open("rb", buffering=0), start, stop
         self.seek(0)

@@ -1,4 +1,4 @@
-"""How input is read."""
+"""The options that say how input is decoded, tokenised and counted."""
 
 from dataclasses import dataclass
 

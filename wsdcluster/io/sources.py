@@ -1,4 +1,8 @@
-"""From an INPUT as users write it (file, folder, glob, `-`, `nltk:`, `example:`) to byte streams."""
+"""From inputs as users name them to byte streams.
+
+An input is a file, a folder, a glob, `-` for standard input, `nltk:CORPUS`, `example:NAME`, or `Texts`
+in memory. `resolve` turns inputs into a `Source` for each file, which decompresses as it is read.
+"""
 
 from __future__ import annotations
 
@@ -40,6 +44,7 @@ DAMAGED_ARCHIVE = (
     EOFError, zlib.error, lzma.LZMAError, zstd.ZstdError, zipfile.BadZipFile, tarfile.TarError,
 )  # fmt: skip
 EXAMPLES = Path(__file__).parent / "examples"
+# The suffixes of Belinkov et al.'s parallel files, which together form one data set.
 CANDIDATE_PARTS = (
     ".preps.words", ".children.words", ".heads.words", ".heads.pos", ".heads.next.pos", ".labels",
     ".nheads",
@@ -66,11 +71,13 @@ _NLTK_CORPORA = {
 
 
 class Texts:
-    """Text that a program holds, to give wherever a path can be given.
+    """Text in memory, to give wherever a path can be given.
 
-    `items` are strings (a document each), lists of tokens or of (token, tag) pairs (a sentence
-    each), or records with a text field. A data frame gives its rows, and an NLTK corpus its
-    sentences. A generator is streamed, and can be read once.
+    Parameters:
+        items: Strings (a document each), lists of tokens or of (token, tag) pairs (a sentence
+            each), or records with a text field. A data frame gives its rows, and an NLTK corpus its
+            sentences. A generator is streamed, and can be read only once.
+        name: What messages call the text, in the place of a file name.
     """
 
     def __init__(self, items: Iterable[Any] | Any, name: str = "<texts>") -> None:
@@ -85,6 +92,7 @@ class Texts:
         return self._from_the_start() if started is None else chain(first, started)
 
     def _first(self) -> list[Any]:
+        """The first few items, for format detection. Iterating still yields them."""
         if self._seen is None:
             self._started = self._from_the_start()
             self._seen = list(islice(self._started, 10))
@@ -97,9 +105,8 @@ class Texts:
         if hasattr(items, "itertuples"):
             names = list(map(str, items.columns))
             return (dict(zip(names, row, strict=True)) for row in items.itertuples(index=False))
-        if isinstance(items, Mapping | bytes | os.PathLike) or not (
-            hasattr(items, "__iter__") or hasattr(items, "__getitem__")
-        ):
+        is_iterable = hasattr(items, "__iter__") or hasattr(items, "__getitem__")
+        if isinstance(items, Mapping | bytes | os.PathLike) or not is_iterable:
             raise InputError(
                 f"expected strings or lists of tokens, got a {type(items).__name__}. Of a data set "
                 "with splits, give one split.",
@@ -109,7 +116,7 @@ class Texts:
 
 
 class Position:
-    """How far a source has been read, before any decompression."""
+    """How far a source has been read, in bytes before decompression, for progress bars."""
 
     def __init__(self) -> None:
         self.stream: IO[bytes] | None = None
@@ -126,7 +133,19 @@ class Position:
 
 @dataclass(frozen=True)
 class Source:
-    """One file. It can be opened any number of times."""
+    """One file, archive member or `Texts`. It can be opened any number of times.
+
+    Attributes:
+        name: What messages call it.
+        opener: Opens the bytes as they are stored, which may be compressed.
+        path: Its place on disk, if it has one of its own.
+        format: The name of its format, if that is known without detection.
+        encoding: Its encoding, if that is known.
+        texts: The text in memory that it stands for, if any.
+        known_size: Its size in bytes, where `path` does not give it.
+        archive_mtime: For an archive member, when the archive was modified, in nanoseconds.
+        position: How far it has been read.
+    """
 
     name: str
     opener: Callable[[], IO[bytes]]
@@ -135,7 +154,7 @@ class Source:
     encoding: str | None = None
     texts: Texts | None = None
     known_size: int = 0
-    changed: int = 0  # For a file in an archive, when the archive was.
+    archive_mtime: int = 0
     position: Position = field(default_factory=Position, compare=False, repr=False)
 
     @property
@@ -145,15 +164,17 @@ class Source:
 
     @property
     def stamp(self) -> tuple[int, int]:
-        """What tells that a file has changed."""
-        return self.size, self.path.stat().st_mtime_ns if self.path else self.changed
+        """The size and modification time, by which a checkpoint notices that the file changed."""
+        return self.size, self.path.stat().st_mtime_ns if self.path else self.archive_mtime
 
     @property
     def suffix(self) -> str:
+        """In lower case, and ignoring that of compression: `.csv` for `a.CSV.gz`."""
         return Path(re.sub(r"\.(gz|bz2|xz|zstd?)$", "", self.name.lower())).suffix
 
     @property
     def files(self) -> list[Path]:
+        """The files on disk that it reads."""
         if self.format == "candidates":
             return [Path(self.name + part) for part in CANDIDATE_PARTS]
         return [self.path] if self.path else []
@@ -178,6 +199,7 @@ _NOT_A_PATH = "To read text that the program holds, wrap it in wsdcluster.Texts(
 
 
 def resolve(inputs: Inputs) -> list[Source]:
+    """A source for each file that the inputs name. Archives are not opened."""
     given = [inputs] if isinstance(inputs, str | os.PathLike | Source | Texts) else inputs
     sources: list[Source] = []
     for item in given:
@@ -196,11 +218,9 @@ def _sources_of(item: Any) -> list[Source]:
     if not isinstance(item, str | os.PathLike):
         raise InputError(f"expected a path, got a {type(item).__name__}. {_NOT_A_PATH}")
     name = os.fspath(item)
-    if (
-        name.count(" ") > 2
-        and not os.path.exists(name)
-        and not glob.glob(os.path.expanduser(name), recursive=True)
-        and "/" not in name[:40]
+    looks_like_prose = name.count(" ") > 2 and "/" not in name[:40]
+    if looks_like_prose and not (
+        os.path.exists(name) or glob.glob(os.path.expanduser(name), recursive=True)
     ):
         raise InputError(f"no such file. {_NOT_A_PATH}", name[:200])
     return _resolve(name)
@@ -219,6 +239,7 @@ def text_source(text: str, name: str = "<text>", format: str | None = None) -> S
 
 
 def is_scheme(name: str) -> bool:
+    """Whether the name is `-`, `nltk:...` or `example:...`, and so is not a path."""
     return name == "-" or name.startswith(("nltk:", "example:"))
 
 
@@ -252,14 +273,15 @@ def _resolve(name: str) -> list[Source]:
     else:
         paths = [Path(p) for p in sorted(glob.glob(str(path), recursive=True)) if Path(p).is_file()]
         if not paths:
-            beside = os.listdir(path.parent) if path.parent.is_dir() else []
-            near = did_you_mean(path.name, beside)
+            siblings = os.listdir(path.parent) if path.parent.is_dir() else []
+            near = did_you_mean(path.name, siblings)
             hint = near if near.endswith("?") else " Check the path."
             raise InputError(f"no such file.{hint}", name)
     return [_candidate_set(found) or file_source(found) for found in paths]
 
 
 def is_data(parts: Iterable[str]) -> bool:
+    """Whether a path with these parts is neither hidden nor a README, licence or system file."""
     return not any(_NOT_DATA.fullmatch(part.lower()) for part in parts)
 
 
@@ -284,7 +306,7 @@ def _named_pipe(name: str) -> Source:
 
 
 def _spooled(name: str, pipe: IO[bytes]) -> Source:
-    """A pipe can be read only once, and detecting a format takes a look ahead."""
+    """Copy a pipe to a temporary file, since format detection reads the start more than once."""
     with tempfile.NamedTemporaryFile(prefix="wsdcluster-", delete=False) as spool:
         atexit.register(os.unlink, spool.name)
         shutil.copyfileobj(pipe, spool)

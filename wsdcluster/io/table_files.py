@@ -1,4 +1,11 @@
-"""Telling a file of classes, of neighbours and of vectors apart, and reading it."""
+"""Reading a text file that stands in for a model, and detecting which kind it is.
+
+    0010  tea   57         word classes: here a path in the class tree, a word and its count
+    tea   milk  0.31       a thesaurus: a word, a neighbour and their similarity
+    tea   0.12  -0.7 ...   word vectors
+
+A file of distances has the layout of a thesaurus. Its header or the order of its scores tells which.
+"""
 
 import json
 import re
@@ -24,7 +31,7 @@ from wsdcluster.io.sources import Source
 _EXPORTED_JSON = re.compile(r'\[\{"word": ".*?", "neighbour": ')
 _LIN_LAYOUT = re.compile(r'\(".*" \(desc ')
 _SCORE = re.compile(r"[01]([.,]\d+)?|[.,]\d+|\d([.,]\d+)?[eE]-\d+")
-_LEAST_RANKED_WORDS = 3
+_MIN_RANKED_WORDS = 3
 
 
 def read_table_file(
@@ -45,7 +52,7 @@ def read_table_file(
     if _EXPORTED_JSON.match(sample.text):
         return _exported_thesaurus(source, encoding)
     rows = read_ratings(source, encoding)
-    if _header_says_distances(sample) or _rise(rows):
+    if _header_says_distances(sample) or _scores_rise(rows):
         raise InputError(
             "holds distances, and a thesaurus has similarities. For `relaxation`, pass "
             "--set settings.relaxation.distances=FILE.",
@@ -55,7 +62,7 @@ def read_table_file(
 
 
 def holds_classes(source: Source, encoding: str | None = None) -> bool:
-    """True of anything that is neither vectors nor a thesaurus, so that its errors are of classes."""
+    """True unless the file is vectors or a thesaurus, so unknown files get the class reader's errors."""
     if looks_like_vectors(source, encoding):
         return False
     sample = Sample(source, ReadOptions(encoding=encoding))
@@ -64,7 +71,7 @@ def holds_classes(source: Source, encoding: str | None = None) -> bool:
 
 
 def read_distances(source: Source) -> list[tuple[str, str, float]] | Thesaurus:
-    """Rows of `word word distance`, unless the file is a thesaurus, whose scores run the other way."""
+    """The (word, word, distance) rows, or a `Thesaurus` if the file holds similarities."""
     sample = Sample(source, ReadOptions())
     if _EXPORTED_JSON.match(sample.text):
         return _exported_thesaurus(source, None)
@@ -82,10 +89,11 @@ def _header_says_distances(sample: Sample) -> bool:
 
 
 def _has_scored_pairs(sample: Sample) -> bool:
-    """Rows of `word word score`. In `word class count` and `path word count`, no word repeats."""
+    """Whether the rows are `word word score`, and not `word class count` or `path word count`."""
     rows = sample.table.rows[bool(header_names(sample.table.rows)) :]
     scored = [row for row in rows if len(row) == 3 and _SCORE.fullmatch(row[2])]
-    if len(scored) <= 0.9 * len(rows) or fraction(scored, lambda row: is_number(row[0])) > 0.9:
+    starts_with_paths = fraction(scored, lambda row: is_number(row[0])) > 0.9
+    if len(scored) <= 0.9 * len(rows) or starts_with_paths:
         return False
     has_fractions = any(not row[2].isdecimal() for row in scored)
     return has_fractions or fraction(scored, lambda row: is_number(row[1])) < 0.5
@@ -97,14 +105,14 @@ def _is_ranked(rows: list[tuple[str, str, float]]) -> bool:
     words = {row[0] for row in rows}
     never_rise = all(a >= b for run in runs for a, b in pairwise(run))
     neighbours_have_entries = fraction(rows, lambda row: row[1] in words) > 0.9
-    is_long = len(words) >= _LEAST_RANKED_WORDS
-    return len(runs) == len(words) and is_long and never_rise and neighbours_have_entries
+    has_enough_words = len(words) >= _MIN_RANKED_WORDS
+    return len(runs) == len(words) and has_enough_words and never_rise and neighbours_have_entries
 
 
-def _rise(rows: list[tuple[str, str, float]]) -> bool:
+def _scores_rise(rows: list[tuple[str, str, float]]) -> bool:
     """Whether the scores only rise, as in the export of distances."""
     scores = [score for *_, score in rows]
-    return len(set(scores)) > _LEAST_RANKED_WORDS and scores == sorted(scores)
+    return len(set(scores)) > _MIN_RANKED_WORDS and scores == sorted(scores)
 
 
 def _exported_thesaurus(source: Source, encoding: str | None) -> Thesaurus:

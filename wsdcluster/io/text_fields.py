@@ -1,4 +1,10 @@
-"""What the formats of documents share: which field holds the text, and that text in pieces."""
+"""Choosing and reading the text field of records, for JSON, CSV, Parquet and data frames.
+
+    {"id": 1, "post": {"body": "The pilot turned back."}}
+
+A record is one document, as a mapping from field names to values. Nested fields have dotted names,
+so the text field here is `post.body`.
+"""
 
 import math
 from collections.abc import Iterable, Iterator, Mapping, Sequence
@@ -10,7 +16,7 @@ from wsdcluster.io import encodings
 from wsdcluster.io.heuristics import TEXT_NAMES
 from wsdcluster.io.input_format import Input
 
-MIN_TEXT_WORDS = 3.5  # In the mean value of a field of running text.
+MIN_TEXT_WORDS = 3.5  # A field with this many words on average holds running text.
 MAX_DEPTH = 100
 _SAMPLE_RECORDS = 100
 _PIECE_CHARACTERS = 1 << 19
@@ -45,6 +51,7 @@ def read_documents(
 
 
 def in_pieces(texts: Iterable[str]) -> Iterator[str]:
+    """Join short texts into long pieces, which are faster to tokenise."""
     piece, length = [], 0
     for text in texts:
         piece.append(text)
@@ -56,7 +63,7 @@ def in_pieces(texts: Iterable[str]) -> Iterator[str]:
 
 
 def text_fields(found: Input, records: Sequence[Record]) -> list[str]:
-    """Those of --text-field, or one with a usual name, or else those that hold running text."""
+    """The fields to read: those of --text-field, one with a usual name, or all with running text."""
     words = mean_words(records)
     if wanted := found.options.text_field:
         chosen = [wanted] if wanted in words else [name.strip() for name in wanted.split(",")]
@@ -64,7 +71,7 @@ def text_fields(found: Input, records: Sequence[Record]) -> list[str]:
             raise found.error(f"has no field {name!r}.{did_you_mean(name, words)}")
         others = []
     else:
-        chosen = _likeliest(found, words)
+        chosen = _guess_text_fields(found, words)
         least = max(MIN_TEXT_WORDS, words[chosen[0]] / 2)
         others = [name for name in words if name not in chosen and words[name] >= least]
     found.details = f"field{'s' * (len(chosen) > 1)} {' and '.join(chosen)}"
@@ -74,7 +81,7 @@ def text_fields(found: Input, records: Sequence[Record]) -> list[str]:
 
 
 def mean_words(records: Sequence[Record]) -> dict[str, float]:
-    """For each field, with dots between the names of nested ones."""
+    """The mean number of words in each field."""
     totals: dict[str, float] = {}
     for record in records:
         for name, value in _flattened(record, ""):
@@ -82,7 +89,7 @@ def mean_words(records: Sequence[Record]) -> dict[str, float]:
     return totals
 
 
-def _likeliest(found: Input, words: dict[str, float]) -> list[str]:
+def _guess_text_fields(found: Input, words: dict[str, float]) -> list[str]:
     most = max(words.values(), default=0)
     by_usual_name = (
         name
@@ -112,9 +119,9 @@ def _flattened(record: Record, prefix: str, depth: int = 0) -> Iterator[tuple[st
 
 
 def _field(record: Any, name: str) -> Any:
-    """Through a list of records, the list of their values."""
+    """The value at a dotted name. Where the path leads through a list, the values of all its items."""
     if is_list(record):
-        return _Several(_field(item, name) for item in record)
+        return _RecordValues(_field(item, name) for item in record)
     if not isinstance(record, Mapping):
         return None
     if name in record or "." not in name:
@@ -123,11 +130,12 @@ def _field(record: Any, name: str) -> Any:
     return _field(record.get(first), rest)
 
 
-class _Several(list[Any]):
+class _RecordValues(list[Any]):
     """Values of different records, which are never the tokens of one sentence."""
 
 
 def is_list(value: Any) -> bool:
+    """A list, a tuple or a one-dimensional array."""
     return isinstance(value, list | tuple) or getattr(value, "ndim", 0) == 1
 
 
@@ -140,11 +148,8 @@ def is_missing(value: Any) -> bool:
 def _words_in(value: Any, depth: int = 0) -> int:
     if isinstance(value, str):
         # A script without spaces has about a word for every two or three characters.
-        return (
-            max(value.count(" ") + 1, (len(value.encode(errors="ignore")) - len(value)) // 6)
-            if value
-            else 0
-        )
+        extra_bytes = len(value.encode(errors="ignore")) - len(value)
+        return max(value.count(" ") + 1, extra_bytes // 6) if value else 0
     if is_list(value) and depth < MAX_DEPTH:
         return sum(_words_in(item, depth + 1) for item in value)
     return 0
@@ -159,7 +164,7 @@ def _lines_of(value: Any, found: Input, line: int | None, depth: int = 0) -> Ite
         raise found.error(f"the text field {what}. Name another with --text-field.", line)
     if not is_list(value):
         yield str(value)
-    elif not isinstance(value, _Several) and all(
+    elif not isinstance(value, _RecordValues) and all(
         isinstance(v, str) and " " not in v.strip() for v in value
     ):
         yield " ".join(value)
