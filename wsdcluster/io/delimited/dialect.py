@@ -4,6 +4,7 @@ import csv
 import re
 from dataclasses import dataclass
 from enum import Enum, auto
+from functools import cached_property
 
 from wsdcluster.io.delimited.numbers import is_number
 
@@ -35,10 +36,14 @@ class Dialect:
     quoting: Quoting
     kind: TableKind = TableKind.WORDS
 
+    @cached_property
+    def _is_verbatim(self) -> bool:  # Asked for every line, and looking up an enum member is slow.
+        return self.kind is TableKind.VERBATIM
+
     def split(self, line: str) -> list[str]:
         """The cells of one line. Rows of `TEXT` may span lines, and need `reader.split_rows`."""
         delimiter = self.delimiter
-        if self.kind is TableKind.VERBATIM:
+        if self._is_verbatim:
             return self._split_verbatim(line)
         if '"' not in line:
             cells = line.split(delimiter)

@@ -38,7 +38,7 @@ def split_rows(lines: Iterable[str], dialect: Dialect) -> Iterator[Row]:
         return
     for number, line in enumerate(lines, 1):
         cells = dialect.split(line)
-        if any(cells) and not (len(cells) <= 2 and SEP_DECLARATION.fullmatch(line)):
+        if any(cells) and not ("=" in line and SEP_DECLARATION.fullmatch(line)):
             yield number, cells
 
 
