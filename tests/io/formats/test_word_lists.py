@@ -16,7 +16,7 @@ from wsdcluster import (
     load,
     read_counts,
 )
-from wsdcluster.io.formats.class_files import read_classes
+from wsdcluster.io.formats.class_files import read_classes, read_word_classes
 from wsdcluster.io.formats.ratings import read_ratings
 from wsdcluster.io.formats.vector_files import read_vectors
 from wsdcluster.io.sources import text_source
@@ -143,3 +143,22 @@ def test_exported_counts_are_read_back_word_for_word(words):
     counts = Counts.from_triples(ring(sorted(words)))
     for format in ("tsv", "csv"):
         assert triples(read_counts(text_source(export_model(counts, format)))) == triples(counts)
+
+
+@pytest.mark.parametrize(
+    ("cells", "counts"),
+    [
+        ("1,900 12", [1900, 12]),
+        ("1.900 12", [1900, 12]),
+        ("1,900 0,5", [1.9, 0.5]),
+        ("2e3 7", [2000, 7]),
+    ],
+)
+def test_a_class_files_counts_as_a_spreadsheet_writes_them(write, cells, counts):
+    text = "0\ttea\t{}\n1\tmilk\t{}\n".format(*cells.split())
+    assert read_word_classes(write("paths", text)).frequencies.tolist() == counts
+
+
+def test_a_row_above_a_class_files_header_gets_a_warning(write, caplog):
+    assert read_classes(write("classes", "tea\t1\nword\tclass\nmilk\t2\n")) == {"milk": "2"}
+    assert "line 1: skipped as a title" in caplog.text

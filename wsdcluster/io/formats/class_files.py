@@ -11,6 +11,7 @@ import json
 import re
 import unicodedata
 from collections.abc import Callable, Iterator
+from contextlib import suppress
 
 from wsdcluster.data.word_classes import WordClasses
 from wsdcluster.errors import InputError
@@ -27,6 +28,7 @@ from wsdcluster.io.sources import Inputs, Source
 from wsdcluster.runtime.progress import log
 
 _BITS = re.compile("[01]+")
+_THOUSANDS = re.compile(r"[1-9]\d{0,2}([,.' ]\d{3})+")
 _COLUMNS: Columns = {
     "word": ("token",),
     "class": ("cluster", "label", "tag"),
@@ -53,15 +55,23 @@ def read_word_classes(path: Inputs, encoding: str | None = None) -> WordClasses:
     """The classes with the words' counts, and with their tree if the file has paths."""
     entries = _entries(path, encoding)
     classes = {word: name for word, (name, _) in entries.items()}
-    counts = {
-        word: float(row["count"])
-        for word, (_, row) in entries.items()
-        if re.fullmatch(r"\d+(\.\d+)?", row.get("count", ""))
-    }
+    counts = _counts({word: row["count"] for word, (_, row) in entries.items() if "count" in row})
     names = set(classes.values())
     has_path_column = any("path" in row for _, row in entries.values())
     are_bit_strings = len(names) > 2 and all(map(_BITS.fullmatch, names))
     return WordClasses.of_names(classes, counts, has_path_column or are_bit_strings)
+
+
+def _counts(cells: dict[str, str]) -> dict[str, float]:
+    """Counts are nearly always whole, so `1,900` has a thousands separator unless others have fractions."""
+    are_whole = all(cell.isdecimal() or _THOUSANDS.fullmatch(cell) for cell in cells.values())
+    counts = {}
+    for word, cell in cells.items():
+        with suppress(ValueError):  # Such a word counts once, as one without a count does.
+            counts[word] = abs(
+                float(re.sub(r"\D", "", cell) if are_whole else cell.replace(",", "."))
+            )
+    return counts
 
 
 def _entries(path: Inputs, encoding: str | None) -> dict[str, tuple[str, dict[str, str]]]:
@@ -98,6 +108,7 @@ def _records(
     rows = list(read_rows(source, encoding, sample.dialect(TableKind.VERBATIM)))
     header = find_header((row for _, row in rows), _COLUMNS, _names_word_and_class)
     if header:
+        warn_of_titles(source, rows[: header.index])
         names = {at: name for name, at in header.positions.items()}
         layout = tuple(names.get(at, "") for at in range(len(header.cells)))
         rows = [(line, row) for line, row in rows[header.index + 1 :] if row != header.cells]
