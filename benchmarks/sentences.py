@@ -52,7 +52,7 @@ def parse_accuracy(trees: list[Sentence], conllu: str) -> float:
     right: list[bool] = []
     for tree, block in zip(trees, conllu.strip().split("\n\n"), strict=True):
         heads = [int(line.split("\t")[6]) - 1 for line in block.split("\n")]
-        names = pps.whole_names(tree)
+        names = pps.name_starts(tree)
         right += (names[heads[pp.preposition]] == names[pp.head or 0] for pp in scored_pps(tree))
     return sum(right) / len(right)
 

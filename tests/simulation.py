@@ -15,8 +15,8 @@ from torch.overrides import TorchFunctionMode
 from torch.utils._python_dispatch import TorchDispatchMode
 from torch.utils._pytree import tree_leaves
 
+from wsdcluster.runtime import collectives, memory
 from wsdcluster.runtime import device as devices
-from wsdcluster.runtime import memory, messages
 
 CPU = torch.device("cpu")
 # Their results, or the sizes of those, must reach the host.
@@ -238,7 +238,7 @@ def simulated(kind="cuda", **settings):
         patch.setattr(threading.Thread, "run", run_in_simulation)
         patch.setattr(torch, "Generator", Generator)
         patch.setattr(memory, "free_on_device", lambda device: 8 << 30)
-        for module in (devices, messages):
+        for module in (devices, collectives):
             patch.setattr(module, "torch", Seen(machine))
         forget()
         devices._problem(devices.requested_device("auto"))

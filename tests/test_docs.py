@@ -47,7 +47,7 @@ def test_the_readmes_commands_run(cli, write, block):
 
 @pytest.mark.slow
 def test_the_guides_commands_run(cli, write, small_tagger, monkeypatch):
-    monkeypatch.setattr("wsdcluster.attachment.networks.training._LEAST_STEPS", 2)
+    monkeypatch.setattr("wsdcluster.attachment.networks.training._MIN_STEPS", 2)
     write("corpus.txt", planted_text()), write("text.txt", "We eat the pizza with her fork.\n")
     write("treebank.conllu", treebank(20)), write("held-out.conllu", treebank(5, seed=1))
     for line in "".join(blocks(ROOT / "docs/guides.md", "sh")).splitlines():

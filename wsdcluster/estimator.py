@@ -46,7 +46,7 @@ class Estimator(Storable):
             setattr(self, name, value)
         return self
 
-    def _deciding_params(self) -> dict[str, Any]:
+    def _checkpoint_params(self) -> dict[str, Any]:
         """The settings that identify a run to its checkpoint.
 
         An `added` setting that has its `before` value is left out, so that checkpoints written
@@ -58,7 +58,7 @@ class Estimator(Storable):
             if field.init and {BEFORE: getattr(self, field.name)} != field.metadata
         }
 
-    def _forget(self) -> None:
+    def _clear_cached(self) -> None:
         """Clear the values that `cached_property` derived from an earlier fit."""
         for name in set(vars(self)) - {field.name for field in dataclasses.fields(self)}:
             del vars(self)[name]

@@ -95,7 +95,7 @@ def test_every_class_that_can_be_stored_is_in_a_fixture():
         "Estimator",
         "Model",
         "Method",
-        "TableShare",
+        "TableShard",
         "WordNet",
         "TaggerWeights",
         "SavedState",

@@ -45,8 +45,8 @@ TESTED_APART = ["check", "demo"]
 
 @pytest.fixture
 def inputs(write, monkeypatch, small_tagger):
-    monkeypatch.setattr(training, "_LEAST_STEPS", 4)
-    monkeypatch.setattr(pair_network, "_LEAST_STEPS", 4)
+    monkeypatch.setattr(training, "_MIN_STEPS", 4)
+    monkeypatch.setattr(pair_network, "_MIN_STEPS", 4)
     write("text", planted_text()), write("trees.conllu", treebank(20))
     write("raw", "The dog runs in the run of the dog. A dog runs.\n" * 5)
     write_encoder("encoder")
@@ -78,7 +78,7 @@ def test_every_command_runs_within_its_budget_of_waits(cli, inputs, kind):
 
 
 def test_auto_keeps_small_work_on_the_cpu_and_takes_the_gpu_for_large(cli, monkeypatch):
-    monkeypatch.setattr(pair_network, "_LEAST_STEPS", 4)
+    monkeypatch.setattr(pair_network, "_MIN_STEPS", 4)
     monkeypatch.setattr("wsdcluster.cli.demo._has_ppattach", lambda offline: False)
     monkeypatch.setattr("wsdcluster.cli.demo._CHAINS", ("mdl+default",))
     monkeypatch.setattr("wsdcluster.cli.demo._show_chain", lambda device: None)
@@ -161,7 +161,7 @@ def test_the_simulation_catches_what_a_gpu_would():
 @pytest.mark.parametrize(("kind", "defects", "status"), [("cuda", (), 0), ("mps", ("topk",), 1)])
 def test_check_compares_each_kernel_with_the_cpu(cli, monkeypatch, kind, defects, status):
     monkeypatch.setattr("wsdcluster.commands.check.SCALE", 0.001)
-    monkeypatch.setattr(pair_network, "_LEAST_STEPS", 4)
+    monkeypatch.setattr(pair_network, "_MIN_STEPS", 4)
     with simulated(kind, defects=defects):
         found = json.loads(cli("check --json", status).stdout)
     wrong = [row["kernel"] for row in found["kernels"] if row["agrees"] is False]

@@ -24,7 +24,7 @@ from wsdcluster.runtime import (
     model_file,
     storage,  # fmt: skip
 )
-from wsdcluster.runtime.files import check_output, replacing
+from wsdcluster.runtime.files import atomic_write, check_output
 from wsdcluster.similarity import neighbours
 
 ESTIMATORS = [TwoDClustering(), BrownClustering(4), ContextClustering(4), LinThesaurus(3)]
@@ -90,7 +90,7 @@ def test_a_newer_foreign_or_wrong_file_is_refused(monkeypatch):
 
 
 def test_a_failed_write_leaves_the_old_file(write):
-    with pytest.raises(KeyboardInterrupt), replacing(write("out", "old")) as stream:
+    with pytest.raises(KeyboardInterrupt), atomic_write(write("out", "old")) as stream:
         stream.write(b"new")
         raise KeyboardInterrupt
     assert [(p.name, p.read_text()) for p in Path().iterdir()] == [("out", "old")]

@@ -257,7 +257,7 @@ class ContextClustering(Model):
             raise InputError(
                 "context vectors need lists of tokens, or a text's Counts from read_counts."
             )
-        self._forget()
+        self._clear_cached()
         self.space_ = ContextSpace.of(X, self.context_words, self.formula)
         is_word = Vocabulary([*SENTENCE_START, *SENTENCE_END]).ids(X.words) < 0
         targets = (is_word & (X.frequencies >= self.min_count)).nonzero()[: self.max_words, 0]

@@ -6,7 +6,7 @@ from typing import Any
 
 from wsdcluster.disambiguation.disambiguator import Disambiguator
 from wsdcluster.io.sources import resolve
-from wsdcluster.runtime.files import PathLike, check_output, replacing
+from wsdcluster.runtime.files import PathLike, atomic_write, check_output
 
 
 def attach(
@@ -29,5 +29,5 @@ def attach(
         sys.stdout.writelines(sentence.conllu() for sentence in sentences)
         return
     check_output(output, [*model_files, *(path for source in sources for path in source.files)])
-    with replacing(output) as stream:
+    with atomic_write(output) as stream:
         stream.writelines(sentence.conllu().encode() for sentence in sentences)

@@ -179,7 +179,7 @@ def _lstm_gradient(device: torch.device) -> Tensor:
     """A gradient of an untrained sentence network, which tests its forward and backward passes."""
     sentence = Sentence("they saw a man with a hat in the park".split() * 2, kinds="OVDNPDNPDN" * 2)
     sentence.heads, sentence.relations = [1, -1] + [1] * 18, ["case"] * 20
-    examples = Examples.with_answers([sentence] * int(4 + 400 * SCALE), Groups.of([]))
+    examples = Examples.with_targets([sentence] * int(4 + 400 * SCALE), Groups.of([]))
     forms = torch.arange(len(examples.forms), device="cpu")
     ones = torch.ones(len(forms), 1, device="cpu")
     features = Profiles(Table(forms, forms, ones[:, 0], (len(forms), len(forms))), ones)

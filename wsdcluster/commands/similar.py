@@ -10,7 +10,7 @@ from collections.abc import Sequence
 from typing import Any
 
 from wsdcluster.commands.table_input import read_if_table
-from wsdcluster.data.tables import similarity_table
+from wsdcluster.data.similarity_table import similarity_table
 from wsdcluster.data.thesaurus import ContextThesaurus
 from wsdcluster.errors import InputError, SettingError
 from wsdcluster.io import encodings

@@ -12,7 +12,7 @@ from wsdcluster.config.learners import LEARNERS, method_name, new_disambiguator,
 from wsdcluster.config.normalized_counts import normalized_counts
 from wsdcluster.config.schema import Config
 from wsdcluster.counting.readers import (
-    count_shared,
+    count_sharded,
     count_sources,
 )
 from wsdcluster.data.sentence import Sentence
@@ -94,7 +94,7 @@ def _counts_for(model: Any, config: Config, cache: InputCache) -> Any:
     # Under torchrun these methods can work with each process holding only a shard of the counts.
     takes_shards = isinstance(model, TwoDClustering) or (method == "brown" and not model.held_out)
     if takes_shards and processes.world()[1] > 1:
-        return count_shared(config.train, options, needs_word_order)
+        return count_sharded(config.train, options, needs_word_order)
     needs_markers = method == "context"  # Tokens for sentence boundaries and for numbers.
     return cache.once(
         count_sources, config.train, options, default_window, needs_markers, prefers_word_order

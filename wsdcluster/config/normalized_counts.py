@@ -35,7 +35,7 @@ def normalized_counts(
         prefers_word_order or bool(options.window) or all(map(_gives_word_pairs, inputs))
     )
     # For pairs only a treebank's word order matters, so it is read as an unlabelled corpus.
-    labelled_kinds = (Gives.QUESTIONS,) if wants_pairs else (Gives.QUESTIONS, Gives.TREES)
+    labelled_kinds = (Gives.AMBIGUITIES,) if wants_pairs else (Gives.AMBIGUITIES, Gives.TREES)
     labelled = [each.source for each in inputs if each.format.gives in labelled_kinds]
     unlabelled = [each.source for each in inputs if each.format.gives not in labelled_kinds]
     training = read_training(labelled, None, options)

@@ -62,5 +62,7 @@ class RunTables:
         has_labels = training.trees or any(case.gold is not None for case in training.cases)
         chain = config.method or (SUPERVISED if has_labels else UNSUPERVISED)
         tables = list(map(self._open, dict.fromkeys(config.tables)))
-        used_by = table_use.users(build_chain(chain, config.settings), tables, training.task)
+        used_by = table_use.methods_by_table(
+            build_chain(chain, config.settings), tables, training.task
+        )
         return chain, [table for table, methods in used_by.items() if methods]

@@ -31,7 +31,7 @@ from wsdcluster.data.sentence import Sentence
 from wsdcluster.io.input_format import Input
 from wsdcluster.io.read_options import ReadOptions
 from wsdcluster.runtime.storage import gathered
-from wsdcluster.runtime.threads import in_order
+from wsdcluster.runtime.threads import prefetch_map
 from wsdcluster.text import tree_triples
 from wsdcluster.text.annotation import Annotated, Annotator, Job
 from wsdcluster.text.tag_patterns import AS_HEAD, AS_OBJECT, AS_SUBJECT, IN_COMPOUND
@@ -130,7 +130,7 @@ def extract_corpus(found: Sequence[Input], options: ReadOptions) -> Corpus:
 
         for stage, inputs in reading.stages(annotator.stages(reading.inputs)):
             jobs = annotator.jobs(inputs, reading.passages_done(stage))
-            for part in in_order(extracted, jobs, annotator.device):
+            for part in prefetch_map(extracted, jobs, annotator.device):
                 totals.add(part)
                 reading.reached(stage, **totals.state(), words=words[:], tags=tags[:])
     return _corpus_of(totals, words, tags)

@@ -72,7 +72,7 @@ def ambiguities_in(found: Input, task: str) -> list[Ambiguity]:
     wants_compounds, format = task == "compound", found.format
     if format.has_words_in_order:
         return find_ambiguities([found], found.options, task)
-    if format.gives != Gives.QUESTIONS or (format.name == "compounds") != wants_compounds:
+    if format.gives != Gives.AMBIGUITIES or (format.name == "compounds") != wants_compounds:
         layout = "noun noun noun [L|R]" if wants_compounds else "verb noun1 preposition noun2 [V|N]"
         raise found.error(
             f"looks like {format.title}, and the task is {task}, which takes `{layout}`, sentences "

@@ -14,7 +14,7 @@ import numpy as np
 
 from wsdcluster.runtime import processes
 from wsdcluster.runtime.sorting import differences, last_of_each, summed_by_key
-from wsdcluster.runtime.threads import in_order
+from wsdcluster.runtime.threads import prefetch_map
 
 _PENDING_PAIRS = 1 << 23  # The fewest new pairs worth a merge, over all distances and processes.
 _PAIRS_AT_ONCE = 1 << 17  # This many can be sorted within the CPU's cache.
@@ -114,7 +114,7 @@ def renumbered(pairs: PairCounts, new_ids: np.ndarray) -> PairCounts:
         first, second = unpacked(keys[block])
         return _summed(new_ids.take(first), new_ids.take(second), counts[block], n_words)
 
-    return _merged(list(in_order(of_block, range(0, len(keys), _PAIRS_AT_ONCE))), n_words)
+    return _merged(list(prefetch_map(of_block, range(0, len(keys), _PAIRS_AT_ONCE))), n_words)
 
 
 def _merged(parts: list[PairCounts], n_words: int) -> PairCounts:
@@ -135,7 +135,7 @@ def _merged(parts: list[PairCounts], n_words: int) -> PairCounts:
         )
         return _summed(*unpacked(keys), counts, n_words)
 
-    merged = list(in_order(of_range, zip(*map(pairwise, cuts), strict=True)))
+    merged = list(prefetch_map(of_range, zip(*map(pairwise, cuts), strict=True)))
     parts.clear()
     return _joined(merged)
 

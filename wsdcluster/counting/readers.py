@@ -22,7 +22,7 @@ from wsdcluster.counting.saved_counts import (
     warn_of_text_flags,
     within_window,
 )
-from wsdcluster.counting.shared_counts import SharedCounts, share_of
+from wsdcluster.counting.sharded_counts import ShardedCounts, share_of
 from wsdcluster.counting.word_pairs import count_positions, finished, is_running_text
 from wsdcluster.data.ambiguity import Ambiguity
 from wsdcluster.data.case_list import CaseList
@@ -41,7 +41,7 @@ from wsdcluster.text.vocabulary_checks import check_words
 __all__ = [
     "Training",
     "count_inputs",
-    "count_shared",
+    "count_sharded",
     "count_sources",
     "counts_if_text",
     "read_ambiguities",
@@ -82,7 +82,7 @@ def read_counts(inputs: Inputs, *, markers: bool = False, **options: Any) -> Cou
 def counts_if_text(X: Any, **options: Any) -> Any:
     """For `fit`: the counts of lists of tokens or of `Texts`. Anything else is returned as it is."""
     is_matrix = getattr(X, "ndim", 1) != 1 or isinstance(X, Tensor)
-    is_other_input = isinstance(X, Counts | SharedCounts | str | Mapping)
+    is_other_input = isinstance(X, Counts | ShardedCounts | str | Mapping)
     if is_other_input or is_matrix or not isinstance(X, Iterable):
         return X
     if not isinstance(X, Texts):
@@ -110,7 +110,7 @@ def count_sources(
     return count_inputs(detected(inputs, options), options, window, markers, as_text)
 
 
-def count_shared(inputs: Inputs, options: ReadOptions, as_text: bool) -> SharedCounts:
+def count_sharded(inputs: Inputs, options: ReadOptions, as_text: bool) -> ShardedCounts:
     """Counts that are sharded across several processes.
 
     For running text and for a single file of saved counts, no process ever holds all the counts. Other
@@ -127,7 +127,7 @@ def count_shared(inputs: Inputs, options: ReadOptions, as_text: bool) -> SharedC
         return share_of(count_inputs(found, options, as_text=as_text))
     announce(found)
     check_words(own.words, found)
-    return SharedCounts(own.renamed(str.lower) if options.lowercase else own)
+    return ShardedCounts(own.renamed(str.lower) if options.lowercase else own)
 
 
 def count_inputs(

@@ -18,7 +18,7 @@ from wsdcluster.errors import InputError
 from wsdcluster.io.detection import announce
 from wsdcluster.io.input_format import Gives, Input
 from wsdcluster.io.read_options import ReadOptions
-from wsdcluster.runtime.threads import in_order
+from wsdcluster.runtime.threads import prefetch_map
 from wsdcluster.text.numbering import Numbering
 from wsdcluster.text.passages import passages
 from wsdcluster.text.token_arrays import FILE, Passage
@@ -70,7 +70,7 @@ def count_positions(
             reading.inputs, lambda x: x.options.tokenize and x.format.gives == Gives.TEXT
         )
         for stage, (tokenize, inputs) in reading.stages(stages):
-            for pairs, tail in in_order(counted, jobs(stage, list(inputs), tokenize)):
+            for pairs, tail in prefetch_map(counted, jobs(stage, list(inputs), tokenize)):
                 tally.add(pairs)
                 reading.reached(stage, words=words.items_[:], tally=tally.state(), tail=tail)
     return TextCounts.of(tally, words.items_)

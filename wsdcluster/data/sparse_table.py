@@ -1,6 +1,6 @@
 """A sparse matrix of counts in sorted coordinate (COO) form, which the learners compute on.
 
-A cell is one stored entry, and E is their number. In a distributed job, the subclass `TableShare`
+A cell is one stored entry, and E is their number. In a distributed job, the subclass `TableShard`
 holds only some rows in each process. It overrides `like`, `all_rows`, `all_reduce`, `all_gather`,
 `local_rows` and `identity`, which are trivial here, so that one algorithm serves both.
 """

@@ -40,7 +40,7 @@ class ChainTables:
         listed = list(map(open_table, tables))
         flags = ("paths", paths, "classes"), ("vectors", vectors, "vectors")
         by_flag = {flag: open_table(path, kind=kind) for flag, path, kind in flags if path}
-        used_by = table_use.users(methods, [*listed, *by_flag.values()], task)
+        used_by = table_use.methods_by_table(methods, [*listed, *by_flag.values()], task)
         chain = "+".join(method.name for method in methods)
         for table in listed:
             if not used_by[table]:

@@ -21,7 +21,7 @@ _METHODS_FOR = {
 }
 
 
-def users(
+def methods_by_table(
     methods: Sequence[Method], tables: Sequence[GivenTable], task: str
 ) -> dict[GivenTable, list[str]]:
     """The names of the methods that use each table."""

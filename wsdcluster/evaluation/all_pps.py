@@ -52,7 +52,7 @@ def score_links(
     right, confidences = [], []  # Of the PPs that the model found.
     total = right_with_noun = right_by_nearest = 0
     for tree, predicted in zip(trees, links, strict=True):
-        name_start = pps.whole_names(tree)
+        name_start = pps.name_starts(tree)
         link_of = {link.dependent: link for link in predicted}
         for pp in scored_pps(tree):
             if is_left_out(tree.term(pp.preposition)):

@@ -12,7 +12,7 @@ from wsdcluster.counting.readers import count_inputs, read_ambiguities
 from wsdcluster.data.ambiguity import Ambiguity
 from wsdcluster.data.decision import Decision
 from wsdcluster.data.sentence import Sentence
-from wsdcluster.data.tables import similarity_table
+from wsdcluster.data.similarity_table import similarity_table
 from wsdcluster.data.word_classes import classes_of
 from wsdcluster.disambiguation.disambiguator import Disambiguator
 from wsdcluster.errors import InputError

@@ -50,7 +50,7 @@ class Gives(Enum):
     SENTENCES = auto()  # `Sentence`, with tags where the file has them.
     TREES = auto()  # `Sentence`, with heads where the file has them.
     COUNTS = auto()  # `Counts`
-    QUESTIONS = auto()  # `Ambiguity`: a PP to attach, or a compound to bracket.
+    AMBIGUITIES = auto()  # `Ambiguity`: a PP to attach, or a compound to bracket.
     SAVED = auto()  # Nothing: the caller loads the file as a saved model.
 
 

@@ -11,7 +11,7 @@ from typing import Any
 
 import jinja2
 
-from wsdcluster.data.tables import similarity_table
+from wsdcluster.data.similarity_table import similarity_table
 from wsdcluster.data.thesaurus import Thesaurus
 from wsdcluster.data.word_classes import WordClasses
 from wsdcluster.data.word_vectors import WordVectors

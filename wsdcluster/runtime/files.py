@@ -29,7 +29,7 @@ def check_output(path: PathLike, inputs: Iterable[PathLike] = ()) -> None:
 
 
 @contextmanager
-def replacing(path: PathLike) -> Iterator[BinaryIO]:
+def atomic_write(path: PathLike) -> Iterator[BinaryIO]:
     """Yield a binary stream to a temporary file, which replaces `path` once it is complete.
 
     A pipe or a device is written to directly.
@@ -60,7 +60,7 @@ def replacing(path: PathLike) -> Iterator[BinaryIO]:
 
 def write_text(path: PathLike, text: str) -> None:
     """Write UTF-8 text atomically."""
-    with replacing(path) as stream:
+    with atomic_write(path) as stream:
         stream.write(text.encode())
 
 

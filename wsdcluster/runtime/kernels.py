@@ -218,7 +218,9 @@ def top_k(scores: Tensor, k: int) -> tuple[Tensor, Tensor]:
         candidates = (best_chunks[:, :, None] * chunk + arange(chunk, scores)).flatten(1)
         columns = torch.cat([candidates, columns[:, chunked_width:]], 1)
         scores = scores.gather(1, columns)
-    return unranked(rank_keys(scores, columns).topk(min(k, width), dim=1, sorted=False).values)
+    return unpack_rank_keys(
+        rank_keys(scores, columns).topk(min(k, width), dim=1, sorted=False).values
+    )
 
 
 def rank_keys(scores: Tensor, indices: Tensor) -> Tensor:
@@ -231,7 +233,7 @@ def rank_keys(scores: Tensor, indices: Tensor) -> Tensor:
     return (bits.long() << 32).sub_(indices)
 
 
-def unranked(keys: Tensor) -> tuple[Tensor, Tensor]:
+def unpack_rank_keys(keys: Tensor) -> tuple[Tensor, Tensor]:
     """The inverse of `rank_keys`: the scores and the indices, each in the shape of `keys`."""
     bits = (keys + (2**32 - 1)) >> 32  # Rounds up, since the index was subtracted.
     return bits.int().view(torch.float32), (bits << 32).sub_(keys)
@@ -257,7 +259,7 @@ def power(values: Tensor, exponent: float | Tensor) -> Tensor:
     return (values.log() * exponent).exp()
 
 
-def earlier_in_group(groups: Tensor, weights: Tensor) -> Tensor:
+def exclusive_cumsum_by_group(groups: Tensor, weights: Tensor) -> Tensor:
     """[E] exclusive cumulative sum of `weights` [E] within each of the `groups` [E]."""
     ordered, order = sort_keys(groups)
     weights = weights[order]

@@ -26,7 +26,7 @@ import safetensors
 import safetensors.numpy
 
 from wsdcluster.errors import InputError
-from wsdcluster.runtime.files import PathLike, replacing
+from wsdcluster.runtime.files import PathLike, atomic_write
 from wsdcluster.runtime.memory import require_memory
 from wsdcluster.version import __version__
 
@@ -67,7 +67,7 @@ def write(
 ) -> None:
     """Write a model file atomically. `summary` goes into the header, for the `info` command."""
     content = as_bytes(structure, arrays, summary)
-    with replacing(path) as stream:
+    with atomic_write(path) as stream:
         stream.write(content)
 
 

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from wsdcluster.runtime.threads import in_order, workers
+from wsdcluster.runtime.threads import prefetch_map, workers
 
 PACKED_BITS = 63  # The bits of a non-negative int64.
 _WORTH_A_THREAD = 1 << 19  # The fewest keys that a thread is given to sort.
@@ -16,7 +16,7 @@ def sort_in_place(keys: np.ndarray) -> None:
     parts = [keys]
     while len(parts) < workers() and len(parts[0]) >= 2 * _WORTH_A_THREAD:
         parts = [half for part in parts for half in _split_at_median(part)]
-    list(in_order(np.ndarray.sort, parts))
+    list(prefetch_map(np.ndarray.sort, parts))
 
 
 def _split_at_median(keys: np.ndarray) -> tuple[np.ndarray, np.ndarray]:

@@ -76,11 +76,11 @@ def gathered(part: S) -> list[S]:
     """All-gather: every process's object, in rank order. They are sent as model files, not pickles."""
     if processes.world()[1] == 1:
         return [part]
-    from wsdcluster.runtime import messages
+    from wsdcluster.runtime import collectives
 
     arrays: dict[str, np.ndarray] = {}
     content = model_file.as_bytes(_encode(part, "model", arrays, {}), arrays, None)
-    return [built(ModelFile.of_bytes(each)) for each in messages.gather_bytes(content)]
+    return [built(ModelFile.of_bytes(each)) for each in collectives.gather_bytes(content)]
 
 
 def built(file: ModelFile) -> Any:

@@ -39,7 +39,7 @@ def use_threads(count: int) -> None:
         os.environ["OMP_NUM_THREADS"] = os.environ["MKL_NUM_THREADS"] = str(count)
 
 
-def in_order(
+def prefetch_map(
     work: Callable[[Any], T], items: Iterable[Any], device: "torch.device | None" = None
 ) -> Iterator[T]:
     """Like `map`, but the next few items are computed ahead in a thread pool.

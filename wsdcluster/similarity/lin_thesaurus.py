@@ -96,7 +96,7 @@ class LinThesaurus(Model):
             device,
             room=CPU_BLOCK * bytes_per_word(size, device),
         )
-        self._forget()
+        self._clear_cached()
         self.words_ = Vocabulary(counts.words.items[:size])
         self.context_words_, self.relations_ = counts.words, counts.relations
         self.spelling_ = counts.spelling

@@ -16,7 +16,7 @@ import torch
 from torch import Tensor
 
 from wsdcluster.data.sparse_table import Table
-from wsdcluster.runtime import kernels, messages, processes
+from wsdcluster.runtime import collectives, kernels, processes
 from wsdcluster.runtime.checkpoint import Checkpoint
 from wsdcluster.runtime.device import block_length, in_blocks, in_parallel
 from wsdcluster.runtime.progress import progress
@@ -64,7 +64,7 @@ class _TopK:
 
     def thresholds(self) -> Tensor:
         """[words from `first` on] the score that a candidate needs: the word's k-th best so far."""
-        scores, _ = kernels.unranked(torch.cat([part[:, -1] for part in self.ranked]))
+        scores, _ = kernels.unpack_rank_keys(torch.cat([part[:, -1] for part in self.ranked]))
         return scores.clamp(min=_LEAST_SCORE)
 
 
@@ -106,7 +106,7 @@ def nearest_words(
                 found = found.with_candidates_merged()
             checkpoint.reached(**vars(found))
             advance((size - found.first) ** 2)
-    scores, words = kernels.unranked(found.with_candidates_merged().ranked[0].cpu())
+    scores, words = kernels.unpack_rank_keys(found.with_candidates_merged().ranked[0].cpu())
     return scores.clamp(max=1), words.masked_fill_(scores <= 0, -1)
 
 
@@ -141,5 +141,5 @@ def _next_round(similarities: Similarities, found: _TopK, first: int, length: in
     # Empty results first, because a process may have no block in this round.
     nothing = found.ranked[0][:0], found.ranked[0].new_empty((0, 2))
     parts = zip(nothing, *chain(*blocks), strict=True)
-    own, offers = (messages.concatenate(torch.cat(part)) for part in parts)
+    own, offers = (collectives.concatenate(torch.cat(part)) for part in parts)
     return _TopK(first, [own, *found.ranked], [*found.offers, offers])

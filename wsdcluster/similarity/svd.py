@@ -38,14 +38,14 @@ def svd_vectors(table: Table, dimensions: int, seed: int = 0, exponent: float = 
     return normalize(vectors, dim=1) * (table.row_totals > 0)[:, None]
 
 
-def reduced_vectors(information: Table, dimensions: int = 100, least_holders: int = 1) -> Tensor:
+def reduced_vectors(information: Table, dimensions: int = 100, min_words: int = 1) -> Tensor:
     """[words, dimensions] unit vectors from Lin's `information` [words, contexts].
 
-    Only the contexts that at least `least_holders` words have are used, and each row is scaled to
+    Only the contexts that at least `min_words` words have are used, and each row is scaled to
     unit length before the SVD.
     """
     contexts, context = kernels.distinct(information.columns)
-    kept = torch.bincount(context, minlength=len(contexts))[context] >= least_holders
+    kept = torch.bincount(context, minlength=len(contexts))[context] >= min_words
     contexts, context = kernels.distinct(context[kept])
     rows, values, words = information.rows[kept], information.values[kept], information.shape[0]
     values = values / kernels.sum_into(rows, values.square(), words).sqrt()[rows]

@@ -18,7 +18,7 @@ from wsdcluster.io.input_format import Gives, Input
 from wsdcluster.io.input_shares import my_lines, my_sentences
 from wsdcluster.runtime import processes
 from wsdcluster.runtime.progress import log
-from wsdcluster.runtime.threads import in_order
+from wsdcluster.runtime.threads import prefetch_map
 from wsdcluster.text import tokenizer
 from wsdcluster.text.numbering import Numbering
 from wsdcluster.text.token_arrays import FILE_END, Lexer, Passage
@@ -73,7 +73,7 @@ def passages(
     """
     lexer = Lexer(words, tokenize)
     batches = islice(_batches(found, tokenize), skip, None)
-    return map(lexer, in_order(lambda batch: batch.runs(lexer.table), batches))
+    return map(lexer, prefetch_map(lambda batch: batch.runs(lexer.table), batches))
 
 
 def _batches(found: Sequence[Input], tokenize: bool) -> Iterator[_Batch]:

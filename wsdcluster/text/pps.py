@@ -108,7 +108,7 @@ def _head_of_run(sentence: Sentence, start: int, stop: int) -> int:
 
 def cases(tree: Sentence) -> Iterator[Ambiguity]:
     """A labelled ambiguity for each PP whose head in the tree is one of several `candidates`."""
-    name_start = whole_names(tree)
+    name_start = name_starts(tree)
     # Keyed by noun, so that "out of the barn" gives one ambiguity, with its last preposition.
     by_noun = {pp.noun: pp for pp in in_tree(tree) if pp.preposition < pp.noun}
     for pp in by_noun.values():
@@ -129,7 +129,7 @@ def head_kinds(sentence: Sentence, heads: list[int]) -> str:
     return "".join("V" if sentence.kinds[head] in VERBAL else "N" for head in heads)
 
 
-def whole_names(tree: Sentence) -> list[int]:
+def name_starts(tree: Sentence) -> list[int]:
     """Each word's position, except that all the words of a multiword name get that of its first.
 
     Comparing heads through this list makes any word of a name (relation `flat`) count as the name.

@@ -17,7 +17,7 @@ from wsdcluster.data.ambiguity import COMPOUND, Ambiguity, Place
 from wsdcluster.data.sentence import Sentence
 from wsdcluster.io.input_format import Input
 from wsdcluster.io.read_options import ReadOptions
-from wsdcluster.runtime.threads import in_order
+from wsdcluster.runtime.threads import prefetch_map
 from wsdcluster.text import pps, tree_triples
 from wsdcluster.text.annotation import Annotated, Annotator, Job
 from wsdcluster.text.tag_patterns import IN_COMPOUND
@@ -59,7 +59,7 @@ def find_ambiguities(found: Sequence[Input], options: ReadOptions, task: str) ->
         return _from_tags(passage, annotator, task)
 
     jobs = (job for inputs in annotator.stages(found) for job in annotator.jobs(inputs))
-    passages = in_order(by_sentence, jobs, annotator.device)
+    passages = prefetch_map(by_sentence, jobs, annotator.device)
     items = []
     for number, of_sentence in enumerate(sentence for passage in passages for sentence in passage):
         for item in of_sentence:

@@ -92,7 +92,7 @@ class Examples:
         )
 
     @classmethod
-    def with_answers(
+    def with_targets(
         cls, trees: Sequence[Sentence], rows: Groups, prepositions: Collection[str] = ()
     ) -> "Examples":
         """With targets: the trees, and after them each row as a bare sentence."""

@@ -162,7 +162,7 @@ class Panel(Storable):
         scores = rows.head.new_zeros(rows.head.shape, dtype=torch.float32)
         if not len(rows):
             return scores
-        examples = Examples.with_answers([], rows)
+        examples = Examples.with_targets([], rows)
         device = _device(device_name, examples, has_encoder=True)
         predict = self.encoder.predictor(examples.forms, device)
         # A compound's dependent stands before its candidates.

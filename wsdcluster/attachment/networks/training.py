@@ -22,8 +22,8 @@ from wsdcluster.text.tagger import has_tagger
 _WARM_UP_SHARE = 0.08  # Of the steps.
 _MAX_GRADIENT_NORM = 2.0
 # Little data gets extra epochs: up to _MAX_EPOCH_FACTOR times as many to reach _TARGET_STEPS, and
-# any number to reach _LEAST_STEPS.
-_LEAST_STEPS = 60
+# any number to reach _MIN_STEPS.
+_MIN_STEPS = 60
 _TARGET_STEPS = 600
 _MAX_EPOCH_FACTOR = 3
 MAX_SENTENCE_LENGTH = 150  # Words. The work for a sentence grows with the square of its length.
@@ -68,7 +68,7 @@ class TrainingSet:
         # Raw text will come with a tagger's mistakes, so half of the training examples do too.
         if trees and settings.is_english and has_tagger():
             taggings.append(retagged(trees, settings.device))
-        examples = Examples.with_answers(list(chain(*taggings)), rows, prepositions)
+        examples = Examples.with_targets(list(chain(*taggings)), rows, prepositions)
         versions = np.arange(len(taggings) * len(trees)).reshape(len(taggings), -1).T
         return cls(examples, versions, np.arange(versions.size, len(examples.lengths)))
 
@@ -80,7 +80,7 @@ class TrainingSet:
         random = np.random.default_rng(seed)
         batches: list[np.ndarray] = []
         for epochs_done in count():
-            wanted = _TARGET_STEPS if epochs_done < _MAX_EPOCH_FACTOR * epochs else _LEAST_STEPS
+            wanted = _TARGET_STEPS if epochs_done < _MAX_EPOCH_FACTOR * epochs else _MIN_STEPS
             if epochs_done >= epochs and len(batches) >= wanted:
                 break
             version = random.integers(self.versions.shape[1], size=len(self.versions))

@@ -13,7 +13,7 @@ from torch import Tensor
 
 from wsdcluster.clustering.merging import Partition, disjoint_pairs
 from wsdcluster.clustering.mi_reduction import cheapest_partners, reduction_matrix
-from wsdcluster.counting.shared_counts import SharedCounts
+from wsdcluster.counting.sharded_counts import ShardedCounts
 from wsdcluster.data.counts import Counts
 from wsdcluster.data.sparse_table import Table
 from wsdcluster.runtime import kernels
@@ -25,7 +25,7 @@ _TOP_CLASSES = 50
 _TOP_MERGE_SHARE = 0.15
 
 
-def word_pairs(counts: Counts | SharedCounts) -> Table:
+def word_pairs(counts: Counts | ShardedCounts) -> Table:
     """[words, words] counts of adjacent words, or of heads by dependents if not from text."""
     return counts.table("+1" if "+1" in counts.relations else None)
 

@@ -31,7 +31,7 @@ from wsdcluster.clustering.summaries import (
     typical_contexts,
 )
 from wsdcluster.counting.readers import counts_if_text
-from wsdcluster.counting.shared_counts import SharedCounts, TableShare
+from wsdcluster.counting.sharded_counts import ShardedCounts, TableShard
 from wsdcluster.data.counts import Counts
 from wsdcluster.data.sparse_table import Table
 from wsdcluster.data.vocabulary import Vocabulary
@@ -140,7 +140,7 @@ class BrownClustering(Model):
         if not 0 <= self.held_out < 1:
             raise SettingError(f"held_out must be a share below 1, got {self.held_out}.")
         X = counts_if_text(X)
-        is_matrix = not isinstance(X, Counts | SharedCounts)
+        is_matrix = not isinstance(X, Counts | ShardedCounts)
         all_counts = counts = _matrix_counts(X) if is_matrix else X
         held_out = None
         if self.held_out:
@@ -152,7 +152,7 @@ class BrownClustering(Model):
         check_class_count(1 if self.n_classes is None else self.n_classes, size)
         words, pairs = Vocabulary(counts.words.items[:size]), bigrams.word_pairs(counts)
         if isinstance(counts, Counts) and processes.world()[1] > 1:
-            pairs = TableShare.cut_from(pairs)
+            pairs = TableShard.cut_from(pairs)
         table = bigrams.with_boundary(pairs, counts.frequencies, size)
         table = table.to(resolve_device(self.device, is_small=table.cells < SMALL_TABLE))
 
@@ -320,7 +320,7 @@ class BrownClustering(Model):
         merged_class = torch.from_numpy(tree.cut(best)[0]).to(state.labels.device)
         return _State(merged_class[state.labels], best, words)
 
-    def _score(self, counts: Counts | SharedCounts, pairs: Table, held_out: Counts | None) -> None:
+    def _score(self, counts: Counts | ShardedCounts, pairs: Table, held_out: Counts | None) -> None:
         """Set the class counts, the scores of the fit, and each class's typical contexts."""
         known, classes = self.classes_, self.classes_.n_classes
         labels = known.labels.new_full((len(counts.words),), -1)

@@ -293,11 +293,11 @@ class Exchange:
         sources, weight = self._labels[words], self._totals[words]
         cap = _FLOW_CAP * self._mass
         is_unassigned = sources > self.classes
-        inflow = kernels.earlier_in_group(targets, weight)
-        outflow = kernels.earlier_in_group(sources, weight)
+        inflow = kernels.exclusive_cumsum_by_group(targets, weight)
+        outflow = kernels.exclusive_cumsum_by_group(sources, weight)
         fits_target = (inflow == 0) | (inflow + weight <= cap[targets])
         fits_source = (outflow == 0) | (outflow + weight <= cap[sources])
-        words_leaving = kernels.earlier_in_group(sources, torch.ones_like(sources)) + 1
+        words_leaving = kernels.exclusive_cumsum_by_group(sources, torch.ones_like(sources)) + 1
         leaves_a_member = words_leaving < self._member_counts[sources]
         return (fits_target & fits_source & leaves_a_member) | is_unassigned
 

@@ -19,7 +19,7 @@ from torch.nn.functional import embedding_bag, pad
 
 from wsdcluster.clustering.merging import Partition, disjoint_pairs
 from wsdcluster.clustering.mi_reduction import EMPTY, pooling_table, unshared_cost
-from wsdcluster.counting.shared_counts import TableShare
+from wsdcluster.counting.sharded_counts import TableShard
 from wsdcluster.data.sparse_table import Table
 from wsdcluster.runtime import kernels
 from wsdcluster.runtime.device import block_length, in_blocks
@@ -40,7 +40,7 @@ def merge_within_classes(profiles: Table, labels: Tensor, uniform: bool, spare: 
     classes = int(labels.max()) + 1
     renumbering = partition.labels()
     all_reduce, is_local = profiles.all_reduce, profiles.is_local
-    if isinstance(profiles, TableShare):  # A class's words must meet in one process.
+    if isinstance(profiles, TableShard):  # A class's words must meet in one process.
         profiles, is_local = profiles.by_class(labels)
     while len(partition) > classes:
         size = len(partition)

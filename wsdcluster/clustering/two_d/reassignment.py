@@ -76,7 +76,7 @@ class Assignment:
         for cap in _FLOW_CAPS if len(words) else ():
             accepted = torch.ones_like(words, dtype=torch.bool)
             for classes in (sources, targets):
-                earlier = kernels.earlier_in_group(classes, weight)
+                earlier = kernels.exclusive_cumsum_by_group(classes, weight)
                 accepted &= (earlier == 0) | (earlier + weight <= cap * self.masses[classes])
             labels = self.labels.index_copy(0, words[accepted], targets[accepted])
             moved = Assignment(self.profiles, labels, self.uniform)

@@ -5,7 +5,7 @@ description of the model and the data: the minimum description length (MDL) prin
 
 Nouns are dependents, the rows of the table, and side 0. Verbs are heads, its columns, and side 1.
 There are two searches. The paper's starts from single words and only merges (`_by_merging`). The
-default also moves words between classes and splits classes (`_by_regrouping`).
+default also moves words between classes and splits classes (`_by_split_and_merge`).
 """
 
 from dataclasses import dataclass, replace
@@ -25,9 +25,9 @@ from wsdcluster.clustering.two_d import alternation
 from wsdcluster.clustering.two_d.alternation import Rules, Step
 from wsdcluster.clustering.two_d.inner_trees import merge_within_classes
 from wsdcluster.clustering.two_d.objective import description_length
-from wsdcluster.clustering.two_d.regrouping import Regrouping
+from wsdcluster.clustering.two_d.split_merge_search import SplitMergeSearch
 from wsdcluster.counting.readers import counts_if_text
-from wsdcluster.counting.shared_counts import SharedCounts, TableShare
+from wsdcluster.counting.sharded_counts import ShardedCounts, TableShard
 from wsdcluster.data.counts import Counts
 from wsdcluster.data.sparse_table import Table
 from wsdcluster.data.vocabulary import Vocabulary
@@ -119,7 +119,7 @@ class TwoDClustering(Model):
         checkpoint = checkpoint or Checkpoint()
         reassigning = rules.of_classes
         table = table if reassigning else table.all_rows()  # The paper's search compares all words.
-        settings = replace(self, reassign=reassigning)._deciding_params()
+        settings = replace(self, reassign=reassigning)._checkpoint_params()
         saved = checkpoint.start(settings, *table.identity)
         needs_float64 = rules.is_exact or (table.total > FLOAT32_EXACT and not reassigning)
         device = precise_device(self.device, needs_float64, is_small=table.cells < SMALL_TABLE)
@@ -130,7 +130,7 @@ class TwoDClustering(Model):
         rows, columns = (kernels.arange(size, table.rows) for size in table.shape)
         start = *table.shape, description_length(table, rows, columns, rules.uniform)
         del rows, columns
-        search = _by_regrouping if reassigning else _by_merging
+        search = _by_split_and_merge if reassigning else _by_merging
         sides, steps = search(work, start, rules, spare, checkpoint, saved)
         self.trace_ = table.values.new_tensor([start, *steps])
         shape = len(sides[0]), len(sides[1])
@@ -224,7 +224,7 @@ class TwoDClustering(Model):
         The infix names the relation, as "with " does in the pattern "eat with _".
         """
         require_at_least(1, max_words=self.max_words)
-        if not isinstance(X, Counts | SharedCounts):
+        if not isinstance(X, Counts | ShardedCounts):
             table, infix = Table.from_matrix(X), ""
             words = [Vocabulary([str(number) for number in range(size)]) for size in table.shape]
         else:
@@ -243,7 +243,7 @@ class TwoDClustering(Model):
             )
         return table, words, infix
 
-    def _kept(self, totals: Tensor, counts: Counts | SharedCounts) -> Tensor:
+    def _kept(self, totals: Tensor, counts: Counts | ShardedCounts) -> Tensor:
         """A mask of the words that occur on a side and pass `min_count` and `max_words`."""
         # In text a word's own frequency counts, so that both sides keep the same words.
         frequency = counts.frequencies if "+1" in counts.relations else totals
@@ -297,19 +297,19 @@ def _by_merging(
     return sides, alternation.steps_after(start, history, rules)
 
 
-def _by_regrouping(
+def _by_split_and_merge(
     table: Table, start: Step, rules: Rules, spare: int, checkpoint: Checkpoint, saved: dict
 ) -> tuple[list[Partition], list[Step]]:
     """The default search, and then a tree inside each class. Returns what `_by_merging` does."""
-    regrouping = Regrouping(table, rules, spare)
-    found = regrouping.search(checkpoint, saved)
+    search = SplitMergeSearch(table, rules, spare)
+    found = search.search(checkpoint, saved)
 
     def inner_trees(side: int) -> Partition:
-        profiles = regrouping.profiles(found.labels, side)
+        profiles = search.profiles(found.labels, side)
         return merge_within_classes(profiles, found.labels[side], rules.uniform, spare // 2)
 
     # Processes must exchange their messages in the same order, and so from one thread.
-    if isinstance(table, TableShare):
+    if isinstance(table, TableShard):
         return [inner_trees(0), inner_trees(1)], found.steps
     return in_parallel(inner_trees, (0, 1), table.rows.device), found.steps
 

@@ -109,7 +109,7 @@ class Mdl(Method):
         """Keep the training triples, and take the given classes or else learn them."""
         require_at_least(0, relations=self.relations)
         require_choice("formula", self.formula, FORMULAS)
-        self._forget()
+        self._clear_cached()
         self.heads_ = evidence.heads if self.formula == "joint" else None
         self.counts_ = evidence.counts
         if tables := self.tables_used(evidence.tables, evidence.task):

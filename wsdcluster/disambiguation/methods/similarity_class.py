@@ -132,7 +132,7 @@ class SimilarityClass(Method):
         require_choice("statistic", self.statistic, STATISTICS)
         require_choice("level", self.level, LEVELS)
         require_at_least(0, below_root=self.below_root)
-        self._forget()
+        self._clear_cached()
         self.hierarchy_ = self._hierarchy(evidence)
         self.counts_, self.heads_ = evidence.counts, evidence.heads
         return self
@@ -143,7 +143,7 @@ class SimilarityClass(Method):
         if not self.below_root:
             return scores
         climbing = copy(self)
-        climbing._forget()
+        climbing._clear_cached()
         tops = climbing.set_params(level="similarity")._analysis(groups)[2]
         informed = ((tops >= 0) & (tops != self.hierarchy_.root)).sum(1, keepdim=True)
         return scores * (informed >= self.below_root)

@@ -141,7 +141,7 @@ class TreeCut(Method):
     def fit(self, evidence: Evidence) -> Self:
         """Keep the training triples and WordNet. Cuts are found when a slot is asked about."""
         require_choice("formula", self.formula, FORMULAS)
-        self._forget()
+        self._clear_cached()
         self.heads_ = evidence.heads if self.formula == "joint" else None
         self.hierarchy_, self.counts_ = evidence.require_wordnet(self.name).nouns, evidence.counts
         return self

@@ -48,7 +48,7 @@ class WordnetBackoff(Words):
 
     def fit(self, evidence: Evidence) -> Self:
         """Keep the known triples and WordNet's nouns."""
-        self._forget()
+        self._clear_cached()
         self.hierarchy_ = evidence.require_wordnet(self.name).nouns
         return super().fit(evidence)
 

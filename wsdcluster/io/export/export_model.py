@@ -6,14 +6,14 @@ A model may also be given as a `Record`: its saved fields, loaded without its cl
 from collections.abc import Callable, Iterable, Iterator
 from typing import Any
 
-from wsdcluster.data.tables import similarity_table
+from wsdcluster.data.similarity_table import similarity_table
 from wsdcluster.data.thesaurus import ContextThesaurus, Thesaurus
 from wsdcluster.data.word_classes import WordClasses, classes_of
 from wsdcluster.data.word_vectors import WordVectors
 from wsdcluster.errors import SettingError, require_choice
 from wsdcluster.io.export import class_writers, row_writers, similarity_writers
 from wsdcluster.runtime.display import triple_rows
-from wsdcluster.runtime.files import PathLike, replacing
+from wsdcluster.runtime.files import PathLike, atomic_write
 from wsdcluster.runtime.model_file import has_field, kind_of
 
 _FORMATS_NEEDING_TREE = ("paths", "newick", "linkage", "word2vec")
@@ -47,7 +47,7 @@ def export_model(
     pieces = exported(model, format, side, n_classes, relation)
     if path is None:
         return "".join(pieces)
-    with replacing(path) as stream:
+    with atomic_write(path) as stream:
         stream.writelines(piece.encode() for piece in pieces)
     return None
 

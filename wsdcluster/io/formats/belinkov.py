@@ -66,7 +66,7 @@ def _read(found: Input) -> list[Ambiguity]:
 FORMAT = Format(
     "candidates",
     "PPs with their candidate heads",
-    Gives.QUESTIONS,
+    Gives.AMBIGUITIES,
     _fit,
     lambda found: counted(found, _read(found)),
 )

@@ -70,5 +70,5 @@ def _read(found: Input) -> Iterator[Ambiguity]:
 
 
 FORMAT = Format(
-    "compounds", "compounds", Gives.QUESTIONS, _fit, lambda found: counted(found, _read(found))
+    "compounds", "compounds", Gives.AMBIGUITIES, _fit, lambda found: counted(found, _read(found))
 )

@@ -85,5 +85,5 @@ def _read(found: Input) -> list[Ambiguity]:
 
 
 FORMAT = Format(
-    "quadruples", "quadruples", Gives.QUESTIONS, _fit, lambda found: counted(found, _read(found))
+    "quadruples", "quadruples", Gives.AMBIGUITIES, _fit, lambda found: counted(found, _read(found))
 )

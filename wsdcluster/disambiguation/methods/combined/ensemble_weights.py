@@ -119,7 +119,7 @@ def sentence_weights(trees: Sequence[Sentence], scores: list[list[HeadScores]]) 
     """SENTENCE_WEIGHTS, scaled to fit the right heads of held-out trees."""
     rows, right = [], []
     for tree, own in zip(trees, scores, strict=True):
-        names = pps.whole_names(tree)
+        names = pps.name_starts(tree)
         gold = {pp.preposition: pp.noun if pp.head is None else pp.head for pp in pps.in_tree(tree)}
         for each in own:
             # Any word of a name counts as the right head.

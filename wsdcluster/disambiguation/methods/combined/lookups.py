@@ -193,4 +193,4 @@ def _mdl(evidence: Evidence) -> dict[str, Lookup]:
 
 def _vectors(counts: Counts) -> Lookup:
     words = Vocabulary(counts.words.items[:_VECTOR_WORDS])
-    return Lookup(words, reduced_vectors(information(counts, len(words)), least_holders=5).half())
+    return Lookup(words, reduced_vectors(information(counts, len(words)), min_words=5).half())

@@ -26,7 +26,7 @@ from wsdcluster.similarity.profiles import Profiles, dropped, embedded
 _EMBEDDING = 48
 _HIDDEN = 64
 _BATCH_SIZE = 256  # Ambiguities.
-_LEAST_STEPS = 40  # A small training set gets more epochs, to reach this many steps.
+_MIN_STEPS = 40  # A small training set gets more epochs, to reach this many steps.
 _LEARNING_RATE = 6e-3
 _WEIGHT_DECAY = 0.05
 _FEATURE_DROPOUT = 0.4
@@ -91,7 +91,7 @@ class Network(Storable):
         random = torch.Generator(device).manual_seed(seed)
         self = cls(_initial_weights(inputs, relations, random))
         steps_per_epoch = math.ceil(len(groups) / _BATCH_SIZE)
-        epochs = max(epochs, math.ceil(_LEAST_STEPS / steps_per_epoch))
+        epochs = max(epochs, math.ceil(_MIN_STEPS / steps_per_epoch))
         optimizer = torch.optim.AdamW(
             self.weights.values(), weight_decay=_WEIGHT_DECAY, fused=device.type != "mps"
         )

@@ -7,7 +7,7 @@ import torch
 from samples import counted, partition, planted_text, random_table
 
 from wsdcluster import Disambiguator, TwoDClustering, read_ambiguities
-from wsdcluster.clustering.two_d import inner_trees, regrouping
+from wsdcluster.clustering.two_d import inner_trees, split_merge_search
 from wsdcluster.clustering.two_d.alternation import Rules
 from wsdcluster.clustering.two_d.reassignment import Assignment
 from wsdcluster.data.sparse_table import Table
@@ -34,7 +34,9 @@ def test_no_reassignment_lengthens_the_description(uniform, seed):
     dense = random_table(seed, 24, 16) * (0.37 if seed % 2 else 1)
     dense[3] = 0
     table = Table.from_matrix(dense).to(CPU)
-    search = regrouping.Regrouping(table, Rules(table.total, uniform, None, (None, None), 0.1), 99)
+    search = split_merge_search.SplitMergeSearch(
+        table, Rules(table.total, uniform, None, (None, None), 0.1), 99
+    )
     grouping = search._started((torch.arange(24) % 5, torch.arange(16) % 4))
     lengths = [grouping.bits]
     for step in range(8):
@@ -64,7 +66,7 @@ def test_the_gain_of_a_move_equals_brute_force_and_the_fit_is_near_it(uniform):
 
 @pytest.mark.parametrize("settings", [{}, {"method": "brown-2d", "n_classes": (30, 24)}])
 def test_more_planted_classes_than_the_search_starts_with_are_recovered(monkeypatch, settings):
-    monkeypatch.setattr(regrouping, "FIRST_CLASSES", 4)
+    monkeypatch.setattr(split_merge_search, "FIRST_CLASSES", 4)
     rows, columns = np.arange(300) % 30, np.arange(192) % 24
     model = TwoDClustering(**settings).fit(planted_table(rows, columns))
     assert partition(range(300), model.row_labels_) == partition(range(300), rows)
@@ -124,7 +126,7 @@ def test_partners_inside_a_class_are_those_of_brute_force(uniform, spare):
 
 def test_the_tree_has_every_word_as_a_leaf_and_cuts_refine_the_classes():
     found = TwoDClustering().fit(counted(planted_text(size=90, lines=3000))).dependents_
-    assert found.tree.leaves == len(found.words) > regrouping.FIRST_CLASSES
+    assert found.tree.leaves == len(found.words) > split_merge_search.FIRST_CLASSES
     coarse = partition(found.words, found.labels)
     for size in (found.n_classes + 1, 40, len(found.words)):
         fine = partition(found.words, found.cut(size).labels)

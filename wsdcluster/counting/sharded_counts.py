@@ -19,10 +19,10 @@ from wsdcluster.data.sparse_table import Table
 from wsdcluster.data.spelling import Spelling
 from wsdcluster.data.vocabulary import Vocabulary
 from wsdcluster.errors import require_choice
-from wsdcluster.runtime import kernels, messages, processes
+from wsdcluster.runtime import collectives, kernels, processes
 
 
-class TableShare(Table):
+class TableShard(Table):
     """One process's shard of a sparse table: the rows whose index modulo the world size is its rank.
 
     Words are numbered by frequency, so this divides the cells evenly. The overridden methods make code
@@ -41,7 +41,7 @@ class TableShare(Table):
     @classmethod
     def _routed(cls, table: Table, receiver: Tensor) -> Table:
         """Send each cell to the rank in `receiver` [cells], and sum the cells that arrive here."""
-        keys, values = messages.routed(receiver, table.keys, table.values)
+        keys, values = collectives.all_to_all(receiver, table.keys, table.values)
         shape = table.shape
         del table, receiver
         keys, values = kernels.sum_by_key(keys, values)
@@ -76,10 +76,10 @@ class TableShare(Table):
         return Table(moved.rows, moved.columns, moved.values, self.shape), labels % size == rank
 
     def all_reduce(self, part: Tensor) -> Tensor:
-        return messages.all_reduce(part)
+        return collectives.all_reduce(part)
 
     def all_gather(self, part: Tensor) -> Tensor:
-        return messages.concatenate(part)
+        return collectives.concatenate(part)
 
     @property
     def local_rows(self) -> slice:
@@ -100,7 +100,7 @@ class TableShare(Table):
 
 
 @dataclass
-class SharedCounts:
+class ShardedCounts:
     """Counts that are the sum of every process's `own`. Words and frequencies are the same in all."""
 
     own: Counts
@@ -120,7 +120,7 @@ class SharedCounts:
     @cached_property
     def relations(self) -> Vocabulary:
         """The relations that any process has, sorted."""
-        lists = messages.gather_bytes("\n".join(self.own.relations).encode())
+        lists = collectives.gather_bytes("\n".join(self.own.relations).encode())
         return Vocabulary(
             sorted({name for each in lists for name in each.decode().split("\n") if name})
         )
@@ -136,18 +136,18 @@ class SharedCounts:
             stop = int(torch.searchsorted(own.relation, number, right=True))
             cells = slice(start, stop)
         shape = len(own.words), len(own.words)
-        return TableShare.pooled(own.head[cells], own.dependent[cells], own.values[cells], shape)
+        return TableShard.pooled(own.head[cells], own.dependent[cells], own.values[cells], shape)
 
     def __len__(self) -> int:
         """A triple counts once for each process that has met it."""
-        return int(messages.all_reduce(self.own.head.new_tensor(len(self.own))))
+        return int(collectives.all_reduce(self.own.head.new_tensor(len(self.own))))
 
 
-def share_of(counts: Counts) -> SharedCounts:
+def share_of(counts: Counts) -> ShardedCounts:
     """Shard counts that every process has in full, by keeping one slice of the triples in each."""
     own = slice(*processes.my_share(0, len(counts)))
     columns = (column[own].clone() for column in (*counts.triples, counts.values))
     head, relation, dependent, values = columns
-    return SharedCounts(
+    return ShardedCounts(
         replace(counts, head=head, relation=relation, dependent=dependent, values=values)
     )

@@ -56,7 +56,7 @@ class Grouping:
         return self.steps[-1][2]
 
 
-class Regrouping:
+class SplitMergeSearch:
     """The search over one table. Side 0 is its rows, and side 1 its columns.
 
     `rules` says which merges are allowed, and `spare` is the bytes that a block may take.

@@ -57,7 +57,7 @@ def all_reduce(part: Tensor) -> Tensor:
     return total.to(part.device)
 
 
-def routed(receiver: Tensor, *columns: Tensor) -> list[Tensor]:
+def all_to_all(receiver: Tensor, *columns: Tensor) -> list[Tensor]:
     """All-to-all: send element i of each column [E] to the process of rank `receiver[i]`.
 
     Returns the columns of the elements that this process received, in the order of their senders.
