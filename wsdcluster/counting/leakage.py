@@ -63,7 +63,9 @@ def _extracted(trees: list[Sentence], original: Corpus, options: ReadOptions) ->
     """The corpus of these sentences alone, in lower case if `original` is."""
     # The name tells the checkpoints of different trees apart.
     source = Source(f"<training trees {int(tree_hashes(trees).sum())}>", io.BytesIO)
-    in_memory = Format("", "trees", Gives.TREES, lambda _: Fit.NONE, lambda _: trees)
+    in_memory = Format(
+        name="", title="trees", gives=Gives.TREES, fit=lambda _: Fit.NONE, read=lambda _: trees
+    )
     with processes.alone():
         corpus = extract_corpus([Input(source, in_memory, options)], options)
     return corpus.lowercased() if original.is_lower_case else corpus

@@ -60,7 +60,8 @@ class Pairs:
             keys.sort()
             keys = keys[len(crossing) :]
             last = last_of_each(keys)
-            by_distance.append((keys.take(last), differences(last, -1).astype(np.int32)))
+            repeats = differences(last, before=-1)  # The length of each run of equal keys.
+            by_distance.append((keys.take(last), repeats.astype(np.int32)))
         return cls(np.bincount(wide[repeated:]), by_distance)
 
 

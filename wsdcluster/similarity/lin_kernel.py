@@ -1,8 +1,8 @@
 """Lin's similarity (see Calvo, Gelbukh and Kilgarriff 2005) for pairs of words, by blocks.
 
 Two words are as similar as the share of their information that lies in contexts they both have.
-With I the [words, contexts] matrix of positive information and B its 0/1 pattern, the similarities
-are (I B^T + B I^T) / (s + s^T), where s holds the row sums of I.
+With I the [words, contexts] matrix of information (positive PMI) and B its 0/1 pattern, the
+similarities are (I B^T + B I^T) / (s + s^T), where s holds the row sums of I.
 
 The frequent contexts go through `embedding_bag` against a dense block. The rare ones are joined
 pair by pair through an inverted index, in which a context's postings are the words that have it.
@@ -23,11 +23,12 @@ _LEAST_PAIRS = 1 << 18  # Pairs in rare contexts are joined in pieces of at leas
 
 
 class Similarities:
-    """Scores a block of words against all later words, given `information` [words, contexts]."""
+    """Scores a block of words against the words from a given one on, given `information` [words, contexts]."""
 
     def __init__(self, information: Table) -> None:
         self.words = information.shape[0]
         self._sums = information.row_totals.clamp(min=1e-20)
+        # The contexts that occur, and for each cell the number of its context among them.
         contexts, context = kernels.distinct(information.columns)
         words_with_context = torch.bincount(context, minlength=len(contexts))
         cutoff = max(1, int(_FREQUENT_SHARE * self.words))
@@ -100,6 +101,7 @@ class Similarities:
         values = rare.values[own]
         # A frequent word has far more pairs than scores, so they are joined a piece at a time.
         for cells in kernels.spans(ends - begins, max(_LEAST_PAIRS, shared.numel() // 2)):
+            # Each of these cells, once for every posting of its context.
             cell, posting = kernels.expand_ranges(begins[cells], ends[cells])
             target = place[cells].index_select(0, cell)
             target.add_(self._posting_words.index_select(0, posting), alpha=width)

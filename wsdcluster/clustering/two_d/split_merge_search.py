@@ -71,7 +71,7 @@ class SplitMergeSearch:
 
         Each cycle splits, sweeps and merges. Its result is kept if the description is shorter.
         """
-        with progress("Regrouping, classes so far") as advance:
+        with progress("Clustering, classes so far") as advance:
             if saved:
                 rows, columns = (side.to(self._tables[0].rows.device) for side in saved["labels"])
                 best = Grouping((rows, columns), saved["steps"])

@@ -64,9 +64,9 @@ def _read(found: Input) -> list[Ambiguity]:
 
 
 FORMAT = Format(
-    "candidates",
-    "PPs with their candidate heads",
-    Gives.AMBIGUITIES,
-    _fit,
-    lambda found: counted(found, _read(found)),
+    name="candidates",
+    title="PPs with their candidate heads",
+    gives=Gives.AMBIGUITIES,
+    fit=_fit,
+    read=lambda found: counted(found, _read(found)),
 )

@@ -70,5 +70,9 @@ def _read(found: Input) -> Iterator[Ambiguity]:
 
 
 FORMAT = Format(
-    "compounds", "compounds", Gives.AMBIGUITIES, _fit, lambda found: counted(found, _read(found))
+    name="compounds",
+    title="compounds",
+    gives=Gives.AMBIGUITIES,
+    fit=_fit,
+    read=lambda found: counted(found, _read(found)),
 )

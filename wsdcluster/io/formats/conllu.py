@@ -184,10 +184,10 @@ def _sentence(
 
 
 FORMAT = Format(
-    "conllu",
-    "CoNLL dependencies",
-    Gives.TREES,
-    _fit,
-    lambda found: counted(found, _sentences(found)),
-    "sentence",
+    name="conllu",
+    title="CoNLL dependencies",
+    gives=Gives.TREES,
+    fit=_fit,
+    read=lambda found: counted(found, _sentences(found)),
+    unit="sentence",
 )

@@ -77,10 +77,10 @@ def _records(found: Input) -> Iterator[tuple[int, dict[str, str]]]:
 
 
 FORMAT = Format(
-    "csv",
-    "a table of texts",
-    Gives.TEXT,
-    _fit,
-    lambda found: read_documents(found, _records(found)),
-    "document",
+    name="csv",
+    title="a table of texts",
+    gives=Gives.TEXT,
+    fit=_fit,
+    read=lambda found: read_documents(found, _records(found)),
+    unit="document",
 )

@@ -62,12 +62,14 @@ def _word(token: str) -> str:
     )
 
 
-DOCUMENTS = Format("", "texts", Gives.TEXT, _fit_documents, _documents, "document")
+DOCUMENTS = Format(
+    name="", title="texts", gives=Gives.TEXT, fit=_fit_documents, read=_documents, unit="document"
+)
 SENTENCES = Format(
-    "",
-    "lists of tokens",
-    Gives.SENTENCES,
-    lambda sample: Fit.CERTAIN if sample.source.texts else Fit.NONE,
-    lambda found: counted(found, _sentences(found)),
-    "sentence",
+    name="",
+    title="lists of tokens",
+    gives=Gives.SENTENCES,
+    fit=lambda sample: Fit.CERTAIN if sample.source.texts else Fit.NONE,
+    read=lambda found: counted(found, _sentences(found)),
+    unit="sentence",
 )

@@ -129,18 +129,18 @@ def _invalid(found: Input, error: ValueError, line: int) -> Exception:
 
 
 JSON_LINES = Format(
-    "jsonl",
-    "JSON Lines",
-    Gives.TEXT,
-    _fit_lines,
-    lambda found: read_documents(found, _by_line(found)),
-    "document",
+    name="jsonl",
+    title="JSON Lines",
+    gives=Gives.TEXT,
+    fit=_fit_lines,
+    read=lambda found: read_documents(found, _by_line(found)),
+    unit="document",
 )
 JSON = Format(
-    "json",
-    "JSON",
-    Gives.TEXT,
-    _fit_whole,
-    lambda found: read_documents(found, _by_value(found)),
-    "document",
+    name="json",
+    title="JSON",
+    gives=Gives.TEXT,
+    fit=_fit_whole,
+    read=lambda found: read_documents(found, _by_value(found)),
+    unit="document",
 )

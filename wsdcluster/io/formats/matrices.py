@@ -90,5 +90,19 @@ def _counts(found: Input, matrix: Any) -> Counts:
     return Counts.of_table(table)
 
 
-MATRIX_MARKET = Format("mtx", "Matrix Market", Gives.COUNTS, _fit_market, _read_market, "cell")
-NPZ = Format("npz", "a numpy or scipy matrix", Gives.COUNTS, _fit_npz, _read_npz, "cell")
+MATRIX_MARKET = Format(
+    name="mtx",
+    title="Matrix Market",
+    gives=Gives.COUNTS,
+    fit=_fit_market,
+    read=_read_market,
+    unit="cell",
+)
+NPZ = Format(
+    name="npz",
+    title="a numpy or scipy matrix",
+    gives=Gives.COUNTS,
+    fit=_fit_npz,
+    read=_read_npz,
+    unit="cell",
+)

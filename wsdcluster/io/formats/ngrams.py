@@ -166,4 +166,4 @@ def _read(found: Input) -> Iterator[Counts]:
     )
 
 
-FORMAT = Format("ngrams", "counted n-grams", Gives.COUNTS, _fit, _read)
+FORMAT = Format(name="ngrams", title="counted n-grams", gives=Gives.COUNTS, fit=_fit, read=_read)

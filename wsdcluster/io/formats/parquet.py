@@ -40,4 +40,6 @@ def _read(found: Input) -> Iterator[str]:
             raise found.error(problem) from error
 
 
-FORMAT = Format("parquet", "Parquet", Gives.TEXT, _fit, _read, "document")
+FORMAT = Format(
+    name="parquet", title="Parquet", gives=Gives.TEXT, fit=_fit, read=_read, unit="document"
+)

@@ -61,7 +61,9 @@ def _fit(sample: Sample) -> Fit:
 def _sentences(found: Input) -> Iterator[Sentence]:
     source, encoding, sample = found.source, found.options.encoding, " ".join(found.sample().lines)
     tags = [tag for tag in _LEAF_TAG.findall(sample) if tag != "-NONE-"]
-    tagset = detect_tagset(tags) or ("eagles" if "grup." in sample else "penn")
+    tagset = detect_tagset(tags) or (
+        "eagles" if "grup." in sample else "penn"
+    )  # CESS has EAGLES tags.
     # Without NML nodes a noun phrase is flat, and says nothing of which noun modifies which.
     has_nml_nodes = any("(NML" in chunk for chunk in encodings.chunks(source, encoding, True))
     for tree in _parse(source, encoding):
@@ -132,7 +134,7 @@ def _parse(source: Source, encoding: str | None) -> Iterator[_Node]:
 def _prune(node: _Node, leaves: list[_Node]) -> bool:
     """Drop traces and what they leave empty, number the words, and say if anything is left."""
     if node.atoms and not node.children:
-        if node.label == "-NONE-" or node.atoms[0].startswith("*0*"):
+        if node.label == "-NONE-" or node.atoms[0].startswith("*0*"):  # CESS's dropped subject.
             return False
         node.head = len(leaves)
         leaves.append(node)
@@ -203,10 +205,10 @@ def _relation(parent: _Node, child: _Node, sentence: Sentence, has_object: bool)
 
 
 FORMAT = Format(
-    "trees",
-    "bracketed trees",
-    Gives.TREES,
-    _fit,
-    lambda found: counted(found, _sentences(found)),
-    "sentence",
+    name="trees",
+    title="bracketed trees",
+    gives=Gives.TREES,
+    fit=_fit,
+    read=lambda found: counted(found, _sentences(found)),
+    unit="sentence",
 )

@@ -19,4 +19,11 @@ def _read(found: Input) -> Iterator[str]:
     found.records += ends_mid_line
 
 
-FORMAT = Format("text", "plain text", Gives.TEXT, lambda _: Fit.FALLBACK, _read, "line")
+FORMAT = Format(
+    name="text",
+    title="plain text",
+    gives=Gives.TEXT,
+    fit=lambda _: Fit.FALLBACK,
+    read=_read,
+    unit="line",
+)

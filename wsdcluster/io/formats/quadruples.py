@@ -85,5 +85,9 @@ def _read(found: Input) -> list[Ambiguity]:
 
 
 FORMAT = Format(
-    "quadruples", "quadruples", Gives.AMBIGUITIES, _fit, lambda found: counted(found, _read(found))
+    name="quadruples",
+    title="quadruples",
+    gives=Gives.AMBIGUITIES,
+    fit=_fit,
+    read=lambda found: counted(found, _read(found)),
 )

@@ -72,9 +72,9 @@ def read_ratings(path: Inputs, encoding: str | None = None) -> list[tuple[str, s
 
 
 FORMAT = Format(
-    "ratings",
-    "word pairs with similarity ratings",
-    Gives.COUNTS,
-    _fit,
+    name="ratings",
+    title="word pairs with similarity ratings",
+    gives=Gives.COUNTS,
+    fit=_fit,
     refusal="Ratings need a thesaurus: `evaluate THESAURUS FILE`. If they are counts, pass --format ngrams.",
 )

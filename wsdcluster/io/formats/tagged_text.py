@@ -58,10 +58,10 @@ def _sentences(found: Input) -> Iterator[Sentence]:
 
 
 FORMAT = Format(
-    "tagged",
-    "tagged text",
-    Gives.SENTENCES,
-    _fit,
-    lambda found: counted(found, _sentences(found)),
-    "sentence",
+    name="tagged",
+    title="tagged text",
+    gives=Gives.SENTENCES,
+    fit=_fit,
+    read=lambda found: counted(found, _sentences(found)),
+    unit="sentence",
 )

@@ -127,10 +127,10 @@ def _sentences(found: Input) -> Iterator[Sentence]:
 
 
 FORMAT = Format(
-    "columns",
-    "a word on each line",
-    Gives.SENTENCES,
-    _fit,
-    lambda found: counted(found, _sentences(found)),
-    "sentence",
+    name="columns",
+    title="a word on each line",
+    gives=Gives.SENTENCES,
+    fit=_fit,
+    read=lambda found: counted(found, _sentences(found)),
+    unit="sentence",
 )

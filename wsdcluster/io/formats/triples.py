@@ -79,4 +79,4 @@ def _read(found: Input) -> Iterator[Counts]:
     yield Counts.from_triples((*c[:3], count) for (_, c), count in zip(rows, counts, strict=True))
 
 
-FORMAT = Format("triples", "triples", Gives.COUNTS, _fit, _read)
+FORMAT = Format(name="triples", title="triples", gives=Gives.COUNTS, fit=_fit, read=_read)

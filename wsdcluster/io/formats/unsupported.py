@@ -37,24 +37,24 @@ def _lines_like(pattern: re.Pattern[str], sample: Sample) -> Fit:
 
 FORMATS = (
     Format(
-        "markup",
-        "HTML or XML markup",
-        Gives.TEXT,
-        _markup,
+        name="markup",
+        title="HTML or XML markup",
+        gives=Gives.TEXT,
+        fit=_markup,
         refusal=f"Its tags and entities would count as words, so take the text out first. {_AS_TEXT}",
     ),
     Format(
-        "stanford",
-        "Stanford's typed dependencies",
-        Gives.TREES,
-        lambda sample: _lines_like(_TYPED_DEPENDENCY, sample),
+        name="stanford",
+        title="Stanford's typed dependencies",
+        gives=Gives.TREES,
+        fit=lambda sample: _lines_like(_TYPED_DEPENDENCY, sample),
         refusal="They have no tags. Ask the parser for CoNLL-U (-outputFormat conllu).",
     ),
     Format(
-        "syntactic-ngrams",
-        "Google's syntactic n-grams",
-        Gives.COUNTS,
-        lambda sample: _lines_like(_SYNTACTIC_NGRAM, sample),
+        name="syntactic-ngrams",
+        title="Google's syntactic n-grams",
+        gives=Gives.COUNTS,
+        fit=lambda sample: _lines_like(_SYNTACTIC_NGRAM, sample),
         refusal="Turn them into rows of `head relation dependent count` first.",
     ),
 )

@@ -41,4 +41,11 @@ def _read(found: Input) -> Iterator[str]:
     return in_pieces(_lines(found))
 
 
-FORMAT = Format("wiki", "wikiextractor's output", Gives.TEXT, _fit, _read, "document")
+FORMAT = Format(
+    name="wiki",
+    title="wikiextractor's output",
+    gives=Gives.TEXT,
+    fit=_fit,
+    read=_read,
+    unit="document",
+)

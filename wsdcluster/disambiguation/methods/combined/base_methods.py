@@ -60,14 +60,14 @@ def fit_supervised(
 
     def score_fold(number: int) -> None:
         for name, method in fitted(fold != number).items():
-            part = additive_scores(method, cases[fold == number])
+            part = log_scores(method, cases[fold == number])
             scores[name][fold == number, : part.shape[1]] = part
 
     in_parallel(score_fold, fold.unique().tolist())
     return fitted(fold >= 0), scores
 
 
-def additive_scores(method: Method, groups: Groups) -> Tensor:
+def log_scores(method: Method, groups: Groups) -> Tensor:
     """[G, K] a method's scores, on a scale where differences can be added as logits are."""
     scores = method.score(groups)
     if isinstance(method, Association):

@@ -7,10 +7,15 @@ as a logit, and a softmax over the candidates gives probabilities.
 Whatever learns from labels is scored out of fold when the final layer is fitted, so each scorer's
 weight reflects how it does on unseen cases.
 
-These word-level scorers see a case as a row: its few words without their sentence. With a treebank
-or an encoder, sentence networks are trained as well, and the two are interpolated.
+A case is one ambiguity: a preposition and its noun, with the candidate heads. `Groups` is a batch of
+cases, and `Evidence` is all the training data. The word-level scorers see only a case's few words,
+as in a row of a labelled file. With a treebank or an encoder, networks that read the whole sentence
+are trained as well, and the two are interpolated. `Reading` holds those networks.
 
-Shapes: G ambiguities, K candidate heads, N candidate pairs.
+A field declared with `learned` is set by `fit` and saved. `learned_since` and `added` declare fields
+that older model files lack, and which then open as None or as the value `before`.
+
+Shapes: G cases, K candidate heads, N candidate pairs.
 """
 
 from collections.abc import Sequence
@@ -43,10 +48,24 @@ from wsdcluster.runtime.device import in_parallel, one_thread, resolve_device
 from wsdcluster.runtime.progress import log, progress
 from wsdcluster.text.pps import PPScorer
 
+# What `without` can leave out.
 SOURCES = (
-    "counts", "wordnet", "similarity-class", "mdl", "brown", "paths", "lin", "vectors", "association",
-    "relaxation", "precedents", "network", "sentences",
-)  # fmt: skip
+    # Scorers, each of which gives a margin.
+    "counts",  # Collins and Brooks's back-off, and each head's rate of the preposition, from labels.
+    "similarity-class",  # Clark and Weir's generalisation in WordNet, from labels.
+    "association",  # How strongly a head attracts the preposition, from the unlabelled corpus.
+    "relaxation",  # Sekine et al.'s plausibility of a triple, from the unlabelled corpus.
+    "precedents",  # Kernel ridge regression on similar training cases.
+    "network",  # A small network over the features of the words.
+    "sentences",  # An LSTM over the whole sentence.
+    # Word features, for `precedents`, `network` and `sentences`.
+    "wordnet",  # Senses, hypernyms and topics.
+    "brown",  # Brown classes, learned from the corpus.
+    "mdl",  # Li and Abe's classes of heads and of dependents, learned from the corpus.
+    "paths",  # Any classes that were given as a table.
+    "lin",  # Neighbours in Lin's thesaurus, given or learned.
+    "vectors",  # Word vectors, given or learned.
+)
 _RUNS_PER_FOLD = 10  # A fold is made of this many runs of consecutive cases.
 _MIN_CASES_FOR_GPU = 10_000
 
@@ -74,7 +93,7 @@ class Combined(Method):
 
     Attributes:
         relations_: The prepositions of the training cases, or the compound relation.
-        tags_: The part-of-speech tags that followed their candidates.
+        tags_: The part-of-speech tags seen on the word after a candidate head.
         forms_: Their words as written, to show a similar training case in an explanation.
         profiler_: Gives each word its features, from WordNet, classes, neighbours and vectors.
         label_free_: The methods that were fitted on the corpus alone, by name.
@@ -134,7 +153,10 @@ class Combined(Method):
         return self
 
     def _fit_rows(self, evidence: Evidence, sources: set[str], words: Groups) -> Tensor:
-        """Fit the word-level model, and return each case's out-of-fold probabilities [G, K]."""
+        """Fit the word-level model, and return each case's out-of-fold probabilities [G, K].
+
+        `words` lists the words whose features are kept: the cases', and those of any treebank.
+        """
         cases = evidence.labelled
         device = resolve_device(evidence.device, is_small=len(cases) < _MIN_CASES_FOR_GPU)
         self._fit_vocabularies(cases)
@@ -198,13 +220,11 @@ class Combined(Method):
             raise InputError(
                 "`combined` needs at least 2 labelled cases. Give more, or use collins-brooks."
             )
+        has_corpus = len(evidence.corpus) or len(evidence.contexts)  # Triples, or word pairs.
+        has_tables = self.tables_used(evidence.tables, evidence.task)
         has = {
             "WordNet": evidence.wordnet is not None,
-            "a corpus": bool(
-                len(evidence.corpus)
-                or len(evidence.contexts)
-                or self.tables_used(evidence.tables, evidence.task)
-            ),
+            "a corpus": bool(has_corpus or has_tables),
         }
         self.lacks_ = [name for name, present in has.items() if not present]
         if self.lacks_:
@@ -273,7 +293,7 @@ class Combined(Method):
     def _inputs(self, groups: Groups, methods: dict[str, Method]) -> tuple[Inputs, Margins]:
         """The inputs of the precedents and the networks, and each method's margins."""
         pairs = CandidatePairs.of(groups, self.relations_, self.tags_)
-        scorers = (partial(base_methods.additive_scores, method) for method in methods.values())
+        scorers = (partial(base_methods.log_scores, method) for method in methods.values())
         jobs = [self.profiler_, *scorers]
         profiles, *scores = in_parallel(lambda job: job(groups), jobs)
         margins = {
@@ -329,8 +349,11 @@ class Combined(Method):
         """The words of a training pair, in text order."""
         assert self.precedents_ is not None
         first, last, dependent = (self.forms_[w] for w in self.precedents_.words[number].tolist())
-        relation = self.relations_[int(self.precedents_.relation[number]) - 1]
-        return " ".join(Ambiguity((first, last), "NN", relation, dependent).words)
+        relation = self.relations_[
+            int(self.precedents_.relation[number]) - 1
+        ]  # 0 is for the unseen.
+        case = Ambiguity(heads=(first, last), kinds="NN", relation=relation, dependent=dependent)
+        return " ".join(case.words)
 
 
 def _assign_folds(cases: Groups, folds: int) -> Tensor:
