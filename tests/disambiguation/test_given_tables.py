@@ -299,3 +299,10 @@ def test_relaxation_takes_neighbours_whose_scores_are_all_low(write):
         "near", "sporks forks 0.2\nsporks olives 0.02\ncapers olives 0.1\ncapers forks 0.01\n"
     )
     assert fitted("relaxation", thesaurus).predict(QUESTIONS) == ["V", "N"]
+
+
+def test_german_nouns_are_not_taken_for_names(write):
+    paths = write("paths", "00\tGabel\t1\n00\tLöffel\t1\n01\tKäse\t1\n01\tÄpfeln\t1\n1\tSuppe\t1\n")
+    rows = ["essen Suppe mit Gabel V", "essen Suppe mit Käse N"]
+    model = fitted("mdl", paths, rows=rows, language="de")
+    assert model.predict(["essen Suppe mit Löffel", "essen Suppe mit Äpfeln"]) == ["V", "N"]

@@ -83,10 +83,11 @@ class EvidenceBuilder:
         )
 
     def _normalization(self) -> Normalization:
-        """By default names become one token in PPs, and stay as they are in compounds."""
+        """By default names become one token in PPs, where a capital letter tells them from nouns."""
         for key in self.normalize or {}:
             require_choice("normalize key", key, vars(Normalization()))
-        return Normalization(**{"names": self.task == "pp", **(self.normalize or {})})
+        names = self.task == "pp" and not ReadOptions(language=self.language).capitalizes_nouns
+        return Normalization(**{"names": names, **(self.normalize or {})})
 
     def _normalizer(
         self,

@@ -33,6 +33,11 @@ class ReadOptions:
         return self.language.lower() in ("en", "eng", "english")
 
     @property
+    def capitalizes_nouns(self) -> bool:
+        """Whether a capital letter marks any noun, and not only a name."""
+        return self.language.lower() in ("de", "deu", "ger", "german", "lb", "ltz", "luxembourgish")
+
+    @property
     def nouns_lead(self) -> bool:
         """Whether a noun comes before its modifiers, as in the Romance languages."""
         return self.language.lower()[:2] in ("es", "sp", "ca", "pt", "fr", "it", "ro", "gl")
