@@ -208,6 +208,8 @@ def test_fitted_estimators_are_tables_and_survive_cloning(files):
     assert clone(model).tables == tables
     model.save("model")
     assert load("model").tables == ("<BrownClustering>", "<LinThesaurus>")
+    with pytest.raises(InputError, match="only the names of its tables"):
+        load("model").fit(QUESTIONS, "VN")
     assert fitted("mdl", tables[0].classes_).predict(QUESTIONS) == ["V", "N"]
     with pytest.raises(wc.NotFittedError):
         fitted("mdl", wc.BrownClustering())
@@ -306,3 +308,46 @@ def test_german_nouns_are_not_taken_for_names(write):
     rows = ["essen Suppe mit Gabel V", "essen Suppe mit Käse N"]
     model = fitted("mdl", paths, rows=rows, language="de")
     assert model.predict(["essen Suppe mit Löffel", "essen Suppe mit Äpfeln"]) == ["V", "N"]
+
+
+def test_a_table_in_a_code_page_follows_the_encoding_flag(cli, write):
+    rows = "есть суп с вилкой V\nесть суп с сыром N\n"
+    paths = "0\tвилкой\t1\n0\tложкой\t1\n1\tсыром\t1\n"
+    write("rows", rows.encode("cp1251"))
+    for encoding in ("cp1251", "utf-8"):
+        write("paths", paths.encode(encoding))
+        cli(
+            "train rows --encoding cp1251 --language ru --method mdl --table paths --wordnet none -o m"
+        )
+        assert load("m").predict(["есть суп с ложкой"]) == ["V"]
+
+
+def test_folds_warn_of_a_table_that_saw_the_labels(cli, files, caplog):
+    cli("cluster train --method per-preposition --wordnet none -o leaky")
+    cli(f"{MAKE['brown']} -o clean")
+    for table, warns in (("clean", False), ("leaky", True)):
+        wc.run({"train": "train", "methods": "mdl", "tables": table, "folds": 2, "wordnet": "none"})
+        assert ("has seen every fold" in caplog.text) == warns
+
+
+def test_rows_have_no_word_pairs_so_their_normalised_triples_are_used(cli):
+    cli("vectors example:pp-train --normalized --wordnet none -o vectors")
+    assert "eat/V" in load("vectors").table_.words
+
+
+@pytest.mark.parametrize(
+    ("learn", "format"),
+    [
+        ("vectors counts", "csv"),
+        ("vectors counts", "json"),
+        ("thesaurus counts", "lsp"),
+        *(
+            ("cluster train --method per-preposition --wordnet none", f)
+            for f in ("tsv", "csv", "json")
+        ),
+    ],
+)
+def test_an_export_that_is_not_read_back_is_refused_by_name(cli, files, learn, format):
+    cli(f"{learn} -o table"), cli(f"export table --format {format} -o file")
+    with pytest.raises(InputError, match="which is not read"):
+        fitted("combined", "file")

@@ -48,7 +48,9 @@ def fit(
     if config.task in LEARNERS:
         model = _fit_learner(config, cache, checkpoint, start)
     else:
-        opened = list(map(open_table, config.tables)) if tables is None else tables
+        encoding = config.read.get("encoding")
+        given = config.tables if tables is None else tables
+        opened = [open_table(table, encoding=encoding) for table in given]
         training, corpus = cache.training(config)
         model = new_disambiguator(config, training.task, opened)
         if processes.is_leader():  # Under torchrun the other processes only help to read.

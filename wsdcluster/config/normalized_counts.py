@@ -31,8 +31,11 @@ def normalized_counts(
             f"--normalized counts pairs up to {CONTEXT_WINDOW} apart. Lower --window."
         )
     inputs = detected(config.train, options)
-    wants_pairs = method != "per-preposition" and (
-        prefers_word_order or bool(options.window) or all(map(_gives_word_pairs, inputs))
+    has_text = any(each.format.has_words_in_order or _has_saved_pairs(each) for each in inputs)
+    wants_pairs = (
+        has_text
+        and method != "per-preposition"
+        and (prefers_word_order or bool(options.window) or all(map(_gives_word_pairs, inputs)))
     )
     # For pairs only a treebank's word order matters, so it is read as an unlabelled corpus.
     labelled_kinds = (Gives.AMBIGUITIES,) if wants_pairs else (Gives.AMBIGUITIES, Gives.TREES)
@@ -48,6 +51,14 @@ def normalized_counts(
     if wants_only_adjacent:
         return counts.renamed(relation=lambda name: name if name == "+1" else None)
     return counts
+
+
+def _has_saved_pairs(found: Input) -> bool:
+    """Whether an input is a saved corpus, or saved counts of running text."""
+    if found.format.gives != Gives.SAVED:
+        return False
+    kind = ModelFile.read(found.source.path or found.source.name).kind
+    return kind == "Corpus" or _gives_word_pairs(found)
 
 
 def _gives_word_pairs(found: Input) -> bool:

@@ -42,7 +42,7 @@ class RunTables:
             if not all(map(self._is_ready, listing)):
                 continue
             del self._unchecked[path]
-            table = self._open(path)
+            table = self._open(path, listing[0])
             if not any(table in self.used_by(config) for config in listing):
                 chains = dict.fromkeys(self._chain_and_tables(config)[0] for config in listing)
                 raise table_use.unused_table(table, list(chains))
@@ -50,9 +50,10 @@ class RunTables:
     def _is_ready(self, config: Config) -> bool:
         return all(map(self._steps.is_ready, (*config.tables, *config.train)))
 
-    def _open(self, path: str) -> GivenTable:
+    def _open(self, path: str, config: Config) -> GivenTable:
         if path not in self._opened:
-            self._opened[path] = open_table(self._steps.resolve_reference(path), name=path)
+            file, encoding = self._steps.resolve_reference(path), config.read.get("encoding")
+            self._opened[path] = open_table(file, name=path, encoding=encoding)
         return self._opened[path]
 
     def _chain_and_tables(self, config: Config) -> tuple[str, list[GivenTable]]:
@@ -61,7 +62,7 @@ class RunTables:
         training = self._cache.labelled(config.model_copy(update={"train": train}))
         has_labels = training.trees or any(case.gold is not None for case in training.cases)
         chain = config.method or (SUPERVISED if has_labels else UNSUPERVISED)
-        tables = list(map(self._open, dict.fromkeys(config.tables)))
+        tables = [self._open(path, config) for path in dict.fromkeys(config.tables)]
         used_by = table_use.methods_by_table(
             build_chain(chain, config.settings), tables, training.task
         )

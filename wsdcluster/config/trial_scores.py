@@ -4,6 +4,7 @@ A trial is one method with one choice of settings. It gives one result for each 
 and one more if it is cross-validated.
 """
 
+import os
 from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
@@ -25,6 +26,7 @@ from wsdcluster.evaluation.decision_scores import (
     score_decisions,
 )
 from wsdcluster.evaluation.evaluate import Gold, decide_gold, evaluate, gold_cases, score_model
+from wsdcluster.runtime.progress import log
 from wsdcluster.text import tree_triples
 
 
@@ -64,6 +66,14 @@ def _cross_validate(config: Config, cache: InputCache, tables: list[GivenTable])
     folds = config.folds or 0
     if folds > len(cases):
         raise SettingError(f"{len(cases)} cases cannot make {folds} folds. Lower `folds`.")
+    training_files = set(map(os.path.abspath, config.train))
+    for table in tables:
+        if not training_files.isdisjoint(map(os.path.abspath, table.inputs)):
+            log.warning(
+                "%s was learned from the training file, and so has seen every fold. If it saw their "
+                "labels, the figures will be too high: score it on `test` instead.",
+                table.name,
+            )
     decisions = []
     for fold in range(folds):
         start, stop = len(cases) * fold // folds, len(cases) * (fold + 1) // folds

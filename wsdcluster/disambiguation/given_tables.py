@@ -7,8 +7,9 @@ each into a `GivenClasses`, `GivenThesaurus` or `GivenVectors`.
 from __future__ import annotations
 
 import os
+import re
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any, ClassVar
 
 from wsdcluster.clustering.brown.brown_clustering import BrownClustering
@@ -37,6 +38,7 @@ from wsdcluster.similarity.pmi_vectors import PmiVectors
 
 ANY_RELATION = ""  # The key of classes that were not learned for one relation.
 _READERS: dict[str | None, Any] = {"classes": read_word_classes, "vectors": read_vectors}
+_HELD_TABLE_NAME = re.compile(r"<\w+>")  # What `table_name` makes of a fitted estimator.
 _LEARNERS = (
     BrownClustering, ContextClustering, TwoDClustering, PrepositionClustering, LinThesaurus, PmiVectors,
 )  # fmt: skip
@@ -65,11 +67,13 @@ class GivenTable:
     Attributes:
         name: What the user knows it by, such as its path.
         method: The method of this package that learned it, or None.
+        inputs: The files that it was learned from, if its config says.
         kind: `classes`, `thesaurus` or `vectors`.
     """
 
     name: str
     method: str | None
+    inputs: Sequence[str] = field(default=(), kw_only=True)
     kind: ClassVar[str]
 
     @property
@@ -129,16 +133,31 @@ class GivenVectors(GivenTable):
         return [self.vectors]
 
 
-def open_table(given: Any, name: str | None = None, kind: str | None = None) -> GivenTable:
+def open_table(
+    given: Any, name: str | None = None, kind: str | None = None, encoding: str | None = None
+) -> GivenTable:
     """Open a fitted estimator, its table, or the path of a saved model or of another tool's file.
 
     `kind` says how to read another tool's file. By default that is found from the file.
+    `encoding` is for a file whose own cannot be detected.
     """
     if isinstance(given, GivenTable):
         return given
     name = name or table_name(given)
+    if isinstance(given, str) and _HELD_TABLE_NAME.fullmatch(given):
+        raise InputError(
+            "a saved model keeps only the names of its tables. To fit it again, give them with "
+            "set_params(tables=...).",
+            given,
+        )
     if isinstance(given, str | os.PathLike | Source):
-        given = _read(single_source(given), kind)
+        given = _read(single_source(given), kind, encoding)
+    table = _table_in(given, name)
+    table.inputs = (getattr(given, "config_", None) or {}).get("train", [])
+    return table
+
+
+def _table_in(given: Any, name: str) -> GivenTable:
     if isinstance(given, WordClasses):
         return GivenClasses(name, None, {ANY_RELATION: ClassPair(given, given)})
     if isinstance(given, Thesaurus):
@@ -178,9 +197,16 @@ def _counted_pair(model: TwoDClustering) -> ClassPair:
     return ClassPair(model.heads_, model.dependents_, model.class_counts_)
 
 
-def _read(source: Source, kind: str | None) -> Any:
+def _read(source: Source, kind: str | None, encoding: str | None) -> Any:
     if not is_model_file(source):
-        return _READERS.get(kind, read_table_file)(source)
+        read = _READERS.get(kind, read_table_file)
+        try:
+            return read(source)
+        except InputError:
+            if encoding is None:
+                raise
+        # Only now, since the flag may be meant for other files, and would garble a table in UTF-8.
+        return read(source, encoding)
     file = ModelFile.read(source.path or source.name)
     if file.kind not in [cls.__name__ for cls in (*_LEARNERS, WordClasses, WordVectors)]:
         raise _no_table(file.kind, source.name)

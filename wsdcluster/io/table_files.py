@@ -29,7 +29,20 @@ from wsdcluster.io.read_options import ReadOptions
 from wsdcluster.io.sources import Source
 
 _EXPORTED_JSON = re.compile(r'\[\{"word": ".*?", "neighbour": ')
-_LIN_LAYOUT = re.compile(r'\(".*" \(desc ')
+# Exports that are not read back: how each starts, what it holds, and what to give instead.
+_UNREAD_EXPORTS = (
+    (r'\(".*" \(desc ', "a thesaurus in Lin's layout", "its `tsv` export"),
+    (
+        r'word,d1[,\n]|\[\{"word": ".*?", "d1": ',
+        "vectors as CSV or JSON",
+        "their `word2vec` export",
+    ),
+    (
+        r'[^\t\n]+\t(dependent|head)\t[^\t\n]+\t\d+\t[01]+\t|relation,side,word,|\[\{"relation": ',
+        "the classes of several prepositions",
+        "one preposition's, from `export --relation`",
+    ),
+)
 _SCORE = re.compile(r"[01]([.,]\d+)?|[.,]\d+|\d([.,]\d+)?[eE]-\d+")
 _MIN_RANKED_WORDS = 3
 
@@ -43,12 +56,10 @@ def read_table_file(
     if looks_like_vectors(source, encoding):
         return read_vectors(source, encoding)
     sample = Sample(source, ReadOptions(encoding=encoding))
-    if _LIN_LAYOUT.match(sample.text):
-        raise InputError(
-            "is a thesaurus in Lin's layout, which is not read. Give the saved thesaurus, or its "
-            "`tsv` export.",
-            source.name,
-        )
+    for start, content, other_form in _UNREAD_EXPORTS:
+        if re.match(start, sample.text):
+            problem = f"holds {content}, which is not read. Give the saved model, or {other_form}."
+            raise InputError(problem, source.name)
     if _EXPORTED_JSON.match(sample.text):
         return _exported_thesaurus(source, encoding)
     rows = read_ratings(source, encoding)
@@ -66,7 +77,8 @@ def holds_classes(source: Source, encoding: str | None = None) -> bool:
     if looks_like_vectors(source, encoding):
         return False
     sample = Sample(source, ReadOptions(encoding=encoding))
-    is_export = _LIN_LAYOUT.match(sample.text) or _EXPORTED_JSON.match(sample.text)
+    starts = _EXPORTED_JSON, *(start for start, _, _ in _UNREAD_EXPORTS)
+    is_export = any(re.match(start, sample.text) for start in starts)
     return not (is_export or _has_scored_pairs(sample))
 
 

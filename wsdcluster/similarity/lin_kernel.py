@@ -23,7 +23,7 @@ _LEAST_PAIRS = 1 << 18  # Pairs in rare contexts are joined in pieces of at leas
 
 
 class Similarities:
-    """Scores a block of words against the words from a given one on, given `information` [words, contexts]."""
+    """Scores a block of words against all from some word on, given `information` [words, contexts]."""
 
     def __init__(self, information: Table) -> None:
         self.words = information.shape[0]

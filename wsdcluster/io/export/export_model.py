@@ -15,6 +15,7 @@ from wsdcluster.io.export import class_writers, row_writers, similarity_writers
 from wsdcluster.runtime.display import triple_rows
 from wsdcluster.runtime.files import PathLike, atomic_write
 from wsdcluster.runtime.model_file import has_field, kind_of
+from wsdcluster.runtime.progress import log
 
 _FORMATS_NEEDING_TREE = ("paths", "newick", "linkage", "word2vec")
 
@@ -72,7 +73,10 @@ def exported(
             )
         require_choice("relation", relation, model.models_)
         model = model.models_[relation]
-    if isinstance(table := similarity_table(model), WordVectors):
+    table = similarity_table(model)
+    if table and (side or n_classes):
+        log.warning("--side and --classes have no effect: they apply to word classes.")
+    if isinstance(table, WordVectors):
         writers = _row_writers(table.rows)
         writers["word2vec"] = lambda: similarity_writers.word2vec(table.words.items, table.vectors)
     elif table:

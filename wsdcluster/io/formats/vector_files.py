@@ -20,7 +20,6 @@ from wsdcluster.errors import InputError
 from wsdcluster.io import encodings
 from wsdcluster.io.archives import single_source
 from wsdcluster.io.delimited.bad_rows import BadRows
-from wsdcluster.io.heuristics import fraction
 from wsdcluster.io.sources import Inputs, Source
 from wsdcluster.runtime.memory import require_memory
 from wsdcluster.runtime.progress import log
@@ -46,9 +45,8 @@ def looks_like_vectors(source: Source, encoding: str | None = None) -> bool:
     width = Counter(map(_numbers_at_end, rows)).most_common(1)[0][0]
     if width > _MAX_NUMBERS_IN_CLASS_ROW or (sizes and int(sizes[2]) == width > 1):
         return True
-    if not width or len(_cells(rows[0])) != width + 1:
-        return False
-    return fraction(rows, lambda line: not _cells(line)[-width:][0].isdecimal()) > 0.5
+    after_one_word = [cells[1] for cells in map(_cells, rows) if len(cells) == width + 1 > 1]
+    return sum(not number.isdecimal() for number in after_one_word) > len(rows) / 2
 
 
 def read_vectors(path: Inputs, encoding: str | None = None) -> WordVectors:
