@@ -64,6 +64,7 @@ def test_every_public_name_exists():
         lambda b: b[:-9],
         lambda b: b[:40],
         lambda b: b[:-1] + b"\xff",
+        lambda b: b.replace(b'"wine"', b'"vine"'),  # Only the checksum can tell.
         lambda b: b"",
         lambda b: b"words",
     ],

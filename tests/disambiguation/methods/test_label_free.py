@@ -80,3 +80,18 @@ def test_a_corpus_offers_no_verb_for_of_after_a_noun_and_a_question_does():
     assert found == {("sold", "obj"), ("shares", "of"), ("died", "of")}
     assert len(corpus.cases) == 1
     assert [item.relation for item in read_ambiguities(text)] == ["of", "to"]
+
+
+def test_an_ambiguous_case_is_no_evidence_for_itself():
+    """Its share must stay where the priors put it, however many rounds count it again."""
+
+    def taken(iterations):
+        settings = {"association": {"iterations": iterations, "smoothing": 0.01}}
+        model = Disambiguator("association", settings=settings, wordnet="none")
+        certain = [("cut", "with", "axe", 5000), ("cut", "on", "board", 5000)]
+        corpus = Counts.from_triples(certain)
+        rates = model.fit(["eat pizza with fork"], corpus=corpus).methods_[0].rates_
+        return float(rates.taken[rates.words.id("pizza"), rates.prepositions.id("with")])
+
+    assert 0.5 < taken(1) < 0.9
+    assert taken(8) == pytest.approx(taken(1), abs=0.02)
