@@ -187,6 +187,13 @@ def test_a_revision_crosses_no_punctuation():
     assert revised(tree, [ScoredPP([2], 3, {0: 1.0})])[3][0] == 0
 
 
+@pytest.mark.parametrize(("of_the_verb", "head"), [(0.7, 1), (0.8, 0)])
+def test_a_parsers_choice_counts_as_odds_of_three_to_one(of_the_verb, head):
+    tree = Sentence("eat pizza with fork".split(), kinds="VNPN", heads=[-1, 0, 3, 1])
+    tree.relations = "root obj case nmod".split()
+    assert revised(tree, [ScoredPP([2], 3, {0: of_the_verb, 1: 1 - of_the_verb})])[3][0] == head
+
+
 @pytest.mark.parametrize("seed", range(5))
 def test_any_tree_stays_a_tree(model, seed):
     draw, blocks = random.Random(seed), []

@@ -77,7 +77,7 @@ def holds_classes(source: Source, encoding: str | None = None) -> bool:
     if looks_like_vectors(source, encoding):
         return False
     sample = Sample(source, ReadOptions(encoding=encoding))
-    starts = _EXPORTED_JSON, *(start for start, _, _ in _UNREAD_EXPORTS)
+    starts = _EXPORTED_JSON.pattern, *(start for start, _, _ in _UNREAD_EXPORTS)
     is_export = any(re.match(start, sample.text) for start in starts)
     return not (is_export or _has_scored_pairs(sample))
 
