@@ -8,7 +8,7 @@ from samples import random_table, triples
 
 from wsdcluster import Counts, InputError
 from wsdcluster.data.sparse_table import Table
-from wsdcluster.runtime import kernels, sorting
+from wsdcluster.runtime import kernels
 
 
 def test_pooling_entropy_keeps_its_digits_in_float32():
@@ -86,9 +86,7 @@ def test_a_sample_and_its_rest_make_the_whole():
 
 @pytest.mark.parametrize("highest", [5, 10**6, 2**62])
 @pytest.mark.parametrize("scale", [1, 1.0, 0.5, -1])
-def test_sums_by_key_agree_with_a_dict(highest, scale, monkeypatch):
-    monkeypatch.setattr(sorting, "_WORTH_A_THREAD", 100)
-    torch.set_num_threads(3)
+def test_sums_by_key_agree_with_a_dict(highest, scale):
     random = np.random.default_rng(0)
     keys = random.choice(random.integers(highest, size=1500), 3000)
     values = random.integers(4, size=3000) * scale

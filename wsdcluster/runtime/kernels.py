@@ -78,7 +78,7 @@ def sort_keys(keys: Tensor) -> tuple[Tensor, Tensor]:
         if int(keys.max()).bit_length() + position_bits < 63:
             # With each position in the low bits, a plain sort is stable and yields the order too.
             packed = (keys << position_bits).bitwise_or_(arange(len(keys), keys))
-            sorting.sort_in_place(packed.numpy())
+            packed.numpy().sort()
             return packed >> position_bits, packed.bitwise_and_((1 << position_bits) - 1)
     ordered, order = torch.sort(keys, stable=True)
     return ordered, order

@@ -2,28 +2,7 @@
 
 import numpy as np
 
-from wsdcluster.runtime.threads import prefetch_map, workers
-
 PACKED_BITS = 63  # The bits of a non-negative int64.
-_WORTH_A_THREAD = 1 << 19  # The fewest keys that a thread is given to sort.
-
-
-def sort_in_place(keys: np.ndarray) -> None:
-    """Sort keys [E]. A long array is partitioned by value, and its parts are sorted in threads."""
-    if len(keys) < 2 * _WORTH_A_THREAD or workers() == 1:
-        keys.sort()
-        return
-    parts = [keys]
-    while len(parts) < workers() and len(parts[0]) >= 2 * _WORTH_A_THREAD:
-        parts = [half for part in parts for half in _split_at_median(part)]
-    list(prefetch_map(np.ndarray.sort, parts))
-
-
-def _split_at_median(keys: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """Partition in place, and return views of the lower and the upper half."""
-    middle = len(keys) // 2
-    keys.partition(middle)
-    return keys[:middle], keys[middle:]
 
 
 def summed_by_key(keys: np.ndarray, counts: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
@@ -33,7 +12,7 @@ def summed_by_key(keys: np.ndarray, counts: np.ndarray) -> tuple[np.ndarray, np.
         # As one number, a key and its count sort several times as fast as a key with a payload.
         keys = keys << count_bits
         keys |= counts
-        sort_in_place(keys)
+        keys.sort()
         running = keys & ((1 << count_bits) - 1)
         keys >>= count_bits
     else:
