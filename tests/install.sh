@@ -5,7 +5,7 @@ repository=$(cd "$(dirname "$0")/.." && pwd)
 scratch=$(mktemp -d)
 trap 'rm -rf "$scratch"' EXIT
 cd "$scratch"
-unset NLTK_DATA WSDCLUSTER_DATA PYTHONPATH
+unset NLTK_DATA WSDCLUSTER_DATA WSDCLUSTER_NEWS PYTHONPATH
 
 "${PYTHON:-python3}" -m venv environment
 PATH="$scratch/environment/bin:$PATH"
@@ -17,6 +17,7 @@ for source in wheel/wsdcluster-*.whl "git+file://$repository"; do
   wsdcluster --version
   wsdcluster demo --offline --quiet | grep collins-brooks
   wsdcluster run example --quiet -o run | grep collins-brooks
+  wsdcluster run pipeline --quiet -o pipeline | grep small-models
   wsdcluster report run -o run.html
   ls environment/lib/python*/site-packages/wsdcluster/py.typed
   _WSDCLUSTER_COMPLETE=complete_bash COMP_WORDS="wsdcluster thes" COMP_CWORD=1 wsdcluster | grep thesaurus
