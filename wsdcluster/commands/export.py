@@ -1,4 +1,4 @@
-"""The `export` command: opening no more of a saved file than the format needs."""
+"""Opening the input of the `export` command, which is defined in `cli/inspection_commands.py`."""
 
 from typing import Any
 
@@ -10,7 +10,12 @@ from wsdcluster.runtime.files import PathLike
 
 
 def open_for_export(path: PathLike, format: str) -> Any:
-    """A table, a model, or where that is enough only its saved fields, which need no torch."""
+    """What `export_model` needs to write this file in the output format `format`.
+
+    A table file (word classes, a thesaurus or vectors in an export format) gives its table. A
+    saved model is built only if the export computes with it, since that imports torch. Otherwise
+    the result is a record: an object that has the saved fields as attributes.
+    """
     if table := read_if_table(path):
         return table
     file = read_model_file(path)

@@ -13,7 +13,7 @@ from typing import Any
 
 from wsdcluster.errors import InputError
 
-# The relations that are not prepositions.
+# The relations that are not prepositions. The first two link a verb to a noun in counted triples.
 SUBJECT = "subj"
 OBJECT = "obj"
 COMPOUND = "compound"
@@ -76,7 +76,8 @@ class Ambiguity:
         relation: The preposition, or "compound".
         dependent: The preposition's object, or the first noun of a compound.
         gold: The index in `heads` of the correct head, if it is known.
-        following: The part-of-speech tag after each head, if it is known.
+        following: The part-of-speech tag of the word after each head, a feature for choosing
+            among the heads. It is empty for a compound, and if the tags are not known.
         place: The positions of the words, if they come from a sentence. Equality ignores it.
 
     Each parameter is also a read-only attribute.

@@ -45,9 +45,11 @@ class Passage:
 
 
 class Lexer:
-    """Turns the `Runs` that its `table` has cut into a `Passage`.
+    """Turns a batch of runs into a `Passage`: `lexer(lexer.table.cut(pieces_of_utf8))`.
 
-    With `tokenize`, it splits prose into sentences and words.
+    `table` gives each distinct run an id. Cutting is a separate step so that other threads can
+    do it ahead. Word ids come from `words`, which gains each new word. With `tokenize`, prose is
+    split into sentences and words; without it, text is split at white space only.
     """
 
     def __init__(self, words: Numbering, tokenize: bool) -> None:
@@ -56,6 +58,7 @@ class Lexer:
         # A key is a run, or (run, is_first, is_last) for a run at the start or end of a sentence
         # that is tokenised differently there.
         self._runs = self.table.numbering
+        # Two caches by run id. They follow `items_`, the list of keys, which grows in place.
         self._expansions = Expansions(
             self._runs.items_, _split_prose if tokenize else _split, words.of_mostly_new
         )
@@ -66,13 +69,16 @@ class Lexer:
         # The fast path: in text that is already tokenised, no run needs to be expanded.
         if not self._tokenize and (found := self._single_words(passage.words)) is not None:
             return _without_empty_runs(replace(passage, words=found), found != _NO_WORD)
+        # Run i has the word ids `words[starts[i] : starts[i] + lengths[i]]`.
         starts, lengths, words = self._expansions.table()
         passage = _without_empty_runs(passage, lengths.take(passage.words) > 0)
         if self._tokenize:
             passage = self._with_sentence_ends(passage)
+            # Again, since runs at the edges of sentences may have just got new ids.
             starts, lengths, words = self._expansions.table()
         lengths = lengths.take(passage.words)
         ends = np.zeros(lengths.sum(), np.uint8)
+        # A run's end goes to its last token. `ranges` lists each run's indices into `words`.
         ends[np.cumsum(lengths) - 1] = passage.ends
         return Passage(words.take(ranges(starts.take(passage.words), lengths)), ends)
 
@@ -110,6 +116,7 @@ class Lexer:
 
 
 def _split(runs: list[str]) -> Iterable[list[str]]:
+    """The words of each run. Joining the runs lets one call normalise them all."""
     return map(str.split, encodings.normalized("\n".join(runs)).split("\n"))
 
 
@@ -137,6 +144,7 @@ def _without_empty_runs(passage: Passage, kept: np.ndarray) -> Passage:
     if not len(dropped):
         return passage
     words, ends = passage.words[kept], passage.ends[kept]
+    # For each dropped run, the index among the kept runs of the last one before it, or -1.
     before = dropped - np.arange(len(dropped)) - 1
     np.maximum.at(ends, before[before >= 0], passage.ends[dropped[before >= 0]])
     return Passage(words, ends)
