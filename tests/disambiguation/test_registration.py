@@ -4,14 +4,16 @@ from dataclasses import dataclass
 from pathlib import Path
 
 import pytest
+import torch
+from samples import counted
 
-from wsdcluster import Method, SettingError, register_method
+from wsdcluster import Disambiguator, LinThesaurus, Method, SettingError, register_method
 from wsdcluster.disambiguation.methods import METHODS
 from wsdcluster.runtime.storage import Storable
 
 PACKAGE = """
 from dataclasses import dataclass
-from wsdcluster import Method, learned
+from wsdcluster import Disambiguator, LinThesaurus, Method, learned
 
 @dataclass(eq=False)
 class Place(Method):
@@ -58,3 +60,28 @@ def test_a_method_that_could_be_mistaken_is_refused(monkeypatch, class_name, nam
     with pytest.raises(SettingError, match=message):
         register_method(method)
     assert method not in METHODS.values()
+
+
+def test_another_packages_method_gets_the_evidence_that_releases_gave(write, monkeypatch, caplog):
+    monkeypatch.setitem(METHODS, "looks", None)
+    monkeypatch.setattr(Storable, "_classes", dict(Storable._classes))
+    seen = []
+
+    @register_method
+    @dataclass(eq=False)
+    class Looks(Method):
+        name = "looks"
+
+        def fit(self, evidence):
+            seen.append(evidence)
+            return self
+
+    files = {
+        "paths": write("classes", "fork\ttool\npie\tfood\n"),
+        "vectors": write("glove", "a 0.5 1\n"),
+    }
+    model = Disambiguator("looks", wordnet="none", **files)
+    model.fit(["eat pie with fork"], "V", corpus=counted("a b c\nd b c\n"))
+    assert seen[0].paths == {"fork": "tool", "pie": "food"}
+    assert torch.equal(seen[0].vectors.vectors, torch.tensor([[0.5, 1.0]]))
+    assert isinstance(seen[0].thesaurus, LinThesaurus) and "no effect" not in caplog.text

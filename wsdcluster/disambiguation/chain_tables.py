@@ -9,11 +9,19 @@ from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from typing import Any
 
+import torch
+
 from wsdcluster.disambiguation import table_use
-from wsdcluster.disambiguation.evidence import Evidence
-from wsdcluster.disambiguation.given_tables import GivenClasses, GivenTable, open_table
+from wsdcluster.disambiguation.evidence import Evidence, TensorVectors
+from wsdcluster.disambiguation.given_tables import (
+    GivenClasses,
+    GivenTable,
+    GivenVectors,
+    open_table,
+)
 from wsdcluster.disambiguation.method import Method
-from wsdcluster.runtime.progress import log
+from wsdcluster.io.formats.class_files import read_classes
+from wsdcluster.runtime.progress import log, silenced
 
 
 @dataclass
@@ -22,11 +30,12 @@ class ChainTables:
 
     Attributes:
         used_by: For each table that is in use, the names of the methods that use it.
-        by_flag: The tables given as `paths` and `vectors`, under those keys.
+        flag_fields: `Evidence.paths` and `Evidence.vectors`, if the chain has a method of another
+            package. Ours read only `Evidence.tables`.
     """
 
     used_by: dict[GivenTable, list[str]]
-    by_flag: dict[str, GivenTable]
+    flag_fields: dict[str, Any]
 
     @classmethod
     def open(
@@ -45,16 +54,31 @@ class ChainTables:
         for table in listed:
             if not used_by[table]:
                 raise table_use.unused_table(table, [chain])
+        in_use = {table: names for table, names in used_by.items() if names}
+        if any(not type(method).__module__.startswith("wsdcluster.") for method in methods):
+            return cls(in_use, _flag_fields(by_flag))  # It may read them without saying so.
         for flag, table in by_flag.items():
-            if not used_by[table]:
+            if table not in in_use:
                 log.warning("--%s has no effect: %s does not use %s.", flag, chain, table.name)
-        return cls({table: names for table, names in used_by.items() if names}, by_flag)
+        return cls(in_use, {})
 
     def added_to(self, evidence: Evidence) -> Evidence:
-        """A copy of the evidence with its `tables`, `vectors` and `paths` filled in."""
-        classes, vectors = self.by_flag.get("paths"), self.by_flag.get("vectors")
-        fields: dict[str, Any] = {"vectors": vectors and vectors.parts[0]}
-        if isinstance(classes, GivenClasses):
-            rows = next(iter(classes.by_relation.values())).dependents.rows()
-            fields["paths"] = {row["word"]: row["path"] for row in rows}
-        return replace(evidence, tables=list(self.used_by), **fields)
+        """A copy of the evidence that holds these tables."""
+        return replace(evidence, tables=list(self.used_by), **self.flag_fields)
+
+
+def _flag_fields(by_flag: dict[str, GivenTable]) -> dict[str, Any]:
+    """Each word's path or class name, and the vectors as a tensor."""
+    classes, vectors = by_flag.get("paths"), by_flag.get("vectors")
+    fields: dict[str, Any] = {}
+    if isinstance(classes, GivenClasses) and classes.method is None:
+        with silenced():  # Its reading has been reported.
+            fields["paths"] = read_classes(classes.name)
+    elif isinstance(classes, GivenClasses):
+        rows = next(iter(classes.by_relation.values())).dependents.rows()
+        fields["paths"] = {row["word"]: row["path"] for row in rows}
+    if isinstance(vectors, GivenVectors):
+        fields["vectors"] = TensorVectors(
+            vectors.vectors.words, torch.from_numpy(vectors.vectors.vectors)
+        )
+    return fields

@@ -16,7 +16,7 @@ from wsdcluster.data.counts import Counts
 from wsdcluster.data.groups import Groups
 from wsdcluster.data.sentence import Sentence
 from wsdcluster.data.thesaurus import ContextThesaurus, Thesaurus
-from wsdcluster.data.word_vectors import WordVectors
+from wsdcluster.data.vocabulary import Vocabulary
 from wsdcluster.disambiguation.given_tables import GivenTable, GivenThesaurus
 from wsdcluster.disambiguation.respelling import Respeller
 from wsdcluster.errors import SettingError
@@ -37,6 +37,14 @@ _MAX_CANDIDATES_IF_MANY = 5
 _LEAK_RIGHT_SHARE = 0.8
 _LEAK_WRONG_SHARE = 0.5
 _MIN_CASES_FOR_LEAK_TEST = 20
+
+
+@dataclass
+class TensorVectors:
+    """The vectors of --vectors, [words, dimensions], as methods of other packages get them."""
+
+    words: Vocabulary
+    vectors: torch.Tensor
 
 
 @dataclass
@@ -69,7 +77,8 @@ class Evidence:
         triples: Every triple that is known to hold, from the corpus and from the labels.
         counts: Those of `triples` whose relations the task asks about.
         heads: How often each word could have been a head, in the corpus or in a labelled case.
-        thesaurus: The first given thesaurus, or else one learned from `contexts`, or else None.
+        thesaurus: A `LinThesaurus` learned from `contexts`, or None if there are none.
+        neighbours: The first given thesaurus in the spelling of `counts`, or else that one's table.
         respeller: Converts a given table to the normalised words.
     """
 
@@ -81,7 +90,7 @@ class Evidence:
     contexts: Counts
     normalizer: Normalizer
     wordnet: WordNet | None = None
-    vectors: WordVectors | None = None
+    vectors: TensorVectors | None = None
     paths: dict[str, str] = field(default_factory=dict)
     device: str = "auto"
     memory: str = DEFAULT_MEMORY
@@ -156,17 +165,22 @@ class Evidence:
         return Respeller(self.normalizer, [*self.triples.words, *self.open.words])
 
     @cached_property
-    def thesaurus(self) -> Thesaurus | None:
-        """The first thesaurus given, or else one learned from the corpus's contexts."""
-        for table in self.tables:
-            if isinstance(table, GivenThesaurus):
-                return self.respeller.thesaurus(table.thesaurus, "NV", NEIGHBOURS)
+    def thesaurus(self) -> LinThesaurus | None:
+        """The neighbours of the corpus's frequent words, by the words around them."""
         if len(self.contexts.words) < 2 or not len(self.contexts):
             return None
         learner = LinThesaurus(
             NEIGHBOURS, max_words=_THESAURUS_WORDS, memory=self.memory, device=self.device
         )
-        return ContextThesaurus.of(learner.fit(self.contexts))
+        return learner.fit(self.contexts)
+
+    @cached_property
+    def neighbours(self) -> Thesaurus | None:
+        """Those of the first thesaurus given, or else of the corpus's own."""
+        for table in self.tables:
+            if isinstance(table, GivenThesaurus):
+                return self.respeller.thesaurus(table.thesaurus, "NV", NEIGHBOURS)
+        return ContextThesaurus.of(self.thesaurus) if self.thesaurus else None
 
     def without_corpus(self) -> "Evidence":
         """A copy without the corpus's triples, heads and contexts, and without open cases."""

@@ -121,8 +121,8 @@ class Association(Method):
             self.pairs_ = Counts.sum(
                 [evidence.counts, replace(adjacent, values=adjacent.values - 1)]
             )
-            if self._first_table(evidence, GivenThesaurus) and evidence.thesaurus:
-                self.neighbours_ = Neighbours.of(evidence.thesaurus, self.pairs_.words)
+            if self._first_table(evidence, GivenThesaurus) and evidence.neighbours:
+                self.neighbours_ = Neighbours.of(evidence.neighbours, self.pairs_.words)
         return self
 
     def score(self, groups: Groups) -> Tensor:

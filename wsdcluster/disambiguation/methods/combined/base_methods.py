@@ -83,5 +83,5 @@ def _restricted(evidence: Evidence, sources: set[str], labelled: Groups) -> Evid
     restricted = replace(evidence, labelled=labelled, wordnet=wordnet)
     if "lin" not in sources:
         restricted.tables = ()
-    restricted.thesaurus = evidence.thesaurus if "lin" in sources else None
+    restricted.neighbours = evidence.neighbours if "lin" in sources else None
     return restricted

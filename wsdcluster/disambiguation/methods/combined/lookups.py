@@ -112,8 +112,8 @@ def learn_lookups(
         sparse |= _brown(evidence)
     if "mdl" in sources and "mdl-head" not in sparse:
         sparse |= _mdl(evidence)
-    if "lin" in sources and "lin" not in sparse and evidence.thesaurus:
-        sparse["lin"] = _neighbours(evidence.thesaurus)
+    if "lin" in sources and "lin" not in sparse and evidence.neighbours:
+        sparse["lin"] = _neighbours(evidence.neighbours)
     if "vectors" in sources:
         own = {"triples": evidence.corpus}
         own = own if dense else {"contexts": evidence.contexts, **own}

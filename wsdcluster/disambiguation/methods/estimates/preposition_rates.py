@@ -92,7 +92,7 @@ class PrepositionRates(Storable):
             [
                 *evidence.heads.words,
                 *uses.words,
-                *(evidence.thesaurus.words if evidence.thesaurus else ()),
+                *(evidence.neighbours.words if evidence.neighbours else ()),
             ]
         )
         occurrences = torch.maximum(
@@ -200,10 +200,10 @@ def _kinds(words: Iterable[str]) -> Tensor:
 def _neighbours(evidence: Evidence, words: Vocabulary) -> Table:
     """[W, W] Lin similarities between words of one part of speech."""
     shape = len(words), len(words)
-    if evidence.thesaurus is None:
+    if evidence.neighbours is None:
         none = words.ids([])
         return Table(none, none, none.double(), shape)
-    thesaurus = evidence.thesaurus
+    thesaurus = evidence.neighbours
     number, other = words.ids(thesaurus.words), torch.from_numpy(thesaurus.neighbours)
     kind = _kinds(thesaurus.words)
     alike = (other >= 0) & (kind[other] == kind[:, None])
