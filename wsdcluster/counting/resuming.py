@@ -65,7 +65,7 @@ class ResumablePass:
             identity = repr((label, settings, options, files, processes.world()))
             name = hashlib.sha256(identity.encode()).hexdigest()[:12]
             checkpoint = Checkpoint(f"{output}.{name}.checkpoint", resume, seconds)
-            checkpoint.is_per_process = True
+            checkpoint.is_private = True
             self._checkpoint = checkpoints.enter_context(checkpoint)
             self.saved = checkpoint.start({"reading": name})
         self._stage, self._passages = self.saved.get("stage", 0), self.saved.get("passages", 0)
@@ -82,7 +82,7 @@ class ResumablePass:
     def __exit__(self, *error: Any) -> None:
         self._closing.close()
         if error[0] is None:
-            self._checkpoint.drop_unsaved()
+            self._checkpoint.let_go()
 
     def stages(self, stages: Iterable[T]) -> Iterator[tuple[int, T]]:
         """(index, stage) for each stage that is not finished yet."""

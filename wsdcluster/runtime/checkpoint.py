@@ -61,7 +61,7 @@ class Checkpoint:
             saves at every opportunity.
 
     Attributes:
-        is_per_process: Whether each process of a distributed job writes a file of its own. By default
+        is_private: Whether each process of a distributed job writes a file of its own. By default
             only rank 0 writes.
     """
 
@@ -69,7 +69,7 @@ class Checkpoint:
         self.path = None if path is None else Path(path)
         self.resume = resume
         self.seconds = seconds
-        self.is_per_process = False
+        self.is_private = False
         self._save_seconds = 0.0
         self._run: _RunIdentity | None = None
         self._unsaved: dict[str, Any] | None = None
@@ -88,7 +88,7 @@ class Checkpoint:
         if not self.resume:
             return {}
         if not self.path.exists():
-            if not self.is_per_process:
+            if not self.is_private:
                 log.info("No checkpoint at %s: starting from the beginning", self.path)
             return {}
         saved = storage.load(self.path, SavedState)
@@ -109,7 +109,7 @@ class Checkpoint:
         if time.monotonic() - self._last_save >= max(self.seconds, self._min_interval):
             self._save()
 
-    def drop_unsaved(self) -> None:
+    def let_go(self) -> None:
         """Drop the unsaved state to free its memory, once the work that it belongs to is done."""
         self._unsaved = None
 
@@ -120,7 +120,7 @@ class Checkpoint:
 
     @property
     def _writes_file(self) -> bool:
-        return self.is_per_process or processes.is_leader()
+        return self.is_private or processes.is_leader()
 
     def _save(self) -> None:
         started = time.monotonic()
