@@ -233,3 +233,8 @@ def test_a_training_treebank_gives_the_corpus_no_answers(write):
     training, corpus = InputCache().training(config)
     assert (len(training.trees), len(corpus.groups)) == (1, 1)
     assert corpus.triples.relations.items == ["obj"]
+
+
+def test_a_folder_does_not_hide_the_shipped_config_of_its_name():
+    Path("example").mkdir()
+    assert ConfigFile.read("example").config().train == ["example:pp-train"]

@@ -199,7 +199,7 @@ def _check_references(config: Config, earlier: list[Trial]) -> None:
 
 def _find_config(path: Path) -> Path:
     """The path if it exists, and otherwise the shipped config of that name."""
-    if path.exists():
+    if path.exists() and not path.is_dir():  # A run's folder may have its config's name.
         return path
     # A wheel has the configs inside the package, and a checkout beside it.
     folder = next(
