@@ -81,7 +81,7 @@ def test_auto_keeps_small_work_on_the_cpu_and_takes_the_gpu_for_large(cli, monke
     monkeypatch.setattr(pair_network, "_MIN_STEPS", 4)
     monkeypatch.setattr("wsdcluster.cli.demo._has_ppattach", lambda offline: False)
     monkeypatch.setattr("wsdcluster.cli.demo._CHAINS", ("mdl+default",))
-    monkeypatch.setattr("wsdcluster.cli.demo._show_chain", lambda device: None)
+    monkeypatch.setattr("wsdcluster.cli.demo._show_tables", lambda device: None)
     monkeypatch.setattr("wsdcluster.hierarchy.wordnet.find_wordnet", lambda: None)
     with simulated() as machine:
         cli("train example:pp-train --wordnet none -o model")
