@@ -12,12 +12,13 @@ demo: .venv/runtime
 lint: .venv/development
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
-	$(BIN)/mypy
 
 test: lint
 	$(PYTEST) -m "not slow and not data"
 
+# On a fresh clone mypy takes over a minute, so it waits for this target too.
 test-all: lint
+	$(BIN)/mypy
 	$(PYTEST)
 
 # Installs the committed package from a wheel and from a git URL, outside the checkout.

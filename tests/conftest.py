@@ -26,11 +26,13 @@ settings.load_profile("seeded")
 
 def pytest_collection_modifyitems(items):
     for item in items:
-        if "data" in item.keywords and not Path(os.environ.get("WSDCLUSTER_DATA") or "\1").is_dir():
+        # Not `item.keywords`, which also holds the names of folders such as tests/data.
+        has_data = Path(os.environ.get("WSDCLUSTER_DATA") or "\1").is_dir()
+        if item.get_closest_marker("data") and not has_data:
             item.add_marker(
                 pytest.mark.skip(reason="WSDCLUSTER_DATA does not name the data folder")
             )
-        if "gpu" in item.keywords and not torch.accelerator.is_available():
+        if item.get_closest_marker("gpu") and not torch.accelerator.is_available():
             item.add_marker(pytest.mark.skip(reason="no CUDA or MPS device"))
 
 

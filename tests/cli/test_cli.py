@@ -107,6 +107,7 @@ def test_counting_text_does_not_import_torch(cli):
     assert Path("counts").read_bytes() == Path("expected").read_bytes()
 
 
+@pytest.mark.slow
 def test_looking_at_a_model_does_not_import_torch(cli):
     cli("thesaurus text -o lin")
     cli("cluster text -o classes")

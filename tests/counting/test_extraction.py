@@ -146,6 +146,7 @@ def test_bad_annotation_is_explained(text, message):
         max_size=3,
     ),
 )
+@pytest.mark.slow
 def test_damaged_treebanks_are_read_or_refused(text, edits):
     format = "trees" if text is TREE else "conllu"
     for at, length, new in edits:

@@ -87,6 +87,7 @@ def test_a_thesaurus_page_lists_neighbours():
 
 
 @pytest.mark.skipif(not BROWSER, reason="no Chromium")
+@pytest.mark.slow
 def test_a_large_vocabulary_builds_a_small_page():
     text = "\n".join(f"a{i % 7} w{i} b{i % 5}" for i in range(50_000))
     write_report(BrownClustering(20).fit(counted(text)), "page.html")

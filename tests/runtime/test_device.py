@@ -143,6 +143,7 @@ def test_the_exchange_and_lin_wait_per_batch_and_need_no_float64(large):
 
 
 @pytest.mark.parametrize("name", LEARNERS)
+@pytest.mark.slow
 def test_the_model_file_is_the_same_at_any_thread_count(large, name):
     files = set()
     for threads in (1, 2):

@@ -72,6 +72,7 @@ def test_blocks_on_a_gpu_follow_what_is_free_there(host, monkeypatch):
         memory.require_memory(9 * GB, "work", "less", "auto", cuda)
 
 
+@pytest.mark.slow
 def test_the_advised_size_leaves_room_for_whole_blocks(monkeypatch):
     counts = counted(planted_text(size=400, lines=3000))
     with pytest.raises(ResourceError) as refusal:

@@ -43,6 +43,7 @@ def test_it_reads_sentences_and_travels_in_the_model_file(encoder):
 
 
 @pytest.mark.parametrize(("words", "pieces_each"), [(10, 2), (30, 1)])
+@pytest.mark.slow
 def test_words_give_up_their_later_pieces_to_fit_the_encoder(encoder, words, pieces_each):
     source = Pretrained.open(encoder)
     tokenizer = source.tokenizer.backend_tokenizer.to_str()

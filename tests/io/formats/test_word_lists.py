@@ -123,6 +123,7 @@ def ring(words):
 
 
 @given(WORDS)
+@pytest.mark.slow
 def test_exported_classes_and_vectors_are_read_back_word_for_word(words):
     model = BrownClustering(2).fit(Counts.from_triples(ring(words)))
     paths = {row["word"]: row["path"] for row in model.rows()}
