@@ -31,11 +31,11 @@ def normalized_counts(
             f"--normalized counts pairs up to {CONTEXT_WINDOW} apart. Lower --window."
         )
     inputs = detected(config.train, options)
-    has_text = any(each.format.has_words_in_order or _has_saved_pairs(each) for each in inputs)
+    has_pairs, pairs_by_default = zip(*map(_word_pairs_in, inputs), strict=True)
     wants_pairs = (
-        has_text
+        any(has_pairs)
         and method != "per-preposition"
-        and (prefers_word_order or bool(options.window) or all(map(_gives_word_pairs, inputs)))
+        and (prefers_word_order or bool(options.window) or all(pairs_by_default))
     )
     # For pairs only a treebank's word order matters, so it is read as an unlabelled corpus.
     labelled_kinds = (Gives.AMBIGUITIES,) if wants_pairs else (Gives.AMBIGUITIES, Gives.TREES)
@@ -53,17 +53,13 @@ def normalized_counts(
     return counts
 
 
-def _has_saved_pairs(found: Input) -> bool:
-    """Whether an input is a saved corpus, or saved counts of running text."""
+def _word_pairs_in(found: Input) -> tuple[bool, bool]:
+    """Whether an input can give word pairs, and whether it does so unasked.
+
+    A treebank and a saved corpus can, but give their triples by default.
+    """
     if found.format.gives != Gives.SAVED:
-        return False
-    kind = ModelFile.read(found.source.path or found.source.name).kind
-    return kind == "Corpus" or _gives_word_pairs(found)
-
-
-def _gives_word_pairs(found: Input) -> bool:
-    """Whether an input is running text, or saved counts of running text."""
-    if found.format.gives == Gives.SAVED:
-        saved = storage.record(ModelFile.read(found.source.path or found.source.name))
-        return saved.kind == "Counts" and all(map(is_position, saved.relations))
-    return is_running_text([found], found.options)
+        return found.format.has_words_in_order, is_running_text([found], found.options)
+    file = ModelFile.read(found.source.path or found.source.name)
+    are_pairs = file.kind == "Counts" and all(map(is_position, storage.record(file).relations))
+    return are_pairs or file.kind == "Corpus", are_pairs

@@ -72,7 +72,7 @@ class Steps:
         """None if the trial has to run every time, as with a pipe or another package's method."""
         chain = config.method or f"{SUPERVISED}+{UNSUPERVISED}"
         names = [name.strip() for name in chain.split("+")] if config.disambiguates else []
-        uses_plugin = any(not METHODS[name].__module__.startswith("wsdcluster.") for name in names)
+        uses_plugin = any(METHODS[name]._is_from_another_package() for name in names)
         if uses_plugin:
             return None
         stamps: list[Any] = []

@@ -55,7 +55,7 @@ class ChainTables:
             if not used_by[table]:
                 raise table_use.unused_table(table, [chain])
         in_use = {table: names for table, names in used_by.items() if names}
-        if any(not type(method).__module__.startswith("wsdcluster.") for method in methods):
+        if any(method._is_from_another_package() for method in methods):
             return cls(in_use, _flag_fields(by_flag))  # It may read them without saying so.
         for flag, table in by_flag.items():
             if table not in in_use:

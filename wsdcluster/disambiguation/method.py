@@ -63,6 +63,10 @@ class Method(Estimator):
         """Figures to print after training."""
         return {}
 
+    @classmethod
+    def _is_from_another_package(cls) -> bool:
+        return not cls.__module__.startswith("wsdcluster.")
+
     def _first_table(self, evidence: Evidence, kind: type[T]) -> T | None:
         used = self.tables_used(evidence.tables, evidence.task)
         return next((table for table in used if isinstance(table, kind)), None)
