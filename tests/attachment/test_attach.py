@@ -109,8 +109,10 @@ def test_a_very_long_sentence_is_read_in_pieces(model, monkeypatch):
     monkeypatch.setattr(Examples, "batch", recorded)
     (sentence,) = model.attach(TAGGED * 40)
     assert sorted(lengths) == [11, 143, 143, 143]  # Each piece ends at a full stop.
-    cases = {link.dependent: link.head for link in sentence.links if link.relation == "case"}
-    assert all(cases[start + 7] == start + 9 for start in range(0, 440, 11))
+    (piece,) = model.attach(TAGGED * 13)
+    second = [link for link in sentence.links if 143 <= link.dependent < 286]
+    shifted = [(link.dependent - 143, link.head - 143) for link in second]
+    assert shifted == [(link.dependent, link.head) for link in piece.links] != []
 
 
 @pytest.mark.parametrize("text", [[], [[]], [("Hello", "NOUN")], [("with", "ADP"), ("it", "PRON")]])

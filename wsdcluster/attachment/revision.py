@@ -24,7 +24,7 @@ _PARTS_OF_A_NAME = ("compound", "fixed", "flat", "nn")
 
 def parsers_phrases(tree: Sentence) -> list[PP]:
     """The tree's PPs that modify a word: one for each noun, with the preposition nearest to it."""
-    found = sorted(pps.in_tree(tree), key=lambda pp: -abs(pp.noun - pp.preposition))
+    found = sorted(pps.case_markers(tree), key=lambda pp: -abs(pp.noun - pp.preposition))
     kept = {
         pp.noun: pp for pp in found if pp.head is not None and tree.kinds[pp.preposition] != "G"
     }

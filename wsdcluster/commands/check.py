@@ -17,7 +17,9 @@ import torch
 from torch import Tensor
 
 from wsdcluster.attachment.networks.batches import Examples
-from wsdcluster.attachment.networks.lstm import Recurrent
+from wsdcluster.attachment.networks.lstm import LstmNetwork, LstmSizes
+from wsdcluster.attachment.networks.tagging import TagInventory
+from wsdcluster.attachment.networks.training import seeded
 from wsdcluster.clustering.brown.brown_clustering import BrownClustering
 from wsdcluster.clustering.context_clustering import ContextClustering
 from wsdcluster.clustering.mi_reduction import reduction_matrix
@@ -179,17 +181,21 @@ def _lstm_gradient(device: torch.device) -> Tensor:
     """A gradient of an untrained sentence network, which tests its forward and backward passes."""
     sentence = Sentence("they saw a man with a hat in the park".split() * 2, kinds="OVDNPDNPDN" * 2)
     sentence.heads, sentence.relations = [1, -1] + [1] * 18, ["case"] * 20
-    examples = Examples.with_targets([sentence] * int(4 + 400 * SCALE), Groups.of([]))
+    sentence.tags = list(sentence.kinds)
+    trees, inventory = [sentence] * int(4 + 400 * SCALE), TagInventory.of([sentence])
+    examples = Examples.with_targets(trees, Groups.of([]), inventory=inventory)
     forms = torch.arange(len(examples.forms), device="cpu")
     ones = torch.ones(len(forms), 1, device="cpu")
     features = Profiles(Table(forms, forms, ones[:, 0], (len(forms), len(forms))), ones)
-    network = Recurrent.untrained(features, torch.Generator().manual_seed(0)).to(device)
-    for weight in network.weights.values():
-        weight.requires_grad_()
-    batch = examples.batch(np.arange(len(examples.lengths))).to(device)
-    words = network.embedded(features.to(device), None)[batch.form]
-    network.pointers(words, batch, None).loss().backward()
-    return torch.as_tensor(network.weights["kinds"].grad)
+    with seeded(0):
+        network = LstmNetwork((len(forms), 1), LstmSizes(48, 48, 1, 32), inventory)
+    # Dropout would differ between devices, but cuDNN differentiates an LSTM only in training mode.
+    for module in network.to(device).modules():
+        module.training = isinstance(module, torch.nn.LSTM)
+    batch = examples.batch(np.arange(len(trees))).to(device)
+    words = network.words(features.to(device))[batch.form]
+    network(words, batch).pointers(batch.phrases()).loss().backward()
+    return torch.as_tensor(network.kinds.grad)
 
 
 def _tags(device: torch.device) -> Tensor:

@@ -20,7 +20,7 @@ _NOUN_KINDS, _HEAD_KINDS = "NM", "NMVB"
 
 def scored_pps(tree: Sentence) -> Iterator[pps.PP]:
     """The PPs whose noun or name attaches to an earlier noun, name or verb. One for each noun."""
-    prepositional = (pp for pp in pps.in_tree(tree) if tree.kinds[pp.preposition] == "P")
+    prepositional = (pp for pp in pps.case_markers(tree) if tree.kinds[pp.preposition] == "P")
     for pp in {pp.noun: pp for pp in prepositional}.values():
         if pp.head is None or pp.head >= pp.preposition:
             continue

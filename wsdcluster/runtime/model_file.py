@@ -30,7 +30,7 @@ from wsdcluster.runtime.files import PathLike, atomic_write
 from wsdcluster.runtime.memory import require_memory
 from wsdcluster.version import __version__
 
-FORMAT_VERSION = 3
+FORMAT_VERSION = 4
 _HEADER_KEY = "wsdcluster"
 _STRUCTURE = "structure"
 

@@ -1,6 +1,6 @@
 """The prepositional phrases (PPs) of one sentence, and the words that each could attach to.
 
-PPs come from the sentence's dependency tree (`in_tree`) or by rule from its tags (`by_rule`). Trees
+PPs come from the sentence's dependency tree (`case_markers`) or by rule from its tags (`by_rule`). Trees
 follow Universal Dependencies: a preposition is the `case` dependent of its noun, and that noun depends
 on the PP's head. Words are given by their positions, counted from 0.
 
@@ -61,7 +61,7 @@ class ScoredPP:
 PPScorer = Callable[[Sequence[Sentence], Sequence[Sequence[PP] | None]], list[list[ScoredPP]]]
 
 
-def in_tree(sentence: Sentence) -> list[PP]:
+def case_markers(sentence: Sentence) -> list[PP]:
     """The PPs of a parsed sentence: one for each case marker, so "out of the barn" gives two."""
     links = [relation.partition(":")[0] for relation in sentence.relations]
     found = []
@@ -110,7 +110,7 @@ def cases(tree: Sentence) -> Iterator[Ambiguity]:
     """A labelled ambiguity for each PP whose head in the tree is one of several `candidates`."""
     name_start = name_starts(tree)
     # Keyed by noun, so that "out of the barn" gives one ambiguity, with its last preposition.
-    by_noun = {pp.noun: pp for pp in in_tree(tree) if pp.preposition < pp.noun}
+    by_noun = {pp.noun: pp for pp in case_markers(tree) if pp.preposition < pp.noun}
     for pp in by_noun.values():
         heads = candidates(tree, pp.preposition)
         starts = [name_start[head] for head in heads]

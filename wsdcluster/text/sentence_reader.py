@@ -3,7 +3,7 @@
 This is for code that looks at one sentence at a time. Counting uses the arrays of `passages` instead.
 """
 
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterable, Iterator
 
 import numpy as np
 
@@ -12,7 +12,7 @@ from wsdcluster.io.detection import announce, detected
 from wsdcluster.io.input_format import Gives, Input
 from wsdcluster.io.read_options import ReadOptions
 from wsdcluster.io.sources import Inputs
-from wsdcluster.text.annotation import Annotator, require_kinds
+from wsdcluster.text.annotation import require_kinds
 from wsdcluster.text.numbering import Numbering
 from wsdcluster.text.passages import passages
 
@@ -49,12 +49,6 @@ def parsed_sentences(found: Iterable[Input]) -> list[Sentence]:
             sentence.nouns_lead |= each.options.nouns_lead
             trees.append(sentence)
     return trees
-
-
-def retagged(sentences: Sequence[Sentence], device: str) -> list[Sentence]:
-    """Copies of the sentences, with the English tagger's tags in place of their own."""
-    annotator = Annotator(ReadOptions(device=device))
-    return annotator.sentences(annotator.tagging(sentences)())
 
 
 def _sentences_of_text(found: Input) -> Iterator[Sentence]:

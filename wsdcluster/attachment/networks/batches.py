@@ -9,101 +9,160 @@ sentence of those few words.
 from collections.abc import Collection, Iterator, Sequence
 from dataclasses import dataclass, fields
 from functools import cached_property
-from itertools import chain
+from itertools import chain, repeat
+from typing import Self
 
 import numpy as np
 import torch
 from torch import Tensor
 
+from wsdcluster.attachment.networks.tagging import (
+    ANY_KIND,
+    KINDS,
+    PUNCTUATION_KINDS,
+    TagInventory,
+    kind_bits,
+)
 from wsdcluster.data.ambiguity import marked, unmarked
 from wsdcluster.data.groups import Groups
 from wsdcluster.data.sentence import Sentence
 from wsdcluster.text import pps
 from wsdcluster.text.numbering import Column, Numbering
+from wsdcluster.text.punctuation import is_punctuation
 
-# Saved models know the letters of `tagsets` by their place here. A comma gets one of its own.
-KINDS = "NMOQ$DAGVBXRTPCS.,"
 UNKNOWN = -1  # A target that the loss ignores.
+_TARGETS = ("tag", "head", "relation", "noun", "governor")
 _KIND_NUMBER = np.zeros(256, np.int64)
 _KIND_NUMBER[list(KINDS.encode())] = range(len(KINDS))
 
 
 @dataclass
-class Batch:
-    """B sentences padded to T words, in which P words may be prepositions.
+class _Tensors:
+    def to(self, device: torch.device) -> Self:
+        return type(self)(*(getattr(self, field.name).to(device) for field in fields(self)))
 
-    Targets are positions in the sentence. A word that points to itself means "none".
-    """
 
-    form: Tensor  # [B, T] Indexes `Examples.forms`.
-    kind: Tensor  # [B, T] Indexes KINDS.
-    head: Tensor  # [B, T] Target: each word's head in the tree.
-    length: Tensor  # [B]
-    is_bare: Tensor  # [B] Whether the sentence is only the few words of a row.
-    row: Tensor  # [P] The preposition's sentence in this batch.
+@dataclass
+class Phrases(_Tensors):
+    """The P words of a batch that may be prepositions."""
+
+    row: Tensor  # [P] The preposition's sentence in the batch.
     preposition: Tensor  # [P] Its position.
     noun: Tensor  # [P] Target: its noun.
     governor: Tensor  # [P] Target: the word that its PP modifies.
 
-    def to(self, device: torch.device) -> "Batch":
-        return Batch(*(getattr(self, field.name).to(device) for field in fields(self)))
+
+@dataclass
+class Batch(_Tensors):
+    """B sentences padded to T words.
+
+    Targets that are words are positions in the sentence. A word that points to itself means "none".
+    """
+
+    length: Tensor  # [B]
+    is_bare: Tensor  # [B] Whether the sentence is only the few words of a row.
+    form: Tensor  # [B, T] Indexes `Examples.forms`.
+    kind: Tensor  # [B, T] The given kind, which indexes KINDS.
+    allowed: Tensor  # [B, T] The bits of the kinds that the word may have.
+    is_punctuation: Tensor  # [B, T]
+    may_be_preposition: Tensor  # [B, T]
+    tag: Tensor  # [B, T] Target: indexes the `TagInventory`.
+    head: Tensor  # [B, T] Target: the word's head in the tree.
+    relation: Tensor  # [B, T] Target: the number of its dependency relation.
+    noun: Tensor  # [B, T] Target: a preposition's noun.
+    governor: Tensor  # [B, T] Target: the word that its PP modifies.
+
+    def phrases(self, predicted_kinds: Tensor | None = None) -> Phrases:
+        """The possible prepositions, with any untagged word that is predicted [B, T] to be one."""
+        chosen = self.may_be_preposition
+        if predicted_kinds is not None:
+            chosen = chosen | ((predicted_kinds == KINDS.index("P")) & (self.allowed == ANY_KIND))
+        row, preposition = chosen.nonzero().unbind(1)
+        return Phrases(
+            row, preposition, self.noun[row, preposition], self.governor[row, preposition]
+        )
 
 
 @dataclass
 class Examples:
     """Many sentences end to end. The arrays have a value for each word, as in `Batch`.
 
-    `forms` lists the distinct words, with a mark on the verbs. `lengths` and `is_bare` have a value
-    for each sentence.
+    `forms` lists the distinct words, with a mark on those that are tagged as verbs. `lengths` and
+    `is_bare` have a value for each sentence.
     """
 
     forms: list[str]
-    form: np.ndarray
-    kind: np.ndarray
-    head: np.ndarray
-    may_be_preposition: np.ndarray
-    noun: np.ndarray
-    governor: np.ndarray
     lengths: np.ndarray
     is_bare: np.ndarray
+    form: np.ndarray
+    kind: np.ndarray
+    allowed: np.ndarray
+    is_punctuation: np.ndarray
+    may_be_preposition: np.ndarray
+    tag: np.ndarray
+    head: np.ndarray
+    relation: np.ndarray
+    noun: np.ndarray
+    governor: np.ndarray
 
     @classmethod
-    def of(cls, sentences: Sequence[Sentence], prepositions: Collection[str] = ()) -> "Examples":
-        """Without targets. A word may be a preposition by its tag, or by being in `prepositions`."""
+    def of(
+        cls,
+        sentences: Sequence[Sentence],
+        prepositions: Collection[str] = (),
+        inventory: TagInventory | None = None,
+    ) -> "Examples":
+        """Without targets. A word may be a preposition by its tag, or by being in `prepositions`.
+
+        With the `inventory` of a network that tags, a sentence need not have kinds.
+        """
         words = Numbering()
         word = words.of(chain.from_iterable(sentence.words for sentence in sentences))
-        letters = "".join(sentence.kinds for sentence in sentences).encode()
+        lengths = np.array([len(sentence.words) for sentence in sentences], np.int64)
+        letters = "".join(each.kinds or "." * len(each.words) for each in sentences).encode()
         kind = _KIND_NUMBER[np.frombuffer(letters, np.uint8)]
-        kind[word == words.get(",", -1)] = KINDS.index(",")
+        is_comma = word == words.get(",", -1)
+        kind[is_comma] = KINDS.index(",")
+        is_mark = Column(words.items_, is_punctuation, bool)()[word]
+        allowed = _allowed(sentences, inventory) if inventory else 1 << kind
+        allowed[is_mark & (allowed == ANY_KIND)] = PUNCTUATION_KINDS
+        allowed[is_comma] = kind_bits(",")
         is_listed = Column(words.items_, lambda each: each.lower() in prepositions, bool)()
         is_verb = np.isin(kind, [KINDS.index(letter) for letter in pps.VERBAL])
         keys, form = np.unique(2 * word + is_verb, return_inverse=True)
-        head, noun, governor = np.full((3, len(word)), UNKNOWN)
         return cls(
-            forms=[marked(words.items_[key // 2], "NV"[key % 2]) for key in keys.tolist()],
-            form=form,
-            kind=kind,
-            head=head,
-            may_be_preposition=(kind == KINDS.index("P")) | is_listed[word],
-            noun=noun,
-            governor=governor,
-            lengths=np.array([len(sentence.words) for sentence in sentences], np.int64),
-            is_bare=np.zeros(len(sentences), bool),
+            [marked(words.items_[key // 2], "NV"[key % 2]) for key in keys.tolist()],
+            lengths,
+            np.zeros(len(sentences), bool),
+            form,
+            kind,
+            allowed,
+            is_mark,
+            (kind == KINDS.index("P")) | is_listed[word],
+            *np.full((len(_TARGETS), len(word)), UNKNOWN, np.int64),
         )
 
     @classmethod
     def with_targets(
-        cls, trees: Sequence[Sentence], rows: Groups, prepositions: Collection[str] = ()
+        cls,
+        trees: Sequence[Sentence],
+        rows: Groups,
+        prepositions: Collection[str] = (),
+        inventory: TagInventory | None = None,
     ) -> "Examples":
         """With targets: the trees, and after them each row as a bare sentence."""
         bare = list(_bare_sentences(rows))
-        self = cls.of([*trees, *(sentence for sentence, _ in bare)], prepositions)
-        starts = self.starts.tolist()
+        self = cls.of([*trees, *(sentence for sentence, _ in bare)], prepositions, inventory)
+        starts, relations = self.starts.tolist(), Numbering()
         for tree, start in zip(trees, starts, strict=False):
             own, places = slice(start, start + len(tree.words)), np.arange(len(tree.words))
             self.head[own] = np.where(np.array(tree.heads) < 0, places, tree.heads)
+            self.relation[own] = relations.of(tree.relations)
             self.noun[own] = places
-            for pp in pps.in_tree(tree):
+            if inventory and tree.tags:
+                pairs = zip(tree.tags, (KINDS[kind] for kind in self.kind[own]), strict=True)
+                self.tag[own] = [inventory.numbers[pair] for pair in pairs]
+            for pp in pps.case_markers(tree):
                 self._set_targets(
                     start, pp.preposition, pp.noun, pp.noun if pp.head is None else pp.head
                 )
@@ -152,11 +211,27 @@ class Examples:
         length = self.lengths[sentences]
         inside = np.arange(length.max()) < length[:, None]
         word = (self.starts[sentences, None] + np.arange(length.max())) * inside
-        row, preposition = np.nonzero(self.may_be_preposition[word] & inside)
-        head, at = np.where(inside, self.head[word], UNKNOWN), word[row, preposition]
-        of_words = self.form[word], self.kind[word], head, length, self.is_bare[sentences]
-        of_prepositions = row, preposition, self.noun[at], self.governor[at]
-        return Batch(*map(torch.from_numpy, (*of_words, *of_prepositions)))
+        arrays = {"length": length, "is_bare": self.is_bare[sentences]}
+        arrays |= {name: getattr(self, name)[word] for name in ("form", "kind", "is_punctuation")}
+        arrays["allowed"] = np.where(inside, self.allowed[word], PUNCTUATION_KINDS)
+        arrays["may_be_preposition"] = self.may_be_preposition[word] & inside
+        arrays |= {name: np.where(inside, getattr(self, name)[word], UNKNOWN) for name in _TARGETS}
+        return Batch(**{name: torch.from_numpy(array) for name, array in arrays.items()})
+
+
+def _allowed(sentences: Sequence[Sentence], inventory: TagInventory) -> np.ndarray:
+    """[words] the bits of the kinds that each word's given tag allows."""
+    pairs = Numbering()
+    pair = pairs.of(
+        chain.from_iterable(
+            zip(each.tags or repeat(""), each.kinds, strict=False)
+            if each.kinds
+            else repeat(None, len(each.words))
+            for each in sentences
+        )
+    )
+    bits = [inventory.allowed(*each) if each else ANY_KIND for each in pairs.items_]
+    return np.array(bits, np.int64)[pair]
 
 
 def _bare_sentences(rows: Groups) -> Iterator[tuple[Sentence, pps.PP]]:

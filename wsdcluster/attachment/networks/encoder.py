@@ -1,7 +1,8 @@
 """A pretrained Hugging Face encoder, fine-tuned to attach PPs and stored in the model file.
 
-A word's vector is the encoder's output at its first subword piece, joined with an embedding of its
-kind (a part-of-speech letter). `Pointers` turns those vectors into attachments.
+A word's vector is the encoder's output at its first subword piece. It is tagged, and joined with an
+embedding of its kind (a part-of-speech letter), given or predicted. `Pointers` turns those vectors into
+attachments.
 
 Shapes: B sentences, T words in each, L subword pieces in each.
 """
@@ -14,13 +15,13 @@ from typing import Any
 
 import numpy as np
 import torch
-from torch import Tensor
-from torch.nn.functional import embedding
+from torch import Tensor, nn
 
 from wsdcluster.attachment.networks import pointers
-from wsdcluster.attachment.networks.batches import KINDS, Batch
-from wsdcluster.attachment.networks.pointers import Pointers, Weights
-from wsdcluster.attachment.networks.training import TrainingSet, train
+from wsdcluster.attachment.networks.batches import Batch
+from wsdcluster.attachment.networks.pointers import Encoded, PointerLayers
+from wsdcluster.attachment.networks.tagging import KINDS, Tagging, TagInventory, TagLayer
+from wsdcluster.attachment.networks.training import TrainingSet, seeded, train
 from wsdcluster.data.ambiguity import unmarked
 from wsdcluster.errors import InputError, ResourceError
 from wsdcluster.runtime.storage import Storable
@@ -87,6 +88,29 @@ class Pretrained:
         return cls(module.float(), tokenizer)
 
 
+class EncoderHead(nn.Module):
+    """The layers above the encoder. Without an `inventory` it cannot tag, and must be given kinds.
+
+    The names of its parts are part of the file format.
+    """
+
+    def __init__(
+        self, encoder_width: int, inventory: TagInventory | None, kind_size: int, hidden_size: int
+    ) -> None:
+        super().__init__()
+        self.tags = TagLayer(encoder_width, inventory) if inventory else None
+        # Each kind has an embedding for whole sentences, and another for rows.
+        self.kinds = nn.Parameter(0.5 * torch.randn(2, len(KINDS), kind_size))
+        self.width = encoder_width + kind_size
+        self.pointers = PointerLayers(self.width, hidden_size)
+
+    def forward(self, words: Tensor, batch: Batch) -> Encoded:
+        """`words` [B, T, encoder width] has the encoder's output for each word."""
+        tagging = self.tags(words, batch.allowed) if self.tags else Tagging.given(batch.kind)
+        kinds = tagging.kinds @ self.kinds.index_select(0, batch.is_bare.long())
+        return Encoded(batch, torch.cat([words, kinds], 2), tagging, self.pointers)
+
+
 @dataclass(eq=False)
 class Encoder(Storable):
     """A fine-tuned encoder, with all that is needed to rebuild it.
@@ -95,13 +119,23 @@ class Encoder(Storable):
         config: The Hugging Face config, as JSON.
         tokenizer: The tokenizer, as JSON.
         state: The encoder's state dict, in half precision.
-        weights: The kind embeddings and the output layers.
+        head: The state dict of the `EncoderHead`.
+        inventory: The tags that it predicts, or None if it cannot tag.
     """
 
     config: str
     tokenizer: str
     state: dict[str, Tensor]
-    weights: Weights
+    head: dict[str, Tensor]
+    inventory: TagInventory | None = None
+
+    @classmethod
+    def _migrated(cls, fields: dict[str, Any]) -> dict[str, Any]:
+        """Formats 2 and 3 have a head that cannot tag, as a dict of matrices."""
+        if "weights" not in fields:
+            return fields
+        kinds = fields["weights"]["kinds"].view(len(KINDS), 2, -1).transpose(0, 1).contiguous()
+        return {**fields, "head": pointers.migrated_weights(fields["weights"]) | {"kinds": kinds}}
 
     @classmethod
     def learn(
@@ -115,50 +149,41 @@ class Encoder(Storable):
     ) -> "Encoder":
         """Fine-tune `source` in place. `advance` is told the share of the steps that are done."""
         module, config = source.module.to(device).train(), source.module.config
-        shapes = pointers.shapes(config.hidden_size + _KIND_SIZE, _HIDDEN_SIZE) | {
-            "kinds": (2 * len(KINDS), _KIND_SIZE, 0.5)
-        }
-        self = cls(
-            config.to_json_string(use_diff=False),
-            source.tokenizer.backend_tokenizer.to_str(),
-            {},
-            pointers.initial(shapes, torch.Generator(device).manual_seed(seed)),
-        )
+        tokenizer = source.tokenizer.backend_tokenizer.to_str()
+        self = cls(config.to_json_string(use_diff=False), tokenizer, {}, {}, training_set.inventory)
         # Frozen: updating only the few words seen in training would move them from similar words.
         module.get_input_embeddings().requires_grad_(False)
         rate = _LEARNING_RATE_SCALE / (config.hidden_size * config.num_hidden_layers)
         tuned = [weight for weight in module.parameters() if weight.requires_grad]
-        parameters = [
-            {"params": tuned, "lr": min(rate, _MAX_LEARNING_RATE), "weight_decay": _WEIGHT_DECAY},
-            {
-                "params": list(self.weights.values()),
-                "lr": _OUTPUT_LEARNING_RATE,
-                "weight_decay": _WEIGHT_DECAY,
-            },
-        ]
-        forward = _predictor(module, self.weights, Pieces(self, training_set.examples.forms))
         batches = training_set.batches(epochs, _WORDS_PER_BATCH, seed)
-        with torch.random.fork_rng(devices=[]):
-            torch.manual_seed(seed)  # The encoder's dropout takes no generator.
-            train(
-                lambda b: forward(b).loss(),
-                parameters,
-                training_set.examples,
-                batches,
-                device,
-                advance,
+        with seeded(seed, device):
+            head = EncoderHead(config.hidden_size, self.inventory, _KIND_SIZE, _HIDDEN_SIZE)
+            head.to(device)
+            rates = (
+                (tuned, min(rate, _MAX_LEARNING_RATE)),
+                (list(head.parameters()), _OUTPUT_LEARNING_RATE),
             )
-        self.weights = {name: weight.detach().cpu() for name, weight in self.weights.items()}
+            parameters = [{"params": p, "lr": lr, "weight_decay": _WEIGHT_DECAY} for p, lr in rates]
+            encode = _predictor(module, head, Pieces(self, training_set.examples.forms))
+            train(encode, head.width, parameters, training_set, batches, device, advance)
+        self.head = {name: value.cpu() for name, value in head.state_dict().items()}
         self.state = {
             name: (value.half() if value.is_floating_point() else value).cpu()
             for name, value in module.state_dict().items()
         }
         return self
 
-    def predictor(self, forms: list[str], device: torch.device) -> Callable[[Batch], Pointers]:
+    def predictor(self, forms: list[str], device: torch.device) -> Callable[[Batch], Encoded]:
         """A function that runs the network on a batch whose forms index `forms`."""
-        weights = {name: weight.to(device) for name, weight in self.weights.items()}
-        return _predictor(self._module.to(device), weights, Pieces(self, forms))
+        return _predictor(self._module.to(device), self._head.to(device), Pieces(self, forms))
+
+    @cached_property
+    def _head(self) -> EncoderHead:
+        sizes = self.head["kinds"].shape[2], self.head["pointers.output"].shape[1]
+        with seeded(0):
+            head = EncoderHead(self._module.config.hidden_size, self.inventory, *sizes)
+        head.load_state_dict(self.head)
+        return head.eval().requires_grad_(False)
 
     @cached_property
     def _module(self) -> Any:
@@ -227,12 +252,10 @@ class Pieces:
         return [torch.from_numpy(array).to(batch.form.device) for array in arrays]
 
 
-def _predictor(module: Any, weights: Weights, pieces: Pieces) -> Callable[[Batch], Pointers]:
-    def forward(batch: Batch) -> Pointers:
+def _predictor(module: Any, head: EncoderHead, pieces: Pieces) -> Callable[[Batch], Encoded]:
+    def encode(batch: Batch) -> Encoded:
         input_ids, exists, first = pieces(batch)
         states = module(input_ids=input_ids, attention_mask=exists).last_hidden_state
-        words = states.gather(1, first[..., None].expand(-1, -1, states.shape[2]))
-        kinds = embedding(2 * batch.kind + batch.is_bare[:, None], weights["kinds"])
-        return Pointers(weights, torch.cat([words, kinds], 2), batch)
+        return head(states.gather(1, first[..., None].expand(-1, -1, states.shape[2])), batch)
 
-    return forward
+    return encode

@@ -1,30 +1,28 @@
 """The sentence networks of one model as an ensemble: an LSTM, a fine-tuned encoder, or both.
 
-For each possible preposition, the ensemble picks its noun and gives probabilities to the words that
-the PP may modify. The encoder can also score rows, which are cases without a sentence, such as "eat
-pizza with fork".
+The ensemble tags a sentence that has no tags. For each possible preposition, it picks its noun and
+gives probabilities to the words that the PP may modify. The encoder can also score rows, which are
+cases without a sentence, such as "eat pizza with fork".
 
-Shapes: G ambiguities, K candidate heads, P possible prepositions, T words in a sentence.
+Shapes: G ambiguities, K candidate heads.
 """
 
 from collections import Counter
-from collections.abc import Callable, Iterator, Sequence
-from dataclasses import dataclass, replace
-from typing import Any, Protocol
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Protocol
 
 import numpy as np
 import torch
 from torch import Tensor
 
-from wsdcluster.attachment.networks.batches import KINDS, Batch, Examples
+from wsdcluster.attachment.networks.batches import Examples
 from wsdcluster.attachment.networks.encoder import Encoder, Pretrained
-from wsdcluster.attachment.networks.lstm import Recurrent, WordFeatures
-from wsdcluster.attachment.networks.pointers import Pointers
-from wsdcluster.attachment.networks.training import (
-    MAX_SENTENCE_LENGTH,
-    TrainingSet,
-    TrainingSettings,
-)
+from wsdcluster.attachment.networks.lstm import LstmSizes, Recurrent
+from wsdcluster.attachment.networks.prediction import Member, PredictedPP, predict
+from wsdcluster.attachment.networks.tagging import TagInventory
+from wsdcluster.attachment.networks.training import TrainingSet
+from wsdcluster.attachment.networks.word_features import WordFeatures
 from wsdcluster.data.groups import Groups
 from wsdcluster.data.sentence import Sentence
 from wsdcluster.runtime import kernels
@@ -34,6 +32,7 @@ from wsdcluster.runtime.storage import Storable
 from wsdcluster.similarity.profiles import Profiles
 from wsdcluster.text import pps
 from wsdcluster.text.normalize import Normalizer
+from wsdcluster.text.pieces import pieces, take_tags
 from wsdcluster.text.pps import PP, ScoredPP
 
 _WORDS_AT_ONCE = 1500  # In a batch for prediction on the CPU.
@@ -41,17 +40,12 @@ _GPU_BATCH_FACTOR = 10
 # With fewer words, the device `auto` stays on the CPU.
 _MIN_WORDS_FOR_GPU = 20_000
 _MIN_WORDS_FOR_GPU_WITH_ENCODER = 1000
-# The heads that are listed for one PP.
-_MAX_HEADS = 6
-_MIN_PROBABILITY = 0.001
+_MIN_PROBABILITY = 0.001  # Of a head that is listed.
 # A word may be a preposition whatever its tag, if the treebank has it as one this often, and in
 # this share of its occurrences.
 _MIN_COUNT_AS_PREPOSITION = 2
 _MIN_SHARE_AS_PREPOSITION = 0.1
 _ENCODER_WEIGHT = 0.65  # Its ensemble weight. The LSTM has the rest.
-_CONFIDENT = 0.95  # Above this probability, the words of a name are not pooled.
-
-Predictor = Callable[[Batch], Pointers]
 
 
 class ProfileSource(Protocol):
@@ -72,6 +66,7 @@ class Panel(Storable):
         features: The LSTM's input features, or None without an LSTM.
         recurrent: The LSTM, or None.
         encoder: The fine-tuned encoder, or None.
+        inventory: The tags that the networks predict, or None if they must be given tags.
     """
 
     profiler: ProfileSource
@@ -81,43 +76,42 @@ class Panel(Storable):
     features: WordFeatures | None = None
     recurrent: Recurrent | None = None
     encoder: Encoder | None = None
+    inventory: TagInventory | None = None
 
     @classmethod
     def of(
         cls, normalizer: Normalizer, profiler: ProfileSource, trees: Sequence[Sentence]
     ) -> "Panel":
         """An ensemble without networks. `train_recurrent` and `tune` add them."""
-        return cls(profiler, normalizer, _prepositions(trees), bool(trees))
+        inventory = TagInventory.of(trees) if any(tree.tags for tree in trees) else None
+        return cls(profiler, normalizer, _prepositions(trees), bool(trees), inventory=inventory)
 
     def train_recurrent(
-        self, settings: TrainingSettings, trees: Sequence[Sentence], epochs: int
+        self, trees: Sequence[Sentence], sizes: LstmSizes, epochs: int, seed: int, device_name: str
     ) -> None:
         """Train the LSTM on the trees."""
-        training_set = TrainingSet.of(trees, Groups.of([]), set(self.prepositions), settings)
-        forms = training_set.examples.forms
-        profiles = self.profiler.of_forms(forms, self.normalizer)
-        self.features = WordFeatures.learn(training_set.examples, profiles)
-        features = self.features(forms, profiles).to(
-            _device(settings.device, training_set.examples)
-        )
+        training_set = TrainingSet.of(trees, Groups.of([]), set(self.prepositions), self.inventory)
+        examples = training_set.examples
+        self.features = WordFeatures.learn(examples, self._profiles)
+        features = self.features(examples.forms, self._profiles).to(_device(device_name, examples))
         with one_thread(), progress("Learning from sentences", 1) as advance:
-            self.recurrent = Recurrent.learn(training_set, features, epochs, settings.seed, advance)
+            self.recurrent = Recurrent.learn(training_set, features, sizes, epochs, seed, advance)
 
     def tune(
         self,
         source: Pretrained,
-        settings: TrainingSettings,
         trees: Sequence[Sentence],
         rows: Groups,
         epochs: int,
+        seed: int,
+        device_name: str,
     ) -> None:
-        """Fine-tune the encoder on the trees and the rows."""
-        training_set = TrainingSet.of(trees, rows, set(self.prepositions), settings)
-        device = _device(settings.device, training_set.examples, has_encoder=True)
+        """Fine-tune the encoder on the rows, and to save time only on the trees with prepositions."""
+        trees = [tree for tree in trees if "P" in tree.kinds or pps.case_markers(tree)]
+        training_set = TrainingSet.of(trees, rows, set(self.prepositions), self.inventory)
+        device = _device(device_name, training_set.examples, has_encoder=True)
         with progress("Tuning the encoder", 1) as advance:
-            self.encoder = Encoder.learn(
-                source, training_set, epochs, settings.seed, device, advance
-            )
+            self.encoder = Encoder.learn(source, training_set, epochs, seed, device, advance)
 
     def score_pps(
         self,
@@ -127,33 +121,53 @@ class Panel(Storable):
     ) -> list[list[ScoredPP]]:
         """Each sentence's PPs, with probabilities for their likeliest heads.
 
-        `given` has a parser's PPs for each sentence, or None to let the networks find them.
+        `given` has a parser's PPs for each sentence, or None to let the networks find them. A
+        sentence without kinds is given its predicted tags and kinds, in place.
         """
-        pieces = list(_pieces(sentences))
+        return self._read(sentences, given, device_name, finds_pps=True)
+
+    def tag(self, sentences: Sequence[Sentence], device_name: str) -> None:
+        """Give each sentence without kinds its predicted tags and kinds, in place."""
+        self._read(sentences, [None] * len(sentences), device_name, finds_pps=False)
+
+    def _read(
+        self,
+        sentences: Sequence[Sentence],
+        given: Sequence[Sequence[PP] | None],
+        device_name: str,
+        finds_pps: bool,
+    ) -> list[list[ScoredPP]]:
         found: list[list[ScoredPP]] = [[] for _ in sentences]
-        if not pieces:
+        if not sentences:
             return found
-        examples = Examples.of([piece for *_, piece in pieces], set(self.prepositions))
-        for (number, offset, piece), start in zip(pieces, examples.starts.tolist(), strict=True):
+        cut = [list(pieces(sentence)) for sentence in sentences]
+        # Each piece is a sentence to the networks. Its origin is a sentence's number, and an offset.
+        texts = [piece for own in cut for _, piece in own]
+        origins = [(number, offset) for number, own in enumerate(cut) for offset, _ in own]
+        examples = Examples.of(texts, set(self.prepositions), self.inventory)
+        for at, (number, offset) in enumerate(origins):
             if (known := given[number]) is not None:
-                examples.restrict_to(start, len(piece.words), known, offset)
+                examples.restrict_to(examples.starts[at], len(texts[at].words), known, offset)
+        untagged = np.flatnonzero([not piece.kinds for piece in texts])
         device = _device(device_name, examples, self.encoder is not None)
-        predictors = self._predictors(examples.forms, device)
-        batches = examples.batches_by_length(examples.with_prepositions(), _words_at_once(device))
+        members = self._members(examples.forms, device)
+        needed = np.union1d(examples.with_prepositions(), untagged)
+        batches = examples.batches_by_length(needed, _words_at_once(device))
         predictions = in_parallel(
-            lambda numbers: _predictions(predictors, examples.batch(numbers).to(device)),
+            lambda batch: predict(members, examples.batch(batch).to(device), finds_pps),
             batches,
             device,
         )
-        for numbers, prediction in zip(batches, predictions, strict=True):
-            for row, preposition, noun, heads, shares in zip(*prediction, strict=True):
-                number, offset, _ = pieces[numbers[row]]
-                if noun != preposition or given[number] is not None:
-                    likely = zip(heads, shares, strict=True)
-                    probabilities = {offset + at: p for at, p in likely if p >= _MIN_PROBABILITY}
-                    found[number].append(
-                        ScoredPP([offset + preposition], offset + noun, probabilities)
-                    )
+        for batch, prediction in zip(map(np.ndarray.tolist, batches), predictions, strict=True):
+            for at, tags in zip(batch, prediction.tags, strict=False):
+                if self.inventory and not texts[at].kinds:
+                    self.inventory.annotate(texts[at], tags)
+            for pp in prediction.pps:
+                number, offset = origins[batch[pp.row]]
+                if pp.noun != pp.preposition or given[number] is not None:
+                    found[number].append(_scored_pp(pp, offset))
+        for sentence, own in zip(sentences, cut, strict=True):
+            take_tags(sentence, [piece for _, piece in own])
         return [sorted(own, key=lambda phrase: phrase.prepositions) for own in found]
 
     def row_scores(self, rows: Groups, device_name: str) -> Tensor:
@@ -164,14 +178,15 @@ class Panel(Storable):
             return scores
         examples = Examples.with_targets([], rows)
         device = _device(device_name, examples, has_encoder=True)
-        predict = self.encoder.predictor(examples.forms, device)
+        encode = self.encoder.predictor(examples.forms, device)
         # A compound's dependent stands before its candidates.
         places = kernels.arange(rows.head.shape[1], rows.head) + rows.is_compound[:, None]
 
         @torch.no_grad()
         def score(numbers: np.ndarray) -> None:
             batch, own = examples.batch(numbers).to(device), torch.from_numpy(numbers)
-            logits = predict(batch).governors(batch.noun).cpu()
+            phrases = batch.phrases()
+            logits = encode(batch).pointers(phrases).governors(phrases.noun).cpu()
             scores[own] = logits.gather(1, places[own].clamp(max=logits.shape[1] - 1))
 
         in_parallel(
@@ -179,21 +194,22 @@ class Panel(Storable):
         )
         return scores.masked_fill(~rows.mask, 0)
 
-    def _predictors(self, forms: list[str], device: torch.device) -> list[tuple[float, Predictor]]:
+    def _profiles(self, forms: list[str]) -> Profiles:
+        return self.profiler.of_forms(forms, self.normalizer)
+
+    def _members(self, forms: list[str], device: torch.device) -> list[Member]:
         """Each network with its ensemble weight. The weights add up to 1."""
         predictors = []
         if self.recurrent and self.features:
-            features = self.features(forms, self.profiler.of_forms(forms, self.normalizer))
+            features = self.features(forms, self._profiles)
             with one_thread():
                 predictors.append(
                     (1 - _ENCODER_WEIGHT, self.recurrent.predictor(features.to(device)))
                 )
         if self.encoder:
             predictors.append((_ENCODER_WEIGHT, self.encoder.predictor(forms, device)))
-        return [
-            (weight / sum(weight for weight, _ in predictors), predict)
-            for weight, predict in predictors
-        ]
+        total = sum(weight for weight, _ in predictors)
+        return [(weight / total, run) for weight, run in predictors]
 
 
 def _words_at_once(device: torch.device) -> int:
@@ -205,61 +221,21 @@ def _device(name: str, examples: Examples, has_encoder: bool = False) -> torch.d
     return resolve_device(name, is_small=len(examples.form) < min_words)
 
 
-@torch.no_grad()
-def _predictions(predictors: list[tuple[float, Predictor]], batch: Batch) -> list[list[Any]]:
-    """Five lists of length P: sentence, position, noun, best heads, and their probabilities."""
-    outputs = [(weight, predict(batch)) for weight, predict in predictors]
-    nouns = torch.stack([weight * output.nouns() for weight, output in outputs]).sum(0)
-    noun = batch.noun.where(batch.noun >= 0, _pooled_over_names(nouns.softmax(1), batch).argmax(1))
-    heads = torch.stack(
-        [weight * output.governor_log_probabilities(noun) for weight, output in outputs]
-    ).sum(0)
-    shares, likeliest = _pooled_over_names(heads.softmax(1), batch).topk(
-        min(_MAX_HEADS, heads.shape[1])
-    )
-    return [column.tolist() for column in (batch.row, batch.preposition, noun, likeliest, shares)]
-
-
-def _pooled_over_names(shares: Tensor, batch: Batch) -> Tensor:
-    """Move the probability [P, T] of all the words of a name to its last, unless it is confident.
-
-    Otherwise a name would lose by having its probability split among its words.
-    """
-    place = kernels.arange(shares.shape[1], batch.row)
-    is_name = (batch.kind == KINDS.index("M")) & (place < batch.length[:, None])
-    name_continues = is_name & is_name.roll(-1, 1) & (place < len(place) - 1)
-    last = place.where(~name_continues, len(place)).flip(1).cummin(1).values.flip(1)
-    pooled = torch.zeros_like(shares).scatter_add_(1, last[batch.row], shares)
-    return shares.where(shares.amax(1, keepdim=True) > _CONFIDENT, pooled)
+def _scored_pp(pp: PredictedPP, offset: int) -> ScoredPP:
+    """With its positions in the whole sentence, of which a piece at `offset` was read."""
+    likely = zip(pp.heads, pp.probabilities, strict=True)
+    heads = {offset + at: p for at, p in likely if p >= _MIN_PROBABILITY}
+    return ScoredPP([offset + pp.preposition], offset + pp.noun, heads or {offset + pp.noun: 1.0})
 
 
 def _prepositions(trees: Sequence[Sentence]) -> list[str]:
     """The words that are prepositions often enough in the trees."""
     seen = Counter(word.lower() for tree in trees for word in tree.words)
     as_preposition = Counter(
-        tree.words[pp.preposition].lower() for tree in trees for pp in pps.in_tree(tree)
+        tree.words[pp.preposition].lower() for tree in trees for pp in pps.case_markers(tree)
     )
     return [
         w
         for w, n in as_preposition.items()
         if n >= max(_MIN_COUNT_AS_PREPOSITION, _MIN_SHARE_AS_PREPOSITION * seen[w])
     ]
-
-
-def _pieces(sentences: Sequence[Sentence]) -> Iterator[tuple[int, int, Sentence]]:
-    """Each sentence as (its number, an offset, a piece). A long one is cut, at punctuation if any."""
-    for number, sentence in enumerate(sentences):
-        start, kinds = 0, sentence.kinds
-        while len(kinds) - start > MAX_SENTENCE_LENGTH:
-            stop = (
-                kinds.rfind(".", start + MAX_SENTENCE_LENGTH // 2, start + MAX_SENTENCE_LENGTH) + 1
-                or start + MAX_SENTENCE_LENGTH
-            )
-            yield number, start, Sentence(sentence.words[start:stop], kinds=kinds[start:stop])
-            start = stop
-        rest = (
-            replace(sentence, words=sentence.words[start:], kinds=kinds[start:])
-            if start
-            else sentence
-        )
-        yield number, start, rest

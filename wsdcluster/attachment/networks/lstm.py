@@ -1,194 +1,223 @@
-"""A small bidirectional LSTM that gives each word of a sentence a vector in context.
+"""A small bidirectional LSTM that tags a sentence, and gives each word a vector in context.
 
-A word's input is its spelling, its kind (a part-of-speech letter) and its profile (the sparse and
-dense features from WordNet, classes and vectors). `Pointers` turns the vectors into attachments.
+A word is embedded from its features. One layer tags the words. The other layers read its states and
+the kinds (part-of-speech letters), given or predicted. `Pointers` turns their vectors into attachments.
 
 Shapes: B sentences, T words in each.
 """
 
-from collections import Counter
-from collections.abc import Callable, Iterator
+from collections.abc import Callable
 from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
 
-import numpy as np
 import torch
-from torch import Tensor
-from torch.nn.functional import embedding
+from torch import Tensor, nn
+from torch.nn.functional import dropout, embedding
 
 from wsdcluster.attachment.networks import pointers
-from wsdcluster.attachment.networks.batches import KINDS, Batch, Examples
-from wsdcluster.attachment.networks.pointers import Pointers, Weights
-from wsdcluster.attachment.networks.training import TrainingSet, train
-from wsdcluster.data.ambiguity import unmarked
-from wsdcluster.data.sparse_table import Table
-from wsdcluster.data.vocabulary import Vocabulary
+from wsdcluster.attachment.networks.batches import Batch
+from wsdcluster.attachment.networks.pointers import Encoded, PointerLayers
+from wsdcluster.attachment.networks.tagging import KINDS, Tagging, TagInventory, TagLayer
+from wsdcluster.attachment.networks.training import TrainingSet, seeded, train
 from wsdcluster.runtime import kernels
 from wsdcluster.runtime.storage import Storable
-from wsdcluster.similarity.profiles import Profiles, dropped, embedded
-from wsdcluster.text.normalize import CONTRACTIONS
+from wsdcluster.similarity.profiles import Profiles
 
-# Twice these sizes gain half a point on the English Web Treebank's development set, at half the
-# speed.
-_WORD_SIZE = 48
-_KIND_SIZE = 24
-_STATE_SIZE = 48  # In each direction.
-_LAYERS = 2
-_HIDDEN_SIZE = 32  # Of the output layers.
-_WORDS_PER_BATCH = 700
-_LEARNING_RATE = 6e-3
+_WORDS_PER_BATCH = 600
+_LEARNING_RATE = 4e-3
 _WEIGHT_DECAY = 0.05
-_FEATURE_DROPOUT = 0.3
+_FEATURE_DROPOUT = 0.25
 _DROPOUT = 0.3
-_WORD_DROPOUT = 0.2
-_MIN_SPELLING_COUNT = 8  # Occurrences that a spelling feature needs to get an embedding.
-_MIN_WORDS_PER_FEATURE = 8  # Distinct words that a profile feature needs.
+_WORD_DROPOUT = 0.05
+# Saved weights were trained with these factors, which make the small values as large as the others.
+_EMBEDDING_SCALE = 2.0
+_STATE_SCALE = 2.0
 
 
 @dataclass(eq=False)
-class WordFeatures(Storable):
-    """The LSTM's sparse input features: those that were frequent enough in training.
+class LstmSizes(Storable):
+    """The network's sizes.
 
     Attributes:
-        spellings: The lower-case words, endings and capitalisation patterns.
-        profile_features: The sorted ids of the profile features.
+        word: Of a word's embedding.
+        state: Of each LSTM layer, in each direction.
+        layers: How many layers there are above the one that tags.
+        hidden: Of the output layers.
+        kind: Of a part of speech's embedding.
     """
 
-    spellings: Vocabulary
-    profile_features: Tensor
-
-    @classmethod
-    def learn(cls, examples: Examples, profiles: Profiles) -> "WordFeatures":
-        uses = np.bincount(examples.form, minlength=len(examples.forms))
-        seen: Counter[str] = Counter()
-        for form, count in zip(examples.forms, uses.tolist(), strict=True):
-            seen.update(dict.fromkeys(_spellings(form), count))
-        table = profiles.sparse
-        word_counts = torch.bincount(table.columns, minlength=table.shape[1])
-        return cls(
-            Vocabulary([name for name, count in seen.items() if count >= _MIN_SPELLING_COUNT]),
-            (word_counts >= _MIN_WORDS_PER_FEATURE).nonzero()[:, 0],
-        )
-
-    def __call__(self, forms: list[str], profiles: Profiles) -> Profiles:
-        """The forms' profiles with only the kept features, which follow the spelling features."""
-        spelled = self.spellings.ids(name for form in forms for name in _spellings(form))
-        owner = kernels.arange(len(spelled), spelled) // (len(spelled) // len(forms))
-        table, first = profiles.sparse, len(self.spellings)
-        kept = kernels.find(self.profile_features, table.columns)
-        sparse = Table.of(
-            torch.cat([owner, table.rows]),
-            torch.cat([spelled, kept.where(kept < 0, kept + first)]),
-            torch.cat([torch.full_like(spelled, 0.5, dtype=torch.float32), 2 * table.values]),
-            (len(forms), first + len(self.profile_features) + 1),
-        )
-        return Profiles(sparse, profiles.dense)
+    word: int
+    state: int
+    layers: int
+    hidden: int
+    kind: int = 24
 
 
-def _spellings(form: str) -> Iterator[str]:
-    word = unmarked(form)
-    lower = word.lower()
-    yield f"word {CONTRACTIONS.get(lower, lower)}"  # Some treebanks split "del", and some do not.
-    yield f"ending {lower[-3:]}"
-    yield f"looks {word[:1].isupper():d}{word.isupper():d}{word.isalpha():d}{word[:1].isdigit():d}"
+class WordEmbedding(nn.Module):
+    """A linear map of a word's sparse and dense features."""
+
+    def __init__(self, sparse_features: int, dense_features: int, size: int) -> None:
+        super().__init__()
+        self.sparse = nn.EmbeddingBag(sparse_features, size, mode="sum")
+        self.dense = nn.Linear(dense_features, size, bias=False)
+        nn.init.normal_(self.sparse.weight, std=0.03)
+        nn.init.normal_(self.dense.weight, std=0.06)
+
+    def forward(self, features: Profiles) -> Tensor:
+        """[words, size]"""
+        table = features.sparse
+        values = dropout(table.values, _FEATURE_DROPOUT, self.training)
+        sparse = self.sparse(table.columns, table.starts[:-1], values)
+        return _EMBEDDING_SCALE * (sparse + self.dense(features.dense))
+
+
+class BiLstm(nn.Module):
+    """One layer in both directions. It takes padded batches, as packed ones are slow on a CPU."""
+
+    def __init__(self, width: int, state: int) -> None:
+        super().__init__()
+        self.rightward = nn.LSTM(width, state, batch_first=True)
+        self.leftward = nn.LSTM(width, state, batch_first=True)
+        for lstm in (self.rightward, self.leftward):
+            weights = dict(lstm.named_parameters())
+            nn.init.normal_(weights["weight_ih_l0"], std=width**-0.5)
+            nn.init.normal_(weights["weight_hh_l0"], std=0.6 * state**-0.5)
+
+    def forward(self, inputs: Tensor, length: Tensor) -> Tensor:
+        """[B, T, 2 * state] from `inputs` [B, T, width] and the sentences' `length` [B]."""
+        # Each sentence is reversed within its own length, so that padding changes nothing.
+        place = kernels.arange(inputs.shape[1], length)
+        mirrored = (length[:, None] - 1 - place).where(place < length[:, None], place)
+        mirrored = (mirrored + len(place) * kernels.arange(len(inputs), place)[:, None]).flatten()
+
+        def reversed_in_time(values: Tensor) -> Tensor:
+            return values.flatten(0, 1).index_select(0, mirrored).view_as(values)
+
+        leftward = reversed_in_time(self.leftward(reversed_in_time(inputs))[0])
+        return torch.cat([self.rightward(inputs)[0], leftward], 2)
+
+
+class LstmNetwork(nn.Module):
+    """The whole network. Without an `inventory` it has no tagging layers, and must be given kinds.
+
+    The names of its parts are part of the file format.
+    """
+
+    def __init__(
+        self, features: tuple[int, int], sizes: LstmSizes, inventory: TagInventory | None
+    ) -> None:
+        """`features` has the numbers of sparse and of dense features."""
+        super().__init__()
+        states = 2 * sizes.state
+        self.words = WordEmbedding(*features, sizes.word)
+        self.tagging_lstm = BiLstm(sizes.word, sizes.state) if inventory else None
+        self.tags = TagLayer(states + sizes.word, inventory) if inventory else None
+        self.dropout = nn.Dropout(_DROPOUT)
+        self.kinds = nn.Parameter(0.5 * torch.randn(len(KINDS), sizes.kind))
+        first = sizes.word + sizes.kind + (states if inventory else 0)
+        widths = [first, *[states] * (sizes.layers - 1)]
+        self.layers = nn.ModuleList(BiLstm(width, sizes.state) for width in widths)
+        self.width = states + sizes.word + sizes.kind
+        self.pointers = PointerLayers(self.width, sizes.hidden)
+
+    def forward(self, words: Tensor, batch: Batch) -> Encoded:
+        """`words` [B, T, size] are the batch's embeddings, from `self.words`."""
+        words = words * dropout(torch.ones_like(words[..., :1]), _WORD_DROPOUT, self.training)
+        words = self.dropout(words)
+        if self.tagging_lstm and self.tags:
+            below = [self.dropout(self.tagging_lstm(words, batch.length))]
+            tagging = self.tags(torch.cat([*below, words], 2), batch.allowed)
+        else:
+            below, tagging = [], Tagging.given(batch.kind)
+        inputs = [words, self.dropout(tagging.kinds @ self.kinds)]
+        states = torch.cat([*inputs, *below], 2)
+        for layer in self.layers:
+            states = self.dropout(layer(states, batch.length))
+        vectors = torch.cat([_STATE_SCALE * states, *inputs], 2)
+        return Encoded(batch, vectors, tagging, self.pointers)
 
 
 @dataclass(eq=False)
 class Recurrent(Storable):
-    """The LSTM with its embeddings and output layers. The keys of `weights` are file format.
+    """A trained `LstmNetwork`, as a model file holds it.
 
-    A method that takes `random` applies dropout with that generator, and none if it is None.
+    Attributes:
+        sizes: The network's sizes.
+        inventory: The tags that it predicts, or None if it cannot tag.
+        state: Its state dict.
     """
 
-    weights: Weights
+    sizes: LstmSizes
+    inventory: TagInventory | None
+    state: dict[str, Tensor]
 
     @classmethod
-    def untrained(cls, features: Profiles, random: torch.Generator) -> "Recurrent":
-        return cls(pointers.initial(_shapes(features), random))
+    def _migrated(cls, fields: dict[str, Any]) -> dict[str, Any]:
+        """Formats 2 and 3 have a network that cannot tag, as a dict of matrices."""
+        if "weights" not in fields:
+            return fields
+        weights = fields["weights"]
+        sizes = LstmSizes(
+            word=weights["features"].shape[1],
+            state=weights["forward 0 state"].shape[1],
+            layers=2,
+            hidden=weights["output"].shape[1],
+            kind=weights["kinds"].shape[1],
+        )
+        state = pointers.migrated_weights(weights) | {
+            "words.sparse.weight": weights["features"],
+            "words.dense.weight": weights["dense"].T.contiguous(),
+            "kinds": weights["kinds"],
+        }
+        for layer in range(sizes.layers):
+            for old, new in (("forward", "rightward"), ("backward", "leftward")):
+                old, new = f"{old} {layer}", f"layers.{layer}.{new}"
+                state[f"{new}.weight_ih_l0"] = weights[f"{old} input"]
+                state[f"{new}.weight_hh_l0"] = weights[f"{old} state"]
+                state[f"{new}.bias_ih_l0"] = weights[f"{old} bias"][0]
+                state[f"{new}.bias_hh_l0"] = torch.zeros_like(weights[f"{old} bias"][0])
+        return {"sizes": sizes, "inventory": None, "state": state}
 
     @classmethod
     def learn(
         cls,
         training_set: TrainingSet,
         features: Profiles,
+        sizes: LstmSizes,
         epochs: int,
         seed: int,
         advance: Callable[[float], None],
     ) -> "Recurrent":
         """Train on the device of `features`, which has a row for each form of the training set."""
-        device = features.dense.device
-        random = torch.Generator(device).manual_seed(seed)
-        self = cls.untrained(features, random)
+        device, inventory = features.dense.device, training_set.inventory
+        with seeded(seed, device):
+            shape = features.sparse.shape[1], features.dense.shape[1]
+            network = LstmNetwork(shape, sizes, inventory).to(device)
 
-        def loss(batch: Batch) -> Tensor:
-            used, word = batch.form.unique(return_inverse=True)
-            words = embedding(word, self.embedded(features.select(used), random))
-            return self.pointers(words, batch, random).loss()
+            def encode(batch: Batch) -> Encoded:
+                words = network.words(features.select(batch.form.flatten()))
+                return network(words.view(*batch.form.shape, -1), batch)
 
-        parameters = [
-            {
-                "params": list(self.weights.values()),
+            parameters = {
+                "params": list(network.parameters()),
                 "lr": _LEARNING_RATE,
                 "weight_decay": _WEIGHT_DECAY,
             }
-        ]
-        batches = training_set.batches(epochs, _WORDS_PER_BATCH, seed)
-        train(loss, parameters, training_set.examples, batches, device, advance)
-        return self.to(torch.device("cpu"))
+            batches = training_set.batches(epochs, _WORDS_PER_BATCH, seed)
+            train(encode, network.width, [parameters], training_set, batches, device, advance)
+        return cls(sizes, inventory, {k: v.cpu() for k, v in network.state_dict().items()})
 
-    def to(self, device: torch.device) -> "Recurrent":
-        return Recurrent({name: w.detach().to(device) for name, w in self.weights.items()})
-
-    def predictor(self, features: Profiles) -> Callable[[Batch], Pointers]:
+    def predictor(self, features: Profiles) -> Callable[[Batch], Encoded]:
         """A function that runs the network on a batch whose forms index `features`."""
-        moved = self.to(features.dense.device)
-        table = moved.embedded(features, None)
-        return lambda batch: moved.pointers(embedding(batch.form, table), batch, None)
+        network = self._network.to(features.dense.device)
+        table = network.words(features)
+        return lambda batch: network(embedding(batch.form, table), batch)
 
-    def embedded(self, features: Profiles, random: torch.Generator | None) -> Tensor:
-        """An embedding for each row of `features`."""
-        return embedded(features, self.weights, _FEATURE_DROPOUT, random)
-
-    def pointers(self, words: Tensor, batch: Batch, random: torch.Generator | None) -> Pointers:
-        """Run the LSTM over the word embeddings `words` [B, T, size]."""
-        kinds = embedding(batch.kind, self.weights["kinds"])
-        words = words * dropped(torch.ones_like(words[..., :1]), _WORD_DROPOUT, random)
-        states = inputs = dropped(torch.cat([words, kinds], 2), _DROPOUT, random)
-        # Each sentence is reversed within its own length, so that padding changes nothing.
-        place = kernels.arange(words.shape[1], batch.form)
-        mirrored = (batch.length[:, None] - 1 - place).where(place < batch.length[:, None], place)
-        mirrored = (mirrored + len(place) * kernels.arange(len(words), place)[:, None]).flatten()
-
-        def reversed_in_time(values: Tensor) -> Tensor:
-            return values.flatten(0, 1).index_select(0, mirrored).view_as(values)
-
-        for layer in range(_LAYERS):
-            forward = self._lstm(f"forward {layer}", states)
-            backward = reversed_in_time(self._lstm(f"backward {layer}", reversed_in_time(states)))
-            states = dropped(torch.cat([forward, backward], 2), _DROPOUT, random)
-        return Pointers(self.weights, torch.cat([2 * states, inputs], 2), batch)
-
-    def _lstm(self, name: str, inputs: Tensor) -> Tensor:
-        """One layer in one direction, from a zero state."""
-        input_weights, state_weights, bias = (
-            self.weights[f"{name} {part}"] for part in ("input", "state", "bias")
-        )
-        start = [inputs.new_zeros((1, len(inputs), state_weights.shape[1]))] * 2
-        weights = [input_weights, state_weights, bias[0], torch.zeros_like(bias[0])]
-        # The flags are has_biases, num_layers, dropout, train, bidirectional and batch_first.
-        return torch.lstm(
-            inputs, start, weights, True, 1, 0.0, input_weights.requires_grad, False, True
-        )[0]
-
-
-def _shapes(features: Profiles) -> pointers.Shapes:
-    shapes = pointers.shapes(2 * _STATE_SIZE + _WORD_SIZE + _KIND_SIZE, _HIDDEN_SIZE) | {
-        "features": (features.sparse.shape[1], _WORD_SIZE, 0.03),
-        "dense": (features.dense.shape[1], _WORD_SIZE, 0.06),
-        "kinds": (len(KINDS), _KIND_SIZE, 0.5),
-    }
-    for layer, width in enumerate([_WORD_SIZE + _KIND_SIZE, *[2 * _STATE_SIZE] * (_LAYERS - 1)]):
-        for name in (f"forward {layer}", f"backward {layer}"):
-            shapes[f"{name} input"] = 4 * _STATE_SIZE, width, width**-0.5
-            shapes[f"{name} state"] = 4 * _STATE_SIZE, _STATE_SIZE, 0.6 * _STATE_SIZE**-0.5
-            shapes[f"{name} bias"] = 1, 4 * _STATE_SIZE, 0
-    return shapes
+    @cached_property
+    def _network(self) -> LstmNetwork:
+        shape = len(self.state["words.sparse.weight"]), self.state["words.dense.weight"].shape[1]
+        with seeded(0):
+            network = LstmNetwork(shape, self.sizes, self.inventory)
+        network.load_state_dict(self.state)
+        return network.eval().requires_grad_(False)

@@ -8,17 +8,16 @@ the two. A bilinear layer also predicts every word's dependency arc.
 Shapes: B sentences, T words in each, P possible prepositions in all, D dimensions of a vector.
 """
 
-import torch
-from torch import Tensor
-from torch.nn.functional import cross_entropy, embedding, embedding_bag, gelu
+from dataclasses import dataclass
 
-from wsdcluster.attachment.networks.batches import KINDS, UNKNOWN, Batch
+import torch
+from torch import Tensor, nn
+from torch.nn.functional import cross_entropy, gelu
+
+from wsdcluster.attachment.networks.batches import UNKNOWN, Batch, Phrases
+from wsdcluster.attachment.networks.tagging import IMPOSSIBLE, KINDS, Tagging
 from wsdcluster.runtime import kernels
 
-Weights = dict[str, Tensor]
-Shapes = dict[str, tuple[int, int, float]]  # Rows, columns and the initial standard deviation.
-
-IMPOSSIBLE = -1e4  # The logit of a masked candidate.
 # What is counted between a preposition and a candidate: verbs, auxiliaries, nouns and names,
 # prepositions, commas, other punctuation and the like, conjunctions, and subordinators.
 _COUNTED = ("VB", "X", "NM", "P", ",", ".", "C", "S")
@@ -28,66 +27,108 @@ _PER_FEATURE = 2 * (_MAX_DISTANCE + 1) * len(KINDS)  # Sides, times values, time
 _NOUN_LOSS_WEIGHT = 0.5
 _ARC_LOSS_WEIGHT = 2.0
 _ARC_INTERPOLATION = 0.4  # The share of the arc logits in a governor's score.
+_ARC_LENGTH_SCALE = 5  # Lets those few biases learn faster.
+# A loss is averaged over at least this many targets, or a batch's only PP would outweigh the rest.
+_MIN_TARGETS = 30
 
 
-def shapes(width: int, hidden: int) -> Shapes:
-    """The weights for vectors of `width` dimensions. The keys are part of the file format.
+class PointerLayers(nn.Module):
+    """The weights, for word vectors of `width` dimensions. Their names are part of the file format.
 
-    The four "as" matrices project a word's vector for one role: as a candidate for either choice or
-    as an arc's head, as an arc's dependent, as the preposition ("opener"), and as its noun.
-    "between" embeds the distance and the counts between preposition and candidate, "itself" marks
-    the candidate that means "none", and "offset" is an arc's bias for its signed length.
+    Attributes:
+        candidate: Projects a word as an arc's head, and as a candidate for each of the two choices.
+        dependent: Projects it as an arc's dependent.
+        preposition: Projects it as the preposition, for each of the two choices.
+        noun: Projects it as the preposition's noun.
+        between: Embeds the distance and the counts between the preposition and a candidate.
+        none: For each choice, marks the candidate that stands for "none".
+        output: For each choice, turns the hidden layer into a logit.
+        arc_length: An arc's bias for its signed length.
     """
-    std = width**-0.5
-    return {
-        "as candidate": (width, 5 * hidden, std),
-        "as dependent": (width, hidden, 0.1 * std),
-        "as opener": (width, 4 * hidden, std),
-        "as noun": (width, 2 * hidden, std),
-        "between": ((1 + len(_COUNTED)) * _PER_FEATURE, 2 * hidden, 0.01),
-        "itself": (2, hidden, 0.1),
-        "output": (2, hidden, 0.1),
-        "offset": (2 * _MAX_DISTANCE + 1, 1, 0),
+
+    def __init__(self, width: int, hidden: int) -> None:
+        super().__init__()
+        self.candidate = nn.Linear(width, 5 * hidden, bias=False)
+        self.dependent = nn.Linear(width, hidden, bias=False)
+        self.preposition = nn.Linear(width, 4 * hidden, bias=False)
+        self.noun = nn.Linear(width, 2 * hidden, bias=False)
+        self.between = nn.EmbeddingBag((1 + len(_COUNTED)) * _PER_FEATURE, 2 * hidden, mode="sum")
+        self.none = nn.Parameter(0.1 * torch.randn(2, hidden))
+        self.output = nn.Parameter(0.1 * torch.randn(2, hidden))
+        self.arc_length = nn.Embedding(2 * _MAX_DISTANCE + 1, 1)
+        for projection in (self.candidate, self.preposition, self.noun):
+            nn.init.normal_(projection.weight, std=width**-0.5)
+        nn.init.normal_(self.dependent.weight, std=0.1 * width**-0.5)
+        nn.init.normal_(self.between.weight, std=0.01)
+        nn.init.zeros_(self.arc_length.weight)
+
+
+def migrated_weights(weights: dict[str, Tensor]) -> dict[str, Tensor]:
+    """The state of a network's `pointers`, from the weights in a file of formats 2 and 3."""
+    state = {
+        "candidate.weight": weights["as candidate"].T,
+        "dependent.weight": weights["as dependent"].T,
+        "preposition.weight": weights["as opener"].T,
+        "noun.weight": weights["as noun"].T,
+        "between.weight": weights["between"],
+        "none": weights["itself"],
+        "output": weights["output"],
+        "arc_length.weight": weights["offset"],
     }
+    return {f"pointers.{name}": value.contiguous() for name, value in state.items()}
+
+
+@dataclass
+class Encoded:
+    """What a sentence network makes of a batch: its `vectors` [B, T, D] and parts of speech."""
+
+    batch: Batch
+    vectors: Tensor
+    tagging: Tagging
+    layers: PointerLayers
+
+    def pointers(self, phrases: Phrases) -> "Pointers":
+        return Pointers(self, phrases)
 
 
 class Pointers:
-    """The logits and the loss of one batch, given its word `vectors` [B, T, D]."""
+    """The logits and the loss of the possible prepositions of one batch."""
 
-    def __init__(self, weights: Weights, vectors: Tensor, batch: Batch) -> None:
-        self._weights, self._vectors, self._batch = weights, vectors, batch
-        size = weights["output"].shape[1]
-        self._place = kernels.arange(vectors.shape[1], batch.row)
-        self._as_tree_head, *parts = (vectors @ weights["as candidate"]).split(size, 2)
-        self._candidates = [part.index_select(0, batch.row) for part in parts]
-        as_preposition = self._at(batch.preposition) @ weights["as opener"]
+    def __init__(self, encoded: Encoded, phrases: Phrases) -> None:
+        self._layers, self._vectors = encoded.layers, encoded.vectors
+        self._batch, self._phrases = encoded.batch, phrases
+        size = self._layers.output.shape[1]
+        self._place = kernels.arange(self._vectors.shape[1], phrases.row)
+        self._as_tree_head, *parts = self._layers.candidate(self._vectors).split(size, 2)
+        self._candidates = [part.index_select(0, phrases.row) for part in parts]
+        as_preposition = self._layers.preposition(self._at(phrases.preposition))
         self._preposition = as_preposition[:, None].split(size, 2)
-        self._between = self._between_features().split(size, 2)
-        self._inside = self._place < batch.length[batch.row, None]
+        self._between = self._between_features(encoded.tagging.kinds.argmax(2)).split(size, 2)
+        self._inside = self._place < self._batch.length[phrases.row, None]
 
     def nouns(self) -> Tensor:
         """[P, T] logits of each preposition's noun. The word itself means "not a preposition"."""
         added, factor = self._candidates[:2]
         hidden = added + self._preposition[0] + factor * self._preposition[1] + self._between[0]
-        return self._logits(0, hidden, self._batch.preposition, self._inside)
+        return self._logits(0, hidden, self._phrases.preposition, self._inside)
 
     def governors(self, noun: Tensor) -> Tensor:
         """[P, T] logits of each PP's governor, given its `noun` [P]. That noun means "none"."""
-        batch, (added, factor) = self._batch, self._candidates[2:]
-        of_noun = (self._at(noun) @ self._weights["as noun"])[:, None].chunk(2, 2)
+        phrases, (added, factor) = self._phrases, self._candidates[2:]
+        of_noun = self._layers.noun(self._at(noun))[:, None].chunk(2, 2)
         hidden = added + self._preposition[2] + of_noun[0] + self._between[1]
         hidden = hidden + factor * (self._preposition[3] + of_noun[1])
         low, high = (
-            edge(batch.preposition, noun)[:, None] for edge in (torch.minimum, torch.maximum)
+            edge(phrases.preposition, noun)[:, None] for edge in (torch.minimum, torch.maximum)
         )
         is_outside = (self._place < low) | (self._place > high)
-        may_be_none = (self._place == noun[:, None]) & ~batch.is_bare[batch.row, None]
+        may_be_none = (self._place == noun[:, None]) & ~self._batch.is_bare[phrases.row, None]
         return self._logits(1, hidden, noun, self._inside & (is_outside | may_be_none))
 
     def governor_log_probabilities(self, noun: Tensor) -> Tensor:
         """[P, T] from the governor logits, interpolated with the noun's dependency-arc logits."""
         own = self.governors(noun)
-        arcs = self.arcs().flatten(0, 1).index_select(0, self._batch.row * own.shape[1] + noun)
+        arcs = self.arcs().flatten(0, 1).index_select(0, self._phrases.row * own.shape[1] + noun)
         mixed = own.lerp(arcs, _ARC_INTERPOLATION).masked_fill(own == IMPOSSIBLE, IMPOSSIBLE)
         return mixed.log_softmax(1)
 
@@ -96,45 +137,41 @@ class Pointers:
 
         The arcs are an auxiliary task, from which the vectors learn much more of the grammar.
         """
-        batch = self._batch
-        nouns = batch.noun.masked_fill(batch.is_bare[batch.row], UNKNOWN)
+        batch, phrases = self._batch, self._phrases
+        nouns = phrases.noun.masked_fill(batch.is_bare[phrases.row], UNKNOWN)
         return (
-            _mean_loss(self.governors(batch.noun.clamp(min=0)), batch.governor)
-            + _NOUN_LOSS_WEIGHT * _mean_loss(self.nouns(), nouns)
-            + _ARC_LOSS_WEIGHT * _mean_loss(self.arcs().flatten(0, 1), batch.head.flatten())
+            mean_loss(self.governors(phrases.noun.clamp(min=0)), phrases.governor)
+            + _NOUN_LOSS_WEIGHT * mean_loss(self.nouns(), nouns)
+            + _ARC_LOSS_WEIGHT * mean_loss(self.arcs().flatten(0, 1), batch.head.flatten())
         )
 
     def arcs(self) -> Tensor:
         """[B, T, T] logits of each word's head."""
-        dependents = self._vectors @ self._weights["as dependent"]
-        offset = (self._place - self._place[:, None]).clamp(
-            -_MAX_DISTANCE, _MAX_DISTANCE
-        ) + _MAX_DISTANCE
-        arcs = dependents @ self._as_tree_head.transpose(1, 2)
-        arcs = arcs + 5 * embedding(offset, self._weights["offset"])[..., 0]
+        length = (self._place - self._place[:, None]).clamp(-_MAX_DISTANCE, _MAX_DISTANCE)
+        arcs = self._layers.dependent(self._vectors) @ self._as_tree_head.transpose(1, 2)
+        arcs = arcs + _ARC_LENGTH_SCALE * self._layers.arc_length(length + _MAX_DISTANCE)[..., 0]
         return arcs.masked_fill(self._place >= self._batch.length[:, None, None], IMPOSSIBLE)
 
     def _at(self, position: Tensor) -> Tensor:
         """[P, D] the vector at `position` [P] in each preposition's sentence."""
-        cell = self._batch.row * self._vectors.shape[1] + position
+        cell = self._phrases.row * self._vectors.shape[1] + position
         return self._vectors.flatten(0, 1).index_select(0, cell)
 
     def _logits(self, choice: int, hidden: Tensor, itself: Tensor, allowed: Tensor) -> Tensor:
         """The output layer. `choice` is 0 for the noun, and 1 for the governor."""
         is_itself = (self._place == itself[:, None])[..., None]
-        hidden = gelu(hidden + is_itself * self._weights["itself"][choice])
-        return (hidden @ self._weights["output"][choice]).masked_fill(~allowed, IMPOSSIBLE)
+        hidden = gelu(hidden + is_itself * self._layers.none[choice])
+        return (hidden @ self._layers.output[choice]).masked_fill(~allowed, IMPOSSIBLE)
 
-    def _between_features(self) -> Tensor:
+    def _between_features(self, kinds: Tensor) -> Tensor:
         """[P, T, 2 * hidden] the summed embeddings of the distance and of each count.
 
         Each value has its own embedding for either side of the preposition and each candidate kind.
         """
-        batch = self._batch
-        counted = batch.kind.new_tensor([[k in kinds for kinds in _COUNTED] for k in KINDS])
-        marks = counted[batch.kind[batch.row]]
+        kinds, preposition = kinds[self._phrases.row], self._phrases.preposition[:, None]
+        counted = kinds.new_tensor([[k in group for group in _COUNTED] for k in KINDS])
+        marks = counted[kinds]
         running_counts = marks.cumsum(1)
-        preposition = batch.preposition[:, None]
         at_preposition = running_counts.gather(
             1, preposition[..., None].expand(-1, 1, len(_COUNTED))
         )
@@ -142,24 +179,15 @@ class Pointers:
         between = (running_counts - at_preposition).abs() - is_later * marks
         distance = (self._place - preposition).abs().clamp(max=_MAX_DISTANCE)[..., None]
         values = torch.cat([distance, between.clamp(max=_MAX_COUNT)], 2)
-        features = (2 * values + is_later) * len(KINDS) + batch.kind[batch.row, :, None]
+        features = (2 * values + is_later) * len(KINDS) + kinds[..., None]
         features = features + _PER_FEATURE * kernels.arange(values.shape[2], values)
-        summed = embedding_bag(features.flatten(0, 1), self._weights["between"], mode="sum")
-        return summed.view(*features.shape[:2], -1)
+        summed = self._layers.between(features.flatten(0, 1))
+        return summed.view(*features.shape[:2], summed.shape[1])
 
 
-def _mean_loss(logits: Tensor, target: Tensor) -> Tensor:
+def mean_loss(logits: Tensor, target: Tensor) -> Tensor:
     """Cross-entropy, ignoring targets that are unknown, or masked as in a non-projective tree."""
     is_allowed = logits.detach().gather(1, target.clamp(min=0)[:, None])[:, 0] > IMPOSSIBLE
     target = target.masked_fill(~is_allowed, UNKNOWN)
     total = cross_entropy(logits, target, ignore_index=UNKNOWN, reduction="sum")
-    return total / (target >= 0).sum().clamp(min=1)
-
-
-def initial(shapes: Shapes, random: torch.Generator) -> Weights:
-    """Normally distributed weights that require gradients."""
-    return {
-        name: (torch.randn(rows, columns, generator=random, device=random.device) * std)
-        .requires_grad_()
-        for name, (rows, columns, std) in shapes.items()
-    }  # fmt: skip
+    return total / (target >= 0).sum().clamp(min=_MIN_TARGETS)

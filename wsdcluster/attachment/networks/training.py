@@ -3,22 +3,28 @@
 An example is a parsed sentence (a tree), or a labelled case of a few words without one (a row).
 """
 
-from collections.abc import Callable, Collection, Sequence
-from dataclasses import dataclass
-from itertools import chain, count
+from collections.abc import Callable, Collection, Iterator, Sequence
+from contextlib import contextmanager
+from dataclasses import dataclass, replace
+from itertools import count
 from typing import Any
 
 import numpy as np
 import torch
-from torch import Tensor
+from torch import Tensor, nn
 
-from wsdcluster.attachment.networks.batches import Batch, Examples
+from wsdcluster.attachment.networks.batches import Batch, Examples, Phrases
+from wsdcluster.attachment.networks.pointers import Encoded, mean_loss
+from wsdcluster.attachment.networks.tagging import ANY_KIND, TagInventory
 from wsdcluster.data.groups import Groups
 from wsdcluster.data.sentence import Sentence
-from wsdcluster.text import pps
-from wsdcluster.text.sentence_reader import retagged
-from wsdcluster.text.tagger import has_tagger
+from wsdcluster.runtime.device import CPU
+from wsdcluster.text.pieces import MAX_SENTENCE_LENGTH
 
+_TAGGED_SHARE = 0.25  # Of the training sentences, in which the network is given the tags.
+_TAG_LOSS_WEIGHT = 2.0
+_RELATION_LOSS_WEIGHT = 1.0
+_RELATION_LEARNING_RATE = 3e-3
 _WARM_UP_SHARE = 0.08  # Of the steps.
 _MAX_GRADIENT_NORM = 2.0
 # Little data gets extra epochs: up to _MAX_EPOCH_FACTOR times as many to reach _TARGET_STEPS, and
@@ -26,30 +32,19 @@ _MAX_GRADIENT_NORM = 2.0
 _MIN_STEPS = 60
 _TARGET_STEPS = 600
 _MAX_EPOCH_FACTOR = 3
-MAX_SENTENCE_LENGTH = 150  # Words. The work for a sentence grows with the square of its length.
-
-
-@dataclass(frozen=True)
-class TrainingSettings:
-    is_english: bool
-    device: str
-    seed: int
 
 
 @dataclass
 class TrainingSet:
-    """The training examples, with each tree in one or two versions.
+    """The training examples: the trees, and after them the rows.
 
     Attributes:
-        examples: All the sentences.
-        versions: [trees, taggings] each tree's sentence numbers in `examples`: with its own tags,
-            and in English also with the tagger's.
-        rows: The sentence numbers of the rows.
+        examples: All of them, with their targets.
+        inventory: The tags of the trees, or None if there are none.
     """
 
     examples: Examples
-    versions: np.ndarray
-    rows: np.ndarray
+    inventory: TagInventory | None
 
     @classmethod
     def of(
@@ -57,53 +52,80 @@ class TrainingSet:
         trees: Sequence[Sentence],
         rows: Groups,
         prepositions: Collection[str],
-        settings: TrainingSettings,
+        inventory: TagInventory | None,
     ) -> "TrainingSet":
-        trees = [
-            tree
-            for tree in trees
-            if len(tree.words) <= MAX_SENTENCE_LENGTH and ("P" in tree.kinds or pps.in_tree(tree))
-        ]
-        taggings = [trees]
-        # Raw text will come with a tagger's mistakes, so half of the training examples do too.
-        if trees and settings.is_english and has_tagger():
-            taggings.append(retagged(trees, settings.device))
-        examples = Examples.with_targets(list(chain(*taggings)), rows, prepositions)
-        versions = np.arange(len(taggings) * len(trees)).reshape(len(taggings), -1).T
-        return cls(examples, versions, np.arange(versions.size, len(examples.lengths)))
+        trees = [tree for tree in trees if len(tree.words) <= MAX_SENTENCE_LENGTH]
+        return cls(Examples.with_targets(trees, rows, prepositions, inventory), inventory)
 
     def batches(self, epochs: int, words: int, seed: int) -> list[np.ndarray]:
-        """The sentence numbers of every batch, of about `words` words, for all the epochs.
-
-        Each epoch takes one version of every tree, and every row.
-        """
+        """The sentence numbers of every batch, of about `words` words, for all the epochs."""
+        is_row = self.examples.is_bare
+        trees, rows = np.flatnonzero(~is_row), np.flatnonzero(is_row)
         random = np.random.default_rng(seed)
         batches: list[np.ndarray] = []
         for epochs_done in count():
             wanted = _TARGET_STEPS if epochs_done < _MAX_EPOCH_FACTOR * epochs else _MIN_STEPS
             if epochs_done >= epochs and len(batches) >= wanted:
                 break
-            version = random.integers(self.versions.shape[1], size=len(self.versions))
-            trees = self.versions[np.arange(len(version)), version]
             # Rows are short and each is a whole example, so their batches get half the words.
             epoch = self.examples.batches_by_length(random.permutation(trees), words)
-            epoch += self.examples.batches_by_length(random.permutation(self.rows), words // 2)
+            epoch += self.examples.batches_by_length(random.permutation(rows), words // 2)
             batches += (epoch[at] for at in random.permutation(len(epoch)))
         return batches
 
 
+@contextmanager
+def seeded(seed: int, device: torch.device = CPU) -> Iterator[None]:
+    """Seed torch's generators, which modules and dropout draw from, and restore them afterwards.
+
+    Modules are built on the CPU, so that a seed gives the same initial weights on any device.
+    """
+    has_cuda_generator = device.type == "cuda" and torch.cuda.is_initialized()
+    with torch.random.fork_rng(devices=[device] if has_cuda_generator else []):
+        torch.manual_seed(seed)
+        yield
+
+
+def loss(encoded: Encoded, phrases: Phrases, relations: nn.Module) -> Tensor:
+    """The loss of the attachments and the tags, and of the words' relations as an auxiliary task."""
+    batch = encoded.batch
+    total = encoded.pointers(phrases).loss() + _RELATION_LOSS_WEIGHT * mean_loss(
+        relations(encoded.vectors).flatten(0, 1), batch.relation.flatten()
+    )
+    if encoded.tagging.logits is None:
+        return total
+    tag_loss = mean_loss(encoded.tagging.logits.flatten(0, 1), batch.tag.flatten())
+    return total + _TAG_LOSS_WEIGHT * tag_loss
+
+
+def _mostly_untagged(batch: Batch) -> Batch:
+    """Hide the tags of most trees, so that the network learns to work with and without them."""
+    draw = torch.rand(batch.length.shape, device=batch.length.device)
+    keeps_tags = batch.is_bare | (draw < _TAGGED_SHARE)
+    is_known = keeps_tags[:, None] | batch.is_punctuation
+    return replace(batch, allowed=batch.allowed.where(is_known, ANY_KIND))
+
+
 def train(
-    loss: Callable[[Batch], Tensor],
+    encode: Callable[[Batch], Encoded],
+    width: int,
     parameters: list[dict[str, Any]],
-    examples: Examples,
+    training_set: TrainingSet,
     batches: list[np.ndarray],
     device: torch.device,
     advance: Callable[[float], None],
 ) -> None:
     """Minimise `loss` with AdamW, over the parameter groups `parameters`.
 
-    The learning rate has a short linear warm-up, and then falls linearly to 0.
+    `encode` runs the network, whose vectors have `width` dimensions. The learning rate has a short
+    linear warm-up, and then falls linearly to 0.
     """
+    examples = training_set.examples
+    relations = nn.Linear(width, max(1, examples.relation.max() + 1)).to(device)
+    parameters = [
+        *parameters,
+        {"params": list(relations.parameters()), "lr": _RELATION_LEARNING_RATE},
+    ]
     optimizer = torch.optim.AdamW(parameters, betas=(0.9, 0.98), fused=device.type != "mps")
     steps, weights = len(batches), [w for group in parameters for w in group["params"]]
     schedule = torch.optim.lr_scheduler.LambdaLR(
@@ -111,7 +133,9 @@ def train(
     )
     for step, sentences in enumerate(batches):
         optimizer.zero_grad()
-        loss(examples.batch(sentences).to(device)).backward()
+        batch = examples.batch(sentences)
+        phrases = batch.phrases().to(device)  # Found on the host, so that it need not wait.
+        loss(encode(_mostly_untagged(batch).to(device)), phrases, relations).backward()
         torch.nn.utils.clip_grad_norm_(weights, _MAX_GRADIENT_NORM, foreach=device.type != "mps")
         optimizer.step()
         schedule.step()

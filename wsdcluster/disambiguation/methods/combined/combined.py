@@ -26,6 +26,7 @@ from typing import Self
 import torch
 from torch import Tensor
 
+from wsdcluster.attachment.networks.lstm import LstmSizes
 from wsdcluster.data.ambiguity import Ambiguity, unmarked
 from wsdcluster.data.groups import Groups
 from wsdcluster.data.vocabulary import Vocabulary
@@ -90,6 +91,10 @@ class Combined(Method):
         sentence_epochs: Passes of the LSTM over the treebank.
         encoder_epochs: Passes of the encoder over the treebank and the labelled rows. All three
             kinds of network make more passes if there is little data.
+        sentence_word_size: The size of a word's embedding in the LSTM.
+        sentence_state_size: The size of each of its layers, in each direction.
+        sentence_layers: The number of its layers above the one that tags.
+        sentence_hidden_size: The size of its output layers.
 
     Attributes:
         relations_: The prepositions of the training cases, or the compound relation.
@@ -114,8 +119,12 @@ class Combined(Method):
     without: Sequence[str] = ("mdl", "relaxation", "similarity-class")
     folds: int = 5
     epochs: int = 3
-    sentence_epochs: int = added(10, before=10)
+    sentence_epochs: int = added(16, before=10)
     encoder_epochs: int = added(3, before=3)
+    sentence_word_size: int = added(96, before=48)
+    sentence_state_size: int = added(96, before=48)
+    sentence_layers: int = added(1, before=2)
+    sentence_hidden_size: int = added(64, before=32)
 
     relations_: Vocabulary = learned()
     tags_: Vocabulary = learned()
@@ -146,7 +155,13 @@ class Combined(Method):
         held_out = self._fit_rows(evidence, sources, plan.words)
         self.reading_, self._device = None, evidence.device
         if plan.has_networks:
-            reading = plan.trained(self.profiler_, self.sentence_epochs, self.encoder_epochs)
+            sizes = LstmSizes(
+                self.sentence_word_size,
+                self.sentence_state_size,
+                self.sentence_layers,
+                self.sentence_hidden_size,
+            )
+            reading = plan.trained(self.profiler_, sizes, self.sentence_epochs, self.encoder_epochs)
             reading.calibrate_rows(plan, held_out, evidence.device)
             reading.calibrate_sentences(plan, self._word_scores, evidence.device)
             self.reading_ = reading
@@ -210,8 +225,9 @@ class Combined(Method):
         """Check the settings, set `lacks_`, and return the cases with two or more candidates."""
         require_share(threshold=self.threshold)
         require_at_least(2, folds=self.folds)
-        require_at_least(1, epochs=self.epochs, sentence_epochs=self.sentence_epochs)
-        require_at_least(1, encoder_epochs=self.encoder_epochs)
+        for name, value in self.get_params().items():
+            if name.endswith(("epochs", "_size", "_layers")):
+                require_at_least(1, **{name: value})
         for source in self.without:
             require_choice("source", source, SOURCES)
         cases = evidence.require_labels(self.name)

@@ -120,7 +120,9 @@ def sentence_weights(trees: Sequence[Sentence], scores: list[list[HeadScores]]) 
     rows, right = [], []
     for tree, own in zip(trees, scores, strict=True):
         names = pps.name_starts(tree)
-        gold = {pp.preposition: pp.noun if pp.head is None else pp.head for pp in pps.in_tree(tree)}
+        gold = {
+            pp.preposition: pp.noun if pp.head is None else pp.head for pp in pps.case_markers(tree)
+        }
         for each in own:
             # Any word of a name counts as the right head.
             named = [names[h] for h in each.phrase.heads]

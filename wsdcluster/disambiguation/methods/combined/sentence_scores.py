@@ -18,8 +18,9 @@ from torch import Tensor
 
 from wsdcluster.attachment.networks.encoder import Pretrained
 from wsdcluster.attachment.networks.ensemble import Panel
-from wsdcluster.attachment.networks.training import TrainingSettings
-from wsdcluster.data.ambiguity import Ambiguity, Place, marked
+from wsdcluster.attachment.networks.lstm import LstmSizes
+from wsdcluster.attachment.networks.word_features import both_readings
+from wsdcluster.data.ambiguity import Ambiguity, Place
 from wsdcluster.data.groups import Groups
 from wsdcluster.data.sentence import Sentence
 from wsdcluster.disambiguation.evidence import Evidence
@@ -93,25 +94,23 @@ class TrainingPlan:
         cases = self.evidence.labelled
         if not self.learns_sentences:
             return cases
-        forms = dict.fromkeys(
-            marked(word, "V" if kind in pps.VERBAL else "N")
-            for tree in self.trees
-            for word, kind in zip(tree.words, tree.kinds, strict=True)
-        )
+        forms = both_readings(list(dict.fromkeys(w for tree in self.trees for w in tree.words)))
         known = set(cases.forms)
         more = only_words([form for form in forms if form not in known], self.evidence.normalizer)
         return replace(more, forms=cases.forms + more.forms, words=cases.words + more.words)
 
-    def trained(self, profiler: Profiler, sentence_epochs: int, encoder_epochs: int) -> "Reading":
+    def trained(
+        self, profiler: Profiler, sizes: LstmSizes, sentence_epochs: int, encoder_epochs: int
+    ) -> "Reading":
         """Train the networks. The result has the default ensemble weights until it is calibrated."""
         evidence = self.evidence
-        settings = TrainingSettings(evidence.is_english, evidence.device, evidence.seed)
+        seed, device = evidence.seed, evidence.device
         panel = Panel.of(evidence.normalizer, profiler, self.trees)
         if self.learns_sentences:
-            panel.train_recurrent(settings, self.trees, sentence_epochs)
+            panel.train_recurrent(self.trees, sizes, sentence_epochs, seed, device)
         if self.encoder:
             rows = self.rows[~_held_out_mask(len(self.rows), _ROWS_IN_A_RUN)]
-            panel.tune(self.encoder, settings, self.trees, rows, encoder_epochs)
+            panel.tune(self.encoder, self.trees, rows, encoder_epochs, seed, device)
         question_weight = (
             _NETWORKS_WEIGHT_WITH_ENCODER if self.encoder else _NETWORKS_WEIGHT_LSTM_ONLY
         )

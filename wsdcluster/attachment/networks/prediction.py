@@ -1,0 +1,80 @@
+"""What an ensemble of sentence networks predicts for one batch: tags, nouns and heads.
+
+The networks' log probabilities are added up with their ensemble weights.
+
+Shapes: B sentences, T words in each, P possible prepositions.
+"""
+
+from collections.abc import Callable, Iterable, Sequence
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import torch
+from torch import Tensor
+
+from wsdcluster.attachment.networks.batches import Batch, Phrases
+from wsdcluster.attachment.networks.pointers import Encoded
+from wsdcluster.attachment.networks.tagging import KINDS
+from wsdcluster.runtime import kernels
+
+_MAX_HEADS = 6  # That are listed for one PP.
+_CONFIDENT = 0.95  # Above this probability, the words of a name are not pooled.
+
+# A network's ensemble weight, and the function that runs it.
+Member = tuple[float, Callable[[Batch], Encoded]]
+
+
+class PredictedPP(NamedTuple):
+    """By position in the sentence, which is `row` in the batch. The noun may be the word itself."""
+
+    row: int
+    preposition: int
+    noun: int
+    heads: list[int]
+    probabilities: list[float]
+
+
+@dataclass
+class Prediction:
+    """`tags` [B, T] index the `TagInventory`, and are empty if the networks do not tag."""
+
+    tags: list[list[int]]
+    pps: list[PredictedPP]
+
+
+@torch.no_grad()
+def predict(members: Sequence[Member], batch: Batch, finds_pps: bool = True) -> Prediction:
+    weights, encoded = [weight for weight, _ in members], [run(batch) for _, run in members]
+
+    def mixed(outputs: Iterable[Tensor]) -> Tensor:
+        return torch.stack([w * output for w, output in zip(weights, outputs, strict=True)]).sum(0)
+
+    of_tags = [logs for each in encoded if (logs := each.tagging.log_probabilities) is not None]
+    tags = mixed(of_tags).argmax(2).tolist() if of_tags else []
+    if not finds_pps:
+        return Prediction(tags, [])
+    kinds = mixed(each.tagging.kinds for each in encoded).argmax(2)
+    phrases = batch.phrases(kinds)
+    pointers = [each.pointers(phrases) for each in encoded]
+    nouns = _probabilities(mixed(each.nouns() for each in pointers), batch, phrases, kinds)
+    noun = phrases.noun.where(phrases.noun >= 0, nouns.argmax(1))
+    logits = mixed(each.governor_log_probabilities(noun) for each in pointers)
+    heads = _probabilities(logits, batch, phrases, kinds)
+    probabilities, likeliest = heads.topk(min(_MAX_HEADS, heads.shape[1]))
+    columns = phrases.row, phrases.preposition, noun, likeliest, probabilities
+    return Prediction(tags, list(map(PredictedPP, *(column.tolist() for column in columns))))
+
+
+def _probabilities(logits: Tensor, batch: Batch, phrases: Phrases, kinds: Tensor) -> Tensor:
+    """[P, T] the softmax, in which punctuation gets nothing, and a name's last word all of the name's.
+
+    Otherwise a name would lose by having its probability split among its words. That is not done
+    where one word is all but certain.
+    """
+    shares = logits.softmax(1).masked_fill(batch.is_punctuation[phrases.row], 0)
+    place = kernels.arange(shares.shape[1], kinds)
+    is_name = (kinds == KINDS.index("M")) & (place < batch.length[:, None]) & ~batch.is_punctuation
+    name_continues = is_name & is_name.roll(-1, 1) & (place < len(place) - 1)
+    last = place.where(~name_continues, len(place)).flip(1).cummin(1).values.flip(1)
+    pooled = torch.zeros_like(shares).scatter_add_(1, last[phrases.row], shares)
+    return shares.where(shares.amax(1, keepdim=True) > _CONFIDENT, pooled)
