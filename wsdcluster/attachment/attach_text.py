@@ -1,11 +1,9 @@
 """The `attach` pipeline: read any input, tag it, link its PPs and compounds, and write the links.
 
-Input streams through a passage at a time. Each sentence comes out as an `Attached`, whose block
-holds its lines of CoNLL-U.
+Input streams through a passage at a time. Each sentence comes out as an `Attached`.
 """
 
 from collections.abc import Iterator
-from dataclasses import replace
 from itertools import count, groupby
 from typing import Any
 
@@ -14,8 +12,9 @@ from wsdcluster.attachment.attached import Attached, Link
 from wsdcluster.attachment.linking import Linker
 from wsdcluster.data.ambiguity import COMPOUND
 from wsdcluster.data.sentence import Sentence
+from wsdcluster.io.conll_blocks import DEPREL, DEPS, HEAD, ID, UPOS, XPOS
 from wsdcluster.io.detection import announce, detected
-from wsdcluster.io.export.conllu_blocks import DEPREL, DEPS, HEAD, ID, UPOS, XPOS, Block, Blocks
+from wsdcluster.io.export.conllu_writer import add_rows, are_universal, set_note
 from wsdcluster.io.input_format import Gives, Input
 from wsdcluster.io.read_options import ReadOptions
 from wsdcluster.io.sources import Inputs, Texts
@@ -52,11 +51,10 @@ def attached(linker: Linker, inputs: Inputs, options: ReadOptions) -> Iterator[A
     annotator = Annotator.of(found, options)
     with progress("Attaching", unit="sentences") as advance:
         for run in _runs(found):
-            blocks = Blocks(run[0]) if run[0].format.name == "conllu" else None
             for job in annotator.jobs(run):
                 sentences = annotator.sentences(job())
                 if options.ignore_trees:
-                    sentences = [replace(each, heads=[], relations=[]) for each in sentences]
+                    sentences = [each.without_tree() for each in sentences]
                 if linker.score_pps is None and any(sentence.heads for sentence in sentences):
                     raise run[0].error(
                         "has trees, in which only PPs are revised, and this model brackets "
@@ -64,8 +62,7 @@ def attached(linker: Linker, inputs: Inputs, options: ReadOptions) -> Iterator[A
                     )
                 for sentence, links in zip(sentences, linker(sentences), strict=True):
                     number = next(numbers)
-                    block = blocks.of(sentence) if blocks else Block.of(sentence, number)
-                    yield Attached(sentence.words, _written(block, sentence, links), block)
+                    yield Attached(sentence, _written(sentence, links, number))
                     if not number % 1000:
                         advance(number)
     announce(found)
@@ -78,37 +75,40 @@ def _runs(found: list[Input]) -> Iterator[list[Input]]:
         yield from [inputs] if is_raw else ([each] for each in inputs)
 
 
-def _written(block: Block, sentence: Sentence, links: list[Link]) -> list[Link]:
-    """Write the links into the block, and return them.
+def _written(sentence: Sentence, links: list[Link], number: int) -> list[Link]:
+    """Write the links into the sentence's rows, and return them. `number` is its id, if it has none.
 
     In a parsed sentence, the parser's links from those nouns' prepositions are returned as well.
     """
+    if not sentence.rows:
+        add_rows(sentence, number)
+    elif not sentence.heads:
+        _clear(sentence)
     if sentence.heads:
         for link in links:
-            revision.rewrite(block, sentence, link.dependent, link.head, link.probability or 0)
+            revision.rewrite(sentence, link.dependent, link.head, link.probability or 0)
         nouns = {link.dependent for link in links}
         tree = enumerate(zip(sentence.heads, sentence.relations, strict=True))
         cases = [
             Link(at, head, name) for at, (head, name) in tree if name == "case" and head in nouns
         ]
         return sorted(cases + links, key=lambda link: link.dependent)
-    if sentence.lines:
-        _clear(block, sentence)
     for link in links:
-        row = block.words[link.dependent]
-        row[HEAD], row[DEPREL] = block.words[link.head][ID], link.relation
+        row = sentence.word_rows[link.dependent]
+        row[HEAD], row[DEPREL] = sentence.word_rows[link.head][ID], link.relation
         if link.probability is not None:
             key = "CompoundProb" if link.relation == COMPOUND else "PPProb"
-            block.note(link.dependent, key, f"{link.probability:.3f}")
+            set_note(row, key, f"{link.probability:.3f}")
     return links
 
 
-def _clear(block: Block, sentence: Sentence) -> None:
+def _clear(sentence: Sentence) -> None:
     """Remove the file's own tree and earlier notes, and give untagged words the tagger's tags."""
-    for row in block.rows:
+    for row in sentence.rows:
         row[HEAD] = row[DEPREL] = row[DEPS] = "_"
-    for at, (row, tag) in enumerate(zip(block.words, sentence.tags, strict=True)):
+    tag_column = UPOS if are_universal(sentence.tags) else XPOS
+    for row, tag in zip(sentence.word_rows, sentence.tags, strict=True):
         if row[UPOS] == row[XPOS] == "_":
-            row[XPOS] = tag
+            row[tag_column] = tag
         for key in ("PPProb", "PPWas", "CompoundProb"):
-            block.note(at, key, None)
+            set_note(row, key, None)

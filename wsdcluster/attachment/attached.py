@@ -1,11 +1,12 @@
 """What `attach` gives: sentences with their links, as data, as CoNLL-U and as a picture."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from html import escape
 from itertools import accumulate
 from typing import Any
 
-from wsdcluster.io.export.conllu_blocks import Block
+from wsdcluster.data.sentence import Sentence
+from wsdcluster.io.export.conllu_writer import as_conllu
 
 # The picture's measures, in pixels.
 _LETTER_WIDTH = 8.5
@@ -33,18 +34,24 @@ class Attached:
     """One sentence with its links.
 
     Attributes:
-        words: The tokens.
+        sentence: The sentence, with the links written into its rows of CoNLL-U.
         links: The arcs of its PPs and compounds.
-        block: Its lines of CoNLL-U, with those arcs written in.
     """
 
-    words: list[str]
+    sentence: Sentence
     links: list[Link]
-    block: Block = field(repr=False)
+
+    @property
+    def words(self) -> list[str]:
+        """The tokens."""
+        return self.sentence.words
+
+    def __repr__(self) -> str:
+        return f"Attached(words={self.words}, links={self.links})"
 
     def conllu(self) -> str:
         """The sentence as CoNLL-U text."""
-        return str(self.block)
+        return as_conllu(self.sentence)
 
     def rows(self) -> list[dict[str, Any]]:
         """A row for each link, as `pandas.DataFrame` takes them."""

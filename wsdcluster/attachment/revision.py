@@ -10,7 +10,8 @@ from dataclasses import replace
 
 from wsdcluster.attachment.decoding import cross, decode
 from wsdcluster.data.sentence import Sentence
-from wsdcluster.io.export.conllu_blocks import DEPREL, DEPS, HEAD, ID, Block
+from wsdcluster.io.conll_blocks import DEPREL, DEPS, HEAD, ID
+from wsdcluster.io.export.conllu_writer import set_note
 from wsdcluster.text import pps
 from wsdcluster.text.pps import PP, ScoredPP
 
@@ -72,24 +73,25 @@ def _head_of_name(tree: Sentence, relations: list[str], word: int) -> int:
     )
 
 
-def rewrite(block: Block, tree: Sentence, noun: int, head: int, probability: float) -> None:
-    """Attach one PP to `head` in the CoNLL-U block, in the file's own scheme, and note it in MISC."""
-    moved_word, position = noun, {row[ID]: at for at, row in enumerate(block.words)}
+def rewrite(tree: Sentence, noun: int, head: int, probability: float) -> None:
+    """Attach one PP to `head` in the CoNLL-U rows, in the file's own scheme, and note it in MISC."""
+    rows = tree.word_rows
+    moved_word, position = noun, {row[ID]: at for at, row in enumerate(rows)}
     # Where a preposition heads its noun, it is the preposition that moves.
-    for _ in block.words:
-        above = position.get(block.words[moved_word][HEAD])
+    for _ in rows:
+        above = position.get(rows[moved_word][HEAD])
         if above is None or tree.heads[above] != noun or tree.relations[above] != "case":
             break
         moved_word = above
-    row, has_moved = block.words[moved_word], head != tree.heads[noun]
-    block.note(moved_word, "PPProb", f"{probability:.3f}")
-    block.note(moved_word, "PPWas", row[HEAD] if has_moved else None)
+    row, has_moved = rows[moved_word], head != tree.heads[noun]
+    set_note(row, "PPProb", f"{probability:.3f}")
+    set_note(row, "PPWas", row[HEAD] if has_moved else None)
     if not has_moved:
         return
     old_head, old_relation = row[HEAD], row[DEPREL]
     old_type, new_type = (pps.relation_to(tree.kinds[at]) for at in (tree.heads[noun], head))
     old_type = old_relation.partition(":")[0] if moved_word == noun else old_type
-    row[HEAD] = block.words[head][ID]
+    row[HEAD] = rows[head][ID]
     if old_type != new_type:
         row[DEPREL] = new_type if moved_word == noun else _renamed(old_relation, new_type)
     if row[DEPS] != "_":

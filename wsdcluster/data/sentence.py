@@ -1,18 +1,32 @@
 """A sentence with as much annotation as its file had."""
 
-from dataclasses import dataclass, field
+from collections.abc import Sequence
+from dataclasses import dataclass, field, replace
+from typing import NamedTuple
 
 from wsdcluster.data.tagsets import kinds_of
+
+Span = tuple[int, int]  # Offsets in characters: of the first, and of the one after the last.
+
+
+class Multiword(NamedTuple):
+    """A token that stands for the words from `first` to `last`, as "del" does for "de el"."""
+
+    first: int
+    last: int
+    form: str
 
 
 @dataclass(slots=True)
 class Sentence:
     """A sentence as parallel lists with an item for each word. Missing annotation is empty.
 
+    Each stage that learns more of a sentence, such as its tags, fills that in.
+
     Trees follow Universal Dependencies: a preposition depends on its noun, as its `case`.
 
     Attributes:
-        words: The tokens as written.
+        words: The tokens, in Unicode's NFC.
         tags: Their part-of-speech tags, in the file's tagset.
         kinds: A coarse part-of-speech letter for each word, such as N (noun), M (name) or V (verb).
             `tagsets` lists them.
@@ -21,7 +35,13 @@ class Sentence:
         relations: Each word's dependency relation to its head.
         nouns_lead: Whether nouns come before their modifiers, as in Spanish.
         was_converted: Whether the file's tree had prepositions as the heads of their nouns.
-        lines: Each word's line number in a CoNLL-style file.
+        multiwords: The tokens that were split into several words.
+        document: The id of its record, or else the name of its file.
+        text: Its characters as they were written, if it comes from raw text.
+        spans: Where each word's token stands in the document.
+        comments: Its comment lines in CoNLL-U.
+        rows: Its other lines in CoNLL-U, each as ten cells, exactly as they were read.
+        word_rows: Those of `rows` that are its words, and not multiword tokens or empty nodes.
     """
 
     words: list[str]
@@ -32,7 +52,23 @@ class Sentence:
     relations: list[str] = field(default_factory=list)
     nouns_lead: bool = False
     was_converted: bool = False
-    lines: list[int] = field(default_factory=list)
+    multiwords: Sequence[Multiword] = ()
+    document: str = ""
+    text: str = ""
+    spans: Sequence[Span] = ()
+    comments: Sequence[str] = ()
+    rows: Sequence[list[str]] = ()
+    word_rows: Sequence[list[str]] = ()
+
+    def without_tree(self) -> "Sentence":
+        return replace(self, heads=[], relations=[])
+
+    def written(self, at: int) -> str:
+        """The word at a position as its text has it, unless it is part of a multiword token."""
+        if not self.text or any(each.first <= at <= each.last for each in self.multiwords):
+            return self.words[at]
+        (start, end), origin = self.spans[at], self.spans[0][0]
+        return self.text[start - origin : end - origin]
 
     def term(self, at: int) -> str:
         """The word at a position as it is counted: a name as written, else its lower-case lemma."""

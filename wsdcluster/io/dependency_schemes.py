@@ -5,7 +5,7 @@ the preposition is its noun's `case`. `Sentence.kinds` has a letter for each wor
 P for a preposition, and N, M, O, Q or $ for a noun, name, pronoun, number or currency sign.
 """
 
-from collections.abc import Collection
+from collections.abc import Collection, Sequence
 from dataclasses import replace
 from typing import TypeVar
 
@@ -47,7 +47,7 @@ def without_words(sentence: Sentence, removed: Collection[int]) -> Sentence:
     kept = [at for at in range(len(sentence.words)) if at not in removed]
     position = {at: new for new, at in enumerate(kept)}
 
-    def picked(values: list[T]) -> list[T]:
+    def picked(values: Sequence[T]) -> list[T]:
         return [values[at] for at in kept] if values else []
 
     def new_head(head: int) -> int:
@@ -63,5 +63,11 @@ def without_words(sentence: Sentence, removed: Collection[int]) -> Sentence:
         lemmas=picked(sentence.lemmas),
         heads=list(map(new_head, picked(sentence.heads))),
         relations=picked(sentence.relations),
-        lines=picked(sentence.lines),
+        multiwords=[
+            each._replace(first=position[each.first], last=position[each.last])
+            for each in sentence.multiwords
+            if each.first in position and each.last in position
+        ],
+        spans=picked(sentence.spans),
+        word_rows=picked(sentence.word_rows),
     )

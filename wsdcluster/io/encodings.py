@@ -114,11 +114,22 @@ def raw_lines(source: Source, encoding: str | None = None) -> Iterator[tuple[int
 def lines(source: Source, encoding: str | None = None) -> Iterator[tuple[int, str]]:
     """Every line `normalized`, with its number. A token that is too long is an error."""
     for number, line in _numbered_lines(map(normalized, chunks(source, encoding)), source):
-        if len(line) > MAX_TOKEN_LENGTH:
-            longest = max(line.split(), key=len, default="")
-            if len(longest) > MAX_TOKEN_LENGTH:
-                raise token_too_long(longest, source.name, number)
+        require_short_tokens(line, source.name, number)
         yield number, line
+
+
+def checked_raw_lines(source: Source, encoding: str | None = None) -> Iterator[tuple[int, str]]:
+    """Like `raw_lines`, but a token that is too long is an error."""
+    for number, line in _numbered_lines(chunks(source, encoding), source):
+        require_short_tokens(line, source.name, number)
+        yield number, line
+
+
+def require_short_tokens(text: str, file: str, line: int | None) -> None:
+    if len(text) > MAX_TOKEN_LENGTH:
+        longest = max(normalized(text).split(), key=len, default="")
+        if len(longest) > MAX_TOKEN_LENGTH:
+            raise token_too_long(longest, file, line)
 
 
 def _numbered_lines(pieces: Iterator[str], source: Source) -> Iterator[tuple[int, str]]:

@@ -1,0 +1,75 @@
+"""Writing a `Sentence` as CoNLL-U. One that was read from CoNLL keeps its own comments and cells."""
+
+import re
+
+from wsdcluster.data.sentence import Sentence
+from wsdcluster.io.conll_blocks import FORM, MISC, UNIVERSAL
+
+_UNIVERSAL_TAGS = frozenset(
+    "ADJ ADP ADV AUX CCONJ DET INTJ NOUN NUM PART PRON PROPN PUNCT SCONJ SYM VERB X".split()
+)
+_BREAKS_A_LINE = re.compile("[\x00-\x08\n-\x1f\x85\u2028\u2029]")
+
+
+def are_universal(tags: list[str]) -> bool:
+    """Whether the tags belong in the column UPOS, and not in XPOS."""
+    return _UNIVERSAL_TAGS.issuperset(tags)
+
+
+def new_document(name: str) -> str:
+    """The comment that opens a document."""
+    return f"# newdoc id = {_on_one_line(name)}"
+
+
+def add_rows(sentence: Sentence, number: int) -> None:
+    """Give comments and rows to a sentence that was not read from CoNLL. `number` is its id."""
+    empty = ["_"] * len(sentence.words)
+    tags = (sentence.tags, empty) if are_universal(sentence.tags) else (empty, sentence.tags)
+    identifiers = map(str, range(1, len(empty) + 1))
+    heads = [str(head + 1) for head in sentence.heads] or empty
+    tree = heads, sentence.relations or empty, empty
+    forms, places = _as_written(sentence) if sentence.text else (sentence.words, empty)
+    columns = identifiers, forms, sentence.lemmas or empty, *tags, empty, *tree, places
+    sentence.word_rows = list(map(list, zip(*columns, strict=True)))
+    sentence.rows = rows = list(sentence.word_rows)
+    for first, last, _ in reversed(sentence.multiwords):
+        token = [
+            f"{first + 1}-{last + 1}",
+            forms[last],
+            *["_"] * (len(UNIVERSAL) - 3),
+            places[last],
+        ]
+        for at in range(first, last + 1):
+            rows[at][FORM], rows[at][MISC] = sentence.words[at], "_"
+        rows.insert(first, token)
+    text = _on_one_line(sentence.text or " ".join(sentence.words))
+    sentence.comments = [*sentence.comments, f"# sent_id = {number}", f"# text = {text}"]
+
+
+def _as_written(sentence: Sentence) -> tuple[list[str], list[str]]:
+    """For each word, its token's characters, and the MISC cell with its offsets in Stanza's manner."""
+    spans, origin = sentence.spans, sentence.spans[0][0]
+    forms = [sentence.text[start - origin : end - origin] for start, end in spans]
+    next_starts = [start for start, _ in spans[1:]] + [-1]
+    places = [
+        f"{'SpaceAfter=No|' if end == next_start else ''}start_char={start}|end_char={end}"
+        for (start, end), next_start in zip(spans, next_starts, strict=True)
+    ]
+    return forms, places
+
+
+def _on_one_line(text: str) -> str:
+    return _BREAKS_A_LINE.sub(" ", text)
+
+
+def set_note(row: list[str], key: str, value: str | None) -> None:
+    """Set `key=value` in a row's MISC column, or remove the key if the value is None."""
+    entries = [] if row[MISC] in ("_", "") else row[MISC].split("|")
+    kept = [each for each in entries if each.partition("=")[0] != key]
+    row[MISC] = "|".join(kept + ([f"{key}={value}"] if value else [])) or "_"
+
+
+def as_conllu(sentence: Sentence) -> str:
+    """The text of a sentence that has rows. An empty cell is written as `_`."""
+    rows = (row if all(row) else [cell or "_" for cell in row] for row in sentence.rows)
+    return "\n".join([*sentence.comments, *map("\t".join, rows), "", ""])
