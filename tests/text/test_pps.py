@@ -51,3 +51,22 @@ def test_where_nouns_lead():
 def test_every_pp_with_a_choice_is_a_question_once(text, expected):
     questions = read_ambiguities(text_source(text, format="tagged"))
     assert [" ".join(question.words) for question in questions] == expected
+
+
+def test_a_noun_has_one_pp_with_its_nearest_preposition():
+    tree = Sentence("ran out of Ann 's barn and to town".split(), kinds="VPPMGNCPN")
+    tree.heads = [-1, 5, 5, 5, 3, 0, 8, 8, 5]
+    tree.relations = "root case case nmod:poss case obl cc case conj".split()
+    assert pps.of_tree(tree) == [pps.PP(2, 5, 0)]
+
+
+def test_a_postposition_has_its_candidates_after_it():
+    tree = Sentence("fork with big pizza eats".split(), kinds="NPANV", heads=[4, 0, 3, 4, -1])
+    tree.relations = "obl case amod obj root".split()
+    (case,) = pps.cases(tree)
+    assert (case.heads, case.kinds, case.dependent, case.gold) == (
+        ("eats", "pizza"),
+        "VN",
+        "fork",
+        0,
+    )

@@ -35,7 +35,7 @@ class Linker:
 
     def __call__(self, sentences: Sequence[Sentence]) -> list[list[Link]]:
         """Each sentence's links. A parsed sentence gets only those from its PPs' nouns."""
-        given = [revision.parsers_phrases(each) if each.heads else None for each in sentences]
+        given = [pps.of_tree(each) if each.heads else None for each in sentences]
         phrases = self.score_pps(sentences, given) if self.score_pps else [[] for _ in sentences]
         return [
             self._revised(sentence, own) if sentence.heads else _linked(sentence, own, compounds)

@@ -19,9 +19,8 @@ _NOUN_KINDS, _HEAD_KINDS = "NM", "NMVB"
 
 
 def scored_pps(tree: Sentence) -> Iterator[pps.PP]:
-    """The PPs whose noun or name attaches to an earlier noun, name or verb. One for each noun."""
-    prepositional = (pp for pp in pps.case_markers(tree) if tree.kinds[pp.preposition] == "P")
-    for pp in {pp.noun: pp for pp in prepositional}.values():
+    """The PPs whose noun or name attaches to an earlier noun, name or verb."""
+    for pp in (pp for pp in pps.of_tree(tree) if tree.kinds[pp.preposition] == "P"):
         if pp.head is None or pp.head >= pp.preposition:
             continue
         if tree.kinds[pp.noun] in _NOUN_KINDS and tree.kinds[pp.head] in _HEAD_KINDS:

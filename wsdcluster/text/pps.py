@@ -1,8 +1,11 @@
 """The prepositional phrases (PPs) of one sentence, and the words that each could attach to.
 
-PPs come from the sentence's dependency tree (`case_markers`) or by rule from its tags (`by_rule`). Trees
-follow Universal Dependencies: a preposition is the `case` dependent of its noun, and that noun depends
-on the PP's head. Words are given by their positions, counted from 0.
+A PP is a noun with an adposition before or after it, and it modifies one word, its head. `of_tree` is
+that definition for a parsed sentence. Quadruples, training cases, counted triples and the PPs that are
+scored are all filters on it. Without a tree, a sentence model finds the PPs, or else `by_rule` does.
+
+Trees follow Universal Dependencies: a preposition is the `case` dependent of its noun, and that noun
+depends on the PP's head. Words are given by their positions, counted from 0.
 
 The rules read `Sentence.kinds`, a string with a one-letter coarse tag for each word: N noun, M proper
 noun, O pronoun, Q number, $ currency sign, D determiner, A adjective, G possessive ending, V verb,
@@ -11,7 +14,7 @@ B participle, R adverb, P preposition, C conjunction. `data/tagsets.py` has the 
 
 import re
 from collections.abc import Callable, Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 from wsdcluster.data.ambiguity import Ambiguity
 from wsdcluster.data.sentence import Sentence
@@ -21,6 +24,7 @@ VERBAL = "VB"
 _PP_RELATIONS = ("obl", "nmod")
 _POSSESSIVE_ENDINGS = ("'s", "'", "’s", "’", "s")
 _MAX_NOUN_CANDIDATES = 4
+_MAX_WORDS_TO_A_CANDIDATE = 150
 
 # What may stand before a noun. That includes O, as universal tags call "her" in "her aunt" a pronoun.
 _MODIFIERS = r"(?:[DAQ$BR'-]|O(?=[AQB]{0,3}[NM])|(?<=A)[C,](?=A)){0,10}"
@@ -32,6 +36,9 @@ _NOUN_LAST = re.compile(
 )
 # The same for languages in which a noun comes before its modifiers.
 _NOUN_FIRST = re.compile(rf"P(?:[DAQR']{{0,6}}(?P<run>[NM]+){_OR_WITHOUT_NOUN})")
+# Runs of nouns. Where the head comes last, not those that modify a later noun: "Ann 's dog".
+_ANY_RUN = re.compile(r"[NM]+")
+_HEAD_RUN = re.compile(r"[NM]++(?![GA][NM])")
 # Punctuation that may stand inside a noun phrase gets letters of its own for these patterns.
 _PUNCTUATION = {"-": "-", ",": ",", '"': "'", "“": "'", "``": "'"}
 
@@ -50,19 +57,38 @@ class ScoredPP:
     """A PP with the probability of each of its likeliest heads, by position.
 
     It may have several `prepositions`, as in "out of". Among `heads`, its own noun means "no head".
+    `logits` has each head's logit by source, if the probabilities come from an ensemble.
     """
 
     prepositions: list[int]
     noun: int
     heads: dict[int, float]
+    logits: dict[str, dict[int, float]] = field(default_factory=dict)
 
 
 # Takes sentences, and for each the PPs that a parser found or None. Returns each one's scored PPs.
 PPScorer = Callable[[Sequence[Sentence], Sequence[Sequence[PP] | None]], list[list[ScoredPP]]]
 
 
+def of_tree(tree: Sentence) -> list[PP]:
+    """The PPs of a parsed sentence, in the order of their nouns. Each has a head.
+
+    A noun with several prepositions, as in "out of the barn", gives one PP, with the nearest.
+    """
+
+    def preference(pp: PP) -> tuple[bool, int, int]:
+        return tree.kinds[pp.preposition] == "P", -abs(pp.noun - pp.preposition), -pp.preposition
+
+    by_noun = {
+        pp.noun: pp
+        for pp in sorted(case_markers(tree), key=preference)
+        if pp.head is not None and tree.kinds[pp.preposition] != "G"
+    }
+    return [by_noun[noun] for noun in sorted(by_noun)]
+
+
 def case_markers(sentence: Sentence) -> list[PP]:
-    """The PPs of a parsed sentence: one for each case marker, so "out of the barn" gives two."""
+    """Each word that marks a noun as a preposition does, also in a phrase that modifies nothing."""
     links = [relation.partition(":")[0] for relation in sentence.relations]
     found = []
     for at, noun in enumerate(sentence.heads):
@@ -91,15 +117,30 @@ def candidates(sentence: Sentence, preposition: int) -> list[int]:
 
     Commas, pronouns and particles in between are passed over.
     """
-    before = sentence.kinds[:preposition]
+    origin = max(0, preposition - _MAX_WORDS_TO_A_CANDIDATE)
+    before = sentence.kinds[origin:preposition]
     verb = max(map(before.rfind, VERBAL))
     # A participle between a determiner and its noun is an adjective.
     while verb > 0 and before[verb - 1] in "DAG" and before[verb + 1 : verb + 2] in ("N", "M", "A"):
         verb = max(before.rfind(kind, 0, verb) for kind in VERBAL)
-    # Runs of nouns. Where the head comes last, not those that modify a later noun: "Ann 's dog".
-    runs = re.finditer(r"[NM]+" if sentence.nouns_lead else r"[NM]++(?![GA][NM])", before)
-    nouns = [_head_of_run(sentence, *run.span()) for run in runs if run.start() > verb]
-    return ([verb] if verb >= 0 else []) + nouns[-_MAX_NOUN_CANDIDATES:]
+    runs = (_ANY_RUN if sentence.nouns_lead else _HEAD_RUN).finditer(before, verb + 1)
+    nouns = [_head_of_run(sentence, *run.span()) for run in runs]
+    return [origin + at for at in ([verb] if verb >= 0 else []) + nouns[-_MAX_NOUN_CANDIDATES:]]
+
+
+def candidates_of(sentence: Sentence, pp: PP) -> list[int]:
+    """The `candidates`, or for a postposition their mirror image: the next verb, and the nouns up to it.
+
+    Either way the verb is listed first, and the nearest noun last.
+    """
+    if pp.preposition < pp.noun:
+        return candidates(sentence, pp.preposition)
+    origin = pp.preposition + 1
+    after = sentence.kinds[origin : origin + _MAX_WORDS_TO_A_CANDIDATE]
+    verbs = [at for kind in VERBAL if (at := after.find(kind)) >= 0]
+    runs = _ANY_RUN.finditer(after, 0, min(verbs, default=len(after)))
+    nouns = [_head_of_run(sentence, *run.span()) for run in runs][:_MAX_NOUN_CANDIDATES]
+    return [origin + at for at in sorted(verbs)[:1] + nouns[::-1]]
 
 
 def _head_of_run(sentence: Sentence, start: int, stop: int) -> int:
@@ -107,12 +148,10 @@ def _head_of_run(sentence: Sentence, start: int, stop: int) -> int:
 
 
 def cases(tree: Sentence) -> Iterator[Ambiguity]:
-    """A labelled ambiguity for each PP whose head in the tree is one of several `candidates`."""
+    """A labelled ambiguity for each PP whose head in the tree is one of several candidates."""
     name_start = name_starts(tree)
-    # Keyed by noun, so that "out of the barn" gives one ambiguity, with its last preposition.
-    by_noun = {pp.noun: pp for pp in case_markers(tree) if pp.preposition < pp.noun}
-    for pp in by_noun.values():
-        heads = candidates(tree, pp.preposition)
+    for pp in of_tree(tree):
+        heads = candidates_of(tree, pp)
         starts = [name_start[head] for head in heads]
         if len(heads) > 1 and pp.head is not None and name_start[pp.head] in starts:
             yield question(tree, pp, heads, starts.index(name_start[pp.head]))

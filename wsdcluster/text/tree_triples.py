@@ -21,6 +21,7 @@ from wsdcluster.data.ambiguity import (
     marked,
 )
 from wsdcluster.data.sentence import Sentence
+from wsdcluster.text import pps
 
 _NOMINAL = "NMQ$"
 _RELATIONS = {"nsubj": SUBJECT, "obj": OBJECT, "dobj": OBJECT, "compound": COMPOUND, "nn": COMPOUND}
@@ -44,20 +45,19 @@ def extract(sentence: Sentence) -> Extraction:
     # For each word: V, N or "" for neither, and its dependency label without the subtype.
     kinds = ["V" if k in "VBX" else "N" if k in _NOMINAL else "" for k in sentence.kinds]
     labels = [relation.partition(":")[0] for relation in sentence.relations]
-    # From the position of a noun to that of its preposition.
-    prepositions = {
-        sentence.heads[at]: at
-        for at, link in enumerate(labels)
-        if link == "case" and sentence.kinds[at] == "P"
+    preposition_of = {
+        pp.noun: pp.preposition
+        for pp in pps.of_tree(sentence)
+        if sentence.kinds[pp.preposition] == "P"
     }
     found = Extraction(heads=[marked(t, k) for t, k in zip(terms, kinds, strict=True) if k])
     for at, head in enumerate(sentence.heads):
         if head < 0 or kinds[at] != "N" or not kinds[head]:
             continue
         relation = _RELATIONS.get(labels[at])
-        if labels[at] in ("obl", "nmod") and at in prepositions:
-            relation = terms[prepositions[at]]
-            found.ambiguities += _quadruple(sentence, terms, kinds, labels, prepositions[at], at)
+        if at in preposition_of:
+            relation = terms[preposition_of[at]]
+            found.ambiguities += _quadruple(sentence, terms, kinds, labels, preposition_of[at], at)
         elif relation and (kinds[head] == "N") != (relation == COMPOUND):
             continue  # A compound needs a noun as its head, and a subject or object needs a verb.
         if relation:
