@@ -11,9 +11,10 @@ from dataclasses import replace
 from wsdcluster.attachment.decoding import cross, decode
 from wsdcluster.data.sentence import Sentence
 from wsdcluster.io.conll_blocks import DEPREL, DEPS, HEAD, ID
+from wsdcluster.io.dependency_schemes import is_predicate_of, moved_preposition_link
 from wsdcluster.io.export.conllu_writer import set_note
 from wsdcluster.text import pps
-from wsdcluster.text.pps import PP, ScoredPP
+from wsdcluster.text.pps import ScoredPP
 
 # Chosen on spaCy's parses of the English Web Treebank's development set.
 _PARSER_ODDS = 3.0  # Multiplies the probability of the parser's head.
@@ -21,15 +22,6 @@ _PARSER_FLOOR = 0.02  # Is added to that probability first, since the model may 
 _CROSSING_FACTOR = 0.1  # Multiplies the probability of a head whose link would cross another.
 _FUNCTION_WORDS = ("aux", "auxpass", "case", "cc", "cop", "det", "goeswith", "mark", "punct")
 _PARTS_OF_A_NAME = ("compound", "fixed", "flat", "nn")
-
-
-def parsers_phrases(tree: Sentence) -> list[PP]:
-    """The tree's PPs that modify a word: one for each noun, with the preposition nearest to it."""
-    found = sorted(pps.case_markers(tree), key=lambda pp: -abs(pp.noun - pp.preposition))
-    kept = {
-        pp.noun: pp for pp in found if pp.head is not None and tree.kinds[pp.preposition] != "G"
-    }
-    return sorted(kept.values(), key=lambda pp: pp.noun)
 
 
 def revised(
@@ -48,9 +40,8 @@ def revised(
         weights: defaultdict[int, float] = defaultdict(float, {parser_head: _PARSER_FLOOR})
         for head, probability in phrase.heads.items():
             # "No head" is what a predicate gets, and the parser's scheme may give it the verb.
-            head = (
-                parser_head if head in (noun, parser_head) else _head_of_name(tree, relations, head)
-            )
+            is_same = head in (noun, parser_head) or is_predicate_of(tree, head, parser_head)
+            head = parser_head if is_same else _head_of_name(tree, relations, head)
             if head == parser_head:
                 weights[head] += probability
             elif head != noun and relations[head] not in _FUNCTION_WORDS:
@@ -93,18 +84,12 @@ def rewrite(tree: Sentence, noun: int, head: int, probability: float) -> None:
     old_type = old_relation.partition(":")[0] if moved_word == noun else old_type
     row[HEAD] = rows[head][ID]
     if old_type != new_type:
-        row[DEPREL] = new_type if moved_word == noun else _renamed(old_relation, new_type)
+        renamed = moved_preposition_link(old_relation, to_noun=new_type == "nmod")
+        row[DEPREL] = new_type if moved_word == noun else renamed
     if row[DEPS] != "_":
         row[DEPS] = _enhanced(
             row[DEPS], old_head, row[HEAD], row[DEPREL] if old_type != new_type else None
         )
-
-
-def _renamed(relation: str, universal: str) -> str:
-    """A moved preposition's relation. spaCy has `prep` for any head, and CoNLL-2009 has two."""
-    if relation.isupper():
-        return "NMOD" if universal == "nmod" else "ADV"
-    return "prep"
 
 
 def _enhanced(links: str, old_head: str, head: str, relation: str | None) -> str:

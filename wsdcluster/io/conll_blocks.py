@@ -39,7 +39,8 @@ class Layout:
             names = declared[1].upper().split()
             return cls("CoNLL-U Plus", names, len(names))
         rows = [cells_of(line) for line in sample.body]
-        width = Counter(map(len, rows)).most_common(1)[0][0]
+        is_broken = any(map(_BROKEN_AT_FORM.fullmatch, sample.body))
+        width = len(UNIVERSAL) if is_broken else Counter(map(len, rows)).most_common(1)[0][0]
 
         def has_heads_in(columns: slice) -> bool:
             return fraction(rows, lambda row: "".join(row[columns]).strip("_").isdecimal()) > 0.5

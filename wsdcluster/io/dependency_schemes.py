@@ -1,8 +1,9 @@
 """Converting parsers' dependency trees to the scheme of Universal Dependencies (UD).
 
-In "eat with forks", spaCy and CoNLL-2009 have eat -> with -> forks. UD has eat -> forks -> with, where
-the preposition is its noun's `case`. `Sentence.kinds` has a letter for each word's part of speech:
-P for a preposition, and N, M, O, Q or $ for a noun, name, pronoun, number or currency sign.
+In "eat with forks", spaCy, CoNLL-2009, TIGER and Surface UD (SUD) have eat -> with -> forks. UD has
+eat -> forks -> with, where the preposition is its noun's `case`. `Sentence.kinds` has a letter for each
+word's part of speech: P for a preposition, V, B or X for a verb, participle or auxiliary, and N, M, O,
+Q or $ for a noun, name, pronoun, number or currency sign.
 """
 
 from collections.abc import Collection, Sequence
@@ -13,8 +14,25 @@ from wsdcluster.data.sentence import Sentence
 
 T = TypeVar("T")
 
+KNOWN_SCHEMES = "Universal Dependencies, Surface UD, spaCy's English, TIGER and CoNLL-2009"
+
+_NOMINAL = "NMOQ$"
 _OBJECT_OF_PREPOSITION = ("pobj", "pmod")
-_UD_NAMES = {"sbj": "nsubj", "nsubjpass": "nsubj:pass", "prt": "compound:prt", "poss": "nmod:poss"}
+# SUD's object of any word, and TIGER's part of a noun phrase. Under a preposition they hold its noun.
+_IN_A_PHRASE = ("comp:obj", "comp", "nk")
+# A preposition with one of these is a conjunct or a repetition, and its PP modifies nothing.
+_NOT_MODIFYING = {"conj": "conj", "cj": "conj", "coord": "conj", "appos": "appos", "app": "appos"}
+# The predicate of a copula, and the main verb under an auxiliary. In UD these are the heads.
+_PREDICATES = ("attr", "acomp", "prd", "vc", "pd", "comp:pred", "comp:aux")
+_UD_NAMES = {
+    "sbj": "nsubj", "nsubjpass": "nsubj:pass", "prt": "compound:prt", "poss": "nmod:poss",
+    "subj": "nsubj", "comp:obj": "obj", "sb": "nsubj", "oa": "obj", "pnc": "flat",
+}  # fmt: skip
+# What each scheme calls a preposition's link: its names, and the name under a noun and under a verb.
+_PREPOSITION_LINKS = (
+    (("mnr", "mo", "op", "pg", "sbp", "cvc"), "mnr", "mo"),
+    (("udep", "mod", "comp", "unk"), "udep", "udep"),
+)
 
 
 def as_universal(sentence: Sentence) -> Sentence:
@@ -22,24 +40,62 @@ def as_universal(sentence: Sentence) -> Sentence:
     if not sentence.heads:
         return sentence
     old_heads, kinds = sentence.heads, sentence.kinds or "." * len(sentence.words)
-    heads = list(old_heads)
-    relations = [_UD_NAMES.get(name.lower(), name.lower()) for name in sentence.relations]
-    noun_of: dict[int, int] = {}
-    for at, relation in enumerate(relations):
-        if relation in _OBJECT_OF_PREPOSITION and old_heads[at] >= 0 and kinds[at] != "P":
-            noun_of.setdefault(old_heads[at], at)
+    names = [name.lower().partition("@")[0] for name in sentence.relations]
+    heads, relations = list(old_heads), [_UD_NAMES.get(name, name) for name in names]
+    noun_of = _nouns_of_prepositions(old_heads, names, kinds)
     for at, head in enumerate(old_heads):
         if head in noun_of and noun_of[head] != at:
             heads[at] = noun_of[head]
     for preposition, noun in noun_of.items():
-        governor = heads[preposition]
+        governor, name = heads[preposition], names[preposition]
         # In "out of the barn" the first preposition heads the second.
         if governor >= 0 and kinds[governor] == "P" and governor not in noun_of:
+            name = names[governor]
             heads[governor], relations[governor], governor = noun, "case", heads[governor]
         heads[noun], heads[preposition], relations[preposition] = governor, noun, "case"
-        is_nominal = governor >= 0 and kinds[governor] in "NMOQ$"
-        relations[noun] = "root" if governor < 0 else "nmod" if is_nominal else "obl"
+        modifier = "root" if governor < 0 else "nmod" if kinds[governor] in _NOMINAL else "obl"
+        relations[noun] = _NOT_MODIFYING.get(name.partition(":")[0], modifier)
     return replace(sentence, heads=heads, relations=relations, was_converted=bool(noun_of))
+
+
+def _nouns_of_prepositions(heads: list[int], names: list[str], kinds: str) -> dict[int, int]:
+    """For each preposition that heads its noun, that noun."""
+    noun_of: dict[int, int] = {}
+    for at, (head, name) in enumerate(zip(heads, names, strict=True)):
+        if head < 0 or kinds[at] == "P":
+            continue
+        if name in _OBJECT_OF_PREPOSITION:
+            noun_of.setdefault(head, at)
+        elif name in _IN_A_PHRASE and kinds[head] == "P" and kinds[at] not in "VBXS":
+            # TIGER hangs articles and adjectives there too. Take the first noun, or else the last word.
+            earlier = kinds[noun_of[head]] if head in noun_of else "."
+            if earlier != "N" and (kinds[at] in _NOMINAL or earlier not in _NOMINAL):
+                noun_of[head] = at
+    return noun_of
+
+
+def is_predicate_of(tree: Sentence, word: int, verb: int) -> bool:
+    """Whether `verb` is a copula or an auxiliary that heads `word`, where UD would have the reverse."""
+    for _ in tree.words:  # Bounded, because damaged trees may have cycles.
+        name, above = tree.relations[word], tree.heads[word]
+        is_main_verb = name == "oc" and tree.kinds[above] == "X"  # TIGER's is any clausal object.
+        if above < 0 or not (name in _PREDICATES or is_main_verb):
+            return False
+        if above == verb:
+            return True
+        word = above
+    return False
+
+
+def moved_preposition_link(old: str, to_noun: bool) -> str:
+    """The relation of a preposition that moves to a noun or a verb, in the scheme of its `old` one."""
+    if old.isupper():
+        return "NMOD" if to_noun else "ADV"
+    base = old.partition("@")[0].partition(":")[0]
+    for names, under_noun, under_verb in _PREPOSITION_LINKS:
+        if base in names:
+            return under_noun if to_noun else under_verb
+    return "prep"
 
 
 def without_words(sentence: Sentence, removed: Collection[int]) -> Sentence:

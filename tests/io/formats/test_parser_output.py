@@ -54,3 +54,47 @@ def test_a_line_break_that_spacy_made_a_token_is_left_out(model, token, saved):
     written = model.attach(text_source(text))[1].conllu().splitlines()
     assert written[0].split() == "# text = Ann eats".split()
     assert [line.count("\t") for line in written[1:-1]] == [9] * 3
+
+
+def tree(text):
+    """From `word/TAG/head/relation` for each word."""
+    return conllu(token.split("/") for token in text.split())
+
+
+def revised(model, text):
+    rows = (line.split("\t") for line in model.attach(text_source(text)).conllu().splitlines())
+    return conllu((row[1], row[3], row[6], row[7]) for row in rows if len(row) > 1)
+
+
+SCHEMES = {
+    "SUD": "eats/VERB/0/root pizza/NOUN/1/comp:obj with/ADP/{}/{} the/DET/5/det forks/NOUN/3/comp:obj",
+    "TIGER": "eats/VERB/0/ROOT pizza/NOUN/1/oa with/ADP/{}/{} the/DET/3/nk forks/NOUN/3/nk",
+}
+
+
+@pytest.mark.parametrize(
+    ("scheme", "old", "new"), [("SUD", "mod@x", "udep"), ("TIGER", "mnr", "mo")]
+)
+def test_other_schemes_are_read_and_revised_in_their_own_terms(
+    model, monkeypatch, scheme, old, new
+):
+    monkeypatch.setattr("wsdcluster.attachment.revision._PARSER_ODDS", 0.1)
+    text = tree(SCHEMES[scheme].format(2, old))
+    (case,) = read_ambiguities(text_source(text))
+    assert (case.words, case.gold) == (("eats", "pizza", "with", "forks"), 1)
+    assert revised(model, text) == tree(SCHEMES[scheme].format(1, new))
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        "is/AUX/0/ROOT cook/NOUN/1/attr in/ADP/1/prep town/NOUN/3/pobj",
+        "is/AUX/0/root cook/NOUN/1/comp:pred in/ADP/1/udep town/NOUN/3/comp:obj",
+        "has/AUX/0/ROOT eaten/VERB/1/oc in/ADP/1/mo town/NOUN/3/nk",
+        "eats/VERB/0/ROOT in/ADP/1/prep town/NOUN/2/pobj and/CCONJ/2/cc with/ADP/2/conj forks/NOUN/5/pobj",
+    ],
+    ids=["spaCy's copula", "SUD's copula", "TIGER's auxiliary", "coordination"],
+)
+def test_what_is_right_in_the_parsers_own_scheme_stays(model, monkeypatch, text):
+    monkeypatch.setattr("wsdcluster.attachment.revision._PARSER_ODDS", 0.1)
+    assert revised(model, tree(text)) == tree(text)

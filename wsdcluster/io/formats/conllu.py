@@ -40,8 +40,10 @@ _RELATIONS_OF_ATTACH = {"case", "obl", "nmod", "compound"}
 
 def _fit(sample: Sample) -> Fit:
     has_conllu_suffix = sample.source.suffix in (".conllu", ".conllup")
+    has_conllu_comment = sample.lines[0].startswith(("# newdoc", "# sent_id", "# text ="))
     if (
         has_conllu_suffix
+        or (has_conllu_comment and any(map(_LINE.match, sample.body)))
         or DECLARED.match(sample.lines[0])
         or fraction(sample.body, _LINE.match) >= 0.5
     ):
