@@ -11,6 +11,7 @@ from samples import TAGGER_WORDS
 
 from wsdcluster.text import tagger, tokenizer
 from wsdcluster.text.numbering import Numbering
+from wsdcluster.text.punctuation import is_punctuation
 from wsdcluster.text.token_arrays import LINE, Passage
 
 
@@ -40,4 +41,16 @@ def test_tags_equal_nltks_at_any_batch_size(small_tagger, monkeypatch, at_once):
 def test_tags_equal_nltks_on_news(data_folder):
     with gzip.open(data_folder / "text/reuters.txt.gz", "rt") as file:
         sentences = [s for line in file.readlines(150_000) for s in tokenizer.tokenize(line)]
-    assert tensor_tags(sentences) == nltk_tags(PerceptronTagger(), sentences)
+    theirs = PerceptronTagger()
+    marks = sorted({word for words in sentences for word in words if is_punctuation(word)} - {"'"})
+    theirs.tagdict |= {mark: tensor_tags([[mark]])[0] for mark in marks}
+    assert tensor_tags(sentences) == nltk_tags(theirs, sentences)
+
+
+@pytest.mark.data
+def test_punctuation_never_gets_the_tag_of_a_word(data_folder):
+    words = 'He called “ it ” a " bus " … [ or ] — so'.split()
+    tags = [
+        tag for word, tag in zip(words, tensor_tags([words]), strict=True) if not word.isalpha()
+    ]
+    assert tags == ["``", "''", "''", "''", ":", "(", ")", ":"]

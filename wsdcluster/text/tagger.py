@@ -25,6 +25,7 @@ from wsdcluster.io.sources import find_nltk_data, members, require_nltk_data
 from wsdcluster.runtime.cache import cached
 from wsdcluster.runtime.storage import Storable
 from wsdcluster.text.numbering import Column, Numbering
+from wsdcluster.text.punctuation import is_punctuation, typewritten
 from wsdcluster.text.token_arrays import Passage
 
 _NAME = "averaged_perceptron_tagger_eng"
@@ -38,6 +39,19 @@ _OFFSETS = (0, 0, 0, -1, -1, -2, 1, 1, 2, 0)
 _WITH_TAG = len(_OFFSETS)
 _FIXED_TAG = len(_OFFSETS) + 1
 _TAG_AND_WORD = "i-1 tag+i word"  # NLTK's name for the feature of the previous tag and this word.
+# By a token's first character. Any other punctuation is tagged as a colon is.
+_PUNCTUATION_TAGS = {
+    mark: tag
+    for marks, tag in (
+        ("\"'", "''"),
+        ("`", "``"),
+        ("([{", "("),
+        (")]}", ")"),
+        (".?!", "."),
+        (",", ","),
+    )
+    for mark in marks
+}
 _TOKENS_AT_ONCE = 1 << 18
 
 
@@ -111,7 +125,18 @@ class TaggerWeights(Storable):
             f"i+1 suffix {seen[-3:]}", f"i+2 word {seen}", "bias",
         )  # fmt: skip
         features = [self.features.number(name, 0) for name in names]
-        return [*features, self.tagged_words.number(seen, 0), self.fixed.get(word, -1)]
+        return [*features, self.tagged_words.number(seen, 0), self._fixed_tag(word)]
+
+    def _fixed_tag(self, word: str) -> int:
+        """Unlike NLTK, punctuation that its training text lacked never gets a word's tag."""
+        if (
+            word in self.fixed or word == "'" or not is_punctuation(word)
+        ):  # "'" may be a possessive.
+            return self.fixed.get(word, -1)
+        plain = typewritten(word)
+        tag = "``" if word[0] in "“„«\u2018" else _PUNCTUATION_TAGS.get(plain[0], ":")
+        tag = ":" if plain.startswith("..") else tag
+        return self.tags.index(tag) if tag in self.tags else -1
 
 
 def _as_context(word: str) -> str:
