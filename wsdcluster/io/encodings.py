@@ -35,6 +35,7 @@ _BYTE_ORDER_MARKS = (
 _OTHER_SPACES = "\x85\xa0\u1680\u2028\u2029\u202f\u205f\u3000" + "".join(
     map(chr, range(0x2000, 0x200C))
 )
+SPACES = " \t\n\v\f\r" + _OTHER_SPACES
 _CONTROLS = bytes(code for code in range(32) if code not in b"\t\n\v\f\r")
 _CONTROL = re.compile(f"[{re.escape(_CONTROLS.decode())}]")
 _SURROGATE = re.compile("[\ud800-\udfff]")
@@ -50,11 +51,14 @@ def normalized(text: str) -> str:
     return unicodedata.normalize("NFC", text.replace("\ufeff", ""))
 
 
+def without_surrogates(text: str) -> str:
+    """JSON can spell half of a character, which cannot be written out. The length stays the same."""
+    return text if text.isascii() else _SURROGATE.sub("\ufffd", text)
+
+
 def as_decoded(text: str) -> str:
     """Clean a string from JSON or from a program, as `decoded` cleans a file's text."""
-    if not text.isascii():
-        text = _SURROGATE.sub("\ufffd", text)
-    return _CONTROL.sub(" ", _with_line_feeds(text))
+    return _CONTROL.sub(" ", _with_line_feeds(without_surrogates(text)))
 
 
 def decoded(source: Source, encoding: str | None = None, quiet: bool = False) -> Iterator[str]:

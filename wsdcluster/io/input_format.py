@@ -30,6 +30,7 @@ from wsdcluster.io.read_options import ReadOptions
 from wsdcluster.io.sources import Source
 
 _SAMPLE_BYTES, _SAMPLE_LINES = 4096, 300
+_PIECE_CHARACTERS = 1 << 19
 
 
 class Fit(IntEnum):
@@ -55,6 +56,19 @@ class Gives(Enum):
 
 
 @dataclass(frozen=True)
+class Document:
+    """A text that positions can refer to: a record, or else a whole file.
+
+    Attributes:
+        name: The record's id, or the file's name with the record's number, or the file's name.
+        pieces: Its text as it was written, in strings that end between words.
+    """
+
+    name: str
+    pieces: Iterable[str]
+
+
+@dataclass(frozen=True)
 class Format:
     """An input format.
 
@@ -64,6 +78,7 @@ class Format:
         gives: What `read` yields.
         fit: How well the start of a file matches.
         read: Yields the file's content.
+        documents: In place of `read`, for a format whose text comes in records.
         unit: What one record is called, as in "1,204 documents".
         refusal: If set, the format is only recognised, and this says why it is not read.
     """
@@ -75,6 +90,7 @@ class Format:
     read: Callable[[Input], Iterable[Any]] = lambda _: ()
     unit: str = "row"
     refusal: str = ""
+    documents: Callable[[Input], Iterable[Document]] | None = None
 
     @property
     def has_words_in_order(self) -> bool:
@@ -152,8 +168,19 @@ class Input:
     skipped: dict[str, int] = field(default_factory=dict)
 
     def read(self) -> Iterable[Any]:
+        """The content, of the type that the format `gives`. Documents have a blank line after each."""
+        if self.format.documents:
+            texts = (encodings.as_decoded("".join(each.pieces)) for each in self.documents())
+            return _in_pieces(f"{text}\n\n" for text in texts)
         self.records, self.skipped = 0, {}
         return self.format.read(self)
+
+    def documents(self) -> Iterable[Document]:
+        """The text of a format that gives text. A file without records is one document."""
+        if not self.format.documents:
+            return [Document(self.source.name, self.read())]
+        self.records, self.skipped = 0, {}
+        return self.format.documents(self)
 
     def sample(self) -> Sample:
         return Sample(self.source, self.options)
@@ -174,6 +201,18 @@ class Input:
             yield
         except InputError as error:
             raise self.error(str(error), line) from error
+
+
+def _in_pieces(texts: Iterable[str]) -> Iterator[str]:
+    """Join short texts into long pieces, which are faster to tokenise."""
+    piece, length = [], 0
+    for text in texts:
+        piece.append(text)
+        length += len(text)
+        if length >= _PIECE_CHARACTERS:
+            yield "".join(piece)
+            piece, length = [], 0
+    yield "".join(piece)
 
 
 def counted(found: Input, records: Iterable[Any]) -> Iterable[Any]:

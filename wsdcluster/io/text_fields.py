@@ -7,59 +7,59 @@ so the text field here is `post.body`.
 """
 
 import math
+import re
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from itertools import chain, islice
 from typing import Any
 
 from wsdcluster.errors import did_you_mean
-from wsdcluster.io import encodings
 from wsdcluster.io.heuristics import TEXT_NAMES
-from wsdcluster.io.input_format import Input
+from wsdcluster.io.input_format import Document, Input
 
 MIN_TEXT_WORDS = 3.5  # A field with this many words on average holds running text.
 MAX_DEPTH = 100
 _SAMPLE_RECORDS = 100
-_PIECE_CHARACTERS = 1 << 19
+# Fields that may name a record, the likeliest first: `id`, then such as `doc_id`, then an address.
+_ID_NAMES = (r"(?i)_?id", r"(?i)(.*[._ -]|doc|uu?|gu)id", r".*[a-z]I[dD]", r"(?i)url")
 
 Record = Mapping[str, Any]
 
 
 def read_documents(
     found: Input, records: Iterable[tuple[int | None, Any]], known: Sequence[str] = ()
-) -> Iterator[str]:
-    """The text of (line, record) pairs, with a blank line after each. A record may be text itself.
+) -> Iterator[Document]:
+    """A document for each of the (line, record) pairs that has text. A record may be text itself.
 
-    `known` are the text fields, if they have been chosen already.
+    `known` are the text fields, if they have been chosen already. Several are joined by line breaks.
     """
     remaining = iter(records)
     first = list(islice(remaining, _SAMPLE_RECORDS))
     mappings = [record for _, record in first if isinstance(record, Mapping)]
     fields = known or (text_fields(found, mappings) if mappings else [])
+    naming_field = id_field(mappings)
+    for number, (line, record) in enumerate(chain(first, remaining), 1):
+        is_mapping = isinstance(record, Mapping)
+        values = [_field(record, name) for name in fields] if is_mapping else [record]
+        lines = [text for value in values for text in _lines_of(value, found, line)]
+        if not any(map(str.strip, lines)):
+            found.skip("documents without text")
+            continue
+        found.records += 1
+        own_id = _field(record, naming_field) if is_mapping and naming_field else None
+        name = "" if is_missing(own_id) else str(own_id).strip()
+        yield Document(name or f"{found.source.name}:{number}", ["\n".join(lines)])
 
-    def texts() -> Iterator[str]:
-        for line, record in chain(first, remaining):
-            is_mapping = isinstance(record, Mapping)
-            values = [_field(record, name) for name in fields] if is_mapping else [record]
-            lines = [text for value in values for text in _lines_of(value, found, line)]
-            if any(map(str.strip, lines)):
-                found.records += 1
-                yield encodings.as_decoded("\n".join(lines)) + "\n\n"
-            else:
-                found.skip("documents without text")
 
-    return in_pieces(texts())
-
-
-def in_pieces(texts: Iterable[str]) -> Iterator[str]:
-    """Join short texts into long pieces, which are faster to tokenise."""
-    piece, length = [], 0
-    for text in texts:
-        piece.append(text)
-        length += len(text)
-        if length >= _PIECE_CHARACTERS:
-            yield "".join(piece)
-            piece, length = [], 0
-    yield "".join(piece)
+def id_field(records: Sequence[Record]) -> str | None:
+    """The field that names each record. Any but `id` itself must differ from record to record."""
+    names = dict.fromkeys(name for record in records for name, _ in _flattened(record, ""))
+    for pattern in _ID_NAMES:
+        for name in filter(re.compile(pattern).fullmatch, names):
+            values = [_field(record, name) for record in records]
+            is_distinct = len(set(map(str, values))) == len(values)
+            if not any(map(is_list, values)) and (is_distinct or pattern == _ID_NAMES[0]):
+                return name
+    return None
 
 
 def text_fields(found: Input, records: Sequence[Record]) -> list[str]:

@@ -81,6 +81,6 @@ FORMAT = Format(
     title="a table of texts",
     gives=Gives.TEXT,
     fit=_fit,
-    read=lambda found: read_documents(found, _records(found)),
+    documents=lambda found: read_documents(found, _records(found)),
     unit="document",
 )

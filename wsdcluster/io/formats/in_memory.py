@@ -11,7 +11,7 @@ from typing import Any
 from wsdcluster.data.sentence import Sentence, tagged_sentence
 from wsdcluster.data.tagsets import detect_tagset
 from wsdcluster.io import encodings
-from wsdcluster.io.input_format import Fit, Format, Gives, Input, Sample, counted
+from wsdcluster.io.input_format import Document, Fit, Format, Gives, Input, Sample, counted
 from wsdcluster.io.text_fields import is_list, is_missing, read_documents
 
 _SAMPLE_SENTENCES = 100
@@ -26,7 +26,7 @@ def _has_token_lists(first: list[Any]) -> bool:
     return is_list(next((item for item in first if not is_missing(item)), None))
 
 
-def _documents(found: Input) -> Iterator[str]:
+def _documents(found: Input) -> Iterator[Document]:
     return read_documents(found, enumerate(found.source.texts or (), 1))
 
 
@@ -63,7 +63,12 @@ def _word(token: str) -> str:
 
 
 DOCUMENTS = Format(
-    name="", title="texts", gives=Gives.TEXT, fit=_fit_documents, read=_documents, unit="document"
+    name="",
+    title="texts",
+    gives=Gives.TEXT,
+    fit=_fit_documents,
+    documents=_documents,
+    unit="document",
 )
 SENTENCES = Format(
     name="",

@@ -133,7 +133,7 @@ JSON_LINES = Format(
     title="JSON Lines",
     gives=Gives.TEXT,
     fit=_fit_lines,
-    read=lambda found: read_documents(found, _by_line(found)),
+    documents=lambda found: read_documents(found, _by_line(found)),
     unit="document",
 )
 JSON = Format(
@@ -141,6 +141,6 @@ JSON = Format(
     title="JSON",
     gives=Gives.TEXT,
     fit=_fit_whole,
-    read=lambda found: read_documents(found, _by_value(found)),
+    documents=lambda found: read_documents(found, _by_value(found)),
     unit="document",
 )

@@ -3,8 +3,8 @@
 from collections.abc import Iterator
 
 from wsdcluster.io import encodings
-from wsdcluster.io.input_format import Fit, Format, Gives, Input, Sample
-from wsdcluster.io.text_fields import read_documents, text_fields
+from wsdcluster.io.input_format import Document, Fit, Format, Gives, Input, Sample
+from wsdcluster.io.text_fields import id_field, read_documents, text_fields
 from wsdcluster.runtime.memory import require_memory
 
 _BATCH_ROWS, _BUFFER_BYTES = 256, 1 << 20
@@ -15,7 +15,7 @@ def _fit(sample: Sample) -> Fit:
     return Fit.CERTAIN if sample.start.startswith(b"PAR1") and is_binary else Fit.NONE
 
 
-def _read(found: Input) -> Iterator[str]:
+def _documents(found: Input) -> Iterator[Document]:
     import pyarrow
     from pyarrow import parquet
 
@@ -29,9 +29,11 @@ def _read(found: Input) -> Iterator[str]:
             first = next(file.iter_batches(_BATCH_ROWS, use_threads=False), None)
             if first is None:
                 raise found.error("the table has no rows. Check the step that wrote it.")
-            fields = text_fields(found, first.to_pylist())
+            sample = first.to_pylist()
+            fields = text_fields(found, sample)
+            wanted = [*fields, *filter(None, [id_field(sample)])]
             names = file.schema_arrow.names
-            columns = [n for n in names if any(f == n or f.startswith(f"{n}.") for f in fields)]
+            columns = [n for n in names if any(f == n or f.startswith(f"{n}.") for f in wanted)]
             batches = file.iter_batches(_BATCH_ROWS, columns=columns, use_threads=False)
             records = ((None, record) for batch in batches for record in batch.to_pylist())
             yield from read_documents(found, records, fields)
@@ -41,5 +43,10 @@ def _read(found: Input) -> Iterator[str]:
 
 
 FORMAT = Format(
-    name="parquet", title="Parquet", gives=Gives.TEXT, fit=_fit, read=_read, unit="document"
+    name="parquet",
+    title="Parquet",
+    gives=Gives.TEXT,
+    fit=_fit,
+    documents=_documents,
+    unit="document",
 )

@@ -10,10 +10,10 @@ from collections.abc import Iterator
 
 from wsdcluster.io import encodings
 from wsdcluster.io.heuristics import fraction
-from wsdcluster.io.input_format import Fit, Format, Gives, Input, Sample
-from wsdcluster.io.text_fields import in_pieces
+from wsdcluster.io.input_format import Document, Fit, Format, Gives, Input, Sample
 
 _OPENING = re.compile(r"\s*<doc( [^>]*|\s.*\")?>\s*")
+_ID = re.compile(r' id="([^"]+)"')
 _ESCAPES = {"&lt;": "<", "&gt;": ">", "&quot;": '"', "&#x27;": "'", "&amp;": "&"}
 _ESCAPE = re.compile("|".join(_ESCAPES))
 
@@ -27,18 +27,23 @@ def _fit(sample: Sample) -> Fit:
     return Fit.NONE if is_vertical else Fit.CERTAIN
 
 
-def _lines(found: Input) -> Iterator[str]:
+def _documents(found: Input) -> Iterator[Document]:
+    name = found.source.name
+    lines: list[str] = []
     for _, line in encodings.raw_lines(found.source, found.options.encoding):
-        if _OPENING.fullmatch(line):
+        is_opening = _OPENING.fullmatch(line)
+        if not (is_opening or line.strip() == "</doc>"):
+            lines.append(_ESCAPE.sub(lambda escape: _ESCAPES[escape[0]], line))
+            continue
+        if any(lines):
+            yield Document(name, ["\n".join(lines)])
+        lines = []
+        if is_opening:
             found.records += 1
-        elif line.strip() == "</doc>":
-            yield "\n"
-        else:
-            yield _ESCAPE.sub(lambda escape: _ESCAPES[escape[0]], line) + "\n"
-
-
-def _read(found: Input) -> Iterator[str]:
-    return in_pieces(_lines(found))
+            own_id = _ID.search(line)
+            name = own_id[1] if own_id else f"{found.source.name}:{found.records}"
+    if any(lines):
+        yield Document(name, ["\n".join(lines)])
 
 
 FORMAT = Format(
@@ -46,6 +51,6 @@ FORMAT = Format(
     title="wikiextractor's output",
     gives=Gives.TEXT,
     fit=_fit,
-    read=_read,
+    documents=_documents,
     unit="document",
 )
