@@ -117,7 +117,7 @@ def _pieces(found: Input, tokenize: bool) -> Iterator[str]:
     first = next(pieces, "")
     if found.is_first or len(first) > _SMALL_FILE:
         check_segmented(found, first)
-    sample = [line for line in first[:100_000].split("\n") if line.strip()][:300]
+    sample = tokenizer.sample_lines(first)
     if not tokenize:
         if found.is_first and tokenizer.looks_untokenized(sample):
             log.warning(

@@ -6,12 +6,17 @@ tokens for one run at a time, so that its results can be cached.
 """
 
 import re
+import unicodedata
 from collections.abc import Iterator, Sequence
+from itertools import pairwise
 
 import regex
 
-_STOP = re.compile(r"""[.!?]["'”’)\]]*$""")
-_FIRST_WORD = re.compile(r"""["'“‘(\[¿¡]*(\w+)(\.?)""")
+SAMPLE_CHARACTERS = 100_000
+
+# After the Latin stops come those of Devanagari, Arabic, Urdu, Armenian and Ethiopic.
+_STOP = re.compile(r"""[.!?।॥\u061f\u06d4\u0589።]["'”’“»«)\]]*$""")
+_FIRST_WORD = re.compile(r"""["'“‘„«»(\[¿¡]*(\w+)(\.?)""")
 _TITLES = ("Mr", "Mrs", "Ms", "Dr", "Prof", "St", "Sr", "Sra", "Jr", "vs")
 # Unicode's word characters, which take in combining marks and joiners.
 _WORD = r"[\w\p{N}]+"
@@ -65,12 +70,14 @@ def can_end_sentence(run: str) -> bool:
 
 
 def can_start_sentence(run: str) -> bool:
-    """Whether the run's first word has a capital, and no full stop unless it is a title."""
+    """Whether the run's first word has a capital, if its script has any, and no stop of its own."""
     match = _FIRST_WORD.match(run)
     if not match:
         return False
     word, full_stop = match.groups()
-    return word[0].isupper() and (not full_stop or word in _TITLES)
+    return (word[0].isupper() or unicodedata.category(word[0]) == "Lo") and (
+        not full_stop or word in _TITLES
+    )
 
 
 def split_sentences(paragraph: str) -> Iterator[str]:
@@ -108,11 +115,28 @@ def depends_on_position(run: str) -> bool:
     )
 
 
+def sample_lines(text: str) -> list[str]:
+    """The first lines that are not blank, from which to judge a file's layout."""
+    return [line for line in text[:SAMPLE_CHARACTERS].split("\n") if line.strip()][:300]
+
+
 def is_wrapped(sample: Sequence[str]) -> bool:
     """Whether lines were broken at a margin, as in mail and in books saved as text."""
     full = [line for line in sample if 55 <= len(line) <= 100]
     unfinished = sum(line.rstrip()[-1].isalpha() for line in full)
-    return unfinished > len(sample) / 2 and looks_untokenized(sample)
+    is_likely = unfinished > len(sample) / 2 or _breaks_within_sentences(sample)
+    return is_likely and looks_untokenized(sample)
+
+
+def _breaks_within_sentences(sample: Sequence[str]) -> bool:
+    """Whether many lines end in the middle of a sentence, and all of those are near one margin."""
+    lines = [line.strip() for line in sample]
+    broken = [a for a, b in pairwise(lines) if b[0].islower() and not _STOP.search(a[-10:])]
+    margin = max(map(len, lines), default=0)
+    has_margin = (
+        30 <= margin <= 100 and sum(len(line) < 0.6 * margin for line in broken) <= len(broken) / 20
+    )
+    return has_margin and len(broken) >= len(lines) / 3 and can_start_sentence(lines[0])
 
 
 def looks_untokenized(sample: Sequence[str]) -> bool:

@@ -1,0 +1,136 @@
+"""Splitting raw text into sentences whose words lead back to their places in their documents.
+
+The sentences and words are those that counting gets from `passages`, which is faster and keeps no
+places. Offsets count the characters of the document as it was written. A run is a string between white
+space, such as `said,"`.
+"""
+
+import re
+from collections.abc import Iterable, Iterator
+from functools import lru_cache
+from itertools import chain, pairwise
+from typing import NamedTuple
+from unicodedata import normalize
+
+from wsdcluster.data.sentence import Sentence, Span
+from wsdcluster.io import encodings
+from wsdcluster.io.export.conllu_writer import new_document
+from wsdcluster.io.input_format import Document, Input
+from wsdcluster.text import tokenizer
+from wsdcluster.text.vocabulary_checks import check_segmented
+
+_SEPARATORS = encodings.SPACES + "".join(map(chr, range(32)))
+# White space and the run after it. A byte-order mark at a run's start is no part of it.
+_GAP_AND_RUN = re.compile(f"([{_SEPARATORS}\ufeff]*+)([^{_SEPARATORS}]+)")
+_CACHED_RUNS = 1 << 17
+
+
+class _Run(NamedTuple):
+    """A run's words, their spans in it, and what `tokenizer` says of it as a sentence's edge."""
+
+    words: list[str]
+    spans: list[Span]
+    can_start: bool
+    can_end: bool
+    depends_on_position: bool
+
+
+def document_sentences(found: Input, joins_lines: bool) -> Iterator[Sentence]:
+    """The sentences of an input that gives text.
+
+    A line break ends a sentence. In hard-wrapped text, or with `joins_lines`, only a blank line does.
+    """
+    start, documents = _with_start(found.documents())
+    if found.is_first:
+        check_segmented(found, start)
+    joins_lines = joins_lines or tokenizer.is_wrapped(tokenizer.sample_lines(start))
+    for document in documents:
+        for number, sentence in enumerate(_sentences(document, 1 + joins_lines, found)):
+            sentence.document = encodings.without_surrogates(document.name)
+            sentence.comments = () if number else [new_document(sentence.document)]
+            yield sentence
+
+
+def _with_start(documents: Iterable[Document]) -> tuple[str, Iterator[Document]]:
+    """The start of the text, to judge its layout by, and all the documents."""
+    remaining, seen, start = iter(documents), [], ""
+    while len(start) < tokenizer.SAMPLE_CHARACTERS and (document := next(remaining, None)):
+        pieces = iter(document.pieces)
+        first = next(pieces, "")
+        seen.append(Document(document.name, chain([first], pieces)))
+        start += encodings.as_decoded(first[: tokenizer.SAMPLE_CHARACTERS]) + "\n\n"
+    return start, chain(seen, remaining)
+
+
+def _sentences(document: Document, breaks_to_end: int, found: Input) -> Iterator[Sentence]:
+    """`breaks_to_end` is the number of line breaks between two runs that ends a sentence."""
+    parts: list[str] = []  # Of the open sentence: each run, after the gap before it.
+    offset, can_end = 0, False
+    for gap, run in _gaps_and_runs(document.pieces):
+        encodings.require_short_tokens(run, found.source.name, None)
+        split = _split(run)
+        has_break = gap != " " and encodings.as_decoded(gap).count("\n") >= breaks_to_end
+        if parts and (has_break or (can_end and split.can_start)):
+            yield _sentence(parts, offset)
+            offset += sum(map(len, parts))
+            parts = []
+        parts += gap, run
+        can_end = split.can_end
+    if parts:
+        yield _sentence(parts, offset)
+
+
+def _gaps_and_runs(pieces: Iterable[str]) -> Iterator[tuple[str, str]]:
+    last_gap = ""
+    for piece in map(encodings.without_surrogates, pieces):
+        # Without its last gap, since the search would start anew at each character of that.
+        text = piece.rstrip(_SEPARATORS + "\ufeff")
+        if text:
+            yield from _GAP_AND_RUN.findall(last_gap + text)
+            last_gap = ""
+        last_gap += piece[len(text) :]
+
+
+def _sentence(parts: list[str], offset: int) -> Sentence:
+    """From gaps and runs in turn, of which the first starts at `offset`."""
+    words: list[str] = []
+    spans: list[Span] = []
+    runs = parts[1::2]
+    for at, (gap, run) in enumerate(zip(parts[::2], runs, strict=True)):
+        split = _split(run)
+        if split.depends_on_position:
+            split = _split(run, is_first=at == 0, is_last=at == len(runs) - 1)
+        offset += len(gap)
+        words += split.words
+        for start, end in split.spans:
+            spans.append((offset + start, offset + end))
+        offset += len(run)
+    return Sentence(words, text="".join(parts[1:]), spans=spans)
+
+
+@lru_cache(_CACHED_RUNS)
+def _split(run: str, is_first: bool = False, is_last: bool = False) -> _Run:
+    plain = tokenizer.with_ascii_apostrophes(encodings.normalized(run))
+    words = tokenizer.split_run(plain, is_first, is_last)
+    edges = [0]
+    for word in words:
+        edges.append(_end_of(word, run, edges[-1]))
+    edges[-1] = len(run)
+    return _Run(
+        words,
+        list(pairwise(edges)),
+        tokenizer.can_start_sentence(plain),
+        tokenizer.can_end_sentence(plain),
+        tokenizer.depends_on_position(plain),
+    )
+
+
+def _end_of(word: str, run: str, start: int) -> int:
+    """Where a word that begins at `start` ends in the run, which may spell its accents apart."""
+    if run.startswith(word, start):
+        return start + len(word)
+    missing, end = len(normalize("NFD", word)), start
+    while missing > 0 and end < len(run):
+        missing -= len(normalize("NFD", run[end].replace("\ufeff", "")))
+        end += 1
+    return end
