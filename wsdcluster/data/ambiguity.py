@@ -11,6 +11,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass, field
 from typing import Any
 
+from wsdcluster.data.sentence import Sentence
 from wsdcluster.errors import InputError
 
 # The relations that are not prepositions. The first two link a verb to a noun in counted triples.
@@ -39,20 +40,27 @@ class Place:
     """Where an ambiguity stands in its text. Sentences and words count from 0.
 
     Attributes:
-        words: The words of the sentence.
-        kinds: A coarse part-of-speech letter for each word, such as N, V or P.
+        text: The sentence.
         heads: The position of each candidate head.
         preposition: The position of the preposition, or None for a compound.
         dependent: The position of the dependent.
         sentence: The number of the sentence.
     """
 
-    words: Sequence[str]
-    kinds: str
+    text: Sentence
     heads: tuple[int, ...]
     preposition: int | None
     dependent: int
     sentence: int = 0
+
+    @property
+    def words(self) -> Sequence[str]:
+        return self.text.words
+
+    @property
+    def kinds(self) -> str:
+        """A coarse part-of-speech letter for each word, such as N, V or P."""
+        return self.text.kinds
 
     def row(self) -> dict[str, Any]:
         """The positions as a dict, counted from 1 as in CoNLL-U."""
@@ -130,7 +138,11 @@ class Ambiguity:
         """The heads, the preposition if there is one, and the dependent, in text order."""
         if self.is_compound:
             return self.dependent, *self.heads
-        return *self.heads, self.relation, self.dependent
+        words = *self.heads, self.relation, self.dependent
+        if not self.place:
+            return words
+        positions = *self.place.heads, self.place.preposition, self.place.dependent
+        return tuple(word for _, word in sorted(zip(positions, words, strict=True)))
 
     def label(self, choice: int | None) -> str | None:
         """The label for choosing `heads[choice]`, or None if `choice` is None.

@@ -12,6 +12,7 @@ from wsdcluster.disambiguation.evidence import Evidence
 from wsdcluster.disambiguation.given_tables import GivenTable
 from wsdcluster.estimator import Estimator
 from wsdcluster.runtime.progress import log
+from wsdcluster.text.model_tagger import ModelTagger
 from wsdcluster.text.pps import PPScorer
 
 # Scores within this relative distance count as equal, so that rounding never decides a tie.
@@ -80,6 +81,14 @@ class Method(Estimator):
     def _rescore_in_context(self, items: Sequence[Ambiguity], scores: Tensor) -> Tensor:
         """A hook to adjust the scores [G, K] by the sentences that the questions came from."""
         return scores
+
+    def _explain_in_context(self, items: Sequence[Ambiguity], groups: Groups) -> list[str]:
+        """A hook to explain the scores that `_rescore_in_context` has adjusted."""
+        return self.explain(groups)
+
+    def _tagger(self, language: str) -> ModelTagger | None:
+        """A hook for a method whose `_pp_scorer` also tags the sentences that have no tags."""
+        return None
 
     def _pp_scorer(self) -> PPScorer | None:
         """A hook for a method that can find and score the PPs of whole sentences by itself."""

@@ -65,6 +65,16 @@ class ScoredPP:
     heads: dict[int, float]
     logits: dict[str, dict[int, float]] = field(default_factory=dict)
 
+    def shifted(self, offset: int) -> "ScoredPP":
+        """The same PP with `offset` added to every position."""
+
+        def moved(by_head: dict[int, float]) -> dict[int, float]:
+            return {head + offset: value for head, value in by_head.items()}
+
+        prepositions = [at + offset for at in self.prepositions]
+        logits = {source: moved(by_head) for source, by_head in self.logits.items()}
+        return ScoredPP(prepositions, self.noun + offset, moved(self.heads), logits)
+
 
 # Takes sentences, and for each the PPs that a parser found or None. Returns each one's scored PPs.
 PPScorer = Callable[[Sequence[Sentence], Sequence[Sequence[PP] | None]], list[list[ScoredPP]]]
@@ -175,6 +185,12 @@ def name_starts(tree: Sentence) -> list[int]:
     """
     links = zip(tree.heads, tree.relations, strict=True)
     return [head if name.startswith("flat") else at for at, (head, name) in enumerate(links)]
+
+
+def are_one_name(sentence: Sentence, first: int, second: int) -> bool:
+    """Whether two positions are the same, or lie in one run of proper nouns."""
+    low, high = sorted((first, second))
+    return low == high or not sentence.kinds[low : high + 1].strip("M")
 
 
 def relation_to(kind: str) -> str:

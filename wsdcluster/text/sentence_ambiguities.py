@@ -9,7 +9,7 @@ start of the batch.
 from bisect import bisect_right
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
-from itertools import pairwise
+from itertools import groupby, pairwise
 
 import numpy as np
 
@@ -44,7 +44,7 @@ class _AmbiguousLink:
             COMPOUND if preposition is None else terms[preposition],
             terms[self.dependent],
             following=() if preposition is None else tuple(sentence.tags[at + 1] for at in heads),
-            place=Place(sentence.words, sentence.kinds, heads, preposition, self.dependent),
+            place=Place(sentence, heads, preposition, self.dependent),
         )
 
 
@@ -53,20 +53,35 @@ def find_ambiguities(found: Sequence[Input], options: ReadOptions, task: str) ->
     annotator = Annotator.of(found, options)
 
     def by_sentence(job: Job) -> list[list[Ambiguity]]:
-        passage = job()
-        if passage.has_trees:
-            return [tree_triples.extract(sentence).ambiguities for sentence in passage.sentences]
-        return _from_tags(passage, annotator, task)
+        return _by_sentence(job(), annotator, task)
 
     jobs = (job for inputs in annotator.stages(found) for job in annotator.jobs(inputs))
     passages = prefetch_map(by_sentence, jobs, annotator.device)
     items = []
     for number, of_sentence in enumerate(sentence for passage in passages for sentence in passage):
         for item in of_sentence:
-            if item.place and item.is_compound == (task == "compound"):
-                item.place.sentence = number
-                items.append(item)
+            assert item.place is not None
+            item.place.sentence = number
+        items += of_sentence
     return items
+
+
+def ambiguities_of(
+    sentences: Sequence[Sentence], options: ReadOptions, task: str
+) -> list[list[Ambiguity]]:
+    """The ambiguities of a task in each of these tagged sentences."""
+    annotator = Annotator(options)
+    alike = groupby(sentences, lambda each: (each.nouns_lead, bool(each.heads)))
+    passages = (annotator.as_tagged(list(run)) for _, run in alike)
+    return [own for passage in passages for own in _by_sentence(passage, annotator, task)]
+
+
+def _by_sentence(passage: Annotated, annotator: Annotator, task: str) -> list[list[Ambiguity]]:
+    if passage.has_trees:
+        found = [tree_triples.extract(sentence).ambiguities for sentence in passage.sentences]
+    else:
+        found = _from_tags(passage, annotator, task)
+    return [[item for item in own if item.is_compound == (task == "compound")] for own in found]
 
 
 def _from_tags(passage: Annotated, annotator: Annotator, task: str) -> list[list[Ambiguity]]:

@@ -88,7 +88,7 @@ def _quadruple(
         return []
     answer = "V" if heads[noun] == verb else "N"
     item = Ambiguity.quadruple(terms[verb], terms[obj], terms[case], terms[noun], answer)
-    return [replace(item, place=Place(sentence.words, sentence.kinds, (verb, obj), case, noun))]
+    return [replace(item, place=Place(sentence, (verb, obj), case, noun))]
 
 
 def _compounds(sentence: Sentence, terms: list[str], labels: list[str]) -> list[Ambiguity]:
@@ -103,7 +103,7 @@ def _compounds(sentence: Sentence, terms: list[str], labels: list[str]) -> list[
         if is_one_compound and "N" in run[0] and stop - start <= MAX_CANDIDATES + 1:
             for at in range(start, stop - 2):
                 heads, gold = tuple(terms[at + 1 : stop]), sentence.heads[at] - at - 1
-                place = Place(sentence.words, sentence.kinds, tuple(range(at + 1, stop)), None, at)
+                place = Place(sentence, tuple(range(at + 1, stop)), None, at)
                 items.append(
                     Ambiguity(heads, "N" * len(heads), COMPOUND, terms[at], gold, place=place)
                 )

@@ -34,6 +34,7 @@ from wsdcluster.text import pps
 from wsdcluster.text.normalize import Normalizer
 from wsdcluster.text.pieces import pieces, take_tags
 from wsdcluster.text.pps import PP, ScoredPP
+from wsdcluster.text.treebank_words import TreebankWords
 
 _WORDS_AT_ONCE = 1500  # In a batch for prediction on the CPU.
 _GPU_BATCH_FACTOR = 10
@@ -67,6 +68,7 @@ class Panel(Storable):
         recurrent: The LSTM, or None.
         encoder: The fine-tuned encoder, or None.
         inventory: The tags that the networks predict, or None if they must be given tags.
+        treebank_words: The treebank's contractions and lemmas, or None likewise.
     """
 
     profiler: ProfileSource
@@ -77,14 +79,17 @@ class Panel(Storable):
     recurrent: Recurrent | None = None
     encoder: Encoder | None = None
     inventory: TagInventory | None = None
+    treebank_words: TreebankWords | None = None
 
     @classmethod
     def of(
         cls, normalizer: Normalizer, profiler: ProfileSource, trees: Sequence[Sentence]
     ) -> "Panel":
         """An ensemble without networks. `train_recurrent` and `tune` add them."""
-        inventory = TagInventory.of(trees) if any(tree.tags for tree in trees) else None
-        return cls(profiler, normalizer, _prepositions(trees), bool(trees), inventory=inventory)
+        self = cls(profiler, normalizer, _prepositions(trees), bool(trees))
+        if any(tree.tags for tree in trees):
+            self.inventory, self.treebank_words = TagInventory.of(trees), TreebankWords.learn(trees)
+        return self
 
     def train_recurrent(
         self, trees: Sequence[Sentence], sizes: LstmSizes, epochs: int, seed: int, device_name: str
@@ -165,7 +170,7 @@ class Panel(Storable):
             for pp in prediction.pps:
                 number, offset = origins[batch[pp.row]]
                 if pp.noun != pp.preposition or given[number] is not None:
-                    found[number].append(_scored_pp(pp, offset))
+                    found[number].append(_scored_pp(pp).shifted(offset))
         for sentence, own in zip(sentences, cut, strict=True):
             take_tags(sentence, [piece for _, piece in own])
         return [sorted(own, key=lambda phrase: phrase.prepositions) for own in found]
@@ -221,11 +226,10 @@ def _device(name: str, examples: Examples, has_encoder: bool = False) -> torch.d
     return resolve_device(name, is_small=len(examples.form) < min_words)
 
 
-def _scored_pp(pp: PredictedPP, offset: int) -> ScoredPP:
-    """With its positions in the whole sentence, of which a piece at `offset` was read."""
+def _scored_pp(pp: PredictedPP) -> ScoredPP:
     likely = zip(pp.heads, pp.probabilities, strict=True)
-    heads = {offset + at: p for at, p in likely if p >= _MIN_PROBABILITY}
-    return ScoredPP([offset + pp.preposition], offset + pp.noun, heads or {offset + pp.noun: 1.0})
+    heads = {head: probability for head, probability in likely if probability >= _MIN_PROBABILITY}
+    return ScoredPP([pp.preposition], pp.noun, heads or {pp.noun: 1.0})
 
 
 def _prepositions(trees: Sequence[Sentence]) -> list[str]:

@@ -47,6 +47,7 @@ from wsdcluster.estimator import added, learned, learned_since
 from wsdcluster.runtime import kernels
 from wsdcluster.runtime.device import in_parallel, one_thread, resolve_device
 from wsdcluster.runtime.progress import log, progress
+from wsdcluster.text.model_tagger import ModelTagger
 from wsdcluster.text.pps import PPScorer
 
 # What `without` can leave out.
@@ -194,9 +195,27 @@ class Combined(Method):
         return _probabilities(groups, pairs, terms)
 
     def _rescore_in_context(self, items: Sequence[Ambiguity], scores: Tensor) -> Tensor:
-        if self.reading_ is None:
+        context = self.reading_ and self.reading_.context(items, scores.shape[1], self._device)
+        if not context:
             return scores
-        return self.reading_.rescore_in_context(items, scores, self._device)
+        word_weights, logits = context
+        with one_thread():
+            return (word_weights[:, None] * scores.log() + logits).softmax(1)
+
+    def _explain_in_context(self, items: Sequence[Ambiguity], groups: Groups) -> list[str]:
+        pairs, terms, strongest = self._terms_with_encoder(groups, explain=True)
+        context = self.reading_ and self.reading_.context(items, groups.head.shape[1], self._device)
+        if context:
+            word_weights, logits = (each.float() for each in context)
+            terms = {name: term * word_weights[pairs.group] for name, term in terms.items()}
+            terms["sentences"] = pairs.margins(logits)
+        return explanations(groups, pairs, terms, strongest, self._precedent_text)
+
+    def _tagger(self, language: str) -> ModelTagger | None:
+        panel = self.reading_ and self.reading_.panel
+        if not (panel and panel.treebank_words):
+            return None
+        return ModelTagger(panel.treebank_words, panel.tag, language)
 
     def _pp_scorer(self) -> PPScorer | None:
         if self.reading_ is None or not self.reading_.panel.knows_sentences:
@@ -210,9 +229,7 @@ class Combined(Method):
 
     def explain(self, groups: Groups) -> list[str]:
         """For each ambiguity, the three scorers that moved its log odds most."""
-        return explanations(
-            groups, *self._terms_with_encoder(groups, explain=True), self._precedent_text
-        )
+        return self._explain_in_context([], groups)
 
     def summary(self) -> dict[str, object]:
         """The held-out accuracy, and the resources that training lacked."""

@@ -8,7 +8,7 @@ Shapes: G ambiguities, K candidate heads, M models.
 
 import math
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import torch
 from torch import Tensor
@@ -19,6 +19,7 @@ from wsdcluster.data.sentence import Sentence
 from wsdcluster.runtime.device import one_thread
 from wsdcluster.text import pps
 from wsdcluster.text.pps import ScoredPP
+from wsdcluster.text.treebank_words import TreebankWords
 
 _PENALTY = 5.0  # On the squared log ratio of each weight to its starting value.
 _PADDING_LOGIT = -1e4
@@ -70,21 +71,27 @@ class HeadScores:
 
     def blend(self, weights: Sequence[float]) -> None:
         """Replace the phrase's probabilities by those of the ensemble."""
-        pairs = zip(self.network_logits, self.word_logits, strict=True)
-        odds = [math.exp(weights[0] * network + weights[1] * lexical) for network, lexical in pairs]
-        self.phrase.heads = {h: x / sum(odds) for h, x in zip(self.phrase.heads, odds, strict=True)}
+        heads = self.phrase.heads
+        of_networks = {h: weights[0] * x for h, x in zip(heads, self.network_logits, strict=True)}
+        of_words = {h: weights[1] * x for h, x in zip(heads, self.word_logits, strict=True)}
+        odds = [math.exp(of_networks[head] + of_words[head]) for head in heads]
+        total = sum(odds)
+        self.phrase.heads = {head: x / total for head, x in zip(heads, odds, strict=True)}
+        self.phrase.logits = {"sentences": of_networks, "words": of_words}
 
 
 def head_scores(
     sentences: Sequence[Sentence],
     phrases: Sequence[Sequence[ScoredPP]],
     probabilities: Callable[[list[Ambiguity]], list[list[float]]],
+    treebank_words: TreebankWords | None,
 ) -> list[list[HeadScores]]:
     """Add the word-level model's scores to each sentence's PPs, where the networks are unsure.
 
     `probabilities` is that model. It is asked only about the nearest verb and the nouns since,
     which are the candidates that it was trained on. Its log probabilities are centred on their mean
-    under the networks' distribution, and any other head gets 0.
+    under the networks' distribution, and any other head gets 0. A model without `treebank_words` has no
+    lemmas for raw text, and was not trained on postpositions.
     """
     found = [
         [HeadScores(p, list(map(math.log, p.heads.values())), [0.0] * len(p.heads)) for p in own]
@@ -92,15 +99,16 @@ def head_scores(
     ]
     asked, questions = [], []
     for sentence, own in zip(sentences, found, strict=True):
-        for scores in own:
-            phrase, preposition = scores.phrase, scores.phrase.prepositions[0]
-            if max(phrase.heads.values()) < _CONFIDENT and preposition < phrase.noun:
-                heads = pps.candidates(sentence, preposition)
-                if len(phrase.heads.keys() & heads) > 1:
-                    asked.append((scores, heads))
-                    questions.append(
-                        pps.question(sentence, pps.PP(preposition, phrase.noun), heads)
-                    )
+        unsure = [scores for scores in own if max(scores.phrase.heads.values()) < _CONFIDENT]
+        if unsure and treebank_words:
+            sentence = replace(sentence, lemmas=treebank_words.lemmas_of(sentence))
+        for scores in unsure:
+            pp = pps.PP(scores.phrase.prepositions[0], scores.phrase.noun)
+            can_ask = treebank_words or pp.preposition < pp.noun
+            heads = pps.candidates_of(sentence, pp) if can_ask else []
+            if len(scores.phrase.heads.keys() & heads) > 1:
+                asked.append((scores, heads))
+                questions.append(pps.question(sentence, pp, heads))
     for (scores, heads), word_probabilities in zip(asked, probabilities(questions), strict=True):
         network_probability = scores.phrase.heads
         logs = {

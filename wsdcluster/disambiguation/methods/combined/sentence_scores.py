@@ -13,6 +13,7 @@ import math
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 
+import numpy as np
 import torch
 from torch import Tensor
 
@@ -26,7 +27,6 @@ from wsdcluster.data.sentence import Sentence
 from wsdcluster.disambiguation.evidence import Evidence
 from wsdcluster.disambiguation.methods.combined import ensemble_weights
 from wsdcluster.disambiguation.methods.combined.profiler import Profiler, only_words
-from wsdcluster.runtime import kernels
 from wsdcluster.runtime.storage import Storable
 from wsdcluster.text import pps
 from wsdcluster.text.pps import PP, ScoredPP
@@ -173,32 +173,33 @@ class Reading(Storable):
             each.blend(self.sentence_weights)
         return [[each.phrase for each in own] for own in head_scores]
 
-    def rescore_in_context(self, items: Sequence[Ambiguity], scores: Tensor, device: str) -> Tensor:
-        """Interpolate the probabilities [G, K] with the networks', where a sentence is known."""
+    def context(
+        self, items: Sequence[Ambiguity], width: int, device: str
+    ) -> tuple[Tensor, Tensor] | None:
+        """What the sentences say of G questions with up to `width` candidates. None if none has one.
+
+        Returns the weight [G] of the word-level model's logits, and the networks' weighted logits
+        [G, K]. They are 1 and 0 for a question without a sentence.
+        """
         placed = [(row, item.place) for row, item in enumerate(items) if item.place]
         if not (placed and self.panel.knows_sentences):
-            return scores
-        # The questions of one sentence share its list of words, so each sentence is scored once.
+            return None
+        # The questions of one sentence share it, so each sentence is scored once.
         sentences: dict[int, tuple[Sentence, list[PP]]] = {}
         for _, place in placed:
-            new: tuple[Sentence, list[PP]] = Sentence(list(place.words), kinds=place.kinds), []
-            asked = sentences.setdefault(id(place.words), new)[1]
+            asked = sentences.setdefault(id(place.text), (place.text, []))[1]
             asked.append(PP(place.preposition or 0, place.dependent))
         texts, given = zip(*sentences.values(), strict=True)
         found = zip(sentences, self.panel.score_pps(texts, given, device), strict=True)
         heads = {(key, p.prepositions[0]): p.heads for key, own in found for p in own}
-        of_networks = torch.zeros_like(scores)
+        word_weights, logits = np.ones(len(items)), np.zeros((len(items), width))
         for row, place in placed:
             probabilities = _candidate_probabilities(
-                place, heads.get((id(place.words), place.preposition or 0), {})
+                place, heads.get((id(place.text), place.preposition or 0), {})
             )
-            of_networks[row, : len(probabilities)] = scores.new_tensor(probabilities)
-        rows = [row for row, _ in placed]
-        odds = kernels.power(of_networks[rows], self.question_weight)
-        odds = odds * kernels.power(scores[rows], _WORDS_WEIGHT)
-        scores = scores.clone()
-        scores[rows] = odds / odds.sum(1, keepdim=True)
-        return scores
+            word_weights[row] = _WORDS_WEIGHT
+            logits[row, : len(probabilities)] = self.question_weight * np.log(probabilities)
+        return torch.from_numpy(word_weights), torch.from_numpy(logits)
 
     def _head_scores(
         self,
@@ -211,18 +212,17 @@ class Reading(Storable):
             return score(self.panel.normalizer.groups(Groups.of(items))).tolist() if items else []
 
         phrases = self.panel.score_pps(sentences, given, device)
-        return ensemble_weights.head_scores(sentences, phrases, probabilities)
+        return ensemble_weights.head_scores(
+            sentences, phrases, probabilities, self.panel.treebank_words
+        )
 
 
 def _candidate_probabilities(place: Place, heads: dict[int, float]) -> list[float]:
     """The networks' probability of each candidate. Any word of a name counts for all of it."""
-
-    def is_same(first: int, second: int) -> bool:
-        low, high = sorted((first, second))
-        return low == high or not place.kinds[low : high + 1].strip("M")  # M marks a name.
-
     return [
         _PROBABILITY_FLOOR
-        + math.fsum(share for word, share in heads.items() if is_same(word, head))
+        + math.fsum(
+            share for word, share in heads.items() if pps.are_one_name(place.text, word, head)
+        )
         for head in place.heads
     ]

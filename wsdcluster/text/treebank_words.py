@@ -1,0 +1,85 @@
+"""What a treebank shows of its language's words: which tokens it splits, and the words' lemmas.
+
+With these, raw text is made to look like the treebank: Spanish "del" becomes "de" and "el".
+"""
+
+from collections import Counter, defaultdict
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+from wsdcluster.data.ambiguity import marked, unmarked
+from wsdcluster.data.sentence import Multiword, Sentence
+from wsdcluster.runtime.storage import Storable
+from wsdcluster.text.pps import VERBAL
+
+
+@dataclass(eq=False)
+class TreebankWords(Storable):
+    """The commonest analysis of each token, in lower case.
+
+    Attributes:
+        contractions: The words of each token that is split more often than not.
+        lemmas: The lemma of each noun and verb that differs from its own. Verbs have `VERB_MARK`.
+    """
+
+    contractions: dict[str, list[str]]
+    lemmas: dict[str, str]
+
+    @classmethod
+    def learn(cls, trees: Sequence[Sentence]) -> "TreebankWords":
+        splits: defaultdict[str, Counter[tuple[str, ...]]] = defaultdict(Counter)
+        lemmas: defaultdict[str, Counter[str]] = defaultdict(Counter)
+        as_word = Counter(word.lower() for tree in trees for word in tree.words)
+        for tree in trees:
+            for first, last, form in tree.multiwords:
+                splits[form.lower()][tuple(map(str.lower, tree.words[first : last + 1]))] += 1
+            for word, lemma, kind in zip(tree.words, tree.lemmas, tree.kinds, strict=False):
+                if kind in "N" + VERBAL:
+                    lemmas[_form(word, kind)][lemma.lower()] += 1
+        commonest = {form: seen.most_common(1)[0][0] for form, seen in lemmas.items()}
+        return cls(
+            {
+                form: list(seen.most_common(1)[0][0])
+                for form, seen in splits.items()
+                if seen.total() > as_word[form]
+            },
+            {form: lemma for form, lemma in commonest.items() if lemma != unmarked(form)},
+        )
+
+    def split_contractions(self, sentence: Sentence) -> None:
+        """Split the tokens of a sentence of raw text, in place. Each word keeps its token's span."""
+        if self.contractions.keys().isdisjoint(map(str.lower, sentence.words)):
+            return
+        words: list[str] = []
+        spans, multiwords = [], []
+        first = next((at for at, token in enumerate(sentence.words) if token[0].isalnum()), 0)
+        for at, token in enumerate(sentence.words):
+            parts = self._parts(token, is_first=at == first)
+            if len(parts) > 1:
+                multiwords.append(Multiword(len(words), len(words) + len(parts) - 1, token))
+            words += parts
+            spans += list(sentence.spans[at : at + 1]) * len(parts)
+        sentence.words, sentence.spans, sentence.multiwords = words, spans, multiwords
+
+    def lemmas_of(self, sentence: Sentence) -> list[str]:
+        """A tagged sentence's own lemmas, or else the treebank's. An unknown word is its own lemma."""
+        if sentence.lemmas and sentence.lemmas != sentence.words:
+            return sentence.lemmas
+        pairs = zip(sentence.words, sentence.kinds, strict=True)
+        return [
+            self.lemmas.get(_form(word, kind), word) if kind in "N" + VERBAL else word
+            for word, kind in pairs
+        ]
+
+    def _parts(self, token: str, is_first: bool) -> list[str]:
+        parts = self.contractions.get(token.lower())
+        is_in_a_name = token.istitle() and not is_first  # As in "Al Gore" and "Benicio Del Toro".
+        if not parts or is_in_a_name:
+            return [token]
+        if token.isupper():
+            return [part.upper() for part in parts]
+        return [parts[0].capitalize() if token.istitle() else parts[0], *parts[1:]]
+
+
+def _form(word: str, kind: str) -> str:
+    return marked(word.lower(), "V" if kind in VERBAL else "N")
