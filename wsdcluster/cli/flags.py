@@ -84,6 +84,15 @@ _IgnoreTrees = Annotated[
         "--ignore-trees",
     ),
 ]
+_Tagger = Annotated[
+    str | None,
+    flag(
+        INPUT,
+        "A model that was trained on a treebank, to tag raw text in its language. By default a "
+        "model tags its own input, and other text is tagged as English.",
+        metavar="MODEL",
+    ),
+]
 
 
 @dataclass(frozen=True)
@@ -127,6 +136,22 @@ class SentenceInput(Files):
         bool | None, flag(INPUT, "No effect here: raw text is always tokenised.", "--tokenize")
     ] = None
     ignore_trees: _IgnoreTrees = None
+    tagger: _Tagger = None
+
+
+@dataclass(frozen=True)
+class TextToAttach(SentenceInput):
+    """For commands that apply a model to sentences."""
+
+    ignore_lines: Annotated[
+        bool | None,
+        flag(
+            INPUT,
+            "Let sentences go on across line ends, up to a blank line. By default they do only "
+            "in text that looks hard-wrapped.",
+            "--ignore-lines",
+        ),
+    ] = None
 
 
 @dataclass(frozen=True)
@@ -183,6 +208,7 @@ class Counting(TextInput):
         ),
     ] = None
     ignore_trees: _IgnoreTrees = None
+    tagger: _Tagger = None
 
 
 @dataclass(frozen=True)

@@ -12,6 +12,7 @@ from wsdcluster.errors import require_choice
 from wsdcluster.runtime import storage
 from wsdcluster.runtime.files import PathLike
 from wsdcluster.runtime.progress import log
+from wsdcluster.text.model_tagger import open_tagger
 
 
 def train(
@@ -33,6 +34,9 @@ def train(
             require_transformers()  # Fail before the time is spent on reading a corpus.
         start = storage.load(init, Disambiguator) if init else None
         config = _with_inherited_settings(config, start) if start else config
+        if config.read.get("tagger") and "language" not in config.read:
+            language = open_tagger(config.read["tagger"]).language
+            config = config.model_copy(update={"read": {**config.read, "language": language}})
         return save_once(fit(config, start=start), output)
 
 

@@ -12,6 +12,7 @@ from wsdcluster.counting.readers import (
 )
 from wsdcluster.data.corpus import Corpus
 from wsdcluster.io.read_options import ReadOptions
+from wsdcluster.runtime.progress import log
 from wsdcluster.text.sentence_reader import parsed_sentences
 
 
@@ -43,6 +44,8 @@ class InputCache:
         training = self.labelled(config)
         parts = [self.once(read_corpus, config.corpus, **options)] if config.corpus else []
         parts += [read_corpus(training.tables, **config.reading)] if training.tables else []
+        if options.get("tagger") and not config.corpus:
+            log.warning("--tagger has no effect without --corpus.")
         if not parts:
             return training, None
         trees = training.trees + parsed_sentences(training.treebanks)

@@ -16,7 +16,17 @@ from wsdcluster.errors import SettingError
 from wsdcluster.io.sources import is_scheme, resolve
 from wsdcluster.runtime.files import PathLike
 
-_PATH_KEYS = ("train", "corpus", "test", "wordnet", "vectors", "paths", "tables", "distances")
+_PATH_KEYS = (
+    "train",
+    "corpus",
+    "test",
+    "wordnet",
+    "vectors",
+    "paths",
+    "tables",
+    "distances",
+    "tagger",
+)
 
 
 class UnsetVariable(SettingError):
@@ -39,6 +49,7 @@ def input_files(config: Config) -> list[PathLike]:
         config.wordnet,
         config.vectors,
         config.paths,
+        config.read.get("tagger"),
         config.settings.get("relaxation", {}).get("distances"),
     ]
     return [

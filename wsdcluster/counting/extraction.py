@@ -133,6 +133,7 @@ def extract_corpus(found: Sequence[Input], options: ReadOptions) -> Corpus:
             for part in prefetch_map(extracted, jobs, annotator.device):
                 totals.add(part)
                 reading.reached(stage, **totals.state(), words=words[:], tags=tags[:])
+    annotator.warn_if_tagger_unused()
     return _corpus_of(totals, words, tags)
 
 

@@ -64,8 +64,9 @@ def read_counts(inputs: Inputs, *, markers: bool = False, **options: Any) -> Cou
         format: The name of the input's format, such as "text" or "conllu". By default it is detected.
         encoding: Needed only for code pages other than Windows-1252.
         text_field: The field or column that holds the text, in records such as JSON lines or CSV.
-        language: "en" by default. Raw text can be tagged only in English. In Romance languages a
-            noun is taken to come before its modifiers.
+        language: "en" by default. In Romance languages a noun is taken to come before its modifiers.
+        tagger: The path of a model that was trained on a treebank, to tag text that has no tags.
+            Without it, only English can be tagged.
         tokenize: Split raw prose into sentences and words. Otherwise text is split at white space.
         lowercase: Fold all words to lower case.
         ignore_lines: Let word pairs reach across line ends, reading each file as one stream.
@@ -176,7 +177,7 @@ def read_corpus(inputs: Inputs, **options: Any) -> Corpus:
     """Extract what a `Disambiguator` learns from unlabelled input, for its `fit(corpus=...)`.
 
     The result holds the unambiguous triples, the ambiguous attachments and the pairs of nearby words,
-    and has a `save` method. Input may be text, treebanks, tables or saved counts. Raw English is
+    and has a `save` method. Input may be text, treebanks, tables or saved counts. Raw text is
     tokenised and tagged first. Labels in tables are ignored.
 
     Parameters:
@@ -185,8 +186,9 @@ def read_corpus(inputs: Inputs, **options: Any) -> Corpus:
         format: The name of the input's format, such as "text" or "conllu". By default it is detected.
         encoding: Needed only for code pages other than Windows-1252.
         text_field: The field or column that holds the text, in records such as JSON lines or CSV.
-        language: "en" by default. Raw text can be tagged only in English. In Romance languages a
-            noun is taken to come before its modifiers.
+        language: "en" by default. In Romance languages a noun is taken to come before its modifiers.
+        tagger: The path of a model that was trained on a treebank, to tag text that has no tags.
+            Without it, only English can be tagged.
         lowercase: Fold proper nouns, and words from tables, to lower case. Other words always are.
         ignore_trees: Use only a treebank's words and tags, so that its attachments stay ambiguous.
         device: Where the tagger runs: auto, cpu, cuda, cuda:N or mps.
@@ -212,8 +214,9 @@ def read_ambiguities(inputs: Inputs, task: str = "pp", **options: Any) -> list[A
         format: The name of the input's format, such as "text" or "conllu". By default it is detected.
         encoding: Needed only for code pages other than Windows-1252.
         text_field: The field or column that holds the text, in records such as JSON lines or CSV.
-        language: "en" by default. Raw text can be tagged only in English. In Romance languages a
-            noun is taken to come before its modifiers.
+        language: "en" by default. In Romance languages a noun is taken to come before its modifiers.
+        tagger: The path of a model that was trained on a treebank, to tag text that has no tags.
+            Without it, only English can be tagged.
         ignore_trees: Use only a treebank's words and tags, so that its ambiguities have no answers.
         device: Where the tagger runs: auto, cpu, cuda, cuda:N or mps.
         tokenize, lowercase, extract, window, ignore_lines: Accepted as in `read_counts`, but without

@@ -14,6 +14,7 @@ from typing import Any, Self, TypeVar
 
 from wsdcluster.io.input_format import Input
 from wsdcluster.io.input_shares import my_share
+from wsdcluster.io.sources import resolve
 from wsdcluster.runtime import processes
 from wsdcluster.runtime.checkpoint import Checkpoint
 from wsdcluster.runtime.files import PathLike
@@ -62,7 +63,10 @@ class ResumablePass:
             output, resume, seconds, checkpoints = job
             files = [(x.source.name, x.source.stamp, x.format.name) for x in self.inputs]
             options = replace(found[0].options, device="auto")
+            files += [(x.name, x.stamp, "") for x in resolve(filter(None, [options.tagger]))]
+            # Without a tagger, the hash is that of the releases that lacked the option.
             identity = repr((label, settings, options, files, processes.world()))
+            identity = identity.replace(", tagger=None)", ")")
             name = hashlib.sha256(identity.encode()).hexdigest()[:12]
             checkpoint = Checkpoint(f"{output}.{name}.checkpoint", resume, seconds)
             checkpoint.is_private = True

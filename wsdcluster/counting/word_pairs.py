@@ -18,6 +18,7 @@ from wsdcluster.errors import InputError
 from wsdcluster.io.detection import announce
 from wsdcluster.io.input_format import Gives, Input
 from wsdcluster.io.read_options import ReadOptions
+from wsdcluster.runtime.progress import log
 from wsdcluster.runtime.threads import prefetch_map
 from wsdcluster.text.numbering import Numbering
 from wsdcluster.text.passages import passages
@@ -85,6 +86,8 @@ def is_running_text(found: Sequence[Input], options: ReadOptions) -> bool:
 def finished(counts: Counted, found: Sequence[Input], options: ReadOptions) -> Counted:
     """The last step of counting: log what was read, check the result, and lowercase it if asked to."""
     announce(found)
+    if options.tagger and not options.extract:
+        log.warning("--tagger has no effect without --extract.")
     if not len(counts):
         raise InputError(
             "no co-occurrence was found. Text needs two words on a line (or --ignore-lines), and a "

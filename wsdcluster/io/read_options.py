@@ -22,6 +22,7 @@ class ReadOptions:
     ignore_trees: bool = False
     text_field: str | None = None
     device: str = "auto"  # The tagger's. In a config it is the top-level key, unless given here.
+    tagger: str | None = None
 
     def __post_init__(self) -> None:
         require_at_least(1, window=self.window)

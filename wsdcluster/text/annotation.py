@@ -1,4 +1,6 @@
-"""Tagged passages from any input: raw English goes to the tagger, and annotated files keep their tags.
+"""Tagged passages from any input: raw text goes to a tagger, and annotated files keep their tags.
+
+The tagger is a saved model's, if the options name one, and else NLTK's for English.
 
 A passage is a batch of consecutive sentences, held as flat arrays with one entry for each token.
 Besides its tag, each token has a kind: a one-letter coarse tag of `data/tagsets.py`, such as N (noun),
@@ -22,8 +24,10 @@ from wsdcluster.io.input_format import Gives, Input
 from wsdcluster.io.input_shares import my_sentences
 from wsdcluster.io.read_options import ReadOptions
 from wsdcluster.runtime.device import resolve_device
+from wsdcluster.runtime.progress import log
 from wsdcluster.text import passages
 from wsdcluster.text.chunker import PhraseFinder
+from wsdcluster.text.model_tagger import ModelTagger, open_tagger
 from wsdcluster.text.numbering import Column, Numbering
 from wsdcluster.text.tag_patterns import Links, links_in
 from wsdcluster.text.tagger import Tagger
@@ -72,6 +76,7 @@ class Annotator:
     is_small: bool = True  # Whether there is too little raw text to be worth tagging on a GPU.
 
     def __post_init__(self) -> None:
+        self._has_model_tagged = False
         self._finders = {leads: PhraseFinder(leads) for leads in (False, True)}
         self._lowercase_ids = Column(
             self.words.items_, lambda word: self.words[word.lower()], np.int32
@@ -101,9 +106,22 @@ class Annotator:
         """A job for each passage of one of the `stages`, except the first `skip` passages."""
         if found[0].format.gives != Gives.TEXT:
             return islice(chain.from_iterable(map(self._jobs_for_sentences, found)), skip, None)
-        self._require_english(found[0])
+        require_tagger(found[0], self.options)
         read = passages.passages(found, self.words, tokenize=True, skip=skip)
+        if tagger := self.model_tagger:
+            split = (self._split(passage, tagger) for passage in read)
+            return (self._model_tagging(tagger, sentences) for sentences in split)
         return (self._tagging(passage) for passage in read)
+
+    def tag(self, sentences: Sequence[Sentence]) -> None:
+        """Give tags and kinds to sentences that have none, in place."""
+        if self.model_tagger:
+            self._has_model_tagged = True
+            self.model_tagger.tag(sentences, self.options.device)
+            return
+        passage = self._tagging(self._passage(sentences))()
+        for sentence, tagged in zip(sentences, self.sentences(passage), strict=True):
+            sentence.tags, sentence.kinds = tagged.tags, tagged.kinds
 
     def sentences(self, passage: Annotated) -> list[Sentence]:
         """The passage's sentences, with its tags."""
@@ -129,6 +147,29 @@ class Annotator:
     @cached_property
     def device(self) -> torch.device:
         return resolve_device(self.options.device, self.is_small)
+
+    @cached_property
+    def model_tagger(self) -> ModelTagger | None:
+        return open_tagger(self.options.tagger) if self.options.tagger else None
+
+    def _split(self, passage: Passage, tagger: ModelTagger) -> list[Sentence]:
+        """The sentences of a passage of raw text, with their contractions split."""
+        words = [self.words.items_[word] for word in passage.words.tolist()]
+        stops = (np.flatnonzero(passage.ends) + 1).tolist()
+        sentences = [Sentence(words[start:stop]) for start, stop in pairwise([0, *stops])]
+        for sentence in sentences:
+            tagger.words.split_contractions(sentence)
+        return sentences
+
+    def _model_tagging(self, tagger: ModelTagger, sentences: list[Sentence]) -> Job:
+        """The networks use all the cores themselves, so the job has nothing left to do."""
+        nouns_lead = ReadOptions(language=tagger.language).nouns_lead
+        for sentence in sentences:
+            sentence.tags, sentence.kinds, sentence.nouns_lead = [], "", nouns_lead
+        self.tag(sentences)
+        for sentence in sentences:
+            sentence.lemmas = tagger.words.lemmas_of(sentence)
+        return partial(_unchanged, self.as_tagged(sentences))
 
     @cached_property
     def _tagger(self) -> tuple[Tagger, np.ndarray, np.ndarray]:
@@ -159,25 +200,31 @@ class Annotator:
         """For a file that is already split into sentences. Those without tags go to the tagger."""
 
         def annotation_style(sentence: Sentence) -> tuple[bool, bool, bool]:
-            return _has_tags(sentence), sentence.nouns_lead, bool(sentence.heads)
+            return has_tags(sentence), sentence.nouns_lead, bool(sentence.heads)
 
-        for (has_tags, *_), alike in groupby(my_sentences(found), annotation_style):
+        for (is_tagged, *_), alike in groupby(my_sentences(found), annotation_style):
             while sentences := list(islice(alike, _SENTENCES_AT_ONCE)):
-                if has_tags:
+                if is_tagged:
                     for sentence in sentences:
                         require_kinds(sentence, found)
                     yield partial(_unchanged, self.as_tagged(sentences))
+                elif self.model_tagger:
+                    yield self._model_tagging(self.model_tagger, sentences)
                 else:
-                    self._require_english(found)
+                    require_tagger(found, self.options)
                     yield self.tagging(sentences)
 
     def tagging(self, sentences: Sequence[Sentence]) -> Job:
         """A job that tags the sentences with the English tagger, ignoring any tags that they have."""
         return self._tagging(self._passage(sentences), sentences)
 
+    def warn_if_tagger_unused(self) -> None:
+        if self.options.tagger and not self._has_model_tagged:
+            log.warning("--tagger has no effect: the input needs no tagging.")
+
     def as_tagged(self, sentences: Sequence[Sentence]) -> Annotated:
         """A passage with the sentences' own tags. All must be annotated in the same way as the first."""
-        passage, first = self._passage(sentences), sentences[0]
+        passage, first = self._passage(sentences), next(iter(sentences), Sentence([]))
         return Annotated(
             words=passage.words,
             ends=passage.ends,
@@ -192,22 +239,25 @@ class Annotator:
     def _passage(self, sentences: Sequence[Sentence]) -> Passage:
         words = self.words.of(word for sentence in sentences for word in sentence.words)
         ends = np.zeros(len(words), np.uint8)
-        ends[np.cumsum([len(sentence.words) for sentence in sentences]) - 1] = LINE
+        ends[np.cumsum([len(sentence.words) for sentence in sentences], dtype=int) - 1] = LINE
         return Passage(words, ends)
 
-    def _require_english(self, found: Input) -> None:
-        if not self.options.is_english:
-            raise found.error(
-                "raw text can be tagged only in English, and the language is "
-                f"{self.options.language}. Give tagged text or CoNLL-U."
-            )
+
+def require_tagger(found: Input, options: ReadOptions) -> None:
+    """Raise an `InputError` unless there is a tagger for this untagged input."""
+    if not (options.is_english or options.tagger):
+        raise found.error(
+            f"has no tags, and the language is {options.language}, but the built-in tagger knows only "
+            "English. Pass --tagger with a model that was trained on a treebank of that language, or "
+            "give tagged text or CoNLL-U."
+        )
 
 
 def _unchanged(passage: Annotated) -> Annotated:
     return passage
 
 
-def _has_tags(sentence: Sentence) -> bool:
+def has_tags(sentence: Sentence) -> bool:
     """False if the tags are missing, or are all the placeholder "_" and there is no tree.
 
     A tree with placeholder tags counts as tagged, so that `require_kinds` refuses it.
