@@ -94,7 +94,8 @@ def test_tagged_text_gives_conllu_with_only_the_pps_links(model, cli, write):
     assert parsed(output) == [[*links, (10, "case"), (None, "_"), (2, "obl"), (None, "_")]]
     assert 0.5 < float(conllu_package.parse(output)[0][9]["misc"]["PPProb"]) <= 1
     cli("attach model text -o out")
-    assert Path("out").read_text() == output == model.attach(TAGGED).conllu()
+    assert Path("out").read_text() == output
+    assert output == model.attach(TAGGED).conllu().replace("id = <texts>", "id = text")
     assert "also an input" in cli("attach model text -o text", status=2).stderr
     assert "needs sentences" in cli("attach model example:pp-test", status=2).stderr
 
@@ -254,3 +255,13 @@ def test_the_command_learns_from_a_treebank_and_rows_together(cli, write):
 def test_the_picture_keeps_words_as_text(from_rows):
     page = from_rows.attach([("<b>", "VB"), ("in", "IN"), ("a&b", "NN")])._repr_html_()
     assert "&lt;b&gt;" in page and "a&amp;b" in page and page.count("<path") == 2
+
+
+def test_an_explanation_includes_the_sentence_network(model):
+    text = "We/PRON eat/VERB the/DET pizza/NOUN ,/PUNCT with/ADP her/PRON olive/NOUN ./PUNCT\n"
+    model.save("model")
+    copy = load("model")
+    copy.methods_[0].reading_.question_weight = 50.0  # So that it overrules the words.
+    (decision,) = copy.decide(read_ambiguities(text_source(text, format="tagged")), explain=True)
+    terms = [term.split()[:2] for term in decision.explanation.split("; ")]
+    assert (decision.head, terms[0][0], terms[0][1][0]) == ("eat", "sentences", "+")

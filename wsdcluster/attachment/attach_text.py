@@ -1,10 +1,10 @@
 """The `attach` pipeline: read any input, tag it, link its PPs and compounds, and write the links.
 
-Input streams through a passage at a time. Each sentence comes out as an `Attached`.
+Input streams through a batch of sentences at a time. Each sentence comes out as an `Attached`.
 """
 
 from collections.abc import Iterator
-from itertools import count, groupby
+from itertools import count
 from typing import Any
 
 from wsdcluster.attachment import revision
@@ -12,15 +12,17 @@ from wsdcluster.attachment.attached import Attached, Link
 from wsdcluster.attachment.linking import Linker
 from wsdcluster.data.ambiguity import COMPOUND
 from wsdcluster.data.sentence import Sentence
+from wsdcluster.errors import InputError
 from wsdcluster.io.conll_blocks import DEPREL, DEPS, HEAD, ID, UPOS, XPOS
 from wsdcluster.io.detection import announce, detected
 from wsdcluster.io.export.conllu_writer import add_rows, are_universal, set_note
-from wsdcluster.io.input_format import Gives, Input
 from wsdcluster.io.read_options import ReadOptions
 from wsdcluster.io.sources import Inputs, Texts
 from wsdcluster.io.text_fields import is_list
-from wsdcluster.runtime.progress import progress
-from wsdcluster.text.annotation import Annotator
+from wsdcluster.runtime.progress import log, progress
+from wsdcluster.text import pps
+from wsdcluster.text.missing_pps import PPCensus
+from wsdcluster.text.sentence_batches import sentence_batches
 
 
 def as_inputs(text: Any) -> Inputs:
@@ -48,31 +50,23 @@ def attached(linker: Linker, inputs: Inputs, options: ReadOptions) -> Iterator[A
                 f"holds {each.format.title}, and `attach` needs sentences. `predict` takes rows. "
                 "If it is text, pass --format text."
             )
-    annotator = Annotator.of(found, options)
+    census = PPCensus()
     with progress("Attaching", unit="sentences") as advance:
-        for run in _runs(found):
-            for job in annotator.jobs(run):
-                sentences = annotator.sentences(job())
-                if options.ignore_trees:
-                    sentences = [each.without_tree() for each in sentences]
-                if linker.score_pps is None and any(sentence.heads for sentence in sentences):
-                    raise run[0].error(
-                        "has trees, in which only PPs are revised, and this model brackets "
-                        "compounds. Give a PP model, or pass --ignore-trees."
-                    )
-                for sentence, links in zip(sentences, linker(sentences), strict=True):
-                    number = next(numbers)
-                    yield Attached(sentence, _written(sentence, links, number))
-                    if not number % 1000:
-                        advance(number)
+        for sentences in sentence_batches(found, options, linker.tagger):
+            parsed = next((sentence for sentence in sentences if sentence.heads), None)
+            if linker.score_pps is None and parsed:
+                raise InputError(
+                    "has trees, in which only PPs are revised, and this model brackets compounds. "
+                    "Give a PP model, or pass --ignore-trees.",
+                    parsed.document,
+                )
+            for sentence, links in zip(sentences, linker(sentences), strict=True):
+                census.add(sentence, sum(link.phrase is not None for link in links))
+                yield Attached(sentence, _written(sentence, links, next(numbers)))
+            advance(census.sentences)
     announce(found)
-
-
-def _runs(found: list[Input]) -> Iterator[list[Input]]:
-    """The inputs in lists to annotate together. Raw text files may be many and small, so they join."""
-    for is_raw, run in groupby(found, lambda each: each.format.gives == Gives.TEXT):
-        inputs = list(run)
-        yield from [inputs] if is_raw else ([each] for each in inputs)
+    if linker.score_pps and (problem := census.problem()):
+        log.warning("%s", problem)
 
 
 def _written(sentence: Sentence, links: list[Link], number: int) -> list[Link]:
@@ -88,10 +82,8 @@ def _written(sentence: Sentence, links: list[Link], number: int) -> list[Link]:
         for link in links:
             revision.rewrite(sentence, link.dependent, link.head, link.probability or 0)
         nouns = {link.dependent for link in links}
-        tree = enumerate(zip(sentence.heads, sentence.relations, strict=True))
-        cases = [
-            Link(at, head, name) for at, (head, name) in tree if name == "case" and head in nouns
-        ]
+        markers = pps.case_markers(sentence)
+        cases = [Link(pp.preposition, pp.noun, "case") for pp in markers if pp.noun in nouns]
         return sorted(cases + links, key=lambda link: link.dependent)
     for link in links:
         row = sentence.word_rows[link.dependent]

@@ -1,12 +1,15 @@
 """What `attach` gives: sentences with their links, as data, as CoNLL-U and as a picture."""
 
-from dataclasses import dataclass
+from collections.abc import Iterable, Iterator
+from dataclasses import dataclass, field
 from html import escape
 from itertools import accumulate
 from typing import Any
 
 from wsdcluster.data.sentence import Sentence
+from wsdcluster.io.conll_blocks import ID
 from wsdcluster.io.export.conllu_writer import as_conllu
+from wsdcluster.text.pps import ScoredPP
 
 # The picture's measures, in pixels.
 _LETTER_WIDTH = 8.5
@@ -20,13 +23,15 @@ _MAX_SENTENCES_SHOWN = 20
 class Link:
     """A dependency arc between two word positions, which count from 0.
 
-    `probability` is None unless the model chose among several heads for this arc.
+    `probability` is None unless the model chose among several heads for this arc. `phrase` has the
+    scores of all the heads of a PP.
     """
 
     dependent: int
     head: int
     relation: str
     probability: float | None = None
+    phrase: ScoredPP | None = field(default=None, compare=False, repr=False)
 
 
 @dataclass(slots=True)
@@ -66,6 +71,27 @@ class Attached:
             }
             for link in self.links
         ]
+
+    def pps(self) -> list[dict[str, Any]]:
+        """A row for each PP, with its document and the spans of its words there, if those are known."""
+        sentence, rows = self.sentence, []
+        for preposition, link in self.pp_links():
+            row: dict[str, Any] = {"document": sentence.document}
+            places = {"preposition": preposition, "noun": link.dependent, "head": link.head}
+            row |= {role: sentence.written(at) for role, at in places.items()}
+            row |= {"relation": link.relation, "probability": link.probability}
+            for role, at in places.items():
+                row[f"{role}_token"] = int(sentence.word_rows[at][ID])
+                row[f"{role}_span"] = list(sentence.spans[at]) if sentence.spans else None
+            rows.append(row)
+        return rows
+
+    def pp_links(self) -> list[tuple[int, Link]]:
+        """For each PP, the preposition nearest to its noun, and the link from that noun to its head."""
+        cases = (link for link in self.links if link.relation == "case")
+        far_first = sorted(cases, key=lambda link: -abs(link.head - link.dependent))
+        preposition = {link.head: link.dependent for link in far_first}
+        return [(preposition[link.dependent], link) for link in self.links if link.phrase]
 
     def _repr_html_(self) -> str:
         widths = [_LETTER_WIDTH * len(word) + _WORD_GAP for word in self.words]
@@ -109,10 +135,19 @@ class AttachedText(list[Attached]):
         """A row for each link, with the number of its sentence, which counts from 1."""
         return [{"sentence": n, **row} for n, each in enumerate(self, 1) for row in each.rows()]
 
+    def pps(self) -> list[dict[str, Any]]:
+        """A row for each PP, as `attach --json` prints them."""
+        return list(pp_rows(self))
+
     def _repr_html_(self) -> str:
         hidden = len(self) - _MAX_SENTENCES_SHOWN
         more = f"<p>and {hidden:,} more</p>" if hidden > 0 else ""
         return "".join(sentence._repr_html_() for sentence in self[:_MAX_SENTENCES_SHOWN]) + more
+
+
+def pp_rows(sentences: Iterable[Attached]) -> Iterator[dict[str, Any]]:
+    """A row for each PP, with the number of its sentence, which counts from 1."""
+    return ({"sentence": n, **row} for n, each in enumerate(sentences, 1) for row in each.pps())
 
 
 def _levels(links: list[Link]) -> dict[Link, int]:

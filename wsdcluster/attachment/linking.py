@@ -1,4 +1,4 @@
-"""From tagged or parsed sentences to the dependency links of their PPs and noun compounds.
+"""From sentences to the dependency links of their PPs and noun compounds.
 
 Links follow Universal Dependencies: a preposition depends on its noun as `case`, and that noun on
 the PP's head. Words are positions in the sentence. `Sentence.kinds` has a part-of-speech letter for
@@ -7,7 +7,7 @@ each word, such as N for a noun and M for a name.
 
 import re
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 from wsdcluster.attachment import revision
 from wsdcluster.attachment.attached import Link
@@ -16,6 +16,8 @@ from wsdcluster.data.ambiguity import COMPOUND, MAX_CANDIDATES, Ambiguity
 from wsdcluster.data.decision import Decision
 from wsdcluster.data.sentence import Sentence
 from wsdcluster.text import pps
+from wsdcluster.text.model_tagger import ModelTagger
+from wsdcluster.text.pieces import pieces, take_tags
 from wsdcluster.text.pps import PPScorer, ScoredPP
 
 
@@ -27,14 +29,25 @@ class Linker:
         score_pps: Finds each sentence's PPs, and gives their candidate heads probabilities.
         bracket: Decides the bracketing of compounds.
         parser_factor: Multiplies the weight of a parser's choice. It is above 1 for a weak model.
+        tagger: If set, `score_pps` also tags the sentences that have no tags, in place.
     """
 
     score_pps: PPScorer | None
     bracket: Callable[[list[Ambiguity]], list[Decision]] | None = None
     parser_factor: float = 1.0
+    tagger: ModelTagger | None = None
 
     def __call__(self, sentences: Sequence[Sentence]) -> list[list[Link]]:
         """Each sentence's links. A parsed sentence gets only those from its PPs' nouns."""
+        cut = [[(0, each)] if each.heads else list(pieces(each)) for each in sentences]
+        links = iter(self._links([piece for own in cut for _, piece in own]))
+        for sentence, own in zip(sentences, cut, strict=True):
+            take_tags(sentence, [piece for _, piece in own])
+        return [
+            [link for offset, _ in own for link in _shifted(next(links), offset)] for own in cut
+        ]
+
+    def _links(self, sentences: Sequence[Sentence]) -> list[list[Link]]:
         given = [pps.of_tree(each) if each.heads else None for each in sentences]
         phrases = self.score_pps(sentences, given) if self.score_pps else [[] for _ in sentences]
         return [
@@ -45,11 +58,11 @@ class Linker:
         ]
 
     def _revised(self, tree: Sentence, phrases: list[ScoredPP]) -> list[Link]:
+        chosen = revision.revised(tree, phrases, self.parser_factor).items()
+        by_noun = {phrase.noun: phrase for phrase in phrases}
         return [
-            Link(noun, head, pps.relation_to(tree.kinds[head]), probability)
-            for noun, (head, probability) in revision.revised(
-                tree, phrases, self.parser_factor
-            ).items()
+            Link(noun, head, pps.relation_to(tree.kinds[head]), probability, by_noun[noun])
+            for noun, (head, probability) in chosen
         ]
 
     def _compounds(self, sentences: Sequence[Sentence]) -> list[list[Link]]:
@@ -78,6 +91,21 @@ class Linker:
         return links
 
 
+def _shifted(links: list[Link], offset: int) -> list[Link]:
+    """The links of a piece, by their positions in the sentence in which it starts at `offset`."""
+    if not offset:
+        return links
+    return [
+        replace(
+            link,
+            dependent=link.dependent + offset,
+            head=link.head + offset,
+            phrase=link.phrase and link.phrase.shifted(offset),
+        )
+        for link in links
+    ]
+
+
 def _linked(sentence: Sentence, phrases: list[ScoredPP], compounds: list[Link]) -> list[Link]:
     """All the links of an unparsed sentence: its compounds', its prepositions' and its PPs'."""
     if not phrases:
@@ -103,7 +131,9 @@ def _linked(sentence: Sentence, phrases: list[ScoredPP], compounds: list[Link]) 
 
     chosen = zip(phrases, decode(list(map(without_crossing_heads, phrases)), parents), strict=True)
     attachments = [
-        Link(phrase.noun, head, pps.relation_to(sentence.kinds[head]), min(1.0, probability))
+        Link(
+            phrase.noun, head, pps.relation_to(sentence.kinds[head]), min(1.0, probability), phrase
+        )
         for phrase, (head, probability) in chosen
         if head != phrase.noun
     ]
@@ -139,5 +169,5 @@ def _without_clashes(phrases: list[ScoredPP], compounds: dict[int, int]) -> list
         heads: dict[int, float] = {} if compounds else phrase.heads
         for head, probability in phrase.heads.items() if compounds else ():
             heads[head_of_compound(head)] = heads.get(head_of_compound(head), 0) + probability
-        kept[noun] = ScoredPP([preposition], noun, heads)
+        kept[noun] = ScoredPP([preposition], noun, heads, {} if compounds else phrase.logits)
     return [kept[noun] for noun in sorted(kept)]

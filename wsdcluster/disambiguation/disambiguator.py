@@ -40,6 +40,7 @@ from wsdcluster.runtime import kernels
 from wsdcluster.runtime.device import resolve_device
 from wsdcluster.runtime.files import PathLike
 from wsdcluster.runtime.memory import DEFAULT_MEMORY
+from wsdcluster.text.model_tagger import ModelTagger
 from wsdcluster.text.normalize import Normalizer
 
 Question = Ambiguity | Sequence[str]
@@ -215,8 +216,10 @@ class Disambiguator(Model):
     def _attached(
         self, inputs: Inputs, compounds: "Disambiguator | None", options: Mapping[str, Any]
     ) -> Iterator[Attached]:
-        reading = ReadOptions(**{"language": self.language, "device": self._device, **options})
-        return attached(self._linker(compounds), inputs, reading)
+        return attached(self._linker(compounds), inputs, self._read_options(options))
+
+    def _read_options(self, options: Mapping[str, Any]) -> ReadOptions:
+        return ReadOptions(**{"language": self.language, "device": self._device, **options})
 
     def _linker(self, compounds: "Disambiguator | None" = None) -> Linker:
         """What links the PPs and compounds of whole sentences with this model."""
@@ -227,10 +230,14 @@ class Disambiguator(Model):
         bracket = compounds.decide if compounds else None
         self.methods_[0]._device = self._device
         if scorer := self.methods_[0]._pp_scorer():
-            return Linker(scorer, bracket)
+            return Linker(scorer, bracket, tagger=self._tagger())
         return Linker(
             partial(pairwise_scores, self.decide), bracket, _PARSER_FACTOR_WITHOUT_SENTENCES
         )
+
+    def _tagger(self) -> ModelTagger | None:
+        """The tagger that the model learned from its treebank, if any."""
+        return self.methods_[0]._tagger(self.language)
 
     @property
     def _device(self) -> str:
@@ -347,10 +354,13 @@ class Disambiguator(Model):
             asked = groups[undecided]
             method._device = self._device
             scores = method.score(asked).masked_fill(~asked.mask, 0)
-            scores = method._rescore_in_context([items[row] for row in undecided.tolist()], scores)
+            asked_items = [items[row] for row in undecided.tolist()]
+            scores = method._rescore_in_context(asked_items, scores)
             choices = method.choose(scores, asked)
             # An abstention is recorded too, and the next method overwrites it.
-            reasons = method.explain(asked) if explain else [""] * len(asked)
+            reasons = (
+                method._explain_in_context(asked_items, asked) if explain else [""] * len(asked)
+            )
             for row, choice, values, reason in zip(
                 undecided.tolist(), choices.tolist(), scores.tolist(), reasons, strict=True
             ):

@@ -19,6 +19,7 @@ from wsdcluster.io.input_format import Gives
 from wsdcluster.io.read_options import ReadOptions
 from wsdcluster.runtime.progress import log
 from wsdcluster.text import pps
+from wsdcluster.text.missing_pps import PPCensus
 from wsdcluster.text.normalize import Normalization, Normalizer
 from wsdcluster.text.sentence_reader import parsed_sentences
 
@@ -56,6 +57,8 @@ class EvidenceBuilder:
             draw = random.Random(self.seed)
             cases = [case for case in cases if draw.random() < self.share]
             trees = [tree for tree in trees if draw.random() < self.share]
+        if problem := PPCensus.of_trees(trees).problem():
+            log.warning("%s", problem)
         from_trees = [case for tree in trees for case in pps.cases(tree)]
         cases = cases + from_trees
 
