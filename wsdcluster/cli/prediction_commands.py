@@ -13,7 +13,6 @@ from wsdcluster.cli.flags import INPUT, METHOD, OUTPUT, flag
 from wsdcluster.cli.flags_to_config import build_config
 from wsdcluster.cli.printing import print_decisions, print_figures, print_json
 from wsdcluster.errors import SettingError, require_share
-from wsdcluster.runtime.progress import log
 
 # The `read` keys that default to the values that the model was trained with.
 _READ_AS_IN_TRAINING = ("language", "tokenize", "lowercase", "ignore_lines")
@@ -39,27 +38,24 @@ def predict(
         ),
     ] = False,
     threshold: flags.Threshold = None,
-    reading: flags.SentenceInput,
+    reading: flags.TextToAttach,
     machine: flags.Machine,
     json: flags.Json = False,
 ) -> None:
-    """Decide each ambiguous prepositional phrase or compound.
+    """Decide each prepositional phrase, or each ambiguous compound.
 
     Each row has the words, the decision, the head or bracketing, the method that decided, and the
     score of each candidate head.
 
     Example: wsdcluster predict pp.safetensors example:pp-test --explain
     """
-    from wsdcluster.counting.readers import read_ambiguities
+    from wsdcluster.commands.predict import predict as decide
     from wsdcluster.disambiguation.disambiguator import Disambiguator
     from wsdcluster.runtime import storage
 
     loaded = storage.load(model, Disambiguator)
     _set_threshold(loaded, threshold)
-    cases = read_ambiguities(inputs, loaded.task, **_read_options(loaded, machine, reading))
-    if not cases:
-        log.warning("The input has no ambiguous %s.", "PP" if loaded.task == "pp" else "compound")
-    decisions = loaded.decide(cases, explain)
+    decisions = decide(loaded, inputs, explain, _read_options(loaded, machine, reading))
     if json:
         return print_json([decision.row() for decision in decisions])
     print_decisions(decisions, explain)
@@ -84,8 +80,17 @@ def attach(
             metavar="MODEL",
         ),
     ] = None,
-    reading: flags.SentenceInput,
+    reading: flags.TextToAttach,
     machine: flags.Machine,
+    json: Annotated[
+        bool,
+        flag(
+            OUTPUT,
+            "Write a JSON row for each prepositional phrase, with its document and the spans of "
+            "its words. By default the output is CoNLL-U.",
+            "--json",
+        ),
+    ] = False,
 ) -> None:
     """Link each preposition to its noun and that noun to its head, and write CoNLL-U.
 
@@ -104,6 +109,7 @@ def attach(
         output,
         compounds=storage.load(compounds, Disambiguator) if compounds else None,
         reading=_read_options(loaded, machine, reading),
+        as_json=json,
         model_files=[model, *filter(None, [compounds])],
     )
 
@@ -165,5 +171,6 @@ def _read_options(model: Any, machine: flags.Machine, reading: flags.Files) -> d
     inherited = {key: trained[key] for key in _READ_AS_IN_TRAINING if key in trained}
     config = build_config(machine, reading, announce=False)
     if hasattr(model, "methods_"):
+        inherited.pop("ignore_lines", None)  # It had no effect on the sentences of the training.
         model.device = config.device
     return inherited | config.reading
