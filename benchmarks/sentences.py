@@ -6,7 +6,6 @@ spaCy is not among the project's dependencies. Install it and `en_core_web_sm` t
 import gzip
 import sys
 import tempfile
-from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -15,7 +14,7 @@ from common import parser, process, timed
 
 from wsdcluster import Disambiguator, load
 from wsdcluster.data.sentence import Sentence
-from wsdcluster.evaluation.all_pps import score_links, scored_pps
+from wsdcluster.evaluation.all_pps import figures_of, outcomes, scored_pps
 from wsdcluster.io.detection import detected
 from wsdcluster.io.read_options import ReadOptions
 from wsdcluster.io.sources import Inputs, Texts, text_source
@@ -58,10 +57,10 @@ def parse_accuracy(trees: list[Sentence], conllu: str) -> float:
 
 
 def accuracy(model: Disambiguator, trees: list[Sentence], parses: str | None) -> None:
-    tagged = model._linker()([replace(tree, heads=[], relations=[]) for tree in trees])
+    tagged = model._linker()([tree.without_tree() for tree in trees])
     raw = [sentence.links for sentence in model.attach(Texts([tree.words for tree in trees]))]
     for name, links in (("given the tags", tagged), ("from raw words", raw)):
-        figures = score_links(trees, links)
+        figures = figures_of(outcomes(trees, links))
         shown = (f"{key} {figures[f'all_pps_{key}']:.3f}" for key in SHOWN)
         print(f"  {name}: {', '.join(shown)}")
     if parses:

@@ -7,7 +7,7 @@ and one more if it is cross-validated.
 import os
 from collections.abc import Iterator
 from pathlib import Path
-from typing import Any
+from typing import Any, TypeVar
 
 import numpy as np
 
@@ -19,15 +19,24 @@ from wsdcluster.disambiguation.disambiguator import Disambiguator
 from wsdcluster.disambiguation.given_tables import GivenTable
 from wsdcluster.errors import SettingError
 from wsdcluster.estimator import Model
+from wsdcluster.evaluation.all_pps import SentenceScores
 from wsdcluster.evaluation.decision_scores import (
     correct_mask,
     coverage_curve,
     mcnemar,
-    score_decisions,
 )
-from wsdcluster.evaluation.evaluate import Gold, decide_gold, evaluate, gold_cases, score_model
+from wsdcluster.evaluation.evaluate import (
+    Gold,
+    decide_gold,
+    evaluate,
+    gold_cases,
+    joined_figures,
+    score_model,
+)
 from wsdcluster.runtime.progress import log
 from wsdcluster.text import tree_triples
+
+T = TypeVar("T")
 
 
 def score_trial(
@@ -48,8 +57,7 @@ def score_trial(
             yield _test_name(test), evaluate(model, test, **options), []
         return
     if config.folds:
-        decisions = _cross_validate(config, cache, tables)
-        figures = score_decisions(decisions, model.chain.split("+"))
+        figures, decisions = _cross_validate(config, cache, tables, model.chain)
         yield f"{config.folds} folds", {**figures, "curve": coverage_curve(decisions)}, decisions
     for test in config.test:
         gold = cache.once(Gold.of, test, model.task, **options)
@@ -57,15 +65,19 @@ def score_trial(
         yield _test_name(test), {**figures, "curve": coverage_curve(decisions)}, decisions
 
 
-def _cross_validate(config: Config, cache: InputCache, tables: list[GivenTable]) -> list[Decision]:
-    """Each fold is a block of consecutive cases, because an article repeats its own phrases."""
+def _cross_validate(
+    config: Config, cache: InputCache, tables: list[GivenTable], chain: str
+) -> tuple[dict[str, Any], list[Decision]]:
+    """The figures and decisions of all the folds together, as `evaluate` gives them for a test file.
+
+    A fold is a block of consecutive rows and one of consecutive trees, because an article repeats its
+    own phrases.
+    """
     training, corpus = cache.training(config)
-    in_trees = (case for tree in training.trees for case in tree_triples.extract(tree).ambiguities)
-    tree_pps = (case for case in in_trees if not case.is_compound)
-    cases = gold_cases([*training.cases, *tree_pps], training.task)
-    folds = config.folds or 0
-    if folds > len(cases):
-        raise SettingError(f"{len(cases)} cases cannot make {folds} folds. Lower `folds`.")
+    rows = gold_cases(training.cases, training.task) if training.cases or not training.trees else []
+    folds, size = config.folds or 0, max(len(rows), len(training.trees))
+    if folds > size:
+        raise SettingError(f"{size} cases cannot make {folds} folds. Lower `folds`.")
     training_files = set(map(os.path.abspath, config.train))
     for table in tables:
         if not training_files.isdisjoint(map(os.path.abspath, table.inputs)):
@@ -74,13 +86,24 @@ def _cross_validate(config: Config, cache: InputCache, tables: list[GivenTable])
                 "labels, the figures will be too high: score it on `test` instead.",
                 table.name,
             )
-    decisions = []
+    decisions, sentence_scores = [], SentenceScores([], [])
     for fold in range(folds):
-        start, stop = len(cases) * fold // folds, len(cases) * (fold + 1) // folds
-        others = cases[:start] + cases[stop:]
-        model = new_disambiguator(config, training.task, tables).fit(others, corpus=corpus)
-        decisions += decide_gold(model, cases[start:stop], config.exclude)
-    return decisions
+        other_rows, own_rows = _split(rows, fold, folds)
+        other_trees, own_trees = _split(training.trees, fold, folds)
+        model = new_disambiguator(config, training.task, tables)
+        model.fit(other_rows, corpus=corpus, treebank=other_trees)
+        in_trees = (case for tree in own_trees for case in tree_triples.extract(tree).ambiguities)
+        quadruples = [case for case in in_trees if not case.is_compound]
+        decisions += decide_gold(model, own_rows + quadruples, config.exclude)
+        if own_trees:
+            sentence_scores += SentenceScores.of(model, own_trees, config.exclude)
+    return joined_figures(decisions, chain, sentence_scores.figures()), decisions
+
+
+def _split(items: list[T], fold: int, folds: int) -> tuple[list[T], list[T]]:
+    """The items outside a fold, and those in it."""
+    start, stop = len(items) * fold // folds, len(items) * (fold + 1) // folds
+    return items[:start] + items[stop:], items[start:stop]
 
 
 def _test_name(path: str) -> str:

@@ -1,12 +1,19 @@
 """Attachment accuracy on all the prepositional phrases (PPs) of a treebank.
 
 Scoring a list of ambiguous cases leaves out the work of finding them. Here the model links whole
-sentences, and a PP that it fails to find counts as wrong. Parts of speech are the letters of
-`Sentence.kinds`: N noun, M name, V verb, B participle and P preposition.
+sentences, and a PP that it fails to find counts as wrong. A PP is right if its preposition links to
+some noun, and that noun to the gold head. Any word of a multi-word name stands for the whole name.
+
+The figures have three prefixes. `every_pp` is for all of `pps.of_tree`, and `head_after` for those of
+them whose head follows. `all_pps` is for the usual measure in English, which is `scored_pps`.
+
+Parts of speech are the letters of `Sentence.kinds`: N noun, M name, V verb, B participle and
+P preposition.
 """
 
 from collections.abc import Callable, Iterator, Sequence
-from dataclasses import replace
+from dataclasses import dataclass
+from statistics import fmean
 from typing import Any
 
 from wsdcluster.attachment.attached import Link
@@ -18,61 +25,148 @@ from wsdcluster.text import pps
 _NOUN_KINDS, _HEAD_KINDS = "NM", "NMVB"
 
 
+@dataclass
+class Outcome:
+    """How a model did on one PP.
+
+    Attributes:
+        is_scored: Whether it is one of `scored_pps`.
+        has_head_after: Whether its head follows its noun.
+        probability: The model's for the head that it chose, or None if it did not find the PP.
+        is_right: Whether that head is right.
+        has_right_noun: Whether the noun is right too.
+        is_nearest_before: Whether the right head is the nearest noun, name or verb before the PP.
+        is_nearest_after: Likewise after it.
+    """
+
+    is_scored: bool
+    has_head_after: bool
+    probability: float | None
+    is_right: bool
+    has_right_noun: bool
+    is_nearest_before: bool
+    is_nearest_after: bool
+
+
 def scored_pps(tree: Sentence) -> Iterator[pps.PP]:
     """The PPs whose noun or name attaches to an earlier noun, name or verb."""
-    for pp in (pp for pp in pps.of_tree(tree) if tree.kinds[pp.preposition] == "P"):
-        if pp.head is None or pp.head >= pp.preposition:
-            continue
-        if tree.kinds[pp.noun] in _NOUN_KINDS and tree.kinds[pp.head] in _HEAD_KINDS:
-            yield pp
+    return (pp for pp in pps.of_tree(tree) if _is_scored(tree, pp))
 
 
-def score_sentences(
-    model: Disambiguator, trees: Sequence[Sentence], exclude: Sequence[str] = ()
-) -> dict[str, Any]:
-    """`score_links` for a model that sees the gold tags. `exclude` lists prepositions to skip."""
-    links = model._linker()([replace(tree, heads=[], relations=[]) for tree in trees])
-    normalized = model.normalizer_.relation
-    left_out = set(map(normalized, exclude))
-    return score_links(trees, links, lambda word: normalized(word) in left_out)
+def _is_scored(tree: Sentence, pp: pps.PP) -> bool:
+    head, kinds = pp.head or 0, tree.kinds
+    has_usual_kinds = kinds[pp.noun] in _NOUN_KINDS and kinds[head] in _HEAD_KINDS
+    return kinds[pp.preposition] == "P" and has_usual_kinds and head < pp.preposition
 
 
-def score_links(
+@dataclass
+class SentenceScores:
+    """The outcomes of a model that sees the gold tags, and if it can tag, of the words alone."""
+
+    given_tags: list[Outcome]
+    from_words: list[Outcome]
+
+    @classmethod
+    def of(
+        cls, model: Disambiguator, trees: Sequence[Sentence], exclude: Sequence[str] = ()
+    ) -> "SentenceScores":
+        """`exclude` lists prepositions to skip."""
+        linker, normalized = model._linker(), model.normalizer_.relation
+        left_out = set(map(normalized, exclude))
+
+        def scored(sentences: list[Sentence]) -> list[Outcome]:
+            return outcomes(trees, linker(sentences), lambda word: normalized(word) in left_out)
+
+        untagged = [Sentence(tree.words, nouns_lead=tree.nouns_lead) for tree in trees]
+        given_tags = scored([tree.without_tree() for tree in trees])
+        return cls(given_tags, scored(untagged) if linker.tagger else [])
+
+    def __add__(self, other: "SentenceScores") -> "SentenceScores":
+        return SentenceScores(
+            self.given_tags + other.given_tags, self.from_words + other.from_words
+        )
+
+    def figures(self) -> dict[str, Any]:
+        """Empty if there is no PP to score."""
+        of_words = figures_of(self.from_words)
+        figures = {}
+        for name, value in figures_of(self.given_tags).items():
+            figures[name] = value
+            if name.endswith("_accuracy") and name in of_words:
+                figures[name.replace("_accuracy", "_from_words")] = of_words[name]
+        return figures
+
+
+def outcomes(
     trees: Sequence[Sentence],
     links: Sequence[Sequence[Link]],
     is_left_out: Callable[[str], bool] = lambda _: False,
-) -> dict[str, Any]:
-    """Compare each sentence's predicted links with its tree. Empty if there is no PP to score.
-
-    A PP is right if its preposition links to some noun, and that noun to the gold head. Any word of
-    a multi-word name stands for the whole name. `all_pps_with_noun` also requires the right noun,
-    and `all_pps_nearest` is the baseline that takes the nearest earlier noun, name or verb.
-    """
-    right, confidences = [], []  # Of the PPs that the model found.
-    total = right_with_noun = right_by_nearest = 0
+) -> list[Outcome]:
+    """Compare each sentence's predicted links with its tree."""
+    found = []
     for tree, predicted in zip(trees, links, strict=True):
-        name_start = pps.name_starts(tree)
-        link_of = {link.dependent: link for link in predicted}
-        for pp in scored_pps(tree):
-            if is_left_out(tree.term(pp.preposition)):
-                continue
-            total += 1
-            gold_head = name_start[pp.head or 0]
-            nearest = max(map(tree.kinds[: pp.preposition].rfind, _HEAD_KINDS))
-            right_by_nearest += name_start[nearest] == gold_head
-            to_noun = link_of.get(pp.preposition)
-            if to_noun and to_noun.relation == "case" and (to_head := link_of.get(to_noun.head)):
-                right.append(name_start[to_head.head] == gold_head)
-                confidences.append(to_head.probability or 0.0)
-                right_with_noun += right[-1] and name_start[to_noun.head] == name_start[pp.noun]
-    if not total:
-        return {}
+        link_of, name_start = {link.dependent: link for link in predicted}, pps.name_starts(tree)
+        kept = (pp for pp in pps.of_tree(tree) if not is_left_out(tree.term(pp.preposition)))
+        found += [_outcome(tree, pp, link_of, name_start) for pp in kept]
+    return found
+
+
+def _outcome(
+    tree: Sentence, pp: pps.PP, link_of: dict[int, Link], name_start: list[int]
+) -> Outcome:
+    def is_head(word: int) -> bool:
+        return word >= 0 and name_start[word] == name_start[pp.head or 0]
+
+    to_noun = link_of.get(pp.preposition)
+    to_head = link_of.get(to_noun.head) if to_noun and to_noun.relation == "case" else None
+    is_right = to_head is not None and is_head(to_head.head)
+    first, last = sorted((pp.preposition, pp.noun))
+    after = [at for kind in _HEAD_KINDS if (at := tree.kinds.find(kind, last + 1)) >= 0]
+    return Outcome(
+        is_scored=_is_scored(tree, pp),
+        has_head_after=(pp.head or 0) > pp.noun,
+        probability=(to_head.probability or 0.0) if to_head else None,
+        is_right=is_right,
+        has_right_noun=to_head is not None and name_start[to_head.dependent] == name_start[pp.noun],
+        is_nearest_before=is_head(max(map(tree.kinds[:first].rfind, _HEAD_KINDS))),
+        is_nearest_after=is_head(min(after, default=-1)),
+    )
+
+
+def figures_of(every: Sequence[Outcome]) -> dict[str, Any]:
+    """The figures of each set of PPs that is not empty.
+
+    `all_pps_with_noun` also requires the right noun. A `nearest` figure is the baseline that takes the
+    nearest noun, name or verb: an earlier one, or for `every_pp` one on the side where it does better.
+    """
+    figures: dict[str, Any] = {}
+    if scored := [each for each in every if each.is_scored]:
+        found = [each for each in scored if each.probability is not None]
+        confidences = [each.probability or 0.0 for each in found]
+        figures |= {
+            "all_pps": len(scored),
+            "all_pps_found": len(found) / len(scored),
+            **_accuracy("all_pps", scored),
+            "all_pps_with_noun": fmean(each.is_right and each.has_right_noun for each in scored),
+            "all_pps_nearest": fmean(each.is_nearest_before for each in scored),
+            "all_pps_calibration_error": calibration_gap(confidences, [x.is_right for x in found]),
+        }
+    if every:
+        before = fmean(each.is_nearest_before for each in every)
+        nearest = max(before, fmean(each.is_nearest_after for each in every))
+        figures |= {
+            "every_pp": len(every),
+            **_accuracy("every_pp", every),
+            "every_pp_nearest": nearest,
+        }
+    if head_after := [each for each in every if each.has_head_after]:
+        figures |= {"head_after": len(head_after), **_accuracy("head_after", head_after)}
+    return figures
+
+
+def _accuracy(prefix: str, scored: Sequence[Outcome]) -> dict[str, Any]:
+    right = sum(each.is_right for each in scored)
     return {
-        "all_pps": total,
-        "all_pps_found": len(right) / total,
-        "all_pps_accuracy": sum(right) / total,
-        "all_pps_interval": wilson_interval(sum(right), total),
-        "all_pps_with_noun": right_with_noun / total,
-        "all_pps_nearest": right_by_nearest / total,
-        "all_pps_calibration_error": calibration_gap(confidences, right),
+        f"{prefix}_accuracy": right / len(scored),
+        f"{prefix}_interval": wilson_interval(right, len(scored)),
     }

@@ -16,7 +16,7 @@ from wsdcluster.data.similarity_table import similarity_table
 from wsdcluster.data.word_classes import classes_of
 from wsdcluster.disambiguation.disambiguator import Disambiguator
 from wsdcluster.errors import InputError
-from wsdcluster.evaluation.all_pps import score_sentences, scored_pps
+from wsdcluster.evaluation.all_pps import SentenceScores
 from wsdcluster.evaluation.class_scores import score_on_tags, score_on_text
 from wsdcluster.evaluation.decision_scores import score_decisions
 from wsdcluster.evaluation.rating_scores import score_on_ratings
@@ -26,6 +26,7 @@ from wsdcluster.io.input_format import Gives
 from wsdcluster.io.read_options import ReadOptions
 from wsdcluster.io.sources import resolve
 from wsdcluster.runtime.progress import log
+from wsdcluster.text.missing_pps import PPCensus
 from wsdcluster.text.sentence_reader import parsed_sentences, sentences_in
 
 
@@ -49,8 +50,9 @@ def evaluate(
 
         A `Disambiguator`: `n` cases, the `coverage` (the share decided), the `precision` among the
         decided and the `accuracy` among all, with 95% Wilson intervals. `methods` has the same for
-        each method of the chain. On a treebank, `all_pps_accuracy` and the other `all_pps` figures
-        score every PP, given the gold tags.
+        each method of the chain. On a treebank, `every_pp_accuracy` scores every PP given the gold
+        tags, `head_after_accuracy` those whose head follows, and `all_pps_accuracy` those of a noun
+        under an earlier noun or verb. The `from_words` figures are the same without the tags.
 
         A thesaurus or vectors: `n` pairs, the `coverage` of those, and `spearman`.
 
@@ -96,8 +98,10 @@ class Gold:
             return cls(gold_cases(gold, task, **options), [])
         sources = resolve(gold)
         trees = parsed_sentences(detected(sources, settings, "quadruples"))
-        has_scored_pps = any(True for tree in trees for _ in scored_pps(tree))
-        if not has_scored_pps:
+        census = PPCensus.of_trees(trees)
+        if problem := census.problem():
+            log.warning("%s", problem)
+        if not census.pps:
             return cls(gold_cases(sources, task, **options), [])
         cases = read_ambiguities(sources, task, **options)
         return cls([case for case in cases if case.gold is not None], trees)
@@ -109,11 +113,18 @@ def score_model(
     """The figures, and the decisions behind them. `exclude` lists prepositions to leave out."""
     exclude = [exclude] if isinstance(exclude, str) else exclude
     decisions = decide_gold(model, gold.cases, exclude)
-    figures = score_sentences(model, gold.trees, exclude) if gold.trees else {}
+    figures = SentenceScores.of(model, gold.trees, exclude).figures() if gold.trees else {}
+    return joined_figures(decisions, model.chain, figures), decisions
+
+
+def joined_figures(
+    decisions: list[Decision], chain: str, of_sentences: dict[str, Any]
+) -> dict[str, Any]:
+    """The figures of the decisions, and then those of whole sentences."""
     # A treebank may have PPs but no ambiguous case. With neither, `score_decisions` raises.
-    if decisions or not figures:
-        figures = score_decisions(decisions, model.chain.split("+")) | figures
-    return figures, decisions
+    if of_sentences and not decisions:
+        return of_sentences
+    return score_decisions(decisions, chain.split("+")) | of_sentences
 
 
 def _are_cases(gold: Any) -> bool:

@@ -24,6 +24,8 @@ _OPTIONAL_FIGURES = (
     "calibration_error",
     "mcnemar_p",
     "all_pps_accuracy",
+    "all_pps_from_words",
+    "every_pp_accuracy",
 )
 # Methods that end a back-off chain, by guessing the cases that the others left undecided.
 _FALLBACK_METHODS = ("default", "preposition")
