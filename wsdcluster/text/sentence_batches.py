@@ -10,7 +10,7 @@ from wsdcluster.text.annotation import Annotator, has_tags, require_kinds, requi
 from wsdcluster.text.document_sentences import document_sentences
 from wsdcluster.text.model_tagger import ModelTagger
 
-_WORDS_AT_ONCE = 250_000
+_WORDS_AT_ONCE = 400_000
 
 
 def sentence_batches(
