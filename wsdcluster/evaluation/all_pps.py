@@ -120,7 +120,7 @@ def _outcome(
     to_noun = link_of.get(pp.preposition)
     to_head = link_of.get(to_noun.head) if to_noun and to_noun.relation == "case" else None
     is_right = to_head is not None and is_head(to_head.head)
-    first, last = sorted((pp.preposition, pp.noun))
+    last = max(pp.preposition, pp.noun)
     after = [at for kind in _HEAD_KINDS if (at := tree.kinds.find(kind, last + 1)) >= 0]
     return Outcome(
         is_scored=_is_scored(tree, pp),
@@ -128,7 +128,7 @@ def _outcome(
         probability=(to_head.probability or 0.0) if to_head else None,
         is_right=is_right,
         has_right_noun=to_head is not None and name_start[to_head.dependent] == name_start[pp.noun],
-        is_nearest_before=is_head(max(map(tree.kinds[:first].rfind, _HEAD_KINDS))),
+        is_nearest_before=is_head(max(map(tree.kinds[: pp.preposition].rfind, _HEAD_KINDS))),
         is_nearest_after=is_head(min(after, default=-1)),
     )
 

@@ -21,7 +21,7 @@ from wsdcluster.attachment.networks import pointers
 from wsdcluster.attachment.networks.batches import Batch
 from wsdcluster.attachment.networks.pointers import Encoded, PointerLayers
 from wsdcluster.attachment.networks.tagging import KINDS, Tagging, TagInventory, TagLayer
-from wsdcluster.attachment.networks.training import TrainingSet, seeded, train
+from wsdcluster.attachment.networks.training import Loss, TrainingSet, seeded, train
 from wsdcluster.data.ambiguity import unmarked
 from wsdcluster.errors import InputError, ResourceError
 from wsdcluster.runtime.storage import Storable
@@ -36,6 +36,7 @@ _LEARNING_RATE_SCALE = 0.5
 _MAX_LEARNING_RATE = 1e-3
 _OUTPUT_LEARNING_RATE = 2e-3
 _WEIGHT_DECAY = 0.01
+_TAG_LOSS_WEIGHT = 2.0
 _MAX_PIECES = 4  # Of one word. A long URL would crowd out its sentence.
 
 
@@ -165,7 +166,8 @@ class Encoder(Storable):
             )
             parameters = [{"params": p, "lr": lr, "weight_decay": _WEIGHT_DECAY} for p, lr in rates]
             encode = _predictor(module, head, Pieces(self, training_set.examples.forms))
-            train(encode, head.width, parameters, training_set, batches, device, advance)
+            loss = Loss(encode, head.width, training_set, _TAG_LOSS_WEIGHT)
+            train(loss, parameters, training_set, batches, device, advance)
         self.head = {name: value.cpu() for name, value in head.state_dict().items()}
         self.state = {
             name: (value.half() if value.is_floating_point() else value).cpu()

@@ -1,4 +1,4 @@
-"""The sentence networks of one model as an ensemble: an LSTM, a fine-tuned encoder, or both.
+"""The sentence networks of one model as an ensemble: LSTMs, a fine-tuned encoder, or both.
 
 The ensemble tags a sentence that has no tags. For each possible preposition, it picks its noun and
 gives probabilities to the words that the PP may modify. The encoder can also score rows, which are
@@ -10,7 +10,7 @@ Shapes: G ambiguities, K candidate heads.
 from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Protocol
+from typing import Any, Protocol
 
 import numpy as np
 import torch
@@ -18,7 +18,7 @@ from torch import Tensor
 
 from wsdcluster.attachment.networks.batches import Examples
 from wsdcluster.attachment.networks.encoder import Encoder, Pretrained
-from wsdcluster.attachment.networks.lstm import LstmSizes, Recurrent
+from wsdcluster.attachment.networks.lstm import LstmSettings, Recurrent
 from wsdcluster.attachment.networks.prediction import Member, PredictedPP, predict
 from wsdcluster.attachment.networks.tagging import TagInventory
 from wsdcluster.attachment.networks.training import TrainingSet
@@ -46,7 +46,10 @@ _MIN_PROBABILITY = 0.001  # Of a head that is listed.
 # this share of its occurrences.
 _MIN_COUNT_AS_PREPOSITION = 2
 _MIN_SHARE_AS_PREPOSITION = 0.1
-_ENCODER_WEIGHT = 0.65  # Its ensemble weight. The LSTM has the rest.
+_ENCODER_WEIGHT = 0.65  # Its ensemble weight. The LSTMs share the rest.
+# What one LSTM learns from a small treebank depends much on its seed, and more are quickly trained.
+_SMALL_TREEBANK_WORDS = range(5000, 50_000)
+_LSTMS_IF_SMALL = 3
 
 
 class ProfileSource(Protocol):
@@ -64,8 +67,8 @@ class Panel(Storable):
         normalizer: Reduces words to the forms that the profiler knows.
         prepositions: The words that may be prepositions whatever their tag.
         knows_sentences: False if it was trained without a treebank.
-        features: The LSTM's input features, or None without an LSTM.
-        recurrent: The LSTM, or None.
+        features: The LSTMs' input features, or None without any.
+        lstms: The LSTMs, which differ only in their seeds.
         encoder: The fine-tuned encoder, or None.
         inventory: The tags that the networks predict, or None if they must be given tags.
         treebank_words: The treebank's contractions and lemmas, or None likewise.
@@ -76,10 +79,15 @@ class Panel(Storable):
     prepositions: list[str]
     knows_sentences: bool
     features: WordFeatures | None = None
-    recurrent: Recurrent | None = None
+    lstms: Sequence[Recurrent] = ()
     encoder: Encoder | None = None
     inventory: TagInventory | None = None
     treebank_words: TreebankWords | None = None
+
+    @classmethod
+    def _migrated(cls, fields: dict[str, Any]) -> dict[str, Any]:
+        """Formats 2 and 3 have at most one LSTM."""
+        return {**fields, "lstms": [fields["recurrent"]]} if fields.get("recurrent") else fields
 
     @classmethod
     def of(
@@ -92,15 +100,27 @@ class Panel(Storable):
         return self
 
     def train_recurrent(
-        self, trees: Sequence[Sentence], sizes: LstmSizes, epochs: int, seed: int, device_name: str
+        self, trees: Sequence[Sentence], settings: LstmSettings, seed: int, device_name: str
     ) -> None:
-        """Train the LSTM on the trees."""
+        """Train the LSTMs on the trees."""
         training_set = TrainingSet.of(trees, Groups.of([]), set(self.prepositions), self.inventory)
         examples = training_set.examples
         self.features = WordFeatures.learn(examples, self._profiles)
         features = self.features(examples.forms, self._profiles).to(_device(device_name, examples))
-        with one_thread(), progress("Learning from sentences", 1) as advance:
-            self.recurrent = Recurrent.learn(training_set, features, sizes, epochs, seed, advance)
+        is_small = len(examples.form) in _SMALL_TREEBANK_WORDS
+        count = settings.count or (_LSTMS_IF_SMALL if is_small else 1)
+        with one_thread(), progress("Learning from sentences", count) as advance:
+
+            def learned(number: int) -> Recurrent:
+                return Recurrent.learn(
+                    training_set,
+                    features,
+                    settings,
+                    seed * count + number,
+                    lambda share: advance(number + share),
+                )
+
+            self.lstms = list(map(learned, range(count)))
 
     def tune(
         self,
@@ -205,12 +225,11 @@ class Panel(Storable):
     def _members(self, forms: list[str], device: torch.device) -> list[Member]:
         """Each network with its ensemble weight. The weights add up to 1."""
         predictors = []
-        if self.recurrent and self.features:
-            features = self.features(forms, self._profiles)
+        if self.features:
+            features = self.features(forms, self._profiles).to(device)
+            weight = (1 - _ENCODER_WEIGHT) / len(self.lstms)
             with one_thread():
-                predictors.append(
-                    (1 - _ENCODER_WEIGHT, self.recurrent.predictor(features.to(device)))
-                )
+                predictors += [(weight, lstm.predictor(features)) for lstm in self.lstms]
         if self.encoder:
             predictors.append((_ENCODER_WEIGHT, self.encoder.predictor(forms, device)))
         total = sum(weight for weight, _ in predictors)

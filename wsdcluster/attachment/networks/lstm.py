@@ -19,15 +19,16 @@ from wsdcluster.attachment.networks import pointers
 from wsdcluster.attachment.networks.batches import Batch
 from wsdcluster.attachment.networks.pointers import Encoded, PointerLayers
 from wsdcluster.attachment.networks.tagging import KINDS, Tagging, TagInventory, TagLayer
-from wsdcluster.attachment.networks.training import TrainingSet, seeded, train
+from wsdcluster.attachment.networks.training import Loss, TrainingSet, seeded, train
 from wsdcluster.runtime import kernels
 from wsdcluster.runtime.storage import Storable
 from wsdcluster.similarity.profiles import Profiles
 
 _WORDS_PER_BATCH = 600
 _LEARNING_RATE = 4e-3
-_WEIGHT_DECAY = 0.05
-_FEATURE_DROPOUT = 0.25
+_WEIGHT_DECAY = 0.2
+_TAG_LOSS_WEIGHT = 4.0
+_FEATURE_DROPOUT = 0.3  # Of the sparse features, and of the dimensions of the dense ones.
 _DROPOUT = 0.3
 _WORD_DROPOUT = 0.05
 # Saved weights were trained with these factors, which make the small values as large as the others.
@@ -54,6 +55,15 @@ class LstmSizes(Storable):
     kind: int = 24
 
 
+@dataclass(frozen=True)
+class LstmSettings:
+    """`count` is how many networks to train. By default that depends on the size of the treebank."""
+
+    sizes: LstmSizes
+    epochs: int
+    count: int | None
+
+
 class WordEmbedding(nn.Module):
     """A linear map of a word's sparse and dense features."""
 
@@ -69,7 +79,8 @@ class WordEmbedding(nn.Module):
         table = features.sparse
         values = dropout(table.values, _FEATURE_DROPOUT, self.training)
         sparse = self.sparse(table.columns, table.starts[:-1], values)
-        return _EMBEDDING_SCALE * (sparse + self.dense(features.dense))
+        dense = self.dense(dropout(features.dense, _FEATURE_DROPOUT, self.training))
+        return _EMBEDDING_SCALE * (sparse + dense)
 
 
 class BiLstm(nn.Module):
@@ -184,13 +195,12 @@ class Recurrent(Storable):
         cls,
         training_set: TrainingSet,
         features: Profiles,
-        sizes: LstmSizes,
-        epochs: int,
+        settings: LstmSettings,
         seed: int,
         advance: Callable[[float], None],
     ) -> "Recurrent":
         """Train on the device of `features`, which has a row for each form of the training set."""
-        device, inventory = features.dense.device, training_set.inventory
+        device, inventory, sizes = features.dense.device, training_set.inventory, settings.sizes
         with seeded(seed, device):
             shape = features.sparse.shape[1], features.dense.shape[1]
             network = LstmNetwork(shape, sizes, inventory).to(device)
@@ -204,8 +214,9 @@ class Recurrent(Storable):
                 "lr": _LEARNING_RATE,
                 "weight_decay": _WEIGHT_DECAY,
             }
-            batches = training_set.batches(epochs, _WORDS_PER_BATCH, seed)
-            train(encode, network.width, [parameters], training_set, batches, device, advance)
+            batches = training_set.batches(settings.epochs, _WORDS_PER_BATCH, seed)
+            loss = Loss(encode, network.width, training_set, _TAG_LOSS_WEIGHT)
+            train(loss, [parameters], training_set, batches, device, advance)
         return cls(sizes, inventory, {k: v.cpu() for k, v in network.state_dict().items()})
 
     def predictor(self, features: Profiles) -> Callable[[Batch], Encoded]:

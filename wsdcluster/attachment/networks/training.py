@@ -22,15 +22,13 @@ from wsdcluster.runtime.device import CPU
 from wsdcluster.text.pieces import MAX_SENTENCE_LENGTH
 
 _TAGGED_SHARE = 0.25  # Of the training sentences, in which the network is given the tags.
-_TAG_LOSS_WEIGHT = 2.0
-_RELATION_LOSS_WEIGHT = 1.0
 _RELATION_LEARNING_RATE = 3e-3
 _WARM_UP_SHARE = 0.08  # Of the steps.
 _MAX_GRADIENT_NORM = 2.0
 # Little data gets extra epochs: up to _MAX_EPOCH_FACTOR times as many to reach _TARGET_STEPS, and
 # any number to reach _MIN_STEPS.
 _MIN_STEPS = 60
-_TARGET_STEPS = 600
+_TARGET_STEPS = 800
 _MAX_EPOCH_FACTOR = 3
 
 
@@ -86,16 +84,32 @@ def seeded(seed: int, device: torch.device = CPU) -> Iterator[None]:
         yield
 
 
-def loss(encoded: Encoded, phrases: Phrases, relations: nn.Module) -> Tensor:
-    """The loss of the attachments and the tags, and of the words' relations as an auxiliary task."""
-    batch = encoded.batch
-    total = encoded.pointers(phrases).loss() + _RELATION_LOSS_WEIGHT * mean_loss(
-        relations(encoded.vectors).flatten(0, 1), batch.relation.flatten()
-    )
-    if encoded.tagging.logits is None:
-        return total
-    tag_loss = mean_loss(encoded.tagging.logits.flatten(0, 1), batch.tag.flatten())
-    return total + _TAG_LOSS_WEIGHT * tag_loss
+class Loss(nn.Module):
+    """The loss of the attachments and the tags, and of the words' relations as an auxiliary task.
+
+    `encode` runs the network, whose vectors have `width` dimensions. The layer for the relations is
+    this module's only parameter, and is not kept after training.
+    """
+
+    def __init__(
+        self,
+        encode: Callable[[Batch], Encoded],
+        width: int,
+        training_set: TrainingSet,
+        tag_weight: float,
+    ) -> None:
+        super().__init__()
+        self._encode, self._tag_weight = encode, tag_weight
+        self.relations = nn.Linear(width, max(1, training_set.examples.relation.max() + 1))
+
+    def forward(self, batch: Batch, phrases: Phrases) -> Tensor:
+        encoded = self._encode(batch)
+        relations = self.relations(encoded.vectors).flatten(0, 1)
+        total = encoded.pointers(phrases).loss() + mean_loss(relations, batch.relation.flatten())
+        if encoded.tagging.logits is None:
+            return total
+        tag_loss = mean_loss(encoded.tagging.logits.flatten(0, 1), batch.tag.flatten())
+        return total + self._tag_weight * tag_loss
 
 
 def _mostly_untagged(batch: Batch) -> Batch:
@@ -107,8 +121,7 @@ def _mostly_untagged(batch: Batch) -> Batch:
 
 
 def train(
-    encode: Callable[[Batch], Encoded],
-    width: int,
+    loss: Loss,
     parameters: list[dict[str, Any]],
     training_set: TrainingSet,
     batches: list[np.ndarray],
@@ -117,15 +130,10 @@ def train(
 ) -> None:
     """Minimise `loss` with AdamW, over the parameter groups `parameters`.
 
-    `encode` runs the network, whose vectors have `width` dimensions. The learning rate has a short
-    linear warm-up, and then falls linearly to 0.
+    The learning rate has a short linear warm-up, and then falls linearly to 0.
     """
-    examples = training_set.examples
-    relations = nn.Linear(width, max(1, examples.relation.max() + 1)).to(device)
-    parameters = [
-        *parameters,
-        {"params": list(relations.parameters()), "lr": _RELATION_LEARNING_RATE},
-    ]
+    own = {"params": list(loss.to(device).parameters()), "lr": _RELATION_LEARNING_RATE}
+    parameters = [*parameters, own]
     optimizer = torch.optim.AdamW(parameters, betas=(0.9, 0.98), fused=device.type != "mps")
     steps, weights = len(batches), [w for group in parameters for w in group["params"]]
     schedule = torch.optim.lr_scheduler.LambdaLR(
@@ -133,9 +141,9 @@ def train(
     )
     for step, sentences in enumerate(batches):
         optimizer.zero_grad()
-        batch = examples.batch(sentences)
+        batch = training_set.examples.batch(sentences)
         phrases = batch.phrases().to(device)  # Found on the host, so that it need not wait.
-        loss(encode(_mostly_untagged(batch).to(device)), phrases, relations).backward()
+        loss(_mostly_untagged(batch).to(device), phrases).backward()
         torch.nn.utils.clip_grad_norm_(weights, _MAX_GRADIENT_NORM, foreach=device.type != "mps")
         optimizer.step()
         schedule.step()

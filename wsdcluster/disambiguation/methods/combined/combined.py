@@ -26,7 +26,7 @@ from typing import Self
 import torch
 from torch import Tensor
 
-from wsdcluster.attachment.networks.lstm import LstmSizes
+from wsdcluster.attachment.networks.lstm import LstmSettings, LstmSizes
 from wsdcluster.data.ambiguity import Ambiguity, unmarked
 from wsdcluster.data.groups import Groups
 from wsdcluster.data.vocabulary import Vocabulary
@@ -92,6 +92,8 @@ class Combined(Method):
         sentence_epochs: Passes of the LSTM over the treebank.
         encoder_epochs: Passes of the encoder over the treebank and the labelled rows. All three
             kinds of network make more passes if there is little data.
+        sentence_networks: How many LSTMs to train and average. By default three for a treebank of
+            5,000 to 50,000 words, and otherwise one.
         sentence_word_size: The size of a word's embedding in the LSTM.
         sentence_state_size: The size of each of its layers, in each direction.
         sentence_layers: The number of its layers above the one that tags.
@@ -122,6 +124,7 @@ class Combined(Method):
     epochs: int = 3
     sentence_epochs: int = added(16, before=10)
     encoder_epochs: int = added(3, before=3)
+    sentence_networks: int | None = added(None, before=1)
     sentence_word_size: int = added(96, before=48)
     sentence_state_size: int = added(96, before=48)
     sentence_layers: int = added(1, before=2)
@@ -156,17 +159,20 @@ class Combined(Method):
         held_out = self._fit_rows(evidence, sources, plan.words)
         self.reading_, self._device = None, evidence.device
         if plan.has_networks:
-            sizes = LstmSizes(
-                self.sentence_word_size,
-                self.sentence_state_size,
-                self.sentence_layers,
-                self.sentence_hidden_size,
-            )
-            reading = plan.trained(self.profiler_, sizes, self.sentence_epochs, self.encoder_epochs)
+            reading = plan.trained(self.profiler_, self._lstm_settings(), self.encoder_epochs)
             reading.calibrate_rows(plan, held_out, evidence.device)
             reading.calibrate_sentences(plan, self._word_scores, evidence.device)
             self.reading_ = reading
         return self
+
+    def _lstm_settings(self) -> LstmSettings:
+        sizes = LstmSizes(
+            self.sentence_word_size,
+            self.sentence_state_size,
+            self.sentence_layers,
+            self.sentence_hidden_size,
+        )
+        return LstmSettings(sizes, self.sentence_epochs, self.sentence_networks)
 
     def _fit_rows(self, evidence: Evidence, sources: set[str], words: Groups) -> Tensor:
         """Fit the word-level model, and return each case's out-of-fold probabilities [G, K].
@@ -243,7 +249,7 @@ class Combined(Method):
         require_share(threshold=self.threshold)
         require_at_least(2, folds=self.folds)
         for name, value in self.get_params().items():
-            if name.endswith(("epochs", "_size", "_layers")):
+            if name.endswith(("epochs", "_size", "_layers", "_networks")):
                 require_at_least(1, **{name: value})
         for source in self.without:
             require_choice("source", source, SOURCES)

@@ -26,7 +26,7 @@ _PADDING_LOGIT = -1e4
 _CONFIDENT = 0.9  # If the networks are this sure, the word-level model is not worth its time.
 # Of the networks and of the word-level model. Only their common scale is fitted: held-out
 # sentences come from the training text, where the networks look better than on any other.
-SENTENCE_WEIGHTS = (0.7, 0.8)
+SENTENCE_WEIGHTS = (0.7, 0.6)
 
 
 def fitted_weights(

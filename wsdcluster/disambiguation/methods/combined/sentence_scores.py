@@ -19,7 +19,7 @@ from torch import Tensor
 
 from wsdcluster.attachment.networks.encoder import Pretrained
 from wsdcluster.attachment.networks.ensemble import Panel
-from wsdcluster.attachment.networks.lstm import LstmSizes
+from wsdcluster.attachment.networks.lstm import LstmSettings
 from wsdcluster.attachment.networks.word_features import both_readings
 from wsdcluster.data.ambiguity import Ambiguity, Place
 from wsdcluster.data.groups import Groups
@@ -99,15 +99,13 @@ class TrainingPlan:
         more = only_words([form for form in forms if form not in known], self.evidence.normalizer)
         return replace(more, forms=cases.forms + more.forms, words=cases.words + more.words)
 
-    def trained(
-        self, profiler: Profiler, sizes: LstmSizes, sentence_epochs: int, encoder_epochs: int
-    ) -> "Reading":
+    def trained(self, profiler: Profiler, lstm: LstmSettings, encoder_epochs: int) -> "Reading":
         """Train the networks. The result has the default ensemble weights until it is calibrated."""
         evidence = self.evidence
         seed, device = evidence.seed, evidence.device
         panel = Panel.of(evidence.normalizer, profiler, self.trees)
         if self.learns_sentences:
-            panel.train_recurrent(self.trees, sizes, sentence_epochs, seed, device)
+            panel.train_recurrent(self.trees, lstm, seed, device)
         if self.encoder:
             rows = self.rows[~_held_out_mask(len(self.rows), _ROWS_IN_A_RUN)]
             panel.tune(self.encoder, self.trees, rows, encoder_epochs, seed, device)
