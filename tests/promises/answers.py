@@ -24,6 +24,8 @@ def answers(path):
     if isinstance(model, Disambiguator):
         if getattr(model.methods_[0], "reading_", None):
             found["attached"] = model.attach(SENTENCE).rows()
+        if model._tagger():
+            found["from_raw_text"] = model.attach("We eat the bread with'er fork.").conllu()
         for method in list(model.methods_):
             model.methods_ = [method]
             decisions = model.decide(QUESTIONS[model.task])

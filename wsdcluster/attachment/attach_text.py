@@ -20,7 +20,6 @@ from wsdcluster.io.read_options import ReadOptions
 from wsdcluster.io.sources import Inputs, Texts
 from wsdcluster.io.text_fields import is_list
 from wsdcluster.runtime.progress import log, progress
-from wsdcluster.text import pps
 from wsdcluster.text.missing_pps import PPCensus
 from wsdcluster.text.sentence_batches import sentence_batches
 
@@ -82,8 +81,10 @@ def _written(sentence: Sentence, links: list[Link], number: int) -> list[Link]:
         for link in links:
             revision.rewrite(sentence, link.dependent, link.head, link.probability or 0)
         nouns = {link.dependent for link in links}
-        markers = pps.case_markers(sentence)
-        cases = [Link(pp.preposition, pp.noun, "case") for pp in markers if pp.noun in nouns]
+        tree = enumerate(zip(sentence.heads, sentence.relations, strict=True))
+        cases = [
+            Link(at, head, name) for at, (head, name) in tree if name == "case" and head in nouns
+        ]
         return sorted(cases + links, key=lambda link: link.dependent)
     for link in links:
         row = sentence.word_rows[link.dependent]

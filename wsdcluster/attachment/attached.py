@@ -88,10 +88,7 @@ class Attached:
 
     def pp_links(self) -> list[tuple[int, Link]]:
         """For each PP, the preposition nearest to its noun, and the link from that noun to its head."""
-        cases = (link for link in self.links if link.relation == "case")
-        far_first = sorted(cases, key=lambda link: -abs(link.head - link.dependent))
-        preposition = {link.head: link.dependent for link in far_first}
-        return [(preposition[link.dependent], link) for link in self.links if link.phrase]
+        return [(link.phrase.nearest_preposition, link) for link in self.links if link.phrase]
 
     def _repr_html_(self) -> str:
         widths = [_LETTER_WIDTH * len(word) + _WORD_GAP for word in self.words]

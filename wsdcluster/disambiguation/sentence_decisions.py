@@ -12,7 +12,7 @@ from collections.abc import Iterator, Sequence
 from dataclasses import replace
 
 from wsdcluster.attachment.attached import Attached, Link
-from wsdcluster.data.ambiguity import Ambiguity, Place
+from wsdcluster.data.ambiguity import MAX_CANDIDATES, Ambiguity, Place
 from wsdcluster.data.decision import Decision
 from wsdcluster.data.sentence import Sentence
 from wsdcluster.disambiguation.disambiguator import Disambiguator
@@ -109,7 +109,7 @@ def _question(
     Without a question they are the usual candidates, the likely heads and the right one.
     """
     if asked:
-        heads = set(_place(asked).heads)
+        heads = set(_place(asked).heads[1 - MAX_CANDIDATES :])  # With room for the chosen one.
     else:
         likely = link.phrase.heads if link and link.phrase else {}
         heads = {*pps.candidates_of(sentence, pp), *(h for h, p in likely.items() if p >= _LIKELY)}

@@ -65,6 +65,10 @@ class ScoredPP:
     heads: dict[int, float]
     logits: dict[str, dict[int, float]] = field(default_factory=dict)
 
+    @property
+    def nearest_preposition(self) -> int:
+        return min(self.prepositions, key=lambda at: abs(at - self.noun))
+
     def shifted(self, offset: int) -> "ScoredPP":
         """The same PP with `offset` added to every position."""
 

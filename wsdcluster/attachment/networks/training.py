@@ -80,7 +80,7 @@ def seeded(seed: int, device: torch.device = CPU) -> Iterator[None]:
     """
     has_cuda_generator = device.type == "cuda" and torch.cuda.is_initialized()
     with torch.random.fork_rng(devices=[device] if has_cuda_generator else []):
-        torch.manual_seed(seed)
+        (torch.default_generator if device == CPU else torch).manual_seed(seed)
         yield
 
 
