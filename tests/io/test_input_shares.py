@@ -10,7 +10,7 @@ import numpy as np
 import pytest
 from samples import planted_text
 
-from wsdcluster.io import encodings, text_fields
+from wsdcluster.io import encodings, input_format
 from wsdcluster.io.detection import detected
 from wsdcluster.io.input_shares import my_share
 from wsdcluster.io.read_options import ReadOptions
@@ -32,7 +32,7 @@ FILES = {
 def shares_of(name, size, monkeypatch, **options):
     """For each process, how often it reads each line or sentence."""
     monkeypatch.setattr(encodings, "CHUNK_BYTES", 3000)
-    monkeypatch.setattr(text_fields, "_PIECE_CHARACTERS", 3000)
+    monkeypatch.setattr(input_format, "_PIECE_CHARACTERS", 3000)
     content, settings = FILES[name].encode(), ReadOptions(**options)
     Path(name).write_bytes(gzip.compress(content) if name.endswith(".gz") else content)
     shares = []

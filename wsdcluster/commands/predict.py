@@ -18,6 +18,10 @@ def predict(
     """`reading` has the options for reading the inputs."""
     options = model._read_options(reading)
     found = detected(inputs, options, TASK_TABLES[model.task])
+    if not any(each.format.has_words_in_order for each in found):
+        flags = {"--tagger": options.tagger, "--ignore-lines": options.ignore_lines}
+        for flag in filter(flags.get, flags):
+            log.warning("%s has no effect on rows.", flag)
     decisions = []
     for has_sentences, run in groupby(found, lambda each: each.format.has_words_in_order):
         if has_sentences:

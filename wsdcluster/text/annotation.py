@@ -247,9 +247,9 @@ def require_tagger(found: Input, options: ReadOptions) -> None:
     """Raise an `InputError` unless there is a tagger for this untagged input."""
     if not (options.is_english or options.tagger):
         raise found.error(
-            f"has no tags, and the language is {options.language}, but the built-in tagger knows only "
-            "English. Pass --tagger with a model that was trained on a treebank of that language, or "
-            "give tagged text or CoNLL-U."
+            f"the built-in tagger works only in English, and the language is {options.language}. Pass "
+            "--tagger with a model that was trained on a treebank of that language, or give tagged "
+            "text or CoNLL-U."
         )
 
 

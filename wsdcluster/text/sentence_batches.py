@@ -6,6 +6,7 @@ from wsdcluster.data.sentence import Sentence
 from wsdcluster.io.export.conllu_writer import new_document
 from wsdcluster.io.input_format import Gives, Input
 from wsdcluster.io.read_options import ReadOptions
+from wsdcluster.runtime.progress import log
 from wsdcluster.text.annotation import Annotator, has_tags, require_kinds, require_tagger
 from wsdcluster.text.document_sentences import document_sentences
 from wsdcluster.text.model_tagger import ModelTagger
@@ -21,6 +22,8 @@ def sentence_batches(
     Those without tags are tagged by the option `tagger`. Otherwise they are left to the model if it has
     its `own_tagger`, and else go to the English one.
     """
+    if options.ignore_lines and all(each.format.gives != Gives.TEXT for each in found):
+        log.warning("--ignore-lines has no effect: the input is already split into sentences.")
     annotator = Annotator.of(found, options)
     tagger = annotator.model_tagger or own_tagger
 

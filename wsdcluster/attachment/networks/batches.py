@@ -43,7 +43,7 @@ class _Tensors:
 
 
 @dataclass
-class Phrases(_Tensors):
+class Prepositions(_Tensors):
     """The P words of a batch that may be prepositions."""
 
     row: Tensor  # [P] The preposition's sentence in the batch.
@@ -72,13 +72,13 @@ class Batch(_Tensors):
     noun: Tensor  # [B, T] Target: a preposition's noun.
     governor: Tensor  # [B, T] Target: the word that its PP modifies.
 
-    def phrases(self, predicted_kinds: Tensor | None = None) -> Phrases:
+    def phrases(self, predicted_kinds: Tensor | None = None) -> Prepositions:
         """The possible prepositions, with any untagged word that is predicted [B, T] to be one."""
         chosen = self.may_be_preposition
         if predicted_kinds is not None:
             chosen = chosen | ((predicted_kinds == KINDS.index("P")) & (self.allowed == ANY_KIND))
         row, preposition = chosen.nonzero().unbind(1)
-        return Phrases(
+        return Prepositions(
             row, preposition, self.noun[row, preposition], self.governor[row, preposition]
         )
 

@@ -14,7 +14,7 @@ import torch
 from torch import Tensor, nn
 from torch.nn.functional import cross_entropy, gelu
 
-from wsdcluster.attachment.networks.batches import UNKNOWN, Batch, Phrases
+from wsdcluster.attachment.networks.batches import UNKNOWN, Batch, Prepositions
 from wsdcluster.attachment.networks.tagging import IMPOSSIBLE, KINDS, Tagging
 from wsdcluster.runtime import kernels
 
@@ -87,14 +87,14 @@ class Encoded:
     tagging: Tagging
     layers: PointerLayers
 
-    def pointers(self, phrases: Phrases) -> "Pointers":
+    def pointers(self, phrases: Prepositions) -> "Pointers":
         return Pointers(self, phrases)
 
 
 class Pointers:
     """The logits and the loss of the possible prepositions of one batch."""
 
-    def __init__(self, encoded: Encoded, phrases: Phrases) -> None:
+    def __init__(self, encoded: Encoded, phrases: Prepositions) -> None:
         self._layers, self._vectors = encoded.layers, encoded.vectors
         self._batch, self._phrases = encoded.batch, phrases
         size = self._layers.output.shape[1]

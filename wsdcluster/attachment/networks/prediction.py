@@ -12,7 +12,7 @@ from typing import NamedTuple
 import torch
 from torch import Tensor
 
-from wsdcluster.attachment.networks.batches import Batch, Phrases
+from wsdcluster.attachment.networks.batches import Batch, Prepositions
 from wsdcluster.attachment.networks.pointers import Encoded
 from wsdcluster.attachment.networks.tagging import KINDS
 from wsdcluster.runtime import kernels
@@ -65,7 +65,7 @@ def predict(members: Sequence[Member], batch: Batch, finds_pps: bool = True) -> 
     return Prediction(tags, list(map(PredictedPP, *(column.tolist() for column in columns))))
 
 
-def _probabilities(logits: Tensor, batch: Batch, phrases: Phrases, kinds: Tensor) -> Tensor:
+def _probabilities(logits: Tensor, batch: Batch, phrases: Prepositions, kinds: Tensor) -> Tensor:
     """[P, T] the softmax, in which punctuation gets nothing, and a name's last word all of the name's.
 
     Otherwise a name would lose by having its probability split among its words. That is not done

@@ -13,7 +13,7 @@ import numpy as np
 import torch
 from torch import Tensor, nn
 
-from wsdcluster.attachment.networks.batches import Batch, Examples, Phrases
+from wsdcluster.attachment.networks.batches import Batch, Examples, Prepositions
 from wsdcluster.attachment.networks.pointers import Encoded, mean_loss
 from wsdcluster.attachment.networks.tagging import ANY_KIND, TagInventory
 from wsdcluster.data.groups import Groups
@@ -102,7 +102,7 @@ class Loss(nn.Module):
         self._encode, self._tag_weight = encode, tag_weight
         self.relations = nn.Linear(width, max(1, training_set.examples.relation.max() + 1))
 
-    def forward(self, batch: Batch, phrases: Phrases) -> Tensor:
+    def forward(self, batch: Batch, phrases: Prepositions) -> Tensor:
         encoded = self._encode(batch)
         relations = self.relations(encoded.vectors).flatten(0, 1)
         total = encoded.pointers(phrases).loss() + mean_loss(relations, batch.relation.flatten())
