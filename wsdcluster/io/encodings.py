@@ -118,18 +118,18 @@ def raw_lines(source: Source, encoding: str | None = None) -> Iterator[tuple[int
 def lines(source: Source, encoding: str | None = None) -> Iterator[tuple[int, str]]:
     """Every line `normalized`, with its number. A token that is too long is an error."""
     for number, line in _numbered_lines(map(normalized, chunks(source, encoding)), source):
-        require_short_tokens(line, source.name, number)
+        _require_short_tokens(line, source.name, number)
         yield number, line
 
 
 def checked_raw_lines(source: Source, encoding: str | None = None) -> Iterator[tuple[int, str]]:
     """Like `raw_lines`, but a token that is too long is an error."""
     for number, line in _numbered_lines(chunks(source, encoding), source):
-        require_short_tokens(line, source.name, number)
+        _require_short_tokens(line, source.name, number)
         yield number, line
 
 
-def require_short_tokens(text: str, file: str, line: int | None) -> None:
+def _require_short_tokens(text: str, file: str, line: int | None) -> None:
     if len(text) > MAX_TOKEN_LENGTH:
         longest = max(normalized(text).split(), key=len, default="")
         if len(longest) > MAX_TOKEN_LENGTH:

@@ -28,6 +28,7 @@ _CACHED_RUNS = 1 << 17
 class _Run(NamedTuple):
     """A run's words, their spans in it, and what `tokenizer` says of it as a sentence's edge."""
 
+    text: str
     words: list[str]
     spans: list[Span]
     can_start: bool
@@ -64,47 +65,52 @@ def _with_start(documents: Iterable[Document]) -> tuple[str, Iterator[Document]]
 
 def _sentences(document: Document, breaks_to_end: int, found: Input) -> Iterator[Sentence]:
     """`breaks_to_end` is the number of line breaks between two runs that ends a sentence."""
-    parts: list[str] = []  # Of the open sentence: each run, after the gap before it.
+    runs: list[_Run] = []  # Of the open sentence.
+    gaps: list[str] = []  # Before each of them.
     offset, can_end = 0, False
-    for gap, run in _gaps_and_runs(document.pieces):
-        encodings.require_short_tokens(run, found.source.name, None)
-        split = _split(run)
+    for gap, text in chain.from_iterable(_gaps_and_runs(document.pieces)):
+        if len(text) > encodings.MAX_TOKEN_LENGTH:
+            raise encodings.token_too_long(text, found.source.name, None)
+        run = _split(text)
         has_break = gap != " " and encodings.as_decoded(gap).count("\n") >= breaks_to_end
-        if parts and (has_break or (can_end and split.can_start)):
-            yield _sentence(parts, offset)
-            offset += sum(map(len, parts))
-            parts = []
-        parts += gap, run
-        can_end = split.can_end
-    if parts:
-        yield _sentence(parts, offset)
+        if runs and (has_break or (can_end and run.can_start)):
+            sentence = _sentence(runs, gaps, offset)
+            offset, runs, gaps = sentence.spans[-1][1], [], []
+            yield sentence
+        runs.append(run)
+        gaps.append(gap)
+        can_end = run.can_end
+    if runs:
+        yield _sentence(runs, gaps, offset)
 
 
-def _gaps_and_runs(pieces: Iterable[str]) -> Iterator[tuple[str, str]]:
+def _gaps_and_runs(pieces: Iterable[str]) -> Iterator[list[tuple[str, str]]]:
+    """For each piece, its runs with the white space before each."""
     last_gap = ""
     for piece in map(encodings.without_surrogates, pieces):
         # Without its last gap, since the search would start anew at each character of that.
         text = piece.rstrip(_SEPARATORS + "\ufeff")
         if text:
-            yield from _GAP_AND_RUN.findall(last_gap + text)
+            yield _GAP_AND_RUN.findall(last_gap + text)
             last_gap = ""
         last_gap += piece[len(text) :]
 
 
-def _sentence(parts: list[str], offset: int) -> Sentence:
-    """From gaps and runs in turn, of which the first starts at `offset`."""
+def _sentence(runs: list[_Run], gaps: list[str], offset: int) -> Sentence:
+    """`gaps` stand before the runs, and the first starts at `offset`."""
+    for at in {0, len(runs) - 1}:
+        if runs[at].depends_on_position:
+            runs[at] = _split(runs[at].text, is_first=at == 0, is_last=at == len(runs) - 1)
     words: list[str] = []
     spans: list[Span] = []
-    runs = parts[1::2]
-    for at, (gap, run) in enumerate(zip(parts[::2], runs, strict=True)):
-        split = _split(run)
-        if split.depends_on_position:
-            split = _split(run, is_first=at == 0, is_last=at == len(runs) - 1)
+    parts: list[str] = []
+    for gap, (text, own_words, own_spans, _, _, _) in zip(gaps, runs, strict=True):
         offset += len(gap)
-        words += split.words
-        for start, end in split.spans:
+        words += own_words
+        parts += gap, text
+        for start, end in own_spans:
             spans.append((offset + start, offset + end))
-        offset += len(run)
+        offset += len(text)
     return Sentence(words, text="".join(parts[1:]), spans=spans)
 
 
@@ -117,6 +123,7 @@ def _split(run: str, is_first: bool = False, is_last: bool = False) -> _Run:
         edges.append(_end_of(word, run, edges[-1]))
     edges[-1] = len(run)
     return _Run(
+        run,
         words,
         list(pairwise(edges)),
         tokenizer.can_start_sentence(plain),

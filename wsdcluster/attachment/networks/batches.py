@@ -206,6 +206,19 @@ class Examples:
         cuts = np.flatnonzero(np.diff(np.cumsum(self.lengths[ordered]) // words)) + 1
         return np.split(ordered, cuts) if len(ordered) else []
 
+    def batches_of_few_shapes(self, sentences: np.ndarray, words: int) -> list[np.ndarray]:
+        """Like `batches_by_length`, but a batch's size follows from its longest sentence.
+
+        torch compiles an LSTM for each shape on the CPU, which takes as long as running it once.
+        """
+        ordered = sentences[np.argsort(-self.lengths[sentences], kind="stable")]
+        batches, start = [], 0
+        while start < len(ordered):
+            stop = start + max(1, words // self.lengths[ordered[start]])
+            batches.append(ordered[start:stop])
+            start = stop
+        return batches
+
     def batch(self, sentences: np.ndarray) -> Batch:
         """The numbered sentences as padded tensors."""
         length = self.lengths[sentences]

@@ -17,6 +17,7 @@ import torch
 from torch import Tensor
 
 from wsdcluster.attachment.networks.batches import Examples
+from wsdcluster.attachment.networks.embedding_cache import EmbeddingCache
 from wsdcluster.attachment.networks.encoder import Encoder, Pretrained
 from wsdcluster.attachment.networks.lstm import LstmSettings, Recurrent
 from wsdcluster.attachment.networks.prediction import Member, PredictedPP, predict
@@ -143,23 +144,26 @@ class Panel(Storable):
         sentences: Sequence[Sentence],
         given: Sequence[Sequence[PP] | None],
         device_name: str,
+        cache: EmbeddingCache | None = None,
     ) -> list[list[ScoredPP]]:
         """Each sentence's PPs, with probabilities for their likeliest heads.
 
         `given` has a parser's PPs for each sentence, or None to let the networks find them. A
-        sentence without kinds is given its predicted tags and kinds, in place.
+        sentence without kinds is given its predicted tags and kinds, in place. Calls for one text may
+        share a `cache`.
         """
-        return self._read(sentences, given, device_name, finds_pps=True)
+        return self._read(sentences, given, device_name, cache or EmbeddingCache(), finds_pps=True)
 
-    def tag(self, sentences: Sequence[Sentence], device_name: str) -> None:
+    def tag(self, sentences: Sequence[Sentence], device_name: str, cache: EmbeddingCache) -> None:
         """Give each sentence without kinds its predicted tags and kinds, in place."""
-        self._read(sentences, [None] * len(sentences), device_name, finds_pps=False)
+        self._read(sentences, [None] * len(sentences), device_name, cache, finds_pps=False)
 
     def _read(
         self,
         sentences: Sequence[Sentence],
         given: Sequence[Sequence[PP] | None],
         device_name: str,
+        cache: EmbeddingCache,
         finds_pps: bool,
     ) -> list[list[ScoredPP]]:
         found: list[list[ScoredPP]] = [[] for _ in sentences]
@@ -175,9 +179,9 @@ class Panel(Storable):
                 examples.restrict_to(examples.starts[at], len(texts[at].words), known, offset)
         untagged = np.flatnonzero([not piece.kinds for piece in texts])
         device = _device(device_name, examples, self.encoder is not None)
-        members = self._members(examples.forms, device)
+        members = self._members(examples.forms, device, cache)
         needed = np.union1d(examples.with_prepositions(), untagged)
-        batches = examples.batches_by_length(needed, _words_at_once(device))
+        batches = examples.batches_of_few_shapes(needed, _words_at_once(device))
         predictions = in_parallel(
             lambda batch: predict(members, examples.batch(batch).to(device), finds_pps),
             batches,
@@ -222,14 +226,23 @@ class Panel(Storable):
     def _profiles(self, forms: list[str]) -> Profiles:
         return self.profiler.of_forms(forms, self.normalizer)
 
-    def _members(self, forms: list[str], device: torch.device) -> list[Member]:
+    def _members(
+        self, forms: list[str], device: torch.device, cache: EmbeddingCache
+    ) -> list[Member]:
         """Each network with its ensemble weight. The weights add up to 1."""
         predictors = []
-        if self.features:
-            features = self.features(forms, self._profiles).to(device)
+        if word_features := self.features:
+
+            def embed(new: list[str]) -> Tensor:
+                features = word_features(new, self._profiles).to(device)
+                with one_thread():
+                    return torch.stack([lstm.embedded(features) for lstm in self.lstms], 1)
+
             weight = (1 - _ENCODER_WEIGHT) / len(self.lstms)
-            with one_thread():
-                predictors += [(weight, lstm.predictor(features)) for lstm in self.lstms]
+            for lstm, rows in zip(
+                self.lstms, cache.rows(forms, embed, device).unbind(1), strict=True
+            ):
+                predictors.append((weight, lstm.predictor(rows.contiguous())))
         if self.encoder:
             predictors.append((_ENCODER_WEIGHT, self.encoder.predictor(forms, device)))
         total = sum(weight for weight, _ in predictors)

@@ -219,11 +219,14 @@ class Recurrent(Storable):
             train(loss, [parameters], training_set, batches, device, advance)
         return cls(sizes, inventory, {k: v.cpu() for k, v in network.state_dict().items()})
 
-    def predictor(self, features: Profiles) -> Callable[[Batch], Encoded]:
-        """A function that runs the network on a batch whose forms index `features`."""
-        network = self._network.to(features.dense.device)
-        table = network.words(features)
-        return lambda batch: network(embedding(batch.form, table), batch)
+    def embedded(self, features: Profiles) -> Tensor:
+        """[forms, size] an embedding for each row of `features`."""
+        return self._network.to(features.dense.device).words(features)
+
+    def predictor(self, embeddings: Tensor) -> Callable[[Batch], Encoded]:
+        """A function that runs the network on a batch whose forms index `embeddings`."""
+        network = self._network.to(embeddings.device)
+        return lambda batch: network(embedding(batch.form, embeddings), batch)
 
     @cached_property
     def _network(self) -> LstmNetwork:

@@ -5,10 +5,13 @@ which is the word that the PP modifies. Each choice is a softmax over the senten
 scored by a hidden layer that sees its vector, the phrase's, their product, and what lies between
 the two. A bilinear layer also predicts every word's dependency arc.
 
-Shapes: B sentences, T words in each, P possible prepositions in all, D dimensions of a vector.
+Shapes: B sentences, T words in each, P possible prepositions in all, D dimensions of a vector,
+S candidates that are scored.
 """
 
+from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import cached_property
 
 import torch
 from torch import Tensor, nn
@@ -98,39 +101,49 @@ class Pointers:
         self._layers, self._vectors = encoded.layers, encoded.vectors
         self._batch, self._phrases = encoded.batch, phrases
         size = self._layers.output.shape[1]
+        self._kinds = encoded.tagging.kinds.argmax(2)
         self._place = kernels.arange(self._vectors.shape[1], phrases.row)
-        self._as_tree_head, *parts = self._layers.candidate(self._vectors).split(size, 2)
-        self._candidates = [part.index_select(0, phrases.row) for part in parts]
+        projected = self._layers.candidate(self._vectors)
+        self._as_tree_head, *self._as_candidate = projected.split([size, 2 * size, 2 * size], 2)
         as_preposition = self._layers.preposition(self._at(phrases.preposition))
         self._preposition = as_preposition[:, None].split(size, 2)
-        self._between = self._between_features(encoded.tagging.kinds.argmax(2)).split(size, 2)
         self._inside = self._place < self._batch.length[phrases.row, None]
 
-    def nouns(self) -> Tensor:
-        """[P, T] logits of each preposition's noun. The word itself means "not a preposition"."""
-        added, factor = self._candidates[:2]
-        hidden = added + self._preposition[0] + factor * self._preposition[1] + self._between[0]
-        return self._logits(0, hidden, self._phrases.preposition, self._inside)
+    def nouns(self, shortlist: Tensor | None = None) -> Tensor:
+        """[P, T] logits of each preposition's noun. The word itself means "not a preposition".
 
-    def governors(self, noun: Tensor) -> Tensor:
+        Here and below, a `shortlist` [P, S] has the only positions to score. The rest are ruled out.
+        """
+        added, factor = self._preposition[:2]
+        logits = self._logits(0, added, factor, self._phrases.preposition, shortlist)
+        return logits.masked_fill(~self._inside, IMPOSSIBLE)
+
+    def governors(self, noun: Tensor, shortlist: Tensor | None = None) -> Tensor:
         """[P, T] logits of each PP's governor, given its `noun` [P]. That noun means "none"."""
-        phrases, (added, factor) = self._phrases, self._candidates[2:]
         of_noun = self._layers.noun(self._at(noun))[:, None].chunk(2, 2)
-        hidden = added + self._preposition[2] + of_noun[0] + self._between[1]
-        hidden = hidden + factor * (self._preposition[3] + of_noun[1])
+        added, factor = self._preposition[2] + of_noun[0], self._preposition[3] + of_noun[1]
+        logits = self._logits(1, added, factor, noun, shortlist)
+        return logits.masked_fill(~self.may_govern(noun), IMPOSSIBLE)
+
+    def may_govern(self, noun: Tensor) -> Tensor:
+        """[P, T] the words outside each PP, and in a whole sentence its `noun` [P] too."""
+        phrases = self._phrases
         low, high = (
             edge(phrases.preposition, noun)[:, None] for edge in (torch.minimum, torch.maximum)
         )
         is_outside = (self._place < low) | (self._place > high)
         may_be_none = (self._place == noun[:, None]) & ~self._batch.is_bare[phrases.row, None]
-        return self._logits(1, hidden, noun, self._inside & (is_outside | may_be_none))
+        return self._inside & (is_outside | may_be_none)
 
-    def governor_log_probabilities(self, noun: Tensor) -> Tensor:
+    def governor_log_probabilities(self, noun: Tensor, shortlist: Tensor | None = None) -> Tensor:
         """[P, T] from the governor logits, interpolated with the noun's dependency-arc logits."""
-        own = self.governors(noun)
-        arcs = self.arcs().flatten(0, 1).index_select(0, self._phrases.row * own.shape[1] + noun)
-        mixed = own.lerp(arcs, _ARC_INTERPOLATION).masked_fill(own == IMPOSSIBLE, IMPOSSIBLE)
-        return mixed.log_softmax(1)
+        own = self.governors(noun, shortlist)
+        mixed = own.lerp(self.arcs_from(noun), _ARC_INTERPOLATION)
+        return mixed.masked_fill(own == IMPOSSIBLE, IMPOSSIBLE).log_softmax(1)
+
+    def arcs_from(self, position: Tensor) -> Tensor:
+        """[P, T] logits of the head of the word at `position` [P] in each preposition's sentence."""
+        return self.arcs.flatten(0, 1).index_select(0, self._cells(position))
 
     def loss(self) -> Tensor:
         """The cross-entropy of the governors, the nouns and all dependency arcs.
@@ -142,9 +155,10 @@ class Pointers:
         return (
             mean_loss(self.governors(phrases.noun.clamp(min=0)), phrases.governor)
             + _NOUN_LOSS_WEIGHT * mean_loss(self.nouns(), nouns)
-            + _ARC_LOSS_WEIGHT * mean_loss(self.arcs().flatten(0, 1), batch.head.flatten())
+            + _ARC_LOSS_WEIGHT * mean_loss(self.arcs.flatten(0, 1), batch.head.flatten())
         )
 
+    @cached_property
     def arcs(self) -> Tensor:
         """[B, T, T] logits of each word's head."""
         length = (self._place - self._place[:, None]).clamp(-_MAX_DISTANCE, _MAX_DISTANCE)
@@ -152,37 +166,69 @@ class Pointers:
         arcs = arcs + _ARC_LENGTH_SCALE * self._layers.arc_length(length + _MAX_DISTANCE)[..., 0]
         return arcs.masked_fill(self._place >= self._batch.length[:, None, None], IMPOSSIBLE)
 
+    def _cells(self, position: Tensor) -> Tensor:
+        """Indices into the batch's B * T words, of positions [P] or [P, S] in the P sentences."""
+        first = self._phrases.row * len(self._place)
+        return (position + (first if position.ndim == 1 else first[:, None])).flatten()
+
     def _at(self, position: Tensor) -> Tensor:
         """[P, D] the vector at `position` [P] in each preposition's sentence."""
-        cell = self._phrases.row * self._vectors.shape[1] + position
-        return self._vectors.flatten(0, 1).index_select(0, cell)
+        return self._vectors.flatten(0, 1).index_select(0, self._cells(position))
 
-    def _logits(self, choice: int, hidden: Tensor, itself: Tensor, allowed: Tensor) -> Tensor:
-        """The output layer. `choice` is 0 for the noun, and 1 for the governor."""
-        is_itself = (self._place == itself[:, None])[..., None]
-        hidden = gelu(hidden + is_itself * self._layers.none[choice])
-        return (hidden @ self._layers.output[choice]).masked_fill(~allowed, IMPOSSIBLE)
+    def _logits(
+        self, choice: int, added: Tensor, factor: Tensor, none: Tensor, shortlist: Tensor | None
+    ) -> Tensor:
+        """[P, T] the hidden and the output layer. `choice` is 0 for the noun, and 1 for the governor.
 
-    def _between_features(self, kinds: Tensor) -> Tensor:
-        """[P, T, 2 * hidden] the summed embeddings of the distance and of each count.
+        `added` and `factor` [P, 1, hidden] come from the phrase, and `none` [P] is the position that
+        stands for no word.
+        """
+        layers = self._layers
+        places = self._all_places if shortlist is None else shortlist
+        between = self._between_all if shortlist is None else self._between(shortlist)
+        candidates = self._as_candidate[choice].flatten(0, 1).index_select(0, self._cells(places))
+        own_added, own_factor = candidates.view(*places.shape, candidates.shape[1]).chunk(2, 2)
+        hidden = torch.addcmul(own_added + added, own_factor, factor) + between[choice]
+        is_none = (places == none[:, None])[..., None].to(hidden.dtype)
+        logits = gelu(torch.addcmul(hidden, is_none, layers.none[choice])) @ layers.output[choice]
+        if shortlist is None:
+            return logits
+        return logits.new_full(self._inside.shape, IMPOSSIBLE).scatter(1, shortlist, logits)
+
+    @property
+    def _all_places(self) -> Tensor:
+        return self._place.expand(len(self._phrases.row), -1)
+
+    @cached_property
+    def _between_all(self) -> Sequence[Tensor]:
+        return self._between(self._all_places)
+
+    def _between(self, places: Tensor) -> Sequence[Tensor]:
+        """For each choice, [P, S, hidden] the summed embeddings of the distance and of each count.
 
         Each value has its own embedding for either side of the preposition and each candidate kind.
         """
-        kinds, preposition = kinds[self._phrases.row], self._phrases.preposition[:, None]
-        counted = kinds.new_tensor([[k in group for group in _COUNTED] for k in KINDS])
-        marks = counted[kinds]
-        running_counts = marks.cumsum(1)
-        at_preposition = running_counts.gather(
-            1, preposition[..., None].expand(-1, 1, len(_COUNTED))
-        )
-        is_later = (self._place > preposition).long()[..., None]
-        between = (running_counts - at_preposition).abs() - is_later * marks
-        distance = (self._place - preposition).abs().clamp(max=_MAX_DISTANCE)[..., None]
+        preposition, cells = self._phrases.preposition, self._cells(places)
+        marks, running_counts = self._counts
+        shape = *places.shape, len(_COUNTED)
+        at_preposition = running_counts.index_select(0, self._cells(preposition))[:, None]
+        is_later = (places > preposition[:, None]).long()[..., None]
+        between = (running_counts.index_select(0, cells).view(shape) - at_preposition).abs()
+        between = between - is_later * marks.index_select(0, cells).view(shape)
+        distance = (places - preposition[:, None]).abs().clamp(max=_MAX_DISTANCE)[..., None]
         values = torch.cat([distance, between.clamp(max=_MAX_COUNT)], 2)
-        features = (2 * values + is_later) * len(KINDS) + kinds[..., None]
+        kinds = self._kinds.flatten().index_select(0, cells).view(*places.shape, 1)
+        features = (2 * values + is_later) * len(KINDS) + kinds
         features = features + _PER_FEATURE * kernels.arange(values.shape[2], values)
         summed = self._layers.between(features.flatten(0, 1))
-        return summed.view(*features.shape[:2], summed.shape[1])
+        return summed.view(*places.shape, summed.shape[1]).chunk(2, 2)
+
+    @cached_property
+    def _counts(self) -> tuple[Tensor, Tensor]:
+        """[B * T, counted] whether each word is of each counted group, and their running counts."""
+        counted = self._kinds.new_tensor([[k in group for group in _COUNTED] for k in KINDS])
+        marks = counted[self._kinds]
+        return marks.flatten(0, 1), marks.cumsum(1).flatten(0, 1)
 
 
 def mean_loss(logits: Tensor, target: Tensor) -> Tensor:

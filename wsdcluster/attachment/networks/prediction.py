@@ -14,9 +14,12 @@ from torch import Tensor
 
 from wsdcluster.attachment.networks.batches import Batch, Prepositions
 from wsdcluster.attachment.networks.pointers import Encoded
-from wsdcluster.attachment.networks.tagging import KINDS
+from wsdcluster.attachment.networks.tagging import IMPOSSIBLE, KINDS
 from wsdcluster.runtime import kernels
 
+# That the pointer layers score. On English EWT's development set, scoring all words is no better.
+_NOUN_CANDIDATES = 4
+_HEAD_CANDIDATES = 7
 _MAX_HEADS = 6  # That are listed for one PP.
 _CONFIDENT = 0.95  # Above this probability, the words of a name are not pooled.
 
@@ -56,9 +59,24 @@ def predict(members: Sequence[Member], batch: Batch, finds_pps: bool = True) -> 
     kinds = mixed(each.tagging.kinds for each in encoded).argmax(2)
     phrases = batch.phrases(kinds)
     pointers = [each.pointers(phrases) for each in encoded]
-    nouns = _probabilities(mixed(each.nouns() for each in pointers), batch, phrases, kinds)
+
+    def shortlist(word: Tensor, size: int, is_allowed: Tensor | None = None) -> Tensor | None:
+        """[P, size] `word` [P] itself, and its likeliest heads by the arcs, which cost far less."""
+        if not of_tags:  # Models of formats 2 and 3 keep their answers.
+            return None
+        arcs = mixed(each.arcs_from(word) for each in pointers)
+        is_ruled_out = batch.is_punctuation[phrases.row]
+        is_ruled_out = is_ruled_out if is_allowed is None else is_ruled_out | ~is_allowed
+        arcs = arcs.masked_fill(is_ruled_out, IMPOSSIBLE).scatter(1, word[:, None], torch.inf)
+        return arcs.topk(min(size, arcs.shape[1])).indices
+
+    candidates = shortlist(phrases.preposition, _NOUN_CANDIDATES)
+    nouns = _probabilities(
+        mixed(each.nouns(candidates) for each in pointers), batch, phrases, kinds
+    )
     noun = phrases.noun.where(phrases.noun >= 0, nouns.argmax(1))
-    logits = mixed(each.governor_log_probabilities(noun) for each in pointers)
+    candidates = shortlist(noun, _HEAD_CANDIDATES, pointers[0].may_govern(noun))
+    logits = mixed(each.governor_log_probabilities(noun, candidates) for each in pointers)
     heads = _probabilities(logits, batch, phrases, kinds)
     probabilities, likeliest = heads.topk(min(_MAX_HEADS, heads.shape[1]))
     columns = phrases.row, phrases.preposition, noun, likeliest, probabilities

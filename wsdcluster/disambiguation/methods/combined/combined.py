@@ -26,6 +26,7 @@ from typing import Self
 import torch
 from torch import Tensor
 
+from wsdcluster.attachment.networks.embedding_cache import EmbeddingCache
 from wsdcluster.attachment.networks.lstm import LstmSettings, LstmSizes
 from wsdcluster.data.ambiguity import Ambiguity, unmarked
 from wsdcluster.data.groups import Groups
@@ -221,12 +222,14 @@ class Combined(Method):
         panel = self.reading_ and self.reading_.panel
         if not (panel and panel.treebank_words):
             return None
-        return ModelTagger(panel.treebank_words, panel.tag, language)
+        return ModelTagger(
+            panel.treebank_words, partial(panel.tag, cache=EmbeddingCache()), language
+        )
 
     def _pp_scorer(self) -> PPScorer | None:
         if self.reading_ is None or not self.reading_.panel.knows_sentences:
             return None
-        return partial(self.reading_.score_pps, self._word_scores, self._device)
+        return partial(self.reading_.score_pps, self._word_scores, self._device, EmbeddingCache())
 
     def choose(self, scores: Tensor, groups: Groups) -> Tensor:
         """[G] the most probable candidate, or -1 if its probability is below `threshold`."""

@@ -23,7 +23,6 @@ from wsdcluster.text.treebank_words import TreebankWords
 
 _PENALTY = 5.0  # On the squared log ratio of each weight to its starting value.
 _PADDING_LOGIT = -1e4
-_CONFIDENT = 0.9  # If the networks are this sure, the word-level model is not worth its time.
 # Of the networks and of the word-level model. Only their common scale is fitted: held-out
 # sentences come from the training text, where the networks look better than on any other.
 SENTENCE_WEIGHTS = (0.7, 0.6)
@@ -85,8 +84,9 @@ def head_scores(
     phrases: Sequence[Sequence[ScoredPP]],
     probabilities: Callable[[list[Ambiguity]], list[list[float]]],
     treebank_words: TreebankWords | None,
+    confident: float,
 ) -> list[list[HeadScores]]:
-    """Add the word-level model's scores to each sentence's PPs, where the networks are unsure.
+    """Add the word-level model's scores to each sentence's PPs, where no head is `confident`.
 
     `probabilities` is that model. It is asked only about the nearest verb and the nouns since,
     which are the candidates that it was trained on. Its log probabilities are centred on their mean
@@ -99,7 +99,7 @@ def head_scores(
     ]
     asked, questions = [], []
     for sentence, own in zip(sentences, found, strict=True):
-        unsure = [scores for scores in own if max(scores.phrase.heads.values()) < _CONFIDENT]
+        unsure = [scores for scores in own if max(scores.phrase.heads.values()) < confident]
         if unsure and treebank_words:
             sentence = replace(sentence, lemmas=treebank_words.lemmas_of(sentence))
         for scores in unsure:

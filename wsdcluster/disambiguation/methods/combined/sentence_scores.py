@@ -17,6 +17,7 @@ import numpy as np
 import torch
 from torch import Tensor
 
+from wsdcluster.attachment.networks.embedding_cache import EmbeddingCache
 from wsdcluster.attachment.networks.encoder import Pretrained
 from wsdcluster.attachment.networks.ensemble import Panel
 from wsdcluster.attachment.networks.lstm import LstmSettings
@@ -41,6 +42,7 @@ _ROW_WEIGHTS = (0.6, 0.4)  # Of the word-level model and of the encoder, where f
 _WORDS_WEIGHT = 0.8
 _NETWORKS_WEIGHT_WITH_ENCODER = 0.4
 _NETWORKS_WEIGHT_LSTM_ONLY = 0.15
+_CONFIDENT = 0.8  # If the networks are this sure, the word-level model is not worth its time.
 _PROBABILITY_FLOOR = 0.0005  # Added for each candidate, as the networks list only their best heads.
 
 WordScores = Callable[[Groups], Tensor]
@@ -112,7 +114,9 @@ class TrainingPlan:
         question_weight = (
             _NETWORKS_WEIGHT_WITH_ENCODER if self.encoder else _NETWORKS_WEIGHT_LSTM_ONLY
         )
-        return Reading(panel, list(ensemble_weights.SENTENCE_WEIGHTS), [], question_weight)
+        return Reading(
+            panel, list(ensemble_weights.SENTENCE_WEIGHTS), [], question_weight, _CONFIDENT
+        )
 
 
 def _held_out_mask(size: int, run: int) -> Tensor:
@@ -130,12 +134,15 @@ class Reading(Storable):
         row_weights: Of the word-level model and the encoder, for rows. Empty unless an encoder was
             tuned on rows.
         question_weight: Of the networks, for a question that comes with its sentence.
+        confident: The networks' probability from which the word-level model is not consulted.
     """
 
     panel: Panel
     sentence_weights: list[float]
     row_weights: list[float]
-    question_weight: float = 0.4  # The default is for files that lack it.
+    # These defaults are for files that lack the fields.
+    question_weight: float = 0.4
+    confident: float = 0.9
 
     def calibrate_rows(self, plan: TrainingPlan, word_probabilities: Tensor, device: str) -> None:
         """Fit `row_weights` on the rows that were held out from the encoder.
@@ -155,18 +162,19 @@ class Reading(Storable):
     def calibrate_sentences(self, plan: TrainingPlan, score: WordScores, device: str) -> None:
         """Fit `sentence_weights` on the held-out trees. `score` is the word-level model."""
         trees = plan.held_trees
-        head_scores = self._head_scores(score, device, trees, [None] * len(trees))
+        head_scores = self._head_scores(score, device, None, trees, [None] * len(trees))
         self.sentence_weights = ensemble_weights.sentence_weights(trees, head_scores)
 
     def score_pps(
         self,
         score: WordScores,
         device: str,
+        cache: EmbeddingCache | None,
         sentences: Sequence[Sentence],
         given: Sequence[Sequence[PP] | None],
     ) -> list[list[ScoredPP]]:
         """Each sentence's PPs with the ensemble's probabilities. `given` has a parser's PPs."""
-        head_scores = self._head_scores(score, device, sentences, given)
+        head_scores = self._head_scores(score, device, cache, sentences, given)
         for each in (each for own in head_scores for each in own):
             each.blend(self.sentence_weights)
         return [[each.phrase for each in own] for own in head_scores]
@@ -203,15 +211,16 @@ class Reading(Storable):
         self,
         score: WordScores,
         device: str,
+        cache: EmbeddingCache | None,
         sentences: Sequence[Sentence],
         given: Sequence[Sequence[PP] | None],
     ) -> list[list[ensemble_weights.HeadScores]]:
         def probabilities(items: list[Ambiguity]) -> list[list[float]]:
             return score(self.panel.normalizer.groups(Groups.of(items))).tolist() if items else []
 
-        phrases = self.panel.score_pps(sentences, given, device)
+        phrases = self.panel.score_pps(sentences, given, device, cache)
         return ensemble_weights.head_scores(
-            sentences, phrases, probabilities, self.panel.treebank_words
+            sentences, phrases, probabilities, self.panel.treebank_words, self.confident
         )
 
 
