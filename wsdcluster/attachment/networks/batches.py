@@ -39,7 +39,13 @@ _KIND_NUMBER[list(KINDS.encode())] = range(len(KINDS))
 @dataclass
 class _Tensors:
     def to(self, device: torch.device) -> Self:
-        return type(self)(*(getattr(self, field.name).to(device) for field in fields(self)))
+        """On a device, with one copy for all the fields, since the host waits for each."""
+        tensors = [getattr(self, field.name) for field in fields(self)]
+        if tensors[0].device == device:
+            return self
+        joined = torch.cat([tensor.flatten().long() for tensor in tensors]).to(device)
+        parts = zip(joined.split([tensor.numel() for tensor in tensors]), tensors, strict=True)
+        return type(self)(*(part.view(old.shape).to(old.dtype) for part, old in parts))
 
 
 @dataclass
