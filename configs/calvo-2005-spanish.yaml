@@ -1,5 +1,6 @@
 # Calvo et al.'s comparison in its own language. Training sees only tags and unambiguous patterns,
 # so the ambiguous cases that the treebanks give for testing add nothing to the counts.
+# For raw text, add `corpus=TEXT read.tagger=MODEL`, with a model from a Spanish treebank.
 corpus:
   - nltk:cess_esp
   - nltk:conll2002/esp.*

@@ -46,10 +46,12 @@ def test_the_readmes_commands_run(cli, write, block):
 
 
 @pytest.mark.slow
-def test_the_guides_commands_run(cli, write, small_tagger, monkeypatch):
+def test_the_guides_commands_run(cli, write, monkeypatch):
     monkeypatch.setattr("wsdcluster.attachment.networks.training._MIN_STEPS", 2)
     write("corpus.txt", planted_text()), write("text.txt", "We eat the pizza with her fork.\n")
-    write("treebank.conllu", treebank(20)), write("held-out.conllu", treebank(5, seed=1))
+    Path("UD_English-EWT").mkdir()
+    write("UD_English-EWT/en_ewt-ud-train.conllu", treebank(20))
+    write("UD_English-EWT/en_ewt-ud-dev.conllu", treebank(5, seed=1))
     for line in "".join(blocks(ROOT / "docs/guides.md", "sh")).splitlines():
         cli(shlex.split(line)[1:])
     assert Path("paths.txt").read_text().count("\n") == 40

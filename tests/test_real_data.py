@@ -13,6 +13,8 @@ from wsdcluster import (
     read_counts,
     run,
 )
+from wsdcluster.disambiguation.evidence_builder import read_treebank
+from wsdcluster.evaluation.all_pps import SentenceScores
 from wsdcluster.io.read_options import ReadOptions
 from wsdcluster.io.sources import text_source
 from wsdcluster.text.sentence_reader import read_sentences
@@ -117,3 +119,13 @@ def test_relaxation_decides_most_japanese_compounds(data_folder):
     model.set_params(settings={"relaxation": {"formula": "plausibility"}})
     model.fit(read_corpus(path, language="ja", ignore_trees=True))
     assert evaluate(model, path, language="ja")["coverage"] > 0.8
+
+
+def test_a_small_spanish_treebank_is_enough_to_tag_and_split_raw_text(data_folder):
+    trees = read_treebank(data_folder / "ud/es_gsd-ud-dev.conllu.gz", "pp", "es")
+    settings = {"combined": {"sentence_networks": 1, "sentence_epochs": 4, "folds": 2}}
+    model = Disambiguator(language="es", wordnet="none", settings=settings)
+    figures = SentenceScores.of(model.fit(treebank=trees[:500]), trees[-300:]).figures()
+    assert figures["every_pp_from_words"] > max(0.68, figures["every_pp_accuracy"] - 0.06)
+    rows = model.attach("El alcalde del pueblo viajó al norte.").pps()
+    assert [(row["preposition"], row["noun"]) for row in rows] == [("de", "pueblo"), ("a", "norte")]
