@@ -42,7 +42,7 @@ def document_sentences(found: Input, joins_lines: bool) -> Iterator[Sentence]:
     A line break ends a sentence. In hard-wrapped text, or with `joins_lines`, only a blank line does.
     """
     start, documents = _with_start(found.documents())
-    if found.is_first:
+    if found.is_first or len(start) >= tokenizer.SAMPLE_CHARACTERS:  # Not each of many small files.
         check_segmented(found, start)
     joins_lines = joins_lines or tokenizer.is_wrapped(tokenizer.sample_lines(start))
     for document in documents:

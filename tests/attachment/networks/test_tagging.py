@@ -30,7 +30,11 @@ def test_a_tag_of_another_tagset_leaves_open_what_tagsets_disagree_on():
 
 
 def test_in_raw_text_punctuation_can_only_be_punctuation():
-    assert possible_kinds(Sentence(["“", "…", "।", "%", "fish"])) == [*"...", "NODVX.", "NODVX."]
+    assert possible_kinds(Sentence(["“", "…", "।", ",", "%", "fish"])) == [
+        *"....",
+        "NODVX.",
+        "NODVX.",
+    ]
 
 
 def test_the_padded_lstm_equals_torchs_own_on_each_sentence_alone():

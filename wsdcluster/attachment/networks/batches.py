@@ -132,7 +132,8 @@ class Examples:
         is_mark = Column(words.items_, is_punctuation, bool)()[word]
         allowed = _allowed(sentences, inventory) if inventory else 1 << kind
         allowed[is_mark & (allowed == ANY_KIND)] = PUNCTUATION_KINDS
-        allowed[is_comma] = kind_bits(",")
+        if inventory and "," in inventory.kinds:
+            allowed[is_comma] = kind_bits(",")
         is_listed = Column(words.items_, lambda each: each.lower() in prepositions, bool)()
         is_verb = np.isin(kind, [KINDS.index(letter) for letter in pps.VERBAL])
         keys, form = np.unique(2 * word + is_verb, return_inverse=True)

@@ -18,6 +18,7 @@ from wsdcluster.attachment.networks.pointers import Encoded, mean_loss
 from wsdcluster.attachment.networks.tagging import ANY_KIND, TagInventory
 from wsdcluster.data.groups import Groups
 from wsdcluster.data.sentence import Sentence
+from wsdcluster.errors import InputError
 from wsdcluster.runtime.device import CPU
 from wsdcluster.text.pieces import MAX_SENTENCE_LENGTH
 
@@ -53,6 +54,11 @@ class TrainingSet:
         inventory: TagInventory | None,
     ) -> "TrainingSet":
         trees = [tree for tree in trees if len(tree.words) <= MAX_SENTENCE_LENGTH]
+        if not (trees or len(rows)):
+            raise InputError(
+                f"every training sentence has more than {MAX_SENTENCE_LENGTH} words, and such are left "
+                "out. Split the treebank into sentences."
+            )
         return cls(Examples.with_targets(trees, rows, prepositions, inventory), inventory)
 
     def batches(self, epochs: int, words: int, seed: int) -> list[np.ndarray]:
