@@ -7,8 +7,10 @@ holds only some rows in each process. It overrides `like`, `all_rows`, `all_redu
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, replace
 from functools import cached_property
+from itertools import pairwise
 from typing import Any
 
 import numpy as np
@@ -18,8 +20,10 @@ from torch.nn.functional import embedding_bag
 
 from wsdcluster.errors import InputError
 from wsdcluster.runtime import kernels
-from wsdcluster.runtime.device import wide_float
+from wsdcluster.runtime.device import in_parallel, wide_float
 from wsdcluster.runtime.storage import Storable
+
+_CPU_CELLS = 1 << 17
 
 
 @dataclass(eq=False)
@@ -145,8 +149,42 @@ class Table(Storable):
 
     def merge_columns(self, labels: Tensor, size: int) -> Table:
         """[rows, size] the sums of the columns that share one of the `labels` [columns]."""
-        columns = labels.index_select(0, self.columns)
-        return type(self).of(self.rows, columns, self.values, (self.shape[0], size))
+
+        def merged(block: Table, rows: slice) -> Table:
+            columns = labels.index_select(0, block.columns)
+            return Table.of(block.rows, columns, block.values, (block.shape[0], size))
+
+        return self.map_blocks(merged)
+
+    def map_blocks(self, work: Callable[[Table, slice], Table], stop: int | None = None) -> Table:
+        """Apply `work` to blocks of the rows before `stop`, and stack the results, which keep their rows.
+
+        `work` gets a block as a table of its own, and the rows that it stands for. On a CPU the blocks
+        fit in the cache and run in threads. Elsewhere there is only one.
+        """
+        stop = self.shape[0] if stop is None else stop
+        edges = {0}
+        if self.rows.device.type == "cpu":
+            edges.update(row for row in self.rows[::_CPU_CELLS][1:].tolist() if row < stop)
+
+        def of_block(rows: slice) -> Table:
+            cells = slice(*self.starts[[rows.start, rows.stop]].tolist())
+            shape = rows.stop - rows.start, self.shape[1]
+            block = Table(
+                self.rows[cells] - rows.start, self.columns[cells], self.values[cells], shape
+            )
+            done = work(block, rows)
+            return replace(done, rows=done.rows + rows.start)
+
+        blocks = [slice(*ends) for ends in pairwise([*sorted(edges), stop])]
+        parts = in_parallel(of_block, blocks, self.rows.device)
+        return type(self).stacked(parts, (stop, parts[0].shape[1]))
+
+    @classmethod
+    def stacked(cls, parts: Sequence[Table], shape: tuple[int, int]) -> Table:
+        """One table of the cells of `parts`, each of which has later rows than the one before."""
+        rows, columns, values = zip(*((p.rows, p.columns, p.values) for p in parts), strict=True)
+        return cls(torch.cat(rows), torch.cat(columns), torch.cat(values), shape)
 
     def merge(self, rows: Tensor, columns: Tensor, shape: tuple[int, int]) -> Table:
         """Merge rows and columns at once. `rows` and `columns` give the label of each."""
@@ -167,9 +205,10 @@ class Table(Storable):
             self.columns, matrix, self.starts[:-1], mode="sum", per_sample_weights=weights
         )
 
-    def dense(self) -> Tensor:
+    def dense(self, dtype: torch.dtype | None = None) -> Tensor:
         """[rows, columns] as a dense tensor."""
-        return self.values.new_zeros(self.shape).index_put_((self.rows, self.columns), self.values)
+        values = self.values.to(dtype or self.values.dtype)
+        return values.new_zeros(self.shape).index_put_((self.rows, self.columns), values)
 
     def mutual_information(self) -> float:
         """The mutual information between rows and columns, in bits."""

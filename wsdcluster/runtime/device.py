@@ -168,7 +168,10 @@ def in_parallel(
     Each call runs torch on one thread, so all cores are used and rounding does not depend on their
     number.
     """
-    size = workers(device)  # Before `one_thread` changes it.
+    size, items = workers(device), list(items)  # Before `one_thread` changes the size.
+    if min(size, len(items)) <= 1:
+        with one_thread():
+            return list(map(work, items))
     with (
         one_thread(),
         ThreadPoolExecutor(size, initializer=torch.set_num_threads, initargs=(1,)) as pool,
@@ -177,3 +180,16 @@ def in_parallel(
             return list(pool.map(work, items))
         finally:
             pool.shutdown(cancel_futures=True)  # After an error or Ctrl-C, start nothing more.
+
+
+def in_parallel_blocks(
+    work: Callable[[int, int], T], spans: Iterable[slice], length: int, device: torch.device
+) -> list[T]:
+    """Like `in_blocks` over each of the `spans`, with the blocks shared among the threads."""
+    blocks = [
+        (start, min(start + length, span.stop))
+        for span in spans
+        for start in range(span.start, span.stop, length)
+    ]
+    results = in_parallel(lambda block: list(in_blocks(work, *block, length)), blocks, device)
+    return [result for own in results for result in own]
