@@ -114,6 +114,15 @@ def test_brown_stays_on_the_device_past_the_counts_that_float32_holds(kind):
     assert rows == BrownClustering(5, device="cpu").fit(counts).rows()
 
 
+@KINDS
+def test_a_large_tree_of_brown_classes_is_built_on_the_device(monkeypatch, kind):
+    monkeypatch.setattr("wsdcluster.clustering.brown.brown_clustering.SMALL_TABLE", 0)
+    with simulated(kind):
+        tree = BrownClustering(12, device=kind).fit(counted(planted_text())).classes_.tree
+    expected = BrownClustering(12, device="cpu").fit(counted(planted_text())).classes_.tree
+    assert tree.children.tolist() == expected.children.tolist()
+
+
 @pytest.mark.parametrize("name", ["auto", "cuda", "cuda:0"])
 def test_under_torchrun_the_processes_take_the_cards_in_turn(monkeypatch, name):
     monkeypatch.setenv("LOCAL_WORLD_SIZE", "3")

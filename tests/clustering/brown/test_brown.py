@@ -1,5 +1,5 @@
 import math
-from itertools import combinations
+from itertools import combinations, pairwise
 
 import oracles
 import pytest
@@ -41,9 +41,8 @@ def test_the_gain_of_a_move_equals_brute_force(seed):
         targets = (labels + shift) % 4
         moves = zip(class_of, targets.tolist(), strict=True)
         expected = [oracles.class_information(text, {**class_of, w: t}) - before for w, t in moves]
-        assert exchange.gain(
-            words, targets, exchange._cells(slice(0, len(words), 1))
-        ).tolist() == pytest.approx(expected, abs=2e-3)
+        gains = exchange.gain(words, targets, exchange.profiles(words))
+        assert gains.tolist() == pytest.approx(expected, abs=2e-3)
 
 
 def test_the_class_table_stays_true_through_simultaneous_moves():
@@ -61,11 +60,13 @@ def test_the_class_table_stays_true_through_simultaneous_moves():
 def test_the_cost_of_merging_classes_equals_brute_force():
     table, labels, class_of = prepared(TEXT, 6, 1)
     labels = torch.cat([labels, torch.tensor([6])])
-    costs = bigrams.merge_costs(table.merge(labels, labels, (7, 7)), 6, 2**30)
+    partners, costs = bigrams.merge_costs(
+        table.merge(labels, labels, (7, 7)).dense().double(), 2**30
+    )
     for i, j in combinations(range(6), 2):
         merged = {word: i if label == j else label for word, label in class_of.items()}
         lost = oracles.class_information(TEXT, class_of) - oracles.class_information(TEXT, merged)
-        assert costs[i, j] == pytest.approx(lost)
+        assert costs[j][partners[j] == i].item() == pytest.approx(lost)
 
 
 @pytest.mark.parametrize("n_classes", [5, None])
@@ -145,3 +146,18 @@ def test_rare_words_can_be_left_out_and_too_many_classes_are_refused():
     )
     with pytest.raises(SettingError, match="41 classes out of 40 words"):
         BrownClustering(41).fit(counted(TEXT))
+
+
+@pytest.mark.parametrize("words", [1, 25, 40])
+def test_the_boundary_takes_line_ends_and_the_words_left_out(monkeypatch, words):
+    monkeypatch.setattr("wsdcluster.data.sparse_table._CPU_CELLS", 50)
+    counts, expected = counted(TEXT), torch.zeros(words + 1, words + 1, dtype=torch.float64)
+    for line in TEXT.splitlines():
+        ids = [min(counts.words.id(word), words) for word in line.split()]
+        for first, second in pairwise(ids):
+            expected[first, second] += 1
+        expected[words, ids[0]] += ids[0] < words
+        expected[ids[-1], words] += ids[-1] < words
+    table = bigrams.with_boundary(counts.table("+1"), counts.frequencies, words)
+    assert torch.equal(table.dense(), expected)
+    assert (table.keys.diff() > 0).all() and (table.values > 0).all()

@@ -11,8 +11,9 @@ import math
 import torch
 from torch import Tensor
 
+from wsdcluster.clustering.merge_screen import cheapest, likely_partners
 from wsdcluster.clustering.merging import Partition, disjoint_pairs
-from wsdcluster.clustering.mi_reduction import cheapest_partners, reduction_matrix
+from wsdcluster.clustering.mi_reduction import working_dtype
 from wsdcluster.counting.sharded_counts import ShardedCounts
 from wsdcluster.data.counts import Counts
 from wsdcluster.data.sparse_table import Table
@@ -36,18 +37,27 @@ def with_boundary(pairs: Table, frequencies: Tensor, words: int) -> Table:
     Every word then has as many pairs on its left as on its right.
     """
     totals = torch.maximum(frequencies, torch.maximum(pairs.row_totals, pairs.column_totals))
-    word_ids = kernels.arange(words, totals)
-    boundary = torch.full_like(word_ids, words)
     # What a word's pairs lack of its frequency are pairs with the boundary, after it and before it.
-    values = [
-        pairs.values,
-        ((totals - pairs.row_totals) * pairs.is_local)[:words],
-        ((totals - pairs.column_totals) * pairs.is_local)[:words],
-    ]
-    rows = torch.cat([pairs.rows.clamp(max=words), word_ids, boundary])
-    columns = torch.cat([pairs.columns.clamp(max=words), boundary, word_ids])
-    counts = torch.cat(values)
-    return pairs.like(rows.masked_fill_(counts <= 0, -1), columns, counts, (words + 1, words + 1))
+    after, before = (
+        ((totals - side) * pairs.is_local)[:words]
+        for side in (pairs.row_totals, pairs.column_totals)
+    )
+    shape = words + 1, words + 1
+
+    def with_last_column(block: Table, rows: slice) -> Table:
+        lacking = (after[rows] > 0).nonzero()[:, 0]
+        return Table.of(
+            torch.cat([block.rows, lacking]),
+            torch.cat([block.columns.clamp(max=words), torch.full_like(lacking, words)]),
+            torch.cat([block.values, after[rows][lacking]]),
+            (block.shape[0], words + 1),
+        )
+
+    left_out, lacking = slice(int(pairs.starts[words]), None), (before > 0).nonzero()[:, 0]
+    columns = torch.cat([pairs.columns[left_out].clamp(max=words), lacking])
+    counts = torch.cat([pairs.values[left_out], before[lacking]])
+    last_row = pairs.like(torch.full_like(columns, words), columns, counts, shape)
+    return pairs.stacked([pairs.map_blocks(with_last_column, words), last_row], shape)
 
 
 def training_perplexity(classes: Table, frequencies: Tensor) -> float:
@@ -88,28 +98,19 @@ def perplexity(trained: Table, frequencies: Tensor, labels: Tensor, pairs: Table
     return math.exp(-kernels.total(weight * (transition * emission).log()) / kernels.total(weight))
 
 
-def merge_costs(table: Table, classes: int, spare: int) -> Tensor:
-    """[C, C] nats lost by merging two classes of a square table as rows and as columns at once.
+def merge_costs(bigrams: Tensor, spare: int) -> tuple[Tensor, Tensor]:
+    """Candidate partners [C, K] for each class, and the nats [C, K] lost by merging with each.
 
-    Rows and columns from `classes` on are contexts that never merge.
+    `bigrams` is [C + 1, C + 1], with the boundary. Two classes merge as rows and as columns at once.
     """
-    # A class's row in `both` has its successors, and then its predecessors.
-    rows = torch.cat([table.rows, table.columns])
-    both = Table.of(
-        rows.masked_fill_(rows >= classes, -1),
-        torch.cat([table.columns, table.rows + table.shape[1]]),
-        table.values.repeat(2),
-        (classes, 2 * table.shape[1]),
-    )
-    costs = reduction_matrix(both, spare)
+    successors, predecessors = bigrams[:-1], bigrams.T.contiguous()[:-1]
+    partner, costs = likely_partners(torch.cat([successors, predecessors], 1), None, spare)
+    # That added up a class's row and column totals, which is exact as they are equal. It also pooled
+    # the four cells among the two classes twice, once in each direction, whereas they become one.
+    own, other = bigrams.diagonal()[:-1, None], bigrams.diagonal()[partner]
+    after, before = successors.gather(1, partner), predecessors.gather(1, partner)
     h = kernels.pooling_entropy
-    # `reduction_matrix` added up a class's row and column totals, which is exact as they are equal.
-    # It also pooled the four cells among the two classes twice, once in each direction, whereas
-    # they become a single cell.
-    dense = table.dense()[:classes, :classes].to(costs.dtype)
-    own, other = dense.diagonal()[:, None], dense.diagonal()[None, :]
-    correction = h(own, dense) + h(dense.T, other) - h(own + dense.T, dense + other)
-    return costs.add_(correction).clamp_(min=0)
+    return partner, costs + h(own, after) + h(before, other) - h(own + before, after + other)
 
 
 def merged_classes(table: Table, spare: int, until: int = 1) -> Partition:
@@ -120,9 +121,10 @@ def merged_classes(table: Table, spare: int, until: int = 1) -> Partition:
         size = len(partition)
         labels = torch.cat([renumbering, renumbering.new_full((1,), size)])
         table = table.merge(labels, labels, (size + 1, size + 1))
-        costs = merge_costs(table, size, spare)
+        proposals = cheapest(
+            *merge_costs(table.dense(working_dtype(table, of_classes=True)), spare)
+        )
         share = _MERGE_SHARE if size > _TOP_CLASSES else _TOP_MERGE_SHARE
         max_merges = min(max(1, int(size * share)), size - until)
-        proposals = cheapest_partners(iter([(0, costs)]), size)
         renumbering = partition.merge(disjoint_pairs(*proposals, max_merges, math.inf))
     return partition

@@ -45,7 +45,7 @@ from wsdcluster.runtime.memory import DEFAULT_MEMORY, require_memory
 from wsdcluster.runtime.progress import progress
 
 _LEAST_SEEDS = 256  # For fewer classes than this, so many seed words are merged down.
-_STAGE_GROWTH = 3  # The factor by which a stage multiplies the number of placed words.
+_STAGE_GROWTH = 4  # The factor by which a stage multiplies the number of placed words.
 _CONTEXT_WORDS = 500  # A class's typical contexts are chosen among this many commonest words.
 _BYTES_PER_PAIR = 150
 _BYTES_PER_CLASS_PAIR = 100
@@ -262,10 +262,8 @@ class BrownClustering(Model):
         boundary = labels.new_full((1,), classes)
         labels = torch.cat([labels.masked_fill(labels < 0, classes), boundary])
         by_class = table.merge(labels, labels, (classes + 1, classes + 1)).all_rows()
-        # The class table is small, and large counts need float64, which GPUs lack or run slowly.
-        by_class = by_class.moved(
-            CPU, None if by_class.values.dtype == torch.int64 else torch.float64
-        )
+        if by_class.cells < SMALL_TABLE:
+            by_class = by_class.moved(CPU)
         return bigrams.merged_classes(by_class, self._spare_memory(table, classes, 0), until)
 
     def _search(self, table: Table, state: _State, checkpoint: Checkpoint) -> _State:

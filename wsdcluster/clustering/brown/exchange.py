@@ -7,25 +7,24 @@ constant and a factor, that is
 
 where M holds the class bigram counts, and n[c] is the mass of class c: the total count of its
 words. Let h(a, b) = f(a + b) - f(a) - f(b). Putting a word into class c gains the sum of h(count,
-M's cell) over its neighbours' classes, less 2 h(its total, n[c]). A cheap estimate of that picks
-each word's best class, and the exact gain decides on the move. All gains are in nats.
+M's cell) over its neighbours' classes, less 2 h(its total, n[c]). `move_screen` picks each word's
+best class, and the exact gain decides on the move. All gains are in nats.
 
 Terms:
     neighbour: A word, or its class, that stands directly before or after a given word.
     link: A neighbour and its side, packed into one index as 2 * neighbour + side.
     self-loop: A bigram of a word with itself.
+    profile: A word's counts by link to a class. Its self-loops have a link of their own.
     batch: Words whose moves are scored against the same state and applied together.
     block: The part of a batch that is scored at once, to bound the memory.
 """
 
 import math
-from dataclasses import dataclass
 
 import torch
 from torch import Tensor
-from torch.nn.functional import embedding_bag
 
-from wsdcluster.clustering.mi_reduction import EMPTY, distinct_cells
+from wsdcluster.clustering import move_screen
 from wsdcluster.data.sparse_table import Table
 from wsdcluster.runtime import kernels
 from wsdcluster.runtime.device import block_length, in_blocks
@@ -37,8 +36,8 @@ _FLOW_CAP = 0.3
 _SMALLEST_BATCH = 64
 _BATCH_GROWTH = 0.25  # A batch's size, as a share of the frequency rank of its first word.
 _LEAST_GAIN = 1e-3  # Nats. Less than this is rounding.
+_SCATTER_COST = 8  # Copying one chosen cell takes as long as so many of a whole table.
 _MARGIN = 0.03  # Nats per occurrence by which the estimate may be wrong about a move.
-_CPU_CELLS = 1 << 22  # The most (word, class) estimates in a block on a CPU.
 
 # The side of a word on which its neighbour stands.
 _AFTER = 0
@@ -52,24 +51,6 @@ def _link(neighbour: Tensor, side: Tensor | int) -> Tensor:
 def _neighbour_and_side(link: Tensor) -> tuple[Tensor, Tensor]:
     """The inverse of `_link`."""
     return link >> 1, link & 1
-
-
-@dataclass
-class _Cells:
-    """The non-zero counts of a block's words with their neighbours' classes, sorted by word.
-
-    Each tensor is [cells]: the word's position in the block, its link to a class, and the count.
-    """
-
-    word: Tensor
-    link: Tensor
-    count: Tensor
-
-    def of(self, chosen: Tensor) -> "_Cells":
-        """The cells of the words in a mask, with those words numbered from 0."""
-        kept = chosen.index_select(0, self.word).nonzero()[:, 0]
-        word = (chosen.cumsum(0) - 1).index_select(0, self.word.index_select(0, kept))
-        return _Cells(word, self.link.index_select(0, kept), self.count.index_select(0, kept))
 
 
 class Exchange:
@@ -90,18 +71,10 @@ class Exchange:
     def __init__(self, table: Table, labels: Tensor, classes: int, spare: int) -> None:
         self.words, self.classes, self._spare = table.shape[0] - 1, classes, spare
         self._size = classes + 2  # With the boundary and the class of unassigned words.
-        is_loop = table.rows == table.columns
-        loops = kernels.sum_into(table.rows[is_loop], table.values[is_loop], self.words + 1)
-        self._loops = table.all_reduce(loops)
         self._totals = table.row_totals
-        # Words by links to words. Each bigram but a self-loop is listed under both of its words.
-        self._neighbours = table.like(
-            torch.cat([table.rows, table.columns]).masked_fill_(is_loop.repeat(2), -1),
-            torch.cat([_link(table.columns, _AFTER), _link(table.rows, _BEFORE)]),
-            table.values.repeat(2),
-            (self.words + 1, 2 * self.words + 2),
-        )
-        self._starts = self._neighbours.starts.cpu().numpy()
+        self._neighbours = {_AFTER: table, _BEFORE: table.transposed()}
+        # [words + 2] the number of links that the earlier words have.
+        self._link_starts = (table.starts + self._neighbours[_BEFORE].starts).cpu().numpy()
         labels = labels.masked_fill(labels < 0, classes + 1)
         self._labels = torch.cat([labels, labels.new_full((1,), classes)])
         self._member_counts = torch.bincount(self._labels, minlength=self._size)
@@ -109,14 +82,12 @@ class Exchange:
         # M, flattened: the cell of two classes is first * size + second.
         cells = self._labels[table.rows] * self._size + self._labels[table.columns]
         self._bigrams = table.all_reduce(kernels.sum_into(cells, table.values, self._size**2))
-        # A float copy of the counts for `embedding_bag`, with a column for each class. It has a row
-        # for each link to a class, then one for M's diagonal, and one for the masses.
-        self._diagonal_row = 2 * self._size
-        self._mass_row = 2 * self._size + 1
+        # A float copy of M, [links, C + 2]. The link of self-loops has the diagonal.
+        self._loop_link = 2 * self._size
         self._weights = table.values.new_empty(
-            (self._mass_row + 1, self._size), dtype=torch.float32
+            (self._loop_link + 1, self._size), dtype=torch.float32
         )
-        self._copy_weights(kernels.arange(self._size**2, labels))
+        self._copy_all_weights()
 
     def labels(self) -> Tensor:
         """[words] each word's class, or -1 if it is unassigned."""
@@ -125,7 +96,7 @@ class Exchange:
 
     def information(self) -> float:
         """The mutual information of adjacent classes, times the number of pairs, in nats."""
-        cells, mass = (x.cpu().double() for x in (self._bigrams, self._mass))
+        cells, mass = (x.cpu().double() for x in (self._bigrams[self._bigrams > 0], self._mass))
         size = kernels.total(mass)
         return (
             kernels.total(kernels.xlogx(cells))
@@ -147,15 +118,16 @@ class Exchange:
                 self._move(words[best], targets[best])
             start = end
 
-    def gain(self, words: Tensor, targets: Tensor, cells: _Cells) -> Tensor:
+    def gain(self, words: Tensor, targets: Tensor, profiles: Table) -> Tensor:
         """[words] the exact rise in F from moving each word, alone, to its class in `targets`.
 
-        No target may be the word's own class. `cells` are those of `words`, in the same order.
+        No target may be the word's own class. `profiles` has a row for each of `words`.
         """
-        word, own, count = cells.word, self._labels[words], cells.count.float()
-        neighbour, side = _neighbour_and_side(cells.link)
-        loops, totals = self._loops[words].float(), self._totals[words]
-        diagonals = self._weights[self._diagonal_row]
+        word, link, own = profiles.rows, profiles.columns, self._labels[words]
+        neighbour, side = _neighbour_and_side(link)
+        loops, totals = self._loops(profiles), self._totals[words]
+        count = profiles.values.masked_fill(link == self._loop_link, 0)
+        diagonals = self._weights[self._loop_link]
 
         def by_side(inside: Tensor) -> Tensor:
             """[words, 2] the counts of some cells, after and before each word."""
@@ -177,10 +149,10 @@ class Exchange:
         # The target's pairs with the home class include its pairs with the word itself, which the
         # word lists under the opposite side.
         with_target = by_side(neighbour == target).view(-1).index_select(0, _link(word, 1 - side))
-        bigrams = self._weight(cells.link, target) - with_target * at_home
+        bigrams = self._weight(link, target) - with_target * at_home
         moving = joining(targets, bigrams.clamp_(min=0), diagonals[targets], self._mass[targets])
 
-        bigrams = (self._weight(cells.link, home) - count).clamp_(min=0)
+        bigrams = (self._weight(link, home) - count).clamp_(min=0)
         diagonal = diagonals[own] - by_side(at_home).sum(1) - loops
         mass = self._mass[own] - totals
         return moving - joining(own, bigrams, diagonal.clamp_(min=0), mass.clamp_(min=0))
@@ -189,93 +161,66 @@ class Exchange:
         """`_weights[rows, classes]`, by a flat lookup, which is faster."""
         return self._weights.view(-1).index_select(0, rows * self._size + classes)
 
-    def _local_words(self, start: int, stop: int) -> slice:
-        """The words of a range whose pairs this process holds."""
-        held = self._neighbours.local_rows
-        return slice(start + (held.start - start) % held.step, stop, held.step)
+    def _loops(self, profiles: Table) -> Tensor:
+        """[words] the count of each word's self-loops."""
+        is_loop = profiles.columns == self._loop_link
+        return kernels.sum_into(profiles.rows, profiles.values * is_loop, profiles.shape[0])
 
-    def _estimated_gains(self, block: slice, cells: _Cells) -> tuple[Tensor, Tensor]:
-        """Estimates of what joining gains: [words, C + 2] for other classes, [words] for its own.
-
-        Up to a constant, h(a, x) is near a log(x + a / e): equal at x = 0 and for large x, and
-        never off by more than 0.08 a. That takes one logarithm where h takes two and two divisions.
-        """
-        own, totals = self._labels[block], self._totals[block]
-        words = kernels.arange(len(own), own)
-        # Each word's bag for `embedding_bag` lists its cells, then its self-loops against the
-        # diagonal, then its total against the masses. The `at_` tensors are positions in the bags.
-        at_loops = kernels.group_starts(cells.word, len(words))[1:] + 2 * words
-        at_total = at_loops + 1
-        ends = at_loops + 2
-        at_cells = kernels.arange(len(cells.word), words) + 2 * cells.word
-        rows = words.new_empty(len(at_cells) + 2 * len(words)).index_copy_(0, at_cells, cells.link)
-        counts = totals.new_empty(len(rows)).index_copy_(0, at_cells, cells.count)
-        rows[at_loops], counts[at_loops] = self._diagonal_row, self._loops[block]
-        rows[at_total], counts[at_total] = self._mass_row, totals
-        amounts = counts.float()
-        weights = amounts.clone()
-        weights[at_total] *= -2
-        offsets = torch.cat([ends.new_zeros(1), ends[:-1]])
-
-        distinct_rows, levels, ids = distinct_cells(rows, counts)
-        logs = self._weights.index_select(0, distinct_rows)
-        logs.add_(levels.float()[:, None] / math.e).log_()
-        gains = embedding_bag(ids, logs, offsets, mode="sum", per_sample_weights=weights)
-        gains[:, self.classes :] = -torch.inf
-        gains.scatter_(1, own[:, None], -torch.inf)
-
-        # The same estimate for the word's own class, with the word's counts taken out of it.
-        word = torch.repeat_interleave(ends - offsets, output_size=len(rows))
-        at_home = self._weight(rows, own.index_select(0, word))
-        logs = at_home.sub_(amounts).clamp_(min=EMPTY).add_(amounts / math.e).log_()
-        return gains, kernels.sum_into(word, logs * weights, len(words))
-
-    def _cells(self, block: slice) -> _Cells:
-        """Sum the counts of a block's words by the class and the side of their neighbours."""
-        table = self._neighbours
-        entries = slice(self._starts[block.start], self._starts[block.stop])
-        neighbour, side = _neighbour_and_side(table.columns[entries])
-        link = _link(self._labels.index_select(0, neighbour), side)
-        link_bits = (2 * self._size).bit_length()
-        word = table.rows[entries] - block.start
-        word = word if block.step == 1 else word // block.step
-        # One key holds the word in its high bits and the link in its low bits.
-        keys = word.bitwise_left_shift_(link_bits).bitwise_or_(link)
-        keys, counts = kernels.sum_by_key(keys, table.values[entries])
-        return _Cells(word=keys >> link_bits, link=keys & ((1 << link_bits) - 1), count=counts)
+    def profiles(self, words: Tensor) -> Table:
+        """[words, links] the words' counts in float32, by the class and the side of their neighbours."""
+        keys, counts = [], []
+        link_bits = self._loop_link.bit_length()
+        for side, table in self._neighbours.items():
+            pairs = table.select_rows(words)
+            link = _link(self._labels, side).index_select(0, pairs.columns)
+            link.masked_fill_(pairs.columns == words.index_select(0, pairs.rows), self._loop_link)
+            # One key holds the word in its high bits and the link in its low bits.
+            keys.append(pairs.rows.bitwise_left_shift_(link_bits).bitwise_or_(link))
+            counts.append(pairs.values)
+        key, count = kernels.sum_by_key(torch.cat(keys), torch.cat(counts))
+        link = key & ((1 << link_bits) - 1)
+        count = count.float() / (1 + (link == self._loop_link))  # Both sides list a self-loop.
+        return Table(key >> link_bits, link, count, (len(words), self._loop_link + 1))
 
     def _proposals(self, start: int, stop: int) -> tuple[Tensor, Tensor, Tensor]:
         """The words of a block that may gain by a move, their best classes, and the exact gains.
 
         An unassigned word has to move, so its gain is infinite.
         """
-        block = self._local_words(start, stop)
-        if block.start >= stop:
+        own = self._labels[start:stop]
+        # A word that is alone in its class cannot gain, and such words have the most neighbours.
+        may_move = (self._member_counts[own] > 1) | (own > self.classes)
+        words = (may_move & self._neighbours[_AFTER].is_local[start:stop]).nonzero()[:, 0] + start
+        if not len(words):
             return self._no_moves()
-        cells = self._cells(block)
-        gains, staying = self._estimated_gains(block, cells)
-        is_unassigned = self._labels[block] > self.classes
-        may_gain = gains.amax(1) > staying - _MARGIN * self._totals[block]
-        is_candidate = may_gain | is_unassigned
-        candidates = is_candidate.nonzero()[:, 0]
-        words = candidates * block.step + block.start
-        targets = gains.index_select(0, candidates).argmax(1)
+        own, totals, profiles = self._labels[words], self._totals[words], self.profiles(words)
+        distinct_totals, cost_row = torch.unique(totals, return_inverse=True)
+        sharing_costs = 2 * move_screen.sharing_cost(distinct_totals[:, None], self._mass)
+        sharing_costs[:, self.classes :] = torch.inf
+        targets, fit = move_screen.best_classes(
+            profiles, self._weights, own, sharing_costs, cost_row
+        )
+        is_unassigned = own > self.classes
         if bool(is_unassigned.all()):
-            return words, targets, torch.full_like(staying, torch.inf)
-        gain = self.gain(words, targets, cells.of(is_candidate))
-        return words, targets, gain.masked_fill_(is_unassigned[candidates], torch.inf)
+            return words, targets, torch.full_like(fit, torch.inf)
+        staying = move_screen.fit_at_home(profiles, self._weights, own)
+        staying -= 2 * move_screen.sharing_cost(totals, self._mass[own] - totals)
+        chosen = ((fit > staying - _MARGIN * totals) | is_unassigned).nonzero()[:, 0]
+        words, targets = words[chosen], targets[chosen]
+        gain = self.gain(words, targets, profiles.select_rows(chosen))
+        return words, targets, gain.masked_fill_(is_unassigned[chosen], torch.inf)
 
     def _best_moves(self, start: int, stop: int) -> tuple[Tensor, ...]:
         """`_proposals` for a whole batch, from all blocks and processes, in the order of words."""
-        n_processes = self._neighbours.local_rows.step
-        mean_links = n_processes * int(self._starts[stop] - self._starts[start]) // (stop - start)
-        word_bytes = 4 * self._size * (min(2 * self._size, mean_links) + 4)
+        table = self._neighbours[_AFTER]
+        n_processes = table.local_rows.step
+        links = n_processes * int(self._link_starts[stop] - self._link_starts[start])
+        device = self._labels.device
+        word_bytes = move_screen.bytes_per_word(self._size, links // (stop - start), device)
         # Several processes are there to save memory, so their blocks are no longer than one's.
-        length = block_length(
-            self._labels.device, self._spare, word_bytes, _CPU_CELLS // self._size
-        )
+        length = block_length(device, self._spare, word_bytes, move_screen.cpu_block(self._size))
         parts = [self._no_moves(), *in_blocks(self._proposals, start, stop, length)]
-        moves = [self._neighbours.all_gather(torch.cat(part)) for part in zip(*parts, strict=True)]
+        moves = [table.all_gather(torch.cat(part)) for part in zip(*parts, strict=True)]
         if n_processes > 1:  # Ties go by word, as with one process.
             order = moves[0].argsort()
             moves = [column[order] for column in moves]
@@ -303,38 +248,44 @@ class Exchange:
 
     def _move(self, words: Tensor, targets: Tensor) -> None:
         """Apply a batch of moves, and update the class counts by the difference."""
-        table, size = self._neighbours, self._size
-        sources, labels = self._labels[words], self._labels
-        mover, entry = kernels.expand_ranges(table.starts[words], table.starts[words + 1])
-        neighbour, side = _neighbour_and_side(table.columns.index_select(0, entry))
-        count, precedes = table.values.index_select(0, entry), side == _BEFORE
-        old = labels.index_select(0, neighbour)
-        labels[words] = targets
-        new = labels.index_select(0, neighbour)
-        # A pair of two movers is listed under both, and must be counted once.
-        count = count.masked_fill(precedes & (old != new), 0)
-
+        size, new, old = self._size, self._labels, self._labels.clone()
+        new[words] = targets
         touched, changes = [], []
-        for own, other, sign in ((sources, old, -1), (targets, new, 1)):
-            mover_class = own.index_select(0, mover)
-            cells = torch.where(precedes, other * size + mover_class, mover_class * size + other)
-            touched += [cells, own * size + own]
-            changes += [sign * count, sign * self._loops[words] * table.is_local[words]]
-            self._mass.index_add_(0, own, sign * self._totals[words])
-            self._member_counts.index_add_(0, own, torch.full_like(own, sign))
+        for side, table in self._neighbours.items():
+            pairs = table.select_rows(words)
+            count = pairs.values
+            if side == _BEFORE:  # A pair of two movers is listed under both, and counts once.
+                count = count.masked_fill_((old != new).index_select(0, pairs.columns), 0)
+            for labels, sign in ((old, -1), (new, 1)):
+                own = labels[words].index_select(0, pairs.rows)
+                other = labels.index_select(0, pairs.columns)
+                touched.append(own * size + other if side == _AFTER else other * size + own)
+                changes.append(sign * count)
+        for classes, sign in ((old[words], -1), (targets, 1)):
+            self._mass.index_add_(0, classes, sign * self._totals[words])
+            self._member_counts.index_add_(0, classes, torch.full_like(classes, sign))
         cells, change = torch.cat(touched), torch.cat(changes)
         if table.local_rows.step > 1:
             cells, change = map(table.all_gather, kernels.sum_by_key(cells, change))
         self._bigrams.index_add_(0, cells, change)
-        self._copy_weights(cells if len(cells) < size**2 else kernels.arange(size**2, cells))
+        if len(cells) * _SCATTER_COST < size**2:
+            self._copy_weights(cells)
+        else:
+            self._copy_all_weights()
 
     def _copy_weights(self, cells: Tensor) -> None:
-        """Bring `_weights` up to date with these cells of M, its diagonal and the masses."""
+        """Bring `_weights` up to date with these cells of M, and its diagonal."""
         size, flat = self._size, self._weights.view(-1)
-        values = self._bigrams.index_select(0, cells).float().clamp_(min=EMPTY)
+        values = self._bigrams.index_select(0, cells).float().clamp_(min=0)
         first = cells // size
         second = cells - first * size
         flat.index_copy_(0, _link(second, _AFTER) * size + first, values)
         flat.index_copy_(0, _link(first, _BEFORE) * size + second, values)
-        self._weights[self._diagonal_row] = self._bigrams[:: size + 1].float().clamp_(min=EMPTY)
-        self._weights[self._mass_row] = self._mass.float().clamp_(min=EMPTY)
+        self._weights[self._loop_link] = self._bigrams[:: size + 1].float().clamp_(min=0)
+
+    def _copy_all_weights(self) -> None:
+        # Fractional counts may have been rounded to just below 0.
+        bigrams = self._bigrams.view(self._size, self._size).float().clamp(min=0)
+        by_side = self._weights[: self._loop_link].view(self._size, 2, self._size)
+        by_side[:, _AFTER], by_side[:, _BEFORE] = bigrams.T.contiguous(), bigrams
+        self._weights[self._loop_link] = bigrams.diagonal()
