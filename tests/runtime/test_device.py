@@ -19,7 +19,7 @@ from wsdcluster import (
     TwoDClustering,
     read_ambiguities,
 )
-from wsdcluster.clustering import mi_reduction
+from wsdcluster.clustering import merge_screen, mi_reduction
 from wsdcluster.clustering.brown import bigrams
 from wsdcluster.clustering.brown.exchange import Exchange
 from wsdcluster.clustering.merging import Partition
@@ -155,8 +155,8 @@ def test_the_model_file_is_the_same_at_any_thread_count(large, name):
 @pytest.mark.parametrize(
     ("name", "owner", "method"),
     [
-        ("mdl", mi_reduction.MergeCosts, "block"),
-        ("mdl", Assignment, "fit"),
+        ("merging", mi_reduction.MergeCosts, "block"),
+        ("mdl", merge_screen._Screen, "block"),
         ("brown", Exchange, "_proposals"),
         ("lin", Similarities, "block"),
     ],
@@ -174,6 +174,20 @@ def test_running_out_of_memory_shrinks_the_block_and_changes_nothing(
 
     monkeypatch.setattr(owner, method, cramped)
     assert saved(LEARNERS[name]().fit(small)) == expected
+    assert refused
+
+
+def test_reassignment_shrinks_its_blocks_too(small, monkeypatch):
+    expected, original, refused = saved(TwoDClustering().fit(small)), Assignment.best_classes, []
+
+    def cramped(self, words):
+        if len(words) > 7:
+            refused.append(len(words))
+            raise torch.OutOfMemoryError("CUDA out of memory")
+        return original(self, words)
+
+    monkeypatch.setattr(Assignment, "best_classes", cramped)
+    assert saved(TwoDClustering().fit(small)) == expected
     assert refused
 
 

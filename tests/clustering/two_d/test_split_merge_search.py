@@ -52,13 +52,13 @@ def test_no_reassignment_lengthens_the_description(uniform, seed):
 def test_the_gain_of_a_move_equals_brute_force_and_the_fit_is_near_it(uniform):
     dense, labels = random_table(0, 30, 6) + 1, torch.arange(30) % 3
     assignment = Assignment(Table.from_matrix(dense).to(CPU), labels, uniform)
-    estimates = assignment.fit(0, 30) - assignment._staying()[:, None]
+    targets, estimates = assignment.best_classes(torch.arange(30))
     columns = [[column] for column in range(6)]
     before = oracles.data_bits(dense, classes(labels), columns, uniform)
     for word in range(30):
-        moved = labels.index_fill(0, torch.tensor(word), (word + 1) % 3)
+        moved = labels.index_fill(0, torch.tensor(word), int(targets[word]))
         saved = before - oracles.data_bits(dense, classes(moved), columns, uniform)
-        assert estimates[word, moved[word]] == pytest.approx(saved * math.log(2), abs=1)
+        assert estimates[word] == pytest.approx(saved * math.log(2), abs=1)
         exact = assignment.gain(torch.tensor([word]), moved[word, None])
         assert exact == pytest.approx(saved * math.log(2), abs=1e-3)
     assert estimates.std() > 1.2

@@ -15,6 +15,7 @@ from dataclasses import dataclass
 
 import torch
 
+from wsdcluster.clustering.merge_screen import cheapest, likely_partners
 from wsdcluster.clustering.merging import PairQueue, Partition, disjoint_pairs, pairwise_pooling
 from wsdcluster.clustering.mi_reduction import (
     MergeCosts,
@@ -144,8 +145,11 @@ def _step(
     if max_merges < 1:
         return table, 0
     sizes = partition.sizes() if rules.uniform else None
-    costs = MergeCosts(table, working_dtype(table, rules.of_classes), sizes)
-    proposals = cheapest_partners(costs.blocks(spare), len(partition))
+    dtype = working_dtype(table, rules.of_classes)
+    if rules.of_classes:
+        proposals = cheapest(*likely_partners(table.dense(dtype), sizes, spare))
+    else:
+        proposals = cheapest_partners(MergeCosts(table, dtype, sizes).blocks(spare), len(partition))
     # Without a threshold, filling the batch after conflicts could join quite unlike classes.
     max_proposals = max_merges if rules.of_classes and max_cost == math.inf else None
     pairs = disjoint_pairs(*proposals, max_merges, max_cost, max_proposals)

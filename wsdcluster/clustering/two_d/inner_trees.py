@@ -7,8 +7,8 @@ here. Merging two nodes with totals r and s costs, in nats (Li and Abe 1998),
 
 where h(a, b) = (a + b) log(a + b) - a log a - b log b. A round sorts each class's nodes by their
 commonest context, and compares a node only with the `_BAND_WIDTH` nodes before it: a band of the
-cost matrix. The work is therefore linear in the non-zero cells, and a class with few nodes left has
-all its pairs compared.
+cost matrix. The work is therefore linear in the non-zero cells. The estimate of `merge_screen` picks
+a few candidates in the band, and only those get their exact cost.
 """
 
 import math
@@ -17,6 +17,7 @@ import torch
 from torch import Tensor
 from torch.nn.functional import embedding_bag, pad
 
+from wsdcluster.clustering.merge_screen import cheapest, estimated_costs, lowest_columns
 from wsdcluster.clustering.merging import Partition, disjoint_pairs
 from wsdcluster.clustering.mi_reduction import EMPTY, pooling_table, unshared_cost
 from wsdcluster.counting.sharded_counts import TableShard
@@ -26,8 +27,9 @@ from wsdcluster.runtime.device import block_length, in_blocks
 
 # Ten times this width keeps only 0.6% more information at any cut of the Brown corpus.
 _BAND_WIDTH = 12
+_CANDIDATES = 2
 _MERGE_SHARE = 0.4  # The most merges in a round, as a share of those that remain.
-_CPU_BYTES = 4 << 20  # The size of a block on a CPU, small enough to stay in the cache.
+_CPU_BYTES = 8 << 20  # The size of a block on a CPU, small enough to stay in the cache.
 
 
 def merge_within_classes(profiles: Table, labels: Tensor, uniform: bool, spare: int) -> Partition:
@@ -80,7 +82,7 @@ def nearby_partners(
         None if sizes is None else sizes[order],
         width,
     )
-    row_bytes = 8 * (contexts + 4 * width * (len(profiles.values) // size + 2))
+    row_bytes = 8 * (contexts + width * (len(profiles.values) // size + 2))
     length = block_length(labels.device, spare, row_bytes, max(width, _CPU_BYTES // row_bytes))
     blocks = in_blocks(band.cheapest, 0, size, length)
     cost, partner = (torch.cat(part) for part in zip(*blocks, strict=True))
@@ -93,39 +95,56 @@ class _Band:
     def __init__(self, table: Table, labels: Tensor, sizes: Tensor | None, width: int) -> None:
         self._table, self._width = table, width
         self._starts = table.starts.tolist()
-        self._totals = table.row_totals.float()
-        self._labels, self._sizes = labels, None if sizes is None else sizes.float()
+        self._totals, self._labels = table.row_totals.float().clamp_(min=EMPTY), labels
+        self._sizes = None if sizes is None else sizes.float()
+        self._earlier_totals, self._earlier_labels = (
+            self._earlier(self._totals, 1),
+            self._earlier(labels, -1),
+        )
+        self._earlier_sizes = None if sizes is None else self._earlier(sizes.float(), 1)
 
     def cheapest(self, start: int, stop: int) -> tuple[Tensor, Tensor]:
         """The cost and the partner of each row of a block. Ties go to the nearest."""
-        rows = slice(start, stop)
+        rows, width = slice(start, stop), self._width
+        roots, run_starts = self._roots_by_context(start, stop)
+        cells = slice(self._starts[start], self._starts[stop])
+        counts, offsets = self._table.values[cells].float(), self._table.starts[rows] - cells.start
+        bags = kernels.arange(len(counts), counts)
+        own, earlier = self._totals[rows, None], self._earlier_totals[rows]
         sizes = None
-        if self._sizes is not None:
-            sizes = self._sizes[rows, None], self._earlier(self._sizes, 1)[rows]
-        unshared = unshared_cost(
-            self._totals[rows, None], self._earlier(self._totals, 1)[rows], sizes
+        if self._sizes is not None and self._earlier_sizes is not None:
+            sizes = self._sizes[rows, None], self._earlier_sizes[rows]
+
+        runs = roots.unfold(0, width, 1).index_select(0, run_starts)
+        products = embedding_bag(bags, runs, offsets, mode="sum", per_sample_weights=counts.sqrt())
+        distance = 2 - 2 * products / (own * earlier).sqrt()
+        is_other_class = self._earlier_labels[rows] != self._labels[rows, None]
+        estimates = estimated_costs(distance, own, earlier, sizes).masked_fill_(
+            is_other_class, torch.inf
         )
-        costs = unshared.sub_(self._shared(start, stop)).clamp_(min=0)
-        other_class = self._earlier(self._labels, -1)[rows] != self._labels[rows, None]
-        cost, steps_back = costs.masked_fill_(other_class, torch.inf).flip(1).min(1)
-        return cost, kernels.arange(stop - start, cost) + start - 1 - steps_back
+        places = lowest_columns(estimates, min(_CANDIDATES, width))
+
+        theirs = runs.gather(1, places.index_select(0, self._table.rows[cells] - start))
+        pooled = pooling_table(counts[:, None], theirs.square_().clamp_(min=EMPTY))
+        sizes = sizes and (sizes[0], sizes[1].gather(1, places))
+        costs = unshared_cost(own, earlier.gather(1, places), sizes)
+        costs -= embedding_bag(bags, pooled, offsets, mode="sum")
+        candidates = kernels.arange(stop - start, places)[:, None] + start - width + places
+        return cheapest(candidates, costs.masked_fill_(is_other_class.gather(1, places), torch.inf))
 
     def _earlier(self, values: Tensor, filler: int) -> Tensor:
         """[N, width] the values of the rows before each, farthest first."""
         return pad(values, (self._width, 0), value=filler).unfold(0, self._width, 1)
 
-    def _shared(self, start: int, stop: int) -> Tensor:
-        """[stop - start, width] the sum of h over the contexts of each pair."""
-        table, width, origin = self._table, self._width, start - self._width
+    def _roots_by_context(self, start: int, stop: int) -> tuple[Tensor, Tensor]:
+        """The roots of the counts of a block and of the rows before it, as a flat [contexts, rows] matrix.
+
+        A cell is compared with the run of `width` entries just before its own place there. The second
+        tensor has the start of that run for each cell of the block.
+        """
+        table, origin = self._table, start - self._width
         seen = slice(self._starts[max(0, origin)], self._starts[stop])
-        own = slice(self._starts[start], self._starts[stop])
-        # `by_context` is a flat [contexts, stop - origin] matrix. A cell is compared with the
-        # run of `width` entries just before its own place there.
         places = table.columns[seen] * (stop - origin) + table.rows[seen] - origin
-        counts = table.values[seen].float()
-        by_context = counts.new_full((table.shape[1] * (stop - origin),), EMPTY)
-        runs = by_context.index_copy_(0, places, counts).unfold(0, width, 1)
-        first_own = own.start - seen.start
-        pooled = pooling_table(counts[first_own:, None], runs[places[first_own:] - width])
-        cells = kernels.arange(len(pooled), pooled)
-        return embedding_bag(cells, pooled, table.starts[start:stop] - own.start, mode="sum")
+        roots = table.values[seen].float().sqrt()
+        by_context = roots.new_zeros(table.shape[1] * (stop - origin)).index_copy_(0, places, roots)
+        return by_context, places[self._starts[start] - seen.start :] - self._width

@@ -9,10 +9,8 @@ description of the data by
 
 nats, where h(a, b) = (a + b) log(a + b) - a log a - b log b. The last term is the sharing cost.
 
-Up to a term that is the same for every class, h(x, M) is near x log(M + x / e). That estimate of
-the gain is the word's fit with the class, and its fit with all classes is one `embedding_bag`
-against a table of logarithms. The fit picks each word's best class, and the exact gain decides on
-its move.
+`move_screen` picks each word's best class by an estimate of that gain, which is called the word's
+fit with the class. The exact gain decides on its move.
 """
 
 import math
@@ -20,18 +18,17 @@ from functools import cached_property
 
 import torch
 from torch import Tensor
-from torch.nn.functional import embedding_bag
 
-from wsdcluster.clustering.mi_reduction import EMPTY, distinct_cells
+from wsdcluster.clustering import move_screen
 from wsdcluster.clustering.two_d.objective import emission_nats, joint_nats
 from wsdcluster.data.sparse_table import Table
 from wsdcluster.runtime import kernels
-from wsdcluster.runtime.device import block_length, in_blocks
+from wsdcluster.runtime.device import block_length, in_parallel_blocks
+from wsdcluster.runtime.threads import workers
 
 _LEAST_GAIN = 1e-3  # Nats. Less than this is rounding.
 # The shares of its mass that a class may gain, or lose, in a step. They are tried in this order.
 _FLOW_CAPS = (math.inf, 0.3, 0.03)
-_CPU_CELLS = 1 << 21  # The most (word, class) estimates in a block on a CPU.
 
 
 class Assignment:
@@ -48,10 +45,9 @@ class Assignment:
         self.sizes = labels.bincount()
         self.masses = kernels.sum_into(labels, profiles.row_totals, len(self.sizes))
         shape = profiles.shape[1], len(self.sizes)
-        # For each cell of `profiles`, where its word's class counts it in the flattened `counts`.
-        self._own_cell = profiles.columns * shape[1] + labels.index_select(0, profiles.rows)
+        cells = labels.index_select(0, profiles.rows).add_(profiles.columns, alpha=shape[1])
         # [D, classes], so that `embedding_bag` sums whole rows for a word's contexts.
-        counts = kernels.sum_into(self._own_cell, profiles.values, math.prod(shape))
+        counts = kernels.sum_into(cells, profiles.values, math.prod(shape))
         self.counts = profiles.all_reduce(counts).view(shape)
 
     @cached_property
@@ -86,33 +82,26 @@ class Assignment:
 
     def gain_alone(self) -> Tensor:
         """[words] an estimate of the nats that each word's data would save in a class of its own."""
-        counts, totals = self.profiles.values.float(), self.profiles.row_totals.float()
-        alone = self._sum_by_word(kernels.xlogx(counts) - counts)
+        words = kernels.arange(len(self.labels), self.labels)
+        profiles, totals = self._profiles_of(words), self.profiles.row_totals.float()
+        alone = kernels.sum_into(
+            profiles.rows, kernels.xlogx(profiles.values) - profiles.values, len(words)
+        )
         alone -= self._sharing_cost(totals, torch.zeros_like(totals), torch.zeros_like(totals))
-        return self.profiles.all_reduce((alone - self._staying()).where(self.profiles.is_local, 0))
+        gain = alone - self._staying(words, profiles)
+        return self.profiles.all_reduce(gain.where(self.profiles.is_local, 0))
 
-    def fit(self, start: int, stop: int) -> Tensor:
-        """[stop - start, classes] the estimated gain of joining each class, for a range of words.
-
-        It is in nats, plus a constant for each word. For a word's own class see `_staying`.
-        """
-        profiles = self.profiles
-        first, end = profiles.starts[[start, stop]].tolist()
-        counts, totals = profiles.values[first:end], profiles.row_totals[start:stop]
-        levels, level = torch.unique(totals, return_inverse=True)
-        sharing_cost = self._sharing_cost(
-            levels.float()[:, None], self.masses.float(), self.sizes.float()
+    def best_classes(self, words: Tensor) -> tuple[Tensor, Tensor]:
+        """Each word's best other class, and an estimate of the nats that moving there would save."""
+        profiles = self._profiles_of(words)
+        totals, cost_row = torch.unique(self.profiles.row_totals[words], return_inverse=True)
+        sharing_costs = self._sharing_cost(
+            totals.float()[:, None], self.masses.float(), self.sizes.float()
         )
-        fit = sharing_cost.neg_().index_select(0, level)
-        if first == end:
-            return fit
-        columns, values, ids = distinct_cells(profiles.columns[first:end], counts)
-        logs = self._weights.index_select(0, columns)
-        logs.add_(values.float()[:, None] / math.e).log_()
-        offsets = profiles.starts[start:stop] - first
-        return fit.add_(
-            embedding_bag(ids, logs, offsets, mode="sum", per_sample_weights=counts.float())
+        targets, fit = move_screen.best_classes(
+            profiles, self._weights, self.labels[words], sharing_costs, cost_row
         )
+        return targets, fit - self._staying(words, profiles)
 
     def gain(self, words: Tensor, targets: Tensor) -> Tensor:
         """[len(words)] the exact nats saved by moving each word, alone, to its class in `targets`.
@@ -145,42 +134,38 @@ class Assignment:
         """
         if self.uniform:
             return total * size.log1p() + mass * size.clamp(min=1).reciprocal().log1p()
-        return total * (mass + total / math.e).clamp_(min=EMPTY).log_()
+        return move_screen.sharing_cost(total, mass)
 
-    def _staying(self) -> Tensor:
-        """[words] each word's fit with the rest of its own class."""
-        counts, totals = self.profiles.values, self.profiles.row_totals
-        others = (self.counts.view(-1).index_select(0, self._own_cell) - counts).clamp_(min=0)
-        shared = self._sum_by_word(
-            counts.float() * (others.float() + counts.float() / math.e).log_()
-        )
-        mass = (self.masses[self.labels] - totals).clamp_(min=0).float()
-        return shared - self._sharing_cost(
-            totals.float(), mass, self.sizes[self.labels].float() - 1
-        )
+    def _profiles_of(self, words: Tensor) -> Table:
+        return self.profiles.select_rows(words).moved(words.device, torch.float32)
 
-    def _sum_by_word(self, of_cells: Tensor) -> Tensor:
-        return kernels.sum_into(self.profiles.rows, of_cells, self.profiles.shape[0])
+    def _staying(self, words: Tensor, profiles: Table) -> Tensor:
+        """The fit of each word with the rest of its own class. `profiles` are those of `words`."""
+        own, totals = self.labels[words], self.profiles.row_totals[words]
+        mass, size = (self.masses[own] - totals).clamp_(min=0), self.sizes[own] - 1
+        sharing_cost = self._sharing_cost(totals.float(), mass.float(), size.float())
+        return move_screen.fit_at_home(profiles, self._weights, own) - sharing_cost
 
     def _moves(self, spare: int) -> tuple[Tensor, Tensor]:
         """The words that gain by a move, and their best classes, by falling gain.
 
         Ties go to the lower word, and the lower class.
         """
-        classes = len(self.sizes)
-        staying = self._staying().where(self.profiles.is_local, torch.inf)
+        classes, device = len(self.sizes), self.labels.device
+        movable = ((self.sizes[self.labels] > 1) & self.profiles.is_local).nonzero()[:, 0]
 
         def best_moves(start: int, stop: int) -> tuple[Tensor, Tensor, Tensor]:
-            fit = self.fit(start, stop).scatter_(1, self.labels[start:stop, None], -torch.inf)
-            # `argmax` costs far more than `amax`, so it runs only on the candidates.
-            candidates = (fit.amax(1) > staying[start:stop] + _LEAST_GAIN).nonzero()[:, 0]
-            words, targets = candidates + start, fit.index_select(0, candidates).argmax(1)
+            targets, estimate = self.best_classes(movable[start:stop])
+            chosen = (estimate > _LEAST_GAIN).nonzero()[:, 0]
+            words, targets = movable[start:stop][chosen], targets[chosen]
             return words, targets, self.gain(words, targets)
 
-        # A word takes a few rows of `classes` floats, and at most one more for each of its cells.
-        length = block_length(staying.device, spare, 12 * classes, max(1, _CPU_CELLS // classes))
-        spans = kernels.spans(self.profiles.starts.diff() + 3, max(1, spare // (4 * classes)))
-        blocks = (b for span in spans for b in in_blocks(best_moves, span.start, span.stop, length))
+        cells = self.profiles.starts.diff()[movable]
+        spare = max(1, spare // workers(device))
+        length = block_length(device, spare, 1, move_screen.cpu_block(classes))
+        spans = kernels.spans(move_screen.bytes_per_word(classes, cells, device), spare)
+        blocks = [(movable[:0], movable[:0], self._weights[0, :0])]
+        blocks += in_parallel_blocks(best_moves, spans, length, device)
         moves = (self.profiles.all_gather(torch.cat(part)) for part in zip(*blocks, strict=True))
         words, targets, gain = moves
         if self.profiles.local_rows.step > 1:  # Ties go by word, as with one process.
@@ -188,7 +173,7 @@ class Assignment:
             targets, gain = targets[order], gain[order]
 
         # In each class the word with the least to gain stays, so that no class is emptied.
-        gain_of_word = torch.zeros_like(staying).index_copy_(0, words, gain.clamp(min=0))
+        gain_of_word = gain.new_zeros(len(self.labels)).index_copy_(0, words, gain.clamp(min=0))
         gain_of_word[kernels.argmax_into(self.labels, -gain_of_word, classes)] = 0
         gain = gain_of_word[words]
         order = gain.argsort(descending=True, stable=True)[: int((gain > _LEAST_GAIN).sum())]
