@@ -57,10 +57,11 @@ class ClassFeatures:
     get_params = Estimator.get_params
     set_params = Estimator.set_params
 
-    def fit(self, X: Iterable[Any], y: Any = None) -> Self:
+    def fit(self, X: Iterable[Any] = (), y: Any = None) -> Self:
         """Read or learn the classes, and return the transformer.
 
-        `X` has a string or a list of tokens for each text. `y` is ignored.
+        `X` has a string or a list of tokens for each text, and is needed only to learn classes. `y` is
+        ignored.
         """
         require_at_least(1, prefixes=min(self.prefixes, default=None))
         paths = self._paths(X)
@@ -84,13 +85,19 @@ class ClassFeatures:
         starts = [0]
         for text in _texts(X):
             for word in (word for sentence in self._sentences(text) for word in sentence):
-                # Classes that were learned with capitals know their words as written.
-                folded = word.lower() if self.lowercase else word
-                columns += self.columns_.get(word) or self.columns_.get(folded, ())
+                columns += self._columns_of(word)
             starts.append(len(columns))
         matrix = csr_matrix((np.ones(len(columns)), columns, starts), (len(starts) - 1, width))
         matrix.sum_duplicates()
         return matrix
+
+    def token_features(self, tokens: Sequence[str]) -> list[list[str]]:
+        """The names of each token's features, as a CRF takes them. A word without a class has none."""
+        self._require_fitted()
+        if isinstance(tokens, str):
+            raise InputError("expected a list of tokens, not one string.")
+        (words,) = self._sentences(tokens)
+        return [[self.feature_names_[at] for at in self._columns_of(word)] for word in words]
 
     def fit_transform(self, X: Iterable[Any], y: Any = None) -> Any:
         """`fit` and then `transform`. `X` is read once, so it may be a generator."""
@@ -99,8 +106,7 @@ class ClassFeatures:
 
     def get_feature_names_out(self, input_features: Any = None) -> np.ndarray:
         """`feature_names_` as an array. `input_features` is ignored."""
-        if "columns_" not in vars(self):
-            raise NotFittedError("this ClassFeatures is not fitted. Call fit first.")
+        self._require_fitted()
         return np.array(self.feature_names_, dtype=object)
 
     def __sklearn_clone__(self) -> Self:
@@ -111,6 +117,15 @@ class ClassFeatures:
 
         inputs = InputTags(two_d_array=False, string=True)
         return Tags(None, TargetTags(required=False), TransformerTags([]), input_tags=inputs)
+
+    def _require_fitted(self) -> None:
+        if "columns_" not in vars(self):
+            raise NotFittedError("this ClassFeatures is not fitted. Call fit first.")
+
+    def _columns_of(self, word: str) -> Sequence[int]:
+        # Classes that were learned with capitals know their words as written.
+        folded = word.lower() if self.lowercase else word
+        return self.columns_.get(word) or self.columns_.get(folded, ())
 
     def _paths(self, X: Iterable[Any]) -> Mapping[str, str]:
         """Each word's path or class name, from whatever `classes` is, or else learned from `X`."""

@@ -118,3 +118,14 @@ def test_features_carry_over_to_words_that_training_never_saw():
         assert cross_val_score(pipeline, words, [0, 1] * 8, cv=2).tolist() == [1, 1]
     learned = ClassFeatures(n_classes=5).fit(LINES)
     assert (learned.transform(words) != ClassFeatures(model).fit_transform(words)).nnz == 0
+
+
+def test_each_token_gets_its_class_and_the_prefixes_of_its_path():
+    features = ClassFeatures({"cat": "010", "Rome": "11"}, prefixes=(1, 2)).fit()
+    assert features.token_features(["Cat", "in", "Rome"]) == [
+        ["class=010", "prefix1=0", "prefix2=01"],
+        [],
+        ["class=11", "prefix1=1", "prefix2=11"],
+    ]
+    with pytest.raises(InputError, match="list of tokens"):
+        features.token_features("cat in Rome")
