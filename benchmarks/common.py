@@ -84,12 +84,13 @@ print(time.perf_counter() - start, peak, file=sys.stderr)
 """
 
 
-def process(command: Sequence[object]) -> Finished:
+def process(command: Sequence[object], **environment: str) -> Finished:
     done = subprocess.run(
         [sys.executable, "-c", _WATCHER, *map(str, command)],
         capture_output=True,
         text=True,
         errors="replace",
+        env=os.environ | environment,
     )
     if done.returncode:
         sys.exit(f"{command[0]} failed:\n{done.stderr}")
@@ -99,6 +100,10 @@ def process(command: Sequence[object]) -> Finished:
     )
 
 
-def wsdcluster(arguments: argparse.Namespace, *words: object) -> Finished:
+def wsdcluster(
+    arguments: argparse.Namespace, *words: object, checkout: Path | None = None
+) -> Finished:
+    """Run a command of the installed package, or of the one in `checkout`."""
     machine = "--device", arguments.device, "--threads", arguments.threads
-    return process([sys.executable, "-m", "wsdcluster", *words, *machine, "--json", "--quiet"])
+    command = sys.executable, "-P", "-m", "wsdcluster", *words, *machine, "--json", "--quiet"
+    return process(command, PYTHONPATH=str(checkout)) if checkout else process(command)
