@@ -19,7 +19,7 @@ from wsdcluster.runtime import kernels
 from wsdcluster.runtime.device import block_length, in_blocks
 
 _CANDIDATES = 8
-_SMALL_WORK = 1 << 21  # A small table gets more candidates, until N D K is this.
+_SMALL_WORK = 1 << 18  # A small table gets more candidates, until N D K is this.
 # The roots are scaled by this and rounded. Their products then add up exactly in float32, and so
 # come out the same in any order: on any device, and at any thread count or block size.
 _ROOT_SCALE = 2048

@@ -28,7 +28,7 @@ from wsdcluster.runtime import kernels
 
 _Count = TypeVar("_Count", int, Tensor)
 
-_CANDIDATES = 4
+_CANDIDATES = 3
 _CPU_TILE = (
     128  # The classes that a CPU screens at once, so that their logarithms stay in its cache.
 )

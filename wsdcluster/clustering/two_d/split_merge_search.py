@@ -27,11 +27,12 @@ from wsdcluster.runtime.progress import progress
 
 FIRST_CLASSES = 256  # The frequent words of each side that start in a class of their own.
 _FEWEST_NEW_CLASSES = 32  # On each side, in a split.
-# A trial that gains little is still run to convergence if it added this share of classes.
+# A trial that gains nothing yet is still run to convergence if it added this share of classes.
 _LEAST_GROWTH = 0.03
 _FIRST_SWEEPS = 2  # Before the first merging.
 _MOST_SWEEPS = 8  # Between two later mergings.
 _LEAST_GAIN = 4e-4  # The share of the description that any stage must save for another to follow.
+_LEAST_SWEEP_GAIN = 1e-3  # The same for a sweep, where merging and splitting will follow anyway.
 
 
 @dataclass(frozen=True)
@@ -83,7 +84,7 @@ class SplitMergeSearch:
             while split_sizes:
                 trial = self._merged(self._swept(self._split(best, split_sizes), 1))
                 has_grown = sum(trial.shape) > (1 + _LEAST_GROWTH) * sum(best.shape)
-                if has_grown or _gains_enough(best, trial):
+                if has_grown or trial.bits < best.bits:
                     trial = self._converged(trial)
                 split_sizes = _next_split_sizes(best, trial)
                 if trial.bits < best.bits:
@@ -140,7 +141,7 @@ class SplitMergeSearch:
         for _ in range(max_sweeps):
             before = grouping
             grouping = self.reassigned(self.reassigned(grouping, 0), 1)
-            if not _gains_enough(before, grouping):
+            if not _gains_enough(before, grouping, _LEAST_SWEEP_GAIN):
                 break
         return grouping
 
@@ -172,8 +173,8 @@ class SplitMergeSearch:
         return rows, columns, (assignment.nats + other) / kernels.LN2
 
 
-def _gains_enough(before: Grouping, after: Grouping) -> bool:
-    return before.bits - after.bits > _LEAST_GAIN * before.bits
+def _gains_enough(before: Grouping, after: Grouping, share: float = _LEAST_GAIN) -> bool:
+    return before.bits - after.bits > share * before.bits
 
 
 def _first_split_size(classes: int) -> int:
