@@ -164,3 +164,45 @@ def write_encoder(folder):
 
 
 TAGGER_WORDS = "the a dog Dog runs run well-known -x 1999 12 3rd of in and , . -START- é".split()
+
+
+BANKS = {
+    "money": ("loan cash rate debt fund clerk credit fee", "lends pays charges"),
+    "river": ("reed mud fish boat stream willow heron moss", "floods erodes slopes"),
+}
+
+
+def bank_sentences(count=120, seed=0):
+    """Sentences as lists of words, each with one "bank", and its senses. Two in three are money."""
+    draw, sentences = random.Random(seed), []
+    senses = ["river" if number % 3 == 2 else "money" for number in range(count)]
+    for sense in senses:
+        nouns, verbs = map(str.split, BANKS[sense])
+        first, second, third = draw.choices(nouns, k=3)
+        sentences.append(
+            f"{first} and {second} near the bank {draw.choice(verbs)} a {third} .".split()
+        )
+    return sentences, senses
+
+
+def bank_tables():
+    """Classes and vectors from another text, in which the words of a sense occur together."""
+    from wsdcluster import BrownClustering, PmiVectors, Texts
+
+    counts = read_counts(Texts(bank_sentences(300, seed=9)[0]), window=2)
+    return [BrownClustering(12).fit(counts), PmiVectors(8).fit(counts)]
+
+
+def senseval(sentences, senses):
+    """Sense-tagged text as NLTK has it."""
+
+    def word(text):
+        tagged = f'<wf pos="{"DT" if text in ("a", "the") else "NN"}">{text}</wf>'
+        return f"<head> {tagged}</head>" if text == "bank" else tagged
+
+    instances = (
+        f'<instance id="b.{n}">\n<answer instance="b.{n}" senseid="{sense}"/>\n'
+        f"<context>\n {' '.join(map(word, words))}\n</context>\n</instance>\n"
+        for n, (words, sense) in enumerate(zip(sentences, senses, strict=True))
+    )
+    return f'<corpus lang="en">\n<lexelt item="bank-n">\n{"".join(instances)}</lexelt>\n</corpus>\n'

@@ -1,6 +1,6 @@
 """A sentence with as much annotation as its file had."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from typing import NamedTuple
 
@@ -35,6 +35,7 @@ class Sentence:
         relations: Each word's dependency relation to its head.
         nouns_lead: Whether nouns come before their modifiers, as in Spanish.
         was_converted: Whether the file's tree had prepositions as the heads of their nouns.
+        senses: The sense of each word that has one, by its position.
         multiwords: The tokens that were split into several words.
         document: The id of its record, or else the name of its file.
         text: Its characters as they were written, if it comes from raw text.
@@ -59,6 +60,7 @@ class Sentence:
     comments: Sequence[str] = ()
     rows: Sequence[list[str]] = ()
     word_rows: Sequence[list[str]] = ()
+    senses: Mapping[int, str] | None = None
 
     def without_tree(self) -> "Sentence":
         return replace(self, heads=[], relations=[])

@@ -23,6 +23,7 @@ from wsdcluster.io.formats import (
     quadruples,
     ratings,
     saved_counts,
+    senseval,
     tagged_text,
     token_columns,
     triples,
@@ -42,9 +43,9 @@ _BY_SIGNATURE = (
 # Of two that fit equally well, the earlier is taken.
 _BY_TEXT = (
     json_documents.JSON_LINES, json_documents.JSON, matrices.MATRIX_MARKET, wiki.FORMAT,
-    conllu.FORMAT, penn_trees.FORMAT, *unsupported.FORMATS, tagged_text.FORMAT, compounds.FORMAT,
-    quadruples.FORMAT, ratings.FORMAT, token_columns.FORMAT, triples.FORMAT, ngrams.FORMAT,
-    csv_documents.FORMAT, plain_text.FORMAT,
+    senseval.FORMAT, conllu.FORMAT, penn_trees.FORMAT, *unsupported.FORMATS, tagged_text.FORMAT,
+    compounds.FORMAT, quadruples.FORMAT, ratings.FORMAT, token_columns.FORMAT, triples.FORMAT,
+    ngrams.FORMAT, csv_documents.FORMAT, plain_text.FORMAT,
 )  # fmt: skip
 FORMATS = {format.name: format for format in (*_BY_TEXT, *_BY_SIGNATURE) if format.name}
 
