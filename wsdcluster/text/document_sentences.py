@@ -6,7 +6,7 @@ space, such as `said,"`.
 """
 
 import re
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Collection, Iterable, Iterator
 from functools import lru_cache
 from itertools import chain, pairwise
 from typing import NamedTuple
@@ -23,6 +23,9 @@ _SEPARATORS = encodings.SPACES + "".join(map(chr, range(32)))
 # White space and the run after it. A byte-order mark at a run's start is no part of it.
 _GAP_AND_RUN = re.compile(f"([{_SEPARATORS}\ufeff]*+)([^{_SEPARATORS}]+)")
 _CACHED_RUNS = 1 << 17
+# By the number of line breaks that end a sentence: what no sentence reaches across.
+_BLOCK_END = {1: re.compile(r"\n"), 2: re.compile(r"\n[ \t\r]*\n")}
+_LONGEST_BLOCK = 1 << 20  # In characters. A longer line is cut where a piece ends.
 
 
 class _Run(NamedTuple):
@@ -41,15 +44,56 @@ def document_sentences(found: Input, joins_lines: bool) -> Iterator[Sentence]:
 
     A line break ends a sentence. In hard-wrapped text, or with `joins_lines`, only a blank line does.
     """
-    start, documents = _with_start(found.documents())
-    if found.is_first or len(start) >= tokenizer.SAMPLE_CHARACTERS:  # Not each of many small files.
-        check_segmented(found, start)
-    joins_lines = joins_lines or tokenizer.is_wrapped(tokenizer.sample_lines(start))
+    is_wrapped, documents = _documents(found)
+    breaks_to_end = 2 if joins_lines or is_wrapped else 1
     for document in documents:
-        for number, sentence in enumerate(_sentences(document, 1 + joins_lines, found)):
+        for number, sentence in enumerate(_sentences(document.pieces, breaks_to_end, found)):
             sentence.document = encodings.without_surrogates(document.name)
             sentence.comments = () if number else [new_document(sentence.document)]
             yield sentence
+
+
+def sentences_near(found: Input, words: Collection[str]) -> Iterator[Sentence]:
+    """The sentences that hold any of the words, and some others, split as the input's options say.
+
+    Lines without any of the words are passed over unsplit, which is many times faster.
+    """
+    is_wrapped, documents = _documents(found)
+    tokenize, lowercase = found.options.tokenize, found.options.lowercase
+    breaks_to_end = 2 if tokenize and is_wrapped else 1
+    wanted = [tokenizer.with_ascii_apostrophes(word) for word in words]
+    for document in documents:
+        name = encodings.without_surrogates(document.name)
+        for offset, block in _blocks(document.pieces, _BLOCK_END[breaks_to_end]):
+            text = tokenizer.with_ascii_apostrophes(encodings.normalized(block))
+            if any(map((text.lower() if lowercase else text).__contains__, wanted)):
+                split = _split if tokenize else _unsplit
+                for sentence in _sentences([block], breaks_to_end, found, offset, split):
+                    sentence.document = name
+                    yield sentence
+
+
+def _blocks(pieces: Iterable[str], end: re.Pattern[str]) -> Iterator[tuple[int, str]]:
+    """The lines or paragraphs of a document, each with its offset."""
+    held, offset = "", 0
+    for piece in pieces:
+        text, start = held + piece, 0
+        for match in end.finditer(text):
+            yield offset + start, text[start : match.end()]
+            start = match.end()
+        held, offset = text[start:], offset + start
+        if len(held) > _LONGEST_BLOCK:
+            yield offset, held
+            held, offset = "", offset + len(held)
+    yield offset, held
+
+
+def _documents(found: Input) -> tuple[bool, Iterator[Document]]:
+    """Whether the text looks hard-wrapped, and its documents."""
+    start, documents = _with_start(found.documents())
+    if found.is_first or len(start) >= tokenizer.SAMPLE_CHARACTERS:  # Not each of many small files.
+        check_segmented(found, start)
+    return tokenizer.is_wrapped(tokenizer.sample_lines(start)), documents
 
 
 def _with_start(documents: Iterable[Document]) -> tuple[str, Iterator[Document]]:
@@ -63,15 +107,21 @@ def _with_start(documents: Iterable[Document]) -> tuple[str, Iterator[Document]]
     return start, chain(seen, remaining)
 
 
-def _sentences(document: Document, breaks_to_end: int, found: Input) -> Iterator[Sentence]:
+def _sentences(
+    pieces: Iterable[str],
+    breaks_to_end: int,
+    found: Input,
+    offset: int = 0,
+    split: Callable[[str], _Run] | None = None,
+) -> Iterator[Sentence]:
     """`breaks_to_end` is the number of line breaks between two runs that ends a sentence."""
     runs: list[_Run] = []  # Of the open sentence.
     gaps: list[str] = []  # Before each of them.
-    offset, can_end = 0, False
-    for gap, text in chain.from_iterable(_gaps_and_runs(document.pieces)):
+    split, can_end = split or _split, False
+    for gap, text in chain.from_iterable(_gaps_and_runs(pieces)):
         if len(text) > encodings.MAX_TOKEN_LENGTH:
             raise encodings.token_too_long(text, found.source.name, None)
-        run = _split(text)
+        run = split(text)
         has_break = gap != " " and encodings.as_decoded(gap).count("\n") >= breaks_to_end
         if runs and (has_break or (can_end and run.can_start)):
             sentence = _sentence(runs, gaps, offset)
@@ -130,6 +180,12 @@ def _split(run: str, is_first: bool = False, is_last: bool = False) -> _Run:
         tokenizer.can_end_sentence(plain),
         tokenizer.depends_on_position(plain),
     )
+
+
+@lru_cache(_CACHED_RUNS)
+def _unsplit(run: str) -> _Run:
+    """The run as one word, for text that is already tokenised."""
+    return _Run(run, [encodings.normalized(run)], [(0, len(run))], False, False, False)
 
 
 def _end_of(word: str, run: str, start: int) -> int:

@@ -3,7 +3,7 @@
 This is for code that looks at one sentence at a time. Counting uses the arrays of `passages` instead.
 """
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Collection, Iterable, Iterator
 
 import numpy as np
 
@@ -13,6 +13,7 @@ from wsdcluster.io.input_format import Gives, Input
 from wsdcluster.io.read_options import ReadOptions
 from wsdcluster.io.sources import Inputs
 from wsdcluster.text.annotation import require_kinds
+from wsdcluster.text.document_sentences import sentences_near
 from wsdcluster.text.numbering import Numbering
 from wsdcluster.text.passages import passages
 
@@ -24,17 +25,24 @@ def read_sentences(inputs: Inputs, options: ReadOptions) -> Iterator[Sentence]:
     announce(found)
 
 
-def sentences_in(found: Iterable[Input]) -> Iterator[Sentence]:
-    """Sentences with the annotation that their files have."""
+def sentences_in(found: Iterable[Input], near: Collection[str] | None = None) -> Iterator[Sentence]:
+    """Sentences with the annotation that their files have.
+
+    With `near`, those of plain text have their documents and offsets, and may be left out if they hold
+    none of these words.
+    """
     for each in found:
         if not each.format.has_words_in_order:
             raise each.error(
                 f"holds {each.format.title}, and this needs running text. If it is text, pass "
                 "--format text."
             )
-        for sentence in (
-            _sentences_of_text(each) if each.format.gives == Gives.TEXT else each.read()
-        ):
+        if each.format.gives != Gives.TEXT:
+            sentences = each.read()
+        else:
+            sentences = _sentences_of_text(each) if near is None else sentences_near(each, near)
+        for sentence in sentences:
+            sentence.document = sentence.document or each.source.name
             if each.options.lowercase:
                 sentence.words = [word.lower() for word in sentence.words]
             yield sentence
