@@ -191,5 +191,7 @@ def in_parallel_blocks(
         for span in spans
         for start in range(span.start, span.stop, length)
     ]
-    results = in_parallel(lambda block: list(in_blocks(work, *block, length)), blocks, device)
+    results = in_parallel(
+        lambda block: list(in_blocks(work, block[0], block[1], length)), blocks, device
+    )
     return [result for own in results for result in own]

@@ -10,7 +10,7 @@ Shapes: B sentences, T words in each, L subword pieces in each.
 import json
 from collections.abc import Callable
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, partial
 from typing import Any
 
 import numpy as np
@@ -169,11 +169,25 @@ class Encoder(Storable):
             loss = Loss(encode, head.width, training_set, _TAG_LOSS_WEIGHT)
             train(loss, parameters, training_set, batches, device, advance)
         self.head = {name: value.cpu() for name, value in head.state_dict().items()}
-        self.state = {
-            name: (value.half() if value.is_floating_point() else value).cpu()
-            for name, value in module.state_dict().items()
-        }
+        self.state = _in_half_precision(module)
         return self
+
+    @classmethod
+    def frozen(cls, source: Pretrained) -> "Encoder":
+        """The encoder as it was published, without a head. It serves only for `word_vectors`."""
+        config = source.module.config.to_json_string(use_diff=False)
+        return cls(
+            config,
+            source.tokenizer.backend_tokenizer.to_str(),
+            _in_half_precision(source.module),
+            {},
+        )
+
+    def word_vectors(
+        self, forms: list[str], device: torch.device
+    ) -> Callable[[Tensor, Tensor], Tensor]:
+        """A function from sentences, as indices [B, T] into `forms` and lengths [B], to [B, T, width]."""
+        return partial(_word_vectors, self._module.to(device), Pieces(self, forms))
 
     def predictor(self, forms: list[str], device: torch.device) -> Callable[[Batch], Encoded]:
         """A function that runs the network on a batch whose forms index `forms`."""
@@ -231,9 +245,9 @@ class Pieces:
         positions = json.loads(encoder.config).get("max_position_embeddings") or 512
         self._max_length = positions - 2 - len(self._opening) - len(self._closing)
 
-    def __call__(self, batch: Batch) -> list[Tensor]:
+    def __call__(self, forms: Tensor, lengths: Tensor) -> list[Tensor]:
         """The piece ids [B, L], the attention mask [B, L], and each word's first piece [B, T]."""
-        form, length = batch.form.cpu().numpy(), batch.length.cpu().numpy()
+        form, length = forms.cpu().numpy(), lengths.cpu().numpy()
         counts = self._counts[form] * (np.arange(form.shape[1]) < length[:, None])
         # A sentence that is too long keeps one piece of each word, and is then cut off.
         counts = np.where(
@@ -251,13 +265,21 @@ class Pieces:
             pieces[np.arange(len(form)), stops + after] = special_token
         exists = np.arange(pieces.shape[1]) < (stops + len(self._closing))[:, None]
         arrays = pieces, exists.astype(np.int64), first.clip(max=pieces.shape[1] - 1)
-        return [torch.from_numpy(array).to(batch.form.device) for array in arrays]
+        return [torch.from_numpy(array).to(forms.device) for array in arrays]
 
 
 def _predictor(module: Any, head: EncoderHead, pieces: Pieces) -> Callable[[Batch], Encoded]:
-    def encode(batch: Batch) -> Encoded:
-        input_ids, exists, first = pieces(batch)
-        states = module(input_ids=input_ids, attention_mask=exists).last_hidden_state
-        return head(states.gather(1, first[..., None].expand(-1, -1, states.shape[2])), batch)
+    return lambda batch: head(_word_vectors(module, pieces, batch.form, batch.length), batch)
 
-    return encode
+
+def _word_vectors(module: Any, pieces: Pieces, forms: Tensor, lengths: Tensor) -> Tensor:
+    input_ids, exists, first = pieces(forms, lengths)
+    states = module(input_ids=input_ids, attention_mask=exists).last_hidden_state
+    return states.gather(1, first[..., None].expand(-1, -1, states.shape[2]))
+
+
+def _in_half_precision(module: nn.Module) -> dict[str, Tensor]:
+    return {
+        name: (value.half() if value.is_floating_point() else value).cpu()
+        for name, value in module.state_dict().items()
+    }
