@@ -71,3 +71,9 @@ def test_without_words_it_takes_those_seen_once():
     ]
     with pytest.raises(InputError, match="Did you mean 'cat'"):
         OccurrenceClustering(["cta", "dog"]).fit(text)
+
+
+def test_a_labelled_occurrence_is_always_in_the_sample():
+    model = OccurrenceClustering(["bank"], 2, max_occurrences=5)
+    labels = {f"bank#{number}": "river" for number in range(1, 9)}
+    assert {row["id"] for row in model.fit(sentences(), labels).rows()} > set(labels)

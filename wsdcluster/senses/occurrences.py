@@ -10,7 +10,7 @@ spreads each context word over its simset: the context words that are similar to
 
 import random
 from collections import Counter, defaultdict
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Container, Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any, Self
 
@@ -74,7 +74,7 @@ class OccurrenceClustering(Model):
         context_words: How many of the commonest words serve as contexts.
         formula: `ratio` or `smoothed`: the form of mutual information in an occurrence's vector, as
             in `ContextClustering`.
-        max_occurrences: If there are more occurrences, this many are sampled.
+        max_occurrences: If there are more occurrences, this many are sampled, besides the labelled.
         seed: For that sample.
         memory: The most memory to use, such as "4GB".
         device: auto, cpu, cuda, cuda:N or mps.
@@ -84,7 +84,7 @@ class OccurrenceClustering(Model):
 
     Attributes:
         occurrences_: A dict for each occurrence. It has the `id` ("bank#3" is the third "bank"),
-            the `class` from 0, the `tag` in the text or None, the `context` as text, and the
+            the `class` from 0, its sense or `tag` in the text or None, the `context` as text, and the
             `label` that follows from `y`, or None.
         config_: The config of the command or run that made the model, or else None.
     """
@@ -117,7 +117,7 @@ class OccurrenceClustering(Model):
         require_share(min_size=self.min_size)
         sentences = [s if isinstance(s, Sentence) else Sentence(list(s)) for s in X]
         counts = read_counts(Texts([s.words for s in sentences]), window=_WINDOW, markers=True)
-        found = self._find(sentences, counts)
+        found = self._find(sentences, counts, y or {})
         n_classes = None if self.similarity is not None else self.n_classes
         check_class_count(1 if n_classes is None else n_classes, len(found))
 
@@ -160,7 +160,9 @@ class OccurrenceClustering(Model):
         """`occurrences_`, which `pandas.DataFrame` takes."""
         return self.occurrences_
 
-    def _find(self, sentences: list[Sentence], counts: Counts) -> list[tuple[str, int, int]]:
+    def _find(
+        self, sentences: list[Sentence], counts: Counts, labelled: Container[str]
+    ) -> list[tuple[str, int, int]]:
         """The id, sentence number and position of each occurrence to cluster, in text order."""
         wanted = set(self.words or counts.words.select((counts.frequencies == 1).nonzero()[:, 0]))
         seen: Counter[str] = Counter()
@@ -178,7 +180,8 @@ class OccurrenceClustering(Model):
         kept = random.Random(self.seed).sample(
             range(len(found)), min(len(found), self.max_occurrences)
         )
-        return [found[index] for index in sorted(kept)]
+        kept += (index for index, (name, *_) in enumerate(found) if name in labelled)
+        return [found[index] for index in sorted(set(kept))]
 
     def _context_counts(
         self,
@@ -229,10 +232,11 @@ def _reassigned(vectors: Tensor, labels: Tensor, n_classes: int) -> Tensor:
 def _row(name: str, sentence: Sentence, at: int, label: int) -> dict[str, Any]:
     words = sentence.words
     context = " ".join([*words[max(0, at - 4) : at], f"[{words[at]}]", *words[at + 1 : at + 5]])
+    tag = sentence.tags[at] if sentence.tags else None
     return {
         "id": name,
         "class": label,
-        "tag": sentence.tags[at] if sentence.tags else None,
+        "tag": tag if sentence.senses is None else sentence.senses.get(at),
         "context": context,
     }
 
