@@ -44,6 +44,7 @@ if TYPE_CHECKING:
     )
     from wsdcluster.runtime.checkpoint import Checkpoint
     from wsdcluster.senses.occurrences import OccurrenceClustering
+    from wsdcluster.senses.sense_tagger import SenseTagger
     from wsdcluster.similarity.lin_thesaurus import LinThesaurus
     from wsdcluster.similarity.pmi_vectors import PmiVectors
 
@@ -79,6 +80,7 @@ _MODULES = {
     ],
     "similarity.lin_thesaurus": ["LinThesaurus"],
     "senses.occurrences": ["OccurrenceClustering"],
+    "senses.sense_tagger": ["SenseTagger"],
 }
 
 __all__ = [
@@ -99,6 +101,7 @@ __all__ = [
     "PmiVectors",
     "PrepositionClustering",
     "ResourceError",
+    "SenseTagger",
     "SettingError",
     "Texts",
     "TwoDClustering",

@@ -27,6 +27,7 @@ _MODULES = {
     "LinThesaurus": "similarity.lin_thesaurus",
     "PmiVectors": "similarity.pmi_vectors",
     "OccurrenceClustering": "senses.occurrences",
+    "SenseTagger": "senses.sense_tagger",
     "Disambiguator": "disambiguation.disambiguator",
 }
 

@@ -3,7 +3,7 @@
 import hashlib
 import json
 
-from wsdcluster import Disambiguator, LinThesaurus, TwoDClustering, export_model, load
+from wsdcluster import Disambiguator, LinThesaurus, SenseTagger, TwoDClustering, export_model, load
 
 QUESTIONS = {
     "pp": [
@@ -32,6 +32,9 @@ def answers(path):
             found[method.name] = [[decision.label, *decision.scores] for decision in decisions]
         return found
     found["tsv"] = export_model(model, "tsv")
+    if isinstance(model, SenseTagger):
+        del found["tsv"]  # Its probabilities are text, which no tolerance applies to.
+        return found | {"rows": model.rows()[:9], "new": model.predict([["mud", "bank", "pays"]])}
     if isinstance(model, LinThesaurus):
         found["contexts"] = model.shared_contexts("c2w0", "c2w2")[:5]
     elif isinstance(model, TwoDClustering):

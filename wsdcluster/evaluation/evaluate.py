@@ -20,12 +20,14 @@ from wsdcluster.evaluation.all_pps import SentenceScores
 from wsdcluster.evaluation.class_scores import score_on_tags, score_on_text
 from wsdcluster.evaluation.decision_scores import score_decisions
 from wsdcluster.evaluation.rating_scores import score_on_ratings
+from wsdcluster.evaluation.sense_scores import score_senses
 from wsdcluster.io.detection import detected
 from wsdcluster.io.formats.ratings import read_ratings
 from wsdcluster.io.input_format import Gives
 from wsdcluster.io.read_options import ReadOptions
 from wsdcluster.io.sources import resolve
 from wsdcluster.runtime.progress import log
+from wsdcluster.senses.sense_tagger import SenseTagger
 from wsdcluster.text.missing_pps import PPCensus
 from wsdcluster.text.sentence_reader import parsed_sentences, sentences_in
 
@@ -36,11 +38,11 @@ def evaluate(
     """Score a model on gold data.
 
     Parameters:
-        model: A `Disambiguator`, a thesaurus, vectors, a clustering, or a mapping from words to
-            classes.
+        model: A `Disambiguator`, a thesaurus, vectors, a clustering, a mapping from words to
+            classes, or a `SenseTagger`.
         gold: A path or a list of paths. For a `Disambiguator`, labelled rows or a treebank, or else
             a list of labelled `Ambiguity`. For a thesaurus or vectors, rows of `word word rating`.
-            For classes, plain or tagged text.
+            For classes, plain or tagged text. For senses, sense-tagged text or labels.
         exclude: Prepositions whose cases are left out, for a `Disambiguator`.
         side: Which classes of a 2D-Clustering to score: "dependent" (the default) or "head".
         **options: How to read the files, as for `read_counts`, such as `lowercase=True`.
@@ -59,9 +61,14 @@ def evaluate(
         Classes: `n` tokens, their `coverage`, the `mutual_information` of adjacent classes in bits,
         and the `perplexity`. Tagged text adds `many_to_one` and `v_measure`. A `BrownClustering`
         adds `model_perplexity`, from its own smoothed probabilities.
+
+        Senses: `n` occurrences, the `accuracy` and the `calibration_error` (or without labels
+        `many_to_one`), the `commonest_sense_accuracy`, and the `adjusted_rand_index`.
     """
     if isinstance(model, Disambiguator):
         return score_model(model, Gold.of(gold, model.task, **options), exclude)[0]
+    if isinstance(model, SenseTagger):
+        return score_senses(model, gold, model._read_options(options))
     settings = ReadOptions(**options)
     if table := similarity_table(model):
         return score_on_ratings(table, read_ratings(gold, settings.encoding))

@@ -56,7 +56,7 @@ def export_model(
 def needs_whole_model(kind: str, format: str) -> bool:
     """Whether an export computes with torch, so that a record will not do."""
     computes_vectors = format == "word2vec" and kind in ("LinThesaurus", "ContextClustering")
-    return computes_vectors or kind in ("Corpus", "Disambiguator")
+    return computes_vectors or kind in ("Corpus", "Disambiguator", "SenseTagger")
 
 
 def exported(
@@ -93,6 +93,8 @@ def exported(
         writers["tsv"] = lambda: row_writers.triples_tsv(triple_rows(model))
     elif has_field(model, "occurrences_"):
         writers = _row_writers(lambda: model.occurrences_)
+    elif has_field(model, "concordance_"):
+        writers = _row_writers(model.rows)
     elif has_field(model, "methods_"):
         writers = _relaxation_writers(model)
     else:

@@ -1,0 +1,76 @@
+"""Scoring a `SenseTagger` against gold senses, beside always guessing the commonest one."""
+
+from collections import Counter
+from collections.abc import Hashable, Iterable, Sequence
+from math import comb
+from typing import Any
+
+from wsdcluster.errors import InputError
+from wsdcluster.evaluation.decision_scores import calibration_gap
+from wsdcluster.io.read_options import ReadOptions
+from wsdcluster.senses.concordance import Concordance
+from wsdcluster.senses.sense_labels import Labels, tagged_occurrences
+from wsdcluster.senses.sense_tagger import SenseTagger
+
+
+def score_senses(model: SenseTagger, gold: Any, options: ReadOptions) -> dict[str, Any]:
+    """`gold` is sense-tagged text, or labels for the ids of the model's own text.
+
+    Occurrences whose labels the model learned from are left out.
+    """
+    labels = Labels.read(gold, options)
+    other = Concordance.of(labels.sentences, model._forms)
+    learned_from = set(model.labelled_contexts_)
+    answers, senses, confidences, left_out = [], [], [], 0
+    for concordance, given, (found, probabilities) in (
+        (
+            model.concordance_,
+            labels.of_occurrences(model.concordance_).items(),
+            (model.labels_, model.probabilities_),
+        ),
+        (other, tagged_occurrences(other), model.senses_of(other)),
+    ):
+        for number, answer in given:
+            if concordance.key(number) in learned_from:
+                left_out += 1
+                continue
+            answers.append(answer)
+            senses.append(int(found[number]))
+            confidences += [] if probabilities is None else [float(probabilities[number].max())]
+    if not answers:
+        raise InputError(
+            "the model learned from every one of these labels. Give others."
+            if left_out
+            else f"there is no sense for {model._forms[0]!r}. Give sense-tagged text, or a file of labels."
+        )
+    figures: dict[str, Any] = {"n": len(answers), "left_out_as_learned": left_out or None}
+    if model.classifier_:
+        right = [
+            model.names_[sense] == answer for sense, answer in zip(senses, answers, strict=True)
+        ]
+        figures |= {
+            "accuracy": sum(right) / len(right),
+            "calibration_error": calibration_gap(confidences, right),
+        }
+    else:
+        pairs = Counter(zip(senses, answers, strict=True))
+        in_majority = sum(
+            max(n for (own, _), n in pairs.items() if own == sense) for sense in set(senses)
+        )
+        figures["many_to_one"] = in_majority / len(answers)
+    return figures | {
+        "commonest_sense_accuracy": max(Counter(answers).values()) / len(answers),
+        "adjusted_rand_index": adjusted_rand_index(senses, answers),
+    }
+
+
+def adjusted_rand_index(first: Sequence[Hashable], second: Sequence[Hashable]) -> float:
+    """How well two partitions agree on which pairs belong together: 0 by chance, and at most 1."""
+
+    def pairs_together(labels: Iterable[Hashable]) -> int:
+        return sum(comb(size, 2) for size in Counter(labels).values())
+
+    in_first, in_second = pairs_together(first), pairs_together(second)
+    by_chance, most = in_first * in_second / max(1, comb(len(first), 2)), (in_first + in_second) / 2
+    in_both = pairs_together(zip(first, second, strict=True))
+    return (in_both - by_chance) / (most - by_chance) if most > by_chance else 1.0

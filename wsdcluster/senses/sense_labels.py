@@ -1,0 +1,105 @@
+"""Reading occurrences and their labels: by id from a mapping or a file, or from sense-tagged text."""
+
+import os
+from collections.abc import Collection, Iterable, Iterator, Mapping, Sequence
+from dataclasses import dataclass, replace
+from typing import Any
+
+from wsdcluster.data.sentence import Sentence
+from wsdcluster.errors import InputError, did_you_mean
+from wsdcluster.io.archives import unpacked
+from wsdcluster.io.detection import announce, detected
+from wsdcluster.io.formats import senseval
+from wsdcluster.io.formats.label_files import GivenLabel, read_label_file
+from wsdcluster.io.input_format import Sample
+from wsdcluster.io.read_options import ReadOptions
+from wsdcluster.io.sources import Inputs, Source, Texts, resolve
+from wsdcluster.senses.concordance import Concordance
+from wsdcluster.text.sentence_reader import sentences_in
+
+
+def read_concordance(X: Any, words: Collection[str], options: ReadOptions) -> Concordance:
+    """`X` is paths, `Texts`, or sentences as lists of words."""
+    found = detected(X if _names_inputs(X) else Texts(X), options)
+    concordance = Concordance.of(sentences_in(found, near=words), words)
+    announce(found)
+    return concordance
+
+
+def _names_inputs(X: Any) -> bool:
+    each = X if isinstance(X, list | tuple) and X else [X]
+    return all(isinstance(item, str | os.PathLike | Source | Texts) for item in each)
+
+
+@dataclass
+class Labels:
+    """What the user has labelled.
+
+    Attributes:
+        by_id: Labels for the occurrences of the text that is being tagged.
+        sentences: Sense-tagged sentences, from any text.
+    """
+
+    by_id: list[GivenLabel]
+    sentences: list[Sentence]
+
+    @classmethod
+    def read(cls, given: Mapping[str, str] | Inputs | None, options: ReadOptions) -> "Labels":
+        if given is None or isinstance(given, Mapping):
+            return cls([GivenLabel(name, str(label)) for name, label in (given or {}).items()], [])
+        self = cls([], [])
+        # The other options describe the text, and not its labels.
+        options = ReadOptions(encoding=options.encoding, lowercase=options.lowercase)
+        for source in unpacked(resolve(given)):
+            if senseval.FORMAT.fit(Sample(source, options)):
+                self.sentences += sentences_in(
+                    detected(source, replace(options, format="senseval"))
+                )
+            elif rows := read_label_file(source, options.encoding):
+                self.by_id += rows
+            else:
+                raise InputError("has no label. Fill in its column `label`.", source.name)
+        return self
+
+    def as_mapping(self) -> dict[str, str]:
+        """The labels by id. An occurrence may have only one."""
+        labels: dict[str, str] = {}
+        for row in self.by_id:
+            if labels.setdefault(row.id, row.label) != row.label:
+                problem = (
+                    f"{row.id} is labelled both {labels[row.id]!r} and {row.label!r}. Keep one."
+                )
+                raise InputError(problem, row.file, row.line)
+        return labels
+
+    def of_occurrences(self, concordance: Concordance) -> dict[int, str]:
+        """The labels by id, with each occurrence's number for its id."""
+        numbers = {name: number for number, name in enumerate(concordance.ids)}
+        for row in self.by_id:
+            if row.id not in numbers:
+                hint = did_you_mean(row.id, _last_ids(concordance.ids))
+                raise InputError(f"no occurrence has the id {row.id!r}.{hint}", row.file, row.line)
+            line = concordance.line(numbers[row.id])
+            if row.context and _letters(row.context) != _letters(line):
+                raise InputError(
+                    f"{row.id} is now {line!r}. Give the text and the reading flags from which this "
+                    "file was made, or delete its column `context`.",
+                    row.file,
+                    row.line,
+                )
+        return {numbers[name]: label for name, label in self.as_mapping().items()}
+
+
+def tagged_occurrences(concordance: Concordance) -> Iterator[tuple[int, str]]:
+    """The number and the sense of each occurrence that has one."""
+    return ((number, tag) for number, tag in enumerate(concordance.tags) if tag)
+
+
+def _last_ids(ids: Sequence[str]) -> Iterable[str]:
+    """The last id of each word, since comparing with all would be slow and no help."""
+    return {each.rpartition("#")[0]: each for each in ids}.values()
+
+
+def _letters(text: str) -> str:
+    """Only those in ASCII, as a spreadsheet may have saved the others in another encoding."""
+    return "".join(letter for letter in text if letter.isascii() and letter.isalnum())

@@ -1,0 +1,62 @@
+"""Showing what a sense is: its share, the words that tell it from the others, and typical lines."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import torch
+from torch import Tensor
+from torch.nn.functional import normalize
+
+from wsdcluster.runtime import kernels
+from wsdcluster.senses.concordance import Concordance
+
+_WORDS = 10
+_LINES = 3
+_LEAST_RATIO = 1.5
+_REACH = 5  # A telling word stands at most this far from the occurrence.
+
+
+def overview(
+    concordance: Concordance, points: Tensor, senses: Tensor, names: Sequence[str | None]
+) -> list[dict[str, Any]]:
+    """A row for each sense. `points` [N, D] and `senses` [N] are those of the occurrences."""
+    sizes = senses.bincount(minlength=len(names)).tolist()
+    words = _telling_words(concordance, senses, len(names))
+    centres = normalize(kernels.sum_into(senses, points, len(names)))
+    typicality = (points * centres[senses]).sum(1)
+    lines: list[list[str]] = [[] for _ in names]
+    order = typicality.argsort(descending=True, stable=True)
+    for number, sense in zip(order.tolist(), senses[order].tolist(), strict=True):
+        if len(lines[sense]) < _LINES and (line := concordance.line(number)) not in lines[sense]:
+            lines[sense].append(line)
+    return [
+        {
+            "class": sense,
+            "label": name,
+            "occurrences": sizes[sense],
+            "share": sizes[sense] / len(senses),
+        }
+        | {"words": words[sense], "lines": lines[sense]}
+        for sense, name in enumerate(names)
+    ]
+
+
+def _telling_words(concordance: Concordance, senses: Tensor, n_senses: int) -> list[list[str]]:
+    """Words score the logarithm of how much commoner they are near a sense, times their count's root."""
+    row, offset, word = concordance.contexts(kernels.arange(len(senses), senses))
+    words = concordance.words
+    has_letters = torch.tensor([any(map(str.isalpha, each)) for each in words], device="cpu")
+    is_counted = (offset != 0) & (offset.abs() <= _REACH) & has_letters[word]
+    cells = senses[row] * len(words) + word
+    inside = cells[is_counted].bincount(minlength=n_senses * len(words)).view(n_senses, -1)
+    outside = inside.sum(0) - inside
+    in_share, out_share = (
+        each / each.sum(1, keepdim=True).clamp(min=1) for each in (inside, outside + 1)
+    )
+    ratio = in_share / out_share
+    scores = (inside.sqrt() * ratio.log()).where(ratio > _LEAST_RATIO, 0)
+    values, best = (part[:, :_WORDS].tolist() for part in scores.sort(descending=True, stable=True))
+    return [
+        [words[at] for at, score in zip(*pair, strict=True) if score]
+        for pair in zip(best, values, strict=True)
+    ]
