@@ -5,7 +5,7 @@ from pathlib import Path
 
 import matplotlib
 import pytest
-from samples import counted, planted_text
+from samples import bank_sentences, bank_tables, counted, planted_text
 
 import wsdcluster
 from wsdcluster import (
@@ -127,3 +127,15 @@ def test_plots_show_the_model():
     assert coverage.lines[0].get_xdata()[-1] == 1
     for axes in (tree, table, length, coverage):
         axes.figure.savefig("plot.png")
+
+
+@pytest.mark.skipif(not BROWSER, reason="no Chromium")
+@pytest.mark.slow
+def test_the_concordance_shows_the_lines_that_hold_the_search_by_sense():
+    sentences = [*bank_sentences()[0], ["reed", ATTACK, "bank", "floods"]]
+    model = wsdcluster.SenseTagger(["bank"], tables=bank_tables())
+    write_report(model.fit(sentences, {"bank#1": "money", "bank#3": "<b>river"}), "page.html")
+    page = rendered("document.title")
+    assert [text.split()[0] for text in page.texts["h2"]] == ["money", "<b>river"]
+    assert page.texts["mark"] == ["bank"] and f"reed {ATTACK}" in page.texts["td"]
+    assert "img" not in page.tags and rendered().tags.count("mark") == 30

@@ -2,7 +2,7 @@
 // Branches are built only when opened, which keeps the page quick at any vocabulary size.
 const data = JSON.parse(document.getElementById("data").textContent);
 const main = document.getElementById("main");
-const PREVIEW = 10, WORDS_AT_FIRST = 150, MATCHES = 12, OPEN_DEPTH = 3;
+const PREVIEW = 10, WORDS_AT_FIRST = 150, MATCHES = 12, OPEN_DEPTH = 3, LINES_AT_ONCE = 15;
 const views = [];
 
 // Strings passed to append() become text nodes, never markup.
@@ -98,11 +98,48 @@ if (data.thesaurus) {
   });
 }
 
+function concordance(lines, most = LINES_AT_ONCE) {
+  const row = ([id, before, word, after, probability]) => element("tr", [
+    element("td", [element("small", [id])]),
+    element("td", [before], { className: "before" }),
+    element("td", [element("mark", [word])]),
+    element("td", [after]),
+    element("td", [probability?.toFixed(2) ?? ""]),
+  ]);
+  const body = element("div", [element("table", lines.slice(0, most).map(row))]);
+  if (lines.length > most) {
+    const onclick = () => body.replaceWith(concordance(lines, 4 * most));
+    body.append(element("button", [`show more of ${lines.length.toLocaleString("en")}`], { onclick }));
+  }
+  return body;
+}
+
+// Shows each sense with those of its lines that hold the text, and returns their number.
+function showSenses(folded) {
+  let found = 0;
+  main.replaceChildren(...data.senses.map((sense) => {
+    const lines = sense.lines.filter((line) => line.slice(0, 4).join(" ").toLowerCase().includes(folded));
+    found += lines.length;
+    const name = sense.label ?? `Sense ${sense.class}`;
+    return element("section", [
+      element("h2", [`${name} · ${(100 * sense.share).toFixed(1)}%`]),
+      element("p", sense.words.map(wordButton)),
+      concordance(lines),
+    ]);
+  }));
+  return found;
+}
+
 const search = document.getElementById("search");
 const vocabulary = [...new Set(views.flatMap((view) => [...view.words.keys()]))];
 
 function find(text) {
   const query = text.trim().normalize("NFC"), folded = query.toLowerCase();
+  if (data.senses) {
+    const found = showSenses(folded);
+    document.getElementById("matches").replaceChildren(query ? `Lines found: ${found.toLocaleString("en")}` : "");
+    return;
+  }
   const starting = query ? vocabulary.filter((word) => word.toLowerCase().startsWith(folded)) : [];
   const word = starting.includes(query) ? query : starting.find((w) => w.toLowerCase() === folded);
   const offers = starting.slice(0, MATCHES).map(wordButton);

@@ -18,6 +18,7 @@ from wsdcluster.data.word_vectors import WordVectors
 from wsdcluster.evaluation.result_rows import filled_columns
 from wsdcluster.runtime.display import shown
 from wsdcluster.runtime.files import PathLike, write_text
+from wsdcluster.senses.sense_tagger import SenseTagger
 
 _NEIGHBOURS, _TABLE_ROWS = 20, 2000  # The most that a page shows.
 _VECTOR_WORDS = 20_000  # The time to find neighbours grows as the square of this.
@@ -27,8 +28,9 @@ _TREE_TITLES = {"classes_": "Word classes", "dependents_": "Dependents", "heads_
 def write_report(subject: Any, path: PathLike, title: str | None = None) -> None:
     """Write one HTML page that needs no other file and no network.
 
-    A clustering is shown as a searchable tree, a thesaurus or vectors as lists of neighbours, and a
-    run as tables and charts of its results. Anything else is shown by its summary.
+    A clustering is shown as a searchable tree, a thesaurus or vectors as lists of neighbours, senses as
+    a searchable concordance, and a run as tables and charts of its results. Anything else is shown by its
+    summary.
 
     Parameters:
         subject: A fitted model, `Counts`, or the `Run` that `run` returns.
@@ -64,6 +66,8 @@ def _model_content(model: Any) -> dict[str, Any]:
     is_estimator = hasattr(model, "get_params")
     if similarities:
         data["thesaurus"] = _thesaurus(similarities)
+    elif isinstance(model, SenseTagger):
+        data["senses"] = _senses(model)
     elif is_estimator and not data["trees"]:
         tables.append(("", model.rows()[:_TABLE_ROWS]))
     return {"summary": summary, "tables": tables, "charts": [], "data": data}
@@ -117,6 +121,19 @@ def _thesaurus(thesaurus: Thesaurus) -> dict[str, Any]:
         "neighbours": thesaurus.neighbours[:, :_NEIGHBOURS].tolist(),
         "thousandths": (thesaurus.scores[:, :_NEIGHBOURS] * 1000).round().astype(int).tolist(),
     }
+
+
+def _senses(model: SenseTagger) -> list[dict[str, Any]]:
+    """Each sense with its lines: the id, the text before, the word, the text after, the probability."""
+    senses: list[dict[str, Any]] = [sense | {"lines": []} for sense in model.senses()]
+    probabilities = model.probabilities_
+    for number, sense in enumerate(model.labels_.tolist()):
+        probability = (
+            None if probabilities is None else round(float(probabilities[number, sense]), 2)
+        )
+        line = model.concordance_.ids[number], *model.concordance_.sides(number), probability
+        senses[sense]["lines"].append(line)
+    return senses
 
 
 def _charts(results: list[dict[str, Any]], rows: list[dict[str, Any]]) -> list[dict[str, Any]]:
