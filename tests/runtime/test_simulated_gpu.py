@@ -31,6 +31,9 @@ COMMANDS = {
     "thesaurus text -o lin": 23,
     "vectors text -o vectors": 60,
     "tag text --words c0w7": 390,
+    "tag text --words c0w7 --table vectors --table brown --suggest sheet": 260,
+    "tag text --words c0w7 --table vectors --encoder encoder --labels labels -o senses": 1150,
+    "predict senses text": 120,
     "train example:pp-train --method mdl --set settings.mdl.relations=1 --wordnet none -o chain": 1300,
     f"train trees.conllu example:pp-train --encoder encoder {SMALL} -o model": 520,
     "predict model example:pp-test --explain": 100,
@@ -49,7 +52,7 @@ def inputs(write, monkeypatch, small_tagger):
     monkeypatch.setattr(pair_network, "_MIN_STEPS", 4)
     write("text", planted_text()), write("trees.conllu", treebank(20))
     write("raw", "The dog runs in the run of the dog. A dog runs.\n" * 5)
-    write_encoder("encoder")
+    write("labels", "c0w7#1 a\nc0w7#2 b\nc0w7#3 a\n"), write_encoder("encoder")
 
 
 def test_the_lists_hold_every_command():
@@ -63,7 +66,7 @@ def test_every_command_runs_within_its_budget_of_waits(cli, inputs, kind):
     for line, most in COMMANDS.items():
         with simulated(kind) as machine:
             cli(f"{line} --device {kind}")
-        needs_float64 = line.startswith("tag") or "context" in line
+        needs_float64 = line == "tag text --words c0w7" or "context" in line
         assert machine.launches or (kind == "mps" and needs_float64), line
         too_many |= {line: machine.waits} if machine.waits > most else {}
     assert too_many == {}

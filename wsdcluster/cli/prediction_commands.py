@@ -11,7 +11,7 @@ from typer import Argument
 from wsdcluster.cli import flags
 from wsdcluster.cli.flags import INPUT, METHOD, OUTPUT, flag
 from wsdcluster.cli.flags_to_config import build_config
-from wsdcluster.cli.printing import print_decisions, print_figures, print_json
+from wsdcluster.cli.printing import print_decisions, print_figures, print_json, print_rows
 from wsdcluster.errors import SettingError, require_share
 
 # The `read` keys that default to the values that the model was trained with.
@@ -42,19 +42,26 @@ def predict(
     machine: flags.Machine,
     json: flags.Json = False,
 ) -> None:
-    """Decide each prepositional phrase, or each ambiguous compound.
+    """Decide each prepositional phrase, each ambiguous compound, or each occurrence's sense.
 
     Each row has the words, the decision, the head or bracketing, the method that decided, and the
-    score of each candidate head.
+    score of each candidate head. For a model from `tag`, the rows are as it prints them.
 
     Example: wsdcluster predict pp.safetensors example:pp-test --explain
     """
     from wsdcluster.commands.predict import predict as decide
     from wsdcluster.disambiguation.disambiguator import Disambiguator
-    from wsdcluster.runtime import storage
+    from wsdcluster.loading import build_model, read_model_file
 
-    loaded = storage.load(model, Disambiguator)
+    loaded = build_model(read_model_file(model, "Disambiguator", "SenseTagger"))
     _set_threshold(loaded, threshold)
+    if not isinstance(loaded, Disambiguator):
+        if explain or reading.ignore_trees or reading.tagger or reading.ignore_lines:
+            raise SettingError(
+                "--explain, --ignore-lines, --ignore-trees and --tagger do not apply to senses."
+            )
+        rows = loaded.predict(inputs, **_read_options(loaded, machine, reading))
+        return print_json(rows) if json else print_rows(rows)
     decisions = decide(loaded, inputs, explain, _read_options(loaded, machine, reading))
     if json:
         return print_json([decision.row() for decision in decisions])
@@ -140,8 +147,8 @@ def evaluate(
     """Score a model on gold data.
 
     A model from `train` is scored on labelled rows or a treebank, a thesaurus or vectors on word
-    similarity ratings, and word classes on plain or tagged text. By default the text is tokenised
-    and lower-cased as it was in training.
+    similarity ratings, word classes on plain or tagged text, and senses on sense-tagged text or a file
+    of labels. By default the text is tokenised and lower-cased as it was in training.
 
     Example: wsdcluster evaluate pp.safetensors example:pp-test --exclude of
     """
@@ -166,11 +173,11 @@ def _set_threshold(model: Any, threshold: float | None) -> None:
 
 
 def _read_options(model: Any, machine: flags.Machine, reading: flags.Files) -> dict[str, Any]:
-    """Read as in training, unless a flag says otherwise. Also sets a `Disambiguator`'s device."""
+    """Read as in training, unless a flag says otherwise. Also sets the model's device."""
     trained = (getattr(model, "config_", None) or {}).get("read", {})
     inherited = {key: trained[key] for key in _READ_AS_IN_TRAINING if key in trained}
     config = build_config(machine, reading, announce=False)
-    if hasattr(model, "methods_"):
+    if hasattr(model, "predict"):
         inherited.pop("ignore_lines", None)  # It had no effect on the sentences of the training.
         model.device = config.device
     return inherited | config.reading

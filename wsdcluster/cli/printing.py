@@ -1,6 +1,7 @@
 """Printing the results of commands to standard output, as aligned text, TSV or JSON."""
 
 import json
+import sys
 from collections.abc import Iterable
 from typing import TYPE_CHECKING, Any
 
@@ -31,6 +32,14 @@ def print_figures(figures: dict[str, Any], as_json: bool = False) -> None:
     for rows in tables.values():
         print()
         print_table(rows)
+
+
+def print_rows(rows: Iterable[dict[str, Any]]) -> None:
+    """Tab-separated, without a header."""
+    from wsdcluster.io.export.row_writers import tsv
+
+    sys.stdout.writelines(tsv(rows))
+    sys.stdout.flush()  # Before any notes that follow on standard error.
 
 
 def print_summary(saved: Any, as_json: bool) -> None:

@@ -1,15 +1,16 @@
-"""The flags and the printing of `tag`, which clusters single occurrences of words.
+"""The flags and the printing of `tag`, which gives single occurrences of words a sense or a class.
 
 Heavy imports stand inside the functions, so that `--help` does not wait for torch.
 """
 
-import sys
-from typing import Annotated
+from pathlib import Path
+from typing import Annotated, Any
 
 from wsdcluster.cli import flags
-from wsdcluster.cli.flags import INPUT, METHOD, flag
+from wsdcluster.cli.flags import INPUT, METHOD, OUTPUT, flag
 from wsdcluster.cli.flags_to_config import build_config
-from wsdcluster.cli.printing import print_json
+from wsdcluster.cli.printing import print_json, print_rows
+from wsdcluster.errors import SettingError
 from wsdcluster.runtime.progress import log
 
 
@@ -20,19 +21,43 @@ def tag(
         str | None,
         flag(
             METHOD,
-            "The words whose occurrences are clustered, joined by commas. By default, all words "
-            "that occur only once.",
+            "The words whose occurrences are tagged together, joined by commas. Senses need it. "
+            "Otherwise the default is all words that occur only once.",
             metavar="W,W",
         ),
     ] = None,
+    tables: Annotated[
+        list[str] | None,
+        flag(
+            INPUT,
+            "Word classes or vectors from a large corpus, to find senses with. Repeatable. By "
+            "default Futrelle and Gauch's method runs, on the input alone.",
+            "--table",
+            metavar="FILE",
+        ),
+    ] = None,
+    encoder: Annotated[
+        str | None,
+        flag(
+            INPUT,
+            "A Hugging Face encoder's name or folder, to describe each occurrence with as well. "
+            "None by default.",
+            metavar="NAME",
+        ),
+    ] = None,
     classes: Annotated[
-        int | None, flag(METHOD, "The number of classes of occurrences. The default is 4.")
+        int | None,
+        flag(
+            METHOD,
+            "The number of senses or classes. By default the number of senses is chosen, and "
+            "Futrelle and Gauch's method makes 4.",
+        ),
     ] = None,
     similarity: Annotated[
         float | None,
         flag(
             METHOD,
-            "Cut the tree of occurrences into classes at this cosine similarity. By default it "
+            "Without a table: cut the tree of occurrences at this cosine similarity. By default it "
             "is cut by the number of classes.",
         ),
     ] = None,
@@ -40,19 +65,35 @@ def tag(
         bool | None,
         flag(
             METHOD,
-            "Whether each context word also stands for the words most similar to it. On by "
-            "default.",
+            "Without a table: whether each context word also stands for the words most similar "
+            "to it. On by default.",
             "--expand/--no-expand",
         ),
     ] = None,
     labels: Annotated[
-        str | None,
+        list[str] | None,
         flag(
             INPUT,
-            "Labels for a few occurrences, in rows such as `bank#3 river`. They spread to the "
-            "other occurrences of the same class. None by default.",
+            "Labels for some occurrences: rows such as `bank#3 river`, a sheet from --suggest, "
+            "or sense-tagged text. Repeatable. None by default.",
             metavar="FILE",
         ),
+    ] = None,
+    suggest: Annotated[
+        Path | None,
+        flag(
+            OUTPUT,
+            "Write the occurrences most worth labelling next to this CSV file. By default none "
+            "is written.",
+            metavar="FILE",
+        ),
+    ] = None,
+    suggestions: Annotated[
+        int | None, flag(OUTPUT, "The number of rows for --suggest. The default is 25.")
+    ] = None,
+    output: Annotated[
+        Path | None,
+        flag(OUTPUT, "Save the model to this file. By default it is not saved.", "--output", "-o"),
     ] = None,
     seed: flags.Seed = None,
     reading: flags.WordInput,
@@ -60,13 +101,14 @@ def tag(
     machine: flags.Machine,
     json: flags.Json = False,
 ) -> None:
-    """Cluster single occurrences of words by their contexts.
+    """Give each occurrence of a word a sense, from a few labels or from none.
+
+    Each row has the id, the class, the text's own tag, the context and the label. With a table or an
+    encoder, the label's probability, the document and the two offsets follow.
 
     Example: wsdcluster tag example:python-docs --tokenize --words used,called
     """
-    from wsdcluster.config.fitting import fit
-    from wsdcluster.io.export.row_writers import tsv
-    from wsdcluster.io.formats.class_files import read_classes
+    from wsdcluster.commands.tag import tag as fit_and_save
 
     settings = {
         "words": [word.strip() for word in (words or "").split(",") if word.strip()],
@@ -74,16 +116,43 @@ def tag(
         "similarity": similarity,
         "expand": expand,
     }
+    if (tables or encoder) and (similarity, expand) != (None, None):
+        raise SettingError("--similarity and --expand apply only without --table and --encoder.")
     config = build_config(
-        machine, reading, configuration, task="tag", train=inputs, seed=seed, settings=settings
+        machine,
+        reading,
+        configuration,
+        task="tag",
+        methods="senses" if tables or encoder else None,
+        train=inputs,
+        tables=tables,
+        encoder=encoder,
+        labels=labels,
+        seed=seed,
+        settings=settings,
     )
-    model = fit(config, start=read_classes(labels, reading.encoding) if labels else None)
-    figures = model.summary()
+    model = fit_and_save(
+        config, output, sheet=suggest, suggestions=suggestions, config_file=configuration.config
+    )
+    figures, senses = model.summary(), model.senses() if config.tags_senses else []
     if json:
-        return print_json({**figures, "rows": model.rows()})
-    sys.stdout.writelines(tsv(model.rows()))
-    if figures["majority_accuracy"] is not None:
+        return print_json(
+            {**figures, **({"senses": senses} if senses else {}), "rows": model.rows()}
+        )
+    print_rows(model.rows())
+    for sense in senses:
+        log.info("%s", _described(sense))
+    if figures.get("held_out_accuracy") is not None:
+        log.info("\nAccuracy on the labels, in cross-validation: %(held_out_accuracy).3f", figures)
+    if figures.get("majority_accuracy") is not None:
         log.warning(
             "Majority-tag accuracy %(majority_accuracy).4f; in one class %(one_class_accuracy).4f",
             figures,
         )
+
+
+def _described(sense: dict[str, Any]) -> str:
+    name = sense["label"] or f"Sense {sense['class']}"
+    return "\n    ".join(
+        [f"\n{name}, {sense['share']:.1%}: {' '.join(sense['words'])}", *sense["lines"]]
+    )

@@ -18,8 +18,8 @@ from wsdcluster.runtime.progress import log
 def preparing_output(config: Config, output: PathLike, *other_inputs: str | None) -> Iterator[None]:
     """Refuse an output that is unwritable or is also an input, and then join any other processes."""
     check_output(output, [*input_files(config), *filter(None, other_inputs)])
-    if config.tables and not config.disambiguates:
-        log.warning("`tables` has no effect here: only `train` uses tables.")
+    if config.tables and not config.takes_tables:
+        log.warning("`tables` has no effect here: only `train` and `tag` use tables.")
     with processes.joined(config.device):
         yield
 

@@ -43,6 +43,8 @@ def checked(config: Config) -> Config:
         raise SettingError("the task count takes no `methods`, `settings`, `test` or `folds`.")
     if config.normalized and config.task not in ("cluster", "thesaurus", "vectors"):
         raise KeyProblem(("normalized",), "applies to the tasks cluster, thesaurus and vectors.")
+    if config.labels and config.task != "tag":
+        raise KeyProblem(("labels",), "applies to the task tag. Labelled cases go in `train`.")
     if config.methods or config.settings or config.normalize:
         from wsdcluster.config.learners import typed_methods  # This imports torch.
 

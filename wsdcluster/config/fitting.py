@@ -24,6 +24,7 @@ from wsdcluster.io.read_options import ReadOptions
 from wsdcluster.io.sources import Inputs
 from wsdcluster.runtime import processes
 from wsdcluster.runtime.checkpoint import Checkpoint
+from wsdcluster.senses.sense_labels import Labels
 from wsdcluster.text.sentence_reader import read_sentences
 
 
@@ -36,21 +37,21 @@ def fit(
 ) -> Model:
     """Train the model that a checked config describes.
 
-    `start` is what to continue from: an earlier `Disambiguator`, classes for `brown`, or labelled
-    occurrences for `tag`. `tables` are opened classes, thesauri or vectors, to use instead of those
-    that the config names.
+    `start` is what to continue from: an earlier `Disambiguator`, or classes for `brown`. `tables` are
+    opened classes, thesauri or vectors, to use instead of those that the config names.
     """
     cache = cache or InputCache()
     has_input = config.train or (config.corpus and config.task not in LEARNERS)
     if not has_input:
         raise SettingError("there is no input. Name files to learn from, or `train` in the config.")
     model: Model
-    if config.task in LEARNERS:
+    given = (config.tables if tables is None else tables) if config.takes_tables else []
+    opened = [open_table(table, encoding=config.read.get("encoding")) for table in given]
+    if config.task == "tag":
+        model = _fit_tagger(config, cache, opened)
+    elif config.task in LEARNERS:
         model = _fit_learner(config, cache, checkpoint, start)
     else:
-        encoding = config.read.get("encoding")
-        given = config.tables if tables is None else tables
-        opened = [open_table(table, encoding=encoding) for table in given]
         training, corpus = cache.training(config)
         model = new_disambiguator(config, training.task, opened)
         if processes.is_leader():  # Under torchrun the other processes only help to read.
@@ -65,14 +66,24 @@ def recorded_config(config: Config) -> dict[str, Any]:
     return config.model_dump(mode="json", exclude={"threads", "reuse", "grid", "experiments"})
 
 
+def _fit_tagger(config: Config, cache: InputCache, tables: Sequence[GivenTable]) -> Model:
+    """Learn senses, or the paper's classes of occurrences."""
+    model: Any = new_learner(config, tables)
+    if config.tags_senses:
+        return model.fit(config.train, config.labels or None, **config.reading)
+    options = ReadOptions(**config.reading)
+    labels = Labels.read(config.labels, options)
+    if labels.sentences:
+        raise SettingError("only senses are learned from sense-tagged text. Give a --table too.")
+    return model.fit(cache.once(_all_sentences, config.train, options), labels.as_mapping())
+
+
 def _fit_learner(
     config: Config, cache: InputCache, checkpoint: Checkpoint | None, start: Any
 ) -> Model:
-    """Learn word classes, a thesaurus, vectors, or classes of occurrences."""
-    method, options = method_name(config), ReadOptions(**config.reading)
+    """Learn word classes, a thesaurus or vectors."""
+    method = method_name(config)
     model: Any = new_learner(config)
-    if method == "occurrences":
-        return model.fit(cache.once(_all_sentences, config.train, options), start)
     if start is not None and method != "brown":
         raise SettingError("only --method brown can start from earlier classes. Leave out --init.")
     counts = _counts_for(model, config, cache)

@@ -24,6 +24,7 @@ _PATH_KEYS = (
     "vectors",
     "paths",
     "tables",
+    "labels",
     "distances",
     "tagger",
 )
@@ -42,8 +43,8 @@ def references(config: Config) -> list[str]:
 
 def input_files(config: Config) -> list[PathLike]:
     """Every file that a config reads, so that no output replaces one."""
-    tables = config.tables if config.disambiguates else []
-    paths = [*config.train, *config.corpus, *config.test, *tables]
+    tables = config.tables if config.takes_tables else []
+    paths = [*config.train, *config.corpus, *config.test, *config.labels, *tables]
     sources = resolve(path for path in paths if not path.startswith(REFERENCE))
     named = [
         config.wordnet,
@@ -61,6 +62,7 @@ def input_files(config: Config) -> list[PathLike]:
 def map_paths(config: Config, change: Callable[[str], Any]) -> dict[str, Any]:
     """A config's keys and values, with `change` applied to each path that its task reads."""
     unread = {"experiments"} if config.disambiguates else {"experiments", "tables", "corpus"}
+    unread -= {"tables"} if config.takes_tables else set()
     return _map_values(config.model_dump(exclude=unread), change, _PATH_KEYS)
 
 

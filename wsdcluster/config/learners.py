@@ -18,6 +18,7 @@ from wsdcluster.errors import did_you_mean
 from wsdcluster.estimator import Model
 from wsdcluster.io.read_options import ReadOptions
 from wsdcluster.senses.occurrences import OccurrenceClustering
+from wsdcluster.senses.sense_tagger import SenseTagger
 from wsdcluster.similarity.lin_thesaurus import LinThesaurus
 from wsdcluster.similarity.pmi_vectors import PmiVectors
 from wsdcluster.text.normalize import Normalization
@@ -34,7 +35,7 @@ LEARNERS: dict[str | None, dict[str, type[Model]]] = {
     },
     "thesaurus": {"lin": LinThesaurus},
     "vectors": {"svd": PmiVectors},
-    "tag": {"occurrences": OccurrenceClustering},
+    "tag": {"occurrences": OccurrenceClustering, "senses": SenseTagger},
 }
 
 # The config keys that are also parameters of `Disambiguator`.
@@ -65,11 +66,17 @@ def new_disambiguator(config: Config, task: str, tables: Sequence[Any] = ()) -> 
     )
 
 
-def new_learner(config: Config) -> Model:
+def new_learner(config: Config, tables: Sequence[Any] = ()) -> Model:
     """The unfitted model for a task in `LEARNERS`. Its own settings win over top-level keys."""
     name = method_name(config)
     model = LEARNERS[config.task][name]()
-    shared = {"method": name, "seed": config.seed, "device": config.device, "memory": config.memory}
+    shared: dict[str, Any] = {
+        "method": name,
+        "seed": config.seed,
+        "device": config.device,
+        "memory": config.memory,
+    }
+    shared |= {"tables": tables, "encoder": config.encoder}
     model.set_params(**{key: shared[key] for key in shared if key in model.get_params()})
     model.set_params(**config.settings.get(name, {}))
     return model
@@ -77,6 +84,8 @@ def new_learner(config: Config) -> Model:
 
 def method_name(config: Config) -> str:
     """The config's method, or else the default of its task, which must be in `LEARNERS`."""
+    if config.tags_senses:
+        return "senses"
     return config.method or next(iter(LEARNERS[config.task]))
 
 

@@ -28,6 +28,8 @@ class RunTables:
 
     def used_by(self, config: Config) -> list[GivenTable]:
         """The tables that a trial lists and that some method of its chain uses."""
+        if config.tags_senses:
+            return [self._open(path, config) for path in dict.fromkeys(config.tables)]
         return self._chain_and_tables(config)[1] if config.disambiguates and config.tables else []
 
     def refuse_unused(self) -> None:
@@ -36,9 +38,11 @@ class RunTables:
         A table is checked as soon as the trials that list it have all their tables and inputs.
         """
         for path in list(self._unchecked):
-            listing = [each for each in self._configs if each.disambiguates and path in each.tables]
+            listing = [each for each in self._configs if each.takes_tables and path in each.tables]
             if not listing:
-                raise SettingError(f"no experiment uses the table {path}: only pp and compound do.")
+                raise SettingError(
+                    f"no experiment uses the table {path}: only pp, compound and senses do."
+                )
             if not all(map(self._is_ready, listing)):
                 continue
             del self._unchecked[path]

@@ -52,6 +52,7 @@ class Config(BaseModel):
     paths: str | None = None
     encoder: str | None = None
     tables: Names = []
+    labels: Names = []
 
     normalize: dict[str, Any] = {}
     normalized: bool = False
@@ -95,6 +96,17 @@ class Config(BaseModel):
     def disambiguates(self) -> bool:
         """Whether the task is `pp` or `compound`. Without a task, the labels choose between them."""
         return self.task in (None, "pp", "compound")
+
+    @property
+    def tags_senses(self) -> bool:
+        """Whether this is `tag` with the method `senses`, its default given a table or an encoder."""
+        has_its_input = bool(self.tables or self.encoder) and "occurrences" not in self.settings
+        is_default = has_its_input or list(self.settings) == ["senses"]
+        return self.task == "tag" and (self.methods == ["senses"] if self.methods else is_default)
+
+    @property
+    def takes_tables(self) -> bool:
+        return self.disambiguates or self.tags_senses
 
     @property
     def method(self) -> str | None:

@@ -1,0 +1,58 @@
+"""The `tag` command: senses or classes for single occurrences, and a sheet of those to label next."""
+
+from pathlib import Path
+from typing import Any
+
+from wsdcluster.config.fitting import fit
+from wsdcluster.config.input_paths import input_files
+from wsdcluster.config.schema import Config
+from wsdcluster.errors import InputError, SettingError, require_at_least
+from wsdcluster.io.export.row_writers import spreadsheet
+from wsdcluster.io.formats.label_files import read_label_file
+from wsdcluster.io.sources import file_source
+from wsdcluster.runtime.files import PathLike, check_output, write_text
+from wsdcluster.runtime.progress import log
+
+SUGGESTIONS = 25
+
+
+def tag(
+    config: Config,
+    output: PathLike | None = None,
+    *,
+    sheet: PathLike | None = None,
+    suggestions: int | None = None,
+    config_file: str | None = None,
+) -> Any:
+    """Fit and return the model. `sheet` gets the `suggestions` occurrences most worth labelling."""
+    require_at_least(1, suggestions=suggestions)
+    if suggestions and not sheet:
+        raise SettingError(
+            "--suggestions is the number of rows for --suggest FILE. Name that file."
+        )
+    if sheet and not config.tags_senses:
+        raise SettingError("--suggest needs a --table or an --encoder.")
+    if sheet and output and Path(sheet).resolve() == Path(output).resolve():
+        raise SettingError("--suggest and --output name the same file. Choose another name.")
+    if (config.tables or config.encoder) and not config.tags_senses:
+        log.warning("The method `occurrences` uses no table and no encoder.")
+    for path in filter(None, (output, sheet)):
+        check_output(path, [*input_files(config), *filter(None, [config_file])])
+        if _has_labels(Path(path)):
+            raise SettingError(f"{path} holds labels, which would be lost. Choose another name.")
+    model: Any = fit(config)
+    if output:
+        model.save(output)
+    if sheet:
+        rows = model.suggest(suggestions or SUGGESTIONS)
+        write_text(sheet, "".join(spreadsheet(rows)))
+        log.info("%s: fill in the label of its %d rows, and add it with --labels", sheet, len(rows))
+    return model
+
+
+def _has_labels(path: Path) -> bool:
+    try:
+        rows = read_label_file(file_source(path), None) if path.is_file() else []
+    except InputError:
+        return False
+    return any("#" in row.id for row in rows)
