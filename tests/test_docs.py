@@ -59,6 +59,13 @@ def test_the_guides_commands_run(cli, write, monkeypatch):
 
 
 @pytest.mark.slow
+def test_the_commands_on_senses_run(cli):
+    for line in "".join(blocks(ROOT / "docs/senses.md", "sh")).splitlines():
+        last = cli(shlex.split(line)[1:])
+    assert '"list#1"' in last.stdout and Path("round-1.csv").read_text().count("\n") == 26
+
+
+@pytest.mark.slow
 def test_the_commands_on_tables_run(cli):
     for line in "".join(blocks(ROOT / "docs/tables.md", "sh")).splitlines():
         cli(shlex.split(line)[1:])
