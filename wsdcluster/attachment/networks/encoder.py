@@ -109,7 +109,7 @@ class EncoderHead(nn.Module):
         """`words` [B, T, encoder width] has the encoder's output for each word."""
         tagging = self.tags(words, batch.allowed) if self.tags else Tagging.given(batch.kind)
         kinds = tagging.kinds @ self.kinds.index_select(0, batch.is_bare.long())
-        return Encoded(batch, torch.cat([words, kinds], 2), tagging, self.pointers)
+        return Encoded(batch, lambda: torch.cat([words, kinds], 2), tagging, self.pointers)
 
 
 @dataclass(eq=False)

@@ -180,8 +180,13 @@ class Panel(Storable):
         untagged = np.flatnonzero([not piece.kinds for piece in texts])
         device = _device(device_name, examples, self.encoder is not None)
         members = self._members(examples.forms, device, cache)
-        needed = np.union1d(examples.with_prepositions(), untagged)
-        batches = examples.batches_of_few_shapes(needed, _words_at_once(device))
+        likely = examples.with_prepositions()
+        # The others go apart, since they need only tags unless a preposition is predicted in them.
+        batches = [
+            batch
+            for part in (likely, np.setdiff1d(untagged, likely))
+            for batch in examples.batches_of_few_shapes(part, _words_at_once(device))
+        ]
         predictions = in_parallel(
             lambda batch: predict(members, examples.batch(batch).to(device), finds_pps),
             batches,

@@ -141,11 +141,14 @@ class LstmNetwork(nn.Module):
             tagging = self.tags(torch.cat([*below, words], 2), batch.allowed)
         else:
             below, tagging = [], Tagging.given(batch.kind)
-        inputs = [words, self.dropout(tagging.kinds @ self.kinds)]
-        states = torch.cat([*inputs, *below], 2)
-        for layer in self.layers:
-            states = self.dropout(layer(states, batch.length))
-        vectors = torch.cat([_STATE_SCALE * states, *inputs], 2)
+
+        def vectors() -> Tensor:
+            inputs = [words, self.dropout(tagging.kinds @ self.kinds)]
+            states = torch.cat([*inputs, *below], 2)
+            for layer in self.layers:
+                states = self.dropout(layer(states, batch.length))
+            return torch.cat([_STATE_SCALE * states, *inputs], 2)
+
         return Encoded(batch, vectors, tagging, self.pointers)
 
 

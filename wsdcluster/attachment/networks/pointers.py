@@ -9,7 +9,7 @@ Shapes: B sentences, T words in each, P possible prepositions in all, D dimensio
 S candidates that are scored.
 """
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -83,12 +83,22 @@ def migrated_weights(weights: dict[str, Tensor]) -> dict[str, Tensor]:
 
 @dataclass
 class Encoded:
-    """What a sentence network makes of a batch: its `vectors` [B, T, D] and parts of speech."""
+    """What a sentence network makes of a batch: its parts of speech, and its `vectors` [B, T, D].
+
+    The vectors are computed on first use, since tagging alone does not need them.
+    """
 
     batch: Batch
-    vectors: Tensor
+    compute_vectors: Callable[[], Tensor]
     tagging: Tagging
     layers: PointerLayers
+    _vectors: Tensor | None = None
+
+    @property
+    def vectors(self) -> Tensor:
+        if self._vectors is None:
+            self._vectors = self.compute_vectors()
+        return self._vectors
 
     def pointers(self, phrases: Prepositions) -> "Pointers":
         return Pointers(self, phrases)

@@ -58,6 +58,8 @@ def predict(members: Sequence[Member], batch: Batch, finds_pps: bool = True) -> 
         return Prediction(tags, [])
     kinds = mixed(each.tagging.kinds for each in encoded).argmax(2)
     phrases = batch.phrases(kinds)
+    if not len(phrases.row):
+        return Prediction(tags, [])
     pointers = [each.pointers(phrases) for each in encoded]
 
     def shortlist(word: Tensor, size: int, is_allowed: Tensor | None = None) -> Tensor | None:
