@@ -106,9 +106,8 @@ def test_the_disambiguation_methods_pass_the_setting_on():
 def test_partners_inside_a_class_are_those_of_brute_force(uniform, spare):
     dense, labels = random_table(5, 14, 6) + np.eye(14, 6), torch.arange(14) % 3
     sizes = torch.ones(14) if uniform else None
-    cost, partner = inner_trees.nearby_partners(
-        Table.from_matrix(dense).to(CPU), labels, sizes, spare
-    )
+    nodes = inner_trees.Nodes.of(Table.from_matrix(dense).to(CPU)).in_order(labels)
+    cost, partner = inner_trees.nearby_partners(nodes, labels, sizes, spare)
     rows, columns = ([[i] for i in range(size)] for size in dense.shape)
 
     def nats(i, j):

@@ -12,6 +12,7 @@ a few candidates in the band, and only those get their exact cost.
 """
 
 import math
+from dataclasses import dataclass, replace
 
 import torch
 from torch import Tensor
@@ -32,6 +33,56 @@ _MERGE_SHARE = 0.4  # The most merges in a round, as a share of those that remai
 _CPU_BYTES = 8 << 20  # The size of a block on a CPU, small enough to stay in the cache.
 
 
+@dataclass(frozen=True)
+class Nodes:
+    """The profiles of N nodes, kept so that a round sums only those that merged.
+
+    Attributes:
+        table: [any, contexts] the profiles, in any order.
+        row: [N] each node's row of `table`.
+        commonest: [N] its commonest context.
+    """
+
+    table: Table
+    row: Tensor
+    commonest: Tensor
+
+    @classmethod
+    def of(cls, table: Table) -> "Nodes":
+        cell = kernels.argmax_into(table.rows, table.values, table.shape[0])
+        return cls(table, kernels.arange(len(cell), cell), kernels.take(table.columns, cell))
+
+    def merged(self, renumbering: Tensor, size: int) -> "Nodes":
+        """The `size` nodes that result from giving each its new number in `renumbering` [N]."""
+        parts = (renumbering.bincount()[renumbering] > 1).nonzero()[:, 0]
+        joined, number = kernels.distinct(renumbering[parts])
+        of_parts = self.table.select_rows(self.row[parts])
+        new, (first, contexts) = (
+            Nodes.of(of_parts.merge_rows(number, len(joined))),
+            self.table.shape,
+        )
+        appended = replace(new.table, rows=new.table.rows + first)
+
+        def by_node(of_old: Tensor, of_new: Tensor) -> Tensor:
+            return (
+                of_old.new_empty(size)
+                .scatter_(0, renumbering, of_old)
+                .index_copy_(0, joined, of_new)
+            )
+
+        table = Table.stacked([self.table, appended], (first + len(joined), contexts))
+        return Nodes(
+            table, by_node(self.row, new.row + first), by_node(self.commonest, new.commonest)
+        )
+
+    def in_order(self, labels: Tensor) -> "Nodes":
+        """With one row for each node, sorted by its class in `labels` [N] and then its commonest context."""
+        _, order = kernels.sort_keys(labels * self.table.shape[1] + self.commonest)
+        return Nodes(
+            self.table.select_rows(self.row[order]), kernels.inverse_order(order), self.commonest
+        )
+
+
 def merge_within_classes(profiles: Table, labels: Tensor, uniform: bool, spare: int) -> Partition:
     """Merge the rows of `profiles` [N, contexts] until each class of `labels` [N] is one node.
 
@@ -40,17 +91,17 @@ def merge_within_classes(profiles: Table, labels: Tensor, uniform: bool, spare: 
     """
     partition = Partition(profiles.row_totals)
     classes = int(labels.max()) + 1
-    renumbering = partition.labels()
     all_reduce, is_local = profiles.all_reduce, profiles.is_local
     if isinstance(profiles, TableShard):  # A class's words must meet in one process.
         profiles, is_local = profiles.by_class(labels)
+    nodes, renumbering = Nodes.of(profiles), partition.labels()
     while len(partition) > classes:
         size = len(partition)
         labels = labels.new_empty(size).scatter_(0, renumbering, labels)
         is_local = is_local.new_empty(size).scatter_(0, renumbering, is_local)
-        profiles = profiles.merge_rows(renumbering, size)
+        nodes = nodes.merged(renumbering, size).in_order(labels)
         cost, partner = nearby_partners(
-            profiles, labels, partition.sizes() if uniform else None, spare
+            nodes, labels, partition.sizes() if uniform else None, spare
         )
         cost, partner = (all_reduce(found.where(is_local, 0)) for found in (cost, partner))
         # Only the cheaper half of the proposals count, so that rare words merge first.
@@ -63,21 +114,19 @@ def merge_within_classes(profiles: Table, labels: Tensor, uniform: bool, spare: 
 
 
 def nearby_partners(
-    profiles: Table, labels: Tensor, sizes: Tensor | None, spare: int
+    nodes: Nodes, labels: Tensor, sizes: Tensor | None, spare: int
 ) -> tuple[Tensor, Tensor]:
-    """For each row, the cost [N] and index [N] of its cheapest partner in its class and band.
+    """For each node, the cost [N] and index [N] of its cheapest partner in its class and band.
 
-    The first row of each class in the sorted order has no partner, and an infinite cost. `sizes`
-    [N] has the number of words in each row for the uniform model, and is otherwise None.
+    The nodes must be `in_order`. The first of each class has no partner, and an infinite cost. `sizes`
+    [N] has the number of words in each node for the uniform model, and is otherwise None.
     """
+    profiles, rank = nodes.table, nodes.row
     size, contexts = profiles.shape
-    commonest = kernels.argmax_into(profiles.rows, profiles.values, size)
-    commonest_context = kernels.take(profiles.columns, commonest)
-    _, order = kernels.sort_keys(labels * contexts + commonest_context)  # By class, then context.
-    rank = kernels.inverse_order(order)
+    order = kernels.inverse_order(rank)
     width = min(_BAND_WIDTH, int(labels.bincount().max()) - 1)
     band = _Band(
-        profiles.select_rows(order),
+        profiles,
         labels[order],
         None if sizes is None else sizes[order],
         width,

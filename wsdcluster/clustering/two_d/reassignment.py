@@ -83,7 +83,10 @@ class Assignment:
     def gain_alone(self) -> Tensor:
         """[words] an estimate of the nats that each word's data would save in a class of its own."""
         words = kernels.arange(len(self.labels), self.labels)
-        profiles, totals = self._profiles_of(words), self.profiles.row_totals.float()
+        profiles, totals = (
+            self.profiles.moved(words.device, torch.float32),
+            self.profiles.row_totals.float(),
+        )
         alone = kernels.sum_into(
             profiles.rows, kernels.xlogx(profiles.values) - profiles.values, len(words)
         )

@@ -284,7 +284,7 @@ class TwoDClustering(Model):
         nouns, verbs = self.dependents_, self.heads_
         by_class = table.merge_rows(nouns.labels, nouns.n_classes)
         nouns.contexts = typical_contexts(by_class, lambda verb: f"{verbs.words[verb]} {infix}_")
-        by_class = table.transposed().merge_rows(verbs.labels, verbs.n_classes)
+        by_class = table.merge_columns(verbs.labels, verbs.n_classes).transposed()
         verbs.contexts = typical_contexts(by_class, lambda noun: f"_ {infix}{nouns.words[noun]}")
 
 
