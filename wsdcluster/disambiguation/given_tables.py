@@ -199,14 +199,7 @@ def _counted_pair(model: TwoDClustering) -> ClassPair:
 
 def _read(source: Source, kind: str | None, encoding: str | None) -> Any:
     if not is_model_file(source):
-        read = _READERS.get(kind, read_table_file)
-        try:
-            return read(source)
-        except InputError:
-            if encoding is None:
-                raise
-        # Only now, since the flag may be meant for other files, and would garble a table in UTF-8.
-        return read(source, encoding)
+        return _READERS.get(kind, read_table_file)(source, encoding)
     file = ModelFile.read(source.path or source.name)
     if file.kind not in [cls.__name__ for cls in (*_LEARNERS, WordClasses, WordVectors)]:
         raise _no_table(file.kind, source.name)

@@ -1,7 +1,8 @@
 """Bytes to clean text: the one place that deals with encodings, line ends and accents.
 
-The encoding comes from a byte-order mark, or else from --encoding, or else is detected: UTF-16 by its
-zero bytes, then UTF-8, then Windows-1252. Text comes at two levels of cleaning:
+The encoding comes from a byte-order mark, or else is detected: UTF-16 by its zero bytes, then UTF-8, and
+then what --encoding names, or without it Windows-1252. So the flag does no harm to the Unicode files
+among a command's inputs. Text comes at two levels of cleaning:
 
 - decoded (`decoded`, `chunks`, `raw_lines`, `head`): LF line ends, and no control characters;
 - normalised (`normalized`, `lines`): also in Unicode's NFC, and with ASCII white space only.
@@ -36,19 +37,22 @@ _OTHER_SPACES = "\x85\xa0\u1680\u2028\u2029\u202f\u205f\u3000" + "".join(
     map(chr, range(0x2000, 0x200C))
 )
 SPACES = " \t\n\v\f\r" + _OTHER_SPACES
+_INVISIBLE = "\ufeff\xad\u2060"  # A byte-order mark, a soft hyphen and a word joiner.
 _CONTROLS = bytes(code for code in range(32) if code not in b"\t\n\v\f\r")
 _CONTROL = re.compile(f"[{re.escape(_CONTROLS.decode())}]")
 _SURROGATE = re.compile("[\ud800-\udfff]")
 
 
 def normalized(text: str) -> str:
-    """In NFC, and with no white space but ASCII's, so that bytes and strings split alike."""
+    """In NFC, without soft hyphens, and with only ASCII's white space, so that bytes split alike."""
     if text.isascii():
         return text
     for space in _OTHER_SPACES:
         if space in text:
             text = text.replace(space, " ")
-    return unicodedata.normalize("NFC", text.replace("\ufeff", ""))
+    for invisible in _INVISIBLE:
+        text = text.replace(invisible, "")
+    return unicodedata.normalize("NFC", text)
 
 
 def without_surrogates(text: str) -> str:
@@ -236,43 +240,89 @@ def _decoded_blocks(
     if is_zip_pdf_or_office:
         raise _binary_error(source, None)
     marked = next((name for mark, name in _BYTE_ORDER_MARKS if first.startswith(mark)), None)
-    name = marked or encoding or _unmarked_utf16(first)
-    may_be_legacy, name = name is None, name or "utf-8"
-    try:
-        "".encode(name)  # Also refuses codecs that are not text encodings.
-    except LookupError as error:
-        raise SettingError(f"unknown encoding {name!r}. Try utf-8, cp1252 or latin-1.") from error
+    known = marked or _first_encoding(first, encoding)
+    may_be_legacy, name = known is None, known or "utf-8"
+    if encoding and not (quiet or may_be_legacy) and not _is_same_family(name, encoding):
+        _warn_of_unused_encoding(source, name)
     decoder = codecs.getincrementaldecoder(name)()
-    for block in chain([first], blocks, [b""]):
+
+    def decoded_block(block: bytes, is_last: bool) -> str:
+        nonlocal name, decoder, may_be_legacy
         try:
-            text = decoder.decode(block, final=not block)
-        except UnicodeError as error:
-            if not isinstance(error, UnicodeDecodeError):
-                raise InputError(
-                    f"is not {name} ({error}). Check --encoding.", source.name
-                ) from error
+            return decoder.decode(block, final=is_last)
+        except UnicodeDecodeError as error:
             data = bytes(error.object)
             line_of_error = line() + data[: error.start].decode(name, "replace").count("\n")
             if not may_be_legacy:
-                raise InputError(
-                    f"byte 0x{data[error.start]:02X} is not valid {name}. Save the whole file in "
-                    "one encoding, or name the right one with --encoding.",
-                    source.name,
-                    line_of_error,
-                ) from error
-            name = _legacy_encoding(data, source, line_of_error)
-            if not quiet:
-                log.warning(
-                    "%s is not UTF-8 and is read as Windows-1252. If that is wrong, pass --encoding.",
-                    source.name,
-                )
-            decoder = codecs.getincrementaldecoder(name)()
-            text = decoder.decode(data)
-        may_be_legacy = may_be_legacy and text.isascii()
+                raise _invalid_byte(data[error.start], name, source, line_of_error) from error
+        except UnicodeError as error:
+            raise InputError(f"is not {name} ({error}). Check --encoding.", source.name) from error
+        name = encoding or _legacy_encoding(data, source, line_of_error)
+        if not (quiet or encoding):
+            log.warning(
+                "%s is not UTF-8 and is read as Windows-1252. If that is wrong, pass --encoding.",
+                source.name,
+            )
+        decoder, may_be_legacy = codecs.getincrementaldecoder(name)(), False
+        return decoded_block(data, is_last)
+
+    for block in chain([first], blocks, [b""]):
+        text = decoded_block(block, is_last=not block)
+        if may_be_legacy and not text.isascii():
+            may_be_legacy = False
+            if encoding and not quiet:
+                _warn_of_unused_encoding(source, name)
         octets = np.frombuffer(block, np.uint8)
         line_feeds = int(np.count_nonzero(octets == ord("\n")))
         is_plain = name == "utf-8" and np.count_nonzero(octets < 32) == line_feeds
         yield text, line_feeds if is_plain else None
+
+
+def _first_encoding(start: bytes, named: str | None) -> str | None:
+    """The encoding of a file without a byte-order mark, or None if UTF-8 is to be tried first."""
+    if named is None or _extends_ascii(named):
+        return _unmarked_utf16(start)
+    is_wide = codecs.lookup(named).name.startswith(("utf-16", "utf-32"))
+    is_narrow_text = (
+        b"\0" not in start and b" " in start and "\ufffd" not in start.decode(errors="replace")[:-1]
+    )
+    return "utf-8" if is_wide and is_narrow_text else named
+
+
+def _extends_ascii(name: str) -> bool:
+    """Whether it is a code page that agrees with ASCII, so that its other letters are invalid as UTF-8."""
+    sample = b"a+b~c\\u0041 \x1b$B"  # With the escapes of encodings that keep to seven bits.
+    try:
+        "".encode(name)  # Also refuses codecs that are not text encodings.
+        return sample.decode(name) == sample.decode() and not _is_same_family(name, "utf-8")
+    except LookupError as error:
+        raise SettingError(f"unknown encoding {name!r}. Try utf-8, cp1252 or latin-1.") from error
+    except UnicodeError:
+        return False
+
+
+def _is_same_family(first: str, second: str) -> bool:
+    """Whether two encodings differ at most in their byte order or its mark."""
+    try:
+        names = {re.sub("-(le|be|sig)$", "", codecs.lookup(name).name) for name in (first, second)}
+    except LookupError:
+        return False
+    return len(names) == 1
+
+
+def _warn_of_unused_encoding(source: Source, name: str) -> None:
+    log.warning(
+        "%s is read as %s, which it is: --encoding has no effect on it.", source.name, name.upper()
+    )
+
+
+def _invalid_byte(byte: int, name: str, source: Source, line: int) -> InputError:
+    return InputError(
+        f"byte 0x{byte:02X} is not valid {name}. Save the whole file in one encoding, or name the "
+        "right one with --encoding.",
+        source.name,
+        line,
+    )
 
 
 def _unmarked_utf16(start: bytes) -> str | None:
