@@ -16,6 +16,7 @@ from wsdcluster.data.sentence import Sentence, Span
 from wsdcluster.io import encodings
 from wsdcluster.io.export.conllu_writer import new_document
 from wsdcluster.io.input_format import Document, Input
+from wsdcluster.io.markup import ENTITY
 from wsdcluster.text import tokenizer
 from wsdcluster.text.vocabulary_checks import check_segmented
 
@@ -61,12 +62,12 @@ def sentences_near(found: Input, words: Collection[str]) -> Iterator[Sentence]:
     is_wrapped, documents = _documents(found)
     tokenize, lowercase = found.options.tokenize, found.options.lowercase
     breaks_to_end = 2 if tokenize and is_wrapped else 1
-    wanted = [tokenizer.with_ascii_apostrophes(word) for word in words]
+    cleaned = tokenizer.plain_prose if tokenize else encodings.normalized
     for document in documents:
         name = encodings.without_surrogates(document.name)
         for offset, block in _blocks(document.pieces, _BLOCK_END[breaks_to_end]):
-            text = tokenizer.with_ascii_apostrophes(encodings.normalized(block))
-            if any(map((text.lower() if lowercase else text).__contains__, wanted)):
+            text = cleaned(block)
+            if any(map((text.lower() if lowercase else text).__contains__, words)):
                 split = _split if tokenize else _unsplit
                 for sentence in _sentences([block], breaks_to_end, found, offset, split):
                     sentence.document = name
@@ -117,11 +118,15 @@ def _sentences(
     """`breaks_to_end` is the number of line breaks between two runs that ends a sentence."""
     runs: list[_Run] = []  # Of the open sentence.
     gaps: list[str] = []  # Before each of them.
-    split, can_end = split or _split, False
+    split, can_end, skipped = split or _split, False, ""
     for gap, text in chain.from_iterable(_gaps_and_runs(pieces)):
         if len(text) > encodings.MAX_TOKEN_LENGTH:
             raise encodings.token_too_long(text, found.source.name, None)
-        run = split(text)
+        run, gap = split(text), skipped + gap
+        if not run.words:  # Such as a lone soft hyphen.
+            skipped = gap + text
+            continue
+        skipped = ""
         has_break = gap != " " and encodings.as_decoded(gap).count("\n") >= breaks_to_end
         if runs and (has_break or (can_end and run.can_start)):
             sentence = _sentence(runs, gaps, offset)
@@ -166,7 +171,7 @@ def _sentence(runs: list[_Run], gaps: list[str], offset: int) -> Sentence:
 
 @lru_cache(_CACHED_RUNS)
 def _split(run: str, is_first: bool = False, is_last: bool = False) -> _Run:
-    plain = tokenizer.with_ascii_apostrophes(encodings.normalized(run))
+    plain = tokenizer.plain_prose(run).strip()
     words = tokenizer.split_run(plain, is_first, is_last)
     edges = [0]
     for word in words:
@@ -185,15 +190,19 @@ def _split(run: str, is_first: bool = False, is_last: bool = False) -> _Run:
 @lru_cache(_CACHED_RUNS)
 def _unsplit(run: str) -> _Run:
     """The run as one word, for text that is already tokenised."""
-    return _Run(run, [encodings.normalized(run)], [(0, len(run))], False, False, False)
+    return _Run(run, encodings.normalized(run).split(), [(0, len(run))], False, False, False)
 
 
 def _end_of(word: str, run: str, start: int) -> int:
-    """Where a word that begins at `start` ends in the run, which may spell its accents apart."""
-    if run.startswith(word, start):
+    """Where a word that begins at `start` ends in the run, which may spell it otherwise."""
+    if run.startswith(word, start) and not ENTITY.match(run, start + len(word) - 1):
         return start + len(word)
     missing, end = len(normalize("NFD", word)), start
     while missing > 0 and end < len(run):
-        missing -= len(normalize("NFD", run[end].replace("\ufeff", "")))
-        end += 1
+        entity = ENTITY.match(run, end)
+        written = (
+            entity[0] if entity and tokenizer.plain_prose(entity[0]) != entity[0] else run[end]
+        )
+        missing -= len(normalize("NFD", tokenizer.plain_prose(written).strip()))
+        end += len(written)
     return end

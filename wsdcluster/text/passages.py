@@ -127,8 +127,7 @@ def _pieces(found: Input, tokenize: bool) -> Iterator[str]:
             )
         yield from my_lines(found, chain([first], pieces))
         return
-    normalized = map(encodings.normalized, chain([first], pieces))
-    plain = map(tokenizer.with_ascii_apostrophes, normalized)
+    plain = map(tokenizer.plain_prose, chain([first], pieces))
     yield from my_lines(found, _unwrapped(plain) if tokenizer.is_wrapped(sample) else plain)
 
 

@@ -12,6 +12,9 @@ from itertools import pairwise
 
 import regex
 
+from wsdcluster.io.encodings import normalized
+from wsdcluster.io.markup import unescaped
+
 SAMPLE_CHARACTERS = 100_000
 
 # After the Latin stops come those of Devanagari, Arabic, Urdu, Armenian and Ethiopic.
@@ -28,6 +31,7 @@ _ELIDED = "(?:jus|lors|puis|quoi)?qu|[cdjlmnst]|un|(?:d[ae]|a|ne|su|que)ll|quest
 # such as 3.5; words with inner hyphens or apostrophes; and punctuation of several characters.
 _TOKEN = regex.compile(
     rf"""(?:https?://|www\.)[^\s<>"]*[\w/=#]
+    | </?(?i:unk|s|eos|num|url|user|mask|pad)> | @[-,.]@  # placeholders, and WikiText's joints
     | (?<![\w.+-])[\w.+-]+@\w[\w-]*(?:\.[\w-]*\w)+    # mail addresses
     | (?<!\w)(?:@\w+ | \#\d*\p{{L}}\w*)
     | (?<!\S)(?:[:;=]['-]?[()DPp] | <3)(?!\S)        # :-)
@@ -88,13 +92,14 @@ def split_sentences(paragraph: str) -> Iterator[str]:
             start = at
 
 
-def with_ascii_apostrophes(text: str) -> str:
-    return text.replace("’", "'")
+def plain_prose(text: str) -> str:
+    """The text `normalized`, with HTML's entities decoded, and with ASCII's apostrophes."""
+    return normalized(unescaped(text)).replace("’", "'")
 
 
 def tokenize(paragraph: str) -> list[list[str]]:
     """The sentences of a paragraph, each as words split in the Penn Treebank's manner."""
-    sentences = split_sentences(with_ascii_apostrophes(paragraph))
+    sentences = split_sentences(plain_prose(paragraph))
     return [_TOKEN.findall(sentence) for sentence in sentences]
 
 

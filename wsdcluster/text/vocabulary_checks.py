@@ -9,7 +9,7 @@ from itertools import islice
 
 import regex
 
-from wsdcluster.io.input_format import Input
+from wsdcluster.io.input_format import Gives, Input
 from wsdcluster.runtime.progress import log
 
 _TOP_WORDS = 12  # This many of the commonest words are checked for tags and markup,
@@ -64,14 +64,16 @@ def check_words(by_frequency: Iterable[str], found: Sequence[Input]) -> None:
     tags = [word for word in commonest if _TAG.fullmatch(word)]
     if len(tags) > 1 or tags[:1] == commonest[:1]:
         log.warning(
-            "%s: tags are among its commonest words (%s). If it is annotated, pass --format "
-            "columns, tagged or conllu.",
+            "%s: tags are among its commonest words (%s). If it is annotated, pass --format %s.",
             name,
             " ".join(tags),
+            "tagged" if "/" in tags[0] else "conllu" if "_" in tags else "columns",
         )
     if markup := [word for word in commonest if _MARKUP.fullmatch(word)]:
+        can_decode = (
+            all(word.startswith("&") for word in markup) and found[0].format.gives == Gives.TEXT
+        )
+        fix = "Pass --tokenize to decode it" if can_decode else "Take the text out of it first"
         log.warning(
-            "%s: markup is among its commonest words (%s). Take the text out of it first.",
-            name,
-            " ".join(markup),
+            "%s: markup is among its commonest words (%s). %s.", name, " ".join(markup), fix
         )

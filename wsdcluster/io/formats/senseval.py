@@ -9,7 +9,6 @@ In NLTK's version each word stands in `<wf pos="NN">...</wf>`. The original file
 XML, so no XML parser reads them. Of several answers, the first is taken.
 """
 
-import html
 import re
 from collections.abc import Iterator
 
@@ -17,7 +16,7 @@ from wsdcluster.data.sentence import Sentence, tagged_sentence
 from wsdcluster.data.tagsets import detect_tagset
 from wsdcluster.io.encodings import normalized
 from wsdcluster.io.input_format import Fit, Format, Gives, Input, Sample, counted
-from wsdcluster.io.markup import TAG, attribute
+from wsdcluster.io.markup import TAG, attribute, unescaped
 
 _LEXICAL_SAMPLE = re.compile(r"<lexelt\b[^<>]*>\s*<instance\b")
 
@@ -50,7 +49,7 @@ class _Instance:
 
     def add_text(self, text: str) -> None:
         if self.is_in_context:
-            words = normalized(html.unescape(text)).split()
+            words = normalized(unescaped(text)).split()
             self.words += words
             self.tags += [self.tag] * len(words)
 
