@@ -76,6 +76,12 @@ Wordnet = Annotated[
         metavar="PATH",
     ),
 ]
+Encoding = Annotated[
+    str | None,
+    flag(
+        INPUT, "The encoding of input that is not Unicode. By default it is taken for Windows-1252."
+    ),
+]
 _IgnoreTrees = Annotated[
     bool | None,
     flag(
@@ -103,17 +109,12 @@ class Files:
         str | None,
         flag(INPUT, "The input's format, such as text or conllu. By default it is detected."),
     ] = None
-    encoding: Annotated[
-        str | None,
-        flag(
-            INPUT, "The input's character encoding. By default Unicode or Windows-1252 is detected."
-        ),
-    ] = None
+    encoding: Encoding = None
     text_field: Annotated[
         str | None,
         flag(
             INPUT,
-            "The field or column that holds the text in JSON, CSV or Parquet. By default it "
+            "The field or column that holds the text in JSON or in a table. By default it "
             "is detected.",
             metavar="NAME",
         ),

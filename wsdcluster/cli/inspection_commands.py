@@ -55,6 +55,7 @@ def similar(
             min=0,
         ),
     ] = 0,
+    encoding: flags.Encoding = None,
     json: flags.Json = False,
 ) -> None:
     """Print the words most similar to given words, from a thesaurus, vectors or context classes.
@@ -64,7 +65,9 @@ def similar(
     from wsdcluster.commands.similar import neighbour_rows
     from wsdcluster.io.export.row_writers import tsv
 
-    rows, unknown = neighbour_rows(model, words or [], top_k=top_k, contexts=contexts)
+    rows, unknown = neighbour_rows(
+        model, words or [], top_k=top_k, contexts=contexts, encoding=encoding
+    )
     if json and (rows or not unknown):
         print_json(rows)
     else:
@@ -106,6 +109,7 @@ def export(
         Path | None,
         flag(OUTPUT, "The file to write. By default, standard output.", "--output", "-o"),
     ] = None,
+    encoding: flags.Encoding = None,
 ) -> None:
     """Write a model in another tool's format.
 
@@ -116,12 +120,12 @@ def export(
 
     if output is None or str(output) == "-":
         sys.stdout.writelines(
-            exported(open_for_export(model, format), format, side, classes, relation)
+            exported(open_for_export(model, format, encoding), format, side, classes, relation)
         )
         return
     check_output(output, [model])
     export_model(
-        open_for_export(model, format),
+        open_for_export(model, format, encoding),
         format,
         output,
         side=side,
@@ -139,6 +143,7 @@ def report(
         ),
     ],
     output: flags.Output,
+    encoding: flags.Encoding = None,
 ) -> None:
     """Write one HTML file that shows a model or a run.
 
@@ -150,7 +155,7 @@ def report(
     # Only an earlier report may be replaced inside the folder of a run.
     in_run = (path for path in Path(subject).rglob("*") if path.suffix != ".html")
     check_output(output, [subject, *in_run])
-    write_report(open_for_report(subject), output, Path(subject).resolve().stem)
+    write_report(open_for_report(subject, encoding), output, Path(subject).resolve().stem)
 
 
 def info(

@@ -9,6 +9,6 @@ from wsdcluster.loading import load
 from wsdcluster.runtime.files import PathLike
 
 
-def open_for_report(path: PathLike) -> Any:
+def open_for_report(path: PathLike, encoding: str | None = None) -> Any:
     """A model, counts, another tool's table, or the `Run` in a folder."""
-    return Run.open(path) if Path(path).is_dir() else read_if_table(path) or load(path)
+    return read_if_table(path, encoding) or (Run.open(path) if Path(path).is_dir() else load(path))

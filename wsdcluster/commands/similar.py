@@ -22,7 +22,12 @@ from wsdcluster.runtime.progress import log
 
 
 def neighbour_rows(
-    path: PathLike, words: Sequence[str], *, top_k: int | None = None, contexts: int = 0
+    path: PathLike,
+    words: Sequence[str],
+    *,
+    top_k: int | None = None,
+    contexts: int = 0,
+    encoding: str | None = None,
 ) -> tuple[list[dict[str, Any]], list[str]]:
     """The neighbours of words, and a message for each word that the model lacks.
 
@@ -30,7 +35,7 @@ def neighbour_rows(
     exactly one is given, each row begins with the word asked for. `contexts` is the number of shared
     contexts to show for each neighbour.
     """
-    table = similarity_table(read_if_table(path))
+    table = similarity_table(read_if_table(path, encoding))
     model: Any = None
     if table is None:
         file = read_model_file(path, "LinThesaurus", "PmiVectors", "ContextClustering")

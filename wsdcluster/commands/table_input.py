@@ -13,10 +13,15 @@ from wsdcluster.io.formats.saved_counts import is_model_file
 from wsdcluster.io.sources import file_source
 from wsdcluster.io.table_files import read_table_file
 from wsdcluster.runtime.files import PathLike
+from wsdcluster.runtime.progress import log
 
 
-def read_if_table(path: PathLike) -> WordClasses | Thesaurus | WordVectors | None:
+def read_if_table(
+    path: PathLike, encoding: str | None = None
+) -> WordClasses | Thesaurus | WordVectors | None:
     """The table in the file. None for a saved model, and for a path that is not a file."""
     if not Path(path).is_file() or is_model_file(file_source(path)):
+        if encoding:
+            log.warning("--encoding has no effect on a saved model or a run.")
         return None
-    return read_table_file(single_source(path))
+    return read_table_file(single_source(path), encoding)
