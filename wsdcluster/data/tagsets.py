@@ -77,13 +77,17 @@ def detect_tagset(tags: Iterable[str], needs_noun: bool = True) -> str | None:
     return best if (has_noun or not needs_noun) and covers_enough else None
 
 
+def look_like_codes(tags: Sequence[str]) -> bool:
+    """Whether nearly all are written as no word is, such as NNP or B-np."""
+    return sum(bool(_TAG_SHAPE.fullmatch(tag)) for tag in tags) >= 0.9 * len(tags)
+
+
 def look_like_tags(tags: Sequence[str]) -> bool:
     """Whether strings could be tags of any tagset: codes in capitals, or a few short, repeated names."""
     if not tags or sum(tag.isdecimal() for tag in tags) > len(tags) / 2:
         return False
-    codes = sum(bool(_TAG_SHAPE.fullmatch(tag)) for tag in tags)
     are_few = len(tags) >= 20 and len(set(tags)) <= len(tags) / 4
-    return codes >= 0.9 * len(tags) or (are_few and max(map(len, tags)) <= 16)
+    return look_like_codes(tags) or (are_few and max(map(len, tags)) <= 16)
 
 
 def kinds_of(words: Sequence[str], tags: Sequence[str], tagset: str) -> str:

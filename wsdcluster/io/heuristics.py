@@ -1,6 +1,7 @@
 """Word lists and a helper with which formats, headers and delimiters are guessed."""
 
 from collections.abc import Callable, Sequence
+from itertools import pairwise
 from typing import TypeVar
 
 T = TypeVar("T")
@@ -24,3 +25,10 @@ USUAL_RELATIONS = PREPOSITIONS | set("obj subj nsubj dobj amod nmod compound +1 
 def fraction(items: Sequence[T], test: Callable[[T], object]) -> float:
     """The fraction of the items that pass the test, or 0 if there are none."""
     return sum(bool(test(item)) for item in items) / len(items) if items else 0.0
+
+
+def are_row_numbers(cells: Sequence[str]) -> bool:
+    """Whether the whole numbers among a column's cells count up, as ids do and counts do not."""
+    numbers = [int(cell) for cell in cells if cell.isdecimal() and len(cell) < 19]
+    is_enough = len(numbers) > 2 or numbers[:1] in ([0], [1])
+    return is_enough and all(b == a + 1 for a, b in pairwise(numbers))

@@ -9,7 +9,7 @@ To add a format:
 1. Write a module in `formats/` with `FORMAT = Format(name, title, gives, fit, read)`. Its `fit` sees
    files of every kind, and must not raise. Its `read` reports bad data with `Input.error`.
 2. List it in `detection.py`, where the order breaks ties.
-3. Add a row to the table in docs/formats.md.
+3. Add a row to the table in docs/formats.md, and a writer to tests/layouts.py.
 """
 
 from __future__ import annotations
@@ -80,6 +80,8 @@ class Format:
         read: Yields the file's content.
         documents: In place of `read`, for a format whose text comes in records.
         unit: What one record is called, as in "1,204 documents".
+        has_fields: Whether --text-field chooses what is read.
+        has_encoding: Whether it is text in bytes, to which --encoding applies.
         refusal: If set, the format is only recognised, and this says why it is not read.
     """
 
@@ -91,6 +93,8 @@ class Format:
     unit: str = "row"
     refusal: str = ""
     documents: Callable[[Input], Iterable[Document]] | None = None
+    has_fields: bool = False
+    has_encoding: bool = True
 
     @property
     def has_words_in_order(self) -> bool:
@@ -171,7 +175,7 @@ class Input:
         """The content, of the type that the format `gives`. Documents have a blank line after each."""
         if self.format.documents:
             texts = (encodings.as_decoded("".join(each.pieces)) for each in self.documents())
-            return _in_pieces(f"{text}\n\n" for text in texts)
+            return in_pieces(f"{text}\n\n" for text in texts)
         self.records, self.skipped = 0, {}
         return self.format.read(self)
 
@@ -203,7 +207,7 @@ class Input:
             raise self.error(str(error), line) from error
 
 
-def _in_pieces(texts: Iterable[str]) -> Iterator[str]:
+def in_pieces(texts: Iterable[str]) -> Iterator[str]:
     """Join short texts into long pieces, which are faster to tokenise."""
     piece, length = [], 0
     for text in texts:

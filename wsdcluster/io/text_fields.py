@@ -8,7 +8,7 @@ so the text field here is `post.body`.
 
 import math
 import re
-from collections.abc import Iterable, Iterator, Mapping, Sequence
+from collections.abc import Collection, Iterable, Iterator, Mapping, Sequence
 from itertools import chain, islice
 from typing import Any
 
@@ -17,6 +17,7 @@ from wsdcluster.io.heuristics import TEXT_NAMES
 from wsdcluster.io.input_format import Document, Input
 
 MIN_TEXT_WORDS = 3.5  # A field with this many words on average holds running text.
+MIN_SENTENCE_WORDS = 2  # Or this many, if nothing else in the record could be the text.
 MAX_DEPTH = 100
 _SAMPLE_RECORDS = 100
 # Fields that may name a record, the likeliest first: `id`, then such as `doc_id`, then an address.
@@ -62,11 +63,20 @@ def id_field(records: Sequence[Record]) -> str | None:
     return None
 
 
+def may_name_records(field: str) -> bool:
+    return any(re.fullmatch(pattern, field) for pattern in _ID_NAMES)
+
+
+def asked_fields(text_field: str, known: Collection[str]) -> list[str]:
+    """The names in --text-field. Commas divide them, unless a known name has one."""
+    return [text_field] if text_field in known else [name.strip() for name in text_field.split(",")]
+
+
 def text_fields(found: Input, records: Sequence[Record]) -> list[str]:
     """The fields to read: those of --text-field, one with a usual name, or all with running text."""
     words = mean_words(records)
     if wanted := found.options.text_field:
-        chosen = [wanted] if wanted in words else [name.strip() for name in wanted.split(",")]
+        chosen = asked_fields(wanted, words)
         for name in (name for name in chosen if name not in words):
             raise found.error(f"has no field {name!r}.{did_you_mean(name, words)}")
         others = []
@@ -82,11 +92,11 @@ def text_fields(found: Input, records: Sequence[Record]) -> list[str]:
 
 def mean_words(records: Sequence[Record]) -> dict[str, float]:
     """The mean number of words in each field."""
-    totals: dict[str, float] = {}
+    totals: dict[str, int] = {}
     for record in records:
         for name, value in _flattened(record, ""):
-            totals[name] = totals.get(name, 0) + _words_in(value) / len(records)
-    return totals
+            totals[name] = totals.get(name, 0) + _words_in(value)
+    return {name: total / len(records) for name, total in totals.items()}
 
 
 def _guess_text_fields(found: Input, words: dict[str, float]) -> list[str]:
@@ -103,6 +113,9 @@ def _guess_text_fields(found: Input, words: dict[str, float]) -> list[str]:
     long = [name for name in with_text if words[name] >= max(MIN_TEXT_WORDS, most / 10)]
     if long or len(with_text) == 1:
         return long or with_text
+    with_phrases = [name for name in with_text if words[name] > 1]
+    if len(with_phrases) == 1 and most >= MIN_SENTENCE_WORDS:
+        return with_phrases
     fields = ", ".join(islice(words, 30)) or "none"
     raise found.error(f"no field clearly holds the text. Name it with --text-field: {fields}.")
 

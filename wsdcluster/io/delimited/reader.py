@@ -1,7 +1,9 @@
 """Reading the rows of a delimited table whose dialect is known."""
 
 import csv
+import re
 from collections.abc import Iterable, Iterator
+from itertools import chain, pairwise
 from operator import itemgetter
 
 from wsdcluster.errors import InputError
@@ -12,6 +14,7 @@ from wsdcluster.io.sources import Source
 Row = tuple[int, list[str]]  # The line on which the row starts, counted from 1, and its cells.
 
 _SAMPLE_ROWS = 200
+_QUOTED = re.compile(r'"(?:[^"]|"")*+"')
 
 
 def read_rows(
@@ -25,16 +28,17 @@ def read_rows(
     lines = read_lines(source, encoding)
     if check_quotes and dialect.delimiter not in (None, "\t"):
         lines = _with_closed_quotes(lines, dialect, source)
-    return split_rows(map(itemgetter(1), lines), dialect)
+    return split_rows(map(itemgetter(1), lines), dialect, mends_quotes=True)
 
 
-def split_rows(lines: Iterable[str], dialect: Dialect) -> Iterator[Row]:
+def split_rows(lines: Iterable[str], dialect: Dialect, mends_quotes: bool = False) -> Iterator[Row]:
     """The rows of some lines, without empty rows and `sep=` declarations.
 
-    In a table of `TEXT`, broken quoting raises `csv.Error`.
+    In a table of `TEXT`, broken quoting raises `csv.Error`, unless `mends_quotes` can tell that the
+    quote marks of a TSV are text.
     """
     if dialect.kind is TableKind.TEXT:
-        yield from _multiline_rows(lines, dialect)
+        yield from _multiline_rows(lines, dialect, mends_quotes)
         return
     for number, line in enumerate(lines, 1):
         cells = dialect.split(line)
@@ -57,22 +61,40 @@ def sample_rows(text: str, dialect: Dialect) -> list[Row]:
     return rows
 
 
-def _multiline_rows(lines: Iterable[str], dialect: Dialect) -> Iterator[Row]:
+def quoting_is_broken(cells: list[str]) -> bool:
+    """Whether one of a line's cells, split as written, opens with a quote mark and is not well quoted."""
+    return any(cell.startswith('"') and not _QUOTED.fullmatch(cell) for cell in cells)
+
+
+def _multiline_rows(lines: Iterable[str], dialect: Dialect, mends_quotes: bool) -> Iterator[Row]:
     csv.field_size_limit(max(csv.field_size_limit(), encodings.MAX_RECORD_LENGTH))
     delimiter = dialect.delimiter or " "
+    is_quoted_tsv = delimiter == "\t" and dialect.quoting is not Quoting.NONE and mends_quotes
+    number, is_first, width = 1, True, 0
+
+    def requoted(lines: Iterable[str]) -> Iterator[str]:
+        """A TSV's first rows may look quoted by chance. A later full row keeps its stray quote marks."""
+        for at, (line, following) in enumerate(pairwise(chain(lines, [None])), 1):
+            assert line is not None
+            if '"' in line and at == number and width > 1:
+                cells = line.split("\t")
+                is_next_a_row = following is None or following.count("\t") == width - 1
+                if len(cells) == width and is_next_a_row and quoting_is_broken(cells):
+                    line = "\t".join('"' + cell.replace('"', '""') + '"' for cell in cells)
+            yield line
+
     reader = csv.reader(
-        (line + "\n" for line in lines),
+        (line + "\n" for line in (requoted(lines) if is_quoted_tsv else lines)),
         delimiter=delimiter,
         quoting=csv.QUOTE_NONE if dialect.quoting is Quoting.NONE else csv.QUOTE_MINIMAL,
         skipinitialspace=True,
         strict=True,
     )
-    number, is_first = 1, True
     for cells in reader:
         if any(map(str.strip, cells)):
             if not (is_first and SEP_DECLARATION.fullmatch(delimiter.join(cells))):
                 yield number, cells
-            is_first = False
+            is_first, width = False, len(cells)
         number = reader.line_num + 1
 
 

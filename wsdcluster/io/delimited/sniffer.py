@@ -8,13 +8,14 @@ from collections.abc import Sequence
 
 from wsdcluster.io.delimited.dialect import SEP_DECLARATION, Dialect, Quoting, TableKind
 from wsdcluster.io.delimited.header import TextColumns
-from wsdcluster.io.delimited.reader import sample_rows
+from wsdcluster.io.delimited.reader import quoting_is_broken, sample_rows
 from wsdcluster.io.heuristics import fraction
 
 _CLASS_EXPORT_HEADER = "word,class,path,count"
 _WORDS_THEN_NUMBER = re.compile(r" *[^ ]+( +[^ ]+)? +\d+ *")
 _DELIMITER_THEN_SPACE = re.compile(r"[^ ]+[,;] ")
 _QUOTED_WORD = re.compile(r'(^|.*[ \t])"[^"]+"[ \t]')
+_COMMON_ENTITY = re.compile(r"&(?:amp|apos|quot|lt|gt|nbsp|#\w+);")
 _SAMPLE_LINES = 300
 
 
@@ -36,6 +37,7 @@ def detect_dialect(text: str, lines: Sequence[str], kind: TableKind) -> Dialect:
 
 def _delimiter(lines: Sequence[str]) -> str | None:
     """The delimiter that splits at least half of the lines, or else None, for white space."""
+    lines = list(map(_without_entities, lines))
     best, best_count = None, len(lines) / 2 - 0.1
     if sum("\t" in line.strip() for line in lines) > best_count:
         return "\t"
@@ -47,6 +49,11 @@ def _delimiter(lines: Sequence[str]) -> str | None:
         if count > best_count + margin:
             best, best_count = delimiter, count
     return best
+
+
+def _without_entities(text: str) -> str:
+    """The semicolon of `&quot;` is no delimiter."""
+    return _COMMON_ENTITY.sub("&", text)
 
 
 def _is_split_by(dialect: Dialect, line: str) -> bool:
@@ -74,11 +81,17 @@ def _verbatim_dialect(text: str) -> Dialect | None:
     return None
 
 
+def _has_open_quote(text: str, unquoted: Dialect) -> bool:
+    return any(quoting_is_broken(cells) for _, cells in sample_rows(text, unquoted))
+
+
 def _text_dialect(text: str, declared: str | None) -> Dialect:
     """Prose is full of commas, so counting them tells nothing: each dialect is tried instead."""
     has_quoted_tsv_cell = text.startswith('"') or '\t"' in text or '\n"' in text
     candidates = []
-    for delimiter in declared or [each for each in "\t,;|" if each in text] or ",":
+    for delimiter in (
+        declared or [each for each in "\t,;|" if each in _without_entities(text)] or ","
+    ):
         if delimiter != "\t" or has_quoted_tsv_cell:
             candidates.append(Dialect(delimiter, Quoting.MINIMAL, TableKind.TEXT))
         if delimiter == "\t":
@@ -88,6 +101,12 @@ def _text_dialect(text: str, declared: str | None) -> Dialect:
         columns = TextColumns.of(sample_rows(text, dialect))
         if columns is None:
             return ()
-        return columns.has_text_name, len(columns.names) > 1, columns.regularity
+        has_several_columns = len(columns.names) > 1
+        # Quote marks that would join whole rows are part of the text.
+        splits_into_full_rows = (
+            dialect.quoting is Quoting.NONE and has_several_columns and columns.regularity == 1
+        )
+        is_better_unquoted = splits_into_full_rows and _has_open_quote(text, dialect)
+        return columns.has_text_name, has_several_columns, columns.regularity, is_better_unquoted
 
     return max(candidates, key=rank) if len(candidates) > 1 else candidates[0]

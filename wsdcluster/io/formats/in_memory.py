@@ -69,6 +69,8 @@ DOCUMENTS = Format(
     fit=_fit_documents,
     documents=_documents,
     unit="document",
+    has_fields=True,
+    has_encoding=False,
 )
 SENTENCES = Format(
     name="",
@@ -77,4 +79,5 @@ SENTENCES = Format(
     fit=lambda sample: Fit.CERTAIN if sample.source.texts else Fit.NONE,
     read=lambda found: counted(found, _sentences(found)),
     unit="sentence",
+    has_encoding=False,
 )

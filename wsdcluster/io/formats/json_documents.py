@@ -135,6 +135,7 @@ JSON_LINES = Format(
     fit=_fit_lines,
     documents=lambda found: read_documents(found, _by_line(found)),
     unit="document",
+    has_fields=True,
 )
 JSON = Format(
     name="json",
@@ -143,4 +144,5 @@ JSON = Format(
     fit=_fit_whole,
     documents=lambda found: read_documents(found, _by_value(found)),
     unit="document",
+    has_fields=True,
 )

@@ -104,5 +104,6 @@ NPZ = Format(
     gives=Gives.COUNTS,
     fit=_fit_npz,
     read=_read_npz,
+    has_encoding=False,
     unit="cell",
 )

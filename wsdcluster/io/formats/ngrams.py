@@ -12,7 +12,6 @@ import re
 from collections import Counter, defaultdict
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
-from itertools import pairwise
 from typing import TYPE_CHECKING
 
 from wsdcluster.io.delimited.header import (
@@ -20,7 +19,7 @@ from wsdcluster.io.delimited.header import (
 )
 from wsdcluster.io.delimited.numbers import is_number, parse_numbers
 from wsdcluster.io.delimited.reader import read_rows
-from wsdcluster.io.heuristics import USUAL_RELATIONS, fraction
+from wsdcluster.io.heuristics import USUAL_RELATIONS, are_row_numbers, fraction
 from wsdcluster.io.input_format import Fit, Format, Gives, Input, Sample
 
 if TYPE_CHECKING:  # Detection imports every format, and must not need torch.
@@ -88,19 +87,23 @@ def _fit(sample: Sample) -> Fit:
     is_google_books = layout.count not in (0, -1)
     if is_google_books:
         return Fit.CERTAIN
-    counts = [float(count) for _, (count,) in read if count.isdecimal()]
-    are_ids = len(counts) > 2 and all(b == a + 1 for a, b in pairwise(counts))
+    cells = [count for _, (count,) in read]
+    counts = [float(count) for count in cells if count.isdecimal()]
     has_ngram_in_one_cell = table.most(lambda row: len(row) == 2)
     has_one_length = max(lengths.values()) >= 0.95 * len(read)
     has_text = table.has_sentences or not (has_ngram_in_one_cell or table.is_narrow)
-    if are_ids or has_text or not (has_one_length or has_ngram_in_one_cell):
+    if are_row_numbers(cells) or has_text or not (has_one_length or has_ngram_in_one_cell):
         return Fit.NONE
     if table.has_delimiter and (has_ngram_in_one_cell or max(lengths) == 2):
         return Fit.CLEAR
     are_triples = fraction(read, lambda parts: {*parts[0][1:2]} <= USUAL_RELATIONS) >= 0.5
     if sample.expected or (max(lengths) > 2 and (are_triples or table.has_delimiter)):
         return Fit.NONE
-    is_likely = len(read) >= _ROWS_FOR_LIKELY or table.has_counted_triples
+    if all(_YEAR.fullmatch(count) for _, (count,) in read):
+        return Fit.NONE
+    # Lines of text may end in numbers too, but those do not come sorted.
+    is_sorted = counts == sorted(counts, reverse=True) or read == sorted(read)
+    is_likely = (len(read) >= _ROWS_FOR_LIKELY and is_sorted) or table.has_counted_triples
     return Fit.LIKELY if is_likely else Fit.POSSIBLE
 
 

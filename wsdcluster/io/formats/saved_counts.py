@@ -21,4 +21,6 @@ def is_model_file(source: Source) -> bool:
     return bool(source.path and (is_saved(source.path) or source.suffix == ".safetensors"))
 
 
-FORMAT = Format(name="counts", title="saved counts", gives=Gives.SAVED, fit=_fit)
+FORMAT = Format(
+    name="counts", title="saved counts", gives=Gives.SAVED, fit=_fit, has_encoding=False
+)

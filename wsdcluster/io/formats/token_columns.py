@@ -12,7 +12,7 @@ from collections.abc import Iterator
 from itertools import groupby
 
 from wsdcluster.data.sentence import Sentence, tagged_sentence
-from wsdcluster.data.tagsets import detect_tagset, look_like_tags
+from wsdcluster.data.tagsets import detect_tagset, look_like_codes, look_like_tags
 from wsdcluster.io.delimited.dialect import Quoting
 from wsdcluster.io.delimited.numbers import is_number
 from wsdcluster.io.delimited.preview import TablePreview
@@ -64,6 +64,26 @@ def _has_sentence_breaks(sample: Sample) -> bool:
     return len(lengths) > 1 and sum(lengths) > 2 * len(lengths)
 
 
+def _could_be_sentences(sample: Sample, rows: list[list[str]], tags: list[str]) -> bool:
+    """Sentences from a template also have one length, and few words in their second place.
+
+    Unlike them, annotated rows have more words than tags, and beside the tag a lemma or a code.
+    """
+    are_words = fraction(tags, lambda tag: tag.isalpha() and not tag.isupper()) > 0.5
+    if sample.table.has_delimiter or "\t" in sample.text or not are_words:
+        return False
+    has_few_words = len({row[0] for row in rows}) <= len(set(tags))
+    if has_few_words or fraction(rows, lambda row: row[-1].endswith((".", "!", "?"))) > 0.5:
+        return True
+    has_codes = look_like_codes([row[-1] for row in rows])
+    return len(rows[0]) > 2 and not (has_codes or _has_lemmas(rows))
+
+
+def _has_lemmas(rows: list[list[str]]) -> bool:
+    """Whether most rows have a later cell that starts as their word does."""
+    return fraction(rows, lambda row: row[0][:2].lower() in (c[:2].lower() for c in row[1:])) > 0.6
+
+
 def _fit(sample: Sample) -> Fit:
     rows = _rows(sample)
     has_markup = any(_MARKUP.fullmatch(line) for line in sample.lines)
@@ -85,10 +105,9 @@ def _fit(sample: Sample) -> Fit:
     is_counted = fraction(rows, lambda row: is_number(row[-1])) >= 0.9
     if not is_regular or are_relations or not look_like_tags(tags):
         return Fit.NONE
-    has_lemmas = (
-        fraction(rows, lambda row: row[0][:2].lower() in (c[:2].lower() for c in row[1:])) > 0.6
-    )
-    if has_markup or _has_sentence_breaks(sample) or (has_lemmas and width > 2):
+    if _could_be_sentences(sample, rows, tags):
+        return Fit.NONE
+    if has_markup or _has_sentence_breaks(sample) or (_has_lemmas(rows) and width > 2):
         return Fit.CLEAR
     only_tags_are_capitals = fraction(rows, lambda row: not row[0].isupper()) > 0.5 and has_capitals
     return Fit.LIKELY if width == 2 and only_tags_are_capitals and not is_counted else Fit.NONE
