@@ -1,4 +1,7 @@
-"""The files inside zip and tar archives, as sources. Nothing is unpacked to disk."""
+"""The files inside zip and tar archives, and the sheets of workbooks, as sources.
+
+Nothing is unpacked to disk.
+"""
 
 import io
 import tarfile
@@ -11,6 +14,7 @@ from typing import IO, Any
 from wsdcluster.errors import InputError
 from wsdcluster.io import encodings
 from wsdcluster.io.sources import CANDIDATE_PARTS, Inputs, Source, is_data, resolve
+from wsdcluster.io.workbooks import WORKBOOK_MEMBER, sheets
 
 MAX_NESTING = 3
 MAX_MEMBERS = 1_000_000
@@ -59,10 +63,15 @@ def _data_files(source: Source, current: "_OpenArchive | None") -> Iterator[Sour
         )
     is_empty = True
     with encodings.read_errors(source):
-        if is_zip and _is_single_document(current.opened(source, zipfile.ZipFile).namelist()):
+        names = current.opened(source, zipfile.ZipFile).namelist() if is_zip else []
+        if WORKBOOK_MEMBER in names:
+            members = _sheets(source)
+        elif _is_single_document(names):
             yield source
             return
-        for name, size, opener in (_zip_members if is_zip else _tar_members)(source, current):
+        else:
+            members = (_zip_members if is_zip else _tar_members)(source, current)
+        for name, size, opener in members:
             if name.endswith(CANDIDATE_PARTS[0]):
                 raise InputError("holds parallel files of candidates. Unpack it.", source.name)
             if is_data(part for part in name.split("/") if part != "."):
@@ -73,6 +82,7 @@ def _data_files(source: Source, current: "_OpenArchive | None") -> Iterator[Sour
                     encoding=source.encoding,
                     known_size=size,
                     archive_mtime=source.stamp[1],
+                    container=source.container or source.name,
                 )
                 yield from _data_files(member, current.inner)
     if is_empty:
@@ -83,6 +93,11 @@ def _is_single_document(names: list[str]) -> bool:
     """Office documents and numpy's arrays are zip files too."""
     is_numpy = bool(names) and all(name.endswith(".npy") for name in names)
     return is_numpy or not _OFFICE_MEMBERS.isdisjoint(names)
+
+
+def _sheets(source: Source) -> Members:
+    for title, content in sheets(source):
+        yield f"{title}.csv", len(content), partial(io.BytesIO, content)
 
 
 def _zip_members(source: Source, current: "_OpenArchive") -> Members:

@@ -7,9 +7,11 @@ from collections import Counter
 from collections.abc import Sequence
 
 from wsdcluster.errors import InputError, require_choice
+from wsdcluster.io import side_files
 from wsdcluster.io.archives import unpacked
 from wsdcluster.io.formats import (
     belinkov,
+    columnar,
     compounds,
     conllu,
     csv_documents,
@@ -17,35 +19,40 @@ from wsdcluster.io.formats import (
     json_documents,
     matrices,
     ngrams,
-    parquet,
+    parallel_text,
     penn_trees,
     plain_text,
     quadruples,
     ratings,
     saved_counts,
     senseval,
+    subtitles,
+    tag_lines,
     tagged_text,
     token_columns,
     triples,
     unsupported,
+    wet,
     wiki,
 )
 from wsdcluster.io.input_format import Fit, Format, Input, Sample
 from wsdcluster.io.read_options import ReadOptions
 from wsdcluster.io.sources import Inputs, resolve
+from wsdcluster.io.unused_flags import warn_of_decoding_flags
 from wsdcluster.runtime.progress import log
 
 # These are recognised without decoding the file, and --format does not overrule them.
 _BY_SIGNATURE = (
-    in_memory.DOCUMENTS, in_memory.SENTENCES, saved_counts.FORMAT, belinkov.FORMAT, parquet.FORMAT,
-    matrices.NPZ,
+    in_memory.DOCUMENTS, in_memory.SENTENCES, saved_counts.FORMAT, belinkov.FORMAT, columnar.PARQUET,
+    columnar.ARROW, matrices.NPZ, wet.FORMAT,
 )  # fmt: skip
 # Of two that fit equally well, the earlier is taken.
 _BY_TEXT = (
     json_documents.JSON_LINES, json_documents.JSON, matrices.MATRIX_MARKET, wiki.FORMAT,
-    senseval.FORMAT, conllu.FORMAT, penn_trees.FORMAT, *unsupported.FORMATS, tagged_text.FORMAT,
-    compounds.FORMAT, quadruples.FORMAT, ratings.FORMAT, token_columns.FORMAT, triples.FORMAT,
-    ngrams.FORMAT, csv_documents.FORMAT, plain_text.FORMAT,
+    senseval.FORMAT, subtitles.FORMAT, conllu.FORMAT, penn_trees.FORMAT, parallel_text.FORMAT,
+    *unsupported.FORMATS, tagged_text.FORMAT, compounds.FORMAT, quadruples.FORMAT, ratings.FORMAT,
+    token_columns.FORMAT, triples.FORMAT, ngrams.FORMAT, csv_documents.FORMAT, tag_lines.FORMAT,
+    plain_text.FORMAT,
 )  # fmt: skip
 FORMATS = {format.name: format for format in (*_BY_TEXT, *_BY_SIGNATURE) if format.name}
 
@@ -61,24 +68,36 @@ def detected(inputs: Inputs, options: ReadOptions, expected: str | None = None) 
     `expected` is "quadruples" or "compounds" if the caller wants such cases, to settle unclear tables.
     """
     require_format(options.format)
-    found, seen, warned = [], set(), set()
-    for source in unpacked(resolve(inputs)):
-        format, runner_up = _best_fit(Sample(source, options, expected))
+    found, runners_up, tables = [], {}, set()
+    for source in side_files.without_dataset_files(unpacked(resolve(inputs))):
+        sample = Sample(source, options, expected)
+        format, runners_up[source] = _best_fit(sample)
+        found.append(Input(source, format, options))
+        if (
+            source.container
+            and not (expected or options.format)
+            and side_files.is_table(found[-1], sample)
+        ):
+            tables.add(source)
+    found, seen, warned = side_files.without_index_tables(found, tables), set(), set()
+    for each in found:
+        format, runner_up, name = each.format, runners_up[each.source], each.source.name
         if format.refusal:
-            raise InputError(f"looks like {format.title}. {format.refusal}", source.name)
+            raise InputError(f"looks like {format.title}. {format.refusal}", name)
         if runner_up and (format, runner_up) not in warned:
             warned.add((format, runner_up))
             log.warning(
                 "%s is read as %s. It could also be %s: if so, pass --format %s.",
-                *(source.name, format.title, runner_up.title, runner_up.name),
+                *(name, format.title, runner_up.title, runner_up.name),
             )
-        found.append(Input(source, format, options, is_first=format not in seen))
+        each.is_first = format not in seen
         seen.add(format)
     return found
 
 
 def announce(found: Sequence[Input]) -> None:
     """Log what was read and what was left out, in a line for each kind of file."""
+    warn_of_decoding_flags(found)
     kinds: dict[tuple[Format, str], list[Input]] = {}
     for each in found:
         kinds.setdefault((each.format, each.details), []).append(each)

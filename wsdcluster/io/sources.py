@@ -23,7 +23,7 @@ import zipfile
 import zlib
 from collections.abc import Callable, Iterable, Iterator, Mapping
 from contextlib import contextmanager
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cache, partial
 from itertools import chain, islice
 from pathlib import Path
@@ -59,7 +59,7 @@ _COMPRESSED: dict[bytes, Callable[[Any], Any]] = {
         zstd.open, options={zstd.DecompressionParameter.window_log_max: 31}
     ),
 }
-_NOT_DATA = re.compile(r"(readme|licen[cs]e|thumbs\.db|desktop\.ini)(\.\w+)?|\..*|__macosx")
+_NOT_DATA = re.compile(r"(readme|licen[cs]e|thumbs\.db|desktop\.ini)(\.\w+)?|\..*|~\$.*|__macosx")
 
 # The files that a bare corpus name means, and their encoding.
 _NLTK_CORPORA = {
@@ -144,6 +144,7 @@ class Source:
         texts: The text in memory that it stands for, if any.
         known_size: Its size in bytes, where `path` does not give it.
         archive_mtime: For an archive member, when the archive was modified, in nanoseconds.
+        container: The folder or archive that the user named, if the file itself was not.
         position: How far it has been read.
     """
 
@@ -155,6 +156,7 @@ class Source:
     texts: Texts | None = None
     known_size: int = 0
     archive_mtime: int = 0
+    container: str = ""
     position: Position = field(default_factory=Position, compare=False, repr=False)
 
     @property
@@ -277,7 +279,8 @@ def _resolve(name: str) -> list[Source]:
             near = did_you_mean(path.name, siblings)
             hint = near if near.endswith("?") else " Check the path."
             raise InputError(f"no such file.{hint}", name)
-    return [_candidate_set(found) or file_source(found) for found in paths]
+    sources = [_candidate_set(found) or file_source(found) for found in paths]
+    return [replace(each, container=name) for each in sources] if path.is_dir() else sources
 
 
 def is_data(parts: Iterable[str]) -> bool:
