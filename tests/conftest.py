@@ -74,12 +74,12 @@ def write():
 
 @pytest.fixture
 def cli():
-    """Runs a command in this process, and checks its exit status."""
+    """Runs a command in this process, and checks its exit status unless that is None."""
 
     def run(command, status=0, stdin=None):
         words = command.split() if isinstance(command, str) else list(map(str, command))
         result = CliRunner().invoke(app, words, input=stdin, catch_exceptions=False)
-        assert result.exit_code == status, result.output
+        assert status in (None, result.exit_code), result.output
         return result
 
     return run

@@ -1,6 +1,6 @@
 """The inputs of a config, read once however many of its models are trained on them."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 from wsdcluster.config.schema import Config
@@ -31,7 +31,10 @@ class InputCache:
 
     def labelled(self, config: Config) -> Training:
         """The cases, trees and triples in the config's `train` files."""
-        return self.once(read_training, config.train, config.task, ReadOptions(**config.reading))
+        options = ReadOptions(**config.reading)
+        if config.corpus:  # Labelled files have no text field.
+            options = replace(options, text_field=None)
+        return self.once(read_training, config.train, config.task, options)
 
     def training(self, config: Config) -> tuple[Training, Corpus | None]:
         """The labelled input, and the unlabelled corpus if there is one.

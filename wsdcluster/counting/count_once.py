@@ -11,6 +11,7 @@ from wsdcluster.counting.word_pairs import count_positions, finished, is_running
 from wsdcluster.errors import SettingError
 from wsdcluster.io.detection import detected
 from wsdcluster.io.read_options import ReadOptions
+from wsdcluster.io.unused_flags import warn_of_counting_flags
 from wsdcluster.runtime import processes
 
 
@@ -23,11 +24,12 @@ def count_once(inputs: Sequence[str], reading: Mapping[str, Any]) -> Any:
     if not inputs:
         raise SettingError("there is no input. Name the files to count.")
     options = ReadOptions(**reading)
-    if options.extract:
-        from wsdcluster.counting.readers import read_corpus
-
-        return read_corpus(inputs, **reading)
     found = detected(inputs, options)
+    warn_of_counting_flags(found, options)
+    if options.extract:
+        from wsdcluster.counting.readers import corpus_of
+
+        return corpus_of(found, options)
     if is_running_text(found, options) and processes.world()[1] == 1:
         counts = count_positions(found, options.window or 1, options.ignore_lines)
         return finished(counts, found, options)

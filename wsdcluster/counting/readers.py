@@ -19,7 +19,6 @@ from wsdcluster.counting.markers import with_markers
 from wsdcluster.counting.saved_counts import (
     load_saved,
     load_shard,
-    warn_of_text_flags,
     within_window,
 )
 from wsdcluster.counting.sharded_counts import ShardedCounts, share_of
@@ -35,11 +34,13 @@ from wsdcluster.io.input_format import Gives, Input
 from wsdcluster.io.read_options import ReadOptions
 from wsdcluster.io.sources import Inputs, Texts
 from wsdcluster.io.text_fields import is_list
+from wsdcluster.io.unused_flags import warn_of_counting_flags
 from wsdcluster.text.sentence_ambiguities import find_ambiguities
 from wsdcluster.text.vocabulary_checks import check_words
 
 __all__ = [
     "Training",
+    "corpus_of",
     "count_inputs",
     "count_sharded",
     "count_sources",
@@ -108,7 +109,9 @@ def count_sources(
     as_text: bool = False,
 ) -> Counts:
     """Detect the formats of the inputs, and then `count_inputs`."""
-    return count_inputs(detected(inputs, options), options, window, markers, as_text)
+    found = detected(inputs, options)
+    warn_of_counting_flags(found, options, as_text)
+    return count_inputs(found, options, window, markers, as_text)
 
 
 def count_sharded(inputs: Inputs, options: ReadOptions, as_text: bool) -> ShardedCounts:
@@ -118,6 +121,7 @@ def count_sharded(inputs: Inputs, options: ReadOptions, as_text: bool) -> Sharde
     input is counted in full and then sharded.
     """
     found = detected(inputs, options)
+    warn_of_counting_flags(found, options, as_text)
     kinds = {each.format.gives for each in found}
     own = None
     if is_running_text(found, options):
@@ -164,8 +168,6 @@ def count_inputs(
         parts.append(_corpus(to_extract, options, keep_labels=True).counts())
     if text:
         parts.append(count_positions(text, window, options.ignore_lines).counts())
-    if not (text or to_extract):
-        warn_of_text_flags(found, options)
     counts = Counts.sum(parts)
     parts.clear()
     if markers:
@@ -197,10 +199,14 @@ def read_corpus(inputs: Inputs, **options: Any) -> Corpus:
             `window` matters only for tables of n-grams.
     """
     settings = ReadOptions(**options)
-    found = detected(inputs, settings)
-    corpus = _corpus(found, settings, keep_labels=False)
+    return corpus_of(detected(inputs, settings), settings)
+
+
+def corpus_of(found: list[Input], options: ReadOptions) -> Corpus:
+    """`read_corpus` for inputs whose formats are known."""
+    corpus = _corpus(found, options, keep_labels=False)
     announce(found)
-    return corpus.lowercased() if settings.lowercase else corpus
+    return corpus.lowercased() if options.lowercase else corpus
 
 
 def read_ambiguities(inputs: Inputs, task: str = "pp", **options: Any) -> list[Ambiguity]:

@@ -6,7 +6,7 @@
 
 from wsdcluster.data.corpus import Corpus
 from wsdcluster.data.counts import Counts
-from wsdcluster.io.input_format import Gives, Input
+from wsdcluster.io.input_format import Input
 from wsdcluster.io.read_options import ReadOptions
 from wsdcluster.runtime import processes, storage
 from wsdcluster.runtime.model_file import ModelFile
@@ -54,11 +54,3 @@ def within_window(saved: Counts, found: Input, options: ReadOptions, usual_windo
     if asked and asked < saved.window:
         return saved.renamed(relation=lambda name: name if int(name) <= asked else None)
     return saved
-
-
-def warn_of_text_flags(found: list[Input], options: ReadOptions) -> None:
-    """Warn of options that apply only to text, if every input is a file of saved counts."""
-    if all(each.format.gives == Gives.SAVED for each in found):
-        flags = {"--tokenize": options.tokenize, "--ignore-lines": options.ignore_lines}
-        for flag in filter(flags.get, flags):
-            log.warning("%s has no effect on saved counts. Give it to `count`.", flag)
