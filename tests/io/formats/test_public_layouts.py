@@ -3,6 +3,7 @@
 import datetime
 import gzip
 import io
+import struct
 import sys
 import tarfile
 
@@ -193,3 +194,10 @@ def test_a_workbook_names_the_extra_that_it_needs(write, monkeypatch):
     monkeypatch.setitem(sys.modules, "openpyxl", None)
     with pytest.raises(ResourceError, match=r"Save it as CSV.*\[excel\]"):
         read("book.xlsx")
+
+
+def test_arrow_with_a_damaged_offset_is_refused(write):
+    content = arrow(pyarrow.table({"text": ["a b c", "d e f g"]}))
+    offsets = struct.pack("<3i", 0, 5, 12)
+    with pytest.raises(InputError, match="damaged"):
+        read(write("file", content.replace(offsets, struct.pack("<3i", 0, 2**30, 12))))

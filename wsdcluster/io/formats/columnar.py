@@ -62,6 +62,7 @@ def _open_arrow(found: Input, stream: IO[bytes]) -> Opened:
 
     def batches(names: list[str]) -> Iterator[Any]:
         for batch in reader():
+            batch.validate()
             yield from (batch.slice(at, _BATCH_ROWS) for at in range(0, len(batch), _BATCH_ROWS))
 
     return reader().schema, batches
@@ -102,10 +103,16 @@ def _rows(table: Opened, is_wanted: Callable[[str], bool]) -> Iterator[list[dict
     kinds = {column.name: _decodable(column.type, column.name, is_wanted) for column in schema}
     names = [name for name in kinds if kinds[name] is not None]
     for batch in batches(names):
-        batch.validate()
-        columns = (batch.column(batch.schema.names.index(name)).cast(kinds[name]) for name in names)
-        values = zip(*(column.to_pylist() for column in columns), strict=True)
-        yield [dict(zip(names, row, strict=True)) for row in values]
+        columns = [batch.column(batch.schema.names.index(name)) for name in names]
+        for column in columns:
+            column.validate(
+                full=True
+            )  # Arrow trusts a file's offsets, and bad ones would crash it.
+        values = (
+            column.cast(kinds[name]).to_pylist()
+            for name, column in zip(names, columns, strict=True)
+        )
+        yield [dict(zip(names, row, strict=True)) for row in zip(*values, strict=True)]
 
 
 def _is_among(fields: Sequence[str], name: str) -> bool:
