@@ -106,7 +106,7 @@ class SenseTagger(Model):
         reading = ReadOptions(**options)
         self._clear_cached()
         self.reading_ = {"tokenize": reading.tokenize, "lowercase": reading.lowercase}
-        words, labels = self._forms, Labels.read(y, reading)
+        words, labels = self._forms, self._read_labels(y, reading)
         self.features_ = self._new_features()
         self.concordance_ = concordance = read_concordance(X, words, reading)
         self._check_found(concordance)
@@ -123,7 +123,7 @@ class SenseTagger(Model):
 
     def relabel(self, y: Mapping[str, str] | Inputs | None) -> Self:
         """Learn the senses of the same text from these labels instead, which is quicker than `fit`."""
-        return self._learn_senses(Labels.read(y, self._read_options({})))
+        return self._learn_senses(self._read_labels(y, self._read_options({})))
 
     def predict(self, X: Any, **options: Any) -> list[dict[str, Any]]:
         """A row for each occurrence in new text, as in `rows`. By default it is split as in `fit`."""
@@ -235,6 +235,12 @@ class SenseTagger(Model):
     def _read_options(self, options: Mapping[str, Any]) -> ReadOptions:
         return ReadOptions(**{**self.reading_, **options})
 
+    def _read_labels(self, y: Mapping[str, str] | Inputs | None, reading: ReadOptions) -> Labels:
+        labels = Labels.read(y, reading)
+        if self.n_classes and (labels.by_id or labels.sentences):
+            raise SettingError("the labels decide the number of senses. Leave out --classes.")
+        return labels
+
     def _device(self, concordance: Concordance) -> torch.device:
         is_small = len(concordance) < _MIN_OCCURRENCES_FOR_GPU and not self.features_.encoder
         return resolve_device(self.device, is_small)
@@ -339,8 +345,6 @@ class SenseTagger(Model):
     def _learn_from_labels(
         self, own: dict[int, str], other: Concordance, of_other: dict[int, str]
     ) -> None:
-        if self.n_classes:
-            raise SettingError("the labels decide the number of senses. Leave out --classes.")
         given = [*own.values(), *of_other.values()]
         self.names_ = [name for name, _ in Counter(given).most_common()]
         if len(self.names_) == 1:
