@@ -76,6 +76,8 @@ class Counts(Storable):
 
         A word's frequency is the larger of its totals as the first and the second word of a bigram.
         """
+        if "+1" not in pairs.relations:  # As when every count of a bigram is 0.
+            return pairs
         adjacent = pairs.table("+1")
         frequencies = torch.maximum(adjacent.row_totals, adjacent.column_totals)
         frequencies = frequencies.where(frequencies > 0, pairs.frequencies)

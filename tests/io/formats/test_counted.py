@@ -112,3 +112,8 @@ def test_a_header_is_believed(write):
     write("nouns.csv", "noun1,noun2,label\ntea,pot,L\n")
     with pytest.raises(InputError, match="no column noun3"):
         read_ambiguities("nouns.csv", "compound")
+
+
+def test_ngrams_whose_counts_are_all_zero_are_named(write):
+    with pytest.raises(InputError, match="a count above 0"):
+        read_counts(write("file", "red wine\t0\ndry wine\t0\n"))
