@@ -42,6 +42,7 @@ else:
 
 DAMAGED_ARCHIVE = (
     EOFError, zlib.error, lzma.LZMAError, zstd.ZstdError, zipfile.BadZipFile, tarfile.TarError,
+    NotImplementedError,  # What `zipfile` raises for a version number that no zip file has.
 )  # fmt: skip
 EXAMPLES = Path(__file__).parent / "examples"
 # The suffixes of Belinkov et al.'s parallel files, which together form one data set.

@@ -201,3 +201,10 @@ def test_arrow_with_a_damaged_offset_is_refused(write):
     offsets = struct.pack("<3i", 0, 5, 12)
     with pytest.raises(InputError, match="damaged"):
         read(write("file", content.replace(offsets, struct.pack("<3i", 0, 2**30, 12))))
+
+
+def test_a_zip_file_with_a_damaged_version_is_refused(write):
+    content = bytearray(workbook(texts=[["a b"]]))
+    content[content.index(b"PK\x01\x02") + 6] = 214
+    with pytest.raises(InputError, match="damaged"):
+        read(write("file", bytes(content)))
