@@ -208,3 +208,12 @@ def test_a_zip_file_with_a_damaged_version_is_refused(write):
     content[content.index(b"PK\x01\x02") + 6] = 214
     with pytest.raises(InputError, match="damaged"):
         read(write("file", bytes(content)))
+
+
+def test_a_tsv_that_quotes_every_cell_is_believed(write):
+    write(
+        "file.tsv", '"1"\t"the first is short"\n"2"\t"we went to\nx\ty z"\n"3"\t"it was so late"\n'
+    )
+    assert read("file.tsv") == pairs_of(
+        "the first is short", "we went to", "x y z", "it was so late"
+    )

@@ -62,8 +62,9 @@ def sample_rows(text: str, dialect: Dialect) -> list[Row]:
 
 
 def quoting_is_broken(cells: list[str]) -> bool:
-    """Whether one of a line's cells, split as written, opens with a quote mark and is not well quoted."""
-    return any(cell.startswith('"') and not _QUOTED.fullmatch(cell) for cell in cells)
+    """Whether some of a line's cells, split as written, open with a quote mark, and none is well quoted."""
+    opened = [cell for cell in cells if cell.startswith('"')]
+    return bool(opened) and not any(map(_QUOTED.fullmatch, opened))
 
 
 def _multiline_rows(lines: Iterable[str], dialect: Dialect, mends_quotes: bool) -> Iterator[Row]:
