@@ -167,8 +167,8 @@ def test_no_config_crashes_the_loader(content):
     "path", sorted((ROOT / "configs").glob("*.yaml")), ids=lambda path: path.stem
 )
 def test_shipped_configs_are_valid_and_found_by_name(path, monkeypatch):
-    monkeypatch.setenv("WSDCLUSTER_DATA", "data")
-    monkeypatch.setenv("WSDCLUSTER_NEWS", "news")
+    for name in ("DATA", "NEWS", "CLASSES", "VECTORS"):
+        monkeypatch.setenv(f"WSDCLUSTER_{name}", name.lower())
     assert ConfigFile.read(path.stem).trials() == ConfigFile.read(path).trials() != []
 
 
