@@ -12,7 +12,7 @@ The screen also rounds the x under the logarithm to a few levels. Words then sha
 small table of logarithms, and their fit with all classes is a sparse matrix times that table. Only
 the best few classes of each word get their fit without rounding.
 
-Shapes: W words, C classes, D contexts, E non-zero cells of the words' counts.
+Shapes: W words, C classes, D contexts.
 """
 
 import math
@@ -29,9 +29,8 @@ from wsdcluster.runtime import kernels
 _Count = TypeVar("_Count", int, Tensor)
 
 _CANDIDATES = 3
-_CPU_TILE = (
-    128  # The classes that a CPU screens at once, so that their logarithms stay in its cache.
-)
+# The classes that a CPU screens at once, so that their logarithms stay in its cache.
+_CPU_TILE = 128
 _LEVEL_BITS = 7  # A level is the exponent of a float32, without its lowest bit.
 _LEVEL_SHIFT = 31 - _LEVEL_BITS
 _GROUPS = 32  # Of classes. The candidates are the winners of the best groups.

@@ -311,9 +311,7 @@ def _is_same_family(first: str, second: str) -> bool:
 
 
 def _warn_of_unused_encoding(source: Source, name: str) -> None:
-    log.warning(
-        "%s is read as %s, which it is: --encoding has no effect on it.", source.name, name.upper()
-    )
+    log.warning("%s is in %s, so --encoding has no effect on it.", source.name, name.upper())
 
 
 def _invalid_byte(byte: int, name: str, source: Source, line: int) -> InputError:

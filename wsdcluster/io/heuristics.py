@@ -30,5 +30,5 @@ def fraction(items: Sequence[T], test: Callable[[T], object]) -> float:
 def are_row_numbers(cells: Sequence[str]) -> bool:
     """Whether the whole numbers among a column's cells count up, as ids do and counts do not."""
     numbers = [int(cell) for cell in cells if cell.isdecimal() and len(cell) < 19]
-    is_enough = len(numbers) > 2 or numbers[:1] in ([0], [1])
+    is_enough = len(numbers) > 2 or (len(numbers) == len(cells) and numbers[:1] in ([0], [1]))
     return is_enough and all(b == a + 1 for a, b in pairwise(numbers))

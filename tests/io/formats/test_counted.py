@@ -117,3 +117,9 @@ def test_a_header_is_believed(write):
 def test_ngrams_whose_counts_are_all_zero_are_named(write):
     with pytest.raises(InputError, match="a count above 0"):
         read_counts(write("file", "red wine\t0\ndry wine\t0\n"))
+
+
+@pytest.mark.parametrize("counts", [(1, 2), (1, 0.5, 2.5)])
+def test_a_few_small_counts_are_no_row_numbers(write, counts):
+    write("file", "".join(f"red wine{at}\t{count}\n" for at, count in enumerate(counts)))
+    assert read_counts("file").total == sum(counts)

@@ -92,7 +92,8 @@ def _fit(sample: Sample) -> Fit:
     has_ngram_in_one_cell = table.most(lambda row: len(row) == 2)
     has_one_length = max(lengths.values()) >= 0.95 * len(read)
     has_text = table.has_sentences or not (has_ngram_in_one_cell or table.is_narrow)
-    if are_row_numbers(cells) or has_text or not (has_one_length or has_ngram_in_one_cell):
+    are_ids = are_row_numbers(cells) and (len(cells) > 2 or max(lengths) > 3)
+    if are_ids or has_text or not (has_one_length or has_ngram_in_one_cell):
         return Fit.NONE
     if table.has_delimiter and (has_ngram_in_one_cell or max(lengths) == 2):
         return Fit.CLEAR
