@@ -49,7 +49,8 @@ def test_words_give_up_their_later_pieces_to_fit_the_encoder(encoder, words, pie
     tokenizer = source.tokenizer.backend_tokenizer.to_str()
     saved = Encoder(source.module.config.to_json_string(use_diff=False), tokenizer, {}, {})
     examples = Examples.of([Sentence(["tomato"] * words, kinds="N" * words)])
-    _, exists, first = Pieces(saved, examples.forms)(examples.batch(np.arange(1)))
+    batch = examples.batch(np.arange(1))
+    _, exists, first = Pieces(saved, examples.forms)(batch.form, batch.length)
     assert first.tolist() == [list(range(1, 1 + words * pieces_each, pieces_each))]
     assert exists.sum() == 2 + words * pieces_each
 
