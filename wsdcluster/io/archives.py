@@ -63,7 +63,7 @@ def _data_files(source: Source, current: "_OpenArchive | None") -> Iterator[Sour
         )
     is_empty = True
     with encodings.read_errors(source):
-        names = current.opened(source, zipfile.ZipFile).namelist() if is_zip else []
+        names = current.opened(source, _opened_zip).namelist() if is_zip else []
         if WORKBOOK_MEMBER in names:
             members = _sheets(source)
         elif _is_single_document(names):
@@ -100,16 +100,26 @@ def _sheets(source: Source) -> Members:
         yield f"{title}.csv", len(content), partial(io.BytesIO, content)
 
 
+def _opened_zip(stream: IO[bytes]) -> zipfile.ZipFile:
+    try:
+        return zipfile.ZipFile(stream)
+    except ValueError as error:  # Such as a name that is not the UTF-8 that it claims to be.
+        raise zipfile.BadZipFile(error) from error
+
+
 def _zip_members(source: Source, current: "_OpenArchive") -> Members:
     def opened(member: zipfile.ZipInfo) -> IO[bytes]:
+        archive = current.opened(source, _opened_zip)
         try:
-            return current.opened(source, zipfile.ZipFile).open(member)
+            return archive.open(member)
         except RuntimeError as error:  # A password, or a method that Python lacks.
             raise InputError(f"cannot be opened ({error}). Unpack it.", source.name) from error
+        except ValueError as error:  # Its offset or its name.
+            raise zipfile.BadZipFile(error) from error
 
-    members = current.opened(source, zipfile.ZipFile).infolist()
+    members = current.opened(source, _opened_zip).infolist()
     for member in sorted(members, key=lambda member: member.filename):
-        if not member.is_dir():
+        if not member.filename.endswith("/"):
             yield member.filename, member.file_size, partial(opened, member)
 
 

@@ -6,6 +6,9 @@ import io
 import struct
 import sys
 import tarfile
+import zipfile
+from functools import partial
+from itertools import product
 
 import pyarrow
 import pytest
@@ -15,6 +18,7 @@ from pyarrow import parquet
 from wsdcluster import InputError, ResourceError, read_ambiguities, read_counts
 from wsdcluster.io.detection import detected
 from wsdcluster.io.read_options import ReadOptions
+from wsdcluster.io.sources import Source
 from wsdcluster.text.document_sentences import document_sentences
 
 
@@ -203,11 +207,18 @@ def test_arrow_with_a_damaged_offset_is_refused(write):
         read(write("file", content.replace(offsets, struct.pack("<3i", 0, 2**30, 12))))
 
 
-def test_a_zip_file_with_a_damaged_version_is_refused(write):
-    content = bytearray(workbook(texts=[["a b"]]))
-    content[content.index(b"PK\x01\x02") + 6] = 214
-    with pytest.raises(InputError, match="damaged"):
-        read(write("file", bytes(content)))
+def test_a_zip_file_with_any_byte_of_its_index_damaged_is_read_or_refused():
+    stream = io.BytesIO()
+    with zipfile.ZipFile(stream, "w") as archive:
+        archive.writestr("é", "a b\n")
+    content, refused = stream.getvalue(), 0
+    for at, byte in product(range(content.index(b"PK\x01\x02"), len(content)), b"\0\xd6"):
+        damaged = content[:at] + bytes([byte]) + content[at + 1 :]
+        try:
+            assert read(Source("file", partial(io.BytesIO, damaged))) == pairs_of("a b")
+        except InputError:
+            refused += 1
+    assert refused > 20
 
 
 def test_a_tsv_that_quotes_every_cell_is_believed(write):
