@@ -98,12 +98,15 @@ class Describer:
         is_kept = count > min(1, int(count.max()) - 1)
         features.keys, features.counts = key[is_kept], count[is_kept]
         features.occurrences = len(self._concordance)
-        features.means = [part.mean(0).cpu() for part, _ in self._dense_parts(sample)]
+        features.means = [
+            part.mean(0).cpu() for part, _ in self._dense_parts(sample, *self._contexts(sample))
+        ]
 
     def __call__(self, numbers: Tensor) -> Profiles:
         """The descriptions of the occurrences at `numbers` [B], of about unit length."""
         features, device = self._features, self._device
-        parts = zip(self._dense_parts(numbers), features.means, strict=True)
+        contexts = self._contexts(numbers)
+        parts = zip(self._dense_parts(numbers, *contexts), features.means, strict=True)
         dense = [
             (normalize(part - mean.to(device), eps=1e-3), weight) for (part, weight), mean in parts
         ]
@@ -111,7 +114,7 @@ class Describer:
         known = features.keys.to(device)
         rarity = (features.occurrences / features.counts.to(device)).log1p()
         rows, columns, values = [], [], []
-        for row, key, weight, is_bag in self._sparse_parts(*self._contexts(numbers)):
+        for row, key, weight, is_bag in self._sparse_parts(*contexts):
             column = kernels.find(known, key)
             value = kernels.take(rarity, column) if is_bag else torch.ones_like(row).float()
             lengths = kernels.sum_into(row, value**2, len(numbers)).sqrt_().clamp_(min=1e-3)
@@ -143,9 +146,15 @@ class Describer:
         row, offset, word = (each[is_around].to(self._device) for each in (row, offset, word))
         return row, offset, word, at_offset
 
-    def _dense_parts(self, numbers: Tensor) -> Iterator[tuple[Tensor, float]]:
+    def _dense_parts(
+        self,
+        numbers: Tensor,
+        row: Tensor,
+        offset: Tensor,
+        word: Tensor,
+        at_offset: dict[int, Tensor],
+    ) -> Iterator[tuple[Tensor, float]]:
         """Each part [B, width] with rows of unit length or of zeros, and its weight."""
-        row, offset, word, at_offset = self._contexts(numbers)
         distance = offset.abs().float()
         for vectors, word_weights in self._vectors:
             for at, weight in _VECTOR_WEIGHTS.items():

@@ -5,6 +5,8 @@ from collections.abc import Collection, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import Any
 
+import numpy as np
+
 from wsdcluster.data.sentence import Sentence
 from wsdcluster.errors import InputError, did_you_mean
 from wsdcluster.io.archives import unpacked
@@ -88,6 +90,31 @@ class Labels:
                     row.line,
                 )
         return {numbers[name]: label for name, label in self.as_mapping().items()}
+
+    def for_training(
+        self, concordance: Concordance, words: Sequence[str], most: int | None, seed: int
+    ) -> tuple[dict[int, str], Concordance, dict[int, str]]:
+        """A sample of at most `most` labels, by the numbers of their occurrences.
+
+        Returns those of `concordance`, the occurrences of the sense-tagged text, and the labels of such
+        of these as `concordance` lacks.
+        """
+        by_id, other = self.of_occurrences(concordance), Concordance.of(self.sentences, words)
+        tagged = list(tagged_occurrences(other))
+        if self.sentences and not tagged:
+            raise InputError(f"the sense-tagged text has no sense for {words[0]!r}. Check --words.")
+        pairs = [*by_id.items(), *tagged]
+        by_key = {concordance.key(at): at for at in range(len(concordance))} if tagged else {}
+        own, of_other = {}, {}
+        for at in np.sort(np.random.default_rng(seed).permutation(len(pairs))[:most]):
+            number, label = pairs[at]
+            if at < len(by_id):
+                own[number] = label
+            elif (key := other.key(number)) in by_key:
+                own.setdefault(by_key[key], label)
+            else:
+                of_other[number] = label
+        return own, other, of_other
 
 
 def tagged_occurrences(concordance: Concordance) -> Iterator[tuple[int, str]]:

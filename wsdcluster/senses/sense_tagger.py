@@ -38,7 +38,7 @@ from wsdcluster.senses.concordance import Concordance
 from wsdcluster.senses.context_features import ContextFeatures, Describer, positions_in
 from wsdcluster.senses.sense_classifier import SenseClassifier
 from wsdcluster.senses.sense_clusters import sense_centres, worth_labelling
-from wsdcluster.senses.sense_labels import Labels, read_concordance, tagged_occurrences
+from wsdcluster.senses.sense_labels import Labels, read_concordance
 from wsdcluster.senses.sense_overview import overview
 from wsdcluster.senses.usage_space import UsageSpace
 from wsdcluster.similarity.profiles import Profiles
@@ -49,6 +49,7 @@ _FEW_LABELS = 50
 _MIN_OCCURRENCES_FOR_GPU = 10_000
 _BYTES_PER_OCCURRENCE = 4000
 _BYTES_PER_DIMENSION = 120  # Of the word vectors, for each labelled or sampled occurrence.
+_OTHER_DIMENSIONS = 250  # The sparse features take as much memory as so many.
 
 
 @dataclass(eq=False)
@@ -279,14 +280,18 @@ class SenseTagger(Model):
 
     def _require_memory(self, n_labels: int) -> None:
         size = len(self.concordance_)
-        dimensions = sum(table.vectors.shape[1] for table in self.features_.vectors) + _SAMPLE // 20
+        dimensions = (
+            sum(table.vectors.shape[1] for table in self.features_.vectors) + _OTHER_DIMENSIONS
+        )
         needed = _BYTES_PER_OCCURRENCE * size + _BYTES_PER_DIMENSION * dimensions * max(
             n_labels, min(size, _SAMPLE)
         )
         require_memory(needed, f"tagging {size:,} occurrences", "give less text", self.memory)
 
     def _learn_senses(self, labels: Labels) -> Self:
-        own, other, of_other = self._labelled(labels)
+        own, other, of_other = labels.for_training(
+            self.concordance_, self._forms, self.max_labels, self.seed
+        )
         self.is_labelled_ = torch.zeros_like(self.concordance_.targets, dtype=torch.bool)
         self.is_labelled_[list(own)] = True
         self.labelled_contexts_ = [*map(self.concordance_.key, own), *map(other.key, of_other)]
@@ -296,34 +301,6 @@ class SenseTagger(Model):
         else:
             self._find_senses()
         return self
-
-    def _labelled(self, labels: Labels) -> tuple[dict[int, str], Concordance, dict[int, str]]:
-        """The labels of this text's occurrences, the sense-tagged text, and the labels of its others."""
-        own, other = (
-            labels.of_occurrences(self.concordance_),
-            Concordance.of(labels.sentences, self._forms),
-        )
-        tagged = list(tagged_occurrences(other))
-        if labels.sentences and not tagged:
-            raise InputError(
-                f"the sense-tagged text has no sense for {self._forms[0]!r}. Check --words."
-            )
-        everything = [(True, *pair) for pair in own.items()] + [(False, *pair) for pair in tagged]
-        kept = np.sort(
-            np.random.default_rng(self.seed).permutation(len(everything))[: self.max_labels]
-        )
-        by_key = (
-            {self.concordance_.key(at): at for at in range(len(self.concordance_))}
-            if tagged
-            else {}
-        )
-        own, of_other = {}, {}
-        for is_own, number, label in (everything[at] for at in kept):
-            if is_own or other.key(number) in by_key:
-                own.setdefault(number if is_own else by_key[other.key(number)], label)
-            else:
-                of_other[number] = label
-        return own, other, of_other
 
     def _find_senses(self) -> None:
         size = len(self.concordance_)
