@@ -29,7 +29,7 @@ from wsdcluster.disambiguation.bracketing import bracketed
 from wsdcluster.disambiguation.chain_tables import ChainTables
 from wsdcluster.disambiguation.evidence import Evidence
 from wsdcluster.disambiguation.evidence_builder import EvidenceBuilder, as_groups, read_treebank
-from wsdcluster.disambiguation.given_tables import table_name
+from wsdcluster.disambiguation.given_tables import listed_tables, table_name
 from wsdcluster.disambiguation.method import Method
 from wsdcluster.disambiguation.methods import SUPERVISED, UNSUPERVISED, build_chain
 from wsdcluster.errors import InputError, ResourceError, SettingError, require_choice
@@ -135,7 +135,9 @@ class Disambiguator(Model):
                 "an encoder is tuned by the method `combined`, which needs labelled rows or a "
                 "treebank. Give those, or leave out --encoder."
             )
-        tables = ChainTables.open(methods, self.task, self._listed_tables, self.paths, self.vectors)
+        tables = ChainTables.open(
+            methods, self.task, listed_tables(self.tables), self.paths, self.vectors
+        )
         evidence = tables.added_to(self._evidence(cases, corpora, trees, start))
         needs_data = [method.name for method in methods] != ["default"]
         if needs_data and not (len(evidence.counts) or len(evidence.open)):
@@ -184,7 +186,7 @@ class Disambiguator(Model):
         The methods hold what they need of each table, so the file keeps only the table's name.
         """
         named = copy(self)
-        named.tables = tuple(map(table_name, self._listed_tables))
+        named.tables = tuple(map(table_name, listed_tables(self.tables)))
         Model.save(named, path)
 
     def __sklearn_clone__(self) -> Self:
@@ -313,11 +315,6 @@ class Disambiguator(Model):
         corpora = [part for part in (X, corpus) if isinstance(part, Counts | Corpus)]
         cases = [] if isinstance(X, Counts | Corpus) else self.questions(X, y)
         return cases, corpora, self._trees(treebank)
-
-    @property
-    def _listed_tables(self) -> Sequence[Any]:
-        is_single = self.tables is not None and not isinstance(self.tables, list | tuple)
-        return [self.tables] if is_single else self.tables or ()
 
     def _trees(self, treebank: Any) -> list[Sentence]:
         return read_treebank(treebank, self.task, self.language)

@@ -187,6 +187,12 @@ def first_thesaurus(tables: Sequence[GivenTable]) -> Sequence[GivenTable]:
     return [table for table in tables if isinstance(table, GivenThesaurus)][:1]
 
 
+def listed_tables(tables: Any) -> Sequence[Any]:
+    """An estimator's `tables` as a sequence. It may also be one table, or None."""
+    is_single = tables is not None and not isinstance(tables, list | tuple)
+    return [tables] if is_single else tables or ()
+
+
 def table_name(given: Any) -> str:
     if isinstance(given, GivenTable | Source):
         return given.name

@@ -23,7 +23,7 @@ from wsdcluster.data.sparse_table import Table
 from wsdcluster.data.spelling import WordTable
 from wsdcluster.data.word_classes import WordClasses
 from wsdcluster.data.word_vectors import WordVectors
-from wsdcluster.disambiguation.given_tables import open_table, table_name
+from wsdcluster.disambiguation.given_tables import listed_tables, open_table, table_name
 from wsdcluster.errors import InputError, SettingError, require_at_least
 from wsdcluster.estimator import Model, learned
 from wsdcluster.io import encodings
@@ -190,7 +190,7 @@ class SenseTagger(Model):
     def save(self, path: PathLike) -> None:
         """Write one file, which holds what the model needs of its tables and its encoder."""
         named = copy(self)
-        named.tables = tuple(map(table_name, self._listed_tables))
+        named.tables = tuple(map(table_name, listed_tables(self.tables)))
         Model.save(named, path)
 
     def __sklearn_clone__(self) -> Self:
@@ -201,10 +201,6 @@ class SenseTagger(Model):
             row | {"words": " ".join(row["words"]), "lines": " | ".join(row["lines"])}
             for row in self.senses()
         ]
-
-    @property
-    def _listed_tables(self) -> Sequence[Any]:
-        return self.tables if isinstance(self.tables, list | tuple) else [self.tables]
 
     @property
     def _forms(self) -> list[str]:
@@ -251,7 +247,7 @@ class SenseTagger(Model):
         return torch.cat(in_parallel(work, batches, self._device(concordance))).cpu()
 
     def _new_features(self) -> ContextFeatures:
-        opened = list(map(open_table, self._listed_tables))
+        opened = list(map(open_table, listed_tables(self.tables)))
         for table in (table for table in opened if table.kind == "thesaurus"):
             raise InputError(
                 "senses use word classes and vectors, and no thesaurus. Leave it out.", table.name
