@@ -57,8 +57,9 @@ def test_a_containers_limit_counts(host, write, own, folder, names):
     write("groups/job/step/memory.max", "max\n")
     write(f"groups/{folder}/{limit}", f"{8 * GB}\n")
     write(f"groups/{folder}/{usage}", f"{5 * GB}\n")
-    write(f"groups/{folder}/memory.stat", f"anon 5\n{cache} {2 * GB}\n")
-    assert memory.free_on_host() == 5 * GB
+    page_cache = f"{cache} {GB}\n{cache.replace('inactive', 'active')} {2 * GB}\n"
+    write(f"groups/{folder}/memory.stat", f"anon {GB}\nshmem {GB}\n{page_cache}")
+    assert memory.free_on_host() == 6 * GB
 
 
 def test_blocks_on_a_gpu_follow_what_is_free_there(host, monkeypatch):

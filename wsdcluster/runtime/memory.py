@@ -41,11 +41,11 @@ _LARGE_STEP = 256 * MB
 _ADVICE_MARGIN = 1.1  # An advised budget is a little above the estimate.
 _CGROUPS = Path("/sys/fs/cgroup")
 _OWN_CGROUPS = Path("/proc/self/cgroup")
-# For cgroups v2 and v1: the subfolder, the files with the limit and the usage, and the key in
-# memory.stat of the page cache that can be reclaimed.
+# For cgroups v2 and v1: the subfolder, the files with the limit and the usage, and a pattern for the
+# keys of the page cache in memory.stat. The kernel reclaims that, however recently it was read.
 _CGROUP_FILES = (
-    ("", "memory.max", "memory.current", "inactive_file"),
-    ("memory", "memory.limit_in_bytes", "memory.usage_in_bytes", "total_inactive_file"),
+    ("", "memory.max", "memory.current", "(?:in)?active_file"),
+    ("memory", "memory.limit_in_bytes", "memory.usage_in_bytes", "total_(?:in)?active_file"),
 )
 
 
@@ -262,5 +262,5 @@ def _free_in_cgroups() -> Iterator[int]:
             folder = _CGROUPS / controller / group
             with suppress(OSError, ValueError):  # Without a limit, the file says "max".
                 most, used = (int((folder / name).read_text()) for name in (limit, usage))
-                found = re.search(rf"^{cache} (\d+)", (folder / "memory.stat").read_text(), re.M)
-                yield max(0, most - used + (int(found[1]) if found else 0))
+                cached = re.findall(rf"^{cache} (\d+)", (folder / "memory.stat").read_text(), re.M)
+                yield max(0, most - used + sum(map(int, cached)))
