@@ -10,6 +10,7 @@ import sys
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 
+from wsdcluster.runtime import signals
 from wsdcluster.runtime.progress import log
 
 # Parameters of glibc's mallopt, from malloc.h.
@@ -17,7 +18,8 @@ _M_TRIM_THRESHOLD, _M_MMAP_THRESHOLD, _M_ARENA_MAX = -1, -3, -8
 
 
 def tune() -> None:
-    """Set the output encoding, and tune threads and allocation. Call it before importing torch."""
+    """Set up the output, signals, threads and allocation. Call it before importing torch."""
+    signals.exit_on_termination()
     for stream in (sys.stdout, sys.stderr):
         if isinstance(stream, io.TextIOWrapper):
             stream.reconfigure(encoding="utf-8", errors="backslashreplace")

@@ -14,7 +14,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from wsdcluster.errors import SettingError
-from wsdcluster.runtime import processes, storage
+from wsdcluster.runtime import processes, signals, storage
 from wsdcluster.runtime.files import PathLike
 from wsdcluster.runtime.progress import log
 
@@ -137,6 +137,7 @@ class Checkpoint:
             if self.path and self._writes_file:
                 self.path.unlink(missing_ok=True)
         elif self.path and self._run:
-            self._save()
-            if self.path.exists() and not issubclass(error, SettingError):
-                log.warning("The work so far is in %s. Add --resume to go on.", self.path)
+            with signals.deferred():
+                self._save()
+                if self.path.exists() and not issubclass(error, SettingError):
+                    log.warning("The work so far is in %s. Add --resume to go on.", self.path)
