@@ -6,13 +6,16 @@ import os
 import socket
 import subprocess
 import sys
+from datetime import timedelta
 from pathlib import Path
 
 import pytest
+import torch
 from samples import planted_text
 
-from wsdcluster import export_model, load
+from wsdcluster import ResourceError, export_model, load
 from wsdcluster.data.word_classes import classes_of
+from wsdcluster.runtime import collectives, processes, threads
 
 pytestmark = pytest.mark.slow
 
@@ -40,14 +43,14 @@ def environment(**extra):
     return {**os.environ, "GLOO_SOCKET_IFNAME": "lo" if sys.platform == "linux" else "lo0", **extra}
 
 
-def torchrun(command, processes=2):
+def torchrun(command, workers=2, unset=None):
     address = "--master-addr", "127.0.0.1", "--master-port", free_port()
     launcher = (
         sys.executable,
         "-m",
         "torch.distributed.run",
         "--nproc-per-node",
-        str(processes),
+        str(workers),
         *address,
     )
     done = subprocess.run(
@@ -55,7 +58,7 @@ def torchrun(command, processes=2):
         capture_output=True,
         text=True,
         timeout=300,
-        env=environment(),
+        env={name: value for name, value in environment().items() if name != unset},
     )
     assert done.returncode == 0, done.stderr
     return done
@@ -117,7 +120,7 @@ def test_three_processes_each_hold_a_third_and_find_the_same_classes(cli, write)
     cli("count text --window 2 -o counts")
     printed = "".join(cli(f"{line} -o one{n}").stdout for n, line in enumerate(COMMANDS))
     printed += cli(f"predict one{len(COMMANDS) - 1} example:pp-test").stdout
-    assert torchrun("", processes=3).stdout == printed
+    assert torchrun("", workers=3).stdout == printed
     for number in range(len(COMMANDS) - 1):
         one, several = load(f"one{number}"), load(f"several{number}")
         assert export_model(several, "newick") == export_model(one, "newick")
@@ -144,3 +147,72 @@ def test_a_dead_worker_fails_the_job_clearly_and_it_resumes(cli):
     assert "Resuming" in torchrun(f"{command} two --resume").stderr
     cli(f"{command} one")
     assert load("two").rows() == load("one").rows()
+
+
+# The host pretends to have eight cores. Training takes a while, and records its threads.
+WAITING = """
+import os, time
+from pathlib import Path
+from wsdcluster.cli import main, process_setup
+from wsdcluster.runtime import threads
+
+threads._cores = lambda: 8
+process_setup.tune()
+share = threads.workers()
+import torch
+from wsdcluster import Disambiguator
+
+def slowly(*arguments, fit=Disambiguator.fit, **data):
+    Path("alone").write_text(str(torch.get_num_threads()))
+    time.sleep(1)
+    return fit(*arguments, **data)
+
+Disambiguator.fit = slowly
+main.app(standalone_mode=False)
+Path("rank" + os.environ["RANK"]).write_text(f"{share} {Path(RESULT).exists()}")
+"""
+
+
+@pytest.mark.parametrize(
+    ("command", "result"),
+    [
+        ("train example:pp-train --method words --wordnet none -o model", "model"),
+        ("run example methods=words folds=null --wordnet none -o run", "run/metrics.json"),
+    ],
+)
+def test_the_others_wait_for_the_first_and_leave_it_their_cores(write, command, result):
+    write("worker.py", WAITING.replace("RESULT", repr(result)))
+    torchrun(command, unset="OMP_NUM_THREADS")
+    found = [Path(name).read_text() for name in ("rank0", "rank1", "alone")]
+    assert found == ["4 True", "4 True", "8"]
+
+
+@pytest.mark.parametrize(("own", "launchers"), [("1", {"OMP_NUM_THREADS": "1"}), ("3", {})])
+def test_a_thread_count_that_the_user_set_is_kept(monkeypatch, own, launchers):
+    monkeypatch.setenv("LOCAL_WORLD_SIZE", "2"), monkeypatch.setenv("OMP_NUM_THREADS", own)
+    monkeypatch.setattr(threads, "parent_environment", lambda: launchers)
+    monkeypatch.setattr(threads, "_cores", lambda: 8)
+    threads.share_cores()
+    with threads.all_cores():
+        assert torch.get_num_threads() == 1
+
+
+def test_a_process_waits_for_days_and_a_timeout_is_not_called_a_death(monkeypatch):
+    given = {}
+    monkeypatch.setenv("WORLD_SIZE", "2")
+    monkeypatch.setattr(torch.distributed, "init_process_group", lambda _, **kw: given.update(kw))
+    monkeypatch.setattr(torch.distributed, "destroy_process_group", lambda: None)
+    with (
+        processes.joined("cpu"),
+        pytest.raises(ResourceError, match="did not answer in time"),
+        collectives._peer_errors_reported(),
+    ):
+        raise RuntimeError("Timed out waiting 1800000ms for recv operation to complete")
+    assert given["timeout"] > timedelta(days=7)
+
+
+def test_a_jobs_variables_without_its_launcher(cli, monkeypatch):
+    monkeypatch.setenv("WORLD_SIZE", "2"), monkeypatch.setenv("RANK", "0")
+    monkeypatch.delenv("MASTER_ADDR", raising=False)
+    assert "torch" in cli("info").stdout
+    assert "unset WORLD_SIZE" in cli("count text -o counts", status=2).stderr

@@ -9,6 +9,7 @@ import inspect
 import os
 import sys
 from collections.abc import Callable
+from functools import partial
 from typing import Any
 
 import typer
@@ -16,7 +17,7 @@ from typer.core import TyperCommand
 
 from wsdcluster.cli import flags, process_setup
 from wsdcluster.errors import WsdclusterError
-from wsdcluster.runtime import memory
+from wsdcluster.runtime import launcher, memory, processes
 
 # Every command has these. Its function names them only if it needs them.
 _COMMON_FLAGS = (("memory", flags.Memory, None), ("quiet", flags.Quiet, False))
@@ -28,7 +29,8 @@ def add_command(
 ) -> None:
     """Register a function as a command. Its docstring is the help, and ends with `Example: ...`.
 
-    Under torchrun all processes run a command that `is_distributed`, and only the first any other.
+    Under torchrun all processes run a command that `is_distributed`, and only the first any other,
+    while the rest wait.
     """
     description, _, example = inspect.cleandoc(function.__doc__ or "").partition("\n\nExample: ")
     parameters = inspect.signature(function).parameters.values()
@@ -46,13 +48,17 @@ def add_command(
         )
 
     def command(**given: Any) -> None:
-        if not is_distributed and not process_setup.is_first_process():
-            return
         for name, group in groups.items():
             given[name] = group(**{key: given[key] for key in group.__dataclass_fields__})
+        run = partial(
+            function, **{parameter.name: given[parameter.name] for parameter in parameters}
+        )
         try:
             with process_setup.logging_to_stderr(given["quiet"]), memory.bounded(given["memory"]):
-                function(**{parameter.name: given[parameter.name] for parameter in parameters})
+                if is_distributed:
+                    run()
+                else:
+                    _on_first_process(run)
                 sys.stdout.flush()
         except BrokenPipeError:  # The reader has what it wants, as with `| head`.
             os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
@@ -70,6 +76,14 @@ def add_command(
         short_help=description.partition("\n\n")[0],
         epilog=example,
     )(command)
+
+
+def _on_first_process(run: Callable[[], None]) -> None:
+    if launcher.is_torchrun_worker():
+        with processes.joined("cpu"):
+            processes.on_leader(run)
+    elif launcher.is_first_process():  # A job's script may call it on one rank, so none may wait.
+        run()
 
 
 def _flags_in(parameter: inspect.Parameter) -> list[inspect.Parameter]:

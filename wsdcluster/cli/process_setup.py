@@ -10,7 +10,8 @@ import sys
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 
-from wsdcluster.runtime import signals
+from wsdcluster.runtime import signals, threads
+from wsdcluster.runtime.launcher import is_first_process
 from wsdcluster.runtime.progress import log
 
 # Parameters of glibc's mallopt, from malloc.h.
@@ -20,6 +21,7 @@ _M_TRIM_THRESHOLD, _M_MMAP_THRESHOLD, _M_ARENA_MAX = -1, -3, -8
 def tune() -> None:
     """Set up the output, signals, threads and allocation. Call it before importing torch."""
     signals.exit_on_termination()
+    threads.share_cores()
     for stream in (sys.stdout, sys.stderr):
         if isinstance(stream, io.TextIOWrapper):
             stream.reconfigure(encoding="utf-8", errors="backslashreplace")
@@ -40,11 +42,6 @@ def tune() -> None:
         mallopt(_M_MMAP_THRESHOLD, (32 if is_alone else 1) << 20)
         mallopt(_M_ARENA_MAX, 1)  # What one thread frees, another can then use.
         mallopt(_M_TRIM_THRESHOLD, (256 if is_alone else 8) << 20)
-
-
-def is_first_process() -> bool:
-    """True for a lone process, and for rank 0 under torchrun."""
-    return os.environ.get("RANK", "0") == "0" or os.environ.get("WORLD_SIZE", "1") == "1"
 
 
 @contextmanager

@@ -26,7 +26,5 @@ def preparing_output(config: Config, output: PathLike, *other_inputs: str | None
 
 def save_once(result: Any, output: PathLike) -> Any:
     """Save the result and return it. Under torchrun, all processes but the first get None."""
-    if not processes.is_leader():
-        return None
-    result.save(output)
-    return result
+    processes.on_leader(lambda: result.save(output))
+    return result if processes.is_leader() else None

@@ -4,6 +4,7 @@ Both the commands and the experiment runner train through `fit`.
 """
 
 from collections.abc import Mapping, Sequence
+from functools import partial
 from typing import Any
 
 from wsdcluster.clustering.two_d.two_d_clustering import TwoDClustering
@@ -54,9 +55,9 @@ def fit(
     else:
         training, corpus = cache.training(config)
         model = new_disambiguator(config, training.task, opened)
-        if processes.is_leader():  # Under torchrun the other processes only help to read.
-            with processes.alone():
-                model.fit(training.cases, corpus=corpus, treebank=training.trees, start=start)
+        data = {"corpus": corpus, "treebank": training.trees, "start": start}
+        # Under torchrun the other processes only help to read.
+        processes.on_leader(partial(model.fit, training.cases, **data))
     model.config_ = recorded_config(config)
     return model
 
@@ -88,8 +89,8 @@ def _fit_learner(
         raise SettingError("only --method brown can start from earlier classes. Leave out --init.")
     counts = _counts_for(model, config, cache)
     if method in ("context", "per-preposition", "svd"):  # They keep no checkpoint of their own.
-        with processes.alone():
-            return model.fit(counts)
+        processes.on_leader(partial(model.fit, counts))
+        return model
     if start is None:
         return model.fit(counts, checkpoint=checkpoint)
     classes = start if isinstance(start, Mapping) else classes_of(start)

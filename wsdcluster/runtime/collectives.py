@@ -78,6 +78,12 @@ def all_to_all(receiver: Tensor, *columns: Tensor) -> list[Tensor]:
     return arrived
 
 
+def barrier() -> None:
+    """Wait until every process has come here."""
+    with _peer_errors_reported():
+        dist.barrier()
+
+
 def _on_backend_device(part: Tensor) -> Tensor:
     """On the CPU for gloo, or on the GPU if the caller set up its own process group with NCCL."""
     if dist.get_backend() == "nccl":
@@ -93,7 +99,10 @@ def _peer_errors_reported() -> Iterator[None]:
     except RuntimeError as error:
         if is_out_of_memory(error):
             raise
+        # The process group may be the caller's own, with a short timeout.
+        has_timed_out = "timed out" in str(error).lower()
+        cause = "did not answer in time" if has_timed_out else "has died or cannot be reached"
         raise ResourceError(
-            "another worker of this job has died or cannot be reached. "
+            f"another worker of this job {cause}. "
             f"Start the job again with --resume. ({str(error).splitlines()[0]})"
         ) from error

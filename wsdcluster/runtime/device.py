@@ -18,6 +18,7 @@ import torch
 
 from wsdcluster.errors import ResourceError, SettingError
 from wsdcluster.runtime import probe
+from wsdcluster.runtime.launcher import processes_on_host
 from wsdcluster.runtime.memory import is_out_of_memory
 from wsdcluster.runtime.progress import log
 from wsdcluster.runtime.threads import workers
@@ -72,7 +73,7 @@ def requested_device(name: str | torch.device) -> torch.device:
         raise ResourceError("device mps is not available. Use --device auto or --device cpu.")
     if not name.startswith("cuda"):
         return torch.device(name)
-    if int(os.environ.get("LOCAL_WORLD_SIZE", 1)) > 1:
+    if processes_on_host() > 1:
         own = torch.device("cuda", int(os.environ.get("LOCAL_RANK", 0)) % gpus)
         if match[1] and gpus > 1:
             _warn_once("Each process takes a card in turn. CUDA_VISIBLE_DEVICES chooses the cards.")

@@ -11,7 +11,6 @@ from __future__ import annotations
 
 import ctypes
 import math
-import os
 import re
 import sys
 import threading
@@ -23,6 +22,7 @@ from typing import TYPE_CHECKING
 import psutil
 
 from wsdcluster.errors import ResourceError, SettingError
+from wsdcluster.runtime.launcher import processes_on_host
 from wsdcluster.runtime.progress import log, share_read
 
 if TYPE_CHECKING:
@@ -52,7 +52,7 @@ _CGROUP_FILES = (
 def budget_bytes(size: str | int) -> int:
     """Bytes in a size such as "512MB" or "2.5G". `auto` is this process's share of what is free."""
     if size == DEFAULT_MEMORY:
-        return int(_SHARE_OF_FREE * free_on_host()) // int(os.environ.get("LOCAL_WORLD_SIZE", 1))
+        return int(_SHARE_OF_FREE * free_on_host()) // processes_on_host()
     match = re.fullmatch(r"(\d+(?:\.\d+)?) *([KMGT]?)I?B?", str(size).strip().upper())
     if not match:
         raise SettingError(f"cannot read the memory size {size!r}. Write it like 512MB or 4GB.")
@@ -242,7 +242,7 @@ def _processes_on(device: torch.device) -> int:
     import torch
 
     cards = torch.cuda.device_count() if device.type == "cuda" else 1
-    return math.ceil(int(os.environ.get("LOCAL_WORLD_SIZE", 1)) / max(1, cards))
+    return math.ceil(processes_on_host() / max(1, cards))
 
 
 def _describe_budget(budget: str | int, allowed: int) -> str:

@@ -5,8 +5,16 @@ Without such a job it is rank 0 of 1, and torch is not imported.
 
 import os
 import sys
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
+from datetime import timedelta
+
+from wsdcluster.errors import ResourceError
+from wsdcluster.runtime.threads import all_cores
+
+# A process may wait for as long as another reads or trains, and gloo's default is 30 minutes. The
+# death of a process is noticed at once all the same, because its connections close.
+_LONGEST_WAIT = timedelta(days=14)
 
 _is_alone = False
 
@@ -38,7 +46,13 @@ def joined(device_name: str) -> Iterator[None]:
     device = resolve_device(device_name)
     if device.type == "cuda":
         torch.cuda.set_device(device)
-    dist.init_process_group("gloo")
+    try:
+        dist.init_process_group("gloo", timeout=_LONGEST_WAIT)
+    except (ValueError, RuntimeError) as error:
+        raise ResourceError(
+            "WORLD_SIZE is set, but the job's other processes cannot be joined. Start the command "
+            f"with torchrun, or unset WORLD_SIZE. ({str(error).splitlines()[0]})"
+        ) from error
     try:
         yield
     finally:
@@ -54,6 +68,20 @@ def alone() -> Iterator[None]:
         yield
     finally:
         _is_alone = before
+
+
+def on_leader(work: Callable[[], object]) -> None:
+    """Do work on rank 0 alone, with all its host's cores, while the other processes wait.
+
+    They must not exit: torchrun would end the whole job five minutes after their node is done.
+    """
+    if is_leader():
+        with alone(), all_cores():
+            work()
+    if world()[1] > 1:
+        from wsdcluster.runtime import collectives
+
+        collectives.barrier()
 
 
 def my_share(start: int, stop: int) -> tuple[int, int]:

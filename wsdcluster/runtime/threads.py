@@ -8,7 +8,10 @@ import sys
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import Future, ThreadPoolExecutor
+from contextlib import contextmanager
 from typing import TYPE_CHECKING, Any, TypeVar
+
+from wsdcluster.runtime.launcher import parent_environment, processes_on_host
 
 if TYPE_CHECKING:
     import torch
@@ -16,6 +19,8 @@ if TYPE_CHECKING:
 T = TypeVar("T")
 
 _MAX_PREFETCH = 8  # A single thread produces the items, and cannot keep more workers busy.
+
+_shares_cores = False  # Whether the thread count is the one that `share_cores` chose.
 
 
 def workers(device: "torch.device | None" = None) -> int:
@@ -28,15 +33,55 @@ def workers(device: "torch.device | None" = None) -> int:
     asked = os.environ.get("OMP_NUM_THREADS", "")
     if asked.isdecimal():
         return max(1, int(asked))
-    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+    return _cores()
 
 
 def use_threads(count: int) -> None:
     """Set the process's thread count, whether torch is imported before, later or never."""
+    global _shares_cores
+    _shares_cores = False
+    _set_thread_count(count)
+
+
+def share_cores() -> None:
+    """Under torchrun, divide the host's cores among its processes, unless the user set a count."""
+    global _shares_cores
+    if processes_on_host() > 1 and not _user_set_threads():
+        _set_thread_count(max(1, _cores() // processes_on_host()))
+        _shares_cores = True
+
+
+@contextmanager
+def all_cores() -> Iterator[None]:
+    """Within the block, undo `share_cores`, because the host's other processes only wait."""
+    if not _shares_cores:
+        yield
+        return
+    before = workers()
+    _set_thread_count(_cores())
+    try:
+        yield
+    finally:
+        _set_thread_count(before)
+
+
+def _set_thread_count(count: int) -> None:
     if "torch" in sys.modules:
         sys.modules["torch"].set_num_threads(count)
     else:
         os.environ["OMP_NUM_THREADS"] = os.environ["MKL_NUM_THREADS"] = str(count)
+
+
+def _cores() -> int:
+    """The cores that this process may run on, which a batch system may have limited."""
+    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+
+
+def _user_set_threads() -> bool:
+    """torchrun sets OMP_NUM_THREADS to 1 for its workers, if it was started without that variable."""
+    if os.environ.get("OMP_NUM_THREADS", "1") != "1":
+        return True
+    return "OMP_NUM_THREADS" in parent_environment()
 
 
 def prefetch_map(
