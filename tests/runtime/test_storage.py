@@ -1,3 +1,5 @@
+import subprocess
+import sys
 from pathlib import Path
 
 import pytest
@@ -145,3 +147,23 @@ def test_resuming_gives_the_unbroken_result(estimator, after, monkeypatch, caplo
     assert "Resuming" in caplog.text
     assert Path("resumed").read_bytes() == Path("unbroken").read_bytes()
     assert not Path("state").exists()
+
+
+def test_a_model_file_has_the_permissions_of_any_new_file(write):
+    counted("a b c").save("counts")
+    assert Path("counts").stat().st_mode == Path(write("plain", "")).stat().st_mode
+
+
+@pytest.mark.slow
+def test_a_full_disk_keeps_the_old_model_and_leaves_nothing_behind(write):
+    resource = pytest.importorskip("resource")
+    write("text", planted_text()), write("counts", "earlier")
+    done = subprocess.run(
+        [sys.executable, "-B", "-m", "wsdcluster", "count", "text", "-o", "counts"],
+        preexec_fn=lambda: resource.setrlimit(resource.RLIMIT_FSIZE, (500, 500)),
+        capture_output=True,
+        text=True,
+    )
+    assert done.returncode == 2 and "cannot write counts" in done.stderr
+    assert Path("counts").read_text() == "earlier"
+    assert sorted(path.name for path in Path().iterdir()) == ["counts", "text"]

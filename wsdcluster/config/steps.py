@@ -26,6 +26,7 @@ from wsdcluster.errors import InputError
 from wsdcluster.hierarchy.wordnet import DEBIAN_FOLDER, NO_WORDNET
 from wsdcluster.io.sources import find_nltk_data, resolve
 from wsdcluster.runtime.device import resolve_device
+from wsdcluster.runtime.files import file_stamps, is_stream
 
 # This subfolder keeps the files that later trials read, until the whole run has succeeded.
 _UNFINISHED = ".unfinished"
@@ -86,7 +87,7 @@ class Steps:
             used = names or config.methods
             keys["settings"] = {name: keys["settings"].get(name, {}) for name in used}
         installed = [*map(find_nltk_data, _NLTK_RESOURCES), DEBIAN_FOLDER.exists()]
-        encoder = _file_stamps(Path(config.encoder)) if config.encoder else None
+        encoder = file_stamps(config.encoder) if config.encoder else None
         device = resolve_device(config.device).type
         described = keys, stamps, installed, encoder, device, _code_hash()
         return hashlib.sha256(repr(described).encode()).hexdigest()[:24]
@@ -121,12 +122,10 @@ class Steps:
             return step.fingerprint
         if path == NO_WORDNET:
             return path
-        place = Path(path).expanduser()
-        is_stream = path == "-" or (place.exists() and not (place.is_file() or place.is_dir()))
-        if is_stream:
+        if path == "-" or is_stream(Path(path).expanduser()):
             return None
         sources = resolve(path)
-        return [(s.name, s.known_size, *map(_file_stamps, s.files)) for s in sources]
+        return [(s.name, s.known_size, *map(file_stamps, s.files)) for s in sources]
 
 
 def link_or_copy(source: Path, target: Path) -> None:
@@ -136,12 +135,6 @@ def link_or_copy(source: Path, target: Path) -> None:
         os.link(source, target)
     except OSError:
         shutil.copyfile(source, target)
-
-
-def _file_stamps(place: Path) -> list[tuple[int, int]]:
-    """The size and modification time of a file, or of all in a folder. Empty if it is missing."""
-    files = sorted(place.rglob("*")) if place.is_dir() else [place] * place.exists()
-    return [(file.stat().st_size, file.stat().st_mtime_ns) for file in files]
 
 
 @cache

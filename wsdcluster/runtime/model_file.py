@@ -26,7 +26,7 @@ import safetensors
 import safetensors.numpy
 
 from wsdcluster.errors import InputError
-from wsdcluster.runtime.files import PathLike, atomic_write
+from wsdcluster.runtime.files import PathLike, atomic_path, atomic_write, is_stream
 from wsdcluster.runtime.memory import require_memory
 from wsdcluster.version import __version__
 
@@ -66,13 +66,27 @@ def write(
     path: PathLike, structure: dict[str, Any], arrays: dict[str, np.ndarray], summary: Any
 ) -> None:
     """Write a model file atomically. `summary` goes into the header, for the `info` command."""
-    content = as_bytes(structure, arrays, summary)
-    with atomic_write(path) as stream:
-        stream.write(content)
+    if is_stream(path):
+        with atomic_write(path) as stream:
+            stream.write(as_bytes(structure, arrays, summary))
+        return
+    all_arrays, metadata = _content(structure, arrays, summary)
+    with atomic_path(path) as temporary:
+        try:  # Unlike `as_bytes`, this makes no copy of the arrays.
+            safetensors.numpy.save_file(all_arrays, temporary, metadata)
+        except safetensors.SafetensorError as error:  # Such as a full disk.
+            raise OSError(str(error)) from error
 
 
 def as_bytes(structure: dict[str, Any], arrays: dict[str, np.ndarray], summary: Any) -> bytes:
     """The content of a model file."""
+    return safetensors.numpy.save(*_content(structure, arrays, summary))
+
+
+def _content(
+    structure: dict[str, Any], arrays: dict[str, np.ndarray], summary: Any
+) -> tuple[dict[str, np.ndarray], dict[str, str]]:
+    """The arrays and the metadata of the safetensors file."""
     text = json.dumps(structure, ensure_ascii=False)
     arrays = {**arrays, _STRUCTURE: np.frombuffer(text.encode(), dtype=np.uint8)}
     header = {
@@ -83,7 +97,7 @@ def as_bytes(structure: dict[str, Any], arrays: dict[str, np.ndarray], summary: 
         "summary": summary,
     }
     # One key only: safetensors orders several at random, and equal models should be equal files.
-    return safetensors.numpy.save(arrays, {_HEADER_KEY: json.dumps(header, default=str)})
+    return arrays, {_HEADER_KEY: json.dumps(header, default=str)}
 
 
 @dataclass
