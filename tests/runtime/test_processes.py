@@ -15,7 +15,7 @@ from samples import planted_text
 
 from wsdcluster import ResourceError, export_model, load
 from wsdcluster.data.word_classes import classes_of
-from wsdcluster.runtime import collectives, processes, threads
+from wsdcluster.runtime import processes, threads
 
 pytestmark = pytest.mark.slow
 
@@ -205,7 +205,7 @@ def test_a_process_waits_for_days_and_a_timeout_is_not_called_a_death(monkeypatc
     with (
         processes.joined("cpu"),
         pytest.raises(ResourceError, match="did not answer in time"),
-        collectives._peer_errors_reported(),
+        processes.peer_errors_reported(),
     ):
         raise RuntimeError("Timed out waiting 1800000ms for recv operation to complete")
     assert given["timeout"] > timedelta(days=7)

@@ -7,17 +7,13 @@ Tensors travel over gloo, through host memory, whatever device the work runs on.
 compared with the work, and NCCL would refuse two processes on one GPU.
 """
 
-from collections.abc import Iterator
-from contextlib import contextmanager
 
 import numpy as np
 import torch
 import torch.distributed as dist
 from torch import Tensor
 
-from wsdcluster.errors import ResourceError
-from wsdcluster.runtime.memory import is_out_of_memory
-from wsdcluster.runtime.processes import world
+from wsdcluster.runtime.processes import peer_errors_reported, world
 
 
 def gather(part: Tensor) -> list[Tensor]:
@@ -25,7 +21,7 @@ def gather(part: Tensor) -> list[Tensor]:
     size = world()[1]
     if size == 1:
         return [part]
-    with _peer_errors_reported():
+    with peer_errors_reported():
         own = _on_backend_device(part)
         lengths = own.new_zeros(size, dtype=torch.long)
         dist.all_gather(list(lengths.split(1)), lengths.new_tensor([len(own)]))
@@ -51,7 +47,7 @@ def gather_bytes(content: bytes) -> list[bytes]:
 
 def all_reduce(part: Tensor) -> Tensor:
     """The elementwise sum of all the processes' tensors, which must have the same shape."""
-    with _peer_errors_reported():
+    with peer_errors_reported():
         total = _on_backend_device(part).clone()
         dist.all_reduce(total)
     return total.to(part.device)
@@ -67,7 +63,7 @@ def all_to_all(receiver: Tensor, *columns: Tensor) -> list[Tensor]:
     sent_lengths, order = [len(items) for items in chosen], torch.cat(chosen)
     del chosen
     arrived = []
-    with _peer_errors_reported():
+    with peer_errors_reported():
         lengths = _on_backend_device(order.new_zeros(size))
         dist.all_to_all_single(lengths, lengths.new_tensor(sent_lengths))
         for column in columns:
@@ -78,31 +74,8 @@ def all_to_all(receiver: Tensor, *columns: Tensor) -> list[Tensor]:
     return arrived
 
 
-def barrier() -> None:
-    """Wait until every process has come here."""
-    with _peer_errors_reported():
-        dist.barrier()
-
-
 def _on_backend_device(part: Tensor) -> Tensor:
     """On the CPU for gloo, or on the GPU if the caller set up its own process group with NCCL."""
     if dist.get_backend() == "nccl":
         return part.cuda().contiguous()
     return part.cpu().contiguous()
-
-
-@contextmanager
-def _peer_errors_reported() -> Iterator[None]:
-    """Turn a failed collective into a `ResourceError` that says how to resume."""
-    try:
-        yield
-    except RuntimeError as error:
-        if is_out_of_memory(error):
-            raise
-        # The process group may be the caller's own, with a short timeout.
-        has_timed_out = "timed out" in str(error).lower()
-        cause = "did not answer in time" if has_timed_out else "has died or cannot be reached"
-        raise ResourceError(
-            f"another worker of this job {cause}. "
-            f"Start the job again with --resume. ({str(error).splitlines()[0]})"
-        ) from error

@@ -10,6 +10,7 @@ from contextlib import contextmanager
 from datetime import timedelta
 
 from wsdcluster.errors import ResourceError
+from wsdcluster.runtime.memory import is_out_of_memory
 from wsdcluster.runtime.threads import all_cores
 
 # A process may wait for as long as another reads or trains, and gloo's default is 30 minutes. The
@@ -79,9 +80,27 @@ def on_leader(work: Callable[[], object]) -> None:
         with alone(), all_cores():
             work()
     if world()[1] > 1:
-        from wsdcluster.runtime import collectives
+        import torch.distributed as dist
 
-        collectives.barrier()
+        with peer_errors_reported():
+            dist.barrier()
+
+
+@contextmanager
+def peer_errors_reported() -> Iterator[None]:
+    """Turn a failed collective into a `ResourceError` that says how to resume."""
+    try:
+        yield
+    except RuntimeError as error:
+        if is_out_of_memory(error):
+            raise
+        # The process group may be the caller's own, with a short timeout.
+        has_timed_out = "timed out" in str(error).lower()
+        cause = "did not answer in time" if has_timed_out else "has died or cannot be reached"
+        raise ResourceError(
+            f"another worker of this job {cause}. "
+            f"Start the job again with --resume. ({str(error).splitlines()[0]})"
+        ) from error
 
 
 def my_share(start: int, stop: int) -> tuple[int, int]:
