@@ -10,6 +10,7 @@ from wsdcluster.counting.resuming import resumable_reading
 from wsdcluster.disambiguation.disambiguator import Disambiguator
 from wsdcluster.errors import require_choice
 from wsdcluster.runtime import storage
+from wsdcluster.runtime.checkpoint import Checkpoint
 from wsdcluster.runtime.files import PathLike
 from wsdcluster.runtime.progress import log
 from wsdcluster.text.model_tagger import open_tagger
@@ -28,6 +29,7 @@ def train(
     with (
         preparing_output(config, output, config_file, init),
         resumable_reading(output, resume, checkpoint_every),
+        Checkpoint(f"{output}.checkpoint", resume, checkpoint_every) as checkpoint,
     ):
         require_choice("task", config.task or "pp", ("pp", "compound"))
         if config.encoder:
@@ -37,7 +39,7 @@ def train(
         if config.read.get("tagger") and "language" not in config.read:
             language = open_tagger(config.read["tagger"]).language
             config = config.model_copy(update={"read": {**config.read, "language": language}})
-        return save_once(fit(config, start=start), output)
+        return save_once(fit(config, checkpoint=checkpoint, start=start), output)
 
 
 def _with_inherited_settings(config: Config, start: Disambiguator) -> Config:

@@ -57,7 +57,7 @@ def fit(
         model = new_disambiguator(config, training.task, opened)
         data = {"corpus": corpus, "treebank": training.trees, "start": start}
         # Under torchrun the other processes only help to read.
-        processes.on_leader(partial(model.fit, training.cases, **data))
+        processes.on_leader(partial(model.fit, training.cases, **data, checkpoint=checkpoint))
     model.config_ = recorded_config(config)
     return model
 

@@ -37,9 +37,11 @@ from wsdcluster.estimator import Model, added, learned, learned_since
 from wsdcluster.io.read_options import ReadOptions
 from wsdcluster.io.sources import Inputs
 from wsdcluster.runtime import kernels
+from wsdcluster.runtime.checkpoint import Checkpoint
 from wsdcluster.runtime.device import resolve_device
 from wsdcluster.runtime.files import PathLike
 from wsdcluster.runtime.memory import DEFAULT_MEMORY
+from wsdcluster.runtime.stages import Stages
 from wsdcluster.text.model_tagger import ModelTagger
 from wsdcluster.text.normalize import Normalizer
 
@@ -114,6 +116,7 @@ class Disambiguator(Model):
         corpus: Counts | Corpus | None = None,
         treebank: Inputs | Sequence[Sentence] = (),
         start: "Disambiguator | None" = None,
+        checkpoint: Checkpoint | None = None,
     ) -> Self:
         """Learn from labelled cases, from a corpus, or from both.
 
@@ -123,6 +126,7 @@ class Disambiguator(Model):
             corpus: Unlabelled data, from `read_corpus` or `read_counts`.
             treebank: Files with trees, to learn from every PP and the sentence around it.
             start: An earlier model whose `relaxation` goes on with the new text.
+            checkpoint: Keeps each finished method and network, and the steps of a sentence network.
         """
         resolve_device(self.device, is_small=True)
         cases, corpora, trees = self._inputs(X, y, corpus, treebank)
@@ -149,7 +153,10 @@ class Disambiguator(Model):
         if start is not None:
             _continue(methods, start)
         self.tables_ = table_use.report_use(tables.used_by, evidence)
-        self.methods_ = [method.fit(evidence) for method in methods]
+        if checkpoint:
+            settings = {**self.get_params(), "tables": None}  # Their content counts instead.
+            evidence.stages = Stages.start(checkpoint, settings, evidence.content, lambda: start)
+        self.methods_ = [evidence.stages.result(partial(each.fit, evidence)) for each in methods]
         self.normalizer_ = evidence.normalizer
         self.trained_on_ = {
             "labelled_cases": len(evidence.labelled),

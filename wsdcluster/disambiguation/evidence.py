@@ -7,6 +7,7 @@ heads. A triple is (head, relation, dependent), such as (eat, with, fork).
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
+from typing import Any
 
 import torch
 
@@ -22,8 +23,10 @@ from wsdcluster.disambiguation.respelling import Respeller
 from wsdcluster.errors import SettingError
 from wsdcluster.hierarchy.wordnet import WordNet, missing_wordnet
 from wsdcluster.runtime import kernels
+from wsdcluster.runtime.files import file_stamps
 from wsdcluster.runtime.memory import DEFAULT_MEMORY
 from wsdcluster.runtime.progress import log
+from wsdcluster.runtime.stages import Stages
 from wsdcluster.similarity.lin_thesaurus import LinThesaurus
 from wsdcluster.text.normalize import Normalizer
 
@@ -72,6 +75,7 @@ class Evidence:
         is_english: Whether the training data is English.
         encoder: The folder or name of a Hugging Face encoder to fine-tune.
         tables: The given classes, thesauri and vectors that some method of the chain uses.
+        stages: Keeps the finished parts of a long fit in its checkpoint.
 
     Attributes:
         triples: Every triple that is known to hold, from the corpus and from the labels.
@@ -100,6 +104,7 @@ class Evidence:
     is_english: bool = True
     encoder: str | None = None
     tables: Sequence[GivenTable] = ()
+    stages: Stages = field(default_factory=Stages)
 
     @classmethod
     def of(cls, task: str, cases: Groups, corpus: Corpus, normalizer: Normalizer) -> "Evidence":
@@ -181,6 +186,19 @@ class Evidence:
             if isinstance(table, GivenThesaurus):
                 return self.respeller.thesaurus(table.thesaurus, "NV", NEIGHBOURS)
         return ContextThesaurus.of(self.thesaurus) if self.thesaurus else None
+
+    def content(self) -> list[Any]:
+        """The data as storable values, by which a checkpoint knows its input."""
+        return [
+            [self.labelled, self.open, self.corpus, self.corpus_heads, self.contexts],
+            [self.normalizer, self.wordnet],
+            [
+                (tree.words, tree.tags, tree.lemmas, tree.heads, tree.relations)
+                for tree in self.trees
+            ],
+            [table.parts for table in self.tables],
+            file_stamps(self.encoder) if self.encoder else None,
+        ]
 
     def without_corpus(self) -> "Evidence":
         """A copy without the corpus's triples, heads and contexts, and without open cases."""

@@ -8,6 +8,7 @@ from __future__ import annotations
 
 import hashlib
 import time
+from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property
 from pathlib import Path
@@ -32,17 +33,19 @@ class SavedState(storage.Storable):
 
 @dataclass
 class _RunIdentity:
-    """The settings and the input tensors that identify a run."""
+    """The settings and the input that identify a run."""
 
     settings: str
-    data: tuple[Tensor, ...]
+    data: tuple[Tensor | Callable[[], Any], ...]
 
     @cached_property
     def fingerprint(self) -> str:
         """Computed lazily, so a run that ends before its first save never hashes its input."""
         digest = hashlib.sha256(self.settings.encode())
-        for tensor in self.data:
-            digest.update(tensor.cpu().contiguous().numpy().data)
+        for part in self.data:
+            digest.update(
+                storage.digest(part()) if callable(part) else part.cpu().contiguous().numpy().data
+            )
         self.data = ()  # Do not keep the input alive.
         return digest.hexdigest()
 
@@ -75,11 +78,12 @@ class Checkpoint:
         self._unsaved: dict[str, Any] | None = None
         self._last_save = time.monotonic()
 
-    def start(self, settings: dict[str, Any], *data: Tensor) -> dict[str, Any]:
+    def start(self, settings: dict[str, Any], *data: Tensor | Callable[[], Any]) -> dict[str, Any]:
         """Begin a run, and return the state to resume from, or `{}` for a fresh start.
 
-        `settings` and `data` identify the run. The settings `device` and `memory` are ignored, so a
-        run can resume on another machine.
+        `settings` and `data` identify the run. Each part of `data` is a tensor, or a function that
+        gives anything storable. The settings `device` and `memory` are ignored, so a run can resume
+        on another machine.
         """
         if self.path is None:
             return {}

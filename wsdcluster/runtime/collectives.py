@@ -7,7 +7,6 @@ Tensors travel over gloo, through host memory, whatever device the work runs on.
 compared with the work, and NCCL would refuse two processes on one GPU.
 """
 
-
 import numpy as np
 import torch
 import torch.distributed as dist

@@ -9,6 +9,7 @@ tensors, that can be read and written without torch.
 from __future__ import annotations
 
 import dataclasses
+import hashlib
 import sys
 from functools import partial
 from pathlib import Path
@@ -70,6 +71,15 @@ def load(path: PathLike, *expected: type[Storable]) -> Any:
     file = ModelFile.read(path)
     file.require_kind(*(cls.__name__ for cls in expected))
     return built(file)
+
+
+def digest(value: Any) -> bytes:
+    """A hash of anything that a model file could hold."""
+    arrays: dict[str, np.ndarray] = {}
+    hashed = hashlib.sha256(repr(_encode(value, "model", arrays, {})).encode())
+    for array in arrays.values():
+        hashed.update(np.ascontiguousarray(array).data)
+    return hashed.digest()
 
 
 def gathered(part: S) -> list[S]:

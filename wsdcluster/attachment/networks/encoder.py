@@ -9,6 +9,7 @@ Shapes: B sentences, T words in each, L subword pieces in each.
 
 import json
 from collections.abc import Callable
+from copy import copy
 from dataclasses import dataclass
 from functools import cached_property, partial
 from typing import Any
@@ -21,7 +22,7 @@ from wsdcluster.attachment.networks import pointers
 from wsdcluster.attachment.networks.batches import Batch
 from wsdcluster.attachment.networks.pointers import Encoded, PointerLayers
 from wsdcluster.attachment.networks.tagging import KINDS, Tagging, TagInventory, TagLayer
-from wsdcluster.attachment.networks.training import Loss, TrainingSet, seeded, train
+from wsdcluster.attachment.networks.training import Loss, TrainingRun, TrainingSet, seeded, train
 from wsdcluster.data.ambiguity import unmarked
 from wsdcluster.errors import InputError, ResourceError
 from wsdcluster.runtime.storage import Storable
@@ -144,14 +145,14 @@ class Encoder(Storable):
         source: Pretrained,
         training_set: TrainingSet,
         epochs: int,
-        seed: int,
-        device: torch.device,
-        advance: Callable[[float], None],
+        run: TrainingRun,
     ) -> "Encoder":
-        """Fine-tune `source` in place. `advance` is told the share of the steps that are done."""
+        """Fine-tune `source` in place."""
+        seed, device = run.seed, run.device
         module, config = source.module.to(device).train(), source.module.config
         tokenizer = source.tokenizer.backend_tokenizer.to_str()
-        self = cls(config.to_json_string(use_diff=False), tokenizer, {}, {}, training_set.inventory)
+        inventory = copy(training_set.inventory)  # As in `Recurrent.learn`.
+        self = cls(config.to_json_string(use_diff=False), tokenizer, {}, {}, inventory)
         # Frozen: updating only the few words seen in training would move them from similar words.
         module.get_input_embeddings().requires_grad_(False)
         rate = _LEARNING_RATE_SCALE / (config.hidden_size * config.num_hidden_layers)
@@ -167,7 +168,7 @@ class Encoder(Storable):
             parameters = [{"params": p, "lr": lr, "weight_decay": _WEIGHT_DECAY} for p, lr in rates]
             encode = _predictor(module, head, Pieces(self, training_set.examples.forms))
             loss = Loss(encode, head.width, training_set, _TAG_LOSS_WEIGHT)
-            train(loss, parameters, training_set, batches, device, advance)
+            train(loss, parameters, training_set, batches, run)
         self.head = {name: value.cpu() for name, value in head.state_dict().items()}
         self.state = _in_half_precision(module)
         return self

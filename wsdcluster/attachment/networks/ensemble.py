@@ -10,6 +10,7 @@ Shapes: G ambiguities, K candidate heads.
 from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import partial
 from typing import Any, Protocol
 
 import numpy as np
@@ -22,13 +23,14 @@ from wsdcluster.attachment.networks.encoder import Encoder, Pretrained
 from wsdcluster.attachment.networks.lstm import LstmSettings, Recurrent
 from wsdcluster.attachment.networks.prediction import Member, PredictedPP, predict
 from wsdcluster.attachment.networks.tagging import TagInventory
-from wsdcluster.attachment.networks.training import TrainingSet
+from wsdcluster.attachment.networks.training import TrainingRun, TrainingSet
 from wsdcluster.attachment.networks.word_features import WordFeatures
 from wsdcluster.data.groups import Groups
 from wsdcluster.data.sentence import Sentence
 from wsdcluster.runtime import kernels
 from wsdcluster.runtime.device import in_parallel, one_thread, resolve_device
 from wsdcluster.runtime.progress import progress
+from wsdcluster.runtime.stages import Stages
 from wsdcluster.runtime.storage import Storable
 from wsdcluster.similarity.profiles import Profiles
 from wsdcluster.text import pps
@@ -101,27 +103,32 @@ class Panel(Storable):
         return self
 
     def train_recurrent(
-        self, trees: Sequence[Sentence], settings: LstmSettings, seed: int, device_name: str
+        self,
+        trees: Sequence[Sentence],
+        settings: LstmSettings,
+        seed: int,
+        device_name: str,
+        stages: Stages,
     ) -> None:
         """Train the LSTMs on the trees."""
         training_set = TrainingSet.of(trees, Groups.of([]), set(self.prepositions), self.inventory)
         examples = training_set.examples
         self.features = WordFeatures.learn(examples, self._profiles)
-        features = self.features(examples.forms, self._profiles).to(_device(device_name, examples))
+        features, device = (
+            self.features(examples.forms, self._profiles),
+            _device(device_name, examples),
+        )
         is_small = len(examples.form) in _SMALL_TREEBANK_WORDS
         count = settings.count or (_LSTMS_IF_SMALL if is_small else 1)
         with one_thread(), progress("Learning from sentences", count) as advance:
 
             def learned(number: int) -> Recurrent:
-                return Recurrent.learn(
-                    training_set,
-                    features,
-                    settings,
-                    seed * count + number,
-                    lambda share: advance(number + share),
+                run = TrainingRun(
+                    seed * count + number, device, stages, lambda share: advance(number + share)
                 )
+                return Recurrent.learn(training_set, features, settings, run)
 
-            self.lstms = list(map(learned, range(count)))
+            self.lstms = [stages.result(partial(learned, number)) for number in range(count)]
 
     def tune(
         self,
@@ -131,13 +138,15 @@ class Panel(Storable):
         epochs: int,
         seed: int,
         device_name: str,
+        stages: Stages,
     ) -> None:
         """Fine-tune the encoder on the rows, and to save time only on the trees with prepositions."""
         trees = [tree for tree in trees if "P" in tree.kinds or pps.case_markers(tree)]
         training_set = TrainingSet.of(trees, rows, set(self.prepositions), self.inventory)
         device = _device(device_name, training_set.examples, has_encoder=True)
         with progress("Tuning the encoder", 1) as advance:
-            self.encoder = Encoder.learn(source, training_set, epochs, seed, device, advance)
+            run = TrainingRun(seed, device, stages, advance)
+            self.encoder = stages.result(partial(Encoder.learn, source, training_set, epochs, run))
 
     def score_pps(
         self,

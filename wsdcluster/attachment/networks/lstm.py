@@ -7,6 +7,7 @@ Shapes: B sentences, T words in each.
 """
 
 from collections.abc import Callable
+from copy import copy
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
@@ -19,7 +20,7 @@ from wsdcluster.attachment.networks import pointers
 from wsdcluster.attachment.networks.batches import Batch
 from wsdcluster.attachment.networks.pointers import Encoded, PointerLayers
 from wsdcluster.attachment.networks.tagging import KINDS, Tagging, TagInventory, TagLayer
-from wsdcluster.attachment.networks.training import Loss, TrainingSet, seeded, train
+from wsdcluster.attachment.networks.training import Loss, TrainingRun, TrainingSet, seeded, train
 from wsdcluster.runtime import kernels
 from wsdcluster.runtime.storage import Storable
 from wsdcluster.similarity.profiles import Profiles
@@ -199,12 +200,12 @@ class Recurrent(Storable):
         training_set: TrainingSet,
         features: Profiles,
         settings: LstmSettings,
-        seed: int,
-        advance: Callable[[float], None],
+        run: TrainingRun,
     ) -> "Recurrent":
-        """Train on the device of `features`, which has a row for each form of the training set."""
-        device, inventory, sizes = features.dense.device, training_set.inventory, settings.sizes
-        with seeded(seed, device):
+        """`features` has a row for each form of the training set."""
+        device, inventory, sizes = run.device, training_set.inventory, settings.sizes
+        features = features.to(device)
+        with seeded(run.seed, device):
             shape = features.sparse.shape[1], features.dense.shape[1]
             network = LstmNetwork(shape, sizes, inventory).to(device)
 
@@ -217,10 +218,12 @@ class Recurrent(Storable):
                 "lr": _LEARNING_RATE,
                 "weight_decay": _WEIGHT_DECAY,
             }
-            batches = training_set.batches(settings.epochs, _WORDS_PER_BATCH, seed)
+            batches = training_set.batches(settings.epochs, _WORDS_PER_BATCH, run.seed)
             loss = Loss(encode, network.width, training_set, _TAG_LOSS_WEIGHT)
-            train(loss, [parameters], training_set, batches, device, advance)
-        return cls(sizes, inventory, {k: v.cpu() for k, v in network.state_dict().items()})
+            train(loss, [parameters], training_set, batches, run)
+        state = {name: value.cpu() for name, value in network.state_dict().items()}
+        # Copies, as after a checkpoint, so that a resumed training gives the same file.
+        return cls(copy(sizes), copy(inventory), state)
 
     def embedded(self, features: Profiles) -> Tensor:
         """[forms, size] an embedding for each row of `features`."""

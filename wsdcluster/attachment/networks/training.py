@@ -5,7 +5,7 @@ An example is a parsed sentence (a tree), or a labelled case of a few words with
 
 from collections.abc import Callable, Collection, Iterator, Sequence
 from contextlib import contextmanager
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from itertools import count
 from typing import Any
 
@@ -20,6 +20,7 @@ from wsdcluster.data.groups import Groups
 from wsdcluster.data.sentence import Sentence
 from wsdcluster.errors import InputError
 from wsdcluster.runtime.device import CPU
+from wsdcluster.runtime.stages import Stages
 from wsdcluster.text.pieces import MAX_SENTENCE_LENGTH
 
 _TAGGED_SHARE = 0.25  # Of the training sentences, in which the network is given the tags.
@@ -78,6 +79,23 @@ class TrainingSet:
         return batches
 
 
+@dataclass(frozen=True)
+class TrainingRun:
+    """Where one network trains, and what keeps track of it.
+
+    Attributes:
+        seed: Of its initial weights, its dropout and the order of its batches.
+        device: Where it trains.
+        stages: Gets the state after each step, for the checkpoint.
+        advance: Is told the share of the steps that are done.
+    """
+
+    seed: int
+    device: torch.device
+    stages: Stages = field(default_factory=Stages)
+    advance: Callable[[float], None] = lambda share: None
+
+
 @contextmanager
 def seeded(seed: int, device: torch.device = CPU) -> Iterator[None]:
     """Seed torch's generators, which modules and dropout draw from, and restore them afterwards.
@@ -131,26 +149,48 @@ def train(
     parameters: list[dict[str, Any]],
     training_set: TrainingSet,
     batches: list[np.ndarray],
-    device: torch.device,
-    advance: Callable[[float], None],
+    run: TrainingRun,
 ) -> None:
     """Minimise `loss` with AdamW, over the parameter groups `parameters`.
 
     The learning rate has a short linear warm-up, and then falls linearly to 0.
     """
+    device, stages, steps = run.device, run.stages, len(batches)
     own = {"params": list(loss.to(device).parameters()), "lr": _RELATION_LEARNING_RATE}
-    parameters = [*parameters, own]
-    optimizer = torch.optim.AdamW(parameters, betas=(0.9, 0.98), fused=device.type != "mps")
-    steps, weights = len(batches), [w for group in parameters for w in group["params"]]
-    schedule = torch.optim.lr_scheduler.LambdaLR(
-        optimizer, lambda step: min((step + 1) / (_WARM_UP_SHARE * steps), 1 - step / steps)
-    )
-    for step, sentences in enumerate(batches):
+    optimizer = torch.optim.AdamW([*parameters, own], betas=(0.9, 0.98), fused=device.type != "mps")
+    weights = [weight for group in optimizer.param_groups for weight in group["params"]]
+    peak_rates = [group["lr"] for group in optimizer.param_groups]
+    steps_done = _restore(stages.take_saved_state(), weights, optimizer)
+    for step in range(steps_done, steps):
         optimizer.zero_grad()
-        batch = training_set.examples.batch(sentences)
+        batch = training_set.examples.batch(batches[step])
         phrases = batch.phrases().to(device)  # Found on the host, so that it need not wait.
         loss(_mostly_untagged(batch).to(device), phrases).backward()
         torch.nn.utils.clip_grad_norm_(weights, _MAX_GRADIENT_NORM, foreach=device.type != "mps")
-        optimizer.step()
-        schedule.step()
-        advance((step + 1) / steps)
+        for group, peak in zip(optimizer.param_groups, peak_rates, strict=True):
+            group["lr"] = peak * min((step + 1) / (_WARM_UP_SHARE * steps), 1 - step / steps)
+        with stages.updating():
+            optimizer.step()
+            stages.reached(
+                steps_done=step + 1,
+                weights=weights,
+                moments=[optimizer.state.get(weight, {}) for weight in weights],
+                random=torch.get_rng_state(),
+            )
+        run.advance((step + 1) / steps)
+
+
+@torch.no_grad()
+def _restore(saved: dict[str, Any], weights: list[Tensor], optimizer: torch.optim.Optimizer) -> int:
+    """Take up the state that `train` recorded, if any, and return how many steps are done.
+
+    A GPU's generator is not restored, since its sums differ from run to run in any case.
+    """
+    if not saved:
+        return 0
+    for weight, value in zip(weights, saved["weights"], strict=True):
+        weight.copy_(value)
+    moments = {number: each for number, each in enumerate(saved["moments"]) if each}
+    optimizer.load_state_dict({**optimizer.state_dict(), "state": moments})
+    torch.set_rng_state(saved["random"])
+    return saved["steps_done"]

@@ -21,7 +21,7 @@ Shapes: G cases, K candidate heads, N candidate pairs.
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import partial
-from typing import Self
+from typing import Any, Self
 
 import torch
 from torch import Tensor
@@ -157,7 +157,15 @@ class Combined(Method):
         plan = TrainingPlan.of(evidence, learns_sentences="sentences" in sources)
         cases = self._checked_cases(plan.evidence)
         evidence = replace(plan.evidence, labelled=cases)
-        held_out = self._fit_rows(evidence, sources, plan.words)
+
+        def word_level_model() -> tuple[dict[str, Any], Tensor]:
+            held_out = self._fit_rows(evidence, sources, plan.words)
+            return {
+                name: value for name, value in vars(self).items() if name.endswith("_")
+            }, held_out
+
+        learned_fields, held_out = evidence.stages.result(word_level_model)
+        vars(self).update(learned_fields)
         self.reading_, self._device = None, evidence.device
         if plan.has_networks:
             reading = plan.trained(self.profiler_, self._lstm_settings(), self.encoder_epochs)

@@ -107,10 +107,12 @@ class TrainingPlan:
         seed, device = evidence.seed, evidence.device
         panel = Panel.of(evidence.normalizer, profiler, self.trees)
         if self.learns_sentences:
-            panel.train_recurrent(self.trees, lstm, seed, device)
+            panel.train_recurrent(self.trees, lstm, seed, device, evidence.stages)
         if self.encoder:
             rows = self.rows[~_held_out_mask(len(self.rows), _ROWS_IN_A_RUN)]
-            panel.tune(self.encoder, self.trees, rows, encoder_epochs, seed, device)
+            panel.tune(
+                self.encoder, self.trees, rows, encoder_epochs, seed, device, evidence.stages
+            )
         question_weight = (
             _NETWORKS_WEIGHT_WITH_ENCODER if self.encoder else _NETWORKS_WEIGHT_LSTM_ONLY
         )
