@@ -135,7 +135,8 @@ class Calls(TorchFunctionMode):
             return tensor.to(*wanted, **options)
         if place == place_of(tensor):
             return tensor.to(dtype, copy=copy)
-        machine.waits += 1
+        is_only_queued = options.get("non_blocking") and place.type == "cuda"
+        machine.waits += not is_only_queued
         machine.thread.is_copying = True
         try:
             return machine.mark(tensor.to(dtype, copy=True), place)

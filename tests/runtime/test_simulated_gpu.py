@@ -35,11 +35,11 @@ COMMANDS = {
     "tag text --words c0w7 --table vectors --encoder encoder --labels labels -o senses": 1150,
     "predict senses text": 120,
     "train example:pp-train --method mdl --set settings.mdl.relations=1 --wordnet none -o chain": 1300,
-    f"train trees.conllu example:pp-train --encoder encoder {SMALL} -o model": 520,
-    "predict model example:pp-test --explain": 100,
+    f"train trees.conllu example:pp-train --encoder encoder {SMALL} -o model": 300,
+    "predict model example:pp-test --explain": 60,
     "attach model trees.conllu --ignore-trees": 110,
     "attach model trees.conllu": 110,
-    "evaluate model trees.conllu": 220,
+    "evaluate model trees.conllu": 150,
     "run example methods=mdl settings.mdl.relations=1 folds=2 -o run": 3700,
 }
 WITHOUT_KERNELS = ["similar lin c0w0", "export brown --format paths", "report mdl -o page", "info"]

@@ -231,7 +231,7 @@ def _encoded(encoder: Encoder, concordance: Concordance, device: torch.device) -
             int(lengths[numbers].max()), numbers
         )
         forms = concordance.tokens[tokens.clamp_(max=len(concordance.tokens) - 1)]
-        states = word_vectors(forms.to(device), lengths[numbers].to(device))
+        states = word_vectors(forms, lengths[numbers])
         return states[kernels.arange(len(numbers), states), places[numbers].to(device)]
 
     encoded = torch.cat(in_parallel(of_batch, order.split(_ENCODER_BATCH), device))

@@ -16,6 +16,7 @@ import numpy as np
 import torch
 from torch import Tensor
 
+from wsdcluster.attachment.networks.gpu import uploaded
 from wsdcluster.attachment.networks.tagging import (
     ANY_KIND,
     KINDS,
@@ -39,13 +40,20 @@ _KIND_NUMBER[list(KINDS.encode())] = range(len(KINDS))
 @dataclass
 class _Tensors:
     def to(self, device: torch.device) -> Self:
-        """On a device, with one copy for all the fields, since the host waits for each."""
+        """On a device, with one copy for all the fields."""
         tensors = [getattr(self, field.name) for field in fields(self)]
         if tensors[0].device == device:
             return self
-        joined = torch.cat([tensor.flatten().long() for tensor in tensors]).to(device)
+        joined = uploaded(torch.cat([tensor.flatten().long() for tensor in tensors]), device)
         parts = zip(joined.split([tensor.numel() for tensor in tensors]), tensors, strict=True)
-        return type(self)(*(part.view(old.shape).to(old.dtype) for part, old in parts))
+        moved = type(self)(*(part.view(old.shape).to(old.dtype) for part, old in parts))
+        vars(moved)["_original"] = self
+        return moved
+
+    @property
+    def on_host(self) -> Self:
+        """What `to` was called on, so that nothing need be copied back from the device."""
+        return vars(self).get("_original", self)
 
 
 @dataclass

@@ -9,6 +9,7 @@ Shapes: B sentences, T words in each, L subword pieces in each.
 
 import json
 from collections.abc import Callable
+from contextlib import nullcontext
 from copy import copy
 from dataclasses import dataclass
 from functools import cached_property, partial
@@ -20,9 +21,17 @@ from torch import Tensor, nn
 
 from wsdcluster.attachment.networks import pointers
 from wsdcluster.attachment.networks.batches import Batch
+from wsdcluster.attachment.networks.gpu import mixed_precision, uploaded
 from wsdcluster.attachment.networks.pointers import Encoded, PointerLayers
 from wsdcluster.attachment.networks.tagging import KINDS, Tagging, TagInventory, TagLayer
-from wsdcluster.attachment.networks.training import Loss, TrainingRun, TrainingSet, seeded, train
+from wsdcluster.attachment.networks.training import (
+    Batching,
+    Loss,
+    TrainingRun,
+    TrainingSet,
+    seeded,
+    train,
+)
 from wsdcluster.data.ambiguity import unmarked
 from wsdcluster.errors import InputError, ResourceError
 from wsdcluster.runtime.storage import Storable
@@ -31,6 +40,7 @@ from wsdcluster.text.numbering import ranges
 _KIND_SIZE = 24
 _HIDDEN_SIZE = 64  # Of the output layers.
 _WORDS_PER_BATCH = 500
+_FEWEST_LARGE_STEPS = 200
 # The encoder's learning rate is this over its width times its depth: 2e-4 for MiniLM, and 5e-5 for
 # BERT's base size.
 _LEARNING_RATE_SCALE = 0.5
@@ -157,7 +167,7 @@ class Encoder(Storable):
         module.get_input_embeddings().requires_grad_(False)
         rate = _LEARNING_RATE_SCALE / (config.hidden_size * config.num_hidden_layers)
         tuned = [weight for weight in module.parameters() if weight.requires_grad]
-        batches = training_set.batches(epochs, _WORDS_PER_BATCH, seed)
+        batching = Batching(epochs, _WORDS_PER_BATCH, _FEWEST_LARGE_STEPS)
         with seeded(seed, device):
             head = EncoderHead(config.hidden_size, self.inventory, _KIND_SIZE, _HIDDEN_SIZE)
             head.to(device)
@@ -168,7 +178,7 @@ class Encoder(Storable):
             parameters = [{"params": p, "lr": lr, "weight_decay": _WEIGHT_DECAY} for p, lr in rates]
             encode = _predictor(module, head, Pieces(self, training_set.examples.forms))
             loss = Loss(encode, head.width, training_set, _TAG_LOSS_WEIGHT)
-            train(loss, parameters, training_set, batches, run)
+            train(loss, parameters, training_set, batching, run)
         self.head = {name: value.cpu() for name, value in head.state_dict().items()}
         self.state = _in_half_precision(module)
         return self
@@ -187,7 +197,10 @@ class Encoder(Storable):
     def word_vectors(
         self, forms: list[str], device: torch.device
     ) -> Callable[[Tensor, Tensor], Tensor]:
-        """A function from sentences, as indices [B, T] into `forms` and lengths [B], to [B, T, width]."""
+        """A function from sentences, given on the host, to [B, T, width] on the device.
+
+        The sentences are indices [B, T] into `forms`, and their lengths [B].
+        """
         return partial(_word_vectors, self._module.to(device), Pieces(self, forms))
 
     def predictor(self, forms: list[str], device: torch.device) -> Callable[[Batch], Encoded]:
@@ -248,7 +261,7 @@ class Pieces:
 
     def __call__(self, forms: Tensor, lengths: Tensor) -> list[Tensor]:
         """The piece ids [B, L], the attention mask [B, L], and each word's first piece [B, T]."""
-        form, length = forms.cpu().numpy(), lengths.cpu().numpy()
+        form, length = forms.numpy(), lengths.numpy()
         counts = self._counts[form] * (np.arange(form.shape[1]) < length[:, None])
         # A sentence that is too long keeps one piece of each word, and is then cut off.
         counts = np.where(
@@ -266,17 +279,24 @@ class Pieces:
             pieces[np.arange(len(form)), stops + after] = special_token
         exists = np.arange(pieces.shape[1]) < (stops + len(self._closing))[:, None]
         arrays = pieces, exists.astype(np.int64), first.clip(max=pieces.shape[1] - 1)
-        return [torch.from_numpy(array).to(forms.device) for array in arrays]
+        return [torch.from_numpy(array) for array in arrays]
 
 
 def _predictor(module: Any, head: EncoderHead, pieces: Pieces) -> Callable[[Batch], Encoded]:
-    return lambda batch: head(_word_vectors(module, pieces, batch.form, batch.length), batch)
+    def encode(batch: Batch) -> Encoded:
+        return head(_word_vectors(module, pieces, batch.on_host.form, batch.on_host.length), batch)
+
+    return encode
 
 
 def _word_vectors(module: Any, pieces: Pieces, forms: Tensor, lengths: Tensor) -> Tensor:
-    input_ids, exists, first = pieces(forms, lengths)
-    states = module(input_ids=input_ids, attention_mask=exists).last_hidden_state
-    return states.gather(1, first[..., None].expand(-1, -1, states.shape[2]))
+    device = module.device
+    input_ids, exists, first = (uploaded(each, device) for each in pieces(forms, lengths))
+    # Predictions stay in float32, so that they are alike on every device. So do the output layers,
+    # whose masks bfloat16 would round.
+    with mixed_precision(device) if module.training else nullcontext():
+        states = module(input_ids=input_ids, attention_mask=exists).last_hidden_state
+    return states.gather(1, first[..., None].expand(-1, -1, states.shape[2])).float()
 
 
 def _in_half_precision(module: nn.Module) -> dict[str, Tensor]:

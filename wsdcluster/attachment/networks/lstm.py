@@ -18,14 +18,24 @@ from torch.nn.functional import dropout, embedding
 
 from wsdcluster.attachment.networks import pointers
 from wsdcluster.attachment.networks.batches import Batch
+from wsdcluster.attachment.networks.gpu import uploaded
 from wsdcluster.attachment.networks.pointers import Encoded, PointerLayers
 from wsdcluster.attachment.networks.tagging import KINDS, Tagging, TagInventory, TagLayer
-from wsdcluster.attachment.networks.training import Loss, TrainingRun, TrainingSet, seeded, train
+from wsdcluster.attachment.networks.training import (
+    Batching,
+    Loss,
+    TrainingRun,
+    TrainingSet,
+    seeded,
+    train,
+)
+from wsdcluster.data.sparse_table import Table
 from wsdcluster.runtime import kernels
 from wsdcluster.runtime.storage import Storable
 from wsdcluster.similarity.profiles import Profiles
 
 _WORDS_PER_BATCH = 600
+_FEWEST_LARGE_STEPS = 1200
 _LEARNING_RATE = 4e-3
 _WEIGHT_DECAY = 0.2
 _TAG_LOSS_WEIGHT = 4.0
@@ -204,13 +214,14 @@ class Recurrent(Storable):
     ) -> "Recurrent":
         """`features` has a row for each form of the training set."""
         device, inventory, sizes = run.device, training_set.inventory, settings.sizes
-        features = features.to(device)
         with seeded(run.seed, device):
             shape = features.sparse.shape[1], features.dense.shape[1]
             network = LstmNetwork(shape, sizes, inventory).to(device)
 
             def encode(batch: Batch) -> Encoded:
-                words = network.words(features.select(batch.form.flatten()))
+                words = network.words(
+                    _uploaded(features.select(batch.on_host.form.flatten()), device)
+                )
                 return network(words.view(*batch.form.shape, -1), batch)
 
             parameters = {
@@ -218,9 +229,9 @@ class Recurrent(Storable):
                 "lr": _LEARNING_RATE,
                 "weight_decay": _WEIGHT_DECAY,
             }
-            batches = training_set.batches(settings.epochs, _WORDS_PER_BATCH, run.seed)
+            batching = Batching(settings.epochs, _WORDS_PER_BATCH, _FEWEST_LARGE_STEPS)
             loss = Loss(encode, network.width, training_set, _TAG_LOSS_WEIGHT)
-            train(loss, [parameters], training_set, batches, run)
+            train(loss, [parameters], training_set, batching, run)
         state = {name: value.cpu() for name, value in network.state_dict().items()}
         # Copies, as after a checkpoint, so that a resumed training gives the same file.
         return cls(copy(sizes), copy(inventory), state)
@@ -241,3 +252,10 @@ class Recurrent(Storable):
             network = LstmNetwork(shape, self.sizes, self.inventory)
         network.load_state_dict(self.state)
         return network.eval().requires_grad_(False)
+
+
+def _uploaded(features: Profiles, device: torch.device) -> Profiles:
+    """A batch's features are selected on the host, which would have to wait for their number."""
+    table = features.sparse
+    rows, columns, values = (uploaded(x, device) for x in (table.rows, table.columns, table.values))
+    return Profiles(Table(rows, columns, values, table.shape), uploaded(features.dense, device))

@@ -47,10 +47,15 @@ class PointerLayers(nn.Module):
         none: For each choice, marks the candidate that stands for "none".
         output: For each choice, turns the hidden layer into a logit.
         arc_length: An arc's bias for its signed length.
+        is_counted: [kinds, counted] whether each kind is in each counted group. It is not saved.
     """
+
+    is_counted: Tensor
 
     def __init__(self, width: int, hidden: int) -> None:
         super().__init__()
+        is_counted = torch.tensor([[int(kind in group) for group in _COUNTED] for kind in KINDS])
+        self.register_buffer("is_counted", is_counted, persistent=False)
         self.candidate = nn.Linear(width, 5 * hidden, bias=False)
         self.dependent = nn.Linear(width, hidden, bias=False)
         self.preposition = nn.Linear(width, 4 * hidden, bias=False)
@@ -236,8 +241,7 @@ class Pointers:
     @cached_property
     def _counts(self) -> tuple[Tensor, Tensor]:
         """[B * T, counted] whether each word is of each counted group, and their running counts."""
-        counted = self._kinds.new_tensor([[k in group for group in _COUNTED] for k in KINDS])
-        marks = counted[self._kinds]
+        marks = self._layers.is_counted[self._kinds]
         return marks.flatten(0, 1), marks.cumsum(1).flatten(0, 1)
 
 

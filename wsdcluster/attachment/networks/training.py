@@ -3,10 +3,10 @@
 An example is a parsed sentence (a tree), or a labelled case of a few words without one (a row).
 """
 
+import math
 from collections.abc import Callable, Collection, Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass, field, replace
-from itertools import count
 from typing import Any
 
 import numpy as np
@@ -32,6 +32,7 @@ _MAX_GRADIENT_NORM = 2.0
 _MIN_STEPS = 60
 _TARGET_STEPS = 800
 _MAX_EPOCH_FACTOR = 3
+MAX_BATCH_FACTOR = 4  # How many times larger a batch may be on a GPU.
 
 
 @dataclass
@@ -68,15 +69,39 @@ class TrainingSet:
         trees, rows = np.flatnonzero(~is_row), np.flatnonzero(is_row)
         random = np.random.default_rng(seed)
         batches: list[np.ndarray] = []
-        for epochs_done in count():
-            wanted = _TARGET_STEPS if epochs_done < _MAX_EPOCH_FACTOR * epochs else _MIN_STEPS
-            if epochs_done >= epochs and len(batches) >= wanted:
-                break
+        for _ in range(epochs):
             # Rows are short and each is a whole example, so their batches get half the words.
             epoch = self.examples.batches_by_length(random.permutation(trees), words)
             epoch += self.examples.batches_by_length(random.permutation(rows), words // 2)
             batches += (epoch[at] for at in random.permutation(len(epoch)))
         return batches
+
+
+@dataclass(frozen=True)
+class Batching:
+    """How a network's training is cut into steps.
+
+    A GPU takes hardly longer for a larger batch, so it makes the same epochs in fewer steps.
+
+    Attributes:
+        epochs: The least number of passes. Little data gets more.
+        words: In a batch on the CPU.
+        fewest_large_steps: A GPU's batches grow only as far as leaves this many steps.
+    """
+
+    epochs: int
+    words: int
+    fewest_large_steps: int
+
+    def planned(self, training_set: TrainingSet, device: torch.device) -> tuple[int, int]:
+        """The number of epochs, and how many times `words` a batch holds on the device."""
+        steps_per_epoch = len(training_set.batches(1, self.words, seed=0))
+        for_target = min(
+            math.ceil(_TARGET_STEPS / steps_per_epoch), _MAX_EPOCH_FACTOR * self.epochs
+        )
+        epochs = max(self.epochs, for_target, math.ceil(_MIN_STEPS / steps_per_epoch))
+        largest = 1 if device.type == "cpu" else MAX_BATCH_FACTOR
+        return epochs, max(1, min(largest, epochs * steps_per_epoch // self.fewest_large_steps))
 
 
 @dataclass(frozen=True)
@@ -148,20 +173,24 @@ def train(
     loss: Loss,
     parameters: list[dict[str, Any]],
     training_set: TrainingSet,
-    batches: list[np.ndarray],
+    batching: Batching,
     run: TrainingRun,
 ) -> None:
     """Minimise `loss` with AdamW, over the parameter groups `parameters`.
 
-    The learning rate has a short linear warm-up, and then falls linearly to 0.
+    The learning rate has a short linear warm-up, and then falls linearly to 0. Its peak grows
+    with the square root of the batch size.
     """
-    device, stages, steps = run.device, run.stages, len(batches)
+    device, stages, saved = run.device, run.stages, run.stages.take_saved_state()
+    epochs, batch_factor = batching.planned(training_set, device)
+    batch_factor = saved.get("batch_factor", batch_factor)  # It may have begun on another device.
+    batches = training_set.batches(epochs, batch_factor * batching.words, run.seed)
+    steps = len(batches)
     own = {"params": list(loss.to(device).parameters()), "lr": _RELATION_LEARNING_RATE}
     optimizer = torch.optim.AdamW([*parameters, own], betas=(0.9, 0.98), fused=device.type != "mps")
     weights = [weight for group in optimizer.param_groups for weight in group["params"]]
-    peak_rates = [group["lr"] for group in optimizer.param_groups]
-    steps_done = _restore(stages.take_saved_state(), weights, optimizer)
-    for step in range(steps_done, steps):
+    peak_rates = [group["lr"] * math.sqrt(batch_factor) for group in optimizer.param_groups]
+    for step in range(_restore(saved, weights, optimizer), steps):
         optimizer.zero_grad()
         batch = training_set.examples.batch(batches[step])
         phrases = batch.phrases().to(device)  # Found on the host, so that it need not wait.
@@ -173,6 +202,7 @@ def train(
             optimizer.step()
             stages.reached(
                 steps_done=step + 1,
+                batch_factor=batch_factor,
                 weights=weights,
                 moments=[optimizer.state.get(weight, {}) for weight in weights],
                 random=torch.get_rng_state(),
@@ -188,9 +218,9 @@ def _restore(saved: dict[str, Any], weights: list[Tensor], optimizer: torch.opti
     """
     if not saved:
         return 0
-    for weight, value in zip(weights, saved["weights"], strict=True):
+    for weight, value in zip(weights, saved.pop("weights"), strict=True):
         weight.copy_(value)
-    moments = {number: each for number, each in enumerate(saved["moments"]) if each}
+    moments = {number: each for number, each in enumerate(saved.pop("moments")) if each}
     optimizer.load_state_dict({**optimizer.state_dict(), "state": moments})
     torch.set_rng_state(saved["random"])
     return saved["steps_done"]

@@ -1,0 +1,86 @@
+"""The training loop's steps, and what changes about them on a GPU."""
+
+from pathlib import Path
+
+import numpy as np
+import pytest
+import torch
+from samples import treebank, write_encoder
+from simulation import simulated
+
+from wsdcluster import Checkpoint, Disambiguator, evaluate
+from wsdcluster.attachment.networks import gpu
+from wsdcluster.attachment.networks.training import Batching, TrainingSet
+from wsdcluster.data.groups import Groups
+from wsdcluster.data.sentence import Sentence
+from wsdcluster.io.sources import text_source
+
+
+def model(without=(), encoder=None, device="cpu", **settings):
+    settings = {"combined": {"without": ["network", *without], "folds": 2, **settings}}
+    return Disambiguator(
+        wordnet="none", language="xx", encoder=encoder, settings=settings, device=device
+    )
+
+
+@pytest.mark.parametrize(
+    ("sentences", "epochs", "factor"), [(1, 60, 1), (99, 6, 1), (999, 6, 3), (4999, 2, 4)]
+)
+def test_a_gpu_makes_the_same_epochs_in_larger_steps(sentences, epochs, factor):
+    tree = Sentence(["a"] * 10, kinds="N" * 10, heads=[-1] * 10, relations=["root"] * 10)
+    training_set = TrainingSet.of([tree] * sentences, Groups.of([]), (), None)
+    batching = Batching(epochs=2, words=100, fewest_large_steps=200)
+    assert batching.planned(training_set, torch.device("cpu")) == (epochs, 1)
+    assert batching.planned(training_set, torch.device("cuda")) == (epochs, factor)
+    batches = training_set.batches(epochs, 100 * factor, seed=0)
+    assert np.bincount(np.concatenate(batches)).tolist() == [epochs] * sentences
+
+
+@pytest.mark.slow
+def test_a_resumed_network_keeps_the_batches_of_the_device_that_began_it(monkeypatch):
+    class Interrupted(Checkpoint):
+        def reached(self, **state):
+            super().reached(**state)
+            if "unfinished" in state:
+                raise KeyboardInterrupt
+
+    trees = text_source(treebank(300))
+    monkeypatch.setattr(Batching, "planned", lambda *_: (2, 3))
+    model().fit(treebank=trees).save("unbroken")
+    with pytest.raises(KeyboardInterrupt), Interrupted("state") as checkpoint:
+        model().fit(treebank=trees, checkpoint=checkpoint)
+    monkeypatch.setattr(Batching, "planned", lambda *_: (2, 1))
+    model().fit(treebank=trees, checkpoint=Checkpoint("state", resume=True)).save("resumed")
+    assert Path("resumed").read_bytes() == Path("unbroken").read_bytes()
+
+
+@pytest.mark.slow
+def test_an_encoder_learns_in_bfloat16_and_predicts_in_float32(monkeypatch):
+    seen = set()
+
+    def record(module, inputs, output):
+        if isinstance(module, torch.nn.Linear) and module.weight.shape == (16, 16):
+            seen.add((module.training, output.dtype))
+
+    monkeypatch.setattr(gpu, "_has_bfloat16", lambda device: True)
+    tuned = model(["sentences"], write_encoder("encoder"), encoder_epochs=15)
+    with torch.nn.modules.module.register_module_forward_hook(record):
+        tuned.fit(treebank=text_source(treebank()))
+        assert evaluate(tuned, text_source(treebank(60, seed=1)))["all_pps_with_noun"] > 0.95
+    assert seen == {(True, torch.bfloat16), (False, torch.float32)}
+
+
+# The simulation counts one wait in clipping the gradients, because torch's C++ sees its tensors on
+# the CPU. The encoder's other one is where transformers looks at its attention mask.
+@pytest.mark.parametrize(("network", "waits_a_step"), [("lstm", 1), ("encoder", 2)])
+@pytest.mark.slow
+def test_a_step_copies_nothing_back_to_the_host(monkeypatch, network, waits_a_step):
+    with_encoder = {"without": ["sentences"], "encoder": write_encoder("encoder")}
+    learner = model(device="cuda", **(with_encoder if network == "encoder" else {}))
+    waits = []
+    for steps in (2, 5):
+        monkeypatch.setattr(Batching, "planned", lambda *_, steps=steps: (steps, 1))
+        with simulated() as machine:
+            learner.fit(treebank=text_source(treebank(20)))
+        waits.append(machine.waits)
+    assert waits[1] - waits[0] <= 3 * waits_a_step
