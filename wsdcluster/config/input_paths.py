@@ -14,7 +14,7 @@ from wsdcluster.config.schema import REFERENCE, Config
 from wsdcluster.config.yaml_files import NULLS
 from wsdcluster.errors import SettingError
 from wsdcluster.io.sources import is_scheme, resolve
-from wsdcluster.runtime.files import PathLike
+from wsdcluster.runtime.files import PathLike, files_in
 
 _PATH_KEYS = (
     "train",
@@ -56,6 +56,7 @@ def input_files(config: Config) -> list[PathLike]:
     return [
         *(path for source in sources for path in source.files),
         *(path for path in named if isinstance(path, str)),
+        *(files_in(config.encoder) if config.encoder else []),
     ]
 
 
