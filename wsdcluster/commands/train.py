@@ -2,7 +2,7 @@
 
 from typing import Any
 
-from wsdcluster.attachment.networks.encoder import require_transformers
+from wsdcluster.attachment.networks.pretrained import require_transformers
 from wsdcluster.commands.output_file import preparing_output, save_once
 from wsdcluster.config.fitting import fit
 from wsdcluster.config.schema import Config

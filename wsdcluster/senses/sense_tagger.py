@@ -18,7 +18,8 @@ import numpy as np
 import torch
 from torch import Tensor
 
-from wsdcluster.attachment.networks.encoder import Encoder, Pretrained
+from wsdcluster.attachment.networks.encoder import Encoder
+from wsdcluster.attachment.networks.pretrained import Pretrained
 from wsdcluster.data.sparse_table import Table
 from wsdcluster.data.spelling import WordTable
 from wsdcluster.data.word_classes import WordClasses

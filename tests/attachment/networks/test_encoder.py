@@ -1,17 +1,16 @@
 """`--encoder`, with a tiny encoder that the test builds."""
 
-import json
 import shutil
 import sys
-from pathlib import Path
 
 import numpy as np
 import pytest
 from samples import treebank, write_encoder
 
-from wsdcluster import Disambiguator, InputError, SettingError, evaluate, load
+from wsdcluster import Disambiguator, SettingError, evaluate, load
 from wsdcluster.attachment.networks.batches import Examples
-from wsdcluster.attachment.networks.encoder import Encoder, Pieces, Pretrained
+from wsdcluster.attachment.networks.encoder import Encoder, Pieces
+from wsdcluster.attachment.networks.pretrained import Pretrained
 from wsdcluster.data.sentence import Sentence
 from wsdcluster.io.sources import text_source
 
@@ -72,20 +71,6 @@ def test_without_the_extra_the_flag_says_what_to_install(cli, monkeypatch):
     monkeypatch.setitem(sys.modules, "transformers", None)
     assert "[encoder]" in cli("train example:pp-train --encoder x -o m", status=2).stderr
     cli("train example:pp-train --wordnet none -o m")
-
-
-def test_an_encoders_own_code_is_never_run(encoder):
-    Path(encoder, "own.py").write_text("open('ran', 'w')")
-    config = json.loads(Path(encoder, "config.json").read_text())
-    config |= {"model_type": "own", "auto_map": {"AutoConfig": "own.A", "AutoModel": "own.B"}}
-    Path(encoder, "config.json").write_text(json.dumps(config))
-    with pytest.raises(InputError, match="no code of its own"):
-        Disambiguator(wordnet="none", encoder=encoder).fit(ROWS, "VVNN" * 10)
-    assert not Path("ran").exists()
-
-
-def test_no_kernels_are_fetched_from_the_hub(encoder):
-    assert not Pretrained.open(encoder).module.use_kernels
 
 
 def test_only_combined_takes_one(encoder):

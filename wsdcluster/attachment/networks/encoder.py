@@ -23,6 +23,11 @@ from wsdcluster.attachment.networks import pointers
 from wsdcluster.attachment.networks.batches import Batch
 from wsdcluster.attachment.networks.gpu import mixed_precision, uploaded
 from wsdcluster.attachment.networks.pointers import Encoded, PointerLayers
+from wsdcluster.attachment.networks.pretrained import (
+    Pretrained,
+    require_transformers,
+    without_weights,
+)
 from wsdcluster.attachment.networks.tagging import KINDS, Tagging, TagInventory, TagLayer
 from wsdcluster.attachment.networks.training import (
     Batching,
@@ -33,7 +38,6 @@ from wsdcluster.attachment.networks.training import (
     train,
 )
 from wsdcluster.data.ambiguity import unmarked
-from wsdcluster.errors import InputError, ResourceError
 from wsdcluster.runtime.storage import Storable
 from wsdcluster.text.numbering import ranges
 
@@ -49,55 +53,6 @@ _OUTPUT_LEARNING_RATE = 2e-3
 _WEIGHT_DECAY = 0.01
 _TAG_LOSS_WEIGHT = 2.0
 _MAX_PIECES = 4  # Of one word. A long URL would crowd out its sentence.
-
-
-def require_transformers() -> Any:
-    """Import the optional package and silence it, or raise an error that says how to install it."""
-    try:
-        import transformers
-    except ImportError as error:
-        raise ResourceError(
-            "an encoder needs the package transformers. In wsdcluster's folder, run "
-            "`pip install '.[encoder]'`, or else `pip install transformers`."
-        ) from error
-    transformers.logging.set_verbosity_error()
-    transformers.logging.disable_progress_bar()
-    return transformers
-
-
-@dataclass
-class Pretrained:
-    """An encoder as it was published. Opening it runs no code of its publisher's, and no pickle."""
-
-    module: Any
-    tokenizer: Any
-
-    @classmethod
-    def open(cls, name: str) -> "Pretrained":
-        library = require_transformers()
-        try:
-            tokenizer = library.AutoTokenizer.from_pretrained(
-                name, trust_remote_code=False, add_prefix_space=True
-            )
-            module = library.AutoModel.from_pretrained(
-                name,
-                trust_remote_code=False,
-                use_safetensors=True,
-                attn_implementation="eager",
-                use_kernels=False,  # On a GPU it would otherwise fetch and run code from the Hub.
-            )
-        except (OSError, ValueError, KeyError, ImportError) as error:
-            raise InputError(
-                "cannot be opened as an encoder. Give a folder or a Hub name that has config.json, "
-                "model.safetensors and a tokenizer, and that needs no code of its own. "
-                f"({str(error).strip().splitlines()[0]})",
-                name,
-            ) from error
-        if module.config.is_encoder_decoder or not hasattr(tokenizer, "backend_tokenizer"):
-            raise InputError(
-                "is not an encoder with a tokenizer.json. Choose one such as BERT or MiniLM.", name
-            )
-        return cls(module.float(), tokenizer)
 
 
 class EncoderHead(nn.Module):
@@ -217,19 +172,9 @@ class Encoder(Storable):
 
     @cached_property
     def _module(self) -> Any:
-        library = require_transformers()
-        # Only the library's own classes are built, whatever the file names.
-        settings = {
-            key: value
-            for key, value in json.loads(self.config).items()
-            if not key.startswith("_") and key != "auto_map" and not key.endswith("implementation")
-        }
-        config = library.AutoConfig.for_model(**settings)
-        module = library.AutoModel.from_config(
-            config, trust_remote_code=False, attn_implementation="eager"
-        )
+        module = without_weights(self.config)
         module.load_state_dict(self.state)
-        return module.float().eval().requires_grad_(False)
+        return module.eval().requires_grad_(False)
 
     @cached_property
     def _tokenizer(self) -> Any:

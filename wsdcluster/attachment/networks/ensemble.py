@@ -19,9 +19,10 @@ from torch import Tensor
 
 from wsdcluster.attachment.networks.batches import Examples
 from wsdcluster.attachment.networks.embedding_cache import EmbeddingCache
-from wsdcluster.attachment.networks.encoder import Encoder, Pretrained
+from wsdcluster.attachment.networks.encoder import Encoder
 from wsdcluster.attachment.networks.lstm import LstmSettings, Recurrent
 from wsdcluster.attachment.networks.prediction import Member, PredictedPP, predict
+from wsdcluster.attachment.networks.pretrained import Pretrained
 from wsdcluster.attachment.networks.tagging import TagInventory
 from wsdcluster.attachment.networks.training import TrainingRun, TrainingSet
 from wsdcluster.attachment.networks.word_features import WordFeatures

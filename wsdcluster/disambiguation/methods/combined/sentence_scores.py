@@ -18,9 +18,9 @@ import torch
 from torch import Tensor
 
 from wsdcluster.attachment.networks.embedding_cache import EmbeddingCache
-from wsdcluster.attachment.networks.encoder import Pretrained
 from wsdcluster.attachment.networks.ensemble import Panel
 from wsdcluster.attachment.networks.lstm import LstmSettings
+from wsdcluster.attachment.networks.pretrained import Pretrained
 from wsdcluster.attachment.networks.word_features import both_readings
 from wsdcluster.data.ambiguity import Ambiguity, Place
 from wsdcluster.data.groups import Groups
