@@ -111,13 +111,21 @@ def require_memory(
         log.warning("Memory is tight for %s. It would be faster with --memory %s.", what, size)
     if device is None or device.type == "cpu":
         return spare
+    on_device = require_device_memory(needed, what, alternative, device, room)
+    return on_device if budget == DEFAULT_MEMORY else min(spare, on_device)
+
+
+def require_device_memory(
+    needed: int, what: str, alternative: str, device: torch.device, room: int = 0
+) -> int:
+    """Like `require_memory`, for what is free on a GPU alone."""
     free = int(_SHARE_OF_FREE * free_on_device(device)) // _processes_on(device)
     if needed > free:
         raise ResourceError(
             f"{what} needs about {rounded_up(needed + room)}, and {device} has {rounded_up(free)} "
             f"to spare. Use --device cpu, or {alternative}."
         )
-    return free - needed if budget == DEFAULT_MEMORY else min(spare, free - needed)
+    return free - needed
 
 
 def is_out_of_memory(error: BaseException) -> bool:

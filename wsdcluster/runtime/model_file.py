@@ -14,6 +14,7 @@ file. Commands that only look something up use a `Record`, and so start without 
 """
 
 import json
+import math
 import zlib
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -27,12 +28,15 @@ import safetensors.numpy
 
 from wsdcluster.errors import InputError
 from wsdcluster.runtime.files import PathLike, atomic_path, atomic_write, is_stream
-from wsdcluster.runtime.memory import require_memory
+from wsdcluster.runtime.memory import MB, require_memory
 from wsdcluster.version import __version__
 
 FORMAT_VERSION = 4
 _HEADER_KEY = "wsdcluster"
 _STRUCTURE = "structure"
+_FLOAT_SIZES = {"F16": 2, "F32": 4}
+_ENCODER_FACTOR = 2  # It is saved in half precision, and runs in single.
+_ENCODER_LIBRARY_BYTES = 400 * MB  # transformers, a tokenizer and a batch.
 
 
 class Record(SimpleNamespace):
@@ -121,8 +125,6 @@ class ModelFile:
         """Read a file, and check its format version and its checksum."""
         if not Path(path).is_file():
             raise InputError("no such model file. Check the path.", path)
-        # The mapped file, its arrays, and their indices widened to 64 bits.
-        require_memory(3 * Path(path).stat().st_size, f"opening {path}", "make a smaller model")
         try:
             with safetensors.safe_open(path, "numpy") as file:
                 header = json.loads((file.metadata() or {})[_HEADER_KEY])
@@ -132,6 +134,7 @@ class ModelFile:
                         f"to {FORMAT_VERSION}. Upgrade wsdcluster to open it.",
                         path,
                     )
+                _require_memory_to_open(file, path)
                 names = file.keys()
                 arrays = {name: file.get_tensor(name) for name in names}
             is_intact = header["checksum"] == _checksum(arrays) and isinstance(header["kind"], str)
@@ -194,6 +197,22 @@ class ModelFile:
             raise
         except (KeyError, TypeError, ValueError, AttributeError, RecursionError) as error:
             raise _damaged(self.path, repr(error)) from error
+
+
+def _require_memory_to_open(file: Any, path: PathLike) -> None:
+    """The mapped file and its arrays, and as much again for indices that are widened to 64 bits.
+
+    The advised budget also leaves room to run an encoder, if the file has one.
+    """
+    names, float_bytes, encoder_bytes = file.keys(), 0, 0
+    for name in names:
+        array = file.get_slice(name)
+        size = _FLOAT_SIZES.get(array.get_dtype(), 0) * math.prod(array.get_shape())
+        float_bytes += size
+        encoder_bytes += size if ".encoder.state." in name else 0
+    needed = 3 * Path(path).stat().st_size - float_bytes
+    room = _ENCODER_FACTOR * encoder_bytes + _ENCODER_LIBRARY_BYTES if encoder_bytes else 0
+    require_memory(needed, f"opening {path}", "make a smaller model", room=room)
 
 
 def _damaged(path: PathLike, cause: str) -> InputError:

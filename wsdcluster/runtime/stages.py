@@ -32,6 +32,11 @@ class Stages:
         self._finished, self._unfinished = saved.get("finished", {}), saved.get("unfinished", {})
         return self
 
+    @property
+    def has_saved_state(self) -> bool:
+        """Whether a stage was under way, whose state is in memory until it is taken."""
+        return bool(self._unfinished)
+
     def result(self, work: Callable[[], T]) -> T:
         """Run the next stage, unless the checkpoint has its result. That must be storable."""
         self._position[-1] += 1

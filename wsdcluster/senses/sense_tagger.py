@@ -257,8 +257,12 @@ class SenseTagger(Model):
         return ContextFeatures(
             [part for part in parts if isinstance(part, WordVectors)],
             [replace(part, contexts=[]) for part in parts if isinstance(part, WordClasses)],
-            Encoder.frozen(Pretrained.open(os.fspath(self.encoder))) if self.encoder else None,
+            self._frozen_encoder(os.fspath(self.encoder)) if self.encoder else None,
         )
+
+    def _frozen_encoder(self, name: str) -> Encoder:
+        source = Pretrained.open(name, lambda sizes: sizes.require_to_freeze(name, self.memory))
+        return Encoder.frozen(source)
 
     def _check_found(self, concordance: Concordance) -> None:
         missing = [form for form in self._forms if f"{form}#1" not in concordance.ids]

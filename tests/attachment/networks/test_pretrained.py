@@ -1,6 +1,7 @@
 """Opening a published encoder, and building it again from a model file."""
 
 import json
+import re
 from pathlib import Path
 
 import pytest
@@ -10,7 +11,10 @@ from samples import write_encoder
 
 from wsdcluster import Disambiguator, InputError, ResourceError
 from wsdcluster.attachment.networks.encoder import Encoder
+from wsdcluster.attachment.networks.ensemble import Panel
 from wsdcluster.attachment.networks.pretrained import Pretrained
+from wsdcluster.runtime import storage
+from wsdcluster.runtime.memory import MB, bounded
 
 transformers = pytest.importorskip("transformers")
 
@@ -144,3 +148,36 @@ def test_an_encoders_own_code_is_never_run():
 
 def test_no_kernels_are_fetched_from_the_hub():
     assert not Pretrained.open("encoder").module.use_kernels
+
+
+XLM_R = {
+    "vocab_size": 250_002,
+    "hidden_size": 768,
+    "intermediate_size": 3072,
+    "num_hidden_layers": 12,
+}
+
+
+@pytest.mark.parametrize(
+    ("command", "least", "most"),
+    [(TRAIN, 4.0, 5.0), ("tag example:pp-text --words with --encoder encoder", 2.4, 3.2)],
+)
+def test_a_large_encoder_is_refused_before_its_weights_are_read(cli, command, least, most):
+    change_config(**XLM_R)
+    message = cli(f"{command} --memory 2GB -o model", status=2).stderr
+    assert least < float(re.search(r"Pass --memory ([\d.]+)GB", message)[1]) < most
+
+
+def test_a_card_that_is_too_small_for_tuning_is_refused(monkeypatch):
+    change_config(**XLM_R)
+    monkeypatch.setattr("wsdcluster.runtime.memory.free_on_device", lambda device: 4 << 30)
+    with pytest.raises(ResourceError, match=r"cuda:0 has 3\.2GB to spare"):
+        Pretrained.open("encoder", lambda s: s.require_to_tune("it", "8GB", torch.device("cuda:0")))
+
+
+def test_the_advice_for_opening_a_model_leaves_room_to_run_its_encoder():
+    saved = Encoder.frozen(Pretrained.open("encoder"))
+    saved.state["large"] = torch.zeros(20 * MB, dtype=torch.float16)
+    Panel(None, None, [], False, encoder=saved).save("model")
+    with pytest.raises(ResourceError, match=r"Pass --memory 6\d\dMB"), bounded("50MB"):
+        storage.load("model", Panel)

@@ -25,6 +25,7 @@ from wsdcluster.attachment.networks.gpu import mixed_precision, uploaded
 from wsdcluster.attachment.networks.pointers import Encoded, PointerLayers
 from wsdcluster.attachment.networks.pretrained import (
     Pretrained,
+    memory_of,
     require_transformers,
     without_weights,
 )
@@ -172,6 +173,7 @@ class Encoder(Storable):
 
     @cached_property
     def _module(self) -> Any:
+        memory_of(self.config).require_to_predict()
         module = without_weights(self.config)
         module.load_state_dict(self.state)
         return module.eval().requires_grad_(False)

@@ -148,6 +148,7 @@ class Panel(Storable):
         with progress("Tuning the encoder", 1) as advance:
             run = TrainingRun(seed, device, stages, advance)
             self.encoder = stages.result(partial(Encoder.learn, source, training_set, epochs, run))
+        source.release()
 
     def score_pps(
         self,

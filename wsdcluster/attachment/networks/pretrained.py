@@ -13,6 +13,7 @@ from typing import Any
 import torch
 from safetensors import SafetensorError
 
+from wsdcluster.attachment.networks.encoder_memory import EncoderMemory
 from wsdcluster.attachment.networks.training import seeded
 from wsdcluster.errors import InputError, ResourceError, WsdclusterError
 from wsdcluster.runtime.memory import is_out_of_memory
@@ -42,20 +43,23 @@ class Pretrained:
     tokenizer: Any
 
     @classmethod
-    def open(cls, name: str) -> "Pretrained":
-        """From a folder, or by its name on the Hub."""
+    def open(cls, name: str, plan: Callable[[EncoderMemory], None] | None = None) -> "Pretrained":
+        """From a folder, or by its name on the Hub. `plan` may refuse it before it is downloaded."""
         library = require_transformers()
         with _faults_reported(name):
             config = library.AutoConfig.from_pretrained(name, trust_remote_code=False)
             _require_readable(config.to_dict())
+            if config.is_encoder_decoder:
+                raise InputError("is not an encoder. Choose one such as BERT or MiniLM.", name)
+            if plan:
+                plan(memory_of(config.to_json_string(use_diff=False)))
             _require_safetensors(name)
             tokenizer = library.AutoTokenizer.from_pretrained(
                 name, trust_remote_code=False, add_prefix_space=True
             )
-            if config.is_encoder_decoder or not _has_subwords(tokenizer):
+            if not _has_subwords(tokenizer):
                 raise InputError(
-                    "is not an encoder with a tokenizer.json. Choose one such as BERT or MiniLM.",
-                    name,
+                    "has no tokenizer.json. Save its tokenizer beside its weights.", name
                 )
             module = _with_weights(name)
         if len(tokenizer) > module.get_input_embeddings().weight.shape[0]:
@@ -65,6 +69,16 @@ class Pretrained:
                 name,
             )
         return cls(module, tokenizer)
+
+    def release(self) -> None:
+        """Free its memory, once what is needed has been copied."""
+        self.module = self.tokenizer = None
+
+
+def memory_of(config_json: str) -> EncoderMemory:
+    """The sizes of the module that a config describes, which is built without allocating it."""
+    with torch.device("meta"):
+        return EncoderMemory.of(without_weights(config_json))
 
 
 def without_weights(config_json: str) -> Any:

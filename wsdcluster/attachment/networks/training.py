@@ -208,6 +208,7 @@ def train(
                 random=torch.get_rng_state(),
             )
         run.advance((step + 1) / steps)
+    optimizer.zero_grad()  # Frees the last gradients.
 
 
 @torch.no_grad()

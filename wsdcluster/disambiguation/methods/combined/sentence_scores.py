@@ -28,6 +28,7 @@ from wsdcluster.data.sentence import Sentence
 from wsdcluster.disambiguation.evidence import Evidence
 from wsdcluster.disambiguation.methods.combined import ensemble_weights
 from wsdcluster.disambiguation.methods.combined.profiler import Profiler, only_words
+from wsdcluster.runtime.device import resolve_device
 from wsdcluster.runtime.storage import Storable
 from wsdcluster.text import pps
 from wsdcluster.text.pps import PP, ScoredPP
@@ -70,7 +71,7 @@ class TrainingPlan:
 
     @classmethod
     def of(cls, evidence: Evidence, learns_sentences: bool) -> "TrainingPlan":
-        encoder = Pretrained.open(evidence.encoder) if evidence.encoder else None
+        encoder = _opened_encoder(evidence.encoder, evidence) if evidence.encoder else None
         labelled = evidence.labelled
         rows = labelled[: len(labelled) - evidence.from_trees]
         rows = rows[rows.mask.sum(1) > 1]
@@ -119,6 +120,14 @@ class TrainingPlan:
         return Reading(
             panel, list(ensemble_weights.SENTENCE_WEIGHTS), [], question_weight, _CONFIDENT
         )
+
+
+def _opened_encoder(name: str, evidence: Evidence) -> Pretrained:
+    """An encoder that is faulty or too large is refused here, before anything is trained."""
+    if evidence.stages.has_saved_state:  # Much of what a plan would ask for is already held.
+        return Pretrained.open(name)
+    device = resolve_device(evidence.device)
+    return Pretrained.open(name, lambda sizes: sizes.require_to_tune(name, evidence.memory, device))
 
 
 def _held_out_mask(size: int, run: int) -> Tensor:
