@@ -1,6 +1,10 @@
 from types import SimpleNamespace
 
-from wsdcluster.commands import check
+import pytest
+import torch
+
+from wsdcluster.attachment.networks import training
+from wsdcluster.commands import check, check_networks
 from wsdcluster.runtime.device import CPU
 
 
@@ -14,3 +18,12 @@ def test_what_only_a_first_run_costs_is_no_speed_up(monkeypatch):
     monkeypatch.setattr(check, "time", SimpleNamespace(perf_counter=lambda: clock[0]))
     row = check._compare_with_cpu(check.Kernel("kernel", run, 0), CPU)
     assert (row["agrees"], row["speed_up"]) == (True, 1)
+
+
+@pytest.mark.parametrize("kernel", [check_networks.lstm_training, check_networks.encoder_training])
+@pytest.mark.slow
+def test_a_training_kernel_notices_an_optimizer_that_does_nothing(monkeypatch, kernel):
+    assert kernel(CPU).min() > 0.98
+    monkeypatch.setattr(training, "_MIN_STEPS", 2)
+    monkeypatch.setattr(torch.optim.AdamW, "step", lambda optimizer: None)
+    assert kernel(CPU).mean() < 0.8

@@ -35,7 +35,7 @@ COMMANDS = {
     "tag text --words c0w7 --table vectors --encoder encoder --labels labels -o senses": 1150,
     "predict senses text": 120,
     "train example:pp-train --method mdl --set settings.mdl.relations=1 --wordnet none -o chain": 1300,
-    f"train trees.conllu example:pp-train --encoder encoder {SMALL} -o model": 300,
+    f"train trees.conllu example:pp-train --encoder encoder {SMALL} -o model": 400,
     "predict model example:pp-test --explain": 60,
     "attach model trees.conllu --ignore-trees": 110,
     "attach model trees.conllu": 110,
@@ -174,9 +174,10 @@ def test_the_simulation_catches_what_a_gpu_would():
 @pytest.mark.parametrize(("kind", "defects", "status"), [("cuda", (), 0), ("mps", ("topk",), 1)])
 def test_check_compares_each_kernel_with_the_cpu(cli, monkeypatch, kind, defects, status):
     monkeypatch.setattr("wsdcluster.commands.check.SCALE", 0.001)
+    monkeypatch.setattr(training, "_MIN_STEPS", 4)
     monkeypatch.setattr(pair_network, "_MIN_STEPS", 4)
     with simulated(kind, defects=defects):
         found = json.loads(cli("check --json", status).stdout)
     wrong = [row["kernel"] for row in found["kernels"] if row["agrees"] is False]
     assert wrong == (["basic operations", "Lin's thesaurus"] if defects else [])
-    assert found["transformers"]
+    assert {"LSTM training", "encoder training"} < {row["kernel"] for row in found["kernels"]}

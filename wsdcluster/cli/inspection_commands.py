@@ -25,6 +25,7 @@ _INSTALL_HINTS = {
     "ppattach": "the standard PP data: python -m nltk.downloader ppattach",
     "transformers": "for --encoder: pip install '.[encoder]'",
     "matplotlib": "for plots: pip install '.[plot]'",
+    "openpyxl": "for .xlsx files: pip install '.[excel]'",
 }
 
 

@@ -10,26 +10,19 @@ import time
 from collections.abc import Callable, Iterator
 from contextlib import nullcontext
 from dataclasses import dataclass
+from functools import partial
 from typing import Any
 
 import numpy as np
 import torch
 from torch import Tensor
 
-from wsdcluster.attachment.networks.batches import Examples
-from wsdcluster.attachment.networks.lstm import LstmNetwork, LstmSizes
-from wsdcluster.attachment.networks.tagging import TagInventory
-from wsdcluster.attachment.networks.training import seeded
 from wsdcluster.clustering.brown.brown_clustering import BrownClustering
 from wsdcluster.clustering.context_clustering import ContextClustering
 from wsdcluster.clustering.mi_reduction import reduction_matrix
 from wsdcluster.clustering.two_d.two_d_clustering import TwoDClustering
-from wsdcluster.counting.readers import read_ambiguities
+from wsdcluster.commands import check_networks
 from wsdcluster.data.counts import Counts
-from wsdcluster.data.groups import Groups
-from wsdcluster.data.sentence import Sentence
-from wsdcluster.data.sparse_table import Table
-from wsdcluster.disambiguation.disambiguator import Disambiguator
 from wsdcluster.hierarchy.wordnet import find_wordnet
 from wsdcluster.io.sources import find_nltk_data, resolve
 from wsdcluster.runtime import probe
@@ -38,7 +31,6 @@ from wsdcluster.runtime.model_file import FORMAT_VERSION
 from wsdcluster.runtime.progress import log, silenced
 from wsdcluster.similarity.lin_thesaurus import LinThesaurus
 from wsdcluster.similarity.pmi_vectors import PmiVectors
-from wsdcluster.similarity.profiles import Profiles
 from wsdcluster.text.numbering import Numbering
 from wsdcluster.text.tagger import Tagger, has_tagger
 from wsdcluster.text.token_arrays import Passage
@@ -71,11 +63,12 @@ def installation(device: str | None, wordnet: str | None) -> dict[str, Any]:
         "threads": torch.get_num_threads(),
         "wordnet": find_wordnet(wordnet) is not None,
         **{name: find_nltk_data(resource) is not None for name, resource in _NLTK_DATA.items()},
-        **{
-            name: importlib.util.find_spec(name) is not None
-            for name in ("transformers", "matplotlib")
-        },
+        **{name: _is_installed(name) for name in ("transformers", "matplotlib", "openpyxl")},
     }
+
+
+def _is_installed(package: str) -> bool:
+    return importlib.util.find_spec(package) is not None
 
 
 def check(device_name: str, wordnet: str | None) -> dict[str, Any]:
@@ -147,9 +140,13 @@ def _kernels() -> Iterator[Kernel]:
     yield Kernel("Lin's thesaurus", lambda d: LinThesaurus(device=str(d)).fit(counts).scores_, 1e-4)
     yield Kernel("word vectors", vectors, 1e-2)
     yield Kernel("context tree", context, 1e-3)
-    # The tolerance is wide because each device has its own random numbers.
-    yield Kernel("combined's networks", _combined_accuracy, 0.15)
-    yield Kernel("sentence reader", _lstm_gradient, 0.01)  # A GPU may multiply in TF32.
+    gradient = partial(check_networks.lstm_gradient, int(4 + 800 * SCALE))
+    yield Kernel("sentence reader", gradient, 0.01)  # A GPU may multiply in TF32.
+    # These tolerances are wide because each device has its own random numbers.
+    yield Kernel("combined's networks", check_networks.combined_accuracy, 0.15)
+    yield Kernel("LSTM training", check_networks.lstm_training, 0.05)
+    if _is_installed("transformers"):
+        yield Kernel("encoder training", check_networks.encoder_training, 0.05)
     if has_tagger():
         yield Kernel("tagger", _tags, 0)
 
@@ -166,36 +163,6 @@ def _planted_counts(words: int, tokens: int) -> Counts:
     names = [f"w{number}" for number in range(words + _CLASSES)]
     frequencies = text.bincount(minlength=len(names))
     return Counts.build(names, ["+1", "+2"], triples, torch.ones_like(first), frequencies)
-
-
-def _combined_accuracy(device: torch.device) -> float:
-    without = ["mdl", "precedents", "counts"]
-    settings = {"combined": {"without": without, "folds": 2}}
-    model = Disambiguator(settings=settings, wordnet="none", device=str(device))
-    return model.fit(read_ambiguities("example:pp-train")).score(
-        read_ambiguities("example:pp-train")
-    )
-
-
-def _lstm_gradient(device: torch.device) -> Tensor:
-    """A gradient of an untrained sentence network, which tests its forward and backward passes."""
-    sentence = Sentence("they saw a man with a hat in the park".split() * 2, kinds="OVDNPDNPDN" * 2)
-    sentence.heads, sentence.relations = [1, -1] + [1] * 18, ["case"] * 20
-    sentence.tags = list(sentence.kinds)
-    trees, inventory = [sentence] * int(4 + 400 * SCALE), TagInventory.of([sentence])
-    examples = Examples.with_targets(trees, Groups.of([]), inventory=inventory)
-    forms = torch.arange(len(examples.forms), device="cpu")
-    ones = torch.ones(len(forms), 1, device="cpu")
-    features = Profiles(Table(forms, forms, ones[:, 0], (len(forms), len(forms))), ones)
-    with seeded(0):
-        network = LstmNetwork((len(forms), 1), LstmSizes(48, 48, 1, 32), inventory)
-    # Dropout would differ between devices, but cuDNN differentiates an LSTM only in training mode.
-    for module in network.to(device).modules():
-        module.training = isinstance(module, torch.nn.LSTM)
-    batch = examples.batch(np.arange(len(trees))).to(device)
-    words = network.words(features.to(device))[batch.form]
-    network(words, batch).pointers(batch.phrases()).loss().backward()
-    return torch.as_tensor(network.kinds.grad)
 
 
 def _tags(device: torch.device) -> Tensor:
