@@ -265,3 +265,16 @@ def test_the_demo_falls_back_when_the_download_stalls(cli, monkeypatch):
         and "nltk.downloader ppattach" in output
         and "collins-brooks" in output
     )
+
+
+@pytest.mark.slow
+def test_standard_output_has_the_line_ends_of_a_file_on_windows_too(cli):
+    as_on_windows = (
+        "import sys; sys.stdout.reconfigure(encoding='cp1252', newline='\\r\\n'); "
+        "from wsdcluster.cli.main import main; main()"
+    )
+    cli("train example:pp-train --method words --wordnet none -o model")
+    Path("tagged").write_text("ate/VBD crêpes/NNS with/IN forks/NNS\n", "utf-8")
+    cli("attach model tagged -o file")
+    program = [sys.executable, "-c", as_on_windows, "attach", "model", "tagged"]
+    assert subprocess.run(program, capture_output=True).stdout == Path("file").read_bytes()

@@ -22,9 +22,10 @@ def tune() -> None:
     """Set up the output, signals, threads and allocation. Call it before importing torch."""
     signals.exit_on_termination()
     threads.share_cores()
+    # As in our files. Windows would write its own code page, and CRLF, which CoNLL-U forbids.
     for stream in (sys.stdout, sys.stderr):
         if isinstance(stream, io.TextIOWrapper):
-            stream.reconfigure(encoding="utf-8", errors="backslashreplace")
+            stream.reconfigure(encoding="utf-8", errors="backslashreplace", newline="\n")
     # OpenMP's default spinning makes small kernels ten times slower when the cores are shared.
     os.environ.setdefault("GOMP_SPINCOUNT", "10000")
     # Use huge pages, because page faults take a fifth of the time spent on large tensors.
