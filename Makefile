@@ -21,7 +21,7 @@ test-all: lint
 	$(BIN)/mypy
 	$(PYTEST)
 
-# Installs the committed package from a wheel and from a git URL, outside the checkout.
+# Installs the committed package outside the checkout, with no extras and then with the lowest versions.
 test-install:
 	PYTHON=$(PYTHON) bash tests/install.sh
 

@@ -12,14 +12,41 @@ PATH="$scratch/environment/bin:$PATH"
 pip install --quiet --upgrade pip
 pip wheel --quiet --no-deps --wheel-dir wheel "$repository"
 
-for source in wheel/wsdcluster-*.whl "git+file://$repository"; do
-  pip install --quiet --constraint "$repository/constraints.txt" "$source"
+main_commands() {
   wsdcluster --version
-  wsdcluster demo --offline --quiet | grep collins-brooks
-  wsdcluster run example --quiet -o run | grep collins-brooks
+  wsdcluster train --help | grep -- --resume
+  refused "Missing" cluster
+  wsdcluster count example:pp-text --tokenize --lowercase --window 2 -o counts
+  wsdcluster cluster counts --method brown --classes 9 -o classes
+  wsdcluster vectors counts -o vectors
+  wsdcluster similar vectors pizza --top-k 1
+  wsdcluster export classes --format paths -o paths
+  wsdcluster train example:pp-train --table paths --table vectors -o model "$@"
+  wsdcluster attach model example:pp-sentences | grep -c PPProb
+  wsdcluster tag example:pp-text --tokenize --words fork --table vectors | grep -c 'fork#'
   wsdcluster run pipeline --quiet -o pipeline | grep small-models
-  wsdcluster report run -o run.html
-  ls environment/lib/python*/site-packages/wsdcluster/py.typed
+  wsdcluster report pipeline -o pipeline.html
   _WSDCLUSTER_COMPLETE=complete_bash COMP_WORDS="wsdcluster thes" COMP_CWORD=1 wsdcluster | grep thesaurus
-  pip uninstall --quiet --yes wsdcluster
-done
+  rm -r pipeline  # Or the next run would reuse it.
+}
+
+# The command after the expected words must end with a plain error.
+refused() {
+  local status=0
+  wsdcluster "${@:2}" 2>message || status=$?
+  [ "$status" = 2 ] && grep -F -- "$1" message
+}
+
+echo "From a wheel, with no extras"
+pip install --quiet --no-compile --constraint "$repository/constraints.txt" wheel/wsdcluster-*.whl
+ls environment/lib/python*/site-packages/wsdcluster/py.typed
+main_commands
+wsdcluster demo --offline --quiet | grep collins-brooks
+refused "[encoder]" train example:pp-train --encoder any -o model
+pip uninstall --quiet --yes wsdcluster
+
+echo "From a git URL, with the extras, and with the lowest versions that pyproject.toml allows"
+python "$repository/tests/lowest_versions.py" >lowest.txt
+pip install --quiet --no-compile --constraint lowest.txt "wsdcluster[plot,encoder,excel] @ git+file://$repository"
+PYTHONPATH="$repository/tests" python -c 'import samples; samples.write_encoder("encoder")'
+main_commands --encoder encoder

@@ -146,8 +146,15 @@ def test_an_encoders_own_code_is_never_run():
     assert not Path("ran").exists()
 
 
-def test_no_kernels_are_fetched_from_the_hub():
-    assert not Pretrained.open("encoder").module.use_kernels
+def test_no_kernels_are_fetched_from_the_hub(monkeypatch):
+    given, opened = {}, transformers.AutoModel.from_pretrained
+    monkeypatch.setattr(
+        transformers.AutoModel,
+        "from_pretrained",
+        lambda n, **kw: given.update(kw) or opened(n, **kw),
+    )
+    Pretrained.open("encoder")
+    assert given["use_kernels"] is False
 
 
 XLM_R = {
