@@ -1,4 +1,4 @@
-"""The import path that the first release's manual shows. New code uses `wsdcluster.Groups`."""
+"""The import path that an earlier release's manual shows. New code uses `wsdcluster.Groups`."""
 
 from wsdcluster.data.ambiguity import Ambiguity
 from wsdcluster.data.groups import Groups
