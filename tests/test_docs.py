@@ -16,6 +16,7 @@ from wsdcluster.cli.main import app
 from wsdcluster.config.learners import LEARNERS
 from wsdcluster.config.schema import Config
 from wsdcluster.disambiguation import methods
+from wsdcluster.io import sources
 from wsdcluster.io.read_options import ReadOptions
 from wsdcluster.runtime.storage import Storable
 
@@ -43,6 +44,36 @@ def test_the_readmes_commands_run(cli, write, block):
         else:
             assert program == "wsdcluster"
             assert cli(words).stdout or "-o" in words
+
+
+@pytest.mark.slow
+def test_the_readmes_first_chain_prints_what_it_shows(cli):
+    def cells(text):
+        return [float(c) if c[0].isdigit() else c for c in re.split(r"[\s=]+", text.strip())]
+
+    sources._standard_input.cache_clear()
+    checked = 0
+    for step in blocks(PAGES[0], "console")[0].split("$ ")[1:]:
+        line, _, shown = step.partition("\n")
+        piped, _, command = line.rpartition(" | ")
+        stdin = shlex.split(piped)[1].replace(r"\n", "\n") if piped else None
+        printed = cli(shlex.split(command)[1:], stdin=stdin).stdout
+        if shown:
+            assert cells(printed) == pytest.approx(cells(shown), abs=0.05)
+            checked += 1
+    sources._standard_input.cache_clear()
+    assert checked == 2
+
+
+@pytest.mark.slow
+def test_the_steps_of_the_slurm_job_run(cli, write, monkeypatch):
+    monkeypatch.setattr("wsdcluster.attachment.networks.training._MIN_STEPS", 2)
+    write("corpus.txt", planted_text() + "we eat the pizza with her fork\n" * 20)
+    write("en_ewt-ud-train.conllu", treebank(20))
+    job = blocks(ROOT / "docs/slurm.md", "bash")[0].replace("--classes 1000", "--classes 9")
+    for output, command in re.findall(r"^step (\S+) (.*)", job, re.MULTILINE):
+        cli(f"{command} -o {output} --resume")
+    assert len(wsdcluster.load("pp.safetensors").tables_) == 2
 
 
 @pytest.mark.slow
@@ -126,5 +157,10 @@ def test_every_flag_key_setting_and_public_name_is_documented():
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda p: p.name)
 def test_links_lead_somewhere(page):
-    targets = re.findall(r"\]\((?!https?:)([^)#]+)", page.read_text())
-    assert [target for target in targets if not (page.parent / target).exists()] == []
+    def anchors(path):
+        headings = re.findall(r"^#+ (.*)", path.read_text(), re.MULTILINE)
+        return {re.sub(r"[^\w -]", "", heading.lower()).replace(" ", "-") for heading in headings}
+
+    for target, anchor in re.findall(r"\]\((?!https?:)([^)#]*)#?([^)]*)\)", page.read_text()):
+        path = page.parent / target if target else page
+        assert path.exists() and (not anchor or anchor in anchors(path)), (target, anchor)
