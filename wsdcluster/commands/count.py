@@ -2,10 +2,9 @@
 
 from typing import Any
 
-from wsdcluster.commands.output_file import preparing_output, save_once
+from wsdcluster.commands.output_file import checkpoints_beside, preparing_output, save_once
 from wsdcluster.config.schema import Config
 from wsdcluster.counting.count_once import count_once
-from wsdcluster.counting.resuming import resumable_reading
 from wsdcluster.runtime.files import PathLike
 
 
@@ -20,6 +19,6 @@ def count(
     """Save and return `Counts`, or with `read.extract` a `Corpus`, which also keeps ambiguities."""
     with (
         preparing_output(config, output, config_file),
-        resumable_reading(output, resume, checkpoint_every),
+        checkpoints_beside(output, resume, checkpoint_every),
     ):
         return save_once(count_once(config.train, config.reading), output)

@@ -5,14 +5,12 @@ Each learns a table, which means word classes, a thesaurus or word vectors, and 
 
 from typing import Any
 
-from wsdcluster.commands.output_file import preparing_output, save_once
+from wsdcluster.commands.output_file import checkpoints_beside, preparing_output, save_once
 from wsdcluster.config.fitting import fit
 from wsdcluster.config.schema import Config
 from wsdcluster.counting.readers import count_sources
-from wsdcluster.counting.resuming import resumable_reading
 from wsdcluster.io.read_options import ReadOptions
 from wsdcluster.loading import load_or_classes
-from wsdcluster.runtime.checkpoint import Checkpoint
 from wsdcluster.runtime.files import PathLike
 from wsdcluster.runtime.progress import log
 
@@ -37,8 +35,7 @@ def learn_table(
         log.warning("--wordnet has no effect without --normalized.")
     with (
         preparing_output(config, output, config_file, init, held_out),
-        resumable_reading(output, resume, checkpoint_every),
-        Checkpoint(f"{output}.checkpoint", resume, checkpoint_every) as checkpoint,
+        checkpoints_beside(output, resume, checkpoint_every) as checkpoint,
     ):
         options = ReadOptions(**config.reading)
         held_out_counts = count_sources(held_out, options, as_text=True) if held_out else None

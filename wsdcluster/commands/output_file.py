@@ -9,8 +9,10 @@ from typing import Any
 
 from wsdcluster.config.input_paths import input_files
 from wsdcluster.config.schema import Config
+from wsdcluster.counting.resuming import resumable_reading
 from wsdcluster.runtime import processes
-from wsdcluster.runtime.files import PathLike, check_output
+from wsdcluster.runtime.checkpoint import Checkpoint
+from wsdcluster.runtime.files import PathLike, check_output, is_stream
 from wsdcluster.runtime.progress import log
 
 
@@ -22,6 +24,24 @@ def preparing_output(config: Config, output: PathLike, *other_inputs: str | None
         log.warning("`tables` has no effect here: only `train` and `tag` use tables.")
     with processes.joined(config.device):
         yield
+
+
+@contextmanager
+def checkpoints_beside(output: PathLike, resume: bool, seconds: float) -> Iterator[Checkpoint]:
+    """Keep checkpoints of reading within the block, and yield the checkpoint for fitting.
+
+    There is no place for them beside a pipe or a device.
+    """
+    if is_stream(output) or str(output).startswith(("/dev/fd/", "/dev/std")):
+        if resume:
+            log.warning("--resume has no effect: %s is no file, and has no checkpoints.", output)
+        yield Checkpoint()
+        return
+    with (
+        resumable_reading(output, resume, seconds),
+        Checkpoint(f"{output}.checkpoint", resume, seconds) as checkpoint,
+    ):
+        yield checkpoint
 
 
 def save_once(result: Any, output: PathLike) -> Any:

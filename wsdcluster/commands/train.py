@@ -3,14 +3,12 @@
 from typing import Any
 
 from wsdcluster.attachment.networks.pretrained import require_transformers
-from wsdcluster.commands.output_file import preparing_output, save_once
+from wsdcluster.commands.output_file import checkpoints_beside, preparing_output, save_once
 from wsdcluster.config.fitting import fit
 from wsdcluster.config.schema import Config
-from wsdcluster.counting.resuming import resumable_reading
 from wsdcluster.disambiguation.disambiguator import Disambiguator
 from wsdcluster.errors import require_choice
 from wsdcluster.runtime import storage
-from wsdcluster.runtime.checkpoint import Checkpoint
 from wsdcluster.runtime.files import PathLike
 from wsdcluster.runtime.progress import log
 from wsdcluster.text.model_tagger import open_tagger
@@ -28,8 +26,7 @@ def train(
     """Fit, save and return a `Disambiguator`. `init` is a saved one to continue from."""
     with (
         preparing_output(config, output, config_file, init),
-        resumable_reading(output, resume, checkpoint_every),
-        Checkpoint(f"{output}.checkpoint", resume, checkpoint_every) as checkpoint,
+        checkpoints_beside(output, resume, checkpoint_every) as checkpoint,
     ):
         require_choice("task", config.task or "pp", ("pp", "compound"))
         if config.encoder:
