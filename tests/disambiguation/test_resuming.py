@@ -1,6 +1,8 @@
 """Training that is stopped goes on from its checkpoint, and gives the same model."""
 
+import os
 import signal
+from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
 import pytest
@@ -11,6 +13,7 @@ from wsdcluster import Checkpoint, Disambiguator, SettingError, load, read_ambig
 from wsdcluster.attachment.networks import training
 from wsdcluster.disambiguation.methods.combined import pair_network
 from wsdcluster.disambiguation.methods.combined.combined import Combined
+from wsdcluster.disambiguation.methods.preposition import Preposition
 from wsdcluster.disambiguation.methods.words import Words
 
 STEPS = 6  # Of each network.
@@ -101,10 +104,69 @@ def test_a_chain_keeps_its_finished_methods(monkeypatch):
         pytest.raises(KeyboardInterrupt),
         Checkpoint("state") as kept,
     ):
-        patch.setattr("wsdcluster.disambiguation.methods.preposition.Preposition.fit", interrupt)
+        patch.setattr(Preposition, "fit", interrupt)
         fitted(cases, kept)
     with pytest.raises(SettingError, match="other input"):
         fitted(cases[1:], Checkpoint("state", resume=True))
     monkeypatch.setattr(Words, "fit", interrupt)
     resumed = fitted(cases, Checkpoint("state", resume=True))
     assert resumed.decide(cases) == load("unbroken").decide(cases)
+
+
+@pytest.fixture
+def stopped_once(cli, monkeypatch):
+    """Runs `train` until its first method is fitted, and returns the command that resumes it."""
+
+    def run(flags):
+        def interrupt(method, evidence):
+            raise KeyboardInterrupt
+
+        command = f"train example:pp-train --wordnet none {flags}"
+        with monkeypatch.context() as patch:
+            patch.setattr(Preposition, "fit", interrupt)
+            cli(command, status=130)
+        return f"{command} --resume"
+
+    return run
+
+
+@pytest.mark.parametrize("saved_as", ["thesaurus", "rows"])
+def test_a_thesaurus_is_known_by_its_content(cli, stopped_once, saved_as):
+    def learn(top_k):
+        cli(f"thesaurus example:pp-text --tokenize --top-k {top_k} -o thesaurus")
+        cli("export thesaurus --format tsv -o rows")
+
+    learn(3)
+    resume = stopped_once(f"--method lin-backoff+preposition --table {saved_as} -o model")
+    learn(4)
+    assert "other input" in cli(resume, status=2).stderr
+    learn(3)
+    assert "Resuming" in cli(resume).stderr
+
+
+def test_other_distances_under_the_same_name_are_other_input(cli, stopped_once, write):
+    write("near", "fork spoon 0.1\n")
+    flags = "--method relaxation+preposition --set settings.relaxation.distances=near -o model"
+    resume = stopped_once(flags)
+    write("near", "fork spoon 0.95\n")
+    assert "other input" in cli(resume, status=2).stderr
+
+
+@pytest.mark.slow
+def test_a_checkpoint_in_the_encoders_folder_is_no_change_to_the_encoder(cli, steps):
+    steps.fault_at, steps.fault = 1, lambda: signal.raise_signal(signal.SIGINT)
+    cli(f"{TRAIN} -o encoder/tuned.safetensors", status=130)
+    assert "Resuming" in cli(f"{TRAIN} -o encoder/tuned.safetensors --resume").stderr
+
+
+@pytest.mark.parametrize(
+    "command", ["train example:pp-train --method words", "count example:pp-text"]
+)
+def test_a_pipe_gets_its_output_and_no_checkpoint(cli, command):
+    reader, writer = os.pipe()
+    with ThreadPoolExecutor(1) as pool, open(reader, "rb") as pipe:
+        content = pool.submit(pipe.read)
+        result = cli(f"{command} --checkpoint-every 0 --resume -o /dev/fd/{writer}", status=None)
+        os.close(writer)
+        Path("saved").write_bytes(content.result())
+    assert "--resume has no effect" in result.stderr and load("saved").summary()

@@ -39,7 +39,7 @@ from wsdcluster.io.sources import Inputs
 from wsdcluster.runtime import kernels
 from wsdcluster.runtime.checkpoint import Checkpoint
 from wsdcluster.runtime.device import resolve_device
-from wsdcluster.runtime.files import PathLike
+from wsdcluster.runtime.files import PathLike, file_stamps
 from wsdcluster.runtime.memory import DEFAULT_MEMORY
 from wsdcluster.runtime.stages import Stages
 from wsdcluster.text.model_tagger import ModelTagger
@@ -154,8 +154,7 @@ class Disambiguator(Model):
             _continue(methods, start)
         self.tables_ = table_use.report_use(tables.used_by, evidence)
         if checkpoint:
-            settings = {**self.get_params(), "tables": None}  # Their content counts instead.
-            evidence.stages = Stages.start(checkpoint, settings, evidence.content, lambda: start)
+            evidence.stages = self._stages(checkpoint, evidence, start)
         self.methods_ = [evidence.stages.result(partial(each.fit, evidence)) for each in methods]
         self.normalizer_ = evidence.normalizer
         self.trained_on_ = {
@@ -346,6 +345,13 @@ class Disambiguator(Model):
             encoder=self.encoder,
         )
         return builder.build(cases, corpora, trees, start.normalizer_ if start else None)
+
+    def _stages(self, checkpoint: Checkpoint, evidence: Evidence, start: Any) -> Stages:
+        """Tables count by their content, and the file of `relaxation.distances` by its size and time."""
+        distances = (self.settings or {}).get("relaxation", {}).get("distances")
+        stamps = file_stamps(distances) if isinstance(distances, str) else None
+        settings = {**self.get_params(), "tables": None, "distances": stamps}
+        return Stages.start(checkpoint, settings, evidence.content, lambda: start)
 
     def _decide(self, items: Sequence[Ambiguity], explain: bool) -> list[Decision]:
         """Run the chain. Each method sees only the questions that are still undecided."""

@@ -5,7 +5,7 @@ heads. A triple is (head, relation, dependent), such as (eat, with, fork).
 """
 
 from collections.abc import Sequence
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field, fields, replace
 from functools import cached_property
 from typing import Any
 
@@ -23,7 +23,7 @@ from wsdcluster.disambiguation.respelling import Respeller
 from wsdcluster.errors import SettingError
 from wsdcluster.hierarchy.wordnet import WordNet, missing_wordnet
 from wsdcluster.runtime import kernels
-from wsdcluster.runtime.files import file_stamps
+from wsdcluster.runtime.files import file_stamps, files_in
 from wsdcluster.runtime.memory import DEFAULT_MEMORY
 from wsdcluster.runtime.progress import log
 from wsdcluster.runtime.stages import Stages
@@ -33,6 +33,7 @@ from wsdcluster.text.normalize import Normalizer
 NEIGHBOURS = 20  # For each word of a thesaurus.
 _THESAURUS_WORDS = 8000  # A learned thesaurus covers this many of the commonest words.
 # Every case is padded to the widest, so in a large corpus the rare far candidates are left out.
+_ENCODER_SUFFIXES = (".json", ".safetensors")  # Its folder may hold the checkpoint too.
 _MANY_CASES = 100_000
 _MAX_CANDIDATES_IF_MANY = 5
 # A corpus is suspected of leaking labels if it holds more than the first share of the right
@@ -189,6 +190,11 @@ class Evidence:
 
     def content(self) -> list[Any]:
         """The data as storable values, by which a checkpoint knows its input."""
+
+        def field_values(table: Any) -> list[Any]:  # A thesaurus is not storable itself.
+            return [getattr(table, each.name) for each in fields(table)]
+
+        encoder_files = files_in(self.encoder) if self.encoder else []
         return [
             [self.labelled, self.open, self.corpus, self.corpus_heads, self.contexts],
             [self.normalizer, self.wordnet],
@@ -196,8 +202,8 @@ class Evidence:
                 (tree.words, tree.tags, tree.lemmas, tree.heads, tree.relations)
                 for tree in self.trees
             ],
-            [table.parts for table in self.tables],
-            file_stamps(self.encoder) if self.encoder else None,
+            [field_values(part) for table in self.tables for part in table.parts],
+            [file_stamps(path) for path in encoder_files if path.suffix in _ENCODER_SUFFIXES],
         ]
 
     def without_corpus(self) -> "Evidence":

@@ -10,6 +10,7 @@ from __future__ import annotations
 
 import dataclasses
 import hashlib
+import json
 import sys
 from functools import partial
 from pathlib import Path
@@ -74,9 +75,9 @@ def load(path: PathLike, *expected: type[Storable]) -> Any:
 
 
 def digest(value: Any) -> bytes:
-    """A hash of anything that a model file could hold."""
+    """A hash of anything that a model file could hold. Any other value is a `TypeError`."""
     arrays: dict[str, np.ndarray] = {}
-    hashed = hashlib.sha256(repr(_encode(value, "model", arrays, {})).encode())
+    hashed = hashlib.sha256(json.dumps(_encode(value, "model", arrays, {})).encode())
     for array in arrays.values():
         hashed.update(np.ascontiguousarray(array).data)
     return hashed.digest()
