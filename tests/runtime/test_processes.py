@@ -3,9 +3,11 @@
 import gzip
 import json
 import os
+import signal
 import socket
 import subprocess
 import sys
+import time
 from datetime import timedelta
 from pathlib import Path
 
@@ -216,3 +218,19 @@ def test_a_jobs_variables_without_its_launcher(cli, monkeypatch):
     monkeypatch.delenv("MASTER_ADDR", raising=False)
     assert "torch" in cli("info").stdout
     assert "unset WORLD_SIZE" in cli("count text -o counts", status=2).stderr
+
+
+def test_sigterm_ends_a_process_that_waits_for_the_others_to_join():
+    port = free_port()
+    job = environment(MASTER_ADDR="127.0.0.1", MASTER_PORT=port, WORLD_SIZE="2", RANK="0")
+    worker = subprocess.Popen([sys.executable, "worker.py", "count", "text", "-o", "out"], env=job)
+    try:
+        while worker.poll() is None:
+            with socket.socket() as probe:
+                if probe.connect_ex(("127.0.0.1", int(port))) == 0:
+                    break
+            time.sleep(0.1)
+        worker.terminate()
+        assert worker.wait(timeout=60) == -signal.SIGTERM
+    finally:
+        worker.kill()

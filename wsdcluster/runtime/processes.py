@@ -10,6 +10,7 @@ from contextlib import contextmanager
 from datetime import timedelta
 
 from wsdcluster.errors import ResourceError
+from wsdcluster.runtime import signals
 from wsdcluster.runtime.memory import is_out_of_memory
 from wsdcluster.runtime.threads import all_cores
 
@@ -48,7 +49,8 @@ def joined(device_name: str) -> Iterator[None]:
     if device.type == "cuda":
         torch.cuda.set_device(device)
     try:
-        dist.init_process_group("gloo", timeout=_LONGEST_WAIT)
+        with signals.immediate():
+            dist.init_process_group("gloo", timeout=_LONGEST_WAIT)
     except (ValueError, RuntimeError) as error:
         raise ResourceError(
             "WORLD_SIZE is set, but the job's other processes cannot be joined. Start the command "
@@ -82,7 +84,7 @@ def on_leader(work: Callable[[], object]) -> None:
     if world()[1] > 1:
         import torch.distributed as dist
 
-        with peer_errors_reported():
+        with peer_errors_reported(), signals.immediate():
             dist.barrier()
 
 

@@ -3,8 +3,9 @@
 import signal
 import threading
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import AbstractContextManager, contextmanager
 from types import FrameType
+from typing import Any
 
 # Windows has no SIGHUP, which a process gets when its terminal closes.
 _TERMINATING = [getattr(signal, name) for name in ("SIGTERM", "SIGHUP") if hasattr(signal, name)]
@@ -30,19 +31,31 @@ def exit_on_termination() -> None:
 @contextmanager
 def deferred() -> Iterator[None]:
     """Handle a request to stop only after the block, whose work must not be left half done."""
-    if threading.current_thread() is not threading.main_thread():  # No other runs a handler.
-        yield
-        return
     received: list[int] = []
-    handlers = {
-        number: signal.signal(number, lambda number, frame: received.append(number))
+    try:
+        with _handled_by(lambda number, frame: received.append(number)):
+            yield
+    finally:
+        if received:
+            signal.raise_signal(received[0])
+
+
+def immediate() -> AbstractContextManager[None]:
+    """Let a request to stop end the process at once, in a long wait in which Python cannot act."""
+    return _handled_by(signal.SIG_DFL)
+
+
+@contextmanager
+def _handled_by(handler: Any) -> Iterator[None]:
+    """Within the block, replace the Python handlers. Only the main thread has any."""
+    is_main = threading.current_thread() is threading.main_thread()
+    replaced = {
+        number: signal.signal(number, handler)
         for number in (signal.SIGINT, *_TERMINATING)
-        if callable(signal.getsignal(number))
+        if is_main and callable(signal.getsignal(number))
     }
     try:
         yield
     finally:
-        for number, handler in handlers.items():
-            signal.signal(number, handler)
-        if received:
-            signal.raise_signal(received[0])
+        for number, earlier in replaced.items():
+            signal.signal(number, earlier)
