@@ -95,6 +95,16 @@ def test_weights_in_shards_are_opened():
     torch.testing.assert_close(Pretrained.open("encoder").module.state_dict(), whole.state_dict())
 
 
+def test_shards_in_the_cache_are_found_without_a_connection(monkeypatch):
+    def offline(name, file):
+        if file != "model.safetensors.index.json":
+            raise OSError("We couldn't connect")
+        return file
+
+    monkeypatch.setattr(transformers.utils, "cached_file", offline)
+    assert Pretrained.open("encoder").module.config.hidden_size == 16
+
+
 def test_a_missing_pooler_is_the_same_each_time():
     change_weights(lambda weights: {k: v for k, v in weights.items() if "pooler" not in k})
     first, second = (Encoder.frozen(Pretrained.open("encoder")).state for _ in range(2))

@@ -145,13 +145,16 @@ def _has_subwords(tokenizer: Any) -> bool:
 
 def _require_safetensors(name: str) -> None:
     """For a Hub model without them, transformers would ask an outside service to convert it."""
+    failures = []
     for file in _WEIGHT_FILES:
         try:
             if require_transformers().utils.cached_file(name, file):
                 return
         except OSError as error:
-            if "does not appear to have" not in str(error):  # Such as a broken connection.
-                raise
+            failures.append(error)
+    for failure in failures:
+        if "does not appear to have" not in str(failure):  # Such as a broken connection.
+            raise failure
     raise InputError(
         "has no model.safetensors, and weights in a .bin file are a pickle, which is not read. If you "
         "trust them, load them with transformers, call save_pretrained, and give that folder.",
