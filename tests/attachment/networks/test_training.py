@@ -9,7 +9,7 @@ from samples import treebank, write_encoder
 from simulation import simulated
 
 from wsdcluster import Checkpoint, Disambiguator, evaluate
-from wsdcluster.attachment.networks import gpu
+from wsdcluster.attachment.networks import gpu, training
 from wsdcluster.attachment.networks.training import Batching, TrainingSet
 from wsdcluster.data.groups import Groups
 from wsdcluster.data.sentence import Sentence
@@ -66,8 +66,10 @@ def test_an_encoder_learns_in_bfloat16_and_predicts_in_float32(monkeypatch):
     tuned = model(["sentences"], write_encoder("encoder"), encoder_epochs=15)
     with torch.nn.modules.module.register_module_forward_hook(record):
         tuned.fit(treebank=text_source(treebank()))
+        assert (True, torch.bfloat16) in seen and (True, torch.float32) not in seen
+        seen.clear()
         assert evaluate(tuned, text_source(treebank(60, seed=1)))["all_pps_with_noun"] > 0.95
-    assert seen == {(True, torch.bfloat16), (False, torch.float32)}
+    assert seen == {(False, torch.float32)}
 
 
 # The simulation counts one wait in clipping the gradients, because torch's C++ sees its tensors on
@@ -84,3 +86,16 @@ def test_a_step_copies_nothing_back_to_the_host(monkeypatch, network, waits_a_st
             learner.fit(treebank=text_source(treebank(20)))
         waits.append(machine.waits)
     assert waits[1] - waits[0] <= 3 * waits_a_step
+
+
+@pytest.mark.slow
+def test_an_architecture_that_fails_in_bfloat16_is_tuned_in_float32(monkeypatch):
+    from transformers import DebertaConfig, DebertaModel
+
+    monkeypatch.setattr(gpu, "_has_bfloat16", lambda device: True)
+    monkeypatch.setattr(training, "_MIN_STEPS", 2)
+    sizes = {"hidden_size": 16, "intermediate_size": 16, "num_attention_heads": 2}
+    config = DebertaConfig(vocab_size=32, num_hidden_layers=1, **sizes)
+    DebertaModel(config).save_pretrained(write_encoder("encoder"))
+    tuned = model(["sentences"], "encoder").fit(treebank=text_source(treebank(20)))
+    assert tuned.attach("We eat the pizza with her fork.")[0].links

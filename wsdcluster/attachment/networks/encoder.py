@@ -115,7 +115,8 @@ class Encoder(Storable):
     ) -> "Encoder":
         """Fine-tune `source` in place."""
         seed, device = run.seed, run.device
-        module, config = source.module.to(device).train(), source.module.config
+        module, config = source.module.to(device), source.module.config
+        precision = partial(mixed_precision, device) if _can_autocast(module) else nullcontext
         tokenizer = source.tokenizer.backend_tokenizer.to_str()
         inventory = copy(training_set.inventory)  # As in `Recurrent.learn`.
         self = cls(config.to_json_string(use_diff=False), tokenizer, {}, {}, inventory)
@@ -132,7 +133,8 @@ class Encoder(Storable):
                 (list(head.parameters()), _OUTPUT_LEARNING_RATE),
             )
             parameters = [{"params": p, "lr": lr, "weight_decay": _WEIGHT_DECAY} for p, lr in rates]
-            encode = _predictor(module, head, Pieces(self, training_set.examples.forms))
+            pieces = Pieces(self, training_set.examples.forms)
+            encode = _predictor(module.train(), head, pieces, precision)
             loss = Loss(encode, head.width, training_set, _TAG_LOSS_WEIGHT)
             train(loss, parameters, training_set, batching, run)
         self.head = {name: value.cpu() for name, value in head.state_dict().items()}
@@ -229,21 +231,35 @@ class Pieces:
         return [torch.from_numpy(array) for array in arrays]
 
 
-def _predictor(module: Any, head: EncoderHead, pieces: Pieces) -> Callable[[Batch], Encoded]:
+def _predictor(
+    module: Any, head: EncoderHead, pieces: Pieces, precision: Callable[[], Any] = nullcontext
+) -> Callable[[Batch], Encoded]:
+    """`precision` is a context for the encoder alone, since bfloat16 would round the head's masks."""
+
     def encode(batch: Batch) -> Encoded:
-        return head(_word_vectors(module, pieces, batch.on_host.form, batch.on_host.length), batch)
+        with precision():
+            words = _word_vectors(module, pieces, batch.on_host.form, batch.on_host.length)
+        return head(words.float(), batch)
 
     return encode
 
 
 def _word_vectors(module: Any, pieces: Pieces, forms: Tensor, lengths: Tensor) -> Tensor:
-    device = module.device
-    input_ids, exists, first = (uploaded(each, device) for each in pieces(forms, lengths))
-    # Predictions stay in float32, so that they are alike on every device. So do the output layers,
-    # whose masks bfloat16 would round.
-    with mixed_precision(device) if module.training else nullcontext():
-        states = module(input_ids=input_ids, attention_mask=exists).last_hidden_state
-    return states.gather(1, first[..., None].expand(-1, -1, states.shape[2])).float()
+    input_ids, exists, first = (uploaded(each, module.device) for each in pieces(forms, lengths))
+    states = module(input_ids=input_ids, attention_mask=exists).last_hidden_state
+    return states.gather(1, first[..., None].expand(-1, -1, states.shape[2]))
+
+
+@torch.no_grad()
+def _can_autocast(module: Any) -> bool:
+    """Some architectures, such as the first DeBERTa, fail in mixed precision."""
+    exists = uploaded(torch.tensor([[1] * 8, [1] * 7 + [0]], device="cpu"), module.device)
+    try:
+        with mixed_precision(module.device):
+            module.eval()(input_ids=exists, attention_mask=exists)
+    except RuntimeError:
+        return False
+    return True
 
 
 def _in_half_precision(module: nn.Module) -> dict[str, Tensor]:
