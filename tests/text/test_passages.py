@@ -95,3 +95,13 @@ def test_a_log_gets_the_share_rate_and_time_left_ever_more_seldom(monkeypatch, c
             advance(second << 20)
     assert caplog.messages[0] == "Reading: 5%, 1.0 MB/s, 1:35 left"
     assert len(caplog.messages) == 4
+
+
+def test_the_time_left_of_a_resumed_task_leaves_out_what_was_done_before(monkeypatch, caplog):
+    clock = [0.0]
+    monkeypatch.setattr(progress.time, "monotonic", lambda: clock[0])
+    with caplog.at_level(logging.INFO), progress.progress("Tuning", 100) as advance:
+        for second in range(1, 6):
+            clock[0] = second
+            advance(50 + second)
+    assert caplog.messages == ["Tuning: 55%, 0:45 left"]

@@ -18,24 +18,32 @@ _running: list["_Task"] = []  # The outermost task, if there is one.
 
 @dataclass
 class _Task:
-    """Work in progress: `done` out of `total`, which is None if it is not known."""
+    """Work in progress: `done` out of `total`, which is None if it is not known.
+
+    `first` is the time and the amount of its first report. The rate counts from there, since a resumed
+    task begins with much done.
+    """
 
     label: str
     total: float | None
     unit: str
     done: float = 0
     started: float = field(default_factory=lambda: time.monotonic())
+    first: tuple[float, float] | None = None
 
     def status(self) -> str:
         """Such as "43%, 12.1 MB/s, 1:20 left"."""
-        seconds = max(1e-9, time.monotonic() - self.started)
+        since, done_before = (
+            self.first if self.first and self.done > self.first[1] else (self.started, 0)
+        )
+        rate = (self.done - done_before) / max(1e-9, time.monotonic() - since)
         scale, unit = (2**20, " MB") if self.unit == "bytes" else (1, "")
         share = min(1, self.done / self.total) if self.total else 0
         parts = [f"{share:.0%}" if self.total else f"{self.done / scale:,.0f}{unit}"]
         if unit:
-            parts.append(f"{self.done / scale / seconds:,.1f}{unit}/s")
+            parts.append(f"{rate / scale:,.1f}{unit}/s")
         if share:
-            minutes, rest = divmod(round(seconds * (1 - share) / share), 60)
+            minutes, rest = divmod(round(self.done * (1 - share) / share / rate), 60)
             parts.append(f"{minutes}:{rest:02d} left")
         return ", ".join(parts)
 
@@ -76,7 +84,7 @@ def progress(
         with (_terminal_bar if has_bar else _log_lines)(task) as show:
 
             def advance(done: float) -> None:
-                task.done = done
+                task.done, task.first = done, task.first or (time.monotonic(), done)
                 show()
 
             yield advance
