@@ -45,7 +45,7 @@ from wsdcluster.text.numbering import ranges
 _KIND_SIZE = 24
 _HIDDEN_SIZE = 64  # Of the output layers.
 _WORDS_PER_BATCH = 500
-_FEWEST_LARGE_STEPS = 200
+_FEWEST_LARGE_STEPS = 450  # With half as many, MiniLM loses a point on English EWT.
 # The encoder's learning rate is this over its width times its depth: 2e-4 for MiniLM, and 5e-5 for
 # BERT's base size.
 _LEARNING_RATE_SCALE = 0.5
