@@ -160,10 +160,10 @@ class Combined(Method):
 
         def word_level_model() -> tuple[dict[str, Any], Tensor]:
             held_out = self._fit_rows(evidence, sources, plan.words)
-            return {
-                name: value for name, value in vars(self).items() if name.endswith("_")
-            }, held_out
+            fitted = {name: value for name, value in vars(self).items() if name.endswith("_")}
+            return fitted, held_out
 
+        # After a checkpoint the stage does not run, and its fields come from the file.
         learned_fields, held_out = evidence.stages.result(word_level_model)
         vars(self).update(learned_fields)
         self.reading_, self._device = None, evidence.device
