@@ -102,7 +102,8 @@ from wsdcluster.io import encodings
 from wsdcluster.runtime import processes
 
 encodings.CHUNK_BYTES = 3000
-dist.init_process_group("gloo")
+with processes._standard_output_muted():
+    dist.init_process_group("gloo")
 processes.joined = lambda device: contextlib.nullcontext()
 held = []
 exchange = model.Exchange
@@ -234,3 +235,14 @@ def test_sigterm_ends_a_process_that_waits_for_the_others_to_join():
         assert worker.wait(timeout=60) == -signal.SIGTERM
     finally:
         worker.kill()
+
+
+def test_what_gloo_prints_on_joining_stays_out_of_the_results(monkeypatch, capfd):
+    monkeypatch.setenv("WORLD_SIZE", "2")
+    monkeypatch.setattr(
+        torch.distributed, "init_process_group", lambda *_, **__: os.write(1, b"hi")
+    )
+    monkeypatch.setattr(torch.distributed, "destroy_process_group", lambda: None)
+    with processes.joined("cpu"):
+        os.write(1, b"result")
+    assert capfd.readouterr().out == "result"

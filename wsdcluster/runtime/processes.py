@@ -17,6 +17,7 @@ from wsdcluster.runtime.threads import all_cores
 # A process may wait for as long as another reads or trains, and gloo's default is 30 minutes. The
 # death of a process is noticed at once all the same, because its connections close.
 _LONGEST_WAIT = timedelta(days=14)
+_STANDARD_OUTPUT = 1  # Its file descriptor.
 
 _is_alone = False
 
@@ -49,7 +50,7 @@ def joined(device_name: str) -> Iterator[None]:
     if device.type == "cuda":
         torch.cuda.set_device(device)
     try:
-        with signals.immediate():
+        with signals.immediate(), _standard_output_muted():
             dist.init_process_group("gloo", timeout=_LONGEST_WAIT)
     except (ValueError, RuntimeError) as error:
         raise ResourceError(
@@ -60,6 +61,19 @@ def joined(device_name: str) -> Iterator[None]:
         yield
     finally:
         dist.destroy_process_group()
+
+
+@contextmanager
+def _standard_output_muted() -> Iterator[None]:
+    """In torch 2.10, gloo announces its connections there, among the command's results."""
+    kept = os.dup(_STANDARD_OUTPUT)
+    with open(os.devnull, "wb") as nowhere:
+        os.dup2(nowhere.fileno(), _STANDARD_OUTPUT)
+    try:
+        yield
+    finally:
+        os.dup2(kept, _STANDARD_OUTPUT)
+        os.close(kept)
 
 
 @contextmanager
