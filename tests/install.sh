@@ -5,6 +5,7 @@ repository=$(cd "$(dirname "$0")/.." && pwd)
 scratch=$(mktemp -d)
 trap 'rm -rf "$scratch"' EXIT
 cd "$scratch"
+export OMP_NUM_THREADS=1  # In CI the other tests run at the same time.
 unset NLTK_DATA WSDCLUSTER_DATA WSDCLUSTER_NEWS PYTHONPATH
 
 "${PYTHON:-python3}" -m venv environment
