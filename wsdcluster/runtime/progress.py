@@ -33,9 +33,9 @@ class _Task:
 
     def status(self) -> str:
         """Such as "43%, 12.1 MB/s, 1:20 left"."""
-        since, done_before = (
-            self.first if self.first and self.done > self.first[1] else (self.started, 0)
-        )
+        since, done_before = self.first or (self.started, 0)
+        if self.done <= done_before:  # Nothing has been done since the first report.
+            since, done_before = self.started, 0
         rate = (self.done - done_before) / max(1e-9, time.monotonic() - since)
         scale, unit = (2**20, " MB") if self.unit == "bytes" else (1, "")
         share = min(1, self.done / self.total) if self.total else 0
@@ -43,7 +43,8 @@ class _Task:
         if unit:
             parts.append(f"{rate / scale:,.1f}{unit}/s")
         if share:
-            minutes, rest = divmod(round(self.done * (1 - share) / share / rate), 60)
+            seconds_left = self.done * (1 - share) / share / rate
+            minutes, rest = divmod(round(seconds_left), 60)
             parts.append(f"{minutes}:{rest:02d} left")
         return ", ".join(parts)
 

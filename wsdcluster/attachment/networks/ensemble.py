@@ -115,10 +115,8 @@ class Panel(Storable):
         training_set = TrainingSet.of(trees, Groups.of([]), set(self.prepositions), self.inventory)
         examples = training_set.examples
         self.features = WordFeatures.learn(examples, self._profiles)
-        features, device = (
-            self.features(examples.forms, self._profiles),
-            _device(device_name, examples),
-        )
+        features = self.features(examples.forms, self._profiles)
+        device = _device(device_name, examples)
         is_small = len(examples.form) in _SMALL_TREEBANK_WORDS
         count = settings.count or (_LSTMS_IF_SMALL if is_small else 1)
         with one_thread(), progress("Learning from sentences", count) as advance:

@@ -181,7 +181,8 @@ def train(
     The learning rate has a short linear warm-up, and then falls linearly to 0. Its peak grows
     with the square root of the batch size.
     """
-    device, stages, saved = run.device, run.stages, run.stages.take_saved_state()
+    device, stages = run.device, run.stages
+    saved = stages.take_saved_state()
     epochs, batch_factor = batching.planned(training_set, device)
     batch_factor = saved.get("batch_factor", batch_factor)  # It may have begun on another device.
     batches = training_set.batches(epochs, batch_factor * batching.words, run.seed)
