@@ -2,8 +2,21 @@
 
 import hashlib
 import json
+from contextlib import suppress
 
-from wsdcluster import Disambiguator, LinThesaurus, SenseTagger, TwoDClustering, export_model, load
+from samples import treebank
+
+from wsdcluster import (
+    Disambiguator,
+    InputError,
+    LinThesaurus,
+    SenseTagger,
+    TwoDClustering,
+    export_model,
+    load,
+    read_ambiguities,
+)
+from wsdcluster.io.sources import text_source
 
 QUESTIONS = {
     "pp": [
@@ -22,10 +35,8 @@ def answers(path):
     model = load(path)
     found = {"sha256": hashlib.sha256(path.read_bytes()).hexdigest(), "summary": model.summary()}
     if isinstance(model, Disambiguator):
-        if getattr(model.methods_[0], "reading_", None):
-            found["attached"] = model.attach(SENTENCE).rows()
-        if model._tagger():
-            found["from_raw_text"] = model.attach("We eat the bread with'er fork.").conllu()
+        if model.task == "pp":
+            found |= _on_sentences(model)
         for method in list(model.methods_):
             model.methods_ = [method]
             decisions = model.decide(QUESTIONS[model.task])
@@ -43,3 +54,17 @@ def answers(path):
         found["cut"] = export_model(model, "paths", n_classes=3)
         found["newick"] = export_model(model, "newick")
     return json.loads(json.dumps(found))
+
+
+def _on_sentences(model):
+    trees = text_source(treebank(3, seed=5))
+    found = {
+        "attached": model.attach(SENTENCE).rows(),
+        "revised": model.attach(trees).rows(),
+        "without_trees": model.attach(trees, ignore_trees=True).rows(),
+        "with_their_sentences": [list(d.scores) for d in model.decide(read_ambiguities(trees))],
+    }
+    if model.language != "en":  # English would need NLTK's tagger.
+        with suppress(InputError):
+            found["from_raw_text"] = model.attach("We eat the bread with'er fork.").conllu()
+    return found
