@@ -1,0 +1,35 @@
+"""A label sheet and a run folder that a release wrote are stored data, as its models are."""
+
+import json
+from pathlib import Path
+
+from samples import ROOT
+
+from wsdcluster import SenseTagger, load, run
+from wsdcluster.config.run_results import Run
+
+FIXTURES = ROOT / "tests/fixtures/format-4"
+RECORDED_ROWS = json.loads((FIXTURES / "run-rows.json").read_text())
+
+
+def test_a_released_sheet_labels_the_occurrences_that_it_showed():
+    text, vectors, sheet = (FIXTURES / "sheet" / x for x in ("bank.txt", "bank.vec", "sheet.csv"))
+    tagger = SenseTagger(["bank"], tables=[vectors]).fit(text, sheet, tokenize=True)
+    written = text.read_text()
+    of_rivers = [written[row["end"] :][:7] for row in tagger.rows() if row["label"] == "river"]
+    assert of_rivers == [" of the", ".Most l", " and on", " by the"]
+
+
+def test_a_released_run_folder_opens_with_its_rows_and_models(cli):
+    opened = Run.open(FIXTURES / "run")
+    assert json.loads(json.dumps(opened.rows())) == RECORDED_ROWS
+    chains = [load(opened.folder / result["model"]).chain for result in opened.results]
+    assert chains == ["preposition", "default"] * 2
+    cli(["report", opened.folder, "-o", "page.html"])
+    assert "preposition" in Path("page.html").read_text()
+
+
+def test_a_released_config_gives_its_released_rows():
+    for config in (FIXTURES / "study.yaml", FIXTURES / "run/config.yaml"):
+        accuracies = [row["accuracy"] for row in run(config).rows()]
+        assert accuracies == [row["accuracy"] for row in RECORDED_ROWS]
