@@ -129,3 +129,12 @@ def test_a_small_spanish_treebank_is_enough_to_tag_and_split_raw_text(data_folde
     assert figures["every_pp_from_words"] > max(0.68, figures["every_pp_accuracy"] - 0.06)
     rows = model.attach("El alcalde del pueblo viajó al norte.").pps()
     assert [(row["preposition"], row["noun"]) for row in rows] == [("de", "pueblo"), ("a", "norte")]
+
+
+def test_a_quarter_of_ewt_teaches_its_pps(data_folder):
+    trees = read_treebank(data_folder / "ud/en_ewt-ud-train.conllu.gz", "pp", "en")
+    settings = {"combined": {"sentence_networks": 1, "sentence_epochs": 3, "folds": 2}}
+    model = Disambiguator(settings=settings).fit(treebank=trees[::4])
+    figures = evaluate(model, data_folder / "ud/en_ewt-ud-dev.conllu.gz")
+    assert figures["all_pps_nearest"] < 0.77 < 0.79 < figures["all_pps_from_words"]
+    assert figures["all_pps_calibration_error"] < 0.05

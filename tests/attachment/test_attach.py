@@ -11,11 +11,16 @@ import torch
 from samples import ROOT, conllu, treebank
 
 from wsdcluster import Disambiguator, InputError, SettingError, evaluate, load, read_ambiguities
-from wsdcluster.attachment.networks import ensemble
+from wsdcluster.attachment.networks import ensemble, prediction
 from wsdcluster.attachment.networks.batches import Examples
 from wsdcluster.attachment.revision import revised
 from wsdcluster.data.sentence import Sentence
-from wsdcluster.disambiguation.methods.combined.ensemble_weights import fitted_weights
+from wsdcluster.disambiguation.methods.combined.ensemble_weights import (
+    SENTENCE_WEIGHTS,
+    HeadScores,
+    fitted_weights,
+    sentence_weights,
+)
 from wsdcluster.io.sources import text_source
 from wsdcluster.text.pps import ScoredPP
 
@@ -70,12 +75,41 @@ def test_blending_recovers_how_far_each_opinion_deserves_trust():
     assert weights == pytest.approx([0.4, 1.2], rel=0.1)
 
 
+@pytest.mark.parametrize("scale", [0.5, 2.0])
+def test_calibration_finds_the_scale_at_which_the_probabilities_come_true(scale):
+    draw, trees, scores = random.Random(0), [], []
+    for _ in range(3000):
+        networks, words = ([draw.gauss(0, 1.5) for _ in "VN"] for _ in range(2))
+        logits = scale * torch.tensor(SENTENCE_WEIGHTS) @ torch.tensor([networks, words])
+        (right,) = draw.choices([0, 1], logits.softmax(0).tolist())
+        tree = Sentence("eat pizza with fork".split(), kinds="VNPN", heads=[-1, 0, 3, right])
+        tree.relations = "root obj case nmod".split()
+        trees.append(tree)
+        scores.append([HeadScores(ScoredPP([2], 3, {0: 0.5, 1: 0.5}), networks, words)])
+    expected = [scale * weight for weight in SENTENCE_WEIGHTS]
+    assert sentence_weights(trees, scores) == pytest.approx(expected, rel=0.1)
+
+
+def test_shortlists_change_no_head_and_hardly_a_probability(model, monkeypatch):
+    text = text_source(treebank(60, seed=4))
+    shortlisted = model.attach(text, ignore_trees=True).rows()
+    for name in ("_NOUN_CANDIDATES", "_HEAD_CANDIDATES"):
+        monkeypatch.setattr(prediction, name, 1000)
+    complete = model.attach(text, ignore_trees=True).rows()
+    assert shortlisted == [pytest.approx(row, abs=0.01) for row in complete]
+    monkeypatch.setattr(prediction, "_HEAD_CANDIDATES", 1)
+    assert len(model.attach(text, ignore_trees=True).rows()) < len(complete)
+
+
 @pytest.mark.slow
-def test_the_same_seed_gives_the_same_file_at_any_thread_count(model):
-    torch.set_num_threads(2)
-    model.save("one"), trained(sentence_epochs=6).save("two")
-    assert Path("one").read_bytes() == Path("two").read_bytes()
-    assert load("one").attach(TAGGED).conllu() == model.attach(TAGGED).conllu()
+def test_the_same_seed_gives_the_same_file_at_any_thread_count():
+    outputs = []
+    for threads in (1, 2):
+        torch.set_num_threads(threads)
+        trained(sentence_epochs=2).save(f"{threads}")
+        outputs.append(load(f"{threads}").attach(text_source(treebank(300, seed=3))).rows())
+    assert Path("1").read_bytes() == Path("2").read_bytes()
+    assert outputs[0] == outputs[1]
 
 
 def test_a_sentence_gets_the_same_links_alone_and_in_any_batch(model, monkeypatch):
