@@ -142,6 +142,7 @@ def test_a_very_long_sentence_is_read_in_pieces(model, monkeypatch):
         return batch(examples, sentences)
 
     monkeypatch.setattr(Examples, "batch", recorded)
+    monkeypatch.setattr(ensemble, "_WORDS_AT_ONCE", 1)  # Rounding would decide between equal heads.
     (sentence,) = model.attach(TAGGED * 40)
     assert sorted(lengths) == [11, 143, 143, 143]  # Each piece ends at a full stop.
     (piece,) = model.attach(TAGGED * 13)

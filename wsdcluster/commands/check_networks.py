@@ -7,7 +7,7 @@ from torch import Tensor
 from wsdcluster.attachment.networks.batches import Batch
 from wsdcluster.attachment.networks.encoder import Encoder
 from wsdcluster.attachment.networks.lstm import LstmNetwork, LstmSettings, LstmSizes, Recurrent
-from wsdcluster.attachment.networks.pointers import Encoded
+from wsdcluster.attachment.networks.outputs import Encoded
 from wsdcluster.attachment.networks.pretrained import (
     Pretrained,
     require_transformers,
@@ -44,13 +44,14 @@ def lstm_gradient(sentences: int, device: torch.device) -> Tensor:
     training_set = _copies_of_a_sentence(sentences)
     features = _one_feature_each(training_set)
     with seeded(0):
-        network = LstmNetwork((features.sparse.shape[1], 1), _LSTM_SIZES, training_set.inventory)
+        shape, relations = (features.sparse.shape[1], 1), len(training_set.relations)
+        network = LstmNetwork(shape, _LSTM_SIZES, training_set.inventory, relations)
     # cuDNN differentiates an LSTM only in training mode.
     for module in network.to(device).modules():
         module.training = isinstance(module, torch.nn.LSTM)
     batch = training_set.examples.batch(np.arange(sentences)).to(device)
     words = network.words(features.to(device))[batch.form]
-    network(words, batch).pointers(batch.phrases()).loss().backward()
+    network(words, batch).loss(batch.phrases(), tag_weight=1.0).backward()
     return torch.as_tensor(network.kinds.grad)
 
 

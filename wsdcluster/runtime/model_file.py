@@ -31,7 +31,7 @@ from wsdcluster.runtime.files import PathLike, atomic_path, atomic_write, is_str
 from wsdcluster.runtime.memory import MB, require_memory
 from wsdcluster.version import __version__
 
-FORMAT_VERSION = 4
+FORMAT_VERSION = 5
 _HEADER_KEY = "wsdcluster"
 _STRUCTURE = "structure"
 _FLOAT_SIZES = {"F16": 2, "F32": 4}

@@ -164,15 +164,16 @@ class Examples:
         rows: Groups,
         prepositions: Collection[str] = (),
         inventory: TagInventory | None = None,
+        relations: Sequence[str] = (),
     ) -> "Examples":
         """With targets: the trees, and after them each row as a bare sentence."""
         bare = list(_bare_sentences(rows))
         self = cls.of([*trees, *(sentence for sentence, _ in bare)], prepositions, inventory)
-        starts, relations = self.starts.tolist(), Numbering()
+        starts, numbers = self.starts.tolist(), Numbering(relations)
         for tree, start in zip(trees, starts, strict=False):
             own, places = slice(start, start + len(tree.words)), np.arange(len(tree.words))
             self.head[own] = np.where(np.array(tree.heads) < 0, places, tree.heads)
-            self.relation[own] = relations.of(tree.relations)
+            self.relation[own] = [numbers.get(name, UNKNOWN) for name in tree.relations]
             self.noun[own] = places
             if inventory and tree.tags:
                 pairs = zip(tree.tags, (KINDS[kind] for kind in self.kind[own]), strict=True)

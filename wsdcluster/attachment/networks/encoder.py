@@ -1,8 +1,8 @@
-"""A pretrained Hugging Face encoder, fine-tuned to attach PPs and stored in the model file.
+"""A pretrained Hugging Face encoder, fine-tuned to parse and stored in the model file.
 
 A word's vector is the encoder's output at its first subword piece. It is tagged, and joined with an
-embedding of its kind (a part-of-speech letter), given or predicted. `Pointers` turns those vectors into
-attachments.
+embedding of its kind (a part-of-speech letter), given or predicted. `OutputLayers` turn those vectors
+into a parse.
 
 Shapes: B sentences, T words in each, L subword pieces in each.
 """
@@ -20,9 +20,14 @@ import torch
 from torch import Tensor, nn
 
 from wsdcluster.attachment.networks import pointers
-from wsdcluster.attachment.networks.batches import Batch
+from wsdcluster.attachment.networks.batches import Batch, Prepositions
 from wsdcluster.attachment.networks.gpu import mixed_precision, uploaded
-from wsdcluster.attachment.networks.pointers import Encoded, PointerLayers
+from wsdcluster.attachment.networks.outputs import (
+    Encoded,
+    OutputLayers,
+    relation_count,
+    with_output_layers,
+)
 from wsdcluster.attachment.networks.pretrained import (
     Pretrained,
     memory_of,
@@ -32,7 +37,6 @@ from wsdcluster.attachment.networks.pretrained import (
 from wsdcluster.attachment.networks.tagging import KINDS, Tagging, TagInventory, TagLayer
 from wsdcluster.attachment.networks.training import (
     Batching,
-    Loss,
     TrainingRun,
     TrainingSet,
     seeded,
@@ -63,20 +67,24 @@ class EncoderHead(nn.Module):
     """
 
     def __init__(
-        self, encoder_width: int, inventory: TagInventory | None, kind_size: int, hidden_size: int
+        self,
+        encoder_width: int,
+        inventory: TagInventory | None,
+        relations: int,
+        kind_size: int,
+        hidden_size: int,
     ) -> None:
         super().__init__()
         self.tags = TagLayer(encoder_width, inventory) if inventory else None
         # Each kind has an embedding for whole sentences, and another for rows.
         self.kinds = nn.Parameter(0.5 * torch.randn(2, len(KINDS), kind_size))
-        self.width = encoder_width + kind_size
-        self.pointers = PointerLayers(self.width, hidden_size)
+        self.outputs = OutputLayers(encoder_width + kind_size, hidden_size, relations)
 
     def forward(self, words: Tensor, batch: Batch) -> Encoded:
         """`words` [B, T, encoder width] has the encoder's output for each word."""
         tagging = self.tags(words, batch.allowed) if self.tags else Tagging.given(batch.kind)
         kinds = tagging.kinds @ self.kinds.index_select(0, batch.is_bare.long())
-        return Encoded(batch, lambda: torch.cat([words, kinds], 2), tagging, self.pointers)
+        return Encoded(batch, lambda: torch.cat([words, kinds], 2), tagging, self.outputs)
 
 
 @dataclass(eq=False)
@@ -101,9 +109,10 @@ class Encoder(Storable):
     def _migrated(cls, fields: dict[str, Any]) -> dict[str, Any]:
         """Formats 2 and 3 have a head that cannot tag, as a dict of matrices."""
         if "weights" not in fields:
-            return fields
+            return {**fields, "head": with_output_layers(fields["head"])}
         kinds = fields["weights"]["kinds"].view(len(KINDS), 2, -1).transpose(0, 1).contiguous()
-        return {**fields, "head": pointers.migrated_weights(fields["weights"]) | {"kinds": kinds}}
+        head = pointers.migrated_weights(fields["weights"]) | {"kinds": kinds}
+        return {**fields, "head": with_output_layers(head)}
 
     @classmethod
     def learn(
@@ -126,7 +135,8 @@ class Encoder(Storable):
         tuned = [weight for weight in module.parameters() if weight.requires_grad]
         batching = Batching(epochs, _WORDS_PER_BATCH, _FEWEST_LARGE_STEPS)
         with seeded(seed, device):
-            head = EncoderHead(config.hidden_size, self.inventory, _KIND_SIZE, _HIDDEN_SIZE)
+            sizes = len(training_set.relations), _KIND_SIZE, _HIDDEN_SIZE
+            head = EncoderHead(config.hidden_size, self.inventory, *sizes)
             head.to(device)
             rates = (
                 (tuned, min(rate, _MAX_LEARNING_RATE)),
@@ -135,7 +145,10 @@ class Encoder(Storable):
             parameters = [{"params": p, "lr": lr, "weight_decay": _WEIGHT_DECAY} for p, lr in rates]
             pieces = Pieces(self, training_set.examples.forms)
             encode = _predictor(module.train(), head, pieces, precision)
-            loss = Loss(encode, head.width, training_set, _TAG_LOSS_WEIGHT)
+
+            def loss(batch: Batch, phrases: Prepositions) -> Tensor:
+                return encode(batch).loss(phrases, _TAG_LOSS_WEIGHT)
+
             train(loss, parameters, training_set, batching, run)
         self.head = {name: value.cpu() for name, value in head.state_dict().items()}
         self.state = _in_half_precision(module)
@@ -167,7 +180,8 @@ class Encoder(Storable):
 
     @cached_property
     def _head(self) -> EncoderHead:
-        sizes = self.head["kinds"].shape[2], self.head["pointers.output"].shape[1]
+        hidden_size = self.head["outputs.pointers.output"].shape[1]
+        sizes = relation_count(self.head), self.head["kinds"].shape[2], hidden_size
         with seeded(0):
             head = EncoderHead(self._module.config.hidden_size, self.inventory, *sizes)
         head.load_state_dict(self.head)

@@ -1,7 +1,7 @@
 """A small bidirectional LSTM that tags a sentence, and gives each word a vector in context.
 
 A word is embedded from its features. One layer tags the words. The other layers read its states and
-the kinds (part-of-speech letters), given or predicted. `Pointers` turns their vectors into attachments.
+the kinds (part-of-speech letters), given or predicted. `OutputLayers` turn their vectors into a parse.
 
 Shapes: B sentences, T words in each.
 """
@@ -17,13 +17,17 @@ from torch import Tensor, nn
 from torch.nn.functional import dropout, embedding
 
 from wsdcluster.attachment.networks import pointers
-from wsdcluster.attachment.networks.batches import Batch
+from wsdcluster.attachment.networks.batches import Batch, Prepositions
 from wsdcluster.attachment.networks.gpu import uploaded
-from wsdcluster.attachment.networks.pointers import Encoded, PointerLayers
+from wsdcluster.attachment.networks.outputs import (
+    Encoded,
+    OutputLayers,
+    relation_count,
+    with_output_layers,
+)
 from wsdcluster.attachment.networks.tagging import KINDS, Tagging, TagInventory, TagLayer
 from wsdcluster.attachment.networks.training import (
     Batching,
-    Loss,
     TrainingRun,
     TrainingSet,
     seeded,
@@ -127,7 +131,11 @@ class LstmNetwork(nn.Module):
     """
 
     def __init__(
-        self, features: tuple[int, int], sizes: LstmSizes, inventory: TagInventory | None
+        self,
+        features: tuple[int, int],
+        sizes: LstmSizes,
+        inventory: TagInventory | None,
+        relations: int,
     ) -> None:
         """`features` has the numbers of sparse and of dense features."""
         super().__init__()
@@ -140,8 +148,7 @@ class LstmNetwork(nn.Module):
         first = sizes.word + sizes.kind + (states if inventory else 0)
         widths = [first, *[states] * (sizes.layers - 1)]
         self.layers = nn.ModuleList(BiLstm(width, sizes.state) for width in widths)
-        self.width = states + sizes.word + sizes.kind
-        self.pointers = PointerLayers(self.width, sizes.hidden)
+        self.outputs = OutputLayers(states + sizes.word + sizes.kind, sizes.hidden, relations)
 
     def forward(self, words: Tensor, batch: Batch) -> Encoded:
         """`words` [B, T, size] are the batch's embeddings, from `self.words`."""
@@ -160,7 +167,7 @@ class LstmNetwork(nn.Module):
                 states = self.dropout(layer(states, batch.length))
             return torch.cat([_STATE_SCALE * states, *inputs], 2)
 
-        return Encoded(batch, vectors, tagging, self.pointers)
+        return Encoded(batch, vectors, tagging, self.outputs)
 
 
 @dataclass(eq=False)
@@ -181,7 +188,7 @@ class Recurrent(Storable):
     def _migrated(cls, fields: dict[str, Any]) -> dict[str, Any]:
         """Formats 2 and 3 have a network that cannot tag, as a dict of matrices."""
         if "weights" not in fields:
-            return fields
+            return {**fields, "state": with_output_layers(fields["state"])}
         weights = fields["weights"]
         sizes = LstmSizes(
             word=weights["features"].shape[1],
@@ -202,7 +209,7 @@ class Recurrent(Storable):
                 state[f"{new}.weight_hh_l0"] = weights[f"{old} state"]
                 state[f"{new}.bias_ih_l0"] = weights[f"{old} bias"][0]
                 state[f"{new}.bias_hh_l0"] = torch.zeros_like(weights[f"{old} bias"][0])
-        return {"sizes": sizes, "inventory": None, "state": state}
+        return {"sizes": sizes, "inventory": None, "state": with_output_layers(state)}
 
     @classmethod
     def learn(
@@ -216,13 +223,14 @@ class Recurrent(Storable):
         device, inventory, sizes = run.device, training_set.inventory, settings.sizes
         with seeded(run.seed, device):
             shape = features.sparse.shape[1], features.dense.shape[1]
-            network = LstmNetwork(shape, sizes, inventory).to(device)
+            network = LstmNetwork(shape, sizes, inventory, len(training_set.relations)).to(device)
 
-            def encode(batch: Batch) -> Encoded:
+            def loss(batch: Batch, phrases: Prepositions) -> Tensor:
                 words = network.words(
                     _uploaded(features.select(batch.on_host.form.flatten()), device)
                 )
-                return network(words.view(*batch.form.shape, -1), batch)
+                encoded = network(words.view(*batch.form.shape, -1), batch)
+                return encoded.loss(phrases, _TAG_LOSS_WEIGHT)
 
             parameters = {
                 "params": list(network.parameters()),
@@ -230,7 +238,6 @@ class Recurrent(Storable):
                 "weight_decay": _WEIGHT_DECAY,
             }
             batching = Batching(settings.epochs, _WORDS_PER_BATCH, _FEWEST_LARGE_STEPS)
-            loss = Loss(encode, network.width, training_set, _TAG_LOSS_WEIGHT)
             train(loss, [parameters], training_set, batching, run)
         state = {name: value.cpu() for name, value in network.state_dict().items()}
         # Copies, as after a checkpoint, so that a resumed training gives the same file.
@@ -249,7 +256,7 @@ class Recurrent(Storable):
     def _network(self) -> LstmNetwork:
         shape = len(self.state["words.sparse.weight"]), self.state["words.dense.weight"].shape[1]
         with seeded(0):
-            network = LstmNetwork(shape, self.sizes, self.inventory)
+            network = LstmNetwork(shape, self.sizes, self.inventory, relation_count(self.state))
         network.load_state_dict(self.state)
         return network.eval().requires_grad_(False)
 

@@ -1,24 +1,23 @@
-"""The output layers of the sentence networks, which point at words of the sentence.
+"""The output layers for PPs, which point at words of the sentence.
 
 From a vector for each word, they make two choices for each preposition: its noun, and the governor,
 which is the word that the PP modifies. Each choice is a softmax over the sentence. A candidate is
 scored by a hidden layer that sees its vector, the phrase's, their product, and what lies between
-the two. A bilinear layer also predicts every word's dependency arc.
+the two.
 
 Shapes: B sentences, T words in each, P possible prepositions in all, D dimensions of a vector,
 S candidates that are scored.
 """
 
-from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from collections.abc import Sequence
 from functools import cached_property
 
 import torch
 from torch import Tensor, nn
-from torch.nn.functional import cross_entropy, gelu
+from torch.nn.functional import gelu
 
-from wsdcluster.attachment.networks.batches import UNKNOWN, Batch, Prepositions
-from wsdcluster.attachment.networks.tagging import IMPOSSIBLE, KINDS, Tagging
+from wsdcluster.attachment.networks.batches import Batch, Prepositions
+from wsdcluster.attachment.networks.tagging import IMPOSSIBLE, KINDS
 from wsdcluster.runtime import kernels
 
 # What is counted between a preposition and a candidate: verbs, auxiliaries, nouns and names,
@@ -27,26 +26,19 @@ _COUNTED = ("VB", "X", "NM", "P", ",", ".", "C", "S")
 _MAX_COUNT = 3
 _MAX_DISTANCE = 15
 _PER_FEATURE = 2 * (_MAX_DISTANCE + 1) * len(KINDS)  # Sides, times values, times kinds.
-_NOUN_LOSS_WEIGHT = 0.5
-_ARC_LOSS_WEIGHT = 2.0
 _ARC_INTERPOLATION = 0.4  # The share of the arc logits in a governor's score.
-_ARC_LENGTH_SCALE = 5  # Lets those few biases learn faster.
-# A loss is averaged over at least this many targets, or a batch's only PP would outweigh the rest.
-_MIN_TARGETS = 30
 
 
 class PointerLayers(nn.Module):
     """The weights, for word vectors of `width` dimensions. Their names are part of the file format.
 
     Attributes:
-        candidate: Projects a word as an arc's head, and as a candidate for each of the two choices.
-        dependent: Projects it as an arc's dependent.
+        candidate: Projects a word as a candidate, for each of the two choices.
         preposition: Projects it as the preposition, for each of the two choices.
         noun: Projects it as the preposition's noun.
         between: Embeds the distance and the counts between the preposition and a candidate.
         none: For each choice, marks the candidate that stands for "none".
         output: For each choice, turns the hidden layer into a logit.
-        arc_length: An arc's bias for its signed length.
         is_counted: [kinds, counted] whether each kind is in each counted group. It is not saved.
     """
 
@@ -56,23 +48,19 @@ class PointerLayers(nn.Module):
         super().__init__()
         is_counted = torch.tensor([[int(kind in group) for group in _COUNTED] for kind in KINDS])
         self.register_buffer("is_counted", is_counted, persistent=False)
-        self.candidate = nn.Linear(width, 5 * hidden, bias=False)
-        self.dependent = nn.Linear(width, hidden, bias=False)
+        self.candidate = nn.Linear(width, 4 * hidden, bias=False)
         self.preposition = nn.Linear(width, 4 * hidden, bias=False)
         self.noun = nn.Linear(width, 2 * hidden, bias=False)
         self.between = nn.EmbeddingBag((1 + len(_COUNTED)) * _PER_FEATURE, 2 * hidden, mode="sum")
         self.none = nn.Parameter(0.1 * torch.randn(2, hidden))
         self.output = nn.Parameter(0.1 * torch.randn(2, hidden))
-        self.arc_length = nn.Embedding(2 * _MAX_DISTANCE + 1, 1)
         for projection in (self.candidate, self.preposition, self.noun):
             nn.init.normal_(projection.weight, std=width**-0.5)
-        nn.init.normal_(self.dependent.weight, std=0.1 * width**-0.5)
         nn.init.normal_(self.between.weight, std=0.01)
-        nn.init.zeros_(self.arc_length.weight)
 
 
 def migrated_weights(weights: dict[str, Tensor]) -> dict[str, Tensor]:
-    """The state of a network's `pointers`, from the weights in a file of formats 2 and 3."""
+    """The state of `pointers` as format 4 has it, from the weights in a file of formats 2 and 3."""
     state = {
         "candidate.weight": weights["as candidate"].T,
         "dependent.weight": weights["as dependent"].T,
@@ -86,40 +74,24 @@ def migrated_weights(weights: dict[str, Tensor]) -> dict[str, Tensor]:
     return {f"pointers.{name}": value.contiguous() for name, value in state.items()}
 
 
-@dataclass
-class Encoded:
-    """What a sentence network makes of a batch: its parts of speech, and its `vectors` [B, T, D].
-
-    The vectors are computed on first use, since tagging alone does not need them.
-    """
-
-    batch: Batch
-    compute_vectors: Callable[[], Tensor]
-    tagging: Tagging
-    layers: PointerLayers
-    _vectors: Tensor | None = None
-
-    @property
-    def vectors(self) -> Tensor:
-        if self._vectors is None:
-            self._vectors = self.compute_vectors()
-        return self._vectors
-
-    def pointers(self, phrases: Prepositions) -> "Pointers":
-        return Pointers(self, phrases)
-
-
 class Pointers:
-    """The logits and the loss of the possible prepositions of one batch."""
+    """The logits of the possible prepositions of one batch."""
 
-    def __init__(self, encoded: Encoded, phrases: Prepositions) -> None:
-        self._layers, self._vectors = encoded.layers, encoded.vectors
-        self._batch, self._phrases = encoded.batch, phrases
-        size = self._layers.output.shape[1]
-        self._kinds = encoded.tagging.kinds.argmax(2)
-        self._place = kernels.arange(self._vectors.shape[1], phrases.row)
-        projected = self._layers.candidate(self._vectors)
-        self._as_tree_head, *self._as_candidate = projected.split([size, 2 * size, 2 * size], 2)
+    def __init__(
+        self,
+        layers: PointerLayers,
+        vectors: Tensor,
+        kinds: Tensor,
+        arcs: Tensor,
+        batch: Batch,
+        phrases: Prepositions,
+    ) -> None:
+        """The words have `vectors` [B, T, D], `kinds` [B, T], and logits [B, T, T] of their heads."""
+        self._layers, self._vectors, self._kinds, self._arcs = layers, vectors, kinds, arcs
+        self._batch, self._phrases = batch, phrases
+        size = layers.output.shape[1]
+        self._place = kernels.arange(vectors.shape[1], phrases.row)
+        self._as_candidate = layers.candidate(vectors).chunk(2, 2)
         as_preposition = self._layers.preposition(self._at(phrases.preposition))
         self._preposition = as_preposition[:, None].split(size, 2)
         self._inside = self._place < self._batch.length[phrases.row, None]
@@ -158,28 +130,7 @@ class Pointers:
 
     def arcs_from(self, position: Tensor) -> Tensor:
         """[P, T] logits of the head of the word at `position` [P] in each preposition's sentence."""
-        return self.arcs.flatten(0, 1).index_select(0, self._cells(position))
-
-    def loss(self) -> Tensor:
-        """The cross-entropy of the governors, the nouns and all dependency arcs.
-
-        The arcs are an auxiliary task, from which the vectors learn much more of the grammar.
-        """
-        batch, phrases = self._batch, self._phrases
-        nouns = phrases.noun.masked_fill(batch.is_bare[phrases.row], UNKNOWN)
-        return (
-            mean_loss(self.governors(phrases.noun.clamp(min=0)), phrases.governor)
-            + _NOUN_LOSS_WEIGHT * mean_loss(self.nouns(), nouns)
-            + _ARC_LOSS_WEIGHT * mean_loss(self.arcs.flatten(0, 1), batch.head.flatten())
-        )
-
-    @cached_property
-    def arcs(self) -> Tensor:
-        """[B, T, T] logits of each word's head."""
-        length = (self._place - self._place[:, None]).clamp(-_MAX_DISTANCE, _MAX_DISTANCE)
-        arcs = self._layers.dependent(self._vectors) @ self._as_tree_head.transpose(1, 2)
-        arcs = arcs + _ARC_LENGTH_SCALE * self._layers.arc_length(length + _MAX_DISTANCE)[..., 0]
-        return arcs.masked_fill(self._place >= self._batch.length[:, None, None], IMPOSSIBLE)
+        return self._arcs.flatten(0, 1).index_select(0, self._cells(position))
 
     def _cells(self, position: Tensor) -> Tensor:
         """Indices into the batch's B * T words, of positions [P] or [P, S] in the P sentences."""
@@ -243,11 +194,3 @@ class Pointers:
         """[B * T, counted] whether each word is of each counted group, and their running counts."""
         marks = self._layers.is_counted[self._kinds]
         return marks.flatten(0, 1), marks.cumsum(1).flatten(0, 1)
-
-
-def mean_loss(logits: Tensor, target: Tensor) -> Tensor:
-    """Cross-entropy, ignoring targets that are unknown, or masked as in a non-projective tree."""
-    is_allowed = logits.detach().gather(1, target.clamp(min=0)[:, None])[:, 0] > IMPOSSIBLE
-    target = target.masked_fill(~is_allowed, UNKNOWN)
-    total = cross_entropy(logits, target, ignore_index=UNKNOWN, reduction="sum")
-    return total / (target >= 0).sum().clamp(min=_MIN_TARGETS)

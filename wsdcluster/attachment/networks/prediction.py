@@ -13,7 +13,7 @@ import torch
 from torch import Tensor
 
 from wsdcluster.attachment.networks.batches import Batch, Prepositions
-from wsdcluster.attachment.networks.pointers import Encoded
+from wsdcluster.attachment.networks.outputs import Encoded
 from wsdcluster.attachment.networks.tagging import IMPOSSIBLE, KINDS
 from wsdcluster.runtime import kernels
 

@@ -11,10 +11,9 @@ from typing import Any
 
 import numpy as np
 import torch
-from torch import Tensor, nn
+from torch import Tensor
 
 from wsdcluster.attachment.networks.batches import Batch, Examples, Prepositions
-from wsdcluster.attachment.networks.pointers import Encoded, mean_loss
 from wsdcluster.attachment.networks.tagging import ANY_KIND, TagInventory
 from wsdcluster.data.groups import Groups
 from wsdcluster.data.sentence import Sentence
@@ -24,7 +23,6 @@ from wsdcluster.runtime.stages import Stages
 from wsdcluster.text.pieces import MAX_SENTENCE_LENGTH
 
 _TAGGED_SHARE = 0.25  # Of the training sentences, in which the network is given the tags.
-_RELATION_LEARNING_RATE = 3e-3
 _WARM_UP_SHARE = 0.08  # Of the steps.
 _MAX_GRADIENT_NORM = 2.0
 # Little data gets extra epochs: up to _MAX_EPOCH_FACTOR times as many to reach _TARGET_STEPS, and
@@ -35,6 +33,12 @@ _MAX_EPOCH_FACTOR = 3
 MAX_BATCH_FACTOR = 4  # How many times larger a batch may be on a GPU.
 
 
+def relations_of(trees: Sequence[Sentence]) -> list[str]:
+    """The relations that a network learns from the trees. The root needs none."""
+    arcs = (arc for tree in trees for arc in zip(tree.heads, tree.relations, strict=True))
+    return sorted({relation for head, relation in arcs if head >= 0})
+
+
 @dataclass
 class TrainingSet:
     """The training examples: the trees, and after them the rows.
@@ -42,10 +46,12 @@ class TrainingSet:
     Attributes:
         examples: All of them, with their targets.
         inventory: The tags of the trees, or None if there are none.
+        relations: The names of their dependency relations.
     """
 
     examples: Examples
     inventory: TagInventory | None
+    relations: Sequence[str]
 
     @classmethod
     def of(
@@ -55,13 +61,15 @@ class TrainingSet:
         prepositions: Collection[str],
         inventory: TagInventory | None,
     ) -> "TrainingSet":
+        relations = relations_of(trees)
         trees = [tree for tree in trees if len(tree.words) <= MAX_SENTENCE_LENGTH]
         if not (trees or len(rows)):
             raise InputError(
                 f"every training sentence has more than {MAX_SENTENCE_LENGTH} words, and such are left "
                 "out. Split the treebank into sentences."
             )
-        return cls(Examples.with_targets(trees, rows, prepositions, inventory), inventory)
+        examples = Examples.with_targets(trees, rows, prepositions, inventory, relations)
+        return cls(examples, inventory, relations)
 
     def batches(self, epochs: int, words: int, seed: int) -> list[np.ndarray]:
         """The sentence numbers of every batch, of about `words` words, for all the epochs."""
@@ -133,34 +141,6 @@ def seeded(seed: int, device: torch.device = CPU) -> Iterator[None]:
         yield
 
 
-class Loss(nn.Module):
-    """The loss of the attachments and the tags, and of the words' relations as an auxiliary task.
-
-    `encode` runs the network, whose vectors have `width` dimensions. The layer for the relations is
-    this module's only parameter, and is not kept after training.
-    """
-
-    def __init__(
-        self,
-        encode: Callable[[Batch], Encoded],
-        width: int,
-        training_set: TrainingSet,
-        tag_weight: float,
-    ) -> None:
-        super().__init__()
-        self._encode, self._tag_weight = encode, tag_weight
-        self.relations = nn.Linear(width, max(1, training_set.examples.relation.max() + 1))
-
-    def forward(self, batch: Batch, phrases: Prepositions) -> Tensor:
-        encoded = self._encode(batch)
-        relations = self.relations(encoded.vectors).flatten(0, 1)
-        total = encoded.pointers(phrases).loss() + mean_loss(relations, batch.relation.flatten())
-        if encoded.tagging.logits is None:
-            return total
-        tag_loss = mean_loss(encoded.tagging.logits.flatten(0, 1), batch.tag.flatten())
-        return total + self._tag_weight * tag_loss
-
-
 def _mostly_untagged(batch: Batch) -> Batch:
     """Hide the tags of most trees, so that the network learns to work with and without them."""
     draw = torch.rand(batch.length.shape, device=batch.length.device)
@@ -170,7 +150,7 @@ def _mostly_untagged(batch: Batch) -> Batch:
 
 
 def train(
-    loss: Loss,
+    loss: Callable[[Batch, Prepositions], Tensor],
     parameters: list[dict[str, Any]],
     training_set: TrainingSet,
     batching: Batching,
@@ -187,8 +167,7 @@ def train(
     batch_factor = saved.get("batch_factor", batch_factor)  # It may have begun on another device.
     batches = training_set.batches(epochs, batch_factor * batching.words, run.seed)
     steps = len(batches)
-    own = {"params": list(loss.to(device).parameters()), "lr": _RELATION_LEARNING_RATE}
-    optimizer = torch.optim.AdamW([*parameters, own], betas=(0.9, 0.98), fused=device.type != "mps")
+    optimizer = torch.optim.AdamW(parameters, betas=(0.9, 0.98), fused=device.type != "mps")
     weights = [weight for group in optimizer.param_groups for weight in group["params"]]
     peak_rates = [group["lr"] * math.sqrt(batch_factor) for group in optimizer.param_groups]
     for step in range(_restore(saved, weights, optimizer), steps):
