@@ -10,8 +10,8 @@ from samples import ROOT
 PACKAGE = ROOT / "wsdcluster"
 LAYERS = [
     "version", "errors", "runtime", "estimator", "data", "corpus", "io", "loading", "text",
-    "counting", "hierarchy", "clustering", "similarity", "attachment", "disambiguation", "senses",
-    "evaluation", "report", "config", "commands", "__init__", "cli", "__main__",
+    "counting", "hierarchy", "clustering", "similarity", "tables", "attachment", "disambiguation",
+    "senses", "evaluation", "report", "config", "commands", "__init__", "cli", "__main__",
 ]  # fmt: skip
 
 

@@ -94,6 +94,7 @@ def test_every_class_that_can_be_stored_is_in_a_fixture():
         "NumpyStorable",
         "Estimator",
         "Model",
+        "ModelWithTables",
         "Method",
         "TableShard",
         "WordNet",

@@ -18,7 +18,6 @@ from wsdcluster.counting.readers import (
 )
 from wsdcluster.data.sentence import Sentence
 from wsdcluster.data.word_classes import classes_of
-from wsdcluster.disambiguation.given_tables import GivenTable, open_table
 from wsdcluster.errors import SettingError
 from wsdcluster.estimator import Model
 from wsdcluster.io.read_options import ReadOptions
@@ -26,6 +25,7 @@ from wsdcluster.io.sources import Inputs
 from wsdcluster.runtime import processes
 from wsdcluster.runtime.checkpoint import Checkpoint
 from wsdcluster.senses.sense_labels import Labels
+from wsdcluster.tables.given_tables import GivenTable, open_table
 from wsdcluster.text.sentence_reader import read_sentences
 
 

@@ -12,9 +12,9 @@ from wsdcluster.config.input_cache import InputCache
 from wsdcluster.config.schema import Config
 from wsdcluster.config.steps import Steps
 from wsdcluster.disambiguation import table_use
-from wsdcluster.disambiguation.given_tables import GivenTable, open_table
 from wsdcluster.disambiguation.methods import SUPERVISED, UNSUPERVISED, build_chain
 from wsdcluster.errors import SettingError
+from wsdcluster.tables.given_tables import GivenTable, open_table
 
 
 class RunTables:

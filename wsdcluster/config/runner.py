@@ -24,7 +24,6 @@ from wsdcluster.config.schema import Config
 from wsdcluster.config.steps import Steps, link_or_copy
 from wsdcluster.config.trial_scores import Comparisons, score_trial
 from wsdcluster.counting.count_once import count_once
-from wsdcluster.disambiguation.given_tables import GivenTable
 from wsdcluster.errors import InputError
 from wsdcluster.estimator import Model
 from wsdcluster.loading import load
@@ -32,6 +31,7 @@ from wsdcluster.runtime.device import resolve_device
 from wsdcluster.runtime.files import PathLike
 from wsdcluster.runtime.memory import budget_bytes, set_bound
 from wsdcluster.runtime.progress import log
+from wsdcluster.tables.given_tables import GivenTable
 
 
 def run(

@@ -16,7 +16,6 @@ from wsdcluster.config.learners import new_disambiguator
 from wsdcluster.config.schema import Config
 from wsdcluster.data.decision import Decision
 from wsdcluster.disambiguation.disambiguator import Disambiguator
-from wsdcluster.disambiguation.given_tables import GivenTable
 from wsdcluster.errors import SettingError
 from wsdcluster.estimator import Model
 from wsdcluster.evaluation.all_pps import SentenceScores
@@ -34,6 +33,7 @@ from wsdcluster.evaluation.evaluate import (
     score_model,
 )
 from wsdcluster.runtime.progress import log
+from wsdcluster.tables.given_tables import GivenTable
 from wsdcluster.text import tree_triples
 
 T = TypeVar("T")

@@ -13,15 +13,15 @@ import torch
 
 from wsdcluster.disambiguation import table_use
 from wsdcluster.disambiguation.evidence import Evidence, TensorVectors
-from wsdcluster.disambiguation.given_tables import (
+from wsdcluster.disambiguation.method import Method
+from wsdcluster.io.formats.class_files import read_classes
+from wsdcluster.runtime.progress import log, silenced
+from wsdcluster.tables.given_tables import (
     GivenClasses,
     GivenTable,
     GivenVectors,
     open_table,
 )
-from wsdcluster.disambiguation.method import Method
-from wsdcluster.io.formats.class_files import read_classes
-from wsdcluster.runtime.progress import log, silenced
 
 
 @dataclass

@@ -6,7 +6,6 @@ Where it abstains, the question goes to the next method. A case is a question in
 """
 
 from collections.abc import Iterable, Iterator, Mapping, Sequence
-from copy import copy
 from dataclasses import dataclass, replace
 from functools import partial
 from typing import Any, Self
@@ -29,19 +28,20 @@ from wsdcluster.disambiguation.bracketing import bracketed
 from wsdcluster.disambiguation.chain_tables import ChainTables
 from wsdcluster.disambiguation.evidence import Evidence
 from wsdcluster.disambiguation.evidence_builder import EvidenceBuilder, as_groups, read_treebank
-from wsdcluster.disambiguation.given_tables import listed_tables, table_name
 from wsdcluster.disambiguation.method import Method
 from wsdcluster.disambiguation.methods import SUPERVISED, UNSUPERVISED, build_chain
 from wsdcluster.errors import InputError, ResourceError, SettingError, require_choice
-from wsdcluster.estimator import Model, added, learned, learned_since
+from wsdcluster.estimator import added, learned, learned_since
 from wsdcluster.io.read_options import ReadOptions
 from wsdcluster.io.sources import Inputs
 from wsdcluster.runtime import kernels
 from wsdcluster.runtime.checkpoint import Checkpoint
 from wsdcluster.runtime.device import resolve_device
-from wsdcluster.runtime.files import PathLike, file_stamps
+from wsdcluster.runtime.files import file_stamps
 from wsdcluster.runtime.memory import DEFAULT_MEMORY
 from wsdcluster.runtime.stages import Stages
+from wsdcluster.tables.given_tables import listed_tables
+from wsdcluster.tables.table_model import ModelWithTables
 from wsdcluster.text.model_tagger import ModelTagger
 from wsdcluster.text.normalize import Normalizer
 
@@ -52,7 +52,7 @@ _PARSER_FACTOR_WITHOUT_SENTENCES = 3.0
 
 
 @dataclass(eq=False)
-class Disambiguator(Model):
+class Disambiguator(ModelWithTables):
     """Attaches PPs or brackets compounds. Each method decides what those before it left open.
 
     Parameters:
@@ -185,18 +185,6 @@ class Disambiguator(Model):
         mark = VISIBLE_VERB_MARK if words != counts.words.items else ""
         spelling = Spelling(mark, normalizer=evidence.normalizer)
         return replace(counts, words=Vocabulary(words), spelling=spelling)
-
-    def save(self, path: PathLike) -> None:
-        """Write the model to one safetensors file, which `wsdcluster.load` opens.
-
-        The methods hold what they need of each table, so the file keeps only the table's name.
-        """
-        named = copy(self)
-        named.tables = tuple(map(table_name, listed_tables(self.tables)))
-        Model.save(named, path)
-
-    def __sklearn_clone__(self) -> Self:
-        return type(self)(**self.get_params())  # scikit-learn's own would reset fitted tables.
 
     def decide(self, X: Iterable[Question], explain: bool = False) -> list[Decision]:
         """A `Decision` for each question: the choice, the scores and the method that decided.

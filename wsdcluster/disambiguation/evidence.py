@@ -18,7 +18,6 @@ from wsdcluster.data.groups import Groups
 from wsdcluster.data.sentence import Sentence
 from wsdcluster.data.thesaurus import ContextThesaurus, Thesaurus
 from wsdcluster.data.vocabulary import Vocabulary
-from wsdcluster.disambiguation.given_tables import GivenTable, GivenThesaurus
 from wsdcluster.disambiguation.respelling import Respeller
 from wsdcluster.errors import SettingError
 from wsdcluster.hierarchy.wordnet import WordNet, missing_wordnet
@@ -28,9 +27,10 @@ from wsdcluster.runtime.memory import DEFAULT_MEMORY
 from wsdcluster.runtime.progress import log
 from wsdcluster.runtime.stages import Stages
 from wsdcluster.similarity.lin_thesaurus import LinThesaurus
+from wsdcluster.tables.given_tables import GivenTable, GivenThesaurus
+from wsdcluster.tables.lookups import NEIGHBOURS
 from wsdcluster.text.normalize import Normalizer
 
-NEIGHBOURS = 20  # For each word of a thesaurus.
 _THESAURUS_WORDS = 8000  # A learned thesaurus covers this many of the commonest words.
 # Every case is padded to the widest, so in a large corpus the rare far candidates are left out.
 _ENCODER_SUFFIXES = (".json", ".safetensors")  # Its folder may hold the checkpoint too.

@@ -9,9 +9,9 @@ from torch import Tensor
 from wsdcluster.data.ambiguity import Ambiguity
 from wsdcluster.data.groups import Groups
 from wsdcluster.disambiguation.evidence import Evidence
-from wsdcluster.disambiguation.given_tables import GivenTable
 from wsdcluster.estimator import Estimator
 from wsdcluster.runtime.progress import log
+from wsdcluster.tables.given_tables import GivenTable
 from wsdcluster.text.model_tagger import ModelTagger
 from wsdcluster.text.pps import PPScorer
 

@@ -7,10 +7,10 @@ import numpy as np
 import torch
 
 from wsdcluster.disambiguation.evidence import Evidence
-from wsdcluster.disambiguation.given_tables import GivenTable
 from wsdcluster.disambiguation.method import Method
 from wsdcluster.errors import SettingError
 from wsdcluster.runtime.progress import log
+from wsdcluster.tables.given_tables import GivenTable
 
 _LOW_COVERAGE = 0.25  # A table that knows a smaller share of the training words gets a warning.
 _METHODS_FOR = {

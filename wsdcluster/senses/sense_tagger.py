@@ -9,7 +9,6 @@
 import os
 from collections import Counter
 from collections.abc import Callable, Mapping, Sequence
-from copy import copy
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any, Self
@@ -24,15 +23,13 @@ from wsdcluster.data.sparse_table import Table
 from wsdcluster.data.spelling import WordTable
 from wsdcluster.data.word_classes import WordClasses
 from wsdcluster.data.word_vectors import WordVectors
-from wsdcluster.disambiguation.given_tables import listed_tables, open_table, table_name
 from wsdcluster.errors import InputError, SettingError, require_at_least
-from wsdcluster.estimator import Model, learned
+from wsdcluster.estimator import learned
 from wsdcluster.io import encodings
 from wsdcluster.io.read_options import ReadOptions
 from wsdcluster.io.sources import Inputs
 from wsdcluster.runtime import kernels
 from wsdcluster.runtime.device import in_parallel, one_thread, resolve_device
-from wsdcluster.runtime.files import PathLike
 from wsdcluster.runtime.memory import DEFAULT_MEMORY, require_memory
 from wsdcluster.runtime.progress import log
 from wsdcluster.senses.concordance import Concordance
@@ -43,6 +40,8 @@ from wsdcluster.senses.sense_labels import Labels, read_concordance
 from wsdcluster.senses.sense_overview import overview
 from wsdcluster.senses.usage_space import UsageSpace
 from wsdcluster.similarity.profiles import Profiles
+from wsdcluster.tables.given_tables import listed_tables, open_table
+from wsdcluster.tables.table_model import ModelWithTables
 
 _SAMPLE = 5000  # The occurrences from which the space and the unlabelled senses are learned.
 _BATCH = 1000
@@ -54,7 +53,7 @@ _OTHER_DIMENSIONS = 250  # The sparse features take as much memory as so many.
 
 
 @dataclass(eq=False)
-class SenseTagger(Model):
+class SenseTagger(ModelWithTables):
     """Gives every occurrence of a word a sense, in the training text and in new text.
 
     Parameters:
@@ -187,15 +186,6 @@ class SenseTagger(Model):
             "labels": len(self.labelled_contexts_),
             "held_out_accuracy": self.classifier_ and self.classifier_.held_out_accuracy,
         }
-
-    def save(self, path: PathLike) -> None:
-        """Write one file, which holds what the model needs of its tables and its encoder."""
-        named = copy(self)
-        named.tables = tuple(map(table_name, listed_tables(self.tables)))
-        Model.save(named, path)
-
-    def __sklearn_clone__(self) -> Self:
-        return type(self)(**self.get_params())  # scikit-learn's own would reset fitted tables.
 
     def _preview(self) -> list[dict[str, Any]]:
         return [

@@ -11,7 +11,7 @@ from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import partial
-from typing import Any, Protocol
+from typing import Any
 
 import numpy as np
 import torch
@@ -34,6 +34,7 @@ from wsdcluster.runtime.progress import progress
 from wsdcluster.runtime.stages import Stages
 from wsdcluster.runtime.storage import Storable
 from wsdcluster.similarity.profiles import Profiles
+from wsdcluster.tables.profiler import Profiler
 from wsdcluster.text import pps
 from wsdcluster.text.normalize import Normalizer
 from wsdcluster.text.pieces import pieces, take_tags
@@ -56,12 +57,6 @@ _SMALL_TREEBANK_WORDS = range(5000, 50_000)
 _LSTMS_IF_SMALL = 3
 
 
-class ProfileSource(Protocol):
-    """Gives word features. `combined` has one, which this package may not import."""
-
-    def of_forms(self, forms: list[str], normalizer: Normalizer) -> Profiles: ...
-
-
 @dataclass(eq=False)
 class Panel(Storable):
     """The ensemble of sentence networks.
@@ -78,7 +73,7 @@ class Panel(Storable):
         treebank_words: The treebank's contractions and lemmas, or None likewise.
     """
 
-    profiler: ProfileSource
+    profiler: Profiler
     normalizer: Normalizer
     prepositions: list[str]
     knows_sentences: bool
@@ -94,9 +89,7 @@ class Panel(Storable):
         return {**fields, "lstms": [fields["recurrent"]]} if fields.get("recurrent") else fields
 
     @classmethod
-    def of(
-        cls, normalizer: Normalizer, profiler: ProfileSource, trees: Sequence[Sentence]
-    ) -> "Panel":
+    def of(cls, normalizer: Normalizer, profiler: Profiler, trees: Sequence[Sentence]) -> "Panel":
         """An ensemble without networks. `train_recurrent` and `tune` add them."""
         self = cls(profiler, normalizer, _prepositions(trees), bool(trees))
         if any(tree.tags for tree in trees):

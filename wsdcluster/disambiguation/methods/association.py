@@ -22,7 +22,6 @@ from wsdcluster.data.groups import Groups, are_verbs
 from wsdcluster.data.thesaurus import Thesaurus
 from wsdcluster.data.vocabulary import Vocabulary
 from wsdcluster.disambiguation.evidence import Evidence
-from wsdcluster.disambiguation.given_tables import GivenTable, GivenThesaurus, first_thesaurus
 from wsdcluster.disambiguation.method import Method
 from wsdcluster.disambiguation.methods.estimates.dependent_lifts import DependentLifts
 from wsdcluster.disambiguation.methods.estimates.preposition_rates import (
@@ -33,6 +32,7 @@ from wsdcluster.errors import require_at_least
 from wsdcluster.estimator import added, learned, learned_since
 from wsdcluster.runtime import kernels
 from wsdcluster.runtime.storage import Storable
+from wsdcluster.tables.given_tables import GivenTable, GivenThesaurus, first_thesaurus
 
 _MIN_FRACTIONAL_COUNT = 0.05  # Keeping smaller ones would double the size of the model.
 _PAIR_SMOOTHING = 0.3  # Added to both the observed and the expected count of a noun pair.

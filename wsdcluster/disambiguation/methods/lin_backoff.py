@@ -15,12 +15,12 @@ from wsdcluster.data.groups import Groups
 from wsdcluster.data.thesaurus import ContextThesaurus
 from wsdcluster.data.vocabulary import Vocabulary
 from wsdcluster.disambiguation.evidence import Evidence
-from wsdcluster.disambiguation.given_tables import GivenTable, GivenThesaurus, first_thesaurus
 from wsdcluster.disambiguation.methods.words import Words, triple_scores
 from wsdcluster.errors import require_at_least
 from wsdcluster.estimator import learned, learned_since
 from wsdcluster.runtime import kernels
 from wsdcluster.similarity.lin_thesaurus import LinThesaurus
+from wsdcluster.tables.given_tables import GivenTable, GivenThesaurus, first_thesaurus
 
 _BLOCK = 2048  # Ambiguities at once. Each needs `top_k` counts for every candidate.
 

@@ -26,12 +26,6 @@ from wsdcluster.data.sparse_table import Table
 from wsdcluster.data.vocabulary import Vocabulary
 from wsdcluster.data.word_classes import WordClasses
 from wsdcluster.disambiguation.evidence import Evidence
-from wsdcluster.disambiguation.given_tables import (
-    ANY_RELATION,
-    ClassPair,
-    GivenClasses,
-    GivenTable,
-)
 from wsdcluster.disambiguation.method import Method
 from wsdcluster.disambiguation.methods.estimates.relation_rates import (
     FORMULAS,
@@ -42,6 +36,12 @@ from wsdcluster.disambiguation.methods.words import triple_scores
 from wsdcluster.errors import require_at_least, require_choice
 from wsdcluster.estimator import added, learned, learned_since
 from wsdcluster.runtime import kernels
+from wsdcluster.tables.given_tables import (
+    ANY_RELATION,
+    ClassPair,
+    GivenClasses,
+    GivenTable,
+)
 
 # A head that was never seen with a relation takes its class's rate, with this prior count.
 _CLASS_PRIOR_COUNT = 5.0

@@ -27,12 +27,6 @@ from wsdcluster.data.sparse_table import Table
 from wsdcluster.data.thesaurus import Thesaurus
 from wsdcluster.data.vocabulary import Vocabulary
 from wsdcluster.disambiguation.evidence import Evidence
-from wsdcluster.disambiguation.given_tables import (
-    GivenTable,
-    GivenThesaurus,
-    first_thesaurus,
-    open_table,
-)
 from wsdcluster.disambiguation.method import Method
 from wsdcluster.disambiguation.methods.estimates.relation_rates import occurrences
 from wsdcluster.disambiguation.methods.estimates.word_distances import (
@@ -53,6 +47,12 @@ from wsdcluster.io.formats.saved_counts import is_model_file
 from wsdcluster.io.table_files import read_distances
 from wsdcluster.runtime import kernels
 from wsdcluster.runtime.progress import log, progress
+from wsdcluster.tables.given_tables import (
+    GivenTable,
+    GivenThesaurus,
+    first_thesaurus,
+    open_table,
+)
 
 Triples = tuple[Tensor, Tensor, Tensor]
 Distances = list[tuple[str, str, float]]

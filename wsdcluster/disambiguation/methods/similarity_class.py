@@ -25,19 +25,19 @@ from wsdcluster.data.counts import Counts
 from wsdcluster.data.groups import Groups
 from wsdcluster.data.sparse_table import Table
 from wsdcluster.disambiguation.evidence import Evidence
-from wsdcluster.disambiguation.given_tables import GivenClasses, GivenTable
 from wsdcluster.disambiguation.method import Method
 from wsdcluster.disambiguation.methods.estimates.relation_rates import occurrences
 from wsdcluster.disambiguation.methods.estimates.slots import (
-    as_in_wordnet,
     slot_numbers,
     word_numbers,
 )
 from wsdcluster.errors import require_at_least, require_choice, require_share
 from wsdcluster.estimator import added, learned
 from wsdcluster.hierarchy.graph import Hierarchy
+from wsdcluster.hierarchy.relatives import as_in_wordnet
 from wsdcluster.runtime import kernels
 from wsdcluster.runtime.kernels import ratio, xlogx
+from wsdcluster.tables.given_tables import GivenClasses, GivenTable
 
 STATISTICS = ("G2", "pearson")
 LEVELS = ("similarity", "root", "sub-root")

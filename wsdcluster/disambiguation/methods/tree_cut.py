@@ -23,15 +23,16 @@ from wsdcluster.data.groups import Groups
 from wsdcluster.data.sparse_table import Table
 from wsdcluster.data.vocabulary import Vocabulary
 from wsdcluster.disambiguation.evidence import Evidence
-from wsdcluster.disambiguation.given_tables import ClassPair, GivenClasses, GivenTable
 from wsdcluster.disambiguation.method import Method
 from wsdcluster.disambiguation.methods.estimates.relation_rates import FORMULAS, relation_rates
-from wsdcluster.disambiguation.methods.estimates.slots import Slots, word_numbers
+from wsdcluster.disambiguation.methods.estimates.slots import Slots
 from wsdcluster.disambiguation.methods.mdl import Mdl
 from wsdcluster.errors import require_choice
 from wsdcluster.estimator import added, learned, learned_since
 from wsdcluster.hierarchy.graph import Hierarchy
+from wsdcluster.hierarchy.relatives import word_numbers
 from wsdcluster.runtime import kernels
+from wsdcluster.tables.given_tables import ClassPair, GivenClasses, GivenTable
 
 
 class CutTree:

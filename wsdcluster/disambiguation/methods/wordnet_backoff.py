@@ -15,10 +15,11 @@ from torch import Tensor
 from wsdcluster.data.groups import Groups
 from wsdcluster.data.sparse_table import Table
 from wsdcluster.disambiguation.evidence import Evidence
-from wsdcluster.disambiguation.methods.estimates.slots import Slots, word_numbers
+from wsdcluster.disambiguation.methods.estimates.slots import Slots
 from wsdcluster.disambiguation.methods.words import Words, triple_scores
 from wsdcluster.estimator import learned
 from wsdcluster.hierarchy.graph import Hierarchy
+from wsdcluster.hierarchy.relatives import word_numbers
 from wsdcluster.runtime import kernels
 
 

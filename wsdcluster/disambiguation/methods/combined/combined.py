@@ -32,22 +32,23 @@ from wsdcluster.data.ambiguity import Ambiguity, unmarked
 from wsdcluster.data.groups import Groups
 from wsdcluster.data.vocabulary import Vocabulary
 from wsdcluster.disambiguation.evidence import Evidence
-from wsdcluster.disambiguation.given_tables import GivenTable
 from wsdcluster.disambiguation.method import Method
 from wsdcluster.disambiguation.methods.combined import base_methods
 from wsdcluster.disambiguation.methods.combined.candidate_pairs import CandidatePairs
 from wsdcluster.disambiguation.methods.combined.explanation import explanations
 from wsdcluster.disambiguation.methods.combined.final_layer import fitted_layer
-from wsdcluster.disambiguation.methods.combined.lookups import SOURCE_OF_KIND
+from wsdcluster.disambiguation.methods.combined.learned_lookups import learn_lookups
 from wsdcluster.disambiguation.methods.combined.pair_network import Inputs, Network
 from wsdcluster.disambiguation.methods.combined.precedents import Precedents
-from wsdcluster.disambiguation.methods.combined.profiler import Profiler
 from wsdcluster.disambiguation.methods.combined.sentence_scores import Reading, TrainingPlan
 from wsdcluster.errors import InputError, require_at_least, require_choice, require_share
 from wsdcluster.estimator import added, learned, learned_since
 from wsdcluster.runtime import kernels
 from wsdcluster.runtime.device import in_parallel, one_thread, resolve_device
 from wsdcluster.runtime.progress import log, progress
+from wsdcluster.tables.given_tables import GivenTable
+from wsdcluster.tables.lookups import SOURCE_OF_KIND
+from wsdcluster.tables.profiler import Profiler
 from wsdcluster.text.model_tagger import ModelTagger
 from wsdcluster.text.pps import PPScorer
 
@@ -193,7 +194,8 @@ class Combined(Method):
         self._fit_vocabularies(cases)
         fold = _assign_folds(cases, self.folds)
         with progress("Training combined", 4) as advance:
-            self.profiler_ = Profiler.learn(evidence, sources, words)
+            wordnet = evidence.wordnet if "wordnet" in sources else None
+            self.profiler_ = Profiler.learn(words, *learn_lookups(evidence, sources), wordnet)
             self.label_free_ = base_methods.fit_label_free(evidence, sources)
             advance(1)
             inputs, margins = self._inputs(cases, self.label_free_)

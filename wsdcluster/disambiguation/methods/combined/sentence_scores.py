@@ -27,9 +27,9 @@ from wsdcluster.data.groups import Groups
 from wsdcluster.data.sentence import Sentence
 from wsdcluster.disambiguation.evidence import Evidence
 from wsdcluster.disambiguation.methods.combined import ensemble_weights
-from wsdcluster.disambiguation.methods.combined.profiler import Profiler, only_words
 from wsdcluster.runtime.device import resolve_device
 from wsdcluster.runtime.storage import Storable
+from wsdcluster.tables.profiler import Profiler, only_words
 from wsdcluster.text import pps
 from wsdcluster.text.pps import PP, ScoredPP
 

@@ -21,8 +21,8 @@ from wsdcluster.data.ambiguity import VERB_MARK
 from wsdcluster.data.counts import Counts
 from wsdcluster.data.groups import Groups, are_verbs
 from wsdcluster.data.vocabulary import Vocabulary
-from wsdcluster.disambiguation.methods.estimates.slots import word_numbers
 from wsdcluster.hierarchy.graph import Hierarchy
+from wsdcluster.hierarchy.relatives import word_numbers
 from wsdcluster.hierarchy.wordnet import WordNet
 from wsdcluster.runtime import kernels
 from wsdcluster.runtime.storage import Storable

@@ -23,8 +23,8 @@ from wsdcluster.data.groups import Groups, are_verbs
 from wsdcluster.data.sparse_table import Table
 from wsdcluster.data.vocabulary import Vocabulary
 from wsdcluster.disambiguation.evidence import Evidence
-from wsdcluster.disambiguation.methods.estimates.wordnet_relatives import relatives
 from wsdcluster.hierarchy.graph import Hierarchy
+from wsdcluster.hierarchy.relatives import relatives
 from wsdcluster.runtime import kernels
 from wsdcluster.runtime.storage import Storable
 

@@ -12,6 +12,7 @@ from wsdcluster.data.counts import Counts
 from wsdcluster.data.groups import Groups
 from wsdcluster.data.sparse_table import Table
 from wsdcluster.hierarchy.graph import Hierarchy
+from wsdcluster.hierarchy.relatives import word_numbers
 from wsdcluster.runtime import kernels
 
 
@@ -50,12 +51,3 @@ def slot_numbers(slots: Tensor, head: Tensor, relation: Tensor, words: int) -> T
     return kernels.find(
         slots, (relation * words + head).masked_fill_((head < 0) | (relation < 0), -1)
     )
-
-
-def word_numbers(hierarchy: Hierarchy, words: list[str]) -> Tensor:
-    """The hierarchy's id of each word, or -1. One joined string is faster to respell than many."""
-    return hierarchy.words.ids(as_in_wordnet("\n".join(words)).split("\n") if words else [])
-
-
-def as_in_wordnet(word: str) -> str:
-    return word.lower().replace(" ", "_")

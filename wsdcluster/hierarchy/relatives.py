@@ -1,11 +1,11 @@
 """The WordNet concepts at and above a word, for nouns and verbs in one numbering."""
 
 import torch
+from torch import Tensor
 
 from wsdcluster.data.ambiguity import VERB_MARK
 from wsdcluster.data.sparse_table import Table
 from wsdcluster.data.vocabulary import Vocabulary
-from wsdcluster.disambiguation.methods.estimates.slots import word_numbers
 from wsdcluster.hierarchy.graph import Hierarchy
 from wsdcluster.runtime import kernels
 
@@ -40,3 +40,12 @@ def relatives(
         first_node += len(hierarchy)
     rows, columns, weights = (torch.cat(column) for column in zip(*parts, strict=True))
     return Table.of(rows, columns, weights, (len(words), first_node))
+
+
+def word_numbers(hierarchy: Hierarchy, words: list[str]) -> Tensor:
+    """The hierarchy's id of each word, or -1. One joined string is faster to respell than many."""
+    return hierarchy.words.ids(as_in_wordnet("\n".join(words)).split("\n") if words else [])
+
+
+def as_in_wordnet(word: str) -> str:
+    return word.lower().replace(" ", "_")

@@ -1,4 +1,4 @@
-"""Word features for `combined`, from every source that needs no labels.
+"""Word features for the networks and `combined`, from every source that needs no labels.
 
 A word's profile is its sparse features together with a dense vector. The sources are its spelling,
 WordNet, word classes, thesaurus neighbours and word vectors. Each source's part is scaled so that
@@ -6,7 +6,7 @@ the inner product of two profiles is a weighted sum of the sources' cosines.
 """
 
 import zlib
-from collections.abc import Collection, Iterator, Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -18,13 +18,13 @@ from wsdcluster.data.ambiguity import unmarked
 from wsdcluster.data.groups import Groups
 from wsdcluster.data.sparse_table import Table
 from wsdcluster.data.spelling import Spelling
-from wsdcluster.disambiguation.evidence import Evidence
-from wsdcluster.disambiguation.methods.combined.lookups import WEIGHTS, Lookup, learn_lookups
-from wsdcluster.disambiguation.methods.estimates.wordnet_relatives import relatives
 from wsdcluster.hierarchy.graph import Hierarchy
+from wsdcluster.hierarchy.relatives import relatives
+from wsdcluster.hierarchy.wordnet import WordNet
 from wsdcluster.runtime import kernels
 from wsdcluster.runtime.storage import Storable
 from wsdcluster.similarity.profiles import Profiles
+from wsdcluster.tables.lookups import WEIGHTS, Lookup
 from wsdcluster.text.normalize import Normalizer
 
 Features = tuple[Tensor, Tensor, Tensor]  # The word, feature and value of each non-zero cell.
@@ -64,15 +64,18 @@ class Profiler(Storable):
 
     @classmethod
     def learn(
-        cls, evidence: Evidence, sources: Collection[str], words: Groups | None = None
+        cls,
+        words: Groups,
+        classes: dict[str, Lookup],
+        vectors: dict[str, Lookup],
+        wordnet: WordNet | None,
     ) -> "Profiler":
-        """Learn the lookups, and index the features of `words`, by default the labelled cases'."""
-        words = evidence.labelled if words is None else words
-        none = evidence.labelled.gold[:0]
-        self = cls({}, None, *learn_lookups(evidence, sources), none, none)
-        if "wordnet" in sources and evidence.wordnet:
-            self.hierarchies = evidence.wordnet.hierarchies
-            topics = (evidence.wordnet.topics[kind] for kind in self.hierarchies)
+        """Index the features that these lookups and WordNet give to the training `words`."""
+        none = words.gold[:0]
+        self = cls({}, None, classes, vectors, none, none)
+        if wordnet:
+            self.hierarchies = wordnet.hierarchies
+            topics = (wordnet.topics[kind] for kind in self.hierarchies)
             # Each hierarchy has one more node, its root, which needs an entry too.
             self.topics = torch.cat([torch.cat([of_nodes, of_nodes[:1]]) for of_nodes in topics])
         keys = torch.cat([keys for _, (_, keys, _) in self._features(words)])
