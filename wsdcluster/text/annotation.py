@@ -13,7 +13,7 @@ a passage is returned as a `Job`, which any thread may run.
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property, partial
-from itertools import chain, groupby, islice, pairwise
+from itertools import chain, groupby, islice
 
 import numpy as np
 import torch
@@ -126,15 +126,17 @@ class Annotator:
     def sentences(self, passage: Annotated) -> list[Sentence]:
         """The passage's sentences, with its tags."""
         tags = [self.tags.items_[tag] for tag in passage.tags.tolist()]
-        kinds, stops = passage.kinds.tobytes().decode(), np.flatnonzero(passage.ends) + 1
-        spans = [slice(*ends) for ends in pairwise([0, *stops.tolist()])]
-        if passage.sentences:
-            return [
-                replace(sentence, tags=tags[span], kinds=kinds[span], nouns_lead=passage.nouns_lead)
-                for sentence, span in zip(passage.sentences, spans, strict=True)
-            ]
-        words = [self.words.items_[word] for word in passage.words.tolist()]
-        return [Sentence(words[span], tags[span], kinds[span]) for span in spans]
+        kinds, start, sentences = passage.kinds.tobytes().decode(), 0, []
+        untagged = passage.sentences or Passage(passage.words, passage.ends).sentences(
+            self.words.items_
+        )
+        for sentence in untagged:
+            own = slice(start, start + len(sentence.words))
+            start = own.stop
+            sentences.append(
+                replace(sentence, tags=tags[own], kinds=kinds[own], nouns_lead=passage.nouns_lead)
+            )
+        return sentences
 
     def links(self, passage: Annotated) -> Links:
         """The subjects, objects, PPs and compounds that the tags suggest, with their possible heads."""
@@ -154,9 +156,7 @@ class Annotator:
 
     def _split(self, passage: Passage, tagger: ModelTagger) -> list[Sentence]:
         """The sentences of a passage of raw text, with their contractions split."""
-        words = [self.words.items_[word] for word in passage.words.tolist()]
-        stops = (np.flatnonzero(passage.ends) + 1).tolist()
-        sentences = [Sentence(words[start:stop]) for start, stop in pairwise([0, *stops])]
+        sentences = passage.sentences(self.words.items_)
         for sentence in sentences:
             tagger.words.split_contractions(sentence)
         return sentences

@@ -7,10 +7,12 @@ look-ups. The result is a `Passage`: a batch of consecutive tokens.
 
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
+from itertools import pairwise
 from typing import Any
 
 import numpy as np
 
+from wsdcluster.data.sentence import Sentence
 from wsdcluster.io import encodings
 from wsdcluster.text import tokenizer
 from wsdcluster.text.numbering import Column, Expansions, Numbering, ranges
@@ -42,6 +44,12 @@ class Passage:
 
     words: np.ndarray
     ends: np.ndarray
+
+    def sentences(self, spellings: Sequence[str]) -> list[Sentence]:
+        """Its sentences, with the words that the ids stand for. The last may be unfinished."""
+        words = list(map(spellings.__getitem__, self.words.tolist()))
+        edges = [0, *(np.flatnonzero(self.ends[:-1]) + 1).tolist(), len(words)]
+        return [Sentence(words[start:stop]) for start, stop in pairwise(edges) if start < stop]
 
 
 class Lexer:
