@@ -13,11 +13,10 @@ from wsdcluster import (
     read_counts,
     run,
 )
-from wsdcluster.disambiguation.evidence_builder import read_treebank
-from wsdcluster.evaluation.all_pps import SentenceScores
+from wsdcluster.evaluation.evaluate import Gold, score_model
 from wsdcluster.io.read_options import ReadOptions
 from wsdcluster.io.sources import text_source
-from wsdcluster.text.sentence_reader import read_sentences
+from wsdcluster.text.sentence_reader import read_sentences, read_treebank
 
 pytestmark = pytest.mark.data
 
@@ -122,19 +121,20 @@ def test_relaxation_decides_most_japanese_compounds(data_folder):
 
 
 def test_a_small_spanish_treebank_is_enough_to_tag_and_split_raw_text(data_folder):
-    trees = read_treebank(data_folder / "ud/es_gsd-ud-dev.conllu.gz", "pp", "es")
+    trees = read_treebank(data_folder / "ud/es_gsd-ud-dev.conllu.gz", "es")
     settings = {"combined": {"sentence_networks": 1, "sentence_epochs": 4, "folds": 2}}
     model = Disambiguator(language="es", wordnet="none", settings=settings)
-    figures = SentenceScores.of(model.fit(treebank=trees[:500]), trees[-300:]).figures()
+    figures = score_model(model.fit(treebank=trees[:500]), Gold([], trees[-300:]), ())[0]
     assert figures["every_pp_from_words"] > max(0.68, figures["every_pp_accuracy"] - 0.06)
     rows = model.attach("El alcalde del pueblo viajó al norte.").pps()
     assert [(row["preposition"], row["noun"]) for row in rows] == [("de", "pueblo"), ("a", "norte")]
 
 
 def test_a_quarter_of_ewt_teaches_its_pps(data_folder):
-    trees = read_treebank(data_folder / "ud/en_ewt-ud-train.conllu.gz", "pp", "en")
+    trees = read_treebank(data_folder / "ud/en_ewt-ud-train.conllu.gz", "en")
     settings = {"combined": {"sentence_networks": 1, "sentence_epochs": 3, "folds": 2}}
     model = Disambiguator(settings=settings).fit(treebank=trees[::4])
     figures = evaluate(model, data_folder / "ud/en_ewt-ud-dev.conllu.gz")
     assert figures["all_pps_nearest"] < 0.77 < 0.79 < figures["all_pps_from_words"]
     assert figures["all_pps_calibration_error"] < 0.05
+    assert figures["uas"] > 0.72 and figures["las"] > 0.65 and figures["lemma_accuracy"] > 0.94

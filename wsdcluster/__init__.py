@@ -16,6 +16,7 @@ from wsdcluster.errors import (
 from wsdcluster.version import __version__
 
 if TYPE_CHECKING:
+    from wsdcluster.attachment.parser import DependencyParser
     from wsdcluster.clustering.brown.brown_clustering import BrownClustering
     from wsdcluster.clustering.class_features import ClassFeatures
     from wsdcluster.clustering.context_clustering import ContextClustering
@@ -50,6 +51,7 @@ if TYPE_CHECKING:
 
 # Imported on first use, so that `wsdcluster --help` does not wait for torch.
 _MODULES = {
+    "attachment.parser": ["DependencyParser"],
     "runtime.checkpoint": ["Checkpoint"],
     "clustering.brown.brown_clustering": ["BrownClustering"],
     "clustering.class_features": ["ClassFeatures"],
@@ -90,6 +92,7 @@ __all__ = [
     "ClassFeatures",
     "ContextClustering",
     "Counts",
+    "DependencyParser",
     "Disambiguator",
     "Evidence",
     "Groups",

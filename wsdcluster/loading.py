@@ -28,6 +28,7 @@ _MODULES = {
     "PmiVectors": "similarity.pmi_vectors",
     "OccurrenceClustering": "senses.occurrences",
     "SenseTagger": "senses.sense_tagger",
+    "DependencyParser": "disambiguation.disambiguator",  # Its rescorer may be a chain of methods.
     "Disambiguator": "disambiguation.disambiguator",
 }
 

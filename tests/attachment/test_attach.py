@@ -266,7 +266,7 @@ def test_a_question_heeds_its_sentence_as_far_as_the_saved_weight_says(model):
     def log_odds_of_the_verb(weight):
         model.save("model")
         copy = load("model")
-        copy.methods_[0].reading_.question_weight = weight
+        copy.methods_[0].ensemble_weights_.question_weight = weight
         verb, noun = copy.decide([question])[0].scores
         return math.log(verb / noun)
 
@@ -274,7 +274,7 @@ def test_a_question_heeds_its_sentence_as_far_as_the_saved_weight_says(model):
     assert some > none + 0.2  # Only the reader sees the comma.
     assert twice - some == pytest.approx(some - none, rel=0.01)
     older = load(ROOT / "tests/fixtures/format-2/sentences.safetensors")
-    assert older.methods_[0].reading_.question_weight == 0.4
+    assert older.methods_[0].ensemble_weights_.question_weight == 0.4
 
 
 @pytest.mark.slow
@@ -296,7 +296,7 @@ def test_an_explanation_includes_the_sentence_network(model):
     text = "We/PRON eat/VERB the/DET pizza/NOUN ,/PUNCT with/ADP her/PRON olive/NOUN ./PUNCT\n"
     model.save("model")
     copy = load("model")
-    copy.methods_[0].reading_.question_weight = 50.0  # So that it overrules the words.
+    copy.methods_[0].ensemble_weights_.question_weight = 50.0  # So that it overrules the words.
     (decision,) = copy.decide(read_ambiguities(text_source(text, format="tagged")), explain=True)
     terms = [term.split()[:2] for term in decision.explanation.split("; ")]
     assert (decision.head, terms[0][0], terms[0][1][0]) == ("eat", "sentences", "+")

@@ -8,24 +8,25 @@ from itertools import count
 from typing import Any
 
 from wsdcluster.attachment import revision
-from wsdcluster.attachment.attached import Attached, Link
+from wsdcluster.attachment.attached import Attached
+from wsdcluster.attachment.link import Link
 from wsdcluster.attachment.linking import Linker
 from wsdcluster.data.ambiguity import COMPOUND
 from wsdcluster.data.sentence import Sentence
 from wsdcluster.errors import InputError
 from wsdcluster.io.conll_blocks import DEPREL, DEPS, HEAD, ID, UPOS, XPOS
-from wsdcluster.io.detection import announce, detected
-from wsdcluster.io.export.conllu_writer import add_rows, are_universal, set_note
+from wsdcluster.io.detection import announce
+from wsdcluster.io.export.conllu_writer import LINK_NOTES, add_rows, are_universal, set_note
 from wsdcluster.io.read_options import ReadOptions
 from wsdcluster.io.sources import Inputs, Texts
 from wsdcluster.io.text_fields import is_list
 from wsdcluster.runtime.progress import log, progress
 from wsdcluster.text.missing_pps import PPCensus
-from wsdcluster.text.sentence_batches import sentence_batches
+from wsdcluster.text.sentence_batches import running_text, sentence_batches
 
 
 def as_inputs(text: Any) -> Inputs:
-    """The argument of `Disambiguator.attach` as inputs to read.
+    """The argument of `attach` or `parse` as inputs to read.
 
     A string is text and not a path, and a flat list of words is the tokens of one sentence.
     """
@@ -42,13 +43,7 @@ def as_inputs(text: Any) -> Inputs:
 
 def attached(linker: Linker, inputs: Inputs, options: ReadOptions) -> Iterator[Attached]:
     """Each sentence of the inputs with its links, in order."""
-    found, numbers = detected(inputs, options), count(1)
-    for each in found:
-        if not each.format.has_words_in_order:
-            raise each.error(
-                f"holds {each.format.title}, and `attach` needs sentences. `predict` takes rows. "
-                "If it is text, pass --format text."
-            )
+    found, numbers = running_text(inputs, options, "attach"), count(1)
     census = PPCensus()
     with progress("Attaching", unit="sentences") as advance:
         for sentences in sentence_batches(found, options, linker.tagger):
@@ -61,7 +56,7 @@ def attached(linker: Linker, inputs: Inputs, options: ReadOptions) -> Iterator[A
                 )
             for sentence, links in zip(sentences, linker(sentences), strict=True):
                 census.add(sentence, sum(link.phrase is not None for link in links))
-                yield Attached(sentence, _written(sentence, links, next(numbers)))
+                yield Attached(sentence, _written(sentence, links, next(numbers)), linker.lemmas_of)
             advance(census.sentences)
     announce(found)
     if linker.score_pps and (problem := census.problem()):
@@ -103,5 +98,5 @@ def _clear(sentence: Sentence) -> None:
     for row, tag in zip(sentence.word_rows, sentence.tags, strict=True):
         if row[UPOS] == row[XPOS] == "_":
             row[tag_column] = tag
-        for key in ("PPProb", "PPWas", "CompoundProb"):
+        for key in LINK_NOTES:
             set_note(row, key, None)

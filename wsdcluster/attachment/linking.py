@@ -6,12 +6,12 @@ each word, such as N for a noun and M for a name.
 """
 
 import re
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, replace
 
 from wsdcluster.attachment import revision
-from wsdcluster.attachment.attached import Link
 from wsdcluster.attachment.decoding import cross, decode
+from wsdcluster.attachment.link import Link
 from wsdcluster.data.ambiguity import COMPOUND, MAX_CANDIDATES, Ambiguity
 from wsdcluster.data.decision import Decision
 from wsdcluster.data.sentence import Sentence
@@ -19,6 +19,8 @@ from wsdcluster.text import pps
 from wsdcluster.text.model_tagger import ModelTagger
 from wsdcluster.text.pieces import pieces, take_tags
 from wsdcluster.text.pps import PPScorer, ScoredPP
+
+_NOUN = re.compile("N|M+")
 
 
 @dataclass
@@ -30,12 +32,14 @@ class Linker:
         bracket: Decides the bracketing of compounds.
         parser_factor: Multiplies the weight of a parser's choice. It is above 1 for a weak model.
         tagger: If set, `score_pps` also tags the sentences that have no tags, in place.
+        lemmas_of: Gives the lemmas of a tagged sentence.
     """
 
     score_pps: PPScorer | None
     bracket: Callable[[list[Ambiguity]], list[Decision]] | None = None
     parser_factor: float = 1.0
     tagger: ModelTagger | None = None
+    lemmas_of: Callable[[Sentence], list[str]] | None = None
 
     def __call__(self, sentences: Sequence[Sentence]) -> list[list[Link]]:
         """Each sentence's links. A parsed sentence gets only those from its PPs' nouns."""
@@ -51,7 +55,7 @@ class Linker:
         given = [pps.of_tree(each) if each.heads else None for each in sentences]
         phrases = self.score_pps(sentences, given) if self.score_pps else [[] for _ in sentences]
         return [
-            self._revised(sentence, own) if sentence.heads else _linked(sentence, own, compounds)
+            self._revised(sentence, own) if sentence.heads else linked(sentence, own, compounds)
             for sentence, own, compounds in zip(
                 sentences, phrases, self._compounds(sentences), strict=True
             )
@@ -71,24 +75,35 @@ class Linker:
         if self.bracket is None:
             return links
         runs = [
-            (number, run.start(), [sentence.term(at) for at in range(*run.span())])
+            (number, nouns)
             for number, sentence in enumerate(sentences)
             if not (sentence.heads or sentence.nouns_lead)
-            for run in re.finditer("[NM]{2,}", sentence.kinds)
-            if "N" in run[0] and len(run[0]) <= MAX_CANDIDATES + 1
+            for nouns in _compound_nouns(sentence.kinds)
         ]
-        decisions = self.bracket([Ambiguity.compound(words) for *_, words in runs])
-        for (number, start, words), decision in zip(runs, decisions, strict=True):
-            is_decided = decision.choice is not None and len(words) > 2
+        questions = [
+            Ambiguity.compound([sentences[number].term(noun[-1]) for noun in nouns])
+            for number, nouns in runs
+        ]
+        for (number, nouns), decision in zip(runs, self.bracket(questions), strict=True):
+            own = [Link(at, noun[-1], COMPOUND) for noun in nouns for at in noun[:-1]]
             for at, head in enumerate(decision.links):
-                is_ambiguous = at == 0 and len(words) > 2
-                if is_ambiguous and not is_decided:
+                is_ambiguous = at == 0 and len(nouns) > 2
+                if is_ambiguous and decision.choice is None:
                     continue
                 probability = (
                     decision.scores[head - 1] / sum(decision.scores) if is_ambiguous else None
                 )
-                links[number].append(Link(start + at, start + head, COMPOUND, probability))
+                own.append(Link(nouns[at][-1], nouns[head][-1], COMPOUND, probability))
+            links[number] += sorted(own, key=lambda link: link.dependent)
         return links
+
+
+def _compound_nouns(kinds: str) -> Iterator[list[range]]:
+    """The positions of each compound's nouns. A name of several words is one noun, headed by its last."""
+    for run in re.finditer("[NM]{2,}", kinds):
+        nouns = [range(*noun.span()) for noun in _NOUN.finditer(kinds, *run.span())]
+        if 1 < len(nouns) <= MAX_CANDIDATES + 1:
+            yield nouns
 
 
 def _shifted(links: list[Link], offset: int) -> list[Link]:
@@ -106,10 +121,12 @@ def _shifted(links: list[Link], offset: int) -> list[Link]:
     ]
 
 
-def _linked(sentence: Sentence, phrases: list[ScoredPP], compounds: list[Link]) -> list[Link]:
+def linked(sentence: Sentence, phrases: list[ScoredPP], compounds: list[Link]) -> list[Link]:
     """All the links of an unparsed sentence: its compounds', its prepositions' and its PPs'."""
     if not phrases:
         return compounds
+    if not compounds and phrases[0].head is not None:
+        return tree_links(phrases)
     parents = {link.dependent: link.head for link in compounds}
     phrases = _without_clashes(phrases, parents)
     cases = [Link(at, phrase.noun, "case") for phrase in phrases for at in phrase.prepositions]
@@ -140,6 +157,16 @@ def _linked(sentence: Sentence, phrases: list[ScoredPP], compounds: list[Link]) 
     return sorted([*compounds, *cases, *attachments], key=lambda link: link.dependent)
 
 
+def tree_links(phrases: list[ScoredPP]) -> list[Link]:
+    """The links of the PPs whose heads a parser has decoded."""
+    links = [Link(at, phrase.noun, "case") for phrase in phrases for at in phrase.prepositions]
+    for phrase in phrases:
+        if (head := phrase.head) is not None and head != phrase.noun:
+            probability = min(1.0, phrase.heads[head])
+            links.append(Link(phrase.noun, head, phrase.relation, probability, phrase))
+    return sorted(links, key=lambda link: link.dependent)
+
+
 def _without_clashes(phrases: list[ScoredPP], compounds: dict[int, int]) -> list[ScoredPP]:
     """The PPs, made consistent with each other and with the compounds.
 
@@ -156,7 +183,7 @@ def _without_clashes(phrases: list[ScoredPP], compounds: dict[int, int]) -> list
     kept: dict[int, ScoredPP] = {}
     taken: list[tuple[int, int]] = []
     for phrase in sorted(phrases, key=lambda phrase: abs(phrase.noun - phrase.prepositions[0])):
-        noun, preposition = head_of_compound(phrase.noun), phrase.prepositions[0]
+        noun, preposition = head_of_compound(phrase.noun), phrase.nearest_preposition
         is_reused = preposition in (*kept, *compounds) or any(noun == at for at, _ in taken)
         if is_reused or any(
             cross((preposition, noun), link) for link in (*taken, *compounds.items())
@@ -164,10 +191,14 @@ def _without_clashes(phrases: list[ScoredPP], compounds: dict[int, int]) -> list
             continue
         taken.append((preposition, noun))
         if noun in kept:
-            kept[noun].prepositions.append(preposition)
+            kept[noun].prepositions += phrase.prepositions
             continue
         heads: dict[int, float] = {} if compounds else phrase.heads
         for head, probability in phrase.heads.items() if compounds else ():
             heads[head_of_compound(head)] = heads.get(head_of_compound(head), 0) + probability
-        kept[noun] = ScoredPP([preposition], noun, heads, {} if compounds else phrase.logits)
+        logits, prepositions = {} if compounds else phrase.logits, list(phrase.prepositions)
+        extent = phrase.extent if noun == phrase.noun else None
+        kept[noun] = ScoredPP(
+            prepositions, noun, heads, logits, extent=extent, decision=phrase.decision
+        )
     return [kept[noun] for noun in sorted(kept)]

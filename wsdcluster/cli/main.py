@@ -55,6 +55,7 @@ _COMMANDS: dict[Callable[..., None], bool] = {
     inspection_commands.similar: False,
     inspection_commands.export: False,
     train_command.train: True,
+    prediction_commands.parse: False,
     prediction_commands.predict: False,
     prediction_commands.attach: False,
     prediction_commands.evaluate: False,

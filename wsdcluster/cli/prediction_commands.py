@@ -1,4 +1,4 @@
-"""The flags and the printing of `predict`, `attach` and `evaluate`, which apply a saved model.
+"""The flags and the printing of `parse`, `predict`, `attach` and `evaluate`, which apply a model.
 
 Heavy imports stand inside the functions, so that `--help` does not wait for torch.
 """
@@ -16,6 +16,41 @@ from wsdcluster.errors import SettingError, require_share
 
 # The `read` keys that default to the values that the model was trained with.
 _READ_AS_IN_TRAINING = ("language", "tokenize", "lowercase", "ignore_lines")
+
+_Output = Annotated[
+    Path | None, flag(OUTPUT, "The file to write. By default, standard output.", "--output", "-o")
+]
+
+
+def parse(
+    model: flags.Model,
+    inputs: Annotated[
+        list[str], Argument(metavar="INPUT...", help="Raw or tagged text, or CoNLL-U.")
+    ],
+    *,
+    output: _Output = None,
+    reading: flags.TextToAttach,
+    machine: flags.Machine,
+    json: Annotated[
+        bool,
+        flag(OUTPUT, "Write a JSON row for each word. By default the output is CoNLL-U.", "--json"),
+    ] = False,
+) -> None:
+    """Give each word its lemma, tag, head and relation, and write CoNLL-U.
+
+    The model is one that `train` made from a treebank. Tags and lemmas in the input are kept, and
+    its trees are replaced.
+
+    Example: wsdcluster parse parser.safetensors example:pp-sentences -o parsed.conllu
+    """
+    from wsdcluster.attachment.parser import parser_of
+    from wsdcluster.commands.sentence_output import parse as parse_and_write
+    from wsdcluster.loading import build_model, read_model_file
+
+    loaded = build_model(read_model_file(model, "Disambiguator", "DependencyParser"))
+    parser, options = parser_of(loaded, model), _read_options(loaded, machine, reading)
+    parser.device = loaded.device
+    parse_and_write(parser, inputs, output, reading=options, as_json=json, model_files=[model])
 
 
 def predict(
@@ -74,10 +109,7 @@ def attach(
         list[str], Argument(metavar="INPUT...", help="Raw or tagged text, or a parser's output.")
     ],
     *,
-    output: Annotated[
-        Path | None,
-        flag(OUTPUT, "The file to write. By default, standard output.", "--output", "-o"),
-    ] = None,
+    output: _Output = None,
     compounds: Annotated[
         str | None,
         flag(
@@ -93,8 +125,8 @@ def attach(
         bool,
         flag(
             OUTPUT,
-            "Write a JSON row for each prepositional phrase, with its document and the spans of "
-            "its words. By default the output is CoNLL-U.",
+            "Write a JSON row for each prepositional phrase and compound, with its text, lemmas, "
+            "document and spans. By default the output is CoNLL-U.",
             "--json",
         ),
     ] = False,
@@ -105,7 +137,7 @@ def attach(
 
     Example: wsdcluster attach pp.safetensors example:pp-sentences -o attached.conllu
     """
-    from wsdcluster.commands.attach import attach as attach_and_write
+    from wsdcluster.commands.sentence_output import attach as attach_and_write
     from wsdcluster.disambiguation.disambiguator import Disambiguator
     from wsdcluster.runtime import storage
 
@@ -146,9 +178,10 @@ def evaluate(
 ) -> None:
     """Score a model on gold data.
 
-    A model from `train` is scored on labelled rows or a treebank, a thesaurus or vectors on word
-    similarity ratings, word classes on plain or tagged text, and senses on sense-tagged text or a file
-    of labels. By default the text is tokenised and lower-cased as it was in training.
+    A model from `train` is scored on labelled rows or a treebank, which also scores its parser. A
+    thesaurus or vectors are scored on word similarity ratings, word classes on plain or tagged text,
+    and senses on sense-tagged text or a file of labels. By default the text is tokenised and
+    lower-cased as it was in training.
 
     Example: wsdcluster evaluate pp.safetensors example:pp-test --exclude of
     """
@@ -177,7 +210,7 @@ def _read_options(model: Any, machine: flags.Machine, reading: flags.Files) -> d
     trained = (getattr(model, "config_", None) or {}).get("read", {})
     inherited = {key: trained[key] for key in _READ_AS_IN_TRAINING if key in trained}
     config = build_config(machine, reading, announce=False)
-    if hasattr(model, "predict"):
+    if hasattr(model, "predict") or hasattr(model, "parse"):
         inherited.pop("ignore_lines", None)  # It had no effect on the sentences of the training.
         model.device = config.device
     return inherited | config.reading

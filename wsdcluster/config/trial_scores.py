@@ -26,10 +26,10 @@ from wsdcluster.evaluation.decision_scores import (
 )
 from wsdcluster.evaluation.evaluate import (
     Gold,
-    decide_gold,
     evaluate,
     gold_cases,
     joined_figures,
+    model_outcomes,
     score_model,
 )
 from wsdcluster.runtime.progress import log
@@ -86,7 +86,7 @@ def _cross_validate(
                 "labels, the figures will be too high: score it on `test` instead.",
                 table.name,
             )
-    decisions, sentence_scores = [], SentenceScores([], [])
+    decisions, sentence_scores = [], SentenceScores()
     for fold in range(folds):
         other_rows, own_rows = _split(rows, fold, folds)
         other_trees, own_trees = _split(training.trees, fold, folds)
@@ -94,9 +94,9 @@ def _cross_validate(
         model.fit(other_rows, corpus=corpus, treebank=other_trees)
         in_trees = (case for tree in own_trees for case in tree_triples.extract(tree).ambiguities)
         quadruples = [case for case in in_trees if not case.is_compound]
-        decisions += decide_gold(model, own_rows + quadruples, config.exclude)
-        if own_trees:
-            sentence_scores += SentenceScores.of(model, own_trees, config.exclude)
+        own, scores = model_outcomes(model, Gold(own_rows + quadruples, own_trees), config.exclude)
+        decisions += own
+        sentence_scores += scores
     return joined_figures(decisions, chain, sentence_scores.figures()), decisions
 
 

@@ -47,6 +47,13 @@ _TAGSETS = {
 _TAG_SHAPE = re.compile(r"[!-`{-~]{1,20}|[BIESLU]-\S+|[A-Z]+[(:.|_]\S*")
 # The Penn Treebank tags these as prepositions.
 SUBORDINATORS = frozenset("that if because while whether although though unless so whereas".split())
+UNIVERSAL_TAGS = frozenset(
+    "ADJ ADP ADV AUX CCONJ DET INTJ NOUN NUM PART PRON PROPN PUNCT SCONJ SYM VERB X".split()
+)
+_UNIVERSAL_OF_KIND = {
+    "N": "NOUN", "M": "PROPN", "O": "PRON", "Q": "NUM", "$": "SYM", "D": "DET", "A": "ADJ", "G": "PART",
+    "V": "VERB", "B": "VERB", "X": "AUX", "R": "ADV", "T": "ADP", "P": "ADP", "C": "CCONJ", "S": "SCONJ",
+}  # fmt: skip
 _MAX_UNKNOWN_SHARE = 0.2  # Of the tags in a sample, for its tagset to be recognised.
 
 
@@ -103,3 +110,15 @@ def kinds_of(words: Sequence[str], tags: Sequence[str], tagset: str) -> str:
         elif tags[index] == "PART" and word in ("'s", "'", "not", "n't"):
             letters[index] = "G" if word[0] == "'" else "R"
     return "".join(letters)
+
+
+def universal_tags(own: list[str], predicted: list[str], words: list[str], kinds: str) -> list[str]:
+    """Each word's `own` tag if that is universal, or else its `predicted` one, or one for its kind."""
+    if UNIVERSAL_TAGS.issuperset(own):
+        return own
+
+    def universal(own_tag: str, predicted_tag: str, word: str, kind: str) -> str:
+        by_kind = _UNIVERSAL_OF_KIND.get(kind, "X" if word[0].isalnum() else "PUNCT")
+        return next(tag for tag in (own_tag, predicted_tag, by_kind) if tag in UNIVERSAL_TAGS)
+
+    return list(map(universal, own, predicted, words, kinds))

@@ -10,12 +10,12 @@ from dataclasses import dataclass, replace
 from functools import partial
 from typing import Any, Self
 
-from torch import Tensor
-
 from wsdcluster.attachment.attach_text import as_inputs, attached
 from wsdcluster.attachment.attached import Attached, AttachedText
 from wsdcluster.attachment.linking import Linker
 from wsdcluster.attachment.pairwise import pairwise_scores
+from wsdcluster.attachment.parser import DependencyParser
+from wsdcluster.attachment.parser_pass import ParserPass
 from wsdcluster.data.ambiguity import VERB_MARK, Ambiguity
 from wsdcluster.data.corpus import Corpus
 from wsdcluster.data.counts import Counts
@@ -25,25 +25,30 @@ from wsdcluster.data.spelling import VISIBLE_VERB_MARK, Spelling
 from wsdcluster.data.vocabulary import Vocabulary
 from wsdcluster.disambiguation import table_use
 from wsdcluster.disambiguation.bracketing import bracketed
+from wsdcluster.disambiguation.chain import decisions_of
+from wsdcluster.disambiguation.chain_rescorer import ChainRescorer
 from wsdcluster.disambiguation.chain_tables import ChainTables
 from wsdcluster.disambiguation.evidence import Evidence
-from wsdcluster.disambiguation.evidence_builder import EvidenceBuilder, as_groups, read_treebank
+from wsdcluster.disambiguation.evidence_builder import EvidenceBuilder, as_groups
 from wsdcluster.disambiguation.method import Method
 from wsdcluster.disambiguation.methods import SUPERVISED, UNSUPERVISED, build_chain
-from wsdcluster.errors import InputError, ResourceError, SettingError, require_choice
+from wsdcluster.disambiguation.methods.combined.combined import Combined
+from wsdcluster.disambiguation.question_context import QuestionContext
+from wsdcluster.errors import InputError, SettingError, require_choice
 from wsdcluster.estimator import added, learned, learned_since
 from wsdcluster.io.read_options import ReadOptions
 from wsdcluster.io.sources import Inputs
-from wsdcluster.runtime import kernels
 from wsdcluster.runtime.checkpoint import Checkpoint
-from wsdcluster.runtime.device import resolve_device
+from wsdcluster.runtime.device import available_device, resolve_device
 from wsdcluster.runtime.files import file_stamps
 from wsdcluster.runtime.memory import DEFAULT_MEMORY
 from wsdcluster.runtime.stages import Stages
-from wsdcluster.tables.given_tables import listed_tables
+from wsdcluster.runtime.storage import moved_fields
+from wsdcluster.tables.given_tables import listed_tables, table_name
 from wsdcluster.tables.table_model import ModelWithTables
 from wsdcluster.text.model_tagger import ModelTagger
 from wsdcluster.text.normalize import Normalizer
+from wsdcluster.text.sentence_reader import read_treebank
 
 Question = Ambiguity | Sequence[str]
 _BATCH = 65_536  # Questions that are scored at once.
@@ -84,6 +89,7 @@ class Disambiguator(ModelWithTables):
         trained_on_: The numbers of labelled cases, unlabelled cases and triples.
         tables_: For each table, its kind, the methods that use it, and the share of the training
             words that it covers. None if the model's file does not record that.
+        parser_: The `DependencyParser` that was learned from a treebank, or else None.
         config_: The resolved config of the command or run that made the model, or else None.
     """
 
@@ -107,6 +113,19 @@ class Disambiguator(ModelWithTables):
     normalizer_: Normalizer = learned()
     trained_on_: dict[str, float] = learned()
     tables_: list[dict[str, Any]] | None = learned_since()
+    parser_: DependencyParser | None = learned_since()
+
+    @classmethod
+    def _migrated(cls, fields: dict[str, Any]) -> dict[str, Any]:
+        """Up to format 4, the parser's parts were inside `combined`."""
+        methods = fields["methods_"]
+        for at, method in enumerate(methods):
+            if moved := moved_fields(method):
+                parser = _new_parser(fields).set_params(**method.parser_settings)
+                parser.networks_, parser.words_ = moved["networks"], moved["words"]
+                parser.rescorer_ = ChainRescorer(methods[at:], fields["normalizer_"])
+                return {**fields, "parser_": parser}
+        return fields
 
     def fit(
         self,
@@ -155,7 +174,7 @@ class Disambiguator(ModelWithTables):
         self.tables_ = table_use.report_use(tables.used_by, evidence)
         if checkpoint:
             evidence.stages = self._stages(checkpoint, evidence, start)
-        self.methods_ = [evidence.stages.result(partial(each.fit, evidence)) for each in methods]
+        self._fit_chain(methods, evidence)
         self.normalizer_ = evidence.normalizer
         self.trained_on_ = {
             "labelled_cases": len(evidence.labelled),
@@ -191,9 +210,20 @@ class Disambiguator(ModelWithTables):
 
         With `explain`, each also has an explanation, if its method can give one.
         """
-        items = self.questions(X)
+        return self._decided(self.questions(X), explain)
+
+    def _decided(
+        self, items: Sequence[Ambiguity], explain: bool, context: QuestionContext | None = None
+    ) -> list[Decision]:
+        """A `context` may already have the networks' scores for the questions' sentences."""
+
+        def decide_once(asked: Sequence[Ambiguity]) -> list[Decision]:
+            groups = self.normalizer_.groups(as_groups(asked, self.task, self.compound_model))
+            own = context or (QuestionContext(self.parser_._pass(device)) if self.parser_ else None)
+            return decisions_of(self.methods_, asked, groups, device, explain, own)
+
+        device = available_device(self.device)
         batches = (items[start : start + _BATCH] for start in range(0, len(items), _BATCH))
-        decide_once = partial(self._decide, explain=explain)
         decide = partial(bracketed, decide=decide_once) if self.task == "compound" else decide_once
         return [decision for batch in batches for decision in decide(batch)]
 
@@ -215,34 +245,32 @@ class Disambiguator(ModelWithTables):
         return attached(self._linker(compounds), inputs, self._read_options(options))
 
     def _read_options(self, options: Mapping[str, Any]) -> ReadOptions:
-        return ReadOptions(**{"language": self.language, "device": self._device, **options})
+        device = available_device(self.device)
+        return ReadOptions(**{"language": self.language, "device": device, **options})
 
-    def _linker(self, compounds: "Disambiguator | None" = None) -> Linker:
+    def _linker(self, compounds: "Disambiguator | None" = None, explain: bool = False) -> Linker:
         """What links the PPs and compounds of whole sentences with this model."""
         if compounds is not None and (self.task, compounds.task) != ("pp", "compound"):
             raise SettingError("--compounds takes a model of compounds, beside a model of PPs.")
+        lemmas_of = self.normalizer_.lemmas_of
         if self.task == "compound":
-            return Linker(None, self.decide)
+            return Linker(None, self.decide, lemmas_of=lemmas_of)
         bracket = compounds.decide if compounds else None
-        self.methods_[0]._device = self._device
-        if scorer := self.methods_[0]._pp_scorer():
-            return Linker(scorer, bracket, tagger=self._tagger())
-        return Linker(
-            partial(pairwise_scores, self.decide), bracket, _PARSER_FACTOR_WITHOUT_SENTENCES
-        )
+        if run := self._parser_pass(explain):
+            lemmas_of = run.words.lemmas_of if run.words else lemmas_of
+            return Linker(run.score_pps, bracket, 1.0, self._tagger(), lemmas_of)
+        score_pps = partial(pairwise_scores, self.decide)
+        return Linker(score_pps, bracket, _PARSER_FACTOR_WITHOUT_SENTENCES, None, lemmas_of)
+
+    def _parser_pass(self, explain: bool = False) -> ParserPass | None:
+        """None unless the parser finds the PPs. Up to format 4, it does only if `combined` is first."""
+        parser = self.parser_
+        finds_pps = parser and (parser._can_parse or self.methods_[0].name == "combined")
+        return parser._pass(self.device, explain) if parser and finds_pps else None
 
     def _tagger(self) -> ModelTagger | None:
         """The tagger that the model learned from its treebank, if any."""
-        return self.methods_[0]._tagger(self.language)
-
-    @property
-    def _device(self) -> str:
-        """A model that was trained on a GPU predicts wherever it is opened."""
-        try:
-            resolve_device(self.device, is_small=True)
-        except ResourceError:
-            return "auto"
-        return self.device
+        return self.parser_._tagger() if self.parser_ else None
 
     def predict(self, X: Iterable[Question]) -> list[str | None]:
         """Labels such as V and N, with None where every method abstained."""
@@ -311,7 +339,23 @@ class Disambiguator(ModelWithTables):
         return cases, corpora, self._trees(treebank)
 
     def _trees(self, treebank: Any) -> list[Sentence]:
-        return read_treebank(treebank, self.task, self.language)
+        is_empty = isinstance(treebank, list | tuple) and not treebank
+        if self.task != "pp" and not is_empty:
+            raise SettingError("`treebank` is for PPs. Read compounds with read_ambiguities.")
+        return read_treebank(treebank, self.language)
+
+    def _fit_chain(self, methods: list[Method], evidence: Evidence) -> None:
+        parser = None
+        fitted: list[Method] = []
+        for method in methods:
+            if isinstance(method, Combined):  # It has stages of its own.
+                parser = method.fit_with_parser(evidence, _new_parser(vars(self)))
+                fitted.append(method)
+            else:
+                fitted.append(evidence.stages.result(partial(method.fit, evidence)))
+        if parser:
+            parser.rescorer_ = ChainRescorer(fitted, evidence.normalizer)
+        self.methods_, self.parser_ = fitted, parser
 
     def _evidence(
         self,
@@ -338,37 +382,17 @@ class Disambiguator(ModelWithTables):
         """Tables count by their content, and the file of `relaxation.distances` by its size and time."""
         distances = (self.settings or {}).get("relaxation", {}).get("distances")
         stamps = file_stamps(distances) if isinstance(distances, str) else None
-        settings = {**self.get_params(), "tables": None, "distances": stamps}
+        settings = {**self.get_params(), "tables": None, "distances": stamps, "parses": True}
         return Stages.start(checkpoint, settings, evidence.content, lambda: start)
 
-    def _decide(self, items: Sequence[Ambiguity], explain: bool) -> list[Decision]:
-        """Run the chain. Each method sees only the questions that are still undecided."""
-        groups = self.normalizer_.groups(as_groups(items, self.task, self.compound_model))
-        decisions: list[Decision] = [None] * len(items)  # type: ignore[list-item]
-        undecided: Tensor = kernels.arange(len(items), groups.gold)
-        for method in self.methods_:
-            if not len(undecided):
-                break
-            asked = groups[undecided]
-            method._device = self._device
-            scores = method.score(asked).masked_fill(~asked.mask, 0)
-            asked_items = [items[row] for row in undecided.tolist()]
-            scores = method._rescore_in_context(asked_items, scores)
-            choices = method.choose(scores, asked)
-            # An abstention is recorded too, and the next method overwrites it.
-            reasons = (
-                method._explain_in_context(asked_items, asked) if explain else [""] * len(asked)
-            )
-            for row, choice, values, reason in zip(
-                undecided.tolist(), choices.tolist(), scores.tolist(), reasons, strict=True
-            ):
-                item, decided = items[row], choice >= 0
-                decisions[row] = Decision(
-                    item, choice if decided else None, method.name if decided else None,
-                    tuple(values[: len(item.heads)]), reason,
-                )  # fmt: skip
-            undecided = undecided[choices < 0]
-        return decisions
+
+def _new_parser(settings: Mapping[str, Any]) -> DependencyParser:
+    """A parser with those of a `Disambiguator`'s settings that it shares."""
+    shared = "language", "wordnet", "encoder", "seed", "memory", "device"
+    names = tuple(map(table_name, listed_tables(settings.get("tables"))))
+    return DependencyParser(
+        tables=names, **{key: settings[key] for key in shared if key in settings}
+    )
 
 
 def _continue(methods: list[Method], start: Disambiguator) -> None:

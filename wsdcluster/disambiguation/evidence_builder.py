@@ -3,7 +3,6 @@
 import random
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
-from typing import Any
 
 from wsdcluster.counting.leakage import without_answers
 from wsdcluster.data.ambiguity import Ambiguity
@@ -12,16 +11,13 @@ from wsdcluster.data.counts import Counts
 from wsdcluster.data.groups import Groups
 from wsdcluster.data.sentence import Sentence
 from wsdcluster.disambiguation.evidence import Evidence
-from wsdcluster.errors import SettingError, require_choice, require_share
+from wsdcluster.errors import require_choice, require_share
 from wsdcluster.hierarchy.wordnet import WordNet, find_wordnet
-from wsdcluster.io.detection import detected
-from wsdcluster.io.input_format import Gives
 from wsdcluster.io.read_options import ReadOptions
 from wsdcluster.runtime.progress import log
 from wsdcluster.text import pps
 from wsdcluster.text.missing_pps import PPCensus
 from wsdcluster.text.normalize import Normalization, Normalizer
-from wsdcluster.text.sentence_reader import parsed_sentences
 
 
 @dataclass(frozen=True)
@@ -101,14 +97,12 @@ class EvidenceBuilder:
         corpus: Corpus,
     ) -> Normalizer:
         """English gets its lemmas from rules and WordNet, and other languages from the corpus."""
-        english_rules = is_english and (not wordnet or bool(wordnet.lexicons))
+        normalizer = Normalizer.of(normalization, is_english, wordnet.lexicons if wordnet else None)
         # A table of triples (`corpus.plain`) does not say which of its heads are verbs.
         knows_verbs = bool(cases or len(corpus.triples) or len(corpus.cases))
-        return Normalizer(
-            normalization,
-            english_rules,
-            wordnet.lexicons if wordnet and english_rules and normalization.lemmas else {},
-            {} if english_rules else corpus.lemmas,
+        return replace(
+            normalizer,
+            lemmas={} if normalizer.english else corpus.lemmas,
             verbs_apart=self.task == "compound" or knows_verbs or not len(corpus.plain),
         )
 
@@ -117,18 +111,3 @@ def as_groups(items: Sequence[Ambiguity], task: str, compound_model: str) -> Gro
     """The ambiguities as one batch of tensors, with their words not yet normalised."""
     adjacency = task == "compound" and compound_model == "adjacency"
     return replace(Groups.of(items), adjacency=adjacency)
-
-
-def read_treebank(treebank: Any, task: str, language: str) -> list[Sentence]:
-    """The parsed sentences of files with trees. A list of sentences is taken as it is."""
-    if isinstance(treebank, list | tuple) and all(isinstance(x, Sentence) for x in treebank):
-        return list(treebank)
-    if task != "pp":
-        raise SettingError("`treebank` is for PPs. Read compounds with read_ambiguities.")
-    found = detected(treebank, ReadOptions(language=language))
-    for each in found:
-        if each.format.gives != Gives.TREES:
-            raise each.error(
-                f"holds {each.format.title}, and no trees. Give CoNLL-U or Penn trees."
-            )
-    return parsed_sentences(found)

@@ -6,14 +6,11 @@ from typing import ClassVar, Self, TypeVar
 import torch
 from torch import Tensor
 
-from wsdcluster.data.ambiguity import Ambiguity
 from wsdcluster.data.groups import Groups
 from wsdcluster.disambiguation.evidence import Evidence
 from wsdcluster.estimator import Estimator
 from wsdcluster.runtime.progress import log
 from wsdcluster.tables.given_tables import GivenTable
-from wsdcluster.text.model_tagger import ModelTagger
-from wsdcluster.text.pps import PPScorer
 
 # Scores within this relative distance count as equal, so that rounding never decides a tie.
 _TIE = 1e-9
@@ -77,19 +74,3 @@ class Method(Estimator):
         default = type(self)()
         for name in (name for name in names if getattr(self, name) != getattr(default, name)):
             log.warning("The setting %s.%s has no effect with a table.", self.name, name)
-
-    def _rescore_in_context(self, items: Sequence[Ambiguity], scores: Tensor) -> Tensor:
-        """A hook to adjust the scores [G, K] by the sentences that the questions came from."""
-        return scores
-
-    def _explain_in_context(self, items: Sequence[Ambiguity], groups: Groups) -> list[str]:
-        """A hook to explain the scores that `_rescore_in_context` has adjusted."""
-        return self.explain(groups)
-
-    def _tagger(self, language: str) -> ModelTagger | None:
-        """A hook for a method whose `_pp_scorer` also tags the sentences that have no tags."""
-        return None
-
-    def _pp_scorer(self) -> PPScorer | None:
-        """A hook for a method that can find and score the PPs of whole sentences by itself."""
-        return None

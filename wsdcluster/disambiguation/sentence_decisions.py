@@ -11,7 +11,8 @@ In a model that has learned no tagger, the methods themselves answer the questio
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
 
-from wsdcluster.attachment.attached import Attached, Link
+from wsdcluster.attachment.attached import Attached
+from wsdcluster.attachment.link import Link
 from wsdcluster.data.ambiguity import MAX_CANDIDATES, Ambiguity, Place
 from wsdcluster.data.decision import Decision
 from wsdcluster.data.sentence import Sentence
@@ -31,7 +32,7 @@ def decide_sentences(
     model: Disambiguator, found: Sequence[Input], options: ReadOptions, explain: bool
 ) -> list[Decision]:
     """The decisions in text order. Their sentences are numbered through all the inputs."""
-    linker, census = model._linker(), PPCensus()
+    linker, census = model._linker(explain=explain), PPCensus()
     decisions: list[Decision] = []
     for sentences in sentence_batches(found, options, linker.tagger):
         links: list[list[Link]] = [[] for _ in sentences]
@@ -75,8 +76,9 @@ def _linked(
         listed = {pp.preposition for pp in phrases}
         unlisted = (place for place in map(_place, questions) if place.preposition not in listed)
         phrases += [pps.PP(place.preposition or 0, place.dependent) for place in unlisted]
-    first = model.methods_[0]
-    threshold = first.get_params()["threshold"] if first.name == "combined" else 0
+    # A later method has had its say on what `combined` left open, unless the model has no parser.
+    last = model.methods_[-1] if model.parser_ else model.methods_[0]
+    threshold = last.get_params()["threshold"] if last.name == "combined" else 0
     for pp in phrases:
         link = link_of.get(pp.preposition)
         item = _question(sentence, pp, link, asked.get(pp.preposition))
@@ -86,12 +88,13 @@ def _linked(
             continue
         probabilities = {**link.phrase.heads, link.head: link.probability or 0.0}
         scores = tuple(probabilities.get(head, 0.0) for head in heads)
-        reason = _explanation(link.phrase, link.head) if explain else ""
-        if probabilities[link.head] < threshold:
-            yield Decision(item, None, None, scores, reason)
+        method: str | None = "combined" if link.phrase.logits else model.chain
+        if decision := link.phrase.decision:
+            method, reason = decision.method, decision.explanation
         else:
-            method = first.name if link.phrase.logits else model.chain
-            yield Decision(item, heads.index(link.head), method, scores, reason)
+            method = None if probabilities[link.head] < threshold else method
+            reason = _explanation(link.phrase, link.head) if explain else ""
+        yield Decision(item, heads.index(link.head) if method else None, method, scores, reason)
 
 
 def _links_by_preposition(attached: Attached) -> dict[int, Link]:

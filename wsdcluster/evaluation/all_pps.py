@@ -11,15 +11,20 @@ Parts of speech are the letters of `Sentence.kinds`: N noun, M name, V verb, B p
 P preposition.
 """
 
+from collections import Counter
 from collections.abc import Callable, Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from statistics import fmean
 from typing import Any
 
-from wsdcluster.attachment.attached import Link
+from wsdcluster.attachment.link import Link
+from wsdcluster.attachment.linking import Linker, linked
+from wsdcluster.attachment.parser_pass import Analysis
+from wsdcluster.data.ambiguity import Ambiguity
 from wsdcluster.data.sentence import Sentence
-from wsdcluster.disambiguation.disambiguator import Disambiguator
+from wsdcluster.disambiguation.question_context import QuestionContext
 from wsdcluster.evaluation.decision_scores import calibration_gap, wilson_interval
+from wsdcluster.evaluation.tree_scores import tree_counts, tree_figures
 from wsdcluster.text import pps
 
 _NOUN_KINDS, _HEAD_KINDS = "NM", "NMVB"
@@ -61,40 +66,64 @@ def _is_scored(tree: Sentence, pp: pps.PP) -> bool:
 
 @dataclass
 class SentenceScores:
-    """The outcomes of a model that sees the gold tags, and if it can tag, of the words alone."""
+    """The outcomes of a model that sees the gold tags, and if it can tag, of the words alone.
 
-    given_tags: list[Outcome]
-    from_words: list[Outcome]
+    `tree_counts` are those of its parser, from the words alone.
+    """
+
+    given_tags: list[Outcome] = field(default_factory=list)
+    from_words: list[Outcome] = field(default_factory=list)
+    tree_counts: Counter[str] = field(default_factory=Counter)
 
     @classmethod
-    def of(
-        cls, model: Disambiguator, trees: Sequence[Sentence], exclude: Sequence[str] = ()
+    def of_links(
+        cls, trees: Sequence[Sentence], linker: Linker, is_left_out: Callable[[str], bool]
     ) -> "SentenceScores":
-        """`exclude` lists prepositions to skip."""
-        linker, normalized = model._linker(), model.normalizer_.relation
-        left_out = set(map(normalized, exclude))
+        """For a model without a parser."""
+        links = linker([tree.without_tree() for tree in trees])
+        return cls(outcomes(trees, links, is_left_out))
 
-        def scored(sentences: list[Sentence]) -> list[Outcome]:
-            return outcomes(trees, linker(sentences), lambda word: normalized(word) in left_out)
+    @classmethod
+    def of_parser(
+        cls,
+        trees: Sequence[Sentence],
+        context: QuestionContext,
+        cases: Sequence[Ambiguity],
+        is_left_out: Callable[[str], bool],
+    ) -> "SentenceScores":
+        """The pass over the tagged sentences also leaves the scores of the `cases` in the `context`."""
 
-        untagged = [Sentence(tree.words, nouns_lead=tree.nouns_lead) for tree in trees]
-        given_tags = scored([tree.without_tree() for tree in trees])
-        return cls(given_tags, scored(untagged) if linker.tagger else [])
+        def scored(sentences: Sequence[Sentence], analyses: list[Analysis]) -> list[Outcome]:
+            pairs = zip(sentences, analyses, strict=True)
+            return outcomes(trees, [linked(x, own.phrases, []) for x, own in pairs], is_left_out)
+
+        run, tagged = context.run, [tree.without_tree() for tree in trees]
+        self = cls(scored(tagged, context.analyse(tagged, cases)))
+        if run.words and (inventory := run.networks.inventory):
+            untagged = [Sentence(tree.words, nouns_lead=tree.nouns_lead) for tree in trees]
+            analyses = run.analyse(untagged)
+            self.from_words = scored(untagged, analyses)
+            if run.networks.relations:
+                tags = set(inventory.tags)
+                self.tree_counts = tree_counts(trees, untagged, analyses, run.words, tags)
+        return self
 
     def __add__(self, other: "SentenceScores") -> "SentenceScores":
         return SentenceScores(
-            self.given_tags + other.given_tags, self.from_words + other.from_words
+            self.given_tags + other.given_tags,
+            self.from_words + other.from_words,
+            self.tree_counts + other.tree_counts,
         )
 
     def figures(self) -> dict[str, Any]:
-        """Empty if there is no PP to score."""
+        """Empty if there is no PP to score, and no parser."""
         of_words = figures_of(self.from_words)
         figures = {}
         for name, value in figures_of(self.given_tags).items():
             figures[name] = value
             if name.endswith("_accuracy") and name in of_words:
                 figures[name.replace("_accuracy", "_from_words")] = of_words[name]
-        return figures
+        return figures | tree_figures(self.tree_counts)
 
 
 def outcomes(

@@ -3,10 +3,11 @@
 A case is one ambiguous prepositional phrase (PP) or noun compound, and its label is the right head.
 """
 
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
+from wsdcluster.attachment.parser import DependencyParser
 from wsdcluster.clustering.brown.brown_clustering import BrownClustering
 from wsdcluster.counting.readers import count_inputs, read_ambiguities
 from wsdcluster.data.ambiguity import Ambiguity
@@ -15,6 +16,7 @@ from wsdcluster.data.sentence import Sentence
 from wsdcluster.data.similarity_table import similarity_table
 from wsdcluster.data.word_classes import classes_of
 from wsdcluster.disambiguation.disambiguator import Disambiguator
+from wsdcluster.disambiguation.question_context import QuestionContext
 from wsdcluster.errors import InputError
 from wsdcluster.evaluation.all_pps import SentenceScores
 from wsdcluster.evaluation.class_scores import score_on_tags, score_on_text
@@ -29,6 +31,7 @@ from wsdcluster.io.sources import resolve
 from wsdcluster.runtime.progress import log
 from wsdcluster.senses.sense_tagger import SenseTagger
 from wsdcluster.text.missing_pps import PPCensus
+from wsdcluster.text.normalize import Normalizer
 from wsdcluster.text.sentence_reader import parsed_sentences, sentences_in
 
 
@@ -38,8 +41,8 @@ def evaluate(
     """Score a model on gold data.
 
     Parameters:
-        model: A `Disambiguator`, a thesaurus, vectors, a clustering, a mapping from words to
-            classes, or a `SenseTagger`.
+        model: A `Disambiguator`, a `DependencyParser`, a thesaurus, vectors, a clustering, a mapping
+            from words to classes, or a `SenseTagger`.
         gold: A path or a list of paths. For a `Disambiguator`, labelled rows or a treebank, or else
             a list of labelled `Ambiguity`. For a thesaurus or vectors, rows of `word word rating`.
             For classes, plain or tagged text. For senses, sense-tagged text or labels.
@@ -56,6 +59,9 @@ def evaluate(
         tags, `head_after_accuracy` those whose head follows, and `all_pps_accuracy` those of a noun
         under an earlier noun or verb. The `from_words` figures are the same without the tags.
 
+        A parser, or a `Disambiguator` that holds one, on a treebank: those figures of PPs, and from
+        the `words` alone, the `tag_accuracy`, the `lemma_accuracy`, `uas` and `las`.
+
         A thesaurus or vectors: `n` pairs, the `coverage` of those, and `spearman`.
 
         Classes: `n` tokens, their `coverage`, the `mutual_information` of adjacent classes in bits,
@@ -67,12 +73,28 @@ def evaluate(
     """
     if isinstance(model, Disambiguator):
         return score_model(model, Gold.of(gold, model.task, **options), exclude)[0]
+    if isinstance(model, DependencyParser):
+        return _score_parser(
+            model, gold, exclude, ReadOptions(**{"language": model.language, **options})
+        )
     if isinstance(model, SenseTagger):
         return score_senses(model, gold, model._read_options(options))
     settings = ReadOptions(**options)
     if table := similarity_table(model):
         return score_on_ratings(table, read_ratings(gold, settings.encoding))
     return _score_classes(model, gold, side, settings)
+
+
+def _score_parser(
+    parser: DependencyParser, gold: Any, exclude: Sequence[str], options: ReadOptions
+) -> dict[str, Any]:
+    trees = parsed_sentences(detected(gold, options))
+    if not trees or options.ignore_trees:
+        raise InputError("a parser is scored on a treebank, and these files give no trees.")
+    is_left_out = _left_out(parser.networks_.normalizer, exclude)
+    return SentenceScores.of_parser(
+        trees, QuestionContext(parser._pass()), [], is_left_out
+    ).figures()
 
 
 def _score_classes(
@@ -118,10 +140,28 @@ def score_model(
     model: Disambiguator, gold: Gold, exclude: Sequence[str]
 ) -> tuple[dict[str, Any], list[Decision]]:
     """The figures, and the decisions behind them. `exclude` lists prepositions to leave out."""
-    exclude = [exclude] if isinstance(exclude, str) else exclude
-    decisions = decide_gold(model, gold.cases, exclude)
-    figures = SentenceScores.of(model, gold.trees, exclude).figures() if gold.trees else {}
-    return joined_figures(decisions, model.chain, figures), decisions
+    decisions, sentence_scores = model_outcomes(model, gold, exclude)
+    return joined_figures(decisions, model.chain, sentence_scores.figures()), decisions
+
+
+def model_outcomes(
+    model: Disambiguator, gold: Gold, exclude: Sequence[str]
+) -> tuple[list[Decision], SentenceScores]:
+    """How the model decides the cases, and how it does on the whole sentences."""
+    is_left_out = _left_out(model.normalizer_, exclude)
+    cases = model.questions(case for case in gold.cases if not is_left_out(case.relation))
+    context, scores = None, SentenceScores()
+    if gold.trees and (run := model._parser_pass()):
+        context = QuestionContext(run)
+        scores = SentenceScores.of_parser(gold.trees, context, cases, is_left_out)
+    elif gold.trees:
+        scores = SentenceScores.of_links(gold.trees, model._linker(), is_left_out)
+    return model._decided(cases, False, context), scores
+
+
+def _left_out(normalizer: Normalizer, exclude: Sequence[str]) -> Callable[[str], bool]:
+    left_out = set(map(normalizer.relation, [exclude] if isinstance(exclude, str) else exclude))
+    return lambda preposition: normalizer.relation(preposition) in left_out
 
 
 def joined_figures(
@@ -152,12 +192,3 @@ def gold_cases(gold: Any, task: str, **options: Any) -> list[Ambiguity]:
     if len(labelled) < len(cases):
         log.warning("Left out %d cases without a label", len(cases) - len(labelled))
     return labelled
-
-
-def decide_gold(
-    model: Disambiguator, cases: Iterable[Ambiguity], exclude: Sequence[str]
-) -> list[Decision]:
-    """Decide the cases, except those whose preposition is in `exclude`."""
-    normalized = model.normalizer_.relation
-    left_out = set(map(normalized, [exclude] if isinstance(exclude, str) else exclude))
-    return model.decide([case for case in cases if normalized(case.relation) not in left_out])

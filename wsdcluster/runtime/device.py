@@ -50,6 +50,15 @@ def resolve_device(name: str | torch.device = "auto", is_small: bool = False) ->
     return CPU
 
 
+def available_device(name: str) -> str:
+    """The name, or `auto` if there is no such device: a model from a GPU machine predicts anywhere."""
+    try:
+        resolve_device(name, is_small=True)
+    except ResourceError:
+        return "auto"
+    return name
+
+
 def requested_device(name: str | torch.device) -> torch.device:
     """The device that a name stands for, without running the probe.
 

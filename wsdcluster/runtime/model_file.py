@@ -15,6 +15,7 @@ file. Commands that only look something up use a `Record`, and so start without 
 
 import json
 import math
+import re
 import zlib
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -35,6 +36,7 @@ FORMAT_VERSION = 5
 _HEADER_KEY = "wsdcluster"
 _STRUCTURE = "structure"
 _FLOAT_SIZES = {"F16": 2, "F32": 4}
+_ENCODER_WEIGHT = re.compile(r"\.encoder_?\.state\.")  # In the name of an array.
 _ENCODER_FACTOR = 2  # It is saved in half precision, and runs in single.
 _ENCODER_LIBRARY_BYTES = 400 * MB  # transformers, a tokenizer and a batch.
 
@@ -209,7 +211,7 @@ def _require_memory_to_open(file: Any, path: PathLike) -> None:
         array = file.get_slice(name)
         size = _FLOAT_SIZES.get(array.get_dtype(), 0) * math.prod(array.get_shape())
         float_bytes += size
-        encoder_bytes += size if ".encoder.state." in name else 0
+        encoder_bytes += size if _ENCODER_WEIGHT.search(name) else 0
     needed = 3 * Path(path).stat().st_size - float_bytes
     room = _ENCODER_FACTOR * encoder_bytes + _ENCODER_LIBRARY_BYTES if encoder_bytes else 0
     require_memory(needed, f"opening {path}", "make a smaller model", room=room)

@@ -1,8 +1,10 @@
 """Saving the package's objects to model files, and building them from such files.
 
 A saved object is a tree of `Storable` dataclasses. Their class and field names are therefore part
-of the format: renaming one needs a new FORMAT_VERSION and a migration. `model_file` has the layout
-on disk. A `Record` is a stand-in for a saved object, with the same fields and numpy arrays for
+of the format: renaming one needs a new FORMAT_VERSION, and a migration or an `earlier_name`.
+`model_file` has the layout on disk.
+
+A `Record` is a stand-in for a saved object, with the same fields and numpy arrays for
 tensors, that can be read and written without torch.
 """
 
@@ -29,6 +31,8 @@ if TYPE_CHECKING:
 
 # A key of a dataclass field's metadata: the value that the field takes in older files that lack it.
 BEFORE = "before"
+# A key in the result of `_migrated`: fields that have moved to an object higher up in the file.
+FOR_OWNER = "_for_owner"
 
 
 S = TypeVar("S", bound="Storable")
@@ -40,8 +44,9 @@ class Storable:
     __dataclass_fields__: ClassVar[dict[str, Any]]
     _classes: ClassVar[dict[str, type[Storable]]] = {}
 
-    def __init_subclass__(cls) -> None:
-        Storable._classes.setdefault(cls.__name__, cls)
+    def __init_subclass__(cls, earlier_name: str | None = None) -> None:
+        for name in filter(None, (cls.__name__, earlier_name)):
+            Storable._classes.setdefault(name, cls)
 
     def save(self, path: PathLike) -> None:
         """Write to one safetensors file, replacing `path` only when the new file is complete."""
@@ -59,6 +64,11 @@ class Storable:
 
 class NumpyStorable(Storable):
     """A `Storable` that holds numpy arrays instead of tensors, so that it loads without torch."""
+
+
+def moved_fields(part: Storable | None) -> dict[str, Any]:
+    """Take what the migration of a part left under FOR_OWNER. Parts are built before their owner."""
+    return vars(part).pop(FOR_OWNER, {}) if part else {}
 
 
 def save(value: Storable | Record, path: PathLike, summary: dict[str, Any] | None) -> None:
@@ -190,4 +200,6 @@ def _restored(path: PathLike, kind: str, fields: dict[str, Any]) -> Storable:
             vars(restored)[field.name] = field.metadata[BEFORE]
         elif field.default is dataclasses.MISSING:  # A setting added later keeps its default.
             raise KeyError(field.name)
+    if FOR_OWNER in fields:
+        vars(restored)[FOR_OWNER] = fields[FOR_OWNER]
     return restored

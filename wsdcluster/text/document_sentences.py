@@ -24,6 +24,7 @@ _SEPARATORS = encodings.SPACES + "".join(map(chr, range(32)))
 # White space and the run after it. A byte-order mark at a run's start is no part of it.
 _GAP_AND_RUN = re.compile(f"([{_SEPARATORS}\ufeff]*+)([^{_SEPARATORS}]+)")
 _CACHED_RUNS = 1 << 17
+_MAX_RUNS = 5000  # In one sentence, so that text without any stop need not be held whole.
 # By the number of line breaks that end a sentence: what no sentence reaches across.
 _BLOCK_END = {1: re.compile(r"\n"), 2: re.compile(r"\n[ \t\r]*\n")}
 _LONGEST_BLOCK = 1 << 20  # In characters. A longer line is cut where a piece ends.
@@ -128,7 +129,7 @@ def _sentences(
             continue
         skipped = ""
         has_break = gap != " " and encodings.as_decoded(gap).count("\n") >= breaks_to_end
-        if runs and (has_break or (can_end and run.can_start)):
+        if runs and (has_break or (can_end and run.can_start) or len(runs) == _MAX_RUNS):
             sentence = _sentence(runs, gaps, offset)
             offset, runs, gaps = sentence.spans[-1][1], [], []
             yield sentence

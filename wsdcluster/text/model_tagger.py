@@ -26,7 +26,7 @@ class ModelTagger:
 
 
 def open_tagger(path: str) -> ModelTagger:
-    """The tagger of a saved `Disambiguator`."""
+    """The tagger of a saved `DependencyParser` or `Disambiguator`."""
     model: Any = load(path)
     tagger = model._tagger() if hasattr(model, "_tagger") else None
     if tagger is None:

@@ -15,6 +15,7 @@ from torch import Tensor
 from wsdcluster.data.ambiguity import VERB_MARK, marked, unmarked
 from wsdcluster.data.counts import Counts
 from wsdcluster.data.groups import Groups
+from wsdcluster.data.sentence import Sentence
 from wsdcluster.data.vocabulary import Vocabulary
 from wsdcluster.estimator import added
 from wsdcluster.runtime.storage import Storable
@@ -114,6 +115,26 @@ class Normalizer(Storable):
     lexicons: dict[str, Lexicon] = field(default_factory=dict)
     lemmas: dict[str, str] = field(default_factory=dict)
     verbs_apart: bool = True
+
+    @classmethod
+    def of(
+        cls, settings: Normalization, is_english: bool, lexicons: dict[str, Lexicon] | None
+    ) -> "Normalizer":
+        """`lexicons` are those of a WordNet, or None without one. Another language's has none."""
+        english = is_english and lexicons != {}
+        return cls(settings, english, lexicons if lexicons and english and settings.lemmas else {})
+
+    def lemmas_of(self, sentence: Sentence) -> list[str]:
+        """A tagged sentence's own lemmas, or else those of the nouns and verbs that are known here."""
+        if sentence.lemmas and sentence.lemmas != sentence.words:
+            return sentence.lemmas
+
+        def lemma(word: str, kind: str) -> str:
+            if lexicon := self.lexicons.get(kind):
+                return lexicon.lemma(word.lower(), kind) or word
+            return self.lemmas.get(marked(word.lower(), kind), word) if kind in "NV" else word
+
+        return list(map(lemma, sentence.words, sentence.kinds.replace("B", "V")))
 
     def word(self, form: str) -> str:
         """Normalise a noun or a marked verb."""

@@ -17,11 +17,13 @@ from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, field
 
 from wsdcluster.data.ambiguity import Ambiguity
+from wsdcluster.data.decision import Decision
 from wsdcluster.data.sentence import Sentence
+from wsdcluster.text.subtrees import Extent
 
 NOMINAL = "NMOQ$"
 VERBAL = "VB"
-_PP_RELATIONS = ("obl", "nmod")
+PP_RELATIONS = ("obl", "nmod")
 _POSSESSIVE_ENDINGS = ("'s", "'", "’s", "’", "s")
 _MAX_NOUN_CANDIDATES = 4
 _MAX_WORDS_TO_A_CANDIDATE = 150
@@ -58,12 +60,22 @@ class ScoredPP:
 
     It may have several `prepositions`, as in "out of". Among `heads`, its own noun means "no head".
     `logits` has each head's logit by source, if the probabilities come from an ensemble.
+
+    Attributes:
+        head: The head that a parser's tree gives it, or None if that is still to be decoded.
+        relation: Its relation in that tree.
+        extent: Its first and last word in that tree.
+        decision: That of another method of the chain, if its scores have replaced the networks'.
     """
 
     prepositions: list[int]
     noun: int
     heads: dict[int, float]
     logits: dict[str, dict[int, float]] = field(default_factory=dict)
+    head: int | None = None
+    relation: str = ""
+    extent: Extent | None = None
+    decision: Decision | None = None
 
     @property
     def nearest_preposition(self) -> int:
@@ -71,13 +83,20 @@ class ScoredPP:
 
     def shifted(self, offset: int) -> "ScoredPP":
         """The same PP with `offset` added to every position."""
+        if not offset:
+            return self
 
         def moved(by_head: dict[int, float]) -> dict[int, float]:
             return {head + offset: value for head, value in by_head.items()}
 
         prepositions = [at + offset for at in self.prepositions]
         logits = {source: moved(by_head) for source, by_head in self.logits.items()}
-        return ScoredPP(prepositions, self.noun + offset, moved(self.heads), logits)
+        head = None if self.head is None else self.head + offset
+        noun, heads = self.noun + offset, moved(self.heads)
+        extent = self.extent and (self.extent[0] + offset, self.extent[1] + offset)
+        return ScoredPP(
+            prepositions, noun, heads, logits, head, self.relation, extent, self.decision
+        )
 
 
 # Takes sentences, and for each the PPs that a parser found or None. Returns each one's scored PPs.
@@ -103,13 +122,15 @@ def of_tree(tree: Sentence) -> list[PP]:
 
 def case_markers(sentence: Sentence) -> list[PP]:
     """Each word that marks a noun as a preposition does, also in a phrase that modifies nothing."""
-    links = [relation.partition(":")[0] for relation in sentence.relations]
-    found = []
-    for at, noun in enumerate(sentence.heads):
+    found, heads, relations = [], sentence.heads, sentence.relations
+    for at, relation in enumerate(relations):
+        if relation != "case" and not relation.startswith("case:"):
+            continue
+        noun = heads[at]
         is_possessive = sentence.kinds[at] != "P" and sentence.words[at] in _POSSESSIVE_ENDINGS
-        if links[at] == "case" and noun >= 0 and not is_possessive:
-            modifies = links[noun] in _PP_RELATIONS and sentence.heads[noun] >= 0
-            found.append(PP(at, noun, sentence.heads[noun] if modifies else None))
+        if noun >= 0 and not is_possessive:
+            modifies = relations[noun].partition(":")[0] in PP_RELATIONS and heads[noun] >= 0
+            found.append(PP(at, noun, heads[noun] if modifies else None))
     return found
 
 

@@ -1,17 +1,31 @@
-"""The sentences of any input, in batches that are ready to have their PPs attached."""
+"""The sentences of any input, in batches that are ready to be parsed, or to have their PPs attached."""
 
 from collections.abc import Iterator, Sequence
 
 from wsdcluster.data.sentence import Sentence
+from wsdcluster.io.detection import detected
 from wsdcluster.io.export.conllu_writer import new_document
 from wsdcluster.io.input_format import Gives, Input
 from wsdcluster.io.read_options import ReadOptions
+from wsdcluster.io.sources import Inputs
 from wsdcluster.runtime.progress import log
 from wsdcluster.text.annotation import Annotator, has_tags, require_kinds, require_tagger
 from wsdcluster.text.document_sentences import document_sentences
 from wsdcluster.text.model_tagger import ModelTagger
 
-_WORDS_AT_ONCE = 400_000
+_WORDS_AT_ONCE = 100_000
+
+
+def running_text(inputs: Inputs, options: ReadOptions, command: str) -> list[Input]:
+    """The detected inputs, which must all have sentences."""
+    found = detected(inputs, options)
+    for each in found:
+        if not each.format.has_words_in_order:
+            raise each.error(
+                f"holds {each.format.title}, and `{command}` needs sentences. `predict` takes rows. "
+                "If it is text, pass --format text."
+            )
+    return found
 
 
 def sentence_batches(

@@ -4,8 +4,7 @@ This is for code that looks at one sentence at a time. Counting uses the arrays 
 """
 
 from collections.abc import Collection, Iterable, Iterator
-
-import numpy as np
+from typing import Any
 
 from wsdcluster.data.sentence import Sentence
 from wsdcluster.io.detection import announce, detected
@@ -48,6 +47,19 @@ def sentences_in(found: Iterable[Input], near: Collection[str] | None = None) ->
             yield sentence
 
 
+def read_treebank(treebank: Any, language: str) -> list[Sentence]:
+    """The parsed sentences of files with trees. A list of sentences is taken as it is."""
+    if isinstance(treebank, list | tuple) and all(isinstance(x, Sentence) for x in treebank):
+        return list(treebank)
+    found = detected(treebank, ReadOptions(language=language))
+    for each in found:
+        if each.format.gives != Gives.TREES:
+            raise each.error(
+                f"holds {each.format.title}, and no trees. Give CoNLL-U or Penn trees."
+            )
+    return parsed_sentences(found)
+
+
 def parsed_sentences(found: Iterable[Input]) -> list[Sentence]:
     """The sentences that come with a dependency tree. Other sentences and inputs are skipped."""
     trees = []
@@ -67,8 +79,8 @@ def _sentences_of_text(found: Input) -> Iterator[Sentence]:
     words = Numbering()
     unfinished: list[str] = []
     for passage in passages([found], words, found.options.tokenize):
-        spelled, start = [words.items_[word] for word in passage.words.tolist()], 0
-        for stop in (np.flatnonzero(passage.ends) + 1).tolist():
-            yield Sentence(unfinished + spelled[start:stop])
-            unfinished, start = [], stop
-        unfinished += spelled[start:]
+        sentences = passage.sentences(words.items_)
+        if sentences:
+            sentences[0].words[:0] = unfinished
+            unfinished = [] if passage.ends[-1] else sentences.pop().words
+        yield from sentences

@@ -7,9 +7,10 @@ from collections import Counter, defaultdict
 from collections.abc import Sequence
 from dataclasses import dataclass
 
-from wsdcluster.data.ambiguity import marked, unmarked
+from wsdcluster.data.ambiguity import marked
 from wsdcluster.data.sentence import Multiword, Sentence
 from wsdcluster.runtime.storage import Storable
+from wsdcluster.text.lemmatizer import Lemmatizer
 from wsdcluster.text.pps import VERBAL
 
 
@@ -19,31 +20,29 @@ class TreebankWords(Storable):
 
     Attributes:
         contractions: The words of each token that is split more often than not.
-        lemmas: The lemma of each noun and verb that differs from its own. Verbs have `VERB_MARK`.
+        lemmas: In files up to format 4, the lemmas of nouns and verbs. Verbs have `VERB_MARK`.
+        lemmatizer: In later files, the lemmas of all words.
     """
 
     contractions: dict[str, list[str]]
     lemmas: dict[str, str]
+    lemmatizer: Lemmatizer | None = None
 
     @classmethod
     def learn(cls, trees: Sequence[Sentence]) -> "TreebankWords":
         splits: defaultdict[str, Counter[tuple[str, ...]]] = defaultdict(Counter)
-        lemmas: defaultdict[str, Counter[str]] = defaultdict(Counter)
         as_word = Counter(word.lower() for tree in trees for word in tree.words)
         for tree in trees:
             for first, last, form in tree.multiwords:
                 splits[form.lower()][tuple(map(str.lower, tree.words[first : last + 1]))] += 1
-            for word, lemma, kind in zip(tree.words, tree.lemmas, tree.kinds, strict=False):
-                if kind in "N" + VERBAL:
-                    lemmas[_form(word, kind)][lemma.lower()] += 1
-        commonest = {form: seen.most_common(1)[0][0] for form, seen in lemmas.items()}
         return cls(
             {
                 form: list(seen.most_common(1)[0][0])
                 for form, seen in splits.items()
                 if seen.total() > as_word[form]
             },
-            {form: lemma for form, lemma in commonest.items() if lemma != unmarked(form)},
+            {},
+            Lemmatizer.learn(trees),
         )
 
     def split_contractions(self, sentence: Sentence) -> None:
@@ -62,9 +61,11 @@ class TreebankWords(Storable):
         sentence.words, sentence.spans, sentence.multiwords = words, spans, multiwords
 
     def lemmas_of(self, sentence: Sentence) -> list[str]:
-        """A tagged sentence's own lemmas, or else the treebank's. An unknown word is its own lemma."""
+        """A tagged sentence's own lemmas, or else those that the treebank suggests."""
         if sentence.lemmas and sentence.lemmas != sentence.words:
             return sentence.lemmas
+        if self.lemmatizer:
+            return self.lemmatizer(sentence)
         pairs = zip(sentence.words, sentence.kinds, strict=True)
         return [
             self.lemmas.get(_form(word, kind), word) if kind in "N" + VERBAL else word

@@ -61,7 +61,7 @@ def test_it_is_one_more_source_for_rows(encoder, task):
     labels = ("VVNN" if task == "pp" else "LLRR") * 10
     model = Disambiguator(task=task, wordnet="none", encoder=encoder).fit(rows, labels)
     (combined,) = model.methods_
-    combined.reading_.row_weights[0] = 0.0
+    combined.ensemble_weights_.row_weights[0] = 0.0
     decisions = model.decide(rows[:4], explain=True)
     assert "".join(decision.label for decision in decisions) == labels[:4]
     assert all(decision.explanation.startswith("encoder +") for decision in decisions)

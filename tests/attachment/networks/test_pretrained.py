@@ -11,7 +11,7 @@ from samples import write_encoder
 
 from wsdcluster import Disambiguator, InputError, ResourceError
 from wsdcluster.attachment.networks.encoder import Encoder
-from wsdcluster.attachment.networks.ensemble import Panel
+from wsdcluster.attachment.networks.ensemble import NetworkEnsemble
 from wsdcluster.attachment.networks.pretrained import Pretrained
 from wsdcluster.runtime import storage
 from wsdcluster.runtime.memory import MB, bounded
@@ -195,6 +195,6 @@ def test_a_card_that_is_too_small_for_tuning_is_refused(monkeypatch):
 def test_the_advice_for_opening_a_model_leaves_room_to_run_its_encoder():
     saved = Encoder.frozen(Pretrained.open("encoder"))
     saved.state["large"] = torch.zeros(20 * MB, dtype=torch.float16)
-    Panel(None, None, [], False, encoder=saved).save("model")
+    NetworkEnsemble(None, None, [], encoder=saved).save("model")
     with pytest.raises(ResourceError, match=r"Pass --memory 6\d\dMB"), bounded("50MB"):
-        storage.load("model", Panel)
+        storage.load("model", NetworkEnsemble)

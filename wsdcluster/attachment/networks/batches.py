@@ -86,15 +86,25 @@ class Batch(_Tensors):
     noun: Tensor  # [B, T] Target: a preposition's noun.
     governor: Tensor  # [B, T] Target: the word that its PP modifies.
 
-    def phrases(self, predicted_kinds: Tensor | None = None) -> Prepositions:
-        """The possible prepositions, with any untagged word that is predicted [B, T] to be one."""
-        chosen = self.may_be_preposition
-        if predicted_kinds is not None:
-            chosen = chosen | ((predicted_kinds == KINDS.index("P")) & (self.allowed == ANY_KIND))
-        row, preposition = chosen.nonzero().unbind(1)
+    def phrases(self) -> Prepositions:
+        """The possible prepositions, with their targets."""
+        row, preposition = self.may_be_preposition.nonzero().unbind(1)
         return Prepositions(
             row, preposition, self.noun[row, preposition], self.governor[row, preposition]
         )
+
+    def phrases_to_score(self, predicted_kinds: Tensor | None) -> Prepositions:
+        """The possible prepositions with unknown nouns, and then those whose nouns are given.
+
+        With `predicted_kinds` [B, T], an untagged word that is predicted to be one is possible too.
+        """
+        is_possible = self.may_be_preposition
+        if predicted_kinds is not None:
+            is_predicted = (predicted_kinds == KINDS.index("P")) & (self.allowed == ANY_KIND)
+            is_possible = is_possible | is_predicted
+        is_given, row, preposition = torch.stack([is_possible, self.noun >= 0]).nonzero().unbind(1)
+        noun = self.noun[row, preposition].masked_fill(is_given == 0, UNKNOWN)
+        return Prepositions(row, preposition, noun, torch.full_like(noun, UNKNOWN))
 
 
 @dataclass
@@ -194,16 +204,12 @@ class Examples:
         at = start + preposition
         self.may_be_preposition[at], self.noun[at], self.governor[at] = True, noun, governor
 
-    def restrict_to(self, start: int, length: int, given: Sequence[pps.PP], offset: int) -> None:
-        """In the sentence at `start`, keep only the given PPs, and fix their nouns.
-
-        The sentence may be a piece of a longer one. `offset` is its first word's position there.
-        """
-        self.may_be_preposition[start : start + length] = False
-        for pp in given:
-            preposition, noun = pp.preposition - offset, pp.noun - offset
-            if min(preposition, noun) >= 0 and max(preposition, noun) < length:
-                self._set_targets(start, preposition, noun, UNKNOWN)
+    def ask(self, asked: Sequence[Sequence[pps.PP]], keeps_others: bool) -> None:
+        """Give the nouns of each sentence's `asked` PPs, and maybe rule out all other prepositions."""
+        self.may_be_preposition &= keeps_others
+        for start, own in zip(self.starts.tolist(), asked, strict=False):
+            for pp in own:
+                self.noun[start + pp.preposition] = pp.noun
 
     @cached_property
     def starts(self) -> np.ndarray:
@@ -211,10 +217,9 @@ class Examples:
         return np.cumsum(self.lengths) - self.lengths
 
     def with_prepositions(self) -> np.ndarray:
-        """The numbers of the sentences that have a possible preposition."""
-        return np.unique(
-            np.repeat(np.arange(len(self.lengths)), self.lengths)[self.may_be_preposition]
-        )
+        """The numbers of the sentences that have a possible preposition, or a given one."""
+        sentence = np.repeat(np.arange(len(self.lengths)), self.lengths)
+        return np.unique(sentence[self.may_be_preposition | (self.noun >= 0)])
 
     def batches_by_length(self, sentences: np.ndarray, words: int) -> list[np.ndarray]:
         """Split the numbered sentences into batches of similar length and about `words` words."""

@@ -1,18 +1,20 @@
-"""What an ensemble of sentence networks predicts for one batch: tags, nouns and heads.
+"""What an ensemble of sentence networks predicts for one batch: tags, arcs, and the PPs' nouns and heads.
 
 The networks' log probabilities are added up with their ensemble weights.
 
-Shapes: B sentences, T words in each, P possible prepositions.
+Shapes: B sentences, T words in each, P possible prepositions, R relations.
 """
 
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass
 from typing import NamedTuple
 
+import numpy as np
 import torch
 from torch import Tensor
 
 from wsdcluster.attachment.networks.batches import Batch, Prepositions
+from wsdcluster.attachment.networks.gpu import uploaded
 from wsdcluster.attachment.networks.outputs import Encoded
 from wsdcluster.attachment.networks.tagging import IMPOSSIBLE, KINDS
 from wsdcluster.runtime import kernels
@@ -31,10 +33,34 @@ class PredictedPP(NamedTuple):
     """By position in the sentence, which is `row` in the batch. The noun may be the word itself."""
 
     row: int
+    was_asked: bool
     preposition: int
     noun: int
     heads: list[int]
     probabilities: list[float]
+
+
+@dataclass
+class TreeScores:
+    """What is kept of a batch until its trees are decoded.
+
+    Attributes:
+        arcs: [B, T, T] the probabilities of each word's head, on the host.
+        relation_scorers: For each network, its ensemble weight and its `Encoded.relation_scorer`.
+    """
+
+    arcs: np.ndarray
+    relation_scorers: list[tuple[float, Callable[[Tensor], Tensor]]]
+    device: torch.device
+
+    @torch.no_grad()
+    def relations(self, heads: np.ndarray, is_allowed: np.ndarray) -> np.ndarray:
+        """[B, T] the likeliest relation to each of the `heads`, if any that `is_allowed` [B, T, R]."""
+        on_device = uploaded(torch.from_numpy(heads), self.device)
+        logits = IMPOSSIBLE * uploaded(torch.from_numpy(~is_allowed), self.device)
+        for weight, score in self.relation_scorers:
+            logits = logits + weight * score(on_device)
+        return logits.argmax(2).cpu().numpy()
 
 
 @dataclass
@@ -43,10 +69,12 @@ class Prediction:
 
     tags: list[list[int]]
     pps: list[PredictedPP]
+    trees: TreeScores | None
 
 
 @torch.no_grad()
-def predict(members: Sequence[Member], batch: Batch, finds_pps: bool = True) -> Prediction:
+def predict(members: Sequence[Member], batch: Batch, finds_pps: bool, parses: bool) -> Prediction:
+    """Without `finds_pps`, only the PPs whose nouns are given are scored."""
     weights, encoded = [weight for weight, _ in members], [run(batch) for _, run in members]
 
     def mixed(outputs: Iterable[Tensor]) -> Tensor:
@@ -54,17 +82,28 @@ def predict(members: Sequence[Member], batch: Batch, finds_pps: bool = True) -> 
 
     of_tags = [logs for each in encoded if (logs := each.tagging.log_probabilities) is not None]
     tags = mixed(of_tags).argmax(2).tolist() if of_tags else []
-    if not finds_pps:
-        return Prediction(tags, [])
     kinds = mixed(each.tagging.kinds for each in encoded).argmax(2)
-    phrases = batch.phrases(kinds)
-    if not len(phrases.row):
-        return Prediction(tags, [])
-    pointers = [each.pointers(phrases) for each in encoded]
+    phrases = batch.phrases_to_score(kinds if finds_pps else None)
+    pps = _predicted_pps(encoded, mixed, phrases, kinds) if len(phrases.row) else []
+    if not parses:
+        return Prediction(tags, pps, None)
+    arcs = mixed(each.arcs for each in encoded).softmax(2).cpu().numpy()
+    scorers = [(w, each.relation_scorer()) for w, each in zip(weights, encoded, strict=True)]
+    return Prediction(tags, pps, TreeScores(arcs, scorers, kinds.device))
+
+
+def _predicted_pps(
+    encoded: Sequence[Encoded],
+    mixed: Callable[[Iterable[Tensor]], Tensor],
+    phrases: Prepositions,
+    kinds: Tensor,
+) -> list[PredictedPP]:
+    """`mixed` adds up an output of each network, with their ensemble weights."""
+    batch, pointers = encoded[0].batch, [each.pointers(phrases) for each in encoded]
 
     def shortlist(word: Tensor, size: int, is_allowed: Tensor | None = None) -> Tensor | None:
         """[P, size] `word` [P] itself, and its likeliest heads by the arcs, which cost far less."""
-        if not of_tags:  # Models of formats 2 and 3 keep their answers.
+        if encoded[0].tagging.logits is None:  # Models of formats 2 and 3 keep their answers.
             return None
         arcs = mixed(each.arcs_from(word) for each in pointers)
         is_ruled_out = batch.is_punctuation[phrases.row]
@@ -81,8 +120,8 @@ def predict(members: Sequence[Member], batch: Batch, finds_pps: bool = True) -> 
     logits = mixed(each.governor_log_probabilities(noun, candidates) for each in pointers)
     heads = _probabilities(logits, batch, phrases, kinds)
     probabilities, likeliest = heads.topk(min(_MAX_HEADS, heads.shape[1]))
-    columns = phrases.row, phrases.preposition, noun, likeliest, probabilities
-    return Prediction(tags, list(map(PredictedPP, *(column.tolist() for column in columns))))
+    columns = phrases.row, phrases.noun >= 0, phrases.preposition, noun, likeliest, probabilities
+    return list(map(PredictedPP, *(column.tolist() for column in columns)))
 
 
 def _probabilities(logits: Tensor, batch: Batch, phrases: Prepositions, kinds: Tensor) -> Tensor:

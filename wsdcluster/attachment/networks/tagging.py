@@ -70,11 +70,10 @@ class TagInventory(Storable):
         """The position of each (tag, kind)."""
         return {pair: at for at, pair in enumerate(zip(self.tags, self.kinds, strict=True))}
 
-    def annotate(self, sentence: Sentence, predicted: list[int]) -> None:
-        """Give the sentence these tags and their kinds. The list may be padded."""
-        own = predicted[: len(sentence.words)]
-        sentence.tags = [self.tags[number] for number in own]
-        sentence.kinds = "".join([self.kinds[number] for number in own]).replace(",", ".")
+    def named(self, numbers: list[int]) -> tuple[list[str], str]:
+        """The tags with these positions, and their kinds."""
+        kinds = "".join(map(self.kinds.__getitem__, numbers)).replace(",", ".")
+        return list(map(self.tags.__getitem__, numbers)), kinds
 
     def allowed(self, tag: str, kind: str) -> int:
         """The bits of the kinds that a word with this given tag may have."""

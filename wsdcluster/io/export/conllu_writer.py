@@ -1,19 +1,19 @@
 """Writing a `Sentence` as CoNLL-U. One that was read from CoNLL keeps its own comments and cells."""
 
 import re
+from unicodedata import normalize
 
 from wsdcluster.data.sentence import Sentence
+from wsdcluster.data.tagsets import UNIVERSAL_TAGS
 from wsdcluster.io.conll_blocks import FORM, MISC, UNIVERSAL
 
-_UNIVERSAL_TAGS = frozenset(
-    "ADJ ADP ADV AUX CCONJ DET INTJ NOUN NUM PART PRON PROPN PUNCT SCONJ SYM VERB X".split()
-)
+LINK_NOTES = ("PPProb", "PPWas", "CompoundProb")  # What we write in the MISC column.
 _BREAKS_A_LINE = re.compile("[\x00-\x08\n-\x1f\x85\u2028\u2029]")
 
 
 def are_universal(tags: list[str]) -> bool:
     """Whether the tags belong in the column UPOS, and not in XPOS."""
-    return _UNIVERSAL_TAGS.issuperset(tags)
+    return UNIVERSAL_TAGS.issuperset(tags)
 
 
 def new_document(name: str) -> str:
@@ -50,6 +50,7 @@ def _as_written(sentence: Sentence) -> tuple[list[str], list[str]]:
     """For each word, its token's characters, and the MISC cell with its offsets in Stanza's manner."""
     spans, origin = sentence.spans, sentence.spans[0][0]
     forms = [sentence.text[start - origin : end - origin] for start, end in spans]
+    forms = forms if sentence.text.isascii() else list(map(composed, forms))
     next_starts = [start for start, _ in spans[1:]] + [-1]
     places = [
         f"{'SpaceAfter=No|' if end == next_start else ''}start_char={start}|end_char={end}"
@@ -58,8 +59,13 @@ def _as_written(sentence: Sentence) -> tuple[list[str], list[str]]:
     return forms, places
 
 
+def composed(text: str) -> str:
+    """In Unicode's NFC, which CoNLL-U requires. Offsets still count the characters as written."""
+    return normalize("NFC", text)
+
+
 def _on_one_line(text: str) -> str:
-    return _BREAKS_A_LINE.sub(" ", text)
+    return composed(_BREAKS_A_LINE.sub(" ", text))
 
 
 def set_note(row: list[str], key: str, value: str | None) -> None:

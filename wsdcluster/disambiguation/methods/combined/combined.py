@@ -9,8 +9,8 @@ weight reflects how it does on unseen cases.
 
 A case is one ambiguity: a preposition and its noun, with the candidate heads. `Groups` is a batch of
 cases, and `Evidence` is all the training data. The word-level scorers see only a case's few words,
-as in a row of a labelled file. With a treebank or an encoder, networks that read the whole sentence
-are trained as well, and the two are interpolated. `Reading` holds those networks.
+as in a row of a labelled file. With a treebank or an encoder, a parser's networks, which read the
+whole sentence, are trained as well, and the two are interpolated.
 
 A field declared with `learned` is set by `fit` and saved. `learned_since` and `added` declare fields
 that older model files lack, and which then open as None or as the value `before`.
@@ -26,31 +26,42 @@ from typing import Any, Self
 import torch
 from torch import Tensor
 
-from wsdcluster.attachment.networks.embedding_cache import EmbeddingCache
-from wsdcluster.attachment.networks.lstm import LstmSettings, LstmSizes
+from wsdcluster.attachment.networks.encoder import Encoder
+from wsdcluster.attachment.networks.row_scores import row_scores
+from wsdcluster.attachment.parser import DependencyParser
 from wsdcluster.data.ambiguity import Ambiguity, unmarked
 from wsdcluster.data.groups import Groups
+from wsdcluster.data.sentence import Sentence
 from wsdcluster.data.vocabulary import Vocabulary
 from wsdcluster.disambiguation.evidence import Evidence
 from wsdcluster.disambiguation.method import Method
 from wsdcluster.disambiguation.methods.combined import base_methods
 from wsdcluster.disambiguation.methods.combined.candidate_pairs import CandidatePairs
+from wsdcluster.disambiguation.methods.combined.ensemble_weights import (
+    EnsembleWeights,
+    HeadScores,
+    head_scores,
+    sentence_weights,
+)
 from wsdcluster.disambiguation.methods.combined.explanation import explanations
 from wsdcluster.disambiguation.methods.combined.final_layer import fitted_layer
 from wsdcluster.disambiguation.methods.combined.learned_lookups import learn_lookups
 from wsdcluster.disambiguation.methods.combined.pair_network import Inputs, Network
 from wsdcluster.disambiguation.methods.combined.precedents import Precedents
-from wsdcluster.disambiguation.methods.combined.sentence_scores import Reading, TrainingPlan
+from wsdcluster.disambiguation.methods.combined.training_plan import TrainingPlan
+from wsdcluster.disambiguation.question_context import SentenceLogits
 from wsdcluster.errors import InputError, require_at_least, require_choice, require_share
 from wsdcluster.estimator import added, learned, learned_since
 from wsdcluster.runtime import kernels
 from wsdcluster.runtime.device import in_parallel, one_thread, resolve_device
 from wsdcluster.runtime.progress import log, progress
+from wsdcluster.runtime.storage import FOR_OWNER, moved_fields
 from wsdcluster.tables.given_tables import GivenTable
 from wsdcluster.tables.lookups import SOURCE_OF_KIND
 from wsdcluster.tables.profiler import Profiler
-from wsdcluster.text.model_tagger import ModelTagger
-from wsdcluster.text.pps import PPScorer
+from wsdcluster.text.normalize import Normalizer
+from wsdcluster.text.pps import ScoredPP
+from wsdcluster.text.treebank_words import TreebankWords
 
 # What `without` can leave out.
 SOURCES = (
@@ -116,7 +127,8 @@ class Combined(Method):
         layout_bias_: Its bias for each feature of a candidate's position, such as its distance.
         lacks_: Which of "WordNet" and "a corpus" were missing in training.
         held_out_accuracy_: The word-level accuracy on the training cases, from out-of-fold scores.
-        reading_: The sentence networks and their ensemble weights, or None if none was trained.
+        ensemble_weights_: Against the parser's networks, or None if none was trained.
+        encoder_: The encoder, if it was tuned on rows too, or else None.
     """
 
     name = "combined"
@@ -146,16 +158,45 @@ class Combined(Method):
     layout_bias_: Tensor = learned()
     lacks_: list[str] = learned()
     held_out_accuracy_: float = learned()
-    reading_: Reading | None = learned_since()
+    ensemble_weights_: EnsembleWeights | None = learned_since()
+    encoder_: Encoder | None = learned_since()
+
+    @classmethod
+    def _migrated(cls, fields: dict[str, Any]) -> dict[str, Any]:
+        """Up to format 4, the parser's networks and words were here."""
+        if not (weights := fields.get("reading_")):
+            return fields
+        moved = moved_fields(weights)
+        encoder = moved["networks"].encoder if weights.row_weights else None
+        of_parser = moved if "words" in moved else {}
+        return {**fields, "ensemble_weights_": weights, "encoder_": encoder, FOR_OWNER: of_parser}
 
     def tables_used(self, tables: Sequence[GivenTable], task: str) -> Sequence[GivenTable]:
         """Every table whose source is not in `without`."""
         return [table for table in tables if SOURCE_OF_KIND[table.kind] not in self.without]
 
     def fit(self, evidence: Evidence) -> Self:
-        """Fit the word-level model, and then any sentence networks and their ensemble weights."""
+        """Fit the model for rows. A `Disambiguator` calls `fit_with_parser`, and keeps the parser."""
+        parser = DependencyParser(
+            encoder=evidence.encoder,
+            seed=evidence.seed,
+            memory=evidence.memory,
+            device=evidence.device,
+        )
+        self.fit_with_parser(evidence, parser)
+        return self
+
+    def fit_with_parser(
+        self, evidence: Evidence, parser: DependencyParser
+    ) -> DependencyParser | None:
+        """Fit the word-level model, then the parser's networks, and then their ensemble weights.
+
+        Returns the fitted parser, or None if no network was trained on a treebank.
+        """
         sources = set(SOURCES) - set(self.without)
-        plan = TrainingPlan.of(evidence, learns_sentences="sentences" in sources)
+        parser.set_params(**self.parser_settings)
+        encoder = parser._opened_encoder(evidence.stages)
+        plan = TrainingPlan.of(evidence, encoder, learns_sentences="sentences" in sources)
         cases = self._checked_cases(plan.evidence)
         evidence = replace(plan.evidence, labelled=cases)
 
@@ -167,22 +208,24 @@ class Combined(Method):
         # After a checkpoint the stage does not run, and its fields come from the file.
         learned_fields, held_out = evidence.stages.result(word_level_model)
         vars(self).update(learned_fields)
-        self.reading_, self._device = None, evidence.device
-        if plan.has_networks:
-            reading = plan.trained(self.profiler_, self._lstm_settings(), self.encoder_epochs)
-            reading.calibrate_rows(plan, held_out, evidence.device)
-            reading.calibrate_sentences(plan, self._word_scores, evidence.device)
-            self.reading_ = reading
-        return self
+        self.ensemble_weights_ = self.encoder_ = None
+        if not plan.has_networks:
+            return None
+        plan.train(parser, self.profiler_)
+        weights = EnsembleWeights.of(plan.row_weights(parser.networks_, held_out), bool(encoder))
+        self.ensemble_weights_ = weights
+        self.encoder_ = parser.networks_.encoder if weights.row_weights else None
+        unparsed = [tree.without_tree() for tree in plan.held_trees]
+        phrases = parser._pass().find(unparsed)
+        scores = self._head_scores(unparsed, phrases, evidence.normalizer, parser.words_)
+        weights.sentence_weights = sentence_weights(plan.held_trees, scores)
+        return parser if plan.trees else None
 
-    def _lstm_settings(self) -> LstmSettings:
-        sizes = LstmSizes(
-            self.sentence_word_size,
-            self.sentence_state_size,
-            self.sentence_layers,
-            self.sentence_hidden_size,
-        )
-        return LstmSettings(sizes, self.sentence_epochs, self.sentence_networks)
+    @property
+    def parser_settings(self) -> dict[str, Any]:
+        """The settings that are the parser's, by the names that they have there."""
+        names = [name for name in self.get_params() if name.startswith(("sentence_", "encoder_"))]
+        return {name.removeprefix("sentence_"): getattr(self, name) for name in names}
 
     def _fit_rows(self, evidence: Evidence, sources: set[str], words: Groups) -> Tensor:
         """Fit the word-level model, and return each case's out-of-fold probabilities [G, K].
@@ -208,38 +251,36 @@ class Combined(Method):
 
     def score(self, groups: Groups) -> Tensor:
         """[G, K] the probability of each of the K candidate heads of G ambiguities."""
-        pairs, terms, _ = self._terms_with_encoder(groups)
-        return _probabilities(groups, pairs, terms)
+        return self.scored(groups, None, explain=False)[0]
 
-    def _rescore_in_context(self, items: Sequence[Ambiguity], scores: Tensor) -> Tensor:
-        context = self.reading_ and self.reading_.context(items, scores.shape[1], self._device)
-        if not context:
-            return scores
-        word_weights, logits = context
-        with one_thread():
-            return (word_weights[:, None] * scores.log() + logits).softmax(1)
+    def scored(
+        self, groups: Groups, context: SentenceLogits | None, explain: bool
+    ) -> tuple[Tensor, list[str]]:
+        """The probabilities [G, K], given what the sentences say, and the reasons if asked for."""
+        pairs, terms, strongest = self._terms_with_encoder(groups, explain)
+        scores = _probabilities(groups, pairs, terms)
+        if context and self.ensemble_weights_:
+            word_weights, logits = self.ensemble_weights_.for_questions(context)
+            with one_thread():
+                scores = (word_weights[:, None] * scores.log() + logits).softmax(1)
+            terms = {name: term * word_weights.float()[pairs.group] for name, term in terms.items()}
+            terms["sentences"] = pairs.margins(logits.float())
+        if not explain:
+            return scores, [""] * len(groups)
+        return scores, explanations(groups, pairs, terms, strongest, self._precedent_text)
 
-    def _explain_in_context(self, items: Sequence[Ambiguity], groups: Groups) -> list[str]:
-        pairs, terms, strongest = self._terms_with_encoder(groups, explain=True)
-        context = self.reading_ and self.reading_.context(items, groups.head.shape[1], self._device)
-        if context:
-            word_weights, logits = (each.float() for each in context)
-            terms = {name: term * word_weights[pairs.group] for name, term in terms.items()}
-            terms["sentences"] = pairs.margins(logits)
-        return explanations(groups, pairs, terms, strongest, self._precedent_text)
-
-    def _tagger(self, language: str) -> ModelTagger | None:
-        panel = self.reading_ and self.reading_.panel
-        if not (panel and panel.treebank_words):
-            return None
-        return ModelTagger(
-            panel.treebank_words, partial(panel.tag, cache=EmbeddingCache()), language
-        )
-
-    def _pp_scorer(self) -> PPScorer | None:
-        if self.reading_ is None or not self.reading_.panel.knows_sentences:
-            return None
-        return partial(self.reading_.score_pps, self._word_scores, self._device, EmbeddingCache())
+    def blend(
+        self,
+        sentences: Sequence[Sentence],
+        phrases: Sequence[Sequence[ScoredPP]],
+        normalizer: Normalizer,
+        words: TreebankWords | None,
+    ) -> None:
+        """Replace the networks' probabilities of each sentence's PPs by those of the ensemble."""
+        assert self.ensemble_weights_ is not None
+        for own in self._head_scores(sentences, phrases, normalizer, words):
+            for scores in own:
+                scores.blend(self.ensemble_weights_.sentence_weights)
 
     def choose(self, scores: Tensor, groups: Groups) -> Tensor:
         """[G] the most probable candidate, or -1 if its probability is below `threshold`."""
@@ -248,7 +289,7 @@ class Combined(Method):
 
     def explain(self, groups: Groups) -> list[str]:
         """For each ambiguity, the three scorers that moved its log odds most."""
-        return self._explain_in_context([], groups)
+        return self.scored(groups, None, explain=True)[1]
 
     def summary(self) -> dict[str, object]:
         """The held-out accuracy, and the resources that training lacked."""
@@ -386,16 +427,31 @@ class Combined(Method):
     ) -> tuple[CandidatePairs, dict[str, Tensor], Tensor]:
         """As `_logit_terms`, with the encoder as one more scorer if it was tuned on rows."""
         pairs, terms, strongest = self._logit_terms(groups, explain)
-        if self.reading_ and self.reading_.row_weights:
-            word_weight, encoder_weight = self.reading_.row_weights
-            scores = self.reading_.panel.row_scores(groups, self._device)
+        if self.encoder_ and self.ensemble_weights_:
+            word_weight, encoder_weight = self.ensemble_weights_.row_weights
+            scores = row_scores(self.encoder_, groups, self._device)
             terms = {name: word_weight * term for name, term in terms.items()}
             terms["encoder"] = encoder_weight * pairs.margins(scores)
         return pairs, terms, strongest
 
-    def _word_scores(self, groups: Groups) -> Tensor:
-        """[G, K] probabilities without the encoder, which scores the whole sentence separately."""
-        return _probabilities(groups, *self._logit_terms(groups)[:2])
+    def _head_scores(
+        self,
+        sentences: Sequence[Sentence],
+        phrases: Sequence[Sequence[ScoredPP]],
+        normalizer: Normalizer,
+        words: TreebankWords | None,
+    ) -> list[list[HeadScores]]:
+        def probabilities(items: list[Ambiguity]) -> list[list[float]]:
+            """Without the encoder, which has scored the whole sentence already."""
+            if not items:
+                return []
+            groups = normalizer.groups(Groups.of(items))
+            return _probabilities(groups, *self._logit_terms(groups)[:2]).tolist()
+
+        assert self.ensemble_weights_ is not None
+        return head_scores(
+            sentences, phrases, probabilities, words, self.ensemble_weights_.confident
+        )
 
     def _precedent_text(self, number: int) -> str:
         """The words of a training pair, in text order."""

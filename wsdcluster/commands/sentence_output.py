@@ -1,4 +1,4 @@
-"""The `attach` command: link the prepositional phrases of sentences, and write them out."""
+"""The commands `parse` and `attach`: stream a model's sentences to a file or to standard output."""
 
 import json
 import sys
@@ -6,10 +6,29 @@ from collections.abc import Iterable, Iterator, Mapping, Sequence
 from typing import Any
 
 from wsdcluster.attachment.attached import pp_rows
+from wsdcluster.attachment.parser import DependencyParser
 from wsdcluster.disambiguation.disambiguator import Disambiguator
-from wsdcluster.errors import SettingError
-from wsdcluster.io.sources import resolve
+from wsdcluster.io.sources import Source, resolve
 from wsdcluster.runtime.files import PathLike, atomic_write, check_output
+
+_encoded = json.JSONEncoder(ensure_ascii=False).encode
+
+
+def parse(
+    parser: DependencyParser,
+    inputs: Sequence[str],
+    output: PathLike | None,
+    *,
+    reading: Mapping[str, Any],
+    as_json: bool = False,
+    model_files: Sequence[str] = (),
+) -> None:
+    """Write CoNLL-U, or a JSON row for each word. The other arguments are as for `attach`."""
+    sources = resolve(inputs)
+    sentences = parser._parsed(sources, reading)
+    rows = (row for sentence in sentences for row in sentence.rows())
+    texts = _json_list(rows) if as_json else (each.conllu() for each in sentences)
+    _write(texts, output, sources, [*model_files, reading.get("tagger")])
 
 
 def attach(
@@ -22,23 +41,29 @@ def attach(
     as_json: bool = False,
     model_files: Sequence[str] = (),
 ) -> None:
-    """Stream the sentences to `output`, or without it to standard output, as CoNLL-U or JSON.
+    """Write CoNLL-U, or a JSON row for each PP and compound.
 
     `compounds` is a second model, for noun compounds, and `reading` has the options for reading the
     inputs. `model_files` must not be overwritten. An earlier output is replaced only on success.
     """
     sources = resolve(inputs)
-    if as_json and (compounds or model.task == "compound"):
-        raise SettingError(
-            "--json lists PPs, and no compounds. For those, use CoNLL-U or `predict`."
-        )
     sentences = model._attached(sources, compounds, reading)
     texts = _json_list(pp_rows(sentences)) if as_json else (each.conllu() for each in sentences)
+    _write(texts, output, sources, [*model_files, reading.get("tagger")])
+
+
+def _write(
+    texts: Iterable[str],
+    output: PathLike | None,
+    sources: Sequence[Source],
+    models: Sequence[str | None],
+) -> None:
     if output is None:
         sys.stdout.writelines(texts)
         return
-    read = [*model_files, *filter(None, [reading.get("tagger")])]
-    check_output(output, [*read, *(path for source in sources for path in source.files)])
+    check_output(
+        output, [*filter(None, models), *(path for each in sources for path in each.files)]
+    )
     with atomic_write(output) as stream:
         stream.writelines(map(str.encode, texts))
 
@@ -47,6 +72,6 @@ def _json_list(rows: Iterable[dict[str, Any]]) -> Iterator[str]:
     """One JSON list with a row on each line, without holding them all."""
     before = "["
     for row in rows:
-        yield f"{before}\n{json.dumps(row, ensure_ascii=False)}"
+        yield f"{before}\n{_encoded(row)}"
         before = ","
     yield "[]\n" if before == "[" else "\n]\n"

@@ -1,0 +1,212 @@
+"""`DependencyParser`: learns from a treebank, and gives text its lemmas, tags and dependency trees.
+
+The parser owns its networks, and what it knows of the treebank's words. `ParserPass` runs them.
+"""
+
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass, replace
+from typing import Any, Self
+
+from wsdcluster.attachment.attach_text import as_inputs
+from wsdcluster.attachment.networks.ensemble import NetworkEnsemble
+from wsdcluster.attachment.networks.lstm import LstmSettings, LstmSizes
+from wsdcluster.attachment.networks.pretrained import Pretrained
+from wsdcluster.attachment.networks.word_features import both_readings
+from wsdcluster.attachment.parse_text import parsed
+from wsdcluster.attachment.parsed import ParsedSentence
+from wsdcluster.attachment.parser_pass import ParserPass, Rescorer
+from wsdcluster.data.groups import Groups
+from wsdcluster.data.sentence import Sentence
+from wsdcluster.errors import InputError, SettingError, require_at_least
+from wsdcluster.estimator import learned
+from wsdcluster.hierarchy.wordnet import find_wordnet
+from wsdcluster.io.read_options import ReadOptions
+from wsdcluster.io.sources import Inputs, Texts
+from wsdcluster.runtime.checkpoint import Checkpoint
+from wsdcluster.runtime.device import available_device, resolve_device
+from wsdcluster.runtime.files import PathLike
+from wsdcluster.runtime.memory import DEFAULT_MEMORY
+from wsdcluster.runtime.stages import Stages
+from wsdcluster.tables.given_tables import listed_tables, open_table
+from wsdcluster.tables.lookups import given_lookups
+from wsdcluster.tables.profiler import Profiler, only_words
+from wsdcluster.tables.table_model import ModelWithTables
+from wsdcluster.text.model_tagger import ModelTagger
+from wsdcluster.text.normalize import Normalization, Normalizer
+from wsdcluster.text.sentence_reader import read_treebank
+from wsdcluster.text.treebank_words import TreebankWords
+
+_TRAIN_AGAIN = (
+    "was trained by an earlier release, which did not learn the relations between words. It can "
+    "still `attach`. To parse, train it again with `wsdcluster train TREEBANK`."
+)
+_NO_TREEBANK = (
+    "holds no parser, as its networks were not trained on a treebank. Make one with `wsdcluster "
+    "train TREEBANK`, with `combined` among its methods and `sentences` among its sources."
+)
+
+
+@dataclass(eq=False)
+class DependencyParser(ModelWithTables):
+    """Splits text into sentences and words, and predicts their lemmas, tags, heads and relations.
+
+    A `Disambiguator` that was trained on a treebank holds one as `parser_`, which also consults that
+    model's methods about PPs.
+
+    Parameters:
+        language: The language of the treebank, such as `en` or `es`.
+        wordnet: A WordNet folder, zip or OMW tab file, or `none`. By default it is looked for.
+        tables: Classes, thesauri and vectors that describe the words: fitted estimators, or the paths
+            of saved ones or of other tools' files.
+        encoder: A Hugging Face encoder's folder or name, to fine-tune beside the LSTMs.
+        epochs: Passes of an LSTM over the treebank. It makes more over a small one.
+        encoder_epochs: Likewise for the encoder.
+        networks: How many LSTMs to train and average. By default three for a treebank of 5,000 to
+            50,000 words, and otherwise one.
+        word_size: The size of a word's embedding in an LSTM.
+        state_size: The size of each of its layers, in each direction.
+        layers: The number of its layers above the one that tags.
+        hidden_size: The size of its output layers for PPs.
+        seed: The random seed.
+        memory: The most memory to use for the encoder, such as "4GB".
+        device: auto, cpu, cuda, cuda:N or mps.
+
+    Attributes:
+        networks_: The trained networks, with the tags and relations that they know.
+        words_: The treebank's contractions and lemmas. None in a model of format 2 or 3.
+        rescorer_: The second model of PPs, or None.
+        config_: The resolved config of the command or run that made the model, or else None.
+    """
+
+    language: str = "en"
+    wordnet: str | None = None
+    tables: Sequence[Any] = ()
+    encoder: str | None = None
+    epochs: int = 16
+    encoder_epochs: int = 3
+    networks: int | None = None
+    word_size: int = 96
+    state_size: int = 96
+    layers: int = 1
+    hidden_size: int = 64
+    seed: int = 0
+    memory: str = DEFAULT_MEMORY
+    device: str = "auto"
+
+    networks_: NetworkEnsemble = learned()
+    words_: TreebankWords | None = learned()
+    rescorer_: Rescorer | None = learned()
+
+    def fit(
+        self, treebank: Inputs | Sequence[Sentence], *, checkpoint: Checkpoint | None = None
+    ) -> Self:
+        """Learn from files with trees. A `checkpoint` keeps the steps of each network."""
+        resolve_device(self.device, is_small=True)
+        for name, value in self.get_params().items():
+            if name.endswith(("epochs", "_size", "layers", "networks")):
+                require_at_least(1, **{name: value})
+        trees = read_treebank(treebank, self.language)
+        if not trees:
+            raise InputError("the treebank has no parsed sentence. Give CoNLL-U with heads.")
+        normalizer, profiler = self._word_features(trees)
+        stages = Stages()
+        if checkpoint:
+            settings = {**self.get_params(), "tables": None}
+            content = [(x.words, x.tags, x.lemmas, x.heads, x.relations) for x in trees]
+            stages = Stages.start(checkpoint, settings, lambda: [content, normalizer, profiler])
+        encoder = self._opened_encoder(stages)
+        self.networks_ = NetworkEnsemble.of(normalizer, profiler, trees)
+        self._train_lstms(trees, stages)
+        if encoder:
+            self._tune(encoder, trees, Groups.of([]), stages)
+        self.words_, self.rescorer_ = TreebankWords.learn(trees), None
+        return self
+
+    def parse(self, texts: Any, **options: Any) -> Iterator[ParsedSentence]:
+        """Yield the parsed sentences of a string, of many, of lists of tokens, or of a `Path`.
+
+        The texts may come from a generator, and are read a batch at a time. `options` are the reading
+        options of `read_counts`. Any trees in the input are replaced.
+        """
+        if isinstance(texts, list | tuple | str) and not texts:
+            return iter(())
+        is_streamed = isinstance(texts, Iterator) or hasattr(texts, "__array__")  # Or a column.
+        return self._parsed(Texts(texts) if is_streamed else as_inputs(texts), options)
+
+    def summary(self) -> dict[str, Any]:
+        """The language, and the numbers of networks, tags and relations."""
+        networks = self.networks_
+        return {
+            "language": self.language,
+            "lstms": len(networks.lstms),
+            "encoder": self.encoder,
+            "tags": len(set(networks.inventory.tags)) if networks.inventory else 0,
+            "relations": len(networks.relations),
+        }
+
+    def rows(self) -> list[dict[str, Any]]:
+        """A row for each relation that the parser can give."""
+        return [{"relation": name} for name in self.networks_.relations]
+
+    @property
+    def _can_parse(self) -> bool:
+        return bool(self.networks_.relations)
+
+    def _parsed(self, inputs: Inputs, options: Mapping[str, Any]) -> Iterator[ParsedSentence]:
+        parser_of(self)
+        run = self._pass()
+        reading = ReadOptions(**{"language": self.language, "device": run.device, **options})
+        return parsed(run, self._tagger(), inputs, reading)
+
+    def _pass(self, device: str | None = None, explain: bool = False) -> ParserPass:
+        device = available_device(device or self.device)
+        return ParserPass(self.networks_, self.words_, self.rescorer_, device, explain)
+
+    def _tagger(self) -> ModelTagger | None:
+        if self.words_ is None:
+            return None
+        run = self._pass("cpu")
+
+        def tag(sentences: Sequence[Sentence], device: str) -> None:
+            replace(run, device=device).tag(sentences)
+
+        return ModelTagger(self.words_, tag, self.language)
+
+    def _word_features(self, trees: Sequence[Sentence]) -> tuple[Normalizer, Profiler]:
+        wordnet, reading = find_wordnet(self.wordnet), ReadOptions(language=self.language)
+        settings = Normalization(names=not reading.capitalizes_nouns)
+        normalizer = Normalizer.of(
+            settings, reading.is_english, wordnet.lexicons if wordnet else None
+        )
+        forms = both_readings(list(dict.fromkeys(word for tree in trees for word in tree.words)))
+        lookups = given_lookups(list(map(open_table, listed_tables(self.tables))))
+        return normalizer, Profiler.learn(only_words(forms, normalizer), *lookups, wordnet)
+
+    def _opened_encoder(self, stages: Stages) -> Pretrained | None:
+        """An encoder that is faulty or too large is refused here, before anything is trained."""
+        if not (name := self.encoder):
+            return None
+        if stages.has_saved_state:  # Much of what a plan would ask for is already held.
+            return Pretrained.open(name)
+        device = resolve_device(self.device)
+        return Pretrained.open(name, lambda sizes: sizes.require_to_tune(name, self.memory, device))
+
+    def _train_lstms(self, trees: Sequence[Sentence], stages: Stages) -> None:
+        sizes = LstmSizes(self.word_size, self.state_size, self.layers, self.hidden_size)
+        settings = LstmSettings(sizes, self.epochs, self.networks)
+        self.networks_.train_recurrent(trees, settings, self.seed, self.device, stages)
+
+    def _tune(
+        self, encoder: Pretrained, trees: Sequence[Sentence], rows: Groups, stages: Stages
+    ) -> None:
+        epochs = self.encoder_epochs
+        self.networks_.tune(encoder, trees, rows, epochs, self.seed, self.device, stages)
+
+
+def parser_of(model: Any, path: PathLike | None = None) -> DependencyParser:
+    """The model itself or its `parser_`, or an error that says why it cannot parse."""
+    parser = model if isinstance(model, DependencyParser) else getattr(model, "parser_", None)
+    if parser and parser._can_parse:
+        return parser
+    reason = _TRAIN_AGAIN if parser else _NO_TREEBANK
+    raise InputError(reason, path) if path else SettingError(f"this model {reason}")
