@@ -1,16 +1,13 @@
-"""`attach` beside spaCy's small parser: accuracy on all the PPs of a treebank, and speed on raw text.
+"""`attach` beside spaCy's small parser: accuracy on all the PPs of a treebank.
 
 spaCy is not among the project's dependencies. Install it and `en_core_web_sm` to compare.
 """
 
-import gzip
-import sys
-import tempfile
 from pathlib import Path
 from typing import Any
 
 import torch
-from common import parser, process, timed
+from common import parser
 
 from wsdcluster import Disambiguator, load
 from wsdcluster.data.sentence import Sentence
@@ -22,7 +19,6 @@ from wsdcluster.text import pps
 from wsdcluster.text.sentence_reader import parsed_sentences
 
 SHOWN = "accuracy", "with_noun", "nearest", "calibration_error"
-SPACY_LINES = 2000  # It is timed on the start of the text.
 
 
 def trees_in(inputs: Inputs) -> list[Sentence]:
@@ -70,13 +66,12 @@ def accuracy(model: Disambiguator, trees: list[Sentence], parses: str | None) ->
 
 def main() -> None:
     options = parser(__doc__)
-    options.add_argument("models", nargs="+", type=Path, help="the first is also timed")
+    options.add_argument("models", nargs="+", type=Path)
     options.add_argument("--treebank", default="ud/en_ewt-ud-test.conllu.gz")
     options.add_argument("--spacy", help="its model's name or folder")
-    options.add_argument("--no-speed", action="store_true")
     arguments = options.parse_args()
     torch.set_num_threads(arguments.threads)
-    trees, nlp, parses = trees_in(arguments.data / arguments.treebank), None, None
+    trees, parses = trees_in(arguments.data / arguments.treebank), None
     if arguments.spacy:
         import spacy
 
@@ -86,38 +81,6 @@ def main() -> None:
     for path in arguments.models:
         print(path.name)
         accuracy(load(path).set_params(device=arguments.device), trees, parses)
-    if arguments.no_speed:
-        return
-    text = arguments.data / "text/reuters.txt.gz"
-    with tempfile.TemporaryDirectory() as folder:
-        output, machine = (
-            Path(folder, "out"),
-            ("--device", arguments.device, "--threads", arguments.threads),
-        )
-        done = process(
-            [
-                sys.executable,
-                "-m",
-                "wsdcluster",
-                "attach",
-                arguments.models[0],
-                text,
-                "-o",
-                output,
-                *machine,
-            ]
-        )
-        with output.open() as lines:
-            ours = sum(line[0].isdigit() for line in lines) / done.seconds
-    print(
-        f"attach on Reuters, as a whole command: {ours:,.0f} tokens a second, {done.gigabytes:.1f} GB"
-    )
-    if nlp:
-        start = gzip.decompress(text.read_bytes()).decode().splitlines()[:SPACY_LINES]
-        seconds, tokens = timed(lambda: sum(map(len, nlp.pipe(start))))
-        print(
-            f"spaCy, once loaded: {tokens / seconds:,.0f}; attach is {ours * seconds / tokens:.1f} times that"
-        )
 
 
 if __name__ == "__main__":

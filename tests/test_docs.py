@@ -83,10 +83,12 @@ def test_the_guides_commands_run(cli, write, monkeypatch):
     Path("UD_English-EWT").mkdir()
     write("UD_English-EWT/en_ewt-ud-train.conllu", treebank(20))
     write("UD_English-EWT/en_ewt-ud-dev.conllu", treebank(5, seed=1))
-    for line in "".join(blocks(ROOT / "docs/guides.md", "sh")).splitlines():
+    for line in "".join(
+        blocks(ROOT / "docs/guides.md", "sh") + blocks(ROOT / "docs/parsing.md", "sh")
+    ).splitlines():
         cli(shlex.split(line)[1:])
     assert Path("paths.txt").read_text().count("\n") == 40
-    assert "\tfork\t" in Path("attached.conllu").read_text()
+    assert "\tfork\t" in Path("parsed.conllu").read_text()
 
 
 @pytest.mark.slow

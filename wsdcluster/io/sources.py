@@ -31,6 +31,7 @@ from typing import IO, Any
 
 from wsdcluster.errors import InputError, ResourceError, did_you_mean, require_choice
 from wsdcluster.io.examples.everyday import everyday_text
+from wsdcluster.io.examples.stories import stories_text, treebank_text
 from wsdcluster.runtime.files import PathLike
 from wsdcluster.runtime.model_file import is_saved
 from wsdcluster.runtime.progress import log
@@ -45,6 +46,11 @@ DAMAGED_ARCHIVE = (
     NotImplementedError,  # What `zipfile` raises for a version number that no zip file has.
 )  # fmt: skip
 EXAMPLES = Path(__file__).parent / "examples"
+_GENERATED_EXAMPLES = {
+    "pp-text": (everyday_text, "text"),
+    "treebank": (treebank_text, "conllu"),
+    "stories": (stories_text, "jsonl"),
+}
 # The suffixes of Belinkov et al.'s parallel files, which together form one data set.
 CANDIDATE_PARTS = (
     ".preps.words", ".children.words", ".heads.words", ".heads.pos", ".heads.next.pos", ".labels",
@@ -319,11 +325,12 @@ def _spooled(name: str, pipe: IO[bytes]) -> Source:
 
 def _example(name: str) -> Source:
     bundled = {path.stem: path for path in sorted(EXAMPLES.glob("*.t??"))}
-    require_choice("example", name, ["python-docs", "pp-text", *bundled])
+    require_choice("example", name, ["python-docs", *_GENERATED_EXAMPLES, *bundled])
     if name in bundled:
         return Source(f"example:{name}", _opener(bundled[name]))
-    if name == "pp-text":
-        return text_source(everyday_text(), f"example:{name}", "text")
+    if name in _GENERATED_EXAMPLES:
+        generate, format = _GENERATED_EXAMPLES[name]
+        return text_source(generate(), f"example:{name}", format)
     from pydoc_data.topics import topics
 
     # Topics quote one another, and a repeated paragraph would count as new evidence.
