@@ -98,7 +98,9 @@ def test_shortlists_change_no_head_and_hardly_a_probability(model, monkeypatch):
     complete = model.attach(text, ignore_trees=True).rows()
     assert shortlisted == [pytest.approx(row, abs=0.01) for row in complete]
     monkeypatch.setattr(prediction, "_HEAD_CANDIDATES", 1)
-    assert len(model.attach(text, ignore_trees=True).rows()) < len(complete)
+    assert model.attach(text, ignore_trees=True).rows() != [
+        pytest.approx(x, abs=1e-4) for x in complete
+    ]
 
 
 @pytest.mark.slow

@@ -64,6 +64,8 @@ def _on_sentences(model):
         "without_trees": model.attach(trees, ignore_trees=True).rows(),
         "with_their_sentences": [list(d.scores) for d in model.decide(read_ambiguities(trees))],
     }
+    if getattr(model, "parser_", None) and model.parser_.summary()["relations"]:
+        found["parsed"] = next(model.parser_.parse("We cut the bread of her olive.")).rows()
     if model.language != "en":  # English would need NLTK's tagger.
         with suppress(InputError):
             found["from_raw_text"] = model.attach("We eat the bread with'er fork.").conllu()

@@ -11,6 +11,7 @@ from wsdcluster.attachment.link import Link
 from wsdcluster.data.ambiguity import COMPOUND
 from wsdcluster.data.sentence import Sentence
 from wsdcluster.io.conll_blocks import ID
+from wsdcluster.io.export.conllu_writer import text_of_rows
 from wsdcluster.text.subtrees import Extent, extents
 
 _SEPARATORS = set(
@@ -64,7 +65,7 @@ def _row(
     for role, place in places.items():
         is_one_word = place and place[0] == place[1]
         row[role] = place and (
-            sentence.written(place[0]) if is_one_word else sentence.passage(*place)
+            sentence.written(place[0]) if is_one_word else _text(sentence, place)
         )
     row |= {"relation": link.relation, "probability": link.probability}
     for role, place in places.items():
@@ -73,7 +74,15 @@ def _row(
     for role in ("noun", "head"):
         first, last = places[role] or whole
         row[f"{role}_lemma"] = " ".join(lemmas[first : last + 1])
-    return row | {"phrase": sentence.passage(*whole), "phrase_span": span(whole)}
+    return row | {"phrase": _text(sentence, whole), "phrase_span": span(whole)}
+
+
+def _text(sentence: Sentence, extent: Extent) -> str:
+    first, last = extent
+    if not sentence.text:
+        return text_of_rows(sentence.rows, *(int(sentence.word_rows[at][ID]) for at in extent))
+    origin = sentence.spans[0][0]
+    return sentence.text[sentence.spans[first][0] - origin : sentence.spans[last][1] - origin]
 
 
 def _trimmed(sentence: Sentence, extent: Extent) -> Extent:

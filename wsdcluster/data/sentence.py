@@ -72,13 +72,6 @@ class Sentence:
         (start, end), origin = self.spans[at], self.spans[0][0]
         return self.text[start - origin : end - origin]
 
-    def passage(self, first: int, last: int) -> str:
-        """The words from `first` to `last` as the text has them, or else with spaces between."""
-        if not self.text:
-            return " ".join(self.words[first : last + 1])
-        origin = self.spans[0][0]
-        return self.text[self.spans[first][0] - origin : self.spans[last][1] - origin]
-
     def term(self, at: int) -> str:
         """The word at a position as it is counted: a name as written, else its lower-case lemma."""
         return self.words[at] if self.kinds[at] == "M" else (self.lemmas or self.words)[at].lower()

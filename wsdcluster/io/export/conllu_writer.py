@@ -1,11 +1,13 @@
 """Writing a `Sentence` as CoNLL-U. One that was read from CoNLL keeps its own comments and cells."""
 
 import re
+import sys
+from collections.abc import Sequence
 from unicodedata import normalize
 
 from wsdcluster.data.sentence import Sentence
 from wsdcluster.data.tagsets import UNIVERSAL_TAGS
-from wsdcluster.io.conll_blocks import FORM, MISC, UNIVERSAL
+from wsdcluster.io.conll_blocks import FORM, ID, MISC, UNIVERSAL
 
 LINK_NOTES = ("PPProb", "PPWas", "CompoundProb")  # What we write in the MISC column.
 _BREAKS_A_LINE = re.compile("[\x00-\x08\n-\x1f\x85\u2028\u2029]")
@@ -57,6 +59,17 @@ def _as_written(sentence: Sentence) -> tuple[list[str], list[str]]:
         for (start, end), next_start in zip(spans, next_starts, strict=True)
     ]
     return forms, places
+
+
+def text_of_rows(rows: Sequence[list[str]], first: int = 1, last: int = sys.maxsize) -> str:
+    """The tokens that hold the words with the ids from `first` to `last`, spaced as in their text."""
+    parts: list[str] = []
+    for row in (row for row in rows if "." not in row[ID]):
+        own_first, own_last = int(row[ID].partition("-")[0]), int(row[ID].rpartition("-")[2])
+        if own_last >= first and own_first <= last:
+            parts += row[FORM], "" if "SpaceAfter=No" in row[MISC] else " "
+            first = own_last + 1
+    return "".join(parts[:-1])
 
 
 def composed(text: str) -> str:

@@ -15,6 +15,7 @@ from wsdcluster.io.export.conllu_writer import (
     are_universal,
     composed,
     set_note,
+    text_of_rows,
 )
 
 _TEXT = re.compile(r"#\s*text\s*=(.*)")
@@ -56,21 +57,10 @@ def _renumber(sentence: Sentence) -> None:
 
 def _comments(sentence: Sentence, number: int) -> list[str]:
     """The sentence's own, with an id, and with a text that agrees with its tokens."""
-    text, comments = _text_of_tokens(sentence.rows), list(map(composed, sentence.comments))
+    text, comments = text_of_rows(sentence.rows), list(map(composed, sentence.comments))
     if not any(map(_SENTENCE_ID.match, comments)):
         comments.append(f"# sent_id = {number}")
     written = [match[1].split() for match in map(_TEXT.match, comments) if match]
     if written != [text.split()]:
         comments = [line for line in comments if not _TEXT.match(line)] + [f"# text = {text}"]
     return comments
-
-
-def _text_of_tokens(rows: Sequence[list[str]]) -> str:
-    parts: list[str] = []
-    covered = 0
-    for row in rows:
-        last = int(row[ID].rpartition("-")[2])
-        if last > covered:
-            parts += row[FORM], "" if "SpaceAfter=No" in row[MISC] else " "
-            covered = last
-    return "".join(parts[:-1])
