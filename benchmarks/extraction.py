@@ -5,32 +5,23 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from wsdcluster.data.ambiguity import COMPOUND, OBJECT, SUBJECT, unmarked
+from wsdcluster.data.ambiguity import COMPOUND, OBJECT, SUBJECT
 from wsdcluster.io.detection import detected
 from wsdcluster.io.read_options import ReadOptions
-from wsdcluster.text import tree_triples
 from wsdcluster.text.annotation import Annotated, Annotator
 from wsdcluster.text.sentence_reader import sentences_in
-from wsdcluster.text.tag_patterns import AS_HEAD, AS_OBJECT, AS_SUBJECT, IN_COMPOUND
+from wsdcluster.text.tag_patterns import AS_HEAD, AS_OBJECT, AS_SUBJECT, IN_COMPOUND, Links
+from wsdcluster.text.tree_links import tree_links
 
 NAMED = {AS_SUBJECT: SUBJECT, AS_OBJECT: OBJECT, IN_COMPOUND: COMPOUND}
 
 Triple = tuple[str, str, str]
 
 
-def gold_triples(passage: Annotated) -> Counter[tuple[int, Triple]]:
-    return Counter(
-        (number, (unmarked(head).lower(), relation, dependent.lower()))
-        for number, sentence in enumerate(passage.sentences)
-        for head, relation, dependent in tree_triples.extract(sentence).triples
-    )
-
-
-def found_links(passage: Annotated, annotator: Annotator) -> Iterator[list[tuple[int, Triple]]]:
+def candidates_of(passage: Annotated, links: Links) -> Iterator[list[tuple[int, Triple]]]:
     """Each link's candidates, with the number of their sentence."""
     words = [word.lower() for sentence in passage.sentences for word in sentence.words]
     sentence = [number for number, each in enumerate(passage.sentences) for _ in each.words]
-    links = annotator.links(passage)
     heads = np.split(links.heads, np.cumsum(links.sizes))
     for at, relation, own in zip(links.dependent, links.relation, heads, strict=False):
         if relation != AS_HEAD:
@@ -38,9 +29,11 @@ def found_links(passage: Annotated, annotator: Annotator) -> Iterator[list[tuple
             yield [(sentence[at], (words[head], name, words[at])) for head in own]
 
 
-def score(name: str, passage: Annotated, annotator: Annotator) -> None:
+def score(
+    name: str, gold: Counter[tuple[int, Triple]], passage: Annotated, annotator: Annotator
+) -> None:
     tallies: defaultdict[str, Counter[str]] = defaultdict(Counter)
-    gold, links = gold_triples(passage), list(found_links(passage, annotator))
+    links = list(candidates_of(passage, annotator.links(passage)))
     sure = Counter(candidates[0] for candidates in links if len(candidates) == 1)
     for measure, triples in (("gold", gold), ("found", sure), ("right", gold & sure)):
         for (_, (_, relation, _)), count in triples.items():
@@ -66,8 +59,12 @@ def main() -> None:
     options = ReadOptions()
     annotator = Annotator(options)
     trees = list(sentences_in(detected("nltk:treebank", options)))
-    score("the treebank's tags", annotator.as_tagged(trees), annotator)
-    score("NLTK's tagger", annotator.tagging(trees)(), annotator)
+    tagged = annotator.as_tagged(trees)
+    gold = Counter(
+        only for (only,) in candidates_of(tagged, tree_links(trees, tagged.kinds, False))
+    )
+    score("the treebank's tags", gold, tagged, annotator)
+    score("NLTK's tagger", gold, annotator.tagging(trees)(), annotator)
 
 
 if __name__ == "__main__":

@@ -76,7 +76,10 @@ def speed(arguments: argparse.Namespace, folder: Path) -> None:
         process([arguments.spacy_python, "-c", SPACY, start], OMP_NUM_THREADS="1").output
     )
     print(f"spaCy: {spacy_speed:,.0f} words a second")
-    runs = [("parse", arguments.models[0], None), ("attach", arguments.models[0], None)]
+    runs: list[tuple] = [
+        ("parse", arguments.models[0], None),
+        ("attach", arguments.models[0], None),
+    ]
     runs += [("attach", *arguments.earlier)] if arguments.earlier else []
     for command, model, checkout in runs:
         done = run(command, model, text, output, checkout=checkout)

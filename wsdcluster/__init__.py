@@ -22,8 +22,9 @@ if TYPE_CHECKING:
     from wsdcluster.clustering.context_clustering import ContextClustering
     from wsdcluster.clustering.two_d.per_preposition import PrepositionClustering
     from wsdcluster.clustering.two_d.two_d_clustering import TwoDClustering
+    from wsdcluster.config.reading_counts import read_counts
     from wsdcluster.config.runner import run
-    from wsdcluster.counting.readers import read_ambiguities, read_corpus, read_counts
+    from wsdcluster.counting.readers import read_ambiguities, read_corpus
     from wsdcluster.data.ambiguity import Ambiguity
     from wsdcluster.data.counts import Counts
     from wsdcluster.data.groups import Groups
@@ -48,6 +49,7 @@ if TYPE_CHECKING:
     from wsdcluster.senses.sense_tagger import SenseTagger
     from wsdcluster.similarity.lin_thesaurus import LinThesaurus
     from wsdcluster.similarity.pmi_vectors import PmiVectors
+    from wsdcluster.sketches.sketch import sketch
 
 # Imported on first use, so that `wsdcluster --help` does not wait for torch.
 _MODULES = {
@@ -62,7 +64,9 @@ _MODULES = {
     "similarity.pmi_vectors": ["PmiVectors"],
     "data.ambiguity": ["Ambiguity"],
     "data.groups": ["Groups"],
-    "counting.readers": ["read_ambiguities", "read_corpus", "read_counts"],
+    "counting.readers": ["read_ambiguities", "read_corpus"],
+    "config.reading_counts": ["read_counts"],
+    "sketches.sketch": ["sketch"],
     "data.counts": ["Counts"],
     "disambiguation.disambiguator": ["Disambiguator"],
     "disambiguation.evidence": ["Evidence"],
@@ -123,6 +127,7 @@ __all__ = [
     "read_counts",
     "register_method",
     "run",
+    "sketch",
     "write_report",
 ]
 

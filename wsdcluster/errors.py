@@ -52,9 +52,9 @@ def did_you_mean(wrong: str, known: Iterable[str]) -> str:
     return f" Choose from: {', '.join(choices)}." if 0 < len(choices) <= 30 else ""
 
 
-def unknown_word(word: str, known: Iterable[str]) -> InputError:
+def unknown_word(word: str, known: Iterable[str], holder: str = "model") -> InputError:
     """The error for a word that a model lacks, with the nearest spellings among `known`."""
-    return InputError(f"the word {word!r} is not in the model.{did_you_mean(word, known)}")
+    return InputError(f"the word {word!r} is not in the {holder}.{did_you_mean(word, known)}")
 
 
 def require_choice(setting: str, value: str, known: Iterable[str]) -> None:

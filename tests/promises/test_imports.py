@@ -10,7 +10,7 @@ from samples import ROOT
 PACKAGE = ROOT / "wsdcluster"
 LAYERS = [
     "version", "errors", "runtime", "estimator", "data", "corpus", "io", "loading", "text",
-    "counting", "hierarchy", "clustering", "similarity", "tables", "attachment", "disambiguation",
+    "counting", "hierarchy", "clustering", "similarity", "tables", "sketches", "attachment", "disambiguation",
     "senses", "evaluation", "report", "config", "commands", "__init__", "cli", "__main__",
 ]  # fmt: skip
 

@@ -20,17 +20,14 @@ def parsed(
     run: ParserPass, tagger: ModelTagger | None, inputs: Inputs, options: ReadOptions
 ) -> Iterator[ParsedSentence]:
     """Each sentence of the inputs, in order. Given tags and lemmas are kept, and trees are replaced."""
-    assert run.words is not None
     found, numbers, replaced = running_text(inputs, options, "parse"), count(1), 0
+    number = 0
     with progress("Parsing", unit="sentences") as advance:
         for sentences in sentence_batches(found, options, tagger):
-            for sentence in (each for each in sentences if each.heads):
-                sentence.heads, sentence.relations, sentence.was_converted = [], [], False
-                replaced += 1
-            for sentence, analysis in zip(sentences, run.analyse(sentences), strict=True):
-                sentence.heads, sentence.relations = analysis.heads, analysis.relations
+            replaced += sum(bool(sentence.heads) for sentence in sentences)
+            for sentence, analysis in zip(sentences, run.parse(sentences), strict=True):
                 number = next(numbers)
-                yield ParsedSentence.of(sentence, analysis, run.words, number)
+                yield ParsedSentence.of(sentence, analysis, number)
             advance(number)
     announce(found)
     if replaced:

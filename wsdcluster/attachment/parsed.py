@@ -15,7 +15,6 @@ from wsdcluster.data.tagsets import universal_tags
 from wsdcluster.io.export.conllu_writer import as_conllu, set_note
 from wsdcluster.io.export.tree_rows import write_tree
 from wsdcluster.text.pps import ScoredPP
-from wsdcluster.text.treebank_words import TreebankWords
 
 
 @dataclass(slots=True, eq=False)
@@ -33,11 +32,7 @@ class ParsedSentence:
     _phrases: list[ScoredPP]
 
     @classmethod
-    def of(
-        cls, sentence: Sentence, analysis: Analysis, words: TreebankWords, number: int
-    ) -> "ParsedSentence":
-        """`sentence` has the tree of the `analysis`, and is given its lemmas here."""
-        sentence.lemmas = words.lemmas_of(sentence)
+    def of(cls, sentence: Sentence, analysis: Analysis, number: int) -> "ParsedSentence":
         tags = universal_tags(sentence.tags, analysis.tags, sentence.words, sentence.kinds)
         return cls(number, tags, sentence, analysis.phrases)
 

@@ -17,33 +17,23 @@ from wsdcluster.attachment.parsed import ParsedSentence
 from wsdcluster.attachment.parser_pass import ParserPass, Rescorer
 from wsdcluster.data.groups import Groups
 from wsdcluster.data.sentence import Sentence
-from wsdcluster.errors import InputError, SettingError, require_at_least
+from wsdcluster.errors import InputError, require_at_least
 from wsdcluster.estimator import learned
 from wsdcluster.hierarchy.wordnet import find_wordnet
 from wsdcluster.io.read_options import ReadOptions
 from wsdcluster.io.sources import Inputs, Texts
 from wsdcluster.runtime.checkpoint import Checkpoint
 from wsdcluster.runtime.device import available_device, resolve_device
-from wsdcluster.runtime.files import PathLike
 from wsdcluster.runtime.memory import DEFAULT_MEMORY
 from wsdcluster.runtime.stages import Stages
 from wsdcluster.tables.given_tables import listed_tables, open_table
 from wsdcluster.tables.lookups import given_lookups
 from wsdcluster.tables.profiler import Profiler, only_words
 from wsdcluster.tables.table_model import ModelWithTables
-from wsdcluster.text.model_tagger import ModelTagger
+from wsdcluster.text.model_tagger import ModelTagger, parser_of
 from wsdcluster.text.normalize import Normalization, Normalizer
 from wsdcluster.text.sentence_reader import read_treebank
 from wsdcluster.text.treebank_words import TreebankWords
-
-_TRAIN_AGAIN = (
-    "was trained by an earlier release, which did not learn the relations between words. It can "
-    "still `attach`. To parse, train it again with `wsdcluster train TREEBANK`."
-)
-_NO_TREEBANK = (
-    "holds no parser, as its networks were not trained on a treebank. Make one with `wsdcluster "
-    "train TREEBANK`, with `combined` among its methods and `sentences` among its sources."
-)
 
 
 @dataclass(eq=False)
@@ -170,7 +160,10 @@ class DependencyParser(ModelWithTables):
         def tag(sentences: Sequence[Sentence], device: str) -> None:
             replace(run, device=device).tag(sentences)
 
-        return ModelTagger(self.words_, tag, self.language)
+        def parse(sentences: Sequence[Sentence], device: str) -> None:
+            replace(run, device=device).parse(sentences)
+
+        return ModelTagger(self.words_, tag, parse, self.language)
 
     def _word_features(self, trees: Sequence[Sentence]) -> tuple[Normalizer, Profiler]:
         wordnet, reading = find_wordnet(self.wordnet), ReadOptions(language=self.language)
@@ -201,12 +194,3 @@ class DependencyParser(ModelWithTables):
     ) -> None:
         epochs = self.encoder_epochs
         self.networks_.tune(encoder, trees, rows, epochs, self.seed, self.device, stages)
-
-
-def parser_of(model: Any, path: PathLike | None = None) -> DependencyParser:
-    """The model itself or its `parser_`, or an error that says why it cannot parse."""
-    parser = model if isinstance(model, DependencyParser) else getattr(model, "parser_", None)
-    if parser and parser._can_parse:
-        return parser
-    reason = _TRAIN_AGAIN if parser else _NO_TREEBANK
-    raise InputError(reason, path) if path else SettingError(f"this model {reason}")

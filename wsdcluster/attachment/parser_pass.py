@@ -112,6 +112,15 @@ class ParserPass:
                 analyses[number].add_tree(trees[at], offset)
         return analyses
 
+    def parse(self, sentences: Sequence[Sentence]) -> list[Analysis]:
+        """`analyse` the sentences, and give them their trees and any missing lemmas, in place."""
+        assert self.words is not None
+        analyses = self.analyse(sentences)
+        for sentence, analysis in zip(sentences, analyses, strict=True):
+            sentence.heads, sentence.relations = analysis.heads, analysis.relations
+            sentence.lemmas, sentence.was_converted = self.words.lemmas_of(sentence), False
+        return analyses
+
     def rescore(self, sentences: Sequence[Sentence], phrases: Sequence[Sequence[ScoredPP]]) -> None:
         if self.rescorer:
             self.rescorer.rescore(sentences, phrases, self.words, self.device, self.explain)

@@ -16,11 +16,17 @@ import typer
 from typer.core import TyperCommand
 
 from wsdcluster.cli import flags, process_setup
-from wsdcluster.errors import WsdclusterError
+from wsdcluster.errors import WsdclusterError, require_at_least
 from wsdcluster.runtime import launcher, memory, processes
+from wsdcluster.runtime.threads import use_threads
 
 # Every command has these. Its function names them only if it needs them.
-_COMMON_FLAGS = (("memory", flags.Memory, None), ("quiet", flags.Quiet, False))
+_COMMON_FLAGS = (
+    ("threads", flags.Threads, None),
+    ("memory", flags.Memory, None),
+    ("quiet", flags.Quiet, False),
+)
+_MAX_THREADS = 4096
 _KEYWORD = inspect.Parameter.KEYWORD_ONLY
 
 
@@ -55,6 +61,9 @@ def add_command(
         )
         try:
             with process_setup.logging_to_stderr(given["quiet"]), memory.bounded(given["memory"]):
+                if given["threads"] is not None:
+                    require_at_least(1, threads=given["threads"])
+                    use_threads(min(given["threads"], _MAX_THREADS))
                 if is_distributed:
                     run()
                 else:

@@ -100,6 +100,32 @@ _Tagger = Annotated[
     ),
 ]
 
+_Parser = Annotated[
+    str | None,
+    flag(
+        INPUT,
+        "A model that was trained on a treebank. Text is parsed with it, and the triples of its "
+        "lemmas are counted. By default text is not parsed.",
+        metavar="MODEL",
+    ),
+]
+_Where = Annotated[
+    list[str] | None,
+    flag(
+        INPUT,
+        "Read only the records whose field has this value. Repeat it for other values or fields. "
+        "By default all are read.",
+        metavar="FIELD=VALUE",
+    ),
+]
+_Deduplicate = Annotated[
+    bool | None,
+    flag(INPUT, "Count a repeated paragraph only once. Off by default.", "--deduplicate"),
+]
+Threads = Annotated[
+    int | None, flag(RESOURCES, "The number of CPU threads. The default is all cores.")
+]
+
 
 @dataclass(frozen=True)
 class Files:
@@ -210,6 +236,39 @@ class Counting(TextInput):
     ] = None
     ignore_trees: _IgnoreTrees = None
     tagger: _Tagger = None
+    parser: _Parser = None
+    relations: Annotated[
+        str | None,
+        flag(
+            INPUT,
+            "Which triples trees give: `papers` for subjects, objects, prepositional phrases and "
+            "compounds, or `all` to add adjectives, adverbs and coordination. The default is all for "
+            "count without --extract and with --parser, and otherwise papers.",
+        ),
+    ] = None
+    where: _Where = None
+    deduplicate: _Deduplicate = None
+
+
+@dataclass(frozen=True)
+class CountingWithExamples(Counting):
+    examples: Annotated[
+        int | None,
+        flag(
+            OUTPUT,
+            "Keep this many sentences for each triple of a tree, in the file OUTPUT.examples, for "
+            "sketch. The default is 3.",
+        ),
+    ] = None
+
+
+@dataclass(frozen=True)
+class TrainingInput(SentenceInput):
+    """The fields here apply to the corpus."""
+
+    parser: _Parser = None
+    where: _Where = None
+    deduplicate: _Deduplicate = None
 
 
 @dataclass(frozen=True)
@@ -275,9 +334,7 @@ class Configuration:
 @dataclass(frozen=True)
 class Machine:
     device: Device = None
-    threads: Annotated[
-        int | None, flag(RESOURCES, "The number of CPU threads. The default is all cores.")
-    ] = None
+    threads: Threads = None
     memory: Memory = None
 
 

@@ -59,7 +59,7 @@ def similar(
     encoding: flags.Encoding = None,
     json: flags.Json = False,
 ) -> None:
-    """Print the words most similar to given words, from a thesaurus, vectors or context classes.
+    """Print the words most similar to given words, from a thesaurus, vectors or word classes.
 
     Example: wsdcluster similar thesaurus.safetensors tuple list --top-k 5
     """

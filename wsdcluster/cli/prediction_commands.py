@@ -43,9 +43,9 @@ def parse(
 
     Example: wsdcluster parse parser.safetensors example:pp-sentences -o parsed.conllu
     """
-    from wsdcluster.attachment.parser import parser_of
     from wsdcluster.commands.sentence_output import parse as parse_and_write
     from wsdcluster.loading import build_model, read_model_file
+    from wsdcluster.text.model_tagger import parser_of
 
     loaded = build_model(read_model_file(model, "Disambiguator", "DependencyParser"))
     parser, options = parser_of(loaded, model), _read_options(loaded, machine, reading)

@@ -3,6 +3,7 @@
 import json
 import sys
 from collections.abc import Iterable
+from itertools import zip_longest
 from typing import TYPE_CHECKING, Any
 
 from wsdcluster.runtime.display import shown
@@ -64,15 +65,14 @@ def print_decisions(decisions: Iterable["Decision"], explain: bool) -> None:
         print(*(field or "-" for field in fields), sep="\t")
 
 
-def print_table(rows: list[dict[str, Any]]) -> None:
-    from rich.console import Console
-    from rich.table import Table
-    from rich.text import Text
+def print_table(rows: list[dict[str, Any]], indent: str = "") -> None:
+    from rich.cells import cell_len
 
-    table = Table(*(name.replace("_", " ") for name in rows[0]), box=None, pad_edge=False)
-    for row in rows:
-        table.add_row(*(Text(shown(value)) for value in row.values()))
-    console = Console(width=1000)  # Wide, so that no figure is ever cut short.
-    with console.capture() as captured:
-        console.print(table)
-    print("\n".join(line.rstrip() for line in captured.get().splitlines()))
+    lines = [[name.replace("_", " ") for name in rows[0]]]
+    lines += ([" ".join(shown(value).split("\n")) for value in row.values()] for row in rows)
+    widths = [max(map(cell_len, column)) for column in zip_longest(*lines, fillvalue="")]
+    for line in lines:
+        cells = (
+            text + " " * (width - cell_len(text)) for text, width in zip(line, widths, strict=False)
+        )
+        print(indent + "  ".join(cells).rstrip())

@@ -11,7 +11,7 @@ from typing import Annotated
 from wsdcluster.cli import flags
 from wsdcluster.cli.flags import METHOD, flag
 from wsdcluster.cli.flags_to_config import build_config
-from wsdcluster.cli.printing import print_summary
+from wsdcluster.cli.printing import print_figures, print_summary
 from wsdcluster.errors import SettingError
 
 
@@ -19,7 +19,16 @@ def count(
     inputs: flags.Inputs = None,
     *,
     output: flags.Output,
-    reading: flags.Counting,
+    by: Annotated[
+        str | None,
+        flag(
+            flags.INPUT,
+            "Save separate counts for each value of this field of the records, with the value in "
+            "each file's name. By default there is one file.",
+            metavar="FIELD",
+        ),
+    ] = None,
+    reading: flags.CountingWithExamples,
     configuration: flags.Configuration,
     machine: flags.Machine,
     resuming: flags.Resuming,
@@ -27,13 +36,18 @@ def count(
 ) -> None:
     """Count a corpus once, and save the counts for other commands to read.
 
-    Add --extract if the counts are for `train --corpus`.
+    Add --parser for grammatical triples, which `sketch` shows and every learner takes. Without a
+    parser, --extract guesses them for `train --corpus`.
 
     Example: wsdcluster count example:python-docs --tokenize --window 2 -o counts.safetensors
     """
     from wsdcluster.commands.count import count as count_and_save
+    from wsdcluster.commands.count import count_parts
 
     config = build_config(machine, reading, configuration, train=inputs, announce=False)
+    if by:
+        rows = count_parts(config, output, by, config_file=configuration.config, **vars(resuming))
+        return print_figures({"parts": rows}, json) if rows else None
     counts = count_and_save(config, output, config_file=configuration.config, **vars(resuming))
     print_summary(counts, json)
 

@@ -105,7 +105,7 @@ def train(
         ),
     ] = None,
     seed: flags.Seed = None,
-    reading: flags.SentenceInput,
+    reading: flags.TrainingInput,
     configuration: flags.Configuration,
     machine: flags.Machine,
     resuming: flags.Resuming,

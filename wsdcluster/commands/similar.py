@@ -1,6 +1,6 @@
 """The `similar` command: looking up the nearest neighbours of words.
 
-A thesaurus or vectors are read without importing torch. A context clustering is loaded whole, and
+A table is read without importing torch. A context clustering is loaded whole, and
 gives each word's simset, which is the set of words whose contexts are most like its own.
 """
 
@@ -10,8 +10,9 @@ from collections.abc import Sequence
 from typing import Any
 
 from wsdcluster.commands.table_input import read_if_table
-from wsdcluster.data.similarity_table import similarity_table
+from wsdcluster.data.model_tables import table_of
 from wsdcluster.data.thesaurus import ContextThesaurus
+from wsdcluster.data.word_table import WordTable
 from wsdcluster.errors import InputError, SettingError
 from wsdcluster.io import encodings
 from wsdcluster.io.sources import resolve
@@ -19,6 +20,8 @@ from wsdcluster.loading import build_model, read_model_file
 from wsdcluster.runtime import storage
 from wsdcluster.runtime.files import PathLike
 from wsdcluster.runtime.progress import log
+
+_KINDS = "LinThesaurus", "PmiVectors", "ContextClustering", "BrownClustering", "TwoDClustering"
 
 
 def neighbour_rows(
@@ -35,12 +38,14 @@ def neighbour_rows(
     exactly one is given, each row begins with the word asked for. `contexts` is the number of shared
     contexts to show for each neighbour.
     """
-    table = similarity_table(read_if_table(path, encoding))
+    table: WordTable | None = read_if_table(path, encoding)
     model: Any = None
     if table is None:
-        file = read_model_file(path, "LinThesaurus", "PmiVectors", "ContextClustering")
-        table = similarity_table(storage.record(file))
-        model = None if table else build_model(file)
+        file = read_model_file(path, *_KINDS)
+        if file.kind == "ContextClustering":
+            model = build_model(file)
+        else:
+            table = table_of(storage.record(file))
     if contexts and not isinstance(table, ContextThesaurus):
         log.warning("--contexts has no effect: only a saved thesaurus keeps its contexts.")
     known = table.words if table else model.classes_.words

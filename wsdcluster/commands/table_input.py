@@ -5,9 +5,7 @@ A table file holds word classes, a thesaurus or vectors in an export format, suc
 
 from pathlib import Path
 
-from wsdcluster.data.thesaurus import Thesaurus
-from wsdcluster.data.word_classes import WordClasses
-from wsdcluster.data.word_vectors import WordVectors
+from wsdcluster.data.word_table import WordTable
 from wsdcluster.io.archives import single_source
 from wsdcluster.io.formats.saved_counts import is_model_file
 from wsdcluster.io.sources import file_source
@@ -16,9 +14,7 @@ from wsdcluster.runtime.files import PathLike
 from wsdcluster.runtime.progress import log
 
 
-def read_if_table(
-    path: PathLike, encoding: str | None = None
-) -> WordClasses | Thesaurus | WordVectors | None:
+def read_if_table(path: PathLike, encoding: str | None = None) -> WordTable | None:
     """The table in the file. None for a saved model, and for a path that is not a file."""
     if not Path(path).is_file() or is_model_file(file_source(path)):
         if encoding:

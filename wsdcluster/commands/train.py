@@ -33,8 +33,9 @@ def train(
             require_transformers()  # Fail before the time is spent on reading a corpus.
         start = storage.load(init, Disambiguator) if init else None
         config = _with_inherited_settings(config, start) if start else config
-        if config.read.get("tagger") and "language" not in config.read:
-            language = open_tagger(config.read["tagger"]).language
+        tagger = config.read.get("tagger") or config.read.get("parser")
+        if tagger and "language" not in config.read:
+            language = open_tagger(tagger).language
             config = config.model_copy(update={"read": {**config.read, "language": language}})
         return save_once(fit(config, checkpoint=checkpoint, start=start), output)
 

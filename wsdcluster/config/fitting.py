@@ -46,25 +46,32 @@ def fit(
     if not has_input:
         raise SettingError("there is no input. Name files to learn from, or `train` in the config.")
     model: Model
+    counted_with = None
     given = (config.tables if tables is None else tables) if config.takes_tables else []
     opened = [open_table(table, encoding=config.read.get("encoding")) for table in given]
     if config.task == "tag":
         model = _fit_tagger(config, cache, opened)
     elif config.task in LEARNERS:
-        model = _fit_learner(config, cache, checkpoint, start)
+        model, counted_with = _fit_learner(config, cache, checkpoint, start)
     else:
         training, corpus = cache.training(config)
         model = new_disambiguator(config, training.task, opened)
         data = {"corpus": corpus, "treebank": training.trees, "start": start}
         # Under torchrun the other processes only help to read.
         processes.on_leader(partial(model.fit, training.cases, **data, checkpoint=checkpoint))
-    model.config_ = recorded_config(config)
+    model.config_ = recorded_config(config, counted_with)
     return model
 
 
-def recorded_config(config: Config) -> dict[str, Any]:
-    """The config as a saved model keeps it. The keys left out do not affect the model."""
-    return config.model_dump(mode="json", exclude={"threads", "reuse", "grid", "experiments"})
+def recorded_config(
+    config: Config, counted_with: Mapping[str, Any] | None = None
+) -> dict[str, Any]:
+    """The config as a saved model keeps it. The keys left out do not affect the model.
+
+    `counted_with` has the read options of saved counts, which the config itself does not name.
+    """
+    keys = config.model_dump(mode="json", exclude={"threads", "reuse", "grid", "experiments"})
+    return keys | {"read": {**keys["read"], **(counted_with or {})}}
 
 
 def _fit_tagger(config: Config, cache: InputCache, tables: Sequence[GivenTable]) -> Model:
@@ -81,8 +88,8 @@ def _fit_tagger(config: Config, cache: InputCache, tables: Sequence[GivenTable])
 
 def _fit_learner(
     config: Config, cache: InputCache, checkpoint: Checkpoint | None, start: Any
-) -> Model:
-    """Learn word classes, a thesaurus or vectors."""
+) -> tuple[Model, dict[str, bool] | None]:
+    """Learn word classes, a thesaurus or vectors. Also returns how the counts' text was read."""
     method = method_name(config)
     model: Any = new_learner(config)
     if start is not None and method != "brown":
@@ -90,11 +97,12 @@ def _fit_learner(
     counts = _counts_for(model, config, cache)
     if method in ("context", "per-preposition", "svd"):  # They keep no checkpoint of their own.
         processes.on_leader(partial(model.fit, counts))
-        return model
-    if start is None:
-        return model.fit(counts, checkpoint=checkpoint)
-    classes = start if isinstance(start, Mapping) else classes_of(start)
-    return model.fit(counts, checkpoint=checkpoint, init=classes)
+    elif start is None:
+        model.fit(counts, checkpoint=checkpoint)
+    else:
+        classes = start if isinstance(start, Mapping) else classes_of(start)
+        model.fit(counts, checkpoint=checkpoint, init=classes)
+    return model, counts.counted_with
 
 
 def _counts_for(model: Any, config: Config, cache: InputCache) -> Any:
@@ -102,16 +110,22 @@ def _counts_for(model: Any, config: Config, cache: InputCache) -> Any:
     method, options = method_name(config), ReadOptions(**config.reading)
     default_window = 2 if method in ("lin", "context", "svd") else 1
     needs_word_order = method in ("brown", "context")
-    prefers_word_order = needs_word_order or (method == "svd" and not options.extract)
+    prefers_word_order = needs_word_order or (method == "svd" and not options.finds_phrases)
     if config.normalized or method == "per-preposition":
-        return normalized_counts(config, method, prefers_word_order, default_window)
+        return normalized_counts(config.train, config, method, prefers_word_order, default_window)
     # Under torchrun these methods can work with each process holding only a shard of the counts.
     takes_shards = isinstance(model, TwoDClustering) or (method == "brown" and not model.held_out)
     if takes_shards and processes.world()[1] > 1:
         return count_sharded(config.train, options, needs_word_order)
     needs_markers = method == "context"  # Tokens for sentence boundaries and for numbers.
     return cache.once(
-        count_sources, config.train, options, default_window, needs_markers, prefers_word_order
+        count_sources,
+        config.train,
+        options,
+        default_window,
+        needs_markers,
+        prefers_word_order,
+        method == "svd",
     )
 
 

@@ -32,8 +32,8 @@ class InputCache:
     def labelled(self, config: Config) -> Training:
         """The cases, trees and triples in the config's `train` files."""
         options = ReadOptions(**config.reading)
-        if config.corpus:  # Labelled files have no text field.
-            options = replace(options, text_field=None)
+        if config.corpus:  # These options are for the corpus.
+            options = replace(options, text_field=None, where=None, deduplicate=False, parser=None)
         return self.once(read_training, config.train, config.task, options)
 
     def training(self, config: Config) -> tuple[Training, Corpus | None]:
@@ -46,9 +46,14 @@ class InputCache:
         options = {**config.reading, "format": None} if config.train else config.reading
         training = self.labelled(config)
         parts = [self.once(read_corpus, config.corpus, **options)] if config.corpus else []
-        parts += [read_corpus(training.tables, **config.reading)] if training.tables else []
-        if options.get("tagger") and not config.corpus:
-            log.warning("--tagger has no effect without --corpus.")
+        parts += (
+            [read_corpus(training.tables, **{**config.reading, "where": None})]
+            if training.tables
+            else []
+        )
+        for name in ("tagger", "parser"):
+            if options.get(name) and not config.corpus:
+                log.warning("--%s has no effect without --corpus.", name)
         if not parts:
             return training, None
         trees = training.trees + parsed_sentences(training.treebanks)

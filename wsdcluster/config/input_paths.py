@@ -27,6 +27,7 @@ _PATH_KEYS = (
     "labels",
     "distances",
     "tagger",
+    "parser",
 )
 
 
@@ -51,6 +52,7 @@ def input_files(config: Config) -> list[PathLike]:
         config.vectors,
         config.paths,
         config.read.get("tagger"),
+        config.read.get("parser"),
         config.settings.get("relaxation", {}).get("distances"),
     ]
     return [

@@ -14,12 +14,13 @@ from wsdcluster.errors import SettingError
 from wsdcluster.io.detection import detected
 from wsdcluster.io.input_format import Gives, Input
 from wsdcluster.io.read_options import ReadOptions
+from wsdcluster.io.sources import Inputs
 from wsdcluster.runtime import storage
 from wsdcluster.runtime.model_file import ModelFile
 
 
 def normalized_counts(
-    config: Config, method: str, prefers_word_order: bool, default_window: int
+    given: Inputs, config: Config, method: str, prefers_word_order: bool, default_window: int
 ) -> Counts:
     """The grammatical triples, or the pairs of nearby words, that `train` would count in the input.
 
@@ -30,7 +31,7 @@ def normalized_counts(
         raise SettingError(
             f"--normalized counts pairs up to {CONTEXT_WINDOW} apart. Lower --window."
         )
-    inputs = detected(config.train, options)
+    inputs = detected(given, options)
     has_pairs, pairs_by_default = zip(*map(_word_pairs_in, inputs), strict=True)
     wants_pairs = (
         any(has_pairs)

@@ -24,8 +24,10 @@ from wsdcluster.config.schema import Config
 from wsdcluster.config.steps import Steps, link_or_copy
 from wsdcluster.config.trial_scores import Comparisons, score_trial
 from wsdcluster.counting.count_once import count_once
+from wsdcluster.data.examples import examples_path
 from wsdcluster.errors import InputError
 from wsdcluster.estimator import Model
+from wsdcluster.io.read_options import SHAPING_OPTIONS
 from wsdcluster.loading import load
 from wsdcluster.runtime.device import resolve_device
 from wsdcluster.runtime.files import PathLike
@@ -125,6 +127,8 @@ class _TrialRunner:
         file = run_folder.model_path(number, method)
         if earlier_file and reused is not None and _has_config(reused, identity):
             link_or_copy(earlier_file, self._staging / file)
+            if examples_path(earlier_file).exists():
+                link_or_copy(examples_path(earlier_file), examples_path(self._staging / file))
         else:
             _save(model, identity, self._staging / file)
         is_needed_later = trial.experiment in self._referenced
@@ -171,10 +175,15 @@ def _load_if_intact(path: Path | None) -> Any:
 
 def _has_config(model: Any, config: Config) -> bool:
     """A reused model may have been made under another name, or with other test sets."""
-    return not isinstance(model, Model) or model.config_ == recorded_config(config)
+    return not isinstance(model, Model) or model.config_ == _config_for(model, config)
 
 
 def _save(model: Any, config: Config, path: Path) -> None:
     if isinstance(model, Model):  # Counts keep no config.
-        model.config_ = recorded_config(config)
+        model.config_ = _config_for(model, config)
     model.save(path)
+
+
+def _config_for(model: Model, config: Config) -> dict[str, Any]:
+    read = (model.config_ or {}).get("read", {})
+    return recorded_config(config, {key: True for key in SHAPING_OPTIONS if read.get(key)})

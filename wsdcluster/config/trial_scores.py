@@ -34,7 +34,7 @@ from wsdcluster.evaluation.evaluate import (
 )
 from wsdcluster.runtime.progress import log
 from wsdcluster.tables.given_tables import GivenTable
-from wsdcluster.text import tree_triples
+from wsdcluster.text.tree_ambiguities import tree_ambiguities
 
 T = TypeVar("T")
 
@@ -46,8 +46,11 @@ def score_trial(
 
     A trial without any test gives one empty entry, so that its model is still listed.
     """
-    # `format` and `ignore_trees` describe the training input, and not the test files.
+    # These keys describe the training input, and not the test files.
     options: dict[str, Any] = {**config.reading, "format": None, "ignore_trees": False}
+    options |= {"where": None, "deduplicate": False, "parser": None}
+    if isinstance(model, Model) and not isinstance(model, Disambiguator):
+        options = {**(model.config_ or {}).get("read", {}), **options}
     if not (config.test or config.folds):
         yield "", {}, []
     if not isinstance(model, Disambiguator):
@@ -92,7 +95,7 @@ def _cross_validate(
         other_trees, own_trees = _split(training.trees, fold, folds)
         model = new_disambiguator(config, training.task, tables)
         model.fit(other_rows, corpus=corpus, treebank=other_trees)
-        in_trees = (case for tree in own_trees for case in tree_triples.extract(tree).ambiguities)
+        in_trees = (case for tree in own_trees for case in tree_ambiguities(tree))
         quadruples = [case for case in in_trees if not case.is_compound]
         own, scores = model_outcomes(model, Gold(own_rows + quadruples, own_trees), config.exclude)
         decisions += own

@@ -5,20 +5,26 @@ imports torch, is imported only in the branches that need it.
 """
 
 from collections.abc import Mapping, Sequence
+from dataclasses import replace
 from typing import Any
 
 from wsdcluster.counting.word_pairs import count_positions, finished, is_running_text
 from wsdcluster.errors import SettingError
 from wsdcluster.io.detection import detected
+from wsdcluster.io.input_format import Gives
 from wsdcluster.io.read_options import ReadOptions
 from wsdcluster.io.unused_flags import warn_of_counting_flags
 from wsdcluster.runtime import processes
 
 
-def count_once(inputs: Sequence[str], reading: Mapping[str, Any]) -> Any:
+def count_once(
+    inputs: Sequence[str], reading: Mapping[str, Any], examples: int | None = None
+) -> Any:
     """Count the inputs. `reading` holds the read options.
 
-    The result has `save` and `summary`. It is a `Corpus` with the option `extract`, `TextCounts` for
+    With a default number of `examples`, as the command has, trees also give all relations by default.
+
+    The result has `save` and `summary`. It is a `Corpus` with `extract` or `parser`, `TextCounts` for
     running text in a single process, and otherwise `Counts`.
     """
     if not inputs:
@@ -26,7 +32,17 @@ def count_once(inputs: Sequence[str], reading: Mapping[str, Any]) -> Any:
     options = ReadOptions(**reading)
     found = detected(inputs, options)
     warn_of_counting_flags(found, options)
-    if options.extract:
+    # The triples of --extract are for the papers' methods, and stay theirs.
+    has_triples = not options.extract and any(each.format.gives == Gives.TREES for each in found)
+    if examples and (options.parser or has_triples):
+        options = replace(
+            options,
+            relations=options.relations or "all",
+            examples=examples if options.examples is None else options.examples,
+        )
+        for each in found:
+            each.options = options
+    if options.finds_phrases:
         from wsdcluster.counting.readers import corpus_of
 
         return corpus_of(found, options)

@@ -2,8 +2,8 @@
 
 A corpus holds unambiguous triples (head, relation, dependent), ambiguous cases (a dependent with
 several possible heads), how often each word could have been a head, and the pairs of nearby words.
-A sentence with a dependency tree gives its true triples. Other sentences give cases by patterns over
-their tags, and a case with only one possible head becomes a triple.
+A sentence with a dependency tree, its own or a parser's, gives links with one head each. Other
+sentences give links by patterns over their tags. A link with only one possible head becomes a triple.
 
 Input comes in passages: batches of sentences as flat arrays of ids. Worker threads extract from the
 passages, and the main thread adds up the results in order. A word's kind is its one-letter coarse tag,
@@ -13,7 +13,10 @@ such as N (noun), V (verb) or B (participle). Its form is the word with a mark i
 import hashlib
 from collections import Counter
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from functools import partial
+from itertools import chain
+from math import ceil
 from typing import Any
 
 import numpy as np
@@ -23,29 +26,40 @@ from torch import Tensor
 from wsdcluster.counting.pair_tally import Pairs, PairTally
 from wsdcluster.counting.resuming import ResumablePass
 from wsdcluster.counting.text_counts import TextCounts
-from wsdcluster.data.ambiguity import COMPOUND, OBJECT, SUBJECT, marked
+from wsdcluster.counting.tree_examples import examples_in, word_hashes
+from wsdcluster.data.ambiguity import COMPOUND, NOT_PREPOSITIONS, OBJECT, SUBJECT, marked
 from wsdcluster.data.case_list import CaseList, Cases
 from wsdcluster.data.corpus import SEEN, Corpus
 from wsdcluster.data.counts import Counts
+from wsdcluster.data.examples import Examples
 from wsdcluster.data.sentence import Sentence
 from wsdcluster.io.input_format import Input
 from wsdcluster.io.read_options import ReadOptions
+from wsdcluster.runtime import kernels, processes
+from wsdcluster.runtime.progress import log
 from wsdcluster.runtime.storage import gathered
 from wsdcluster.runtime.threads import prefetch_map
-from wsdcluster.text import tree_triples
 from wsdcluster.text.annotation import Annotated, Annotator, Job
-from wsdcluster.text.tag_patterns import AS_HEAD, AS_OBJECT, AS_SUBJECT, IN_COMPOUND
+from wsdcluster.text.model_tagger import ModelTagger, open_parser
+from wsdcluster.text.numbering import Column
+from wsdcluster.text.sentence_batches import sentence_batches
+from wsdcluster.text.tag_patterns import AS_HEAD, AS_OBJECT, AS_SUBJECT, IN_COMPOUND, Links
+from wsdcluster.text.tree_links import FURTHER_RELATIONS, tree_links
 
 CONTEXT_WINDOW = 2  # Context pairs are up to this many words apart.
 # New rows are merged into the totals only when there are at least this many.
 _PENDING_CASES = 1 << 20
-_PENDING_TRIPLES = _PENDING_CASES // 8
+_PENDING_LEMMAS = _PENDING_CASES // 8
+# A preposition is a stray, such as a typing error, if it is seen less often than either of these.
+_MIN_PREPOSITION_COUNT = 3
+_MIN_PREPOSITION_SHARE = 1e-5
 _OF = 0  # The key of the preposition "of" in `relation_ids`. Its other keys are the codes below.
 _RELATION_NAMES = {
     AS_SUBJECT: SUBJECT,
     AS_OBJECT: OBJECT,
     IN_COMPOUND: COMPOUND,
     AS_HEAD: "\t",  # No preposition can have this name.
+    **FURTHER_RELATIONS,
 }
 
 
@@ -65,17 +79,17 @@ class _Extracted:
 
     Attributes:
         contexts: The pairs of nearby words, by form id.
-        cases: The links that were found from tags, with one possible head or several.
-        triples: The counts of (head, relation, dependent) that were read from trees.
+        cases: The links that were found, with one possible head or several.
         lemmas: The counts of (form, lemma), if the file gives lemmas.
         trees: The sentences whose trees were used.
+        examples: Its triples in their sentences, if examples are kept.
     """
 
     contexts: Pairs
     cases: Cases
-    triples: Counter[tuple[str, str, str]]
     lemmas: Counter[tuple[str, str]]
     trees: Sequence[Sentence] = ()
+    examples: Examples | None = None
 
 
 class _Totals:
@@ -84,19 +98,22 @@ class _Totals:
     Each list of cases or counts holds a merged total, followed by parts that wait to be merged.
     """
 
-    def __init__(self, saved: dict[str, Any]) -> None:
+    def __init__(self, saved: dict[str, Any], most_examples: int) -> None:
+        self.most_examples = most_examples
+        self.examples: list[Examples] = saved.get("examples", [])
         self.contexts = PairTally(CONTEXT_WINDOW, saved.get("contexts"))
         self.cases: list[Cases] = saved.get("cases", [])
-        self.triples: list[Counts] = saved.get("rows", [])
+        self.triples: list[Counts] = saved.get("rows", [])  # Only in a checkpoint of format 4.
         self.lemmas: list[Counts] = saved.get("lemmas", [])
         self.hashes: list[Tensor] = saved.get("hashes", [tree_hashes([])])
 
     def add(self, part: _Extracted) -> None:
         self.contexts.add(part.contexts)
         self.cases = _cases_merged_if_due([*self.cases, part.cases])
-        if part.triples:
-            triples = ((*triple, n) for triple, n in part.triples.items())
-            self.triples = _counts_merged_if_due([*self.triples, Counts.from_triples(triples)])
+        if part.examples:
+            merged, *pending = map(len, parts := [*self.examples, part.examples])
+            is_due = sum(pending) >= max(_PENDING_CASES, merged)
+            self.examples = [Examples.chosen(parts, self.most_examples)] if is_due else parts
         if part.lemmas:
             pairs = ((form, "as", lemma, n) for (form, lemma), n in part.lemmas.items())
             self.lemmas = _counts_merged_if_due([*self.lemmas, Counts.from_triples(pairs)])
@@ -111,30 +128,96 @@ class _Totals:
             "rows": self.triples,
             "lemmas": self.lemmas,
             "hashes": self.hashes[:],
+            "examples": self.examples,
         }
 
 
-def extract_corpus(found: Sequence[Input], options: ReadOptions) -> Corpus:
-    """The corpus of these inputs. Several processes each read a shard, and all get the whole result."""
-    with ResumablePass("Extracting", found) as reading:
+def extract_corpus(
+    found: Sequence[Input], options: ReadOptions, keeps_strays: bool = False
+) -> Corpus:
+    """The corpus of these inputs. Several processes each read a shard, and all get the whole result.
+
+    With all relations, rare prepositions are left out unless it `keeps_strays`.
+    """
+    parser = open_parser(options.parser) if options.parser else None
+    label = "Parsing" if parser else "Extracting"
+    with ResumablePass(label, found, is_divided=not parser) as reading:
         saved = reading.saved
         annotator = Annotator.of(found, options, saved.get("words", ()), saved.get("tags", ()))
         # Relations are numbered along with the words, since most of them are prepositions.
         relation_ids = {code: annotator.words[name] for code, name in _RELATION_NAMES.items()}
         relation_ids[_OF] = annotator.words["of"]
         words, tags = annotator.words.items_, annotator.tags.items_
-        totals = _Totals(saved)
+        totals = _Totals(saved, options.examples or 0)
+        hashes = word_hashes(words, options.lowercase) if options.examples else None
 
         def extracted(job: Job) -> _Extracted:
-            return _extracted(job(), annotator, relation_ids)
+            return _extracted(job(), annotator, relation_ids, hashes)
 
-        for stage, inputs in reading.stages(annotator.stages(reading.inputs)):
-            jobs = annotator.jobs(inputs, reading.passages_done(stage))
-            for part in prefetch_map(extracted, jobs, annotator.device):
+        stages = [reading.inputs] if parser else annotator.stages(reading.inputs)
+        for stage, inputs in reading.stages(stages):
+            done = reading.passages_done(stage)
+            if (
+                parser
+            ):  # It keeps the cores busy itself, and what waits in line would be lost in a stop.
+                parts = map(extracted, _parsing_jobs(parser, annotator, inputs, done))
+            else:
+                parts = prefetch_map(extracted, annotator.jobs(inputs, done), annotator.device)
+            for part in parts:
                 totals.add(part)
                 reading.reached(stage, **totals.state(), words=words[:], tags=tags[:])
-    annotator.warn_if_tagger_unused()
-    return _corpus_of(totals, words, tags)
+    if not parser:
+        annotator.warn_if_tagger_unused()
+    examples = _examples_of(totals)
+    corpus = _corpus_of(totals, words, tags)
+    has_trees = corpus.tree_hashes is not None and len(corpus.tree_hashes) > 0
+    corpus.has_all_relations = options.counts_all_relations and has_trees
+    if corpus.has_all_relations and not keeps_strays:
+        corpus.triples = _without_stray_prepositions(corpus.triples)
+    corpus._examples = examples
+    return corpus
+
+
+def _parsing_jobs(
+    parser: ModelTagger, annotator: Annotator, found: Sequence[Input], done: int
+) -> Iterator[Job]:
+    """The processes take turns with the batches. This one has finished the first `done` of its own."""
+    rank, size = processes.world()
+    options = annotator.options
+    options = replace(options, language=parser.language) if options.is_english else options
+
+    def is_mine(number: int) -> bool:
+        return number % size == rank and number // size >= done
+
+    for sentences in sentence_batches(found, options, parser, is_mine):
+        parser.parse([sentence for sentence in sentences if not sentence.heads], options.device)
+        yield partial(replace, annotator.as_tagged(sentences), has_trees=bool(sentences))
+
+
+def _examples_of(totals: _Totals) -> Examples | None:
+    """Those of all processes. This empties the totals' own, to free memory."""
+    if not totals.most_examples:
+        return None
+    own, totals.examples = Examples.chosen(totals.examples, totals.most_examples), []
+    parts = gathered(own)
+    return (Examples.chosen(parts, totals.most_examples) if len(parts) > 1 else own) or None
+
+
+def _without_stray_prepositions(triples: Counts) -> Counts:
+    totals = kernels.sum_into(triples.relation, triples.values, len(triples.relations)).tolist()
+    seen = {
+        k: n for k, n in zip(triples.relations, totals, strict=True) if k not in NOT_PREPOSITIONS
+    }
+    least = max(_MIN_PREPOSITION_COUNT, _MIN_PREPOSITION_SHARE * sum(seen.values()))
+    strays = {name for name, count in seen.items() if count < least}
+    if not strays:
+        return triples
+    log.info(
+        "Left out %d prepositions that were seen fewer than %d times", len(strays), ceil(least)
+    )
+    is_kept = triples.values.new_tensor([name not in strays for name in triples.relations])
+    names = triples.words.items, triples.relations.items
+    return Counts.build(*names, triples.triples, triples.values * is_kept[triples.relation])
 
 
 def _corpus_of(totals: _Totals, words: list[str], tags: list[str]) -> Corpus:
@@ -169,34 +252,44 @@ def _hashes_of_all_processes(hashes: Tensor) -> Tensor | None:
 
 
 def _extracted(
-    passage: Annotated, annotator: Annotator, relation_ids: dict[int, int]
+    passage: Annotated, annotator: Annotator, relation_ids: dict[int, int], hashes: Column | None
 ) -> _Extracted:
+    """With the `hashes` of the words, it also gathers examples from trees."""
     is_verb = (passage.kinds == ord("V")) | (passage.kinds == ord("B"))
     contexts = Pairs.of(_form_id(passage.terms, is_verb), passage.ends > 0, CONTEXT_WINDOW)
-    lemmas = Counter(pair for sentence in passage.sentences for pair in _lemma_pairs(sentence))
-    triples: Counter[tuple[str, str, str]] = Counter()
+    lemmas = _lemma_counts(passage.sentences)
     if not passage.has_trees:
-        return _Extracted(contexts, _cases(passage, annotator, relation_ids), triples, lemmas)
-    for found in map(tree_triples.extract, passage.sentences):
-        triples.update(found.triples)
-        triples.update((head, _RELATION_NAMES[AS_HEAD], head) for head in found.heads)
-    return _Extracted(contexts, Cases.joined([]), triples, lemmas, passage.sentences)
+        links = annotator.links(passage)
+        relation = _relations(passage, links, relation_ids)
+        # After a noun, "of" belongs to a verb once in a hundred times. Offering one only adds noise.
+        links = links.without_verbs(relation == relation_ids[_OF])
+        return _Extracted(contexts, _cases(passage, links, relation, False), lemmas)
+    links = tree_links(passage.sentences, passage.kinds, annotator.options.counts_all_relations)
+    relation = _relations(passage, links, relation_ids)
+    are_verbs = np.isin(links.relation, list(FURTHER_RELATIONS)) & is_verb[links.dependent]
+    examples = examples_in(passage, links, relation, hashes()) if hashes else None
+    cases = _cases(passage, links, relation, are_verbs)
+    return _Extracted(contexts, cases, lemmas, passage.sentences, examples)
 
 
-def _cases(passage: Annotated, annotator: Annotator, relation_ids: dict[int, int]) -> Cases:
-    """The distinct links that a passage's tags suggest, with ids in place of token positions."""
-    links, terms = annotator.links(passage), passage.terms.astype(np.int64)
-    # `links.relation` is a preposition's position, or else a negative code.
-    relation = terms[links.relation.clip(min=0)]
+def _relations(passage: Annotated, links: Links, relation_ids: dict[int, int]) -> np.ndarray:
+    """[links] the word id of each relation. `links.relation` is a preposition's position, or a code."""
+    relation = passage.terms[links.relation.clip(min=0)].astype(np.int64)
     for code in _RELATION_NAMES:
         relation[links.relation == code] = relation_ids[code]
-    # After a noun, "of" belongs to a verb once in a hundred times. Offering one only adds noise.
-    links = links.without_verbs(relation == relation_ids[_OF])
+    return relation
+
+
+def _cases(
+    passage: Annotated, links: Links, relation: np.ndarray, dependents_are_verbs: np.ndarray | bool
+) -> Cases:
+    """The distinct links of a passage, with ids in place of token positions."""
+    terms = passage.terms.astype(np.int64)
     # Only an ambiguous prepositional phrase records the tag that follows each possible head.
     in_ambiguous_pp = np.repeat((links.relation >= 0) & (links.sizes > 1), links.sizes)
     following = np.where(in_ambiguous_pp, passage.tags.take(links.heads + 1, mode="clip"), -1)
     heads = _form_id(terms[links.heads], links.is_verb)
-    dependents = _form_id(terms[links.dependent], False)
+    dependents = _form_id(terms[links.dependent], dependents_are_verbs)
     times = np.ones_like(relation)
     columns = relation, dependents, times, links.sizes, heads, following
     return Cases(*(torch.from_numpy(column).long() for column in columns)).distinct()
@@ -211,7 +304,7 @@ def _cases_merged_if_due(parts: list[Cases]) -> list[Cases]:
 
 def _counts_merged_if_due(parts: list[Counts]) -> list[Counts]:
     merged, *pending = map(len, parts)
-    is_due = sum(pending) >= max(_PENDING_TRIPLES, merged)
+    is_due = sum(pending) >= max(_PENDING_LEMMAS, merged)
     return [Counts.sum(parts)] if is_due else parts
 
 
@@ -231,10 +324,15 @@ def _commonest_lemmas(pairs: Counts) -> dict[str, str]:
     return {row["head"]: row["dependent"] for row in rows}
 
 
-def _lemma_pairs(sentence: Sentence) -> Iterator[tuple[str, str]]:
-    """(form, lemma) for each noun and verb. A lemma also counts as a form of itself."""
-    for word, lemma, kind in zip(sentence.words, sentence.lemmas, sentence.kinds, strict=False):
+def _lemma_counts(sentences: Sequence[Sentence]) -> Counter[tuple[str, str]]:
+    """Of (form, lemma) for each noun and verb. A lemma also counts as a form of itself."""
+    seen = Counter(
+        chain.from_iterable(zip(x.words, x.lemmas, x.kinds, strict=False) for x in sentences)
+    )
+    counts: Counter[tuple[str, str]] = Counter()
+    for (word, lemma, kind), times in seen.items():
         if kind in "NVB":
             role = "N" if kind == "N" else "V"
-            yield marked(word.lower(), role), lemma.lower()
-            yield marked(lemma.lower(), role), lemma.lower()
+            counts[marked(word.lower(), role), lemma.lower()] += times
+            counts[marked(lemma.lower(), role), lemma.lower()] += times
+    return counts

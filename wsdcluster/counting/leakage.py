@@ -42,7 +42,8 @@ def without_answers(corpus: Corpus, trees: Sequence[Sentence], language: str) ->
         other_hashes = corpus.tree_hashes[is_other]
     if not shared:
         return corpus
-    from_trees = _extracted(shared, corpus, ReadOptions(language=language))
+    relations = "all" if corpus.has_all_relations else "papers"
+    from_trees = _extracted(shared, corpus, ReadOptions(language=language, relations=relations))
     # Without hashes, the corpus is taken to hold the trees only if it has all their triples.
     if corpus.tree_hashes is None and len(_difference(from_trees.triples, corpus.triples)):
         return corpus
@@ -67,7 +68,7 @@ def _extracted(trees: list[Sentence], original: Corpus, options: ReadOptions) ->
         name="", title="trees", gives=Gives.TREES, fit=lambda _: Fit.NONE, read=lambda _: trees
     )
     with processes.alone():
-        corpus = extract_corpus([Input(source, in_memory, options)], options)
+        corpus = extract_corpus([Input(source, in_memory, options)], options, keeps_strays=True)
     return corpus.lowercased() if original.is_lower_case else corpus
 
 

@@ -22,7 +22,7 @@ from wsdcluster.counting.saved_counts import (
     within_window,
 )
 from wsdcluster.counting.sharded_counts import ShardedCounts, share_of
-from wsdcluster.counting.word_pairs import count_positions, finished, is_running_text
+from wsdcluster.counting.word_pairs import count_positions, counted_with, finished, is_running_text
 from wsdcluster.data.ambiguity import Ambiguity
 from wsdcluster.data.case_list import CaseList
 from wsdcluster.data.corpus import Corpus
@@ -53,31 +53,7 @@ __all__ = [
 
 
 def read_counts(inputs: Inputs, *, markers: bool = False, **options: Any) -> Counts:
-    """Count the (head, relation, dependent) triples in input of any format.
-
-    Tables and treebanks give their grammatical triples, such as `eat obj bread`. Text gives pairs of
-    nearby words, such as `the +1 cat`, or with `extract=True` grammatical triples.
-
-    Parameters:
-        inputs: A file, folder or glob, "-" for standard input, an `nltk:` or `example:` name,
-            `Texts`, or a list of these.
-        markers: Add Futrelle and Gauch's tokens for sentence boundaries and numbers to word pairs.
-        format: The name of the input's format, such as "text" or "conllu". By default it is detected.
-        encoding: Needed only for code pages other than Windows-1252.
-        text_field: The field or column that holds the text, in records such as JSON lines or CSV.
-        language: "en" by default. In Romance languages a noun is taken to come before its modifiers.
-        tagger: The path of a model that was trained on a treebank, to tag text that has no tags.
-            Without it, only English can be tagged.
-        tokenize: Split raw prose into sentences and words. Otherwise text is split at white space.
-        lowercase: Fold all words to lower case.
-        ignore_lines: Let word pairs reach across line ends, reading each file as one stream.
-        window: Count pairs up to this many words apart: 1 by default, and at most 20. Giving it makes
-            a treebank count as text. Saved counts keep their own window unless this is smaller.
-        extract: Count the subjects, objects, prepositional phrases and compounds in text, instead of
-            word pairs. Raw text is then always tokenised and tagged.
-        ignore_trees: Use only a treebank's words and tags.
-        device: Where the tagger runs: auto, cpu, cuda, cuda:N or mps.
-    """
+    """`wsdcluster.read_counts` without `normalized`, which needs the later layers."""
     return count_sources(inputs, ReadOptions(**options), markers=markers)
 
 
@@ -107,11 +83,12 @@ def count_sources(
     window: int = 1,
     markers: bool = False,
     as_text: bool = False,
+    joins_parsed: bool = False,
 ) -> Counts:
     """Detect the formats of the inputs, and then `count_inputs`."""
     found = detected(inputs, options)
     warn_of_counting_flags(found, options, as_text)
-    return count_inputs(found, options, window, markers, as_text)
+    return count_inputs(found, options, window, markers, as_text, joins_parsed)
 
 
 def count_sharded(inputs: Inputs, options: ReadOptions, as_text: bool) -> ShardedCounts:
@@ -126,13 +103,17 @@ def count_sharded(inputs: Inputs, options: ReadOptions, as_text: bool) -> Sharde
     own = None
     if is_running_text(found, options):
         own = count_positions(found, options.window or 1, options.ignore_lines).own_counts()
-    elif kinds == {Gives.SAVED} and len(found) == 1 and not (options.window or options.extract):
+    elif (
+        kinds == {Gives.SAVED} and len(found) == 1 and not (options.window or options.finds_phrases)
+    ):
         own = load_shard(found[0])
     if own is None:
         return share_of(count_inputs(found, options, as_text=as_text))
     announce(found)
     check_words(own.words, found)
-    return ShardedCounts(own.renamed(str.lower) if options.lowercase else own)
+    own = own.renamed(str.lower) if options.lowercase else own
+    own.counted_with = counted_with(found, options)
+    return ShardedCounts(own)
 
 
 def count_inputs(
@@ -141,38 +122,47 @@ def count_inputs(
     window: int = 1,
     markers: bool = False,
     as_text: bool = False,
+    joins_parsed: bool = False,
 ) -> Counts:
     """The summed counts of inputs whose formats are known.
 
     `window` is the caller's default, which `options.window` overrides. `markers` adds boundary and
-    number tokens. With `as_text`, treebanks and saved corpora give word pairs instead of triples.
+    number tokens. With `as_text`, treebanks and saved corpora give word pairs instead of triples. With
+    `joins_parsed`, a saved corpus with all relations then gives both.
     """
     as_text = as_text or options.window is not None or options.ignore_trees
     window = options.window or window
     counted_as_text = (Gives.TEXT, Gives.SENTENCES, *([Gives.TREES] if as_text else []))
-    parts, text, to_extract = [], [], []
+    parts, text, to_extract, examples = [], [], [], None
     for each in found:
         each.options = replace(options, window=window)
         if each.format.gives == Gives.SAVED:
             saved = load_saved(each)
             if isinstance(saved, Corpus):
+                is_both = joins_parsed and saved.has_all_relations and options.window is None
+                parts += [saved.counts()] if is_both else []
                 saved = saved.word_pairs() if as_text else saved.counts()
             parts.append(within_window(saved, each, options, window))
         elif each.format.gives == Gives.COUNTS:
             parts += each.read()
-        elif each.format.gives in counted_as_text and not options.extract:
+        elif each.format.gives in counted_as_text and not options.finds_phrases:
             text.append(each)
         else:
             to_extract.append(each)
     if to_extract:
-        parts.append(_corpus(to_extract, options, keep_labels=True).counts())
+        corpus = _corpus(to_extract, options, keep_labels=True)
+        parts.append(corpus.counts())
+        examples = corpus._examples
+        del corpus
     if text:
         parts.append(count_positions(text, window, options.ignore_lines).counts())
     counts = Counts.sum(parts)
     parts.clear()
     if markers:
         counts = with_markers(counts, max(counts.window, window if text else 1))
-    return finished(counts, found, options)
+    counts = finished(counts, found, options)
+    counts._examples = examples
+    return counts
 
 
 def read_corpus(inputs: Inputs, **options: Any) -> Corpus:
@@ -191,6 +181,7 @@ def read_corpus(inputs: Inputs, **options: Any) -> Corpus:
         language: "en" by default. In Romance languages a noun is taken to come before its modifiers.
         tagger: The path of a model that was trained on a treebank, to tag text that has no tags.
             Without it, only English can be tagged.
+        parser, relations, where, deduplicate: As in `read_counts`.
         lowercase: Fold proper nouns, and words from tables, to lower case. Other words always are.
         ignore_trees: Use only a treebank's words and tags, so that its attachments stay ambiguous.
         device: Where the tagger runs: auto, cpu, cuda, cuda:N or mps.
@@ -225,7 +216,8 @@ def read_ambiguities(inputs: Inputs, task: str = "pp", **options: Any) -> list[A
             Without it, only English can be tagged.
         ignore_trees: Use only a treebank's words and tags, so that its ambiguities have no answers.
         device: Where the tagger runs: auto, cpu, cuda, cuda:N or mps.
-        tokenize, lowercase, extract, window, ignore_lines: Accepted as in `read_counts`, but without
+        lowercase: Fold all words to lower case.
+        tokenize, extract, window, ignore_lines: Accepted as in `read_counts`, but without
             effect here. Raw text is always tokenised.
     """
     require_choice("task", task, TASK_TABLES)
@@ -238,7 +230,7 @@ def read_ambiguities(inputs: Inputs, task: str = "pp", **options: Any) -> list[A
         else:
             items += (item for each in run for item in ambiguities_in(each, task))
     announce(found)
-    return items
+    return [item.lowercased() for item in items] if settings.lowercase else items
 
 
 def _corpus(found: list[Input], options: ReadOptions, keep_labels: bool) -> Corpus:
@@ -263,4 +255,6 @@ def _corpus(found: list[Input], options: ReadOptions, keep_labels: bool) -> Corp
             parts.append(Corpus.of(cases=CaseList.of(Groups.of(list(each.read())))))
     if sentences:
         parts.append(extract_corpus(sentences, options))
-    return Corpus.sum(parts)
+    corpus = Corpus.sum(parts)
+    corpus._examples = parts[-1]._examples if parts else None
+    return corpus

@@ -22,6 +22,8 @@ from wsdcluster.runtime.progress import progress
 
 T = TypeVar("T")
 
+_NEWER_OPTIONS = ", parser=None, relations=None, examples=None, where=None, deduplicate=False)"
+
 # The arguments of the enclosing `resumable_reading`, and the stack that closes its checkpoints.
 _job: ContextVar[tuple[PathLike, bool, float, ExitStack] | None] = ContextVar("job", default=None)
 
@@ -48,14 +50,17 @@ class ResumablePass:
         found: All the inputs.
         settings: Whatever else affects the result. The checkpoint's file name is a hash of these, the
             label, the read options and the files, so only the same work can resume from it.
+        is_divided: False if the caller divides the work among the processes by itself.
 
     Attributes:
         inputs: This process's shard of the inputs.
         saved: The state to resume from, as given to `reached`. Empty for a fresh start.
     """
 
-    def __init__(self, label: str, found: Sequence[Input], *settings: Any) -> None:
-        self.inputs = my_share(found)
+    def __init__(
+        self, label: str, found: Sequence[Input], *settings: Any, is_divided: bool = True
+    ) -> None:
+        self.inputs = my_share(found) if is_divided else list(found)
         self._label, self._closing = label, ExitStack()
         self._checkpoint = Checkpoint()
         self.saved: dict[str, Any] = {}
@@ -63,10 +68,13 @@ class ResumablePass:
             output, resume, seconds, checkpoints = job
             files = [(x.source.name, x.source.stamp, x.format.name) for x in self.inputs]
             options = replace(found[0].options, device="auto")
-            files += [(x.name, x.stamp, "") for x in resolve(filter(None, [options.tagger]))]
-            # Without a tagger, the hash is that of the releases that lacked the option.
+            files += [
+                (x.name, x.stamp, "")
+                for x in resolve(filter(None, [options.tagger, options.parser]))
+            ]
+            # Without the newer options, the hash is that of the releases that lacked them.
             identity = repr((label, settings, options, files, processes.world()))
-            identity = identity.replace(", tagger=None)", ")")
+            identity = identity.replace(_NEWER_OPTIONS, ")").replace(", tagger=None)", ")")
             name = hashlib.sha256(identity.encode()).hexdigest()[:12]
             checkpoint = Checkpoint(f"{output}.{name}.checkpoint", resume, seconds)
             checkpoint.is_private = True

@@ -4,6 +4,8 @@
 --tokenize took effect when the file was counted, and the text is no longer there to count again.
 """
 
+from typing import Any
+
 from wsdcluster.data.corpus import Corpus
 from wsdcluster.data.counts import Counts
 from wsdcluster.io.input_format import Input
@@ -14,7 +16,16 @@ from wsdcluster.runtime.progress import log
 
 
 def load_saved(found: Input) -> Counts | Corpus:
-    return storage.load(found.source.path or found.source.name, Counts, Corpus)
+    return _noted(storage.load(found.source.path or found.source.name, Counts, Corpus), found)
+
+
+def _noted(saved: Any, found: Input) -> Any:
+    """Up to format 4, a file does not say how its text was read, but its words show `lowercase`."""
+    if isinstance(saved, Counts):
+        text = "".join(saved.words)
+        is_lower_case = saved.are_positions and text.islower()
+        found.counted_with = saved.counted_with or ({"lowercase": True} if is_lower_case else {})
+    return saved
 
 
 def load_shard(found: Input) -> Counts | None:
@@ -25,7 +36,7 @@ def load_shard(found: Input) -> Counts | None:
     for name in ("model.head", "model.relation", "model.dependent", "model.values"):
         column = file.arrays[name]
         file.arrays[name] = column[slice(*processes.my_share(0, len(column)))].copy()
-    return storage.built(file)
+    return _noted(storage.built(file), found)
 
 
 def within_window(saved: Counts, found: Input, options: ReadOptions, usual_window: int) -> Counts:

@@ -117,6 +117,10 @@ class ShardedCounts:
     def spelling(self) -> Spelling | None:
         return self.own.spelling
 
+    @property
+    def counted_with(self) -> dict[str, bool] | None:
+        return self.own.counted_with
+
     @cached_property
     def relations(self) -> Vocabulary:
         """The relations that any process has, sorted."""

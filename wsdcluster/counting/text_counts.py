@@ -36,11 +36,13 @@ class TextCounts:
         words: By falling frequency and then by spelling, as in `Counts`.
         frequencies: [words] how often each occurs.
         by_distance: For distance 1, 2, ..., the pairs as sorted packed keys, and their counts.
+        counted_with: As in `Counts`.
     """
 
     words: list[str]
     frequencies: np.ndarray
     by_distance: list[PairCounts]
+    counted_with: dict[str, bool] | None = None
 
     @classmethod
     def of(cls, tally: PairTally, words: Sequence[str]) -> TextCounts:
@@ -83,7 +85,9 @@ class TextCounts:
         from wsdcluster.data.counts import Counts
         from wsdcluster.data.vocabulary import Vocabulary
 
-        arrays = {name: torch.from_numpy(array) for name, array in self._arrays().items()}
+        arrays: dict[str, Any] = {
+            name: torch.from_numpy(array) for name, array in self._arrays().items()
+        }
         return Counts(
             Vocabulary(self.words), Vocabulary(list(self._by_relation)), spelling=None, **arrays
         )
@@ -95,7 +99,12 @@ class TextCounts:
             for names in (self.words, self._by_relation)
         )
         record = Record(
-            kind="Counts", words=words, relations=relations, **self._arrays(), spelling=None
+            kind="Counts",
+            words=words,
+            relations=relations,
+            **self._arrays(),
+            spelling=None,
+            counted_with=self.counted_with,
         )
         storage.save(record, path, self.summary())
 

@@ -17,7 +17,7 @@ from wsdcluster.counting.text_counts import TextCounts
 from wsdcluster.errors import InputError
 from wsdcluster.io.detection import announce
 from wsdcluster.io.input_format import Gives, Input
-from wsdcluster.io.read_options import ReadOptions
+from wsdcluster.io.read_options import SHAPING_OPTIONS, ReadOptions
 from wsdcluster.runtime.progress import log
 from wsdcluster.runtime.threads import prefetch_map
 from wsdcluster.text.numbering import Numbering
@@ -80,13 +80,13 @@ def count_positions(
 def is_running_text(found: Sequence[Input], options: ReadOptions) -> bool:
     """Whether these inputs are all plain or tagged text, to be counted only for word pairs."""
     kinds = {each.format.gives for each in found}
-    return bool(kinds) and kinds <= {Gives.TEXT, Gives.SENTENCES} and not options.extract
+    return bool(kinds) and kinds <= {Gives.TEXT, Gives.SENTENCES} and not options.finds_phrases
 
 
 def finished(counts: Counted, found: Sequence[Input], options: ReadOptions) -> Counted:
     """The last step of counting: log what was read, check the result, and lowercase it if asked to."""
     announce(found)
-    if options.tagger and not options.extract:
+    if options.tagger and not options.finds_phrases:
         log.warning("--tagger has no effect without --extract.")
     if not len(counts):
         raise InputError(
@@ -95,4 +95,14 @@ def finished(counts: Counted, found: Sequence[Input], options: ReadOptions) -> C
             ", ".join(each.source.name for each in found[:3]) or None,
         )
     check_words(counts.words, found)
-    return counts.renamed(str.lower) if options.lowercase else counts
+    counts = counts.renamed(str.lower) if options.lowercase else counts
+    counts.counted_with = counted_with(found, options)
+    return counts
+
+
+def counted_with(found: Sequence[Input], options: ReadOptions) -> dict[str, bool] | None:
+    """The options that shaped the counted words, for a model to read its test text in the same way."""
+    own = {key: True for key in SHAPING_OPTIONS if getattr(options, key)}
+    if not any(each.format.gives == Gives.TEXT for each in found):
+        own.pop("tokenize", None)
+    return {key: True for each in found for key in each.counted_with} | own or None

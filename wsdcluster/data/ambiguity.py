@@ -8,7 +8,7 @@ system", the dependent "data" modifies "base" or "system".
 from __future__ import annotations
 
 from collections.abc import Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 from wsdcluster.data.sentence import Sentence
@@ -18,6 +18,13 @@ from wsdcluster.errors import InputError
 SUBJECT = "subj"
 OBJECT = "obj"
 COMPOUND = "compound"
+# Only trees give these, and no method of the papers counts them.
+INDIRECT_OBJECT = "iobj"
+ADJECTIVE = "amod"
+ADVERB = "advmod"
+COORDINATION = "conj"  # Counted in both directions.
+BEYOND_THE_PAPERS = (INDIRECT_OBJECT, ADJECTIVE, ADVERB, COORDINATION)
+NOT_PREPOSITIONS = (SUBJECT, OBJECT, COMPOUND, *BEYOND_THE_PAPERS)
 
 MAX_CANDIDATES = 32
 
@@ -154,6 +161,11 @@ class Ambiguity:
         if self.is_compound and len(self.heads) == 2:
             return "LR"[choice]
         return self.kinds[choice] if self.kinds == "VN" else str(choice + 1)
+
+    def lowercased(self) -> Ambiguity:
+        """A copy with its words in lower case."""
+        heads, relation = tuple(map(str.lower, self.heads)), self.relation.lower()
+        return replace(self, heads=heads, relation=relation, dependent=self.dependent.lower())
 
     def triple(self, choice: int) -> tuple[str, str, str]:
         """The (head, relation, dependent) of `heads[choice]`. A verb head ends in `VERB_MARK`."""

@@ -18,16 +18,16 @@ from wsdcluster.data.case_list import CaseList
 from wsdcluster.data.counts import Counts
 from wsdcluster.data.groups import Groups
 from wsdcluster.data.spelling import Spelling
-from wsdcluster.runtime.storage import Storable
+from wsdcluster.data.with_examples import WithExamples
 
 SEEN = "seen"  # The only relation of `Corpus.heads`.
 
 
 @dataclass(eq=False, repr=False)
-class Corpus(Storable):
+class Corpus(WithExamples):
     """The statistics of a corpus, for `Disambiguator.fit(corpus=...)`.
 
-    `read_corpus` returns one, and `wsdcluster count --extract` saves one.
+    `read_corpus` returns one, and `wsdcluster count` saves one with --extract or --parser.
 
     Attributes:
         triples: Counts of the unambiguous (head, relation, dependent) triples. Verbs are marked.
@@ -39,6 +39,7 @@ class Corpus(Storable):
         lemmas: The lemma of each word form, if the input was lemmatised.
         tree_hashes: A hash of each parsed sentence that was read, to detect overlap with test data.
             None if that is not known.
+        has_all_relations: Whether its trees gave more than the papers' relations.
     """
 
     triples: Counts
@@ -48,6 +49,7 @@ class Corpus(Storable):
     cases: CaseList
     lemmas: dict[str, str]
     tree_hashes: Tensor | None = None
+    has_all_relations: bool = False
 
     @classmethod
     def of(cls, **parts: Any) -> Corpus:
@@ -90,6 +92,7 @@ class Corpus(Storable):
             CaseList.sum([part.cases for part in parts]),
             {form: lemma for part in parts for form, lemma in part.lemmas.items()},
             torch.cat(hashes).sort().values if len(hashes) > len(parts) else None,
+            any(part.has_all_relations for part in parts),
         )
 
     def sample(self, share: float, seed: int) -> Corpus:
@@ -117,7 +120,9 @@ class Corpus(Storable):
         )
         counts = ("triples", "plain", "heads", "contexts")
         lowered = {name: getattr(self, name).renamed(lower, str.lower) for name in counts}
-        return replace(self, cases=CaseList.sum([cases]), **lowered)
+        corpus = replace(self, cases=CaseList.sum([cases]), **lowered)
+        corpus._examples = self._examples
+        return corpus
 
     def counts(self) -> Counts:
         """The unambiguous triples, `triples` and `plain` together, without verb marks."""
@@ -131,10 +136,16 @@ class Corpus(Storable):
         counts = counts.renamed(unmarked)
         return replace(counts, spelling=Spelling(lemmas=self.lemmas)) if self.lemmas else counts
 
+    def rows(self) -> list[dict[str, Any]]:
+        """The triples of `counts()`, as rows that `pandas.DataFrame` takes."""
+        return self.counts().rows()
+
+    def _description(self) -> dict[str, Any]:
+        return self.summary()
+
     def summary(self) -> dict[str, Any]:
         """The sizes and frequency statistics of `counts()`, and the number of ambiguities."""
         return {**self.counts().summary(), "ambiguities": len(self.cases)}
 
     def __repr__(self) -> str:
-        triples = len(self.triples) + len(self.plain)
-        return f"<Corpus: {triples:,} triples and {len(self.cases):,} ambiguities>"
+        return f"<Corpus: {len(self.counts()):,} triples and {len(self.cases):,} ambiguities>"

@@ -19,14 +19,14 @@ from wsdcluster.data.frequencies import counts_summary, ranked
 from wsdcluster.data.sparse_table import Table
 from wsdcluster.data.spelling import Spelling
 from wsdcluster.data.vocabulary import Vocabulary
+from wsdcluster.data.with_examples import WithExamples
 from wsdcluster.errors import InputError, require_choice
 from wsdcluster.runtime import kernels
 from wsdcluster.runtime.display import html_table, triple_rows
-from wsdcluster.runtime.storage import Storable
 
 
 @dataclass(eq=False, repr=False)
-class Counts(Storable):
+class Counts(WithExamples):
     """Sparse counts of (head, relation, dependent) triples, which may be fractional.
 
     Make one with `read_counts` or `Counts.from_triples`. `len` gives the number of distinct
@@ -46,6 +46,8 @@ class Counts(Storable):
         frequencies: [words] how often each word occurs.
         spelling: How the words were lemmatised or normalised, or None if they were not. Models keep
             it, to look words up in the same way.
+        counted_with: Which of the options `tokenize`, `lowercase` and `ignore_lines` its text was
+            read with, or None.
     """
 
     words: Vocabulary
@@ -56,6 +58,7 @@ class Counts(Storable):
     values: Tensor
     frequencies: Tensor
     spelling: Spelling | None = None
+    counted_with: dict[str, bool] | None = None
 
     @classmethod
     def from_triples(cls, triples: Iterable[Sequence[Any]]) -> Counts:

@@ -94,14 +94,3 @@ class Spelling(NumpyStorable):
             yield lemma + mark
         yield lower + mark
         yield unmarked(normalized) + mark
-
-
-class WordTable:
-    """Base of classes, thesauri and vectors: a row for each of `words`, in a known spelling."""
-
-    words: Vocabulary
-    spelling: Spelling | None
-
-    def known_spelling(self) -> Spelling:
-        """The spelling recorded when the words were counted, or else one inferred from the words."""
-        return self.spelling or Spelling.inferred(self.words.items)

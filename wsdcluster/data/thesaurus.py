@@ -13,9 +13,12 @@ from typing import Any
 
 import numpy as np
 
-from wsdcluster.data.spelling import Spelling, WordTable
+from wsdcluster.data.spelling import Spelling
 from wsdcluster.data.vocabulary import Vocabulary
+from wsdcluster.data.word_table import Features, WordTable
 from wsdcluster.errors import require_at_least
+
+NEIGHBOURS = 20  # That describe a word to a model.
 
 
 @dataclass(eq=False, repr=False)
@@ -28,6 +31,9 @@ class Thesaurus(WordTable):
         scores: [words, k] their similarities.
         spelling: How the words were lemmatised or normalised, or None if they were not.
     """
+
+    kind = "thesaurus"
+    feature_source = "lin"
 
     words: Vocabulary
     neighbours: np.ndarray
@@ -60,6 +66,16 @@ class Thesaurus(WordTable):
         """The stored similarity of two words, or 0 if neither is among the other's neighbours."""
         scores = dict(self.similar(first)).get(second, 0), dict(self.similar(second)).get(first, 0)
         return max(scores)
+
+    def features(self) -> Features:
+        """A word itself, weighted as its nearest neighbour is, and its neighbours."""
+        others, scores = self.neighbours[:, :NEIGHBOURS], self.scores[:, :NEIGHBOURS]
+        rows = np.column_stack([np.arange(len(others)), others])
+        return Features(rows, np.column_stack([scores[:, :1], scores]))
+
+    def thesaurus(self, top_k: int, max_words: int) -> Thesaurus:
+        """Itself. Its neighbours are known already, so there is no need to limit them."""
+        return self
 
     def summary(self) -> dict[str, Any]:
         """The number of words, and the most neighbours that one has."""
@@ -118,6 +134,30 @@ class ContextThesaurus(Thesaurus):
         order = np.argsort(-parts, kind="stable")
         pairs = zip(contexts[order].tolist(), parts[order].tolist(), strict=True)
         return [(self._context_name(context), part) for context, part in pairs]
+
+    @property
+    def exports(self) -> tuple[str, ...]:
+        return *super().exports, "lsp", "word2vec"
+
+    def best_shared_contexts(self, words: int, top_k: int, most: int) -> Iterator[list[list[str]]]:
+        """For each of the first `words` and each of its `top_k` neighbours, the `most` best contexts."""
+        distinct, context = np.unique(self.cell_contexts, return_inverse=True)
+        starts = self.cell_words.searchsorted(np.arange(len(self.words) + 1)).tolist()
+        own_information = np.zeros(len(distinct), self.information.dtype)
+        for word in range(min(words, len(self.words))):
+            own = slice(starts[word], starts[word + 1])
+            own_information[context[own]] = self.information[own]
+            lists = []
+            for other in (other for other in self.neighbours[word, :top_k].tolist() if other >= 0):
+                cells = (
+                    starts[other]
+                    + own_information[context[starts[other] : starts[other + 1]]].nonzero()[0]
+                )
+                parts = own_information[context[cells]] + self.information[cells]
+                best = self.cell_contexts[cells[np.argsort(-parts, kind="stable")[:most]]]
+                lists.append(list(map(self._context_name, best.tolist())))
+            own_information[context[own]] = 0
+            yield lists
 
     def total_information(self) -> np.ndarray:
         """[words] each word's information, summed over its contexts."""

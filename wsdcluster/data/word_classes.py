@@ -14,9 +14,10 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from wsdcluster.data.dendrogram import Dendrogram
-from wsdcluster.data.spelling import Spelling, WordTable
+from wsdcluster.data.spelling import Spelling
 from wsdcluster.data.vocabulary import Vocabulary
-from wsdcluster.errors import SettingError, require_choice
+from wsdcluster.data.word_table import Features, WordTable
+from wsdcluster.errors import SettingError, require_at_least, require_choice
 from wsdcluster.runtime.display import html_table
 from wsdcluster.runtime.model_file import has_field, kind_of
 from wsdcluster.runtime.storage import NumpyStorable
@@ -25,6 +26,7 @@ if TYPE_CHECKING:
     from torch import Tensor
 
 _WORDS_SHOWN = 12
+_DEPTHS = (3, 5, 7, 9, 12, 16, 24, 64)  # In the tree, of the nodes that describe a word to a model.
 
 
 @dataclass(eq=False, repr=False)
@@ -42,6 +44,9 @@ class WordClasses(WordTable, NumpyStorable):
         has_tree: False for a file of flat classes, whose `tree` is balanced and means nothing.
         spelling: How the words were lemmatised or normalised, or None if they were not.
     """
+
+    kind = "classes"
+    feature_source = "paths"
 
     words: Vocabulary
     frequencies: np.ndarray
@@ -103,9 +108,32 @@ class WordClasses(WordTable, NumpyStorable):
         """The words of each class, most frequent first."""
         classes: list[list[str]] = [[] for _ in range(self.n_classes)]
         labels = self.class_ids.tolist()
-        for word in np.argsort(-self.frequencies, kind="stable").tolist():
+        for word in self.by_frequency():
             classes[labels[word]].append(self.words[word])
         return classes
+
+    def by_frequency(self) -> list[int]:
+        return np.argsort(-self.frequencies, kind="stable").tolist()
+
+    def similar(self, word: str, top_k: int | None = None) -> list[tuple[str, float]]:
+        """The other words of its class, the commonest first, each with the score 1."""
+        require_at_least(1, top_k=top_k)
+        return [(other, 1.0) for other in self.members()[self.class_of(word)] if other != word][
+            :top_k
+        ]
+
+    def features(self) -> Features:
+        """A word's class, and the nodes above it at several depths."""
+        depths = _DEPTHS if self.has_tree else _DEPTHS[-1:]
+        prefixes = [path[:depth] for path in self.paths() for depth in depths]
+        nodes = Vocabulary.of(prefixes).positions(prefixes).reshape(self.n_classes, -1)
+        nodes[:, 1:][nodes[:, 1:] == nodes[:, :-1]] = -1  # A short path would repeat its last node.
+        return Features(nodes[self.class_ids])
+
+    @property
+    def exports(self) -> tuple[str, ...]:
+        of_a_tree = ("paths", "newick", "linkage", "word2vec") if self.has_tree else ()
+        return *super().exports, "classes", *of_a_tree
 
     def paths(self) -> list[str]:
         """Each class's path from the root of the tree, as a string of 0s and 1s."""

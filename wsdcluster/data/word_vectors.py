@@ -9,9 +9,10 @@ from typing import Any
 
 import numpy as np
 
-from wsdcluster.data.spelling import Spelling, WordTable
+from wsdcluster.data.spelling import Spelling
 from wsdcluster.data.thesaurus import Thesaurus
 from wsdcluster.data.vocabulary import Vocabulary
+from wsdcluster.data.word_table import Features, WordTable
 from wsdcluster.errors import require_at_least
 from wsdcluster.runtime.storage import NumpyStorable
 
@@ -28,6 +29,9 @@ class WordVectors(WordTable, NumpyStorable):
         vectors: [words, dimensions] in float32.
         spelling: How the words were lemmatised or normalised, or None if they were not.
     """
+
+    kind = "vectors"
+    feature_source = "vectors"
 
     words: Vocabulary
     vectors: np.ndarray
@@ -66,6 +70,14 @@ class WordVectors(WordTable, NumpyStorable):
             scores.append(np.take_along_axis(cosines, neighbours[-1], 1))
         words = Vocabulary(self.words.items[:max_words])
         return Thesaurus(words, np.concatenate(neighbours), np.concatenate(scores), self.spelling)
+
+    def features(self) -> Features:
+        """The vectors, centred."""
+        return Features(self.vectors - self.vectors.mean(0))
+
+    @property
+    def exports(self) -> tuple[str, ...]:
+        return *super().exports, "word2vec"
 
     def rows(self) -> Iterator[dict[str, Any]]:
         """A row for each word, with a column for each dimension."""

@@ -19,7 +19,7 @@ from wsdcluster.runtime.progress import log, silenced
 from wsdcluster.tables.given_tables import (
     GivenClasses,
     GivenTable,
-    GivenVectors,
+    GivenWords,
     open_table,
 )
 
@@ -77,8 +77,8 @@ def _flag_fields(by_flag: dict[str, GivenTable]) -> dict[str, Any]:
     elif isinstance(classes, GivenClasses):
         rows = next(iter(classes.by_relation.values())).dependents.rows()
         fields["paths"] = {row["word"]: row["path"] for row in rows}
-    if isinstance(vectors, GivenVectors):
+    if isinstance(vectors, GivenWords) and vectors.kind == "vectors":
         fields["vectors"] = TensorVectors(
-            vectors.vectors.words, torch.from_numpy(vectors.vectors.vectors)
+            vectors.table.words, torch.from_numpy(vectors.table.vectors)
         )
     return fields

@@ -11,12 +11,12 @@ from typing import Any
 
 import torch
 
-from wsdcluster.data.ambiguity import COMPOUND
+from wsdcluster.data.ambiguity import COMPOUND, NOT_PREPOSITIONS
 from wsdcluster.data.corpus import SEEN, Corpus
 from wsdcluster.data.counts import Counts
 from wsdcluster.data.groups import Groups
 from wsdcluster.data.sentence import Sentence
-from wsdcluster.data.thesaurus import ContextThesaurus, Thesaurus
+from wsdcluster.data.thesaurus import NEIGHBOURS, ContextThesaurus, Thesaurus
 from wsdcluster.data.vocabulary import Vocabulary
 from wsdcluster.disambiguation.respelling import Respeller
 from wsdcluster.errors import SettingError
@@ -27,8 +27,7 @@ from wsdcluster.runtime.memory import DEFAULT_MEMORY
 from wsdcluster.runtime.progress import log
 from wsdcluster.runtime.stages import Stages
 from wsdcluster.similarity.lin_thesaurus import LinThesaurus
-from wsdcluster.tables.given_tables import GivenTable, GivenThesaurus
-from wsdcluster.tables.lookups import NEIGHBOURS
+from wsdcluster.tables.given_tables import GivenTable, GivenWords
 from wsdcluster.text.normalize import Normalizer
 
 _THESAURUS_WORDS = 8000  # A learned thesaurus covers this many of the commonest words.
@@ -151,7 +150,7 @@ class Evidence:
         def kept(relation: str) -> str | None:
             if self.task == "compound":
                 return relation if relation == COMPOUND else None
-            return None if relation in (COMPOUND, "subj", "obj") else relation
+            return None if relation in NOT_PREPOSITIONS else relation
 
         return counts.renamed(relation=kept)
 
@@ -184,8 +183,8 @@ class Evidence:
     def neighbours(self) -> Thesaurus | None:
         """Those of the first thesaurus given, or else of the corpus's own."""
         for table in self.tables:
-            if isinstance(table, GivenThesaurus):
-                return self.respeller.thesaurus(table.thesaurus, "NV", NEIGHBOURS)
+            if isinstance(table, GivenWords) and table.kind == "thesaurus":
+                return self.respeller.thesaurus(table.table, "NV", NEIGHBOURS)
         return ContextThesaurus.of(self.thesaurus) if self.thesaurus else None
 
     def content(self) -> list[Any]:

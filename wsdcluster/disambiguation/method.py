@@ -1,7 +1,7 @@
 """What a disambiguation method is. docs/architecture.md shows how to add one."""
 
 from collections.abc import Sequence
-from typing import ClassVar, Self, TypeVar
+from typing import Any, ClassVar, Self
 
 import torch
 from torch import Tensor
@@ -14,8 +14,6 @@ from wsdcluster.tables.given_tables import GivenTable
 
 # Scores within this relative distance count as equal, so that rounding never decides a tie.
 _TIE = 1e-9
-
-T = TypeVar("T", bound=GivenTable)
 
 
 class Method(Estimator):
@@ -65,9 +63,10 @@ class Method(Estimator):
     def _is_from_another_package(cls) -> bool:
         return not cls.__module__.startswith("wsdcluster.")
 
-    def _first_table(self, evidence: Evidence, kind: type[T]) -> T | None:
+    def _given_thesaurus(self, evidence: Evidence) -> Any:
+        """The first thesaurus among the tables that the method uses, or None."""
         used = self.tables_used(evidence.tables, evidence.task)
-        return next((table for table in used if isinstance(table, kind)), None)
+        return next((table.parts[0] for table in used if table.kind == "thesaurus"), None)
 
     def _warn_of_settings(self, *names: str) -> None:
         """Warn of each named setting that was changed, though a given table makes it irrelevant."""

@@ -5,16 +5,16 @@ normalised word takes the row of one form. That is the base form where it is com
 distributional classes keep singulars apart from plurals, and infinitives from past tenses.
 """
 
-from collections.abc import Callable, Iterable
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 
 import numpy as np
 
 from wsdcluster.data.ambiguity import VERB_MARK, unmarked
-from wsdcluster.data.spelling import WordTable
 from wsdcluster.data.thesaurus import Thesaurus
 from wsdcluster.data.vocabulary import Vocabulary
 from wsdcluster.data.word_classes import WordClasses
+from wsdcluster.data.word_table import WordTable
 from wsdcluster.text.normalize import NAME, Normalizer
 
 # A form stands for its word only if its frequency rank is within this factor of the commonest form's.
@@ -93,7 +93,7 @@ class Respeller:
     def _rows(self, table: WordTable, kind: str, normalized: list[str | None]) -> dict[str, int]:
         """For each normalised word, the row of the table that stands for it."""
         forms_of: dict[str, list[tuple[int, int]]] = {}
-        for rank, row in enumerate(_by_frequency(table), 1):
+        for rank, row in enumerate(table.by_frequency(), 1):
             if word := normalized[row]:
                 forms_of.setdefault(word, []).append((rank, row))
         rows = {word: _base_form(table, word, forms) for word, forms in forms_of.items()}
@@ -112,12 +112,6 @@ class Respeller:
     def _was_normalized_alike(self, table: WordTable) -> bool:
         other = table.spelling and table.spelling.normalizer
         return isinstance(other, Normalizer) and other.agrees_with(self.normalizer)
-
-
-def _by_frequency(table: WordTable) -> Iterable[int]:
-    if isinstance(table, WordClasses):
-        return np.argsort(-table.frequencies, kind="stable").tolist()
-    return range(len(table.words))
 
 
 def _base_form(table: WordTable, word: str, forms: list[tuple[int, int]]) -> int:

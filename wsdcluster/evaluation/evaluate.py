@@ -12,8 +12,8 @@ from wsdcluster.clustering.brown.brown_clustering import BrownClustering
 from wsdcluster.counting.readers import count_inputs, read_ambiguities
 from wsdcluster.data.ambiguity import Ambiguity
 from wsdcluster.data.decision import Decision
+from wsdcluster.data.model_tables import graded_table
 from wsdcluster.data.sentence import Sentence
-from wsdcluster.data.similarity_table import similarity_table
 from wsdcluster.data.word_classes import classes_of
 from wsdcluster.disambiguation.disambiguator import Disambiguator
 from wsdcluster.disambiguation.question_context import QuestionContext
@@ -80,7 +80,7 @@ def evaluate(
     if isinstance(model, SenseTagger):
         return score_senses(model, gold, model._read_options(options))
     settings = ReadOptions(**options)
-    if table := similarity_table(model):
+    if table := graded_table(model):
         return score_on_ratings(table, read_ratings(gold, settings.encoding))
     return _score_classes(model, gold, side, settings)
 
@@ -122,6 +122,7 @@ class Gold:
     @classmethod
     def of(cls, gold: Any, task: str, **options: Any) -> "Gold":
         """From files, or from a list of cases. `options` say how to read the files."""
+        options |= {"lowercase": False}  # The model's own normaliser needs the capitals of names.
         settings = ReadOptions(**options)
         if _are_cases(gold) or task != "pp" or settings.ignore_trees:
             return cls(gold_cases(gold, task, **options), [])

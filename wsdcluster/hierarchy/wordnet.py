@@ -39,6 +39,22 @@ _TOKEN_CONCEPTS = {
     NAME: ["organization", "person", "location"],
 }
 _OMW_SYNSET = re.compile(r"(\d{8})-([nvars])")  # An offset and a part of speech.
+_NOUN_TOPICS = (
+    "Tops act animal artifact attribute body cognition communication event feeling food group location "
+    "motive object person phenomenon plant possession process quantity relation shape state substance time"
+)
+_VERB_TOPICS = (
+    "body change cognition communication competition consumption contact creation emotion motion "
+    "perception possession social stative weather"
+)
+# The names of the lexicographer files by their numbers. The first three are of adjectives and adverbs.
+TOPICS = dict(
+    enumerate(
+        [f"noun.{name}" for name in _NOUN_TOPICS.split()]
+        + [f"verb.{name}" for name in _VERB_TOPICS.split()],
+        start=3,
+    )
+)
 _HYPERNYM_POINTERS = ("@", "@i")  # Of a class, and of an instance.
 
 

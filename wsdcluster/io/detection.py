@@ -37,8 +37,11 @@ from wsdcluster.io.formats import (
 )
 from wsdcluster.io.input_format import Fit, Format, Input, Sample
 from wsdcluster.io.read_options import ReadOptions
+from wsdcluster.io.record_filter import RecordFilter
+from wsdcluster.io.repeats import Repeats
 from wsdcluster.io.sources import Inputs, resolve
 from wsdcluster.io.unused_flags import warn_of_decoding_flags
+from wsdcluster.runtime import processes
 from wsdcluster.runtime.progress import log
 
 # These are recognised without decoding the file, and --format does not overrule them.
@@ -80,6 +83,8 @@ def detected(inputs: Inputs, options: ReadOptions, expected: str | None = None) 
         ):
             tables.add(source)
     found, seen, warned = side_files.without_index_tables(found, tables), set(), set()
+    record_filter = RecordFilter(options.where) if options.where else None
+    repeats = Repeats() if options.deduplicate else None
     for each in found:
         format, runner_up, name = each.format, runners_up[each.source], each.source.name
         if format.refusal:
@@ -90,6 +95,9 @@ def detected(inputs: Inputs, options: ReadOptions, expected: str | None = None) 
                 "%s is read as %s. It could also be %s: if so, pass --format %s.",
                 *(name, format.title, runner_up.title, runner_up.name),
             )
+        if record_filter and not format.has_fields:
+            raise InputError(f"holds {format.title}, and --where needs records with fields.", name)
+        each.record_filter, each.repeats = record_filter, repeats
         each.is_first = format not in seen
         seen.add(format)
     return found
@@ -98,6 +106,8 @@ def detected(inputs: Inputs, options: ReadOptions, expected: str | None = None) 
 def announce(found: Sequence[Input]) -> None:
     """Log what was read and what was left out, in a line for each kind of file."""
     warn_of_decoding_flags(found)
+    if found and found[0].record_filter and processes.is_leader():
+        found[0].record_filter.require_a_match()
     kinds: dict[tuple[Format, str], list[Input]] = {}
     for each in found:
         kinds.setdefault((each.format, each.details), []).append(each)
@@ -105,6 +115,8 @@ def announce(found: Sequence[Input]) -> None:
         name = group[0].source.name + (f" and {len(group) - 1:,} more" if len(group) > 1 else "")
         records = sum(each.records for each in group)
         amount = f"{records:,} {format.unit}{'s' * (records != 1)}" if records else ""
+        repeated = sum(each.repeated for each in group)
+        amount += f", less {repeated:,} repeats" if repeated else ""
         log.info("%s: %s", name, ", ".join(filter(None, (format.title, details, amount))))
         for what, count in sum((Counter(each.skipped) for each in group), Counter[str]()).items():
             log.warning("%s: left out %s: %s", name, what, f"{count:,}")

@@ -14,9 +14,9 @@ To add a format:
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Collection, Iterable, Iterator
 from contextlib import contextmanager
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from enum import Enum, IntEnum, auto
 from functools import cached_property
 from typing import Any
@@ -27,6 +27,8 @@ from wsdcluster.io.delimited.dialect import Dialect, TableKind
 from wsdcluster.io.delimited.preview import TablePreview
 from wsdcluster.io.delimited.sniffer import detect_dialect
 from wsdcluster.io.read_options import ReadOptions
+from wsdcluster.io.record_filter import RecordFilter
+from wsdcluster.io.repeats import Repeats, without_repeats
 from wsdcluster.io.sources import Source
 
 _SAMPLE_BYTES, _SAMPLE_LINES = 4096, 300
@@ -62,10 +64,12 @@ class Document:
     Attributes:
         name: The record's id, or the file's name with the record's number, or the file's name.
         pieces: Its text as it was written, in strings that end between words.
+        parts: The values of its input's `part_field`.
     """
 
     name: str
     pieces: Iterable[str]
+    parts: Collection[str] = ()
 
 
 @dataclass(frozen=True)
@@ -158,7 +162,12 @@ class Input:
         is_interleaved: Whether several processes decode it, and each keeps a part.
         details: What the reader decided, for the log, such as "field text".
         records: How many records have been read, in the format's `unit`.
+        repeated: How many paragraphs were left out as repeats.
         skipped: How many items were left out, by their description.
+        part_field: The field by which its records are to be divided, if any.
+        record_filter: For the option `where`. All the inputs of one reading share it.
+        repeats: Likewise for `deduplicate`.
+        counted_with: Of saved counts, the options with which their text was read.
     """
 
     source: Source
@@ -169,7 +178,12 @@ class Input:
     is_interleaved: bool = False
     details: str = ""
     records: int = 0
+    repeated: int = 0
     skipped: dict[str, int] = field(default_factory=dict)
+    part_field: str | None = None
+    record_filter: RecordFilter | None = None
+    repeats: Repeats | None = None
+    counted_with: dict[str, Any] = field(default_factory=dict)
 
     def read(self) -> Iterable[Any]:
         """The content, of the type that the format `gives`. Documents have a blank line after each."""
@@ -177,14 +191,34 @@ class Input:
             texts = (encodings.as_decoded("".join(each.pieces)) for each in self.documents())
             return in_pieces(f"{text}\n\n" for text in texts)
         self.records, self.skipped = 0, {}
-        return self.format.read(self)
+        content = self.format.read(self)
+        if not (self.repeats and self.format.has_words_in_order):
+            return content
+        is_repeat = self._counting(self.repeats.test(self.source))
+        if self.format.gives == Gives.TEXT:
+            return in_pieces(without_repeats(content, is_repeat))
+        return (sentence for sentence in content if not is_repeat(" ".join(sentence.words)))
 
     def documents(self) -> Iterable[Document]:
         """The text of a format that gives text. A file without records is one document."""
         if not self.format.documents:
             return [Document(self.source.name, self.read())]
         self.records, self.skipped = 0, {}
-        return self.format.documents(self)
+        documents = self.format.documents(self)
+        if not self.repeats:
+            return documents
+        is_repeat = self._counting(self.repeats.test(self.source))
+        return (
+            replace(x, pieces=["".join(without_repeats(x.pieces, is_repeat))]) for x in documents
+        )
+
+    def _counting(self, is_repeat: Callable[[str], bool]) -> Callable[[str], bool]:
+        def counted_if_repeat(paragraph: str) -> bool:
+            self.repeated += (answer := is_repeat(paragraph))
+            return answer
+
+        self.repeated = 0
+        return counted_if_repeat
 
     def sample(self) -> Sample:
         return Sample(self.source, self.options)

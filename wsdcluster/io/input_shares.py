@@ -26,6 +26,15 @@ def my_share(found: Sequence[Input]) -> list[Input]:
     size = processes.world()[1]
     if size == 1:
         return list(found)
+    options = found[0].options if found else None
+    if options and (
+        options.deduplicate or options.where
+    ):  # Each process must see all of the input.
+        for each in found:
+            each.is_interleaved = not options.ignore_lines
+        if options.ignore_lines and not processes.is_leader():
+            return []
+        return list(found)
     one_share = sum(each.source.size for each in found) / size
     for each in found:
         lines_are_independent = not each.options.ignore_lines

@@ -2,9 +2,15 @@
 
 from dataclasses import dataclass
 
-from wsdcluster.errors import SettingError, require_at_least
+from wsdcluster.errors import SettingError, require_at_least, require_choice
+from wsdcluster.io.record_filter import Where, wanted_values
 
 MAX_WINDOW = 20
+SHAPING_OPTIONS = (
+    "tokenize",
+    "lowercase",
+    "ignore_lines",
+)  # They decide what counts as a word pair.
 
 
 @dataclass(frozen=True)
@@ -23,11 +29,28 @@ class ReadOptions:
     text_field: str | None = None
     device: str = "auto"  # The tagger's. In a config it is the top-level key, unless given here.
     tagger: str | None = None
+    parser: str | None = None
+    relations: str | None = None
+    examples: int | None = None
+    where: Where = None
+    deduplicate: bool = False
 
     def __post_init__(self) -> None:
         require_at_least(1, window=self.window)
+        require_at_least(0, examples=self.examples)
+        require_choice("relations", self.relations or "all", ("all", "papers"))
+        wanted_values(self.where)
         if (self.window or 0) > MAX_WINDOW:
             raise SettingError(f"window must be at most {MAX_WINDOW}, got {self.window}.")
+
+    @property
+    def finds_phrases(self) -> bool:
+        """Whether running text gives grammatical triples, and not word pairs."""
+        return self.extract or bool(self.parser)
+
+    @property
+    def counts_all_relations(self) -> bool:
+        return self.relations == "all" if self.relations else bool(self.parser)
 
     @property
     def is_english(self) -> bool:

@@ -9,12 +9,14 @@ so the text field here is `post.body`.
 import math
 import re
 from collections.abc import Collection, Iterable, Iterator, Mapping, Sequence
+from functools import partial
 from itertools import chain, islice
 from typing import Any
 
 from wsdcluster.errors import did_you_mean
 from wsdcluster.io.heuristics import TEXT_NAMES
 from wsdcluster.io.input_format import Document, Input
+from wsdcluster.io.record_filter import value_text
 
 MIN_TEXT_WORDS = 3.5  # A field with this many words on average holds running text.
 MIN_SENTENCE_WORDS = 2  # Or this many, if nothing else in the record could be the text.
@@ -38,7 +40,13 @@ def read_documents(
     mappings = [record for _, record in first if isinstance(record, Mapping)]
     fields = known or (text_fields(found, mappings) if mappings else [])
     naming_field = id_field(mappings)
+    if record_filter := found.record_filter:
+        record_filter.fields_seen.update(
+            name for each in mappings for name, _ in _flattened(each, "")
+        )
     for number, (line, record) in enumerate(chain(first, remaining), 1):
+        if record_filter and not record_filter.accepts(partial(_values, record)):
+            continue
         is_mapping = isinstance(record, Mapping)
         values = [_field(record, name) for name in fields] if is_mapping else [record]
         lines = [text for value in values for text in _lines_of(value, found, line)]
@@ -48,7 +56,15 @@ def read_documents(
         found.records += 1
         own_id = _field(record, naming_field) if is_mapping and naming_field else None
         name = "" if is_missing(own_id) else str(own_id).strip()
-        yield Document(name or f"{found.source.name}:{number}", ["\n".join(lines)])
+        parts = _values(record, found.part_field) if found.part_field else ()
+        yield Document(name or f"{found.source.name}:{number}", ["\n".join(lines)], parts)
+
+
+def _values(record: Any, name: str) -> list[str]:
+    """The distinct values of a field, as text. A list has several, and a missing value none."""
+    value = _field(record, name)
+    texts = (value_text(x) for x in (value if is_list(value) else [value]) if not is_missing(x))
+    return list(dict.fromkeys(filter(None, texts)))
 
 
 def id_field(records: Sequence[Record]) -> str | None:

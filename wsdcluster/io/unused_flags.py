@@ -14,6 +14,7 @@ def warn_of_decoding_flags(found: Sequence[Input]) -> None:
     options = found[0].options
     _warn(found, "--text-field", options.text_field, lambda each: each.format.has_fields)
     _warn(found, "--encoding", options.encoding, lambda each: each.format.has_encoding)
+    _warn(found, "--deduplicate", options.deduplicate, lambda each: each.format.has_words_in_order)
     _warn(found, "--format", options.format, lambda each: each.format.name == options.format)
 
 
@@ -25,7 +26,7 @@ def warn_of_counting_flags(
 
     def gives_word_pairs(each: Input) -> bool:
         is_text = each.format.has_words_in_order and (as_text or each.format.gives != Gives.TREES)
-        return is_text and not options.extract
+        return is_text and not options.finds_phrases
 
     def is_saved(each: Input) -> bool:
         return each.format.gives == Gives.SAVED  # Its content decides, and its reader warns.
@@ -36,8 +37,12 @@ def warn_of_counting_flags(
     def gives_phrases(each: Input) -> bool:
         return each.format.has_words_in_order and not gives_word_pairs(each)
 
+    def gives_trees(each: Input) -> bool:
+        has_own = each.format.gives == Gives.TREES and not options.ignore_trees
+        return gives_phrases(each) and (has_own or bool(options.parser))
+
     _warn(found, "--tokenize", options.tokenize, lambda each: each.format.gives == Gives.TEXT)
-    _warn(found, "--ignore-lines", options.ignore_lines, gives_word_pairs)
+    _warn(found, "--ignore-lines", options.ignore_lines and not options.parser, gives_word_pairs)
     _warn(found, "--window", options.window, takes_window)
     _warn(
         found,
@@ -48,6 +53,9 @@ def warn_of_counting_flags(
     _warn(
         found, "--ignore-trees", options.ignore_trees, lambda each: each.format.gives == Gives.TREES
     )
+    _warn(found, "--parser", options.parser, lambda each: each.format.has_words_in_order)
+    _warn(found, "--relations", options.relations, gives_trees)
+    _warn(found, "--examples", options.examples, gives_trees)
     _warn(found, "--language", not options.is_english, gives_phrases)
 
 

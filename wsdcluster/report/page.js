@@ -16,10 +16,13 @@ function wordButton(word) {
   return element("button", [word], { onclick: () => { search.value = word; find(word); } });
 }
 
+const line = (...cells) => element("tr", cells.map((cell) => element("td", cell)));
+const contextLabel = (text) => element("span", [text], { className: "context" });
+
 function classBody(item, wanted, most = WORDS_AT_FIRST) {
   const body = element("div", [], { className: "class" });
   if (item.contexts.length) {
-    const contexts = item.contexts.map((text) => element("span", [text], { className: "context" }));
+    const contexts = item.contexts.map(contextLabel);
     body.append(element("p", [element("small", ["Typical contexts"]), ...contexts]));
   }
   const words = element("p");
@@ -77,10 +80,9 @@ for (const tree of data.trees) {
 }
 
 if (data.thesaurus) {
-  const { words, neighbours, thousandths } = data.thesaurus;
+  const { words, neighbours, thousandths, shared, contexts } = data.thesaurus;
   const holder = main.appendChild(element("section"));
   const rowOf = new Map(words.map((word, row) => [word, row]));
-  const line = (...cells) => element("tr", cells.map((cell) => element("td", cell)));
   const near = (row) => neighbours[row].filter((other) => other >= 0).map((o) => wordButton(words[o]));
   views.push({
     words: rowOf,
@@ -90,10 +92,37 @@ if (data.thesaurus) {
         ? words.slice(0, 100).map((w, r) => line([wordButton(w)], near(r).slice(0, PREVIEW)))
         : near(row).map((button, rank) => {
           const [value, max] = [thousandths[row][rank], thousandths[row][0]];
-          return line([button], [(value / 1000).toFixed(3)], [element("meter", [], { max, value })]);
+          const inCommon = (shared?.[row]?.[rank] ?? []).map((context) => contextLabel(contexts[context]));
+          return line([button], [(value / 1000).toFixed(3)], [element("meter", [], { max, value })], inCommon);
         });
       const heading = row === undefined ? "The commonest words and their neighbours" : `Neighbours of ${word}`;
       holder.replaceChildren(element("h2", [heading]), element("table", lines));
+    },
+  });
+}
+
+if (data.sketches) {
+  const { words, slots } = data.sketches;
+  const holder = main.appendChild(element("section"));
+  const rowOf = new Map(slots.map((_, row) => [words[row], row]));
+  const linked = (row) => (row < slots.length ? wordButton(words[row]) : words[row]);
+  const slotTable = (word) => ([relation, isHead, total, collocates]) => element("table", [
+    element("caption", [
+      isHead ? `_ ${relation} ${word}` : `${word} ${relation} _`,
+      element("small", [` · ${total.toLocaleString("en")}`]),
+    ]),
+    element("tr", ["collocate", "count", "logDice"].map((name) => element("th", [name]))),
+    ...collocates.map(([other, count, tenths]) =>
+      line([linked(other)], [count.toLocaleString("en")], [(tenths / 10).toFixed(1)])),
+  ]);
+  views.push({
+    words: rowOf,
+    show(word) {
+      const row = rowOf.get(word);
+      const content = row === undefined
+        ? element("p", words.slice(0, Math.min(slots.length, WORDS_AT_FIRST)).map(wordButton))
+        : element("div", slots[row].map(slotTable(word)), { className: "sketch" });
+      holder.replaceChildren(element("h2", [row === undefined ? "The commonest words" : `What goes with ${word}`]), content);
     },
   });
 }

@@ -10,17 +10,24 @@ from itertools import groupby
 from typing import Any
 
 import jinja2
+import numpy as np
 
-from wsdcluster.data.similarity_table import similarity_table
-from wsdcluster.data.thesaurus import Thesaurus
+from wsdcluster.data.corpus import Corpus
+from wsdcluster.data.counts import Counts
+from wsdcluster.data.model_tables import graded_table
+from wsdcluster.data.thesaurus import ContextThesaurus, Thesaurus
 from wsdcluster.data.word_classes import WordClasses
-from wsdcluster.data.word_vectors import WordVectors
 from wsdcluster.evaluation.result_rows import filled_columns
 from wsdcluster.runtime.display import shown
 from wsdcluster.runtime.files import PathLike, write_text
 from wsdcluster.senses.sense_tagger import SenseTagger
+from wsdcluster.sketches.collocates import Collocations, whole
+from wsdcluster.sketches.triple_index import TripleIndex
+from wsdcluster.text.numbering import Numbering
 
 _NEIGHBOURS, _TABLE_ROWS = 20, 2000  # The most that a page shows.
+_SHARED_CONTEXTS, _WORDS_WITH_CONTEXTS = 4, 5000
+_SKETCHED_WORDS, _SLOTS, _COLLOCATES = 5000, 12, 8
 _VECTOR_WORDS = 20_000  # The time to find neighbours grows as the square of this.
 _TREE_TITLES = {"classes_": "Word classes", "dependents_": "Dependents", "heads_": "Heads"}
 
@@ -28,9 +35,9 @@ _TREE_TITLES = {"classes_": "Word classes", "dependents_": "Dependents", "heads_
 def write_report(subject: Any, path: PathLike, title: str | None = None) -> None:
     """Write one HTML page that needs no other file and no network.
 
-    A clustering is shown as a searchable tree, a thesaurus or vectors as lists of neighbours, senses as
-    a searchable concordance, and a run as tables and charts of its results. Anything else is shown by its
-    summary.
+    A clustering is shown as a searchable tree, a thesaurus or vectors as lists of neighbours, counts as
+    word sketches, senses as a searchable concordance, and a run as tables and charts of its results.
+    Anything else is shown by its summary.
 
     Parameters:
         subject: A fitted model, `Counts`, or the `Run` that `run` returns.
@@ -59,13 +66,16 @@ def _model_content(model: Any) -> dict[str, Any]:
     summary = {k: v for k, v in figures.items() if not isinstance(v, list)}
     tables = [(k.capitalize(), v) for k, v in figures.items() if isinstance(v, list)]
     data: dict[str, Any] = {"trees": list(_trees(model))}
-    similarities = similarity_table(model)
-    if isinstance(similarities, WordVectors):
-        similarities = similarities.thesaurus(_NEIGHBOURS, _VECTOR_WORDS)
+    table = graded_table(model)
+    similarities = table and table.thesaurus(_NEIGHBOURS, _VECTOR_WORDS)
+    if similarities and similarities is not table:
         summary["words_shown"] = len(similarities.words)
     is_estimator = hasattr(model, "get_params")
     if similarities:
         data["thesaurus"] = _thesaurus(similarities)
+    elif isinstance(model, Counts | Corpus):
+        data["sketches"] = _sketches(TripleIndex.of(model))
+        summary["words_shown"] = len(data["sketches"]["slots"])
     elif isinstance(model, SenseTagger):
         data["senses"] = _senses(model)
     elif is_estimator and not data["trees"]:
@@ -116,11 +126,47 @@ def _tree(classes: WordClasses, name: str) -> dict[str, Any]:
 
 def _thesaurus(thesaurus: Thesaurus) -> dict[str, Any]:
     """Neighbours are row numbers and scores are whole thousandths, to keep the page small."""
-    return {
+    content = {
         "words": thesaurus.words.items,
         "neighbours": thesaurus.neighbours[:, :_NEIGHBOURS].tolist(),
         "thousandths": (thesaurus.scores[:, :_NEIGHBOURS] * 1000).round().astype(int).tolist(),
     }
+    if isinstance(thesaurus, ContextThesaurus):
+        names = Numbering()
+        shared = thesaurus.best_shared_contexts(_WORDS_WITH_CONTEXTS, _NEIGHBOURS, _SHARED_CONTEXTS)
+        content["shared"] = [[names.of(contexts).tolist() for contexts in own] for own in shared]
+        content["contexts"] = names.items_
+    return content
+
+
+def _sketches(index: TripleIndex) -> dict[str, Any]:
+    """For each of the commonest words its slots, each as [relation, is head, total, collocates].
+
+    A collocate is [its number in `words`, count, logDice in tenths]. The sketched words come first.
+    """
+    commonest = np.argsort(-index.totals, kind="stable")[:_SKETCHED_WORDS]
+    found = Collocations.of(index, np.isin(np.arange(len(index.words)), commonest))
+    slot_rank, rank = found.ranks()
+    shown_rows = np.flatnonzero((slot_rank < _SLOTS) & (rank < _COLLOCATES))
+    numbers = Numbering(commonest.tolist())
+    slots: list[list[Any]] = [[] for _ in commonest]
+    columns = (
+        found.word,
+        found.slot,
+        found.slot_total,
+        rank,
+        found.collocate,
+        found.count,
+        found.log_dice,
+    )
+    for word, slot, total, place, collocate, count, score in zip(
+        *(column[shown_rows].tolist() for column in columns), strict=True
+    ):
+        own = slots[numbers[word]]
+        if not place:
+            own.append([index.relations[slot // 2], slot % 2, whole(total), []])
+        own[-1][-1].append([numbers[collocate], whole(count), round(10 * score)])
+    return {"words": [index.words[word] for word in numbers.items_], "slots": slots}
 
 
 def _senses(model: SenseTagger) -> list[dict[str, Any]]:

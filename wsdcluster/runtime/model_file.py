@@ -35,6 +35,10 @@ from wsdcluster.version import __version__
 FORMAT_VERSION = 5
 _HEADER_KEY = "wsdcluster"
 _STRUCTURE = "structure"
+_DTYPES = {
+    "BOOL": "?", "U8": "u1", "I8": "i1", "I16": "<i2", "I32": "<i4", "I64": "<i8",
+    "F16": "<f2", "F32": "<f4", "F64": "<f8",
+}  # fmt: skip
 _FLOAT_SIZES = {"F16": 2, "F32": 4}
 _ENCODER_WEIGHT = re.compile(r"\.encoder_?\.state\.")  # In the name of an array.
 _ENCODER_FACTOR = 2  # It is saved in half precision, and runs in single.
@@ -115,16 +119,35 @@ class ModelFile:
         kind: The class name of the saved object.
         summary: The model's `summary()` from the header. Older files have none.
         arrays: All arrays by name, including the structure.
+        checksum: That of the header.
     """
 
     path: PathLike
     kind: str
     summary: dict[str, Any] | None
     arrays: dict[str, np.ndarray]
+    checksum: int = 0
 
     @classmethod
     def read(cls, path: PathLike) -> "ModelFile":
         """Read a file, and check its format version and its checksum."""
+
+        def copied(file: Any) -> dict[str, np.ndarray]:
+            _require_memory_to_open(file, path)
+            names = file.keys()
+            return {name: file.get_tensor(name) for name in names}
+
+        return cls._opened(path, copied).verified()
+
+    @classmethod
+    def mapped(cls, path: PathLike) -> "ModelFile":
+        """The arrays stay on disk, and are read-only. The checksum is not checked."""
+        return cls._opened(path, lambda file: _mapped_arrays(path))
+
+    @classmethod
+    def _opened(
+        cls, path: PathLike, arrays_of: Callable[[Any], dict[str, np.ndarray]]
+    ) -> "ModelFile":
         if not Path(path).is_file():
             raise InputError("no such model file. Check the path.", path)
         try:
@@ -136,10 +159,8 @@ class ModelFile:
                         f"to {FORMAT_VERSION}. Upgrade wsdcluster to open it.",
                         path,
                     )
-                _require_memory_to_open(file, path)
-                names = file.keys()
-                arrays = {name: file.get_tensor(name) for name in names}
-            is_intact = header["checksum"] == _checksum(arrays) and isinstance(header["kind"], str)
+                arrays = arrays_of(file)
+            return cls(path, header["kind"], header.get("summary"), arrays, header["checksum"])
         except (
             safetensors.SafetensorError,
             OSError,
@@ -148,9 +169,11 @@ class ModelFile:
             json.JSONDecodeError,
         ) as e:
             raise _damaged(path, str(e)) from e
-        if not is_intact:
-            raise _damaged(path, "wrong checksum")
-        return cls(path, header["kind"], header.get("summary"), arrays)
+
+    def verified(self) -> "ModelFile":
+        if self.checksum != _checksum(self.arrays) or not isinstance(self.kind, str):
+            raise _damaged(self.path, "wrong checksum")
+        return self
 
     @classmethod
     def of_bytes(cls, content: bytes) -> "ModelFile":
@@ -199,6 +222,20 @@ class ModelFile:
             raise
         except (KeyError, TypeError, ValueError, AttributeError, RecursionError) as error:
             raise _damaged(self.path, repr(error)) from error
+
+
+def _mapped_arrays(path: PathLike) -> dict[str, np.ndarray]:
+    """The safetensors library has checked the layout, but would copy the arrays."""
+    content = np.asarray(np.memmap(path, np.uint8, "r"))
+    start = 8 + int.from_bytes(content[:8].tobytes(), "little")
+    entries = json.loads(content[8:start].tobytes())
+    del entries["__metadata__"]
+    return {
+        name: content[start:][slice(*x["data_offsets"])]
+        .view(_DTYPES[x["dtype"]])
+        .reshape(x["shape"])
+        for name, x in entries.items()
+    }
 
 
 def _require_memory_to_open(file: Any, path: PathLike) -> None:

@@ -20,8 +20,8 @@ from torch.nn.functional import normalize
 from wsdcluster.attachment.networks.encoder import Encoder
 from wsdcluster.data.ambiguity import VERB_MARK
 from wsdcluster.data.sparse_table import Table
-from wsdcluster.data.spelling import WordTable
 from wsdcluster.data.word_classes import WordClasses
+from wsdcluster.data.word_table import WordTable
 from wsdcluster.data.word_vectors import WordVectors
 from wsdcluster.runtime import kernels
 from wsdcluster.runtime.device import in_parallel

@@ -20,8 +20,8 @@ from torch import Tensor
 from wsdcluster.attachment.networks.encoder import Encoder
 from wsdcluster.attachment.networks.pretrained import Pretrained
 from wsdcluster.data.sparse_table import Table
-from wsdcluster.data.spelling import WordTable
 from wsdcluster.data.word_classes import WordClasses
+from wsdcluster.data.word_table import WordTable
 from wsdcluster.data.word_vectors import WordVectors
 from wsdcluster.errors import InputError, SettingError, require_at_least
 from wsdcluster.estimator import learned

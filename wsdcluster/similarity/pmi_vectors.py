@@ -3,10 +3,13 @@
 Two kinds of context tell different things. The words nearby, wherever they stand, tell what a word
 is about. They are weighted by positive PMI with smoothed context counts (Levy, Goldberg and Dagan
 2015). The commonest words at each position tell its syntax. They are weighted by square roots.
+
+Counts that hold both grammatical triples and word pairs give each half of the dimensions.
 """
 
 import math
-from dataclasses import dataclass
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
 from typing import Any, Self
 
 import numpy as np
@@ -14,7 +17,7 @@ import torch
 from torch.nn.functional import normalize
 
 from wsdcluster.counting.readers import counts_if_text
-from wsdcluster.data.counts import Counts
+from wsdcluster.data.counts import Counts, is_position
 from wsdcluster.data.sparse_table import Table
 from wsdcluster.data.vocabulary import Vocabulary
 from wsdcluster.data.word_vectors import WordVectors
@@ -86,18 +89,21 @@ class PmiVectors(Model):
             self.memory,
             device,
         )
-        positional = round(self.positional * dimensions)
-        kinds = ((pooled_pmi, dimensions - positional), (positional_roots, positional))
         parts = []
         with progress("Learning vectors", dimensions) as advance:
-            for weighted, width in kinds:
-                if width:
-                    table = weighted(counts, size).moved(device)
-                    vectors = svd_vectors(table, width, self.seed, _SINGULAR_VALUE_EXPONENT)
-                    del table  # Its memory serves the next.
-                    # Scaled so that each kind's share of a cosine is its share of the dimensions.
-                    parts.append(vectors.cpu() * math.sqrt(width))
-                    advance(width)
+            for own, share in _triples_and_pairs(counts, dimensions):
+                positional = round(self.positional * share)
+                for weighted, width in (
+                    (pooled_pmi, share - positional),
+                    (positional_roots, positional),
+                ):
+                    if width:
+                        table = weighted(own, size).moved(device)
+                        vectors = svd_vectors(table, width, self.seed, _SINGULAR_VALUE_EXPONENT)
+                        del table  # Its memory serves the next.
+                        # Scaled so that each kind's share of a cosine is its share of the dimensions.
+                        parts.append(vectors.cpu() * math.sqrt(width))
+                        advance(width)
         words = Vocabulary(counts.words.items[:size])
         self.table_ = WordVectors(words, normalize(torch.cat(parts, 1)).numpy(), counts.spelling)
         return self
@@ -134,6 +140,21 @@ class PmiVectors(Model):
         if self.dimensions > words:
             log.warning("%d words fill only %d dimensions, not %d.", words, words, self.dimensions)
         return min(self.dimensions, words)
+
+
+def _triples_and_pairs(counts: Counts, dimensions: int) -> Iterator[tuple[Counts, int]]:
+    """The grammatical triples and the word pairs, if there are both, each with its dimensions."""
+    is_pair = counts.head.new_tensor(list(map(is_position, counts.relations))).bool()
+    if bool(is_pair.all()) or not bool(is_pair.any()):
+        yield counts, dimensions
+        return
+    for is_kept, share in (~is_pair, dimensions - dimensions // 2), (is_pair, dimensions // 2):
+        rows = is_kept[counts.relation].nonzero()[:, 0]
+        columns = {
+            name: getattr(counts, name)[rows]
+            for name in ("head", "relation", "dependent", "values")
+        }
+        yield replace(counts, **columns), share
 
 
 def pooled_pmi(counts: Counts, words: int) -> Table:

@@ -1,7 +1,7 @@
 """The tables that a user gives to `train`: word classes, thesauri and word vectors.
 
 A table may come as a fitted estimator, a saved model or another tool's file. `open_table` turns
-each into a `GivenClasses`, `GivenThesaurus` or `GivenVectors`.
+each into a `GivenTable`. Classes are `GivenClasses`, since they may differ from relation to relation.
 """
 
 from __future__ import annotations
@@ -10,7 +10,7 @@ import os
 import re
 from collections.abc import Sequence
 from dataclasses import dataclass, field
-from typing import Any, ClassVar
+from typing import Any
 
 from wsdcluster.clustering.brown.brown_clustering import BrownClustering
 from wsdcluster.clustering.context_clustering import ContextClustering
@@ -18,10 +18,10 @@ from wsdcluster.clustering.two_d.per_preposition import PrepositionClustering
 from wsdcluster.clustering.two_d.two_d_clustering import TwoDClustering
 from wsdcluster.data.ambiguity import COMPOUND, OBJECT, SUBJECT
 from wsdcluster.data.counts import is_position
+from wsdcluster.data.model_tables import graded_table
 from wsdcluster.data.sparse_table import Table
-from wsdcluster.data.spelling import WordTable
-from wsdcluster.data.thesaurus import ContextThesaurus, Thesaurus
-from wsdcluster.data.word_classes import WordClasses
+from wsdcluster.data.word_classes import WordClasses, classes_of
+from wsdcluster.data.word_table import WordTable
 from wsdcluster.data.word_vectors import WordVectors
 from wsdcluster.errors import InputError
 from wsdcluster.io.archives import single_source
@@ -68,13 +68,15 @@ class GivenTable:
         name: What the user knows it by, such as its path.
         method: The method of this package that learned it, or None.
         inputs: The files that it was learned from, if its config says.
-        kind: `classes`, `thesaurus` or `vectors`.
     """
 
     name: str
     method: str | None
     inputs: Sequence[str] = field(default=(), kw_only=True)
-    kind: ClassVar[str]
+
+    @property
+    def kind(self) -> str:
+        return self.parts[0].kind
 
     @property
     def parts(self) -> list[WordTable]:
@@ -87,7 +89,6 @@ class GivenClasses(GivenTable):
     """Word classes for each relation that has its own, or else under the key ANY_RELATION."""
 
     by_relation: dict[str, ClassPair]
-    kind = "classes"
 
     @property
     def parts(self) -> list[WordTable]:
@@ -110,27 +111,17 @@ class GivenClasses(GivenTable):
 
 
 @dataclass(eq=False)
-class GivenThesaurus(GivenTable):
-    """Each word's nearest neighbours, with their similarities."""
+class GivenWords(GivenTable):
+    """Any table that has one list of words."""
 
-    thesaurus: Thesaurus
-    kind = "thesaurus"
-
-    @property
-    def parts(self) -> list[WordTable]:
-        return [self.thesaurus]
-
-
-@dataclass(eq=False)
-class GivenVectors(GivenTable):
-    """A vector for each word."""
-
-    vectors: WordVectors
-    kind = "vectors"
+    table: Any
 
     @property
     def parts(self) -> list[WordTable]:
-        return [self.vectors]
+        return [self.table]
+
+    # The names under which methods of other packages know it.
+    thesaurus = vectors = property(lambda self: self.table)
 
 
 def open_table(
@@ -160,21 +151,17 @@ def open_table(
 def _table_in(given: Any, name: str) -> GivenTable:
     if isinstance(given, WordClasses):
         return GivenClasses(name, None, {ANY_RELATION: ClassPair(given, given)})
-    if isinstance(given, Thesaurus):
-        return GivenThesaurus(name, None, given)
-    if isinstance(given, WordVectors):
-        return GivenVectors(name, None, given)
+    if isinstance(given, WordTable):
+        return GivenWords(name, None, given)
     if not isinstance(given, _LEARNERS):
         raise _no_table(kind_of(given), name)
     method = given.summary()["method"]
-    if isinstance(given, LinThesaurus):
-        return GivenThesaurus(name, method, ContextThesaurus.of(given))
-    if isinstance(given, PmiVectors):
-        return GivenVectors(name, method, given.table_)
+    if table := graded_table(given):
+        return GivenWords(name, method, table)
     if isinstance(given, PrepositionClustering):
         pairs = {relation: _counted_pair(model) for relation, model in given.models_.items()}
     elif not isinstance(given, TwoDClustering):
-        pairs = {ANY_RELATION: ClassPair(given.classes_, given.classes_)}
+        pairs = {ANY_RELATION: ClassPair(classes_of(given), classes_of(given))}
     elif given.relation in (None, SUBJECT, OBJECT) or is_position(given.relation or ""):
         pairs = {ANY_RELATION: ClassPair(given.heads_, given.dependents_)}
     else:
@@ -184,7 +171,7 @@ def _table_in(given: Any, name: str) -> GivenTable:
 
 def first_thesaurus(tables: Sequence[GivenTable]) -> Sequence[GivenTable]:
     """The first thesaurus in a list of one, or an empty list, as `Method.tables_used` returns."""
-    return [table for table in tables if isinstance(table, GivenThesaurus)][:1]
+    return [table for table in tables if table.kind == "thesaurus"][:1]
 
 
 def listed_tables(tables: Any) -> Sequence[Any]:

@@ -9,7 +9,6 @@ from dataclasses import dataclass
 from functools import cached_property
 from itertools import count
 
-import numpy as np
 import torch
 from torch import Tensor
 from torch.nn.functional import normalize
@@ -17,16 +16,14 @@ from torch.nn.functional import normalize
 from wsdcluster.data.ambiguity import VERB_MARK, unmarked
 from wsdcluster.data.groups import Groups
 from wsdcluster.data.spelling import Spelling
-from wsdcluster.data.thesaurus import Thesaurus
 from wsdcluster.data.vocabulary import Vocabulary
 from wsdcluster.data.word_classes import WordClasses
+from wsdcluster.data.word_table import WordTable
 from wsdcluster.runtime import kernels
 from wsdcluster.runtime.storage import Storable
 from wsdcluster.tables.given_tables import (
     GivenClasses,
     GivenTable,
-    GivenThesaurus,
-    GivenVectors,
 )
 
 # Each source's weight in the similarity of two words, by cross-validation on the training and
@@ -49,10 +46,6 @@ WEIGHTS = {
     "context": 0.02,  # Classes from `ContextClustering`.
 }
 _GIVEN_VECTORS_WEIGHT = 0.6
-NEIGHBOURS = 20  # For each word of a thesaurus.
-# The entry of `without` that leaves out a given table of each kind.
-SOURCE_OF_KIND = {"classes": "paths", "thesaurus": "lin", "vectors": "vectors"}
-_PREFIXES = (3, 5, 7, 9, 12, 16, 24, 64)  # The depths in a tree of classes that give features.
 _FINER_CUT = 8  # 2D-Clustering's tree is cut into this many times its own number of classes.
 
 
@@ -74,29 +67,22 @@ class Lookup(Storable):
     weight: float | None = None
 
     @classmethod
-    def of_classes(cls, trees: Sequence[WordClasses]) -> "Lookup":
-        """A word's class in each tree, and the nodes above it at several depths."""
-        words = Vocabulary.of(word for classes in trees for word in classes.words)
-        columns, first_node = [], 0
-        for classes in trees:
-            lengths = _PREFIXES if classes.has_tree else _PREFIXES[-1:]
-            prefixes = [path[:length] for path in classes.paths() for length in lengths]
-            nodes = Vocabulary.of(prefixes)
-            rows = nodes.ids(prefixes).view(classes.n_classes, -1) + first_node
-            rows[:, 1:][
-                rows[:, 1:] == rows[:, :-1]
-            ] = -1  # A short path would repeat its last node.
-            columns.append(kernels.take(rows[classes.labels], classes.words.ids(words), -1))
-            first_node += len(nodes)
+    def of(cls, *tables: WordTable) -> "Lookup":
+        """The features of one table, or the sparse ones of several side by side."""
+        if len(tables) == 1:
+            features = tables[0].features()
+            rows = torch.from_numpy(features.rows)
+            strengths = None if features.strengths is None else torch.from_numpy(features.strengths)
+            rows = normalize(rows, dim=1).half() if features.are_dense else rows
+            return cls(Vocabulary(tables[0].words.items), rows, strengths)
+        words = Vocabulary.of(word for table in tables for word in table.words)
+        columns, first_feature = [], 0
+        for table in tables:
+            rows = torch.from_numpy(table.features().rows)
+            shifted = (rows + first_feature).masked_fill_(rows < 0, -1)
+            columns.append(kernels.take(shifted, table.words.ids(words), -1))
+            first_feature += int(rows.max()) + 1
         return cls(words, torch.cat(columns, 1))
-
-    @classmethod
-    def of_thesaurus(cls, thesaurus: Thesaurus) -> "Lookup":
-        """Features for a word itself, weighted as its nearest neighbour is, and for its neighbours."""
-        others, scores = thesaurus.neighbours[:, :NEIGHBOURS], thesaurus.scores[:, :NEIGHBOURS]
-        rows = np.column_stack([np.arange(len(others)), others])
-        strengths = np.column_stack([scores[:, :1], scores])
-        return cls(thesaurus.words, torch.from_numpy(rows), torch.from_numpy(strengths))
 
     def ids(self, groups: Groups) -> Tensor:
         """The row of each of the groups' words, or -1."""
@@ -115,8 +101,8 @@ def given_lookups(tables: Sequence[GivenTable]) -> tuple[dict[str, Lookup], dict
     sparse: dict[str, Lookup] = {}
     dense: dict[str, Lookup] = {}
     for table in tables:
-        found = dense if isinstance(table, GivenVectors) else sparse
         for source, lookup in _of_given(table):
+            found = dense if lookup.rows.is_floating_point() else sparse
             lookup.spelling = table.parts[0].known_spelling()
             lookup.weight = _GIVEN_VECTORS_WEIGHT if source == "given" else WEIGHTS[source]
             names = (f"{source} {number}" if number > 1 else source for number in count(1))
@@ -126,22 +112,14 @@ def given_lookups(tables: Sequence[GivenTable]) -> tuple[dict[str, Lookup], dict
 
 def _of_given(table: GivenTable) -> Iterator[tuple[str, Lookup]]:
     """A given table's lookups, each with the name of its source."""
-    if isinstance(table, GivenVectors):
-        vectors = table.vectors.vectors
-        centred = torch.from_numpy(vectors - vectors.mean(0))
-        yield "given", Lookup(table.vectors.words, normalize(centred, dim=1).half())
-    elif isinstance(table, GivenThesaurus):
-        yield "lin", Lookup.of_thesaurus(table.thesaurus)
-    elif isinstance(table, GivenClasses):
-        pairs = list(table.by_relation.values())
-        if pairs[0].heads is pairs[0].dependents:
-            yield table.method or "paths", Lookup.of_classes([pairs[0].heads])
-        else:
-            yield "mdl-head", Lookup.of_classes([finer_classes(pair.heads) for pair in pairs])
-            yield (
-                "mdl-dependent",
-                Lookup.of_classes([finer_classes(pair.dependents) for pair in pairs]),
-            )
+    pairs = list(table.by_relation.values()) if isinstance(table, GivenClasses) else []
+    if pairs and pairs[0].heads is not pairs[0].dependents:
+        yield "mdl-head", Lookup.of(*(finer_classes(pair.heads) for pair in pairs))
+        yield "mdl-dependent", Lookup.of(*(finer_classes(pair.dependents) for pair in pairs))
+        return
+    lookup, own = Lookup.of(table.parts[0]), table.parts[0].feature_source
+    # Vectors have one name whatever learned them, and other tables that of their method.
+    yield "given" if lookup.rows.is_floating_point() else table.method or own, lookup
 
 
 def finer_classes(classes: WordClasses) -> WordClasses:

@@ -206,6 +206,7 @@ class Annotator:
             while sentences := list(islice(alike, _SENTENCES_AT_ONCE)):
                 if is_tagged:
                     for sentence in sentences:
+                        sentence.document = sentence.document or found.source.name
                         require_kinds(sentence, found)
                     yield partial(_unchanged, self.as_tagged(sentences))
                 elif self.model_tagger:

@@ -17,6 +17,7 @@ from wsdcluster.io import encodings
 from wsdcluster.io.export.conllu_writer import new_document
 from wsdcluster.io.input_format import Document, Input
 from wsdcluster.io.markup import ENTITY
+from wsdcluster.io.paragraphs import SAMPLE_CHARACTERS, is_wrapped, paragraphs, sample_lines
 from wsdcluster.text import tokenizer
 from wsdcluster.text.vocabulary_checks import check_segmented
 
@@ -25,9 +26,7 @@ _SEPARATORS = encodings.SPACES + "".join(map(chr, range(32)))
 _GAP_AND_RUN = re.compile(f"([{_SEPARATORS}\ufeff]*+)([^{_SEPARATORS}]+)")
 _CACHED_RUNS = 1 << 17
 _MAX_RUNS = 5000  # In one sentence, so that text without any stop need not be held whole.
-# By the number of line breaks that end a sentence: what no sentence reaches across.
-_BLOCK_END = {1: re.compile(r"\n"), 2: re.compile(r"\n[ \t\r]*\n")}
-_LONGEST_BLOCK = 1 << 20  # In characters. A longer line is cut where a piece ends.
+_VISIBLE = re.compile("[^\\s\x00-\x1f\xad\u200b-\u200f\u2060\ufeff]")
 
 
 class _Run(NamedTuple):
@@ -41,18 +40,50 @@ class _Run(NamedTuple):
     depends_on_position: bool
 
 
-def document_sentences(found: Input, joins_lines: bool) -> Iterator[Sentence]:
-    """The sentences of an input that gives text.
+class Paragraph(NamedTuple):
+    """A part of a document that no sentence reaches out of.
 
-    A line break ends a sentence. In hard-wrapped text, or with `joins_lines`, only a blank line does.
+    Attributes:
+        offset: Where its text starts in the document.
+        joins_lines: Whether its sentences go on across line ends.
+        is_first: Whether it is the first of its document.
     """
-    is_wrapped, documents = _documents(found)
-    breaks_to_end = 2 if joins_lines or is_wrapped else 1
+
+    found: Input
+    document: str
+    offset: int
+    text: str
+    joins_lines: bool
+    is_first: bool
+
+    def sentences(self, split: Callable[[str], _Run] | None = None) -> list[Sentence]:
+        breaks_to_end = 2 if self.joins_lines else 1
+        sentences = list(_sentences([self.text], breaks_to_end, self.found, self.offset, split))
+        for sentence in sentences:
+            sentence.document = self.document
+        if sentences and self.is_first:
+            sentences[0].comments = [new_document(self.document)]
+        return sentences
+
+
+def document_paragraphs(found: Input, joins_lines: bool | None) -> Iterator[Paragraph]:
+    """The paragraphs of an input that gives text. By default, lines are joined if they look wrapped."""
+    start, documents = _with_start(found.documents())
+    if found.is_first or len(start) >= SAMPLE_CHARACTERS:  # Not each of many small files.
+        check_segmented(found, start)
+    joins_lines = is_wrapped(sample_lines(start)) if joins_lines is None else joins_lines
     for document in documents:
-        for number, sentence in enumerate(_sentences(document.pieces, breaks_to_end, found)):
-            sentence.document = encodings.without_surrogates(document.name)
-            sentence.comments = () if number else [new_document(sentence.document)]
-            yield sentence
+        name, offset, is_first = encodings.without_surrogates(document.name), 0, True
+        for text in paragraphs(document.pieces, joins_lines):
+            if _VISIBLE.search(text):
+                yield Paragraph(found, name, offset, text, joins_lines, is_first)
+                is_first = False
+            offset += len(text)
+
+
+def document_sentences(found: Input, joins_lines: bool) -> Iterator[Sentence]:
+    """A line break ends a sentence. In hard-wrapped text, or with `joins_lines`, only a blank line does."""
+    return (x for each in document_paragraphs(found, joins_lines or None) for x in each.sentences())
 
 
 def sentences_near(found: Input, words: Collection[str]) -> Iterator[Sentence]:
@@ -60,52 +91,22 @@ def sentences_near(found: Input, words: Collection[str]) -> Iterator[Sentence]:
 
     Lines without any of the words are passed over unsplit, which is many times faster.
     """
-    is_wrapped, documents = _documents(found)
     tokenize, lowercase = found.options.tokenize, found.options.lowercase
-    breaks_to_end = 2 if tokenize and is_wrapped else 1
     cleaned = tokenizer.plain_prose if tokenize else encodings.normalized
-    for document in documents:
-        name = encodings.without_surrogates(document.name)
-        for offset, block in _blocks(document.pieces, _BLOCK_END[breaks_to_end]):
-            text = cleaned(block)
-            if any(map((text.lower() if lowercase else text).__contains__, words)):
-                split = _split if tokenize else _unsplit
-                for sentence in _sentences([block], breaks_to_end, found, offset, split):
-                    sentence.document = name
-                    yield sentence
-
-
-def _blocks(pieces: Iterable[str], end: re.Pattern[str]) -> Iterator[tuple[int, str]]:
-    """The lines or paragraphs of a document, each with its offset."""
-    held, offset = "", 0
-    for piece in pieces:
-        text, start = held + piece, 0
-        for match in end.finditer(text):
-            yield offset + start, text[start : match.end()]
-            start = match.end()
-        held, offset = text[start:], offset + start
-        if len(held) > _LONGEST_BLOCK:
-            yield offset, held
-            held, offset = "", offset + len(held)
-    yield offset, held
-
-
-def _documents(found: Input) -> tuple[bool, Iterator[Document]]:
-    """Whether the text looks hard-wrapped, and its documents."""
-    start, documents = _with_start(found.documents())
-    if found.is_first or len(start) >= tokenizer.SAMPLE_CHARACTERS:  # Not each of many small files.
-        check_segmented(found, start)
-    return tokenizer.is_wrapped(tokenizer.sample_lines(start)), documents
+    for paragraph in document_paragraphs(found, None if tokenize else False):
+        text = cleaned(paragraph.text)
+        if any(map((text.lower() if lowercase else text).__contains__, words)):
+            yield from paragraph.sentences(_split if tokenize else _unsplit)
 
 
 def _with_start(documents: Iterable[Document]) -> tuple[str, Iterator[Document]]:
     """The start of the text, to judge its layout by, and all the documents."""
     remaining, seen, start = iter(documents), [], ""
-    while len(start) < tokenizer.SAMPLE_CHARACTERS and (document := next(remaining, None)):
+    while len(start) < SAMPLE_CHARACTERS and (document := next(remaining, None)):
         pieces = iter(document.pieces)
         first = next(pieces, "")
         seen.append(Document(document.name, chain([first], pieces)))
-        start += encodings.as_decoded(first[: tokenizer.SAMPLE_CHARACTERS]) + "\n\n"
+        start += encodings.as_decoded(first[:SAMPLE_CHARACTERS]) + "\n\n"
     return start, chain(seen, remaining)
 
 

@@ -1,13 +1,23 @@
-"""The tagger that a model has learned from its treebank, as the readers of text use it."""
+"""A saved parser as the readers of text use it: to tag, or to parse."""
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from typing import Any
 
 from wsdcluster.data.sentence import Sentence
-from wsdcluster.errors import InputError
+from wsdcluster.errors import InputError, SettingError
 from wsdcluster.loading import load
+from wsdcluster.runtime.files import PathLike
 from wsdcluster.text.treebank_words import TreebankWords
+
+_TRAIN_AGAIN = (
+    "was trained by an earlier release, which did not learn the relations between words. It can "
+    "still `attach`. To parse, train it again with `wsdcluster train TREEBANK`."
+)
+_NO_TREEBANK = (
+    "holds no parser, as its networks were not trained on a treebank. Make one with `wsdcluster "
+    "train TREEBANK`, with `combined` among its methods and `sentences` among its sources."
+)
 
 
 @dataclass(frozen=True)
@@ -17,11 +27,13 @@ class ModelTagger:
     Attributes:
         words: The treebank's contractions and lemmas.
         tag: Gives tags and kinds to sentences without any, in place. It also takes a device's name.
+        parse: Likewise gives them lemmas and trees too, if the model is from `open_parser`.
         language: The language that the model was trained with.
     """
 
     words: TreebankWords
     tag: Callable[[Sequence[Sentence], str], None]
+    parse: Callable[[Sequence[Sentence], str], None]
     language: str
 
 
@@ -36,3 +48,16 @@ def open_tagger(path: str) -> ModelTagger:
             path,
         )
     return tagger
+
+
+def open_parser(path: str) -> ModelTagger:
+    return parser_of(load(path), path)._tagger()
+
+
+def parser_of(model: Any, path: PathLike | None = None) -> Any:
+    """A `DependencyParser` itself, or a model's, or an error that says why there is none to parse with."""
+    parser = getattr(model, "parser_", model)
+    if getattr(parser, "_can_parse", False):
+        return parser
+    reason = _TRAIN_AGAIN if hasattr(parser, "_can_parse") else _NO_TREEBANK
+    raise InputError(reason, path) if path else SettingError(f"this model {reason}")

@@ -16,6 +16,7 @@ from itertools import chain, islice, pairwise
 from wsdcluster.io import encodings
 from wsdcluster.io.input_format import Gives, Input
 from wsdcluster.io.input_shares import my_lines, my_sentences
+from wsdcluster.io.paragraphs import is_wrapped, looks_untokenized, sample_lines
 from wsdcluster.runtime import processes
 from wsdcluster.runtime.progress import log
 from wsdcluster.runtime.threads import prefetch_map
@@ -117,9 +118,9 @@ def _pieces(found: Input, tokenize: bool) -> Iterator[str]:
     first = next(pieces, "")
     if found.is_first or len(first) > _SMALL_FILE:
         check_segmented(found, first)
-    sample = tokenizer.sample_lines(first)
+    sample = sample_lines(first)
     if not tokenize:
-        if found.is_first and tokenizer.looks_untokenized(sample):
+        if found.is_first and looks_untokenized(sample):
             log.warning(
                 "%s looks like raw prose: punctuation will stay attached to words. "
                 "Pass --tokenize to split it off.",
@@ -128,7 +129,7 @@ def _pieces(found: Input, tokenize: bool) -> Iterator[str]:
         yield from my_lines(found, chain([first], pieces))
         return
     plain = map(tokenizer.plain_prose, chain([first], pieces))
-    yield from my_lines(found, _unwrapped(plain) if tokenizer.is_wrapped(sample) else plain)
+    yield from my_lines(found, _unwrapped(plain) if is_wrapped(sample) else plain)
 
 
 def _unwrapped(pieces: Iterator[str]) -> Iterator[str]:

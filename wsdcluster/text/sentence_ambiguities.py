@@ -18,9 +18,10 @@ from wsdcluster.data.sentence import Sentence
 from wsdcluster.io.input_format import Input
 from wsdcluster.io.read_options import ReadOptions
 from wsdcluster.runtime.threads import prefetch_map
-from wsdcluster.text import pps, tree_triples
+from wsdcluster.text import pps
 from wsdcluster.text.annotation import Annotated, Annotator, Job
 from wsdcluster.text.tag_patterns import IN_COMPOUND
+from wsdcluster.text.tree_ambiguities import tree_ambiguities
 
 
 @dataclass(frozen=True)
@@ -78,7 +79,7 @@ def ambiguities_of(
 
 def _by_sentence(passage: Annotated, annotator: Annotator, task: str) -> list[list[Ambiguity]]:
     if passage.has_trees:
-        found = [tree_triples.extract(sentence).ambiguities for sentence in passage.sentences]
+        found = list(map(tree_ambiguities, passage.sentences))
     else:
         found = _from_tags(passage, annotator, task)
     return [[item for item in own if item.is_compound == (task == "compound")] for own in found]

@@ -1,6 +1,7 @@
 """The sentences of any input, in batches that are ready to be parsed, or to have their PPs attached."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
+from typing import Any
 
 from wsdcluster.data.sentence import Sentence
 from wsdcluster.io.detection import detected
@@ -10,10 +11,11 @@ from wsdcluster.io.read_options import ReadOptions
 from wsdcluster.io.sources import Inputs
 from wsdcluster.runtime.progress import log
 from wsdcluster.text.annotation import Annotator, has_tags, require_kinds, require_tagger
-from wsdcluster.text.document_sentences import document_sentences
+from wsdcluster.text.document_sentences import Paragraph, document_paragraphs
 from wsdcluster.text.model_tagger import ModelTagger
 
 _WORDS_AT_ONCE = 100_000
+_CHARACTERS_PER_WORD = 5
 
 
 def running_text(inputs: Inputs, options: ReadOptions, command: str) -> list[Input]:
@@ -29,54 +31,76 @@ def running_text(inputs: Inputs, options: ReadOptions, command: str) -> list[Inp
 
 
 def sentence_batches(
-    found: Sequence[Input], options: ReadOptions, own_tagger: ModelTagger | None
+    found: Sequence[Input],
+    options: ReadOptions,
+    own_tagger: ModelTagger | None,
+    is_wanted: Callable[[int], bool] = lambda number: True,
 ) -> Iterator[list[Sentence]]:
     """All the sentences in order, each with its document.
 
     Those without tags are tagged by the option `tagger`. Otherwise they are left to the model if it has
-    its `own_tagger`, and else go to the English one.
+    its `own_tagger`, and else go to the English one. A batch whose number is not wanted is passed over
+    without being split into words.
     """
     if options.ignore_lines and all(each.format.gives != Gives.TEXT for each in found):
         log.warning("--ignore-lines has no effect: the input is already split into sentences.")
     annotator = Annotator.of(found, options)
     tagger = annotator.model_tagger or own_tagger
-
-    def finished(batch: list[Sentence]) -> list[Sentence]:
+    for number, parts in enumerate(_batches(found, options)):
+        if not is_wanted(number):
+            continue
+        batch = []
+        for each, part in parts:
+            for sentence in part.sentences() if isinstance(part, Paragraph) else [part]:
+                batch.append(_prepared(sentence, each, options, tagger))
         untagged = [sentence for sentence in batch if not sentence.kinds]
         if untagged and (annotator.model_tagger or not own_tagger):
             annotator.tag(untagged)
-        return batch
-
-    batch, size = [], 0
-    for sentence in (each for one in found for each in _sentences(one, options, tagger)):
-        batch.append(sentence)
-        size += len(sentence.words)
-        if size >= _WORDS_AT_ONCE:
-            yield finished(batch)
-            batch, size = [], 0
-    if batch:
-        yield finished(batch)
+        yield batch
     annotator.warn_if_tagger_unused()
 
 
-def _sentences(
-    found: Input, options: ReadOptions, tagger: ModelTagger | None
-) -> Iterator[Sentence]:
-    is_raw = found.format.gives == Gives.TEXT
-    read = document_sentences(found, options.ignore_lines) if is_raw else found.read()
-    for number, sentence in enumerate(read):
+def _batches(
+    found: Sequence[Input], options: ReadOptions
+) -> Iterator[list[tuple[Input, Paragraph | Sentence]]]:
+    batch: list[tuple[Input, Paragraph | Sentence]] = []
+    size = 0.0
+    for each in found:
+        for part in _parts(each, options):
+            batch.append((each, part))
+            is_raw = isinstance(part, Paragraph)
+            size += len(part.text) / _CHARACTERS_PER_WORD if is_raw else len(part.words)
+            if size >= _WORDS_AT_ONCE:
+                yield batch
+                batch, size = [], 0
+    if batch:
+        yield batch
+
+
+def _parts(found: Input, options: ReadOptions) -> Iterator[Any]:
+    """The paragraphs of raw text, or else the sentences."""
+    if found.format.gives == Gives.TEXT:
+        yield from document_paragraphs(found, options.ignore_lines or None)
+        return
+    for number, sentence in enumerate(found.read()):
         if not sentence.document:
             sentence.document = found.source.name
             sentence.comments = () if number else [new_document(sentence.document)]
-        if options.ignore_trees:
-            sentence.heads, sentence.relations = [], []
-        sentence.nouns_lead |= options.nouns_lead
-        if has_tags(sentence):
-            require_kinds(sentence, found)
-        else:
-            sentence.tags, sentence.kinds = [], ""
-            if not tagger:
-                require_tagger(found, options)
-            elif is_raw:
-                tagger.words.split_contractions(sentence)
         yield sentence
+
+
+def _prepared(
+    sentence: Sentence, found: Input, options: ReadOptions, tagger: ModelTagger | None
+) -> Sentence:
+    if options.ignore_trees:
+        sentence.heads, sentence.relations = [], []
+    sentence.nouns_lead |= options.nouns_lead
+    if has_tags(sentence):
+        require_kinds(sentence, found)
+        return sentence
+    sentence.tags, sentence.kinds = [], ""
+    if not tagger:
+        require_tagger(found, options)
+    elif found.format.gives == Gives.TEXT:
+        tagger.words.split_contractions(sentence)
+    return sentence

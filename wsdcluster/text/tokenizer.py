@@ -7,15 +7,12 @@ tokens for one run at a time, so that its results can be cached.
 
 import re
 import unicodedata
-from collections.abc import Iterator, Sequence
-from itertools import pairwise
+from collections.abc import Iterator
 
 import regex
 
 from wsdcluster.io.encodings import normalized
 from wsdcluster.io.markup import unescaped
-
-SAMPLE_CHARACTERS = 100_000
 
 # After the Latin stops come those of Devanagari, Arabic, Urdu, Armenian and Ethiopic.
 _STOP = re.compile(r"""[.!?।॥\u061f\u06d4\u0589።]["'”’“»«)\]]*$""")
@@ -51,7 +48,6 @@ _TOKEN = regex.compile(
 _SIMPLE_RUN = re.compile(
     r"""([("“]?)([A-Za-z]+(?:-[A-Za-z]+)*[a-z]|[0-9]+(?:[.,][0-9]+)*)([)]?)([,.?!]?)(["”]?)"""
 )
-_ATTACHED_PUNCTUATION = re.compile(r"[^\W\d_]{3}[,.;:!?]$")
 
 
 def is_sentence_end(run: str, next_run: str) -> bool:
@@ -118,34 +114,3 @@ def depends_on_position(run: str) -> bool:
     return run.startswith("'") or (
         run.endswith(".") and (run[-2:-1].isupper() or run[:-1].endswith(_TITLES))
     )
-
-
-def sample_lines(text: str) -> list[str]:
-    """The first lines that are not blank, from which to judge a file's layout."""
-    return [line for line in text[:SAMPLE_CHARACTERS].split("\n") if line.strip()][:300]
-
-
-def is_wrapped(sample: Sequence[str]) -> bool:
-    """Whether lines were broken at a margin, as in mail and in books saved as text."""
-    full = [line for line in sample if 55 <= len(line) <= 100]
-    unfinished = sum(line.rstrip()[-1].isalpha() for line in full)
-    is_likely = unfinished > len(sample) / 2 or _breaks_within_sentences(sample)
-    return is_likely and looks_untokenized(sample)
-
-
-def _breaks_within_sentences(sample: Sequence[str]) -> bool:
-    """Whether many lines end in the middle of a sentence, and all of those are near one margin."""
-    lines = [line.strip() for line in sample]
-    broken = [a for a, b in pairwise(lines) if b[0].islower() and not _STOP.search(a[-10:])]
-    margin = max(map(len, lines), default=0)
-    has_margin = (
-        30 <= margin <= 100 and sum(len(line) < 0.6 * margin for line in broken) <= len(broken) / 20
-    )
-    return has_margin and len(broken) >= len(lines) / 3 and can_start_sentence(lines[0])
-
-
-def looks_untokenized(sample: Sequence[str]) -> bool:
-    """Whether punctuation in these lines is often attached to words, and less often stands alone."""
-    tokens = " ".join(sample)[:50_000].split()
-    attached = sum(bool(_ATTACHED_PUNCTUATION.search(token)) for token in tokens)
-    return attached > len(tokens) / 50 and attached > sum(token in ",." for token in tokens)

@@ -11,8 +11,8 @@ from scipy.stats import chi2_contingency
 from wsdcluster import Ambiguity, Counts, Disambiguator, TwoDClustering
 from wsdcluster.data.sparse_table import Table
 from wsdcluster.disambiguation.methods.similarity_class import critical_values, sibling_statistics
-from wsdcluster.disambiguation.methods.tree_cut import CutTree
 from wsdcluster.hierarchy.graph import Hierarchy
+from wsdcluster.hierarchy.tree_cuts import CutTree
 
 
 def scores(method, rows, question, wordnet="none", **settings):

@@ -161,10 +161,16 @@ class TwoDClustering(Model):
         return self.heads_.labels
 
     def probability(self, dependent: str, head: str, given: str | None = None) -> float:
-        """P(dependent, head) under the model, or 0 if either word is unknown.
+        """P(dependent, head) under the model, or 0 with a warning if either word is unknown.
 
         With `given="head"` it is P(dependent | head), and with `given="dependent"` the reverse.
         """
+        for side, word, classes in (
+            ("dependent", dependent, self.dependents_),
+            ("head", head, self.heads_),
+        ):
+            if word not in classes.words:
+                log.warning("The model has no %s %r, so the probability is 0.", side, word)
         ids = self.dependents_.words.ids([dependent]), self.heads_.words.ids([head])
         return float(self.probabilities(*ids, given))
 

@@ -32,7 +32,7 @@ from wsdcluster.errors import require_at_least
 from wsdcluster.estimator import added, learned, learned_since
 from wsdcluster.runtime import kernels
 from wsdcluster.runtime.storage import Storable
-from wsdcluster.tables.given_tables import GivenTable, GivenThesaurus, first_thesaurus
+from wsdcluster.tables.given_tables import GivenTable, first_thesaurus
 
 _MIN_FRACTIONAL_COUNT = 0.05  # Keeping smaller ones would double the size of the model.
 _PAIR_SMOOTHING = 0.3  # Added to both the observed and the expected count of a noun pair.
@@ -121,7 +121,7 @@ class Association(Method):
             self.pairs_ = Counts.sum(
                 [evidence.counts, replace(adjacent, values=adjacent.values - 1)]
             )
-            if self._first_table(evidence, GivenThesaurus) and evidence.neighbours:
+            if self._given_thesaurus(evidence) and evidence.neighbours:
                 self.neighbours_ = Neighbours.of(evidence.neighbours, self.pairs_.words)
         return self
 

@@ -20,7 +20,7 @@ from wsdcluster.errors import require_at_least
 from wsdcluster.estimator import learned, learned_since
 from wsdcluster.runtime import kernels
 from wsdcluster.similarity.lin_thesaurus import LinThesaurus
-from wsdcluster.tables.given_tables import GivenTable, GivenThesaurus, first_thesaurus
+from wsdcluster.tables.given_tables import GivenTable, first_thesaurus
 
 _BLOCK = 2048  # Ambiguities at once. Each needs `top_k` counts for every candidate.
 
@@ -60,8 +60,8 @@ class LinBackoff(Words):
         """Keep the known triples, and take or learn a thesaurus."""
         super().fit(evidence)
         require_at_least(1, top_k=self.top_k)
-        if table := self._first_table(evidence, GivenThesaurus):
-            thesaurus = evidence.respeller.thesaurus(table.thesaurus, "N", self.top_k)
+        if table := self._given_thesaurus(evidence):
+            thesaurus = evidence.respeller.thesaurus(table, "N", self.top_k)
         else:
             learner = LinThesaurus(self.top_k, memory=evidence.memory, device=evidence.device)
             thesaurus = ContextThesaurus.of(learner.fit(self.counts_))

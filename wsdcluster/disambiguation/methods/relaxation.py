@@ -49,7 +49,6 @@ from wsdcluster.runtime import kernels
 from wsdcluster.runtime.progress import log, progress
 from wsdcluster.tables.given_tables import (
     GivenTable,
-    GivenThesaurus,
     first_thesaurus,
     open_table,
 )
@@ -318,15 +317,16 @@ class Relaxation(Method):
 
     def _given_distances(self, evidence: Evidence) -> tuple[Distances, list[Thesaurus]]:
         """The rows of `distances`, and the thesauri that came that way or as a table."""
-        table = self._first_table(evidence, GivenThesaurus)
-        thesauri = [relative_to_nearest(table.thesaurus)] if table else []
+        table = self._given_thesaurus(evidence)
+        thesauri = [relative_to_nearest(table)] if table else []
         if not isinstance(self.distances, str):
             return self.distances or [], thesauri
         source = single_source(self.distances)
+        given: Any
         if not is_model_file(source):
             given = read_distances(source)
-        elif isinstance(saved := open_table(source), GivenThesaurus):
-            given = saved.thesaurus
+        elif (saved := open_table(source)).kind == "thesaurus":
+            given = saved.parts[0]
         else:
             raise InputError(f"holds {saved.kind}. Give distances or a thesaurus.", source.name)
         if not isinstance(given, Thesaurus):

@@ -163,8 +163,8 @@ class SimilarityClass(Method):
         ]
 
     def _hierarchy(self, evidence: Evidence) -> Hierarchy:
-        table = self._first_table(evidence, GivenClasses)
-        if table is None:
+        table = next(iter(self.tables_used(evidence.tables, evidence.task)), None)
+        if not isinstance(table, GivenClasses):
             return evidence.require_wordnet(self.name).nouns
         (pair,), counts = table.by_relation.values(), evidence.counts
         classes = evidence.respeller.classes(pair.dependents, "N", as_in_wordnet)

@@ -52,7 +52,7 @@ _SENTENCES_IN_A_STORY = 5
 
 def treebank_text() -> str:
     draw = random.Random(0)
-    blocks = []
+    blocks: list[str] = []
     for _ in range(_TREES):
         words = enumerate(_sentence(draw.choice(list(_FILLERS)), draw), 1)
         blocks += (

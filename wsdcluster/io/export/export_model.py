@@ -4,12 +4,14 @@ A model may also be given as a `Record`: its saved fields, loaded without its cl
 """
 
 from collections.abc import Callable, Iterable, Iterator
+from functools import partial
 from typing import Any
 
-from wsdcluster.data.similarity_table import similarity_table
-from wsdcluster.data.thesaurus import ContextThesaurus, Thesaurus
+import numpy as np
+
+from wsdcluster.data.model_tables import table_of
 from wsdcluster.data.word_classes import WordClasses, classes_of
-from wsdcluster.data.word_vectors import WordVectors
+from wsdcluster.data.word_table import WordTable
 from wsdcluster.errors import SettingError, require_choice
 from wsdcluster.io.export import class_writers, row_writers, similarity_writers
 from wsdcluster.runtime.display import triple_rows
@@ -18,6 +20,13 @@ from wsdcluster.runtime.model_file import has_field, kind_of
 from wsdcluster.runtime.progress import log
 
 _FORMATS_NEEDING_TREE = ("paths", "newick", "linkage", "word2vec")
+_WRITERS: dict[str, Callable[[Any], Iterator[str]]] = {
+    "paths": class_writers.paths,
+    "classes": class_writers.flat_classes,
+    "newick": class_writers.newick,
+    "linkage": class_writers.linkage,
+    "lsp": similarity_writers.lsp,
+}
 
 # For each format that a model can be written in, a function that yields the text.
 Writers = dict[str, Callable[[], Iterator[str]]]
@@ -73,14 +82,8 @@ def exported(
             )
         require_choice("relation", relation, model.models_)
         model = model.models_[relation]
-    table = similarity_table(model)
-    if table and (side or n_classes):
-        log.warning("--side and --classes have no effect: they apply to word classes.")
-    if isinstance(table, WordVectors):
-        writers = _row_writers(table.rows)
-        writers["word2vec"] = lambda: similarity_writers.word2vec(table.words.items, table.vectors)
-    elif table:
-        writers = _thesaurus_writers(table, model)
+    if table := table_of(model, side):
+        writers = _table_writers(_as_asked(table, format, side, n_classes), model)
     elif has_field(model, "models_"):
         writers = _row_writers(lambda: _rows_by_relation(model, side))
         if format not in writers or n_classes:
@@ -98,17 +101,7 @@ def exported(
     elif has_field(model, "methods_"):
         writers = _relaxation_writers(model)
     else:
-        classes = classes_of(model, side)
-        classes = classes if n_classes is None else classes.cut(n_classes)
-        writers = _class_writers(classes)
-        if not classes.has_tree and (format in _FORMATS_NEEDING_TREE or n_classes):
-            raise SettingError(
-                "these classes come without a tree. Export them as `classes` or `csv`."
-            )
-        if has_field(model, "space_"):
-            writers["word2vec"] = lambda: similarity_writers.word2vec(
-                classes.words.items, model.vectors().numpy()
-            )
+        raise SettingError(f"a {kind_of(model)} has nothing to export. Give a table or counts.")
     require_choice(f"export format for a {kind_of(model)}:", format, writers)
     return writers[format]()
 
@@ -128,30 +121,33 @@ def _rows_by_relation(model: Any, side: str | None) -> Iterator[dict[str, Any]]:
                 yield {"relation": relation, "side": name, **row}
 
 
-def _thesaurus_writers(lookup: Thesaurus, thesaurus: Any) -> Writers:
-    if not isinstance(lookup, ContextThesaurus):
-        return _row_writers(lookup.rows)
-
-    def vectors() -> Iterator[str]:
-        return similarity_writers.word2vec(lookup.words.items, thesaurus.vectors().numpy())
-
-    return _row_writers(lookup.rows) | {
-        "lsp": lambda: similarity_writers.lsp(lookup),
-        "word2vec": vectors,
-    }
+def _as_asked(table: WordTable, format: str, side: str | None, n_classes: int | None) -> WordTable:
+    """Only classes have sides, and a tree to cut."""
+    if not isinstance(table, WordClasses):
+        if side or n_classes:
+            log.warning("--side and --classes have no effect: they apply to word classes.")
+        return table
+    if not table.has_tree and (format in _FORMATS_NEEDING_TREE or n_classes):
+        raise SettingError("these classes come without a tree. Export them as `classes` or `csv`.")
+    return table if n_classes is None else table.cut(n_classes)
 
 
-def _class_writers(classes: WordClasses) -> Writers:
-    return _row_writers(lambda: class_writers.numbered_rows(classes)) | {
-        "paths": lambda: class_writers.paths(classes),
-        "classes": lambda: class_writers.flat_classes(classes),
-        "newick": lambda: class_writers.newick(classes),
-        "linkage": lambda: class_writers.linkage(classes),
-        "json": lambda: class_writers.as_json(classes),
-        "word2vec": lambda: similarity_writers.word2vec(
-            classes.words.items, similarity_writers.path_vectors(classes)
-        ),
-    }
+def _table_writers(table: Any, model: Any) -> Writers:
+    """A writer for each of the table's `exports`."""
+    has_classes = "classes" in table.exports
+
+    def vectors() -> np.ndarray:
+        if hasattr(type(model), "vectors"):  # A model that computes its own.
+            return model.vectors().numpy()
+        return similarity_writers.path_vectors(table) if has_classes else table.vectors
+
+    writers = _row_writers(
+        partial(class_writers.numbered_rows, table) if has_classes else table.rows
+    )
+    writers |= {"json": partial(class_writers.as_json, table)} if has_classes else {}
+    writers |= {name: partial(write, table) for name, write in _WRITERS.items()}
+    writers["word2vec"] = lambda: similarity_writers.word2vec(table.words.items, vectors())
+    return {name: writers[name] for name in table.exports}
 
 
 def _relaxation_writers(model: Any) -> Writers:

@@ -92,6 +92,7 @@ def _decodable(kind: Any, name: str, is_wanted: Callable[[str], bool], depth: in
         "string" in str(stored)
         or types.is_integer(stored)
         or types.is_floating(stored)
+        or types.is_boolean(stored)
         or types.is_null(stored)
     )
     return kind if is_plain and not types.is_nested(stored) and is_wanted(name) else None
@@ -153,7 +154,10 @@ def _documents(
             table = open_table(found, stream)
             sample = _sample(found, table)
             fields = text_fields(found, sample)
-            wanted = [*fields, *filter(None, [id_field(sample)])]
+            wanted = [*fields, *filter(None, [id_field(sample), found.part_field])]
+            if found.record_filter:
+                wanted += found.record_filter.wanted
+                found.record_filter.fields_seen.update(table[0].names)
             batches = _rows(table, partial(_is_among, wanted))
             yield from read_documents(
                 found, ((None, row) for rows in batches for row in rows), fields

@@ -57,7 +57,6 @@ from wsdcluster.runtime.device import in_parallel, one_thread, resolve_device
 from wsdcluster.runtime.progress import log, progress
 from wsdcluster.runtime.storage import FOR_OWNER, moved_fields
 from wsdcluster.tables.given_tables import GivenTable
-from wsdcluster.tables.lookups import SOURCE_OF_KIND
 from wsdcluster.tables.profiler import Profiler
 from wsdcluster.text.normalize import Normalizer
 from wsdcluster.text.pps import ScoredPP
@@ -173,7 +172,7 @@ class Combined(Method):
 
     def tables_used(self, tables: Sequence[GivenTable], task: str) -> Sequence[GivenTable]:
         """Every table whose source is not in `without`."""
-        return [table for table in tables if SOURCE_OF_KIND[table.kind] not in self.without]
+        return [table for table in tables if table.parts[0].feature_source not in self.without]
 
     def fit(self, evidence: Evidence) -> Self:
         """Fit the model for rows. A `Disambiguator` calls `fit_with_parser`, and keeps the parser."""

@@ -9,7 +9,7 @@ from wsdcluster.data.vocabulary import Vocabulary
 from wsdcluster.disambiguation.evidence import Evidence
 from wsdcluster.similarity.information import information
 from wsdcluster.similarity.svd import reduced_vectors
-from wsdcluster.tables.lookups import SOURCE_OF_KIND, Lookup, finer_classes, given_lookups
+from wsdcluster.tables.lookups import Lookup, finer_classes, given_lookups
 
 _BROWN_CLASSES = 256
 _MDL_WORDS = 1500  # The commonest words that 2D-Clustering takes.
@@ -20,14 +20,14 @@ def learn_lookups(
     evidence: Evidence, sources: Collection[str]
 ) -> tuple[dict[str, Lookup], dict[str, Lookup]]:
     """The sparse and the dense lookups by source. What a given table supplies is not learned."""
-    given = [table for table in evidence.tables if SOURCE_OF_KIND[table.kind] in sources]
+    given = [table for table in evidence.tables if table.parts[0].feature_source in sources]
     sparse, dense = given_lookups(given)
     if "brown" in sources and not sparse.keys() & {"brown", "paths"}:
         sparse |= _brown(evidence)
     if "mdl" in sources and "mdl-head" not in sparse:
         sparse |= _mdl(evidence)
     if "lin" in sources and "lin" not in sparse and evidence.neighbours:
-        sparse["lin"] = Lookup.of_thesaurus(evidence.neighbours)
+        sparse["lin"] = Lookup.of(evidence.neighbours)
     if "vectors" in sources:
         own = {"triples": evidence.corpus}
         own = own if dense else {"contexts": evidence.contexts, **own}
@@ -45,7 +45,7 @@ def _brown(evidence: Evidence) -> dict[str, Lookup]:
         device=evidence.device,
         memory=evidence.memory,
     )
-    return {"brown": Lookup.of_classes([brown.fit(evidence.contexts).classes_])}
+    return {"brown": Lookup.of(brown.fit(evidence.contexts).classes_)}
 
 
 def _mdl(evidence: Evidence) -> dict[str, Lookup]:
@@ -56,8 +56,8 @@ def _mdl(evidence: Evidence) -> dict[str, Lookup]:
         max_words=_MDL_WORDS, batch_share=0.2, device=evidence.device, memory=evidence.memory
     ).fit(triples.renamed(relation=lambda _: "with"))
     return {
-        "mdl-head": Lookup.of_classes([finer_classes(mdl.heads_)]),
-        "mdl-dependent": Lookup.of_classes([finer_classes(mdl.dependents_)]),
+        "mdl-head": Lookup.of(finer_classes(mdl.heads_)),
+        "mdl-dependent": Lookup.of(finer_classes(mdl.dependents_)),
     }
 
 

@@ -1,69 +1,40 @@
-"""Triples and labelled ambiguities from sentences that come with dependency trees.
+"""The labelled ambiguities in sentences that come with dependency trees.
 
-A triple is (head, relation, dependent), where the relation is subject, object, compound or a
-preposition. An ambiguity is a dependent with several possible heads, of which the tree gives the right
-one. Trees follow Universal Dependencies, in which a preposition is the `case` dependent of its noun.
+An ambiguity is a dependent with several possible heads, of which the tree gives the right one. Trees
+follow Universal Dependencies, in which a preposition is the `case` dependent of its noun.
 
 `Sentence.kinds` has a one-letter coarse tag for each word. Those used here are N noun, M proper noun,
 Q number, $ currency sign, V verb, B participle, X auxiliary and P preposition.
 """
 
 import re
-from dataclasses import dataclass, field, replace
+from dataclasses import replace
 
 from wsdcluster.data.ambiguity import (
     COMPOUND,
     MAX_CANDIDATES,
     OBJECT,
-    SUBJECT,
     Ambiguity,
     Place,
-    marked,
 )
 from wsdcluster.data.sentence import Sentence
 from wsdcluster.text import pps
 
 _NOMINAL = "NMQ$"
-_RELATIONS = {"nsubj": SUBJECT, "obj": OBJECT, "dobj": OBJECT, "compound": COMPOUND, "nn": COMPOUND}
+_RELATIONS = {"obj": OBJECT, "dobj": OBJECT, "compound": COMPOUND, "nn": COMPOUND}
 
 
-@dataclass
-class Extraction:
-    """What one sentence holds. Verbs among the heads carry the suffix `VERB_MARK`.
-
-    `heads` lists every noun and verb, whether or not anything depends on it.
-    """
-
-    triples: list[tuple[str, str, str]] = field(default_factory=list)
-    ambiguities: list[Ambiguity] = field(default_factory=list)
-    heads: list[str] = field(default_factory=list)
-
-
-def extract(sentence: Sentence) -> Extraction:
-    """Every subject, object, PP and compound link, and the ambiguities that the tree settles."""
+def tree_ambiguities(sentence: Sentence) -> list[Ambiguity]:
+    """The quadruples and the compounds that the tree settles."""
     terms = sentence.terms()
     # For each word: V, N or "" for neither, and its dependency label without the subtype.
     kinds = ["V" if k in "VBX" else "N" if k in _NOMINAL else "" for k in sentence.kinds]
     labels = [relation.partition(":")[0] for relation in sentence.relations]
-    preposition_of = {
-        pp.noun: pp.preposition
-        for pp in pps.of_tree(sentence)
-        if sentence.kinds[pp.preposition] == "P"
-    }
-    found = Extraction(heads=[marked(t, k) for t, k in zip(terms, kinds, strict=True) if k])
-    for at, head in enumerate(sentence.heads):
-        if head < 0 or kinds[at] != "N" or not kinds[head]:
-            continue
-        relation = _RELATIONS.get(labels[at])
-        if at in preposition_of:
-            relation = terms[preposition_of[at]]
-            found.ambiguities += _quadruple(sentence, terms, kinds, labels, preposition_of[at], at)
-        elif relation and (kinds[head] == "N") != (relation == COMPOUND):
-            continue  # A compound needs a noun as its head, and a subject or object needs a verb.
-        if relation:
-            found.triples.append((marked(terms[head], kinds[head]), relation, terms[at]))
-    found.ambiguities += _compounds(sentence, terms, labels)
-    return found
+    found = []
+    for pp in pps.of_tree(sentence):
+        if sentence.kinds[pp.preposition] == "P" and kinds[pp.noun] == "N":
+            found += _quadruple(sentence, terms, kinds, labels, pp.preposition, pp.noun)
+    return found + _compounds(sentence, terms, labels)
 
 
 def _quadruple(

@@ -1,0 +1,124 @@
+"""A few example sentences for each triple, kept in a file beside the counts.
+
+The counts stay small that way, and can be shared without the text. A triple is known by a hash of its
+words. Of its sentences, those with the lowest hashes are kept, so the choice does not depend on the
+order of the input, or on how it was divided.
+
+Shapes: E examples, each one triple in one sentence; S sentences.
+"""
+
+from __future__ import annotations
+
+import hashlib
+import json
+from collections.abc import Sequence
+from dataclasses import dataclass
+from itertools import pairwise
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from wsdcluster.runtime.files import PathLike
+from wsdcluster.runtime.storage import NumpyStorable
+
+_SUFFIX = ".examples"
+# Odd, so that multiplying a hash by one loses none of its bits.
+_HEAD_FACTOR, _RELATION_FACTOR = 0x2545F4914F6CDD1D, 0x1E3779B97F4A7C15
+
+
+def examples_path(counts: PathLike) -> Path:
+    return Path(f"{counts}{_SUFFIX}")
+
+
+def text_hash(text: str) -> int:
+    """64 bits that stay the same from run to run."""
+    return int.from_bytes(hashlib.blake2b(text.encode(), digest_size=8).digest(), signed=True)
+
+
+def triple_keys(head: np.ndarray, relation: np.ndarray, dependent: np.ndarray) -> np.ndarray:
+    """[E] one hash from the `text_hash` of each part."""
+    return (head * _HEAD_FACTOR + relation) * _RELATION_FACTOR + dependent
+
+
+@dataclass(eq=False, repr=False)
+class Examples(NumpyStorable):
+    """The sentences are in the order of their hashes, and the examples in that of their keys.
+
+    Attributes:
+        keys: [E] the `triple_keys`.
+        sentence: [E] the number of each one's sentence.
+        hashes: [S] of each sentence's text.
+        starts: [S + 1] where each sentence's record starts in `records`.
+        records: The bytes of a JSON list for each sentence: its document, its offset and its text.
+        counts_checksum: That of the file of counts which they belong to.
+    """
+
+    keys: np.ndarray
+    sentence: np.ndarray
+    hashes: np.ndarray
+    starts: np.ndarray
+    records: np.ndarray
+    counts_checksum: int | None = None
+
+    @classmethod
+    def of(
+        cls, keys: np.ndarray, sentence: np.ndarray, places: Sequence[tuple[str, int | None, str]]
+    ) -> Examples:
+        """Unsorted, for `chosen`. `sentence` [E] indexes `places`: (document, offset, text)."""
+        hashes = np.array([text_hash(text) for _, _, text in places], np.int64)
+        return cls(keys, sentence, hashes, *_packed([_encoded(place).encode() for place in places]))
+
+    @classmethod
+    def chosen(cls, parts: Sequence[Examples], most: int) -> Examples:
+        """For each triple, the `most` sentences with the lowest hashes. Equal texts count once."""
+        hashes = np.concatenate([np.zeros(0, np.int64), *(part.hashes for part in parts)])
+        distinct, rank = np.unique(hashes, return_inverse=True)
+        firsts = np.cumsum([0, *(len(part.hashes) for part in parts)])
+        keys = np.concatenate([hashes[:0], *(part.keys for part in parts)])
+        ranks = (rank[first + part.sentence] for first, part in zip(firsts, parts, strict=False))
+        keys, ranks_kept = _lowest(keys, np.concatenate([rank[:0], *ranks]), most)
+        used, sentence = np.unique(ranks_kept, return_inverse=True)
+        new_number = np.full(len(distinct), -1)
+        new_number[used] = np.arange(len(used))
+        records = [b""] * len(used)
+        for part, first in zip(parts, firsts, strict=False):
+            numbers = new_number[rank[first : first + len(part.hashes)]].tolist()
+            for number, (start, stop) in zip(numbers, pairwise(part.starts.tolist()), strict=True):
+                if number >= 0:
+                    record = part.records[start:stop].tobytes()
+                    # Of a text that stands in several places, always the same place is kept.
+                    records[number] = min(records[number] or record, record)
+        return cls(keys, sentence.astype(np.int32), distinct[used], *_packed(records))
+
+    def __len__(self) -> int:
+        return len(self.keys)
+
+    def of_triple(self, head: str, relation: str, dependent: str) -> list[dict[str, Any]]:
+        """The `document`, `start` and `text` of each example. `start` is None if it is not known."""
+        (key,) = triple_keys(*np.array([[text_hash(x)] for x in (head, relation, dependent)]))
+        own = slice(self.keys.searchsorted(key), self.keys.searchsorted(key, "right"))
+        records = (
+            self.records[slice(*self.starts[n : n + 2])] for n in self.sentence[own].tolist()
+        )
+        names = "document", "start", "text"
+        return [dict(zip(names, json.loads(each.tobytes()), strict=True)) for each in records]
+
+
+_encoded = json.JSONEncoder(ensure_ascii=False, separators=(",", ":")).encode
+
+
+def _packed(records: list[bytes]) -> tuple[np.ndarray, np.ndarray]:
+    return np.cumsum([0, *map(len, records)]), np.frombuffer(b"".join(records), np.uint8)
+
+
+def _lowest(keys: np.ndarray, ranks: np.ndarray, most: int) -> tuple[np.ndarray, np.ndarray]:
+    """The distinct pairs of a key and a rank, in order, with at most `most` for each key."""
+    distinct, group = np.unique(keys, return_inverse=True)
+    rank_bits = int(ranks.max(initial=0)).bit_length()
+    pairs = np.sort(group << rank_bits | ranks)
+    pairs = pairs[np.diff(pairs, prepend=-1) > 0]
+    group = pairs >> rank_bits
+    is_kept = np.ones(len(pairs), bool)
+    is_kept[most:] = group[most:] != group[:-most]
+    return distinct[group[is_kept]], pairs[is_kept] & ((1 << rank_bits) - 1)

@@ -1,0 +1,61 @@
+"""The option `where`: reading only the records whose fields have certain values."""
+
+from collections.abc import Callable, Collection, Mapping, Sequence
+from typing import Any
+
+from wsdcluster.errors import SettingError, did_you_mean
+
+Where = str | Sequence[str] | Mapping[str, Any] | None
+_VALUES_SHOWN = 20
+
+
+def value_text(value: Any) -> str:
+    """A field's value as a user would type it. pandas turns whole numbers beside a gap into floats."""
+    if isinstance(value, bool):
+        return str(value).lower()
+    return str(int(value) if isinstance(value, float) and value.is_integer() else value).strip()
+
+
+def wanted_values(where: Where) -> dict[str, set[str]]:
+    """For each field, the values that it may have."""
+    if isinstance(where, Mapping):
+        listed = {k: v if isinstance(v, list | tuple | set) else [v] for k, v in where.items()}
+        return {field: set(map(value_text, values)) for field, values in listed.items()}
+    wanted: dict[str, set[str]] = {}
+    for condition in [where] if isinstance(where, str) else where or ():
+        field, equals, value = condition.partition("=")
+        if not (equals and field.strip()):
+            raise SettingError(f"--where takes FIELD=VALUE, such as bias=left, got {condition!r}.")
+        wanted.setdefault(field.strip(), set()).add(value.strip())
+    return wanted
+
+
+class RecordFilter:
+    """The conditions on the records of some inputs, and what those records have shown so far."""
+
+    def __init__(self, where: Where) -> None:
+        self.wanted = wanted_values(where)
+        self.fields_seen: set[str] = set()
+        self._values_seen: dict[str, set[str]] = {field: set() for field in self.wanted}
+        self._has_matched = False
+
+    def accepts(self, values_of: Callable[[str], Collection[str]]) -> bool:
+        """A field that holds a list matches if any of its items does."""
+        matches = True
+        for field, wanted in self.wanted.items():
+            values = values_of(field)
+            matches &= not wanted.isdisjoint(values)
+            if len(self._values_seen[field]) < _VALUES_SHOWN:
+                self._values_seen[field].update(values)
+        self._has_matched |= matches
+        return matches
+
+    def require_a_match(self) -> None:
+        if self._has_matched:
+            return
+        for field, seen in self._values_seen.items():
+            if not seen:
+                advice = did_you_mean(field, sorted(self.fields_seen))
+                raise SettingError(f"--where: no record has the field {field!r}.{advice}")
+        described = (f"{k} has {', '.join(sorted(v))}" for k, v in self._values_seen.items())
+        raise SettingError(f"--where matches no record. Among its values, {'; '.join(described)}.")
