@@ -206,3 +206,12 @@ def senseval(sentences, senses):
         for n, (words, sense) in enumerate(zip(sentences, senses, strict=True))
     )
     return f'<corpus lang="en">\n<lexelt item="bank-n">\n{"".join(instances)}</lexelt>\n</corpus>\n'
+
+
+def small_parser(path):
+    """Trained on `example:treebank`, and saved."""
+    from wsdcluster import DependencyParser
+
+    sizes = {"word_size": 24, "state_size": 24, "hidden_size": 24}
+    DependencyParser(wordnet="none", epochs=12, **sizes).fit("example:treebank").save(path)
+    return path

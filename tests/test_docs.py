@@ -99,6 +99,14 @@ def test_the_commands_on_senses_run(cli):
 
 
 @pytest.mark.slow
+def test_the_commands_on_sketches_run(cli, monkeypatch):
+    monkeypatch.setattr("wsdcluster.attachment.networks.training._TARGET_STEPS", 2)
+    for line in "".join(blocks(ROOT / "docs/sketches.md", "sh")).splitlines():
+        last = cli(shlex.split(line)[1:])
+    assert "Key triples" in last.stdout and "knife" in last.stdout
+
+
+@pytest.mark.slow
 def test_the_commands_on_tables_run(cli):
     for line in "".join(blocks(ROOT / "docs/tables.md", "sh")).splitlines():
         cli(shlex.split(line)[1:])

@@ -157,9 +157,8 @@ def extract_corpus(
         stages = [reading.inputs] if parser else annotator.stages(reading.inputs)
         for stage, inputs in reading.stages(stages):
             done = reading.passages_done(stage)
-            if (
-                parser
-            ):  # It keeps the cores busy itself, and what waits in line would be lost in a stop.
+            parts: Iterator[_Extracted]
+            if parser:  # It keeps the cores busy itself.
                 parts = map(extracted, _parsing_jobs(parser, annotator, inputs, done))
             else:
                 parts = prefetch_map(extracted, annotator.jobs(inputs, done), annotator.device)

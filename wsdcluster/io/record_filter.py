@@ -11,7 +11,7 @@ _VALUES_SHOWN = 20
 
 def value_text(value: Any) -> str:
     """A field's value as a user would type it. pandas turns whole numbers beside a gap into floats."""
-    if isinstance(value, bool):
+    if isinstance(value, bool) or value in ("True", "False", "TRUE", "FALSE"):
         return str(value).lower()
     return str(int(value) if isinstance(value, float) and value.is_integer() else value).strip()
 
@@ -26,7 +26,7 @@ def wanted_values(where: Where) -> dict[str, set[str]]:
         field, equals, value = condition.partition("=")
         if not (equals and field.strip()):
             raise SettingError(f"--where takes FIELD=VALUE, such as bias=left, got {condition!r}.")
-        wanted.setdefault(field.strip(), set()).add(value.strip())
+        wanted.setdefault(field.strip(), set()).add(value_text(value))
     return wanted
 
 
