@@ -50,11 +50,11 @@ def test_a_preposition_seen_twice_is_no_relation():
 
 def test_the_papers_triples_are_those_of_a_walk_through_each_tree():
     draw, blocks = random.Random(0), []
-    tags = "NOUN NOUN PROPN NUM VERB AUX ADP ADP ADJ PRON".split()
+    tags = "NOUN NOUN PROPN NUM VERB AUX ADP ADP ADP ADP ADJ PRON".split()
     labels = (
-        "nsubj nsubj:pass obj dobj compound compound:prt case case obl obl:agent nmod amod".split()
+        "nsubj nsubj:pass obj dobj compound compound:prt case case case case obl obl:agent nmod amod".split()
     )
-    for _ in range(400):
+    for _ in range(1500):
         order = draw.sample(range(1, 9), 8)
         heads = {word: draw.choice(order[:at]) if at else 0 for at, word in enumerate(order)}
         rows = [

@@ -84,6 +84,21 @@ def test_a_thesaurus_page_lists_neighbours():
     page = rendered("c0w0")
     assert page.texts["button"][1:] == [word for word, _ in model.similar("c0w0")]
     assert "img" not in page.tags
+    shared = [model.shared_contexts("c0w0", word)[:4] for word, _ in model.similar("c0w0")]
+    assert page.texts["span"] == [context for own in shared for context, _ in own]
+
+
+@pytest.mark.skipif(not BROWSER, reason="no Chromium")
+def test_a_page_of_counts_shows_a_words_sketch_and_markup_stays_text():
+    counts = counted(TEXT)
+    write_report(counts, "page.html", "counts")
+    word = next(row["dependent"] for row in counts.rows() if row["head"] == ATTACK)
+    page, rows = rendered(word), wsdcluster.sketch(counts, word, top_k=8).rows()
+    assert page.texts["button"][-len(rows) :] == [row["collocate"] for row in rows]
+    assert page.texts["td"][1::2] == [f"{row['log_dice']:.1f}" for row in rows]
+    assert sorted(page.texts["caption"]) == [f"_ +1 {word}", f"{word} +1 _"]
+    assert ATTACK in rendered().texts["button"]
+    assert (page.texts["title"], "img" in page.tags) == (["counts"], False)
 
 
 @pytest.mark.skipif(not BROWSER, reason="no Chromium")

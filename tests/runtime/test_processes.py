@@ -13,7 +13,7 @@ from pathlib import Path
 
 import pytest
 import torch
-from samples import planted_text
+from samples import planted_text, small_parser
 
 from wsdcluster import ResourceError, export_model, load
 from wsdcluster.data.word_classes import classes_of
@@ -81,6 +81,18 @@ def test_two_processes_give_the_same_file_as_one(cli, command):
     assert Path("two").read_bytes() == Path("one").read_bytes()
 
 
+def test_two_processes_parse_and_count_as_one_does(cli, write):
+    write("worker.py", f"{SMALL_BATCHES}\n{WORKER}")
+    command = f"count example:stories --parser {small_parser('parser')} --deduplicate --device cpu"
+    cli(f"{command} -o one")
+    torchrun(f"{command} -o two")
+    for suffix in ("", ".examples"):
+        assert Path(f"two{suffix}").read_bytes() == Path(f"one{suffix}").read_bytes()
+
+
+SMALL_BATCHES = (
+    "from wsdcluster.text import sentence_batches\nsentence_batches._WORDS_AT_ONCE = 2000"
+)
 COMMANDS = [
     "cluster text --method brown --classes 9 --min-count 2",
     "cluster text text2 --method brown --lowercase",
