@@ -10,15 +10,15 @@ from nltk.tag import PerceptronTagger
 
 from wsdcluster.data.sentence import Sentence
 from wsdcluster.io.read_options import ReadOptions
-from wsdcluster.text import tokenizer
 from wsdcluster.text.annotation import Annotator
+from wsdcluster.text.splitting.single_text import tokenize
 
 
 def tagging(text: Path, device: str) -> None:
     """On one thread, from lists of words, with the weights already loaded."""
     torch.set_num_threads(1)
     with gzip.open(text, "rt") as file:
-        sentences = [Sentence(words) for line in file for words in tokenizer.tokenize(line)]
+        sentences = [Sentence(words) for line in file for words in tokenize(line)]
     annotator, nltk_tagger = Annotator(ReadOptions(device=device)), PerceptronTagger()
     annotator.tagging(sentences[:1])
     seconds, tagged = timed(lambda: annotator.tagging(sentences)())

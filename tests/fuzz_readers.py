@@ -14,6 +14,8 @@ from pathlib import Path
 import atheris
 
 with atheris.instrument_imports(include=["wsdcluster"]):
+    from samples import document_sentences
+
     from wsdcluster.data import counts  # noqa: F401
     from wsdcluster.errors import InputError, ResourceError
     from wsdcluster.io.detection import detected
@@ -22,7 +24,6 @@ with atheris.instrument_imports(include=["wsdcluster"]):
     from wsdcluster.io.read_options import ReadOptions
     from wsdcluster.io.sources import Source
     from wsdcluster.io.table_files import read_table_file
-    from wsdcluster.text.document_sentences import document_sentences
 
 from layouts import LAYOUTS, sentences
 

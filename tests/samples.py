@@ -215,3 +215,14 @@ def small_parser(path):
     sizes = {"word_size": 24, "state_size": 24, "hidden_size": 24}
     DependencyParser(wordnet="none", epochs=12, **sizes).fit("example:treebank").save(path)
     return path
+
+
+def document_sentences(found, joins_lines):
+    """The sentences of one input of raw text, with their places."""
+    from wsdcluster.text.document_sentences import ParagraphSplitter, document_paragraphs
+    from wsdcluster.text.splitting.choosing import rules_for
+
+    split = ParagraphSplitter(rules_for([found], found.options))
+    return [
+        x for own in split(list(document_paragraphs(found, joins_lines or None, True))) for x in own
+    ]

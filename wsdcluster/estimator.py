@@ -11,6 +11,7 @@ from typing import TYPE_CHECKING, Any, Self
 from wsdcluster.errors import NotFittedError, require_choice
 from wsdcluster.runtime.display import html_table
 from wsdcluster.runtime.storage import BEFORE, Storable
+from wsdcluster.version import TOKENIZER
 
 
 def learned() -> Any:
@@ -80,9 +81,13 @@ class Model(Estimator):
 
     Attributes:
         config_: The resolved config of the command or run that made the model, or None.
+        tokenizer_: The version of the rules by which it splits raw text.
     """
 
     config_: dict[str, Any] | None = dataclasses.field(default=None, init=False, repr=False)
+    tokenizer_: int = dataclasses.field(
+        default=TOKENIZER, init=False, repr=False, metadata={BEFORE: 1}
+    )
 
     def summary(self) -> dict[str, Any]:
         """Sizes and fit scores."""

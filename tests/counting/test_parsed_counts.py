@@ -52,7 +52,8 @@ def test_the_papers_triples_are_those_of_a_walk_through_each_tree():
     draw, blocks = random.Random(0), []
     tags = "NOUN NOUN PROPN NUM VERB AUX ADP ADP ADP ADP ADJ PRON".split()
     labels = (
-        "nsubj nsubj:pass obj dobj compound compound:prt case case case case obl obl:agent nmod amod".split()
+        "nsubj nsubj:pass obj dobj compound compound:prt obl obl:agent nmod amod".split()
+        + ["case"] * 4
     )
     for _ in range(1500):
         order = draw.sample(range(1, 9), 8)

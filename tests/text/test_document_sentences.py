@@ -5,13 +5,13 @@ import random
 import unicodedata
 
 import pytest
+from samples import document_sentences
 
 from wsdcluster import Texts
 from wsdcluster.io import encodings
 from wsdcluster.io.detection import detected
 from wsdcluster.io.read_options import ReadOptions
 from wsdcluster.io.sources import text_source
-from wsdcluster.text.document_sentences import document_sentences
 from wsdcluster.text.sentence_reader import read_sentences
 
 RUNS = [

@@ -6,21 +6,13 @@ from pathlib import Path
 
 import pytest
 import torch
-from hypothesis import given
-from hypothesis import strategies as st
 from samples import planted_text
 
 from wsdcluster import load
 from wsdcluster.counting import resuming
 from wsdcluster.io import encodings
-from wsdcluster.io.read_options import ReadOptions
-from wsdcluster.io.sources import text_source
 from wsdcluster.runtime import progress
-from wsdcluster.text import annotation, passages, tokenizer
-from wsdcluster.text.sentence_reader import read_sentences
-
-RUNS = """Mr. Smith A. B. U.S. e.g. said said. "Why?" it's don't 's 'em (3.5%) $5 well-known,
-www.example.org a@example.org #tag :-) l'eau ... -- Ünï 👩‍👩‍👧 The the end.” No!""".split()
+from wsdcluster.text import annotation, passages
 
 
 def tagged_text():
@@ -38,14 +30,6 @@ def small_passages(monkeypatch):
         monkeypatch.setattr(annotation, "_SENTENCES_AT_ONCE", 20)
 
     return shrink
-
-
-@given(st.lists(st.lists(st.sampled_from(RUNS), min_size=1, max_size=9), min_size=1, max_size=4))
-def test_arrays_split_prose_as_the_plain_tokeniser_does(lines):
-    paragraphs = [" ".join(runs) for runs in lines]
-    source = text_source("\n\n".join(paragraphs), format="text")
-    found = [sentence.words for sentence in read_sentences(source, ReadOptions(tokenize=True))]
-    assert found == [words for paragraph in paragraphs for words in tokenizer.tokenize(paragraph)]
 
 
 @pytest.mark.parametrize("flags", ["text --window 2 --ignore-lines", "text", "tagged --extract"])

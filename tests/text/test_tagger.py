@@ -9,9 +9,10 @@ import torch
 from nltk.tag import PerceptronTagger
 from samples import TAGGER_WORDS
 
-from wsdcluster.text import tagger, tokenizer
+from wsdcluster.text import tagger
 from wsdcluster.text.numbering import Numbering
 from wsdcluster.text.punctuation import is_punctuation
+from wsdcluster.text.splitting.single_text import tokenize
 from wsdcluster.text.token_arrays import LINE, Passage
 
 
@@ -40,7 +41,7 @@ def test_tags_equal_nltks_at_any_batch_size(small_tagger, monkeypatch, at_once):
 @pytest.mark.data
 def test_tags_equal_nltks_on_news(data_folder):
     with gzip.open(data_folder / "text/reuters.txt.gz", "rt") as file:
-        sentences = [s for line in file.readlines(150_000) for s in tokenizer.tokenize(line)]
+        sentences = [s for line in file.readlines(150_000) for s in tokenize(line)]
     theirs = PerceptronTagger()
     marks = sorted({word for words in sentences for word in words if is_punctuation(word)} - {"'"})
     theirs.tagdict |= {mark: tensor_tags([[mark]])[0] for mark in marks}

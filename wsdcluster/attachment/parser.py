@@ -163,7 +163,7 @@ class DependencyParser(ModelWithTables):
         def parse(sentences: Sequence[Sentence], device: str) -> None:
             replace(run, device=device).parse(sentences)
 
-        return ModelTagger(self.words_, tag, parse, self.language)
+        return ModelTagger(self.words_, tag, parse, self.language, self.tokenizer_)
 
     def _word_features(self, trees: Sequence[Sentence]) -> tuple[Normalizer, Profiler]:
         wordnet, reading = find_wordnet(self.wordnet), ReadOptions(language=self.language)

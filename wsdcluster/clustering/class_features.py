@@ -20,8 +20,9 @@ from wsdcluster.io.formats.class_files import read_classes
 from wsdcluster.io.sources import Texts
 from wsdcluster.io.text_fields import is_missing
 from wsdcluster.runtime import storage
-from wsdcluster.runtime.model_file import ModelFile, is_saved
-from wsdcluster.text import tokenizer
+from wsdcluster.runtime.model_file import ModelFile, Record, is_saved
+from wsdcluster.text.splitting.single_text import tokenize
+from wsdcluster.version import TOKENIZER
 
 
 @dataclass(eq=False)
@@ -129,7 +130,7 @@ class ClassFeatures:
 
     def _paths(self, X: Iterable[Any]) -> Mapping[str, str]:
         """Each word's path or class name, from whatever `classes` is, or else learned from `X`."""
-        given = self.classes
+        given, self.tokenizer_ = self.classes, TOKENIZER
         if isinstance(given, Mapping):
             return {word: str(name) for word, name in given.items()}
         if given is None:
@@ -142,6 +143,9 @@ class ClassFeatures:
             if not is_saved(given):
                 return read_classes(given)
             given = storage.record(ModelFile.read(given))
+        self.tokenizer_ = getattr(
+            given, "tokenizer_", 1 if isinstance(given, Record) else TOKENIZER
+        )
         return {row["word"]: row["path"] for row in classes_of(given).rows()}
 
     def _sentences(self, text: Any) -> list[list[str]]:
@@ -150,10 +154,11 @@ class ClassFeatures:
             return []
         if not isinstance(text, str):
             return [[encodings.normalized(str(token)) for token in text]]
-        lines = encodings.normalized(encodings.as_decoded(text)).split("\n")
         if self.tokenize:
-            return [sentence for line in lines for sentence in tokenizer.tokenize(line)]
-        return [line.split() for line in lines]
+            return tokenize(text, vars(self).get("tokenizer_", 1))
+        return [
+            line.split() for line in encodings.normalized(encodings.as_decoded(text)).split("\n")
+        ]
 
 
 def _texts(X: Any) -> Iterable[Any]:

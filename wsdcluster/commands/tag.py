@@ -36,8 +36,10 @@ def tag(
         raise SettingError("--suggest and --output name the same file. Choose another name.")
     if (config.tables or config.encoder) and not config.tags_senses:
         log.warning("The method `occurrences` uses no table and no encoder.")
-    if "language" in config.read:
-        log.warning("--language has no effect on `tag`.")
+    if "language" in config.read and not (
+        config.read.get("tokenize") or config.read.get("lowercase")
+    ):
+        log.warning("--language has no effect on `tag` without --tokenize or --lowercase.")
     for path in filter(None, (output, sheet)):
         check_output(path, [*input_files(config), *filter(None, [config_file])])
         if _has_labels(Path(path)):

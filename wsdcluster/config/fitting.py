@@ -60,6 +60,8 @@ def fit(
         # Under torchrun the other processes only help to read.
         processes.on_leader(partial(model.fit, training.cases, **data, checkpoint=checkpoint))
     model.config_ = recorded_config(config, counted_with)
+    for each in filter(None, (model, vars(model).get("parser_"))):
+        each.tokenizer_ = config.read.get("tokenizer") or each.tokenizer_
     return model
 
 

@@ -31,12 +31,14 @@ def read_counts(
         format: The name of the input's format, such as "text" or "conllu". By default it is detected.
         encoding: Needed only for code pages other than Windows-1252.
         text_field: The field or column that holds the text, in records such as JSON lines or CSV.
-        language: "en" by default. In Romance languages a noun is taken to come before its modifiers.
+        language: "en" by default. It sets the rules for splitting prose and for lower case. In Romance
+            languages a noun is taken to come before its modifiers.
         tagger: The path of a model that was trained on a treebank, to tag text that has no tags.
             Without it, only English can be tagged.
         tokenize: Split raw prose into sentences and words. Otherwise text is split at white space.
+        tokenizer: 1 splits prose as the releases up to format 4 did.
         lowercase: Fold all words to lower case.
-        ignore_lines: Let word pairs reach across line ends, reading each file as one stream.
+        ignore_lines: Let word pairs reach across line ends, reading each document as one stream.
         window: Count pairs up to this many words apart: 1 by default, and at most 20. Giving it makes
             a treebank count as text. Saved counts keep their own window unless this is smaller.
         extract: Count the subjects, objects, prepositional phrases and compounds in text, instead of

@@ -39,10 +39,11 @@ from wsdcluster.runtime import kernels, processes
 from wsdcluster.runtime.progress import log
 from wsdcluster.runtime.storage import gathered
 from wsdcluster.runtime.threads import prefetch_map
-from wsdcluster.text.annotation import Annotated, Annotator, Job
+from wsdcluster.text.annotation import Annotated, Annotator, Job, Splitting
 from wsdcluster.text.model_tagger import ModelTagger, open_parser
 from wsdcluster.text.numbering import Column
 from wsdcluster.text.sentence_batches import sentence_batches
+from wsdcluster.text.splitting.choosing import case_folding
 from wsdcluster.text.tag_patterns import AS_HEAD, AS_OBJECT, AS_SUBJECT, IN_COMPOUND, Links
 from wsdcluster.text.tree_links import FURTHER_RELATIONS, tree_links
 
@@ -103,7 +104,6 @@ class _Totals:
         self.examples: list[Examples] = saved.get("examples", [])
         self.contexts = PairTally(CONTEXT_WINDOW, saved.get("contexts"))
         self.cases: list[Cases] = saved.get("cases", [])
-        self.triples: list[Counts] = saved.get("rows", [])  # Only in a checkpoint of format 4.
         self.lemmas: list[Counts] = saved.get("lemmas", [])
         self.hashes: list[Tensor] = saved.get("hashes", [tree_hashes([])])
 
@@ -125,7 +125,6 @@ class _Totals:
         return {
             "contexts": self.contexts.state(),
             "cases": self.cases,
-            "rows": self.triples,
             "lemmas": self.lemmas,
             "hashes": self.hashes[:],
             "examples": self.examples,
@@ -141,15 +140,22 @@ def extract_corpus(
     """
     parser = open_parser(options.parser) if options.parser else None
     label = "Parsing" if parser else "Extracting"
+    splitting = Splitting.of(found, options, parser)
     with ResumablePass(label, found, is_divided=not parser) as reading:
         saved = reading.saved
-        annotator = Annotator.of(found, options, saved.get("words", ()), saved.get("tags", ()))
+        annotator = Annotator.of(
+            found, options, saved.get("words", ()), saved.get("tags", ()), splitting
+        )
         # Relations are numbered along with the words, since most of them are prepositions.
         relation_ids = {code: annotator.words[name] for code, name in _RELATION_NAMES.items()}
         relation_ids[_OF] = annotator.words["of"]
         words, tags = annotator.words.items_, annotator.tags.items_
         totals = _Totals(saved, options.examples or 0)
-        hashes = word_hashes(words, options.lowercase) if options.examples else None
+        hashes = (
+            word_hashes(words, case_folding(options) if options.lowercase else str)
+            if options.examples
+            else None
+        )
 
         def extracted(job: Job) -> _Extracted:
             return _extracted(job(), annotator, relation_ids, hashes)
@@ -183,12 +189,11 @@ def _parsing_jobs(
     """The processes take turns with the batches. This one has finished the first `done` of its own."""
     rank, size = processes.world()
     options = annotator.options
-    options = replace(options, language=parser.language) if options.is_english else options
 
     def is_mine(number: int) -> bool:
         return number % size == rank and number // size >= done
 
-    for sentences in sentence_batches(found, options, parser, is_mine):
+    for sentences in sentence_batches(found, options, parser, is_mine, annotator.splitting):
         parser.parse([sentence for sentence in sentences if not sentence.heads], options.device)
         yield partial(replace, annotator.as_tagged(sentences), has_trees=bool(sentences))
 
@@ -223,7 +228,7 @@ def _corpus_of(totals: _Totals, words: list[str], tags: list[str]) -> Corpus:
     """Sum the totals of all processes. This empties `totals` as it goes, to free memory."""
     links = CaseList(_forms(words), words, tags, Cases.joined(totals.cases))
     totals.cases.clear()
-    certain = Counts.sum([links.only(links.cases.sizes == 1).counts(), *totals.triples])
+    certain = links.only(links.cases.sizes == 1).counts()
     ambiguous = CaseList.sum(gathered(links.only(links.cases.sizes > 1)))
     del links
     triples, heads = _triples_and_heads(Counts.sum(gathered(certain)))

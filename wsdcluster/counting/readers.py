@@ -36,6 +36,7 @@ from wsdcluster.io.sources import Inputs, Texts
 from wsdcluster.io.text_fields import is_list
 from wsdcluster.io.unused_flags import warn_of_counting_flags
 from wsdcluster.text.sentence_ambiguities import find_ambiguities
+from wsdcluster.text.splitting.choosing import case_folding
 from wsdcluster.text.vocabulary_checks import check_words
 
 __all__ = [
@@ -111,7 +112,7 @@ def count_sharded(inputs: Inputs, options: ReadOptions, as_text: bool) -> Sharde
         return share_of(count_inputs(found, options, as_text=as_text))
     announce(found)
     check_words(own.words, found)
-    own = own.renamed(str.lower) if options.lowercase else own
+    own = own.renamed(case_folding(options)) if options.lowercase else own
     own.counted_with = counted_with(found, options)
     return ShardedCounts(own)
 
@@ -181,7 +182,7 @@ def read_corpus(inputs: Inputs, **options: Any) -> Corpus:
         language: "en" by default. In Romance languages a noun is taken to come before its modifiers.
         tagger: The path of a model that was trained on a treebank, to tag text that has no tags.
             Without it, only English can be tagged.
-        parser, relations, where, deduplicate: As in `read_counts`.
+        tokenizer, parser, relations, where, deduplicate: As in `read_counts`.
         lowercase: Fold proper nouns, and words from tables, to lower case. Other words always are.
         ignore_trees: Use only a treebank's words and tags, so that its attachments stay ambiguous.
         device: Where the tagger runs: auto, cpu, cuda, cuda:N or mps.
@@ -197,7 +198,7 @@ def corpus_of(found: list[Input], options: ReadOptions) -> Corpus:
     """`read_corpus` for inputs whose formats are known."""
     corpus = _corpus(found, options, keep_labels=False)
     announce(found)
-    return corpus.lowercased() if options.lowercase else corpus
+    return corpus.lowercased(case_folding(options)) if options.lowercase else corpus
 
 
 def read_ambiguities(inputs: Inputs, task: str = "pp", **options: Any) -> list[Ambiguity]:

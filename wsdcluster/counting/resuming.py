@@ -22,7 +22,6 @@ from wsdcluster.runtime.progress import progress
 
 T = TypeVar("T")
 
-_NEWER_OPTIONS = ", parser=None, relations=None, examples=None, where=None, deduplicate=False)"
 
 # The arguments of the enclosing `resumable_reading`, and the stack that closes its checkpoints.
 _job: ContextVar[tuple[PathLike, bool, float, ExitStack] | None] = ContextVar("job", default=None)
@@ -72,9 +71,7 @@ class ResumablePass:
                 (x.name, x.stamp, "")
                 for x in resolve(filter(None, [options.tagger, options.parser]))
             ]
-            # Without the newer options, the hash is that of the releases that lacked them.
             identity = repr((label, settings, options, files, processes.world()))
-            identity = identity.replace(_NEWER_OPTIONS, ")").replace(", tagger=None)", ")")
             name = hashlib.sha256(identity.encode()).hexdigest()[:12]
             checkpoint = Checkpoint(f"{output}.{name}.checkpoint", resume, seconds)
             checkpoint.is_private = True

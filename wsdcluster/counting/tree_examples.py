@@ -1,7 +1,7 @@
 """Gathering example sentences for the triples of parsed passages."""
 
 import re
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 
 import numpy as np
 
@@ -15,9 +15,9 @@ from wsdcluster.text.tag_patterns import AS_HEAD, Links
 _TEXT_COMMENT = re.compile(r"#\s*text\s*=\s*(.*)")
 
 
-def word_hashes(words: list[str], lowercase: bool) -> Column:
+def word_hashes(words: list[str], fold: Callable[[str], str]) -> Column:
     """The hash of each word of a growing list, as the word will be spelled in the counts."""
-    return Column(words, lambda word: text_hash(word.lower() if lowercase else word), np.int64)
+    return Column(words, lambda word: text_hash(fold(word)), np.int64)
 
 
 def examples_in(

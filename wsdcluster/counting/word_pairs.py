@@ -22,14 +22,12 @@ from wsdcluster.runtime.progress import log
 from wsdcluster.runtime.threads import prefetch_map
 from wsdcluster.text.numbering import Numbering
 from wsdcluster.text.passages import passages
+from wsdcluster.text.splitting.choosing import case_folding, rules_for
 from wsdcluster.text.token_arrays import FILE, Passage
 from wsdcluster.text.vocabulary_checks import check_words
 
 if TYPE_CHECKING:
     from wsdcluster.data.counts import Counts
-
-# Hashed into a checkpoint's file name. It must stay, or checkpoints of earlier releases are not found.
-_CHECKPOINT_NAME_SALT = False
 
 Counted = TypeVar("Counted", TextCounts, "Counts")
 
@@ -39,8 +37,9 @@ def count_positions(
     window: int = 1,
     ignore_lines: bool = False,
 ) -> TextCounts:
-    """Count pairs up to `window` words apart, within each line or with `ignore_lines` each file."""
-    with ResumablePass("Counting", found, window, _CHECKPOINT_NAME_SALT) as reading:
+    """Count pairs up to `window` words apart, within each line or with `ignore_lines` each document."""
+    rules = rules_for(found, found[0].options) if found[0].options.tokenize else None
+    with ResumablePass("Counting", found, window) as reading:
         saved = reading.saved
         words, tally = Numbering(saved.get("words", ())), PairTally(window, saved.get("tally"))
 
@@ -60,7 +59,7 @@ def count_positions(
                 tail_words, tail_ends = (np.asarray(column) for column in saved["tail"])
             else:
                 tail_words, tail_ends = words.of([]), np.zeros(0, np.uint8)
-            for passage in passages(inputs, words, tokenize, skip):
+            for passage in passages(inputs, words, rules if tokenize else None, skip):
                 joined = Passage(
                     np.append(tail_words, passage.words), np.append(tail_ends, passage.ends)
                 )
@@ -95,7 +94,7 @@ def finished(counts: Counted, found: Sequence[Input], options: ReadOptions) -> C
             ", ".join(each.source.name for each in found[:3]) or None,
         )
     check_words(counts.words, found)
-    counts = counts.renamed(str.lower) if options.lowercase else counts
+    counts = counts.renamed(case_folding(options)) if options.lowercase else counts
     counts.counted_with = counted_with(found, options)
     return counts
 

@@ -6,7 +6,7 @@ A triple is a (head, relation, dependent), such as (eat, with, fork). A marked v
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -107,11 +107,11 @@ class Corpus(WithExamples):
         text = "".join(map(unmarked, self.contexts.words))
         return text == text.lower()
 
-    def lowercased(self) -> Corpus:
+    def lowercased(self, fold: Callable[[str], str] = str.lower) -> Corpus:
         """A copy with all words in lower case, including proper names. Verb marks are kept."""
 
         def lower(word: str) -> str:
-            return unmarked(word).lower() + word[len(unmarked(word)) :]
+            return fold(unmarked(word)) + word[len(unmarked(word)) :]
 
         cases = replace(
             self.cases,

@@ -70,7 +70,8 @@ class Sentence:
         if not self.text or any(each.first <= at <= each.last for each in self.multiwords):
             return self.words[at]
         (start, end), origin = self.spans[at], self.spans[0][0]
-        return self.text[start - origin : end - origin]
+        written = self.text[start - origin : end - origin]
+        return written if len(written.split()) == 1 else self.words[at]  # Broken at a line's end.
 
     def term(self, at: int) -> str:
         """The word at a position as it is counted: a name as written, else its lower-case lemma."""

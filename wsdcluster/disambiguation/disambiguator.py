@@ -123,6 +123,7 @@ class Disambiguator(ModelWithTables):
             if moved := moved_fields(method):
                 parser = _new_parser(fields).set_params(**method.parser_settings)
                 parser.networks_, parser.words_ = moved["networks"], moved["words"]
+                parser.tokenizer_ = 1
                 parser.rescorer_ = ChainRescorer(methods[at:], fields["normalizer_"])
                 return {**fields, "parser_": parser}
         return fields
@@ -246,7 +247,9 @@ class Disambiguator(ModelWithTables):
 
     def _read_options(self, options: Mapping[str, Any]) -> ReadOptions:
         device = available_device(self.device)
-        return ReadOptions(**{"language": self.language, "device": device, **options})
+        return ReadOptions(
+            **{"language": self.language, "device": device, "tokenizer": self.tokenizer_, **options}
+        )
 
     def _linker(self, compounds: "Disambiguator | None" = None, explain: bool = False) -> Linker:
         """What links the PPs and compounds of whole sentences with this model."""

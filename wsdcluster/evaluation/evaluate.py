@@ -79,7 +79,7 @@ def evaluate(
         )
     if isinstance(model, SenseTagger):
         return score_senses(model, gold, model._read_options(options))
-    settings = ReadOptions(**options)
+    settings = ReadOptions(**{"tokenizer": getattr(model, "tokenizer_", None), **options})
     if table := graded_table(model):
         return score_on_ratings(table, read_ratings(gold, settings.encoding))
     return _score_classes(model, gold, side, settings)

@@ -55,6 +55,19 @@ def normalized(text: str) -> str:
     return unicodedata.normalize("NFC", text)
 
 
+def with_plain_spaces(text: str) -> str:
+    """As long as the text, but with LF line ends, and with spaces for controls and other white space."""
+    if "\r" in text:
+        text = text.replace("\r\r\n", "  \n").replace("\r\n", " \n").replace("\r", "\n")
+    for space in () if text.isascii() else _OTHER_SPACES:
+        if space in text:
+            text = text.replace(space, " ")
+    has_controls = len(encoded := text.encode(errors="replace")) != len(
+        encoded.translate(None, _CONTROLS)
+    )
+    return _CONTROL.sub(" ", text) if has_controls else text
+
+
 def without_surrogates(text: str) -> str:
     """JSON can spell half of a character, which cannot be written out. The length stays the same."""
     return text if text.isascii() else _SURROGATE.sub("\ufffd", text)

@@ -5,6 +5,7 @@ from collections.abc import Iterable, Iterator, Sequence
 from itertools import pairwise
 
 SAMPLE_CHARACTERS = 100_000
+PAGE_NUMBER = r"(?:[-–—] ?)?(?:[Pp]age )?\d{1,4}(?: ?(?:/|of) ?\d{1,4})?(?: ?[-–—])?"
 
 _LINE_END = re.compile(r"\n")
 _BLANK_LINE = re.compile(r"\n[ \t\r]*\n")
@@ -37,8 +38,9 @@ def sample_lines(text: str) -> list[str]:
 
 def is_wrapped(sample: Sequence[str]) -> bool:
     """Whether lines were broken at a margin, as in mail and in books saved as text."""
-    full = [line for line in sample if 55 <= len(line) <= 100]
-    unfinished = sum(line.rstrip()[-1].isalpha() for line in full)
+    sample = [line for line in sample if not re.fullmatch(PAGE_NUMBER, line.strip())]
+    full = [line.rstrip() for line in sample if 55 <= len(line) <= 100]
+    unfinished = sum(line.removesuffix("-")[-1:].isalpha() for line in full)
     is_likely = unfinished > len(sample) / 2 or _breaks_within_sentences(sample)
     return is_likely and looks_untokenized(sample)
 

@@ -4,6 +4,7 @@ from dataclasses import dataclass
 
 from wsdcluster.errors import SettingError, require_at_least, require_choice
 from wsdcluster.io.record_filter import Where, wanted_values
+from wsdcluster.version import TOKENIZER
 
 MAX_WINDOW = 20
 SHAPING_OPTIONS = (
@@ -34,12 +35,14 @@ class ReadOptions:
     examples: int | None = None
     where: Where = None
     deduplicate: bool = False
+    tokenizer: int | None = None
 
     def __post_init__(self) -> None:
         require_at_least(1, window=self.window)
         require_at_least(0, examples=self.examples)
         require_choice("relations", self.relations or "all", ("all", "papers"))
         wanted_values(self.where)
+        require_choice("tokenizer", str(self.tokenizer or TOKENIZER), ("1", "2"))
         if (self.window or 0) > MAX_WINDOW:
             raise SettingError(f"window must be at most {MAX_WINDOW}, got {self.window}.")
 

@@ -98,11 +98,11 @@ class Texts:
             raise InputError("a generator can be read only once. Give a list.", self._name)
         return self._from_the_start() if started is None else chain(first, started)
 
-    def _first(self) -> list[Any]:
+    def _first(self, count: int = 10) -> list[Any]:
         """The first few items, for format detection. Iterating still yields them."""
         if self._seen is None:
-            self._started = self._from_the_start()
-            self._seen = list(islice(self._started, 10))
+            self._started, self._seen = self._from_the_start(), []
+        self._seen += islice(self._started or (), max(0, count - len(self._seen)))
         return self._seen
 
     def _from_the_start(self) -> Iterator[Any]:

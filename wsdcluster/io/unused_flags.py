@@ -56,7 +56,8 @@ def warn_of_counting_flags(
     _warn(found, "--parser", options.parser, lambda each: each.format.has_words_in_order)
     _warn(found, "--relations", options.relations, gives_trees)
     _warn(found, "--examples", options.examples, gives_trees)
-    _warn(found, "--language", not options.is_english, gives_phrases)
+    shapes_words = options.tokenize or options.lowercase
+    _warn(found, "--language", not (options.is_english or shapes_words), gives_phrases)
 
 
 def _warn(

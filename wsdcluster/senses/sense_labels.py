@@ -1,36 +1,23 @@
 """Reading occurrences and their labels: by id from a mapping or a file, or from sense-tagged text."""
 
-import os
-from collections.abc import Collection, Iterable, Iterator, Mapping, Sequence
+import re
+import unicodedata
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
-from typing import Any
 
 import numpy as np
 
 from wsdcluster.data.sentence import Sentence
 from wsdcluster.errors import InputError, did_you_mean
 from wsdcluster.io.archives import unpacked
-from wsdcluster.io.detection import announce, detected
+from wsdcluster.io.detection import detected
 from wsdcluster.io.formats import senseval
 from wsdcluster.io.formats.label_files import GivenLabel, read_label_file
 from wsdcluster.io.input_format import Sample
 from wsdcluster.io.read_options import ReadOptions
-from wsdcluster.io.sources import Inputs, Source, Texts, resolve
+from wsdcluster.io.sources import Inputs, resolve
 from wsdcluster.senses.concordance import Concordance
 from wsdcluster.text.sentence_reader import sentences_in
-
-
-def read_concordance(X: Any, words: Collection[str], options: ReadOptions) -> Concordance:
-    """`X` is paths, `Texts`, or sentences as lists of words."""
-    found = detected(X if _names_inputs(X) else Texts(X), options)
-    concordance = Concordance.of(sentences_in(found, near=words), words)
-    announce(found)
-    return concordance
-
-
-def _names_inputs(X: Any) -> bool:
-    each = X if isinstance(X, list | tuple) and X else [X]
-    return all(isinstance(item, str | os.PathLike | Source | Texts) for item in each)
 
 
 @dataclass
@@ -79,10 +66,10 @@ class Labels:
         numbers = {name: number for number, name in enumerate(concordance.ids)}
         for row in self.by_id:
             if row.id not in numbers:
-                hint = did_you_mean(row.id, _last_ids(concordance.ids))
+                hint = _why_unknown(row.id, concordance.ids)
                 raise InputError(f"no occurrence has the id {row.id!r}.{hint}", row.file, row.line)
-            line = concordance.line(numbers[row.id])
-            if row.context and _letters(row.context) != _letters(line):
+            if row.context and not _shows(row.context, *concordance.sides(numbers[row.id])):
+                line = concordance.line(numbers[row.id])
                 raise InputError(
                     f"{row.id} is now {line!r}. Give the text and the reading flags from which this "
                     "file was made, or delete its column `context`.",
@@ -122,11 +109,34 @@ def tagged_occurrences(concordance: Concordance) -> Iterator[tuple[int, str]]:
     return ((number, tag) for number, tag in enumerate(concordance.tags) if tag)
 
 
-def _last_ids(ids: Sequence[str]) -> Iterable[str]:
-    """The last id of each word, since comparing with all would be slow and no help."""
-    return {each.rpartition("#")[0]: each for each in ids}.values()
+def _why_unknown(name: str, ids: Sequence[str]) -> str:
+    last: dict[str, int] = {}
+    for word, _, number in (each.rpartition("#") for each in ids):
+        last[word] = max(int(number), last.get(word, 0))
+    word, _, number = name.rpartition("#")
+    if number.isdecimal() and 0 < int(number) < last.get(word, 0):
+        return (
+            " It is no longer a word of its own, such as the second half of one that is broken at a "
+            "line's end. Delete its row, or pass --set read.tokenizer=1."
+        )
+    # Comparing with all the ids would be slow, and no help.
+    return did_you_mean(name, (f"{word}#{number}" for word, number in last.items()))
+
+
+def _shows(context: str, before: str, word: str, after: str) -> bool:
+    """Whether a sheet's context is that of an occurrence. Its sentence may have had other ends then."""
+    if _letters(context) == _letters(before + word + after):
+        return True
+    for match in re.finditer(re.escape(f"[{word}]"), context):
+        left = _letters(context[: match.start()])[::-1], _letters(before)[::-1]
+        right = _letters(context[match.end() :]), _letters(after)
+        shorter, longer = zip(sorted(left, key=len), sorted(right, key=len), strict=True)
+        if any(shorter) and all(map(str.startswith, longer, shorter)):
+            return True
+    return False
 
 
 def _letters(text: str) -> str:
     """Only those in ASCII, as a spreadsheet may have saved the others in another encoding."""
-    return "".join(letter for letter in text if letter.isascii() and letter.isalnum())
+    plain = unicodedata.normalize("NFKC", text)
+    return "".join(letter for letter in plain if letter.isascii() and letter.isalnum())

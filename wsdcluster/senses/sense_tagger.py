@@ -34,14 +34,17 @@ from wsdcluster.runtime.memory import DEFAULT_MEMORY, require_memory
 from wsdcluster.runtime.progress import log
 from wsdcluster.senses.concordance import Concordance
 from wsdcluster.senses.context_features import ContextFeatures, Describer, positions_in
+from wsdcluster.senses.reading import read_concordance
 from wsdcluster.senses.sense_classifier import SenseClassifier
 from wsdcluster.senses.sense_clusters import sense_centres, worth_labelling
-from wsdcluster.senses.sense_labels import Labels, read_concordance
+from wsdcluster.senses.sense_labels import Labels
 from wsdcluster.senses.sense_overview import overview
 from wsdcluster.senses.usage_space import UsageSpace
 from wsdcluster.similarity.profiles import Profiles
 from wsdcluster.tables.given_tables import listed_tables, open_table
 from wsdcluster.tables.table_model import ModelWithTables
+from wsdcluster.text.splitting.choosing import case_folding
+from wsdcluster.version import TOKENIZER
 
 _SAMPLE = 5000  # The occurrences from which the space and the unlabelled senses are learned.
 _BATCH = 1000
@@ -83,7 +86,7 @@ class SenseTagger(ModelWithTables):
 
     labels_: Tensor = learned()
     names_: list[str | None] = learned()
-    reading_: dict[str, bool] = learned()  # How the text was split, which new text follows.
+    reading_: dict[str, Any] = learned()  # How the text was split, which new text follows.
     concordance_: Concordance = learned()
     features_: ContextFeatures = learned()
     space_: UsageSpace = learned()
@@ -107,6 +110,8 @@ class SenseTagger(ModelWithTables):
         reading = ReadOptions(**options)
         self._clear_cached()
         self.reading_ = {"tokenize": reading.tokenize, "lowercase": reading.lowercase}
+        self.reading_ |= {} if reading.is_english else {"language": reading.language}
+        self.tokenizer_ = reading.tokenizer or TOKENIZER
         words, labels = self._forms, self._read_labels(y, reading)
         self.features_ = self._new_features()
         self.concordance_ = concordance = read_concordance(X, words, reading)
@@ -200,7 +205,11 @@ class SenseTagger(ModelWithTables):
         forms = map(
             encodings.normalized, [self.words] if isinstance(self.words, str) else self.words
         )
-        return [form.lower() if self.reading_["lowercase"] else form for form in forms]
+        return list(
+            map(case_folding(self._read_options({})), forms)
+            if self.reading_["lowercase"]
+            else forms
+        )
 
     @cached_property
     def _describer(self) -> Describer:
@@ -221,7 +230,7 @@ class SenseTagger(ModelWithTables):
         )
 
     def _read_options(self, options: Mapping[str, Any]) -> ReadOptions:
-        return ReadOptions(**{**self.reading_, **options})
+        return ReadOptions(**{**self.reading_, "tokenizer": self.tokenizer_, **options})
 
     def _read_labels(self, y: Mapping[str, str] | Inputs | None, reading: ReadOptions) -> Labels:
         labels = Labels.read(y, reading)
@@ -255,7 +264,8 @@ class SenseTagger(ModelWithTables):
         return Encoder.frozen(source)
 
     def _check_found(self, concordance: Concordance) -> None:
-        missing = [form for form in self._forms if f"{form}#1" not in concordance.ids]
+        found = {name.rpartition("#")[0] for name in concordance.ids}
+        missing = [form for form in self._forms if form not in found]
         if len(missing) == len(self._forms):
             raise InputError(
                 f"the word {missing[0]!r} is not in the text. Check its spelling and its case."

@@ -29,6 +29,8 @@ from wsdcluster.text import passages
 from wsdcluster.text.chunker import PhraseFinder
 from wsdcluster.text.model_tagger import ModelTagger, open_tagger
 from wsdcluster.text.numbering import Column, Numbering
+from wsdcluster.text.splitting.choosing import case_folding, rules_for
+from wsdcluster.text.splitting.first_rules import FirstRules
 from wsdcluster.text.tag_patterns import Links, links_in
 from wsdcluster.text.tagger import Tagger
 from wsdcluster.text.token_arrays import LINE, Passage
@@ -67,6 +69,27 @@ Job = Callable[[], Annotated]  # The part of the work that can run in another th
 
 
 @dataclass
+class Splitting:
+    """The saved model that tags or parses some inputs, if any, and the rules that split their prose."""
+
+    tagger: ModelTagger | None
+    rules: FirstRules
+
+    @classmethod
+    def of(
+        cls, found: Sequence[Input], options: ReadOptions, own_tagger: ModelTagger | None = None
+    ) -> "Splitting":
+        """The option `tagger` wins over a model's own. By default it splits as it did in training."""
+        tagger = open_tagger(options.tagger) if options.tagger else own_tagger
+        if tagger:
+            language = tagger.language if options.is_english else options.language
+            options = replace(
+                options, language=language, tokenizer=options.tokenizer or tagger.tokenizer
+            )
+        return cls(tagger, rules_for(found, options, tagger and tagger.words.stops))
+
+
+@dataclass
 class Annotator:
     """Makes `Annotated` passages, with one set of word ids and tag ids for a whole pass over the input."""
 
@@ -74,12 +97,14 @@ class Annotator:
     words: Numbering = field(default_factory=Numbering)
     tags: Numbering = field(default_factory=Numbering)
     is_small: bool = True  # Whether there is too little raw text to be worth tagging on a GPU.
+    splitting: Splitting | None = None  # Needed for input without tags.
 
     def __post_init__(self) -> None:
         self._has_model_tagged = False
         self._finders = {leads: PhraseFinder(leads) for leads in (False, True)}
+        fold = case_folding(self.options)
         self._lowercase_ids = Column(
-            self.words.items_, lambda word: self.words[word.lower()], np.int32
+            self.words.items_, lambda word: self.words[fold(word)], np.int32
         )
         self._is_subordinator = Column(
             self.words.items_, lambda w: w.lower() in SUBORDINATORS, bool
@@ -92,10 +117,14 @@ class Annotator:
         options: ReadOptions,
         words: Iterable[str] = (),
         tags: Iterable[str] = (),
+        splitting: Splitting | None = None,
     ) -> "Annotator":
         """An annotator for these inputs. `words` and `tags` restore the ids of a checkpoint."""
         raw_bytes = sum(each.source.size for each in found if each.format.gives == Gives.TEXT)
-        return cls(options, Numbering(words), Numbering(tags), raw_bytes < _SMALL_TEXT_BYTES)
+        splitting = splitting or Splitting.of(found, options)
+        return cls(
+            options, Numbering(words), Numbering(tags), raw_bytes < _SMALL_TEXT_BYTES, splitting
+        )
 
     @staticmethod
     def stages(found: Sequence[Input]) -> Iterator[list[Input]]:
@@ -107,7 +136,8 @@ class Annotator:
         if found[0].format.gives != Gives.TEXT:
             return islice(chain.from_iterable(map(self._jobs_for_sentences, found)), skip, None)
         require_tagger(found[0], self.options)
-        read = passages.passages(found, self.words, tokenize=True, skip=skip)
+        assert self.splitting is not None
+        read = passages.passages(found, self.words, self.splitting.rules, skip)
         if tagger := self.model_tagger:
             split = (self._split(passage, tagger) for passage in read)
             return (self._model_tagging(tagger, sentences) for sentences in split)
@@ -150,9 +180,9 @@ class Annotator:
     def device(self) -> torch.device:
         return resolve_device(self.options.device, self.is_small)
 
-    @cached_property
+    @property
     def model_tagger(self) -> ModelTagger | None:
-        return open_tagger(self.options.tagger) if self.options.tagger else None
+        return self.splitting.tagger if self.splitting and self.options.tagger else None
 
     def _split(self, passage: Passage, tagger: ModelTagger) -> list[Sentence]:
         """The sentences of a passage of raw text, with their contractions split."""

@@ -1,105 +1,168 @@
-"""Splitting raw text into sentences whose words lead back to their places in their documents.
+"""Raw text as sentences whose words lead back to their places in their documents.
 
-The sentences and words are those that counting gets from `passages`, which is faster and keeps no
-places. Offsets count the characters of the document as it was written. A run is a string between white
-space, such as `said,"`.
+Offsets count the characters of the document as it was written.
 """
 
 import re
-from collections.abc import Callable, Collection, Iterable, Iterator
-from functools import lru_cache
-from itertools import chain, pairwise
+from collections.abc import Callable, Collection, Iterable, Iterator, Sequence
+from itertools import accumulate, chain, pairwise
 from typing import NamedTuple
-from unicodedata import normalize
 
-from wsdcluster.data.sentence import Sentence, Span
+import numpy as np
+
+from wsdcluster.data.sentence import Sentence
 from wsdcluster.io import encodings
 from wsdcluster.io.export.conllu_writer import new_document
 from wsdcluster.io.input_format import Document, Input
-from wsdcluster.io.markup import ENTITY
-from wsdcluster.io.paragraphs import SAMPLE_CHARACTERS, is_wrapped, paragraphs, sample_lines
-from wsdcluster.text import tokenizer
+from wsdcluster.io.paragraphs import SAMPLE_CHARACTERS, is_wrapped, sample_lines
+from wsdcluster.text.numbering import Numbering
+from wsdcluster.text.splitting.first_rules import FirstRules
+from wsdcluster.text.splitting.layout import SOFT_LINE_END, without_layout
+from wsdcluster.text.splitting.splitter import Splitter
 from wsdcluster.text.vocabulary_checks import check_segmented
 
-_SEPARATORS = encodings.SPACES + "".join(map(chr, range(32)))
-# White space and the run after it. A byte-order mark at a run's start is no part of it.
-_GAP_AND_RUN = re.compile(f"([{_SEPARATORS}\ufeff]*+)([^{_SEPARATORS}]+)")
-_CACHED_RUNS = 1 << 17
-_MAX_RUNS = 5000  # In one sentence, so that text without any stop need not be held whole.
-_VISIBLE = re.compile("[^\\s\x00-\x1f\xad\u200b-\u200f\u2060\ufeff]")
-
-
-class _Run(NamedTuple):
-    """A run's words, their spans in it, and what `tokenizer` says of it as a sentence's edge."""
-
-    text: str
-    words: list[str]
-    spans: list[Span]
-    can_start: bool
-    can_end: bool
-    depends_on_position: bool
+_VISIBLE = re.compile("[^\\s\xad\u200b-\u200f\u2060\ufeff]")
+_RUN = re.compile(r"\S+")
+_TOO_LONG = re.compile(rf"(?<!\S)\S{{{encodings.MAX_TOKEN_LENGTH + 1}}}")
+_LAST_STOP = re.compile(r".*[^\W\d]{5}[.!?] (?=\w)", re.DOTALL)
+_LONGEST_PARAGRAPH = 1 << 20  # In characters. A longer one is cut, if possible after a sentence.
+_CHARACTERS_AT_ONCE = 500_000
+_MAX_CACHED_RUNS = (
+    300_000  # Then the splitter starts again, so that memory does not grow with the text.
+)
 
 
 class Paragraph(NamedTuple):
     """A part of a document that no sentence reaches out of.
 
     Attributes:
-        offset: Where its text starts in the document.
-        joins_lines: Whether its sentences go on across line ends.
+        offset: Where it starts in the document.
+        written: Its text as it was written.
+        text: The same without its layout.
         is_first: Whether it is the first of its document.
     """
 
-    found: Input
     document: str
     offset: int
+    written: str
     text: str
-    joins_lines: bool
     is_first: bool
 
-    def sentences(self, split: Callable[[str], _Run] | None = None) -> list[Sentence]:
-        breaks_to_end = 2 if self.joins_lines else 1
-        sentences = list(_sentences([self.text], breaks_to_end, self.found, self.offset, split))
-        for sentence in sentences:
-            sentence.document = self.document
-        if sentences and self.is_first:
-            sentences[0].comments = [new_document(self.document)]
-        return sentences
+
+class ParagraphSplitter:
+    """Splits batches of paragraphs, and keeps what it has learned of their words for the next."""
+
+    def __init__(self, rules: FirstRules) -> None:
+        self._splitter = Splitter(rules, Numbering())
+
+    def __call__(self, paragraphs: Sequence[Paragraph]) -> list[list[Sentence]]:
+        """The sentences of each."""
+        if not paragraphs:
+            return []
+        if len(self._splitter.table.numbering) > _MAX_CACHED_RUNS:
+            self._splitter = Splitter(self._splitter.rules, Numbering())
+        passage, places = self._splitter.with_spans(
+            "".join(f"{each.text}\n" for each in paragraphs)
+        )
+        starts = np.array([0, *accumulate(len(each.text) + 1 for each in paragraphs)])
+        owner = starts.searchsorted(places[:, 0], "right") - 1
+        places += (np.array([each.offset for each in paragraphs]) - starts[:-1])[owner, None]
+        spans, owners = list(zip(*places.T.tolist(), strict=True)), owner.tolist()
+        found: list[list[Sentence]] = [[] for _ in paragraphs]
+        first = 0
+        for sentence in passage.sentences(self._splitter.words.items_):
+            sentence.spans = spans[first : first + len(sentence.words)]
+            _place(sentence, paragraphs[owners[first]], found[owners[first]])
+            first += len(sentence.words)
+        return found
 
 
-def document_paragraphs(found: Input, joins_lines: bool | None) -> Iterator[Paragraph]:
+def _place(sentence: Sentence, paragraph: Paragraph, earlier: list[Sentence]) -> None:
+    """Give a sentence its text and its document, and add it to its paragraph's."""
+    start, stop = sentence.spans[0][0], sentence.spans[-1][1]
+    sentence.text = paragraph.written[start - paragraph.offset : stop - paragraph.offset]
+    sentence.document = paragraph.document
+    if paragraph.is_first and not earlier:
+        sentence.comments = [new_document(paragraph.document)]
+    earlier.append(sentence)
+
+
+def split_at_spaces(paragraph: Paragraph) -> list[Sentence]:
+    """For text that is already tokenised, with a sentence on each line."""
+    runs = [(encodings.normalized(run[0]), run.span()) for run in _RUN.finditer(paragraph.text)]
+    spans = [
+        (paragraph.offset + start, paragraph.offset + end) for word, (start, end) in runs if word
+    ]
+    found: list[Sentence] = []
+    if spans:
+        _place(Sentence([word for word, _ in runs if word], spans=spans), paragraph, found)
+    return found
+
+
+def document_paragraphs(
+    found: Input, joins_lines: bool | None, mends_pages: bool
+) -> Iterator[Paragraph]:
     """The paragraphs of an input that gives text. By default, lines are joined if they look wrapped."""
-    start, documents = _with_start(found.documents())
+    start, documents = with_start(found.documents())
     if found.is_first or len(start) >= SAMPLE_CHARACTERS:  # Not each of many small files.
         check_segmented(found, start)
     joins_lines = is_wrapped(sample_lines(start)) if joins_lines is None else joins_lines
     for document in documents:
         name, offset, is_first = encodings.without_surrogates(document.name), 0, True
-        for text in paragraphs(document.pieces, joins_lines):
+        pieces = map(encodings.without_surrogates, document.pieces)
+        for written, text in _lines(without_layout(pieces, joins_lines, mends_pages)):
+            if len(text) > encodings.MAX_TOKEN_LENGTH and (run := _TOO_LONG.search(text)):
+                raise encodings.token_too_long(run[0], found.source.name, None)
             if _VISIBLE.search(text):
-                yield Paragraph(found, name, offset, text, joins_lines, is_first)
+                yield Paragraph(name, offset, written, text, is_first)
                 is_first = False
             offset += len(text)
 
 
-def document_sentences(found: Input, joins_lines: bool) -> Iterator[Sentence]:
-    """A line break ends a sentence. In hard-wrapped text, or with `joins_lines`, only a blank line does."""
-    return (x for each in document_paragraphs(found, joins_lines or None) for x in each.sentences())
+def _lines(parts: Iterable[tuple[str, str]]) -> Iterator[tuple[str, str]]:
+    """Each line of a text without layout, as written and as it is now."""
+    written = text = ""
+    for more_written, more in parts:
+        written, text = written + more_written, text + more
+        edges = [0, *(end.end() for end in re.finditer("\n", text))]
+        if len(text) - edges[-1] > _LONGEST_PARAGRAPH:
+            stop = _LAST_STOP.match(text, edges[-1])
+            edges.append(stop.end() if stop else len(text))
+        yield from ((written[start:stop], text[start:stop]) for start, stop in pairwise(edges))
+        written, text = written[edges[-1] :], text[edges[-1] :]
+    if text:
+        yield written, text
 
 
-def sentences_near(found: Input, words: Collection[str]) -> Iterator[Sentence]:
-    """The sentences that hold any of the words, and some others, split as the input's options say.
+def in_batches(paragraphs: Iterable[Paragraph]) -> Iterator[list[Paragraph]]:
+    batch, size = [], 0
+    for paragraph in paragraphs:
+        batch.append(paragraph)
+        if (size := size + len(paragraph.text)) >= _CHARACTERS_AT_ONCE:
+            yield batch
+            batch, size = [], 0
+    if batch:
+        yield batch
 
-    Lines without any of the words are passed over unsplit, which is many times faster.
+
+def paragraphs_near(
+    found: Input, words: Collection[str], rules: FirstRules | None, fold: Callable[[str], str]
+) -> Iterator[Paragraph]:
+    """Those that may hold any of the words, once their case is folded. Without `rules`, the lines.
+
+    The others are passed over unsplit, which is many times faster.
     """
-    tokenize, lowercase = found.options.tokenize, found.options.lowercase
-    cleaned = tokenizer.plain_prose if tokenize else encodings.normalized
-    for paragraph in document_paragraphs(found, None if tokenize else False):
-        text = cleaned(paragraph.text)
-        if any(map((text.lower() if lowercase else text).__contains__, words)):
-            yield from paragraph.sentences(_split if tokenize else _unsplit)
+    cleaned = rules.plain if rules else encodings.normalized
+    mends_pages = bool(rules and rules.mends_pages)
+    for paragraph in document_paragraphs(found, None if rules else False, mends_pages):
+        text = paragraph.text
+        if SOFT_LINE_END in text:
+            text += re.sub("[-\xad\u2010]? *\v *", "", text)
+        if any(map(fold(cleaned(text.replace("\n", " "))).__contains__, words)):
+            yield paragraph
 
 
-def _with_start(documents: Iterable[Document]) -> tuple[str, Iterator[Document]]:
+def with_start(documents: Iterable[Document]) -> tuple[str, Iterator[Document]]:
     """The start of the text, to judge its layout by, and all the documents."""
     remaining, seen, start = iter(documents), [], ""
     while len(start) < SAMPLE_CHARACTERS and (document := next(remaining, None)):
@@ -108,103 +171,3 @@ def _with_start(documents: Iterable[Document]) -> tuple[str, Iterator[Document]]
         seen.append(Document(document.name, chain([first], pieces)))
         start += encodings.as_decoded(first[:SAMPLE_CHARACTERS]) + "\n\n"
     return start, chain(seen, remaining)
-
-
-def _sentences(
-    pieces: Iterable[str],
-    breaks_to_end: int,
-    found: Input,
-    offset: int = 0,
-    split: Callable[[str], _Run] | None = None,
-) -> Iterator[Sentence]:
-    """`breaks_to_end` is the number of line breaks between two runs that ends a sentence."""
-    runs: list[_Run] = []  # Of the open sentence.
-    gaps: list[str] = []  # Before each of them.
-    split, can_end, skipped = split or _split, False, ""
-    for gap, text in chain.from_iterable(_gaps_and_runs(pieces)):
-        if len(text) > encodings.MAX_TOKEN_LENGTH:
-            raise encodings.token_too_long(text, found.source.name, None)
-        run, gap = split(text), skipped + gap
-        if not run.words:  # Such as a lone soft hyphen.
-            skipped = gap + text
-            continue
-        skipped = ""
-        has_break = gap != " " and encodings.as_decoded(gap).count("\n") >= breaks_to_end
-        if runs and (has_break or (can_end and run.can_start) or len(runs) == _MAX_RUNS):
-            sentence = _sentence(runs, gaps, offset)
-            offset, runs, gaps = sentence.spans[-1][1], [], []
-            yield sentence
-        runs.append(run)
-        gaps.append(gap)
-        can_end = run.can_end
-    if runs:
-        yield _sentence(runs, gaps, offset)
-
-
-def _gaps_and_runs(pieces: Iterable[str]) -> Iterator[list[tuple[str, str]]]:
-    """For each piece, its runs with the white space before each."""
-    last_gap = ""
-    for piece in map(encodings.without_surrogates, pieces):
-        # Without its last gap, since the search would start anew at each character of that.
-        text = piece.rstrip(_SEPARATORS + "\ufeff")
-        if text:
-            yield _GAP_AND_RUN.findall(last_gap + text)
-            last_gap = ""
-        last_gap += piece[len(text) :]
-
-
-def _sentence(runs: list[_Run], gaps: list[str], offset: int) -> Sentence:
-    """`gaps` stand before the runs, and the first starts at `offset`."""
-    for at in {0, len(runs) - 1}:
-        if runs[at].depends_on_position:
-            runs[at] = _split(runs[at].text, is_first=at == 0, is_last=at == len(runs) - 1)
-    words: list[str] = []
-    spans: list[Span] = []
-    parts: list[str] = []
-    for gap, (text, own_words, own_spans, _, _, _) in zip(gaps, runs, strict=True):
-        offset += len(gap)
-        words += own_words
-        parts += gap, text
-        for start, end in own_spans:
-            spans.append((offset + start, offset + end))
-        offset += len(text)
-    return Sentence(words, text="".join(parts[1:]), spans=spans)
-
-
-@lru_cache(_CACHED_RUNS)
-def _split(run: str, is_first: bool = False, is_last: bool = False) -> _Run:
-    plain = tokenizer.plain_prose(run).strip()
-    words = tokenizer.split_run(plain, is_first, is_last)
-    edges = [0]
-    for word in words:
-        edges.append(_end_of(word, run, edges[-1]))
-    edges[-1] = len(run)
-    return _Run(
-        run,
-        words,
-        list(pairwise(edges)),
-        tokenizer.can_start_sentence(plain),
-        tokenizer.can_end_sentence(plain),
-        tokenizer.depends_on_position(plain),
-    )
-
-
-@lru_cache(_CACHED_RUNS)
-def _unsplit(run: str) -> _Run:
-    """The run as one word, for text that is already tokenised."""
-    return _Run(run, encodings.normalized(run).split(), [(0, len(run))], False, False, False)
-
-
-def _end_of(word: str, run: str, start: int) -> int:
-    """Where a word that begins at `start` ends in the run, which may spell it otherwise."""
-    if run.startswith(word, start) and not ENTITY.match(run, start + len(word) - 1):
-        return start + len(word)
-    missing, end = len(normalize("NFD", word)), start
-    while missing > 0 and end < len(run):
-        entity = ENTITY.match(run, end)
-        written = (
-            entity[0] if entity and tokenizer.plain_prose(entity[0]) != entity[0] else run[end]
-        )
-        missing -= len(normalize("NFD", tokenizer.plain_prose(written).strip()))
-        end += len(written)
-    return end

@@ -29,12 +29,14 @@ class ModelTagger:
         tag: Gives tags and kinds to sentences without any, in place. It also takes a device's name.
         parse: Likewise gives them lemmas and trees too, if the model is from `open_parser`.
         language: The language that the model was trained with.
+        tokenizer: The version of the rules that split its text.
     """
 
     words: TreebankWords
     tag: Callable[[Sequence[Sentence], str], None]
     parse: Callable[[Sequence[Sentence], str], None]
     language: str
+    tokenizer: int
 
 
 def open_tagger(path: str) -> ModelTagger:

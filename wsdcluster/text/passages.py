@@ -11,17 +11,20 @@ that marks the ends of lines and files. Text gets there in three steps:
 import re
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
-from itertools import chain, islice, pairwise
+from itertools import chain, islice
 
 from wsdcluster.io import encodings
-from wsdcluster.io.input_format import Gives, Input
+from wsdcluster.io.input_format import Document, Gives, Input, in_pieces
 from wsdcluster.io.input_shares import my_lines, my_sentences
 from wsdcluster.io.paragraphs import is_wrapped, looks_untokenized, sample_lines
 from wsdcluster.runtime import processes
 from wsdcluster.runtime.progress import log
 from wsdcluster.runtime.threads import prefetch_map
-from wsdcluster.text import tokenizer
+from wsdcluster.text.document_sentences import with_start
 from wsdcluster.text.numbering import Numbering
+from wsdcluster.text.splitting.first_rules import FirstRules
+from wsdcluster.text.splitting.layout import without_layout
+from wsdcluster.text.splitting.splitter import Splitter
 from wsdcluster.text.token_arrays import FILE_END, Lexer, Passage
 from wsdcluster.text.vocabulary_checks import check_segmented
 from wsdcluster.text.whitespace_split import Runs, RunTable
@@ -29,8 +32,7 @@ from wsdcluster.text.whitespace_split import Runs, RunTable
 BATCH_CHARACTERS = 1 << 22
 _PROSE_BATCH_FACTOR = 0.5  # Tokenising takes several times the work and memory for each character.
 _MAX_BATCH_DIVISOR = 4  # Batches shrink with the number of processes, up to this factor.
-# A line end with text before it and no blank line after it.
-_WRAPPED_LINE_END = re.compile(r"(?<=\S)[ \t]*\n(?![ \t]*(\n|\Z))")
+_PROSE_STOP = re.compile(r"[^\W\d]{5}[.!?] (?=\w)")
 # In characters. Of many small files, only the first is checked for a script without spaces.
 _SMALL_FILE = 50_000
 _SENTENCES_PER_PIECE = 2000
@@ -65,28 +67,28 @@ class _Batch:
 
 
 def passages(
-    found: Sequence[Input], words: Numbering, tokenize: bool, skip: int = 0
+    found: Sequence[Input], words: Numbering, rules: FirstRules | None, skip: int = 0
 ) -> Iterator[Passage]:
     """The inputs' tokens in order, without any annotation that the files have.
 
-    New words are added to `words`. With `tokenize`, prose is split into sentences and words, and
+    New words are added to `words`. With `rules`, prose is split into sentences and words, and
     otherwise only at white space. The first `skip` passages are left out, to resume from a checkpoint.
     """
-    lexer = Lexer(words, tokenize)
-    batches = islice(_batches(found, tokenize), skip, None)
+    lexer: Lexer | Splitter = Splitter(rules, words) if rules else Lexer(words)
+    batches = islice(_batches(found, rules), skip, None)
     return map(lexer, prefetch_map(lambda batch: batch.runs(lexer.table), batches))
 
 
-def _batches(found: Sequence[Input], tokenize: bool) -> Iterator[_Batch]:
+def _batches(found: Sequence[Input], rules: FirstRules | None) -> Iterator[_Batch]:
     """Batches of about equal length. No word is cut, and where possible no line."""
     pieces: list[tuple[bytes, Input]] = []
     # Several processes on a host together take the working memory of one.
     _, n_processes = processes.world()
-    factor = (_PROSE_BATCH_FACTOR if tokenize else 1) / min(n_processes, _MAX_BATCH_DIVISOR)
+    factor = (_PROSE_BATCH_FACTOR if rules else 1) / min(n_processes, _MAX_BATCH_DIVISOR)
     length, batch_length = 0, BATCH_CHARACTERS * factor
     for each in found:
-        for piece in chain(_pieces(each, tokenize), [FILE_END]):
-            if length >= batch_length and (cut := _first_boundary(piece, tokenize)):
+        for piece in chain(_pieces(each, rules), [FILE_END]):
+            if length >= batch_length and (cut := _first_boundary(piece, bool(rules))):
                 yield _Batch([*pieces, (piece[:cut].encode(), each)])
                 pieces, length, piece = [], 0, piece[cut:]
             pieces.append((piece.encode(), each))
@@ -104,43 +106,42 @@ def _first_boundary(piece: str, tokenize: bool) -> int:
         return line.end()
     if piece.endswith("\n"):
         return 0
-    runs = list(islice(re.finditer(r"\S+", piece), 5000 if tokenize else 2))
-    starts = (b.start() for a, b in pairwise(runs) if tokenizer.is_sentence_end(a[0], b[0]))
-    return next(starts, runs[1].start() if len(runs) > 1 else 0)
+    if tokenize and (stop := _PROSE_STOP.search(piece)):
+        return stop.end()
+    runs = list(islice(re.finditer(r"\S+", piece), 2))
+    return runs[1].start() if len(runs) > 1 else 0
 
 
-def _pieces(found: Input, tokenize: bool) -> Iterator[str]:
+def _pieces(found: Input, rules: FirstRules | None) -> Iterator[str]:
     """This process's part of one input as text. It warns if the start of the text looks wrong."""
     if found.format.gives != Gives.TEXT:
         yield from _joined_lines(sentence.words for sentence in my_sentences(found))
         return
-    pieces = iter(found.read())
-    first = next(pieces, "")
-    if found.is_first or len(first) > _SMALL_FILE:
-        check_segmented(found, first)
-    sample = sample_lines(first)
-    if not tokenize:
-        if found.is_first and looks_untokenized(sample):
-            log.warning(
-                "%s looks like raw prose: punctuation will stay attached to words. "
-                "Pass --tokenize to split it off.",
-                found.source.name,
-            )
-        yield from my_lines(found, chain([first], pieces))
-        return
-    plain = map(tokenizer.plain_prose, chain([first], pieces))
-    yield from my_lines(found, _unwrapped(plain) if is_wrapped(sample) else plain)
+    start, documents = with_start(found.documents())
+    if found.is_first or len(start) > _SMALL_FILE:
+        check_segmented(found, start)
+    sample = sample_lines(start)
+    if not rules and found.is_first and looks_untokenized(sample):
+        log.warning(
+            "%s looks like raw prose: punctuation will stay attached to words. "
+            "Pass --tokenize to split it off.",
+            found.source.name,
+        )
+    joins_lines = bool(rules) and (found.options.ignore_lines or is_wrapped(sample))
 
+    def text_of(document: Document) -> Iterator[str]:
+        pieces = (
+            map(encodings.as_decoded, document.pieces)
+            if found.format.documents
+            else document.pieces
+        )
+        if rules:
+            pieces = (text for _, text in without_layout(pieces, joins_lines, rules.mends_pages))
+        yield from pieces
+        yield f"{FILE_END}\n" if found.format.documents else ""
 
-def _unwrapped(pieces: Iterator[str]) -> Iterator[str]:
-    """Join the lines of hard-wrapped text, in which only a blank line ends a paragraph."""
-    held = ""
-    for piece in pieces:
-        text = _WRAPPED_LINE_END.sub(" ", held + piece)
-        cut = max(text.rstrip().rfind(" "), text.rstrip().rfind("\n")) + 1
-        ready, held = text[:cut], text[cut:]  # The last line end depends on what follows it.
-        yield ready
-    yield held
+    texts = chain.from_iterable(map(text_of, documents))
+    yield from my_lines(found, in_pieces(texts) if found.format.documents else filter(None, texts))
 
 
 def _joined_lines(sentences: Iterable[Sequence[str]]) -> Iterator[str]:

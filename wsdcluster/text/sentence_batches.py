@@ -10,8 +10,8 @@ from wsdcluster.io.input_format import Gives, Input
 from wsdcluster.io.read_options import ReadOptions
 from wsdcluster.io.sources import Inputs
 from wsdcluster.runtime.progress import log
-from wsdcluster.text.annotation import Annotator, has_tags, require_kinds, require_tagger
-from wsdcluster.text.document_sentences import Paragraph, document_paragraphs
+from wsdcluster.text.annotation import Annotator, Splitting, has_tags, require_kinds, require_tagger
+from wsdcluster.text.document_sentences import Paragraph, ParagraphSplitter, document_paragraphs
 from wsdcluster.text.model_tagger import ModelTagger
 
 _WORDS_AT_ONCE = 100_000
@@ -35,6 +35,7 @@ def sentence_batches(
     options: ReadOptions,
     own_tagger: ModelTagger | None,
     is_wanted: Callable[[int], bool] = lambda number: True,
+    splitting: Splitting | None = None,
 ) -> Iterator[list[Sentence]]:
     """All the sentences in order, each with its document.
 
@@ -44,14 +45,16 @@ def sentence_batches(
     """
     if options.ignore_lines and all(each.format.gives != Gives.TEXT for each in found):
         log.warning("--ignore-lines has no effect: the input is already split into sentences.")
-    annotator = Annotator.of(found, options)
-    tagger = annotator.model_tagger or own_tagger
-    for number, parts in enumerate(_batches(found, options)):
+    splitting = splitting or Splitting.of(found, options, own_tagger)
+    annotator, tagger = Annotator.of(found, options, splitting=splitting), splitting.tagger
+    split = ParagraphSplitter(splitting.rules)
+    for number, parts in enumerate(_batches(found, options, splitting.rules.mends_pages)):
         if not is_wanted(number):
             continue
         batch = []
+        of_paragraphs = iter(split([part for _, part in parts if isinstance(part, Paragraph)]))
         for each, part in parts:
-            for sentence in part.sentences() if isinstance(part, Paragraph) else [part]:
+            for sentence in next(of_paragraphs) if isinstance(part, Paragraph) else [part]:
                 batch.append(_prepared(sentence, each, options, tagger))
         untagged = [sentence for sentence in batch if not sentence.kinds]
         if untagged and (annotator.model_tagger or not own_tagger):
@@ -61,12 +64,12 @@ def sentence_batches(
 
 
 def _batches(
-    found: Sequence[Input], options: ReadOptions
+    found: Sequence[Input], options: ReadOptions, mends_pages: bool
 ) -> Iterator[list[tuple[Input, Paragraph | Sentence]]]:
     batch: list[tuple[Input, Paragraph | Sentence]] = []
     size = 0.0
     for each in found:
-        for part in _parts(each, options):
+        for part in _parts(each, options, mends_pages):
             batch.append((each, part))
             is_raw = isinstance(part, Paragraph)
             size += len(part.text) / _CHARACTERS_PER_WORD if is_raw else len(part.words)
@@ -77,10 +80,10 @@ def _batches(
         yield batch
 
 
-def _parts(found: Input, options: ReadOptions) -> Iterator[Any]:
+def _parts(found: Input, options: ReadOptions, mends_pages: bool) -> Iterator[Any]:
     """The paragraphs of raw text, or else the sentences."""
     if found.format.gives == Gives.TEXT:
-        yield from document_paragraphs(found, options.ignore_lines or None)
+        yield from document_paragraphs(found, options.ignore_lines or None, mends_pages)
         return
     for number, sentence in enumerate(found.read()):
         if not sentence.document:

@@ -3,7 +3,7 @@
 This is for code that looks at one sentence at a time. Counting uses the arrays of `passages` instead.
 """
 
-from collections.abc import Collection, Iterable, Iterator
+from collections.abc import Iterable, Iterator, Sequence
 from typing import Any
 
 from wsdcluster.data.sentence import Sentence
@@ -12,9 +12,10 @@ from wsdcluster.io.input_format import Gives, Input
 from wsdcluster.io.read_options import ReadOptions
 from wsdcluster.io.sources import Inputs
 from wsdcluster.text.annotation import require_kinds
-from wsdcluster.text.document_sentences import sentences_near
 from wsdcluster.text.numbering import Numbering
 from wsdcluster.text.passages import passages
+from wsdcluster.text.splitting.choosing import case_folding, rules_for
+from wsdcluster.text.splitting.first_rules import FirstRules
 
 
 def read_sentences(inputs: Inputs, options: ReadOptions) -> Iterator[Sentence]:
@@ -24,27 +25,30 @@ def read_sentences(inputs: Inputs, options: ReadOptions) -> Iterator[Sentence]:
     announce(found)
 
 
-def sentences_in(found: Iterable[Input], near: Collection[str] | None = None) -> Iterator[Sentence]:
-    """Sentences with the annotation that their files have.
-
-    With `near`, those of plain text have their documents and offsets, and may be left out if they hold
-    none of these words.
-    """
+def sentences_in(found: Sequence[Input]) -> Iterator[Sentence]:
+    """Sentences with the annotation that their files have."""
+    rules = rules_for(found, found[0].options) if found and found[0].options.tokenize else None
     for each in found:
-        if not each.format.has_words_in_order:
-            raise each.error(
-                f"holds {each.format.title}, and this needs running text. If it is text, pass "
-                "--format text."
-            )
-        if each.format.gives != Gives.TEXT:
-            sentences = each.read()
-        else:
-            sentences = _sentences_of_text(each) if near is None else sentences_near(each, near)
-        for sentence in sentences:
-            sentence.document = sentence.document or each.source.name
-            if each.options.lowercase:
-                sentence.words = [word.lower() for word in sentence.words]
-            yield sentence
+        require_running_text(each)
+        is_raw = each.format.gives == Gives.TEXT
+        for sentence in _sentences_of_text(each, rules) if is_raw else each.read():
+            yield as_asked(sentence, each)
+
+
+def require_running_text(found: Input) -> None:
+    if not found.format.has_words_in_order:
+        raise found.error(
+            f"holds {found.format.title}, and this needs running text. If it is text, pass "
+            "--format text."
+        )
+
+
+def as_asked(sentence: Sentence, found: Input) -> Sentence:
+    """With its document, and in lower case if the input's options say so."""
+    sentence.document = sentence.document or found.source.name
+    if found.options.lowercase:
+        sentence.words = list(map(case_folding(found.options), sentence.words))
+    return sentence
 
 
 def read_treebank(treebank: Any, language: str) -> list[Sentence]:
@@ -71,14 +75,14 @@ def parsed_sentences(found: Iterable[Input]) -> list[Sentence]:
     return trees
 
 
-def _sentences_of_text(found: Input) -> Iterator[Sentence]:
-    """The lines of plain text, or with the `tokenize` option its sentences.
+def _sentences_of_text(found: Input, rules: FirstRules | None) -> Iterator[Sentence]:
+    """The lines of plain text, or with `rules` its sentences.
 
     A sentence may continue from one passage (a batch of tokens) into the next.
     """
     words = Numbering()
     unfinished: list[str] = []
-    for passage in passages([found], words, found.options.tokenize):
+    for passage in passages([found], words, rules):
         sentences = passage.sentences(words.items_)
         if sentences:
             sentences[0].words[:0] = unfinished

@@ -12,6 +12,8 @@ from wsdcluster.data.sentence import Multiword, Sentence
 from wsdcluster.runtime.storage import Storable
 from wsdcluster.text.lemmatizer import Lemmatizer
 from wsdcluster.text.pps import VERBAL
+from wsdcluster.text.prefixes import Prefixes
+from wsdcluster.text.splitting.learning import TreebankStops
 
 
 @dataclass(eq=False)
@@ -22,11 +24,15 @@ class TreebankWords(Storable):
         contractions: The words of each token that is split more often than not.
         lemmas: In files up to format 4, the lemmas of nouns and verbs. Verbs have `VERB_MARK`.
         lemmatizer: In later files, the lemmas of all words.
+        stops: In those, its abbreviations and the marks that end its sentences.
+        prefixes: In those, what splits the prefixes off tokens that it lacks. None if it splits few.
     """
 
     contractions: dict[str, list[str]]
     lemmas: dict[str, str]
     lemmatizer: Lemmatizer | None = None
+    stops: TreebankStops | None = None
+    prefixes: Prefixes | None = None
 
     @classmethod
     def learn(cls, trees: Sequence[Sentence]) -> "TreebankWords":
@@ -43,11 +49,15 @@ class TreebankWords(Storable):
             },
             {},
             Lemmatizer.learn(trees),
+            TreebankStops.learn(trees),
+            Prefixes.learn(trees),
         )
 
     def split_contractions(self, sentence: Sentence) -> None:
         """Split the tokens of a sentence of raw text, in place. Each word keeps its token's span."""
-        if self.contractions.keys().isdisjoint(map(str.lower, sentence.words)):
+        if not self.prefixes and self.contractions.keys().isdisjoint(
+            map(str.lower, sentence.words)
+        ):
             return
         words: list[str] = []
         spans, multiwords = [], []
@@ -74,6 +84,8 @@ class TreebankWords(Storable):
 
     def _parts(self, token: str, is_first: bool) -> list[str]:
         parts = self.contractions.get(token.lower())
+        if not parts and self.prefixes:
+            return self.prefixes.split(token)
         is_in_a_name = token.istitle() and not is_first  # As in "Al Gore" and "Benicio Del Toro".
         if not parts or is_in_a_name:
             return [token]

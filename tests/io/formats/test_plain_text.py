@@ -15,7 +15,8 @@ from samples import counted, triples
 
 from wsdcluster import InputError, ResourceError, SettingError, read_counts
 from wsdcluster.io import encodings
-from wsdcluster.text import passages, tokenizer
+from wsdcluster.text import passages
+from wsdcluster.text.splitting.single_text import tokenize
 
 TEXT = "le café est très bon\nNA null no “déjà” vu\nle café est là\n"
 WORDS = st.sampled_from(
@@ -152,7 +153,7 @@ def test_raw_prose_gets_a_hint_and_tokenize_splits_it(write, caplog):
     read_counts("prose")
     assert "--tokenize" in caplog.text
     assert "closed" in read_counts("prose", tokenize=True).words
-    assert [" ".join(s) for s in tokenizer.tokenize(Path("prose").read_text())] == [
+    assert [" ".join(s) for s in tokenize(Path("prose").read_text())] == [
         "Mr. Lee did n't pay $ 1,200.50 , sadly .",
         '" Ann \'s U.S. shop closed , " he said .',
     ]
@@ -168,12 +169,12 @@ def test_raw_prose_gets_a_hint_and_tokenize_splits_it(write, caplog):
     ],
 )
 def test_futrelles_sentence_splitter(text, sentences):
-    assert len(list(tokenizer.split_sentences(text))) == sentences
+    assert len(tokenize(text, tokenizer=1)) == sentences
 
 
 @given(st.text(st.sampled_from("aB1 .,'\"-$é日कि!?nts")))
 def test_tokenizing_loses_no_character(text):
-    assert "".join(word for sentence in tokenizer.tokenize(text) for word in sentence) == "".join(
+    assert "".join(word for sentence in tokenize(text) for word in sentence) == "".join(
         text.split()
     )
 
@@ -194,7 +195,7 @@ def test_tokenizing_loses_no_character(text):
     ],
 )
 def test_tokens_stay_whole(text, expected):
-    assert [word for words in tokenizer.tokenize(text) for word in words] == expected.split()
+    assert [word for words in tokenize(text) for word in words] == expected.split()
 
 
 def test_a_zero_width_space_separates_words():

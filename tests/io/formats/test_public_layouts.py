@@ -14,12 +14,12 @@ import pyarrow
 import pytest
 from layouts import arrow, counted, sentences, word_pairs, workbook
 from pyarrow import parquet
+from samples import document_sentences
 
 from wsdcluster import InputError, ResourceError, read_ambiguities, read_counts
 from wsdcluster.io.detection import detected
 from wsdcluster.io.read_options import ReadOptions
 from wsdcluster.io.sources import Source
-from wsdcluster.text.document_sentences import document_sentences
 
 
 def pairs_of(*lines):

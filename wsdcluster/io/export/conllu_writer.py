@@ -45,6 +45,9 @@ def add_rows(sentence: Sentence, number: int) -> None:
             rows[at][FORM], rows[at][MISC] = sentence.words[at], "_"
         rows.insert(first, token)
     text = _on_one_line(sentence.text or " ".join(sentence.words))
+    if sentence.text and not (text.isascii() and text == sentence.text and "&" not in text):
+        spelled = text_of_rows(rows)  # Without page numbers, entities for spaces and broken words.
+        text = text if text.split() == spelled.split() else spelled
     sentence.comments = [*sentence.comments, f"# sent_id = {number}", f"# text = {text}"]
 
 
@@ -52,6 +55,11 @@ def _as_written(sentence: Sentence) -> tuple[list[str], list[str]]:
     """For each word, its token's characters, and the MISC cell with its offsets in Stanza's manner."""
     spans, origin = sentence.spans, sentence.spans[0][0]
     forms = [sentence.text[start - origin : end - origin] for start, end in spans]
+    if "\n" in sentence.text or "\r" in sentence.text or "\f" in sentence.text:
+        forms = [
+            x if len(x.split()) == 1 else word
+            for x, word in zip(forms, sentence.words, strict=True)
+        ]
     forms = forms if sentence.text.isascii() else list(map(composed, forms))
     next_starts = [start for start, _ in spans[1:]] + [-1]
     places = [

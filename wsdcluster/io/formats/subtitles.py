@@ -19,6 +19,7 @@ _TIME = r"(?:\d{1,3}:)?\d{1,2}:\d{1,2}(?:[,.:]\d{1,3})?"
 _TIME_CODES = re.compile(rf"\s*{_TIME} *--> *{_TIME}")
 # HTML's tags, the times of single words, and the styles of SubStation Alpha.
 _STYLE = re.compile(rf"</?[A-Za-z][^<>]*+>|<{_TIME}>|\{{\\[^{{}}]*+\}}")
+_LINE_BREAK = re.compile(r"(?i:</?br\s*/?>)|\\N")
 _WORD_TIME = re.compile(rf"<{_TIME}>")
 _VTT_BLOCK = re.compile(r"(WEBVTT|NOTE|STYLE|REGION)\b")
 
@@ -35,7 +36,8 @@ def _cues(found: Input) -> Iterator[list[str]]:
     for _, line in chain(found.lines(), [(0, None)]):
         if line is None or _TIME_CODES.match(line):
             # The line before the time codes is the next cue's number or name.
-            is_name = lines and (lines[-1].strip().isdecimal() or 0 < last_block == len(lines) - 1)
+            has_no_blank_line = lines and last_block < len(lines) and lines[-1].strip().isdecimal()
+            is_name = has_no_blank_line or 0 < last_block == len(lines) - 1
             if is_in_cue:
                 yield lines[:-1] if is_name and line else lines
             lines, is_in_cue, last_block = [], True, 0
@@ -56,7 +58,7 @@ def _texts(found: Input) -> Iterator[str]:
         found.records += 1
         kept = []
         for line in cue:
-            text = " ".join(unescaped(_STYLE.sub("", line)).split())
+            text = " ".join(unescaped(_STYLE.sub("", _LINE_BREAK.sub(" ", line))).split())
             if text and not (is_rolling and text == previous):
                 kept.append(text)
                 previous = text

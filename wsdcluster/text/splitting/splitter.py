@@ -1,0 +1,224 @@
+"""Splitting prose into sentences and tokens, by array operations on the ids of its distinct strings.
+
+1. `layout` has undone wrapped lines and page breaks, and `RunTable` has cut the text into runs: the
+   strings between white space, such as `said,"`.
+2. A run is one unit, unless a space is missing in it. A word that is broken at a line's end joins two.
+3. `edges` says between which units a sentence ends.
+4. Each unit gives its tokens.
+
+Python sees each distinct run once, in the `rules`. Counting and parsing use the same `Splitter`, and only
+parsing asks for offsets.
+
+Shapes: U units, T tokens.
+"""
+
+from dataclasses import dataclass
+from itertools import chain
+from typing import Any
+
+import numpy as np
+
+from wsdcluster.text.numbering import Column, Expansions, Numbering, ranges
+from wsdcluster.text.splitting.edges import ENDS_SENTENCE, End, Start
+from wsdcluster.text.splitting.first_rules import FirstRules, Traits
+from wsdcluster.text.splitting.layout import SOFT_LINE_END
+from wsdcluster.text.splitting.tokens import token_spans
+from wsdcluster.text.token_arrays import END_OF_SEPARATOR, LINE, Passage
+from wsdcluster.text.whitespace_split import Runs, RunTable
+
+# What follows a unit. The values above these are those of `Passage.ends`, plus _SOFT.
+_SPACE, _SOFT = 0, 1
+_GAP_OF_SEPARATOR = np.where(END_OF_SEPARATOR > 0, END_OF_SEPARATOR + _SOFT, _SPACE).astype(
+    np.uint8
+)
+_GAP_OF_SEPARATOR[ord(SOFT_LINE_END)] = _SOFT
+_MAX_MARKS_IN_A_ROW = 4  # Closing or opening ones, each with spaces around it.
+_MAX_UNITS_IN_AN_ITEM = 100
+_MAX_UNITS = 5000  # In one sentence, so that text without any stop need not be held whole.
+
+
+@dataclass
+class _Units:
+    """[U] ids, what follows each, and if they are wanted the offsets [U, 2] of their starts and ends."""
+
+    ids: np.ndarray
+    gaps: np.ndarray
+    spans: np.ndarray | None
+
+    def only(self, is_kept: np.ndarray) -> "_Units":
+        """A line end after a dropped unit moves to the unit before it."""
+        dropped = np.flatnonzero(~is_kept)
+        if not len(dropped):
+            return self
+        gaps = self.gaps[is_kept]
+        before = dropped - np.arange(len(dropped)) - 1  # Among the kept units.
+        np.maximum.at(gaps, before[before >= 0], self.gaps[dropped[before >= 0]])
+        return _Units(self.ids[is_kept], gaps, None if self.spans is None else self.spans[is_kept])
+
+
+class Splitter:
+    """Turns a batch of runs into a `Passage`: `splitter(splitter.table.cut(pieces_of_utf8))`.
+
+    Cutting is a separate step so that other threads can do it ahead. Word ids come from `words`, which
+    gains each new word.
+    """
+
+    def __init__(self, rules: FirstRules, words: Numbering) -> None:
+        self.rules, self.words, self.table = rules, words, RunTable()
+        # Runs and units share their ids. A unit that is tokenised differently at the start or the end
+        # of a sentence has a further key there: (unit, is_first, is_last).
+        self._ids = self.table.numbering
+        keys = self._ids.items_
+        self._parts: dict[str, list[tuple[int, str]]] = {}  # Of the runs that are not one unit.
+        self._is_divided = Column(keys, self._divides, bool)
+        self._traits = Column(keys, self._traits_of, np.uint8)
+        self._tokens = Expansions(keys, lambda new: map(self._tokens_of, new), words.of_mostly_new)
+        self._lengths = Column(keys, len, np.int32)
+        self._token_edges = Expansions(keys, lambda new: map(self._edges_of, new))
+
+    def __call__(self, runs: Runs) -> Passage:
+        return self._split(
+            _Units(self.table.numbered(runs), _GAP_OF_SEPARATOR.take(runs.separators), None)
+        )[0]
+
+    def with_spans(self, text: str) -> tuple[Passage, np.ndarray]:
+        """The tokens of a text without layout, and [T, 2] their offsets in it."""
+        runs = self.table.cut([text.encode()])
+        ids = self.table.numbered(runs)
+        lengths = self._lengths().take(ids)
+        stops = np.cumsum(lengths + 1) - 1
+        spans = np.column_stack([stops - lengths, stops])
+        passage, units, sizes = self._split(
+            _Units(ids, _GAP_OF_SEPARATOR.take(runs.separators), spans)
+        )
+        assert units.spans is not None
+        firsts, _, values = self._token_edges.table()
+        edges = values.take(ranges(firsts.take(units.ids), 2 * sizes)).reshape(-1, 2)
+        start, stop = np.repeat(units.spans, sizes, 0).T[..., None]
+        return passage, np.where(edges < 0, stop + edges + 1, start + edges)
+
+    def _split(self, runs: _Units) -> tuple[Passage, _Units, np.ndarray]:
+        """The passage, its units, and [U] the number of tokens of each."""
+        units = self._divided(runs)
+        units = units.only(self._tokens.table()[1].take(units.ids) > 0)
+        units = self._with_whole_words(units)
+        ends = self._sentence_ends(units) if len(units.ids) else units.gaps
+        firsts, sizes, words = self._tokens.table()
+        sizes = sizes.take(units.ids)
+        token_ends = np.zeros(sizes.sum(), np.uint8)
+        token_ends[np.cumsum(sizes) - 1] = ends
+        return Passage(words.take(ranges(firsts.take(units.ids), sizes)), token_ends), units, sizes
+
+    def _divided(self, runs: _Units) -> _Units:
+        places = np.flatnonzero(self._is_divided().take(runs.ids))
+        if not len(places):
+            return runs
+        # A run without any unit, such as `&nbsp;`, leaves an empty one.
+        parts = [
+            self._parts[self._ids.items_[run]] or [(0, "")] for run in runs.ids[places].tolist()
+        ]
+        sizes = np.ones(len(runs.ids), np.int64)
+        sizes[places] = list(map(len, parts))
+        stops = np.cumsum(sizes)
+        own = ranges((stops - sizes)[places], sizes[places])
+        offsets, texts = zip(*chain.from_iterable(parts), strict=True)
+        units = _Units(np.repeat(runs.ids, sizes), np.zeros(stops[-1], np.uint8), None)
+        units.ids[own], units.gaps[stops - 1] = self._ids.of(texts), runs.gaps
+        if runs.spans is not None:
+            units.spans = np.repeat(runs.spans, sizes, 0)
+            units.spans[own, 0] += offsets
+            units.spans[own, 1] = units.spans[own, 0] + list(map(len, texts))
+        return units
+
+    def _with_whole_words(self, units: _Units) -> _Units:
+        line_ends = np.flatnonzero(units.gaps[:-1] == _SOFT)
+        broken = line_ends[self._traits()[units.ids[line_ends], 0] == End.BROKEN_WORD]
+        if not len(broken):
+            return units
+        is_kept, keys = np.ones(len(units.ids), bool), self._ids.items_
+        for at in broken.tolist():
+            whole = is_kept[at] and self.rules.joined(keys[units.ids[at]], keys[units.ids[at + 1]])
+            if whole:
+                units.ids[at], units.gaps[at], is_kept[at + 1] = self._ids[whole], _SPACE, False
+                if units.spans is not None:
+                    units.spans[at, 1] = units.spans[at + 1, 1]
+        return units.only(is_kept)
+
+    def _sentence_ends(self, units: _Units) -> np.ndarray:
+        """[U] as in `Passage.ends`. Units whose tokens depend on those get new ids, in place."""
+        end, start, depends_on_position, item = (x.take(units.ids) for x in self._traits().T.copy())
+        ends = np.maximum(units.gaps, _SOFT) - np.uint8(_SOFT)
+        ends[-1] = max(ends[-1], LINE)
+        is_open = ends == 0  # So there is a next unit.
+        _look_past_marks(end, start, is_open)
+        doubtful = np.flatnonzero((end > 0) & is_open)
+        ends[doubtful] = ENDS_SENTENCE[end[doubtful], start[doubtful + 1]]
+        _end_items(ends, is_open, start, item)
+        last = np.flatnonzero(ends)
+        for at in np.flatnonzero((sizes := np.diff(last, prepend=-1)) > _MAX_UNITS).tolist():
+            ends[last[at] - sizes[at] + _MAX_UNITS : last[at] : _MAX_UNITS] = LINE
+        may_differ = np.flatnonzero(depends_on_position)
+        is_first, is_last = ends[may_differ - 1] > 0, ends[may_differ] > 0
+        is_last |= start.take(may_differ + 1, mode="clip") == Start.CLOSER
+        at_edge = is_first | is_last
+        texts = map(self._ids.items_.__getitem__, units.ids[may_differ[at_edge]].tolist())
+        keys = zip(texts, is_first[at_edge].tolist(), is_last[at_edge].tolist(), strict=True)
+        units.ids[may_differ[at_edge]] = self._ids.of(keys)
+        return ends
+
+    def _divides(self, key: Any) -> bool:
+        if isinstance(key, str) and (parts := self.rules.units(key)) is not None:
+            self._parts[key] = parts
+        return key in self._parts
+
+    def _traits_of(self, key: Any) -> Traits:
+        return self.rules.traits(key) if isinstance(key, str) else Traits(End.NONE, Start.OTHER)
+
+    def _tokens_of(self, key: Any) -> list[str]:
+        if isinstance(key, str):
+            return [] if key in self._parts and not self._parts[key] else self.rules.tokens(key)
+        return self.rules.tokens(*key)
+
+    def _edges_of(self, key: Any) -> list[int]:
+        """Each token's two offsets. After a broken word's line end they count back from -1, the end."""
+        unit = key if isinstance(key, str) else key[0]
+        if unit.isascii() and unit.isalpha():
+            return [0, len(unit)]
+        joint = max(unit.find("\n"), unit.find(SOFT_LINE_END))
+        edges = chain.from_iterable(token_spans(unit, self._tokens_of(key), self.rules.plain))
+        return [edge - len(unit) - 1 if 0 <= joint < edge else edge for edge in edges]
+
+
+def _look_past_marks(end: np.ndarray, start: np.ndarray, is_open: np.ndarray) -> None:
+    """Move each end past the closing marks after it, and each start back to the opening ones, in place."""
+    stops = np.flatnonzero((end > 0) & (end != End.BROKEN_WORD) & is_open)
+    dotted = stops[start[stops + 1] == Start.DOT]
+    end[dotted + 1] = End.ELLIPSIS
+    moving = stops
+    for _ in range(_MAX_MARKS_IN_A_ROW):
+        moving = moving[is_open[moving]]
+        moving = moving[start[moving + 1] == Start.CLOSER]
+        end[moving + 1], end[moving] = End.QUOTED, End.NONE
+        moving = moving + 1
+    openers = np.flatnonzero((start == Start.OPENER) & is_open)
+    for _ in range(_MAX_MARKS_IN_A_ROW):
+        following = start[openers + 1]
+        is_lower = (following == Start.LOWER) | (following == Start.LOWER_STARTER)
+        start[openers] = np.where(is_lower | (following > Start.OPENER), Start.OTHER, following)
+
+
+def _end_items(ends: np.ndarray, is_open: np.ndarray, start: np.ndarray, item: np.ndarray) -> None:
+    """A bullet starts a sentence, and so does the number that goes on with a list. Neither ends one."""
+    bullets = np.flatnonzero(start == Start.BULLET)
+    ends[bullets - 1] = np.maximum(ends[bullets - 1], LINE)
+    expected, latest = 0, -1
+    for at in np.flatnonzero((item > 0) & is_open).tolist():
+        opens = ends[at - 1] or (start[at - 1] == Start.BULLET and ends[at - 2])
+        goes_on = item[at] == expected and at - latest < _MAX_UNITS_IN_AN_ITEM
+        if opens or (
+            goes_on
+            and is_open[latest:at].all()
+            and Start.CAPITAL <= start[at + 1] <= Start.PRONOUN_I
+        ):
+            ends[at], ends[at - 1] = 0, ends[at - 1] or not opens
+            expected, latest = int(item[at]) + 1, at
