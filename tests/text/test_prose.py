@@ -140,6 +140,13 @@ def test_prefixes_are_split_as_the_treebank_splits_them():
     assert TreebankWords.learn(read_treebank("example:treebank", "en")).prefixes is None
 
 
+def test_a_notice_names_the_prefixes_that_stay_in_their_words(parser, caplog):
+    list(parser.parse("We left."))
+    assert "prefixes" not in caplog.text
+    list(parser.parse("הלכנו לבית."))
+    assert "prefixes stay inside" in caplog.text
+
+
 @pytest.mark.parametrize("seed", range(6))
 def test_counting_and_parsing_see_the_same_words_and_ends(parser, monkeypatch, write, seed):
     monkeypatch.setattr(encodings, "CHUNK_BYTES", 900)

@@ -206,7 +206,7 @@ class TextInput(WordInput):
         bool | None,
         flag(
             INPUT,
-            "Read each file as one stream of words. By default no pair of words crosses the "
+            "Read each document as one stream of words. By default no pair of words crosses the "
             "end of a line.",
             "--ignore-lines",
         ),

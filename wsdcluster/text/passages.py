@@ -26,7 +26,7 @@ from wsdcluster.text.splitting.first_rules import FirstRules
 from wsdcluster.text.splitting.layout import without_layout
 from wsdcluster.text.splitting.splitter import Splitter
 from wsdcluster.text.token_arrays import FILE_END, Lexer, Passage
-from wsdcluster.text.vocabulary_checks import check_segmented
+from wsdcluster.text.vocabulary_checks import check_segmented, warn_of_prefixes
 from wsdcluster.text.whitespace_split import Runs, RunTable
 
 BATCH_CHARACTERS = 1 << 22
@@ -120,6 +120,8 @@ def _pieces(found: Input, rules: FirstRules | None) -> Iterator[str]:
     start, documents = with_start(found.documents())
     if found.is_first or len(start) > _SMALL_FILE:
         check_segmented(found, start)
+    if rules and not found.options.tagger:
+        warn_of_prefixes(found, start)
     sample = sample_lines(start)
     if not rules and found.is_first and looks_untokenized(sample):
         log.warning(

@@ -13,6 +13,7 @@ from wsdcluster.runtime.progress import log
 from wsdcluster.text.annotation import Annotator, Splitting, has_tags, require_kinds, require_tagger
 from wsdcluster.text.document_sentences import Paragraph, ParagraphSplitter, document_paragraphs
 from wsdcluster.text.model_tagger import ModelTagger
+from wsdcluster.text.vocabulary_checks import warn_of_prefixes
 
 _WORDS_AT_ONCE = 100_000
 _CHARACTERS_PER_WORD = 5
@@ -51,6 +52,9 @@ def sentence_batches(
     for number, parts in enumerate(_batches(found, options, splitting.rules.mends_pages)):
         if not is_wanted(number):
             continue
+        first_input, first = parts[0]
+        if not number and isinstance(first, Paragraph) and not (tagger and tagger.words.prefixes):
+            warn_of_prefixes(first_input, first.text)
         batch = []
         of_paragraphs = iter(split([part for _, part in parts if isinstance(part, Paragraph)]))
         for each, part in parts:

@@ -24,6 +24,8 @@ _UNSPACED = (
     (regex.compile(r"[\p{Han}\p{Hiragana}\p{Katakana}ー]+"), 4.5),
     (regex.compile(r"[\p{Thai}\p{Lao}\p{Khmer}\p{Myanmar}]+"), 12),
 )
+_PREFIXING_SCRIPTS = regex.compile(r"[\p{Hebrew}\p{Arabic}]")
+_OF_PERSIAN_AND_URDU = regex.compile("[پچژگکیے]")
 
 
 def check_segmented(found: Input, text: str) -> None:
@@ -76,4 +78,16 @@ def check_words(by_frequency: Iterable[str], found: Sequence[Input]) -> None:
         fix = "Pass --tokenize to decode it" if can_decode else "Take the text out of it first"
         log.warning(
             "%s: markup is among its commonest words (%s). %s.", name, " ".join(markup), fix
+        )
+
+
+def warn_of_prefixes(found: Input, text: str) -> None:
+    """Hebrew and Arabic write their commonest prepositions as part of the next word."""
+    start = text[:2000]
+    is_prefixing = len(_PREFIXING_SCRIPTS.findall(start)) > len(start) / 3
+    if found.is_first and is_prefixing and not _OF_PERSIAN_AND_URDU.search(start):
+        log.warning(
+            "%s: prepositions that are written as prefixes stay inside their words, so their PPs are not "
+            "found. A parser that was trained on a Hebrew or Arabic treebank splits them off.",
+            found.source.name,
         )
