@@ -10,6 +10,7 @@ import os
 import sys
 from collections.abc import Callable
 from functools import partial
+from pathlib import Path
 from typing import Any
 
 import typer
@@ -54,6 +55,8 @@ def add_command(
         )
 
     def command(**given: Any) -> None:
+        # A shell does not expand the ~ of --output=~/file.
+        given = {name: x.expanduser() if isinstance(x, Path) else x for name, x in given.items()}
         for name, group in groups.items():
             given[name] = group(**{key: given[key] for key in group.__dataclass_fields__})
         run = partial(

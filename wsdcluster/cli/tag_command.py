@@ -6,6 +6,8 @@ Heavy imports stand inside the functions, so that `--help` does not wait for tor
 from pathlib import Path
 from typing import Annotated, Any
 
+from typer import Argument
+
 from wsdcluster.cli import flags
 from wsdcluster.cli.flags import INPUT, METHOD, OUTPUT, flag
 from wsdcluster.cli.flags_to_config import build_config
@@ -15,13 +17,20 @@ from wsdcluster.runtime.progress import log
 
 
 def tag(
-    inputs: flags.Inputs = None,
+    inputs: Annotated[
+        list[str] | None,
+        Argument(
+            metavar="INPUT...",
+            help="Text in files, folders or globs, - for standard input, nltk:CORPUS or example:NAME. By "
+            "default, the config's `train`.",
+        ),
+    ] = None,
     *,
     words: Annotated[
-        str | None,
+        list[str] | None,
         flag(
             METHOD,
-            "The words whose occurrences are tagged together, joined by commas. Senses need it. "
+            "The words whose occurrences are tagged together, joined by commas. Repeatable. Senses need it. "
             "Otherwise the default is all words that occur only once.",
             metavar="W,W",
         ),
@@ -111,7 +120,7 @@ def tag(
     from wsdcluster.commands.tag import tag as fit_and_save
 
     settings = {
-        "words": [word.strip() for word in (words or "").split(",") if word.strip()],
+        "words": [word.strip() for word in ",".join(words or []).split(",") if word.strip()],
         "n_classes": classes,
         "similarity": similarity,
         "expand": expand,

@@ -6,11 +6,12 @@ from typing import Any
 from wsdcluster.config.fitting import fit
 from wsdcluster.config.input_paths import input_files
 from wsdcluster.config.schema import Config
-from wsdcluster.errors import InputError, SettingError, require_at_least
+from wsdcluster.errors import SettingError, require_at_least
 from wsdcluster.io.export.row_writers import spreadsheet
-from wsdcluster.io.formats.label_files import read_label_file
+from wsdcluster.io.formats.label_files import is_empty_sheet
 from wsdcluster.io.sources import file_source
 from wsdcluster.runtime.files import PathLike, check_output, write_text
+from wsdcluster.runtime.model_file import is_saved
 from wsdcluster.runtime.progress import log
 
 SUGGESTIONS = 25
@@ -42,8 +43,15 @@ def tag(
         log.warning("--language has no effect on `tag` without --tokenize or --lowercase.")
     for path in filter(None, (output, sheet)):
         check_output(path, [*input_files(config), *filter(None, [config_file])])
-        if _has_labels(Path(path)):
-            raise SettingError(f"{path} holds labels, which would be lost. Choose another name.")
+        is_model = path is output and is_saved(path)
+        if Path(path).is_file() and not (is_model or is_empty_sheet(file_source(path))):
+            raise SettingError(
+                f"{path} holds labels or other data, which would be lost. Choose another name."
+            )
+    if sheet and Path(sheet).suffix.lower() in (".xlsx", ".xls", ".ods"):
+        raise SettingError(
+            "--suggest writes CSV, which spreadsheets open. Let its name end in .csv."
+        )
     model: Any = fit(config)
     if output:
         model.save(output)
@@ -52,11 +60,3 @@ def tag(
         write_text(sheet, "".join(spreadsheet(rows)))
         log.info("%s: fill in the label of its %d rows, and add it with --labels", sheet, len(rows))
     return model
-
-
-def _has_labels(path: Path) -> bool:
-    try:
-        rows = read_label_file(file_source(path), None) if path.is_file() else []
-    except InputError:
-        return False
-    return any("#" in row.id for row in rows)

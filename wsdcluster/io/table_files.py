@@ -33,9 +33,9 @@ _EXPORTED_JSON = re.compile(r'\[\{"word": ".*?", "neighbour": ')
 _UNREAD_EXPORTS = (
     (r'\(".*" \(desc ', "a thesaurus in Lin's layout", "its `tsv` export"),
     (
-        r'word,d1[,\n]|\[\{"word": ".*?", "d1": ',
+        r'word,d1[,\n]|\w*[,;]"?(0"?[,;]"?1|V1"?[,;]"?V2)\b|"",\s*"V1"|\[\{"word": ".*?", "d1": ',
         "vectors as CSV or JSON",
-        "their `word2vec` export",
+        "their `word2vec` export: on each line a word and its numbers, with spaces between",
     ),
     (
         r'[^\t\n]+\t(dependent|head)\t[^\t\n]+\t\d+\t[01]+\t|relation,side,word,|\[\{"relation": ',

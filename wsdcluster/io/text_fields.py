@@ -24,6 +24,12 @@ MAX_DEPTH = 100
 _SAMPLE_RECORDS = 100
 # Fields that may name a record, the likeliest first: `id`, then such as `doc_id`, then an address.
 _ID_NAMES = (r"(?i)_?id", r"(?i)(.*[._ -]|doc|uu?|gu)id", r".*[a-z]I[dD]", r"(?i)url")
+# The columns of a keyword in its context, which together are one line.
+_CONCORDANCES = [
+    (before, keyword, after)
+    for before, after in (("pre", "post"), ("left", "right"), ("left context", "right context"))
+    for keyword in ("keyword", "kwic", "node", "hit", "match")
+]
 
 Record = Mapping[str, Any]
 
@@ -50,6 +56,7 @@ def read_documents(
         is_mapping = isinstance(record, Mapping)
         values = [_field(record, name) for name in fields] if is_mapping else [record]
         lines = [text for value in values for text in _lines_of(value, found, line)]
+        lines = [" ".join(lines)] if _is_concordance(fields) else lines
         if not any(map(str.strip, lines)):
             found.skip("documents without text")
             continue
@@ -115,7 +122,14 @@ def mean_words(records: Sequence[Record]) -> dict[str, float]:
     return {name: total / len(records) for name, total in totals.items()}
 
 
+def _is_concordance(fields: Sequence[str]) -> bool:
+    return tuple(name.lower() for name in fields) in _CONCORDANCES
+
+
 def _guess_text_fields(found: Input, words: dict[str, float]) -> list[str]:
+    by_lower_case = {name.lower(): name for name in words}
+    for parts in (parts for parts in _CONCORDANCES if set(parts) <= set(by_lower_case)):
+        return [by_lower_case[part] for part in parts]
     most = max(words.values(), default=0)
     by_usual_name = (
         name

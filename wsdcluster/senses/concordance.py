@@ -33,7 +33,8 @@ class Concordance(Storable):
         starts: [N + 1] where each context starts in `tokens`.
         targets: [N] where each occurrence itself stands in `tokens`.
         ids: "bank#3" is the third "bank" of the text.
-        tags: Each occurrence's sense, if the text is sense-tagged, or else None.
+        tags: Each occurrence's sense, if the text is sense-tagged, or else None. The head of a
+            Senseval instance without an answer has "".
         documents: The names of the documents.
         document: [N] the id of each occurrence's.
         spans: [N, 2] its offsets in that document, or -1 if the text is not raw.

@@ -5,8 +5,10 @@ occurrences that only a later version finds are numbered after those.
 """
 
 import os
+import unicodedata
 from collections import Counter
-from collections.abc import Callable, Collection, Iterator, Sequence
+from collections.abc import Collection, Iterable, Iterator, Sequence
+from itertools import accumulate
 from typing import Any
 
 from wsdcluster.data.sentence import Sentence
@@ -23,7 +25,7 @@ from wsdcluster.text.document_sentences import (
     paragraphs_near,
     split_at_spaces,
 )
-from wsdcluster.text.sentence_reader import as_asked, require_running_text
+from wsdcluster.text.sentence_reader import as_asked, require_running_text, tokenizes
 from wsdcluster.text.splitting.choosing import case_folding, rules_for
 from wsdcluster.text.splitting.first_rules import FirstRules
 
@@ -57,7 +59,7 @@ class _Reader:
         for each in self._found:
             require_running_text(each)
             if each.format.gives != Gives.TEXT:
-                yield from self._counted(as_asked(sentence, each) for sentence in each.read())
+                yield from (self._of_words(sentence, each) for sentence in each.read())
                 continue
             paragraphs = paragraphs_near(each, self._words, rules, fold)
             if rules:
@@ -82,24 +84,42 @@ class _Reader:
             ]
             yield sentence
 
+    def _of_words(self, sentence: Sentence, found: Input) -> Sentence:
+        """For a sentence that came as words. Tokenising them may find more, such as one before a comma."""
+        if not tokenizes(sentence, found):
+            return next(self._counted(iter([as_asked(sentence, found)])))
+        numbers = self._numbered(sentence.words, accumulate(map(_size, sentence.words)))
+        words = as_asked(sentence, found).words
+        for word, end in zip(words, accumulate(map(_size, words)), strict=True):
+            if word in self._words:
+                self._numbers.append((word, numbers.get((word, end))))
+        return sentence
+
+    def _numbered(self, words: Iterable[str], places: Iterable[int]) -> dict[tuple[str, int], int]:
+        """The number of each occurrence among the words of version 1, by its word and its place."""
+        folded = map(str.lower, words) if self._options.lowercase else words
+        return {
+            key: self._next(key[0])
+            for key in zip(folded, places, strict=True)
+            if key[0] in self._words
+        }
+
     def _of_prose(
         self, found: Input, paragraphs: Iterator[Paragraph], rules: FirstRules
     ) -> Iterator[Sentence]:
         split, split_as_at_first = ParagraphSplitter(rules), ParagraphSplitter(FirstRules())
-        first_fold: Callable[[str], str] = str.lower if self._options.lowercase else str
         for batch in in_batches(paragraphs):
             unmended = [x._replace(text=encodings.with_plain_spaces(x.written)) for x in batch]
             for sentences, at_first in zip(split(batch), split_as_at_first(unmended), strict=True):
-                numbers = {
-                    (word, span[0]): self._next(word)
-                    for sentence in at_first
-                    for word, span in zip(
-                        map(first_fold, sentence.words), sentence.spans, strict=True
-                    )
-                    if word in self._words
-                }
+                words = (word for sentence in at_first for word in sentence.words)
+                numbers = self._numbered(words, (x[0] for each in at_first for x in each.spans))
                 for sentence in (as_asked(each, found) for each in sentences):
                     for word, span in zip(sentence.words, sentence.spans, strict=True):
                         if word in self._words:
                             self._numbers.append((word, numbers.get((word, span[0]))))
                     yield sentence
+
+
+def _size(word: str) -> int:
+    """A length that neither tokenising nor lower case changes."""
+    return sum(map(str.isalnum, unicodedata.normalize("NFKC", word)))

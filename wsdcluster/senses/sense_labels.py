@@ -12,10 +12,11 @@ from wsdcluster.errors import InputError, did_you_mean
 from wsdcluster.io.archives import unpacked
 from wsdcluster.io.detection import detected
 from wsdcluster.io.formats import senseval
-from wsdcluster.io.formats.label_files import GivenLabel, read_label_file
+from wsdcluster.io.formats.label_files import GivenLabel, has_ids, read_label_file
 from wsdcluster.io.input_format import Sample
 from wsdcluster.io.read_options import ReadOptions
 from wsdcluster.io.sources import Inputs, resolve
+from wsdcluster.runtime.progress import log
 from wsdcluster.senses.concordance import Concordance
 from wsdcluster.text.sentence_reader import sentences_in
 
@@ -38,9 +39,14 @@ class Labels:
             return cls([GivenLabel(name, str(label)) for name, label in (given or {}).items()], [])
         self = cls([], [])
         # The other options describe the text, and not its labels.
-        options = ReadOptions(encoding=options.encoding, lowercase=options.lowercase)
-        for source in unpacked(resolve(given)):
-            if senseval.FORMAT.fit(Sample(source, options)):
+        kept = "encoding", "lowercase", "tokenize", "tokenizer", "language"
+        options = ReadOptions(**{name: getattr(options, name) for name in kept})
+        sources = unpacked(resolve(given))
+        with_ids = {each.container for each in sources if has_ids(each, options.encoding)} - {None}
+        for source in sources:
+            if source.container in with_ids and not has_ids(source, options.encoding):
+                log.warning("%s is left out: it has no ids.", source.name)
+            elif senseval.FORMAT.fit(Sample(source, options)):
                 self.sentences += sentences_in(
                     detected(source, replace(options, format="senseval"))
                 )
@@ -49,6 +55,16 @@ class Labels:
             else:
                 raise InputError("has no label. Fill in its column `label`.", source.name)
         return self
+
+    def warn_of_variants(self) -> None:
+        """Labels that differ only in case or punctuation are most likely one sense."""
+        variants: dict[str, dict[str, None]] = {}
+        for row in self.by_id:
+            variants.setdefault(row.label.casefold().strip(" .,;:!"), {})[row.label] = None
+        for names in (names for names in variants.values() if len(names) > 1):
+            log.warning(
+                "%s count as different senses. Spell them alike.", " and ".join(map(repr, names))
+            )
 
     def as_mapping(self) -> dict[str, str]:
         """The labels by id. An occurrence may have only one."""
@@ -64,6 +80,10 @@ class Labels:
     def of_occurrences(self, concordance: Concordance) -> dict[int, str]:
         """The labels by id, with each occurrence's number for its id."""
         numbers = {name: number for number, name in enumerate(concordance.ids)}
+        if any(row.is_instance for row in self.by_id):
+            documents = (concordance.documents[each] for each in concordance.document.tolist())
+            heads = zip(documents, concordance.tags, strict=True)
+            numbers |= {name: number for number, (name, tag) in enumerate(heads) if tag is not None}
         for row in self.by_id:
             if row.id not in numbers:
                 hint = _why_unknown(row.id, concordance.ids)

@@ -21,7 +21,6 @@ from wsdcluster.attachment.networks.encoder import Encoder
 from wsdcluster.attachment.networks.pretrained import Pretrained
 from wsdcluster.data.sparse_table import Table
 from wsdcluster.data.word_classes import WordClasses
-from wsdcluster.data.word_table import WordTable
 from wsdcluster.data.word_vectors import WordVectors
 from wsdcluster.errors import InputError, SettingError, require_at_least
 from wsdcluster.estimator import learned
@@ -41,7 +40,7 @@ from wsdcluster.senses.sense_labels import Labels
 from wsdcluster.senses.sense_overview import overview
 from wsdcluster.senses.usage_space import UsageSpace
 from wsdcluster.similarity.profiles import Profiles
-from wsdcluster.tables.given_tables import listed_tables, open_table
+from wsdcluster.tables.given_tables import GivenTable, listed_tables, open_table
 from wsdcluster.tables.table_model import ModelWithTables
 from wsdcluster.text.splitting.choosing import case_folding
 from wsdcluster.version import TOKENIZER
@@ -113,9 +112,10 @@ class SenseTagger(ModelWithTables):
         self.reading_ |= {} if reading.is_english else {"language": reading.language}
         self.tokenizer_ = reading.tokenizer or TOKENIZER
         words, labels = self._forms, self._read_labels(y, reading)
-        self.features_ = self._new_features()
+        tables = list(map(open_table, listed_tables(self.tables)))
+        self.features_ = self._new_features(tables)
         self.concordance_ = concordance = read_concordance(X, words, reading)
-        self._check_found(concordance)
+        self._check_found(concordance, tables)
         labels.of_occurrences(concordance)  # A wrong id is refused before the long work.
         self._require_memory(len(labels.by_id) + len(labels.sentences))
         describe = self._describer
@@ -234,6 +234,7 @@ class SenseTagger(ModelWithTables):
 
     def _read_labels(self, y: Mapping[str, str] | Inputs | None, reading: ReadOptions) -> Labels:
         labels = Labels.read(y, reading)
+        labels.warn_of_variants()
         if self.n_classes and (labels.by_id or labels.sentences):
             raise SettingError("the labels decide the number of senses. Leave out --classes.")
         return labels
@@ -246,8 +247,7 @@ class SenseTagger(ModelWithTables):
         batches = _numbers(concordance).split(_BATCH)
         return torch.cat(in_parallel(work, batches, self._device(concordance))).cpu()
 
-    def _new_features(self) -> ContextFeatures:
-        opened = list(map(open_table, listed_tables(self.tables)))
+    def _new_features(self, opened: Sequence[GivenTable]) -> ContextFeatures:
         for table in (table for table in opened if table.kind == "thesaurus"):
             raise InputError(
                 "senses use word classes and vectors, and no thesaurus. Leave it out.", table.name
@@ -263,21 +263,28 @@ class SenseTagger(ModelWithTables):
         source = Pretrained.open(name, lambda sizes: sizes.require_to_freeze(name, self.memory))
         return Encoder.frozen(source)
 
-    def _check_found(self, concordance: Concordance) -> None:
+    def _check_found(self, concordance: Concordance, tables: Sequence[GivenTable]) -> None:
         found = {name.rpartition("#")[0] for name in concordance.ids}
         missing = [form for form in self._forms if form not in found]
         if len(missing) == len(self._forms):
-            raise InputError(
-                f"the word {missing[0]!r} is not in the text. Check its spelling and its case."
+            advice = (
+                "Only single words can be tagged"
+                if " " in missing[0]
+                else "Check its spelling and its case"
             )
+            raise InputError(f"the word {missing[0]!r} is not in the text. {advice}.")
         if missing:
             log.warning("Not in the text: %s", ", ".join(missing))
-        tables: list[WordTable] = [*self.features_.vectors, *self.features_.classes]
-        for table in tables:
+        for name, table in ((each.name, part) for each in tables for part in each.parts):
             is_known = positions_in(table, concordance.words.items) >= 0
+            if not is_known.any():
+                shown = ", ".join(map(repr, table.words.items[:4]))
+                raise InputError(
+                    f"knows none of the text's words. Its own are such as {shown}.", name
+                )
             coverage = is_known[concordance.tokens.numpy()].mean()
             say = log.warning if coverage < 0.5 else log.info
-            say("%s knows %.1f%% of the words in the contexts", repr(table), 100 * coverage)
+            say("%s knows %.1f%% of the words in the contexts", name, 100 * coverage)
 
     def _require_memory(self, n_labels: int) -> None:
         size = len(self.concordance_)
@@ -379,7 +386,7 @@ class SenseTagger(ModelWithTables):
             strict=True,
         )
         return [
-            {"id": name, "class": sense, "tag": tag, "context": concordance.line(number)}
+            {"id": name, "class": sense, "tag": tag or None, "context": concordance.line(number)}
             | {"label": self.names_[sense], "probability": probability, **place}
             for number, (name, sense, tag, probability, place) in enumerate(columns)
         ]

@@ -4,6 +4,7 @@ This is for code that looks at one sentence at a time. Counting uses the arrays 
 """
 
 from collections.abc import Iterable, Iterator, Sequence
+from itertools import chain, groupby
 from typing import Any
 
 from wsdcluster.data.sentence import Sentence
@@ -16,6 +17,8 @@ from wsdcluster.text.numbering import Numbering
 from wsdcluster.text.passages import passages
 from wsdcluster.text.splitting.choosing import case_folding, rules_for
 from wsdcluster.text.splitting.first_rules import FirstRules
+from wsdcluster.text.splitting.single_text import tokenize
+from wsdcluster.version import TOKENIZER
 
 
 def read_sentences(inputs: Inputs, options: ReadOptions) -> Iterator[Sentence]:
@@ -46,9 +49,30 @@ def require_running_text(found: Input) -> None:
 def as_asked(sentence: Sentence, found: Input) -> Sentence:
     """With its document, and in lower case if the input's options say so."""
     sentence.document = sentence.document or found.source.name
+    if tokenizes(sentence, found):
+        _tokenize(sentence, found.options.tokenizer or TOKENIZER)
     if found.options.lowercase:
         sentence.words = list(map(case_folding(found.options), sentence.words))
     return sentence
+
+
+def tokenizes(sentence: Sentence, found: Input) -> bool:
+    """Senseval's original contexts are raw prose. Version 1 of the tokeniser leaves them alone."""
+    is_raw = found.format.name == "senseval" and not sentence.tags
+    return is_raw and found.options.tokenize and found.options.tokenizer != 1
+
+
+def _tokenize(sentence: Sentence, tokenizer: int) -> None:
+    """A word with a sense stays whole."""
+    senses, moved = dict(sentence.senses or {}), {}
+    words: list[str] = []
+    for has_sense, places in groupby(range(len(sentence.words)), senses.__contains__):
+        own = list(places)
+        if has_sense:
+            moved |= {len(words) + number: senses[at] for number, at in enumerate(own)}
+        text = " ".join(sentence.words[own[0] : own[-1] + 1])
+        words += text.split() if has_sense else chain.from_iterable(tokenize(text, tokenizer))
+    sentence.words, sentence.senses = words, moved
 
 
 def read_treebank(treebank: Any, language: str) -> list[Sentence]:

@@ -23,7 +23,11 @@ def cell(value: Any, exact: bool = False) -> str:
 
 def tsv(rows: Iterable[dict[str, Any]]) -> Iterator[str]:
     for row in rows:
-        yield "\t".join(cell(value, exact=key == "count") for key, value in row.items()) + "\n"
+        cells = [cell(value, exact=key == "count") for key, value in row.items()]
+        line = "\t".join(cells)
+        if line.count("\t") >= len(cells) or "\n" in line or "\r" in line:  # As in a document's id.
+            line = "\t".join(" ".join(each.split()) for each in cells)
+        yield line + "\n"
 
 
 def triples_tsv(rows: Iterable[dict[str, Any]]) -> Iterator[str]:

@@ -6,7 +6,7 @@
     </instance>
 
 In NLTK's version each word stands in `<wf pos="NN">...</wf>`. The original files are not well-formed
-XML, so no XML parser reads them. Of several answers, the first is taken.
+XML, so no XML parser reads them. Of several answers, the first is taken. Without any, the sense is "".
 """
 
 import re
@@ -56,7 +56,7 @@ class _Instance:
     def sentence(self, tagset: str | None) -> Sentence:
         sentence = tagged_sentence(self.words, self.tags if all(self.tags) else [], tagset)
         sentence.document = self.name
-        heads = (at for at in self.heads if at < len(self.words) and self.sense)
+        heads = (at for at in self.heads if at < len(self.words))
         sentence.senses = dict.fromkeys(heads, self.sense)
         return sentence
 

@@ -23,6 +23,7 @@ _POSITION_COLUMNS = {"token_id", "tid", "word_id", "token_num", "head_token_id",
 _ANNOTATION_COLUMNS = {"lemma", "pos", "upos", "xpos", "tag", "dep", "deprel", "dep_rel"}
 _PHRASE_COLUMNS = {"collocation", "ngram", "keyword", "feature", "bigram"}
 _COUNT_COLUMNS = {"count", "freq", "frequency"}
+_ALL_WORDS = re.compile(r"<instance\b[^<>]*\blemma=[^<>]*>[^<>]+</instance>")
 _AS_TEXT = "To count it as it stands, pass --format text."
 
 
@@ -64,6 +65,13 @@ def _collocations(sample: Sample) -> Fit:
 
 
 FORMATS = (
+    Format(
+        name="all-words",
+        title="the XML of an all-words task on senses",
+        gives=Gives.TEXT,
+        fit=lambda sample: Fit.CERTAIN if _ALL_WORDS.search(sample.text) else Fit.NONE,
+        refusal="Only Senseval's lexical samples are read. Take its text out, a sentence on each line.",
+    ),
     Format(
         name="rtf",
         title="RTF",

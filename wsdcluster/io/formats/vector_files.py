@@ -68,6 +68,8 @@ def read_vectors(path: Inputs, encoding: str | None = None) -> WordVectors:
     if not seen or declared not in (None, seen):
         problem = f"holds {seen} vectors, and its first line promises {declared}. Get a whole copy."
         raise InputError(problem, source.name)
+    if all(_NUMBER.fullmatch(word) and not word.isdecimal() for word in rows):
+        raise InputError("has no column of words. Put each word before its numbers.", source.name)
     log.info("%s: %s vectors of %d dimensions", source.name, f"{len(rows):,}", width)
     return WordVectors(Vocabulary(list(rows)), np.stack(list(rows.values())))
 
