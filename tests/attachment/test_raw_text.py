@@ -83,6 +83,8 @@ def test_json_rows_have_documents_and_spans_also_from_our_own_output(model, cli,
     )
     cli("attach model notes.jsonl -o out.conllu")
     again = json.loads(cli("attach model out.conllu --json").stdout)
+    assert (rows[0]["phrase"], again[0]["phrase"]) == ("del  queso", "del queso")
+    again[0]["phrase"] = rows[0]["phrase"]
     assert [row | {"probability": 1} for row in again] == [row | {"probability": 1} for row in rows]
     write("none", "Ana come.")
     assert json.loads(cli("attach model none --json").stdout) == []

@@ -96,6 +96,7 @@ def test_every_flag_changes_the_result_or_is_named(write, caplog, small_tagger, 
         "tokenize": is_raw,
     }
     changes_nothing |= {"language": has_trees, "extract": has_trees, "window": format == "ngrams"}
+    changes_nothing["ignore_lines"] = bool(FORMATS[format].documents) and format != "parallel"
     for key, value in FLAGS.items():
         caplog.clear()
         try:

@@ -17,8 +17,9 @@ from wsdcluster.io.read_options import ReadOptions
 from wsdcluster.runtime import processes
 from wsdcluster.text.numbering import Numbering
 from wsdcluster.text.passages import passages
+from wsdcluster.text.splitting.choosing import rules_for
 
-LINES = planted_text(lines=3000).splitlines()
+LINES = planted_text(lines=3000).translate(str.maketrans("0123456789", "abcdefghij")).splitlines()
 PARAGRAPHS = [" ".join(LINES[at : at + 8]).capitalize() + "." for at in range(0, len(LINES), 8)]
 FILES = {
     "plain.txt": "\n".join(LINES),
@@ -39,7 +40,9 @@ def shares_of(name, size, monkeypatch, **options):
     for rank in range(size):
         monkeypatch.setattr(processes, "world", lambda rank=rank: (rank, size))
         words, lines = Numbering(), Counter()
-        for passage in passages(my_share(detected(name, settings)), words, settings.tokenize):
+        found = detected(name, settings)
+        rules = rules_for(found, settings) if settings.tokenize else None
+        for passage in passages(my_share(found), words, rules):
             for line in np.split(passage.words, np.flatnonzero(passage.ends) + 1)[:-1]:
                 lines[" ".join(words.items_[word] for word in line)] += 1
         shares.append(lines)

@@ -67,6 +67,12 @@ def test_files_of_later_formats_give_their_recorded_answers(path):
     assert_close(answers(path), json.loads(path.with_suffix(".json").read_text()))
 
 
+def test_counts_of_format_5_keep_their_sketches_and_examples(cli):
+    folder = ALL_FIXTURES / "format-5/counts"
+    found = cli(["sketch", folder / "treebank.safetensors", "cake", "--examples", "1", "--json"])
+    assert_close(json.loads(found.stdout), json.loads((folder / "cake.json").read_text()))
+
+
 def test_a_corpus_of_format_1_keeps_each_ambiguity():
     path = FIXTURES / "corpus.safetensors"
     stored = storage.record(ModelFile.read(path)).groups
@@ -89,13 +95,14 @@ def test_a_setting_added_later_opens_as_the_model_was_trained():
 
 
 def test_every_class_that_can_be_stored_is_in_a_fixture():
-    stored = b"".join(path.read_bytes() for path in ALL_FIXTURES.glob("*/*.safetensors"))
+    stored = b"".join(path.read_bytes() for path in ALL_FIXTURES.rglob("*.safetensors*"))
     bases = {
         "NumpyStorable",
         "Estimator",
         "Model",
         "ModelWithTables",
         "Method",
+        "WithExamples",
         "TableShard",
         "WordNet",
         "TaggerWeights",

@@ -173,14 +173,12 @@ def test_no_pair_reaches_from_one_record_into_the_next(write):
 
 
 def test_a_released_model_keeps_its_tokeniser(parser):
-    text, released = (
-        "We saw Gov. Orn.",
-        wc.load(ROOT / "tests/fixtures/format-4/tagging.safetensors"),
-    )
+    text = "We saw Gov. Orn leave."
+    released = wc.load(ROOT / "tests/fixtures/format-4/tagging.safetensors")
     released.save("again")
     assert [len(model.attach(text)) for model in (released, wc.load("again"))] == [2, 2]
     assert len(list(parser.parse(text))) == 1
-    assert split(text, tokenizer=1) == "We saw Gov . | Orn ."
+    assert split(text, tokenizer=1) == "We saw Gov . | Orn leave ."
 
 
 def test_a_label_stays_with_the_occurrence_that_the_first_tokeniser_numbered(write):

@@ -31,7 +31,7 @@ from wsdcluster.data.ambiguity import COMPOUND, NOT_PREPOSITIONS, OBJECT, SUBJEC
 from wsdcluster.data.case_list import CaseList, Cases
 from wsdcluster.data.corpus import SEEN, Corpus
 from wsdcluster.data.counts import Counts
-from wsdcluster.data.examples import Examples
+from wsdcluster.data.examples import ExampleSentences
 from wsdcluster.data.sentence import Sentence
 from wsdcluster.io.input_format import Input
 from wsdcluster.io.read_options import ReadOptions
@@ -90,7 +90,7 @@ class _Extracted:
     cases: Cases
     lemmas: Counter[tuple[str, str]]
     trees: Sequence[Sentence] = ()
-    examples: Examples | None = None
+    examples: ExampleSentences | None = None
 
 
 class _Totals:
@@ -101,7 +101,7 @@ class _Totals:
 
     def __init__(self, saved: dict[str, Any], most_examples: int) -> None:
         self.most_examples = most_examples
-        self.examples: list[Examples] = saved.get("examples", [])
+        self.examples: list[ExampleSentences] = saved.get("examples", [])
         self.contexts = PairTally(CONTEXT_WINDOW, saved.get("contexts"))
         self.cases: list[Cases] = saved.get("cases", [])
         self.lemmas: list[Counts] = saved.get("lemmas", [])
@@ -113,7 +113,9 @@ class _Totals:
         if part.examples:
             merged, *pending = map(len, parts := [*self.examples, part.examples])
             is_due = sum(pending) >= max(_PENDING_CASES, merged)
-            self.examples = [Examples.chosen(parts, self.most_examples)] if is_due else parts
+            self.examples = (
+                [ExampleSentences.chosen(parts, self.most_examples)] if is_due else parts
+            )
         if part.lemmas:
             pairs = ((form, "as", lemma, n) for (form, lemma), n in part.lemmas.items())
             self.lemmas = _counts_merged_if_due([*self.lemmas, Counts.from_triples(pairs)])
@@ -198,13 +200,13 @@ def _parsing_jobs(
         yield partial(replace, annotator.as_tagged(sentences), has_trees=bool(sentences))
 
 
-def _examples_of(totals: _Totals) -> Examples | None:
+def _examples_of(totals: _Totals) -> ExampleSentences | None:
     """Those of all processes. This empties the totals' own, to free memory."""
     if not totals.most_examples:
         return None
-    own, totals.examples = Examples.chosen(totals.examples, totals.most_examples), []
+    own, totals.examples = ExampleSentences.chosen(totals.examples, totals.most_examples), []
     parts = gathered(own)
-    return (Examples.chosen(parts, totals.most_examples) if len(parts) > 1 else own) or None
+    return (ExampleSentences.chosen(parts, totals.most_examples) if len(parts) > 1 else own) or None
 
 
 def _without_stray_prepositions(triples: Counts) -> Counts:

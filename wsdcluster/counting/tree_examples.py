@@ -5,7 +5,7 @@ from collections.abc import Callable, Sequence
 
 import numpy as np
 
-from wsdcluster.data.examples import Examples, text_hash, triple_keys
+from wsdcluster.data.examples import ExampleSentences, text_hash, triple_keys
 from wsdcluster.data.sentence import Sentence
 from wsdcluster.io.export.conllu_writer import text_of_rows
 from wsdcluster.text.annotation import Annotated
@@ -22,14 +22,14 @@ def word_hashes(words: list[str], fold: Callable[[str], str]) -> Column:
 
 def examples_in(
     passage: Annotated, links: Links, relation: np.ndarray, hashes: np.ndarray
-) -> Examples:
+) -> ExampleSentences:
     """Every triple of the passage in its sentence. `relation` [links] has word ids, as `hashes` [words]."""
     is_triple = links.relation != AS_HEAD
     head, dependent = links.heads[is_triple], links.dependent[is_triple]
     parts = passage.terms[head], relation[is_triple], passage.terms[dependent]
     sentence = np.flatnonzero(passage.ends).searchsorted(head)
     keys = triple_keys(*(hashes[part] for part in parts))
-    return Examples.of(keys, sentence, _places(passage.sentences))
+    return ExampleSentences.of(keys, sentence, _places(passage.sentences))
 
 
 def _places(sentences: Sequence[Sentence]) -> list[tuple[str, int | None, str]]:

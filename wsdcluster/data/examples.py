@@ -42,7 +42,7 @@ def triple_keys(head: np.ndarray, relation: np.ndarray, dependent: np.ndarray) -
 
 
 @dataclass(eq=False, repr=False)
-class Examples(NumpyStorable):
+class ExampleSentences(NumpyStorable):
     """The sentences are in the order of their hashes, and the examples in that of their keys.
 
     Attributes:
@@ -64,13 +64,13 @@ class Examples(NumpyStorable):
     @classmethod
     def of(
         cls, keys: np.ndarray, sentence: np.ndarray, places: Sequence[tuple[str, int | None, str]]
-    ) -> Examples:
+    ) -> ExampleSentences:
         """Unsorted, for `chosen`. `sentence` [E] indexes `places`: (document, offset, text)."""
         hashes = np.array([text_hash(text) for _, _, text in places], np.int64)
         return cls(keys, sentence, hashes, *_packed([_encoded(place).encode() for place in places]))
 
     @classmethod
-    def chosen(cls, parts: Sequence[Examples], most: int) -> Examples:
+    def chosen(cls, parts: Sequence[ExampleSentences], most: int) -> ExampleSentences:
         """For each triple, the `most` sentences with the lowest hashes. Equal texts count once."""
         hashes = np.concatenate([np.zeros(0, np.int64), *(part.hashes for part in parts)])
         distinct, rank = np.unique(hashes, return_inverse=True)

@@ -2,7 +2,7 @@
 
 from dataclasses import replace
 
-from wsdcluster.data.examples import Examples, examples_path
+from wsdcluster.data.examples import ExampleSentences, examples_path
 from wsdcluster.errors import InputError
 from wsdcluster.runtime import storage
 from wsdcluster.runtime.files import PathLike, is_stream
@@ -16,9 +16,9 @@ NO_EXAMPLES = (
 
 
 class WithExamples(storage.Storable):
-    """Counts that may have `Examples`, which are no part of their own file."""
+    """Counts that may have `ExampleSentences`, which are no part of their own file."""
 
-    _examples: Examples | None = None
+    _examples: ExampleSentences | None = None
 
     def save(self, path: PathLike) -> None:
         """Write one safetensors file, and any example sentences to `PATH.examples`."""
@@ -32,14 +32,14 @@ class WithExamples(storage.Storable):
         replace(self._examples, counts_checksum=checksum).save(examples_path(path))
 
 
-def examples_beside(counts: ModelFile) -> Examples:
+def examples_beside(counts: ModelFile) -> ExampleSentences:
     """Only the parts that are looked up are read."""
     path = examples_path(counts.path)
     if not path.is_file():
         raise InputError(NO_EXAMPLES, counts.path)
     file = ModelFile.mapped(path)
-    file.require_kind("Examples")
+    file.require_kind("ExampleSentences")
     examples = storage.record(file)
-    if not isinstance(examples, Examples) or examples.counts_checksum != counts.checksum:
+    if not isinstance(examples, ExampleSentences) or examples.counts_checksum != counts.checksum:
         raise InputError(f"belongs to other counts than {counts.path}. Count again.", path)
     return examples

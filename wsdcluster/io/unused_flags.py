@@ -28,6 +28,9 @@ def warn_of_counting_flags(
         is_text = each.format.has_words_in_order and (as_text or each.format.gives != Gives.TREES)
         return is_text and not options.finds_phrases
 
+    def has_lines_to_join(each: Input) -> bool:
+        return gives_word_pairs(each) and each.format.name != "parallel"
+
     def is_saved(each: Input) -> bool:
         return each.format.gives == Gives.SAVED  # Its content decides, and its reader warns.
 
@@ -42,7 +45,7 @@ def warn_of_counting_flags(
         return gives_phrases(each) and (has_own or bool(options.parser))
 
     _warn(found, "--tokenize", options.tokenize, lambda each: each.format.gives == Gives.TEXT)
-    _warn(found, "--ignore-lines", options.ignore_lines and not options.parser, gives_word_pairs)
+    _warn(found, "--ignore-lines", options.ignore_lines and not options.parser, has_lines_to_join)
     _warn(found, "--window", options.window, takes_window)
     _warn(
         found,

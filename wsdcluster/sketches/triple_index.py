@@ -16,7 +16,7 @@ from typing import Any
 import numpy as np
 
 from wsdcluster.data.ambiguity import VERB_MARK
-from wsdcluster.data.examples import Examples
+from wsdcluster.data.examples import ExampleSentences
 from wsdcluster.data.vocabulary import Vocabulary
 from wsdcluster.data.with_examples import NO_EXAMPLES, examples_beside
 from wsdcluster.errors import InputError, SettingError
@@ -46,7 +46,7 @@ class TripleIndex:
     values: np.ndarray
     running_words: Any
     lemmas: Mapping[str, str]
-    open_examples: Callable[[], Examples]
+    open_examples: Callable[[], ExampleSentences]
 
     @classmethod
     def of(cls, counts: Any) -> TripleIndex:
@@ -63,7 +63,7 @@ class TripleIndex:
                 verified.result()
 
     @classmethod
-    def _of_fields(cls, saved: Any, open_examples: Callable[[], Examples]) -> TripleIndex:
+    def _of_fields(cls, saved: Any, open_examples: Callable[[], ExampleSentences]) -> TripleIndex:
         if kind_of(saved) not in _KINDS:
             raise SettingError(f"a sketch needs counts or their path, got a {kind_of(saved)}.")
         if kind_of(saved) == "Counts":
@@ -117,7 +117,7 @@ class TripleIndex:
         )
 
     @cached_property
-    def examples(self) -> Examples:
+    def examples(self) -> ExampleSentences:
         return self.open_examples()
 
     def frequencies(self) -> dict[str, float]:
@@ -137,7 +137,7 @@ class TripleIndex:
         return next((each for each in variants if each and each in self.words), word)
 
 
-def _held_examples(counts: Any) -> Examples:
+def _held_examples(counts: Any) -> ExampleSentences:
     if counts._examples is None:
         raise InputError(f"this {kind_of(counts)} {NO_EXAMPLES} For saved counts, give the path.")
     return counts._examples

@@ -10,7 +10,7 @@ from wsdcluster.runtime.progress import silenced
 from wsdcluster.text.splitting.first_rules import FirstRules
 from wsdcluster.text.splitting.languages import language_named, lower_case
 from wsdcluster.text.splitting.learning import TreebankStops
-from wsdcluster.text.splitting.rules import Rules
+from wsdcluster.text.splitting.rules import LearnedRules
 
 _SAMPLE_CHARACTERS = 1_000_000
 _SAMPLE_TEXTS = 2000  # Of those in memory, which may come from a generator.
@@ -28,7 +28,7 @@ def rules_for(
             parts.append(piece[:missing])
             if (missing := missing - len(piece)) <= 0:
                 break
-    return Rules(language_named(options.language), "".join(parts), treebank)
+    return LearnedRules(language_named(options.language), "".join(parts), treebank)
 
 
 def case_folding(options: ReadOptions) -> Callable[[str], str]:

@@ -83,7 +83,7 @@ _BROKEN_WORD = re.compile(r"[-\xad\u2010] *\n *\w+")  # Its second half is no wo
 _SHORT = 4  # Letters.
 
 
-class Rules(FirstRules):
+class LearnedRules(FirstRules):
     """For one text, whose language, start and parser have shown what they can."""
 
     mends_pages = True

@@ -7,7 +7,7 @@ from wsdcluster.text.numbering import Numbering
 from wsdcluster.text.splitting.first_rules import FirstRules
 from wsdcluster.text.splitting.languages import Language
 from wsdcluster.text.splitting.layout import without_layout
-from wsdcluster.text.splitting.rules import Rules
+from wsdcluster.text.splitting.rules import LearnedRules
 from wsdcluster.text.splitting.splitter import Splitter
 from wsdcluster.version import TOKENIZER
 
@@ -20,7 +20,7 @@ def tokenize(text: str, tokenizer: int = TOKENIZER) -> list[list[str]]:
     splitters: dict[int, Splitter] = vars(_of_thread)  # type: ignore[assignment]
     if tokenizer not in splitters or len(splitters[tokenizer].table.numbering) > _MAX_CACHED_RUNS:
         splitters[tokenizer] = Splitter(
-            FirstRules() if tokenizer == 1 else Rules(Language()), Numbering()
+            FirstRules() if tokenizer == 1 else LearnedRules(Language()), Numbering()
         )
     splitter = splitters[tokenizer]
     parts = without_layout([encodings.as_decoded(text) + "\n"], False, splitter.rules.mends_pages)
