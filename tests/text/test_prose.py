@@ -1,7 +1,9 @@
 """Words and sentence ends in prose as people write it. `|` stands between sentences."""
 
+import itertools
 import json
 import random
+import re
 
 import conllu as conllu_package
 import pytest
@@ -15,7 +17,9 @@ from wsdcluster.io.sources import text_source
 from wsdcluster.text import passages
 from wsdcluster.text.sentence_batches import sentence_batches
 from wsdcluster.text.sentence_reader import read_sentences, read_treebank
+from wsdcluster.text.splitting.languages import language_named
 from wsdcluster.text.splitting.learning import TreebankStops
+from wsdcluster.text.splitting.rules import LearnedRules
 from wsdcluster.text.treebank_words import TreebankWords
 
 
@@ -161,6 +165,25 @@ def test_counting_and_parsing_see_the_same_words_and_ends(parser, monkeypatch, w
     batches = sentence_batches(detected(path, options), options, parser._tagger())
     parsed = [sentence.words for batch in batches for sentence in batch]
     assert parsed == [sentence.words for sentence in read_sentences(path, options)]
+
+
+def test_the_short_way_for_ordinary_units_gives_what_the_full_rules_give(monkeypatch):
+    rules = LearnedRules(language_named("en"), "Approx. ten, approx. two, approx. six. " * 9)
+    words = (
+        "The however Walker NATO No etc bldgs approx non-approx e-mail x-rayed Mr www is".split()
+    )
+    marks = ["", *",.:;?!)”", '."', '".', "),", ".)", "?”", ",”", "..", ":)"]
+    for parts in itertools.product(["", *"(“‘'\""], words, ["", "'s", "’s"], marks):
+        unit = "".join(parts)
+        assert rules.traits(unit) == rules._traits_of_any(unit), unit
+        for place in itertools.product([False, True], repeat=2):
+            assert rules.tokens(unit, *place) == rules._tokens_of_any(unit, *place), unit
+    draw, parts = random.Random(0), [*words, *marks, *"—/[]'-s"]
+    units = ["".join(draw.choices(parts, k=4)) for _ in range(5000)]
+    assert list(map(rules.traits, units)) == list(map(rules._traits_of_any, units))
+    quickly = list(map(rules.tokens, units))
+    monkeypatch.setattr("wsdcluster.text.splitting.rules._WORDS_AND_MARKS", re.compile("(?!)"))
+    assert quickly == [rules._tokens_of_any(unit, False, False) for unit in units]
 
 
 def test_no_pair_reaches_from_one_record_into_the_next(write):

@@ -59,13 +59,12 @@ def with_plain_spaces(text: str) -> str:
     """As long as the text, but with LF line ends, and with spaces for controls and other white space."""
     if "\r" in text:
         text = text.replace("\r\r\n", "  \n").replace("\r\n", " \n").replace("\r", "\n")
-    for space in () if text.isascii() else _OTHER_SPACES:
-        if space in text:
-            text = text.replace(space, " ")
-    has_controls = len(encoded := text.encode(errors="replace")) != len(
-        encoded.translate(None, _CONTROLS)
-    )
-    return _CONTROL.sub(" ", text) if has_controls else text
+    codes = np.frombuffer(text.encode("utf-16-le", "surrogatepass"), np.uint16)
+    unusual = codes[(codes - np.uint16(ord(" "))) > ord("~") - ord(" ")]  # Few, and quickly found.
+    for character in map(chr, np.flatnonzero(np.bincount(unusual)).tolist()):
+        if character in _OTHER_SPACES or _CONTROL.match(character):
+            text = text.replace(character, " ")
+    return text
 
 
 def without_surrogates(text: str) -> str:

@@ -50,37 +50,25 @@ _LACKS_A_SPACE = regex.compile(
 )
 _IS_AN_ADDRESS = re.compile(r"[@/\\=_]|www\.|\.(?:com|org|net|edu|gov)\b", re.IGNORECASE)
 _HAS_NO_VOWEL = re.compile("[B-DF-HJ-NP-TV-XZb-df-hj-np-tv-xz][b-df-hj-np-tv-xz]{1,4}")
-_INTERJECTIONS = (
-    "hm",
-    "hmm",
-    "hmmm",
-    "mm",
-    "mmm",
-    "shh",
-    "pls",
-    "plz",
-    "thx",
-    "btw",
-    "tv",
-    "pm",
-    "km",
-)
-_AFTER_A_HANGING_HYPHEN = (
-    "and",
-    "or",
-    "to",
-    "und",
-    "oder",
-    "bis",
-    "et",
-    "ou",
-    "y",
-    "o",
-    "en",
-    "of",
-)
+_INTERJECTIONS = "hm hmm hmmm mm mmm shh pls plz thx btw tv pm km".split()
+_AFTER_A_HANGING_HYPHEN = "and or to und oder bis et ou y o en of".split()
 _BROKEN_WORD = re.compile(r"[-\xad\u2010] *\n *\w+")  # Its second half is no word.
 _SHORT = 4  # Letters.
+# Nine in ten distinct units are an ASCII word among common marks, and take a shorter way.
+_START = r"""(?P<opening>[("“‘]?)(?P<word>(?P<first>[A-Za-z]{2,}+)"""
+_ORDINARY = re.compile(
+    rf"""{_START}(?:-[A-Za-z]++)*+)(?P<possessive>['’]s)?"""
+    r"""(?P<marks>[,:;?]?(?:[)"”],?)?|(?P<stop>\.[)"”]?|[)"”]\.))"""
+)
+_ENDS_NOTHING = re.compile(rf"{_START}[-/—–.,'’][^&[]*[A-Za-z])(?P<marks>,?)")
+# Most of the others are such words between marks that never belong to a longer token.
+_PLAIN_WORD, _LONE_MARK = "[A-Za-z]{2,}+(?:-[A-Za-z]++)*+", r"""[—–“”‘"(),;?!/\[\]…*]"""
+_WORDS_AND_MARKS = re.compile(
+    rf"(?!.*www\.){_LONE_MARK}*+(?:{_PLAIN_WORD}(?:'s\b|[.:]?'?(?![\w/]))?{_LONE_MARK}*+)++"
+)
+_WORD_OR_MARK = re.compile(rf"{_PLAIN_WORD}|'s\b|.")
+_MAY_DIVIDE = re.compile(r"""&|[.!?]["”)]?\w""")
+_LONGEST_UNLISTED_ABBREVIATION = 5
 
 
 class LearnedRules(FirstRules):
@@ -111,6 +99,8 @@ class LearnedRules(FirstRules):
         )
         elision = ELISION if language.elides else ELISION_IN_NO_NAME
         self._pattern = token_pattern(f"{_OWN_TOKENS} | {elision}")
+        self._may_keep_stop = self._abbreviations | languages.BEFORE_NUMBERS
+        self._traits_by_shape: dict[tuple[str, bool, bool, bool, str], Traits] = {}
 
     def plain(self, text: str) -> str:
         """Also without ligatures, with ASCII's hyphen, and with a word that was broken made whole."""
@@ -123,7 +113,7 @@ class LearnedRules(FirstRules):
         )
 
     def units(self, run: str) -> list[tuple[int, str]] | None:
-        if run[:-1].isalpha():
+        if run.isalpha() or not _MAY_DIVIDE.search(run):
             return None
         spaced = super().units(run)
         units = [
@@ -134,29 +124,55 @@ class LearnedRules(FirstRules):
         return None if units == [(0, run)] else units
 
     def traits(self, unit: str) -> Traits:
+        if unit.isalpha() and unit.isascii() and len(unit) > 1:
+            opening, word, marks = "", unit, ""
+        elif ordinary := self._ordinary(unit) or _ENDS_NOTHING.fullmatch(unit):
+            opening, word, marks = ordinary.group("opening", "first", "marks")
+        else:
+            return self._traits_of_any(unit)
+        shape = opening, word[0].islower(), word.isupper(), word.lower() in self._starters, marks
+        if not (traits := self._traits_by_shape.get(shape)):
+            traits = self._traits_by_shape[shape] = Traits._make(
+                map(int, self._traits_of_any(unit))
+            )
+        return traits
+
+    def tokens(self, unit: str, is_first: bool = False, is_last: bool = False) -> list[str]:
+        if unit.isalpha() and unit.isascii():
+            return [unit]
+        if not (ordinary := self._ordinary(unit)):
+            return self._tokens_of_any(unit, is_first, is_last)
+        opening, word, _, possessive, marks, _ = ordinary.groups()
+        return [*opening, word, "'s", *marks] if possessive else [*opening, word, *marks]
+
+    def _ordinary(self, unit: str) -> re.Match[str] | None:
+        """The parts of a unit whose marks alone say how it ends, since its word is no abbreviation."""
+        match = _ORDINARY.fullmatch(unit)
+        if match and match["stop"]:
+            last = (word := match["word"]).rpartition("-")[2]
+            is_long = len(last) > _LONGEST_UNLISTED_ABBREVIATION and not match["possessive"]
+            return match if is_long and self._may_keep_stop.isdisjoint((last, word)) else None
+        return match
+
+    def _traits_of_any(self, unit: str) -> Traits:
         text = self.plain(unit)
         if text.isalpha():
             return Traits(End.BROKEN_WORD if unit[-1] == "\xad" else End.NONE, self._start_of(text))
-        item = _ITEM.fullmatch(text)
-        number = (
-            0
-            if not item
-            else int(item[1])
-            if item[1].isdecimal()
-            else ord(item[1]) - ord("a") + 101
-        )
+        number = 0
+        if item := _ITEM.fullmatch(text):
+            number = int(item[1]) if item[1].isdecimal() else ord(item[1]) - ord("a") + 101
         end = self._end(text)
         may_keep_stop = end in (End.SHORT_WORD, End.BEFORE_NUMBER, End.ABBREVIATION)
         return Traits(
             end, self._start(text), may_keep_stop or bool(item) or text[:1] == "'", number
         )
 
-    def tokens(self, unit: str, is_first: bool = False, is_last: bool = False) -> list[str]:
+    def _tokens_of_any(self, unit: str, is_first: bool, is_last: bool) -> list[str]:
         text = self.plain(unit)
-        if text.isascii() and text.isalpha():
-            return [text]
         if simple := SIMPLE_UNIT.fullmatch(text):  # Five times as fast.
             tokens = [part for part in simple.groups() if part]
+        elif _WORDS_AND_MARKS.fullmatch(text):
+            tokens = _WORD_OR_MARK.findall(text)
         else:
             tokens = self._pattern.findall(" " * (not is_first) + text)
         for at in range(len(tokens) - 1, 0, -1) if "." in tokens else ():
@@ -195,14 +211,9 @@ class LearnedRules(FirstRules):
         if not (match := _FIRST_WORD.match(text)) or _ONLY_CLOSERS.fullmatch(text):
             if _ONLY_CLOSERS.fullmatch(text) or _SMILEY.fullmatch(text):
                 return Start.CLOSER
-            is_dot = text.rstrip(_CLOSERS) == "."
-            return (
-                Start.DOT
-                if is_dot
-                else Start.OPENER
-                if _ONLY_OPENERS.fullmatch(text)
-                else Start.OTHER
-            )
+            if text.rstrip(_CLOSERS) == ".":
+                return Start.DOT
+            return Start.OPENER if _ONLY_OPENERS.fullmatch(text) else Start.OTHER
         opening, dash, word = match.groups()
         start = self._start_of(word)
         if start in (Start.LOWER, Start.LOWER_STARTER, Start.DIGIT) and (dash or opening):
@@ -218,14 +229,10 @@ class LearnedRules(FirstRules):
             return Start.DIGIT
         if not word[0].isalpha():
             return Start.OTHER
+        if word == "I":
+            return Start.PRONOUN_I
         is_acronym = len(word) > 1 and word.isupper()
-        return (
-            Start.PRONOUN_I
-            if word == "I"
-            else Start.STARTER
-            if is_starter and not is_acronym
-            else Start.CAPITAL
-        )
+        return Start.STARTER if is_starter and not is_acronym else Start.CAPITAL
 
     def _end(self, text: str) -> End:
         if text[-1:] == "-":
