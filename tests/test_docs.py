@@ -103,7 +103,7 @@ def test_the_commands_on_sketches_run(cli, monkeypatch):
     monkeypatch.setattr("wsdcluster.attachment.networks.training._TARGET_STEPS", 2)
     for line in "".join(blocks(ROOT / "docs/sketches.md", "sh")).splitlines():
         last = cli(shlex.split(line)[1:])
-    assert "Key triples" in last.stdout and "knife" in last.stdout
+    assert "Key triples" in last.stdout and "fish" in last.stdout
 
 
 @pytest.mark.slow

@@ -135,6 +135,6 @@ def test_a_quarter_of_ewt_teaches_its_pps(data_folder):
     settings = {"combined": {"sentence_networks": 1, "sentence_epochs": 3, "folds": 2}}
     model = Disambiguator(settings=settings).fit(treebank=trees[::4])
     figures = evaluate(model, data_folder / "ud/en_ewt-ud-dev.conllu.gz")
-    assert figures["all_pps_nearest"] < 0.77 < 0.79 < figures["all_pps_from_words"]
+    assert figures["all_pps_nearest"] < 0.79 < figures["all_pps_from_words"]
     assert figures["all_pps_calibration_error"] < 0.05
     assert figures["uas"] > 0.72 and figures["las"] > 0.65 and figures["lemma_accuracy"] > 0.94

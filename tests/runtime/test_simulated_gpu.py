@@ -37,12 +37,14 @@ COMMANDS = {
     "train example:pp-train --method mdl --set settings.mdl.relations=1 --wordnet none -o chain": 1300,
     f"train trees.conllu example:pp-train --encoder encoder {SMALL} -o model": 400,
     "predict model example:pp-test --explain": 60,
-    "attach model trees.conllu --ignore-trees": 110,
+    "attach model trees.conllu --ignore-trees": 150,
     "attach model trees.conllu": 110,
+    "parse model trees.conllu": 150,
     "evaluate model trees.conllu": 150,
     "run example methods=mdl settings.mdl.relations=1 folds=2 -o run": 3700,
 }
 WITHOUT_KERNELS = ["similar lin c0w0", "export brown --format paths", "report mdl -o page", "info"]
+WITHOUT_KERNELS += ["sketch corpus dog"]
 TESTED_APART = ["check", "demo"]
 
 

@@ -64,7 +64,7 @@ def sketch(
     Each heading is a relation, with _ in the place of the collocates: `drink obj _` lists what is
     drunk, and `_ obj wine` what is done to wine. They are ranked by logDice, which is at most 14.
 
-    Example: wsdcluster sketch counts.safetensors cake --examples 3
+    Example: wsdcluster sketch counts.safetensors list --top-k 5
     """
     from wsdcluster.sketches.collocates import by_slot
     from wsdcluster.sketches.sketch import sketch as ask
