@@ -13,14 +13,14 @@ from wsdcluster.text import tagger
 from wsdcluster.text.numbering import Numbering
 from wsdcluster.text.punctuation import is_punctuation
 from wsdcluster.text.splitting.single_text import tokenize
-from wsdcluster.text.token_arrays import LINE, Passage
+from wsdcluster.text.token_arrays import SENTENCE, Passage
 
 
 def tensor_tags(sentences):
     words = Numbering()
     ids = words.of(word for sentence in sentences for word in sentence)
     ends = np.zeros(len(ids), np.uint8)
-    ends[np.cumsum(list(map(len, sentences))) - 1] = LINE
+    ends[np.cumsum(list(map(len, sentences))) - 1] = SENTENCE
     model = tagger.Tagger(words, torch.device("cpu"))
     return [model.tags[tag] for tag in model(Passage(ids, ends))]
 

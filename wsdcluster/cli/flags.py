@@ -225,6 +225,14 @@ class Counting(TextInput):
             "thesaurus, vectors and cluster --method context.",
         ),
     ] = None
+    context: Annotated[
+        str | None,
+        flag(
+            INPUT,
+            "Count words by their `paragraph` or `document`, for topical vectors. By default a "
+            "word's context is the words near it.",
+        ),
+    ] = None
     extract: Annotated[
         bool | None,
         flag(

@@ -16,7 +16,9 @@ from wsdcluster.counting.readers import (
     count_sharded,
     count_sources,
 )
+from wsdcluster.data.counts import Counts
 from wsdcluster.data.sentence import Sentence
+from wsdcluster.data.topics import refuse_topical
 from wsdcluster.data.word_classes import classes_of
 from wsdcluster.errors import SettingError
 from wsdcluster.estimator import Model
@@ -96,7 +98,11 @@ def _fit_learner(
     model: Any = new_learner(config)
     if start is not None and method != "brown":
         raise SettingError("only --method brown can start from earlier classes. Leave out --init.")
+    if method != "svd" and config.read.get("context"):
+        raise SettingError("--context is only for `count` and `vectors`. Leave it out.")
     counts = _counts_for(model, config, cache)
+    if method != "svd" and isinstance(counts, Counts):
+        refuse_topical(counts.relations)
     if method in ("context", "per-preposition", "svd"):  # They keep no checkpoint of their own.
         processes.on_leader(partial(model.fit, counts))
     elif start is None:

@@ -41,6 +41,7 @@ def read_counts(
         ignore_lines: Let word pairs reach across line ends, reading each document as one stream.
         window: Count pairs up to this many words apart: 1 by default, and at most 20. Giving it makes
             a treebank count as text. Saved counts keep their own window unless this is smaller.
+        context: "paragraph" or "document" counts words by those, for topical `PmiVectors`.
         extract: Count the subjects, objects, prepositional phrases and compounds in text, instead of
             word pairs. Raw text is then always tokenised and tagged.
         ignore_trees: Use only a treebank's words and tags.

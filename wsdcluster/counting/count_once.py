@@ -47,7 +47,7 @@ def count_once(
 
         return corpus_of(found, options)
     if is_running_text(found, options) and processes.world()[1] == 1:
-        counts = count_positions(found, options.window or 1, options.ignore_lines)
+        counts = count_positions(found, options.window or 1)
         return finished(counts, found, options)
     from wsdcluster.counting.readers import count_inputs
 

@@ -48,6 +48,7 @@ from wsdcluster.text.tag_patterns import AS_HEAD, AS_OBJECT, AS_SUBJECT, IN_COMP
 from wsdcluster.text.tree_links import FURTHER_RELATIONS, tree_links
 
 CONTEXT_WINDOW = 2  # Context pairs are up to this many words apart.
+CONTEXT_RELATIONS = "+1", "+2"
 # New rows are merged into the totals only when there are at least this many.
 _PENDING_CASES = 1 << 20
 _PENDING_LEMMAS = _PENDING_CASES // 8
@@ -238,7 +239,7 @@ def _corpus_of(totals: _Totals, words: list[str], tags: list[str]) -> Corpus:
         triples=triples,
         heads=heads,
         contexts=TextCounts.of(
-            totals.contexts, _forms([word.replace(" ", "_") for word in words])
+            totals.contexts, _forms([word.replace(" ", "_") for word in words]), CONTEXT_RELATIONS
         ).counts(),
         cases=ambiguous,
         lemmas=_commonest_lemmas(Counts.sum(gathered(Counts.sum(totals.lemmas)))),

@@ -58,11 +58,19 @@ class Pairs:
             crossing = np.flatnonzero(crosses_boundary[first])
             keys[crossing] = -1  # Sorting them to the front is cheaper than copying the rest.
             keys.sort()
-            keys = keys[len(crossing) :]
-            last = last_of_each(keys)
-            repeats = differences(last, before=-1)  # The length of each run of equal keys.
-            by_distance.append((keys.take(last), repeats.astype(np.int32)))
+            by_distance.append(_run_lengths(keys[len(crossing) :]))
         return cls(np.bincount(wide[repeated:]), by_distance)
+
+    @classmethod
+    def of_contexts(cls, words: np.ndarray, contexts: np.ndarray, lengths: np.ndarray) -> "Pairs":
+        """Pair each word with the id of its context. The contexts have `lengths` tokens each."""
+        keys = np.sort(words.astype(np.int64) << _WORD_BITS | np.repeat(contexts, lengths))
+        return cls(np.bincount(np.append(words, contexts)), [_run_lengths(keys)])
+
+
+def _run_lengths(sorted_keys: np.ndarray) -> PairCounts:
+    last = last_of_each(sorted_keys)
+    return sorted_keys.take(last), differences(last, before=-1).astype(np.int32)
 
 
 class PairTally:

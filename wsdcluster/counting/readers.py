@@ -28,6 +28,7 @@ from wsdcluster.data.case_list import CaseList
 from wsdcluster.data.corpus import Corpus
 from wsdcluster.data.counts import Counts
 from wsdcluster.data.groups import Groups
+from wsdcluster.data.topics import refuse_topical
 from wsdcluster.errors import InputError, require_choice
 from wsdcluster.io.detection import announce, detected
 from wsdcluster.io.input_format import Gives, Input
@@ -103,7 +104,7 @@ def count_sharded(inputs: Inputs, options: ReadOptions, as_text: bool) -> Sharde
     kinds = {each.format.gives for each in found}
     own = None
     if is_running_text(found, options):
-        own = count_positions(found, options.window or 1, options.ignore_lines).own_counts()
+        own = count_positions(found, options.window or 1).own_counts()
     elif (
         kinds == {Gives.SAVED} and len(found) == 1 and not (options.window or options.finds_phrases)
     ):
@@ -131,12 +132,12 @@ def count_inputs(
     number tokens. With `as_text`, treebanks and saved corpora give word pairs instead of triples. With
     `joins_parsed`, a saved corpus with all relations then gives both.
     """
-    as_text = as_text or options.window is not None or options.ignore_trees
+    as_text = as_text or options.treebanks_are_text
     window = options.window or window
     counted_as_text = (Gives.TEXT, Gives.SENTENCES, *([Gives.TREES] if as_text else []))
     parts, text, to_extract, examples = [], [], [], None
     for each in found:
-        each.options = replace(options, window=window)
+        each.options = options if options.context else replace(options, window=window)
         if each.format.gives == Gives.SAVED:
             saved = load_saved(each)
             if isinstance(saved, Corpus):
@@ -156,7 +157,7 @@ def count_inputs(
         examples = corpus._examples
         del corpus
     if text:
-        parts.append(count_positions(text, window, options.ignore_lines).counts())
+        parts.append(count_positions(text, window).counts())
     counts = Counts.sum(parts)
     parts.clear()
     if markers:
@@ -249,6 +250,7 @@ def _corpus(found: list[Input], options: ReadOptions, keep_labels: bool) -> Corp
             parts += map(Corpus.from_counts, each.read())
         elif each.format.gives == Gives.SAVED:
             saved = load_saved(each)
+            refuse_topical(saved.relations if isinstance(saved, Counts) else (), each.source.name)
             parts.append(saved if isinstance(saved, Corpus) else Corpus.from_counts(saved))
         elif keep_labels:
             parts.append(Corpus.of(triples=Groups.of(list(each.read())).gold_counts()))

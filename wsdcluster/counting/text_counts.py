@@ -15,6 +15,7 @@ import numpy as np
 
 from wsdcluster.counting.pair_tally import PairCounts, PairTally, renumbered, unpacked
 from wsdcluster.data.frequencies import counts_summary, ranked
+from wsdcluster.data.topics import are_words
 from wsdcluster.runtime import processes, storage
 from wsdcluster.runtime.files import PathLike
 from wsdcluster.runtime.memory import require_memory
@@ -35,17 +36,17 @@ class TextCounts:
     Attributes:
         words: By falling frequency and then by spelling, as in `Counts`.
         frequencies: [words] how often each occurs.
-        by_distance: For distance 1, 2, ..., the pairs as sorted packed keys, and their counts.
+        pairs: For each relation, the pairs as sorted packed keys, and their counts.
         counted_with: As in `Counts`.
     """
 
     words: list[str]
     frequencies: np.ndarray
-    by_distance: list[PairCounts]
+    pairs: dict[str, PairCounts]
     counted_with: dict[str, bool] | None = None
 
     @classmethod
-    def of(cls, tally: PairTally, words: Sequence[str]) -> TextCounts:
+    def of(cls, tally: PairTally, words: Sequence[str], relations: Sequence[str]) -> TextCounts:
         """Renumber a tally's `words` by frequency. This empties the tally.
 
         With several processes, each gets the words and frequencies of the whole text, and keeps only the
@@ -62,12 +63,13 @@ class TextCounts:
             np.concatenate([np.asarray(part.frequencies) for part in of_processes]),
         )
         del of_processes
-        return cls(ordered, frequencies, _renumbered(tally.drained(), new_ids[own_offset:]))
+        pairs = zip(relations, tally.drained(), strict=True)
+        return cls(ordered, frequencies, _renumbered(pairs, new_ids[own_offset:]))
 
     def renamed(self, word: Callable[[str], str]) -> TextCounts:
         """With the function `word` applied to every word. Words that become equal are summed."""
         ordered, new_ids, frequencies = ranked(list(map(word, self.words)), self.frequencies)
-        return TextCounts(ordered, frequencies, _renumbered(self.by_distance, new_ids))
+        return TextCounts(ordered, frequencies, _renumbered(self.pairs.items(), new_ids))
 
     def counts(self) -> Counts:
         """As `Counts`, with the pairs of all the processes."""
@@ -109,16 +111,16 @@ class TextCounts:
         storage.save(record, path, self.summary())
 
     def summary(self) -> dict[str, Any]:
-        return counts_summary(len(self._by_relation), self._values, self.frequencies)
+        frequencies = self.frequencies[are_words(self.words, self.pairs)]
+        return counts_summary(len(self._by_relation), self._values, frequencies)
 
     def __len__(self) -> int:
-        return sum(len(keys) for keys, _ in self.by_distance)
+        return sum(len(keys) for keys, _ in self.pairs.values())
 
     @property
     def _by_relation(self) -> dict[str, PairCounts]:
-        """The distances that have pairs, by relation name and sorted as in `Counts`: "+10" before "+2"."""
-        named = {f"+{n}": part for n, part in enumerate(self.by_distance, 1) if len(part[0])}
-        return dict(sorted(named.items()))
+        """The relations that have pairs, sorted as in `Counts`: "+10" before "+2"."""
+        return {name: self.pairs[name] for name in sorted(self.pairs) if len(self.pairs[name][0])}
 
     @cached_property
     def _values(self) -> np.ndarray:
@@ -146,5 +148,7 @@ class _Seen(storage.Storable):
     frequencies: np.ndarray
 
 
-def _renumbered(by_distance: Iterable[PairCounts], new_ids: np.ndarray) -> list[PairCounts]:
-    return [renumbered(pairs, new_ids) for pairs in by_distance]
+def _renumbered(
+    by_relation: Iterable[tuple[str, PairCounts]], new_ids: np.ndarray
+) -> dict[str, PairCounts]:
+    return {name: renumbered(pairs, new_ids) for name, pairs in by_relation}

@@ -5,13 +5,14 @@ in passages (batches of tokens, as arrays of word ids). Worker threads count the
 thread adds up the results in order.
 """
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from itertools import groupby
 from typing import TYPE_CHECKING, TypeVar
 
 import numpy as np
 
 from wsdcluster.counting.pair_tally import Pairs, PairTally
+from wsdcluster.counting.pairing import NearbyWords, WholeContexts
 from wsdcluster.counting.resuming import ResumablePass
 from wsdcluster.counting.text_counts import TextCounts
 from wsdcluster.errors import InputError
@@ -23,7 +24,7 @@ from wsdcluster.runtime.threads import prefetch_map
 from wsdcluster.text.numbering import Numbering
 from wsdcluster.text.passages import passages
 from wsdcluster.text.splitting.choosing import case_folding, rules_for
-from wsdcluster.text.token_arrays import FILE, Passage
+from wsdcluster.text.token_arrays import Passage
 from wsdcluster.text.vocabulary_checks import check_words
 
 if TYPE_CHECKING:
@@ -32,48 +33,42 @@ if TYPE_CHECKING:
 Counted = TypeVar("Counted", TextCounts, "Counts")
 
 
-def count_positions(
-    found: Sequence[Input],
-    window: int = 1,
-    ignore_lines: bool = False,
-) -> TextCounts:
-    """Count pairs up to `window` words apart, within each line or with `ignore_lines` each document."""
-    rules = rules_for(found, found[0].options) if found[0].options.tokenize else None
+def count_positions(found: Sequence[Input], window: int = 1) -> TextCounts:
+    """Count pairs up to `window` words apart, or with the option `context` words by their contexts."""
+    options = found[0].options
+    rules = rules_for(found, options) if options.tokenize else None
     with ResumablePass("Counting", found, window) as reading:
         saved = reading.saved
-        words, tally = Numbering(saved.get("words", ())), PairTally(window, saved.get("tally"))
+        words = Numbering(saved.get("words", ()))
+        pairing: NearbyWords | WholeContexts = (
+            WholeContexts(options.context, words)
+            if options.context
+            else NearbyWords(window, options.ignore_lines)
+        )
+        tally = PairTally(len(pairing.relations), saved.get("tally"))
 
-        def counted(job: tuple[Passage, int]) -> tuple[Pairs, list[np.ndarray]]:
-            passage, repeated = job
-            is_boundary = passage.ends == FILE if ignore_lines else passage.ends > 0
-            tail = [column[-window:].copy() for column in (passage.words, passage.ends)]
-            return Pairs.of(passage.words, is_boundary, window, repeated), tail
-
-        def jobs(stage: int, inputs: list[Input], tokenize: bool) -> Iterator[tuple[Passage, int]]:
-            """Each passage with the tail of the previous one in front, and the length of that tail.
-
-            The tail is the last `window` tokens, which pair with the first tokens of the next passage.
-            """
+        def jobs(
+            stage: int, inputs: list[Input], tokenize: bool
+        ) -> Iterator[tuple[Callable[[], Pairs], list[np.ndarray]]]:
+            """For each passage, the work of counting it, and its tail."""
             skip = reading.passages_done(stage)
-            if skip:
-                tail_words, tail_ends = (np.asarray(column) for column in saved["tail"])
-            else:
-                tail_words, tail_ends = words.of([]), np.zeros(0, np.uint8)
+            tail = saved["tail"] if skip else [words.of([]), np.zeros(0, np.uint8)]
             for passage in passages(inputs, words, rules if tokenize else None, skip):
-                joined = Passage(
-                    np.append(tail_words, passage.words), np.append(tail_ends, passage.ends)
-                )
-                yield joined, len(tail_words)
-                tail_words, tail_ends = joined.words[-window:], joined.ends[-window:]
+                columns = np.append(tail[0], passage.words), np.append(tail[1], passage.ends)
+                work, length = pairing.job(Passage(*columns), len(tail[0]))
+                tail = [column[max(0, len(column) - length) :].copy() for column in columns]
+                yield work, tail
 
         stages = groupby(
             reading.inputs, lambda x: x.options.tokenize and x.format.gives == Gives.TEXT
         )
         for stage, (tokenize, inputs) in reading.stages(stages):
-            for pairs, tail in prefetch_map(counted, jobs(stage, list(inputs), tokenize)):
+            for pairs, tail in prefetch_map(
+                lambda job: (job[0](), job[1]), jobs(stage, list(inputs), tokenize)
+            ):
                 tally.add(pairs)
                 reading.reached(stage, words=words.items_[:], tally=tally.state(), tail=tail)
-    return TextCounts.of(tally, words.items_)
+    return TextCounts.of(tally, words.items_, pairing.relations)
 
 
 def is_running_text(found: Sequence[Input], options: ReadOptions) -> bool:

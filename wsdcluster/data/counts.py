@@ -18,6 +18,7 @@ from torch import Tensor
 from wsdcluster.data.frequencies import counts_summary, ranked
 from wsdcluster.data.sparse_table import Table
 from wsdcluster.data.spelling import Spelling
+from wsdcluster.data.topics import are_words
 from wsdcluster.data.vocabulary import Vocabulary
 from wsdcluster.data.with_examples import WithExamples
 from wsdcluster.errors import InputError, require_choice
@@ -298,7 +299,8 @@ class Counts(WithExamples):
 
     def summary(self) -> dict[str, Any]:
         """Sizes, density and frequency statistics."""
-        return counts_summary(len(self.relations), self.values.numpy(), self.frequencies.numpy())
+        frequencies = self.frequencies.numpy()[are_words(self.words.items, self.relations)]
+        return counts_summary(len(self.relations), self.values.numpy(), frequencies)
 
     def _description(self) -> dict[str, Any]:
         return self.summary()

@@ -28,6 +28,7 @@ class WordVectors(WordTable, NumpyStorable):
         words: The words that have a vector, most frequent first.
         vectors: [words, dimensions] in float32.
         spelling: How the words were lemmatised or normalised, or None if they were not.
+        is_topical: Whether the words' contexts were whole paragraphs or documents.
     """
 
     kind = "vectors"
@@ -36,6 +37,7 @@ class WordVectors(WordTable, NumpyStorable):
     words: Vocabulary
     vectors: np.ndarray
     spelling: Spelling | None = None
+    is_topical: bool = False
 
     def vector(self, word: str) -> np.ndarray:
         """[dimensions] a word's vector. An unknown word raises `InputError`."""

@@ -31,13 +31,13 @@ def my_share(found: Sequence[Input]) -> list[Input]:
         options.deduplicate or options.where
     ):  # Each process must see all of the input.
         for each in found:
-            each.is_interleaved = not options.ignore_lines
-        if options.ignore_lines and not processes.is_leader():
+            each.is_interleaved = not options.needs_whole_documents
+        if options.needs_whole_documents and not processes.is_leader():
             return []
         return list(found)
     one_share = sum(each.source.size for each in found) / size
     for each in found:
-        lines_are_independent = not each.options.ignore_lines
+        lines_are_independent = not each.options.needs_whole_documents
         each.is_interleaved = (
             lines_are_independent and each.source.size > one_share and not _can_be_split(each)
         )
@@ -87,7 +87,7 @@ def _split_evenly(found: Sequence[Input]) -> list[Input]:
 def _can_be_split(found: Input) -> bool:
     """Whether it is uncompressed text, not in UTF-16 or UTF-32, whose word pairs stay in a line."""
     source, options = found.source, found.options
-    if found.format.name != "text" or source.path is None or options.ignore_lines:
+    if found.format.name != "text" or source.path is None or options.needs_whole_documents:
         return False
     start = encodings.first_bytes(source, 4096)
     with open(source.path, "rb") as file:

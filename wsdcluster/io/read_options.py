@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass
 
+from wsdcluster.data.topics import CONTEXTS
 from wsdcluster.errors import SettingError, require_at_least, require_choice
 from wsdcluster.io.record_filter import Where, wanted_values
 from wsdcluster.version import TOKENIZER
@@ -36,6 +37,7 @@ class ReadOptions:
     where: Where = None
     deduplicate: bool = False
     tokenizer: int | None = None
+    context: str | None = None
 
     def __post_init__(self) -> None:
         require_at_least(1, window=self.window)
@@ -43,6 +45,9 @@ class ReadOptions:
         require_choice("relations", self.relations or "all", ("all", "papers"))
         wanted_values(self.where)
         require_choice("tokenizer", str(self.tokenizer or TOKENIZER), ("1", "2"))
+        require_choice("context", self.context or CONTEXTS[0], CONTEXTS)
+        if self.context and (self.window or self.finds_phrases):
+            raise SettingError("--context does not go with --window, --extract or --parser.")
         if (self.window or 0) > MAX_WINDOW:
             raise SettingError(f"window must be at most {MAX_WINDOW}, got {self.window}.")
 
@@ -50,6 +55,15 @@ class ReadOptions:
     def finds_phrases(self) -> bool:
         """Whether running text gives grammatical triples, and not word pairs."""
         return self.extract or bool(self.parser)
+
+    @property
+    def treebanks_are_text(self) -> bool:
+        return bool(self.window or self.context or self.ignore_trees)
+
+    @property
+    def needs_whole_documents(self) -> bool:
+        """Whether a document must not be divided among processes."""
+        return self.ignore_lines or self.context == "document"
 
     @property
     def counts_all_relations(self) -> bool:

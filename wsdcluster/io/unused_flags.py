@@ -22,7 +22,7 @@ def warn_of_counting_flags(
     found: Sequence[Input], options: ReadOptions, as_text: bool = False
 ) -> None:
     """For commands that count. With `as_text`, treebanks give word pairs."""
-    as_text = as_text or options.window is not None or options.ignore_trees
+    as_text = as_text or options.treebanks_are_text
 
     def gives_word_pairs(each: Input) -> bool:
         is_text = each.format.has_words_in_order and (as_text or each.format.gives != Gives.TREES)
@@ -46,6 +46,7 @@ def warn_of_counting_flags(
 
     _warn(found, "--tokenize", options.tokenize, lambda each: each.format.gives == Gives.TEXT)
     _warn(found, "--ignore-lines", options.ignore_lines and not options.parser, has_lines_to_join)
+    _warn(found, "--context", options.context, gives_word_pairs)
     _warn(found, "--window", options.window, takes_window)
     _warn(
         found,

@@ -5,6 +5,8 @@ is about. They are weighted by positive PMI with smoothed context counts (Levy, 
 2015). The commonest words at each position tell its syntax. They are weighted by square roots.
 
 Counts that hold both grammatical triples and word pairs give each half of the dimensions.
+
+Counts by paragraph or document give topical vectors, in which "river" is near "dam" and "irrigation".
 """
 
 import math
@@ -19,7 +21,7 @@ from torch.nn.functional import normalize
 from wsdcluster.counting.readers import counts_if_text
 from wsdcluster.data.counts import Counts, is_position
 from wsdcluster.data.sparse_table import Table
-from wsdcluster.data.vocabulary import Vocabulary
+from wsdcluster.data.topics import are_topical, are_words
 from wsdcluster.data.word_vectors import WordVectors
 from wsdcluster.errors import InputError, require_at_least, require_share
 from wsdcluster.estimator import Model, learned
@@ -34,6 +36,8 @@ _CONTEXT_SMOOTHING = 0.75  # Lowers the PMI of rare contexts, which is otherwise
 # At 0, the empty dimensions of a small corpus would weigh as much as the rest.
 _SINGULAR_VALUE_EXPONENT = 0.25
 _POSITIONAL_CONTEXT_WORDS = 5000
+_TOPICAL_DIMENSIONS = 200
+_WORDS_WITHOUT_TOPIC = 300  # The commonest, or one word in a hundred if that is fewer.
 _BYTES_PER_TRIPLE = 130
 _BYTES_PER_NUMBER = 24  # For each dimension of each word.
 
@@ -43,7 +47,8 @@ class PmiVectors(Model):
     """A unit vector for each word, from the words that it occurs with.
 
     Parameters:
-        dimensions: The length of a vector. By default 300, or half the words if that is less.
+        dimensions: The length of a vector. By default 300, or 200 for topical vectors, and at most half
+            the words.
         min_count: Rarer words get no vector, and are no contexts.
         max_words: The same for all but this many of the commonest words.
         positional: The share of the dimensions, and of each cosine, that comes from contexts with
@@ -77,10 +82,17 @@ class PmiVectors(Model):
         counts = counts_if_text(X, window=2)
         if not isinstance(counts, Counts):
             raise InputError("vectors need lists of tokens, or Counts from read_counts.")
-        size = counts.words_kept(self.min_count, self.max_words)
+        is_topical = are_topical(counts.relations)
+        if is_topical and not all(are_topical([name]) for name in counts.relations):
+            raise InputError(
+                "counts with and without --context give different vectors. Give one kind."
+            )
+        is_word = are_words(counts.words.items, counts.relations)
+        kept = np.flatnonzero(is_word[: counts.words_kept(self.min_count, None)])[: self.max_words]
+        size = len(kept)
         if size < 2 or not len(counts):
             raise InputError(f"vectors need two words, and {size} are left. Lower --min-count.")
-        dimensions = self._dimensions(size)
+        dimensions = self._dimensions(size, _TOPICAL_DIMENSIONS if is_topical else _DIMENSIONS)
         device = resolve_device(self.device, is_small=len(counts) < SMALL_TABLE)
         require_memory(
             _BYTES_PER_TRIPLE * len(counts) + _BYTES_PER_NUMBER * size * dimensions,
@@ -89,6 +101,19 @@ class PmiVectors(Model):
             self.memory,
             device,
         )
+        if is_topical:
+            with progress("Learning vectors", 1):
+                table = topical_pmi(counts, torch.from_numpy(kept)).moved(device)
+                vectors = svd_vectors(table, dimensions, self.seed, _SINGULAR_VALUE_EXPONENT).cpu()
+        else:
+            vectors = self._of_nearby_words(counts, size, dimensions, device)
+        words = counts.words.select(torch.from_numpy(kept))
+        self.table_ = WordVectors(words, vectors.numpy(), counts.spelling, is_topical)
+        return self
+
+    def _of_nearby_words(
+        self, counts: Counts, size: int, dimensions: int, device: torch.device
+    ) -> torch.Tensor:
         parts = []
         with progress("Learning vectors", dimensions) as advance:
             for own, share in _triples_and_pairs(counts, dimensions):
@@ -104,9 +129,7 @@ class PmiVectors(Model):
                         # Scaled so that each kind's share of a cosine is its share of the dimensions.
                         parts.append(vectors.cpu() * math.sqrt(width))
                         advance(width)
-        words = Vocabulary(counts.words.items[:size])
-        self.table_ = WordVectors(words, normalize(torch.cat(parts, 1)).numpy(), counts.spelling)
-        return self
+        return normalize(torch.cat(parts, 1))
 
     def vector(self, word: str) -> np.ndarray:
         """[dimensions] the word's unit vector."""
@@ -134,9 +157,9 @@ class PmiVectors(Model):
             for word in self.table_.words.items[:15]
         ]
 
-    def _dimensions(self, words: int) -> int:
+    def _dimensions(self, words: int, usual: int) -> int:
         if self.dimensions is None:
-            return min(_DIMENSIONS, max(2, words // 2))
+            return min(usual, max(2, words // 2))
         if self.dimensions > words:
             log.warning("%d words fill only %d dimensions, not %d.", words, words, self.dimensions)
         return min(self.dimensions, words)
@@ -162,12 +185,32 @@ def pooled_pmi(counts: Counts, words: int) -> Table:
 
     That is log(P(c | w) / P(c)), where P(c) is from the context counts raised to 0.75.
     """
-    table = _contexts(counts, words, words, by_position=False)
+    return _positive_pmi(_contexts(counts, words, words, by_position=False))
+
+
+def _positive_pmi(table: Table) -> Table:
     smoothed = kernels.power(table.column_totals, _CONTEXT_SMOOTHING)
     expected = table.row_totals[table.rows] * smoothed[table.columns] / kernels.total(smoothed)
     pmi = (table.values / expected).log().float()
     kept = (pmi > 0).nonzero()[:, 0]
     return Table(table.rows[kept], table.columns[kept], pmi[kept], table.shape)
+
+
+def topical_pmi(counts: Counts, words: torch.Tensor) -> Table:
+    """[words, contexts] positive PMI of words with paragraphs or documents, in rows of unit length.
+
+    So a rare word has as much say in the dimensions as a common one. The very commonest have empty rows.
+    """
+    rank = torch.full((len(counts.words),), -1, device="cpu")
+    first = min(_WORDS_WITHOUT_TOPIC, len(words) // 100)
+    rank[words[first:]] = torch.arange(first, len(words), device="cpu")
+    cells = (rank[counts.head] >= 0).nonzero()[:, 0]
+    shape = len(words), len(counts.words)
+    pmi = _positive_pmi(
+        Table.of(rank[counts.head[cells]], counts.dependent[cells], counts.values[cells], shape)
+    )
+    lengths = kernels.sum_into(pmi.rows, pmi.values.square(), len(words)).sqrt()
+    return replace(pmi, values=pmi.values / lengths[pmi.rows])
 
 
 def positional_roots(counts: Counts, words: int) -> Table:

@@ -17,6 +17,7 @@ import numpy as np
 
 from wsdcluster.data.ambiguity import VERB_MARK
 from wsdcluster.data.examples import ExampleSentences
+from wsdcluster.data.topics import refuse_topical
 from wsdcluster.data.vocabulary import Vocabulary
 from wsdcluster.data.with_examples import NO_EXAMPLES, examples_beside
 from wsdcluster.errors import InputError, SettingError
@@ -67,6 +68,7 @@ class TripleIndex:
         if kind_of(saved) not in _KINDS:
             raise SettingError(f"a sketch needs counts or their path, got a {kind_of(saved)}.")
         if kind_of(saved) == "Counts":
+            refuse_topical(saved.relations.items)
             spelling = getattr(saved, "spelling", None)
             columns = map(np.asarray, (saved.head, saved.relation, saved.dependent, saved.values))
             head, relation, dependent, values = columns

@@ -33,7 +33,7 @@ from wsdcluster.text.splitting.choosing import case_folding, rules_for
 from wsdcluster.text.splitting.first_rules import FirstRules
 from wsdcluster.text.tag_patterns import Links, links_in
 from wsdcluster.text.tagger import Tagger
-from wsdcluster.text.token_arrays import LINE, Passage
+from wsdcluster.text.token_arrays import SENTENCE, Passage
 
 _SENTENCES_AT_ONCE = 5000
 _SMALL_TEXT_BYTES = 4 << 20  # With less raw text, the device "auto" tags on the CPU.
@@ -270,7 +270,7 @@ class Annotator:
     def _passage(self, sentences: Sequence[Sentence]) -> Passage:
         words = self.words.of(word for sentence in sentences for word in sentence.words)
         ends = np.zeros(len(words), np.uint8)
-        ends[np.cumsum([len(sentence.words) for sentence in sentences], dtype=int) - 1] = LINE
+        ends[np.cumsum([len(sentence.words) for sentence in sentences], dtype=int) - 1] = SENTENCE
         return Passage(words, ends)
 
 

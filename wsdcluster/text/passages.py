@@ -102,7 +102,7 @@ def _first_boundary(piece: str, tokenize: bool) -> int:
 
     It is 0 if the piece should not be cut.
     """
-    if line := re.search(r"\n(?=[ \t]*\S)", piece):
+    if line := re.search(rf"\n(?=[ \t]*[^\s{FILE_END}])", piece):
         return line.end()
     if piece.endswith("\n"):
         return 0

@@ -18,8 +18,9 @@ from wsdcluster.text.whitespace_split import Runs, RunTable
 FILE_END = "\x01"  # Separates documents in a batch. No decoded text holds a control character.
 
 # The values of `Passage.ends`, besides 0. Where two apply, the larger one wins.
-LINE = 1
-FILE = 2
+SENTENCE = 1
+LINE = 2  # In prose whose wrapped lines are joined, a paragraph.
+FILE = 3
 
 # In place of a word id, for a run that is not exactly one word.
 _NO_WORD = -1
@@ -36,7 +37,7 @@ class Passage:
 
     Attributes:
         words: [tokens] word ids. Within `Lexer`, before runs are expanded, they are run ids.
-        ends: [tokens] LINE if a line or sentence ends after the token, FILE if a document does, else 0.
+        ends: [tokens] what ends after the token: a SENTENCE, a LINE, a FILE or record, or 0 for nothing.
     """
 
     words: np.ndarray

@@ -20,10 +20,10 @@ import numpy as np
 
 from wsdcluster.text.numbering import Column, Expansions, Numbering, ranges
 from wsdcluster.text.splitting.edges import ENDS_SENTENCE, End, Start
-from wsdcluster.text.splitting.first_rules import FirstRules, Traits
+from wsdcluster.text.splitting.first_rules import FirstRules
 from wsdcluster.text.splitting.layout import SOFT_LINE_END
 from wsdcluster.text.splitting.tokens import token_spans
-from wsdcluster.text.token_arrays import END_OF_SEPARATOR, LINE, Passage
+from wsdcluster.text.token_arrays import END_OF_SEPARATOR, SENTENCE, Passage
 from wsdcluster.text.whitespace_split import Runs, RunTable
 
 # What follows a unit. The values above these are those of `Passage.ends`, plus _SOFT.
@@ -71,7 +71,7 @@ class Splitter:
         keys = self._ids.items_
         self._parts: dict[str, list[tuple[int, str]]] = {}  # Of the runs that are not one unit.
         self._is_divided = Column(keys, self._divides, bool)
-        self._traits = Column(keys, self._traits_of, np.uint8)
+        self._traits = Column(keys, self._traits_of, np.uint32)
         self._tokens = Expansions(keys, lambda new: map(self._tokens_of, new), words.of_mostly_new)
         self._lengths = Column(keys, len, np.int32)
         self._token_edges = Expansions(keys, lambda new: map(self._edges_of, new))
@@ -132,7 +132,7 @@ class Splitter:
 
     def _with_whole_words(self, units: _Units) -> _Units:
         line_ends = np.flatnonzero(units.gaps[:-1] == _SOFT)
-        broken = line_ends[self._traits()[units.ids[line_ends], 0] == End.BROKEN_WORD]
+        broken = line_ends[self._traits_at(units.ids[line_ends])[0] == End.BROKEN_WORD]
         if not len(broken):
             return units
         is_kept, keys = np.ones(len(units.ids), bool), self._ids.items_
@@ -146,9 +146,9 @@ class Splitter:
 
     def _sentence_ends(self, units: _Units) -> np.ndarray:
         """[U] as in `Passage.ends`. Units whose tokens depend on those get new ids, in place."""
-        end, start, depends_on_position, item = (x.take(units.ids) for x in self._traits().T.copy())
+        end, start, depends_on_position, item = self._traits_at(units.ids)
         ends = np.maximum(units.gaps, _SOFT) - np.uint8(_SOFT)
-        ends[-1] = max(ends[-1], LINE)
+        ends[-1] = max(ends[-1], SENTENCE)
         is_open = ends == 0  # So there is a next unit.
         _look_past_marks(end, start, is_open)
         doubtful = np.flatnonzero((end > 0) & is_open)
@@ -156,7 +156,7 @@ class Splitter:
         _end_items(ends, is_open, start, item)
         last = np.flatnonzero(ends)
         for at in np.flatnonzero((sizes := np.diff(last, prepend=-1)) > _MAX_UNITS).tolist():
-            ends[last[at] - sizes[at] + _MAX_UNITS : last[at] : _MAX_UNITS] = LINE
+            ends[last[at] - sizes[at] + _MAX_UNITS : last[at] : _MAX_UNITS] = SENTENCE
         may_differ = np.flatnonzero(depends_on_position)
         is_first, is_last = ends[may_differ - 1] > 0, ends[may_differ] > 0
         is_last |= start.take(may_differ + 1, mode="clip") == Start.CLOSER
@@ -171,8 +171,20 @@ class Splitter:
             self._parts[key] = parts
         return key in self._parts
 
-    def _traits_of(self, key: Any) -> Traits:
-        return self.rules.traits(key) if isinstance(key, str) else Traits(End.NONE, Start.OTHER)
+    def _traits_of(self, key: Any) -> int:
+        """A byte for each of the `Traits`. numpy takes such a number far faster than a tuple."""
+        return int.from_bytes(self.rules.traits(key), "little") if isinstance(key, str) else 0
+
+    def _traits_at(self, ids: np.ndarray) -> np.ndarray:
+        """[traits, units]"""
+        return (
+            self._traits()
+            .take(ids)
+            .astype("<u4", copy=False)
+            .view(np.uint8)
+            .reshape(-1, 4)
+            .T.copy()
+        )
 
     def _tokens_of(self, key: Any) -> list[str]:
         if isinstance(key, str):
@@ -210,7 +222,7 @@ def _look_past_marks(end: np.ndarray, start: np.ndarray, is_open: np.ndarray) ->
 def _end_items(ends: np.ndarray, is_open: np.ndarray, start: np.ndarray, item: np.ndarray) -> None:
     """A bullet starts a sentence, and so does the number that goes on with a list. Neither ends one."""
     bullets = np.flatnonzero(start == Start.BULLET)
-    ends[bullets - 1] = np.maximum(ends[bullets - 1], LINE)
+    ends[bullets - 1] = np.maximum(ends[bullets - 1], SENTENCE)
     expected, latest = 0, -1
     for at in np.flatnonzero((item > 0) & is_open).tolist():
         opens = ends[at - 1] or (start[at - 1] == Start.BULLET and ends[at - 2])
