@@ -113,7 +113,7 @@ class _Totals:
         self.cases = _cases_merged_if_due([*self.cases, part.cases])
         if part.examples:
             merged, *pending = map(len, parts := [*self.examples, part.examples])
-            is_due = sum(pending) >= max(_PENDING_CASES, merged)
+            is_due = sum(pending) >= max(_PENDING_CASES, merged // 4)  # They are large.
             self.examples = (
                 [ExampleSentences.chosen(parts, self.most_examples)] if is_due else parts
             )

@@ -23,6 +23,7 @@ from wsdcluster.runtime.files import PathLike
 from wsdcluster.runtime.storage import NumpyStorable
 
 _SUFFIX = ".examples"
+_BLOCKS, _BLOCK_SHIFT = 16, 60  # By a key's four highest bits.
 # Odd, so that multiplying a hash by one loses none of its bits.
 _HEAD_FACTOR, _RELATION_FACTOR = 0x2545F4914F6CDD1D, 0x1E3779B97F4A7C15
 
@@ -75,21 +76,27 @@ class ExampleSentences(NumpyStorable):
         hashes = np.concatenate([np.zeros(0, np.int64), *(part.hashes for part in parts)])
         distinct, rank = np.unique(hashes, return_inverse=True)
         firsts = np.cumsum([0, *(len(part.hashes) for part in parts)])
-        keys = np.concatenate([hashes[:0], *(part.keys for part in parts)])
-        ranks = (rank[first + part.sentence] for first, part in zip(firsts, parts, strict=False))
-        keys, ranks_kept = _lowest(keys, np.concatenate([rank[:0], *ranks]), most)
-        used, sentence = np.unique(ranks_kept, return_inverse=True)
-        new_number = np.full(len(distinct), -1)
-        new_number[used] = np.arange(len(used))
-        records = [b""] * len(used)
-        for part, first in zip(parts, firsts, strict=False):
-            numbers = new_number[rank[first : first + len(part.hashes)]].tolist()
-            for number, (start, stop) in zip(numbers, pairwise(part.starts.tolist()), strict=True):
-                if number >= 0:
-                    record = part.records[start:stop].tobytes()
-                    # Of a text that stands in several places, always the same place is kept.
-                    records[number] = min(records[number] or record, record)
-        return cls(keys, sentence.astype(np.int32), distinct[used], *_packed(records))
+        ranks_of = [rank[first:stop] for first, stop in pairwise(firsts)]
+        blocks = []
+        for block in range(_BLOCKS):  # A range of keys at a time, which takes far less memory.
+            inside = [
+                np.flatnonzero(part.keys >> _BLOCK_SHIFT == block - _BLOCKS // 2) for part in parts
+            ]
+            keys = (part.keys[at] for part, at in zip(parts, inside, strict=True))
+            ranks = (
+                own[x.sentence[at]] for own, x, at in zip(ranks_of, parts, inside, strict=True)
+            )
+            kept, of_kept = _lowest(
+                *(np.concatenate([hashes[:0], *x]) for x in (keys, ranks)), most
+            )
+            blocks.append((kept, of_kept.astype(np.int32)))
+        all_keys, all_ranks = map(np.concatenate, zip(*blocks, strict=True))
+        del blocks
+        is_used = np.zeros(len(distinct), bool)
+        is_used[all_ranks] = True
+        new_number = np.where(is_used, np.cumsum(is_used) - 1, -1).astype(np.int32)
+        records = _records(parts, new_number[rank], int(is_used.sum()))
+        return cls(all_keys, new_number[all_ranks], distinct[is_used], *records)
 
     def __len__(self) -> int:
         return len(self.keys)
@@ -110,6 +117,30 @@ _encoded = json.JSONEncoder(ensure_ascii=False, separators=(",", ":")).encode
 
 def _packed(records: list[bytes]) -> tuple[np.ndarray, np.ndarray]:
     return np.cumsum([0, *map(len, records)]), np.frombuffer(b"".join(records), np.uint8)
+
+
+def _records(
+    parts: Sequence[ExampleSentences], numbers: np.ndarray, count: int
+) -> tuple[np.ndarray, np.ndarray]:
+    """`starts` and `records` for `count` sentences. `numbers` has each old sentence's new one, or -1."""
+    views = [part.records.data for part in parts]
+    owner = np.repeat(np.arange(len(parts)), [len(part.hashes) for part in parts])
+    start = np.concatenate([owner[:0], *(part.starts[:-1] for part in parts)])
+    stop = np.concatenate([owner[:0], *(part.starts[1:] for part in parts)])
+
+    def record(at: int) -> memoryview:
+        return views[owner[at]][start[at] : stop[at]]
+
+    used = np.flatnonzero(numbers >= 0)
+    source = np.zeros(count, np.int64)
+    source[numbers[used]] = used
+    # Of a text that stands in several places, always the same place is kept.
+    for at in used[source[numbers[used]] != used].tolist():
+        source[numbers[at]] = min(at, source[numbers[at]], key=lambda x: record(x).tobytes())
+    records = bytearray()
+    for at in source:
+        records += record(at)
+    return np.append(0, np.cumsum((stop - start)[source])), np.frombuffer(records, np.uint8)
 
 
 def _lowest(keys: np.ndarray, ranks: np.ndarray, most: int) -> tuple[np.ndarray, np.ndarray]:
