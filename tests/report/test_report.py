@@ -154,3 +154,4 @@ def test_the_concordance_shows_the_lines_that_hold_the_search_by_sense():
     assert [text.split()[0] for text in page.texts["h2"]] == ["money", "<b>river"]
     assert page.texts["mark"] == ["bank"] and f"reed {ATTACK}" in page.texts["td"]
     assert "img" not in page.tags and rendered().tags.count("mark") == 30
+    assert (page.tags.count("circle"), rendered().tags.count("circle")) == (1, 121)

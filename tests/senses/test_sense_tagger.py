@@ -14,7 +14,7 @@ from sklearn.metrics import adjusted_rand_score
 from wsdcluster import InputError, SenseTagger, SettingError, Texts, evaluate, load, run
 from wsdcluster.data.sparse_table import Table
 from wsdcluster.evaluation.sense_scores import adjusted_rand_index
-from wsdcluster.senses import sense_classifier, sense_tagger
+from wsdcluster.senses import sense_classifier, word_senses
 from wsdcluster.similarity.profiles import Profiles
 
 SENTENCES, SENSES = bank_sentences()
@@ -60,8 +60,8 @@ def test_a_few_labels_reach_every_occurrence_and_new_text(tables, kinds):
 
 
 def test_the_result_is_the_same_at_any_thread_count_and_beyond_the_sample(tables, monkeypatch):
-    monkeypatch.setattr(sense_tagger, "_SAMPLE", 50)
-    monkeypatch.setattr(sense_tagger, "_BATCH", 32)
+    monkeypatch.setattr(word_senses, "SAMPLE", 50)
+    monkeypatch.setattr(word_senses, "_BATCH", 32)
     saved = set()
     for threads in (1, 2):
         torch.set_num_threads(threads)
@@ -191,7 +191,9 @@ def test_a_frozen_encoder_is_a_description_too():
     SenseTagger(["fork"], 2, encoder=write_encoder("encoder")).fit(text).save("model")
     model = load("model")
     assert column(model.predict(text), "class") == model.labels_.tolist() != [0] * 20
-    encoded = model._describer._encoded  # Only the encoder sees beyond the two words before.
+    encoded = next(model._training_words())[
+        2
+    ]._encoded  # Only the encoder sees beyond the two words before.
     assert encoded[0].allclose(encoded[2]) and not encoded[0].allclose(encoded[1], atol=1e-5)
 
 

@@ -30,9 +30,26 @@ def tag(
         list[str] | None,
         flag(
             METHOD,
-            "The words whose occurrences are tagged together, joined by commas. Repeatable. Senses need it. "
+            "The words or phrases to tag, joined by commas. Repeatable. Each gets its own senses, "
+            "except for forms of one word, as in line,lines or 'mouse|mice'. Senses need this flag. "
             "Otherwise the default is all words that occur only once.",
             metavar="W,W",
+        ),
+    ] = None,
+    all_forms: Annotated[
+        bool | None,
+        flag(
+            METHOD,
+            "Take the words as lemmas, and tag all their forms. Off by default.",
+            "--all-forms",
+        ),
+    ] = None,
+    pool: Annotated[
+        bool | None,
+        flag(
+            METHOD,
+            "Let all the words share one set of senses. By default they do only without a table.",
+            "--pool",
         ),
     ] = None,
     tables: Annotated[
@@ -98,7 +115,7 @@ def tag(
         ),
     ] = None,
     suggestions: Annotated[
-        int | None, flag(OUTPUT, "The number of rows for --suggest. The default is 25.")
+        int | None, flag(OUTPUT, "The rows for each word in --suggest. The default is 25.")
     ] = None,
     output: Annotated[
         Path | None,
@@ -109,6 +126,15 @@ def tag(
     configuration: flags.Configuration,
     machine: flags.Machine,
     json: flags.Json = False,
+    json_rows: Annotated[
+        bool,
+        flag(
+            OUTPUT,
+            "Print the rows alone as a JSON list, which pandas reads. By default --json has them "
+            "under `rows`, beside the senses.",
+            "--json-rows",
+        ),
+    ] = False,
 ) -> None:
     """Give each occurrence of a word a sense, from a few labels or from none.
 
@@ -127,6 +153,12 @@ def tag(
     }
     if (tables or encoder) and (similarity, expand) != (None, None):
         raise SettingError("--similarity and --expand apply only without --table and --encoder.")
+    if json and json_rows:
+        raise SettingError("choose one of --json and --json-rows.")
+    if all_forms and not (tables or encoder or configuration.config):
+        raise SettingError("--all-forms needs a --table or an --encoder.")
+    if tables or encoder or configuration.config:
+        settings |= {"all_forms": all_forms, "pool": pool}
     config = build_config(
         machine,
         reading,
@@ -148,7 +180,7 @@ def tag(
         return print_json(
             {**figures, **({"senses": senses} if senses else {}), "rows": model.rows()}
         )
-    print_rows(model.rows())
+    (print_json if json_rows else print_rows)(model.rows())
     for sense in senses:
         log.info("%s", _described(sense))
     if figures.get("held_out_accuracy") is not None:
@@ -163,5 +195,8 @@ def tag(
 def _described(sense: dict[str, Any]) -> str:
     name = sense["label"] or f"Sense {sense['class']}"
     return "\n    ".join(
-        [f"\n{name}, {sense['share']:.1%}: {' '.join(sense['words'])}", *sense["lines"]]
+        [
+            f"\n{sense['word']}: {name}, {sense['share']:.1%}: {' '.join(sense['words'])}",
+            *sense["lines"],
+        ]
     )

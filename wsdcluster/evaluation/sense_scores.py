@@ -1,8 +1,9 @@
 """Scoring a `SenseTagger` against gold senses, beside always guessing the commonest one."""
 
-from collections import Counter
+from collections import Counter, defaultdict
 from collections.abc import Hashable, Iterable, Sequence
 from math import comb
+from statistics import fmean
 from typing import Any
 
 from wsdcluster.errors import InputError
@@ -22,21 +23,18 @@ def score_senses(model: SenseTagger, gold: Any, options: ReadOptions) -> dict[st
     other = Concordance.of(labels.sentences, model._forms)
     learned_from = set(model.labelled_contexts_)
     answers, senses, confidences, left_out = [], [], [], 0
-    for concordance, given, (found, probabilities) in (
-        (
-            model.concordance_,
-            labels.of_occurrences(model.concordance_).items(),
-            (model.labels_, model.probabilities_),
-        ),
-        (other, tagged_occurrences(other), model.senses_of(other)),
+    for concordance, given in (
+        (model.concordance_, labels.of_occurrences(model.concordance_).items()),
+        (other, tagged_occurrences(other)),
     ):
+        found, probabilities = model._decided(concordance)
         for number, answer in given:
             if concordance.key(number) in learned_from:
                 left_out += 1
                 continue
             answers.append(answer)
-            senses.append(int(found[number]))
-            confidences += [] if probabilities is None else [float(probabilities[number].max())]
+            senses.append(found[number])
+            confidences.append(probabilities[number] or 0.0)
     if not answers:
         raise InputError(
             "the model learned from every one of these labels. Give others."
@@ -44,10 +42,9 @@ def score_senses(model: SenseTagger, gold: Any, options: ReadOptions) -> dict[st
             else f"there is no sense for {model._forms[0]!r}. Give sense-tagged text, or a file of labels."
         )
     figures: dict[str, Any] = {"n": len(answers), "left_out_as_learned": left_out or None}
-    if model.classifier_:
-        right = [
-            model.names_[sense] == answer for sense, answer in zip(senses, answers, strict=True)
-        ]
+    names = model.names_
+    if model.labelled_contexts_:
+        right = [names[sense] == answer for sense, answer in zip(senses, answers, strict=True)]
         figures |= {
             "accuracy": sum(right) / len(right),
             "calibration_error": calibration_gap(confidences, right),
@@ -58,9 +55,18 @@ def score_senses(model: SenseTagger, gold: Any, options: ReadOptions) -> dict[st
             max(n for (own, _), n in pairs.items() if own == sense) for sense in set(senses)
         )
         figures["many_to_one"] = in_majority / len(answers)
+    # Telling one word from another is no feat, so these two are means over the words.
+    word_of = [word for word in model.word_senses_ for _ in word.names]
+    by_word: defaultdict[object, list[tuple[int, str]]] = defaultdict(list)
+    for sense, answer in zip(senses, answers, strict=True):
+        by_word[word_of[sense]].append((sense, answer))
+    columns = [list(zip(*pairs, strict=True)) for pairs in by_word.values()]
+    in_commonest = sum(max(Counter(gold).values()) for _, gold in columns)
     return figures | {
-        "commonest_sense_accuracy": max(Counter(answers).values()) / len(answers),
-        "adjusted_rand_index": adjusted_rand_index(senses, answers),
+        "commonest_sense_accuracy": in_commonest / len(answers),
+        "adjusted_rand_index": fmean(
+            [adjusted_rand_index(*each) for each in columns], [len(gold) for _, gold in columns]
+        ),
     }
 
 

@@ -2,7 +2,7 @@
 // Branches are built only when opened, which keeps the page quick at any vocabulary size.
 const data = JSON.parse(document.getElementById("data").textContent);
 const main = document.getElementById("main");
-const PREVIEW = 10, WORDS_AT_FIRST = 150, MATCHES = 12, OPEN_DEPTH = 3, LINES_AT_ONCE = 15;
+const PREVIEW = 10, WORDS_AT_FIRST = 150, MATCHES = 12, OPEN_DEPTH = 3, LINES_AT_ONCE = 15, DOTS = 3000;
 const views = [];
 
 // Strings passed to append() become text nodes, never markup.
@@ -143,18 +143,44 @@ function concordance(lines, most = LINES_AT_ONCE) {
   return body;
 }
 
+function drawn(tag, attributes, children = []) {
+  const node = document.createElementNS("http://www.w3.org/2000/svg", tag);
+  for (const [name, value] of Object.entries(attributes)) node.setAttribute(name, value);
+  node.append(...children);
+  return node;
+}
+
+// A dot for each line, in its sense's colour. Pointing at a dot shows the line.
+function occurrenceMap(word, linesBySense) {
+  const caption = element("figcaption", ["Occurrences that are used alike lie close. Point at one to read it."]);
+  const step = Math.ceil(linesBySense.reduce((sum, lines) => sum + lines.length, 0) / DOTS);
+  const dot = ([id, before, form, after, , x, y]) => {
+    const node = drawn("circle", { cx: 10 + 0.54 * x, cy: 10 + 0.3 * y, r: 3 }, [drawn("title", {}, [id])]);
+    node.onpointerenter = () => caption.replaceChildren(`${id}: ${before} `, element("b", [form]), ` ${after}`);
+    return node;
+  };
+  const groups = linesBySense.map((lines, number) =>
+    drawn("g", { class: `series-${number % 8}` }, lines.filter((_, index) => index % step === 0).map(dot)));
+  const picture = drawn("svg", { viewBox: "0 0 560 320", role: "img", "aria-label": `The occurrences of ${word}` }, groups);
+  return element("figure", [picture, caption], { className: "map" });
+}
+
 // Shows each sense with those of its lines that hold the text, and returns their number.
 function showSenses(folded) {
   let found = 0;
-  main.replaceChildren(...data.senses.map((sense) => {
-    const lines = sense.lines.filter((line) => line.slice(0, 4).join(" ").toLowerCase().includes(folded));
-    found += lines.length;
-    const name = sense.label ?? `Sense ${sense.class}`;
-    return element("section", [
-      element("h2", [`${name} · ${(100 * sense.share).toFixed(1)}%`]),
-      element("p", sense.words.map(wordButton)),
-      concordance(lines),
-    ]);
+  main.replaceChildren(...data.senses.flatMap(({ word, senses }) => {
+    const kept = senses.map((sense) =>
+      sense.lines.filter((line) => line.slice(0, 4).join(" ").toLowerCase().includes(folded)));
+    if (!kept.some((lines) => lines.length)) return [];
+    return [occurrenceMap(word, kept), ...senses.map((sense, number) => {
+      found += kept[number].length;
+      const name = (data.senses.length > 1 ? `${word}: ` : "") + (sense.label ?? `Sense ${sense.class}`);
+      return element("section", [
+        element("h2", [`${name} · ${(100 * sense.share).toFixed(1)}%`], { className: `series-${number % 8}` }),
+        element("p", sense.words.map(wordButton)),
+        concordance(kept[number]),
+      ]);
+    })];
   }));
   return found;
 }

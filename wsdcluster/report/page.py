@@ -36,7 +36,7 @@ def write_report(subject: Any, path: PathLike, title: str | None = None) -> None
     """Write one HTML page that needs no other file and no network.
 
     A clustering is shown as a searchable tree, a thesaurus or vectors as lists of neighbours, counts as
-    word sketches, senses as a searchable concordance, and a run as tables and charts of its results.
+    word sketches, senses as a map and a concordance, and a run as tables and charts of its results.
     Anything else is shown by its summary.
 
     Parameters:
@@ -170,16 +170,30 @@ def _sketches(index: TripleIndex) -> dict[str, Any]:
 
 
 def _senses(model: SenseTagger) -> list[dict[str, Any]]:
-    """Each sense with its lines: the id, the text before, the word, the text after, the probability."""
+    """For each word its senses, each with its lines.
+
+    A line is the id, the text before, the word, the text after, the probability, and x and y on the map.
+    """
     senses: list[dict[str, Any]] = [sense | {"lines": []} for sense in model.senses()]
-    probabilities = model.probabilities_
-    for number, sense in enumerate(model.labels_.tolist()):
-        probability = (
-            None if probabilities is None else round(float(probabilities[number, sense]), 2)
-        )
-        line = model.concordance_.ids[number], *model.concordance_.sides(number), probability
-        senses[sense]["lines"].append(line)
-    return senses
+    concordance = model.concordance_
+    found, probabilities = model._decided(concordance)
+    for word in model.word_senses_:
+        numbers = concordance.numbers_of(word.forms).tolist()
+        for number, place in zip(numbers, _on_a_plane(word.points().numpy()).tolist(), strict=True):
+            probability = probabilities[number] and round(probabilities[number] or 0, 2)
+            line = concordance.ids[number], *concordance.sides(number), probability, *place
+            senses[found[number]]["lines"].append(line)
+    return [
+        {"word": word, "senses": list(own)} for word, own in groupby(senses, lambda x: x["word"])
+    ]
+
+
+def _on_a_plane(points: np.ndarray) -> np.ndarray:
+    """[N, 2] the first two principal components, as whole numbers from 0 to 1000."""
+    centred = np.pad(points - points.mean(0), ((0, 0), (0, 2))).astype(np.float64)
+    plane = centred @ np.linalg.eigh(centred.T @ centred)[1][:, :-3:-1]
+    plane -= plane.min(0)
+    return (1000 * plane / plane.max(0).clip(min=1e-9)).round().astype(int)
 
 
 def _charts(results: list[dict[str, Any]], rows: list[dict[str, Any]]) -> list[dict[str, Any]]:

@@ -4,8 +4,8 @@ Shapes: N occurrences, T tokens in all their contexts.
 """
 
 from collections import Counter
-from collections.abc import Collection, Iterable, Sequence
-from dataclasses import dataclass
+from collections.abc import Collection, Iterable, Iterator, Sequence
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
 
@@ -17,6 +17,7 @@ from wsdcluster.data.sentence import Sentence
 from wsdcluster.data.vocabulary import Vocabulary
 from wsdcluster.runtime import kernels
 from wsdcluster.runtime.storage import Storable
+from wsdcluster.text.numbering import Numbering
 
 _REACH = 40  # A context is its sentence, up to this many words on each side.
 _WORDS_SHOWN = 12  # On each side, in a line of the concordance.
@@ -38,6 +39,7 @@ class Concordance(Storable):
         documents: The names of the documents.
         document: [N] the id of each occurrence's.
         spans: [N, 2] its offsets in that document, or -1 if the text is not raw.
+        links: If the text is parsed, each occurrence's arcs, with tabs between them. Otherwise None.
     """
 
     words: Vocabulary
@@ -49,32 +51,66 @@ class Concordance(Storable):
     documents: Vocabulary
     document: Tensor
     spans: Tensor
+    links: list[str] | None = None
 
     @classmethod
     def of(cls, sentences: Iterable[Sentence], words: Collection[str]) -> "Concordance":
-        wanted, seen = set(words), Counter[str]()
-        numbers: dict[str, int] = {}
+        """A phrase among the `words` counts as one token, with spaces in it."""
+        by_first_word: dict[str, list[list[str]]] = {}
+        for parts in (word.split(" ") for word in dict.fromkeys(words)):
+            by_first_word.setdefault(parts[0], []).append(parts)
+        seen, numbers = Counter[str](), Numbering()
         tokens: list[int] = []
-        starts, targets, ids, tags, documents, spans = [0], [], [], [], [], []
-        for sentence in (each for each in sentences if not wanted.isdisjoint(each.words)):
-            for at, word in enumerate(sentence.words):
-                if word not in wanted:
-                    continue
-                first = max(0, at - _REACH)
-                targets.append(len(tokens) + at - first)
-                context = sentence.words[first : at + 1 + _REACH]
-                tokens += [numbers.setdefault(each, len(numbers)) for each in context]
+        starts, targets, ids, tags, documents, spans, links = [0], [], [], [], [], [], []
+        for sentence in (x for x in sentences if not by_first_word.keys().isdisjoint(x.words)):
+            for word, at, stop in _found_in(sentence.words, by_first_word):
+                before = sentence.words[max(0, at - _REACH) : at]
+                targets.append(len(tokens) + len(before))
+                context = *before, word, *sentence.words[stop : stop + _REACH]
+                tokens += map(numbers.__getitem__, context)
                 starts.append(len(tokens))
                 seen[word] += 1
                 ids.append(f"{word}#{seen[word]}")
-                tags.append((sentence.senses or {}).get(at))
+                tags.append((sentence.senses or {}).get(stop - 1))
                 documents.append(sentence.document)
-                spans.append(sentence.spans[at] if sentence.spans else _NO_SPAN)
+                own = sentence.spans[at:stop]
+                spans.append((own[0][0], own[-1][1]) if own else _NO_SPAN)
+                links.append("\t".join(_arcs(sentence, range(at, stop))))
         names = Vocabulary.of(documents)
         return cls(
-            Vocabulary(list(numbers)), _tensor(tokens), _tensor(starts), _tensor(targets), ids, tags,
-            names, names.ids(documents), _tensor(spans).view(-1, 2),
+            Vocabulary(numbers.items_), _tensor(tokens), _tensor(starts), _tensor(targets), ids, tags,
+            names, names.ids(documents), _tensor(spans).view(-1, 2), links if any(links) else None,
         )  # fmt: skip
+
+    def numbers_of(self, forms: Collection[str]) -> Tensor:
+        """Those of the occurrences of some forms."""
+        wanted = self.words.ids(forms).numpy()
+        return _tensor(np.flatnonzero(np.isin(self.tokens[self.targets].numpy(), wanted)))
+
+    def select(self, numbers: Tensor) -> "Concordance":
+        """Some of the occurrences, with only the words of their own contexts."""
+        _, _, tokens = self.contexts(numbers)
+        used, tokens = kernels.distinct(tokens)
+        starts = torch.cat([numbers.new_zeros(1), self.starts.diff()[numbers].cumsum(0)])
+        targets = starts[:-1] + self.targets[numbers] - self.starts[numbers]
+        ids, tags, links = (
+            column and list(map(column.__getitem__, numbers.tolist()))
+            for column in (self.ids, self.tags, self.links or [])
+        )
+        return Concordance(
+            self.words.select(used), tokens, starts, targets, ids, tags,  # type: ignore[arg-type]
+            self.documents, self.document[numbers], self.spans[numbers], links or None,  # type: ignore[arg-type]
+        )  # fmt: skip
+
+    def shuffled(self, seed: int) -> "Concordance":
+        """With the words at each offset dealt out anew, so that no context holds together."""
+        random = np.random.default_rng(seed)
+        offsets = self.contexts(kernels.arange(len(self), self.targets))[1].numpy()
+        tokens = self.tokens.numpy().copy()
+        mixed = np.lexsort((random.random(len(tokens)), offsets))
+        tokens[np.argsort(offsets, kind="stable")] = tokens[mixed]
+        links = self.links and [self.links[at] for at in random.permutation(len(self))]
+        return replace(self, tokens=torch.from_numpy(tokens), links=links)
 
     def __len__(self) -> int:
         return len(self.ids)
@@ -121,5 +157,24 @@ class Concordance(Storable):
         return self.tokens.numpy(), self.starts.tolist(), self.targets.tolist()
 
 
-def _tensor(values: Sequence[Any]) -> Tensor:
+def _found_in(
+    words: list[str], by_first_word: dict[str, list[list[str]]]
+) -> Iterator[tuple[str, int, int]]:
+    """Each occurrence, with the position of its first word and the one after its last."""
+    for at, word in enumerate(words):
+        for parts in by_first_word.get(word, ()):
+            if words[at : at + len(parts)] == parts:
+                yield " ".join(parts), at, at + len(parts)
+
+
+def _arcs(sentence: Sentence, own: range) -> Iterator[str]:
+    """The arcs that enter or leave some words, each with and without the lemma at its other end."""
+    lemmas = sentence.lemmas or sentence.words
+    for at, (head, relation) in enumerate(zip(sentence.heads, sentence.relations, strict=False)):
+        if (at in own) != (head in own):
+            name, other = (f"{relation} of", head) if at in own else (f"has {relation}", at)
+            yield from (name, f"{name} {lemmas[other].lower()}") if other >= 0 else (name,)
+
+
+def _tensor(values: Sequence[Any] | np.ndarray) -> Tensor:
     return torch.from_numpy(np.array(values, np.int64))

@@ -1,16 +1,19 @@
 """Describing occurrences by their contexts, through word vectors, word classes and an encoder.
 
 A description has parts, each of unit length before it is weighted. The dense parts are the vectors of the
-words at -2 to +2, two weighted means of the context's vectors, and the encoder's output. The sparse
-parts are the words at those positions, their classes, and all the context's words as a bag.
+words at -2 to +2, weighted means of the context's vectors, and the encoder's output. The sparse parts are
+the words at those positions, their classes, all the context's words as a bag, and the occurrence's arcs.
 
 Shapes: B occurrences, V distinct words in their concordance.
 """
 
 import hashlib
 import math
-from collections.abc import Iterable, Iterator
-from dataclasses import dataclass, field
+from collections.abc import Callable, Iterable, Iterator
+from dataclasses import dataclass, field, replace
+from functools import partial
+from itertools import chain
+from typing import NamedTuple
 
 import numpy as np
 import torch
@@ -23,27 +26,25 @@ from wsdcluster.data.sparse_table import Table
 from wsdcluster.data.word_classes import WordClasses
 from wsdcluster.data.word_table import WordTable
 from wsdcluster.data.word_vectors import WordVectors
+from wsdcluster.estimator import added
 from wsdcluster.runtime import kernels
 from wsdcluster.runtime.device import in_parallel
 from wsdcluster.runtime.storage import Storable
 from wsdcluster.senses.concordance import Concordance
+from wsdcluster.senses.part_weights import (
+    FOR_CLASSIFIER,
+    FOR_GRAPH,
+    OFFSETS,
+    UP_TO_FORMAT_4,
+    PartWeights,
+)
 from wsdcluster.similarity.profiles import Profiles
 
-# The weights of the parts. Those by position have the offset from the occurrence as their key.
-_VECTOR_WEIGHTS = {-2: 0.3, -1: 0.6, 0: 0.3, 1: 0.6, 2: 0.3}
-_WORD_WEIGHTS = {-2: 0.15, -1: 0.3, 0: 0.3, 1: 0.3, 2: 0.15}
-_CLASS_WEIGHTS = {-2: 0.12, -1: 0.25, 1: 0.25, 2: 0.12}
-_NEAR_WEIGHT = 0.7
-_CONTEXT_WEIGHT = 1.1
-_BAG_WEIGHT = 0.4
-_ENCODER_WEIGHT = 1.5
-
+LEAST_CONTENT_WEIGHT = 0.35  # Commoner words are taken for function words.
 _NEAR = 4  # Words on each side.
-_HALF_WEIGHT_RANK = (
-    100  # In a mean, the word of this frequency rank counts half, and commoner ones less.
-)
 _PREFIXES = 4, 6, 10, None  # Of a class's path. None is the whole.
-_BAG, _WORD, _CLASS = range(3)  # The kinds of sparse feature.
+_BAG, _WORD, _CLASS, _LINK = range(4)  # The kinds of sparse feature.
+_WORDS_PER_FUNCTION_WORD = 20  # In a small table.
 _ENCODER_BATCH = 32
 
 
@@ -55,6 +56,8 @@ class ContextFeatures(Storable):
         vectors: Tables of word vectors.
         classes: Tables of word classes.
         encoder: A frozen encoder, or None.
+        weights: Those of the parts, for the classifier.
+        graph_weights: The same for the graph. They may have only parts that `weights` has.
         keys: The hashes of the sparse features, in ascending order. Each is a column.
         counts: [keys] how many training occurrences have each.
         occurrences: The number of training occurrences.
@@ -64,10 +67,31 @@ class ContextFeatures(Storable):
     vectors: list[WordVectors]
     classes: list[WordClasses]
     encoder: Encoder | None
+    weights: PartWeights = added(FOR_CLASSIFIER, before=UP_TO_FORMAT_4)
+    graph_weights: PartWeights = added(FOR_GRAPH, before=UP_TO_FORMAT_4)
     keys: Tensor = field(init=False)
     counts: Tensor = field(init=False)
     occurrences: int = field(init=False)
     means: list[Tensor] = field(init=False)
+
+    def content_weights(self, forms: list[str]) -> Tensor:
+        """[V] near 0 for the commonest words of the first table, and near 1 for rare and unknown ones."""
+        tables: list[WordTable] = [*self.vectors, *self.classes]
+        if not tables:
+            return torch.ones(len(forms), device="cpu")
+        rank = torch.from_numpy(positions_in(tables[0], forms)) + 1
+        half = min(self.weights.half_weight_rank, len(tables[0].words) / _WORDS_PER_FUNCTION_WORD)
+        return (rank / (rank + half)).where(rank > 0, 1)
+
+
+class _Contexts(NamedTuple):
+    """The tokens around some occurrences, and for each of `OFFSETS` the word [B] there, or -1."""
+
+    numbers: Tensor
+    row: Tensor
+    offset: Tensor
+    word: Tensor
+    at_offsets: list[Tensor]
 
 
 class Describer:
@@ -76,11 +100,12 @@ class Describer:
     def __init__(
         self, features: ContextFeatures, concordance: Concordance, device: torch.device
     ) -> None:
-        self._features, self._concordance, self._device = features, concordance, device
-        forms = concordance.words.items
-        self._vectors = [_vectors_of(table, forms, device) for table in features.vectors]
+        self._features, self.concordance, self.device = features, concordance, device
+        forms, half = concordance.words.items, features.weights.half_weight_rank
+        self._vectors = [_vectors_of(table, forms, half, device) for table in features.vectors]
         self._word_hashes = _hashes(form.lower() for form in forms).to(device)
         self._class_hashes = [_class_hashes(table, forms).to(device) for table in features.classes]
+        self._content_weights = features.content_weights(forms).to(device)
         self._encoded: Tensor | None = None  # It is slow, so it runs only once.
         if features.encoder and len(concordance):
             self._encoded = _encoded(features.encoder, concordance, device)
@@ -89,7 +114,8 @@ class Describer:
         """Set the sparse features from the occurrences in all `batches`, and the means from a sample."""
         features, keys, counts = self._features, [], []
         for numbers in batches:
-            own = torch.cat([key for _, key, *_ in self._sparse_parts(*self._contexts(numbers))])
+            parts = self._sparse_parts(self._contexts(numbers), features.weights)
+            own = torch.cat([key for _, key, *_ in parts])
             own, count = kernels.sum_by_key(own, torch.ones_like(own))
             keys.append(own)
             counts.append(count)
@@ -97,30 +123,33 @@ class Describer:
         # A feature of one occurrence says nothing about any other.
         is_kept = count > min(1, int(count.max()) - 1)
         features.keys, features.counts = key[is_kept], count[is_kept]
-        features.occurrences = len(self._concordance)
-        features.means = [
-            part.mean(0).cpu() for part, _ in self._dense_parts(sample, *self._contexts(sample))
-        ]
+        features.occurrences = len(self.concordance)
+        dense = self._dense_parts(self._contexts(sample), features.weights)
+        features.means = [part().mean(0).cpu() for part, _ in dense]
 
-    def __call__(self, numbers: Tensor) -> Profiles:
+    def __call__(self, numbers: Tensor, for_graph: bool = False) -> Profiles:
         """The descriptions of the occurrences at `numbers` [B], of about unit length."""
-        features, device = self._features, self._device
+        features, device = self._features, self.device
+        weights = features.graph_weights if for_graph else features.weights
         contexts = self._contexts(numbers)
-        parts = zip(self._dense_parts(numbers, *contexts), features.means, strict=True)
+        parts = zip(self._dense_parts(contexts, weights), features.means, strict=True)
         dense = [
-            (normalize(part - mean.to(device), eps=1e-3), weight) for (part, weight), mean in parts
+            (normalize(part() - mean.to(device), eps=1e-3), weight)
+            for (part, weight), mean in parts
+            if weight
         ]
         squared_weights = sum(weight**2 for _, weight in dense)
         known = features.keys.to(device)
         rarity = (features.occurrences / features.counts.to(device)).log1p()
         rows, columns, values = [], [], []
-        for row, key, weight, is_bag in self._sparse_parts(*contexts):
+        for row, key, weight, strength in self._sparse_parts(contexts, weights):
             column = kernels.find(known, key)
-            value = kernels.take(rarity, column) if is_bag else torch.ones_like(row).float()
-            lengths = kernels.sum_into(row, value**2, len(numbers)).sqrt_().clamp_(min=1e-3)
+            value = torch.ones_like(row).float()
+            if strength is not None:
+                value = kernels.take(rarity, column) * strength
             rows.append(row)
             columns.append(column)
-            values.append(value * weight / lengths[row])
+            values.append(weight * _of_unit_rows(row, value, len(numbers)))
             squared_weights += weight**2
         scale = 1 / math.sqrt(squared_weights)
         sparse = Table.of(
@@ -134,56 +163,94 @@ class Describer:
             sparse, torch.cat([nothing, *(scale * weight * part for part, weight in dense)], 1)
         )
 
-    def _contexts(self, numbers: Tensor) -> tuple[Tensor, Tensor, Tensor, dict[int, Tensor]]:
-        """`Concordance.contexts`, and for each offset near the occurrence the word [B] there, or -1."""
-        row, offset, word = self._concordance.contexts(numbers)
-        at_offset = {}
-        for wanted in _WORD_WEIGHTS:
+    def bags(self, numbers: Tensor) -> Profiles:
+        """The contexts' words alone, also those of only one, by their rarity among these contexts."""
+        bags = self._bags(self._contexts(numbers))
+        contexts_with_word = bags.columns.bincount(minlength=bags.shape[1])[bags.columns]
+        values = (len(numbers) / contexts_with_word).log() * self._content_weights[bags.columns]
+        bags = replace(bags, values=_of_unit_rows(bags.rows, values, len(numbers)))
+        return Profiles(bags, values.new_zeros(len(numbers), 0))
+
+    def collocates(self, numbers: Tensor) -> list[Tensor]:
+        """[B] the content word before each occurrence, and [B] the one after it, or -1."""
+        at_offsets = self._contexts(numbers).at_offsets
+        return [
+            words.where(kernels.take(self._content_weights, words) >= LEAST_CONTENT_WEIGHT, -1)
+            for words in (at_offsets[OFFSETS.index(-1)], at_offsets[OFFSETS.index(1)])
+        ]
+
+    def _contexts(self, numbers: Tensor) -> _Contexts:
+        row, offset, word = self.concordance.contexts(numbers)
+        at_offsets = []
+        for wanted in OFFSETS:
             is_there = offset == wanted
             words = torch.full_like(numbers, -1).index_copy_(0, row[is_there], word[is_there])
-            at_offset[wanted] = words.to(self._device)
+            at_offsets.append(words.to(self.device))
         is_around = offset != 0
-        row, offset, word = (each[is_around].to(self._device) for each in (row, offset, word))
-        return row, offset, word, at_offset
+        row, offset, word = (each[is_around].to(self.device) for each in (row, offset, word))
+        return _Contexts(numbers, row, offset, word, at_offsets)
 
     def _dense_parts(
-        self,
-        numbers: Tensor,
-        row: Tensor,
-        offset: Tensor,
-        word: Tensor,
-        at_offset: dict[int, Tensor],
-    ) -> Iterator[tuple[Tensor, float]]:
-        """Each part [B, width] with rows of unit length or of zeros, and its weight."""
-        distance = offset.abs().float()
-        for vectors, word_weights in self._vectors:
-            for at, weight in _VECTOR_WEIGHTS.items():
-                yield kernels.take(vectors, at_offset[at]), weight
-            for by_distance, weight in (
-                (distance <= _NEAR, _NEAR_WEIGHT),
-                (distance.rsqrt(), _CONTEXT_WEIGHT),
-            ):
-                bags = Table(
-                    row, word, word_weights[word] * by_distance, (len(numbers), len(vectors))
-                )
-                yield normalize(bags.times(vectors)), weight
-        if self._encoded is not None:
-            yield normalize(self._encoded[numbers.to(self._device)]), _ENCODER_WEIGHT
+        self, contexts: _Contexts, weights: PartWeights
+    ) -> Iterator[tuple[Callable[[], Tensor], float]]:
+        """What computes each part [B, width], with rows of unit length or of zeros, and its weight."""
+        distance, size = contexts.offset.abs().float(), len(contexts.numbers)
+        fading = (-weights.distance_exponent * distance.log()).exp()
+
+        def mean(vectors: Tensor, by_word: Tensor, by_distance: Tensor) -> Tensor:
+            values = by_word[contexts.word] * by_distance
+            bags = Table(contexts.row, contexts.word, values, (size, len(vectors)))
+            return normalize(bags.times(vectors))
+
+        for table, (vectors, by_word) in zip(self._features.vectors, self._vectors, strict=True):
+            if table.is_topical:
+                yield partial(mean, vectors, by_word, fading), weights.topic
+                continue
+            for words, weight in zip(contexts.at_offsets, weights.vectors, strict=True):
+                yield partial(kernels.take, vectors, words), weight
+            yield partial(mean, vectors, by_word, distance <= _NEAR), weights.near
+            yield partial(mean, vectors, by_word, fading), weights.context
+        if (encoded := self._encoded) is not None:
+            yield lambda: normalize(encoded[contexts.numbers.to(self.device)]), weights.encoder
 
     def _sparse_parts(
-        self, row: Tensor, offset: Tensor, word: Tensor, at_offset: dict[int, Tensor]
-    ) -> Iterator[tuple[Tensor, Tensor, float, bool]]:
-        """Each part's rows and hashed features, its weight, and whether it is the bag of words."""
-        rows = kernels.arange(len(at_offset[0]), row)
-        for at, weight in _WORD_WEIGHTS.items():
-            hashes = kernels.take(self._word_hashes, at_offset[at])
-            yield rows, kernels.hash_ids(hashes, _WORD, at), weight, False
+        self, contexts: _Contexts, weights: PartWeights
+    ) -> Iterator[tuple[Tensor, Tensor, float, Tensor | None]]:
+        """Each part's rows and hashed features, its weight, and strengths if rarity is to count."""
+        rows = kernels.arange(len(contexts.numbers), contexts.row)
+        for at, words, weight in zip(OFFSETS, contexts.at_offsets, weights.words, strict=True):
+            if weight:
+                hashes = kernels.hash_ids(kernels.take(self._word_hashes, words), _WORD, at)
+                yield rows, hashes, weight, None
         for table, of_words in enumerate(self._class_hashes):
-            for at, weight in _CLASS_WEIGHTS.items():
-                hashes = kernels.hash_ids(kernels.take(of_words, at_offset[at]), _CLASS, table, at)
-                yield rows[:, None].expand_as(hashes).flatten(), hashes.flatten(), weight, False
-        bags = Table.of(row, word, torch.ones_like(row), (len(rows), len(self._word_hashes)))
-        yield bags.rows, kernels.hash_ids(self._word_hashes[bags.columns], _BAG), _BAG_WEIGHT, True
+            for at, words, weight in zip(
+                OFFSETS, contexts.at_offsets, weights.classes, strict=True
+            ):
+                if weight:
+                    hashes = kernels.hash_ids(kernels.take(of_words, words), _CLASS, table, at)
+                    yield rows[:, None].expand_as(hashes).flatten(), hashes.flatten(), weight, None
+        bags = self._bags(contexts)
+        strength = self._content_weights[bags.columns]
+        strength = strength if weights.ranks_bag else torch.ones_like(strength)
+        yield (
+            bags.rows,
+            kernels.hash_ids(self._word_hashes[bags.columns], _BAG),
+            weights.bag,
+            strength,
+        )
+        if weights.links and (all_links := self.concordance.links):
+            links = [all_links[number].split("\t") for number in contexts.numbers.tolist()]
+            row = torch.from_numpy(np.repeat(np.arange(len(links)), list(map(len, links))))
+            hashes = kernels.hash_ids(_hashes(chain.from_iterable(links)), _LINK)
+            yield row.to(self.device), hashes.to(self.device), weights.links, None
+
+    def _bags(self, contexts: _Contexts) -> Table:
+        shape = len(contexts.numbers), len(self._word_hashes)
+        return Table.of(contexts.row, contexts.word, torch.ones_like(contexts.row), shape)
+
+
+def _of_unit_rows(rows: Tensor, values: Tensor, size: int) -> Tensor:
+    return values / kernels.sum_into(rows, values**2, size).sqrt_().clamp_(min=1e-3)[rows]
 
 
 def positions_in(table: WordTable, forms: list[str]) -> np.ndarray:
@@ -197,12 +264,12 @@ def positions_in(table: WordTable, forms: list[str]) -> np.ndarray:
 
 
 def _vectors_of(
-    table: WordVectors, forms: list[str], device: torch.device
+    table: WordVectors, forms: list[str], half_weight_rank: int, device: torch.device
 ) -> tuple[Tensor, Tensor]:
     """The forms' unit vectors [V, dimensions], or zeros, and their weights [V] in a mean."""
     rank = torch.from_numpy(positions_in(table, forms))
     vectors = normalize(kernels.take(torch.from_numpy(table.vectors), rank).float())
-    return vectors.to(device), ((rank + 1) / (rank + 1 + _HALF_WEIGHT_RANK)).to(device)
+    return vectors.to(device), ((rank + 1) / (rank + 1 + half_weight_rank)).to(device)
 
 
 def _class_hashes(table: WordClasses, forms: list[str]) -> Tensor:

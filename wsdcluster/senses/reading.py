@@ -30,12 +30,16 @@ from wsdcluster.text.splitting.choosing import case_folding, rules_for
 from wsdcluster.text.splitting.first_rules import FirstRules
 
 
-def read_concordance(X: Any, words: Collection[str], options: ReadOptions) -> Concordance:
+def inputs_of(X: Any, options: ReadOptions) -> list[Input]:
     """`X` is paths, `Texts`, or sentences as lists of words."""
-    found = detected(X if _names_inputs(X) else Texts(X), options)
-    reader = _Reader(found, set(words), options)
+    return detected(X if _names_inputs(X) else Texts(X), options)
+
+
+def read_concordance(found: Sequence[Input], words: Collection[str]) -> Concordance:
+    reader = _Reader(found, words, found[0].options)
     concordance = Concordance.of(reader.sentences(), words)
-    concordance.ids = reader.ids()
+    ids = iter(reader.ids())  # Phrases are simply numbered in order.
+    concordance.ids = [name if " " in name else next(ids) for name in concordance.ids]
     announce(found)
     return concordance
 
@@ -46,8 +50,12 @@ def _names_inputs(X: Any) -> bool:
 
 
 class _Reader:
-    def __init__(self, found: Sequence[Input], words: set[str], options: ReadOptions) -> None:
-        self._found, self._words, self._options = found, words, options
+    def __init__(
+        self, found: Sequence[Input], words: Collection[str], options: ReadOptions
+    ) -> None:
+        self._found, self._options = found, options
+        self._words = {word for word in words if " " not in word}
+        self._searched = {max(word.split(" "), key=len) for word in words}
         self._seen: Counter[str] = Counter()
         self._numbers: list[tuple[str, int | None]] = []  # None if version 1 does not find it.
 
@@ -61,7 +69,7 @@ class _Reader:
             if each.format.gives != Gives.TEXT:
                 yield from (self._of_words(sentence, each) for sentence in each.read())
                 continue
-            paragraphs = paragraphs_near(each, self._words, rules, fold)
+            paragraphs = paragraphs_near(each, self._searched, rules, fold)
             if rules:
                 yield from self._of_prose(each, paragraphs, rules)
             else:

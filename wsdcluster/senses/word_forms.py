@@ -1,0 +1,92 @@
+"""Which forms share their senses: those of one word, such as "line" and "lines"."""
+
+import re
+from collections.abc import Iterable, Iterator, Sequence
+
+from wsdcluster.hierarchy.wordnet import find_wordnet
+from wsdcluster.io.input_format import Gives, Input
+
+_JOINED_FORMS = re.compile(r"(?<=[^|])\|(?=[^|])")  # As in "mouse|mice".
+
+
+def grouped_forms(words: Iterable[str], pool: bool) -> list[list[str]]:
+    """The forms of each word. Regular English forms join their base form by themselves."""
+    groups: list[list[str]] = []
+    given = [[" ".join(form.split()) for form in _JOINED_FORMS.split(word)] for word in words]
+    all_forms = {form.lower() for forms in given for form in forms}
+
+    def family(forms: list[str]) -> set[str]:
+        own = {form.lower() for form in forms}
+        return own | {each for form in own for each in _inflected(form) | _graded(form, all_forms)}
+
+    for forms in given:
+        related = [
+            group
+            for group in groups
+            if pool
+            or family(group) & set(map(str.lower, forms))
+            or family(forms) & set(map(str.lower, group))
+        ]
+        place = groups.index(related[0]) if related else len(groups)
+        groups = [group for group in groups if group not in related]
+        groups.insert(place, list(dict.fromkeys([*(x for each in related for x in each), *forms])))
+    return groups
+
+
+def with_all_forms(groups: list[list[str]], found: Sequence[Input]) -> list[list[str]]:
+    """Each group with the other forms of its lemmas: by the inputs' own lemmas, or else by English's rules.
+
+    A form that two groups could have goes to the first.
+    """
+    last_words = {form.rpartition(" ")[2] for group in groups for form in group}
+    forms_of: dict[str, set[str]] = {lemma: set() for lemma in last_words}
+    pairs = _annotated_forms(found)
+    if not (seen := {(form, lemma) for form, lemma in pairs if lemma in last_words}):
+        seen = {(form, lemma) for lemma in last_words for form in _inflected(lemma)}
+        seen |= set(_irregular_forms()) if found[0].options.is_english else set()
+    for form, lemma in seen:
+        forms_of.get(lemma, set()).add(form)
+    taken, result = {form for group in groups for form in group}, []
+    for group in groups:
+        parts = (form.rpartition(" ") for form in group)
+        more = {start + space + each for start, space, last in parts for each in forms_of[last]}
+        result.append([*group, *sorted(more - taken)])
+        taken |= more
+    return result
+
+
+def _annotated_forms(found: Sequence[Input]) -> Iterator[tuple[str, str]]:
+    for each in (each for each in found if each.format.gives in (Gives.SENTENCES, Gives.TREES)):
+        for sentence in each.read():
+            pairs = zip(sentence.words, sentence.lemmas, strict=False)
+            yield from (pair for pair in pairs if pair[0] != pair[1])
+        each.records = 0  # It is read again.
+
+
+def _irregular_forms() -> Iterator[tuple[str, str]]:
+    wordnet = find_wordnet()
+    for lexicon in wordnet.lexicons.values() if wordnet else ():
+        yield from ((form, x) for form, lemmas in lexicon.irregular.items() for x in lemmas)
+
+
+def _stems(word: str) -> set[str]:
+    """What stands before an ending that starts with a vowel: "clos", "carri", "stopp"."""
+    if word.endswith("e"):
+        return {word[:-1]}
+    if re.search("[^aeiou]y$", word):
+        return {word[:-1] + "i"}
+    return {word, word + word[-1]} if re.search("[^aeiou][aeiou][^aeiouwxy]$", word) else {word}
+
+
+def _inflected(word: str) -> set[str]:
+    """The regular forms that a noun or a verb could have."""
+    if re.search("[^aeiou]y$", word):
+        return {word[:-1] + "ies", word[:-1] + "ied", word + "ing"}
+    plurals = {word + "s"} | ({word + "es"} if re.search("(s|x|z|ch|sh|o)$", word) else set())
+    return plurals | {stem + ending for stem in _stems(word) for ending in ("ed", "ing")}
+
+
+def _graded(word: str, given: set[str]) -> set[str]:
+    """An adjective's forms. "banker" is no form of "bank", so the superlative must be given too."""
+    stems = (stem for stem in _stems(word) if stem + "est" in given)
+    return {stem + ending for stem in stems for ending in ("er", "est")}
