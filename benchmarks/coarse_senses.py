@@ -19,7 +19,8 @@ DEVELOPMENT_WORDS = "apple bank bow club deck hood mole pound spring trunk".spli
 
 def read(folder: Path) -> tuple[list[list[str]], dict[str, str], dict[str, str]]:
     """A word's sentences, and the senses of its training and its test occurrences by id."""
-    sentences, seen, gold = [], 0, []
+    sentences, seen = [], 0
+    gold: list[dict[str, str]] = []
     for part in ("train", "test"):
         lines, senses = (
             (folder / f"{part}.{kind}.txt").read_text("utf-8").splitlines()

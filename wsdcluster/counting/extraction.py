@@ -36,6 +36,7 @@ from wsdcluster.data.sentence import Sentence
 from wsdcluster.io.input_format import Input
 from wsdcluster.io.read_options import ReadOptions
 from wsdcluster.runtime import kernels, processes
+from wsdcluster.runtime.memory import return_freed
 from wsdcluster.runtime.progress import log
 from wsdcluster.runtime.storage import gathered
 from wsdcluster.runtime.threads import prefetch_map
@@ -114,9 +115,10 @@ class _Totals:
         if part.examples:
             merged, *pending = map(len, parts := [*self.examples, part.examples])
             is_due = sum(pending) >= max(_PENDING_CASES, merged // 4)  # They are large.
-            self.examples = (
-                [ExampleSentences.chosen(parts, self.most_examples)] if is_due else parts
-            )
+            self.examples = parts
+            if is_due:
+                return_freed()
+                self.examples = [ExampleSentences.chosen(parts, self.most_examples)]
         if part.lemmas:
             pairs = ((form, "as", lemma, n) for (form, lemma), n in part.lemmas.items())
             self.lemmas = _counts_merged_if_due([*self.lemmas, Counts.from_triples(pairs)])
@@ -178,6 +180,7 @@ def extract_corpus(
         annotator.warn_if_tagger_unused()
     examples = _examples_of(totals)
     corpus = _corpus_of(totals, words, tags)
+    return_freed()
     has_trees = corpus.tree_hashes is not None and len(corpus.tree_hashes) > 0
     corpus.has_all_relations = options.counts_all_relations and has_trees
     if corpus.has_all_relations and not keeps_strays:
@@ -231,10 +234,14 @@ def _corpus_of(totals: _Totals, words: list[str], tags: list[str]) -> Corpus:
     """Sum the totals of all processes. This empties `totals` as it goes, to free memory."""
     links = CaseList(_forms(words), words, tags, Cases.joined(totals.cases))
     totals.cases.clear()
+    return_freed()
     certain = links.only(links.cases.sizes == 1).counts()
     ambiguous = CaseList.sum(gathered(links.only(links.cases.sizes > 1)))
     del links
+    return_freed()
     triples, heads = _triples_and_heads(Counts.sum(gathered(certain)))
+    del certain
+    return_freed()
     return Corpus.of(
         triples=triples,
         heads=heads,

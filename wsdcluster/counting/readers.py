@@ -142,7 +142,10 @@ def count_inputs(
             saved = load_saved(each)
             if isinstance(saved, Corpus):
                 is_both = joins_parsed and saved.has_all_relations and options.window is None
-                parts += [saved.counts()] if is_both else []
+                if is_both:
+                    parts.append(saved.counts())
+                    # With the word pairs come the words' own frequencies.
+                    parts[-1].frequencies = parts[-1].frequencies * (not as_text)
                 saved = saved.word_pairs() if as_text else saved.counts()
             parts.append(within_window(saved, each, options, window))
         elif each.format.gives == Gives.COUNTS:

@@ -143,6 +143,8 @@ class CaseList(Storable):
 
     def only(self, kept: Tensor) -> CaseList:
         """The cases where the mask `kept` [G] is true."""
+        if bool(kept.all()):
+            return self
         return replace(self, cases=self.cases.select(kept.nonzero()[:, 0]))
 
     def of_task(self, task: str) -> CaseList:

@@ -126,7 +126,12 @@ class Corpus(WithExamples):
 
     def counts(self) -> Counts:
         """The unambiguous triples, `triples` and `plain` together, without verb marks."""
-        return Counts.sum([self._unmarked(self.triples), self.plain])
+        unmarked_triples = self._unmarked(self.triples)
+        return (
+            Counts.sum([unmarked_triples, self.plain])
+            if len(self.plain.words)
+            else unmarked_triples
+        )
 
     def word_pairs(self) -> Counts:
         """The `contexts`, without verb marks."""

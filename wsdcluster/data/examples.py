@@ -87,7 +87,7 @@ class ExampleSentences(NumpyStorable):
                 own[x.sentence[at]] for own, x, at in zip(ranks_of, parts, inside, strict=True)
             )
             kept, of_kept = _lowest(
-                *(np.concatenate([hashes[:0], *x]) for x in (keys, ranks)), most
+                np.concatenate([hashes[:0], *keys]), np.concatenate([rank[:0], *ranks]), most
             )
             blocks.append((kept, of_kept.astype(np.int32)))
         all_keys, all_ranks = map(np.concatenate, zip(*blocks, strict=True))
@@ -138,7 +138,7 @@ def _records(
     for at in used[source[numbers[used]] != used].tolist():
         source[numbers[at]] = min(at, source[numbers[at]], key=lambda x: record(x).tobytes())
     records = bytearray()
-    for at in source:
+    for at in source.tolist():
         records += record(at)
     return np.append(0, np.cumsum((stop - start)[source])), np.frombuffer(records, np.uint8)
 

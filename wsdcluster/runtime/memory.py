@@ -203,13 +203,13 @@ class _ProcessBudget:
         self.finished = threading.Event()
         self._work_thread = threading.get_ident()
         self._process = psutil.Process()
-        _trim_heap()  # Work could otherwise reuse freed pages without raising the RSS.
+        return_freed()  # Work could otherwise reuse freed pages without raising the RSS.
         self._rss_at_start = self._process.memory_info().rss
 
     def held(self, trim_above: int, libraries: int = _LIBRARY_BYTES) -> int:
         """Bytes in use beyond `libraries`. Above `trim_above`, the heap is trimmed first."""
         if self._rss_growth() - libraries > trim_above:
-            _trim_heap()
+            return_freed()
         return max(0, self._rss_growth() - libraries)
 
     def watch(self) -> None:
@@ -239,12 +239,6 @@ class _ProcessBudget:
 _process_budget: _ProcessBudget | None = None
 
 
-def _trim_heap() -> None:
-    """Return freed heap memory to the operating system."""
-    with suppress(OSError, AttributeError, TypeError):  # Only glibc has it.
-        ctypes.CDLL(None).malloc_trim(0)
-
-
 def _processes_on(device: torch.device) -> int:
     """How many of this machine's processes share one GPU."""
     import torch
@@ -272,3 +266,9 @@ def _free_in_cgroups() -> Iterator[int]:
                 most, used = (int((folder / name).read_text()) for name in (limit, usage))
                 cached = re.findall(rf"^{cache} (\d+)", (folder / "memory.stat").read_text(), re.M)
                 yield max(0, most - used + sum(map(int, cached)))
+
+
+def return_freed() -> None:
+    """Give freed memory back to the system. glibc keeps that of small arrays, which large ones cannot use."""
+    with suppress(OSError, AttributeError, TypeError):  # Only glibc has it.
+        ctypes.CDLL(None).malloc_trim(0)

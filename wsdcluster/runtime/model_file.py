@@ -198,6 +198,7 @@ class ModelFile:
         `of_fields(class_name, fields)` builds each object from its decoded fields.
         """
         seen: dict[str, Any] = {}
+        arrays = dict(self.arrays)
 
         def decode(node: Any, owner: str) -> Any:
             if isinstance(node, list):
@@ -205,7 +206,7 @@ class ModelFile:
             if not isinstance(node, dict):
                 return node
             if "tensor" in node:
-                return of_array(self.arrays[node["tensor"]], owner)
+                return of_array(arrays[node["tensor"]], owner)
             if "tuple" in node:
                 return tuple(decode(node["tuple"], owner))
             if "dict" in node:
@@ -222,6 +223,10 @@ class ModelFile:
             raise
         except (KeyError, TypeError, ValueError, AttributeError, RecursionError) as error:
             raise _damaged(self.path, repr(error)) from error
+        finally:
+            # `decode` refers to itself, so what it can reach would outlive this call.
+            seen.clear()
+            arrays.clear()
 
 
 def _mapped_arrays(path: PathLike) -> dict[str, np.ndarray]:

@@ -114,7 +114,8 @@ def without_set_phrases(collocates: Sequence[Tensor]) -> Tensor:
     """
     most = _MOST_PHRASE_SHARE * len(collocates[0])
     seen = Counter[tuple[int, int]]()
-    kept, spare = [], len(collocates[0]) - _LEAST_SAMPLE
+    kept: list[int] = []
+    spare = len(collocates[0]) - _LEAST_SAMPLE
     for at, words in enumerate(zip(*(side.tolist() for side in collocates), strict=True)):
         phrases = [(side, word) for side, word in enumerate(words) if word >= 0]
         seen.update(phrases)

@@ -4,14 +4,16 @@ Two kinds of context tell different things. The words nearby, wherever they stan
 is about. They are weighted by positive PMI with smoothed context counts (Levy, Goldberg and Dagan
 2015). The commonest words at each position tell its syntax. They are weighted by square roots.
 
-Counts that hold both grammatical triples and word pairs give each half of the dimensions.
+A parser's triples, with all relations, are weighted by the positive PMI of a word with a relation and the
+word at its other end. Any word pairs beside them get a sixth of the dimensions.
 
 Counts by paragraph or document give topical vectors, in which "river" is near "dam" and "irrigation".
 """
 
 import math
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
+from functools import partial
 from typing import Any, Self
 
 import numpy as np
@@ -36,6 +38,11 @@ _CONTEXT_SMOOTHING = 0.75  # Lowers the PMI of rare contexts, which is otherwise
 # At 0, the empty dimensions of a small corpus would weigh as much as the rest.
 _SINGULAR_VALUE_EXPONENT = 0.25
 _POSITIONAL_CONTEXT_WORDS = 5000
+_OF_ALL_RELATIONS = "amod", "obj"  # Only `--relations all` gives the first.
+_TRIPLES_EXPONENT = 0.5
+_SHARE_OF_PAIRS = 1 / 6
+_RELATION_WEIGHTS = {"conj": 1.5, "compound": 0.5}  # Words that are joined by "and" are alike.
+_LEAST_WORDS_OF_A_CONTEXT, _WORDS_FOR_EACH_OF_THOSE = 10, 2000
 _TOPICAL_DIMENSIONS = 200
 _WORDS_WITHOUT_TOPIC = 300  # The commonest, or one word in a hundred if that is fewer.
 _BYTES_PER_TRIPLE = 130
@@ -116,20 +123,37 @@ class PmiVectors(Model):
     ) -> torch.Tensor:
         parts = []
         with progress("Learning vectors", dimensions) as advance:
-            for own, share in _triples_and_pairs(counts, dimensions):
-                positional = round(self.positional * share)
-                for weighted, width in (
-                    (pooled_pmi, share - positional),
-                    (positional_roots, positional),
-                ):
-                    if width:
-                        table = weighted(own, size).moved(device)
-                        vectors = svd_vectors(table, width, self.seed, _SINGULAR_VALUE_EXPONENT)
-                        del table  # Its memory serves the next.
-                        # Scaled so that each kind's share of a cosine is its share of the dimensions.
-                        parts.append(vectors.cpu() * math.sqrt(width))
-                        advance(width)
+            for weighted, width, exponent in self._parts(counts, size, dimensions):
+                if width:
+                    vectors = svd_vectors(weighted().moved(device), width, self.seed, exponent)
+                    # Scaled so that each kind's share of a cosine is its share of the dimensions.
+                    parts.append(vectors.cpu() * math.sqrt(width))
+                    advance(width)
         return normalize(torch.cat(parts, 1))
+
+    def _parts(
+        self, counts: Counts, size: int, dimensions: int
+    ) -> Iterator[tuple[Callable[[], Table], int, float]]:
+        """For each kind of context: what makes its table, its dimensions, and the SVD's exponent."""
+        if not all(name in counts.relations for name in _OF_ALL_RELATIONS):
+            positional = round(self.positional * dimensions)
+            yield (
+                partial(pooled_pmi, counts, size),
+                dimensions - positional,
+                _SINGULAR_VALUE_EXPONENT,
+            )
+            yield partial(positional_roots, counts, size), positional, _SINGULAR_VALUE_EXPONENT
+            return
+        if self.positional != PmiVectors.positional:
+            log.warning("The setting svd.positional has no effect on a parser's triples.")
+        is_pair = counts.head.new_tensor(list(map(is_position, counts.relations))).bool()
+        of_pairs = round(_SHARE_OF_PAIRS * dimensions) if bool(is_pair.any()) else 0
+        yield (
+            lambda: relation_pmi(_only(counts, ~is_pair), size),
+            dimensions - of_pairs,
+            _TRIPLES_EXPONENT,
+        )
+        yield lambda: pooled_pmi(_only(counts, is_pair), size), of_pairs, _SINGULAR_VALUE_EXPONENT
 
     def vector(self, word: str) -> np.ndarray:
         """[dimensions] the word's unit vector."""
@@ -165,19 +189,23 @@ class PmiVectors(Model):
         return min(self.dimensions, words)
 
 
-def _triples_and_pairs(counts: Counts, dimensions: int) -> Iterator[tuple[Counts, int]]:
-    """The grammatical triples and the word pairs, if there are both, each with its dimensions."""
-    is_pair = counts.head.new_tensor(list(map(is_position, counts.relations))).bool()
-    if bool(is_pair.all()) or not bool(is_pair.any()):
-        yield counts, dimensions
-        return
-    for is_kept, share in (~is_pair, dimensions - dimensions // 2), (is_pair, dimensions // 2):
-        rows = is_kept[counts.relation].nonzero()[:, 0]
-        columns = {
-            name: getattr(counts, name)[rows]
-            for name in ("head", "relation", "dependent", "values")
-        }
-        yield replace(counts, **columns), share
+def _only(counts: Counts, is_kept: torch.Tensor) -> Counts:
+    """The triples of some relations, with the same ids."""
+    rows = is_kept[counts.relation].nonzero()[:, 0]
+    names = "head", "relation", "dependent", "values"
+    return replace(counts, **{name: getattr(counts, name)[rows] for name in names})
+
+
+def relation_pmi(counts: Counts, words: int) -> Table:
+    """[words, contexts] positive PMI with a relation and a word, for the contexts that many words share."""
+    table = _positive_pmi(_contexts(counts, words, words, by_position=True))
+    weights = table.values.new_tensor([_RELATION_WEIGHTS.get(x, 1) for x in counts.relations] * 2)
+    values = table.values * weights[table.columns // words]
+    context = kernels.distinct(table.columns)[1]
+    least = min(_LEAST_WORDS_OF_A_CONTEXT, words // _WORDS_FOR_EACH_OF_THOSE)
+    kept = (context.bincount()[context] >= least).nonzero()[:, 0]
+    used, context = kernels.distinct(context[kept])
+    return Table(table.rows[kept], context, values[kept], (words, len(used)))
 
 
 def pooled_pmi(counts: Counts, words: int) -> Table:

@@ -86,7 +86,7 @@ class Splitting:
             options = replace(
                 options, language=language, tokenizer=options.tokenizer or tagger.tokenizer
             )
-        return cls(tagger, rules_for(found, options, tagger and tagger.words.stops))
+        return cls(tagger, rules_for(found, options, tagger.words.stops if tagger else None))
 
 
 @dataclass

@@ -64,7 +64,8 @@ def tokenizes(sentence: Sentence, found: Input) -> bool:
 
 def _tokenize(sentence: Sentence, tokenizer: int) -> None:
     """A word with a sense stays whole."""
-    senses, moved = dict(sentence.senses or {}), {}
+    senses = dict(sentence.senses or {})
+    moved: dict[int, str] = {}
     words: list[str] = []
     for has_sense, places in groupby(range(len(sentence.words)), senses.__contains__):
         own = list(places)
