@@ -130,7 +130,7 @@ def count_inputs(
 
     `window` is the caller's default, which `options.window` overrides. `markers` adds boundary and
     number tokens. With `as_text`, treebanks and saved corpora give word pairs instead of triples. With
-    `joins_parsed`, a saved corpus with all relations then gives both.
+    `joins_parsed`, a saved corpus with all relations gives its triples, and with a `window` both.
     """
     as_text = as_text or options.treebanks_are_text
     window = options.window or window
@@ -141,11 +141,13 @@ def count_inputs(
         if each.format.gives == Gives.SAVED:
             saved = load_saved(each)
             if isinstance(saved, Corpus):
-                is_both = joins_parsed and saved.has_all_relations and options.window is None
-                if is_both:
+                is_both = joins_parsed and saved.has_all_relations
+                if is_both and options.window is None:
                     parts.append(saved.counts())
-                    # With the word pairs come the words' own frequencies.
-                    parts[-1].frequencies = parts[-1].frequencies * (not as_text)
+                    continue
+                if is_both:  # With the word pairs come the words' own frequencies.
+                    parts.append(saved.counts())
+                    parts[-1].frequencies = 0 * parts[-1].frequencies
                 saved = saved.word_pairs() if as_text else saved.counts()
             parts.append(within_window(saved, each, options, window))
         elif each.format.gives == Gives.COUNTS:

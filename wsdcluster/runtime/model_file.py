@@ -202,13 +202,16 @@ class ModelFile:
 
         def decode(node: Any, owner: str) -> Any:
             if isinstance(node, list):
-                return [part if isinstance(part, str) else decode(part, owner) for part in node]
+                is_words = set(map(type, node)) <= {str}  # Far quicker than a loop over them.
+                return node if is_words else [decode(part, owner) for part in node]
             if not isinstance(node, dict):
                 return node
             if "tensor" in node:
                 return of_array(arrays[node["tensor"]], owner)
             if "tuple" in node:
                 return tuple(decode(node["tuple"], owner))
+            if "dict" in node and set(map(type, node["dict"].values())) <= {str}:
+                return node["dict"]
             if "dict" in node:
                 return {key: decode(part, owner) for key, part in node["dict"].items()}
             if "same" in node:

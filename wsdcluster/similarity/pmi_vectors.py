@@ -41,7 +41,6 @@ _POSITIONAL_CONTEXT_WORDS = 5000
 _OF_ALL_RELATIONS = "amod", "obj"  # Only `--relations all` gives the first.
 _TRIPLES_EXPONENT = 0.5
 _SHARE_OF_PAIRS = 1 / 6
-_RELATION_WEIGHTS = {"conj": 1.5, "compound": 0.5}  # Words that are joined by "and" are alike.
 _LEAST_WORDS_OF_A_CONTEXT, _WORDS_FOR_EACH_OF_THOSE = 10, 2000
 _TOPICAL_DIMENSIONS = 200
 _WORDS_WITHOUT_TOPIC = 300  # The commonest, or one word in a hundred if that is fewer.
@@ -79,13 +78,16 @@ class PmiVectors(Model):
 
     table_: WordVectors = learned()
 
+    def _check_settings(self) -> None:
+        require_at_least(1, dimensions=self.dimensions, max_words=self.max_words)
+        require_share(positional=self.positional)
+
     def fit(self, X: Any, y: None = None) -> Self:
         """Learn the vectors from `Counts` or lists of tokens, and return the estimator.
 
         `y` is ignored.
         """
-        require_at_least(1, dimensions=self.dimensions, max_words=self.max_words)
-        require_share(positional=self.positional)
+        self._check_settings()
         counts = counts_if_text(X, window=2)
         if not isinstance(counts, Counts):
             raise InputError("vectors need lists of tokens, or Counts from read_counts.")
@@ -199,13 +201,11 @@ def _only(counts: Counts, is_kept: torch.Tensor) -> Counts:
 def relation_pmi(counts: Counts, words: int) -> Table:
     """[words, contexts] positive PMI with a relation and a word, for the contexts that many words share."""
     table = _positive_pmi(_contexts(counts, words, words, by_position=True))
-    weights = table.values.new_tensor([_RELATION_WEIGHTS.get(x, 1) for x in counts.relations] * 2)
-    values = table.values * weights[table.columns // words]
     context = kernels.distinct(table.columns)[1]
     least = min(_LEAST_WORDS_OF_A_CONTEXT, words // _WORDS_FOR_EACH_OF_THOSE)
     kept = (context.bincount()[context] >= least).nonzero()[:, 0]
     used, context = kernels.distinct(context[kept])
-    return Table(table.rows[kept], context, values[kept], (words, len(used)))
+    return Table(table.rows[kept], context, table.values[kept], (words, len(used)))
 
 
 def pooled_pmi(counts: Counts, words: int) -> Table:

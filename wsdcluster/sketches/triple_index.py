@@ -23,6 +23,7 @@ from wsdcluster.data.with_examples import NO_EXAMPLES, examples_beside
 from wsdcluster.errors import InputError, SettingError
 from wsdcluster.runtime import storage
 from wsdcluster.runtime.model_file import ModelFile, kind_of
+from wsdcluster.text.numbering import Numbering
 
 _KINDS = "Counts", "Corpus"
 
@@ -78,29 +79,22 @@ class TripleIndex:
         parts = [part for part in (saved.triples, saved.plain) if len(part.values)] or [
             saved.contexts
         ]
-        spellings = [[word.removesuffix(VERB_MARK) for word in part.words] for part in parts]
-        words = Vocabulary.of(word for own in spellings for word in own)
-        relations = Vocabulary.of(name for part in parts for name in part.relations)
-        renumbered = []
-        for part, own in zip(parts, spellings, strict=True):
-            word_ids = words.positions(own).astype(np.int32)
-            relation_ids = relations.positions(part.relations).astype(np.int32)
-            ids = zip(
-                (word_ids, relation_ids, word_ids),
-                (part.head, part.relation, part.dependent),
-                strict=True,
-            )
-            renumbered.append(
-                [*(new[np.asarray(old)] for new, old in ids), np.asarray(part.values)]
-            )
+        words, relations = Numbering(), Numbering()
+        renumbered: list[list[np.ndarray]] = []
+        for part in parts:
+            word_ids = words.of_mostly_new([word.removesuffix(VERB_MARK) for word in part.words])
+            relation_ids, relation = relations.of(part.relations), np.asarray(part.relation)
+            head, dependent = (word_ids.take(np.asarray(x)) for x in (part.head, part.dependent))
+            relation = relation_ids.take(relation) if renumbered else relation
+            renumbered.append([head, relation, dependent, np.asarray(part.values)])
         head, relation, dependent, values = (
             np.concatenate(column) if len(parts) > 1 else column[0]
             for column in zip(*renumbered, strict=True)
         )
         running = saved.contexts if len(saved.contexts.values) else parts[0]
         return cls(
-            words,
-            relations,
+            Vocabulary(words.items_),
+            Vocabulary(relations.items_),
             head,
             relation,
             dependent,
