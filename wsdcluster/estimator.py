@@ -47,6 +47,9 @@ class Estimator(Storable):
             setattr(self, name, value)
         return self
 
+    def _check_settings(self) -> None:
+        """Raise `SettingError` for a value that no data could make right. `fit` calls this first."""
+
     def _checkpoint_params(self) -> dict[str, Any]:
         """The settings that identify a run to its checkpoint.
 

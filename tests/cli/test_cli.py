@@ -201,7 +201,7 @@ def test_run_then_info_and_report(cli):
         ("cluster text -o nowhere/model", "cannot write"),
         ("cluster text -o model --method brwon", "Did you mean 'brown'"),
         ("cluster text -o model --method brown --classes 99", "99 classes out of 40 words"),
-        ("cluster text -o model --method brown --classes 0", "0 classes"),
+        ("cluster text -o model --method brown --classes 0", "n_classes must be at least 1"),
         ("cluster text -o model --method brown --relation obj", "relation: unknown key"),
         ("cluster text -o model --device cuda:99", "not available"),
         ("cluster text -o model --memory 10KB", "--memory 1MB"),

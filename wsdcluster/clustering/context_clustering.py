@@ -245,14 +245,19 @@ class ContextClustering(Model):
     space_: ContextSpace = learned()
     beside_: Table = learned()
 
+    def _check_settings(self) -> None:
+        require_at_least(1, max_words=self.max_words)
+        require_share(min_size=self.min_size)
+        require_at_least(1, n_classes=self.n_classes, context_words=self.context_words)
+        require_choice("formula", self.formula, FORMULAS)
+
     def fit(self, X: Any, y: None = None) -> Self:
         """Learn the tree and cut it into classes, and return the estimator.
 
         `X` is lists of tokens, or `Counts` read with `window=2, markers=True`. `y` is ignored.
         """
         X = counts_if_text(X, window=2, markers=True)
-        require_at_least(1, max_words=self.max_words)
-        require_share(min_size=self.min_size)
+        self._check_settings()
         if not isinstance(X, Counts):
             raise InputError(
                 "context vectors need lists of tokens, or a text's Counts from read_counts."

@@ -105,6 +105,10 @@ class OccurrenceClustering(Model):
 
     occurrences_: list[dict[str, Any]] = learned()
 
+    def _check_settings(self) -> None:
+        require_at_least(1, max_occurrences=self.max_occurrences)
+        require_share(min_size=self.min_size)
+
     def fit(
         self, X: Iterable[Sentence | Sequence[str]], y: Mapping[str, str] | None = None
     ) -> Self:
@@ -113,8 +117,7 @@ class OccurrenceClustering(Model):
         `y` maps the ids of a few occurrences, such as "bank#3", to labels. Every other occurrence
         gets the commonest label given in its class.
         """
-        require_at_least(1, max_occurrences=self.max_occurrences)
-        require_share(min_size=self.min_size)
+        self._check_settings()
         sentences = [s if isinstance(s, Sentence) else Sentence(list(s)) for s in X]
         counts = read_counts(Texts([s.words for s in sentences]), window=_WINDOW, markers=True)
         found = self._find(sentences, counts, y or {})

@@ -114,6 +114,10 @@ class SenseTagger(ModelWithTables):
             setattr(word, name, fields[f"{name}_"])
         return fields | {"word_senses_": [word]}
 
+    def _check_settings(self) -> None:
+        require_at_least(1, n_classes=self.n_classes, max_labels=self.max_labels)
+        _spelled(self.words, ReadOptions())
+
     def fit(self, X: Any, y: Mapping[str, str] | Inputs | None = None, **options: Any) -> Self:
         """Learn the senses, and return the estimator.
 
@@ -123,7 +127,7 @@ class SenseTagger(ModelWithTables):
                 sense-tagged text.
             **options: How to read the text, as for `read_counts`, such as `tokenize=True`.
         """
-        require_at_least(1, n_classes=self.n_classes, max_labels=self.max_labels)
+        self._check_settings()
         reading = ReadOptions(**options)
         self._clear_cached()
         self.reading_ = {"tokenize": reading.tokenize, "lowercase": reading.lowercase}

@@ -72,6 +72,9 @@ class LinThesaurus(Model):
     relations_: Vocabulary = learned()
     spelling_: Spelling | None = learned_since()
 
+    def _check_settings(self) -> None:
+        require_at_least(1, top_k=self.top_k, max_words=self.max_words)
+
     def fit(self, X: Any, y: None = None, *, checkpoint: Checkpoint | None = None) -> Self:
         """Find every word's nearest neighbours, and return the estimator.
 
@@ -80,7 +83,7 @@ class LinThesaurus(Model):
             y: Ignored.
             checkpoint: Where to save the state of the search, and to resume it from.
         """
-        require_at_least(1, top_k=self.top_k, max_words=self.max_words)
+        self._check_settings()
         counts, size = self._counts(counts_if_text(X, window=2))
         if size < 2 or not len(counts):
             raise InputError(

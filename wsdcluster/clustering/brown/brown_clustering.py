@@ -119,6 +119,12 @@ class BrownClustering(Model):
     training_perplexity_: float | None = learned()
     held_out_perplexity_: float | None = learned()
 
+    def _check_settings(self) -> None:
+        require_at_least(1, max_sweeps=self.max_sweeps, max_words=self.max_words)
+        if not 0 <= self.held_out < 1:
+            raise SettingError(f"held_out must be a share below 1, got {self.held_out}.")
+        require_at_least(1, n_classes=self.n_classes)
+
     def fit(
         self,
         X: Any,
@@ -136,9 +142,7 @@ class BrownClustering(Model):
                 of their classes.
             checkpoint: Where to save the state of the search, and to resume it from.
         """
-        require_at_least(1, max_sweeps=self.max_sweeps, max_words=self.max_words)
-        if not 0 <= self.held_out < 1:
-            raise SettingError(f"held_out must be a share below 1, got {self.held_out}.")
+        self._check_settings()
         X = counts_if_text(X)
         is_matrix = not isinstance(X, Counts | ShardedCounts)
         all_counts = counts = _matrix_counts(X) if is_matrix else X

@@ -62,13 +62,16 @@ class PrepositionClustering(Model):
 
     models_: dict[str, TwoDClustering] = learned()
 
+    def _check_settings(self) -> None:
+        require_choice("objective", self.objective, METHODS)
+        require_at_least(1, relations=self.relations, n_classes=self.n_classes)
+
     def fit(self, X: Counts, y: None = None) -> Self:
         """Cluster each preposition's heads and nouns, and return the estimator.
 
         `X` has triples, as from `Disambiguator.training_counts`. `y` is ignored.
         """
-        require_choice("objective", self.objective, METHODS)
-        require_at_least(1, relations=self.relations, n_classes=self.n_classes)
+        self._check_settings()
         relations = commonest_prepositions(X)[: self.relations] if isinstance(X, Counts) else []
         if not relations:
             raise InputError(

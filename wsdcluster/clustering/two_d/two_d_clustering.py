@@ -105,6 +105,14 @@ class TwoDClustering(Model):
     description_length_: float = learned()
     trace_: Tensor = learned()
 
+    def _check_settings(self) -> None:
+        require_at_least(1, max_words=self.max_words)
+        require_choice("method", self.method, METHODS)
+        require_at_least(1, b_n=self.b_n, b_v=self.b_v)
+        require_share(batch_share=self.batch_share)
+        if self.n_classes is None and self.method == "brown-2d":
+            raise SettingError("brown-2d cannot choose the number of classes. Pass --classes N.")
+
     def fit(self, X: Any, y: None = None, *, checkpoint: Checkpoint | None = None) -> Self:
         """Learn the classes and the tree of both sides, and return the estimator.
 
@@ -229,7 +237,7 @@ class TwoDClustering(Model):
 
         The infix names the relation, as "with " does in the pattern "eat with _".
         """
-        require_at_least(1, max_words=self.max_words)
+        self._check_settings()
         if not isinstance(X, Counts | ShardedCounts):
             table, infix = Table.from_matrix(X), ""
             words = [Vocabulary([str(number) for number in range(size)]) for size in table.shape]
@@ -258,13 +266,8 @@ class TwoDClustering(Model):
         return keep.index_fill_(0, order[self.max_words or len(order) :], False)
 
     def _rules(self, table: Table) -> Rules:
-        """Check the settings, and turn them into the rules of the search."""
-        require_choice("method", self.method, METHODS)
-        require_at_least(1, b_n=self.b_n, b_v=self.b_v)
-        require_share(batch_share=self.batch_share)
+        """The settings as the rules of the search."""
         targets: Any = self.n_classes
-        if targets is None and self.method == "brown-2d":
-            raise SettingError("brown-2d cannot choose the number of classes. Pass --classes N.")
         if targets is not None:
             targets = tuple(targets) if isinstance(targets, tuple | list) else (targets, targets)
             for wanted, words in zip(targets, table.shape, strict=True):

@@ -56,10 +56,13 @@ class LinBackoff(Words):
         """The first thesaurus."""
         return first_thesaurus(tables)
 
+    def _check_settings(self) -> None:
+        require_at_least(1, top_k=self.top_k)
+        super()._check_settings()
+
     def fit(self, evidence: Evidence) -> Self:
         """Keep the known triples, and take or learn a thesaurus."""
         super().fit(evidence)
-        require_at_least(1, top_k=self.top_k)
         if table := self._given_thesaurus(evidence):
             thesaurus = evidence.respeller.thesaurus(table, "N", self.top_k)
         else:

@@ -105,10 +105,13 @@ class Mdl(Method):
                 served |= table.relations_for(task)
         return used
 
-    def fit(self, evidence: Evidence) -> Self:
-        """Keep the training triples, and take the given classes or else learn them."""
+    def _check_settings(self) -> None:
         require_at_least(0, relations=self.relations)
         require_choice("formula", self.formula, FORMULAS)
+
+    def fit(self, evidence: Evidence) -> Self:
+        """Keep the training triples, and take the given classes or else learn them."""
+        self._check_settings()
         self._clear_cached()
         self.heads_ = evidence.heads if self.formula == "joint" else None
         self.counts_ = evidence.counts

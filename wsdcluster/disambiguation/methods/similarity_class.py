@@ -126,12 +126,15 @@ class SimilarityClass(Method):
         """The first table of classes that has one tree, and not a tree for each preposition."""
         return [t for t in tables if isinstance(t, GivenClasses) and len(t.by_relation) == 1][:1]
 
-    def fit(self, evidence: Evidence) -> Self:
-        """Keep the training triples and the hierarchy. Classes are found when scoring."""
+    def _check_settings(self) -> None:
         require_share(alpha=self.alpha)
         require_choice("statistic", self.statistic, STATISTICS)
         require_choice("level", self.level, LEVELS)
         require_at_least(0, below_root=self.below_root)
+
+    def fit(self, evidence: Evidence) -> Self:
+        """Keep the training triples and the hierarchy. Classes are found when scoring."""
+        self._check_settings()
         self._clear_cached()
         self.hierarchy_ = self._hierarchy(evidence)
         self.counts_, self.heads_ = evidence.counts, evidence.heads

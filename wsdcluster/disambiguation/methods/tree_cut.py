@@ -52,9 +52,12 @@ class TreeCut(Method):
     hierarchy_: Hierarchy = learned()
     heads_: Counts | None = learned_since()
 
+    def _check_settings(self) -> None:
+        require_choice("formula", self.formula, FORMULAS)
+
     def fit(self, evidence: Evidence) -> Self:
         """Keep the training triples and WordNet. Cuts are found when a slot is asked about."""
-        require_choice("formula", self.formula, FORMULAS)
+        self._check_settings()
         self._clear_cached()
         self.heads_ = evidence.heads if self.formula == "joint" else None
         self.hierarchy_, self.counts_ = evidence.require_wordnet(self.name).nouns, evidence.counts
@@ -92,8 +95,11 @@ class MdlTreeCut(Mdl):
         trees = [table for table in tables if isinstance(table, GivenClasses) and table.has_tree]
         return super().tables_used(trees, task)
 
-    def _clustering(self) -> PrepositionClustering:
+    def _check_settings(self) -> None:
+        super()._check_settings()
         require_choice("thesaurus", self.thesaurus, ("mdl", "mdl-uniform"))
+
+    def _clustering(self) -> PrepositionClustering:
         return super()._clustering().set_params(objective=self.thesaurus)
 
     def _shared_estimates(self) -> list[list[str]]:

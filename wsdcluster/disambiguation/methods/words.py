@@ -94,9 +94,12 @@ class Words(Method):
     counts_: Counts = learned()
     heads_: Counts | None = learned_since()
 
+    def _check_settings(self) -> None:
+        require_choice("formula", self.formula, FORMULAS)
+
     def fit(self, evidence: Evidence) -> Self:
         """Keep the known triples."""
-        require_choice("formula", self.formula, FORMULAS)
+        self._check_settings()
         self.counts_ = evidence.triples
         self.heads_ = evidence.heads if self.formula == "joint" else None
         return self

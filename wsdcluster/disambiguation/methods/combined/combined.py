@@ -174,6 +174,15 @@ class Combined(Method):
         """Every table whose source is not in `without`."""
         return [table for table in tables if table.parts[0].feature_source not in self.without]
 
+    def _check_settings(self) -> None:
+        require_share(threshold=self.threshold)
+        require_at_least(2, folds=self.folds)
+        for name, value in self.get_params().items():
+            if name.endswith(("epochs", "_size", "_layers", "_networks")):
+                require_at_least(1, **{name: value})
+        for source in self.without:
+            require_choice("source", source, SOURCES)
+
     def fit(self, evidence: Evidence) -> Self:
         """Fit the model for rows. A `Disambiguator` calls `fit_with_parser`, and keeps the parser."""
         parser = DependencyParser(
@@ -299,13 +308,7 @@ class Combined(Method):
 
     def _checked_cases(self, evidence: Evidence) -> Groups:
         """Check the settings, set `lacks_`, and return the cases with two or more candidates."""
-        require_share(threshold=self.threshold)
-        require_at_least(2, folds=self.folds)
-        for name, value in self.get_params().items():
-            if name.endswith(("epochs", "_size", "_layers", "_networks")):
-                require_at_least(1, **{name: value})
-        for source in self.without:
-            require_choice("source", source, SOURCES)
+        self._check_settings()
         cases = evidence.require_labels(self.name)
         cases = cases[cases.mask.sum(1) > 1]
         if len(cases) < 2:
