@@ -4,6 +4,7 @@ A path may hold `${VARIABLE}`, from the environment. It may also be a reference,
 stands for the file that the config's earlier experiment NAME made.
 """
 
+import glob
 import os
 import re
 from collections.abc import Callable, Mapping, Sequence
@@ -75,7 +76,12 @@ def with_absolute_paths(content: dict[str, Any], folder: Path) -> dict[str, Any]
     def absolute(path: str) -> str:
         is_special = is_scheme(path) or path.startswith(("${", "~", REFERENCE))
         names_no_file = path in ("none", *NULLS)
-        return path if is_special or names_no_file else os.path.normpath(folder / path)
+        if is_special or names_no_file:
+            return path
+        is_pattern = glob.has_magic(path) and not (folder / path).exists()
+        return os.path.normpath(
+            os.path.join(glob.escape(str(folder)) if is_pattern else folder, path)
+        )
 
     def absolute_encoder(name: str) -> str:
         # A model's name on the Hugging Face Hub looks like a relative path.

@@ -4,8 +4,10 @@ YAML files and command-line flags both end up as a `Config`.
 """
 
 import dataclasses
+import re
 import typing
 from collections.abc import Mapping
+from contextlib import suppress
 from typing import Annotated, Any, Literal
 
 from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, TypeAdapter, ValidationError
@@ -17,6 +19,21 @@ from wsdcluster.runtime.memory import DEFAULT_MEMORY
 def _listed(value: Any) -> Any:
     """A key that takes a list also takes one string, or nothing."""
     return [] if value is None else [value] if isinstance(value, str) else value
+
+
+def _whole(value: Any) -> Any:
+    """1e4 is 10,000."""
+    is_exponent = isinstance(value, str) and re.fullmatch(r"\d+(\.\d+)?[eE]\+?\d\d?", value)
+    return float(value) if is_exponent else value
+
+
+def _filled(blocks: Any) -> Any:
+    """A block whose lines are all commented out means the defaults."""
+    return (
+        {k: {} if v is None else v for k, v in blocks.items()}
+        if isinstance(blocks, dict)
+        else blocks
+    )
 
 
 # The path `from:NAME` stands for the file that the earlier experiment NAME made.
@@ -41,7 +58,7 @@ class Config(BaseModel):
     name: str | None = None
     task: Literal["pp", "compound", "count", "cluster", "thesaurus", "vectors", "tag"] | None = None
     methods: Names = []
-    settings: dict[str, dict[str, Any]] = {}
+    settings: Annotated[dict[str, dict[str, Any]], BeforeValidator(_filled)] = {}
 
     train: Names = []
     corpus: Names = []
@@ -59,14 +76,14 @@ class Config(BaseModel):
     compound_model: Literal["dependency", "adjacency"] = "dependency"
     share: float = Field(1.0, ge=0, le=1)
     exclude: Names = []
-    folds: int | None = Field(None, ge=2, le=1000)
+    folds: Annotated[int | None, BeforeValidator(_whole)] = Field(None, ge=2, le=1000)
     compare: Literal["best", "first"] = "best"
-    grid: dict[str, list[Any]] = {}
+    grid: dict[str, Annotated[list[Any], BeforeValidator(_listed)]] = {}
     optional: bool = False
     reuse: bool = True
     experiments: list[dict[str, Any]] = []
 
-    seed: int = Field(0, ge=0, lt=2**32)
+    seed: Annotated[int, BeforeValidator(_whole)] = Field(0, ge=0, lt=2**32)
     device: str = "auto"
     threads: int | None = Field(None, ge=1, le=4096)
     memory: str = DEFAULT_MEMORY
@@ -130,9 +147,22 @@ def typed_settings(cls: Any, values: Mapping[str, Any], *section: str) -> dict[s
         if key not in names:
             raise KeyProblem((*section, key), f"unknown key.{did_you_mean(key, names)}")
         try:
-            typed[key] = TypeAdapter(hints[key]).validate_python(value)
+            typed.update((key, x) for x in _converted(TypeAdapter(hints[key]), value))
         except ValidationError as error:
             raise KeyProblem(
                 (*section, key), f"{error.errors()[0]['msg']}, got {value!r}."
             ) from error
     return typed
+
+
+def _converted(adapter: TypeAdapter[Any], value: Any) -> list[Any]:
+    """The value in a list, or none for a null that stands for the default. One word may stand for a list."""
+    try:
+        return [adapter.validate_python(value)]
+    except ValidationError:
+        if value is None:
+            return []
+        for other in (_whole(value), _listed(value)) if isinstance(value, str) else ():
+            with suppress(ValidationError):
+                return [adapter.validate_python(other)]
+        raise
