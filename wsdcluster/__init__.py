@@ -23,7 +23,8 @@ if TYPE_CHECKING:
     from wsdcluster.clustering.two_d.per_preposition import PrepositionClustering
     from wsdcluster.clustering.two_d.two_d_clustering import TwoDClustering
     from wsdcluster.config.reading_counts import read_counts
-    from wsdcluster.config.runner import run
+    from wsdcluster.config.run_results import Run
+    from wsdcluster.config.runner import plan, run
     from wsdcluster.counting.readers import read_ambiguities, read_corpus
     from wsdcluster.data.ambiguity import Ambiguity
     from wsdcluster.data.counts import Counts
@@ -75,7 +76,8 @@ _MODULES = {
     "estimator": ["learned"],
     "evaluation.evaluate": ["evaluate"],
     "loading": ["load"],
-    "config.runner": ["run"],
+    "config.run_results": ["Run"],
+    "config.runner": ["plan", "run"],
     "io.export.export_model": ["export_model"],
     "report.page": ["write_report"],
     "report.plots": [
@@ -108,6 +110,7 @@ __all__ = [
     "PmiVectors",
     "PrepositionClustering",
     "ResourceError",
+    "Run",
     "SenseTagger",
     "SettingError",
     "Texts",
@@ -118,6 +121,7 @@ __all__ = [
     "export_model",
     "learned",
     "load",
+    "plan",
     "plot_class_table",
     "plot_coverage",
     "plot_dendrogram",

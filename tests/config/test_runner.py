@@ -35,7 +35,7 @@ def test_a_run_leaves_its_config_versions_metrics_and_models(config):
     ] == [
         ("words+default", "formula=S", "2 folds", 3),
         ("words+default", "formula=S", "cases.txt", 3),
-        ("collins-brooks", "formula=S", "2 folds", 3),
+        ("collins-brooks", "", "2 folds", 3),
     ]
     assert [row["coverage"] for row in finished.rows()[:2]] == [0, 1]  # No fold saw its own cases.
     environment = json.loads(Path("out/environment.json").read_text())
@@ -199,19 +199,18 @@ def test_clustering_thesaurus_and_tag_experiments(write):
 
 def test_a_failed_run_leaves_the_earlier_one_whole(config, monkeypatch):
     def files():
-        return {path: path.is_file() and path.read_bytes() for path in Path("out").rglob("*")}
+        return {
+            path: path.is_file() and path.read_bytes() for path in Path("out").glob("[!.]*/**/*")
+        } | {"metrics": Path("out/metrics.json").read_bytes()}
 
     run(config, output="out")
     before = files()
     with monkeypatch.context() as patch, pytest.raises(TypeError):
-        patch.setattr(run_folder, "describe", None)
+        patch.setattr(run_folder, "place_models", None)
         run(config, ["methods=default"], "out")
     assert files() == before
     run(config, ["methods=default"], "out")
-    assert sorted(path.name for path in Path("out/models").iterdir()) == [
-        "001-default.safetensors",
-        "002-default.safetensors",
-    ]
+    assert sorted(path.name for path in Path("out/models").iterdir()) == ["001-default.safetensors"]
     with pytest.raises(SettingError, match="also an input"):
         run(config, output="study")
 
@@ -238,3 +237,60 @@ def test_a_training_treebank_gives_the_corpus_no_answers(write):
 def test_a_folder_does_not_hide_the_shipped_config_of_its_name():
     Path("example").mkdir()
     assert ConfigFile.read("example").config().train == ["example:pp-train"]
+
+
+CLEAN = "task: cluster\nmethods: brown\ntrain: a.txt\nsettings:\n  brown: {max_words: 10000}\n"
+
+
+@pytest.mark.parametrize(
+    ("written", "clean"),
+    [
+        (CLEAN.replace("10000", "1e4"), CLEAN),
+        (
+            CLEAN.replace("10000", "1.0E+4, n_classes: "),
+            CLEAN.replace("000}", "000, n_classes: null}"),
+        ),
+        (CLEAN.replace(": a.txt", ":\ta.txt \t# one\n\t\n\t# two"), CLEAN),
+        (
+            CLEAN.replace("{max_words: 10000}", "\n    # n_classes: 3"),
+            CLEAN.replace("max_words: 10000", ""),
+        ),
+        (CLEAN.replace("10000", "10000, tolerance: "), CLEAN),
+        (
+            "task: tag\ntables: v\nsettings: {senses: {words: bank}}",
+            "task: tag\ntables: v\nsettings: {senses: {words: [bank]}}",
+        ),
+        (
+            "experiments:\n- &a {seed: 1}\n- &b {seed: 2, folds: 3}\n- <<: [*a, *b]",
+            "experiments: [{seed: 1}, {seed: 2, folds: 3}, {seed: 1, folds: 3}]",
+        ),
+    ],
+)
+def test_yaml_as_people_write_it(write, written, clean):
+    first, second = (ConfigFile.read(write("x.yaml", text)).trials() for text in (written, clean))
+    assert first == second
+    assert ConfigFile.read(write("x.yaml", 'name: "a\tb"')).config().name == "a\tb"
+
+
+@pytest.mark.parametrize("path", [r"texts\news.txt", r"C:\Users\me.txt", r"data\my.txt"])
+def test_a_backslash_in_double_quotes_is_named(write, path):
+    with pytest.raises(InputError, match=r"line 2: a backslash in double quotes.*single quotes"):
+        ConfigFile.read(write("x.yaml", f'seed: 1\ntrain: "{path}"'))
+
+
+def test_only_the_path_in_a_config_is_a_pattern(write):
+    write("study [v2]/a.txt", "a b in c V\n"), write("study [v2]/b[1].dat", "a b of c N\n")
+    config = write("study [v2]/x.yaml", 'train: "*.txt"\ntest: b[1].dat\nmethods: default')
+    assert run(config, output="out").results[0]["n"] == run("out/config.yaml").results[0]["n"] == 1
+
+
+@pytest.mark.parametrize("key", ["experiments.1", "experiments[1]", "experiments.b"])
+def test_an_override_may_change_one_experiment(write, key):
+    file = ConfigFile.read(write("x.yaml", "experiments:\n- {name: a}\n- {name: b, seed: 1}"))
+    assert [trial.config.seed for trial in file.override([f"{key}.seed=2"]).trials()] == [0, 2]
+    with pytest.raises(SettingError, match=r"^seed: Input should be"):
+        file.override([f"{key}.seed=two"]).trials()
+    with pytest.raises(
+        SettingError, match=r"the override experiments\.2\.seed names no experiment"
+    ):
+        file.override(["experiments.2.seed=2"])

@@ -67,11 +67,11 @@ def test_runs_in_the_default_folder_reuse_one_another():
     assert [len(list(folder.glob("models/*"))) for folder in Path("runs").iterdir()] == [6, 6]
 
 
-def test_tables_outlive_a_later_failure(monkeypatch):
+def test_all_trials_outlive_a_later_failure(monkeypatch):
     with monkeypatch.context() as patch, pytest.raises(TypeError):
-        patch.setattr(run_folder, "describe", None)
+        patch.setattr(run_folder, "place_models", None)
         run(chain(), output="out")
-    assert ran(chain()) == ["words", "mdl", "lin-backoff"]
+    assert ran(chain()) == []
     assert not Path("out/.unfinished").exists()
 
 
@@ -92,10 +92,10 @@ def test_a_wrong_chain_is_explained(last, message):
         run(chain(**last))
 
 
-def test_a_reference_must_mean_one_trial():
+def test_a_reference_must_mean_one_experiment():
     config = chain()
-    config["experiments"][1]["grid"] = {"settings.brown.n_classes": [3, 4]}
-    with pytest.raises(SettingError, match="any of 2 trials"):
+    config["experiments"][2]["name"] = "classes"
+    with pytest.raises(SettingError, match="could mean several experiments"):
         run(config)
 
 

@@ -9,9 +9,9 @@ from wsdcluster.data.decision import Decision
 from wsdcluster.evaluation.decision_scores import (
     calibration_error,
     coverage_curve,
-    mcnemar,
     wilson_interval,
 )
+from wsdcluster.evaluation.paired_tests import mcnemar
 
 
 def test_coverage_precision_and_accuracy_for_each_method(write):

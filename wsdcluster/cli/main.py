@@ -48,7 +48,7 @@ def _program(
 # In the order of `--help`, each with whether all the processes of a torchrun job take part.
 _COMMANDS: dict[Callable[..., None], bool] = {
     demo.demo: False,
-    run_command.run: False,
+    run_command.run: True,
     table_commands.count: True,
     sketch_command.sketch: False,
     table_commands.cluster: True,

@@ -11,7 +11,7 @@ from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 
 from wsdcluster.runtime import signals, threads
-from wsdcluster.runtime.launcher import is_first_process
+from wsdcluster.runtime.launcher import is_first_process, world_size
 from wsdcluster.runtime.progress import log
 
 # Parameters of glibc's mallopt, from malloc.h.
@@ -39,7 +39,7 @@ def tune() -> None:
     with suppress(OSError, AttributeError, TypeError):
         mallopt = ctypes.CDLL(None).mallopt
         # A job is split over processes when memory is short, so those return what they free.
-        is_alone = os.environ.get("WORLD_SIZE", "1") == "1"
+        is_alone = world_size() == 1
         mallopt(_M_MMAP_THRESHOLD, (32 if is_alone else 1) << 20)
         mallopt(_M_ARENA_MAX, 1)  # What one thread frees, another can then use.
         mallopt(_M_TRIM_THRESHOLD, (256 if is_alone else 8) << 20)

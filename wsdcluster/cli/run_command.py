@@ -3,7 +3,6 @@
 Heavy imports stand inside the functions, so that `--help` does not wait for torch.
 """
 
-from itertools import groupby
 from pathlib import Path
 from typing import Annotated
 
@@ -13,6 +12,7 @@ from wsdcluster.cli import flags
 from wsdcluster.cli.flags import OUTPUT, flag
 from wsdcluster.cli.flags_to_config import given_flags
 from wsdcluster.cli.printing import print_json, print_table
+from wsdcluster.runtime import launcher
 from wsdcluster.runtime.progress import log
 
 
@@ -28,7 +28,8 @@ def run(
         list[str] | None,
         Argument(
             metavar="[KEY.SUB=VALUE]...",
-            help="Config keys to override in every experiment, such as folds=5.",
+            help="Config keys to override in every experiment, such as folds=5, or in one, such as "
+            "experiments.0.seed=2.",
         ),
     ] = None,
     *,
@@ -41,6 +42,15 @@ def run(
             "-o",
         ),
     ] = None,
+    dry_run: Annotated[
+        bool,
+        flag(
+            OUTPUT,
+            "Check every input and setting, and list the trials and which would be reused. By default "
+            "they are run.",
+            "--dry-run",
+        ),
+    ] = False,
     wordnet: flags.Wordnet = None,
     seed: flags.Seed = None,
     machine: flags.Machine,
@@ -48,19 +58,33 @@ def run(
 ) -> None:
     """Run the experiments of a config, print their figures and keep them in a folder.
 
+    After a failure, the same command does only the rest. Several processes with the same -o share the
+    trials.
+
     Example: wsdcluster run example folds=2
     """
     from wsdcluster.config import runner
-    from wsdcluster.evaluation.result_rows import filled_columns
+    from wsdcluster.evaluation.study_table import StudyTable
+    from wsdcluster.evaluation.table_formats import readable_tables
 
     keys = given_flags({"wordnet": wordnet, "seed": seed, **vars(machine)})
     changes = [*(overrides or []), *(f"{key}={value}" for key, value in keys.items())]
+    is_shared = (output or launcher.slurm_array()) and not dry_run
+    if not (is_shared or launcher.is_first_process()):
+        return
+    if dry_run:
+        trials = runner.plan(config, changes, output)
+        return print_json(trials) if json else print_table(trials)
+    if launcher.world_size() > 1 and not is_shared:
+        log.warning("Only the first process works. With -o, they share the trials.")
     finished = runner.run(config, changes, output)
+    if not launcher.is_first_process():
+        return
     if json:
         print_json({"folder": str(finished.folder), "results": finished.results})
     else:
-        for name, rows in groupby(finished.rows(), lambda row: row.get("experiment")):
+        for name, rows, _ in readable_tables(StudyTable.of(finished.results)):
             print(name or finished.name)
-            print_table(filled_columns([{**row, "experiment": None} for row in rows]))
+            print_table([{column: text or None for column, text in row.items()} for row in rows])
             print()
     log.info("The run is in %s", finished.folder)

@@ -8,6 +8,7 @@ and makes one model.
 
 import copy
 import math
+import re
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass, field
@@ -21,7 +22,8 @@ from wsdcluster.config.input_paths import (
     with_absolute_paths,
     with_variables_expanded,
 )
-from wsdcluster.config.schema import REFERENCE, Config, KeyProblem, typed_settings
+from wsdcluster.config.schema import Config, KeyProblem, typed_settings
+from wsdcluster.config.trials import Trial, add_trials, require_few_trials
 from wsdcluster.config.yaml_files import NULLS, Lines, parse_yaml
 from wsdcluster.errors import InputError, SettingError, did_you_mean
 from wsdcluster.io import encodings
@@ -31,7 +33,7 @@ from wsdcluster.io.sources import file_source
 from wsdcluster.runtime.files import PathLike
 from wsdcluster.runtime.progress import log
 
-MAX_TRIALS = 10_000
+_OF_ONE_EXPERIMENT = re.compile(r"experiments(?:\.([^.]+)|\[([^\]]+)\])\.(.+)")
 _PACKAGE = Path(__file__).parent.parent
 
 
@@ -52,15 +54,6 @@ def checked(config: Config) -> Config:
     read = typed_settings(ReadOptions, config.read, "read")
     require_format(ReadOptions(**read).format)
     return config.model_copy(update={**typed, "read": read})
-
-
-@dataclass(frozen=True)
-class Trial:
-    """The config of one model, the name of its experiment, and its value of each grid key."""
-
-    config: Config
-    experiment: str
-    grid_point: dict[str, Any]
 
 
 @dataclass
@@ -86,10 +79,15 @@ class ConfigFile:
         return cls(_merged({"name": path.stem}, content), path, lines)
 
     def override(self, overrides: Sequence[str] | Mapping[str, Any]) -> "ConfigFile":
-        """A copy with `key.sub=value` strings, or a mapping, applied to every experiment."""
+        """A copy with `key.sub=value` strings, or a mapping, applied to every experiment.
+
+        A key such as `experiments.0.seed` or `experiments.NAME.seed` changes only one.
+        """
         changes = (
             overrides if isinstance(overrides, Mapping) else dict(map(_parsed_override, overrides))
         )
+        of_one = {key: match for key in changes if (match := _OF_ONE_EXPERIMENT.fullmatch(key))}
+        given, changes = changes, {key: changes[key] for key in changes if key not in of_one}
         content = _overridden(self.content, changes)
         experiments = content.get("experiments")
         if isinstance(experiments, list) and "experiments" not in changes:
@@ -98,8 +96,14 @@ class ConfigFile:
                 _overridden(entry, shared) if isinstance(entry, dict) else entry
                 for entry in experiments
             ]
+        changed = set(changes)
+        for key, match in of_one.items():
+            number = _experiment_number(content.get("experiments"), match[1] or match[2], key)
+            entries = content["experiments"]
+            entries[number] = _overridden(entries[number], {match[3]: given[key]})
+            changed |= {f"experiments.{number}.{match[3]}", match[3]}
         # An error in an overridden value must not point at a line of the file.
-        lines = {path: line for path, line in self.lines.items() if ".".join(path) not in changes}
+        lines = {path: line for path, line in self.lines.items() if ".".join(path) not in changed}
         return ConfigFile(content, self.path, lines)
 
     def config(self) -> Config:
@@ -109,26 +113,33 @@ class ConfigFile:
             shared = with_variables_expanded({**self.content, "experiments": []})
             return Config.of({**shared, "experiments": self.content.get("experiments")})
 
-    def trials(self) -> list[Trial]:
-        """Every experiment, grid point and method, each checked before any is run."""
-        trials: list[Trial] = []
+    def experiments(self, warns: bool = True) -> Iterator[tuple[int, str, dict[str, Any], Config]]:
+        """Each one's number, its name, and its keys as written and as a config, unless it is skipped."""
         shared = {key: value for key, value in self.content.items() if key != "experiments"}
         skipped: list[str] = []
         for number, changes in enumerate(self.config().experiments or [{}]):
+            name, content = changes.get("name") or "", _merged(shared, changes)
             with self.locating_errors("experiments", str(number)):
-                name, content = changes.get("name", ""), _merged(shared, changes)
                 try:
                     experiment = _experiment_config(content, skipped)
                 except UnsetVariable as error:
                     if not Config.of(content).optional:
                         raise
-                    log.warning("Skipping %s: %s", changes.get("name", "an experiment"), error)
+                    if warns:
+                        log.warning("Skipping %s: %s", name or "an experiment", error)
                     skipped.append(name)
                     continue
+            yield number, name, content, experiment
+
+    def trials(self) -> list[Trial]:
+        """Every experiment, grid point and method, each checked before any is run."""
+        trials: list[Trial] = []
+        for number, name, content, experiment in self.experiments():
+            with self.locating_errors("experiments", str(number)):
                 _check_experiment(experiment, len(trials))
-                for config, grid_point in _trial_configs(content, experiment.grid):
-                    _check_references(config, trials)
-                    trials.append(Trial(config, name, grid_point))
+                add_trials(
+                    trials, name, number, experiment, _trial_configs(content, experiment.grid)
+                )
         if not trials:
             raise SettingError("every experiment was skipped. Set the variables that they name.")
         return trials
@@ -165,10 +176,7 @@ def _check_experiment(experiment: Config, trials_so_far: int) -> None:
     if experiment.experiments or not all(experiment.grid.values()):
         raise SettingError("experiments cannot nest, and each grid key needs a value.")
     grid_points = math.prod(map(len, experiment.grid.values()))
-    if trials_so_far + grid_points * max(1, len(experiment.methods)) > MAX_TRIALS:
-        raise SettingError(
-            f"the config asks for more than {MAX_TRIALS:,} trials. Use a smaller grid."
-        )
+    require_few_trials(trials_so_far + grid_points * max(1, len(experiment.methods)))
 
 
 def _trial_configs(
@@ -183,22 +191,6 @@ def _trial_configs(
             yield checked(config.model_copy(update={"methods": methods})), point
 
 
-def _check_references(config: Config, earlier: list[Trial]) -> None:
-    """Each `from:NAME` among the config's paths must stand for exactly one earlier trial."""
-    names = [trial.experiment for trial in earlier]
-    for name in references(config):
-        if name not in names:
-            known = dict.fromkeys(filter(None, names))
-            raise SettingError(
-                f"{REFERENCE}{name} names no earlier experiment.{did_you_mean(name, known)}"
-            )
-        if names.count(name) > 1:
-            raise SettingError(
-                f"{REFERENCE}{name} could mean any of {names.count(name)} trials. Give each that is "
-                "needed an experiment and a name of its own."
-            )
-
-
 def _find_config(path: Path) -> Path:
     """The path if it exists, and otherwise the shipped config of that name."""
     if path.exists() and not path.is_dir():  # A run's folder may have its config's name.
@@ -211,6 +203,21 @@ def _find_config(path: Path) -> Path:
     if path.stem in shipped and str(path.parent) in (".", "configs"):
         return shipped[path.stem]
     raise InputError(f"no such file or shipped config.{did_you_mean(path.stem, shipped)}", path)
+
+
+def _experiment_number(experiments: Any, wanted: str, override: str) -> int:
+    entries = experiments if isinstance(experiments, list) else []
+    known = {
+        str(key): number
+        for number, entry in enumerate(entries)
+        if isinstance(entry, dict)
+        for key in (entry.get("name") or number, number)
+    }
+    if wanted not in known:
+        raise SettingError(
+            f"the override {override} names no experiment of the config.{did_you_mean(wanted, known)}"
+        )
+    return known[wanted]
 
 
 def _parsed_override(text: str) -> tuple[str, Any]:

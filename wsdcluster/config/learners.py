@@ -13,7 +13,7 @@ from wsdcluster.clustering.two_d.per_preposition import PrepositionClustering
 from wsdcluster.clustering.two_d.two_d_clustering import TwoDClustering
 from wsdcluster.config.schema import Config, KeyProblem, typed_settings
 from wsdcluster.disambiguation.disambiguator import Disambiguator
-from wsdcluster.disambiguation.methods import known_methods
+from wsdcluster.disambiguation.methods import SUPERVISED, UNSUPERVISED, build_chain, known_methods
 from wsdcluster.errors import did_you_mean
 from wsdcluster.estimator import Model
 from wsdcluster.io.read_options import ReadOptions
@@ -87,6 +87,34 @@ def method_name(config: Config) -> str:
     if config.tags_senses:
         return "senses"
     return config.method or next(iter(LEARNERS[config.task]))
+
+
+def methods_used(config: Config) -> list[str]:
+    """The names of a trial's methods. Without any, a chain's are those of both defaults."""
+    if config.task == "count":
+        return []
+    if not config.disambiguates:
+        return [method_name(config)]
+    return [name.strip() for name in (config.method or f"{SUPERVISED}+{UNSUPERVISED}").split("+")]
+
+
+def uses_seed(config: Config) -> bool:
+    """False if the trial's model is known to be the same for every seed."""
+    if config.disambiguates:
+        return True
+    if config.task == "count":
+        return False
+    settings = new_learner(config).get_params()
+    return "seed" in settings and bool(settings.get("held_out", True))
+
+
+def check_settings(config: Config) -> None:
+    """Raise what training would about a trial's settings, as far as that needs no data."""
+    if config.task in LEARNERS:
+        new_learner(config)._check_settings()
+    elif config.disambiguates:
+        for method in build_chain("+".join(methods_used(config)), config.settings):
+            method._check_settings()
 
 
 def typed_methods(config: Config) -> dict[str, Any]:

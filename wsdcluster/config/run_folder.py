@@ -1,14 +1,12 @@
 """Writing the folder of a run: its models, resolved config, environment and metrics.
 
-A run is one execution of a config, and each of its trials makes one model. Everything is first
-written to a hidden staging folder inside the run's folder. It is published, which means moved into
-place, only when all trials have succeeded. So a failure leaves an earlier run in that folder whole.
+Nothing is written there before all trials have finished, and `metrics.json` comes last. So a failure
+leaves an earlier run in that folder whole.
 """
 
 import json
 import platform
 import re
-import tempfile
 import time
 from importlib.metadata import version
 from itertools import chain, count
@@ -18,96 +16,108 @@ from typing import Any
 import torch
 import yaml
 
-from wsdcluster.config.config_file import Trial
 from wsdcluster.config.input_paths import with_absolute_paths
 from wsdcluster.config.run_results import Run
-from wsdcluster.config.schema import Config
+from wsdcluster.config.study import Study
+from wsdcluster.config.trial_store import RUNS, UNFINISHED, StoredTrial, link_or_copy
+from wsdcluster.data.examples import examples_path
 from wsdcluster.errors import InputError, ResourceError, SettingError
-from wsdcluster.runtime.files import PathLike, check_output
+from wsdcluster.runtime import launcher
+from wsdcluster.runtime.files import PathLike, check_output, write_text
 from wsdcluster.runtime.model_file import FORMAT_VERSION
 from wsdcluster.version import __version__
 
-RUNS = Path("runs")
 _FILES = ("config.yaml", "environment.json", "metrics.json")
 
 
 def default_path(run_name: str) -> Path:
     """An unused path under `runs/`, made of the run's name and the time."""
+    if array := launcher.slurm_array():  # Its tasks share the folder.
+        return RUNS / f"{_slug(run_name)}-{array}"
     first = f"{_slug(run_name)}-{time.strftime('%Y%m%d-%H%M%S')}"
     names = chain([first], (f"{first}-{number}" for number in count(2)))
     return next(RUNS / name for name in names if not (RUNS / name).exists())
 
 
-def model_path(trial_number: int, method: str) -> str:
-    """Where a trial's model goes, relative to the run's folder."""
-    return f"models/{trial_number:03d}-{_slug(method)}.safetensors"
-
-
-def create_staging(folder: Path, inputs: list[PathLike]) -> Path:
-    """Make the staging folder, unless publishing would replace an input or someone's own file."""
+def prepare(folder: Path, inputs: list[PathLike]) -> None:
+    """Make the folder, unless publishing would replace an input or someone's own file."""
     try:
         folder.mkdir(parents=True, exist_ok=True)
-        for path in (*(folder / name for name in _FILES), *folder.glob("models/*.safetensors")):
-            check_output(path, inputs)
-        existing = [name for name in _FILES if (folder / name).exists()]
-        if existing and not _earlier_models(folder):
-            raise SettingError(
-                f"{folder / existing[0]} is not from a run. Choose another folder with -o."
-            )
-        staging = Path(tempfile.mkdtemp(prefix=".partial-", dir=folder))
-        (staging / "models").mkdir()
     except OSError as error:
         raise ResourceError(
             f"cannot write to {folder}: {error.strerror}. Choose another with -o."
         ) from error
-    return staging
+    for path in (*(folder / name for name in _FILES), *folder.glob("models/*.safetensors")):
+        check_output(path, inputs)
+    existing = [name for name in _FILES if (folder / name).exists()]
+    if existing and not ((folder / UNFINISHED).exists() or _earlier_models(folder)):
+        raise SettingError(
+            f"{folder / existing[0]} is not from a run. Choose another folder with -o."
+        )
 
 
-def describe(staging: Path, config: Config, trials: list[Trial], device: torch.device) -> None:
+def holds(folder: Path, keys: list[str]) -> bool:
+    """Whether the folder's finished run has exactly these trials."""
+    return list(dict.fromkeys(each.get("trial") for each in Run.open(folder).results)) == keys
+
+
+def place_models(folder: Path, trials: list[StoredTrial]) -> list[dict[str, Any]]:
+    """Link the models into the folder, and return the results with their names. Reuse keeps a name."""
+    names: dict[int, str] = {}
+    for number, trial in enumerate(trials):
+        if trial["model"] and trial["model"] not in names.values():
+            names[number] = trial["model"]
+    taken = set(names.values())
+    for number in (number for number in range(len(trials)) if number not in names):
+        method = _slug(trials[number]["method"])
+        free = (f"models/{n:03d}-{method}.safetensors" for n in count(number + 1))
+        names[number] = next(name for name in free if name not in taken)
+        taken.add(names[number])
+    (folder / "models").mkdir(exist_ok=True)
+    for number, trial in enumerate(trials):
+        link_or_copy(trial.file, folder / names[number])
+    return [
+        result | {"model": names[number], "reused": result["reused"] or not trial.is_new}
+        for number, trial in enumerate(trials)
+        for result in trial.results
+    ]
+
+
+def publish(
+    folder: Path, study: Study, device: torch.device, results: list[dict[str, Any]]
+) -> None:
+    """Write the three files, and delete the remaining models of an earlier run."""
+    outdated = _earlier_models(folder) - {Path(result["model"]).name for result in results}
+    _describe(folder, study, device)
+    content = {"format_version": FORMAT_VERSION, "name": study.name, "results": results}
+    _write_json(folder / "metrics.json", content)
+    for name in outdated:
+        (folder / "models" / name).unlink(missing_ok=True)
+        examples_path(folder / "models" / name).unlink(missing_ok=True)
+
+
+def _describe(folder: Path, study: Study, device: torch.device) -> None:
     """Write `config.yaml` and `environment.json`, which say how to repeat the run.
 
-    The config gets an experiment for each trial, and absolute paths, so it runs from any folder.
+    The config gets every key of each experiment, and absolute paths, so it runs from any folder.
     """
     experiments = [
-        {
-            **trial.config.model_dump(mode="json", exclude={"experiments", "grid", "threads"}),
-            "name": trial.experiment,
-        }
-        for trial in trials
+        {**config.model_dump(mode="json", exclude={"experiments", "threads"}), "name": name}
+        for _, name, _, config in study.file.experiments(warns=False)
     ]
-    content = config.model_dump(mode="json")
+    content = study.shared.model_dump(mode="json")
     content |= {"grid": {}, "settings": {}, "experiments": experiments}
     content = with_absolute_paths(content, Path.cwd())
-    (staging / "config.yaml").write_text(
-        yaml.safe_dump(content, sort_keys=False, allow_unicode=True), "utf-8"
-    )
+    write_text(folder / "config.yaml", yaml.safe_dump(content, sort_keys=False, allow_unicode=True))
     versions = {name: version(name) for name in ("torch", "numpy", "nltk", "scipy")}
     versions |= {"wsdcluster": __version__, "python": platform.python_version()}
     environment = {
         "versions": versions,
-        "seed": config.seed,
+        "seed": study.shared.seed,
         "device": str(device),
         "threads": torch.get_num_threads(),
     }
-    _write_json(staging / "environment.json", environment)
-
-
-def write_metrics(staging: Path, run_name: str, results: list[dict[str, Any]]) -> None:
-    content = {"format_version": FORMAT_VERSION, "name": run_name, "results": results}
-    _write_json(staging / "metrics.json", content)
-
-
-def publish(staging: Path, folder: Path) -> None:
-    """Move the staged files into place, and delete the remaining models of an earlier run."""
-    outdated = _earlier_models(folder)
-    (folder / "models").mkdir(exist_ok=True)
-    for model in sorted((staging / "models").iterdir()):
-        model.replace(folder / "models" / model.name)
-        outdated.discard(model.name)
-    for name in _FILES:
-        (staging / name).replace(folder / name)
-    for name in outdated:
-        (folder / "models" / name).unlink(missing_ok=True)
+    _write_json(folder / "environment.json", environment)
 
 
 def _earlier_models(folder: Path) -> set[str]:
@@ -119,7 +129,7 @@ def _earlier_models(folder: Path) -> set[str]:
 
 
 def _write_json(path: Path, content: Any) -> None:
-    path.write_text(json.dumps(content, indent=1, ensure_ascii=False) + "\n", "utf-8")
+    write_text(path, json.dumps(content, indent=1, ensure_ascii=False) + "\n")
 
 
 def _slug(name: str) -> str:

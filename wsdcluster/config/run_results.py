@@ -1,12 +1,16 @@
 """Reading the results of a finished run of a config from its folder. This needs no torch."""
 
+import html
 import json
+from collections.abc import Mapping
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
 from wsdcluster.errors import InputError
 from wsdcluster.evaluation.result_rows import result_rows
+from wsdcluster.evaluation.study_table import StudyTable
+from wsdcluster.evaluation.table_formats import readable_tables
 from wsdcluster.runtime.display import html_table
 from wsdcluster.runtime.files import PathLike
 from wsdcluster.runtime.model_file import FORMAT_VERSION
@@ -44,11 +48,38 @@ class Run:
             ) from error
 
     def rows(self) -> list[dict[str, Any]]:
-        """The main figures of each result, as `pandas.DataFrame` takes them.
+        """The main figures of each result, with its grid point as one string. `table` has more.
 
         `coverage` and `precision` leave out what a chain's `default` or `preposition` decided.
         """
         return result_rows(self.results)
 
+    def table(
+        self, *, each_seed: bool = False, baseline: Mapping[str, Any] | None = None
+    ) -> list[dict[str, Any]]:
+        """Rows with a column for each grid key, in which the seeds are summarised.
+
+        A figure is then the mean over the `seeds`, and the column `FIGURE_sd` has its standard deviation.
+        Rows with the same test cases get their `difference` in accuracy from a baseline, its 95% interval
+        from `difference_low` to `difference_high`, and the `p_value` of a paired test.
+
+        Parameters:
+            each_seed: Give each seed a row of its own.
+            baseline: The values that choose that row, such as `{"n_classes": 100}`. By default it is
+                the best or the first, as the config's `compare` says.
+        """
+        return StudyTable.of(self.results, each_seed, baseline).rows
+
+    def to_frame(
+        self, *, each_seed: bool = False, baseline: Mapping[str, Any] | None = None
+    ) -> Any:
+        """The `table` as a pandas DataFrame."""
+        import pandas
+
+        return pandas.DataFrame(self.table(each_seed=each_seed, baseline=baseline))
+
     def _repr_html_(self) -> str:
-        return html_table(self.rows(), most=200)
+        tables = readable_tables(StudyTable.of(self.results))
+        return "".join(
+            f"<b>{html.escape(name)}</b>{html_table(rows, most=200)}" for name, rows, _ in tables
+        )

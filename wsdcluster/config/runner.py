@@ -1,11 +1,9 @@
 """Running a config: every trial is trained, scored and saved in the run's folder.
 
-A config lists experiments. A trial is one method of an experiment with one value of each `grid` key,
-and makes one model. A result is the figures of one trial on one test set. A trial reuses the model
-of an earlier run if its settings, its inputs and the code are unchanged.
+A result is the figures of one trial on one test set. Any number of processes may run one config into
+one folder. Each takes the first trial that is neither finished nor taken, and whose sources are finished.
 """
 
-import shutil
 import time
 from collections.abc import Mapping, Sequence
 from pathlib import Path
@@ -14,26 +12,26 @@ from typing import Any
 import torch
 
 from wsdcluster.config import run_folder
-from wsdcluster.config.config_file import ConfigFile, Trial
 from wsdcluster.config.fitting import fit, recorded_config
-from wsdcluster.config.input_cache import InputCache
-from wsdcluster.config.input_paths import input_files, references
+from wsdcluster.config.input_paths import map_paths
+from wsdcluster.config.learners import methods_used
 from wsdcluster.config.run_results import Run
-from wsdcluster.config.run_tables import RunTables
-from wsdcluster.config.schema import Config
-from wsdcluster.config.steps import Steps, link_or_copy
-from wsdcluster.config.trial_scores import Comparisons, score_trial
+from wsdcluster.config.schema import REFERENCE, Config
+from wsdcluster.config.study import Study
+from wsdcluster.config.trial_scores import score_trial, set_p_values
+from wsdcluster.config.trial_store import StoredTrial, TrialStore, link_or_copy
 from wsdcluster.counting.count_once import count_once
-from wsdcluster.data.examples import examples_path
-from wsdcluster.errors import InputError
 from wsdcluster.estimator import Model
+from wsdcluster.evaluation.study_table import idle_seeds, with_axis_columns
 from wsdcluster.io.read_options import SHAPING_OPTIONS
 from wsdcluster.loading import load
+from wsdcluster.runtime import processes
 from wsdcluster.runtime.device import resolve_device
 from wsdcluster.runtime.files import PathLike
 from wsdcluster.runtime.memory import budget_bytes, set_bound
 from wsdcluster.runtime.progress import log
-from wsdcluster.tables.given_tables import GivenTable
+
+_SECONDS_BETWEEN_LOOKS = 0.3
 
 
 def run(
@@ -44,7 +42,8 @@ def run(
     """Train and score every model that a config asks for, and save them in a folder.
 
     The folder gets `config.yaml`, `environment.json`, `metrics.json` and `models/`. An earlier run
-    in it is replaced only once this one has succeeded.
+    in it is replaced only once this one has succeeded. Each trial is stored as it ends, so after a
+    failure the same call does only the rest.
 
     Parameters:
         config: A YAML file, the name of a shipped config such as "example", or a mapping with the
@@ -55,135 +54,156 @@ def run(
         output: The folder to write. By default a new one under `runs/`.
 
     Returns:
-        A `Run`, with the `folder`, the full `results`, and `rows()` for a table of the main figures.
+        A `Run`, with the `folder`, the full `results`, and `table()` or `to_frame()` for the figures.
     """
-    file = ConfigFile.read(config).override(overrides)
-    trials, shared = file.trials(), file.config()
-    set_bound(max((trial.config.memory for trial in trials), key=budget_bytes))
-    name = shared.name or "run"
-    folder = Path(output or run_folder.default_path(name))
-    inputs = {path for trial in trials for path in input_files(trial.config)}
-    device = resolve_device(shared.device)
+    study = Study(config, overrides)
+    set_bound(max((each.memory for each in study.configs), key=budget_bytes))
+    folder = Path(output or run_folder.default_path(study.name))
+    device = resolve_device(study.shared.device)
     log.info("Device: %s", device)
     callers_threads = torch.get_num_threads()
-    staging = run_folder.create_staging(folder, [*inputs, *filter(None, [file.path])])
-    steps = Steps(folder)
+    run_folder.prepare(folder, [*study.inputs, *filter(None, [study.file.path])])
+    store = TrialStore(folder)
     try:
-        torch.set_num_threads(shared.threads or callers_threads)
-        results = _TrialRunner(trials, staging, steps).run_all()
-        run_folder.describe(staging, shared, trials, device)
-        run_folder.write_metrics(staging, name, results)
-        run_folder.publish(staging, folder)
-        steps.finish()
+        torch.set_num_threads(study.shared.threads or callers_threads)
+        with processes.alone():
+            worker = _Worker(study, store)
+            worker.run_all()
+        with store.claimed("publishing", wait=True):
+            if not (store.was_published_meanwhile and run_folder.holds(folder, study.keys)):
+                trials = worker.finished()
+                results = run_folder.place_models(folder, trials)
+                set_p_values(results)
+                run_folder.publish(folder, study, device, results)
+        store.remove()
     finally:
         torch.set_num_threads(callers_threads)
-        shutil.rmtree(staging)
-        if not any(folder.iterdir()):
+        store.remove(only_if_empty=True)
+        if folder.is_dir() and not any(folder.iterdir()):
             folder.rmdir()
-    return Run.open(folder)
+    finished = Run.open(folder)
+    for name in idle_seeds(finished.results):
+        log.warning("Every seed gave the same figures in %s.", name)
+    return finished
 
 
-class _TrialRunner:
-    """Runs trials in order, and saves their models in the staging folder."""
+def plan(
+    config: PathLike | Mapping[str, Any],
+    overrides: Sequence[str] | Mapping[str, Any] = (),
+    output: PathLike | None = None,
+) -> list[dict[str, Any]]:
+    """Check the settings and inputs of a `run` with these arguments, and list its trials.
 
-    def __init__(self, trials: list[Trial], staging: Path, steps: Steps) -> None:
-        self._trials, self._staging, self._steps = trials, staging, steps
-        self._cache = InputCache()
-        self._tables = RunTables(trials, steps, self._cache)
-        self._referenced = {name for trial in trials for name in references(trial.config)}
-        self._comparisons = Comparisons()
+    Nothing is trained or written. Each row has the `trial`'s number, its `experiment` and `method`, its
+    value on each axis, and an `action`: train, reuse, or "as N" if trial N learns the same model.
+    """
+    study = Study(config, overrides)
+    study.check_inputs()
+    store, rows = TrialStore(Path(output or run_folder.default_path(study.name))), []
+    for number, (trial, fingerprint) in enumerate(
+        zip(study.trials, study.fingerprints, strict=True)
+    ):
+        first = study.fingerprints.index(fingerprint)
+        action = "train" if first == number else f"as {first + 1}"
+        method = trial.config.method or (
+            "" if trial.config.disambiguates else "".join(methods_used(trial.config))
+        )
+        rows.append(
+            {"trial": number + 1, "experiment": trial.experiment, "method": method}
+            | {"grid": trial.grid_point}
+            | {"action": "reuse" if store.find(fingerprint, trial.config.reuse) else action}
+        )
+    return with_axis_columns(rows)
 
-    def run_all(self) -> list[dict[str, Any]]:
-        """The results, as `metrics.json` holds them."""
-        results = []
-        for number, trial in enumerate(self._trials, 1):
-            self._tables.refuse_unused()
-            results += self._run_trial(number, trial)
-        self._comparisons.set_p_values()
-        return results
 
-    def _run_trial(self, number: int, trial: Trial) -> list[dict[str, Any]]:
-        started = time.perf_counter()
-        title = " ".join([trial.experiment, *trial.config.methods]).strip()
-        log.info("Trial %d of %d: %s", number, len(self._trials), title)
-        config = self._steps.with_references_resolved(trial.config)
-        tables = self._tables.used_by(trial.config)
-        model, record = self._reuse_or_train(number, trial, config, tables, started)
-        return self._score(model, record, config, tables)
+class _Worker:
+    """One process's part in a run."""
 
-    def _reuse_or_train(
-        self, number: int, trial: Trial, config: Config, tables: list[GivenTable], started: float
-    ) -> tuple[Any, dict[str, Any]]:
-        """The trial's model, which is also saved, and the entries that all its results share."""
-        # This keeps `from:NAME` paths, which mean the same in every run, and drops unused tables.
-        identity = trial.config.model_copy(update={"tables": [table.name for table in tables]})
-        fingerprint = self._steps.fingerprint(identity)
-        earlier_file = self._steps.reusable_file(fingerprint) if config.reuse else None
-        reused = _load_if_intact(earlier_file)
-        model = self._train(config, tables) if reused is None else reused
+    def __init__(self, study: Study, store: TrialStore) -> None:
+        self._study, self._store = study, store
 
-        summary = model.summary()
-        method = "count" if config.task == "count" else summary.get("method", "occurrences")
-        file = run_folder.model_path(number, method)
-        if earlier_file and reused is not None and _has_config(reused, identity):
-            link_or_copy(earlier_file, self._staging / file)
-            if examples_path(earlier_file).exists():
-                link_or_copy(examples_path(earlier_file), examples_path(self._staging / file))
+    def run_all(self) -> None:
+        """Return when every trial is finished. A trial whose process has died is taken over."""
+        total = len(self._study.trials)
+        waiting = [number for number in range(total) if not self._stored(number)]
+        if len(waiting) < total:
+            log.info("%d of %d trials are finished already", total - len(waiting), total)
+        while waiting:
+            before, waiting = (
+                len(waiting),
+                [number for number in waiting if not self._finish(number)],
+            )
+            if len(waiting) == before:
+                time.sleep(_SECONDS_BETWEEN_LOOKS)
+
+    def finished(self) -> list[StoredTrial]:
+        self._store.refresh()
+        stored = list(map(self._stored, range(len(self._study.trials))))
+        assert all(stored)
+        return list(filter(None, stored))
+
+    def _stored(self, number: int) -> StoredTrial | None:
+        return self._store.find(self._study.keys[number], self._study.configs[number].reuse)
+
+    def _finish(self, number: int) -> bool:
+        """Run the trial if that can be done now, and say whether it is finished."""
+        self._store.refresh()
+        if self._stored(number):
+            return True
+        study = self._study
+        sources = {name: self._stored(at) for name, at in study.trials[number].sources.items()}
+        if not all(sources.values()):
+            return False
+        # Trials with one model wait for each other, so that it is learned once.
+        with self._store.claimed(study.fingerprints[number]) as is_mine:
+            self._store.refresh()
+            if is_mine and not self._stored(number):
+                files = {f"{REFERENCE}{name}": str(x.file) for name, x in sources.items() if x}
+                self._store.add(study.keys[number], self._results(number, files))
+            return is_mine
+
+    def _results(self, number: int, files: Mapping[str, str]) -> list[dict[str, Any]]:
+        """Train or reuse the trial's model, save it, and score it. `files` has those of its sources."""
+        study, started = self._study, time.perf_counter()
+        trial, named = study.trials[number], study.configs[number]
+        log.info("Trial %d of %d: %s", number + 1, len(study.trials), trial.title)
+        config = named.model_copy(update=map_paths(named, lambda path: files.get(path, path)))
+        tables = study.tables.used(config, study.tables.opened(config, named.tables))
+        # This keeps `from:NAME` paths, which mean the same in every run.
+        named = named.model_copy(update={"tables": [table.name for table in tables]})
+        if earlier := self._store.find(study.fingerprints[number], config.reuse):
+            log.info("Its inputs and settings are unchanged: reusing the earlier model")
+            model = load(earlier.file)
+        elif config.task == "count":
+            model = count_once(config.train, config.reading)
         else:
-            _save(model, identity, self._staging / file)
-        is_needed_later = trial.experiment in self._referenced
-        self._steps.add(trial.experiment, self._staging / file, fingerprint, is_needed_later)
-        return model, {
+            model = fit(config, study.cache, tables=tables)
+        seconds = earlier["training_seconds"] if earlier else time.perf_counter() - started
+        _save(model, named, self._store.model_path(study.keys[number]), earlier)
+        summary = model.summary()
+        shared = {
             "experiment": trial.experiment,
-            "method": method,
+            "method": "count" if config.task == "count" else summary.get("method", "occurrences"),
             "grid": trial.grid_point,
-            "model": file,
+            "model": earlier["model"] if earlier and not earlier.is_own else None,
             "summary": summary,
-            "training_seconds": time.perf_counter() - started,
-            "fingerprint": fingerprint,
-            "reused": reused is not None,
+            "training_seconds": seconds,
+            "fingerprint": study.fingerprints[number],
+            "trial": study.keys[number],
+            "reused": bool(earlier),
         }
-
-    def _train(self, config: Config, tables: list[GivenTable]) -> Any:
-        if config.task == "count":
-            return count_once(config.train, config.reading)
-        return fit(config, self._cache, tables=tables)
-
-    def _score(
-        self, model: Any, record: dict[str, Any], config: Config, tables: list[GivenTable]
-    ) -> list[dict[str, Any]]:
-        results = []
-        for test, figures, decisions in score_trial(model, config, self._cache, tables):
-            result = {**record, "test": test, **figures}
-            results.append(result)
-            if decisions:
-                self._comparisons.add(result, decisions, config.compare)
-        return results
+        scores = score_trial(model, config, study.cache, tables)
+        return [{**shared, "test": test, **figures} for test, figures in scores]
 
 
-def _load_if_intact(path: Path | None) -> Any:
-    """An earlier model, or None if its file is missing or damaged."""
-    if path is None:
-        return None
-    try:
-        model = load(path)
-    except InputError:
-        return None
-    log.info("Its inputs and settings are unchanged: reusing the earlier result")
-    return model
-
-
-def _has_config(model: Any, config: Config) -> bool:
+def _save(model: Any, config: Config, path: Path, earlier: StoredTrial | None) -> None:
     """A reused model may have been made under another name, or with other test sets."""
-    return not isinstance(model, Model) or model.config_ == _config_for(model, config)
-
-
-def _save(model: Any, config: Config, path: Path) -> None:
+    is_unchanged = True
     if isinstance(model, Model):  # Counts keep no config.
-        model.config_ = _config_for(model, config)
-    model.save(path)
-
-
-def _config_for(model: Model, config: Config) -> dict[str, Any]:
-    read = (model.config_ or {}).get("read", {})
-    return recorded_config(config, {key: True for key in SHAPING_OPTIONS if read.get(key)})
+        read = (model.config_ or {}).get("read", {})
+        recorded = recorded_config(config, {key: True for key in SHAPING_OPTIONS if read.get(key)})
+        is_unchanged, model.config_ = model.config_ == recorded, recorded
+    if earlier and is_unchanged:
+        link_or_copy(earlier.file, path)
+    else:
+        model.save(path)

@@ -4,6 +4,7 @@ A trial is one method with one choice of settings. It gives one result for each 
 and one more if it is cross-validated.
 """
 
+import hashlib
 import os
 from collections.abc import Iterator
 from pathlib import Path
@@ -22,7 +23,6 @@ from wsdcluster.evaluation.all_pps import SentenceScores
 from wsdcluster.evaluation.decision_scores import (
     correct_mask,
     coverage_curve,
-    mcnemar,
 )
 from wsdcluster.evaluation.evaluate import (
     Gold,
@@ -32,6 +32,7 @@ from wsdcluster.evaluation.evaluate import (
     model_outcomes,
     score_model,
 )
+from wsdcluster.evaluation.paired_tests import mcnemar, packed, unpacked
 from wsdcluster.runtime.progress import log
 from wsdcluster.tables.given_tables import GivenTable
 from wsdcluster.text.tree_ambiguities import tree_ambiguities
@@ -39,33 +40,48 @@ from wsdcluster.text.tree_ambiguities import tree_ambiguities
 T = TypeVar("T")
 
 
+def options_for_tests(config: Config) -> dict[str, Any]:
+    """Without the keys that describe the training input, and not the test files."""
+    of_training = {"where": None, "deduplicate": False, "parser": None, "context": None}
+    return {**config.reading, "format": None, "ignore_trees": False, **of_training}
+
+
 def score_trial(
     model: Model, config: Config, cache: InputCache, tables: list[GivenTable]
-) -> Iterator[tuple[str, dict[str, Any], list[Decision]]]:
-    """For each test, its name, its figures, and the decisions if the model disambiguates.
+) -> Iterator[tuple[str, dict[str, Any]]]:
+    """For each test, its name and its figures.
 
     A trial without any test gives one empty entry, so that its model is still listed.
     """
-    # These keys describe the training input, and not the test files.
-    options: dict[str, Any] = {**config.reading, "format": None, "ignore_trees": False}
-    options |= {"where": None, "deduplicate": False, "parser": None}
+    options = options_for_tests(config)
     if isinstance(model, Model) and not isinstance(model, Disambiguator):
         options = {**(model.config_ or {}).get("read", {}), **options}
     if not (config.test or config.folds):
-        yield "", {}, []
+        yield "", {}
     if not isinstance(model, Disambiguator):
-        if config.folds:
-            raise SettingError("folds apply to the tasks pp and compound. Give `test` instead.")
         for test in config.test:
-            yield _test_name(test), evaluate(model, test, **options), []
+            yield _test_name(test), evaluate(model, test, **options)
         return
     if config.folds:
         figures, decisions = _cross_validate(config, cache, tables, model.chain)
-        yield f"{config.folds} folds", {**figures, "curve": coverage_curve(decisions)}, decisions
+        yield f"{config.folds} folds", figures | _of_decisions(decisions, config)
     for test in config.test:
         gold = cache.once(Gold.of, test, model.task, **options)
         figures, decisions = score_model(model, gold, config.exclude)
-        yield _test_name(test), {**figures, "curve": coverage_curve(decisions)}, decisions
+        yield _test_name(test), figures | _of_decisions(decisions, config)
+
+
+def _of_decisions(decisions: list[Decision], config: Config) -> dict[str, Any]:
+    """The curve, and what a paired test needs: a hash of the `cases`, and which were `right`."""
+    if not decisions:
+        return {"curve": []}
+    cases = repr([decision.ambiguity for decision in decisions])
+    return {
+        "curve": coverage_curve(decisions),
+        "cases": hashlib.sha256(cases.encode()).hexdigest()[:16],
+        "right": packed(correct_mask(decisions)),
+        "compare": config.compare,
+    }
 
 
 def _cross_validate(
@@ -113,24 +129,15 @@ def _test_name(path: str) -> str:
     return path if path.startswith(("nltk:", "example:")) else Path(path).name
 
 
-class Comparisons:
-    """Groups the results that were scored on the same cases, for McNemar's test within each group."""
-
-    def __init__(self) -> None:
-        # A group lists its results, each with whether it got each case right.
-        self._groups: dict[Any, list[tuple[dict[str, Any], np.ndarray]]] = {}
-
-    def add(self, result: dict[str, Any], decisions: list[Decision], compare: str) -> None:
-        """`compare` says which result of the group is the baseline: the "first" or the "best"."""
-        cases = tuple(decision.ambiguity for decision in decisions)
-        group = self._groups.setdefault((compare, result["test"], cases), [])
-        group.append((result, correct_mask(decisions)))
-
-    def set_p_values(self) -> None:
-        """Put `mcnemar_p` into each result that was added. A baseline's own is None."""
-        for (compare, *_), group in self._groups.items():
-            baseline, baseline_right = (
-                group[0] if compare == "first" else max(group, key=lambda entry: entry[1].sum())
-            )
-            for result, right in group:
-                result["mcnemar_p"] = None if result is baseline else mcnemar(right, baseline_right)
+def set_p_values(results: list[dict[str, Any]]) -> None:
+    """Add `mcnemar_p`, against the first or the best result on the same cases. That one's own is None."""
+    groups: dict[Any, list[tuple[dict[str, Any], np.ndarray]]] = {}
+    for result in (result for result in results if "right" in result):
+        group = groups.setdefault((result["compare"], result["test"], result["cases"]), [])
+        group.append((result, unpacked(result["right"], result["n"])))
+    for (compare, *_), group in groups.items():
+        baseline, baseline_right = (
+            group[0] if compare == "first" else max(group, key=lambda entry: entry[1].sum())
+        )
+        for result, right in group:
+            result["mcnemar_p"] = None if result is baseline else mcnemar(right, baseline_right)

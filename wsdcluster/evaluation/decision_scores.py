@@ -96,16 +96,3 @@ def coverage_curve(decisions: Sequence[Decision], points: int = 50) -> list[tupl
         (float(end + 1) / len(decisions), float(hits[end] / (end + 1)))
         for end in np.unique(ends[np.searchsorted(ends, wanted)])
     ]
-
-
-def mcnemar(first: np.ndarray, second: np.ndarray) -> float:
-    """McNemar's exact two-sided p-value that two systems are right equally often.
-
-    `first` and `second` say whether each system got each of the same cases right.
-    """
-    only_first, only_second = int((first & ~second).sum()), int((second & ~first).sum())
-    disagreements = only_first + only_second
-    tail, term = 0, 1  # `term` is the binomial coefficient, as an exact integer.
-    for successes in range(min(only_first, only_second) + 1):
-        tail, term = tail + term, term * (disagreements - successes) // (successes + 1)
-    return min(1.0, 2 * tail / 2**disagreements)

@@ -17,7 +17,19 @@ _BOOKKEEPING = (
     "curve",
     "fingerprint",
     "reused",
+    "trial",
+    "checksum",
+    "cases",
+    "right",
+    "compare",
 )
+# In a table, a name means one thing. These would otherwise mean two.
+_OF_TRAINING = {"mutual_information": "training_mutual_information"}
+_OF_TEST_TEXT = {
+    "mutual_information": "test_mutual_information",
+    "coverage": "word_coverage",
+    "perplexity": "test_perplexity",
+}
 _OPTIONAL_FIGURES = (
     "accuracy",
     "accuracy_interval",
@@ -27,6 +39,7 @@ _OPTIONAL_FIGURES = (
     "all_pps_from_words",
     "every_pp_accuracy",
 )
+_OF_TREES = "tag_accuracy", "lemma_accuracy", "uas", "las"
 # Methods that end a back-off chain, by guessing the cases that the others left undecided.
 _FALLBACK_METHODS = ("default", "preposition")
 
@@ -43,6 +56,20 @@ def result_rows(results: list[dict[str, Any]]) -> list[dict[str, Any]]:
         row |= _decision_figures(result) if scores_decisions else _other_figures(result)
         rows.append(row)
     return filled_columns(rows)
+
+
+def figures_of(result: dict[str, Any]) -> dict[str, Any]:
+    """A result's single figures, by the names that they have in a `StudyTable`."""
+    if "methods" in result:
+        figures = _decision_figures(result) | {key: result.get(key) for key in _OF_TREES}
+    else:
+        figures = {_OF_TRAINING.get(key, key): value for key, value in result["summary"].items()}
+        figures |= {_OF_TEST_TEXT.get(k, k): v for k, v in result.items() if k not in _BOOKKEEPING}
+    return {
+        key: value
+        for key, value in figures.items()
+        if key not in ("method", "mcnemar_p") and isinstance(value, int | float | str)
+    }
 
 
 def _decision_figures(result: dict[str, Any]) -> dict[str, Any]:

@@ -10,7 +10,7 @@ from contextlib import contextmanager
 from datetime import timedelta
 
 from wsdcluster.errors import ResourceError
-from wsdcluster.runtime import signals
+from wsdcluster.runtime import launcher, signals
 from wsdcluster.runtime.memory import is_out_of_memory
 from wsdcluster.runtime.threads import all_cores
 
@@ -38,7 +38,7 @@ def is_leader() -> bool:
 @contextmanager
 def joined(device_name: str) -> Iterator[None]:
     """Within the block, join the process group in torchrun's environment variables, if any."""
-    if int(os.environ.get("WORLD_SIZE", 1)) < 2:
+    if launcher.world_size() < 2:
         yield
         return
     import torch

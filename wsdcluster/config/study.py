@@ -1,0 +1,154 @@
+"""A config's trials, checked and fingerprinted before any of them runs."""
+
+import os
+import uuid
+from collections import Counter
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+from wsdcluster.config.config_file import ConfigFile
+from wsdcluster.config.fingerprints import fingerprint, trial_key
+from wsdcluster.config.input_cache import InputCache
+from wsdcluster.config.input_paths import input_files
+from wsdcluster.config.learners import check_settings, methods_used, uses_seed
+from wsdcluster.config.run_tables import RunTables, planned_table
+from wsdcluster.config.schema import REFERENCE, Config
+from wsdcluster.config.trial_scores import options_for_tests
+from wsdcluster.config.trials import Trial
+from wsdcluster.disambiguation.table_use import unused_table
+from wsdcluster.errors import SettingError
+from wsdcluster.evaluation.evaluate import Gold
+from wsdcluster.hierarchy.wordnet import find_wordnet
+from wsdcluster.io.detection import detected
+from wsdcluster.io.read_options import ReadOptions
+from wsdcluster.runtime import launcher
+from wsdcluster.runtime.files import PathLike, is_stream
+from wsdcluster.runtime.progress import log, silenced
+from wsdcluster.senses.sense_labels import Labels
+
+
+class Study:
+    """The attributes that are lists have an item for each trial.
+
+    Attributes:
+        configs: Without the tables that a trial is known not to use. Paths may be `from:NAME`.
+        fingerprints: Of the models.
+        keys: Of the models together with their results.
+    """
+
+    def __init__(
+        self, config: PathLike | Mapping[str, Any], overrides: Sequence[str] | Mapping[str, Any]
+    ) -> None:
+        self.file = ConfigFile.read(config).override(overrides)
+        self.trials, self.shared = self.file.trials(), self.file.config()
+        self.name = self.shared.name or "run"
+        self.inputs = {path for trial in self.trials for path in input_files(trial.config)}
+        self.cache = InputCache()
+        self.tables = RunTables(self.cache)
+        for trial in self.trials:
+            _check(trial)
+        self.configs = list(map(self._with_useful_tables, self.trials))
+        self._refuse_unused_tables()
+        self.fingerprints: list[str] = []
+        self.keys: list[str] = []
+        equal_trials: Counter[str] = Counter()
+        once = launcher.job_id() or uuid.uuid4().hex
+        for trial, own in zip(self.trials, self.configs, strict=True):
+            of_sources = {name: self.fingerprints[at] for name, at in trial.sources.items()}
+            self.fingerprints.append(fingerprint(own, of_sources, once))
+            key = trial_key(trial, self.fingerprints[-1], of_sources, once)
+            equal_trials[key] += 1
+            self.keys.append(f"{key}-{equal_trials[key]}")
+        self._warn_of_idle_seeds()
+
+    def check_inputs(self) -> None:
+        """Read the labelled files, and the start of every other. A pipe is left alone."""
+        for config in {repr(_without_settings(x)): x for x in self.configs}.values():
+            own = {
+                key: [x for x in getattr(config, key) if _can_be_read_now(x)]
+                for key in ("train", "corpus", "test", "labels")
+            }
+            options = ReadOptions(**config.reading)
+            with silenced():
+                if config.wordnet:
+                    find_wordnet(config.wordnet)
+                if not config.disambiguates:
+                    detected(own["train"], options)
+                    Labels.read(own["labels"] or None, options)
+                    continue
+                task = self.cache.labelled(config.model_copy(update=own)).task
+                detected(own["corpus"], ReadOptions(**{**config.reading, "format": None}))
+                for test in own["test"]:
+                    self.cache.once(Gold.of, test, task, **options_for_tests(config))
+
+    def _with_useful_tables(self, trial: Trial) -> Config:
+        config = trial.config
+        if not config.takes_tables:
+            return config.model_copy(update={"tables": []})
+        planned = {f"{REFERENCE}{name}" for name in trial.sources}
+        paths = list(
+            dict.fromkeys(x for x in config.tables if x in planned or not x.startswith(REFERENCE))
+        )
+        files = config.model_copy(update={"tables": [x for x in paths if x not in planned]})
+        tables = self.tables.opened(files, files.tables)
+        if all(map(_can_be_read_now, config.train)):
+            useful = {table.name for table in self.tables.used(files, tables)}
+            paths = [path for path in paths if path in planned or path in useful]
+        return config.model_copy(update={"tables": paths})
+
+    def _refuse_unused_tables(self) -> None:
+        used = {path for config in self.configs for path in config.tables}
+        for path in {
+            path: None for trial in self.trials for path in trial.config.tables if path not in used
+        }:
+            listing = [
+                x.config for x in self.trials if x.config.takes_tables and path in x.config.tables
+            ]
+            if not listing:
+                raise SettingError(
+                    f"no experiment uses the table {path}: only pp, compound and senses do."
+                )
+            sources = [x.config for x in self.trials if f"{REFERENCE}{x.experiment}" == path]
+            table = planned_table(path, sources[0]) if sources else None
+            (table,) = (
+                [table]
+                if table
+                else self.tables.opened(listing[0].model_copy(update={"tables": [path]}), [path])
+            )
+            chains = dict.fromkeys(config.method or "the default method" for config in listing)
+            raise unused_table(table, list(chains))
+
+    def _warn_of_idle_seeds(self) -> None:
+        idle = {
+            " ".join([trial.experiment, *methods_used(trial.config)]).strip(): None
+            for trial in self.trials
+            if any(
+                axis.key == "seed" and at.experiment == trial.experiment
+                for axis, at in trial.positions.items()
+            )
+            and not uses_seed(trial.config)
+        }
+        for name in idle:
+            log.warning("The seed changes nothing in %s, which is learned only once.", name)
+
+
+def _check(trial: Trial) -> None:
+    config = trial.config
+    try:
+        check_settings(config)
+        if config.folds and not config.disambiguates:
+            raise SettingError("folds apply to the tasks pp and compound. Give `test` instead.")
+        if not (config.train or (config.corpus and config.disambiguates)):
+            raise SettingError("there is no input. Name files to learn from in `train`.")
+    except SettingError as error:
+        raise SettingError(f"{trial.title}: {error}" if trial.title else str(error)) from error
+
+
+def _without_settings(config: Config) -> dict[str, Any]:
+    return config.model_dump(
+        include={"task", "train", "corpus", "test", "labels", "read", "wordnet"}
+    )
+
+
+def _can_be_read_now(path: str) -> bool:
+    return not (path.startswith(REFERENCE) or path == "-" or is_stream(os.path.expanduser(path)))
