@@ -155,3 +155,16 @@ def test_the_concordance_shows_the_lines_that_hold_the_search_by_sense():
     assert page.texts["mark"] == ["bank"] and f"reed {ATTACK}" in page.texts["td"]
     assert "img" not in page.tags and rendered().tags.count("mark") == 30
     assert (page.tags.count("circle"), rendered().tags.count("circle")) == (1, 121)
+
+
+@pytest.mark.skipif(not BROWSER, reason="no Chromium")
+def test_a_figure_is_plotted_against_an_axis_with_error_bars():
+    grid = {"share": [0.2, 0.4], "seed": [0, 1, 2]}
+    config = {"train": "example:pp-train", "test": "example:pp-test", "wordnet": "none"}
+    experiment = {"name": ATTACK, "methods": ["words", "collins-brooks"], "grid": grid}
+    finished = wsdcluster.run(config | {"experiments": [experiment]})
+    write_report(finished, "page.html")
+    page = rendered()
+    assert page.tags.count("path") == sum(row["accuracy_sd"] > 0 for row in finished.table()) > 1
+    assert {"0.2", "0.4", "share", "accuracy"} <= set(page.texts["text"])
+    assert {"coverage", "share", "method"} <= set(page.texts["option"]) and "img" not in page.tags

@@ -340,6 +340,36 @@ class Configuration:
 
 
 @dataclass(frozen=True)
+class TableOfRun:
+    experiment: Annotated[
+        str | None, flag(OUTPUT, "For a run: only this experiment. By default all.", metavar="NAME")
+    ] = None
+    columns: Annotated[
+        str | None,
+        flag(
+            OUTPUT,
+            "For a run: only these figures, joined by commas. By default all.",
+            metavar="A,B",
+        ),
+    ] = None
+    baseline: Annotated[
+        list[str] | None,
+        flag(
+            OUTPUT,
+            "For a run: the row that the others are tested against. Repeatable. By default the best, "
+            "or as the config's `compare` says.",
+            metavar="COLUMN=VALUE",
+        ),
+    ] = None
+    each_seed: Annotated[
+        bool,
+        flag(
+            OUTPUT, "For a run: a row for each seed. By default they are summarised.", "--each-seed"
+        ),
+    ] = False
+
+
+@dataclass(frozen=True)
 class Machine:
     device: Device = None
     threads: Threads = None

@@ -14,8 +14,8 @@ from typer import Argument, Exit
 from wsdcluster.cli import flags
 from wsdcluster.cli.flags import METHOD, OUTPUT, flag
 from wsdcluster.cli.printing import print_figures, print_json
-from wsdcluster.errors import InputError
-from wsdcluster.runtime.files import check_output
+from wsdcluster.errors import InputError, SettingError
+from wsdcluster.runtime.files import atomic_write, check_output
 from wsdcluster.runtime.progress import log
 
 # For each optional resource, what it is for and how to install it.
@@ -27,6 +27,8 @@ _INSTALL_HINTS = {
     "matplotlib": "for plots: pip install '.[plot]'",
     "openpyxl": "for .xlsx files: pip install '.[excel]'",
 }
+
+_SUFFIXES_IN_A_RUN = ".yaml", ".json", ".safetensors"
 
 
 def similar(
@@ -79,14 +81,20 @@ def similar(
 
 def export(
     model: Annotated[
-        str, Argument(metavar="MODEL", help="A model, counts, or any paths, class or vector file.")
+        str,
+        Argument(
+            metavar="MODEL",
+            help="A model, counts, any paths, class or vector file, or a run's folder.",
+        ),
     ],
+    *,
     format: Annotated[
         str,
         flag(
             OUTPUT,
             "The format to write: paths, classes, newick, linkage, json, word2vec, tsv, csv, "
-            "lsp, collocations or distances. Which of them apply depends on the model.",
+            "lsp, collocations or distances. Which of them apply depends on the model. A run's "
+            "table is csv, latex, markdown or json.",
         ),
     ],
     side: flags.Side = None,
@@ -111,28 +119,34 @@ def export(
         flag(OUTPUT, "The file to write. By default, standard output.", "--output", "-o"),
     ] = None,
     encoding: flags.Encoding = None,
+    of_run: flags.TableOfRun,
 ) -> None:
-    """Write a model in another tool's format.
+    """Write a model in another tool's format, or a run's table for a paper.
 
     Example: wsdcluster export classes.safetensors --format paths -o paths.txt
     """
-    from wsdcluster.commands.export import open_for_export
-    from wsdcluster.io.export.export_model import export_model, exported
+    from wsdcluster.commands.export import open_for_export, run_table
+    from wsdcluster.io.export.export_model import exported
 
-    if output is None or str(output) == "-":
-        sys.stdout.writelines(
-            exported(open_for_export(model, format, encoding), format, side, classes, relation)
+    is_run, has_file = Path(model).is_dir(), output is not None and str(output) != "-"
+    if is_run and (side or classes or relation or encoding):
+        raise SettingError("--side, --classes, --relation and --encoding do not apply to a run.")
+    if not is_run and any(vars(of_run).values()):
+        raise SettingError(
+            "--experiment, --columns, --baseline and --each-seed are for a run's folder."
         )
-        return
-    check_output(output, [model])
-    export_model(
-        open_for_export(model, format, encoding),
-        format,
-        output,
-        side=side,
-        n_classes=classes,
-        relation=relation,
-    )
+    if output and has_file:
+        own = (path for path in Path(model).rglob("*") if path.suffix in _SUFFIXES_IN_A_RUN)
+        check_output(output, [model, *own])
+    if is_run:
+        pieces = run_table(model, format, **{**vars(of_run), "baseline": of_run.baseline or ()})
+    else:
+        pieces = exported(open_for_export(model, format, encoding), format, side, classes, relation)
+    if output and has_file:
+        with atomic_write(output) as stream:
+            stream.writelines(piece.encode() for piece in pieces)
+    else:
+        sys.stdout.writelines(pieces)
 
 
 def report(

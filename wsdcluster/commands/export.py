@@ -1,8 +1,13 @@
-"""Opening the input of the `export` command, which is defined in `cli/inspection_commands.py`."""
+"""The `export` command: opening a model, or making the table of a run."""
 
+from collections.abc import Iterator, Sequence
 from typing import Any
 
 from wsdcluster.commands.table_input import read_if_table
+from wsdcluster.config.run_results import Run
+from wsdcluster.errors import SettingError, require_choice
+from wsdcluster.evaluation.study_table import StudyTable
+from wsdcluster.evaluation.table_formats import formatted
 from wsdcluster.io.export.export_model import needs_whole_model
 from wsdcluster.loading import build_model, read_model_file
 from wsdcluster.runtime import storage
@@ -20,3 +25,22 @@ def open_for_export(path: PathLike, format: str, encoding: str | None = None) ->
         return table
     file = read_model_file(path)
     return build_model(file) if needs_whole_model(file.kind, format) else storage.record(file)
+
+
+def run_table(
+    folder: PathLike,
+    format: str,
+    experiment: str | None = None,
+    columns: str | None = None,
+    baseline: Sequence[str] = (),
+    each_seed: bool = False,
+) -> Iterator[str]:
+    """`columns` has the names of figures, joined by commas. `baseline` has strings `COLUMN=VALUE`."""
+    results = Run.open(folder).results
+    if experiment:
+        require_choice("experiment", experiment, dict.fromkeys(x["experiment"] for x in results))
+        results = [result for result in results if result["experiment"] == experiment]
+    if not all("=" in each for each in baseline):
+        raise SettingError("write --baseline as COLUMN=VALUE, such as n_classes=100.")
+    table = StudyTable.of(results, each_seed, dict(each.split("=", 1) for each in baseline))
+    return formatted(table.only(columns.replace(" ", "").split(",")) if columns else table, format)

@@ -1,6 +1,6 @@
 """The HTML report: one self-contained page that shows a model, counts, or a run of experiments.
 
-`page.html` is the template, and `page.css` and `page.js` are copied into it. Words are embedded as
+`page.html` is the template, and `page.css` and the scripts are copied into it. Words are embedded as
 JSON, and the script inserts them only as text nodes, so that no word can be read as markup.
 """
 
@@ -17,7 +17,8 @@ from wsdcluster.data.counts import Counts
 from wsdcluster.data.model_tables import graded_table
 from wsdcluster.data.thesaurus import ContextThesaurus, Thesaurus
 from wsdcluster.data.word_classes import WordClasses
-from wsdcluster.evaluation.result_rows import filled_columns
+from wsdcluster.evaluation.study_table import StudyTable, with_axis_columns
+from wsdcluster.evaluation.table_formats import readable_tables
 from wsdcluster.runtime.display import shown
 from wsdcluster.runtime.files import PathLike, write_text
 from wsdcluster.senses.sense_tagger import SenseTagger
@@ -51,13 +52,14 @@ def write_report(subject: Any, path: PathLike, title: str | None = None) -> None
 
 
 def _run_content(run: Any) -> dict[str, Any]:
-    """The template's variables for a run: a table for each experiment, and charts."""
-    tables = [
-        (name, filled_columns([{**row, "experiment": None} for row in rows]))
-        for name, rows in groupby(run.rows(), lambda row: row.get("experiment"))
-    ]
-    charts = _charts(run.results, run.rows())
-    return {"summary": {}, "tables": tables, "charts": charts, "data": {"trees": []}}
+    """The template's variables for a run: its table, which the page's script plots, and curves."""
+    table = StudyTable.of(run.results)
+    tables = [(name, rows) for name, rows, _ in readable_tables(table)]
+    data = {
+        "trees": [],
+        "study": {"rows": table.rows, "axes": table.axes, "figures": table.figures},
+    }
+    return {"summary": {}, "tables": tables, "charts": _charts(run.results), "data": data}
 
 
 def _model_content(model: Any) -> dict[str, Any]:
@@ -90,6 +92,7 @@ def _render(content: dict[str, Any], title: str | None) -> str:
     environment.policies["json.dumps_kwargs"] = {"separators": (",", ":"), "ensure_ascii": False}
     template = environment.from_string((here / "page.html").read_text("utf-8"))
     assets = {kind: (here / f"page.{kind}").read_text("utf-8") for kind in ("css", "js")}
+    assets["js"] += (here / "study.js").read_text("utf-8") if "study" in content["data"] else ""
     return template.render(title=title, **content, **assets)
 
 
@@ -196,21 +199,18 @@ def _on_a_plane(points: np.ndarray) -> np.ndarray:
     return (1000 * plane / plane.max(0).clip(min=1e-9)).round().astype(int)
 
 
-def _charts(results: list[dict[str, Any]], rows: list[dict[str, Any]]) -> list[dict[str, Any]]:
-    """Precision against coverage for each test set, or learning curves where `share` varies."""
+def _charts(results: list[dict[str, Any]]) -> list[dict[str, Any]]:
+    """Precision against coverage for each test set, with a line for each row of the table."""
     # From a chart's (title, x label, y label) to the points of each of its lines, by label.
     charts: dict[tuple[str, str, str], dict[str, list[Any]]] = {}
-    for result, row in zip(results, rows, strict=True):
+    for result, row in zip(results, with_axis_columns(results), strict=True):
         title = " on ".join(filter(None, (result["experiment"], result["test"])))
-        is_learning_curve = "share" in result["grid"] and "curve" in result
-        if is_learning_curve:
-            for figure in ("coverage", "precision"):
-                chart = charts.setdefault((title, "share of the counts", figure), {})
-                line = chart.setdefault(row["method"], [])
-                line.append((float(result["grid"]["share"]), row[figure] or 0))
-        elif result.get("curve"):
-            label = f"{row['method']} {row.get('settings') or ''}"
-            charts.setdefault((title, "coverage", "precision"), {})[label] = result["curve"]
+        axes = (
+            f"{k}={v}" for k, v in row.items() if k not in result and k != "seed" and v is not None
+        )
+        if result.get("curve"):  # Of the first seed.
+            lines = charts.setdefault((title, "coverage", "precision"), {})
+            lines.setdefault(" ".join([result["method"], *axes]), result["curve"])
     return [
         {"title": title, "x": x, "y": y, "lines": lines, "floor": _axis_floor(lines)}
         for (title, x, y), lines in charts.items()
