@@ -68,7 +68,7 @@ class ContextFeatures(Storable):
     classes: list[WordClasses]
     encoder: Encoder | None
     weights: PartWeights = added(FOR_CLASSIFIER, before=UP_TO_FORMAT_4)
-    graph_weights: PartWeights = added(FOR_GRAPH, before=UP_TO_FORMAT_4)
+    graph_weights: PartWeights = FOR_GRAPH
     keys: Tensor = field(init=False)
     counts: Tensor = field(init=False)
     occurrences: int = field(init=False)

@@ -27,7 +27,6 @@ _MOST_NEIGHBOURS_SHARE = 0.1  # Of a small sample.
 _WEAK_EDGES = 0.3  # Their total weight, against that of the edges between neighbours.
 _DIMENSIONS = 32
 _EIGENVALUE_EXPONENT = 4  # In a point, the dimensions that divide the graph best weigh the most.
-_POINT_LENGTH = 0.55  # For a classifier, beside a description of length 1.
 _MOST_SENSES = 6
 _LEAST_SENSE_SIZE = 5  # On average.
 # A word has one sense if neither measure differs so much from that of its shuffled contexts.
@@ -67,10 +66,10 @@ class OccurrenceGraph(Storable):
         return embedding_bag(nearest, self.coordinates.to(device), mode="mean")
 
     def points(self, projections: Tensor) -> Tensor:
-        """[B, D] for a classifier, and for choosing what to label."""
+        """[B, D] of unit length, for a classifier and for choosing what to label."""
         weights = self.eigenvalues.clamp(min=0) ** _EIGENVALUE_EXPONENT
         weights[0] = 0  # The first eigenvector only shows the degrees.
-        return _POINT_LENGTH * normalize(projections * weights.to(projections.device))
+        return normalize(projections * weights.to(projections.device))
 
     def sense_points(self, projections: Tensor, dimensions: int) -> Tensor:
         """[B, dimensions] of unit length, in which that many parts of the graph lie far apart."""

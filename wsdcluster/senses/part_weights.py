@@ -22,6 +22,8 @@ class PartWeights(Storable):
         bag: The context's words, by their rarity among the contexts.
         links: The occurrence's arcs, if the text is parsed.
         encoder: The encoder's output.
+        usage_point: For a classifier, the occurrence's point in the `UsageSpace`.
+        graph_point: The same in the `OccurrenceGraph`.
         half_weight_rank: In a mean, the word of this frequency rank counts half, and commoner ones less.
         distance_exponent: In the whole context's mean, a word counts as its distance to minus this.
         ranks_bag: Whether common words count less in the bag too.
@@ -36,6 +38,8 @@ class PartWeights(Storable):
     bag: float = 0
     links: float = 0
     encoder: float = 0
+    usage_point: float = 0
+    graph_point: float = 0
     half_weight_rank: int = 300
     distance_exponent: float = 0.25
     ranks_bag: bool = True
@@ -46,15 +50,17 @@ FOR_GRAPH = PartWeights(
     vectors=(0, 0.45, 0, 0.45, 0), near=0.55, context=0.75, topic=1, bag=1.4, links=0.4, encoder=2
 )
 FOR_CLASSIFIER = PartWeights(
-    vectors=(0.3, 0.6, 0.3, 0.6, 0.3),
+    vectors=(0.4, 0.8, 0.4, 0.8, 0.4),
     words=(0.15, 0.35, 0.3, 0.35, 0.15),
     classes=(0.12, 0.25, 0, 0.25, 0.12),
-    near=0.7,
+    near=0.9,
     context=1,
-    topic=1,
-    bag=1,
+    topic=0.7,
+    bag=0.7,
     links=0.8,
-    encoder=1.8,
+    encoder=1.9,
+    usage_point=0.9,
+    graph_point=0.75,
 )
 UP_TO_FORMAT_4 = PartWeights(
     vectors=(0.3, 0.6, 0.3, 0.6, 0.3),
@@ -64,6 +70,7 @@ UP_TO_FORMAT_4 = PartWeights(
     context=1.1,
     bag=0.4,
     encoder=1.5,
+    usage_point=1,
     half_weight_rank=100,
     distance_exponent=0.5,
     ranks_bag=False,

@@ -3,8 +3,6 @@
 Shapes: N points of unit length in D dimensions, K clusters.
 """
 
-from collections.abc import Callable
-
 import numpy as np
 import torch
 from torch import Tensor
@@ -15,7 +13,7 @@ from wsdcluster.runtime import kernels
 _RESTARTS = 8
 _STEPS = 20
 _UNCERTAIN_PER_CHOICE = 10  # Choices are spread over this many times as many uncertain occurrences.
-_LEAST_POINTS_TO_CHOOSE_FROM = 3000
+_LEAST_POINTS_TO_CHOOSE_FROM = 5000
 
 
 def sense_centres(points: Tensor, count: int, seed: int) -> Tensor:
@@ -27,7 +25,7 @@ def sense_centres(points: Tensor, count: int, seed: int) -> Tensor:
 
 
 def worth_labelling(
-    points_of: Callable[[Tensor], Tensor],
+    points: Tensor,
     is_labelled: Tensor,
     margins: Tensor | None,
     count: int,
@@ -45,7 +43,7 @@ def worth_labelling(
     pool = pool[torch.from_numpy(order[: max(_LEAST_POINTS_TO_CHOOSE_FROM, count)])]
     if len(pool) <= count:
         return sorted(pool.tolist())
-    points = points_of(pool)
+    points = points[pool]
     cosines, group = (points @ _k_means(points, points[:count]).T).max(1)
     typical = kernels.argmax_into(group, cosines, count)
     typical = typical[group.bincount(minlength=count).argsort(descending=True, stable=True)]

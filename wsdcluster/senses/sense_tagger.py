@@ -32,7 +32,7 @@ from wsdcluster.senses.reading import inputs_of, read_concordance
 from wsdcluster.senses.sense_labels import Labels
 from wsdcluster.senses.sense_overview import overview
 from wsdcluster.senses.word_forms import grouped_forms, with_all_forms
-from wsdcluster.senses.word_senses import SAMPLE, WordSenses
+from wsdcluster.senses.word_senses import GRAPH_SAMPLE, SAMPLE, WordSenses
 from wsdcluster.tables.given_tables import GivenTable, listed_tables, open_table
 from wsdcluster.tables.table_model import ModelWithTables
 from wsdcluster.text.splitting.choosing import case_folding
@@ -40,7 +40,7 @@ from wsdcluster.version import TOKENIZER
 
 _MIN_OCCURRENCES_FOR_GPU = 10_000
 _BYTES_PER_OCCURRENCE = 4000
-_BYTES_PER_DIMENSION = 80  # Of the word vectors, for each labelled or sampled occurrence.
+_BYTES_PER_DIMENSION = 100  # Of the word vectors, for each labelled or sampled occurrence.
 _BYTES_PER_STORED_DIMENSION = 16  # The same for the sample that each word keeps.
 _OTHER_DIMENSIONS = 250  # The sparse features take as much memory as so many.
 
@@ -175,8 +175,9 @@ class SenseTagger(ModelWithTables):
         """For each word the occurrences most worth labelling: `id`, empty `label`, `guess`, `context`."""
         require_at_least(1, count=count)
         chosen = []
-        for word, numbers, describe in self._training_words():
-            own = word.suggest(describe, self.is_labelled_[numbers], count, self.seed)
+        for word in self.word_senses_:
+            numbers = self.concordance_.numbers_of(word.forms)
+            own = word.suggest(self.is_labelled_[numbers], count, self.seed)
             chosen += numbers[own].tolist()
         ids, line, names = self.concordance_.ids, self.concordance_.line, self.names_
         return [
@@ -307,7 +308,9 @@ class SenseTagger(ModelWithTables):
             n_labels, min(size, SAMPLE)
         )
         needed += (
-            _BYTES_PER_STORED_DIMENSION * dimensions * min(size, SAMPLE * len(self.word_senses_))
+            _BYTES_PER_STORED_DIMENSION
+            * dimensions
+            * min(size, GRAPH_SAMPLE * len(self.word_senses_))
         )
         require_memory(needed, f"tagging {size:,} occurrences", "give less text", self.memory)
 

@@ -1,8 +1,9 @@
 """The senses of one word, whose forms share them.
 
 1. `context_features` describes each occurrence.
-2. `occurrence_graph` gives it a point, which takes in what the unlabelled occurrences around it show.
-3. Without labels, k-means finds the senses among the points. With labels, `sense_classifier` learns
+2. `usage_space` and `occurrence_graph` each give it a point, which takes in what the unlabelled
+   occurrences around it show.
+3. Without labels, k-means finds the senses among the graph's points. With labels, `sense_classifier` learns
    them from the descriptions and the points together.
 
 Shapes: N occurrences, D dimensions, K senses.
@@ -31,7 +32,9 @@ from wsdcluster.senses.sense_clusters import sense_centres, worth_labelling
 from wsdcluster.senses.usage_space import UsageSpace
 from wsdcluster.similarity.profiles import Profiles
 
-SAMPLE = 1500  # The occurrences from which the graph and the unlabelled senses are learned.
+SAMPLE = 5000  # The occurrences from which the space is learned.
+GRAPH_SAMPLE = 1500
+_GRAPH_IN_SUGGESTIONS = 0.4  # The length of the graph's point, beside a projection of length 1.
 _BATCH = 1000
 _FEW_LABELS = 50
 
@@ -43,6 +46,8 @@ class WordSenses(Storable):
     Attributes:
         forms: The word's forms.
         projections: [N, D] the training occurrences' places in the space.
+        graph: Files of format 4 have none, and find their senses in the space.
+        coordinates: [N, D] their places in the graph.
         names: Each sense's label, or None if it was found without labels. The commonest is first.
         centres: [K, dimensions] if there are no labels.
         probabilities: [N, K] if there are labels.
@@ -51,8 +56,10 @@ class WordSenses(Storable):
 
     forms: list[str]
     features: ContextFeatures
-    space: OccurrenceGraph | UsageSpace = field(init=False)
+    space: UsageSpace = field(init=False)
     projections: Tensor = field(init=False)
+    graph: OccurrenceGraph | None = None
+    coordinates: Tensor | None = None
     names: list[str | None] = field(default_factory=list)
     centres: Tensor | None = None
     classifier: SenseClassifier | None = None
@@ -63,14 +70,22 @@ class WordSenses(Storable):
         with one_thread():
             numbers = kernels.arange(len(describe.concordance), describe.concordance.targets)
             describe.learn_statistics(numbers.split(_BATCH), _random_sample(describe, seed))
-            self.space = OccurrenceGraph.learn(describe(_sample(describe, seed), for_graph=True))
+            self.space = UsageSpace.learn(describe(_random_sample(describe, seed)), seed)
         self.projections = self._projections(describe)
+        self._learn_graph(describe, seed)
+
+    def _learn_graph(self, describe: Describer, seed: int) -> None:
+        with one_thread():
+            self.graph = OccurrenceGraph.learn(
+                describe(_graph_sample(describe, seed), for_graph=True)
+            )
+        self.coordinates = self._coordinates(describe)
 
     def find_senses(self, describe: Describer, count: int | None, seed: int) -> Tensor:
         """[N] the senses, without any label. By default their `count` is chosen."""
-        if not isinstance(self.space, OccurrenceGraph):
-            self.learn_space(describe, seed)
-        assert isinstance(self.space, OccurrenceGraph)
+        if self.graph is None:
+            self._learn_graph(describe, seed)
+        assert self.graph is not None and self.coordinates is not None
         concordance = describe.concordance
         if (count or 1) > min(len(concordance), SAMPLE):
             raise SettingError(
@@ -78,12 +93,12 @@ class WordSenses(Storable):
                 f"{self.forms[0]!r}. Lower --classes."
             )
         with one_thread():
-            sample = _sample(describe, seed)
+            sample = _graph_sample(describe, seed)
             if count is None:
                 shuffled = concordance.select(sample).shuffled(seed)
                 describe = Describer(self.features, shuffled, describe.device)
-                count = self.space.number_of_senses(describe(sample.argsort(), for_graph=True))
-            points = self.space.sense_points(self.projections, count)
+                count = self.graph.number_of_senses(describe(sample.argsort(), for_graph=True))
+            points = self.graph.sense_points(self.coordinates, count)
             centres = sense_centres(points[sample] if len(sample) >= count else points, count, seed)
             sizes = (points @ centres.T).argmax(1).bincount()
             by_size = sizes.argsort(descending=True, stable=True)
@@ -113,65 +128,73 @@ class WordSenses(Storable):
             inputs = []
             for each, labelled in parts:
                 for numbers in torch.tensor(list(labelled), device="cpu").split(_BATCH):
-                    projections = self.space.projections(each(numbers, for_graph=True))
-                    inputs.append(self._inputs(each(numbers), projections))
+                    in_graph = self.graph and self.graph.projections(each(numbers, for_graph=True))
+                    inputs.append(self._inputs(each(numbers), in_graph))
             described = _stacked(inputs)
             inputs.clear()
             self.classifier = SenseClassifier.learn(described, senses.to(device), len(self.names))
-        self.probabilities = self._probabilities(describe, self.projections)
+        self.probabilities = self._probabilities(describe, self.coordinates)
         self.probabilities[list(own)] = torch.eye(len(self.names), device="cpu")[senses[: len(own)]]
         return self.probabilities.argmax(1)
 
     def senses_of(self, describe: Describer) -> tuple[Tensor, Tensor | None]:
         """Each occurrence's sense [N], and with a classifier the probabilities [N, K]."""
-        projections = self._projections(describe)
+        coordinates = self._coordinates(describe)
         if self.centres is None:
-            probabilities = self._probabilities(describe, projections)
+            probabilities = self._probabilities(describe, coordinates)
             return probabilities.argmax(1), probabilities
+        if self.graph and coordinates is not None:
+            points = self.graph.sense_points(coordinates, self.centres.shape[1])
+        else:
+            points = self._usage_points(self._projections(describe))
         with one_thread():
-            points = [
-                self.space.sense_points(each, self.centres.shape[1]) @ self.centres.T
-                for each in projections.split(_BATCH)
-            ]
-        return torch.cat(points).argmax(1), None
+            return (points @ self.centres.T).argmax(1), None
 
-    def suggest(self, describe: Describer, is_labelled: Tensor, count: int, seed: int) -> list[int]:
+    def suggest(self, is_labelled: Tensor, count: int, seed: int) -> list[int]:
         """The numbers of the occurrences that are most worth labelling."""
-        margins = None
+        margins, points = None, self.projections
         if self.probabilities is not None and len(self.names) > 1:
             margins = -self.probabilities.topk(2).values.diff()[:, 0]
-
-        def as_the_classifier_sees(numbers: Tensor) -> Tensor:
-            projections = self.projections[numbers].to(describe.device)
-            return normalize(self._inputs(describe(numbers), projections).dense).cpu()
-
+        if self.graph:
+            points = normalize(torch.cat([points, _GRAPH_IN_SUGGESTIONS * self.points()], 1))
         with one_thread():
-            return worth_labelling(as_the_classifier_sees, is_labelled, margins, count, seed)
+            return worth_labelling(points, is_labelled, margins, count, seed)
 
     def points(self) -> Tensor:
         """[N, D] of the training occurrences."""
+        if self.graph and self.coordinates is not None:
+            return self.graph.points(self.coordinates)
+        return self._usage_points(self.projections)
+
+    def _usage_points(self, projections: Tensor) -> Tensor:
         with one_thread():
-            return torch.cat(list(map(self.space.points, self.projections.split(_BATCH))))
+            return torch.cat(list(map(self.space.points, projections.split(_BATCH))))
 
     def _projections(self, describe: Describer) -> Tensor:
-        return _in_batches(
-            lambda at: self.space.projections(describe(at, for_graph=True)), describe
+        return _in_batches(lambda numbers: self.space.projections(describe(numbers)), describe)
+
+    def _coordinates(self, describe: Describer) -> Tensor | None:
+        graph = self.graph
+        return graph and _in_batches(
+            lambda at: graph.projections(describe(at, for_graph=True)), describe
         )
 
-    def _probabilities(self, describe: Describer, projections: Tensor) -> Tensor:
+    def _probabilities(self, describe: Describer, coordinates: Tensor | None) -> Tensor:
         def of_batch(numbers: Tensor) -> Tensor:
             assert self.classifier
-            inputs = self._inputs(describe(numbers), projections[numbers].to(describe.device))
-            return self.classifier.logits(inputs).softmax(1)
+            in_graph = None if coordinates is None else coordinates[numbers].to(describe.device)
+            return self.classifier.logits(self._inputs(describe(numbers), in_graph)).softmax(1)
 
         return _in_batches(of_batch, describe)
 
-    def _inputs(self, described: Profiles, projections: Tensor) -> Profiles:
+    def _inputs(self, described: Profiles, coordinates: Tensor | None) -> Profiles:
         """For the classifier. The more labels it has, the more it relies on single words, not on points."""
-        factor = max(1, self.n_labels / _FEW_LABELS) ** 0.25
+        factor, weights = max(1, self.n_labels / _FEW_LABELS) ** 0.25, self.features.weights
         sparse = replace(described.sparse, values=factor * described.sparse.values)
-        points = self.space.points(projections) / factor**0.5
-        return Profiles(sparse, torch.cat([described.dense, points], 1))
+        points = [weights.usage_point * self.space.points(self.space.projections(described))]
+        if self.graph and coordinates is not None and weights.graph_point:
+            points.append(weights.graph_point * self.graph.points(coordinates))
+        return Profiles(sparse, torch.cat([described.dense, torch.cat(points, 1) / factor**0.5], 1))
 
 
 def _random_sample(describe: Describer, seed: int) -> Tensor:
@@ -179,9 +202,9 @@ def _random_sample(describe: Describer, seed: int) -> Tensor:
     return torch.from_numpy(order[:SAMPLE])
 
 
-def _sample(describe: Describer, seed: int) -> Tensor:
+def _graph_sample(describe: Describer, seed: int) -> Tensor:
     """The numbers of the occurrences in the graph."""
-    drawn = _random_sample(describe, seed)
+    drawn = _random_sample(describe, seed)[:GRAPH_SAMPLE]
     drawn = drawn[without_set_phrases(describe.collocates(drawn))]
     return drawn[without_copies(describe.bags(drawn))]
 
