@@ -128,6 +128,7 @@ class PmiVectors(Model):
             for weighted, width, exponent in self._parts(counts, size, dimensions):
                 if width:
                     vectors = svd_vectors(weighted().moved(device), width, self.seed, exponent)
+                    vectors = _centred(vectors.cpu()) if exponent == _TRIPLES_EXPONENT else vectors
                     # Scaled so that each kind's share of a cosine is its share of the dimensions.
                     parts.append(vectors.cpu() * math.sqrt(width))
                     advance(width)
@@ -189,6 +190,13 @@ class PmiVectors(Model):
         if self.dimensions > words:
             log.warning("%d words fill only %d dimensions, not %d.", words, words, self.dimensions)
         return min(self.dimensions, words)
+
+
+def _centred(vectors: torch.Tensor) -> torch.Tensor:
+    """Without the direction that all words share, which is strong where the first dimensions weigh more."""
+    is_known = vectors.any(1, keepdim=True)
+    mean = torch.from_numpy(vectors.numpy().sum(0) / max(1, int(is_known.sum())))
+    return normalize(vectors - mean) * is_known
 
 
 def _only(counts: Counts, is_kept: torch.Tensor) -> Counts:
