@@ -87,11 +87,7 @@ class OccurrenceGraph(Storable):
             shuffled
         ):
             return 1
-        counts = kernels.arange(most - 1, gaps) + 2
-        # Later jumps are smaller by nature, so they count a little more.
-        return int(
-            counts[((gaps[counts] / gaps[counts - 1]).log() * counts.float().sqrt()).argmax()]
-        )
+        return int((gaps[2 : most + 1] / gaps[1:most]).argmax()) + 2
 
 
 def without_copies(bags: Profiles) -> Tensor:
