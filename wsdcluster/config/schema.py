@@ -142,7 +142,7 @@ def typed_settings(cls: Any, values: Mapping[str, Any], *section: str) -> dict[s
     """
     names = [field.name for field in dataclasses.fields(cls) if field.init]
     hints = typing.get_type_hints(cls) if values else {}
-    typed = {}
+    typed: dict[str, Any] = {}
     for key, value in values.items():
         if key not in names:
             raise KeyProblem((*section, key), f"unknown key.{did_you_mean(key, names)}")

@@ -4,6 +4,7 @@ import os
 import uuid
 from collections import Counter
 from collections.abc import Mapping, Sequence
+from dataclasses import replace
 from typing import Any
 
 from wsdcluster.config.config_file import ConfigFile
@@ -77,7 +78,7 @@ class Study:
                     Labels.read(own["labels"] or None, options)
                     continue
                 task = self.cache.labelled(config.model_copy(update=own)).task
-                detected(own["corpus"], ReadOptions(**{**config.reading, "format": None}))
+                detected(own["corpus"], replace(options, format=None))
                 for test in own["test"]:
                     self.cache.once(Gold.of, test, task, **options_for_tests(config))
 

@@ -40,7 +40,8 @@ def readable_tables(table: StudyTable) -> Iterator[tuple[str, list[dict[str, str
     """Each experiment's name, its rows as text with "mean ± sd" in one cell, and its numeric columns."""
     for name, own in groupby(table.rows, lambda row: row.get("experiment")):
         rows = filled_columns([{**row, "experiment": None} for row in own])
-        columns, numeric = {}, set()
+        columns: dict[str, list[str]] = {}
+        numeric = set()
         for column in rows[0]:
             values = [row[column] for row in rows]
             is_joined = column in COMPARISON[1:3] or column.removesuffix(SPREAD) in set(

@@ -128,7 +128,9 @@ class WordSenses(Storable):
             inputs = []
             for each, labelled in parts:
                 for numbers in torch.tensor(list(labelled), device="cpu").split(_BATCH):
-                    in_graph = self.graph and self.graph.projections(each(numbers, for_graph=True))
+                    in_graph = None
+                    if self.graph:
+                        in_graph = self.graph.projections(each(numbers, for_graph=True))
                     inputs.append(self._inputs(each(numbers), in_graph))
             described = _stacked(inputs)
             inputs.clear()
@@ -174,10 +176,9 @@ class WordSenses(Storable):
         return _in_batches(lambda numbers: self.space.projections(describe(numbers)), describe)
 
     def _coordinates(self, describe: Describer) -> Tensor | None:
-        graph = self.graph
-        return graph and _in_batches(
-            lambda at: graph.projections(describe(at, for_graph=True)), describe
-        )
+        if (graph := self.graph) is None:
+            return None
+        return _in_batches(lambda at: graph.projections(describe(at, for_graph=True)), describe)
 
     def _probabilities(self, describe: Describer, coordinates: Tensor | None) -> Tensor:
         def of_batch(numbers: Tensor) -> Tensor:
