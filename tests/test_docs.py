@@ -107,6 +107,19 @@ def test_the_commands_on_sketches_run(cli, monkeypatch):
 
 
 @pytest.mark.slow
+def test_the_guide_to_experiments_ends_in_a_table_and_a_plot(cli, write):
+    guide = ROOT / "docs/experiments.md"
+    write("study.yaml", blocks(guide, "yaml")[0])
+    printed = [cli(shlex.split(line)[1:]).stdout for line in blocks(guide, "sh")[0].splitlines()]
+    assert printed[0].count("train\n") == 13 and printed[3].count(r"\pm") == 3
+    assert (
+        "n_classes" in Path("study.csv").read_text()
+        and "scorePlot" in Path("study.html").read_text()
+    )
+    assert len(wsdcluster.run(write("short.yaml", blocks(PAGES[0], "yaml")[0])).table()) == 4
+
+
+@pytest.mark.slow
 def test_the_commands_on_tables_run(cli):
     for line in "".join(blocks(ROOT / "docs/tables.md", "sh")).splitlines():
         cli(shlex.split(line)[1:])
