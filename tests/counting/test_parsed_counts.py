@@ -117,8 +117,8 @@ def test_every_learner_takes_parsed_counts(cli, parser):
     cli(f"count example:stories --parser {parser} -o counts")
     for name, command in {
         "lin": "thesaurus",
-        "joined": "vectors",
-        "alone": "vectors --extract",
+        "joined": "vectors --window 2",
+        "alone": "vectors",
     }.items():
         cli(f"{command} counts -o {name}")
         assert wc.load(name).similar("knife", 1)[0][0] in ("fork", "spoon")
