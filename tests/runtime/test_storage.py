@@ -1,7 +1,9 @@
+import os
 import subprocess
 import sys
 from pathlib import Path
 
+import numpy as np
 import pytest
 import safetensors
 import safetensors.numpy
@@ -23,6 +25,7 @@ from wsdcluster import (
     load,
 )
 from wsdcluster.runtime import (
+    lazy_arrays,
     model_file,
     storage,  # fmt: skip
 )
@@ -167,3 +170,29 @@ def test_a_full_disk_keeps_the_old_model_and_leaves_nothing_behind(write):
     assert done.returncode == 2 and "cannot write counts" in done.stderr
     assert Path("counts").read_text() == "earlier"
     assert sorted(path.name for path in Path().iterdir()) == ["counts", "text"]
+
+
+def test_a_model_file_has_the_bytes_that_the_safetensors_library_writes(monkeypatch):
+    monkeypatch.setattr(lazy_arrays, "_BLOCK", 5)
+    arrays = {
+        f"{name}é{at}": np.arange(at * 6).reshape(at, 6).astype(dtype)
+        for name, dtype in model_file._DTYPES.items()
+        for at in (0, 3)
+    }
+    model_file.write("ours", {"class": "Test"}, arrays | {"one": np.array(1.5)}, None)
+    with safetensors.safe_open("ours", "numpy") as file:
+        metadata = file.metadata()
+    again = safetensors.numpy.save(safetensors.numpy.load_file("ours"), metadata)
+    assert Path("ours").read_bytes() == again
+    lazy = model_file.ModelFile.lazy("ours", lambda name: name == "structure").verified()
+    assert all(np.array_equal(lazy.arrays[name], array) for name, array in arrays.items())
+
+
+def test_what_a_killed_writer_left_is_removed_by_the_next(cli, write):
+    ended = subprocess.Popen([sys.executable, "-c", ""])
+    ended.wait()
+    of_killed, of_living = (
+        write(f".counts.{pid}.tmp", "half") for pid in (ended.pid, os.getppid())
+    )
+    cli(f"count {write('text', 'a b c')} -o counts")
+    assert Path(of_living).exists() and not Path(of_killed).exists()

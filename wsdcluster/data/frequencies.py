@@ -9,6 +9,8 @@ from typing import Any
 
 import numpy as np
 
+from wsdcluster.runtime.lazy_arrays import Array, blocks
+
 
 def ranked(
     words: Sequence[str | None], frequencies: np.ndarray
@@ -39,14 +41,16 @@ def ranked(
     return ordered, number, pooled[order]
 
 
-def counts_summary(relations: int, values: np.ndarray, frequencies: np.ndarray) -> dict[str, Any]:
+def counts_summary(relations: int, values: Array, frequencies: np.ndarray) -> dict[str, Any]:
     """Sizes and density, from the counts `values` [triples] and the `frequencies` [words]."""
-    cells = len(frequencies) ** 2 * relations
+    cells, total = len(frequencies) ** 2 * relations, 0.0
+    for block in blocks(values):
+        total = float(np.append(total, block).cumsum()[-1])  # In order, whatever the blocks.
     return {
         "words": len(frequencies),
         "relations": relations,
         "distinct_triples": len(values),
-        "total_count": float(values.cumsum()[-1]) if len(values) else 0.0,
+        "total_count": total,
         "density": len(values) / cells if cells else 0.0,
         **frequency_summary(frequencies),
     }

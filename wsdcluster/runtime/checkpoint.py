@@ -14,9 +14,9 @@ from functools import cached_property
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from wsdcluster.errors import SettingError
+from wsdcluster.errors import ResourceError, SettingError
 from wsdcluster.runtime import processes, signals, storage
-from wsdcluster.runtime.files import PathLike
+from wsdcluster.runtime.files import PathLike, remove_leftovers
 from wsdcluster.runtime.progress import log
 
 if TYPE_CHECKING:
@@ -89,6 +89,8 @@ class Checkpoint:
             return {}
         affecting_result = {k: v for k, v in settings.items() if k not in ("device", "memory")}
         self._run = _RunIdentity(repr(affecting_result), data)
+        if self._writes_file:
+            remove_leftovers(self.path)
         if not self.resume:
             return {}
         if not self.path.exists():
@@ -142,6 +144,11 @@ class Checkpoint:
                 self.path.unlink(missing_ok=True)
         elif self.path and self._run:
             with signals.deferred():
-                self._save()
+                try:
+                    self._save()
+                except (
+                    ResourceError
+                ) as failure:  # It must not hide the error that stopped the work.
+                    log.warning("The latest work is not saved: %s", failure)
                 if self.path.exists() and not issubclass(error, SettingError):
                     log.warning("The work so far is in %s. Add --resume to go on.", self.path)

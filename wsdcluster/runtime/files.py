@@ -1,15 +1,21 @@
 """Atomic file writes: a failure never damages the file that was already there."""
 
+import errno
+import glob
 import os
 import tempfile
 from collections.abc import Iterable, Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import BinaryIO
+
+import psutil
 
 from wsdcluster.errors import ResourceError, SettingError
 
 PathLike = str | os.PathLike[str]
+
+_NO_ROOM = errno.ENOSPC, errno.EFBIG, getattr(errno, "EDQUOT", errno.ENOSPC)
 
 
 def check_output(path: PathLike, inputs: Iterable[PathLike] = ()) -> None:
@@ -22,8 +28,9 @@ def check_output(path: PathLike, inputs: Iterable[PathLike] = ()) -> None:
     for source in inputs:
         if target.exists() and Path(source).exists() and target.samefile(source):
             raise SettingError(f"the output {path} is also an input. Choose another name.")
-    with _write_errors_reported(path):
+    with write_errors_reported(path):
         tempfile.TemporaryFile(dir=target.resolve().parent).close()
+    remove_leftovers(path)
 
 
 @contextmanager
@@ -33,32 +40,36 @@ def atomic_write(path: PathLike) -> Iterator[BinaryIO]:
     A pipe or a device is written to directly.
     """
     if is_stream(path):
-        with _write_errors_reported(path), open(path, "wb") as stream:
+        with write_errors_reported(path), open(path, "wb") as stream:
             yield stream
-    else:
-        with atomic_path(path) as temporary, temporary.open("wb") as stream:
-            yield stream
-
-
-@contextmanager
-def atomic_path(path: PathLike) -> Iterator[Path]:
-    """Yield the path of a temporary file to write, which then replaces the regular file `path`."""
+        return
     target = Path(path).resolve()
-    # The name is shortened so that the additions fit the file system's limit.
-    temporary = target.with_name(f".{target.name[:100]}.{os.getpid()}.tmp")
+    temporary = target.with_name(f"{_temporary_prefix(target)}{os.getpid()}.tmp")
     try:
-        with _write_errors_reported(path):
-            temporary.touch()
-            usual_mode = temporary.stat().st_mode
-            yield temporary
-            if temporary.stat().st_mode != usual_mode:  # safetensors makes its files private.
-                temporary.chmod(usual_mode)
-            with temporary.open("r+b") as stream:
+        with write_errors_reported(path):
+            with temporary.open("wb") as stream:
+                yield stream
+                stream.flush()
                 os.fsync(stream.fileno())
             temporary.replace(target)
     finally:
         if temporary.exists():
             temporary.unlink()
+
+
+def remove_leftovers(path: PathLike) -> None:
+    """Delete what a process left that was killed while it wrote `path`."""
+    target = Path(path).resolve()
+    prefix = _temporary_prefix(target)
+    for file in target.parent.glob(f"{glob.escape(prefix)}*.tmp"):
+        writer = file.stem.removeprefix(prefix)
+        if writer.isdecimal() and not psutil.pid_exists(int(writer)):
+            with suppress(OSError):
+                file.unlink()
+
+
+def _temporary_prefix(target: Path) -> str:
+    return f".{target.name[:100]}."  # Shortened, so that the additions fit the file system's limit.
 
 
 def write_text(path: PathLike, text: str) -> None:
@@ -85,13 +96,17 @@ def files_in(place: PathLike) -> list[Path]:
 
 
 @contextmanager
-def _write_errors_reported(path: PathLike) -> Iterator[None]:
+def write_errors_reported(path: PathLike, moved_by: str = "-o") -> Iterator[None]:
+    """Turn a failure to write `path` into a `ResourceError`. `moved_by` is what chooses its folder."""
     try:
         yield
     except BrokenPipeError:  # The reader has stopped, as `head` does. The path is not at fault.
         raise
     except OSError as error:
-        raise ResourceError(
-            f"cannot write {path}: {error.strerror or error}. Choose a folder that exists and that "
-            "you can write to."
-        ) from error
+        fix = f"Give {moved_by} a folder that exists and that you can write to."
+        if error.errno in _NO_ROOM:
+            folder = Path(path).absolute().parent
+            fix = (
+                f"There is no room in {folder}. Free some, or choose another disk with {moved_by}."
+            )
+        raise ResourceError(f"cannot write {path}: {error.strerror or error}. {fix}") from error

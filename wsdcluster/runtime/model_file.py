@@ -17,7 +17,7 @@ import json
 import math
 import re
 import zlib
-from collections.abc import Callable
+from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass
 from pathlib import Path
 from types import SimpleNamespace
@@ -28,16 +28,19 @@ import safetensors
 import safetensors.numpy
 
 from wsdcluster.errors import InputError
-from wsdcluster.runtime.files import PathLike, atomic_path, atomic_write, is_stream
+from wsdcluster.runtime import lazy_arrays
+from wsdcluster.runtime.files import PathLike, atomic_write
+from wsdcluster.runtime.lazy_arrays import Array
 from wsdcluster.runtime.memory import MB, require_memory
 from wsdcluster.version import __version__
 
 FORMAT_VERSION = 5
 _HEADER_KEY = "wsdcluster"
 _STRUCTURE = "structure"
+_LENGTH_BYTES = 8  # The file starts with the length of its header.
 _DTYPES = {
-    "BOOL": "?", "U8": "u1", "I8": "i1", "I16": "<i2", "I32": "<i4", "I64": "<i8",
-    "F16": "<f2", "F32": "<f4", "F64": "<f8",
+    "BOOL": "?", "U8": "u1", "I8": "i1", "I16": "<i2", "U16": "<u2", "F16": "<f2", "I32": "<i4",
+    "U32": "<u4", "F32": "<f4", "F64": "<f8", "I64": "<i8", "U64": "<u8",
 }  # fmt: skip
 _FLOAT_SIZES = {"F16": 2, "F32": 4}
 _ENCODER_WEIGHT = re.compile(r"\.encoder_?\.state\.")  # In the name of an array.
@@ -73,32 +76,17 @@ def is_saved(path: PathLike) -> bool:
 
 
 def write(
-    path: PathLike, structure: dict[str, Any], arrays: dict[str, np.ndarray], summary: Any
+    path: PathLike, structure: dict[str, Any], arrays: Mapping[str, Array], summary: Any
 ) -> None:
     """Write a model file atomically. `summary` goes into the header, for the `info` command."""
-    if is_stream(path):
-        with atomic_write(path) as stream:
-            stream.write(as_bytes(structure, arrays, summary))
-        return
-    all_arrays, metadata = _content(structure, arrays, summary)
-    with atomic_path(path) as temporary:
-        try:  # Unlike `as_bytes`, this makes no copy of the arrays.
-            safetensors.numpy.save_file(all_arrays, temporary, metadata)
-        except safetensors.SafetensorError as error:  # Such as a full disk.
-            raise OSError(str(error)) from error
+    with atomic_write(path) as stream:
+        stream.writelines(content(structure, arrays, summary))
 
 
-def as_bytes(structure: dict[str, Any], arrays: dict[str, np.ndarray], summary: Any) -> bytes:
-    """The content of a model file."""
-    return safetensors.numpy.save(*_content(structure, arrays, summary))
-
-
-def _content(
-    structure: dict[str, Any], arrays: dict[str, np.ndarray], summary: Any
-) -> tuple[dict[str, np.ndarray], dict[str, str]]:
-    """The arrays and the metadata of the safetensors file."""
-    text = json.dumps(structure, ensure_ascii=False)
-    arrays = {**arrays, _STRUCTURE: np.frombuffer(text.encode(), dtype=np.uint8)}
+def content(structure: dict[str, Any], arrays: Mapping[str, Array], summary: Any) -> Iterator[Any]:
+    """The bytes that the safetensors library would write, in blocks. It needs each array whole."""
+    text = json.dumps(structure, ensure_ascii=False).encode()
+    arrays = {**arrays, _STRUCTURE: np.frombuffer(text, dtype=np.uint8)}
     header = {
         "format_version": FORMAT_VERSION,
         "written_by": __version__,
@@ -106,8 +94,22 @@ def _content(
         "checksum": _checksum(arrays),
         "summary": summary,
     }
-    # One key only: safetensors orders several at random, and equal models should be equal files.
-    return arrays, {_HEADER_KEY: json.dumps(header, default=str)}
+    entries: dict[str, Any] = {"__metadata__": {_HEADER_KEY: json.dumps(header, default=str)}}
+    ordered, end = [], 0
+    for dtype_name, dtype in reversed(
+        _DTYPES.items()
+    ):  # The widest first, so that all are aligned.
+        for name in sorted(name for name, array in arrays.items() if array.dtype == dtype):
+            ordered.append(array := arrays[name])
+            offsets = [end, end := end + array.nbytes]
+            entries[name] = {"dtype": dtype_name, "shape": array.shape, "data_offsets": offsets}
+    if len(ordered) < len(arrays):
+        raise TypeError(f"a model file cannot hold the dtype of {arrays.keys() - entries.keys()}")
+    layout = json.dumps(entries, separators=(",", ":"), ensure_ascii=False).encode()
+    layout += b" " * (-len(layout) % _LENGTH_BYTES)
+    yield len(layout).to_bytes(_LENGTH_BYTES, "little") + layout
+    for array in ordered:
+        yield from (block.data for block in lazy_arrays.blocks(array))
 
 
 @dataclass
@@ -125,7 +127,7 @@ class ModelFile:
     path: PathLike
     kind: str
     summary: dict[str, Any] | None
-    arrays: dict[str, np.ndarray]
+    arrays: dict[str, Any]
     checksum: int = 0
 
     @classmethod
@@ -145,9 +147,20 @@ class ModelFile:
         return cls._opened(path, lambda file: _mapped_arrays(path))
 
     @classmethod
-    def _opened(
-        cls, path: PathLike, arrays_of: Callable[[Any], dict[str, np.ndarray]]
-    ) -> "ModelFile":
+    def lazy(cls, path: PathLike, is_lazy: Callable[[str], object]) -> "ModelFile":
+        """The arrays whose names pass `is_lazy` are each a `LazyArray`. The checksum is not checked."""
+
+        def arrays(file: Any) -> dict[str, Array]:
+            return {
+                name: array if is_lazy(name) else array[:].reshape(shape)
+                for name, start, dtype, shape in _layout(path)
+                for array in [lazy_arrays.in_file(path, start, dtype, math.prod(shape))]
+            }
+
+        return cls._opened(path, arrays)
+
+    @classmethod
+    def _opened(cls, path: PathLike, arrays_of: Callable[[Any], dict[str, Any]]) -> "ModelFile":
         if not Path(path).is_file():
             raise InputError("no such model file. Check the path.", path)
         try:
@@ -177,7 +190,7 @@ class ModelFile:
 
     @classmethod
     def of_bytes(cls, content: bytes) -> "ModelFile":
-        """From the `as_bytes` of another process of this job. The header is not read."""
+        """From the `content` of another process of this job. The header is not read."""
         return cls("<another process>", "", None, safetensors.numpy.load(content))
 
     def require_kind(self, *wanted: str) -> None:
@@ -232,17 +245,22 @@ class ModelFile:
             arrays.clear()
 
 
-def _mapped_arrays(path: PathLike) -> dict[str, np.ndarray]:
-    """The safetensors library has checked the layout, but would copy the arrays."""
-    content = np.asarray(np.memmap(path, np.uint8, "r"))
-    start = 8 + int.from_bytes(content[:8].tobytes(), "little")
-    entries = json.loads(content[8:start].tobytes())
+def _layout(path: PathLike) -> Iterator[tuple[str, int, np.dtype, list[int]]]:
+    """Each array's name, offset in the file, dtype and shape. The safetensors library has checked them."""
+    with open(path, "rb") as file:
+        length = int.from_bytes(file.read(_LENGTH_BYTES), "little")
+        entries = json.loads(file.read(length))
     del entries["__metadata__"]
+    for name, entry in entries.items():
+        start = _LENGTH_BYTES + length + entry["data_offsets"][0]
+        yield name, start, np.dtype(_DTYPES[entry["dtype"]]), entry["shape"]
+
+
+def _mapped_arrays(path: PathLike) -> dict[str, np.ndarray]:
+    content = np.asarray(np.memmap(path, np.uint8, "r"))
     return {
-        name: content[start:][slice(*x["data_offsets"])]
-        .view(_DTYPES[x["dtype"]])
-        .reshape(x["shape"])
-        for name, x in entries.items()
+        name: content[start : start + math.prod(shape) * dtype.itemsize].view(dtype).reshape(shape)
+        for name, start, dtype, shape in _layout(path)
     }
 
 
@@ -268,10 +286,11 @@ def _damaged(path: PathLike, cause: str) -> InputError:
     )
 
 
-def _checksum(arrays: dict[str, np.ndarray]) -> int:
+def _checksum(arrays: Mapping[str, Array]) -> int:
     """CRC-32 of every array's name, dtype, shape and data."""
     checksum = 0
     for name, array in sorted(arrays.items()):
         checksum = zlib.crc32(f"{name} {array.dtype} {array.shape}".encode(), checksum)
-        checksum = zlib.crc32(array.reshape(-1).view(np.uint8).data, checksum)
+        for block in lazy_arrays.blocks(array):
+            checksum = zlib.crc32(block.data, checksum)
     return checksum

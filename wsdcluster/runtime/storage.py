@@ -14,6 +14,7 @@ import dataclasses
 import hashlib
 import json
 import sys
+from collections.abc import Iterator
 from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, ClassVar, TypeVar
@@ -23,6 +24,7 @@ import numpy as np
 from wsdcluster.errors import InputError
 from wsdcluster.runtime import model_file, processes
 from wsdcluster.runtime.files import PathLike
+from wsdcluster.runtime.lazy_arrays import LazyArray
 from wsdcluster.runtime.model_file import ModelFile, Record, kind_of
 from wsdcluster.runtime.plugins import load_plugins
 
@@ -77,6 +79,12 @@ def save(value: Storable | Record, path: PathLike, summary: dict[str, Any] | Non
     model_file.write(path, _encode(value, "model", arrays, {}), arrays, summary)
 
 
+def content(value: Storable | Record) -> Iterator[Any]:
+    """The bytes of a model file without a summary, in blocks."""
+    arrays: dict[str, np.ndarray] = {}
+    return model_file.content(_encode(value, "model", arrays, {}), arrays, None)
+
+
 def load(path: PathLike, *expected: type[Storable]) -> Any:
     """Open a saved object, which must be of one of the expected classes."""
     file = ModelFile.read(path)
@@ -99,15 +107,16 @@ def gathered(part: S) -> list[S]:
         return [part]
     from wsdcluster.runtime import collectives
 
-    arrays: dict[str, np.ndarray] = {}
-    content = model_file.as_bytes(_encode(part, "model", arrays, {}), arrays, None)
-    return [built(ModelFile.of_bytes(each)) for each in collectives.gather_bytes(content)]
+    own = b"".join(content(part))
+    return [built(ModelFile.of_bytes(each)) for each in collectives.gather_bytes(own)]
 
 
 def built(file: ModelFile) -> Any:
     """The object in a file. Arrays become tensors, except in a `NumpyStorable`."""
 
-    def of_array(array: np.ndarray, owner: str) -> Any:
+    def of_array(array: Any, owner: str) -> Any:
+        if isinstance(array, LazyArray):
+            return array
         # `_encode` narrows indices to int32 to save space.
         widened = array.astype(np.int64) if array.dtype == np.int32 else array
         return widened if _is_numpy(owner) else _tensor(widened)
@@ -130,7 +139,7 @@ def _is_numpy(kind: str) -> bool:
     return issubclass(Storable._classes.get(kind, Storable), NumpyStorable)
 
 
-def _encode(value: Any, name: str, arrays: dict[str, np.ndarray], seen: dict[int, str]) -> Any:
+def _encode(value: Any, name: str, arrays: dict[str, Any], seen: dict[int, str]) -> Any:
     """The JSON node for a value. Its arrays are added to `arrays`.
 
     `name` is the value's dotted path from the top object. `seen` has the path of each object
@@ -141,10 +150,8 @@ def _encode(value: Any, name: str, arrays: dict[str, np.ndarray], seen: dict[int
             value = value.detach().cpu().contiguous().numpy()
         elif isinstance(value, torch.device):
             value = str(value)
-    if isinstance(value, np.ndarray):
-        is_int64 = value.dtype == np.int64
-        fits_int32 = is_int64 and -(2**31) < value.min(initial=0) <= value.max(initial=0) < 2**31
-        arrays[name] = value.astype(np.int32) if fits_int32 else value
+    if isinstance(value, np.ndarray | LazyArray):
+        arrays[name] = _narrowed(value) if isinstance(value, np.ndarray) else value
         return {"tensor": name}
     if isinstance(value, Storable | Record):
         if id(value) in seen:
@@ -167,6 +174,12 @@ def _encode(value: Any, name: str, arrays: dict[str, np.ndarray], seen: dict[int
     if isinstance(value, np.generic):
         return value.item()
     return str(value) if isinstance(value, Path) else value
+
+
+def _narrowed(array: np.ndarray) -> np.ndarray:
+    is_int64 = array.dtype == np.int64
+    fits_int32 = is_int64 and -(2**31) < array.min(initial=0) <= array.max(initial=0) < 2**31
+    return array.astype(np.int32) if fits_int32 else array
 
 
 def _field_names(value: Storable | Record) -> list[str]:
