@@ -7,7 +7,7 @@ holds only some rows in each process. It overrides `like`, `all_rows`, `all_redu
 
 from __future__ import annotations
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 from itertools import pairwise
@@ -24,6 +24,7 @@ from wsdcluster.runtime.device import in_parallel, wide_float
 from wsdcluster.runtime.storage import Storable
 
 _CPU_CELLS = 1 << 17
+_CHUNK_CELLS = 1 << 22
 
 
 @dataclass(eq=False)
@@ -188,8 +189,20 @@ class Table(Storable):
 
     def merge(self, rows: Tensor, columns: Tensor, shape: tuple[int, int]) -> Table:
         """Merge rows and columns at once. `rows` and `columns` give the label of each."""
-        cells = rows.index_select(0, self.rows), columns.index_select(0, self.columns)
-        return self.like(*cells, self.values, shape)
+
+        def labelled(cells: tuple[Tensor, ...]) -> tuple[Tensor, Tensor, Tensor]:
+            return rows.index_select(0, cells[0]), columns.index_select(0, cells[1]), cells[2]
+
+        shrinks_a_large_table = len(self.values) > max(_CHUNK_CELLS, 2 * shape[0] * shape[1])
+        if not shrinks_a_large_table:
+            return self.like(*labelled((self.rows, self.columns, self.values)), shape)
+        parts = Table.stacked([Table.of(*labelled(x), shape) for x in self.chunks()], shape)
+        return self.like(parts.rows, parts.columns, parts.values, shape)
+
+    def chunks(self) -> Iterator[tuple[Tensor, ...]]:
+        """The rows, columns and values of some million cells at a time, to keep temporaries small."""
+        columns = self.rows, self.columns, self.values
+        return zip(*(column.split(_CHUNK_CELLS) for column in columns), strict=True)
 
     def at(self, rows: Tensor, columns: Tensor) -> Tensor:
         """The values at these coordinates, which broadcast. An empty cell or an index of -1 gives 0."""

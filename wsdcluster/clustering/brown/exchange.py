@@ -80,8 +80,10 @@ class Exchange:
         self._member_counts = torch.bincount(self._labels, minlength=self._size)
         self._mass = kernels.sum_into(self._labels, self._totals, self._size)
         # M, flattened: the cell of two classes is first * size + second.
-        cells = self._labels[table.rows] * self._size + self._labels[table.columns]
-        self._bigrams = table.all_reduce(kernels.sum_into(cells, table.values, self._size**2))
+        bigrams = table.values.new_zeros(self._size**2)
+        for first, second, counts in table.chunks():
+            bigrams.index_add_(0, self._labels[first] * self._size + self._labels[second], counts)
+        self._bigrams = table.all_reduce(bigrams)
         # A float copy of M, [links, C + 2]. The link of self-loops has the diagonal.
         self._loop_link = 2 * self._size
         self._weights = table.values.new_empty(
