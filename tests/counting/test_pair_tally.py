@@ -8,7 +8,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from wsdcluster.counting import pair_tally
+from wsdcluster.counting import pair_sums, pair_tally
 from wsdcluster.counting.word_pairs import count_positions
 from wsdcluster.data.frequencies import ranked
 from wsdcluster.io.detection import detected
@@ -18,23 +18,34 @@ from wsdcluster.runtime import sorting
 PASSAGES = st.lists(st.lists(st.integers(0, 8), min_size=1, max_size=30), min_size=1, max_size=6)
 
 
-@given(PASSAGES, st.lists(st.integers(0, 5), min_size=9, max_size=9), st.sampled_from([0, 63]))
-def test_pairs_are_summed_and_pooled_in_any_blocks(passages, numbers, packed_bits):
+@given(
+    PASSAGES,
+    st.lists(st.integers(-1, 5), min_size=9, max_size=9),
+    st.sampled_from([0, 63]),
+    st.sampled_from([None, 2, 9]),
+    st.sampled_from([1, 0.25]),
+)
+def test_pairs_are_summed_and_pooled_in_any_blocks(
+    passages, numbers, packed_bits, most_held, weight
+):
     with pytest.MonkeyPatch.context() as patch:
-        patch.setattr(pair_tally, "_PAIRS_AT_ONCE", 4)
+        patch.setattr(pair_sums, "_PAIRS_AT_ONCE", 4)
         patch.setattr(pair_tally, "_PENDING_PAIRS", 20)
         patch.setattr(sorting, "PACKED_BITS", packed_bits)
         tally = pair_tally.PairTally(1)
         for words in passages:
             tally.add(pair_tally.Pairs.of(np.array(words), np.zeros(len(words), bool), 1))
-        keys, counts = pair_tally.renumbered(next(tally.drained()), np.array(numbers))
+        keys, counts = next(tally.drained())
+        part = (keys, weight * counts), np.array(numbers)
+        keys, counts = (x[:] for x in pair_sums.renumbered_sum([part], 6, most_held))
     expected = Counter(
         (numbers[words[at]], numbers[words[at + 1]])
         for words in passages
         for at in range(len(words) - 1)
     )
-    found = zip(zip(*pair_tally.unpacked(keys), strict=True), counts, strict=True)
-    assert list(found) == sorted(expected.items())
+    pairs = zip(pair_sums.first_words(keys), pair_sums.second_words(keys), strict=True)
+    found = zip(pairs, counts / weight, strict=True)
+    assert list(found) == sorted(x for x in expected.items() if -1 not in x[0])
 
 
 @given(st.lists(st.tuples(st.sampled_from([None, *"abcé"]), st.integers(0, 3))))
@@ -52,7 +63,7 @@ def test_words_are_ranked_by_pooled_frequency_and_then_by_spelling(rows):
 @pytest.mark.parametrize("window", [1, 12])
 def test_the_arrays_of_a_text_are_saved_as_its_counts_are(write, window):
     text = write("text", "The cat and the dog and a bird saw the Cat in the tree\nthe end\n")
-    counted = count_positions(detected(text, ReadOptions()), window)
-    counted.renamed(str.lower).save("arrays")
-    counted.counts().renamed(str.lower).save("counts")
+    count_positions(detected(text, ReadOptions()), window).summed(str.lower).save("arrays")
+    cased = count_positions(detected(text, ReadOptions()), window).summed()
+    cased.counts().renamed(str.lower).save("counts")
     assert Path("arrays").read_bytes() == Path("counts").read_bytes()

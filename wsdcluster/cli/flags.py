@@ -390,3 +390,16 @@ class Resuming:
     checkpoint_every: Annotated[
         float, flag(RESOURCES, "The seconds between checkpoints.", metavar="SECONDS")
     ] = 10
+
+
+@dataclass(frozen=True)
+class LongJob(Resuming):
+    temp_dir: Annotated[
+        Path | None,
+        flag(
+            RESOURCES,
+            "The folder for counts that do not fit in memory, and for the copy of piped input. By "
+            "default the counts go beside the output, and the copy to TMPDIR.",
+            metavar="DIR",
+        ),
+    ] = None

@@ -10,7 +10,7 @@ from typing import Annotated
 
 from wsdcluster.cli import flags
 from wsdcluster.cli.flags import METHOD, flag
-from wsdcluster.cli.flags_to_config import build_config
+from wsdcluster.cli.flags_to_config import build_config, given_flags
 from wsdcluster.cli.printing import print_figures, print_summary
 from wsdcluster.errors import SettingError
 
@@ -28,10 +28,23 @@ def count(
             metavar="FIELD",
         ),
     ] = None,
+    min_count: Annotated[
+        float | None,
+        flag(
+            METHOD,
+            "Drop the words that occur fewer times than this, with their pairs. By default none.",
+        ),
+    ] = None,
+    min_pair_count: Annotated[
+        float | None,
+        flag(
+            METHOD, "Drop the pairs or triples that occur fewer times than this. By default none."
+        ),
+    ] = None,
     reading: flags.CountingWithExamples,
     configuration: flags.Configuration,
     machine: flags.Machine,
-    resuming: flags.Resuming,
+    resuming: flags.LongJob,
     json: flags.Json = False,
 ) -> None:
     """Count a corpus once, and save the counts for other commands to read.
@@ -43,12 +56,16 @@ def count(
     """
     from wsdcluster.commands.count import count as count_and_save
     from wsdcluster.commands.count import count_parts
+    from wsdcluster.counting.partial_counts import Pruning
 
     config = build_config(machine, reading, configuration, train=inputs, announce=False)
+    limits = given_flags({"min_count": min_count, "min_pair_count": min_pair_count})
+    pruning = Pruning(**config.settings.get("count", {}) | limits)
+    options = {"pruning": pruning, "config_file": configuration.config, **vars(resuming)}
     if by:
-        rows = count_parts(config, output, by, config_file=configuration.config, **vars(resuming))
+        rows = count_parts(config, output, by, **options)
         return print_figures({"parts": rows}, json) if rows else None
-    counts = count_and_save(config, output, config_file=configuration.config, **vars(resuming))
+    counts = count_and_save(config, output, **options)
     print_summary(counts, json)
 
 
@@ -139,7 +156,7 @@ def cluster(
     normalizing: flags.Normalizing,
     configuration: flags.Configuration,
     machine: flags.Machine,
-    resuming: flags.Resuming,
+    resuming: flags.LongJob,
     json: flags.Json = False,
 ) -> None:
     """Learn word classes and a tree over them.
@@ -185,8 +202,7 @@ def cluster(
         config_file=configuration.config,
         init=init,
         held_out=None if is_share else held_out,
-        resume=resuming.resume,
-        checkpoint_every=resuming.checkpoint_every,
+        **vars(resuming),
     )
     print_summary(model, json)
 
@@ -205,7 +221,7 @@ def thesaurus(
     normalizing: flags.Normalizing,
     configuration: flags.Configuration,
     machine: flags.Machine,
-    resuming: flags.Resuming,
+    resuming: flags.LongJob,
     json: flags.Json = False,
 ) -> None:
     """Learn each word's nearest neighbours by Lin's similarity.
@@ -248,7 +264,7 @@ def vectors(
     normalizing: flags.Normalizing,
     configuration: flags.Configuration,
     machine: flags.Machine,
-    resuming: flags.Resuming,
+    resuming: flags.LongJob,
     json: flags.Json = False,
 ) -> None:
     """Learn a vector for each word, by an SVD of its weighted contexts.

@@ -108,7 +108,7 @@ def train(
     reading: flags.TrainingInput,
     configuration: flags.Configuration,
     machine: flags.Machine,
-    resuming: flags.Resuming,
+    resuming: flags.LongJob,
     json: flags.Json = False,
 ) -> None:
     """Learn to attach prepositional phrases (PPs) or to bracket compounds, with or without labels.

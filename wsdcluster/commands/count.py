@@ -8,6 +8,7 @@ from wsdcluster.commands.output_file import checkpoints_beside, preparing_output
 from wsdcluster.config.input_paths import input_files
 from wsdcluster.config.schema import Config
 from wsdcluster.counting.count_once import count_once
+from wsdcluster.counting.partial_counts import Pruning
 from wsdcluster.counting.parts import write_parts
 from wsdcluster.errors import InputError, SettingError
 from wsdcluster.io.read_options import ReadOptions
@@ -25,16 +26,18 @@ def count(
     config: Config,
     output: PathLike,
     *,
+    pruning: Pruning | None = None,
     config_file: str | None = None,
     resume: bool = False,
     checkpoint_every: float = 10,
+    temp_dir: PathLike | None = None,
 ) -> Any:
     """Save and return `Counts`. With `read.extract` or `read.parser` it is a `Corpus`, for `train`."""
     with (
         preparing_output(config, output, config_file),
-        checkpoints_beside(output, resume, checkpoint_every),
+        checkpoints_beside(output, resume, checkpoint_every, temp_dir),
     ):
-        return save_once(count_once(config.train, config.reading, _EXAMPLES), output)
+        return save_once(count_once(config.train, config.reading, _EXAMPLES, pruning), output)
 
 
 def count_parts(
@@ -42,9 +45,11 @@ def count_parts(
     output: PathLike,
     field: str,
     *,
+    pruning: Pruning | None = None,
     config_file: str | None = None,
     resume: bool = False,
     checkpoint_every: float = 10,
+    temp_dir: PathLike | None = None,
 ) -> list[dict[str, Any]]:
     """Save counts for each value of a field, as `counts.VALUE.safetensors`, and return their sizes."""
     output, rows = Path(output), []
@@ -57,8 +62,10 @@ def count_parts(
             path = output.with_name(f"{output.stem}.{part.stem}{output.suffix}")
             check_output(path, input_files(config))
             try:
-                with checkpoints_beside(path, resume, checkpoint_every):
-                    counts = count_once([str(part)], config.reading | _FOR_A_PART, _EXAMPLES)
+                with checkpoints_beside(path, resume, checkpoint_every, temp_dir):
+                    counts = count_once(
+                        [str(part)], config.reading | _FOR_A_PART, _EXAMPLES, pruning
+                    )
                     saved = save_once(counts, path)
             except InputError as error:  # Such as a part that is a single word.
                 log.warning("%s is not written: %s", path, error)

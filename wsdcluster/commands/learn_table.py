@@ -24,6 +24,7 @@ def learn_table(
     held_out: str | None = None,
     resume: bool = False,
     checkpoint_every: float = 10,
+    temp_dir: PathLike | None = None,
 ) -> Any:
     """Fit, save and return the model.
 
@@ -35,7 +36,7 @@ def learn_table(
         log.warning("--wordnet has no effect without --normalized.")
     with (
         preparing_output(config, output, config_file, init, held_out),
-        checkpoints_beside(output, resume, checkpoint_every) as checkpoint,
+        checkpoints_beside(output, resume, checkpoint_every, temp_dir) as checkpoint,
     ):
         options = ReadOptions(**config.reading)
         held_out_counts = count_sources(held_out, options, as_text=True) if held_out else None

@@ -10,7 +10,7 @@ from typing import Any
 from wsdcluster.config.input_paths import input_files
 from wsdcluster.config.schema import Config
 from wsdcluster.counting.resuming import resumable_reading
-from wsdcluster.runtime import processes
+from wsdcluster.runtime import processes, scratch
 from wsdcluster.runtime.checkpoint import Checkpoint
 from wsdcluster.runtime.files import PathLike, check_output, is_stream
 from wsdcluster.runtime.progress import log
@@ -27,21 +27,30 @@ def preparing_output(config: Config, output: PathLike, *other_inputs: str | None
 
 
 @contextmanager
-def checkpoints_beside(output: PathLike, resume: bool, seconds: float) -> Iterator[Checkpoint]:
-    """Keep checkpoints of reading within the block, and yield the checkpoint for fitting.
+def checkpoints_beside(
+    output: PathLike, resume: bool, seconds: float, temp_dir: PathLike | None = None
+) -> Iterator[Checkpoint]:
+    """Keep checkpoints of reading and temporary files within the block. Yield the checkpoint for fitting.
 
     There is no place for them beside a pipe or a device.
     """
-    if is_stream(output) or str(output).startswith(("/dev/fd/", "/dev/std")):
+    if not is_regular_file(output):
         if resume:
             log.warning("--resume has no effect: %s is no file, and has no checkpoints.", output)
-        yield Checkpoint()
+        with scratch.for_output(None, temp_dir):
+            yield Checkpoint()
         return
     with (
+        scratch.for_output(output, temp_dir),
         resumable_reading(output, resume, seconds),
         Checkpoint(f"{output}.checkpoint", resume, seconds) as checkpoint,
     ):
         yield checkpoint
+
+
+def is_regular_file(output: PathLike) -> bool:
+    """Whether other files can be kept beside it."""
+    return not (is_stream(output) or str(output).startswith(("/dev/fd/", "/dev/std")))
 
 
 def save_once(result: Any, output: PathLike) -> Any:

@@ -22,11 +22,12 @@ def train(
     init: str | None = None,
     resume: bool = False,
     checkpoint_every: float = 10,
+    temp_dir: PathLike | None = None,
 ) -> Any:
     """Fit, save and return a `Disambiguator`. `init` is a saved one to continue from."""
     with (
         preparing_output(config, output, config_file, init),
-        checkpoints_beside(output, resume, checkpoint_every) as checkpoint,
+        checkpoints_beside(output, resume, checkpoint_every, temp_dir) as checkpoint,
     ):
         require_choice("task", config.task or "pp", ("pp", "compound"))
         if config.encoder:

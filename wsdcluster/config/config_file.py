@@ -25,6 +25,7 @@ from wsdcluster.config.input_paths import (
 from wsdcluster.config.schema import Config, KeyProblem, typed_settings
 from wsdcluster.config.trials import Trial, add_trials, require_few_trials
 from wsdcluster.config.yaml_files import NULLS, Lines, parse_yaml
+from wsdcluster.counting.partial_counts import Pruning
 from wsdcluster.errors import InputError, SettingError, did_you_mean
 from wsdcluster.io import encodings
 from wsdcluster.io.detection import require_format
@@ -40,14 +41,19 @@ _PACKAGE = Path(__file__).parent.parent
 def checked(config: Config) -> Config:
     """Check the keys that depend on the task and the methods, and convert their values' types."""
     typed: dict[str, Any] = {}
-    has_model_keys = config.methods or config.settings or config.test or config.folds
-    if config.task == "count" and has_model_keys:
-        raise SettingError("the task count takes no `methods`, `settings`, `test` or `folds`.")
+    other_settings = config.settings.keys() - {"count"}
+    if config.task == "count" and (config.methods or other_settings or config.test or config.folds):
+        raise SettingError(
+            "the task count takes no `methods`, `test` or `folds`, and no `settings` but `count`."
+        )
     if config.normalized and config.task not in ("cluster", "thesaurus", "vectors"):
         raise KeyProblem(("normalized",), "applies to the tasks cluster, thesaurus and vectors.")
     if config.labels and config.task != "tag":
         raise KeyProblem(("labels",), "applies to the task tag. Labelled cases go in `train`.")
-    if config.methods or config.settings or config.normalize:
+    if config.task == "count" and config.settings:
+        pruning = typed_settings(Pruning, config.settings["count"], "settings", "count")
+        typed = {"settings": {"count": vars(Pruning(**pruning))}}
+    elif config.methods or config.settings or config.normalize:
         from wsdcluster.config.learners import typed_methods  # This imports torch.
 
         typed = typed_methods(config)

@@ -92,7 +92,7 @@ def method_name(config: Config) -> str:
 def methods_used(config: Config) -> list[str]:
     """The names of a trial's methods. Without any, a chain's are those of both defaults."""
     if config.task == "count":
-        return []
+        return ["count"]
     if not config.disambiguates:
         return [method_name(config)]
     return [name.strip() for name in (config.method or f"{SUPERVISED}+{UNSUPERVISED}").split("+")]

@@ -21,6 +21,7 @@ from wsdcluster.config.study import Study
 from wsdcluster.config.trial_scores import score_trial, set_p_values
 from wsdcluster.config.trial_store import StoredTrial, TrialStore, link_or_copy
 from wsdcluster.counting.count_once import count_once
+from wsdcluster.counting.partial_counts import Pruning
 from wsdcluster.estimator import Model
 from wsdcluster.evaluation.study_table import idle_seeds, with_axis_columns
 from wsdcluster.io.read_options import SHAPING_OPTIONS
@@ -175,7 +176,9 @@ class _Worker:
             log.info("Its inputs and settings are unchanged: reusing the earlier model")
             model = load(earlier.file)
         elif config.task == "count":
-            model = count_once(config.train, config.reading)
+            model = count_once(
+                config.train, config.reading, pruning=Pruning(**config.settings.get("count", {}))
+            )
         else:
             model = fit(config, study.cache, tables=tables)
         seconds = earlier["training_seconds"] if earlier else time.perf_counter() - started

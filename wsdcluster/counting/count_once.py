@@ -1,14 +1,12 @@
-"""The work of the `count` command: counting input once, so that later commands can read the result.
-
-Running text is counted without importing torch, which takes seconds. That is why `readers`, which
-imports torch, is imported only in the branches that need it.
-"""
+"""The work of the `count` command: counting input once, so that later commands can read the result."""
 
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from typing import Any
 
-from wsdcluster.counting.word_pairs import count_positions, finished, is_running_text
+from wsdcluster.counting.packed_counts import PackedCounts
+from wsdcluster.counting.partial_counts import PartialCounts, Pruning
+from wsdcluster.counting.summed_inputs import finished, input_parts
 from wsdcluster.errors import SettingError
 from wsdcluster.io.detection import detected
 from wsdcluster.io.input_format import Gives
@@ -18,14 +16,17 @@ from wsdcluster.runtime import processes
 
 
 def count_once(
-    inputs: Sequence[str], reading: Mapping[str, Any], examples: int | None = None
+    inputs: Sequence[str],
+    reading: Mapping[str, Any],
+    examples: int | None = None,
+    pruning: Pruning | None = None,
 ) -> Any:
     """Count the inputs. `reading` holds the read options.
 
     With a default number of `examples`, as the command has, trees also give all relations by default.
 
-    The result has `save` and `summary`. It is a `Corpus` with `extract` or `parser`, `TextCounts` for
-    running text in a single process, and otherwise `Counts`.
+    The result has `save` and `summary`. It is a `Corpus` with `extract` or `parser`, and otherwise
+    `PackedCounts`, which only the first of several processes gets.
     """
     if not inputs:
         raise SettingError("there is no input. Name the files to count.")
@@ -43,12 +44,17 @@ def count_once(
         for each in found:
             each.options = options
     if options.finds_phrases:
-        from wsdcluster.counting.readers import corpus_of
+        from wsdcluster.counting.readers import corpus_of  # It imports torch.
 
-        return corpus_of(found, options)
-    if is_running_text(found, options) and processes.world()[1] == 1:
-        counts = count_positions(found, options.window or 1)
-        return finished(counts, found, options)
-    from wsdcluster.counting.readers import count_inputs
+        return _pruned(corpus_of(found, options), pruning or Pruning())
+    parts = input_parts(found, options, only_on_leader=True)
+    return finished(parts, found, options, pruning) if processes.is_leader() else None
 
-    return count_inputs(found, options)
+
+def _pruned(corpus: Any, pruning: Pruning) -> Any:
+    """The ambiguities and the counts of possible heads stay whole."""
+    for name in ("triples", "plain", "contexts") if pruning != Pruning() else ():
+        parts = PartialCounts()
+        parts.add(PackedCounts.of(getattr(corpus, name)))
+        setattr(corpus, name, parts.summed(pruning=pruning).counts())
+    return corpus

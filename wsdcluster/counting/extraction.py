@@ -23,9 +23,10 @@ import numpy as np
 import torch
 from torch import Tensor
 
+from wsdcluster.counting.packed_counts import PackedCounts
 from wsdcluster.counting.pair_tally import Pairs, PairTally
+from wsdcluster.counting.partial_counts import PartialCounts
 from wsdcluster.counting.resuming import ResumablePass
-from wsdcluster.counting.text_counts import TextCounts
 from wsdcluster.counting.tree_examples import examples_in, word_hashes
 from wsdcluster.data.ambiguity import COMPOUND, NOT_PREPOSITIONS, OBJECT, SUBJECT, marked
 from wsdcluster.data.case_list import CaseList, Cases
@@ -245,13 +246,19 @@ def _corpus_of(totals: _Totals, words: list[str], tags: list[str]) -> Corpus:
     return Corpus.of(
         triples=triples,
         heads=heads,
-        contexts=TextCounts.of(
-            totals.contexts, _forms([word.replace(" ", "_") for word in words]), CONTEXT_RELATIONS
-        ).counts(),
+        contexts=_contexts_of(totals.contexts, words),
         cases=ambiguous,
         lemmas=_commonest_lemmas(Counts.sum(gathered(Counts.sum(totals.lemmas)))),
         tree_hashes=_hashes_of_all_processes(torch.cat(totals.hashes)),
     )
+
+
+def _contexts_of(tally: PairTally, words: list[str]) -> Counts:
+    """Those of all processes. This empties the tally."""
+    parts, forms = PartialCounts(), _forms([word.replace(" ", "_") for word in words])
+    parts.add(PackedCounts.of_tally(tally, forms, CONTEXT_RELATIONS))
+    parts.add_those_of_other_processes()
+    return parts.summed().counts()
 
 
 def tree_hashes(trees: Sequence[Sentence]) -> Tensor:

@@ -7,38 +7,32 @@ distance between two words, as in `the +1 cat`.
 """
 
 from collections.abc import Iterable, Mapping
-from dataclasses import replace
 from itertools import groupby
 from typing import Any
 
 from torch import Tensor
 
-from wsdcluster.counting.extraction import extract_corpus
+from wsdcluster.counting.corpus_input import summed_corpus
 from wsdcluster.counting.labelled_input import TASK_TABLES, Training, ambiguities_in, read_training
 from wsdcluster.counting.markers import with_markers
-from wsdcluster.counting.saved_counts import (
-    load_saved,
-    load_shard,
-    within_window,
-)
-from wsdcluster.counting.sharded_counts import ShardedCounts, share_of
-from wsdcluster.counting.word_pairs import count_positions, counted_with, finished, is_running_text
+from wsdcluster.counting.needs import Needs
+from wsdcluster.counting.packed_counts import PackedCounts
+from wsdcluster.counting.partial_counts import PartialCounts
+from wsdcluster.counting.sharded_counts import ShardedCounts, share_of, with_words_of_all
+from wsdcluster.counting.summed_inputs import finished, input_parts
+from wsdcluster.counting.word_pairs import count_positions, is_running_text
 from wsdcluster.data.ambiguity import Ambiguity
-from wsdcluster.data.case_list import CaseList
 from wsdcluster.data.corpus import Corpus
 from wsdcluster.data.counts import Counts
-from wsdcluster.data.groups import Groups
-from wsdcluster.data.topics import refuse_topical
 from wsdcluster.errors import InputError, require_choice
 from wsdcluster.io.detection import announce, detected
-from wsdcluster.io.input_format import Gives, Input
+from wsdcluster.io.input_format import Input
 from wsdcluster.io.read_options import ReadOptions
 from wsdcluster.io.sources import Inputs, Texts
 from wsdcluster.io.text_fields import is_list
 from wsdcluster.io.unused_flags import warn_of_counting_flags
 from wsdcluster.text.sentence_ambiguities import find_ambiguities
 from wsdcluster.text.splitting.choosing import case_folding
-from wsdcluster.text.vocabulary_checks import check_words
 
 __all__ = [
     "Training",
@@ -86,36 +80,26 @@ def count_sources(
     markers: bool = False,
     as_text: bool = False,
     joins_parsed: bool = False,
+    needs: Needs | None = None,
 ) -> Counts:
     """Detect the formats of the inputs, and then `count_inputs`."""
     found = detected(inputs, options)
     warn_of_counting_flags(found, options, as_text)
-    return count_inputs(found, options, window, markers, as_text, joins_parsed)
+    return count_inputs(found, options, window, markers, as_text, joins_parsed, needs)
 
 
-def count_sharded(inputs: Inputs, options: ReadOptions, as_text: bool) -> ShardedCounts:
-    """Counts that are sharded across several processes.
-
-    For running text and for a single file of saved counts, no process ever holds all the counts. Other
-    input is counted in full and then sharded.
-    """
+def count_sharded(
+    inputs: Inputs, options: ReadOptions, as_text: bool, needs: Needs | None = None
+) -> ShardedCounts:
+    """Counts that are sharded across several processes, none of which holds them all."""
     found = detected(inputs, options)
     warn_of_counting_flags(found, options, as_text)
-    kinds = {each.format.gives for each in found}
-    own = None
     if is_running_text(found, options):
-        own = count_positions(found, options.window or 1).own_counts()
-    elif (
-        kinds == {Gives.SAVED} and len(found) == 1 and not (options.window or options.finds_phrases)
-    ):
-        own = load_shard(found[0])
-    if own is None:
-        return share_of(count_inputs(found, options, as_text=as_text))
-    announce(found)
-    check_words(own.words, found)
-    own = own.renamed(case_folding(options)) if options.lowercase else own
-    own.counted_with = counted_with(found, options)
-    return ShardedCounts(own)
+        parts = count_positions(found, options.window or 1)
+        own = with_words_of_all(finished(parts, found, options, is_a_share=True))
+    else:
+        own = share_of(finished(input_parts(found, options, as_text=as_text), found, options))
+    return ShardedCounts((needs or Needs()).loaded(own))
 
 
 def count_inputs(
@@ -125,51 +109,22 @@ def count_inputs(
     markers: bool = False,
     as_text: bool = False,
     joins_parsed: bool = False,
+    needs: Needs | None = None,
 ) -> Counts:
-    """The summed counts of inputs whose formats are known.
+    """The summed counts of inputs whose formats are known, or as much of them as a learner `needs`.
 
-    `window` is the caller's default, which `options.window` overrides. `markers` adds boundary and
-    number tokens. With `as_text`, treebanks and saved corpora give word pairs instead of triples. With
-    `joins_parsed`, a saved corpus with all relations gives its triples, and with a `window` both.
+    `markers` adds boundary and number tokens. The other arguments are those of `input_parts`.
     """
-    as_text = as_text or options.treebanks_are_text
-    window = options.window or window
-    counted_as_text = (Gives.TEXT, Gives.SENTENCES, *([Gives.TREES] if as_text else []))
-    parts, text, to_extract, examples = [], [], [], None
-    for each in found:
-        each.options = options if options.context else replace(options, window=window)
-        if each.format.gives == Gives.SAVED:
-            saved = load_saved(each)
-            if isinstance(saved, Corpus):
-                is_both = joins_parsed and saved.has_all_relations
-                if is_both and options.window is None:
-                    parts.append(saved.counts())
-                    continue
-                if is_both:  # With the word pairs come the words' own frequencies.
-                    parts.append(saved.counts())
-                    parts[-1].frequencies = 0 * parts[-1].frequencies
-                saved = saved.word_pairs() if as_text else saved.counts()
-            parts.append(within_window(saved, each, options, window))
-        elif each.format.gives == Gives.COUNTS:
-            parts += each.read()
-        elif each.format.gives in counted_as_text and not options.finds_phrases:
-            text.append(each)
-        else:
-            to_extract.append(each)
-    if to_extract:
-        corpus = _corpus(to_extract, options, keep_labels=True)
-        parts.append(corpus.counts())
-        examples = corpus._examples
-        del corpus
-    if text:
-        parts.append(count_positions(text, window).counts())
-    counts = Counts.sum(parts)
-    parts.clear()
+    parts = input_parts(found, options, window, as_text, joins_parsed)
     if markers:
-        counts = with_markers(counts, max(counts.window, window if text else 1))
-    counts = finished(counts, found, options)
-    counts._examples = examples
-    return counts
+        counts, examples = Needs().loaded(parts.summed()), parts.examples
+        has_text = any(each.format.has_words_in_order for each in found)
+        window = max(counts.window, (options.window or window) if has_text else 1)
+        parts = PartialCounts()
+        parts.add(PackedCounts.of(with_markers(counts, window)))
+        parts.examples = examples
+        del counts
+    return (needs or Needs()).loaded(finished(parts, found, options))
 
 
 def read_corpus(inputs: Inputs, **options: Any) -> Corpus:
@@ -202,7 +157,7 @@ def read_corpus(inputs: Inputs, **options: Any) -> Corpus:
 
 def corpus_of(found: list[Input], options: ReadOptions) -> Corpus:
     """`read_corpus` for inputs whose formats are known."""
-    corpus = _corpus(found, options, keep_labels=False)
+    corpus = summed_corpus(found, options, keep_labels=False)
     announce(found)
     return corpus.lowercased(case_folding(options)) if options.lowercase else corpus
 
@@ -238,31 +193,3 @@ def read_ambiguities(inputs: Inputs, task: str = "pp", **options: Any) -> list[A
             items += (item for each in run for item in ambiguities_in(each, task))
     announce(found)
     return [item.lowercased() for item in items] if settings.lowercase else items
-
-
-def _corpus(found: list[Input], options: ReadOptions, keep_labels: bool) -> Corpus:
-    """The summed corpus of inputs of any format.
-
-    With `keep_labels`, a table of ambiguities gives the triples of its answers. Otherwise it gives its
-    ambiguities, unresolved.
-    """
-    parts: list[Corpus] = []
-    sentences = []
-    for each in found:
-        if each.format.has_words_in_order:
-            sentences.append(each)
-        elif each.format.gives == Gives.COUNTS:
-            parts += map(Corpus.from_counts, each.read())
-        elif each.format.gives == Gives.SAVED:
-            saved = load_saved(each)
-            refuse_topical(saved.relations if isinstance(saved, Counts) else (), each.source.name)
-            parts.append(saved if isinstance(saved, Corpus) else Corpus.from_counts(saved))
-        elif keep_labels:
-            parts.append(Corpus.of(triples=Groups.of(list(each.read())).gold_counts()))
-        else:
-            parts.append(Corpus.of(cases=CaseList.of(Groups.of(list(each.read())))))
-    if sentences:
-        parts.append(extract_corpus(sentences, options))
-    corpus = Corpus.sum(parts)
-    corpus._examples = parts[-1]._examples if parts else None
-    return corpus

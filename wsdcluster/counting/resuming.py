@@ -6,19 +6,21 @@ done, and the caller's totals. With several processes, each reads and checkpoint
 """
 
 import hashlib
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import ExitStack, contextmanager
 from contextvars import ContextVar
 from dataclasses import replace
+from pathlib import Path
 from typing import Any, Self, TypeVar
 
 from wsdcluster.io.input_format import Input
 from wsdcluster.io.input_shares import my_share
 from wsdcluster.io.sources import resolve
-from wsdcluster.runtime import processes
+from wsdcluster.runtime import processes, scratch
 from wsdcluster.runtime.checkpoint import Checkpoint
 from wsdcluster.runtime.files import PathLike
-from wsdcluster.runtime.progress import progress
+from wsdcluster.runtime.progress import log, progress
+from wsdcluster.runtime.scratch import ScratchFile
 
 T = TypeVar("T")
 
@@ -62,6 +64,7 @@ class ResumablePass:
         self.inputs = my_share(found) if is_divided else list(found)
         self._label, self._closing = label, ExitStack()
         self._checkpoint = Checkpoint()
+        self._name: str | None = None
         self.saved: dict[str, Any] = {}
         if job := _job.get():
             output, resume, seconds, checkpoints = job
@@ -74,9 +77,14 @@ class ResumablePass:
             identity = repr((label, settings, options, files, processes.world()))
             name = hashlib.sha256(identity.encode()).hexdigest()[:12]
             checkpoint = Checkpoint(f"{output}.{name}.checkpoint", resume, seconds)
-            checkpoint.is_private = True
+            checkpoint.is_private, self._name = True, name
+            checkpoints.push(self._remove_files)
             self._checkpoint = checkpoints.enter_context(checkpoint)
             self.saved = checkpoint.start({"reading": name})
+            if missing := [path for path in self.saved_files() if not path.is_file()]:
+                log.warning("%s is gone, so reading starts from the beginning.", missing[0])
+                self.saved = {}
+        self._n_files = self.saved.get("files", 0)
         self._stage, self._passages = self.saved.get("stage", 0), self.saved.get("passages", 0)
         self._current_input = self._finished_bytes = 0
 
@@ -105,8 +113,37 @@ class ResumablePass:
         """Call this after each passage. `state` may be saved later, so it must be a snapshot."""
         self._passages = 1 + (self._passages if stage == self._stage else 0)
         self._stage = stage
-        self._checkpoint.reached(stage=stage, passages=self._passages, **state)
+        self.changed(**state)
         self._advance(self._bytes_read())
+
+    def changed(self, **state: Any) -> None:
+        """Like `reached`, for a new state after the same passages."""
+        place = {"stage": self._stage, "passages": self._passages, "files": self._n_files}
+        self._checkpoint.reached(**place, **state)
+
+    def new_file(self, write: Callable[[ScratchFile], object]) -> ScratchFile:
+        """Write a temporary file that belongs to the states from the next one on."""
+        file = ScratchFile(self._path(self._n_files) if self._name else None)
+        try:
+            write(file)
+            file.sync()
+        except BaseException:
+            file.path.unlink(missing_ok=True)
+            raise
+        self._n_files += 1
+        return file
+
+    def saved_files(self) -> list[Path]:
+        """The files that belong to `saved`."""
+        return list(map(self._path, range(self.saved.get("files", 0))))
+
+    def _path(self, number: int) -> Path:
+        return scratch.kept_path(f"{self._name}.{number}.run")
+
+    def _remove_files(self, *error: Any) -> None:
+        """They last as long as the checkpoint does."""
+        if not (self._checkpoint.path and self._checkpoint.path.exists()):
+            scratch.remove(f"{self._name}.*.run")
 
     def _bytes_read(self) -> int:
         inputs = self.inputs

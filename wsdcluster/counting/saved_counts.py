@@ -4,19 +4,70 @@
 --tokenize took effect when the file was counted, and the text is no longer there to count again.
 """
 
+import re
+from collections.abc import Callable
+from dataclasses import replace
+from functools import partial
 from typing import Any
 
+from wsdcluster.counting.packed_counts import PackedCounts
+from wsdcluster.counting.partial_counts import PartialCounts
+from wsdcluster.data.ambiguity import unmarked
 from wsdcluster.data.corpus import Corpus
-from wsdcluster.data.counts import Counts
+from wsdcluster.data.counts import Counts, is_position
+from wsdcluster.data.spelling import Spelling
 from wsdcluster.io.input_format import Input
 from wsdcluster.io.read_options import ReadOptions
-from wsdcluster.runtime import processes, storage
+from wsdcluster.runtime import storage
 from wsdcluster.runtime.model_file import ModelFile
 from wsdcluster.runtime.progress import log
+
+_View = Callable[[Any], PackedCounts]  # Some of the counts of an opened file.
+_COLUMN_OF_COUNTS = re.compile(
+    r"model(\.triples|\.plain|\.heads|\.contexts)?\.(head|relation|dependent|values)"
+)
 
 
 def load_saved(found: Input) -> Counts | Corpus:
     return _noted(storage.load(found.source.path or found.source.name, Counts, Corpus), found)
+
+
+def add_saved(
+    parts: PartialCounts,
+    found: Input,
+    options: ReadOptions,
+    window: int,
+    as_text: bool,
+    joins_parsed: bool,
+) -> None:
+    """Add a file's counts, whose pairs stay on disk. The arguments are those of `input_parts`."""
+    saved = _noted(_opened(found, verify=True), found)
+    views: list[_View] = [PackedCounts.of]
+    if isinstance(saved, Corpus):
+        triples: list[_View] = [partial(_unmarked, "triples")]
+        triples += [lambda corpus: PackedCounts.of(corpus.plain)] if saved.plain.words else []
+        is_joined = joins_parsed and saved.has_all_relations
+        if is_joined and options.window:
+            for view in triples:  # With the word pairs come the words' own frequencies.
+                _add(parts, found, saved, partial(_without_frequencies, view))
+        gives_pairs = as_text and (options.window or not is_joined)
+        views = [partial(_unmarked, "contexts")] if gives_pairs else triples
+    relations = [name for view in views for name in view(saved).relations]
+    _warn_of_window(relations, found.source.name, options, window)
+    widest = options.window if all(map(is_position, relations)) else None
+    for view in views:
+        _add(parts, found, saved, partial(_within_window, widest, view))
+
+
+def _add(parts: PartialCounts, found: Input, saved: Any, view: _View) -> None:
+    parts.add(view(saved), lambda: view(_opened(found)))
+
+
+def _opened(found: Input, verify: bool = False) -> Any:
+    """`Counts` or a `Corpus`, with lazy arrays for the columns of its triples."""
+    file = ModelFile.lazy(found.source.path or found.source.name, _COLUMN_OF_COUNTS.fullmatch)
+    file.require_kind("Counts", "Corpus")
+    return storage.built(file.verified() if verify else file)
 
 
 def _noted(saved: Any, found: Input) -> Any:
@@ -28,40 +79,44 @@ def _noted(saved: Any, found: Input) -> Any:
     return saved
 
 
-def load_shard(found: Input) -> Counts | None:
-    """This process's slice of the saved triples, or None if the file does not hold `Counts`."""
-    file = ModelFile.read(found.source.path or found.source.name)
-    if file.kind != "Counts":
-        return None
-    for name in ("model.head", "model.relation", "model.dependent", "model.values"):
-        column = file.arrays[name]
-        file.arrays[name] = column[slice(*processes.my_share(0, len(column)))].copy()
-    return _noted(storage.built(file), found)
+def _unmarked(name: str, corpus: Corpus) -> PackedCounts:
+    """The corpus's counts of this name, without verb marks."""
+    counts = PackedCounts.of(getattr(corpus, name))
+    spelling = Spelling(lemmas=corpus.lemmas) if corpus.lemmas else counts.spelling
+    return replace(
+        counts, words=list(map(unmarked, counts.words)), is_ranked=False, spelling=spelling
+    )
 
 
-def within_window(saved: Counts, found: Input, options: ReadOptions, usual_window: int) -> Counts:
-    """The saved counts, without the word pairs that are further apart than `options.window`.
+def _without_frequencies(view: _View, saved: Any) -> PackedCounts:
+    counts = view(saved)
+    return replace(counts, frequencies=0 * counts.frequencies, is_ranked=False)
 
-    It warns if they were counted with a smaller window than `usual_window`, which text would get.
-    """
-    name, asked = found.source.name, options.window
-    if not saved.are_positions:
+
+def _within_window(widest: int | None, view: _View, saved: Any) -> PackedCounts:
+    counts = view(saved)
+    return counts.only([x for x in counts.pairs if int(x) <= widest]) if widest else counts
+
+
+def _warn_of_window(
+    relations: list[str], name: str, options: ReadOptions, usual_window: int
+) -> None:
+    """Warn if the counts have a smaller window than `usual_window`, which text would get."""
+    asked = options.window
+    if not all(map(is_position, relations)):
         if asked:
             log.warning("--window has no effect on %s, which holds grammatical triples.", name)
-        return saved
+        return
     if options.extract:
         log.warning("--extract has no effect on %s, which holds word pairs. Give the text.", name)
-    if saved.window < usual_window:
+    if (window := max(map(int, relations), default=0)) < usual_window:
         consequence = (
             f"--window {asked} has no effect" if asked else "the result will differ from the text's"
         )
         log.warning(
             "%s was counted with --window %d, so %s. Count again with --window %d.",
             name,
-            saved.window,
+            window,
             consequence,
             usual_window,
         )
-    if asked and asked < saved.window:
-        return saved.renamed(relation=lambda name: name if int(name) <= asked else None)
-    return saved

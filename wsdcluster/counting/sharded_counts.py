@@ -11,15 +11,20 @@ from __future__ import annotations
 from dataclasses import dataclass, replace
 from functools import cached_property
 
+import numpy as np
 import torch
 from torch import Tensor
 
+from wsdcluster.counting.packed_counts import PackedCounts
+from wsdcluster.counting.pair_sums import PairCounts, renumbered_sum
 from wsdcluster.data.counts import Counts
+from wsdcluster.data.frequencies import ranked
 from wsdcluster.data.sparse_table import Table
 from wsdcluster.data.spelling import Spelling
 from wsdcluster.data.vocabulary import Vocabulary
 from wsdcluster.errors import require_choice
-from wsdcluster.runtime import collectives, kernels, processes
+from wsdcluster.runtime import collectives, kernels, processes, storage
+from wsdcluster.runtime.lazy_arrays import section
 
 
 class TableShard(Table):
@@ -147,11 +152,34 @@ class ShardedCounts:
         return int(collectives.all_reduce(self.own.head.new_tensor(len(self.own))))
 
 
-def share_of(counts: Counts) -> ShardedCounts:
-    """Shard counts that every process has in full, by keeping one slice of the triples in each."""
-    own = slice(*processes.my_share(0, len(counts)))
-    columns = (column[own].clone() for column in (*counts.triples, counts.values))
-    head, relation, dependent, values = columns
-    return ShardedCounts(
-        replace(counts, head=head, relation=relation, dependent=dependent, values=values)
+def share_of(counts: PackedCounts) -> PackedCounts:
+    """This process's slice of the pairs, of counts that every process has in full."""
+    pairs: dict[str, PairCounts] = {}
+    for name, (keys, values) in counts.pairs.items():
+        own = processes.my_share(0, len(keys))
+        pairs[name] = section(keys, *own), section(values, *own)
+    return replace(counts, pairs=pairs)
+
+
+def with_words_of_all(own: PackedCounts) -> PackedCounts:
+    """One process's counts, with the words and frequencies of all the processes' together."""
+    of_processes = storage.gathered(_Seen(own.words, own.frequencies))
+    first = sum(len(part.words) for part in of_processes[: processes.world()[0]])
+    words, new_ids, frequencies = ranked(
+        [word for part in of_processes for word in part.words],
+        np.concatenate([part.frequencies for part in of_processes]),
     )
+    del of_processes
+    pairs = {
+        name: renumbered_sum([(own.pairs.pop(name), new_ids[first:])], len(words))
+        for name in list(own.pairs)
+    }
+    return replace(own, words=words, frequencies=frequencies, pairs=pairs)
+
+
+@dataclass(eq=False)
+class _Seen(storage.NumpyStorable):
+    """One process's words and their frequencies, to be sent to the other processes."""
+
+    words: list[str]
+    frequencies: np.ndarray

@@ -2,73 +2,127 @@
 
 A pair is a triple whose relation is the distance between its words, such as `the +1 cat`. Text is read
 in passages (batches of tokens, as arrays of word ids). Worker threads count the passages, and the main
-thread adds up the results in order.
+thread adds up the results in order. When the tally and its vocabulary fill the memory budget, they are
+written to a file, and counting goes on with empty ones.
 """
 
-from collections.abc import Callable, Iterator, Sequence
-from itertools import groupby
-from typing import TYPE_CHECKING, TypeVar
+from collections.abc import Iterator, Sequence
+from functools import partial
+from itertools import chain, groupby, islice
+from typing import Any
 
 import numpy as np
 
-from wsdcluster.counting.pair_tally import Pairs, PairTally
+from wsdcluster.counting import partial_counts
+from wsdcluster.counting.packed_counts import PackedCounts
+from wsdcluster.counting.pair_sums import BYTES_PER_PAIR
+from wsdcluster.counting.pair_tally import PairTally
 from wsdcluster.counting.pairing import NearbyWords, WholeContexts
+from wsdcluster.counting.partial_counts import PartialCounts, write_part
 from wsdcluster.counting.resuming import ResumablePass
-from wsdcluster.counting.text_counts import TextCounts
-from wsdcluster.errors import InputError
-from wsdcluster.io.detection import announce
 from wsdcluster.io.input_format import Gives, Input
-from wsdcluster.io.read_options import SHAPING_OPTIONS, ReadOptions
-from wsdcluster.runtime.progress import log
+from wsdcluster.io.read_options import ReadOptions
+from wsdcluster.runtime import memory
 from wsdcluster.runtime.threads import prefetch_map
 from wsdcluster.text.numbering import Numbering
-from wsdcluster.text.passages import passages
-from wsdcluster.text.splitting.choosing import case_folding, rules_for
+from wsdcluster.text.passages import Batch, batches, passages_of
+from wsdcluster.text.splitting.choosing import rules_for
+from wsdcluster.text.splitting.first_rules import FirstRules
 from wsdcluster.text.token_arrays import Passage
-from wsdcluster.text.vocabulary_checks import check_words
 
-if TYPE_CHECKING:
-    from wsdcluster.data.counts import Counts
-
-Counted = TypeVar("Counted", TextCounts, "Counts")
+_GROWTH_PER_WORD = 300  # Bytes. The tables of a text's distinct strings grow by doubling.
 
 
-def count_positions(found: Sequence[Input], window: int = 1) -> TextCounts:
-    """Count pairs up to `window` words apart, or with the option `context` words by their contexts."""
-    options = found[0].options
-    rules = rules_for(found, options) if options.tokenize else None
-    with ResumablePass("Counting", found, window) as reading:
-        saved = reading.saved
-        words = Numbering(saved.get("words", ()))
-        pairing: NearbyWords | WholeContexts = (
-            WholeContexts(options.context, words)
+class _Stretch:
+    """The counts of the passages since the last file was written, from a checkpoint's state.
+
+    The tail is the last passage's tokens that the next one pairs with: their ids, and their ends.
+    """
+
+    def __init__(self, options: ReadOptions, window: int, saved: dict[str, Any]) -> None:
+        self.words = Numbering(saved.get("words", ()))
+        self.pairing: NearbyWords | WholeContexts = (
+            WholeContexts(options.context, self.words)
             if options.context
             else NearbyWords(window, options.ignore_lines)
         )
-        tally = PairTally(len(pairing.relations), saved.get("tally"))
+        self.tally = PairTally(len(self.pairing.relations), saved.get("tally"))
+        self.tail = list(map(np.asarray, saved.get("tail", ()))) or _no_tail()
+        self.is_full = False
 
-        def jobs(
-            stage: int, inputs: list[Input], tokenize: bool
-        ) -> Iterator[tuple[Callable[[], Pairs], list[np.ndarray]]]:
+    def state(self) -> dict[str, Any]:
+        return {"words": self.words.items_[:], "tally": self.tally.state(), "tail": self.tail}
+
+    def state_of_next(self) -> dict[str, Any]:
+        """Only the tail, in a vocabulary of its own."""
+        words = Numbering()
+        ids = words.of(map(self.words.items_.__getitem__, self.tail[0].tolist()))
+        return {"words": words.items_, "tail": [ids, self.tail[1]]}
+
+    def _lacks_room(self) -> bool:
+        """Whether the next merge of the tally could pass the budget."""
+        needed = BYTES_PER_PAIR * len(self.tally) + _GROWTH_PER_WORD * len(self.words)
+        is_worth_a_file = len(self.tally) >= partial_counts.FEWEST_PAIRS_HELD
+        return is_worth_a_file and memory.spare_bytes(needed) < needed
+
+    def count(self, text: Iterator[Batch], rules: FirstRules | None) -> Iterator[None]:
+        """Take batches until it is full, and yield after each."""
+
+        def while_there_is_room() -> Iterator[Batch]:
+            for batch in text:
+                yield batch
+                if self._lacks_room():
+                    self.is_full = True
+                    return
+
+        def jobs() -> Iterator[tuple[Any, list[np.ndarray]]]:
             """For each passage, the work of counting it, and its tail."""
-            skip = reading.passages_done(stage)
-            tail = saved["tail"] if skip else [words.of([]), np.zeros(0, np.uint8)]
-            for passage in passages(inputs, words, rules if tokenize else None, skip):
+            tail = self.tail
+            for passage in passages_of(while_there_is_room(), self.words, rules):
                 columns = np.append(tail[0], passage.words), np.append(tail[1], passage.ends)
-                work, length = pairing.job(Passage(*columns), len(tail[0]))
+                work, length = self.pairing.job(Passage(*columns), len(tail[0]))
                 tail = [column[max(0, len(column) - length) :].copy() for column in columns]
                 yield work, tail
 
+        for pairs, tail in prefetch_map(lambda job: (job[0](), job[1]), jobs()):
+            self.tally.add(pairs)
+            self.tail = tail
+            yield
+
+    def counts(self) -> PackedCounts:
+        return PackedCounts.of_tally(self.tally, self.words.items_, self.pairing.relations)
+
+
+def count_positions(found: Sequence[Input], window: int = 1) -> PartialCounts:
+    """Count pairs up to `window` words apart, or with the option `context` words by their contexts.
+
+    With several processes, each gets the counts of its own share.
+    """
+    options, parts = found[0].options, PartialCounts()
+    rules = rules_for(found, options) if options.tokenize else None
+    with ResumablePass("Counting", found, window) as reading:
+        for path in reading.saved_files():
+            parts.add_file(path)
+        stretch = _Stretch(options, window, reading.saved)
         stages = groupby(
             reading.inputs, lambda x: x.options.tokenize and x.format.gives == Gives.TEXT
         )
         for stage, (tokenize, inputs) in reading.stages(stages):
-            for pairs, tail in prefetch_map(
-                lambda job: (job[0](), job[1]), jobs(stage, list(inputs), tokenize)
-            ):
-                tally.add(pairs)
-                reading.reached(stage, words=words.items_[:], tally=tally.state(), tail=tail)
-    return TextCounts.of(tally, words.items_, pairing.relations)
+            own_rules, skip = rules if tokenize else None, reading.passages_done(stage)
+            reading.saved = {}  # The stretch has taken it over.
+            text = islice(batches(list(inputs), own_rules), skip, None)
+            stretch.tail = stretch.tail if skip else _no_tail()
+            for first in text:
+                if stretch.is_full:
+                    file = reading.new_file(partial(write_part, stretch.counts()))
+                    stretch = _Stretch(options, window, stretch.state_of_next())
+                    reading.changed(**stretch.state())
+                    parts.add_file(file)
+                    memory.return_freed()
+                for _ in stretch.count(chain([first], text), own_rules):
+                    reading.reached(stage, **stretch.state())
+    parts.add(stretch.counts())
+    return parts
 
 
 def is_running_text(found: Sequence[Input], options: ReadOptions) -> bool:
@@ -77,26 +131,5 @@ def is_running_text(found: Sequence[Input], options: ReadOptions) -> bool:
     return bool(kinds) and kinds <= {Gives.TEXT, Gives.SENTENCES} and not options.finds_phrases
 
 
-def finished(counts: Counted, found: Sequence[Input], options: ReadOptions) -> Counted:
-    """The last step of counting: log what was read, check the result, and lowercase it if asked to."""
-    announce(found)
-    if options.tagger and not options.finds_phrases:
-        log.warning("--tagger has no effect without --extract.")
-    if not len(counts):
-        raise InputError(
-            "no co-occurrence was found. Text needs two words on a line (or --ignore-lines), and a "
-            "table needs a count above 0 or a label.",
-            ", ".join(each.source.name for each in found[:3]) or None,
-        )
-    check_words(counts.words, found)
-    counts = counts.renamed(case_folding(options)) if options.lowercase else counts
-    counts.counted_with = counted_with(found, options)
-    return counts
-
-
-def counted_with(found: Sequence[Input], options: ReadOptions) -> dict[str, bool] | None:
-    """The options that shaped the counted words, for a model to read its test text in the same way."""
-    own = {key: True for key in SHAPING_OPTIONS if getattr(options, key)}
-    if not any(each.format.gives == Gives.TEXT for each in found):
-        own.pop("tokenize", None)
-    return {key: True for each in found for key in each.counted_with} | own or None
+def _no_tail() -> list[np.ndarray]:
+    return [np.zeros(0, np.int32), np.zeros(0, np.uint8)]

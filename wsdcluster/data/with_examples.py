@@ -23,13 +23,18 @@ class WithExamples(storage.Storable):
     def save(self, path: PathLike) -> None:
         """Write one safetensors file, and any example sentences to `PATH.examples`."""
         super().save(path)
-        if self._examples is None:
-            return
-        if is_stream(path):
-            log.warning("The example sentences are not saved: %s is no file.", path)
-            return
-        checksum = ModelFile.mapped(path).checksum
-        replace(self._examples, counts_checksum=checksum).save(examples_path(path))
+        save_examples(self._examples, path)
+
+
+def save_examples(examples: ExampleSentences | None, counts: PathLike) -> None:
+    """Beside the file `counts`, which must have been written."""
+    if examples is None:
+        return
+    if is_stream(counts):
+        log.warning("The example sentences are not saved: %s is no file.", counts)
+        return
+    checksum = ModelFile.mapped(counts).checksum
+    replace(examples, counts_checksum=checksum).save(examples_path(counts))
 
 
 def examples_beside(counts: ModelFile) -> ExampleSentences:

@@ -32,7 +32,8 @@ from typing import IO, Any
 from wsdcluster.errors import InputError, ResourceError, did_you_mean, require_choice
 from wsdcluster.io.examples.everyday import everyday_text
 from wsdcluster.io.examples.stories import stories_text, treebank_text
-from wsdcluster.runtime.files import PathLike
+from wsdcluster.runtime import scratch
+from wsdcluster.runtime.files import PathLike, write_errors_reported
 from wsdcluster.runtime.model_file import is_saved
 from wsdcluster.runtime.progress import log
 
@@ -66,7 +67,11 @@ _COMPRESSED: dict[bytes, Callable[[Any], Any]] = {
         zstd.open, options={zstd.DecompressionParameter.window_log_max: 31}
     ),
 }
-_NOT_DATA = re.compile(r"(readme|licen[cs]e|thumbs\.db|desktop\.ini)(\.\w+)?|\..*|~\$.*|__macosx")
+_NOT_DATA = re.compile(
+    r"(readme|licen[cs]e|thumbs\.db|desktop\.ini)(\.\w+)?|\..*|~\$.*|__macosx"
+    # What Spark, Hadoop and Dask write beside their parts.
+    r"|.*\.crc|_(success|temporary|(common_|spark_)?metadata|(started|committed)_\w+)"
+)
 
 # The files that a bare corpus name means, and their encoding.
 _NLTK_CORPORA = {
@@ -317,8 +322,12 @@ def _named_pipe(name: str) -> Source:
 
 def _spooled(name: str, pipe: IO[bytes]) -> Source:
     """Copy a pipe to a temporary file, since format detection reads the start more than once."""
-    with tempfile.NamedTemporaryFile(prefix="wsdcluster-", delete=False) as spool:
-        atexit.register(os.unlink, spool.name)
+    folder, moved_by = scratch.folder_for_pipes()
+    with (
+        write_errors_reported(folder / name.strip("<>").replace("/", "-"), moved_by),
+        tempfile.NamedTemporaryFile(prefix="wsdcluster-", dir=folder, delete=False) as spool,
+    ):
+        atexit.register(Path(spool.name).unlink, missing_ok=True)
         shutil.copyfileobj(pipe, spool)
     return Source(name, _opener(spool.name), Path(spool.name))
 

@@ -7,6 +7,8 @@ Tensors travel over gloo, through host memory, whatever device the work runs on.
 compared with the work, and NCCL would refuse two processes on one GPU.
 """
 
+from collections.abc import Iterable, Iterator
+
 import numpy as np
 import torch
 import torch.distributed as dist
@@ -42,6 +44,13 @@ def gather_bytes(content: bytes) -> list[bytes]:
     """Every process's bytes, in rank order."""
     parts = gather(torch.from_numpy(np.frombuffer(content, dtype=np.uint8).copy()))
     return [part.numpy().tobytes() for part in parts]
+
+
+def gather_streams(own: Iterable[bytes]) -> Iterator[tuple[int, bytes]]:
+    """The other processes' messages, each with its sender's rank. None may be empty."""
+    remaining = iter(own)
+    while any(messages := gather_bytes(next(remaining, b""))):
+        yield from ((rank, x) for rank, x in enumerate(messages) if x and rank != world()[0])
 
 
 def all_reduce(part: Tensor) -> Tensor:

@@ -93,10 +93,7 @@ def require_memory(
         room: Further bytes that let the work run at full speed. They are not required, but count in
             the budget that the message advises.
     """
-    if _process_budget is not None and budget in (DEFAULT_MEMORY, _process_budget.size):
-        budget, allowed = _process_budget.size, _process_budget.allowed
-    else:
-        allowed = budget_bytes(budget)
+    budget, allowed = _allowed(budget)
     # Before a large step, it is always worth returning freed memory to the system.
     trim_above = 0 if needed > _LARGE_STEP else allowed - needed - room
     held = _process_budget.held(trim_above) if _process_budget else 0
@@ -113,6 +110,25 @@ def require_memory(
         return spare
     on_device = require_device_memory(needed, what, alternative, device, room)
     return on_device if budget == DEFAULT_MEMORY else min(spare, on_device)
+
+
+def spare_bytes(wanted: int = 0) -> int:
+    """What work that can go on in less memory may still allocate. It may be negative.
+
+    Freed memory is first returned to the system, if less than `wanted` is spare.
+    """
+    allowed = _allowed(DEFAULT_MEMORY)[1]
+    if _process_budget is None:
+        return allowed
+    libraries = _LIBRARY_BYTES if "torch" in sys.modules else 0
+    return allowed - _process_budget.held(allowed - wanted, libraries)
+
+
+def _allowed(budget: str | int) -> tuple[str | int, int]:
+    """The budget in force, as the user wrote it and in bytes."""
+    if _process_budget is not None and budget in (DEFAULT_MEMORY, _process_budget.size):
+        return _process_budget.size, _process_budget.allowed
+    return budget, budget_bytes(budget)
 
 
 def require_device_memory(

@@ -14,6 +14,7 @@ from typing import Any, Self
 import torch
 from torch import Tensor
 
+from wsdcluster.counting.needs import Needs
 from wsdcluster.counting.readers import counts_if_text
 from wsdcluster.data.counts import Counts
 from wsdcluster.data.sparse_table import Table
@@ -74,6 +75,10 @@ class LinThesaurus(Model):
 
     def _check_settings(self) -> None:
         require_at_least(1, top_k=self.top_k, max_words=self.max_words)
+
+    def _needs(self) -> Needs:
+        """The rare words are contexts too."""
+        return Needs(bytes_per_triple=_BYTES_PER_TRIPLE)
 
     def fit(self, X: Any, y: None = None, *, checkpoint: Checkpoint | None = None) -> Self:
         """Find every word's nearest neighbours, and return the estimator.

@@ -20,6 +20,7 @@ import numpy as np
 import torch
 from torch.nn.functional import normalize
 
+from wsdcluster.counting.needs import Needs
 from wsdcluster.counting.readers import counts_if_text
 from wsdcluster.data.counts import Counts, is_position
 from wsdcluster.data.sparse_table import Table
@@ -81,6 +82,9 @@ class PmiVectors(Model):
     def _check_settings(self) -> None:
         require_at_least(1, dimensions=self.dimensions, max_words=self.max_words)
         require_share(positional=self.positional)
+
+    def _needs(self) -> Needs:
+        return Needs(self.min_count, self.max_words, bytes_per_triple=_BYTES_PER_TRIPLE)
 
     def fit(self, X: Any, y: None = None) -> Self:
         """Learn the vectors from `Counts` or lists of tokens, and return the estimator.

@@ -39,7 +39,7 @@ _SENTENCES_PER_PIECE = 2000
 
 
 @dataclass
-class _Batch:
+class Batch:
     """Pieces of text, each with the input that it came from.
 
     They are UTF-8 bytes, because in one joined Python string a single emoji would make every
@@ -74,12 +74,18 @@ def passages(
     New words are added to `words`. With `rules`, prose is split into sentences and words, and
     otherwise only at white space. The first `skip` passages are left out, to resume from a checkpoint.
     """
+    return passages_of(islice(batches(found, rules), skip, None), words, rules)
+
+
+def passages_of(
+    text: Iterable[Batch], words: Numbering, rules: FirstRules | None
+) -> Iterator[Passage]:
+    """A passage for each batch. The tables of the text's distinct strings last as long as the iterator."""
     lexer: Lexer | Splitter = Splitter(rules, words) if rules else Lexer(words)
-    batches = islice(_batches(found, rules), skip, None)
-    return map(lexer, prefetch_map(lambda batch: batch.runs(lexer.table), batches))
+    return map(lexer, prefetch_map(lambda batch: batch.runs(lexer.table), text))
 
 
-def _batches(found: Sequence[Input], rules: FirstRules | None) -> Iterator[_Batch]:
+def batches(found: Sequence[Input], rules: FirstRules | None) -> Iterator[Batch]:
     """Batches of about equal length. No word is cut, and where possible no line."""
     pieces: list[tuple[bytes, Input]] = []
     # Several processes on a host together take the working memory of one.
@@ -89,12 +95,12 @@ def _batches(found: Sequence[Input], rules: FirstRules | None) -> Iterator[_Batc
     for each in found:
         for piece in chain(_pieces(each, rules), [FILE_END]):
             if length >= batch_length and (cut := _first_boundary(piece, bool(rules))):
-                yield _Batch([*pieces, (piece[:cut].encode(), each)])
+                yield Batch([*pieces, (piece[:cut].encode(), each)])
                 pieces, length, piece = [], 0, piece[cut:]
             pieces.append((piece.encode(), each))
             length += len(piece)
     if pieces:
-        yield _Batch(pieces)
+        yield Batch(pieces)
 
 
 def _first_boundary(piece: str, tokenize: bool) -> int:

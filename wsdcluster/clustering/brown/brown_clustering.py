@@ -30,6 +30,7 @@ from wsdcluster.clustering.summaries import (
     class_figures,
     typical_contexts,
 )
+from wsdcluster.counting.needs import Needs
 from wsdcluster.counting.readers import counts_if_text
 from wsdcluster.counting.sharded_counts import ShardedCounts, TableShard
 from wsdcluster.data.counts import Counts
@@ -47,7 +48,8 @@ from wsdcluster.runtime.progress import progress
 _LEAST_SEEDS = 256  # For fewer classes than this, so many seed words are merged down.
 _STAGE_GROWTH = 4  # The factor by which a stage multiplies the number of placed words.
 _CONTEXT_WORDS = 500  # A class's typical contexts are chosen among this many commonest words.
-_BYTES_PER_PAIR = 150
+_BYTES_PER_CELL = 24  # Of a table.
+_BYTES_PER_PAIR = 64  # The table, its transpose, and the sort between them.
 _BYTES_PER_CLASS_PAIR = 100
 
 
@@ -125,6 +127,13 @@ class BrownClustering(Model):
             raise SettingError(f"held_out must be a share below 1, got {self.held_out}.")
         require_at_least(1, n_classes=self.n_classes)
 
+    def _needs(self) -> Needs:
+        if self.held_out:  # The sample is drawn from all the counts.
+            return Needs(bytes_per_triple=2 * _BYTES_PER_PAIR)
+        return Needs(
+            self.min_count, self.max_words, only_adjacent=True, bytes_per_triple=_BYTES_PER_PAIR
+        )
+
     def fit(
         self,
         X: Any,
@@ -157,12 +166,12 @@ class BrownClustering(Model):
         words, pairs = Vocabulary(counts.words.items[:size]), bigrams.word_pairs(counts)
         if isinstance(counts, Counts) and processes.world()[1] > 1:
             pairs = TableShard.cut_from(pairs)
+        self._spare_memory(
+            pairs, self.n_classes or 1, _BYTES_PER_PAIR
+        )  # It refuses before any work.
         table = bigrams.with_boundary(pairs, counts.frequencies, size)
         table = table.to(resolve_device(self.device, is_small=table.cells < SMALL_TABLE))
 
-        self._spare_memory(
-            table, self.n_classes or 1
-        )  # Refuses now, rather than after the first stage.
         given = _given_labels(init, words).to(table.rows.device)
         checkpoint = checkpoint or Checkpoint()
         saved = checkpoint.start(self.get_params(), *table.identity, given)
@@ -174,8 +183,10 @@ class BrownClustering(Model):
         self.classes_ = WordClasses(
             words, counts.frequencies[:size].numpy(), labels.cpu().numpy(), tree, state.classes
         )
+        del table
         self._score(counts, pairs, held_out)
-        self.classes_.frequencies = all_counts.frequencies[all_counts.words.ids(words)].numpy()
+        if held_out is not None:
+            self.classes_.frequencies = all_counts.frequencies[all_counts.words.ids(words)].numpy()
         self.classes_.spelling = all_counts.spelling
         if is_matrix:
             self._in_matrix_order(X)
@@ -220,9 +231,7 @@ class BrownClustering(Model):
     def _preview(self) -> list[dict[str, Any]]:
         return self.classes_.overview()
 
-    def _spare_memory(
-        self, table: Table, classes: int, bytes_per_pair: int = _BYTES_PER_PAIR
-    ) -> int:
+    def _spare_memory(self, table: Table, classes: int, bytes_per_pair: int) -> int:
         """The bytes left for temporary blocks. Raises if the search does not fit the budget."""
         needed = bytes_per_pair * len(table.values) + _BYTES_PER_CLASS_PAIR * classes**2
         what = f"making {classes:,} classes from {len(table.values):,} word pairs"
@@ -275,9 +284,8 @@ class BrownClustering(Model):
         words = table.shape[0] - 1
         with progress("Exchanging words", words) as advance:
             while True:
-                exchange = Exchange(
-                    table, state.labels, state.classes, self._spare_memory(table, state.classes)
-                )
+                spare = self._spare_memory(table, state.classes, _BYTES_PER_PAIR - _BYTES_PER_CELL)
+                exchange = Exchange(table, state.labels, state.classes, spare)
                 while not state.settled:
                     state = self._stage(exchange, state)
                     checkpoint.reached(**vars(state))

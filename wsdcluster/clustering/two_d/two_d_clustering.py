@@ -26,6 +26,7 @@ from wsdcluster.clustering.two_d.alternation import Rules, Step
 from wsdcluster.clustering.two_d.inner_trees import merge_within_classes
 from wsdcluster.clustering.two_d.objective import description_length
 from wsdcluster.clustering.two_d.split_merge_search import SplitMergeSearch
+from wsdcluster.counting.needs import Needs
 from wsdcluster.counting.readers import counts_if_text
 from wsdcluster.counting.sharded_counts import ShardedCounts, TableShard
 from wsdcluster.data.counts import Counts
@@ -112,6 +113,11 @@ class TwoDClustering(Model):
         require_share(batch_share=self.batch_share)
         if self.n_classes is None and self.method == "brown-2d":
             raise SettingError("brown-2d cannot choose the number of classes. Pass --classes N.")
+
+    def _needs(self) -> Needs:
+        """`max_words` counts on each side, and so does `min_count` unless the counts are of text."""
+        only_adjacent = self.relation in (None, "+1")
+        return Needs(self.min_count, None, True, only_adjacent, _BYTES_PER_CELL)
 
     def fit(self, X: Any, y: None = None, *, checkpoint: Checkpoint | None = None) -> Self:
         """Learn the classes and the tree of both sides, and return the estimator.

@@ -1,0 +1,154 @@
+"""Summing counts of pairs of word ids, in memory or, if they are too many, through sorted runs on disk.
+
+A pair is packed into one int64 key, with the first word in the high 32 bits and the second in the low
+32. Counts are a sorted array of distinct keys, and a parallel array of counts.
+"""
+
+from collections.abc import Iterable, Iterator
+from itertools import pairwise
+
+import numpy as np
+
+from wsdcluster.runtime.lazy_arrays import Array
+from wsdcluster.runtime.scratch import ScratchFile
+from wsdcluster.runtime.sorting import last_of_each, summed_by_key
+from wsdcluster.runtime.threads import prefetch_map
+
+WORD_BITS = 32
+BYTES_PER_PAIR = 48  # The peak of summing pairs in memory.
+_SECOND_WORD_MASK = 0xFFFFFFFF
+_PAIRS_AT_ONCE = 1 << 17  # This many can be sorted within the CPU's cache.
+_FLOAT64_EXACT = 2**53
+
+# [pairs] sorted distinct keys, and [pairs] their counts.
+PairCounts = tuple[Array, Array]
+_InMemory = tuple[np.ndarray, np.ndarray]
+
+
+def packed(first: np.ndarray, second: np.ndarray) -> np.ndarray:
+    return first.astype(np.int64, copy=False) << WORD_BITS | second
+
+
+def first_words(keys: np.ndarray) -> np.ndarray:
+    return keys >> WORD_BITS
+
+
+def second_words(keys: np.ndarray) -> np.ndarray:
+    return keys & _SECOND_WORD_MASK
+
+
+def renumbered_sum(
+    parts: Iterable[tuple[PairCounts, Array]],
+    n_words: int,
+    most_held: int | None = None,
+    min_count: float = 0,
+) -> PairCounts:
+    """The sum of the parts, each with a word id i replaced by its `new_ids[i]`, which is below `n_words`.
+
+    Pairs with a new id of -1 are dropped, and so are sums below `min_count`. With `most_held`, only about
+    that many pairs are in memory at a time, and the result is on disk.
+    """
+    held: list[PairCounts] = []
+    runs: list[PairCounts] = []
+    n_held = 0
+    for block in _renumbered_blocks(parts, n_words):
+        held.append(block)
+        n_held += len(block[0])
+        if most_held and n_held >= most_held:
+            runs.append(_on_disk([merged(held, n_words)]))
+            n_held = 0
+    if not most_held:
+        return _at_least(merged(held, n_words), min_count)
+    runs.append(_on_disk([merged(held, n_words)]))
+    # A range can have up to twice the pairs that were asked for.
+    sums = (merged(slices, n_words) for slices in _ranges(runs, most_held // 2))
+    return _on_disk(_at_least(each, min_count) for each in sums)
+
+
+def merged(parts: list[PairCounts], n_words: int) -> _InMemory:
+    """The sum of the parts, on all cores. It empties the list, so that their memory can be freed."""
+    if len(parts) < 2:
+        keys, counts = parts.pop() if parts else (np.zeros(0, np.int64), np.zeros(0, np.int64))
+        return keys[:], counts[:]
+
+    def of_range(slices: list[PairCounts]) -> _InMemory:
+        keys, counts = _joined(slices)
+        return _summed(first_words(keys), second_words(keys), counts, n_words)
+
+    sums: list[PairCounts] = list(prefetch_map(of_range, _ranges(parts, _PAIRS_AT_ONCE)))
+    parts.clear()
+    return _joined(sums)
+
+
+def _renumbered_blocks(
+    parts: Iterable[tuple[PairCounts, Array]], n_words: int
+) -> Iterator[_InMemory]:
+    def jobs() -> Iterator[tuple[PairCounts, np.ndarray, int]]:
+        for pairs, new_ids in parts:
+            in_memory = new_ids[:]
+            yield from ((pairs, in_memory, at) for at in range(0, len(pairs[0]), _PAIRS_AT_ONCE))
+
+    def of_block(job: tuple[PairCounts, np.ndarray, int]) -> _InMemory:
+        pairs, new_ids, start = job
+        keys, counts = (array[start : start + _PAIRS_AT_ONCE] for array in pairs)
+        keys = keys.astype(np.int64, copy=False)  # A file has small keys as int32.
+        first, second = new_ids.take(first_words(keys)), new_ids.take(second_words(keys))
+        if min(first.min(), second.min()) < 0:
+            is_kept = (first >= 0) & (second >= 0)
+            first, second, counts = first[is_kept], second[is_kept], counts[is_kept]
+        return _summed(first, second, counts, n_words)
+
+    return prefetch_map(of_block, jobs())
+
+
+def _ranges(parts: list[PairCounts], size: int) -> Iterator[list[PairCounts]]:
+    """Divide the keys into ranges of about `size` pairs, and yield each part's slice of each range.
+
+    The edges are found by sampling every part at regular steps.
+    """
+    step = max(1, size // len(parts))
+    edges = np.sort(np.concatenate([keys[step::step] for keys, _ in parts]))[:: len(parts)]
+    cuts = [[0, *keys.searchsorted(edges).tolist(), len(keys)] for keys, _ in parts]
+    for bounds in zip(*map(pairwise, cuts), strict=True):
+        yield [
+            (keys[a:b], counts[a:b]) for (keys, counts), (a, b) in zip(parts, bounds, strict=True)
+        ]
+
+
+def _on_disk(blocks: Iterable[_InMemory]) -> PairCounts:
+    of_keys, of_counts = ScratchFile(), ScratchFile()
+    for keys, counts in blocks:
+        of_keys.append([keys.data])
+        of_counts.append([counts.astype(np.float64, copy=False).data])
+    return of_keys.as_array(np.int64), of_counts.as_array(np.float64)
+
+
+def _at_least(pairs: _InMemory, min_count: float) -> _InMemory:
+    if not min_count:
+        return pairs
+    is_kept = pairs[1] >= min_count
+    return pairs[0][is_kept], pairs[1][is_kept]
+
+
+def _joined(parts: list[PairCounts]) -> _InMemory:
+    keys, counts = zip(*parts, strict=True)
+    return np.concatenate(keys), np.concatenate(counts)
+
+
+def _summed(first: np.ndarray, second: np.ndarray, counts: np.ndarray, n_words: int) -> _InMemory:
+    """Sort pairs of word ids, and sum the counts of equal ones. The arrays are all [pairs]."""
+    # Narrow keys can leave `summed_by_key` room to pack each count with its key, which sorts faster.
+    id_bits = n_words.bit_length()
+    keys = first.astype(np.int64, copy=False) << id_bits | second
+    if counts.dtype.kind != "f":
+        keys, sums = summed_by_key(keys, counts)
+    elif counts.max(initial=0) < _FLOAT64_EXACT and (counts == counts.round()).all():
+        keys, sums = summed_by_key(keys, counts.astype(np.int64))
+    else:
+        order = keys.argsort(kind="stable")
+        last = last_of_each(keys := keys.take(order))
+        keys, sums = (
+            keys.take(last),
+            np.add.reduceat(counts.take(order), np.append(0, last[:-1] + 1)),
+        )
+    return packed(keys >> id_bits, keys & ((1 << id_bits) - 1)), sums

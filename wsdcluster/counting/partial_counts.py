@@ -1,0 +1,264 @@
+"""Counts that come in parts, and their sum, within the memory budget.
+
+A part has its own vocabulary. It is a stretch of text, a saved file, or what another process has read.
+Parts stay in memory while there is room, and are otherwise written to temporary files. Only the sum's
+vocabulary has to fit.
+"""
+
+from __future__ import annotations
+
+import math
+import os
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass, replace
+from functools import partial
+from itertools import compress
+from typing import TypeVar
+
+import numpy as np
+
+from wsdcluster.counting.packed_counts import PackedCounts
+from wsdcluster.counting.pair_sums import BYTES_PER_PAIR, PairCounts, renumbered_sum
+from wsdcluster.data.examples import ExampleSentences
+from wsdcluster.data.frequencies import ranked
+from wsdcluster.data.spelling import Spelling
+from wsdcluster.data.topics import are_words
+from wsdcluster.data.vocabulary import Vocabulary
+from wsdcluster.errors import require_at_least
+from wsdcluster.runtime import memory, processes, storage
+from wsdcluster.runtime.lazy_arrays import Array, blocks
+from wsdcluster.runtime.model_file import ModelFile, Record
+from wsdcluster.runtime.progress import progress
+from wsdcluster.runtime.scratch import ScratchFile
+from wsdcluster.text.numbering import Numbering
+
+T = TypeVar("T")
+
+BYTES_PER_WORD = 230  # The peak of ranking a vocabulary.
+FEWEST_PAIRS_HELD = 1 << 20  # Fewer would save little memory, and make many files.
+_COMMONEST = 1000
+
+
+@dataclass(frozen=True)
+class Pruning:
+    """Words and pairs that are seen less often than this are dropped. A word takes its pairs with it."""
+
+    min_count: float = 0
+    min_pair_count: float = 0
+
+    def __post_init__(self) -> None:
+        require_at_least(0, **vars(self))
+
+
+@dataclass(frozen=True)
+class _Part:
+    """`open` gives the counts. If they are on disk, it reads their words again each time."""
+
+    open: Callable[[], PackedCounts]
+    n_words: int
+    n_pairs: int
+    is_in_memory: bool
+
+
+class PartialCounts:
+    """`examples` are the sentences that go with the sum."""
+
+    def __init__(self) -> None:
+        self.examples: ExampleSentences | None = None
+        self._parts: list[_Part] = []
+        self._commonest: dict[str, float] = {}
+
+    @property
+    def n_pairs(self) -> int:
+        """A pair counts once for each part that has it."""
+        return sum(part.n_pairs for part in self._parts)
+
+    def add(
+        self,
+        counts: PackedCounts,
+        reopen: Callable[[], PackedCounts] | None = None,
+        keeps_words: bool = True,
+    ) -> None:
+        """With `reopen`, the counts are on disk. Then only a first part `keeps_words` in memory."""
+        for at in np.argsort(-counts.frequencies, kind="stable")[:_COMMONEST].tolist():
+            word = counts.words[at]
+            self._commonest[word] = self._commonest.get(word, 0) + counts.frequencies[at]
+        opened = reopen if reopen and (self._parts or not keeps_words) else lambda: counts
+        self._parts.append(_Part(opened, len(counts.words), len(counts), reopen is None))
+        if len(self._parts) > 1 and not self._fits_in_memory():
+            self._move_to_disk()
+
+    def add_file(self, file: os.PathLike[str]) -> None:
+        """A part that `write_part` has written."""
+        self.add(read_part(file), partial(read_part, file), keeps_words=False)
+
+    def extend(self, other: PartialCounts) -> None:
+        self._parts += other._parts
+        for word, frequency in other._commonest.items():
+            self._commonest[word] = self._commonest.get(word, 0) + frequency
+
+    def add_those_of_other_processes(self, only_on_leader: bool = False) -> None:
+        """All processes must call this. The parts travel in blocks, and arrive as temporary files."""
+        if processes.world()[1] == 1:
+            return
+        from wsdcluster.runtime.collectives import gather_streams
+
+        starts_a_part, goes_on = b"\1", b"\0"
+        is_wanted = processes.is_leader() or not only_on_leader
+        own = [] if only_on_leader and processes.is_leader() else self._parts
+        messages = (
+            (goes_on if number else starts_a_part) + block
+            for part in own
+            for number, block in enumerate(storage.content(_record(part.open())))
+        )
+        files: dict[int, list[ScratchFile]] = {}
+        for sender, message in gather_streams(messages):
+            if is_wanted:
+                if message.startswith(starts_a_part):
+                    files.setdefault(sender, []).append(ScratchFile())
+                files[sender][-1].append([message[1:]])
+        for sender in sorted(files):
+            for file in files[sender]:
+                self.add_file(file)
+
+    def commonest_words(self) -> list[str]:
+        """The commonest words of each part, by falling frequency."""
+        seen = self._commonest
+        return sorted(filter(seen.get, seen), key=lambda word: (-seen[word], word))
+
+    def summed(
+        self, rename: Callable[[str], str] | None = None, pruning: Pruning | None = None
+    ) -> PackedCounts:
+        """The sum, with `rename` applied to every word. It empties this object, to free memory."""
+        pruning = pruning or Pruning()
+        is_as_it_is = len(self._parts) == 1 and not rename and pruning == Pruning()
+        if is_as_it_is and (only := self._parts[0].open()).is_ranked:
+            self._parts = []
+            return only
+        fits = self._fits_in_memory()
+        if not fits:
+            self._move_to_disk()
+        words, frequencies = self._vocabulary(rename, pruning.min_count)
+        total = PackedCounts(words, frequencies, {}, is_ranked=True)
+        by_relation = self._renumbered(total, rename, fits)
+        most_held = None if fits else _pairs_that_fit()
+        with progress("Merging counts", len(by_relation)) as advance:
+            for name in list(by_relation):
+                parts = _emptying(by_relation.pop(name))
+                total.pairs[name] = renumbered_sum(
+                    parts, len(words), most_held, pruning.min_pair_count
+                )
+                advance(len(total.pairs))
+        return total
+
+    def _fits_in_memory(self) -> bool:
+        n_words = sum(part.n_words for part in self._parts)
+        needed = BYTES_PER_PAIR * self.n_pairs + BYTES_PER_WORD * n_words
+        return self.n_pairs < FEWEST_PAIRS_HELD or memory.spare_bytes(needed) >= needed
+
+    def _move_to_disk(self) -> None:
+        for at, part in enumerate(self._parts):
+            if part.is_in_memory:
+                file = write_part(part.open(), ScratchFile())
+                reopen = partial(_with_spelling, file, part.open().spelling)
+                self._parts[at] = replace(part, open=reopen, is_in_memory=False)
+
+    def _vocabulary(
+        self, rename: Callable[[str], str] | None, min_count: float
+    ) -> tuple[list[str], np.ndarray]:
+        """The ranked words of the sum, and their frequencies.
+
+        If the rare words are dropped, they need not all fit: each pass then takes a share of the hashes.
+        """
+        at_most = BYTES_PER_WORD * sum(part.n_words for part in self._parts)
+        room = max(memory.spare_bytes(2 * at_most) // 2, BYTES_PER_PAIR * FEWEST_PAIRS_HELD)
+        passes = math.ceil(at_most / room) if min_count > 1 else 1
+        words: list[str] = []
+        frequencies = [np.zeros(0)]
+        for number in range(passes):
+            seen, totals, relations = Numbering(), np.zeros(0), set[str]()
+            for part in self._parts:
+                counts = part.open()
+                own, weights = _renamed(counts.words, rename), counts.frequencies
+                if passes > 1:
+                    is_taken = np.fromiter(map(hash, own), np.int64) % passes == number
+                    own, weights = list(compress(own, is_taken)), weights[is_taken]
+                sums = np.bincount(seen.of_mostly_new(own), weights, len(seen))
+                totals = np.pad(totals, (0, len(sums) - len(totals))) + sums
+                relations.update(counts.pairs)
+                del counts, own
+                _require_room_for(len(words) + len(seen), at_most)
+            is_kept = (totals >= min_count) | ~are_words(seen.items_, relations)
+            words += compress(seen.items_, is_kept)
+            frequencies.append(totals[is_kept])
+            del seen
+        ordered, _, pooled = ranked(words, np.concatenate(frequencies))
+        return ordered, pooled
+
+    def _renumbered(
+        self, total: PackedCounts, rename: Callable[[str], str] | None, fits: bool
+    ) -> dict[str, list[tuple[PairCounts, Array]]]:
+        """Each relation's pairs in each part, with the ids in `total` of that part's words."""
+        vocabulary = Vocabulary(total.words)
+        by_relation: dict[str, list[tuple[PairCounts, Array]]] = {}
+        for part in _emptying(self._parts):
+            counts = part.open()
+            new_ids: Array = vocabulary.positions(_renamed(counts.words, rename)).astype(np.int32)
+            if not fits:
+                (file := ScratchFile()).append(block.data for block in blocks(new_ids))
+                new_ids = file.as_array(np.int32)
+            for name, pairs in counts.pairs.items():
+                by_relation.setdefault(name, []).append((pairs, new_ids))
+            total.spelling = total.spelling or counts.spelling
+        return by_relation
+
+
+def write_part(counts: PackedCounts, file: ScratchFile) -> ScratchFile:
+    file.append(storage.content(_record(counts)))
+    return file
+
+
+def read_part(file: os.PathLike[str]) -> PackedCounts:
+    """The pairs stay on disk."""
+    saved = storage.record(ModelFile.lazy(file, lambda name: name.startswith("model.pairs.")))
+    return PackedCounts(saved.words, saved.frequencies, saved.pairs)
+
+
+def most_pairs_held(n_pairs: int) -> int | None:
+    """The `most_held` for a `renumbered_sum` of so many pairs."""
+    needed = BYTES_PER_PAIR * n_pairs
+    return None if memory.spare_bytes(needed) >= needed else _pairs_that_fit()
+
+
+def _pairs_that_fit() -> int:
+    memory.return_freed()
+    return max(FEWEST_PAIRS_HELD, memory.spare_bytes() // BYTES_PER_PAIR)
+
+
+def _record(counts: PackedCounts) -> Record:
+    return Record(
+        kind="PartOfCounts", words=counts.words, frequencies=counts.frequencies, pairs=counts.pairs
+    )
+
+
+def _with_spelling(file: ScratchFile, spelling: Spelling | None) -> PackedCounts:
+    return replace(read_part(file), spelling=spelling)
+
+
+def _renamed(words: list[str], rename: Callable[[str], str] | None) -> list[str]:
+    return list(map(rename, words)) if rename else words
+
+
+def _emptying(items: list[T]) -> Iterator[T]:
+    """The items in order. The list lets go of each, so that its memory can be freed."""
+    items.reverse()
+    while items:
+        yield items.pop()
+
+
+def _require_room_for(n_words: int, at_most: int) -> None:
+    """Half of a word's bytes are held already. `at_most` is what the whole vocabulary may take."""
+    what = f"a vocabulary of {n_words:,} words or more"
+    needed = BYTES_PER_WORD // 2 * n_words
+    room = max(0, at_most - 2 * needed)
+    memory.require_memory(needed, what, "drop the rarest with a higher --min-count", room=room)
