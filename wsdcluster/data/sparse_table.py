@@ -106,9 +106,9 @@ class Table(Storable):
         return slice(0, None, 1)
 
     @property
-    def identity(self) -> tuple[Tensor, ...]:
-        """The tensors that a checkpoint hashes to recognise this table."""
-        return self.keys, self.values
+    def identity(self) -> tuple[Tensor | Iterator[Tensor], ...]:
+        """What a checkpoint hashes to recognise this table: the keys, in chunks, and the values."""
+        return (rows * self.shape[1] + columns for rows, columns, _ in self.chunks()), self.values
 
     @cached_property
     def is_local(self) -> Tensor:
@@ -157,11 +157,17 @@ class Table(Storable):
 
         return self.map_blocks(merged)
 
-    def map_blocks(self, work: Callable[[Table, slice], Table], stop: int | None = None) -> Table:
+    def map_blocks(
+        self,
+        work: Callable[[Table, slice], Table],
+        stop: int | None = None,
+        rest: Table | None = None,
+    ) -> Table:
         """Apply `work` to blocks of the rows before `stop`, and stack the results, which keep their rows.
 
         `work` gets a block as a table of its own, and the rows that it stands for. On a CPU the blocks
-        fit in the cache and run in threads. Elsewhere there is only one.
+        fit in the cache and run in threads. Elsewhere there is only one. `rest` has cells for the rows from
+        `stop` on, and the shape of the result.
         """
         stop = self.shape[0] if stop is None else stop
         edges = {0}
@@ -179,6 +185,8 @@ class Table(Storable):
 
         blocks = [slice(*ends) for ends in pairwise([*sorted(edges), stop])]
         parts = in_parallel(of_block, blocks, self.rows.device)
+        if rest is not None:
+            return type(self).stacked([*parts, rest], rest.shape)
         return type(self).stacked(parts, (stop, parts[0].shape[1]))
 
     @classmethod

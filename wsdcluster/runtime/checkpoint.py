@@ -8,7 +8,7 @@ from __future__ import annotations
 
 import hashlib
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from functools import cached_property
 from pathlib import Path
@@ -36,16 +36,18 @@ class _RunIdentity:
     """The settings and the input that identify a run."""
 
     settings: str
-    data: tuple[Tensor | Callable[[], Any], ...]
+    data: tuple[Tensor | Iterator[Tensor] | Callable[[], Any], ...]
 
     @cached_property
     def fingerprint(self) -> str:
         """Computed lazily, so a run that ends before its first save never hashes its input."""
         digest = hashlib.sha256(self.settings.encode())
         for part in self.data:
-            digest.update(
-                storage.digest(part()) if callable(part) else part.cpu().contiguous().numpy().data
-            )
+            if callable(part):
+                digest.update(storage.digest(part()))
+                continue
+            for chunk in part if isinstance(part, Iterator) else [part]:
+                digest.update(chunk.cpu().contiguous().numpy().data)
         self.data = ()  # Do not keep the input alive.
         return digest.hexdigest()
 
@@ -78,12 +80,14 @@ class Checkpoint:
         self._unsaved: dict[str, Any] | None = None
         self._last_save = time.monotonic()
 
-    def start(self, settings: dict[str, Any], *data: Tensor | Callable[[], Any]) -> dict[str, Any]:
+    def start(
+        self, settings: dict[str, Any], *data: Tensor | Iterator[Tensor] | Callable[[], Any]
+    ) -> dict[str, Any]:
         """Begin a run, and return the state to resume from, or `{}` for a fresh start.
 
-        `settings` and `data` identify the run. Each part of `data` is a tensor, or a function that
-        gives anything storable. The settings `device` and `memory` are ignored, so a run can resume
-        on another machine.
+        `settings` and `data` identify the run. Each part of `data` is a tensor, its chunks, or a
+        function that gives anything storable. The settings `device` and `memory` are ignored, so a run
+        can resume on another machine.
         """
         if self.path is None:
             return {}
@@ -131,7 +135,9 @@ class Checkpoint:
     def _save(self) -> None:
         started = time.monotonic()
         if self.path and self._run and self._unsaved is not None and self._writes_file:
-            SavedState(self._run.fingerprint, self._unsaved).save(self.path)
+            with signals.deferred():  # Chunks can be hashed only once.
+                fingerprint = self._run.fingerprint
+            SavedState(fingerprint, self._unsaved).save(self.path)
         self._unsaved, self._last_save = None, time.monotonic()
         self._save_seconds = self._last_save - started
 

@@ -30,7 +30,7 @@ from wsdcluster.similarity.information import information
 from wsdcluster.similarity.neighbours import CPU_BLOCK, bytes_per_word, nearest_words
 from wsdcluster.similarity.svd import reduced_vectors
 
-_BYTES_PER_TRIPLE = 120
+_BYTES_PER_TRIPLE = 80
 _BYTES_PER_NEIGHBOUR = 80
 
 

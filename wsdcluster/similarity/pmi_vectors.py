@@ -45,8 +45,8 @@ _SHARE_OF_PAIRS = 1 / 6
 _LEAST_WORDS_OF_A_CONTEXT, _WORDS_FOR_EACH_OF_THOSE = 10, 2000
 _TOPICAL_DIMENSIONS = 200
 _WORDS_WITHOUT_TOPIC = 300  # The commonest, or one word in a hundred if that is fewer.
-_BYTES_PER_TRIPLE = 130
-_BYTES_PER_NUMBER = 24  # For each dimension of each word.
+_BYTES_PER_TRIPLE = 155
+_BYTES_PER_NUMBER = 16  # For each dimension of each word.
 
 
 @dataclass(eq=False)

@@ -57,7 +57,7 @@ def with_boundary(pairs: Table, frequencies: Tensor, words: int) -> Table:
     columns = torch.cat([pairs.columns[left_out].clamp(max=words), lacking])
     counts = torch.cat([pairs.values[left_out], before[lacking]])
     last_row = pairs.like(torch.full_like(columns, words), columns, counts, shape)
-    return pairs.stacked([pairs.map_blocks(with_last_column, words), last_row], shape)
+    return pairs.map_blocks(with_last_column, words, last_row)
 
 
 def training_perplexity(classes: Table, frequencies: Tensor) -> float:

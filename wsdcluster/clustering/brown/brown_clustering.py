@@ -42,14 +42,14 @@ from wsdcluster.estimator import Model, learned
 from wsdcluster.runtime import kernels, processes
 from wsdcluster.runtime.checkpoint import Checkpoint
 from wsdcluster.runtime.device import CPU, SMALL_TABLE, resolve_device
-from wsdcluster.runtime.memory import DEFAULT_MEMORY, require_memory
+from wsdcluster.runtime.memory import DEFAULT_MEMORY, require_memory, return_freed
 from wsdcluster.runtime.progress import progress
 
 _LEAST_SEEDS = 256  # For fewer classes than this, so many seed words are merged down.
 _STAGE_GROWTH = 4  # The factor by which a stage multiplies the number of placed words.
 _CONTEXT_WORDS = 500  # A class's typical contexts are chosen among this many commonest words.
 _BYTES_PER_CELL = 24  # Of a table.
-_BYTES_PER_PAIR = 64  # The table, its transpose, and the sort between them.
+_BYTES_PER_PAIR = 58  # The table, its transpose, and the sort between them.
 _BYTES_PER_CLASS_PAIR = 100
 
 
@@ -170,6 +170,7 @@ class BrownClustering(Model):
             pairs, self.n_classes or 1, _BYTES_PER_PAIR
         )  # It refuses before any work.
         table = bigrams.with_boundary(pairs, counts.frequencies, size)
+        return_freed()
         table = table.to(resolve_device(self.device, is_small=table.cells < SMALL_TABLE))
 
         given = _given_labels(init, words).to(table.rows.device)

@@ -50,7 +50,7 @@ from wsdcluster.runtime.progress import log
 METHODS = ("mdl", "mdl-uniform", "brown-2d")
 # Batches of merges can be larger when words are reassigned afterwards, which corrects bad merges.
 _MERGE_BATCH_FACTOR = 2.5
-_BYTES_PER_CELL = 200  # The table, its transpose, and the sorts between them.
+_BYTES_PER_CELL = 140  # The table, its transpose, and the sorts between them.
 
 
 @dataclass(eq=False)
@@ -293,7 +293,7 @@ class TwoDClustering(Model):
             needed += 8 * (rows * columns + rows**2 + columns**2 + 4 * max(rows, columns) ** 2)
             alternative = "leave out b_n=1 and b_v=1, or " + alternative
         what = f"a {rows:,} x {columns:,} table"
-        return require_memory(needed, what, alternative, self.memory, device, room=needed // 3)
+        return require_memory(needed, what, alternative, self.memory, device, room=needed // 8)
 
     def _set_typical_contexts(self, table: Table, infix: str) -> None:
         nouns, verbs = self.dependents_, self.heads_
