@@ -1,8 +1,12 @@
 """A file is read as its format at any length, no flag is ignored in silence, and advice works."""
 
+import gzip
+import json
 import re
 import shlex
+from pathlib import Path
 
+import pandas
 import pytest
 from layouts import LAYOUTS, TABLE_LAYOUTS, TEXT_LAYOUTS, counted, sentences, word_pairs
 from samples import treebank
@@ -165,3 +169,24 @@ def test_a_command_that_advises_an_encoding_takes_it(cli, write, command):
     write("text", RUSSIAN)
     assert "--encoding" in cli(command, 2).stderr
     cli(f"{command} --encoding cp1251")
+
+
+@pytest.mark.parametrize("named", ["out", "out/*"])
+@pytest.mark.parametrize("layout", ["json", "json.gz", "csv", "txt", "snappy.parquet"])
+def test_a_folder_from_spark_is_read_without_its_markers_and_empty_parts(write, layout, named):
+    parts = [["the cook cut the bread", "the clerk signed a form"], [], ["we sold the old car"]]
+    for number, texts in enumerate(parts):
+        name = write(f"out/part-0000{number}-c000.{layout}", "")
+        table = pandas.DataFrame({"id": range(len(texts)), "text": pandas.Series(texts, dtype=str)})
+        if "json" in layout:
+            content = "".join(json.dumps({"text": text}) + "\n" for text in texts).encode()
+            write(name, gzip.compress(content) if "gz" in layout else content)
+        elif layout == "txt":
+            write(name, "".join(text + "\n" for text in texts))
+        else:
+            (table.to_csv if layout == "csv" else table.to_parquet)(name, index=False)
+        write(f"out/.{Path(name).name}.crc", b"crc\0\0\0\2\0")
+    for marker in ("_SUCCESS", "._SUCCESS.crc", "_committed_123", "_common_metadata"):
+        write(f"out/{marker}", b"")
+    expected = read_counts(write("all.txt", "\n".join(parts[0] + parts[2])))
+    assert read_counts(named).rows() == expected.rows()

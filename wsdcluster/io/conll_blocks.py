@@ -82,8 +82,8 @@ class Block:
 
 
 def blocks(found: Input, layout: Layout) -> Iterator[Block]:
-    """Each sentence's block. Rows with a wrong width or a wrong number are errors."""
-    block, words = Block(), 0
+    """Each sentence's block. One with a row of a wrong width or a wrong number is a bad record."""
+    block, words, is_bad = Block(), 0, False
     comments: list[str] = []  # They belong to the row after them.
     place = layout.names.index("ID") if "ID" in layout.names else None
     for number, line in _mended_lines(found, layout):
@@ -92,30 +92,33 @@ def blocks(found: Input, layout: Layout) -> Iterator[Block]:
             comments += [] if "global.columns" in line else [line.strip("\ufeff \t")]
             continue
         cells = cells_of(line if "\t" in cleaned else cleaned) if cleaned else []
+        problem = None
         if cells and not layout.fits(cells):
-            raise found.error(
-                f"a CoNLL-U line has {layout.width or len(layout.names)} tab-separated fields, and "
-                f"this has {len(cells)}. Fix it.",
-                number,
-            )
-        identifier = cells[place].lstrip("\ufeff") if cells and place is not None else ""
+            width = layout.width or len(layout.names)
+            problem = f"a CoNLL-U line has {width} tab-separated fields, and this has {len(cells)}. Fix it."
+        has_identifier = place is not None and place < len(cells)
+        identifier = cells[place or 0].lstrip("\ufeff") if has_identifier else ""
         starts_sentence = identifier in ("1", "0.1") or identifier.startswith("1-")
         if words and (not cells or starts_sentence):
-            yield _with_ten_columns(block, layout)
-            block, words = Block(), 0
+            yield from [] if is_bad else [_with_ten_columns(block, layout)]
+            block, words, is_bad = Block(), 0, False
         if not cells:
             continue
         if not NOT_A_WORD.fullmatch(identifier):
             words += 1
             if identifier and identifier != str(words):
-                problem = f"expected word {words}, found {identifier!r}. Restore the line."
-                raise found.error(problem, number)
-        if place is not None:
-            cells[place] = identifier
+                problem = (
+                    problem or f"expected word {words}, found {identifier!r}. Restore the line."
+                )
+        if problem and not is_bad:
+            found.reject(found.error(problem, number))
+            is_bad = True
+        if has_identifier:
+            cells[place or 0] = identifier
         block.comments, comments = block.comments + comments, []
         block.rows.append(cells)
         block.numbers.append(number)
-    if words:
+    if words and not is_bad:
         yield _with_ten_columns(block, layout)
 
 

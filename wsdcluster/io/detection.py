@@ -5,10 +5,12 @@ Each format rates the start of the file with a `Fit`, and the best fit wins. --f
 
 from collections import Counter
 from collections.abc import Sequence
+from dataclasses import replace
 
 from wsdcluster.errors import InputError, require_choice
 from wsdcluster.io import side_files
 from wsdcluster.io.archives import unpacked
+from wsdcluster.io.bad_records import BadRecords, reject
 from wsdcluster.io.formats import (
     belinkov,
     columnar,
@@ -71,10 +73,20 @@ def detected(inputs: Inputs, options: ReadOptions, expected: str | None = None) 
     `expected` is "quadruples" or "compounds" if the caller wants such cases, to settle unclear tables.
     """
     require_format(options.format)
-    found, runners_up, tables = [], {}, set()
-    for source in side_files.without_dataset_files(unpacked(resolve(inputs))):
+    found: list[Input] = []
+    runners_up, tables = {}, set()
+    skipped = BadRecords() if options.skip_bad_records else None
+    sources = side_files.without_dataset_files(unpacked(resolve(inputs)))
+    sources = [replace(each, skipped=skipped) for each in side_files.without_empty_parts(sources)]
+    for source in sources:
         sample = Sample(source, options, expected)
-        format, runners_up[source] = _best_fit(sample)
+        try:
+            format, runners_up[source] = _best_fit(sample)
+        except InputError as error:
+            if not found and source is sources[-1]:  # Nothing would be left.
+                raise
+            reject(error, skipped)
+            continue
         found.append(Input(source, format, options))
         if (
             source.container
@@ -106,6 +118,8 @@ def detected(inputs: Inputs, options: ReadOptions, expected: str | None = None) 
 def announce(found: Sequence[Input]) -> None:
     """Log what was read and what was left out, in a line for each kind of file."""
     warn_of_decoding_flags(found)
+    if found and found[0].source.skipped:
+        found[0].source.skipped.report()
     if found and found[0].record_filter and processes.is_leader():
         found[0].record_filter.require_a_match()
     kinds: dict[tuple[Format, str], list[Input]] = {}

@@ -11,13 +11,14 @@ among a command's inputs. Text comes at two levels of cleaning:
 import codecs
 import re
 import unicodedata
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager
 from itertools import chain
 
 import numpy as np
 
 from wsdcluster.errors import InputError, SettingError
+from wsdcluster.io.bad_records import reject
 from wsdcluster.io.sources import DAMAGED_ARCHIVE, Source
 from wsdcluster.runtime.progress import log
 
@@ -41,6 +42,10 @@ _INVISIBLE = "\ufeff\xad\u2060"  # A byte-order mark, a soft hyphen and a word j
 _CONTROLS = bytes(code for code in range(32) if code not in b"\t\n\v\f\r")
 _CONTROL = re.compile(f"[{re.escape(_CONTROLS.decode())}]")
 _SURROGATE = re.compile("[\ud800-\udfff]")
+_DAMAGED_LINE = "it has bytes that are no text in the file's encoding."
+_MAX_DAMAGED_LINES = 3  # If more of a block are, and most of its lines too, the file is no text.
+_AS_NUL = "wsdcluster.nul"
+codecs.register_error(_AS_NUL, lambda error: ("\0", error.end))
 
 
 def normalized(text: str) -> str:
@@ -81,6 +86,8 @@ def decoded(source: Source, encoding: str | None = None, quiet: bool = False) ->
     """The text in pieces of any size, with LF as its only line end and no control characters."""
     pending, line, is_start = "", 1, True
     pieces = _decoded_blocks(source, encoding or source.encoding, quiet, lambda: line)
+    if source.skipped:
+        pieces = _without_damaged_lines(pieces, source)
     for piece, plain_line_ends in chain(pieces, [(None, None)]):
         if piece and plain_line_ends is not None and not (pending or is_start):
             # The fast path: there is nothing to clean.
@@ -145,11 +152,16 @@ def checked_raw_lines(source: Source, encoding: str | None = None) -> Iterator[t
         yield number, line
 
 
+def too_long_token(text: str) -> str | None:
+    if len(text) <= MAX_TOKEN_LENGTH:
+        return None
+    longest = max(normalized(text).split(), key=len, default="")
+    return longest if len(longest) > MAX_TOKEN_LENGTH else None
+
+
 def _require_short_tokens(text: str, file: str, line: int | None) -> None:
-    if len(text) > MAX_TOKEN_LENGTH:
-        longest = max(normalized(text).split(), key=len, default="")
-        if len(longest) > MAX_TOKEN_LENGTH:
-            raise token_too_long(longest, file, line)
+    if token := too_long_token(text):
+        raise token_too_long(token, file, line)
 
 
 def _numbered_lines(pieces: Iterator[str], source: Source) -> Iterator[tuple[int, str]]:
@@ -229,8 +241,34 @@ def _without_controls(text: str, source: Source, line: int) -> tuple[str, int]:
     low = np.bincount(octets[octets < 32], minlength=32)
     controls = low[list(_CONTROLS)].sum()
     if "\0" in text or controls > max(3, len(text) // 50):
-        raise _binary_error(source, line + text.count("\n", 0, max(0, text.find("\0"))))
+        error = _binary_error(source, line + text.count("\n", 0, max(0, text.find("\0"))))
+        if 0 < controls <= len(text) // 50:
+            reject(error, None)
+        raise error
     return _CONTROL.sub(" ", text) if controls else text, int(low[ord("\n")])
+
+
+def _without_damaged_lines(
+    blocks: Iterable[tuple[str, int | None]], source: Source
+) -> Iterator[tuple[str, None]]:
+    """A line with a NUL becomes spaces, so that offsets still hold. Invalid bytes are NULs by now."""
+    pending, number = "", 1
+    for block, _ in chain(blocks, [(None, None)]):
+        text = pending + (block or "")
+        is_whole = block is None or len(text) > MAX_RECORD_LENGTH
+        cut = len(text) if is_whole else max(text.rfind("\n"), text.rfind("\r")) + 1
+        text, pending = text[:cut], text[cut:]
+        if "\0" in text:
+            lines = text.split("\n")
+            damaged = [at for at, line in enumerate(lines) if "\0" in line]
+            if len(damaged) > max(_MAX_DAMAGED_LINES, len(lines) / 2):
+                raise _binary_error(source, number + damaged[0])
+            for at in damaged:
+                reject(InputError(_DAMAGED_LINE, source.name, number + at), source.skipped)
+                lines[at] = " " * len(lines[at])
+            text = "\n".join(lines)
+        number += text.count("\n")
+        yield text, None
 
 
 def _blocks(source: Source) -> Iterator[bytes]:
@@ -265,8 +303,11 @@ def _decoded_blocks(
         except UnicodeDecodeError as error:
             data = bytes(error.object)
             line_of_error = line() + data[: error.start].decode(name, "replace").count("\n")
+            if source.skipped and (not may_be_legacy or _is_mostly_utf8(data)):
+                decoder, may_be_legacy = codecs.getincrementaldecoder(name)(_AS_NUL), False
+                return decoded_block(data, is_last)
             if not may_be_legacy:
-                raise _invalid_byte(data[error.start], name, source, line_of_error) from error
+                reject(_invalid_byte(data[error.start], name, source, line_of_error), None)
         except UnicodeError as error:
             raise InputError(f"is not {name} ({error}). Check --encoding.", source.name) from error
         name = encoding or _legacy_encoding(data, source, line_of_error)
@@ -344,17 +385,21 @@ def _unmarked_utf16(start: bytes) -> str | None:
     return None
 
 
+def _is_mostly_utf8(data: bytes) -> bool:
+    high_bytes = sum(map(len, re.findall(rb"[\x80-\xff]+", data)))
+    in_utf8 = sum(len(c.encode()) for c in data.decode(errors="ignore") if not c.isascii())
+    return in_utf8 > high_bytes / 3 and bool(re.search(rb"\xc3[\x80-\xbf]|\xe2\x80", data))
+
+
 def _legacy_encoding(data: bytes, source: Source, line: int) -> str:
     """Accept Windows-1252, which includes Latin-1, only where the bytes look like it."""
     if b"\0" in data or len(data.translate(None, _CONTROLS)) < 0.98 * len(data) - 3:
         raise _binary_error(source, None)
     runs = re.findall(rb"[\x80-\xff]+", data)
     high_bytes = sum(map(len, runs))
-    in_utf8 = sum(len(c.encode()) for c in data.decode(errors="ignore") if not c.isascii())
-    if in_utf8 > high_bytes / 3 and re.search(rb"\xc3[\x80-\xbf]|\xe2\x80", data):
-        raise InputError(
-            "mixes UTF-8 with another encoding. Save the whole file as UTF-8.", source.name, line
-        )
+    if _is_mostly_utf8(data):
+        problem = "mixes UTF-8 with another encoding. Save the whole file as UTF-8."
+        reject(InputError(problem, source.name, line), None)
     # Western accents stand alone among ASCII letters; other scripts make whole words of high
     # bytes, and Central European letters fall on symbols, which no word holds.
     is_other_code_page = sum(

@@ -18,11 +18,12 @@ from collections.abc import Callable, Collection, Iterable, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass, field, replace
 from enum import Enum, IntEnum, auto
-from functools import cached_property
+from functools import cached_property, partial
 from typing import Any
 
 from wsdcluster.errors import InputError
 from wsdcluster.io import encodings
+from wsdcluster.io.bad_records import reject
 from wsdcluster.io.delimited.dialect import Dialect, TableKind
 from wsdcluster.io.delimited.preview import TablePreview
 from wsdcluster.io.delimited.sniffer import detect_dialect
@@ -192,6 +193,10 @@ class Input:
             return in_pieces(f"{text}\n\n" for text in texts)
         self.records, self.skipped = 0, {}
         content = self.format.read(self)
+        if self.source.skipped and self.format.has_words_in_order:
+            content = self.source.skipped.until_error(content)
+            if self.format.gives == Gives.TEXT:
+                content = (self._without_long_tokens(piece, self.source.name) for piece in content)
         if not (self.repeats and self.format.has_words_in_order):
             return content
         is_repeat = self._counting(self.repeats.test(self.source))
@@ -205,12 +210,28 @@ class Input:
             return [Document(self.source.name, self.read())]
         self.records, self.skipped = 0, {}
         documents = self.format.documents(self)
+        if self.source.skipped:
+            documents = (
+                replace(x, pieces=map(partial(self._without_long_tokens, name=x.name), x.pieces))
+                for x in self.source.skipped.until_error(documents)
+            )
         if not self.repeats:
             return documents
         is_repeat = self._counting(self.repeats.test(self.source))
         return (
             replace(x, pieces=["".join(without_repeats(x.pieces, is_repeat))]) for x in documents
         )
+
+    def _without_long_tokens(self, text: str, name: str) -> str:
+        """Their lines become spaces, so that offsets still hold."""
+        if len(text) <= encodings.MAX_TOKEN_LENGTH:
+            return text
+        lines = text.split("\n")
+        for at, line in enumerate(lines):
+            if token := encodings.too_long_token(line):
+                self.reject(encodings.token_too_long(token, name, None))
+                lines[at] = " " * len(line)
+        return "\n".join(lines)
 
     def _counting(self, is_repeat: Callable[[str], bool]) -> Callable[[str], bool]:
         def counted_if_repeat(paragraph: str) -> bool:
@@ -231,6 +252,10 @@ class Input:
 
     def error(self, problem: str, line: int | None = None) -> InputError:
         return InputError(problem, self.source.name, line)
+
+    def reject(self, error: InputError) -> None:
+        """For a record that cannot be read. If this returns, the caller leaves the record out."""
+        reject(error, self.source.skipped)
 
     @contextmanager
     def at_line(self, line: int) -> Iterator[None]:

@@ -1,6 +1,8 @@
 """The options that say how input is decoded, tokenised and counted."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass
+from typing import Any
 
 from wsdcluster.data.topics import CONTEXTS
 from wsdcluster.errors import SettingError, require_at_least, require_choice
@@ -38,6 +40,7 @@ class ReadOptions:
     deduplicate: bool = False
     tokenizer: int | None = None
     context: str | None = None
+    skip_bad_records: bool = False
 
     def __post_init__(self) -> None:
         require_at_least(1, window=self.window)
@@ -82,3 +85,8 @@ class ReadOptions:
     def nouns_lead(self) -> bool:
         """Whether a noun comes before its modifiers, as in the Romance languages."""
         return self.language.lower()[:2] in ("es", "sp", "ca", "pt", "fr", "it", "ro", "gl")
+
+
+def affecting_results(reading: Mapping[str, Any]) -> dict[str, Any]:
+    """The options that must stay the same when work is resumed."""
+    return {k: v for k, v in sorted(reading.items()) if k not in ("device", "skip_bad_records")}

@@ -1,12 +1,16 @@
 """Leaving out the files that come with a corpus in its folder or archive, and are no part of its text.
 
-A file that the user names is always read.
+A file that the user names is always read, unless it is an empty part of a table.
 """
 
+import codecs
 import re
 from collections.abc import Sequence
+from contextlib import suppress
 from pathlib import PurePath
 
+from wsdcluster.errors import InputError
+from wsdcluster.io.encodings import first_bytes
 from wsdcluster.io.heuristics import fraction
 from wsdcluster.io.input_format import Gives, Input, Sample
 from wsdcluster.io.sources import Source
@@ -16,6 +20,8 @@ from wsdcluster.runtime.progress import log
 _DATASET_FILE = re.compile(
     r"(dataset_(info|dict)|state)\.json|cache-[0-9a-f]{16}.*\.arrow|.*\.lock"
 )
+_PART = re.compile(r"part[-.].*|\d+\.part(\.\w+)?")  # As Spark and Dask name theirs.
+_START_BYTES = 4096
 _NAMES_SHOWN = 5
 
 
@@ -26,6 +32,47 @@ def without_dataset_files(sources: Sequence[Source]) -> list[Source]:
         for each in sources
         if not (each.container in with_arrow and _DATASET_FILE.fullmatch(PurePath(each.name).name))
     ]
+
+
+def without_empty_parts(sources: Sequence[Source]) -> list[Source]:
+    """Spark and Dask write a part for every partition, even one without rows."""
+    candidates = [x for x in sources if x.container or _PART.fullmatch(PurePath(x.name).name)]
+    if len(sources) < 2 or not candidates:
+        return list(sources)
+    starts = {each: _start(each) for each in candidates}
+    headers = {start.partition(b"\n")[0] for start in starts.values() if b"\n" in start}
+
+    def is_empty(source: Source) -> bool:
+        is_table = source.suffix in (".csv", ".tsv") or _PART.fullmatch(PurePath(source.name).name)
+        if starts[source].startswith(b"PAR1"):
+            return _has_no_rows(source)
+        return not starts[source] or bool(is_table and starts[source] in headers)
+
+    empty = dict.fromkeys(filter(is_empty, candidates))
+    if not empty or len(empty) == len(sources):
+        return list(sources)
+    more = f" and {len(empty) - 1:,} more" if len(empty) > 1 else ""
+    log.warning("%s%s: empty, and left out", next(iter(empty)).name, more)
+    return [each for each in sources if each not in empty]
+
+
+def _start(source: Source) -> bytes:
+    """Without white space at its ends, and with LF line ends. An unreadable file is reported later."""
+    try:
+        start = first_bytes(source, _START_BYTES)
+    except InputError:
+        return b"?"
+    stripped = start.removeprefix(codecs.BOM_UTF8).replace(b"\r", b"").strip()
+    return stripped if len(start) < _START_BYTES else stripped + b"..."
+
+
+def _has_no_rows(source: Source) -> bool:
+    import pyarrow
+    from pyarrow import parquet
+
+    with suppress(pyarrow.ArrowException, OSError), source.open() as stream:
+        return parquet.ParquetFile(stream).metadata.num_rows == 0
+    return False
 
 
 def without_index_tables(found: Sequence[Input], tables: set[Source]) -> list[Input]:

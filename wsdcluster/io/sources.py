@@ -30,6 +30,7 @@ from pathlib import Path
 from typing import IO, Any
 
 from wsdcluster.errors import InputError, ResourceError, did_you_mean, require_choice
+from wsdcluster.io.bad_records import BadRecords
 from wsdcluster.io.examples.everyday import everyday_text
 from wsdcluster.io.examples.stories import stories_text, treebank_text
 from wsdcluster.runtime import scratch
@@ -67,10 +68,10 @@ _COMPRESSED: dict[bytes, Callable[[Any], Any]] = {
         zstd.open, options={zstd.DecompressionParameter.window_log_max: 31}
     ),
 }
-_NOT_DATA = re.compile(
-    r"(readme|licen[cs]e|thumbs\.db|desktop\.ini)(\.\w+)?|\..*|~\$.*|__macosx"
-    # What Spark, Hadoop and Dask write beside their parts.
-    r"|.*\.crc|_(success|temporary|(common_|spark_)?metadata|(started|committed)_\w+)"
+_NOT_DATA = re.compile(r"(readme|licen[cs]e|thumbs\.db|desktop\.ini)(\.\w+)?|\..*|~\$.*|__macosx")
+# What Spark, Hadoop and Dask write beside their parts.
+_JOB_MARKER = re.compile(
+    r".*\.crc|_(success|temporary|(common_|spark_)?metadata|(started|committed)_\w+)", re.IGNORECASE
 )
 
 # The files that a bare corpus name means, and their encoding.
@@ -158,6 +159,7 @@ class Source:
         archive_mtime: For an archive member, when the archive was modified, in nanoseconds.
         container: The folder or archive that the user named, if the file itself was not.
         position: How far it has been read.
+        skipped: Where its bad records are noted, if they are to be left out.
     """
 
     name: str
@@ -170,6 +172,7 @@ class Source:
     archive_mtime: int = 0
     container: str = ""
     position: Position = field(default_factory=Position, compare=False, repr=False)
+    skipped: BadRecords | None = field(default=None, compare=False, repr=False)
 
     @property
     def size(self) -> int:
@@ -221,7 +224,8 @@ def resolve(inputs: Inputs) -> list[Source]:
             # The files of one candidate set all stand for the whole set.
             if source.format != "candidates" or source.name not in [s.name for s in sources]:
                 sources.append(source)
-    return sources
+    # A pattern such as `folder/*` takes in the markers too.
+    return [x for x in sources if not (x.path and _JOB_MARKER.fullmatch(x.path.name))] or sources
 
 
 def _sources_of(item: Any) -> list[Source]:
@@ -297,7 +301,7 @@ def _resolve(name: str) -> list[Source]:
 
 def is_data(parts: Iterable[str]) -> bool:
     """Whether a path with these parts is neither hidden nor a README, licence or system file."""
-    return not any(_NOT_DATA.fullmatch(part.lower()) for part in parts)
+    return not any(_NOT_DATA.fullmatch(x.lower()) or _JOB_MARKER.fullmatch(x) for x in parts)
 
 
 def _candidate_set(path: Path) -> Source | None:

@@ -13,7 +13,7 @@ from functools import partial
 from itertools import chain, islice
 from typing import Any
 
-from wsdcluster.errors import did_you_mean
+from wsdcluster.errors import InputError, did_you_mean
 from wsdcluster.io.heuristics import TEXT_NAMES
 from wsdcluster.io.input_format import Document, Input
 from wsdcluster.io.record_filter import value_text
@@ -55,7 +55,11 @@ def read_documents(
             continue
         is_mapping = isinstance(record, Mapping)
         values = [_field(record, name) for name in fields] if is_mapping else [record]
-        lines = [text for value in values for text in _lines_of(value, found, line)]
+        try:
+            lines = [text for value in values for text in _lines_of(value, found, line)]
+        except InputError as error:
+            found.reject(error)
+            continue
         lines = [" ".join(lines)] if _is_concordance(fields) else lines
         if not any(map(str.strip, lines)):
             found.skip("documents without text")

@@ -15,6 +15,9 @@ def warn_of_decoding_flags(found: Sequence[Input]) -> None:
     _warn(found, "--text-field", options.text_field, lambda each: each.format.has_fields)
     _warn(found, "--encoding", options.encoding, lambda each: each.format.has_encoding)
     _warn(found, "--deduplicate", options.deduplicate, lambda each: each.format.has_words_in_order)
+    _warn(
+        found, "--skip-bad-records", options.skip_bad_records, lambda x: x.format.has_words_in_order
+    )
     _warn(found, "--format", options.format, lambda each: each.format.name == options.format)
 
 

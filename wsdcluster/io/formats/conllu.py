@@ -11,6 +11,7 @@ from collections.abc import Iterator
 
 from wsdcluster.data.sentence import Multiword, Sentence, Span
 from wsdcluster.data.tagsets import detect_tagset, kinds_of
+from wsdcluster.errors import InputError
 from wsdcluster.io import encodings
 from wsdcluster.io.conll_blocks import (
     DECLARED,
@@ -87,7 +88,11 @@ def _sentences(found: Input) -> Iterator[Sentence]:
     for block in blocks(found, layout):
         for opening in filter(None, map(_NEW_DOCUMENT.fullmatch, block.comments)):
             document = opening[1] or found.source.name
-        sentence = _sentence(found, block, UNIVERSAL.index(tag_column), tagset)
+        try:
+            sentence = _sentence(found, block, UNIVERSAL.index(tag_column), tagset)
+        except InputError as error:
+            found.reject(error)
+            continue
         sentence.document = document
         blank = [at for at, word in enumerate(sentence.words) if not word]
         for _ in blank:

@@ -89,11 +89,12 @@ def _records(found: Input) -> Iterator[tuple[int, dict[str, str]]]:
                 continue
             has_extra_cells = any(map(str.strip, row[len(names) :]))
             if has_extra_cells or len(row) < len(names) - 1:
-                raise found.error(
+                problem = (
                     f"{len(row)} cells, and the table has {len(names)} columns. Put quotes around "
-                    "a cell that holds the delimiter, or pass --format text.",
-                    number,
+                    "a cell that holds the delimiter, or pass --format text."
                 )
+                found.reject(found.error(problem, number))
+                continue
             yield number, dict(zip(names, row, strict=False))
     except csv.Error as error:
         raise found.error(

@@ -11,6 +11,7 @@ import re
 from collections.abc import Iterator
 from typing import Any
 
+from wsdcluster.errors import InputError
 from wsdcluster.io import encodings
 from wsdcluster.io.input_format import Fit, Format, Gives, Input, Sample
 from wsdcluster.io.text_fields import MAX_DEPTH, read_documents
@@ -46,11 +47,13 @@ def _by_line(found: Input) -> Iterator[tuple[int, Any]]:
     for number, line in encodings.raw_lines(found.source, found.options.encoding):
         if line := line.strip(" \t\ufeff"):
             try:
-                yield number, _depth_checked(_DECODER.decode(line), found, number)
-            except RecursionError as error:
-                raise found.error(_TOO_DEEP, number) from error
+                record = _depth_checked(_DECODER.decode(line), found, number)
+            except RecursionError:
+                found.reject(found.error(_TOO_DEEP, number))
             except ValueError as error:
-                raise _invalid(found, error, number) from error
+                found.reject(_invalid(found, error, number))
+            else:
+                yield number, record
 
 
 def _by_value(found: Input) -> Iterator[tuple[int, Any]]:
@@ -121,8 +124,8 @@ def _depth_checked(value: Any, found: Input, line: int) -> Any:
     raise found.error(_TOO_DEEP, line)
 
 
-def _invalid(found: Input, error: ValueError, line: int) -> Exception:
-    if hasattr(error, "file"):  # Already an InputError.
+def _invalid(found: Input, error: ValueError, line: int) -> InputError:
+    if isinstance(error, InputError):
         return error
     cause = getattr(error, "msg", error)
     return found.error(f"this is not valid JSON ({cause}). Fix it, or get a whole copy.", line)

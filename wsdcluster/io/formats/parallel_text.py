@@ -27,7 +27,9 @@ def _records(found: Input) -> Iterator[tuple[int, dict[str, str]]]:
         if len(sides) > 1:
             yield number, {str(at): side.strip() for at, side in enumerate(sides, 1)}
         elif line.strip():
-            raise found.error("this line has no `|||`. Add it, or pass --format text.", number)
+            found.reject(
+                found.error("this line has no `|||`. Add it, or pass --format text.", number)
+            )
 
 
 def _documents(found: Input) -> Iterator[Document]:

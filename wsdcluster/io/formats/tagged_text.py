@@ -48,12 +48,11 @@ def _sentences(found: Input) -> Iterator[Sentence]:
     found.details = f"{tagset or 'unknown'} tags"
     for number, line in found.lines():
         pairs = [_split(token, separator) for token in line.split()]
-        for token, pair in zip(line.split(), pairs, strict=True):
-            if not all(pair):
-                raise found.error(
-                    f"{token!r} is not `word{separator}TAG`. Tag it, or pass --format text.", number
-                )
-        if pairs:
+        untagged = [x for x, pair in zip(line.split(), pairs, strict=True) if not all(pair)]
+        if untagged:
+            problem = f"{untagged[0]!r} is not `word{separator}TAG`. Tag it, or pass --format text."
+            found.reject(found.error(problem, number))
+        elif pairs:
             yield tagged_sentence([word for word, _ in pairs], [tag for _, tag in pairs], tagset)
 
 

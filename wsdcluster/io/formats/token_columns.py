@@ -133,7 +133,8 @@ def _sentences(found: Input) -> Iterator[Sentence]:
             found.skip("blank tokens")
             continue
         elif has_tags and not "".join(row[column : column + 1]):
-            raise found.error(f"{row[0]!r} has no tag. Write `word TAG`.", number)
+            found.reject(found.error(f"{row[0]!r} has no tag. Write `word TAG`.", number))
+            continue
         else:
             words.append(row[0] if has_tags else " ".join(row))
             tags += row[column : column + has_tags]
