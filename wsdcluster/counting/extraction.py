@@ -15,7 +15,7 @@ from collections import Counter
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 from functools import partial
-from itertools import chain
+from itertools import chain, count
 from math import ceil
 from typing import Any
 
@@ -195,9 +195,10 @@ def _parsing_jobs(
 ) -> Iterator[Job]:
     """The processes take turns with the batches. This one has finished the first `done` of its own."""
     rank, size = processes.world()
-    options = annotator.options
+    options, numbers = annotator.options, count()
 
-    def is_mine(number: int) -> bool:
+    def is_mine(content: object) -> bool:
+        number = next(numbers)
         return number % size == rank and number // size >= done
 
     for sentences in sentence_batches(found, options, parser, is_mine, annotator.splitting):
@@ -220,7 +221,7 @@ def _without_stray_prepositions(triples: Counts) -> Counts:
         k: n for k, n in zip(triples.relations, totals, strict=True) if k not in NOT_PREPOSITIONS
     }
     least = max(_MIN_PREPOSITION_COUNT, _MIN_PREPOSITION_SHARE * sum(seen.values()))
-    strays = {name for name, count in seen.items() if count < least}
+    strays = {name for name, times in seen.items() if times < least}
     if not strays:
         return triples
     log.info(

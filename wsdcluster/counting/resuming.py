@@ -9,14 +9,15 @@ import hashlib
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import ExitStack, contextmanager
 from contextvars import ContextVar
-from dataclasses import replace
 from pathlib import Path
 from typing import Any, Self, TypeVar
 
 from wsdcluster.io.input_format import Input
 from wsdcluster.io.input_shares import my_share
+from wsdcluster.io.read_options import affecting_results
 from wsdcluster.io.sources import resolve
 from wsdcluster.runtime import processes, scratch
+from wsdcluster.runtime.batch_turns import BatchTurns
 from wsdcluster.runtime.checkpoint import Checkpoint
 from wsdcluster.runtime.files import PathLike
 from wsdcluster.runtime.progress import log, progress
@@ -41,6 +42,17 @@ def resumable_reading(output: PathLike, resume: bool, seconds: float) -> Iterato
             yield
         finally:
             _job.reset(token)
+
+
+def reading_in_turns(settings: dict[str, Any]) -> BatchTurns:
+    """For a pass whose batches all the processes take in turns. `settings` are what affects its result."""
+    if not (job := _job.get()):
+        return BatchTurns(Checkpoint(), {})
+    output, resume, seconds, checkpoints = job
+    checkpoint = checkpoints.enter_context(
+        Checkpoint(f"{output}.reading.checkpoint", resume, seconds)
+    )
+    return BatchTurns(checkpoint, checkpoint.start(settings))
 
 
 class ResumablePass:
@@ -69,12 +81,13 @@ class ResumablePass:
         if job := _job.get():
             output, resume, seconds, checkpoints = job
             files = [(x.source.name, x.source.stamp, x.format.name) for x in self.inputs]
-            options = replace(found[0].options, device="auto")
+            options = found[0].options
             files += [
                 (x.name, x.stamp, "")
                 for x in resolve(filter(None, [options.tagger, options.parser]))
             ]
-            identity = repr((label, settings, options, files, processes.world()))
+            how = affecting_results(vars(options))
+            identity = repr((label, settings, how, files, processes.world()))
             name = hashlib.sha256(identity.encode()).hexdigest()[:12]
             checkpoint = Checkpoint(f"{output}.{name}.checkpoint", resume, seconds)
             checkpoint.is_private, self._name = True, name

@@ -129,10 +129,8 @@ class ShardedCounts:
     @cached_property
     def relations(self) -> Vocabulary:
         """The relations that any process has, sorted."""
-        lists = collectives.gather_bytes("\n".join(self.own.relations).encode())
-        return Vocabulary(
-            sorted({name for each in lists for name in each.decode().split("\n") if name})
-        )
+        lists = processes.all_texts("\n".join(self.own.relations))
+        return Vocabulary(sorted({name for each in lists for name in each.split("\n") if name}))
 
     def table(self, relation: str | None = None) -> Table:
         """This process's shard of the [heads, dependents] table, for one relation or summed over all."""

@@ -95,6 +95,10 @@ def on_leader(work: Callable[[], object]) -> None:
     if is_leader():
         with alone(), all_cores():
             work()
+    wait_for_all()
+
+
+def wait_for_all() -> None:
     if world()[1] > 1:
         import torch.distributed as dist
 
@@ -117,6 +121,15 @@ def peer_errors_reported() -> Iterator[None]:
             f"another worker of this job {cause}. "
             f"Start the job again with --resume. ({str(error).splitlines()[0]})"
         ) from error
+
+
+def all_texts(own: str) -> list[str]:
+    """Every process's text, in rank order."""
+    if world()[1] == 1:
+        return [own]
+    from wsdcluster.runtime.collectives import gather_bytes
+
+    return [content.decode() for content in gather_bytes(own.encode())]
 
 
 def my_share(start: int, stop: int) -> tuple[int, int]:

@@ -12,6 +12,7 @@ import numpy as np
 
 from wsdcluster.data.sentence import Sentence
 from wsdcluster.io import encodings
+from wsdcluster.io.bad_records import reject
 from wsdcluster.io.export.conllu_writer import new_document
 from wsdcluster.io.input_format import Document, Input
 from wsdcluster.io.paragraphs import SAMPLE_CHARACTERS, is_wrapped, sample_lines
@@ -26,10 +27,8 @@ _RUN = re.compile(r"\S+")
 _TOO_LONG = re.compile(rf"(?<!\S)\S{{{encodings.MAX_TOKEN_LENGTH + 1}}}")
 _LAST_STOP = re.compile(r".*[^\W\d]{5}[.!?] (?=\w)", re.DOTALL)
 _LONGEST_PARAGRAPH = 1 << 20  # In characters. A longer one is cut, if possible after a sentence.
-_CHARACTERS_AT_ONCE = 500_000
-_MAX_CACHED_RUNS = (
-    300_000  # Then the splitter starts again, so that memory does not grow with the text.
-)
+# Then the splitter starts again, so that memory does not grow with the text.
+_MAX_CACHED_RUNS = 300_000
 
 
 class Paragraph(NamedTuple):
@@ -112,7 +111,7 @@ def document_paragraphs(
         pieces = map(encodings.without_surrogates, document.pieces)
         for written, text in _lines(without_layout(pieces, joins_lines, mends_pages)):
             if len(text) > encodings.MAX_TOKEN_LENGTH and (run := _TOO_LONG.search(text)):
-                raise encodings.token_too_long(run[0], found.source.name, None)
+                reject(encodings.token_too_long(run[0], found.source.name, None), None)
             if _VISIBLE.search(text):
                 yield Paragraph(name, offset, written, text, is_first)
                 is_first = False
@@ -134,27 +133,18 @@ def _lines(parts: Iterable[tuple[str, str]]) -> Iterator[tuple[str, str]]:
         yield written, text
 
 
-def in_batches(paragraphs: Iterable[Paragraph]) -> Iterator[list[Paragraph]]:
-    batch, size = [], 0
-    for paragraph in paragraphs:
-        batch.append(paragraph)
-        if (size := size + len(paragraph.text)) >= _CHARACTERS_AT_ONCE:
-            yield batch
-            batch, size = [], 0
-    if batch:
-        yield batch
-
-
 def paragraphs_near(
-    found: Input, words: Collection[str], rules: FirstRules | None, fold: Callable[[str], str]
+    paragraphs: Iterable[Paragraph],
+    words: Collection[str],
+    rules: FirstRules | None,
+    fold: Callable[[str], str],
 ) -> Iterator[Paragraph]:
-    """Those that may hold any of the words, once their case is folded. Without `rules`, the lines.
+    """Those that may hold any of the words, once their case is folded.
 
     The others are passed over unsplit, which is many times faster.
     """
     cleaned = rules.plain if rules else encodings.normalized
-    mends_pages = bool(rules and rules.mends_pages)
-    for paragraph in document_paragraphs(found, None if rules else False, mends_pages):
+    for paragraph in paragraphs:
         text = paragraph.text
         if SOFT_LINE_END in text:
             text += re.sub("[-\xad\u2010]? *\v *", "", text)

@@ -1,6 +1,7 @@
 """The sentences of any input, in batches that are ready to be parsed, or to have their PPs attached."""
 
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from functools import partial
 from typing import Any
 
 from wsdcluster.data.sentence import Sentence
@@ -17,6 +18,9 @@ from wsdcluster.text.vocabulary_checks import warn_of_prefixes
 
 _WORDS_AT_ONCE = 100_000
 _CHARACTERS_PER_WORD = 5
+
+IsWanted = Callable[[list[Paragraph | Sentence]], bool]
+Parts = list[tuple[Input, Paragraph | Sentence]]
 
 
 def running_text(inputs: Inputs, options: ReadOptions, command: str) -> list[Input]:
@@ -35,22 +39,23 @@ def sentence_batches(
     found: Sequence[Input],
     options: ReadOptions,
     own_tagger: ModelTagger | None,
-    is_wanted: Callable[[int], bool] = lambda number: True,
+    is_wanted: IsWanted | None = None,
     splitting: Splitting | None = None,
 ) -> Iterator[list[Sentence]]:
     """All the sentences in order, each with its document.
 
     Those without tags are tagged by the option `tagger`. Otherwise they are left to the model if it has
-    its `own_tagger`, and else go to the English one. A batch whose number is not wanted is passed over
-    without being split into words.
+    its `own_tagger`, and else go to the English one. `is_wanted` is asked about each batch in turn, and
+    one that is not wanted is passed over without being split into words.
     """
     if options.ignore_lines and all(each.format.gives != Gives.TEXT for each in found):
         log.warning("--ignore-lines has no effect: the input is already split into sentences.")
     splitting = splitting or Splitting.of(found, options, own_tagger)
     annotator, tagger = Annotator.of(found, options, splitting=splitting), splitting.tagger
     split = ParagraphSplitter(splitting.rules)
-    for number, parts in enumerate(_batches(found, options, splitting.rules.mends_pages)):
-        if not is_wanted(number):
+    parts_of = partial(_parts, options=options, mends_pages=splitting.rules.mends_pages)
+    for number, parts in enumerate(in_batches(found, parts_of, _WORDS_AT_ONCE)):
+        if is_wanted and not is_wanted([part for _, part in parts]):
             continue
         first_input, first = parts[0]
         if not number and isinstance(first, Paragraph) and not (tagger and tagger.words.prefixes):
@@ -67,17 +72,20 @@ def sentence_batches(
     annotator.warn_if_tagger_unused()
 
 
-def _batches(
-    found: Sequence[Input], options: ReadOptions, mends_pages: bool
-) -> Iterator[list[tuple[Input, Paragraph | Sentence]]]:
-    batch: list[tuple[Input, Paragraph | Sentence]] = []
+def in_batches(
+    found: Sequence[Input], parts_of: Callable[[Input], Iterable[Paragraph | Sentence]], words: int
+) -> Iterator[Parts]:
+    """The parts of all the inputs, in batches of about so many words."""
+    batch: Parts = []
     size = 0.0
     for each in found:
-        for part in _parts(each, options, mends_pages):
+        for part in parts_of(each):
             batch.append((each, part))
-            is_raw = isinstance(part, Paragraph)
-            size += len(part.text) / _CHARACTERS_PER_WORD if is_raw else len(part.words)
-            if size >= _WORDS_AT_ONCE:
+            if isinstance(part, Paragraph):
+                size += len(part.text) / _CHARACTERS_PER_WORD
+            else:
+                size += len(part.words)
+            if size >= words:
                 yield batch
                 batch, size = [], 0
     if batch:
