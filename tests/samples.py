@@ -217,6 +217,16 @@ def small_parser(path):
     return path
 
 
+def small_model(path):
+    """The same as a `Disambiguator`, which `attach` takes too."""
+    from wsdcluster import Disambiguator
+
+    sizes = {f"sentence_{name}_size": 24 for name in ("word", "state", "hidden")}
+    settings = {"combined": {**sizes, "sentence_epochs": 2, "folds": 2}}
+    Disambiguator(wordnet="none", settings=settings).fit(treebank="example:treebank").save(path)
+    return path
+
+
 def document_sentences(found, joins_lines):
     """The sentences of one input of raw text, with their places."""
     from wsdcluster.text.document_sentences import ParagraphSplitter, document_paragraphs

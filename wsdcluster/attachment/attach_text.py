@@ -4,13 +4,14 @@ Input streams through a batch of sentences at a time. Each sentence comes out as
 """
 
 from collections.abc import Iterator
-from itertools import count
+from functools import partial
 from typing import Any
 
 from wsdcluster.attachment import revision
 from wsdcluster.attachment.attached import Attached
 from wsdcluster.attachment.link import Link
 from wsdcluster.attachment.linking import Linker
+from wsdcluster.attachment.sentence_batch import SentenceBatch
 from wsdcluster.data.ambiguity import COMPOUND
 from wsdcluster.data.sentence import Sentence
 from wsdcluster.errors import InputError
@@ -22,7 +23,7 @@ from wsdcluster.io.sources import Inputs, Texts
 from wsdcluster.io.text_fields import is_list
 from wsdcluster.runtime.progress import log, progress
 from wsdcluster.text.missing_pps import PPCensus
-from wsdcluster.text.sentence_batches import running_text, sentence_batches
+from wsdcluster.text.sentence_batches import IsWanted, running_text, sentence_batches
 
 
 def as_inputs(text: Any) -> Inputs:
@@ -41,12 +42,18 @@ def as_inputs(text: Any) -> Inputs:
     return Texts(text) if isinstance(first, str) or is_list(first) else text
 
 
-def attached(linker: Linker, inputs: Inputs, options: ReadOptions) -> Iterator[Attached]:
-    """Each sentence of the inputs with its links, in order."""
-    found, numbers = running_text(inputs, options, "attach"), count(1)
-    census = PPCensus()
+def attached(
+    linker: Linker, inputs: Inputs, options: ReadOptions, is_wanted: IsWanted | None = None
+) -> Iterator[SentenceBatch[Attached]]:
+    """The sentences of the inputs with their links, in order."""
+    found, census = running_text(inputs, options, "attach"), PPCensus()
+
+    def numbered(linked: list[tuple[Sentence, list[Link]]], first: int) -> Iterator[Attached]:
+        for number, (sentence, links) in enumerate(linked, first):
+            yield Attached(sentence, _written(sentence, links, number), linker.lemmas_of)
+
     with progress("Attaching", unit="sentences") as advance:
-        for sentences in sentence_batches(found, options, linker.tagger):
+        for sentences in sentence_batches(found, options, linker.tagger, is_wanted):
             parsed = next((sentence for sentence in sentences if sentence.heads), None)
             if linker.score_pps is None and parsed:
                 raise InputError(
@@ -54,9 +61,10 @@ def attached(linker: Linker, inputs: Inputs, options: ReadOptions) -> Iterator[A
                     "Give a PP model, or pass --ignore-trees.",
                     parsed.document,
                 )
-            for sentence, links in zip(sentences, linker(sentences), strict=True):
+            linked = list(zip(sentences, linker(sentences), strict=True))
+            for sentence, links in linked:
                 census.add(sentence, sum(link.phrase is not None for link in links))
-                yield Attached(sentence, _written(sentence, links, next(numbers)), linker.lemmas_of)
+            yield SentenceBatch(len(linked), partial(numbered, linked))
             advance(census.sentences)
     announce(found)
     if linker.score_pps and (problem := census.problem()):

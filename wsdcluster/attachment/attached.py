@@ -89,6 +89,7 @@ class AttachedText(list[Attached]):
         return "".join(sentence._repr_html_() for sentence in self[:_MAX_SENTENCES_SHOWN]) + more
 
 
-def pp_rows(sentences: Iterable[Attached]) -> Iterator[dict[str, Any]]:
-    """A row for each PP, with the number of its sentence, which counts from 1."""
-    return ({"sentence": n, **row} for n, each in enumerate(sentences, 1) for row in each.pps())
+def pp_rows(sentences: Iterable[Attached], first: int = 1) -> Iterator[dict[str, Any]]:
+    """A row for each PP, with the number of its sentence, which counts from `first`."""
+    numbered = enumerate(sentences, first)
+    return ({"sentence": number, **row} for number, each in numbered for row in each.pps())

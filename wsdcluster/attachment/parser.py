@@ -15,6 +15,7 @@ from wsdcluster.attachment.networks.word_features import both_readings
 from wsdcluster.attachment.parse_text import parsed
 from wsdcluster.attachment.parsed import ParsedSentence
 from wsdcluster.attachment.parser_pass import ParserPass, Rescorer
+from wsdcluster.attachment.sentence_batch import SentenceBatch, numbered_sentences
 from wsdcluster.data.groups import Groups
 from wsdcluster.data.sentence import Sentence
 from wsdcluster.errors import InputError, require_at_least
@@ -32,6 +33,7 @@ from wsdcluster.tables.profiler import Profiler, only_words
 from wsdcluster.tables.table_model import ModelWithTables
 from wsdcluster.text.model_tagger import ModelTagger, parser_of
 from wsdcluster.text.normalize import Normalization, Normalizer
+from wsdcluster.text.sentence_batches import IsWanted
 from wsdcluster.text.sentence_reader import read_treebank
 from wsdcluster.text.treebank_words import TreebankWords
 
@@ -121,7 +123,8 @@ class DependencyParser(ModelWithTables):
         if isinstance(texts, list | tuple | str) and not texts:
             return iter(())
         is_streamed = isinstance(texts, Iterator) or hasattr(texts, "__array__")  # Or a column.
-        return self._parsed(Texts(texts) if is_streamed else as_inputs(texts), options)
+        inputs = Texts(texts) if is_streamed else as_inputs(texts)
+        return numbered_sentences(self._parsed(inputs, options))
 
     def summary(self) -> dict[str, Any]:
         """The language, and the numbers of networks, tags and relations."""
@@ -142,11 +145,13 @@ class DependencyParser(ModelWithTables):
     def _can_parse(self) -> bool:
         return bool(self.networks_.relations)
 
-    def _parsed(self, inputs: Inputs, options: Mapping[str, Any]) -> Iterator[ParsedSentence]:
+    def _parsed(
+        self, inputs: Inputs, options: Mapping[str, Any], is_wanted: IsWanted | None = None
+    ) -> Iterator[SentenceBatch[ParsedSentence]]:
         parser_of(self)
         run = self._pass()
         reading = ReadOptions(**{"language": self.language, "device": run.device, **options})
-        return parsed(run, self._tagger(), inputs, reading)
+        return parsed(run, self._tagger(), inputs, reading, is_wanted)
 
     def _pass(self, device: str | None = None, explain: bool = False) -> ParserPass:
         device = available_device(device or self.device)

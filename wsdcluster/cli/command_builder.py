@@ -9,6 +9,7 @@ import inspect
 import os
 import sys
 from collections.abc import Callable
+from enum import Enum, auto
 from functools import partial
 from pathlib import Path
 from typing import Any
@@ -19,6 +20,7 @@ from typer.core import TyperCommand
 from wsdcluster.cli import flags, process_setup
 from wsdcluster.errors import WsdclusterError, require_at_least
 from wsdcluster.runtime import launcher, memory, processes
+from wsdcluster.runtime.files import is_stream
 from wsdcluster.runtime.threads import use_threads
 
 # Every command has these. Its function names them only if it needs them.
@@ -31,14 +33,18 @@ _MAX_THREADS = 4096
 _KEYWORD = inspect.Parameter.KEYWORD_ONLY
 
 
-def add_command(
-    app: typer.Typer, function: Callable[..., None], is_distributed: bool = False
-) -> None:
-    """Register a function as a command. Its docstring is the help, and ends with `Example: ...`.
+class Sharing(Enum):
+    """Which processes of a job run a command."""
 
-    Under torchrun all processes run a command that `is_distributed`, and only the first any other,
-    while the rest wait.
-    """
+    FIRST = auto()  # Under torchrun the others wait.
+    INPUT = (
+        auto()
+    )  # All of torchrun's own workers, unless the input is a pipe. Otherwise the first.
+    ALL = auto()  # All that the environment names. The command joins them itself.
+
+
+def add_command(app: typer.Typer, function: Callable[..., None], sharing: Sharing) -> None:
+    """Register a function as a command. Its docstring is the help, and ends with `Example: ...`."""
     description, _, example = inspect.cleandoc(function.__doc__ or "").partition("\n\nExample: ")
     parameters = inspect.signature(function).parameters.values()
     groups: dict[str, Any] = {
@@ -67,15 +73,14 @@ def add_command(
                 if given["threads"] is not None:
                     require_at_least(1, threads=given["threads"])
                     use_threads(min(given["threads"], _MAX_THREADS))
-                if is_distributed:
-                    run()
-                else:
-                    _on_first_process(run)
+                _run_in_job(run, sharing, given)
                 sys.stdout.flush()
         except BrokenPipeError:  # The reader has what it wants, as with `| head`.
             os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
         except (WsdclusterError, OSError) as error:  # Such as a full disk.
-            print(f"error: {error}", file=sys.stderr)
+            can_skip = getattr(error, "is_in_a_record", False) and "skip_bad_records" in given
+            hint = " To go on without it, pass --skip-bad-records." if can_skip else ""
+            print(f"error: {error}{hint}", file=sys.stderr)
             raise typer.Exit(2) from error
 
     # Typer finds the flags in the signature and the annotations.
@@ -90,12 +95,20 @@ def add_command(
     )(command)
 
 
-def _on_first_process(run: Callable[[], None]) -> None:
-    if launcher.is_torchrun_worker():
+def _run_in_job(run: Callable[[], None], sharing: Sharing, given: dict[str, Any]) -> None:
+    if sharing is Sharing.ALL:
+        run()
+    elif not launcher.is_torchrun_worker():
+        if launcher.is_first_process():  # A job's script may call it on one rank, so none may wait.
+            run()
+    elif sharing is Sharing.INPUT and not any(
+        x == "-" or is_stream(x) for x in given["inputs"] or ()
+    ):
+        with processes.joined(given["device"] or "auto"):
+            run()
+    else:
         with processes.joined("cpu"):
             processes.on_leader(run)
-    elif launcher.is_first_process():  # A job's script may call it on one rank, so none may wait.
-        run()
 
 
 def _flags_in(parameter: inspect.Parameter) -> list[inspect.Parameter]:

@@ -153,6 +153,15 @@ class Files:
             "was trained with.",
         ),
     ] = None
+    skip_bad_records: Annotated[
+        bool | None,
+        flag(
+            INPUT,
+            "Leave out the lines, records, sentences and files of text that cannot be read, and "
+            "list them. By default the first is an error.",
+            "--skip-bad-records",
+        ),
+    ] = None
 
 
 @dataclass(frozen=True)
@@ -390,6 +399,13 @@ class Resuming:
     checkpoint_every: Annotated[
         float, flag(RESOURCES, "The seconds between checkpoints.", metavar="SECONDS")
     ] = 10
+
+
+@dataclass(frozen=True)
+class ResumingEachBatch(Resuming):
+    checkpoint_every: Annotated[
+        float, flag(RESOURCES, "The least seconds between checkpoints.", metavar="SECONDS")
+    ] = 0
 
 
 @dataclass(frozen=True)

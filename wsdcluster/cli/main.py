@@ -16,7 +16,7 @@ from wsdcluster.cli import (
     tag_command,
     train_command,
 )
-from wsdcluster.cli.command_builder import add_command
+from wsdcluster.cli.command_builder import Sharing, add_command
 from wsdcluster.version import __version__
 
 app = typer.Typer(
@@ -45,29 +45,29 @@ def _program(
     """Learn word classes and thesauri, and resolve PP attachment and noun compounds with them."""
 
 
-# In the order of `--help`, each with whether all the processes of a torchrun job take part.
-_COMMANDS: dict[Callable[..., None], bool] = {
-    demo.demo: False,
-    run_command.run: True,
-    table_commands.count: True,
-    sketch_command.sketch: False,
-    table_commands.cluster: True,
-    table_commands.thesaurus: True,
-    table_commands.vectors: True,
-    inspection_commands.similar: False,
-    inspection_commands.export: False,
-    train_command.train: True,
-    prediction_commands.parse: False,
-    prediction_commands.predict: False,
-    prediction_commands.attach: False,
-    prediction_commands.evaluate: False,
-    tag_command.tag: False,
-    inspection_commands.report: False,
-    inspection_commands.info: False,
-    inspection_commands.check: False,
+# In the order of `--help`, each with the processes of a job that take part.
+_COMMANDS: dict[Callable[..., None], Sharing] = {
+    demo.demo: Sharing.FIRST,
+    run_command.run: Sharing.ALL,
+    table_commands.count: Sharing.ALL,
+    sketch_command.sketch: Sharing.FIRST,
+    table_commands.cluster: Sharing.ALL,
+    table_commands.thesaurus: Sharing.ALL,
+    table_commands.vectors: Sharing.ALL,
+    inspection_commands.similar: Sharing.FIRST,
+    inspection_commands.export: Sharing.FIRST,
+    train_command.train: Sharing.ALL,
+    prediction_commands.parse: Sharing.INPUT,
+    prediction_commands.predict: Sharing.FIRST,
+    prediction_commands.attach: Sharing.INPUT,
+    prediction_commands.evaluate: Sharing.FIRST,
+    tag_command.tag: Sharing.INPUT,
+    inspection_commands.report: Sharing.FIRST,
+    inspection_commands.info: Sharing.FIRST,
+    inspection_commands.check: Sharing.FIRST,
 }
-for _command, _is_distributed in _COMMANDS.items():
-    add_command(app, _command, _is_distributed)
+for _command, _sharing in _COMMANDS.items():
+    add_command(app, _command, _sharing)
 
 
 def main() -> None:

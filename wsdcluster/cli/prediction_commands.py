@@ -31,6 +31,7 @@ def parse(
     output: _Output = None,
     reading: flags.TextToAttach,
     machine: flags.Machine,
+    resuming: flags.ResumingEachBatch,
     json: Annotated[
         bool,
         flag(OUTPUT, "Write a JSON row for each word. By default the output is CoNLL-U.", "--json"),
@@ -43,6 +44,7 @@ def parse(
 
     Example: wsdcluster parse parser.safetensors example:pp-sentences -o parsed.conllu
     """
+    from wsdcluster.commands.sentence_output import SentenceJob
     from wsdcluster.commands.sentence_output import parse as parse_and_write
     from wsdcluster.loading import build_model, read_model_file
     from wsdcluster.text.model_tagger import parser_of
@@ -50,7 +52,7 @@ def parse(
     loaded = build_model(read_model_file(model, "Disambiguator", "DependencyParser"))
     parser, options = parser_of(loaded, model), _read_options(loaded, machine, reading)
     parser.device = loaded.device
-    parse_and_write(parser, inputs, output, reading=options, as_json=json, model_files=[model])
+    parse_and_write(parser, SentenceJob(inputs, output, options, [model], json, **vars(resuming)))
 
 
 def predict(
@@ -121,6 +123,7 @@ def attach(
     ] = None,
     reading: flags.TextToAttach,
     machine: flags.Machine,
+    resuming: flags.ResumingEachBatch,
     json: Annotated[
         bool,
         flag(
@@ -137,20 +140,16 @@ def attach(
 
     Example: wsdcluster attach pp.safetensors example:pp-sentences -o attached.conllu
     """
+    from wsdcluster.commands.sentence_output import SentenceJob
     from wsdcluster.commands.sentence_output import attach as attach_and_write
     from wsdcluster.disambiguation.disambiguator import Disambiguator
     from wsdcluster.runtime import storage
 
     loaded = storage.load(model, Disambiguator)
-    attach_and_write(
-        loaded,
-        inputs,
-        output,
-        compounds=storage.load(compounds, Disambiguator) if compounds else None,
-        reading=_read_options(loaded, machine, reading),
-        as_json=json,
-        model_files=[model, *filter(None, [compounds])],
-    )
+    of_compounds = storage.load(compounds, Disambiguator) if compounds else None
+    options, models = _read_options(loaded, machine, reading), [model, *filter(None, [compounds])]
+    job = SentenceJob(inputs, output, options, models, json, **vars(resuming))
+    attach_and_write(loaded, of_compounds, job)
 
 
 def evaluate(

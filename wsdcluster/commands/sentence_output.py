@@ -1,77 +1,91 @@
 """The commands `parse` and `attach`: stream a model's sentences to a file or to standard output."""
 
 import json
-import sys
-from collections.abc import Iterable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from dataclasses import dataclass
+from functools import partial
 from typing import Any
 
 from wsdcluster.attachment.attached import pp_rows
 from wsdcluster.attachment.parser import DependencyParser
+from wsdcluster.attachment.sentence_batch import SentenceBatch
+from wsdcluster.commands.growing_output import growing_output
 from wsdcluster.disambiguation.disambiguator import Disambiguator
-from wsdcluster.io.sources import Source, resolve
-from wsdcluster.runtime.files import PathLike, atomic_write, check_output
+from wsdcluster.io.read_options import affecting_results
+from wsdcluster.io.sources import resolve
+from wsdcluster.runtime import processes
+from wsdcluster.runtime.files import PathLike, check_output
+from wsdcluster.runtime.model_file import ModelFile
+from wsdcluster.version import __version__
 
 _encoded = json.JSONEncoder(ensure_ascii=False).encode
 
 
-def parse(
-    parser: DependencyParser,
-    inputs: Sequence[str],
-    output: PathLike | None,
-    *,
-    reading: Mapping[str, Any],
-    as_json: bool = False,
-    model_files: Sequence[str] = (),
-) -> None:
-    """Write CoNLL-U, or a JSON row for each word. The other arguments are as for `attach`."""
-    sources = resolve(inputs)
-    sentences = parser._parsed(sources, reading)
-    rows = (row for sentence in sentences for row in sentence.rows())
-    texts = _json_list(rows) if as_json else (each.conllu() for each in sentences)
-    _write(texts, output, sources, [*model_files, reading.get("tagger")])
+@dataclass(frozen=True)
+class SentenceJob:
+    """What `parse` and `attach` read and write. An earlier output is replaced only on success.
 
-
-def attach(
-    model: Disambiguator,
-    inputs: Sequence[str],
-    output: PathLike | None,
-    *,
-    compounds: Disambiguator | None,
-    reading: Mapping[str, Any],
-    as_json: bool = False,
-    model_files: Sequence[str] = (),
-) -> None:
-    """Write CoNLL-U, or a JSON row for each PP and compound.
-
-    `compounds` is a second model, for noun compounds, and `reading` has the options for reading the
-    inputs. `model_files` must not be overwritten. An earlier output is replaced only on success.
+    Attributes:
+        reading: The options for reading the inputs.
+        model_files: They must not be overwritten, and a resumed job must have the same.
     """
-    sources = resolve(inputs)
-    sentences = model._attached(sources, compounds, reading)
-    texts = _json_list(pp_rows(sentences)) if as_json else (each.conllu() for each in sentences)
-    _write(texts, output, sources, [*model_files, reading.get("tagger")])
+
+    inputs: Sequence[str]
+    output: PathLike | None
+    reading: Mapping[str, Any]
+    model_files: Sequence[str]
+    as_json: bool = False
+    resume: bool = False
+    checkpoint_every: float = 0
+
+
+def parse(parser: DependencyParser, job: SentenceJob) -> None:
+    """Write CoNLL-U, or a JSON row for each word."""
+
+    def rows(sentences: Iterable[Any], first: int) -> Iterator[dict[str, Any]]:
+        return (row for sentence in sentences for row in sentence.rows())
+
+    _write("parse", partial(parser._parsed, options=job.reading), rows, job)
+
+
+def attach(model: Disambiguator, compounds: Disambiguator | None, job: SentenceJob) -> None:
+    """Write CoNLL-U, or a JSON row for each PP and compound. `compounds` is a second model, for those."""
+    batches_of = partial(model._attached, compounds=compounds, options=job.reading)
+    _write("attach", batches_of, pp_rows, job)
 
 
 def _write(
-    texts: Iterable[str],
-    output: PathLike | None,
-    sources: Sequence[Source],
-    models: Sequence[str | None],
+    command: str,
+    batches_of: Callable[..., Iterator[SentenceBatch[Any]]],
+    rows_of: Callable[[Iterable[Any], int], Iterable[dict[str, Any]]],
+    job: SentenceJob,
 ) -> None:
-    if output is None:
-        sys.stdout.writelines(texts)
-        return
-    check_output(
-        output, [*filter(None, models), *(path for each in sources for path in each.files)]
-    )
-    with atomic_write(output) as stream:
-        stream.writelines(map(str.encode, texts))
+    """JSON is one list, with a row on each line."""
+    sources = resolve(job.inputs)
+    models = [*job.model_files, *filter(None, [job.reading.get("tagger")])]
+    if job.output is not None:
+        check_output(job.output, [*models, *(path for each in sources for path in each.files)])
+    settings = {
+        "command": (command, job.as_json, __version__),
+        "models": [ModelFile.mapped(path).checksum for path in models],
+        "reading": affecting_results(job.reading),
+    }
 
+    def as_text(batch: SentenceBatch[Any], first: int) -> str:
+        if job.as_json:
+            return ",\n".join(map(_encoded, rows_of(batch.numbered(first), first)))
+        return "".join(sentence.conllu() for sentence in batch.numbered(first))
 
-def _json_list(rows: Iterable[dict[str, Any]]) -> Iterator[str]:
-    """One JSON list with a row on each line, without holding them all."""
-    before = "["
-    for row in rows:
-        yield f"{before}\n{_encoded(row)}"
-        before = ","
-    yield "[]\n" if before == "[" else "\n]\n"
+    with growing_output(job.output, settings, job.resume, job.checkpoint_every) as output:
+        done = output.turns.saved.get("sentences", 0)
+        for batch in output.turns.rounds(batches_of(sources, is_wanted=output.turns.is_mine)):
+            sizes = list(map(int, processes.all_texts(str(batch.size if batch else 0))))
+            first = done + 1 + sum(sizes[: processes.world()[0]])
+            for text in filter(None, processes.all_texts(as_text(batch, first) if batch else "")):
+                if job.as_json:
+                    output.write(",\n" if output.size else "[\n")
+                output.write(text)
+            done += sum(sizes)
+            output.reached(sentences=done)
+        if job.as_json:
+            output.write("\n]\n" if output.size else "[]\n")

@@ -16,6 +16,7 @@ from wsdcluster.attachment.linking import Linker
 from wsdcluster.attachment.pairwise import pairwise_scores
 from wsdcluster.attachment.parser import DependencyParser
 from wsdcluster.attachment.parser_pass import ParserPass
+from wsdcluster.attachment.sentence_batch import SentenceBatch, numbered_sentences
 from wsdcluster.data.ambiguity import VERB_MARK, Ambiguity
 from wsdcluster.data.corpus import Corpus
 from wsdcluster.data.counts import Counts
@@ -48,6 +49,7 @@ from wsdcluster.tables.given_tables import listed_tables, table_name
 from wsdcluster.tables.table_model import ModelWithTables
 from wsdcluster.text.model_tagger import ModelTagger
 from wsdcluster.text.normalize import Normalizer
+from wsdcluster.text.sentence_batches import IsWanted
 from wsdcluster.text.sentence_reader import read_treebank
 
 Question = Ambiguity | Sequence[str]
@@ -238,12 +240,16 @@ class Disambiguator(ModelWithTables):
         """
         if isinstance(text, list | tuple | str) and not text:
             return AttachedText()
-        return AttachedText(self._attached(as_inputs(text), compounds, options))
+        return AttachedText(numbered_sentences(self._attached(as_inputs(text), compounds, options)))
 
     def _attached(
-        self, inputs: Inputs, compounds: "Disambiguator | None", options: Mapping[str, Any]
-    ) -> Iterator[Attached]:
-        return attached(self._linker(compounds), inputs, self._read_options(options))
+        self,
+        inputs: Inputs,
+        compounds: "Disambiguator | None",
+        options: Mapping[str, Any],
+        is_wanted: IsWanted | None = None,
+    ) -> Iterator[SentenceBatch[Attached]]:
+        return attached(self._linker(compounds), inputs, self._read_options(options), is_wanted)
 
     def _read_options(self, options: Mapping[str, Any]) -> ReadOptions:
         device = available_device(self.device)

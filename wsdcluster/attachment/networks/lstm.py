@@ -14,7 +14,7 @@ from typing import Any
 
 import torch
 from torch import Tensor, nn
-from torch.nn.functional import dropout, embedding
+from torch.nn.functional import dropout, embedding, embedding_bag
 
 from wsdcluster.attachment.networks import pointers
 from wsdcluster.attachment.networks.batches import Batch, Prepositions
@@ -96,6 +96,18 @@ class WordEmbedding(nn.Module):
         sparse = self.sparse(table.columns, table.starts[:-1], values)
         dense = self.dense(dropout(features.dense, _FEATURE_DROPOUT, self.training))
         return _EMBEDDING_SCALE * (sparse + dense)
+
+    def row_by_row(self, features: Profiles) -> Tensor:
+        """For prediction. A matrix product would round a word differently among different others."""
+        table, (words, width) = features.sparse, features.dense.shape
+        embedded = self.sparse(table.columns, table.starts[:-1], table.values)
+        if width:
+            inputs = kernels.arange(width, table.columns).repeat(words, 1)
+            weights = self.dense.weight.T.contiguous()
+            embedded += embedding_bag(
+                inputs, weights, mode="sum", per_sample_weights=features.dense
+            )
+        return _EMBEDDING_SCALE * embedded
 
 
 class BiLstm(nn.Module):
@@ -245,7 +257,7 @@ class Recurrent(Storable):
 
     def embedded(self, features: Profiles) -> Tensor:
         """[forms, size] an embedding for each row of `features`."""
-        return self._network.to(features.dense.device).words(features)
+        return self._network.to(features.dense.device).words.row_by_row(features)
 
     def predictor(self, embeddings: Tensor) -> Callable[[Batch], Encoded]:
         """A function that runs the network on a batch whose forms index `embeddings`."""
