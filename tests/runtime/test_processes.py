@@ -13,11 +13,12 @@ from pathlib import Path
 
 import pytest
 import torch
-from samples import planted_text, small_parser
+from samples import bank_sentences, bank_tables, planted_text, small_model, small_parser
 
 from wsdcluster import ResourceError, export_model, load
 from wsdcluster.data.word_classes import classes_of
 from wsdcluster.runtime import processes, threads
+from wsdcluster.text import sentence_batches
 
 pytestmark = pytest.mark.slow
 
@@ -32,6 +33,12 @@ encodings.CHUNK_BYTES = 3000
 if os.environ.get("DIE") and os.environ["RANK"] == "1":
     Checkpoint.reached = lambda *a, **k: os.kill(os.getpid(), signal.SIGKILL)
 main()
+"""
+SMALL_BATCHES = """
+from wsdcluster.senses import reading
+from wsdcluster.text import sentence_batches
+
+reading._WORDS_AT_ONCE = sentence_batches._WORDS_AT_ONCE = 900
 """
 
 
@@ -90,9 +97,6 @@ def test_two_processes_parse_and_count_as_one_does(cli, write):
         assert Path(f"two{suffix}").read_bytes() == Path(f"one{suffix}").read_bytes()
 
 
-SMALL_BATCHES = (
-    "from wsdcluster.text import sentence_batches\nsentence_batches._WORDS_AT_ONCE = 2000"
-)
 COMMANDS = [
     "cluster text --method brown --classes 9 --min-count 2",
     "cluster text text2 --method brown --lowercase",
@@ -258,3 +262,22 @@ def test_what_gloo_prints_on_joining_stays_out_of_the_results(monkeypatch, capfd
     with processes.joined("cpu"):
         os.write(1, b"result")
     assert capfd.readouterr().out == "result"
+
+
+@pytest.mark.parametrize("command", ["parse model", "attach model --json"])
+def test_three_processes_write_the_sentences_of_one(cli, write, monkeypatch, command):
+    small_model("model")
+    monkeypatch.setattr(sentence_batches, "_WORDS_AT_ONCE", 900)
+    write("worker.py", SMALL_BATCHES + WORKER)
+    done = torchrun(f"{command} example:stories -o shared", workers=3)
+    assert Path("shared").read_text() == cli(f"{command} example:stories").stdout
+    assert done.stderr.count("200 documents") == 1
+
+
+def test_two_processes_find_the_senses_of_one(cli, write):
+    write("text", "".join(" ".join(words) + "\n" for words in bank_sentences()[0]))
+    bank_tables()[0].save("table")
+    write("worker.py", SMALL_BATCHES + WORKER)
+    command = "tag text --words bank --table table -o"
+    assert torchrun(f"{command} shared").stdout == cli(f"{command} alone").stdout
+    assert Path("shared").read_bytes() == Path("alone").read_bytes()

@@ -125,6 +125,7 @@ def tag(
     reading: flags.WordInput,
     configuration: flags.Configuration,
     machine: flags.Machine,
+    resuming: flags.Resuming,
     json: flags.Json = False,
     json_rows: Annotated[
         bool,
@@ -173,8 +174,15 @@ def tag(
         settings=settings,
     )
     model = fit_and_save(
-        config, output, sheet=suggest, suggestions=suggestions, config_file=configuration.config
+        config,
+        output,
+        sheet=suggest,
+        suggestions=suggestions,
+        config_file=configuration.config,
+        **vars(resuming),
     )
+    if model is None:  # Another process prints.
+        return None
     figures, senses = model.summary(), model.senses() if config.tags_senses else []
     if json:
         return print_json(

@@ -3,6 +3,7 @@
 from pathlib import Path
 from typing import Any
 
+from wsdcluster.commands.output_file import checkpoints_beside, save_once
 from wsdcluster.config.fitting import fit
 from wsdcluster.config.input_paths import input_files
 from wsdcluster.config.schema import Config
@@ -10,6 +11,7 @@ from wsdcluster.errors import SettingError, require_at_least
 from wsdcluster.io.export.row_writers import spreadsheet
 from wsdcluster.io.formats.label_files import is_empty_sheet
 from wsdcluster.io.sources import file_source
+from wsdcluster.runtime import processes
 from wsdcluster.runtime.files import PathLike, check_output, write_text
 from wsdcluster.runtime.model_file import is_saved
 from wsdcluster.runtime.progress import log
@@ -24,8 +26,13 @@ def tag(
     sheet: PathLike | None = None,
     suggestions: int | None = None,
     config_file: str | None = None,
+    resume: bool = False,
+    checkpoint_every: float = 10,
 ) -> Any:
-    """Fit and return the model. `sheet` gets the `suggestions` occurrences most worth labelling."""
+    """Fit and return the model. `sheet` gets the `suggestions` occurrences most worth labelling.
+
+    Under torchrun, all processes but the first get None.
+    """
     require_at_least(1, suggestions=suggestions)
     if suggestions and not sheet:
         raise SettingError(
@@ -52,9 +59,15 @@ def tag(
         raise SettingError(
             "--suggest writes CSV, which spreadsheets open. Let its name end in .csv."
         )
-    model: Any = fit(config)
+    if resume and not (output and config.tags_senses):
+        log.warning("--resume has no effect without -o, and a --table or an --encoder.")
     if output:
-        model.save(output)
+        with checkpoints_beside(output, resume, checkpoint_every) as checkpoint:
+            model = save_once(fit(config, checkpoint=checkpoint), output)
+    else:
+        model = fit(config)
+    if not processes.is_leader():
+        return None
     if sheet:
         rows = model.suggest(suggestions or SUGGESTIONS)
         write_text(sheet, "".join(spreadsheet(rows)))

@@ -52,7 +52,7 @@ def fit(
     given = (config.tables if tables is None else tables) if config.takes_tables else []
     opened = [open_table(table, encoding=config.read.get("encoding")) for table in given]
     if config.task == "tag":
-        model = _fit_tagger(config, cache, opened)
+        model = _fit_tagger(config, cache, opened, checkpoint)
     elif config.task in LEARNERS:
         model, counted_with = _fit_learner(config, cache, checkpoint, start)
     else:
@@ -78,16 +78,23 @@ def recorded_config(
     return keys | {"read": {**keys["read"], **(counted_with or {})}}
 
 
-def _fit_tagger(config: Config, cache: InputCache, tables: Sequence[GivenTable]) -> Model:
+def _fit_tagger(
+    config: Config, cache: InputCache, tables: Sequence[GivenTable], checkpoint: Checkpoint | None
+) -> Model:
     """Learn senses, or the paper's classes of occurrences."""
     model: Any = new_learner(config, tables)
     if config.tags_senses:
-        return model.fit(config.train, config.labels or None, **config.reading)
+        return model.fit(
+            config.train, config.labels or None, checkpoint=checkpoint, **config.reading
+        )
     options = ReadOptions(**config.reading)
     labels = Labels.read(config.labels, options)
     if labels.sentences:
         raise SettingError("only senses are learned from sense-tagged text. Give a --table too.")
-    return model.fit(cache.once(_all_sentences, config.train, options), labels.as_mapping())
+    processes.on_leader(
+        lambda: model.fit(cache.once(_all_sentences, config.train, options), labels.as_mapping())
+    )
+    return model
 
 
 def _fit_learner(

@@ -7,6 +7,7 @@ from collections import Counter
 from collections.abc import Collection, Iterable, Iterator, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
+from itertools import accumulate
 from typing import Any
 
 import numpy as np
@@ -81,6 +82,28 @@ class Concordance(Storable):
             Vocabulary(numbers.items_), _tensor(tokens), _tensor(starts), _tensor(targets), ids, tags,
             names, names.ids(documents), _tensor(spans).view(-1, 2), links if any(links) else None,
         )  # fmt: skip
+
+    @classmethod
+    def joined(cls, parts: Sequence["Concordance"]) -> "Concordance":
+        """That of the parts' texts, one after another. The ids stay as the parts have them."""
+        parts = [cls.of([], ()), *parts]
+        words = Vocabulary.of(word for part in parts for word in part.words)
+        names = Vocabulary.of(name for part in parts for name in part.documents)
+        offsets = list(accumulate((len(part.tokens) for part in parts), initial=0))
+        placed = list(zip(parts, offsets, strict=False))
+        links = [link for part in parts for link in part.links or [""] * len(part)]
+        return cls(
+            words,
+            torch.cat([words.ids(part.words)[part.tokens] for part in parts]),
+            torch.cat([parts[0].starts, *(part.starts[1:] + offset for part, offset in placed)]),
+            torch.cat([part.targets + offset for part, offset in placed]),
+            [name for part in parts for name in part.ids],
+            [tag for part in parts for tag in part.tags],
+            names,
+            torch.cat([names.ids(part.documents)[part.document] for part in parts]),
+            torch.cat([part.spans for part in parts]),
+            links if any(links) else None,
+        )
 
     def numbers_of(self, forms: Collection[str]) -> Tensor:
         """Those of the occurrences of some forms."""

@@ -29,6 +29,7 @@ from wsdcluster.data.word_vectors import WordVectors
 from wsdcluster.estimator import added
 from wsdcluster.runtime import kernels
 from wsdcluster.runtime.device import in_parallel
+from wsdcluster.runtime.stages import Stages
 from wsdcluster.runtime.storage import Storable
 from wsdcluster.senses.concordance import Concordance
 from wsdcluster.senses.part_weights import (
@@ -46,6 +47,7 @@ _PREFIXES = 4, 6, 10, None  # Of a class's path. None is the whole.
 _BAG, _WORD, _CLASS, _LINK = range(4)  # The kinds of sparse feature.
 _WORDS_PER_FUNCTION_WORD = 20  # In a small table.
 _ENCODER_BATCH = 32
+_ENCODER_STAGE = 32 * _ENCODER_BATCH  # Occurrences between two chances of a checkpoint.
 
 
 @dataclass(eq=False)
@@ -98,7 +100,11 @@ class Describer:
     """Describes the occurrences of one concordance, on a device."""
 
     def __init__(
-        self, features: ContextFeatures, concordance: Concordance, device: torch.device
+        self,
+        features: ContextFeatures,
+        concordance: Concordance,
+        device: torch.device,
+        stages: Stages | None = None,
     ) -> None:
         self._features, self.concordance, self.device = features, concordance, device
         forms, half = concordance.words.items, features.weights.half_weight_rank
@@ -108,7 +114,7 @@ class Describer:
         self._content_weights = features.content_weights(forms).to(device)
         self._encoded: Tensor | None = None  # It is slow, so it runs only once.
         if features.encoder and len(concordance):
-            self._encoded = _encoded(features.encoder, concordance, device)
+            self._encoded = _encoded(features.encoder, concordance, device, stages or Stages())
 
     def learn_statistics(self, batches: Iterable[Tensor], sample: Tensor) -> None:
         """Set the sparse features from the occurrences in all `batches`, and the means from a sample."""
@@ -286,7 +292,9 @@ def _hashes(names: Iterable[str]) -> Tensor:
     return torch.from_numpy(np.frombuffer(digests, "<i8").astype(np.int64))
 
 
-def _encoded(encoder: Encoder, concordance: Concordance, device: torch.device) -> Tensor:
+def _encoded(
+    encoder: Encoder, concordance: Concordance, device: torch.device, stages: Stages
+) -> Tensor:
     """[N, width] the encoder's output for each occurrence, in its context."""
     word_vectors = encoder.word_vectors(concordance.words.items, device)
     lengths, places = concordance.starts.diff(), concordance.targets - concordance.starts[:-1]
@@ -301,5 +309,8 @@ def _encoded(encoder: Encoder, concordance: Concordance, device: torch.device) -
         states = word_vectors(forms, lengths[numbers])
         return states[kernels.arange(len(numbers), states), places[numbers].to(device)]
 
-    encoded = torch.cat(in_parallel(of_batch, order.split(_ENCODER_BATCH), device))
-    return encoded[kernels.inverse_order(order).to(device)]
+    def of_stage(numbers: Tensor) -> Tensor:
+        return torch.cat(in_parallel(of_batch, numbers.split(_ENCODER_BATCH), device)).cpu()
+
+    parts = [stages.result(partial(of_stage, own)) for own in order.split(_ENCODER_STAGE)]
+    return torch.cat(parts)[kernels.inverse_order(order)].to(device)

@@ -8,26 +8,33 @@ import os
 import unicodedata
 from collections import Counter
 from collections.abc import Collection, Iterable, Iterator, Sequence
-from itertools import accumulate
+from dataclasses import dataclass
+from itertools import accumulate, count, groupby
 from typing import Any
 
+from wsdcluster.counting.resuming import reading_in_turns
 from wsdcluster.data.sentence import Sentence
 from wsdcluster.io import encodings
 from wsdcluster.io.detection import announce, detected
 from wsdcluster.io.input_format import Gives, Input
-from wsdcluster.io.read_options import ReadOptions
+from wsdcluster.io.read_options import ReadOptions, affecting_results
 from wsdcluster.io.sources import Source, Texts
+from wsdcluster.runtime.progress import progress
+from wsdcluster.runtime.storage import Storable, gathered
 from wsdcluster.senses.concordance import Concordance
 from wsdcluster.text.document_sentences import (
     Paragraph,
     ParagraphSplitter,
-    in_batches,
+    document_paragraphs,
     paragraphs_near,
     split_at_spaces,
 )
+from wsdcluster.text.sentence_batches import IsWanted, in_batches
 from wsdcluster.text.sentence_reader import as_asked, require_running_text, tokenizes
 from wsdcluster.text.splitting.choosing import case_folding, rules_for
 from wsdcluster.text.splitting.first_rules import FirstRules
+
+_WORDS_AT_ONCE = 400_000
 
 
 def inputs_of(X: Any, options: ReadOptions) -> list[Input]:
@@ -36,12 +43,46 @@ def inputs_of(X: Any, options: ReadOptions) -> list[Input]:
 
 
 def read_concordance(found: Sequence[Input], words: Collection[str]) -> Concordance:
+    """Several processes share the reading, and all get the result."""
     reader = _Reader(found, words, found[0].options)
-    concordance = Concordance.of(reader.sentences(), words)
-    ids = iter(reader.ids())  # Phrases are simply numbered in order.
-    concordance.ids = [name if " " in name else next(ids) for name in concordance.ids]
+    how = affecting_results(vars(found[0].options))
+    turns = reading_in_turns({"words": list(words), "reading": how})
+    batches: list[_FoundInBatch] = turns.saved.get("found", [])
+    with progress("Finding occurrences", unit="batches") as advance:
+        for own in turns.rounds(reader.batches(turns.is_mine)):
+            batches = [*batches, *gathered(own or _FoundInBatch(Concordance.of([], ()), [], {}))]
+            turns.reached(found=batches)
+            advance(len(batches))
+    concordance = Concordance.joined([batch.concordance for batch in batches])
+    concordance.ids = _ids(batches)
     announce(found)
     return concordance
+
+
+@dataclass(eq=False)
+class _FoundInBatch(Storable):
+    """The occurrences in one batch of the text.
+
+    Attributes:
+        numbers: Each one's number in the batch, from 1, or 0 if version 1 does not find it.
+        seen: How many of each word version 1 finds.
+    """
+
+    concordance: Concordance
+    numbers: list[int]
+    seen: dict[str, int]
+
+
+def _ids(batches: Sequence[_FoundInBatch]) -> list[str]:
+    seen = Counter[str]()
+    numbered = []
+    for batch in batches:
+        for name, number in zip(batch.concordance.ids, batch.numbers, strict=True):
+            word = name.rpartition("#")[0]
+            numbered.append((word, number and seen[word] + number))
+        seen.update(batch.seen)
+    later = {word: count(seen[word] + 1) for word, _ in numbered}
+    return [f"{word}#{number or next(later[word])}" for word, number in numbered]
 
 
 def _names_inputs(X: Any) -> bool:
@@ -53,33 +94,49 @@ class _Reader:
     def __init__(
         self, found: Sequence[Input], words: Collection[str], options: ReadOptions
     ) -> None:
-        self._found, self._options = found, options
+        self._found, self._wanted, self._options = found, words, options
         self._words = {word for word in words if " " not in word}
         self._searched = {max(word.split(" "), key=len) for word in words}
         self._seen: Counter[str] = Counter()
-        self._numbers: list[tuple[str, int | None]] = []  # None if version 1 does not find it.
+        self._numbers: list[int] = []  # Of the batch's single words, as in `_FoundInBatch`.
+        self._rules = rules_for(found, options) if options.tokenize else None
+        self._split = ParagraphSplitter(self._rules or FirstRules())
+        self._split_as_at_first = ParagraphSplitter(FirstRules())
 
-    def sentences(self) -> Iterator[Sentence]:
+    def batches(self, is_wanted: IsWanted) -> Iterator[_FoundInBatch]:
+        for parts in in_batches(self._found, self._parts, _WORDS_AT_ONCE):
+            if is_wanted([part for _, part in parts]):
+                self._seen, self._numbers = Counter(), []
+                concordance = Concordance.of(self._sentences(parts), self._wanted)
+                of_words = iter(self._numbers)  # Phrases are simply numbered in order.
+                numbers = [0 if " " in name else next(of_words) for name in concordance.ids]
+                yield _FoundInBatch(concordance, numbers, dict(self._seen))
+
+    def _parts(self, found: Input) -> Iterable[Paragraph | Sentence]:
+        """Without rules, each line of a text is a paragraph."""
+        require_running_text(found)
+        if found.format.gives != Gives.TEXT:
+            return found.read()
+        rules = self._rules
+        return document_paragraphs(
+            found, None if rules else False, bool(rules and rules.mends_pages)
+        )
+
+    def _sentences(self, parts: list[Any]) -> Iterator[Sentence]:
         """Those that hold any of the words, and some others."""
-        options = self._options
-        rules = rules_for(self._found, options) if options.tokenize else None
-        fold = case_folding(options) if options.lowercase else str
-        for each in self._found:
-            require_running_text(each)
-            if each.format.gives != Gives.TEXT:
-                yield from (self._of_words(sentence, each) for sentence in each.read())
+        fold = case_folding(self._options) if self._options.lowercase else str
+        for _, run in groupby(parts, lambda part: id(part[0])):
+            (found, *_), own = zip(*run, strict=True)
+            if found.format.gives != Gives.TEXT:
+                yield from (self._of_words(sentence, found) for sentence in own)
                 continue
-            paragraphs = paragraphs_near(each, self._searched, rules, fold)
-            if rules:
-                yield from self._of_prose(each, paragraphs, rules)
+            paragraphs = list(paragraphs_near(own, self._searched, self._rules, fold))
+            if self._rules:
+                yield from self._of_prose(found, paragraphs)
             else:
                 yield from self._counted(
-                    as_asked(x, each) for p in paragraphs for x in split_at_spaces(p)
+                    as_asked(x, found) for each in paragraphs for x in split_at_spaces(each)
                 )
-
-    def ids(self) -> list[str]:
-        """Of the occurrences in the `sentences`, once those have been read."""
-        return [f"{word}#{number or self._next(word)}" for word, number in self._numbers]
 
     def _next(self, word: str) -> int:
         self._seen[word] += 1
@@ -87,9 +144,7 @@ class _Reader:
 
     def _counted(self, sentences: Iterator[Sentence]) -> Iterator[Sentence]:
         for sentence in sentences:
-            self._numbers += [
-                (word, self._next(word)) for word in sentence.words if word in self._words
-            ]
+            self._numbers += [self._next(word) for word in sentence.words if word in self._words]
             yield sentence
 
     def _of_words(self, sentence: Sentence, found: Input) -> Sentence:
@@ -100,7 +155,7 @@ class _Reader:
         words = as_asked(sentence, found).words
         for word, end in zip(words, accumulate(map(_size, words)), strict=True):
             if word in self._words:
-                self._numbers.append((word, numbers.get((word, end))))
+                self._numbers.append(numbers.get((word, end), 0))
         return sentence
 
     def _numbered(self, words: Iterable[str], places: Iterable[int]) -> dict[tuple[str, int], int]:
@@ -112,20 +167,17 @@ class _Reader:
             if key[0] in self._words
         }
 
-    def _of_prose(
-        self, found: Input, paragraphs: Iterator[Paragraph], rules: FirstRules
-    ) -> Iterator[Sentence]:
-        split, split_as_at_first = ParagraphSplitter(rules), ParagraphSplitter(FirstRules())
-        for batch in in_batches(paragraphs):
-            unmended = [x._replace(text=encodings.with_plain_spaces(x.written)) for x in batch]
-            for sentences, at_first in zip(split(batch), split_as_at_first(unmended), strict=True):
-                words = (word for sentence in at_first for word in sentence.words)
-                numbers = self._numbered(words, (x[0] for each in at_first for x in each.spans))
-                for sentence in (as_asked(each, found) for each in sentences):
-                    for word, span in zip(sentence.words, sentence.spans, strict=True):
-                        if word in self._words:
-                            self._numbers.append((word, numbers.get((word, span[0]))))
-                    yield sentence
+    def _of_prose(self, found: Input, paragraphs: list[Paragraph]) -> Iterator[Sentence]:
+        unmended = [x._replace(text=encodings.with_plain_spaces(x.written)) for x in paragraphs]
+        both = zip(self._split(paragraphs), self._split_as_at_first(unmended), strict=True)
+        for sentences, at_first in both:
+            words = (word for sentence in at_first for word in sentence.words)
+            numbers = self._numbered(words, (x[0] for each in at_first for x in each.spans))
+            for sentence in (as_asked(each, found) for each in sentences):
+                for word, span in zip(sentence.words, sentence.spans, strict=True):
+                    if word in self._words:
+                        self._numbers.append(numbers.get((word, span[0]), 0))
+                yield sentence
 
 
 def _size(word: str) -> int:

@@ -7,6 +7,7 @@ import os
 from collections.abc import Iterator, Mapping, Sequence
 from copy import copy
 from dataclasses import dataclass, replace
+from functools import partial
 from statistics import fmean
 from typing import Any, Self
 
@@ -23,9 +24,12 @@ from wsdcluster.estimator import added, learned
 from wsdcluster.io import encodings
 from wsdcluster.io.read_options import ReadOptions
 from wsdcluster.io.sources import Inputs
+from wsdcluster.runtime import processes
+from wsdcluster.runtime.checkpoint import Checkpoint
 from wsdcluster.runtime.device import resolve_device
 from wsdcluster.runtime.memory import DEFAULT_MEMORY, require_memory
 from wsdcluster.runtime.progress import log
+from wsdcluster.runtime.stages import Stages
 from wsdcluster.senses.concordance import Concordance
 from wsdcluster.senses.context_features import ContextFeatures, Describer, positions_in
 from wsdcluster.senses.reading import inputs_of, read_concordance
@@ -118,13 +122,21 @@ class SenseTagger(ModelWithTables):
         require_at_least(1, n_classes=self.n_classes, max_labels=self.max_labels)
         _spelled(self.words, ReadOptions())
 
-    def fit(self, X: Any, y: Mapping[str, str] | Inputs | None = None, **options: Any) -> Self:
+    def fit(
+        self,
+        X: Any,
+        y: Mapping[str, str] | Inputs | None = None,
+        *,
+        checkpoint: Checkpoint | None = None,
+        **options: Any,
+    ) -> Self:
         """Learn the senses, and return the estimator.
 
         Parameters:
             X: A path or a list of paths, `Texts`, or sentences as lists of words.
             y: Labels, as a mapping from ids such as "bank#3", or as paths of label files and of
                 sense-tagged text.
+            checkpoint: Keeps the encoder's output, and what is learned of each word without labels.
             **options: How to read the text, as for `read_counts`, such as `tokenize=True`.
         """
         self._check_settings()
@@ -148,9 +160,17 @@ class SenseTagger(ModelWithTables):
         _check_coverage(self.concordance_, tables)
         labels.of_occurrences(self.concordance_)  # A wrong id is refused before the long work.
         self._require_memory(len(labels.by_id) + len(labels.sentences))
-        for word, _, describe in self._training_words():
-            word.learn_space(describe, self.seed)
-        return self._learn_senses(labels)
+        # Under torchrun the other processes only help to read.
+        processes.on_leader(partial(self._learn, labels, features, checkpoint or Checkpoint()))
+        return self
+
+    def _learn(self, labels: Labels, features: ContextFeatures, checkpoint: Checkpoint) -> None:
+        forms = [word.forms for word in self.word_senses_]
+        given = [self.concordance_, features.vectors, features.classes, features.encoder]
+        stages = Stages.start(checkpoint, {"forms": forms, "seed": self.seed}, lambda: given)
+        for word, _, describe in self._training_words(stages):
+            word.learn_space(describe, self.seed, stages)
+        self._learn_senses(labels)
 
     def relabel(self, y: Mapping[str, str] | Inputs | None) -> Self:
         """Learn the senses of the same text from these labels instead, which is quicker than `fit`."""
@@ -236,20 +256,28 @@ class SenseTagger(ModelWithTables):
     def _forms(self) -> list[str]:
         return [form for word in self.word_senses_ for form in word.forms]
 
-    def _training_words(self) -> Iterator[tuple[WordSenses, Tensor, Describer]]:
+    def _training_words(
+        self, stages: Stages | None = None
+    ) -> Iterator[tuple[WordSenses, Tensor, Describer]]:
         """Each word with the numbers of its occurrences. An encoder's slow work is kept for next time."""
         kept = vars(self).setdefault("_describers", {})
         for word in self.word_senses_:
             numbers = self.concordance_.numbers_of(word.forms)
-            describe = kept.get(word) or self._describer(word, self.concordance_, numbers)
+            describe = kept.get(word) or self._describer(word, self.concordance_, numbers, stages)
             if word.features.encoder or len(self.word_senses_) == 1:
                 kept[word] = describe
             yield word, numbers, describe
 
-    def _describer(self, word: WordSenses, concordance: Concordance, numbers: Tensor) -> Describer:
+    def _describer(
+        self,
+        word: WordSenses,
+        concordance: Concordance,
+        numbers: Tensor,
+        stages: Stages | None = None,
+    ) -> Describer:
         is_small = len(numbers) < _MIN_OCCURRENCES_FOR_GPU and not word.features.encoder
         device = resolve_device(self.device, is_small)
-        return Describer(word.features, _selected(concordance, numbers), device)
+        return Describer(word.features, _selected(concordance, numbers), device, stages)
 
     def _senses_by_word(
         self, concordance: Concordance

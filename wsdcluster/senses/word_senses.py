@@ -12,6 +12,7 @@ Shapes: N occurrences, D dimensions, K senses.
 from collections import Counter
 from collections.abc import Callable
 from dataclasses import dataclass, field, replace
+from typing import Any
 
 import numpy as np
 import torch
@@ -23,6 +24,7 @@ from wsdcluster.errors import SettingError
 from wsdcluster.runtime import kernels
 from wsdcluster.runtime.device import in_parallel, one_thread
 from wsdcluster.runtime.progress import log
+from wsdcluster.runtime.stages import Stages
 from wsdcluster.runtime.storage import Storable
 from wsdcluster.senses.concordance import Concordance
 from wsdcluster.senses.context_features import ContextFeatures, Describer
@@ -37,6 +39,9 @@ GRAPH_SAMPLE = 1500
 _GRAPH_IN_SUGGESTIONS = 0.4  # The length of the graph's point, beside a projection of length 1.
 _BATCH = 1000
 _FEW_LABELS = 50
+# What `learn_space` sets, in the features and in the word's own fields.
+_STATISTICS = "keys", "counts", "occurrences", "means"
+_SPACE = "space", "projections", "graph", "coordinates"
 
 
 @dataclass(eq=False)
@@ -66,7 +71,18 @@ class WordSenses(Storable):
     probabilities: Tensor | None = None
     n_labels: int = 0
 
-    def learn_space(self, describe: Describer, seed: int) -> None:
+    def learn_space(self, describe: Describer, seed: int, stages: Stages) -> None:
+        """As one stage, whose result holds none of the tables."""
+
+        def learned() -> list[dict[str, Any]]:
+            self._learn_space(describe, seed)
+            return [{name: getattr(part, name) for name in names} for part, names in fields]
+
+        fields = (self.features, _STATISTICS), (self, _SPACE)
+        for (part, _), values in zip(fields, stages.result(learned), strict=True):
+            vars(part).update(values)
+
+    def _learn_space(self, describe: Describer, seed: int) -> None:
         with one_thread():
             numbers = kernels.arange(len(describe.concordance), describe.concordance.targets)
             describe.learn_statistics(numbers.split(_BATCH), _random_sample(describe, seed))
