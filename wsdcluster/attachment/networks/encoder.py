@@ -21,7 +21,7 @@ from torch import Tensor, nn
 
 from wsdcluster.attachment.networks import pointers
 from wsdcluster.attachment.networks.batches import Batch, Prepositions
-from wsdcluster.attachment.networks.gpu import mixed_precision, uploaded
+from wsdcluster.attachment.networks.gpu import in_few_shapes, mixed_precision, uploaded
 from wsdcluster.attachment.networks.outputs import (
     Encoded,
     OutputLayers,
@@ -220,7 +220,8 @@ class Pieces:
         self._starts, self._flat = np.cumsum(self._counts) - self._counts, np.concatenate(lists)
         # RoBERTa keeps its first two positions for itself.
         positions = json.loads(encoder.config).get("max_position_embeddings") or 512
-        self._max_length = positions - 2 - len(self._opening) - len(self._closing)
+        self.most = positions - 2
+        self._max_length = self.most - len(self._opening) - len(self._closing)
 
     def __call__(self, forms: Tensor, lengths: Tensor) -> list[Tensor]:
         """The piece ids [B, L], the attention mask [B, L], and each word's first piece [B, T]."""
@@ -259,8 +260,11 @@ def _predictor(
 
 
 def _word_vectors(module: Any, pieces: Pieces, forms: Tensor, lengths: Tensor) -> Tensor:
-    input_ids, exists, first = (uploaded(each, module.device) for each in pieces(forms, lengths))
-    states = module(input_ids=input_ids, attention_mask=exists).last_hidden_state
+    *inputs, first = pieces(forms, lengths)
+    if module.device.type == "cuda":
+        inputs = [in_few_shapes(each, pieces.most) for each in inputs]
+    input_ids, exists, first = (uploaded(each, module.device) for each in (*inputs, first))
+    states = module(input_ids=input_ids, attention_mask=exists).last_hidden_state[: len(first)]
     return states.gather(1, first[..., None].expand(-1, -1, states.shape[2]))
 
 
