@@ -45,7 +45,7 @@ def resolve_device(name: str | torch.device = "auto", is_small: bool = False) ->
     if device == CPU or _skips_probe.get() or not (problem := _problem(device)):
         return device
     if str(name) != "auto":
-        raise ResourceError(f"{problem} Upgrade torch or the system, or use --device cpu.")
+        raise ResourceError(f"{problem} Or use --device cpu.")
     _warn_once(f"{problem} Using the CPU.")
     return CPU
 
@@ -102,9 +102,10 @@ def unprobed() -> Iterator[None]:
 
 @cache
 def _problem(device: torch.device) -> str:
-    """A sentence that names the probe's failures on a device, or "" if there are none."""
-    found = probe.faults(device)
-    return f"On {device} with torch {torch.__version__}, {', '.join(found[:3])}." if found else ""
+    """The probe's failures on a device and what to do about them, or "" if there are none."""
+    if not (found := ", ".join(probe.faults(device)[:3])):
+        return ""
+    return f"On {device} with torch {torch.__version__}, {found}. {probe.advice(found)}"
 
 
 @cache

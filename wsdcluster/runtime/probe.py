@@ -10,6 +10,8 @@ import torch
 from torch import Tensor
 from torch.nn.functional import embedding_bag
 
+from wsdcluster.runtime import kernels
+
 # Each takes `large` [64], distinct integers beyond 32 bits, and `ids` [64], repeating ones below 7.
 _OPERATIONS: dict[str, Callable[[Tensor, Tensor], Tensor]] = {
     "topk of int64": lambda large, ids: large.topk(5).values,
@@ -22,7 +24,8 @@ _OPERATIONS: dict[str, Callable[[Tensor, Tensor], Tensor]] = {
     "cummin": lambda large, ids: ids.cummin(0).values,
     "searchsorted": lambda large, ids: torch.searchsorted(large.sort().values, large),
     "shifts of int64": lambda large, ids: (large >> 32) + (ids << 40) + large // 1_000_003,
-    "unique_consecutive": lambda large, ids: ids.unique_consecutive(return_inverse=True)[1],
+    "finding distinct int64 keys": lambda large, ids: torch.cat(kernels.distinct(large[ids])),
+    "unique": lambda large, ids: ids.unique(return_inverse=True)[1],
     "bincount": lambda large, ids: ids.bincount(),
     "repeat_interleave": lambda large, ids: torch.repeat_interleave(ids),
     "the bits of a float": lambda large, ids: ids.float().view(torch.int32).long(),
@@ -33,16 +36,33 @@ _OPERATIONS: dict[str, Callable[[Tensor, Tensor], Tensor]] = {
 
 
 def faults(device: torch.device) -> list[str]:
-    """A phrase for each operation that fails on the device, or that disagrees with the CPU."""
+    """A phrase for each operation that fails on the device, or that disagrees with the CPU.
+
+    An error that several operations share is given once.
+    """
     ids = torch.arange(64, device="cpu") ** 2 % 7
     large = (torch.arange(64, device="cpu") * 37 % 64 << 40) + ids
-    found = []
+    found: list[str] = []
     for name, operation in _OPERATIONS.items():
         try:
             result = operation(large.to(device), ids.to(device)).cpu()
-        except (RuntimeError, TypeError, NotImplementedError):
-            found.append(f"{name} fails")
+        except (RuntimeError, TypeError, NotImplementedError) as error:
+            cause = str(error).strip().partition("\n")[0].rstrip(".")
+            if not any(cause in earlier for earlier in found):
+                found.append(f"{name} fails ({cause})")
             continue
         if not torch.equal(result, operation(large, ids)):
             found.append(f"{name} is wrong")
     return found
+
+
+def advice(faults_found: str) -> str:
+    """What to do about the faults."""
+    if "no kernel image" in faults_found:
+        return (
+            "This build of torch has no code for the card. One before Turing, such as a V100, needs the "
+            "cu126 build, and the newest cards need the newest build: see pytorch.org/get-started."
+        )
+    if "out of memory" in faults_found or "busy or unavailable" in faults_found:
+        return "Another program is using the card. Choose a free one with --device cuda:N."
+    return "Upgrade torch, or the system's GPU driver."
