@@ -22,13 +22,15 @@ from wsdcluster.clustering.context_clustering import ContextClustering
 from wsdcluster.clustering.mi_reduction import reduction_matrix
 from wsdcluster.clustering.two_d.two_d_clustering import TwoDClustering
 from wsdcluster.commands import check_networks
+from wsdcluster.counting.readers import read_counts
 from wsdcluster.data.counts import Counts
 from wsdcluster.hierarchy.wordnet import find_wordnet
-from wsdcluster.io.sources import find_nltk_data, resolve
+from wsdcluster.io.sources import Texts, find_nltk_data, resolve
 from wsdcluster.runtime import probe
 from wsdcluster.runtime.device import CPU, one_thread, requested_device, resolve_device, unprobed
 from wsdcluster.runtime.model_file import FORMAT_VERSION
 from wsdcluster.runtime.progress import log, silenced
+from wsdcluster.senses.sense_tagger import SenseTagger
 from wsdcluster.similarity.lin_thesaurus import LinThesaurus
 from wsdcluster.similarity.pmi_vectors import PmiVectors
 from wsdcluster.text.numbering import Numbering
@@ -74,8 +76,9 @@ def _is_installed(package: str) -> bool:
 def check(device_name: str, wordnet: str | None) -> dict[str, Any]:
     """What is installed, and under `kernels` a row of figures for each kernel."""
     device = requested_device(device_name)
-    faults = probe.faults(device)
-    rows: list[dict[str, Any]] = [_row("basic operations", not faults, note=", ".join(faults))]
+    faults = ", ".join(probe.faults(device))
+    note = faults and f"{faults}. {probe.advice(faults)}"
+    rows: list[dict[str, Any]] = [_row("basic operations", not faults, note=note)]
     for kernel in _kernels():
         log.info("Checking %s", kernel.name)
         with silenced(), unprobed():
@@ -140,11 +143,13 @@ def _kernels() -> Iterator[Kernel]:
     yield Kernel("Lin's thesaurus", lambda d: LinThesaurus(device=str(d)).fit(counts).scores_, 1e-4)
     yield Kernel("word vectors", vectors, 1e-2)
     yield Kernel("context tree", context, 1e-3)
+    yield Kernel("senses", partial(_senses, int(60 + 1500 * SCALE)), 0.02)
     gradient = partial(check_networks.lstm_gradient, int(4 + 800 * SCALE))
     yield Kernel("sentence reader", gradient, 0.01)  # A GPU may multiply in TF32.
     # These tolerances are wide because each device has its own random numbers.
     yield Kernel("combined's networks", check_networks.combined_accuracy, 0.15)
     yield Kernel("LSTM training", check_networks.lstm_training, 0.05)
+    yield Kernel("parser's decoding", check_networks.parsing(int(4 + 400 * SCALE)), 0.02)
     if _is_installed("transformers"):
         yield Kernel("encoder training", check_networks.encoder_training, 0.05)
     if has_tagger():
@@ -163,6 +168,23 @@ def _planted_counts(words: int, tokens: int) -> Counts:
     names = [f"w{number}" for number in range(words + _CLASSES)]
     frequencies = text.bincount(minlength=len(names))
     return Counts.build(names, ["+1", "+2"], triples, torch.ones_like(first), frequencies)
+
+
+def _senses(occurrences: int, device: torch.device) -> Tensor:
+    """Which occurrences share the first one's sense, found without labels and then from two a sense."""
+    random = np.random.default_rng(0)
+    sentences = [
+        [f"topic{number % 2}-{word}" for word in random.integers(20, size=8)]
+        for number in range(occurrences)
+    ]
+    texts = Texts([[*words[:4], "bank", *words[4:]] for words in sentences])
+    vectors = PmiVectors(8, device="cpu").fit(read_counts(texts, window=2))
+    tagger = SenseTagger(["bank"], tables=[vectors], device=str(device)).fit(texts)
+    found = [row["class"] for row in tagger.rows()]
+    tagger.relabel({f"bank#{number}": "ab"[number % 2] for number in range(1, 5)})
+    learned = [row["label"] for row in tagger.rows()]
+    is_as_first = [label == labels[0] for labels in (found, learned) for label in labels]
+    return torch.tensor(is_as_first, device="cpu")
 
 
 def _tags(device: torch.device) -> Tensor:

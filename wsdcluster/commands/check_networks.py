@@ -1,4 +1,7 @@
-"""The kernels of `check` that train networks: each takes real training steps on the device."""
+"""The kernels of `check` that train or run networks. Training takes real steps on the device."""
+
+from collections.abc import Callable
+from functools import cache
 
 import numpy as np
 import torch
@@ -15,6 +18,7 @@ from wsdcluster.attachment.networks.pretrained import (
 )
 from wsdcluster.attachment.networks.tagging import TagInventory
 from wsdcluster.attachment.networks.training import TrainingRun, TrainingSet, seeded
+from wsdcluster.attachment.parser import DependencyParser
 from wsdcluster.counting.readers import read_ambiguities
 from wsdcluster.data.groups import Groups
 from wsdcluster.data.sentence import Sentence
@@ -74,8 +78,35 @@ def encoder_training(device: torch.device) -> Tensor:
     return _right_heads(encode(_first_sentence(training_set, device)))
 
 
+def parsing(sentences: int) -> Callable[[torch.device], Tensor]:
+    """A kernel that gives the heads and relations of shuffled sentences, by one parser from the CPU.
+
+    It has not seen them, so its best arcs often form no tree.
+    """
+    random = np.random.default_rng(0)
+    texts = [random.permutation(_WORDS).tolist() for _ in range(sentences)]
+
+    @cache
+    def trained() -> DependencyParser:
+        parser = DependencyParser(
+            wordnet="none", epochs=1, word_size=24, state_size=24, device="cpu"
+        )
+        return parser.fit([_tree() for _ in range(_TRAINING_SENTENCES)])
+
+    def trees(device: torch.device) -> Tensor:
+        parsed = list(trained().parse(texts, device=str(device)))
+        relations = [[_RELATIONS.index(name) for name in each.relations] for each in parsed]
+        return torch.tensor([[each.heads for each in parsed], relations], device="cpu")
+
+    return trees
+
+
+def _tree() -> Sentence:
+    return Sentence(_WORDS, list(_KINDS), _KINDS, heads=_HEADS, relations=_RELATIONS)
+
+
 def _copies_of_a_sentence(count: int) -> TrainingSet:
-    tree = Sentence(_WORDS, list(_KINDS), _KINDS, heads=_HEADS, relations=_RELATIONS)
+    tree = _tree()
     return TrainingSet.of([tree] * count, Groups.of([]), (), TagInventory.of([tree]))
 
 
