@@ -1,7 +1,7 @@
 """A pretend GPU: CPU tensors whose storage is marked with a device, under that device's rules.
 
-Mixing devices, numpy on the device and float64 on MPS fail as they would there. Every operation that
-would make the host wait is counted.
+Mixing devices, numpy on the device and float64 on MPS fail as they would there, and MPS has its silent
+faults too. Every operation that would make the host wait is counted.
 """
 
 import threading
@@ -23,7 +23,11 @@ CPU = torch.device("cpu")
 WAITING = {"_local_scalar_dense", "nonzero", "unique_consecutive", "_unique2", "bincount"}
 WAITING |= {"masked_select", "equal"}
 INDEXING = {"index", "index_put", "index_put_", "_index_put_impl_"}
+UNIQUE = {"unique_consecutive", "_unique2"}
+PRODUCTS = {"mm", "addmm", "bmm"}
 FROM_LISTS = {"tensor", "new_tensor", "as_tensor"}
+NO_KERNEL_IMAGE = """CUDA error: no kernel image is available for execution on the device
+CUDA kernel errors might be asynchronously reported at some other API call"""
 
 
 def tensors_in(*values):
@@ -48,7 +52,10 @@ class PerThread(threading.local):
 
 @dataclass
 class Machine:
-    """`defects` may hold "topk" and "scatter_reduce", as MPS had them for int64."""
+    """`defects` may hold "topk" and "scatter_reduce", as MPS had them for int64.
+
+    With "old card", every kernel fails as on a card that torch was not built for.
+    """
 
     kind: str = "cuda"
     cards: int = 1
@@ -184,7 +191,14 @@ class Kernels(TorchDispatchMode):
             raise RuntimeError("not supported for torch.int64")
         if is_int64 and name == "topk" in machine.defects:
             arguments[0] = arguments[0].int().long()
+        if "old card" in machine.defects and not name.startswith("empty"):
+            raise RuntimeError(NO_KERNEL_IMAGE)
+        if is_int64 and name in UNIQUE and place.type == "mps":  # torch's issue 195595.
+            arguments[0] = arguments[0].int().float().long()
         result = operation(*arguments, **options)
+        is_long_product = name in PRODUCTS and inputs[-1].shape[-2] >= 32_767
+        if is_long_product and place.type == "mps" and min(result.shape[-2:]) >= 16:
+            result = result.roll(1, -1)  # Wrong on M1 and M2: torch's issue 195163.
         if not operation.is_view and name != "copy_":
             machine.launches += not name.startswith("empty")
             for tensor in tensors_in(result):

@@ -11,10 +11,15 @@ from simulation import simulated
 
 from wsdcluster import BrownClustering, LinThesaurus, ResourceError, load
 from wsdcluster.attachment.networks import training
+from wsdcluster.attachment.networks.encoder import Encoder
+from wsdcluster.attachment.networks.pretrained import Pretrained
 from wsdcluster.cli.main import app
+from wsdcluster.data.sparse_table import Table
 from wsdcluster.disambiguation.methods.combined import pair_network
 from wsdcluster.runtime import device as devices
+from wsdcluster.runtime import kernels
 from wsdcluster.similarity import neighbours
+from wsdcluster.similarity.svd import svd_vectors
 
 pytestmark = pytest.mark.slow
 
@@ -182,4 +187,58 @@ def test_check_compares_each_kernel_with_the_cpu(cli, monkeypatch, kind, defects
         found = json.loads(cli("check --json", status).stdout)
     wrong = [row["kernel"] for row in found["kernels"] if row["agrees"] is False]
     assert wrong == (["basic operations", "Lin's thesaurus"] if defects else [])
-    assert {"LSTM training", "encoder training"} < {row["kernel"] for row in found["kernels"]}
+    expected = {"LSTM training", "encoder training", "senses", "parser's decoding"}
+    assert expected < {row["kernel"] for row in found["kernels"]}
+
+
+def test_large_keys_stay_apart_on_mps():
+    keys = torch.tensor([5 << 40, 2**24 + 1, 7 << 40, 2**24, 5 << 40])
+    with simulated("mps"):
+        on_device = keys.to("mps")
+        assert len(on_device.sort().values.unique_consecutive()) == 2  # The fault.
+        found, inverse = kernels.distinct(on_device)
+        assert found[inverse].tolist() == keys.tolist() and len(found) == 4
+        found, sums = kernels.sum_by_key(on_device, torch.ones_like(on_device))
+        assert (found.tolist(), sums.tolist()) == (sorted(set(keys.tolist())), [1, 1, 2, 1])
+
+
+def test_vectors_of_many_words_are_right_on_mps():
+    random, shape = torch.Generator().manual_seed(0), (33_000, 40)
+    rows = torch.arange(shape[0]).repeat(3)
+    columns = (shape[1] * torch.rand(len(rows), generator=random) ** 2).long()
+    table = Table.of(rows, columns, torch.rand(len(rows), generator=random), shape)
+    expected = svd_vectors(table, 16)[:200]
+    with simulated("mps"):
+        long = torch.rand(shape, device="mps")
+        assert not torch.allclose((long.T @ long).cpu(), long.cpu().T @ long.cpu())  # The fault.
+        found = svd_vectors(table.to(torch.device("mps")), 16)[:200].cpu()
+    assert torch.allclose(found @ found.T, expected @ expected.T, atol=0.01)
+
+
+def test_the_probe_shows_cudas_error_and_names_the_build_for_an_old_card():
+    with simulated(defects=("old card",)), pytest.raises(ResourceError) as raised:
+        devices.resolve_device("cuda")
+    assert str(raised.value).count("no kernel image is available") == 1
+    assert "cu126" in str(raised.value)
+
+
+def test_an_encoder_sees_few_shapes_on_cuda_and_gives_the_same_vectors():
+    encoder, forms = Encoder.frozen(Pretrained.open(write_encoder("encoder"))), ["We", "tomato"]
+    random = torch.Generator().manual_seed(0)
+    batches = [
+        (torch.randint(2, (rows, words), generator=random), torch.arange(rows) % words + 1)
+        for rows, words in zip(range(1, 41), [7, 20, 3, 30, 12] * 8, strict=True)
+    ]
+    expected = [encoder.word_vectors(forms, torch.device("cpu"))(*batch) for batch in batches]
+    shapes = set()
+    encoder._module.register_forward_pre_hook(
+        lambda module, arguments, named: shapes.add(named["input_ids"].shape), with_kwargs=True
+    )
+    with simulated():
+        on_device = encoder.word_vectors(forms, torch.device("cuda", 0))
+        found = [on_device(*batch).cpu() for batch in batches]
+    assert {rows for rows, _ in shapes} == {1, 2, 3, 4, 6, 8, 12, 16, 24, 32, 48}
+    assert {length for _, length in shapes} == {16, 24, 32, 38}  # The encoder takes no more.
+    for ours, theirs, (words, lengths) in zip(found, expected, batches, strict=True):
+        exists = torch.arange(words.shape[1]) < lengths[:, None]
+        assert torch.allclose(ours[exists], theirs[exists], atol=1e-4)

@@ -45,7 +45,7 @@ def distinct_cells(columns: Tensor, values: Tensor) -> tuple[Tensor, Tensor, Ten
     # A pair is packed as column * span + value. A value that does not fit is replaced by its rank.
     levels = None
     if values.is_floating_point() or int(values.max()) >= 2**31:
-        levels, values = torch.unique(values, return_inverse=True)
+        levels, values = kernels.distinct(values)
     span = int(values.max()) + 1
     keys, ids = kernels.distinct(columns * span + values)
     columns, values = keys // span, keys % span

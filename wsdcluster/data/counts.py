@@ -141,7 +141,7 @@ class Counts(WithExamples):
         cells = Table.of(row, new_word_id[dependent], values, (len(sorted_relations) * size, size))
         relation = cells.rows // max(1, size)
         head = cells.rows - relation * size
-        used, relation = torch.unique_consecutive(relation, return_inverse=True)
+        used, relation = kernels.runs(relation)
         relations_used = sorted_relations.select(used)
         return cls(
             vocabulary, relations_used, head, relation, cells.columns, cells.values, frequencies

@@ -20,6 +20,7 @@ _TINY = 1e-20
 _MIN_KEYS_FOR_NUMPY = 1000  # For fewer keys, the CPU fast paths are not worth their set-up.
 _FLOAT64_EXACT = 2**53  # float64 holds every integer up to this without rounding.
 _TOP_K_CHUNK = 16  # Columns that `top_k` rules out together, by their maximum.
+_LONGEST_MPS_PRODUCT = 2**14
 _HASH_OFFSET = 0x632BE59BD9B4E019
 _HASH_MULTIPLIER = -0x61C8864680B583EB  # 2**64 / golden ratio, as an odd int64.
 
@@ -96,14 +97,27 @@ def inverse_order(order: Tensor) -> Tensor:
     return torch.empty_like(order).scatter_(0, order, arange(len(order), order))
 
 
+def runs(values: Tensor) -> tuple[Tensor, Tensor]:
+    """The value of each run of equal `values` [E], and the number [E] of each element's run.
+
+    Use it and `distinct` for `torch.unique_consecutive` and `torch.unique`, which narrow int64 on MPS.
+    """
+    is_first = torch.ones_like(values, dtype=torch.bool)
+    is_first[1:] = values[1:] != values[:-1]
+    return values.masked_select(is_first), is_first.cumsum(0).sub_(1)
+
+
 def distinct(keys: Tensor) -> tuple[Tensor, Tensor]:
-    """Like `torch.unique` on keys [E]: the sorted distinct keys [U], and the inverse index [E]."""
-    if len(keys) and (size := int(keys.max()) + 1) <= 4 * len(keys):
+    """The sorted distinct values [U] among keys or floats [E], and the inverse index [E]."""
+    if keys.is_floating_point():
+        ordered, order = keys.sort()
+    elif len(keys) and (size := int(keys.max()) + 1) <= 4 * len(keys):
         # The range of keys is small, so marking those that occur is faster than sorting.
         present = keys.new_zeros(size).index_fill_(0, keys, 1)
         return present.nonzero()[:, 0], (present.cumsum(0) - 1).index_select(0, keys)
-    ordered, order = sort_keys(keys)
-    found, group = torch.unique_consecutive(ordered, return_inverse=True)
+    else:
+        ordered, order = sort_keys(keys)
+    found, group = runs(ordered)
     return found, torch.empty_like(group).scatter_(0, order, group)
 
 
@@ -127,7 +141,7 @@ def sum_by_key(keys: Tensor, values: Tensor) -> tuple[Tensor, Tensor]:
             found, sums = map(torch.from_numpy, sorting.summed_by_key(keys.numpy(), counts.numpy()))
             return found, sums.to(values.dtype)
     ordered, order = sort_keys(keys)
-    found, group = torch.unique_consecutive(ordered, return_inverse=True)
+    found, group = runs(ordered)
     return found, sum_into(group, values.index_select(0, order), len(found))
 
 
@@ -181,7 +195,7 @@ def spans(weights: Tensor, most: int) -> list[slice]:
     """Split items into consecutive slices whose `weights` [N] each sum to about `most`."""
     if int(weights.sum()) < most:
         return [slice(0, len(weights))]
-    _, lengths = torch.unique_consecutive(weights.cumsum(0) // most, return_counts=True)
+    lengths = runs(weights.cumsum(0) // most)[1].bincount()
     return [slice(*ends) for ends in pairwise(accumulate(lengths.tolist(), initial=0))]
 
 
@@ -195,6 +209,20 @@ def join(queries: Tensor, sorted_ids: Tensor) -> tuple[Tensor, Tensor]:
     return expand_ranges(
         torch.searchsorted(sorted_ids, queries), torch.searchsorted(sorted_ids, queries, right=True)
     )
+
+
+def product(left: Tensor, right: Tensor) -> Tensor:
+    """`left @ right`, for [M, K] and [K, N] with a K of any size.
+
+    On Apple's M1 and M2, MPS gets products wrong from a K of 32,767, so there it is done in parts.
+    """
+    if left.device.type != "mps" or len(right) <= _LONGEST_MPS_PRODUCT:
+        return left @ right
+    result = left.new_zeros(len(left), right.shape[1])
+    for start in range(0, len(right), _LONGEST_MPS_PRODUCT):
+        part = slice(start, start + _LONGEST_MPS_PRODUCT)
+        result = result + left[:, part] @ right[part]
+    return result
 
 
 def ratio(numerator: Tensor, denominator: Tensor) -> Tensor:

@@ -55,7 +55,7 @@ class _TopK:
         position = kernels.arange(len(word), word) - torch.searchsorted(word, word)
         while len(word):  # Up to k candidates of each word at a time.
             in_pass = position < k
-            words, row = torch.unique_consecutive(word[in_pass], return_inverse=True)
+            words, row = kernels.runs(word[in_pass])
             candidates = best.new_zeros((len(words), k))
             candidates.index_put_((row, position[in_pass]), key[in_pass])
             best[words] = torch.cat([best[words], candidates], 1).topk(k).values

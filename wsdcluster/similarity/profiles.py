@@ -56,7 +56,7 @@ class Profiles(Storable):
             cells = table.rows * width + slot.index_select(0, table.columns) + 1
             dense.view(-1).index_copy_(0, cells, table.values)
             sides.append(torch.cat([dense[:, 1:], profiles.dense], 1))
-        result = sides[0] @ sides[1].T
+        result = kernels.product(sides[0], sides[1].T)
         _add_sparse_products(result, own, theirs, chosen=(pairs > 0) & ~common)
         return result
 

@@ -32,7 +32,7 @@ def svd_vectors(table: Table, dimensions: int, seed: int = 0, exponent: float = 
     product = table.times(transposed.times(basis))
     with one_thread():
         # The eigenvalues are the squares of the singular values S, and come in rising order.
-        squared_values, rotation = torch.linalg.eigh((basis.T @ product).cpu())
+        squared_values, rotation = torch.linalg.eigh(kernels.product(basis.T, product).cpu())
         scale = squared_values.clamp(min=0).sqrt().pow(exponent).to(device)
         vectors = (basis @ rotation.to(device) * scale).flip(1)[:, :dimensions]
     return normalize(vectors, dim=1) * (table.row_totals > 0)[:, None]

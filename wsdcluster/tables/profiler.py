@@ -79,8 +79,8 @@ class Profiler(Storable):
             # Each hierarchy has one more node, its root, which needs an entry too.
             self.topics = torch.cat([torch.cat([of_nodes, of_nodes[:1]]) for of_nodes in topics])
         keys = torch.cat([keys for _, (_, keys, _) in self._features(words)])
-        self.keys, word_counts = torch.unique(keys, return_counts=True)
-        self.rarity = (len(words.words) / word_counts).log1p().sqrt()
+        self.keys, feature = kernels.distinct(keys)
+        self.rarity = (len(words.words) / feature.bincount()).log1p().sqrt()
         return self
 
     def __call__(self, groups: Groups) -> Profiles:

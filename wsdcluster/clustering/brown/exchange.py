@@ -196,7 +196,7 @@ class Exchange:
         if not len(words):
             return self._no_moves()
         own, totals, profiles = self._labels[words], self._totals[words], self.profiles(words)
-        distinct_totals, cost_row = torch.unique(totals, return_inverse=True)
+        distinct_totals, cost_row = kernels.distinct(totals)
         sharing_costs = 2 * move_screen.sharing_cost(distinct_totals[:, None], self._mass)
         sharing_costs[:, self.classes :] = torch.inf
         targets, fit = move_screen.best_classes(

@@ -97,7 +97,7 @@ class Assignment:
     def best_classes(self, words: Tensor) -> tuple[Tensor, Tensor]:
         """Each word's best other class, and an estimate of the nats that moving there would save."""
         profiles = self._profiles_of(words)
-        totals, cost_row = torch.unique(self.profiles.row_totals[words], return_inverse=True)
+        totals, cost_row = kernels.distinct(self.profiles.row_totals[words])
         sharing_costs = self._sharing_cost(
             totals.float()[:, None], self.masses.float(), self.sizes.float()
         )

@@ -178,9 +178,7 @@ class SimilarityClass(Method):
     def _populated(self) -> "_Populated":
         counts, hierarchy = self.counts_, self.hierarchy_
         nouns = word_numbers(hierarchy, counts.words.items)[counts.dependent]
-        slots, slot = torch.unique_consecutive(
-            counts.relation * len(counts.words) + counts.head, return_inverse=True
-        )
+        slots, slot = kernels.runs(counts.relation * len(counts.words) + counts.head)
         fillers = Table.of(slot, nouns, counts.values, (len(slots), len(hierarchy.words)))
         slot_relation, relations = slots // max(1, len(counts.words)), len(counts.relations)
         by_slot = hierarchy.propagate(fillers)

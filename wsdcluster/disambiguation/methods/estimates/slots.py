@@ -5,7 +5,6 @@ Shapes: G ambiguities, K candidate heads.
 
 from dataclasses import dataclass
 
-import torch
 from torch import Tensor
 
 from wsdcluster.data.counts import Counts
@@ -37,7 +36,7 @@ class Slots:
         """`nouns` has the hierarchy's id of each word of `counts`, and `values` one per triple."""
         head, relation, _ = (ids.flatten() for ids in groups.ids(counts.words, counts.relations))
         size = len(counts.words)
-        asked = torch.unique((relation * size + head)[(head >= 0) & (relation >= 0)])
+        asked, _ = kernels.distinct((relation * size + head)[(head >= 0) & (relation >= 0)])
         rows = slot_numbers(asked, counts.head, counts.relation, size)
         fillers = Table.of(
             rows, nouns[counts.dependent], values, (len(asked), len(hierarchy.words))
