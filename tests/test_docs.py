@@ -73,7 +73,7 @@ def test_the_steps_of_the_slurm_job_run(cli, write, monkeypatch):
     job = blocks(ROOT / "docs/slurm.md", "bash")[0].replace("--classes 1000", "--classes 9")
     for output, command in re.findall(r"^step (\S+) (.*)", job, re.MULTILINE):
         cli(f"{command} -o {output} --resume")
-    assert len(wsdcluster.load("pp.safetensors").tables_) == 2
+    assert len(wsdcluster.load("parser.safetensors").tables_) == 2
 
 
 @pytest.mark.slow
