@@ -53,6 +53,8 @@ class DependencyParser(ModelWithTables):
         encoder: A Hugging Face encoder's folder or name, to fine-tune beside the LSTMs.
         epochs: Passes of an LSTM over the treebank. It makes more over a small one.
         encoder_epochs: Likewise for the encoder.
+        encoder_bfloat16: Tune and run the encoder in bfloat16 on any device that has it, such as a CPU
+            with AVX512-BF16. That takes about half the time, and may change a close decision.
         networks: How many LSTMs to train and average. By default three for a treebank of 5,000 to
             50,000 words, and otherwise one.
         word_size: The size of a word's embedding in an LSTM.
@@ -76,6 +78,7 @@ class DependencyParser(ModelWithTables):
     encoder: str | None = None
     epochs: int = 16
     encoder_epochs: int = 3
+    encoder_bfloat16: bool = False
     networks: int | None = None
     word_size: int = 96
     state_size: int = 96
@@ -197,5 +200,5 @@ class DependencyParser(ModelWithTables):
     def _tune(
         self, encoder: Pretrained, trees: Sequence[Sentence], rows: Groups, stages: Stages
     ) -> None:
-        epochs = self.encoder_epochs
-        self.networks_.tune(encoder, trees, rows, epochs, self.seed, self.device, stages)
+        epochs, bfloat16 = self.encoder_epochs, self.encoder_bfloat16
+        self.networks_.tune(encoder, trees, rows, epochs, bfloat16, self.seed, self.device, stages)

@@ -1,5 +1,6 @@
 """The training loop's steps, and what changes about them on a GPU."""
 
+from contextlib import contextmanager
 from pathlib import Path
 
 import numpy as np
@@ -8,7 +9,7 @@ import torch
 from samples import treebank, write_encoder
 from simulation import simulated
 
-from wsdcluster import Checkpoint, Disambiguator, evaluate
+from wsdcluster import Checkpoint, Disambiguator, evaluate, load
 from wsdcluster.attachment.networks import gpu, training
 from wsdcluster.attachment.networks.training import Batching, TrainingSet
 from wsdcluster.data.groups import Groups
@@ -55,21 +56,50 @@ def test_a_resumed_network_keeps_the_batches_of_the_device_that_began_it(monkeyp
 
 
 @pytest.mark.slow
-def test_an_encoder_learns_in_bfloat16_and_predicts_in_float32(monkeypatch):
+@pytest.mark.parametrize(
+    ("is_asked", "has_it", "expected"),
+    [(True, True, torch.bfloat16), (True, False, torch.float32), (False, True, torch.float32)],
+)
+def test_a_cpu_uses_bfloat16_only_if_asked_and_able(
+    monkeypatch, caplog, is_asked, has_it, expected
+):
+    monkeypatch.setattr(gpu, "has_bfloat16", lambda device: has_it)
+    tuned = model(
+        ["sentences"], write_encoder("encoder"), encoder_epochs=15, encoder_bfloat16=is_asked
+    )
+    with encoder_precisions() as seen:
+        tuned.fit(treebank=text_source(treebank())).save("model")
+        gold = text_source(treebank(60, seed=1))
+        assert evaluate(load("model"), gold)["all_pps_with_noun"] > 0.95
+    assert seen == {(True, expected), (False, expected)}
+    assert ("cannot use bfloat16" in caplog.text) == (is_asked and not has_it)
+
+
+@pytest.mark.slow
+def test_on_cuda_an_encoder_learns_in_bfloat16_and_predicts_in_float32(monkeypatch):
+    monkeypatch.setattr(gpu, "has_bfloat16", lambda device: True)
+    monkeypatch.setattr(torch, "autocast", lambda _, dtype, real=torch.autocast: real("cpu", dtype))
+    monkeypatch.setattr(Batching, "planned", lambda *_: (1, 1))
+    tuned = model(["sentences"], write_encoder("encoder"), device="cuda")
+    with simulated(), encoder_precisions() as seen:
+        tuned.fit(treebank=text_source(treebank(20)))
+        assert (True, torch.bfloat16) in seen and (True, torch.float32) not in seen
+        seen.clear()
+        tuned.attach("We eat the pizza with her fork.")
+    assert seen == {(False, torch.float32)}
+
+
+@contextmanager
+def encoder_precisions():
+    """Yields a set that gets each pair of whether the encoder trains and the type of its products."""
     seen = set()
 
     def record(module, inputs, output):
         if isinstance(module, torch.nn.Linear) and module.weight.shape == (16, 16):
             seen.add((module.training, output.dtype))
 
-    monkeypatch.setattr(gpu, "_has_bfloat16", lambda device: True)
-    tuned = model(["sentences"], write_encoder("encoder"), encoder_epochs=15)
     with torch.nn.modules.module.register_module_forward_hook(record):
-        tuned.fit(treebank=text_source(treebank()))
-        assert (True, torch.bfloat16) in seen and (True, torch.float32) not in seen
-        seen.clear()
-        assert evaluate(tuned, text_source(treebank(60, seed=1)))["all_pps_with_noun"] > 0.95
-    assert seen == {(False, torch.float32)}
+        yield seen
 
 
 # The simulation counts one wait in clipping the gradients, because torch's C++ sees its tensors on
@@ -92,10 +122,12 @@ def test_a_step_copies_nothing_back_to_the_host(monkeypatch, network, waits_a_st
 def test_an_architecture_that_fails_in_bfloat16_is_tuned_in_float32(monkeypatch):
     from transformers import DebertaConfig, DebertaModel
 
-    monkeypatch.setattr(gpu, "_has_bfloat16", lambda device: True)
+    monkeypatch.setattr(gpu, "has_bfloat16", lambda device: True)
     monkeypatch.setattr(training, "_MIN_STEPS", 2)
     sizes = {"hidden_size": 16, "intermediate_size": 16, "num_attention_heads": 2}
     config = DebertaConfig(vocab_size=32, num_hidden_layers=1, **sizes)
     DebertaModel(config).save_pretrained(write_encoder("encoder"))
-    tuned = model(["sentences"], "encoder").fit(treebank=text_source(treebank(20)))
+    tuned = model(["sentences"], "encoder", encoder_bfloat16=True).fit(
+        treebank=text_source(treebank(20))
+    )
     assert tuned.attach("We eat the pizza with her fork.")[0].links

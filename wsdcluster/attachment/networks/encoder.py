@@ -19,7 +19,7 @@ import numpy as np
 import torch
 from torch import Tensor, nn
 
-from wsdcluster.attachment.networks import pointers
+from wsdcluster.attachment.networks import gpu, pointers
 from wsdcluster.attachment.networks.batches import Batch, Prepositions
 from wsdcluster.attachment.networks.gpu import in_few_shapes, mixed_precision, uploaded
 from wsdcluster.attachment.networks.outputs import (
@@ -43,6 +43,7 @@ from wsdcluster.attachment.networks.training import (
     train,
 )
 from wsdcluster.data.ambiguity import unmarked
+from wsdcluster.runtime.progress import log
 from wsdcluster.runtime.storage import Storable
 from wsdcluster.text.numbering import ranges
 
@@ -97,6 +98,7 @@ class Encoder(Storable):
         state: The encoder's state dict, in half precision.
         head: The state dict of the `EncoderHead`.
         inventory: The tags that it predicts, or None if it cannot tag.
+        bfloat16: Whether it predicts in bfloat16, on a device that has it.
     """
 
     config: str
@@ -104,6 +106,7 @@ class Encoder(Storable):
     state: dict[str, Tensor]
     head: dict[str, Tensor]
     inventory: TagInventory | None = None
+    bfloat16: bool = False
 
     @classmethod
     def _migrated(cls, fields: dict[str, Any]) -> dict[str, Any]:
@@ -121,14 +124,18 @@ class Encoder(Storable):
         training_set: TrainingSet,
         epochs: int,
         run: TrainingRun,
+        bfloat16: bool = False,
     ) -> "Encoder":
-        """Fine-tune `source` in place."""
+        """Fine-tune `source` in place. A GPU does so in bfloat16 even if that is not asked for."""
         seed, device = run.seed, run.device
         module, config = source.module.to(device), source.module.config
-        precision = partial(mixed_precision, device) if _can_autocast(module) else nullcontext
+        is_mixed = (bfloat16 or device.type != "cpu") and _can_autocast(module)
+        if bfloat16 and not is_mixed:
+            log.warning("This device or this encoder cannot use bfloat16: keeping to float32")
         tokenizer = source.tokenizer.backend_tokenizer.to_str()
         inventory = copy(training_set.inventory)  # As in `Recurrent.learn`.
         self = cls(config.to_json_string(use_diff=False), tokenizer, {}, {}, inventory)
+        self.bfloat16 = bfloat16 and is_mixed
         # Frozen: updating only the few words seen in training would move them from similar words.
         module.get_input_embeddings().requires_grad_(False)
         rate = _LEARNING_RATE_SCALE / (config.hidden_size * config.num_hidden_layers)
@@ -144,7 +151,7 @@ class Encoder(Storable):
             )
             parameters = [{"params": p, "lr": lr, "weight_decay": _WEIGHT_DECAY} for p, lr in rates]
             pieces = Pieces(self, training_set.examples.forms)
-            encode = _predictor(module.train(), head, pieces, precision)
+            encode = _predictor(module.train(), head, pieces, is_mixed)
 
             def loss(batch: Batch, phrases: Prepositions) -> Tensor:
                 return encode(batch).loss(phrases, _TAG_LOSS_WEIGHT)
@@ -176,7 +183,8 @@ class Encoder(Storable):
 
     def predictor(self, forms: list[str], device: torch.device) -> Callable[[Batch], Encoded]:
         """A function that runs the network on a batch whose forms index `forms`."""
-        return _predictor(self._module.to(device), self._head.to(device), Pieces(self, forms))
+        module, head = self._module.to(device), self._head.to(device)
+        return _predictor(module, head, Pieces(self, forms), self.bfloat16)
 
     @cached_property
     def _head(self) -> EncoderHead:
@@ -247,12 +255,12 @@ class Pieces:
 
 
 def _predictor(
-    module: Any, head: EncoderHead, pieces: Pieces, precision: Callable[[], Any] = nullcontext
+    module: Any, head: EncoderHead, pieces: Pieces, is_mixed: bool
 ) -> Callable[[Batch], Encoded]:
-    """`precision` is a context for the encoder alone, since bfloat16 would round the head's masks."""
+    """Mixed precision is for the encoder alone, since bfloat16 would round the head's masks."""
 
     def encode(batch: Batch) -> Encoded:
-        with precision():
+        with mixed_precision(module.device) if is_mixed else nullcontext():
             words = _word_vectors(module, pieces, batch.on_host.form, batch.on_host.length)
         return head(words.float(), batch)
 
@@ -271,6 +279,8 @@ def _word_vectors(module: Any, pieces: Pieces, forms: Tensor, lengths: Tensor) -
 @torch.no_grad()
 def _can_autocast(module: Any) -> bool:
     """Some architectures, such as the first DeBERTa, fail in mixed precision."""
+    if not gpu.has_bfloat16(module.device):
+        return False
     exists = uploaded(torch.tensor([[1] * 8, [1] * 7 + [0]], device="cpu"), module.device)
     try:
         with mixed_precision(module.device):

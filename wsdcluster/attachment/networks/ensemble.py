@@ -160,6 +160,7 @@ class NetworkEnsemble(Storable, earlier_name="Panel"):
         trees: Sequence[Sentence],
         rows: Groups,
         epochs: int,
+        bfloat16: bool,
         seed: int,
         device_name: str,
         stages: Stages,
@@ -169,7 +170,8 @@ class NetworkEnsemble(Storable, earlier_name="Panel"):
         device = device_for(device_name, training_set.examples, has_encoder=True)
         with progress("Tuning the encoder", 1) as advance:
             run = TrainingRun(seed, device, stages, advance)
-            self.encoder = stages.result(partial(Encoder.learn, source, training_set, epochs, run))
+            learn = partial(Encoder.learn, source, training_set, epochs, run, bfloat16)
+            self.encoder = stages.result(learn)
         source.release()
 
     def scores(

@@ -34,11 +34,14 @@ def _rounded_up(size: int) -> int:
 
 
 def mixed_precision(device: torch.device) -> AbstractContextManager[object]:
-    """Autocast to bfloat16, on a card that has it. Unlike float16, that needs no loss scaling."""
-    return torch.autocast(device.type, torch.bfloat16) if _has_bfloat16(device) else nullcontext()
+    """Autocast to bfloat16, on a device that has it. Unlike float16, that needs no loss scaling."""
+    return torch.autocast(device.type, torch.bfloat16) if has_bfloat16(device) else nullcontext()
 
 
-def _has_bfloat16(device: torch.device) -> bool:
+def has_bfloat16(device: torch.device) -> bool:
+    """Whether the device multiplies in bfloat16 itself. Emulating it is slower than float32."""
+    if device.type == "cpu":
+        return bool(torch.cpu._is_avx512_bf16_supported())
     return _is_running_cuda(device) and torch.cuda.get_device_capability(device) >= (8, 0)
 
 

@@ -104,6 +104,8 @@ class Combined(Method):
         sentence_epochs: Passes of the LSTM over the treebank.
         encoder_epochs: Passes of the encoder over the treebank and the labelled rows. All three
             kinds of network make more passes if there is little data.
+        encoder_bfloat16: Tune and run the encoder in bfloat16 on any device that has it, such as a CPU
+            with AVX512-BF16. That takes about half the time, and may change a close decision.
         sentence_networks: How many LSTMs to train and average. By default three for a treebank of
             5,000 to 50,000 words, and otherwise one.
         sentence_word_size: The size of a word's embedding in the LSTM.
@@ -137,6 +139,7 @@ class Combined(Method):
     epochs: int = 3
     sentence_epochs: int = added(16, before=10)
     encoder_epochs: int = added(3, before=3)
+    encoder_bfloat16: bool = added(False, before=False)
     sentence_networks: int | None = added(None, before=1)
     sentence_word_size: int = added(96, before=48)
     sentence_state_size: int = added(96, before=48)
