@@ -111,7 +111,7 @@ class PrepositionClustering(Model):
         ]
 
     def _clustering(self, counts: Counts, relation: str) -> TwoDClustering:
-        model = TwoDClustering(self.objective, relation=relation)
+        model = TwoDClustering(self.objective, n_classes=self.n_classes, relation=relation)
         model.set_params(**{name: getattr(self, name) for name in _PASSED_ON})
         if self.n_classes is not None:
             dependents, heads = model._table(counts)[0].shape
