@@ -9,7 +9,7 @@ from pathlib import Path
 
 import pytest
 import typer
-from samples import planted_text
+from samples import planted_text, small_parser
 
 import wsdcluster
 from wsdcluster import __version__, load
@@ -127,6 +127,7 @@ def test_looking_at_a_model_does_not_import_torch(cli):
 
 @pytest.mark.slow
 def test_help_is_grouped_whole_and_ends_with_an_example_that_runs(cli):
+    small_parser("parser.safetensors")
     overview = " ".join(cli("--help").stdout.split())
     for name, command in typer.main.get_command(app).commands.items():
         assert " ".join(command.short_help.split()) in overview

@@ -28,7 +28,7 @@ def test_the_original_files_need_not_be_well_formed(write):
     first, second = read(write("sample.xml", ORIGINAL))
     assert first.words == "Salt & pepper , 3 < 4 & the banks .".split()
     assert (first.senses, first.tags, first.document) == ({9: "shore"}, [], "bank.1")
-    assert (second.words, second.senses) == (["No", "bank"], {})
+    assert (second.words, second.senses) == (["No", "bank"], {1: ""})  # For an answer key.
 
 
 def test_nltks_version_has_tags(write):
