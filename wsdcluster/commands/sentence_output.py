@@ -14,6 +14,7 @@ from wsdcluster.disambiguation.disambiguator import Disambiguator
 from wsdcluster.io.read_options import affecting_results
 from wsdcluster.io.sources import resolve
 from wsdcluster.runtime import processes
+from wsdcluster.runtime.collectives import gather_texts
 from wsdcluster.runtime.files import PathLike, check_output
 from wsdcluster.runtime.model_file import ModelFile
 from wsdcluster.version import __version__
@@ -79,9 +80,9 @@ def _write(
     with growing_output(job.output, settings, job.resume, job.checkpoint_every) as output:
         done = output.turns.saved.get("sentences", 0)
         for batch in output.turns.rounds(batches_of(sources, is_wanted=output.turns.is_mine)):
-            sizes = list(map(int, processes.all_texts(str(batch.size if batch else 0))))
+            sizes = list(map(int, gather_texts(str(batch.size if batch else 0))))
             first = done + 1 + sum(sizes[: processes.world()[0]])
-            for text in filter(None, processes.all_texts(as_text(batch, first) if batch else "")):
+            for text in filter(None, gather_texts(as_text(batch, first) if batch else "")):
                 if job.as_json:
                     output.write(",\n" if output.size else "[\n")
                 output.write(text)

@@ -129,7 +129,7 @@ class ShardedCounts:
     @cached_property
     def relations(self) -> Vocabulary:
         """The relations that any process has, sorted."""
-        lists = processes.all_texts("\n".join(self.own.relations))
+        lists = collectives.gather_texts("\n".join(self.own.relations))
         return Vocabulary(sorted({name for each in lists for name in each.split("\n") if name}))
 
     def table(self, relation: str | None = None) -> Table:

@@ -25,7 +25,7 @@ from wsdcluster.io.read_options import ReadOptions
 from wsdcluster.runtime import memory
 from wsdcluster.runtime.threads import prefetch_map
 from wsdcluster.text.numbering import Numbering
-from wsdcluster.text.passages import Batch, batches, passages_of
+from wsdcluster.text.passages import TextBatch, batches, passages_of
 from wsdcluster.text.splitting.choosing import rules_for
 from wsdcluster.text.splitting.first_rules import FirstRules
 from wsdcluster.text.token_arrays import Passage
@@ -65,10 +65,10 @@ class _Stretch:
         is_worth_a_file = len(self.tally) >= partial_counts.FEWEST_PAIRS_HELD
         return is_worth_a_file and memory.spare_bytes(needed) < needed
 
-    def count(self, text: Iterator[Batch], rules: FirstRules | None) -> Iterator[None]:
+    def count(self, text: Iterator[TextBatch], rules: FirstRules | None) -> Iterator[None]:
         """Take batches until it is full, and yield after each."""
 
-        def while_there_is_room() -> Iterator[Batch]:
+        def while_there_is_room() -> Iterator[TextBatch]:
             for batch in text:
                 yield batch
                 if self._lacks_room():

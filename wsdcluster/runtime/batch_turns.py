@@ -55,7 +55,7 @@ class BatchTurns:
                 "hash": None if own is None else self._hash_of_own,
                 "error": error and str(error),
             }
-            reports = list(map(json.loads, processes.all_texts(json.dumps(report))))
+            reports = _gathered(report)
             ready = next((n for n, each in enumerate(reports) if each["hash"] is None), size)
             if ready:
                 self._done, self._hash_of_done = self._done + ready, reports[ready - 1]["hash"]
@@ -77,3 +77,9 @@ class BatchTurns:
             f"{self._checkpoint.path} belongs to a run with other input. Give that input, or leave "
             "out --resume."
         )
+
+
+def _gathered(report: Any) -> list[Any]:
+    from wsdcluster.runtime.collectives import gather_texts  # Counting text needs no torch.
+
+    return list(map(json.loads, gather_texts(json.dumps(report))))

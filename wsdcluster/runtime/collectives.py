@@ -40,6 +40,11 @@ def concatenate(part: Tensor) -> Tensor:
     return part if world()[1] == 1 else torch.cat(gather(part))
 
 
+def gather_texts(own: str) -> list[str]:
+    """Every process's text, in rank order."""
+    return [own] if world()[1] == 1 else [each.decode() for each in gather_bytes(own.encode())]
+
+
 def gather_bytes(content: bytes) -> list[bytes]:
     """Every process's bytes, in rank order."""
     parts = gather(torch.from_numpy(np.frombuffer(content, dtype=np.uint8).copy()))

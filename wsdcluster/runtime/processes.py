@@ -123,15 +123,6 @@ def peer_errors_reported() -> Iterator[None]:
         ) from error
 
 
-def all_texts(own: str) -> list[str]:
-    """Every process's text, in rank order."""
-    if world()[1] == 1:
-        return [own]
-    from wsdcluster.runtime.collectives import gather_bytes
-
-    return [content.decode() for content in gather_bytes(own.encode())]
-
-
 def my_share(start: int, stop: int) -> tuple[int, int]:
     """The start and stop of this rank's slice, when a range is split evenly among the processes."""
     rank, size = world()

@@ -39,7 +39,7 @@ _SENTENCES_PER_PIECE = 2000
 
 
 @dataclass
-class Batch:
+class TextBatch:
     """Pieces of text, each with the input that it came from.
 
     They are UTF-8 bytes, because in one joined Python string a single emoji would make every
@@ -78,14 +78,14 @@ def passages(
 
 
 def passages_of(
-    text: Iterable[Batch], words: Numbering, rules: FirstRules | None
+    text: Iterable[TextBatch], words: Numbering, rules: FirstRules | None
 ) -> Iterator[Passage]:
     """A passage for each batch. The tables of the text's distinct strings last as long as the iterator."""
     lexer: Lexer | Splitter = Splitter(rules, words) if rules else Lexer(words)
     return map(lexer, prefetch_map(lambda batch: batch.runs(lexer.table), text))
 
 
-def batches(found: Sequence[Input], rules: FirstRules | None) -> Iterator[Batch]:
+def batches(found: Sequence[Input], rules: FirstRules | None) -> Iterator[TextBatch]:
     """Batches of about equal length. No word is cut, and where possible no line."""
     pieces: list[tuple[bytes, Input]] = []
     # Several processes on a host together take the working memory of one.
@@ -95,12 +95,12 @@ def batches(found: Sequence[Input], rules: FirstRules | None) -> Iterator[Batch]
     for each in found:
         for piece in chain(_pieces(each, rules), [FILE_END]):
             if length >= batch_length and (cut := _first_boundary(piece, bool(rules))):
-                yield Batch([*pieces, (piece[:cut].encode(), each)])
+                yield TextBatch([*pieces, (piece[:cut].encode(), each)])
                 pieces, length, piece = [], 0, piece[cut:]
             pieces.append((piece.encode(), each))
             length += len(piece)
     if pieces:
-        yield Batch(pieces)
+        yield TextBatch(pieces)
 
 
 def _first_boundary(piece: str, tokenize: bool) -> int:
