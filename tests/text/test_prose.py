@@ -46,6 +46,8 @@ CASES = {
     ),
     "We left the quay.They stayed.": "We left the quay . | They stayed .",
     "Mail Ann.Orn@example.org about Math.Floor now.": "Mail Ann.Orn@example.org about Math . Floor now .",
+    "See Orn.gov, a.b.org.uk or (my_cv.pdf). Go.": "See Orn.gov , a.b.org.uk or ( my_cv.pdf ) . | Go .",
+    "Stop!!! Why?! It is **so** dear ==== $$$": "Stop !!! | Why ?! | It is ** so ** dear ==== $$$",
     "It rained.&nbsp;We left.": "It rained . | We left .",
     "—Who is it? —Me. —Why? —she asked.": "— Who is it ? | — Me . | — Why ? — she asked .",
     '"Go!" she said. "Now."': '" Go ! " she said . | " Now . "',

@@ -34,7 +34,11 @@ _SUPERSCRIPTS = "⁰¹²³⁴⁵⁶⁷⁸⁹"
 _CLOSERS = "\"'”’“»«)\\]"
 _BULLETS = "•⁃‣▪●◦"
 _NOTES = rf"(?:{NOTE_MARK}|[{_SUPERSCRIPTS}†‡*]|\[[a-z]+$)"
+_NAME_ENDINGS = "com|org|net|edu|gov|pdf|docx?|xlsx?|html?|jpe?g|png|txt|csv|zip"
+_DOMAIN_OR_FILE = rf"(?<![\w.-])(?:\w[\w-]*+\.)+(?:{_NAME_ENDINGS})(?:\.[a-z]{{2}})?(?![\w-])"
+_REPEATED_MARKS = "|".join(f"[{marks}]{{2,}}" for marks in ("!?", *"*=+~$<>"))
 _OWN_TOKENS = (
+    f"{_DOMAIN_OR_FILE} | {_REPEATED_MARKS} | "
     rf"{DOTTED} | \p{{Lu}}\p{{Ll}}\.\p{{Lu}}\b | {NOTE_MARK} | \p{{L}}{{3,}}(?=[{_SUPERSCRIPTS}]) "
     r"""| \p{Hebrew}+["״]\p{Hebrew}{1,3}\b"""  # Hebrew marks an acronym with a quote.
 )
@@ -66,7 +70,7 @@ _PLAIN_WORD, _LONE_MARK = "[A-Za-z]{2,}+(?:-[A-Za-z]++)*+", r"""[—–“”‘
 _WORDS_AND_MARKS = re.compile(
     rf"(?!.*www\.){_LONE_MARK}*+(?:{_PLAIN_WORD}(?:'s\b|[.:]?'?(?![\w/]))?{_LONE_MARK}*+)++"
 )
-_WORD_OR_MARK = re.compile(rf"{_PLAIN_WORD}|'s\b|.")
+_WORD_OR_MARK = re.compile(rf"{_PLAIN_WORD}|'s\b|{_REPEATED_MARKS}|.")
 _MAY_DIVIDE = re.compile(r"""&|[.!?]["”)]?\w""")
 _LONGEST_UNLISTED_ABBREVIATION = 5
 
