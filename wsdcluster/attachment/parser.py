@@ -171,7 +171,8 @@ class DependencyParser(ModelWithTables):
         def parse(sentences: Sequence[Sentence], device: str) -> None:
             replace(run, device=device).parse(sentences)
 
-        return ModelTagger(self.words_, tag, parse, self.language, self.tokenizer_)
+        has_encoder = self.networks_.encoder is not None
+        return ModelTagger(self.words_, tag, parse, self.language, self.tokenizer_, has_encoder)
 
     def _word_features(self, trees: Sequence[Sentence]) -> tuple[Normalizer, Profiler]:
         wordnet, reading = find_wordnet(self.wordnet), ReadOptions(language=self.language)

@@ -53,6 +53,7 @@ def read_counts(
         examples: How many example sentences to keep for each triple of a tree, for `sketch`.
         where: Read only the records whose fields have these values, as in `{"bias": "left"}`.
         deduplicate: Read a repeated paragraph only once.
+        skip_bad_records: Leave out the records of text that cannot be read, and list them in a warning.
         device: Where the tagger runs: auto, cpu, cuda, cuda:N or mps.
     """
     if (markers and normalized) or (wordnet and not normalized):

@@ -143,7 +143,7 @@ def read_corpus(inputs: Inputs, **options: Any) -> Corpus:
         language: "en" by default. In Romance languages a noun is taken to come before its modifiers.
         tagger: The path of a model that was trained on a treebank, to tag text that has no tags.
             Without it, only English can be tagged.
-        tokenizer, parser, relations, where, deduplicate: As in `read_counts`.
+        tokenizer, parser, relations, where, deduplicate, skip_bad_records: As in `read_counts`.
         lowercase: Fold proper nouns, and words from tables, to lower case. Other words always are.
         ignore_trees: Use only a treebank's words and tags, so that its attachments stay ambiguous.
         device: Where the tagger runs: auto, cpu, cuda, cuda:N or mps.

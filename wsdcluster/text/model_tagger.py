@@ -30,6 +30,7 @@ class ModelTagger:
         parse: Likewise gives them lemmas and trees too, if the model is from `open_parser`.
         language: The language that the model was trained with.
         tokenizer: The version of the rules that split its text.
+        has_encoder: Whether it runs an encoder, which is far slower than an LSTM.
     """
 
     words: TreebankWords
@@ -37,6 +38,7 @@ class ModelTagger:
     parse: Callable[[Sequence[Sentence], str], None]
     language: str
     tokenizer: int
+    has_encoder: bool
 
 
 def open_tagger(path: str) -> ModelTagger:

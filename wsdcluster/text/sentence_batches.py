@@ -16,7 +16,9 @@ from wsdcluster.text.document_sentences import Paragraph, ParagraphSplitter, doc
 from wsdcluster.text.model_tagger import ModelTagger
 from wsdcluster.text.vocabulary_checks import warn_of_prefixes
 
+# A killed command repeats its last batch, so one should take only a few seconds on a CPU.
 _WORDS_AT_ONCE = 100_000
+_WORDS_WITH_AN_ENCODER = 15_000
 _CHARACTERS_PER_WORD = 5
 
 IsWanted = Callable[[list[Paragraph | Sentence]], bool]
@@ -54,7 +56,8 @@ def sentence_batches(
     annotator, tagger = Annotator.of(found, options, splitting=splitting), splitting.tagger
     split = ParagraphSplitter(splitting.rules)
     parts_of = partial(_parts, options=options, mends_pages=splitting.rules.mends_pages)
-    for number, parts in enumerate(in_batches(found, parts_of, _WORDS_AT_ONCE)):
+    words = _WORDS_WITH_AN_ENCODER if tagger and tagger.has_encoder else _WORDS_AT_ONCE
+    for number, parts in enumerate(in_batches(found, parts_of, words)):
         if is_wanted and not is_wanted([part for _, part in parts]):
             continue
         first_input, first = parts[0]
