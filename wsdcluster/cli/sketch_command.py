@@ -77,6 +77,10 @@ def sketch(
         log.warning("Nothing was counted that fits these flags.")
     if json:
         return print_json(vars(result))
+    if against:
+        log.info("`first` is %s. `other` and `second` are %s.", counts, against)
+    elif other_word:
+        log.info("The `other` columns are those of %r.", other_word)
     name = "|".join(dict.fromkeys(result.words))
     for rows in by_slot(result.collocates):
         _print_slot(name, _grouped(rows), "")

@@ -11,6 +11,7 @@ from wsdcluster.cli import flags
 from wsdcluster.cli.flags import INPUT, METHOD, flag
 from wsdcluster.cli.flags_to_config import build_config
 from wsdcluster.cli.printing import print_summary
+from wsdcluster.runtime.progress import log
 
 
 def train(
@@ -136,4 +137,8 @@ def train(
     model = train_and_save(
         config, output, config_file=configuration.config, init=init, **vars(resuming)
     )
+    if model.parser_:
+        log.info(
+            "The model holds a parser, which `evaluate` scores. The figures below are for PPs."
+        )
     print_summary(model, json)

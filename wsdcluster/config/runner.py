@@ -128,7 +128,8 @@ class _Worker:
         total = len(self._study.trials)
         waiting = [number for number in range(total) if not self._stored(number)]
         if len(waiting) < total:
-            log.info("%d of %d trials are finished already", total - len(waiting), total)
+            where = "in this folder or in a run under runs/"
+            log.info("%d of %d trials are finished already, %s", total - len(waiting), total, where)
         while waiting:
             before, waiting = (
                 len(waiting),

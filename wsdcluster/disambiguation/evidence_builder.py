@@ -61,7 +61,7 @@ class EvidenceBuilder:
         normalization = self._normalization()
         wordnet = find_wordnet(self.wordnet)
         is_english = ReadOptions(language=self.language).is_english
-        if is_english and normalization.lemmas and wordnet is None:
+        if is_english and normalization.lemmas and wordnet is None and self.wordnet != "none":
             log.warning("Without WordNet, lemmas come from suffix rules alone.")
         if normalizer is None:
             normalizer = self._normalizer(normalization, wordnet, is_english, cases, corpus)

@@ -39,7 +39,8 @@ class _Task:
         rate = (self.done - done_before) / max(1e-9, time.monotonic() - since)
         scale, unit = (2**20, " MB") if self.unit == "bytes" else (1, "")
         share = min(1, self.done / self.total) if self.total else 0
-        parts = [f"{share:.0%}" if self.total else f"{self.done / scale:,.0f}{unit}"]
+        amount = f"{self.done / scale:,.0f}{unit or ' ' + self.unit}".rstrip()
+        parts = [f"{share:.0%}" if self.total else amount]
         if unit:
             parts.append(f"{rate / scale:,.1f}{unit}/s")
         if share:

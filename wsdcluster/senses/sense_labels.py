@@ -91,8 +91,8 @@ class Labels:
             if row.context and not _shows(row.context, *concordance.sides(numbers[row.id])):
                 line = concordance.line(numbers[row.id])
                 raise InputError(
-                    f"{row.id} is now {line!r}. Give the text and the reading flags from which this "
-                    "file was made, or delete its column `context`.",
+                    f"{row.id} is now {line!r}. Give the text from which this file was made, with "
+                    "the same --tokenize and --lowercase.",
                     row.file,
                     row.line,
                 )

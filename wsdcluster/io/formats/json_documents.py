@@ -127,7 +127,7 @@ def _depth_checked(value: Any, found: Input, line: int) -> Any:
 def _invalid(found: Input, error: ValueError, line: int) -> InputError:
     if isinstance(error, InputError):
         return error
-    cause = getattr(error, "msg", error)
+    cause = str(getattr(error, "msg", error)).removesuffix(" at").removesuffix(" starting")
     return found.error(f"this is not valid JSON ({cause}). Fix it, or get a whole copy.", line)
 
 
