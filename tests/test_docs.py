@@ -77,18 +77,14 @@ def test_the_steps_of_the_slurm_job_run(cli, write, monkeypatch):
 
 
 @pytest.mark.slow
-def test_the_guides_commands_run(cli, write, monkeypatch):
-    monkeypatch.setattr("wsdcluster.attachment.networks.training._MIN_STEPS", 2)
-    write("corpus.txt", planted_text()), write("text.txt", "We eat the pizza with her fork.\n")
-    Path("UD_English-EWT").mkdir()
-    write("UD_English-EWT/en_ewt-ud-train.conllu", treebank(20))
-    write("UD_English-EWT/en_ewt-ud-dev.conllu", treebank(5, seed=1))
+def test_the_guides_commands_run(cli, monkeypatch):
+    monkeypatch.setattr("wsdcluster.attachment.networks.training._TARGET_STEPS", 2)
     for line in "".join(
         blocks(ROOT / "docs/guides.md", "sh") + blocks(ROOT / "docs/parsing.md", "sh")
     ).splitlines():
         cli(shlex.split(line)[1:])
-    assert Path("paths.txt").read_text().count("\n") == 40
-    assert "\tfork\t" in Path("parsed.conllu").read_text()
+    assert Path("paths.txt").read_text().count("\n") > 1000
+    assert "\tcake\t" in Path("parsed.conllu").read_text()
 
 
 @pytest.mark.slow
