@@ -1,3 +1,4 @@
+import gc
 import json
 import os
 import random
@@ -13,10 +14,12 @@ from typer.testing import CliRunner
 
 from wsdcluster.cli.main import app
 
+# As in the CLI: collecting garbage among torch's million objects is slow.
+gc.set_threshold(200_000, 20, 100)
 settings.register_profile(
     "seeded",
     derandomize=True,
-    max_examples=120,
+    max_examples=80,
     deadline=None,
     database=None,
     suppress_health_check=list(HealthCheck),

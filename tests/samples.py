@@ -1,6 +1,7 @@
 """Small data for the tests. All of it is generated or model-written."""
 
 import random
+from functools import cache
 from pathlib import Path
 
 import numpy as np
@@ -210,11 +211,16 @@ def senseval(sentences, senses):
 
 def small_parser(path):
     """Trained on `example:treebank`, and saved."""
+    _small_parser().save(path)
+    return path
+
+
+@cache
+def _small_parser():
     from wsdcluster import DependencyParser
 
     sizes = {"word_size": 24, "state_size": 24, "hidden_size": 24}
-    DependencyParser(wordnet="none", epochs=12, **sizes).fit("example:treebank").save(path)
-    return path
+    return DependencyParser(wordnet="none", epochs=12, **sizes).fit("example:treebank")
 
 
 def small_model(path):

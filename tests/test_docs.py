@@ -124,6 +124,7 @@ def test_the_commands_on_tables_run(cli):
 
 @pytest.mark.parametrize("page", [p for p in PAGES if blocks(p, "python")], ids=lambda p: p.name)
 def test_the_python_examples_run(page, monkeypatch, capsys):
+    monkeypatch.setattr("wsdcluster.attachment.networks.training._TARGET_STEPS", 2)
     monkeypatch.setattr(methods, "METHODS", dict(methods.METHODS))
     monkeypatch.setattr(Storable, "_classes", dict(Storable._classes))
     exec("\n".join(blocks(page, "python")), {"__name__": __name__})

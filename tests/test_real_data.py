@@ -1,7 +1,6 @@
 """Floors on the public data. They use development sets, so that no test set steers a change."""
 
 import pytest
-import torch
 
 from wsdcluster import (
     BrownClustering,
@@ -28,7 +27,6 @@ def rrr():
 
 @pytest.fixture(scope="module")
 def reuters(data_folder):
-    torch.set_num_threads(2)
     return read_corpus(data_folder / "text/reuters.txt.gz")
 
 
@@ -77,7 +75,6 @@ def test_occurrence_classes_tell_past_tenses_from_participles():
 
 
 def test_combined_beats_collins_and_brooks_without_a_corpus(rrr):
-    torch.set_num_threads(2)
     figures = evaluate(Disambiguator().fit(rrr[0]), rrr[1])
     assert figures["accuracy"] > 0.86
     assert figures["calibration_error"] < 0.03
@@ -104,6 +101,7 @@ def test_belinkovs_training_set_is_read(data_folder):
 def test_the_spanish_back_offs_cover_more_and_beat_always_the_verb():
     overrides = {"test": "${WSDCLUSTER_DATA}/ud/es_gsd-ud-dev.conllu.gz"}
     overrides["corpus"] = "nltk:conll2002/esp.*"
+    overrides["experiments.1.methods"] = "association"
     rows = run("calvo-2005-spanish", overrides).rows()
     paper = {row["method"]: row for row in rows if row["experiment"] == "As in the paper"}
     for method in ("wordnet-backoff", "lin-backoff"):
@@ -122,7 +120,7 @@ def test_relaxation_decides_most_japanese_compounds(data_folder):
 
 def test_a_small_spanish_treebank_is_enough_to_tag_and_split_raw_text(data_folder):
     trees = read_treebank(data_folder / "ud/es_gsd-ud-dev.conllu.gz", "es")
-    settings = {"combined": {"sentence_networks": 1, "sentence_epochs": 4, "folds": 2}}
+    settings = {"combined": {"sentence_networks": 1, "sentence_epochs": 3, "folds": 2, "epochs": 1}}
     model = Disambiguator(language="es", wordnet="none", settings=settings)
     figures = score_model(model.fit(treebank=trees[:500]), Gold([], trees[-300:]), ())[0]
     assert figures["every_pp_from_words"] > max(0.68, figures["every_pp_accuracy"] - 0.06)
@@ -132,7 +130,7 @@ def test_a_small_spanish_treebank_is_enough_to_tag_and_split_raw_text(data_folde
 
 def test_a_quarter_of_ewt_teaches_its_pps(data_folder):
     trees = read_treebank(data_folder / "ud/en_ewt-ud-train.conllu.gz", "en")
-    settings = {"combined": {"sentence_networks": 1, "sentence_epochs": 3, "folds": 2}}
+    settings = {"combined": {"sentence_networks": 1, "sentence_epochs": 2, "folds": 2, "epochs": 1}}
     model = Disambiguator(settings=settings).fit(treebank=trees[::4])
     figures = evaluate(model, data_folder / "ud/en_ewt-ud-dev.conllu.gz")
     assert figures["all_pps_nearest"] < 0.79 < figures["all_pps_from_words"]

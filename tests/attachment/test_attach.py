@@ -108,7 +108,7 @@ def test_the_same_seed_gives_the_same_file_at_any_thread_count():
     outputs = []
     for threads in (1, 2):
         torch.set_num_threads(threads)
-        trained(sentence_epochs=2).save(f"{threads}")
+        trained(sentence_epochs=1, folds=2).save(f"{threads}")
         outputs.append(load(f"{threads}").attach(text_source(treebank(300, seed=3))).rows())
     assert Path("1").read_bytes() == Path("2").read_bytes()
     assert outputs[0] == outputs[1]
@@ -284,6 +284,7 @@ def test_the_command_learns_from_a_treebank_and_rows_together(cli, write):
     write("trees.conllu", treebank(40))
     cli(
         "train trees.conllu example:pp-train --wordnet none --set settings.combined.sentence_epochs=1 -o m"
+        " --set settings.combined.folds=2"
     )
     assert load("m").summary()["labelled_cases"] > 150 + 40
     assert json.loads(cli("evaluate m trees.conllu --json").stdout)["all_pps_accuracy"] > 0.9

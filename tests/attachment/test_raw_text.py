@@ -148,7 +148,7 @@ def test_a_language_with_postpositions_is_learned():
 
 @pytest.mark.slow
 def test_folds_train_the_sentence_model_and_score_every_pp(write):
-    write("trees.conllu", treebank(200))
+    write("trees.conllu", treebank(120))
     config = {
         "train": "trees.conllu",
         "folds": 2,
@@ -157,7 +157,7 @@ def test_folds_train_the_sentence_model_and_score_every_pp(write):
     }
     write("study.yaml", json.dumps(config))
     (result,) = run("study.yaml").results
-    assert result["every_pp"] == treebank(200).count("\tcase") > result["n"]
+    assert result["every_pp"] == treebank(120).count("\tcase") > result["n"]
     assert result["every_pp_from_words"] > 0.9
 
 

@@ -13,7 +13,7 @@ from pathlib import Path
 
 import pytest
 import torch
-from samples import bank_sentences, bank_tables, planted_text, small_model, small_parser
+from samples import bank_sentences, bank_tables, planted_text, small_model
 
 from wsdcluster import ResourceError, export_model, load
 from wsdcluster.data.word_classes import classes_of
@@ -79,22 +79,11 @@ def inputs(scratch_folder_and_one_thread, write):
     write("text", planted_text(classes=9, size=150, lines=1500))
 
 
-@pytest.mark.parametrize(
-    "command", ["count text --window 2 --ignore-lines", "thesaurus text --top-k 5"]
-)
-def test_two_processes_give_the_same_file_as_one(cli, command):
+def test_two_processes_give_the_same_file_as_one(cli):
+    command = "count text --window 2 --ignore-lines"
     alone = cli(f"{command} --device cpu -o one")
     assert torchrun(f"{command} --device cpu -o two").stdout == alone.stdout
     assert Path("two").read_bytes() == Path("one").read_bytes()
-
-
-def test_two_processes_parse_and_count_as_one_does(cli, write):
-    write("worker.py", f"{SMALL_BATCHES}\n{WORKER}")
-    command = f"count example:stories --parser {small_parser('parser')} --deduplicate --device cpu"
-    cli(f"{command} -o one")
-    torchrun(f"{command} -o two")
-    for suffix in ("", ".examples"):
-        assert Path(f"two{suffix}").read_bytes() == Path(f"one{suffix}").read_bytes()
 
 
 COMMANDS = [
@@ -126,13 +115,15 @@ exchange = model.Exchange
 model.Exchange = lambda table, *rest: held.append(len(table.values) / table.cells) or exchange(table, *rest)
 for number, command in enumerate(json.load(open("commands"))):
     app([*command.split(), "-o", f"several{number}"], standalone_mode=False)
+"""
+AFTER_CLUSTERING = """
 app(["predict", f"several{number}", "example:pp-test"], standalone_mode=False)
 assert 0.25 < held[0] < 0.42, held
 """
 
 
 def test_three_processes_each_hold_a_third_and_find_the_same_classes(cli, write):
-    write("worker.py", SEVERAL), write("commands", json.dumps(COMMANDS))
+    write("worker.py", SEVERAL + AFTER_CLUSTERING), write("commands", json.dumps(COMMANDS))
     write("text2", planted_text(seed=1).upper()), write("tiny", "a b c\n")
     write("tagged", "ate/VBD pizza/NN with/IN forks/NNS\nsat/VBD in/IN town/NN\n" * 30)
     Path("text.gz").write_bytes(gzip.compress(Path("text").read_bytes()))
@@ -264,20 +255,17 @@ def test_what_gloo_prints_on_joining_stays_out_of_the_results(monkeypatch, capfd
     assert capfd.readouterr().out == "result"
 
 
-@pytest.mark.parametrize("command", ["parse model", "attach model --json"])
-def test_three_processes_write_the_sentences_of_one(cli, write, monkeypatch, command):
-    small_model("model")
+def test_three_processes_parse_tag_and_compare_words_as_one_does(cli, write, monkeypatch):
+    small_model("model"), bank_tables()[0].save("table")
+    write("banks", "".join(" ".join(words) + "\n" for words in bank_sentences()[0]))
+    commands = ["parse model example:stories", "attach model example:stories --json"]
+    commands += ["tag banks --words bank --table table", "thesaurus text --top-k 5"]
+    commands.append("count example:stories --parser model --deduplicate")
+    write("worker.py", SMALL_BATCHES + SEVERAL), write("commands", json.dumps(commands))
     monkeypatch.setattr(sentence_batches, "_WORDS_AT_ONCE", 900)
-    write("worker.py", SMALL_BATCHES + WORKER)
-    done = torchrun(f"{command} example:stories -o shared", workers=3)
-    assert Path("shared").read_text() == cli(f"{command} example:stories").stdout
-    assert done.stderr.count("200 documents") == 1
-
-
-def test_two_processes_find_the_senses_of_one(cli, write):
-    write("text", "".join(" ".join(words) + "\n" for words in bank_sentences()[0]))
-    bank_tables()[0].save("table")
-    write("worker.py", SMALL_BATCHES + WORKER)
-    command = "tag text --words bank --table table -o"
-    assert torchrun(f"{command} shared").stdout == cli(f"{command} alone").stdout
-    assert Path("shared").read_bytes() == Path("alone").read_bytes()
+    done = torchrun("", workers=3)
+    assert done.stdout == "".join(cli(f"{x} -o one{n}").stdout for n, x in enumerate(commands))
+    assert done.stderr.count("200 documents") == 3
+    assert Path("several4.examples").read_bytes() == Path("one4.examples").read_bytes()
+    for number in range(len(commands)):
+        assert Path(f"several{number}").read_bytes() == Path(f"one{number}").read_bytes()

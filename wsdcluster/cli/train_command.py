@@ -137,7 +137,7 @@ def train(
     model = train_and_save(
         config, output, config_file=configuration.config, init=init, **vars(resuming)
     )
-    if model.parser_:
+    if model is not None and model.parser_:  # Under torchrun only one process has it.
         log.info(
             "The model holds a parser, which `evaluate` scores. The figures below are for PPs."
         )

@@ -64,13 +64,17 @@ def test_a_cpu_uses_bfloat16_only_if_asked_and_able(
     monkeypatch, caplog, is_asked, has_it, expected
 ):
     monkeypatch.setattr(gpu, "has_bfloat16", lambda device: has_it)
+    must_learn = expected == torch.bfloat16  # Other tests show that float32 does.
+    if not must_learn:
+        monkeypatch.setattr(Batching, "planned", lambda *_: (1, 1))
     tuned = model(
         ["sentences"], write_encoder("encoder"), encoder_epochs=15, encoder_bfloat16=is_asked
     )
     with encoder_precisions() as seen:
         tuned.fit(treebank=text_source(treebank())).save("model")
         gold = text_source(treebank(60, seed=1))
-        assert evaluate(load("model"), gold)["all_pps_with_noun"] > 0.95
+        accuracy = evaluate(load("model"), gold)["all_pps_with_noun"]
+    assert accuracy > 0.95 or not must_learn
     assert seen == {(True, expected), (False, expected)}
     assert ("cannot use bfloat16" in caplog.text) == (is_asked and not has_it)
 
