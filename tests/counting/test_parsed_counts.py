@@ -200,3 +200,11 @@ def test_the_readers_heed_their_options(write):
     assert "eat/V" in wc.read_counts("example:pp-train", normalized=True, wordnet="none").words
     (case,) = wc.read_ambiguities(write("rows", "Eat Pizza With Ann V\n"), lowercase=True)
     assert case.words == ("eat", "pizza", "with", "ann")
+
+
+def test_where_names_the_other_spellings_that_it_leaves_out(cli, write):
+    sides = ["left", "Left", "Left", "left.", "right"]
+    write("d.jsonl", "".join(f'{{"side": "{x}", "text": "we go home"}}\n' for x in sides))
+    done = cli("count d.jsonl --where side=left -o counts --json")
+    assert json.loads(done.stdout)["total_count"] == 2
+    assert [done.stderr.count(f"leaves out side={x}.") for x in sides[2:]] == [1, 1, 0]

@@ -1,9 +1,11 @@
 """The option `where`: reading only the records whose fields have certain values."""
 
+import unicodedata
 from collections.abc import Callable, Collection, Mapping, Sequence
 from typing import Any
 
 from wsdcluster.errors import SettingError, did_you_mean
+from wsdcluster.runtime.progress import log
 
 Where = str | Sequence[str] | Mapping[str, Any] | None
 _VALUES_SHOWN = 20
@@ -14,6 +16,11 @@ def value_text(value: Any) -> str:
     if isinstance(value, bool) or value in ("True", "False", "TRUE", "FALSE"):
         return str(value).lower()
     return str(int(value) if isinstance(value, float) and value.is_integer() else value).strip()
+
+
+def plainly_spelled(name: str) -> str:
+    """The same for names that differ only in case, width or outer punctuation."""
+    return unicodedata.normalize("NFKC", name).casefold().strip(" .,;:!")
 
 
 def wanted_values(where: Where) -> dict[str, set[str]]:
@@ -38,17 +45,30 @@ class RecordFilter:
         self.fields_seen: set[str] = set()
         self._values_seen: dict[str, set[str]] = {field: set() for field in self.wanted}
         self._has_matched = False
+        self._plain = {k: set(map(plainly_spelled, values)) for k, values in self.wanted.items()}
+        self._variants: set[tuple[str, str]] = set()
 
     def accepts(self, values_of: Callable[[str], Collection[str]]) -> bool:
         """A field that holds a list matches if any of its items does."""
         matches = True
         for field, wanted in self.wanted.items():
             values = values_of(field)
-            matches &= not wanted.isdisjoint(values)
+            if wanted.isdisjoint(values):
+                matches = False
+                self._warn_of_variants(field, values)
             if len(self._values_seen[field]) < _VALUES_SHOWN:
                 self._values_seen[field].update(values)
         self._has_matched |= matches
         return matches
+
+    def _warn_of_variants(self, field: str, values: Collection[str]) -> None:
+        for value in values:
+            if (
+                plainly_spelled(value) in self._plain[field]
+                and (field, value) not in self._variants
+            ):
+                self._variants.add((field, value))
+                log.warning("--where leaves out %s=%s. To read those too, repeat it.", field, value)
 
     def require_a_match(self) -> None:
         if self._has_matched:

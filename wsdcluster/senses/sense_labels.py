@@ -15,6 +15,7 @@ from wsdcluster.io.formats import senseval
 from wsdcluster.io.formats.label_files import GivenLabel, has_ids, read_label_file
 from wsdcluster.io.input_format import Sample
 from wsdcluster.io.read_options import ReadOptions
+from wsdcluster.io.record_filter import plainly_spelled
 from wsdcluster.io.sources import Inputs, resolve
 from wsdcluster.runtime.progress import log
 from wsdcluster.senses.concordance import Concordance
@@ -60,7 +61,7 @@ class Labels:
         """Labels that differ only in case or punctuation are most likely one sense."""
         variants: dict[str, dict[str, None]] = {}
         for row in self.by_id:
-            variants.setdefault(row.label.casefold().strip(" .,;:!"), {})[row.label] = None
+            variants.setdefault(plainly_spelled(row.label), {})[row.label] = None
         for names in (names for names in variants.values() if len(names) > 1):
             log.warning(
                 "%s count as different senses. Spell them alike.", " and ".join(map(repr, names))
