@@ -12,6 +12,7 @@ _MIN_PROBABILITY = 1e-30
 # Taken from the log probability of every root, so that the best tree has as few as it can: one.
 # (Stanojević and Cohen, 2021)
 _ROOT_PENALTY = 1e6
+_MAX_ROOTS_TRIED = 4  # The search with that penalty takes about as long as so many with a given root.
 
 
 def best_trees(probabilities: np.ndarray, lengths: np.ndarray) -> np.ndarray:
@@ -32,15 +33,29 @@ def best_trees(probabilities: np.ndarray, lengths: np.ndarray) -> np.ndarray:
 
 
 def _best_tree(probabilities: np.ndarray) -> np.ndarray:
+    """Each word is tried as the root, until none that is left could give a better tree."""
     size = len(probabilities)
     logs = np.log(probabilities.astype(np.float64).clip(min=_MIN_PROBABILITY))
-    scores = np.column_stack([logs, logs.diagonal()])  # The last head stands above the root.
-    np.fill_diagonal(scores, -np.inf)
-    heads = _best_arborescence(scores)
-    if (heads == size).sum() > 1:  # The penalty makes the search longer, so it comes second.
-        scores[:, size] -= _ROOT_PENALTY
-        heads = _best_arborescence(scores)
-    return np.where(heads == size, np.arange(size), heads)
+    as_root = logs.diagonal().copy()
+    np.fill_diagonal(logs, -np.inf)
+    best_arcs = logs.max(1)
+    upper_bounds = best_arcs.sum() - best_arcs + as_root
+    best_score, best_heads = -np.inf, np.arange(size)
+    for root in np.argsort(-upper_bounds, kind="stable")[:_MAX_ROOTS_TRIED]:
+        if upper_bounds[root] <= best_score:
+            return best_heads
+        only_root = np.where(np.arange(size) == root, 0, -_ROOT_PENALTY)
+        heads = _with_roots(logs, only_root)
+        score = np.where(heads == np.arange(size), as_root, logs[np.arange(size), heads]).sum()
+        if score > best_score:
+            best_score, best_heads = score, heads
+    return _with_roots(logs, as_root - _ROOT_PENALTY)
+
+
+def _with_roots(logs: np.ndarray, as_root: np.ndarray) -> np.ndarray:
+    """[N] the best heads, given the scores of the arcs [N, N] and of each word as a root [N]."""
+    heads = _best_arborescence(np.column_stack([logs, as_root]))
+    return np.where(heads == len(logs), np.arange(len(logs)), heads)
 
 
 def _best_arborescence(scores: np.ndarray) -> np.ndarray:

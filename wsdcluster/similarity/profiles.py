@@ -40,7 +40,7 @@ class Profiles(Storable):
 
     def similarities(self, other: "Profiles") -> Tensor:
         """[own words, other's words] dot products, over the sparse and the dense part together."""
-        own, theirs = self.sparse, other.sparse
+        own, theirs = _without_unused_columns(self.sparse, other.sparse)
         features = own.shape[1]
         # For each feature, the pairs of words that both have it.
         pairs = own.columns.bincount(minlength=features)
@@ -49,8 +49,8 @@ class Profiles(Storable):
         common = pairs * _SPARSE_COST > own.shape[0] * theirs.shape[0]
         slot = torch.where(common, common.cumsum(0) - 1, -1)
         sides = []
-        for profiles in (self, other):
-            table, width = profiles.sparse, int(common.sum()) + 1
+        for profiles, table in ((self, own), (other, theirs)):
+            width = int(common.sum()) + 1
             dense = table.values.new_zeros((table.shape[0], width))
             # All other features land in column 0, which is dropped.
             cells = table.rows * width + slot.index_select(0, table.columns) + 1
@@ -59,6 +59,18 @@ class Profiles(Storable):
         result = kernels.product(sides[0], sides[1].T)
         _add_sparse_products(result, own, theirs, chosen=(pairs > 0) & ~common)
         return result
+
+
+def _without_unused_columns(left: Table, right: Table) -> tuple[Table, Table]:
+    """For a few words, most of the time would otherwise go to features that none of them has."""
+    if 4 * (len(left.columns) + len(right.columns)) > left.shape[1]:
+        return left, right
+    used, columns = kernels.distinct(torch.cat([left.columns, right.columns]))
+    of_left, of_right = columns.split([len(left.columns), len(right.columns)])
+    return (
+        Table(left.rows, of_left, left.values, (left.shape[0], len(used))),
+        Table(right.rows, of_right, right.values, (right.shape[0], len(used))),
+    )
 
 
 def _add_sparse_products(result: Tensor, left: Table, right: Table, chosen: Tensor) -> None:

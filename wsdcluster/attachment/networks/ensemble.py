@@ -41,8 +41,8 @@ from wsdcluster.text import pps
 from wsdcluster.text.normalize import Normalizer
 from wsdcluster.text.pps import PP, ScoredPP
 
-_WORDS_AT_ONCE = 1500  # In a batch for prediction on the CPU.
-_GPU_BATCH_FACTOR = 10
+_WORDS_AT_ONCE = 3000  # In a batch for prediction on the CPU.
+_GPU_BATCH_FACTOR = 5
 # With fewer words, the device `auto` stays on the CPU.
 _MIN_WORDS_FOR_GPU = 20_000
 _MIN_WORDS_FOR_GPU_WITH_ENCODER = 1000

@@ -78,6 +78,8 @@ def predict(members: Sequence[Member], batch: Batch, finds_pps: bool, parses: bo
     weights, encoded = [weight for weight, _ in members], [run(batch) for _, run in members]
 
     def mixed(outputs: Iterable[Tensor]) -> Tensor:
+        if len(members) == 1:  # Its weight is 1.
+            return next(iter(outputs))
         return torch.stack([w * output for w, output in zip(weights, outputs, strict=True)]).sum(0)
 
     of_tags = [logs for each in encoded if (logs := each.tagging.log_probabilities) is not None]
