@@ -9,14 +9,12 @@ from typing import Protocol
 
 from wsdcluster.attachment.networks.embedding_cache import EmbeddingCache
 from wsdcluster.attachment.networks.ensemble import NetworkEnsemble, TextScores
-from wsdcluster.attachment.tree_decoding import ROOT, Tree, TreeDecoder
+from wsdcluster.attachment.tree_decoding import ROOT, UNSPECIFIED, Tree, TreeDecoder
 from wsdcluster.data.sentence import Sentence
 from wsdcluster.runtime.device import in_parallel
 from wsdcluster.text.pieces import pieces, take_tags
 from wsdcluster.text.pps import PP, ScoredPP
 from wsdcluster.text.treebank_words import TreebankWords
-
-_BETWEEN_PIECES = "dep"  # Universal Dependencies' name for a relation that is not known.
 
 
 class Rescorer(Protocol):
@@ -58,7 +56,7 @@ class Analysis:
             return
         root = self.heads.index(-1)
         self.heads += [root if head < 0 else head + offset for head in tree.heads]
-        self.relations += [_BETWEEN_PIECES if name == ROOT else name for name in tree.relations]
+        self.relations += [UNSPECIFIED if name == ROOT else name for name in tree.relations]
 
 
 @dataclass
@@ -99,12 +97,18 @@ class ParserPass:
         return phrases
 
     def analyse(
-        self, sentences: Sequence[Sentence], asked: Sequence[Sequence[PP]] = ()
+        self,
+        sentences: Sequence[Sentence],
+        asked: Sequence[Sequence[PP]] = (),
+        only_pps: bool = False,
     ) -> list[Analysis]:
-        """Find each sentence's PPs and its tree, and in the same pass `answer` any that are asked."""
+        """Find each sentence's PPs and its tree, and in the same pass `answer` any that are asked.
+
+        `only_pps` gives the same PPs sooner, without the other relations.
+        """
         analyses, origins, scores = self._scored(sentences, asked, finds=True)
         self.rescore(scores.sentences, scores.found)
-        trees = self._trees(scores)
+        trees = self._trees(scores, only_pps)
         for at, (number, offset) in enumerate(origins):
             phrases = trees[at].phrases if trees else scores.found[at]
             analyses[number].phrases += [phrase.shifted(offset) for phrase in phrases]
@@ -134,7 +138,8 @@ class ParserPass:
         answers = self.answer(parsed, [own for own in given if own is not None])
         self.rescore(parsed, answers)
         revised = iter(answers)
-        found = iter(self.analyse([sentence for sentence, own in pairs if own is None]))
+        unparsed = [sentence for sentence, own in pairs if own is None]
+        found = iter(self.analyse(unparsed, only_pps=True))
         return [next(found).phrases if own is None else next(revised) for own in given]
 
     def _scored(
@@ -157,9 +162,9 @@ class ParserPass:
             take_tags(sentence, [piece for _, piece in own])
         return analyses, origins, scores
 
-    def _trees(self, scores: TextScores) -> dict[int, Tree]:
+    def _trees(self, scores: TextScores, only_pps: bool) -> dict[int, Tree]:
         """The tree of each piece by its number, or nothing if the networks cannot parse."""
-        decode = TreeDecoder(self.networks.relations)
+        decode = TreeDecoder(self.networks.relations, only_pps)
 
         def of_batch(number: int) -> list[tuple[int, Tree]]:
             batch, tree_scores = scores.batches[number]

@@ -19,11 +19,13 @@ from wsdcluster.text.pps import ScoredPP
 from wsdcluster.text.subtrees import extents
 
 ROOT = "root"
+UNSPECIFIED = "dep"  # Universal Dependencies' name for a relation that is not known.
 _MIN_SHARE_OF_ARCS = (
     1e-4  # What a PP leaves to its noun's other arcs, in case its heads fit no tree.
 )
+_KINDS_OF_CASE = b"PS"  # Prepositions, and subordinators such as "as" and "than".
 # The sets of relations that an arc may be held to.
-_ANY, _OF_A_PREPOSITION, _OF_A_PP = range(3)
+_ANY, _OF_A_PREPOSITION, _OF_A_PP, _NOT_CASE = range(4)
 
 
 @dataclass(slots=True)
@@ -36,12 +38,16 @@ class Tree:
 
 
 class TreeDecoder:
-    """Decodes the batches of networks that know these relations."""
+    """Decodes the batches of networks that know these relations.
 
-    def __init__(self, relations: Sequence[str]) -> None:
-        self._names = np.array([*relations, ROOT], object)
+    With `only_pps`, the arcs that cannot belong to a PP are left unnamed, which saves time.
+    """
+
+    def __init__(self, relations: Sequence[str], only_pps: bool = False) -> None:
+        self._names, self._only_pps = np.array(relations, object), only_pps
         types = [name.partition(":")[0] for name in relations]
-        sets = [types, ["case"], pps.PP_RELATIONS]  # In the order of _ANY and the others.
+        # In the order of _ANY and the others.
+        sets = [types, ["case"], pps.PP_RELATIONS, [name for name in types if name != "case"]]
         self._is_allowed = np.array([np.isin(types, each) for each in sets])
 
     def __call__(
@@ -56,16 +62,36 @@ class TreeDecoder:
         relation_sets = _add_pps(arcs, phrases, by_noun)
         heads = best_trees(arcs, lengths)
         chosen_sets = np.take_along_axis(relation_sets, heads[..., None], 2)[..., 0]
-        relations = scores.relations(heads, self._is_allowed[chosen_sets])
-        is_root = heads == np.arange(heads.shape[1])
-        head_lists = np.where(is_root, -1, heads).tolist()
-        name_lists = self._names[np.where(is_root, -1, relations)].tolist()
+        may_be_case = _may_be_case(sentences, heads.shape) | (chosen_sets == _OF_A_PREPOSITION)
+        chosen_sets[(chosen_sets == _ANY) & ~may_be_case] = _NOT_CASE
+        place = np.arange(heads.shape[1])
+        is_root, is_named = heads == place, place < lengths[:, None]
+        if self._only_pps:
+            is_named = may_be_case.copy()
+            is_named[may_be_case.nonzero()[0], heads[may_be_case]] = True
+        rows, words = (is_named & ~is_root).nonzero()
+        first, is_allowed = rows * len(place), self._is_allowed[chosen_sets[rows, words]]
+        relations = scores.relations(first + words, first + heads[rows, words], is_allowed)
+        all_names = np.array([UNSPECIFIED, ROOT], object)[is_root.astype(np.intp)]
+        all_names[rows, words] = self._names[relations]
+        head_lists, name_lists = np.where(is_root, -1, heads).tolist(), all_names.tolist()
         trees = []
         for row, (sentence, size) in enumerate(zip(sentences, lengths.tolist(), strict=True)):
             own_heads, names = head_lists[row][:size], name_lists[row][:size]
             tree = Sentence(sentence.words, kinds=sentence.kinds, heads=own_heads, relations=names)
             trees.append(Tree(own_heads, names, _pps_of(tree, by_noun[row], arcs[row])))
         return trees
+
+
+def _may_be_case(sentences: Sequence[Sentence], shape: tuple[int, ...]) -> np.ndarray:
+    """[B, T] the words whose tag or spelling lets them mark a noun, even if no PP was found there."""
+    kinds = "".join(sentence.kinds.ljust(shape[1]) for sentence in sentences)
+    found = np.isin(np.frombuffer(kinds.encode(), np.uint8), list(_KINDS_OF_CASE)).reshape(shape)
+    for row, sentence in enumerate(sentences):
+        if not pps.POSSESSIVE_ENDINGS.isdisjoint(sentence.words):
+            is_ending = [word in pps.POSSESSIVE_ENDINGS for word in sentence.words]
+            found[row, : len(is_ending)] |= is_ending
+    return found
 
 
 def _by_noun(phrases: list[ScoredPP], kinds: str, arcs: np.ndarray) -> dict[int, ScoredPP]:

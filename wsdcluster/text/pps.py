@@ -24,7 +24,7 @@ from wsdcluster.text.subtrees import Extent
 NOMINAL = "NMOQ$"
 VERBAL = "VB"
 PP_RELATIONS = ("obl", "nmod")
-_POSSESSIVE_ENDINGS = ("'s", "'", "’s", "’", "s")
+POSSESSIVE_ENDINGS = {"'s", "'", "’s", "’", "s"}
 _MAX_NOUN_CANDIDATES = 4
 _MAX_WORDS_TO_A_CANDIDATE = 150
 
@@ -127,7 +127,7 @@ def case_markers(sentence: Sentence) -> list[PP]:
         if relation != "case" and not relation.startswith("case:"):
             continue
         noun = heads[at]
-        is_possessive = sentence.kinds[at] != "P" and sentence.words[at] in _POSSESSIVE_ENDINGS
+        is_possessive = sentence.kinds[at] != "P" and sentence.words[at] in POSSESSIVE_ENDINGS
         if noun >= 0 and not is_possessive:
             modifies = relations[noun].partition(":")[0] in PP_RELATIONS and heads[noun] >= 0
             found.append(PP(at, noun, heads[noun] if modifies else None))

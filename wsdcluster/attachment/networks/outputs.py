@@ -7,6 +7,7 @@ Shapes: B sentences, T words in each, D dimensions of a word's vector.
 
 from collections.abc import Callable
 from dataclasses import dataclass
+from functools import partial
 
 from torch import Tensor, nn
 from torch.nn.functional import cross_entropy
@@ -15,6 +16,7 @@ from wsdcluster.attachment.networks.batches import UNKNOWN, Batch, Prepositions
 from wsdcluster.attachment.networks.pointers import PointerLayers, Pointers
 from wsdcluster.attachment.networks.tagging import IMPOSSIBLE, Tagging
 from wsdcluster.attachment.networks.tree_layers import ArcLayer, RelationLayer
+from wsdcluster.runtime import kernels
 
 # In the loss, beside 1 for the heads of PPs.
 _NOUN_LOSS_WEIGHT = 0.5
@@ -87,12 +89,10 @@ class Encoded:
             self._arcs = self.layers.arcs(self.vectors, self.batch.length)
         return self._arcs
 
-    def relation_scorer(self) -> Callable[[Tensor], Tensor]:
-        """A function from the words' heads [B, T] to the logits of their relations."""
-        layer = self.layers.relations
-        assert layer is not None
-        projected = layer.projection(self.vectors)
-        return lambda heads: layer(projected, heads)
+    def relation_scorer(self) -> Callable[[Tensor, Tensor], Tensor]:
+        """A function from arcs to the logits of their relations, as in `RelationLayer.forward`."""
+        assert self.layers.relations is not None
+        return partial(self.layers.relations, self.vectors.flatten(0, 1))
 
     def pointers(self, phrases: Prepositions) -> Pointers:
         kinds = self.tagging.kinds.argmax(2)
@@ -105,7 +105,9 @@ class Encoded:
         total = _mean_loss(pointers.governors(phrases.noun.clamp(min=0)), phrases.governor)
         total = total + _NOUN_LOSS_WEIGHT * _mean_loss(pointers.nouns(), nouns)
         if self.layers.relations:
-            relations = self.relation_scorer()(batch.head.clamp(min=0))
+            words = kernels.arange(batch.head.numel(), batch.head).view_as(batch.head)
+            heads = words[:, :1] + batch.head.clamp(min=0)
+            relations = self.relation_scorer()(words.flatten(), heads.flatten())
             total = total + _ARC_LOSS_WEIGHT * _mean_loss(self.arcs, batch.head)
             total = total + _RELATION_LOSS_WEIGHT * _mean_loss(relations, batch.relation)
         if self.tagging.logits is not None:

@@ -50,17 +50,20 @@ class TreeScores:
     """
 
     arcs: np.ndarray
-    relation_scorers: list[tuple[float, Callable[[Tensor], Tensor]]]
+    relation_scorers: list[tuple[float, Callable[[Tensor, Tensor], Tensor]]]
     device: torch.device
 
     @torch.no_grad()
-    def relations(self, heads: np.ndarray, is_allowed: np.ndarray) -> np.ndarray:
-        """[B, T] the likeliest relation to each of the `heads`, if any that `is_allowed` [B, T, R]."""
-        on_device = uploaded(torch.from_numpy(heads), self.device)
+    def relations(self, words: np.ndarray, heads: np.ndarray, is_allowed: np.ndarray) -> np.ndarray:
+        """[N] the likeliest relation of each arc, if any that `is_allowed` [N, R].
+
+        `words` and `heads` [N] number the batch's B * T places.
+        """
+        arcs = [uploaded(torch.from_numpy(ends), self.device) for ends in (words, heads)]
         logits = IMPOSSIBLE * uploaded(torch.from_numpy(~is_allowed), self.device)
         for weight, score in self.relation_scorers:
-            logits = logits + weight * score(on_device)
-        return logits.argmax(2).cpu().numpy()
+            logits = logits + weight * score(*arcs)
+        return logits.argmax(1).cpu().numpy()
 
 
 @dataclass

@@ -8,7 +8,7 @@ Shapes: B sentences, T words in each, D dimensions of a word's vector, R relatio
 
 import torch
 from torch import Tensor, nn
-from torch.nn.functional import gelu
+from torch.nn.functional import gelu, linear
 
 from wsdcluster.attachment.networks.tagging import IMPOSSIBLE
 from wsdcluster.runtime import kernels
@@ -51,8 +51,8 @@ class ArcLayer(nn.Module):
 class RelationLayer(nn.Module):
     """Names the arc from each word to a given head. Its parts' names are part of the file format.
 
-    The hidden layer sees the word, its head, their product, and where the head stands. `projection`
-    does not depend on the heads, so it is applied before the tree is decoded, and `forward` after.
+    The hidden layer sees the word, its head, their product, and where the head stands. The first
+    half of `projection` is for the word, and the second for its head.
     """
 
     def __init__(self, width: int, size: int, relations: int) -> None:
@@ -62,12 +62,14 @@ class RelationLayer(nn.Module):
         self.output = nn.Linear(size, relations)
         nn.init.normal_(self.offset.weight, std=0.1)
 
-    def forward(self, projected: Tensor, heads: Tensor) -> Tensor:
-        """[B, T, R] logits, from the words' `projection` and their heads' positions [B, T]."""
-        as_dependent, as_head = projected.chunk(2, 2)
-        of_head = as_head.gather(1, heads[..., None].expand_as(as_head))
-        (own_added, own_factor), (added, factor) = as_dependent.chunk(2, 2), of_head.chunk(2, 2)
-        offset = heads - kernels.arange(heads.shape[1], heads)
+    def forward(self, vectors: Tensor, words: Tensor, heads: Tensor) -> Tensor:
+        """[N, R] logits of the arcs from `words` [N] to `heads` [N], which index `vectors` [B * T, D]."""
+        halves = zip(self.projection.weight.chunk(2), self.projection.bias.chunk(2), strict=True)
+        (own_added, own_factor), (added, factor) = (
+            linear(vectors.index_select(0, at), *half).chunk(2, 1)
+            for at, half in zip((words, heads), halves, strict=True)
+        )
+        offset = heads - words
         offset = offset.clamp(-_MAX_RELATION_OFFSET, _MAX_RELATION_OFFSET) + _MAX_RELATION_OFFSET
         hidden = torch.addcmul(own_added + added, own_factor, factor) + self.offset(offset)
         return self.output(gelu(hidden))

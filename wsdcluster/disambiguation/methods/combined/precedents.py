@@ -12,6 +12,7 @@ Shapes: N pairs to score, M precedents, L layout features.
 
 from collections.abc import Iterator
 from dataclasses import dataclass
+from functools import cached_property
 
 import torch
 from torch import Tensor
@@ -125,15 +126,27 @@ class Precedents(Storable):
         relations, sizes = self.relation.unique(return_counts=True)
         return relations[sizes.argsort(descending=True, stable=True)].tolist()
 
+    def _known_words(self, own: Tensor, slot: int) -> tuple[Profiles, Tensor]:
+        """The profiles of the distinct words in a slot of one relation's precedents, and each one's row."""
+        key = int(own[0]), slot
+        if key not in self._known:
+            words, rows = self.words[own, slot].unique(return_inverse=True)
+            self._known[key] = self.profiles.select(words), rows
+        return self._known[key]
+
+    @cached_property
+    def _known(self) -> dict[tuple[int, int], tuple[Profiles, Tensor]]:
+        return {}  # Every batch of a long text asks for the same ones.
+
     def _kernel(
         self, own: Tensor, profiles: Profiles, words: Tensor, layout: Tensor
     ) -> Iterator[Tensor]:
         """The kernel matrix of the given pairs by the precedents `own`, in blocks of rows."""
         factors = []
         for slot in range(3):
-            known, known_at = self.words[own, slot].unique(return_inverse=True)
+            known, known_at = self._known_words(own, slot)
             asked, asked_at = words[:, slot].unique(return_inverse=True)
-            similar = profiles.select(asked).similarities(self.profiles.select(known))
+            similar = profiles.select(asked).similarities(known)
             factors.append((similar.add_(1).index_select(1, known_at), asked_at))
         # Layout features count only if they vary among the precedents. In quadruples none does.
         varying = (self.layout[own] != self.layout[own[0]]).any(0).nonzero()[:, 0].tolist()
