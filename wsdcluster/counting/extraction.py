@@ -10,6 +10,7 @@ passages, and the main thread adds up the results in order. A word's kind is its
 such as N (noun), V (verb) or B (participle). Its form is the word with a mark if it is a verb.
 """
 
+import gc
 import hashlib
 from collections import Counter
 from collections.abc import Iterator, Sequence
@@ -53,6 +54,7 @@ CONTEXT_WINDOW = 2  # Context pairs are up to this many words apart.
 CONTEXT_RELATIONS = "+1", "+2"
 # New rows are merged into the totals only when there are at least this many.
 _PENDING_CASES = 1 << 20
+_MERGE_SHARES = 7  # Odd, since the lowest bit of a form's id marks verbs.
 _PENDING_LEMMAS = _PENDING_CASES // 8
 # A preposition is a stray, such as a typing error, if it is seen less often than either of these.
 _MIN_PREPOSITION_COUNT = 3
@@ -144,6 +146,22 @@ def extract_corpus(
 
     With all relations, rare prepositions are left out unless it `keeps_strays`.
     """
+    totals, words, tags = _read(found, options)
+    gc.collect()  # The parser and its caches are large.
+    return_freed()
+    examples = _examples_of(totals)
+    corpus = _corpus_of(totals, words, tags)
+    return_freed()
+    has_trees = corpus.tree_hashes is not None and len(corpus.tree_hashes) > 0
+    corpus.has_all_relations = options.counts_all_relations and has_trees
+    if corpus.has_all_relations and not keeps_strays:
+        corpus.triples = _without_stray_prepositions(corpus.triples)
+    corpus._examples = examples
+    return corpus
+
+
+def _read(found: Sequence[Input], options: ReadOptions) -> tuple[_Totals, list[str], list[str]]:
+    """This process's totals, with the words and the tags that their ids stand for."""
     parser = open_parser(options.parser) if options.parser else None
     label = "Parsing" if parser else "Extracting"
     splitting = Splitting.of(found, options, parser)
@@ -179,15 +197,7 @@ def extract_corpus(
                 reading.reached(stage, **totals.state(), words=words[:], tags=tags[:])
     if not parser:
         annotator.warn_if_tagger_unused()
-    examples = _examples_of(totals)
-    corpus = _corpus_of(totals, words, tags)
-    return_freed()
-    has_trees = corpus.tree_hashes is not None and len(corpus.tree_hashes) > 0
-    corpus.has_all_relations = options.counts_all_relations and has_trees
-    if corpus.has_all_relations and not keeps_strays:
-        corpus.triples = _without_stray_prepositions(corpus.triples)
-    corpus._examples = examples
-    return corpus
+    return totals, words, tags
 
 
 def _parsing_jobs(
@@ -204,6 +214,7 @@ def _parsing_jobs(
     for sentences in sentence_batches(found, options, parser, is_mine, annotator.splitting):
         parser.parse([sentence for sentence in sentences if not sentence.heads], options.device)
         yield partial(replace, annotator.as_tagged(sentences), has_trees=bool(sentences))
+        return_freed()  # The totals grow in the gaps that the networks' activations leave.
 
 
 def _examples_of(totals: _Totals) -> ExampleSentences | None:
@@ -318,10 +329,20 @@ def _cases(
 
 
 def _cases_merged_if_due(parts: list[Cases]) -> list[Cases]:
-    """Merge the later parts into the first once they are as large, so total work stays near linear."""
+    """Merge the later parts into the first once they are half as large, so total work stays near linear.
+
+    It is done for a share of the dependents at a time, since the temporaries are larger than the cases.
+    """
     merged, *pending = map(len, parts)
-    is_due = sum(pending) >= max(_PENDING_CASES, merged)
-    return [Cases.joined(parts).distinct()] if is_due else parts
+    if sum(pending) < max(_PENDING_CASES, merged // 2):
+        return parts
+    share_of = [(part.dependent % _MERGE_SHARES).byte() for part in parts]
+
+    def merged_share(share: int) -> Cases:
+        rows = ((each == share).nonzero()[:, 0] for each in share_of)
+        return Cases.joined(list(map(Cases.select, parts, rows))).distinct()
+
+    return [Cases.joined(list(map(merged_share, range(_MERGE_SHARES))))]
 
 
 def _counts_merged_if_due(parts: list[Counts]) -> list[Counts]:
