@@ -12,13 +12,15 @@ from pathlib import Path
 from common import Finished, parser, wsdcluster
 
 COPIES = 10
-RARE_BELOW = 300  # Occurrences. In the news corpus this gives 40 million distinct pairs.
+SHARED_WORDS = (
+    1000  # The commonest. With the news corpus that gives about 40 million distinct pairs.
+)
 WORD = re.compile(r"([A-Za-z]+)")
 
 
 def write_copies(text: Path, path: Path) -> None:
     parts = WORD.split(text.read_text())
-    rare = {word for word, count in Counter(parts[1::2]).items() if count < RARE_BELOW}
+    rare = {word for word, _ in Counter(parts[1::2]).most_common()[SHARED_WORDS:]}
     marked = "".join(part + "\0" if part in rare else part for part in parts)
     with path.open("w") as copies:
         for number in range(COPIES):
