@@ -33,7 +33,7 @@ def tune() -> None:
     # Workers need the GIL for a moment between array operations, and would wait 5 ms each time.
     sys.setswitchinterval(0.0005)
     # Collecting garbage among torch's million objects costs a second at start-up and at exit.
-    gc.set_threshold(1_000_000, 20, 100)
+    gc.set_threshold(200_000, 20, 100)
     atexit.register(gc.freeze)
     # glibc otherwise returns each block's memory, and faulting it in again costs more than the work.
     with suppress(OSError, AttributeError, TypeError):

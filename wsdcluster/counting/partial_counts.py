@@ -138,15 +138,18 @@ class PartialCounts:
         fits = self._fits_in_memory()
         if not fits:
             self._move_to_disk()
-        words, frequencies = self._vocabulary(rename, pruning.min_count)
-        total = PackedCounts(words, frequencies, {}, is_ranked=True)
-        by_relation = self._renumbered(total, rename, fits)
+        if fits and len(self._parts) == 1 and not pruning.min_count:
+            total, by_relation = _ranked_alone(self._parts.pop().open(), rename)
+        else:
+            words, frequencies = self._vocabulary(rename, pruning.min_count)
+            total = PackedCounts(words, frequencies, {}, is_ranked=True)
+            by_relation = self._renumbered(total, rename, fits)
         most_held = None if fits else _pairs_that_fit()
         with progress("Merging counts", len(by_relation)) as advance:
             for name in list(by_relation):
                 parts = _emptying(by_relation.pop(name))
                 total.pairs[name] = renumbered_sum(
-                    parts, len(words), most_held, pruning.min_pair_count
+                    parts, len(total.words), most_held, pruning.min_pair_count
                 )
                 advance(len(total.pairs))
         return total
@@ -211,6 +214,15 @@ class PartialCounts:
                 by_relation.setdefault(name, []).append((pairs, new_ids))
             total.spelling = total.spelling or counts.spelling
         return by_relation
+
+
+def _ranked_alone(
+    counts: PackedCounts, rename: Callable[[str], str] | None
+) -> tuple[PackedCounts, dict[str, list[tuple[PairCounts, Array]]]]:
+    """What `_vocabulary` and `_renumbered` give for a single part, without looking up its words."""
+    words, new_ids, frequencies = ranked(_renamed(counts.words, rename), counts.frequencies)
+    total = PackedCounts(words, frequencies, {}, is_ranked=True, spelling=counts.spelling)
+    return total, {name: [(own, new_ids.astype(np.int32))] for name, own in counts.pairs.items()}
 
 
 def write_part(counts: PackedCounts, file: ScratchFile) -> ScratchFile:

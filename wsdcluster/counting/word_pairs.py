@@ -6,6 +6,7 @@ thread adds up the results in order. When the tally and its vocabulary fill the 
 written to a file, and counting goes on with empty ones.
 """
 
+import gc
 from collections.abc import Iterator, Sequence
 from functools import partial
 from itertools import chain, groupby, islice
@@ -121,6 +122,8 @@ def count_positions(found: Sequence[Input], window: int = 1) -> PartialCounts:
                     memory.return_freed()
                 for _ in stretch.count(chain([first], text), own_rules):
                     reading.reached(stage, **stretch.state())
+                if stretch.is_full or parts.n_pairs:
+                    gc.collect()  # The lexer's tables are large, and refer to one another.
     parts.add(stretch.counts())
     return parts
 
