@@ -174,18 +174,15 @@ def test_the_short_way_for_ordinary_units_gives_what_the_full_rules_give(monkeyp
     words = (
         "The however Walker NATO No etc bldgs approx non-approx e-mail x-rayed Mr www is".split()
     )
-    marks = ["", *",.:;?!)”", '."', '".', "),", ".)", "?”", ",”", "..", ":)"]
-    for parts in itertools.product(["", *"(“‘'\""], words, ["", "'s", "’s"], marks):
-        unit = "".join(parts)
-        assert rules.traits(unit) == rules._traits_of_any(unit), unit
-        for place in itertools.product([False, True], repeat=2):
-            assert rules.tokens(unit, *place) == rules._tokens_of_any(unit, *place), unit
+    words += "ten two Six six-B hmm qu IS re ll Dan well-etc".split()
+    marks = ["", *",.:;?!)”’…", '."', '".', "),", ".)", "?”", ",”", "..", ":)", ".,", "''"]
+    around = itertools.product(["", *"(“‘'\"[", "(“"], words, ["", "'s", "’s"], marks)
     draw, parts = random.Random(0), [*words, *marks, *"—/[]'-s"]
-    units = ["".join(draw.choices(parts, k=4)) for _ in range(5000)]
-    assert list(map(rules.traits, units)) == list(map(rules._traits_of_any, units))
-    quickly = list(map(rules.tokens, units))
+    units = [*map("".join, around), *("".join(draw.choices(parts, k=4)) for _ in range(5000))]
+    quickly = list(map(rules.traits_and_tokens, units))
     monkeypatch.setattr("wsdcluster.text.splitting.rules._WORDS_AND_MARKS", re.compile("(?!)"))
-    assert quickly == [rules._tokens_of_any(unit, False, False) for unit in units]
+    for unit, result in zip(units, quickly, strict=True):
+        assert result == (rules.traits(unit), rules.tokens(unit)), unit
 
 
 def test_no_pair_reaches_from_one_record_into_the_next(write):

@@ -71,6 +71,10 @@ class FirstRules:
             " " * (not is_first) + text + " " * (not is_last)
         )
 
+    def traits_and_tokens(self, unit: str) -> tuple[Traits, list[str]]:
+        """The tokens are those in the middle of a sentence."""
+        return self.traits(unit), self.tokens(unit)
+
     def joined(self, left: str, right: str) -> str | None:
         """The one unit that a word broken at the end of a line makes, or None."""
         return None

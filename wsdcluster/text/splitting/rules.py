@@ -58,13 +58,10 @@ _INTERJECTIONS = "hm hmm hmmm mm mmm shh pls plz thx btw tv pm km".split()
 _AFTER_A_HANGING_HYPHEN = "and or to und oder bis et ou y o en of".split()
 _BROKEN_WORD = re.compile(r"[-\xad\u2010] *\n *\w+")  # Its second half is no word.
 _SHORT = 4  # Letters.
-# Nine in ten distinct units are an ASCII word among common marks, and take a shorter way.
-_START = r"""(?P<opening>[("“‘]?)(?P<word>(?P<first>[A-Za-z]{2,}+)"""
+# Four in five distinct units are an ASCII word among common marks. Few things about the word matter.
 _ORDINARY = re.compile(
-    rf"""{_START}(?:-[A-Za-z]++)*+)(?P<possessive>['’]s)?"""
-    r"""(?P<marks>[,:;?]?(?:[)"”],?)?|(?P<stop>\.[)"”]?|[)"”]\.))"""
+    r"""([("“‘—]*+)(([A-Za-z]{2,}+)(?:-[A-Za-z]++)*+)((?:['’]s)?(?:[,:;?)"”’'…—]|\.(?!,))*+)"""
 )
-_ENDS_NOTHING = re.compile(rf"{_START}[-/—–.,'’][^&[]*[A-Za-z])(?P<marks>,?)")
 # Most of the others are such words between marks that never belong to a longer token.
 _PLAIN_WORD, _LONE_MARK = "[A-Za-z]{2,}+(?:-[A-Za-z]++)*+", r"""[—–“”‘"(),;?!/\[\]…*]"""
 _WORDS_AND_MARKS = re.compile(
@@ -73,6 +70,8 @@ _WORDS_AND_MARKS = re.compile(
 _WORD_OR_MARK = re.compile(rf"{_PLAIN_WORD}|'s\b|{_REPEATED_MARKS}|.")
 _MAY_DIVIDE = re.compile(r"""&|[.!?]["”)]?\w""")
 _LONGEST_UNLISTED_ABBREVIATION = 5
+# The marks before and after a word, and whether it is in lower case, in capitals, or starts sentences.
+_Shape = tuple[str, str, bool, bool, bool]
 
 
 class LearnedRules(FirstRules):
@@ -104,7 +103,7 @@ class LearnedRules(FirstRules):
         elision = ELISION if language.elides else ELISION_IN_NO_NAME
         self._pattern = token_pattern(f"{_OWN_TOKENS} | {elision}")
         self._may_keep_stop = self._abbreviations | languages.BEFORE_NUMBERS
-        self._traits_by_shape: dict[tuple[str, bool, bool, bool, str], Traits] = {}
+        self._by_shape: dict[_Shape, tuple[Traits, list[str], list[str]]] = {}
 
     def plain(self, text: str) -> str:
         """Also without ligatures, with ASCII's hyphen, and with a word that was broken made whole."""
@@ -127,38 +126,28 @@ class LearnedRules(FirstRules):
         ]
         return None if units == [(0, run)] else units
 
+    def traits_and_tokens(self, unit: str) -> tuple[Traits, list[str]]:
+        """An ordinary unit takes its traits, and the tokens around its word, from another of its shape."""
+        if not (ordinary := _ORDINARY.fullmatch(unit)):
+            return self.traits(unit), self.tokens(unit)
+        opening, word, first, marks = ordinary.groups()
+        if "." in marks and self._may_be_abbreviated(word):
+            return self.traits(unit), self.tokens(unit)
+        shape = opening, marks, first[0].islower(), first.isupper(), first.lower() in self._starters
+        if shape not in self._by_shape:
+            tokens = self.tokens(unit)
+            at = tokens.index(word)
+            self._by_shape[shape] = self.traits(unit), tokens[:at], tokens[at + 1 :]
+        traits, before, after = self._by_shape[shape]
+        return traits, [*before, word, *after]
+
+    def _may_be_abbreviated(self, word: str) -> bool:
+        last = word.rpartition("-")[2]
+        if last in self._may_keep_stop or word in self._may_keep_stop or len(last) == 1:
+            return True
+        return len(last) <= _LONGEST_UNLISTED_ABBREVIATION and last.lower() not in self._words
+
     def traits(self, unit: str) -> Traits:
-        if unit.isalpha() and unit.isascii() and len(unit) > 1:
-            opening, word, marks = "", unit, ""
-        elif ordinary := self._ordinary(unit) or _ENDS_NOTHING.fullmatch(unit):
-            opening, word, marks = ordinary.group("opening", "first", "marks")
-        else:
-            return self._traits_of_any(unit)
-        shape = opening, word[0].islower(), word.isupper(), word.lower() in self._starters, marks
-        if not (traits := self._traits_by_shape.get(shape)):
-            traits = self._traits_by_shape[shape] = Traits._make(
-                map(int, self._traits_of_any(unit))
-            )
-        return traits
-
-    def tokens(self, unit: str, is_first: bool = False, is_last: bool = False) -> list[str]:
-        if unit.isalpha() and unit.isascii():
-            return [unit]
-        if not (ordinary := self._ordinary(unit)):
-            return self._tokens_of_any(unit, is_first, is_last)
-        opening, word, _, possessive, marks, _ = ordinary.groups()
-        return [*opening, word, "'s", *marks] if possessive else [*opening, word, *marks]
-
-    def _ordinary(self, unit: str) -> re.Match[str] | None:
-        """The parts of a unit whose marks alone say how it ends, since its word is no abbreviation."""
-        match = _ORDINARY.fullmatch(unit)
-        if match and match["stop"]:
-            last = (word := match["word"]).rpartition("-")[2]
-            is_long = len(last) > _LONGEST_UNLISTED_ABBREVIATION and not match["possessive"]
-            return match if is_long and self._may_keep_stop.isdisjoint((last, word)) else None
-        return match
-
-    def _traits_of_any(self, unit: str) -> Traits:
         text = self.plain(unit)
         if text.isalpha():
             return Traits(End.BROKEN_WORD if unit[-1] == "\xad" else End.NONE, self._start_of(text))
@@ -171,7 +160,7 @@ class LearnedRules(FirstRules):
             end, self._start(text), may_keep_stop or bool(item) or text[:1] == "'", number
         )
 
-    def _tokens_of_any(self, unit: str, is_first: bool, is_last: bool) -> list[str]:
+    def tokens(self, unit: str, is_first: bool = False, is_last: bool = False) -> list[str]:
         text = self.plain(unit)
         if simple := SIMPLE_UNIT.fullmatch(text):  # Five times as fast.
             tokens = [part for part in simple.groups() if part]

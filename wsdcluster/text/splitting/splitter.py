@@ -12,6 +12,7 @@ parsing asks for offsets.
 Shapes: U units, T tokens.
 """
 
+from collections.abc import Iterator
 from dataclasses import dataclass
 from itertools import chain
 from typing import Any
@@ -20,7 +21,7 @@ import numpy as np
 
 from wsdcluster.text.numbering import Column, Expansions, Numbering, ranges
 from wsdcluster.text.splitting.edges import ENDS_SENTENCE, End, Start
-from wsdcluster.text.splitting.first_rules import FirstRules
+from wsdcluster.text.splitting.first_rules import FirstRules, Traits
 from wsdcluster.text.splitting.layout import SOFT_LINE_END
 from wsdcluster.text.splitting.tokens import token_spans
 from wsdcluster.text.token_arrays import END_OF_SEPARATOR, SENTENCE, Passage
@@ -71,8 +72,8 @@ class Splitter:
         keys = self._ids.items_
         self._parts: dict[str, list[tuple[int, str]]] = {}  # Of the runs that are not one unit.
         self._is_divided = Column(keys, self._divides, bool)
-        self._traits = Column(keys, self._traits_of, np.uint32)
-        self._tokens = Expansions(keys, lambda new: map(self._tokens_of, new), words.of_mostly_new)
+        self._traits = bytearray()  # For each key, a byte for each of the `Traits`.
+        self._tokens = Expansions(keys, self._tokens_of_new, words.of_mostly_new)
         self._lengths = Column(keys, len, np.int32)
         self._token_edges = Expansions(keys, lambda new: map(self._edges_of, new))
 
@@ -171,25 +172,21 @@ class Splitter:
             self._parts[key] = parts
         return key in self._parts
 
-    def _traits_of(self, key: Any) -> int:
-        """A byte for each of the `Traits`. numpy takes such a number far faster than a tuple."""
-        return int.from_bytes(self.rules.traits(key), "little") if isinstance(key, str) else 0
-
     def _traits_at(self, ids: np.ndarray) -> np.ndarray:
         """[traits, units]"""
-        return (
-            self._traits()
-            .take(ids)
-            .astype("<u4", copy=False)
-            .view(np.uint8)
-            .reshape(-1, 4)
-            .T.copy()
-        )
+        self._tokens.table()  # It also notes the traits of new keys.
+        packed = np.frombuffer(self._traits, np.uint32).take(ids)
+        return packed.view(np.uint8).reshape(-1, len(Traits._fields)).T.copy()
 
-    def _tokens_of(self, key: Any) -> list[str]:
-        if isinstance(key, str):
-            return [] if key in self._parts and not self._parts[key] else self.rules.tokens(key)
-        return self.rules.tokens(*key)
+    def _tokens_of_new(self, keys: list[Any]) -> Iterator[list[str]]:
+        for key in keys:
+            if isinstance(key, str):
+                traits, tokens = self.rules.traits_and_tokens(key)
+            else:
+                traits, tokens = Traits(End.NONE, Start.OTHER), self.rules.tokens(*key)
+            self._traits.extend(traits)
+            is_empty = key in self._parts and not self._parts[key]
+            yield [] if is_empty else tokens
 
     def _edges_of(self, key: Any) -> list[int]:
         """Each token's two offsets. After a broken word's line end they count back from -1, the end."""
@@ -197,7 +194,10 @@ class Splitter:
         if unit.isascii() and unit.isalpha():
             return [0, len(unit)]
         joint = max(unit.find("\n"), unit.find(SOFT_LINE_END))
-        edges = chain.from_iterable(token_spans(unit, self._tokens_of(key), self.rules.plain))
+        firsts, sizes, words = self._tokens.table()
+        first, size = firsts[self._ids[key]], sizes[self._ids[key]]
+        tokens = [self.words.items_[word] for word in words[first : first + size].tolist()]
+        edges = chain.from_iterable(token_spans(unit, tokens, self.rules.plain))
         return [edge - len(unit) - 1 if 0 <= joint < edge else edge for edge in edges]
 
 
