@@ -12,9 +12,8 @@ from pathlib import Path
 from common import Finished, parser, wsdcluster
 
 COPIES = 10
-SHARED_WORDS = (
-    1000  # The commonest. With the news corpus that gives about 40 million distinct pairs.
-)
+# The commonest. With the news corpus that gives about 40 million distinct pairs.
+SHARED_WORDS = 1000
 WORD = re.compile(r"([A-Za-z]+)")
 
 
