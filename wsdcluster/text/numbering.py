@@ -6,7 +6,7 @@ for each distinct word, kept in a `Column` or in `Expansions`, and looked up by 
 
 import threading
 from collections.abc import Callable, Iterable, Sequence
-from itertools import chain, count, filterfalse
+from itertools import chain, compress, repeat
 from typing import Any
 
 import numpy as np
@@ -34,10 +34,16 @@ class Numbering(dict[Any, int]):
 
     def of_mostly_new(self, keys: Sequence[Any]) -> np.ndarray:
         """The same as `of`, but faster if many keys are new: it avoids a `__missing__` call for each."""
-        new = dict.fromkeys(filterfalse(self.__contains__, keys))
-        self.update(zip(new, count(len(self.items_))))
+        ids = np.fromiter(map(self.get, keys, repeat(-1)), np.int32, len(keys))
+        is_new = ids < 0
+        unknown = list(compress(keys, is_new.tobytes()))
+        new = dict.fromkeys(unknown)
+        numbers = range(len(self.items_), len(self.items_) + len(new))
+        self.update(zip(new, numbers, strict=True))
         self.items_ += new
-        return self.of(keys)
+        none_repeats = len(new) == len(unknown)
+        ids[is_new] = np.arange(numbers.start, numbers.stop) if none_repeats else self.of(unknown)
+        return ids
 
 
 class Column:
