@@ -167,7 +167,8 @@ class LearnedRules(FirstRules):
         elif _WORDS_AND_MARKS.fullmatch(text):
             tokens = _WORD_OR_MARK.findall(text)
         else:
-            tokens = self._pattern.findall(" " * (not is_first) + text)
+            # Letting go of the GIL for each token would take longer than finding it.
+            tokens = self._pattern.findall(" " * (not is_first) + text, concurrent=False)
         for at in range(len(tokens) - 1, 0, -1) if "." in tokens else ():
             if tokens[at] == "." and self._keeps_stop(tokens, at, is_first, is_last):
                 tokens[at - 1 : at + 1] = [tokens[at - 1] + "."]

@@ -6,24 +6,23 @@
 3. `edges` says between which units a sentence ends.
 4. Each unit gives its tokens.
 
-Python sees each distinct run once, in the `rules`. Counting and parsing use the same `Splitter`, and only
+Python sees each distinct run once, in the `UnitTable`. Counting and parsing use the same `Splitter`, and only
 parsing asks for offsets.
 
 Shapes: U units, T tokens.
 """
 
-from collections.abc import Iterator
 from dataclasses import dataclass
+from functools import partial
 from itertools import chain
-from typing import Any
 
 import numpy as np
 
 from wsdcluster.text.numbering import Column, Expansions, Numbering, ranges
 from wsdcluster.text.splitting.edges import ENDS_SENTENCE, End, Start
-from wsdcluster.text.splitting.first_rules import FirstRules, Traits
+from wsdcluster.text.splitting.first_rules import FirstRules
 from wsdcluster.text.splitting.layout import SOFT_LINE_END
-from wsdcluster.text.splitting.tokens import token_spans
+from wsdcluster.text.splitting.unit_table import UnitTable
 from wsdcluster.text.token_arrays import END_OF_SEPARATOR, SENTENCE, Passage
 from wsdcluster.text.whitespace_split import Runs, RunTable
 
@@ -66,74 +65,64 @@ class Splitter:
 
     def __init__(self, rules: FirstRules, words: Numbering) -> None:
         self.rules, self.words, self.table = rules, words, RunTable()
-        # Runs and units share their ids. A unit that is tokenised differently at the start or the end
-        # of a sentence has a further key there: (unit, is_first, is_last).
         self._ids = self.table.numbering
-        keys = self._ids.items_
-        self._parts: dict[str, list[tuple[int, str]]] = {}  # Of the runs that are not one unit.
-        self._is_divided = Column(keys, self._divides, bool)
-        self._traits = bytearray()  # For each key, a byte for each of the `Traits`.
-        self._tokens = Expansions(keys, self._tokens_of_new, words.of_mostly_new)
-        self._lengths = Column(keys, len, np.int32)
-        self._token_edges = Expansions(keys, lambda new: map(self._edges_of, new))
+        self._units = UnitTable(rules, self._ids, words)
+        self._lengths = Column(self._ids.items_, len, np.int32)
+        self._token_edges = Expansions(self._ids.items_, partial(map, self._units.token_edges))
 
     def __call__(self, runs: Runs) -> Passage:
-        return self._split(
-            _Units(self.table.numbered(runs), _GAP_OF_SEPARATOR.take(runs.separators), None)
-        )[0]
+        return self._split(self._numbered(runs))[0]
 
     def with_spans(self, text: str) -> tuple[Passage, np.ndarray]:
         """The tokens of a text without layout, and [T, 2] their offsets in it."""
-        runs = self.table.cut([text.encode()])
-        ids = self.table.numbered(runs)
-        lengths = self._lengths().take(ids)
+        runs = self._numbered(self.table.cut([text.encode()]))
+        lengths = self._lengths().take(runs.ids)
         stops = np.cumsum(lengths + 1) - 1
-        spans = np.column_stack([stops - lengths, stops])
-        passage, units, sizes = self._split(
-            _Units(ids, _GAP_OF_SEPARATOR.take(runs.separators), spans)
-        )
+        runs.spans = np.column_stack([stops - lengths, stops])
+        passage, units, sizes = self._split(runs)
         assert units.spans is not None
         firsts, _, values = self._token_edges.table()
         edges = values.take(ranges(firsts.take(units.ids), 2 * sizes)).reshape(-1, 2)
         start, stop = np.repeat(units.spans, sizes, 0).T[..., None]
         return passage, np.where(edges < 0, stop + edges + 1, start + edges)
 
+    def _numbered(self, runs: Runs) -> _Units:
+        ids = self.table.numbered(runs).astype(np.intp)  # Each `take` would convert them again.
+        return _Units(ids, _GAP_OF_SEPARATOR.take(runs.separators), None)
+
     def _split(self, runs: _Units) -> tuple[Passage, _Units, np.ndarray]:
         """The passage, its units, and [U] the number of tokens of each."""
         units = self._divided(runs)
-        units = units.only(self._tokens.table()[1].take(units.ids) > 0)
+        units = units.only(self._units.sizes(units.ids) > 0)
         units = self._with_whole_words(units)
         ends = self._sentence_ends(units) if len(units.ids) else units.gaps
-        firsts, sizes, words = self._tokens.table()
-        sizes = sizes.take(units.ids)
+        sizes = self._units.sizes(units.ids)
         token_ends = np.zeros(sizes.sum(), np.uint8)
         token_ends[np.cumsum(sizes) - 1] = ends
-        return Passage(words.take(ranges(firsts.take(units.ids), sizes)), token_ends), units, sizes
+        return Passage(self._units.tokens(units.ids, sizes), token_ends), units, sizes
 
     def _divided(self, runs: _Units) -> _Units:
-        places = np.flatnonzero(self._is_divided().take(runs.ids))
+        places = np.flatnonzero(self._units.is_divided(runs.ids))
         if not len(places):
             return runs
         # A run without any unit, such as `&nbsp;`, leaves an empty one.
-        parts = [
-            self._parts[self._ids.items_[run]] or [(0, "")] for run in runs.ids[places].tolist()
-        ]
-        sizes = np.ones(len(runs.ids), np.int64)
-        sizes[places] = list(map(len, parts))
-        stops = np.cumsum(sizes)
-        own = ranges((stops - sizes)[places], sizes[places])
+        parts = [self._units.parts[run] or [(0, "")] for run in runs.ids[places].tolist()]
+        sizes = np.fromiter(map(len, parts), np.intp)
+        # The further units go in front, so that the last keeps the run's gap.
+        further = np.repeat(places, sizes - 1)
+        own = np.repeat(places - np.arange(len(places)), sizes) + np.arange(sizes.sum())
         offsets, texts = zip(*chain.from_iterable(parts), strict=True)
-        units = _Units(np.repeat(runs.ids, sizes), np.zeros(stops[-1], np.uint8), None)
-        units.ids[own], units.gaps[stops - 1] = self._ids.of(texts), runs.gaps
+        units = _Units(np.insert(runs.ids, further, 0), np.insert(runs.gaps, further, _SPACE), None)
+        units.ids[own] = self._ids.of(texts)
         if runs.spans is not None:
-            units.spans = np.repeat(runs.spans, sizes, 0)
+            units.spans = np.insert(runs.spans, further, runs.spans[further], axis=0)
             units.spans[own, 0] += offsets
             units.spans[own, 1] = units.spans[own, 0] + list(map(len, texts))
         return units
 
     def _with_whole_words(self, units: _Units) -> _Units:
         line_ends = np.flatnonzero(units.gaps[:-1] == _SOFT)
-        broken = line_ends[self._traits_at(units.ids[line_ends])[0] == End.BROKEN_WORD]
+        broken = line_ends[self._units.traits(units.ids[line_ends])[0] == End.BROKEN_WORD]
         if not len(broken):
             return units
         is_kept, keys = np.ones(len(units.ids), bool), self._ids.items_
@@ -147,7 +136,7 @@ class Splitter:
 
     def _sentence_ends(self, units: _Units) -> np.ndarray:
         """[U] as in `Passage.ends`. Units whose tokens depend on those get new ids, in place."""
-        end, start, depends_on_position, item = self._traits_at(units.ids)
+        end, start, depends_on_position, item = self._units.traits(units.ids)
         ends = np.maximum(units.gaps, _SOFT) - np.uint8(_SOFT)
         ends[-1] = max(ends[-1], SENTENCE)
         is_open = ends == 0  # So there is a next unit.
@@ -166,39 +155,6 @@ class Splitter:
         keys = zip(texts, is_first[at_edge].tolist(), is_last[at_edge].tolist(), strict=True)
         units.ids[may_differ[at_edge]] = self._ids.of(keys)
         return ends
-
-    def _divides(self, key: Any) -> bool:
-        if isinstance(key, str) and (parts := self.rules.units(key)) is not None:
-            self._parts[key] = parts
-        return key in self._parts
-
-    def _traits_at(self, ids: np.ndarray) -> np.ndarray:
-        """[traits, units]"""
-        self._tokens.table()  # It also notes the traits of new keys.
-        packed = np.frombuffer(self._traits, np.uint32).take(ids)
-        return packed.view(np.uint8).reshape(-1, len(Traits._fields)).T.copy()
-
-    def _tokens_of_new(self, keys: list[Any]) -> Iterator[list[str]]:
-        for key in keys:
-            if isinstance(key, str):
-                traits, tokens = self.rules.traits_and_tokens(key)
-            else:
-                traits, tokens = Traits(End.NONE, Start.OTHER), self.rules.tokens(*key)
-            self._traits.extend(traits)
-            is_empty = key in self._parts and not self._parts[key]
-            yield [] if is_empty else tokens
-
-    def _edges_of(self, key: Any) -> list[int]:
-        """Each token's two offsets. After a broken word's line end they count back from -1, the end."""
-        unit = key if isinstance(key, str) else key[0]
-        if unit.isascii() and unit.isalpha():
-            return [0, len(unit)]
-        joint = max(unit.find("\n"), unit.find(SOFT_LINE_END))
-        firsts, sizes, words = self._tokens.table()
-        first, size = firsts[self._ids[key]], sizes[self._ids[key]]
-        tokens = [self.words.items_[word] for word in words[first : first + size].tolist()]
-        edges = chain.from_iterable(token_spans(unit, tokens, self.rules.plain))
-        return [edge - len(unit) - 1 if 0 <= joint < edge else edge for edge in edges]
 
 
 def _look_past_marks(end: np.ndarray, start: np.ndarray, is_open: np.ndarray) -> None:
