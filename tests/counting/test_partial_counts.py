@@ -1,8 +1,10 @@
 """Counts that go through files on disk are those that stay in memory, and those of a Counter."""
 
 import errno
+import gc
 import os
 import random
+import weakref
 from collections import Counter
 from itertools import pairwise, product
 from pathlib import Path
@@ -14,6 +16,7 @@ import wsdcluster as wc
 from wsdcluster.counting import needs, pair_sums, partial_counts, word_pairs
 from wsdcluster.runtime import lazy_arrays, memory, scratch
 from wsdcluster.text import passages
+from wsdcluster.text.whitespace_split import RunTable
 
 
 def zipfian_lines(seed, count=300):
@@ -168,3 +171,15 @@ def test_pooling_rare_words_while_reading_changes_no_table(
     assert sizes[0] < len(whole.words) / 2
     assert wc.load("table").rows() == expected.rows()
     assert wc.load("table").summary() == expected.summary()
+
+
+@pytest.mark.parametrize("flags", [{}, {"tokenize": True}])
+def test_the_tables_of_a_text_are_freed_without_the_garbage_collector(write, monkeypatch, flags):
+    tables, cut = [], RunTable.cut
+    monkeypatch.setattr(RunTable, "cut", lambda x, y: tables.append(weakref.ref(x)) or cut(x, y))
+    gc.disable()
+    try:
+        wc.read_counts(write("text", as_text(zipfian_lines(0))), **flags)
+        assert tables and not any(table() for table in tables)
+    finally:
+        gc.enable()

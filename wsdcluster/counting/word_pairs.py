@@ -6,7 +6,6 @@ thread adds up the results in order. When the tally and its vocabulary fill the 
 written to a file, and counting goes on with empty ones.
 """
 
-import gc
 from collections.abc import Iterator, Sequence
 from functools import partial
 from itertools import chain, groupby, islice
@@ -52,7 +51,8 @@ class _Stretch:
         self.is_full = False
 
     def state(self) -> dict[str, Any]:
-        return {"words": self.words.items_[:], "tally": self.tally.state(), "tail": self.tail}
+        """The words are not copied: more may follow, which a resumed count would number alike."""
+        return {"words": self.words.items_, "tally": self.tally.state(), "tail": self.tail}
 
     def state_of_next(self) -> dict[str, Any]:
         """Only the tail, in a vocabulary of its own."""
@@ -122,8 +122,6 @@ def count_positions(found: Sequence[Input], window: int = 1) -> PartialCounts:
                     memory.return_freed()
                 for _ in stretch.count(chain([first], text), own_rules):
                     reading.reached(stage, **stretch.state())
-                if stretch.is_full or parts.n_pairs:
-                    gc.collect()  # The lexer's tables are large, and refer to one another.
     parts.add(stretch.counts())
     return parts
 
