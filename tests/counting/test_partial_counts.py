@@ -183,3 +183,12 @@ def test_the_tables_of_a_text_are_freed_without_the_garbage_collector(write, mon
         assert tables and not any(table() for table in tables)
     finally:
         gc.enable()
+
+
+@pytest.mark.parametrize("flags", ["", "--min-count 1"])
+def test_a_vocabulary_that_cannot_fit_is_refused_however_few_its_pairs(
+    cli, write, monkeypatch, flags
+):
+    monkeypatch.setattr(partial_counts, "BYTES_PER_WORD", 10**15)
+    refusal = cli(f"count {write('text', 'a b c')} {flags} -o counts", status=2).stderr
+    assert "a vocabulary of 3 words" in refusal and "--min-count" in refusal

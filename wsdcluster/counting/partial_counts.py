@@ -220,6 +220,7 @@ def _ranked_alone(
     counts: PackedCounts, rename: Callable[[str], str] | None
 ) -> tuple[PackedCounts, dict[str, list[tuple[PairCounts, Array]]]]:
     """What `_vocabulary` and `_renumbered` give for a single part, without looking up its words."""
+    _require_room_for(len(counts.words), BYTES_PER_WORD * len(counts.words))
     words, new_ids, frequencies = ranked(_renamed(counts.words, rename), counts.frequencies)
     total = PackedCounts(words, frequencies, {}, is_ranked=True, spelling=counts.spelling)
     return total, {name: [(own, new_ids.astype(np.int32))] for name, own in counts.pairs.items()}
