@@ -1,8 +1,6 @@
-"""Bytes to clean text: the one place that deals with encodings, line ends and accents.
+"""Bytes to clean text: the one place that decodes files, and deals with line ends and accents.
 
-The encoding comes from a byte-order mark, or else is detected: UTF-16 by its zero bytes, then UTF-8, and
-then what --encoding names, or without it Windows-1252. So the flag does no harm to the Unicode files
-among a command's inputs. Text comes at two levels of cleaning:
+`encoding_guesses` says which encoding a file has. Text comes at two levels of cleaning:
 
 - decoded (`decoded`, `chunks`, `raw_lines`, `head`): LF line ends, and no control characters;
 - normalised (`normalized`, `lines`): also in Unicode's NFC, and with ASCII white space only.
@@ -17,8 +15,16 @@ from itertools import chain
 
 import numpy as np
 
-from wsdcluster.errors import InputError, SettingError
+from wsdcluster.errors import InputError
 from wsdcluster.io.bad_records import reject
+from wsdcluster.io.encoding_guesses import (
+    CONTROLS,
+    binary_error,
+    first_encoding,
+    is_mostly_utf8,
+    is_same_family,
+    legacy_encoding,
+)
 from wsdcluster.io.sources import DAMAGED_ARCHIVE, Source
 from wsdcluster.runtime.progress import log
 
@@ -27,20 +33,12 @@ MAX_RECORD_LENGTH = 100_000_000
 CHUNK_BYTES = 1 << 19
 
 _HEAD_CHARACTERS = 100_000
-_BYTE_ORDER_MARKS = (
-    (codecs.BOM_UTF32_LE, "utf-32"),
-    (codecs.BOM_UTF32_BE, "utf-32"),
-    (codecs.BOM_UTF16_LE, "utf-16"),
-    (codecs.BOM_UTF16_BE, "utf-16"),
-    (codecs.BOM_UTF8, "utf-8"),
-)
 _OTHER_SPACES = "\x85\xa0\u1680\u2028\u2029\u202f\u205f\u3000" + "".join(
     map(chr, range(0x2000, 0x200C))
 )
 SPACES = " \t\n\v\f\r" + _OTHER_SPACES
 _INVISIBLE = "\ufeff\xad\u2060"  # A byte-order mark, a soft hyphen and a word joiner.
-_CONTROLS = bytes(code for code in range(32) if code not in b"\t\n\v\f\r")
-_CONTROL = re.compile(f"[{re.escape(_CONTROLS.decode())}]")
+_CONTROL = re.compile(f"[{re.escape(CONTROLS.decode())}]")
 _SURROGATE = re.compile("[\ud800-\udfff]")
 _DAMAGED_LINE = "it has bytes that are no text in the file's encoding."
 _MAX_DAMAGED_LINES = 3  # If more of a block are, and most of its lines too, the file is no text.
@@ -239,9 +237,9 @@ def _without_controls(text: str, source: Source, line: int) -> tuple[str, int]:
     """The text with spaces for control characters, and its number of line ends."""
     octets = np.frombuffer(text.encode(errors="replace"), dtype=np.uint8)
     low = np.bincount(octets[octets < 32], minlength=32)
-    controls = low[list(_CONTROLS)].sum()
+    controls = low[list(CONTROLS)].sum()
     if "\0" in text or controls > max(3, len(text) // 50):
-        error = _binary_error(source, line + text.count("\n", 0, max(0, text.find("\0"))))
+        error = binary_error(source, line + text.count("\n", 0, max(0, text.find("\0"))))
         if 0 < controls <= len(text) // 50:
             reject(error, None)
         raise error
@@ -262,7 +260,7 @@ def _without_damaged_lines(
             lines = text.split("\n")
             damaged = [at for at, line in enumerate(lines) if "\0" in line]
             if len(damaged) > max(_MAX_DAMAGED_LINES, len(lines) / 2):
-                raise _binary_error(source, number + damaged[0])
+                raise binary_error(source, number + damaged[0])
             for at in damaged:
                 reject(InputError(_DAMAGED_LINE, source.name, number + at), source.skipped)
                 lines[at] = " " * len(lines[at])
@@ -288,11 +286,10 @@ def _decoded_blocks(
     first = next(blocks, b"")
     is_zip_pdf_or_office = first.startswith((b"PK\x03\x04", b"%PDF-", b"\xd0\xcf\x11\xe0"))
     if is_zip_pdf_or_office:
-        raise _binary_error(source, None)
-    marked = next((name for mark, name in _BYTE_ORDER_MARKS if first.startswith(mark)), None)
-    known = marked or _first_encoding(first, encoding)
+        raise binary_error(source, None)
+    known = first_encoding(first, encoding)
     may_be_legacy, name = known is None, known or "utf-8"
-    if encoding and not (quiet or may_be_legacy) and not _is_same_family(name, encoding):
+    if encoding and not (quiet or may_be_legacy) and not is_same_family(name, encoding):
         _warn_of_unused_encoding(source, name)
     decoder = codecs.getincrementaldecoder(name)()
 
@@ -303,14 +300,14 @@ def _decoded_blocks(
         except UnicodeDecodeError as error:
             data = bytes(error.object)
             line_of_error = line() + data[: error.start].decode(name, "replace").count("\n")
-            if source.skipped and (not may_be_legacy or _is_mostly_utf8(data)):
+            if source.skipped and (not may_be_legacy or is_mostly_utf8(data)):
                 decoder, may_be_legacy = codecs.getincrementaldecoder(name)(_AS_NUL), False
                 return decoded_block(data, is_last)
             if not may_be_legacy:
                 reject(_invalid_byte(data[error.start], name, source, line_of_error), None)
         except UnicodeError as error:
             raise InputError(f"is not {name} ({error}). Check --encoding.", source.name) from error
-        name = encoding or _legacy_encoding(data, source, line_of_error)
+        name = encoding or legacy_encoding(data, source, line_of_error)
         if not (quiet or encoding):
             log.warning(
                 "%s is not UTF-8 and is read as Windows-1252. If that is wrong, pass --encoding.",
@@ -331,38 +328,6 @@ def _decoded_blocks(
         yield text, line_feeds if is_plain else None
 
 
-def _first_encoding(start: bytes, named: str | None) -> str | None:
-    """The encoding of a file without a byte-order mark, or None if UTF-8 is to be tried first."""
-    if named is None or _extends_ascii(named):
-        return _unmarked_utf16(start)
-    is_wide = codecs.lookup(named).name.startswith(("utf-16", "utf-32"))
-    is_narrow_text = (
-        b"\0" not in start and b" " in start and "\ufffd" not in start.decode(errors="replace")[:-1]
-    )
-    return "utf-8" if is_wide and is_narrow_text else named
-
-
-def _extends_ascii(name: str) -> bool:
-    """Whether it is a code page that agrees with ASCII, so that its other letters are invalid as UTF-8."""
-    sample = b"a+b~c\\u0041 \x1b$B"  # With the escapes of encodings that keep to seven bits.
-    try:
-        "".encode(name)  # Also refuses codecs that are not text encodings.
-        return sample.decode(name) == sample.decode() and not _is_same_family(name, "utf-8")
-    except LookupError as error:
-        raise SettingError(f"unknown encoding {name!r}. Try utf-8, cp1252 or latin-1.") from error
-    except UnicodeError:
-        return False
-
-
-def _is_same_family(first: str, second: str) -> bool:
-    """Whether two encodings differ at most in their byte order or its mark."""
-    try:
-        names = {re.sub("-(le|be|sig)$", "", codecs.lookup(name).name) for name in (first, second)}
-    except LookupError:
-        return False
-    return len(names) == 1
-
-
 def _warn_of_unused_encoding(source: Source, name: str) -> None:
     log.warning("%s is in %s, so --encoding has no effect on it.", source.name, name.upper())
 
@@ -371,58 +336,6 @@ def _invalid_byte(byte: int, name: str, source: Source, line: int) -> InputError
     return InputError(
         f"byte 0x{byte:02X} is not valid {name}. Save the whole file in one encoding, or name the "
         "right one with --encoding.",
-        source.name,
-        line,
-    )
-
-
-def _unmarked_utf16(start: bytes) -> str | None:
-    """Recognise UTF-16 without a byte-order mark: in Latin script every other byte is zero."""
-    even, odd = start[0:2000:2], start[1:2000:2]
-    for zeros, others, name in ((odd, even, "utf-16-le"), (even, odd, "utf-16-be")):
-        if zeros.count(0) > len(zeros) / 2 and others.count(0) < len(others) / 20:
-            return name
-    return None
-
-
-def _is_mostly_utf8(data: bytes) -> bool:
-    high_bytes = sum(map(len, re.findall(rb"[\x80-\xff]+", data)))
-    in_utf8 = sum(len(c.encode()) for c in data.decode(errors="ignore") if not c.isascii())
-    return in_utf8 > high_bytes / 3 and bool(re.search(rb"\xc3[\x80-\xbf]|\xe2\x80", data))
-
-
-def _legacy_encoding(data: bytes, source: Source, line: int) -> str:
-    """Accept Windows-1252, which includes Latin-1, only where the bytes look like it."""
-    if b"\0" in data or len(data.translate(None, _CONTROLS)) < 0.98 * len(data) - 3:
-        raise _binary_error(source, None)
-    runs = re.findall(rb"[\x80-\xff]+", data)
-    high_bytes = sum(map(len, runs))
-    if _is_mostly_utf8(data):
-        problem = "mixes UTF-8 with another encoding. Save the whole file as UTF-8."
-        reject(InputError(problem, source.name, line), None)
-    # Western accents stand alone among ASCII letters; other scripts make whole words of high
-    # bytes, and Central European letters fall on symbols, which no word holds.
-    is_other_code_page = sum(
-        len(run) for run in runs if len(run) > 3
-    ) > high_bytes / 4 or re.search(
-        rb"[\x81\x8d\x8f\x90\x9d]|[a-z][\xa3\xa5\xaf\xb1\xb3\xb6\xb9\xbc\xbe\xbf][a-z]", data
-    )
-    if not is_other_code_page:
-        return "cp1252"
-    from charset_normalizer import from_bytes
-
-    guess = from_bytes(data).best()
-    hint = f" It may be --encoding {guess.encoding}." if guess else ""
-    raise InputError(
-        f"is neither UTF-8 nor Windows-1252. Name its encoding with --encoding.{hint}",
-        source.name,
-        line,
-    )
-
-
-def _binary_error(source: Source, line: int | None) -> InputError:
-    return InputError(
-        "this is binary data, not text. Save or unpack it as plain text, TSV or CSV.",
         source.name,
         line,
     )
