@@ -17,10 +17,9 @@ from wsdcluster.attachment.revision import revised
 from wsdcluster.data.sentence import Sentence
 from wsdcluster.disambiguation.methods.combined.ensemble_weights import (
     SENTENCE_WEIGHTS,
-    HeadScores,
     fitted_weights,
-    sentence_weights,
 )
+from wsdcluster.disambiguation.methods.combined.phrase_rescoring import HeadScores, sentence_weights
 from wsdcluster.io.sources import text_source
 from wsdcluster.text.pps import ScoredPP
 

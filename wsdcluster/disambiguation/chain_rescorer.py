@@ -60,7 +60,7 @@ class ChainRescorer(Storable):
         earlier, later = self.methods[:at], self.methods[at + 1 :]
         ask(earlier, _if_among_usual_heads)
         undecided = [[phrase for phrase in own if not phrase.decision] for own in phrases]
-        combined.blend(sentences, undecided, self.normalizer, words)
+        combined.rescorer(self.normalizer, words).blend(sentences, undecided)
         ask(later if combined.threshold else [], if_under_threshold)
 
 

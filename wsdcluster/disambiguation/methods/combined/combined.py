@@ -31,22 +31,20 @@ from wsdcluster.attachment.networks.row_scores import row_scores
 from wsdcluster.attachment.parser import DependencyParser
 from wsdcluster.data.ambiguity import Ambiguity, unmarked
 from wsdcluster.data.groups import Groups
-from wsdcluster.data.sentence import Sentence
 from wsdcluster.data.vocabulary import Vocabulary
 from wsdcluster.disambiguation.evidence import Evidence
 from wsdcluster.disambiguation.method import Method
 from wsdcluster.disambiguation.methods.combined import base_methods
 from wsdcluster.disambiguation.methods.combined.candidate_pairs import CandidatePairs
-from wsdcluster.disambiguation.methods.combined.ensemble_weights import (
-    EnsembleWeights,
-    HeadScores,
-    head_scores,
-    sentence_weights,
-)
+from wsdcluster.disambiguation.methods.combined.ensemble_weights import EnsembleWeights
 from wsdcluster.disambiguation.methods.combined.explanation import explanations
 from wsdcluster.disambiguation.methods.combined.final_layer import fitted_layer
 from wsdcluster.disambiguation.methods.combined.learned_lookups import learn_lookups
 from wsdcluster.disambiguation.methods.combined.pair_network import Inputs, Network
+from wsdcluster.disambiguation.methods.combined.phrase_rescoring import (
+    PhraseRescorer,
+    sentence_weights,
+)
 from wsdcluster.disambiguation.methods.combined.precedents import Precedents
 from wsdcluster.disambiguation.methods.combined.training_plan import TrainingPlan
 from wsdcluster.disambiguation.question_context import SentenceLogits
@@ -59,7 +57,6 @@ from wsdcluster.runtime.storage import FOR_OWNER, moved_fields
 from wsdcluster.tables.given_tables import GivenTable
 from wsdcluster.tables.profiler import Profiler
 from wsdcluster.text.normalize import Normalizer
-from wsdcluster.text.pps import ScoredPP
 from wsdcluster.text.treebank_words import TreebankWords
 
 # What `without` can leave out.
@@ -228,7 +225,7 @@ class Combined(Method):
         self.encoder_ = parser.networks_.encoder if weights.row_weights else None
         unparsed = [tree.without_tree() for tree in plan.held_trees]
         phrases = parser._pass().find(unparsed)
-        scores = self._head_scores(unparsed, phrases, evidence.normalizer, parser.words_)
+        scores = self.rescorer(evidence.normalizer, parser.words_).head_scores(unparsed, phrases)
         weights.sentence_weights = sentence_weights(plan.held_trees, scores)
         return parser if plan.trees else None
 
@@ -280,18 +277,15 @@ class Combined(Method):
             return scores, [""] * len(groups)
         return scores, explanations(groups, pairs, terms, strongest, self._precedent_text)
 
-    def blend(
-        self,
-        sentences: Sequence[Sentence],
-        phrases: Sequence[Sequence[ScoredPP]],
-        normalizer: Normalizer,
-        words: TreebankWords | None,
-    ) -> None:
-        """Replace the networks' probabilities of each sentence's PPs by those of the ensemble."""
+    def rescorer(self, normalizer: Normalizer, words: TreebankWords | None) -> PhraseRescorer:
+        """For the parser's PPs. It leaves out the encoder, which has scored the whole sentence."""
+
+        def word_model(items: list[Ambiguity]) -> list[list[float]]:
+            groups = normalizer.groups(Groups.of(items))
+            return _probabilities(groups, *self._logit_terms(groups)[:2]).tolist()
+
         assert self.ensemble_weights_ is not None
-        for own in self._head_scores(sentences, phrases, normalizer, words):
-            for scores in own:
-                scores.blend(self.ensemble_weights_.sentence_weights)
+        return PhraseRescorer(word_model, self.ensemble_weights_, words)
 
     def choose(self, scores: Tensor, groups: Groups) -> Tensor:
         """[G] the most probable candidate, or -1 if its probability is below `threshold`."""
@@ -438,25 +432,6 @@ class Combined(Method):
             terms = {name: word_weight * term for name, term in terms.items()}
             terms["encoder"] = encoder_weight * pairs.margins(scores)
         return pairs, terms, strongest
-
-    def _head_scores(
-        self,
-        sentences: Sequence[Sentence],
-        phrases: Sequence[Sequence[ScoredPP]],
-        normalizer: Normalizer,
-        words: TreebankWords | None,
-    ) -> list[list[HeadScores]]:
-        def probabilities(items: list[Ambiguity]) -> list[list[float]]:
-            """Without the encoder, which has scored the whole sentence already."""
-            if not items:
-                return []
-            groups = normalizer.groups(Groups.of(items))
-            return _probabilities(groups, *self._logit_terms(groups)[:2]).tolist()
-
-        assert self.ensemble_weights_ is not None
-        return head_scores(
-            sentences, phrases, probabilities, words, self.ensemble_weights_.confident
-        )
 
     def _precedent_text(self, number: int) -> str:
         """The words of a training pair, in text order."""
