@@ -1,7 +1,9 @@
 """Triples from trees, a treebank's or a parser's, and the parts of a corpus."""
 
+import gc
 import json
 import random
+import weakref
 from collections import Counter
 from pathlib import Path
 
@@ -10,7 +12,7 @@ import pytest
 from samples import conllu, small_parser, triples
 
 import wsdcluster as wc
-from wsdcluster.counting import resuming
+from wsdcluster.counting import extraction, resuming
 from wsdcluster.io.sources import text_source
 from wsdcluster.text import pps, sentence_batches
 from wsdcluster.text.sentence_reader import read_treebank
@@ -208,3 +210,19 @@ def test_where_names_the_other_spellings_that_it_leaves_out(cli, write):
     done = cli("count d.jsonl --where side=left -o counts --json")
     assert json.loads(done.stdout)["total_count"] == 2
     assert [done.stderr.count(f"leaves out side={x}.") for x in sides[2:]] == [1, 1, 0]
+
+
+def test_the_parser_is_freed_without_the_garbage_collector(parser, monkeypatch):
+    opened, open_parser = [], extraction.open_parser
+
+    def noted(path):
+        opened.append(weakref.ref(tagger := open_parser(path)))
+        return tagger
+
+    monkeypatch.setattr(extraction, "open_parser", noted)
+    gc.disable()
+    try:
+        wc.read_corpus(wc.Texts(["The cook sliced the cake."]), parser=parser)
+        assert opened[0]() is None
+    finally:
+        gc.enable()

@@ -10,7 +10,6 @@ passages, and the main thread adds up the results in order. A word's kind is its
 such as N (noun), V (verb) or B (participle). Its form is the word with a mark if it is a verb.
 """
 
-import gc
 import hashlib
 from collections import Counter
 from collections.abc import Iterator, Sequence
@@ -147,7 +146,6 @@ def extract_corpus(
     With all relations, rare prepositions are left out unless it `keeps_strays`.
     """
     totals, words, tags = _read(found, options)
-    gc.collect()  # The parser and its caches are large.
     return_freed()
     examples = _examples_of(totals)
     corpus = _corpus_of(totals, words, tags)

@@ -102,13 +102,10 @@ class Annotator:
     def __post_init__(self) -> None:
         self._has_model_tagged = False
         self._finders = {leads: PhraseFinder(leads) for leads in (False, True)}
-        fold = case_folding(self.options)
-        self._lowercase_ids = Column(
-            self.words.items_, lambda word: self.words[fold(word)], np.int32
-        )
-        self._is_subordinator = Column(
-            self.words.items_, lambda w: w.lower() in SUBORDINATORS, bool
-        )
+        # A function that held `self` would keep the parser in memory until garbage is collected.
+        words, fold = self.words, case_folding(self.options)
+        self._lowercase_ids = Column(words.items_, lambda word: words[fold(word)], np.int32)
+        self._is_subordinator = Column(words.items_, lambda w: w.lower() in SUBORDINATORS, bool)
 
     @classmethod
     def of(

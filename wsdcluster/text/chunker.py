@@ -77,7 +77,9 @@ class PhraseFinder:
     def __init__(self, nouns_lead: bool) -> None:
         self.nouns_lead = nouns_lead
         self._segments = Numbering()
-        self._phrases = Expansions(self._segments.items_, partial(map, self._phrases_in))
+        self._phrases = Expansions(
+            self._segments.items_, partial(map, partial(_phrases_in, nouns_lead))
+        )
         self._lock = threading.Lock()
 
     def __call__(self, kinds: np.ndarray, ends: np.ndarray) -> Phrases:
@@ -101,15 +103,16 @@ class PhraseFinder:
         segment_starts -= np.searchsorted(inserted_at, segment_starts)
         return Phrases(role, *(np.repeat(segment_starts, n_phrases) + offset for offset in offsets))
 
-    def _phrases_in(self, segment: bytes) -> list[int]:
-        """Role, head, run start and run stop of each phrase of a segment, in one flat list."""
-        found: list[int] = []
-        for match in (_NOUN_FIRST if self.nouns_lead else _NOUN_LAST).finditer(segment.decode()):
-            if match["noun"]:
-                start, stop = match.span("run" if match["run"] else "number")
-                found += NOUN, start if self.nouns_lead else stop - 1, start, stop
-            elif match["verb"]:
-                found += VERB, match.start("v"), 0, 0
-            else:
-                found += _ROLE_OF_SINGLE_TAG.get(match[0], OTHER), match.start(), 0, 0
-        return found
+
+def _phrases_in(nouns_lead: bool, segment: bytes) -> list[int]:
+    """Role, head, run start and run stop of each phrase of a segment, in one flat list."""
+    found: list[int] = []
+    for match in (_NOUN_FIRST if nouns_lead else _NOUN_LAST).finditer(segment.decode()):
+        if match["noun"]:
+            start, stop = match.span("run" if match["run"] else "number")
+            found += NOUN, start if nouns_lead else stop - 1, start, stop
+        elif match["verb"]:
+            found += VERB, match.start("v"), 0, 0
+        else:
+            found += _ROLE_OF_SINGLE_TAG.get(match[0], OTHER), match.start(), 0, 0
+    return found
