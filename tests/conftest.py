@@ -1,21 +1,23 @@
-import gc
 import json
 import os
 import random
+from functools import cache
 from pathlib import Path
 
 import nltk
 import pytest
 import torch
+import typer.testing
 from hypothesis import HealthCheck, settings
 from nltk.tag import PerceptronTagger
 from samples import TAGGER_WORDS, write_wordnet
-from typer.testing import CliRunner
 
+from wsdcluster.cli import process_setup
 from wsdcluster.cli.main import app
 
-# As in the CLI: collecting garbage among torch's million objects is slow.
-gc.set_threshold(200_000, 20, 100)
+process_setup.tune_allocation()
+# The runner would build all the commands again for each call, which takes longer than most calls.
+typer.testing._get_command = cache(typer.main.get_command)
 settings.register_profile(
     "seeded",
     derandomize=True,
@@ -81,7 +83,7 @@ def cli():
 
     def run(command, status=0, stdin=None):
         words = command.split() if isinstance(command, str) else list(map(str, command))
-        result = CliRunner().invoke(app, words, input=stdin, catch_exceptions=False)
+        result = typer.testing.CliRunner().invoke(app, words, input=stdin, catch_exceptions=False)
         assert status in (None, result.exit_code), result.output
         return result
 

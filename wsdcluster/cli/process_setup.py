@@ -28,10 +28,14 @@ def tune() -> None:
             stream.reconfigure(encoding="utf-8", errors="backslashreplace", newline="\n")
     # OpenMP's default spinning makes small kernels ten times slower when the cores are shared.
     os.environ.setdefault("GOMP_SPINCOUNT", "10000")
-    # Use huge pages, because page faults take a fifth of the time spent on large tensors.
-    os.environ.setdefault("THP_MEM_ALLOC_ENABLE", "1")
     # Workers need the GIL for a moment between array operations, and would wait 5 ms each time.
     sys.setswitchinterval(0.0005)
+    tune_allocation()
+
+
+def tune_allocation() -> None:
+    # Use huge pages, because page faults take a fifth of the time spent on large tensors.
+    os.environ.setdefault("THP_MEM_ALLOC_ENABLE", "1")
     # Collecting garbage among torch's million objects costs a second at start-up and at exit.
     gc.set_threshold(200_000, 20, 100)
     atexit.register(gc.freeze)
