@@ -13,7 +13,6 @@ import pytest
 import torch
 from torch.overrides import TorchFunctionMode
 from torch.utils._python_dispatch import TorchDispatchMode
-from torch.utils._pytree import tree_leaves
 
 from wsdcluster.runtime import collectives, memory
 from wsdcluster.runtime import device as devices
@@ -26,12 +25,20 @@ INDEXING = {"index", "index_put", "index_put_", "_index_put_impl_"}
 UNIQUE = {"unique_consecutive", "_unique2"}
 PRODUCTS = {"mm", "addmm", "bmm"}
 FROM_LISTS = {"tensor", "new_tensor", "as_tensor"}
+NESTING = (tuple, list, dict)
 NO_KERNEL_IMAGE = """CUDA error: no kernel image is available for execution on the device
 CUDA kernel errors might be asynchronously reported at some other API call"""
 
 
 def tensors_in(*values):
-    return [leaf for leaf in tree_leaves(values) if isinstance(leaf, torch.Tensor)]
+    """It runs for every operation, and torch's `tree_leaves` is slow."""
+    found = []
+    for value in values:
+        if isinstance(value, torch.Tensor):
+            found.append(value)
+        elif isinstance(value, NESTING) and value:
+            found += tensors_in(*(value.values() if isinstance(value, dict) else value))
+    return found
 
 
 def place_of(tensor):
