@@ -34,8 +34,7 @@ $(BIN)/python:
 	$(BIN)/pip install --quiet --constraint constraints.txt --editable .
 	touch $@
 
-# pip compiles on one core, and half of what it compiles is never imported. A few files are for a newer Python.
+# Most of what pip would compile is never imported.
 .venv/development: pyproject.toml constraints.txt | $(BIN)/python
 	$(BIN)/pip install --quiet --no-compile --constraint constraints.txt --editable '.[dev]'
-	$(BIN)/python -m compileall -qq -j 0 -x '/(tests|transformers/models)/' .venv/lib || true
 	touch $@ .venv/runtime
