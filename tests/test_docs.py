@@ -131,21 +131,25 @@ def test_the_python_examples_run(page, monkeypatch, capsys):
     assert capsys.readouterr().out
 
 
-@pytest.mark.parametrize("path", sorted((ROOT / "notebooks").glob("*.ipynb")), ids=lambda p: p.stem)
 @pytest.mark.slow
-def test_the_notebooks_run_without_any_data(path, monkeypatch):
+def test_the_notebooks_run_without_any_data(monkeypatch):
+    """They share a kernel, which takes longer to start than most of them to run."""
     monkeypatch.delenv("NLTK_DATA", raising=False)
     monkeypatch.delenv("MPLBACKEND", raising=False)
-    assert any(cell.get("outputs") for cell in nbformat.read(path, 4).cells)
-    assert path.stat().st_size < 150_000
-    notebook = NotebookClient(nbformat.read(path, 4), timeout=300).execute()
-    shown = {
-        kind
-        for cell in notebook.cells
-        for out in cell.get("outputs", [])
-        for kind in out.get("data", {})
-    }
-    assert {"text/html", "image/png"} <= shown
+    cells_of = {path: nbformat.read(path, 4).cells for path in (ROOT / "notebooks").glob("*.ipynb")}
+    together = nbformat.v4.new_notebook()
+    for path, cells in sorted(cells_of.items()):
+        assert any(cell.get("outputs") for cell in cells) and path.stat().st_size < 150_000
+        for cell in cells:
+            cell.get("outputs", []).clear()
+        together.cells += [nbformat.v4.new_code_cell("%reset -f"), *cells]
+    NotebookClient(together, timeout=300).execute()
+    assert len(cells_of) >= 5
+    for path, cells in cells_of.items():
+        outputs = [output for cell in cells for output in cell.get("outputs", [])]
+        assert {"text/html", "image/png"} <= {
+            kind for x in outputs for kind in x.get("data", {})
+        }, path
 
 
 def test_every_flag_key_setting_and_public_name_is_documented():

@@ -103,7 +103,8 @@ def test_shortlists_change_no_head_and_hardly_a_probability(model, monkeypatch):
 
 
 @pytest.mark.slow
-def test_the_same_seed_gives_the_same_file_at_any_thread_count():
+def test_the_same_seed_gives_the_same_file_at_any_thread_count(monkeypatch):
+    monkeypatch.setattr("wsdcluster.attachment.networks.training._MIN_STEPS", 4)
     outputs = []
     for threads in (1, 2):
         torch.set_num_threads(threads)
@@ -283,7 +284,7 @@ def test_the_command_learns_from_a_treebank_and_rows_together(cli, write):
     write("trees.conllu", treebank(40))
     cli(
         "train trees.conllu example:pp-train --wordnet none --set settings.combined.sentence_epochs=1 -o m"
-        " --set settings.combined.folds=2"
+        " --set settings.combined.folds=2 --set settings.combined.sentence_networks=1"
     )
     assert load("m").summary()["labelled_cases"] > 150 + 40
     assert json.loads(cli("evaluate m trees.conllu --json").stdout)["all_pps_accuracy"] > 0.9

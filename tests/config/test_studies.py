@@ -236,7 +236,7 @@ def test_a_study_that_is_killed_or_shared_gives_the_results_of_an_unbroken_one(w
     for trials, number in (2, signal.SIGKILL), (6, signal.SIGTERM), (13, signal.SIGKILL):
         with subprocess.Popen([*COMMAND, "broken"], stderr=subprocess.DEVNULL) as process:
             while process.poll() is None and len(list(Path("broken").glob(".*/*.json"))) < trials:
-                time.sleep(0.005)
+                time.sleep(0.02)
             time.sleep(draw.random() / 100)
             process.send_signal(number)
     wc.run("study.yaml", output="broken")
