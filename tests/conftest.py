@@ -1,6 +1,7 @@
 import json
 import os
 import random
+from collections import Counter
 from functools import cache
 from pathlib import Path
 
@@ -30,6 +31,9 @@ settings.load_profile("seeded")
 
 
 def pytest_collection_modifyitems(items):
+    # Files with many slow tests start first, so that the workers end at the same time.
+    slow = Counter(x.path for x in items if any(map(x.get_closest_marker, ("slow", "data"))))
+    items.sort(key=lambda item: -slow[item.path])
     for item in items:
         # Not `item.keywords`, which also holds the names of folders such as tests/data.
         has_data = Path(os.environ.get("WSDCLUSTER_DATA") or "\1").is_dir()
