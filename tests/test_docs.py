@@ -79,10 +79,11 @@ def test_the_steps_of_the_slurm_job_run(cli, write, monkeypatch):
 @pytest.mark.slow
 def test_the_guides_commands_run(cli, monkeypatch):
     monkeypatch.setattr("wsdcluster.attachment.networks.training._TARGET_STEPS", 2)
-    for line in "".join(
-        blocks(ROOT / "docs/guides.md", "sh") + blocks(ROOT / "docs/parsing.md", "sh")
-    ).splitlines():
-        cli(shlex.split(line)[1:])
+    pages = (ROOT / f"docs/{name}.md" for name in ("guides", "parsing", "sketches"))
+    lines = [line for page in pages for block in blocks(page, "sh") for line in block.splitlines()]
+    for line in dict.fromkeys(lines):  # Two pages train the same parser.
+        last = cli(shlex.split(line)[1:])
+    assert "Key triples" in last.stdout and "fish" in last.stdout
     assert Path("paths.txt").read_text().count("\n") > 1000
     assert "\tcake\t" in Path("parsed.conllu").read_text()
 
@@ -92,14 +93,6 @@ def test_the_commands_on_senses_run(cli):
     for line in "".join(blocks(ROOT / "docs/senses.md", "sh")).splitlines():
         last = cli(shlex.split(line)[1:])
     assert '"list#1"' in last.stdout and Path("round-1.csv").read_text().count("\n") == 26
-
-
-@pytest.mark.slow
-def test_the_commands_on_sketches_run(cli, monkeypatch):
-    monkeypatch.setattr("wsdcluster.attachment.networks.training._TARGET_STEPS", 2)
-    for line in "".join(blocks(ROOT / "docs/sketches.md", "sh")).splitlines():
-        last = cli(shlex.split(line)[1:])
-    assert "Key triples" in last.stdout and "fish" in last.stdout
 
 
 @pytest.mark.slow

@@ -122,7 +122,6 @@ class Interrupted(Checkpoint):
             raise KeyboardInterrupt
 
 
-@pytest.mark.parametrize("after", [1, 2])
 @pytest.mark.parametrize(
     "estimator",
     [
@@ -136,20 +135,24 @@ class Interrupted(Checkpoint):
     ids=["mdl", "merging", "exact", "brown", "brown-auto", "lin"],
 )
 @pytest.mark.slow
-def test_resuming_gives_the_unbroken_result(estimator, after, monkeypatch, caplog):
+def test_resuming_gives_the_unbroken_result(estimator, monkeypatch, caplog):
     monkeypatch.setattr(neighbours, "_ROWS_PER_ROUND", 100)
     caplog.set_level("INFO", "wsdcluster")
     counts = counted(planted_text(classes=9, size=150, lines=1500))
     clone(estimator).fit(counts).save("unbroken")
-    with pytest.raises(KeyboardInterrupt), Interrupted(after) as checkpoint:
-        clone(estimator).fit(counts, checkpoint=checkpoint)
-    with pytest.raises(SettingError, match="other input or settings"):
-        clone(estimator).fit(counted(planted_text()), checkpoint=Checkpoint("state", resume=True))
-    with Checkpoint("state", resume=True) as checkpoint:
-        clone(estimator).fit(counts, checkpoint=checkpoint).save("resumed")
-    assert "Resuming" in caplog.text
-    assert Path("resumed").read_bytes() == Path("unbroken").read_bytes()
-    assert not Path("state").exists()
+    for after in (1, 2):
+        caplog.clear()
+        with pytest.raises(KeyboardInterrupt), Interrupted(after) as checkpoint:
+            clone(estimator).fit(counts, checkpoint=checkpoint)
+        with pytest.raises(SettingError, match="other input or settings"):
+            clone(estimator).fit(
+                counted(planted_text()), checkpoint=Checkpoint("state", resume=True)
+            )
+        with Checkpoint("state", resume=True) as checkpoint:
+            clone(estimator).fit(counts, checkpoint=checkpoint).save("resumed")
+        assert "Resuming" in caplog.text
+        assert Path("resumed").read_bytes() == Path("unbroken").read_bytes()
+        assert not Path("state").exists()
 
 
 def test_a_model_file_has_the_permissions_of_any_new_file(write):
