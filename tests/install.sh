@@ -25,7 +25,7 @@ main_commands() {
   wsdcluster train example:pp-train --table paths --table vectors --set settings.combined.folds=2 -o model "$@"
   wsdcluster attach model example:pp-sentences | grep -c PPProb
   wsdcluster tag example:pp-text --tokenize --words fork --table vectors | grep -c 'fork#'
-  wsdcluster run pipeline experiments.small-models.methods=lin-backoff --quiet -o pipeline | grep small-models
+  wsdcluster run pipeline --quiet -o pipeline | grep small-models
   wsdcluster report pipeline -o pipeline.html
   _WSDCLUSTER_COMPLETE=complete_bash COMP_WORDS="wsdcluster thes" COMP_CWORD=1 wsdcluster | grep thesaurus
   rm -r pipeline  # Or the next run would reuse it.
