@@ -86,9 +86,11 @@ def test_a_sample_and_its_rest_make_the_whole():
 
 @pytest.mark.parametrize("highest", [5, 10**6, 2**62])
 @pytest.mark.parametrize("scale", [1, 1.0, 0.5, -1])
-def test_sums_by_key_agree_with_a_dict(highest, scale):
+@pytest.mark.parametrize("ascending_runs", [1, 3, 3000])
+def test_sums_by_key_agree_with_a_dict(highest, scale, ascending_runs):
     random = np.random.default_rng(0)
     keys = random.choice(random.integers(highest, size=1500), 3000)
+    keys = np.sort(keys.reshape(ascending_runs, -1)).ravel()
     values = random.integers(4, size=3000) * scale
     expected = Counter()
     for key, value in zip(keys.tolist(), values.tolist(), strict=True):
