@@ -134,7 +134,8 @@ class Table(Storable):
     def transposed(self) -> Table:
         """The [columns, rows] transpose."""
         columns, order = kernels.sort_keys(self.columns)
-        return Table(columns, self.rows[order], self.values[order], self.shape[::-1])
+        rows, values = self.rows.index_select(0, order), self.values.index_select(0, order)
+        return Table(columns, rows, values, self.shape[::-1])
 
     def select_rows(self, rows: Tensor) -> Table:
         """[len(rows), columns] the given rows, in the given order."""

@@ -166,9 +166,8 @@ class BrownClustering(Model):
         words, pairs = Vocabulary(counts.words.items[:size]), bigrams.word_pairs(counts)
         if isinstance(counts, Counts) and processes.world()[1] > 1:
             pairs = TableShard.cut_from(pairs)
-        self._spare_memory(
-            pairs, self.n_classes or 1, _BYTES_PER_PAIR
-        )  # It refuses before any work.
+        # So that a refusal comes before any work.
+        self._spare_memory(pairs, self.n_classes or 1, _BYTES_PER_PAIR)
         table = bigrams.with_boundary(pairs, counts.frequencies, size)
         return_freed()
         table = table.to(resolve_device(self.device, is_small=table.cells < SMALL_TABLE))
@@ -344,7 +343,8 @@ class BrownClustering(Model):
         self.held_out_perplexity_ = None if held_out is None else self.perplexity(held_out)
 
         # Column 2w counts the context word w before a class, and column 2w + 1 counts it after.
-        before, after = pairs.rows < _CONTEXT_WORDS, pairs.columns < _CONTEXT_WORDS
+        before = slice(int((pairs.rows < _CONTEXT_WORDS).sum()))  # The rows are sorted.
+        after = (pairs.columns < _CONTEXT_WORDS).nonzero()[:, 0]
         contexts = pairs.like(
             labels[torch.cat([pairs.columns[before], pairs.rows[after]])],
             torch.cat([2 * pairs.rows[before], 2 * pairs.columns[after] + 1]),

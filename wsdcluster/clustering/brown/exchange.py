@@ -82,7 +82,8 @@ class Exchange:
         # M, flattened: the cell of two classes is first * size + second.
         bigrams = table.values.new_zeros(self._size**2)
         for first, second, counts in table.chunks():
-            bigrams.index_add_(0, self._labels[first] * self._size + self._labels[second], counts)
+            cells = self._labels.index_select(0, first).mul_(self._size)
+            bigrams.index_add_(0, cells.add_(self._labels.index_select(0, second)), counts)
         self._bigrams = table.all_reduce(bigrams)
         # A float copy of M, [links, C + 2]. The link of self-loops has the diagonal.
         self._loop_link = 2 * self._size
