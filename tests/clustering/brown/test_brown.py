@@ -57,6 +57,19 @@ def test_the_class_table_stays_true_through_simultaneous_moves():
     assert torch.equal(exchange._weights, Exchange(table, exchange.labels(), 5, 2**30)._weights)
 
 
+@pytest.mark.parametrize("spare", [2**30, 2**15])
+def test_threads_with_blocks_of_their_own_make_the_same_moves(monkeypatch, spare):
+    monkeypatch.setattr("wsdcluster.clustering.brown.exchange._LINKS_PER_THREAD", 1)
+    table, labels, _ = prepared(TEXT, 5, 0)
+    moved = []
+    for threads in (1, 3):
+        torch.set_num_threads(threads)
+        exchange = Exchange(table, labels, 5, spare)
+        exchange.sweep(0, len(labels))
+        moved.append(exchange.labels().tolist())
+    assert moved[0] == moved[1] != labels.tolist()
+
+
 def test_the_cost_of_merging_classes_equals_brute_force():
     table, labels, class_of = prepared(TEXT, 6, 1)
     labels = torch.cat([labels, torch.tensor([6])])

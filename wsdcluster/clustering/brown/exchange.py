@@ -20,6 +20,7 @@ Terms:
 """
 
 import math
+from collections.abc import Iterable
 
 import torch
 from torch import Tensor
@@ -27,8 +28,9 @@ from torch import Tensor
 from wsdcluster.clustering import move_screen
 from wsdcluster.data.sparse_table import Table
 from wsdcluster.runtime import kernels
-from wsdcluster.runtime.device import block_length, in_blocks
+from wsdcluster.runtime.device import block_length, in_blocks, in_parallel_blocks
 from wsdcluster.runtime.kernels import pooling_entropy as h
+from wsdcluster.runtime.threads import workers
 
 # The share of its mass that a class may gain, or lose, in a batch. All moves of a batch are scored
 # against the same state, so without a cap too many words would join the same class.
@@ -38,6 +40,8 @@ _BATCH_GROWTH = 0.25  # A batch's size, as a share of the frequency rank of its 
 _LEAST_GAIN = 1e-3  # Nats. Less than this is rounding.
 _SCATTER_COST = 8  # Copying one chosen cell takes as long as so many of a whole table.
 _MARGIN = 0.03  # Nats per occurrence by which the estimate may be wrong about a move.
+# With so many, a thread gets blocks of its own. With fewer, the threads share each operation instead.
+_LINKS_PER_THREAD = 30_000
 
 # The side of a word on which its neighbour stands.
 _AFTER = 0
@@ -216,18 +220,27 @@ class Exchange:
     def _best_moves(self, start: int, stop: int) -> tuple[Tensor, ...]:
         """`_proposals` for a whole batch, from all blocks and processes, in the order of words."""
         table = self._neighbours[_AFTER]
-        n_processes = table.local_rows.step
-        links = n_processes * int(self._link_starts[stop] - self._link_starts[start])
-        device = self._labels.device
-        word_bytes = move_screen.bytes_per_word(self._size, links // (stop - start), device)
-        # Several processes are there to save memory, so their blocks are no longer than one's.
-        length = block_length(device, self._spare, word_bytes, move_screen.cpu_block(self._size))
-        parts = [self._no_moves(), *in_blocks(self._proposals, start, stop, length)]
+        parts = [self._no_moves(), *self._proposals_by_block(start, stop)]
         moves = [table.all_gather(torch.cat(part)) for part in zip(*parts, strict=True)]
-        if n_processes > 1:  # Ties go by word, as with one process.
+        if table.local_rows.step > 1:  # Ties go by word, as with one process.
             order = moves[0].argsort()
             moves = [column[order] for column in moves]
         return tuple(moves)
+
+    def _proposals_by_block(self, start: int, stop: int) -> Iterable[tuple[Tensor, Tensor, Tensor]]:
+        device, n_words = self._labels.device, stop - start
+        own_links = int(self._link_starts[stop] - self._link_starts[start])
+        # Several processes are there to save memory, so their blocks are no longer than one's.
+        links = own_links * self._neighbours[_AFTER].local_rows.step
+        word_bytes = move_screen.bytes_per_word(self._size, links // n_words, device)
+        threads = workers(device) if own_links >= _LINKS_PER_THREAD * workers(device) else 1
+        longest = move_screen.cpu_block(self._size)
+        length = block_length(device, self._spare // threads, word_bytes, longest)
+        if threads == 1:
+            return in_blocks(self._proposals, start, stop, length)
+        n_blocks = threads * math.ceil(n_words / (threads * length))
+        even_length = math.ceil(n_words / n_blocks)
+        return in_parallel_blocks(self._proposals, [slice(start, stop)], even_length, device)
 
     def _no_moves(self) -> tuple[Tensor, Tensor, Tensor]:
         return self._labels[:0], self._labels[:0], self._weights[0, :0]
