@@ -4,7 +4,7 @@ A pair is packed into one int64 key, with the first word in the high 32 bits and
 32. Counts are a sorted array of distinct keys, and a parallel array of counts.
 """
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Sequence
 from itertools import pairwise
 
 import numpy as np
@@ -55,29 +55,38 @@ def renumbered_sum(
         held.append(block)
         n_held += len(block[0])
         if most_held and n_held >= most_held:
-            runs.append(_on_disk([merged(held, n_words)]))
+            runs.append(_on_disk(_merged_blocks(held, n_words)))
             n_held = 0
     if not most_held:
         return _at_least(merged(held, n_words), min_count)
-    runs.append(_on_disk([merged(held, n_words)]))
+    runs.append(_on_disk(_merged_blocks(held, n_words)))
     # A range can have up to twice the pairs that were asked for.
-    sums = (merged(slices, n_words) for slices in _ranges(runs, most_held // 2))
-    return _on_disk(_at_least(each, min_count) for each in sums)
+    return _on_disk(
+        _at_least(block, min_count)
+        for slices in _ranges(runs, most_held // 2)
+        for block in _merged_blocks(slices, n_words)
+    )
 
 
 def merged(parts: list[PairCounts], n_words: int) -> _InMemory:
     """The sum of the parts, on all cores. It empties the list, so that their memory can be freed."""
+    blocks = list(_merged_blocks(parts, n_words))
+    return blocks[0] if len(blocks) == 1 else _joined(blocks)
+
+
+def _merged_blocks(parts: list[PairCounts], n_words: int) -> Iterator[_InMemory]:
+    """`merged` in one or more blocks, in the order of their keys."""
     if len(parts) < 2:
         keys, counts = parts.pop() if parts else (np.zeros(0, np.int64), np.zeros(0, np.int64))
-        return keys[:], counts[:]
+        yield keys[:], counts[:]
+        return
 
     def of_range(slices: list[PairCounts]) -> _InMemory:
         keys, counts = _joined(slices)
         return _summed(first_words(keys), second_words(keys), counts, n_words)
 
-    sums: list[PairCounts] = list(prefetch_map(of_range, _ranges(parts, _PAIRS_AT_ONCE)))
+    yield from prefetch_map(of_range, _ranges(parts, _PAIRS_AT_ONCE))
     parts.clear()
-    return _joined(sums)
 
 
 def _renumbered_blocks(
@@ -130,7 +139,7 @@ def _at_least(pairs: _InMemory, min_count: float) -> _InMemory:
     return pairs[0][is_kept], pairs[1][is_kept]
 
 
-def _joined(parts: list[PairCounts]) -> _InMemory:
+def _joined(parts: Sequence[PairCounts]) -> _InMemory:
     keys, counts = zip(*parts, strict=True)
     return np.concatenate(keys), np.concatenate(counts)
 
