@@ -42,6 +42,8 @@ _SCATTER_COST = 8  # Copying one chosen cell takes as long as so many of a whole
 _MARGIN = 0.03  # Nats per occurrence by which the estimate may be wrong about a move.
 # With so many, a thread gets blocks of its own. With fewer, the threads share each operation instead.
 _LINKS_PER_THREAD = 30_000
+# Each block takes the logarithms of the class table anew. With more classes, that outweighs the gain.
+_MOST_CLASSES_FOR_THREADS = 1024
 
 # The side of a word on which its neighbour stands.
 _AFTER = 0
@@ -233,7 +235,9 @@ class Exchange:
         # Several processes are there to save memory, so their blocks are no longer than one's.
         links = own_links * self._neighbours[_AFTER].local_rows.step
         word_bytes = move_screen.bytes_per_word(self._size, links // n_words, device)
-        threads = workers(device) if own_links >= _LINKS_PER_THREAD * workers(device) else 1
+        threads = workers(device)
+        if own_links < _LINKS_PER_THREAD * threads or self.classes > _MOST_CLASSES_FOR_THREADS:
+            threads = 1
         longest = move_screen.cpu_block(self._size)
         length = block_length(device, self._spare // threads, word_bytes, longest)
         if threads == 1:
