@@ -343,7 +343,7 @@ class BrownClustering(Model):
         self.held_out_perplexity_ = None if held_out is None else self.perplexity(held_out)
 
         # Column 2w counts the context word w before a class, and column 2w + 1 counts it after.
-        before = slice(int((pairs.rows < _CONTEXT_WORDS).sum()))  # The rows are sorted.
+        before = slice(int(pairs.starts[min(_CONTEXT_WORDS, pairs.shape[0])]))
         after = (pairs.columns < _CONTEXT_WORDS).nonzero()[:, 0]
         contexts = pairs.like(
             labels[torch.cat([pairs.columns[before], pairs.rows[after]])],
