@@ -29,6 +29,16 @@ def test_a_released_run_folder_opens_with_its_rows_and_models(cli):
     assert "preposition" in Path("page.html").read_text()
 
 
+def test_a_run_folder_of_format_5_keeps_its_figures(cli):
+    folder = ROOT / "tests/fixtures/format-5"
+    recorded = json.loads((folder / "run-table.json").read_text())
+    found = json.loads(cli(["export", folder / "run", "--format", "json", "--each-seed"]).stdout)
+    kept = "method", "seed", "n", "coverage", "precision", "accuracy", "difference"
+    assert [[row[key] for key in kept] for row in found] == [
+        [row[key] for key in kept] for row in recorded
+    ]
+
+
 def test_a_released_config_gives_its_released_rows():
     for config in (FIXTURES / "study.yaml", FIXTURES / "run/config.yaml"):
         accuracies = [row["accuracy"] for row in run(config).rows()]

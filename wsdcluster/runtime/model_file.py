@@ -34,7 +34,7 @@ from wsdcluster.runtime.lazy_arrays import Array
 from wsdcluster.runtime.memory import MB, require_memory
 from wsdcluster.version import __version__
 
-FORMAT_VERSION = 5
+FORMAT_VERSION = 6
 _HEADER_KEY = "wsdcluster"
 _STRUCTURE = "structure"
 _LENGTH_BYTES = 8  # The file starts with the length of its header.
