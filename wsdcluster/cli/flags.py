@@ -198,8 +198,9 @@ class WordInput(Files):
         bool | None,
         flag(
             INPUT,
-            "Split raw prose into sentences and words. By default text is split at white space.",
-            "--tokenize",
+            "Split text into sentences and words, or at white space alone. By default prose is "
+            "split, and text that is already tokenised is left as it is.",
+            "--tokenize/--no-tokenize",
         ),
     ] = None
     lowercase: Annotated[
