@@ -9,6 +9,7 @@ import inspect
 import os
 import sys
 from collections.abc import Callable
+from contextlib import ExitStack
 from enum import Enum, auto
 from functools import partial
 from pathlib import Path
@@ -20,7 +21,7 @@ from typer.core import TyperCommand
 from wsdcluster.cli import flags, process_setup
 from wsdcluster.errors import WsdclusterError, require_at_least
 from wsdcluster.runtime import launcher, memory, processes
-from wsdcluster.runtime.files import is_stream
+from wsdcluster.runtime.files import is_stream, sole_writer
 from wsdcluster.runtime.threads import use_threads
 
 # Every command has these. Its function names them only if it needs them.
@@ -73,7 +74,10 @@ def add_command(app: typer.Typer, function: Callable[..., None], sharing: Sharin
                 if given["threads"] is not None:
                     require_at_least(1, threads=given["threads"])
                     use_threads(min(given["threads"], _MAX_THREADS))
-                _run_in_job(run, sharing, given)
+                with ExitStack() as locks:
+                    for path in _files_written(function, given):
+                        locks.enter_context(sole_writer(path))
+                    _run_in_job(run, sharing, given)
                 sys.stdout.flush()
         except BrokenPipeError:  # The reader has what it wants, as with `| head`.
             os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
@@ -93,6 +97,12 @@ def add_command(app: typer.Typer, function: Callable[..., None], sharing: Sharin
         short_help=description.partition("\n\n")[0],
         epilog=example,
     )(command)
+
+
+def _files_written(function: Callable[..., None], given: dict[str, Any]) -> list[Path]:
+    """Each once. The output of `run` is a folder that its workers share, with locks of its own."""
+    paths = [] if function.__name__ == "run" else [given.get("output"), given.get("suggest")]
+    return list({os.path.realpath(path): path for path in paths if path}.values())
 
 
 def _run_in_job(run: Callable[[], None], sharing: Sharing, given: dict[str, Any]) -> None:

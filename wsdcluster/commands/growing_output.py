@@ -8,11 +8,10 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any, BinaryIO
 
-from wsdcluster.commands.output_file import is_regular_file
 from wsdcluster.runtime import processes
 from wsdcluster.runtime.batch_turns import BatchTurns
 from wsdcluster.runtime.checkpoint import Checkpoint
-from wsdcluster.runtime.files import PathLike, atomic_write, write_errors_reported
+from wsdcluster.runtime.files import PathLike, atomic_write, is_regular_file, write_errors_reported
 from wsdcluster.runtime.progress import log
 
 

@@ -12,7 +12,7 @@ from wsdcluster.config.schema import Config
 from wsdcluster.counting.resuming import resumable_reading
 from wsdcluster.runtime import processes, scratch
 from wsdcluster.runtime.checkpoint import Checkpoint
-from wsdcluster.runtime.files import PathLike, check_output, is_stream
+from wsdcluster.runtime.files import PathLike, check_output, is_regular_file
 from wsdcluster.runtime.progress import log
 
 
@@ -46,11 +46,6 @@ def checkpoints_beside(
         Checkpoint(f"{output}.checkpoint", resume, seconds) as checkpoint,
     ):
         yield checkpoint
-
-
-def is_regular_file(output: PathLike) -> bool:
-    """Whether other files can be kept beside it."""
-    return not (is_stream(output) or str(output).startswith(("/dev/fd/", "/dev/std")))
 
 
 def save_once(result: Any, output: PathLike) -> Any:
