@@ -114,7 +114,6 @@ def test_every_flag_changes_the_result_or_is_named(write, caplog, small_tagger, 
 RUSSIAN = "Повар вымыл большой чайник у окна , а моряк починил старый забор .\n" * 3
 # A file, what the message about it says, and a word that is counted once its advice is taken.
 ADVICE = {
-    "raw prose": ("The cook left, and the nurse came.\n" * 3, "--tokenize", "left"),
     "entities": ("he said &quot; tea &quot; twice\n", "--tokenize", '"'),
     "code page": (RUSSIAN.encode("cp1251"), "--encoding", "чайник"),
     "close call": ("bag of flour\ncup of tea\n", "--format", "of"),

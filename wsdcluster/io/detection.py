@@ -38,6 +38,7 @@ from wsdcluster.io.formats import (
     wiki,
 )
 from wsdcluster.io.input_format import Fit, Format, Input, Sample
+from wsdcluster.io.prose import splits_prose, starts_as_prose
 from wsdcluster.io.read_options import ReadOptions
 from wsdcluster.io.record_filter import RecordFilter
 from wsdcluster.io.repeats import Repeats
@@ -68,7 +69,7 @@ def require_format(name: str | None) -> None:
 
 
 def detected(inputs: Inputs, options: ReadOptions, expected: str | None = None) -> list[Input]:
-    """Every file of the inputs, with its format.
+    """Every file of the inputs, with its format, and with whether it is split as prose.
 
     `expected` is "quadruples" or "compounds" if the caller wants such cases, to settle unclear tables.
     """
@@ -88,6 +89,7 @@ def detected(inputs: Inputs, options: ReadOptions, expected: str | None = None) 
             reject(error, skipped)
             continue
         found.append(Input(source, format, options))
+        found[-1].is_prose = options.tokenize is None and starts_as_prose(found[-1])
         if (
             source.container
             and not (expected or options.format)
@@ -112,6 +114,9 @@ def detected(inputs: Inputs, options: ReadOptions, expected: str | None = None) 
         each.record_filter, each.repeats = record_filter, repeats
         each.is_first = format not in seen
         seen.add(format)
+    all_prose = [replace(each) for each in found if splits_prose(each)]
+    for each in found:
+        each.all_prose = all_prose
     return found
 
 

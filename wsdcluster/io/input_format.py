@@ -160,6 +160,8 @@ class Input:
     Attributes:
         is_first: Whether it is the first input of its format. Hints are given for that one alone.
         has_tags: True until reading shows that its sentences have no part-of-speech tags.
+        is_prose: Whether its start is prose. It is looked at only if the option `tokenize` is None.
+        all_prose: The inputs of this reading that are split as prose, whole, to learn the rules from.
         is_interleaved: Whether several processes decode it, and each keeps a part.
         details: What the reader decided, for the log, such as "field text".
         records: How many records have been read, in the format's `unit`.
@@ -176,6 +178,8 @@ class Input:
     options: ReadOptions
     is_first: bool = True
     has_tags: bool = True
+    is_prose: bool = False
+    all_prose: list[Input] = field(default_factory=list, repr=False, compare=False)
     is_interleaved: bool = False
     details: str = ""
     records: int = 0

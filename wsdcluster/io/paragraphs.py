@@ -42,7 +42,7 @@ def is_wrapped(sample: Sequence[str]) -> bool:
     full = [line.rstrip() for line in sample if 55 <= len(line) <= 100]
     unfinished = sum(line.removesuffix("-")[-1:].isalpha() for line in full)
     is_likely = unfinished > len(sample) / 2 or _breaks_within_sentences(sample)
-    return is_likely and looks_untokenized(sample)
+    return is_likely and _looks_untokenized(sample)
 
 
 def _breaks_within_sentences(sample: Sequence[str]) -> bool:
@@ -59,7 +59,7 @@ def _breaks_within_sentences(sample: Sequence[str]) -> bool:
     return has_margin and len(broken) >= len(lines) / 3 and bool(first and first[1].isupper())
 
 
-def looks_untokenized(sample: Sequence[str]) -> bool:
+def _looks_untokenized(sample: Sequence[str]) -> bool:
     """Whether punctuation in these lines is often attached to words, and less often stands alone."""
     tokens = " ".join(sample)[:50_000].split()
     attached = sum(bool(_ATTACHED_PUNCTUATION.search(token)) for token in tokens)

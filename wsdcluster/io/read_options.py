@@ -24,7 +24,7 @@ class ReadOptions:
     format: str | None = None
     encoding: str | None = None
     language: str = "en"
-    tokenize: bool = False
+    tokenize: bool | None = None  # With None, `detected` decides for each input.
     lowercase: bool = False
     ignore_lines: bool = False
     window: int | None = None

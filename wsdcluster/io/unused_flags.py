@@ -3,6 +3,7 @@
 from collections.abc import Callable, Sequence
 
 from wsdcluster.io.input_format import Gives, Input
+from wsdcluster.io.prose import splits_prose
 from wsdcluster.io.read_options import ReadOptions
 from wsdcluster.runtime.progress import log
 
@@ -63,7 +64,7 @@ def warn_of_counting_flags(
     _warn(found, "--parser", options.parser, lambda each: each.format.has_words_in_order)
     _warn(found, "--relations", options.relations, gives_trees)
     _warn(found, "--examples", options.examples, gives_trees)
-    shapes_words = options.tokenize or options.lowercase
+    shapes_words = options.lowercase or any(map(splits_prose, found))
     _warn(found, "--language", not (options.is_english or shapes_words), gives_phrases)
 
 

@@ -11,17 +11,19 @@ that marks the ends of lines and files. Text gets there in three steps:
 import re
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
-from itertools import chain, islice
+from functools import cache
+from itertools import chain, groupby, islice
 
 from wsdcluster.io import encodings
 from wsdcluster.io.input_format import Document, Gives, Input, in_pieces
 from wsdcluster.io.input_shares import my_lines, my_sentences
-from wsdcluster.io.paragraphs import is_wrapped, looks_untokenized, sample_lines
+from wsdcluster.io.paragraphs import is_wrapped, sample_lines
+from wsdcluster.io.prose import splits_prose
 from wsdcluster.runtime import processes
-from wsdcluster.runtime.progress import log
 from wsdcluster.runtime.threads import prefetch_map
 from wsdcluster.text.document_sentences import with_start
 from wsdcluster.text.numbering import Numbering
+from wsdcluster.text.splitting.choosing import rules_for
 from wsdcluster.text.splitting.first_rules import FirstRules
 from wsdcluster.text.splitting.layout import without_layout
 from wsdcluster.text.splitting.splitter import Splitter
@@ -40,13 +42,14 @@ _SENTENCES_PER_PIECE = 2000
 
 @dataclass
 class TextBatch:
-    """Pieces of text, each with the input that it came from.
+    """Pieces of text, each with the input that it came from, and the rules that split them.
 
     They are UTF-8 bytes, because in one joined Python string a single emoji would make every
     character take four bytes.
     """
 
     pieces: list[tuple[bytes, Input]]
+    rules: FirstRules | None = None
 
     def runs(self, table: RunTable) -> Runs:
         """Split the batch at white space. A token that is too long raises an `InputError`."""
@@ -71,22 +74,39 @@ def passages(
 ) -> Iterator[Passage]:
     """The inputs' tokens in order, without any annotation that the files have.
 
-    New words are added to `words`. With `rules`, prose is split into sentences and words, and
-    otherwise only at white space. The first `skip` passages are left out, to resume from a checkpoint.
+    New words are added to `words`. `rules` are as for `batches`. The first `skip` passages are left
+    out, to resume from a checkpoint.
     """
-    return passages_of(islice(batches(found, rules), skip, None), words, rules)
+    return passages_of(islice(batches(found, rules), skip, None), words)
 
 
 def passages_of(
-    text: Iterable[TextBatch], words: Numbering, rules: FirstRules | None
+    text: Iterable[TextBatch], words: Numbering, rules: FirstRules | None = None
 ) -> Iterator[Passage]:
     """A passage for each batch. The tables of the text's distinct strings last as long as the iterator."""
-    lexer: Lexer | Splitter = Splitter(rules, words) if rules else Lexer(words)
-    return map(lexer, prefetch_map(lambda batch: batch.runs(lexer.table), text))
+
+    @cache
+    def lexer_for(rules: FirstRules | None) -> Lexer | Splitter:
+        return Splitter(rules, words) if rules else Lexer(words)
+
+    jobs = ((lexer_for(batch.rules or rules), batch) for batch in text)
+    for lexer, runs in prefetch_map(lambda job: (job[0], job[1].runs(job[0].table)), jobs):
+        yield lexer(runs)
 
 
-def batches(found: Sequence[Input], rules: FirstRules | None) -> Iterator[TextBatch]:
-    """Batches of about equal length. No word is cut, and where possible no line."""
+def batches(found: Sequence[Input], rules: FirstRules | None = None) -> Iterator[TextBatch]:
+    """Batches of about equal length. No word is cut, and where possible no line.
+
+    `rules` split every input. Without them, prose is split, and other text only at white space.
+    """
+    own_rules = cache(lambda: rules_for(found[0].all_prose, found[0].options))
+    for is_prose, inputs in groupby(
+        found, lambda x: x.format.gives == Gives.TEXT and splits_prose(x)
+    ):
+        yield from _batches(inputs, rules or (own_rules() if is_prose else None))
+
+
+def _batches(found: Iterable[Input], rules: FirstRules | None) -> Iterator[TextBatch]:
     pieces: list[tuple[bytes, Input]] = []
     # Several processes on a host together take the working memory of one.
     _, n_processes = processes.world()
@@ -95,12 +115,12 @@ def batches(found: Sequence[Input], rules: FirstRules | None) -> Iterator[TextBa
     for each in found:
         for piece in chain(_pieces(each, rules), [FILE_END]):
             if length >= batch_length and (cut := _first_boundary(piece, bool(rules))):
-                yield TextBatch([*pieces, (piece[:cut].encode(), each)])
+                yield TextBatch([*pieces, (piece[:cut].encode(), each)], rules)
                 pieces, length, piece = [], 0, piece[cut:]
             pieces.append((piece.encode(), each))
             length += len(piece)
     if pieces:
-        yield TextBatch(pieces)
+        yield TextBatch(pieces, rules)
 
 
 def _first_boundary(piece: str, tokenize: bool) -> int:
@@ -128,14 +148,7 @@ def _pieces(found: Input, rules: FirstRules | None) -> Iterator[str]:
         check_segmented(found, start)
     if rules and not found.options.tagger:
         warn_of_prefixes(found, start)
-    sample = sample_lines(start)
-    if not rules and found.is_first and looks_untokenized(sample):
-        log.warning(
-            "%s looks like raw prose: punctuation will stay attached to words. "
-            "Pass --tokenize to split it off.",
-            found.source.name,
-        )
-    joins_lines = bool(rules) and (found.options.ignore_lines or is_wrapped(sample))
+    joins_lines = bool(rules) and (found.options.ignore_lines or is_wrapped(sample_lines(start)))
 
     def text_of(document: Document) -> Iterator[str]:
         pieces = (

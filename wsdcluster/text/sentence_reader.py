@@ -10,6 +10,7 @@ from typing import Any
 from wsdcluster.data.sentence import Sentence
 from wsdcluster.io.detection import announce, detected
 from wsdcluster.io.input_format import Gives, Input
+from wsdcluster.io.prose import splits_prose
 from wsdcluster.io.read_options import ReadOptions
 from wsdcluster.io.sources import Inputs
 from wsdcluster.text.annotation import require_kinds
@@ -30,11 +31,12 @@ def read_sentences(inputs: Inputs, options: ReadOptions) -> Iterator[Sentence]:
 
 def sentences_in(found: Sequence[Input]) -> Iterator[Sentence]:
     """Sentences with the annotation that their files have."""
-    rules = rules_for(found, found[0].options) if found and found[0].options.tokenize else None
+    rules = rules_for(found, found[0].options) if any(map(splits_prose, found)) else None
     for each in found:
         require_running_text(each)
         is_raw = each.format.gives == Gives.TEXT
-        for sentence in _sentences_of_text(each, rules) if is_raw else each.read():
+        own_rules = rules if splits_prose(each) else None
+        for sentence in _sentences_of_text(each, own_rules) if is_raw else each.read():
             yield as_asked(sentence, each)
 
 
@@ -59,7 +61,7 @@ def as_asked(sentence: Sentence, found: Input) -> Sentence:
 def tokenizes(sentence: Sentence, found: Input) -> bool:
     """Senseval's original contexts are raw prose. Version 1 of the tokeniser leaves them alone."""
     is_raw = found.format.name == "senseval" and not sentence.tags
-    return is_raw and found.options.tokenize and found.options.tokenizer != 1
+    return is_raw and splits_prose(found) and found.options.tokenizer != 1
 
 
 def _tokenize(sentence: Sentence, tokenizer: int) -> None:
