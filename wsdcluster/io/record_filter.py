@@ -1,11 +1,11 @@
 """The option `where`: reading only the records whose fields have certain values."""
 
+import re
 import unicodedata
 from collections.abc import Callable, Collection, Mapping, Sequence
 from typing import Any
 
 from wsdcluster.errors import SettingError, did_you_mean
-from wsdcluster.runtime.progress import log
 
 Where = str | Sequence[str] | Mapping[str, Any] | None
 _VALUES_SHOWN = 20
@@ -18,22 +18,31 @@ def value_text(value: Any) -> str:
     return str(int(value) if isinstance(value, float) and value.is_integer() else value).strip()
 
 
+def canonical_value(value: Any) -> str:
+    """The one form of values that `where` and `count --by` take for the same.
+
+    They differ only in case, width, spacing, a closing stop, or the `.0` that pandas gives a whole number.
+    """
+    text = " ".join(unicodedata.normalize("NFKC", value_text(value)).casefold().split())
+    return re.sub(r"^(-?\d+)\.0$", r"\1", text.rstrip(" .,;:!") or text)
+
+
 def plainly_spelled(name: str) -> str:
     """The same for names that differ only in case, width or outer punctuation."""
     return unicodedata.normalize("NFKC", name).casefold().strip(" .,;:!")
 
 
 def wanted_values(where: Where) -> dict[str, set[str]]:
-    """For each field, the values that it may have."""
+    """For each field, the canonical values that it may have."""
     if isinstance(where, Mapping):
         listed = {k: v if isinstance(v, list | tuple | set) else [v] for k, v in where.items()}
-        return {field: set(map(value_text, values)) for field, values in listed.items()}
+        return {field: set(map(canonical_value, values)) for field, values in listed.items()}
     wanted: dict[str, set[str]] = {}
     for condition in [where] if isinstance(where, str) else where or ():
         field, equals, value = condition.partition("=")
         if not (equals and field.strip()):
             raise SettingError(f"--where takes FIELD=VALUE, such as bias=left, got {condition!r}.")
-        wanted.setdefault(field.strip(), set()).add(value_text(value))
+        wanted.setdefault(field.strip(), set()).add(canonical_value(value))
     return wanted
 
 
@@ -45,30 +54,17 @@ class RecordFilter:
         self.fields_seen: set[str] = set()
         self._values_seen: dict[str, set[str]] = {field: set() for field in self.wanted}
         self._has_matched = False
-        self._plain = {k: set(map(plainly_spelled, values)) for k, values in self.wanted.items()}
-        self._variants: set[tuple[str, str]] = set()
 
     def accepts(self, values_of: Callable[[str], Collection[str]]) -> bool:
         """A field that holds a list matches if any of its items does."""
         matches = True
         for field, wanted in self.wanted.items():
             values = values_of(field)
-            if wanted.isdisjoint(values):
-                matches = False
-                self._warn_of_variants(field, values)
+            matches &= not wanted.isdisjoint(map(canonical_value, values))
             if len(self._values_seen[field]) < _VALUES_SHOWN:
                 self._values_seen[field].update(values)
         self._has_matched |= matches
         return matches
-
-    def _warn_of_variants(self, field: str, values: Collection[str]) -> None:
-        for value in values:
-            if (
-                plainly_spelled(value) in self._plain[field]
-                and (field, value) not in self._variants
-            ):
-                self._variants.add((field, value))
-                log.warning("--where leaves out %s=%s. To read those too, repeat it.", field, value)
 
     def require_a_match(self) -> None:
         if self._has_matched:
