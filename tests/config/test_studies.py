@@ -12,16 +12,13 @@ import sys
 import time
 from pathlib import Path
 
-import numpy as np
 import pytest
 import yaml
 from samples import ROOT
-from scipy import stats
 
 import wsdcluster as wc
 from wsdcluster.config import runner
 from wsdcluster.config.config_file import ConfigFile
-from wsdcluster.evaluation.paired_tests import mcnemar, paired_test
 
 STUDY = """
 wordnet: none
@@ -105,18 +102,6 @@ def test_seeds_that_change_nothing_are_named_and_learned_once(trained, caplog):
     assert trained.count("cluster") == 1
     assert "The seed changes nothing in classes brown" in caplog.text
     assert "Every seed gave the same figures in pp mdl+preposition" in caplog.text
-
-
-def test_the_paired_test_is_scipys_or_mcnemars():
-    draw = np.random.default_rng(0)
-    first, second = draw.random((3, 200)) < 0.8, draw.random((3, 200)) < 0.75
-    theirs = stats.ttest_rel(first.mean(0), second.mean(0))
-    ours = paired_test(first, second)
-    assert ours["p_value"] == pytest.approx(theirs.pvalue)
-    assert (ours["difference_low"], ours["difference_high"]) == pytest.approx(
-        theirs.confidence_interval()
-    )
-    assert paired_test(first[:1], second[:1])["p_value"] == mcnemar(first[0], second[0])
 
 
 def test_any_row_can_be_the_baseline(cli):

@@ -195,7 +195,7 @@ def _compare(rows: list[Row], results: list[list[Row]], baseline: Mapping[str, A
     groups: dict[Any, list[tuple[Row, np.ndarray]]] = {}
     for row, own in zip(rows, results, strict=True):
         if own[0].get("right") is not None and len({each["cases"] for each in own}) == 1:
-            right = np.stack([unpacked(each["right"], each["n"]) for each in own])
+            right = _right_by_seed(own)
             rule = "given" if baseline else own[0]["compare"]
             groups.setdefault((rule, own[0]["test"], own[0]["cases"]), []).append((row, right))
         elif len(own) == 1:
@@ -208,6 +208,16 @@ def _compare(rows: list[Row], results: list[list[Row]], baseline: Mapping[str, A
     for key, (base, base_right) in bases.items():
         for row, right in groups[key]:
             row |= {} if row is base else paired_test(right, base_right)
+
+
+def _right_by_seed(results: Sequence[Row]) -> np.ndarray:
+    """[*seeds, cases]. Nine trials that cross three seeds with three others are not nine draws."""
+    right = np.stack([unpacked(each["right"], each["n"]) for each in results])
+    points = [[repr(v) for key, v in each["grid"].items() if _is_seed(key)] for each in results]
+    sizes = [len(set(values)) for values in zip(*points, strict=True)]
+    if math.prod(sizes) != len(results):
+        return right
+    return right[sorted(range(len(results)), key=points.__getitem__)].reshape(*sizes, -1)
 
 
 def _baselines(

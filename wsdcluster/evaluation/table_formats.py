@@ -7,6 +7,7 @@ from itertools import groupby
 from typing import Any
 
 from wsdcluster.errors import require_choice
+from wsdcluster.evaluation.paired_tests import LEVEL
 from wsdcluster.evaluation.result_rows import filled_columns
 from wsdcluster.evaluation.study_table import COMPARISON, SPREAD, Row, StudyTable
 from wsdcluster.io.export.row_writers import json_list, spreadsheet
@@ -70,12 +71,19 @@ def _figures(rows: Sequence[Row], column: str) -> list[str]:
         if value is None or isinstance(value, str):
             return value or ""
         if column == "p_value":
-            return f"<{_SMALLEST_P}" if value < _SMALLEST_P else f"{value:.3f}"
+            return f"<{_SMALLEST_P}" if value < _SMALLEST_P else _beside(LEVEL, value)
         if column == "difference" and row.get("difference_low") is not None:
-            return "{:+.3f} [{:+.3f}, {:+.3f}]".format(*(row[name] for name in COMPARISON[:3]))
+            low, high = (_beside(0, row[name], "+") for name in COMPARISON[1:3])
+            return f"{value:+.3f} [{low}, {high}]"
         return number(value) + ("" if spread is None else f" ± {number(spread)}")
 
     return list(map(cell, rows))
+
+
+def _beside(limit: float, value: float, sign: str = "") -> str:
+    """With three decimals, or as many as show on which side of the limit the value is."""
+    decimals = next((n for n in range(3, 9) if round(value, n) != limit), 3)
+    return f"{value:{sign}.{decimals}f}"
 
 
 def _latex(name: str, rows: list[dict[str, str]], numeric: set[str]) -> str:
