@@ -1,5 +1,6 @@
 """Experiments that name what earlier ones made, and runs that reuse what is unchanged."""
 
+import os
 from pathlib import Path
 
 import pytest
@@ -105,3 +106,38 @@ def test_the_shipped_pipeline_runs_without_data_and_its_tables_help(monkeypatch,
     accuracy = [row["accuracy"] for row in run("pipeline").rows() if row["test"]]
     assert len(accuracy) == 6 and sum(accuracy[3:]) > sum(accuracy[:3])
     assert "Skipping models: it needs the experiment" in caplog.text
+
+
+def rewrite(path, old, new):
+    """Change a file, and keep its size and time."""
+    before = os.stat(path)
+    Path(path).write_bytes(Path(path).read_bytes().replace(old, new))
+    os.utime(path, ns=(before.st_atime_ns, before.st_mtime_ns))
+    assert os.stat(path).st_size == before.st_size
+
+
+@pytest.mark.parametrize("changed", ["train/cases", "test", "corpus", "classes"])
+def test_an_input_counts_by_its_content_and_not_by_its_size_and_time(write, changed):
+    write("train/cases", "a b in c V\nd e in f N\n"), write("test", "a b in c V\n")
+    write("corpus", "head,relation,dependent\na,in,c\n"), write("classes", "0\ta\t1\n1\tc\t1\n")
+    config = {"train": "train", "test": "test", "corpus": "corpus", "tables": "classes"}
+    config |= {"methods": "mdl+default", "wordnet": "none"}
+    before = run(config, output="out").results[0]
+    os.utime(changed, (1, 1))
+    assert ran(config) == []
+    rewrite(
+        changed, *{"corpus": (b",c", b",f"), "classes": (b"c", b"f")}.get(changed, (b"V", b"N"))
+    )
+    after = run(config, output="out").results[0]
+    assert after["trial"] != before["trial"] and after["reused"] == (changed == "test")
+    assert changed != "test" or after["accuracy"] == 1 - before["accuracy"]
+
+
+def test_reused_models_that_had_one_name_stay_apart():
+    def classes(sizes, output):
+        config = {"task": "cluster", "methods": "brown", "train": "text"}
+        done = run(config | {"grid": {"settings.brown.n_classes": sizes}}, output=output)
+        return [load(done.folder / result["model"]).n_classes for result in done.results]
+
+    classes([2], None), classes([3], "out")
+    assert classes([2, 3], "out") == [2, 3]

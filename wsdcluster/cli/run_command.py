@@ -58,8 +58,8 @@ def run(
 ) -> None:
     """Run the experiments of a config, print their figures and keep them in a folder.
 
-    After a failure, the same command does only the rest. Several processes with the same -o share the
-    trials.
+    After a failure, the same command does only the rest. Several processes with the same config and
+    -o share the trials.
 
     Example: wsdcluster run example folds=2
     """
@@ -69,14 +69,11 @@ def run(
 
     keys = given_flags({"wordnet": wordnet, "seed": seed, **vars(machine)})
     changes = [*(overrides or []), *(f"{key}={value}" for key, value in keys.items())]
-    is_shared = (output or launcher.slurm_array()) and not dry_run
-    if not (is_shared or launcher.is_first_process()):
-        return
     if dry_run:
-        trials = runner.plan(config, changes, output)
-        return print_json(trials) if json else print_table(trials)
-    if launcher.world_size() > 1 and not is_shared:
-        log.warning("Only the first process works. With -o, they share the trials.")
+        if launcher.is_first_process():
+            trials = runner.plan(config, changes, output)
+            print_json(trials) if json else print_table(trials)
+        return
     finished = runner.run(config, changes, output)
     if not launcher.is_first_process():
         return

@@ -5,16 +5,18 @@ stands for the file that the config's earlier experiment NAME made.
 """
 
 import glob
+import hashlib
 import os
 import re
 from collections.abc import Callable, Mapping, Sequence
+from functools import partial
 from pathlib import Path
 from typing import Any
 
 from wsdcluster.config.schema import REFERENCE, Config
 from wsdcluster.config.yaml_files import NULLS
-from wsdcluster.errors import SettingError
-from wsdcluster.io.sources import is_scheme, resolve
+from wsdcluster.errors import InputError, SettingError
+from wsdcluster.io.sources import Source, is_scheme, resolve
 from wsdcluster.runtime.files import PathLike, files_in
 
 _PATH_KEYS = (
@@ -61,6 +63,19 @@ def input_files(config: Config) -> list[PathLike]:
         *(path for path in named if isinstance(path, str)),
         *(files_in(config.encoder) if config.encoder else []),
     ]
+
+
+def content_hash(source: Source) -> str:
+    """Of its bytes as they are stored. A file's size and time may stay as they were when it changes."""
+    digest = hashlib.sha256()
+    parts = [partial(path.open, "rb") for path in source.files if path.is_file()]
+    for opener in parts or [source.opener]:
+        try:
+            with opener() as stream:
+                digest.update(hashlib.file_digest(stream, "sha256").digest())  # type: ignore[arg-type]
+        except OSError as error:
+            raise InputError(f"cannot be read: {error.strerror}.", source.name) from error
+    return digest.hexdigest()[:24]
 
 
 def map_paths(config: Config, change: Callable[[str], Any]) -> dict[str, Any]:

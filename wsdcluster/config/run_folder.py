@@ -1,13 +1,19 @@
 """Writing the folder of a run: its models, resolved config, environment and metrics.
 
-Nothing is written there before all trials have finished, and `metrics.json` comes last. So a failure
-leaves an earlier run in that folder whole.
+Only the workers of one study, which have the same trials, may be in a folder at a time. Nothing is
+published there before all trials have finished, and `metrics.json` comes last. So a failure leaves an
+earlier run in that folder whole.
 """
 
+import hashlib
 import json
 import platform
 import re
+import shutil
 import time
+import uuid
+from collections.abc import Iterator
+from contextlib import ExitStack, contextmanager, suppress
 from importlib.metadata import version
 from itertools import chain, count
 from pathlib import Path
@@ -23,30 +29,100 @@ from wsdcluster.config.trial_store import RUNS, UNFINISHED, StoredTrial, link_or
 from wsdcluster.data.examples import examples_path
 from wsdcluster.errors import InputError, ResourceError, SettingError
 from wsdcluster.runtime import launcher
-from wsdcluster.runtime.files import PathLike, check_output, write_text
+from wsdcluster.runtime.files import (
+    PathLike,
+    check_output,
+    locked,
+    write_errors_reported,
+    write_text,
+)
 from wsdcluster.runtime.model_file import FORMAT_VERSION
 from wsdcluster.version import __version__
 
 _FILES = ("config.yaml", "environment.json", "metrics.json")
 
 
-def default_path(run_name: str) -> Path:
-    """An unused path under `runs/`, made of the run's name and the time."""
-    if array := launcher.slurm_array():  # Its tasks share the folder.
-        return RUNS / f"{_slug(run_name)}-{array}"
-    first = f"{_slug(run_name)}-{time.strftime('%Y%m%d-%H%M%S')}"
-    names = chain([first], (f"{first}-{number}" for number in count(2)))
-    return next(RUNS / name for name in names if not (RUNS / name).exists())
+class _Taken(ResourceError):
+    """Another study is being run in the folder."""
 
 
-def prepare(folder: Path, inputs: list[PathLike]) -> None:
-    """Make the folder, unless publishing would replace an input or someone's own file."""
-    try:
-        folder.mkdir(parents=True, exist_ok=True)
-    except OSError as error:
-        raise ResourceError(
-            f"cannot write to {folder}: {error.strerror}. Choose another with -o."
-        ) from error
+def default_paths(study: Study) -> Iterator[Path]:
+    """The folders under `runs/` that hold no other run, best first. A job's processes get the same."""
+    job = launcher.job_id()
+    mark = launcher.slurm_array() or (_short_hash(job) if job else time.strftime("%Y%m%d-%H%M%S"))
+    first = f"{_slug(study.name)}-{mark}"
+    for name in chain([first], (f"{first}-{number}" for number in count(2))):
+        if not (RUNS / name / "metrics.json").exists() or (job and holds(RUNS / name, study.keys)):
+            yield RUNS / name
+
+
+@contextmanager
+def entered(study: Study, output: PathLike | None) -> Iterator[Path]:
+    """Be a worker in the folder `output`, or in a free one under `runs/`."""
+    with ExitStack() as stay:
+        for folder in [Path(output)] if output else default_paths(study):
+            with suppress(*([] if output else [_Taken])):
+                stay.enter_context(_as_worker(folder, study))
+                break
+        yield folder
+
+
+@contextmanager
+def _as_worker(folder: Path, study: Study) -> Iterator[None]:
+    """A worker has a file in `.unfinished`, and holds its lock. The last one to leave clears up."""
+    unfinished, team = folder / UNFINISHED, _short_hash(study.keys)
+    badge = unfinished / f"{team}-{uuid.uuid4().hex}.worker"
+    with ExitStack() as presence:
+        with _door(folder):
+            if rival := _live_worker(unfinished, ignored_team=team):
+                raise _Taken(
+                    f"{folder} is being written by a run with other settings or inputs ({rival}). "
+                    "Wait until it ends, or choose another folder with -o."
+                )
+            _require_replaceable(folder, [*study.inputs, *filter(None, [study.file.path])])
+            unfinished.mkdir(exist_ok=True)
+            presence.enter_context(locked(badge))
+            badge.touch()
+        is_done = False
+        try:
+            yield
+            is_done = True
+        finally:
+            presence.close()
+            with suppress(ResourceError), _door(folder):
+                badge.unlink(missing_ok=True)
+                has_work = not is_done and any(unfinished.glob("*.json"))
+                if not (has_work or _live_worker(unfinished)):
+                    shutil.rmtree(unfinished, ignore_errors=True)
+            with suppress(OSError):
+                folder.rmdir()  # If it is empty.
+
+
+@contextmanager
+def _door(folder: Path) -> Iterator[None]:
+    """Workers enter and leave one at a time."""
+    with write_errors_reported(folder), ExitStack() as held:
+        while True:
+            folder.mkdir(parents=True, exist_ok=True)
+            with suppress(FileNotFoundError):  # A worker that failed has just removed the folder.
+                held.enter_context(locked(folder / "workers", wait=True))
+                break
+        yield
+
+
+def _live_worker(unfinished: Path, ignored_team: str | None = None) -> str | None:
+    """A description of one. The files of dead workers are deleted on the way."""
+    for badge in unfinished.glob("*.worker"):
+        if badge.name.partition("-")[0] != ignored_team:
+            with locked(badge) as holder:
+                if holder:
+                    return holder
+                badge.unlink(missing_ok=True)
+    return None
+
+
+def _require_replaceable(folder: Path, inputs: list[PathLike]) -> None:
+    """Publishing must not replace an input or someone's own file."""
     for path in (*(folder / name for name in _FILES), *folder.glob("models/*.safetensors")):
         check_output(path, inputs)
     existing = [name for name in _FILES if (folder / name).exists()]
@@ -64,7 +140,8 @@ def holds(folder: Path, keys: list[str]) -> bool:
 def place_models(folder: Path, trials: list[StoredTrial]) -> list[dict[str, Any]]:
     """Link the models into the folder, and return the results with their names. Reuse keeps a name."""
     names: dict[int, str] = {}
-    for number, trial in enumerate(trials):
+    # Those that are in the folder come first, or another's would be linked over them.
+    for number, trial in sorted(enumerate(trials), key=lambda x: x[1].file.parent.parent != folder):
         if trial["model"] and trial["model"] not in names.values():
             names[number] = trial["model"]
     taken = set(names.values())
@@ -130,6 +207,10 @@ def _earlier_models(folder: Path) -> set[str]:
 
 def _write_json(path: Path, content: Any) -> None:
     write_text(path, json.dumps(content, indent=1, ensure_ascii=False) + "\n")
+
+
+def _short_hash(value: Any) -> str:
+    return hashlib.sha256(repr(value).encode()).hexdigest()[:12]
 
 
 def _slug(name: str) -> str:

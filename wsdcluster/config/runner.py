@@ -44,7 +44,8 @@ def run(
 
     The folder gets `config.yaml`, `environment.json`, `metrics.json` and `models/`. An earlier run
     in it is replaced only once this one has succeeded. Each trial is stored as it ends, so after a
-    failure the same call does only the rest.
+    failure the same call does only the rest. Processes with the same trials and folder share the
+    work. While they are at it, any other run into that folder raises `ResourceError`.
 
     Parameters:
         config: A YAML file, the name of a shipped config such as "example", or a mapping with the
@@ -59,30 +60,24 @@ def run(
     """
     study = Study(config, overrides)
     set_bound(max((each.memory for each in study.configs), key=budget_bytes))
-    folder = Path(output or run_folder.default_path(study.name))
     device = resolve_device(study.shared.device)
     log.info("Device: %s", device)
     callers_threads = torch.get_num_threads()
-    run_folder.prepare(folder, [*study.inputs, *filter(None, [study.file.path])])
-    store = TrialStore(folder)
-    try:
-        torch.set_num_threads(study.shared.threads or callers_threads)
-        with processes.alone():
-            worker = _Worker(study, store)
-            worker.run_all()
-        with store.claimed("publishing", wait=True):
-            if not (store.was_published_meanwhile and run_folder.holds(folder, study.keys)):
-                trials = worker.finished()
-                results = run_folder.place_models(folder, trials)
-                set_p_values(results)
-                run_folder.publish(folder, study, device, results)
-        store.remove()
-    finally:
-        torch.set_num_threads(callers_threads)
-        store.remove(only_if_empty=True)
-        if folder.is_dir() and not any(folder.iterdir()):
-            folder.rmdir()
-    finished = Run.open(folder)
+    with run_folder.entered(study, output) as folder:
+        store = TrialStore(folder)
+        try:
+            torch.set_num_threads(study.shared.threads or callers_threads)
+            with processes.alone():
+                worker = _Worker(study, store)
+                worker.run_all()
+            with store.claimed("publishing", wait=True):
+                if not (store.was_published_meanwhile and run_folder.holds(folder, study.keys)):
+                    results = run_folder.place_models(folder, worker.finished())
+                    set_p_values(results)
+                    run_folder.publish(folder, study, device, results)
+        finally:
+            torch.set_num_threads(callers_threads)
+        finished = Run.open(folder)
     for name in idle_seeds(finished.results):
         log.warning("Every seed gave the same figures in %s.", name)
     return finished
@@ -100,7 +95,7 @@ def plan(
     """
     study = Study(config, overrides)
     study.check_inputs()
-    store, rows = TrialStore(Path(output or run_folder.default_path(study.name))), []
+    store, rows = TrialStore(Path(output or next(run_folder.default_paths(study)))), []
     for number, (trial, fingerprint) in enumerate(
         zip(study.trials, study.fingerprints, strict=True)
     ):

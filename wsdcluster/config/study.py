@@ -1,14 +1,13 @@
 """A config's trials, checked and fingerprinted before any of them runs."""
 
 import os
-import uuid
 from collections import Counter
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from typing import Any
 
 from wsdcluster.config.config_file import ConfigFile
-from wsdcluster.config.fingerprints import fingerprint, trial_key
+from wsdcluster.config.fingerprints import Fingerprints
 from wsdcluster.config.input_cache import InputCache
 from wsdcluster.config.input_paths import input_files
 from wsdcluster.config.learners import check_settings, methods_used, uses_seed
@@ -22,7 +21,6 @@ from wsdcluster.evaluation.evaluate import Gold
 from wsdcluster.hierarchy.wordnet import find_wordnet
 from wsdcluster.io.detection import detected
 from wsdcluster.io.read_options import ReadOptions
-from wsdcluster.runtime import launcher
 from wsdcluster.runtime.files import PathLike, is_stream
 from wsdcluster.runtime.progress import log, silenced
 from wsdcluster.senses.sense_labels import Labels
@@ -53,11 +51,11 @@ class Study:
         self.fingerprints: list[str] = []
         self.keys: list[str] = []
         equal_trials: Counter[str] = Counter()
-        once = launcher.job_id() or uuid.uuid4().hex
+        hashes = Fingerprints()
         for trial, own in zip(self.trials, self.configs, strict=True):
-            of_sources = {name: self.fingerprints[at] for name, at in trial.sources.items()}
-            self.fingerprints.append(fingerprint(own, of_sources, once))
-            key = trial_key(trial, self.fingerprints[-1], of_sources, once)
+            of_sources = {REFERENCE + x: self.fingerprints[at] for x, at in trial.sources.items()}
+            self.fingerprints.append(hashes.of_model(own, of_sources))
+            key = hashes.of_results(trial, self.fingerprints[-1], of_sources)
             equal_trials[key] += 1
             self.keys.append(f"{key}-{equal_trials[key]}")
         self._warn_of_idle_seeds()

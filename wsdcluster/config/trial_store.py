@@ -1,7 +1,7 @@
 """The trials that have finished: in this run, in an unfinished one, or in an earlier one.
 
 Each trial is stored as it ends, in the folder `.unfinished` of its run: its model, and then its results.
-Processes that work on one run meet only there. A lock, which ends with its process, says who has a trial.
+The workers of one study meet only there. A lock, which ends with its process, says who has a trial.
 """
 
 import json
@@ -13,12 +13,10 @@ from itertools import groupby
 from pathlib import Path
 from typing import Any
 
-import filelock
-
 from wsdcluster.config.run_results import Run
 from wsdcluster.data.examples import examples_path
 from wsdcluster.errors import InputError
-from wsdcluster.runtime.files import file_stamps, write_text
+from wsdcluster.runtime.files import locked, write_text
 from wsdcluster.runtime.model_file import ModelFile
 
 RUNS = Path("runs")
@@ -52,21 +50,18 @@ class TrialStore:
         self._by_key: dict[str, list[StoredTrial]] = {}
         self._read: set[Path] = set()
         self._intact: set[tuple[Path, int]] = set()
-        self._metrics_at_start = self._metrics_read = file_stamps(folder / "metrics.json")
+        self._metrics_at_start = self._metrics()
         for run in (*sorted(RUNS.glob("*/")), folder):
-            self._add_finished(run, is_new=False)
+            self._add_finished(run)
             self._add_unfinished(run, is_new=False)
 
     @property
     def was_published_meanwhile(self) -> bool:
-        return file_stamps(self._folder / "metrics.json") != self._metrics_at_start
+        return self._metrics() != self._metrics_at_start
 
     def refresh(self) -> None:
         """Take in what other processes have finished."""
         self._add_unfinished(self._folder, is_new=True)
-        if (stamps := file_stamps(self._folder / "metrics.json")) != self._metrics_read:
-            self._metrics_read = stamps
-            self._add_finished(self._folder, is_new=True)
 
     def find(self, key: str, reuse: bool) -> StoredTrial | None:
         """The latest with this key or fingerprint whose file is intact. Without `reuse`, only this run's."""
@@ -74,7 +69,6 @@ class TrialStore:
         return next(filter(self._is_intact, found), None)
 
     def model_path(self, key: str) -> Path:
-        self._unfinished.mkdir(parents=True, exist_ok=True)
         return self._unfinished / f"{key}.safetensors"
 
     def add(self, key: str, results: list[dict[str, Any]]) -> None:
@@ -89,30 +83,18 @@ class TrialStore:
     @contextmanager
     def claimed(self, name: str, wait: bool = False) -> Iterator[bool]:
         """Whether this process has the lock of that name within the block."""
-        lock = filelock.FileLock(self._unfinished / f"{name}.lock")
-        while not lock.is_locked:
-            try:
-                self._unfinished.mkdir(parents=True, exist_ok=True)
-                lock.acquire(blocking=wait)
-            except FileNotFoundError:  # Another process has just finished the run.
-                continue
-            except filelock.Timeout:
-                break
-        try:
-            yield lock.is_locked
-        finally:
-            lock.release()
+        with locked(self._unfinished / name, wait) as holder:
+            yield holder is None
 
-    def remove(self, only_if_empty: bool = False) -> None:
-        """Delete what was kept for an unfinished run."""
-        has_work = any(path.suffix != ".lock" for path in self._unfinished.glob("*"))
-        if not (only_if_empty and has_work):
-            shutil.rmtree(self._unfinished, ignore_errors=True)
+    def _metrics(self) -> bytes | None:
+        with suppress(OSError):
+            return (self._folder / "metrics.json").read_bytes()
+        return None
 
-    def _add_finished(self, folder: Path, is_new: bool) -> None:
+    def _add_finished(self, folder: Path) -> None:
         with suppress(InputError):  # The folder holds no finished run.
             for model, results in groupby(Run.open(folder).results, lambda each: each["model"]):
-                self._add(StoredTrial(folder / model, list(results), is_new, is_new))
+                self._add(StoredTrial(folder / model, list(results)))
 
     def _add_unfinished(self, folder: Path, is_new: bool) -> None:
         with suppress(FileNotFoundError):  # Another process has just finished the run.
