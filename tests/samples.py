@@ -98,7 +98,7 @@ def planted_text(seed=0, classes=5, size=8, lines=600):
 
 
 def counted(text, **options):
-    return read_counts(text_source(text, format="text"), **options)
+    return read_counts(text_source(text, format="text"), **{"tokenize": False, **options})
 
 
 def partition(items, labels):

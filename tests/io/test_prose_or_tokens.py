@@ -2,13 +2,15 @@
 
 import csv
 import json
+from pathlib import Path
 
 import pytest
 
-from wsdcluster import Texts, read_counts
+from wsdcluster import Texts, load, read_corpus, read_counts
 from wsdcluster.io.detection import detected
 from wsdcluster.io.prose import is_prose, splits_prose
 from wsdcluster.io.read_options import ReadOptions
+from wsdcluster.text.model_tagger import parser_of
 from wsdcluster.text.sentence_reader import read_sentences
 
 PROSE = [
@@ -26,6 +28,8 @@ PROSE = [
     "They moved to the U.S., then left",
     "The mill is John's.",
     "Wait... what",
+    "It rained (again).",
+    "he said &quot;no&quot; twice",
 ]
 TOKENISED = [
     "We sat by the mill .",
@@ -38,6 +42,7 @@ TOKENISED = [
     "the cat sat on the mat",
     "I don't know , he's gone .",
     "am 3. Mai kam er an .",
+    "{laughs} see [3] and f(x)",
     "c++ and/or <num> :)",
 ]
 
@@ -94,3 +99,28 @@ def test_prose_and_tokens_together_count_as_they_do_apart():
     texts = [Texts(["It is n't and/or ."]), Texts(["Go home, now."]), Texts(["a <unk> b"])]
     apart = {word for each in texts for word in read_counts(each).words}
     assert set(read_counts(texts).words) == apart >= {"and/or", "home", "<unk>"}
+
+
+FIXTURES = Path(__file__).parents[1] / "fixtures" / "format-5"
+
+
+def test_classes_split_prose_unless_their_file_is_from_a_release_that_did_not(cli, write):
+    def tokens(model):
+        return json.loads(cli(["evaluate", str(model), "prose", "--json"]).stdout)["n"]
+
+    words = " ".join(load(FIXTURES / "brown.safetensors").classes_.words.items[:6])
+    write("tokens", f"{words} , .\n")
+    write("prose", f"{words} mill, mill.\n")
+    cli("cluster tokens --method brown --classes 2 -o new")
+    assert tokens("new") == tokens(FIXTURES / "brown.safetensors") + 2
+
+
+def test_a_parser_keeps_the_given_tokens_if_asked(write):
+    parser = parser_of(load(FIXTURES / "parser.safetensors"), "parser")
+    write("prose", "The cook didn't eat rice, sadly.\n")
+    [sentence] = parser.parse(Path("prose"), tokenize=False)
+    assert len(sentence.words) == 6
+    tagger = str(FIXTURES / "parser.safetensors")
+    for options in ({"parser": tagger}, {"tagger": tagger, "extract": True}):
+        words = read_corpus("prose", tokenize=False, **options).contexts.words
+        assert "rice," in words and "," not in words

@@ -212,4 +212,8 @@ def _read_options(model: Any, machine: flags.Machine, reading: flags.Files) -> d
     if hasattr(model, "predict") or hasattr(model, "parse"):
         inherited.pop("ignore_lines", None)  # It had no effect on the sentences of the training.
         model.device = config.device
+    if hasattr(model, "methods_") or hasattr(model, "parse"):
+        inherited.pop("tokenize", None)  # They split any raw text, however their corpus was read.
+    elif not getattr(model, "splits_prose_", True):
+        inherited.setdefault("tokenize", False)
     return inherited | config.reading

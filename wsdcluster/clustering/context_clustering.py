@@ -22,6 +22,7 @@ from wsdcluster.clustering.merging import PairQueue
 from wsdcluster.clustering.summaries import (
     check_class_count,
     class_figures,
+    splits_prose_field,
     typical_contexts,
 )
 from wsdcluster.counting.markers import SENTENCE_END, SENTENCE_START
@@ -244,6 +245,7 @@ class ContextClustering(Model):
     classes_: WordClasses = learned()
     space_: ContextSpace = learned()
     beside_: Table = learned()
+    splits_prose_: bool = splits_prose_field()
 
     def _check_settings(self) -> None:
         require_at_least(1, max_words=self.max_words)

@@ -2,12 +2,20 @@
 
 import math
 from collections.abc import Callable
+from dataclasses import field
+from typing import Any
 
 from wsdcluster.data.frequencies import frequency_summary
 from wsdcluster.data.sparse_table import Table
 from wsdcluster.data.word_classes import WordClasses
 from wsdcluster.errors import SettingError
 from wsdcluster.runtime import kernels
+from wsdcluster.runtime.storage import BEFORE
+
+
+def splits_prose_field() -> Any:
+    """Whether `evaluate` splits prose by default. For a file of format 5 or earlier it does not."""
+    return field(default=True, init=False, repr=False, metadata={BEFORE: False})
 
 
 def class_figures(classes: WordClasses, table: Table | None = None) -> dict[str, float]:

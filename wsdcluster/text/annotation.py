@@ -134,7 +134,8 @@ class Annotator:
             return islice(chain.from_iterable(map(self._jobs_for_sentences, found)), skip, None)
         require_tagger(found[0], self.options)
         assert self.splitting is not None
-        read = passages.passages(found, self.words, self.splitting.rules, skip)
+        rules = None if self.options.tokenize is False else self.splitting.rules
+        read = passages.passages(found, self.words, rules, skip)
         if tagger := self.model_tagger:
             split = (self._split(passage, tagger) for passage in read)
             return (self._model_tagging(tagger, sentences) for sentences in split)
@@ -184,7 +185,7 @@ class Annotator:
     def _split(self, passage: Passage, tagger: ModelTagger) -> list[Sentence]:
         """The sentences of a passage of raw text, with their contractions split."""
         sentences = passage.sentences(self.words.items_)
-        for sentence in sentences:
+        for sentence in () if self.options.tokenize is False else sentences:
             tagger.words.split_contractions(sentence)
         return sentences
 

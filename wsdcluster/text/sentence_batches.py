@@ -12,8 +12,14 @@ from wsdcluster.io.read_options import ReadOptions
 from wsdcluster.io.sources import Inputs
 from wsdcluster.runtime.progress import log
 from wsdcluster.text.annotation import Annotator, Splitting, has_tags, require_kinds, require_tagger
-from wsdcluster.text.document_sentences import Paragraph, ParagraphSplitter, document_paragraphs
+from wsdcluster.text.document_sentences import (
+    Paragraph,
+    ParagraphSplitter,
+    document_paragraphs,
+    split_at_spaces,
+)
 from wsdcluster.text.model_tagger import ModelTagger
+from wsdcluster.text.splitting.first_rules import FirstRules
 from wsdcluster.text.vocabulary_checks import warn_of_prefixes
 
 # A killed command repeats its last batch, so one should take only a few seconds on a CPU.
@@ -54,8 +60,10 @@ def sentence_batches(
         log.warning("--ignore-lines has no effect: the input is already split into sentences.")
     splitting = splitting or Splitting.of(found, options, own_tagger)
     annotator, tagger = Annotator.of(found, options, splitting=splitting), splitting.tagger
-    split = ParagraphSplitter(splitting.rules)
-    parts_of = partial(_parts, options=options, mends_pages=splitting.rules.mends_pages)
+    rules = None if options.tokenize is False else splitting.rules
+    split: Callable[[list[Paragraph]], Iterable[list[Sentence]]]
+    split = ParagraphSplitter(rules) if rules else partial(map, split_at_spaces)
+    parts_of = partial(_parts, options=options, rules=rules)
     words = _WORDS_WITH_AN_ENCODER if tagger and tagger.has_encoder else _WORDS_AT_ONCE
     for number, parts in enumerate(in_batches(found, parts_of, words)):
         if is_wanted and not is_wanted([part for _, part in parts]):
@@ -95,10 +103,11 @@ def in_batches(
         yield batch
 
 
-def _parts(found: Input, options: ReadOptions, mends_pages: bool) -> Iterator[Any]:
+def _parts(found: Input, options: ReadOptions, rules: FirstRules | None) -> Iterator[Any]:
     """The paragraphs of raw text, or else the sentences."""
     if found.format.gives == Gives.TEXT:
-        yield from document_paragraphs(found, options.ignore_lines or None, mends_pages)
+        joins_lines = options.ignore_lines or (None if rules else False)
+        yield from document_paragraphs(found, joins_lines, bool(rules and rules.mends_pages))
         return
     for number, sentence in enumerate(found.read()):
         if not sentence.document:
@@ -119,6 +128,6 @@ def _prepared(
     sentence.tags, sentence.kinds = [], ""
     if not tagger:
         require_tagger(found, options)
-    elif found.format.gives == Gives.TEXT:
+    elif found.format.gives == Gives.TEXT and options.tokenize is not False:
         tagger.words.split_contractions(sentence)
     return sentence

@@ -26,7 +26,7 @@ TEXTS = [
     "the crew slept in a small hotel",
 ]
 PLAIN = "\n".join(TEXTS) + "\n"
-EXPECTED = oracles.pair_counts(PLAIN)
+EXPECTED = oracles.pair_counts(PLAIN.replace('"yes",', '" yes " ,').replace(";", " ;"))
 RECORDS = [{"id": n, "label": "ab"[n % 2], "text": text} for n, text in enumerate(TEXTS)]
 
 
@@ -139,7 +139,7 @@ def test_without_a_usual_name_all_running_text_is_read(write):
     ],
 )
 def test_text_that_resembles_something_else_stays_text(write, text):
-    assert triples(read_counts(write("a.txt", text))) == oracles.pair_counts(text)
+    assert triples(read_counts(write("a.txt", text), tokenize=False)) == oracles.pair_counts(text)
 
 
 @pytest.mark.parametrize(

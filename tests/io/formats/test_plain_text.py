@@ -46,7 +46,7 @@ def test_counting_equals_the_oracle_at_any_chunk_size(pieces, window, ignore_lin
         patch.setattr(encodings, "CHUNK_BYTES", chunk)
         patch.setattr(passages, "BATCH_CHARACTERS", chunk)
         patch.setattr("wsdcluster.counting.pair_tally._PENDING_PAIRS", 5)
-        counts = counted(text, window=window, ignore_lines=ignore_lines)
+        counts = counted(text, window=window, ignore_lines=ignore_lines, tokenize=False)
     assert triples(counts) == oracles.pair_counts(text, window, ignore_lines)
     assert counts.frequencies.tolist() == [text.split().count(word) for word in counts.words]
 
@@ -69,7 +69,8 @@ def test_counting_equals_the_oracle_at_any_chunk_size(pieces, window, ignore_lin
 )
 def test_a_file_as_people_save_it_counts_the_same(write, monkeypatch, saved, chunk):
     monkeypatch.setattr(encodings, "CHUNK_BYTES", chunk)
-    assert triples(read_counts(write("text", saved), format="text")) == oracles.pair_counts(TEXT)
+    counts = read_counts(write("text", saved), format="text")
+    assert triples(counts) == oracles.pair_counts(TEXT.replace("“déjà”", "“ déjà ”"))
 
 
 def test_an_encoding_that_shows_late_is_noticed(write, caplog):
@@ -148,11 +149,9 @@ def test_nltk_corpora_are_read_from_their_zip_files(write, monkeypatch):
         read_counts("nltk:ppattach/training")
 
 
-def test_raw_prose_gets_a_hint_and_tokenize_splits_it(write, caplog):
+def test_raw_prose_is_split(write):
     write("prose", "Mr. Lee didn't pay $1,200.50, sadly. \"Ann's U.S. shop closed,\" he said.\n")
-    read_counts("prose")
-    assert "--tokenize" in caplog.text
-    assert "closed" in read_counts("prose", tokenize=True).words
+    assert "closed" in read_counts("prose").words
     assert [" ".join(s) for s in tokenize(Path("prose").read_text())] == [
         "Mr. Lee did n't pay $ 1,200.50 , sadly .",
         '" Ann \'s U.S. shop closed , " he said .',

@@ -37,14 +37,14 @@ def read(path, **options):
 def test_stray_quote_marks_in_a_tsv_join_no_rows(write, before, stray):
     lines = [*map(" ".join, sentences(before)), *stray, "the end is near"]
     write("file.tsv", "".join(f"{n}\t{line}\n" for n, line in enumerate(lines)))
-    assert read("file.tsv") == pairs_of(*lines)
+    assert read("file.tsv", tokenize=False) == pairs_of(*lines)
 
 
 def test_a_quoted_cell_of_a_tsv_may_still_span_lines(write):
     write(
         "file.tsv", '1\tthe first is short\n2\t"we said ""go""\nand they went"\n3\tit was so late\n'
     )
-    assert read("file.tsv") == pairs_of(
+    assert read("file.tsv", tokenize=False) == pairs_of(
         "the first is short", 'we said "go"', "and they went", "it was so late"
     )
 
@@ -188,7 +188,7 @@ def test_a_workbook_is_read_as_its_sheets(write):
         "book.xlsx",
         workbook(answers=rows, empty=[], codes=[["yes", "obj", "a"], ["no", "obj", "b"]]),
     )
-    assert read("book.xlsx") == pairs_of('we said "go" ,', "and went", "it was so late")
+    assert read("book.xlsx") == pairs_of('we said " go " ,', "and went", "it was so late")
     write("cases.xlsx", workbook(cases=[["sell", "lamp", "in", 1990, "V"]]))
     assert read_ambiguities("cases.xlsx")[0].words == ("sell", "lamp", "in", "1990")
 

@@ -28,6 +28,7 @@ from wsdcluster.clustering.merging import Partition
 from wsdcluster.clustering.summaries import (
     check_class_count,
     class_figures,
+    splits_prose_field,
     typical_contexts,
 )
 from wsdcluster.counting.needs import Needs
@@ -120,6 +121,7 @@ class BrownClustering(Model):
     description_length_: float = learned()
     training_perplexity_: float | None = learned()
     held_out_perplexity_: float | None = learned()
+    splits_prose_: bool = splits_prose_field()
 
     def _check_settings(self) -> None:
         require_at_least(1, max_sweeps=self.max_sweeps, max_words=self.max_words)

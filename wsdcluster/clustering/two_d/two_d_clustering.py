@@ -19,6 +19,7 @@ from wsdcluster.clustering.merging import Partition
 from wsdcluster.clustering.summaries import (
     check_class_count,
     class_figures,
+    splits_prose_field,
     typical_contexts,
 )
 from wsdcluster.clustering.two_d import alternation
@@ -105,6 +106,7 @@ class TwoDClustering(Model):
     class_counts_: Table = learned()
     description_length_: float = learned()
     trace_: Tensor = learned()
+    splits_prose_: bool = splits_prose_field()
 
     def _check_settings(self) -> None:
         require_at_least(1, max_words=self.max_words)
