@@ -114,7 +114,6 @@ def test_every_flag_changes_the_result_or_is_named(write, caplog, small_tagger, 
 RUSSIAN = "Повар вымыл большой чайник у окна , а моряк починил старый забор .\n" * 3
 # A file, what the message about it says, and a word that is counted once its advice is taken.
 ADVICE = {
-    "entities": ("he said &quot; tea &quot; twice\n", "--tokenize", '"'),
     "code page": (RUSSIAN.encode("cp1251"), "--encoding", "чайник"),
     "close call": ("bag of flour\ncup of tea\n", "--format", "of"),
     "markup": ("<html>\n<p>Tea is hot</p>\n", "--format", "is"),
@@ -137,7 +136,7 @@ def test_taking_the_advice_gives_the_right_words(cli, write, case):
     content, flag, word = ADVICE[case]
     write("file", content)
     message = cli("count file -o counts", status=None).stderr
-    value = "" if flag in ("--tokenize", "--ignore-lines") else r" [\w-]+"
+    value = "" if flag == "--ignore-lines" else r" [\w-]+"
     advised = re.findall(flag + value, message)[-1]
     after = cli(["count", "file", "-o", "counts", *shlex.split(advised)]).stderr
     assert word in load("counts").words and (flag not in after or case == "broken tag")
@@ -189,3 +188,10 @@ def test_a_folder_from_spark_is_read_without_its_markers_and_empty_parts(write, 
         write(f"out/{marker}", b"")
     expected = read_counts(write("all.txt", "\n".join(parts[0] + parts[2])))
     assert read_counts(named).rows() == expected.rows()
+
+
+def test_text_that_is_full_of_tags_is_refused_unless_its_format_is_named(write):
+    write("file", "the DT old JJ cook NN slept VBD in the DT big JJ shed NN\n" * 3)
+    with pytest.raises(InputError, match="tags are among its commonest words"):
+        read_counts("file")
+    assert "DT" in read_counts("file", format="text").words

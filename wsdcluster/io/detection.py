@@ -37,7 +37,8 @@ from wsdcluster.io.formats import (
     wet,
     wiki,
 )
-from wsdcluster.io.input_format import Fit, Format, Input, Sample
+from wsdcluster.io.heuristics import TEXT_NAMES
+from wsdcluster.io.input_format import Fit, Format, Gives, Input, Sample
 from wsdcluster.io.prose import splits_prose, starts_as_prose
 from wsdcluster.io.read_options import ReadOptions
 from wsdcluster.io.record_filter import RecordFilter
@@ -112,6 +113,9 @@ def detected(inputs: Inputs, options: ReadOptions, expected: str | None = None) 
         if record_filter and not format.has_fields:
             raise InputError(f"holds {format.title}, and --where needs records with fields.", name)
         each.record_filter, each.repeats = record_filter, repeats
+        # One of many files may hold a single document, which may be empty.
+        is_one_of_many = len(found) > 1 and (each.source.container or format.name == "json")
+        each.needs_text = not (is_one_of_many or record_filter)
         each.is_first = format not in seen
         seen.add(format)
     all_prose = [replace(each) for each in found if splits_prose(each)]
@@ -155,6 +159,28 @@ def _best_fit(sample: Sample) -> tuple[Format, Format | None]:
         if fits[format] == Fit.CERTAIN:
             return format, None
     best, *others = sorted(fits, key=lambda format: -fits[format])
+    if best.gives == Gives.COUNTS and (records := _by_header(sample)):
+        return records, None
     runner_up = next(format for format in others if not format.refusal)
     is_uncertain = fits[best] == Fit.POSSIBLE or fits[runner_up] == fits[best]
     return best, runner_up if is_uncertain else None
+
+
+def _by_header(sample: Sample) -> Format | None:
+    """The format of a table whose rows could be counts, if its header shows that they are records."""
+    header = sample.table.record_header
+    if (
+        not header
+        or sample.expected
+        or ngrams.names_ngrams(header)
+        or triples.names_triples(sample)
+    ):
+        return None
+    if not set(TEXT_NAMES).isdisjoint(header):
+        return csv_documents.FORMAT
+    return replace(
+        triples.FORMAT,
+        title=f"a table of records, with the columns {', '.join(header)}",
+        refusal="Name the column of text with --text-field. If the rows are words with their counts, "
+        "keep only those columns, under a header such as `word1,word2,count`.",
+    )

@@ -11,6 +11,12 @@ TEXT_NAMES = (
     "text", "content", "body", "article", "document", "sentence", "review", "tweet", "comment",
     "message", "description", "abstract", "tokens", "words",
 )  # fmt: skip
+MAIN_TEXT_NAMES = TEXT_NAMES[:3]  # Such a field is the text, whatever the other fields hold.
+# Usual names of the columns that describe a record, and are neither words to count nor counts.
+METADATA_NAMES = frozenset(
+    "id url name title author user source year month day date time timestamp place city country "
+    "category topic genre label language lang type status age job price".split()
+)
 # Usual names of the column that holds the gold label of a PP or a compound.
 LABEL_NAMES = ("attachment", "attach", "class", "gold", "answer", "bracketing", "bracket", "site")
 

@@ -160,6 +160,7 @@ class Input:
     Attributes:
         is_first: Whether it is the first input of its format. Hints are given for that one alone.
         has_tags: True until reading shows that its sentences have no part-of-speech tags.
+        needs_text: Whether it is an error if it has records, and none has text.
         is_prose: Whether its start is prose. It is looked at only if the option `tokenize` is None.
         all_prose: The inputs of this reading that are split as prose, whole, to learn the rules from.
         is_interleaved: Whether several processes decode it, and each keeps a part.
@@ -178,6 +179,7 @@ class Input:
     options: ReadOptions
     is_first: bool = True
     has_tags: bool = True
+    needs_text: bool = False
     is_prose: bool = False
     all_prose: list[Input] = field(default_factory=list, repr=False, compare=False)
     is_interleaved: bool = False

@@ -18,14 +18,19 @@ from wsdcluster.runtime.progress import silenced
 
 _SAMPLE_CHARACTERS = 30_000
 _SAMPLE_TEXTS = 2000  # Of those in memory, which may come from a generator.
-# The semicolon of an entity such as &quot; is no punctuation.
 _ATTACHED_MARK = regex.compile(
-    r"""(?:[\p{Term}…"”»)\]](?<![.]|&\#?\w+;)(?<=[\p{L}\p{M}\p{N}][.'’]?.)|\.\.\.(?<=\p{L}...))"""
-    r"""[\p{P}]*(?!\S)|["“„«(¿¡](?<!\S.)\p{L}"""
+    r"""
+    # After a word. The semicolon of an entity such as &quot; is no punctuation.
+    [\p{Term}…"”»] (?<!\.|&\#?\w+;) (?<=[\p{L}\p{M}\p{N}][.'’)\]]?.) \p{P}* (?!\S)
+    | \.\.\. (?<=\p{L}...) (?!\S)
+    # Before a word.
+    | ["“„«(¿¡] (?<!\S.) \p{L} | &quot;\p{L}
+    """,
+    regex.VERBOSE,
 )
 # Tokenised text keeps the stop of an abbreviation, so a stop counts only where none is likely.
 _ATTACHED_STOP = regex.compile(
-    r"""\.(?:(?<=(?<![\w.])\w{2,}\.|\w['’%]\w?\.)['’]?[ \t\r]*$"""
+    r"""\.(?:(?<=(?<![\w.])\w{2,}\.|\w['’%)\]]\w?\.)['’]?[ \t\r]*$"""
     r"""|(?<=(?<![\w.])(?:[\p{Ll}\p{Lo}\p{M}]{4}|\w{6})\w*\.)\s"""
     r"""|(?<=(?<![\w.])\p{Ll}{2,3}\.)\s+\p{Lu})""",
     regex.MULTILINE,
@@ -80,7 +85,7 @@ def _pieces(found: Input) -> Iterator[str]:
     source = found.source
     if source.texts:
         source = replace(source, texts=Texts(source.texts._first(_SAMPLE_TEXTS)))
-    found = replace(found, source=source, repeats=None)
+    found = replace(found, source=source, repeats=None, needs_text=False)
     if found.format.gives != Gives.TEXT:
         yield from ("\n" if x.tags else " ".join(x.words) + "\n" for x in found.read())
         return

@@ -14,14 +14,15 @@ from itertools import chain, islice
 from typing import Any
 
 from wsdcluster.errors import InputError, did_you_mean
-from wsdcluster.io.heuristics import TEXT_NAMES
+from wsdcluster.io.heuristics import MAIN_TEXT_NAMES, TEXT_NAMES
 from wsdcluster.io.input_format import Document, Input
 from wsdcluster.io.record_filter import value_text
 
 MIN_TEXT_WORDS = 3.5  # A field with this many words on average holds running text.
 MIN_SENTENCE_WORDS = 2  # Or this many, if nothing else in the record could be the text.
 MAX_DEPTH = 100
-_SAMPLE_RECORDS = 100
+_SAMPLE_RECORDS, _MOST_SAMPLE_RECORDS = 100, 10_000
+_MARKS_OF_MISSING = {"", "NA", "N/A", "#N/A", "NULL", "null", "None", "NaN", "nan", "\\N"}
 # Fields that may name a record, the likeliest first: `id`, then such as `doc_id`, then an address.
 _ID_NAMES = (r"(?i)_?id", r"(?i)(.*[._ -]|doc|uu?|gu)id", r".*[a-z]I[dD]", r"(?i)url")
 # The columns of a keyword in its context, which together are one line.
@@ -44,8 +45,12 @@ def read_documents(
     remaining = iter(records)
     first = list(islice(remaining, _SAMPLE_RECORDS))
     mappings = [record for _, record in first if isinstance(record, Mapping)]
-    fields = known or (text_fields(found, mappings) if mappings else [])
     naming_field = id_field(mappings)
+    if mappings and not known and max(mean_words(mappings).values(), default=0) < MIN_TEXT_WORDS:
+        first += islice(remaining, _MOST_SAMPLE_RECORDS)  # The text may only begin later.
+        mappings = [record for _, record in first if isinstance(record, Mapping)]
+    fields = known or (text_fields(found, mappings) if mappings else [])
+    has_text = False
     if record_filter := found.record_filter:
         record_filter.fields_seen.update(
             name for each in mappings for name, _ in _flattened(each, "")
@@ -55,6 +60,10 @@ def read_documents(
             continue
         is_mapping = isinstance(record, Mapping)
         values = [_field(record, name) for name in fields] if is_mapping else [record]
+        if is_mapping and not found.options.text_field and record.keys().isdisjoint(fields):
+            # Files that were joined may each have had their own name for the text.
+            others = (record[name] for name in MAIN_TEXT_NAMES if isinstance(record.get(name), str))
+            values = values if any(map(_words_in, values)) else list(islice(others, 1))
         try:
             lines = [text for value in values for text in _lines_of(value, found, line)]
         except InputError as error:
@@ -65,10 +74,16 @@ def read_documents(
             found.skip("documents without text")
             continue
         found.records += 1
+        has_text = has_text or not (fields and _MARKS_OF_MISSING.issuperset(lines))
         own_id = _field(record, naming_field) if is_mapping and naming_field else None
         name = "" if is_missing(own_id) else str(own_id).strip()
         parts = _values(record, found.part_field) if found.part_field else ()
         yield Document(name or f"{found.source.name}:{number}", ["\n".join(lines)], parts)
+    if fields and found.needs_text and not has_text:
+        problem = f"the column `{'`, `'.join(fields)}` is empty in every record."
+        raise found.error(
+            f"{problem} Check the step that wrote it, or name another with --text-field."
+        )
 
 
 def _values(record: Any, name: str) -> list[str]:
@@ -108,7 +123,7 @@ def text_fields(found: Input, records: Sequence[Record]) -> list[str]:
             raise found.error(f"has no field {name!r}.{did_you_mean(name, words)}")
         others = []
     else:
-        chosen = _guess_text_fields(found, words)
+        chosen = _guess_text_fields(found, words, records)
         least = max(MIN_TEXT_WORDS, words[chosen[0]] / 2)
         others = [name for name in words if name not in chosen and words[name] >= least]
     found.details = f"field{'s' * (len(chosen) > 1)} {' and '.join(chosen)}"
@@ -130,7 +145,9 @@ def _is_concordance(fields: Sequence[str]) -> bool:
     return tuple(name.lower() for name in fields) in _CONCORDANCES
 
 
-def _guess_text_fields(found: Input, words: dict[str, float]) -> list[str]:
+def _guess_text_fields(
+    found: Input, words: dict[str, float], records: Sequence[Record]
+) -> list[str]:
     by_lower_case = {name.lower(): name for name in words}
     for parts in (parts for parts in _CONCORDANCES if set(parts) <= set(by_lower_case)):
         return [by_lower_case[part] for part in parts]
@@ -145,6 +162,14 @@ def _guess_text_fields(found: Input, words: dict[str, float]) -> list[str]:
         return [named]
     with_text = [name for name in words if words[name]]
     long = [name for name in with_text if words[name] >= max(MIN_TEXT_WORDS, most / 10)]
+    # A field of text that is empty, or mostly so, is not made up for by a title or a label.
+    for name in filter(None, map(by_lower_case.get, MAIN_TEXT_NAMES if long else TEXT_NAMES)):
+        values = (record.get(name) for record in records)
+        filled = [
+            x for x in values if not is_missing(x) and str(x).strip() not in _MARKS_OF_MISSING
+        ]
+        if not filled or sum(map(_words_in, filled)) / len(filled) > most / 5:
+            return [name]
     if long or len(with_text) == 1:
         return long or with_text
     with_phrases = [name for name in with_text if words[name] > 1]
@@ -196,7 +221,7 @@ def _words_in(value: Any, depth: int = 0) -> int:
     if isinstance(value, str):
         # A script without spaces has about a word for every two or three characters.
         extra_bytes = len(value.encode(errors="ignore")) - len(value)
-        return max(value.count(" ") + 1, extra_bytes // 6) if value else 0
+        return max(value.count(" ") + 1, extra_bytes // 6) if value.strip() else 0
     if is_list(value) and depth < MAX_DEPTH:
         return sum(_words_in(item, depth + 1) for item in value)
     return 0

@@ -17,7 +17,7 @@ _SAMPLED_WORDS = 1000  # and this many for whole sentences.
 _TAG = regex.compile(r"O|[BI]-\w+|NN[SP]?|VB[DZNG]?|JJ|DT|NOUN|VERB|PUNCT|ADP|\w+/[A-Z]{2,}\$?|_")
 # Pieces of HTML, XML or JSON, except for placeholders such as <unk> that corpora use as words.
 _MARKUP = regex.compile(
-    r"""</?(?!(s|unk|num|year|name|eos|user|url)>)[a-z]+[^>]*>.*|<[a-z]+|&\w+;|.*\w="[^"]*"?>?|[{\[]?"\w+":"""
+    r"""</?(?!(s|unk|num|year|name|eos|user|url)>)[a-z]+[^>]*>.*|<[a-z]+|.*\w="[^"]*"?>?|[{\[]?"\w+":"""
 )
 # Scripts that are written without spaces, each with a mean word length that segmented text stays below.
 _UNSPACED = (
@@ -44,41 +44,42 @@ def check_segmented(found: Input, text: str) -> None:
                 "its script has no spaces, so whole clauses would count as words. The text must be "
                 "segmented first, with a tool such as jieba, MeCab or PyThaiNLP."
             )
-            if found.options.format is None:
-                raise found.error(f"{problem} If it is, name its --format.")
-            log.warning("%s: %s", found.source.name, problem)
+            _misread(found, problem)
 
 
 def check_words(by_frequency: Iterable[str], found: Sequence[Input]) -> None:
-    """Warn if the commonest words of `found` look like sentences, tags or markup."""
+    """Refuse input whose commonest words are sentences or tags, and warn of markup."""
     words = list(islice(by_frequency, _SAMPLED_WORDS))
     if not words:
         return
-    commonest, name = words[:_TOP_WORDS], found[0].source.name
+    commonest, first = words[:_TOP_WORDS], found[0]
     long = [word for word in words if word.count(" ") >= 4]
     if len(long) > len(words) / 5:
-        log.warning(
-            "%s: many of its words are whole sentences, such as %r. If a column holds running text, "
-            "pass --format csv and --text-field.",
-            name,
-            long[0][:60],
+        _misread(
+            first,
+            f"many of its words are whole sentences, such as {long[0][:60]!r}. If a column holds "
+            "running text, pass --format csv and --text-field.",
+            is_sure=all(each.format.gives == Gives.COUNTS for each in found),
         )
     tags = [word for word in commonest if _TAG.fullmatch(word)]
     if len(tags) > 1 or tags[:1] == commonest[:1]:
-        log.warning(
-            "%s: tags are among its commonest words (%s). If it is annotated, pass --format %s.",
-            name,
-            " ".join(tags),
-            "tagged" if "/" in tags[0] else "conllu" if "_" in tags else "columns",
+        format = "tagged" if "/" in tags[0] else "conllu" if "_" in tags else "columns"
+        _misread(
+            first,
+            f"tags are among its commonest words ({' '.join(tags)}). If it is annotated, pass "
+            f"--format {format}.",
+            is_sure=len(tags) > 2 and all(each.format.name == "text" for each in found),
         )
-    if markup := [word for word in commonest if _MARKUP.fullmatch(word)]:
-        can_decode = (
-            all(word.startswith("&") for word in markup) and found[0].format.gives == Gives.TEXT
-        )
-        fix = "Pass --tokenize to decode it" if can_decode else "Take the text out of it first"
-        log.warning(
-            "%s: markup is among its commonest words (%s). %s.", name, " ".join(markup), fix
-        )
+    if markup := " ".join(word for word in commonest if _MARKUP.fullmatch(word)):
+        problem = f"markup is among its commonest words ({markup}). Take the text out of it first."
+        _misread(first, problem, is_sure=False)
+
+
+def _misread(found: Input, problem: str, is_sure: bool = True) -> None:
+    """Only a warning if the user named the format."""
+    if is_sure and found.options.format is None:
+        raise found.error(f"{problem} To read it as it is, name its --format.")
+    log.warning("%s: %s", found.source.name, problem)
 
 
 def warn_of_prefixes(found: Input, text: str) -> None:

@@ -11,7 +11,7 @@ from functools import cached_property
 from wsdcluster.io.delimited.dialect import Dialect, Quoting
 from wsdcluster.io.delimited.header import Columns, find_header
 from wsdcluster.io.delimited.numbers import is_number
-from wsdcluster.io.heuristics import USUAL_RELATIONS, fraction
+from wsdcluster.io.heuristics import METADATA_NAMES, TEXT_NAMES, USUAL_RELATIONS, fraction
 
 _SENTENCE_END = re.compile(r"(^|[a-z]{2})[.!?]$")
 _MAX_CELLS, _MAX_HEADER_CELLS, _MAX_WORDS_IN_CELL = 6, 11, 3
@@ -36,6 +36,26 @@ class TablePreview:
         """Those of these columns that a header names."""
         header = find_header(self.rows, columns, lambda h: len(h.cells) <= _MAX_HEADER_CELLS)
         return set(header.positions) if header else set()
+
+    @cached_property
+    def record_header(self) -> list[str]:
+        """The first row in lower case, if it names the fields of records, as `id,year,text` does."""
+        if not self.has_delimiter or self.has_usual_triples or len(self.rows) < 2:
+            return []
+        first, *below = self.rows
+        is_data = any(
+            is_number(cell) or (cell and [cell] == row[at : at + 1] and row != first)
+            for at, cell in enumerate(first)
+            for row in below
+        )
+        names = [cell.lower() for cell in first]
+        kinds = [re.split("[ _.]", name)[-1] for name in names]
+        is_telling = (
+            sum(kind in METADATA_NAMES for kind in kinds) > 1
+            or not {"id", "year", "date"}.isdisjoint(kinds)
+            or not set(TEXT_NAMES).isdisjoint(names)
+        )
+        return names if is_telling and not is_data and len(first) >= len(below[-1]) else []
 
     @cached_property
     def is_narrow(self) -> bool:

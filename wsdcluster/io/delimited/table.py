@@ -14,13 +14,14 @@ from wsdcluster.io.delimited.dialect import Dialect, TableKind, needs_apostrophe
 from wsdcluster.io.delimited.header import Columns, Header, find_header, skip_titles, warn_of_titles
 from wsdcluster.io.delimited.numbers import parse_numbers
 from wsdcluster.io.delimited.reader import Row, read_rows
-from wsdcluster.io.heuristics import USUAL_RELATIONS, fraction
+from wsdcluster.io.heuristics import METADATA_NAMES, USUAL_RELATIONS, fraction
 from wsdcluster.io.input_format import Sample
 from wsdcluster.io.read_options import ReadOptions
 from wsdcluster.io.sources import Source
 from wsdcluster.runtime.progress import log
 
 _OPTIONAL_COLUMNS = ("count", "label")
+_NO_COUNTS = METADATA_NAMES - {"label", "type", "category"}  # Those may name a label.
 
 
 @dataclass
@@ -73,7 +74,7 @@ class DelimitedTable:
                 f"{', '.join(self.columns)}.",
                 line,
             )
-        only_last_is_unknown = unknown == [len(names) - 1]
+        only_last_is_unknown = unknown == [len(names) - 1] and names[-1].lower() not in _NO_COUNTS
         if required or only_last_is_unknown:
             for column in missing[: len(unknown)]:
                 at = positions[column] = unknown.pop(0)

@@ -48,6 +48,8 @@ def _fit(sample: Sample) -> Fit:
     has_text = max(lengths.values()) >= MIN_TEXT_WORDS or has_short_sentences
     if columns.has_text_name and (has_table_suffix or (has_several_columns and has_text)):
         return Fit.CLEAR if has_text or len(columns.names) < 3 else Fit.POSSIBLE
+    if columns.has_text_name and sample.table.record_header and columns.regularity >= _REGULAR:
+        return Fit.LIKELY
     if not has_text or columns.regularity < _REGULAR:
         return Fit.NONE
     if has_table_suffix:
@@ -95,7 +97,7 @@ def _records(found: Input) -> Iterator[tuple[int, dict[str, str]]]:
                 )
                 found.reject(found.error(problem, number))
                 continue
-            yield number, dict(zip(names, row, strict=False))
+            yield number, dict(zip(names, [*row, ""], strict=False))
     except csv.Error as error:
         raise found.error(
             f"the row after this one cannot be read ({error}). Close its quotes, and write a quote "

@@ -70,6 +70,11 @@ def _is_header(row: list[str]) -> bool:
     return not _COUNT_NAMES.isdisjoint((row[0].lower(), row[-1].lower()))
 
 
+def names_ngrams(header: list[str]) -> bool:
+    """Whether it is such as `words,count`, in spite of a usual name for text."""
+    return len(header) == 2 and _is_header(header)
+
+
 def _layout(rows: Sequence[list[str]]) -> tuple[_CountLayout, float]:
     """The layout that fits most rows, and the fraction that it fits."""
     body = rows[_is_header(rows[0]) :] if rows else []
@@ -113,9 +118,15 @@ def _counted_rows(found: Input) -> Iterator[tuple[list[str], float]]:
     table = found.sample().table
     layout, _ = _layout(table.rows)
     width = len(table.rows[-1]) if table.rows else 0
+
+    def is_title(row: list[str]) -> bool:
+        """A row of names may be longer than those below it, whose last cells are empty."""
+        has_names = table.has_delimiter and not any(" " in cell for cell in row)
+        return len(row) < width or (len(row) > width and not has_names)
+
     above_data, rows = skip_titles(
         read_rows(found.source, found.options.encoding, table.dialect),
-        lambda row: not layout.split(row) and (_is_header(row) or len(row) != width),
+        lambda row: not layout.split(row) and (_is_header(row) or is_title(row)),
     )
     for _, row in above_data:
         if not _is_header(row):
@@ -135,7 +146,8 @@ def _counted_rows(found: Input) -> Iterator[tuple[list[str], float]]:
             line = (table.dialect.delimiter or " ").join(row)
             raise found.error(
                 f"expected words and a count, found {line[:60]!r}. Fix the row, or name the "
-                "right --format.",
+                "right --format."
+                + (" If it is a header, call the counts `count`." if not found.records else ""),
                 number,
             )
     column = [(number, count) for number, count, _ in deferred]

@@ -37,7 +37,7 @@ def _rating_column(rows: list[list[str]]) -> int | None:
 
 def _looks_like_rating(cell: str) -> bool:
     """One or two digits and decimals. Counts are whole, and scales of similarity end at 50."""
-    return 0 < cell.replace(",", ".").find(".") < 3 and len(cell) < 20
+    return 0 < cell.replace(",", ".").rstrip(".").find(".") < 3 and len(cell) < 20
 
 
 def _fit(sample: Sample) -> Fit:

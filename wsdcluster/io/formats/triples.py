@@ -30,6 +30,10 @@ _COLUMNS: Columns = {
 }
 
 
+def names_triples(sample: Sample) -> bool:
+    return bool(sample.table.named_columns(_COLUMNS))
+
+
 def _fit(sample: Sample) -> Fit:
     table = sample.table
     if {"head", "relation", "dependent"} <= table.named_columns(_COLUMNS):
