@@ -35,6 +35,14 @@ class SettingError(WsdclusterError, ValueError):
     """An option or a config key that is unknown or out of range."""
 
 
+class OtherWork(SettingError):
+    """The checkpoint at `path` belongs to another run."""
+
+    def __init__(self, path: object) -> None:
+        self.problem = f"{path} belongs to a run with other input or settings, or another release"
+        super().__init__(f"{self.problem}. Repeat that run's command, or leave out --resume.")
+
+
 class ResourceError(WsdclusterError, RuntimeError):
     """Something the machine lacks: a device, memory, a data set, a writable place, a worker."""
 

@@ -62,7 +62,7 @@ def test_a_stopped_command_repeats_one_batch_and_writes_the_same_bytes(
     assert total > 4
     write("output", "an earlier result")
     calls(BatchTurns, "reached", stop_at=3)  # The third batch is written, but not recorded.
-    assert "Add --resume" in cli(f"{command} -o output", status=130).stderr
+    assert "again to go on" in cli(f"{command} -o output", status=130).stderr
     assert Path("output").read_text() == "an earlier result"
     batches.clear()
     cli(f"{command} -o output --resume")
@@ -79,11 +79,11 @@ def test_the_work_before_a_bad_record_is_kept(cli, write, model, calls, monkeypa
     expected = cli(f"attach {model} {write('text.jsonl', good)}").stdout
     write("text.jsonl", "".join([*RECORDS[:-1], '{"text": "cut short\n', RECORDS[-1]]))
     refusal = cli(f"attach {model} text.jsonl -o output", status=2).stderr
-    assert "line 150" in refusal and "--skip-bad-records" in refusal and "--resume" in refusal
+    assert "line 150" in refusal and "--skip-bad-records" in refusal and "to go on" in refusal
     passes = calls(NetworkEnsemble, "scores")
     if mends:
         write("text.jsonl", good)
-    cli(f"attach {model} text.jsonl -o output --resume {'' if mends else '--skip-bad-records'}")
+    cli(f"attach {model} text.jsonl -o output {'' if mends else '--skip-bad-records'}")
     assert Path("output").read_text() == expected and len(passes) <= 2
 
 

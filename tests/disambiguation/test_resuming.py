@@ -55,7 +55,7 @@ def test_no_step_is_lost_or_repeated_and_the_file_is_the_same(cli, steps, monkey
     steps.count, steps.fault = 0, lambda: signal.raise_signal(signal.SIGINT)
     # In the first LSTM, at its end, in the second, and in the encoder.
     for steps.fault_at in (2, STEPS, STEPS + 3, 2 * STEPS + 1):
-        assert "Add --resume" in cli(f"{TRAIN} -o resumed --resume", status=130).stderr
+        assert "again to go on" in cli(f"{TRAIN} -o resumed --resume", status=130).stderr
         monkeypatch.setattr(Combined, "_fit_rows", None)  # The word-level model is kept too.
     cli(f"{TRAIN} -o resumed --resume")
     assert steps.count == 3 * STEPS
@@ -86,7 +86,8 @@ def test_a_checkpoint_of_other_trees_settings_or_encoder_is_refused(cli, steps, 
     assert is_refused("--seed 1")
     write("trees.conllu", treebank(20).replace("\troot\t", "\tdep\t", 1))
     assert is_refused()
-    write("trees.conllu", treebank(20)), write_encoder("encoder")
+    write("trees.conllu", treebank(20))
+    write("encoder/config.json", Path("encoder/config.json").read_text() + " ")
     assert is_refused()
 
 

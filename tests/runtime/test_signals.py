@@ -31,7 +31,7 @@ def test_sigterm_writes_a_checkpoint_even_if_it_comes_twice(cli, write):
     command = "count text --checkpoint-every 999 -o counts"
     program = [sys.executable, "-c", TERMINATED, *command.split()]
     done = subprocess.run(program, capture_output=True, text=True)
-    assert done.returncode == 143 and "Add --resume" in done.stderr
+    assert done.returncode == 143 and "again to go on" in done.stderr
     assert "Resuming" in cli(f"{command} --resume").stderr
 
 

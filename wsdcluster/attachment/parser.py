@@ -25,6 +25,7 @@ from wsdcluster.io.read_options import ReadOptions
 from wsdcluster.io.sources import Inputs, Texts
 from wsdcluster.runtime.checkpoint import Checkpoint
 from wsdcluster.runtime.device import available_device, resolve_device
+from wsdcluster.runtime.files import file_stamps, files_in
 from wsdcluster.runtime.memory import DEFAULT_MEMORY
 from wsdcluster.runtime.stages import Stages
 from wsdcluster.tables.given_tables import listed_tables, open_table
@@ -106,7 +107,11 @@ class DependencyParser(ModelWithTables):
         normalizer, profiler = self._word_features(trees)
         stages = Stages()
         if checkpoint:
-            settings = {**self.get_params(), "tables": None}
+            files = files_in(self.encoder) if self.encoder else []
+            stamps = [
+                file_stamps(x) for x in files if x.suffix not in (".checkpoint", ".lock", ".tmp")
+            ]
+            settings = {**self.get_params(), "tables": None, "encoder_files": stamps}
             content = [(x.words, x.tags, x.lemmas, x.heads, x.relations) for x in trees]
             stages = Stages.start(checkpoint, settings, lambda: [content, normalizer, profiler])
         encoder = self._opened_encoder(stages)

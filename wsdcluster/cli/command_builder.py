@@ -19,9 +19,10 @@ import typer
 from typer.core import TyperCommand
 
 from wsdcluster.cli import flags, process_setup
-from wsdcluster.errors import WsdclusterError, require_at_least
+from wsdcluster.errors import OtherWork, WsdclusterError, require_at_least
 from wsdcluster.runtime import launcher, memory, processes
 from wsdcluster.runtime.files import is_stream, sole_writer
+from wsdcluster.runtime.progress import log
 from wsdcluster.runtime.threads import use_threads
 
 # Every command has these. Its function names them only if it needs them.
@@ -66,9 +67,8 @@ def add_command(app: typer.Typer, function: Callable[..., None], sharing: Sharin
         given = {name: x.expanduser() if isinstance(x, Path) else x for name, x in given.items()}
         for name, group in groups.items():
             given[name] = group(**{key: given[key] for key in group.__dataclass_fields__})
-        run = partial(
-            function, **{parameter.name: given[parameter.name] for parameter in parameters}
-        )
+        arguments = {parameter.name: given[parameter.name] for parameter in parameters}
+        run = partial(_run_or_start_afresh, function, arguments)
         try:
             with process_setup.logging_to_stderr(given["quiet"]), memory.bounded(given["memory"]):
                 if given["threads"] is not None:
@@ -97,6 +97,18 @@ def add_command(app: typer.Typer, function: Callable[..., None], sharing: Sharin
         short_help=description.partition("\n\n")[0],
         epilog=example,
     )(command)
+
+
+def _run_or_start_afresh(function: Callable[..., None], arguments: dict[str, Any]) -> None:
+    """A command that streams its input may find only on the way that its checkpoint is another's."""
+    try:
+        return function(**arguments)
+    except OtherWork as error:
+        if arguments["resuming"].resume:
+            raise
+        log.warning("%s. Starting afresh.", error.problem)
+    processes.wait_for_all()
+    function(**arguments | {"resuming": dataclasses.replace(arguments["resuming"], resume=False)})
 
 
 def _files_written(function: Callable[..., None], given: dict[str, Any]) -> list[Path]:

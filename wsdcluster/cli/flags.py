@@ -123,7 +123,7 @@ _Deduplicate = Annotated[
     flag(INPUT, "Count a repeated paragraph only once. Off by default.", "--deduplicate"),
 ]
 Threads = Annotated[
-    int | None, flag(RESOURCES, "The number of CPU threads. The default is all cores.")
+    int | None, flag(RESOURCES, "The number of CPU threads. The default is all the job's cores.")
 ]
 
 
@@ -321,10 +321,14 @@ class Normalizing:
         flag(
             INPUT,
             "The WordNet that gives --normalized its lemmas: a folder, a zip or tab file, or "
-            "`none`. By default NLTK's WordNet, or else Debian's.",
+            "`none`. Naming one turns on --normalized. By default NLTK's WordNet, or else Debian's.",
             metavar="PATH",
         ),
     ] = None
+
+    def __post_init__(self) -> None:
+        if self.wordnet not in (None, "none"):
+            object.__setattr__(self, "normalized", True)
 
 
 @dataclass(frozen=True)
@@ -389,14 +393,15 @@ class Machine:
 @dataclass(frozen=True)
 class Resuming:
     resume: Annotated[
-        bool,
+        bool | None,
         flag(
             RESOURCES,
-            "Continue an interrupted command from the checkpoints beside its output file. By "
-            "default it starts afresh.",
-            "--resume",
+            "By default an interrupted command goes on from the checkpoints beside its output, if "
+            "they are of the same input and settings. --resume stops rather than replace a model's "
+            "or a parse's checkpoint of other work, and --no-resume starts afresh.",
+            "--resume/--no-resume",
         ),
-    ] = False
+    ] = None
     checkpoint_every: Annotated[
         float, flag(RESOURCES, "The seconds between checkpoints.", metavar="SECONDS")
     ] = 10
@@ -415,8 +420,8 @@ class LongJob(Resuming):
         Path | None,
         flag(
             RESOURCES,
-            "The folder for counts that do not fit in memory, and for the copy of piped input. By "
-            "default the counts go beside the output, and the copy to TMPDIR.",
+            "The folder for what does not fit in memory, and for the copy of piped input. By "
+            "default the former goes beside the output, and the copy to TMPDIR.",
             metavar="DIR",
         ),
     ] = None

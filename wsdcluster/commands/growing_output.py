@@ -11,7 +11,13 @@ from typing import Any, BinaryIO
 from wsdcluster.runtime import processes
 from wsdcluster.runtime.batch_turns import BatchTurns
 from wsdcluster.runtime.checkpoint import Checkpoint
-from wsdcluster.runtime.files import PathLike, atomic_write, is_regular_file, write_errors_reported
+from wsdcluster.runtime.files import (
+    PathLike,
+    atomic_write,
+    beside,
+    is_regular_file,
+    write_errors_reported,
+)
 from wsdcluster.runtime.progress import log
 
 
@@ -48,7 +54,7 @@ class GrowingOutput:
 
 @contextmanager
 def growing_output(
-    output: PathLike | None, settings: dict[str, Any], resume: bool, seconds: float
+    output: PathLike | None, settings: dict[str, Any], resume: bool | None, seconds: float
 ) -> Iterator[GrowingOutput]:
     """A file grows under a hidden name, and replaces `output` when the block ends normally.
 
@@ -66,7 +72,7 @@ def growing_output(
         return
     target = Path(output).resolve()
     unfinished = target.with_name(f".{target.name[:200]}.unfinished")
-    state_file = Path(f"{output}.checkpoint")
+    state_file = beside(output, ".checkpoint")
     try:
         with Checkpoint(state_file, resume, seconds) as checkpoint:
             saved = checkpoint.start(settings)

@@ -22,7 +22,7 @@ def learn_table(
     config_file: str | None = None,
     init: str | None = None,
     held_out: str | None = None,
-    resume: bool = False,
+    resume: bool | None = None,
     checkpoint_every: float = 10,
     temp_dir: PathLike | None = None,
 ) -> Any:
@@ -32,8 +32,8 @@ def learn_table(
     perplexity is measured.
     """
     normalizes_words = config.normalized or config.method == "per-preposition"
-    if config.wordnet and not normalizes_words:
-        log.warning("--wordnet has no effect without --normalized.")
+    if config.wordnet not in (None, "none") and not normalizes_words:
+        log.warning("The config's `wordnet` has no effect here, as words are not `normalized`.")
     with (
         preparing_output(config, output, config_file, init, held_out),
         checkpoints_beside(output, resume, checkpoint_every, temp_dir) as checkpoint,

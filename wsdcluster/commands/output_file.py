@@ -12,7 +12,7 @@ from wsdcluster.config.schema import Config
 from wsdcluster.counting.resuming import resumable_reading
 from wsdcluster.runtime import processes, scratch
 from wsdcluster.runtime.checkpoint import Checkpoint
-from wsdcluster.runtime.files import PathLike, check_output, is_regular_file
+from wsdcluster.runtime.files import PathLike, beside, check_output, is_regular_file
 from wsdcluster.runtime.progress import log
 
 
@@ -28,7 +28,7 @@ def preparing_output(config: Config, output: PathLike, *other_inputs: str | None
 
 @contextmanager
 def checkpoints_beside(
-    output: PathLike, resume: bool, seconds: float, temp_dir: PathLike | None = None
+    output: PathLike, resume: bool | None, seconds: float, temp_dir: PathLike | None = None
 ) -> Iterator[Checkpoint]:
     """Keep checkpoints of reading and temporary files within the block. Yield the checkpoint for fitting.
 
@@ -43,7 +43,7 @@ def checkpoints_beside(
     with (
         scratch.for_output(output, temp_dir),
         resumable_reading(output, resume, seconds),
-        Checkpoint(f"{output}.checkpoint", resume, seconds) as checkpoint,
+        Checkpoint(beside(output, ".checkpoint"), resume, seconds) as checkpoint,
     ):
         yield checkpoint
 

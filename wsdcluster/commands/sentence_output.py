@@ -17,7 +17,6 @@ from wsdcluster.runtime import processes
 from wsdcluster.runtime.collectives import gather_texts
 from wsdcluster.runtime.files import PathLike, check_output
 from wsdcluster.runtime.model_file import ModelFile
-from wsdcluster.version import __version__
 
 _encoded = json.JSONEncoder(ensure_ascii=False).encode
 
@@ -36,7 +35,7 @@ class SentenceJob:
     reading: Mapping[str, Any]
     model_files: Sequence[str]
     as_json: bool = False
-    resume: bool = False
+    resume: bool | None = None
     checkpoint_every: float = 0
 
 
@@ -67,7 +66,7 @@ def _write(
     if job.output is not None:
         check_output(job.output, [*models, *(path for each in sources for path in each.files)])
     settings = {
-        "command": (command, job.as_json, __version__),
+        "command": (command, job.as_json),
         "models": [ModelFile.mapped(path).checksum for path in models],
         "reading": affecting_results(job.reading),
     }

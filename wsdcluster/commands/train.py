@@ -20,7 +20,7 @@ def train(
     *,
     config_file: str | None = None,
     init: str | None = None,
-    resume: bool = False,
+    resume: bool | None = None,
     checkpoint_every: float = 10,
     temp_dir: PathLike | None = None,
 ) -> Any:

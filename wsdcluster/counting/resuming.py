@@ -5,54 +5,104 @@ passages, which are batches of tokens. A checkpoint records the stage, how many 
 done, and the caller's totals. With several processes, each reads and checkpoints its own shard.
 """
 
+import glob
 import hashlib
+from collections import deque
 from collections.abc import Callable, Iterable, Iterator, Sequence
-from contextlib import ExitStack, contextmanager
+from contextlib import ExitStack, contextmanager, suppress
 from contextvars import ContextVar
+from dataclasses import dataclass
 from pathlib import Path
 from typing import Any, Self, TypeVar
 
+from wsdcluster.errors import InputError
+from wsdcluster.io.encodings import read_errors
 from wsdcluster.io.input_format import Input
 from wsdcluster.io.input_shares import my_share
-from wsdcluster.io.read_options import affecting_results
-from wsdcluster.io.sources import resolve
+from wsdcluster.io.read_options import ReadOptions, affecting_results
+from wsdcluster.io.sources import Source, resolve
 from wsdcluster.runtime import processes, scratch
 from wsdcluster.runtime.batch_turns import BatchTurns
 from wsdcluster.runtime.checkpoint import Checkpoint
-from wsdcluster.runtime.files import PathLike
+from wsdcluster.runtime.files import PathLike, beside, content_hash
 from wsdcluster.runtime.progress import log, progress
 from wsdcluster.runtime.scratch import ScratchFile
 
 T = TypeVar("T")
 
+_NAME_LENGTH = 12
 
-# The arguments of the enclosing `resumable_reading`, and the stack that closes its checkpoints.
-_job: ContextVar[tuple[PathLike, bool, float, ExitStack] | None] = ContextVar("job", default=None)
+
+@dataclass
+class _Job:
+    """The arguments of `resumable_reading`, and the stack that closes its checkpoints."""
+
+    output: PathLike
+    resume: bool | None
+    seconds: float
+    checkpoints: ExitStack
+    passes: int = 0
+
+
+_job: ContextVar[_Job | None] = ContextVar("job", default=None)
 
 
 @contextmanager
-def resumable_reading(output: PathLike, resume: bool, seconds: float) -> Iterator[None]:
+def resumable_reading(output: PathLike, resume: bool | None, seconds: float) -> Iterator[None]:
     """Within this block, each pass saves a checkpoint beside `output` every `seconds` seconds.
 
-    With `resume`, a pass continues from its checkpoint. They are all kept until the block succeeds.
+    Unless `resume` is False, a pass continues from its checkpoint. They are all kept until the block
+    succeeds. Then those of other work on this output go too.
     """
     with ExitStack() as checkpoints:
-        token = _job.set((output, resume, seconds, checkpoints))
+        token = _job.set(_Job(output, resume, seconds, checkpoints))
         try:
             yield
         finally:
             _job.reset(token)
+    if processes.is_leader():
+        stem = beside(output, ".")
+        for name in ("reading", "[0-9a-f]" * _NAME_LENGTH):
+            for file in stem.parent.glob(f"{glob.escape(stem.name)}{name}.checkpoint"):
+                file.unlink(missing_ok=True)
+        scratch.remove("*.run")
 
 
 def reading_in_turns(settings: dict[str, Any]) -> BatchTurns:
     """For a pass whose batches all the processes take in turns. `settings` are what affects its result."""
     if not (job := _job.get()):
         return BatchTurns(Checkpoint(), {})
-    output, resume, seconds, checkpoints = job
-    checkpoint = checkpoints.enter_context(
-        Checkpoint(f"{output}.reading.checkpoint", resume, seconds)
+    checkpoint = job.checkpoints.enter_context(
+        Checkpoint(beside(job.output, ".reading.checkpoint"), job.resume, job.seconds)
     )
     return BatchTurns(checkpoint, checkpoint.start(settings))
+
+
+def _hash(*parts: Any) -> str:
+    return hashlib.sha256(repr(parts).encode()).hexdigest()
+
+
+def _content_hash(source: Source) -> str | None:
+    """Of the bytes as they are stored. A file that cannot be read is left for its reader to report."""
+    with suppress(InputError), read_errors(source), source.opener() as stream:
+        return content_hash(stream)
+    return None
+
+
+def _identity(inputs: Sequence[Input], options: ReadOptions, *settings: Any) -> str:
+    """The same in all processes, since how one splits its text may depend on another's."""
+    models = resolve(filter(None, [options.tagger, options.parser]))
+    own = _hash(
+        settings,
+        affecting_results(vars(options)),
+        [(each.source.name, each.format.name, _content_hash(each.source)) for each in inputs],
+        list(map(_content_hash, models)),
+    )
+    if processes.world()[1] == 1:
+        return own
+    from wsdcluster.runtime.collectives import gather_texts  # Counting text needs no torch.
+
+    return _hash(gather_texts(own))
 
 
 class ResumablePass:
@@ -61,8 +111,8 @@ class ResumablePass:
     Parameters:
         label: The title of the progress bar.
         found: All the inputs.
-        settings: Whatever else affects the result. The checkpoint's file name is a hash of these, the
-            label, the read options and the files, so only the same work can resume from it.
+        settings: Whatever else affects the result. A checkpoint is used only with the same settings,
+            label, read options, content of the inputs and number of processes.
         is_divided: False if the caller divides the work among the processes by itself.
 
     Attributes:
@@ -79,27 +129,31 @@ class ResumablePass:
         self._name: str | None = None
         self.saved: dict[str, Any] = {}
         if job := _job.get():
-            output, resume, seconds, checkpoints = job
-            files = [(x.source.name, x.source.stamp, x.format.name) for x in self.inputs]
-            options = found[0].options
-            files += [
-                (x.name, x.stamp, "")
-                for x in resolve(filter(None, [options.tagger, options.parser]))
-            ]
-            how = affecting_results(vars(options))
-            identity = repr((label, settings, how, files, processes.world()))
-            name = hashlib.sha256(identity.encode()).hexdigest()[:12]
-            checkpoint = Checkpoint(f"{output}.{name}.checkpoint", resume, seconds)
-            checkpoint.is_private, self._name = True, name
-            checkpoints.push(self._remove_files)
-            self._checkpoint = checkpoints.enter_context(checkpoint)
-            self.saved = checkpoint.start({"reading": name})
-            if missing := [path for path in self.saved_files() if not path.is_file()]:
-                log.warning("%s is gone, so reading starts from the beginning.", missing[0])
-                self.saved = {}
+            self._open_checkpoint(job, _identity(self.inputs, found[0].options, label, settings))
         self._n_files = self.saved.get("files", 0)
         self._stage, self._passages = self.saved.get("stage", 0), self.saved.get("passages", 0)
         self._current_input = self._finished_bytes = 0
+
+    def _open_checkpoint(self, job: _Job, identity: str) -> None:
+        job.passes += 1
+        place = _hash(job.passes, processes.world()[0])[:_NAME_LENGTH]
+        path = beside(job.output, f".{place}.checkpoint")
+        # Even with --resume, input that was mended is read afresh.
+        checkpoint = Checkpoint(path, False if job.resume is False else None, job.seconds)
+        checkpoint.is_private, self._name = True, f"{place}.{identity[:_NAME_LENGTH]}"
+        job.checkpoints.push(self._remove_files)
+        self._checkpoint = job.checkpoints.enter_context(checkpoint)
+        self.saved = checkpoint.start({"reading": identity})
+        if missing := [file for file in self.saved_files() if not file.is_file()]:
+            log.warning("%s is gone, so reading starts from the beginning.", missing[0])
+            self.saved = {}
+        if not self.saved:
+            path.unlink(missing_ok=True)
+            scratch.remove(f"{place}.*.run")
+        elif self.saved["stage"]:
+            # The finished stages are passed over, but their repeats and bad records still count.
+            for each in self.inputs:
+                deque(each.read(), maxlen=0)
 
     def __enter__(self) -> Self:
         sizes = [each.source.size for each in self.inputs]

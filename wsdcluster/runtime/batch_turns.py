@@ -3,6 +3,7 @@
 Every process reads the whole input, and works only on its own batches. A round has one batch for each
 process, so the results are in order, and a job can resume with another number of processes. A checkpoint
 knows its input by a hash of the batches that are done. What comes after those may change in between.
+So other input shows only during the reading, as `OtherWork`, and the command is then begun again.
 """
 
 import hashlib
@@ -10,7 +11,7 @@ import json
 from collections.abc import Iterator
 from typing import Any, TypeVar
 
-from wsdcluster.errors import InputError, SettingError
+from wsdcluster.errors import InputError, OtherWork
 from wsdcluster.runtime import processes
 from wsdcluster.runtime.checkpoint import Checkpoint
 
@@ -32,7 +33,7 @@ class BatchTurns:
             self._hash.update(repr(content).encode())
         self._seen += 1
         if self._seen == self._done_before and self._hash.hexdigest() != self._hash_of_done:
-            raise self._other_input()
+            raise OtherWork(self._checkpoint.path)
         rank, size = processes.world()
         turn = self._seen - self._done_before - 1
         if turn < 0 or turn % size != rank:
@@ -66,17 +67,11 @@ class BatchTurns:
             raise error or InputError(problem)
         next(results, None)  # Reading to the end gives the input's notices.
         if self._seen < self._done_before:
-            raise self._other_input()
+            raise OtherWork(self._checkpoint.path)
 
     def reached(self, **state: Any) -> None:
         """Call this after each round. `state` may be saved later, so it must be a snapshot."""
         self._checkpoint.reached(batches=self._done, hash=self._hash_of_done, **state)
-
-    def _other_input(self) -> SettingError:
-        return SettingError(
-            f"{self._checkpoint.path} belongs to a run with other input. Give that input, or leave "
-            "out --resume."
-        )
 
 
 def _gathered(report: Any) -> list[Any]:

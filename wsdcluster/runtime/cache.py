@@ -13,6 +13,7 @@ from typing import TypeVar
 
 from wsdcluster.errors import InputError, ResourceError
 from wsdcluster.runtime import storage
+from wsdcluster.runtime.files import file_stamps, files_in
 from wsdcluster.runtime.progress import log
 from wsdcluster.version import __version__
 
@@ -22,11 +23,10 @@ S = TypeVar("S", bound=storage.Storable)
 def cached(kind: type[S], place: Path, compile: Callable[[], S]) -> S:
     """Load a `kind` from the cache, or call `compile` and cache its result.
 
-    `place` is the source file or folder. The cache key covers its path, the size and modification
-    time of each of its files, and the package version.
+    `place` is the source file or folder. The cache key covers its path, the content of its files,
+    and the package version.
     """
-    files = sorted(place.rglob("*")) or [place]
-    stamps = [(path.name, path.stat().st_size, path.stat().st_mtime_ns) for path in files]
+    stamps = [(path.name, file_stamps(path)) for path in files_in(place)]
     key = hashlib.sha256(repr((__version__, str(place.resolve()), stamps)).encode()).hexdigest()
     home = os.environ.get("XDG_CACHE_HOME") or Path.home() / ".cache"
     path = Path(home, "wsdcluster", f"{kind.__name__.lower()}-{key[:16]}.safetensors")

@@ -1,7 +1,7 @@
 """Saving a long run's state, so that it can resume after Ctrl-C or a kill.
 
-A checkpoint file holds the state and a fingerprint, which is a hash of the run's settings and
-input. A run only resumes from a file with its own fingerprint.
+A checkpoint file holds the state and a fingerprint, which is a hash of the release and of the run's
+settings and input. A run only resumes from a file with its own fingerprint.
 """
 
 from __future__ import annotations
@@ -14,10 +14,12 @@ from functools import cached_property
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from wsdcluster.errors import ResourceError, SettingError
+from wsdcluster.errors import InputError, OtherWork, ResourceError, SettingError
 from wsdcluster.runtime import processes, signals, storage
 from wsdcluster.runtime.files import PathLike, remove_leftovers
+from wsdcluster.runtime.model_file import ModelFile
 from wsdcluster.runtime.progress import log
+from wsdcluster.version import __version__
 
 if TYPE_CHECKING:
     from torch import Tensor
@@ -29,6 +31,10 @@ class SavedState(storage.Storable):
 
     fingerprint: str
     state: dict[str, Any]
+
+    def _description(self) -> dict[str, Any]:
+        """In the header, so that another run's state is never built."""
+        return {"fingerprint": self.fingerprint}
 
 
 @dataclass
@@ -60,8 +66,9 @@ class Checkpoint:
 
     Parameters:
         path: The checkpoint file. With None, nothing is saved.
-        resume: Whether to continue from the file, if it exists. It must come from a run with the
-            same input and settings.
+        resume: By default the work goes on from the file if the same release wrote it for the same
+            input and settings, and otherwise starts afresh. With True any other file is an error.
+            With False the work always starts afresh.
         seconds: The least time between saves. A state that is slow to write is saved less often. 0
             saves at every opportunity.
 
@@ -70,11 +77,14 @@ class Checkpoint:
             only rank 0 writes.
     """
 
-    def __init__(self, path: PathLike | None = None, resume: bool = False, seconds: float = 30):
+    def __init__(
+        self, path: PathLike | None = None, resume: bool | None = None, seconds: float = 30
+    ):
         self.path = None if path is None else Path(path)
         self.resume = resume
         self.seconds = seconds
         self.is_private = False
+        self._holds_this_run = False
         self._save_seconds = 0.0
         self._run: _RunIdentity | None = None
         self._unsaved: dict[str, Any] | None = None
@@ -92,22 +102,29 @@ class Checkpoint:
         if self.path is None:
             return {}
         affecting_result = {k: v for k, v in settings.items() if k not in ("device", "memory")}
-        self._run = _RunIdentity(repr(affecting_result), data)
+        self._run = _RunIdentity(repr((__version__, affecting_result)), data)
         if self._writes_file:
             remove_leftovers(self.path)
-        if not self.resume:
+        if self.resume is False:
             return {}
         if not self.path.exists():
-            if not self.is_private:
+            if self.resume:
                 log.info("No checkpoint at %s: starting from the beginning", self.path)
             return {}
-        saved = storage.load(self.path, SavedState)
-        if saved.fingerprint != self._run.fingerprint:
-            raise SettingError(
-                f"{self.path} belongs to a run with other input or settings. "
-                "Repeat that run's command, or leave out --resume."
-            )
+        try:
+            if (ModelFile.mapped(self.path).summary or {}).get(
+                "fingerprint"
+            ) != self._run.fingerprint:
+                raise OtherWork(self.path)
+            saved = storage.load(self.path, SavedState)
+        except (OtherWork, InputError) as error:
+            if self.resume:
+                raise
+            problem = getattr(error, "problem", f"{self.path} cannot be read as a checkpoint")
+            log.warning("%s. Starting afresh.", problem)
+            return {}
         log.info("Resuming from %s", self.path)
+        self._holds_this_run = True
         return saved.state
 
     def reached(self, **state: Any) -> None:
@@ -138,6 +155,7 @@ class Checkpoint:
             with signals.deferred():  # Chunks can be hashed only once.
                 fingerprint = self._run.fingerprint
             SavedState(fingerprint, self._unsaved).save(self.path)
+            self._holds_this_run = True
         self._unsaved, self._last_save = None, time.monotonic()
         self._save_seconds = self._last_save - started
 
@@ -156,5 +174,6 @@ class Checkpoint:
                     ResourceError
                 ) as failure:  # It must not hide the error that stopped the work.
                     log.warning("The latest work is not saved: %s", failure)
-                if self.path.exists() and not issubclass(error, SettingError):
-                    log.warning("The work so far is in %s. Add --resume to go on.", self.path)
+                if self._holds_this_run and not issubclass(error, SettingError):
+                    again = "again without --no-resume" if self.resume is False else "again"
+                    log.warning("The work so far is in %s. Run it %s to go on.", self.path, again)

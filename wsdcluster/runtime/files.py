@@ -14,8 +14,9 @@ import threading
 import time
 from collections.abc import Iterable, Iterator
 from contextlib import ExitStack, contextmanager, suppress
+from functools import lru_cache
 from pathlib import Path
-from typing import BinaryIO
+from typing import IO, BinaryIO
 
 import psutil
 
@@ -31,6 +32,7 @@ PathLike = str | os.PathLike[str]
 _NO_ROOM = errno.ENOSPC, errno.EFBIG, getattr(errno, "EDQUOT", errno.ENOSPC)
 # A lock's holder touches its file this often. One that is silent for the lease is taken for dead.
 HEARTBEAT_SECONDS, LEASE_SECONDS = 1.0, 60.0
+_CLOCK_TICK_SECONDS = 2  # Of the coarsest file systems.
 _CLAIM = re.compile(r"\.(?P<host>[0-9a-f]{12})-(?P<pid>\d+)-[0-9a-f]{8}\.lock$")
 
 
@@ -246,9 +248,35 @@ def is_regular_file(output: PathLike) -> bool:
     return not (is_stream(output) or str(output).startswith(("/dev/fd/", "/dev/std")))
 
 
-def file_stamps(place: PathLike) -> list[tuple[int, int]]:
-    """The size and modification time of a file, or of all in a folder. Empty if it is missing."""
-    return [(file.stat().st_size, file.stat().st_mtime_ns) for file in files_in(place)]
+def beside(output: PathLike, suffix: str) -> Path:
+    """A file that belongs to an output. A link and its target have the same."""
+    return Path(f"{os.path.realpath(output) if os.path.islink(output) else output}{suffix}")
+
+
+def file_stamps(place: PathLike) -> list[str]:
+    """A hash of the content of a file, or of each in a folder. Empty if it is missing."""
+    stamps = []
+    for file in files_in(place):
+        known = file.stat()
+        # No program can set ctime back, but two changes in one tick of the clock have the same.
+        is_settled = time.time() - known.st_ctime > _CLOCK_TICK_SECONDS
+        version = known.st_ino, known.st_size, known.st_mtime_ns, known.st_ctime_ns
+        stamp = _remembered_hash if is_settled else _remembered_hash.__wrapped__
+        stamps.append(stamp(file.absolute(), version))
+    return stamps
+
+
+@lru_cache(maxsize=100_000)
+def _remembered_hash(file: Path, version: tuple[int, ...]) -> str:
+    with file.open("rb") as stream:
+        return content_hash(stream)
+
+
+def content_hash(stream: IO[bytes]) -> str:
+    digest = hashlib.sha256()
+    while block := stream.read(1 << 20):
+        digest.update(block)
+    return digest.hexdigest()
 
 
 def files_in(place: PathLike) -> list[Path]:

@@ -119,7 +119,7 @@ def peer_errors_reported() -> Iterator[None]:
         cause = "did not answer in time" if has_timed_out else "has died or cannot be reached"
         raise ResourceError(
             f"another worker of this job {cause}. "
-            f"Start the job again with --resume. ({str(error).splitlines()[0]})"
+            f"Start the job again, and it goes on. ({str(error).splitlines()[0]})"
         ) from error
 
 

@@ -44,9 +44,9 @@ def for_output(output: PathLike | None, temp_dir: PathLike | None) -> Iterator[N
     if output is None:
         place = _Place(Path(temp_dir or tempfile.gettempdir()), "wsdcluster-", _FLAG, True)
     else:
-        output = Path(output).absolute()
+        output = Path(output).resolve()
         # Outputs of one name in different folders may share a --temp-dir.
-        owner = hashlib.sha256(bytes(output) + bytes(processes.world()[0])).hexdigest()[:8]
+        owner = hashlib.sha256(bytes(output)).hexdigest()[:8]
         prefix = f".{output.name[:100]}.{owner}."  # Hidden, or a folder would have them as input.
         place = _Place(Path(temp_dir or output.parent), prefix, _FLAG, temp_dir is not None)
     with write_errors_reported(place.folder / f"{place.prefix}tmp", _FLAG):
@@ -54,11 +54,11 @@ def for_output(output: PathLike | None, temp_dir: PathLike | None) -> Iterator[N
     token = _place.set(place)
     try:
         if output is not None:
-            remove("*.tmp")
+            remove(f"{processes.world()[0]}.*.tmp")
         yield
     finally:
         if output is not None:
-            remove("*.tmp")
+            remove(f"{processes.world()[0]}.*.tmp")
         _place.reset(token)
 
 
@@ -76,7 +76,7 @@ def kept_path(name: str) -> Path:
 def remove(pattern: str) -> None:
     """Delete the files whose names, as given to `kept_path`, match."""
     for file in _current().folder.glob(glob.escape(_current().prefix) + pattern):
-        file.unlink(missing_ok=True)
+        _delete(file)
 
 
 class ScratchFile:
@@ -89,7 +89,10 @@ class ScratchFile:
             with (
                 write_errors_reported(place.folder / f"{place.prefix}tmp", place.moved_by),
                 tempfile.NamedTemporaryFile(
-                    prefix=place.prefix, suffix=".tmp", dir=place.folder, delete=False
+                    prefix=f"{place.prefix}{processes.world()[0]}.",
+                    suffix=".tmp",
+                    dir=place.folder,
+                    delete=False,
                 ) as file,
             ):
                 path = Path(file.name)
