@@ -1,7 +1,9 @@
+import errno
 import os
 import subprocess
 import sys
 from pathlib import Path
+from unittest.mock import Mock
 
 import numpy as np
 import pytest
@@ -79,6 +81,41 @@ def test_a_damaged_file_is_refused(damage):
     Path("model").write_bytes(damage(Path("model").read_bytes()))
     with pytest.raises(InputError, match="model: is damaged"):
         load("model")
+
+
+@pytest.mark.parametrize(
+    ("error", "reported", "words"),
+    [
+        (PermissionError(errno.EACCES, "Permission denied"), InputError, "Check its permissions"),
+        (OSError(errno.EIO, "Input/output error"), InputError, "cannot be read: Input/output"),
+        (OSError(f"{os.strerror(errno.ENOMEM)} (os error 12)"), ResourceError, "not enough memory"),
+        (MemoryError("no room"), MemoryError, "no room"),
+    ],
+)
+def test_a_whole_file_that_cannot_be_opened_is_not_called_damaged(
+    monkeypatch, error, reported, words
+):
+    figure_1().save("model")
+    monkeypatch.setattr(safetensors, "safe_open", Mock(side_effect=error))
+    with pytest.raises(reported, match=words) as raised:
+        load("model")
+    assert "damaged" not in str(raised.value)
+
+
+@pytest.mark.parametrize("kind", [KeyError, TypeError, ValueError, AttributeError, ImportError])
+def test_a_fault_in_building_a_model_is_not_called_damage(monkeypatch, kind):
+    (counts := figure_1()).save("model")
+    monkeypatch.setattr(type(counts), "_migrated", Mock(side_effect=kind("the cause")))
+    with pytest.raises(ResourceError if kind is ImportError else kind, match="the cause") as raised:
+        load("model")
+    assert "damaged" not in str(raised.value)
+
+
+def test_a_file_that_is_read_unchecked_is_still_found_damaged():
+    figure_1().save("model")
+    Path("model").write_bytes(Path("model").read_bytes().replace(b'"wine"', b'"vine"'))
+    with pytest.raises(InputError, match="is damaged"):
+        model_file.ModelFile.mapped("model").decoded(Mock(side_effect=ValueError), Mock())
 
 
 def test_a_newer_foreign_or_wrong_file_is_refused(monkeypatch):

@@ -13,8 +13,10 @@ A file's kind is the class name of its top object. `storage` builds the package'
 file. Commands that only look something up use a `Record`, and so start without torch.
 """
 
+import errno
 import json
 import math
+import os
 import re
 import zlib
 from collections.abc import Callable, Iterator, Mapping
@@ -27,7 +29,7 @@ import numpy as np
 import safetensors
 import safetensors.numpy
 
-from wsdcluster.errors import InputError
+from wsdcluster.errors import InputError, ResourceError, WsdclusterError
 from wsdcluster.runtime import lazy_arrays
 from wsdcluster.runtime.files import PathLike, atomic_write
 from wsdcluster.runtime.lazy_arrays import Array
@@ -161,31 +163,27 @@ class ModelFile:
 
     @classmethod
     def _opened(cls, path: PathLike, arrays_of: Callable[[Any], dict[str, Any]]) -> "ModelFile":
-        if not Path(path).is_file():
-            raise InputError("no such model file. Check the path.", path)
         try:
+            if not Path(path).is_file():
+                raise InputError("no such model file. Check the path.", path)
+            open(path, "rb").close()  # safetensors calls any file that it cannot open missing.
             with safetensors.safe_open(path, "numpy") as file:
-                header = json.loads((file.metadata() or {})[_HEADER_KEY])
-                if header["format_version"] > FORMAT_VERSION:
-                    raise InputError(
-                        f"has format version {header['format_version']}, and this release reads up "
-                        f"to {FORMAT_VERSION}. Upgrade wsdcluster to open it.",
-                        path,
-                    )
-                arrays = arrays_of(file)
-            return cls(path, header["kind"], header.get("summary"), arrays, header["checksum"])
-        except (
-            safetensors.SafetensorError,
-            OSError,
-            KeyError,
-            TypeError,
-            json.JSONDecodeError,
-        ) as e:
-            raise _damaged(path, str(e)) from e
+                kind, summary, checksum = _header(file.metadata() or {}, path)
+                return cls(path, kind, summary, arrays_of(file), checksum)
+        except safetensors.SafetensorError as error:
+            raise damaged(path, str(error)) from error
+        except OSError as error:
+            cause = error.strerror or str(error)
+            if os.strerror(errno.ENOMEM) in cause:
+                raise ResourceError(
+                    f"there is not enough memory to open {path}. Free some."
+                ) from error
+            fix = "Check its permissions." if isinstance(error, PermissionError) else "Try again."
+            raise InputError(f"cannot be read: {cause}. {fix}", path) from error
 
     def verified(self) -> "ModelFile":
         if self.checksum != _checksum(self.arrays) or not isinstance(self.kind, str):
-            raise _damaged(self.path, "wrong checksum")
+            raise damaged(self.path, "wrong checksum")
         return self
 
     @classmethod
@@ -212,6 +210,14 @@ class ModelFile:
         """
         seen: dict[str, Any] = {}
         arrays = dict(self.arrays)
+        is_building = False
+
+        def build(function: Callable[..., Any], *parts: Any) -> Any:
+            nonlocal is_building
+            is_building = True
+            built = function(*parts)
+            is_building = False
+            return built
 
         def decode(node: Any, owner: str) -> Any:
             if isinstance(node, list):
@@ -220,7 +226,7 @@ class ModelFile:
             if not isinstance(node, dict):
                 return node
             if "tensor" in node:
-                return of_array(arrays[node["tensor"]], owner)
+                return build(of_array, arrays[node["tensor"]], owner)
             if "tuple" in node:
                 return tuple(decode(node["tuple"], owner))
             if "dict" in node and set(map(type, node["dict"].values())) <= {str}:
@@ -230,19 +236,42 @@ class ModelFile:
             if "same" in node:
                 return seen[node["same"]]
             fields = {name: decode(part, node["class"]) for name, part in node["fields"].items()}
-            seen[node["name"]] = of_fields(node["class"], fields)
+            seen[node["name"]] = build(of_fields, str(node["class"]), fields)
             return seen[node["name"]]
 
         try:
             return decode(json.loads(self.arrays[_STRUCTURE].tobytes()), "")
-        except InputError:
+        except WsdclusterError:
             raise
-        except (KeyError, TypeError, ValueError, AttributeError, RecursionError) as error:
-            raise _damaged(self.path, repr(error)) from error
+        except ImportError as error:
+            raise ResourceError(
+                f"{self.path} needs a library that cannot be imported ({error}). Install it."
+            ) from error
+        except (LookupError, TypeError, ValueError, AttributeError, RecursionError) as error:
+            if not is_building:
+                raise damaged(self.path, repr(error)) from error
+            if self.kind:  # If the file is as it was written, the fault is in the code.
+                ModelFile.mapped(self.path).verified()
+            raise
         finally:
             # `decode` refers to itself, so what it can reach would outlive this call.
             seen.clear()
             arrays.clear()
+
+
+def _header(metadata: dict[str, str], path: PathLike) -> tuple[str, Any, int]:
+    """The kind, the summary and the checksum."""
+    try:
+        header = json.loads(metadata[_HEADER_KEY])
+        if header["format_version"] > FORMAT_VERSION:
+            raise InputError(
+                f"has format version {header['format_version']}, and this release reads up "
+                f"to {FORMAT_VERSION}. Upgrade wsdcluster to open it.",
+                path,
+            )
+        return header["kind"], header.get("summary"), header["checksum"]
+    except (KeyError, TypeError, json.JSONDecodeError, RecursionError) as error:
+        raise damaged(path, str(error)) from error
 
 
 def _layout(path: PathLike) -> Iterator[tuple[str, int, np.dtype, list[int]]]:
@@ -252,6 +281,8 @@ def _layout(path: PathLike) -> Iterator[tuple[str, int, np.dtype, list[int]]]:
         entries = json.loads(file.read(length))
     del entries["__metadata__"]
     for name, entry in entries.items():
+        if entry["dtype"] not in _DTYPES:
+            raise damaged(path, f"an array of {entry['dtype']}")
         start = _LENGTH_BYTES + length + entry["data_offsets"][0]
         yield name, start, np.dtype(_DTYPES[entry["dtype"]]), entry["shape"]
 
@@ -272,6 +303,8 @@ def _require_memory_to_open(file: Any, path: PathLike) -> None:
     names, float_bytes, encoder_bytes = file.keys(), 0, 0
     for name in names:
         array = file.get_slice(name)
+        if array.get_dtype() not in _DTYPES:
+            raise damaged(path, f"an array of {array.get_dtype()}")
         size = _FLOAT_SIZES.get(array.get_dtype(), 0) * math.prod(array.get_shape())
         float_bytes += size
         encoder_bytes += size if _ENCODER_WEIGHT.search(name) else 0
@@ -280,7 +313,7 @@ def _require_memory_to_open(file: Any, path: PathLike) -> None:
     require_memory(needed, f"opening {path}", "make a smaller model", room=room)
 
 
-def _damaged(path: PathLike, cause: str) -> InputError:
+def damaged(path: PathLike, cause: str) -> InputError:
     return InputError(
         f"is damaged, or is not a wsdcluster model file ({cause}). Copy or train it again.", path
     )

@@ -212,7 +212,7 @@ def _restored(path: PathLike, kind: str, fields: dict[str, Any]) -> Storable:
         elif BEFORE in field.metadata:
             vars(restored)[field.name] = field.metadata[BEFORE]
         elif field.default is dataclasses.MISSING:  # A setting added later keeps its default.
-            raise KeyError(field.name)
+            raise model_file.damaged(path, f"its {kind} has no {field.name}")
     if FOR_OWNER in fields:
         vars(restored)[FOR_OWNER] = fields[FOR_OWNER]
     return restored
