@@ -1,4 +1,5 @@
 import gc
+import os
 import re
 import subprocess
 import sys
@@ -13,7 +14,7 @@ from samples import counted, planted_text
 
 from wsdcluster import LinThesaurus, ResourceError, read_counts
 from wsdcluster.cli.main import app
-from wsdcluster.runtime import memory
+from wsdcluster.runtime import memory, threads
 from wsdcluster.runtime.memory import GB, MB
 from wsdcluster.similarity import neighbours
 from wsdcluster.similarity.lin_kernel import Similarities
@@ -43,6 +44,8 @@ def test_the_default_is_a_share_of_what_is_free_for_each_process(host, monkeypat
     ("own", "folder", "names"),
     [
         ("0::/job/step", "job", "memory.max memory.current inactive_file"),
+        ("0::/job/step", "job", "memory.high memory.current inactive_file"),
+        ("0::/my job/a: b\n", "my job/a: b", "memory.max memory.current inactive_file"),
         ("0::/", ".", "memory.max memory.current inactive_file"),
         (
             "5:cpu:/\n4:memory:/box",
@@ -60,6 +63,47 @@ def test_a_containers_limit_counts(host, write, own, folder, names):
     page_cache = f"{cache} {GB}\n{cache.replace('inactive', 'active')} {2 * GB}\n"
     write(f"groups/{folder}/memory.stat", f"anon {GB}\nshmem {GB}\n{page_cache}")
     assert memory.free_on_host() == 6 * GB
+
+
+@pytest.mark.parametrize(
+    ("own", "limits", "cores"),
+    [
+        ("0::/my job/step", {"my job/cpu.max": "250000 100000", "cpu.max": "max 100000"}, 3),
+        (
+            "3:cpu,cpuacct:/a b",
+            {"cpu/a b/cpu.cfs_quota_us": "200", "cpu/a b/cpu.cfs_period_us": "100"},
+            2,
+        ),
+        ("3:cpu:/", {"cpu/cpu.cfs_quota_us": "-1", "cpu/cpu.cfs_period_us": "100"}, 8),
+    ],
+)
+def test_a_containers_cpu_quota_counts(host, write, monkeypatch, own, limits, cores):
+    monkeypatch.setattr(os, "sched_getaffinity", lambda pid: range(8), raising=False)
+    monkeypatch.delenv("OMP_NUM_THREADS", raising=False)
+    write("own", own), torch.set_num_threads(8)
+    for name, content in limits.items():
+        write(f"groups/{name}", content)
+    threads.share_cores()
+    assert threads.workers() == cores
+
+
+@pytest.mark.parametrize("memory_as", ["SLURM_MEM_PER_NODE=30720", "SLURM_MEM_PER_CPU=10240"])
+def test_a_slurm_jobs_allotment_counts_without_cgroups(host, monkeypatch, memory_as):
+    monkeypatch.setattr(os, "sched_getaffinity", lambda pid: range(8), raising=False)
+    monkeypatch.delenv("OMP_NUM_THREADS", raising=False)
+    monkeypatch.setenv("SLURM_CPUS_ON_NODE", "3"), monkeypatch.setenv(*memory_as.split("="))
+    threads.share_cores()
+    assert threads.workers() == 3 and 20 * GB < memory.free_on_host() < 30 * GB
+
+
+@pytest.mark.parametrize(
+    "launcher",
+    ["MASTER_ADDR=127.0.0.1 WORLD_SIZE=4", "SLURM_NNODES=2", "OMPI_COMM_WORLD_LOCAL_SIZE=4"],
+)
+def test_a_host_is_shared_without_local_world_size(host, monkeypatch, launcher):
+    for setting in f"LOCAL_RANK=0 WORLD_SIZE=8 {launcher}".split():
+        monkeypatch.setenv(*setting.split("="))
+    assert memory.budget_bytes("auto") == 20 * GB
 
 
 def test_blocks_on_a_gpu_follow_what_is_free_there(host, monkeypatch):

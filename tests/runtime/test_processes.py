@@ -244,6 +244,20 @@ def test_sigterm_ends_a_process_that_waits_for_the_others_to_join():
         worker.kill()
 
 
+@pytest.mark.parametrize("rank", ["0", "1"])
+def test_a_missing_process_is_awaited_aloud_and_not_for_ever(write, rank):
+    write(
+        "worker.py",
+        "from wsdcluster.runtime import processes\nprocesses.JOINING_SECONDS = 1" + WORKER,
+    )
+    job = environment(MASTER_ADDR="127.0.0.1", MASTER_PORT=free_port(), WORLD_SIZE="2", RANK=rank)
+    command = [sys.executable, "worker.py", "count", "text", "-o", "out"]
+    done = subprocess.run(command, env=job, capture_output=True, text=True, timeout=120)
+    assert done.returncode == 2 and f"Rank {rank} is waiting" in done.stderr
+    assert "for all 2 processes of the job (WORLD_SIZE) to meet at 127.0.0.1:" in done.stderr
+    assert sorted(os.listdir()) == ["text", "worker.py"]
+
+
 def test_what_gloo_prints_on_joining_stays_out_of_the_results(monkeypatch, capfd):
     monkeypatch.setenv("WORLD_SIZE", "2")
     monkeypatch.setattr(

@@ -134,8 +134,9 @@ def test_a_large_tree_of_brown_classes_is_built_on_the_device(monkeypatch, kind)
 
 
 @pytest.mark.parametrize("name", ["auto", "cuda", "cuda:0"])
-def test_under_torchrun_the_processes_take_the_cards_in_turn(monkeypatch, name):
-    monkeypatch.setenv("LOCAL_WORLD_SIZE", "3")
+@pytest.mark.parametrize("size", ["LOCAL_WORLD_SIZE", "WORLD_SIZE"])
+def test_the_processes_of_a_job_take_the_cards_in_turn(monkeypatch, name, size):
+    monkeypatch.setenv(size, "3")
     cards = []
     for rank in range(3):
         monkeypatch.setenv("LOCAL_RANK", str(rank))

@@ -5,7 +5,6 @@ quick self-test of a GPU: it runs the operations that the package needs and comp
 with the CPU's.
 """
 
-import os
 import re
 from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import ThreadPoolExecutor
@@ -18,7 +17,7 @@ import torch
 
 from wsdcluster.errors import ResourceError, SettingError
 from wsdcluster.runtime import probe
-from wsdcluster.runtime.launcher import processes_on_host
+from wsdcluster.runtime.launcher import local_rank, processes_on_host
 from wsdcluster.runtime.memory import is_out_of_memory
 from wsdcluster.runtime.progress import log
 from wsdcluster.runtime.threads import workers
@@ -83,7 +82,7 @@ def requested_device(name: str | torch.device) -> torch.device:
     if not name.startswith("cuda"):
         return torch.device(name)
     if processes_on_host() > 1:
-        own = torch.device("cuda", int(os.environ.get("LOCAL_RANK", 0)) % gpus)
+        own = torch.device("cuda", local_rank() % gpus)
         if match[1] and gpus > 1:
             _warn_once("Each process takes a card in turn. CUDA_VISIBLE_DEVICES chooses the cards.")
         return own

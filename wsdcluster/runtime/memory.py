@@ -11,6 +11,7 @@ from __future__ import annotations
 
 import ctypes
 import math
+import os
 import re
 import sys
 import threading
@@ -22,7 +23,7 @@ from typing import TYPE_CHECKING
 import psutil
 
 from wsdcluster.errors import ResourceError, SettingError
-from wsdcluster.runtime.launcher import processes_on_host
+from wsdcluster.runtime.launcher import allotted_memory, processes_on_host
 from wsdcluster.runtime.progress import log, share_read
 
 if TYPE_CHECKING:
@@ -45,6 +46,7 @@ _OWN_CGROUPS = Path("/proc/self/cgroup")
 # keys of the page cache in memory.stat. The kernel reclaims that, however recently it was read.
 _CGROUP_FILES = (
     ("", "memory.max", "memory.current", "(?:in)?active_file"),
+    ("", "memory.high", "memory.current", "(?:in)?active_file"),  # Above it, work is throttled.
     ("memory", "memory.limit_in_bytes", "memory.usage_in_bytes", "total_(?:in)?active_file"),
 )
 
@@ -61,7 +63,10 @@ def budget_bytes(size: str | int) -> int:
 
 def free_on_host() -> int:
     """Free bytes of RAM, within the limit of a container or a batch job if there is one."""
-    return min([psutil.virtual_memory().available, *_free_in_cgroups()])
+    free = min([psutil.virtual_memory().available, *_free_in_cgroups()])
+    if allotted := allotted_memory():
+        return min(free, max(0, allotted - psutil.Process().memory_info().rss))
+    return free
 
 
 def free_on_device(device: torch.device) -> int:
@@ -270,18 +275,24 @@ def _describe_budget(budget: str | int, allowed: int) -> str:
 
 
 def _free_in_cgroups() -> Iterator[int]:
-    """The free bytes of each control group that has a limit, from this process's up to the root."""
-    try:
-        groups = {line.split(":", 2)[2].lstrip("/") for line in _OWN_CGROUPS.read_text().split()}
-    except (OSError, IndexError):
-        return
-    for group in {above for own in groups for above in (Path(own), *Path(own).parents)}:
-        for controller, limit, usage, cache in _CGROUP_FILES:
-            folder = _CGROUPS / controller / group
+    """The free bytes of each control group that has a limit."""
+    for controller, limit, usage, cache in _CGROUP_FILES:
+        for folder in cgroup_folders(controller):
             with suppress(OSError, ValueError):  # Without a limit, the file says "max".
                 most, used = (int((folder / name).read_text()) for name in (limit, usage))
                 cached = re.findall(rf"^{cache} (\d+)", (folder / "memory.stat").read_text(), re.M)
                 yield max(0, most - used + sum(map(int, cached)))
+
+
+def cgroup_folders(controller: str) -> Iterator[Path]:
+    """From this process's control group up to the root. In cgroups v2 the controller is ""."""
+    try:
+        lines = os.fsdecode(_OWN_CGROUPS.read_bytes())
+    except OSError:
+        return
+    for controllers, group in re.findall(r"^\d+:([^:\n]*):/(.*)$", lines, re.M):
+        if controller in controllers.split(","):
+            yield from (_CGROUPS / controller / x for x in (Path(group), *Path(group).parents))
 
 
 def return_freed() -> None:

@@ -5,18 +5,24 @@ Without such a job it is rank 0 of 1, and torch is not imported.
 
 import os
 import sys
+import threading
 from collections.abc import Callable, Iterator
+from concurrent.futures import Future, wait
 from contextlib import contextmanager
 from datetime import timedelta
 
 from wsdcluster.errors import ResourceError
 from wsdcluster.runtime import launcher, signals
 from wsdcluster.runtime.memory import is_out_of_memory
+from wsdcluster.runtime.progress import log
 from wsdcluster.runtime.threads import all_cores
 
 # A process may wait for as long as another reads or trains, and gloo's default is 30 minutes. The
 # death of a process is noticed at once all the same, because its connections close.
 _LONGEST_WAIT = timedelta(days=14)
+# Joining comes before any work, so a process that is this late has not started.
+JOINING_SECONDS = 300.0
+_SILENT_SECONDS = 10.0
 _STANDARD_OUTPUT = 1  # Its file descriptor.
 
 _is_alone = False
@@ -51,7 +57,9 @@ def joined(device_name: str) -> Iterator[None]:
         torch.cuda.set_device(device)
     try:
         with signals.immediate(), _standard_output_muted():
-            dist.init_process_group("gloo", timeout=_LONGEST_WAIT)
+            _await_joining(lambda: dist.init_process_group("gloo", timeout=_LONGEST_WAIT))
+    except ResourceError:
+        raise
     except (ValueError, RuntimeError) as error:
         raise ResourceError(
             "WORLD_SIZE is set, but the job's other processes cannot be joined. Start the command "
@@ -61,6 +69,32 @@ def joined(device_name: str) -> Iterator[None]:
         yield
     finally:
         dist.destroy_process_group()
+
+
+def _await_joining(join: Callable[[], object]) -> None:
+    """torch has one timeout for joining and for all later waits, so this one is kept from outside."""
+    outcome = Future[object]()
+
+    def run() -> None:
+        try:
+            outcome.set_result(join())
+        except BaseException as error:
+            outcome.set_exception(error)
+
+    threading.Thread(target=run, daemon=True).start()
+    rank, address, port = (os.environ.get(x) for x in ("RANK", "MASTER_ADDR", "MASTER_PORT"))
+    awaited = (
+        f"all {launcher.world_size()} processes of the job (WORLD_SIZE) to meet at {address}:{port}"
+    )
+    if not wait([outcome], min(_SILENT_SECONDS, JOINING_SECONDS)).done:
+        # All but the first process log only errors, and the first may be the one that is missing.
+        log.error("Rank %s is waiting up to %d seconds for %s.", rank, JOINING_SECONDS, awaited)
+        if not wait([outcome], max(0, JOINING_SECONDS - _SILENT_SECONDS)).done:
+            raise ResourceError(
+                f"rank {rank} waited {JOINING_SECONDS:g} seconds for {awaited}. Check that each "
+                "has started and can reach the others, or unset WORLD_SIZE to work alone."
+            )
+    outcome.result()
 
 
 @contextmanager

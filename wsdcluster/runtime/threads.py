@@ -3,15 +3,17 @@
 This module never imports torch. If torch is already imported, its thread count is the one used.
 """
 
+import math
 import os
 import sys
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import Future, ThreadPoolExecutor
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from typing import TYPE_CHECKING, Any, TypeVar
 
-from wsdcluster.runtime.launcher import parent_environment, processes_on_host
+from wsdcluster.runtime.launcher import allotted_cores, parent_environment, processes_on_host
+from wsdcluster.runtime.memory import cgroup_folders
 
 if TYPE_CHECKING:
     import torch
@@ -44,11 +46,15 @@ def use_threads(count: int) -> None:
 
 
 def share_cores() -> None:
-    """Under torchrun, divide the host's cores among its processes, unless the user set a count."""
+    """Keep to the job's cores, and divide them among the host's processes, unless the user set a count."""
     global _shares_cores
     if processes_on_host() > 1 and not _user_set_threads():
-        _set_thread_count(max(1, _cores() // processes_on_host()))
+        # srun may have already bound each process to its own cores, and torchrun has not.
+        is_bound = "LOCAL_WORLD_SIZE" not in os.environ and _bound_cores() < allotted_cores()
+        _set_thread_count(max(1, _cores() // (1 if is_bound else processes_on_host())))
         _shares_cores = True
+    elif _cores() < _bound_cores() and "OMP_NUM_THREADS" not in os.environ:
+        _set_thread_count(_cores())  # torch would take all that it can see.
 
 
 @contextmanager
@@ -73,8 +79,22 @@ def _set_thread_count(count: int) -> None:
 
 
 def _cores() -> int:
-    """The cores that this process may run on, which a batch system may have limited."""
+    """The cores that this process may use, which a container or a batch system may have limited."""
+    return min(_bound_cores(), allotted_cores() or _bound_cores(), *_cpu_quotas())
+
+
+def _bound_cores() -> int:
     return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+
+
+def _cpu_quotas() -> Iterator[int]:
+    """In cores, for each control group that has one. The others say "max" or -1."""
+    for controller, names in ("", ["cpu.max"]), ("cpu", ["cpu.cfs_quota_us", "cpu.cfs_period_us"]):
+        for folder in cgroup_folders(controller):
+            with suppress(OSError, ValueError):
+                quota, period = map(int, " ".join((folder / x).read_text() for x in names).split())
+                if quota > 0:
+                    yield math.ceil(quota / period)
 
 
 def _user_set_threads() -> bool:
