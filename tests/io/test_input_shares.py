@@ -26,6 +26,8 @@ FILES = {
     "packed.txt.gz": "\n".join(LINES),
     "wrapped.txt.gz": "\n\n".join(textwrap.fill(paragraph, 70) for paragraph in PARAGRAPHS),
     "documents.jsonl": "".join(json.dumps({"text": text}) + "\n" for text in PARAGRAPHS),
+    # Its start is prose, and the part of the last process is not.
+    "mixed.txt": "\n".join([f"{x}." for x in LINES[:1500]] + [f"{x} didn't" for x in LINES[1500:]]),
     "tagged.txt": "".join(line.replace(" ", "/NN ") + "/NN\n" for line in LINES),
 }
 
@@ -49,7 +51,7 @@ def shares_of(name, size, monkeypatch, **options):
     return shares
 
 
-@pytest.mark.parametrize("tokenize", [False, True])
+@pytest.mark.parametrize("tokenize", [None, False, True])
 @pytest.mark.parametrize("name", FILES)
 def test_one_file_is_shared_evenly_and_no_line_is_cut(name, tokenize, monkeypatch):
     (whole,) = shares_of(name, 1, monkeypatch, tokenize=tokenize)

@@ -57,7 +57,7 @@ METADATA = {
 def test_a_column_of_text_that_is_empty_is_refused(kind, blank, others, tmp_path):
     columns = {name: METADATA[name] for name in others.split()} | {"text": [blank] * 4}
     with pytest.raises(InputError, match="the column `text` is empty"):
-        read_counts(saved(kind, columns, tmp_path))
+        read_counts(saved(kind, columns, tmp_path), where="room=hall" if others == "room" else None)
 
 
 @pytest.mark.parametrize("kind", KINDS)
@@ -85,6 +85,7 @@ def test_one_empty_document_does_not_reject_its_folder(write):
         "id,room,year\n1,attic,1990\n2,hall,1993\n",
         "id,room,year,notes\n1,attic,1990,\n2,hall,1993,\n",
         "id,phrase,count\n7,red wine,12\n3,dry gin,30\n",
+        "id,room,year\n",
         "name,city,job\nann,rome,cook\nbo,oslo,vet\n",
         "room,wall,size,notes\n" + "attic,red,12,\nhall,blue,30,\n" * 9,
     ],
@@ -100,6 +101,7 @@ def test_records_are_not_taken_for_counts_against_their_header(content, write):
         ("text,stars\ngood film,5\nbad plot,4\n", 2),
         ("text,label,year\ngood film,pos,1990\nbad plot,neg,1993\n", 2),
         ("words,count\nred wine,12\ndry gin,30\n", 42),
+        ("w1,w2,count\nred,wine,12.0\ndry,gin,30.0\n", 42),
         ("read,ARG1,text\nsing,ARG1,song\neat,ARG1,rice\n", 3),
         ("head,relation,dependent,year\neat,obj,rice,1990\neat,obj,fig,1993\n", 2),
     ],

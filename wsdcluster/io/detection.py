@@ -114,8 +114,8 @@ def detected(inputs: Inputs, options: ReadOptions, expected: str | None = None) 
             raise InputError(f"holds {format.title}, and --where needs records with fields.", name)
         each.record_filter, each.repeats = record_filter, repeats
         # One of many files may hold a single document, which may be empty.
-        is_one_of_many = len(found) > 1 and (each.source.container or format.name == "json")
-        each.needs_text = not (is_one_of_many or record_filter)
+        may_be_empty = each.source.container or format.name == "json" or record_filter
+        each.needs_text = len(found) == 1 or not may_be_empty
         each.is_first = format not in seen
         seen.add(format)
     all_prose = [replace(each) for each in found if splits_prose(each)]

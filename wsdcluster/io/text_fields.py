@@ -50,7 +50,7 @@ def read_documents(
         first += islice(remaining, _MOST_SAMPLE_RECORDS)  # The text may only begin later.
         mappings = [record for _, record in first if isinstance(record, Mapping)]
     fields = known or (text_fields(found, mappings) if mappings else [])
-    has_text = False
+    has_records = has_text = False
     if record_filter := found.record_filter:
         record_filter.fields_seen.update(
             name for each in mappings for name, _ in _flattened(each, "")
@@ -58,7 +58,7 @@ def read_documents(
     for number, (line, record) in enumerate(chain(first, remaining), 1):
         if record_filter and not record_filter.accepts(partial(_values, record)):
             continue
-        is_mapping = isinstance(record, Mapping)
+        is_mapping, has_records = isinstance(record, Mapping), True
         values = [_field(record, name) for name in fields] if is_mapping else [record]
         if is_mapping and not found.options.text_field and record.keys().isdisjoint(fields):
             # Files that were joined may each have had their own name for the text.
@@ -79,8 +79,8 @@ def read_documents(
         name = "" if is_missing(own_id) else str(own_id).strip()
         parts = _values(record, found.part_field) if found.part_field else ()
         yield Document(name or f"{found.source.name}:{number}", ["\n".join(lines)], parts)
-    if fields and found.needs_text and not has_text:
-        problem = f"the column `{'`, `'.join(fields)}` is empty in every record."
+    if fields and found.needs_text and has_records and not has_text:
+        problem = f"the column `{'`, `'.join(fields)}` is empty in every record that is read."
         raise found.error(
             f"{problem} Check the step that wrote it, or name another with --text-field."
         )

@@ -40,7 +40,7 @@ class TablePreview:
     @cached_property
     def record_header(self) -> list[str]:
         """The first row in lower case, if it names the fields of records, as `id,year,text` does."""
-        if not self.has_delimiter or self.has_usual_triples or len(self.rows) < 2:
+        if not self.has_delimiter or self.has_usual_triples or not self.rows:
             return []
         first, *below = self.rows
         is_data = any(
@@ -55,7 +55,7 @@ class TablePreview:
             or not {"id", "year", "date"}.isdisjoint(kinds)
             or not set(TEXT_NAMES).isdisjoint(names)
         )
-        return names if is_telling and not is_data and len(first) >= len(below[-1]) else []
+        return names if is_telling and not is_data and len(first) >= len(self.rows[-1]) else []
 
     @cached_property
     def is_narrow(self) -> bool:

@@ -10,6 +10,7 @@ from wsdcluster.io.archives import single_source
 from wsdcluster.io.delimited.bad_rows import BadRows
 from wsdcluster.io.delimited.header import (
     Columns,
+    header_names,
 )
 from wsdcluster.io.delimited.numbers import is_number
 from wsdcluster.io.delimited.table import DelimitedTable
@@ -44,7 +45,7 @@ def _fit(sample: Sample) -> Fit:
     table = sample.table
     if table.named_columns(_COLUMNS) == set(_COLUMNS):
         return Fit.CERTAIN
-    at = _rating_column(table.rows)
+    at = None if "count" in header_names(table.rows) else _rating_column(table.rows)
     if at is None or sample.expected or table.has_counted_triples or table.has_usual_triples:
         return Fit.NONE
     values = [row[at] for row in table.rows if len(row) > at and " " not in row[0] + row[1]]
