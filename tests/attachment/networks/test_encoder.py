@@ -5,6 +5,7 @@ import sys
 
 import numpy as np
 import pytest
+import torch
 from samples import treebank, write_encoder
 
 from wsdcluster import Disambiguator, SettingError, evaluate, load
@@ -52,6 +53,27 @@ def test_words_give_up_their_later_pieces_to_fit_the_encoder(encoder, words, pie
     _, exists, first = Pieces(saved, examples.forms)(batch.form, batch.length)
     assert first.tolist() == [list(range(1, 1 + words * pieces_each, pieces_each))]
     assert exists.sum() == 2 + words * pieces_each
+
+
+@pytest.mark.parametrize("length", [37, 54, 55, 200])
+def test_each_word_of_a_long_sentence_is_read_among_its_neighbours(encoder, length):
+    frozen, forms = Encoder.frozen(Pretrained.open(encoder)), ["We", "eat", "tomato", "fork", "of"]
+    sentences = torch.randint(5, (3, length), generator=torch.Generator().manual_seed(0))
+    lengths = torch.tensor([5, length, 7])
+    pieces = Pieces(frozen, forms)
+    ids, _, first = pieces(sentences, lengths)
+    of_forms = [frozen._tokenizer.encode(form, add_special_tokens=False).ids for form in forms]
+    whole = [piece for form in sentences[1] for piece in of_forms[form]]
+    start = 0
+    for form, place in zip(sentences[1].tolist(), first[1].tolist(), strict=True):
+        window, at = divmod(place, pieces.most)
+        before, after = whole[max(0, start - 8) : start], whole[start : start + 8]
+        assert ids[window, at - len(before) : at + len(after)].tolist() == before + after
+        start += len(of_forms[form])
+    vectors = frozen.word_vectors(forms, torch.device("cpu"))
+    together = vectors(sentences, lengths)
+    assert len(together[1, -10:].unique(dim=0)) == 10
+    assert together[2, :7].allclose(vectors(sentences[2:, :7], lengths[2:])[0], atol=1e-5)
 
 
 @pytest.mark.parametrize("task", ["pp", "compound"])

@@ -232,25 +232,39 @@ class Pieces:
         self._max_length = self.most - len(self._opening) - len(self._closing)
 
     def __call__(self, forms: Tensor, lengths: Tensor) -> list[Tensor]:
-        """The piece ids [B, L], the attention mask [B, L], and each word's first piece [B, T]."""
-        form, length = forms.numpy(), lengths.numpy()
+        """The piece ids [W, L] and the attention mask [W, L] of W windows, and each word's first piece.
+
+        That is [B, T]: its window's number times `most`, plus its position there. A sentence that the
+        encoder cannot hold has windows that overlap by half, and a word is read near the middle of one.
+        """
+        form, length, width = forms.numpy(), lengths.numpy(), self._max_length
         counts = self._counts[form] * (np.arange(form.shape[1]) < length[:, None])
-        # A sentence that is too long keeps one piece of each word, and is then cut off.
-        counts = np.where(
-            counts.sum(1, keepdims=True) > self._max_length, counts.clip(max=1), counts
-        )
-        counts *= counts.cumsum(1) <= self._max_length
-        first = len(self._opening) + counts.cumsum(1) - counts
-        stops = len(self._opening) + counts.sum(1)
-        pieces = np.zeros((len(form), stops.max() + len(self._closing)), np.int64)
-        pieces[:, : len(self._opening)] = self._opening
-        rows = np.repeat(np.arange(len(form)), counts.sum(1))
+        # The whole sentence counts for more than the later pieces of its words.
+        fits_shortened = (counts.sum(1) > width) & (length <= width)
+        counts = np.where(fits_shortened[:, None], counts.clip(max=1), counts)
         own = self._flat[ranges(self._starts[form].ravel(), counts.ravel())]
-        pieces[rows, ranges(first.ravel(), counts.ravel())] = own
+        totals, step = counts.sum(1), max(1, width // 2)
+        last_start = (totals - width).clip(min=0)
+        windows = 1 + -(-last_start // step)
+        sentence = np.repeat(np.arange(len(form)), windows)
+        starts = np.minimum(step * ranges(np.zeros_like(windows), windows), last_start[sentence])
+        sizes = totals.clip(max=width)[sentence]
+
+        opening = len(self._opening)
+        columns = np.arange(opening + sizes.max() + len(self._closing))
+        pieces = np.zeros((len(sizes), len(columns)), np.int64)
+        pieces[:, :opening] = self._opening
+        is_word = (columns >= opening) & (columns < opening + sizes[:, None])
+        pieces[is_word] = own[ranges((totals.cumsum() - totals)[sentence] + starts, sizes)]
         for after, special_token in enumerate(self._closing):
-            pieces[np.arange(len(form)), stops + after] = special_token
-        exists = np.arange(pieces.shape[1]) < (stops + len(self._closing))[:, None]
-        arrays = pieces, exists.astype(np.int64), first.clip(max=pieces.shape[1] - 1)
+            pieces[np.arange(len(sizes)), opening + sizes + after] = special_token
+        exists = columns < (opening + sizes + len(self._closing))[:, None]
+
+        first = counts.cumsum(1) - counts
+        window = ((first - width // 4) // step).clip(0, windows[:, None] - 1)
+        window += (windows.cumsum() - windows)[:, None]
+        position = (opening + first - starts[window]).clip(max=len(columns) - 1)
+        arrays = pieces, exists.astype(np.int64), window * self.most + position
         return [torch.from_numpy(array) for array in arrays]
 
 
@@ -271,9 +285,10 @@ def _word_vectors(module: Any, pieces: Pieces, forms: Tensor, lengths: Tensor) -
     *inputs, first = pieces(forms, lengths)
     if module.device.type == "cuda":
         inputs = [in_few_shapes(each, pieces.most) for each in inputs]
+    first = first // pieces.most * inputs[0].shape[1] + first % pieces.most
     input_ids, exists, first = (uploaded(each, module.device) for each in (*inputs, first))
-    states = module(input_ids=input_ids, attention_mask=exists).last_hidden_state[: len(first)]
-    return states.gather(1, first[..., None].expand(-1, -1, states.shape[2]))
+    states = module(input_ids=input_ids, attention_mask=exists).last_hidden_state
+    return states.flatten(0, 1).index_select(0, first.flatten()).unflatten(0, first.shape)
 
 
 @torch.no_grad()
