@@ -70,7 +70,16 @@ def test_telling_words_apart_earns_no_score(tables):
     model = wc.SenseTagger(["bank", "shore"], 1, tables).fit(text)
     gold = {row["id"]: row["id"][0] + x for row, x in zip(model.rows(), SENSES * 2, strict=True)}
     figures = wc.evaluate(model, gold)
-    assert (figures["adjusted_rand_index"], figures["commonest_sense_accuracy"]) == (0, 2 / 3)
+    assert (figures["adjusted_rand_index"], figures["one_sense_many_to_one"]) == (0, 2 / 3)
+    assert figures["commonest_sense_accuracy"] is None
+
+
+def test_the_commonest_sense_is_that_of_each_words_training_labels(tables):
+    model = wc.SenseTagger(["bank", "shore"], tables=tables)
+    labels = {"bank#1": "money", "bank#3": "river", "bank#6": "river", "shore#1": "money"}
+    model.fit(SENTENCES + with_word("shore", SENTENCES), labels)
+    gold = {"bank#7": "money", "bank#8": "money", "bank#9": "river", "shore#7": "money"}
+    assert wc.evaluate(model, gold)["commonest_sense_accuracy"] == 2 / 4
 
 
 @pytest.mark.parametrize("sense", ["money", "river"])

@@ -1,4 +1,4 @@
-"""Scoring a `SenseTagger` against gold senses, beside always guessing the commonest one."""
+"""Scoring a `SenseTagger` against gold senses, beside always guessing its labels' commonest."""
 
 from collections import Counter, defaultdict
 from collections.abc import Hashable, Iterable, Sequence
@@ -12,6 +12,7 @@ from wsdcluster.io.read_options import ReadOptions
 from wsdcluster.senses.concordance import Concordance
 from wsdcluster.senses.sense_labels import Labels, tagged_occurrences
 from wsdcluster.senses.sense_tagger import SenseTagger
+from wsdcluster.senses.word_senses import WordSenses
 
 
 def score_senses(model: SenseTagger, gold: Any, options: ReadOptions) -> dict[str, Any]:
@@ -41,29 +42,37 @@ def score_senses(model: SenseTagger, gold: Any, options: ReadOptions) -> dict[st
             if left_out
             else f"there is no sense for {model._forms[0]!r}. Give sense-tagged text, or a file of labels."
         )
+    word_of = [word for word in model.word_senses_ for _ in word.names]
+    by_word: defaultdict[WordSenses, list[tuple[int, str]]] = defaultdict(list)
+    for sense, answer in zip(senses, answers, strict=True):
+        by_word[word_of[sense]].append((sense, answer))
+    columns = [list(zip(*pairs, strict=True)) for pairs in by_word.values()]
     figures: dict[str, Any] = {"n": len(answers), "left_out_as_learned": left_out or None}
     names = model.names_
     if model.labelled_contexts_:
         right = [names[sense] == answer for sense, answer in zip(senses, answers, strict=True)]
+        # A word's first name is the commonest of the labels that it learned from.
+        in_commonest = sum(
+            answer == word.names[0] for word, pairs in by_word.items() for _, answer in pairs
+        )
         figures |= {
             "accuracy": sum(right) / len(right),
             "calibration_error": calibration_gap(confidences, right),
+            "commonest_sense_accuracy": in_commonest / len(answers),
         }
     else:
         pairs = Counter(zip(senses, answers, strict=True))
         in_majority = sum(
             max(n for (own, _), n in pairs.items() if own == sense) for sense in set(senses)
         )
-        figures["many_to_one"] = in_majority / len(answers)
-    # Telling one word from another is no feat, so these two are means over the words.
-    word_of = [word for word in model.word_senses_ for _ in word.names]
-    by_word: defaultdict[object, list[tuple[int, str]]] = defaultdict(list)
-    for sense, answer in zip(senses, answers, strict=True):
-        by_word[word_of[sense]].append((sense, answer))
-    columns = [list(zip(*pairs, strict=True)) for pairs in by_word.values()]
-    in_commonest = sum(max(Counter(gold).values()) for _, gold in columns)
+        in_one_sense = sum(max(Counter(gold).values()) for _, gold in columns)
+        figures |= {
+            "many_to_one": in_majority / len(answers),
+            "one_sense_many_to_one": in_one_sense / len(answers),
+            "commonest_sense_accuracy": None,  # Only the test's labels could say which that is.
+        }
+    # Telling one word from another is no feat, so this is a mean over the words.
     return figures | {
-        "commonest_sense_accuracy": in_commonest / len(answers),
         "adjusted_rand_index": fmean(
             [adjusted_rand_index(*each) for each in columns], [len(gold) for _, gold in columns]
         ),
