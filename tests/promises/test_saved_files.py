@@ -109,6 +109,7 @@ def test_every_class_that_can_be_stored_is_in_a_fixture():
         "SavedState",
         "_Seen",
         "_FoundInBatch",
+        "_Numbers",
     }  # Or caches, or messages between processes.
     assert [
         n

@@ -79,14 +79,14 @@ def test_raw_senseval_is_tokenised_and_takes_its_key(write):
     tagger = wc.SenseTagger(["bank"], tables=[VECTORS]).fit("raw.xml", key, tokenize=True)
     rows = tagger.rows()
     assert [row["id"] for row in rows] == ["bank#3", "bank#1", "bank#4", "bank#2"]
-    assert rows[1]["context"] == "Her bank . The [bank] , then ."
+    assert rows[1]["context"] == "her bank . the [bank] , then ."
 
 
 def test_a_concordance_keeps_its_keyword_between_its_contexts(write):
     rows = "".join(f"d{n},3,3,Reeds hid the old,bank,by the wide river,bank\n" for n in range(3))
     write("kwic.csv", f"docname,from,to,pre,keyword,post,pattern\n{rows}")
     found = wc.SenseTagger(["bank"], tables=[VECTORS]).fit("kwic.csv").rows()
-    assert [row["context"] for row in found] == ["Reeds hid the old [bank] by the wide river"] * 3
+    assert [row["context"] for row in found] == ["reeds hid the old [bank] by the wide river"] * 3
 
 
 @pytest.mark.parametrize(

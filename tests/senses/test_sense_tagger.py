@@ -166,7 +166,10 @@ def test_predict_leads_back_to_documents_and_offsets(cli, files, write):
     assert "do not apply" in cli("predict model new.jsonl --explain", 2).stderr
 
 
-@pytest.mark.parametrize("flags", ["", "--tokenize", "--tokenize --lowercase"])
+@pytest.mark.parametrize(
+    "flags",
+    ["--no-lowercase", "--no-tokenize --no-lowercase", "--tokenize --no-lowercase", "--lowercase"],
+)
 def test_ids_and_contexts_are_those_of_the_papers_method(cli, files, write, flags):
     write("text", "A Bank, a bank. The bank's bank\nno such word\n\n  bank bank\n" + TEXT)
     ours, papers = (

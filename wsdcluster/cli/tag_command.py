@@ -3,6 +3,7 @@
 Heavy imports stand inside the functions, so that `--help` does not wait for torch.
 """
 
+from dataclasses import dataclass
 from pathlib import Path
 from typing import Annotated, Any
 
@@ -14,6 +15,19 @@ from wsdcluster.cli.flags_to_config import build_config
 from wsdcluster.cli.printing import print_json, print_rows
 from wsdcluster.errors import SettingError
 from wsdcluster.runtime.progress import log
+
+
+@dataclass(frozen=True)
+class _Reading(flags.WordInput):
+    lowercase: Annotated[
+        bool | None,
+        flag(
+            INPUT,
+            "Convert words to lower case, or match them as written. By default case is folded if a "
+            "table's is.",
+            "--lowercase/--no-lowercase",
+        ),
+    ] = None
 
 
 def tag(
@@ -122,7 +136,7 @@ def tag(
         flag(OUTPUT, "Save the model to this file. By default it is not saved.", "--output", "-o"),
     ] = None,
     seed: flags.Seed = None,
-    reading: flags.WordInput,
+    reading: _Reading,
     configuration: flags.Configuration,
     machine: flags.Machine,
     resuming: flags.Resuming,
@@ -142,7 +156,7 @@ def tag(
     Each row has the id, the class, the text's own tag, the context and the label. With a table or an
     encoder, the label's probability, the document and the two offsets follow.
 
-    Example: wsdcluster tag example:python-docs --tokenize --words used,called
+    Example: wsdcluster tag example:python-docs --words used,called
     """
     from wsdcluster.commands.tag import tag as fit_and_save
 

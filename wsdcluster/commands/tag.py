@@ -44,10 +44,6 @@ def tag(
         raise SettingError("--suggest and --output name the same file. Choose another name.")
     if (config.tables or config.encoder) and not config.tags_senses:
         log.warning("The method `occurrences` uses no table and no encoder.")
-    if "language" in config.read and not (
-        config.read.get("tokenize") or config.read.get("lowercase")
-    ):
-        log.warning("--language has no effect on `tag` without --tokenize or --lowercase.")
     for path in filter(None, (output, sheet)):
         check_output(path, [*input_files(config), *filter(None, [config_file])])
         is_model = path is output and is_saved(path)
@@ -59,8 +55,6 @@ def tag(
         raise SettingError(
             "--suggest writes CSV, which spreadsheets open. Let its name end in .csv."
         )
-    if resume and not (output and config.tags_senses):
-        log.warning("--resume has no effect without -o, and a --table or an --encoder.")
     if output:
         with checkpoints_beside(output, resume, checkpoint_every) as checkpoint:
             model = save_once(fit(config, checkpoint=checkpoint), output)

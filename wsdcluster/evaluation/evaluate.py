@@ -4,7 +4,7 @@ A case is one ambiguous prepositional phrase (PP) or noun compound, and its labe
 """
 
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 from wsdcluster.attachment.parser import DependencyParser
@@ -30,6 +30,7 @@ from wsdcluster.io.read_options import ReadOptions
 from wsdcluster.io.sources import resolve
 from wsdcluster.runtime.progress import log
 from wsdcluster.senses.sense_tagger import SenseTagger
+from wsdcluster.senses.word_forms import is_lower_case
 from wsdcluster.text.missing_pps import PPCensus
 from wsdcluster.text.normalize import Normalizer
 from wsdcluster.text.sentence_reader import parsed_sentences, sentences_in
@@ -68,8 +69,10 @@ def evaluate(
         and the `perplexity`. Tagged text adds `many_to_one` and `v_measure`. A `BrownClustering`
         adds `model_perplexity`, from its own smoothed probabilities.
 
-        Senses: `n` occurrences, the `accuracy` and the `calibration_error` (or without labels
-        `many_to_one`), the `commonest_sense_accuracy`, and the `adjusted_rand_index`.
+        Senses: `n` occurrences, the `accuracy`, the `calibration_error`, the `adjusted_rand_index`,
+        and the `commonest_sense_accuracy` of always guessing the commonest training label. A model
+        without labels has no accuracies. It has `many_to_one`, which names each sense by the gold
+        labels, and `one_sense_many_to_one`, which is the same for a single sense a word.
     """
     if isinstance(model, Disambiguator):
         return score_model(model, Gold.of(gold, model.task, **options), exclude)[0]
@@ -82,7 +85,7 @@ def evaluate(
     settings = ReadOptions(**{"tokenizer": getattr(model, "tokenizer_", None), **options})
     if table := graded_table(model):
         return score_on_ratings(table, read_ratings(gold, settings.encoding))
-    return _score_classes(model, gold, side, settings)
+    return _score_classes(model, gold, side, settings, options.get("lowercase"))
 
 
 def _score_parser(
@@ -98,10 +101,12 @@ def _score_parser(
 
 
 def _score_classes(
-    model: Any, gold: Any, side: str | None, settings: ReadOptions
+    model: Any, gold: Any, side: str | None, settings: ReadOptions, lowercase: bool | None
 ) -> dict[str, Any]:
     given = model if isinstance(model, Mapping) else classes_of(model, side).by_word()
     classes = {word: str(name) for word, name in given.items()}
+    if lowercase is None:
+        settings = replace(settings, lowercase=is_lower_case(classes))
     found = detected(gold, settings)
     counts = count_inputs(found, settings, as_text=True)
     figures = score_on_text(classes, counts)

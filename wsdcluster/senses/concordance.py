@@ -41,6 +41,7 @@ class Concordance(Storable):
         document: [N] the id of each occurrence's.
         spans: [N, 2] its offsets in that document, or -1 if the text is not raw.
         links: If the text is parsed, each occurrence's arcs, with tabs between them. Otherwise None.
+        earlier_ids: The ids that release 0.1.0 gave with the same options, if they differ.
     """
 
     words: Vocabulary
@@ -53,18 +54,16 @@ class Concordance(Storable):
     document: Tensor
     spans: Tensor
     links: list[str] | None = None
+    earlier_ids: list[str] | None = None
 
     @classmethod
     def of(cls, sentences: Iterable[Sentence], words: Collection[str]) -> "Concordance":
         """A phrase among the `words` counts as one token, with spaces in it."""
-        by_first_word: dict[str, list[list[str]]] = {}
-        for parts in (word.split(" ") for word in dict.fromkeys(words)):
-            by_first_word.setdefault(parts[0], []).append(parts)
-        seen, numbers = Counter[str](), Numbering()
+        wanted, seen, numbers = by_first_word(words), Counter[str](), Numbering()
         tokens: list[int] = []
         starts, targets, ids, tags, documents, spans, links = [0], [], [], [], [], [], []
-        for sentence in (x for x in sentences if not by_first_word.keys().isdisjoint(x.words)):
-            for word, at, stop in _found_in(sentence.words, by_first_word):
+        for sentence in (x for x in sentences if not wanted.keys().isdisjoint(x.words)):
+            for word, at, stop in found_in(sentence.words, wanted):
                 before = sentence.words[max(0, at - _REACH) : at]
                 targets.append(len(tokens) + len(before))
                 context = *before, word, *sentence.words[stop : stop + _REACH]
@@ -180,12 +179,20 @@ class Concordance(Storable):
         return self.tokens.numpy(), self.starts.tolist(), self.targets.tolist()
 
 
-def _found_in(
-    words: list[str], by_first_word: dict[str, list[list[str]]]
+def by_first_word(words: Iterable[str]) -> dict[str, list[list[str]]]:
+    """The parts of each word or phrase, for `found_in`."""
+    wanted: dict[str, list[list[str]]] = {}
+    for parts in (word.split(" ") for word in dict.fromkeys(words)):
+        wanted.setdefault(parts[0], []).append(parts)
+    return wanted
+
+
+def found_in(
+    words: list[str], wanted: dict[str, list[list[str]]]
 ) -> Iterator[tuple[str, int, int]]:
     """Each occurrence, with the position of its first word and the one after its last."""
     for at, word in enumerate(words):
-        for parts in by_first_word.get(word, ()):
+        for parts in wanted.get(word, ()):
             if words[at : at + len(parts)] == parts:
                 yield " ".join(parts), at, at + len(parts)
 

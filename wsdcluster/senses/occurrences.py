@@ -12,6 +12,7 @@ import random
 from collections import Counter, defaultdict
 from collections.abc import Container, Iterable, Mapping, Sequence
 from dataclasses import dataclass
+from functools import partial
 from typing import Any, Self
 
 import torch
@@ -34,10 +35,14 @@ from wsdcluster.estimator import Model, added, learned
 from wsdcluster.io.sources import Texts
 from wsdcluster.runtime import kernels
 from wsdcluster.runtime.memory import DEFAULT_MEMORY
+from wsdcluster.senses.sense_labels import LabelsById, require_shown
 
 _WINDOW = 2  # The positions on each side of an occurrence, as in the paper.
 # Cosines grow with the corpus. The paper's threshold of 0.3 gave it simsets of this mean size.
 _SIMSET_SIZE = 6
+_TREE_SIZE = 2000  # A tree takes memory for each pair of its occurrences.
+
+_Occurrence = tuple[str, int, int]  # Its id, its sentence's number, and its position there.
 
 
 def expansion_matrix(space: ContextSpace, counts: Counts, threshold: float | None) -> Tensor:
@@ -74,8 +79,9 @@ class OccurrenceClustering(Model):
         context_words: How many of the commonest words serve as contexts.
         formula: `ratio` or `smoothed`: the form of mutual information in an occurrence's vector, as
             in `ContextClustering`.
-        max_occurrences: If there are more occurrences, this many are sampled, besides the labelled.
-        seed: For that sample.
+        max_occurrences: Take only a sample of this many occurrences, besides the labelled. By
+            default all get a class: a sample of 2,000 is clustered, and the others join the nearest.
+        seed: For the sample.
         memory: The most memory to use, such as "4GB".
         device: auto, cpu, cuda, cuda:N or mps.
         simset_formula: The `formula` of the word vectors from which simsets are found.
@@ -96,7 +102,7 @@ class OccurrenceClustering(Model):
     threshold: float | None = None
     context_words: int = 150
     formula: str = "ratio"
-    max_occurrences: int = 2000
+    max_occurrences: int | None = None
     seed: int = 0
     memory: str = DEFAULT_MEMORY
     device: str = "auto"
@@ -120,12 +126,18 @@ class OccurrenceClustering(Model):
         self._check_settings()
         sentences = [s if isinstance(s, Sentence) else Sentence(list(s)) for s in X]
         counts = read_counts(Texts([s.words for s in sentences]), window=_WINDOW, markers=True)
-        found = self._find(sentences, counts, y or {})
+        found = self._find(sentences, counts)
+        if isinstance(y, LabelsById):
+            places = {name: (sentences[s].words, at) for name, s, at in found if name in y}
+            for row in (row for row in y.rows if row.id in places):
+                require_shown(row, *_sides(*places[row.id]))
+        sample = self._sample(found, y or {})
         n_classes = None if self.similarity is not None else self.n_classes
-        check_class_count(1 if n_classes is None else n_classes, len(found))
+        check_class_count(1 if n_classes is None else n_classes, len(sample))
 
         space = ContextSpace.of(counts, self.context_words, self.formula)
-        contexts = self._context_counts(found, sentences, space, counts)
+        contexts_of = partial(_context_counts, sentences, space, self._expansion(space, counts))
+        contexts = contexts_of(sample)
         frequencies = torch.ones_like(contexts[:, 0])
         tree = merge_by_cosine(space, contexts, frequencies, self.device, self.memory)
         if n_classes and self.min_size:
@@ -133,9 +145,18 @@ class OccurrenceClustering(Model):
             labels = _reassigned(space.vectors(contexts, frequencies), labels, n_classes)
         else:
             labels = torch.from_numpy(tree.cut(classes_wanted(tree, n_classes, self.similarity))[0])
+        classes = dict(zip(sample, labels.tolist(), strict=True))
+        if self.max_occurrences is None:
+            centroids = _centroids(space.vectors(contexts, frequencies), labels)
+            others = [each for each in found if each not in classes]
+            for start in range(0, len(others), _TREE_SIZE):
+                contexts = contexts_of(batch := others[start : start + _TREE_SIZE])
+                vectors = space.vectors(contexts, torch.ones_like(contexts[:, 0]))
+                classes |= zip(batch, _nearest(vectors, centroids).tolist(), strict=True)
         self.occurrences_ = [
-            _row(name, sentences[s], at, label)
-            for (name, s, at), label in zip(found, labels.tolist(), strict=True)
+            _row(name, sentences[s], at, classes[name, s, at])
+            for name, s, at in found
+            if (name, s, at) in classes
         ]
         self._propagate_labels(y or {})
         return self
@@ -163,10 +184,8 @@ class OccurrenceClustering(Model):
         """`occurrences_`, which `pandas.DataFrame` takes."""
         return self.occurrences_
 
-    def _find(
-        self, sentences: list[Sentence], counts: Counts, labelled: Container[str]
-    ) -> list[tuple[str, int, int]]:
-        """The id, sentence number and position of each occurrence to cluster, in text order."""
+    def _find(self, sentences: list[Sentence], counts: Counts) -> list[_Occurrence]:
+        """In the order of the text."""
         wanted = set(self.words or counts.words.select((counts.frequencies == 1).nonzero()[:, 0]))
         seen: Counter[str] = Counter()
         found = []
@@ -180,34 +199,21 @@ class OccurrenceClustering(Model):
                 raise InputError(
                     f"the word {word!r} is not in the text.{did_you_mean(word, counts.words)}"
                 )
-        kept = random.Random(self.seed).sample(
-            range(len(found)), min(len(found), self.max_occurrences)
-        )
+        return found
+
+    def _sample(self, found: list[_Occurrence], labelled: Container[str]) -> list[_Occurrence]:
+        """Those that the tree is made of."""
+        size = self.max_occurrences or max(_TREE_SIZE, self.n_classes or 0)
+        kept = random.Random(self.seed).sample(range(len(found)), min(len(found), size))
         kept += (index for index, (name, *_) in enumerate(found) if name in labelled)
         return [found[index] for index in sorted(set(kept))]
 
-    def _context_counts(
-        self,
-        found: list[tuple[str, int, int]],
-        sentences: list[Sentence],
-        space: ContextSpace,
-        counts: Counts,
-    ) -> Tensor:
-        """[occurrences, positions * context words] the context words around each occurrence.
-
-        A context word counts 1, which with `expand` is shared out over its simset.
-        """
-        padded = ([*SENTENCE_START, *sentences[s].words, *SENTENCE_END] for _, s, _ in found)
-        around = (
-            number_token(words[at + _WINDOW + offset])
-            for words, (*_, at) in zip(padded, found, strict=True)
-            for offset in space.offsets
-        )
-        expansion = space.frequencies.new_ones(len(space.words)).diag()
-        if self.expand:
-            simset_space = ContextSpace.of(counts, self.context_words, self.simset_formula)
-            expansion = expansion_matrix(simset_space, counts, self.threshold)
-        return kernels.take(expansion, space.words.ids(around)).view(len(found), -1)
+    def _expansion(self, space: ContextSpace, counts: Counts) -> Tensor:
+        """[C, C] a context word counts 1, which with `expand` is shared out over its simset."""
+        if not self.expand:
+            return space.frequencies.new_ones(len(space.words)).diag()
+        simset_space = ContextSpace.of(counts, self.context_words, self.simset_formula)
+        return expansion_matrix(simset_space, counts, self.threshold)
 
     def _propagate_labels(self, given: Mapping[str, str]) -> None:
         """Set each occurrence's `label`: its given one, or else the commonest in its class."""
@@ -221,20 +227,43 @@ class OccurrenceClustering(Model):
             row["label"] = given.get(row["id"], commonest[0][0] if commonest else None)
 
 
+def _context_counts(
+    sentences: list[Sentence], space: ContextSpace, expansion: Tensor, found: list[_Occurrence]
+) -> Tensor:
+    """[occurrences, positions * context words] the context words around each occurrence."""
+    padded = ([*SENTENCE_START, *sentences[s].words, *SENTENCE_END] for _, s, _ in found)
+    around = (
+        number_token(words[at + _WINDOW + offset])
+        for words, (*_, at) in zip(padded, found, strict=True)
+        for offset in space.offsets
+    )
+    return kernels.take(expansion, space.words.ids(around)).view(len(found), -1)
+
+
+def _centroids(vectors: Tensor, labels: Tensor) -> Tensor:
+    return normalize(kernels.sum_into(labels, vectors, int(labels.max()) + 1), dim=1)
+
+
+def _nearest(vectors: Tensor, centroids: Tensor) -> Tensor:
+    return (vectors @ centroids.T).round(decimals=10).argmax(1)
+
+
 def _reassigned(vectors: Tensor, labels: Tensor, n_classes: int) -> Tensor:
     """[N] labels after each of `vectors` [N, D] moves once to the centroid with the highest cosine.
 
     That undoes early chance merges. Ties go to the lower class. If a class would be emptied,
     nothing moves.
     """
-    centroids = normalize(kernels.sum_into(labels, vectors, n_classes), dim=1)
-    moved = (vectors @ centroids.T).round(decimals=10).argmax(1)
+    moved = _nearest(vectors, _centroids(vectors, labels))
     return kernels.numbered_by_first(moved) if len(moved.unique()) == n_classes else labels
 
 
+def _sides(words: list[str], at: int) -> tuple[str, str, str]:
+    return " ".join(words[max(0, at - 4) : at]), words[at], " ".join(words[at + 1 : at + 5])
+
+
 def _row(name: str, sentence: Sentence, at: int, label: int) -> dict[str, Any]:
-    words = sentence.words
-    context = " ".join([*words[max(0, at - 4) : at], f"[{words[at]}]", *words[at + 1 : at + 5]])
+    context = "{} [{}] {}".format(*_sides(sentence.words, at)).strip()
     tag = sentence.tags[at] if sentence.tags else None
     return {
         "id": name,

@@ -2,8 +2,12 @@
 
 import re
 import unicodedata
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from contextlib import suppress
 from dataclasses import dataclass, replace
+from functools import partial
+from itertools import groupby
+from typing import TypeVar
 
 import numpy as np
 
@@ -20,6 +24,14 @@ from wsdcluster.io.sources import Inputs, resolve
 from wsdcluster.runtime.progress import log
 from wsdcluster.senses.concordance import Concordance
 from wsdcluster.text.sentence_reader import sentences_in
+
+Key = TypeVar("Key")
+
+
+class LabelsById(dict[str, str]):
+    """It keeps the `rows` that it was read from, whose contexts can then be checked."""
+
+    rows: list[GivenLabel]
 
 
 @dataclass
@@ -67,37 +79,18 @@ class Labels:
                 "%s count as different senses. Spell them alike.", " and ".join(map(repr, names))
             )
 
-    def as_mapping(self) -> dict[str, str]:
+    def as_mapping(self) -> "LabelsById":
         """The labels by id. An occurrence may have only one."""
-        labels: dict[str, str] = {}
-        for row in self.by_id:
-            if labels.setdefault(row.id, row.label) != row.label:
-                problem = (
-                    f"{row.id} is labelled both {labels[row.id]!r} and {row.label!r}. Keep one."
-                )
-                raise InputError(problem, row.file, row.line)
+        labels = LabelsById(_one_each((row.id, row) for row in self.by_id))
+        labels.rows = self.by_id
         return labels
 
     def of_occurrences(self, concordance: Concordance) -> dict[int, str]:
         """The labels by id, with each occurrence's number for its id."""
-        numbers = {name: number for number, name in enumerate(concordance.ids)}
-        if any(row.is_instance for row in self.by_id):
-            documents = (concordance.documents[each] for each in concordance.document.tolist())
-            heads = zip(documents, concordance.tags, strict=True)
-            numbers |= {name: number for number, (name, tag) in enumerate(heads) if tag is not None}
-        for row in self.by_id:
-            if row.id not in numbers:
-                hint = _why_unknown(row.id, concordance.ids)
-                raise InputError(f"no occurrence has the id {row.id!r}.{hint}", row.file, row.line)
-            if row.context and not _shows(row.context, *concordance.sides(numbers[row.id])):
-                line = concordance.line(numbers[row.id])
-                raise InputError(
-                    f"{row.id} is now {line!r}. Give the text from which this file was made, with "
-                    "the same --tokenize and --lowercase.",
-                    row.file,
-                    row.line,
-                )
-        return {numbers[name]: label for name, label in self.as_mapping().items()}
+        files = (list(rows) for _, rows in groupby(self.by_id, lambda row: row.file))
+        return _one_each(
+            pair for rows in files for pair in zip(_located(rows, concordance), rows, strict=True)
+        )
 
     def for_training(
         self, concordance: Concordance, words: Sequence[str], most: int | None, seed: int
@@ -130,6 +123,69 @@ def tagged_occurrences(concordance: Concordance) -> Iterator[tuple[int, str]]:
     return ((number, tag) for number, tag in enumerate(concordance.tags) if tag)
 
 
+def require_shown(row: GivenLabel, before: str, word: str, after: str) -> None:
+    """Refuse a row whose context is not that of the occurrence which has its id."""
+    if row.context and not _shows(row.context, before, word, after):
+        line = f"{before} [{word}] {after}".strip()
+        raise InputError(
+            f"{row.id} is now {line!r}. Give the text from which this file was made, and read it as "
+            "then: with --tokenize or --no-tokenize, and --lowercase or --no-lowercase.",
+            row.file,
+            row.line,
+        )
+
+
+def _one_each(pairs: Iterable[tuple[Key, GivenLabel]]) -> dict[Key, str]:
+    labels: dict[Key, str] = {}
+    for key, row in pairs:
+        if labels.setdefault(key, row.label) != row.label:
+            problem = f"{row.id} is labelled both {labels[key]!r} and {row.label!r}. Keep one."
+            raise InputError(problem, row.file, row.line)
+    return labels
+
+
+def _located(rows: list[GivenLabel], concordance: Concordance) -> list[int]:
+    """The occurrence of each row of one file. Its contexts tell whether it has the earlier ids."""
+    earlier = None
+    if concordance.earlier_ids:
+        with suppress(InputError):
+            earlier = _by_ids(rows, concordance.earlier_ids, concordance)
+    try:
+        now = _by_ids(rows, concordance.ids, concordance)
+    except InputError:
+        if earlier is None:
+            raise
+        return earlier
+    if earlier is None or earlier == now:
+        return now
+    shown = [(row.context, at) for row, at in zip(rows, now, strict=True) if row.context]
+    if not shown:
+        row, at = next((x, at) for x, at, old in zip(rows, now, earlier, strict=True) if at != old)
+        log.warning(
+            "%s is %r. Release 0.1.0 numbered it otherwise. If %s were made with it, pass "
+            "--no-tokenize unless you pass --tokenize, and --no-lowercase unless --lowercase.",
+            row.id,
+            concordance.line(at),
+            f"the labels in {row.file}" if row.file else "the labels",
+        )
+    # Where sentences repeat, both may fit. A sheet of today's ids shows today's very lines.
+    return now if all(context == concordance.line(at) for context, at in shown) else earlier
+
+
+def _by_ids(rows: list[GivenLabel], ids: list[str], concordance: Concordance) -> list[int]:
+    numbers = {name: number for number, name in enumerate(ids)}
+    if any(row.is_instance for row in rows):
+        documents = (concordance.documents[each] for each in concordance.document.tolist())
+        heads = zip(documents, concordance.tags, strict=True)
+        numbers |= {name: number for number, (name, tag) in enumerate(heads) if tag is not None}
+    for row in rows:
+        if row.id not in numbers:
+            hint = _why_unknown(row.id, ids)
+            raise InputError(f"no occurrence has the id {row.id!r}.{hint}", row.file, row.line)
+        require_shown(row, *concordance.sides(numbers[row.id]))
+    return [numbers[row.id] for row in rows]
+
+
 def _why_unknown(name: str, ids: Sequence[str]) -> str:
     last: dict[str, int] = {}
     for word, _, number in (each.rpartition("#") for each in ids):
@@ -146,18 +202,18 @@ def _why_unknown(name: str, ids: Sequence[str]) -> str:
 
 def _shows(context: str, before: str, word: str, after: str) -> bool:
     """Whether a sheet's context is that of an occurrence. Its sentence may have had other ends then."""
-    if _letters(context) == _letters(before + word + after):
-        return True
-    for match in re.finditer(re.escape(f"[{word}]"), context):
-        left = _letters(context[: match.start()])[::-1], _letters(before)[::-1]
-        right = _letters(context[match.end() :]), _letters(after)
+    # A spreadsheet may have saved other letters in another encoding, unless the id needs them.
+    letters = partial(_letters, only_ascii=bool(_letters(word, only_ascii=True)))
+    marks = list(re.finditer(re.escape(f"[{word}]"), context, re.IGNORECASE))
+    for match in marks:
+        left = letters(context[: match.start()])[::-1], letters(before)[::-1]
+        right = letters(context[match.end() :]), letters(after)
         shorter, longer = zip(sorted(left, key=len), sorted(right, key=len), strict=True)
-        if any(shorter) and all(map(str.startswith, longer, shorter)):
+        if (any(shorter) or not any(longer)) and all(map(str.startswith, longer, shorter)):
             return True
-    return False
+    return not marks and letters(context) == letters(before + word + after)
 
 
-def _letters(text: str) -> str:
-    """Only those in ASCII, as a spreadsheet may have saved the others in another encoding."""
-    plain = unicodedata.normalize("NFKC", text)
-    return "".join(letter for letter in plain if letter.isascii() and letter.isalnum())
+def _letters(text: str, only_ascii: bool) -> str:
+    plain = unicodedata.normalize("NFKC", text).lower()
+    return "".join(x for x in plain if x.isalnum() and (x.isascii() or not only_ascii))

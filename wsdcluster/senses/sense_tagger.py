@@ -28,14 +28,14 @@ from wsdcluster.runtime import processes
 from wsdcluster.runtime.checkpoint import Checkpoint
 from wsdcluster.runtime.device import resolve_device
 from wsdcluster.runtime.memory import DEFAULT_MEMORY, require_memory
-from wsdcluster.runtime.progress import log
+from wsdcluster.runtime.progress import log, silenced
 from wsdcluster.runtime.stages import Stages
 from wsdcluster.senses.concordance import Concordance
 from wsdcluster.senses.context_features import ContextFeatures, Describer, positions_in
 from wsdcluster.senses.reading import inputs_of, read_concordance
 from wsdcluster.senses.sense_labels import Labels
 from wsdcluster.senses.sense_overview import overview
-from wsdcluster.senses.word_forms import grouped_forms, with_all_forms
+from wsdcluster.senses.word_forms import folds_case, grouped_forms, with_all_forms
 from wsdcluster.senses.word_senses import GRAPH_SAMPLE, SAMPLE, WordSenses
 from wsdcluster.tables.given_tables import GivenTable, listed_tables, open_table
 from wsdcluster.tables.table_model import ModelWithTables
@@ -137,28 +137,35 @@ class SenseTagger(ModelWithTables):
             y: Labels, as a mapping from ids such as "bank#3", or as paths of label files and of
                 sense-tagged text.
             checkpoint: Keeps the encoder's output, and what is learned of each word without labels.
-            **options: How to read the text, as for `read_counts`, such as `tokenize=True`.
+            **options: How to read the text, as for `read_counts`, such as `language="de"`. By
+                default prose is split, and case is folded if a table's is.
         """
         self._check_settings()
-        reading = ReadOptions(**options)
+        tables = list(map(open_table, listed_tables(self.tables)))
+        folds_unasked = options.get("lowercase") is None and any(
+            folds_case(part) for table in tables for part in table.parts
+        )
+        reading = ReadOptions(**options | ({"lowercase": True} if folds_unasked else {}))
         self._clear_cached()
         self.reading_ = {"tokenize": reading.tokenize, "lowercase": reading.lowercase}
         self.reading_ |= {} if reading.is_english else {"language": reading.language}
         self.tokenizer_ = reading.tokenizer or TOKENIZER
         groups = grouped_forms(_spelled(self.words, reading), self.pool)
         labels = self._read_labels(y, reading)
-        tables = list(map(open_table, listed_tables(self.tables)))
         features = self._new_features(tables)
         found = inputs_of(X, reading)
         given = [form for group in groups for form in group]
         groups = with_all_forms(groups, found) if self.all_forms else groups
-        self.concordance_ = read_concordance(found, [form for group in groups for form in group])
+        self.concordance_ = read_concordance(
+            found, [form for group in groups for form in group], folds_unasked
+        )
         self.word_senses_ = [
             WordSenses(forms, copy(features))  # The copies share the tables.
             for forms in _found_words(groups, given, self.concordance_, warns=not self.all_forms)
         ]
         _check_coverage(self.concordance_, tables)
-        labels.of_occurrences(self.concordance_)  # A wrong id is refused before the long work.
+        with silenced():  # A wrong id is refused before the long work.
+            labels.of_occurrences(self.concordance_)
         self._require_memory(len(labels.by_id) + len(labels.sentences))
         # Under torchrun the other processes only help to read.
         processes.on_leader(partial(self._learn, labels, features, checkpoint or Checkpoint()))

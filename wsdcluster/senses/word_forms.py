@@ -1,12 +1,27 @@
 """Which forms share their senses: those of one word, such as "line" and "lines"."""
 
 import re
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Collection, Iterable, Iterator, Sequence
 
+from wsdcluster.data.word_table import WordTable
 from wsdcluster.hierarchy.wordnet import find_wordnet
 from wsdcluster.io.input_format import Gives, Input
+from wsdcluster.text.splitting.choosing import case_folding
 
 _JOINED_FORMS = re.compile(r"(?<=[^|])\|(?=[^|])")  # As in "mouse|mice".
+_STRAY_CAPITALS = 0.001  # As a share of a table's words.
+
+
+def is_lower_case(words: Collection[str]) -> bool:
+    """Whether a table's case was folded. Its own tokens, such as <UNK> or NUM, may have capitals."""
+    capitalized = sum(word[:1].isupper() and word[1:2].islower() for word in words)
+    return capitalized <= _STRAY_CAPITALS * len(words)
+
+
+def folds_case(table: WordTable) -> bool:
+    """Whether "Bank" at the start of a sentence was "bank" to it. Among lemmas, names keep capitals."""
+    spelling = table.known_spelling()
+    return bool(spelling.lemmas or spelling.normalizer) or is_lower_case(table.words.items)
 
 
 def grouped_forms(words: Iterable[str], pool: bool) -> list[list[str]]:
@@ -57,8 +72,9 @@ def with_all_forms(groups: list[list[str]], found: Sequence[Input]) -> list[list
 
 def _annotated_forms(found: Sequence[Input]) -> Iterator[tuple[str, str]]:
     for each in (each for each in found if each.format.gives in (Gives.SENTENCES, Gives.TREES)):
+        fold = case_folding(each.options) if each.options.lowercase else str
         for sentence in each.read():
-            pairs = zip(sentence.words, sentence.lemmas, strict=False)
+            pairs = zip(map(fold, sentence.words), map(fold, sentence.lemmas), strict=False)
             yield from (pair for pair in pairs if pair[0] != pair[1])
         each.records = 0  # It is read again.
 
