@@ -38,8 +38,11 @@ def test_it_reads_sentences_and_travels_in_the_model_file(encoder):
     tagged = list(zip(sentence.words, sentence.tags, strict=True))
     short, longer_than_it_reads = (model.attach(tagged * times)[0].links for times in (1, 9))
     assert len(tagged) * 9 > 40 and short
-    cases = [link for link in short if link.relation == "case"]
-    assert cases == [link for link in longer_than_it_reads if link.relation == "case"][: len(cases)]
+    cases, in_long = (
+        [link.dependent for link in links if link.relation == "case"]
+        for links in (short, longer_than_it_reads)
+    )
+    assert in_long == [time * len(tagged) + at for time in range(9) for at in cases]
 
 
 @pytest.mark.parametrize(("words", "pieces_each"), [(10, 2), (30, 1)])
