@@ -6,12 +6,19 @@ Learned fields end in `_`, and are set by `fit`. The model file keeps both.
 
 import dataclasses
 import html
+import re
+from copy import copy
 from typing import TYPE_CHECKING, Any, Self
 
 from wsdcluster.errors import NotFittedError, require_choice
 from wsdcluster.runtime.display import html_table
+from wsdcluster.runtime.files import PathLike
+from wsdcluster.runtime.path_settings import without_folders
 from wsdcluster.runtime.storage import BEFORE, Storable
 from wsdcluster.version import TOKENIZER
+
+# In an encoder's config, transformers notes the folder that it came from.
+_ENCODER_FOLDER = re.compile(r'(?<="_name_or_path": ")(?:/|\w:|\\)[^\n]*(?=")')
 
 
 def learned() -> Any:
@@ -84,13 +91,22 @@ class Model(Estimator):
 
     Attributes:
         config_: The resolved config of the command or run that made the model, or None.
+        input_hashes_: Of the files from which a command or run learned this table, or None.
         tokenizer_: The version of the rules by which it splits raw text.
     """
 
     config_: dict[str, Any] | None = dataclasses.field(default=None, init=False, repr=False)
+    input_hashes_: list[str] | None = dataclasses.field(default=None, init=False, repr=False)
     tokenizer_: int = dataclasses.field(
         default=TOKENIZER, init=False, repr=False, metadata={BEFORE: 1}
     )
+
+    def save(self, path: PathLike) -> None:
+        """Write to one safetensors file, replacing `path` only when the new file is complete.
+
+        Of each absolute path among its settings, the file keeps only the last part.
+        """
+        Storable.save(_portable(self, {}), path)
 
     def summary(self) -> dict[str, Any]:
         """Sizes and fit scores."""
@@ -112,3 +128,26 @@ class Model(Estimator):
         if not self._is_fitted():
             return title
         return title + html_table([self.summary()]) + html_table(self._preview())
+
+
+def _portable(value: Any, copies: dict[int, Any]) -> Any:
+    """A copy without absolute paths in any of its parts. Arrays and lists of words are shared."""
+    if isinstance(value, dict):
+        return {key: _portable(part, copies) for key, part in value.items()}
+    if isinstance(value, list | tuple) and not set(map(type, value)) <= {str}:
+        parts = [_portable(part, copies) for part in value]
+        return parts if type(value) is list else getattr(value, "_make", tuple)(parts)
+    if not isinstance(value, Storable):
+        return value
+    if id(value) not in copies:
+        copies[id(value)] = twin = copy(value)
+        for field in dataclasses.fields(value):
+            part = getattr(value, field.name)
+            if isinstance(value, Estimator) and (
+                field.init or field.name in ("config_", "tables_")
+            ):
+                part = without_folders(part, field.name)
+            elif isinstance(part, str):
+                part = _ENCODER_FOLDER.sub("", part)
+            vars(twin)[field.name] = _portable(part, copies)
+    return copies[id(value)]

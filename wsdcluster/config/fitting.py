@@ -3,12 +3,14 @@
 Both the commands and the experiment runner train through `fit`.
 """
 
+import os
 from collections.abc import Mapping, Sequence
 from functools import partial
 from typing import Any
 
 from wsdcluster.clustering.two_d.two_d_clustering import TwoDClustering
 from wsdcluster.config.input_cache import InputCache
+from wsdcluster.config.input_paths import content_hashes
 from wsdcluster.config.learners import LEARNERS, method_name, new_disambiguator, new_learner
 from wsdcluster.config.normalized_counts import normalized_counts
 from wsdcluster.config.schema import Config
@@ -26,6 +28,7 @@ from wsdcluster.io.read_options import ReadOptions
 from wsdcluster.io.sources import Inputs
 from wsdcluster.runtime import processes
 from wsdcluster.runtime.checkpoint import Checkpoint
+from wsdcluster.runtime.path_settings import without_folders
 from wsdcluster.senses.sense_labels import Labels
 from wsdcluster.tables.given_tables import GivenTable, open_table
 from wsdcluster.text.sentence_reader import read_sentences
@@ -54,10 +57,12 @@ def fit(
     if config.task == "tag":
         model = _fit_tagger(config, cache, opened, checkpoint)
     elif config.task in LEARNERS:
+        hashes = content_hashes(config.train) if processes.is_leader() else None
         model, counted_with = _fit_learner(config, cache, checkpoint, start)
+        model.input_hashes_ = hashes
     else:
         training, corpus = cache.training(config)
-        model = new_disambiguator(config, training.task, opened)
+        model = new_disambiguator(_without_learned_distances(config, start), training.task, opened)
         data = {"corpus": corpus, "treebank": training.trees, "start": start}
         # Under torchrun the other processes only help to read.
         processes.on_leader(partial(model.fit, training.cases, **data, checkpoint=checkpoint))
@@ -75,7 +80,17 @@ def recorded_config(
     `counted_with` has the read options of saved counts, which the config itself does not name.
     """
     keys = config.model_dump(mode="json", exclude={"threads", "reuse", "grid", "experiments"})
-    return keys | {"read": {**keys["read"], **(counted_with or {})}}
+    return without_folders(keys | {"read": {**keys["read"], **(counted_with or {})}})
+
+
+def _without_learned_distances(config: Config, start: Any) -> Config:
+    """An earlier model holds the distances that it was given, and of their file only the name."""
+    own = config.settings.get("relaxation", {})
+    earlier = ((start and start.settings) or {}).get("relaxation", {}).get("distances")
+    if not isinstance(earlier, str) or own.get("distances") != earlier or os.path.exists(earlier):
+        return config
+    settings = config.settings | {"relaxation": own | {"distances": None}}
+    return config.model_copy(update={"settings": settings})
 
 
 def _fit_tagger(

@@ -1,4 +1,4 @@
-"""The paths in a config: finding them, making them absolute, and filling in their variables.
+"""The paths in a config: finding them, making them absolute or relative, and filling in their variables.
 
 A path may hold `${VARIABLE}`, from the environment. It may also be a reference, `from:NAME`, which
 stands for the file that the config's earlier experiment NAME made.
@@ -8,8 +8,9 @@ import glob
 import hashlib
 import os
 import re
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable
 from functools import partial
+from itertools import takewhile
 from pathlib import Path
 from typing import Any
 
@@ -18,20 +19,9 @@ from wsdcluster.config.yaml_files import NULLS
 from wsdcluster.errors import InputError, SettingError
 from wsdcluster.io.sources import Source, is_scheme, resolve
 from wsdcluster.runtime.files import PathLike, files_in
+from wsdcluster.runtime.path_settings import INPUT_KEYS, with_paths_changed
 
-_PATH_KEYS = (
-    "train",
-    "corpus",
-    "test",
-    "wordnet",
-    "vectors",
-    "paths",
-    "tables",
-    "labels",
-    "distances",
-    "tagger",
-    "parser",
-)
+_VARIABLE = re.compile(r"\$\{(\w+)\}")
 
 
 class UnsetVariable(SettingError):
@@ -78,11 +68,15 @@ def content_hash(source: Source) -> str:
     return digest.hexdigest()[:24]
 
 
+def content_hashes(paths: list[str]) -> list[str]:
+    return list(map(content_hash, resolve(paths)))
+
+
 def map_paths(config: Config, change: Callable[[str], Any]) -> dict[str, Any]:
     """A config's keys and values, with `change` applied to each path that its task reads."""
     unread = {"experiments"} if config.disambiguates else {"experiments", "tables", "corpus"}
     unread -= {"tables"} if config.takes_tables else set()
-    return _map_values(config.model_dump(exclude=unread), change, _PATH_KEYS)
+    return with_paths_changed(config.model_dump(exclude=unread), change, INPUT_KEYS)
 
 
 def with_absolute_paths(content: dict[str, Any], folder: Path) -> dict[str, Any]:
@@ -102,8 +96,8 @@ def with_absolute_paths(content: dict[str, Any], folder: Path) -> dict[str, Any]
         # A model's name on the Hugging Face Hub looks like a relative path.
         return absolute(name) if (folder / name).exists() else name
 
-    content = _map_values(content, absolute, _PATH_KEYS)
-    return _map_values(content, absolute_encoder, ("encoder",))
+    content = with_paths_changed(content, absolute, INPUT_KEYS)
+    return with_paths_changed(content, absolute_encoder, ("encoder",))
 
 
 def with_variables_expanded(content: dict[str, Any]) -> dict[str, Any]:
@@ -116,19 +110,48 @@ def with_variables_expanded(content: dict[str, Any]) -> dict[str, Any]:
             )
         return os.environ[match[1]]
 
-    return _map_values(
-        content, lambda path: re.sub(r"\$\{(\w+)\}", variable, path), (*_PATH_KEYS, "encoder")
-    )
+    return with_paths_changed(content, partial(_VARIABLE.sub, variable))
 
 
-def _map_values(
-    value: Any, change: Callable[[str], Any], keys: Sequence[str], key: str = ""
-) -> Any:
-    """Apply `change` to the strings under any of `keys`, at any depth. `key` is `value`'s own."""
-    if isinstance(value, Mapping):
-        return {k: _map_values(v, change, keys, k.rpartition(".")[2]) for k, v in value.items()}
-    if isinstance(value, list):
-        item_key = "" if key == "distances" else key  # A list of distances holds words, not paths.
-        return [_map_values(item, change, keys, item_key) for item in value]
-    is_path = key in keys and isinstance(value, str | os.PathLike)
-    return change(os.fspath(value)) if is_path else value
+def with_relative_paths(content: dict[str, Any], folder: Path, written: Any) -> dict[str, Any]:
+    """For a config to be saved in `folder`, which names the same files without any absolute path.
+
+    A way that leads through the root would spell one out. Such a path starts instead from `${HOME}`, or
+    from a variable of the config as it was `written`, if it lies there.
+    """
+    variables = [*_VARIABLE.findall(repr(written)), "HOME"]
+    roots = {name: Path(os.environ.get(name, "")) for name in variables}
+
+    def relative(path: str) -> str:
+        if not os.path.isabs(path):
+            return path
+        place = Path(path)
+        if place.parts[:2] != folder.parts[:2]:
+            for name, root in roots.items():
+                if root.name and place.is_relative_to(root):
+                    return (f"${{{name}}}" / place.relative_to(root)).as_posix()
+        if place.anchor != folder.anchor:  # No way leads to another drive.
+            return place.name
+        way = Path(os.path.relpath(path, folder)).as_posix()
+        return way if way.startswith("../") else f"./{way}"
+
+    return with_paths_changed(with_absolute_paths(content, Path.cwd()), relative)
+
+
+def without_common_folder(points: list[dict[str, Any]]) -> list[dict[str, Any]]:
+    """Grid points in which absolute paths start where they part, and so stay distinct."""
+    paths: set[str] = set()
+    with_paths_changed(points, paths.add)
+    parts = {path: Path(path).parts[1:] for path in paths if os.path.isabs(path)}
+    levels = zip(*(each[:-1] for each in parts.values()), strict=False)
+    shared = len(list(takewhile(lambda names: len(set(names)) == 1, levels)))
+
+    def short(path: str) -> str:
+        if path not in parts:
+            return path
+        own, others = parts[path], [each for each in parts.values() if each != parts[path]]
+        # With no folder in common, the end that tells it from the others is enough.
+        endings = (n for n in range(1, len(own)) if all(x[-n:] != own[-n:] for x in others))
+        return os.path.join(*own[shared or -next(endings, 0) :])
+
+    return with_paths_changed(points, short)

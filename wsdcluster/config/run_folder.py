@@ -22,7 +22,7 @@ from typing import Any
 import torch
 import yaml
 
-from wsdcluster.config.input_paths import with_absolute_paths
+from wsdcluster.config.input_paths import with_relative_paths
 from wsdcluster.config.run_results import Run
 from wsdcluster.config.study import Study
 from wsdcluster.config.trial_store import RUNS, UNFINISHED, StoredTrial, link_or_copy
@@ -137,7 +137,9 @@ def holds(folder: Path, keys: list[str]) -> bool:
     return list(dict.fromkeys(each.get("trial") for each in Run.open(folder).results)) == keys
 
 
-def place_models(folder: Path, trials: list[StoredTrial]) -> list[dict[str, Any]]:
+def place_models(
+    folder: Path, trials: list[StoredTrial], grid_points: list[dict[str, Any]]
+) -> list[dict[str, Any]]:
     """Link the models into the folder, and return the results with their names. Reuse keeps a name."""
     names: dict[int, str] = {}
     # Those that are in the folder come first, or another's would be linked over them.
@@ -154,7 +156,9 @@ def place_models(folder: Path, trials: list[StoredTrial]) -> list[dict[str, Any]
     for number, trial in enumerate(trials):
         link_or_copy(trial.file, folder / names[number])
     return [
-        result | {"model": names[number], "reused": result["reused"] or not trial.is_new}
+        result
+        | {"grid": grid_points[number], "model": names[number]}
+        | {"reused": result["reused"] or not trial.is_new}
         for number, trial in enumerate(trials)
         for result in trial.results
     ]
@@ -176,7 +180,7 @@ def publish(
 def _describe(folder: Path, study: Study, device: torch.device) -> None:
     """Write `config.yaml` and `environment.json`, which say how to repeat the run.
 
-    The config gets every key of each experiment, and absolute paths, so it runs from any folder.
+    The config gets every key of each experiment, and paths that start from its own folder.
     """
     experiments = [
         {**config.model_dump(mode="json", exclude={"experiments", "threads"}), "name": name}
@@ -184,7 +188,7 @@ def _describe(folder: Path, study: Study, device: torch.device) -> None:
     ]
     content = study.shared.model_dump(mode="json")
     content |= {"grid": {}, "settings": {}, "experiments": experiments}
-    content = with_absolute_paths(content, Path.cwd())
+    content = with_relative_paths(content, folder.resolve(), study.file.content)
     write_text(folder / "config.yaml", yaml.safe_dump(content, sort_keys=False, allow_unicode=True))
     versions = {name: version(name) for name in ("torch", "numpy", "nltk", "scipy")}
     versions |= {"wsdcluster": __version__, "python": platform.python_version()}

@@ -30,6 +30,7 @@ from wsdcluster.runtime import processes
 from wsdcluster.runtime.device import resolve_device
 from wsdcluster.runtime.files import PathLike
 from wsdcluster.runtime.memory import budget_bytes, set_bound
+from wsdcluster.runtime.path_settings import without_folders
 from wsdcluster.runtime.progress import log
 
 _SECONDS_BETWEEN_LOOKS = 0.3
@@ -72,7 +73,7 @@ def run(
                 worker.run_all()
             with store.claimed("publishing", wait=True):
                 if not (store.was_published_meanwhile and run_folder.holds(folder, study.keys)):
-                    results = run_folder.place_models(folder, worker.finished())
+                    results = run_folder.place_models(folder, worker.finished(), study.grid_points)
                     set_p_values(results)
                     run_folder.publish(folder, study, device, results)
         finally:
@@ -179,11 +180,11 @@ class _Worker:
             model = fit(config, study.cache, tables=tables)
         seconds = earlier["training_seconds"] if earlier else time.perf_counter() - started
         _save(model, named, self._store.model_path(study.keys[number]), earlier)
-        summary = model.summary()
+        summary = without_folders(model.summary())
         shared = {
             "experiment": trial.experiment,
             "method": "count" if config.task == "count" else summary.get("method", "occurrences"),
-            "grid": trial.grid_point,
+            "grid": study.grid_points[number],
             "model": earlier["model"] if earlier and not earlier.is_own else None,
             "summary": summary,
             "training_seconds": seconds,

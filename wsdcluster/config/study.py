@@ -9,7 +9,7 @@ from typing import Any
 from wsdcluster.config.config_file import ConfigFile
 from wsdcluster.config.fingerprints import Fingerprints
 from wsdcluster.config.input_cache import InputCache
-from wsdcluster.config.input_paths import input_files
+from wsdcluster.config.input_paths import input_files, without_common_folder
 from wsdcluster.config.learners import check_settings, methods_used, uses_seed
 from wsdcluster.config.run_tables import RunTables, planned_table
 from wsdcluster.config.schema import REFERENCE, Config
@@ -31,6 +31,7 @@ class Study:
 
     Attributes:
         configs: Without the tables that a trial is known not to use. Paths may be `from:NAME`.
+        grid_points: As results show them, without absolute paths.
         fingerprints: Of the models.
         keys: Of the models together with their results.
     """
@@ -48,6 +49,7 @@ class Study:
             _check(trial)
         self.configs = list(map(self._with_useful_tables, self.trials))
         self._refuse_unused_tables()
+        self.grid_points = without_common_folder([trial.grid_point for trial in self.trials])
         self.fingerprints: list[str] = []
         self.keys: list[str] = []
         equal_trials: Counter[str] = Counter()

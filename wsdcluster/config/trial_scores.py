@@ -13,6 +13,7 @@ from typing import Any, TypeVar
 import numpy as np
 
 from wsdcluster.config.input_cache import InputCache
+from wsdcluster.config.input_paths import content_hashes
 from wsdcluster.config.learners import new_disambiguator
 from wsdcluster.config.schema import Config
 from wsdcluster.data.decision import Decision
@@ -97,9 +98,9 @@ def _cross_validate(
     folds, size = config.folds or 0, max(len(rows), len(training.trees))
     if folds > size:
         raise SettingError(f"{size} cases cannot make {folds} folds. Lower `folds`.")
-    training_files = set(map(os.path.abspath, config.train))
+    training_files = {*content_hashes(config.train), *map(os.path.abspath, config.train)}
     for table in tables:
-        if not training_files.isdisjoint(map(os.path.abspath, table.inputs)):
+        if not training_files.isdisjoint(table.inputs):
             log.warning(
                 "%s was learned from the training file, and so has seen every fold. If it saw their "
                 "labels, the figures will be too high: score it on `test` instead.",

@@ -67,7 +67,7 @@ class GivenTable:
     Attributes:
         name: What the user knows it by, such as its path.
         method: The method of this package that learned it, or None.
-        inputs: The files that it was learned from, if its config says.
+        inputs: Hashes of the files that it was learned from, or their paths if it has no hashes.
     """
 
     name: str
@@ -144,7 +144,8 @@ def open_table(
     if isinstance(given, str | os.PathLike | Source):
         given = _read(single_source(given), kind, encoding)
     table = _table_in(given, name)
-    table.inputs = (getattr(given, "config_", None) or {}).get("train", [])
+    paths = (getattr(given, "config_", None) or {}).get("train", [])
+    table.inputs = getattr(given, "input_hashes_", None) or list(map(os.path.abspath, paths))
     return table
 
 
