@@ -4,7 +4,7 @@ import os
 from pathlib import Path
 
 import pytest
-from samples import planted_text
+from samples import planted_text, treebank
 
 from wsdcluster import SettingError, load, run
 from wsdcluster.config import run_folder
@@ -141,3 +141,11 @@ def test_reused_models_that_had_one_name_stay_apart():
 
     classes([2], None), classes([3], "out")
     assert classes([2, 3], "out") == [2, 3]
+
+
+def test_a_models_examples_do_not_outlive_it(write):
+    config = {"task": "count", "train": write("trees", treebank(20))}
+    run(config | {"read": {"examples": 2}}, output="out")
+    assert len(list(Path("out/models").iterdir())) == 2
+    run(config | {"read": {"examples": 0}}, output="out")
+    assert len(list(Path("out/models").iterdir())) == 1

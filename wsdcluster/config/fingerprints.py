@@ -12,16 +12,16 @@ from functools import cache
 from pathlib import Path
 from typing import Any
 
-from wsdcluster.config.input_paths import content_hash, map_paths
+from wsdcluster.config.input_paths import content_hashes, map_paths
 from wsdcluster.config.learners import methods_used, uses_seed
 from wsdcluster.config.schema import Config
 from wsdcluster.config.trials import Trial
 from wsdcluster.disambiguation.methods import METHODS
 from wsdcluster.hierarchy.wordnet import DEBIAN_FOLDER, NO_WORDNET
-from wsdcluster.io.sources import file_source, find_nltk_data, resolve
+from wsdcluster.io.sources import find_nltk_data, resolve
 from wsdcluster.runtime import launcher
 from wsdcluster.runtime.device import resolve_device
-from wsdcluster.runtime.files import PathLike, files_in, is_stream
+from wsdcluster.runtime.files import file_stamps, is_stream
 
 _KEYS_NOT_AFFECTING_MODEL = {
     "name", "test", "exclude", "folds", "compare", "optional", "reuse", "threads", "memory",
@@ -36,7 +36,7 @@ class Fingerprints:
         # New in each job, for what has to run every time.
         self._once = launcher.job_id() or uuid.uuid4().hex
         self._of_input = cache(self._read_input)
-        self._of_place = cache(_place_hashes)
+        self._of_place = cache(lambda place: file_stamps(Path(place).expanduser()))
 
     def of_model(self, config: Config, of_sources: Mapping[str, str]) -> str:
         """`of_sources` has the fingerprint of each `from:NAME`."""
@@ -64,12 +64,7 @@ class Fingerprints:
             return path
         if path == "-" or is_stream(Path(path).expanduser()):
             return self._once, path
-        return [(source.name, content_hash(source)) for source in resolve(path)]
-
-
-def _place_hashes(place: PathLike) -> list[tuple[str, str]]:
-    files = files_in(Path(place).expanduser())
-    return [(path.name, content_hash(file_source(path))) for path in files]
+        return [source.name for source in resolve(path)], content_hashes([path])
 
 
 def _hash(*parts: Any) -> str:

@@ -5,7 +5,6 @@ stands for the file that the config's earlier experiment NAME made.
 """
 
 import glob
-import hashlib
 import os
 import re
 from collections.abc import Callable
@@ -17,8 +16,8 @@ from typing import Any
 from wsdcluster.config.schema import REFERENCE, Config
 from wsdcluster.config.yaml_files import NULLS
 from wsdcluster.errors import InputError, SettingError
-from wsdcluster.io.sources import Source, is_scheme, resolve
-from wsdcluster.runtime.files import PathLike, files_in
+from wsdcluster.io.sources import is_scheme, resolve
+from wsdcluster.runtime.files import PathLike, content_hash, file_stamps, files_in
 from wsdcluster.runtime.path_settings import INPUT_KEYS, with_paths_changed
 
 _VARIABLE = re.compile(r"\$\{(\w+)\}")
@@ -55,21 +54,18 @@ def input_files(config: Config) -> list[PathLike]:
     ]
 
 
-def content_hash(source: Source) -> str:
-    """Of its bytes as they are stored. A file's size and time may stay as they were when it changes."""
-    digest = hashlib.sha256()
-    parts = [partial(path.open, "rb") for path in source.files if path.is_file()]
-    for opener in parts or [source.opener]:
+def content_hashes(paths: list[str]) -> list[str]:
+    """Of each file's bytes as they are stored. Its size and time may stay when it changes."""
+    hashes = []
+    for source in resolve(paths):
         try:
-            with opener() as stream:
-                digest.update(hashlib.file_digest(stream, "sha256").digest())  # type: ignore[arg-type]
+            hashes += [stamp for path in source.files for stamp in file_stamps(path)]
+            if not source.files:
+                with source.opener() as stream:
+                    hashes.append(content_hash(stream))
         except OSError as error:
             raise InputError(f"cannot be read: {error.strerror}.", source.name) from error
-    return digest.hexdigest()[:24]
-
-
-def content_hashes(paths: list[str]) -> list[str]:
-    return list(map(content_hash, resolve(paths)))
+    return hashes
 
 
 def map_paths(config: Config, change: Callable[[str], Any]) -> dict[str, Any]:

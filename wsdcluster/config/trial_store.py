@@ -16,7 +16,7 @@ from typing import Any
 from wsdcluster.config.run_results import Run
 from wsdcluster.data.examples import examples_path
 from wsdcluster.errors import InputError
-from wsdcluster.runtime.files import locked, write_text
+from wsdcluster.runtime.files import file_stamps, locked, write_text
 from wsdcluster.runtime.model_file import ModelFile
 
 RUNS = Path("runs")
@@ -50,14 +50,14 @@ class TrialStore:
         self._by_key: dict[str, list[StoredTrial]] = {}
         self._read: set[Path] = set()
         self._intact: set[tuple[Path, int]] = set()
-        self._metrics_at_start = self._metrics()
+        self._metrics_at_start = file_stamps(folder / "metrics.json")
         for run in (*sorted(RUNS.glob("*/")), folder):
             self._add_finished(run)
             self._add_unfinished(run, is_new=False)
 
     @property
     def was_published_meanwhile(self) -> bool:
-        return self._metrics() != self._metrics_at_start
+        return file_stamps(self._folder / "metrics.json") != self._metrics_at_start
 
     def refresh(self) -> None:
         """Take in what other processes have finished."""
@@ -85,11 +85,6 @@ class TrialStore:
         """Whether this process has the lock of that name within the block."""
         with locked(self._unfinished / name, wait) as holder:
             yield holder is None
-
-    def _metrics(self) -> bytes | None:
-        with suppress(OSError):
-            return (self._folder / "metrics.json").read_bytes()
-        return None
 
     def _add_finished(self, folder: Path) -> None:
         with suppress(InputError):  # The folder holds no finished run.
@@ -119,7 +114,9 @@ class TrialStore:
 def link_or_copy(source: Path, target: Path) -> None:
     """A saved file is replaced and never changed in place, so two runs can share one, and its examples."""
     for old, new in (source, target), (examples_path(source), examples_path(target)):
-        if old.exists() and not (new.exists() and new.samefile(old)):
+        if old != source and not old.exists():
+            new.unlink(missing_ok=True)  # The examples of an earlier model of that name.
+        elif not (new.exists() and new.samefile(old)):
             temporary = new.with_name(f".{new.name}.tmp")
             temporary.unlink(missing_ok=True)
             try:
