@@ -8,7 +8,7 @@ written to a file, and counting goes on with empty ones.
 
 from collections.abc import Iterator, Sequence
 from functools import partial
-from itertools import chain, groupby, islice
+from itertools import chain, islice
 from typing import Any
 
 import numpy as np
@@ -26,8 +26,6 @@ from wsdcluster.runtime import memory
 from wsdcluster.runtime.threads import prefetch_map
 from wsdcluster.text.numbering import Numbering
 from wsdcluster.text.passages import TextBatch, batches, passages_of
-from wsdcluster.text.splitting.choosing import rules_for
-from wsdcluster.text.splitting.first_rules import FirstRules
 from wsdcluster.text.token_arrays import Passage
 
 _GROWTH_PER_WORD = 300  # Bytes. The tables of a text's distinct strings grow by doubling.
@@ -66,7 +64,7 @@ class _Stretch:
         is_worth_a_file = len(self.tally) >= partial_counts.FEWEST_PAIRS_HELD
         return is_worth_a_file and memory.spare_bytes(needed) < needed
 
-    def count(self, text: Iterator[TextBatch], rules: FirstRules | None) -> Iterator[None]:
+    def count(self, text: Iterator[TextBatch]) -> Iterator[None]:
         """Take batches until it is full, and yield after each."""
 
         def while_there_is_room() -> Iterator[TextBatch]:
@@ -79,7 +77,7 @@ class _Stretch:
         def jobs() -> Iterator[tuple[Any, list[np.ndarray]]]:
             """For each passage, the work of counting it, and its tail."""
             tail = self.tail
-            for passage in passages_of(while_there_is_room(), self.words, rules):
+            for passage in passages_of(while_there_is_room(), self.words):
                 columns = np.append(tail[0], passage.words), np.append(tail[1], passage.ends)
                 work, length = self.pairing.job(Passage(*columns), len(tail[0]))
                 tail = [column[max(0, len(column) - length) :].copy() for column in columns]
@@ -100,28 +98,21 @@ def count_positions(found: Sequence[Input], window: int = 1) -> PartialCounts:
     With several processes, each gets the counts of its own share.
     """
     options, parts = found[0].options, PartialCounts()
-    rules = rules_for(found, options) if options.tokenize else None
     with ResumablePass("Counting", found, window) as reading:
         for path in reading.saved_files():
             parts.add_file(path)
         stretch = _Stretch(options, window, reading.saved)
-        stages = groupby(
-            reading.inputs, lambda x: x.options.tokenize and x.format.gives == Gives.TEXT
-        )
-        for stage, (tokenize, inputs) in reading.stages(stages):
-            own_rules, skip = rules if tokenize else None, reading.passages_done(stage)
-            reading.saved = {}  # The stretch has taken it over.
-            text = islice(batches(list(inputs), own_rules), skip, None)
-            stretch.tail = stretch.tail if skip else _no_tail()
-            for first in text:
-                if stretch.is_full:
-                    file = reading.new_file(partial(write_part, stretch.counts()))
-                    stretch = _Stretch(options, window, stretch.state_of_next())
-                    reading.changed(**stretch.state())
-                    parts.add_file(file)
-                    memory.return_freed()
-                for _ in stretch.count(chain([first], text), own_rules):
-                    reading.reached(stage, **stretch.state())
+        text = islice(batches(reading.inputs), reading.passages_done(0), None)
+        reading.saved = {}  # The stretch has taken it over.
+        for first in text:
+            if stretch.is_full:
+                file = reading.new_file(partial(write_part, stretch.counts()))
+                stretch = _Stretch(options, window, stretch.state_of_next())
+                reading.changed(**stretch.state())
+                parts.add_file(file)
+                memory.return_freed()
+            for _ in stretch.count(chain([first], text)):
+                reading.reached(0, **stretch.state())
     parts.add(stretch.counts())
     return parts
 

@@ -86,7 +86,8 @@ class Splitting:
             options = replace(
                 options, language=language, tokenizer=options.tokenizer or tagger.tokenizer
             )
-        return cls(tagger, rules_for(found, options, tagger.words.stops if tagger else None))
+        stops = tagger.words.stops if tagger else None
+        return cls(tagger, rules_for(found, options, stops, learns=not options.parser))
 
 
 @dataclass

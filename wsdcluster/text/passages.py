@@ -80,16 +80,14 @@ def passages(
     return passages_of(islice(batches(found, rules), skip, None), words)
 
 
-def passages_of(
-    text: Iterable[TextBatch], words: Numbering, rules: FirstRules | None = None
-) -> Iterator[Passage]:
+def passages_of(text: Iterable[TextBatch], words: Numbering) -> Iterator[Passage]:
     """A passage for each batch. The tables of the text's distinct strings last as long as the iterator."""
 
     @cache
     def lexer_for(rules: FirstRules | None) -> Lexer | Splitter:
         return Splitter(rules, words) if rules else Lexer(words)
 
-    jobs = ((lexer_for(batch.rules or rules), batch) for batch in text)
+    jobs = ((lexer_for(batch.rules), batch) for batch in text)
     for lexer, runs in prefetch_map(lambda job: (job[0], job[1].runs(job[0].table)), jobs):
         yield lexer(runs)
 
@@ -99,7 +97,7 @@ def batches(found: Sequence[Input], rules: FirstRules | None = None) -> Iterator
 
     `rules` split every input. Without them, prose is split, and other text only at white space.
     """
-    own_rules = cache(lambda: rules_for(found[0].all_prose, found[0].options))
+    own_rules = cache(lambda: rules_for(found[0].all_prose, found[0].options, learns=False))
     for is_prose, inputs in groupby(
         found, lambda x: x.format.gives == Gives.TEXT and splits_prose(x)
     ):

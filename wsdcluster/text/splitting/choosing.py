@@ -14,13 +14,19 @@ _SAMPLE_CHARACTERS = 1_000_000
 
 
 def rules_for(
-    found: Sequence[Input], options: ReadOptions, treebank: TreebankStops | None = None
+    found: Sequence[Input],
+    options: ReadOptions,
+    treebank: TreebankStops | None = None,
+    learns: bool = True,
 ) -> FirstRules:
-    """`found` must be all the inputs, and not one process's share, so that all learn the same."""
+    """`found` must be all the inputs, and not one process's share, so that all learn the same.
+
+    Counting never `learns` from its text, or parts of a corpus would be split otherwise than the whole.
+    """
     if options.tokenizer == 1:
         return FirstRules()
     start = text_start([x for x in found if x.format.gives == Gives.TEXT], _SAMPLE_CHARACTERS)
-    return LearnedRules(language_named(options.language), start, treebank)
+    return LearnedRules(language_named(options.language), start, treebank, learns)
 
 
 def case_folding(options: ReadOptions) -> Callable[[str], str]:

@@ -79,7 +79,14 @@ class LearnedRules(FirstRules):
 
     mends_pages = True
 
-    def __init__(self, language: Language, sample: str = "", treebank: TreebankStops | None = None):
+    def __init__(
+        self,
+        language: Language,
+        sample: str = "",
+        treebank: TreebankStops | None = None,
+        learns: bool = True,
+    ):
+        """Unless it `learns`, the sample only spells the words that are broken at a line's end."""
         if treebank:
             stops, ordinals = (
                 language.stops + treebank.stops,
@@ -90,6 +97,8 @@ class LearnedRules(FirstRules):
             language,
             CorpusWords.learn(_BROKEN_WORD.sub(" ", sample), language),
         )
+        self._spellings = learned.words | language.starters | learned.starters
+        learned = learned if learns else CorpusWords()
         self._starters = language.starters | learned.starters
         self._words = learned.words | self._starters
         listed = {*language.abbreviations, *languages.TITLES, *languages.LAST_IN_A_LIST}
@@ -180,11 +189,11 @@ class LearnedRules(FirstRules):
         second = re.match(r"[\w-]*", self.plain(right))[0]  # type: ignore[index]
         if not second[:1].isalnum() or second in _AFTER_A_HANGING_HYPHEN:
             return None
-        is_compound = left[-1] != "\xad" and first + second.lower() not in self._words and (
+        is_compound = left[-1] != "\xad" and first + second.lower() not in self._spellings and (
             (not second[0].islower() and not left[:-1].isupper())
             or "-" in first + second
-            or f"{first}-{second}" in self._words
-            or (min(len(first), len(second)) > 3 and {first, second} <= self._words)
+            or f"{first}-{second}" in self._spellings
+            or (min(len(first), len(second)) > 3 and {first, second} <= self._spellings)
         )  # fmt: skip
         return left + ("\v" if is_compound else "\n") + right
 
