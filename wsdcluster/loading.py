@@ -71,4 +71,9 @@ def build_model(file: ModelFile) -> Any:
     """Build the object in a file, after importing the modules that define its classes."""
     for module in (_MODULES[file.kind], "text.normalize"):  # Any table may hold a normaliser.
         import_module(f"wsdcluster.{module}")
-    return storage.built(file)
+    saved = storage.built(file)
+    if file.kind in ("Counts", "Corpus"):
+        from wsdcluster.data.corpus import loaded_counts
+
+        return loaded_counts(saved, file)
+    return saved

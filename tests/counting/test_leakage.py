@@ -3,7 +3,7 @@ from dataclasses import replace
 import pytest
 from samples import conllu, treebank, triples
 
-from wsdcluster import Disambiguator, load, read_corpus
+from wsdcluster import Disambiguator, read_corpus
 from wsdcluster.config.config_file import ConfigFile
 from wsdcluster.config.input_cache import InputCache
 from wsdcluster.counting.leakage import without_answers
@@ -34,7 +34,7 @@ def test_training_trees_count_by_their_tags_under_any_name(cli, write, task, low
     cli(f"count both.conllu --extract {lowercase} -o counted")
     cli(f"count train.conllu --extract --ignore-trees {lowercase} -o tags")
     expected = contents(read_corpus(["tags", "other.conllu"], lowercase=bool(lowercase)))
-    assert contents(load("counted")) != expected and all(expected)
+    assert contents(read_corpus("counted")) != expected and all(expected)
     for corpus in ("counted", "both.conllu"):
         read = {"lowercase": bool(lowercase)}
         found = corpus_for(train="train.conllu", corpus=corpus, task=task, read=read)

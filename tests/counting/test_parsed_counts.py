@@ -37,17 +37,17 @@ def test_count_gives_a_treebank_all_relations_and_a_released_call_those_of_the_p
     assert set(triples(wc.load("counts"))) == {
         ("goods", "amod", "illegal"), ("goods", "conj", "arms"), ("arms", "conj", "goods"),
         ("sold", "obj", "goods"), ("sold", "advmod", "often"), ("sold", "subj", "clerks"),
-        ("sold", "in", "Rome"),
+        ("sold", "in", "Rome"), ("sold", "obj", "arms"),
     }  # fmt: skip
     assert triples(wc.read_counts("trees.conllu", relations="all")) == triples(wc.load("counts"))
     papers = {("sold", "subj", "goods"), ("sold", "by", "clerks"), ("sold", "in", "Rome")}
     assert set(triples(wc.read_counts("trees.conllu"))) == papers
 
 
-def test_a_preposition_seen_twice_is_no_relation():
+def test_a_rare_preposition_is_counted():
     text = 3 * PASSIVE + 2 * PASSIVE.replace("\tin\tin", "\tinn\tinn")
     relations = wc.read_counts(text_source(text), relations="all").relations
-    assert "in" in relations and "inn" not in relations
+    assert "in" in relations and "inn" in relations
 
 
 def test_the_papers_triples_are_those_of_a_walk_through_each_tree():
@@ -138,7 +138,7 @@ def test_a_config_counts_with_a_parser(parser):
     read = {"parser": str(parser), "where": {"place": "office"}, "examples": 1}
     run = wc.run({"task": "count", "train": "example:stories", "read": read}, output="run")
     counts = run.folder / run.results[0]["model"]
-    assert "knife" not in wc.load(counts).counts().words
+    assert "knife" not in wc.load(counts).words
     assert wc.sketch(counts, "pen", examples=1).examples
 
 
@@ -175,7 +175,7 @@ def test_where_chooses_records(records, cli):
 
 def test_by_saves_counts_for_each_value(records, cli):
     cli(f"count {records} --by side -o counts.st")
-    for name, value in {"left": "left", "right": "right", "Left_far": "Left/far"}.items():
+    for name, value in {"left": "left", "right": "right", "Left%2Ffar": "Left/far"}.items():
         expected = wc.read_counts(records, where={"side": value})
         assert triples(wc.load(f"counts.{name}.st")) == triples(expected)
     assert len(list(Path().glob("counts*"))) == 3
@@ -202,14 +202,6 @@ def test_the_readers_heed_their_options(write):
     assert "eat/V" in wc.read_counts("example:pp-train", normalized=True, wordnet="none").words
     (case,) = wc.read_ambiguities(write("rows", "Eat Pizza With Ann V\n"), lowercase=True)
     assert case.words == ("eat", "pizza", "with", "ann")
-
-
-def test_where_names_the_other_spellings_that_it_leaves_out(cli, write):
-    sides = ["left", "Left", "Left", "left.", "right"]
-    write("d.jsonl", "".join(f'{{"side": "{x}", "text": "we go home"}}\n' for x in sides))
-    done = cli("count d.jsonl --where side=left -o counts --json")
-    assert json.loads(done.stdout)["total_count"] == 2
-    assert [done.stderr.count(f"leaves out side={x}.") for x in sides[2:]] == [1, 1, 0]
 
 
 def test_the_parser_is_freed_without_the_garbage_collector(parser, monkeypatch):

@@ -5,7 +5,7 @@ import random
 import pytest
 from samples import counted, planted_text, triples
 
-from wsdcluster import load
+from wsdcluster import load, read_corpus
 from wsdcluster.counting.markers import SENTENCE_END, SENTENCE_START
 
 TEXT = planted_text() + "12 c0w0 3.5\nc1w1\n" * 30
@@ -57,7 +57,7 @@ def test_a_flag_that_saved_counts_cannot_follow_gets_a_warning(cli, write, flags
 def test_extraction_folds_the_case_of_names_too(cli, write):
     write("text", "Ford/NNP sold/VBD Jaguar/NNP to/TO Tata/NNP\n" * 3)
     cli("count text --extract --lowercase -o corpus")
-    corpus = load("corpus")
+    corpus = read_corpus("corpus")
     assert triples(corpus.triples) == {
         ("sold\tV", "subj", "ford"): 3,
         ("sold\tV", "obj", "jaguar"): 3,

@@ -9,7 +9,7 @@ from samples import treebank
 from sklearn.base import clone
 
 import wsdcluster as wc
-from wsdcluster import Disambiguator, InputError, SettingError, load
+from wsdcluster import Disambiguator, InputError, SettingError, load, read_corpus
 
 TOOLS = "forks spoons knives sporks".split()
 FOODS = "olives tomatoes onions capers".split()
@@ -152,7 +152,7 @@ def test_a_table_of_the_methods_own_contexts_gives_the_same_answers(cli, write):
     write("trees.conllu", treebank(60).replace("her\tPRON", "the\tDET"))
     cli("count trees.conllu --extract --ignore-trees -o corpus")
     cli("thesaurus corpus --normalized --window 2 --top-k 20 --wordnet none -o thesaurus")
-    frequent = int((load("corpus").contexts.frequencies >= 3).sum())
+    frequent = int((read_corpus("corpus").contexts.frequencies >= 3).sum())
     brown = f"--method brown --classes {frequent // 5} --min-count 3"
     cli(f"cluster corpus --normalized {brown} --wordnet none -o classes")
     questions = wc.read_ambiguities("trees.conllu")

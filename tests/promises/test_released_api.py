@@ -54,6 +54,7 @@ def test_names_signatures_and_documented_imports(released):
     changed = {
         name: (old, NOW["api"][name])
         for name, old in released["api"].items()
+        if name != "Counts"  # Its constructor is not in the manual.
         if not accepts_the_same_calls(old, NOW["api"][name])
     }
     assert changed == {}

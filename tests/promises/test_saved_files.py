@@ -6,7 +6,7 @@ import pytest
 from answers import answers
 from samples import ROOT
 
-from wsdcluster import Disambiguator, TwoDClustering, load
+from wsdcluster import Disambiguator, TwoDClustering, load, read_corpus, sketch
 from wsdcluster.runtime import storage
 from wsdcluster.runtime.model_file import ModelFile
 
@@ -70,14 +70,24 @@ def test_files_of_later_formats_give_their_recorded_answers(path):
 def test_counts_of_format_5_keep_their_sketches_and_examples(cli):
     folder = ALL_FIXTURES / "format-5/counts"
     found = cli(["sketch", folder / "treebank.safetensors", "cake", "--examples", "1", "--json"])
-    assert_close(json.loads(found.stdout), json.loads((folder / "cake.json").read_text()))
+    now, then = json.loads(found.stdout), json.loads((folder / "cake.json").read_text())
+
+    def counted(sketch):  # The scores of release 0.1 counted coordination twice.
+        return {
+            (x["relation"], x["side"], x["collocate"]): x["count"] for x in sketch["collocates"]
+        }
+
+    assert counted(now) == counted(then)
+    (example,) = then["examples"]
+    triple = {"relation": example["relation"], "collocate": example["dependent"], "examples": 1}
+    assert sketch(folder / "treebank.safetensors", "cake", **triple).examples == [example]
 
 
 def test_a_corpus_of_format_1_keeps_each_ambiguity():
     path = FIXTURES / "corpus.safetensors"
     stored = storage.record(ModelFile.read(path)).groups
     rows = zip(stored.head, stored.relation, stored.dependent, strict=True)
-    groups = load(path).groups
+    groups = read_corpus(path).groups
     migrated = zip(groups.head, groups.relation, groups.dependent, strict=True)
 
     def spelled(names, rows):

@@ -116,7 +116,8 @@ def test_the_examples_are_those_with_the_lowest_hashes_in_any_order(cli, sentenc
 def test_examples_of_other_counts_are_refused(cli, sentences):
     cli("count trees.conllu -o counts")
     assert "eat  cake<" in cli("sketch counts eat --collocate cake --examples 1 --json").stdout
-    cli("count trees.conllu --window 1 -o counts")
+    cli("count trees.conllu --window 1 -o other")
+    Path("other").replace("counts")
     assert "other counts" in cli("sketch counts eat --examples 1", 2).stderr
     Path("counts.examples").unlink()
     assert "no example sentences" in cli("sketch counts eat --examples 1", 2).stderr
@@ -124,7 +125,7 @@ def test_examples_of_other_counts_are_refused(cli, sentences):
 
 def test_a_corpus_is_sketched_as_its_counts_are(cli, sentences):
     cli("count trees.conllu --extract -o corpus")
-    expected = wc.sketch(wc.load("corpus").counts(), "eat").rows()
+    expected = wc.sketch(wc.load("corpus"), "eat").rows()
     assert json.loads(cli("sketch corpus Eat --json").stdout)["collocates"] == expected
     assert "_ obj eat" in cli("sketch corpus eat").stdout
 

@@ -8,7 +8,7 @@ import pytest
 import torch
 from samples import planted_text
 
-from wsdcluster import load
+from wsdcluster import read_corpus
 from wsdcluster.counting import resuming
 from wsdcluster.io import encodings
 from wsdcluster.runtime import progress
@@ -62,7 +62,7 @@ def test_repeated_ambiguities_take_no_more_room(cli, write):
     write("once", tagged_text()), write("often", tagged_text() * 7)
     for name in ("once", "often"):
         cli(f"count {name} --extract -o {name}.corpus")
-    once, often = load("once.corpus").cases, load("often.corpus").cases
+    once, often = read_corpus("once.corpus").cases, read_corpus("often.corpus").cases
     assert len(often) == 7 * len(once) > 0
     assert len(often.cases) == len(once.cases)
 

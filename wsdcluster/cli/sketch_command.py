@@ -82,10 +82,11 @@ def sketch(
     elif other_word:
         log.info("The `other` columns are those of %r.", other_word)
     name = "|".join(dict.fromkeys(result.words))
+    names_parts = len({row.get("part_of_speech") for row in result.collocates}) > 1
     for rows in by_slot(result.collocates):
-        _print_slot(name, _grouped(rows), "")
+        _print_slot(name, _grouped(rows), "", names_parts)
     for rows in by_slot(result.classes):
-        _print_slot(name, rows, "Classes of ")
+        _print_slot(name, rows, "Classes of ", names_parts)
     for title, rows in (("Key words", result.key_words), ("Key triples", result.key_triples)):
         if rows:
             _print_section(title, rows)
@@ -100,10 +101,14 @@ def _grouped(rows: list[dict[str, Any]]) -> list[dict[str, Any]]:
     return sorted(rows, key=lambda row: classes.index(row.get("class")))
 
 
-def _print_slot(word: str, rows: list[dict[str, Any]], prefix: str) -> None:
+def _print_slot(word: str, rows: list[dict[str, Any]], prefix: str, names_part: bool) -> None:
+    from wsdcluster.sketches.collocates import SLOT_COLUMNS
+
     relation, side = rows[0]["relation"], rows[0]["side"]
     pattern = f"_ {relation} {word}" if side == "head" else f"{word} {relation} _"
-    shown = [{k: v for k, v in row.items() if k not in ("relation", "side")} for row in rows]
+    if part := names_part and rows[0]["part_of_speech"]:
+        pattern += f" ({word} as {'an' if part[0] == 'a' else 'a'} {part})"
+    shown = [{k: v for k, v in row.items() if k not in SLOT_COLUMNS} for row in rows]
     _print_section(prefix + pattern, shown)
 
 

@@ -1,6 +1,9 @@
 """The `count` command: count a corpus once, and save the counts for other commands to read."""
 
+import glob
+import json
 import shutil
+from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
@@ -9,15 +12,25 @@ from wsdcluster.config.input_paths import input_files
 from wsdcluster.config.schema import Config
 from wsdcluster.counting.count_once import count_once
 from wsdcluster.counting.partial_counts import Pruning
-from wsdcluster.counting.parts import write_parts
+from wsdcluster.counting.parts import part_name, part_names, write_parts
+from wsdcluster.data.examples import examples_path
+from wsdcluster.data.with_examples import holds_examples, require_room_for_examples
 from wsdcluster.errors import InputError, SettingError
-from wsdcluster.io.read_options import ReadOptions
+from wsdcluster.io.read_options import ReadOptions, affecting_results
 from wsdcluster.runtime import processes
-from wsdcluster.runtime.files import PathLike, check_output, file_stamps, is_stream
+from wsdcluster.runtime.files import (
+    PathLike,
+    check_output,
+    file_stamps,
+    is_stream,
+    sole_writer,
+    write_text,
+)
+from wsdcluster.runtime.model_file import ModelFile
 from wsdcluster.runtime.progress import log
+from wsdcluster.version import __version__
 
-_EXAMPLES = 3  # For each triple.
-_FINISHED = "finished.txt"  # In the folder of parts: what they were made from.
+_DIVISION = "division.json"  # In the folder of parts: what they were made from, and their values.
 # These describe the input, and not the files of its parts.
 _FOR_A_PART = {"format": "jsonl", "text_field": "text", "encoding": None, "where": None}
 
@@ -28,16 +41,31 @@ def count(
     *,
     pruning: Pruning | None = None,
     config_file: str | None = None,
-    resume: bool = False,
+    resume: bool | None = None,
     checkpoint_every: float = 10,
     temp_dir: PathLike | None = None,
 ) -> Any:
-    """Save and return `Counts`. With `read.extract` or `read.parser` it is a `Corpus`, for `train`."""
+    """Save and return the result of `count_once`."""
     with (
         preparing_output(config, output, config_file),
         checkpoints_beside(output, resume, checkpoint_every, temp_dir),
     ):
-        return save_once(count_once(config.train, config.reading, _EXAMPLES, pruning), output)
+        _check_examples(config, output)
+        counts = save_once(count_once(config.train, config.reading, True, pruning), output)
+    _announce_examples([Path(output)])
+    return counts
+
+
+def _announce_examples(counts: list[Path]) -> None:
+    if written := [str(path) for path in map(examples_path, counts) if holds_examples(path)]:
+        names = ", ".join(written[:3]) + (" and others" if written[3:] else "")
+        log.info("Sentences of the corpus are in %s. The counts can be shared without.", names)
+
+
+def _check_examples(config: Config, output: PathLike) -> None:
+    """Before any long work. Counting text writes no examples, so another file may have their name."""
+    if config.reading.get("parser") and config.reading.get("examples") != 0:
+        require_room_for_examples(output)
 
 
 def count_parts(
@@ -47,52 +75,100 @@ def count_parts(
     *,
     pruning: Pruning | None = None,
     config_file: str | None = None,
-    resume: bool = False,
+    resume: bool | None = None,
     checkpoint_every: float = 10,
     temp_dir: PathLike | None = None,
 ) -> list[dict[str, Any]]:
-    """Save counts for each value of a field, as `counts.VALUE.safetensors`, and return their sizes."""
-    output, rows = Path(output), []
+    """Save counts for each value of a field, as `counts.VALUE.safetensors`, and return their sizes.
+
+    They are made in a hidden folder, and replace the parts of an earlier count once all are whole.
+    """
+    output = Path(output)
     if is_stream(output):
         raise SettingError("--by writes several files. Give -o the name of a file.")
-    folder = output.with_name(f"{output.name}.parts")
+    folder = output.with_name(f".{output.name}.parts")
     with preparing_output(config, output, config_file):
-        processes.on_leader(lambda: _divide(config, field, folder, resume))
-        for part in sorted(folder.glob("*.jsonl")):
-            path = output.with_name(f"{output.stem}.{part.stem}{output.suffix}")
-            check_output(path, input_files(config))
-            try:
-                with checkpoints_beside(path, resume, checkpoint_every, temp_dir):
-                    counts = count_once(
-                        [str(part)], config.reading | _FOR_A_PART, _EXAMPLES, pruning
-                    )
-                    saved = save_once(counts, path)
-            except InputError as error:  # Such as a part that is a single word.
-                log.warning("%s is not written: %s", path, error)
-                continue
-            if saved is not None:
-                figures = saved.summary()
-                rows.append(
-                    {"file": str(path), **{k: figures[k] for k in ("words", "total_count")}}
-                )
-                part.unlink()  # So a resumed run does not count it again.
-        processes.on_leader(lambda: shutil.rmtree(folder))
-    return rows
+        try:
+            processes.on_leader(lambda: _divide(config, field, pruning, folder, resume))
+            values, is_prose = json.loads((folder / _DIVISION).read_bytes())[1:]
+            paths = [_part_path(output, name) for name in part_names(values)]
+            reading = config.reading | _FOR_A_PART | ({"tokenize": True} if is_prose else {})
+            for path in paths:
+                check_output(path, input_files(config))
+                _check_examples(config, path)
+            for number, value in enumerate(values):
+                text, staged = folder / f"{number}.jsonl", folder / str(number)
+                if text.exists():
+                    with checkpoints_beside(staged, resume, checkpoint_every, temp_dir):
+                        save_once(
+                            count_once([str(text)], reading, True, pruning, (field, value)), staged
+                        )
+                    processes.on_leader(text.unlink)  # So a resumed run does not count it again.
+        except (InputError, SettingError):
+            shutil.rmtree(folder, ignore_errors=True)
+            raise
+        processes.on_leader(lambda: _put_in_place(folder, paths, output))
+    if not processes.is_leader():
+        return []
+    _announce_examples(paths)
+    summaries = {str(path): ModelFile.mapped(path).summary or {} for path in sorted(paths)}
+    return [
+        {"file": name, **{key: figures.get(key) for key in ("value", "words", "total_count")}}
+        for name, figures in summaries.items()
+    ]
 
 
-def _divide(config: Config, field: str, folder: Path, resume: bool) -> None:
-    made_from = repr((field, config.read, list(map(file_stamps, input_files(config)))))
-    record = folder / _FINISHED
-    if resume and record.is_file() and record.read_text("utf-8") == made_from:
-        return
-    if folder.exists() and not record.is_file():
-        raise SettingError(f"{folder} is in the way of the parts. Move it, or choose another -o.")
+def _part_path(output: Path, name: str) -> Path:
+    return output.with_name(f"{output.stem}.{name}{output.suffix}")
+
+
+def _divide(
+    config: Config, field: str, pruning: Pruning | None, folder: Path, resume: bool | None
+) -> None:
+    """An earlier division is kept, with its finished parts, only if it is of the very same work."""
+    files = input_files(config)
+    settings = __version__, field, affecting_results(config.reading), pruning, config.train
+    made_from = repr((settings, list(map(file_stamps, files))))
+    is_repeatable = not any(name == "-" or is_stream(name) for name in config.train)
+    with suppress(OSError, ValueError):
+        is_same = json.loads((folder / _DIVISION).read_bytes())[0] == made_from
+        if resume is not False and is_repeatable and is_same:
+            return
     shutil.rmtree(folder, ignore_errors=True)
     folder.mkdir()
-    record.touch()
-    try:
-        write_parts(config.train, ReadOptions(**config.reading), field, folder)
-    except BaseException:
-        shutil.rmtree(folder)
-        raise
-    record.write_text(made_from, "utf-8")
+    division = write_parts(config.train, ReadOptions(**config.reading), field, folder)
+    write_text(folder / _DIVISION, json.dumps([made_from, *division]))
+
+
+def _put_in_place(folder: Path, paths: list[Path], output: Path) -> None:
+    pattern = f"{glob.escape(output.stem)}.*{glob.escape(output.suffix)}"
+    for earlier in set(output.parent.glob(pattern)) - set(paths):
+        if _is_part(earlier, output):
+            log.info("Removing %s, a part of an earlier count", earlier)
+            _replace(earlier, None)
+    for number, path in enumerate(paths):
+        if (staged := folder / str(number)).exists():
+            _replace(path, staged)
+    shutil.rmtree(folder)
+
+
+def _replace(part: Path, staged: Path | None) -> None:
+    """A part and its examples, by the staged ones or by nothing."""
+    with sole_writer(part):
+        if staged and examples_path(staged).exists():
+            examples_path(staged).replace(examples_path(part))
+        elif holds_examples(examples_path(part)):
+            examples_path(part).unlink()
+        if staged:
+            staged.replace(part)
+        else:
+            part.unlink()
+
+
+def _is_part(path: Path, output: Path) -> bool:
+    """Whether `--by` wrote it for this output. A copy under another name is the user's own."""
+    with suppress(InputError, OSError):
+        value = (ModelFile.mapped(path).summary or {}).get("value")
+        names = (part_name(value, twin) for twin in (False, True) if isinstance(value, str))
+        return any(path == _part_path(output, name) for name in names)
+    return False

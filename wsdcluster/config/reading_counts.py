@@ -35,7 +35,8 @@ def read_counts(
             languages a noun is taken to come before its modifiers.
         tagger: The path of a model that was trained on a treebank, to tag text that has no tags.
             Without it, only English can be tagged.
-        tokenize: Split raw prose into sentences and words. Otherwise text is split at white space.
+        tokenize: Whether text is split into sentences and words, or at white space alone. By default
+            prose is split, and tokenised text is left as it is.
         tokenizer: 1 splits prose as the releases up to format 4 did.
         lowercase: Fold all words to lower case.
         ignore_lines: Let word pairs reach across line ends, reading each document as one stream.
@@ -49,7 +50,7 @@ def read_counts(
             the triples of its lemmas.
         relations: Which triples trees give. "papers" means subjects, objects, PPs and compounds, and
             is the default without `parser`. "all" adds adjectives, adverbs, coordination and indirect
-            objects, and counts a passive's subject as an object.
+            objects, and reads the tree more closely, as docs/sketches.md describes.
         examples: How many example sentences to keep for each triple of a tree, for `sketch`.
         where: Read only the records whose fields have these values, as in `{"bias": "left"}`.
         deduplicate: Read a repeated paragraph only once.

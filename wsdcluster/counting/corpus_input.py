@@ -1,4 +1,4 @@
-"""One `Corpus` from inputs of any format."""
+"""A `Corpus` from inputs of any format."""
 
 from wsdcluster.counting.extraction import extract_corpus
 from wsdcluster.counting.saved_counts import load_saved
@@ -11,8 +11,8 @@ from wsdcluster.io.input_format import Gives, Input
 from wsdcluster.io.read_options import ReadOptions
 
 
-def summed_corpus(found: list[Input], options: ReadOptions, keep_labels: bool) -> Corpus:
-    """The summed corpus of inputs of any format.
+def corpora(found: list[Input], options: ReadOptions, keep_labels: bool) -> list[Corpus]:
+    """The corpora of inputs of any format, to be summed.
 
     With `keep_labels`, a table of ambiguities gives the triples of its answers. Otherwise it gives its
     ambiguities, unresolved.
@@ -34,6 +34,4 @@ def summed_corpus(found: list[Input], options: ReadOptions, keep_labels: bool) -
             parts.append(Corpus.of(cases=CaseList.of(Groups.of(list(each.read())))))
     if sentences:
         parts.append(extract_corpus(sentences, options))
-    corpus = Corpus.sum(parts)
-    corpus._examples = parts[-1]._examples if parts else None
-    return corpus
+    return parts

@@ -4,28 +4,31 @@ from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from typing import Any
 
-from wsdcluster.counting.packed_counts import PackedCounts
-from wsdcluster.counting.partial_counts import PartialCounts, Pruning
+from wsdcluster.counting.partial_counts import Pruning
 from wsdcluster.counting.summed_inputs import finished, input_parts
-from wsdcluster.errors import SettingError
+from wsdcluster.data.examples import USUAL_EXAMPLES, examples_path
+from wsdcluster.errors import InputError, SettingError
 from wsdcluster.io.detection import detected
-from wsdcluster.io.input_format import Gives
+from wsdcluster.io.input_format import Gives, Input
 from wsdcluster.io.read_options import ReadOptions
 from wsdcluster.io.unused_flags import warn_of_counting_flags
 from wsdcluster.runtime import processes
+from wsdcluster.runtime.model_file import ModelFile
 
 
 def count_once(
     inputs: Sequence[str],
     reading: Mapping[str, Any],
-    examples: int | None = None,
+    for_sketches: bool = False,
     pruning: Pruning | None = None,
+    part: tuple[str, str] | None = None,
 ) -> Any:
     """Count the inputs. `reading` holds the read options.
 
-    With a default number of `examples`, as the command has, trees also give all relations by default.
+    `for_sketches`, as in the command, trees give all relations and example sentences by default. `part`
+    is the field and the value that chose the inputs' records. Such a part may have no pairs.
 
-    The result has `save` and `summary`. It is a `Corpus` with `extract` or `parser`, and otherwise
+    The result has `save` and `summary`. It is a `SummedCorpus` if sentences give triples, and otherwise
     `PackedCounts`, which only the first of several processes gets.
     """
     if not inputs:
@@ -33,28 +36,54 @@ def count_once(
     options = ReadOptions(**reading)
     found = detected(inputs, options)
     warn_of_counting_flags(found, options)
-    # The triples of --extract are for the papers' methods, and stay theirs.
-    has_triples = not options.extract and any(each.format.gives == Gives.TREES for each in found)
-    if examples and (options.parser or has_triples):
-        options = replace(
-            options,
-            relations=options.relations or "all",
-            examples=examples if options.examples is None else options.examples,
-        )
-        for each in found:
-            each.options = options
-    if options.finds_phrases:
-        from wsdcluster.counting.readers import corpus_of  # It imports torch.
 
-        return _pruned(corpus_of(found, options), pruning or Pruning())
+    def with_defaults(options: ReadOptions) -> ReadOptions:
+        # The triples of --extract are for the papers' methods, and stay theirs.
+        if not for_sketches or (options.extract and not options.parser):
+            return options
+        has_trees = options.parser or any(each.format.gives == Gives.TREES for each in found)
+        examples = USUAL_EXAMPLES if options.examples is None and has_trees else options.examples
+        return replace(options, relations=options.relations or "all", examples=examples)
+
+    if options.finds_phrases or give_a_corpus(found, options):
+        from wsdcluster.counting.summed_corpus import SummedCorpus  # It imports torch.
+
+        total = SummedCorpus.of(found, options, pruning or Pruning(), with_defaults)
+        has_words = any(counts.words for counts in total.packed.values()) or total.rest.cases
+        if not (part or has_words):
+            raise InputError("no word is left. Check the input, or lower --min-count.", inputs[0])
+        total.rest.recipe = total.rest.recipe and replace(total.rest.recipe, part=part)
+        return total
+    if not options.treebanks_are_text:
+        _refuse_text_beside_trees(found)
     parts = input_parts(found, options, only_on_leader=True)
-    return finished(parts, found, options, pruning) if processes.is_leader() else None
+    parts.recipe = parts.recipe and replace(parts.recipe, part=part)
+    is_leader = processes.is_leader()
+    return finished(parts, found, options, pruning, bool(part)) if is_leader else None
 
 
-def _pruned(corpus: Any, pruning: Pruning) -> Any:
-    """The ambiguities and the counts of possible heads stay whole."""
-    for name in ("triples", "plain", "contexts") if pruning != Pruning() else ():
-        parts = PartialCounts()
-        parts.add(PackedCounts.of(getattr(corpus, name)))
-        setattr(corpus, name, parts.summed(pruning=pruning).counts())
-    return corpus
+def give_a_corpus(found: Sequence[Input], options: ReadOptions) -> bool:
+    """Whether the inputs give the triples of sentences, and no word pairs."""
+    if options.finds_phrases:
+        return all(x.format.has_words_in_order or _has_triples_of_sentences(x) for x in found)
+    if options.treebanks_are_text:
+        return False
+    has_text = any(each.format.gives in (Gives.TEXT, Gives.SENTENCES) for each in found)
+    return not has_text and any(map(_has_triples_of_sentences, found))
+
+
+def _has_triples_of_sentences(found: Input) -> bool:
+    """Before format 6, a treebank's were saved as `Counts`, with examples beside them."""
+    if found.format.gives != Gives.SAVED:
+        return found.format.gives == Gives.TREES
+    path = found.source.path or found.source.name
+    return ModelFile.mapped(path).kind == "Corpus" or examples_path(path).is_file()
+
+
+def _refuse_text_beside_trees(found: Sequence[Input]) -> None:
+    first = {each.format.gives: each for each in reversed(found)}
+    if Gives.TREES in first and (text := first.get(Gives.TEXT) or first.get(Gives.SENTENCES)):
+        raise text.error(
+            f"gives word pairs, and {first[Gives.TREES].source.name} gives grammatical triples. Pass "
+            "--parser to count the triples of both, or --window 1 for the pairs of both."
+        )

@@ -16,7 +16,6 @@ from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 from functools import partial
 from itertools import chain, count
-from math import ceil
 from typing import Any
 
 import numpy as np
@@ -27,37 +26,36 @@ from wsdcluster.counting.packed_counts import PackedCounts
 from wsdcluster.counting.pair_tally import Pairs, PairTally
 from wsdcluster.counting.partial_counts import PartialCounts
 from wsdcluster.counting.resuming import ResumablePass
-from wsdcluster.counting.tree_examples import examples_in, word_hashes
-from wsdcluster.data.ambiguity import COMPOUND, NOT_PREPOSITIONS, OBJECT, SUBJECT, marked
+from wsdcluster.counting.tree_examples import examples_in
+from wsdcluster.data.ambiguity import COMPOUND, MARKS, OBJECT, SUBJECT, marked
 from wsdcluster.data.case_list import CaseList, Cases
 from wsdcluster.data.corpus import SEEN, Corpus
 from wsdcluster.data.counts import Counts
-from wsdcluster.data.examples import ExampleSentences
+from wsdcluster.data.examples import ExampleSentences, text_hash
+from wsdcluster.data.recipe import TRIPLES, Recipe
 from wsdcluster.data.sentence import Sentence
 from wsdcluster.io.input_format import Input
 from wsdcluster.io.read_options import ReadOptions
-from wsdcluster.runtime import kernels, processes
+from wsdcluster.runtime import processes
 from wsdcluster.runtime.memory import return_freed
-from wsdcluster.runtime.progress import log
 from wsdcluster.runtime.storage import gathered
 from wsdcluster.runtime.threads import prefetch_map
 from wsdcluster.text.annotation import Annotated, Annotator, Job, Splitting
 from wsdcluster.text.model_tagger import ModelTagger, open_parser
 from wsdcluster.text.numbering import Column
 from wsdcluster.text.sentence_batches import sentence_batches
-from wsdcluster.text.splitting.choosing import case_folding
 from wsdcluster.text.tag_patterns import AS_HEAD, AS_OBJECT, AS_SUBJECT, IN_COMPOUND, Links
-from wsdcluster.text.tree_links import FURTHER_RELATIONS, tree_links
+from wsdcluster.text.tree_links import FURTHER_RELATIONS, all_links, papers_links
 
 CONTEXT_WINDOW = 2  # Context pairs are up to this many words apart.
 CONTEXT_RELATIONS = "+1", "+2"
 # New rows are merged into the totals only when there are at least this many.
 _PENDING_CASES = 1 << 20
-_MERGE_SHARES = 7  # Odd, since the lowest bit of a form's id marks verbs.
+_MERGE_SHARES = 7  # Odd, since the lowest bits of a form's id are its mark.
 _PENDING_LEMMAS = _PENDING_CASES // 8
-# A preposition is a stray, such as a typing error, if it is seen less often than either of these.
-_MIN_PREPOSITION_COUNT = 3
-_MIN_PREPOSITION_SHARE = 1e-5
+_NOUN_OR_VERB = [MARKS["noun"], MARKS["verb"]]
+_MARK_OF_KIND = np.zeros(256, np.int64)  # The place in MARKS.
+_MARK_OF_KIND[list(b"VBXAR")] = 1, 1, 1, 2, 3
 _OF = 0  # The key of the preposition "of" in `relation_ids`. Its other keys are the codes below.
 _RELATION_NAMES = {
     AS_SUBJECT: SUBJECT,
@@ -68,14 +66,13 @@ _RELATION_NAMES = {
 }
 
 
-def _form_id(term: np.ndarray, is_verb: np.ndarray | bool) -> np.ndarray:
-    """Word ids and whether each is a verb, packed into indices into the list from `_forms`."""
-    return 2 * term + is_verb
+def _marks(options: ReadOptions) -> list[str]:
+    return list(MARKS.values()) if options.counts_all_relations else _NOUN_OR_VERB
 
 
-def _forms(words: Sequence[str]) -> list[str]:
-    """Each word twice: as it is, and then marked as a verb."""
-    return [marked(word, kind) for word in words for kind in "NV"]
+def _forms(words: Sequence[str], marks: Sequence[str]) -> list[str]:
+    """Each word with each mark. So a form's id is its word's times the number of marks, plus its mark's."""
+    return [word + mark for word in words for mark in marks]
 
 
 @dataclass
@@ -138,23 +135,23 @@ class _Totals:
         }
 
 
-def extract_corpus(
-    found: Sequence[Input], options: ReadOptions, keeps_strays: bool = False
-) -> Corpus:
-    """The corpus of these inputs. Several processes each read a shard, and all get the whole result.
-
-    With all relations, rare prepositions are left out unless it `keeps_strays`.
-    """
+def extract_corpus(found: Sequence[Input], options: ReadOptions) -> Corpus:
+    """The corpus of these inputs. Several processes each read a shard, and all get the whole result."""
     totals, words, tags = _read(found, options)
     return_freed()
     examples = _examples_of(totals)
-    corpus = _corpus_of(totals, words, tags)
+    corpus = _corpus_of(totals, words, tags, _marks(options))
     return_freed()
     has_trees = corpus.tree_hashes is not None and len(corpus.tree_hashes) > 0
     corpus.has_all_relations = options.counts_all_relations and has_trees
-    if corpus.has_all_relations and not keeps_strays:
-        corpus.triples = _without_stray_prepositions(corpus.triples)
-    corpus._examples = examples
+    corpus.examples = examples
+    corpus.recipe = Recipe(
+        TRIPLES,
+        source="trees" if (has_trees and not options.extract) or options.parser else "tags",
+        relations="all" if corpus.has_all_relations else "papers",
+        language=options.language,
+        deduplicate=options.deduplicate,
+    )
     return corpus
 
 
@@ -173,11 +170,7 @@ def _read(found: Sequence[Input], options: ReadOptions) -> tuple[_Totals, list[s
         relation_ids[_OF] = annotator.words["of"]
         words, tags = annotator.words.items_, annotator.tags.items_
         totals = _Totals(saved, options.examples or 0)
-        hashes = (
-            word_hashes(words, case_folding(options) if options.lowercase else str)
-            if options.examples
-            else None
-        )
+        hashes = Column(words, text_hash, np.int64) if options.examples else None
 
         def extracted(job: Job) -> _Extracted:
             return _extracted(job(), annotator, relation_ids, hashes)
@@ -188,6 +181,8 @@ def _read(found: Sequence[Input], options: ReadOptions) -> tuple[_Totals, list[s
             parts: Iterator[_Extracted]
             if parser:  # It keeps the cores busy itself.
                 parts = map(extracted, _parsing_jobs(parser, annotator, inputs, done))
+            elif options.counts_all_relations:  # New terms get their ids in this thread.
+                parts = map(extracted, annotator.jobs(inputs, done))
             else:
                 parts = prefetch_map(extracted, annotator.jobs(inputs, done), annotator.device)
             for part in parts:
@@ -224,26 +219,9 @@ def _examples_of(totals: _Totals) -> ExampleSentences | None:
     return (ExampleSentences.chosen(parts, totals.most_examples) if len(parts) > 1 else own) or None
 
 
-def _without_stray_prepositions(triples: Counts) -> Counts:
-    totals = kernels.sum_into(triples.relation, triples.values, len(triples.relations)).tolist()
-    seen = {
-        k: n for k, n in zip(triples.relations, totals, strict=True) if k not in NOT_PREPOSITIONS
-    }
-    least = max(_MIN_PREPOSITION_COUNT, _MIN_PREPOSITION_SHARE * sum(seen.values()))
-    strays = {name for name, times in seen.items() if times < least}
-    if not strays:
-        return triples
-    log.info(
-        "Left out %d prepositions that were seen fewer than %d times", len(strays), ceil(least)
-    )
-    is_kept = triples.values.new_tensor([name not in strays for name in triples.relations])
-    names = triples.words.items, triples.relations.items
-    return Counts.build(*names, triples.triples, triples.values * is_kept[triples.relation])
-
-
-def _corpus_of(totals: _Totals, words: list[str], tags: list[str]) -> Corpus:
+def _corpus_of(totals: _Totals, words: list[str], tags: list[str], marks: list[str]) -> Corpus:
     """Sum the totals of all processes. This empties `totals` as it goes, to free memory."""
-    links = CaseList(_forms(words), words, tags, Cases.joined(totals.cases))
+    links = CaseList(_forms(words, marks), words, tags, Cases.joined(totals.cases))
     totals.cases.clear()
     return_freed()
     certain = links.only(links.cases.sizes == 1).counts()
@@ -258,14 +236,16 @@ def _corpus_of(totals: _Totals, words: list[str], tags: list[str]) -> Corpus:
         heads=heads,
         contexts=_contexts_of(totals.contexts, words),
         cases=ambiguous,
-        lemmas=_commonest_lemmas(Counts.sum(gathered(Counts.sum(totals.lemmas)))),
         tree_hashes=_hashes_of_all_processes(torch.cat(totals.hashes)),
-    )
+    ).with_lemmas(Counts.sum(gathered(Counts.sum(totals.lemmas))))
 
 
 def _contexts_of(tally: PairTally, words: list[str]) -> Counts:
     """Those of all processes. This empties the tally."""
-    parts, forms = PartialCounts(), _forms([word.replace(" ", "_") for word in words])
+    parts, forms = (
+        PartialCounts(),
+        _forms([word.replace(" ", "_") for word in words], _NOUN_OR_VERB),
+    )
     parts.add(PackedCounts.of_tally(tally, forms, CONTEXT_RELATIONS))
     parts.add_those_of_other_processes()
     return parts.summed().counts()
@@ -287,24 +267,35 @@ def _extracted(
 ) -> _Extracted:
     """With the `hashes` of the words, it also gathers examples from trees."""
     is_verb = (passage.kinds == ord("V")) | (passage.kinds == ord("B"))
-    contexts = Pairs.of(_form_id(passage.terms, is_verb), passage.ends > 0, CONTEXT_WINDOW)
+    contexts = Pairs.of(
+        len(_NOUN_OR_VERB) * passage.terms + is_verb, passage.ends > 0, CONTEXT_WINDOW
+    )
     lemmas = _lemma_counts(passage.sentences)
+    options = annotator.options
+    n_marks = len(_marks(options))
     if not passage.has_trees:
         links = annotator.links(passage)
         relation = _relations(passage, links, relation_ids)
         # After a noun, "of" belongs to a verb once in a hundred times. Offering one only adds noise.
         links = links.without_verbs(relation == relation_ids[_OF])
-        return _Extracted(contexts, _cases(passage, links, relation, False), lemmas)
-    links = tree_links(passage.sentences, passage.kinds, annotator.options.counts_all_relations)
+        cases = _cases(passage, links, relation, n_marks, links.is_verb, 0)
+        return _Extracted(contexts, cases, lemmas)
+    if options.counts_all_relations:
+        links, longer, kinds = all_links(passage.sentences, passage.kinds, options.language)
+        terms = np.tile(passage.terms, 2)
+        terms[list(longer)] = annotator.words.of(longer.values())
+        passage = replace(passage, terms=terms, kinds=kinds)
+    else:
+        links = papers_links(passage.sentences, passage.kinds)
     relation = _relations(passage, links, relation_ids)
-    are_verbs = np.isin(links.relation, list(FURTHER_RELATIONS)) & is_verb[links.dependent]
     examples = examples_in(passage, links, relation, hashes()) if hashes else None
-    cases = _cases(passage, links, relation, are_verbs)
+    marks = (_MARK_OF_KIND[passage.kinds[each]] for each in (links.heads, links.dependent))
+    cases = _cases(passage, links, relation, n_marks, *marks)
     return _Extracted(contexts, cases, lemmas, passage.sentences, examples)
 
 
 def _relations(passage: Annotated, links: Links, relation_ids: dict[int, int]) -> np.ndarray:
-    """[links] the word id of each relation. `links.relation` is a preposition's position, or a code."""
+    """[links] the word id of each relation. `links.relation` is a position in `terms`, or a code."""
     relation = passage.terms[links.relation.clip(min=0)].astype(np.int64)
     for code in _RELATION_NAMES:
         relation[links.relation == code] = relation_ids[code]
@@ -312,15 +303,20 @@ def _relations(passage: Annotated, links: Links, relation_ids: dict[int, int]) -
 
 
 def _cases(
-    passage: Annotated, links: Links, relation: np.ndarray, dependents_are_verbs: np.ndarray | bool
+    passage: Annotated,
+    links: Links,
+    relation: np.ndarray,
+    n_marks: int,
+    head_marks: np.ndarray,
+    dependent_marks: np.ndarray | int,
 ) -> Cases:
-    """The distinct links of a passage, with ids in place of token positions."""
+    """The distinct links of a passage, with the ids of `_forms` in place of token positions."""
     terms = passage.terms.astype(np.int64)
     # Only an ambiguous prepositional phrase records the tag that follows each possible head.
     in_ambiguous_pp = np.repeat((links.relation >= 0) & (links.sizes > 1), links.sizes)
     following = np.where(in_ambiguous_pp, passage.tags.take(links.heads + 1, mode="clip"), -1)
-    heads = _form_id(terms[links.heads], links.is_verb)
-    dependents = _form_id(terms[links.dependent], dependents_are_verbs)
+    heads = n_marks * terms[links.heads] + head_marks
+    dependents = n_marks * terms[links.dependent] + dependent_marks
     times = np.ones_like(relation)
     columns = relation, dependents, times, links.sizes, heads, following
     return Cases(*(torch.from_numpy(column).long() for column in columns)).distinct()
@@ -357,12 +353,6 @@ def _triples_and_heads(certain: Counts) -> tuple[Counts, Counts]:
         words, certain.relations.items, certain.triples, certain.values * ~of_heads
     )
     return triples, Counts.build(words, [SEEN], (seen, 0 * seen, seen), certain.values[of_heads])
-
-
-def _commonest_lemmas(pairs: Counts) -> dict[str, str]:
-    """Each form's commonest lemma."""
-    rows = sorted(pairs.rows(), key=lambda row: row["count"])
-    return {row["head"]: row["dependent"] for row in rows}
 
 
 def _lemma_counts(sentences: Sequence[Sentence]) -> Counter[tuple[str, str]]:

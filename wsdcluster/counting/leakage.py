@@ -68,7 +68,7 @@ def _extracted(trees: list[Sentence], original: Corpus, options: ReadOptions) ->
         name="", title="trees", gives=Gives.TREES, fit=lambda _: Fit.NONE, read=lambda _: trees
     )
     with processes.alone():
-        corpus = extract_corpus([Input(source, in_memory, options)], options, keeps_strays=True)
+        corpus = extract_corpus([Input(source, in_memory, options)], options)
     return corpus.lowercased() if original.is_lower_case else corpus
 
 

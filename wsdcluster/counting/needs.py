@@ -7,7 +7,8 @@ import numpy as np
 from wsdcluster.counting.packed_counts import BYTES_PER_TRIPLE, PackedCounts
 from wsdcluster.counting.pair_sums import renumbered_sum
 from wsdcluster.counting.partial_counts import most_pairs_held
-from wsdcluster.data.counts import Counts, is_position
+from wsdcluster.data.ambiguity import is_position
+from wsdcluster.data.counts import Counts
 from wsdcluster.data.topics import are_topical
 from wsdcluster.runtime.memory import require_memory, return_freed
 

@@ -15,12 +15,12 @@ import numpy as np
 
 from wsdcluster.counting.pair_sums import PairCounts, first_words, packed, second_words
 from wsdcluster.counting.pair_tally import PairTally
-from wsdcluster.data.examples import ExampleSentences
 from wsdcluster.data.frequencies import counts_summary
+from wsdcluster.data.recipe import Recipe
 from wsdcluster.data.spelling import Spelling
 from wsdcluster.data.topics import are_words
-from wsdcluster.data.with_examples import save_examples
-from wsdcluster.runtime import storage
+from wsdcluster.data.vocabulary import Vocabulary
+from wsdcluster.data.with_examples import save_with_examples
 from wsdcluster.runtime.files import PathLike
 from wsdcluster.runtime.lazy_arrays import LazyArray, concatenated, elementwise, loaded, section
 from wsdcluster.runtime.model_file import Record
@@ -41,8 +41,7 @@ class PackedCounts:
         pairs: For each relation, the sorted keys of its pairs, and their counts.
         is_ranked: Whether the words are by falling frequency and then by spelling, as in `Counts`.
             Only then can it be saved or converted.
-        spelling, counted_with: As in `Counts`.
-        examples: The sentences to save beside it.
+        spelling, recipe: As in `Counts`.
     """
 
     words: list[str]
@@ -50,8 +49,7 @@ class PackedCounts:
     pairs: dict[str, PairCounts]
     is_ranked: bool = False
     spelling: Spelling | None = None
-    counted_with: dict[str, bool] | None = None
-    examples: ExampleSentences | None = None
+    recipe: Recipe | None = None
 
     @classmethod
     def of_tally(
@@ -62,11 +60,11 @@ class PackedCounts:
         return cls(list(words[: len(tally.frequencies)]), tally.frequencies, pairs)
 
     @classmethod
-    def of(cls, counts: Counts) -> PackedCounts:
-        """A view of `Counts`, whose columns may be lazy arrays in the place of tensors."""
+    def of(cls, counts: Any) -> PackedCounts:
+        """A view of `Counts` or their record, whose columns may be lazy arrays in the place of tensors."""
         head, relation, dependent, values = (
-            column if isinstance(column, LazyArray) else column.numpy()
-            for column in (*counts.triples, counts.values)
+            column if isinstance(column, LazyArray) else np.asarray(column)
+            for column in (counts.head, counts.relation, counts.dependent, counts.values)
         )
         keys = elementwise(packed, np.int64, head, dependent)
         starts = relation.searchsorted(np.arange(len(counts.relations) + 1)).tolist()
@@ -74,19 +72,20 @@ class PackedCounts:
             name: (section(keys, start, stop), section(values, start, stop))
             for name, start, stop in zip(counts.relations, starts, starts[1:], strict=False)
         }
-        frequencies = counts.frequencies.numpy()
-        return cls(
-            counts.words.items, frequencies, pairs, True, counts.spelling, counts.counted_with
-        )
+        spelling = getattr(counts, "spelling", None)
+        return cls(counts.words.items, np.asarray(counts.frequencies), pairs, True, spelling)
 
     def only(self, relations: Sequence[str]) -> PackedCounts:
         return replace(self, pairs={name: self.pairs[name] for name in relations})
+
+    def within(self, window: int | None) -> PackedCounts:
+        """The pairs that are at most so far apart. Every relation must be a distance."""
+        return self.only([x for x in self.pairs if int(x) <= window]) if window else self
 
     def counts(self) -> Counts:
         import torch
 
         from wsdcluster.data.counts import Counts
-        from wsdcluster.data.vocabulary import Vocabulary
 
         columns = (
             torch.from_numpy(loaded(column, np.float64 if name == "values" else np.int64))
@@ -95,27 +94,25 @@ class PackedCounts:
         head, relation, dependent, values = columns
         words, relations = Vocabulary(self.words), Vocabulary(self.relations)
         frequencies = torch.from_numpy(self.frequencies)
-        counts = Counts(words, relations, head, relation, dependent, values, frequencies)
-        counts.spelling, counts.counted_with = self.spelling, self.counted_with
-        counts._examples = self.examples
-        return counts
+        known = self.spelling, self.recipe
+        return Counts(words, relations, head, relation, dependent, values, frequencies, *known)
 
     def as_record(self) -> Record:
         """What `Counts` would be saved as."""
         return Record(
             kind="Counts",
-            words=Record(kind="Vocabulary", items=self.words),
-            relations=Record(kind="Vocabulary", items=self.relations),
+            words=Vocabulary(self.words),
+            relations=Vocabulary(self.relations),
             **self._columns(),
             frequencies=self.frequencies,
             spelling=self.spelling,
-            counted_with=self.counted_with,
+            recipe=self.recipe,
         )
 
     def save(self, path: PathLike) -> None:
         """Write the files that `Counts.save` would."""
-        storage.save(self.as_record(), path, self.summary())
-        save_examples(self.examples, path)
+        described = self.recipe.description() if self.recipe else {}
+        save_with_examples(self.as_record(), self.summary() | described, None, path)
 
     def summary(self) -> dict[str, Any]:
         return self._summary

@@ -19,8 +19,8 @@ import numpy as np
 
 from wsdcluster.counting.packed_counts import PackedCounts
 from wsdcluster.counting.pair_sums import BYTES_PER_PAIR, PairCounts, renumbered_sum
-from wsdcluster.data.examples import ExampleSentences
 from wsdcluster.data.frequencies import ranked
+from wsdcluster.data.recipe import PAIRS, Recipe
 from wsdcluster.data.spelling import Spelling
 from wsdcluster.data.topics import are_words
 from wsdcluster.data.vocabulary import Vocabulary
@@ -61,10 +61,10 @@ class _Part:
 
 
 class PartialCounts:
-    """`examples` are the sentences that go with the sum."""
+    """`recipe` is that of the sum, once the parts have been brought to one form."""
 
     def __init__(self) -> None:
-        self.examples: ExampleSentences | None = None
+        self.recipe: Recipe | None = None
         self._parts: list[_Part] = []
         self._commonest: dict[str, float] = {}
 
@@ -144,6 +144,8 @@ class PartialCounts:
             words, frequencies = self._vocabulary(rename, pruning.min_count)
             total = PackedCounts(words, frequencies, {}, is_ranked=True)
             by_relation = self._renumbered(total, rename, fits)
+        if self.recipe and self.recipe.kind == PAIRS and (window := self.recipe.window):
+            by_relation = {k: own for k, own in by_relation.items() if int(k) <= window}
         most_held = None if fits else _pairs_that_fit()
         with progress("Merging counts", len(by_relation)) as advance:
             for name in list(by_relation):
@@ -213,6 +215,9 @@ class PartialCounts:
             for name, pairs in counts.pairs.items():
                 by_relation.setdefault(name, []).append((pairs, new_ids))
             total.spelling = total.spelling or counts.spelling
+            if total.spelling and counts.spelling:
+                lemmas = counts.spelling.lemmas | total.spelling.lemmas
+                total.spelling = replace(total.spelling, lemmas=lemmas)
         return by_relation
 
 

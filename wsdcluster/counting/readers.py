@@ -7,19 +7,22 @@ distance between two words, as in `the +1 cat`.
 """
 
 from collections.abc import Iterable, Mapping
+from dataclasses import replace
 from itertools import groupby
 from typing import Any
 
 from torch import Tensor
 
-from wsdcluster.counting.corpus_input import summed_corpus
+from wsdcluster.counting.corpus_input import corpora
+from wsdcluster.counting.count_once import give_a_corpus
 from wsdcluster.counting.labelled_input import TASK_TABLES, Training, ambiguities_in, read_training
 from wsdcluster.counting.markers import with_markers
 from wsdcluster.counting.needs import Needs
 from wsdcluster.counting.packed_counts import PackedCounts
-from wsdcluster.counting.partial_counts import PartialCounts
+from wsdcluster.counting.partial_counts import PartialCounts, Pruning
 from wsdcluster.counting.sharded_counts import ShardedCounts, share_of, with_words_of_all
-from wsdcluster.counting.summed_inputs import finished, input_parts
+from wsdcluster.counting.summed_corpus import SummedCorpus
+from wsdcluster.counting.summed_inputs import finished, in_one_form, input_parts, recipe_of_text
 from wsdcluster.counting.word_pairs import count_positions, is_running_text
 from wsdcluster.data.ambiguity import Ambiguity
 from wsdcluster.data.corpus import Corpus
@@ -50,7 +53,12 @@ __all__ = [
 
 def read_counts(inputs: Inputs, *, markers: bool = False, **options: Any) -> Counts:
     """`wsdcluster.read_counts` without `normalized`, which needs the later layers."""
-    return count_sources(inputs, ReadOptions(**options), markers=markers)
+    settings = ReadOptions(**options)
+    found = detected(inputs, settings)
+    warn_of_counting_flags(found, settings)
+    if not give_a_corpus(found, settings):
+        return count_inputs(found, settings, markers=markers)
+    return SummedCorpus.of(found, settings, Pruning()).corpus().counts()
 
 
 def counts_if_text(X: Any, **options: Any) -> Any:
@@ -96,7 +104,8 @@ def count_sharded(
     warn_of_counting_flags(found, options, as_text)
     if is_running_text(found, options):
         parts = count_positions(found, options.window or 1)
-        own = with_words_of_all(finished(parts, found, options, is_a_share=True))
+        parts.recipe = in_one_form([("", recipe_of_text(found, options.window or 1))], options)
+        own = with_words_of_all(finished(parts, found, options, may_be_empty=True))
     else:
         own = share_of(finished(input_parts(found, options, as_text=as_text), found, options))
     return ShardedCounts((needs or Needs()).loaded(own))
@@ -117,12 +126,12 @@ def count_inputs(
     """
     parts = input_parts(found, options, window, as_text, joins_parsed)
     if markers:
-        counts, examples = Needs().loaded(parts.summed()), parts.examples
+        counts, recipe = Needs().loaded(parts.summed()), parts.recipe
         has_text = any(each.format.has_words_in_order for each in found)
         window = max(counts.window, (options.window or window) if has_text else 1)
         parts = PartialCounts()
         parts.add(PackedCounts.of(with_markers(counts, window)))
-        parts.examples = examples
+        parts.recipe = recipe and replace(recipe, words="with markers", window=None)
         del counts
     return (needs or Needs()).loaded(finished(parts, found, options))
 
@@ -148,7 +157,7 @@ def read_corpus(inputs: Inputs, **options: Any) -> Corpus:
         ignore_trees: Use only a treebank's words and tags, so that its attachments stay ambiguous.
         device: Where the tagger runs: auto, cpu, cuda, cuda:N or mps.
         tokenize, extract, window, ignore_lines: Accepted as in `read_counts`, but text is always
-            tokenised and extracted from, and its word pairs are up to two apart within a sentence.
+            extracted from, and its word pairs are up to two apart within a sentence.
             `window` matters only for tables of n-grams.
     """
     settings = ReadOptions(**options)
@@ -157,7 +166,7 @@ def read_corpus(inputs: Inputs, **options: Any) -> Corpus:
 
 def corpus_of(found: list[Input], options: ReadOptions) -> Corpus:
     """`read_corpus` for inputs whose formats are known."""
-    corpus = summed_corpus(found, options, keep_labels=False)
+    corpus = Corpus.sum(corpora(found, options, keep_labels=False))
     announce(found)
     return corpus.lowercased(case_folding(options)) if options.lowercase else corpus
 
@@ -179,8 +188,8 @@ def read_ambiguities(inputs: Inputs, task: str = "pp", **options: Any) -> list[A
         ignore_trees: Use only a treebank's words and tags, so that its ambiguities have no answers.
         device: Where the tagger runs: auto, cpu, cuda, cuda:N or mps.
         lowercase: Fold all words to lower case.
-        tokenize, extract, window, ignore_lines: Accepted as in `read_counts`, but without
-            effect here. Raw text is always tokenised.
+        extract, window, ignore_lines: Accepted as in `read_counts`, but without
+            effect here. Raw text is split unless `tokenize` is False.
     """
     require_choice("task", task, TASK_TABLES)
     settings = ReadOptions(**options)

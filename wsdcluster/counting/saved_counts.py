@@ -1,7 +1,7 @@
 """Saved counts as input: loading them, and warning of read options that can no longer apply.
 
-`wsdcluster count` saves either `Counts` or, with --extract, a `Corpus`. Options such as --window and
---tokenize took effect when the file was counted, and the text is no longer there to count again.
+`wsdcluster count` saves either `Counts` or, from trees or with --extract, a `Corpus`. Options such as
+--window took effect when the file was counted, and the text is no longer there to count again.
 """
 
 import re
@@ -12,9 +12,10 @@ from typing import Any
 
 from wsdcluster.counting.packed_counts import PackedCounts
 from wsdcluster.counting.partial_counts import PartialCounts
-from wsdcluster.data.ambiguity import unmarked
+from wsdcluster.data.ambiguity import is_position, unmarked
 from wsdcluster.data.corpus import Corpus
-from wsdcluster.data.counts import Counts, is_position
+from wsdcluster.data.counts import Counts
+from wsdcluster.data.recipe import MIXED, PAIRS, Recipe
 from wsdcluster.data.spelling import Spelling
 from wsdcluster.io.input_format import Input
 from wsdcluster.io.read_options import ReadOptions
@@ -24,12 +25,12 @@ from wsdcluster.runtime.progress import log
 
 _View = Callable[[Any], PackedCounts]  # Some of the counts of an opened file.
 _COLUMN_OF_COUNTS = re.compile(
-    r"model(\.triples|\.plain|\.heads|\.contexts)?\.(head|relation|dependent|values)"
+    r"model(\.triples|\.plain|\.heads|\.contexts|\.lemma_counts)?\.(head|relation|dependent|values)"
 )
 
 
 def load_saved(found: Input) -> Counts | Corpus:
-    return _noted(storage.load(found.source.path or found.source.name, Counts, Corpus), found)
+    return storage.load(found.source.path or found.source.name, Counts, Corpus)
 
 
 def add_saved(
@@ -39,9 +40,10 @@ def add_saved(
     window: int,
     as_text: bool,
     joins_parsed: bool,
-) -> None:
+) -> Recipe:
     """Add a file's counts, whose pairs stay on disk. The arguments are those of `input_parts`."""
-    saved = _noted(_opened(found, verify=True), found)
+    saved = opened_lazily(found, verify=True)
+    recipe = Recipe.of(saved)
     views: list[_View] = [PackedCounts.of]
     if isinstance(saved, Corpus):
         triples: list[_View] = [partial(_unmarked, "triples")]
@@ -52,31 +54,29 @@ def add_saved(
                 _add(parts, found, saved, partial(_without_frequencies, view))
         gives_pairs = as_text and (options.window or not is_joined)
         views = [partial(_unmarked, "contexts")] if gives_pairs else triples
+        if gives_pairs:
+            kind = MIXED if is_joined else PAIRS
+            recipe = replace(recipe, kind=kind, words="as they were extracted")
     relations = [name for view in views for name in view(saved).relations]
     _warn_of_window(relations, found.source.name, options, window)
     widest = options.window if all(map(is_position, relations)) else None
     for view in views:
         _add(parts, found, saved, partial(_within_window, widest, view))
+    if recipe.kind != PAIRS:
+        return recipe
+    counted = recipe.window or max(map(int, relations), default=None)
+    return replace(recipe, window=counted and min(counted, widest or counted))
 
 
 def _add(parts: PartialCounts, found: Input, saved: Any, view: _View) -> None:
-    parts.add(view(saved), lambda: view(_opened(found)))
+    parts.add(view(saved), lambda: view(opened_lazily(found)))
 
 
-def _opened(found: Input, verify: bool = False) -> Any:
+def opened_lazily(found: Input, verify: bool = False) -> Any:
     """`Counts` or a `Corpus`, with lazy arrays for the columns of its triples."""
     file = ModelFile.lazy(found.source.path or found.source.name, _COLUMN_OF_COUNTS.fullmatch)
     file.require_kind("Counts", "Corpus")
     return storage.built(file.verified() if verify else file)
-
-
-def _noted(saved: Any, found: Input) -> Any:
-    """Up to format 4, a file does not say how its text was read, but its words show `lowercase`."""
-    if isinstance(saved, Counts):
-        text = "".join(saved.words)
-        is_lower_case = saved.are_positions and text.islower()
-        found.counted_with = saved.counted_with or ({"lowercase": True} if is_lower_case else {})
-    return saved
 
 
 def _unmarked(name: str, corpus: Corpus) -> PackedCounts:
@@ -94,8 +94,7 @@ def _without_frequencies(view: _View, saved: Any) -> PackedCounts:
 
 
 def _within_window(widest: int | None, view: _View, saved: Any) -> PackedCounts:
-    counts = view(saved)
-    return counts.only([x for x in counts.pairs if int(x) <= widest]) if widest else counts
+    return view(saved).within(widest)
 
 
 def _warn_of_window(

@@ -123,7 +123,7 @@ class ShardedCounts:
         return self.own.spelling
 
     @property
-    def counted_with(self) -> dict[str, bool] | None:
+    def counted_with(self) -> dict[str, bool]:
         return self.own.counted_with
 
     @cached_property

@@ -4,18 +4,20 @@ Running text is counted without importing torch, which takes seconds. So the rea
 are imported only when they are needed.
 """
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import replace
 
 from wsdcluster.counting.packed_counts import PackedCounts
 from wsdcluster.counting.partial_counts import PartialCounts, Pruning
 from wsdcluster.counting.word_pairs import count_positions
+from wsdcluster.data.recipe import MIXED, PAIRS, Recipe, common_recipe, topical_kind
 from wsdcluster.errors import InputError
 from wsdcluster.io.detection import announce
 from wsdcluster.io.input_format import Gives, Input
-from wsdcluster.io.read_options import SHAPING_OPTIONS, ReadOptions
+from wsdcluster.io.prose import splits_prose, starts_as_prose
+from wsdcluster.io.read_options import ReadOptions
 from wsdcluster.runtime.progress import log
-from wsdcluster.text.splitting.choosing import case_folding
+from wsdcluster.text.splitting.languages import lower_case
 from wsdcluster.text.vocabulary_checks import check_words
 
 
@@ -35,28 +37,39 @@ def input_parts(
     """
     as_text = as_text or options.treebanks_are_text
     window = options.window or window
-    counted_as_text = (Gives.TEXT, Gives.SENTENCES, *([Gives.TREES] if as_text else []))
-    parts, text, to_extract = PartialCounts(), [], []
-    for each in found:
-        each.options = options if options.context else replace(options, window=window)
-        if each.format.gives == Gives.SAVED:
-            from wsdcluster.counting.saved_counts import add_saved
+    parts, saved = PartialCounts(), []
+    for each in (each for each in found if each.format.gives == Gives.SAVED):
+        from wsdcluster.counting.saved_counts import add_saved
 
-            add_saved(parts, each, options, window, as_text, joins_parsed)
-        elif each.format.gives == Gives.COUNTS:
+        recipe = add_saved(parts, each, options, window, as_text, joins_parsed)
+        saved.append((each.source.name, recipe))
+    if saved:
+        like_saved = common_recipe(saved, "merged")
+        options, window = following(options, like_saved), like_saved.window or window
+    counted_as_text = (Gives.TEXT, Gives.SENTENCES, *([Gives.TREES] if as_text else []))
+    text, to_extract, read = [], [], []
+    for each in (each for each in found if each.format.gives != Gives.SAVED):
+        each.options = options if options.context else replace(options, window=window)
+        if each.format.gives == Gives.COUNTS:
             for counts in each.read():
                 parts.add(PackedCounts.of(counts))
+                read.append((each.source.name, replace(Recipe.of(counts), lowercase=False)))
         elif each.format.gives in counted_as_text and not options.finds_phrases:
             text.append(each)
         else:
             to_extract.append(each)
     if to_extract:
-        from wsdcluster.counting.corpus_input import summed_corpus
+        from wsdcluster.counting.corpus_input import corpora
 
-        corpus = summed_corpus(to_extract, options, keep_labels=True)
-        parts.add(PackedCounts.of(corpus.counts()))
-        parts.examples = corpus._examples
+        for corpus in corpora(to_extract, options, keep_labels=True):
+            parts.add(PackedCounts.of(corpus.counts()))
+            read.append((to_extract[0].source.name, Recipe.of(corpus)))
         del corpus
+    if text:
+        read.append((text[0].source.name, recipe_of_text(text, window)))
+    # Files that are read together are counted as they are. Only saved counts can be unlike them.
+    recipes = saved + read if saved else [("", _of_all([recipe for _, recipe in read]))]
+    parts.recipe = in_one_form(recipes, options)
     if text:
         of_text = count_positions(text, window)
         of_text.add_those_of_other_processes(only_on_leader)
@@ -64,37 +77,81 @@ def input_parts(
     return parts
 
 
+def following(options: ReadOptions, saved: Recipe) -> ReadOptions:
+    """The options for input that is added to saved counts. What they leave open is as for those."""
+    is_open = not (options.window or options.finds_phrases)
+    return replace(
+        options,
+        tokenize=False
+        if options.tokenize is None and saved.tokenize is False
+        else options.tokenize,
+        ignore_lines=options.ignore_lines or bool(saved.ignore_lines),
+        context=options.context or (saved.context if is_open else None),
+        relations=options.relations
+        or {"all": "all", "papers": "papers"}.get(saved.relations or ""),
+    )
+
+
+def recipe_of_text(found: Sequence[Input], window: int) -> Recipe:
+    options = found[0].options
+    is_left_whole = options.tokenize is False and any(map(starts_as_prose, found))
+    return Recipe(
+        topical_kind(options.context) if options.context else PAIRS,
+        "as written",
+        window=None if options.context else window,
+        tokenize=any(map(splits_prose, found)) or (False if is_left_whole else None),
+        ignore_lines=options.ignore_lines,
+        language=options.language,
+        deduplicate=options.deduplicate,
+    )
+
+
+def _of_all(recipes: list[Recipe]) -> Recipe:
+    """Text comes last, and says most. Tables of n-grams may reach less far than it does."""
+    if len({recipe.kind for recipe in recipes}) != 1:
+        return Recipe(MIXED)
+    return replace(recipes[-1], window=max(recipe.window or 0 for recipe in recipes) or None)
+
+
+def in_one_form(named: Sequence[tuple[str, Recipe]], options: ReadOptions) -> Recipe:
+    """The recipe of the sum of these counts, which is in lower case if any is, or if that is asked for."""
+    recipe = common_recipe(named, "merged")
+    if options.lowercase and not recipe.lowercase:
+        language = recipe.language if options.is_english else options.language
+        return replace(recipe, lowercase=True, language=language)
+    return recipe
+
+
+def folding(recipe: Recipe) -> Callable[[str], str]:
+    return lower_case(recipe.language or "en")
+
+
 def finished(
     parts: PartialCounts,
     found: Sequence[Input],
     options: ReadOptions,
     pruning: Pruning | None = None,
-    is_a_share: bool = False,
+    may_be_empty: bool = False,
 ) -> PackedCounts:
     """The last step of counting: log what was read, check it, and sum it, in lower case if asked to.
 
-    If the parts are only one process's share of the input, they may be empty.
+    A share of the input, such as one process's, `may_be_empty`.
     """
     announce(found)
     if options.tagger and not options.finds_phrases:
         log.warning("--tagger has no effect without --extract.")
     names = ", ".join(each.source.name for each in found[:3]) or None
-    if not (parts.n_pairs or is_a_share):
+    if not (parts.n_pairs or may_be_empty):
         raise InputError(
             "no co-occurrence was found. Text needs two words on a line (or --ignore-lines), and a "
             "table needs a count above 0 or a label.",
             names,
         )
     check_words(parts.commonest_words(), found)
-    counts = parts.summed(case_folding(options) if options.lowercase else None, pruning)
-    if not (len(counts) or is_a_share):
+    assert parts.recipe is not None
+    recipe = parts.recipe.pruned(**vars(pruning or Pruning()))
+    needs_folding = options.lowercase or (recipe.lowercase and len(found) > 1)
+    counts = parts.summed(folding(recipe) if needs_folding else None, pruning)
+    if not (len(counts) or may_be_empty):
         raise InputError("no pair is left. Lower --min-count or --min-pair-count.", names)
-    return replace(counts, counted_with=_counted_with(found, options), examples=parts.examples)
-
-
-def _counted_with(found: Sequence[Input], options: ReadOptions) -> dict[str, bool] | None:
-    """The options that shaped the counted words, for a model to read its test text in the same way."""
-    own = {key: True for key in SHAPING_OPTIONS if getattr(options, key)}
-    if not any(each.format.gives == Gives.TEXT for each in found):
-        own.pop("tokenize", None)
-    return {key: True for each in found for key in each.counted_with} | own or None
+    return replace(counts, recipe=recipe)

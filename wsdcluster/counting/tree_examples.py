@@ -1,23 +1,17 @@
 """Gathering example sentences for the triples of parsed passages."""
 
 import re
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 
 import numpy as np
 
-from wsdcluster.data.examples import ExampleSentences, text_hash, triple_keys
+from wsdcluster.data.examples import ExampleSentences, triple_keys
 from wsdcluster.data.sentence import Sentence
 from wsdcluster.io.export.conllu_writer import text_of_rows
 from wsdcluster.text.annotation import Annotated
-from wsdcluster.text.numbering import Column
 from wsdcluster.text.tag_patterns import AS_HEAD, Links
 
 _TEXT_COMMENT = re.compile(r"#\s*text\s*=\s*(.*)")
-
-
-def word_hashes(words: list[str], fold: Callable[[str], str]) -> Column:
-    """The hash of each word of a growing list, as the word will be spelled in the counts."""
-    return Column(words, lambda word: text_hash(fold(word)), np.int64)
 
 
 def examples_in(

@@ -7,7 +7,7 @@ system", the dependent "data" modifies "base" or "system".
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field, replace
 from typing import Any
 
@@ -30,6 +30,9 @@ MAX_CANDIDATES = 32
 
 # A suffix that keeps the verb "offer" apart from the noun. No word can contain a tab.
 VERB_MARK = "\tV"
+# Counts of all relations keep these apart. Names and numbers count as nouns.
+MARKS = {"noun": "", "verb": VERB_MARK, "adjective": "\tA", "adverb": "\tR"}
+_SUFFIXES = tuple(filter(None, MARKS.values()))
 
 
 def marked(word: str, kind: str) -> str:
@@ -38,8 +41,23 @@ def marked(word: str, kind: str) -> str:
 
 
 def unmarked(word: str) -> str:
-    """The word without its `VERB_MARK`, if it has one."""
-    return word.removesuffix(VERB_MARK)
+    """The word without the mark of its part of speech, if it has one."""
+    return word[: -len(VERB_MARK)] if word.endswith(_SUFFIXES) else word
+
+
+def keeping_marks(respell: Callable[[str], str]) -> Callable[[str], str]:
+    """`respell` for words that may be marked."""
+    return lambda form: respell(word := unmarked(form)) + form[len(word) :]
+
+
+def is_position(relation: str) -> bool:
+    """Whether a relation is a distance in running text, as in `the +1 cat`."""
+    return relation.startswith("+") and relation[1:].isdecimal()
+
+
+def is_case(relation: str) -> bool:
+    """Whether a relation is that of a noun without a preposition, as in `nukkua obl:ine sauna`."""
+    return relation.partition(":")[0] in ("obl", "nmod")
 
 
 @dataclass(slots=True)

@@ -9,25 +9,30 @@ from __future__ import annotations
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 import torch
 from torch import Tensor
 
+from wsdcluster.data.ambiguity import COORDINATION, is_position
 from wsdcluster.data.frequencies import counts_summary, ranked
+from wsdcluster.data.recipe import Recipe
 from wsdcluster.data.sparse_table import Table
 from wsdcluster.data.spelling import Spelling
 from wsdcluster.data.topics import are_words
 from wsdcluster.data.vocabulary import Vocabulary
-from wsdcluster.data.with_examples import WithExamples
+from wsdcluster.data.with_examples import save_with_examples
 from wsdcluster.errors import InputError, require_choice
 from wsdcluster.runtime import kernels
 from wsdcluster.runtime.display import html_table, triple_rows
+from wsdcluster.runtime.files import PathLike
+from wsdcluster.runtime.model_file import Record
+from wsdcluster.runtime.storage import Storable
 
 
 @dataclass(eq=False, repr=False)
-class Counts(WithExamples):
+class Counts(Storable):
     """Sparse counts of (head, relation, dependent) triples, which may be fractional.
 
     Make one with `read_counts` or `Counts.from_triples`. `len` gives the number of distinct
@@ -47,8 +52,7 @@ class Counts(WithExamples):
         frequencies: [words] how often each word occurs.
         spelling: How the words were lemmatised or normalised, or None if they were not. Models keep
             it, to look words up in the same way.
-        counted_with: Which of the options `tokenize`, `lowercase` and `ignore_lines` its text was
-            read with, or None.
+        recipe: How they were counted, if that is known.
     """
 
     words: Vocabulary
@@ -59,7 +63,32 @@ class Counts(WithExamples):
     values: Tensor
     frequencies: Tensor
     spelling: Spelling | None = None
-    counted_with: dict[str, bool] | None = None
+    recipe: Recipe | None = None
+
+    # The `Corpus` whose triples these are. It knows their parts of speech, and the text's own words.
+    _corpus = cast(Any, None)
+
+    @classmethod
+    def _migrated(cls, fields: dict[str, Any]) -> dict[str, Any]:
+        """Format 5 has only the options that shaped the words."""
+        if fields.get("counted_with"):
+            return fields | {"recipe": Recipe.of(Record(kind="Counts", **fields))}
+        return fields
+
+    def save(self, path: PathLike) -> None:
+        """Write one safetensors file, and any example sentences to `PATH.examples`."""
+        if self._corpus:
+            return self._corpus.save(path)
+        save_with_examples(self, self._description(), None, path)
+
+    @property
+    def counted_with(self) -> dict[str, bool]:
+        """The options that shaped the words, for a model to read its test text in the same way."""
+        recipe = vars(self.recipe) if self.recipe else {}
+        options = {
+            key: True for key in ("tokenize", "lowercase", "ignore_lines") if recipe.get(key)
+        }
+        return options | ({"tokenize": False} if recipe.get("tokenize") is False else {})
 
     @classmethod
     def from_triples(cls, triples: Iterable[Sequence[Any]]) -> Counts:
@@ -278,6 +307,12 @@ class Counts(WithExamples):
         )
         return Table(self.head[cells], self.dependent[cells], self.values[cells], shape)
 
+    def described_dependents(self) -> Tensor:
+        """[E] `dependent`, but -1 for coordination, whose reverse is a triple of its own."""
+        if COORDINATION not in self.relations:
+            return self.dependent
+        return self.dependent.masked_fill(self.relation == self.relations.id(COORDINATION), -1)
+
     def contexts(self) -> Table:
         """A sparse [words, 2 * relations * words] matrix of words by their contexts.
 
@@ -287,7 +322,7 @@ class Counts(WithExamples):
         """
         size, inverse = len(self.words), self.relation + len(self.relations)
         return Table.of(
-            torch.cat([self.head, self.dependent]),
+            torch.cat([self.head, self.described_dependents()]),
             torch.cat([self.relation * size + self.dependent, inverse * size + self.head]),
             self.values.repeat(2),
             (size, 2 * len(self.relations) * size),
@@ -300,10 +335,11 @@ class Counts(WithExamples):
     def summary(self) -> dict[str, Any]:
         """Sizes, density and frequency statistics."""
         frequencies = self.frequencies.numpy()[are_words(self.words.items, self.relations)]
-        return counts_summary(len(self.relations), self.values.numpy(), frequencies)
+        figures = counts_summary(len(self.relations), self.values.numpy(), frequencies)
+        return figures | ({"ambiguities": len(self._corpus.cases)} if self._corpus else {})
 
     def _description(self) -> dict[str, Any]:
-        return self.summary()
+        return self.summary() | (self.recipe.description() if self.recipe else {})
 
     def __len__(self) -> int:
         return len(self.values)
@@ -314,11 +350,6 @@ class Counts(WithExamples):
 
     def _repr_html_(self) -> str:
         return html_table([self.summary()])
-
-
-def is_position(relation: str) -> bool:
-    """Whether a relation is a distance in running text, as in `the +1 cat`."""
-    return relation.startswith("+") and relation[1:].isdecimal()
 
 
 def _alphabetical(names: Sequence[str | None]) -> tuple[Vocabulary, Tensor]:

@@ -11,17 +11,19 @@ from __future__ import annotations
 
 import hashlib
 import json
-from collections.abc import Sequence
-from dataclasses import dataclass
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, replace
 from itertools import pairwise
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
+from wsdcluster.data.ambiguity import unmarked
 from wsdcluster.runtime.files import PathLike
 from wsdcluster.runtime.storage import NumpyStorable
 
+USUAL_EXAMPLES = 3  # For each triple.
 _SUFFIX = ".examples"
 _BLOCKS, _BLOCK_SHIFT = 16, 60  # By a key's four highest bits.
 # Odd, so that multiplying a hash by one loses none of its bits.
@@ -53,6 +55,7 @@ class ExampleSentences(NumpyStorable):
         starts: [S + 1] where each sentence's record starts in `records`.
         records: The bytes of a JSON list for each sentence: its document, its offset and its text.
         counts_checksum: That of the file of counts which they belong to.
+        most: How many were kept for a triple.
     """
 
     keys: np.ndarray
@@ -61,6 +64,7 @@ class ExampleSentences(NumpyStorable):
     starts: np.ndarray
     records: np.ndarray
     counts_checksum: int | None = None
+    most: int = USUAL_EXAMPLES
 
     @classmethod
     def of(
@@ -96,7 +100,28 @@ class ExampleSentences(NumpyStorable):
         is_used[all_ranks] = True
         new_number = np.where(is_used, np.cumsum(is_used) - 1, -1).astype(np.int32)
         records = _records(parts, new_number[rank], int(is_used.sum()))
-        return cls(all_keys, new_number[all_ranks], distinct[is_used], *records)
+        return cls(all_keys, new_number[all_ranks], distinct[is_used], *records, most=most)
+
+    def respelled(self, counts: Sequence[Any], respell: Callable[[str], str]) -> ExampleSentences:
+        """For the same `counts`, or their records, once `respell` is applied to their words."""
+
+        def keys_of(spelled: Callable[[str], str]) -> np.ndarray:
+            parts = []
+            for each in counts:
+                words = np.array([text_hash(spelled(unmarked(x))) for x in each.words], np.int64)
+                names = np.array(list(map(text_hash, each.relations)), np.int64)
+                head, relation, dependent = map(
+                    np.asarray, (each.head, each.relation, each.dependent)
+                )
+                parts.append(triple_keys(words[head], names[relation], words[dependent]))
+            return np.concatenate(parts)
+
+        old, first = np.unique(keys_of(str), return_index=True)
+        is_counted = np.isin(self.keys, old)
+        keys = keys_of(respell)[first[old.searchsorted(self.keys[is_counted])]]
+        return self.chosen(
+            [replace(self, keys=keys, sentence=self.sentence[is_counted])], self.most
+        )
 
     def __len__(self) -> int:
         return len(self.keys)

@@ -1,12 +1,14 @@
 """Saving counts together with their example sentences, and finding those again."""
 
+from contextlib import suppress
 from dataclasses import replace
+from pathlib import Path
 
 from wsdcluster.data.examples import ExampleSentences, examples_path
-from wsdcluster.errors import InputError
+from wsdcluster.errors import InputError, SettingError
 from wsdcluster.runtime import storage
-from wsdcluster.runtime.files import PathLike, is_stream
-from wsdcluster.runtime.model_file import ModelFile
+from wsdcluster.runtime.files import PathLike, is_regular_file
+from wsdcluster.runtime.model_file import ModelFile, is_saved
 from wsdcluster.runtime.progress import log
 
 NO_EXAMPLES = (
@@ -15,36 +17,49 @@ NO_EXAMPLES = (
 )
 
 
-class WithExamples(storage.Storable):
-    """Counts that may have `ExampleSentences`, which are no part of their own file."""
-
-    _examples: ExampleSentences | None = None
-
-    def save(self, path: PathLike) -> None:
-        """Write one safetensors file, and any example sentences to `PATH.examples`."""
-        super().save(path)
-        save_examples(self._examples, path)
-
-
-def save_examples(examples: ExampleSentences | None, counts: PathLike) -> None:
-    """Beside the file `counts`, which must have been written."""
-    if examples is None:
-        return
-    if is_stream(counts):
-        log.warning("The example sentences are not saved: %s is no file.", counts)
-        return
-    checksum = ModelFile.mapped(counts).checksum
-    replace(examples, counts_checksum=checksum).save(examples_path(counts))
+def save_with_examples(
+    counts: storage.Storable | storage.Record,
+    summary: dict[str, object],
+    examples: ExampleSentences | None,
+    path: PathLike,
+) -> None:
+    """Write the counts, and beside them their examples. Those of earlier counts there are removed."""
+    if examples:
+        require_room_for_examples(path)
+    storage.save(counts, path, summary)
+    place = examples_path(path)
+    if not is_regular_file(path):
+        if examples:
+            log.warning("The example sentences are not saved: %s is no file.", path)
+    elif examples:
+        replace(examples, counts_checksum=ModelFile.mapped(path).checksum).save(place)
+    elif holds_examples(place):
+        place.unlink()
 
 
-def examples_beside(counts: ModelFile) -> ExampleSentences:
-    """Only the parts that are looked up are read."""
-    path = examples_path(counts.path)
+def require_room_for_examples(counts: PathLike) -> None:
+    if (place := examples_path(counts)).exists() and not holds_examples(place):
+        raise SettingError(
+            f"the example sentences would replace {place}, which is another file. Move it, or "
+            "choose another name for the counts."
+        )
+
+
+def holds_examples(path: Path) -> bool:
+    """Also if the file is damaged. Text of that name is another file."""
+    with suppress(InputError):
+        return ModelFile.mapped(path).kind == "ExampleSentences"
+    return is_saved(path)
+
+
+def examples_beside(counts: PathLike, checksum: int) -> ExampleSentences | None:
+    """Those of the saved counts with this checksum, or None if there is no file. They stay on disk."""
+    path = examples_path(counts)
     if not path.is_file():
-        raise InputError(NO_EXAMPLES, counts.path)
+        return None
     file = ModelFile.mapped(path)
     file.require_kind("ExampleSentences")
-    examples = storage.record(file)
-    if not isinstance(examples, ExampleSentences) or examples.counts_checksum != counts.checksum:
-        raise InputError(f"belongs to other counts than {counts.path}. Count again.", path)
+    examples = storage.record(file.verified())
+    if not isinstance(examples, ExampleSentences) or examples.counts_checksum != checksum:
+        raise InputError(f"belongs to other counts than {counts}. Count again, or delete it.", path)
     return examples

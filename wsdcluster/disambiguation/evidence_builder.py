@@ -47,7 +47,7 @@ class EvidenceBuilder:
         corpus = Corpus.sum(
             [c if isinstance(c, Corpus) else Corpus.from_counts(c) for c in corpora]
         )
-        corpus = without_answers(corpus, trees, self.language)
+        corpus = without_answers(corpus, trees, self.language).for_attachment()
         if self.share < 1:
             corpus = corpus.sample(self.share, self.seed)
             draw = random.Random(self.seed)

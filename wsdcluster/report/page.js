@@ -106,10 +106,10 @@ if (data.sketches) {
   const holder = main.appendChild(element("section"));
   const rowOf = new Map(slots.map((_, row) => [words[row], row]));
   const linked = (row) => (row < slots.length ? wordButton(words[row]) : words[row]);
-  const slotTable = (word) => ([relation, isHead, total, collocates]) => element("table", [
+  const slotTable = (word) => ([relation, isHead, total, collocates, partOfSpeech]) => element("table", [
     element("caption", [
       isHead ? `_ ${relation} ${word}` : `${word} ${relation} _`,
-      element("small", [` · ${total.toLocaleString("en")}`]),
+      element("small", [`${partOfSpeech ? ` · ${partOfSpeech}` : ""} · ${total.toLocaleString("en")}`]),
     ]),
     element("tr", ["collocate", "count", "logDice"].map((name) => element("th", [name]))),
     ...collocates.map(([other, count, tenths]) =>

@@ -22,7 +22,7 @@ from wsdcluster.evaluation.table_formats import readable_tables
 from wsdcluster.runtime.display import shown
 from wsdcluster.runtime.files import PathLike, write_text
 from wsdcluster.senses.sense_tagger import SenseTagger
-from wsdcluster.sketches.collocates import Collocations, whole
+from wsdcluster.sketches.collocates import Collocations, slot_columns, whole
 from wsdcluster.sketches.triple_index import TripleIndex
 from wsdcluster.text.numbering import Numbering
 
@@ -143,8 +143,9 @@ def _thesaurus(thesaurus: Thesaurus) -> dict[str, Any]:
 
 
 def _sketches(index: TripleIndex) -> dict[str, Any]:
-    """For each of the commonest words its slots, each as [relation, is head, total, collocates].
+    """For each of the commonest words its slots, and the words that they name.
 
+    A slot is [relation, is head, total, collocates, part of speech].
     A collocate is [its number in `words`, count, logDice in tenths]. The sketched words come first.
     """
     commonest = np.argsort(-index.totals, kind="stable")[:_SKETCHED_WORDS]
@@ -167,8 +168,10 @@ def _sketches(index: TripleIndex) -> dict[str, Any]:
     ):
         own = slots[numbers[word]]
         if not place:
-            own.append([index.relations[slot // 2], slot % 2, whole(total), []])
-        own[-1][-1].append([numbers[collocate], whole(count), round(10 * score)])
+            named = slot_columns(index, slot)
+            is_head, part = int(named["side"] == "head"), named.get("part_of_speech")
+            own.append([named["relation"], is_head, whole(total), [], part])
+        own[-1][3].append([numbers[collocate], whole(count), round(10 * score)])
     return {"words": [index.words[word] for word in numbers.items_], "slots": slots}
 
 

@@ -27,10 +27,15 @@ def information(counts: Counts, words: int) -> Table:
     size, relations = len(counts.words), len(counts.relations)
     values = _triple_information(counts)
     # A triple says as much about its head as about its dependent.
-    sides = (counts.head, counts.dependent, 0), (counts.dependent, counts.head, relations)
+    sides = (
+        (counts.head, counts.dependent, 0),
+        (counts.described_dependents(), counts.head, relations),
+    )
     rows, columns, weights = [], [], []
     for described, context, first_relation in sides:
-        kept = ((values > _LEAST_INFORMATION) & (described < words)).nonzero()[:, 0]
+        kept = ((values > _LEAST_INFORMATION) & (described >= 0) & (described < words)).nonzero()[
+            :, 0
+        ]
         relation = counts.relation.index_select(0, kept).add_(first_relation)
         rows.append(described.index_select(0, kept))
         columns.append(relation.mul_(size).add_(context.index_select(0, kept)))

@@ -266,7 +266,7 @@ def _contexts(counts: Counts, words: int, context_words: int, by_position: bool)
     With `by_position`, column `position * context_words + w` is the word w at a position, which is
     a relation or its inverse. Without, column w is that word anywhere.
     """
-    described = torch.cat([counts.head, counts.dependent])
+    described = torch.cat([counts.head, counts.described_dependents()])
     context = torch.cat([counts.dependent, counts.head])
     described.masked_fill_((described >= words) | (context >= context_words), -1)
     positions = 2 * len(counts.relations) if by_position else 1

@@ -1,8 +1,8 @@
 """A word's collocates, scored by logDice (Rychlý 2008).
 
 Every triple is seen from both of its ends. A slot is a relation with the side on which the collocate
-stands: "drink" has the slot (obj, dependent), and "wine" the slot (obj, head). For a word w, a slot r
-and a collocate c,
+stands, for one of the word's parts of speech: the verb "drink" has the slot (obj, dependent), and
+"wine" the slot (obj, head). For a word w, a slot r and a collocate c,
 
     logDice = 14 + log2(2 f(w, r, c) / (f(w, r, *) + f(*, *, c))).
 
@@ -17,21 +17,24 @@ from typing import Any
 import numpy as np
 
 from wsdcluster.data.ambiguity import COORDINATION
-from wsdcluster.sketches.triple_index import TripleIndex
+from wsdcluster.sketches.triple_index import PARTS_OF_SPEECH, TripleIndex
 
 SIDES = "dependent", "head"
+SLOT_COLUMNS = "part_of_speech", "relation", "side"
 _HIGHEST_SCORE = 14
 
 Row = dict[str, Any]
+Slot = tuple[tuple[str, Any], ...]  # The items of a row that name its slot.
 
 
 @dataclass
 class Collocations:
-    """N distinct (word, slot, collocate). Within a word the largest slot is first, and in it the best.
+    """N distinct (word, slot, collocate). They are sorted by word, by the sizes of its parts of speech and
+    of their slots, and by score.
 
     Attributes:
         word, collocate: [N] word ids.
-        slot: [N] twice the relation's id, plus the index of the side in SIDES.
+        slot: [N] an index into [parts of speech, relations, sides], which `slot_columns` reads.
         count, slot_total, log_dice: [N] f(w, r, c), f(w, r, *) and the score.
     """
 
@@ -45,25 +48,32 @@ class Collocations:
     @classmethod
     def of(cls, index: TripleIndex, is_asked: np.ndarray) -> "Collocations":
         """Of the words in the mask `is_asked` [words]."""
-        size, slots = len(index.words), 2 * len(index.relations)
+        size, slots_of_a_part = len(index.words), len(SIDES) * len(index.relations)
+        slots, is_form_asked = len(PARTS_OF_SPEECH) * slots_of_a_part, is_asked[index.word_of]
         keys, values = [], []
         for side, (own, other) in enumerate(
             [(index.head, index.dependent), (index.dependent, index.head)]
         ):
-            rows = np.flatnonzero(is_asked[own])
+            rows = np.flatnonzero(is_form_asked[own])
             if side:  # Coordination is counted in both directions already.
                 rows = rows[index.relation[rows] != index.relations.number(COORDINATION, -1)]
-            word_and_slot = own[rows].astype(np.int64) * slots + 2 * index.relation[rows] + side
-            keys.append(word_and_slot * size + other[rows])
+            slot = index.part_of[own[rows]] * slots_of_a_part + 2 * index.relation[rows] + side
+            keys.append(
+                (index.word_of[own[rows]] * slots + slot) * size + index.word_of[other[rows]]
+            )
             values.append(index.values[rows])
         distinct, group = np.unique(np.concatenate(keys), return_inverse=True)
         count = np.bincount(group, np.concatenate(values))
         word_and_slot, collocate = np.divmod(distinct, size)
-        slot_group = np.unique(word_and_slot, return_inverse=True)[1]
-        slot_total = np.bincount(slot_group, count)[slot_group]
+        slot_total, part_total = (
+            np.bincount(group := np.unique(key, return_inverse=True)[1], count)[group]
+            for key in (word_and_slot, word_and_slot // slots_of_a_part)
+        )
         log_dice = _HIGHEST_SCORE + np.log2(2 * count / (slot_total + index.totals[collocate]))
         word, slot = np.divmod(word_and_slot, slots)
-        order = np.lexsort((-log_dice, slot, -slot_total, word))
+        order = np.lexsort(
+            (-log_dice, slot, -slot_total, slot // slots_of_a_part, -part_total, word)
+        )
         return cls(*(x[order] for x in (word, slot, collocate, count, slot_total, log_dice)))
 
     def ranks(self) -> tuple[np.ndarray, np.ndarray]:
@@ -83,8 +93,7 @@ def collocate_rows(index: TripleIndex, word: str) -> list[Row]:
     columns = found.slot, found.collocate, found.count, found.log_dice
     return [
         {
-            "relation": index.relations[slot // 2],
-            "side": SIDES[slot % 2],
+            **slot_columns(index, slot),
             "collocate": index.words[collocate],
             "count": whole(count),
             "log_dice": score,
@@ -93,13 +102,20 @@ def collocate_rows(index: TripleIndex, word: str) -> list[Row]:
     ]
 
 
+def slot_columns(index: TripleIndex, slot: int) -> Row:
+    """The word's `part_of_speech` is among them only if the counts know it."""
+    part, relation = divmod(slot // len(SIDES), len(index.relations))
+    known = {"part_of_speech": PARTS_OF_SPEECH[part]} if index.part_of.any() else {}
+    return known | {"relation": index.relations[relation], "side": SIDES[slot % len(SIDES)]}
+
+
 def whole(count: float) -> float:
     """Counts may be fractional, but most are not."""
     return int(count) if count.is_integer() else count
 
 
-def slot_of(row: Row) -> tuple[str, str]:
-    return row["relation"], row["side"]
+def slot_of(row: Row) -> Slot:
+    return tuple((name, row[name]) for name in SLOT_COLUMNS if name in row)
 
 
 def by_slot(rows: Iterable[Row]) -> list[list[Row]]:
@@ -112,12 +128,12 @@ def differences(first: list[Row], second: list[Row], top_k: int, min_count: floa
 
     Those of the first alone come first, and those of the second alone last.
     """
-    slots: dict[tuple[str, str], list[dict[str, Row]]] = {}
+    slots: dict[Slot, list[dict[str, Row]]] = {}
     for number, rows in enumerate((first, second)):
         for row in rows:
             slots.setdefault(slot_of(row), [{}, {}])[number][row["collocate"]] = row
 
-    def size(slot: tuple[str, str]) -> float:
+    def size(slot: Slot) -> float:
         return sum(row["count"] for own in slots[slot] for row in own.values())
 
     def leaning(row: Row) -> tuple[int, float]:
@@ -132,8 +148,7 @@ def differences(first: list[Row], second: list[Row], top_k: int, min_count: floa
             own, other = (each.get(collocate, {}) for each in slots[slot])
             rows.append(
                 {
-                    "relation": slot[0],
-                    "side": slot[1],
+                    **dict(slot),
                     "collocate": collocate,
                     "count": own.get("count", 0),
                     "log_dice": own.get("log_dice"),

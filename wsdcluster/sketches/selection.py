@@ -86,7 +86,7 @@ class Classes:
             return wordnet.hierarchies[kind].words.positions(word.lower() for word in words)
 
         def class_of(row: Row) -> str | None:
-            relation, side = slot_of(row)
+            relation, side = row["relation"], row["side"]
             if side == "dependent" and relation in (ADJECTIVE, ADVERB):
                 return None
             for kind in "V" if side == "head" and relation in _UNDER_VERBS else "NV":
@@ -102,17 +102,17 @@ class Classes:
         in_tree = self.numbers(index.words.items)
         selected = []
         for own in by_slot(rows):
-            relation, side = slot_of(own[0])
+            relation, side = own[0]["relation"], own[0]["side"]
             if side == "dependent" and relation not in _OF_MODIFIERS:
                 of_relation = index.relation == index.relations.id(relation)
                 overall = self._fillers(
-                    in_tree[index.dependent[of_relation]], index.values[of_relation]
+                    in_tree[index.word_of[index.dependent[of_relation]]], index.values[of_relation]
                 )
                 words = in_tree[index.words.positions(row["collocate"] for row in own)]
                 classes = self._cut(
                     self._fillers(words, np.array([x["count"] for x in own])), overall
                 )
-                selected += [{"relation": relation, "side": side, **x} for x in classes[:top_k]]
+                selected += [dict(slot_of(own[0])) | x for x in classes[:top_k]]
         return selected
 
     def _fillers(self, words: np.ndarray, counts: np.ndarray) -> Table:

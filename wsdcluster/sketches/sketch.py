@@ -21,6 +21,7 @@ class Sketch:
     Attributes:
         words: The words that were asked about, as the counts spell them.
         collocates: Each has its `relation`, its `side` ("dependent" or "head"), `count` and `log_dice`.
+            Triples of sentences also give the word's `part_of_speech`.
             A comparison adds `other_count`, `other_log_dice` and their `difference`.
         classes: The classes that the word selects in each slot.
         key_words: The words that are most typical of each of two corpora.
@@ -91,8 +92,9 @@ def sketch(
     """
     require_at_least(1, top_k=top_k)
     require_at_least(0, examples=examples, min_count=min_count)
-    first = TripleIndex.of(counts)
-    second = first if against is None else TripleIndex.of(against)
+    first, second = (
+        [TripleIndex.of(counts)] * 2 if against is None else TripleIndex.alike(counts, against)
+    )
     if relation is not None:
         require_choice("relation", relation, dict.fromkeys([*first.relations, *second.relations]))
     classes = _classes(table, wordnet)
@@ -161,10 +163,12 @@ def _only(
     rows: list[Row], index: TripleIndex, relation: str | None, collocate: str | None
 ) -> list[Row]:
     spelled = collocate and index.spelled(collocate)
+    hidden = () if relation or collocate else index.rare_relations
     return [
         row
         for row in rows
         if relation in (None, row["relation"]) and spelled in (None, row["collocate"])
+        if row["relation"] not in hidden
     ]
 
 

@@ -1,6 +1,6 @@
 """Counts as numpy arrays to look words up in, so that a sketch starts without torch.
 
-Shapes: E triples, V words.
+Shapes: E triples, V words, F forms. A form is a word with the mark of its part of speech, if any.
 """
 
 from __future__ import annotations
@@ -9,119 +9,206 @@ import os
 import unicodedata
 from collections.abc import Callable, Mapping
 from concurrent.futures import ThreadPoolExecutor
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property, partial
+from itertools import compress
 from typing import Any
 
 import numpy as np
 
-from wsdcluster.data.ambiguity import VERB_MARK
+from wsdcluster.counting.packed_counts import PackedCounts
+from wsdcluster.counting.partial_counts import PartialCounts, Pruning
+from wsdcluster.counting.summed_inputs import folding
+from wsdcluster.data.ambiguity import COORDINATION, MARKS, VERB_MARK, keeping_marks, unmarked
 from wsdcluster.data.examples import ExampleSentences
+from wsdcluster.data.recipe import PAIRS, Recipe, common_recipe
 from wsdcluster.data.topics import refuse_topical
 from wsdcluster.data.vocabulary import Vocabulary
 from wsdcluster.data.with_examples import NO_EXAMPLES, examples_beside
 from wsdcluster.errors import InputError, SettingError
 from wsdcluster.runtime import storage
+from wsdcluster.runtime.lazy_arrays import blocks, loaded
 from wsdcluster.runtime.model_file import ModelFile, kind_of
 from wsdcluster.text.numbering import Numbering
 
+PARTS_OF_SPEECH = None, *MARKS
+_PART_OF_MARK = {mark: number for number, mark in enumerate(MARKS.values(), 1) if mark}
 _KINDS = "Counts", "Corpus"
+_LEAST_SHARE = 1e-5
+
+
+@dataclass(frozen=True)
+class _Source:
+    """What a sketch needs of `Counts`, of a `Corpus`, or of the record of either.
+
+    Attributes:
+        triples: Counts, or their records, that together hold the triples.
+        running_words: The counts whose frequencies are those of the text, if there are any.
+        unmarked_part: The place in PARTS_OF_SPEECH of a form without a mark.
+        open_examples: Gives the example sentences, or None.
+    """
+
+    name: str
+    recipe: Recipe
+    triples: list[Any]
+    running_words: Any
+    unmarked_part: int
+    lemmas: Mapping[str, str]
+    open_examples: Callable[[], ExampleSentences | None]
+
+    @classmethod
+    def of(cls, counts: Any, name: str) -> _Source:
+        if not isinstance(counts, str | os.PathLike):
+            held = getattr(counts, "_corpus", None) or counts
+            return cls._of_fields(held, name, partial(getattr, held, "examples", None))
+        file = ModelFile.mapped(os.path.expanduser(counts))
+        file.require_kind(*_KINDS)
+        open_examples = partial(examples_beside, file.path, file.checksum)
+        with ThreadPoolExecutor(1) as checking:  # The checksum needs no interpreter lock.
+            verified = checking.submit(file.verified)
+            try:
+                return cls._of_fields(storage.record(file), str(counts), open_examples)
+            finally:
+                verified.result()
+
+    @classmethod
+    def _of_fields(cls, saved: Any, name: str, open_examples: Callable[[], Any]) -> _Source:
+        if kind_of(saved) not in _KINDS:
+            raise SettingError(f"a sketch needs counts or their path, got a {kind_of(saved)}.")
+        recipe = Recipe.of(saved)
+        if kind_of(saved) == "Counts":
+            refuse_topical(saved.relations.items)
+            lemmas = spelling.lemmas if (spelling := getattr(saved, "spelling", None)) else {}
+            running = saved if recipe.kind == PAIRS else None
+            return cls(name, recipe, [saved], running, 0, lemmas, open_examples)
+        triples = [part for part in (saved.triples, saved.plain) if len(part.values)]
+        has_plain = len(saved.plain.values) > 0
+        running = saved.contexts if len(saved.contexts.words) and not has_plain else None
+        marks_all_but_nouns = recipe.relations in ("all", "papers") and not has_plain
+        noun = PARTS_OF_SPEECH.index("noun") if marks_all_but_nouns else 0
+        triples = triples or [saved.triples if recipe.source == "trees" else saved.contexts]
+        return cls(name, recipe, triples, running, noun, saved.lemmas, open_examples)
+
+    def brought_to(self, recipe: Recipe) -> _Source:
+        """As if it had been counted by a recipe from `common_recipe`."""
+        own = self.recipe
+        fold = folding(recipe) if recipe.lowercase != own.lowercase else None
+        pruning = Pruning(recipe.min_count, recipe.min_pair_count)
+        is_wider = recipe.kind == PAIRS and recipe.window != own.window
+        if not (fold or is_wider or own != own.pruned(**vars(pruning))):
+            return self
+
+        def recounted(counts: Any, has_pairs: bool = True) -> Any:
+            packed, parts = PackedCounts.of(counts), PartialCounts()
+            packed = packed.within(recipe.window if is_wider else None)
+            parts.add(packed if has_pairs else packed.only([]))
+            record = parts.summed(fold and keeping_marks(fold), pruning).as_record()
+            for column in ("head", "relation", "dependent", "values"):
+                setattr(record, column, loaded(lazy := getattr(record, column), lazy.dtype))
+            return record
+
+        def open_examples() -> ExampleSentences | None:
+            examples = self.open_examples()
+            return examples.respelled(self.triples, fold) if examples and fold else examples
+
+        running = self.running_words
+        return replace(
+            self,
+            triples=list(map(recounted, self.triples)),
+            running_words=None if running is None else recounted(running, has_pairs=False),
+            open_examples=open_examples,
+        )
 
 
 @dataclass(eq=False)
 class TripleIndex:
-    """The triples of `Counts` or of a `Corpus`, without verb marks.
+    """The triples of `Counts` or of a `Corpus`.
 
     Attributes:
-        head, relation, dependent: [E] ids. A verb and a noun of one spelling may repeat a triple.
+        head, relation, dependent: [E] the ids of forms, and of relations.
         values: [E] the counts.
-        running_words: The counts whose frequencies are those of the text, as far as that is known.
-        lemmas: The lemma of each form, if the words are lemmas.
-        open_examples: Gives the example sentences, or raises an error that says why there are none.
+        word_of: [F] each form's id in `words`.
+        part_of: [F] its place in PARTS_OF_SPEECH.
     """
 
+    source: _Source
     words: Vocabulary
     relations: Vocabulary
     head: np.ndarray
     relation: np.ndarray
     dependent: np.ndarray
     values: np.ndarray
-    running_words: Any
-    lemmas: Mapping[str, str]
-    open_examples: Callable[[], ExampleSentences]
+    word_of: np.ndarray
+    part_of: np.ndarray
 
     @classmethod
     def of(cls, counts: Any) -> TripleIndex:
         """From counts, a corpus, or the path of either."""
-        if not isinstance(counts, str | os.PathLike):
-            return cls._of_fields(counts, partial(_held_examples, counts))
-        file = ModelFile.mapped(os.path.expanduser(counts))
-        file.require_kind(*_KINDS)
-        with ThreadPoolExecutor(1) as checking:  # The checksum needs no interpreter lock.
-            verified = checking.submit(file.verified)
-            try:
-                return cls._of_fields(storage.record(file), partial(examples_beside, file))
-            finally:
-                verified.result()
+        return cls._of_source(_Source.of(counts, "counts"))
 
     @classmethod
-    def _of_fields(cls, saved: Any, open_examples: Callable[[], ExampleSentences]) -> TripleIndex:
-        if kind_of(saved) not in _KINDS:
-            raise SettingError(f"a sketch needs counts or their path, got a {kind_of(saved)}.")
-        if kind_of(saved) == "Counts":
-            refuse_topical(saved.relations.items)
-            spelling = getattr(saved, "spelling", None)
-            columns = map(np.asarray, (saved.head, saved.relation, saved.dependent, saved.values))
-            head, relation, dependent, values = columns
-            lemmas = spelling.lemmas if spelling else {}
-            names = saved.words, saved.relations
-            return cls(*names, head, relation, dependent, values, saved, lemmas, open_examples)
-        parts = [part for part in (saved.triples, saved.plain) if len(part.values)] or [
-            saved.contexts
-        ]
-        words, relations = Numbering(), Numbering()
-        renumbered: list[list[np.ndarray]] = []
-        for part in parts:
-            word_ids = words.of_mostly_new([word.removesuffix(VERB_MARK) for word in part.words])
-            relation_ids, relation = relations.of(part.relations), np.asarray(part.relation)
-            head, dependent = (word_ids.take(np.asarray(x)) for x in (part.head, part.dependent))
-            relation = relation_ids.take(relation) if renumbered else relation
-            renumbered.append([head, relation, dependent, np.asarray(part.values)])
-        head, relation, dependent, values = (
-            np.concatenate(column) if len(parts) > 1 else column[0]
-            for column in zip(*renumbered, strict=True)
-        )
-        running = saved.contexts if len(saved.contexts.values) else parts[0]
-        return cls(
-            Vocabulary(words.items_),
-            Vocabulary(relations.items_),
-            head,
-            relation,
-            dependent,
-            values,
-            running,
-            saved.lemmas,
-            open_examples,
-        )
+    def alike(cls, first: Any, second: Any) -> list[TripleIndex]:
+        """Of two counts, in one form. If there is none, it raises `InputError`."""
+        sources = _Source.of(first, "the first"), _Source.of(second, "the second")
+        recipe = common_recipe([(each.name, each.recipe) for each in sources], "compared")
+        both = [cls._of_source(each.brought_to(recipe)) for each in sources]
+        if len({(each.source.unmarked_part, each.part_of.any()) for each in both}) > 1:
+            return [replace(each, part_of=0 * each.part_of) for each in both]
+        return both
+
+    @classmethod
+    def _of_source(cls, source: _Source) -> TripleIndex:
+        forms: list[str] = []
+        words, relations, columns = Numbering(), Numbering(), []
+        for part in source.triples:
+            own = part.head, part.relation, part.dependent, part.values
+            head, relation, dependent, values = map(np.asarray, own)
+            relation_ids = relations.of(part.relations)
+            if forms:
+                head, dependent = head + len(forms), dependent + len(forms)
+                relation = relation_ids[relation]
+            columns.append((head, relation, dependent, values))
+            forms += part.words.items
+        word_of = words.of_mostly_new(list(map(unmarked, forms))).astype(np.int64)
+        marks = (form[-len(VERB_MARK) :] for form in forms)
+        part_of = np.fromiter((_PART_OF_MARK.get(x, source.unmarked_part) for x in marks), np.int64)
+        joined = map(np.concatenate, zip(*columns, strict=True)) if columns[1:] else columns[0]
+        head, relation, dependent, values = joined
+        names = Vocabulary(words.items_), Vocabulary(relations.items_)
+        return cls(source, *names, head, relation, dependent, values, word_of, part_of)
 
     @cached_property
     def totals(self) -> np.ndarray:
         """[V] the summed counts of the triples that have each word at either end."""
-        size = len(self.words)
-        return np.bincount(self.head, self.values, size) + np.bincount(
-            self.dependent, self.values, size
-        )
+        of_forms, both_ways = np.zeros(len(self.word_of)), self.relations.number(COORDINATION, -1)
+        columns = map(blocks, (self.head, self.relation, self.dependent, self.values))
+        for head, relation, dependent, values in zip(*columns, strict=True):
+            of_forms += np.bincount(head, values, len(of_forms))
+            of_forms += np.bincount(dependent, values * (relation != both_ways), len(of_forms))
+        return np.bincount(self.word_of, of_forms, len(self.words))
+
+    @cached_property
+    def rare_relations(self) -> set[str]:
+        """Those with under one triple in 100,000. Most are typing errors, or a parser's."""
+        totals = np.zeros(len(self.relations))
+        for relation, values in zip(blocks(self.relation), blocks(self.values), strict=True):
+            totals += np.bincount(relation, values, len(totals))
+        return set(compress(self.relations, totals < _LEAST_SHARE * totals.sum()))
 
     @cached_property
     def examples(self) -> ExampleSentences:
-        return self.open_examples()
+        if (examples := self.source.open_examples()) is None:
+            raise InputError(NO_EXAMPLES, self.source.name)
+        return examples
 
-    def frequencies(self) -> dict[str, float]:
-        """How often each word occurs."""
+    def frequencies(self, of_text: bool) -> dict[str, float]:
+        """How often each word occurs in the text, or else in a triple."""
+        if not of_text:
+            return dict(zip(self.words, self.totals.tolist(), strict=True))
         frequencies: dict[str, float] = {}
-        counted = np.asarray(self.running_words.frequencies).tolist()
-        for form, frequency in zip(self.running_words.words, counted, strict=True):
-            word = form.removesuffix(VERB_MARK)
+        running = self.source.running_words
+        for form, frequency in zip(running.words, running.frequencies.tolist(), strict=True):
+            word = unmarked(form)
             frequencies[word] = frequencies.get(word, 0) + frequency
         return frequencies
 
@@ -129,11 +216,6 @@ class TripleIndex:
         """The word as it was counted: as written, or else in lower case, or else as its lemma."""
         word = unicodedata.normalize("NFC", written)
         lower = word.lower()
-        variants = word, lower, self.lemmas.get(lower), self.lemmas.get(lower + VERB_MARK)
+        lemmas = self.source.lemmas
+        variants = word, lower, lemmas.get(lower), lemmas.get(lower + VERB_MARK)
         return next((each for each in variants if each and each in self.words), word)
-
-
-def _held_examples(counts: Any) -> ExampleSentences:
-    if counts._examples is None:
-        raise InputError(f"this {kind_of(counts)} {NO_EXAMPLES} For saved counts, give the path.")
-    return counts._examples
