@@ -11,7 +11,7 @@ from wsdcluster.io.read_options import ReadOptions
 from wsdcluster.text.annotation import Annotated, Annotator
 from wsdcluster.text.sentence_reader import sentences_in
 from wsdcluster.text.tag_patterns import AS_HEAD, AS_OBJECT, AS_SUBJECT, IN_COMPOUND, Links
-from wsdcluster.text.tree_links import tree_links
+from wsdcluster.text.tree_links import papers_links
 
 NAMED = {AS_SUBJECT: SUBJECT, AS_OBJECT: OBJECT, IN_COMPOUND: COMPOUND}
 
@@ -60,9 +60,7 @@ def main() -> None:
     annotator = Annotator(options)
     trees = list(sentences_in(detected("nltk:treebank", options)))
     tagged = annotator.as_tagged(trees)
-    gold = Counter(
-        only for (only,) in candidates_of(tagged, tree_links(trees, tagged.kinds, False))
-    )
+    gold = Counter(only for (only,) in candidates_of(tagged, papers_links(trees, tagged.kinds)))
     score("the treebank's tags", gold, tagged, annotator)
     score("NLTK's tagger", gold, annotator.tagging(trees)(), annotator)
 

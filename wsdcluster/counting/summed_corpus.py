@@ -70,9 +70,11 @@ class SummedCorpus:
                 corpus.examples = None if options.examples == 0 else _examples_of(saved[at])
             corpus = corpus.lowercased(folding(recipe)) if needs_folding else corpus
             for name, parts in sums.items():
-                parts.add(_packed(corpus, name), reopen and partial(_reopened, reopen, name))
+                parts.add(
+                    _packed(corpus, name), partial(_reopened, reopen, name) if reopen else None
+                )
             examples += [corpus.examples] if corpus.examples else []
-            rests.append(replace(corpus, **dict.fromkeys(sums, Counts.sum([]))))
+            rests.append(_with_counts(corpus, dict.fromkeys(sums, Counts.sum([]))))
         # The ambiguities, the counts of possible heads and the lemmas stay whole.
         packed = {
             name: parts.summed(pruning=None if name in ("heads", "lemma_counts") else pruning)
@@ -83,7 +85,7 @@ class SummedCorpus:
         return cls(rest, packed)
 
     def corpus(self) -> Corpus:
-        corpus = replace(self.rest, **{name: own.counts() for name, own in self.packed.items()})
+        corpus = _with_counts(self.rest, {name: own.counts() for name, own in self.packed.items()})
         corpus.examples = self.rest.examples
         return corpus
 
@@ -108,6 +110,10 @@ class SummedCorpus:
 def _saved_corpus(found: Input, open: Callable[[Input], Counts | Corpus]) -> Corpus:
     saved = open(found)
     return saved if isinstance(saved, Corpus) else Corpus.from_counts(saved)
+
+
+def _with_counts(corpus: Corpus, counts: dict[str, Any]) -> Corpus:
+    return replace(corpus, **counts)
 
 
 def _packed(corpus: Corpus, name: str) -> PackedCounts:

@@ -7,7 +7,7 @@ are exact. Any other difference would need the text again, and is refused.
 from __future__ import annotations
 
 import re
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -21,7 +21,7 @@ PAIRS, TRIPLES, MIXED = "word pairs", "grammatical triples", "both pairs and tri
 _ATTACHED_COMMA = re.compile(r"\w\w,")
 _COMMONEST = 1000
 # The fields that must agree wherever they are known, and how a message describes a value.
-_MUST_AGREE = {
+_MUST_AGREE: dict[str, Callable[[Any], Any]] = {
     "kind": "holds {}".format,
     "words": "has its words {}".format,
     "source": "has its triples from {}".format,
@@ -148,7 +148,7 @@ def common_recipe(named: Sequence[tuple[str, Recipe]], purpose: str) -> Recipe:
             )
     agreed = {field: next(iter(known(field)), None) for field in _MUST_AGREE}
     return Recipe(
-        **agreed,  # type: ignore[arg-type]
+        **agreed,
         window=min(known("window"), default=None),
         lowercase=lowercase,
         language=next((x.language for x in recipes if x.lowercase == lowercase), None),
