@@ -111,6 +111,7 @@ def test_every_class_that_can_be_stored_is_in_a_fixture():
         "Estimator",
         "Model",
         "ModelWithTables",
+        "ModelWithSentences",
         "Method",
         "WithExamples",
         "TableShard",

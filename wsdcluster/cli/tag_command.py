@@ -133,7 +133,12 @@ def tag(
     ] = None,
     output: Annotated[
         Path | None,
-        flag(OUTPUT, "Save the model to this file. By default it is not saved.", "--output", "-o"),
+        flag(
+            OUTPUT,
+            "Save the model to this file, and its sentences to FILE.examples. By default not.",
+            "--output",
+            "-o",
+        ),
     ] = None,
     seed: flags.Seed = None,
     reading: _Reading,

@@ -7,6 +7,7 @@ from wsdcluster.commands.output_file import checkpoints_beside, save_once
 from wsdcluster.config.fitting import fit
 from wsdcluster.config.input_paths import input_files
 from wsdcluster.config.schema import Config
+from wsdcluster.data.examples import examples_path
 from wsdcluster.errors import SettingError, require_at_least
 from wsdcluster.io.export.row_writers import spreadsheet
 from wsdcluster.io.formats.label_files import is_empty_sheet
@@ -15,6 +16,7 @@ from wsdcluster.runtime import processes
 from wsdcluster.runtime.files import PathLike, check_output, write_text
 from wsdcluster.runtime.model_file import is_saved
 from wsdcluster.runtime.progress import log
+from wsdcluster.senses.saved_sentences import require_room_for_sentences
 
 SUGGESTIONS = 25
 
@@ -40,7 +42,8 @@ def tag(
         )
     if sheet and not config.tags_senses:
         raise SettingError("--suggest needs a --table or an --encoder.")
-    if sheet and output and Path(sheet).resolve() == Path(output).resolve():
+    saved = (Path(output).resolve(), examples_path(output).resolve()) if output else ()
+    if sheet and Path(sheet).resolve() in saved:
         raise SettingError("--suggest and --output name the same file. Choose another name.")
     if (config.tables or config.encoder) and not config.tags_senses:
         log.warning("The method `occurrences` uses no table and no encoder.")
@@ -51,6 +54,8 @@ def tag(
             raise SettingError(
                 f"{path} holds labels or other data, which would be lost. Choose another name."
             )
+    if output:
+        require_room_for_sentences(output)
     if sheet and Path(sheet).suffix.lower() in (".xlsx", ".xls", ".ods"):
         raise SettingError(
             "--suggest writes CSV, which spreadsheets open. Let its name end in .csv."

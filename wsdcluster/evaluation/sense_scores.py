@@ -6,6 +6,7 @@ from math import comb
 from statistics import fmean
 from typing import Any
 
+from wsdcluster.data.examples import text_hash
 from wsdcluster.errors import InputError
 from wsdcluster.evaluation.decision_scores import calibration_gap
 from wsdcluster.io.read_options import ReadOptions
@@ -22,15 +23,15 @@ def score_senses(model: SenseTagger, gold: Any, options: ReadOptions) -> dict[st
     """
     labels = Labels.read(gold, options)
     other = Concordance.of(labels.sentences, model._forms)
-    learned_from = set(model.labelled_contexts_)
+    learned_from = set(model.labelled_hashes_)
     answers, senses, confidences, left_out = [], [], [], 0
-    for concordance, given in (
-        (model.concordance_, labels.of_occurrences(model.concordance_).items()),
-        (other, tagged_occurrences(other)),
-    ):
+    texts = [(other, dict(tagged_occurrences(other)))]
+    if labels.by_id:  # Only these need the model's own sentences.
+        texts.insert(0, (model.concordance_, labels.of_occurrences(model.concordance_)))
+    for concordance, given in texts:
         found, probabilities = model._decided(concordance)
-        for number, answer in given:
-            if concordance.key(number) in learned_from:
+        for number, answer in given.items():
+            if text_hash(concordance.key(number)) in learned_from:
                 left_out += 1
                 continue
             answers.append(answer)
@@ -49,7 +50,7 @@ def score_senses(model: SenseTagger, gold: Any, options: ReadOptions) -> dict[st
     columns = [list(zip(*pairs, strict=True)) for pairs in by_word.values()]
     figures: dict[str, Any] = {"n": len(answers), "left_out_as_learned": left_out or None}
     names = model.names_
-    if model.labelled_contexts_:
+    if learned_from:
         right = [names[sense] == answer for sense, answer in zip(senses, answers, strict=True)]
         # A word's first name is the commonest of the labels that it learned from.
         in_commonest = sum(

@@ -31,10 +31,11 @@ from wsdcluster.counting.readers import read_counts
 from wsdcluster.data.counts import Counts
 from wsdcluster.data.sentence import Sentence
 from wsdcluster.errors import InputError, did_you_mean, require_at_least, require_share
-from wsdcluster.estimator import Model, added, learned
+from wsdcluster.estimator import added, learned
 from wsdcluster.io.sources import Texts
 from wsdcluster.runtime import kernels
 from wsdcluster.runtime.memory import DEFAULT_MEMORY
+from wsdcluster.senses.saved_sentences import ModelWithSentences
 from wsdcluster.senses.sense_labels import LabelsById, require_shown
 
 _WINDOW = 2  # The positions on each side of an occurrence, as in the paper.
@@ -64,7 +65,7 @@ def expansion_matrix(space: ContextSpace, counts: Counts, threshold: float | Non
 
 
 @dataclass(eq=False)
-class OccurrenceClustering(Model):
+class OccurrenceClustering(ModelWithSentences):
     """Classes for the single occurrences of words, such as their senses or parts of speech.
 
     Parameters:
@@ -110,6 +111,11 @@ class OccurrenceClustering(Model):
     min_size: float = added(0.4, before=0.0)
 
     occurrences_: list[dict[str, Any]] = learned()
+
+    def _without_sentences(self) -> dict[str, Any]:
+        """In the order of the text, the ids of rare words would spell out its sentences."""
+        rows = sorted(self.occurrences_, key=lambda row: row["id"])
+        return {"occurrences_": [row | {"context": None} for row in rows]}
 
     def _check_settings(self) -> None:
         require_at_least(1, max_occurrences=self.max_occurrences)
@@ -159,6 +165,7 @@ class OccurrenceClustering(Model):
             if (name, s, at) in classes
         ]
         self._propagate_labels(y or {})
+        self.lacks_sentences_ = False
         return self
 
     def summary(self) -> dict[str, Any]:

@@ -17,6 +17,7 @@ from torch import Tensor
 
 from wsdcluster.attachment.networks.encoder import Encoder
 from wsdcluster.attachment.networks.pretrained import Pretrained
+from wsdcluster.data.examples import text_hash
 from wsdcluster.data.word_classes import WordClasses
 from wsdcluster.data.word_vectors import WordVectors
 from wsdcluster.errors import InputError, SettingError, require_at_least
@@ -33,6 +34,7 @@ from wsdcluster.runtime.stages import Stages
 from wsdcluster.senses.concordance import Concordance
 from wsdcluster.senses.context_features import ContextFeatures, Describer, positions_in
 from wsdcluster.senses.reading import inputs_of, read_concordance
+from wsdcluster.senses.saved_sentences import ModelWithSentences
 from wsdcluster.senses.sense_labels import Labels
 from wsdcluster.senses.sense_overview import overview
 from wsdcluster.senses.word_forms import folds_case, grouped_forms, with_all_forms
@@ -54,7 +56,7 @@ def _of_first_word(name: str) -> Any:
 
 
 @dataclass(eq=False)
-class SenseTagger(ModelWithTables):
+class SenseTagger(ModelWithSentences, ModelWithTables):
     """Gives every occurrence of a word a sense, in the training text and in new text.
 
     Parameters:
@@ -95,6 +97,7 @@ class SenseTagger(ModelWithTables):
     word_senses_: list[WordSenses] = learned()
     is_labelled_: Tensor = learned()  # [occurrences]
     labelled_contexts_: list[str] = learned()  # Of all labels, also those from another text.
+    labelled_hashes_: list[int] = learned()  # Of those contexts, for a model without its sentences.
 
     features_ = _of_first_word("features")
     space_ = _of_first_word("space")
@@ -110,6 +113,10 @@ class SenseTagger(ModelWithTables):
     @classmethod
     def _migrated(cls, fields: dict[str, Any]) -> dict[str, Any]:
         """Up to format 4, all words shared their senses, and the fields of those were the tagger's."""
+        if "labelled_hashes_" not in fields:
+            fields = fields | {
+                "labelled_hashes_": list(map(text_hash, fields["labelled_contexts_"]))
+            }
         if "word_senses_" in fields:
             return fields
         forms = _spelled(fields["words"], ReadOptions(**fields["reading_"], tokenizer=1))
@@ -117,6 +124,9 @@ class SenseTagger(ModelWithTables):
         for name in ("space", "projections", "names", "centres", "classifier", "probabilities"):
             setattr(word, name, fields[f"{name}_"])
         return fields | {"word_senses_": [word]}
+
+    def _without_sentences(self) -> dict[str, Any]:
+        return {"concordance_": None, "labelled_contexts_": None}
 
     def _check_settings(self) -> None:
         require_at_least(1, n_classes=self.n_classes, max_labels=self.max_labels)
@@ -145,8 +155,10 @@ class SenseTagger(ModelWithTables):
         folds_unasked = options.get("lowercase") is None and any(
             folds_case(part) for table in tables for part in table.parts
         )
-        reading = ReadOptions(**options | ({"lowercase": True} if folds_unasked else {}))
+        reading = ReadOptions(**options)
+        reading = replace(reading, lowercase=True) if folds_unasked else reading
         self._clear_cached()
+        self.lacks_sentences_ = False
         self.reading_ = {"tokenize": reading.tokenize, "lowercase": reading.lowercase}
         self.reading_ |= {} if reading.is_english else {"language": reading.language}
         self.tokenizer_ = reading.tokenizer or TOKENIZER
@@ -196,7 +208,7 @@ class SenseTagger(ModelWithTables):
             senses[numbers] = first + own
             if of_word is not None:
                 probabilities[numbers, first : first + of_word.shape[1]] = of_word
-        return senses, probabilities if self.labelled_contexts_ and len(senses) else None
+        return senses, probabilities if self.labelled_hashes_ and len(senses) else None
 
     def suggest(self, count: int = 25) -> list[dict[str, Any]]:
         """For each word the occurrences most worth labelling: `id`, empty `label`, `guess`, `context`."""
@@ -247,16 +259,16 @@ class SenseTagger(ModelWithTables):
         ]
         return {
             "method": "senses",
-            "occurrences": len(self.concordance_),
+            "occurrences": len(self.labels_),
             "classes": len(self.names_),
-            "labels": len(self.labelled_contexts_),
+            "labels": len(self.labelled_hashes_),
             "held_out_accuracy": fmean(*zip(*scores, strict=True)) if scores else None,
         }
 
     def _preview(self) -> list[dict[str, Any]]:
         return [
             row | {"words": " ".join(row["words"]), "lines": " | ".join(row["lines"])}
-            for row in self.senses()
+            for row in ([] if self.lacks_sentences_ else self.senses())
         ]
 
     @property
@@ -293,7 +305,7 @@ class SenseTagger(ModelWithTables):
         first = 0
         for word in self.word_senses_:
             numbers = concordance.numbers_of(word.forms)
-            if concordance is self.concordance_:
+            if not self.lacks_sentences_ and concordance is self.concordance_:
                 yield numbers, first, self.labels_[numbers] - first, word.probabilities
             elif len(numbers):
                 yield numbers, first, *word.senses_of(self._describer(word, concordance, numbers))
@@ -356,6 +368,7 @@ class SenseTagger(ModelWithTables):
         self.is_labelled_ = torch.zeros_like(self.concordance_.targets, dtype=torch.bool)
         self.is_labelled_[list(own)] = True
         self.labelled_contexts_ = [*map(self.concordance_.key, own), *map(other.key, of_other)]
+        self.labelled_hashes_ = list(map(text_hash, self.labelled_contexts_))
         self.labels_, first = torch.zeros_like(self.concordance_.targets), 0
         for word, numbers, describe in self._training_words():
             of_word = {at: own[x] for at, x in enumerate(numbers.tolist()) if x in own}
