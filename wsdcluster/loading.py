@@ -76,4 +76,6 @@ def build_model(file: ModelFile) -> Any:
         from wsdcluster.data.corpus import loaded_counts
 
         return loaded_counts(saved, file)
+    if hasattr(saved, "_read_sentences"):
+        saved._read_sentences(file)
     return saved

@@ -122,7 +122,9 @@ def test_a_stopped_tagger_gives_the_same_file(cli, write, calls, cls, method):
     assert cli(f"{command} -o resumed --resume").stdout == expected
     assert len(made) == total - 1
     assert Path("resumed").read_bytes() == Path("unbroken").read_bytes()
-    assert sorted(os.listdir()) == ["resumed", "table", "text", "unbroken"]
+    assert Path("resumed.examples").read_bytes() == Path("unbroken.examples").read_bytes()
+    names = {name.removesuffix(".examples") for name in os.listdir()}
+    assert names == {"resumed", "table", "text", "unbroken"}
 
 
 def test_occurrences_are_the_same_in_batches_of_any_size(cli, write, monkeypatch):

@@ -48,7 +48,7 @@ def require_room_for_examples(counts: PathLike) -> None:
 def holds_examples(path: Path) -> bool:
     """Also if the file is damaged. Text of that name is another file."""
     with suppress(InputError):
-        return ModelFile.mapped(path).kind == "ExampleSentences"
+        return ModelFile.mapped(path).kind in ("ExampleSentences", "ModelSentences")
     return is_saved(path)
 
 

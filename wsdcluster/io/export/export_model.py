@@ -63,9 +63,10 @@ def export_model(
 
 
 def needs_whole_model(kind: str, format: str) -> bool:
-    """Whether an export computes with torch, so that a record will not do."""
+    """Whether an export computes with torch or needs the model's sentences, so a record will not do."""
     computes_vectors = format == "word2vec" and kind in ("LinThesaurus", "ContextClustering")
-    return computes_vectors or kind in ("Corpus", "Disambiguator", "SenseTagger")
+    has_sentences = kind in ("SenseTagger", "OccurrenceClustering")
+    return computes_vectors or has_sentences or kind in ("Corpus", "Disambiguator")
 
 
 def exported(
