@@ -138,8 +138,8 @@ def test_a_link_and_its_target_have_one_checkpoint(cli, stop, finish, write):
 def test_repeats_of_a_finished_stage_are_still_left_out(stop, finish, write):
     lines = TEXT.splitlines()
     write("a.pos", "".join(" ".join(f"{x}/NN" for x in line.split()) + "\n" for line in lines[:50]))
-    write("b.txt", "\n\n".join([*(f"{n} is new ." for n in range(500)), *lines]))
-    command = "count a.pos b.txt --tokenize --deduplicate"
+    write("b.txt", "\n\n".join([*(f"Item {n} is new, they said." for n in range(500)), *lines]))
+    command = "count a.pos b.txt --extract --tagger model --deduplicate"
     stop(command, after=lambda state: state["stage"] == 1)
     assert "Resuming" in finish(command)
 
