@@ -141,7 +141,9 @@ def test_repeats_of_a_finished_stage_are_still_left_out(stop, finish, write):
     write("b.txt", "\n\n".join([*(f"Item {n} is new, they said." for n in range(500)), *lines]))
     command = "count a.pos b.txt --extract --tagger model --deduplicate"
     stop(command, after=lambda state: state["stage"] == 1)
-    assert "Resuming" in finish(command)
+    notices = finish(command)
+    repeats = 50 + len(lines[50:]) - len(set(lines) - set(lines[:50]))
+    assert "Resuming" in notices and f"less {repeats} repeats" in notices
 
 
 def test_a_fit_goes_on_by_the_same_rule(caplog):
