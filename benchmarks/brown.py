@@ -7,7 +7,7 @@ from pathlib import Path
 from common import Finished, add_news, brown_text, parser, process, wsdcluster
 
 from wsdcluster import evaluate
-from wsdcluster.loading import load_or_classes
+from wsdcluster.io.loading import load_or_classes
 
 
 def middle_of_three(arguments: argparse.Namespace, *command: object) -> Finished:

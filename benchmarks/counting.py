@@ -8,10 +8,10 @@ import torch
 from common import add_news, first_lines, parser, process, timed, wsdcluster
 from nltk.tag import PerceptronTagger
 
-from wsdcluster.data.sentence import Sentence
+from wsdcluster.core.sentence import Sentence
 from wsdcluster.io.read_options import ReadOptions
 from wsdcluster.text.annotation import Annotator
-from wsdcluster.text.splitting.single_text import tokenize
+from wsdcluster.text.splitter import tokenize
 
 
 def tagging(text: Path, device: str) -> None:

@@ -7,7 +7,7 @@ import torch
 from common import parser, timed, wsdcluster
 
 from wsdcluster import load, read_ambiguities
-from wsdcluster.data.ambiguity import unmarked
+from wsdcluster.core.ambiguity import unmarked
 
 BATCH = 50_000
 

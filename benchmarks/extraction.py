@@ -5,7 +5,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from wsdcluster.data.ambiguity import COMPOUND, OBJECT, SUBJECT
+from wsdcluster.core.ambiguity import COMPOUND, OBJECT, SUBJECT
 from wsdcluster.io.detection import detected
 from wsdcluster.io.read_options import ReadOptions
 from wsdcluster.text.annotation import Annotated, Annotator

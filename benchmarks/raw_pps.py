@@ -14,7 +14,7 @@ from pathlib import Path
 from common import parser, wsdcluster
 from parsing import running_text, unpacked
 
-from wsdcluster.evaluation.all_pps import scored_pps
+from wsdcluster.experiments.parser_scores import scored_pps
 from wsdcluster.text import pps
 from wsdcluster.text.sentence_reader import read_treebank
 

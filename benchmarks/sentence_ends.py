@@ -13,7 +13,7 @@ from wsdcluster.io.detection import detected
 from wsdcluster.io.read_options import ReadOptions
 from wsdcluster.io.sources import text_source
 from wsdcluster.text.document_sentences import ParagraphSplitter, document_paragraphs
-from wsdcluster.text.splitting.choosing import rules_for
+from wsdcluster.text.prose_rules import rules_for
 
 
 def ends(texts: Iterable[str]) -> set[int]:

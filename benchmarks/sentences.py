@@ -10,8 +10,8 @@ import torch
 from common import parser
 
 from wsdcluster import Disambiguator, load
-from wsdcluster.data.sentence import Sentence
-from wsdcluster.evaluation.all_pps import figures_of, outcomes, scored_pps
+from wsdcluster.core.sentence import Sentence
+from wsdcluster.experiments.parser_scores import figures_of, outcomes, scored_pps
 from wsdcluster.io.detection import detected
 from wsdcluster.io.read_options import ReadOptions
 from wsdcluster.io.sources import Inputs, Texts, text_source

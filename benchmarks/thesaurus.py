@@ -13,10 +13,10 @@ from scipy import sparse
 from sparse_dot_topn import sp_matmul_topn
 
 from wsdcluster import evaluate, read_counts
-from wsdcluster.data.sparse_table import Table
-from wsdcluster.loading import load_or_table
-from wsdcluster.similarity.information import information
-from wsdcluster.similarity.neighbours import nearest_words
+from wsdcluster.core.sparse_table import Table
+from wsdcluster.io.loading import load_or_table
+from wsdcluster.tables.lin import information
+from wsdcluster.tables.lin_thesaurus import nearest_words
 
 WORDS, TOP_K, BLOCK = 10_000, 50, 500
 

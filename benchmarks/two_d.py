@@ -8,9 +8,9 @@ import torch
 from common import Finished, add_news, brown_text, first_lines, parser, timed, wsdcluster
 
 from wsdcluster import Counts, TwoDClustering, read_counts
-from wsdcluster.clustering.mi_reduction import reduction_matrix
-from wsdcluster.data.sparse_table import Table
-from wsdcluster.runtime.kernels import xlogx
+from wsdcluster.core.kernels import xlogx
+from wsdcluster.core.sparse_table import Table
+from wsdcluster.tables.mi_reduction import reduction_matrix
 
 
 def bigram_table(counts: Counts, size: int) -> Table:

@@ -16,14 +16,14 @@ import atheris
 with atheris.instrument_imports(include=["wsdcluster"]):
     from samples import document_sentences
 
-    from wsdcluster.data import counts  # noqa: F401
+    from wsdcluster.core import counts  # noqa: F401
     from wsdcluster.errors import InputError, ResourceError
     from wsdcluster.io.detection import detected
-    from wsdcluster.io.formats.label_files import read_label_file
+    from wsdcluster.io.formats.sense_files import read_label_file
+    from wsdcluster.io.formats.word_lists import read_table_file
     from wsdcluster.io.input_format import Gives
     from wsdcluster.io.read_options import ReadOptions
     from wsdcluster.io.sources import Source
-    from wsdcluster.io.table_files import read_table_file
 
 from layouts import LAYOUTS, sentences
 

@@ -236,7 +236,7 @@ def small_model(path):
 def document_sentences(found, joins_lines):
     """The sentences of one input of raw text, with their places."""
     from wsdcluster.text.document_sentences import ParagraphSplitter, document_paragraphs
-    from wsdcluster.text.splitting.choosing import rules_for
+    from wsdcluster.text.prose_rules import rules_for
 
     split = ParagraphSplitter(rules_for([found], found.options))
     return [

@@ -14,8 +14,8 @@ import torch
 from torch.overrides import TorchFunctionMode
 from torch.utils._python_dispatch import TorchDispatchMode
 
-from wsdcluster.runtime import collectives, memory
-from wsdcluster.runtime import device as devices
+from wsdcluster.core import collectives, memory
+from wsdcluster.core import device as devices
 
 CPU = torch.device("cpu")
 # Their results, or the sizes of those, must reach the host.

@@ -13,12 +13,12 @@ from samples import ROOT, planted_text, treebank
 
 import wsdcluster
 from wsdcluster.cli.main import app
-from wsdcluster.config.learners import LEARNERS
-from wsdcluster.config.schema import Config
+from wsdcluster.core.storage import Storable
 from wsdcluster.disambiguation import methods
+from wsdcluster.experiments.config import Config
+from wsdcluster.experiments.learners import LEARNERS
 from wsdcluster.io import sources
 from wsdcluster.io.read_options import ReadOptions
-from wsdcluster.runtime.storage import Storable
 
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 
@@ -67,7 +67,7 @@ def test_the_readmes_first_chain_prints_what_it_shows(cli):
 
 @pytest.mark.slow
 def test_the_steps_of_the_slurm_job_run(cli, write, monkeypatch):
-    monkeypatch.setattr("wsdcluster.attachment.networks.training._MIN_STEPS", 2)
+    monkeypatch.setattr("wsdcluster.parser.training._MIN_STEPS", 2)
     write("corpus.txt", planted_text() + "we eat the pizza with her fork\n" * 20)
     write("en_ewt-ud-train.conllu", treebank(20))
     job = blocks(ROOT / "docs/slurm.md", "bash")[0].replace("--classes 1000", "--classes 9")
@@ -78,7 +78,7 @@ def test_the_steps_of_the_slurm_job_run(cli, write, monkeypatch):
 
 @pytest.mark.slow
 def test_the_guides_commands_run(cli, monkeypatch):
-    monkeypatch.setattr("wsdcluster.attachment.networks.training._TARGET_STEPS", 2)
+    monkeypatch.setattr("wsdcluster.parser.training._TARGET_STEPS", 2)
     pages = (ROOT / f"docs/{name}.md" for name in ("guides", "parsing", "sketches"))
     lines = [line for page in pages for block in blocks(page, "sh") for line in block.splitlines()]
     for line in dict.fromkeys(lines):  # Two pages train the same parser.
@@ -117,7 +117,7 @@ def test_the_commands_on_tables_run(cli):
 
 @pytest.mark.parametrize("page", [p for p in PAGES if blocks(p, "python")], ids=lambda p: p.name)
 def test_the_python_examples_run(page, monkeypatch, capsys):
-    monkeypatch.setattr("wsdcluster.attachment.networks.training._TARGET_STEPS", 2)
+    monkeypatch.setattr("wsdcluster.parser.training._TARGET_STEPS", 2)
     monkeypatch.setattr(methods, "METHODS", dict(methods.METHODS))
     monkeypatch.setattr(Storable, "_classes", dict(Storable._classes))
     exec("\n".join(blocks(page, "python")), {"__name__": __name__})

@@ -12,7 +12,7 @@ from wsdcluster import (
     read_counts,
     run,
 )
-from wsdcluster.evaluation.evaluate import Gold, score_model
+from wsdcluster.experiments.evaluate import Gold, score_model
 from wsdcluster.io.read_options import ReadOptions
 from wsdcluster.io.sources import text_source
 from wsdcluster.text.sentence_reader import read_sentences, read_treebank

@@ -16,79 +16,79 @@ from wsdcluster.errors import (
 from wsdcluster.version import __version__
 
 if TYPE_CHECKING:
-    from wsdcluster.attachment.parser import DependencyParser
-    from wsdcluster.clustering.brown.brown_clustering import BrownClustering
-    from wsdcluster.clustering.class_features import ClassFeatures
-    from wsdcluster.clustering.context_clustering import ContextClustering
-    from wsdcluster.clustering.two_d.per_preposition import PrepositionClustering
-    from wsdcluster.clustering.two_d.two_d_clustering import TwoDClustering
-    from wsdcluster.config.reading_counts import read_counts
-    from wsdcluster.config.run_results import Run
-    from wsdcluster.config.runner import plan, run
+    from wsdcluster.core.ambiguity import Ambiguity
+    from wsdcluster.core.checkpoint import Checkpoint
+    from wsdcluster.core.counts import Counts
+    from wsdcluster.core.estimator import learned
+    from wsdcluster.core.groups import Groups
     from wsdcluster.counting.readers import read_ambiguities, read_corpus
-    from wsdcluster.data.ambiguity import Ambiguity
-    from wsdcluster.data.counts import Counts
-    from wsdcluster.data.groups import Groups
     from wsdcluster.disambiguation.disambiguator import Disambiguator
     from wsdcluster.disambiguation.evidence import Evidence
     from wsdcluster.disambiguation.method import Method
     from wsdcluster.disambiguation.methods import register_method
-    from wsdcluster.estimator import learned
-    from wsdcluster.evaluation.evaluate import evaluate
-    from wsdcluster.io.export.export_model import export_model
-    from wsdcluster.io.sources import Texts
-    from wsdcluster.loading import load
-    from wsdcluster.report.page import write_report
-    from wsdcluster.report.plots import (
+    from wsdcluster.experiments.evaluate import evaluate
+    from wsdcluster.experiments.reading_counts import read_counts
+    from wsdcluster.experiments.report.page import write_report
+    from wsdcluster.experiments.report.plots import (
         plot_class_table,
         plot_coverage,
         plot_dendrogram,
         plot_description_length,
     )
-    from wsdcluster.runtime.checkpoint import Checkpoint
-    from wsdcluster.senses.occurrences import OccurrenceClustering
+    from wsdcluster.experiments.run_results import Run
+    from wsdcluster.experiments.runner import plan, run
+    from wsdcluster.io.exports import export_model
+    from wsdcluster.io.loading import load
+    from wsdcluster.io.sources import Texts
+    from wsdcluster.parser.dependency_parser import DependencyParser
+    from wsdcluster.senses.occurrence_classes import OccurrenceClustering
     from wsdcluster.senses.sense_tagger import SenseTagger
-    from wsdcluster.similarity.lin_thesaurus import LinThesaurus
-    from wsdcluster.similarity.pmi_vectors import PmiVectors
     from wsdcluster.sketches.sketch import sketch
+    from wsdcluster.tables.brown.clustering import BrownClustering
+    from wsdcluster.tables.class_features import ClassFeatures
+    from wsdcluster.tables.context_classes import ContextClustering
+    from wsdcluster.tables.lin_thesaurus import LinThesaurus
+    from wsdcluster.tables.two_d.clustering import TwoDClustering
+    from wsdcluster.tables.two_d.per_preposition import PrepositionClustering
+    from wsdcluster.tables.vectors import PmiVectors
 
 # Imported on first use, so that `wsdcluster --help` does not wait for torch.
 _MODULES = {
-    "attachment.parser": ["DependencyParser"],
-    "runtime.checkpoint": ["Checkpoint"],
-    "clustering.brown.brown_clustering": ["BrownClustering"],
-    "clustering.class_features": ["ClassFeatures"],
-    "io.sources": ["Texts"],
-    "clustering.context_clustering": ["ContextClustering"],
-    "clustering.two_d.two_d_clustering": ["TwoDClustering"],
-    "clustering.two_d.per_preposition": ["PrepositionClustering"],
-    "similarity.pmi_vectors": ["PmiVectors"],
-    "data.ambiguity": ["Ambiguity"],
-    "data.groups": ["Groups"],
+    "core.ambiguity": ["Ambiguity"],
+    "core.checkpoint": ["Checkpoint"],
+    "core.counts": ["Counts"],
+    "core.estimator": ["learned"],
+    "core.groups": ["Groups"],
     "counting.readers": ["read_ambiguities", "read_corpus"],
-    "config.reading_counts": ["read_counts"],
-    "sketches.sketch": ["sketch"],
-    "data.counts": ["Counts"],
     "disambiguation.disambiguator": ["Disambiguator"],
     "disambiguation.evidence": ["Evidence"],
     "disambiguation.method": ["Method"],
     "disambiguation.methods": ["register_method"],
-    "estimator": ["learned"],
-    "evaluation.evaluate": ["evaluate"],
-    "loading": ["load"],
-    "config.run_results": ["Run"],
-    "config.runner": ["plan", "run"],
-    "io.export.export_model": ["export_model"],
-    "report.page": ["write_report"],
-    "report.plots": [
+    "experiments.evaluate": ["evaluate"],
+    "experiments.reading_counts": ["read_counts"],
+    "experiments.report.page": ["write_report"],
+    "experiments.report.plots": [
         "plot_class_table",
         "plot_coverage",
         "plot_dendrogram",
         "plot_description_length",
     ],
-    "similarity.lin_thesaurus": ["LinThesaurus"],
-    "senses.occurrences": ["OccurrenceClustering"],
+    "experiments.run_results": ["Run"],
+    "experiments.runner": ["plan", "run"],
+    "io.exports": ["export_model"],
+    "io.loading": ["load"],
+    "io.sources": ["Texts"],
+    "parser.dependency_parser": ["DependencyParser"],
+    "senses.occurrence_classes": ["OccurrenceClustering"],
     "senses.sense_tagger": ["SenseTagger"],
+    "sketches.sketch": ["sketch"],
+    "tables.brown.clustering": ["BrownClustering"],
+    "tables.class_features": ["ClassFeatures"],
+    "tables.context_classes": ["ContextClustering"],
+    "tables.lin_thesaurus": ["LinThesaurus"],
+    "tables.two_d.clustering": ["TwoDClustering"],
+    "tables.two_d.per_preposition": ["PrepositionClustering"],
+    "tables.vectors": ["PmiVectors"],
 }
 
 __all__ = [

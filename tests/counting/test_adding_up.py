@@ -10,7 +10,7 @@ from samples import ROOT, conllu, triples
 
 import wsdcluster as wc
 from wsdcluster.counting import partial_counts
-from wsdcluster.sketches import keyness
+from wsdcluster.sketches import scores
 
 WORDS = "Ann Board board saw sees old mill mills near under up Zed. dlrs. Mr. it's".split()
 TAGS = "NOUN NOUN PROPN PROPN VERB VERB ADP ADP ADJ ADV PRON".split()
@@ -178,7 +178,7 @@ def test_key_words_count_words_and_not_links(write):
 def test_key_triples_do_not_depend_on_the_blocks(counts_of, write, monkeypatch):
     counts_of("t.conllu", write("u.conllu", "".join(random_trees(random.Random(1)))))
     whole = wc.sketch("a", against="b", top_k=7).key_triples
-    monkeypatch.setattr(keyness, "_TRIPLES_AT_ONCE", 20)
+    monkeypatch.setattr(scores, "_TRIPLES_AT_ONCE", 20)
     assert wc.sketch("a", against="b", top_k=7).key_triples == whole and len(whole) == 14
 
 

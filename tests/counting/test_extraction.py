@@ -4,8 +4,8 @@ from hypothesis import strategies as st
 from samples import triples
 
 from wsdcluster import Ambiguity, InputError, read_ambiguities, read_corpus, read_counts
-from wsdcluster.hierarchy.wordnet import find_wordnet
 from wsdcluster.io.sources import text_source
+from wsdcluster.tables.wordnet import find_wordnet
 from wsdcluster.text.normalize import Normalization, Normalizer
 
 CONLLU = """# text = Vio la casa del lago

@@ -8,12 +8,12 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from wsdcluster.counting import pair_sums, pair_tally
+from wsdcluster.core import host_arrays
+from wsdcluster.core.vocabulary import ranked
+from wsdcluster.counting import pair_sums
 from wsdcluster.counting.word_pairs import count_positions
-from wsdcluster.data.frequencies import ranked
 from wsdcluster.io.detection import detected
 from wsdcluster.io.read_options import ReadOptions
-from wsdcluster.runtime import sorting
 
 PASSAGES = st.lists(st.lists(st.integers(0, 8), min_size=1, max_size=30), min_size=1, max_size=6)
 
@@ -30,11 +30,11 @@ def test_pairs_are_summed_and_pooled_in_any_blocks(
 ):
     with pytest.MonkeyPatch.context() as patch:
         patch.setattr(pair_sums, "_PAIRS_AT_ONCE", 4)
-        patch.setattr(pair_tally, "_PENDING_PAIRS", 20)
-        patch.setattr(sorting, "PACKED_BITS", packed_bits)
-        tally = pair_tally.PairTally(1)
+        patch.setattr(pair_sums, "_PENDING_PAIRS", 20)
+        patch.setattr(host_arrays, "PACKED_BITS", packed_bits)
+        tally = pair_sums.PairTally(1)
         for words in passages:
-            tally.add(pair_tally.Pairs.of(np.array(words), np.zeros(len(words), bool), 1))
+            tally.add(pair_sums.Pairs.of(np.array(words), np.zeros(len(words), bool), 1))
         keys, counts = next(tally.drained())
         part = (keys, weight * counts), np.array(numbers)
         keys, counts = (x[:] for x in pair_sums.renumbered_sum([part], 6, most_held))

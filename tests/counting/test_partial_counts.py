@@ -13,10 +13,10 @@ import pytest
 from samples import planted_text, triples
 
 import wsdcluster as wc
+from wsdcluster.core import host_arrays, memory, scratch
 from wsdcluster.counting import needs, pair_sums, partial_counts, word_pairs
-from wsdcluster.runtime import lazy_arrays, memory, scratch
 from wsdcluster.text import passages
-from wsdcluster.text.whitespace_split import RunTable
+from wsdcluster.text.token_arrays import RunTable
 
 
 def zipfian_lines(seed, count=300):
@@ -46,7 +46,7 @@ def no_memory(monkeypatch):
         monkeypatch.setattr(memory, "return_freed", lambda: None)
         monkeypatch.setattr(partial_counts, "FEWEST_PAIRS_HELD", 200)
         monkeypatch.setattr(pair_sums, "_PAIRS_AT_ONCE", 64)
-        monkeypatch.setattr(lazy_arrays, "_BLOCK", 100)
+        monkeypatch.setattr(host_arrays, "_BLOCK", 100)
         for module in (partial_counts, word_pairs):
             monkeypatch.setattr(module, "write_part", noted)
         return written
@@ -161,7 +161,7 @@ def test_pooling_rare_words_while_reading_changes_no_table(
     cli, write, no_memory, monkeypatch, command, learner
 ):
     cli(f"count {write('text', planted_text() + as_text(zipfian_lines(2)))} --window 2 -o counts")
-    monkeypatch.setattr("wsdcluster.clustering.brown.brown_clustering._CONTEXT_WORDS", 20)
+    monkeypatch.setattr("wsdcluster.tables.brown.clustering._CONTEXT_WORDS", 20)
     whole = wc.load("counts")
     expected, sizes, pooled = learner.fit(whole), [], needs._pooled
     monkeypatch.setattr(needs, "_FEWEST_WORDS", 20)

@@ -8,7 +8,7 @@ from itertools import chain
 import pytest
 
 import wsdcluster as wc
-from wsdcluster.counting import pairing
+from wsdcluster.counting import word_pairs
 from wsdcluster.io import encodings, input_format
 from wsdcluster.text import passages
 
@@ -45,7 +45,7 @@ def test_each_word_is_counted_in_its_own_context(write, monkeypatch, context, to
     monkeypatch.setattr(encodings, "CHUNK_BYTES", 200)
     monkeypatch.setattr(input_format, "_PIECE_CHARACTERS", 100)
     monkeypatch.setattr(passages, "BATCH_CHARACTERS", 300)
-    monkeypatch.setattr(pairing, "_MAX_CONTEXT", 30)
+    monkeypatch.setattr(word_pairs, "_MAX_CONTEXT", 30)
     texts = [[[*a, "!", *b, "!"] for a, b in text] for text in documents()]
     units = [list(chain(*text)) for text in texts] if context == "document" else list(chain(*texts))
     parts = Counter(tuple(sorted(x[at : at + 30])) for x in units for at in range(0, len(x), 30))

@@ -8,8 +8,8 @@ import torch
 from samples import counted
 
 from wsdcluster import Disambiguator, LinThesaurus, Method, SettingError, register_method
+from wsdcluster.core.storage import Storable
 from wsdcluster.disambiguation.methods import METHODS
-from wsdcluster.runtime.storage import Storable
 
 PACKAGE = """
 from dataclasses import dataclass

@@ -10,11 +10,11 @@ import torch
 from samples import treebank, write_encoder
 
 from wsdcluster import Checkpoint, Disambiguator, SettingError, load, read_ambiguities
-from wsdcluster.attachment.networks import training
+from wsdcluster.disambiguation.methods.baselines import Preposition
+from wsdcluster.disambiguation.methods.calvo_backoff import Words
 from wsdcluster.disambiguation.methods.combined import pair_network
-from wsdcluster.disambiguation.methods.combined.combined import Combined
-from wsdcluster.disambiguation.methods.preposition import Preposition
-from wsdcluster.disambiguation.methods.words import Words
+from wsdcluster.disambiguation.methods.combined.model import Combined
+from wsdcluster.parser import training
 
 STEPS = 6  # Of each network.
 TRAIN = (

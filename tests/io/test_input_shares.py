@@ -10,14 +10,14 @@ import numpy as np
 import pytest
 from samples import planted_text
 
+from wsdcluster.core import processes
+from wsdcluster.core.vocabulary import Numbering
 from wsdcluster.io import encodings, input_format
 from wsdcluster.io.detection import detected
 from wsdcluster.io.input_shares import my_share
 from wsdcluster.io.read_options import ReadOptions
-from wsdcluster.runtime import processes
-from wsdcluster.text.numbering import Numbering
 from wsdcluster.text.passages import passages
-from wsdcluster.text.splitting.choosing import rules_for
+from wsdcluster.text.prose_rules import rules_for
 
 LINES = planted_text(lines=3000).translate(str.maketrans("0123456789", "abcdefghij")).splitlines()
 PARAGRAPHS = [" ".join(LINES[at : at + 8]).capitalize() + "." for at in range(0, len(LINES), 8)]

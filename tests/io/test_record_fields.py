@@ -6,7 +6,7 @@ import pandas as pd
 import pytest
 
 from wsdcluster import InputError, Texts, read_counts
-from wsdcluster.io.record_filter import canonical_value
+from wsdcluster.io.records import canonical_value
 
 KINDS = ["csv", "tsv", "jsonl", "json", "parquet", "xlsx", "frame"]
 

@@ -1,4 +1,4 @@
-"""Everything that a program may rely on, as plain data. `released-*.json` are this at each release."""
+"""Everything that a program may rely on, as plain data. `released-*.json` is this at the release."""
 
 import dataclasses
 import inspect
@@ -7,19 +7,12 @@ import typer
 
 import wsdcluster
 from wsdcluster.cli.main import app
-from wsdcluster.config.learners import LEARNERS
-from wsdcluster.config.schema import Config
 from wsdcluster.disambiguation.methods import METHODS
+from wsdcluster.experiments.config import Config
+from wsdcluster.experiments.learners import LEARNERS
 from wsdcluster.io.read_options import ReadOptions
 from wsdcluster.text.normalize import Normalization
 
-DOCUMENTED_IMPORTS = [
-    "wsdcluster.corpus.ambiguity.Groups",
-    "wsdcluster.disambiguation.methods.METHODS",
-    "wsdcluster.disambiguation.evidence.Evidence",
-    "wsdcluster.disambiguation.method.Method",
-    "wsdcluster.estimator.learned",
-]
 _MARKS = {"VAR_POSITIONAL": "*", "VAR_KEYWORD": "**", "KEYWORD_ONLY": "keyword "}
 
 
@@ -75,8 +68,5 @@ def config_keys():
 
 
 def surface():
-    from pkgutil import resolve_name
-
     objects = {name: getattr(wsdcluster, name) for name in wsdcluster.__all__}
-    objects |= {path: resolve_name(path) for path in DOCUMENTED_IMPORTS}
     return {"api": signatures(objects), "commands": commands(), "config": config_keys()}

@@ -9,9 +9,8 @@ from samples import ROOT
 
 PACKAGE = ROOT / "wsdcluster"
 LAYERS = [
-    "version", "errors", "runtime", "estimator", "data", "corpus", "io", "loading", "text",
-    "counting", "hierarchy", "clustering", "similarity", "tables", "sketches", "attachment", "disambiguation",
-    "senses", "evaluation", "report", "config", "commands", "__init__", "cli", "__main__",
+    "version", "errors", "core", "io", "text", "counting", "tables", "parser", "disambiguation",
+    "senses", "sketches", "experiments", "commands", "__init__", "cli", "__main__",
 ]  # fmt: skip
 
 

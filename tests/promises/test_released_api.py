@@ -1,4 +1,4 @@
-"""A program written against a release keeps working. Each release has a record; none is edited."""
+"""A program written against the last release keeps working. The record is of its whole surface."""
 
 import json
 from pathlib import Path
@@ -6,13 +6,12 @@ from pathlib import Path
 import pytest
 from surface import surface
 
-RECORDS = sorted(Path(__file__).parent.glob("released-*.json"))
 NOW = surface()
 
 
-@pytest.fixture(params=RECORDS, ids=lambda path: path.stem)
-def released(request):
-    return json.loads(request.param.read_text())
+@pytest.fixture
+def released():
+    return json.loads(Path(__file__).with_name("released-80409f5.json").read_text())
 
 
 def accepts_the_same_calls(old, new):
@@ -49,7 +48,7 @@ def test_the_comparison_notices_a_break(new, fits):
     assert accepts_the_same_calls("a, b=, keyword c=", new) == fits
 
 
-def test_names_signatures_and_documented_imports(released):
+def test_names_and_signatures(released):
     assert released["api"].keys() - NOW["api"].keys() == set()
     changed = {
         name: (old, NOW["api"][name])

@@ -7,8 +7,8 @@ from answers import answers
 from samples import ROOT
 
 from wsdcluster import Disambiguator, TwoDClustering, load, read_corpus, sketch
-from wsdcluster.runtime import storage
-from wsdcluster.runtime.model_file import ModelFile
+from wsdcluster.core import storage
+from wsdcluster.core.model_file import ModelFile
 
 ALL_FIXTURES = ROOT / "tests/fixtures"
 FIXTURES = ALL_FIXTURES / "format-1"

@@ -5,9 +5,9 @@ import pytest
 from samples import counted, planted_text
 
 from wsdcluster import InputError, OccurrenceClustering
-from wsdcluster.clustering.context_clustering import ContextSpace
-from wsdcluster.data.sentence import Sentence
-from wsdcluster.senses.occurrences import expansion_matrix
+from wsdcluster.core.sentence import Sentence
+from wsdcluster.senses.occurrence_classes import expansion_matrix
+from wsdcluster.tables.context_classes import ContextSpace
 
 
 def sentences():

@@ -12,10 +12,10 @@ from sklearn.linear_model import LogisticRegression
 from sklearn.metrics import adjusted_rand_score
 
 from wsdcluster import InputError, SenseTagger, SettingError, Texts, evaluate, load, run
-from wsdcluster.data.sparse_table import Table
-from wsdcluster.evaluation.sense_scores import adjusted_rand_index
-from wsdcluster.senses import sense_classifier, word_senses
-from wsdcluster.similarity.profiles import Profiles
+from wsdcluster.core.sparse_table import Table
+from wsdcluster.experiments.evaluate import adjusted_rand_index
+from wsdcluster.senses import word_senses
+from wsdcluster.tables.profiles import Profiles
 
 SENTENCES, SENSES = bank_sentences()
 FEW = {f"bank#{number}": SENSES[number - 1] for number in range(1, 7)}
@@ -85,9 +85,7 @@ def noisy_classes(size, seed):
 
 def test_the_classifier_is_scikit_learns_logistic_regression():
     matrix, described, senses = noisy_classes(80, 0)
-    ours = (
-        sense_classifier.SenseClassifier._fitted(described, senses, 3).logits(described).softmax(1)
-    )
+    ours = word_senses.SenseClassifier._fitted(described, senses, 3).logits(described).softmax(1)
     weights = np.bincount(senses)[senses] ** -0.5
     matrix = np.column_stack([matrix, np.full(80, 0.8)])
     theirs = LogisticRegression(C=50, fit_intercept=False, tol=1e-8, max_iter=1000)
@@ -98,7 +96,7 @@ def test_the_classifier_is_scikit_learns_logistic_regression():
 def test_calibration_brings_the_confidence_near_the_accuracy():
     (_, described, senses), (_, new, answers) = noisy_classes(60, 0), noisy_classes(3000, 1)
     gaps = []
-    for learn in (sense_classifier.SenseClassifier._fitted, sense_classifier.SenseClassifier.learn):
+    for learn in (word_senses.SenseClassifier._fitted, word_senses.SenseClassifier.learn):
         confidence, found = learn(described, senses, 3).logits(new).softmax(1).max(1)
         gaps.append(abs(confidence.mean() - (found == answers).float().mean()))
     assert gaps[1] < 0.08 < gaps[0]

@@ -11,11 +11,11 @@ import torch
 from samples import ROOT, bank_sentences, bank_tables, conllu
 
 import wsdcluster as wc
-from wsdcluster.data.sparse_table import Table
+from wsdcluster.core.sparse_table import Table
 from wsdcluster.io.sources import text_source
-from wsdcluster.senses.occurrence_graph import OccurrenceGraph, without_copies, without_set_phrases
+from wsdcluster.senses.usage_space import OccurrenceGraph, without_copies, without_set_phrases
 from wsdcluster.senses.word_forms import grouped_forms
-from wsdcluster.similarity.profiles import Profiles
+from wsdcluster.tables.profiles import Profiles
 
 SENTENCES, SENSES = bank_sentences()
 

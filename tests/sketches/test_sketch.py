@@ -12,8 +12,8 @@ import pytest
 from samples import ROOT, conllu, figure_1
 
 import wsdcluster as wc
+from wsdcluster.core.examples import text_hash
 from wsdcluster.counting import extraction
-from wsdcluster.data.examples import text_hash
 from wsdcluster.text import annotation
 
 VERBS, NOUNS = "eat cut see buy".split(), "cake bread fish eat map".split()

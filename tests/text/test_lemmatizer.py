@@ -2,8 +2,8 @@
 
 import pytest
 
-from wsdcluster.data.sentence import Sentence
-from wsdcluster.text.lemmatizer import Lemmatizer
+from wsdcluster.core.sentence import Sentence
+from wsdcluster.text.treebank_words import Lemmatizer
 
 SEEN = (
     "saw/V/see saw/N/saw saw/V/see saw/V/saw cities/N/city parties/N/party cats/N/cat dogs/N/dog "

@@ -1,7 +1,7 @@
 from hypothesis import given
 from hypothesis import strategies as st
 
-from wsdcluster.text.numbering import Numbering
+from wsdcluster.core.vocabulary import Numbering
 
 
 @given(st.lists(st.lists(st.sampled_from([*"abcdefgh", ("a", True)]))))

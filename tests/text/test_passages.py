@@ -9,9 +9,9 @@ import torch
 from samples import planted_text
 
 from wsdcluster import read_corpus
+from wsdcluster.core import progress
 from wsdcluster.counting import resuming
 from wsdcluster.io import encodings
-from wsdcluster.runtime import progress
 from wsdcluster.text import annotation, passages
 
 

@@ -1,7 +1,7 @@
 import pytest
 
 from wsdcluster import read_ambiguities
-from wsdcluster.data.sentence import Sentence
+from wsdcluster.core.sentence import Sentence
 from wsdcluster.io.sources import text_source
 from wsdcluster.text import pps
 

@@ -15,11 +15,10 @@ from wsdcluster.io.detection import detected
 from wsdcluster.io.read_options import ReadOptions
 from wsdcluster.io.sources import text_source
 from wsdcluster.text import passages
+from wsdcluster.text.languages import TreebankStops, language_named
+from wsdcluster.text.prose_rules import LearnedRules
 from wsdcluster.text.sentence_batches import sentence_batches
 from wsdcluster.text.sentence_reader import read_sentences, read_treebank
-from wsdcluster.text.splitting.languages import language_named
-from wsdcluster.text.splitting.learning import TreebankStops
-from wsdcluster.text.splitting.rules import LearnedRules
 from wsdcluster.text.treebank_words import TreebankWords
 
 
@@ -180,7 +179,7 @@ def test_the_short_way_for_ordinary_units_gives_what_the_full_rules_give(monkeyp
     draw, parts = random.Random(0), [*words, *marks, *"—/[]'-s"]
     units = [*map("".join, around), *("".join(draw.choices(parts, k=4)) for _ in range(5000))]
     quickly = list(map(rules.traits_and_tokens, units))
-    monkeypatch.setattr("wsdcluster.text.splitting.rules._WORDS_AND_MARKS", re.compile("(?!)"))
+    monkeypatch.setattr("wsdcluster.text.prose_rules._WORDS_AND_MARKS", re.compile("(?!)"))
     for unit, result in zip(units, quickly, strict=True):
         assert result == (rules.traits(unit), rules.tokens(unit)), unit
 

@@ -6,9 +6,20 @@ import numpy as np
 from hypothesis import given
 from hypothesis import strategies as st
 
-from wsdcluster.data.ambiguity import MAX_CANDIDATES
-from wsdcluster.text.chunker import AND, NOUN, PREPOSITION, PRONOUN, VERB, PhraseFinder
-from wsdcluster.text.tag_patterns import AS_HEAD, AS_OBJECT, AS_SUBJECT, IN_COMPOUND, links_in
+from wsdcluster.core.ambiguity import MAX_CANDIDATES
+from wsdcluster.text.tag_patterns import (
+    AND,
+    AS_HEAD,
+    AS_OBJECT,
+    AS_SUBJECT,
+    IN_COMPOUND,
+    NOUN,
+    PREPOSITION,
+    PRONOUN,
+    VERB,
+    PhraseFinder,
+    links_in,
+)
 
 
 def arrays(sentences):

@@ -9,10 +9,10 @@ import torch
 from nltk.tag import PerceptronTagger
 from samples import TAGGER_WORDS
 
-from wsdcluster.text import tagger
-from wsdcluster.text.numbering import Numbering
-from wsdcluster.text.punctuation import is_punctuation
-from wsdcluster.text.splitting.single_text import tokenize
+from wsdcluster.core.sentence import is_punctuation
+from wsdcluster.core.vocabulary import Numbering
+from wsdcluster.text import english_tagger
+from wsdcluster.text.splitter import tokenize
 from wsdcluster.text.token_arrays import SENTENCE, Passage
 
 
@@ -21,7 +21,7 @@ def tensor_tags(sentences):
     ids = words.of(word for sentence in sentences for word in sentence)
     ends = np.zeros(len(ids), np.uint8)
     ends[np.cumsum(list(map(len, sentences))) - 1] = SENTENCE
-    model = tagger.Tagger(words, torch.device("cpu"))
+    model = english_tagger.Tagger(words, torch.device("cpu"))
     return [model.tags[tag] for tag in model(Passage(ids, ends))]
 
 
@@ -31,7 +31,7 @@ def nltk_tags(model, sentences):
 
 @pytest.mark.parametrize("at_once", [50, 1 << 18])
 def test_tags_equal_nltks_at_any_batch_size(small_tagger, monkeypatch, at_once):
-    monkeypatch.setattr(tagger, "_TOKENS_AT_ONCE", at_once)
+    monkeypatch.setattr(english_tagger, "_TOKENS_AT_ONCE", at_once)
     draw = random.Random(1)
     sentences = [draw.choices([*TAGGER_WORDS, "unseen"], k=draw.randint(1, 30)) for _ in range(200)]
     assert small_tagger.tagdict == {"the": "DT"}

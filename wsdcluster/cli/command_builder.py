@@ -19,11 +19,11 @@ import typer
 from typer.core import TyperCommand
 
 from wsdcluster.cli import flags, process_setup
+from wsdcluster.core import launcher, memory, processes
+from wsdcluster.core.files import is_stream, sole_writer
+from wsdcluster.core.progress import log
+from wsdcluster.core.threads import use_threads
 from wsdcluster.errors import OtherWork, WsdclusterError, require_at_least
-from wsdcluster.runtime import launcher, memory, processes
-from wsdcluster.runtime.files import is_stream, sole_writer
-from wsdcluster.runtime.progress import log
-from wsdcluster.runtime.threads import use_threads
 
 # Every command has these. Its function names them only if it needs them.
 _COMMON_FLAGS = (

@@ -11,7 +11,7 @@ from typing import Annotated
 
 from wsdcluster.cli import flags
 from wsdcluster.cli.printing import print_table
-from wsdcluster.runtime.progress import log, silenced
+from wsdcluster.core.progress import log, silenced
 
 _DOWNLOAD_SECONDS = 12
 _CHAINS = ("default", "words+default", "mdl+default", "association+default", "collins-brooks")
@@ -60,7 +60,7 @@ def _show_word_classes(device: str) -> None:
 def _show_attachment(device: str, offline: bool) -> None:
     """Compare several back-off chains of methods on one test set."""
     from wsdcluster import Disambiguator, evaluate, read_ambiguities
-    from wsdcluster.hierarchy.wordnet import NO_WORDNET, find_wordnet
+    from wsdcluster.tables.wordnet import NO_WORDNET, find_wordnet
 
     if _has_ppattach(offline):
         print("\nPP attachment on NLTK's ppattach (Ratnaparkhi, Reynar and Roukos 1994):\n")

@@ -7,12 +7,12 @@ from collections.abc import Mapping
 from typing import TYPE_CHECKING, Any
 
 from wsdcluster.cli import flags
-from wsdcluster.runtime.memory import set_bound
-from wsdcluster.runtime.progress import log
-from wsdcluster.runtime.threads import use_threads
+from wsdcluster.core.memory import set_bound
+from wsdcluster.core.progress import log
+from wsdcluster.core.threads import use_threads
 
 if TYPE_CHECKING:
-    from wsdcluster.config.schema import Config
+    from wsdcluster.experiments.config import Config
 
 
 def build_config(
@@ -29,7 +29,7 @@ def build_config(
     `keys` are top-level config keys, and `settings` those of the chosen method. A value of None is a
     flag that was not given. `announce` logs the device, which imports torch.
     """
-    from wsdcluster.config.config_file import ConfigFile, checked
+    from wsdcluster.experiments.config_file import ConfigFile, checked
 
     configuration = configuration or flags.Configuration()
     file = ConfigFile.read(configuration.config).override(configuration.overrides or [])
@@ -37,7 +37,7 @@ def build_config(
         given_flags(keys | vars(machine)) | given_flags(vars(reading or flags.Files()), "read.")
     )
     if settings:
-        from wsdcluster.config.learners import method_name
+        from wsdcluster.experiments.learners import method_name
 
         file = file.override(given_flags(settings, f"settings.{method_name(file.config())}."))
     with file.locating_errors():
@@ -51,7 +51,7 @@ def build_config(
 
 
 def _check_device(name: str, announce: bool) -> None:
-    from wsdcluster.runtime.device import resolve_device
+    from wsdcluster.core.device import resolve_device
 
     device = resolve_device(name)
     if announce:

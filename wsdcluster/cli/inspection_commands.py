@@ -14,9 +14,9 @@ from typer import Argument, Exit
 from wsdcluster.cli import flags
 from wsdcluster.cli.flags import METHOD, OUTPUT, flag
 from wsdcluster.cli.printing import print_figures, print_json
+from wsdcluster.core.files import atomic_write, check_output
+from wsdcluster.core.progress import log
 from wsdcluster.errors import InputError, SettingError
-from wsdcluster.runtime.files import atomic_write, check_output
-from wsdcluster.runtime.progress import log
 
 # For each optional resource, what it is for and how to install it.
 _INSTALL_HINTS = {
@@ -66,7 +66,7 @@ def similar(
     Example: wsdcluster similar thesaurus.safetensors tuple list --top-k 5
     """
     from wsdcluster.commands.similar import neighbour_rows
-    from wsdcluster.io.export.row_writers import tsv
+    from wsdcluster.io.row_writers import tsv
 
     rows, unknown = neighbour_rows(
         model, words or [], top_k=top_k, contexts=contexts, encoding=encoding
@@ -126,7 +126,7 @@ def export(
     Example: wsdcluster export classes.safetensors --format paths -o paths.txt
     """
     from wsdcluster.commands.export import open_for_export, run_table
-    from wsdcluster.io.export.export_model import exported
+    from wsdcluster.io.exports import exported
 
     is_run, has_file = Path(model).is_dir(), output is not None and str(output) != "-"
     if is_run and (side or classes or relation or encoding):
@@ -165,7 +165,7 @@ def report(
     Example: wsdcluster report classes.safetensors -o classes.html
     """
     from wsdcluster.commands.report import open_for_report
-    from wsdcluster.report.page import write_report
+    from wsdcluster.experiments.report.page import write_report
 
     # Only an earlier report may be replaced inside the folder of a run.
     in_run = (path for path in Path(subject).rglob("*") if path.suffix != ".html")

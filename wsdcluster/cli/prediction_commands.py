@@ -46,7 +46,7 @@ def parse(
     """
     from wsdcluster.commands.sentence_output import SentenceJob
     from wsdcluster.commands.sentence_output import parse as parse_and_write
-    from wsdcluster.loading import build_model, read_model_file
+    from wsdcluster.io.loading import build_model, read_model_file
     from wsdcluster.text.model_tagger import parser_of
 
     loaded = build_model(read_model_file(model, "Disambiguator", "DependencyParser"))
@@ -88,7 +88,7 @@ def predict(
     """
     from wsdcluster.commands.predict import predict as decide
     from wsdcluster.disambiguation.disambiguator import Disambiguator
-    from wsdcluster.loading import build_model, read_model_file
+    from wsdcluster.io.loading import build_model, read_model_file
 
     loaded = build_model(read_model_file(model, "Disambiguator", "SenseTagger"))
     _set_threshold(loaded, threshold)
@@ -142,8 +142,8 @@ def attach(
     """
     from wsdcluster.commands.sentence_output import SentenceJob
     from wsdcluster.commands.sentence_output import attach as attach_and_write
+    from wsdcluster.core import storage
     from wsdcluster.disambiguation.disambiguator import Disambiguator
-    from wsdcluster.runtime import storage
 
     loaded = storage.load(model, Disambiguator)
     of_compounds = storage.load(compounds, Disambiguator) if compounds else None
@@ -184,8 +184,8 @@ def evaluate(
 
     Example: wsdcluster evaluate pp.safetensors example:pp-test --exclude of
     """
-    from wsdcluster.evaluation.evaluate import evaluate as score
-    from wsdcluster.loading import load_or_table
+    from wsdcluster.experiments.evaluate import evaluate as score
+    from wsdcluster.io.loading import load_or_table
 
     loaded = load_or_table(model, reading.encoding)
     _set_threshold(loaded, threshold)

@@ -6,10 +6,10 @@ from collections.abc import Iterable
 from itertools import zip_longest
 from typing import TYPE_CHECKING, Any
 
-from wsdcluster.runtime.display import shown
+from wsdcluster.core.progress import shown
 
 if TYPE_CHECKING:
-    from wsdcluster.data.decision import Decision
+    from wsdcluster.core.ambiguity import Decision
 
 
 def print_json(content: Any) -> None:
@@ -37,7 +37,7 @@ def print_figures(figures: dict[str, Any], as_json: bool = False) -> None:
 
 def print_rows(rows: Iterable[dict[str, Any]]) -> None:
     """Tab-separated, without a header."""
-    from wsdcluster.io.export.row_writers import tsv
+    from wsdcluster.io.row_writers import tsv
 
     sys.stdout.writelines(tsv(rows))
     sys.stdout.flush()  # Before any notes that follow on standard error.

@@ -10,9 +10,9 @@ import sys
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 
-from wsdcluster.runtime import signals, threads
-from wsdcluster.runtime.launcher import is_first_process, world_size
-from wsdcluster.runtime.progress import log
+from wsdcluster.core import signals, threads
+from wsdcluster.core.launcher import is_first_process, world_size
+from wsdcluster.core.progress import log
 
 # Parameters of glibc's mallopt, from malloc.h.
 _M_TRIM_THRESHOLD, _M_MMAP_THRESHOLD, _M_ARENA_MAX = -1, -3, -8

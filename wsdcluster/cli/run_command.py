@@ -12,8 +12,8 @@ from wsdcluster.cli import flags
 from wsdcluster.cli.flags import OUTPUT, flag
 from wsdcluster.cli.flags_to_config import given_flags
 from wsdcluster.cli.printing import print_json, print_table
-from wsdcluster.runtime import launcher
-from wsdcluster.runtime.progress import log
+from wsdcluster.core import launcher
+from wsdcluster.core.progress import log
 
 
 def run(
@@ -63,9 +63,8 @@ def run(
 
     Example: wsdcluster run example folds=2
     """
-    from wsdcluster.config import runner
-    from wsdcluster.evaluation.study_table import StudyTable
-    from wsdcluster.evaluation.table_formats import readable_tables
+    from wsdcluster.experiments import runner
+    from wsdcluster.experiments.study_table import StudyTable, readable_tables
 
     keys = given_flags({"wordnet": wordnet, "seed": seed, **vars(machine)})
     changes = [*(overrides or []), *(f"{key}={value}" for key, value in keys.items())]

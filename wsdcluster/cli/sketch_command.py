@@ -7,7 +7,7 @@ from typer import Argument
 from wsdcluster.cli import flags
 from wsdcluster.cli.flags import INPUT, METHOD, OUTPUT, flag
 from wsdcluster.cli.printing import print_json, print_table
-from wsdcluster.runtime.progress import log
+from wsdcluster.core.progress import log
 
 
 def sketch(
@@ -66,7 +66,7 @@ def sketch(
 
     Example: wsdcluster sketch counts.safetensors list --top-k 5
     """
-    from wsdcluster.sketches.collocates import by_slot
+    from wsdcluster.sketches.scores import by_slot
     from wsdcluster.sketches.sketch import sketch as ask
 
     result = ask(
@@ -102,7 +102,7 @@ def _grouped(rows: list[dict[str, Any]]) -> list[dict[str, Any]]:
 
 
 def _print_slot(word: str, rows: list[dict[str, Any]], prefix: str, names_part: bool) -> None:
-    from wsdcluster.sketches.collocates import SLOT_COLUMNS
+    from wsdcluster.sketches.scores import SLOT_COLUMNS
 
     relation, side = rows[0]["relation"], rows[0]["side"]
     pattern = f"_ {relation} {word}" if side == "head" else f"{word} {relation} _"

@@ -13,8 +13,8 @@ from wsdcluster.cli import flags
 from wsdcluster.cli.flags import INPUT, METHOD, OUTPUT, flag
 from wsdcluster.cli.flags_to_config import build_config
 from wsdcluster.cli.printing import print_json, print_rows
+from wsdcluster.core.progress import log
 from wsdcluster.errors import SettingError
-from wsdcluster.runtime.progress import log
 
 
 @dataclass(frozen=True)

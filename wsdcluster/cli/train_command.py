@@ -11,7 +11,7 @@ from wsdcluster.cli import flags
 from wsdcluster.cli.flags import INPUT, METHOD, flag
 from wsdcluster.cli.flags_to_config import build_config
 from wsdcluster.cli.printing import print_summary
-from wsdcluster.runtime.progress import log
+from wsdcluster.core.progress import log
 
 
 def train(

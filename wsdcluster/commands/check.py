@@ -3,6 +3,8 @@
 A kernel here is one of the package's heavy computations, such as Brown clustering. Each runs on the
 device and on the CPU. With only a CPU, a run on all threads is compared with a run on one. The data
 is generated, so that nothing needs to be installed.
+
+The kernels of `check` that train or run networks. Training takes real steps on the device.
 """
 
 import importlib.util
@@ -10,33 +12,165 @@ import time
 from collections.abc import Callable, Iterator
 from contextlib import nullcontext
 from dataclasses import dataclass
-from functools import partial
+from functools import cache, partial
 from typing import Any
 
 import numpy as np
 import torch
 from torch import Tensor
 
-from wsdcluster.clustering.brown.brown_clustering import BrownClustering
-from wsdcluster.clustering.context_clustering import ContextClustering
-from wsdcluster.clustering.mi_reduction import reduction_matrix
-from wsdcluster.clustering.two_d.two_d_clustering import TwoDClustering
-from wsdcluster.commands import check_networks
-from wsdcluster.counting.readers import read_counts
-from wsdcluster.data.counts import Counts
-from wsdcluster.hierarchy.wordnet import find_wordnet
+from wsdcluster.core.counts import Counts
+from wsdcluster.core.device import (
+    CPU,
+    advice,
+    faults,
+    one_thread,
+    requested_device,
+    resolve_device,
+    unprobed,
+)
+from wsdcluster.core.groups import Groups
+from wsdcluster.core.model_file import FORMAT_VERSION
+from wsdcluster.core.progress import log, silenced
+from wsdcluster.core.sentence import Sentence
+from wsdcluster.core.sparse_table import Table
+from wsdcluster.core.vocabulary import Numbering
+from wsdcluster.counting.readers import read_ambiguities, read_counts
+from wsdcluster.disambiguation.disambiguator import Disambiguator
 from wsdcluster.io.sources import Texts, find_nltk_data, resolve
-from wsdcluster.runtime import probe
-from wsdcluster.runtime.device import CPU, one_thread, requested_device, resolve_device, unprobed
-from wsdcluster.runtime.model_file import FORMAT_VERSION
-from wsdcluster.runtime.progress import log, silenced
+from wsdcluster.parser.batches import Batch
+from wsdcluster.parser.dependency_parser import DependencyParser
+from wsdcluster.parser.encoder import Encoder
+from wsdcluster.parser.lstm import LstmNetwork, LstmSettings, LstmSizes, Recurrent
+from wsdcluster.parser.output_layers import Encoded
+from wsdcluster.parser.pretrained import Pretrained, require_transformers, without_weights
+from wsdcluster.parser.tagging import TagInventory
+from wsdcluster.parser.training import TrainingRun, TrainingSet, seeded
 from wsdcluster.senses.sense_tagger import SenseTagger
-from wsdcluster.similarity.lin_thesaurus import LinThesaurus
-from wsdcluster.similarity.pmi_vectors import PmiVectors
-from wsdcluster.text.numbering import Numbering
-from wsdcluster.text.tagger import Tagger, has_tagger
+from wsdcluster.tables.brown.clustering import BrownClustering
+from wsdcluster.tables.context_classes import ContextClustering
+from wsdcluster.tables.lin_thesaurus import LinThesaurus
+from wsdcluster.tables.mi_reduction import reduction_matrix
+from wsdcluster.tables.profiles import Profiles
+from wsdcluster.tables.two_d.clustering import TwoDClustering
+from wsdcluster.tables.vectors import PmiVectors
+from wsdcluster.tables.wordnet import find_wordnet
+from wsdcluster.text.english_tagger import Tagger, has_tagger
 from wsdcluster.text.token_arrays import Passage
 from wsdcluster.version import __version__
+
+_WORDS = "they saw a man with a hat in the park".split()
+_KINDS = "OVDNPDNPDN"
+_HEADS = [1, -1, 3, 1, 6, 6, 3, 9, 9, 1]
+_RELATIONS = "nsubj root det obj case det nmod case det obl".split()
+_LSTM_SIZES = LstmSizes(word=48, state=48, layers=1, hidden=32)
+_TRAINING_SENTENCES = 8
+
+
+def combined_accuracy(device: torch.device) -> float:
+    """Of the word-level networks, on their training cases."""
+    settings = {"combined": {"without": ["mdl", "precedents", "counts"], "folds": 2}}
+    model = Disambiguator(settings=settings, wordnet="none", device=str(device))
+    cases = read_ambiguities("example:pp-train")
+    return model.fit(cases).score(cases)
+
+
+def lstm_gradient(sentences: int, device: torch.device) -> Tensor:
+    """A gradient of an untrained LSTM without dropout, which can be compared closely."""
+    training_set = _copies_of_a_sentence(sentences)
+    features = _one_feature_each(training_set)
+    with seeded(0):
+        shape, relations = (features.sparse.shape[1], 1), len(training_set.relations)
+        network = LstmNetwork(shape, _LSTM_SIZES, training_set.inventory, relations)
+    # cuDNN differentiates an LSTM only in training mode.
+    for module in network.to(device).modules():
+        module.training = isinstance(module, torch.nn.LSTM)
+    batch = training_set.examples.batch(np.arange(sentences)).to(device)
+    words = network.words(features.to(device))[batch.form]
+    network(words, batch).loss(batch.phrases(), tag_weight=1.0).backward()
+    return torch.as_tensor(network.kinds.grad)
+
+
+def lstm_training(device: torch.device) -> Tensor:
+    """The probabilities of the right heads, once an LSTM has learned a sentence by heart."""
+    training_set = _copies_of_a_sentence(_TRAINING_SENTENCES)
+    features = _one_feature_each(training_set)
+    settings = LstmSettings(_LSTM_SIZES, epochs=1, count=1)
+    with one_thread():  # As in `train`.
+        lstm = Recurrent.learn(training_set, features, settings, TrainingRun(0, device))
+    encode = lstm.predictor(lstm.embedded(features.to(device)))
+    return _right_heads(encode(_first_sentence(training_set, device)))
+
+
+def encoder_training(device: torch.device) -> Tensor:
+    """The same for a tiny BERT, with the attention and the precision that fine-tuning uses."""
+    training_set = _copies_of_a_sentence(_TRAINING_SENTENCES)
+    encoder = Encoder.learn(_tiny_bert(), training_set, 1, TrainingRun(0, device))
+    encode = encoder.predictor(training_set.examples.forms, device)
+    return _right_heads(encode(_first_sentence(training_set, device)))
+
+
+def parsing(sentences: int) -> Callable[[torch.device], Tensor]:
+    """A kernel that gives the heads and relations of shuffled sentences, by one parser from the CPU.
+
+    It has not seen them, so its best arcs often form no tree.
+    """
+    random = np.random.default_rng(0)
+    texts = [random.permutation(_WORDS).tolist() for _ in range(sentences)]
+
+    @cache
+    def trained() -> DependencyParser:
+        parser = DependencyParser(
+            wordnet="none", epochs=1, word_size=24, state_size=24, device="cpu"
+        )
+        return parser.fit([_tree() for _ in range(_TRAINING_SENTENCES)])
+
+    def trees(device: torch.device) -> Tensor:
+        parsed = list(trained().parse(texts, device=str(device)))
+        relations = [[_RELATIONS.index(name) for name in each.relations] for each in parsed]
+        return torch.tensor([[each.heads for each in parsed], relations], device="cpu")
+
+    return trees
+
+
+def _tree() -> Sentence:
+    return Sentence(_WORDS, list(_KINDS), _KINDS, heads=_HEADS, relations=_RELATIONS)
+
+
+def _copies_of_a_sentence(count: int) -> TrainingSet:
+    tree = _tree()
+    return TrainingSet.of([tree] * count, Groups.of([]), (), TagInventory.of([tree]))
+
+
+def _one_feature_each(training_set: TrainingSet) -> Profiles:
+    forms = torch.arange(len(training_set.examples.forms), device="cpu")
+    ones = torch.ones(len(forms), 1, device="cpu")
+    return Profiles(Table(forms, forms, ones[:, 0], (len(forms), len(forms))), ones)
+
+
+def _first_sentence(training_set: TrainingSet, device: torch.device) -> Batch:
+    return training_set.examples.batch(np.arange(1)).to(device)
+
+
+def _right_heads(encoded: Encoded) -> Tensor:
+    phrases = encoded.batch.phrases()
+    probabilities = encoded.pointers(phrases).governor_log_probabilities(phrases.noun).exp()
+    return probabilities.gather(1, phrases.governor[:, None])
+
+
+def _tiny_bert() -> Pretrained:
+    library = require_transformers()
+    from tokenizers import Tokenizer, models
+
+    pieces = {word: number for number, word in enumerate(["[UNK]", *dict.fromkeys(_WORDS)])}
+    tokenizer = Tokenizer(models.WordLevel(pieces, unk_token="[UNK]"))
+    sizes = {"hidden_size": 64, "intermediate_size": 64, "num_hidden_layers": 1}
+    config = library.BertConfig(vocab_size=len(pieces), num_attention_heads=2, **sizes)
+    return Pretrained(
+        without_weights(config.to_json_string(use_diff=False)),
+        library.PreTrainedTokenizerFast(tokenizer_object=tokenizer),
+    )
+
 
 SCALE = 1.0  # Scales the size of the data. At 1 the check takes under a minute on two cores.
 _CLASSES = 30
@@ -76,9 +210,9 @@ def _is_installed(package: str) -> bool:
 def check(device_name: str, wordnet: str | None) -> dict[str, Any]:
     """What is installed, and under `kernels` a row of figures for each kernel."""
     device = requested_device(device_name)
-    faults = ", ".join(probe.faults(device))
-    note = faults and f"{faults}. {probe.advice(faults)}"
-    rows: list[dict[str, Any]] = [_row("basic operations", not faults, note=note)]
+    found = ", ".join(faults(device))
+    note = found and f"{found}. {advice(found)}"
+    rows: list[dict[str, Any]] = [_row("basic operations", not found, note=note)]
     for kernel in _kernels():
         log.info("Checking %s", kernel.name)
         with silenced(), unprobed():
@@ -144,14 +278,14 @@ def _kernels() -> Iterator[Kernel]:
     yield Kernel("word vectors", vectors, 1e-2)
     yield Kernel("context tree", context, 1e-3)
     yield Kernel("senses", partial(_senses, int(60 + 1500 * SCALE)), 0.02)
-    gradient = partial(check_networks.lstm_gradient, int(4 + 800 * SCALE))
+    gradient = partial(lstm_gradient, int(4 + 800 * SCALE))
     yield Kernel("sentence reader", gradient, 0.01)  # A GPU may multiply in TF32.
     # These tolerances are wide because each device has its own random numbers.
-    yield Kernel("combined's networks", check_networks.combined_accuracy, 0.15)
-    yield Kernel("LSTM training", check_networks.lstm_training, 0.05)
-    yield Kernel("parser's decoding", check_networks.parsing(int(4 + 400 * SCALE)), 0.02)
+    yield Kernel("combined's networks", combined_accuracy, 0.15)
+    yield Kernel("LSTM training", lstm_training, 0.05)
+    yield Kernel("parser's decoding", parsing(int(4 + 400 * SCALE)), 0.02)
     if _is_installed("transformers"):
-        yield Kernel("encoder training", check_networks.encoder_training, 0.05)
+        yield Kernel("encoder training", encoder_training, 0.05)
     if has_tagger():
         yield Kernel("tagger", _tags, 0)
 

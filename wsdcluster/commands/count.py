@@ -8,17 +8,9 @@ from pathlib import Path
 from typing import Any
 
 from wsdcluster.commands.output_file import checkpoints_beside, preparing_output, save_once
-from wsdcluster.config.input_paths import input_files
-from wsdcluster.config.schema import Config
-from wsdcluster.counting.count_once import count_once
-from wsdcluster.counting.partial_counts import Pruning
-from wsdcluster.counting.parts import part_name, part_names, write_parts
-from wsdcluster.data.examples import examples_path
-from wsdcluster.data.with_examples import holds_examples, require_room_for_examples
-from wsdcluster.errors import InputError, SettingError
-from wsdcluster.io.read_options import ReadOptions, affecting_results
-from wsdcluster.runtime import processes
-from wsdcluster.runtime.files import (
+from wsdcluster.core import processes
+from wsdcluster.core.examples import examples_path, holds_examples, require_room_for_examples
+from wsdcluster.core.files import (
     PathLike,
     check_output,
     file_stamps,
@@ -26,8 +18,15 @@ from wsdcluster.runtime.files import (
     sole_writer,
     write_text,
 )
-from wsdcluster.runtime.model_file import ModelFile
-from wsdcluster.runtime.progress import log
+from wsdcluster.core.model_file import ModelFile
+from wsdcluster.core.progress import log
+from wsdcluster.counting.count_once import count_once
+from wsdcluster.counting.partial_counts import Pruning
+from wsdcluster.counting.parts import part_name, part_names, write_parts
+from wsdcluster.errors import InputError, SettingError
+from wsdcluster.experiments.config import Config
+from wsdcluster.experiments.input_paths import input_files
+from wsdcluster.io.read_options import ReadOptions, affecting_results
 from wsdcluster.version import __version__
 
 _DIVISION = "division.json"  # In the folder of parts: what they were made from, and their values.

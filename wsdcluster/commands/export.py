@@ -4,14 +4,13 @@ from collections.abc import Iterator, Sequence
 from typing import Any
 
 from wsdcluster.commands.table_input import read_if_table
-from wsdcluster.config.run_results import Run
+from wsdcluster.core import storage
+from wsdcluster.core.files import PathLike
 from wsdcluster.errors import SettingError, require_choice
-from wsdcluster.evaluation.study_table import StudyTable
-from wsdcluster.evaluation.table_formats import formatted
-from wsdcluster.io.export.export_model import needs_whole_model
-from wsdcluster.loading import build_model, read_model_file
-from wsdcluster.runtime import storage
-from wsdcluster.runtime.files import PathLike
+from wsdcluster.experiments.run_results import Run
+from wsdcluster.experiments.study_table import StudyTable, formatted
+from wsdcluster.io.exports import needs_whole_model
+from wsdcluster.io.loading import build_model, read_model_file
 
 
 def open_for_export(path: PathLike, format: str, encoding: str | None = None) -> Any:

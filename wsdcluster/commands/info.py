@@ -6,10 +6,10 @@ A file that stores its own summary is described without importing torch.
 from pathlib import Path
 from typing import Any
 
-from wsdcluster.config.run_results import Run
-from wsdcluster.loading import build_model, read_model_file
-from wsdcluster.runtime import storage
-from wsdcluster.runtime.files import PathLike
+from wsdcluster.core import storage
+from wsdcluster.core.files import PathLike
+from wsdcluster.experiments.run_results import Run
+from wsdcluster.io.loading import build_model, read_model_file
 
 
 def describe(path: PathLike, with_settings: bool = False) -> dict[str, Any]:

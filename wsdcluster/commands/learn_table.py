@@ -6,13 +6,13 @@ Each learns a table, which means word classes, a thesaurus or word vectors, and 
 from typing import Any
 
 from wsdcluster.commands.output_file import checkpoints_beside, preparing_output, save_once
-from wsdcluster.config.fitting import fit
-from wsdcluster.config.schema import Config
+from wsdcluster.core.files import PathLike
+from wsdcluster.core.progress import log
 from wsdcluster.counting.readers import count_sources
+from wsdcluster.experiments.config import Config
+from wsdcluster.experiments.fitting import fit
+from wsdcluster.io.loading import load_or_classes
 from wsdcluster.io.read_options import ReadOptions
-from wsdcluster.loading import load_or_classes
-from wsdcluster.runtime.files import PathLike
-from wsdcluster.runtime.progress import log
 
 
 def learn_table(

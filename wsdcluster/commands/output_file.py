@@ -7,13 +7,13 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from typing import Any
 
-from wsdcluster.config.input_paths import input_files
-from wsdcluster.config.schema import Config
+from wsdcluster.core import processes, scratch
+from wsdcluster.core.checkpoint import Checkpoint
+from wsdcluster.core.files import PathLike, beside, check_output, is_regular_file
+from wsdcluster.core.progress import log
 from wsdcluster.counting.resuming import resumable_reading
-from wsdcluster.runtime import processes, scratch
-from wsdcluster.runtime.checkpoint import Checkpoint
-from wsdcluster.runtime.files import PathLike, beside, check_output, is_regular_file
-from wsdcluster.runtime.progress import log
+from wsdcluster.experiments.config import Config
+from wsdcluster.experiments.input_paths import input_files
 
 
 @contextmanager

@@ -4,12 +4,12 @@ from collections.abc import Mapping, Sequence
 from itertools import groupby
 from typing import Any
 
-from wsdcluster.counting.labelled_input import TASK_TABLES, ambiguities_in
-from wsdcluster.data.decision import Decision
+from wsdcluster.core.ambiguity import Decision
+from wsdcluster.core.progress import log
+from wsdcluster.counting.readers import TASK_TABLES, ambiguities_in
 from wsdcluster.disambiguation.disambiguator import Disambiguator
 from wsdcluster.disambiguation.sentence_decisions import decide_sentences
 from wsdcluster.io.detection import announce, detected
-from wsdcluster.runtime.progress import log
 
 
 def predict(

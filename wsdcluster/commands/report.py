@@ -4,9 +4,9 @@ from pathlib import Path
 from typing import Any
 
 from wsdcluster.commands.table_input import read_if_table
-from wsdcluster.config.run_results import Run
-from wsdcluster.loading import load
-from wsdcluster.runtime.files import PathLike
+from wsdcluster.core.files import PathLike
+from wsdcluster.experiments.run_results import Run
+from wsdcluster.io.loading import load
 
 
 def open_for_report(path: PathLike, encoding: str | None = None) -> Any:

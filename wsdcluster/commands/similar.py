@@ -10,16 +10,15 @@ from collections.abc import Sequence
 from typing import Any
 
 from wsdcluster.commands.table_input import read_if_table
-from wsdcluster.data.model_tables import table_of
-from wsdcluster.data.thesaurus import ContextThesaurus
-from wsdcluster.data.word_table import WordTable
+from wsdcluster.core import storage
+from wsdcluster.core.files import PathLike
+from wsdcluster.core.progress import log
+from wsdcluster.core.thesaurus import ContextThesaurus
+from wsdcluster.core.word_table import WordTable
 from wsdcluster.errors import InputError, SettingError
 from wsdcluster.io import encodings
+from wsdcluster.io.loading import build_model, read_model_file, table_of
 from wsdcluster.io.sources import resolve
-from wsdcluster.loading import build_model, read_model_file
-from wsdcluster.runtime import storage
-from wsdcluster.runtime.files import PathLike
-from wsdcluster.runtime.progress import log
 
 _KINDS = "LinThesaurus", "PmiVectors", "ContextClustering", "BrownClustering", "TwoDClustering"
 

@@ -5,13 +5,13 @@ A table file holds word classes, a thesaurus or vectors in an export format, suc
 
 from pathlib import Path
 
-from wsdcluster.data.word_table import WordTable
+from wsdcluster.core.files import PathLike
+from wsdcluster.core.progress import log
+from wsdcluster.core.word_table import WordTable
 from wsdcluster.io.archives import single_source
-from wsdcluster.io.formats.saved_counts import is_model_file
+from wsdcluster.io.formats.count_tables import is_model_file
+from wsdcluster.io.formats.word_lists import read_table_file
 from wsdcluster.io.sources import file_source
-from wsdcluster.io.table_files import read_table_file
-from wsdcluster.runtime.files import PathLike
-from wsdcluster.runtime.progress import log
 
 
 def read_if_table(path: PathLike, encoding: str | None = None) -> WordTable | None:

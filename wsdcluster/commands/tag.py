@@ -4,18 +4,18 @@ from pathlib import Path
 from typing import Any
 
 from wsdcluster.commands.output_file import checkpoints_beside, save_once
-from wsdcluster.config.fitting import fit
-from wsdcluster.config.input_paths import input_files
-from wsdcluster.config.schema import Config
-from wsdcluster.data.examples import examples_path
+from wsdcluster.core import processes
+from wsdcluster.core.examples import examples_path
+from wsdcluster.core.files import PathLike, check_output, write_text
+from wsdcluster.core.model_file import is_saved
+from wsdcluster.core.progress import log
 from wsdcluster.errors import SettingError, require_at_least
-from wsdcluster.io.export.row_writers import spreadsheet
-from wsdcluster.io.formats.label_files import is_empty_sheet
+from wsdcluster.experiments.config import Config
+from wsdcluster.experiments.fitting import fit
+from wsdcluster.experiments.input_paths import input_files
+from wsdcluster.io.formats.sense_files import is_empty_sheet
+from wsdcluster.io.row_writers import spreadsheet
 from wsdcluster.io.sources import file_source
-from wsdcluster.runtime import processes
-from wsdcluster.runtime.files import PathLike, check_output, write_text
-from wsdcluster.runtime.model_file import is_saved
-from wsdcluster.runtime.progress import log
 from wsdcluster.senses.saved_sentences import require_room_for_sentences
 
 SUGGESTIONS = 25

@@ -2,15 +2,15 @@
 
 from typing import Any
 
-from wsdcluster.attachment.networks.pretrained import require_transformers
 from wsdcluster.commands.output_file import checkpoints_beside, preparing_output, save_once
-from wsdcluster.config.fitting import fit
-from wsdcluster.config.schema import Config
+from wsdcluster.core import storage
+from wsdcluster.core.files import PathLike
+from wsdcluster.core.progress import log
 from wsdcluster.disambiguation.disambiguator import Disambiguator
 from wsdcluster.errors import require_choice
-from wsdcluster.runtime import storage
-from wsdcluster.runtime.files import PathLike
-from wsdcluster.runtime.progress import log
+from wsdcluster.experiments.config import Config
+from wsdcluster.experiments.fitting import fit
+from wsdcluster.parser.pretrained import require_transformers
 from wsdcluster.text.model_tagger import open_tagger
 
 

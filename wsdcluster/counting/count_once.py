@@ -4,16 +4,15 @@ from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from typing import Any
 
+from wsdcluster.core import processes
+from wsdcluster.core.examples import USUAL_EXAMPLES, examples_path
+from wsdcluster.core.model_file import ModelFile
 from wsdcluster.counting.partial_counts import Pruning
 from wsdcluster.counting.summed_inputs import finished, input_parts
-from wsdcluster.data.examples import USUAL_EXAMPLES, examples_path
 from wsdcluster.errors import InputError, SettingError
-from wsdcluster.io.detection import detected
+from wsdcluster.io.detection import detected, warn_of_counting_flags
 from wsdcluster.io.input_format import Gives, Input
 from wsdcluster.io.read_options import ReadOptions
-from wsdcluster.io.unused_flags import warn_of_counting_flags
-from wsdcluster.runtime import processes
-from wsdcluster.runtime.model_file import ModelFile
 
 
 def count_once(

@@ -8,9 +8,14 @@ sentences give links by patterns over their tags. A link with only one possible 
 Input comes in passages: batches of sentences as flat arrays of ids. Worker threads extract from the
 passages, and the main thread adds up the results in order. A word's kind is its one-letter coarse tag,
 such as N (noun), V (verb) or B (participle). Its form is the word with a mark if it is a verb.
+
+Gathering example sentences for the triples of parsed passages.
+
+A `Corpus` from inputs of any format.
 """
 
 import hashlib
+import re
 from collections import Counter
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
@@ -22,30 +27,60 @@ import numpy as np
 import torch
 from torch import Tensor
 
+from wsdcluster.core import processes
+from wsdcluster.core.ambiguity import COMPOUND, MARKS, OBJECT, SUBJECT, marked
+from wsdcluster.core.corpus import SEEN, CaseList, Cases, Corpus
+from wsdcluster.core.counts import Counts
+from wsdcluster.core.examples import ExampleSentences, text_hash, triple_keys
+from wsdcluster.core.groups import Groups
+from wsdcluster.core.memory import return_freed
+from wsdcluster.core.recipe import TRIPLES, Recipe, refuse_topical
+from wsdcluster.core.sentence import Sentence
+from wsdcluster.core.storage import gathered
+from wsdcluster.core.threads import prefetch_map
+from wsdcluster.core.vocabulary import Column
 from wsdcluster.counting.packed_counts import PackedCounts
-from wsdcluster.counting.pair_tally import Pairs, PairTally
+from wsdcluster.counting.pair_sums import Pairs, PairTally
 from wsdcluster.counting.partial_counts import PartialCounts
 from wsdcluster.counting.resuming import ResumablePass
-from wsdcluster.counting.tree_examples import examples_in
-from wsdcluster.data.ambiguity import COMPOUND, MARKS, OBJECT, SUBJECT, marked
-from wsdcluster.data.case_list import CaseList, Cases
-from wsdcluster.data.corpus import SEEN, Corpus
-from wsdcluster.data.counts import Counts
-from wsdcluster.data.examples import ExampleSentences, text_hash
-from wsdcluster.data.recipe import TRIPLES, Recipe
-from wsdcluster.data.sentence import Sentence
-from wsdcluster.io.input_format import Input
+from wsdcluster.counting.saved_counts import load_saved
+from wsdcluster.io.conllu_writer import text_of_rows
+from wsdcluster.io.input_format import Gives, Input
 from wsdcluster.io.read_options import ReadOptions
-from wsdcluster.runtime import processes
-from wsdcluster.runtime.memory import return_freed
-from wsdcluster.runtime.storage import gathered
-from wsdcluster.runtime.threads import prefetch_map
 from wsdcluster.text.annotation import Annotated, Annotator, Job, Splitting
 from wsdcluster.text.model_tagger import ModelTagger, open_parser
-from wsdcluster.text.numbering import Column
 from wsdcluster.text.sentence_batches import sentence_batches
 from wsdcluster.text.tag_patterns import AS_HEAD, AS_OBJECT, AS_SUBJECT, IN_COMPOUND, Links
 from wsdcluster.text.tree_links import FURTHER_RELATIONS, all_links, papers_links
+
+_TEXT_COMMENT = re.compile(r"#\s*text\s*=\s*(.*)")
+
+
+def examples_in(
+    passage: Annotated, links: Links, relation: np.ndarray, hashes: np.ndarray
+) -> ExampleSentences:
+    """Every triple of the passage in its sentence. `relation` [links] has word ids, as `hashes` [words]."""
+    is_triple = links.relation != AS_HEAD
+    head, dependent = links.heads[is_triple], links.dependent[is_triple]
+    parts = passage.terms[head], relation[is_triple], passage.terms[dependent]
+    sentence = np.flatnonzero(passage.ends).searchsorted(head)
+    keys = triple_keys(*(hashes[part] for part in parts))
+    return ExampleSentences.of(keys, sentence, _places(passage.sentences))
+
+
+def _places(sentences: Sequence[Sentence]) -> list[tuple[str, int | None, str]]:
+    return [
+        (each.document, each.spans[0][0] if each.spans else None, each.text or _text(each))
+        for each in sentences
+    ]
+
+
+def _text(sentence: Sentence) -> str:
+    """Of a sentence that came already split into words."""
+    for comment in filter(None, map(_TEXT_COMMENT.match, sentence.comments)):
+        return comment[1]
+    return text_of_rows(sentence.rows) or " ".join(sentence.words)
+
 
 CONTEXT_WINDOW = 2  # Context pairs are up to this many words apart.
 CONTEXT_RELATIONS = "+1", "+2"
@@ -367,3 +402,29 @@ def _lemma_counts(sentences: Sequence[Sentence]) -> Counter[tuple[str, str]]:
             counts[marked(word.lower(), role), lemma.lower()] += times
             counts[marked(lemma.lower(), role), lemma.lower()] += times
     return counts
+
+
+def corpora(found: list[Input], options: ReadOptions, keep_labels: bool) -> list[Corpus]:
+    """The corpora of inputs of any format, to be summed.
+
+    With `keep_labels`, a table of ambiguities gives the triples of its answers. Otherwise it gives its
+    ambiguities, unresolved.
+    """
+    parts: list[Corpus] = []
+    sentences = []
+    for each in found:
+        if each.format.has_words_in_order:
+            sentences.append(each)
+        elif each.format.gives == Gives.COUNTS:
+            parts += map(Corpus.from_counts, each.read())
+        elif each.format.gives == Gives.SAVED:
+            saved = load_saved(each)
+            refuse_topical(saved.relations if isinstance(saved, Counts) else (), each.source.name)
+            parts.append(saved if isinstance(saved, Corpus) else Corpus.from_counts(saved))
+        elif keep_labels:
+            parts.append(Corpus.of(triples=Groups.of(list(each.read())).gold_counts()))
+        else:
+            parts.append(Corpus.of(cases=CaseList.of(Groups.of(list(each.read())))))
+    if sentences:
+        parts.append(extract_corpus(sentences, options))
+    return parts

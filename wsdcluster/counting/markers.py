@@ -12,9 +12,9 @@ import re
 import torch
 from torch import Tensor
 
-from wsdcluster.data.counts import Counts
-from wsdcluster.data.vocabulary import Vocabulary
-from wsdcluster.runtime import kernels
+from wsdcluster.core import kernels
+from wsdcluster.core.counts import Counts
+from wsdcluster.core.vocabulary import Vocabulary
 
 SENTENCE_START = ("$pre2$", "$pre1$")
 SENTENCE_END = ("$pos1$", "$pos2$")

@@ -4,13 +4,13 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from wsdcluster.core.ambiguity import is_position
+from wsdcluster.core.counts import Counts
+from wsdcluster.core.memory import require_memory, return_freed
+from wsdcluster.core.recipe import are_topical
 from wsdcluster.counting.packed_counts import BYTES_PER_TRIPLE, PackedCounts
 from wsdcluster.counting.pair_sums import renumbered_sum
 from wsdcluster.counting.partial_counts import most_pairs_held
-from wsdcluster.data.ambiguity import is_position
-from wsdcluster.data.counts import Counts
-from wsdcluster.data.topics import are_topical
-from wsdcluster.runtime.memory import require_memory, return_freed
 
 _RARE_WORDS = "\tthe rare words"  # No word has a tab in front.
 _FEWEST_WORDS = 500  # A class is described by its contexts among so many of the commonest.

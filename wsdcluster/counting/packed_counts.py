@@ -13,20 +13,17 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from wsdcluster.counting.pair_sums import PairCounts, first_words, packed, second_words
-from wsdcluster.counting.pair_tally import PairTally
-from wsdcluster.data.frequencies import counts_summary
-from wsdcluster.data.recipe import Recipe
-from wsdcluster.data.spelling import Spelling
-from wsdcluster.data.topics import are_words
-from wsdcluster.data.vocabulary import Vocabulary
-from wsdcluster.data.with_examples import save_with_examples
-from wsdcluster.runtime.files import PathLike
-from wsdcluster.runtime.lazy_arrays import LazyArray, concatenated, elementwise, loaded, section
-from wsdcluster.runtime.model_file import Record
+from wsdcluster.core.examples import save_with_examples
+from wsdcluster.core.files import PathLike
+from wsdcluster.core.host_arrays import LazyArray, concatenated, elementwise, loaded, section
+from wsdcluster.core.model_file import Record
+from wsdcluster.core.recipe import Recipe, are_words
+from wsdcluster.core.vocabulary import Vocabulary, counts_summary
+from wsdcluster.core.word_table import Spelling
+from wsdcluster.counting.pair_sums import PairCounts, PairTally, first_words, packed, second_words
 
 if TYPE_CHECKING:
-    from wsdcluster.data.counts import Counts
+    from wsdcluster.core.counts import Counts
 
 BYTES_PER_TRIPLE = 32  # Of `Counts`.
 
@@ -85,7 +82,7 @@ class PackedCounts:
     def counts(self) -> Counts:
         import torch
 
-        from wsdcluster.data.counts import Counts
+        from wsdcluster.core.counts import Counts
 
         columns = (
             torch.from_numpy(loaded(column, np.float64 if name == "values" else np.int64))

@@ -17,20 +17,17 @@ from typing import TypeVar
 
 import numpy as np
 
+from wsdcluster.core import memory, processes, storage
+from wsdcluster.core.host_arrays import Array, blocks
+from wsdcluster.core.model_file import ModelFile, Record
+from wsdcluster.core.progress import progress
+from wsdcluster.core.recipe import PAIRS, Recipe, are_words
+from wsdcluster.core.scratch import ScratchFile
+from wsdcluster.core.vocabulary import Numbering, Vocabulary, ranked
+from wsdcluster.core.word_table import Spelling
 from wsdcluster.counting.packed_counts import PackedCounts
 from wsdcluster.counting.pair_sums import BYTES_PER_PAIR, PairCounts, renumbered_sum
-from wsdcluster.data.frequencies import ranked
-from wsdcluster.data.recipe import PAIRS, Recipe
-from wsdcluster.data.spelling import Spelling
-from wsdcluster.data.topics import are_words
-from wsdcluster.data.vocabulary import Vocabulary
 from wsdcluster.errors import require_at_least
-from wsdcluster.runtime import memory, processes, storage
-from wsdcluster.runtime.lazy_arrays import Array, blocks
-from wsdcluster.runtime.model_file import ModelFile, Record
-from wsdcluster.runtime.progress import progress
-from wsdcluster.runtime.scratch import ScratchFile
-from wsdcluster.text.numbering import Numbering
 
 T = TypeVar("T")
 
@@ -101,7 +98,7 @@ class PartialCounts:
         """All processes must call this. The parts travel in blocks, and arrive as temporary files."""
         if processes.world()[1] == 1:
             return
-        from wsdcluster.runtime.collectives import gather_streams
+        from wsdcluster.core.collectives import gather_streams
 
         starts_a_part, goes_on = b"\1", b"\0"
         is_wanted = processes.is_leader() or not only_on_leader

@@ -10,12 +10,12 @@ from collections.abc import Sequence
 from dataclasses import replace
 from pathlib import Path
 
-from wsdcluster.data.examples import text_hash
+from wsdcluster.core.examples import text_hash
 from wsdcluster.errors import InputError
 from wsdcluster.io.detection import announce, detected
 from wsdcluster.io.prose import splits_prose
 from wsdcluster.io.read_options import ReadOptions
-from wsdcluster.io.record_filter import canonical_value
+from wsdcluster.io.records import canonical_value
 
 _CHARACTERS_HELD = 1 << 25  # Before they are written out.
 _MAX_PARTS = 10_000

@@ -15,18 +15,18 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any, Self, TypeVar
 
+from wsdcluster.core import processes, scratch
+from wsdcluster.core.batch_turns import BatchTurns
+from wsdcluster.core.checkpoint import Checkpoint
+from wsdcluster.core.files import PathLike, beside, content_hash
+from wsdcluster.core.progress import log, progress
+from wsdcluster.core.scratch import ScratchFile
 from wsdcluster.errors import InputError
 from wsdcluster.io.encodings import read_errors
 from wsdcluster.io.input_format import Input
 from wsdcluster.io.input_shares import my_share
 from wsdcluster.io.read_options import ReadOptions, affecting_results
 from wsdcluster.io.sources import Source, resolve
-from wsdcluster.runtime import processes, scratch
-from wsdcluster.runtime.batch_turns import BatchTurns
-from wsdcluster.runtime.checkpoint import Checkpoint
-from wsdcluster.runtime.files import PathLike, beside, content_hash
-from wsdcluster.runtime.progress import log, progress
-from wsdcluster.runtime.scratch import ScratchFile
 
 T = TypeVar("T")
 
@@ -100,7 +100,7 @@ def _identity(inputs: Sequence[Input], options: ReadOptions, *settings: Any) -> 
     )
     if processes.world()[1] == 1:
         return own
-    from wsdcluster.runtime.collectives import gather_texts  # Counting text needs no torch.
+    from wsdcluster.core.collectives import gather_texts  # Counting text needs no torch.
 
     return _hash(gather_texts(own))
 

@@ -10,18 +10,18 @@ from dataclasses import replace
 from functools import partial
 from typing import Any
 
+from wsdcluster.core import storage
+from wsdcluster.core.ambiguity import is_position, unmarked
+from wsdcluster.core.corpus import Corpus
+from wsdcluster.core.counts import Counts
+from wsdcluster.core.model_file import ModelFile
+from wsdcluster.core.progress import log
+from wsdcluster.core.recipe import MIXED, PAIRS, Recipe
+from wsdcluster.core.word_table import Spelling
 from wsdcluster.counting.packed_counts import PackedCounts
 from wsdcluster.counting.partial_counts import PartialCounts
-from wsdcluster.data.ambiguity import is_position, unmarked
-from wsdcluster.data.corpus import Corpus
-from wsdcluster.data.counts import Counts
-from wsdcluster.data.recipe import MIXED, PAIRS, Recipe
-from wsdcluster.data.spelling import Spelling
 from wsdcluster.io.input_format import Input
 from wsdcluster.io.read_options import ReadOptions
-from wsdcluster.runtime import storage
-from wsdcluster.runtime.model_file import ModelFile
-from wsdcluster.runtime.progress import log
 
 _View = Callable[[Any], PackedCounts]  # Some of the counts of an opened file.
 _COLUMN_OF_COUNTS = re.compile(

@@ -15,16 +15,15 @@ import numpy as np
 import torch
 from torch import Tensor
 
+from wsdcluster.core import collectives, kernels, processes, storage
+from wsdcluster.core.counts import Counts
+from wsdcluster.core.host_arrays import section
+from wsdcluster.core.sparse_table import Table
+from wsdcluster.core.vocabulary import Vocabulary, ranked
+from wsdcluster.core.word_table import Spelling
 from wsdcluster.counting.packed_counts import PackedCounts
 from wsdcluster.counting.pair_sums import PairCounts, renumbered_sum
-from wsdcluster.data.counts import Counts
-from wsdcluster.data.frequencies import ranked
-from wsdcluster.data.sparse_table import Table
-from wsdcluster.data.spelling import Spelling
-from wsdcluster.data.vocabulary import Vocabulary
 from wsdcluster.errors import require_choice
-from wsdcluster.runtime import collectives, kernels, processes, storage
-from wsdcluster.runtime.lazy_arrays import section
 
 
 class TableShard(Table):

@@ -5,23 +5,22 @@ from dataclasses import dataclass, fields, replace
 from functools import cached_property, partial
 from typing import Any
 
-from wsdcluster.counting.corpus_input import corpora
+from wsdcluster.core.ambiguity import unmarked
+from wsdcluster.core.corpus import COUNTS_OF_A_CORPUS, Corpus
+from wsdcluster.core.counts import Counts
+from wsdcluster.core.examples import ExampleSentences, examples_beside, save_with_examples
+from wsdcluster.core.files import PathLike
+from wsdcluster.core.model_file import ModelFile, Record
+from wsdcluster.core.progress import log
+from wsdcluster.core.recipe import Recipe, common_recipe
+from wsdcluster.counting.extraction import corpora
 from wsdcluster.counting.packed_counts import PackedCounts
 from wsdcluster.counting.partial_counts import PartialCounts, Pruning
 from wsdcluster.counting.saved_counts import load_saved, opened_lazily
 from wsdcluster.counting.summed_inputs import folding, following, in_one_form
-from wsdcluster.data.ambiguity import unmarked
-from wsdcluster.data.corpus import COUNTS_OF_A_CORPUS, Corpus
-from wsdcluster.data.counts import Counts
-from wsdcluster.data.examples import ExampleSentences
-from wsdcluster.data.recipe import Recipe, common_recipe
-from wsdcluster.data.with_examples import examples_beside, save_with_examples
 from wsdcluster.io.detection import announce
 from wsdcluster.io.input_format import Gives, Input
 from wsdcluster.io.read_options import ReadOptions
-from wsdcluster.runtime.files import PathLike
-from wsdcluster.runtime.model_file import ModelFile, Record
-from wsdcluster.runtime.progress import log
 
 
 @dataclass(eq=False)

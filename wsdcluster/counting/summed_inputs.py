@@ -7,17 +7,17 @@ are imported only when they are needed.
 from collections.abc import Callable, Sequence
 from dataclasses import replace
 
+from wsdcluster.core.progress import log
+from wsdcluster.core.recipe import MIXED, PAIRS, Recipe, common_recipe, topical_kind
 from wsdcluster.counting.packed_counts import PackedCounts
 from wsdcluster.counting.partial_counts import PartialCounts, Pruning
 from wsdcluster.counting.word_pairs import count_positions
-from wsdcluster.data.recipe import MIXED, PAIRS, Recipe, common_recipe, topical_kind
 from wsdcluster.errors import InputError
 from wsdcluster.io.detection import announce
 from wsdcluster.io.input_format import Gives, Input
 from wsdcluster.io.prose import splits_prose, starts_as_prose
 from wsdcluster.io.read_options import ReadOptions
-from wsdcluster.runtime.progress import log
-from wsdcluster.text.splitting.languages import lower_case
+from wsdcluster.text.languages import lower_case
 from wsdcluster.text.vocabulary_checks import check_words
 
 
@@ -59,7 +59,7 @@ def input_parts(
         else:
             to_extract.append(each)
     if to_extract:
-        from wsdcluster.counting.corpus_input import corpora
+        from wsdcluster.counting.extraction import corpora
 
         for corpus in corpora(to_extract, options, keep_labels=True):
             parts.add(PackedCounts.of(corpus.counts()))

@@ -4,29 +4,83 @@ A pair is a triple whose relation is the distance between its words, such as `th
 in passages (batches of tokens, as arrays of word ids). Worker threads count the passages, and the main
 thread adds up the results in order. When the tally and its vocabulary fill the memory budget, they are
 written to a file, and counting goes on with empty ones.
+
+What a word of running text is paired with: the words near it, or its paragraph or document.
+
+Either may reach back into the previous passage, so each passage is counted with that one's tail in front.
 """
 
-from collections.abc import Iterator, Sequence
+import hashlib
+from collections.abc import Callable, Iterator, Sequence
 from functools import partial
 from itertools import chain, islice
 from typing import Any
 
 import numpy as np
 
+from wsdcluster.core import memory
+from wsdcluster.core.recipe import context_names, topical_relation
+from wsdcluster.core.threads import prefetch_map
+from wsdcluster.core.vocabulary import Column, Numbering
 from wsdcluster.counting import partial_counts
 from wsdcluster.counting.packed_counts import PackedCounts
-from wsdcluster.counting.pair_sums import BYTES_PER_PAIR
-from wsdcluster.counting.pair_tally import PairTally
-from wsdcluster.counting.pairing import NearbyWords, WholeContexts
+from wsdcluster.counting.pair_sums import BYTES_PER_PAIR, Pairs, PairTally
 from wsdcluster.counting.partial_counts import PartialCounts, write_part
 from wsdcluster.counting.resuming import ResumablePass
 from wsdcluster.io.input_format import Gives, Input
 from wsdcluster.io.read_options import ReadOptions
-from wsdcluster.runtime import memory
-from wsdcluster.runtime.threads import prefetch_map
-from wsdcluster.text.numbering import Numbering
 from wsdcluster.text.passages import TextBatch, batches, passages_of
-from wsdcluster.text.token_arrays import Passage
+from wsdcluster.text.token_arrays import FILE, LINE, Passage
+
+_MAX_CONTEXT = 5000  # Tokens. A longer paragraph or document counts as several.
+
+# The work of counting a passage, which any thread may do, and the number of tokens in its tail.
+Job = tuple[Callable[[], Pairs], int]
+
+
+class NearbyWords:
+    """Pairs up to `window` words apart, within each line or with `ignore_lines` each document."""
+
+    def __init__(self, window: int, ignore_lines: bool) -> None:
+        self.relations = [f"+{distance}" for distance in range(1, window + 1)]
+        self._window, self._ignore_lines = window, ignore_lines
+
+    def job(self, passage: Passage, earlier: int) -> Job:
+        """The first `earlier` tokens are the previous passage's tail."""
+        is_boundary = passage.ends == FILE if self._ignore_lines else passage.ends > 0
+        return partial(Pairs.of, passage.words, is_boundary, self._window, earlier), self._window
+
+
+class WholeContexts:
+    """Pairs of a word and its paragraph or document. `words` gains the names of those."""
+
+    def __init__(self, context: str, words: Numbering) -> None:
+        self.relations = [topical_relation(context)]
+        self._context, self._words = context, words
+        self._hashes = Column(words.items_, _hash, np.uint64)
+
+    def job(self, passage: Passage, earlier: int) -> Job:
+        """The tail is the unfinished context, of which nothing is counted yet."""
+        ends = np.flatnonzero(passage.ends >= (FILE if self._context == "document" else LINE)) + 1
+        starts = np.append(0, ends)
+        lengths = np.diff(starts, append=len(passage.words))
+        cuts = [
+            start + np.arange(_MAX_CONTEXT, length, _MAX_CONTEXT)
+            for start, length in zip(
+                *(x[lengths > _MAX_CONTEXT] for x in (starts, lengths)), strict=True
+            )
+        ]
+        edges = np.sort(np.concatenate([starts, *cuts]))
+        words = passage.words[: edges[-1]]
+        sums = np.append(np.uint64(0), self._hashes().take(words).cumsum())
+        contexts = self._words.of_mostly_new(context_names(self._context, np.diff(sums[edges])))
+        work = partial(Pairs.of_contexts, words, contexts, np.diff(edges))
+        return work, len(passage.words) - len(words)
+
+
+def _hash(word: str) -> int:
+    return int.from_bytes(hashlib.blake2b(word.encode(), digest_size=8).digest(), "little")
+
 
 _GROWTH_PER_WORD = 300  # Bytes. The tables of a text's distinct strings grow by doubling.
 

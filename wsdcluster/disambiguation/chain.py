@@ -1,16 +1,31 @@
-"""Running a back-off chain: each method decides the questions that those before it left open."""
+"""Running a back-off chain: each method decides the questions that those before it left open.
+
+A `Disambiguator`'s chain of methods as the rescorer of its parser's PPs.
+
+The chain keeps its order on sentences. The methods before `combined` decide what they can. `combined`
+blends its word-level model with the networks. The methods after it get the PPs under its threshold.
+
+Bracketing noun compounds of any length, by choosing the head of one noun at a time.
+
+Every noun but the last modifies a later noun, its head. Positions count from 0 in the compound.
+"""
 
 from collections.abc import Callable, Sequence
+from dataclasses import dataclass, replace
 
 from torch import Tensor
 
-from wsdcluster.data.ambiguity import Ambiguity
-from wsdcluster.data.decision import Decision
-from wsdcluster.data.groups import Groups
-from wsdcluster.disambiguation.method import Method
-from wsdcluster.disambiguation.methods.combined.combined import Combined
-from wsdcluster.disambiguation.question_context import SentenceLogits
-from wsdcluster.runtime import kernels
+from wsdcluster.core import kernels
+from wsdcluster.core.ambiguity import Ambiguity, Decision
+from wsdcluster.core.groups import Groups
+from wsdcluster.core.sentence import Sentence
+from wsdcluster.core.storage import Storable
+from wsdcluster.disambiguation.method import Method, SentenceLogits
+from wsdcluster.disambiguation.methods.combined.model import Combined
+from wsdcluster.text import pps
+from wsdcluster.text.normalize import Normalizer
+from wsdcluster.text.pps import ScoredPP
+from wsdcluster.text.treebank_words import TreebankWords
 
 
 def decisions_of(
@@ -46,4 +61,129 @@ def decisions_of(
                 tuple(values[: len(item.heads)]), reason,
             )  # fmt: skip
         undecided = undecided[choices < 0]
+    return decisions
+
+
+@dataclass(eq=False)
+class ChainRescorer(Storable):
+    """One of the `methods` is `combined`."""
+
+    methods: list[Method]
+    normalizer: Normalizer
+
+    def rescore(
+        self,
+        sentences: Sequence[Sentence],
+        phrases: Sequence[Sequence[ScoredPP]],
+        words: TreebankWords | None,
+        device: str,
+        explain: bool,
+    ) -> None:
+        def ask(
+            methods: list[Method], heads_for: Callable[[Sentence, ScoredPP], list[int]]
+        ) -> None:
+            asked, items = _questions(sentences, phrases, words, heads_for) if methods else ([], [])
+            if not items:
+                return
+            groups = self.normalizer.groups(Groups.of(items))
+            decisions = decisions_of(methods, items, groups, device, explain)
+            for (phrase, heads), decision in zip(asked, decisions, strict=True):
+                if decision.choice is not None:
+                    _replace_scores(phrase, heads, decision.scores, decision.choice)
+                # An abstention before `combined` leaves the PP to it.
+                if decision.choice is not None or methods is later:
+                    phrase.decision = decision
+
+        def if_under_threshold(sentence: Sentence, phrase: ScoredPP) -> list[int]:
+            if phrase.decision or max(phrase.heads.values()) >= combined.threshold:
+                return []
+            return _usual_heads(sentence, phrase) or sorted(phrase.heads.keys() - {phrase.noun})
+
+        combined = next(method for method in self.methods if isinstance(method, Combined))
+        at = self.methods.index(combined)
+        earlier, later = self.methods[:at], self.methods[at + 1 :]
+        ask(earlier, _if_among_usual_heads)
+        undecided = [[phrase for phrase in own if not phrase.decision] for own in phrases]
+        combined.rescorer(self.normalizer, words).blend(sentences, undecided)
+        ask(later if combined.threshold else [], if_under_threshold)
+
+
+def _usual_heads(sentence: Sentence, phrase: ScoredPP) -> list[int]:
+    return pps.candidates_of(sentence, pps.PP(phrase.prepositions[0], phrase.noun))
+
+
+def _if_among_usual_heads(sentence: Sentence, phrase: ScoredPP) -> list[int]:
+    """A word-level method sees only the usual candidates. It is not asked if the networks doubt all."""
+    heads, likeliest = (
+        _usual_heads(sentence, phrase),
+        max(phrase.heads, key=phrase.heads.__getitem__),
+    )
+    return heads if len(heads) > 1 and likeliest in heads else []
+
+
+def _questions(
+    sentences: Sequence[Sentence],
+    phrases: Sequence[Sequence[ScoredPP]],
+    words: TreebankWords | None,
+    heads_for: Callable[[Sentence, ScoredPP], list[int]],
+) -> tuple[list[tuple[ScoredPP, list[int]]], list[Ambiguity]]:
+    """Each PP for which `heads_for` gives any candidates, with those, and its question."""
+    asked, items = [], []
+    for sentence, own in zip(sentences, phrases, strict=True):
+        with_heads = [(phrase, heads) for phrase in own if (heads := heads_for(sentence, phrase))]
+        if with_heads and words:
+            sentence = replace(sentence, lemmas=words.lemmas_of(sentence))
+        asked += with_heads
+        for phrase, heads in with_heads:
+            items.append(pps.question(sentence, pps.PP(phrase.prepositions[0], phrase.noun), heads))
+    return asked, items
+
+
+def _replace_scores(
+    phrase: ScoredPP, heads: list[int], scores: Sequence[float], choice: int
+) -> None:
+    """The scores become probabilities. If they do not single out the choice, it gets all."""
+    if sum(score >= scores[choice] for score in scores) > 1 or not scores[choice]:
+        scores = [float(at == choice) for at in range(len(heads))]
+    total = sum(scores)
+    phrase.heads = {head: x / total for head, x in zip(heads, scores, strict=True) if x > 0}
+    phrase.logits = {}
+
+
+def bracketed(
+    items: Sequence[Ambiguity], decide: Callable[[Sequence[Ambiguity]], list[Decision]]
+) -> list[Decision]:
+    """Choose heads from right to left, each among those that no earlier link cuts off.
+
+    A noun can reach the next noun, that noun's head, that one's head, and so on. Any other link
+    would cross. Each returned decision is about the first noun, and its `links` has every noun's
+    head. All the compounds go through `decide` together, one noun of each at a time.
+    """
+    links = [[modifier + 1 for modifier in range(len(item.heads))] for item in items]
+    decisions: list[Decision] = [None] * len(items)  # type: ignore[list-item]
+    for from_end in range(1, max(len(item.heads) for item in items) + 1):
+        asked = []
+        for row, item in enumerate(items):
+            modifier = len(item.heads) - from_end
+            # The last modifier has one possible head, so it is only asked if it is also the first.
+            if modifier == 0 or (modifier > 0 and from_end > 1):
+                reachable = [modifier + 1]
+                while reachable[-1] < len(item.heads):
+                    reachable.append(links[row][reachable[-1]])
+                asked.append((row, modifier, reachable))
+        questions = [
+            Ambiguity.compound([items[row].words[at] for at in (modifier, *reachable)])
+            for row, modifier, reachable in asked
+        ]
+        for (row, modifier, reachable), answer in zip(asked, decide(questions), strict=True):
+            links[row][modifier] = reachable[answer.choice or 0]
+            if modifier == 0:
+                score = dict(zip(reachable, answer.scores, strict=True))
+                decisions[row] = replace(
+                    answer,
+                    ambiguity=items[row],
+                    choice=None if answer.choice is None else links[row][0] - 1,
+                    scores=tuple(score.get(at + 1, 0.0) for at in range(len(links[row]))),
+                    links=tuple(links[row]),
+                )
     return decisions

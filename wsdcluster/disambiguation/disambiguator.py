@@ -10,43 +10,35 @@ from dataclasses import dataclass, replace
 from functools import partial
 from typing import Any, Self
 
-from wsdcluster.attachment.attach_text import as_inputs, attached
-from wsdcluster.attachment.attached import Attached, AttachedText
-from wsdcluster.attachment.linking import Linker
-from wsdcluster.attachment.pairwise import pairwise_scores
-from wsdcluster.attachment.parser import DependencyParser
-from wsdcluster.attachment.parser_pass import ParserPass
-from wsdcluster.attachment.sentence_batch import SentenceBatch, numbered_sentences
-from wsdcluster.data.ambiguity import VERB_MARK, Ambiguity
-from wsdcluster.data.corpus import Corpus
-from wsdcluster.data.counts import Counts
-from wsdcluster.data.decision import Decision
-from wsdcluster.data.sentence import Sentence
-from wsdcluster.data.spelling import VISIBLE_VERB_MARK, Spelling
-from wsdcluster.data.vocabulary import Vocabulary
-from wsdcluster.disambiguation import table_use
-from wsdcluster.disambiguation.bracketing import bracketed
-from wsdcluster.disambiguation.chain import decisions_of
-from wsdcluster.disambiguation.chain_rescorer import ChainRescorer
+from wsdcluster.core.ambiguity import VERB_MARK, Ambiguity, Decision
+from wsdcluster.core.checkpoint import Checkpoint, Stages
+from wsdcluster.core.corpus import Corpus
+from wsdcluster.core.counts import Counts
+from wsdcluster.core.device import available_device, resolve_device
+from wsdcluster.core.estimator import added, learned, learned_since
+from wsdcluster.core.files import file_stamps
+from wsdcluster.core.memory import DEFAULT_MEMORY
+from wsdcluster.core.sentence import Sentence
+from wsdcluster.core.storage import moved_fields
+from wsdcluster.core.vocabulary import Vocabulary
+from wsdcluster.core.word_table import VISIBLE_VERB_MARK, Spelling
+from wsdcluster.disambiguation import chain_tables
+from wsdcluster.disambiguation.chain import ChainRescorer, bracketed, decisions_of
 from wsdcluster.disambiguation.chain_tables import ChainTables
 from wsdcluster.disambiguation.evidence import Evidence
 from wsdcluster.disambiguation.evidence_builder import EvidenceBuilder, as_groups
-from wsdcluster.disambiguation.method import Method
+from wsdcluster.disambiguation.method import Method, QuestionContext
 from wsdcluster.disambiguation.methods import SUPERVISED, UNSUPERVISED, build_chain
-from wsdcluster.disambiguation.methods.combined.combined import Combined
-from wsdcluster.disambiguation.question_context import QuestionContext
+from wsdcluster.disambiguation.methods.combined.model import Combined
 from wsdcluster.errors import InputError, SettingError, require_choice
-from wsdcluster.estimator import added, learned, learned_since
 from wsdcluster.io.read_options import ReadOptions
 from wsdcluster.io.sources import Inputs
-from wsdcluster.runtime.checkpoint import Checkpoint
-from wsdcluster.runtime.device import available_device, resolve_device
-from wsdcluster.runtime.files import file_stamps
-from wsdcluster.runtime.memory import DEFAULT_MEMORY
-from wsdcluster.runtime.stages import Stages
-from wsdcluster.runtime.storage import moved_fields
-from wsdcluster.tables.given_tables import listed_tables, table_name
-from wsdcluster.tables.table_model import ModelWithTables
+from wsdcluster.parser.attach import as_inputs, attached
+from wsdcluster.parser.dependency_parser import DependencyParser
+from wsdcluster.parser.linking import Linker, pairwise_scores
+from wsdcluster.parser.parsed import Attached, AttachedText, SentenceBatch, numbered_sentences
+from wsdcluster.parser.parser_pass import ParserPass
+from wsdcluster.tables.given_tables import ModelWithTables, listed_tables, table_name
 from wsdcluster.text.model_tagger import ModelTagger
 from wsdcluster.text.normalize import Normalizer
 from wsdcluster.text.sentence_batches import IsWanted
@@ -174,7 +166,7 @@ class Disambiguator(ModelWithTables):
         evidence.warn_of_leaked_labels()
         if start is not None:
             _continue(methods, start)
-        self.tables_ = table_use.report_use(tables.used_by, evidence)
+        self.tables_ = chain_tables.report_use(tables.used_by, evidence)
         if checkpoint:
             evidence.stages = self._stages(checkpoint, evidence, start)
         self._fit_chain(methods, evidence)

@@ -11,18 +11,16 @@ In a model that has learned no tagger, the methods themselves answer the questio
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
 
-from wsdcluster.attachment.attached import Attached
-from wsdcluster.attachment.link import Link
-from wsdcluster.data.ambiguity import MAX_CANDIDATES, Ambiguity, Place
-from wsdcluster.data.decision import Decision
-from wsdcluster.data.sentence import Sentence
+from wsdcluster.core.ambiguity import MAX_CANDIDATES, Ambiguity, Decision, Place
+from wsdcluster.core.progress import log
+from wsdcluster.core.sentence import Sentence
 from wsdcluster.disambiguation.disambiguator import Disambiguator
 from wsdcluster.io.input_format import Input
 from wsdcluster.io.read_options import ReadOptions
-from wsdcluster.runtime.progress import log
+from wsdcluster.parser.parsed import Attached, Link
 from wsdcluster.text import pps
-from wsdcluster.text.missing_pps import PPCensus
-from wsdcluster.text.sentence_ambiguities import ambiguities_of
+from wsdcluster.text.ambiguities import ambiguities_of
+from wsdcluster.text.pps import PPCensus
 from wsdcluster.text.sentence_batches import sentence_batches
 
 _LIKELY = 0.05  # A head with this probability is listed as a candidate, wherever it stands.

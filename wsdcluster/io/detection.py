@@ -1,65 +1,124 @@
 """Format detection: choosing the format of each input file, and logging what was read.
 
 Each format rates the start of the file with a `Fit`, and the best fit wins. --format overrides it.
+
+Warning of reading flags that have no effect on any of the inputs.
 """
 
 from collections import Counter
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import replace
 
+from wsdcluster.core import processes
+from wsdcluster.core.progress import log
 from wsdcluster.errors import InputError, require_choice
 from wsdcluster.io import side_files
 from wsdcluster.io.archives import unpacked
-from wsdcluster.io.bad_records import BadRecords, reject
 from wsdcluster.io.formats import (
-    belinkov,
-    columnar,
-    compounds,
+    case_tables,
     conllu,
-    csv_documents,
+    count_tables,
     in_memory,
-    json_documents,
-    matrices,
-    ngrams,
-    parallel_text,
     penn_trees,
-    plain_text,
-    quadruples,
-    ratings,
-    saved_counts,
-    senseval,
-    subtitles,
-    tag_lines,
+    record_files,
+    sense_files,
     tagged_text,
-    token_columns,
-    triples,
+    text_files,
     unsupported,
-    wet,
-    wiki,
+    word_lists,
 )
 from wsdcluster.io.heuristics import TEXT_NAMES
 from wsdcluster.io.input_format import Fit, Format, Gives, Input, Sample
+from wsdcluster.io.paragraphs import Repeats
 from wsdcluster.io.prose import splits_prose, starts_as_prose
 from wsdcluster.io.read_options import ReadOptions
-from wsdcluster.io.record_filter import RecordFilter
-from wsdcluster.io.repeats import Repeats
+from wsdcluster.io.records import BadRecords, RecordFilter, reject
 from wsdcluster.io.sources import Inputs, resolve
-from wsdcluster.io.unused_flags import warn_of_decoding_flags
-from wsdcluster.runtime import processes
-from wsdcluster.runtime.progress import log
+
+
+def warn_of_decoding_flags(found: Sequence[Input]) -> None:
+    """For every command."""
+    if not found:
+        return
+    options = found[0].options
+    _warn(found, "--text-field", options.text_field, lambda each: each.format.has_fields)
+    _warn(found, "--encoding", options.encoding, lambda each: each.format.has_encoding)
+    _warn(found, "--deduplicate", options.deduplicate, lambda each: each.format.has_words_in_order)
+    _warn(
+        found, "--skip-bad-records", options.skip_bad_records, lambda x: x.format.has_words_in_order
+    )
+    _warn(found, "--format", options.format, lambda each: each.format.name == options.format)
+
+
+def warn_of_counting_flags(
+    found: Sequence[Input], options: ReadOptions, as_text: bool = False
+) -> None:
+    """For commands that count. With `as_text`, treebanks give word pairs."""
+    as_text = as_text or options.treebanks_are_text
+
+    def gives_word_pairs(each: Input) -> bool:
+        is_text = each.format.has_words_in_order and (as_text or each.format.gives != Gives.TREES)
+        return is_text and not options.finds_phrases
+
+    def has_lines_to_join(each: Input) -> bool:
+        return gives_word_pairs(each) and each.format.name != "parallel"
+
+    def is_saved(each: Input) -> bool:
+        return each.format.gives == Gives.SAVED  # Its content decides, and its reader warns.
+
+    def takes_window(each: Input) -> bool:
+        return gives_word_pairs(each) or each.format.name == "ngrams" or is_saved(each)
+
+    def gives_phrases(each: Input) -> bool:
+        return each.format.has_words_in_order and not gives_word_pairs(each)
+
+    def gives_trees(each: Input) -> bool:
+        has_own = each.format.gives == Gives.TREES and not options.ignore_trees
+        return gives_phrases(each) and (has_own or bool(options.parser))
+
+    _warn(found, "--tokenize", options.tokenize, lambda each: each.format.gives == Gives.TEXT)
+    _warn(found, "--ignore-lines", options.ignore_lines and not options.parser, has_lines_to_join)
+    _warn(found, "--context", options.context, gives_word_pairs)
+    _warn(found, "--window", options.window, takes_window)
+    _warn(
+        found,
+        "--extract",
+        options.extract,
+        lambda each: each.format.has_words_in_order or is_saved(each),
+    )
+    _warn(
+        found, "--ignore-trees", options.ignore_trees, lambda each: each.format.gives == Gives.TREES
+    )
+    _warn(found, "--parser", options.parser, lambda each: each.format.has_words_in_order)
+    _warn(found, "--relations", options.relations, gives_trees)
+    _warn(found, "--examples", options.examples, gives_trees)
+    shapes_words = options.lowercase or any(map(splits_prose, found))
+    _warn(found, "--language", not (options.is_english or shapes_words), gives_phrases)
+
+
+def _warn(
+    found: Sequence[Input], flag: str, is_given: object, applies: Callable[[Input], bool]
+) -> None:
+    if is_given and not any(map(applies, found)):
+        titles = dict.fromkeys(each.format.title for each in found)
+        log.warning("%s has no effect on %s here.", flag, " or ".join(titles))
+
 
 # These are recognised without decoding the file, and --format does not overrule them.
 _BY_SIGNATURE = (
-    in_memory.DOCUMENTS, in_memory.SENTENCES, saved_counts.FORMAT, belinkov.FORMAT, columnar.PARQUET,
-    columnar.ARROW, matrices.NPZ, wet.FORMAT,
+    in_memory.DOCUMENTS, in_memory.SENTENCES, count_tables.SAVED_COUNTS, case_tables.BELINKOV,
+    record_files.PARQUET,
+    record_files.ARROW, count_tables.NPZ, text_files.WET,
 )  # fmt: skip
 # Of two that fit equally well, the earlier is taken.
 _BY_TEXT = (
-    json_documents.JSON_LINES, json_documents.JSON, matrices.MATRIX_MARKET, wiki.FORMAT,
-    senseval.FORMAT, subtitles.FORMAT, conllu.FORMAT, penn_trees.FORMAT, parallel_text.FORMAT,
-    *unsupported.FORMATS, tagged_text.FORMAT, compounds.FORMAT, quadruples.FORMAT, ratings.FORMAT,
-    token_columns.FORMAT, triples.FORMAT, ngrams.FORMAT, csv_documents.FORMAT, tag_lines.FORMAT,
-    plain_text.FORMAT,
+    record_files.JSON_LINES, record_files.JSON, count_tables.MATRIX_MARKET, text_files.WIKI,
+    sense_files.FORMAT, text_files.SUBTITLES, conllu.FORMAT, penn_trees.FORMAT, text_files.PARALLEL_TEXT,
+    *unsupported.FORMATS, tagged_text.TAGGED_TEXT, case_tables.COMPOUNDS,
+    case_tables.QUADRUPLES, word_lists.FORMAT,
+    tagged_text.TOKEN_COLUMNS, count_tables.TRIPLES, count_tables.NGRAMS, record_files.FORMAT,
+    text_files.TAG_LINES,
+    text_files.PLAIN_TEXT,
 )  # fmt: skip
 FORMATS = {format.name: format for format in (*_BY_TEXT, *_BY_SIGNATURE) if format.name}
 
@@ -172,14 +231,14 @@ def _by_header(sample: Sample) -> Format | None:
     if (
         not header
         or sample.expected
-        or ngrams.names_ngrams(header)
-        or triples.names_triples(sample)
+        or count_tables.names_ngrams(header)
+        or count_tables.names_triples(sample)
     ):
         return None
     if not set(TEXT_NAMES).isdisjoint(header):
-        return csv_documents.FORMAT
+        return record_files.FORMAT
     return replace(
-        triples.FORMAT,
+        count_tables.TRIPLES,
         title=f"a table of records, with the columns {', '.join(header)}",
         refusal="Name the column of text with --text-field. If the rows are words with their counts, "
         "keep only those columns, under a header such as `word1,word2,count`.",

@@ -1,6 +1,12 @@
-"""Word lists and a helper with which formats, headers and delimiters are guessed."""
+"""Word lists and a helper with which formats, headers and delimiters are guessed.
 
+Tags, attributes and entities, for the formats that look like XML and are often not well-formed.
+"""
+
+import html
+import re
 from collections.abc import Callable, Sequence
+from html.entities import html5
 from itertools import pairwise
 from typing import TypeVar
 
@@ -38,3 +44,25 @@ def are_row_numbers(cells: Sequence[str]) -> bool:
     numbers = [int(cell) for cell in cells if cell.isdecimal() and len(cell) < 19]
     is_enough = len(numbers) > 2 or (len(numbers) == len(cells) and numbers[:1] in ([0], [1]))
     return is_enough and all(b == a + 1 for a, b in pairwise(numbers))
+
+
+# The slash of a closing tag, the name, and the attributes.
+TAG = re.compile(r"<(/?)([A-Za-z][\w:.-]*+)([^<>]*+)>")
+ENTITY = re.compile(r"&(?:[A-Za-z][A-Za-z0-9]{1,30}|#[0-9]{1,7}|#[xX][0-9A-Fa-f]{1,6});")
+
+
+def unescaped(text: str) -> str:
+    """With its entities decoded. Unlike in `html.unescape`, one needs its semicolon."""
+    return ENTITY.sub(_decoded, text) if "&" in text else text
+
+
+def _decoded(match: re.Match[str]) -> str:
+    entity = match[0]
+    decoded = html.unescape(entity) if entity[1] == "#" else html5.get(entity[1:], entity)
+    return re.sub(r"[\s\x00-\x1f]", " ", decoded)
+
+
+def attribute(attributes: str, name: str) -> str:
+    """An attribute's value, quoted or not, or "" if the tag lacks it."""
+    match = re.search(rf"""\s{name} ?= ?(?:"([^"]*)"|'([^']*)'|([^\s/]+))""", attributes)
+    return unescaped("".join(match.groups(""))) if match else ""

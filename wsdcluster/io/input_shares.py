@@ -12,11 +12,11 @@ from itertools import islice
 from pathlib import Path
 from typing import Any
 
-from wsdcluster.data.sentence import Sentence
+from wsdcluster.core import processes
+from wsdcluster.core.sentence import Sentence
 from wsdcluster.io import encodings
 from wsdcluster.io.input_format import Input
 from wsdcluster.io.sources import Position
-from wsdcluster.runtime import processes
 
 _SEARCHED_BYTES = 1 << 20
 

@@ -10,11 +10,11 @@ from dataclasses import replace
 
 import regex
 
+from wsdcluster.core.progress import silenced
 from wsdcluster.errors import InputError
-from wsdcluster.io.bad_records import BadRecords
 from wsdcluster.io.input_format import Gives, Input
+from wsdcluster.io.records import BadRecords
 from wsdcluster.io.sources import Position, Texts
-from wsdcluster.runtime.progress import silenced
 
 _SAMPLE_CHARACTERS = 30_000
 _SAMPLE_TEXTS = 2000  # Of those in memory, which may come from a generator.

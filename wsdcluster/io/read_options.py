@@ -4,9 +4,9 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any
 
-from wsdcluster.data.topics import CONTEXTS
+from wsdcluster.core.recipe import CONTEXTS
 from wsdcluster.errors import SettingError, require_at_least, require_choice
-from wsdcluster.io.record_filter import Where, wanted_values
+from wsdcluster.io.records import Where, wanted_values
 from wsdcluster.version import TOKENIZER
 
 MAX_WINDOW = 20

@@ -9,12 +9,12 @@ from collections.abc import Sequence
 from contextlib import suppress
 from pathlib import PurePath
 
+from wsdcluster.core.progress import log
 from wsdcluster.errors import InputError
 from wsdcluster.io.encodings import first_bytes
 from wsdcluster.io.heuristics import fraction
 from wsdcluster.io.input_format import Gives, Input, Sample
 from wsdcluster.io.sources import Source
-from wsdcluster.runtime.progress import log
 
 # What Hugging Face's `datasets` keeps beside the Arrow files.
 _DATASET_FILE = re.compile(

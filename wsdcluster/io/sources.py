@@ -29,14 +29,13 @@ from itertools import chain, islice
 from pathlib import Path
 from typing import IO, Any
 
+from wsdcluster.core import scratch
+from wsdcluster.core.files import PathLike, write_errors_reported
+from wsdcluster.core.model_file import is_saved
+from wsdcluster.core.progress import log
 from wsdcluster.errors import InputError, ResourceError, did_you_mean, require_choice
-from wsdcluster.io.bad_records import BadRecords
-from wsdcluster.io.examples.everyday import everyday_text
-from wsdcluster.io.examples.stories import stories_text, treebank_text
-from wsdcluster.runtime import scratch
-from wsdcluster.runtime.files import PathLike, write_errors_reported
-from wsdcluster.runtime.model_file import is_saved
-from wsdcluster.runtime.progress import log
+from wsdcluster.io.examples.templates import everyday_text, stories_text, treebank_text
+from wsdcluster.io.records import BadRecords
 
 if sys.version_info >= (3, 14):
     from compression import zstd

@@ -16,7 +16,7 @@ from typing import Any
 from wsdcluster.errors import InputError, did_you_mean
 from wsdcluster.io.heuristics import MAIN_TEXT_NAMES, TEXT_NAMES
 from wsdcluster.io.input_format import Document, Input
-from wsdcluster.io.record_filter import value_text
+from wsdcluster.io.records import value_text
 
 MIN_TEXT_WORDS = 3.5  # A field with this many words on average holds running text.
 MIN_SENTENCE_WORDS = 2  # Or this many, if nothing else in the record could be the text.

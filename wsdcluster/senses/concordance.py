@@ -14,11 +14,10 @@ import numpy as np
 import torch
 from torch import Tensor
 
-from wsdcluster.data.sentence import Sentence
-from wsdcluster.data.vocabulary import Vocabulary
-from wsdcluster.runtime import kernels
-from wsdcluster.runtime.storage import Storable
-from wsdcluster.text.numbering import Numbering
+from wsdcluster.core import kernels
+from wsdcluster.core.sentence import Sentence
+from wsdcluster.core.storage import Storable
+from wsdcluster.core.vocabulary import Numbering, Vocabulary
 
 _REACH = 40  # A context is its sentence, up to this many words on each side.
 _WORDS_SHOWN = 12  # On each side, in a line of the concordance.

@@ -16,16 +16,16 @@ from dataclasses import dataclass, field, replace
 from itertools import accumulate, chain, count, groupby
 from typing import Any
 
+from wsdcluster.core.progress import progress
+from wsdcluster.core.sentence import Sentence
+from wsdcluster.core.storage import Storable, gathered
 from wsdcluster.counting.resuming import reading_in_turns
-from wsdcluster.data.sentence import Sentence
 from wsdcluster.io import encodings
 from wsdcluster.io.detection import announce, detected
 from wsdcluster.io.input_format import Gives, Input
 from wsdcluster.io.prose import splits_prose
 from wsdcluster.io.read_options import ReadOptions, affecting_results
 from wsdcluster.io.sources import Source, Texts
-from wsdcluster.runtime.progress import progress
-from wsdcluster.runtime.storage import Storable, gathered
 from wsdcluster.senses.concordance import Concordance, by_first_word, found_in
 from wsdcluster.text.document_sentences import (
     Paragraph,
@@ -34,10 +34,10 @@ from wsdcluster.text.document_sentences import (
     paragraphs_near,
     split_at_spaces,
 )
+from wsdcluster.text.first_rules import FirstRules
+from wsdcluster.text.prose_rules import case_folding, rules_for
 from wsdcluster.text.sentence_batches import IsWanted, in_batches
 from wsdcluster.text.sentence_reader import as_asked, require_running_text, tokenizes
-from wsdcluster.text.splitting.choosing import case_folding, rules_for
-from wsdcluster.text.splitting.first_rules import FirstRules
 
 _WORDS_AT_ONCE = 400_000
 

@@ -9,15 +9,14 @@ from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from wsdcluster.data.examples import examples_path
-from wsdcluster.data.vocabulary import Vocabulary
-from wsdcluster.data.with_examples import holds_examples
+from wsdcluster.core import storage
+from wsdcluster.core.estimator import Model
+from wsdcluster.core.examples import examples_path, holds_examples
+from wsdcluster.core.files import PathLike, is_regular_file
+from wsdcluster.core.model_file import ModelFile
+from wsdcluster.core.progress import log
+from wsdcluster.core.vocabulary import Vocabulary
 from wsdcluster.errors import InputError, SettingError
-from wsdcluster.estimator import Model
-from wsdcluster.runtime import storage
-from wsdcluster.runtime.files import PathLike, is_regular_file
-from wsdcluster.runtime.model_file import ModelFile
-from wsdcluster.runtime.progress import log
 from wsdcluster.senses.concordance import Concordance
 
 

@@ -11,17 +11,17 @@ from typing import TypeVar
 
 import numpy as np
 
-from wsdcluster.data.sentence import Sentence
+from wsdcluster.core.progress import log
+from wsdcluster.core.sentence import Sentence
 from wsdcluster.errors import InputError, did_you_mean
 from wsdcluster.io.archives import unpacked
 from wsdcluster.io.detection import detected
-from wsdcluster.io.formats import senseval
-from wsdcluster.io.formats.label_files import GivenLabel, has_ids, read_label_file
+from wsdcluster.io.formats import sense_files
+from wsdcluster.io.formats.sense_files import GivenLabel, has_ids, read_label_file
 from wsdcluster.io.input_format import Sample
 from wsdcluster.io.read_options import ReadOptions
-from wsdcluster.io.record_filter import plainly_spelled
+from wsdcluster.io.records import plainly_spelled
 from wsdcluster.io.sources import Inputs, resolve
-from wsdcluster.runtime.progress import log
 from wsdcluster.senses.concordance import Concordance
 from wsdcluster.text.sentence_reader import sentences_in
 
@@ -59,7 +59,7 @@ class Labels:
         for source in sources:
             if source.container in with_ids and not has_ids(source, options.encoding):
                 log.warning("%s is left out: it has no ids.", source.name)
-            elif senseval.FORMAT.fit(Sample(source, options)):
+            elif sense_files.FORMAT.fit(Sample(source, options)):
                 self.sentences += sentences_in(
                     detected(source, replace(options, format="senseval"))
                 )

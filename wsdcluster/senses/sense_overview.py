@@ -7,10 +7,10 @@ import torch
 from torch import Tensor
 from torch.nn.functional import normalize
 
-from wsdcluster.runtime import kernels
+from wsdcluster.core import kernels
 from wsdcluster.senses.concordance import Concordance
 from wsdcluster.senses.context_features import LEAST_CONTENT_WEIGHT
-from wsdcluster.text.splitting.languages import Language
+from wsdcluster.text.languages import Language
 
 _WORDS = 10
 _LINES = 3

@@ -15,22 +15,21 @@ import numpy as np
 import torch
 from torch import Tensor
 
-from wsdcluster.attachment.networks.encoder import Encoder
-from wsdcluster.attachment.networks.pretrained import Pretrained
-from wsdcluster.data.examples import text_hash
-from wsdcluster.data.word_classes import WordClasses
-from wsdcluster.data.word_vectors import WordVectors
+from wsdcluster.core import processes
+from wsdcluster.core.checkpoint import Checkpoint, Stages
+from wsdcluster.core.device import resolve_device
+from wsdcluster.core.estimator import added, learned
+from wsdcluster.core.examples import text_hash
+from wsdcluster.core.memory import DEFAULT_MEMORY, require_memory
+from wsdcluster.core.progress import log, silenced
+from wsdcluster.core.word_classes import WordClasses
+from wsdcluster.core.word_vectors import WordVectors
 from wsdcluster.errors import InputError, SettingError, require_at_least
-from wsdcluster.estimator import added, learned
 from wsdcluster.io import encodings
 from wsdcluster.io.read_options import ReadOptions
 from wsdcluster.io.sources import Inputs
-from wsdcluster.runtime import processes
-from wsdcluster.runtime.checkpoint import Checkpoint
-from wsdcluster.runtime.device import resolve_device
-from wsdcluster.runtime.memory import DEFAULT_MEMORY, require_memory
-from wsdcluster.runtime.progress import log, silenced
-from wsdcluster.runtime.stages import Stages
+from wsdcluster.parser.encoder import Encoder
+from wsdcluster.parser.pretrained import Pretrained
 from wsdcluster.senses.concordance import Concordance
 from wsdcluster.senses.context_features import ContextFeatures, Describer, positions_in
 from wsdcluster.senses.reading import inputs_of, read_concordance
@@ -39,9 +38,8 @@ from wsdcluster.senses.sense_labels import Labels
 from wsdcluster.senses.sense_overview import overview
 from wsdcluster.senses.word_forms import folds_case, grouped_forms, with_all_forms
 from wsdcluster.senses.word_senses import GRAPH_SAMPLE, SAMPLE, WordSenses
-from wsdcluster.tables.given_tables import GivenTable, listed_tables, open_table
-from wsdcluster.tables.table_model import ModelWithTables
-from wsdcluster.text.splitting.choosing import case_folding
+from wsdcluster.tables.given_tables import GivenTable, ModelWithTables, listed_tables, open_table
+from wsdcluster.text.prose_rules import case_folding
 from wsdcluster.version import TOKENIZER
 
 _MIN_OCCURRENCES_FOR_GPU = 10_000

@@ -3,10 +3,10 @@
 import re
 from collections.abc import Collection, Iterable, Iterator, Sequence
 
-from wsdcluster.data.word_table import WordTable
-from wsdcluster.hierarchy.wordnet import find_wordnet
+from wsdcluster.core.word_table import WordTable
 from wsdcluster.io.input_format import Gives, Input
-from wsdcluster.text.splitting.choosing import case_folding
+from wsdcluster.tables.wordnet import find_wordnet
+from wsdcluster.text.prose_rules import case_folding
 
 _JOINED_FORMS = re.compile(r"(?<=[^|])\|(?=[^|])")  # As in "mouse|mice".
 _STRAY_CAPITALS = 0.001  # As a share of a table's words.

@@ -12,7 +12,8 @@ from typing import Any
 import numpy as np
 import torch
 
-from wsdcluster.data.ambiguity import (
+from wsdcluster.core import kernels
+from wsdcluster.core.ambiguity import (
     ADJECTIVE,
     ADVERB,
     COORDINATION,
@@ -20,16 +21,14 @@ from wsdcluster.data.ambiguity import (
     OBJECT,
     SUBJECT,
 )
-from wsdcluster.data.sparse_table import Table
-from wsdcluster.data.word_table import WordTable
+from wsdcluster.core.sparse_table import Table
+from wsdcluster.core.word_table import WordTable
 from wsdcluster.errors import SettingError
-from wsdcluster.hierarchy.graph import Hierarchy
-from wsdcluster.hierarchy.tree_cuts import CutTree
-from wsdcluster.hierarchy.wordnet import TOPICS, find_wordnet, missing_wordnet
-from wsdcluster.runtime import kernels
-from wsdcluster.sketches.collocates import Row, by_slot, slot_of
+from wsdcluster.sketches.scores import Row, by_slot, slot_of
 from wsdcluster.sketches.triple_index import TripleIndex
 from wsdcluster.tables.given_tables import open_table
+from wsdcluster.tables.hierarchy import CutTree, Hierarchy
+from wsdcluster.tables.wordnet import TOPICS, find_wordnet, missing_wordnet
 
 FIND_WORDNET = "auto"
 _WORDS_IN_A_NAME = 3  # A class of a table is named by its commonest words.

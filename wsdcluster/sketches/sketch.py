@@ -4,10 +4,16 @@ import html
 from dataclasses import dataclass, field
 from typing import Any
 
+from wsdcluster.core.progress import html_table
 from wsdcluster.errors import SettingError, require_at_least, require_choice, unknown_word
-from wsdcluster.runtime.display import html_table
-from wsdcluster.sketches.collocates import Row, by_slot, collocate_rows, differences
-from wsdcluster.sketches.keyness import key_triples, key_words
+from wsdcluster.sketches.scores import (
+    Row,
+    by_slot,
+    collocate_rows,
+    differences,
+    key_triples,
+    key_words,
+)
 from wsdcluster.sketches.triple_index import TripleIndex
 
 _ROWS_IN_A_NOTEBOOK = 60

@@ -16,20 +16,17 @@ from typing import Any
 
 import numpy as np
 
+from wsdcluster.core import storage
+from wsdcluster.core.ambiguity import COORDINATION, MARKS, VERB_MARK, keeping_marks, unmarked
+from wsdcluster.core.examples import NO_EXAMPLES, ExampleSentences, examples_beside
+from wsdcluster.core.host_arrays import blocks, loaded
+from wsdcluster.core.model_file import ModelFile, kind_of
+from wsdcluster.core.recipe import PAIRS, Recipe, common_recipe, refuse_topical
+from wsdcluster.core.vocabulary import Numbering, Vocabulary
 from wsdcluster.counting.packed_counts import PackedCounts
 from wsdcluster.counting.partial_counts import PartialCounts, Pruning
 from wsdcluster.counting.summed_inputs import folding
-from wsdcluster.data.ambiguity import COORDINATION, MARKS, VERB_MARK, keeping_marks, unmarked
-from wsdcluster.data.examples import ExampleSentences
-from wsdcluster.data.recipe import PAIRS, Recipe, common_recipe
-from wsdcluster.data.topics import refuse_topical
-from wsdcluster.data.vocabulary import Vocabulary
-from wsdcluster.data.with_examples import NO_EXAMPLES, examples_beside
 from wsdcluster.errors import InputError, SettingError
-from wsdcluster.runtime import storage
-from wsdcluster.runtime.lazy_arrays import blocks, loaded
-from wsdcluster.runtime.model_file import ModelFile, kind_of
-from wsdcluster.text.numbering import Numbering
 
 PARTS_OF_SPEECH = None, *MARKS
 _PART_OF_MARK = {mark: number for number, mark in enumerate(MARKS.values(), 1) if mark}

@@ -1,1 +1,1 @@
-"""Opening the word tables that a user gives, and describing words by them."""
+"""Learning word classes, thesauri and vectors from counts, and opening those that a user gives."""

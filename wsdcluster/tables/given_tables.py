@@ -2,6 +2,8 @@
 
 A table may come as a fitted estimator, a saved model or another tool's file. `open_table` turns
 each into a `GivenTable`. Classes are `GivenClasses`, since they may differ from relation to relation.
+
+The base class of the estimators that are given word tables.
 """
 
 from __future__ import annotations
@@ -9,32 +11,33 @@ from __future__ import annotations
 import os
 import re
 from collections.abc import Sequence
+from copy import copy
 from dataclasses import dataclass, field
-from typing import Any
+from typing import Any, Self
 
-from wsdcluster.clustering.brown.brown_clustering import BrownClustering
-from wsdcluster.clustering.context_clustering import ContextClustering
-from wsdcluster.clustering.two_d.per_preposition import PrepositionClustering
-from wsdcluster.clustering.two_d.two_d_clustering import TwoDClustering
-from wsdcluster.data.ambiguity import COMPOUND, OBJECT, SUBJECT
-from wsdcluster.data.counts import is_position
-from wsdcluster.data.model_tables import graded_table
-from wsdcluster.data.sparse_table import Table
-from wsdcluster.data.word_classes import WordClasses, classes_of
-from wsdcluster.data.word_table import WordTable
-from wsdcluster.data.word_vectors import WordVectors
+from wsdcluster.core import storage
+from wsdcluster.core.ambiguity import COMPOUND, OBJECT, SUBJECT
+from wsdcluster.core.counts import is_position
+from wsdcluster.core.estimator import Model
+from wsdcluster.core.files import PathLike
+from wsdcluster.core.model_file import ModelFile, kind_of
+from wsdcluster.core.sparse_table import Table
+from wsdcluster.core.storage import Storable
+from wsdcluster.core.word_classes import WordClasses, classes_of
+from wsdcluster.core.word_table import WordTable
+from wsdcluster.core.word_vectors import WordVectors
 from wsdcluster.errors import InputError
 from wsdcluster.io.archives import single_source
-from wsdcluster.io.formats.class_files import read_word_classes
-from wsdcluster.io.formats.saved_counts import is_model_file
-from wsdcluster.io.formats.vector_files import read_vectors
+from wsdcluster.io.formats.count_tables import is_model_file
+from wsdcluster.io.formats.word_lists import read_table_file, read_vectors, read_word_classes
+from wsdcluster.io.loading import graded_table
 from wsdcluster.io.sources import Source
-from wsdcluster.io.table_files import read_table_file
-from wsdcluster.runtime import storage
-from wsdcluster.runtime.model_file import ModelFile, kind_of
-from wsdcluster.runtime.storage import Storable
-from wsdcluster.similarity.lin_thesaurus import LinThesaurus
-from wsdcluster.similarity.pmi_vectors import PmiVectors
+from wsdcluster.tables.brown.clustering import BrownClustering
+from wsdcluster.tables.context_classes import ContextClustering
+from wsdcluster.tables.lin_thesaurus import LinThesaurus
+from wsdcluster.tables.two_d.clustering import TwoDClustering
+from wsdcluster.tables.two_d.per_preposition import PrepositionClustering
+from wsdcluster.tables.vectors import PmiVectors
 
 ANY_RELATION = ""  # The key of classes that were not learned for one relation.
 _READERS: dict[str | None, Any] = {"classes": read_word_classes, "vectors": read_vectors}
@@ -205,3 +208,21 @@ def _no_table(kind: str, name: str) -> InputError:
     if kind in ("Counts", "Corpus"):
         fix += ". Counts go to those commands, or to --corpus"
     return InputError(f"a {kind} is no table. {fix}.", name)
+
+
+class ModelWithTables(Model):
+    """An estimator with the setting `tables`. Once fitted, it holds what it needs of each."""
+
+    tables: Sequence[Any]
+
+    def save(self, path: PathLike) -> None:
+        """Write the model to one safetensors file, which `wsdcluster.load` opens.
+
+        Of `tables` the file keeps only the names.
+        """
+        named = copy(self)
+        named.tables = tuple(map(table_name, listed_tables(self.tables)))
+        Model.save(named, path)
+
+    def __sklearn_clone__(self) -> Self:
+        return type(self)(**self.get_params())  # scikit-learn's own would reset fitted tables.

@@ -3,7 +3,7 @@
 The tagger is a saved model's, if the options name one, and else NLTK's for English.
 
 A passage is a batch of consecutive sentences, held as flat arrays with one entry for each token.
-Besides its tag, each token has a kind: a one-letter coarse tag of `data/tagsets.py`, such as N (noun),
+Besides its tag, each token has a kind: a one-letter coarse tag of `core/sentence.py`, such as N (noun),
 M (proper noun), V (verb), P (preposition) or S (subordinating conjunction).
 
 Reading the input and giving ids to new words happen in one thread, in order. The rest of the work on
@@ -18,21 +18,19 @@ from itertools import chain, groupby, islice
 import numpy as np
 import torch
 
-from wsdcluster.data.sentence import Sentence
-from wsdcluster.data.tagsets import SUBORDINATORS, kinds_of
+from wsdcluster.core.device import resolve_device
+from wsdcluster.core.progress import log
+from wsdcluster.core.sentence import SUBORDINATORS, Sentence, kinds_of
+from wsdcluster.core.vocabulary import Column, Numbering
 from wsdcluster.io.input_format import Gives, Input
 from wsdcluster.io.input_shares import my_sentences
 from wsdcluster.io.read_options import ReadOptions
-from wsdcluster.runtime.device import resolve_device
-from wsdcluster.runtime.progress import log
 from wsdcluster.text import passages
-from wsdcluster.text.chunker import PhraseFinder
+from wsdcluster.text.english_tagger import Tagger
+from wsdcluster.text.first_rules import FirstRules
 from wsdcluster.text.model_tagger import ModelTagger, open_tagger
-from wsdcluster.text.numbering import Column, Numbering
-from wsdcluster.text.splitting.choosing import case_folding, rules_for
-from wsdcluster.text.splitting.first_rules import FirstRules
-from wsdcluster.text.tag_patterns import Links, links_in
-from wsdcluster.text.tagger import Tagger
+from wsdcluster.text.prose_rules import case_folding, rules_for
+from wsdcluster.text.tag_patterns import Links, PhraseFinder, links_in
 from wsdcluster.text.token_arrays import SENTENCE, Passage
 
 _SENTENCES_AT_ONCE = 5000

@@ -10,16 +10,15 @@ from typing import NamedTuple
 
 import numpy as np
 
-from wsdcluster.data.sentence import Sentence
+from wsdcluster.core.sentence import Sentence
+from wsdcluster.core.vocabulary import Numbering
 from wsdcluster.io import encodings
-from wsdcluster.io.bad_records import reject
-from wsdcluster.io.export.conllu_writer import new_document
+from wsdcluster.io.conllu_writer import new_document
 from wsdcluster.io.input_format import Document, Input
 from wsdcluster.io.paragraphs import SAMPLE_CHARACTERS, is_wrapped, sample_lines
-from wsdcluster.text.numbering import Numbering
-from wsdcluster.text.splitting.first_rules import FirstRules
-from wsdcluster.text.splitting.layout import SOFT_LINE_END, without_layout
-from wsdcluster.text.splitting.splitter import Splitter
+from wsdcluster.io.records import reject
+from wsdcluster.text.first_rules import FirstRules
+from wsdcluster.text.splitter import SOFT_LINE_END, Splitter, without_layout
 from wsdcluster.text.vocabulary_checks import check_segmented
 
 _VISIBLE = re.compile("[^\\s\xad\u200b-\u200f\u2060\ufeff]")

@@ -4,10 +4,10 @@ from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from typing import Any
 
-from wsdcluster.data.sentence import Sentence
+from wsdcluster.core.files import PathLike
+from wsdcluster.core.sentence import Sentence
 from wsdcluster.errors import InputError, SettingError
-from wsdcluster.loading import load
-from wsdcluster.runtime.files import PathLike
+from wsdcluster.io.loading import load
 from wsdcluster.text.treebank_words import TreebankWords
 
 _TRAIN_AGAIN = (

@@ -12,13 +12,13 @@ from functools import cached_property
 import torch
 from torch import Tensor
 
-from wsdcluster.data.ambiguity import VERB_MARK, marked, unmarked
-from wsdcluster.data.counts import Counts
-from wsdcluster.data.groups import Groups
-from wsdcluster.data.sentence import Sentence
-from wsdcluster.data.vocabulary import Vocabulary
-from wsdcluster.estimator import added
-from wsdcluster.runtime.storage import Storable
+from wsdcluster.core.ambiguity import VERB_MARK, marked, unmarked
+from wsdcluster.core.counts import Counts
+from wsdcluster.core.estimator import added
+from wsdcluster.core.groups import Groups
+from wsdcluster.core.sentence import Sentence
+from wsdcluster.core.storage import Storable
+from wsdcluster.core.vocabulary import Vocabulary
 
 NUMBER = "<num>"
 YEAR = "<year>"

@@ -6,6 +6,11 @@ that marks the ends of lines and files. Text gets there in three steps:
 1. Each input is decoded into pieces (strings), and the pieces are collected into batches.
 2. Worker threads split each batch into runs: the strings between white space.
 3. The calling thread turns runs into word ids, in order, so ids do not depend on the thread count.
+
+Checks for input that was probably read in the wrong way, with advice on what to change.
+
+They notice text without spaces between its words, and vocabularies that are full of part-of-speech
+tags, markup or whole sentences.
 """
 
 import re
@@ -14,22 +19,20 @@ from dataclasses import dataclass
 from functools import cache
 from itertools import chain, groupby, islice
 
+from wsdcluster.core import processes
+from wsdcluster.core.threads import prefetch_map
+from wsdcluster.core.vocabulary import Numbering
 from wsdcluster.io import encodings
 from wsdcluster.io.input_format import Document, Gives, Input, in_pieces
 from wsdcluster.io.input_shares import my_lines, my_sentences
 from wsdcluster.io.paragraphs import is_wrapped, sample_lines
 from wsdcluster.io.prose import splits_prose
-from wsdcluster.runtime import processes
-from wsdcluster.runtime.threads import prefetch_map
 from wsdcluster.text.document_sentences import with_start
-from wsdcluster.text.numbering import Numbering
-from wsdcluster.text.splitting.choosing import rules_for
-from wsdcluster.text.splitting.first_rules import FirstRules
-from wsdcluster.text.splitting.layout import without_layout
-from wsdcluster.text.splitting.splitter import Splitter
-from wsdcluster.text.token_arrays import FILE_END, Lexer, Passage
+from wsdcluster.text.first_rules import FirstRules
+from wsdcluster.text.prose_rules import rules_for
+from wsdcluster.text.splitter import Splitter, without_layout
+from wsdcluster.text.token_arrays import FILE_END, Lexer, Passage, Runs, RunTable
 from wsdcluster.text.vocabulary_checks import check_segmented, warn_of_prefixes
-from wsdcluster.text.whitespace_split import Runs, RunTable
 
 BATCH_CHARACTERS = 1 << 22
 _PROSE_BATCH_FACTOR = 0.5  # Tokenising takes several times the work and memory for each character.

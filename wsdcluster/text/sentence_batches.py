@@ -4,13 +4,13 @@ from collections.abc import Callable, Iterable, Iterator, Sequence
 from functools import partial
 from typing import Any
 
-from wsdcluster.data.sentence import Sentence
+from wsdcluster.core.progress import log
+from wsdcluster.core.sentence import Sentence
+from wsdcluster.io.conllu_writer import new_document
 from wsdcluster.io.detection import detected
-from wsdcluster.io.export.conllu_writer import new_document
 from wsdcluster.io.input_format import Gives, Input
 from wsdcluster.io.read_options import ReadOptions
 from wsdcluster.io.sources import Inputs
-from wsdcluster.runtime.progress import log
 from wsdcluster.text.annotation import Annotator, Splitting, has_tags, require_kinds, require_tagger
 from wsdcluster.text.document_sentences import (
     Paragraph,
@@ -18,8 +18,8 @@ from wsdcluster.text.document_sentences import (
     document_paragraphs,
     split_at_spaces,
 )
+from wsdcluster.text.first_rules import FirstRules
 from wsdcluster.text.model_tagger import ModelTagger
-from wsdcluster.text.splitting.first_rules import FirstRules
 from wsdcluster.text.vocabulary_checks import warn_of_prefixes
 
 # A killed command repeats its last batch, so one should take only a few seconds on a CPU.

@@ -7,18 +7,18 @@ from collections.abc import Iterable, Iterator, Sequence
 from itertools import chain, groupby
 from typing import Any
 
-from wsdcluster.data.sentence import Sentence
+from wsdcluster.core.sentence import Sentence
+from wsdcluster.core.vocabulary import Numbering
 from wsdcluster.io.detection import announce, detected
 from wsdcluster.io.input_format import Gives, Input
 from wsdcluster.io.prose import splits_prose
 from wsdcluster.io.read_options import ReadOptions
 from wsdcluster.io.sources import Inputs
 from wsdcluster.text.annotation import require_kinds
-from wsdcluster.text.numbering import Numbering
+from wsdcluster.text.first_rules import FirstRules
 from wsdcluster.text.passages import passages
-from wsdcluster.text.splitting.choosing import case_folding, rules_for
-from wsdcluster.text.splitting.first_rules import FirstRules
-from wsdcluster.text.splitting.single_text import tokenize
+from wsdcluster.text.prose_rules import case_folding, rules_for
+from wsdcluster.text.splitter import tokenize
 from wsdcluster.version import TOKENIZER
 
 

@@ -6,7 +6,7 @@ rules work on a whole passage at once, and give `Links` as the patterns over tag
 `papers_links` gives subjects, objects, compounds and PPs, word by word. `all_links` says all that the
 tree says of content words, as docs/sketches.md lists it.
 
-A word's kind is a one-letter coarse tag of `data/tagsets.py`.
+A word's kind is a one-letter coarse tag of `core/sentence.py`.
 """
 
 from collections.abc import Iterator, Sequence
@@ -15,10 +15,10 @@ from itertools import chain, groupby
 
 import numpy as np
 
-from wsdcluster.data.ambiguity import ADJECTIVE, ADVERB, COORDINATION, INDIRECT_OBJECT
-from wsdcluster.data.sentence import Sentence
-from wsdcluster.io.conll_blocks import UNIVERSAL
-from wsdcluster.text.numbering import ranges
+from wsdcluster.core.ambiguity import ADJECTIVE, ADVERB, COORDINATION, INDIRECT_OBJECT
+from wsdcluster.core.sentence import Sentence
+from wsdcluster.core.vocabulary import ranges
+from wsdcluster.io.formats.conllu import UNIVERSAL
 from wsdcluster.text.pps import POSSESSIVE_ENDINGS
 from wsdcluster.text.tag_patterns import AS_HEAD, AS_OBJECT, AS_SUBJECT, IN_COMPOUND, Links
 

@@ -1,16 +1,12 @@
-"""Checks for input that was probably read in the wrong way, with advice on what to change.
-
-They notice text without spaces between its words, and vocabularies that are full of part-of-speech
-tags, markup or whole sentences.
-"""
+"""Checks for input that was probably read in the wrong way, with advice on what to change."""
 
 from collections.abc import Iterable, Sequence
 from itertools import islice
 
 import regex
 
+from wsdcluster.core.progress import log
 from wsdcluster.io.input_format import Gives, Input
-from wsdcluster.runtime.progress import log
 
 _TOP_WORDS = 12  # This many of the commonest words are checked for tags and markup,
 _SAMPLED_WORDS = 1000  # and this many for whole sentences.

@@ -10,9 +10,9 @@ import torch
 from samples import counted, planted_text
 
 from wsdcluster import Ambiguity, Disambiguator, read_ambiguities, read_corpus
-from wsdcluster.data.groups import Groups
+from wsdcluster.core.groups import Groups
 from wsdcluster.disambiguation.methods.combined import precedents
-from wsdcluster.disambiguation.methods.combined.candidate_pairs import CandidatePairs
+from wsdcluster.disambiguation.methods.combined.pair_network import CandidatePairs
 from wsdcluster.io.sources import text_source
 
 

@@ -9,10 +9,12 @@ from samples import figure_1
 from scipy.stats import chi2_contingency
 
 from wsdcluster import Ambiguity, Counts, Disambiguator, TwoDClustering
-from wsdcluster.data.sparse_table import Table
-from wsdcluster.disambiguation.methods.similarity_class import critical_values, sibling_statistics
-from wsdcluster.hierarchy.graph import Hierarchy
-from wsdcluster.hierarchy.tree_cuts import CutTree
+from wsdcluster.core.sparse_table import Table
+from wsdcluster.disambiguation.methods.clark_weir_similarity_class import (
+    critical_values,
+    sibling_statistics,
+)
+from wsdcluster.tables.hierarchy import CutTree, Hierarchy
 
 
 def scores(method, rows, question, wordnet="none", **settings):

@@ -4,7 +4,7 @@ import pytest
 import torch
 
 from wsdcluster import Disambiguator, SettingError, export_model, load, read_corpus
-from wsdcluster.disambiguation.methods.estimates.word_distances import DistanceLearner
+from wsdcluster.disambiguation.methods.sekine_relaxation import DistanceLearner
 from wsdcluster.io.sources import text_source
 
 SENTENCES = [

@@ -16,9 +16,12 @@ from wsdcluster import (
     load,
     read_counts,
 )
-from wsdcluster.io.formats.class_files import read_classes, read_word_classes
-from wsdcluster.io.formats.ratings import read_ratings
-from wsdcluster.io.formats.vector_files import read_vectors
+from wsdcluster.io.formats.word_lists import (
+    read_classes,
+    read_ratings,
+    read_vectors,
+    read_word_classes,
+)
 from wsdcluster.io.sources import text_source
 
 PATHS = {"tea": "00", '","': "00", ",": "01", "tea\xa0": "10", "\xa0": "110", "#": "111"}

@@ -4,23 +4,23 @@ import re
 from collections.abc import Iterable, Mapping
 from typing import Any, TypeVar
 
+from wsdcluster.core.progress import log
+from wsdcluster.core.storage import Storable, load_plugins
 from wsdcluster.disambiguation.method import Method
 from wsdcluster.disambiguation.methods.association import Association
-from wsdcluster.disambiguation.methods.collins_brooks import CollinsBrooks
-from wsdcluster.disambiguation.methods.combined.combined import Combined
-from wsdcluster.disambiguation.methods.default import Default
-from wsdcluster.disambiguation.methods.lin_backoff import LinBackoff
-from wsdcluster.disambiguation.methods.mdl import Brown2D, Mdl, MdlUniform
-from wsdcluster.disambiguation.methods.preposition import Preposition
-from wsdcluster.disambiguation.methods.relaxation import Relaxation
-from wsdcluster.disambiguation.methods.similarity_class import SimilarityClass
-from wsdcluster.disambiguation.methods.tree_cut import MdlTreeCut, TreeCut
-from wsdcluster.disambiguation.methods.wordnet_backoff import WordnetBackoff
-from wsdcluster.disambiguation.methods.words import Words
+from wsdcluster.disambiguation.methods.baselines import CollinsBrooks, Default, Preposition
+from wsdcluster.disambiguation.methods.calvo_backoff import LinBackoff, WordnetBackoff, Words
+from wsdcluster.disambiguation.methods.clark_weir_similarity_class import SimilarityClass
+from wsdcluster.disambiguation.methods.combined.model import Combined
+from wsdcluster.disambiguation.methods.li_abe_classes import (
+    Brown2D,
+    Mdl,
+    MdlTreeCut,
+    MdlUniform,
+    TreeCut,
+)
+from wsdcluster.disambiguation.methods.sekine_relaxation import Relaxation
 from wsdcluster.errors import SettingError, require_choice
-from wsdcluster.runtime.plugins import load_plugins
-from wsdcluster.runtime.progress import log
-from wsdcluster.runtime.storage import Storable
 
 M = TypeVar("M", bound=Method)
 

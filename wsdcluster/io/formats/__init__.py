@@ -1,1 +1,1 @@
-"""A module for each input format. `io/input_format.py` explains their interface."""
+"""The input formats, by family. `io/input_format.py` explains their interface."""

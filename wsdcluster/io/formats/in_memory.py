@@ -8,8 +8,7 @@ from collections.abc import Iterator
 from itertools import chain, islice
 from typing import Any
 
-from wsdcluster.data.sentence import Sentence, tagged_sentence
-from wsdcluster.data.tagsets import detect_tagset
+from wsdcluster.core.sentence import Sentence, detect_tagset, tagged_sentence
 from wsdcluster.io import encodings
 from wsdcluster.io.input_format import Document, Fit, Format, Gives, Input, Sample, counted
 from wsdcluster.io.text_fields import is_list, is_missing, read_documents

@@ -12,13 +12,12 @@ import re
 from collections.abc import Iterator
 from dataclasses import dataclass, field
 
-from wsdcluster.data.sentence import Sentence
-from wsdcluster.data.tagsets import detect_tagset, kinds_of
+from wsdcluster.core.progress import log
+from wsdcluster.core.sentence import Sentence, detect_tagset, kinds_of
 from wsdcluster.errors import InputError
 from wsdcluster.io import encodings
 from wsdcluster.io.input_format import Fit, Format, Gives, Input, Sample, counted
 from wsdcluster.io.sources import Source
-from wsdcluster.runtime.progress import log
 
 MAX_NESTING = 300
 

@@ -2,13 +2,29 @@
 
 The/DT pilot/NN turned/VBD back/RB
 The/DT crew/NN slept/VBD
+
+A word on each line, then its tag and further columns: CoNLL 2000 to 2003, and vertical files.
+
+    Crews  NNS  crew
+    slept  VBD  sleep
+
+A blank line ends a sentence. So does markup such as `</s>`, which vertical files (those of TreeTagger
+and of corpus managers) have on lines of its own.
 """
 
+import re
 from collections.abc import Iterator, Sequence
+from itertools import groupby
 
-from wsdcluster.data.sentence import Sentence, tagged_sentence
-from wsdcluster.data.tagsets import detect_tagset, look_like_tags
-from wsdcluster.io.heuristics import fraction
+from wsdcluster.core.sentence import (
+    Sentence,
+    detect_tagset,
+    look_like_codes,
+    look_like_tags,
+    tagged_sentence,
+)
+from wsdcluster.io.delimited import Quoting, TablePreview, is_number
+from wsdcluster.io.heuristics import USUAL_RELATIONS, fraction
 from wsdcluster.io.input_format import Fit, Format, Gives, Input, Sample, counted
 
 
@@ -30,7 +46,7 @@ def _tagset(tokens: list[str], separator: str) -> str | None:
     return detect_tagset(_split(t, separator)[1] if separator in t else "?" for t in tokens)
 
 
-def _fit(sample: Sample) -> Fit:
+def _fit_tagged_text(sample: Sample) -> Fit:
     tokens, separator = _tokens(sample.lines)
     joined = fraction(tokens, lambda token: separator in token)
     if joined >= 0.5 and _tagset(tokens, separator):
@@ -42,7 +58,7 @@ def _fit(sample: Sample) -> Fit:
     )
 
 
-def _sentences(found: Input) -> Iterator[Sentence]:
+def _sentences_tagged_text(found: Input) -> Iterator[Sentence]:
     tokens, separator = _tokens(found.sample().lines)
     tagset = _tagset(tokens, separator)
     found.details = f"{tagset or 'unknown'} tags"
@@ -56,11 +72,148 @@ def _sentences(found: Input) -> Iterator[Sentence]:
             yield tagged_sentence([word for word, _ in pairs], [tag for _, tag in pairs], tagset)
 
 
-FORMAT = Format(
+TAGGED_TEXT = Format(
     name="tagged",
     title="tagged text",
     gives=Gives.SENTENCES,
-    fit=_fit,
-    read=lambda found: counted(found, _sentences(found)),
+    fit=_fit_tagged_text,
+    read=lambda found: counted(found, _sentences_tagged_text(found)),
+    unit="sentence",
+)
+
+
+_MARKUP = re.compile(r"\s*</?([A-Za-z?][\w:.-]*)(\s[^\t]*)?/?>\s*")
+_ENDS_SENTENCE = {"s", "sentence", "p", "doc", "text", "head", "div"}
+_COMMENT = re.compile(r"#\s*\w[\w .]*\s?[=:]")
+_HEADERS = [[word, tag] for word in ("word", "token", "form") for tag in ("tag", "pos")]
+_MAX_COLUMNS = 12
+
+
+def _cells(line: str, table: TablePreview) -> list[str]:
+    """Taggers separate by tabs or spaces, and never quote. Other files are split as tables."""
+    is_csv = table.has_delimiter and table.dialect.delimiter != "\t"
+    if is_csv or table.dialect.quoting is Quoting.ALL:
+        return table.dialect.split(line)
+    return [cell.strip() for cell in line.rstrip().split("\t")] if "\t" in line else line.split()
+
+
+def _rows(sample: Sample) -> list[list[str]]:
+    lines = (x for x in sample.lines if not (_MARKUP.fullmatch(x) or _COMMENT.match(x)))
+    rows = (_cells(line, sample.table) for line in lines)
+    return [row for row in rows if row and not _is_heading(row)]
+
+
+def _is_heading(row: list[str]) -> bool:
+    is_header = [cell.lower() for cell in row[:2]] in _HEADERS
+    return is_header or row[0] == "-DOCSTART-"
+
+
+def _tag_column(rows: list[list[str]]) -> tuple[int, str | None]:
+    """The index of the tags' column (1, or 2 after a lemma), and the tagset if it is known."""
+    tags = {
+        at: [row[at] if at < len(row) <= _MAX_COLUMNS else "?" for row in rows] for at in (1, 2)
+    }
+    has_lemmas = fraction(
+        rows, lambda row: len(row) > 2 and row[0][:2].lower() == row[1][:2].lower()
+    )
+    column = 2 if has_lemmas > 0.6 else 1
+    return column, detect_tagset(tags[column])
+
+
+def _has_sentence_breaks(sample: Sample) -> bool:
+    """Whether blank lines or markup divide the rows into sentences, and do not just follow each."""
+    runs = groupby(sample.all_lines, lambda x: bool(x.strip()) and not _MARKUP.fullmatch(x))
+    lengths = [len(list(lines)) for is_row, lines in runs if is_row]
+    return len(lengths) > 1 and sum(lengths) > 2 * len(lengths)
+
+
+def _could_be_sentences(sample: Sample, rows: list[list[str]], tags: list[str]) -> bool:
+    """Sentences from a template also have one length, and few words in their second place.
+
+    Unlike them, annotated rows have more words than tags, and beside the tag a lemma or a code.
+    """
+    are_words = fraction(tags, lambda tag: tag.isalpha() and not tag.isupper()) > 0.5
+    if sample.table.has_delimiter or "\t" in sample.text or not are_words:
+        return False
+    has_few_words = len({row[0] for row in rows}) <= len(set(tags))
+    if has_few_words or fraction(rows, lambda row: row[-1].endswith((".", "!", "?"))) > 0.5:
+        return True
+    has_codes = look_like_codes([row[-1] for row in rows])
+    return len(rows[0]) > 2 and not (has_codes or _has_lemmas(rows))
+
+
+def _has_lemmas(rows: list[list[str]]) -> bool:
+    """Whether most rows have a later cell that starts as their word does."""
+    return fraction(rows, lambda row: row[0][:2].lower() in (c[:2].lower() for c in row[1:])) > 0.6
+
+
+def _fit_token_columns(sample: Sample) -> Fit:
+    rows = _rows(sample)
+    has_markup = any(_MARKUP.fullmatch(line) for line in sample.lines)
+    if has_markup and fraction(rows, lambda row: len(row) == 1 and "<" not in row[0]) > 0.9:
+        return Fit.CLEAR
+    column, tagset = _tag_column(rows)
+    widths = [len(row) for row in rows]
+    width = max(set(widths), key=widths.count, default=0)
+    if not 2 <= width <= _MAX_COLUMNS or fraction(rows, lambda row: " " in row[0]) > 0.3:
+        return Fit.NONE
+    tags = [row[column] for row in rows if len(row) > column]
+    # In lower case, relations such as nn and pp would pass for tags.
+    has_capitals, table = fraction(tags, lambda tag: tag[:1].isupper()) >= 0.5, sample.table
+    could_be_triples = table.is_delimited or table.has_counted_triples or table.has_usual_triples
+    if tagset and (width <= 4 or has_capitals) and (has_capitals or not could_be_triples):
+        return Fit.CERTAIN if has_capitals else Fit.CLEAR
+    is_regular = widths.count(width) >= 0.9 * len(rows)
+    are_relations = fraction(tags, lambda tag: tag.lower() in USUAL_RELATIONS) >= 0.5
+    is_counted = fraction(rows, lambda row: is_number(row[-1])) >= 0.9
+    if not is_regular or are_relations or not look_like_tags(tags):
+        return Fit.NONE
+    if _could_be_sentences(sample, rows, tags):
+        return Fit.NONE
+    if has_markup or _has_sentence_breaks(sample) or (_has_lemmas(rows) and width > 2):
+        return Fit.CLEAR
+    only_tags_are_capitals = fraction(rows, lambda row: not row[0].isupper()) > 0.5 and has_capitals
+    return Fit.LIKELY if width == 2 and only_tags_are_capitals and not is_counted else Fit.NONE
+
+
+def _sentences_token_columns(found: Input) -> Iterator[Sentence]:
+    sample = found.sample()
+    rows = _rows(sample)
+    column, tagset = _tag_column(rows)
+    has_tags = fraction(rows, lambda row: len(row) > 1) >= 0.5
+    # TreeTagger marks a sentence's end by its tag alone. The German one is also that of a colon.
+    final_tags = ("SENT", "FS") if _has_sentence_breaks(sample) else ("SENT", "FS", "$.")
+    found.details = f"{tagset or 'unknown'} tags" if has_tags else ""
+    words: list[str] = []
+    tags: list[str] = []
+    for number, line in found.lines():
+        row, markup = _cells(line, sample.table), _MARKUP.fullmatch(line)
+        if markup or not row or _is_heading(row):
+            ends = not markup or markup[1].lower() in _ENDS_SENTENCE
+        elif not words and _COMMENT.match(line):
+            continue
+        elif not row[0] or (has_tags and len(row) == 1 and line[0] == " "):
+            found.skip("blank tokens")
+            continue
+        elif has_tags and not "".join(row[column : column + 1]):
+            found.reject(found.error(f"{row[0]!r} has no tag. Write `word TAG`.", number))
+            continue
+        else:
+            words.append(row[0] if has_tags else " ".join(row))
+            tags += row[column : column + has_tags]
+            ends = has_tags and tags[-1] in final_tags
+        if ends and words:
+            yield tagged_sentence(words, tags, tagset)
+            words, tags = [], []
+    if words:
+        yield tagged_sentence(words, tags, tagset)
+
+
+TOKEN_COLUMNS = Format(
+    name="columns",
+    title="a word on each line",
+    gives=Gives.SENTENCES,
+    fit=_fit_token_columns,
+    read=lambda found: counted(found, _sentences_token_columns(found)),
     unit="sentence",
 )

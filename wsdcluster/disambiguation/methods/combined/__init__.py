@@ -1,1 +1,1 @@
-"""The supervised method that draws on all the others."""
+"""`combined`, our own stacked model."""

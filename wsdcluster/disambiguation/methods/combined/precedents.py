@@ -17,10 +17,10 @@ from functools import cached_property
 import torch
 from torch import Tensor
 
-from wsdcluster.disambiguation.methods.combined.candidate_pairs import CandidatePairs
-from wsdcluster.runtime.device import in_parallel
-from wsdcluster.runtime.storage import Storable
-from wsdcluster.similarity.profiles import Profiles
+from wsdcluster.core.device import in_parallel
+from wsdcluster.core.storage import Storable
+from wsdcluster.disambiguation.methods.combined.pair_network import CandidatePairs
+from wsdcluster.tables.profiles import Profiles
 
 _RIDGE = 1.2
 _MAX_PER_RELATION = 4500  # Solving takes time cubic in this.

@@ -12,16 +12,16 @@ from dataclasses import dataclass, replace
 import torch
 from torch import Tensor
 
-from wsdcluster.attachment.networks.ensemble import NetworkEnsemble
-from wsdcluster.attachment.networks.pretrained import Pretrained
-from wsdcluster.attachment.networks.row_scores import row_scores
-from wsdcluster.attachment.networks.word_features import both_readings
-from wsdcluster.attachment.parser import DependencyParser
-from wsdcluster.data.groups import Groups
-from wsdcluster.data.sentence import Sentence
+from wsdcluster.core.groups import Groups
+from wsdcluster.core.sentence import Sentence
 from wsdcluster.disambiguation.evidence import Evidence
-from wsdcluster.disambiguation.methods.combined import ensemble_weights
-from wsdcluster.tables.profiler import Profiler, only_words
+from wsdcluster.disambiguation.methods.combined import phrase_rescoring
+from wsdcluster.parser.dependency_parser import DependencyParser
+from wsdcluster.parser.encoder import row_scores
+from wsdcluster.parser.ensemble import NetworkEnsemble
+from wsdcluster.parser.lstm import both_readings
+from wsdcluster.parser.pretrained import Pretrained
+from wsdcluster.tables.profiles import Profiler, only_words
 from wsdcluster.text import pps
 from wsdcluster.text.treebank_words import TreebankWords
 
@@ -109,7 +109,7 @@ class TrainingPlan:
         rows = self.rows[held]
         logs = word_probabilities[held, : rows.head.shape[1]].clamp(min=1e-9).log().float()
         logits = torch.stack([logs, row_scores(networks.encoder, rows, self.evidence.device)], 2)
-        return ensemble_weights.fitted_weights(logits, rows.mask, rows.gold, _ROW_WEIGHTS)
+        return phrase_rescoring.fitted_weights(logits, rows.mask, rows.gold, _ROW_WEIGHTS)
 
 
 def _held_out_mask(size: int, run: int) -> Tensor:

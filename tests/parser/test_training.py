@@ -1,0 +1,138 @@
+"""The training loop's steps, and what changes about them on a GPU."""
+
+from contextlib import contextmanager
+from pathlib import Path
+
+import numpy as np
+import pytest
+import torch
+from samples import treebank, write_encoder
+from simulation import simulated
+
+from wsdcluster import Checkpoint, Disambiguator, evaluate, load
+from wsdcluster.core.groups import Groups
+from wsdcluster.core.sentence import Sentence
+from wsdcluster.io.sources import text_source
+from wsdcluster.parser import batches as gpu
+from wsdcluster.parser import training
+from wsdcluster.parser.training import Batching, TrainingSet
+
+
+def model(without=(), encoder=None, device="cpu", **settings):
+    settings = {"combined": {"without": ["network", *without], "folds": 2, **settings}}
+    return Disambiguator(
+        wordnet="none", language="xx", encoder=encoder, settings=settings, device=device
+    )
+
+
+@pytest.mark.parametrize(
+    ("sentences", "epochs", "factor"), [(1, 60, 1), (99, 6, 1), (999, 6, 3), (4999, 2, 4)]
+)
+def test_a_gpu_makes_the_same_epochs_in_larger_steps(sentences, epochs, factor):
+    tree = Sentence(["a"] * 10, kinds="N" * 10, heads=[-1] * 10, relations=["root"] * 10)
+    training_set = TrainingSet.of([tree] * sentences, Groups.of([]), (), None)
+    batching = Batching(epochs=2, words=100, fewest_large_steps=200)
+    assert batching.planned(training_set, torch.device("cpu")) == (epochs, 1)
+    assert batching.planned(training_set, torch.device("cuda")) == (epochs, factor)
+    batches = training_set.batches(epochs, 100 * factor, seed=0)
+    assert np.bincount(np.concatenate(batches)).tolist() == [epochs] * sentences
+
+
+@pytest.mark.slow
+def test_a_resumed_network_keeps_the_batches_of_the_device_that_began_it(monkeypatch):
+    class Interrupted(Checkpoint):
+        def reached(self, **state):
+            super().reached(**state)
+            if "unfinished" in state:
+                raise KeyboardInterrupt
+
+    trees = text_source(treebank(300))
+    monkeypatch.setattr(Batching, "planned", lambda *_: (2, 3))
+    model().fit(treebank=trees).save("unbroken")
+    with pytest.raises(KeyboardInterrupt), Interrupted("state") as checkpoint:
+        model().fit(treebank=trees, checkpoint=checkpoint)
+    monkeypatch.setattr(Batching, "planned", lambda *_: (2, 1))
+    model().fit(treebank=trees, checkpoint=Checkpoint("state", resume=True)).save("resumed")
+    assert Path("resumed").read_bytes() == Path("unbroken").read_bytes()
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(
+    ("is_asked", "has_it", "expected"),
+    [(True, True, torch.bfloat16), (True, False, torch.float32), (False, True, torch.float32)],
+)
+def test_a_cpu_uses_bfloat16_only_if_asked_and_able(
+    monkeypatch, caplog, is_asked, has_it, expected
+):
+    monkeypatch.setattr(gpu, "has_bfloat16", lambda device: has_it)
+    must_learn = expected == torch.bfloat16  # Other tests show that float32 does.
+    if not must_learn:
+        monkeypatch.setattr(Batching, "planned", lambda *_: (1, 1))
+    tuned = model(
+        ["sentences"], write_encoder("encoder"), encoder_epochs=15, encoder_bfloat16=is_asked
+    )
+    with encoder_precisions() as seen:
+        tuned.fit(treebank=text_source(treebank())).save("model")
+        gold = text_source(treebank(60, seed=1))
+        accuracy = evaluate(load("model"), gold)["all_pps_with_noun"]
+    assert accuracy > 0.95 or not must_learn
+    assert seen == {(True, expected), (False, expected)}
+    assert ("cannot use bfloat16" in caplog.text) == (is_asked and not has_it)
+
+
+@pytest.mark.slow
+def test_on_cuda_an_encoder_learns_in_bfloat16_and_predicts_in_float32(monkeypatch):
+    monkeypatch.setattr(gpu, "has_bfloat16", lambda device: True)
+    monkeypatch.setattr(torch, "autocast", lambda _, dtype, real=torch.autocast: real("cpu", dtype))
+    monkeypatch.setattr(Batching, "planned", lambda *_: (1, 1))
+    tuned = model(["sentences"], write_encoder("encoder"), device="cuda")
+    with simulated(), encoder_precisions() as seen:
+        tuned.fit(treebank=text_source(treebank(20)))
+        assert (True, torch.bfloat16) in seen and (True, torch.float32) not in seen
+        seen.clear()
+        tuned.attach("We eat the pizza with her fork.")
+    assert seen == {(False, torch.float32)}
+
+
+@contextmanager
+def encoder_precisions():
+    """Yields a set that gets each pair of whether the encoder trains and the type of its products."""
+    seen = set()
+
+    def record(module, inputs, output):
+        if isinstance(module, torch.nn.Linear) and module.weight.shape == (16, 16):
+            seen.add((module.training, output.dtype))
+
+    with torch.nn.modules.module.register_module_forward_hook(record):
+        yield seen
+
+
+# The simulation counts one wait in clipping the gradients, because torch's C++ sees its tensors on
+# the CPU. The encoder's other one is where transformers looks at its attention mask.
+@pytest.mark.parametrize(("network", "waits_a_step"), [("lstm", 1), ("encoder", 2)])
+@pytest.mark.slow
+def test_a_step_copies_nothing_back_to_the_host(monkeypatch, network, waits_a_step):
+    with_encoder = {"without": ["sentences"], "encoder": write_encoder("encoder")}
+    learner = model(device="cuda", **(with_encoder if network == "encoder" else {}))
+    waits = []
+    for steps in (2, 5):
+        monkeypatch.setattr(Batching, "planned", lambda *_, steps=steps: (steps, 1))
+        with simulated() as machine:
+            learner.fit(treebank=text_source(treebank(20)))
+        waits.append(machine.waits)
+    assert waits[1] - waits[0] <= 3 * waits_a_step
+
+
+@pytest.mark.slow
+def test_an_architecture_that_fails_in_bfloat16_is_tuned_in_float32(monkeypatch):
+    from transformers import DebertaConfig, DebertaModel
+
+    monkeypatch.setattr(gpu, "has_bfloat16", lambda device: True)
+    monkeypatch.setattr(training, "_MIN_STEPS", 2)
+    sizes = {"hidden_size": 16, "intermediate_size": 16, "num_attention_heads": 2}
+    config = DebertaConfig(vocab_size=32, num_hidden_layers=1, **sizes)
+    DebertaModel(config).save_pretrained(write_encoder("encoder"))
+    tuned = model(["sentences"], "encoder", encoder_bfloat16=True).fit(
+        treebank=text_source(treebank(20))
+    )
+    assert tuned.attach("We eat the pizza with her fork.")[0].links

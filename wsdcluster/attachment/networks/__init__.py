@@ -1,1 +1,0 @@
-"""The networks that score the noun and the head of each PP in a sentence."""

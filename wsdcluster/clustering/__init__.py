@@ -1,1 +1,0 @@
-"""Learning word classes: 2D-Clustering, Brown classes and context vectors."""

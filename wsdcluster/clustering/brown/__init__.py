@@ -1,1 +1,0 @@
-"""Brown classes: the model, the class bigrams and their tree, and the exchange algorithm."""

@@ -1,1 +1,0 @@
-"""2D-Clustering: the model, the paper's search, and the search that also reassigns words."""

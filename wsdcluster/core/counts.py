@@ -1,0 +1,356 @@
+"""Counts of (head, relation, dependent) triples: what readers produce and learners take.
+
+A relation is either grammatical, as in (drink, obj, wine), or positional: (the, +1, cat) says that
+"cat" stands one word after "the". In shapes, E is the number of distinct triples.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Iterable, Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any, cast
+
+import numpy as np
+import torch
+from torch import Tensor
+
+from wsdcluster.core import kernels
+from wsdcluster.core.ambiguity import COORDINATION, is_position
+from wsdcluster.core.examples import save_with_examples
+from wsdcluster.core.files import PathLike
+from wsdcluster.core.model_file import Record
+from wsdcluster.core.progress import html_table, triple_rows
+from wsdcluster.core.recipe import Recipe, are_words
+from wsdcluster.core.sparse_table import Table
+from wsdcluster.core.storage import Storable
+from wsdcluster.core.vocabulary import Vocabulary, counts_summary, ranked
+from wsdcluster.core.word_table import Spelling
+from wsdcluster.errors import InputError, require_choice
+
+
+@dataclass(eq=False, repr=False)
+class Counts(Storable):
+    """Sparse counts of (head, relation, dependent) triples, which may be fractional.
+
+    Make one with `read_counts` or `Counts.from_triples`. `len` gives the number of distinct
+    triples, E.
+
+    Words are numbered by falling frequency and then by spelling, and triples are sorted by
+    relation, head and dependent. The same data in any order therefore gives the same object.
+
+    Attributes:
+        words: The vocabulary of heads and dependents. `words[i]` is a word, and `words.id(word)`
+            its id.
+        relations: The vocabulary of relations, such as "obj", or "+1" for the next word.
+        head: [E] the word id of each triple's head.
+        relation: [E] the id of its relation.
+        dependent: [E] the word id of its dependent.
+        values: [E] its count, in float64.
+        frequencies: [words] how often each word occurs.
+        spelling: How the words were lemmatised or normalised, or None if they were not. Models keep
+            it, to look words up in the same way.
+        recipe: How they were counted, if that is known.
+    """
+
+    words: Vocabulary
+    relations: Vocabulary
+    head: Tensor
+    relation: Tensor
+    dependent: Tensor
+    values: Tensor
+    frequencies: Tensor
+    spelling: Spelling | None = None
+    recipe: Recipe | None = None
+
+    # The `Corpus` whose triples these are. It knows their parts of speech, and the text's own words.
+    _corpus = cast(Any, None)
+
+    @classmethod
+    def _migrated(cls, fields: dict[str, Any]) -> dict[str, Any]:
+        """Format 5 has only the options that shaped the words."""
+        if fields.get("counted_with"):
+            return fields | {"recipe": Recipe.of(Record(kind="Counts", **fields))}
+        return fields
+
+    def save(self, path: PathLike) -> None:
+        """Write one safetensors file, and any example sentences to `PATH.examples`."""
+        if self._corpus:
+            return self._corpus.save(path)
+        save_with_examples(self, self._description(), None, path)
+
+    @property
+    def counted_with(self) -> dict[str, bool]:
+        """The options that shaped the words, for a model to read its test text in the same way."""
+        recipe = vars(self.recipe) if self.recipe else {}
+        options = {
+            key: True for key in ("tokenize", "lowercase", "ignore_lines") if recipe.get(key)
+        }
+        return options | ({"tokenize": False} if recipe.get("tokenize") is False else {})
+
+    @classmethod
+    def from_triples(cls, triples: Iterable[Sequence[Any]]) -> Counts:
+        """Count `(head, relation, dependent)` or `(head, relation, dependent, count)` rows."""
+        rows = list(triples)
+        values = torch.from_numpy(np.array([r[3] if len(r) > 3 else 1 for r in rows], np.float64))
+        if not bool((values.isfinite() & (values >= 0)).all()):
+            raise InputError("counts must be finite and not negative.")
+        words = Vocabulary.of(word for row in rows for word in (row[0], row[2]))
+        relations = Vocabulary.of(row[1] for row in rows)
+        head, dependent = (words.ids(row[column] for row in rows) for column in (0, 2))
+        relation = relations.ids(row[1] for row in rows)
+        return cls.build(words.items, relations.items, (head, relation, dependent), values)
+
+    @classmethod
+    def of_pairs(cls, pairs: Counts) -> Counts:
+        """Positional counts, with word frequencies estimated as those of the text they came from.
+
+        A word's frequency is the larger of its totals as the first and the second word of a bigram.
+        """
+        if "+1" not in pairs.relations:  # As when every count of a bigram is 0.
+            return pairs
+        adjacent = pairs.table("+1")
+        frequencies = torch.maximum(adjacent.row_totals, adjacent.column_totals)
+        frequencies = frequencies.where(frequencies > 0, pairs.frequencies)
+        return cls.build(
+            pairs.words.items, pairs.relations.items, pairs.triples, pairs.values, frequencies
+        )
+
+    @classmethod
+    def of_table(cls, table: Table) -> Counts:
+        """Counts from a sparse matrix, whose indices serve as the words.
+
+        A square matrix is read as bigrams. In any other, rows and columns are different words.
+        """
+        rows, columns = table.shape
+        words = [str(row) for row in range(rows)]
+        if rows == columns:
+            triples = table.rows, torch.zeros_like(table.rows), table.columns
+            frequencies = torch.maximum(table.row_totals, table.column_totals)
+            return cls.build(words, ["+1"], triples, table.values, frequencies)
+        words += [f"column {column}" for column in range(columns)]
+        triples = table.rows, torch.zeros_like(table.rows), table.columns + rows
+        return cls.build(words, ["with"], triples, table.values)
+
+    @classmethod
+    def build(
+        cls,
+        words: Sequence[str | None],
+        relations: Sequence[str | None],
+        triples: tuple[Tensor, Tensor, Tensor],
+        values: Tensor,
+        frequencies: Tensor | None = None,
+    ) -> Counts:
+        """Counts from unsorted ids. Equal names are merged, and a name of None is dropped.
+
+        Parameters:
+            words: The name of each word id.
+            relations: The name of each relation id.
+            triples: The head, relation and dependent ids, each [N]. Triples may repeat.
+            values: [N] their counts.
+            frequencies: [words] by default, the total count of the triples that each word is in.
+        """
+        head, relation, dependent = triples
+        values = values.double()
+        if frequencies is None:
+            frequencies = kernels.sum_into(head, values, len(words)).index_add_(
+                0, dependent, values
+            )
+        ordered, *arrays = ranked(words, frequencies.numpy())
+        vocabulary = Vocabulary(ordered)
+        new_word_id, frequencies = map(torch.from_numpy, arrays)
+        size = len(vocabulary)
+
+        sorted_relations, new_relation_id = _alphabetical(relations)
+        head, relation = new_word_id[head], new_relation_id[relation]
+        # A matrix with a row for each (relation, head) sorts and sums the triples. It drops row -1.
+        row = (relation * size + head).masked_fill_((head < 0) | (relation < 0) | (values == 0), -1)
+        cells = Table.of(row, new_word_id[dependent], values, (len(sorted_relations) * size, size))
+        relation = cells.rows // max(1, size)
+        head = cells.rows - relation * size
+        used, relation = kernels.runs(relation)
+        relations_used = sorted_relations.select(used)
+        return cls(
+            vocabulary, relations_used, head, relation, cells.columns, cells.values, frequencies
+        )
+
+    @classmethod
+    def sum(cls, parts: Sequence[Counts]) -> Counts:
+        """Add up counts, whose vocabularies may differ."""
+        if len(parts) < 2:
+            return parts[0] if parts else cls.from_triples([])
+        words: list[str] = []
+        relations: list[str] = []
+        shifted = []
+        for part in parts:
+            base = len(words)
+            shifted.append(
+                (part.head + base, part.relation + len(relations), part.dependent + base)
+            )
+            words += part.words.items
+            relations += part.relations.items
+        head, relation, dependent = (torch.cat(column) for column in zip(*shifted, strict=True))
+        values = torch.cat([part.values for part in parts])
+        frequencies = torch.cat([part.frequencies for part in parts])
+        total = cls.build(words, relations, (head, relation, dependent), values, frequencies)
+        total.spelling = next((part.spelling for part in parts if part.spelling), None)
+        return total
+
+    def renamed(
+        self,
+        word: Callable[[str], str | None] = str,
+        relation: Callable[[str], str | None] = str,
+    ) -> Counts:
+        """Map words and relations to new names. Equal names are merged, and None drops one."""
+        words, relations = list(map(word, self.words)), list(map(relation, self.relations))
+        counts = Counts.build(words, relations, self.triples, self.values, self.frequencies)
+        counts.spelling = self.spelling
+        return counts
+
+    def sample(self, share: float, seed: int) -> tuple[Counts, Counts]:
+        """Split the occurrences at random into about the fraction `share` of them, and the rest."""
+        random = np.random.default_rng(seed)
+        whole, fraction = np.divmod(self.values.numpy(), 1)
+        kept = random.binomial(whole.astype(np.int64), share)
+        drawn = torch.from_numpy(kept + fraction * (random.random(len(whole)) < share))
+        names = self.words.items, self.relations.items
+        return (
+            Counts.build(*names, self.triples, drawn, self.frequencies * share),
+            Counts.build(*names, self.triples, self.values - drawn, self.frequencies * (1 - share)),
+        )
+
+    @property
+    def are_positions(self) -> bool:
+        """Whether every relation is a distance in running text, such as "+1"."""
+        return all(map(is_position, self.relations))
+
+    @property
+    def window(self) -> int:
+        """The greatest distance that was counted, or 0 for grammatical triples."""
+        return max((int(name) for name in self.relations if is_position(name)), default=0)
+
+    @property
+    def triples(self) -> tuple[Tensor, Tensor, Tensor]:
+        """The ids `head`, `relation` and `dependent`, each [E]."""
+        return self.head, self.relation, self.dependent
+
+    @property
+    def tensor(self) -> Tensor:
+        """A sparse [relations, words, words] tensor, indexed by relation, head and dependent."""
+        shape = len(self.relations), len(self.words), len(self.words)
+        index = torch.stack([self.relation, self.head, self.dependent])
+        return torch.sparse_coo_tensor(
+            index,
+            self.values,
+            shape,
+            is_coalesced=True,
+            check_invariants=False,
+            device=index.device,
+        )
+
+    @cached_property
+    def total(self) -> float:
+        """The sum of all counts."""
+        return kernels.total(self.values)
+
+    def count(
+        self,
+        head: Tensor | None = None,
+        relation: Tensor | None = None,
+        dependent: Tensor | None = None,
+    ) -> Tensor:
+        """Look up counts by tensors of ids, which broadcast to the shape of the result.
+
+        An argument that is left out is summed over, so `count(head, relation)` is a marginal count.
+        Give at least one. An id of -1 has the count 0.
+        """
+        sizes = len(self.relations), len(self.words), len(self.words)
+        asked, own = (relation, head, dependent), (self.relation, self.head, self.dependent)
+        slots = tuple(slot for slot in range(3) if asked[slot] is not None)
+
+        def key(ids: Sequence[Any]) -> Tensor:
+            """The ids of the given slots as one mixed-radix number, or -1 if any is -1."""
+            joined, unknown = ids[slots[0]], ids[slots[0]] < 0
+            for slot in slots[1:]:
+                joined, unknown = joined * sizes[slot] + ids[slot], unknown | (ids[slot] < 0)
+            return joined.masked_fill(unknown, -1)
+
+        if slots not in self._marginals:
+            self._marginals[slots] = kernels.sum_by_key(key(own), self.values)
+        keys, sums = self._marginals[slots]
+        return kernels.take(sums, kernels.find(keys, key(asked)))
+
+    @cached_property
+    def _marginals(self) -> dict[tuple[int, ...], tuple[Tensor, Tensor]]:
+        """A cache for `count`: the sorted keys and their sums, for each choice of slots."""
+        return {}
+
+    def words_kept(self, min_count: float, max_words: int | None) -> int:
+        """How many words pass both limits. They are the first, since words are sorted by frequency.
+
+        A `min_count` of 1 or less keeps every word, even one with a fractional frequency.
+        """
+        size = int((self.frequencies >= min_count).sum()) if min_count > 1 else len(self.words)
+        return min(size, max_words or size)
+
+    def table(self, relation: str | None = None) -> Table:
+        """A sparse [words, words] matrix of heads by dependents, for one relation or summed over all."""
+        shape = len(self.words), len(self.words)
+        if relation is None:
+            return Table.of(self.head, self.dependent, self.values, shape)
+        require_choice("relation", relation, self.relations)
+        number = self.relations.id(relation)
+        cells = slice(
+            *kernels.group_starts(self.relation, len(self.relations))[number : number + 2]
+        )
+        return Table(self.head[cells], self.dependent[cells], self.values[cells], shape)
+
+    def described_dependents(self) -> Tensor:
+        """[E] `dependent`, but -1 for coordination, whose reverse is a triple of its own."""
+        if COORDINATION not in self.relations:
+            return self.dependent
+        return self.dependent.masked_fill(self.relation == self.relations.id(COORDINATION), -1)
+
+    def contexts(self) -> Table:
+        """A sparse [words, 2 * relations * words] matrix of words by their contexts.
+
+        Each triple gives its head the context (relation, dependent), and its dependent the context
+        (inverse relation, head). Column `r * words + w` is relation r with the word w, and the
+        inverse of relation r is numbered `r + relations`.
+        """
+        size, inverse = len(self.words), self.relation + len(self.relations)
+        return Table.of(
+            torch.cat([self.head, self.described_dependents()]),
+            torch.cat([self.relation * size + self.dependent, inverse * size + self.head]),
+            self.values.repeat(2),
+            (size, 2 * len(self.relations) * size),
+        )
+
+    def rows(self) -> list[dict[str, Any]]:
+        """The triples, as rows that `pandas.DataFrame` takes."""
+        return list(triple_rows(self))
+
+    def summary(self) -> dict[str, Any]:
+        """Sizes, density and frequency statistics."""
+        frequencies = self.frequencies.numpy()[are_words(self.words.items, self.relations)]
+        figures = counts_summary(len(self.relations), self.values.numpy(), frequencies)
+        return figures | ({"ambiguities": len(self._corpus.cases)} if self._corpus else {})
+
+    def _description(self) -> dict[str, Any]:
+        return self.summary() | (self.recipe.description() if self.recipe else {})
+
+    def __len__(self) -> int:
+        return len(self.values)
+
+    def __repr__(self) -> str:
+        sizes = len(self), len(self.words), len(self.relations)
+        return "<Counts: {:,} triples of {:,} words in {:,} relations>".format(*sizes)
+
+    def _repr_html_(self) -> str:
+        return html_table([self.summary()])
+
+
+def _alphabetical(names: Sequence[str | None]) -> tuple[Vocabulary, Tensor]:
+    """The distinct names in sorted order, and each given name's id among them, or -1 for None."""
+    ordered = Vocabulary(sorted(name for name in dict.fromkeys(names) if name is not None))
+    return ordered, ordered.ids(names)

@@ -1,0 +1,270 @@
+"""Choosing a device, and running work on it in blocks or in threads.
+
+A block is a range of rows that is processed at once, sized to fit the memory budget. The probe is a
+quick self-test of a GPU: it runs the operations that the package needs and compares the results
+with the CPU's.
+
+A self-test of a GPU: run the operations that the package relies on, and compare with the CPU.
+
+Some backends lack an operation, and some get one silently wrong: before torch 2.13, `topk` on MPS
+drops the high half of 64-bit integers.
+"""
+
+import re
+from collections.abc import Callable, Iterable, Iterator
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import contextmanager
+from contextvars import ContextVar
+from functools import cache
+from typing import Any, TypeVar
+
+import torch
+from torch import Tensor
+from torch.nn.functional import embedding_bag
+
+from wsdcluster.core import kernels
+from wsdcluster.core.launcher import local_rank, processes_on_host
+from wsdcluster.core.memory import is_out_of_memory
+from wsdcluster.core.progress import log
+from wsdcluster.core.threads import workers
+from wsdcluster.errors import ResourceError, SettingError
+
+# Each takes `large` [64], distinct integers beyond 32 bits, and `ids` [64], repeating ones below 7.
+_OPERATIONS: dict[str, Callable[[Tensor, Tensor], Tensor]] = {
+    "topk of int64": lambda large, ids: large.topk(5).values,
+    "stable sort": lambda large, ids: torch.cat(
+        [large.sort().values, ids.sort(stable=True).indices]
+    ),
+    "scatter_reduce of int64": lambda large, ids: large[:7].scatter_reduce(0, ids, large, "amax"),
+    "index_add of int64": lambda large, ids: large[:7].index_add(0, ids, large),
+    "cumsum of int64": lambda large, ids: large.cumsum(0),
+    "cummin": lambda large, ids: ids.cummin(0).values,
+    "searchsorted": lambda large, ids: torch.searchsorted(large.sort().values, large),
+    "shifts of int64": lambda large, ids: (large >> 32) + (ids << 40) + large // 1_000_003,
+    "finding distinct int64 keys": lambda large, ids: torch.cat(kernels.distinct(large[ids])),
+    "unique": lambda large, ids: ids.unique(return_inverse=True)[1],
+    "bincount": lambda large, ids: ids.bincount(),
+    "repeat_interleave": lambda large, ids: torch.repeat_interleave(ids),
+    "the bits of a float": lambda large, ids: ids.float().view(torch.int32).long(),
+    "embedding_bag": lambda large, ids: embedding_bag(
+        ids.view(4, -1), ids.float()[:, None], mode="sum"
+    ),
+}
+
+
+def faults(device: torch.device) -> list[str]:
+    """A phrase for each operation that fails on the device, or that disagrees with the CPU.
+
+    An error that several operations share is given once.
+    """
+    ids = torch.arange(64, device="cpu") ** 2 % 7
+    large = (torch.arange(64, device="cpu") * 37 % 64 << 40) + ids
+    found: list[str] = []
+    for name, operation in _OPERATIONS.items():
+        try:
+            result = operation(large.to(device), ids.to(device)).cpu()
+        except (RuntimeError, TypeError, NotImplementedError) as error:
+            cause = str(error).strip().partition("\n")[0].rstrip(".")
+            if not any(cause in earlier for earlier in found):
+                found.append(f"{name} fails ({cause})")
+            continue
+        if not torch.equal(result, operation(large, ids)):
+            found.append(f"{name} is wrong")
+    return found
+
+
+def advice(faults_found: str) -> str:
+    """What to do about the faults."""
+    if "no kernel image" in faults_found:
+        return (
+            "This build of torch has no code for the card. One before Turing, such as a V100, needs the "
+            "cu126 build, and the newest cards need the newest build: see pytorch.org/get-started."
+        )
+    if "out of memory" in faults_found or "busy or unavailable" in faults_found:
+        return "Another program is using the card. Choose a free one with --device cuda:N."
+    return "Upgrade torch, or the system's GPU driver."
+
+
+T = TypeVar("T")
+
+CPU = torch.device("cpu")
+# In non-zero cells. Below this, kernel launches and host syncs cost more than a GPU saves.
+SMALL_TABLE = 200_000
+FLOAT32_EXACT = 2**24  # float32 holds every integer up to this without rounding.
+
+_skips_probe = ContextVar("skips_probe", default=False)
+
+
+def resolve_device(name: str | torch.device = "auto", is_small: bool = False) -> torch.device:
+    """The device to use. `auto` prefers CUDA, then MPS, and a GPU only if it passes the probe.
+
+    With `is_small`, `auto` gives the CPU, which finishes such work before a GPU has started. A
+    device that is named is always used, and is an error if it is missing or faulty.
+    """
+    if str(name) == "auto" and is_small:
+        return CPU
+    device = requested_device(name)
+    if device == CPU or _skips_probe.get() or not (problem := _problem(device)):
+        return device
+    if str(name) != "auto":
+        raise ResourceError(f"{problem} Or use --device cpu.")
+    _warn_once(f"{problem} Using the CPU.")
+    return CPU
+
+
+def available_device(name: str) -> str:
+    """The name, or `auto` if there is no such device: a model from a GPU machine predicts anywhere."""
+    try:
+        resolve_device(name, is_small=True)
+    except ResourceError:
+        return "auto"
+    return name
+
+
+def requested_device(name: str | torch.device) -> torch.device:
+    """The device that a name stands for, without running the probe.
+
+    A CUDA device always gets an explicit index, since worker threads would default to GPU 0. Under
+    `torchrun`, the processes of one machine take its GPUs round-robin.
+    """
+    name = str(name)
+    gpus = torch.cuda.device_count() if name != "cpu" and torch.cuda.is_available() else 0
+    has_mps = torch.backends.mps.is_available()
+    if name == "auto":
+        name = "cuda" if gpus else "mps" if has_mps else "cpu"
+    match = re.fullmatch(r"cpu|mps|cuda(?::(\d+))?", name)
+    if not match:
+        raise SettingError(f"unknown device {name!r}. Use auto, cpu, cuda, cuda:N or mps.")
+    if name.startswith("cuda") and int(match[1] or 0) >= gpus:
+        raise ResourceError(
+            f"device {name} is not available: torch sees {gpus} CUDA devices. "
+            "Use --device auto or --device cpu."
+        )
+    if name == "mps" and not has_mps:
+        raise ResourceError("device mps is not available. Use --device auto or --device cpu.")
+    if not name.startswith("cuda"):
+        return torch.device(name)
+    if processes_on_host() > 1:
+        own = torch.device("cuda", local_rank() % gpus)
+        if match[1] and gpus > 1:
+            _warn_once("Each process takes a card in turn. CUDA_VISIBLE_DEVICES chooses the cards.")
+        return own
+    return torch.device(name) if match[1] else torch.empty(0, device="cuda").device
+
+
+@contextmanager
+def unprobed() -> Iterator[None]:
+    """Skip the probe within the block, so that a faulty device can be used for diagnosis."""
+    token = _skips_probe.set(True)
+    try:
+        yield
+    finally:
+        _skips_probe.reset(token)
+
+
+@cache
+def _problem(device: torch.device) -> str:
+    """The probe's failures on a device and what to do about them, or "" if there are none."""
+    if not (found := ", ".join(faults(device)[:3])):
+        return ""
+    return f"On {device} with torch {torch.__version__}, {found}. {advice(found)}"
+
+
+@cache
+def _warn_once(notice: str) -> None:
+    log.warning("%s", notice)
+
+
+def wide_float(device: torch.device) -> torch.dtype:
+    """The most precise float that a device has. MPS lacks float64."""
+    return torch.float32 if device.type == "mps" else torch.float64
+
+
+def precise_device(name: str, needs_float64: bool = True, is_small: bool = False) -> torch.device:
+    """Like `resolve_device`, but work that needs float64 goes to the CPU rather than to MPS."""
+    device = resolve_device(name, is_small)
+    if device.type == "mps" and needs_float64:
+        log.warning("MPS has no float64, which this work needs: using the CPU")
+        return torch.device("cpu")
+    return device
+
+
+def block_length(device: torch.device, spare: int, bytes_each: int, on_cpu: int) -> int:
+    """How many items to put in a block: as many as fit in `spare` bytes, and at least 1.
+
+    On a CPU the length is capped at `on_cpu`, so that a block stays in the processor's cache.
+    """
+    fitting = max(1, spare // max(1, bytes_each))
+    return min(fitting, on_cpu) if device.type == "cpu" else fitting
+
+
+def in_blocks(work: Callable[[int, int], T], start: int, stop: int, length: int) -> Iterator[T]:
+    """Yield `work(first, end)` for consecutive blocks of `length` items from `start` to `stop`.
+
+    A block that runs out of memory is retried at half the length, which later blocks keep.
+    """
+    while start < stop:
+        end = min(start + length, stop)
+        try:
+            result = work(start, end)
+        except (RuntimeError, MemoryError) as error:
+            if not is_out_of_memory(error):
+                raise
+            if end - start == 1:
+                raise ResourceError(
+                    "the device ran out of memory on a single row. "
+                    "Raise --min-count, or use --device cpu."
+                ) from error
+            length = (end - start) // 2
+            log.info("Out of memory: going on with blocks of %d", length)
+            continue
+        yield result
+        start = end
+
+
+@contextmanager
+def one_thread() -> Iterator[None]:
+    """Run torch on one thread. Dense linear algebra rounds differently at each thread count."""
+    threads = torch.get_num_threads()
+    torch.set_num_threads(1)
+    try:
+        yield
+    finally:
+        torch.set_num_threads(threads)
+
+
+def in_parallel(
+    work: Callable[[Any], T], items: Iterable[Any], device: torch.device | None = None
+) -> list[T]:
+    """Map `work` over `items` in a thread pool, and return the results in order.
+
+    Each call runs torch on one thread, so all cores are used and rounding does not depend on their
+    number.
+    """
+    size, items = workers(device), list(items)  # Before `one_thread` changes the size.
+    if min(size, len(items)) <= 1:
+        with one_thread():
+            return list(map(work, items))
+    with (
+        one_thread(),
+        ThreadPoolExecutor(size, initializer=torch.set_num_threads, initargs=(1,)) as pool,
+    ):
+        try:
+            return list(pool.map(work, items))
+        finally:
+            pool.shutdown(cancel_futures=True)  # After an error or Ctrl-C, start nothing more.
+
+
+def in_parallel_blocks(
+    work: Callable[[int, int], T], spans: Iterable[slice], length: int, device: torch.device
+) -> list[T]:
+    """Like `in_blocks` over each of the `spans`, with the blocks shared among the threads."""
+    blocks = [
+        (start, min(start + length, span.stop))
+        for span in spans
+        for start in range(span.start, span.stop, length)
+    ]
+    results = in_parallel(
+        lambda block: list(in_blocks(work, block[0], block[1], length)), blocks, device
+    )
+    return [result for own in results for result in own]

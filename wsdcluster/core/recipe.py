@@ -1,0 +1,196 @@
+"""How counts were made, and the one form to which several can be brought exactly.
+
+Counts are merged or compared only in one form. Folding case, narrowing the window and pruning further
+are exact. Any other difference would need the text again, and is refused.
+
+Counts whose contexts are whole paragraphs or documents, which show what a word is about.
+
+Their triples are such as (`bank`, `in paragraph`, `paragraph 3f2a...`). The last is a hash of the
+paragraph's words, so it is the same in any file and in any process. It stands in the vocabulary, where
+no word can be mistaken for it, since no word has a space.
+"""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Callable, Iterable, Sequence
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+
+from wsdcluster.core.ambiguity import BEYOND_THE_PAPERS, is_position
+from wsdcluster.core.model_file import kind_of
+from wsdcluster.core.storage import NumpyStorable
+from wsdcluster.errors import InputError
+
+CONTEXTS = ("paragraph", "document")
+_RELATIONS = tuple(f"in {context}" for context in CONTEXTS)
+_PREFIXES = tuple(f"{context} " for context in CONTEXTS)
+
+
+def topical_relation(context: str) -> str:
+    return _RELATIONS[CONTEXTS.index(context)]
+
+
+def context_names(context: str, hashes: np.ndarray) -> list[str]:
+    return [f"{context} {value:016x}" for value in hashes.tolist()]
+
+
+def are_topical(relations: Iterable[str]) -> bool:
+    return any(relation in _RELATIONS for relation in relations)
+
+
+def are_words(vocabulary: Sequence[str], relations: Iterable[str]) -> np.ndarray:
+    """[vocabulary] false for the names of paragraphs and documents."""
+    if not are_topical(relations):
+        return np.ones(len(vocabulary), bool)
+    return np.array([not name.startswith(_PREFIXES) for name in vocabulary], bool)
+
+
+def refuse_topical(relations: Iterable[str], file: str | None = None) -> None:
+    if are_topical(relations):
+        raise InputError(
+            "counts by paragraph or document are only for `vectors`. Count without --context.", file
+        )
+
+
+PAIRS, TRIPLES, MIXED = "word pairs", "grammatical triples", "both pairs and triples"
+_ATTACHED_COMMA = re.compile(r"\w\w,")
+_COMMONEST = 1000
+# The fields that must agree wherever they are known, and how a message describes a value.
+_MUST_AGREE: dict[str, Callable[[Any], Any]] = {
+    "kind": "holds {}".format,
+    "words": "has its words {}".format,
+    "source": "has its triples from {}".format,
+    "relations": "was counted with --relations {}".format,
+    "tokenize": {True: "was split as prose", False: "was counted with --no-tokenize"}.get,
+    "ignore_lines": {
+        True: "was counted with --ignore-lines",
+        False: "was counted without --ignore-lines",
+    }.get,
+}
+
+
+@dataclass
+class Recipe(NumpyStorable):
+    """None stands for what is unknown, or made no difference. Fields not listed are as the options.
+
+    Attributes:
+        kind: PAIRS, TRIPLES, MIXED, or the result of `topical_kind`.
+        words: "as written", "as lemmas", "normalized" or "with markers".
+        source: Of triples, "trees" or "tags".
+        tokenize: Whether prose was split into sentences and words, or only at white space.
+        part: For a part of `count --by`, the field and its value.
+    """
+
+    kind: str
+    words: str | None = None
+    source: str | None = None
+    relations: str | None = None
+    window: int | None = None
+    tokenize: bool | None = None
+    ignore_lines: bool | None = None
+    lowercase: bool = False
+    language: str | None = None
+    deduplicate: bool = False
+    min_count: float = 0
+    min_pair_count: float = 0
+    part: tuple[str, str] | None = None
+
+    @classmethod
+    def of(cls, saved: Any) -> Recipe:
+        """That of counts or a corpus, or of their record. If they have none, what their content shows."""
+        if recipe := getattr(saved, "recipe", None):
+            return recipe
+        if kind_of(saved) == "Corpus":
+            return _of_trees(getattr(saved, "has_all_relations", False), source=None)
+        names, spelling = list(saved.relations), getattr(saved, "spelling", None)
+        words = "normalized" if spelling and spelling.normalizer else None
+        for context in CONTEXTS:
+            if topical_relation(context) in names:
+                return cls(topical_kind(context))
+        distances = [int(name) for name in names if is_position(name)]
+        if len(distances) < len(names):
+            if spelling and spelling.lemmas and not words:
+                return _of_trees(not set(names).isdisjoint(BEYOND_THE_PAPERS), "trees")
+            return cls(MIXED if distances else TRIPLES, words)
+        options, vocabulary = getattr(saved, "counted_with", None) or {}, list(saved.words)
+        has_commas = any(map(_ATTACHED_COMMA.search, vocabulary[:_COMMONEST]))
+        return cls(
+            PAIRS,
+            words,
+            window=max(distances, default=None),
+            tokenize=options.get("tokenize", False if has_commas else None),
+            ignore_lines=options.get("ignore_lines"),
+            lowercase=options.get("lowercase", "".join(vocabulary).islower()),
+        )
+
+    @property
+    def is_pruned(self) -> bool:
+        return self.min_count > 1 or self.min_pair_count > 1
+
+    @property
+    def context(self) -> str | None:
+        return next((each for each in CONTEXTS if self.kind == topical_kind(each)), None)
+
+    def pruned(self, min_count: float, min_pair_count: float) -> Recipe:
+        return replace(
+            self,
+            min_count=max(self.min_count, min_count),
+            min_pair_count=max(self.min_pair_count, min_pair_count),
+        )
+
+    def description(self) -> dict[str, Any]:
+        """For `info`."""
+        shown = {f"counted_{name}": value for name, value in vars(self).items() if value}
+        shown.pop("counted_part", None)
+        return shown | (dict(zip(("by", "value"), self.part, strict=True)) if self.part else {})
+
+
+def topical_kind(context: str) -> str:
+    return f"words by {context}"
+
+
+def _of_trees(has_all_relations: bool, source: str | None) -> Recipe:
+    """Before format 6, all relations had no particle verbs, whole names or later conjuncts."""
+    relations = "all, by the rules of release 0.1" if has_all_relations else "papers"
+    return Recipe(TRIPLES, source=source, relations=relations)
+
+
+def common_recipe(named: Sequence[tuple[str, Recipe]], purpose: str) -> Recipe:
+    """The form for all these counts, each with its name. `purpose` is "merged" or "compared"."""
+    recipes = [recipe for _, recipe in named]
+    if len(recipes) == 1:
+        return recipes[0]
+
+    def known(field: str) -> list[Any]:
+        return [value for recipe in recipes if (value := getattr(recipe, field)) is not None]
+
+    for field, described in _MUST_AGREE.items():
+        holders = {getattr(recipe, field): name for name, recipe in reversed(named)}
+        holders.pop(None, None)
+        if len(holders) > 1:
+            first, second = (f"{name} {described(x)}" for x, name in list(holders.items())[-2:])
+            raise InputError(
+                f"{second}, and {first}, so they cannot be {purpose}. Count both in the same way."
+            )
+    lowercase = any(known("lowercase"))
+    for name, recipe in named:
+        if recipe.is_pruned and (purpose == "merged" or lowercase != recipe.lowercase):
+            raise InputError(
+                f"was counted with --min-count or --min-pair-count, and what that dropped would be "
+                f"missing once it is {purpose} with other counts. Count it again without those, and "
+                "prune the result.",
+                name,
+            )
+    agreed: dict[str, Any] = {field: next(iter(known(field)), None) for field in _MUST_AGREE}
+    return Recipe(
+        **agreed,
+        window=min(known("window"), default=None),
+        lowercase=lowercase,
+        language=next((x.language for x in recipes if x.lowercase == lowercase), None),
+        deduplicate=all(known("deduplicate")),
+        min_count=max(known("min_count")),
+        min_pair_count=max(known("min_pair_count")),
+    )

@@ -1,0 +1,275 @@
+"""Saving the package's objects to model files, and building them from such files.
+
+A saved object is a tree of `Storable` dataclasses. Their class and field names are therefore part
+of the format: renaming one needs a new FORMAT_VERSION, and a migration or an `earlier_name`.
+`model_file` has the layout on disk.
+
+A `Record` is a stand-in for a saved object, with the same fields and numpy arrays for
+tensors, that can be read and written without torch.
+
+Loading the methods that other packages offer in the entry point group `wsdcluster.methods`.
+
+The settings that name files, in configs and estimators alike.
+
+A file that people pass on says nothing of its maker's folders, so an absolute path is saved as its last
+part. Paths are known by their keys, since a word such as `/s` looks like one.
+"""
+
+from __future__ import annotations
+
+import dataclasses
+import hashlib
+import json
+import os
+import sys
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from functools import partial
+from importlib import metadata
+from pathlib import Path, PurePath
+from typing import TYPE_CHECKING, Any, ClassVar, TypeVar
+
+import numpy as np
+
+from wsdcluster.core import model_file, processes
+from wsdcluster.core.files import PathLike
+from wsdcluster.core.host_arrays import LazyArray
+from wsdcluster.core.model_file import ModelFile, Record, kind_of
+from wsdcluster.core.progress import log
+from wsdcluster.errors import InputError
+
+if TYPE_CHECKING:
+    from torch import Tensor
+
+
+GROUP = "wsdcluster.methods"
+
+
+def load_plugins() -> list[Any]:
+    """Import and return every entry point. A broken one is skipped with a warning."""
+    loaded = []
+    for entry in metadata.entry_points(group=GROUP):
+        try:
+            loaded.append(entry.load())
+        except Exception as error:
+            log.warning("The method %s (%s) cannot be loaded: %r", entry.name, entry.value, error)
+    return loaded
+
+
+# A key of a dataclass field's metadata: the value that the field takes in older files that lack it.
+BEFORE = "before"
+# A key in the result of `_migrated`: fields that have moved to an object higher up in the file.
+FOR_OWNER = "_for_owner"
+
+
+S = TypeVar("S", bound="Storable")
+
+
+class Storable:
+    """Base of the dataclasses that a model file may hold. Loading builds no other class."""
+
+    __dataclass_fields__: ClassVar[dict[str, Any]]
+    _classes: ClassVar[dict[str, type[Storable]]] = {}
+
+    def __init_subclass__(cls, earlier_name: str | None = None) -> None:
+        for name in filter(None, (cls.__name__, earlier_name)):
+            Storable._classes.setdefault(name, cls)
+
+    def save(self, path: PathLike) -> None:
+        """Write to one safetensors file, replacing `path` only when the new file is complete."""
+        save(self, path, self._description())
+
+    @classmethod
+    def _migrated(cls, fields: dict[str, Any]) -> dict[str, Any]:
+        """Convert the fields read from a file of any format version to the current ones."""
+        return fields
+
+    def _description(self) -> dict[str, Any] | None:
+        """A summary for the file's header, so that the `info` command need not build the object."""
+        return None
+
+
+class NumpyStorable(Storable):
+    """A `Storable` that holds numpy arrays instead of tensors, so that it loads without torch."""
+
+
+def moved_fields(part: Storable | None) -> dict[str, Any]:
+    """Take what the migration of a part left under FOR_OWNER. Parts are built before their owner."""
+    return vars(part).pop(FOR_OWNER, {}) if part else {}
+
+
+def save(value: Storable | Record, path: PathLike, summary: dict[str, Any] | None) -> None:
+    """Write a model file. A `Record` gives the same bytes as the object that it stands for."""
+    arrays: dict[str, np.ndarray] = {}
+    model_file.write(path, _encode(value, "model", arrays, {}), arrays, summary)
+
+
+def content(value: Storable | Record) -> Iterator[Any]:
+    """The bytes of a model file without a summary, in blocks."""
+    arrays: dict[str, np.ndarray] = {}
+    return model_file.content(_encode(value, "model", arrays, {}), arrays, None)
+
+
+def load(path: PathLike, *expected: type[Storable]) -> Any:
+    """Open a saved object, which must be of one of the expected classes."""
+    file = ModelFile.read(path)
+    file.require_kind(*(cls.__name__ for cls in expected))
+    return built(file)
+
+
+def digest(value: Any) -> bytes:
+    """A hash of anything that a model file could hold. Any other value is a `TypeError`."""
+    arrays: dict[str, np.ndarray] = {}
+    hashed = hashlib.sha256(json.dumps(_encode(value, "model", arrays, {})).encode())
+    for array in arrays.values():
+        hashed.update(np.ascontiguousarray(array).data)
+    return hashed.digest()
+
+
+def gathered(part: S) -> list[S]:
+    """All-gather: every process's object, in rank order. They are sent as model files, not pickles."""
+    if processes.world()[1] == 1:
+        return [part]
+    from wsdcluster.core import collectives
+
+    own = b"".join(content(part))
+    return [built(ModelFile.of_bytes(each)) for each in collectives.gather_bytes(own)]
+
+
+def built(file: ModelFile) -> Any:
+    """The object in a file. Arrays become tensors, except in a `NumpyStorable`."""
+
+    def of_array(array: Any, owner: str) -> Any:
+        if isinstance(array, LazyArray):
+            return array
+        # `_encode` narrows indices to int32 to save space.
+        widened = array.astype(np.int64) if array.dtype == np.int32 else array
+        return widened if _is_numpy(owner) else _tensor(widened)
+
+    return file.decoded(of_array, partial(_restored, file.path))
+
+
+def record(file: ModelFile) -> Record:
+    """A saved object without torch: each part is a `Record`, unless it is a `NumpyStorable`."""
+
+    def of_fields(kind: str, fields: dict[str, Any]) -> Any:
+        if _is_numpy(kind):
+            return _restored(file.path, kind, fields)
+        return Record(**{**fields, "kind": kind})
+
+    return file.decoded(lambda array, owner: array, of_fields)
+
+
+def _is_numpy(kind: str) -> bool:
+    return issubclass(Storable._classes.get(kind, Storable), NumpyStorable)
+
+
+def _encode(value: Any, name: str, arrays: dict[str, Any], seen: dict[int, str]) -> Any:
+    """The JSON node for a value. Its arrays are added to `arrays`.
+
+    `name` is the value's dotted path from the top object. `seen` has the path of each object
+    encoded so far, by its `id`, so that a shared object is stored once.
+    """
+    if torch := sys.modules.get("torch"):
+        if isinstance(value, torch.Tensor):
+            value = value.detach().cpu().contiguous().numpy()
+        elif isinstance(value, torch.device):
+            value = str(value)
+    if isinstance(value, np.ndarray | LazyArray):
+        arrays[name] = _narrowed(value) if isinstance(value, np.ndarray) else value
+        return {"tensor": name}
+    if isinstance(value, Storable | Record):
+        if id(value) in seen:
+            return {"same": seen[id(value)]}
+        seen[id(value)] = name
+        fields = {
+            field: _encode(getattr(value, field), f"{name}.{field}", arrays, seen)
+            for field in _field_names(value)
+        }
+        return {"class": kind_of(value), "name": name, "fields": fields}
+    if isinstance(value, dict):
+        items = enumerate(value.items())
+        return {"dict": {k: _encode(v, f"{name}.{i}", arrays, seen) for i, (k, v) in items}}
+    if isinstance(value, list | tuple):
+        parts = [
+            part if isinstance(part, str) else _encode(part, f"{name}.{i}", arrays, seen)
+            for i, part in enumerate(value)
+        ]
+        return {"tuple": parts} if isinstance(value, tuple) else parts
+    if isinstance(value, np.generic):
+        return value.item()
+    return str(value) if isinstance(value, Path) else value
+
+
+def _narrowed(array: np.ndarray) -> np.ndarray:
+    is_int64 = array.dtype == np.int64
+    fits_int32 = is_int64 and -(2**31) < array.min(initial=0) <= array.max(initial=0) < 2**31
+    return array.astype(np.int32) if fits_int32 else array
+
+
+def _field_names(value: Storable | Record) -> list[str]:
+    if isinstance(value, Record):
+        return [name for name in vars(value) if name != "kind"]
+    return [field.name for field in dataclasses.fields(value)]
+
+
+def _tensor(array: np.ndarray) -> Tensor:
+    import torch
+
+    return torch.from_numpy(array)
+
+
+def _restored(path: PathLike, kind: str, fields: dict[str, Any]) -> Storable:
+    """Build the `Storable` named `kind` from saved fields, without calling its constructor."""
+    if kind not in Storable._classes:
+        load_plugins()
+    if kind not in Storable._classes:
+        raise InputError(
+            f"holds a {kind}, which no installed package defines. Install or import the package "
+            "of that method, or upgrade wsdcluster.",
+            path,
+        )
+    cls = Storable._classes[kind]
+    restored, fields = cls.__new__(cls), cls._migrated(fields)
+    for field in dataclasses.fields(cls):
+        if field.name in fields:
+            vars(restored)[field.name] = fields[field.name]
+        elif BEFORE in field.metadata:
+            vars(restored)[field.name] = field.metadata[BEFORE]
+        elif field.default is dataclasses.MISSING:  # A setting added later keeps its default.
+            raise model_file.damaged(path, f"its {kind} has no {field.name}")
+    if FOR_OWNER in fields:
+        vars(restored)[FOR_OWNER] = fields[FOR_OWNER]
+    return restored
+
+
+INPUT_KEYS = (
+    "train", "corpus", "test", "wordnet", "vectors", "paths", "tables", "labels", "distances",
+    "tagger", "parser",
+)  # fmt: skip
+PATH_KEYS = (*INPUT_KEYS, "encoder")  # An encoder may also be a name on the Hugging Face Hub.
+
+
+def with_paths_changed(
+    value: Any, change: Callable[[str], Any], keys: Sequence[str] = PATH_KEYS, key: str = ""
+) -> Any:
+    """Apply `change` to the paths under any of `keys`, at any depth. `key` is `value`'s own."""
+    if isinstance(value, Mapping):
+        return {
+            k: with_paths_changed(v, change, keys, str(k).rpartition(".")[2])
+            for k, v in value.items()
+        }
+    if isinstance(value, list | tuple):
+        item_key = "" if key == "distances" else key  # A list of distances holds words, not paths.
+        items = [with_paths_changed(item, change, keys, item_key) for item in value]
+        return items if isinstance(value, list) else tuple(items)
+    is_path = key in keys and isinstance(value, str | os.PathLike)
+    return change(os.fspath(value)) if is_path else value
+
+
+def without_folders(value: Any, key: str = "") -> Any:
+    """A copy of settings, or of a model's list of its tables, that has no absolute path."""
+
+    def last_part(path: str) -> str:
+        return PurePath(path).name if os.path.isabs(path) else path
+
+    return with_paths_changed(value, last_part, (*PATH_KEYS, "table"), key)

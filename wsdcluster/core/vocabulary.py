@@ -1,0 +1,243 @@
+"""A two-way mapping between words and integer ids.
+
+Integer ids for strings and other keys, and per-id arrays that grow as new keys are seen.
+
+Text is processed as arrays of ids. Whatever has to be computed in Python for a word is computed once
+for each distinct word, kept in a `Column` or in `Expansions`, and looked up by id for every token.
+
+Ranking words by frequency, and summary statistics of counts.
+
+It uses only numpy, so that counting plain text does not import torch.
+"""
+
+from __future__ import annotations
+
+import threading
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from itertools import chain, compress, repeat
+from operator import ne
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from wsdcluster.core.host_arrays import Array, blocks
+from wsdcluster.core.storage import NumpyStorable
+from wsdcluster.errors import unknown_word
+
+if TYPE_CHECKING:
+    from torch import Tensor
+
+
+@dataclass(eq=False)
+class Vocabulary(NumpyStorable):
+    """Distinct strings, numbered from 0. It supports `len`, `in`, iteration and indexing by id.
+
+    Attributes:
+        items: The strings, in the order of their ids.
+    """
+
+    items: list[str]
+
+    @classmethod
+    def of(cls, words: Iterable[str]) -> Vocabulary:
+        """Number the distinct words in the order in which they first appear."""
+        return cls(list(dict.fromkeys(words)))
+
+    @cached_property
+    def _index(self) -> dict[str, int]:
+        return dict(zip(self.items, range(len(self.items)), strict=True))
+
+    def positions(self, words: Iterable[str | None]) -> np.ndarray:
+        """[words] the id of each word, or -1 if it is unknown, as a numpy array."""
+        numbers = map(self._index.get, words, repeat(-1))  # type: ignore[arg-type]
+        return np.fromiter(numbers, dtype=np.int64)
+
+    def ids(self, words: Iterable[str | None]) -> Tensor:
+        """[words] the id of each word, or -1 if it is unknown, as a tensor."""
+        import torch
+
+        return torch.from_numpy(self.positions(words))
+
+    def id(self, word: str) -> int:
+        """The id of a word. An unknown word raises `InputError`, which names the nearest spellings."""
+        if word not in self._index:
+            raise unknown_word(word, self)
+        return self._index[word]
+
+    def number(self, word: str, missing: int) -> int:
+        """The id of a word, or `missing` if it is unknown."""
+        return self._index.get(word, missing)
+
+    def select(self, ids: Tensor) -> Vocabulary:
+        """A vocabulary of the words with these ids, renumbered in the given order."""
+        return Vocabulary([self.items[i] for i in ids.tolist()])
+
+    def __contains__(self, word: object) -> bool:
+        return word in self._index
+
+    def __getitem__(self, number: int) -> str:
+        return self.items[number]
+
+    def __iter__(self) -> Iterator[str]:
+        return iter(self.items)
+
+    def __len__(self) -> int:
+        return len(self.items)
+
+
+class Numbering(dict[Any, int]):
+    """A dict from key to id, in which looking up a new key gives it the next id.
+
+    `items_` lists the keys in order of id. It grows in place, so others may keep a reference to it.
+    """
+
+    def __init__(self, known: Iterable[Any] = ()) -> None:
+        super().__init__()
+        self.items_: list[Any] = []
+        self.of(known)
+
+    def __missing__(self, key: Any) -> int:
+        self[key] = number = len(self.items_)
+        self.items_.append(key)
+        return number
+
+    def of(self, keys: Iterable[Any]) -> np.ndarray:
+        """[keys] the id of each key, as int32."""
+        return np.fromiter(map(self.__getitem__, keys), np.int32)
+
+    def of_mostly_new(self, keys: Sequence[Any]) -> np.ndarray:
+        """The same as `of`, but faster if many keys are new: it avoids a `__missing__` call for each."""
+        ids = np.fromiter(map(self.get, keys, repeat(-1)), np.int32, len(keys))
+        is_new = ids < 0
+        unknown = list(compress(keys, is_new.tobytes()))
+        new = dict.fromkeys(unknown)
+        numbers = range(len(self.items_), len(self.items_) + len(new))
+        self.update(zip(new, numbers, strict=True))
+        self.items_ += new
+        none_repeats = len(new) == len(unknown)
+        ids[is_new] = np.arange(numbers.start, numbers.stop) if none_repeats else self.of(unknown)
+        return ids
+
+
+class Column:
+    """`function(item)` for each item of a growing list, cached as an array. It is thread-safe."""
+
+    def __init__(self, items: list[Any], function: Callable[[Any], Any], dtype: Any) -> None:
+        self._items, self._function = items, function
+        self._values = np.zeros(0, dtype)
+        self._lock = threading.Lock()
+
+    def __call__(self) -> np.ndarray:
+        """[items, ...] the values. Only those of items added since the last call are computed."""
+        with self._lock:
+            if new := self._items[len(self._values) :]:
+                more = np.array(list(map(self._function, new)), self._values.dtype)
+                self._values = np.concatenate([self._values.reshape(-1, *more.shape[1:]), more])
+            return self._values
+
+
+class Expansions:
+    """A cached list of integers for each item of a growing list, such as the token ids of a string.
+
+    `expand` maps a list of new items to the parts of each. `numbered` maps a flat list of parts to
+    integers. By default the parts are integers already.
+    """
+
+    def __init__(
+        self,
+        items: list[Any],
+        expand: Callable[[list[Any]], Iterable[Sequence[Any]]],
+        numbered: Callable[[list[Any]], Any] = list,
+    ) -> None:
+        self._items, self._expand, self._numbered = items, expand, numbered
+        self._starts = self._lengths = self._values = np.zeros(0, np.int32)
+
+    def table(self) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        """`starts` [items], `lengths` [items] and `values` [sum of lengths], brought up to date.
+
+        Item i expands to `values[starts[i] : starts[i] + lengths[i]]`.
+        """
+        if new := self._items[len(self._starts) :]:
+            parts = list(self._expand(new))
+            lengths = np.fromiter(map(len, parts), np.int32)
+            starts = len(self._values) + np.cumsum(lengths, dtype=np.int32) - lengths
+            values = np.asarray(self._numbered(list(chain.from_iterable(parts))), np.int32)
+            self._starts = np.concatenate([self._starts, starts])
+            self._lengths = np.concatenate([self._lengths, lengths])
+            self._values = np.concatenate([self._values, values])
+        return self._starts, self._lengths, self._values
+
+
+def ranges(starts: np.ndarray, lengths: np.ndarray) -> np.ndarray:
+    """[sum of lengths] concatenated ranges: starts [5, 20] and lengths [2, 3] give 5 6 20 21 22."""
+    ends = np.cumsum(lengths)
+    return np.repeat(starts - (ends - lengths), lengths) + np.arange(ends[-1] if len(ends) else 0)
+
+
+def dictionary_encoded(data: bytes, ends: np.ndarray) -> tuple[Any, np.ndarray]:
+    """Cut `data` at the offsets `ends` [pieces], and find the distinct pieces by Arrow's hash table.
+
+    Returns an Arrow array of the distinct pieces in order of appearance, and [pieces] indices into it.
+    """
+    import pyarrow
+
+    offsets = np.concatenate([[0], ends], dtype=np.int32, casting="unsafe")
+    buffers = [None, pyarrow.py_buffer(offsets), pyarrow.py_buffer(data)]
+    coded = pyarrow.Array.from_buffers(pyarrow.binary(), len(ends), buffers).dictionary_encode()
+    return coded.dictionary, np.frombuffer(coded.indices.buffers()[1], np.int32, len(ends))
+
+
+def ranked(
+    words: Sequence[str | None], frequencies: np.ndarray
+) -> tuple[list[str], np.ndarray, np.ndarray]:
+    """Sort words by falling frequency and then by spelling.
+
+    Equal words are merged. None, and words whose frequency is 0, are dropped. Returns the sorted
+    words, each input word's index among them or -1, and the sorted words' frequencies.
+    """
+    names: Any = words  # For the type checker: only entries that are not None are read.
+    occurring = [at for at in np.flatnonzero(frequencies > 0).tolist() if words[at] is not None]
+    occurring.sort(key=names.__getitem__)
+    alphabetical = [names[at] for at in occurring]
+    is_first = np.fromiter(map(ne, alphabetical, [None, *alphabetical]), bool, len(alphabetical))
+    group = np.cumsum(is_first) - 1
+    positions = np.array(occurring, np.int64)
+    pooled = np.bincount(group, frequencies[positions]).astype(np.float64)
+    order = np.argsort(-pooled, kind="stable")
+    rank = np.empty_like(order)
+    rank[order] = np.arange(len(order))
+    number = np.full(len(words), -1, np.int64)
+    number[positions] = rank[group]
+    ordered = [alphabetical[at] for at in np.flatnonzero(is_first)[order].tolist()]
+    # A word that is listed twice may have a frequency of 0 in one entry and not in the other.
+    if absent := [at for at in np.flatnonzero(number < 0).tolist() if words[at] is not None]:
+        known = dict(zip(ordered, range(len(ordered)), strict=True))
+        number[absent] = [known.get(names[at], -1) for at in absent]
+    return ordered, number, pooled[order]
+
+
+def counts_summary(relations: int, values: Array, frequencies: np.ndarray) -> dict[str, Any]:
+    """Sizes and density, from the counts `values` [triples] and the `frequencies` [words]."""
+    cells, total = len(frequencies) ** 2 * relations, 0.0
+    for block in blocks(values):
+        total = float(np.append(total, block).cumsum()[-1])  # In order, whatever the blocks.
+    return {
+        "words": len(frequencies),
+        "relations": relations,
+        "distinct_triples": len(values),
+        "total_count": total,
+        "density": len(values) / cells if cells else 0.0,
+        **frequency_summary(frequencies),
+    }
+
+
+def frequency_summary(frequencies: np.ndarray) -> dict[str, float]:
+    """The highest and the lower median of `frequencies` [words], and the number that are 1."""
+    ordered = np.sort(frequencies) if len(frequencies) else np.zeros(1)
+    return {
+        "highest_frequency": float(ordered[-1]),
+        "median_frequency": float(ordered[(len(ordered) - 1) // 2]),
+        "words_seen_once": int((ordered == 1).sum()),
+    }

@@ -1,1 +1,0 @@
-"""Only an import path that the manual of an earlier release shows."""

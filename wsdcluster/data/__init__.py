@@ -1,1 +1,0 @@
-"""The types that the rest of the package exchanges: counts, tables, sentences and ambiguities."""

@@ -1,1 +1,0 @@
-"""Estimates that the methods are built from. None is a method itself."""

@@ -1,1 +1,0 @@
-"""Figures: accuracy of decisions, quality of classes, and agreement with similarity ratings."""

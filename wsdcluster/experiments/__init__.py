@@ -1,0 +1,1 @@
+"""Configs, the studies that they describe, evaluation and reports."""

@@ -1,0 +1,266 @@
+"""Loading a config file, applying overrides such as `key.sub=value`, and listing its trials.
+
+A config has shared keys and a list of experiments, each of which changes some of those keys. Without
+the list, the whole config is one experiment. A `grid` lists several values for some keys, and a grid
+point is one choice of a value for each. A trial is one method at one grid point of one experiment,
+and makes one model.
+"""
+
+import copy
+import math
+import re
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import contextmanager
+from dataclasses import dataclass, field
+from itertools import product
+from pathlib import Path
+from typing import Any
+
+from wsdcluster.core.files import PathLike
+from wsdcluster.core.progress import log
+from wsdcluster.counting.partial_counts import Pruning
+from wsdcluster.errors import InputError, SettingError, did_you_mean
+from wsdcluster.experiments.config import Config, KeyProblem, typed_settings
+from wsdcluster.experiments.input_paths import (
+    UnsetVariable,
+    references,
+    with_absolute_paths,
+    with_variables_expanded,
+)
+from wsdcluster.experiments.trials import Trial, add_trials, require_few_trials
+from wsdcluster.experiments.yaml_files import NULLS, Lines, parse_yaml
+from wsdcluster.io import encodings
+from wsdcluster.io.detection import require_format
+from wsdcluster.io.read_options import ReadOptions
+from wsdcluster.io.sources import file_source
+
+_OF_ONE_EXPERIMENT = re.compile(r"experiments(?:\.([^.]+)|\[([^\]]+)\])\.(.+)")
+_PACKAGE = Path(__file__).parent.parent
+
+
+def checked(config: Config) -> Config:
+    """Check the keys that depend on the task and the methods, and convert their values' types."""
+    typed: dict[str, Any] = {}
+    other_settings = config.settings.keys() - {"count"}
+    if config.task == "count" and (config.methods or other_settings or config.test or config.folds):
+        raise SettingError(
+            "the task count takes no `methods`, `test` or `folds`, and no `settings` but `count`."
+        )
+    if config.normalized and config.task not in ("cluster", "thesaurus", "vectors"):
+        raise KeyProblem(("normalized",), "applies to the tasks cluster, thesaurus and vectors.")
+    if config.labels and config.task != "tag":
+        raise KeyProblem(("labels",), "applies to the task tag. Labelled cases go in `train`.")
+    if config.task == "count" and config.settings:
+        pruning = typed_settings(Pruning, config.settings["count"], "settings", "count")
+        typed = {"settings": {"count": vars(Pruning(**pruning))}}
+    elif config.methods or config.settings or config.normalize:
+        from wsdcluster.experiments.learners import typed_methods  # This imports torch.
+
+        typed = typed_methods(config)
+    read = typed_settings(ReadOptions, config.read, "read")
+    require_format(ReadOptions(**read).format)
+    return config.model_copy(update={**typed, "read": read})
+
+
+@dataclass
+class ConfigFile:
+    """A config as written, with the lines of its keys for error messages."""
+
+    content: dict[str, Any] = field(default_factory=dict)
+    path: Path | None = None
+    lines: Lines = field(default_factory=dict)
+
+    @classmethod
+    def read(cls, source: PathLike | Mapping[str, Any] | None) -> "ConfigFile":
+        """From a file, the name of a shipped config, or a mapping."""
+        if source is None or isinstance(source, Mapping):
+            return cls(_merged({}, source or {}))
+        path = _find_config(Path(source))
+        content, lines = parse_yaml(
+            encodings.normalized("".join(encodings.decoded(file_source(path)))), str(path)
+        )
+        if not isinstance(content, dict):
+            raise InputError("is empty, or is not `key: value` lines. See docs/cli.md.", path)
+        content = with_absolute_paths(content, path.resolve().parent)
+        return cls(_merged({"name": path.stem}, content), path, lines)
+
+    def override(self, overrides: Sequence[str] | Mapping[str, Any]) -> "ConfigFile":
+        """A copy with `key.sub=value` strings, or a mapping, applied to every experiment.
+
+        A key such as `experiments.0.seed` or `experiments.NAME.seed` changes only one.
+        """
+        changes = (
+            overrides if isinstance(overrides, Mapping) else dict(map(_parsed_override, overrides))
+        )
+        of_one = {key: match for key in changes if (match := _OF_ONE_EXPERIMENT.fullmatch(key))}
+        given, changes = changes, {key: changes[key] for key in changes if key not in of_one}
+        content = _overridden(self.content, changes)
+        experiments = content.get("experiments")
+        if isinstance(experiments, list) and "experiments" not in changes:
+            shared = {key: value for key, value in changes.items() if key != "name"}
+            content["experiments"] = [
+                _overridden(entry, shared) if isinstance(entry, dict) else entry
+                for entry in experiments
+            ]
+        changed = set(changes)
+        for key, match in of_one.items():
+            number = _experiment_number(content.get("experiments"), match[1] or match[2], key)
+            entries = content["experiments"]
+            entries[number] = _overridden(entries[number], {match[3]: given[key]})
+            changed |= {f"experiments.{number}.{match[3]}", match[3]}
+        # An error in an overridden value must not point at a line of the file.
+        lines = {path: line for path, line in self.lines.items() if ".".join(path) not in changed}
+        return ConfigFile(content, self.path, lines)
+
+    def config(self) -> Config:
+        """The shared keys, validated. The experiments are left as written."""
+        with self.locating_errors():
+            # An optional experiment may name an unset variable, so its paths are expanded later.
+            shared = with_variables_expanded({**self.content, "experiments": []})
+            return Config.of({**shared, "experiments": self.content.get("experiments")})
+
+    def experiments(self, warns: bool = True) -> Iterator[tuple[int, str, dict[str, Any], Config]]:
+        """Each one's number, its name, and its keys as written and as a config, unless it is skipped."""
+        shared = {key: value for key, value in self.content.items() if key != "experiments"}
+        skipped: list[str] = []
+        for number, changes in enumerate(self.config().experiments or [{}]):
+            name, content = changes.get("name") or "", _merged(shared, changes)
+            with self.locating_errors("experiments", str(number)):
+                try:
+                    experiment = _experiment_config(content, skipped)
+                except UnsetVariable as error:
+                    if not Config.of(content).optional:
+                        raise
+                    if warns:
+                        log.warning("Skipping %s: %s", name or "an experiment", error)
+                    skipped.append(name)
+                    continue
+            yield number, name, content, experiment
+
+    def trials(self) -> list[Trial]:
+        """Every experiment, grid point and method, each checked before any is run."""
+        trials: list[Trial] = []
+        for number, name, content, experiment in self.experiments():
+            with self.locating_errors("experiments", str(number)):
+                _check_experiment(experiment, len(trials))
+                add_trials(
+                    trials, name, number, experiment, _trial_configs(content, experiment.grid)
+                )
+        if not trials:
+            raise SettingError("every experiment was skipped. Set the variables that they name.")
+        return trials
+
+    @contextmanager
+    def locating_errors(self, *within: str) -> Iterator[None]:
+        """Add the file and the line to an error about a key.
+
+        The key is looked for under the keys `within`, such as an experiment's, and then at the top.
+        """
+        try:
+            yield
+        except KeyProblem as error:
+            dotted = {".".join(path): line for path, line in self.lines.items()}
+            key = ".".join(error.path)
+            places = (
+                ".".join((*start, key)) for start in (within, (*within, "grid"), (), ("grid",))
+            )
+            line = next((dotted[place] for place in places if place in dotted), None)
+            raise SettingError(
+                f"{self.path}, line {line}: {error}" if line else str(error)
+            ) from error
+
+
+def _experiment_config(content: dict[str, Any], skipped: list[str]) -> Config:
+    """An experiment that reads a skipped one lacks the same variable, and fails the same way."""
+    config = Config.of(with_variables_expanded(content))
+    for name in set(skipped) & set(references(config)):
+        raise UnsetVariable(f"it needs the experiment {name!r}, which was skipped.")
+    return config
+
+
+def _check_experiment(experiment: Config, trials_so_far: int) -> None:
+    if experiment.experiments or not all(experiment.grid.values()):
+        raise SettingError("experiments cannot nest, and each grid key needs a value.")
+    grid_points = math.prod(map(len, experiment.grid.values()))
+    require_few_trials(trials_so_far + grid_points * max(1, len(experiment.methods)))
+
+
+def _trial_configs(
+    content: dict[str, Any], grid: dict[str, list[Any]]
+) -> Iterator[tuple[Config, dict[str, Any]]]:
+    """A checked config, and its grid point, for each grid point and method of one experiment."""
+    for values in product(*grid.values()):
+        point = {key: None if v in NULLS else v for key, v in zip(grid, values, strict=True)}
+        config = Config.of(with_variables_expanded(_merged({**content, "grid": {}}, point)))
+        # Without any method there is still one trial, of the task's default.
+        for methods in [[method] for method in config.methods] or [[]]:
+            yield checked(config.model_copy(update={"methods": methods})), point
+
+
+def _find_config(path: Path) -> Path:
+    """The path if it exists, and otherwise the shipped config of that name."""
+    if path.exists() and not path.is_dir():  # A run's folder may have its config's name.
+        return path
+    # A wheel has the configs inside the package, and a checkout beside it.
+    folder = next(
+        (f for f in (_PACKAGE / "configs", _PACKAGE.parent / "configs") if f.is_dir()), _PACKAGE
+    )
+    shipped = {config.stem: config for config in sorted(folder.glob("*.yaml"))}
+    if path.stem in shipped and str(path.parent) in (".", "configs"):
+        return shipped[path.stem]
+    raise InputError(f"no such file or shipped config.{did_you_mean(path.stem, shipped)}", path)
+
+
+def _experiment_number(experiments: Any, wanted: str, override: str) -> int:
+    entries = experiments if isinstance(experiments, list) else []
+    known = {
+        str(key): number
+        for number, entry in enumerate(entries)
+        if isinstance(entry, dict)
+        for key in (entry.get("name") or number, number)
+    }
+    if wanted not in known:
+        raise SettingError(
+            f"the override {override} names no experiment of the config.{did_you_mean(wanted, known)}"
+        )
+    return known[wanted]
+
+
+def _parsed_override(text: str) -> tuple[str, Any]:
+    key, equals, value = text.partition("=")
+    if not equals or not key:
+        raise SettingError(f"cannot read the override {text!r}. Write it as key.sub=value.")
+    if value.startswith(("[", "{", '"', "'")):
+        return key, parse_yaml(value, f"the override {key}")[0]
+    return key, None if value in NULLS else value
+
+
+def _overridden(content: dict[str, Any], changes: Mapping[str, Any]) -> dict[str, Any]:
+    """Merge in the changes. A key that is given one value is also taken out of the grid."""
+    result = _merged(content, changes)
+    if isinstance(result.get("grid"), dict):
+        result["grid"] = {key: v for key, v in result["grid"].items() if key not in changes}
+    return result
+
+
+def _merged(base: Mapping[str, Any], changes: Mapping[str, Any]) -> dict[str, Any]:
+    """A copy of `base` in which mappings are merged with the changes, and other values replaced.
+
+    A dotted key such as `read.window` reaches into nested mappings. The keys of `grid` stay dotted.
+    """
+    result = copy.deepcopy(dict(base))
+    for key, value in changes.items():
+        first, _, rest = key.partition(".")
+        if first == "grid":
+            old = result.get("grid")
+            result[first] = (
+                {**(old if isinstance(old, dict) else {}), rest: value} if rest else value
+            )
+        elif rest or isinstance(value, Mapping):
+            old = result.get(first)
+            result[first] = _merged(
+                old if isinstance(old, dict) else {}, {rest: value} if rest else value
+            )
+        else:
+            result[first] = value
+    return result

@@ -1,0 +1,216 @@
+"""From a config with one method to a fitted model: read the inputs that it names, and train.
+
+Both the commands and the experiment runner train through `fit`.
+
+The inputs of a config, read once however many of its models are trained on them.
+"""
+
+import os
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field, replace
+from functools import partial
+from typing import Any
+
+from wsdcluster.core import processes
+from wsdcluster.core.checkpoint import Checkpoint
+from wsdcluster.core.corpus import Corpus
+from wsdcluster.core.counts import Counts
+from wsdcluster.core.estimator import Model
+from wsdcluster.core.progress import log
+from wsdcluster.core.recipe import refuse_topical
+from wsdcluster.core.sentence import Sentence
+from wsdcluster.core.storage import without_folders
+from wsdcluster.core.word_classes import classes_of
+from wsdcluster.counting.readers import (
+    Training,
+    count_sharded,
+    count_sources,
+    read_corpus,
+    read_training,
+)
+from wsdcluster.disambiguation.evidence_builder import without_answers
+from wsdcluster.errors import SettingError
+from wsdcluster.experiments.config import Config
+from wsdcluster.experiments.input_paths import content_hashes
+from wsdcluster.experiments.learners import LEARNERS, method_name, new_disambiguator, new_learner
+from wsdcluster.experiments.normalized_counts import normalized_counts
+from wsdcluster.io.read_options import ReadOptions
+from wsdcluster.io.sources import Inputs
+from wsdcluster.senses.sense_labels import Labels
+from wsdcluster.tables.given_tables import GivenTable, open_table
+from wsdcluster.tables.two_d.clustering import TwoDClustering
+from wsdcluster.text.sentence_reader import parsed_sentences, read_sentences
+
+
+@dataclass
+class InputCache:
+    """Keeps in memory what each reading function returned, by its name and arguments."""
+
+    _read: dict[str, Any] = field(default_factory=dict)
+
+    def once(self, reader: Any, *arguments: Any, **options: Any) -> Any:
+        """Call `reader`, unless it has been called with the same arguments."""
+        key = repr((reader.__name__, arguments, options))
+        if key not in self._read:
+            self._read[key] = reader(*arguments, **options)
+        return self._read[key]
+
+    def labelled(self, config: Config) -> Training:
+        """The cases, trees and triples in the config's `train` files."""
+        options = ReadOptions(**config.reading)
+        if config.corpus:  # These options are for the corpus.
+            options = replace(options, text_field=None, where=None, deduplicate=False, parser=None)
+        return self.once(read_training, config.train, config.task, options)
+
+    def training(self, config: Config) -> tuple[Training, Corpus | None]:
+        """The labelled input, and the unlabelled corpus if there is one.
+
+        Triples among the `train` files join the corpus. The attachments of the training trees are
+        taken out of it, or it would leak their answers.
+        """
+        # `read.format` describes the labelled files if there are any, and otherwise the corpus.
+        options = {**config.reading, "format": None} if config.train else config.reading
+        training = self.labelled(config)
+        parts = [self.once(read_corpus, config.corpus, **options)] if config.corpus else []
+        parts += (
+            [read_corpus(training.tables, **{**config.reading, "where": None})]
+            if training.tables
+            else []
+        )
+        for name in ("tagger", "parser"):
+            if options.get(name) and not config.corpus:
+                log.warning("--%s has no effect without --corpus.", name)
+        if not parts:
+            return training, None
+        trees = training.trees + parsed_sentences(training.treebanks)
+        return training, without_answers(Corpus.sum(parts), trees, ReadOptions(**options).language)
+
+
+def fit(
+    config: Config,
+    cache: InputCache | None = None,
+    checkpoint: Checkpoint | None = None,
+    start: Any = None,
+    tables: Sequence[GivenTable] | None = None,
+) -> Model:
+    """Train the model that a checked config describes.
+
+    `start` is what to continue from: an earlier `Disambiguator`, or classes for `brown`. `tables` are
+    opened classes, thesauri or vectors, to use instead of those that the config names.
+    """
+    cache = cache or InputCache()
+    has_input = config.train or (config.corpus and config.task not in LEARNERS)
+    if not has_input:
+        raise SettingError("there is no input. Name files to learn from, or `train` in the config.")
+    model: Model
+    counted_with = None
+    given = (config.tables if tables is None else tables) if config.takes_tables else []
+    opened = [open_table(table, encoding=config.read.get("encoding")) for table in given]
+    if config.task == "tag":
+        model = _fit_tagger(config, cache, opened, checkpoint)
+    elif config.task in LEARNERS:
+        hashes = content_hashes(config.train) if processes.is_leader() else None
+        model, counted_with = _fit_learner(config, cache, checkpoint, start)
+        model.input_hashes_ = hashes
+    else:
+        training, corpus = cache.training(config)
+        model = new_disambiguator(_without_learned_distances(config, start), training.task, opened)
+        data = {"corpus": corpus, "treebank": training.trees, "start": start}
+        # Under torchrun the other processes only help to read.
+        processes.on_leader(partial(model.fit, training.cases, **data, checkpoint=checkpoint))
+    model.config_ = recorded_config(config, counted_with)
+    for each in filter(None, (model, vars(model).get("parser_"))):
+        each.tokenizer_ = config.read.get("tokenizer") or each.tokenizer_
+    return model
+
+
+def recorded_config(
+    config: Config, counted_with: Mapping[str, Any] | None = None
+) -> dict[str, Any]:
+    """The config as a saved model keeps it. The keys left out do not affect the model.
+
+    `counted_with` has the read options of saved counts, which the config itself does not name.
+    """
+    keys = config.model_dump(mode="json", exclude={"threads", "reuse", "grid", "experiments"})
+    return without_folders(keys | {"read": {**keys["read"], **(counted_with or {})}})
+
+
+def _without_learned_distances(config: Config, start: Any) -> Config:
+    """An earlier model holds the distances that it was given, and of their file only the name."""
+    own = config.settings.get("relaxation", {})
+    earlier = ((start and start.settings) or {}).get("relaxation", {}).get("distances")
+    if not isinstance(earlier, str) or own.get("distances") != earlier or os.path.exists(earlier):
+        return config
+    settings = config.settings | {"relaxation": own | {"distances": None}}
+    return config.model_copy(update={"settings": settings})
+
+
+def _fit_tagger(
+    config: Config, cache: InputCache, tables: Sequence[GivenTable], checkpoint: Checkpoint | None
+) -> Model:
+    """Learn senses, or the paper's classes of occurrences."""
+    model: Any = new_learner(config, tables)
+    if config.tags_senses:
+        return model.fit(
+            config.train, config.labels or None, checkpoint=checkpoint, **config.reading
+        )
+    options = ReadOptions(**config.reading)
+    labels = Labels.read(config.labels, options)
+    if labels.sentences:
+        raise SettingError("only senses are learned from sense-tagged text. Give a --table too.")
+    processes.on_leader(
+        lambda: model.fit(cache.once(_all_sentences, config.train, options), labels.as_mapping())
+    )
+    return model
+
+
+def _fit_learner(
+    config: Config, cache: InputCache, checkpoint: Checkpoint | None, start: Any
+) -> tuple[Model, dict[str, bool] | None]:
+    """Learn word classes, a thesaurus or vectors. Also returns how the counts' text was read."""
+    method = method_name(config)
+    model: Any = new_learner(config)
+    if start is not None and method != "brown":
+        raise SettingError("only --method brown can start from earlier classes. Leave out --init.")
+    if method != "svd" and config.read.get("context"):
+        raise SettingError("--context is only for `count` and `vectors`. Leave it out.")
+    counts = _counts_for(model, config, cache)
+    if method != "svd" and isinstance(counts, Counts):
+        refuse_topical(counts.relations)
+    if method in ("context", "per-preposition", "svd"):  # They keep no checkpoint of their own.
+        processes.on_leader(partial(model.fit, counts))
+    elif start is None:
+        model.fit(counts, checkpoint=checkpoint)
+    else:
+        classes = start if isinstance(start, Mapping) else classes_of(start)
+        model.fit(counts, checkpoint=checkpoint, init=classes)
+    return model, counts.counted_with
+
+
+def _counts_for(model: Any, config: Config, cache: InputCache) -> Any:
+    """Count the training input in the way that the model's method needs."""
+    method, options = method_name(config), ReadOptions(**config.reading)
+    default_window = 2 if method in ("lin", "context", "svd") else 1
+    needs_word_order = method in ("brown", "context")
+    prefers_word_order = needs_word_order or (method == "svd" and not options.finds_phrases)
+    if config.normalized or method == "per-preposition":
+        return normalized_counts(config.train, config, method, prefers_word_order, default_window)
+    # Under torchrun these methods can work with each process holding only a shard of the counts.
+    takes_shards = isinstance(model, TwoDClustering) or (method == "brown" and not model.held_out)
+    if takes_shards and processes.world()[1] > 1:
+        return count_sharded(config.train, options, needs_word_order, model._needs())
+    needs_markers = method == "context"  # Tokens for sentence boundaries and for numbers.
+    return cache.once(
+        count_sources,
+        config.train,
+        options,
+        default_window,
+        needs_markers,
+        prefers_word_order,
+        method == "svd",
+        None if needs_markers else model._needs(),
+    )
+
+
+def _all_sentences(inputs: Inputs, options: ReadOptions) -> list[Sentence]:
+    return list(read_sentences(inputs, options))

@@ -1,0 +1,66 @@
+"""Counting for `--normalized`: words are spelled as `train` spells them.
+
+That means lemmas, marked verbs such as `buy/V`, and placeholders such as `<num>` and `<name>`. Classes,
+a thesaurus or vectors learned from such counts have the same vocabulary as the method that uses them.
+"""
+
+from wsdcluster.core import storage
+from wsdcluster.core.counts import Counts, is_position
+from wsdcluster.core.model_file import ModelFile
+from wsdcluster.counting.extraction import CONTEXT_WINDOW
+from wsdcluster.counting.readers import read_corpus, read_training
+from wsdcluster.counting.word_pairs import is_running_text
+from wsdcluster.errors import SettingError
+from wsdcluster.experiments.config import Config
+from wsdcluster.experiments.learners import new_disambiguator
+from wsdcluster.io.detection import detected
+from wsdcluster.io.input_format import Gives, Input
+from wsdcluster.io.read_options import ReadOptions
+from wsdcluster.io.sources import Inputs
+
+
+def normalized_counts(
+    given: Inputs, config: Config, method: str, prefers_word_order: bool, default_window: int
+) -> Counts:
+    """The grammatical triples, or the pairs of nearby words, that `train` would count in the input.
+
+    Pairs are counted if the method prefers word order, a window is given, or the input is all text.
+    """
+    options = ReadOptions(**config.reading)
+    if (options.window or 0) > CONTEXT_WINDOW:
+        raise SettingError(
+            f"--normalized counts pairs up to {CONTEXT_WINDOW} apart. Lower --window."
+        )
+    inputs = detected(given, options)
+    has_pairs, pairs_by_default = zip(*map(_word_pairs_in, inputs), strict=True)
+    wants_pairs = (
+        any(has_pairs)
+        and method != "per-preposition"
+        and (prefers_word_order or bool(options.window) or all(pairs_by_default))
+    )
+    # For pairs only a treebank's word order matters, so it is read as an unlabelled corpus.
+    labelled_kinds = (Gives.AMBIGUITIES,) if wants_pairs else (Gives.AMBIGUITIES, Gives.TREES)
+    labelled = [each.source for each in inputs if each.format.gives in labelled_kinds]
+    unlabelled = [each.source for each in inputs if each.format.gives not in labelled_kinds]
+    training = read_training(labelled, None, options)
+    corpus = read_corpus(unlabelled, **config.reading) if unlabelled else None
+    model = new_disambiguator(config.model_copy(update={"methods": []}), training.task)
+    counts = model.training_counts(
+        training.cases, corpus=corpus, treebank=training.trees, contexts=wants_pairs
+    )
+    wants_only_adjacent = wants_pairs and (options.window or default_window) < counts.window
+    if wants_only_adjacent:
+        return counts.renamed(relation=lambda name: name if name == "+1" else None)
+    return counts
+
+
+def _word_pairs_in(found: Input) -> tuple[bool, bool]:
+    """Whether an input can give word pairs, and whether it does so unasked.
+
+    A treebank and a saved corpus can, but give their triples by default.
+    """
+    if found.format.gives != Gives.SAVED:
+        return found.format.has_words_in_order, is_running_text([found], found.options)
+    file = ModelFile.read(found.source.path or found.source.name)
+    are_pairs = file.kind == "Counts" and all(map(is_position, storage.record(file).relations))
+    return are_pairs or file.kind == "Corpus", are_pairs

@@ -1,0 +1,209 @@
+"""Running a config: every trial is trained, scored and saved in the run's folder.
+
+A result is the figures of one trial on one test set. Any number of processes may run one config into
+one folder. Each takes the first trial that is neither finished nor taken, and whose sources are finished.
+"""
+
+import time
+from collections.abc import Mapping, Sequence
+from pathlib import Path
+from typing import Any
+
+import torch
+
+from wsdcluster.core import processes
+from wsdcluster.core.device import resolve_device
+from wsdcluster.core.estimator import Model
+from wsdcluster.core.files import PathLike
+from wsdcluster.core.memory import budget_bytes, set_bound
+from wsdcluster.core.progress import log
+from wsdcluster.core.storage import without_folders
+from wsdcluster.counting.count_once import count_once
+from wsdcluster.counting.partial_counts import Pruning
+from wsdcluster.experiments import run_folder
+from wsdcluster.experiments.config import REFERENCE, Config
+from wsdcluster.experiments.fitting import fit, recorded_config
+from wsdcluster.experiments.input_paths import map_paths
+from wsdcluster.experiments.learners import methods_used
+from wsdcluster.experiments.run_folder import StoredTrial, TrialStore, link_or_copy
+from wsdcluster.experiments.run_results import Run
+from wsdcluster.experiments.study import Study
+from wsdcluster.experiments.study_table import idle_seeds, with_axis_columns
+from wsdcluster.experiments.trial_scores import score_trial, set_p_values
+from wsdcluster.io.loading import load
+from wsdcluster.io.read_options import SHAPING_OPTIONS
+
+_SECONDS_BETWEEN_LOOKS = 0.3
+
+
+def run(
+    config: PathLike | Mapping[str, Any],
+    overrides: Sequence[str] | Mapping[str, Any] = (),
+    output: PathLike | None = None,
+) -> Run:
+    """Train and score every model that a config asks for, and save them in a folder.
+
+    The folder gets `config.yaml`, `environment.json`, `metrics.json` and `models/`. An earlier run
+    in it is replaced only once this one has succeeded. Each trial is stored as it ends, so after a
+    failure the same call does only the rest. Processes with the same trials and folder share the
+    work. While they are at it, any other run into that folder raises `ResourceError`.
+
+    Parameters:
+        config: A YAML file, the name of a shipped config such as "example", or a mapping with the
+            same keys, such as `train`, `test`, `methods`, `settings`, `grid` and `folds`.
+            docs/cli.md lists them all.
+        overrides: Changes to the config and to each of its experiments, as strings such as
+            "settings.mdl.b_n=1" or as a mapping from dotted keys to values.
+        output: The folder to write. By default a new one under `runs/`.
+
+    Returns:
+        A `Run`, with the `folder`, the full `results`, and `table()` or `to_frame()` for the figures.
+    """
+    study = Study(config, overrides)
+    set_bound(max((each.memory for each in study.configs), key=budget_bytes))
+    device = resolve_device(study.shared.device)
+    log.info("Device: %s", device)
+    callers_threads = torch.get_num_threads()
+    with run_folder.entered(study, output) as folder:
+        store = TrialStore(folder)
+        try:
+            torch.set_num_threads(study.shared.threads or callers_threads)
+            with processes.alone():
+                worker = _Worker(study, store)
+                worker.run_all()
+            with store.claimed("publishing", wait=True):
+                if not (store.was_published_meanwhile and run_folder.holds(folder, study.keys)):
+                    results = run_folder.place_models(folder, worker.finished(), study.grid_points)
+                    set_p_values(results)
+                    run_folder.publish(folder, study, device, results)
+        finally:
+            torch.set_num_threads(callers_threads)
+        finished = Run.open(folder)
+    for name in idle_seeds(finished.results):
+        log.warning("Every seed gave the same figures in %s.", name)
+    return finished
+
+
+def plan(
+    config: PathLike | Mapping[str, Any],
+    overrides: Sequence[str] | Mapping[str, Any] = (),
+    output: PathLike | None = None,
+) -> list[dict[str, Any]]:
+    """Check the settings and inputs of a `run` with these arguments, and list its trials.
+
+    Nothing is trained or written. Each row has the `trial`'s number, its `experiment` and `method`, its
+    value on each axis, and an `action`: train, reuse, or "as N" if trial N learns the same model.
+    """
+    study = Study(config, overrides)
+    study.check_inputs()
+    store, rows = TrialStore(Path(output or next(run_folder.default_paths(study)))), []
+    for number, (trial, fingerprint) in enumerate(
+        zip(study.trials, study.fingerprints, strict=True)
+    ):
+        first = study.fingerprints.index(fingerprint)
+        action = "train" if first == number else f"as {first + 1}"
+        method = trial.config.method or (
+            "" if trial.config.disambiguates else "".join(methods_used(trial.config))
+        )
+        rows.append(
+            {"trial": number + 1, "experiment": trial.experiment, "method": method}
+            | {"grid": trial.grid_point}
+            | {"action": "reuse" if store.find(fingerprint, trial.config.reuse) else action}
+        )
+    return with_axis_columns(rows)
+
+
+class _Worker:
+    """One process's part in a run."""
+
+    def __init__(self, study: Study, store: TrialStore) -> None:
+        self._study, self._store = study, store
+
+    def run_all(self) -> None:
+        """Return when every trial is finished. A trial whose process has died is taken over."""
+        total = len(self._study.trials)
+        waiting = [number for number in range(total) if not self._stored(number)]
+        if len(waiting) < total:
+            where = "in this folder or in a run under runs/"
+            log.info("%d of %d trials are finished already, %s", total - len(waiting), total, where)
+        while waiting:
+            before, waiting = (
+                len(waiting),
+                [number for number in waiting if not self._finish(number)],
+            )
+            if len(waiting) == before:
+                time.sleep(_SECONDS_BETWEEN_LOOKS)
+
+    def finished(self) -> list[StoredTrial]:
+        self._store.refresh()
+        stored = list(map(self._stored, range(len(self._study.trials))))
+        assert all(stored)
+        return list(filter(None, stored))
+
+    def _stored(self, number: int) -> StoredTrial | None:
+        return self._store.find(self._study.keys[number], self._study.configs[number].reuse)
+
+    def _finish(self, number: int) -> bool:
+        """Run the trial if that can be done now, and say whether it is finished."""
+        self._store.refresh()
+        if self._stored(number):
+            return True
+        study = self._study
+        sources = {name: self._stored(at) for name, at in study.trials[number].sources.items()}
+        if not all(sources.values()):
+            return False
+        # Trials with one model wait for each other, so that it is learned once.
+        with self._store.claimed(study.fingerprints[number]) as is_mine:
+            self._store.refresh()
+            if is_mine and not self._stored(number):
+                files = {f"{REFERENCE}{name}": str(x.file) for name, x in sources.items() if x}
+                self._store.add(study.keys[number], self._results(number, files))
+            return is_mine
+
+    def _results(self, number: int, files: Mapping[str, str]) -> list[dict[str, Any]]:
+        """Train or reuse the trial's model, save it, and score it. `files` has those of its sources."""
+        study, started = self._study, time.perf_counter()
+        trial, named = study.trials[number], study.configs[number]
+        log.info("Trial %d of %d: %s", number + 1, len(study.trials), trial.title)
+        config = named.model_copy(update=map_paths(named, lambda path: files.get(path, path)))
+        tables = study.tables.used(config, study.tables.opened(config, named.tables))
+        # This keeps `from:NAME` paths, which mean the same in every run.
+        named = named.model_copy(update={"tables": [table.name for table in tables]})
+        if earlier := self._store.find(study.fingerprints[number], config.reuse):
+            log.info("Its inputs and settings are unchanged: reusing the earlier model")
+            model = load(earlier.file)
+        elif config.task == "count":
+            model = count_once(
+                config.train, config.reading, pruning=Pruning(**config.settings.get("count", {}))
+            )
+        else:
+            model = fit(config, study.cache, tables=tables)
+        seconds = earlier["training_seconds"] if earlier else time.perf_counter() - started
+        _save(model, named, self._store.model_path(study.keys[number]), earlier)
+        summary = without_folders(model.summary())
+        shared = {
+            "experiment": trial.experiment,
+            "method": "count" if config.task == "count" else summary.get("method", "occurrences"),
+            "grid": study.grid_points[number],
+            "model": earlier["model"] if earlier and not earlier.is_own else None,
+            "summary": summary,
+            "training_seconds": seconds,
+            "fingerprint": study.fingerprints[number],
+            "trial": study.keys[number],
+            "reused": bool(earlier),
+        }
+        scores = score_trial(model, config, study.cache, tables)
+        return [{**shared, "test": test, **figures} for test, figures in scores]
+
+
+def _save(model: Any, config: Config, path: Path, earlier: StoredTrial | None) -> None:
+    """A reused model may have been made under another name, or with other test sets."""
+    is_unchanged = True
+    if isinstance(model, Model):  # Counts keep no config.
+        read = (model.config_ or {}).get("read", {})
+        recorded = recorded_config(config, {key: True for key in SHAPING_OPTIONS if read.get(key)})
+        is_unchanged, model.config_ = model.config_ == recorded, recorded
+    if earlier and is_unchanged:
+        link_or_copy(earlier.file, path)
+    else:
+        model.save(path)

@@ -1,0 +1,229 @@
+"""A config's trials, checked and fingerprinted before any of them runs.
+
+Hashes that say when a trial's model, or its results too, can be reused.
+
+A trial's fingerprint covers its settings, the content of each input file, and this
+package's code. `from:NAME` contributes the fingerprint of its own trial, so a change to one step also
+invalidates those that read it. A trial's key covers its test sets and its place in the config as well.
+"""
+
+import hashlib
+import os
+import uuid
+from collections import Counter
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
+from functools import cache
+from pathlib import Path
+from typing import Any
+
+from wsdcluster.core import launcher
+from wsdcluster.core.device import resolve_device
+from wsdcluster.core.files import PathLike, file_stamps, is_stream
+from wsdcluster.core.progress import log, silenced
+from wsdcluster.disambiguation.chain_tables import unused_table
+from wsdcluster.disambiguation.methods import METHODS
+from wsdcluster.errors import SettingError
+from wsdcluster.experiments.config import REFERENCE, Config
+from wsdcluster.experiments.config_file import ConfigFile
+from wsdcluster.experiments.evaluate import Gold
+from wsdcluster.experiments.fitting import InputCache
+from wsdcluster.experiments.input_paths import (
+    content_hashes,
+    input_files,
+    map_paths,
+    without_common_folder,
+)
+from wsdcluster.experiments.learners import check_settings, methods_used, uses_seed
+from wsdcluster.experiments.run_tables import RunTables, planned_table
+from wsdcluster.experiments.trial_scores import options_for_tests
+from wsdcluster.experiments.trials import Trial
+from wsdcluster.io.detection import detected
+from wsdcluster.io.read_options import ReadOptions
+from wsdcluster.io.sources import find_nltk_data, resolve
+from wsdcluster.senses.sense_labels import Labels
+from wsdcluster.tables.wordnet import DEBIAN_FOLDER, NO_WORDNET, find_wordnet
+
+_KEYS_NOT_AFFECTING_MODEL = {
+    "name", "test", "exclude", "folds", "compare", "optional", "reuse", "threads", "memory",
+}  # fmt: skip
+_NLTK_RESOURCES = ("corpora/wordnet", "taggers/averaged_perceptron_tagger_eng")
+
+
+class Fingerprints:
+    """Those of one study's trials. Each input is read once."""
+
+    def __init__(self) -> None:
+        # New in each job, for what has to run every time.
+        self._once = launcher.job_id() or uuid.uuid4().hex
+        self._of_input = cache(self._read_input)
+        self._of_place = cache(lambda place: file_stamps(Path(place).expanduser()))
+
+    def of_model(self, config: Config, of_sources: Mapping[str, str]) -> str:
+        """`of_sources` has the fingerprint of each `from:NAME`."""
+        names = methods_used(config)
+        if config.disambiguates and any(METHODS[name]._is_from_another_package() for name in names):
+            return _hash(self._once, config)
+        untested = config.model_copy(update={"test": []})
+        keys = map_paths(untested, lambda path: of_sources.get(path) or self._of_input(path))
+        keys = {key: value for key, value in keys.items() if key not in _KEYS_NOT_AFFECTING_MODEL}
+        # Changing the settings of a method that this trial does not use must not rerun it.
+        keys["settings"] = {name: keys["settings"].get(name, {}) for name in names}
+        keys["seed"] = config.seed if uses_seed(config) else None
+        keys["device"] = resolve_device(config.device).type
+        encoders = config.encoder, config.settings.get("senses", {}).get("encoder")
+        places = [*map(find_nltk_data, _NLTK_RESOURCES), DEBIAN_FOLDER, *encoders]
+        return _hash(keys, [self._of_place(place) for place in places if place], _code_hash())
+
+    def of_results(self, trial: Trial, of_model: str, of_sources: Mapping[str, str]) -> str:
+        tests = [of_sources.get(path) or self._of_input(path) for path in trial.config.test]
+        keys = trial.config.model_dump(exclude={"reuse", "threads", "memory", "device"})
+        return _hash(of_model, tests, keys, trial.experiment, trial.grid_point)
+
+    def _read_input(self, path: str) -> Any:
+        if path == NO_WORDNET:
+            return path
+        if path == "-" or is_stream(Path(path).expanduser()):
+            return self._once, path
+        return [source.name for source in resolve(path)], content_hashes([path])
+
+
+def _hash(*parts: Any) -> str:
+    return hashlib.sha256(repr(parts).encode()).hexdigest()[:24]
+
+
+@cache
+def _code_hash() -> str:
+    """Of the package's source and examples, since a version number need not change with them."""
+    package = Path(__file__).parent.parent
+    files = sorted(path for pattern in ("*.py", "*.txt") for path in package.rglob(pattern))
+    return hashlib.sha256(b"".join(path.read_bytes() for path in files)).hexdigest()
+
+
+class Study:
+    """The attributes that are lists have an item for each trial.
+
+    Attributes:
+        configs: Without the tables that a trial is known not to use. Paths may be `from:NAME`.
+        grid_points: As results show them, without absolute paths.
+        fingerprints: Of the models.
+        keys: Of the models together with their results.
+    """
+
+    def __init__(
+        self, config: PathLike | Mapping[str, Any], overrides: Sequence[str] | Mapping[str, Any]
+    ) -> None:
+        self.file = ConfigFile.read(config).override(overrides)
+        self.trials, self.shared = self.file.trials(), self.file.config()
+        self.name = self.shared.name or "run"
+        self.inputs = {path for trial in self.trials for path in input_files(trial.config)}
+        self.cache = InputCache()
+        self.tables = RunTables(self.cache)
+        for trial in self.trials:
+            _check(trial)
+        self.configs = list(map(self._with_useful_tables, self.trials))
+        self._refuse_unused_tables()
+        self.grid_points = without_common_folder([trial.grid_point for trial in self.trials])
+        self.fingerprints: list[str] = []
+        self.keys: list[str] = []
+        equal_trials: Counter[str] = Counter()
+        hashes = Fingerprints()
+        for trial, own in zip(self.trials, self.configs, strict=True):
+            of_sources = {REFERENCE + x: self.fingerprints[at] for x, at in trial.sources.items()}
+            self.fingerprints.append(hashes.of_model(own, of_sources))
+            key = hashes.of_results(trial, self.fingerprints[-1], of_sources)
+            equal_trials[key] += 1
+            self.keys.append(f"{key}-{equal_trials[key]}")
+        self._warn_of_idle_seeds()
+
+    def check_inputs(self) -> None:
+        """Read the labelled files, and the start of every other. A pipe is left alone."""
+        for config in {repr(_without_settings(x)): x for x in self.configs}.values():
+            own = {
+                key: [x for x in getattr(config, key) if _can_be_read_now(x)]
+                for key in ("train", "corpus", "test", "labels")
+            }
+            options = ReadOptions(**config.reading)
+            with silenced():
+                if config.wordnet:
+                    find_wordnet(config.wordnet)
+                if not config.disambiguates:
+                    detected(own["train"], options)
+                    Labels.read(own["labels"] or None, options)
+                    continue
+                task = self.cache.labelled(config.model_copy(update=own)).task
+                detected(own["corpus"], replace(options, format=None))
+                for test in own["test"]:
+                    self.cache.once(Gold.of, test, task, **options_for_tests(config))
+
+    def _with_useful_tables(self, trial: Trial) -> Config:
+        config = trial.config
+        if not config.takes_tables:
+            return config.model_copy(update={"tables": []})
+        planned = {f"{REFERENCE}{name}" for name in trial.sources}
+        paths = list(
+            dict.fromkeys(x for x in config.tables if x in planned or not x.startswith(REFERENCE))
+        )
+        files = config.model_copy(update={"tables": [x for x in paths if x not in planned]})
+        tables = self.tables.opened(files, files.tables)
+        if all(map(_can_be_read_now, config.train)):
+            useful = {table.name for table in self.tables.used(files, tables)}
+            paths = [path for path in paths if path in planned or path in useful]
+        return config.model_copy(update={"tables": paths})
+
+    def _refuse_unused_tables(self) -> None:
+        used = {path for config in self.configs for path in config.tables}
+        for path in {
+            path: None for trial in self.trials for path in trial.config.tables if path not in used
+        }:
+            listing = [
+                x.config for x in self.trials if x.config.takes_tables and path in x.config.tables
+            ]
+            if not listing:
+                raise SettingError(
+                    f"no experiment uses the table {path}: only pp, compound and senses do."
+                )
+            sources = [x.config for x in self.trials if f"{REFERENCE}{x.experiment}" == path]
+            table = planned_table(path, sources[0]) if sources else None
+            (table,) = (
+                [table]
+                if table
+                else self.tables.opened(listing[0].model_copy(update={"tables": [path]}), [path])
+            )
+            chains = dict.fromkeys(config.method or "the default method" for config in listing)
+            raise unused_table(table, list(chains))
+
+    def _warn_of_idle_seeds(self) -> None:
+        idle = {
+            " ".join([trial.experiment, *methods_used(trial.config)]).strip(): None
+            for trial in self.trials
+            if any(
+                axis.key == "seed" and at.experiment == trial.experiment
+                for axis, at in trial.positions.items()
+            )
+            and not uses_seed(trial.config)
+        }
+        for name in idle:
+            log.warning("The seed changes nothing in %s, which is learned only once.", name)
+
+
+def _check(trial: Trial) -> None:
+    config = trial.config
+    try:
+        check_settings(config)
+        if config.folds and not config.disambiguates:
+            raise SettingError("folds apply to the tasks pp and compound. Give `test` instead.")
+        if not (config.train or (config.corpus and config.disambiguates)):
+            raise SettingError("there is no input. Name files to learn from in `train`.")
+    except SettingError as error:
+        raise SettingError(f"{trial.title}: {error}" if trial.title else str(error)) from error
+
+
+def _without_settings(config: Config) -> dict[str, Any]:
+    return config.model_dump(
+        include={"task", "train", "corpus", "test", "labels", "read", "wordnet"}
+    )
+
+
+def _can_be_read_now(path: str) -> bool:
+    return not (path.startswith(REFERENCE) or path == "-" or is_stream(os.path.expanduser(path)))

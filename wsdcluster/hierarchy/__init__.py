@@ -1,1 +1,0 @@
-"""Is-a graphs in arrays, from WordNet or from a learned tree."""

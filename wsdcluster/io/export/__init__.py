@@ -1,1 +1,0 @@
-"""Writing models in the formats of other tools."""

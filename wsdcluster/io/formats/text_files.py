@@ -1,0 +1,310 @@
+"""Plain text, with a sentence or a paragraph on each line. The fallback when no other format fits.
+
+The pilot turned back .
+The crew slept .
+
+Parallel text as word aligners take it: a sentence and its translation, with `|||` between.
+
+    the crew slept . ||| l' équipage dormait .
+
+The sides are the fields 1, 2 and so on. They are different languages, so only one is read by default.
+
+Subtitles in SubRip's and WebVTT's layout. Each cue's text is a line.
+
+    1
+    00:00:01,000 --> 00:00:03,500
+    <i>The pilot turned back.</i>
+
+Numbers, time codes, notes and styles are left out.
+
+Text whose SGML tags stand on lines of their own, as in Europarl and Gigaword.
+
+    <SPEAKER ID=1 NAME="President">
+    The sitting is open.
+    <P>
+
+Such a line is read as a blank one of the same length, so offsets are those of the file.
+
+wikiextractor's output: plain text between `<doc ...>` and `</doc>` lines.
+
+<doc id="12" title="Tea">
+Tea is a drink.
+</doc>
+
+Common Crawl's WET files: the plain text of web pages, each under the headers of a WARC record.
+
+    WARC/1.0
+    WARC-Type: conversion
+    WARC-Target-URI: https://example.org/tea
+
+    Tea is a drink.
+
+A record ends where the next begins, since its Content-Length does not survive an editor. The text is
+UTF-8, in which a crawl has a few invalid bytes.
+"""
+
+import re
+from collections.abc import Iterator
+from itertools import chain, pairwise
+
+from wsdcluster.core.progress import log
+from wsdcluster.io import encodings
+from wsdcluster.io.encodings import as_decoded
+from wsdcluster.io.heuristics import fraction, unescaped
+from wsdcluster.io.input_format import Document, Fit, Format, Gives, Input, Sample, in_pieces
+from wsdcluster.io.text_fields import read_documents
+
+
+def _read(found: Input) -> Iterator[str]:
+    ends_mid_line = False
+    for chunk in encodings.chunks(found.source, found.options.encoding):
+        found.records += chunk.count("\n")
+        ends_mid_line = not chunk.endswith("\n")
+        yield chunk
+    found.records += ends_mid_line
+
+
+PLAIN_TEXT = Format(
+    name="text",
+    title="plain text",
+    gives=Gives.TEXT,
+    fit=lambda _: Fit.FALLBACK,
+    read=_read,
+    unit="line",
+)
+
+
+_SEPARATOR = re.compile(r"(?<!\|)\|\|\|(?!\|)")
+
+
+def _fit_parallel_text(sample: Sample) -> Fit:
+    return Fit.CERTAIN if fraction(sample.lines, _SEPARATOR.search) >= 0.8 else Fit.NONE
+
+
+def _records_parallel_text(found: Input) -> Iterator[tuple[int, dict[str, str]]]:
+    for number, line in encodings.raw_lines(found.source, found.options.encoding):
+        sides = _SEPARATOR.split(line)
+        if len(sides) > 1:
+            yield number, {str(at): side.strip() for at, side in enumerate(sides, 1)}
+        elif line.strip():
+            found.reject(
+                found.error("this line has no `|||`. Add it, or pass --format text.", number)
+            )
+
+
+def _documents_parallel_text(found: Input) -> Iterator[Document]:
+    if found.options.text_field:
+        return read_documents(found, _records_parallel_text(found))
+    if found.is_first:
+        log.warning(
+            "%s: reading only the text before `|||`. For the other, pass --text-field 2.",
+            found.source.name,
+        )
+    found.details = "field 1"
+    return read_documents(found, _records_parallel_text(found), ["1"])
+
+
+PARALLEL_TEXT = Format(
+    name="parallel",
+    title="parallel text",
+    gives=Gives.TEXT,
+    fit=_fit_parallel_text,
+    documents=_documents_parallel_text,
+    unit="row",
+    has_fields=True,
+)
+
+
+_TIME = r"(?:\d{1,3}:)?\d{1,2}:\d{1,2}(?:[,.:]\d{1,3})?"
+_TIME_CODES = re.compile(rf"\s*{_TIME} *--> *{_TIME}")
+# HTML's tags, the times of single words, and the styles of SubStation Alpha.
+_STYLE = re.compile(rf"</?[A-Za-z][^<>]*+>|<{_TIME}>|\{{\\[^{{}}]*+\}}")
+_LINE_BREAK = re.compile(r"(?i:</?br\s*/?>)|\\N")
+_WORD_TIME = re.compile(rf"<{_TIME}>")
+_VTT_BLOCK = re.compile(r"(WEBVTT|NOTE|STYLE|REGION)\b")
+
+
+def _fit_subtitles(sample: Sample) -> Fit:
+    is_vtt = sample.lines[0].split()[:1] == ["WEBVTT"]
+    return Fit.CERTAIN if is_vtt or any(map(_TIME_CODES.match, sample.lines[:3])) else Fit.NONE
+
+
+def _cues(found: Input) -> Iterator[list[str]]:
+    """The lines of each cue. A file may have blank lines inside a cue, or none between two."""
+    lines: list[str] = []
+    is_in_cue, last_block = False, 0  # Where the lines after the latest blank one start.
+    for _, line in chain(found.lines(), [(0, None)]):
+        if line is None or _TIME_CODES.match(line):
+            # The line before the time codes is the next cue's number or name.
+            has_no_blank_line = lines and last_block < len(lines) and lines[-1].strip().isdecimal()
+            is_name = has_no_blank_line or 0 < last_block == len(lines) - 1
+            if is_in_cue:
+                yield lines[:-1] if is_name and line else lines
+            lines, is_in_cue, last_block = [], True, 0
+        elif not line.strip():
+            last_block = len(lines)
+        elif 0 < last_block == len(lines) and _VTT_BLOCK.match(line):
+            if is_in_cue:
+                yield lines
+            lines, is_in_cue, last_block = [], False, 0
+        else:
+            lines.append(line)
+
+
+def _texts(found: Input) -> Iterator[str]:
+    # Automatic captions time each word, and show each line again while the next one builds up.
+    is_rolling, previous = bool(_WORD_TIME.search(found.sample().text)), ""
+    for cue in _cues(found):
+        found.records += 1
+        kept = []
+        for line in cue:
+            text = " ".join(unescaped(_STYLE.sub("", _LINE_BREAK.sub(" ", line))).split())
+            if text and not (is_rolling and text == previous):
+                kept.append(text)
+                previous = text
+        yield as_decoded(" ".join(kept)) + "\n"
+
+
+SUBTITLES = Format(
+    name="subtitles",
+    title="subtitles",
+    gives=Gives.TEXT,
+    fit=_fit_subtitles,
+    read=lambda found: in_pieces(_texts(found)),
+    unit="cue",
+)
+
+
+# In capitals or with an attribute, since `<unk>` alone on a line is a word.
+_TAG_LINE = re.compile(r"\s*</?(?:(?!UNK>)[A-Z]++\b[^<>]*+|[a-z]++ [^<>=]*+=[^<>]*+)>\s*")
+_ANY_TAG_LINE = re.compile(r"\s*</?(?!(?i:unk)>)[A-Za-z][^<>]*+>\s*")
+_MIN_TAG_LINES = 2  # Unless the file starts with one.
+
+
+def _fit_tag_lines(sample: Sample) -> Fit:
+    tags = sum(bool(_TAG_LINE.fullmatch(line)) for line in sample.lines)
+    has_tags = tags >= _MIN_TAG_LINES or _TAG_LINE.fullmatch(sample.lines[0])
+    others = [line for line in sample.lines if not _ANY_TAG_LINE.fullmatch(line)]
+    has_text = fraction(others, lambda line: " " in line.strip() and "\t" not in line) >= 0.5
+    return Fit.LIKELY if has_tags and has_text else Fit.NONE
+
+
+def _lines_tag_lines(found: Input) -> Iterator[str]:
+    for _, line in encodings.checked_raw_lines(found.source, found.options.encoding):
+        is_tag = "<" in line and _ANY_TAG_LINE.fullmatch(line)
+        found.records += bool(line.strip()) and not is_tag
+        yield (" " * len(line) if is_tag else line) + "\n"
+
+
+TAG_LINES = Format(
+    name="sgml",
+    title="text between lines of tags",
+    gives=Gives.TEXT,
+    fit=_fit_tag_lines,
+    read=lambda found: in_pieces(_lines_tag_lines(found)),
+    unit="line",
+)
+
+
+_OPENING = re.compile(r"\s*<doc( [^>]*|\s.*\")?>\s*")
+_ID = re.compile(r' id="([^"]+)"')
+_ESCAPES = {"&lt;": "<", "&gt;": ">", "&quot;": '"', "&#x27;": "'", "&amp;": "&"}
+_ESCAPE = re.compile("|".join(_ESCAPES))
+
+
+def _fit_wiki(sample: Sample) -> Fit:
+    if not _OPENING.fullmatch(sample.lines[0]):
+        return Fit.NONE
+    inside = [line for line in sample.lines if not line.lstrip().startswith(("<doc", "</doc>"))]
+    # Vertical files have the same opening line, and then more tags or a word on each line.
+    is_vertical = fraction(inside, lambda line: "\t" in line or line.startswith("<")) > 0.2
+    return Fit.NONE if is_vertical else Fit.CERTAIN
+
+
+def _documents_wiki(found: Input) -> Iterator[Document]:
+    name = found.source.name
+    lines: list[str] = []
+    for _, line in encodings.raw_lines(found.source, found.options.encoding):
+        is_opening = _OPENING.fullmatch(line)
+        if not (is_opening or line.strip() == "</doc>"):
+            lines.append(_ESCAPE.sub(lambda escape: _ESCAPES[escape[0]], line))
+            continue
+        if any(lines):
+            yield Document(name, ["\n".join(lines)])
+        lines = []
+        if is_opening:
+            found.records += 1
+            own_id = _ID.search(line)
+            name = own_id[1] if own_id else f"{found.source.name}:{found.records}"
+    if any(lines):
+        yield Document(name, ["\n".join(lines)])
+
+
+WIKI = Format(
+    name="wiki",
+    title="wikiextractor's output",
+    gives=Gives.TEXT,
+    fit=_fit_wiki,
+    documents=_documents_wiki,
+    unit="document",
+)
+
+
+_VERSION = re.compile(r"\ufeff?WARC/\d\.\d+\s*")
+_HEADER = re.compile(r"(?i)(WARC|Content)-[\w-]+:")
+_START = re.compile(rb"(\xef\xbb\xbf)?\s*WARC/\d\.\d+\s*\n(?i:WARC|Content)-")
+_LONG_TOKEN = re.compile(rf"(?<!\S)\S{{{encodings.MAX_TOKEN_LENGTH + 1},}}")
+
+
+def _lines_wet(found: Input) -> Iterator[str]:
+    with encodings.read_errors(found.source), found.source.open() as stream:
+        while line := stream.readline(encodings.MAX_RECORD_LENGTH):
+            yield line.decode(errors="replace")
+
+
+def _records_wet(found: Input) -> Iterator[tuple[int, dict[str, str], str]]:
+    """Each record's first line number, its headers by their names in lower case, and its content."""
+    headers: dict[str, str] = {}
+    content: list[str] = []
+    start, is_in_headers = 1, False
+    for number, (line, following) in enumerate(pairwise(chain(_lines_wet(found), [""])), 1):
+        if _VERSION.fullmatch(line) and _HEADER.match(following):
+            yield start, headers, "".join(content)
+            start, headers, content, is_in_headers = number, {}, [], True
+        elif not is_in_headers:
+            content.append(line)
+        elif line.strip():
+            name, _, value = line.partition(":")
+            headers[name.lower()] = value.strip()
+        else:
+            is_in_headers = False
+    yield start, headers, "".join(content)
+
+
+def _documents_wet(found: Input) -> Iterator[Document]:
+    for line, headers, content in _records_wet(found):
+        kind = headers.get("warc-type")
+        if kind == "response":
+            raise found.error(
+                "holds whole web pages. Give the WET file, which has their text.", line
+            )
+        if kind != "conversion":
+            continue
+        text, long_tokens = _LONG_TOKEN.subn(lambda token: " " * len(token[0]), content.rstrip())
+        for _ in range(long_tokens):
+            found.skip("overlong tokens")
+        found.records += 1
+        yield Document(
+            headers.get("warc-target-uri") or f"{found.source.name}:{found.records}", [text]
+        )
+
+
+WET = Format(
+    name="wet",
+    title="Common Crawl's WET",
+    gives=Gives.TEXT,
+    fit=lambda sample: Fit.CERTAIN if _START.match(sample.start) else Fit.NONE,
+    documents=_documents_wet,
+    unit="document",
+    has_encoding=False,
+)

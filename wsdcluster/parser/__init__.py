@@ -1,0 +1,1 @@
+"""The dependency parser: its networks, their training, and decoding."""

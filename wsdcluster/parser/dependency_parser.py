@@ -1,0 +1,237 @@
+"""`DependencyParser`: learns from a treebank, and gives text its lemmas, tags and dependency trees.
+
+The parser owns its networks, and what it knows of the treebank's words. `ParserPass` runs them.
+
+The `parse` pipeline: read any running text, and give each sentence its lemmas, tags and tree.
+
+Input streams through a batch of sentences at a time.
+"""
+
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass, replace
+from functools import partial
+from itertools import count
+from typing import Any, Self
+
+from wsdcluster.core.checkpoint import Checkpoint, Stages
+from wsdcluster.core.device import available_device, resolve_device
+from wsdcluster.core.estimator import learned
+from wsdcluster.core.files import file_stamps, files_in
+from wsdcluster.core.groups import Groups
+from wsdcluster.core.memory import DEFAULT_MEMORY
+from wsdcluster.core.progress import log, progress
+from wsdcluster.core.sentence import Sentence
+from wsdcluster.errors import InputError, require_at_least
+from wsdcluster.io.detection import announce
+from wsdcluster.io.read_options import ReadOptions
+from wsdcluster.io.sources import Inputs, Texts
+from wsdcluster.parser.attach import as_inputs
+from wsdcluster.parser.ensemble import NetworkEnsemble
+from wsdcluster.parser.lstm import LstmSettings, LstmSizes, both_readings
+from wsdcluster.parser.parsed import ParsedSentence, SentenceBatch, numbered_sentences
+from wsdcluster.parser.parser_pass import Analysis, ParserPass, Rescorer
+from wsdcluster.parser.pretrained import Pretrained
+from wsdcluster.tables.given_tables import ModelWithTables, listed_tables, open_table
+from wsdcluster.tables.profiles import Profiler, given_lookups, only_words
+from wsdcluster.tables.wordnet import find_wordnet
+from wsdcluster.text.model_tagger import ModelTagger, parser_of
+from wsdcluster.text.normalize import Normalization, Normalizer
+from wsdcluster.text.sentence_batches import IsWanted, running_text, sentence_batches
+from wsdcluster.text.sentence_reader import read_treebank
+from wsdcluster.text.treebank_words import TreebankWords
+
+
+def parsed(
+    run: ParserPass,
+    tagger: ModelTagger | None,
+    inputs: Inputs,
+    options: ReadOptions,
+    is_wanted: IsWanted | None = None,
+) -> Iterator[SentenceBatch[ParsedSentence]]:
+    """The sentences of the inputs, in order. Given tags and lemmas are kept, and trees are replaced."""
+    found, done, replaced = running_text(inputs, options, "parse"), 0, 0
+    with progress("Parsing", unit="sentences") as advance:
+        for sentences in sentence_batches(found, options, tagger, is_wanted):
+            replaced += sum(bool(sentence.heads) for sentence in sentences)
+            yield SentenceBatch(len(sentences), partial(_numbered, sentences, run.parse(sentences)))
+            advance(done := done + len(sentences))
+    announce(found)
+    if replaced:
+        log.info("Replaced the trees of %d sentences. `attach` revises only their PPs.", replaced)
+
+
+def _numbered(
+    sentences: Sequence[Sentence], analyses: Sequence[Analysis], first: int
+) -> Iterator[ParsedSentence]:
+    return map(ParsedSentence.of, sentences, analyses, count(first))
+
+
+@dataclass(eq=False)
+class DependencyParser(ModelWithTables):
+    """Splits text into sentences and words, and predicts their lemmas, tags, heads and relations.
+
+    A `Disambiguator` that was trained on a treebank holds one as `parser_`, which also consults that
+    model's methods about PPs.
+
+    Parameters:
+        language: The language of the treebank, such as `en` or `es`.
+        wordnet: A WordNet folder, zip or OMW tab file, or `none`. By default it is looked for.
+        tables: Classes, thesauri and vectors that describe the words: fitted estimators, or the paths
+            of saved ones or of other tools' files.
+        encoder: A Hugging Face encoder's folder or name, to fine-tune beside the LSTMs.
+        epochs: Passes of an LSTM over the treebank. It makes more over a small one.
+        encoder_epochs: Likewise for the encoder.
+        encoder_bfloat16: Tune and run the encoder in bfloat16 on any device that has it, such as a CPU
+            with AVX512-BF16. That takes about half the time, and may change a close decision.
+        networks: How many LSTMs to train and average. By default three for a treebank of 5,000 to
+            50,000 words, and otherwise one.
+        word_size: The size of a word's embedding in an LSTM.
+        state_size: The size of each of its layers, in each direction.
+        layers: The number of its layers above the one that tags.
+        hidden_size: The size of its output layers for PPs.
+        seed: The random seed.
+        memory: The most memory to use for the encoder, such as "4GB".
+        device: auto, cpu, cuda, cuda:N or mps.
+
+    Attributes:
+        networks_: The trained networks, with the tags and relations that they know.
+        words_: The treebank's contractions and lemmas. None in a model of format 2 or 3.
+        rescorer_: The second model of PPs, or None.
+        config_: The resolved config of the command or run that made the model, or else None.
+    """
+
+    language: str = "en"
+    wordnet: str | None = None
+    tables: Sequence[Any] = ()
+    encoder: str | None = None
+    epochs: int = 16
+    encoder_epochs: int = 3
+    encoder_bfloat16: bool = False
+    networks: int | None = None
+    word_size: int = 96
+    state_size: int = 96
+    layers: int = 1
+    hidden_size: int = 64
+    seed: int = 0
+    memory: str = DEFAULT_MEMORY
+    device: str = "auto"
+
+    networks_: NetworkEnsemble = learned()
+    words_: TreebankWords | None = learned()
+    rescorer_: Rescorer | None = learned()
+
+    def fit(
+        self, treebank: Inputs | Sequence[Sentence], *, checkpoint: Checkpoint | None = None
+    ) -> Self:
+        """Learn from files with trees. A `checkpoint` keeps the steps of each network."""
+        resolve_device(self.device, is_small=True)
+        for name, value in self.get_params().items():
+            if name.endswith(("epochs", "_size", "layers", "networks")):
+                require_at_least(1, **{name: value})
+        trees = read_treebank(treebank, self.language)
+        if not trees:
+            raise InputError("the treebank has no parsed sentence. Give CoNLL-U with heads.")
+        normalizer, profiler = self._word_features(trees)
+        stages = Stages()
+        if checkpoint:
+            files = files_in(self.encoder) if self.encoder else []
+            stamps = [
+                file_stamps(x) for x in files if x.suffix not in (".checkpoint", ".lock", ".tmp")
+            ]
+            settings = {**self.get_params(), "tables": None, "encoder_files": stamps}
+            content = [(x.words, x.tags, x.lemmas, x.heads, x.relations) for x in trees]
+            stages = Stages.start(checkpoint, settings, lambda: [content, normalizer, profiler])
+        encoder = self._opened_encoder(stages)
+        self.networks_ = NetworkEnsemble.of(normalizer, profiler, trees)
+        self._train_lstms(trees, stages)
+        if encoder:
+            self._tune(encoder, trees, Groups.of([]), stages)
+        self.words_, self.rescorer_ = TreebankWords.learn(trees), None
+        return self
+
+    def parse(self, texts: Any, **options: Any) -> Iterator[ParsedSentence]:
+        """Yield the parsed sentences of a string, of many, of lists of tokens, or of a `Path`.
+
+        The texts may come from a generator, and are read a batch at a time. `options` are the reading
+        options of `read_counts`. Any trees in the input are replaced.
+        """
+        if isinstance(texts, list | tuple | str) and not texts:
+            return iter(())
+        is_streamed = isinstance(texts, Iterator) or hasattr(texts, "__array__")  # Or a column.
+        inputs = Texts(texts) if is_streamed else as_inputs(texts)
+        return numbered_sentences(self._parsed(inputs, options))
+
+    def summary(self) -> dict[str, Any]:
+        """The language, and the numbers of networks, tags and relations."""
+        networks = self.networks_
+        return {
+            "language": self.language,
+            "lstms": len(networks.lstms),
+            "encoder": self.encoder,
+            "tags": len(set(networks.inventory.tags)) if networks.inventory else 0,
+            "relations": len(networks.relations),
+        }
+
+    def rows(self) -> list[dict[str, Any]]:
+        """A row for each relation that the parser can give."""
+        return [{"relation": name} for name in self.networks_.relations]
+
+    @property
+    def _can_parse(self) -> bool:
+        return bool(self.networks_.relations)
+
+    def _parsed(
+        self, inputs: Inputs, options: Mapping[str, Any], is_wanted: IsWanted | None = None
+    ) -> Iterator[SentenceBatch[ParsedSentence]]:
+        parser_of(self)
+        run = self._pass()
+        reading = ReadOptions(**{"language": self.language, "device": run.device, **options})
+        return parsed(run, self._tagger(), inputs, reading, is_wanted)
+
+    def _pass(self, device: str | None = None, explain: bool = False) -> ParserPass:
+        device = available_device(device or self.device)
+        return ParserPass(self.networks_, self.words_, self.rescorer_, device, explain)
+
+    def _tagger(self) -> ModelTagger | None:
+        if self.words_ is None:
+            return None
+        run = self._pass("cpu")
+
+        def tag(sentences: Sequence[Sentence], device: str) -> None:
+            replace(run, device=device).tag(sentences)
+
+        def parse(sentences: Sequence[Sentence], device: str) -> None:
+            replace(run, device=device).parse(sentences)
+
+        has_encoder = self.networks_.encoder is not None
+        return ModelTagger(self.words_, tag, parse, self.language, self.tokenizer_, has_encoder)
+
+    def _word_features(self, trees: Sequence[Sentence]) -> tuple[Normalizer, Profiler]:
+        wordnet, reading = find_wordnet(self.wordnet), ReadOptions(language=self.language)
+        settings = Normalization(names=not reading.capitalizes_nouns)
+        normalizer = Normalizer.of(
+            settings, reading.is_english, wordnet.lexicons if wordnet else None
+        )
+        forms = both_readings(list(dict.fromkeys(word for tree in trees for word in tree.words)))
+        lookups = given_lookups(list(map(open_table, listed_tables(self.tables))))
+        return normalizer, Profiler.learn(only_words(forms, normalizer), *lookups, wordnet)
+
+    def _opened_encoder(self, stages: Stages) -> Pretrained | None:
+        """An encoder that is faulty or too large is refused here, before anything is trained."""
+        if not (name := self.encoder):
+            return None
+        if stages.has_saved_state:  # Much of what a plan would ask for is already held.
+            return Pretrained.open(name)
+        device = resolve_device(self.device)
+        return Pretrained.open(name, lambda sizes: sizes.require_to_tune(name, self.memory, device))
+
+    def _train_lstms(self, trees: Sequence[Sentence], stages: Stages) -> None:
+        sizes = LstmSizes(self.word_size, self.state_size, self.layers, self.hidden_size)
+        settings = LstmSettings(sizes, self.epochs, self.networks)
+        self.networks_.train_recurrent(trees, settings, self.seed, self.device, stages)
+
+    def _tune(
+        self, encoder: Pretrained, trees: Sequence[Sentence], rows: Groups, stages: Stages
+    ) -> None:
+        epochs, bfloat16 = self.encoder_epochs, self.encoder_bfloat16
+        self.networks_.tune(encoder, trees, rows, epochs, bfloat16, self.seed, self.device, stages)

@@ -1,0 +1,427 @@
+"""The sentence networks of one parser as an ensemble: LSTMs, a fine-tuned encoder, or both.
+
+In one pass the ensemble tags a sentence, and scores every word's possible heads. For each possible
+preposition it also picks a noun, and gives probabilities to the words that the PP may modify.
+
+What an ensemble of sentence networks predicts for one batch: tags, arcs, and the PPs' nouns and heads.
+
+The networks' log probabilities are added up with their ensemble weights.
+
+Shapes: B sentences, T words in each, P possible prepositions, R relations.
+
+Word embeddings that are kept from one batch of a text to the next.
+
+Looking up a word's features takes as long as reading it in a sentence several times.
+"""
+
+from collections import Counter
+from collections.abc import Callable, Iterable, Sequence
+from dataclasses import dataclass
+from functools import partial
+from typing import Any, NamedTuple
+
+import numpy as np
+import torch
+from torch import Tensor
+
+from wsdcluster.core import kernels
+from wsdcluster.core.checkpoint import Stages
+from wsdcluster.core.device import CPU, in_parallel, one_thread
+from wsdcluster.core.groups import Groups
+from wsdcluster.core.progress import progress
+from wsdcluster.core.sentence import Sentence
+from wsdcluster.core.storage import FOR_OWNER, Storable
+from wsdcluster.core.vocabulary import Numbering
+from wsdcluster.parser.batches import (
+    Batch,
+    Examples,
+    Prepositions,
+    device_for,
+    uploaded,
+    words_at_once,
+)
+from wsdcluster.parser.encoder import Encoder
+from wsdcluster.parser.lstm import LstmSettings, Recurrent, WordFeatures
+from wsdcluster.parser.output_layers import Encoded
+from wsdcluster.parser.pretrained import Pretrained
+from wsdcluster.parser.tagging import IMPOSSIBLE, KINDS, TagInventory
+from wsdcluster.parser.training import TrainingRun, TrainingSet, relations_of
+from wsdcluster.tables.profiles import Profiler, Profiles
+from wsdcluster.text import pps
+from wsdcluster.text.normalize import Normalizer
+from wsdcluster.text.pps import PP, ScoredPP
+
+# That the pointer layers score. On English EWT's development set, scoring all words is no better.
+_NOUN_CANDIDATES = 4
+_HEAD_CANDIDATES = 7
+_MAX_HEADS = 6  # That are listed for one PP.
+_CONFIDENT = 0.95  # Above this probability, the words of a name are not pooled.
+
+# A network's ensemble weight, and the function that runs it.
+Member = tuple[float, Callable[[Batch], Encoded]]
+
+
+class PredictedPP(NamedTuple):
+    """By position in the sentence, which is `row` in the batch. The noun may be the word itself."""
+
+    row: int
+    was_asked: bool
+    preposition: int
+    noun: int
+    heads: list[int]
+    probabilities: list[float]
+
+
+@dataclass
+class TreeScores:
+    """What is kept of a batch until its trees are decoded.
+
+    Attributes:
+        arcs: [B, T, T] the probabilities of each word's head, on the host.
+        relation_scorers: For each network, its ensemble weight and its `Encoded.relation_scorer`.
+    """
+
+    arcs: np.ndarray
+    relation_scorers: list[tuple[float, Callable[[Tensor, Tensor], Tensor]]]
+    device: torch.device
+
+    @torch.no_grad()
+    def relations(self, words: np.ndarray, heads: np.ndarray, is_allowed: np.ndarray) -> np.ndarray:
+        """[N] the likeliest relation of each arc, if any that `is_allowed` [N, R].
+
+        `words` and `heads` [N] number the batch's B * T places.
+        """
+        arcs = [uploaded(torch.from_numpy(ends), self.device) for ends in (words, heads)]
+        logits = IMPOSSIBLE * uploaded(torch.from_numpy(~is_allowed), self.device)
+        for weight, score in self.relation_scorers:
+            logits = logits + weight * score(*arcs)
+        return logits.argmax(1).cpu().numpy()
+
+
+@dataclass
+class Prediction:
+    """`tags` [B, T] index the `TagInventory`, and are empty if the networks do not tag."""
+
+    tags: list[list[int]]
+    pps: list[PredictedPP]
+    trees: TreeScores | None
+
+
+@torch.no_grad()
+def predict(members: Sequence[Member], batch: Batch, finds_pps: bool, parses: bool) -> Prediction:
+    """Without `finds_pps`, only the PPs whose nouns are given are scored."""
+    weights, encoded = [weight for weight, _ in members], [run(batch) for _, run in members]
+
+    def mixed(outputs: Iterable[Tensor]) -> Tensor:
+        if len(members) == 1:  # Its weight is 1.
+            return next(iter(outputs))
+        return torch.stack([w * output for w, output in zip(weights, outputs, strict=True)]).sum(0)
+
+    of_tags = [logs for each in encoded if (logs := each.tagging.log_probabilities) is not None]
+    tags = mixed(of_tags).argmax(2).tolist() if of_tags else []
+    kinds = mixed(each.tagging.kinds for each in encoded).argmax(2)
+    phrases = batch.phrases_to_score(kinds if finds_pps else None)
+    pps = _predicted_pps(encoded, mixed, phrases, kinds) if len(phrases.row) else []
+    if not parses:
+        return Prediction(tags, pps, None)
+    arcs = mixed(each.arcs for each in encoded).softmax(2).cpu().numpy()
+    scorers = [(w, each.relation_scorer()) for w, each in zip(weights, encoded, strict=True)]
+    return Prediction(tags, pps, TreeScores(arcs, scorers, kinds.device))
+
+
+def _predicted_pps(
+    encoded: Sequence[Encoded],
+    mixed: Callable[[Iterable[Tensor]], Tensor],
+    phrases: Prepositions,
+    kinds: Tensor,
+) -> list[PredictedPP]:
+    """`mixed` adds up an output of each network, with their ensemble weights."""
+    batch, pointers = encoded[0].batch, [each.pointers(phrases) for each in encoded]
+
+    def shortlist(word: Tensor, size: int, is_allowed: Tensor | None = None) -> Tensor | None:
+        """[P, size] `word` [P] itself, and its likeliest heads by the arcs, which cost far less."""
+        if encoded[0].tagging.logits is None:  # Models of formats 2 and 3 keep their answers.
+            return None
+        arcs = mixed(each.arcs_from(word) for each in pointers)
+        is_ruled_out = batch.is_punctuation[phrases.row]
+        is_ruled_out = is_ruled_out if is_allowed is None else is_ruled_out | ~is_allowed
+        arcs = arcs.masked_fill(is_ruled_out, IMPOSSIBLE).scatter(1, word[:, None], torch.inf)
+        return arcs.topk(min(size, arcs.shape[1])).indices
+
+    candidates = shortlist(phrases.preposition, _NOUN_CANDIDATES)
+    nouns = _probabilities(
+        mixed(each.nouns(candidates) for each in pointers), batch, phrases, kinds
+    )
+    noun = phrases.noun.where(phrases.noun >= 0, nouns.argmax(1))
+    candidates = shortlist(noun, _HEAD_CANDIDATES, pointers[0].may_govern(noun))
+    logits = mixed(each.governor_log_probabilities(noun, candidates) for each in pointers)
+    heads = _probabilities(logits, batch, phrases, kinds)
+    probabilities, likeliest = heads.topk(min(_MAX_HEADS, heads.shape[1]))
+    columns = phrases.row, phrases.noun >= 0, phrases.preposition, noun, likeliest, probabilities
+    return list(map(PredictedPP, *(column.tolist() for column in columns)))
+
+
+def _probabilities(logits: Tensor, batch: Batch, phrases: Prepositions, kinds: Tensor) -> Tensor:
+    """[P, T] the softmax, in which punctuation gets nothing, and a name's last word all of the name's.
+
+    Otherwise a name would lose by having its probability split among its words. That is not done
+    where one word is all but certain.
+    """
+    shares = logits.softmax(1).masked_fill(batch.is_punctuation[phrases.row], 0)
+    place = kernels.arange(shares.shape[1], kinds)
+    is_name = (kinds == KINDS.index("M")) & (place < batch.length[:, None]) & ~batch.is_punctuation
+    name_continues = is_name & is_name.roll(-1, 1) & (place < len(place) - 1)
+    last = place.where(~name_continues, len(place)).flip(1).cummin(1).values.flip(1)
+    pooled = torch.zeros_like(shares).scatter_add_(1, last[phrases.row], shares)
+    return shares.where(shares.amax(1, keepdim=True) > _CONFIDENT, pooled)
+
+
+_MAX_FORMS = 300_000  # Then it starts again, so that memory does not grow with the text.
+
+
+class EmbeddingCache:
+    """The embeddings of one ensemble, for one pass over a text."""
+
+    def __init__(self) -> None:
+        self._forms = Numbering()
+        self._rows: list[Tensor] = []
+
+    def rows(
+        self, forms: list[str], embed: Callable[[list[str]], Tensor], device: torch.device
+    ) -> Tensor:
+        """[forms, ...] the embeddings. `embed` is called only with the forms that are new."""
+        if len(self._forms) > _MAX_FORMS:
+            self._forms, self._rows = Numbering(), []
+        known = len(self._forms)
+        numbers = torch.from_numpy(self._forms.of_mostly_new(forms)).to(device)
+        parts = [rows.to(device) for rows in self._rows]
+        if new := self._forms.items_[known:]:
+            parts = [torch.cat([*parts, embed(new)])]
+        self._rows = parts
+        return parts[0].index_select(0, numbers)
+
+
+_MIN_PROBABILITY = 0.001  # Of a head that is listed.
+# A word may be a preposition whatever its tag, if the treebank has it as one this often, and in
+# this share of its occurrences.
+_MIN_COUNT_AS_PREPOSITION = 2
+_MIN_SHARE_AS_PREPOSITION = 0.1
+_ENCODER_WEIGHT = 0.65  # Its ensemble weight. The LSTMs share the rest.
+# What one LSTM learns from a small treebank depends much on its seed, and more are quickly trained.
+_SMALL_TREEBANK_WORDS = range(5000, 50_000)
+_LSTMS_IF_SMALL = 3
+
+
+@dataclass
+class TextScores:
+    """What the ensemble makes of some sentences. The lists have an item for each, but for `batches`.
+
+    Attributes:
+        sentences: The sentences, now tagged.
+        tags: The networks' own tags, also where some were given. Empty if they do not tag.
+        found: The PPs that they found.
+        asked: The PPs that they were given.
+        batches: The numbers of each batch's sentences, with the scores to decode their trees from.
+        device: Where those scores are.
+    """
+
+    sentences: Sequence[Sentence]
+    tags: list[list[str]]
+    found: list[list[ScoredPP]]
+    asked: list[list[ScoredPP]]
+    batches: list[tuple[list[int], TreeScores]]
+    device: torch.device = CPU
+
+    @classmethod
+    def empty(cls, sentences: Sequence[Sentence]) -> "TextScores":
+        def lists() -> list[list[Any]]:
+            return [[] for _ in sentences]
+
+        return cls(sentences, lists(), lists(), lists(), [])
+
+
+@dataclass(eq=False)
+class NetworkEnsemble(Storable, earlier_name="Panel"):
+    """The ensemble of sentence networks.
+
+    Attributes:
+        profiler: Gives each word its features from WordNet, classes and vectors, for the LSTM.
+        normalizer: Reduces words to the forms that the profiler knows.
+        prepositions: The words that may be prepositions whatever their tag.
+        features: The LSTMs' input features, or None without any.
+        lstms: The LSTMs, which differ only in their seeds.
+        encoder: The fine-tuned encoder, or None.
+        inventory: The tags that the networks predict, or None if they must be given tags.
+        relations: The dependency relations that they predict. Empty if they cannot parse.
+    """
+
+    profiler: Profiler
+    normalizer: Normalizer
+    prepositions: list[str]
+    features: WordFeatures | None = None
+    lstms: Sequence[Recurrent] = ()
+    encoder: Encoder | None = None
+    inventory: TagInventory | None = None
+    relations: Sequence[str] = ()
+
+    @classmethod
+    def _migrated(cls, fields: dict[str, Any]) -> dict[str, Any]:
+        """Formats 2 and 3 have at most one LSTM. Up to format 4, the parser's own fields were here."""
+        if fields.get("recurrent"):
+            fields = {**fields, "lstms": [fields["recurrent"]]}
+        if fields.get("knows_sentences"):
+            fields = {**fields, FOR_OWNER: {"words": fields.get("treebank_words")}}
+        return fields
+
+    @classmethod
+    def of(
+        cls, normalizer: Normalizer, profiler: Profiler, trees: Sequence[Sentence]
+    ) -> "NetworkEnsemble":
+        """An ensemble without networks. `train_recurrent` and `tune` add them."""
+        self = cls(profiler, normalizer, _prepositions(trees), relations=relations_of(trees))
+        if any(tree.tags for tree in trees):
+            self.inventory = TagInventory.of(trees)
+        return self
+
+    def train_recurrent(
+        self,
+        trees: Sequence[Sentence],
+        settings: LstmSettings,
+        seed: int,
+        device_name: str,
+        stages: Stages,
+    ) -> None:
+        """Train the LSTMs on the trees."""
+        training_set = TrainingSet.of(trees, Groups.of([]), set(self.prepositions), self.inventory)
+        examples = training_set.examples
+        self.features = WordFeatures.learn(examples, self._profiles)
+        features = self.features(examples.forms, self._profiles)
+        device = device_for(device_name, examples)
+        is_small = len(examples.form) in _SMALL_TREEBANK_WORDS
+        count = settings.count or (_LSTMS_IF_SMALL if is_small else 1)
+        with one_thread(), progress("Learning from sentences", count) as advance:
+
+            def learned(number: int) -> Recurrent:
+                run = TrainingRun(
+                    seed * count + number, device, stages, lambda share: advance(number + share)
+                )
+                return Recurrent.learn(training_set, features, settings, run)
+
+            self.lstms = [stages.result(partial(learned, number)) for number in range(count)]
+
+    def tune(
+        self,
+        source: Pretrained,
+        trees: Sequence[Sentence],
+        rows: Groups,
+        epochs: int,
+        bfloat16: bool,
+        seed: int,
+        device_name: str,
+        stages: Stages,
+    ) -> None:
+        """Fine-tune the encoder on the trees and the rows."""
+        training_set = TrainingSet.of(trees, rows, set(self.prepositions), self.inventory)
+        device = device_for(device_name, training_set.examples, has_encoder=True)
+        with progress("Tuning the encoder", 1) as advance:
+            run = TrainingRun(seed, device, stages, advance)
+            learn = partial(Encoder.learn, source, training_set, epochs, run, bfloat16)
+            self.encoder = stages.result(learn)
+        source.release()
+
+    def scores(
+        self,
+        sentences: Sequence[Sentence],
+        asked: Sequence[Sequence[PP]],
+        finds: bool,
+        device_name: str,
+        cache: EmbeddingCache,
+    ) -> TextScores:
+        """Run the networks once. A sentence without kinds is given its tags and kinds, in place.
+
+        `asked` has PPs with known nouns for each sentence, or is empty. With `finds`, the networks
+        also find PPs by themselves, and score the trees if they can. Calls for one text share a `cache`.
+        """
+        scores = TextScores.empty(sentences)
+        if not sentences:
+            return scores
+        examples = Examples.of(sentences, set(self.prepositions), self.inventory)
+        examples.ask(asked, keeps_others=finds)
+        scores.device = device = device_for(device_name, examples, self.encoder is not None)
+        members = self._members(examples.forms, device, cache)
+        parses = finds and bool(self.relations)
+        likely = np.arange(len(sentences)) if parses else examples.with_prepositions()
+        untagged = np.flatnonzero([not sentence.kinds for sentence in sentences])
+        # The others go apart, since they need only tags unless a preposition is predicted in them.
+        batches = [
+            batch
+            for part in (likely, np.setdiff1d(untagged, likely))
+            for batch in examples.batches_of_few_shapes(part, words_at_once(device))
+        ]
+        predictions = in_parallel(
+            lambda batch: predict(members, examples.batch(batch).to(device), finds, parses),
+            batches,
+            device,
+        )
+        for batch, prediction in zip(batches, predictions, strict=True):
+            self._record(prediction, batch.tolist(), scores)
+        return scores
+
+    def _record(self, prediction: Prediction, batch: list[int], scores: TextScores) -> None:
+        for at, numbers in zip(batch, prediction.tags, strict=False):
+            sentence = scores.sentences[at]
+            assert self.inventory is not None
+            scores.tags[at], kinds = self.inventory.named(numbers[: len(sentence.words)])
+            if not sentence.kinds:
+                sentence.tags, sentence.kinds = scores.tags[at], kinds
+        for pp in prediction.pps:
+            if pp.was_asked or pp.noun != pp.preposition:
+                (scores.asked if pp.was_asked else scores.found)[batch[pp.row]].append(
+                    _scored_pp(pp)
+                )
+        if prediction.trees:
+            scores.batches.append((batch, prediction.trees))
+
+    def _profiles(self, forms: list[str]) -> Profiles:
+        return self.profiler.of_forms(forms, self.normalizer)
+
+    def _members(
+        self, forms: list[str], device: torch.device, cache: EmbeddingCache
+    ) -> list[Member]:
+        """Each network with its ensemble weight. The weights add up to 1."""
+        predictors = []
+        if word_features := self.features:
+
+            def embed(new: list[str]) -> Tensor:
+                features = word_features(new, self._profiles).to(device)
+                with one_thread():
+                    return torch.stack([lstm.embedded(features) for lstm in self.lstms], 1)
+
+            weight = (1 - _ENCODER_WEIGHT) / len(self.lstms)
+            for lstm, rows in zip(
+                self.lstms, cache.rows(forms, embed, device).unbind(1), strict=True
+            ):
+                predictors.append((weight, lstm.predictor(rows.contiguous())))
+        if self.encoder:
+            predictors.append((_ENCODER_WEIGHT, self.encoder.predictor(forms, device)))
+        total = sum(weight for weight, _ in predictors)
+        return [(weight / total, run) for weight, run in predictors]
+
+
+def _scored_pp(pp: PredictedPP) -> ScoredPP:
+    likely = zip(pp.heads, pp.probabilities, strict=True)
+    heads = {head: probability for head, probability in likely if probability >= _MIN_PROBABILITY}
+    return ScoredPP([pp.preposition], pp.noun, heads or {pp.noun: 1.0})
+
+
+def _prepositions(trees: Sequence[Sentence]) -> list[str]:
+    """The words that are prepositions often enough in the trees."""
+    seen = Counter(word.lower() for tree in trees for word in tree.words)
+    as_preposition = Counter(
+        tree.words[pp.preposition].lower() for tree in trees for pp in pps.case_markers(tree)
+    )
+    return [
+        w
+        for w, n in as_preposition.items()
+        if n >= max(_MIN_COUNT_AS_PREPOSITION, _MIN_SHARE_AS_PREPOSITION * seen[w])
+    ]

@@ -1,0 +1,385 @@
+"""A small bidirectional LSTM that tags a sentence, and gives each word a vector in context.
+
+A word is embedded from its features. One layer tags the words. The other layers read its states and
+the kinds (part-of-speech letters), given or predicted. `OutputLayers` turn their vectors into a parse.
+
+Shapes: B sentences, T words in each.
+
+The features from which the LSTM embeds a word: its spelling, and its profile.
+
+A profile has the sparse and dense features from WordNet, classes and vectors. It differs between a
+word as a noun and as a verb, so a network that tags for itself gets the sum of the two.
+"""
+
+from collections import Counter
+from collections.abc import Callable, Iterator
+from copy import copy
+from dataclasses import dataclass
+from functools import cached_property
+from itertools import groupby
+from typing import Any
+
+import numpy as np
+import torch
+from torch import Tensor, nn
+from torch.nn.functional import dropout, embedding, embedding_bag
+
+from wsdcluster.core import kernels
+from wsdcluster.core.ambiguity import marked, unmarked
+from wsdcluster.core.sentence import typewritten
+from wsdcluster.core.sparse_table import Table
+from wsdcluster.core.storage import Storable
+from wsdcluster.core.vocabulary import Vocabulary
+from wsdcluster.parser import output_layers
+from wsdcluster.parser.batches import Batch, Examples, Prepositions, uploaded
+from wsdcluster.parser.output_layers import (
+    Encoded,
+    OutputLayers,
+    relation_count,
+    with_output_layers,
+)
+from wsdcluster.parser.tagging import KINDS, Tagging, TagInventory, TagLayer
+from wsdcluster.parser.training import Batching, TrainingRun, TrainingSet, seeded, train
+from wsdcluster.tables.profiles import Profiles
+from wsdcluster.text.normalize import CONTRACTIONS
+
+_WORDS_PER_BATCH = 600
+_FEWEST_LARGE_STEPS = 1200
+_LEARNING_RATE = 4e-3
+_WEIGHT_DECAY = 0.2
+_TAG_LOSS_WEIGHT = 4.0
+_FEATURE_DROPOUT = 0.3  # Of the sparse features, and of the dimensions of the dense ones.
+_DROPOUT = 0.3
+_WORD_DROPOUT = 0.05
+# Saved weights were trained with these factors, which make the small values as large as the others.
+_EMBEDDING_SCALE = 2.0
+_STATE_SCALE = 2.0
+
+
+@dataclass(eq=False)
+class LstmSizes(Storable):
+    """The network's sizes.
+
+    Attributes:
+        word: Of a word's embedding.
+        state: Of each LSTM layer, in each direction.
+        layers: How many layers there are above the one that tags.
+        hidden: Of the output layers.
+        kind: Of a part of speech's embedding.
+    """
+
+    word: int
+    state: int
+    layers: int
+    hidden: int
+    kind: int = 24
+
+
+@dataclass(frozen=True)
+class LstmSettings:
+    """`count` is how many networks to train. By default that depends on the size of the treebank."""
+
+    sizes: LstmSizes
+    epochs: int
+    count: int | None
+
+
+class WordEmbedding(nn.Module):
+    """A linear map of a word's sparse and dense features."""
+
+    def __init__(self, sparse_features: int, dense_features: int, size: int) -> None:
+        super().__init__()
+        self.sparse = nn.EmbeddingBag(sparse_features, size, mode="sum")
+        self.dense = nn.Linear(dense_features, size, bias=False)
+        nn.init.normal_(self.sparse.weight, std=0.03)
+        nn.init.normal_(self.dense.weight, std=0.06)
+
+    def forward(self, features: Profiles) -> Tensor:
+        """[words, size]"""
+        table = features.sparse
+        values = dropout(table.values, _FEATURE_DROPOUT, self.training)
+        sparse = self.sparse(table.columns, table.starts[:-1], values)
+        dense = self.dense(dropout(features.dense, _FEATURE_DROPOUT, self.training))
+        return _EMBEDDING_SCALE * (sparse + dense)
+
+    def row_by_row(self, features: Profiles) -> Tensor:
+        """For prediction. A matrix product would round a word differently among different others."""
+        table, (words, width) = features.sparse, features.dense.shape
+        embedded = self.sparse(table.columns, table.starts[:-1], table.values)
+        if width:
+            inputs = kernels.arange(width, table.columns).repeat(words, 1)
+            weights = self.dense.weight.T.contiguous()
+            embedded += embedding_bag(
+                inputs, weights, mode="sum", per_sample_weights=features.dense
+            )
+        return _EMBEDDING_SCALE * embedded
+
+
+class BiLstm(nn.Module):
+    """One layer in both directions. It takes padded batches, as packed ones are slow on a CPU."""
+
+    def __init__(self, width: int, state: int) -> None:
+        super().__init__()
+        self.rightward = nn.LSTM(width, state, batch_first=True)
+        self.leftward = nn.LSTM(width, state, batch_first=True)
+        for lstm in (self.rightward, self.leftward):
+            weights = dict(lstm.named_parameters())
+            nn.init.normal_(weights["weight_ih_l0"], std=width**-0.5)
+            nn.init.normal_(weights["weight_hh_l0"], std=0.6 * state**-0.5)
+
+    def forward(self, inputs: Tensor, length: Tensor) -> Tensor:
+        """[B, T, 2 * state] from `inputs` [B, T, width] and the sentences' `length` [B]."""
+        # Each sentence is reversed within its own length, so that padding changes nothing.
+        place = kernels.arange(inputs.shape[1], length)
+        mirrored = (length[:, None] - 1 - place).where(place < length[:, None], place)
+        mirrored = (mirrored + len(place) * kernels.arange(len(inputs), place)[:, None]).flatten()
+
+        def reversed_in_time(values: Tensor) -> Tensor:
+            return values.flatten(0, 1).index_select(0, mirrored).view_as(values)
+
+        leftward = reversed_in_time(self.leftward(reversed_in_time(inputs))[0])
+        return torch.cat([self.rightward(inputs)[0], leftward], 2)
+
+
+class LstmNetwork(nn.Module):
+    """The whole network. Without an `inventory` it has no tagging layers, and must be given kinds.
+
+    The names of its parts are part of the file format.
+    """
+
+    def __init__(
+        self,
+        features: tuple[int, int],
+        sizes: LstmSizes,
+        inventory: TagInventory | None,
+        relations: int,
+    ) -> None:
+        """`features` has the numbers of sparse and of dense features."""
+        super().__init__()
+        states = 2 * sizes.state
+        self.words = WordEmbedding(*features, sizes.word)
+        self.tagging_lstm = BiLstm(sizes.word, sizes.state) if inventory else None
+        self.tags = TagLayer(states + sizes.word, inventory) if inventory else None
+        self.dropout = nn.Dropout(_DROPOUT)
+        self.kinds = nn.Parameter(0.5 * torch.randn(len(KINDS), sizes.kind))
+        first = sizes.word + sizes.kind + (states if inventory else 0)
+        widths = [first, *[states] * (sizes.layers - 1)]
+        self.layers = nn.ModuleList(BiLstm(width, sizes.state) for width in widths)
+        self.outputs = OutputLayers(states + sizes.word + sizes.kind, sizes.hidden, relations)
+
+    def forward(self, words: Tensor, batch: Batch) -> Encoded:
+        """`words` [B, T, size] are the batch's embeddings, from `self.words`."""
+        words = words * dropout(torch.ones_like(words[..., :1]), _WORD_DROPOUT, self.training)
+        words = self.dropout(words)
+        if self.tagging_lstm and self.tags:
+            below = [self.dropout(self.tagging_lstm(words, batch.length))]
+            tagging = self.tags(torch.cat([*below, words], 2), batch.allowed)
+        else:
+            below, tagging = [], Tagging.given(batch.kind)
+
+        def vectors() -> Tensor:
+            inputs = [words, self.dropout(tagging.kinds @ self.kinds)]
+            states = torch.cat([*inputs, *below], 2)
+            for layer in self.layers:
+                states = self.dropout(layer(states, batch.length))
+            return torch.cat([_STATE_SCALE * states, *inputs], 2)
+
+        return Encoded(batch, vectors, tagging, self.outputs)
+
+
+@dataclass(eq=False)
+class Recurrent(Storable):
+    """A trained `LstmNetwork`, as a model file holds it.
+
+    Attributes:
+        sizes: The network's sizes.
+        inventory: The tags that it predicts, or None if it cannot tag.
+        state: Its state dict.
+    """
+
+    sizes: LstmSizes
+    inventory: TagInventory | None
+    state: dict[str, Tensor]
+
+    @classmethod
+    def _migrated(cls, fields: dict[str, Any]) -> dict[str, Any]:
+        """Formats 2 and 3 have a network that cannot tag, as a dict of matrices."""
+        if "weights" not in fields:
+            return {**fields, "state": with_output_layers(fields["state"])}
+        weights = fields["weights"]
+        sizes = LstmSizes(
+            word=weights["features"].shape[1],
+            state=weights["forward 0 state"].shape[1],
+            layers=2,
+            hidden=weights["output"].shape[1],
+            kind=weights["kinds"].shape[1],
+        )
+        state = output_layers.migrated_weights(weights) | {
+            "words.sparse.weight": weights["features"],
+            "words.dense.weight": weights["dense"].T.contiguous(),
+            "kinds": weights["kinds"],
+        }
+        for layer in range(sizes.layers):
+            for old, new in (("forward", "rightward"), ("backward", "leftward")):
+                old, new = f"{old} {layer}", f"layers.{layer}.{new}"
+                state[f"{new}.weight_ih_l0"] = weights[f"{old} input"]
+                state[f"{new}.weight_hh_l0"] = weights[f"{old} state"]
+                state[f"{new}.bias_ih_l0"] = weights[f"{old} bias"][0]
+                state[f"{new}.bias_hh_l0"] = torch.zeros_like(weights[f"{old} bias"][0])
+        return {"sizes": sizes, "inventory": None, "state": with_output_layers(state)}
+
+    @classmethod
+    def learn(
+        cls,
+        training_set: TrainingSet,
+        features: Profiles,
+        settings: LstmSettings,
+        run: TrainingRun,
+    ) -> "Recurrent":
+        """`features` has a row for each form of the training set."""
+        device, inventory, sizes = run.device, training_set.inventory, settings.sizes
+        with seeded(run.seed, device):
+            shape = features.sparse.shape[1], features.dense.shape[1]
+            network = LstmNetwork(shape, sizes, inventory, len(training_set.relations)).to(device)
+
+            def loss(batch: Batch, phrases: Prepositions) -> Tensor:
+                words = network.words(
+                    _uploaded(features.select(batch.on_host.form.flatten()), device)
+                )
+                encoded = network(words.view(*batch.form.shape, -1), batch)
+                return encoded.loss(phrases, _TAG_LOSS_WEIGHT)
+
+            parameters = {
+                "params": list(network.parameters()),
+                "lr": _LEARNING_RATE,
+                "weight_decay": _WEIGHT_DECAY,
+            }
+            batching = Batching(settings.epochs, _WORDS_PER_BATCH, _FEWEST_LARGE_STEPS)
+            train(loss, [parameters], training_set, batching, run)
+        state = {name: value.cpu() for name, value in network.state_dict().items()}
+        # Copies, as after a checkpoint, so that a resumed training gives the same file.
+        return cls(copy(sizes), copy(inventory), state)
+
+    def embedded(self, features: Profiles) -> Tensor:
+        """[forms, size] an embedding for each row of `features`."""
+        return self._network.to(features.dense.device).words.row_by_row(features)
+
+    def predictor(self, embeddings: Tensor) -> Callable[[Batch], Encoded]:
+        """A function that runs the network on a batch whose forms index `embeddings`."""
+        network = self._network.to(embeddings.device)
+        return lambda batch: network(embedding(batch.form, embeddings), batch)
+
+    @cached_property
+    def _network(self) -> LstmNetwork:
+        shape = len(self.state["words.sparse.weight"]), self.state["words.dense.weight"].shape[1]
+        with seeded(0):
+            network = LstmNetwork(shape, self.sizes, self.inventory, relation_count(self.state))
+        network.load_state_dict(self.state)
+        return network.eval().requires_grad_(False)
+
+
+def _uploaded(features: Profiles, device: torch.device) -> Profiles:
+    """A batch's features are selected on the host, which would have to wait for their number."""
+    table = features.sparse
+    rows, columns, values = (uploaded(x, device) for x in (table.rows, table.columns, table.values))
+    return Profiles(Table(rows, columns, values, table.shape), uploaded(features.dense, device))
+
+
+_MIN_SPELLING_COUNT = 3  # Occurrences that a spelling feature needs to get an embedding.
+_MIN_WORDS_PER_FEATURE = 8  # Distinct words that a profile feature needs.
+_SPELLING_VALUE = 0.5
+_DENSE_SCALE = 2.5  # Without it, the vectors would be learned more slowly than the spellings.
+_SUFFIX_LENGTHS = (1, 2, 4)  # Beside the ending, which has three letters.
+_PREFIX_LENGTHS = (2, 3)
+
+ProfilesOf = Callable[[list[str]], Profiles]  # From forms, which have a mark if they are verbs.
+
+
+def both_readings(words: list[str]) -> list[str]:
+    """The forms of all the words as nouns, and then as verbs."""
+    return [marked(word, kind) for kind in "NV" for word in words]
+
+
+@dataclass(eq=False)
+class WordFeatures(Storable):
+    """The sparse features that were frequent enough in training.
+
+    Attributes:
+        spellings: The lower-case words, their affixes and their shapes.
+        profile_features: The sorted ids of the profile features.
+        ignores_tags: False in files of formats 2 and 3, whose networks need to be given the verbs.
+    """
+
+    spellings: Vocabulary
+    profile_features: Tensor
+    ignores_tags: bool = False
+
+    @classmethod
+    def learn(cls, examples: Examples, profiles_of: ProfilesOf) -> "WordFeatures":
+        words = [typewritten(unmarked(form)) for form in examples.forms]
+        uses = np.bincount(examples.form, minlength=len(words))
+        seen: Counter[str] = Counter()
+        for word, count in zip(words, uses.tolist(), strict=True):
+            seen.update(dict.fromkeys(_spellings(word), count))
+        table = _untagged_profiles(list(dict.fromkeys(words)), profiles_of).sparse
+        word_counts = torch.bincount(table.columns, minlength=table.shape[1])
+        return cls(
+            Vocabulary(
+                [name for name, count in seen.items() if name and count >= _MIN_SPELLING_COUNT]
+            ),
+            (word_counts >= _MIN_WORDS_PER_FEATURE).nonzero()[:, 0],
+            ignores_tags=True,
+        )
+
+    def __call__(self, forms: list[str], profiles_of: ProfilesOf) -> Profiles:
+        """The forms' spelling features, and after them the profile features that are kept."""
+        words = list(map(unmarked, forms))
+        if self.ignores_tags:
+            words = list(map(typewritten, words))
+            profiles = _untagged_profiles(words, profiles_of)
+            strengths = profiles.sparse.values
+            profiles.dense = profiles.dense * _DENSE_SCALE
+        else:
+            profiles = profiles_of(forms)
+            strengths = 2 * profiles.sparse.values
+        spelled = self.spellings.ids(name for word in words for name in _spellings(word))
+        owner = kernels.arange(len(spelled), spelled) // (len(spelled) // len(forms))
+        table, first = profiles.sparse, len(self.spellings)
+        kept = kernels.find(self.profile_features, table.columns)
+        sparse = Table.of(
+            torch.cat([owner, table.rows]),
+            torch.cat([spelled, kept.where(kept < 0, kept + first)]),
+            torch.cat([torch.full_like(spelled, _SPELLING_VALUE, dtype=torch.float32), strengths]),
+            (len(forms), first + len(self.profile_features) + 1),
+        )
+        return Profiles(sparse, profiles.dense)
+
+
+def _untagged_profiles(words: list[str], profiles_of: ProfilesOf) -> Profiles:
+    """The sum of each word's profiles as a noun and as a verb."""
+    both = profiles_of(both_readings(words))
+    word = kernels.arange(2 * len(words), both.sparse.rows) % len(words)
+    as_noun, as_verb = both.dense.chunk(2)
+    return Profiles(both.sparse.merge_rows(word, len(words)), as_noun + as_verb)
+
+
+def _spellings(word: str) -> Iterator[str]:
+    """The same number of feature names for every word. They are part of the file format."""
+    lower = word.lower()
+    yield f"word {CONTRACTIONS.get(lower, lower)}"  # Some treebanks split "del", and some do not.
+    yield f"ending {lower[-3:]}"
+    yield f"looks {word[:1].isupper():d}{word.isupper():d}{word.isalpha():d}{word[:1].isdigit():d}"
+    yield f"shape {_shape(word)}"
+    # A short word has no affixes, or they would give it away when its own feature drops out.
+    for length in _SUFFIX_LENGTHS:
+        yield f"suffix {lower[-length:]}" if len(lower) > length else ""
+    for length in _PREFIX_LENGTHS:
+        yield f"prefix {lower[:length]}" if len(lower) > length else ""
+
+
+def _shape(word: str) -> str:
+    """The runs of capitals, other letters and digits, so that "Covid-19" gives "Xx-9"."""
+    classes = (
+        "X" if c.isupper() else "x" if c.isalpha() else "9" if c.isdigit() else c for c in word
+    )
+    return "".join(name for name, _ in groupby(classes))[:5]

@@ -1,0 +1,206 @@
+"""The training data and the training loop that the LSTM and the encoder share.
+
+An example is a parsed sentence (a tree), or a labelled case of a few words without one (a row).
+"""
+
+import math
+from collections.abc import Callable, Collection, Iterator, Sequence
+from contextlib import contextmanager
+from dataclasses import dataclass, field, replace
+from typing import Any
+
+import numpy as np
+import torch
+from torch import Tensor
+
+from wsdcluster.core.checkpoint import Stages
+from wsdcluster.core.device import CPU
+from wsdcluster.core.groups import Groups
+from wsdcluster.core.sentence import Sentence
+from wsdcluster.errors import InputError
+from wsdcluster.parser.batches import MAX_SENTENCE_LENGTH, Batch, Examples, Prepositions
+from wsdcluster.parser.tagging import ANY_KIND, TagInventory
+
+_TAGGED_SHARE = 0.25  # Of the training sentences, in which the network is given the tags.
+_WARM_UP_SHARE = 0.08  # Of the steps.
+_MAX_GRADIENT_NORM = 2.0
+# Little data gets extra epochs: up to _MAX_EPOCH_FACTOR times as many to reach _TARGET_STEPS, and
+# any number to reach _MIN_STEPS.
+_MIN_STEPS = 60
+_TARGET_STEPS = 800
+_MAX_EPOCH_FACTOR = 3
+MAX_BATCH_FACTOR = 4  # How many times larger a batch may be on a GPU.
+
+
+def relations_of(trees: Sequence[Sentence]) -> list[str]:
+    """The relations that a network learns from the trees. The root needs none."""
+    arcs = (arc for tree in trees for arc in zip(tree.heads, tree.relations, strict=True))
+    return sorted({relation for head, relation in arcs if head >= 0})
+
+
+@dataclass
+class TrainingSet:
+    """The training examples: the trees, and after them the rows.
+
+    Attributes:
+        examples: All of them, with their targets.
+        inventory: The tags of the trees, or None if there are none.
+        relations: The names of their dependency relations.
+    """
+
+    examples: Examples
+    inventory: TagInventory | None
+    relations: Sequence[str]
+
+    @classmethod
+    def of(
+        cls,
+        trees: Sequence[Sentence],
+        rows: Groups,
+        prepositions: Collection[str],
+        inventory: TagInventory | None,
+    ) -> "TrainingSet":
+        relations = relations_of(trees)
+        trees = [tree for tree in trees if len(tree.words) <= MAX_SENTENCE_LENGTH]
+        if not (trees or len(rows)):
+            raise InputError(
+                f"every training sentence has more than {MAX_SENTENCE_LENGTH} words, and such are left "
+                "out. Split the treebank into sentences."
+            )
+        examples = Examples.with_targets(trees, rows, prepositions, inventory, relations)
+        return cls(examples, inventory, relations)
+
+    def batches(self, epochs: int, words: int, seed: int) -> list[np.ndarray]:
+        """The sentence numbers of every batch, of about `words` words, for all the epochs."""
+        is_row = self.examples.is_bare
+        trees, rows = np.flatnonzero(~is_row), np.flatnonzero(is_row)
+        random = np.random.default_rng(seed)
+        batches: list[np.ndarray] = []
+        for _ in range(epochs):
+            # Rows are short and each is a whole example, so their batches get half the words.
+            epoch = self.examples.batches_by_length(random.permutation(trees), words)
+            epoch += self.examples.batches_by_length(random.permutation(rows), words // 2)
+            batches += (epoch[at] for at in random.permutation(len(epoch)))
+        return batches
+
+
+@dataclass(frozen=True)
+class Batching:
+    """How a network's training is cut into steps.
+
+    A GPU takes hardly longer for a larger batch, so it makes the same epochs in fewer steps.
+
+    Attributes:
+        epochs: The least number of passes. Little data gets more.
+        words: In a batch on the CPU.
+        fewest_large_steps: A GPU's batches grow only as far as leaves this many steps.
+    """
+
+    epochs: int
+    words: int
+    fewest_large_steps: int
+
+    def planned(self, training_set: TrainingSet, device: torch.device) -> tuple[int, int]:
+        """The number of epochs, and how many times `words` a batch holds on the device."""
+        steps_per_epoch = len(training_set.batches(1, self.words, seed=0))
+        for_target = min(
+            math.ceil(_TARGET_STEPS / steps_per_epoch), _MAX_EPOCH_FACTOR * self.epochs
+        )
+        epochs = max(self.epochs, for_target, math.ceil(_MIN_STEPS / steps_per_epoch))
+        largest = 1 if device.type == "cpu" else MAX_BATCH_FACTOR
+        return epochs, max(1, min(largest, epochs * steps_per_epoch // self.fewest_large_steps))
+
+
+@dataclass(frozen=True)
+class TrainingRun:
+    """Where one network trains, and what keeps track of it.
+
+    Attributes:
+        seed: Of its initial weights, its dropout and the order of its batches.
+        device: Where it trains.
+        stages: Gets the state after each step, for the checkpoint.
+        advance: Is told the share of the steps that are done.
+    """
+
+    seed: int
+    device: torch.device
+    stages: Stages = field(default_factory=Stages)
+    advance: Callable[[float], None] = lambda share: None
+
+
+@contextmanager
+def seeded(seed: int, device: torch.device = CPU) -> Iterator[None]:
+    """Seed torch's generators, which modules and dropout draw from, and restore them afterwards.
+
+    Modules are built on the CPU, so that a seed gives the same initial weights on any device.
+    """
+    has_cuda_generator = device.type == "cuda" and torch.cuda.is_initialized()
+    with torch.random.fork_rng(devices=[device] if has_cuda_generator else []):
+        (torch.default_generator if device == CPU else torch).manual_seed(seed)
+        yield
+
+
+def _mostly_untagged(batch: Batch) -> Batch:
+    """Hide the tags of most trees, so that the network learns to work with and without them."""
+    draw = torch.rand(batch.length.shape, device=batch.length.device)
+    keeps_tags = batch.is_bare | (draw < _TAGGED_SHARE)
+    is_known = keeps_tags[:, None] | batch.is_punctuation
+    return replace(batch, allowed=batch.allowed.where(is_known, ANY_KIND))
+
+
+def train(
+    loss: Callable[[Batch, Prepositions], Tensor],
+    parameters: list[dict[str, Any]],
+    training_set: TrainingSet,
+    batching: Batching,
+    run: TrainingRun,
+) -> None:
+    """Minimise `loss` with AdamW, over the parameter groups `parameters`.
+
+    The learning rate has a short linear warm-up, and then falls linearly to 0. Its peak grows
+    with the square root of the batch size.
+    """
+    device, stages = run.device, run.stages
+    saved = stages.take_saved_state()
+    epochs, batch_factor = batching.planned(training_set, device)
+    batch_factor = saved.get("batch_factor", batch_factor)  # It may have begun on another device.
+    batches = training_set.batches(epochs, batch_factor * batching.words, run.seed)
+    steps = len(batches)
+    optimizer = torch.optim.AdamW(parameters, betas=(0.9, 0.98), fused=device.type != "mps")
+    weights = [weight for group in optimizer.param_groups for weight in group["params"]]
+    peak_rates = [group["lr"] * math.sqrt(batch_factor) for group in optimizer.param_groups]
+    for step in range(_restore(saved, weights, optimizer), steps):
+        optimizer.zero_grad()
+        batch = training_set.examples.batch(batches[step])
+        phrases = batch.phrases().to(device)  # Found on the host, so that it need not wait.
+        loss(_mostly_untagged(batch).to(device), phrases).backward()
+        torch.nn.utils.clip_grad_norm_(weights, _MAX_GRADIENT_NORM, foreach=device.type != "mps")
+        for group, peak in zip(optimizer.param_groups, peak_rates, strict=True):
+            group["lr"] = peak * min((step + 1) / (_WARM_UP_SHARE * steps), 1 - step / steps)
+        with stages.updating():
+            optimizer.step()
+            stages.reached(
+                steps_done=step + 1,
+                batch_factor=batch_factor,
+                weights=weights,
+                moments=[optimizer.state.get(weight, {}) for weight in weights],
+                random=torch.get_rng_state(),
+            )
+        run.advance((step + 1) / steps)
+    optimizer.zero_grad()  # Frees the last gradients.
+
+
+@torch.no_grad()
+def _restore(saved: dict[str, Any], weights: list[Tensor], optimizer: torch.optim.Optimizer) -> int:
+    """Take up the state that `train` recorded, if any, and return how many steps are done.
+
+    A GPU's generator is not restored, since its sums differ from run to run in any case.
+    """
+    if not saved:
+        return 0
+    for weight, value in zip(weights, saved.pop("weights"), strict=True):
+        weight.copy_(value)
+    moments = {number: each for number, each in enumerate(saved.pop("moments")) if each}
+    optimizer.load_state_dict({**optimizer.state_dict(), "state": moments})
+    torch.set_rng_state(saved["random"])
+    return saved["steps_done"]

@@ -1,1 +1,0 @@
-"""Things to look at: the HTML report and plots."""

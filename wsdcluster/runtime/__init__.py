@@ -1,1 +1,0 @@
-"""Infrastructure: devices, memory, processes, files, and shared tensor routines."""

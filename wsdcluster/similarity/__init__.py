@@ -1,1 +1,0 @@
-"""Word similarity: Lin's thesaurus, word vectors from counts, and word profiles."""

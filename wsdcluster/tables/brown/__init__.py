@@ -1,0 +1,1 @@
+"""Brown classes, by the exchange algorithm."""

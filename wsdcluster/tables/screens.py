@@ -1,0 +1,232 @@
+"""Finding the cheapest partner of each class, without computing the exact cost of every pair.
+
+With p a class's counts as shares and n their total, merging classes i and j costs nearly
+
+    2 n_i n_j / (n_i + n_j) |sqrt(p_i) - sqrt(p_j)|^2
+
+nats. That is one matrix product for all pairs. It picks a few candidates for each class, and only
+those get the exact cost of `mi_reduction`.
+
+Shapes: N classes, D contexts, K candidates. `spare` is the number of bytes that a block may take.
+
+Finding the class that fits each word best, without computing its exact gain for every class.
+
+A word has counts x with some contexts, and a class has counts M. Joining the class gains the sum
+over the contexts of h(x, M), less a sharing cost that depends on the two totals. Here
+h(a, b) = (a + b) log(a + b) - a log a - b log b.
+
+Up to a term that is the same for every class, h(x, M) is near x log(M + x / e): equal at M = 0 and
+for large M, and never off by more than 0.08 x. That estimate of the gain is the word's fit with the
+class, in nats.
+
+The screen also rounds the x under the logarithm to a few levels. Words then share the rows of one
+small table of logarithms, and their fit with all classes is a sparse matrix times that table. Only
+the best few classes of each word get their fit without rounding.
+
+Shapes: W words, C classes, D contexts.
+"""
+
+import math
+from typing import TypeVar
+
+import torch
+from torch import Tensor
+from torch.nn.functional import embedding_bag, pad
+
+from wsdcluster.core import kernels
+from wsdcluster.core.device import block_length, in_blocks
+from wsdcluster.core.sparse_table import Table
+from wsdcluster.tables.mi_reduction import EMPTY, pooling_table, unshared_cost
+
+_MERGE_CANDIDATES = 8
+_SMALL_WORK = 1 << 18  # A small table gets more candidates, until N D K is this.
+# The roots are scaled by this and rounded. Their products then add up exactly in float32, and so
+# come out the same in any order: on any device, and at any thread count or block size.
+_ROOT_SCALE = 2048
+_CPU_BLOCK = 256
+
+
+def likely_partners(counts: Tensor, sizes: Tensor | None, spare: int) -> tuple[Tensor, Tensor]:
+    """For each row of `counts` [N, D], candidates among the earlier rows, and their exact costs.
+
+    Both are [N, K], with the nearest row first. Where a row has fewer earlier ones, the rest of its
+    candidates are itself, at an infinite cost. `sizes` [N] has each class's number of words for the
+    model in which those are equally likely, and is otherwise None.
+    """
+    screen = _Screen(counts, sizes)
+    row_bytes = 32 * (len(counts) + screen.n_candidates * counts.shape[1])
+    length = block_length(counts.device, spare, row_bytes, _CPU_BLOCK)
+    candidates, costs = zip(*in_blocks(screen.block, 0, len(counts), length), strict=True)
+    return torch.cat(candidates), torch.cat(costs)
+
+
+def estimated_costs(
+    distance: Tensor, first: Tensor, second: Tensor, sizes: tuple[Tensor, Tensor] | None
+) -> Tensor:
+    """[R, B] nats, from the squared distances [R, B] between the roots of two rows' shares.
+
+    The other arguments are those of `unshared_cost`.
+    """
+    costs = (2 * first * second).div_(first + second).mul_(distance)
+    if sizes is not None:
+        costs += unshared_cost(first, second, sizes) - unshared_cost(first, second, None)
+    return costs.clamp_(min=0)
+
+
+def lowest_columns(costs: Tensor, count: int) -> Tensor:
+    """[R, count] the columns with the lowest of non-negative float32 `costs` [R, B], from the right.
+
+    Ties go to the rightmost, which is the nearest earlier row. Many equal rows then pair off, instead
+    of all choosing the same one.
+    """
+    keys = kernels.rank_keys(costs, kernels.arange(costs.shape[1], costs))
+    return keys.topk(count, largest=False, sorted=False).indices.sort(1, descending=True).values
+
+
+def cheapest(candidates: Tensor, costs: Tensor) -> tuple[Tensor, Tensor]:
+    """The cost [N] and the index [N] of each row's cheapest candidate."""
+    cost, best = costs.clamp(min=0).min(1)
+    return cost, candidates.gather(1, best[:, None])[:, 0]
+
+
+class _Screen:
+    """The work of `likely_partners`, a block of rows at a time."""
+
+    def __init__(self, counts: Tensor, sizes: Tensor | None) -> None:
+        self.n_candidates = min(len(counts), max(_MERGE_CANDIDATES, _SMALL_WORK // counts.numel()))
+        self._counts, self._totals = counts, counts.sum(1).clamp_(min=EMPTY)
+        self._sizes = None if sizes is None else sizes.to(counts.dtype)
+        self._roots = (counts / self._totals[:, None]).float().sqrt_().mul_(_ROOT_SCALE).round_()
+        self._squared_lengths = torch.einsum("nd,nd->n", self._roots, self._roots)
+
+    def block(self, start: int, stop: int) -> tuple[Tensor, Tensor]:
+        block = slice(start, stop)
+        own = kernels.arange(stop - start, self._counts)[:, None] + start
+        candidates = self._candidates(block, own)
+        return candidates, self._costs(block, candidates).masked_fill_(candidates == own, torch.inf)
+
+    def _candidates(self, block: slice, own: Tensor) -> Tensor:
+        seen = slice(max(block.stop, self.n_candidates))
+        lengths, totals = self._squared_lengths, self._totals.float()
+        distance = (self._roots[block] @ self._roots[seen].T).mul_(-2)
+        distance.add_(lengths[block, None]).add_(lengths[seen]).div_(_ROOT_SCALE**2)
+        sizes = self._sizes
+        pair = None if sizes is None else (sizes[block, None].float(), sizes[None, seen].float())
+        estimates = estimated_costs(distance, totals[block, None], totals[None, seen], pair)
+        estimates.masked_fill_(kernels.arange(seen.stop, own) >= own, torch.inf)
+        return lowest_columns(estimates, self.n_candidates).minimum(own)
+
+    def _costs(self, block: slice, candidates: Tensor) -> Tensor:
+        counts, totals, sizes = self._counts, self._totals, self._sizes
+        row, context = counts[block].nonzero().unbind(1)
+        cells = (candidates * counts.shape[1]).index_select(0, row).add_(context[:, None])
+        theirs = counts.view(-1).index_select(0, cells.view(-1)).view_as(cells).clamp_(min=EMPTY)
+        pooled = pooling_table(counts[block][row, context][:, None], theirs)
+        starts = kernels.group_starts(row, len(candidates))[:-1]
+        shared = embedding_bag(kernels.arange(len(row), row), pooled, starts, mode="sum")
+        pair = None if sizes is None else (sizes[block, None], sizes[candidates])
+        return unshared_cost(totals[block, None], totals[candidates], pair).sub_(shared)
+
+
+_Count = TypeVar("_Count", int, Tensor)
+
+_MOVE_CANDIDATES = 3
+# The classes that a CPU screens at once, so that their logarithms stay in its cache.
+_CPU_TILE = 128
+_LEVEL_BITS = 7  # A level is the exponent of a float32, without its lowest bit.
+_LEVEL_SHIFT = 31 - _LEVEL_BITS
+_GROUPS = 32  # Of classes. The candidates are the winners of the best groups.
+# The bits of a positive float32, read as an integer, grow by 2 ** 23 when it doubles.
+_NATS_PER_BIT_STEP = math.log(2) / 2**23
+_BYTES_PER_CELL = 150
+_MIN_CPU_BLOCK = 4096
+
+
+def best_classes(
+    words: Table, classes: Tensor, own: Tensor, sharing_costs: Tensor, cost_row: Tensor
+) -> tuple[Tensor, Tensor]:
+    """Each word's best class [W] other than its own, and its fit [W]. Ties go to the lower class.
+
+    Parameters:
+        words: [W, D] the words' counts, in float32.
+        classes: [D, C] the classes' counts, in float32.
+        own: [W] each word's class.
+        sharing_costs: [any, C] infinite for a class that no word may join.
+        cost_row: [W] each word's row of `sharing_costs`.
+    """
+    padding = -classes.shape[1] % _GROUPS
+    fit = pad(sharing_costs, (0, padding), value=math.inf).neg_().index_select(0, cost_row)
+    _add_rounded_fit(fit[:, : classes.shape[1]], words, classes)
+    candidates = _candidates(fit.scatter_(1, own[:, None], -torch.inf))
+    candidates = candidates.clamp_(max=classes.shape[1] - 1).sort(1).values
+    del fit
+    cells = candidates.index_select(0, words.rows).add_(words.columns[:, None] * classes.shape[1])
+    theirs = classes.view(-1).index_select(0, cells.view(-1)).view_as(cells)
+    logs = theirs.add_(words.values[:, None] / math.e).log_()
+    fit = _weighted_sums(words, kernels.arange(len(logs), logs), logs)
+    fit -= sharing_costs[cost_row[:, None], candidates]
+    best_fit, best = fit.masked_fill_(candidates == own[:, None], -torch.inf).max(1)
+    return candidates.gather(1, best[:, None])[:, 0], best_fit
+
+
+def fit_at_home(words: Table, classes: Tensor, own: Tensor) -> Tensor:
+    """[W] each word's fit with the rest of its own class, before the sharing cost."""
+    cells = words.columns * classes.shape[1] + own.index_select(0, words.rows)
+    others = classes.view(-1).index_select(0, cells).sub_(words.values).clamp_(min=0)
+    logs = others.add_(words.values / math.e).log_()
+    return kernels.sum_into(words.rows, logs.mul_(words.values), len(own))
+
+
+def sharing_cost(total: Tensor, mass: Tensor) -> Tensor:
+    """The estimate of h(a word's total, a class's total), elementwise in float32."""
+    total = total.float()
+    return total * (mass.float().clamp(min=0) + total / math.e).clamp_(min=EMPTY).log_()
+
+
+def bytes_per_word(classes: int, cells: _Count, device: torch.device) -> _Count:
+    """The memory that `best_classes` takes for a word with so many non-zero cells."""
+    return 16 * classes + cells * (_BYTES_PER_CELL + 8 * _tile_width(classes, device))
+
+
+def cpu_block(classes: int) -> int:
+    """The words in a block on a CPU: enough to be worth a table of logarithms of their own."""
+    return max(_MIN_CPU_BLOCK, 2 * classes)
+
+
+def _tile_width(classes: int, device: torch.device) -> int:
+    return min(classes, _CPU_TILE) if device.type == "cpu" else classes
+
+
+def _candidates(fit: Tensor) -> Tensor:
+    """[W, candidates] the best column of each row, and others near the top. `topk` is far slower."""
+    by_group = fit.view(len(fit), -1, _GROUPS)
+    groups = by_group.amax(1).topk(_MOVE_CANDIDATES, sorted=False).indices
+    members = by_group.gather(2, groups[:, None].expand(-1, by_group.shape[1], -1))
+    return members.max(1).indices * _GROUPS + groups
+
+
+def _add_rounded_fit(fit: Tensor, words: Table, classes: Tensor) -> None:
+    """Add to `fit` [W, C] the sum of x log(M + x / e), plus a constant for each word.
+
+    The second x is rounded to a power of 4. The bits of a float serve as its logarithm, which they
+    follow within 0.03 nats at a tenth of the cost.
+    """
+    if not words.cells:
+        return
+    level = words.values.view(torch.int32) >> _LEVEL_SHIFT
+    pairs, pair_of_cell = kernels.distinct((words.columns << _LEVEL_BITS) + level)
+    contexts, level = pairs >> _LEVEL_BITS, pairs.int() & ((1 << _LEVEL_BITS) - 1)
+    rounded = (level << _LEVEL_SHIFT).view(torch.float32)[:, None] * (2 / math.e)
+    width = _tile_width(fit.shape[1], fit.device)
+    for start in range(0, fit.shape[1], width):
+        tile = slice(start, start + width)
+        shifted = classes[:, tile].index_select(0, contexts).add_(rounded)
+        logs = shifted.view(torch.int32).float()
+        fit[:, tile].add_(_weighted_sums(words, pair_of_cell, logs), alpha=_NATS_PER_BIT_STEP)
+
+
+def _weighted_sums(words: Table, row_of_cell: Tensor, rows: Tensor) -> Tensor:
+    """[W, width] for each word, the sum over its cells of the count times the cell's row."""
+    return embedding_bag(
+        row_of_cell, rows, words.starts[:-1], mode="sum", per_sample_weights=words.values
+    )

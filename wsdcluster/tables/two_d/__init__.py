@@ -1,0 +1,1 @@
+"""Li and Abe's 2D-Clustering."""

@@ -1,0 +1,201 @@
+"""The ambiguous attachments in sentences, each as an `Ambiguity` that records where it stands.
+
+An ambiguity is a prepositional phrase (PP), or a noun in a compound, that has several possible heads.
+With a dependency tree, the right head is known. Otherwise the candidates come from the tags alone.
+Input is read in passages: batches of sentences as flat arrays, in which positions count from the
+start of the batch.
+
+The labelled ambiguities in sentences that come with dependency trees.
+
+An ambiguity is a dependent with several possible heads, of which the tree gives the right one. Trees
+follow Universal Dependencies, in which a preposition is the `case` dependent of its noun.
+
+`Sentence.kinds` has a one-letter coarse tag for each word. Those used here are N noun, M proper noun,
+Q number, $ currency sign, V verb, B participle, X auxiliary and P preposition.
+"""
+
+import re
+from bisect import bisect_right
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, replace
+from itertools import groupby, pairwise
+
+import numpy as np
+
+from wsdcluster.core.ambiguity import COMPOUND, MAX_CANDIDATES, OBJECT, Ambiguity, Place
+from wsdcluster.core.sentence import Sentence
+from wsdcluster.core.threads import prefetch_map
+from wsdcluster.io.input_format import Input
+from wsdcluster.io.read_options import ReadOptions
+from wsdcluster.text import pps
+from wsdcluster.text.annotation import Annotated, Annotator, Job
+from wsdcluster.text.tag_patterns import IN_COMPOUND
+
+_NOMINAL = "NMQ$"
+_RELATIONS = {"obj": OBJECT, "dobj": OBJECT, "compound": COMPOUND, "nn": COMPOUND}
+
+
+def tree_ambiguities(sentence: Sentence) -> list[Ambiguity]:
+    """The quadruples and the compounds that the tree settles."""
+    terms = sentence.terms()
+    # For each word: V, N or "" for neither, and its dependency label without the subtype.
+    kinds = ["V" if k in "VBX" else "N" if k in _NOMINAL else "" for k in sentence.kinds]
+    labels = [relation.partition(":")[0] for relation in sentence.relations]
+    found = []
+    for pp in pps.of_tree(sentence):
+        if sentence.kinds[pp.preposition] == "P" and kinds[pp.noun] == "N":
+            found += _quadruple(sentence, terms, kinds, labels, pp.preposition, pp.noun)
+    return found + _compounds(sentence, terms, labels)
+
+
+def _quadruple(
+    sentence: Sentence, terms: list[str], kinds: list[str], labels: list[str], case: int, noun: int
+) -> list[Ambiguity]:
+    """The ambiguity (verb, object, preposition, noun), in a list that is empty if there is none.
+
+    The PP, with its preposition at `case`, must follow a verb's object and attach to one of the two.
+    """
+    heads = sentence.heads
+    obj = case - 1
+    # Step back over adjectives and parts of names that follow their noun.
+    while obj > 0 and labels[obj] in ("amod", "flat") and heads[obj] < obj:
+        obj -= 1
+    follows_object = obj >= 0 and _RELATIONS.get(labels[obj]) == OBJECT and kinds[obj] == "N"
+    is_postposition = case > noun
+    if not follows_object or is_postposition:
+        return []
+    verb = heads[obj]
+    object_follows_verb = 0 <= verb < obj and kinds[verb] == "V"
+    if not object_follows_verb or heads[noun] not in (verb, obj):
+        return []
+    answer = "V" if heads[noun] == verb else "N"
+    item = Ambiguity.quadruple(terms[verb], terms[obj], terms[case], terms[noun], answer)
+    return [replace(item, place=Place(sentence, (verb, obj), case, noun))]
+
+
+def _compounds(sentence: Sentence, terms: list[str], labels: list[str]) -> list[Ambiguity]:
+    """In each compound of three or more nouns, an ambiguity for each noun that has a choice of head."""
+    items = []
+    for run in re.finditer(r"[NM]{3,}", sentence.kinds):
+        start, stop = run.span()
+        is_one_compound = all(
+            _RELATIONS.get(labels[at]) == COMPOUND and at < sentence.heads[at] < stop
+            for at in range(start, stop - 1)
+        )
+        if is_one_compound and "N" in run[0] and stop - start <= MAX_CANDIDATES + 1:
+            for at in range(start, stop - 2):
+                heads, gold = tuple(terms[at + 1 : stop]), sentence.heads[at] - at - 1
+                place = Place(sentence, tuple(range(at + 1, stop)), None, at)
+                items.append(
+                    Ambiguity(heads, "N" * len(heads), COMPOUND, terms[at], gold, place=place)
+                )
+    return items
+
+
+@dataclass(frozen=True)
+class _AmbiguousLink:
+    """A dependent and its possible heads, by position in their sentence.
+
+    A compound has no preposition. `kinds` has V (verb) or N (noun) for each head.
+    """
+
+    dependent: int
+    preposition: int | None
+    heads: list[int]
+    kinds: str
+
+    def ambiguity(self, sentence: Sentence, terms: Sequence[str]) -> Ambiguity:
+        """`terms` are the sentence's words in the form in which they are counted."""
+        heads, preposition = tuple(self.heads), self.preposition
+        return Ambiguity(
+            tuple(terms[head] for head in heads),
+            self.kinds,
+            COMPOUND if preposition is None else terms[preposition],
+            terms[self.dependent],
+            following=() if preposition is None else tuple(sentence.tags[at + 1] for at in heads),
+            place=Place(sentence, heads, preposition, self.dependent),
+        )
+
+
+def find_ambiguities(found: Sequence[Input], options: ReadOptions, task: str) -> list[Ambiguity]:
+    """The ambiguities of a task ("pp" or "compound") in text order, with their sentence numbers."""
+    annotator = Annotator.of(found, options)
+
+    def by_sentence(job: Job) -> list[list[Ambiguity]]:
+        return _by_sentence(job(), annotator, task)
+
+    jobs = (job for inputs in annotator.stages(found) for job in annotator.jobs(inputs))
+    passages = prefetch_map(by_sentence, jobs, annotator.device)
+    items = []
+    for number, of_sentence in enumerate(sentence for passage in passages for sentence in passage):
+        for item in of_sentence:
+            assert item.place is not None
+            item.place.sentence = number
+        items += of_sentence
+    return items
+
+
+def ambiguities_of(
+    sentences: Sequence[Sentence], options: ReadOptions, task: str
+) -> list[list[Ambiguity]]:
+    """The ambiguities of a task in each of these tagged sentences."""
+    annotator = Annotator(options)
+    alike = groupby(sentences, lambda each: (each.nouns_lead, bool(each.heads)))
+    passages = (annotator.as_tagged(list(run)) for _, run in alike)
+    return [own for passage in passages for own in _by_sentence(passage, annotator, task)]
+
+
+def _by_sentence(passage: Annotated, annotator: Annotator, task: str) -> list[list[Ambiguity]]:
+    if passage.has_trees:
+        found = list(map(tree_ambiguities, passage.sentences))
+    else:
+        found = _from_tags(passage, annotator, task)
+    return [[item for item in own if item.is_compound == (task == "compound")] for own in found]
+
+
+def _from_tags(passage: Annotated, annotator: Annotator, task: str) -> list[list[Ambiguity]]:
+    """The unlabelled ambiguities of each sentence of a passage."""
+    sentences = annotator.sentences(passage)
+    starts = np.cumsum([0, *(len(sentence.words) for sentence in sentences)]).tolist()
+    terms = [annotator.words.items_[term] for term in passage.terms.tolist()]
+    links: list[list[_AmbiguousLink]] = [[] for _ in sentences]
+    for dependent, relation, heads, kinds in _ambiguous_links(passage, annotator):
+        number = bisect_right(starts, dependent) - 1
+        start = starts[number]
+        preposition = None if relation == IN_COMPOUND else relation - start
+        in_sentence = [head - start for head in heads]
+        links[number].append(_AmbiguousLink(dependent - start, preposition, in_sentence, kinds))
+    return [
+        [
+            link.ambiguity(sentence, terms[start:stop])
+            for link in (_with_other_pps(sentence, found) if task == "pp" else found)
+        ]
+        for sentence, found, (start, stop) in zip(sentences, links, pairwise(starts), strict=True)
+    ]
+
+
+def _with_other_pps(sentence: Sentence, links: list[_AmbiguousLink]) -> list[_AmbiguousLink]:
+    """Add the PPs that `tag_patterns` skips as too doubtful to count, such as those after a comma."""
+    links, known = list(links), {link.preposition for link in links}
+    for pp in pps.by_rule(sentence):
+        heads = [] if pp.preposition in known else pps.candidates(sentence, pp.preposition)
+        if len(heads) > 1:
+            links.append(
+                _AmbiguousLink(pp.noun, pp.preposition, heads, pps.head_kinds(sentence, heads))
+            )
+    return sorted(links, key=lambda link: link.dependent)
+
+
+def _ambiguous_links(
+    passage: Annotated, annotator: Annotator
+) -> Iterator[tuple[int, int, list[int], str]]:
+    """(dependent, relation, heads, their kinds) of each link with several heads, by passage position.
+
+    The relation is the preposition's position, or IN_COMPOUND.
+    """
+    links = annotator.links(passage)
+    stops, heads = np.cumsum(links.sizes), links.heads.tolist()
+    kinds = np.where(links.is_verb, b"V", b"N").tobytes().decode()
+    for row in np.flatnonzero(links.sizes > 1).tolist():
+        span = slice(stops[row] - links.sizes[row], stops[row])
+        yield int(links.dependent[row]), int(links.relation[row]), heads[span], kinds[span]

@@ -1,1 +1,0 @@
-"""The one sentence splitter and tokeniser. `splitter.py` explains how its parts fit together."""
