@@ -98,7 +98,7 @@ def test_auto_keeps_small_work_on_the_cpu_and_takes_the_gpu_for_large(cli, monke
         cli("train example:pp-train --wordnet none -o model")
         cli("demo --offline")
     assert (machine.launches, machine.waits) == (0, 0)
-    monkeypatch.setattr("wsdcluster.tables.lin_thesaurus.SMALL_TABLE", 100)
+    monkeypatch.setitem(devices.GPU_PAYS_FROM, "pairs", 100)
     with simulated() as machine:
         LinThesaurus().fit(counted(planted_text()))
     assert machine.used == {"cuda:0"}
@@ -126,7 +126,7 @@ def test_brown_stays_on_the_device_past_the_counts_that_float32_holds(kind):
 
 @KINDS
 def test_a_large_tree_of_brown_classes_is_built_on_the_device(monkeypatch, kind):
-    monkeypatch.setattr("wsdcluster.tables.brown.clustering.SMALL_TABLE", 0)
+    monkeypatch.setitem(devices.GPU_PAYS_FROM, "pairs", 0)
     with simulated(kind):
         tree = BrownClustering(12, device=kind).fit(counted(planted_text())).classes_.tree
     expected = BrownClustering(12, device="cpu").fit(counted(planted_text())).classes_.tree

@@ -88,21 +88,43 @@ def advice(faults_found: str) -> str:
 T = TypeVar("T")
 
 CPU = torch.device("cpu")
-# In non-zero cells. Below this, kernel launches and host syncs cost more than a GPU saves.
-SMALL_TABLE = 200_000
+# The size of work from which `auto` takes a GPU, in each unit. A CPU finishes less before a GPU has started.
+GPU_PAYS_FROM = {
+    "pairs": 200_000,  # Distinct ones, in a table to learn from.
+    "items": 10_000,  # Leaves of a context tree, occurrences of a word, or training cases.
+    "text_bytes": 4 << 20,  # For the English tagger.
+    "words": 20_000,  # For the parser.
+    "encoder_words": 1000,
+}
 FLOAT32_EXACT = 2**24  # float32 holds every integer up to this without rounding.
 
 _skips_probe = ContextVar("skips_probe", default=False)
 
 
-def resolve_device(name: str | torch.device = "auto", is_small: bool = False) -> torch.device:
-    """The device to use. `auto` prefers CUDA, then MPS, and a GPU only if it passes the probe.
+def resolve_device(
+    name: str | torch.device = "auto", needs_float64: bool = False, **size: float
+) -> torch.device:
+    """The device for some work, whose `size` is given in a unit of GPU_PAYS_FROM, as in `pairs=300`.
 
-    With `is_small`, `auto` gives the CPU, which finishes such work before a GPU has started. A
-    device that is named is always used, and is an error if it is missing or faulty.
+    `auto` prefers CUDA, then MPS, and a GPU only if it passes the probe. A device that is named is
+    always used, and is an error if it is missing or faulty. But MPS cannot do what `needs_float64`.
     """
-    if str(name) == "auto" and is_small:
+    if str(name) == "auto" and any(value < GPU_PAYS_FROM[unit] for unit, value in size.items()):
         return CPU
+    device = _working_device(name)
+    if device.type == "mps" and needs_float64:
+        log.warning("MPS has no float64, which this work needs: using the CPU")
+        return CPU
+    return device
+
+
+def require_device(name: str | torch.device) -> None:
+    """Refuse a device that is named and cannot be used, without starting a GPU for `auto`."""
+    if str(name) != "auto":
+        _working_device(name)
+
+
+def _working_device(name: str | torch.device) -> torch.device:
     device = requested_device(name)
     if device == CPU or _skips_probe.get() or not (problem := _problem(device)):
         return device
@@ -115,7 +137,7 @@ def resolve_device(name: str | torch.device = "auto", is_small: bool = False) ->
 def available_device(name: str) -> str:
     """The name, or `auto` if there is no such device: a model from a GPU machine predicts anywhere."""
     try:
-        resolve_device(name, is_small=True)
+        require_device(name)
     except ResourceError:
         return "auto"
     return name
@@ -178,15 +200,6 @@ def _warn_once(notice: str) -> None:
 def wide_float(device: torch.device) -> torch.dtype:
     """The most precise float that a device has. MPS lacks float64."""
     return torch.float32 if device.type == "mps" else torch.float64
-
-
-def precise_device(name: str, needs_float64: bool = True, is_small: bool = False) -> torch.device:
-    """Like `resolve_device`, but work that needs float64 goes to the CPU rather than to MPS."""
-    device = resolve_device(name, is_small)
-    if device.type == "mps" and needs_float64:
-        log.warning("MPS has no float64, which this work needs: using the CPU")
-        return torch.device("cpu")
-    return device
 
 
 def block_length(device: torch.device, spare: int, bytes_each: int, on_cpu: int) -> int:

@@ -182,7 +182,7 @@ def _encode(value: Any, name: str, arrays: dict[str, Any], seen: dict[int, str])
             return {"same": seen[id(value)]}
         seen[id(value)] = name
         fields = {
-            field: _encode(getattr(value, field), f"{name}.{field}", arrays, seen)
+            field: _encode(_held(value, field), f"{name}.{field}", arrays, seen)
             for field in _field_names(value)
         }
         return {"class": kind_of(value), "name": name, "fields": fields}
@@ -198,6 +198,11 @@ def _encode(value: Any, name: str, arrays: dict[str, Any], seen: dict[int, str])
     if isinstance(value, np.generic):
         return value.item()
     return str(value) if isinstance(value, Path) else value
+
+
+def _held(value: Storable | Record, field: str) -> Any:
+    """A field as it is stored, which may be an array that reading it would turn into a tensor."""
+    return vars(value)[field] if field in vars(value) else getattr(value, field)
 
 
 def _narrowed(array: np.ndarray) -> np.ndarray:

@@ -8,6 +8,7 @@ Most methods here communicate, so every process must make the same calls in the 
 
 from __future__ import annotations
 
+import zlib
 from dataclasses import dataclass, replace
 from functools import cached_property
 
@@ -92,7 +93,9 @@ class TableShard(Table):
 
     @property
     def identity(self) -> tuple[Tensor, ...]:
-        return self.row_totals, self.column_totals
+        cells = self.rows, self.columns, self.values
+        own = [zlib.crc32(column.cpu().contiguous().numpy().data) for column in cells]
+        return self.row_totals, self.column_totals, self.all_gather(self.rows.new_tensor(own))
 
     @cached_property
     def cells(self) -> int:

@@ -14,7 +14,7 @@ from wsdcluster.core.ambiguity import VERB_MARK, Ambiguity, Decision
 from wsdcluster.core.checkpoint import Checkpoint, Stages
 from wsdcluster.core.corpus import Corpus
 from wsdcluster.core.counts import Counts
-from wsdcluster.core.device import available_device, resolve_device
+from wsdcluster.core.device import available_device, require_device
 from wsdcluster.core.estimator import added, learned, learned_since
 from wsdcluster.core.files import file_stamps
 from wsdcluster.core.memory import DEFAULT_MEMORY
@@ -142,7 +142,7 @@ class Disambiguator(ModelWithTables):
             start: An earlier model whose `relaxation` goes on with the new text.
             checkpoint: Keeps each finished method and network, and the steps of a sentence network.
         """
-        resolve_device(self.device, is_small=True)
+        require_device(self.device)
         cases, corpora, trees = self._inputs(X, y, corpus, treebank)
         labelled = bool(trees) or any(case.gold is not None for case in cases)
         methods = build_chain(

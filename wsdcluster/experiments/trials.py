@@ -12,7 +12,6 @@ from typing import Any, NamedTuple
 from wsdcluster.errors import SettingError, did_you_mean
 from wsdcluster.experiments.config import REFERENCE, Config
 from wsdcluster.experiments.input_paths import references
-from wsdcluster.experiments.learners import methods_used
 
 MAX_TRIALS = 10_000
 
@@ -106,6 +105,8 @@ def _ignores(config: Config, key: str) -> bool:
     section, method, *_ = *key.split("."), ""
     if section != "settings" or not method:
         return False
+
+    from wsdcluster.experiments.learners import methods_used  # It imports torch.
 
     return method not in methods_used(config)
 

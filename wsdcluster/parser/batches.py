@@ -368,12 +368,10 @@ def words_at_once(device: torch.device) -> int:
 
 
 def device_for(name: str, examples: Examples, has_encoder: bool = False) -> torch.device:
-    min_words = _MIN_WORDS_FOR_GPU_WITH_ENCODER if has_encoder else _MIN_WORDS_FOR_GPU
-    return resolve_device(name, is_small=len(examples.form) < min_words)
+    if has_encoder:
+        return resolve_device(name, encoder_words=len(examples.form))
+    return resolve_device(name, words=len(examples.form))
 
 
 _WORDS_AT_ONCE = 3000  # In a batch for prediction on the CPU.
 _GPU_BATCH_FACTOR = 5
-# With fewer words, the device `auto` stays on the CPU.
-_MIN_WORDS_FOR_GPU = 20_000
-_MIN_WORDS_FOR_GPU_WITH_ENCODER = 1000

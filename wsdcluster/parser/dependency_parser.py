@@ -14,7 +14,7 @@ from itertools import count
 from typing import Any, Self
 
 from wsdcluster.core.checkpoint import Checkpoint, Stages
-from wsdcluster.core.device import available_device, resolve_device
+from wsdcluster.core.device import available_device, require_device, resolve_device
 from wsdcluster.core.estimator import learned
 from wsdcluster.core.files import file_stamps, files_in
 from wsdcluster.core.groups import Groups
@@ -124,7 +124,7 @@ class DependencyParser(ModelWithTables):
         self, treebank: Inputs | Sequence[Sentence], *, checkpoint: Checkpoint | None = None
     ) -> Self:
         """Learn from files with trees. A `checkpoint` keeps the steps of each network."""
-        resolve_device(self.device, is_small=True)
+        require_device(self.device)
         for name, value in self.get_params().items():
             if name.endswith(("epochs", "_size", "layers", "networks")):
                 require_at_least(1, **{name: value})

@@ -42,7 +42,6 @@ from wsdcluster.tables.given_tables import GivenTable, ModelWithTables, listed_t
 from wsdcluster.text.prose_rules import case_folding
 from wsdcluster.version import TOKENIZER
 
-_MIN_OCCURRENCES_FOR_GPU = 10_000
 _BYTES_PER_OCCURRENCE = 4000
 _BYTES_PER_DIMENSION = 100  # Of the word vectors, for each labelled or sampled occurrence.
 _BYTES_PER_STORED_DIMENSION = 16  # The same for the sample that each word keeps.
@@ -292,8 +291,9 @@ class SenseTagger(ModelWithSentences, ModelWithTables):
         numbers: Tensor,
         stages: Stages | None = None,
     ) -> Describer:
-        is_small = len(numbers) < _MIN_OCCURRENCES_FOR_GPU and not word.features.encoder
-        device = resolve_device(self.device, is_small)
+        device = resolve_device(
+            self.device, items=np.inf if word.features.encoder else len(numbers)
+        )
         return Describer(word.features, _selected(concordance, numbers), device, stages)
 
     def _senses_by_word(

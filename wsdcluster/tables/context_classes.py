@@ -20,7 +20,7 @@ from torch.nn.functional import normalize
 
 from wsdcluster.core import kernels
 from wsdcluster.core.counts import Counts
-from wsdcluster.core.device import precise_device
+from wsdcluster.core.device import resolve_device
 from wsdcluster.core.estimator import Model, added, learned
 from wsdcluster.core.memory import DEFAULT_MEMORY, require_memory
 from wsdcluster.core.progress import progress
@@ -46,7 +46,6 @@ from wsdcluster.tables.merging import (
 )
 
 FORMULAS = ("ratio", "smoothed")
-_SMALL_TREE = 10_000  # Each merge waits for the device, so a GPU pays only on very long rows.
 # Added to the cost of merging across two given classes. It is more than any 1 - cosine.
 _CLASS_PENALTY = 4.0
 
@@ -140,7 +139,7 @@ def merge_by_cosine(
     [T], each class becomes one node before any two of them merge.
     """
     size = len(cooccurrences)
-    place = precise_device(device, is_small=size < _SMALL_TREE)
+    place = resolve_device(device, needs_float64=True, items=size)
     needed = 24 * size**2 + 32 * cooccurrences.numel()
     require_memory(needed, f"a tree over {size:,} items", "lower --max-words", memory, place)
     cooccurrences, frequencies = (

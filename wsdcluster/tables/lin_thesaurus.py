@@ -28,7 +28,12 @@ from torch import Tensor
 from wsdcluster.core import collectives, kernels, processes
 from wsdcluster.core.checkpoint import Checkpoint
 from wsdcluster.core.counts import Counts
-from wsdcluster.core.device import SMALL_TABLE, block_length, in_blocks, in_parallel, resolve_device
+from wsdcluster.core.device import (
+    block_length,
+    in_blocks,
+    in_parallel,
+    resolve_device,
+)
 from wsdcluster.core.estimator import Model, learned, learned_since
 from wsdcluster.core.memory import DEFAULT_MEMORY, require_memory
 from wsdcluster.core.progress import progress
@@ -230,7 +235,7 @@ class LinThesaurus(Model):
                 f"a thesaurus needs two words, and {size} are left. Lower --min-count."
             )
         k = min(self.top_k, size - 1)
-        device = resolve_device(self.device, is_small=len(counts) < SMALL_TABLE)
+        device = resolve_device(self.device, pairs=len(counts))
         spare = require_memory(
             _BYTES_PER_TRIPLE * len(counts) + _BYTES_PER_NEIGHBOUR * size * k,
             f"a thesaurus of {size:,} words",

@@ -29,7 +29,7 @@ from torch.nn.functional import normalize
 
 from wsdcluster.core import kernels
 from wsdcluster.core.counts import Counts, is_position
-from wsdcluster.core.device import SMALL_TABLE, one_thread, resolve_device
+from wsdcluster.core.device import one_thread, resolve_device
 from wsdcluster.core.estimator import Model, learned
 from wsdcluster.core.memory import DEFAULT_MEMORY, require_memory
 from wsdcluster.core.progress import log, progress
@@ -159,7 +159,7 @@ class PmiVectors(Model):
         if size < 2 or not len(counts):
             raise InputError(f"vectors need two words, and {size} are left. Lower --min-count.")
         dimensions = self._dimensions(size, _TOPICAL_DIMENSIONS if is_topical else _DIMENSIONS)
-        device = resolve_device(self.device, is_small=len(counts) < SMALL_TABLE)
+        device = resolve_device(self.device, pairs=len(counts))
         require_memory(
             _BYTES_PER_TRIPLE * len(counts) + _BYTES_PER_NUMBER * size * dimensions,
             f"{dimensions} dimensions for {size:,} words",

@@ -34,7 +34,6 @@ from wsdcluster.text.tag_patterns import Links, PhraseFinder, links_in
 from wsdcluster.text.token_arrays import SENTENCE, Passage
 
 _SENTENCES_AT_ONCE = 5000
-_SMALL_TEXT_BYTES = 4 << 20  # With less raw text, the device "auto" tags on the CPU.
 
 
 @dataclass(frozen=True)
@@ -95,7 +94,7 @@ class Annotator:
     options: ReadOptions
     words: Numbering = field(default_factory=Numbering)
     tags: Numbering = field(default_factory=Numbering)
-    is_small: bool = True  # Whether there is too little raw text to be worth tagging on a GPU.
+    raw_bytes: int = 0  # Of the text to be tagged, which decide the device.
     splitting: Splitting | None = None  # Needed for input without tags.
 
     def __post_init__(self) -> None:
@@ -118,9 +117,7 @@ class Annotator:
         """An annotator for these inputs. `words` and `tags` restore the ids of a checkpoint."""
         raw_bytes = sum(each.source.size for each in found if each.format.gives == Gives.TEXT)
         splitting = splitting or Splitting.of(found, options)
-        return cls(
-            options, Numbering(words), Numbering(tags), raw_bytes < _SMALL_TEXT_BYTES, splitting
-        )
+        return cls(options, Numbering(words), Numbering(tags), raw_bytes, splitting)
 
     @staticmethod
     def stages(found: Sequence[Input]) -> Iterator[list[Input]]:
@@ -175,7 +172,7 @@ class Annotator:
 
     @cached_property
     def device(self) -> torch.device:
-        return resolve_device(self.options.device, self.is_small)
+        return resolve_device(self.options.device, text_bytes=self.raw_bytes)
 
     @property
     def model_tagger(self) -> ModelTagger | None:

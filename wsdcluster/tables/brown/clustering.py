@@ -25,7 +25,7 @@ from torch import Tensor
 from wsdcluster.core import kernels, processes
 from wsdcluster.core.checkpoint import Checkpoint
 from wsdcluster.core.counts import Counts
-from wsdcluster.core.device import CPU, SMALL_TABLE, resolve_device
+from wsdcluster.core.device import CPU, GPU_PAYS_FROM, resolve_device
 from wsdcluster.core.estimator import Model, learned
 from wsdcluster.core.memory import DEFAULT_MEMORY, require_memory, return_freed
 from wsdcluster.core.progress import progress
@@ -172,7 +172,7 @@ class BrownClustering(Model):
         self._spare_memory(pairs, self.n_classes or 1, _BYTES_PER_PAIR)
         table = bigrams.with_boundary(pairs, counts.frequencies, size)
         return_freed()
-        table = table.to(resolve_device(self.device, is_small=table.cells < SMALL_TABLE))
+        table = table.to(resolve_device(self.device, pairs=table.cells))
 
         given = _given_labels(init, words).to(table.rows.device)
         checkpoint = checkpoint or Checkpoint()
@@ -277,7 +277,7 @@ class BrownClustering(Model):
         boundary = labels.new_full((1,), classes)
         labels = torch.cat([labels.masked_fill(labels < 0, classes), boundary])
         by_class = table.merge(labels, labels, (classes + 1, classes + 1)).all_rows()
-        if by_class.cells < SMALL_TABLE:
+        if by_class.cells < GPU_PAYS_FROM["pairs"]:
             by_class = by_class.moved(CPU)
         return bigrams.merged_classes(by_class, self._spare_memory(table, classes, 0), until)
 

@@ -18,7 +18,7 @@ from torch import Tensor
 from wsdcluster.core import kernels
 from wsdcluster.core.checkpoint import Checkpoint
 from wsdcluster.core.counts import Counts
-from wsdcluster.core.device import FLOAT32_EXACT, SMALL_TABLE, in_parallel, precise_device
+from wsdcluster.core.device import FLOAT32_EXACT, in_parallel, resolve_device
 from wsdcluster.core.estimator import Model, added, learned
 from wsdcluster.core.memory import DEFAULT_MEMORY, require_memory
 from wsdcluster.core.progress import log
@@ -137,7 +137,7 @@ class TwoDClustering(Model):
         settings = replace(self, reassign=reassigning)._checkpoint_params()
         saved = checkpoint.start(settings, *table.identity)
         needs_float64 = rules.is_exact or (table.total > FLOAT32_EXACT and not reassigning)
-        device = precise_device(self.device, needs_float64, is_small=table.cells < SMALL_TABLE)
+        device = resolve_device(self.device, needs_float64, pairs=table.cells)
         spare = self._spare_memory(table, rules.is_exact, device)
         work = table.to(device)
 

@@ -10,7 +10,7 @@ from typing import Any, Self
 from wsdcluster.core import kernels
 from wsdcluster.core.ambiguity import COMPOUND, OBJECT, SUBJECT
 from wsdcluster.core.counts import Counts, is_position
-from wsdcluster.core.device import SMALL_TABLE, in_parallel, resolve_device
+from wsdcluster.core.device import in_parallel, resolve_device
 from wsdcluster.core.estimator import Model, learned
 from wsdcluster.core.memory import DEFAULT_MEMORY
 from wsdcluster.core.progress import progress
@@ -84,7 +84,7 @@ class PrepositionClustering(Model):
             advance(relations.index(relation) + 1)
             return model
 
-        device = resolve_device(self.device, is_small=len(X) < SMALL_TABLE)
+        device = resolve_device(self.device, pairs=len(X))
         with progress("Clustering each preposition", len(relations)) as advance:
             models = in_parallel(cluster, relations, device)
         self.models_ = dict(zip(relations, models, strict=True))

@@ -78,7 +78,6 @@ SOURCES = (
     "vectors",  # Word vectors, given or learned.
 )
 _RUNS_PER_FOLD = 10  # A fold is made of this many runs of consecutive cases.
-_MIN_CASES_FOR_GPU = 10_000
 
 Margins = dict[str, Tensor]  # [N] for each scorer, by its name.
 
@@ -241,7 +240,7 @@ class Combined(Method):
         `words` lists the words whose features are kept: the cases', and those of any treebank.
         """
         cases = evidence.labelled
-        device = resolve_device(evidence.device, is_small=len(cases) < _MIN_CASES_FOR_GPU)
+        device = resolve_device(evidence.device, items=len(cases))
         self._fit_vocabularies(cases)
         fold = _assign_folds(cases, self.folds)
         with progress("Training combined", 4) as advance:
