@@ -3,7 +3,7 @@ from types import SimpleNamespace
 import pytest
 import torch
 
-from wsdcluster.commands import check
+from wsdcluster.cli import check_kernels as check
 from wsdcluster.core.device import CPU
 from wsdcluster.parser import training
 

@@ -181,7 +181,7 @@ def test_the_simulation_catches_what_a_gpu_would():
 
 @pytest.mark.parametrize(("kind", "defects", "status"), [("cuda", (), 0), ("mps", ("topk",), 1)])
 def test_check_compares_each_kernel_with_the_cpu(cli, monkeypatch, kind, defects, status):
-    monkeypatch.setattr("wsdcluster.commands.check.SCALE", 0.001)
+    monkeypatch.setattr("wsdcluster.cli.check_kernels.SCALE", 0.001)
     monkeypatch.setattr(training, "_MIN_STEPS", 4)
     monkeypatch.setattr(pair_network, "_MIN_STEPS", 4)
     with simulated(kind, defects=defects):

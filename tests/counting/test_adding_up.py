@@ -249,7 +249,7 @@ def test_a_failed_count_of_parts_changes_nothing(cli, write):
 def test_parts_are_resumed_only_with_the_same_settings(
     cli, write, monkeypatch, flags, counted_again
 ):
-    from wsdcluster.commands import count
+    from wsdcluster.cli import count_parts as count
 
     records(write, ("a", "x x y"), ("b", "x x z"))
     count_once, calls = count.count_once, []

@@ -425,3 +425,8 @@ class LongJob(Resuming):
             metavar="DIR",
         ),
     ] = None
+
+
+_Output = Annotated[
+    Path | None, flag(OUTPUT, "The file to write. By default, standard output.", "--output", "-o")
+]

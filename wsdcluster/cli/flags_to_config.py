@@ -10,6 +10,7 @@ from wsdcluster.cli import flags
 from wsdcluster.core.memory import set_bound
 from wsdcluster.core.progress import log
 from wsdcluster.core.threads import use_threads
+from wsdcluster.errors import SettingError, require_share
 
 if TYPE_CHECKING:
     from wsdcluster.experiments.config import Config
@@ -62,3 +63,32 @@ def _check_device(name: str, announce: bool) -> None:
 def given_flags(values: Mapping[str, Any], prefix: str = "") -> dict[str, Any]:
     """The flags that the user gave, with `prefix` before each name."""
     return {prefix + name: value for name, value in values.items() if value not in (None, [], ())}
+
+
+# The `read` keys that default to the values that the model was trained with.
+_READ_AS_IN_TRAINING = ("language", "tokenize", "lowercase", "ignore_lines")
+
+
+def _set_threshold(model: Any, threshold: float | None) -> None:
+    if threshold is None:
+        return
+    require_share(threshold=threshold)
+    combined = [method for method in getattr(model, "methods_", []) if method.name == "combined"]
+    if not combined:
+        raise SettingError("--threshold applies to the method `combined`, which this model lacks.")
+    combined[0].threshold = threshold
+
+
+def _read_options(model: Any, machine: flags.Machine, reading: flags.Files) -> dict[str, Any]:
+    """Read as in training, unless a flag says otherwise. Also sets the model's device."""
+    trained = (getattr(model, "config_", None) or {}).get("read", {})
+    inherited = {key: trained[key] for key in _READ_AS_IN_TRAINING if key in trained}
+    config = build_config(machine, reading, announce=False)
+    if hasattr(model, "predict") or hasattr(model, "parse"):
+        inherited.pop("ignore_lines", None)  # It had no effect on the sentences of the training.
+        model.device = config.device
+    if hasattr(model, "methods_") or hasattr(model, "parse"):
+        inherited.pop("tokenize", None)  # They split any raw text, however their corpus was read.
+    elif not getattr(model, "splits_prose_", True):
+        inherited.setdefault("tokenize", False)
+    return inherited | config.reading

@@ -5,7 +5,7 @@ Each learns a table, which means word classes, a thesaurus or word vectors, and 
 
 from typing import Any
 
-from wsdcluster.commands.output_file import checkpoints_beside, preparing_output, save_once
+from wsdcluster.cli.saving import checkpoints_beside, preparing_output, save_once
 from wsdcluster.core.files import PathLike
 from wsdcluster.core.progress import log
 from wsdcluster.counting.readers import count_sources

@@ -3,7 +3,7 @@
 from pathlib import Path
 from typing import Any
 
-from wsdcluster.commands.output_file import checkpoints_beside, save_once
+from wsdcluster.cli.saving import checkpoints_beside, save_once
 from wsdcluster.core import processes
 from wsdcluster.core.examples import examples_path
 from wsdcluster.core.files import PathLike, check_output, write_text

@@ -116,7 +116,7 @@ def train(
 
     Example: wsdcluster train example:pp-train -o pp.safetensors
     """
-    from wsdcluster.commands.train import train as train_and_save
+    from wsdcluster.cli.train_work import train as train_and_save
 
     config = build_config(
         machine,

@@ -163,7 +163,7 @@ def tag(
 
     Example: wsdcluster tag example:python-docs --words used,called
     """
-    from wsdcluster.commands.tag import tag as fit_and_save
+    from wsdcluster.cli.tag_work import tag as fit_and_save
 
     settings = {
         "words": [word.strip() for word in ",".join(words or []).split(",") if word.strip()],

@@ -9,7 +9,7 @@ import unicodedata
 from collections.abc import Sequence
 from typing import Any
 
-from wsdcluster.commands.table_input import read_if_table
+from wsdcluster.cli.opening import read_if_table
 from wsdcluster.core import storage
 from wsdcluster.core.files import PathLike
 from wsdcluster.core.progress import log

@@ -1,8 +1,4 @@
-"""The flags of `count`, and of `cluster`, `thesaurus` and `vectors`, which each learn a table.
-
-A table is word classes, a thesaurus or word vectors. Heavy imports stand inside the functions, so
-that `--help` does not wait for torch.
-"""
+"""The `cluster` command."""
 
 from dataclasses import replace
 from pathlib import Path
@@ -10,63 +6,9 @@ from typing import Annotated
 
 from wsdcluster.cli import flags
 from wsdcluster.cli.flags import METHOD, flag
-from wsdcluster.cli.flags_to_config import build_config, given_flags
-from wsdcluster.cli.printing import print_figures, print_summary
+from wsdcluster.cli.flags_to_config import build_config
+from wsdcluster.cli.printing import print_summary
 from wsdcluster.errors import SettingError
-
-
-def count(
-    inputs: flags.Inputs = None,
-    *,
-    output: flags.Output,
-    by: Annotated[
-        str | None,
-        flag(
-            flags.INPUT,
-            "Save separate counts for each value of this field of the records, with the value in "
-            "each file's name. By default there is one file.",
-            metavar="FIELD",
-        ),
-    ] = None,
-    min_count: Annotated[
-        float | None,
-        flag(
-            METHOD,
-            "Drop the words that occur fewer times than this, with their pairs. By default none.",
-        ),
-    ] = None,
-    min_pair_count: Annotated[
-        float | None,
-        flag(
-            METHOD, "Drop the pairs or triples that occur fewer times than this. By default none."
-        ),
-    ] = None,
-    reading: flags.CountingWithExamples,
-    configuration: flags.Configuration,
-    machine: flags.Machine,
-    resuming: flags.LongJob,
-    json: flags.Json = False,
-) -> None:
-    """Count a corpus once, and save the counts for other commands to read.
-
-    Add --parser for grammatical triples, which `sketch` shows and every learner takes. Without a
-    parser, --extract guesses them for `train --corpus`.
-
-    Example: wsdcluster count example:python-docs --tokenize --window 2 -o counts.safetensors
-    """
-    from wsdcluster.commands.count import count as count_and_save
-    from wsdcluster.commands.count import count_parts
-    from wsdcluster.counting.partial_counts import Pruning
-
-    config = build_config(machine, reading, configuration, train=inputs, announce=False)
-    limits = given_flags({"min_count": min_count, "min_pair_count": min_pair_count})
-    pruning = Pruning(**config.settings.get("count", {}) | limits)
-    options = {"pruning": pruning, "config_file": configuration.config, **vars(resuming)}
-    if by:
-        rows = count_parts(config, output, by, **options)
-        return print_figures({"parts": rows}, json) if rows else None
-    counts = count_and_save(config, output, **options)
-    print_summary(counts, json)
 
 
 def cluster(
@@ -167,7 +109,7 @@ def cluster(
 
     Example: wsdcluster cluster example:python-docs --tokenize --method brown -o classes.safetensors
     """
-    from wsdcluster.commands.learn_table import learn_table
+    from wsdcluster.cli.learn_table import learn_table
 
     # --held-out is either a file of other text, or a share of the input, which is a setting.
     is_share = bool(held_out) and _is_number_and_no_file(held_out or "")
@@ -205,88 +147,6 @@ def cluster(
         **vars(resuming),
     )
     print_summary(model, json)
-
-
-def thesaurus(
-    inputs: flags.Inputs = None,
-    *,
-    output: flags.Output,
-    top_k: Annotated[
-        int | None,
-        flag(METHOD, "The number of neighbours to keep for each word. The default is 50."),
-    ] = None,
-    vocabulary: flags.VocabularyLimits,
-    seed: flags.Seed = None,
-    reading: flags.Counting,
-    normalizing: flags.Normalizing,
-    configuration: flags.Configuration,
-    machine: flags.Machine,
-    resuming: flags.LongJob,
-    json: flags.Json = False,
-) -> None:
-    """Learn each word's nearest neighbours by Lin's similarity.
-
-    Example: wsdcluster thesaurus example:python-docs --tokenize -o thesaurus.safetensors
-    """
-    from wsdcluster.commands.learn_table import learn_table
-
-    settings = {"top_k": top_k, **vars(vocabulary)}
-    config = build_config(
-        machine,
-        reading,
-        configuration,
-        task="thesaurus",
-        train=inputs,
-        seed=seed,
-        settings=settings,
-        **vars(normalizing),
-    )
-    print_summary(
-        learn_table(config, output, config_file=configuration.config, **vars(resuming)), json
-    )
-
-
-def vectors(
-    inputs: flags.Inputs = None,
-    *,
-    output: flags.Output,
-    dimensions: Annotated[
-        int | None,
-        flag(
-            METHOD,
-            "The length of each vector. The default is 300, or half the number of words if that "
-            "is less.",
-        ),
-    ] = None,
-    vocabulary: flags.VocabularyLimits,
-    seed: flags.Seed = None,
-    reading: flags.Counting,
-    normalizing: flags.Normalizing,
-    configuration: flags.Configuration,
-    machine: flags.Machine,
-    resuming: flags.LongJob,
-    json: flags.Json = False,
-) -> None:
-    """Learn a vector for each word, by an SVD of its weighted contexts.
-
-    Example: wsdcluster vectors example:python-docs --tokenize --min-count 5 -o vectors.safetensors
-    """
-    from wsdcluster.commands.learn_table import learn_table
-
-    settings = {"dimensions": dimensions, **vars(vocabulary)}
-    config = build_config(
-        machine,
-        reading,
-        configuration,
-        task="vectors",
-        train=inputs,
-        seed=seed,
-        settings=settings,
-        **vars(normalizing),
-    )
-    print_summary(
-        learn_table(config, output, config_file=configuration.config, **vars(resuming)), json
-    )
 
 
 def _is_number_and_no_file(text: str) -> bool:

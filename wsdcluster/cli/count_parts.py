@@ -7,7 +7,7 @@ from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
-from wsdcluster.commands.output_file import checkpoints_beside, preparing_output, save_once
+from wsdcluster.cli.saving import checkpoints_beside, preparing_output, save_once
 from wsdcluster.core import processes
 from wsdcluster.core.examples import examples_path, holds_examples, require_room_for_examples
 from wsdcluster.core.files import (

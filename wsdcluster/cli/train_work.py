@@ -2,7 +2,7 @@
 
 from typing import Any
 
-from wsdcluster.commands.output_file import checkpoints_beside, preparing_output, save_once
+from wsdcluster.cli.saving import checkpoints_beside, preparing_output, save_once
 from wsdcluster.core import storage
 from wsdcluster.core.files import PathLike
 from wsdcluster.core.progress import log

@@ -3,7 +3,7 @@
 from collections.abc import Iterator, Sequence
 from typing import Any
 
-from wsdcluster.commands.table_input import read_if_table
+from wsdcluster.cli.opening import read_if_table
 from wsdcluster.core import storage
 from wsdcluster.core.files import PathLike
 from wsdcluster.errors import SettingError, require_choice

@@ -3,7 +3,7 @@
 from pathlib import Path
 from typing import Any
 
-from wsdcluster.commands.table_input import read_if_table
+from wsdcluster.cli.opening import read_if_table
 from wsdcluster.core.files import PathLike
 from wsdcluster.experiments.run_results import Run
 from wsdcluster.io.loading import load
