@@ -65,5 +65,5 @@ def test_the_arrays_of_a_text_are_saved_as_its_counts_are(write, window):
     text = write("text", "The cat and the dog and a bird saw the Cat in the tree\nthe end\n")
     count_positions(detected(text, ReadOptions()), window).summed(str.lower).save("arrays")
     cased = count_positions(detected(text, ReadOptions()), window).summed()
-    cased.counts().renamed(str.lower).save("counts")
+    cased.renamed(str.lower).save("counts")
     assert Path("arrays").read_bytes() == Path("counts").read_bytes()

@@ -24,7 +24,7 @@ from torch import Tensor
 from wsdcluster.core import kernels
 from wsdcluster.core.ambiguity import COMPOUND, VERB_MARK, is_case, keeping_marks, unmarked
 from wsdcluster.core.counts import Counts
-from wsdcluster.core.examples import ExampleSentences, examples_beside, save_with_examples
+from wsdcluster.core.examples import ExampleSentences, examples_beside
 from wsdcluster.core.files import PathLike
 from wsdcluster.core.groups import Groups, are_verbs
 from wsdcluster.core.model_file import ModelFile
@@ -277,8 +277,8 @@ class Corpus(Storable):
     @classmethod
     def from_counts(cls, counts: Counts) -> Corpus:
         """A corpus with only these counts: as `contexts` if they are positional, else as `plain`."""
-        if counts._corpus:
-            return counts._corpus
+        if counts.corpus:
+            return counts.corpus
         name = "contexts" if counts.are_positions else "plain"
         return cls.of(**{name: counts}, recipe=Recipe.of(counts))
 
@@ -290,7 +290,7 @@ class Corpus(Storable):
 
     def save(self, path: PathLike) -> None:
         """Write one safetensors file, and any example sentences to `PATH.examples`."""
-        save_with_examples(self, self._description(), self.examples, path)
+        self.counts().save(path)
 
     @property
     def groups(self) -> Groups:
@@ -367,7 +367,7 @@ class Corpus(Storable):
         counts = self._unmarked(self.triples)
         if len(self.plain.words):
             counts = Counts.sum([counts, self.plain])
-        counts.recipe, counts._corpus = self.recipe, self
+        counts.recipe, counts.corpus = self.recipe, self
         return counts
 
     def word_pairs(self) -> Counts:
@@ -376,14 +376,11 @@ class Corpus(Storable):
 
     def _unmarked(self, counts: Counts) -> Counts:
         counts = counts.renamed(unmarked)
-        return replace(counts, spelling=Spelling(lemmas=self.lemmas)) if self.lemmas else counts
+        return counts.changed(spelling=Spelling(lemmas=self.lemmas)) if self.lemmas else counts
 
     def rows(self) -> list[dict[str, Any]]:
         """The triples of `counts()`, as rows that `pandas.DataFrame` takes."""
         return self.counts().rows()
-
-    def _description(self) -> dict[str, Any]:
-        return self.counts()._description()
 
     def summary(self) -> dict[str, Any]:
         """The sizes and frequency statistics of `counts()`, and the number of ambiguities."""

@@ -2,35 +2,75 @@
 
 A relation is either grammatical, as in (drink, obj, wine), or positional: (the, +1, cat) says that
 "cat" stands one word after "the". In shapes, E is the number of distinct triples.
+
+Counts are made, saved, opened and looked up without torch, and may be larger than memory. Their columns
+become tensors when a learner first reads them.
 """
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
-from functools import cached_property
-from typing import Any, cast
+from functools import cached_property, partial
+from typing import TYPE_CHECKING, Any, cast
 
 import numpy as np
-import torch
-from torch import Tensor
 
-from wsdcluster.core import kernels
+from wsdcluster.core import host_arrays
 from wsdcluster.core.ambiguity import COORDINATION, is_position
 from wsdcluster.core.examples import save_with_examples
 from wsdcluster.core.files import PathLike
+from wsdcluster.core.host_arrays import (
+    Array,
+    LazyArray,
+    PairCounts,
+    concatenated,
+    elementwise,
+    section,
+)
 from wsdcluster.core.model_file import Record
-from wsdcluster.core.progress import html_table, triple_rows
+from wsdcluster.core.progress import html_table
 from wsdcluster.core.recipe import Recipe, are_words
-from wsdcluster.core.sparse_table import Table
-from wsdcluster.core.storage import Storable
+from wsdcluster.core.storage import NumpyStorable
 from wsdcluster.core.vocabulary import Vocabulary, counts_summary, ranked
 from wsdcluster.core.word_table import Spelling
 from wsdcluster.errors import InputError, require_choice
 
+if TYPE_CHECKING:
+    import torch
+    from torch import Tensor
+
+    from wsdcluster.core.sparse_table import Table
+
+BYTES_PER_TRIPLE = 32  # As tensors.
+COLUMNS = "head", "relation", "dependent", "values"
+_ROWS_AT_ONCE = 50_000  # Limits how many ids exist as Python objects.
+
+
+class _OnDemand:
+    """A field that may hold a host array, and gives a tensor. So torch is imported only to compute."""
+
+    def __set_name__(self, owner: type, name: str) -> None:
+        self.name = name
+
+    def __set__(self, counts: Counts, value: Tensor | Array) -> None:
+        vars(counts)[self.name] = value
+
+    def __get__(self, counts: Counts | None, owner: type) -> Tensor:
+        if counts is None:  # `dataclass` asks for a default.
+            raise AttributeError(self.name)
+        if isinstance(held := vars(counts)[self.name], Array):
+            import torch
+
+            dtype = np.float64 if self.name in ("values", "frequencies") else np.int64
+            is_ready = isinstance(held, np.ndarray) and held.dtype == dtype and held.flags.writeable
+            held = torch.from_numpy(held if is_ready else host_arrays.loaded(held, dtype))
+            vars(counts)[self.name] = held
+        return held
+
 
 @dataclass(eq=False, repr=False)
-class Counts(Storable):
+class Counts(NumpyStorable):
     """Sparse counts of (head, relation, dependent) triples, which may be fractional.
 
     Make one with `read_counts` or `Counts.from_triples`. `len` gives the number of distinct
@@ -55,16 +95,16 @@ class Counts(Storable):
 
     words: Vocabulary
     relations: Vocabulary
-    head: Tensor
-    relation: Tensor
-    dependent: Tensor
-    values: Tensor
-    frequencies: Tensor
+    head: _OnDemand = _OnDemand()
+    relation: _OnDemand = _OnDemand()
+    dependent: _OnDemand = _OnDemand()
+    values: _OnDemand = _OnDemand()
+    frequencies: _OnDemand = _OnDemand()
     spelling: Spelling | None = None
     recipe: Recipe | None = None
 
     # The `Corpus` whose triples these are. It knows their parts of speech, and the text's own words.
-    _corpus = cast(Any, None)
+    corpus = cast(Any, None)
 
     @classmethod
     def _migrated(cls, fields: dict[str, Any]) -> dict[str, Any]:
@@ -75,9 +115,76 @@ class Counts(Storable):
 
     def save(self, path: PathLike) -> None:
         """Write one safetensors file, and any example sentences to `PATH.examples`."""
-        if self._corpus:
-            return self._corpus.save(path)
-        save_with_examples(self, self._description(), None, path)
+        examples = self.corpus and self.corpus.examples
+        save_with_examples(self.corpus or self, self._description(), examples, path)
+
+    def to(self, device: str | torch.device) -> Counts:
+        """The same counts as tensors on a device. MPS has no float64, and gets the counts as float32."""
+        import torch
+
+        from wsdcluster.core.device import wide_float
+
+        moved, dtype = self.changed(), wide_float(torch.device(device))
+        for name in (*COLUMNS, "frequencies"):
+            column = getattr(moved, name)
+            setattr(
+                moved, name, column.to(dtype if column.is_floating_point() else None).to(device)
+            )
+        moved.corpus = self.corpus
+        return moved
+
+    def changed(self, **fields: Any) -> Counts:
+        """Like `dataclasses.replace`, but no column is read."""
+        return Counts(**{name: vars(self)[name] for name in self.__dataclass_fields__} | fields)
+
+    def array(self, name: str) -> Array:
+        """One of the COLUMNS, or `frequencies`, on the host. It may be on disk, and need not be 64 bits."""
+        held = vars(self)[name]
+        return held if isinstance(held, Array) else held.cpu().numpy()
+
+    @cached_property
+    def pairs(self) -> dict[str, PairCounts]:
+        """For each relation, the sorted keys of its (head, dependent) pairs, and their counts."""
+        head, relation, dependent, values = map(self.array, COLUMNS)
+        keys = elementwise(host_arrays.packed, np.int64, head, dependent)
+        starts = relation.searchsorted(np.arange(len(self.relations) + 1)).tolist()
+        return {
+            name: (section(keys, start, stop), section(values, start, stop))
+            for name, start, stop in zip(self.relations, starts, starts[1:], strict=False)
+        }
+
+    @classmethod
+    def from_keys(
+        cls,
+        words: list[str],
+        frequencies: np.ndarray,
+        pairs: Mapping[str, PairCounts],
+        **known: Any,
+    ) -> Counts:
+        """The inverse of `pairs`, for words that are ranked. `known` has `spelling` and `recipe`."""
+        pairs = {name: pairs[name] for name in sorted(pairs) if len(pairs[name][0])}
+        keys = concatenated([keys for keys, _ in pairs.values()], np.int64)
+        relation_ids = [
+            LazyArray(np.dtype(np.int32), len(keys), partial(_repeated, number))
+            for number, (keys, _) in enumerate(pairs.values())
+        ]
+        counts = cls(
+            Vocabulary(words),
+            Vocabulary(list(pairs)),
+            elementwise(host_arrays.first_words, np.int32, keys),
+            concatenated(relation_ids, np.int32),
+            elementwise(host_arrays.second_words, np.int32, keys),
+            concatenated([counts for _, counts in pairs.values()], np.float64),
+            frequencies,
+            **known,
+        )
+        vars(counts)["pairs"] = pairs
+        return counts
+
+    def with_pairs(self, pairs: Mapping[str, PairCounts]) -> Counts:
+        """The same words with other pairs, such as some of their own."""
+        known = {"spelling": self.spelling, "recipe": self.recipe}
+        return Counts.from_keys(self.words.items, self.array("frequencies")[:], pairs, **known)
 
     @property
     def counted_with(self) -> dict[str, bool]:
@@ -91,6 +198,8 @@ class Counts(Storable):
     @classmethod
     def from_triples(cls, triples: Iterable[Sequence[Any]]) -> Counts:
         """Count `(head, relation, dependent)` or `(head, relation, dependent, count)` rows."""
+        import torch
+
         rows = list(triples)
         values = torch.from_numpy(np.array([r[3] if len(r) > 3 else 1 for r in rows], np.float64))
         if not bool((values.isfinite() & (values >= 0)).all()):
@@ -110,7 +219,7 @@ class Counts(Storable):
         if "+1" not in pairs.relations:  # As when every count of a bigram is 0.
             return pairs
         adjacent = pairs.table("+1")
-        frequencies = torch.maximum(adjacent.row_totals, adjacent.column_totals)
+        frequencies = adjacent.row_totals.maximum(adjacent.column_totals)
         frequencies = frequencies.where(frequencies > 0, pairs.frequencies)
         return cls.build(
             pairs.words.items, pairs.relations.items, pairs.triples, pairs.values, frequencies
@@ -125,11 +234,11 @@ class Counts(Storable):
         rows, columns = table.shape
         words = [str(row) for row in range(rows)]
         if rows == columns:
-            triples = table.rows, torch.zeros_like(table.rows), table.columns
-            frequencies = torch.maximum(table.row_totals, table.column_totals)
+            triples = table.rows, 0 * table.rows, table.columns
+            frequencies = table.row_totals.maximum(table.column_totals)
             return cls.build(words, ["+1"], triples, table.values, frequencies)
         words += [f"column {column}" for column in range(columns)]
-        triples = table.rows, torch.zeros_like(table.rows), table.columns + rows
+        triples = table.rows, 0 * table.rows, table.columns + rows
         return cls.build(words, ["with"], triples, table.values)
 
     @classmethod
@@ -150,6 +259,11 @@ class Counts(Storable):
             values: [N] their counts.
             frequencies: [words] by default, the total count of the triples that each word is in.
         """
+        import torch
+
+        from wsdcluster.core import kernels
+        from wsdcluster.core.sparse_table import Table
+
         head, relation, dependent = triples
         values = values.double()
         if frequencies is None:
@@ -177,6 +291,8 @@ class Counts(Storable):
     @classmethod
     def sum(cls, parts: Sequence[Counts]) -> Counts:
         """Add up counts, whose vocabularies may differ."""
+        import torch
+
         if len(parts) < 2:
             return parts[0] if parts else cls.from_triples([])
         words: list[str] = []
@@ -209,6 +325,8 @@ class Counts(Storable):
 
     def sample(self, share: float, seed: int) -> tuple[Counts, Counts]:
         """Split the occurrences at random into about the fraction `share` of them, and the rest."""
+        import torch
+
         random = np.random.default_rng(seed)
         whole, fraction = np.divmod(self.values.numpy(), 1)
         kept = random.binomial(whole.astype(np.int64), share)
@@ -237,6 +355,8 @@ class Counts(Storable):
     @property
     def tensor(self) -> Tensor:
         """A sparse [relations, words, words] tensor, indexed by relation, head and dependent."""
+        import torch
+
         shape = len(self.relations), len(self.words), len(self.words)
         index = torch.stack([self.relation, self.head, self.dependent])
         return torch.sparse_coo_tensor(
@@ -251,6 +371,8 @@ class Counts(Storable):
     @cached_property
     def total(self) -> float:
         """The sum of all counts."""
+        from wsdcluster.core import kernels
+
         return kernels.total(self.values)
 
     def count(
@@ -264,6 +386,8 @@ class Counts(Storable):
         An argument that is left out is summed over, so `count(head, relation)` is a marginal count.
         Give at least one. An id of -1 has the count 0.
         """
+        from wsdcluster.core import kernels
+
         sizes = len(self.relations), len(self.words), len(self.words)
         asked, own = (relation, head, dependent), (self.relation, self.head, self.dependent)
         slots = tuple(slot for slot in range(3) if asked[slot] is not None)
@@ -295,6 +419,9 @@ class Counts(Storable):
 
     def table(self, relation: str | None = None) -> Table:
         """A sparse [words, words] matrix of heads by dependents, for one relation or summed over all."""
+        from wsdcluster.core import kernels
+        from wsdcluster.core.sparse_table import Table
+
         shape = len(self.words), len(self.words)
         if relation is None:
             return Table.of(self.head, self.dependent, self.values, shape)
@@ -318,6 +445,10 @@ class Counts(Storable):
         (inverse relation, head). Column `r * words + w` is relation r with the word w, and the
         inverse of relation r is numbered `r + relations`.
         """
+        import torch
+
+        from wsdcluster.core.sparse_table import Table
+
         size, inverse = len(self.words), self.relation + len(self.relations)
         return Table.of(
             torch.cat([self.head, self.described_dependents()]),
@@ -328,19 +459,36 @@ class Counts(Storable):
 
     def rows(self) -> list[dict[str, Any]]:
         """The triples, as rows that `pandas.DataFrame` takes."""
-        return list(triple_rows(self))
+        return list(self.each_row())
+
+    def each_row(self) -> Iterator[dict[str, Any]]:
+        words, relations = self.words.items, self.relations.items
+        columns = list(map(self.array, COLUMNS))
+        for start in range(0, len(self), _ROWS_AT_ONCE):
+            part = (column[start : start + _ROWS_AT_ONCE].tolist() for column in columns)
+            for head, relation, dependent, count in zip(*part, strict=True):
+                yield {
+                    "head": words[head],
+                    "relation": relations[relation],
+                    "dependent": words[dependent],
+                    "count": count,
+                }
 
     def summary(self) -> dict[str, Any]:
         """Sizes, density and frequency statistics."""
-        frequencies = self.frequencies.numpy()[are_words(self.words.items, self.relations)]
-        figures = counts_summary(len(self.relations), self.values.numpy(), frequencies)
-        return figures | ({"ambiguities": len(self._corpus.cases)} if self._corpus else {})
+        return self._figures | ({"ambiguities": len(self.corpus.cases)} if self.corpus else {})
+
+    @cached_property
+    def _figures(self) -> dict[str, Any]:
+        """Kept, since the temporary files of large counts may be gone once they are saved."""
+        frequencies = self.array("frequencies")[:][are_words(self.words.items, self.relations)]
+        return counts_summary(len(self.relations), self.array("values"), frequencies)
 
     def _description(self) -> dict[str, Any]:
         return self.summary() | (self.recipe.description() if self.recipe else {})
 
     def __len__(self) -> int:
-        return len(self.values)
+        return len(vars(self)["values"])
 
     def __repr__(self) -> str:
         sizes = len(self), len(self.words), len(self.relations)
@@ -348,6 +496,10 @@ class Counts(Storable):
 
     def _repr_html_(self) -> str:
         return html_table([self.summary()])
+
+
+def _repeated(number: int, start: int, stop: int) -> np.ndarray:
+    return np.full(stop - start, number, np.int32)
 
 
 def _alphabetical(names: Sequence[str | None]) -> tuple[Vocabulary, Tensor]:

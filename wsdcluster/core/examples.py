@@ -110,15 +110,15 @@ class ExampleSentences(NumpyStorable):
         return cls(all_keys, new_number[all_ranks], distinct[is_used], *records, most=most)
 
     def respelled(self, counts: Sequence[Any], respell: Callable[[str], str]) -> ExampleSentences:
-        """For the same `counts`, or their records, once `respell` is applied to their words."""
+        """For the same `counts` once `respell` is applied to their words."""
 
         def keys_of(spelled: Callable[[str], str]) -> np.ndarray:
             parts = []
             for each in counts:
                 words = np.array([text_hash(spelled(unmarked(x))) for x in each.words], np.int64)
                 names = np.array(list(map(text_hash, each.relations)), np.int64)
-                head, relation, dependent = map(
-                    np.asarray, (each.head, each.relation, each.dependent)
+                head, relation, dependent = (
+                    each.array(x)[:] for x in ("head", "relation", "dependent")
                 )
                 parts.append(triple_keys(words[head], names[relation], words[dependent]))
             return np.concatenate(parts)

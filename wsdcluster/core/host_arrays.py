@@ -1,8 +1,8 @@
-"""Arrays that are too large to hold: a slice of one is read, or computed, when it is asked for.
+"""Integer keys and counts on the host, in memory or on disk. None of it needs torch.
 
-They are read from their files and not mapped, since mapped pages count as the process's memory.
-
-Sorting and summing integer keys on the host. numpy does it with SIMD, far faster than torch.
+A `LazyArray` is too large to hold: a slice of it is read, or computed, when it is asked for. It is not
+mapped, since mapped pages count as the process's memory. A pair of word ids is packed into one int64 key,
+with the first word in the high bits. numpy sorts keys with SIMD, far faster than torch does on a CPU.
 """
 
 from __future__ import annotations
@@ -16,6 +16,10 @@ from typing import Any
 
 import numpy as np
 
+WORD_BITS = 32
+PACKED_BITS = 63  # The bits of a non-negative int64.
+_SECOND_WORD_MASK = 0xFFFFFFFF
+_FEW_RUNS = 4  # numpy's stable sort merges ascending runs, which is faster if there are so few.
 _BLOCK = 1 << 20  # Elements.
 
 
@@ -114,10 +118,6 @@ def loaded(array: Array, dtype: Any) -> np.ndarray:
     return whole
 
 
-PACKED_BITS = 63  # The bits of a non-negative int64.
-_FEW_RUNS = 4  # numpy's stable sort merges ascending runs, which is faster if there are so few.
-
-
 def summed_by_key(keys: np.ndarray, counts: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """For non-negative integer keys and counts [E]: the sorted distinct keys and their sums [U]."""
     count_bits = int(counts.max(initial=0)).bit_length()
@@ -149,3 +149,19 @@ def differences(running: np.ndarray, before: int = 0) -> np.ndarray:
     steps[:1] = running[:1] - before
     np.subtract(running[1:], running[:-1], out=steps[1:])
     return steps
+
+
+# [pairs] sorted distinct keys, and [pairs] their counts.
+PairCounts = tuple[Array, Array]
+
+
+def packed(first: np.ndarray, second: np.ndarray) -> np.ndarray:
+    return first.astype(np.int64, copy=False) << WORD_BITS | second
+
+
+def first_words(keys: np.ndarray) -> np.ndarray:
+    return keys >> WORD_BITS
+
+
+def second_words(keys: np.ndarray) -> np.ndarray:
+    return keys & _SECOND_WORD_MASK

@@ -132,22 +132,6 @@ def _log_lines(task: _Task) -> Iterator[Callable[[], None]]:
 
 
 _ROWS_SHOWN = 15
-_ROWS_PER_BATCH = 50_000  # Limits how many ids exist as Python objects at once.
-
-
-def triple_rows(counts: Any) -> Iterator[dict[str, Any]]:
-    """A row for each triple of `Counts`, or of their saved `Record`, with words instead of ids."""
-    words, relations = counts.words.items, counts.relations.items
-    columns = counts.head, counts.relation, counts.dependent, counts.values
-    for start in range(0, len(counts.values), _ROWS_PER_BATCH):
-        part = (column[start : start + _ROWS_PER_BATCH].tolist() for column in columns)
-        for head, relation, dependent, count in zip(*part, strict=True):
-            yield {
-                "head": words[head],
-                "relation": relations[relation],
-                "dependent": words[dependent],
-                "count": count,
-            }
 
 
 def html_table(rows: list[dict[str, Any]], most: int = _ROWS_SHOWN) -> str:

@@ -5,8 +5,10 @@ from dataclasses import replace
 from typing import Any
 
 from wsdcluster.core import processes
+from wsdcluster.core.counts import Counts
 from wsdcluster.core.examples import USUAL_EXAMPLES, examples_path
 from wsdcluster.core.model_file import ModelFile
+from wsdcluster.core.recipe import Recipe
 from wsdcluster.counting.partial_counts import Pruning
 from wsdcluster.counting.summed_inputs import finished, input_parts
 from wsdcluster.errors import InputError, SettingError
@@ -21,14 +23,13 @@ def count_once(
     for_sketches: bool = False,
     pruning: Pruning | None = None,
     part: tuple[str, str] | None = None,
-) -> Any:
+) -> Counts | None:
     """Count the inputs. `reading` holds the read options.
 
     `for_sketches`, as in the command, trees give all relations and example sentences by default. `part`
     is the field and the value that chose the inputs' records. Such a part may have no pairs.
 
-    The result has `save` and `summary`. It is a `SummedCorpus` if sentences give triples, and otherwise
-    `PackedCounts`, which only the first of several processes gets.
+    Of word pairs, only the first of several processes gets the counts.
     """
     if not inputs:
         raise SettingError("there is no input. Name the files to count.")
@@ -45,13 +46,13 @@ def count_once(
         return replace(options, relations=options.relations or "all", examples=examples)
 
     if options.finds_phrases or give_a_corpus(found, options):
-        from wsdcluster.counting.summed_corpus import SummedCorpus  # It imports torch.
+        from wsdcluster.counting.summed_corpus import summed_corpus  # It imports torch.
 
-        total = SummedCorpus.of(found, options, pruning or Pruning(), with_defaults)
-        has_words = any(counts.words for counts in total.packed.values()) or total.rest.cases
+        total = summed_corpus(found, options, pruning or Pruning(), with_defaults)
+        has_words = total.words or total.corpus.contexts.words or total.corpus.cases
         if not (part or has_words):
             raise InputError("no word is left. Check the input, or lower --min-count.", inputs[0])
-        total.rest.recipe = total.rest.recipe and replace(total.rest.recipe, part=part)
+        total.recipe = total.corpus.recipe = replace(Recipe.of(total), part=part)
         return total
     if not options.treebanks_are_text:
         _refuse_text_beside_trees(found)

@@ -39,9 +39,8 @@ from wsdcluster.core.sentence import Sentence
 from wsdcluster.core.storage import gathered
 from wsdcluster.core.threads import prefetch_map
 from wsdcluster.core.vocabulary import Column
-from wsdcluster.counting.packed_counts import PackedCounts
 from wsdcluster.counting.pair_sums import Pairs, PairTally
-from wsdcluster.counting.partial_counts import PartialCounts
+from wsdcluster.counting.partial_counts import Part, PartialCounts
 from wsdcluster.counting.resuming import ResumablePass
 from wsdcluster.counting.saved_counts import load_saved
 from wsdcluster.io.conllu_writer import text_of_rows
@@ -281,9 +280,9 @@ def _contexts_of(tally: PairTally, words: list[str]) -> Counts:
         PartialCounts(),
         _forms([word.replace(" ", "_") for word in words], _NOUN_OR_VERB),
     )
-    parts.add(PackedCounts.of_tally(tally, forms, CONTEXT_RELATIONS))
+    parts.add(Part.of_tally(tally, forms, CONTEXT_RELATIONS))
     parts.add_those_of_other_processes()
-    return parts.summed().counts()
+    return parts.summed().to("cpu")
 
 
 def tree_hashes(trees: Sequence[Sentence]) -> Tensor:

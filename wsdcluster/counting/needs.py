@@ -1,14 +1,13 @@
 """Loading only as much of large counts as a learner needs, in blocks."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 
 from wsdcluster.core.ambiguity import is_position
-from wsdcluster.core.counts import Counts
+from wsdcluster.core.counts import BYTES_PER_TRIPLE, Counts
 from wsdcluster.core.memory import require_memory, return_freed
 from wsdcluster.core.recipe import are_topical
-from wsdcluster.counting.packed_counts import BYTES_PER_TRIPLE, PackedCounts
 from wsdcluster.counting.pair_sums import renumbered_sum
 from wsdcluster.counting.partial_counts import most_pairs_held
 
@@ -34,37 +33,36 @@ class Needs:
     only_adjacent: bool = False
     bytes_per_triple: int = 0
 
-    def loaded(self, counts: PackedCounts) -> Counts:
+    def loaded(self, counts: Counts) -> Counts:
         if self.only_adjacent and "+1" in counts.pairs:
-            counts = counts.only(["+1"])
+            counts = counts.with_pairs({"+1": counts.pairs["+1"]})
         if (size := self._words_kept(counts)) + 1 < len(counts.words):
             counts = _pooled(counts, size)
         needed, later = (x * len(counts) for x in (BYTES_PER_TRIPLE, self.bytes_per_triple))
         what = f"loading {len(counts):,} distinct word pairs"
         require_memory(needed, what, "keep fewer words with --min-count", room=later)
-        loaded = counts.counts()
+        loaded = counts.to("cpu")
         del counts
         return_freed()
         return loaded
 
-    def _words_kept(self, counts: PackedCounts) -> int:
+    def _words_kept(self, counts: Counts) -> int:
         is_text = "+1" in counts.pairs and all(map(is_position, counts.pairs))
         if are_topical(counts.pairs) or (self.is_for_text and not is_text):
             return len(counts.words)
-        frequent = (counts.frequencies >= self.min_count).sum() if self.min_count > 1 else np.inf
-        size = int(min(frequent, self.max_words or np.inf, len(counts.words)))
-        return max(size, _FEWEST_WORDS)
+        return max(counts.words_kept(self.min_count, self.max_words), _FEWEST_WORDS)
 
 
-def _pooled(counts: PackedCounts, size: int) -> PackedCounts:
+def _pooled(counts: Counts, size: int) -> Counts:
     new_ids = np.arange(len(counts.words), dtype=np.int32).clip(max=size)
     most_held = most_pairs_held(len(counts))
-    return replace(
-        counts,
-        words=[*counts.words[:size], _RARE_WORDS],
-        frequencies=np.append(counts.frequencies[:size], 0),
-        pairs={
+    return Counts.from_keys(
+        [*counts.words.items[:size], _RARE_WORDS],
+        np.append(counts.array("frequencies")[:size], 0),
+        {
             name: renumbered_sum([(pairs, new_ids)], size + 1, most_held)
             for name, pairs in counts.pairs.items()
         },
+        spelling=counts.spelling,
+        recipe=counts.recipe,
     )

@@ -17,31 +17,24 @@ from typing import Any
 import numpy as np
 
 from wsdcluster.core import processes
-from wsdcluster.core.host_arrays import Array, differences, last_of_each, summed_by_key
+from wsdcluster.core.host_arrays import (
+    WORD_BITS,
+    Array,
+    PairCounts,
+    differences,
+    first_words,
+    last_of_each,
+    packed,
+    second_words,
+    summed_by_key,
+)
 from wsdcluster.core.scratch import ScratchFile
 from wsdcluster.core.threads import prefetch_map
 
-WORD_BITS = 32
 BYTES_PER_PAIR = 48  # The peak of summing pairs in memory.
-_SECOND_WORD_MASK = 0xFFFFFFFF
 _PAIRS_AT_ONCE = 1 << 17  # This many can be sorted within the CPU's cache.
 _FLOAT64_EXACT = 2**53
-
-# [pairs] sorted distinct keys, and [pairs] their counts.
-PairCounts = tuple[Array, Array]
 _InMemory = tuple[np.ndarray, np.ndarray]
-
-
-def packed(first: np.ndarray, second: np.ndarray) -> np.ndarray:
-    return first.astype(np.int64, copy=False) << WORD_BITS | second
-
-
-def first_words(keys: np.ndarray) -> np.ndarray:
-    return keys >> WORD_BITS
-
-
-def second_words(keys: np.ndarray) -> np.ndarray:
-    return keys & _SECOND_WORD_MASK
 
 
 def renumbered_sum(

@@ -9,7 +9,7 @@ from __future__ import annotations
 
 import math
 import os
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, replace
 from functools import partial
 from itertools import compress
@@ -18,15 +18,15 @@ from typing import TypeVar
 import numpy as np
 
 from wsdcluster.core import memory, processes, storage
-from wsdcluster.core.host_arrays import Array, blocks
+from wsdcluster.core.counts import Counts
+from wsdcluster.core.host_arrays import Array, PairCounts, blocks
 from wsdcluster.core.model_file import ModelFile, Record
 from wsdcluster.core.progress import progress
 from wsdcluster.core.recipe import PAIRS, Recipe, are_words
 from wsdcluster.core.scratch import ScratchFile
 from wsdcluster.core.vocabulary import Numbering, Vocabulary, ranked
 from wsdcluster.core.word_table import Spelling
-from wsdcluster.counting.packed_counts import PackedCounts
-from wsdcluster.counting.pair_sums import BYTES_PER_PAIR, PairCounts, renumbered_sum
+from wsdcluster.counting.pair_sums import BYTES_PER_PAIR, PairTally, renumbered_sum
 from wsdcluster.errors import require_at_least
 
 T = TypeVar("T")
@@ -47,11 +47,47 @@ class Pruning:
         require_at_least(0, **vars(self))
 
 
+@dataclass(eq=False)
+class Part:
+    """One summand of `PartialCounts`. Unlike in `Counts`, its words may be in any order, and repeat.
+
+    Attributes:
+        frequencies: [words] how often each occurs.
+        pairs: As `Counts.pairs`.
+        is_ranked: Whether its words are as those of `Counts` all the same.
+    """
+
+    words: list[str]
+    frequencies: np.ndarray
+    pairs: dict[str, PairCounts]
+    spelling: Spelling | None = None
+    is_ranked: bool = False
+
+    @classmethod
+    def of(cls, counts: Counts) -> Part:
+        frequencies = counts.array("frequencies")[:]
+        return cls(counts.words.items, frequencies, dict(counts.pairs), counts.spelling, True)
+
+    @classmethod
+    def of_tally(cls, tally: PairTally, words: Sequence[str], relations: Sequence[str]) -> Part:
+        """This empties the tally."""
+        pairs = dict(zip(relations, tally.drained(), strict=True))
+        return cls(list(words[: len(tally.frequencies)]), tally.frequencies, pairs)
+
+    def within(self, window: int | None) -> Part:
+        """The pairs that are at most so far apart. Every relation must be a distance."""
+        pairs = {name: own for name, own in self.pairs.items() if not window or int(name) <= window}
+        return replace(self, pairs=pairs)
+
+    def __len__(self) -> int:
+        return sum(len(keys) for keys, _ in self.pairs.values())
+
+
 @dataclass(frozen=True)
-class _Part:
+class _Held:
     """`open` gives the counts. If they are on disk, it reads their words again each time."""
 
-    open: Callable[[], PackedCounts]
+    open: Callable[[], Part]
     n_words: int
     n_pairs: int
     is_in_memory: bool
@@ -62,7 +98,7 @@ class PartialCounts:
 
     def __init__(self) -> None:
         self.recipe: Recipe | None = None
-        self._parts: list[_Part] = []
+        self._parts: list[_Held] = []
         self._commonest: dict[str, float] = {}
 
     @property
@@ -72,8 +108,8 @@ class PartialCounts:
 
     def add(
         self,
-        counts: PackedCounts,
-        reopen: Callable[[], PackedCounts] | None = None,
+        counts: Part,
+        reopen: Callable[[], Part] | None = None,
         keeps_words: bool = True,
     ) -> None:
         """With `reopen`, the counts are on disk. Then only a first part `keeps_words` in memory."""
@@ -81,7 +117,7 @@ class PartialCounts:
             word = counts.words[at]
             self._commonest[word] = self._commonest.get(word, 0) + counts.frequencies[at]
         opened = reopen if reopen and (self._parts or not keeps_words) else lambda: counts
-        self._parts.append(_Part(opened, len(counts.words), len(counts), reopen is None))
+        self._parts.append(_Held(opened, len(counts.words), len(counts), reopen is None))
         if len(self._parts) > 1 and not self._fits_in_memory():
             self._move_to_disk()
 
@@ -125,13 +161,13 @@ class PartialCounts:
 
     def summed(
         self, rename: Callable[[str], str] | None = None, pruning: Pruning | None = None
-    ) -> PackedCounts:
+    ) -> Counts:
         """The sum, with `rename` applied to every word. It empties this object, to free memory."""
         pruning = pruning or Pruning()
         is_as_it_is = len(self._parts) == 1 and not rename and pruning == Pruning()
         if is_as_it_is and (only := self._parts[0].open()).is_ranked:
             self._parts = []
-            return only
+            return self._as_counts(only)
         fits = self._fits_in_memory()
         if not fits:
             self._move_to_disk()
@@ -139,7 +175,7 @@ class PartialCounts:
             total, by_relation = _ranked_alone(self._parts.pop().open(), rename)
         else:
             words, frequencies = self._vocabulary(rename, pruning.min_count)
-            total = PackedCounts(words, frequencies, {}, is_ranked=True)
+            total = Part(words, frequencies, {})
             by_relation = self._renumbered(total, rename, fits)
         if self.recipe and self.recipe.kind == PAIRS and (window := self.recipe.window):
             by_relation = {k: own for k, own in by_relation.items() if int(k) <= window}
@@ -151,7 +187,11 @@ class PartialCounts:
                     parts, len(total.words), most_held, pruning.min_pair_count
                 )
                 advance(len(total.pairs))
-        return total
+        return self._as_counts(total)
+
+    def _as_counts(self, ranked: Part) -> Counts:
+        known = {"spelling": ranked.spelling, "recipe": self.recipe}
+        return Counts.from_keys(ranked.words, ranked.frequencies, ranked.pairs, **known)
 
     def _fits_in_memory(self) -> bool:
         n_words = sum(part.n_words for part in self._parts)
@@ -198,7 +238,7 @@ class PartialCounts:
         return ordered, pooled
 
     def _renumbered(
-        self, total: PackedCounts, rename: Callable[[str], str] | None, fits: bool
+        self, total: Part, rename: Callable[[str], str] | None, fits: bool
     ) -> dict[str, list[tuple[PairCounts, Array]]]:
         """Each relation's pairs in each part, with the ids in `total` of that part's words."""
         vocabulary = Vocabulary(total.words)
@@ -219,24 +259,24 @@ class PartialCounts:
 
 
 def _ranked_alone(
-    counts: PackedCounts, rename: Callable[[str], str] | None
-) -> tuple[PackedCounts, dict[str, list[tuple[PairCounts, Array]]]]:
+    counts: Part, rename: Callable[[str], str] | None
+) -> tuple[Part, dict[str, list[tuple[PairCounts, Array]]]]:
     """What `_vocabulary` and `_renumbered` give for a single part, without looking up its words."""
     _require_room_for(len(counts.words), BYTES_PER_WORD * len(counts.words))
     words, new_ids, frequencies = ranked(_renamed(counts.words, rename), counts.frequencies)
-    total = PackedCounts(words, frequencies, {}, is_ranked=True, spelling=counts.spelling)
+    total = Part(words, frequencies, {}, counts.spelling)
     return total, {name: [(own, new_ids.astype(np.int32))] for name, own in counts.pairs.items()}
 
 
-def write_part(counts: PackedCounts, file: ScratchFile) -> ScratchFile:
+def write_part(counts: Part, file: ScratchFile) -> ScratchFile:
     file.append(storage.content(_record(counts)))
     return file
 
 
-def read_part(file: os.PathLike[str]) -> PackedCounts:
+def read_part(file: os.PathLike[str]) -> Part:
     """The pairs stay on disk."""
     saved = storage.record(ModelFile.lazy(file, lambda name: name.startswith("model.pairs.")))
-    return PackedCounts(saved.words, saved.frequencies, saved.pairs)
+    return Part(saved.words, saved.frequencies, saved.pairs)
 
 
 def most_pairs_held(n_pairs: int) -> int | None:
@@ -250,13 +290,13 @@ def _pairs_that_fit() -> int:
     return max(FEWEST_PAIRS_HELD, memory.spare_bytes() // BYTES_PER_PAIR)
 
 
-def _record(counts: PackedCounts) -> Record:
+def _record(counts: Part) -> Record:
     return Record(
         kind="PartOfCounts", words=counts.words, frequencies=counts.frequencies, pairs=counts.pairs
     )
 
 
-def _with_spelling(file: ScratchFile, spelling: Spelling | None) -> PackedCounts:
+def _with_spelling(file: ScratchFile, spelling: Spelling | None) -> Part:
     return replace(read_part(file), spelling=spelling)
 
 

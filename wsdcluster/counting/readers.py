@@ -20,17 +20,16 @@ from typing import Any
 from torch import Tensor
 
 from wsdcluster.core.ambiguity import Ambiguity
-from wsdcluster.core.corpus import Corpus
+from wsdcluster.core.corpus import COUNTS_OF_A_CORPUS, Corpus
 from wsdcluster.core.counts import Counts
 from wsdcluster.core.sentence import Sentence
 from wsdcluster.counting.count_once import give_a_corpus
 from wsdcluster.counting.extraction import corpora
 from wsdcluster.counting.markers import with_markers
 from wsdcluster.counting.needs import Needs
-from wsdcluster.counting.packed_counts import PackedCounts
-from wsdcluster.counting.partial_counts import PartialCounts, Pruning
+from wsdcluster.counting.partial_counts import Part, PartialCounts, Pruning
 from wsdcluster.counting.sharded_counts import ShardedCounts, share_of, with_words_of_all
-from wsdcluster.counting.summed_corpus import SummedCorpus
+from wsdcluster.counting.summed_corpus import summed_corpus
 from wsdcluster.counting.summed_inputs import finished, in_one_form, input_parts, recipe_of_text
 from wsdcluster.counting.word_pairs import count_positions, is_running_text
 from wsdcluster.errors import InputError, require_choice
@@ -129,7 +128,10 @@ def read_counts(inputs: Inputs, *, markers: bool = False, **options: Any) -> Cou
     warn_of_counting_flags(found, settings)
     if not give_a_corpus(found, settings):
         return count_inputs(found, settings, markers=markers)
-    return SummedCorpus.of(found, settings, Pruning()).corpus().counts()
+    counts = summed_corpus(found, settings, Pruning()).to("cpu")
+    for name in COUNTS_OF_A_CORPUS:  # Nothing may be left to read from files that can change.
+        setattr(counts.corpus, name, getattr(counts.corpus, name).to("cpu"))
+    return counts
 
 
 def counts_if_text(X: Any, **options: Any) -> Any:
@@ -201,7 +203,7 @@ def count_inputs(
         has_text = any(each.format.has_words_in_order for each in found)
         window = max(counts.window, (options.window or window) if has_text else 1)
         parts = PartialCounts()
-        parts.add(PackedCounts.of(with_markers(counts, window)))
+        parts.add(Part.of(with_markers(counts, window)))
         parts.recipe = recipe and replace(recipe, words="with markers", window=None)
         del counts
     return (needs or Needs()).loaded(finished(parts, found, options))

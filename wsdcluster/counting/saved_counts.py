@@ -18,12 +18,11 @@ from wsdcluster.core.model_file import ModelFile
 from wsdcluster.core.progress import log
 from wsdcluster.core.recipe import MIXED, PAIRS, Recipe
 from wsdcluster.core.word_table import Spelling
-from wsdcluster.counting.packed_counts import PackedCounts
-from wsdcluster.counting.partial_counts import PartialCounts
+from wsdcluster.counting.partial_counts import Part, PartialCounts
 from wsdcluster.io.input_format import Input
 from wsdcluster.io.read_options import ReadOptions
 
-_View = Callable[[Any], PackedCounts]  # Some of the counts of an opened file.
+_View = Callable[[Any], Part]  # Some of the counts of an opened file.
 _COLUMN_OF_COUNTS = re.compile(
     r"model(\.triples|\.plain|\.heads|\.contexts|\.lemma_counts)?\.(head|relation|dependent|values)"
 )
@@ -44,10 +43,10 @@ def add_saved(
     """Add a file's counts, whose pairs stay on disk. The arguments are those of `input_parts`."""
     saved = opened_lazily(found, verify=True)
     recipe = Recipe.of(saved)
-    views: list[_View] = [PackedCounts.of]
+    views: list[_View] = [Part.of]
     if isinstance(saved, Corpus):
         triples: list[_View] = [partial(_unmarked, "triples")]
-        triples += [lambda corpus: PackedCounts.of(corpus.plain)] if saved.plain.words else []
+        triples += [lambda corpus: Part.of(corpus.plain)] if saved.plain.words else []
         is_joined = joins_parsed and saved.has_all_relations
         if is_joined and options.window:
             for view in triples:  # With the word pairs come the words' own frequencies.
@@ -57,7 +56,7 @@ def add_saved(
         if gives_pairs:
             kind = MIXED if is_joined else PAIRS
             recipe = replace(recipe, kind=kind, words="as they were extracted")
-    relations = [name for view in views for name in view(saved).relations]
+    relations = [name for view in views for name in view(saved).pairs]
     _warn_of_window(relations, found.source.name, options, window)
     widest = options.window if all(map(is_position, relations)) else None
     for view in views:
@@ -79,21 +78,21 @@ def opened_lazily(found: Input, verify: bool = False) -> Any:
     return storage.built(file.verified() if verify else file)
 
 
-def _unmarked(name: str, corpus: Corpus) -> PackedCounts:
+def _unmarked(name: str, corpus: Corpus) -> Part:
     """The corpus's counts of this name, without verb marks."""
-    counts = PackedCounts.of(getattr(corpus, name))
+    counts = Part.of(getattr(corpus, name))
     spelling = Spelling(lemmas=corpus.lemmas) if corpus.lemmas else counts.spelling
     return replace(
         counts, words=list(map(unmarked, counts.words)), is_ranked=False, spelling=spelling
     )
 
 
-def _without_frequencies(view: _View, saved: Any) -> PackedCounts:
+def _without_frequencies(view: _View, saved: Any) -> Part:
     counts = view(saved)
     return replace(counts, frequencies=0 * counts.frequencies, is_ranked=False)
 
 
-def _within_window(widest: int | None, view: _View, saved: Any) -> PackedCounts:
+def _within_window(widest: int | None, view: _View, saved: Any) -> Part:
     return view(saved).within(widest)
 
 

@@ -9,7 +9,7 @@ Most methods here communicate, so every process must make the same calls in the 
 from __future__ import annotations
 
 import zlib
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
@@ -18,12 +18,11 @@ from torch import Tensor
 
 from wsdcluster.core import collectives, kernels, processes, storage
 from wsdcluster.core.counts import Counts
-from wsdcluster.core.host_arrays import section
+from wsdcluster.core.host_arrays import PairCounts, section
 from wsdcluster.core.sparse_table import Table
 from wsdcluster.core.vocabulary import Vocabulary, ranked
 from wsdcluster.core.word_table import Spelling
-from wsdcluster.counting.packed_counts import PackedCounts
-from wsdcluster.counting.pair_sums import PairCounts, renumbered_sum
+from wsdcluster.counting.pair_sums import renumbered_sum
 from wsdcluster.errors import require_choice
 
 
@@ -152,29 +151,31 @@ class ShardedCounts:
         return int(collectives.all_reduce(self.own.head.new_tensor(len(self.own))))
 
 
-def share_of(counts: PackedCounts) -> PackedCounts:
+def share_of(counts: Counts) -> Counts:
     """This process's slice of the pairs, of counts that every process has in full."""
     pairs: dict[str, PairCounts] = {}
     for name, (keys, values) in counts.pairs.items():
         own = processes.my_share(0, len(keys))
         pairs[name] = section(keys, *own), section(values, *own)
-    return replace(counts, pairs=pairs)
+    return counts.with_pairs(pairs)
 
 
-def with_words_of_all(own: PackedCounts) -> PackedCounts:
+def with_words_of_all(own: Counts) -> Counts:
     """One process's counts, with the words and frequencies of all the processes' together."""
-    of_processes = storage.gathered(_Seen(own.words, own.frequencies))
+    of_processes = storage.gathered(_Seen(own.words.items, own.array("frequencies")[:]))
     first = sum(len(part.words) for part in of_processes[: processes.world()[0]])
     words, new_ids, frequencies = ranked(
         [word for part in of_processes for word in part.words],
         np.concatenate([part.frequencies for part in of_processes]),
     )
     del of_processes
+    own_pairs, known = own.pairs, {"spelling": own.spelling, "recipe": own.recipe}
+    del own  # So that each relation's pairs are freed once they are renumbered.
     pairs = {
-        name: renumbered_sum([(own.pairs.pop(name), new_ids[first:])], len(words))
-        for name in list(own.pairs)
+        name: renumbered_sum([(own_pairs.pop(name), new_ids[first:])], len(words))
+        for name in list(own_pairs)
     }
-    return replace(own, words=words, frequencies=frequencies, pairs=pairs)
+    return Counts.from_keys(words, frequencies, pairs, **known)
 
 
 @dataclass(eq=False)

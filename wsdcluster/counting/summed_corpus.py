@@ -1,126 +1,96 @@
 """The sum of corpora, from sentences or from saved files, within the memory budget."""
 
 from collections.abc import Callable
-from dataclasses import dataclass, fields, replace
-from functools import cached_property, partial
+from dataclasses import replace
+from functools import partial
+from itertools import zip_longest
 from typing import Any
 
 from wsdcluster.core.ambiguity import unmarked
 from wsdcluster.core.corpus import COUNTS_OF_A_CORPUS, Corpus
 from wsdcluster.core.counts import Counts
-from wsdcluster.core.examples import ExampleSentences, examples_beside, save_with_examples
-from wsdcluster.core.files import PathLike
-from wsdcluster.core.model_file import ModelFile, Record
+from wsdcluster.core.examples import ExampleSentences, examples_beside
+from wsdcluster.core.model_file import ModelFile
 from wsdcluster.core.progress import log
 from wsdcluster.core.recipe import Recipe, common_recipe
+from wsdcluster.core.word_table import Spelling
 from wsdcluster.counting.extraction import corpora
-from wsdcluster.counting.packed_counts import PackedCounts
-from wsdcluster.counting.partial_counts import PartialCounts, Pruning
-from wsdcluster.counting.saved_counts import load_saved, opened_lazily
+from wsdcluster.counting.partial_counts import Part, PartialCounts, Pruning
+from wsdcluster.counting.saved_counts import opened_lazily
 from wsdcluster.counting.summed_inputs import folding, following, in_one_form
 from wsdcluster.io.detection import announce
 from wsdcluster.io.input_format import Gives, Input
 from wsdcluster.io.read_options import ReadOptions
 
 
-@dataclass(eq=False)
-class SummedCorpus:
-    """A corpus whose counts may be on disk. `rest` has all else, and `packed` the counts by name."""
+def summed_corpus(
+    found: list[Input],
+    options: ReadOptions,
+    pruning: Pruning,
+    defaults: Callable[[ReadOptions], ReadOptions] = lambda options: options,
+) -> Counts:
+    """The triples, with their `corpus`. Any of their counts may be on disk.
 
-    rest: Corpus
-    packed: dict[str, PackedCounts]
+    They are the same whether the inputs are sentences, or saved counts of parts of them. `defaults`
+    fills in the options that neither the user nor the saved counts settle.
+    """
+    saved = [each for each in found if each.format.gives == Gives.SAVED]
+    read = [each for each in found if each.format.gives != Gives.SAVED]
+    named = [(each.source.name, Recipe.of(opened_lazily(each, verify=True))) for each in saved]
+    options = defaults(following(options, common_recipe(named, "merged")) if saved else options)
+    for each in read:
+        each.options = options
+    fresh = corpora(read, options, keep_labels=not options.finds_phrases)
+    named += [(read[0].source.name, Recipe.of(corpus)) for corpus in fresh]
+    recipe = in_one_form(named, options).pruned(**vars(pruning))
+    announce(found)
 
-    @classmethod
-    def of(
-        cls,
-        found: list[Input],
-        options: ReadOptions,
-        pruning: Pruning,
-        defaults: Callable[[ReadOptions], ReadOptions] = lambda options: options,
-    ) -> "SummedCorpus":
-        """It is the same whether the inputs are sentences, or saved counts of parts of them.
-
-        `defaults` fills in the options that neither the user nor the saved counts settle.
-        """
-        named, openers, examples = [], [], []
-        for each in (each for each in found if each.format.gives == Gives.SAVED):
-            named.append((each.source.name, Recipe.of(opened_lazily(each, verify=True))))
-            openers.append(partial(_saved_corpus, each, opened_lazily))
-        if named:
-            options = following(options, common_recipe(named, "merged"))
-        options = defaults(options)
-        read = [each for each in found if each.format.gives != Gives.SAVED]
-        for each in read:
-            each.options = options
-        fresh = corpora(read, options, keep_labels=not options.finds_phrases)
-        named += [(read[0].source.name, Recipe.of(corpus)) for corpus in fresh]
-        recipe = in_one_form(named, options).pruned(**vars(pruning))
-        announce(found)
-
-        sums = {name: PartialCounts() for name in COUNTS_OF_A_CORPUS}
-        rests, saved = [], [each for each in found if each.format.gives == Gives.SAVED]
-        for at, (_, own) in enumerate(named):
-            needs_folding = recipe.lowercase and not own.lowercase
-            if at >= len(saved):
-                corpus, reopen = fresh.pop(0), None
-            else:
-                reopen = None if needs_folding else openers[at]
-                corpus = reopen() if reopen else _saved_corpus(saved[at], load_saved)
-                corpus.examples = None if options.examples == 0 else _examples_of(saved[at])
-            corpus = corpus.lowercased(folding(recipe)) if needs_folding else corpus
-            for name, parts in sums.items():
-                parts.add(
-                    _packed(corpus, name), partial(_reopened, reopen, name) if reopen else None
-                )
-            examples += [corpus.examples] if corpus.examples else []
-            rests.append(_with_counts(corpus, dict.fromkeys(sums, Counts.sum([]))))
-        # The ambiguities, the counts of possible heads and the lemmas stay whole.
-        packed = {
-            name: parts.summed(pruning=None if name in ("heads", "lemma_counts") else pruning)
-            for name, parts in sums.items()
-        }
-        rest = Corpus.sum(rests).with_lemmas(packed["lemma_counts"].counts())
-        rest.recipe, rest.examples = recipe, _merged(examples, options.examples)
-        return cls(rest, packed)
-
-    def corpus(self) -> Corpus:
-        corpus = _with_counts(self.rest, {name: own.counts() for name, own in self.packed.items()})
-        corpus.examples = self.rest.examples
-        return corpus
-
-    def save(self, path: PathLike) -> None:
-        """Write the files that `Corpus.save` would."""
-        own = {field.name: getattr(self.rest, field.name) for field in fields(Corpus)}
-        own |= {name: counts.as_record() for name, counts in self.packed.items()}
-        summary = self.summary() | Recipe.of(self.rest).description()
-        save_with_examples(Record(kind="Corpus", **own), summary, self.rest.examples, path)
-
-    def summary(self) -> dict[str, Any]:
-        return self._summary
-
-    @cached_property
-    def _summary(self) -> dict[str, Any]:
-        parts = PartialCounts()
-        for name in ("triples", "plain"):
-            parts.add(self.packed[name])
-        return parts.summed(unmarked).summary() | {"ambiguities": len(self.rest.cases)}
+    sums = {name: PartialCounts() for name in COUNTS_OF_A_CORPUS}
+    rests, examples = [], []
+    for (_, own), file in zip_longest(named, saved):
+        needs_folding = recipe.lowercase and not own.lowercase
+        corpus = _saved_corpus(file) if file else fresh.pop(0)
+        if file and options.examples != 0:
+            corpus.examples = _examples_of(file)
+        corpus = corpus.lowercased(folding(recipe)) if needs_folding else corpus
+        for name, parts in sums.items():
+            reopen = partial(_saved_part, file, name) if file and not needs_folding else None
+            parts.add(Part.of(getattr(corpus, name)), reopen)
+        examples += [corpus.examples] if corpus.examples else []
+        rests.append(_with_counts(corpus, dict.fromkeys(sums, Counts.sum([]))))
+    # The ambiguities, the counts of possible heads and the lemmas stay whole.
+    summed = {
+        name: parts.summed(pruning=None if name in ("heads", "lemma_counts") else pruning)
+        for name, parts in sums.items()
+    }
+    corpus = _with_counts(Corpus.sum(rests), summed).with_lemmas(summed["lemma_counts"])
+    corpus.recipe, corpus.examples = recipe, _merged(examples, options.examples)
+    return _triples_of(corpus)
 
 
-def _saved_corpus(found: Input, open: Callable[[Input], Counts | Corpus]) -> Corpus:
-    saved = open(found)
+def _triples_of(corpus: Corpus) -> Counts:
+    """`corpus.counts()`, within the memory budget."""
+    parts = PartialCounts()
+    parts.recipe = corpus.recipe
+    for counts in (corpus.triples, corpus.plain) if corpus.plain.words else (corpus.triples,):
+        parts.add(Part.of(counts))
+    counts = parts.summed(unmarked)
+    counts.spelling = Spelling(lemmas=corpus.lemmas) if corpus.lemmas else counts.spelling
+    counts.corpus = corpus
+    return counts
+
+
+def _saved_corpus(found: Input) -> Corpus:
+    saved = opened_lazily(found)
     return saved if isinstance(saved, Corpus) else Corpus.from_counts(saved)
+
+
+def _saved_part(found: Input, name: str) -> Part:
+    return Part.of(getattr(_saved_corpus(found), name))
 
 
 def _with_counts(corpus: Corpus, counts: dict[str, Any]) -> Corpus:
     return replace(corpus, **counts)
-
-
-def _packed(corpus: Corpus, name: str) -> PackedCounts:
-    return PackedCounts.of(getattr(corpus, name))
-
-
-def _reopened(reopen: Callable[[], Corpus], name: str) -> PackedCounts:
-    return _packed(reopen(), name)
 
 
 def _examples_of(saved: Input) -> ExampleSentences | None:

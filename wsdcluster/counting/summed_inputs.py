@@ -7,10 +7,10 @@ are imported only when they are needed.
 from collections.abc import Callable, Sequence
 from dataclasses import replace
 
+from wsdcluster.core.counts import Counts
 from wsdcluster.core.progress import log
 from wsdcluster.core.recipe import MIXED, PAIRS, Recipe, common_recipe, topical_kind
-from wsdcluster.counting.packed_counts import PackedCounts
-from wsdcluster.counting.partial_counts import PartialCounts, Pruning
+from wsdcluster.counting.partial_counts import Part, PartialCounts, Pruning
 from wsdcluster.counting.word_pairs import count_positions
 from wsdcluster.errors import InputError
 from wsdcluster.io.detection import announce
@@ -52,7 +52,7 @@ def input_parts(
         each.options = options if options.context else replace(options, window=window)
         if each.format.gives == Gives.COUNTS:
             for counts in each.read():
-                parts.add(PackedCounts.of(counts))
+                parts.add(Part.of(counts))
                 read.append((each.source.name, replace(Recipe.of(counts), lowercase=False)))
         elif each.format.gives in counted_as_text and not options.finds_phrases:
             text.append(each)
@@ -62,7 +62,7 @@ def input_parts(
         from wsdcluster.counting.extraction import corpora
 
         for corpus in corpora(to_extract, options, keep_labels=True):
-            parts.add(PackedCounts.of(corpus.counts()))
+            parts.add(Part.of(corpus.counts()))
             read.append((to_extract[0].source.name, Recipe.of(corpus)))
         del corpus
     if text:
@@ -132,7 +132,7 @@ def finished(
     options: ReadOptions,
     pruning: Pruning | None = None,
     may_be_empty: bool = False,
-) -> PackedCounts:
+) -> Counts:
     """The last step of counting: log what was read, check it, and sum it, in lower case if asked to.
 
     A share of the input, such as one process's, `may_be_empty`.
@@ -149,9 +149,9 @@ def finished(
         )
     check_words(parts.commonest_words(), found)
     assert parts.recipe is not None
-    recipe = parts.recipe.pruned(**vars(pruning or Pruning()))
+    recipe = parts.recipe = parts.recipe.pruned(**vars(pruning or Pruning()))
     needs_folding = options.lowercase or (recipe.lowercase and len(found) > 1)
     counts = parts.summed(folding(recipe) if needs_folding else None, pruning)
     if not (len(counts) or may_be_empty):
         raise InputError("no pair is left. Lower --min-count or --min-pair-count.", names)
-    return replace(counts, recipe=recipe)
+    return counts

@@ -23,9 +23,8 @@ from wsdcluster.core.recipe import context_names, topical_relation
 from wsdcluster.core.threads import prefetch_map
 from wsdcluster.core.vocabulary import Column, Numbering
 from wsdcluster.counting import partial_counts
-from wsdcluster.counting.packed_counts import PackedCounts
 from wsdcluster.counting.pair_sums import BYTES_PER_PAIR, Pairs, PairTally
-from wsdcluster.counting.partial_counts import PartialCounts, write_part
+from wsdcluster.counting.partial_counts import Part, PartialCounts, write_part
 from wsdcluster.counting.resuming import ResumablePass
 from wsdcluster.io.input_format import Gives, Input
 from wsdcluster.io.read_options import ReadOptions
@@ -142,8 +141,8 @@ class _Stretch:
             self.tail = tail
             yield
 
-    def counts(self) -> PackedCounts:
-        return PackedCounts.of_tally(self.tally, self.words.items_, self.pairing.relations)
+    def counts(self) -> Part:
+        return Part.of_tally(self.tally, self.words.items_, self.pairing.relations)
 
 
 def count_positions(found: Sequence[Input], window: int = 1) -> PartialCounts:

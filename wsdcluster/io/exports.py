@@ -19,7 +19,7 @@ import numpy as np
 
 from wsdcluster.core.files import PathLike, atomic_write
 from wsdcluster.core.model_file import has_field, kind_of
-from wsdcluster.core.progress import log, triple_rows
+from wsdcluster.core.progress import log
 from wsdcluster.core.thesaurus import ContextThesaurus
 from wsdcluster.core.word_classes import WordClasses, classes_of
 from wsdcluster.core.word_table import WordTable
@@ -195,8 +195,8 @@ def exported(
                 f"`json`, or pick one with --relation: {', '.join(model.models_)}."
             )
     elif has_field(model, "dependent"):
-        writers = _row_writers(lambda: triple_rows(model))
-        writers["tsv"] = lambda: row_writers.triples_tsv(triple_rows(model))
+        writers = _row_writers(model.each_row)
+        writers["tsv"] = lambda: row_writers.triples_tsv(model.each_row())
     elif has_field(model, "occurrences_"):
         writers = _row_writers(lambda: model.occurrences_)
     elif has_field(model, "concordance_"):

@@ -18,13 +18,13 @@ import numpy as np
 
 from wsdcluster.core import storage
 from wsdcluster.core.ambiguity import COORDINATION, MARKS, VERB_MARK, keeping_marks, unmarked
+from wsdcluster.core.counts import COLUMNS, Counts
 from wsdcluster.core.examples import NO_EXAMPLES, ExampleSentences, examples_beside
-from wsdcluster.core.host_arrays import blocks, loaded
+from wsdcluster.core.host_arrays import blocks
 from wsdcluster.core.model_file import ModelFile, kind_of
 from wsdcluster.core.recipe import PAIRS, Recipe, common_recipe, refuse_topical
 from wsdcluster.core.vocabulary import Numbering, Vocabulary
-from wsdcluster.counting.packed_counts import PackedCounts
-from wsdcluster.counting.partial_counts import PartialCounts, Pruning
+from wsdcluster.counting.partial_counts import Part, PartialCounts, Pruning
 from wsdcluster.counting.summed_inputs import folding
 from wsdcluster.errors import InputError, SettingError
 
@@ -36,10 +36,10 @@ _LEAST_SHARE = 1e-5
 
 @dataclass(frozen=True)
 class _Source:
-    """What a sketch needs of `Counts`, of a `Corpus`, or of the record of either.
+    """What a sketch needs of `Counts`, or of a `Corpus` or its record.
 
     Attributes:
-        triples: Counts, or their records, that together hold the triples.
+        triples: The counts that together hold the triples.
         running_words: The counts whose frequencies are those of the text, if there are any.
         unmarked_part: The place in PARTS_OF_SPEECH of a form without a mark.
         open_examples: Gives the example sentences, or None.
@@ -47,8 +47,8 @@ class _Source:
 
     name: str
     recipe: Recipe
-    triples: list[Any]
-    running_words: Any
+    triples: list[Counts]
+    running_words: Counts | None
     unmarked_part: int
     lemmas: Mapping[str, str]
     open_examples: Callable[[], ExampleSentences | None]
@@ -56,7 +56,7 @@ class _Source:
     @classmethod
     def of(cls, counts: Any, name: str) -> _Source:
         if not isinstance(counts, str | os.PathLike):
-            held = getattr(counts, "_corpus", None) or counts
+            held = getattr(counts, "corpus", None) or counts
             return cls._of_fields(held, name, partial(getattr, held, "examples", None))
         file = ModelFile.mapped(os.path.expanduser(counts))
         file.require_kind(*_KINDS)
@@ -75,11 +75,11 @@ class _Source:
         recipe = Recipe.of(saved)
         if kind_of(saved) == "Counts":
             refuse_topical(saved.relations.items)
-            lemmas = spelling.lemmas if (spelling := getattr(saved, "spelling", None)) else {}
+            lemmas = saved.spelling.lemmas if saved.spelling else {}
             running = saved if recipe.kind == PAIRS else None
             return cls(name, recipe, [saved], running, 0, lemmas, open_examples)
-        triples = [part for part in (saved.triples, saved.plain) if len(part.values)]
-        has_plain = len(saved.plain.values) > 0
+        triples = [part for part in (saved.triples, saved.plain) if len(part)]
+        has_plain = len(saved.plain) > 0
         running = saved.contexts if len(saved.contexts.words) and not has_plain else None
         marks_all_but_nouns = recipe.relations in ("all", "papers") and not has_plain
         noun = PARTS_OF_SPEECH.index("noun") if marks_all_but_nouns else 0
@@ -95,14 +95,10 @@ class _Source:
         if not (fold or is_wider or own != own.pruned(**vars(pruning))):
             return self
 
-        def recounted(counts: Any, has_pairs: bool = True) -> Any:
-            packed, parts = PackedCounts.of(counts), PartialCounts()
-            packed = packed.within(recipe.window if is_wider else None)
-            parts.add(packed if has_pairs else packed.only([]))
-            record = parts.summed(fold and keeping_marks(fold), pruning).as_record()
-            for column in ("head", "relation", "dependent", "values"):
-                setattr(record, column, loaded(lazy := getattr(record, column), lazy.dtype))
-            return record
+        def recounted(counts: Counts) -> Counts:
+            parts = PartialCounts()
+            parts.add(Part.of(counts).within(recipe.window if is_wider else None))
+            return parts.summed(fold and keeping_marks(fold), pruning)
 
         def open_examples() -> ExampleSentences | None:
             examples = self.open_examples()
@@ -112,7 +108,7 @@ class _Source:
         return replace(
             self,
             triples=list(map(recounted, self.triples)),
-            running_words=None if running is None else recounted(running, has_pairs=False),
+            running_words=None if running is None else recounted(running.with_pairs({})),
             open_examples=open_examples,
         )
 
@@ -158,8 +154,7 @@ class TripleIndex:
         forms: list[str] = []
         words, relations, columns = Numbering(), Numbering(), []
         for part in source.triples:
-            own = part.head, part.relation, part.dependent, part.values
-            head, relation, dependent, values = map(np.asarray, own)
+            head, relation, dependent, values = (part.array(name)[:] for name in COLUMNS)
             relation_ids = relations.of(part.relations)
             if forms:
                 head, dependent = head + len(forms), dependent + len(forms)
@@ -200,11 +195,12 @@ class TripleIndex:
 
     def frequencies(self, of_text: bool) -> dict[str, float]:
         """How often each word occurs in the text, or else in a triple."""
-        if not of_text:
+        if not (of_text and (running := self.source.running_words) is not None):
             return dict(zip(self.words, self.totals.tolist(), strict=True))
         frequencies: dict[str, float] = {}
-        running = self.source.running_words
-        for form, frequency in zip(running.words, running.frequencies.tolist(), strict=True):
+        for form, frequency in zip(
+            running.words, running.array("frequencies")[:].tolist(), strict=True
+        ):
             word = unmarked(form)
             frequencies[word] = frequencies.get(word, 0) + frequency
         return frequencies
