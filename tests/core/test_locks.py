@@ -12,18 +12,18 @@ from pathlib import Path
 
 import pytest
 
-from wsdcluster.core import files
-from wsdcluster.core.files import locked, sole_writer
+from wsdcluster.core import locks
+from wsdcluster.core.locks import locked, sole_writer
 
 fcntl = pytest.importorskip("fcntl")
 
 HOLDER = """
 import socket, sys
-from wsdcluster.core import files
-files.HEARTBEAT_SECONDS = 0.02
+from wsdcluster.core import locks
+locks.HEARTBEAT_SECONDS = 0.02
 if sys.argv[1] == "far":
     socket.gethostname = lambda: "far"
-with files.sole_writer("out"):
+with locks.sole_writer("out"):
     print(flush=True)
     sys.stdin.read()
 """
@@ -36,7 +36,7 @@ def file_system(request, monkeypatch):
 
     if request.param == "no flock":
         monkeypatch.setattr(fcntl, "flock", flock)
-    monkeypatch.setattr(files, "HEARTBEAT_SECONDS", 0.02)
+    monkeypatch.setattr(locks, "HEARTBEAT_SECONDS", 0.02)
 
 
 @contextmanager
@@ -91,14 +91,14 @@ def test_a_holder_blocks_only_while_it_lives(file_system, monkeypatch, host):
     with holder(host) as process, locked("out") as other:
         assert f"process {process.pid}" in other
     assert len(os.listdir()) == 1
-    monkeypatch.setattr(files, "LEASE_SECONDS", 0.2 if host == "far" else 1e9)
+    monkeypatch.setattr(locks, "LEASE_SECONDS", 0.2 if host == "far" else 1e9)
     with locked("out") as other:
         assert other is None
     assert os.listdir() == []
 
 
 def test_a_suspended_holder_keeps_its_lock(file_system, monkeypatch):
-    monkeypatch.setattr(files, "LEASE_SECONDS", 0)
+    monkeypatch.setattr(locks, "LEASE_SECONDS", 0)
     with holder("near") as process:
         process.send_signal(signal.SIGSTOP)
         os.waitpid(process.pid, os.WUNTRACED)

@@ -13,7 +13,7 @@ from pathlib import Path
 import pytest
 
 import wsdcluster as wc
-from wsdcluster.core import files
+from wsdcluster.core import locks
 from wsdcluster.experiments import runner
 
 STUDY = {"train": "example:pp-train", "wordnet": "none", "methods": ["default", "preposition"]}
@@ -33,7 +33,7 @@ def file_system(request, monkeypatch):
     def unsupported(*given):
         raise OSError(errno.ENOSYS, "no locks")
 
-    monkeypatch.setattr(files, "HEARTBEAT_SECONDS", 0.05)
+    monkeypatch.setattr(locks, "HEARTBEAT_SECONDS", 0.05)
     if request.param == "no flock":
         monkeypatch.setattr(fcntl, "flock", unsupported)
 
@@ -94,6 +94,6 @@ def test_different_studies_of_one_job_get_a_folder_each(worker_in_first_trial, m
 def test_the_locks_of_a_dead_node_run_out(monkeypatch):
     assert subprocess.run([sys.executable, "-c", DYING], env=os.environ).returncode == 9
     assert list(Path("out/.unfinished").glob(".*.lock"))
-    monkeypatch.setattr(files, "LEASE_SECONDS", 0.3)
+    monkeypatch.setattr(locks, "LEASE_SECONDS", 0.3)
     assert len(wc.run(STUDY, output="out").results) == 2
     assert not list(Path("out").glob(".*"))

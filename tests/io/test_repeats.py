@@ -5,7 +5,7 @@ import random
 import tracemalloc
 from pathlib import Path
 
-from wsdcluster.io import paragraphs as repeats
+from wsdcluster.io import repeats
 
 
 def test_repeats_are_the_same_on_disk_and_in_a_second_reading(monkeypatch):

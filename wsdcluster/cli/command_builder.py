@@ -20,7 +20,8 @@ from typer.core import TyperCommand
 
 from wsdcluster.cli import flags, process_setup
 from wsdcluster.core import launcher, memory, processes
-from wsdcluster.core.files import is_stream, sole_writer
+from wsdcluster.core.files import is_stream
+from wsdcluster.core.locks import sole_writer
 from wsdcluster.core.progress import log
 from wsdcluster.core.threads import use_threads
 from wsdcluster.errors import OtherWork, WsdclusterError, require_at_least

@@ -6,7 +6,7 @@ from collections.abc import Iterable
 from itertools import zip_longest
 from typing import TYPE_CHECKING, Any
 
-from wsdcluster.core.progress import shown
+from wsdcluster.core.display import shown
 
 if TYPE_CHECKING:
     from wsdcluster.core.ambiguity import Decision

@@ -18,6 +18,7 @@ import numpy as np
 
 from wsdcluster.core import host_arrays
 from wsdcluster.core.ambiguity import COORDINATION, is_position
+from wsdcluster.core.display import html_table
 from wsdcluster.core.examples import save_with_examples
 from wsdcluster.core.files import PathLike
 from wsdcluster.core.host_arrays import (
@@ -29,7 +30,6 @@ from wsdcluster.core.host_arrays import (
     section,
 )
 from wsdcluster.core.model_file import Record
-from wsdcluster.core.progress import html_table
 from wsdcluster.core.recipe import Recipe, are_words
 from wsdcluster.core.storage import NumpyStorable
 from wsdcluster.core.vocabulary import Vocabulary, counts_summary, ranked

@@ -10,8 +10,8 @@ import re
 from copy import copy
 from typing import TYPE_CHECKING, Any, Self
 
+from wsdcluster.core.display import html_table
 from wsdcluster.core.files import PathLike
-from wsdcluster.core.progress import html_table
 from wsdcluster.core.storage import BEFORE, Storable, without_folders
 from wsdcluster.errors import NotFittedError, require_choice
 from wsdcluster.version import TOKENIZER

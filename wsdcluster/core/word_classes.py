@@ -19,8 +19,8 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from wsdcluster.core.display import html_table
 from wsdcluster.core.model_file import has_field, kind_of
-from wsdcluster.core.progress import html_table
 from wsdcluster.core.storage import NumpyStorable
 from wsdcluster.core.vocabulary import Vocabulary
 from wsdcluster.core.word_table import Features, Spelling, WordTable

@@ -142,7 +142,7 @@ def counts_if_text(X: Any, **options: Any) -> Any:
         return X
     if not isinstance(X, Texts):
         texts = Texts(X)
-        first: Any = next((item for item in texts._first() if not is_list(item) or len(item)), None)
+        first: Any = next((item for item in texts.first() if not is_list(item) or len(item)), None)
         if isinstance(first, str):
             raise InputError(
                 "fit takes lists of tokens, and these are strings. For documents use "

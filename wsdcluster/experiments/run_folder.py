@@ -34,10 +34,10 @@ from wsdcluster.core.files import (
     PathLike,
     check_output,
     file_stamps,
-    locked,
     write_errors_reported,
     write_text,
 )
+from wsdcluster.core.locks import locked
 from wsdcluster.core.model_file import FORMAT_VERSION, ModelFile
 from wsdcluster.errors import InputError, ResourceError, SettingError
 from wsdcluster.experiments.input_paths import with_relative_paths

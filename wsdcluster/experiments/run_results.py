@@ -7,9 +7,9 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
+from wsdcluster.core.display import html_table
 from wsdcluster.core.files import PathLike
 from wsdcluster.core.model_file import FORMAT_VERSION
-from wsdcluster.core.progress import html_table
 from wsdcluster.errors import InputError
 from wsdcluster.experiments.study_table import StudyTable, readable_tables, result_rows
 

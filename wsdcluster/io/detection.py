@@ -29,10 +29,10 @@ from wsdcluster.io.formats import (
 )
 from wsdcluster.io.heuristics import TEXT_NAMES
 from wsdcluster.io.input_format import Fit, Format, Gives, Input, Sample
-from wsdcluster.io.paragraphs import Repeats
 from wsdcluster.io.prose import splits_prose, starts_as_prose
 from wsdcluster.io.read_options import ReadOptions
 from wsdcluster.io.records import BadRecords, RecordFilter, reject
+from wsdcluster.io.repeats import Repeats
 from wsdcluster.io.sources import Inputs, resolve
 
 

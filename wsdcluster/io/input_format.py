@@ -24,9 +24,9 @@ from typing import Any
 from wsdcluster.errors import InputError
 from wsdcluster.io import encodings
 from wsdcluster.io.delimited import Dialect, TableKind, TablePreview, detect_dialect
-from wsdcluster.io.paragraphs import Repeats, without_repeats
 from wsdcluster.io.read_options import ReadOptions
 from wsdcluster.io.records import RecordFilter, reject
+from wsdcluster.io.repeats import Repeats, without_repeats
 from wsdcluster.io.sources import Source
 
 _SAMPLE_BYTES, _SAMPLE_LINES = 4096, 300

@@ -84,7 +84,7 @@ def _may_be_prose(found: Input) -> bool:
 def _pieces(found: Input) -> Iterator[str]:
     source = found.source
     if source.texts:
-        source = replace(source, texts=Texts(source.texts._first(_SAMPLE_TEXTS)))
+        source = replace(source, texts=Texts(source.texts.first(_SAMPLE_TEXTS)))
     found = replace(found, source=source, repeats=None, needs_text=False)
     if found.format.gives != Gives.TEXT:
         yield from ("\n" if x.tags else " ".join(x.words) + "\n" for x in found.read())

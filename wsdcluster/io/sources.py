@@ -93,17 +93,17 @@ class Texts:
     """
 
     def __init__(self, items: Iterable[Any] | Any, name: str = "<texts>") -> None:
-        self._items, self._name = [items] if isinstance(items, str) else items, name
+        self._items, self.name = [items] if isinstance(items, str) else items, name
         self._started: Iterator[Any] | None = None
         self._seen: list[Any] | None = None
 
     def __iter__(self) -> Iterator[Any]:
-        first, started, self._started = self._first(), self._started, None
+        first, started, self._started = self.first(), self._started, None
         if started is None and isinstance(self._items, Iterator):
-            raise InputError("a generator can be read only once. Give a list.", self._name)
+            raise InputError("a generator can be read only once. Give a list.", self.name)
         return self._from_the_start() if started is None else chain(first, started)
 
-    def _first(self, count: int = 10) -> list[Any]:
+    def first(self, count: int = 10) -> list[Any]:
         """The first few items, for format detection. Iterating still yields them."""
         if self._seen is None:
             self._started, self._seen = self._from_the_start(), []
@@ -122,7 +122,7 @@ class Texts:
             raise InputError(
                 f"expected strings or lists of tokens, got a {type(items).__name__}. Of a data set "
                 "with splits, give one split.",
-                self._name,
+                self.name,
             )
         return (item.as_py() if hasattr(item, "as_py") else item for item in items)
 
@@ -229,7 +229,7 @@ def resolve(inputs: Inputs) -> list[Source]:
 
 def _sources_of(item: Any) -> list[Source]:
     if isinstance(item, Texts):
-        return [Source(item._name, io.BytesIO, texts=item)]
+        return [Source(item.name, io.BytesIO, texts=item)]
     if isinstance(item, Source):
         return [item]
     if not isinstance(item, str | os.PathLike):

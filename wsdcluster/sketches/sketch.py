@@ -4,7 +4,7 @@ import html
 from dataclasses import dataclass, field
 from typing import Any
 
-from wsdcluster.core.progress import html_table
+from wsdcluster.core.display import html_table
 from wsdcluster.errors import SettingError, require_at_least, require_choice, unknown_word
 from wsdcluster.sketches.scores import (
     Row,

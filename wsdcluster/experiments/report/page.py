@@ -14,8 +14,8 @@ import numpy as np
 
 from wsdcluster.core.corpus import Corpus
 from wsdcluster.core.counts import Counts
+from wsdcluster.core.display import shown
 from wsdcluster.core.files import PathLike, write_text
-from wsdcluster.core.progress import shown
 from wsdcluster.core.thesaurus import ContextThesaurus, Thesaurus
 from wsdcluster.core.vocabulary import Numbering
 from wsdcluster.core.word_classes import WordClasses

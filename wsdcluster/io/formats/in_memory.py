@@ -18,7 +18,7 @@ _SAMPLE_SENTENCES = 100
 
 def _fit_documents(sample: Sample) -> Fit:
     texts = sample.source.texts
-    return Fit.CERTAIN if texts and not _has_token_lists(texts._first()) else Fit.NONE
+    return Fit.CERTAIN if texts and not _has_token_lists(texts.first()) else Fit.NONE
 
 
 def _has_token_lists(first: list[Any]) -> bool:
