@@ -7,7 +7,7 @@ from pathlib import Path
 import pytest
 from samples import bank_sentences, bank_tables, small_model
 
-from wsdcluster.core.batch_turns import BatchTurns
+from wsdcluster.counting.resuming import ResumablePass
 from wsdcluster.io import encodings
 from wsdcluster.io.examples.templates import stories_text
 from wsdcluster.parser.ensemble import NetworkEnsemble
@@ -57,11 +57,11 @@ def test_a_stopped_command_repeats_one_batch_and_writes_the_same_bytes(
     cli, write, model, calls, command
 ):
     command = f"{command.format(model)} {write('text.jsonl', ''.join(RECORDS))}"
-    batches = calls(BatchTurns, "reached")
+    batches = calls(ResumablePass, "reached")
     expected, total = cli(command).stdout, len(batches)
     assert total > 4
     write("output", "an earlier result")
-    calls(BatchTurns, "reached", stop_at=3)  # The third batch is written, but not recorded.
+    calls(ResumablePass, "reached", stop_at=3)  # The third batch is written, but not recorded.
     assert "again to go on" in cli(f"{command} -o output", status=130).stderr
     assert Path("output").read_text() == "an earlier result"
     batches.clear()
@@ -97,7 +97,7 @@ def test_the_work_before_a_bad_record_is_kept(cli, write, model, calls, monkeypa
 )
 def test_other_work_does_not_resume(cli, write, model, calls, change, cause):
     command = f"parse {model} {write('text.jsonl', ''.join(RECORDS))} -o output"
-    calls(BatchTurns, "reached", stop_at=3)
+    calls(ResumablePass, "reached", stop_at=3)
     cli(command, status=130)
     texts = {"changed": GOOD + "".join(RECORDS), "shorter": RECORDS[0]}
     write("text.jsonl", texts.get(change, "".join(RECORDS)))
@@ -107,7 +107,9 @@ def test_other_work_does_not_resume(cli, write, model, calls, change, cause):
     assert sorted(os.listdir()) == ["output", "text.jsonl"]
 
 
-@pytest.mark.parametrize(("cls", "method"), [(BatchTurns, "reached"), (WordSenses, "_learn_space")])
+@pytest.mark.parametrize(
+    ("cls", "method"), [(ResumablePass, "reached"), (WordSenses, "_learn_space")]
+)
 def test_a_stopped_tagger_gives_the_same_file(cli, write, calls, cls, method):
     sentences, _ = bank_sentences()
     lines = [" ".join(words) + ".\n" for words in sentences]

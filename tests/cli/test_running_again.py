@@ -135,12 +135,12 @@ def test_a_link_and_its_target_have_one_checkpoint(cli, stop, finish, write):
     assert "Resuming" in cli("parse model text -o target").stderr
 
 
-def test_repeats_of_a_finished_stage_are_still_left_out(stop, finish, write):
+def test_repeats_of_a_finished_file_are_still_left_out(stop, finish, write):
     lines = TEXT.splitlines()
     write("a.pos", "".join(" ".join(f"{x}/NN" for x in line.split()) + "\n" for line in lines[:50]))
     write("b.txt", "\n\n".join([*(f"Item {n} is new, they said." for n in range(500)), *lines]))
     command = "count a.pos b.txt --extract --tagger model --deduplicate"
-    stop(command, after=lambda state: state["stage"] == 1)
+    stop(command, after=lambda state: state["batches"] == 2)  # One of each file.
     notices = finish(command)
     repeats = 50 + len(lines[50:]) - len(set(lines) - set(lines[:50]))
     assert "Resuming" in notices and f"less {repeats} repeats" in notices

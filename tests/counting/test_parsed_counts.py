@@ -101,9 +101,9 @@ def test_a_stopped_count_goes_on_to_the_same_files(cli, parser, monkeypatch, thr
     cli(f"{command} --threads 1 -o whole")
     reached, calls = resuming.ResumablePass.reached, []
 
-    def interrupted(reading, stage, **state):
-        reached(reading, stage, **state)
-        calls.append(reading._passages)
+    def interrupted(reading, **state):
+        reached(reading, **state)
+        calls.append(reading.done)
         if len(calls) == 3:
             raise KeyboardInterrupt
 

@@ -43,9 +43,9 @@ def test_an_interrupted_reading_goes_on_to_the_same_file(
     torch.set_num_threads(threads)
     reached, calls = resuming.ResumablePass.reached, []
 
-    def interrupted(reading, stage, **state):
-        reached(reading, stage, **state)
-        calls.append(reading._passages)
+    def interrupted(reading, **state):
+        reached(reading, **state)
+        calls.append(reading.done)
         if len(calls) == 3:
             raise KeyboardInterrupt
 

@@ -14,7 +14,6 @@ from pathlib import Path
 from typing import Any, BinaryIO
 
 from wsdcluster.core import processes
-from wsdcluster.core.batch_turns import BatchTurns
 from wsdcluster.core.checkpoint import Checkpoint
 from wsdcluster.core.collectives import gather_texts
 from wsdcluster.core.files import (
@@ -27,6 +26,7 @@ from wsdcluster.core.files import (
 )
 from wsdcluster.core.model_file import ModelFile
 from wsdcluster.core.progress import log
+from wsdcluster.counting.resuming import ResumablePass
 from wsdcluster.disambiguation.disambiguator import Disambiguator
 from wsdcluster.io.read_options import affecting_results
 from wsdcluster.io.sources import resolve
@@ -44,7 +44,7 @@ class GrowingOutput:
         stream: None for standard output.
     """
 
-    turns: BatchTurns
+    turns: ResumablePass
     size: int = 0
     stream: BinaryIO | None = None
     is_resumable: bool = False
@@ -76,7 +76,7 @@ def growing_output(
     if output is None or not is_regular_file(output):
         if resume:
             log.warning("--resume has no effect unless -o names a file.")
-        turns = BatchTurns(Checkpoint(), {})
+        turns = ResumablePass(Checkpoint(), {})
         if output is None or not processes.is_leader():
             yield GrowingOutput(turns)
         else:
@@ -92,7 +92,7 @@ def growing_output(
             if saved and not (unfinished.is_file() and unfinished.stat().st_size >= saved["size"]):
                 log.warning("%s is gone or cut short, so the work starts afresh.", unfinished)
                 saved = {}
-            growing = GrowingOutput(BatchTurns(checkpoint, saved), saved.get("size", 0))
+            growing = GrowingOutput(ResumablePass(checkpoint, saved), saved.get("size", 0))
             processes.wait_for_all()  # They have all seen the same files.
             if not processes.is_leader():
                 yield growing

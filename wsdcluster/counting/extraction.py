@@ -20,14 +20,13 @@ from collections import Counter
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 from functools import partial
-from itertools import chain, count
+from itertools import chain
 from typing import Any
 
 import numpy as np
 import torch
 from torch import Tensor
 
-from wsdcluster.core import processes
 from wsdcluster.core.ambiguity import COMPOUND, MARKS, OBJECT, SUBJECT, marked
 from wsdcluster.core.corpus import SEEN, CaseList, Cases, Corpus
 from wsdcluster.core.counts import Counts
@@ -41,14 +40,14 @@ from wsdcluster.core.threads import prefetch_map
 from wsdcluster.core.vocabulary import Column
 from wsdcluster.counting.pair_sums import Pairs, PairTally
 from wsdcluster.counting.partial_counts import Part, PartialCounts
-from wsdcluster.counting.resuming import ResumablePass
+from wsdcluster.counting.resuming import counting_pass
 from wsdcluster.counting.saved_counts import load_saved
 from wsdcluster.io.conllu_writer import text_of_rows
 from wsdcluster.io.input_format import Gives, Input
 from wsdcluster.io.read_options import ReadOptions
 from wsdcluster.text.annotation import Annotated, Annotator, Job, Splitting
 from wsdcluster.text.model_tagger import ModelTagger, open_parser
-from wsdcluster.text.sentence_batches import sentence_batches
+from wsdcluster.text.sentence_batches import IsWanted, sentence_batches
 from wsdcluster.text.tag_patterns import AS_HEAD, AS_OBJECT, AS_SUBJECT, IN_COMPOUND, Links
 from wsdcluster.text.tree_links import FURTHER_RELATIONS, all_links, papers_links
 
@@ -194,7 +193,7 @@ def _read(found: Sequence[Input], options: ReadOptions) -> tuple[_Totals, list[s
     parser = open_parser(options.parser) if options.parser else None
     label = "Parsing" if parser else "Extracting"
     splitting = Splitting.of(found, options, parser)
-    with ResumablePass(label, found, is_divided=not parser) as reading:
+    with counting_pass(label, found, takes_turns=bool(parser)) as reading:
         saved = reading.saved
         annotator = Annotator.of(
             found, options, saved.get("words", ()), saved.get("tags", ()), splitting
@@ -209,35 +208,26 @@ def _read(found: Sequence[Input], options: ReadOptions) -> tuple[_Totals, list[s
         def extracted(job: Job) -> _Extracted:
             return _extracted(job(), annotator, relation_ids, hashes)
 
-        stages = [reading.inputs] if parser else annotator.stages(reading.inputs)
-        for stage, inputs in reading.stages(stages):
-            done = reading.passages_done(stage)
-            parts: Iterator[_Extracted]
-            if parser:  # It keeps the cores busy itself.
-                parts = map(extracted, _parsing_jobs(parser, annotator, inputs, done))
-            elif options.counts_all_relations:  # New terms get their ids in this thread.
-                parts = map(extracted, annotator.jobs(inputs, done))
-            else:
-                parts = prefetch_map(extracted, annotator.jobs(inputs, done), annotator.device)
-            for part in parts:
-                totals.add(part)
-                reading.reached(stage, **totals.state(), words=words[:], tags=tags[:])
+        parts: Iterator[_Extracted]
+        if parser:  # It keeps the cores busy itself.
+            parts = map(extracted, _parsing_jobs(parser, annotator, found, reading.is_mine))
+        elif options.counts_all_relations:  # New terms get their ids in this thread.
+            parts = map(extracted, annotator.jobs(reading.inputs, reading.is_mine))
+        else:
+            jobs = annotator.jobs(reading.inputs, reading.is_mine)
+            parts = prefetch_map(extracted, jobs, annotator.device)
+        for part in parts:
+            totals.add(part)
+            reading.reached(**totals.state(), words=words[:], tags=tags[:])
     if not parser:
         annotator.warn_if_tagger_unused()
     return totals, words, tags
 
 
 def _parsing_jobs(
-    parser: ModelTagger, annotator: Annotator, found: Sequence[Input], done: int
+    parser: ModelTagger, annotator: Annotator, found: Sequence[Input], is_mine: IsWanted
 ) -> Iterator[Job]:
-    """The processes take turns with the batches. This one has finished the first `done` of its own."""
-    rank, size = processes.world()
-    options, numbers = annotator.options, count()
-
-    def is_mine(content: object) -> bool:
-        number = next(numbers)
-        return number % size == rank and number // size >= done
-
+    options = annotator.options
     for sentences in sentence_batches(found, options, parser, is_mine, annotator.splitting):
         parser.parse([sentence for sentence in sentences if not sentence.heads], options.device)
         yield partial(replace, annotator.as_tagged(sentences), has_trees=bool(sentences))

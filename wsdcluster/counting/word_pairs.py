@@ -13,7 +13,7 @@ Either may reach back into the previous passage, so each passage is counted with
 import hashlib
 from collections.abc import Callable, Iterator, Sequence
 from functools import partial
-from itertools import chain, islice
+from itertools import chain
 from typing import Any
 
 import numpy as np
@@ -25,7 +25,7 @@ from wsdcluster.core.vocabulary import Column, Numbering
 from wsdcluster.counting import partial_counts
 from wsdcluster.counting.pair_sums import BYTES_PER_PAIR, Pairs, PairTally
 from wsdcluster.counting.partial_counts import Part, PartialCounts, write_part
-from wsdcluster.counting.resuming import ResumablePass
+from wsdcluster.counting.resuming import counting_pass
 from wsdcluster.io.input_format import Gives, Input
 from wsdcluster.io.read_options import ReadOptions
 from wsdcluster.text.passages import TextBatch, batches, passages_of
@@ -151,11 +151,11 @@ def count_positions(found: Sequence[Input], window: int = 1) -> PartialCounts:
     With several processes, each gets the counts of its own share.
     """
     options, parts = found[0].options, PartialCounts()
-    with ResumablePass("Counting", found, window) as reading:
+    with counting_pass("Counting", found, window) as reading:
         for path in reading.saved_files():
             parts.add_file(path)
         stretch = _Stretch(options, window, reading.saved)
-        text = islice(batches(reading.inputs), reading.passages_done(0), None)
+        text = filter(reading.is_mine, batches(reading.inputs))
         reading.saved = {}  # The stretch has taken it over.
         for first in text:
             if stretch.is_full:
@@ -165,7 +165,7 @@ def count_positions(found: Sequence[Input], window: int = 1) -> PartialCounts:
                 parts.add_file(file)
                 memory.return_freed()
             for _ in stretch.count(chain([first], text)):
-                reading.reached(0, **stretch.state())
+                reading.reached(**stretch.state())
     parts.add(stretch.counts())
     return parts
 

@@ -19,7 +19,7 @@ from typing import Any
 from wsdcluster.core.progress import progress
 from wsdcluster.core.sentence import Sentence
 from wsdcluster.core.storage import Storable, gathered
-from wsdcluster.counting.resuming import reading_in_turns
+from wsdcluster.counting.resuming import shared_pass
 from wsdcluster.io import encodings
 from wsdcluster.io.detection import announce, detected
 from wsdcluster.io.input_format import Gives, Input
@@ -61,7 +61,7 @@ def read_concordance(
     """
     reader = _Reader(found, words, folds_unasked)
     how = affecting_results(vars(found[0].options)) | {"folds_unasked": folds_unasked}
-    turns = reading_in_turns({"words": list(words), "reading": how})
+    turns = shared_pass({"words": list(words), "reading": how})
     batches: list[_FoundInBatch] = turns.saved.get("found", [])
     with progress("Finding occurrences", unit="batches") as advance:
         for own in turns.rounds(reader.batches(turns.is_mine)):

@@ -124,8 +124,7 @@ def find_ambiguities(found: Sequence[Input], options: ReadOptions, task: str) ->
     def by_sentence(job: Job) -> list[list[Ambiguity]]:
         return _by_sentence(job(), annotator, task)
 
-    jobs = (job for inputs in annotator.stages(found) for job in annotator.jobs(inputs))
-    passages = prefetch_map(by_sentence, jobs, annotator.device)
+    passages = prefetch_map(by_sentence, annotator.jobs(found), annotator.device)
     items = []
     for number, of_sentence in enumerate(sentence for passage in passages for sentence in passage):
         for item in of_sentence:

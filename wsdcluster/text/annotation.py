@@ -119,23 +119,29 @@ class Annotator:
         splitting = splitting or Splitting.of(found, options)
         return cls(options, Numbering(words), Numbering(tags), raw_bytes, splitting)
 
-    @staticmethod
-    def stages(found: Sequence[Input]) -> Iterator[list[Input]]:
-        """Groups of consecutive inputs for `jobs`: each is all raw text, or has none."""
-        return (list(run) for _, run in groupby(found, lambda x: x.format.gives == Gives.TEXT))
-
-    def jobs(self, found: Sequence[Input], skip: int = 0) -> Iterator[Job]:
-        """A job for each passage of one of the `stages`, except the first `skip` passages."""
-        if found[0].format.gives != Gives.TEXT:
-            return islice(chain.from_iterable(map(self._jobs_for_sentences, found)), skip, None)
-        require_tagger(found[0], self.options)
-        assert self.splitting is not None
-        rules = None if self.options.tokenize is False else self.splitting.rules
-        read = passages.passages(found, self.words, rules, skip)
-        if tagger := self.model_tagger:
-            split = (self._split(passage, tagger) for passage in read)
-            return (self._model_tagging(tagger, sentences) for sentences in split)
-        return (self._tagging(passage) for passage in read)
+    def jobs(
+        self, found: Sequence[Input], is_wanted: Callable[[object], bool] = bool
+    ) -> Iterator[Job]:
+        """A job for each passage that `is_wanted`."""
+        for is_raw, run in groupby(found, lambda x: x.format.gives == Gives.TEXT):
+            inputs = list(run)
+            if not is_raw:
+                yield from filter(
+                    is_wanted, chain.from_iterable(map(self._jobs_for_sentences, inputs))
+                )
+                continue
+            require_tagger(inputs[0], self.options)
+            assert self.splitting is not None
+            rules = None if self.options.tokenize is False else self.splitting.rules
+            for passage in passages.passages_of(
+                filter(is_wanted, passages.batches(inputs, rules)), self.words
+            ):
+                tagger = self.model_tagger
+                yield (
+                    self._model_tagging(tagger, self._split(passage, tagger))
+                    if tagger
+                    else self._tagging(passage)
+                )
 
     def tag(self, sentences: Sequence[Sentence]) -> None:
         """Give tags and kinds to sentences that have none, in place."""
