@@ -100,18 +100,19 @@ def test_a_whole_file_that_cannot_be_opened_is_not_called_damaged(
 
 @pytest.mark.parametrize("kind", [KeyError, TypeError, ValueError, AttributeError, ImportError])
 def test_a_fault_in_building_a_model_is_not_called_damage(monkeypatch, kind):
-    (counts := figure_1()).save("model")
-    monkeypatch.setattr(type(counts), "_migrated", Mock(side_effect=kind("the cause")))
+    figure_1().save("model")
+    monkeypatch.setattr(storage, "migrate", Mock(side_effect=kind("the cause")))
     with pytest.raises(ResourceError if kind is ImportError else kind, match="the cause") as raised:
         load("model")
     assert "damaged" not in str(raised.value)
 
 
-def test_a_file_that_is_read_unchecked_is_still_found_damaged():
+def test_a_file_that_is_read_unchecked_is_still_found_damaged(monkeypatch):
     figure_1().save("model")
     Path("model").write_bytes(Path("model").read_bytes().replace(b'"wine"', b'"vine"'))
+    monkeypatch.setattr(storage, "migrate", Mock(side_effect=ValueError))
     with pytest.raises(InputError, match="is damaged"):
-        model_file.ModelFile.mapped("model").decoded(Mock(side_effect=ValueError), Mock())
+        storage.record(model_file.ModelFile.mapped("model"))
 
 
 def test_a_newer_foreign_or_wrong_file_is_refused(monkeypatch):

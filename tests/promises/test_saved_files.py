@@ -1,6 +1,7 @@
 """What users stored with a release opens whole, and answers as it did."""
 
 import json
+from types import SimpleNamespace
 
 import pytest
 from answers import answers
@@ -8,6 +9,7 @@ from samples import ROOT
 
 from wsdcluster import Disambiguator, TwoDClustering, load, read_corpus, sketch
 from wsdcluster.core import storage
+from wsdcluster.core.migrations import migrated_config
 from wsdcluster.core.model_file import ModelFile
 
 ALL_FIXTURES = ROOT / "tests/fixtures"
@@ -63,8 +65,35 @@ LATER = sorted(ALL_FIXTURES.glob("format-[2-9]/*.safetensors"))
 
 
 @pytest.mark.parametrize("path", LATER, ids=lambda path: f"{path.parent.name}/{path.stem}")
-def test_files_of_later_formats_give_their_recorded_answers(path):
-    assert_close(answers(path), json.loads(path.with_suffix(".json").read_text()))
+def test_files_of_later_formats_give_their_recorded_answers_also_when_saved_again(path, tmp_path):
+    recorded = json.loads(path.with_suffix(".json").read_text())
+    assert_close(answers(path), recorded)
+    load(path).save("again")
+    recorded.pop("sha256", None)
+    assert_close(answers(tmp_path / "again"), recorded)
+
+
+def test_a_stored_config_gets_the_keys_of_today():
+    experiment = {
+        "paths": "brown.txt",
+        "vectors": None,
+        "tables": ["lin"],
+        "read": {"tokenizer": 1, "lowercase": True},
+        "grid": {"vectors": [None, "a.vec"], "seed": [0, 1]},
+    }
+    today = migrated_config({"paths": None, "vectors": None, "experiments": [experiment]})
+    tables = ["lin", "brown.txt"]
+    grid = {"seed": [0, 1], "tables": [tables, [*tables, "a.vec"]]}
+    assert today == {"experiments": [{"tables": tables, "read": {"lowercase": True}, "grid": grid}]}
+    assert migrated_config(today) == today
+    model = load(ALL_FIXTURES / "format-4/run/models/001-preposition.safetensors")
+    assert model.config_["share"] == 0.5 and "paths" not in model.config_
+
+
+def test_a_record_has_the_fields_of_today():
+    counts = storage.record(ModelFile.mapped(FIXTURES / "counts.safetensors"))
+    assert counts.spelling is None and counts.recipe.kind == "word pairs"
+    assert storage.record(ModelFile.mapped(FIXTURES / "brown.safetensors")).tokenizer_ == 1
 
 
 def test_counts_of_format_5_keep_their_sketches_and_examples(cli):
@@ -85,7 +114,7 @@ def test_counts_of_format_5_keep_their_sketches_and_examples(cli):
 
 def test_a_corpus_of_format_1_keeps_each_ambiguity():
     path = FIXTURES / "corpus.safetensors"
-    stored = storage.record(ModelFile.read(path)).groups
+    stored = SimpleNamespace(**ModelFile.read(path).nodes()[-1]["groups"])
     rows = zip(stored.head, stored.relation, stored.dependent, strict=True)
     groups = read_corpus(path).groups
     migrated = zip(groups.head, groups.relation, groups.dependent, strict=True)

@@ -127,7 +127,7 @@ def test_stops_are_learned_from_a_treebank(parser):
     assert len(list(parser.parse(text))) == 3
     learned = wc.DependencyParser()
     vars(learned).update(vars(parser))
-    learned.words_ = TreebankWords({}, {}, parser.words_.lemmatizer)
+    learned.words_ = TreebankWords({}, parser.words_.lemmatizer)
     learned.words_.stops = TreebankStops.learn(read_treebank(text_source(conllu(rows) * 3), "en"))
     assert [each.words[0] for each in learned.parse(text)] == ["Kom.", "We"]
 

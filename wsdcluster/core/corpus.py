@@ -282,12 +282,6 @@ class Corpus(Storable):
         name = "contexts" if counts.are_positions else "plain"
         return cls.of(**{name: counts}, recipe=Recipe.of(counts))
 
-    @classmethod
-    def _migrated(cls, fields: dict[str, Any]) -> dict[str, Any]:
-        """Format 1 has a padded row for each occurrence of an ambiguity."""
-        fields = {"lemma_counts": Counts.sum([]), **fields}
-        return {**fields, "cases": CaseList.of(fields["groups"])} if "groups" in fields else fields
-
     def save(self, path: PathLike) -> None:
         """Write one safetensors file, and any example sentences to `PATH.examples`."""
         self.counts().save(path)
@@ -317,7 +311,7 @@ class Corpus(Storable):
         ).with_lemmas(lemma_counts)
 
     def with_lemmas(self, counts: Counts) -> Corpus:
-        """Each form in these counts gets its commonest lemma. A corpus before format 6 has none."""
+        """Each form in these counts gets its commonest lemma. Others keep theirs."""
         order = counts.values.argsort(stable=True)
         pairs = (map(counts.words.__getitem__, x[order].tolist()) for x in counts.triples[::2])
         lemmas = self.lemmas | dict(zip(*pairs, strict=True))

@@ -29,7 +29,6 @@ from wsdcluster.core.host_arrays import (
     elementwise,
     section,
 )
-from wsdcluster.core.model_file import Record
 from wsdcluster.core.recipe import Recipe, are_words
 from wsdcluster.core.storage import NumpyStorable
 from wsdcluster.core.vocabulary import Vocabulary, counts_summary, ranked
@@ -105,13 +104,6 @@ class Counts(NumpyStorable):
 
     # The `Corpus` whose triples these are. It knows their parts of speech, and the text's own words.
     corpus = cast(Any, None)
-
-    @classmethod
-    def _migrated(cls, fields: dict[str, Any]) -> dict[str, Any]:
-        """Format 5 has only the options that shaped the words."""
-        if fields.get("counted_with"):
-            return fields | {"recipe": Recipe.of(Record(kind="Counts", **fields))}
-        return fields
 
     def save(self, path: PathLike) -> None:
         """Write one safetensors file, and any example sentences to `PATH.examples`."""

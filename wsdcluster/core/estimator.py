@@ -12,7 +12,8 @@ from typing import TYPE_CHECKING, Any, Self
 
 from wsdcluster.core.display import html_table
 from wsdcluster.core.files import PathLike
-from wsdcluster.core.storage import BEFORE, Storable, without_folders
+from wsdcluster.core.model_file import are_strings
+from wsdcluster.core.storage import Storable, without_folders
 from wsdcluster.errors import NotFittedError, require_choice
 from wsdcluster.version import TOKENIZER
 
@@ -27,16 +28,6 @@ def learned() -> Any:
     it before `fit` raises `NotFittedError`.
     """
     return dataclasses.field(init=False, repr=False)
-
-
-def learned_since() -> Any:
-    """Declare a learned field that older model files lack. In those it loads as None."""
-    return dataclasses.field(init=False, repr=False, metadata={BEFORE: None})
-
-
-def added(default: Any, *, before: Any) -> Any:
-    """Declare a keyword-only setting that older model files lack. In those it loads as `before`."""
-    return dataclasses.field(default=default, kw_only=True, metadata={BEFORE: before})
 
 
 class Estimator(Storable):
@@ -55,18 +46,6 @@ class Estimator(Storable):
 
     def _check_settings(self) -> None:
         """Raise `SettingError` for a value that no data could make right. `fit` calls this first."""
-
-    def _checkpoint_params(self) -> dict[str, Any]:
-        """The settings that identify a run to its checkpoint.
-
-        An `added` setting that has its `before` value is left out, so that checkpoints written
-        without that setting still match.
-        """
-        return {
-            field.name: getattr(self, field.name)
-            for field in dataclasses.fields(self)
-            if field.init and {BEFORE: getattr(self, field.name)} != field.metadata
-        }
 
     def _clear_cached(self) -> None:
         """Clear the values that `cached_property` derived from an earlier fit."""
@@ -96,9 +75,7 @@ class Model(Estimator):
 
     config_: dict[str, Any] | None = dataclasses.field(default=None, init=False, repr=False)
     input_hashes_: list[str] | None = dataclasses.field(default=None, init=False, repr=False)
-    tokenizer_: int = dataclasses.field(
-        default=TOKENIZER, init=False, repr=False, metadata={BEFORE: 1}
-    )
+    tokenizer_: int = dataclasses.field(default=TOKENIZER, init=False, repr=False)
 
     def save(self, path: PathLike) -> None:
         """Write to one safetensors file, replacing `path` only when the new file is complete.
@@ -133,7 +110,7 @@ def _portable(value: Any, copies: dict[int, Any]) -> Any:
     """A copy without absolute paths in any of its parts. Arrays and lists of words are shared."""
     if isinstance(value, dict):
         return {key: _portable(part, copies) for key, part in value.items()}
-    if isinstance(value, list | tuple) and not set(map(type, value)) <= {str}:
+    if isinstance(value, list | tuple) and not are_strings(value):
         parts = [_portable(part, copies) for part in value]
         return parts if type(value) is list else getattr(value, "_make", tuple)(parts)
     if not isinstance(value, Storable):

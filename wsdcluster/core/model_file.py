@@ -2,7 +2,7 @@
 
 A model file is one safetensors file (see docs/formats.md). Besides the model's arrays it has a JSON
 header in the metadata, and the structure: a JSON tree of the saved object, stored as a byte array.
-A node of that tree is a plain value, a list, or one of:
+A part of that tree is a plain value, a list, or one of:
 
     {"tensor": name}: the array of that name.
     {"tuple": [...]} or {"dict": {...}}: a container.
@@ -19,7 +19,7 @@ import math
 import os
 import re
 import zlib
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from dataclasses import dataclass
 from pathlib import Path
 from types import SimpleNamespace
@@ -33,7 +33,7 @@ from wsdcluster.core import host_arrays
 from wsdcluster.core.files import PathLike, atomic_write
 from wsdcluster.core.host_arrays import Array
 from wsdcluster.core.memory import MB, require_memory
-from wsdcluster.errors import InputError, ResourceError, WsdclusterError
+from wsdcluster.errors import InputError, ResourceError
 from wsdcluster.version import __version__
 
 FORMAT_VERSION = 6
@@ -48,6 +48,14 @@ _FLOAT_SIZES = {"F16": 2, "F32": 4}
 _ENCODER_WEIGHT = re.compile(r"\.encoder_?\.state\.")  # In the name of an array.
 _ENCODER_FACTOR = 2  # It is saved in half precision, and runs in single.
 _ENCODER_LIBRARY_BYTES = 400 * MB  # transformers, a tokenizer and a batch.
+
+
+class Node(dict[str, Any]):
+    """A saved object's fields as they are in its file, and the name of its class."""
+
+    def __init__(self, kind: str, /, **fields: Any) -> None:
+        super().__init__(fields)
+        self.kind = kind
 
 
 class Record(SimpleNamespace):
@@ -98,9 +106,8 @@ def content(structure: dict[str, Any], arrays: Mapping[str, Array], summary: Any
     }
     entries: dict[str, Any] = {"__metadata__": {_HEADER_KEY: json.dumps(header, default=str)}}
     ordered, end = [], 0
-    for dtype_name, dtype in reversed(
-        _DTYPES.items()
-    ):  # The widest first, so that all are aligned.
+    # The widest first, so that all are aligned.
+    for dtype_name, dtype in reversed(_DTYPES.items()):
         for name in sorted(name for name, array in arrays.items() if array.dtype == dtype):
             ordered.append(array := arrays[name])
             offsets = [end, end := end + array.nbytes]
@@ -124,6 +131,7 @@ class ModelFile:
         summary: The model's `summary()` from the header. Older files have none.
         arrays: All arrays by name, including the structure.
         checksum: That of the header.
+        version: The format version.
     """
 
     path: PathLike
@@ -131,6 +139,7 @@ class ModelFile:
     summary: dict[str, Any] | None
     arrays: dict[str, Any]
     checksum: int = 0
+    version: int = FORMAT_VERSION
 
     @classmethod
     def read(cls, path: PathLike) -> "ModelFile":
@@ -168,8 +177,8 @@ class ModelFile:
                 raise InputError("no such model file. Check the path.", path)
             open(path, "rb").close()  # safetensors calls any file that it cannot open missing.
             with safetensors.safe_open(path, "numpy") as file:
-                kind, summary, checksum = _header(file.metadata() or {}, path)
-                return cls(path, kind, summary, arrays_of(file), checksum)
+                kind, summary, checksum, version = _header(file.metadata() or {}, path)
+                return cls(path, kind, summary, arrays_of(file), checksum, version)
         except safetensors.SafetensorError as error:
             raise damaged(path, str(error)) from error
         except OSError as error:
@@ -200,67 +209,45 @@ class ModelFile:
                 self.path,
             )
 
-    def decoded(
-        self, of_array: Callable[[np.ndarray, str], Any], of_fields: Callable[[str, dict], Any]
-    ) -> Any:
-        """Decode the structure bottom-up, and return its top object.
-
-        `of_array(array, class_name)` converts each array, given the class that holds it.
-        `of_fields(class_name, fields)` builds each object from its decoded fields.
-        """
-        seen: dict[str, Any] = {}
-        arrays = dict(self.arrays)
-        is_building = False
-
-        def build(function: Callable[..., Any], *parts: Any) -> Any:
-            nonlocal is_building
-            is_building = True
-            built = function(*parts)
-            is_building = False
-            return built
-
-        def decode(node: Any, owner: str) -> Any:
-            if isinstance(node, list):
-                is_words = set(map(type, node)) <= {str}  # Far quicker than a loop over them.
-                return node if is_words else [decode(part, owner) for part in node]
-            if not isinstance(node, dict):
-                return node
-            if "tensor" in node:
-                return build(of_array, arrays[node["tensor"]], owner)
-            if "tuple" in node:
-                return tuple(decode(node["tuple"], owner))
-            if "dict" in node and set(map(type, node["dict"].values())) <= {str}:
-                return node["dict"]
-            if "dict" in node:
-                return {key: decode(part, owner) for key, part in node["dict"].items()}
-            if "same" in node:
-                return seen[node["same"]]
-            fields = {name: decode(part, node["class"]) for name, part in node["fields"].items()}
-            seen[node["name"]] = build(of_fields, str(node["class"]), fields)
-            return seen[node["name"]]
-
+    def nodes(self) -> list[Node]:
+        """Every object of the file, each after its parts, so that the top one is last."""
+        found: dict[str, Node] = {}
         try:
-            return decode(json.loads(self.arrays[_STRUCTURE].tobytes()), "")
-        except WsdclusterError:
-            raise
-        except ImportError as error:
-            raise ResourceError(
-                f"{self.path} needs a library that cannot be imported ({error}). Install it."
-            ) from error
+            top = _decoded(json.loads(self.arrays[_STRUCTURE].tobytes()), self.arrays, found)
         except (LookupError, TypeError, ValueError, AttributeError, RecursionError) as error:
-            if not is_building:
-                raise damaged(self.path, repr(error)) from error
-            if self.kind:  # If the file is as it was written, the fault is in the code.
-                ModelFile.mapped(self.path).verified()
-            raise
-        finally:
-            # `decode` refers to itself, so what it can reach would outlive this call.
-            seen.clear()
-            arrays.clear()
+            raise damaged(self.path, repr(error)) from error
+        if not isinstance(top, Node):
+            raise damaged(self.path, "it holds no object")
+        return list(found.values())
 
 
-def _header(metadata: dict[str, str], path: PathLike) -> tuple[str, Any, int]:
-    """The kind, the summary and the checksum."""
+def are_strings(parts: Iterable[Any]) -> bool:
+    """Whether all are strings. For a vocabulary, this is far quicker than a loop over them."""
+    return set(map(type, parts)) <= {str}
+
+
+def _decoded(part: Any, arrays: Mapping[str, Any], found: dict[str, Node]) -> Any:
+    if isinstance(part, list):
+        return part if are_strings(part) else [_decoded(each, arrays, found) for each in part]
+    if not isinstance(part, dict):
+        return part
+    if "tensor" in part:
+        return arrays[part["tensor"]]
+    if "tuple" in part:
+        return tuple(_decoded(part["tuple"], arrays, found))
+    if "same" in part:
+        return found[part["same"]]
+    items = part["dict"] if "dict" in part else part["fields"]
+    if not are_strings(items.values()):
+        items = {key: _decoded(each, arrays, found) for key, each in items.items()}
+    if "dict" in part:
+        return items
+    found[part["name"]] = node = Node(str(part["class"]), **items)
+    return node
+
+
+def _header(metadata: dict[str, str], path: PathLike) -> tuple[str, Any, int, int]:
+    """The kind, the summary, the checksum and the format version."""
     try:
         header = json.loads(metadata[_HEADER_KEY])
         if header["format_version"] > FORMAT_VERSION:
@@ -269,7 +256,7 @@ def _header(metadata: dict[str, str], path: PathLike) -> tuple[str, Any, int]:
                 f"to {FORMAT_VERSION}. Upgrade wsdcluster to open it.",
                 path,
             )
-        return header["kind"], header.get("summary"), header["checksum"]
+        return header["kind"], header.get("summary"), header["checksum"], header["format_version"]
     except (KeyError, TypeError, json.JSONDecodeError, RecursionError) as error:
         raise damaged(path, str(error)) from error
 

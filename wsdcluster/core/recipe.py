@@ -12,14 +12,13 @@ no word can be mistaken for it, since no word has a space.
 
 from __future__ import annotations
 
-import re
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 
-from wsdcluster.core.ambiguity import BEYOND_THE_PAPERS, is_position
+from wsdcluster.core.ambiguity import is_position
 from wsdcluster.core.model_file import kind_of
 from wsdcluster.core.storage import NumpyStorable
 from wsdcluster.errors import InputError
@@ -56,8 +55,6 @@ def refuse_topical(relations: Iterable[str], file: str | None = None) -> None:
 
 
 PAIRS, TRIPLES, MIXED = "word pairs", "grammatical triples", "both pairs and triples"
-_ATTACHED_COMMA = re.compile(r"\w\w,")
-_COMMONEST = 1000
 # The fields that must agree wherever they are known, and how a message describes a value.
 _MUST_AGREE: dict[str, Callable[[Any], Any]] = {
     "kind": "holds {}".format,
@@ -100,31 +97,21 @@ class Recipe(NumpyStorable):
 
     @classmethod
     def of(cls, saved: Any) -> Recipe:
-        """That of counts or a corpus, or of their record. If they have none, what their content shows."""
-        if recipe := getattr(saved, "recipe", None):
-            return recipe
+        """That of counts or a corpus, or of their record. For counts from a table, what they show."""
+        if saved.recipe:
+            return saved.recipe
         if kind_of(saved) == "Corpus":
-            return _of_trees(getattr(saved, "has_all_relations", False), source=None)
-        names, spelling = list(saved.relations), getattr(saved, "spelling", None)
-        words = "normalized" if spelling and spelling.normalizer else None
+            return cls(TRIPLES, relations="all" if saved.has_all_relations else "papers")
+        names = list(saved.relations)
+        words = "normalized" if saved.spelling and saved.spelling.normalizer else None
         for context in CONTEXTS:
             if topical_relation(context) in names:
                 return cls(topical_kind(context))
         distances = [int(name) for name in names if is_position(name)]
         if len(distances) < len(names):
-            if spelling and spelling.lemmas and not words:
-                return _of_trees(not set(names).isdisjoint(BEYOND_THE_PAPERS), "trees")
             return cls(MIXED if distances else TRIPLES, words)
-        options, vocabulary = getattr(saved, "counted_with", None) or {}, list(saved.words)
-        has_commas = any(map(_ATTACHED_COMMA.search, vocabulary[:_COMMONEST]))
-        return cls(
-            PAIRS,
-            words,
-            window=max(distances, default=None),
-            tokenize=options.get("tokenize", False if has_commas else None),
-            ignore_lines=options.get("ignore_lines"),
-            lowercase=options.get("lowercase", "".join(vocabulary).islower()),
-        )
+        window = max(distances, default=None)
+        return cls(PAIRS, words, window=window, lowercase="".join(saved.words).islower())
 
     @property
     def is_pruned(self) -> bool:
@@ -150,12 +137,6 @@ class Recipe(NumpyStorable):
 
 def topical_kind(context: str) -> str:
     return f"words by {context}"
-
-
-def _of_trees(has_all_relations: bool, source: str | None) -> Recipe:
-    """Before format 6, all relations had no particle verbs, whole names or later conjuncts."""
-    relations = "all, by the rules of release 0.1" if has_all_relations else "papers"
-    return Recipe(TRIPLES, source=source, relations=relations)
 
 
 def common_recipe(named: Sequence[tuple[str, Recipe]], purpose: str) -> Recipe:

@@ -1,18 +1,11 @@
 """Saving the package's objects to model files, and building them from such files.
 
-A saved object is a tree of `Storable` dataclasses. Their class and field names are therefore part
-of the format: renaming one needs a new FORMAT_VERSION, and a migration or an `earlier_name`.
-`model_file` has the layout on disk.
+A saved object is a tree of `Storable` dataclasses. Their class and field names are therefore part of
+the format. A new field with a plain default loads as that default from a file that lacks it. Any other
+change needs a step in `migrations`. `model_file` has the layout on disk.
 
-A `Record` is a stand-in for a saved object, with the same fields and numpy arrays for
-tensors, that can be read and written without torch.
-
-Loading the methods that other packages offer in the entry point group `wsdcluster.methods`.
-
-The settings that name files, in configs and estimators alike.
-
-A file that people pass on says nothing of its maker's folders, so an absolute path is saved as its last
-part. Paths are known by their keys, since a word such as `/s` looks like one.
+A `Record` is a stand-in for a saved object, with the same fields and numpy arrays for tensors, that
+can be read and written without torch.
 """
 
 from __future__ import annotations
@@ -23,7 +16,6 @@ import json
 import os
 import sys
 from collections.abc import Callable, Iterator, Mapping, Sequence
-from functools import partial
 from importlib import metadata
 from pathlib import Path, PurePath
 from typing import TYPE_CHECKING, Any, ClassVar, TypeVar
@@ -33,9 +25,10 @@ import numpy as np
 from wsdcluster.core import model_file, processes
 from wsdcluster.core.files import PathLike
 from wsdcluster.core.host_arrays import LazyArray
-from wsdcluster.core.model_file import ModelFile, Record, kind_of
+from wsdcluster.core.migrations import migrate
+from wsdcluster.core.model_file import ModelFile, Node, Record, are_strings, kind_of
 from wsdcluster.core.progress import log
-from wsdcluster.errors import InputError
+from wsdcluster.errors import InputError, ResourceError, WsdclusterError
 
 if TYPE_CHECKING:
     from torch import Tensor
@@ -55,12 +48,6 @@ def load_plugins() -> list[Any]:
     return loaded
 
 
-# A key of a dataclass field's metadata: the value that the field takes in older files that lack it.
-BEFORE = "before"
-# A key in the result of `_migrated`: fields that have moved to an object higher up in the file.
-FOR_OWNER = "_for_owner"
-
-
 S = TypeVar("S", bound="Storable")
 
 
@@ -70,18 +57,12 @@ class Storable:
     __dataclass_fields__: ClassVar[dict[str, Any]]
     _classes: ClassVar[dict[str, type[Storable]]] = {}
 
-    def __init_subclass__(cls, earlier_name: str | None = None) -> None:
-        for name in filter(None, (cls.__name__, earlier_name)):
-            Storable._classes.setdefault(name, cls)
+    def __init_subclass__(cls) -> None:
+        Storable._classes.setdefault(cls.__name__, cls)
 
     def save(self, path: PathLike) -> None:
         """Write to one safetensors file, replacing `path` only when the new file is complete."""
         save(self, path, self._description())
-
-    @classmethod
-    def _migrated(cls, fields: dict[str, Any]) -> dict[str, Any]:
-        """Convert the fields read from a file of any format version to the current ones."""
-        return fields
 
     def _description(self) -> dict[str, Any] | None:
         """A summary for the file's header, so that the `info` command need not build the object."""
@@ -90,11 +71,6 @@ class Storable:
 
 class NumpyStorable(Storable):
     """A `Storable` that holds numpy arrays instead of tensors, so that it loads without torch."""
-
-
-def moved_fields(part: Storable | None) -> dict[str, Any]:
-    """Take what the migration of a part left under FOR_OWNER. Parts are built before their owner."""
-    return vars(part).pop(FOR_OWNER, {}) if part else {}
 
 
 def save(value: Storable | Record, path: PathLike, summary: dict[str, Any] | None) -> None:
@@ -137,26 +113,58 @@ def gathered(part: S) -> list[S]:
 
 def built(file: ModelFile) -> Any:
     """The object in a file. Arrays become tensors, except in a `NumpyStorable`."""
-
-    def of_array(array: Any, owner: str) -> Any:
-        if isinstance(array, LazyArray):
-            return array
-        # `_encode` narrows indices to int32 to save space.
-        widened = array.astype(np.int64) if array.dtype == np.int32 else array
-        return widened if _is_numpy(owner) else _tensor(widened)
-
-    return file.decoded(of_array, partial(_restored, file.path))
+    return _Builder(file, as_records=False).top()
 
 
 def record(file: ModelFile) -> Record:
     """A saved object without torch: each part is a `Record`, unless it is a `NumpyStorable`."""
+    return _Builder(file, as_records=True).top()
 
-    def of_fields(kind: str, fields: dict[str, Any]) -> Any:
-        if _is_numpy(kind):
-            return _restored(file.path, kind, fields)
-        return Record(**{**fields, "kind": kind})
 
-    return file.decoded(lambda array, owner: array, of_fields)
+class _Builder:
+    """Makes the objects of one file, once its nodes are in today's format."""
+
+    def __init__(self, file: ModelFile, as_records: bool) -> None:
+        self._file, self._as_records = file, as_records
+        self._made: dict[int, Any] = {}  # By the node's `id`, so that a shared part stays shared.
+
+    def top(self) -> Any:
+        file, nodes = self._file, self._file.nodes()
+        try:
+            migrate(nodes, file.version)
+            return self._value(nodes[-1], "")
+        except WsdclusterError:
+            raise
+        except ImportError as error:
+            raise ResourceError(
+                f"{file.path} needs a library that cannot be imported ({error}). Install it."
+            ) from error
+        except (LookupError, TypeError, ValueError, AttributeError, RecursionError):
+            if file.kind:  # If the file is as it was written, the fault is in the code.
+                ModelFile.mapped(file.path).verified()
+            raise
+
+    def _value(self, part: Any, owner: str) -> Any:
+        """`owner` is the kind of the object that holds the part."""
+        if isinstance(part, Node):
+            if id(part) not in self._made:
+                self._made[id(part)] = self._object(part)
+            return self._made[id(part)]
+        if isinstance(part, list | tuple) and not are_strings(part):
+            return type(part)(self._value(each, owner) for each in part)
+        if isinstance(part, dict) and not are_strings(part.values()):
+            return {key: self._value(each, owner) for key, each in part.items()}
+        if self._as_records or not isinstance(part, np.ndarray):
+            return part
+        # `_encode` narrows indices to int32 to save space.
+        widened = part.astype(np.int64) if part.dtype == np.int32 else part
+        return widened if _is_numpy(owner) else _tensor(widened)
+
+    def _object(self, node: Node) -> Any:
+        fields = {name: self._value(part, node.kind) for name, part in node.items()}
+        if self._as_records and not _is_numpy(node.kind):
+            return Record(**{**fields, "kind": node.kind})
+        return _restored(self._file.path, node.kind, fields)
 
 
 def _is_numpy(kind: str) -> bool:
@@ -234,16 +242,12 @@ def _restored(path: PathLike, kind: str, fields: dict[str, Any]) -> Storable:
             path,
         )
     cls = Storable._classes[kind]
-    restored, fields = cls.__new__(cls), cls._migrated(fields)
+    restored = cls.__new__(cls)
     for field in dataclasses.fields(cls):
         if field.name in fields:
             vars(restored)[field.name] = fields[field.name]
-        elif BEFORE in field.metadata:
-            vars(restored)[field.name] = field.metadata[BEFORE]
         elif field.default is dataclasses.MISSING:  # A setting added later keeps its default.
             raise model_file.damaged(path, f"its {kind} has no {field.name}")
-    if FOR_OWNER in fields:
-        vars(restored)[FOR_OWNER] = fields[FOR_OWNER]
     return restored
 
 

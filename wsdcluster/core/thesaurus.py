@@ -115,7 +115,7 @@ class ContextThesaurus(Thesaurus):
             words=model.words_,
             neighbours=neighbours,
             scores=scores,
-            spelling=getattr(model, "spelling_", None),
+            spelling=model.spelling_,
             cell_words=words,
             cell_contexts=contexts,
             information=information,

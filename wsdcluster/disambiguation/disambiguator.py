@@ -6,7 +6,7 @@ Where it abstains, the question goes to the next method. A case is a question in
 """
 
 from collections.abc import Iterable, Iterator, Mapping, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import KW_ONLY, dataclass, replace
 from functools import partial
 from typing import Any, Self
 
@@ -15,11 +15,10 @@ from wsdcluster.core.checkpoint import Checkpoint, Stages
 from wsdcluster.core.corpus import Corpus
 from wsdcluster.core.counts import Counts
 from wsdcluster.core.device import available_device, require_device
-from wsdcluster.core.estimator import added, learned, learned_since
+from wsdcluster.core.estimator import learned
 from wsdcluster.core.files import file_stamps
 from wsdcluster.core.memory import DEFAULT_MEMORY
 from wsdcluster.core.sentence import Sentence
-from wsdcluster.core.storage import moved_fields
 from wsdcluster.core.vocabulary import Vocabulary
 from wsdcluster.core.word_table import VISIBLE_VERB_MARK, Spelling
 from wsdcluster.disambiguation import chain_tables
@@ -100,27 +99,15 @@ class Disambiguator(ModelWithTables):
     seed: int = 0
     memory: str = DEFAULT_MEMORY
     device: str = "auto"
-    encoder: str | None = added(None, before=None)
-    tables: Sequence[Any] = added((), before=())
+    _: KW_ONLY
+    encoder: str | None = None
+    tables: Sequence[Any] = ()
 
     methods_: list[Method] = learned()
     normalizer_: Normalizer = learned()
     trained_on_: dict[str, float] = learned()
-    tables_: list[dict[str, Any]] | None = learned_since()
-    parser_: DependencyParser | None = learned_since()
-
-    @classmethod
-    def _migrated(cls, fields: dict[str, Any]) -> dict[str, Any]:
-        """Up to format 4, the parser's parts were inside `combined`."""
-        methods = fields["methods_"]
-        for at, method in enumerate(methods):
-            if moved := moved_fields(method):
-                parser = _new_parser(fields).set_params(**method.parser_settings)
-                parser.networks_, parser.words_ = moved["networks"], moved["words"]
-                parser.tokenizer_ = 1
-                parser.rescorer_ = ChainRescorer(methods[at:], fields["normalizer_"])
-                return {**fields, "parser_": parser}
-        return fields
+    tables_: list[dict[str, Any]] | None = learned()
+    parser_: DependencyParser | None = learned()
 
     def fit(
         self,
@@ -264,7 +251,7 @@ class Disambiguator(ModelWithTables):
         return Linker(score_pps, bracket, _PARSER_FACTOR_WITHOUT_SENTENCES, None, lemmas_of)
 
     def _parser_pass(self, explain: bool = False) -> ParserPass | None:
-        """None unless the parser finds the PPs. Up to format 4, it does only if `combined` is first."""
+        """None unless the parser finds the PPs. One that cannot parse does only if `combined` is first."""
         parser = self.parser_
         finds_pps = parser and (parser._can_parse or self.methods_[0].name == "combined")
         return parser._pass(self.device, explain) if parser and finds_pps else None

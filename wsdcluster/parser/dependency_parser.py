@@ -95,7 +95,7 @@ class DependencyParser(ModelWithTables):
 
     Attributes:
         networks_: The trained networks, with the tags and relations that they know.
-        words_: The treebank's contractions and lemmas. None in a model of format 2 or 3.
+        words_: The treebank's contractions and lemmas. None if the networks cannot tag.
         rescorer_: The second model of PPs, or None.
         config_: The resolved config of the command or run that made the model, or else None.
     """

@@ -30,7 +30,7 @@ from wsdcluster.core.groups import Groups
 from wsdcluster.core.progress import log
 from wsdcluster.core.storage import Storable
 from wsdcluster.core.vocabulary import ranges
-from wsdcluster.parser import batches, output_layers
+from wsdcluster.parser import batches
 from wsdcluster.parser.batches import (
     Batch,
     Examples,
@@ -45,7 +45,6 @@ from wsdcluster.parser.output_layers import (
     Encoded,
     OutputLayers,
     relation_count,
-    with_output_layers,
 )
 from wsdcluster.parser.pretrained import (
     Pretrained,
@@ -116,15 +115,6 @@ class Encoder(Storable):
     head: dict[str, Tensor]
     inventory: TagInventory | None = None
     bfloat16: bool = False
-
-    @classmethod
-    def _migrated(cls, fields: dict[str, Any]) -> dict[str, Any]:
-        """Formats 2 and 3 have a head that cannot tag, as a dict of matrices."""
-        if "weights" not in fields:
-            return {**fields, "head": with_output_layers(fields["head"])}
-        kinds = fields["weights"]["kinds"].view(len(KINDS), 2, -1).transpose(0, 1).contiguous()
-        head = output_layers.migrated_weights(fields["weights"]) | {"kinds": kinds}
-        return {**fields, "head": with_output_layers(head)}
 
     @classmethod
     def learn(

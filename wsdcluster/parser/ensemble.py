@@ -30,7 +30,7 @@ from wsdcluster.core.device import CPU, in_parallel, one_thread
 from wsdcluster.core.groups import Groups
 from wsdcluster.core.progress import progress
 from wsdcluster.core.sentence import Sentence
-from wsdcluster.core.storage import FOR_OWNER, Storable
+from wsdcluster.core.storage import Storable
 from wsdcluster.core.vocabulary import Numbering
 from wsdcluster.parser.batches import (
     Batch,
@@ -140,7 +140,7 @@ def _predicted_pps(
 
     def shortlist(word: Tensor, size: int, is_allowed: Tensor | None = None) -> Tensor | None:
         """[P, size] `word` [P] itself, and its likeliest heads by the arcs, which cost far less."""
-        if encoded[0].tagging.logits is None:  # Models of formats 2 and 3 keep their answers.
+        if encoded[0].tagging.logits is None:  # A network that cannot tag scores every word.
             return None
         arcs = mixed(each.arcs_from(word) for each in pointers)
         is_ruled_out = batch.is_punctuation[phrases.row]
@@ -241,7 +241,7 @@ class TextScores:
 
 
 @dataclass(eq=False)
-class NetworkEnsemble(Storable, earlier_name="Panel"):
+class NetworkEnsemble(Storable):
     """The ensemble of sentence networks.
 
     Attributes:
@@ -263,15 +263,6 @@ class NetworkEnsemble(Storable, earlier_name="Panel"):
     encoder: Encoder | None = None
     inventory: TagInventory | None = None
     relations: Sequence[str] = ()
-
-    @classmethod
-    def _migrated(cls, fields: dict[str, Any]) -> dict[str, Any]:
-        """Formats 2 and 3 have at most one LSTM. Up to format 4, the parser's own fields were here."""
-        if fields.get("recurrent"):
-            fields = {**fields, "lstms": [fields["recurrent"]]}
-        if fields.get("knows_sentences"):
-            fields = {**fields, FOR_OWNER: {"words": fields.get("treebank_words")}}
-        return fields
 
     @classmethod
     def of(

@@ -17,7 +17,6 @@ from copy import copy
 from dataclasses import dataclass
 from functools import cached_property
 from itertools import groupby
-from typing import Any
 
 import numpy as np
 import torch
@@ -30,13 +29,11 @@ from wsdcluster.core.sentence import typewritten
 from wsdcluster.core.sparse_table import Table
 from wsdcluster.core.storage import Storable
 from wsdcluster.core.vocabulary import Vocabulary
-from wsdcluster.parser import output_layers
 from wsdcluster.parser.batches import Batch, Examples, Prepositions, uploaded
 from wsdcluster.parser.output_layers import (
     Encoded,
     OutputLayers,
     relation_count,
-    with_output_layers,
 )
 from wsdcluster.parser.tagging import KINDS, Tagging, TagInventory, TagLayer
 from wsdcluster.parser.training import Batching, TrainingRun, TrainingSet, seeded, train
@@ -202,33 +199,6 @@ class Recurrent(Storable):
     state: dict[str, Tensor]
 
     @classmethod
-    def _migrated(cls, fields: dict[str, Any]) -> dict[str, Any]:
-        """Formats 2 and 3 have a network that cannot tag, as a dict of matrices."""
-        if "weights" not in fields:
-            return {**fields, "state": with_output_layers(fields["state"])}
-        weights = fields["weights"]
-        sizes = LstmSizes(
-            word=weights["features"].shape[1],
-            state=weights["forward 0 state"].shape[1],
-            layers=2,
-            hidden=weights["output"].shape[1],
-            kind=weights["kinds"].shape[1],
-        )
-        state = output_layers.migrated_weights(weights) | {
-            "words.sparse.weight": weights["features"],
-            "words.dense.weight": weights["dense"].T.contiguous(),
-            "kinds": weights["kinds"],
-        }
-        for layer in range(sizes.layers):
-            for old, new in (("forward", "rightward"), ("backward", "leftward")):
-                old, new = f"{old} {layer}", f"layers.{layer}.{new}"
-                state[f"{new}.weight_ih_l0"] = weights[f"{old} input"]
-                state[f"{new}.weight_hh_l0"] = weights[f"{old} state"]
-                state[f"{new}.bias_ih_l0"] = weights[f"{old} bias"][0]
-                state[f"{new}.bias_hh_l0"] = torch.zeros_like(weights[f"{old} bias"][0])
-        return {"sizes": sizes, "inventory": None, "state": with_output_layers(state)}
-
-    @classmethod
     def learn(
         cls,
         training_set: TrainingSet,
@@ -307,12 +277,12 @@ class WordFeatures(Storable):
     Attributes:
         spellings: The lower-case words, their affixes and their shapes.
         profile_features: The sorted ids of the profile features.
-        ignores_tags: False in files of formats 2 and 3, whose networks need to be given the verbs.
+        ignores_tags: False for networks without tagging layers, which are told the verbs.
     """
 
     spellings: Vocabulary
     profile_features: Tensor
-    ignores_tags: bool = False
+    ignores_tags: bool = True
 
     @classmethod
     def learn(cls, examples: Examples, profiles_of: ProfilesOf) -> "WordFeatures":
@@ -328,7 +298,6 @@ class WordFeatures(Storable):
                 [name for name, count in seen.items() if name and count >= _MIN_SPELLING_COUNT]
             ),
             (word_counts >= _MIN_WORDS_PER_FEATURE).nonzero()[:, 0],
-            ignores_tags=True,
         )
 
     def __call__(self, forms: list[str], profiles_of: ProfilesOf) -> Profiles:

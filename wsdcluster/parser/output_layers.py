@@ -73,21 +73,6 @@ class PointerLayers(nn.Module):
         nn.init.normal_(self.between.weight, std=0.01)
 
 
-def migrated_weights(weights: dict[str, Tensor]) -> dict[str, Tensor]:
-    """The state of `pointers` as format 4 has it, from the weights in a file of formats 2 and 3."""
-    state = {
-        "candidate.weight": weights["as candidate"].T,
-        "dependent.weight": weights["as dependent"].T,
-        "preposition.weight": weights["as opener"].T,
-        "noun.weight": weights["as noun"].T,
-        "between.weight": weights["between"],
-        "none": weights["itself"],
-        "output": weights["output"],
-        "arc_length.weight": weights["offset"],
-    }
-    return {f"pointers.{name}": value.contiguous() for name, value in state.items()}
-
-
 class Pointers:
     """The logits of the possible prepositions of one batch."""
 
@@ -218,7 +203,7 @@ _MAX_RELATION_OFFSET = 6
 class ArcLayer(nn.Module):
     """Scores every pair of words. The names of its parts are part of the file format.
 
-    Networks of formats 2 to 4 are `is_linear`: their projections have no bias and no activation.
+    If it `is_linear`, as in a network that cannot parse, its projections have no bias and no activation.
     """
 
     def __init__(self, width: int, size: int, is_linear: bool) -> None:
@@ -283,8 +268,7 @@ _MIN_TARGETS = 30
 class OutputLayers(nn.Module):
     """The layers above the word vectors. The names of its parts are part of the file format.
 
-    With no `relations` it cannot parse. Such are the networks of formats 2 to 4, and an encoder that
-    is tuned without a treebank.
+    With no `relations` it cannot parse. Such is an encoder that is tuned without a treebank.
     """
 
     def __init__(self, width: int, hidden: int, relations: int) -> None:
@@ -297,22 +281,6 @@ class OutputLayers(nn.Module):
 def relation_count(state: dict[str, Tensor]) -> int:
     """How many relations a network with this state dict tells apart."""
     return len(state.get("outputs.relations.output.bias", ()))
-
-
-def with_output_layers(state: dict[str, Tensor]) -> dict[str, Tensor]:
-    """A network's state dict from that of format 4, where the pointer layers also scored the arcs."""
-    if "pointers.output" not in state:
-        return state
-    state, hidden = dict(state), state["pointers.output"].shape[1]
-    candidate = state["pointers.candidate.weight"]
-    state["pointers.candidate.weight"] = candidate[hidden:]
-    state["outputs.arcs.head.weight"] = candidate[:hidden]
-    state["outputs.arcs.dependent.weight"] = state.pop("pointers.dependent.weight")
-    state["outputs.arcs.length.weight"] = state.pop("pointers.arc_length.weight")
-    return {
-        f"outputs.{name}" if name.startswith("pointers.") else name: value
-        for name, value in state.items()
-    }
 
 
 @dataclass

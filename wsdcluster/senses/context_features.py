@@ -26,7 +26,6 @@ from wsdcluster.core import kernels
 from wsdcluster.core.ambiguity import VERB_MARK
 from wsdcluster.core.checkpoint import Stages
 from wsdcluster.core.device import in_parallel
-from wsdcluster.core.estimator import added
 from wsdcluster.core.sparse_table import Table
 from wsdcluster.core.storage import Storable
 from wsdcluster.core.word_classes import WordClasses
@@ -94,19 +93,6 @@ FOR_CLASSIFIER = PartWeights(
     usage_point=0.9,
     graph_point=0.75,
 )
-UP_TO_FORMAT_4 = PartWeights(
-    vectors=(0.3, 0.6, 0.3, 0.6, 0.3),
-    words=(0.15, 0.3, 0.3, 0.3, 0.15),
-    classes=(0.12, 0.25, 0, 0.25, 0.12),
-    near=0.7,
-    context=1.1,
-    bag=0.4,
-    encoder=1.5,
-    usage_point=1,
-    half_weight_rank=100,
-    distance_exponent=0.5,
-    ranks_bag=False,
-)
 
 
 LEAST_CONTENT_WEIGHT = 0.35  # Commoner words are taken for function words.
@@ -137,7 +123,7 @@ class ContextFeatures(Storable):
     vectors: list[WordVectors]
     classes: list[WordClasses]
     encoder: Encoder | None
-    weights: PartWeights = added(FOR_CLASSIFIER, before=UP_TO_FORMAT_4)
+    weights: PartWeights = FOR_CLASSIFIER
     graph_weights: PartWeights = FOR_GRAPH
     keys: Tensor = field(init=False)
     counts: Tensor = field(init=False)

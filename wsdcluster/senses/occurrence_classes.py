@@ -11,7 +11,7 @@ spreads each context word over its simset: the context words that are similar to
 import random
 from collections import Counter, defaultdict
 from collections.abc import Container, Iterable, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import KW_ONLY, dataclass
 from functools import partial
 from typing import Any, Self
 
@@ -21,7 +21,7 @@ from torch.nn.functional import normalize
 
 from wsdcluster.core import kernels
 from wsdcluster.core.counts import Counts
-from wsdcluster.core.estimator import added, learned
+from wsdcluster.core.estimator import learned
 from wsdcluster.core.memory import DEFAULT_MEMORY
 from wsdcluster.core.sentence import Sentence
 from wsdcluster.counting.markers import SENTENCE_END, SENTENCE_START, number_token
@@ -107,8 +107,9 @@ class OccurrenceClustering(ModelWithSentences):
     seed: int = 0
     memory: str = DEFAULT_MEMORY
     device: str = "auto"
-    simset_formula: str = added("smoothed", before="ratio")
-    min_size: float = added(0.4, before=0.0)
+    _: KW_ONLY
+    simset_formula: str = "smoothed"
+    min_size: float = 0.4
 
     occurrences_: list[dict[str, Any]] = learned()
 

@@ -62,7 +62,7 @@ class ModelSentences(storage.Storable):
 
 @dataclass(eq=False)
 class ModelWithSentences(Model):
-    """A model that has sentences of its text. Files up to format 5 hold those themselves."""
+    """A model that has sentences of its text."""
 
     lacks_sentences_: bool = field(default=False, init=False, repr=False)
 

@@ -6,7 +6,7 @@ This is the estimator, which reads the text and the labels. `word_senses` learns
 import os
 from collections.abc import Iterator, Mapping, Sequence
 from copy import copy
-from dataclasses import dataclass, replace
+from dataclasses import KW_ONLY, dataclass, replace
 from functools import partial
 from statistics import fmean
 from typing import Any, Self
@@ -18,7 +18,7 @@ from torch import Tensor
 from wsdcluster.core import processes
 from wsdcluster.core.checkpoint import Checkpoint, Stages
 from wsdcluster.core.device import resolve_device
-from wsdcluster.core.estimator import added, learned
+from wsdcluster.core.estimator import learned
 from wsdcluster.core.examples import text_hash
 from wsdcluster.core.memory import DEFAULT_MEMORY, require_memory
 from wsdcluster.core.progress import log, silenced
@@ -85,8 +85,9 @@ class SenseTagger(ModelWithSentences, ModelWithTables):
     seed: int = 0
     memory: str = DEFAULT_MEMORY
     device: str = "auto"
-    all_forms: bool = added(False, before=False)
-    pool: bool = added(False, before=True)
+    _: KW_ONLY
+    all_forms: bool = False
+    pool: bool = False
 
     labels_: Tensor = learned()
     reading_: dict[str, Any] = learned()  # How the text was split, which new text follows.
@@ -106,21 +107,6 @@ class SenseTagger(ModelWithSentences, ModelWithTables):
     @property
     def names_(self) -> list[str | None]:
         return [name for word in self.word_senses_ for name in word.names]
-
-    @classmethod
-    def _migrated(cls, fields: dict[str, Any]) -> dict[str, Any]:
-        """Up to format 4, all words shared their senses, and the fields of those were the tagger's."""
-        if "labelled_hashes_" not in fields:
-            fields = fields | {
-                "labelled_hashes_": list(map(text_hash, fields["labelled_contexts_"]))
-            }
-        if "word_senses_" in fields:
-            return fields
-        forms = _spelled(fields["words"], ReadOptions(**fields["reading_"], tokenizer=1))
-        word = WordSenses(forms, fields["features_"], n_labels=len(fields["labelled_contexts_"]))
-        for name in ("space", "projections", "names", "centres", "classifier", "probabilities"):
-            setattr(word, name, fields[f"{name}_"])
-        return fields | {"word_senses_": [word]}
 
     def _without_sentences(self) -> dict[str, Any]:
         return {"concordance_": None, "labelled_contexts_": None}

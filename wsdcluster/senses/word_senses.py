@@ -205,7 +205,7 @@ class WordSenses(Storable):
     Attributes:
         forms: The word's forms.
         projections: [N, D] the training occurrences' places in the space.
-        graph: Files of format 4 have none, and find their senses in the space.
+        graph: Without one, the senses are found in the space.
         coordinates: [N, D] their places in the graph.
         names: Each sense's label, or None if it was found without labels. The commonest is first.
         centres: [K, dimensions] if there are no labels.

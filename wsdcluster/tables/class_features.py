@@ -12,7 +12,7 @@ import numpy as np
 
 from wsdcluster.core import storage
 from wsdcluster.core.estimator import Estimator
-from wsdcluster.core.model_file import ModelFile, Record, is_saved
+from wsdcluster.core.model_file import ModelFile, is_saved
 from wsdcluster.core.word_classes import classes_of
 from wsdcluster.counting.readers import read_counts
 from wsdcluster.errors import InputError, NotFittedError, require_at_least
@@ -143,9 +143,7 @@ class ClassFeatures:
             if not is_saved(given):
                 return read_classes(given)
             given = storage.record(ModelFile.read(given))
-        self.tokenizer_ = getattr(
-            given, "tokenizer_", 1 if isinstance(given, Record) else TOKENIZER
-        )
+        self.tokenizer_ = getattr(given, "tokenizer_", TOKENIZER)
         return {row["word"]: row["path"] for row in classes_of(given).rows()}
 
     def _sentences(self, text: Any) -> list[list[str]]:

@@ -9,7 +9,7 @@ words whose cosine with it reaches a threshold.
 In shapes, T is the number of items to cluster, and D is positions * context words.
 """
 
-from dataclasses import dataclass
+from dataclasses import KW_ONLY, dataclass, field
 from functools import cached_property
 from typing import Any, Self
 
@@ -21,7 +21,7 @@ from torch.nn.functional import normalize
 from wsdcluster.core import kernels
 from wsdcluster.core.counts import Counts
 from wsdcluster.core.device import resolve_device
-from wsdcluster.core.estimator import Model, added, learned
+from wsdcluster.core.estimator import Model, learned
 from wsdcluster.core.memory import DEFAULT_MEMORY, require_memory
 from wsdcluster.core.progress import progress
 from wsdcluster.core.sparse_table import Table
@@ -41,7 +41,6 @@ from wsdcluster.tables.merging import (
     PairQueue,
     check_class_count,
     class_figures,
-    splits_prose_field,
     typical_contexts,
 )
 
@@ -238,12 +237,13 @@ class ContextClustering(Model):
     formula: str = "smoothed"
     memory: str = DEFAULT_MEMORY
     device: str = "auto"
-    min_size: float = added(0.2, before=0.0)
+    _: KW_ONLY
+    min_size: float = 0.2
 
     classes_: WordClasses = learned()
     space_: ContextSpace = learned()
     beside_: Table = learned()
-    splits_prose_: bool = splits_prose_field()
+    splits_prose_: bool = field(default=True, init=False, repr=False)  # In `evaluate`.
 
     def _check_settings(self) -> None:
         require_at_least(1, max_words=self.max_words)

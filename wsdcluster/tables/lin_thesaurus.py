@@ -34,7 +34,7 @@ from wsdcluster.core.device import (
     in_parallel,
     resolve_device,
 )
-from wsdcluster.core.estimator import Model, learned, learned_since
+from wsdcluster.core.estimator import Model, learned
 from wsdcluster.core.memory import DEFAULT_MEMORY, require_memory
 from wsdcluster.core.progress import progress
 from wsdcluster.core.sparse_table import Table
@@ -211,7 +211,7 @@ class LinThesaurus(Model):
     information_: Table = learned()
     context_words_: Vocabulary = learned()
     relations_: Vocabulary = learned()
-    spelling_: Spelling | None = learned_since()
+    spelling_: Spelling | None = learned()
 
     def _check_settings(self) -> None:
         require_at_least(1, top_k=self.top_k, max_words=self.max_words)

@@ -10,8 +10,6 @@ What all clusterers check before they start, and report about their classes afte
 
 import math
 from collections.abc import Callable
-from dataclasses import field
-from typing import Any
 
 import numpy as np
 import torch
@@ -19,7 +17,6 @@ from torch import Tensor
 
 from wsdcluster.core import kernels
 from wsdcluster.core.sparse_table import Table
-from wsdcluster.core.storage import BEFORE
 from wsdcluster.core.vocabulary import frequency_summary
 from wsdcluster.core.word_classes import Dendrogram, Merge, WordClasses
 from wsdcluster.errors import SettingError
@@ -157,11 +154,6 @@ class PairQueue:
 def pairwise_pooling(values: Tensor) -> Tensor:
     """[S, S] (a + b) log(a + b) - a log a - b log b in nats, for every two of `values` [S]."""
     return kernels.pooling_entropy(values[:, None], values[None, :])
-
-
-def splits_prose_field() -> Any:
-    """Whether `evaluate` splits prose by default. For a file of format 5 or earlier it does not."""
-    return field(default=True, init=False, repr=False, metadata={BEFORE: False})
 
 
 def class_figures(classes: WordClasses, table: Table | None = None) -> dict[str, float]:

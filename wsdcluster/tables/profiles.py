@@ -20,7 +20,6 @@ from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 from itertools import count
-from typing import Any
 
 import numpy as np
 import torch
@@ -268,18 +267,6 @@ class Profiler(Storable):
     vectors: dict[str, Lookup]
     keys: Tensor
     rarity: Tensor
-
-    @classmethod
-    def _migrated(cls, fields: dict[str, Any]) -> dict[str, Any]:
-        """Formats 1 and 2 keep the thesaurus apart, and know a file's words by the source's name."""
-        if "neighbours" not in fields:
-            return fields
-        classes = dict(fields["classes"])
-        if fields["neighbours"] is not None:
-            classes["lin"] = replace(fields["neighbours"], strengths=fields["neighbour_scores"])
-        for lookup in filter(None, (classes.get("paths"), fields["vectors"].get("given"))):
-            lookup.spelling = Spelling()
-        return {**fields, "classes": classes}
 
     @classmethod
     def learn(

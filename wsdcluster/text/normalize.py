@@ -6,7 +6,7 @@ A word's `kind` is "N" (noun) or "V" (verb). A verb is "marked" by the suffix `V
 """
 
 import re
-from dataclasses import dataclass, field, replace
+from dataclasses import KW_ONLY, dataclass, field, replace
 from functools import cached_property
 
 import torch
@@ -14,7 +14,6 @@ from torch import Tensor
 
 from wsdcluster.core.ambiguity import VERB_MARK, marked, unmarked
 from wsdcluster.core.counts import Counts
-from wsdcluster.core.estimator import added
 from wsdcluster.core.groups import Groups
 from wsdcluster.core.sentence import Sentence
 from wsdcluster.core.storage import Storable
@@ -94,7 +93,8 @@ class Normalization(Storable):
     numbers: bool = True
     years: bool = True
     names: bool = True
-    money: bool = added(False, before=False)
+    _: KW_ONLY
+    money: bool = False
 
 
 @dataclass(eq=False)

@@ -19,11 +19,9 @@ from dataclasses import dataclass
 from functools import cached_property, lru_cache
 from typing import Any
 
-from wsdcluster.core.ambiguity import marked
 from wsdcluster.core.sentence import Multiword, Sentence
 from wsdcluster.core.storage import Storable
 from wsdcluster.text.languages import TreebankStops
-from wsdcluster.text.pps import VERBAL
 
 _MAX_SUFFIX = 5
 _MIN_STEM = 2  # Letters that a rule leaves uncut.
@@ -197,15 +195,13 @@ class TreebankWords(Storable):
 
     Attributes:
         contractions: The words of each token that is split more often than not.
-        lemmas: In files up to format 4, the lemmas of nouns and verbs. Verbs have `VERB_MARK`.
-        lemmatizer: In later files, the lemmas of all words.
-        stops: In those, its abbreviations and the marks that end its sentences.
-        prefixes: In those, what splits the prefixes off tokens that it lacks. None if it splits few.
+        lemmatizer: The lemmas of all words.
+        stops: Its abbreviations and the marks that end its sentences, if those were learned.
+        prefixes: What splits the prefixes off tokens that it lacks. None if it splits few.
     """
 
     contractions: dict[str, list[str]]
-    lemmas: dict[str, str]
-    lemmatizer: Lemmatizer | None = None
+    lemmatizer: Lemmatizer
     stops: TreebankStops | None = None
     prefixes: Prefixes | None = None
 
@@ -222,7 +218,6 @@ class TreebankWords(Storable):
                 for form, seen in splits.items()
                 if seen.total() > as_word[form]
             },
-            {},
             Lemmatizer.learn(trees),
             TreebankStops.learn(trees),
             Prefixes.learn(trees),
@@ -249,13 +244,7 @@ class TreebankWords(Storable):
         """A tagged sentence's own lemmas, or else those that the treebank suggests."""
         if sentence.lemmas and sentence.lemmas != sentence.words:
             return sentence.lemmas
-        if self.lemmatizer:
-            return self.lemmatizer(sentence)
-        pairs = zip(sentence.words, sentence.kinds, strict=True)
-        return [
-            self.lemmas.get(_form(word, kind), word) if kind in "N" + VERBAL else word
-            for word, kind in pairs
-        ]
+        return self.lemmatizer(sentence)
 
     def _parts(self, token: str, is_first: bool) -> list[str]:
         parts = self.contractions.get(token.lower())
@@ -267,7 +256,3 @@ class TreebankWords(Storable):
         if token.isupper():
             return [part.upper() for part in parts]
         return [parts[0].capitalize() if token.istitle() else parts[0], *parts[1:]]
-
-
-def _form(word: str, kind: str) -> str:
-    return marked(word.lower(), "V" if kind in VERBAL else "N")

@@ -23,7 +23,7 @@ Shapes: G ambiguities, K candidate heads.
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import KW_ONLY, dataclass, replace
 from functools import cached_property
 from typing import Self
 
@@ -33,7 +33,7 @@ from torch import Tensor
 from wsdcluster.core import kernels
 from wsdcluster.core.ambiguity import VERB_MARK
 from wsdcluster.core.counts import Counts
-from wsdcluster.core.estimator import added, learned, learned_since
+from wsdcluster.core.estimator import learned
 from wsdcluster.core.groups import Groups, are_verbs
 from wsdcluster.core.storage import Storable
 from wsdcluster.core.thesaurus import Thesaurus
@@ -205,12 +205,13 @@ class Association(Method):
     name = "association"
     iterations: int = 3
     smoothing: float = 300.0
-    dependents: bool = added(True, before=False)
+    _: KW_ONLY
+    dependents: bool = True
 
     rates_: PrepositionRates | None = learned()
     pairs_: Counts | None = learned()
-    lifts_: DependentLifts | None = learned_since()
-    neighbours_: Neighbours | None = learned_since()
+    lifts_: DependentLifts | None = learned()
+    neighbours_: Neighbours | None = learned()
 
     def tables_used(self, tables: Sequence[GivenTable], task: str) -> Sequence[GivenTable]:
         """The first thesaurus."""

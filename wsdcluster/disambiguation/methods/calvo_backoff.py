@@ -29,7 +29,7 @@ from torch import Tensor
 
 from wsdcluster.core import kernels
 from wsdcluster.core.counts import Counts
-from wsdcluster.core.estimator import learned, learned_since
+from wsdcluster.core.estimator import learned
 from wsdcluster.core.groups import Groups
 from wsdcluster.core.sparse_table import Table
 from wsdcluster.core.thesaurus import ContextThesaurus
@@ -112,7 +112,7 @@ class Words(Method):
     formula: str = "joint"
 
     counts_: Counts = learned()
-    heads_: Counts | None = learned_since()
+    heads_: Counts | None = learned()
 
     def _check_settings(self) -> None:
         require_choice("formula", self.formula, FORMULAS)
@@ -149,7 +149,7 @@ class LinBackoff(Words):
         top_k: How many neighbours of the dependent are tried.
 
     Attributes:
-        words_: The words of the thesaurus. None means that they are those of `counts_`.
+        words_: The words of the thesaurus.
         neighbours_: [words, top_k] each word's neighbours, nearest first, as word ids of `counts_`,
             or -1.
         similarities_: [words, top_k] the similarity to each of them.
@@ -162,7 +162,7 @@ class LinBackoff(Words):
 
     neighbours_: Tensor = learned()
     similarities_: Tensor = learned()
-    words_: Vocabulary | None = learned_since()
+    words_: Vocabulary = learned()
 
     def tables_used(self, tables: Sequence[GivenTable], task: str) -> Sequence[GivenTable]:
         """The first thesaurus."""
@@ -188,7 +188,7 @@ class LinBackoff(Words):
     def _unweighted(self, groups: Groups) -> Tensor:
         counts = self.counts_
         head, relation, _ = groups.ids(counts.words, counts.relations)
-        ids = head, relation, groups.ids(self.words_ or counts.words, counts.relations)[2]
+        ids = head, relation, groups.ids(self.words_, counts.relations)[2]
         blocks = zip(*(column.split(_BLOCK) for column in ids), strict=True)
         own = super()._unweighted(groups)
         return torch.where(own > 0, own, torch.cat([self._backed_off(*block) for block in blocks]))

@@ -13,7 +13,7 @@ A slot is a head with a relation, such as "eat with". Shapes: G ambiguities, K c
 
 from collections.abc import Sequence
 from copy import copy
-from dataclasses import dataclass
+from dataclasses import KW_ONLY, dataclass
 from functools import cached_property
 from typing import Self
 
@@ -23,7 +23,7 @@ from torch import Tensor
 from wsdcluster.core import kernels
 from wsdcluster.core.ambiguity import unmarked
 from wsdcluster.core.counts import Counts
-from wsdcluster.core.estimator import added, learned
+from wsdcluster.core.estimator import learned
 from wsdcluster.core.groups import Groups
 from wsdcluster.core.kernels import ratio, xlogx
 from wsdcluster.core.sparse_table import Table
@@ -112,7 +112,8 @@ class SimilarityClass(Method):
     alpha: float = 0.05
     statistic: str = "G2"
     level: str = "similarity"
-    below_root: int = added(0, before=0)
+    _: KW_ONLY
+    below_root: int = 0
 
     counts_: Counts = learned()
     heads_: Counts = learned()

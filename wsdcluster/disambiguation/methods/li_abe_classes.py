@@ -15,7 +15,7 @@ Shapes: G ambiguities, K candidate heads.
 """
 
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import KW_ONLY, dataclass, replace
 from functools import cache, cached_property
 from typing import Any, ClassVar, Self
 
@@ -24,7 +24,7 @@ from torch import Tensor
 
 from wsdcluster.core import kernels
 from wsdcluster.core.counts import Counts
-from wsdcluster.core.estimator import added, learned, learned_since
+from wsdcluster.core.estimator import learned
 from wsdcluster.core.groups import Groups, are_verbs
 from wsdcluster.core.sparse_table import Table
 from wsdcluster.core.vocabulary import Vocabulary
@@ -77,19 +77,13 @@ class Mdl(Method):
     b_n: int | None = None
     b_v: int | None = None
     batch_share: float = 0.1
-    reassign: bool = added(True, before=False)
-    formula: str = added("joint", before="conditional")
+    _: KW_ONLY
+    reassign: bool = True
+    formula: str = "joint"
 
     counts_: Counts = learned()
     classes_: dict[str, ClassPair] = learned()
-    heads_: Counts | None = learned_since()
-
-    @classmethod
-    def _migrated(cls, fields: dict[str, Any]) -> dict[str, Any]:
-        """Formats 1 and 2 have each relation's whole `TwoDClustering`."""
-        if "models_" not in fields:
-            return fields
-        return {**fields, "classes_": _class_pairs(fields["models_"])}
+    heads_: Counts | None = learned()
 
     def tables_used(self, tables: Sequence[GivenTable], task: str) -> Sequence[GivenTable]:
         """Each table of classes that serves a relation which no earlier table serves."""
@@ -310,11 +304,12 @@ class TreeCut(Method):
     """
 
     name = "tree-cut"
-    formula: str = added("joint", before="conditional")
+    _: KW_ONLY
+    formula: str = "joint"
 
     counts_: Counts = learned()
     hierarchy_: Hierarchy = learned()
-    heads_: Counts | None = learned_since()
+    heads_: Counts | None = learned()
 
     def _check_settings(self) -> None:
         require_choice("formula", self.formula, FORMULAS)
@@ -352,7 +347,8 @@ class MdlTreeCut(Mdl):
 
     name = "mdl-tree-cut"
     _clustering_settings = (*Mdl._clustering_settings, "thesaurus")
-    thesaurus: str = added("mdl", before="mdl")
+    _: KW_ONLY
+    thesaurus: str = "mdl"
 
     def tables_used(self, tables: Sequence[GivenTable], task: str) -> Sequence[GivenTable]:
         """As for `Mdl`, but only classes with a tree: flat ones offer no cuts to choose from."""

@@ -24,7 +24,7 @@ words that overlap most with each word. Closeness is 1 - D.
 """
 
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import KW_ONLY, dataclass, replace
 from typing import Any, Self
 
 import numpy as np
@@ -34,7 +34,7 @@ from torch import Tensor
 from wsdcluster.core import kernels
 from wsdcluster.core.ambiguity import marked, unmarked
 from wsdcluster.core.counts import Counts
-from wsdcluster.core.estimator import added, learned, learned_since
+from wsdcluster.core.estimator import learned
 from wsdcluster.core.groups import Groups
 from wsdcluster.core.progress import log, progress
 from wsdcluster.core.sparse_table import Table
@@ -185,7 +185,8 @@ class Relaxation(Method):
     neighbours: int = 10
     max_words: int = 5000
     keep_text: bool = True
-    formula: str = added("joint", before="plausibility")
+    _: KW_ONLY
+    formula: str = "joint"
 
     instances_: Groups = learned()
     credits_: Tensor = learned()
@@ -196,8 +197,8 @@ class Relaxation(Method):
     values_: Tensor = learned()
     closeness_: list[Table] = learned()
     cycles_: int = learned()
-    totals_: Tensor | None = learned_since()
-    heads_: Counts | None = learned_since()
+    totals_: Tensor | None = learned()
+    heads_: Counts | None = learned()
 
     def tables_used(self, tables: Sequence[GivenTable], task: str) -> Sequence[GivenTable]:
         """The first thesaurus, unless `neighbours` is 0."""

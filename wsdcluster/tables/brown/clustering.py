@@ -15,7 +15,7 @@ context that stands for line ends and for the words that are not clustered.
 
 import math
 from collections.abc import Mapping
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from typing import Any, Self
 
 import numpy as np
@@ -42,7 +42,6 @@ from wsdcluster.tables.merging import (
     Partition,
     check_class_count,
     class_figures,
-    splits_prose_field,
     typical_contexts,
 )
 
@@ -121,7 +120,7 @@ class BrownClustering(Model):
     description_length_: float = learned()
     training_perplexity_: float | None = learned()
     held_out_perplexity_: float | None = learned()
-    splits_prose_: bool = splits_prose_field()
+    splits_prose_: bool = field(default=True, init=False, repr=False)  # In `evaluate`.
 
     def _check_settings(self) -> None:
         require_at_least(1, max_sweeps=self.max_sweeps, max_words=self.max_words)

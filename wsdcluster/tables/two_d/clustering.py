@@ -8,7 +8,7 @@ There are two searches. The paper's starts from single words and only merges (`_
 default also moves words between classes and splits classes (`_by_split_and_merge`).
 """
 
-from dataclasses import dataclass, replace
+from dataclasses import KW_ONLY, dataclass, field, replace
 from typing import Any, Self
 
 import numpy as np
@@ -19,7 +19,7 @@ from wsdcluster.core import kernels
 from wsdcluster.core.checkpoint import Checkpoint
 from wsdcluster.core.counts import Counts
 from wsdcluster.core.device import FLOAT32_EXACT, in_parallel, resolve_device
-from wsdcluster.core.estimator import Model, added, learned
+from wsdcluster.core.estimator import Model, learned
 from wsdcluster.core.memory import DEFAULT_MEMORY, require_memory
 from wsdcluster.core.progress import log
 from wsdcluster.core.sparse_table import Table
@@ -39,7 +39,6 @@ from wsdcluster.tables.merging import (
     Partition,
     check_class_count,
     class_figures,
-    splits_prose_field,
     typical_contexts,
 )
 from wsdcluster.tables.two_d import alternation
@@ -98,14 +97,15 @@ class TwoDClustering(Model):
     max_words: int | None = None
     memory: str = DEFAULT_MEMORY
     device: str = "auto"
-    reassign: bool = added(True, before=False)
+    _: KW_ONLY
+    reassign: bool = True
 
     dependents_: WordClasses = learned()
     heads_: WordClasses = learned()
     class_counts_: Table = learned()
     description_length_: float = learned()
     trace_: Tensor = learned()
-    splits_prose_: bool = splits_prose_field()
+    splits_prose_: bool = field(default=True, init=False, repr=False)  # In `evaluate`.
 
     def _check_settings(self) -> None:
         require_at_least(1, max_words=self.max_words)
@@ -134,7 +134,7 @@ class TwoDClustering(Model):
         checkpoint = checkpoint or Checkpoint()
         reassigning = rules.of_classes
         table = table if reassigning else table.all_rows()  # The paper's search compares all words.
-        settings = replace(self, reassign=reassigning)._checkpoint_params()
+        settings = replace(self, reassign=reassigning).get_params()
         saved = checkpoint.start(settings, *table.identity)
         needs_float64 = rules.is_exact or (table.total > FLOAT32_EXACT and not reassigning)
         device = resolve_device(self.device, needs_float64, pairs=table.cells)

@@ -12,14 +12,11 @@ cases, and `Evidence` is all the training data. The word-level scorers see only 
 as in a row of a labelled file. With a treebank or an encoder, a parser's networks, which read the
 whole sentence, are trained as well, and the two are interpolated.
 
-A field declared with `learned` is set by `fit` and saved. `learned_since` and `added` declare fields
-that older model files lack, and which then open as None or as the value `before`.
-
 Shapes: G cases, K candidate heads, N candidate pairs.
 """
 
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import KW_ONLY, dataclass, replace
 from functools import partial
 from typing import Any, Self
 
@@ -29,10 +26,9 @@ from torch import Tensor
 from wsdcluster.core import kernels
 from wsdcluster.core.ambiguity import Ambiguity, unmarked
 from wsdcluster.core.device import in_parallel, one_thread, resolve_device
-from wsdcluster.core.estimator import added, learned, learned_since
+from wsdcluster.core.estimator import learned
 from wsdcluster.core.groups import Groups
 from wsdcluster.core.progress import log, progress
-from wsdcluster.core.storage import FOR_OWNER, moved_fields
 from wsdcluster.core.vocabulary import Vocabulary
 from wsdcluster.disambiguation.evidence import Evidence
 from wsdcluster.disambiguation.method import Method, SentenceLogits
@@ -133,14 +129,15 @@ class Combined(Method):
     without: Sequence[str] = ("mdl", "relaxation", "similarity-class")
     folds: int = 5
     epochs: int = 3
-    sentence_epochs: int = added(16, before=10)
-    encoder_epochs: int = added(3, before=3)
-    encoder_bfloat16: bool = added(False, before=False)
-    sentence_networks: int | None = added(None, before=1)
-    sentence_word_size: int = added(96, before=48)
-    sentence_state_size: int = added(96, before=48)
-    sentence_layers: int = added(1, before=2)
-    sentence_hidden_size: int = added(64, before=32)
+    _: KW_ONLY
+    sentence_epochs: int = 16
+    encoder_epochs: int = 3
+    encoder_bfloat16: bool = False
+    sentence_networks: int | None = None
+    sentence_word_size: int = 96
+    sentence_state_size: int = 96
+    sentence_layers: int = 1
+    sentence_hidden_size: int = 64
 
     relations_: Vocabulary = learned()
     tags_: Vocabulary = learned()
@@ -156,18 +153,8 @@ class Combined(Method):
     layout_bias_: Tensor = learned()
     lacks_: list[str] = learned()
     held_out_accuracy_: float = learned()
-    ensemble_weights_: EnsembleWeights | None = learned_since()
-    encoder_: Encoder | None = learned_since()
-
-    @classmethod
-    def _migrated(cls, fields: dict[str, Any]) -> dict[str, Any]:
-        """Up to format 4, the parser's networks and words were here."""
-        if not (weights := fields.get("reading_")):
-            return fields
-        moved = moved_fields(weights)
-        encoder = moved["networks"].encoder if weights.row_weights else None
-        of_parser = moved if "words" in moved else {}
-        return {**fields, "ensemble_weights_": weights, "encoder_": encoder, FOR_OWNER: of_parser}
+    ensemble_weights_: EnsembleWeights | None = learned()
+    encoder_: Encoder | None = learned()
 
     def tables_used(self, tables: Sequence[GivenTable], task: str) -> Sequence[GivenTable]:
         """Every table whose source is not in `without`."""

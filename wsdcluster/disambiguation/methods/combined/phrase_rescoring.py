@@ -11,7 +11,6 @@ Shapes: G ambiguities, K candidate heads, M models.
 import math
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
-from typing import Any
 
 import torch
 from torch import Tensor
@@ -20,7 +19,7 @@ from torch.nn.functional import cross_entropy
 from wsdcluster.core.ambiguity import Ambiguity
 from wsdcluster.core.device import one_thread
 from wsdcluster.core.sentence import Sentence
-from wsdcluster.core.storage import FOR_OWNER, Storable, moved_fields
+from wsdcluster.core.storage import Storable
 from wsdcluster.disambiguation.method import SentenceLogits
 from wsdcluster.text import pps
 from wsdcluster.text.pps import ScoredPP
@@ -40,7 +39,7 @@ _CONFIDENT = 0.8  # If the networks are this sure, the word-level model is not w
 
 
 @dataclass(eq=False)
-class EnsembleWeights(Storable, earlier_name="Reading"):
+class EnsembleWeights(Storable):
     """The weights of the networks and the word-level model, in each situation where they are joined.
 
     Attributes:
@@ -53,22 +52,14 @@ class EnsembleWeights(Storable, earlier_name="Reading"):
 
     sentence_weights: list[float]
     row_weights: list[float]
-    # These defaults are for files that lack the fields.
-    question_weight: float = 0.4
-    confident: float = 0.9
+    question_weight: float
+    confident: float
 
     @classmethod
     def of(cls, row_weights: list[float], has_encoder: bool) -> "EnsembleWeights":
         """With the starting values of `sentence_weights`."""
         weight = _NETWORKS_WEIGHT_WITH_ENCODER if has_encoder else _NETWORKS_WEIGHT_LSTM_ONLY
         return cls(list(SENTENCE_WEIGHTS), row_weights, weight, _CONFIDENT)
-
-    @classmethod
-    def _migrated(cls, fields: dict[str, Any]) -> dict[str, Any]:
-        """Up to format 4, the networks were here."""
-        if networks := fields.get("panel"):
-            return {**fields, FOR_OWNER: {"networks": networks, **moved_fields(networks)}}
-        return fields
 
     def for_questions(self, context: SentenceLogits) -> tuple[Tensor, Tensor]:
         """The weight [G] of the word-level model's logits, and the networks' weighted logits [G, K]."""
