@@ -9,7 +9,7 @@ import numpy as np
 import pytest
 import safetensors
 import safetensors.numpy
-from samples import counted, figure_1, planted_text
+from samples import counted, figure_1, planted_text, treebank
 from sklearn.base import clone
 
 import wsdcluster
@@ -25,6 +25,7 @@ from wsdcluster import (
     SettingError,
     TwoDClustering,
     load,
+    read_counts,
 )
 from wsdcluster.core import host_arrays, model_file, storage
 from wsdcluster.core.files import atomic_write, check_output
@@ -127,6 +128,16 @@ def test_a_newer_foreign_or_wrong_file_is_refused(monkeypatch):
         figure_1().save("newer")
     with pytest.raises(InputError, match=r"format version 99.*Upgrade"):
         load("newer")
+
+
+def test_any_model_removes_the_sentences_of_the_file_that_it_replaces(write):
+    read_counts(write("trees.conllu", treebank(3)), examples=1).save("model")
+    assert Path("model.examples").exists()
+    (model := TwoDClustering().fit(figure_1())).save("model")
+    assert not Path("model.examples").exists()
+    write("model.examples", "my own notes")
+    model.save("model")
+    assert Path("model.examples").read_text() == "my own notes"
 
 
 def test_a_failed_write_leaves_the_old_file(write):

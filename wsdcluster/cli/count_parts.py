@@ -9,10 +9,10 @@ from typing import Any
 
 from wsdcluster.cli.saving import checkpoints_beside, preparing_output, save_once
 from wsdcluster.core import processes
-from wsdcluster.core.examples import examples_path, holds_examples, require_room_for_examples
+from wsdcluster.core.examples import require_room_for_examples
 from wsdcluster.core.files import PathLike, check_output, file_stamps, is_stream, write_text
 from wsdcluster.core.locks import sole_writer
-from wsdcluster.core.model_file import ModelFile
+from wsdcluster.core.model_file import ModelFile, examples_path, holds_examples
 from wsdcluster.core.progress import log
 from wsdcluster.counting.count_once import count_once
 from wsdcluster.counting.partial_counts import Pruning

@@ -5,9 +5,8 @@ from typing import Any
 
 from wsdcluster.cli.saving import checkpoints_beside, save_once
 from wsdcluster.core import processes
-from wsdcluster.core.examples import examples_path
 from wsdcluster.core.files import PathLike, check_output, write_text
-from wsdcluster.core.model_file import is_saved
+from wsdcluster.core.model_file import examples_path, is_saved
 from wsdcluster.core.progress import log
 from wsdcluster.errors import SettingError, require_at_least
 from wsdcluster.experiments.config import Config

@@ -14,10 +14,8 @@ from __future__ import annotations
 import hashlib
 import json
 from collections.abc import Callable, Sequence
-from contextlib import suppress
 from dataclasses import dataclass, replace
 from itertools import pairwise
-from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -25,20 +23,15 @@ import numpy as np
 from wsdcluster.core import storage
 from wsdcluster.core.ambiguity import unmarked
 from wsdcluster.core.files import PathLike, is_regular_file
-from wsdcluster.core.model_file import ModelFile, is_saved
+from wsdcluster.core.model_file import ModelFile, examples_path, holds_examples
 from wsdcluster.core.progress import log
 from wsdcluster.core.storage import NumpyStorable
 from wsdcluster.errors import InputError, SettingError
 
 USUAL_EXAMPLES = 3  # For each triple.
-_SUFFIX = ".examples"
 _BLOCKS, _BLOCK_SHIFT = 16, 60  # By a key's four highest bits.
 # Odd, so that multiplying a hash by one loses none of its bits.
 _HEAD_FACTOR, _RELATION_FACTOR = 0x2545F4914F6CDD1D, 0x1E3779B97F4A7C15
-
-
-def examples_path(counts: PathLike) -> Path:
-    return Path(f"{counts}{_SUFFIX}")
 
 
 def text_hash(text: str) -> int:
@@ -199,7 +192,7 @@ def save_with_examples(
     examples: ExampleSentences | None,
     path: PathLike,
 ) -> None:
-    """Write the counts, and beside them their examples. Those of earlier counts there are removed."""
+    """Write the counts, and beside them their examples."""
     if examples:
         require_room_for_examples(path)
     storage.save(counts, path, summary)
@@ -209,8 +202,6 @@ def save_with_examples(
             log.warning("The example sentences are not saved: %s is no file.", path)
     elif examples:
         replace(examples, counts_checksum=ModelFile.mapped(path).checksum).save(place)
-    elif holds_examples(place):
-        place.unlink()
 
 
 def require_room_for_examples(counts: PathLike) -> None:
@@ -219,13 +210,6 @@ def require_room_for_examples(counts: PathLike) -> None:
             f"the example sentences would replace {place}, which is another file. Move it, or "
             "choose another name for the counts."
         )
-
-
-def holds_examples(path: Path) -> bool:
-    """Also if the file is damaged. Text of that name is another file."""
-    with suppress(InputError):
-        return ModelFile.mapped(path).kind in ("ExampleSentences", "ModelSentences")
-    return is_saved(path)
 
 
 def examples_beside(counts: PathLike, checksum: int) -> ExampleSentences | None:

@@ -20,6 +20,7 @@ import os
 import re
 import zlib
 from collections.abc import Callable, Iterable, Iterator, Mapping
+from contextlib import suppress
 from dataclasses import dataclass
 from pathlib import Path
 from types import SimpleNamespace
@@ -85,12 +86,29 @@ def is_saved(path: PathLike) -> bool:
     return start[5:10] == b'\0\0\0{"' and any(start[:4])
 
 
+def examples_path(model: PathLike) -> Path:
+    """Where the sentences that belong to a saved file are kept."""
+    return Path(f"{model}.examples")
+
+
+def holds_examples(path: Path) -> bool:
+    """Also if the file is damaged. Text of that name is another file."""
+    with suppress(InputError):
+        return ModelFile.mapped(path).kind in ("ExampleSentences", "ModelSentences")
+    return is_saved(path)
+
+
 def write(
     path: PathLike, structure: dict[str, Any], arrays: Mapping[str, Array], summary: Any
 ) -> None:
-    """Write a model file atomically. `summary` goes into the header, for the `info` command."""
+    """Write a model file atomically, and remove the sentences of any that it replaces.
+
+    `summary` goes into the header, for the `info` command.
+    """
     with atomic_write(path) as stream:
         stream.writelines(content(structure, arrays, summary))
+    if holds_examples(stale := examples_path(path)):
+        stale.unlink(missing_ok=True)
 
 
 def content(structure: dict[str, Any], arrays: Mapping[str, Array], summary: Any) -> Iterator[Any]:

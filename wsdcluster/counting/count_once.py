@@ -6,8 +6,8 @@ from typing import Any
 
 from wsdcluster.core import processes
 from wsdcluster.core.counts import Counts
-from wsdcluster.core.examples import USUAL_EXAMPLES, examples_path
-from wsdcluster.core.model_file import ModelFile
+from wsdcluster.core.examples import USUAL_EXAMPLES
+from wsdcluster.core.model_file import ModelFile, examples_path
 from wsdcluster.core.recipe import Recipe
 from wsdcluster.counting.partial_counts import Pruning
 from wsdcluster.counting.summed_inputs import finished, input_parts

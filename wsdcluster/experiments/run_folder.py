@@ -29,7 +29,6 @@ import torch
 import yaml
 
 from wsdcluster.core import launcher
-from wsdcluster.core.examples import examples_path
 from wsdcluster.core.files import (
     PathLike,
     check_output,
@@ -38,7 +37,7 @@ from wsdcluster.core.files import (
     write_text,
 )
 from wsdcluster.core.locks import locked
-from wsdcluster.core.model_file import FORMAT_VERSION, ModelFile
+from wsdcluster.core.model_file import FORMAT_VERSION, ModelFile, examples_path
 from wsdcluster.errors import InputError, ResourceError, SettingError
 from wsdcluster.experiments.input_paths import with_relative_paths
 from wsdcluster.experiments.run_results import Run

@@ -11,9 +11,8 @@ from typing import TYPE_CHECKING, Any
 
 from wsdcluster.core import storage
 from wsdcluster.core.estimator import Model
-from wsdcluster.core.examples import examples_path, holds_examples
 from wsdcluster.core.files import PathLike, is_regular_file
-from wsdcluster.core.model_file import ModelFile
+from wsdcluster.core.model_file import ModelFile, examples_path, holds_examples
 from wsdcluster.core.progress import log
 from wsdcluster.core.vocabulary import Vocabulary
 from wsdcluster.errors import InputError, SettingError
@@ -77,8 +76,6 @@ class ModelWithSentences(Model):
         if not is_regular_file(path):
             log.warning("The sentences are not saved: %s is no file.", path)
             return
-        if holds_examples(place):
-            place.unlink()
         if not self.lacks_sentences_:
             fields = {name: getattr(self, name) for name in stand_ins}
             sentences = ModelSentences(fields, ModelFile.mapped(path).checksum)
