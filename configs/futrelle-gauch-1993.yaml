@@ -12,17 +12,20 @@ experiments:
       settings.context.formula: [smoothed, ratio]
   - name: 2. Single occurrences of -ed forms, cut at the top as in the paper
     task: tag
+    methods: occurrences
     settings:
       occurrences: {words: &words [formed, observed, produced, reported], min_size: 0}
     grid: &both
       settings.occurrences.expand: [false, true]
   - name: 2. The same with our cut
     task: tag
+    methods: occurrences
     settings:
       occurrences: {words: *words}
     grid: *both
   - name: 2. Sets of forms that no setting was chosen on
     task: tag
+    methods: occurrences
     grid:
       settings.occurrences.words:
         - [moved, followed, tried, passed]
@@ -34,6 +37,7 @@ experiments:
       settings.occurrences.expand: [false, true]
   - name: 3. A hundred words seen once
     task: tag
+    methods: occurrences
     settings:
       occurrences: {max_occurrences: 100, n_classes: 20}
     grid:

@@ -165,7 +165,7 @@ def test_every_flag_key_setting_and_public_name_is_documented():
         if field.init
     }
     reference = (ROOT / "docs/cli.md").read_text()
-    wanted = flags | settings - {"method"} | set(Config.model_fields) | set(methods.METHODS)
+    wanted = flags | settings - {"method"} | set(Config.__dataclass_fields__) | set(methods.METHODS)
     assert [name for name in wanted if not re.search(rf"`{name}[` =]", reference)] == []
     assert [
         name for name in wsdcluster.__all__ if f"`{name}" not in (ROOT / "docs/api.md").read_text()

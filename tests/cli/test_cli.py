@@ -16,6 +16,7 @@ from wsdcluster import __version__, load
 from wsdcluster.cli import demo
 from wsdcluster.cli.main import app
 from wsdcluster.io import sources
+from wsdcluster.io.read_options import ReadOptions
 
 PROGRAM = [sys.executable, "-m", "wsdcluster"]
 
@@ -178,11 +179,32 @@ def test_relaxation_goes_on_from_a_saved_model(cli, write):
 
 
 def test_tag(cli, write):
+    write("labels", "c0w7#1 first")
     lines = cli(
-        f"tag text --words c0w7,c2w7 --classes 2 --labels {write('labels', 'c0w7#1 first')}"
+        "tag text --method occurrences --words c0w7,c2w7 --classes 2 --labels labels"
     ).stdout.splitlines()
     assert len(lines) == planted_text().count("c0w7") + planted_text().count("c2w7")
     assert sum(line.endswith("first") for line in lines) > 1
+
+
+def test_tag_finds_senses_without_a_table_and_needs_words(cli, write):
+    uses = "The Bank of the river was steep and muddy.\n", "Our bank lent money at a low rate.\n"
+    write("banks", "".join(uses) * 20)
+    found = json.loads(cli("tag banks --words bank --classes 2 -o model --json").stdout)
+    classes = [row["class"] for row in found["rows"]]
+    assert found["method"] == "senses" and classes in ([0, 1] * 20, [1, 0] * 20)
+    assert cli("predict model banks").stdout.count("\n") == 40
+    sources._standard_input.cache_clear()
+    assert cli("tag - --words bank", stdin=uses[1]).stdout.startswith("bank#1")
+    sources._standard_input.cache_clear()
+    assert "--words" in (error := cli("tag banks", 2).stderr) and "--method occurrences" in error
+
+
+def test_a_flag_and_the_python_help_come_from_the_keys_declaration(cli):
+    declared = ReadOptions.__dataclass_fields__["deduplicate"].metadata["help"]
+    assert declared.endswith("Off by default.")
+    for text in (cli("count --help").stdout, wsdcluster.read_counts.__doc__):
+        assert declared in " ".join(text.split())
 
 
 def test_run_then_info_and_report(cli):

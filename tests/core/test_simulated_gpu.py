@@ -35,7 +35,7 @@ COMMANDS = {
     "cluster text --method context --max-words 20 -o context": 130,
     "thesaurus text -o lin": 23,
     "vectors text -o vectors": 60,
-    "tag text --words c0w7": 390,
+    "tag text --words c0w7 --method occurrences": 390,
     "tag text --words c0w7 --table vectors --table brown --suggest sheet": 260,
     "tag text --words c0w7 --table vectors --encoder encoder --labels labels -o senses": 1150,
     "predict senses text": 120,
@@ -73,7 +73,7 @@ def test_every_command_runs_within_its_budget_of_waits(cli, inputs, kind):
     for line, most in COMMANDS.items():
         with simulated(kind) as machine:
             cli(f"{line} --device {kind}")
-        needs_float64 = line == "tag text --words c0w7" or "context" in line
+        needs_float64 = line == "tag text --words c0w7 --method occurrences" or "context" in line
         assert machine.launches or (kind == "mps" and needs_float64), line
         too_many |= {line: machine.waits} if machine.waits > most else {}
     assert too_many == {}

@@ -215,7 +215,7 @@ def test_fitted_estimators_are_tables_and_survive_cloning(files):
         fitted("mdl", wc.BrownClustering())
 
 
-def test_a_table_that_nothing_uses_is_refused_and_a_released_flag_is_warned_of(cli, files):
+def test_a_table_that_nothing_uses_is_refused(cli, files):
     cli(f"{MAKE['brown']} -o classes"), cli(f"{MAKE['vectors']} -o vectors")
     train = "train train --wordnet none -o model"
     for flags, cause in (
@@ -227,8 +227,7 @@ def test_a_table_that_nothing_uses_is_refused_and_a_released_flag_is_warned_of(c
     ):
         assert cause in cli(f"{train} {flags}", status=2).stderr
     assert not Path("model").exists()
-    assert "--vectors has no effect" in cli(f"{train} --method mdl --vectors vectors").stderr
-    notices = cli(f"{train} --method mdl --paths classes --set settings.mdl.b_n=1").stderr
+    notices = cli(f"{train} --method mdl --table classes --set settings.mdl.b_n=1").stderr
     assert "mdl.b_n has no effect" in notices and load("model").predict(QUESTIONS) == ["V", "N"]
     assert "also an input" in cli("train train --table classes -o classes", status=2).stderr
 

@@ -47,8 +47,8 @@ def assert_private(path, home):
         "cluster @/cases --method per-preposition --wordnet @/wordnet",
         "thesaurus @/text",
         "vectors @/text",
-        "train @/cases --corpus @/cases --wordnet @/wordnet --table @/classes --vectors @/vectors",
-        "train @/cases --method mdl --wordnet none --paths @/classes",
+        "train @/cases --corpus @/cases --wordnet @/wordnet --table @/classes --table @/vectors",
+        "train @/cases --method mdl --wordnet none --table @/classes",
         "train @/cases --method words --wordnet none --corpus @/bank --parser @/parser",
         "train @/cases --method words --wordnet none --corpus @/bank --tagger @/parser",
         "thesaurus @/trees --parser @/parser --min-count 1",
@@ -99,7 +99,7 @@ def test_a_run_folder_which_runs_again_after_the_project_has_moved(write, home):
         {"name": "counts", "task": "count", "train": "text"},
         {"name": "v", "task": "vectors", "train": "from:counts"},
         {"task": "cluster", "methods": "brown", "train": "text", "test": "text"},
-        {"train": "cases", "vectors": "from:v", "tables": "classes", "wordnet": "wordnet"},
+        {"train": "cases", "tables": ["from:v", "classes"], "wordnet": "wordnet"},
         {"methods": "relaxation+default", "settings": RELAXING, "test": "cases"}
         | {"grid": {"train": ["cases", "more/cases"]}},
     ]

@@ -101,6 +101,7 @@ BOMB = "a0: &a0 [x, x, x, x, x, x, x, x, x, x]\n" + "".join(
             "experiments:\n  - name: a\n    fold: 3",
             "line 3: fold: unknown key. Did you mean 'folds'",
         ),
+        ("paths: classes.txt", "line 1: paths: unknown key"),
         ("grid:\n  sead: [1]", "line 2: sead: unknown key"),
         (
             "methods: mdl+defualt",

@@ -64,7 +64,7 @@ def config_keys():
         section: " ".join(field.name for field in dataclasses.fields(cls) if field.init)
         for section, cls in sections.items()
     }
-    return {"": " ".join(Config.model_fields), **keys}
+    return {"": " ".join(Config.__dataclass_fields__), **keys}
 
 
 def surface():

@@ -7,6 +7,9 @@ import pytest
 from surface import surface
 
 NOW = surface()
+# What the changelog lists as removed, each with its upgrade step.
+REMOVED_FLAGS = {"train": {"--paths=", "--vectors="}, "tag": {"--json-rows"}}
+REMOVED_KEYS = {"": {"paths", "vectors"}}
 
 
 @pytest.fixture
@@ -62,10 +65,13 @@ def test_names_and_signatures(released):
 def test_flags(released):
     for name, old in released["commands"].items():
         new = NOW["commands"][name]
-        assert set(old["flags"].split()) <= set(new["flags"].split()), name
+        assert set(old["flags"].split()) - set(new["flags"].split()) == REMOVED_FLAGS.get(
+            name, set()
+        )
         assert new["required"] <= old["required"], name
 
 
 def test_config_keys(released):
     for section, keys in released["config"].items():
-        assert set(keys.split()) <= set(NOW["config"][section].split()), section
+        missing = set(keys.split()) - set(NOW["config"][section].split())
+        assert missing == REMOVED_KEYS.get(section, set())

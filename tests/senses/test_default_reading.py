@@ -27,13 +27,13 @@ def test_flags_the_api_and_configs_find_every_use(cli):
     rows = tagger().fit(TEXT, tokenize=True, lowercase=True).rows()
     assert [row["id"] for row in rows] == [f"bank#{number}" for number in range(1, 11)]
     assert tagger().fit(TEXT).rows() == rows
-    assert json.loads(cli(f"{TAG} --words Bank --json-rows -o model").stdout) == rows
+    assert json.loads(cli(f"{TAG} --words Bank --json -o model").stdout)["rows"] == rows
     assert cli(f"predict model {TEXT}").stdout.count("\n") == 10
     config = {"task": "tag", "train": str(TEXT), "tables": [str(VECTORS)]}
     Path("config.yaml").write_text(
         json.dumps(config | {"settings": {"senses": {"words": ["Bank"]}}})
     )
-    assert json.loads(cli("tag --config config.yaml --json-rows").stdout) == rows
+    assert json.loads(cli("tag --config config.yaml --json").stdout)["rows"] == rows
 
 
 @pytest.mark.parametrize(
@@ -104,7 +104,7 @@ def test_sheets_of_both_kinds_go_together(cli):
 
 def test_a_sheet_of_another_reading_is_refused_by_name(cli):
     assert "cased.csv, line 6" in cli(f"{TAG} --words bank --labels {FOLDER}/cased.csv", 2).stderr
-    without_table = f"tag {TEXT} --words bank --labels {FOLDER}/spaces.csv"
+    without_table = f"tag {TEXT} --method occurrences --words bank --labels {FOLDER}/spaces.csv"
     assert "spaces.csv, line 2" in cli(without_table, 2).stderr
     cli(f"{without_table} --no-tokenize")
 

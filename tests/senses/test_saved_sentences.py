@@ -11,7 +11,9 @@ import wsdcluster as wc
 
 SENTENCES, SENSES = bank_sentences()
 TAG = "tag text --words bank --table vectors"
-BOTH = pytest.mark.parametrize("command", [f"{TAG} --labels labels.xml", "tag text --words bank"])
+BOTH = pytest.mark.parametrize(
+    "command", [f"{TAG} --labels labels.xml", "tag text --words bank --method occurrences"]
+)
 
 
 @pytest.fixture(scope="module")

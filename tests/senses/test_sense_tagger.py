@@ -172,7 +172,7 @@ def test_ids_and_contexts_are_those_of_the_papers_method(cli, files, write, flag
     write("text", "A Bank, a bank. The bank's bank\nno such word\n\n  bank bank\n" + TEXT)
     ours, papers = (
         json.loads(cli(f"{c} {flags} --format text --json").stdout)["rows"]
-        for c in (TAG, "tag text --words bank")
+        for c in (TAG, "tag text --words bank --method occurrences")
     )
     assert column(ours, "id") == column(papers, "id")
     assert all(b["context"] in a["context"] for a, b in zip(ours, papers, strict=True))
@@ -203,7 +203,7 @@ def test_a_frozen_encoder_is_a_description_too():
     [
         ("tag text --table vectors", "name the word"),
         ("tag text --words bnak --table vectors", "is not in the text"),
-        (f"{TAG} --no-expand", "only without --table"),
+        (f"{TAG} --no-expand", "only to --method occurrences"),
         (f"{TAG} --labels gold.xml --classes 3", "Leave out --classes"),
         (f"{TAG} --classes 500", "Lower --classes"),
         (f"{TAG} --suggestions 5", "Name that file"),
@@ -212,8 +212,11 @@ def test_a_frozen_encoder_is_a_description_too():
         (f"{TAG} --labels twice.csv", "twice.csv, line 3"),
         (f"{TAG} --labels late", "no occurrence has the id 'bank#121'"),
         (f"{TAG} --table thesaurus", "no thesaurus"),
-        ("tag text --words bank --suggest sheet.csv", "needs a --table"),
-        ("tag text --words bank --labels gold.xml", "Give a --table"),
+        (
+            "tag text --words bank --suggest sheet.csv --method occurrences",
+            "only to --method senses",
+        ),
+        ("tag text --words bank --labels gold.xml --method occurrences", "Use --method senses"),
     ],
 )
 def test_mistakes_are_refused(cli, files, write, command, message):

@@ -1,6 +1,6 @@
 """Which occurrences are tagged, which of them share senses, and what the graph makes of them."""
 
-import io
+import json
 import random
 from pathlib import Path
 
@@ -93,9 +93,9 @@ def test_a_phrase_is_tagged_and_takes_labels(cli, tables, write):
     tables[1].save("vectors")
     text = "".join(" ".join(words) + "\n" for words in with_word("Central Bank", SENTENCES))
     write("text", text), write("labels.csv", "id,label\ncentral bank#1,a\ncentral bank#3,b\n")
-    flags = "--tokenize --lowercase --table vectors --labels labels.csv --json-rows".split()
+    flags = "--tokenize --lowercase --table vectors --labels labels.csv --json".split()
     printed = cli(["tag", "text", "--words", "central bank", "--words", "bank", *flags]).stdout
-    rows = pandas.read_json(io.StringIO(printed))
+    rows = pandas.DataFrame(json.loads(printed)["rows"])
     phrases = rows[rows["id"].str.startswith("central")]
     assert list(phrases["label"]) == ["a" if sense == "money" else "b" for sense in SENSES]
     assert {text[row.start : row.end] for row in phrases.itertuples()} == {"Central Bank"}

@@ -1,12 +1,12 @@
-"""The `attach` command."""
+"""The `attach` command: link the prepositional phrases and compounds of whole sentences."""
 
+from functools import partial
 from typing import Annotated
 
 from typer import Argument
 
 from wsdcluster.cli import flags
-from wsdcluster.cli.flags import METHOD, OUTPUT, _Output, flag
-from wsdcluster.cli.flags_to_config import _read_options
+from wsdcluster.cli.flags import METHOD, OUTPUT, Keys, flag, key_flags
 
 
 def attach(
@@ -15,7 +15,7 @@ def attach(
         list[str], Argument(metavar="INPUT...", help="Raw or tagged text, or a parser's output.")
     ],
     *,
-    output: _Output = None,
+    output: flags.OutputOrPrinted = None,
     compounds: Annotated[
         str | None,
         flag(
@@ -25,8 +25,7 @@ def attach(
             metavar="MODEL",
         ),
     ] = None,
-    reading: flags.TextToAttach,
-    machine: flags.Machine,
+    keys: Annotated[Keys, key_flags(*flags.SENTENCES, "ignore_lines")],
     resuming: flags.ResumingEachBatch,
     json: Annotated[
         bool,
@@ -44,13 +43,23 @@ def attach(
 
     Example: wsdcluster attach pp.safetensors example:pp-sentences -o attached.conllu
     """
-    from wsdcluster.cli.sentence_output import SentenceJob
-    from wsdcluster.cli.sentence_output import attach as attach_and_write
+    from wsdcluster.cli.opening import reading_for
+    from wsdcluster.cli.sentence_output import write_sentences
     from wsdcluster.core import storage
     from wsdcluster.disambiguation.disambiguator import Disambiguator
+    from wsdcluster.parser.parsed import pp_rows
 
     loaded = storage.load(model, Disambiguator)
     of_compounds = storage.load(compounds, Disambiguator) if compounds else None
-    options, models = _read_options(loaded, machine, reading), [model, *filter(None, [compounds])]
-    job = SentenceJob(inputs, output, options, models, json, **vars(resuming))
-    attach_and_write(loaded, of_compounds, job)
+    reading = reading_for(loaded, keys)
+    write_sentences(
+        "attach",
+        partial(loaded._attached, compounds=of_compounds, options=reading),
+        pp_rows,
+        inputs=inputs,
+        reading=reading,
+        models=[model, compounds],
+        path=output,
+        as_json=json,
+        resuming=resuming,
+    )

@@ -1,10 +1,11 @@
-"""The `check` command."""
+"""The `check` command: compare a device with the CPU, and say what is installed."""
 
-from dataclasses import replace
+from typing import Annotated
 
 from typer import Exit
 
 from wsdcluster.cli import flags
+from wsdcluster.cli.flags import Keys, key_flags
 from wsdcluster.cli.printing import print_figures
 from wsdcluster.core.progress import log
 
@@ -20,7 +21,10 @@ _INSTALL_HINTS = {
 
 
 def check(
-    *, wordnet: flags.Wordnet = None, machine: flags.Machine, json: flags.Json = False
+    *,
+    wordnet: flags.Wordnet = None,
+    keys: Annotated[Keys, key_flags("device")],
+    json: flags.Json = False,
 ) -> None:
     """Check that your device gives the same results as the CPU, and say what is installed.
 
@@ -29,12 +33,11 @@ def check(
 
     Example: wsdcluster check
     """
-    from wsdcluster.cli import check_kernels as checking
-    from wsdcluster.cli.flags_to_config import build_config
+    from wsdcluster.cli import check_kernels
 
     # This only sets the threads and the memory bound. A faulty device must reach the check itself.
-    build_config(replace(machine, device="cpu"), announce=False)
-    found = checking.check(machine.device or "auto", wordnet)
+    keys.config(device="cpu", announce=False)
+    found = check_kernels.check(keys.given["device"] or "auto", wordnet)
     print_figures(found, json)
     for name, hint in _INSTALL_HINTS.items():
         if not found[name]:

@@ -1,28 +1,24 @@
-"""The `cluster` command."""
+"""The `cluster` command, and the work that `thesaurus` and `vectors` share with it."""
 
-from dataclasses import replace
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Any
 
 from wsdcluster.cli import flags
-from wsdcluster.cli.flags import METHOD, flag
-from wsdcluster.cli.flags_to_config import build_config
+from wsdcluster.cli.flags import METHOD, Keys, flag, key_flags
 from wsdcluster.cli.printing import print_summary
+from wsdcluster.core.progress import log
 from wsdcluster.errors import SettingError
+from wsdcluster.experiments.config import Config
+
+_METHODS = (
+    "The method: mdl (the default), mdl-uniform, brown-2d, brown, context or per-preposition."
+)
 
 
 def cluster(
     inputs: flags.Inputs = None,
     *,
     output: flags.Output,
-    method: Annotated[
-        str | None,
-        flag(
-            METHOD,
-            "The clustering method: mdl (the default), mdl-uniform, brown-2d, brown, context or "
-            "per-preposition.",
-        ),
-    ] = None,
     classes: Annotated[
         int | None,
         flag(
@@ -93,11 +89,7 @@ def cluster(
             metavar="FILE|SHARE",
         ),
     ] = None,
-    seed: flags.Seed = None,
-    reading: flags.Counting,
-    normalizing: flags.Normalizing,
-    configuration: flags.Configuration,
-    machine: flags.Machine,
+    keys: Annotated[Keys, key_flags(*flags.LEARNING, methods=_METHODS, config_file=True)],
     resuming: flags.LongJob,
     json: flags.Json = False,
 ) -> None:
@@ -109,45 +101,60 @@ def cluster(
 
     Example: wsdcluster cluster example:python-docs --tokenize --method brown -o classes.safetensors
     """
-    from wsdcluster.cli.learn_table import learn_table
-
     # --held-out is either a file of other text, or a share of the input, which is a setting.
-    is_share = bool(held_out) and _is_number_and_no_file(held_out or "")
+    is_share = held_out and held_out.replace(".", "", 1).isdecimal() and not Path(held_out).exists()
     if is_share:
-        overrides = [*(configuration.overrides or []), f"settings.brown.held_out={held_out}"]
-        configuration = replace(configuration, overrides=overrides)
-    settings = {
+        keys.overrides = [*(keys.overrides or []), f"settings.brown.held_out={held_out}"]
+    settings: dict[str, Any] = {
         "n_classes": classes,
         "relation": relation,
-        "reassign": reassign,
-        "b_n": b_n,
-        "b_v": b_v,
         "similarity": similarity,
-        **vars(vocabulary),
     }
-    config = build_config(
-        machine,
-        reading,
-        configuration,
-        task="cluster",
-        train=inputs,
-        methods=method,
-        seed=seed,
-        settings=settings,
-        **vars(normalizing),
-    )
+    settings |= {"reassign": reassign, "b_n": b_n, "b_v": b_v, **vars(vocabulary)}
+    config = table_config("cluster", inputs, keys, settings)
     if held_out and config.method != "brown":
         raise SettingError("--held-out applies to --method brown only.")
-    model = learn_table(
-        config,
-        output,
-        config_file=configuration.config,
-        init=init,
-        held_out=None if is_share else held_out,
-        **vars(resuming),
-    )
+    model = learn_table(config, output, keys, resuming, init, None if is_share else held_out)
     print_summary(model, json)
 
 
-def _is_number_and_no_file(text: str) -> bool:
-    return text.replace(".", "", 1).isdecimal() and not Path(text).exists()
+def table_config(
+    task: str, inputs: list[str] | None, keys: Keys, settings: dict[str, Any]
+) -> Config:
+    if keys.given["wordnet"] not in (None, "none"):
+        keys.given["normalized"] = True
+    config = keys.config(settings, task=task, train=inputs)
+    normalizes_words = config.normalized or config.method == "per-preposition"
+    if config.wordnet not in (None, "none") and not normalizes_words:
+        log.warning("The config's `wordnet` has no effect here, as words are not `normalized`.")
+    return config
+
+
+def learn_table(
+    config: Config,
+    output: Path,
+    keys: Keys,
+    resuming: flags.LongJob,
+    init: str | None = None,
+    held_out: str | None = None,
+) -> Any:
+    """Fit, save and return word classes, a thesaurus or vectors.
+
+    For Brown clustering, `init` is a file of classes to start from, and `held_out` a text whose
+    perplexity is measured.
+    """
+    from wsdcluster.cli.saving import checkpoints_beside, preparing_output, save_once
+    from wsdcluster.counting.readers import count_sources
+    from wsdcluster.experiments.fitting import fit
+    from wsdcluster.io.loading import load_or_classes
+
+    with (
+        preparing_output(config, output, keys.config_file, init, held_out),
+        checkpoints_beside(output, resuming) as checkpoint,
+    ):
+        held_out_counts = held_out and count_sources(held_out, config.options, as_text=True)
+        start = load_or_classes(init, config.options.encoding) if init else None
+        model: Any = fit(config, checkpoint=checkpoint, start=start)
+        if held_out:
+            model.held_out_perplexity_ = model.perplexity(held_out_counts)
+        return save_once(model, output)

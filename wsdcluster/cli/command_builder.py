@@ -1,7 +1,7 @@
 """From a plain function to a typer command: its flags, its help, and its handling of errors.
 
-Each parameter of the function is a flag or an argument. A parameter whose type is a dataclass is a
-group of flags: typer sees one flag for each field, and the function gets the filled dataclass.
+Each parameter of the function is a flag or an argument. One whose type is `Keys` or a dataclass stands
+for a group of flags, and the function gets the filled group.
 """
 
 import dataclasses
@@ -25,24 +25,18 @@ from wsdcluster.core.locks import sole_writer
 from wsdcluster.core.progress import log
 from wsdcluster.core.threads import use_threads
 from wsdcluster.errors import OtherWork, WsdclusterError, require_at_least
+from wsdcluster.experiments.config import MAX_THREADS
 
-# Every command has these. Its function names them only if it needs them.
-_COMMON_FLAGS = (
-    ("threads", flags.Threads, None),
-    ("memory", flags.Memory, None),
-    ("quiet", flags.Quiet, False),
-)
-_MAX_THREADS = 4096
-_KEYWORD = inspect.Parameter.KEYWORD_ONLY
+# Every command has these.
+_COMMON_KEYS = "threads", "memory"
+_COMMON_FLAGS = *flags.key_flags(*_COMMON_KEYS), flags.parameter("quiet", flags.Quiet, False)
 
 
 class Sharing(Enum):
     """Which processes of a job run a command."""
 
     FIRST = auto()  # Under torchrun the others wait.
-    INPUT = (
-        auto()
-    )  # All of torchrun's own workers, unless the input is a pipe. Otherwise the first.
+    INPUT = auto()  # All of torchrun's own workers, unless the input is a pipe. Else the first.
     ALL = auto()  # All that the environment names. The command joins them itself.
 
 
@@ -50,31 +44,19 @@ def add_command(app: typer.Typer, function: Callable[..., None], sharing: Sharin
     """Register a function as a command. Its docstring is the help, and ends with `Example: ...`."""
     description, _, example = inspect.cleandoc(function.__doc__ or "").partition("\n\nExample: ")
     parameters = inspect.signature(function).parameters.values()
-    groups: dict[str, Any] = {
-        p.name: p.annotation for p in parameters if dataclasses.is_dataclass(p.annotation)
-    }
-    all_flags = {
-        flag.name: flag.replace(kind=_KEYWORD)
-        for parameter in parameters
-        for flag in _flags_in(parameter)
-    }
-    for name, annotation, default in _COMMON_FLAGS:
-        all_flags.setdefault(
-            name, inspect.Parameter(name, _KEYWORD, annotation=annotation, default=default)
-        )
+    own_flags = (flag for parameter in parameters for flag in _flags_in(parameter))
+    all_flags = [flag.replace(kind=flag.KEYWORD_ONLY) for flag in (*own_flags, *_COMMON_FLAGS)]
 
     def command(**given: Any) -> None:
         # A shell does not expand the ~ of --output=~/file.
         given = {name: x.expanduser() if isinstance(x, Path) else x for name, x in given.items()}
-        for name, group in groups.items():
-            given[name] = group(**{key: given[key] for key in group.__dataclass_fields__})
-        arguments = {parameter.name: given[parameter.name] for parameter in parameters}
+        arguments = {parameter.name: _value(parameter, given) for parameter in parameters}
         run = partial(_run_or_start_afresh, function, arguments)
         try:
             with process_setup.logging_to_stderr(given["quiet"]), memory.bounded(given["memory"]):
                 if given["threads"] is not None:
                     require_at_least(1, threads=given["threads"])
-                    use_threads(min(given["threads"], _MAX_THREADS))
+                    use_threads(min(given["threads"], MAX_THREADS))
                 with ExitStack() as locks:
                     for path in _files_written(function, given):
                         locks.enter_context(sole_writer(path))
@@ -89,8 +71,8 @@ def add_command(app: typer.Typer, function: Callable[..., None], sharing: Sharin
             raise typer.Exit(2) from error
 
     # Typer finds the flags in the signature and the annotations.
-    vars(command)["__signature__"] = inspect.Signature(list(all_flags.values()))
-    command.__annotations__ = {name: parameter.annotation for name, parameter in all_flags.items()}
+    vars(command)["__signature__"] = inspect.Signature(all_flags)
+    command.__annotations__ = {flag.name: flag.annotation for flag in all_flags}
     app.command(
         function.__name__,
         cls=_GroupedHelp,
@@ -135,10 +117,21 @@ def _run_in_job(run: Callable[[], None], sharing: Sharing, given: dict[str, Any]
 
 
 def _flags_in(parameter: inspect.Parameter) -> list[inspect.Parameter]:
-    """The fields of a group of flags, or else the parameter itself."""
-    group: Any = parameter.annotation
-    is_group = isinstance(group, type) and dataclasses.is_dataclass(group)
-    return list(inspect.signature(group).parameters.values()) if is_group else [parameter]
+    kind: Any = parameter.annotation
+    if getattr(kind, "__origin__", None) is flags.Keys:
+        return kind.__metadata__[0]
+    if isinstance(kind, type) and dataclasses.is_dataclass(kind):
+        return list(inspect.signature(kind).parameters.values())
+    return [parameter]
+
+
+def _value(parameter: inspect.Parameter, given: dict[str, Any]) -> Any:
+    """What the function gets for a parameter, from the values of all the flags."""
+    own = {flag.name: given[flag.name] for flag in _flags_in(parameter)}
+    if getattr(parameter.annotation, "__origin__", None) is flags.Keys:
+        files = own.pop("config_file", None), own.pop("overrides", None)
+        return flags.Keys(own | {key: given[key] for key in _COMMON_KEYS}, *files)
+    return own[parameter.name] if parameter.name in own else parameter.annotation(**own)
 
 
 class _GroupedHelp(TyperCommand):

@@ -1,10 +1,9 @@
-"""The `count` command."""
+"""The `count` command: count a corpus once, and save the counts for other commands to read."""
 
 from typing import Annotated
 
 from wsdcluster.cli import flags
-from wsdcluster.cli.flags import METHOD, flag
-from wsdcluster.cli.flags_to_config import build_config, given_flags
+from wsdcluster.cli.flags import INPUT, METHOD, Keys, flag, given_flags, key_flags
 from wsdcluster.cli.printing import print_figures, print_summary
 
 
@@ -15,7 +14,7 @@ def count(
     by: Annotated[
         str | None,
         flag(
-            flags.INPUT,
+            INPUT,
             "Save separate counts for each value of this field of the records, with the value in "
             "each file's name. By default there is one file.",
             metavar="FIELD",
@@ -34,9 +33,7 @@ def count(
             METHOD, "Drop the pairs or triples that occur fewer times than this. By default none."
         ),
     ] = None,
-    reading: flags.CountingWithExamples,
-    configuration: flags.Configuration,
-    machine: flags.Machine,
+    keys: Annotated[Keys, key_flags(*flags.COUNTING, "examples", config_file=True)],
     resuming: flags.LongJob,
     json: flags.Json = False,
 ) -> None:
@@ -47,16 +44,22 @@ def count(
 
     Example: wsdcluster count example:python-docs --tokenize --window 2 -o counts.safetensors
     """
-    from wsdcluster.cli.count_parts import count as count_and_save
+    from wsdcluster.cli import saving
     from wsdcluster.cli.count_parts import count_parts
+    from wsdcluster.counting.count_once import count_once
     from wsdcluster.counting.partial_counts import Pruning
 
-    config = build_config(machine, reading, configuration, train=inputs, announce=False)
+    config = keys.config(train=inputs, announce=False)
     limits = given_flags({"min_count": min_count, "min_pair_count": min_pair_count})
     pruning = Pruning(**config.settings.get("count", {}) | limits)
-    options = {"pruning": pruning, "config_file": configuration.config, **vars(resuming)}
-    if by:
-        rows = count_parts(config, output, by, **options)
-        return print_figures({"parts": rows}, json) if rows else None
-    counts = count_and_save(config, output, **options)
+    with saving.preparing_output(config, output, keys.config_file):
+        if by:
+            rows = count_parts(config, output, by, pruning, resuming)
+            return print_figures({"parts": rows}, json) if rows else None
+        with saving.checkpoints_beside(output, resuming):
+            saving.check_examples(config, output)
+            counts = saving.save_once(
+                count_once(config.train, config.reading, True, pruning), output
+            )
+    saving.announce_examples([output])
     print_summary(counts, json)

@@ -1,4 +1,4 @@
-"""The `count` command: count a corpus once, and save the counts for other commands to read."""
+"""`count --by`: counts for each value of a field, which replace earlier ones only when all are whole."""
 
 import glob
 import json
@@ -7,10 +7,15 @@ from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
-from wsdcluster.cli.saving import checkpoints_beside, preparing_output, save_once
+from wsdcluster.cli.flags import Resuming
+from wsdcluster.cli.saving import (
+    announce_examples,
+    check_examples,
+    checkpoints_beside,
+    save_once,
+)
 from wsdcluster.core import processes
-from wsdcluster.core.examples import require_room_for_examples
-from wsdcluster.core.files import PathLike, check_output, file_stamps, is_stream, write_text
+from wsdcluster.core.files import check_output, file_stamps, is_stream, write_text
 from wsdcluster.core.locks import sole_writer
 from wsdcluster.core.model_file import ModelFile, examples_path, holds_examples
 from wsdcluster.core.progress import log
@@ -20,7 +25,7 @@ from wsdcluster.counting.parts import part_name, part_names, write_parts
 from wsdcluster.errors import InputError, SettingError
 from wsdcluster.experiments.config import Config
 from wsdcluster.experiments.input_paths import input_files
-from wsdcluster.io.read_options import ReadOptions, affecting_results
+from wsdcluster.io.read_options import affecting_results
 from wsdcluster.version import __version__
 
 _DIVISION = "division.json"  # In the folder of parts: what they were made from, and their values.
@@ -28,82 +33,39 @@ _DIVISION = "division.json"  # In the folder of parts: what they were made from,
 _FOR_A_PART = {"format": "jsonl", "text_field": "text", "encoding": None, "where": None}
 
 
-def count(
-    config: Config,
-    output: PathLike,
-    *,
-    pruning: Pruning | None = None,
-    config_file: str | None = None,
-    resume: bool | None = None,
-    checkpoint_every: float = 10,
-    temp_dir: PathLike | None = None,
-) -> Any:
-    """Save and return the result of `count_once`."""
-    with (
-        preparing_output(config, output, config_file),
-        checkpoints_beside(output, resume, checkpoint_every, temp_dir),
-    ):
-        _check_examples(config, output)
-        counts = save_once(count_once(config.train, config.reading, True, pruning), output)
-    _announce_examples([Path(output)])
-    return counts
-
-
-def _announce_examples(counts: list[Path]) -> None:
-    if written := [str(path) for path in map(examples_path, counts) if holds_examples(path)]:
-        names = ", ".join(written[:3]) + (" and others" if written[3:] else "")
-        log.info("Sentences of the corpus are in %s. The counts can be shared without.", names)
-
-
-def _check_examples(config: Config, output: PathLike) -> None:
-    """Before any long work. Counting text writes no examples, so another file may have their name."""
-    if config.reading.get("parser") and config.reading.get("examples") != 0:
-        require_room_for_examples(output)
-
-
 def count_parts(
-    config: Config,
-    output: PathLike,
-    field: str,
-    *,
-    pruning: Pruning | None = None,
-    config_file: str | None = None,
-    resume: bool | None = None,
-    checkpoint_every: float = 10,
-    temp_dir: PathLike | None = None,
+    config: Config, output: Path, field: str, pruning: Pruning, resuming: Resuming
 ) -> list[dict[str, Any]]:
     """Save counts for each value of a field, as `counts.VALUE.safetensors`, and return their sizes.
 
     They are made in a hidden folder, and replace the parts of an earlier count once all are whole.
     """
-    output = Path(output)
     if is_stream(output):
         raise SettingError("--by writes several files. Give -o the name of a file.")
     folder = output.with_name(f".{output.name}.parts")
-    with preparing_output(config, output, config_file):
-        try:
-            processes.on_leader(lambda: _divide(config, field, pruning, folder, resume))
-            values, is_prose = json.loads((folder / _DIVISION).read_bytes())[1:]
-            paths = [_part_path(output, name) for name in part_names(values)]
-            reading = config.reading | _FOR_A_PART | ({"tokenize": True} if is_prose else {})
-            for path in paths:
-                check_output(path, input_files(config))
-                _check_examples(config, path)
-            for number, value in enumerate(values):
-                text, staged = folder / f"{number}.jsonl", folder / str(number)
-                if text.exists():
-                    with checkpoints_beside(staged, resume, checkpoint_every, temp_dir):
-                        save_once(
-                            count_once([str(text)], reading, True, pruning, (field, value)), staged
-                        )
-                    processes.on_leader(text.unlink)  # So a resumed run does not count it again.
-        except (InputError, SettingError):
-            shutil.rmtree(folder, ignore_errors=True)
-            raise
-        processes.on_leader(lambda: _put_in_place(folder, paths, output))
+    try:
+        processes.on_leader(lambda: _divide(config, field, pruning, folder, resuming.resume))
+        values, is_prose = json.loads((folder / _DIVISION).read_bytes())[1:]
+        paths = [_part_path(output, name) for name in part_names(values)]
+        reading = config.reading | _FOR_A_PART | ({"tokenize": True} if is_prose else {})
+        for path in paths:
+            check_output(path, input_files(config))
+            check_examples(config, path)
+        for number, value in enumerate(values):
+            text, staged = folder / f"{number}.jsonl", folder / str(number)
+            if text.exists():
+                with checkpoints_beside(staged, resuming):
+                    save_once(
+                        count_once([str(text)], reading, True, pruning, (field, value)), staged
+                    )
+                processes.on_leader(text.unlink)  # So a resumed run does not count it again.
+    except (InputError, SettingError):
+        shutil.rmtree(folder, ignore_errors=True)
+        raise
+    processes.on_leader(lambda: _put_in_place(folder, paths, output))
     if not processes.is_leader():
         return []
-    _announce_examples(paths)
+    announce_examples(paths)
     summaries = {str(path): ModelFile.mapped(path).summary or {} for path in sorted(paths)}
     return [
         {"file": name, **{key: figures.get(key) for key in ("value", "words", "total_count")}}
@@ -116,7 +78,7 @@ def _part_path(output: Path, name: str) -> Path:
 
 
 def _divide(
-    config: Config, field: str, pruning: Pruning | None, folder: Path, resume: bool | None
+    config: Config, field: str, pruning: Pruning, folder: Path, resume: bool | None
 ) -> None:
     """An earlier division is kept, with its finished parts, only if it is of the very same work."""
     files = input_files(config)
@@ -129,7 +91,7 @@ def _divide(
             return
     shutil.rmtree(folder, ignore_errors=True)
     folder.mkdir()
-    division = write_parts(config.train, ReadOptions(**config.reading), field, folder)
+    division = write_parts(config.train, config.options, field, folder)
     write_text(folder / _DIVISION, json.dumps([made_from, *division]))
 
 

@@ -9,7 +9,7 @@ import sys
 from contextlib import suppress
 from typing import Annotated
 
-from wsdcluster.cli import flags
+from wsdcluster.cli.flags import INPUT, Keys, flag, key_flags
 from wsdcluster.cli.printing import print_table
 from wsdcluster.core.progress import log, silenced
 
@@ -21,22 +21,20 @@ def demo(
     *,
     offline: Annotated[
         bool,
-        flags.flag(
-            flags.INPUT,
+        flag(
+            INPUT,
             "Do not download anything. By default NLTK's ppattach data is fetched if it is "
             "missing.",
             "--offline",
         ),
     ] = False,
-    machine: flags.Machine,
+    keys: Annotated[Keys, key_flags("device")],
 ) -> None:
     """Take a tour: learn word classes and a thesaurus, and attach prepositional phrases.
 
     Example: wsdcluster demo --offline
     """
-    from wsdcluster.cli.flags_to_config import build_config
-
-    device = build_config(machine).device
+    device = keys.config().device
     _show_word_classes(device)
     _show_attachment(device, offline)
     _show_tables(device)

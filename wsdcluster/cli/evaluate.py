@@ -1,12 +1,11 @@
-"""The `evaluate` command."""
+"""The `evaluate` command: score a model on gold data."""
 
 from typing import Annotated
 
 from typer import Argument
 
 from wsdcluster.cli import flags
-from wsdcluster.cli.flags import INPUT, flag
-from wsdcluster.cli.flags_to_config import _read_options, _set_threshold
+from wsdcluster.cli.flags import Keys, key_flag, key_flags
 from wsdcluster.cli.printing import print_figures
 
 
@@ -18,19 +17,10 @@ def evaluate(
         list[str], Argument(metavar="GOLD...", help="Labelled rows, a treebank, ratings or text.")
     ],
     *,
-    exclude: Annotated[
-        list[str] | None,
-        flag(
-            INPUT,
-            "Leave out the cases with this preposition. Repeatable, or join several with "
-            "commas. By default all cases are scored.",
-            metavar="PREPOSITION",
-        ),
-    ] = None,
+    exclude: Annotated[list[str] | None, key_flag("exclude")] = None,
     threshold: flags.Threshold = None,
     side: flags.Side = None,
-    reading: flags.TextInput,
-    machine: flags.Machine,
+    keys: Annotated[Keys, key_flags(*flags.READING, "lowercase", "ignore_lines")],
     json: flags.Json = False,
 ) -> None:
     """Score a model on gold data.
@@ -42,11 +32,12 @@ def evaluate(
 
     Example: wsdcluster evaluate pp.safetensors example:pp-test --exclude of
     """
+    from wsdcluster.cli.opening import reading_for, set_threshold
     from wsdcluster.experiments.evaluate import evaluate as score
     from wsdcluster.io.loading import load_or_table
 
-    loaded = load_or_table(model, reading.encoding)
-    _set_threshold(loaded, threshold)
+    loaded = load_or_table(model, keys.given["encoding"])
+    set_threshold(loaded, threshold)
     left_out = [word for words in exclude or [] for word in words.split(",")]
-    options = _read_options(loaded, machine, reading)
+    options = reading_for(loaded, keys)
     print_figures(score(loaded, gold, exclude=left_out, side=side, **options), json)

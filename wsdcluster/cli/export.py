@@ -1,17 +1,49 @@
-"""The `export` command."""
+"""The `export` command: write a model in another tool's format, or a run's table."""
 
 import sys
+from collections.abc import Iterator
+from dataclasses import dataclass
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Any
 
 from typer import Argument
 
 from wsdcluster.cli import flags
 from wsdcluster.cli.flags import METHOD, OUTPUT, flag
 from wsdcluster.core.files import atomic_write, check_output
-from wsdcluster.errors import SettingError
+from wsdcluster.errors import SettingError, require_choice
 
 _SUFFIXES_IN_A_RUN = ".yaml", ".json", ".safetensors"
+
+
+@dataclass(frozen=True)
+class _TableOfRun:
+    experiment: Annotated[
+        str | None, flag(OUTPUT, "For a run: only this experiment. By default all.", metavar="NAME")
+    ] = None
+    columns: Annotated[
+        str | None,
+        flag(
+            OUTPUT,
+            "For a run: only these figures, joined by commas. By default all.",
+            metavar="A,B",
+        ),
+    ] = None
+    baseline: Annotated[
+        list[str] | None,
+        flag(
+            OUTPUT,
+            "For a run: the row that the others are tested against. Repeatable. By default the best, "
+            "or as the config's `compare` says.",
+            metavar="COLUMN=VALUE",
+        ),
+    ] = None
+    each_seed: Annotated[
+        bool,
+        flag(
+            OUTPUT, "For a run: a row for each seed. By default they are summarised.", "--each-seed"
+        ),
+    ] = False
 
 
 def export(
@@ -49,18 +81,14 @@ def export(
             "are written. By default all are, which needs tsv, csv or json.",
         ),
     ] = None,
-    output: Annotated[
-        Path | None,
-        flag(OUTPUT, "The file to write. By default, standard output.", "--output", "-o"),
-    ] = None,
+    output: flags.OutputOrPrinted = None,
     encoding: flags.Encoding = None,
-    of_run: flags.TableOfRun,
+    of_run: _TableOfRun,
 ) -> None:
     """Write a model in another tool's format, or a run's table for a paper.
 
     Example: wsdcluster export classes.safetensors --format paths -o paths.txt
     """
-    from wsdcluster.cli.export_work import open_for_export, run_table
     from wsdcluster.io.exports import exported
 
     is_run, has_file = Path(model).is_dir(), output is not None and str(output) != "-"
@@ -74,11 +102,43 @@ def export(
         own = (path for path in Path(model).rglob("*") if path.suffix in _SUFFIXES_IN_A_RUN)
         check_output(output, [model, *own])
     if is_run:
-        pieces = run_table(model, format, **{**vars(of_run), "baseline": of_run.baseline or ()})
+        pieces = _run_table(model, format, of_run)
     else:
-        pieces = exported(open_for_export(model, format, encoding), format, side, classes, relation)
+        pieces = exported(_opened(model, format, encoding), format, side, classes, relation)
     if output and has_file:
         with atomic_write(output) as stream:
             stream.writelines(piece.encode() for piece in pieces)
     else:
         sys.stdout.writelines(pieces)
+
+
+def _opened(path: str, format: str, encoding: str | None) -> Any:
+    """Another tool's table, a model, or else a record, which has the saved fields as attributes.
+
+    A model is built only if the export computes with it, since that imports torch.
+    """
+    from wsdcluster.cli.opening import read_if_table
+    from wsdcluster.core import storage
+    from wsdcluster.io.exports import needs_whole_model
+    from wsdcluster.io.loading import build_model, read_model_file
+
+    if table := read_if_table(path, encoding):
+        return table
+    file = read_model_file(path)
+    return build_model(file) if needs_whole_model(file.kind, format) else storage.record(file)
+
+
+def _run_table(folder: str, format: str, wanted: _TableOfRun) -> Iterator[str]:
+    from wsdcluster.experiments.run_results import Run
+    from wsdcluster.experiments.study_table import StudyTable, formatted
+
+    results, baseline = Run.open(folder).results, wanted.baseline or []
+    if name := wanted.experiment:
+        require_choice("experiment", name, dict.fromkeys(x["experiment"] for x in results))
+        results = [result for result in results if result["experiment"] == name]
+    if not all("=" in each for each in baseline):
+        raise SettingError("write --baseline as COLUMN=VALUE, such as n_classes=100.")
+    table = StudyTable.of(results, wanted.each_seed, dict(each.split("=", 1) for each in baseline))
+    if wanted.columns:
+        table = table.only(wanted.columns.replace(" ", "").split(","))
+    return formatted(table, format)

@@ -1,20 +1,39 @@
-"""The flags that several commands share, with their help.
+"""The flags that several commands share, and the way from flags to a checked config.
 
-Most default to None, which means "not given": the value then comes from the config, or is the
-config key's default. So the help has to state the default in words.
-
-Flags that are used together form a dataclass. A command names it as one parameter, and
-`command_builder` turns each of its fields into a flag.
+A flag that is a config key is declared with that key, in `Config` or `ReadOptions`, and a command only
+names it. Flags win over `--set`, which wins over the `--config` file, which wins over the defaults.
+So most flags default to None, which means "not given", and their help states the default in words.
 """
 
-from dataclasses import dataclass
+from collections.abc import Mapping
+from dataclasses import Field, dataclass
+from inspect import Parameter
 from pathlib import Path
 from typing import Annotated, Any
 
 from typer import Argument, Option
 
+from wsdcluster.core.memory import set_bound
+from wsdcluster.core.progress import log
+from wsdcluster.core.threads import use_threads
+from wsdcluster.experiments.config import Config
+from wsdcluster.io.read_options import ReadOptions
+
 # The headings of `--help`, in order.
 INPUT, METHOD, RESOURCES, OUTPUT = GROUPS = "Input", "Method", "Resources", "Output"
+_GROUP_OF_KEY = {
+    **dict.fromkeys(("task", "methods", "compound_model", "seed"), METHOD),
+    **dict.fromkeys(("device", "threads", "memory"), RESOURCES),
+    "examples": OUTPUT,
+}
+_KEYS: dict[str, Field[Any]] = ReadOptions.__dataclass_fields__ | Config.__dataclass_fields__
+
+# The keys of the commands that read any text, that look for phrases in it, and that count it.
+READING = "format", "encoding", "text_field", "language", "skip_bad_records", "tokenize", "device"
+SENTENCES = *READING, "ignore_trees", "tagger"
+CORPUS = *SENTENCES, "parser", "where", "deduplicate"
+COUNTING = *CORPUS, "lowercase", "ignore_lines", "window", "context", "extract", "relations"
+LEARNING = *COUNTING, "normalized", "wordnet", "seed"
 
 
 def flag(group: str, help: str, *names: str, **details: Any) -> Any:
@@ -38,23 +57,6 @@ Json = Annotated[
 Quiet = Annotated[
     bool, flag(OUTPUT, "Hide progress, but not warnings. Off by default.", "--quiet", "-q")
 ]
-
-Device = Annotated[
-    str | None,
-    flag(
-        RESOURCES,
-        "Where to compute: cpu, cuda, cuda:N or mps. The default, auto, takes a GPU if there "
-        "is one.",
-    ),
-]
-Memory = Annotated[
-    str | None,
-    flag(
-        RESOURCES,
-        "The most memory that the process may use, such as 4GB. By default, most of what is free.",
-    ),
-]
-Seed = Annotated[int | None, flag(METHOD, "The random seed. The default is 0.")]
 Side = Annotated[
     str | None,
     flag(METHOD, "Which classes of a 2D-Clustering to use: dependent (the default) or head."),
@@ -67,228 +69,118 @@ Threshold = Annotated[
         "By default the model's own threshold, which is 0 unless set in training.",
     ),
 ]
-Wordnet = Annotated[
-    str | None,
-    flag(
-        INPUT,
-        "A WordNet folder or zip file, an Open Multilingual Wordnet tab file, or `none`. By "
-        "default NLTK's WordNet, or else Debian's.",
-        metavar="PATH",
-    ),
-]
-Encoding = Annotated[
-    str | None,
-    flag(
-        INPUT, "The encoding of input that is not Unicode. By default it is taken for Windows-1252."
-    ),
-]
-_IgnoreTrees = Annotated[
-    bool | None,
-    flag(
-        INPUT,
-        "Use only the words and tags of a treebank. By default its trees are used too.",
-        "--ignore-trees",
-    ),
-]
-_Tagger = Annotated[
-    str | None,
-    flag(
-        INPUT,
-        "A model that was trained on a treebank, to tag raw text in its language. By default a "
-        "model tags its own input, and other text is tagged as English.",
-        metavar="MODEL",
-    ),
-]
 
-_Parser = Annotated[
+OutputOrPrinted = Annotated[
+    Path | None, flag(OUTPUT, "The file to write. By default, standard output.", "--output", "-o")
+]
+_ConfigFile = Annotated[
     str | None,
     flag(
-        INPUT,
-        "A model that was trained on a treebank. Text is parsed with it, and the triples of its "
-        "lemmas are counted. By default text is not parsed.",
-        metavar="MODEL",
+        METHOD,
+        "A YAML file of config keys. Flags and --set win over it. By default none is read.",
+        "--config",
+        metavar="FILE",
     ),
 ]
-_Where = Annotated[
+_Overrides = Annotated[
     list[str] | None,
     flag(
-        INPUT,
-        "Read only the records whose field has this value. Repeat it for other values or fields. "
-        "By default all are read.",
-        metavar="FIELD=VALUE",
+        METHOD,
+        "Set any config key, as in read.lowercase=true. Repeatable. Other flags win over it.",
+        "--set",
+        metavar="KEY=VALUE",
     ),
 ]
-_Deduplicate = Annotated[
-    bool | None,
-    flag(INPUT, "Count a repeated paragraph only once. Off by default.", "--deduplicate"),
-]
-Threads = Annotated[
-    int | None, flag(RESOURCES, "The number of CPU threads. The default is all the job's cores.")
-]
 
 
-@dataclass(frozen=True)
-class Files:
-    """How input files are decoded. The fields here and in the subclasses are `read` keys."""
-
-    format: Annotated[
-        str | None,
-        flag(INPUT, "The input's format, such as text or conllu. By default it is detected."),
-    ] = None
-    encoding: Encoding = None
-    text_field: Annotated[
-        str | None,
-        flag(
-            INPUT,
-            "The field or column that holds the text in JSON or in a table. By default it "
-            "is detected.",
-            metavar="NAME",
-        ),
-    ] = None
-    language: Annotated[
-        str | None,
-        flag(
-            INPUT,
-            "The input's language code. The default is en, or the language that a saved model "
-            "was trained with.",
-        ),
-    ] = None
-    skip_bad_records: Annotated[
-        bool | None,
-        flag(
-            INPUT,
-            "Leave out the lines, records, sentences and files of text that cannot be read, and "
-            "list them. By default the first is an error.",
-            "--skip-bad-records",
-        ),
-    ] = None
+def parameter(name: str, annotation: Any, default: Any = None) -> Parameter:
+    return Parameter(name, Parameter.KEYWORD_ONLY, annotation=annotation, default=default)
 
 
-@dataclass(frozen=True)
-class SentenceInput(Files):
-    """For commands that look for phrases in sentences."""
-
-    tokenize: Annotated[
-        bool | None, flag(INPUT, "No effect here: raw text is always tokenised.", "--tokenize")
-    ] = None
-    ignore_trees: _IgnoreTrees = None
-    tagger: _Tagger = None
-
-
-@dataclass(frozen=True)
-class TextToAttach(SentenceInput):
-    """For commands that apply a model to sentences."""
-
-    ignore_lines: Annotated[
-        bool | None,
-        flag(
-            INPUT,
-            "Let sentences go on across line ends, up to a blank line. By default they do only "
-            "in text that looks hard-wrapped.",
-            "--ignore-lines",
-        ),
-    ] = None
+def key_flag(key: str, help: str | None = None) -> Any:
+    """The option of a config key, with that key's help unless another is given."""
+    declared = _KEYS[key].metadata
+    return flag(
+        _GROUP_OF_KEY.get(key, INPUT),
+        (help or declared["help"]) + " Repeatable." * (_flag_type(key) == list[str]),
+        declared.get("flag") or f"--{key.replace('_', '-')}",
+        metavar=declared.get("metavar"),
+    )
 
 
-@dataclass(frozen=True)
-class WordInput(Files):
-    """For commands that read text as words, without looking for phrases."""
-
-    tokenize: Annotated[
-        bool | None,
-        flag(
-            INPUT,
-            "Split text into sentences and words, or at white space alone. By default prose is "
-            "split, and text that is already tokenised is left as it is.",
-            "--tokenize/--no-tokenize",
-        ),
-    ] = None
-    lowercase: Annotated[
-        bool | None, flag(INPUT, "Convert words to lower case. Off by default.", "--lowercase")
-    ] = None
+def _flag_type(key: str) -> Any:
+    """A choice is taken as text, so that the config checks it and words the error."""
+    declared = _KEYS[key]
+    own = (kind for kind in (bool, int, list[str]) if declared.type in (kind, kind | None))
+    return declared.metadata.get("flag_type") or next(own, str)
 
 
-@dataclass(frozen=True)
-class TextInput(WordInput):
-    """For commands that pair each word with the next."""
-
-    ignore_lines: Annotated[
-        bool | None,
-        flag(
-            INPUT,
-            "Read each document as one stream of words. By default no pair of words crosses the "
-            "end of a line.",
-            "--ignore-lines",
-        ),
-    ] = None
+def key_flags(*keys: str, config_file: bool = False, **helps: str) -> list[Parameter]:
+    """The flags of a command's `Keys`. `helps` names more keys, with this command's own help."""
+    flags = [
+        parameter(key, Annotated[_flag_type(key) | None, key_flag(key, helps.get(key))])
+        for key in (*helps, *keys)
+    ]
+    files = [parameter("config_file", _ConfigFile), parameter("overrides", _Overrides)]
+    return flags + files if config_file else flags
 
 
-@dataclass(frozen=True)
-class Counting(TextInput):
-    """For commands that count co-occurrences."""
-
-    window: Annotated[
-        int | None,
-        flag(
-            INPUT,
-            "Count pairs of words up to this many positions apart. The default is 1, or 2 for "
-            "thesaurus, vectors and cluster --method context.",
-        ),
-    ] = None
-    context: Annotated[
-        str | None,
-        flag(
-            INPUT,
-            "Count words by their `paragraph` or `document`, for topical vectors. By default a "
-            "word's context is the words near it.",
-        ),
-    ] = None
-    extract: Annotated[
-        bool | None,
-        flag(
-            INPUT,
-            "Count the subjects, objects, prepositional phrases and compounds in text. By "
-            "default, pairs of nearby words are counted.",
-            "--extract",
-        ),
-    ] = None
-    ignore_trees: _IgnoreTrees = None
-    tagger: _Tagger = None
-    parser: _Parser = None
-    relations: Annotated[
-        str | None,
-        flag(
-            INPUT,
-            "Which triples trees give: `papers` for subjects, objects, prepositional phrases and "
-            "compounds, or `all` to add adjectives, adverbs and coordination. The default is all for "
-            "count without --extract and with --parser, and otherwise papers.",
-        ),
-    ] = None
-    where: _Where = None
-    deduplicate: _Deduplicate = None
+Encoding = Annotated[str | None, key_flag("encoding")]
+Wordnet = Annotated[str | None, key_flag("wordnet")]
 
 
-@dataclass(frozen=True)
-class CountingWithExamples(Counting):
-    examples: Annotated[
-        int | None,
-        flag(
-            OUTPUT,
-            "Keep this many sentences for each triple of a tree, in the file OUTPUT.examples, for "
-            "sketch. The default is 3.",
-        ),
-    ] = None
+@dataclass
+class Keys:
+    """The config keys that were given as flags. A command takes `Annotated[Keys, key_flags(...)]`."""
+
+    given: dict[str, Any]
+    config_file: str | None = None
+    overrides: list[str] | None = None
+
+    def config(
+        self, settings: Mapping[str, Any] | None = None, announce: bool = True, **keys: Any
+    ) -> Config:
+        """Build the config, and apply its thread count and memory bound to the process.
+
+        `settings` are those of the chosen method, and `keys` further top-level keys. `announce` logs the
+        device, which imports torch.
+        """
+        from wsdcluster.experiments.config_file import ConfigFile, checked
+
+        changes = {
+            key if key in Config.__dataclass_fields__ else f"read.{key}": value
+            for key, value in given_flags(self.given | keys).items()
+        }
+        file = ConfigFile.read(self.config_file).override(self.overrides or []).override(changes)
+        if settings:
+            from wsdcluster.experiments.learners import method_name
+
+            section = f"settings.{method_name(file.config())}"
+            file = file.override({f"{section}.{k}": v for k, v in given_flags(settings).items()})
+        with file.locating_errors():
+            config = checked(file.config())
+        set_bound(config.memory)
+        if config.threads:
+            use_threads(config.threads)
+        if announce or config.device not in ("auto", "cpu"):
+            _check_device(config.device, announce)
+        return config
 
 
-@dataclass(frozen=True)
-class TrainingInput(SentenceInput):
-    """The fields here apply to the corpus."""
+def _check_device(name: str, announce: bool) -> None:
+    from wsdcluster.core.device import resolve_device
 
-    parser: _Parser = None
-    where: _Where = None
-    deduplicate: _Deduplicate = None
+    device = resolve_device(name)
+    if announce:
+        also_uses_cpu = name == "auto" and device.type != "cpu"
+        log.info("Device: %s%s", device, ", and the CPU for small work" if also_uses_cpu else "")
 
 
+def given_flags(values: Mapping[str, Any]) -> dict[str, Any]:
+    return {name: value for name, value in values.items() if value not in (None, [], ())}
+
+
+# A command names a dataclass of flags as one parameter, and each field becomes a flag.
 @dataclass(frozen=True)
 class VocabularyLimits:
     min_count: Annotated[
@@ -303,91 +195,6 @@ class VocabularyLimits:
             "cluster --method context.",
         ),
     ] = None
-
-
-@dataclass(frozen=True)
-class Normalizing:
-    normalized: Annotated[
-        bool | None,
-        flag(
-            INPUT,
-            "Count words as `train` does: as lemmas, with verbs marked as in buy/V, and with "
-            "<num> and <name> for numbers and names. Off by default.",
-            "--normalized",
-        ),
-    ] = None
-    wordnet: Annotated[
-        str | None,
-        flag(
-            INPUT,
-            "The WordNet that gives --normalized its lemmas: a folder, a zip or tab file, or "
-            "`none`. Naming one turns on --normalized. By default NLTK's WordNet, or else Debian's.",
-            metavar="PATH",
-        ),
-    ] = None
-
-    def __post_init__(self) -> None:
-        if self.wordnet not in (None, "none"):
-            object.__setattr__(self, "normalized", True)
-
-
-@dataclass(frozen=True)
-class Configuration:
-    config: Annotated[
-        str | None,
-        flag(
-            METHOD,
-            "A YAML file of config keys. Flags and --set win over it. By default none is read.",
-            "--config",
-            metavar="FILE",
-        ),
-    ] = None
-    overrides: Annotated[
-        list[str] | None,
-        flag(
-            METHOD,
-            "Set any config key, as in read.lowercase=true. Repeatable. Other flags win over it.",
-            "--set",
-            metavar="KEY=VALUE",
-        ),
-    ] = None
-
-
-@dataclass(frozen=True)
-class TableOfRun:
-    experiment: Annotated[
-        str | None, flag(OUTPUT, "For a run: only this experiment. By default all.", metavar="NAME")
-    ] = None
-    columns: Annotated[
-        str | None,
-        flag(
-            OUTPUT,
-            "For a run: only these figures, joined by commas. By default all.",
-            metavar="A,B",
-        ),
-    ] = None
-    baseline: Annotated[
-        list[str] | None,
-        flag(
-            OUTPUT,
-            "For a run: the row that the others are tested against. Repeatable. By default the best, "
-            "or as the config's `compare` says.",
-            metavar="COLUMN=VALUE",
-        ),
-    ] = None
-    each_seed: Annotated[
-        bool,
-        flag(
-            OUTPUT, "For a run: a row for each seed. By default they are summarised.", "--each-seed"
-        ),
-    ] = False
-
-
-@dataclass(frozen=True)
-class Machine:
-    device: Device = None
-    threads: Threads = None
-    memory: Memory = None
 
 
 @dataclass(frozen=True)
@@ -425,8 +232,3 @@ class LongJob(Resuming):
             metavar="DIR",
         ),
     ] = None
-
-
-_Output = Annotated[
-    Path | None, flag(OUTPUT, "The file to write. By default, standard output.", "--output", "-o")
-]

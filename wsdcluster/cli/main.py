@@ -1,4 +1,8 @@
-"""The `wsdcluster` program: its list of commands, and its entry point."""
+"""The `wsdcluster` program: its list of commands, and its entry point.
+
+Each command is the function of its name in the file of its name. `--help` imports them all, so each
+imports numpy, torch and whatever needs them inside its functions.
+"""
 
 from collections.abc import Callable
 from typing import Annotated
@@ -52,7 +56,11 @@ def _program(
         ),
     ] = False,
 ) -> None:
-    """Learn word classes and thesauri, and resolve PP attachment and noun compounds with them."""
+    """Learn word classes, thesauri and vectors from your own text, and use them.
+
+    Count a corpus and sketch its words. Train a dependency parser, and parse text. Attach prepositional
+    phrases and bracket noun compounds. Tag the senses of words. Compare methods in experiments.
+    """
 
 
 # In the order of `--help`, each with the processes of a job that take part.

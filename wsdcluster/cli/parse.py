@@ -1,12 +1,12 @@
-"""The `parse` command."""
+"""The `parse` command: give each word of a text its lemma, tag, head and relation."""
 
+from functools import partial
 from typing import Annotated
 
 from typer import Argument
 
 from wsdcluster.cli import flags
-from wsdcluster.cli.flags import OUTPUT, _Output, flag
-from wsdcluster.cli.flags_to_config import _read_options
+from wsdcluster.cli.flags import OUTPUT, Keys, flag, key_flags
 
 
 def parse(
@@ -15,9 +15,8 @@ def parse(
         list[str], Argument(metavar="INPUT...", help="Raw or tagged text, or CoNLL-U.")
     ],
     *,
-    output: _Output = None,
-    reading: flags.TextToAttach,
-    machine: flags.Machine,
+    output: flags.OutputOrPrinted = None,
+    keys: Annotated[Keys, key_flags(*flags.SENTENCES, "ignore_lines")],
     resuming: flags.ResumingEachBatch,
     json: Annotated[
         bool,
@@ -31,12 +30,22 @@ def parse(
 
     Example: wsdcluster parse parser.safetensors example:pp-sentences -o parsed.conllu
     """
-    from wsdcluster.cli.sentence_output import SentenceJob
-    from wsdcluster.cli.sentence_output import parse as parse_and_write
+    from wsdcluster.cli.opening import reading_for
+    from wsdcluster.cli.sentence_output import write_sentences
     from wsdcluster.io.loading import build_model, read_model_file
     from wsdcluster.text.model_tagger import parser_of
 
     loaded = build_model(read_model_file(model, "Disambiguator", "DependencyParser"))
-    parser, options = parser_of(loaded, model), _read_options(loaded, machine, reading)
+    parser, reading = parser_of(loaded, model), reading_for(loaded, keys)
     parser.device = loaded.device
-    parse_and_write(parser, SentenceJob(inputs, output, options, [model], json, **vars(resuming)))
+    write_sentences(
+        "parse",
+        partial(parser._parsed, options=reading),
+        lambda sentences, _: (row for sentence in sentences for row in sentence.rows()),
+        inputs=inputs,
+        reading=reading,
+        models=[model],
+        path=output,
+        as_json=json,
+        resuming=resuming,
+    )

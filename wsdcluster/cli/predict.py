@@ -1,13 +1,14 @@
-"""The `predict` command."""
+"""The `predict` command: a decision for each row of a table, or for each PP, compound or sense in a text."""
 
-from typing import Annotated
+from itertools import groupby
+from typing import Annotated, Any
 
 from typer import Argument
 
 from wsdcluster.cli import flags
-from wsdcluster.cli.flags import OUTPUT, flag
-from wsdcluster.cli.flags_to_config import _read_options, _set_threshold
-from wsdcluster.cli.printing import print_decisions, print_json, print_rows
+from wsdcluster.cli.flags import OUTPUT, Keys, flag, key_flags
+from wsdcluster.cli.printing import print_json, print_rows
+from wsdcluster.core.progress import log
 from wsdcluster.errors import SettingError
 
 
@@ -31,8 +32,7 @@ def predict(
         ),
     ] = False,
     threshold: flags.Threshold = None,
-    reading: flags.TextToAttach,
-    machine: flags.Machine,
+    keys: Annotated[Keys, key_flags(*flags.SENTENCES, "ignore_lines")],
     json: flags.Json = False,
 ) -> None:
     """Decide each prepositional phrase, each ambiguous compound, or each occurrence's sense.
@@ -42,20 +42,55 @@ def predict(
 
     Example: wsdcluster predict pp.safetensors example:pp-test --explain
     """
-    from wsdcluster.cli.predict_work import predict as decide
+    from wsdcluster.cli.opening import reading_for, set_threshold
     from wsdcluster.disambiguation.disambiguator import Disambiguator
     from wsdcluster.io.loading import build_model, read_model_file
 
     loaded = build_model(read_model_file(model, "Disambiguator", "SenseTagger"))
-    _set_threshold(loaded, threshold)
+    set_threshold(loaded, threshold)
     if not isinstance(loaded, Disambiguator):
-        if explain or reading.ignore_trees or reading.tagger or reading.ignore_lines:
+        if explain or any(keys.given[key] for key in ("ignore_trees", "tagger", "ignore_lines")):
             raise SettingError(
                 "--explain, --ignore-lines, --ignore-trees and --tagger do not apply to senses."
             )
-        rows = loaded.predict(inputs, **_read_options(loaded, machine, reading))
+        rows = loaded.predict(inputs, **reading_for(loaded, keys))
         return print_json(rows) if json else print_rows(rows)
-    decisions = decide(loaded, inputs, explain, _read_options(loaded, machine, reading))
+    decisions = _decisions(loaded, inputs, explain, reading_for(loaded, keys))
     if json:
         return print_json([decision.row() for decision in decisions])
-    print_decisions(decisions, explain)
+    for decision in decisions:
+        item = decision.ambiguity
+        scores = zip(item.heads, decision.scores, strict=True)
+        fields = [
+            " ".join(item.words),
+            decision.label,
+            decision.bracketing or decision.head,
+            decision.method,
+            " ".join(f"{head}={score:.4g}" for head, score in scores),
+            *([decision.explanation] if explain else []),
+        ]
+        print(*(field or "-" for field in fields), sep="\t")
+
+
+def _decisions(model: Any, inputs: list[str], explain: bool, reading: dict[str, Any]) -> list[Any]:
+    from wsdcluster.counting.readers import TASK_TABLES, ambiguities_in
+    from wsdcluster.disambiguation.sentence_decisions import decide_sentences
+    from wsdcluster.io.detection import announce, detected
+
+    options = model._read_options(reading)
+    found = detected(inputs, options, TASK_TABLES[model.task])
+    if not any(each.format.has_words_in_order for each in found):
+        idle = {"--tagger": options.tagger, "--ignore-lines": options.ignore_lines}
+        for name in filter(idle.get, idle):
+            log.warning("%s has no effect on rows.", name)
+    decisions = []
+    for has_sentences, run in groupby(found, lambda each: each.format.has_words_in_order):
+        if has_sentences:
+            decisions += decide_sentences(model, list(run), options, explain)
+        else:
+            cases = [case for each in run for case in ambiguities_in(each, model.task)]
+            decisions += model.decide(cases, explain)
+    announce(found)
+    if not decisions:
+        log.warning("The input has no ambiguous %s.", "PP" if model.task == "pp" else "compound")
+    return decisions

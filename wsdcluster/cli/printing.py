@@ -4,12 +4,9 @@ import json
 import sys
 from collections.abc import Iterable
 from itertools import zip_longest
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 from wsdcluster.core.display import shown
-
-if TYPE_CHECKING:
-    from wsdcluster.core.ambiguity import Decision
 
 
 def print_json(content: Any) -> None:
@@ -47,22 +44,6 @@ def print_summary(saved: Any, as_json: bool) -> None:
     """Print the summary of a saved model or counts. Under torchrun only one process has them."""
     if saved is not None:
         print_figures(saved.summary(), as_json)
-
-
-def print_decisions(decisions: Iterable["Decision"], explain: bool) -> None:
-    """One tab-separated row for each decision, with `-` in the empty fields."""
-    for decision in decisions:
-        item = decision.ambiguity
-        scores = zip(item.heads, decision.scores, strict=True)
-        fields = [
-            " ".join(item.words),
-            decision.label,
-            decision.bracketing or decision.head,
-            decision.method,
-            " ".join(f"{head}={score:.4g}" for head, score in scores),
-            *([decision.explanation] if explain else []),
-        ]
-        print(*(field or "-" for field in fields), sep="\t")
 
 
 def print_table(rows: list[dict[str, Any]], indent: str = "") -> None:

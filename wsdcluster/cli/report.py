@@ -1,4 +1,4 @@
-"""The `report` command."""
+"""The `report` command: one HTML page that shows a model or a run."""
 
 from pathlib import Path
 from typing import Annotated
@@ -24,10 +24,15 @@ def report(
 
     Example: wsdcluster report classes.safetensors -o classes.html
     """
-    from wsdcluster.cli.report_work import open_for_report
+    from wsdcluster.cli.opening import read_if_table
     from wsdcluster.experiments.report.page import write_report
+    from wsdcluster.experiments.run_results import Run
+    from wsdcluster.io.loading import load
 
     # Only an earlier report may be replaced inside the folder of a run.
     in_run = (path for path in Path(subject).rglob("*") if path.suffix != ".html")
     check_output(output, [subject, *in_run])
-    write_report(open_for_report(subject, encoding), output, Path(subject).resolve().stem)
+    opener = Run.open if Path(subject).is_dir() else load
+    write_report(
+        read_if_table(subject, encoding) or opener(subject), output, Path(subject).resolve().stem
+    )

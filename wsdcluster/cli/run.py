@@ -1,7 +1,4 @@
-"""The flags and the printing of `run`, which runs the experiments of a YAML config.
-
-Heavy imports stand inside the functions, so that `--help` does not wait for torch.
-"""
+"""The `run` command: run the experiments of a YAML config."""
 
 from pathlib import Path
 from typing import Annotated
@@ -9,8 +6,7 @@ from typing import Annotated
 from typer import Argument
 
 from wsdcluster.cli import flags
-from wsdcluster.cli.flags import OUTPUT, flag
-from wsdcluster.cli.flags_to_config import given_flags
+from wsdcluster.cli.flags import OUTPUT, Keys, flag, given_flags, key_flags
 from wsdcluster.cli.printing import print_json, print_table
 from wsdcluster.core import launcher
 from wsdcluster.core.progress import log
@@ -51,9 +47,7 @@ def run(
             "--dry-run",
         ),
     ] = False,
-    wordnet: flags.Wordnet = None,
-    seed: flags.Seed = None,
-    machine: flags.Machine,
+    keys: Annotated[Keys, key_flags("wordnet", "seed", "device")],
     json: flags.Json = False,
 ) -> None:
     """Run the experiments of a config, print their figures and keep them in a folder.
@@ -66,8 +60,10 @@ def run(
     from wsdcluster.experiments import runner
     from wsdcluster.experiments.study_table import StudyTable, readable_tables
 
-    keys = given_flags({"wordnet": wordnet, "seed": seed, **vars(machine)})
-    changes = [*(overrides or []), *(f"{key}={value}" for key, value in keys.items())]
+    changes = [
+        *(overrides or []),
+        *(f"{key}={value}" for key, value in given_flags(keys.given).items()),
+    ]
     if dry_run:
         if launcher.is_first_process():
             trials = runner.plan(config, changes, output)

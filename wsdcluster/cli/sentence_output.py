@@ -1,7 +1,4 @@
-"""The commands `parse` and `attach`: stream a model's sentences to a file or to standard output.
-
-An output that is written while the work goes on, and that a stopped command can go on with.
-"""
+"""The output of `parse` and `attach`, which grows while they work, and which they can go on with."""
 
 import json
 import os
@@ -9,10 +6,10 @@ import sys
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass
-from functools import partial
 from pathlib import Path
 from typing import Any, BinaryIO
 
+from wsdcluster.cli.flags import Resuming
 from wsdcluster.core import processes
 from wsdcluster.core.checkpoint import Checkpoint
 from wsdcluster.core.collectives import gather_texts
@@ -27,11 +24,57 @@ from wsdcluster.core.files import (
 from wsdcluster.core.model_file import ModelFile
 from wsdcluster.core.progress import log
 from wsdcluster.counting.resuming import ResumablePass
-from wsdcluster.disambiguation.disambiguator import Disambiguator
 from wsdcluster.io.read_options import affecting_results
 from wsdcluster.io.sources import resolve
-from wsdcluster.parser.dependency_parser import DependencyParser
-from wsdcluster.parser.parsed import SentenceBatch, pp_rows
+from wsdcluster.parser.parsed import SentenceBatch
+
+_encoded = json.JSONEncoder(ensure_ascii=False).encode
+
+
+def write_sentences(
+    command: str,
+    batches_of: Callable[..., Iterator[SentenceBatch[Any]]],
+    rows_of: Callable[[Iterable[Any], int], Iterable[dict[str, Any]]],
+    *,
+    inputs: Sequence[str],
+    reading: Mapping[str, Any],
+    models: Sequence[str | None],
+    path: Path | None,
+    as_json: bool,
+    resuming: Resuming,
+) -> None:
+    """Write CoNLL-U, or one JSON list with a row on each line. An earlier file is replaced only on success.
+
+    The files of the `models` must not be overwritten, and a resumed job must have the same.
+    """
+    sources = resolve(inputs)
+    model_files = list(filter(None, [*models, reading.get("tagger")]))
+    if path is not None:
+        check_output(path, [*model_files, *(file for each in sources for file in each.files)])
+    settings = {
+        "command": (command, as_json),
+        "models": [ModelFile.mapped(file).checksum for file in model_files],
+        "reading": affecting_results(reading),
+    }
+
+    def as_text(batch: SentenceBatch[Any], first: int) -> str:
+        if as_json:
+            return ",\n".join(map(_encoded, rows_of(batch.numbered(first), first)))
+        return "".join(sentence.conllu() for sentence in batch.numbered(first))
+
+    with growing_output(path, settings, resuming.resume, resuming.checkpoint_every) as output:
+        done = output.turns.saved.get("sentences", 0)
+        for batch in output.turns.rounds(batches_of(sources, is_wanted=output.turns.is_mine)):
+            sizes = list(map(int, gather_texts(str(batch.size if batch else 0))))
+            first = done + 1 + sum(sizes[: processes.world()[0]])
+            for text in filter(None, gather_texts(as_text(batch, first) if batch else "")):
+                if as_json:
+                    output.write(",\n" if output.size else "[\n")
+                output.write(text)
+            done += sum(sizes)
+            output.reached(sentences=done)
+        if as_json:
+            output.write("\n]\n" if output.size else "[]\n")
 
 
 @dataclass
@@ -110,76 +153,3 @@ def growing_output(
     finally:
         if processes.is_leader() and not state_file.exists():
             unfinished.unlink(missing_ok=True)
-
-
-_encoded = json.JSONEncoder(ensure_ascii=False).encode
-
-
-@dataclass(frozen=True)
-class SentenceJob:
-    """What `parse` and `attach` read and write. An earlier output is replaced only on success.
-
-    Attributes:
-        reading: The options for reading the inputs.
-        model_files: They must not be overwritten, and a resumed job must have the same.
-    """
-
-    inputs: Sequence[str]
-    output: PathLike | None
-    reading: Mapping[str, Any]
-    model_files: Sequence[str]
-    as_json: bool = False
-    resume: bool | None = None
-    checkpoint_every: float = 0
-
-
-def parse(parser: DependencyParser, job: SentenceJob) -> None:
-    """Write CoNLL-U, or a JSON row for each word."""
-
-    def rows(sentences: Iterable[Any], first: int) -> Iterator[dict[str, Any]]:
-        return (row for sentence in sentences for row in sentence.rows())
-
-    _write("parse", partial(parser._parsed, options=job.reading), rows, job)
-
-
-def attach(model: Disambiguator, compounds: Disambiguator | None, job: SentenceJob) -> None:
-    """Write CoNLL-U, or a JSON row for each PP and compound. `compounds` is a second model, for those."""
-    batches_of = partial(model._attached, compounds=compounds, options=job.reading)
-    _write("attach", batches_of, pp_rows, job)
-
-
-def _write(
-    command: str,
-    batches_of: Callable[..., Iterator[SentenceBatch[Any]]],
-    rows_of: Callable[[Iterable[Any], int], Iterable[dict[str, Any]]],
-    job: SentenceJob,
-) -> None:
-    """JSON is one list, with a row on each line."""
-    sources = resolve(job.inputs)
-    models = [*job.model_files, *filter(None, [job.reading.get("tagger")])]
-    if job.output is not None:
-        check_output(job.output, [*models, *(path for each in sources for path in each.files)])
-    settings = {
-        "command": (command, job.as_json),
-        "models": [ModelFile.mapped(path).checksum for path in models],
-        "reading": affecting_results(job.reading),
-    }
-
-    def as_text(batch: SentenceBatch[Any], first: int) -> str:
-        if job.as_json:
-            return ",\n".join(map(_encoded, rows_of(batch.numbered(first), first)))
-        return "".join(sentence.conllu() for sentence in batch.numbered(first))
-
-    with growing_output(job.output, settings, job.resume, job.checkpoint_every) as output:
-        done = output.turns.saved.get("sentences", 0)
-        for batch in output.turns.rounds(batches_of(sources, is_wanted=output.turns.is_mine)):
-            sizes = list(map(int, gather_texts(str(batch.size if batch else 0))))
-            first = done + 1 + sum(sizes[: processes.world()[0]])
-            for text in filter(None, gather_texts(as_text(batch, first) if batch else "")):
-                if job.as_json:
-                    output.write(",\n" if output.size else "[\n")
-                output.write(text)
-            done += sum(sizes)
-            output.reached(sentences=done)
-        if job.as_json:
-            output.write("\n]\n" if output.size else "[]\n")

@@ -1,4 +1,4 @@
-"""The flags and the printing of `sketch`."""
+"""The `sketch` command: what goes with a word, or how two words or two corpora differ."""
 
 from typing import Annotated, Any
 

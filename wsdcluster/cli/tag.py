@@ -1,33 +1,27 @@
-"""The flags and the printing of `tag`, which gives single occurrences of words a sense or a class.
+"""The `tag` command: a sense or a class for each occurrence of a word, and a sheet of those to label."""
 
-Heavy imports stand inside the functions, so that `--help` does not wait for torch.
-"""
-
-from dataclasses import dataclass
 from pathlib import Path
 from typing import Annotated, Any
 
 from typer import Argument
 
 from wsdcluster.cli import flags
-from wsdcluster.cli.flags import INPUT, METHOD, OUTPUT, flag
-from wsdcluster.cli.flags_to_config import build_config
+from wsdcluster.cli.flags import METHOD, OUTPUT, Keys, flag, given_flags, key_flags
 from wsdcluster.cli.printing import print_json, print_rows
+from wsdcluster.core import processes
+from wsdcluster.core.files import check_output, write_text
 from wsdcluster.core.progress import log
-from wsdcluster.errors import SettingError
+from wsdcluster.errors import SettingError, require_at_least
+from wsdcluster.experiments.config import Config
 
-
-@dataclass(frozen=True)
-class _Reading(flags.WordInput):
-    lowercase: Annotated[
-        bool | None,
-        flag(
-            INPUT,
-            "Convert words to lower case, or match them as written. By default case is folded if a "
-            "table's is.",
-            "--lowercase/--no-lowercase",
-        ),
-    ] = None
+SUGGESTIONS = 25
+_KEYS = key_flags(
+    *flags.READING, "lowercase", "encoder", "labels", "seed",
+    methods="senses (the default), or occurrences for Futrelle and Gauch's classes of single occurrences.",
+    tables="Word classes or vectors from a large corpus, to find senses with. By default, and without "
+    "an encoder, vectors are learned from the input.",
+    config_file=True,
+)  # fmt: skip
 
 
 def tag(
@@ -45,8 +39,8 @@ def tag(
         flag(
             METHOD,
             "The words or phrases to tag, joined by commas. Repeatable. Each gets its own senses, "
-            "except for forms of one word, as in line,lines or 'mouse|mice'. Senses need this flag. "
-            "Otherwise the default is all words that occur only once.",
+            "except for forms of one word, as in line,lines or 'mouse|mice'. Senses need this flag. For "
+            "--method occurrences the default is all words that occur only once.",
             metavar="W,W",
         ),
     ] = None,
@@ -62,42 +56,22 @@ def tag(
         bool | None,
         flag(
             METHOD,
-            "Let all the words share one set of senses. By default they do only without a table.",
+            "Let all the words share one set of senses. By default each has its own.",
             "--pool",
-        ),
-    ] = None,
-    tables: Annotated[
-        list[str] | None,
-        flag(
-            INPUT,
-            "Word classes or vectors from a large corpus, to find senses with. Repeatable. By "
-            "default Futrelle and Gauch's method runs, on the input alone.",
-            "--table",
-            metavar="FILE",
-        ),
-    ] = None,
-    encoder: Annotated[
-        str | None,
-        flag(
-            INPUT,
-            "A Hugging Face encoder's name or folder, to describe each occurrence with as well. "
-            "None by default.",
-            metavar="NAME",
         ),
     ] = None,
     classes: Annotated[
         int | None,
         flag(
             METHOD,
-            "The number of senses or classes. By default the number of senses is chosen, and "
-            "Futrelle and Gauch's method makes 4.",
+            "The number of senses, which by default is chosen. For --method occurrences, 4 by default.",
         ),
     ] = None,
     similarity: Annotated[
         float | None,
         flag(
             METHOD,
-            "Without a table: cut the tree of occurrences at this cosine similarity. By default it "
+            "For --method occurrences: cut their tree at this cosine similarity. By default it "
             "is cut by the number of classes.",
         ),
     ] = None,
@@ -105,18 +79,9 @@ def tag(
         bool | None,
         flag(
             METHOD,
-            "Without a table: whether each context word also stands for the words most similar "
-            "to it. On by default.",
+            "For --method occurrences: whether each context word also stands for the words most "
+            "similar to it. On by default.",
             "--expand/--no-expand",
-        ),
-    ] = None,
-    labels: Annotated[
-        list[str] | None,
-        flag(
-            INPUT,
-            "Labels for some occurrences: rows such as `bank#3 river`, a sheet from --suggest, "
-            "or sense-tagged text. Repeatable. None by default.",
-            metavar="FILE",
         ),
     ] = None,
     suggest: Annotated[
@@ -140,76 +105,90 @@ def tag(
             "-o",
         ),
     ] = None,
-    seed: flags.Seed = None,
-    reading: _Reading,
-    configuration: flags.Configuration,
-    machine: flags.Machine,
+    keys: Annotated[Keys, _KEYS],
     resuming: flags.Resuming,
     json: flags.Json = False,
-    json_rows: Annotated[
-        bool,
-        flag(
-            OUTPUT,
-            "Print the rows alone as a JSON list, which pandas reads. By default --json has them "
-            "under `rows`, beside the senses.",
-            "--json-rows",
-        ),
-    ] = False,
 ) -> None:
     """Give each occurrence of a word a sense, from a few labels or from none.
 
-    Each row has the id, the class, the text's own tag, the context and the label. With a table or an
-    encoder, the label's probability, the document and the two offsets follow.
+    Each row has the id, the class, the text's own tag, the context and the label. For senses, the
+    label's probability, the document and the two offsets follow.
 
     Example: wsdcluster tag example:python-docs --words used,called
     """
-    from wsdcluster.cli.tag_work import tag as fit_and_save
+    from wsdcluster.cli.saving import checkpoints_beside, save_once
+    from wsdcluster.experiments.fitting import fit
+    from wsdcluster.io.row_writers import spreadsheet
 
-    settings = {
-        "words": [word.strip() for word in ",".join(words or []).split(",") if word.strip()],
-        "n_classes": classes,
-        "similarity": similarity,
-        "expand": expand,
-    }
-    if (tables or encoder) and (similarity, expand) != (None, None):
-        raise SettingError("--similarity and --expand apply only without --table and --encoder.")
-    if json and json_rows:
-        raise SettingError("choose one of --json and --json-rows.")
-    if all_forms and not (tables or encoder or configuration.config):
-        raise SettingError("--all-forms needs a --table or an --encoder.")
-    if tables or encoder or configuration.config:
-        settings |= {"all_forms": all_forms, "pool": pool}
-    config = build_config(
-        machine,
-        reading,
-        configuration,
-        task="tag",
-        methods="senses" if tables or encoder else None,
-        train=inputs,
-        tables=tables,
-        encoder=encoder,
-        labels=labels,
-        seed=seed,
-        settings=settings,
-    )
-    model = fit_and_save(
-        config,
-        output,
-        sheet=suggest,
-        suggestions=suggestions,
-        config_file=configuration.config,
-        **vars(resuming),
-    )
-    if model is None:  # Another process prints.
-        return None
-    figures, senses = model.summary(), model.senses() if config.tags_senses else []
-    if json:
-        return print_json(
-            {**figures, **({"senses": senses} if senses else {}), "rows": model.rows()}
+    listed = [word.strip() for word in ",".join(words or []).split(",") if word.strip()]
+    of_senses = given_flags({"all_forms": all_forms, "pool": pool})
+    of_occurrences = given_flags({"similarity": similarity, "expand": expand})
+    finds_senses = keys.config(announce=False, task="tag").tags_senses
+    if finds_senses and of_occurrences:
+        raise SettingError("--similarity and --expand apply only to --method occurrences.")
+    if not finds_senses and (of_senses or suggest):
+        raise SettingError("--all-forms, --pool and --suggest apply only to --method senses.")
+    settings = {"words": listed, "n_classes": classes, **of_senses, **of_occurrences}
+    config = keys.config(settings, task="tag", train=inputs)
+    require_at_least(1, suggestions=suggestions)
+    if suggestions and not suggest:
+        raise SettingError(
+            "--suggestions is the number of rows for --suggest FILE. Name that file."
         )
-    (print_json if json_rows else print_rows)(model.rows())
+    if (config.tables or config.encoder) and not finds_senses:
+        log.warning("The method `occurrences` uses no table and no encoder.")
+    _check_outputs(config, output, suggest, keys.config_file)
+    if output:
+        with checkpoints_beside(output, resuming) as checkpoint:
+            model = save_once(fit(config, checkpoint=checkpoint), output)
+    else:
+        model = fit(config)
+    if not processes.is_leader():
+        return
+    if suggest:
+        rows = model.suggest(suggestions or SUGGESTIONS)
+        write_text(suggest, "".join(spreadsheet(rows)))
+        log.info(
+            "%s: fill in the label of its %d rows, and add it with --labels", suggest, len(rows)
+        )
+    _print(model, model.senses() if finds_senses else [], json)
+
+
+def _check_outputs(
+    config: Config, output: Path | None, sheet: Path | None, config_file: str | None
+) -> None:
+    from wsdcluster.core.model_file import examples_path, is_saved
+    from wsdcluster.experiments.input_paths import input_files
+    from wsdcluster.io.formats.sense_files import is_empty_sheet
+    from wsdcluster.io.sources import file_source
+    from wsdcluster.senses.saved_sentences import require_room_for_sentences
+
+    if output and sheet and sheet.resolve() in (output.resolve(), examples_path(output).resolve()):
+        raise SettingError("--suggest and --output name the same file. Choose another name.")
+    for path in filter(None, (output, sheet)):
+        check_output(path, [*input_files(config), *filter(None, [config_file])])
+        is_model = path is output and is_saved(path)
+        if path.is_file() and not (is_model or is_empty_sheet(file_source(path))):
+            raise SettingError(
+                f"{path} holds labels or other data, which would be lost. Choose another name."
+            )
+    if output:
+        require_room_for_sentences(output)
+    if sheet and sheet.suffix.lower() in (".xlsx", ".xls", ".ods"):
+        raise SettingError(
+            "--suggest writes CSV, which spreadsheets open. Let its name end in .csv."
+        )
+
+
+def _print(model: Any, senses: list[dict[str, Any]], as_json: bool) -> None:
+    figures = model.summary()
+    if as_json:
+        return print_json(figures | ({"senses": senses} if senses else {}) | {"rows": model.rows()})
+    print_rows(model.rows())
     for sense in senses:
-        log.info("%s", _described(sense))
+        name = sense["label"] or f"Sense {sense['class']}"
+        title = f"{sense['word']}: {name}, {sense['share']:.1%}: {' '.join(sense['words'])}"
+        log.info("\n%s", "\n    ".join([title, *sense["lines"]]))
     if figures.get("held_out_accuracy") is not None:
         log.info("\nAccuracy on the labels, in cross-validation: %(held_out_accuracy).3f", figures)
     if figures.get("majority_accuracy") is not None:
@@ -217,13 +196,3 @@ def tag(
             "Majority-tag accuracy %(majority_accuracy).4f; in one class %(one_class_accuracy).4f",
             figures,
         )
-
-
-def _described(sense: dict[str, Any]) -> str:
-    name = sense["label"] or f"Sense {sense['class']}"
-    return "\n    ".join(
-        [
-            f"\n{sense['word']}: {name}, {sense['share']:.1%}: {' '.join(sense['words'])}",
-            *sense["lines"],
-        ]
-    )

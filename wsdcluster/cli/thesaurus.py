@@ -1,10 +1,10 @@
-"""The `thesaurus` command."""
+"""The `thesaurus` command: learn each word's nearest neighbours."""
 
 from typing import Annotated
 
 from wsdcluster.cli import flags
-from wsdcluster.cli.flags import METHOD, flag
-from wsdcluster.cli.flags_to_config import build_config
+from wsdcluster.cli.cluster import learn_table, table_config
+from wsdcluster.cli.flags import METHOD, Keys, flag, key_flags
 from wsdcluster.cli.printing import print_summary
 
 
@@ -17,11 +17,7 @@ def thesaurus(
         flag(METHOD, "The number of neighbours to keep for each word. The default is 50."),
     ] = None,
     vocabulary: flags.VocabularyLimits,
-    seed: flags.Seed = None,
-    reading: flags.Counting,
-    normalizing: flags.Normalizing,
-    configuration: flags.Configuration,
-    machine: flags.Machine,
+    keys: Annotated[Keys, key_flags(*flags.LEARNING, config_file=True)],
     resuming: flags.LongJob,
     json: flags.Json = False,
 ) -> None:
@@ -29,19 +25,5 @@ def thesaurus(
 
     Example: wsdcluster thesaurus example:python-docs --tokenize -o thesaurus.safetensors
     """
-    from wsdcluster.cli.learn_table import learn_table
-
-    settings = {"top_k": top_k, **vars(vocabulary)}
-    config = build_config(
-        machine,
-        reading,
-        configuration,
-        task="thesaurus",
-        train=inputs,
-        seed=seed,
-        settings=settings,
-        **vars(normalizing),
-    )
-    print_summary(
-        learn_table(config, output, config_file=configuration.config, **vars(resuming)), json
-    )
+    config = table_config("thesaurus", inputs, keys, {"top_k": top_k, **vars(vocabulary)})
+    print_summary(learn_table(config, output, keys, resuming), json)

@@ -1,17 +1,21 @@
-"""The flags of `train`, which learns to attach prepositional phrases or to bracket compounds.
+"""The `train` command: learn to parse, to attach prepositional phrases or to bracket compounds."""
 
-Heavy imports stand inside the functions, so that `--help` does not wait for torch.
-"""
-
+from dataclasses import replace
 from typing import Annotated
 
 from typer import Argument
 
 from wsdcluster.cli import flags
-from wsdcluster.cli.flags import INPUT, METHOD, flag
-from wsdcluster.cli.flags_to_config import build_config
+from wsdcluster.cli.flags import METHOD, Keys, flag, key_flags
 from wsdcluster.cli.printing import print_summary
 from wsdcluster.core.progress import log
+from wsdcluster.errors import require_choice
+
+_KEYS = "corpus", "wordnet", "tables", "encoder", "task", "compound_model", "seed"
+_METHODS = (
+    "A method, or a back-off chain such as mdl+default, in which each method decides what those before "
+    "it left open. The default is combined with labels, and association+default without."
+)
 
 
 def train(
@@ -25,77 +29,6 @@ def train(
     ] = None,
     *,
     output: flags.Output,
-    corpus: Annotated[
-        list[str] | None,
-        flag(
-            INPUT,
-            "Unlabelled text, trees, triples or saved counts to learn from as well. Repeatable. "
-            "None by default.",
-            metavar="INPUT",
-        ),
-    ] = None,
-    wordnet: flags.Wordnet = None,
-    table: Annotated[
-        list[str] | None,
-        flag(
-            INPUT,
-            "Word classes, a thesaurus or vectors for the methods to use. It is an error if "
-            "none uses it. Repeatable. None by default.",
-            metavar="FILE",
-        ),
-    ] = None,
-    vectors: Annotated[
-        str | None,
-        flag(
-            INPUT,
-            "Word vectors for the methods to use, such as a word2vec or GloVe file. It only "
-            "warns if none uses them. None by default.",
-            metavar="FILE",
-        ),
-    ] = None,
-    paths: Annotated[
-        str | None,
-        flag(
-            INPUT,
-            "Word classes for the methods to use, such as a Brown paths file. It only warns if "
-            "none uses them. None by default.",
-            metavar="FILE",
-        ),
-    ] = None,
-    encoder: Annotated[
-        str | None,
-        flag(
-            INPUT,
-            "For --method combined: a Hugging Face encoder to fine-tune, as a folder or a name "
-            "on the Hub. None by default.",
-            metavar="PATH_OR_NAME",
-        ),
-    ] = None,
-    task: Annotated[
-        str | None,
-        flag(
-            METHOD,
-            "pp to attach prepositional phrases, or compound to bracket noun compounds. By "
-            "default it is inferred from the labels.",
-        ),
-    ] = None,
-    method: Annotated[
-        str | None,
-        flag(
-            METHOD,
-            "A method, or a back-off chain such as mdl+default, in which each method decides "
-            "what those before it left open. The default is combined with labels, and "
-            "association+default without.",
-        ),
-    ] = None,
-    compound_model: Annotated[
-        str | None,
-        flag(
-            METHOD,
-            "How to bracket a compound A B C: dependency (the default) compares the pair A B "
-            "with A C, and adjacency compares it with B C.",
-        ),
-    ] = None,
     init: Annotated[
         str | None,
         flag(
@@ -105,38 +38,37 @@ def train(
             metavar="MODEL",
         ),
     ] = None,
-    seed: flags.Seed = None,
-    reading: flags.TrainingInput,
-    configuration: flags.Configuration,
-    machine: flags.Machine,
+    keys: Annotated[Keys, key_flags(*_KEYS, *flags.CORPUS, methods=_METHODS, config_file=True)],
     resuming: flags.LongJob,
     json: flags.Json = False,
 ) -> None:
     """Learn to attach prepositional phrases (PPs) or to bracket compounds, with or without labels.
 
+    From a treebank, the default method also learns a dependency parser.
+
     Example: wsdcluster train example:pp-train -o pp.safetensors
     """
-    from wsdcluster.cli.train_work import train as train_and_save
+    from wsdcluster.cli.saving import checkpoints_beside, preparing_output, save_once
+    from wsdcluster.core import storage
+    from wsdcluster.disambiguation.disambiguator import Disambiguator
+    from wsdcluster.experiments.fitting import continued, fit
+    from wsdcluster.parser.pretrained import require_transformers
+    from wsdcluster.text.model_tagger import open_tagger
 
-    config = build_config(
-        machine,
-        reading,
-        configuration,
-        task=task,
-        train=inputs,
-        methods=method,
-        corpus=corpus,
-        wordnet=wordnet,
-        vectors=vectors,
-        paths=paths,
-        tables=table,
-        encoder=encoder,
-        compound_model=compound_model,
-        seed=seed,
-    )
-    model = train_and_save(
-        config, output, config_file=configuration.config, init=init, **vars(resuming)
-    )
+    config = keys.config(train=inputs)
+    with (
+        preparing_output(config, output, keys.config_file, init),
+        checkpoints_beside(output, resuming) as checkpoint,
+    ):
+        require_choice("task", config.task or "pp", ("pp", "compound"))
+        if config.encoder:
+            require_transformers()  # Fail before the time is spent on reading a corpus.
+        start = storage.load(init, Disambiguator) if init else None
+        config = continued(config, start) if start else config
+        tagger = config.read.get("tagger") or config.read.get("parser")
+        if tagger and "language" not in config.read:
+            config = replace(config, read={**config.read, "language": open_tagger(tagger).language})
+        model = save_once(fit(config, checkpoint=checkpoint, start=start), output)
     if model is not None and model.parser_:  # Under torchrun only one process has it.
         log.info(
             "The model holds a parser, which `evaluate` scores. The figures below are for PPs."

@@ -1,10 +1,10 @@
-"""The `vectors` command."""
+"""The `vectors` command: learn a vector for each word."""
 
 from typing import Annotated
 
 from wsdcluster.cli import flags
-from wsdcluster.cli.flags import METHOD, flag
-from wsdcluster.cli.flags_to_config import build_config
+from wsdcluster.cli.cluster import learn_table, table_config
+from wsdcluster.cli.flags import METHOD, Keys, flag, key_flags
 from wsdcluster.cli.printing import print_summary
 
 
@@ -21,11 +21,7 @@ def vectors(
         ),
     ] = None,
     vocabulary: flags.VocabularyLimits,
-    seed: flags.Seed = None,
-    reading: flags.Counting,
-    normalizing: flags.Normalizing,
-    configuration: flags.Configuration,
-    machine: flags.Machine,
+    keys: Annotated[Keys, key_flags(*flags.LEARNING, config_file=True)],
     resuming: flags.LongJob,
     json: flags.Json = False,
 ) -> None:
@@ -33,19 +29,5 @@ def vectors(
 
     Example: wsdcluster vectors example:python-docs --tokenize --min-count 5 -o vectors.safetensors
     """
-    from wsdcluster.cli.learn_table import learn_table
-
-    settings = {"dimensions": dimensions, **vars(vocabulary)}
-    config = build_config(
-        machine,
-        reading,
-        configuration,
-        task="vectors",
-        train=inputs,
-        seed=seed,
-        settings=settings,
-        **vars(normalizing),
-    )
-    print_summary(
-        learn_table(config, output, config_file=configuration.config, **vars(resuming)), json
-    )
+    config = table_config("vectors", inputs, keys, {"dimensions": dimensions, **vars(vocabulary)})
+    print_summary(learn_table(config, output, keys, resuming), json)

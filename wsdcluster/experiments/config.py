@@ -1,125 +1,157 @@
-"""The keys of a config, their types and their defaults. docs/cli.md explains each key.
+"""The keys of a config: their types, their defaults and, for those that are also flags, their help.
 
-YAML files and command-line flags both end up as a `Config`.
+YAML files and command-line flags both end up as a `Config`. docs/cli.md explains each key. `--help`
+imports this module, so pydantic is imported only once there is a value to check.
 """
+# ruff: noqa: RUF009 (`option` makes a dataclass field)
 
-import dataclasses
 import re
 import typing
 from collections.abc import Mapping
 from contextlib import suppress
+from dataclasses import dataclass, field, fields
+from functools import cache
 from typing import Annotated, Any, Literal
-
-from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, TypeAdapter, ValidationError
 
 from wsdcluster.core.memory import DEFAULT_MEMORY
 from wsdcluster.errors import SettingError, did_you_mean
-
-
-def _listed(value: Any) -> Any:
-    """A key that takes a list also takes one string, or nothing."""
-    return [] if value is None else [value] if isinstance(value, str) else value
-
-
-def _whole(value: Any) -> Any:
-    """1e4 is 10,000."""
-    is_exponent = isinstance(value, str) and re.fullmatch(r"\d+(\.\d+)?[eE]\+?\d\d?", value)
-    return float(value) if is_exponent else value
-
-
-def _filled(blocks: Any) -> Any:
-    """A block whose lines are all commented out means the defaults."""
-    return (
-        {k: {} if v is None else v for k, v in blocks.items()}
-        if isinstance(blocks, dict)
-        else blocks
-    )
-
+from wsdcluster.io.read_options import ReadOptions, option
 
 # The path `from:NAME` stands for the file that the earlier experiment NAME made.
 REFERENCE = "from:"
+MAX_THREADS = 4096
 
-Names = Annotated[list[str], BeforeValidator(_listed)]
-
-
-class KeyProblem(SettingError):
-    """A wrong key or value, with the path of keys that leads to it."""
-
-    def __init__(self, path: tuple[str, ...], problem: str) -> None:
-        super().__init__(f"{'.'.join(path)}: {problem}")
-        self.path = path
+Task = Literal["pp", "compound", "count", "cluster", "thesaurus", "vectors", "tag"]
 
 
-class Config(BaseModel):
-    """The top-level keys. `settings`, `read` and `normalize` are checked by `typed_settings`."""
-
-    model_config = ConfigDict(extra="forbid", allow_inf_nan=False)
+@dataclass(frozen=True)
+class Config:
+    """The top-level keys. `settings`, `read` and `normalize` are checked by `config_file.checked`."""
 
     name: str | None = None
-    task: Literal["pp", "compound", "count", "cluster", "thesaurus", "vectors", "tag"] | None = None
-    methods: Names = []
-    settings: Annotated[dict[str, dict[str, Any]], BeforeValidator(_filled)] = {}
+    task: Task | None = option(
+        None,
+        "pp to attach prepositional phrases, or compound to bracket noun compounds. By default it "
+        "is inferred from the labels.",
+    )
+    methods: list[str] = option(
+        [], flag="--method", flag_type=str
+    )  # Each command has its own help.
+    settings: dict[str, dict[str, Any]] = field(default_factory=dict)
 
-    train: Names = []
-    corpus: Names = []
-    test: Names = []
-    read: dict[str, Any] = {}
-    wordnet: str | None = None
-    vectors: str | None = None
-    paths: str | None = None
-    encoder: str | None = None
-    tables: Names = []
-    labels: Names = []
+    train: list[str] = option([])
+    corpus: list[str] = option(
+        [],
+        "Unlabelled text, trees, triples or saved counts to learn from as well.",
+        metavar="INPUT",
+    )
+    test: list[str] = option([])
+    read: dict[str, Any] = field(default_factory=dict)
+    wordnet: str | None = option(
+        None,
+        "A WordNet folder or zip file, an Open Multilingual Wordnet tab file, or `none`. By default "
+        "NLTK's WordNet, or else Debian's.",
+        metavar="PATH",
+    )
+    encoder: str | None = option(
+        None,
+        "A Hugging Face encoder, as a folder or a name on the Hub. The method combined fine-tunes "
+        "it, and senses describes each occurrence with it.",
+        metavar="PATH_OR_NAME",
+    )
+    tables: list[str] = option(
+        [],
+        "Word classes, a thesaurus or vectors for the methods to use, as a saved model or another "
+        "tool's file. It is an error if none uses it.",
+        flag="--table",
+        metavar="FILE",
+    )
+    labels: list[str] = option(
+        [],
+        "Labels for some occurrences: rows such as `bank#3 river`, a sheet from --suggest, or "
+        "sense-tagged text.",
+        metavar="FILE",
+    )
 
-    normalize: dict[str, Any] = {}
-    normalized: bool = False
-    compound_model: Literal["dependency", "adjacency"] = "dependency"
-    share: float = Field(1.0, ge=0, le=1)
-    exclude: Names = []
-    folds: Annotated[int | None, BeforeValidator(_whole)] = Field(None, ge=2, le=1000)
+    normalize: dict[str, Any] = field(default_factory=dict)
+    normalized: bool = option(
+        False,
+        "Count words as `train` does: as lemmas, with verbs marked as in buy/V, and with <num> and "
+        "<name> for numbers and names. Off by default, unless --wordnet names the lemmas' source.",
+    )
+    compound_model: Literal["dependency", "adjacency"] | None = option(
+        None,
+        "How to bracket a compound A B C: dependency (the default) compares the pair A B with A C, "
+        "and adjacency compares it with B C.",
+    )
+    share: float = option(1.0, bounds={"ge": 0, "le": 1})
+    exclude: list[str] = option(
+        [],
+        "Leave out the cases with this preposition, or with any of several that are joined by "
+        "commas. By default all cases are scored.",
+        metavar="PREPOSITION",
+    )
+    folds: int | None = option(None, bounds={"ge": 2, "le": 1000})
     compare: Literal["best", "first"] = "best"
-    grid: dict[str, Annotated[list[Any], BeforeValidator(_listed)]] = {}
+    grid: dict[str, list[Any]] = field(default_factory=dict)
     optional: bool = False
     reuse: bool = True
-    experiments: list[dict[str, Any]] = []
+    experiments: list[dict[str, Any]] = option([])
 
-    seed: Annotated[int, BeforeValidator(_whole)] = Field(0, ge=0, lt=2**32)
-    device: str = "auto"
-    threads: int | None = Field(None, ge=1, le=4096)
-    memory: str = DEFAULT_MEMORY
+    seed: int = option(0, "The random seed.", bounds={"ge": 0, "lt": 2**32})
+    device: str = option(
+        "auto",
+        "Where to compute: cpu, cuda, cuda:N or mps. The default, auto, takes a GPU if there is one.",
+    )
+    threads: int | None = option(
+        None,
+        "The number of CPU threads. The default is all the job's cores.",
+        bounds={"ge": 1, "le": MAX_THREADS},
+    )
+    memory: str = option(
+        DEFAULT_MEMORY,
+        "The most memory that the process may use, such as 4GB. By default, most of what is free.",
+    )
 
     @classmethod
     def of(cls, content: Mapping[str, Any]) -> "Config":
         """Validate a mapping. A null means the default, and the first mistake is a `KeyProblem`."""
-        try:
-            return cls.model_validate(
-                {k: v for k, v in content.items() if v is not None or k not in cls.model_fields}
-            )
-        except ValidationError as error:
-            first = error.errors()[0]
-            path = tuple(map(str, first["loc"]))
-            if first["type"] == "extra_forbidden":
-                raise KeyProblem(
-                    path, f"unknown key.{did_you_mean(path[-1], cls.model_fields)}"
-                ) from error
-            raise KeyProblem(path, f"{first['msg']}, got {first['input']!r}.") from error
+        content = dict(content)
+        # A block whose lines are all commented out means the defaults.
+        if isinstance(blocks := content.get("settings"), dict):
+            content["settings"] = {k: {} if v is None else v for k, v in blocks.items()}
+        if isinstance(grid := content.get("grid"), dict):
+            content["grid"] = {k: [v] if isinstance(v, str) else v or [] for k, v in grid.items()}
+        return cls(**typed_settings(cls, content))
+
+    def as_dict(self, *without: str) -> dict[str, Any]:
+        return {key: value for key, value in vars(self).items() if key not in without}
+
+    def as_json(self, *without: str) -> dict[str, Any]:
+        """The same in the types of JSON, for a file."""
+        from pydantic_core import to_jsonable_python
+
+        return to_jsonable_python(self.as_dict(*without))
 
     @property
     def reading(self) -> dict[str, Any]:
-        """The `read` keys, with the device."""
+        """The `read` keys that were given, with the device."""
         return {"device": self.device, **self.read}
+
+    @property
+    def options(self) -> ReadOptions:
+        return ReadOptions(**self.reading)
+
+    @property
+    def tags_senses(self) -> bool:
+        """Whether this is `tag` with `senses`. Without `methods`, `settings` may name the other method."""
+        is_default = "occurrences" not in self.settings
+        return self.task == "tag" and (self.methods == ["senses"] if self.methods else is_default)
 
     @property
     def disambiguates(self) -> bool:
         """Whether the task is `pp` or `compound`. Without a task, the labels choose between them."""
         return self.task in (None, "pp", "compound")
-
-    @property
-    def tags_senses(self) -> bool:
-        """Whether this is `tag` with the method `senses`, its default given a table or an encoder."""
-        has_its_input = bool(self.tables or self.encoder) and "occurrences" not in self.settings
-        is_default = has_its_input or list(self.settings) == ["senses"]
-        return self.task == "tag" and (self.methods == ["senses"] if self.methods else is_default)
 
     @property
     def takes_tables(self) -> bool:
@@ -135,34 +167,53 @@ class Config(BaseModel):
         return self.methods[0] if self.methods else None
 
 
+class KeyProblem(SettingError):
+    """A wrong key or value, with the path of keys that leads to it."""
+
+    def __init__(self, path: tuple[str, ...], problem: str) -> None:
+        super().__init__(f"{'.'.join(path)}: {problem}")
+        self.path = path
+
+
 def typed_settings(cls: Any, values: Mapping[str, Any], *section: str) -> dict[str, Any]:
     """Check values against the constructor of a dataclass, and convert them to its types.
 
     `section` is the keys under which the values stand in the config, for error messages.
     """
-    names = [field.name for field in dataclasses.fields(cls) if field.init]
-    hints = typing.get_type_hints(cls) if values else {}
+    from pydantic import ValidationError
+
+    names = [each.name for each in fields(cls) if each.init]
     typed: dict[str, Any] = {}
     for key, value in values.items():
         if key not in names:
             raise KeyProblem((*section, key), f"unknown key.{did_you_mean(key, names)}")
         try:
-            typed.update((key, x) for x in _converted(TypeAdapter(hints[key]), value))
+            typed[key] = _adapter(cls, key).validate_python(value)
         except ValidationError as error:
-            raise KeyProblem(
-                (*section, key), f"{error.errors()[0]['msg']}, got {value!r}."
-            ) from error
+            for other in _other_readings(value):
+                with suppress(ValidationError):
+                    typed.setdefault(key, _adapter(cls, key).validate_python(other))
+            if key not in typed and value is not None:  # A null stands for the default.
+                first = error.errors()[0]
+                # In a section, pydantic's path may name the members of a union.
+                path = (*section, key) if section else (key, *map(str, first["loc"]))
+                wrong = value if section else first["input"]
+                raise KeyProblem(path, f"{first['msg']}, got {wrong!r}.") from error
     return typed
 
 
-def _converted(adapter: TypeAdapter[Any], value: Any) -> list[Any]:
-    """The value in a list, or none for a null that stands for the default. One word may stand for a list."""
-    try:
-        return [adapter.validate_python(value)]
-    except ValidationError:
-        if value is None:
-            return []
-        for other in (_whole(value), _listed(value)) if isinstance(value, str) else ():
-            with suppress(ValidationError):
-                return [adapter.validate_python(other)]
-        raise
+@cache
+def _adapter(cls: Any, key: str) -> Any:
+    from pydantic import Field, TypeAdapter
+
+    bounds = cls.__dataclass_fields__[key].metadata.get("bounds", {})
+    hint: Any = Annotated[typing.get_type_hints(cls)[key], Field(**bounds)]
+    return TypeAdapter(hint)
+
+
+def _other_readings(value: Any) -> list[Any]:
+    """1e4 may stand for a whole number, and one word for a list."""
+    if not isinstance(value, str):
+        return []
+    is_exponent = re.fullmatch(r"\d+(\.\d+)?[eE]\+?\d\d?", value)
+    return [float(value), [value]] if is_exponent else [[value]]

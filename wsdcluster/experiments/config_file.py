@@ -11,12 +11,13 @@ import math
 import re
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from itertools import product
 from pathlib import Path
 from typing import Any
 
 from wsdcluster.core.files import PathLike
+from wsdcluster.core.migrations import migrated_config
 from wsdcluster.core.progress import log
 from wsdcluster.counting.partial_counts import Pruning
 from wsdcluster.errors import InputError, SettingError, did_you_mean
@@ -35,6 +36,8 @@ from wsdcluster.io.read_options import ReadOptions
 from wsdcluster.io.sources import file_source
 
 _OF_ONE_EXPERIMENT = re.compile(r"experiments(?:\.([^.]+)|\[([^\]]+)\])\.(.+)")
+# A run writes every key. In a config that a person wrote, a removed key is an error.
+_KEYS_OF_AN_EARLIER_RUN = {"paths", "vectors", "normalize", "compound_model", "experiments"}
 _PACKAGE = Path(__file__).parent.parent
 
 
@@ -59,7 +62,7 @@ def checked(config: Config) -> Config:
         typed = typed_methods(config)
     read = typed_settings(ReadOptions, config.read, "read")
     require_format(ReadOptions(**read).format)
-    return config.model_copy(update={**typed, "read": read})
+    return replace(config, **{**typed, "read": read})
 
 
 @dataclass
@@ -81,6 +84,8 @@ class ConfigFile:
         )
         if not isinstance(content, dict):
             raise InputError("is empty, or is not `key: value` lines. See docs/cli.md.", path)
+        if content.keys() >= _KEYS_OF_AN_EARLIER_RUN:
+            content = migrated_config(content)
         content = with_absolute_paths(content, path.resolve().parent)
         return cls(_merged({"name": path.stem}, content), path, lines)
 
@@ -194,7 +199,7 @@ def _trial_configs(
         config = Config.of(with_variables_expanded(_merged({**content, "grid": {}}, point)))
         # Without any method there is still one trial, of the task's default.
         for methods in [[method] for method in config.methods] or [[]]:
-            yield checked(config.model_copy(update={"methods": methods})), point
+            yield checked(replace(config, methods=methods)), point
 
 
 def _find_config(path: Path) -> Path:

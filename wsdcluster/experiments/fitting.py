@@ -16,7 +16,7 @@ from wsdcluster.core.checkpoint import Checkpoint
 from wsdcluster.core.corpus import Corpus
 from wsdcluster.core.counts import Counts
 from wsdcluster.core.estimator import Model
-from wsdcluster.core.progress import log
+from wsdcluster.core.progress import log, silenced
 from wsdcluster.core.recipe import refuse_topical
 from wsdcluster.core.sentence import Sentence
 from wsdcluster.core.storage import without_folders
@@ -28,6 +28,7 @@ from wsdcluster.counting.readers import (
     read_corpus,
     read_training,
 )
+from wsdcluster.disambiguation.disambiguator import Disambiguator
 from wsdcluster.disambiguation.evidence_builder import without_answers
 from wsdcluster.errors import SettingError
 from wsdcluster.experiments.config import Config
@@ -39,7 +40,10 @@ from wsdcluster.io.sources import Inputs
 from wsdcluster.senses.sense_labels import Labels
 from wsdcluster.tables.given_tables import GivenTable, open_table
 from wsdcluster.tables.two_d.clustering import TwoDClustering
+from wsdcluster.tables.vectors import PmiVectors
 from wsdcluster.text.sentence_reader import parsed_sentences, read_sentences
+
+_WORDS_WITH_VECTORS = 50_000
 
 
 @dataclass
@@ -57,7 +61,7 @@ class InputCache:
 
     def labelled(self, config: Config) -> Training:
         """The cases, trees and triples in the config's `train` files."""
-        options = ReadOptions(**config.reading)
+        options = config.options
         if config.corpus:  # These options are for the corpus.
             options = replace(options, text_field=None, where=None, deduplicate=False, parser=None)
         return self.once(read_training, config.train, config.task, options)
@@ -114,7 +118,7 @@ def fit(
         model.input_hashes_ = hashes
     else:
         training, corpus = cache.training(config)
-        model = new_disambiguator(_without_learned_distances(config, start), training.task, opened)
+        model = new_disambiguator(config, training.task, opened)
         data = {"corpus": corpus, "treebank": training.trees, "start": start}
         # Under torchrun the other processes only help to read.
         processes.on_leader(partial(model.fit, training.cases, **data, checkpoint=checkpoint))
@@ -131,18 +135,33 @@ def recorded_config(
 
     `counted_with` has the read options of saved counts, which the config itself does not name.
     """
-    keys = config.model_dump(mode="json", exclude={"threads", "reuse", "grid", "experiments"})
+    keys = config.as_json("threads", "reuse", "grid", "experiments")
     return without_folders(keys | {"read": {**keys["read"], **(counted_with or {})}})
 
 
-def _without_learned_distances(config: Config, start: Any) -> Config:
-    """An earlier model holds the distances that it was given, and of their file only the name."""
-    own = config.settings.get("relaxation", {})
-    earlier = ((start and start.settings) or {}).get("relaxation", {}).get("distances")
-    if not isinstance(earlier, str) or own.get("distances") != earlier or os.path.exists(earlier):
-        return config
-    settings = config.settings | {"relaxation": own | {"distances": None}}
-    return config.model_copy(update={"settings": settings})
+def continued(config: Config, start: Disambiguator) -> Config:
+    """Take the earlier model's task, and its methods and settings wherever the config has none."""
+    if config.task not in (None, start.task):
+        log.warning("--task has no effect with --init: the model's task is %s.", start.task)
+    if config.normalize and config.normalize != start.normalize:
+        log.warning("`normalize` has no effect with --init: the model keeps its own.")
+    earlier = start.settings or {}
+    settings = {
+        name: {**earlier.get(name, {}), **config.settings.get(name, {})}
+        for name in (*earlier, *config.settings)
+    }
+    # The model holds the distances that it was given, and of their file only the name.
+    file = earlier.get("relaxation", {}).get("distances")
+    is_inherited = isinstance(file, str) and settings["relaxation"]["distances"] == file
+    if is_inherited and not os.path.exists(str(file)):
+        settings["relaxation"]["distances"] = None
+    inherited: dict[str, Any] = {
+        "task": start.task,
+        "methods": config.methods or [start.chain],
+        "compound_model": config.compound_model or start.compound_model,
+        "read": {"language": start.language, **config.read},
+    }
+    return replace(config, settings=settings, **inherited)
 
 
 def _fit_tagger(
@@ -151,17 +170,34 @@ def _fit_tagger(
     """Learn senses, or the paper's classes of occurrences."""
     model: Any = new_learner(config, tables)
     if config.tags_senses:
+        if not model.words:
+            raise SettingError(
+                "name the word to tag with --words. To cluster the words that occur only once, as "
+                "Futrelle and Gauch do, pass --method occurrences."
+            )
+        if not (model.tables or model.encoder):
+            model.tables = [_vectors_of_the_input(config)]
         return model.fit(
             config.train, config.labels or None, checkpoint=checkpoint, **config.reading
         )
-    options = ReadOptions(**config.reading)
+    options = config.options
     labels = Labels.read(config.labels, options)
     if labels.sentences:
-        raise SettingError("only senses are learned from sense-tagged text. Give a --table too.")
+        raise SettingError("only senses are learned from sense-tagged text. Use --method senses.")
     processes.on_leader(
         lambda: model.fit(cache.once(_all_sentences, config.train, options), labels.as_mapping())
     )
     return model
+
+
+def _vectors_of_the_input(config: Config) -> PmiVectors:
+    log.info("Learning vectors from the input. A --table from a large corpus finds better senses.")
+    options = replace(config.options, window=2, lowercase=config.read.get("lowercase", True))
+    model = PmiVectors(
+        max_words=_WORDS_WITH_VECTORS, seed=config.seed, memory=config.memory, device=config.device
+    )
+    with processes.alone(), silenced():  # Every process of a job needs them.
+        return model.fit(count_sources(config.train, options, as_text=True))
 
 
 def _fit_learner(
@@ -189,7 +225,7 @@ def _fit_learner(
 
 def _counts_for(model: Any, config: Config, cache: InputCache) -> Any:
     """Count the training input in the way that the model's method needs."""
-    method, options = method_name(config), ReadOptions(**config.reading)
+    method, options = method_name(config), config.options
     default_window = 2 if method in ("lin", "context", "svd") else 1
     needs_word_order = method in ("brown", "context")
     prefers_word_order = needs_word_order or (method == "svd" and not options.finds_phrases)

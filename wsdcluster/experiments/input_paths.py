@@ -41,8 +41,6 @@ def input_files(config: Config) -> list[PathLike]:
     sources = resolve(path for path in paths if not path.startswith(REFERENCE))
     named = [
         config.wordnet,
-        config.vectors,
-        config.paths,
         config.read.get("tagger"),
         config.read.get("parser"),
         config.settings.get("relaxation", {}).get("distances"),
@@ -72,7 +70,7 @@ def map_paths(config: Config, change: Callable[[str], Any]) -> dict[str, Any]:
     """A config's keys and values, with `change` applied to each path that its task reads."""
     unread = {"experiments"} if config.disambiguates else {"experiments", "tables", "corpus"}
     unread -= {"tables"} if config.takes_tables else set()
-    return with_paths_changed(config.model_dump(exclude=unread), change, INPUT_KEYS)
+    return with_paths_changed(config.as_dict(*unread), change, INPUT_KEYS)
 
 
 def with_absolute_paths(content: dict[str, Any], folder: Path) -> dict[str, Any]:

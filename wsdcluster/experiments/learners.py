@@ -12,7 +12,6 @@ from wsdcluster.disambiguation.disambiguator import Disambiguator
 from wsdcluster.disambiguation.methods import SUPERVISED, UNSUPERVISED, build_chain, known_methods
 from wsdcluster.errors import did_you_mean
 from wsdcluster.experiments.config import Config, KeyProblem, typed_settings
-from wsdcluster.io.read_options import ReadOptions
 from wsdcluster.senses.occurrence_classes import OccurrenceClustering
 from wsdcluster.senses.sense_tagger import SenseTagger
 from wsdcluster.tables.brown.clustering import BrownClustering
@@ -35,7 +34,7 @@ LEARNERS: dict[str | None, dict[str, type[Model]]] = {
     },
     "thesaurus": {"lin": LinThesaurus},
     "vectors": {"svd": PmiVectors},
-    "tag": {"occurrences": OccurrenceClustering, "senses": SenseTagger},
+    "tag": {"senses": SenseTagger, "occurrences": OccurrenceClustering},
 }
 
 # The config keys that are also parameters of `Disambiguator`.
@@ -44,8 +43,6 @@ _DISAMBIGUATOR_KEYS = (
     "normalize",
     "compound_model",
     "wordnet",
-    "vectors",
-    "paths",
     "encoder",
     "share",
     "seed",
@@ -56,13 +53,17 @@ _DISAMBIGUATOR_KEYS = (
 
 def new_disambiguator(config: Config, task: str, tables: Sequence[Any] = ()) -> Disambiguator:
     """The unfitted model for `pp` or `compound`. `tables` are classes, thesauri or vectors."""
-    language = ReadOptions(**config.reading).language
+    language = config.options.language
     return Disambiguator(
         config.method,
         task,
         language=language,
         tables=tables,
-        **{key: getattr(config, key) for key in _DISAMBIGUATOR_KEYS},
+        **{
+            key: getattr(config, key)
+            for key in _DISAMBIGUATOR_KEYS
+            if getattr(config, key) is not None
+        },
     )
 
 
@@ -84,8 +85,8 @@ def new_learner(config: Config, tables: Sequence[Any] = ()) -> Model:
 
 def method_name(config: Config) -> str:
     """The config's method, or else the default of its task, which must be in `LEARNERS`."""
-    if config.tags_senses:
-        return "senses"
+    if config.task == "tag" and not (config.methods or config.tags_senses):
+        return "occurrences"
     return config.method or next(iter(LEARNERS[config.task]))
 
 

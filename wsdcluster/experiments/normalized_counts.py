@@ -4,6 +4,8 @@ That means lemmas, marked verbs such as `buy/V`, and placeholders such as `<num>
 a thesaurus or vectors learned from such counts have the same vocabulary as the method that uses them.
 """
 
+from dataclasses import replace
+
 from wsdcluster.core import storage
 from wsdcluster.core.counts import Counts, is_position
 from wsdcluster.core.model_file import ModelFile
@@ -15,7 +17,6 @@ from wsdcluster.experiments.config import Config
 from wsdcluster.experiments.learners import new_disambiguator
 from wsdcluster.io.detection import detected
 from wsdcluster.io.input_format import Gives, Input
-from wsdcluster.io.read_options import ReadOptions
 from wsdcluster.io.sources import Inputs
 
 
@@ -26,7 +27,7 @@ def normalized_counts(
 
     Pairs are counted if the method prefers word order, a window is given, or the input is all text.
     """
-    options = ReadOptions(**config.reading)
+    options = config.options
     if (options.window or 0) > CONTEXT_WINDOW:
         raise SettingError(
             f"--normalized counts pairs up to {CONTEXT_WINDOW} apart. Lower --window."
@@ -44,7 +45,7 @@ def normalized_counts(
     unlabelled = [each.source for each in inputs if each.format.gives not in labelled_kinds]
     training = read_training(labelled, None, options)
     corpus = read_corpus(unlabelled, **config.reading) if unlabelled else None
-    model = new_disambiguator(config.model_copy(update={"methods": []}), training.task)
+    model = new_disambiguator(replace(config, methods=[]), training.task)
     counts = model.training_counts(
         training.cases, corpus=corpus, treebank=training.trees, contexts=wants_pairs
     )

@@ -295,10 +295,10 @@ def _describe(folder: Path, study: Study, device: torch.device) -> None:
     The config gets every key of each experiment, and paths that start from its own folder.
     """
     experiments = [
-        {**config.model_dump(mode="json", exclude={"experiments", "threads"}), "name": name}
+        {**config.as_json("experiments", "threads"), "name": name}
         for _, name, _, config in study.file.experiments(warns=False)
     ]
-    content = study.shared.model_dump(mode="json")
+    content = study.shared.as_json()
     content |= {"grid": {}, "settings": {}, "experiments": experiments}
     content = with_relative_paths(content, folder.resolve(), study.file.content)
     write_text(folder / "config.yaml", yaml.safe_dump(content, sort_keys=False, allow_unicode=True))

@@ -6,6 +6,7 @@ one folder. Each takes the first trial that is neither finished nor taken, and w
 
 import time
 from collections.abc import Mapping, Sequence
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -165,10 +166,10 @@ class _Worker:
         study, started = self._study, time.perf_counter()
         trial, named = study.trials[number], study.configs[number]
         log.info("Trial %d of %d: %s", number + 1, len(study.trials), trial.title)
-        config = named.model_copy(update=map_paths(named, lambda path: files.get(path, path)))
+        config = replace(named, **map_paths(named, lambda path: files.get(path, path)))
         tables = study.tables.used(config, study.tables.opened(config, named.tables))
         # This keeps `from:NAME` paths, which mean the same in every run.
-        named = named.model_copy(update={"tables": [table.name for table in tables]})
+        named = replace(named, tables=[table.name for table in tables])
         if earlier := self._store.find(study.fingerprints[number], config.reuse):
             log.info("Its inputs and settings are unchanged: reusing the earlier model")
             model = load(earlier.file)

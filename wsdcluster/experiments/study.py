@@ -14,6 +14,7 @@ from collections import Counter
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from functools import cache
+from operator import attrgetter
 from pathlib import Path
 from typing import Any
 
@@ -39,7 +40,6 @@ from wsdcluster.experiments.run_tables import RunTables, planned_table
 from wsdcluster.experiments.trial_scores import options_for_tests
 from wsdcluster.experiments.trials import Trial
 from wsdcluster.io.detection import detected
-from wsdcluster.io.read_options import ReadOptions
 from wsdcluster.io.sources import find_nltk_data, resolve
 from wsdcluster.senses.sense_labels import Labels
 from wsdcluster.tables.wordnet import DEBIAN_FOLDER, NO_WORDNET, find_wordnet
@@ -64,7 +64,7 @@ class Fingerprints:
         names = methods_used(config)
         if config.disambiguates and any(METHODS[name]._is_from_another_package() for name in names):
             return _hash(self._once, config)
-        untested = config.model_copy(update={"test": []})
+        untested = replace(config, test=[])
         keys = map_paths(untested, lambda path: of_sources.get(path) or self._of_input(path))
         keys = {key: value for key, value in keys.items() if key not in _KEYS_NOT_AFFECTING_MODEL}
         # Changing the settings of a method that this trial does not use must not rerun it.
@@ -77,7 +77,7 @@ class Fingerprints:
 
     def of_results(self, trial: Trial, of_model: str, of_sources: Mapping[str, str]) -> str:
         tests = [of_sources.get(path) or self._of_input(path) for path in trial.config.test]
-        keys = trial.config.model_dump(exclude={"reuse", "threads", "memory", "device"})
+        keys = trial.config.as_dict("reuse", "threads", "memory", "device")
         return _hash(of_model, tests, keys, trial.experiment, trial.grid_point)
 
     def _read_input(self, path: str) -> Any:
@@ -138,12 +138,13 @@ class Study:
 
     def check_inputs(self) -> None:
         """Read the labelled files, and the start of every other. A pipe is left alone."""
-        for config in {repr(_without_settings(x)): x for x in self.configs}.values():
-            own = {
+        inputs_of = attrgetter("task", "train", "corpus", "test", "labels", "read", "wordnet")
+        for config in {repr(inputs_of(x)): x for x in self.configs}.values():
+            own: dict[str, Any] = {
                 key: [x for x in getattr(config, key) if _can_be_read_now(x)]
                 for key in ("train", "corpus", "test", "labels")
             }
-            options = ReadOptions(**config.reading)
+            options = config.options
             with silenced():
                 if config.wordnet:
                     find_wordnet(config.wordnet)
@@ -151,7 +152,7 @@ class Study:
                     detected(own["train"], options)
                     Labels.read(own["labels"] or None, options)
                     continue
-                task = self.cache.labelled(config.model_copy(update=own)).task
+                task = self.cache.labelled(replace(config, **own)).task
                 detected(own["corpus"], replace(options, format=None))
                 for test in own["test"]:
                     self.cache.once(Gold.of, test, task, **options_for_tests(config))
@@ -159,17 +160,17 @@ class Study:
     def _with_useful_tables(self, trial: Trial) -> Config:
         config = trial.config
         if not config.takes_tables:
-            return config.model_copy(update={"tables": []})
+            return replace(config, tables=[])
         planned = {f"{REFERENCE}{name}" for name in trial.sources}
         paths = list(
             dict.fromkeys(x for x in config.tables if x in planned or not x.startswith(REFERENCE))
         )
-        files = config.model_copy(update={"tables": [x for x in paths if x not in planned]})
+        files = replace(config, tables=[x for x in paths if x not in planned])
         tables = self.tables.opened(files, files.tables)
         if all(map(_can_be_read_now, config.train)):
             useful = {table.name for table in self.tables.used(files, tables)}
             paths = [path for path in paths if path in planned or path in useful]
-        return config.model_copy(update={"tables": paths})
+        return replace(config, tables=paths)
 
     def _refuse_unused_tables(self) -> None:
         used = {path for config in self.configs for path in config.tables}
@@ -186,9 +187,7 @@ class Study:
             sources = [x.config for x in self.trials if f"{REFERENCE}{x.experiment}" == path]
             table = planned_table(path, sources[0]) if sources else None
             (table,) = (
-                [table]
-                if table
-                else self.tables.opened(listing[0].model_copy(update={"tables": [path]}), [path])
+                [table] if table else self.tables.opened(replace(listing[0], tables=[path]), [path])
             )
             chains = dict.fromkeys(config.method or "the default method" for config in listing)
             raise unused_table(table, list(chains))
@@ -217,12 +216,6 @@ def _check(trial: Trial) -> None:
             raise SettingError("there is no input. Name files to learn from in `train`.")
     except SettingError as error:
         raise SettingError(f"{trial.title}: {error}" if trial.title else str(error)) from error
-
-
-def _without_settings(config: Config) -> dict[str, Any]:
-    return config.model_dump(
-        include={"task", "train", "corpus", "test", "labels", "read", "wordnet"}
-    )
 
 
 def _can_be_read_now(path: str) -> bool:

@@ -5,7 +5,7 @@ of the experiment's `grid`, or one that it inherits through `from:NAME` from an 
 """
 
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from itertools import product
 from typing import Any, NamedTuple
 
@@ -131,7 +131,7 @@ def _candidates(config: Config, earlier: Sequence[Trial]) -> dict[str, list[int]
 
     from wsdcluster.experiments.run_tables import may_use  # It imports torch.
 
-    otherwise_read = references(config.model_copy(update={"tables": []}))
+    otherwise_read = references(replace(config, tables=[]))
     return {
         name: own
         for name, numbers in found.items()
