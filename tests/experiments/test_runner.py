@@ -10,6 +10,7 @@ from wsdcluster import InputError, SettingError, WsdclusterError, load, run
 from wsdcluster.experiments import run_folder
 from wsdcluster.experiments.config_file import ConfigFile
 from wsdcluster.experiments.fitting import InputCache
+from wsdcluster.experiments.trials import trials_of
 
 CONFIG = """\
 train: données/cases.txt
@@ -62,9 +63,8 @@ def test_a_config_as_people_save_it(config, write, encoding):
 
 
 def test_overrides_are_dotted_typed_and_take_a_key_out_of_the_grid(config):
-    trials = (
-        ConfigFile.read(config)
-        .override(
+    trials = trials_of(
+        ConfigFile.read(config).override(
             [
                 "methods=mdl",
                 "settings.mdl.b_n=2",
@@ -72,7 +72,6 @@ def test_overrides_are_dotted_typed_and_take_a_key_out_of_the_grid(config):
                 "normalize.names=no",
             ]
         )
-        .trials()
     )
     assert [(t.config.settings, t.config.normalize) for t in trials] == [
         ({"mdl": {"b_n": 2}, "words": {"formula": "LL3"}}, {"names": False})
@@ -159,7 +158,7 @@ KEYS = st.sampled_from(
 def test_no_config_crashes_the_loader(content):
     Path("any.yaml").write_text(json.dumps(content))
     try:
-        assert ConfigFile.read("any.yaml").trials()
+        assert trials_of(ConfigFile.read("any.yaml"))
     except WsdclusterError as error:
         assert str(error)
 
@@ -170,7 +169,7 @@ def test_no_config_crashes_the_loader(content):
 def test_shipped_configs_are_valid_and_found_by_name(path, monkeypatch):
     for name in ("DATA", "NEWS", "CLASSES", "VECTORS"):
         monkeypatch.setenv(f"WSDCLUSTER_{name}", name.lower())
-    assert ConfigFile.read(path.stem).trials() == ConfigFile.read(path).trials() != []
+    assert trials_of(ConfigFile.read(path.stem)) == trials_of(ConfigFile.read(path)) != []
 
 
 def test_only_an_optional_experiment_is_skipped_for_an_unset_variable(caplog):
@@ -179,7 +178,7 @@ def test_only_an_optional_experiment_is_skipped_for_an_unset_variable(caplog):
             {"name": "large", "corpus": "${NOT_SET_ANYWHERE}", **keys},
             {"name": "small"},
         ]
-        return ConfigFile.read({"train": "example:pp-train", "experiments": experiments}).trials()
+        return trials_of(ConfigFile.read({"train": "example:pp-train", "experiments": experiments}))
 
     assert [trial.experiment for trial in trials(optional=True)] == ["small"]
     assert "Skipping large" in caplog.text
@@ -218,7 +217,7 @@ def test_a_failed_run_leaves_the_earlier_one_whole(config, monkeypatch):
 
 def test_an_override_reaches_every_experiment():
     file = ConfigFile.read({"experiments": [{"seed": 1}, {"grid": {"seed": [2, 3]}}]})
-    assert [trial.config.seed for trial in file.override(["seed=5"]).trials()] == [5, 5]
+    assert [trial.config.seed for trial in trials_of(file.override(["seed=5"]))] == [5, 5]
 
 
 def test_a_run_spares_files_that_are_not_a_runs(config, write):
@@ -268,7 +267,7 @@ CLEAN = "task: cluster\nmethods: brown\ntrain: a.txt\nsettings:\n  brown: {max_w
     ],
 )
 def test_yaml_as_people_write_it(write, written, clean):
-    first, second = (ConfigFile.read(write("x.yaml", text)).trials() for text in (written, clean))
+    first, second = (trials_of(ConfigFile.read(write("x.yaml", text))) for text in (written, clean))
     assert first == second
     assert ConfigFile.read(write("x.yaml", 'name: "a\tb"')).config().name == "a\tb"
 
@@ -288,9 +287,9 @@ def test_only_the_path_in_a_config_is_a_pattern(write):
 @pytest.mark.parametrize("key", ["experiments.1", "experiments[1]", "experiments.b"])
 def test_an_override_may_change_one_experiment(write, key):
     file = ConfigFile.read(write("x.yaml", "experiments:\n- {name: a}\n- {name: b, seed: 1}"))
-    assert [trial.config.seed for trial in file.override([f"{key}.seed=2"]).trials()] == [0, 2]
+    assert [trial.config.seed for trial in trials_of(file.override([f"{key}.seed=2"]))] == [0, 2]
     with pytest.raises(SettingError, match=r"^seed: Input should be"):
-        file.override([f"{key}.seed=two"]).trials()
+        trials_of(file.override([f"{key}.seed=two"]))
     with pytest.raises(
         SettingError, match=r"the override experiments\.2\.seed names no experiment"
     ):

@@ -19,6 +19,7 @@ from samples import ROOT
 import wsdcluster as wc
 from wsdcluster.experiments import runner
 from wsdcluster.experiments.config_file import ConfigFile
+from wsdcluster.experiments.trials import trials_of
 
 STUDY = """
 wordnet: none
@@ -38,7 +39,7 @@ def study(classes=(), pp=(), more=()):
 
 
 def points(config):
-    trials = ConfigFile.read(config).trials()
+    trials = trials_of(ConfigFile.read(config))
     return [(x.config.method, *x.grid_point.items()) for x in trials if x.experiment == "pp"]
 
 

@@ -139,6 +139,12 @@ class Config:
         return {"device": self.device, **self.read}
 
     @property
+    def reading_of_tests(self) -> dict[str, Any]:
+        """Without the keys that describe the training input, and not the test files."""
+        of_training = {"where": None, "deduplicate": False, "parser": None, "context": None}
+        return {**self.reading, "format": None, "ignore_trees": False, **of_training}
+
+    @property
     def options(self) -> ReadOptions:
         return ReadOptions(**self.reading)
 

@@ -7,12 +7,10 @@ and makes one model.
 """
 
 import copy
-import math
 import re
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass, field, replace
-from itertools import product
 from pathlib import Path
 from typing import Any
 
@@ -28,7 +26,6 @@ from wsdcluster.experiments.input_paths import (
     with_absolute_paths,
     with_variables_expanded,
 )
-from wsdcluster.experiments.trials import Trial, add_trials, require_few_trials
 from wsdcluster.experiments.yaml_files import NULLS, Lines, parse_yaml
 from wsdcluster.io import encodings
 from wsdcluster.io.detection import require_format
@@ -77,7 +74,7 @@ class ConfigFile:
     def read(cls, source: PathLike | Mapping[str, Any] | None) -> "ConfigFile":
         """From a file, the name of a shipped config, or a mapping."""
         if source is None or isinstance(source, Mapping):
-            return cls(_merged({}, source or {}))
+            return cls(merged({}, source or {}))
         path = _find_config(Path(source))
         content, lines = parse_yaml(
             encodings.normalized("".join(encodings.decoded(file_source(path)))), str(path)
@@ -87,7 +84,7 @@ class ConfigFile:
         if content.keys() >= _KEYS_OF_AN_EARLIER_RUN:
             content = migrated_config(content)
         content = with_absolute_paths(content, path.resolve().parent)
-        return cls(_merged({"name": path.stem}, content), path, lines)
+        return cls(merged({"name": path.stem}, content), path, lines)
 
     def override(self, overrides: Sequence[str] | Mapping[str, Any]) -> "ConfigFile":
         """A copy with `key.sub=value` strings, or a mapping, applied to every experiment.
@@ -129,7 +126,7 @@ class ConfigFile:
         shared = {key: value for key, value in self.content.items() if key != "experiments"}
         skipped: list[str] = []
         for number, changes in enumerate(self.config().experiments or [{}]):
-            name, content = changes.get("name") or "", _merged(shared, changes)
+            name, content = changes.get("name") or "", merged(shared, changes)
             with self.locating_errors("experiments", str(number)):
                 try:
                     experiment = _experiment_config(content, skipped)
@@ -141,19 +138,6 @@ class ConfigFile:
                     skipped.append(name)
                     continue
             yield number, name, content, experiment
-
-    def trials(self) -> list[Trial]:
-        """Every experiment, grid point and method, each checked before any is run."""
-        trials: list[Trial] = []
-        for number, name, content, experiment in self.experiments():
-            with self.locating_errors("experiments", str(number)):
-                _check_experiment(experiment, len(trials))
-                add_trials(
-                    trials, name, number, experiment, _trial_configs(content, experiment.grid)
-                )
-        if not trials:
-            raise SettingError("every experiment was skipped. Set the variables that they name.")
-        return trials
 
     @contextmanager
     def locating_errors(self, *within: str) -> Iterator[None]:
@@ -181,25 +165,6 @@ def _experiment_config(content: dict[str, Any], skipped: list[str]) -> Config:
     for name in set(skipped) & set(references(config)):
         raise UnsetVariable(f"it needs the experiment {name!r}, which was skipped.")
     return config
-
-
-def _check_experiment(experiment: Config, trials_so_far: int) -> None:
-    if experiment.experiments or not all(experiment.grid.values()):
-        raise SettingError("experiments cannot nest, and each grid key needs a value.")
-    grid_points = math.prod(map(len, experiment.grid.values()))
-    require_few_trials(trials_so_far + grid_points * max(1, len(experiment.methods)))
-
-
-def _trial_configs(
-    content: dict[str, Any], grid: dict[str, list[Any]]
-) -> Iterator[tuple[Config, dict[str, Any]]]:
-    """A checked config, and its grid point, for each grid point and method of one experiment."""
-    for values in product(*grid.values()):
-        point = {key: None if v in NULLS else v for key, v in zip(grid, values, strict=True)}
-        config = Config.of(with_variables_expanded(_merged({**content, "grid": {}}, point)))
-        # Without any method there is still one trial, of the task's default.
-        for methods in [[method] for method in config.methods] or [[]]:
-            yield checked(replace(config, methods=methods)), point
 
 
 def _find_config(path: Path) -> Path:
@@ -242,13 +207,13 @@ def _parsed_override(text: str) -> tuple[str, Any]:
 
 def _overridden(content: dict[str, Any], changes: Mapping[str, Any]) -> dict[str, Any]:
     """Merge in the changes. A key that is given one value is also taken out of the grid."""
-    result = _merged(content, changes)
+    result = merged(content, changes)
     if isinstance(result.get("grid"), dict):
         result["grid"] = {key: v for key, v in result["grid"].items() if key not in changes}
     return result
 
 
-def _merged(base: Mapping[str, Any], changes: Mapping[str, Any]) -> dict[str, Any]:
+def merged(base: Mapping[str, Any], changes: Mapping[str, Any]) -> dict[str, Any]:
     """A copy of `base` in which mappings are merged with the changes, and other values replaced.
 
     A dotted key such as `read.window` reaches into nested mappings. The keys of `grid` stay dotted.
@@ -263,7 +228,7 @@ def _merged(base: Mapping[str, Any], changes: Mapping[str, Any]) -> dict[str, An
             )
         elif rest or isinstance(value, Mapping):
             old = result.get(first)
-            result[first] = _merged(
+            result[first] = merged(
                 old if isinstance(old, dict) else {}, {rest: value} if rest else value
             )
         else:

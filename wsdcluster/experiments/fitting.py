@@ -230,7 +230,9 @@ def _counts_for(model: Any, config: Config, cache: InputCache) -> Any:
     needs_word_order = method in ("brown", "context")
     prefers_word_order = needs_word_order or (method == "svd" and not options.finds_phrases)
     if config.normalized or method == "per-preposition":
-        return normalized_counts(config.train, config, method, prefers_word_order, default_window)
+        counter = new_disambiguator(replace(config, methods=[]), "pp")
+        needs = prefers_word_order, default_window, method == "per-preposition"
+        return normalized_counts(config.train, counter, config.reading, *needs)
     # Under torchrun these methods can work with each process holding only a shard of the counts.
     takes_shards = isinstance(model, TwoDClustering) or (method == "brown" and not model.held_out)
     if takes_shards and processes.world()[1] > 1:

@@ -4,7 +4,8 @@ That means lemmas, marked verbs such as `buy/V`, and placeholders such as `<num>
 a thesaurus or vectors learned from such counts have the same vocabulary as the method that uses them.
 """
 
-from dataclasses import replace
+from collections.abc import Mapping
+from typing import Any
 
 from wsdcluster.core import storage
 from wsdcluster.core.counts import Counts, is_position
@@ -13,21 +14,26 @@ from wsdcluster.counting.extraction import CONTEXT_WINDOW
 from wsdcluster.counting.readers import read_corpus, read_training
 from wsdcluster.counting.word_pairs import is_running_text
 from wsdcluster.errors import SettingError
-from wsdcluster.experiments.config import Config
-from wsdcluster.experiments.learners import new_disambiguator
 from wsdcluster.io.detection import detected
 from wsdcluster.io.input_format import Gives, Input
+from wsdcluster.io.read_options import ReadOptions
 from wsdcluster.io.sources import Inputs
 
 
 def normalized_counts(
-    given: Inputs, config: Config, method: str, prefers_word_order: bool, default_window: int
+    given: Inputs,
+    model: Any,
+    reading: Mapping[str, Any],
+    prefers_word_order: bool = False,
+    default_window: int = 1,
+    needs_triples: bool = False,
 ) -> Counts:
     """The grammatical triples, or the pairs of nearby words, that `train` would count in the input.
 
-    Pairs are counted if the method prefers word order, a window is given, or the input is all text.
+    `model` is an unfitted `Disambiguator`. Pairs are counted if the method prefers word order, a window is
+    given, or the input is all text.
     """
-    options = config.options
+    options = ReadOptions(**reading)
     if (options.window or 0) > CONTEXT_WINDOW:
         raise SettingError(
             f"--normalized counts pairs up to {CONTEXT_WINDOW} apart. Lower --window."
@@ -36,7 +42,7 @@ def normalized_counts(
     has_pairs, pairs_by_default = zip(*map(_word_pairs_in, inputs), strict=True)
     wants_pairs = (
         any(has_pairs)
-        and method != "per-preposition"
+        and not needs_triples
         and (prefers_word_order or bool(options.window) or all(pairs_by_default))
     )
     # For pairs only a treebank's word order matters, so it is read as an unlabelled corpus.
@@ -44,9 +50,8 @@ def normalized_counts(
     labelled = [each.source for each in inputs if each.format.gives in labelled_kinds]
     unlabelled = [each.source for each in inputs if each.format.gives not in labelled_kinds]
     training = read_training(labelled, None, options)
-    corpus = read_corpus(unlabelled, **config.reading) if unlabelled else None
-    model = new_disambiguator(replace(config, methods=[]), training.task)
-    counts = model.training_counts(
+    corpus = read_corpus(unlabelled, **reading) if unlabelled else None
+    counts = model.set_params(task=training.task).training_counts(
         training.cases, corpus=corpus, treebank=training.trees, contexts=wants_pairs
     )
     wants_only_adjacent = wants_pairs and (options.window or default_window) < counts.window

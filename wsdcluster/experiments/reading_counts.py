@@ -5,7 +5,8 @@ from typing import Any
 from wsdcluster.core.counts import Counts
 from wsdcluster.counting import readers
 from wsdcluster.errors import SettingError
-from wsdcluster.io.read_options import with_reading_help
+from wsdcluster.experiments.normalized_counts import normalized_counts
+from wsdcluster.io.read_options import ReadOptions, with_reading_help
 from wsdcluster.io.sources import Inputs
 
 
@@ -33,8 +34,7 @@ def read_counts(
         raise SettingError("`wordnet` needs `normalized`, which does not go with `markers`.")
     if not normalized:
         return readers.read_counts(inputs, markers=markers, **options)
-    # These import every learner, which takes a while.
-    from wsdcluster.experiments.config import Config
-    from wsdcluster.experiments.normalized_counts import normalized_counts
+    from wsdcluster.disambiguation.disambiguator import Disambiguator  # It takes a while.
 
-    return normalized_counts(inputs, Config.of({"read": options, "wordnet": wordnet}), "", False, 1)
+    model = Disambiguator(language=ReadOptions(**options).language, wordnet=wordnet)
+    return normalized_counts(inputs, model, options)

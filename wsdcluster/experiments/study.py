@@ -37,8 +37,7 @@ from wsdcluster.experiments.input_paths import (
 )
 from wsdcluster.experiments.learners import check_settings, methods_used, uses_seed
 from wsdcluster.experiments.run_tables import RunTables, planned_table
-from wsdcluster.experiments.trial_scores import options_for_tests
-from wsdcluster.experiments.trials import Trial
+from wsdcluster.experiments.trials import Trial, trials_of
 from wsdcluster.io.detection import detected
 from wsdcluster.io.sources import find_nltk_data, resolve
 from wsdcluster.senses.sense_labels import Labels
@@ -114,7 +113,7 @@ class Study:
         self, config: PathLike | Mapping[str, Any], overrides: Sequence[str] | Mapping[str, Any]
     ) -> None:
         self.file = ConfigFile.read(config).override(overrides)
-        self.trials, self.shared = self.file.trials(), self.file.config()
+        self.trials, self.shared = trials_of(self.file), self.file.config()
         self.name = self.shared.name or "run"
         self.inputs = {path for trial in self.trials for path in input_files(trial.config)}
         self.cache = InputCache()
@@ -155,7 +154,7 @@ class Study:
                 task = self.cache.labelled(replace(config, **own)).task
                 detected(own["corpus"], replace(options, format=None))
                 for test in own["test"]:
-                    self.cache.once(Gold.of, test, task, **options_for_tests(config))
+                    self.cache.once(Gold.of, test, task, **config.reading_of_tests)
 
     def _with_useful_tables(self, trial: Trial) -> Config:
         config = trial.config

@@ -38,12 +38,6 @@ from wsdcluster.text.ambiguities import tree_ambiguities
 T = TypeVar("T")
 
 
-def options_for_tests(config: Config) -> dict[str, Any]:
-    """Without the keys that describe the training input, and not the test files."""
-    of_training = {"where": None, "deduplicate": False, "parser": None, "context": None}
-    return {**config.reading, "format": None, "ignore_trees": False, **of_training}
-
-
 def score_trial(
     model: Model, config: Config, cache: InputCache, tables: list[GivenTable]
 ) -> Iterator[tuple[str, dict[str, Any]]]:
@@ -51,7 +45,7 @@ def score_trial(
 
     A trial without any test gives one empty entry, so that its model is still listed.
     """
-    options = options_for_tests(config)
+    options = config.reading_of_tests
     if isinstance(model, Model) and not isinstance(model, Disambiguator):
         options = {**(model.config_ or {}).get("read", {}), **options}
     if not (config.test or config.folds):

@@ -4,6 +4,7 @@ A trial makes one model: it is one method of one experiment, with one value for 
 of the experiment's `grid`, or one that it inherits through `from:NAME` from an earlier experiment.
 """
 
+import math
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field, replace
 from itertools import product
@@ -11,7 +12,11 @@ from typing import Any, NamedTuple
 
 from wsdcluster.errors import SettingError, did_you_mean
 from wsdcluster.experiments.config import REFERENCE, Config
-from wsdcluster.experiments.input_paths import references
+from wsdcluster.experiments.config_file import ConfigFile, checked, merged
+from wsdcluster.experiments.input_paths import references, with_variables_expanded
+from wsdcluster.experiments.learners import methods_used
+from wsdcluster.experiments.run_tables import may_use
+from wsdcluster.experiments.yaml_files import NULLS
 
 MAX_TRIALS = 10_000
 
@@ -30,6 +35,9 @@ class AxisValue(NamedTuple):
     experiment: str
 
 
+Positions = dict[Axis, AxisValue]
+
+
 @dataclass(frozen=True)
 class Trial:
     """The config of one model.
@@ -44,7 +52,7 @@ class Trial:
     config: Config
     experiment: str
     entry: int = 0
-    positions: dict[Axis, AxisValue] = field(default_factory=dict)
+    positions: Positions = field(default_factory=dict)
     sources: dict[str, int] = field(default_factory=dict)
     method_axis: Axis | None = None
 
@@ -64,36 +72,51 @@ class Trial:
         values = (f"{key.rpartition('.')[2]}={value}" for key, value in self.grid_point.items())
         return " ".join([self.experiment, *self.config.methods, *values]).strip()
 
-    def inherited_positions(self) -> dict[Axis, AxisValue]:
+    def inherited_positions(self) -> Positions:
         if not self.method_axis:
             return self.positions
         return self.positions | {self.method_axis: AxisValue(self.config.method, self.experiment)}
 
 
-def add_trials(
-    trials: list[Trial],
-    name: str,
-    entry: int,
-    experiment: Config,
-    points: Iterator[tuple[Config, dict[str, Any]]],
-) -> None:
-    """Append an experiment's trials. `points` has a config for each of its own grid points and methods."""
-    axes = {key: Axis(key, repr(values)) for key, values in experiment.grid.items()}
-    has_methods = len(experiment.methods) > 1
-    method_axis = Axis(f"{name}.{name}_method", repr(experiment.methods)) if has_methods else None
-    earlier, seen = list(trials), set()
-    for config, point in points:
-        own = {axes[k]: AxisValue(v, name) for k, v in point.items() if not _ignores(config, k)}
-        if (identity := repr((config.methods, own))) in seen:
-            continue
-        seen.add(identity)
-        joined = list(_joined(own, _candidates(config, earlier), earlier))
-        for positions, sources in joined:
-            trials.append(Trial(config, name, entry, positions, sources, method_axis))
-        require_few_trials(len(trials))
+def trials_of(file: ConfigFile) -> list[Trial]:
+    """Every experiment, grid point and method, each checked before any is run."""
+    trials: list[Trial] = []
+    for entry, name, content, experiment in file.experiments():
+        with file.locating_errors("experiments", str(entry)):
+            if experiment.experiments or not all(experiment.grid.values()):
+                raise SettingError("experiments cannot nest, and each grid key needs a value.")
+            points = math.prod(map(len, experiment.grid.values()))
+            _require_few_trials(len(trials) + points * max(1, len(experiment.methods)))
+            earlier, method_axis = list(trials), None
+            if len(experiment.methods) > 1:
+                method_axis = Axis(f"{name}.{name}_method", repr(experiment.methods))
+            for config, own in _grid_configs(name, content, experiment.grid):
+                for positions, sources in _joined(own, _candidates(config, earlier), earlier):
+                    trials.append(Trial(config, name, entry, positions, sources, method_axis))
+                _require_few_trials(len(trials))
+    if not trials:
+        raise SettingError("every experiment was skipped. Set the variables that they name.")
+    return trials
 
 
-def require_few_trials(count: int) -> None:
+def _grid_configs(
+    name: str, content: dict[str, Any], grid: dict[str, list[Any]]
+) -> Iterator[tuple[Config, Positions]]:
+    """A checked config for each method and grid point of an experiment, unless the point is idle for it."""
+    axes, seen = {key: Axis(key, repr(values)) for key, values in grid.items()}, set()
+    for values in product(*grid.values()):
+        point = {key: None if v in NULLS else v for key, v in zip(grid, values, strict=True)}
+        shared = Config.of(with_variables_expanded(merged({**content, "grid": {}}, point)))
+        # Without any method there is still one trial, of the task's default.
+        for methods in [[method] for method in shared.methods] or [[]]:
+            config = checked(replace(shared, methods=methods))
+            own = {axes[k]: AxisValue(v, name) for k, v in point.items() if not _ignores(config, k)}
+            if (identity := repr((methods, own))) not in seen:
+                seen.add(identity)
+                yield config, own
+
+
+def _require_few_trials(count: int) -> None:
     if count > MAX_TRIALS:
         raise SettingError(
             f"the config asks for more than {MAX_TRIALS:,} trials. Use a smaller grid."
@@ -103,12 +126,7 @@ def require_few_trials(count: int) -> None:
 def _ignores(config: Config, key: str) -> bool:
     """Whether the key is a setting of a method that the trial does not use."""
     section, method, *_ = *key.split("."), ""
-    if section != "settings" or not method:
-        return False
-
-    from wsdcluster.experiments.learners import methods_used  # It imports torch.
-
-    return method not in methods_used(config)
+    return section == "settings" and bool(method) and method not in methods_used(config)
 
 
 def _candidates(config: Config, earlier: Sequence[Trial]) -> dict[str, list[int]]:
@@ -128,26 +146,16 @@ def _candidates(config: Config, earlier: Sequence[Trial]) -> dict[str, list[int]
         found[name] = numbers
     if not any(path.startswith(REFERENCE) for path in config.tables):
         return found
-
-    from wsdcluster.experiments.run_tables import may_use  # It imports torch.
-
-    otherwise_read = references(replace(config, tables=[]))
-    return {
-        name: own
-        for name, numbers in found.items()
-        if (
-            own := [
-                n for n in numbers if name in otherwise_read or may_use(config, earlier[n].config)
-            ]
-        )
-    }
+    for name in found.keys() - references(replace(config, tables=[])):
+        found[name] = [n for n in found[name] if may_use(config, earlier[n].config)]
+    return {name: numbers for name, numbers in found.items() if numbers}
 
 
 def _joined(
-    positions: dict[Axis, AxisValue], candidates: dict[str, list[int]], earlier: Sequence[Trial]
-) -> Iterator[tuple[dict[Axis, AxisValue], dict[str, int]]]:
+    positions: Positions, candidates: dict[str, list[int]], earlier: Sequence[Trial]
+) -> list[tuple[Positions, dict[str, int]]]:
     """Each choice of one trial for each name that agrees on all shared axes, with the joint positions."""
-    choices: list[tuple[dict[Axis, AxisValue], dict[str, int]]] = [(positions, {})]
+    choices: list[tuple[Positions, dict[str, int]]] = [(positions, {})]
     for name, numbers in candidates.items():
         inherited = [(number, earlier[number].inherited_positions()) for number in numbers]
         choices = [
@@ -155,5 +163,5 @@ def _joined(
             for (own, sources), (number, theirs) in product(choices, inherited)
             if all(own[axis].value == theirs[axis].value for axis in own.keys() & theirs.keys())
         ]
-        require_few_trials(len(choices))
-    return iter(choices)
+        _require_few_trials(len(choices))
+    return choices
