@@ -16,7 +16,7 @@ from wsdcluster.cli.main import app
 from wsdcluster.core.storage import Storable
 from wsdcluster.disambiguation import methods
 from wsdcluster.experiments.config import Config
-from wsdcluster.experiments.learners import LEARNERS
+from wsdcluster.experiments.fitting import LEARNERS
 from wsdcluster.io import sources
 from wsdcluster.io.read_options import ReadOptions
 

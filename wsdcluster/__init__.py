@@ -27,7 +27,7 @@ if TYPE_CHECKING:
     from wsdcluster.disambiguation.method import Method
     from wsdcluster.disambiguation.methods import register_method
     from wsdcluster.experiments.evaluate import evaluate
-    from wsdcluster.experiments.reading_counts import read_counts
+    from wsdcluster.experiments.read_counts import read_counts
     from wsdcluster.experiments.report.page import write_report
     from wsdcluster.experiments.report.plots import (
         plot_class_table,
@@ -35,7 +35,7 @@ if TYPE_CHECKING:
         plot_dendrogram,
         plot_description_length,
     )
-    from wsdcluster.experiments.run_results import Run
+    from wsdcluster.experiments.results import Run
     from wsdcluster.experiments.runner import plan, run
     from wsdcluster.io.exports import export_model
     from wsdcluster.io.loading import load
@@ -65,7 +65,7 @@ _MODULES = {
     "disambiguation.method": ["Method"],
     "disambiguation.methods": ["register_method"],
     "experiments.evaluate": ["evaluate"],
-    "experiments.reading_counts": ["read_counts"],
+    "experiments.read_counts": ["read_counts"],
     "experiments.report.page": ["write_report"],
     "experiments.report.plots": [
         "plot_class_table",
@@ -73,7 +73,7 @@ _MODULES = {
         "plot_dendrogram",
         "plot_description_length",
     ],
-    "experiments.run_results": ["Run"],
+    "experiments.results": ["Run"],
     "experiments.runner": ["plan", "run"],
     "io.exports": ["export_model"],
     "io.loading": ["load"],

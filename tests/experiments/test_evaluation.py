@@ -9,9 +9,9 @@ from wsdcluster.core.ambiguity import Decision
 from wsdcluster.experiments.decision_scores import (
     calibration_error,
     coverage_curve,
+    mcnemar,
     wilson_interval,
 )
-from wsdcluster.experiments.paired_tests import mcnemar
 
 
 def test_coverage_precision_and_accuracy_for_each_method(write):

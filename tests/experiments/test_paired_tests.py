@@ -3,8 +3,8 @@
 import numpy as np
 import pytest
 
-from wsdcluster.experiments.paired_tests import mcnemar, packed, paired_test
-from wsdcluster.experiments.study_table import StudyTable, readable_tables
+from wsdcluster.experiments.decision_scores import mcnemar, packed, paired_test
+from wsdcluster.experiments.results import StudyTable, readable_tables
 
 CASES = 600
 

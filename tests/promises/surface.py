@@ -9,7 +9,7 @@ import wsdcluster
 from wsdcluster.cli.main import app
 from wsdcluster.disambiguation.methods import METHODS
 from wsdcluster.experiments.config import Config
-from wsdcluster.experiments.learners import LEARNERS
+from wsdcluster.experiments.fitting import LEARNERS
 from wsdcluster.io.read_options import ReadOptions
 from wsdcluster.text.normalize import Normalization
 

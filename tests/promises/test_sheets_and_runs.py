@@ -6,7 +6,7 @@ from pathlib import Path
 from samples import ROOT
 
 from wsdcluster import SenseTagger, load, run
-from wsdcluster.experiments.run_results import Run
+from wsdcluster.experiments.results import Run
 
 FIXTURES = ROOT / "tests/fixtures/format-4"
 RECORDED_ROWS = json.loads((FIXTURES / "run-rows.json").read_text())

@@ -129,8 +129,7 @@ def _opened(path: str, format: str, encoding: str | None) -> Any:
 
 
 def _run_table(folder: str, format: str, wanted: _TableOfRun) -> Iterator[str]:
-    from wsdcluster.experiments.run_results import Run
-    from wsdcluster.experiments.study_table import StudyTable, formatted
+    from wsdcluster.experiments.results import Run, StudyTable, formatted
 
     results, baseline = Run.open(folder).results, wanted.baseline or []
     if name := wanted.experiment:

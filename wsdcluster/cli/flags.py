@@ -153,7 +153,7 @@ class Keys:
         }
         file = ConfigFile.read(self.config_file).override(self.overrides or []).override(changes)
         if settings:
-            from wsdcluster.experiments.learners import method_name
+            from wsdcluster.experiments.fitting import method_name
 
             section = f"settings.{method_name(file.config())}"
             file = file.override({f"{section}.{k}": v for k, v in given_flags(settings).items()})

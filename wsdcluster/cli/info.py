@@ -40,7 +40,7 @@ def info(
 def _described(path: str, with_settings: bool) -> dict[str, Any]:
     """`with_settings` adds a model's settings and its config."""
     from wsdcluster.core import storage
-    from wsdcluster.experiments.run_results import Run
+    from wsdcluster.experiments.results import Run
     from wsdcluster.io.loading import build_model, read_model_file
 
     if Path(path).is_dir():

@@ -26,7 +26,7 @@ def report(
     """
     from wsdcluster.cli.opening import read_if_table
     from wsdcluster.experiments.report.page import write_report
-    from wsdcluster.experiments.run_results import Run
+    from wsdcluster.experiments.results import Run
     from wsdcluster.io.loading import load
 
     # Only an earlier report may be replaced inside the folder of a run.

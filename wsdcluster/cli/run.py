@@ -58,7 +58,7 @@ def run(
     Example: wsdcluster run example folds=2
     """
     from wsdcluster.experiments import runner
-    from wsdcluster.experiments.study_table import StudyTable, readable_tables
+    from wsdcluster.experiments.results import StudyTable, readable_tables
 
     changes = [
         *(overrides or []),

@@ -3,9 +3,10 @@
 YAML files and command-line flags both end up as a `Config`. docs/cli.md explains each key. `--help`
 imports this module, so pydantic is imported only once there is a value to check.
 """
-# ruff: noqa: RUF009 (`option` makes a dataclass field)
 
 import re
+
+# ruff: noqa: RUF009 (`option` makes a dataclass field)
 import typing
 from collections.abc import Mapping
 from contextlib import suppress
@@ -22,6 +23,7 @@ REFERENCE = "from:"
 MAX_THREADS = 4096
 
 Task = Literal["pp", "compound", "count", "cluster", "thesaurus", "vectors", "tag"]
+NULLS = ("", "~", "null", "Null", "NULL")
 
 
 @dataclass(frozen=True)

@@ -57,6 +57,87 @@ from wsdcluster.text.pps import PPCensus
 from wsdcluster.text.sentence_reader import parsed_sentences, sentences_in
 
 
+def evaluate(
+    model: Any, gold: Any, *, exclude: Sequence[str] = (), side: str | None = None, **options: Any
+) -> dict[str, Any]:
+    """Score a model on gold data.
+
+    Parameters:
+        model: A `Disambiguator`, a `DependencyParser`, a thesaurus, vectors, a clustering, a mapping
+            from words to classes, or a `SenseTagger`.
+        gold: A path or a list of paths. For a `Disambiguator`, labelled rows or a treebank, or else
+            a list of labelled `Ambiguity`. For a thesaurus or vectors, rows of `word word rating`.
+            For classes, plain or tagged text. For senses, sense-tagged text or labels.
+        exclude: Prepositions whose cases are left out, for a `Disambiguator`.
+        side: Which classes of a 2D-Clustering to score: "dependent" (the default) or "head".
+        **options: How to read the files, as for `read_counts`, such as `lowercase=True`.
+
+    Returns:
+        A dict of figures, which depend on the model.
+
+        A `Disambiguator`: `n` cases, the `coverage` (the share decided), the `precision` among the
+        decided and the `accuracy` among all, with 95% Wilson intervals. `methods` has the same for
+        each method of the chain. On a treebank, `every_pp_accuracy` scores every PP given the gold
+        tags, `head_after_accuracy` those whose head follows, and `all_pps_accuracy` those of a noun
+        under an earlier noun or verb. The `from_words` figures are the same without the tags.
+
+        A parser, or a `Disambiguator` that holds one, on a treebank: those figures of PPs, and from
+        the `words` alone, the `tag_accuracy`, the `lemma_accuracy`, `uas` and `las`.
+
+        A thesaurus or vectors: `n` pairs, the `coverage` of those, and `spearman`.
+
+        Classes: `n` tokens, their `coverage`, the `mutual_information` of adjacent classes in bits,
+        and the `perplexity`. Tagged text adds `many_to_one` and `v_measure`. A `BrownClustering`
+        adds `model_perplexity`, from its own smoothed probabilities.
+
+        Senses: `n` occurrences, the `accuracy`, the `calibration_error`, the `adjusted_rand_index`,
+        and the `commonest_sense_accuracy` of always guessing the commonest training label. A model
+        without labels has no accuracies. It has `many_to_one`, which names each sense by the gold
+        labels, and `one_sense_many_to_one`, which is the same for a single sense a word.
+    """
+    if isinstance(model, Disambiguator):
+        return score_model(model, Gold.of(gold, model.task, **options), exclude)[0]
+    if isinstance(model, DependencyParser):
+        return _score_parser(
+            model, gold, exclude, ReadOptions(**{"language": model.language, **options})
+        )
+    if isinstance(model, SenseTagger):
+        return score_senses(model, gold, model._read_options(options))
+    settings = ReadOptions(**{"tokenizer": getattr(model, "tokenizer_", None), **options})
+    if table := graded_table(model):
+        return score_on_ratings(table, read_ratings(gold, settings.encoding))
+    return _score_classes(model, gold, side, settings, options.get("lowercase"))
+
+
+def _score_parser(
+    parser: DependencyParser, gold: Any, exclude: Sequence[str], options: ReadOptions
+) -> dict[str, Any]:
+    trees = parsed_sentences(detected(gold, options))
+    if not trees or options.ignore_trees:
+        raise InputError("a parser is scored on a treebank, and these files give no trees.")
+    is_left_out = _left_out(parser.networks_.normalizer, exclude)
+    return SentenceScores.of_parser(
+        trees, QuestionContext(parser._pass()), [], is_left_out
+    ).figures()
+
+
+def _score_classes(
+    model: Any, gold: Any, side: str | None, settings: ReadOptions, lowercase: bool | None
+) -> dict[str, Any]:
+    given = model if isinstance(model, Mapping) else classes_of(model, side).by_word()
+    classes = {word: str(name) for word, name in given.items()}
+    if lowercase is None:
+        settings = replace(settings, lowercase=is_lower_case(classes))
+    found = detected(gold, settings)
+    counts = count_inputs(found, settings, as_text=True)
+    figures = score_on_text(classes, counts)
+    if isinstance(model, BrownClustering):
+        figures["model_perplexity"] = model.perplexity(counts)
+    annotated = (Gives.SENTENCES, Gives.TREES)
+    tagged = [each for each in found if each.format.gives in annotated and each.has_tags]
+    return {**figures, **score_on_tags(classes, sentences_in(tagged))}
+
+
 def score_on_text(classes: Mapping[str, str], counts: Counts) -> dict[str, Any]:
     """The mutual information of adjacent classes in bits, and the perplexity that follows from it.
 
@@ -217,87 +298,6 @@ def adjusted_rand_index(first: Sequence[Hashable], second: Sequence[Hashable]) -
     by_chance, most = in_first * in_second / max(1, comb(len(first), 2)), (in_first + in_second) / 2
     in_both = pairs_together(zip(first, second, strict=True))
     return (in_both - by_chance) / (most - by_chance) if most > by_chance else 1.0
-
-
-def evaluate(
-    model: Any, gold: Any, *, exclude: Sequence[str] = (), side: str | None = None, **options: Any
-) -> dict[str, Any]:
-    """Score a model on gold data.
-
-    Parameters:
-        model: A `Disambiguator`, a `DependencyParser`, a thesaurus, vectors, a clustering, a mapping
-            from words to classes, or a `SenseTagger`.
-        gold: A path or a list of paths. For a `Disambiguator`, labelled rows or a treebank, or else
-            a list of labelled `Ambiguity`. For a thesaurus or vectors, rows of `word word rating`.
-            For classes, plain or tagged text. For senses, sense-tagged text or labels.
-        exclude: Prepositions whose cases are left out, for a `Disambiguator`.
-        side: Which classes of a 2D-Clustering to score: "dependent" (the default) or "head".
-        **options: How to read the files, as for `read_counts`, such as `lowercase=True`.
-
-    Returns:
-        A dict of figures, which depend on the model.
-
-        A `Disambiguator`: `n` cases, the `coverage` (the share decided), the `precision` among the
-        decided and the `accuracy` among all, with 95% Wilson intervals. `methods` has the same for
-        each method of the chain. On a treebank, `every_pp_accuracy` scores every PP given the gold
-        tags, `head_after_accuracy` those whose head follows, and `all_pps_accuracy` those of a noun
-        under an earlier noun or verb. The `from_words` figures are the same without the tags.
-
-        A parser, or a `Disambiguator` that holds one, on a treebank: those figures of PPs, and from
-        the `words` alone, the `tag_accuracy`, the `lemma_accuracy`, `uas` and `las`.
-
-        A thesaurus or vectors: `n` pairs, the `coverage` of those, and `spearman`.
-
-        Classes: `n` tokens, their `coverage`, the `mutual_information` of adjacent classes in bits,
-        and the `perplexity`. Tagged text adds `many_to_one` and `v_measure`. A `BrownClustering`
-        adds `model_perplexity`, from its own smoothed probabilities.
-
-        Senses: `n` occurrences, the `accuracy`, the `calibration_error`, the `adjusted_rand_index`,
-        and the `commonest_sense_accuracy` of always guessing the commonest training label. A model
-        without labels has no accuracies. It has `many_to_one`, which names each sense by the gold
-        labels, and `one_sense_many_to_one`, which is the same for a single sense a word.
-    """
-    if isinstance(model, Disambiguator):
-        return score_model(model, Gold.of(gold, model.task, **options), exclude)[0]
-    if isinstance(model, DependencyParser):
-        return _score_parser(
-            model, gold, exclude, ReadOptions(**{"language": model.language, **options})
-        )
-    if isinstance(model, SenseTagger):
-        return score_senses(model, gold, model._read_options(options))
-    settings = ReadOptions(**{"tokenizer": getattr(model, "tokenizer_", None), **options})
-    if table := graded_table(model):
-        return score_on_ratings(table, read_ratings(gold, settings.encoding))
-    return _score_classes(model, gold, side, settings, options.get("lowercase"))
-
-
-def _score_parser(
-    parser: DependencyParser, gold: Any, exclude: Sequence[str], options: ReadOptions
-) -> dict[str, Any]:
-    trees = parsed_sentences(detected(gold, options))
-    if not trees or options.ignore_trees:
-        raise InputError("a parser is scored on a treebank, and these files give no trees.")
-    is_left_out = _left_out(parser.networks_.normalizer, exclude)
-    return SentenceScores.of_parser(
-        trees, QuestionContext(parser._pass()), [], is_left_out
-    ).figures()
-
-
-def _score_classes(
-    model: Any, gold: Any, side: str | None, settings: ReadOptions, lowercase: bool | None
-) -> dict[str, Any]:
-    given = model if isinstance(model, Mapping) else classes_of(model, side).by_word()
-    classes = {word: str(name) for word, name in given.items()}
-    if lowercase is None:
-        settings = replace(settings, lowercase=is_lower_case(classes))
-    found = detected(gold, settings)
-    counts = count_inputs(found, settings, as_text=True)
-    figures = score_on_text(classes, counts)
-    if isinstance(model, BrownClustering):
-        figures["model_perplexity"] = model.perplexity(counts)
-    annotated = (Gives.SENTENCES, Gives.TREES)
-    tagged = [each for each in found if each.format.gives in annotated and each.has_tags]
-    return {**figures, **score_on_tags(classes, sentences_in(tagged))}
 
 
 @dataclass

@@ -5,6 +5,8 @@ Both the commands and the experiment runner train through `fit`.
 The inputs of a config, read once however many of its models are trained on them.
 """
 
+from __future__ import annotations
+
 import os
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
@@ -30,64 +32,53 @@ from wsdcluster.counting.readers import (
 )
 from wsdcluster.disambiguation.disambiguator import Disambiguator
 from wsdcluster.disambiguation.evidence_builder import without_answers
-from wsdcluster.errors import SettingError
-from wsdcluster.experiments.config import Config
+from wsdcluster.disambiguation.methods import SUPERVISED, UNSUPERVISED, build_chain, known_methods
+from wsdcluster.errors import SettingError, did_you_mean
+from wsdcluster.experiments.config import Config, KeyProblem, typed_settings
 from wsdcluster.experiments.input_paths import content_hashes
-from wsdcluster.experiments.learners import LEARNERS, method_name, new_disambiguator, new_learner
-from wsdcluster.experiments.normalized_counts import normalized_counts
+from wsdcluster.experiments.read_counts import normalized_counts
 from wsdcluster.io.read_options import ReadOptions
 from wsdcluster.io.sources import Inputs
+from wsdcluster.senses.occurrence_classes import OccurrenceClustering
 from wsdcluster.senses.sense_labels import Labels
+from wsdcluster.senses.sense_tagger import SenseTagger
+from wsdcluster.tables.brown.clustering import BrownClustering
+from wsdcluster.tables.context_classes import ContextClustering
 from wsdcluster.tables.given_tables import GivenTable, open_table
+from wsdcluster.tables.lin_thesaurus import LinThesaurus
 from wsdcluster.tables.two_d.clustering import TwoDClustering
+from wsdcluster.tables.two_d.per_preposition import PrepositionClustering
 from wsdcluster.tables.vectors import PmiVectors
+from wsdcluster.text.normalize import Normalization
 from wsdcluster.text.sentence_reader import parsed_sentences, read_sentences
 
 _WORDS_WITH_VECTORS = 50_000
-
-
-@dataclass
-class InputCache:
-    """Keeps in memory what each reading function returned, by its name and arguments."""
-
-    _read: dict[str, Any] = field(default_factory=dict)
-
-    def once(self, reader: Any, *arguments: Any, **options: Any) -> Any:
-        """Call `reader`, unless it has been called with the same arguments."""
-        key = repr((reader.__name__, arguments, options))
-        if key not in self._read:
-            self._read[key] = reader(*arguments, **options)
-        return self._read[key]
-
-    def labelled(self, config: Config) -> Training:
-        """The cases, trees and triples in the config's `train` files."""
-        options = config.options
-        if config.corpus:  # These options are for the corpus.
-            options = replace(options, text_field=None, where=None, deduplicate=False, parser=None)
-        return self.once(read_training, config.train, config.task, options)
-
-    def training(self, config: Config) -> tuple[Training, Corpus | None]:
-        """The labelled input, and the unlabelled corpus if there is one.
-
-        Triples among the `train` files join the corpus. The attachments of the training trees are
-        taken out of it, or it would leak their answers.
-        """
-        # `read.format` describes the labelled files if there are any, and otherwise the corpus.
-        options = {**config.reading, "format": None} if config.train else config.reading
-        training = self.labelled(config)
-        parts = [self.once(read_corpus, config.corpus, **options)] if config.corpus else []
-        parts += (
-            [read_corpus(training.tables, **{**config.reading, "where": None})]
-            if training.tables
-            else []
-        )
-        for name in ("tagger", "parser"):
-            if options.get(name) and not config.corpus:
-                log.warning("--%s has no effect without --corpus.", name)
-        if not parts:
-            return training, None
-        trees = training.trees + parsed_sentences(training.treebanks)
-        return training, without_answers(Corpus.sum(parts), trees, ReadOptions(**options).language)
+# For each task that is not disambiguation, its methods. The first is the default.
+LEARNERS: dict[str | None, dict[str, type[Model]]] = {
+    "cluster": {
+        "mdl": TwoDClustering,
+        "mdl-uniform": TwoDClustering,
+        "brown-2d": TwoDClustering,
+        "brown": BrownClustering,
+        "context": ContextClustering,
+        "per-preposition": PrepositionClustering,
+    },
+    "thesaurus": {"lin": LinThesaurus},
+    "vectors": {"svd": PmiVectors},
+    "tag": {"senses": SenseTagger, "occurrences": OccurrenceClustering},
+}
+# The config keys that are also parameters of `Disambiguator`.
+_DISAMBIGUATOR_KEYS = (
+    "settings",
+    "normalize",
+    "compound_model",
+    "wordnet",
+    "encoder",
+    "share",
+    "seed",
+    "memory",
+    "device",
+)
 
 
 def fit(
@@ -252,3 +243,137 @@ def _counts_for(model: Any, config: Config, cache: InputCache) -> Any:
 
 def _all_sentences(inputs: Inputs, options: ReadOptions) -> list[Sentence]:
     return list(read_sentences(inputs, options))
+
+
+def new_disambiguator(config: Config, task: str, tables: Sequence[Any] = ()) -> Disambiguator:
+    """The unfitted model for `pp` or `compound`. `tables` are classes, thesauri or vectors."""
+    language = config.options.language
+    return Disambiguator(
+        config.method,
+        task,
+        language=language,
+        tables=tables,
+        **{
+            key: getattr(config, key)
+            for key in _DISAMBIGUATOR_KEYS
+            if getattr(config, key) is not None
+        },
+    )
+
+
+def new_learner(config: Config, tables: Sequence[Any] = ()) -> Model:
+    """The unfitted model for a task in `LEARNERS`. Its own settings win over top-level keys."""
+    name = method_name(config)
+    model = LEARNERS[config.task][name]()
+    shared: dict[str, Any] = {
+        "method": name,
+        "seed": config.seed,
+        "device": config.device,
+        "memory": config.memory,
+    }
+    shared |= {"tables": tables, "encoder": config.encoder}
+    model.set_params(**{key: shared[key] for key in shared if key in model.get_params()})
+    model.set_params(**config.settings.get(name, {}))
+    return model
+
+
+def method_name(config: Config) -> str:
+    """The config's method, or else the default of its task, which must be in `LEARNERS`."""
+    if config.task == "tag" and not (config.methods or config.tags_senses):
+        return "occurrences"
+    return config.method or next(iter(LEARNERS[config.task]))
+
+
+def methods_used(config: Config) -> list[str]:
+    """The names of a trial's methods. Without any, a chain's are those of both defaults."""
+    if config.task == "count":
+        return ["count"]
+    if not config.disambiguates:
+        return [method_name(config)]
+    return [name.strip() for name in (config.method or f"{SUPERVISED}+{UNSUPERVISED}").split("+")]
+
+
+def uses_seed(config: Config) -> bool:
+    """False if the trial's model is known to be the same for every seed."""
+    if config.disambiguates:
+        return True
+    if config.task == "count":
+        return False
+    settings = new_learner(config).get_params()
+    return "seed" in settings and bool(settings.get("held_out", True))
+
+
+def check_settings(config: Config) -> None:
+    """Raise what training would about a trial's settings, as far as that needs no data."""
+    if config.task in LEARNERS:
+        new_learner(config)._check_settings()
+    elif config.disambiguates:
+        for method in build_chain("+".join(methods_used(config)), config.settings):
+            method._check_settings()
+
+
+def typed_methods(config: Config) -> dict[str, Any]:
+    """Check the method names, and return `settings` and `normalize` with their values converted."""
+    is_chain = config.task not in LEARNERS
+    chained = [
+        name.strip()
+        for chain in config.methods
+        for name in (chain.split("+") if is_chain else [chain])
+    ]
+    known: Mapping[str, Any] = LEARNERS.get(config.task) or known_methods(
+        [*chained, *config.settings]
+    )
+    for section, names in (("methods", chained), ("settings", config.settings)):
+        for name in (name for name in names if name not in known):
+            path = (section,) if section == "methods" else (section, name)
+            raise KeyProblem(path, f"unknown method {name!r}.{did_you_mean(name, known)}")
+    settings = {
+        name: typed_settings(known[name], values, "settings", name)
+        for name, values in config.settings.items()
+    }
+    normalize = typed_settings(Normalization, config.normalize, "normalize")
+    return {"settings": settings, "normalize": normalize}
+
+
+@dataclass
+class InputCache:
+    """Keeps in memory what each reading function returned, by its name and arguments."""
+
+    _read: dict[str, Any] = field(default_factory=dict)
+
+    def once(self, reader: Any, *arguments: Any, **options: Any) -> Any:
+        """Call `reader`, unless it has been called with the same arguments."""
+        key = repr((reader.__name__, arguments, options))
+        if key not in self._read:
+            self._read[key] = reader(*arguments, **options)
+        return self._read[key]
+
+    def labelled(self, config: Config) -> Training:
+        """The cases, trees and triples in the config's `train` files."""
+        options = config.options
+        if config.corpus:  # These options are for the corpus.
+            options = replace(options, text_field=None, where=None, deduplicate=False, parser=None)
+        return self.once(read_training, config.train, config.task, options)
+
+    def training(self, config: Config) -> tuple[Training, Corpus | None]:
+        """The labelled input, and the unlabelled corpus if there is one.
+
+        Triples among the `train` files join the corpus. The attachments of the training trees are
+        taken out of it, or it would leak their answers.
+        """
+        # `read.format` describes the labelled files if there are any, and otherwise the corpus.
+        options = {**config.reading, "format": None} if config.train else config.reading
+        training = self.labelled(config)
+        parts = [self.once(read_corpus, config.corpus, **options)] if config.corpus else []
+        parts += (
+            [read_corpus(training.tables, **{**config.reading, "where": None})]
+            if training.tables
+            else []
+        )
+        for name in ("tagger", "parser"):
+            if options.get(name) and not config.corpus:
+                log.warning("--%s has no effect without --corpus.", name)
+        if not parts:
+            return training, None
+        trees = training.trees + parsed_sentences(training.treebanks)
+        return training, without_answers(Corpus.sum(parts), trees, ReadOptions(**options).language)

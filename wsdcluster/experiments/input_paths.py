@@ -16,8 +16,7 @@ from typing import Any
 from wsdcluster.core.files import PathLike, content_hash, file_stamps, files_in
 from wsdcluster.core.storage import INPUT_KEYS, with_paths_changed
 from wsdcluster.errors import InputError, SettingError
-from wsdcluster.experiments.config import REFERENCE, Config
-from wsdcluster.experiments.yaml_files import NULLS
+from wsdcluster.experiments.config import NULLS, REFERENCE, Config
 from wsdcluster.io.sources import is_scheme, resolve
 
 _VARIABLE = re.compile(r"\$\{(\w+)\}")

@@ -32,6 +32,7 @@ from wsdcluster.text import pps
 from wsdcluster.text.treebank_words import TreebankWords
 
 _MIN_SHARE_OF_KNOWN_TAGS = 0.8  # With fewer, the treebank has another tagset than the parser.
+_NOUN_KINDS, _HEAD_KINDS = "NM", "NMVB"
 
 
 def tree_counts(
@@ -72,9 +73,6 @@ def tree_figures(counts: Counter[str]) -> dict[str, float]:
 
 def _type(relation: str) -> str:
     return relation.partition(":")[0]
-
-
-_NOUN_KINDS, _HEAD_KINDS = "NM", "NMVB"
 
 
 @dataclass

@@ -40,12 +40,13 @@ from wsdcluster.core.locks import locked
 from wsdcluster.core.model_file import FORMAT_VERSION, ModelFile, examples_path
 from wsdcluster.errors import InputError, ResourceError, SettingError
 from wsdcluster.experiments.input_paths import with_relative_paths
-from wsdcluster.experiments.run_results import Run
+from wsdcluster.experiments.results import Run
 from wsdcluster.experiments.study import Study
 from wsdcluster.version import __version__
 
 RUNS = Path("runs")
 UNFINISHED = ".unfinished"
+_FILES = ("config.yaml", "environment.json", "metrics.json")
 
 
 @dataclass(frozen=True)
@@ -149,9 +150,6 @@ def link_or_copy(source: Path, target: Path) -> None:
             except OSError:
                 shutil.copyfile(old, temporary)
             temporary.replace(new)
-
-
-_FILES = ("config.yaml", "environment.json", "metrics.json")
 
 
 class _Taken(ResourceError):

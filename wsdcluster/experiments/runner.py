@@ -4,15 +4,19 @@ A result is the figures of one trial on one test set. Any number of processes ma
 one folder. Each takes the first trial that is neither finished nor taken, and whose sources are finished.
 """
 
+import hashlib
+import os
 import time
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import replace
 from pathlib import Path
-from typing import Any
+from typing import Any, TypeVar
 
+import numpy as np
 import torch
 
 from wsdcluster.core import processes
+from wsdcluster.core.ambiguity import Decision
 from wsdcluster.core.device import resolve_device
 from wsdcluster.core.estimator import Model
 from wsdcluster.core.files import PathLike
@@ -21,20 +25,44 @@ from wsdcluster.core.progress import log
 from wsdcluster.core.storage import without_folders
 from wsdcluster.counting.count_once import count_once
 from wsdcluster.counting.partial_counts import Pruning
+from wsdcluster.disambiguation.disambiguator import Disambiguator
+from wsdcluster.errors import SettingError
 from wsdcluster.experiments import run_folder
 from wsdcluster.experiments.config import REFERENCE, Config
-from wsdcluster.experiments.fitting import fit, recorded_config
-from wsdcluster.experiments.input_paths import map_paths
-from wsdcluster.experiments.learners import methods_used
+from wsdcluster.experiments.decision_scores import (
+    correct_mask,
+    coverage_curve,
+    mcnemar,
+    packed,
+    unpacked,
+)
+from wsdcluster.experiments.evaluate import (
+    Gold,
+    evaluate,
+    gold_cases,
+    joined_figures,
+    model_outcomes,
+    score_model,
+)
+from wsdcluster.experiments.fitting import (
+    InputCache,
+    fit,
+    methods_used,
+    new_disambiguator,
+    recorded_config,
+)
+from wsdcluster.experiments.input_paths import content_hashes, map_paths
+from wsdcluster.experiments.parser_scores import SentenceScores
+from wsdcluster.experiments.results import Run, idle_seeds, with_axis_columns
 from wsdcluster.experiments.run_folder import StoredTrial, TrialStore, link_or_copy
-from wsdcluster.experiments.run_results import Run
 from wsdcluster.experiments.study import Study
-from wsdcluster.experiments.study_table import idle_seeds, with_axis_columns
-from wsdcluster.experiments.trial_scores import score_trial, set_p_values
 from wsdcluster.io.loading import load
 from wsdcluster.io.read_options import SHAPING_OPTIONS
+from wsdcluster.tables.given_tables import GivenTable
+from wsdcluster.text.ambiguities import tree_ambiguities
 
 _SECONDS_BETWEEN_LOOKS = 0.3
+T = TypeVar("T")
 
 
 def run(
@@ -208,3 +236,100 @@ def _save(model: Any, config: Config, path: Path, earlier: StoredTrial | None) -
         link_or_copy(earlier.file, path)
     else:
         model.save(path)
+
+
+def score_trial(
+    model: Model, config: Config, cache: InputCache, tables: list[GivenTable]
+) -> Iterator[tuple[str, dict[str, Any]]]:
+    """For each test, its name and its figures.
+
+    A trial without any test gives one empty entry, so that its model is still listed.
+    """
+    options = config.reading_of_tests
+    if isinstance(model, Model) and not isinstance(model, Disambiguator):
+        options = {**(model.config_ or {}).get("read", {}), **options}
+    if not (config.test or config.folds):
+        yield "", {}
+    if not isinstance(model, Disambiguator):
+        for test in config.test:
+            yield _test_name(test), evaluate(model, test, **options)
+        return
+    if config.folds:
+        figures, decisions = _cross_validate(config, cache, tables, model.chain)
+        yield f"{config.folds} folds", figures | _of_decisions(decisions, config)
+    for test in config.test:
+        gold = cache.once(Gold.of, test, model.task, **options)
+        figures, decisions = score_model(model, gold, config.exclude)
+        yield _test_name(test), figures | _of_decisions(decisions, config)
+
+
+def _of_decisions(decisions: list[Decision], config: Config) -> dict[str, Any]:
+    """The curve, and what a paired test needs: a hash of the `cases`, and which were `right`."""
+    if not decisions:
+        return {"curve": []}
+    cases = repr([decision.ambiguity for decision in decisions])
+    return {
+        "curve": coverage_curve(decisions),
+        "cases": hashlib.sha256(cases.encode()).hexdigest()[:16],
+        "right": packed(correct_mask(decisions)),
+        "compare": config.compare,
+    }
+
+
+def _cross_validate(
+    config: Config, cache: InputCache, tables: list[GivenTable], chain: str
+) -> tuple[dict[str, Any], list[Decision]]:
+    """The figures and decisions of all the folds together, as `evaluate` gives them for a test file.
+
+    A fold is a block of consecutive rows and one of consecutive trees, because an article repeats its
+    own phrases.
+    """
+    training, corpus = cache.training(config)
+    rows = gold_cases(training.cases, training.task) if training.cases or not training.trees else []
+    folds, size = config.folds or 0, max(len(rows), len(training.trees))
+    if folds > size:
+        raise SettingError(f"{size} cases cannot make {folds} folds. Lower `folds`.")
+    training_files = {*content_hashes(config.train), *map(os.path.abspath, config.train)}
+    for table in tables:
+        if not training_files.isdisjoint(table.inputs):
+            log.warning(
+                "%s was learned from the training file, and so has seen every fold. If it saw their "
+                "labels, the figures will be too high: score it on `test` instead.",
+                table.name,
+            )
+    decisions, sentence_scores = [], SentenceScores()
+    for fold in range(folds):
+        other_rows, own_rows = _split(rows, fold, folds)
+        other_trees, own_trees = _split(training.trees, fold, folds)
+        model = new_disambiguator(config, training.task, tables)
+        model.fit(other_rows, corpus=corpus, treebank=other_trees)
+        in_trees = (case for tree in own_trees for case in tree_ambiguities(tree))
+        quadruples = [case for case in in_trees if not case.is_compound]
+        own, scores = model_outcomes(model, Gold(own_rows + quadruples, own_trees), config.exclude)
+        decisions += own
+        sentence_scores += scores
+    return joined_figures(decisions, chain, sentence_scores.figures()), decisions
+
+
+def _split(items: list[T], fold: int, folds: int) -> tuple[list[T], list[T]]:
+    """The items outside a fold, and those in it."""
+    start, stop = len(items) * fold // folds, len(items) * (fold + 1) // folds
+    return items[:start] + items[stop:], items[start:stop]
+
+
+def _test_name(path: str) -> str:
+    return path if path.startswith(("nltk:", "example:")) else Path(path).name
+
+
+def set_p_values(results: list[dict[str, Any]]) -> None:
+    """Add `mcnemar_p`, against the first or the best result on the same cases. That one's own is None."""
+    groups: dict[Any, list[tuple[dict[str, Any], np.ndarray]]] = {}
+    for result in (result for result in results if "right" in result):
+        group = groups.setdefault((result["compare"], result["test"], result["cases"]), [])
+        group.append((result, unpacked(result["right"], result["n"])))
+    for (compare, *_), group in groups.items():
+        baseline, baseline_right = (
+            group[0] if compare == "first" else max(group, key=lambda entry: entry[1].sum())
+        )
+        for result, right in group:
+            result["mcnemar_p"] = None if result is baseline else mcnemar(right, baseline_right)

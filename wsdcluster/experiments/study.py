@@ -22,81 +22,34 @@ from wsdcluster.core import launcher
 from wsdcluster.core.device import resolve_device
 from wsdcluster.core.files import PathLike, file_stamps, is_stream
 from wsdcluster.core.progress import log, silenced
+from wsdcluster.disambiguation import chain_tables
 from wsdcluster.disambiguation.chain_tables import unused_table
-from wsdcluster.disambiguation.methods import METHODS
+from wsdcluster.disambiguation.methods import METHODS, SUPERVISED, UNSUPERVISED, build_chain
 from wsdcluster.errors import SettingError
 from wsdcluster.experiments.config import REFERENCE, Config
 from wsdcluster.experiments.config_file import ConfigFile
 from wsdcluster.experiments.evaluate import Gold
-from wsdcluster.experiments.fitting import InputCache
+from wsdcluster.experiments.fitting import InputCache, check_settings, methods_used, uses_seed
 from wsdcluster.experiments.input_paths import (
     content_hashes,
     input_files,
     map_paths,
     without_common_folder,
 )
-from wsdcluster.experiments.learners import check_settings, methods_used, uses_seed
-from wsdcluster.experiments.run_tables import RunTables, planned_table
-from wsdcluster.experiments.trials import Trial, trials_of
+from wsdcluster.experiments.trials import Trial, planned_table, trials_of
 from wsdcluster.io.detection import detected
 from wsdcluster.io.sources import find_nltk_data, resolve
 from wsdcluster.senses.sense_labels import Labels
+from wsdcluster.tables.given_tables import (
+    GivenTable,
+    open_table,
+)
 from wsdcluster.tables.wordnet import DEBIAN_FOLDER, NO_WORDNET, find_wordnet
 
 _KEYS_NOT_AFFECTING_MODEL = {
     "name", "test", "exclude", "folds", "compare", "optional", "reuse", "threads", "memory",
 }  # fmt: skip
 _NLTK_RESOURCES = ("corpora/wordnet", "taggers/averaged_perceptron_tagger_eng")
-
-
-class Fingerprints:
-    """Those of one study's trials. Each input is read once."""
-
-    def __init__(self) -> None:
-        # New in each job, for what has to run every time.
-        self._once = launcher.job_id() or uuid.uuid4().hex
-        self._of_input = cache(self._read_input)
-        self._of_place = cache(lambda place: file_stamps(Path(place).expanduser()))
-
-    def of_model(self, config: Config, of_sources: Mapping[str, str]) -> str:
-        """`of_sources` has the fingerprint of each `from:NAME`."""
-        names = methods_used(config)
-        if config.disambiguates and any(METHODS[name]._is_from_another_package() for name in names):
-            return _hash(self._once, config)
-        untested = replace(config, test=[])
-        keys = map_paths(untested, lambda path: of_sources.get(path) or self._of_input(path))
-        keys = {key: value for key, value in keys.items() if key not in _KEYS_NOT_AFFECTING_MODEL}
-        # Changing the settings of a method that this trial does not use must not rerun it.
-        keys["settings"] = {name: keys["settings"].get(name, {}) for name in names}
-        keys["seed"] = config.seed if uses_seed(config) else None
-        keys["device"] = resolve_device(config.device).type
-        encoders = config.encoder, config.settings.get("senses", {}).get("encoder")
-        places = [*map(find_nltk_data, _NLTK_RESOURCES), DEBIAN_FOLDER, *encoders]
-        return _hash(keys, [self._of_place(place) for place in places if place], _code_hash())
-
-    def of_results(self, trial: Trial, of_model: str, of_sources: Mapping[str, str]) -> str:
-        tests = [of_sources.get(path) or self._of_input(path) for path in trial.config.test]
-        keys = trial.config.as_dict("reuse", "threads", "memory", "device")
-        return _hash(of_model, tests, keys, trial.experiment, trial.grid_point)
-
-    def _read_input(self, path: str) -> Any:
-        if path == NO_WORDNET:
-            return path
-        if path == "-" or is_stream(Path(path).expanduser()):
-            return self._once, path
-        return [source.name for source in resolve(path)], content_hashes([path])
-
-
-def _hash(*parts: Any) -> str:
-    return hashlib.sha256(repr(parts).encode()).hexdigest()[:24]
-
-
-@cache
-def _code_hash() -> str:
-    """Of the package's source and examples, since a version number need not change with them."""
-    package = Path(__file__).parent.parent
-    files = sorted(path for pattern in ("*.py", "*.txt") for path in package.rglob(pattern))
-    return hashlib.sha256(b"".join(path.read_bytes() for path in files)).hexdigest()
 
 
 class Study:
@@ -205,6 +158,56 @@ class Study:
             log.warning("The seed changes nothing in %s, which is learned only once.", name)
 
 
+class Fingerprints:
+    """Those of one study's trials. Each input is read once."""
+
+    def __init__(self) -> None:
+        # New in each job, for what has to run every time.
+        self._once = launcher.job_id() or uuid.uuid4().hex
+        self._of_input = cache(self._read_input)
+        self._of_place = cache(lambda place: file_stamps(Path(place).expanduser()))
+
+    def of_model(self, config: Config, of_sources: Mapping[str, str]) -> str:
+        """`of_sources` has the fingerprint of each `from:NAME`."""
+        names = methods_used(config)
+        if config.disambiguates and any(METHODS[name]._is_from_another_package() for name in names):
+            return _hash(self._once, config)
+        untested = replace(config, test=[])
+        keys = map_paths(untested, lambda path: of_sources.get(path) or self._of_input(path))
+        keys = {key: value for key, value in keys.items() if key not in _KEYS_NOT_AFFECTING_MODEL}
+        # Changing the settings of a method that this trial does not use must not rerun it.
+        keys["settings"] = {name: keys["settings"].get(name, {}) for name in names}
+        keys["seed"] = config.seed if uses_seed(config) else None
+        keys["device"] = resolve_device(config.device).type
+        encoders = config.encoder, config.settings.get("senses", {}).get("encoder")
+        places = [*map(find_nltk_data, _NLTK_RESOURCES), DEBIAN_FOLDER, *encoders]
+        return _hash(keys, [self._of_place(place) for place in places if place], _code_hash())
+
+    def of_results(self, trial: Trial, of_model: str, of_sources: Mapping[str, str]) -> str:
+        tests = [of_sources.get(path) or self._of_input(path) for path in trial.config.test]
+        keys = trial.config.as_dict("reuse", "threads", "memory", "device")
+        return _hash(of_model, tests, keys, trial.experiment, trial.grid_point)
+
+    def _read_input(self, path: str) -> Any:
+        if path == NO_WORDNET:
+            return path
+        if path == "-" or is_stream(Path(path).expanduser()):
+            return self._once, path
+        return [source.name for source in resolve(path)], content_hashes([path])
+
+
+def _hash(*parts: Any) -> str:
+    return hashlib.sha256(repr(parts).encode()).hexdigest()[:24]
+
+
+@cache
+def _code_hash() -> str:
+    """Of the package's source and examples, since a version number need not change with them."""
+    package = Path(__file__).parent.parent
+    files = sorted(path for pattern in ("*.py", "*.txt") for path in package.rglob(pattern))
+    return hashlib.sha256(b"".join(path.read_bytes() for path in files)).hexdigest()
+
+
 def _check(trial: Trial) -> None:
     config = trial.config
     try:
@@ -219,3 +222,33 @@ def _check(trial: Trial) -> None:
 
 def _can_be_read_now(path: str) -> bool:
     return not (path.startswith(REFERENCE) or path == "-" or is_stream(os.path.expanduser(path)))
+
+
+class RunTables:
+    """Opens the tables of a run's trials. Each is kept for as long as the next trial lists it too."""
+
+    def __init__(self, cache: InputCache) -> None:
+        self._cache = cache
+        self._opened: dict[str, GivenTable] = {}
+
+    def opened(self, config: Config, names: Sequence[str]) -> list[GivenTable]:
+        """`config` has the paths of the files, and `names` what the user called them."""
+        encoding = config.read.get("encoding")
+        self._opened = {
+            path: self._opened.get(path) or open_table(path, name=name, encoding=encoding)
+            for path, name in zip(config.tables, names, strict=True)
+        }
+        return list(self._opened.values())
+
+    def used(self, config: Config, tables: list[GivenTable]) -> list[GivenTable]:
+        """Those that some method of the trial uses."""
+        if not (config.disambiguates and tables):
+            return tables
+        # The labelled input decides the task and the default chain.
+        training = self._cache.labelled(config)
+        has_labels = training.trees or any(case.gold is not None for case in training.cases)
+        chain = build_chain(
+            config.method or (SUPERVISED if has_labels else UNSUPERVISED), config.settings
+        )
+        used_by = chain_tables.methods_by_table(chain, tables, training.task)
+        return [table for table, methods in used_by.items() if methods]

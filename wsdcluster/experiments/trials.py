@@ -10,15 +10,30 @@ from dataclasses import dataclass, field, replace
 from itertools import product
 from typing import Any, NamedTuple
 
+from wsdcluster.core.thesaurus import Thesaurus
+from wsdcluster.core.word_classes import WordClasses
+from wsdcluster.core.word_table import WordTable
+from wsdcluster.core.word_vectors import WordVectors
+from wsdcluster.disambiguation.methods import build_chain
 from wsdcluster.errors import SettingError, did_you_mean
-from wsdcluster.experiments.config import REFERENCE, Config
+from wsdcluster.experiments.config import NULLS, REFERENCE, Config
 from wsdcluster.experiments.config_file import ConfigFile, checked, merged
+from wsdcluster.experiments.fitting import methods_used
 from wsdcluster.experiments.input_paths import references, with_variables_expanded
-from wsdcluster.experiments.learners import methods_used
-from wsdcluster.experiments.run_tables import may_use
-from wsdcluster.experiments.yaml_files import NULLS
+from wsdcluster.tables.given_tables import (
+    ANY_RELATION,
+    ClassPair,
+    GivenClasses,
+    GivenTable,
+    GivenWords,
+)
 
 MAX_TRIALS = 10_000
+_MADE_BY: dict[str | None, type[WordTable]] = {
+    "cluster": WordClasses,
+    "thesaurus": Thesaurus,
+    "vectors": WordVectors,
+}
 
 
 class Axis(NamedTuple):
@@ -165,3 +180,33 @@ def _joined(
         ]
         _require_few_trials(len(choices))
     return choices
+
+
+@dataclass(frozen=True)
+class _PlannedWords:
+    """What a method asks of a table in order to choose it."""
+
+    kind: str
+    feature_source: str
+    has_tree: bool = True
+
+
+def planned_table(name: str, source: Config) -> GivenTable | None:
+    """Stands for the table that a trial has yet to learn. None if it learns none."""
+    if not (kind := _MADE_BY.get(source.task)):
+        return None
+    words: Any = _PlannedWords(kind.kind, kind.feature_source)
+    if kind is WordClasses:
+        return GivenClasses(name, None, {ANY_RELATION: ClassPair(words, words)})
+    return GivenWords(name, None, words)
+
+
+def may_use(config: Config, source: Config) -> bool:
+    """Whether a trial could use the table of the trial `source`, as far as its kind tells."""
+    table = planned_table("", source)
+    if not (table and config.disambiguates):
+        return True
+    return any(
+        method._is_from_another_package() or method.tables_used([table], config.task or "pp")
+        for method in build_chain("+".join(methods_used(config)), config.settings)
+    )

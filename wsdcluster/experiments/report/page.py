@@ -19,7 +19,7 @@ from wsdcluster.core.files import PathLike, write_text
 from wsdcluster.core.thesaurus import ContextThesaurus, Thesaurus
 from wsdcluster.core.vocabulary import Numbering
 from wsdcluster.core.word_classes import WordClasses
-from wsdcluster.experiments.study_table import StudyTable, readable_tables, with_axis_columns
+from wsdcluster.experiments.results import StudyTable, readable_tables, with_axis_columns
 from wsdcluster.io.loading import graded_table
 from wsdcluster.senses.sense_tagger import SenseTagger
 from wsdcluster.sketches.scores import Collocations, slot_columns, whole

@@ -1,14 +1,7 @@
-"""A run's results as a table for a paper: a column for each axis, and a row for all seeds together.
+"""Reading the results of a finished run of a config from its folder. This needs no torch."""
 
-A result is one entry of `metrics.json`. An axis is a key of a `grid`.
-
-A run's table as CSV, as Markdown, or as LaTeX for the package booktabs.
-
-The main figures of a run, as table rows for the terminal, a notebook or a report.
-
-A result is one entry of the run's `metrics.json`: one trained model scored on one test set.
-"""
-
+import html
+import json
 import math
 import os
 import re
@@ -16,13 +9,17 @@ from collections import Counter
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from itertools import groupby
+from pathlib import Path
 from statistics import fmean, stdev
 from typing import Any
 
 import numpy as np
 
-from wsdcluster.errors import SettingError, did_you_mean, require_choice
-from wsdcluster.experiments.paired_tests import LEVEL, paired_test, unpacked
+from wsdcluster.core.display import html_table
+from wsdcluster.core.files import PathLike
+from wsdcluster.core.model_file import FORMAT_VERSION
+from wsdcluster.errors import InputError, SettingError, did_you_mean, require_choice
+from wsdcluster.experiments.decision_scores import LEVEL, paired_test, unpacked
 from wsdcluster.io.row_writers import json_list, spreadsheet
 
 # The keys of a result that are not scores.
@@ -62,6 +59,93 @@ _OPTIONAL_FIGURES = (
 _OF_TREES = "tag_accuracy", "lemma_accuracy", "uas", "las"
 # Methods that end a back-off chain, by guessing the cases that the others left undecided.
 _FALLBACK_METHODS = ("default", "preposition")
+Row = dict[str, Any]
+LABELS = "experiment", "method", "test"
+SPREAD = "_sd"  # Ends the name of a figure's standard deviation.
+COMPARISON = "difference", "difference_low", "difference_high", "p_value"
+FORMATS = "csv", "latex", "markdown", "json"
+_LATEX = {
+    **{mark: f"\\{mark}" for mark in "&%$#_{}"},
+    **{mark: f"{{{mark}}}" for mark in "[]*"},  # At a row's start they would belong to `\\`.
+    "\\": r"\textbackslash{}",
+    "~": r"\textasciitilde{}",
+    "^": r"\textasciicircum{}",
+    "<": r"\textless{}",
+    ">": r"\textgreater{}",
+    "|": r"\textbar{}",
+}
+_SMALLEST_P = 0.001
+_NUMBERS = re.compile(r"<?[-+\d][-+\d.,e± \[\]]*")
+_THIN_SPACE = r"\;"
+
+
+@dataclass
+class Run:
+    """A finished run of a config, as `run` returns it. In Jupyter it shows as a table.
+
+    Attributes:
+        folder: Holds `config.yaml`, `environment.json`, `metrics.json` and `models/`.
+        name: The config's `name`, or else that of its file, or "run".
+        results: A dict for each trial and test set, as in `metrics.json`. A trial is one method
+            with one value of each `grid` key. Besides the figures of `evaluate`, a result has its
+            `experiment`, `method`, `grid` values and `test`, the `model` file within the folder,
+            the model's `summary`, `training_seconds`, and whether the model was `reused`.
+    """
+
+    folder: Path
+    name: str
+    results: list[dict[str, Any]]
+
+    @classmethod
+    def open(cls, folder: PathLike) -> "Run":
+        """Read the run in a folder. Raises `InputError` if its metrics are missing or damaged."""
+        file = Path(folder, "metrics.json")
+        try:
+            content = json.loads(file.read_text(encoding="utf-8"))
+            if content["format_version"] > FORMAT_VERSION:
+                raise InputError("was written by a newer release. Upgrade wsdcluster.", file)
+            return cls(Path(folder), content["name"], content["results"])
+        except (OSError, KeyError, TypeError, UnicodeError, json.JSONDecodeError) as error:
+            raise InputError(
+                "is missing or damaged. Give a folder written by `run`.", file
+            ) from error
+
+    def rows(self) -> list[dict[str, Any]]:
+        """The main figures of each result, with its grid point as one string. `table` has more.
+
+        `coverage` and `precision` leave out what a chain's `default` or `preposition` decided.
+        """
+        return result_rows(self.results)
+
+    def table(
+        self, *, each_seed: bool = False, baseline: Mapping[str, Any] | None = None
+    ) -> list[dict[str, Any]]:
+        """Rows with a column for each grid key, in which the seeds are summarised.
+
+        A figure is then the mean over the `seeds`, and the column `FIGURE_sd` has its standard deviation.
+        Rows with the same test cases get their `difference` in accuracy from a baseline, its 95% interval
+        from `difference_low` to `difference_high`, and the `p_value` of a paired test.
+
+        Parameters:
+            each_seed: Give each seed a row of its own.
+            baseline: The values that choose that row, such as `{"n_classes": 100}`. By default it is
+                the best or the first, as the config's `compare` says.
+        """
+        return StudyTable.of(self.results, each_seed, baseline).rows
+
+    def to_frame(
+        self, *, each_seed: bool = False, baseline: Mapping[str, Any] | None = None
+    ) -> Any:
+        """The `table` as a pandas DataFrame."""
+        import pandas
+
+        return pandas.DataFrame(self.table(each_seed=each_seed, baseline=baseline))
+
+    def _repr_html_(self) -> str:
+        tables = readable_tables(StudyTable.of(self.results))
+        return "".join(
+            f"<b>{html.escape(name)}</b>{html_table(rows, most=200)}" for name, rows, _ in tables
+        )
 
 
 def result_rows(results: list[dict[str, Any]]) -> list[dict[str, Any]]:
@@ -122,13 +206,6 @@ def filled_columns(rows: list[dict[str, Any]]) -> list[dict[str, Any]]:
         key for row in rows for key, value in row.items() if value not in ("", None)
     )
     return [{key: row.get(key) for key in keys} for row in rows]
-
-
-Row = dict[str, Any]
-
-LABELS = "experiment", "method", "test"
-SPREAD = "_sd"  # Ends the name of a figure's standard deviation.
-COMPARISON = "difference", "difference_low", "difference_high", "p_value"
 
 
 @dataclass(frozen=True)
@@ -343,22 +420,6 @@ def _why_no_baseline(baseline: Mapping[str, Any], rows: list[Row]) -> str:
     for name in (name for name in baseline if name not in columns):
         return f"the baseline names no column {name!r}.{did_you_mean(name, columns)}"
     return f"no row has {' and '.join(f'{k}={v}' for k, v in baseline.items())}. Choose another baseline."
-
-
-FORMATS = "csv", "latex", "markdown", "json"
-_LATEX = {
-    **{mark: f"\\{mark}" for mark in "&%$#_{}"},
-    **{mark: f"{{{mark}}}" for mark in "[]*"},  # At a row's start they would belong to `\\`.
-    "\\": r"\textbackslash{}",
-    "~": r"\textasciitilde{}",
-    "^": r"\textasciicircum{}",
-    "<": r"\textless{}",
-    ">": r"\textgreater{}",
-    "|": r"\textbar{}",
-}
-_SMALLEST_P = 0.001
-_NUMBERS = re.compile(r"<?[-+\d][-+\d.,e± \[\]]*")
-_THIN_SPACE = r"\;"
 
 
 def formatted(table: StudyTable, format: str) -> Iterator[str]:
