@@ -3,7 +3,6 @@ import os
 import re
 import subprocess
 import sys
-import time
 from types import SimpleNamespace
 
 import numpy as np
@@ -30,8 +29,8 @@ def host(monkeypatch, tmp_path):
     monkeypatch.setattr(
         memory.psutil, "virtual_memory", lambda: SimpleNamespace(available=100 * GB)
     )
-    monkeypatch.setattr(memory, "_CGROUPS", tmp_path / "groups")
-    monkeypatch.setattr(memory, "_OWN_CGROUPS", tmp_path / "own")
+    monkeypatch.setattr(memory, "CGROUPS", tmp_path / "groups")
+    monkeypatch.setattr(memory, "OWN_CGROUPS", tmp_path / "own")
 
 
 def test_the_default_is_a_share_of_what_is_free_for_each_process(host, monkeypatch):
@@ -144,13 +143,9 @@ def test_what_the_process_holds_counts_against_the_budget():
     del held
 
 
-def test_growth_that_no_plan_foresaw_is_stopped():
-    held = []
-    with pytest.raises(ResourceError, match="budget is 20MB"), memory.bounded("20MB"):
-        for _ in range(100):
-            held.append(np.ones(10 * MB, dtype=np.uint8))
-            time.sleep(0.01)
-    assert len(held) < 80
+def test_a_failed_allocation_is_explained():
+    with pytest.raises(ResourceError, match="ran out of memory"), memory.bounded(None):
+        raise MemoryError
 
 
 def test_every_command_takes_the_flag():
@@ -168,7 +163,6 @@ def test_reading_is_refused_with_a_size_that_serves_the_whole_command(write):
         memory.bounded("20MB"),
     ):
         read_counts("text", window=2)
-    # How much of the libraries is resident varies, so here the watcher may come before the plan.
     refused = subprocess.run([*command, "20MB"], capture_output=True, text=True)
     assert refused.returncode == 2
     subprocess.run([*command, advised(refused.stderr)], check=True)

@@ -118,10 +118,7 @@ def _remembered_hash(file: Path, version: tuple[int, ...]) -> str:
 
 
 def content_hash(stream: IO[bytes]) -> str:
-    digest = hashlib.sha256()
-    while block := stream.read(1 << 20):
-        digest.update(block)
-    return digest.hexdigest()
+    return hashlib.file_digest(stream, "sha256").hexdigest()  # type: ignore[call-overload]
 
 
 def files_in(place: PathLike) -> list[Path]:

@@ -161,13 +161,10 @@ def _try_flock(file: BinaryIO, is_exclusive: bool) -> bool:
 
 def _host() -> str:
     """The same for processes that can see each other. Containers may share a host's name."""
-    return _short_hash(f"{socket.gethostname()} {_pid_namespace()}".encode())
-
-
-def _pid_namespace() -> str:
+    namespace = ""
     with suppress(OSError):
-        return os.readlink("/proc/self/ns/pid")
-    return ""
+        namespace = os.readlink("/proc/self/ns/pid")
+    return _short_hash(f"{socket.gethostname()} {namespace}".encode())
 
 
 def _short_hash(content: bytes) -> str:

@@ -1,4 +1,4 @@
-"""The memory budget: how much is free, whether planned work fits, and a limit on the process.
+"""The memory budget: how much is free, whether planned work fits, and the budget of a command.
 
 The budget is the user's `memory` setting: a size such as "4GB", or "auto" for most of what is free.
 Each large step estimates its needs and calls `require_memory` before it allocates.
@@ -14,7 +14,6 @@ import math
 import os
 import re
 import sys
-import threading
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
@@ -23,7 +22,7 @@ from typing import TYPE_CHECKING
 import psutil
 
 from wsdcluster.core.launcher import allotted_memory, processes_on_host
-from wsdcluster.core.progress import log, share_read
+from wsdcluster.core.progress import log
 from wsdcluster.errors import ResourceError, SettingError
 
 if TYPE_CHECKING:
@@ -35,13 +34,11 @@ GB = 2**30
 _UNITS = {"": 1, "K": 2**10, "M": MB, "G": GB, "T": 2**40}
 _SHARE_OF_FREE = 0.8  # The part of free memory that work may take.
 _LIBRARY_BYTES = 280 * MB  # What Python, torch and the other libraries typically hold.
-_MAX_LIBRARY_BYTES = 350 * MB  # What the watchdog allows them, so that it does not fire early.
 _CUDA_LIBRARY_BYTES = 2 * GB  # Host memory allowed for CUDA, once it is initialised.
-_MAX_GROWTH_PER_SECOND = 4 * GB  # Sets how often the watchdog must poll.
 _LARGE_STEP = 256 * MB
 _ADVICE_MARGIN = 1.1  # An advised budget is a little above the estimate.
-_CGROUPS = Path("/sys/fs/cgroup")
-_OWN_CGROUPS = Path("/proc/self/cgroup")
+CGROUPS = Path("/sys/fs/cgroup")
+OWN_CGROUPS = Path("/proc/self/cgroup")
 # For cgroups v2 and v1: the subfolder, the files with the limit and the usage, and a pattern for the
 # keys of the page cache in memory.stat. The kernel reclaims that, however recently it was read.
 _CGROUP_FILES = (
@@ -49,6 +46,8 @@ _CGROUP_FILES = (
     ("", "memory.high", "memory.current", "(?:in)?active_file"),  # Above it, work is throttled.
     ("memory", "memory.limit_in_bytes", "memory.usage_in_bytes", "total_(?:in)?active_file"),
 )
+
+_process_budget: _ProcessBudget | None = None
 
 
 def budget_bytes(size: str | int) -> int:
@@ -104,8 +103,10 @@ def require_memory(
     held = _process_budget.held(trim_above) if _process_budget else 0
     size = rounded_up(_ADVICE_MARGIN * (held + needed + room))
     if held + needed > allowed:
+        of_free = f"{rounded_up(allowed)}, which is most of what is free"
         raise ResourceError(
-            f"{what} needs about {size}, and {_describe_budget(budget, allowed)}. "
+            f"{what} needs about {size}, and the memory budget is "
+            f"{of_free if budget == DEFAULT_MEMORY else budget}. "
             f"Pass --memory {size}, or {alternative}."
         )
     spare = allowed - held - needed
@@ -140,7 +141,10 @@ def require_device_memory(
     needed: int, what: str, alternative: str, device: torch.device, room: int = 0
 ) -> int:
     """Like `require_memory`, for what is free on a GPU alone."""
-    free = int(_SHARE_OF_FREE * free_on_device(device)) // _processes_on(device)
+    import torch
+
+    cards = max(1, torch.cuda.device_count()) if device.type == "cuda" else 1
+    free = int(_SHARE_OF_FREE * free_on_device(device)) // math.ceil(processes_on_host() / cards)
     if needed > free:
         raise ResourceError(
             f"{what} needs about {rounded_up(needed + room)}, and {device} has {rounded_up(free)} "
@@ -166,27 +170,14 @@ def rounded_up(size: float) -> str:
 
 @contextmanager
 def bounded(size: str | None) -> Iterator[None]:
-    """Limit the whole process to a budget within the block.
+    """Within the block, what the process holds counts against the budget of each step.
 
-    A watchdog thread interrupts work that passes the budget although no estimate predicted it.
-    That, and any failed allocation, is raised as a `ResourceError`.
+    A failed allocation is raised as a `ResourceError`.
     """
     global _process_budget
-    _process_budget = bound = _ProcessBudget(size or DEFAULT_MEMORY)
-    watcher = threading.Thread(target=bound.watch, daemon=True)
+    _process_budget = _ProcessBudget(size or DEFAULT_MEMORY)
     try:
-        watcher.start()
-        try:
-            yield
-        finally:
-            bound.finished.set()
-            watcher.join()
-    except _OverBudget:
-        raise ResourceError(
-            f"this needs more memory, and {_describe_budget(bound.size, bound.allowed)}. "
-            f"Pass --memory {rounded_up(bound.advice)} or more, "
-            "or give less input."
-        ) from None
+        yield
     except (RuntimeError, MemoryError) as error:
         if not is_out_of_memory(error):
             raise
@@ -204,25 +195,11 @@ def set_bound(size: str) -> None:
         _process_budget.size, _process_budget.allowed = size, budget_bytes(size)
 
 
-class _OverBudget(BaseException):
-    """Raised in the working thread by the watchdog. Like Ctrl-C, it escapes `except Exception`."""
-
-
 class _ProcessBudget:
-    """The budget of a `bounded` block, and its watchdog.
-
-    Attributes:
-        size: The budget as the user wrote it.
-        allowed: The budget in bytes.
-        advice: The bytes to suggest instead, set when the budget is exceeded.
-        finished: Set to stop the watchdog.
-    """
+    """The budget of a `bounded` block: its `size` as the user wrote it, and the bytes `allowed`."""
 
     def __init__(self, size: str) -> None:
         self.size, self.allowed = size, budget_bytes(size)
-        self.advice = 0.0
-        self.finished = threading.Event()
-        self._work_thread = threading.get_ident()
         self._process = psutil.Process()
         return_freed()  # Work could otherwise reuse freed pages without raising the RSS.
         self._rss_at_start = self._process.memory_info().rss
@@ -233,45 +210,10 @@ class _ProcessBudget:
             return_freed()
         return max(0, self._rss_growth() - libraries)
 
-    def watch(self) -> None:
-        """Poll the memory in use until `finished`, and interrupt the work if it is over budget."""
-        held = 0
-        # Each poll takes the GIL, so sleep for as long as growth could not reach the limit.
-        while not self.finished.wait(
-            min(0.5, 0.01 + (self.allowed - held) / _MAX_GROWTH_PER_SECOND)
-        ):
-            held = self.held(self.allowed, _MAX_LIBRARY_BYTES)
-            if held > self.allowed:
-                # Extrapolate to the whole input: memory grows at most linearly with the bytes
-                # read, and the last step of reading doubles it.
-                share = max(0.01, share_read() or 1)
-                self.advice = 2 * (self.allowed + _LIBRARY_BYTES) / share
-                ctypes.pythonapi.PyThreadState_SetAsyncExc(
-                    ctypes.c_ulong(self._work_thread), ctypes.py_object(_OverBudget)
-                )
-                return
-
     def _rss_growth(self) -> int:
         cuda = sys.modules.get("torch.cuda")
         on_gpu = _CUDA_LIBRARY_BYTES if getattr(cuda, "_initialized", False) else 0
         return self._process.memory_info().rss - self._rss_at_start - on_gpu
-
-
-_process_budget: _ProcessBudget | None = None
-
-
-def _processes_on(device: torch.device) -> int:
-    """How many of this machine's processes share one GPU."""
-    import torch
-
-    cards = torch.cuda.device_count() if device.type == "cuda" else 1
-    return math.ceil(processes_on_host() / max(1, cards))
-
-
-def _describe_budget(budget: str | int, allowed: int) -> str:
-    if budget == DEFAULT_MEMORY:
-        return f"the memory budget is {rounded_up(allowed)}, which is most of what is free"
-    return f"the memory budget is {budget}"
 
 
 def _free_in_cgroups() -> Iterator[int]:
@@ -287,12 +229,12 @@ def _free_in_cgroups() -> Iterator[int]:
 def cgroup_folders(controller: str) -> Iterator[Path]:
     """From this process's control group up to the root. In cgroups v2 the controller is ""."""
     try:
-        lines = os.fsdecode(_OWN_CGROUPS.read_bytes())
+        lines = os.fsdecode(OWN_CGROUPS.read_bytes())
     except OSError:
         return
     for controllers, group in re.findall(r"^\d+:([^:\n]*):/(.*)$", lines, re.M):
         if controller in controllers.split(","):
-            yield from (_CGROUPS / controller / x for x in (Path(group), *Path(group).parents))
+            yield from (CGROUPS / controller / x for x in (Path(group), *Path(group).parents))
 
 
 def return_freed() -> None:

@@ -1,12 +1,8 @@
-"""Temporary files for what does not fit in memory.
+"""Files that can be deleted: temporary ones for what does not fit in memory, and a cache.
 
-A command keeps them beside its output, or in `--temp-dir`. Their names follow from the output's, so the
-same command deletes those that a killed process left. Without a command they go to the system's folder.
-
-A disk cache for data that is slow to parse, such as WordNet and the tagger's weights.
-
-Entries are model files under `$XDG_CACHE_HOME/wsdcluster`, by default `~/.cache/wsdcluster`. They
-can be deleted at any time.
+A command keeps temporary files beside its output, or in `--temp-dir`. Their names follow from the
+output's, so the same command deletes those that a killed process left. Without a command they go to
+the system's folder.
 """
 
 import glob
@@ -30,6 +26,7 @@ from wsdcluster.core.progress import log
 from wsdcluster.errors import InputError, ResourceError
 from wsdcluster.version import __version__
 
+S = TypeVar("S", bound=storage.Storable)
 _FLAG, _VARIABLE = "--temp-dir", "the variable TMPDIR"
 
 
@@ -94,16 +91,11 @@ class ScratchFile:
         place = _current()
         self._moved_by = place.moved_by
         if path is None:
-            with (
-                write_errors_reported(place.folder / f"{place.prefix}tmp", place.moved_by),
-                tempfile.NamedTemporaryFile(
-                    prefix=f"{place.prefix}{processes.world()[0]}.",
-                    suffix=".tmp",
-                    dir=place.folder,
-                    delete=False,
-                ) as file,
-            ):
-                path = Path(file.name)
+            with write_errors_reported(place.folder / f"{place.prefix}tmp", place.moved_by):
+                prefix = f"{place.prefix}{processes.world()[0]}."
+                descriptor, name = tempfile.mkstemp(".tmp", prefix, place.folder)
+            os.close(descriptor)
+            path = Path(name)
             weakref.finalize(self, _delete, path)
         else:
             path.unlink(missing_ok=True)
@@ -135,14 +127,11 @@ def _delete(path: Path) -> None:
         path.unlink()
 
 
-S = TypeVar("S", bound=storage.Storable)
-
-
 def cached(kind: type[S], place: Path, compile: Callable[[], S]) -> S:
     """Load a `kind` from the cache, or call `compile` and cache its result.
 
     `place` is the source file or folder. The cache key covers its path, the content of its files,
-    and the package version.
+    and the package version. Entries are model files under `$XDG_CACHE_HOME/wsdcluster`.
     """
     stamps = [(path.name, file_stamps(path)) for path in files_in(place)]
     key = hashlib.sha256(repr((__version__, str(place.resolve()), stamps)).encode()).hexdigest()
