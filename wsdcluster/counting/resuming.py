@@ -26,11 +26,10 @@ from wsdcluster.core.files import PathLike, beside, content_hash
 from wsdcluster.core.progress import log, progress
 from wsdcluster.core.scratch import ScratchFile
 from wsdcluster.errors import InputError, OtherWork
-from wsdcluster.io.encodings import read_errors
 from wsdcluster.io.input_format import Input
 from wsdcluster.io.input_shares import my_share
 from wsdcluster.io.read_options import affecting_results
-from wsdcluster.io.sources import Source, resolve
+from wsdcluster.io.sources import Source, read_errors, resolve
 
 T = TypeVar("T")
 

@@ -118,7 +118,7 @@ class Sample:
     @cached_property
     def start(self) -> bytes:
         """The first bytes, decompressed but not decoded."""
-        return encodings.first_bytes(self.source, _SAMPLE_BYTES)
+        return self.source.first_bytes(_SAMPLE_BYTES)
 
     @cached_property
     def text(self) -> str:

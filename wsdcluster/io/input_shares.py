@@ -10,13 +10,11 @@ from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import replace
 from itertools import islice
 from pathlib import Path
-from typing import Any
 
 from wsdcluster.core import processes
 from wsdcluster.core.sentence import Sentence
-from wsdcluster.io import encodings
 from wsdcluster.io.input_format import Input
-from wsdcluster.io.sources import Position
+from wsdcluster.io.sources import ByteRange, Position
 
 _SEARCHED_BYTES = 1 << 20
 
@@ -27,9 +25,8 @@ def my_share(found: Sequence[Input]) -> list[Input]:
     if size == 1:
         return list(found)
     options = found[0].options if found else None
-    if options and (
-        options.deduplicate or options.where
-    ):  # Each process must see all of the input.
+    if options and (options.deduplicate or options.where):
+        # Each process must see all of the input.
         for each in found:
             each.is_interleaved = not options.needs_whole_documents
         if options.needs_whole_documents and not processes.is_leader():
@@ -89,7 +86,7 @@ def _can_be_split(found: Input) -> bool:
     source, options = found.source, found.options
     if found.format.name != "text" or source.path is None or options.needs_whole_documents:
         return False
-    start = encodings.first_bytes(source, 4096)
+    start = source.first_bytes(4096)
     with open(source.path, "rb") as file:
         return file.read(4096) == start and b"\0" not in start and b"\n" in start
 
@@ -100,14 +97,15 @@ def _part(found: Input, low: int, high: int) -> list[Input]:
     start, stop = _boundary_after(path, low), _boundary_after(path, high)
     if start == stop:
         return []
-    source = replace(
+    found.source = replace(
         found.source,
         name=found.source.name + (f" (from byte {start:,})" if start else ""),
-        opener=lambda: io.BufferedReader(_ByteRange(path, start, stop)),
+        opener=lambda: io.BufferedReader(
+            ByteRange(path.open("rb"), start, stop - start, owns=True)
+        ),
         known_size=stop - start,
         position=Position(),
     )
-    found.source = source
     return [found]
 
 
@@ -125,30 +123,3 @@ def _boundary_after(path: Path, position: int) -> int:
         blank = [ahead.find(mark) + len(mark) for mark in (b"\n\n", b"\n\r\n") if mark in ahead]
         file.seek(position)
         return position + min(blank, default=0) if blank else position + len(file.readline())
-
-
-class _ByteRange(io.RawIOBase):
-    """The bytes of a file from `start` to `stop`, as a stream of their own."""
-
-    def __init__(self, path: Path, start: int, stop: int) -> None:
-        self._file, self._start, self._stop = path.open("rb", buffering=0), start, stop
-        self.seek(0)
-
-    def readable(self) -> bool:
-        return True
-
-    def seekable(self) -> bool:
-        return True
-
-    def seek(self, offset: int, whence: int = io.SEEK_SET) -> int:
-        origin = self._start if whence == io.SEEK_SET else 0
-        return self._file.seek(origin + offset, whence) - self._start
-
-    def readinto(self, buffer: Any) -> int:
-        return (
-            self._file.readinto(memoryview(buffer)[: max(0, self._stop - self._file.tell())]) or 0
-        )
-
-    def close(self) -> None:
-        self._file.close()
-        super().close()

@@ -11,7 +11,6 @@ from pathlib import PurePath
 
 from wsdcluster.core.progress import log
 from wsdcluster.errors import InputError
-from wsdcluster.io.encodings import first_bytes
 from wsdcluster.io.heuristics import fraction
 from wsdcluster.io.input_format import Gives, Input, Sample
 from wsdcluster.io.sources import Source
@@ -59,7 +58,7 @@ def without_empty_parts(sources: Sequence[Source]) -> list[Source]:
 def _start(source: Source) -> bytes:
     """Without white space at its ends, and with LF line ends. An unreadable file is reported later."""
     try:
-        start = first_bytes(source, _START_BYTES)
+        start = source.first_bytes(_START_BYTES)
     except InputError:
         return b"?"
     stripped = start.removeprefix(codecs.BOM_UTF8).replace(b"\r", b"").strip()
@@ -70,7 +69,7 @@ def _has_no_rows(source: Source) -> bool:
     import pyarrow
     from pyarrow import parquet
 
-    with suppress(pyarrow.ArrowException, OSError), source.open() as stream:
+    with suppress(pyarrow.ArrowException, InputError), source.open() as stream:
         return parquet.ParquetFile(stream).metadata.num_rows == 0
     return False
 

@@ -7,10 +7,8 @@ in memory. `resolve` turns inputs into a `Source` for each file, which decompres
 from __future__ import annotations
 
 import atexit
-import bz2
 import fnmatch
 import glob
-import gzip
 import io
 import lzma
 import os
@@ -22,15 +20,17 @@ import tempfile
 import zipfile
 import zlib
 from collections.abc import Callable, Iterable, Iterator, Mapping
-from contextlib import contextmanager
+from contextlib import AbstractContextManager, contextmanager
 from dataclasses import dataclass, field, replace
 from functools import cache, partial
 from itertools import chain, islice
 from pathlib import Path
 from typing import IO, Any
 
+import xopen
+
 from wsdcluster.core import scratch
-from wsdcluster.core.files import PathLike, write_errors_reported
+from wsdcluster.core.files import PathLike, is_stream, write_errors_reported
 from wsdcluster.core.model_file import is_saved
 from wsdcluster.core.progress import log
 from wsdcluster.errors import InputError, ResourceError, did_you_mean, require_choice
@@ -42,8 +42,9 @@ if sys.version_info >= (3, 14):
 else:
     from backports import zstd
 
-DAMAGED_ARCHIVE = (
-    EOFError, zlib.error, lzma.LZMAError, zstd.ZstdError, zipfile.BadZipFile, tarfile.TarError,
+_DAMAGED = (
+    EOFError, lzma.LZMAError, zstd.ZstdError, zipfile.BadZipFile, tarfile.TarError,
+    *(each.error for each in (zlib, xopen.isal_zlib, xopen.zlib_ng) if each),
     NotImplementedError,  # What `zipfile` raises for a version number that no zip file has.
 )  # fmt: skip
 EXAMPLES = Path(__file__).parent / "examples"
@@ -58,15 +59,6 @@ CANDIDATE_PARTS = (
     ".nheads",
 )  # fmt: skip
 
-_COMPRESSED: dict[bytes, Callable[[Any], Any]] = {
-    rb"\x1f\x8b": gzip.open,
-    rb"BZh\d(1AY&SY|\x17rE8P)": bz2.open,
-    rb"\xfd7zXZ\x00": lzma.open,
-    # Dumps are often packed with `--long=31`, which must be allowed for.
-    rb"\x28\xb5\x2f\xfd|[\x50-\x5f]\x2a\x4d\x18": partial(
-        zstd.open, options={zstd.DecompressionParameter.window_log_max: 31}
-    ),
-}
 _NOT_DATA = re.compile(r"(readme|licen[cs]e|thumbs\.db|desktop\.ini)(\.\w+)?|\..*|~\$.*|__macosx")
 # What Spark, Hadoop and Dask write beside their parts.
 _JOB_MARKER = re.compile(
@@ -80,6 +72,9 @@ _NLTK_CORPORA = {
     "cess_esp": ("*.tbf", "latin-1"),
     "ppattach": ("training", None),
 }
+_NOT_A_PATH = "To read text that the program holds, wrap it in wsdcluster.Texts(...)."
+
+Opener = Callable[[], AbstractContextManager[IO[bytes]]]
 
 
 class Texts:
@@ -153,6 +148,7 @@ class Source:
         path: Its place on disk, if it has one of its own.
         format: The name of its format, if that is known without detection.
         encoding: Its encoding, if that is known.
+        encodings: The one that was chosen for it, by the one named. Its copies and parts share them.
         texts: The text in memory that it stands for, if any.
         known_size: Its size in bytes, where `path` does not give it.
         archive_mtime: For an archive member, when the archive was modified, in nanoseconds.
@@ -162,7 +158,7 @@ class Source:
     """
 
     name: str
-    opener: Callable[[], IO[bytes]]
+    opener: Opener
     path: Path | None = None
     format: str | None = None
     encoding: str | None = None
@@ -170,6 +166,7 @@ class Source:
     known_size: int = 0
     archive_mtime: int = 0
     container: str = ""
+    encodings: dict[str | None, str] = field(default_factory=dict, compare=False, repr=False)
     position: Position = field(default_factory=Position, compare=False, repr=False)
     skipped: BadRecords | None = field(default=None, compare=False, repr=False)
 
@@ -197,21 +194,65 @@ class Source:
 
     @contextmanager
     def open(self) -> Iterator[IO[bytes]]:
-        """The bytes, decompressed if they begin as gzip, bzip2, xz or zstd does."""
-        with self.opener() as raw:
+        """The bytes, decompressed if they are gzip, bzip2, xz or zstd. A failure is an `InputError`."""
+        with read_errors(self), self.opener() as raw:
             self.position.stream, self.position.is_begun = raw, True
-            start = raw.read(10)
-            raw.seek(0)
-            for magic, decompress in _COMPRESSED.items():
-                if re.match(magic, start):
-                    with decompress(raw) as stream:
-                        yield stream
-                    return
-            yield raw
+            with xopen.xopen(raw, "rb", threads=0) as stream:
+                yield stream
+
+    def first_bytes(self, count: int) -> bytes:
+        with self.open() as stream:
+            return stream.read(count)
+
+
+@contextmanager
+def read_errors(source: Source) -> Iterator[None]:
+    """Turn errors from reading or unpacking the file into an `InputError`."""
+    try:
+        yield
+    except (OSError, *_DAMAGED) as error:
+        if isinstance(error, OSError) and error.errno:
+            problem = f"cannot be read: {error.strerror}. Check the path and its permissions."
+        else:
+            problem = (
+                f"is binary data, or an archive that is misnamed, damaged or cut short ({error}). "
+                "Get a whole copy."
+            )
+        raise InputError(problem, source.name) from error
+
+
+class ByteRange(io.RawIOBase):
+    """Some bytes of a stream, as a stream with a position of its own."""
+
+    def __init__(self, stream: IO[bytes], start: int, size: int, owns: bool = False) -> None:
+        self._stream, self._start, self._size, self._owns = stream, start, size, owns
+        self._position = 0
+
+    def readable(self) -> bool:
+        return True
+
+    def seekable(self) -> bool:
+        return True
+
+    def seek(self, offset: int, whence: int = io.SEEK_SET) -> int:
+        origins = {io.SEEK_SET: 0, io.SEEK_CUR: self._position, io.SEEK_END: self._size}
+        self._position = max(0, origins[whence] + offset)
+        return self._position
+
+    def readinto(self, buffer: Any) -> int:
+        self._stream.seek(self._start + self._position)
+        data = self._stream.read(max(0, min(len(buffer), self._size - self._position)))
+        buffer[: len(data)] = data
+        self._position += len(data)
+        return len(data)
+
+    def close(self) -> None:
+        if self._owns:
+            self._stream.close()
+        super().close()
 
 
 Inputs = PathLike | Source | Texts | Iterable[PathLike | Source | Texts]
-_NOT_A_PATH = "To read text that the program holds, wrap it in wsdcluster.Texts(...)."
 
 
 def resolve(inputs: Inputs) -> list[Source]:
@@ -240,14 +281,18 @@ def _sources_of(item: Any) -> list[Source]:
         os.path.exists(name) or glob.glob(os.path.expanduser(name), recursive=True)
     ):
         raise InputError(f"no such file. {_NOT_A_PATH}", name[:200])
-    return _resolve(name)
+    if name == "-":
+        return [_standard_input()]
+    if name.startswith("nltk:"):
+        return _nltk(name.removeprefix("nltk:"))
+    if name.startswith("example:"):
+        return [_example(name.removeprefix("example:"))]
+    return _on_disk(name)
 
 
 def file_source(path: PathLike) -> Source:
     name = os.fspath(path)
-    if Path(name).exists() and not Path(name).is_file() and not Path(name).is_dir():
-        return _named_pipe(name)
-    return Source(name, _opener(name), Path(name))
+    return _named_pipe(name) if is_stream(name) else Source(name, _opener(name), Path(name))
 
 
 def text_source(text: str, name: str = "<text>", format: str | None = None) -> Source:
@@ -260,17 +305,11 @@ def is_scheme(name: str) -> bool:
     return name == "-" or name.startswith(("nltk:", "example:"))
 
 
-def _opener(path: PathLike) -> Callable[[], IO[bytes]]:
+def _opener(path: PathLike) -> Opener:
     return lambda: open(path, "rb")
 
 
-def _resolve(name: str) -> list[Source]:
-    if name == "-":
-        return [_standard_input()]
-    if name.startswith("nltk:"):
-        return _nltk(name.removeprefix("nltk:"))
-    if name.startswith("example:"):
-        return [_example(name.removeprefix("example:"))]
+def _on_disk(name: str) -> list[Source]:
     path = Path(os.path.expanduser(name))
     if path.is_dir():
         paths = [
@@ -378,7 +417,7 @@ def require_nltk_data(resource: str) -> Path:
     return path
 
 
-def members(package: Path) -> dict[str, Callable[[], IO[bytes]]]:
+def members(package: Path) -> dict[str, Opener]:
     """Openers for the files in a folder, or under the top folder of a zip file."""
     if package.is_dir():
         files = (path for path in sorted(package.rglob("*")) if path.is_file())

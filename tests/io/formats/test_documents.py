@@ -18,7 +18,7 @@ from samples import triples
 
 from wsdcluster import InputError, read_counts
 from wsdcluster.io import archives, encodings
-from wsdcluster.io.sources import text_source, zstd
+from wsdcluster.io.sources import Source, text_source, zstd
 
 TEXTS = [
     'the pilot said "yes", and flew to Málaga',
@@ -184,14 +184,29 @@ def test_the_limits_on_size_hold(write, monkeypatch):
         read_counts(write("a.zip", FILES["a.zip"]))
 
 
-def test_a_compressed_tar_is_not_decompressed_again_for_each_file(write, monkeypatch):
-    rewinds, rewind = [], gzip._GzipReader._rewind
-    monkeypatch.setattr(gzip._GzipReader, "_rewind", lambda self: (rewinds.append(1), rewind(self)))
-    files = {f"{n}.txt": PLAIN.encode() * 200 for n in range(40)}
-    assert (
-        read_counts(write("a.tgz", gzip.compress(tarred(**files)))).total == 8000 * EXPECTED.total()
-    )
-    assert len(rewinds) < 8
+def test_a_compressed_tar_is_not_decompressed_again_for_each_file():
+    files = {f"{n}.txt": PLAIN.encode() * 200 for n in range(12)}
+    content, sizes = gzip.compress(tarred(**files)), []
+
+    class Counting(io.BytesIO):
+        def read(self, size=-1):
+            data = super().read(size)
+            sizes.append(len(data))
+            return data
+
+        def readinto(self, buffer):
+            sizes.append(super().readinto(buffer))
+            return sizes[-1]
+
+    counts = read_counts(Source("a.tgz", lambda: Counting(content)))
+    assert counts.total == 2400 * EXPECTED.total()
+    assert len(content) <= sum(sizes) < 8 * len(content)
+
+
+def test_archives_stay_open_while_many_inside_them_are_read(write):
+    inner = tarred(**{f"{n}.zip": zipped(**APART) for n in range(12)})
+    write("a.tgz", gzip.compress(tarred(**{"a.tar": inner, "b.tar": inner})))
+    assert read_counts("a.tgz").total == 24 * EXPECTED.total()
 
 
 def test_escapes_that_are_no_characters_do_no_harm(write):

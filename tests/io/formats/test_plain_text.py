@@ -59,7 +59,7 @@ def test_counting_equals_the_oracle_at_any_chunk_size(pieces, window, ignore_lin
             TEXT.encode(name)
             for name in ("utf-8-sig", "utf-16", "utf-16-le", "utf-16-be", "utf-32", "cp1252")
         ),
-        *(TEXT.replace("\n", end).encode() for end in ("\r\n", "\r", "\n\n", " \n")),
+        *(TEXT.replace("\n", end).encode() for end in ("\r\n", "\r", "\r\r\n", "\n\n", " \n")),
         unicodedata.normalize("NFD", TEXT).encode(),
         TEXT.replace(" ", "\xa0").encode(),
         TEXT.strip().encode() + b"\x1a",
@@ -73,15 +73,22 @@ def test_a_file_as_people_save_it_counts_the_same(write, monkeypatch, saved, chu
     assert triples(counts) == oracles.pair_counts(TEXT.replace("“déjà”", "“ déjà ”"))
 
 
-def test_an_encoding_that_shows_late_is_noticed(write, caplog):
+def test_windows_1252_is_read_with_a_notice(write, caplog):
     counts = read_counts(write("text", ("plain words\n" * 60_000 + "très bon\n").encode("latin-1")))
     assert triples(counts)["très", "+1", "bon"] == 1
     assert caplog.text.count("read as Windows-1252") == 1
 
 
+def test_an_encoding_that_shows_too_late_must_be_named(write):
+    write("text", ("plain words\n" * 90_000 + "très bon\n").encode("latin-1"))
+    with pytest.raises(InputError, match=r"line 90001: a byte is not valid UTF-8.*--encoding"):
+        read_counts("text")
+    assert triples(read_counts("text", encoding="cp1252"))["très", "+1", "bon"] == 1
+
+
 def test_other_encodings_must_be_named(write):
     write("text", "это очень хороший день\n".encode("cp1251"))
-    with pytest.raises(InputError, match="line 1: is neither UTF-8 nor Windows-1252"):
+    with pytest.raises(InputError, match=r"line 1: a byte is not valid.*--encoding cp1251"):
         read_counts("text")
     assert "день" in read_counts("text", encoding="cp1251").words
     with pytest.raises(SettingError, match="unknown encoding"):
@@ -96,9 +103,10 @@ def test_other_encodings_must_be_named(write):
         (bytes(range(256)) * 4, "binary"),
         (b"PK\x03\x04 a spreadsheet", "binary"),
         (gzip.compress(TEXT.encode())[:-12], "cut short"),
+        (gzip.compress(TEXT.encode())[:10] + b"\xff" * 40, "damaged"),
         (lzma.compress(TEXT.encode())[:-12], "cut short"),
         (bz2.compress(TEXT.encode())[:-12], "cut short"),
-        (TEXT.encode() + "très".encode("latin-1"), "line 4: mixes UTF-8"),
+        (TEXT.encode() + "très".encode("latin-1"), "line 4: a byte is not valid UTF-8"),
         (b"a b\nc " + b"x" * 10_001, "line 2: a token is longer than 10,000"),
         (b"x" * 2_000_000, "a token is longer"),
         (b"one\nword\nlines\n", "no co-occurrence"),

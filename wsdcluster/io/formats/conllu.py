@@ -151,7 +151,7 @@ def _mended_lines(found: Input, layout: Layout) -> Iterator[tuple[int, str]]:
 
     spaCy makes a token of a line break, and its writers put that into the row and into `# text`.
     """
-    lines = encodings.checked_raw_lines(found.source, found.options.encoding)
+    lines = encodings.lines(found.source, found.options.encoding, as_written=True)
     text: tuple[int, str] | None = None  # The comment `# text`, until it is known to be whole.
     for number, line in lines:
         if text and not (line.lstrip().startswith("#") or _is_row(line, layout)):

@@ -37,7 +37,6 @@ from wsdcluster.core.memory import require_memory
 from wsdcluster.core.model_file import is_saved
 from wsdcluster.core.progress import log
 from wsdcluster.errors import InputError
-from wsdcluster.io import encodings
 from wsdcluster.io.column_tables import DelimitedTable
 from wsdcluster.io.delimited import (
     Columns,
@@ -314,7 +313,7 @@ def _fit_npz(sample: Sample) -> Fit:
 def _read_npz(found: Input) -> Iterator[Counts]:
     from scipy.sparse import load_npz
 
-    with encodings.read_errors(found.source), found.source.open() as stream:
+    with found.source.open() as stream:
         members = zipfile.ZipFile(stream).infolist()
         _require_memory_for(found, sum(member.file_size for member in members) // 12, 0)
         try:

@@ -400,7 +400,7 @@ def _documents(
 ) -> Iterator[Document]:
     import pyarrow
 
-    with encodings.read_errors(found.source), found.source.open() as stream:
+    with found.source.open() as stream:
         try:
             table = open_table(found, stream)
             sample = _sample(found, table)

@@ -190,7 +190,7 @@ def _fit_tag_lines(sample: Sample) -> Fit:
 
 
 def _lines_tag_lines(found: Input) -> Iterator[str]:
-    for _, line in encodings.checked_raw_lines(found.source, found.options.encoding):
+    for _, line in encodings.lines(found.source, found.options.encoding, as_written=True):
         is_tag = "<" in line and _ANY_TAG_LINE.fullmatch(line)
         found.records += bool(line.strip()) and not is_tag
         yield (" " * len(line) if is_tag else line) + "\n"
@@ -257,7 +257,7 @@ _LONG_TOKEN = re.compile(rf"(?<!\S)\S{{{encodings.MAX_TOKEN_LENGTH + 1},}}")
 
 
 def _lines_wet(found: Input) -> Iterator[str]:
-    with encodings.read_errors(found.source), found.source.open() as stream:
+    with found.source.open() as stream:
         while line := stream.readline(encodings.MAX_RECORD_LENGTH):
             yield line.decode(errors="replace")
 

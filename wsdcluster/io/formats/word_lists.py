@@ -244,7 +244,7 @@ def read_vectors(path: Inputs, encoding: str | None = None) -> WordVectors:
 
 def _open_binary(source: Source) -> tuple[int, int, Entries] | None:
     """The declared number of vectors, their length and the entries. None if it is not binary."""
-    start = encodings.first_bytes(source, 1 << 16)
+    start = source.first_bytes(1 << 16)
     sizes = _BINARY_START.match(start)
     if not sizes:
         return None
@@ -260,7 +260,7 @@ def _open_binary(source: Source) -> tuple[int, int, Entries] | None:
 
 
 def _binary_entries(source: Source, offset: int, width: int) -> Entries:
-    with encodings.read_errors(source), source.open() as stream:
+    with source.open() as stream:
         stream.read(offset)
         data, at = b"", 0
         while True:
