@@ -4,7 +4,7 @@ from itertools import combinations, product
 
 import pytest
 
-from wsdcluster.parser.linking import decode
+from wsdcluster.disambiguation.linking import decode
 from wsdcluster.text.pps import ScoredPP
 
 

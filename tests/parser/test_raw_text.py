@@ -8,8 +8,8 @@ import pytest
 from samples import ROOT, conllu
 
 from wsdcluster import Disambiguator, evaluate, load, read_corpus, run
+from wsdcluster.disambiguation import linking
 from wsdcluster.io.sources import text_source
-from wsdcluster.parser import linking
 
 TOOLS, FOODS = ("tenedor", "cuchillo"), ("queso", "tomate")
 SMALL = {"sentence_epochs": 10, "folds": 2, "sentence_word_size": 24, "sentence_state_size": 24}

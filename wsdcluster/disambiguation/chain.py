@@ -20,8 +20,9 @@ from wsdcluster.core.ambiguity import Ambiguity, Decision
 from wsdcluster.core.groups import Groups
 from wsdcluster.core.sentence import Sentence
 from wsdcluster.core.storage import Storable
-from wsdcluster.disambiguation.method import Method, SentenceLogits
+from wsdcluster.disambiguation.method import Method
 from wsdcluster.disambiguation.methods.combined.model import Combined
+from wsdcluster.disambiguation.question_context import SentenceLogits
 from wsdcluster.text import pps
 from wsdcluster.text.normalize import Normalizer
 from wsdcluster.text.pps import ScoredPP

@@ -22,19 +22,20 @@ from wsdcluster.core.sentence import Sentence
 from wsdcluster.core.vocabulary import Vocabulary
 from wsdcluster.core.word_table import VISIBLE_VERB_MARK, Spelling
 from wsdcluster.disambiguation import chain_tables
+from wsdcluster.disambiguation.attach import attached
 from wsdcluster.disambiguation.chain import ChainRescorer, bracketed, decisions_of
 from wsdcluster.disambiguation.chain_tables import ChainTables
 from wsdcluster.disambiguation.evidence import Evidence
 from wsdcluster.disambiguation.evidence_builder import EvidenceBuilder, as_groups
-from wsdcluster.disambiguation.method import Method, QuestionContext
+from wsdcluster.disambiguation.linking import Linker, pairwise_scores
+from wsdcluster.disambiguation.method import Method
 from wsdcluster.disambiguation.methods import SUPERVISED, UNSUPERVISED, build_chain
 from wsdcluster.disambiguation.methods.combined.model import Combined
+from wsdcluster.disambiguation.question_context import QuestionContext
 from wsdcluster.errors import InputError, SettingError, require_choice
 from wsdcluster.io.read_options import ReadOptions
 from wsdcluster.io.sources import Inputs
-from wsdcluster.parser.attach import as_inputs, attached
-from wsdcluster.parser.dependency_parser import DependencyParser
-from wsdcluster.parser.linking import Linker, pairwise_scores
+from wsdcluster.parser.dependency_parser import DependencyParser, as_inputs
 from wsdcluster.parser.parsed import Attached, AttachedText, SentenceBatch, numbered_sentences
 from wsdcluster.parser.parser_pass import ParserPass
 from wsdcluster.tables.given_tables import ModelWithTables, listed_tables, table_name

@@ -34,7 +34,7 @@ from wsdcluster.core.word_classes import classes_of
 from wsdcluster.core.word_vectors import WordVectors
 from wsdcluster.counting.readers import count_inputs, read_ambiguities
 from wsdcluster.disambiguation.disambiguator import Disambiguator
-from wsdcluster.disambiguation.method import QuestionContext
+from wsdcluster.disambiguation.question_context import QuestionContext
 from wsdcluster.errors import InputError
 from wsdcluster.experiments.decision_scores import calibration_gap, score_decisions
 from wsdcluster.experiments.parser_scores import SentenceScores

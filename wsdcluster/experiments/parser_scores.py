@@ -23,9 +23,9 @@ from typing import Any
 
 from wsdcluster.core.ambiguity import Ambiguity
 from wsdcluster.core.sentence import Sentence
-from wsdcluster.disambiguation.method import QuestionContext
+from wsdcluster.disambiguation.linking import Linker, linked
+from wsdcluster.disambiguation.question_context import QuestionContext
 from wsdcluster.experiments.decision_scores import calibration_gap, wilson_interval
-from wsdcluster.parser.linking import Linker, linked
 from wsdcluster.parser.parsed import Link
 from wsdcluster.parser.parser_pass import Analysis
 from wsdcluster.text import pps

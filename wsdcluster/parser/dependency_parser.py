@@ -25,10 +25,14 @@ from wsdcluster.errors import InputError, require_at_least
 from wsdcluster.io.detection import announce
 from wsdcluster.io.read_options import ReadOptions
 from wsdcluster.io.sources import Inputs, Texts
-from wsdcluster.parser.attach import as_inputs
+from wsdcluster.io.text_fields import is_list
 from wsdcluster.parser.ensemble import NetworkEnsemble
 from wsdcluster.parser.lstm import LstmSettings, LstmSizes, both_readings
-from wsdcluster.parser.parsed import ParsedSentence, SentenceBatch, numbered_sentences
+from wsdcluster.parser.parsed import (
+    ParsedSentence,
+    SentenceBatch,
+    numbered_sentences,
+)
 from wsdcluster.parser.parser_pass import Analysis, ParserPass, Rescorer
 from wsdcluster.parser.pretrained import Pretrained
 from wsdcluster.tables.given_tables import ModelWithTables, listed_tables, open_table
@@ -235,3 +239,19 @@ class DependencyParser(ModelWithTables):
     ) -> None:
         epochs, bfloat16 = self.encoder_epochs, self.encoder_bfloat16
         self.networks_.tune(encoder, trees, rows, epochs, bfloat16, self.seed, self.device, stages)
+
+
+def as_inputs(text: Any) -> Inputs:
+    """The argument of `attach` or `parse` as inputs to read.
+
+    A string is text and not a path, and a flat list of words is the tokens of one sentence.
+    """
+    if isinstance(text, str):
+        return Texts([text])
+    if not isinstance(text, list | tuple) or not text:
+        return text
+    first = text[0]
+    is_tagged_token = isinstance(first, tuple) and len(first) == 2 and isinstance(first[0], str)
+    if is_tagged_token or (isinstance(first, str) and all(" " not in word for word in text)):
+        return Texts([text])
+    return Texts(text) if isinstance(first, str) or is_list(first) else text

@@ -78,7 +78,7 @@ SCHEMES = {
 def test_other_schemes_are_read_and_revised_in_their_own_terms(
     model, monkeypatch, scheme, old, new
 ):
-    monkeypatch.setattr("wsdcluster.parser.linking._PARSER_ODDS", 0.1)
+    monkeypatch.setattr("wsdcluster.disambiguation.linking._PARSER_ODDS", 0.1)
     text = tree(SCHEMES[scheme].format(2, old))
     (case,) = read_ambiguities(text_source(text))
     assert (case.words, case.gold) == (("eats", "pizza", "with", "forks"), 1)
@@ -96,5 +96,5 @@ def test_other_schemes_are_read_and_revised_in_their_own_terms(
     ids=["spaCy's copula", "SUD's copula", "TIGER's auxiliary", "coordination"],
 )
 def test_what_is_right_in_the_parsers_own_scheme_stays(model, monkeypatch, text):
-    monkeypatch.setattr("wsdcluster.parser.linking._PARSER_ODDS", 0.1)
+    monkeypatch.setattr("wsdcluster.disambiguation.linking._PARSER_ODDS", 0.1)
     assert revised(model, tree(text)) == tree(text)

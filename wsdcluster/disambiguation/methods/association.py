@@ -40,7 +40,7 @@ from wsdcluster.core.thesaurus import Thesaurus
 from wsdcluster.core.vocabulary import Vocabulary
 from wsdcluster.disambiguation.evidence import Evidence
 from wsdcluster.disambiguation.method import Method
-from wsdcluster.disambiguation.methods.estimates import PrepositionRates, distance_prior
+from wsdcluster.disambiguation.methods.preposition_rates import PrepositionRates, distance_prior
 from wsdcluster.errors import require_at_least
 from wsdcluster.tables.given_tables import GivenTable, first_thesaurus
 from wsdcluster.tables.hierarchy import Hierarchy

@@ -26,7 +26,7 @@ from wsdcluster.core.groups import Groups, are_verbs
 from wsdcluster.core.vocabulary import Vocabulary
 from wsdcluster.disambiguation.evidence import Evidence
 from wsdcluster.disambiguation.method import Method
-from wsdcluster.disambiguation.methods.estimates import distance_prior
+from wsdcluster.disambiguation.methods.preposition_rates import distance_prior
 from wsdcluster.errors import require_choice
 
 _CHOICES = {"pp": ("noun", "verb"), "compound": ("left", "right")}

@@ -31,7 +31,7 @@ from wsdcluster.core.groups import Groups
 from wsdcluster.core.progress import log, progress
 from wsdcluster.core.vocabulary import Vocabulary
 from wsdcluster.disambiguation.evidence import Evidence
-from wsdcluster.disambiguation.method import Method, SentenceLogits
+from wsdcluster.disambiguation.method import Method
 from wsdcluster.disambiguation.methods.combined.final_layer import explanations, fitted_layer
 from wsdcluster.disambiguation.methods.combined.pair_network import CandidatePairs, Inputs, Network
 from wsdcluster.disambiguation.methods.combined.phrase_rescoring import (
@@ -47,6 +47,7 @@ from wsdcluster.disambiguation.methods.combined.scorers import (
     log_scores,
 )
 from wsdcluster.disambiguation.methods.combined.training_plan import TrainingPlan
+from wsdcluster.disambiguation.question_context import SentenceLogits
 from wsdcluster.errors import InputError, require_at_least, require_choice, require_share
 from wsdcluster.parser.dependency_parser import DependencyParser
 from wsdcluster.parser.encoder import Encoder, row_scores

@@ -20,7 +20,7 @@ from wsdcluster.core.ambiguity import Ambiguity
 from wsdcluster.core.device import one_thread
 from wsdcluster.core.sentence import Sentence
 from wsdcluster.core.storage import Storable
-from wsdcluster.disambiguation.method import SentenceLogits
+from wsdcluster.disambiguation.question_context import SentenceLogits
 from wsdcluster.text import pps
 from wsdcluster.text.pps import ScoredPP
 from wsdcluster.text.treebank_words import TreebankWords

@@ -5,39 +5,22 @@ Input streams through a batch of sentences at a time. Each sentence comes out as
 
 from collections.abc import Iterator
 from functools import partial
-from typing import Any
 
 from wsdcluster.core.ambiguity import COMPOUND
 from wsdcluster.core.progress import log, progress
 from wsdcluster.core.sentence import Sentence
+from wsdcluster.disambiguation.linking import Linker
 from wsdcluster.errors import InputError
 from wsdcluster.io.conllu_writer import LINK_NOTES, add_rows, are_universal, set_note
 from wsdcluster.io.detection import announce
 from wsdcluster.io.formats.conllu import DEPREL, DEPS, HEAD, ID, UPOS, XPOS
+from wsdcluster.io.formats.dependency_schemes import moved_preposition_link
 from wsdcluster.io.read_options import ReadOptions
-from wsdcluster.io.sources import Inputs, Texts
-from wsdcluster.io.text_fields import is_list
-from wsdcluster.parser import linking
-from wsdcluster.parser.linking import Linker
+from wsdcluster.io.sources import Inputs
 from wsdcluster.parser.parsed import Attached, Link, SentenceBatch
+from wsdcluster.text import pps
 from wsdcluster.text.pps import PPCensus
 from wsdcluster.text.sentence_batches import IsWanted, running_text, sentence_batches
-
-
-def as_inputs(text: Any) -> Inputs:
-    """The argument of `attach` or `parse` as inputs to read.
-
-    A string is text and not a path, and a flat list of words is the tokens of one sentence.
-    """
-    if isinstance(text, str):
-        return Texts([text])
-    if not isinstance(text, list | tuple) or not text:
-        return text
-    first = text[0]
-    is_tagged_token = isinstance(first, tuple) and len(first) == 2 and isinstance(first[0], str)
-    if is_tagged_token or (isinstance(first, str) and all(" " not in word for word in text)):
-        return Texts([text])
-    return Texts(text) if isinstance(first, str) or is_list(first) else text
 
 
 def attached(
@@ -80,7 +63,7 @@ def _written(sentence: Sentence, links: list[Link], number: int) -> list[Link]:
         _clear(sentence)
     if sentence.heads:
         for link in links:
-            linking.rewrite(sentence, link.dependent, link.head, link.probability or 0)
+            rewrite(sentence, link.dependent, link.head, link.probability or 0)
         nouns = {link.dependent for link in links}
         tree = enumerate(zip(sentence.heads, sentence.relations, strict=True))
         cases = [
@@ -106,3 +89,44 @@ def _clear(sentence: Sentence) -> None:
             row[tag_column] = tag
         for key in LINK_NOTES:
             set_note(row, key, None)
+
+
+def rewrite(tree: Sentence, noun: int, head: int, probability: float) -> None:
+    """Attach one PP to `head` in the CoNLL-U rows, in the file's own scheme, and note it in MISC."""
+    rows = tree.word_rows
+    moved_word, position = noun, {row[ID]: at for at, row in enumerate(rows)}
+    # Where a preposition heads its noun, it is the preposition that moves.
+    for _ in rows:
+        above = position.get(rows[moved_word][HEAD])
+        if above is None or tree.heads[above] != noun or tree.relations[above] != "case":
+            break
+        moved_word = above
+    row, has_moved = rows[moved_word], head != tree.heads[noun]
+    set_note(row, "PPProb", f"{probability:.3f}")
+    set_note(row, "PPWas", row[HEAD] if has_moved else None)
+    if not has_moved:
+        return
+    old_head, old_relation = row[HEAD], row[DEPREL]
+    old_type, new_type = (pps.relation_to(tree.kinds[at]) for at in (tree.heads[noun], head))
+    old_type = old_relation.partition(":")[0] if moved_word == noun else old_type
+    row[HEAD] = rows[head][ID]
+    if old_type != new_type:
+        renamed = moved_preposition_link(old_relation, to_noun=new_type == "nmod")
+        row[DEPREL] = new_type if moved_word == noun else renamed
+    if row[DEPS] != "_":
+        row[DEPS] = _enhanced(
+            row[DEPS], old_head, row[HEAD], row[DEPREL] if old_type != new_type else None
+        )
+
+
+def _enhanced(links: str, old_head: str, head: str, relation: str | None) -> str:
+    """The DEPS column after a move. Relations keep their subtypes, and stay sorted by head."""
+    found = set()
+    for governor, _, name in (link.partition(":") for link in links.split("|")):
+        if governor == old_head:
+            _, colon, subtype = name.partition(":")
+            subtype = "by" if subtype == "agent" and relation else subtype
+            governor, name = head, f"{relation}{colon}{subtype}" if relation else name
+        found.add((governor, name))
+    ordered = sorted(found, key=lambda link: ([part.zfill(6) for part in link[0].split(".")], link))
+    return "|".join(f"{governor}:{name}" for governor, name in ordered)

@@ -12,6 +12,7 @@ from samples import ROOT, conllu, treebank
 
 from wsdcluster import Disambiguator, InputError, SettingError, evaluate, load, read_ambiguities
 from wsdcluster.core.sentence import Sentence
+from wsdcluster.disambiguation.linking import revised
 from wsdcluster.disambiguation.methods.combined.phrase_rescoring import (
     SENTENCE_WEIGHTS,
     HeadScores,
@@ -21,7 +22,6 @@ from wsdcluster.disambiguation.methods.combined.phrase_rescoring import (
 from wsdcluster.io.sources import text_source
 from wsdcluster.parser import ensemble
 from wsdcluster.parser.batches import Examples
-from wsdcluster.parser.linking import revised
 from wsdcluster.text.pps import ScoredPP
 
 TAGGED = list(

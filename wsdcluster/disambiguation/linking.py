@@ -30,9 +30,7 @@ from dataclasses import dataclass, replace
 
 from wsdcluster.core.ambiguity import COMPOUND, MAX_CANDIDATES, Ambiguity, Decision
 from wsdcluster.core.sentence import Sentence
-from wsdcluster.io.conllu_writer import set_note
-from wsdcluster.io.formats.conllu import DEPREL, DEPS, HEAD, ID
-from wsdcluster.io.formats.dependency_schemes import is_predicate_of, moved_preposition_link
+from wsdcluster.io.formats.dependency_schemes import is_predicate_of
 from wsdcluster.parser.batches import pieces, take_tags
 from wsdcluster.parser.parsed import Link, tree_links
 from wsdcluster.text import pps
@@ -164,47 +162,6 @@ def _head_of_name(tree: Sentence, relations: list[str], word: int) -> int:
     return (
         tree.heads[word] if relations[word] in _PARTS_OF_A_NAME and tree.heads[word] >= 0 else word
     )
-
-
-def rewrite(tree: Sentence, noun: int, head: int, probability: float) -> None:
-    """Attach one PP to `head` in the CoNLL-U rows, in the file's own scheme, and note it in MISC."""
-    rows = tree.word_rows
-    moved_word, position = noun, {row[ID]: at for at, row in enumerate(rows)}
-    # Where a preposition heads its noun, it is the preposition that moves.
-    for _ in rows:
-        above = position.get(rows[moved_word][HEAD])
-        if above is None or tree.heads[above] != noun or tree.relations[above] != "case":
-            break
-        moved_word = above
-    row, has_moved = rows[moved_word], head != tree.heads[noun]
-    set_note(row, "PPProb", f"{probability:.3f}")
-    set_note(row, "PPWas", row[HEAD] if has_moved else None)
-    if not has_moved:
-        return
-    old_head, old_relation = row[HEAD], row[DEPREL]
-    old_type, new_type = (pps.relation_to(tree.kinds[at]) for at in (tree.heads[noun], head))
-    old_type = old_relation.partition(":")[0] if moved_word == noun else old_type
-    row[HEAD] = rows[head][ID]
-    if old_type != new_type:
-        renamed = moved_preposition_link(old_relation, to_noun=new_type == "nmod")
-        row[DEPREL] = new_type if moved_word == noun else renamed
-    if row[DEPS] != "_":
-        row[DEPS] = _enhanced(
-            row[DEPS], old_head, row[HEAD], row[DEPREL] if old_type != new_type else None
-        )
-
-
-def _enhanced(links: str, old_head: str, head: str, relation: str | None) -> str:
-    """The DEPS column after a move. Relations keep their subtypes, and stay sorted by head."""
-    found = set()
-    for governor, _, name in (link.partition(":") for link in links.split("|")):
-        if governor == old_head:
-            _, colon, subtype = name.partition(":")
-            subtype = "by" if subtype == "agent" and relation else subtype
-            governor, name = head, f"{relation}{colon}{subtype}" if relation else name
-        found.add((governor, name))
-    ordered = sorted(found, key=lambda link: ([part.zfill(6) for part in link[0].split(".")], link))
-    return "|".join(f"{governor}:{name}" for governor, name in ordered)
 
 
 _NOUN = re.compile("N|M+")
