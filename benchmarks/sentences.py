@@ -53,7 +53,7 @@ def parse_accuracy(trees: list[Sentence], conllu: str) -> float:
 
 
 def accuracy(model: Disambiguator, trees: list[Sentence], parses: str | None) -> None:
-    tagged = model._linker()([tree.without_tree() for tree in trees])
+    tagged = model.linker()([tree.without_tree() for tree in trees])
     raw = [sentence.links for sentence in model.attach(Texts([tree.words for tree in trees]))]
     for name, links in (("given the tags", tagged), ("from raw words", raw)):
         figures = figures_of(outcomes(trees, links))

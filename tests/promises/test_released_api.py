@@ -10,6 +10,12 @@ NOW = surface()
 # What the changelog lists as removed, each with its upgrade step.
 REMOVED_FLAGS = {"train": {"--paths=", "--vectors="}, "tag": {"--json-rows"}}
 REMOVED_KEYS = {"": {"paths", "vectors"}}
+REMOVED_NAMES = {
+    "Disambiguator.paths",
+    "Disambiguator.vectors",
+    "Evidence.paths",
+    "Evidence.vectors",
+}
 
 
 @pytest.fixture
@@ -52,12 +58,15 @@ def test_the_comparison_notices_a_break(new, fits):
 
 
 def test_names_and_signatures(released):
-    assert released["api"].keys() - NOW["api"].keys() == set()
+    assert released["api"].keys() - NOW["api"].keys() == REMOVED_NAMES
     changed = {
         name: (old, NOW["api"][name])
         for name, old in released["api"].items()
+        if name not in REMOVED_NAMES
         if name != "Counts"  # Its constructor is not in the manual.
-        if not accepts_the_same_calls(old, NOW["api"][name])
+        if not accepts_the_same_calls(
+            old.replace("vectors=, paths=, ", "") if old else old, NOW["api"][name]
+        )
     }
     assert changed == {}
 

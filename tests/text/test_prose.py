@@ -163,7 +163,7 @@ def test_counting_and_parsing_see_the_same_words_and_ends(parser, monkeypatch, w
     records = "".join(json.dumps({"text": text}) + "\n" for text in texts)
     path = write("in.jsonl", records) if seed % 2 else write("in.txt", "".join(texts))
     options = ReadOptions(tokenize=True, ignore_lines=seed > 2, format=None if seed % 2 else "text")
-    batches = sentence_batches(detected(path, options), options, parser._tagger())
+    batches = sentence_batches(detected(path, options), options, parser.tagger())
     parsed = [sentence.words for batch in batches for sentence in batch]
     assert parsed == [sentence.words for sentence in read_sentences(path, options)]
 

@@ -54,7 +54,7 @@ def attach(
     reading = reading_for(loaded, keys)
     write_sentences(
         "attach",
-        partial(loaded._attached, compounds=of_compounds, options=reading),
+        partial(loaded.attached_batches, compounds=of_compounds, options=reading),
         pp_rows,
         inputs=inputs,
         reading=reading,

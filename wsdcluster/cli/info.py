@@ -48,7 +48,7 @@ def _described(path: str, with_settings: bool) -> dict[str, Any]:
     file = read_model_file(path)
     if file.summary is None:
         saved = build_model(file)
-        figures = saved._description() or saved.summary()
+        figures = saved.header_summary() or saved.summary()
         fields = {name: getattr(saved, name) for name in saved.__dataclass_fields__}
     else:
         figures = file.summary

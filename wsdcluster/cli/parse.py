@@ -40,7 +40,7 @@ def parse(
     parser.device = loaded.device
     write_sentences(
         "parse",
-        partial(parser._parsed, options=reading),
+        partial(parser.parsed_batches, options=reading),
         lambda sentences, _: (row for sentence in sentences for row in sentence.rows()),
         inputs=inputs,
         reading=reading,

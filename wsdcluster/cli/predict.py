@@ -77,7 +77,7 @@ def _decisions(model: Any, inputs: list[str], explain: bool, reading: dict[str, 
     from wsdcluster.disambiguation.sentence_decisions import decide_sentences
     from wsdcluster.io.detection import announce, detected
 
-    options = model._read_options(reading)
+    options = model.read_options(reading)
     found = detected(inputs, options, TASK_TABLES[model.task])
     if not any(each.format.has_words_in_order for each in found):
         idle = {"--tagger": options.tagger, "--ignore-lines": options.ignore_lines}

@@ -38,7 +38,7 @@ class SavedState(storage.Storable):
     fingerprint: str
     state: dict[str, Any]
 
-    def _description(self) -> dict[str, Any]:
+    def header_summary(self) -> dict[str, Any]:
         """In the header, so that another run's state is never built."""
         return {"fingerprint": self.fingerprint}
 

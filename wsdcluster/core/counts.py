@@ -108,7 +108,7 @@ class Counts(NumpyStorable):
     def save(self, path: PathLike) -> None:
         """Write one safetensors file, and any example sentences to `PATH.examples`."""
         examples = self.corpus and self.corpus.examples
-        save_with_examples(self.corpus or self, self._description(), examples, path)
+        save_with_examples(self.corpus or self, self.header_summary(), examples, path)
 
     def to(self, device: str | torch.device) -> Counts:
         """The same counts as tensors on a device. MPS has no float64, and gets the counts as float32."""
@@ -476,7 +476,7 @@ class Counts(NumpyStorable):
         frequencies = self.array("frequencies")[:][are_words(self.words.items, self.relations)]
         return counts_summary(len(self.relations), self.array("values"), frequencies)
 
-    def _description(self) -> dict[str, Any]:
+    def header_summary(self) -> dict[str, Any]:
         return self.summary() | (self.recipe.description() if self.recipe else {})
 
     def __len__(self) -> int:

@@ -44,7 +44,7 @@ class Estimator(Storable):
             setattr(self, name, value)
         return self
 
-    def _check_settings(self) -> None:
+    def check_settings(self) -> None:
         """Raise `SettingError` for a value that no data could make right. `fit` calls this first."""
 
     def _clear_cached(self) -> None:
@@ -92,7 +92,7 @@ class Model(Estimator):
         """What was learned, as rows that `pandas.DataFrame` takes."""
         raise NotImplementedError
 
-    def _description(self) -> dict[str, Any]:
+    def header_summary(self) -> dict[str, Any]:
         return self.summary()
 
     def _preview(self) -> list[dict[str, Any]]:

@@ -49,8 +49,7 @@ def migrated_config(config: Mapping[str, Any]) -> dict[str, Any]:
     The files of `paths` and `vectors` join `tables`. `read.tokenizer` goes, as each model keeps its own.
     """
     today = dict(config)
-    if files := list(filter(None, [today.pop("paths", None), today.pop("vectors", None)])):
-        today["tables"] = [*today.get("tables", ()), *files]
+    _files_among_tables(today)
     if isinstance(read := today.get("read"), Mapping):
         today["read"] = {key: value for key, value in read.items() if key != "tokenizer"}
     if isinstance(grid := today.get("grid"), Mapping):
@@ -270,6 +269,12 @@ def _no_lemma_counts(corpus: Node) -> None:
         )
 
 
+def _files_among_tables(settings: dict[str, Any]) -> None:
+    """A file of classes and one of vectors had settings of their own."""
+    if files := list(filter(None, [settings.pop("paths", None), settings.pop("vectors", None)])):
+        settings["tables"] = [*(settings.get("tables") or ()), *files]
+
+
 def _config_keys(model: Node) -> None:
     model["config_"] = model["config_"] and migrated_config(model["config_"])
 
@@ -389,6 +394,7 @@ _REWRITES: dict[int, dict[str, Callable[[Node], None]]] = {
     5: {
         _ANY_MODEL: _config_keys,
         "Corpus": _no_lemma_counts,
+        "Disambiguator": _files_among_tables,
         "LinBackoff": _thesaurus_words,
         "SenseTagger": _labelled_hashes,
         "TreebankWords": _lemmatizer,

@@ -62,9 +62,9 @@ class Storable:
 
     def save(self, path: PathLike) -> None:
         """Write to one safetensors file, replacing `path` only when the new file is complete."""
-        save(self, path, self._description())
+        save(self, path, self.header_summary())
 
-    def _description(self) -> dict[str, Any] | None:
+    def header_summary(self) -> dict[str, Any] | None:
         """A summary for the file's header, so that the `info` command need not build the object."""
         return None
 
@@ -252,8 +252,7 @@ def _restored(path: PathLike, kind: str, fields: dict[str, Any]) -> Storable:
 
 
 INPUT_KEYS = (
-    "train", "corpus", "test", "wordnet", "vectors", "paths", "tables", "labels", "distances",
-    "tagger", "parser",
+    "train", "corpus", "test", "wordnet", "tables", "labels", "distances", "tagger", "parser",
 )  # fmt: skip
 PATH_KEYS = (*INPUT_KEYS, "encoder")  # An encoder may also be a name on the Hugging Face Hub.
 

@@ -24,7 +24,6 @@ from wsdcluster.core.word_table import VISIBLE_VERB_MARK, Spelling
 from wsdcluster.disambiguation import chain_tables
 from wsdcluster.disambiguation.attach import attached
 from wsdcluster.disambiguation.chain import ChainRescorer, bracketed, decisions_of
-from wsdcluster.disambiguation.chain_tables import ChainTables
 from wsdcluster.disambiguation.evidence import Evidence
 from wsdcluster.disambiguation.evidence_builder import EvidenceBuilder, as_groups
 from wsdcluster.disambiguation.linking import Linker, pairwise_scores
@@ -65,9 +64,6 @@ class Disambiguator(ModelWithTables):
             (n1, n3), and `adjacency` compares it with (n2, n3).
         language: The language of the training data, such as `en` or `es`.
         wordnet: A WordNet folder, zip or OMW tab file, or `none`. By default it is looked for.
-        vectors: A file of word vectors. It acts as an entry of `tables`, except that it only causes
-            a warning if no method uses it.
-        paths: A file of word classes, which is treated in the same way.
         share: The fraction of the cases and of the corpus to learn from, for learning curves.
         seed: The random seed, for sampling and for training the networks.
         memory: The most memory to use, such as "4GB".
@@ -94,8 +90,6 @@ class Disambiguator(ModelWithTables):
     compound_model: str = "dependency"
     language: str = "en"
     wordnet: str | None = None
-    vectors: str | None = None
-    paths: str | None = None
     share: float = 1.0
     seed: int = 0
     memory: str = DEFAULT_MEMORY
@@ -141,10 +135,8 @@ class Disambiguator(ModelWithTables):
                 "an encoder is tuned by the method `combined`, which needs labelled rows or a "
                 "treebank. Give those, or leave out --encoder."
             )
-        tables = ChainTables.open(
-            methods, self.task, listed_tables(self.tables), self.paths, self.vectors
-        )
-        evidence = tables.added_to(self._evidence(cases, corpora, trees, start))
+        used_by = chain_tables.opened(listed_tables(self.tables), methods, self.task)
+        evidence = replace(self._evidence(cases, corpora, trees, start), tables=list(used_by))
         needs_data = [method.name for method in methods] != ["default"]
         if needs_data and not (len(evidence.counts) or len(evidence.open)):
             raise InputError(
@@ -154,7 +146,7 @@ class Disambiguator(ModelWithTables):
         evidence.warn_of_leaked_labels()
         if start is not None:
             _continue(methods, start)
-        self.tables_ = chain_tables.report_use(tables.used_by, evidence)
+        self.tables_ = chain_tables.report_use(used_by, evidence)
         if checkpoint:
             evidence.stages = self._stages(checkpoint, evidence, start)
         self._fit_chain(methods, evidence)
@@ -188,24 +180,27 @@ class Disambiguator(ModelWithTables):
         spelling = Spelling(mark, normalizer=evidence.normalizer)
         return replace(counts, words=Vocabulary(words), spelling=spelling)
 
-    def decide(self, X: Iterable[Question], explain: bool = False) -> list[Decision]:
+    def decide(
+        self,
+        X: Iterable[Question],
+        explain: bool = False,
+        *,
+        context: QuestionContext | None = None,
+    ) -> list[Decision]:
         """A `Decision` for each question: the choice, the scores and the method that decided.
 
-        With `explain`, each also has an explanation, if its method can give one.
+        With `explain`, each also has an explanation, if its method can give one. A `context` may
+        already have the networks' scores for the questions' sentences.
         """
-        return self._decided(self.questions(X), explain)
-
-    def _decided(
-        self, items: Sequence[Ambiguity], explain: bool, context: QuestionContext | None = None
-    ) -> list[Decision]:
-        """A `context` may already have the networks' scores for the questions' sentences."""
 
         def decide_once(asked: Sequence[Ambiguity]) -> list[Decision]:
             groups = self.normalizer_.groups(as_groups(asked, self.task, self.compound_model))
-            own = context or (QuestionContext(self.parser_._pass(device)) if self.parser_ else None)
+            own = context or (
+                QuestionContext(self.parser_.new_pass(device)) if self.parser_ else None
+            )
             return decisions_of(self.methods_, asked, groups, device, explain, own)
 
-        device = available_device(self.device)
+        items, device = self.questions(X), available_device(self.device)
         batches = (items[start : start + _BATCH] for start in range(0, len(items), _BATCH))
         decide = partial(bracketed, decide=decide_once) if self.task == "compound" else decide_once
         return [decision for batch in batches for decision in decide(batch)]
@@ -220,24 +215,28 @@ class Disambiguator(ModelWithTables):
         """
         if isinstance(text, list | tuple | str) and not text:
             return AttachedText()
-        return AttachedText(numbered_sentences(self._attached(as_inputs(text), compounds, options)))
+        return AttachedText(
+            numbered_sentences(self.attached_batches(as_inputs(text), compounds, options))
+        )
 
-    def _attached(
+    def attached_batches(
         self,
         inputs: Inputs,
         compounds: "Disambiguator | None",
         options: Mapping[str, Any],
         is_wanted: IsWanted | None = None,
     ) -> Iterator[SentenceBatch[Attached]]:
-        return attached(self._linker(compounds), inputs, self._read_options(options), is_wanted)
+        """`attach`, a batch at a time. `is_wanted` picks the batches of this process."""
+        return attached(self.linker(compounds), inputs, self.read_options(options), is_wanted)
 
-    def _read_options(self, options: Mapping[str, Any]) -> ReadOptions:
+    def read_options(self, options: Mapping[str, Any]) -> ReadOptions:
+        """How the model reads text, where `options` do not say otherwise."""
         device = available_device(self.device)
         return ReadOptions(
             **{"language": self.language, "device": device, "tokenizer": self.tokenizer_, **options}
         )
 
-    def _linker(self, compounds: "Disambiguator | None" = None, explain: bool = False) -> Linker:
+    def linker(self, compounds: "Disambiguator | None" = None, explain: bool = False) -> Linker:
         """What links the PPs and compounds of whole sentences with this model."""
         if compounds is not None and (self.task, compounds.task) != ("pp", "compound"):
             raise SettingError("--compounds takes a model of compounds, beside a model of PPs.")
@@ -245,21 +244,21 @@ class Disambiguator(ModelWithTables):
         if self.task == "compound":
             return Linker(None, self.decide, lemmas_of=lemmas_of)
         bracket = compounds.decide if compounds else None
-        if run := self._parser_pass(explain):
+        if run := self.parser_pass(explain):
             lemmas_of = run.words.lemmas_of if run.words else lemmas_of
-            return Linker(run.score_pps, bracket, 1.0, self._tagger(), lemmas_of)
+            return Linker(run.score_pps, bracket, 1.0, self.tagger(), lemmas_of)
         score_pps = partial(pairwise_scores, self.decide)
         return Linker(score_pps, bracket, _PARSER_FACTOR_WITHOUT_SENTENCES, None, lemmas_of)
 
-    def _parser_pass(self, explain: bool = False) -> ParserPass | None:
+    def parser_pass(self, explain: bool = False) -> ParserPass | None:
         """None unless the parser finds the PPs. One that cannot parse does only if `combined` is first."""
         parser = self.parser_
-        finds_pps = parser and (parser._can_parse or self.methods_[0].name == "combined")
-        return parser._pass(self.device, explain) if parser and finds_pps else None
+        finds_pps = parser and (parser.can_parse or self.methods_[0].name == "combined")
+        return parser.new_pass(self.device, explain) if parser and finds_pps else None
 
-    def _tagger(self) -> ModelTagger | None:
+    def tagger(self) -> ModelTagger | None:
         """The tagger that the model learned from its treebank, if any."""
-        return self.parser_._tagger() if self.parser_ else None
+        return self.parser_.tagger() if self.parser_ else None
 
     def predict(self, X: Iterable[Question]) -> list[str | None]:
         """Labels such as V and N, with None where every method abstained."""

@@ -28,7 +28,6 @@ from wsdcluster.core.memory import DEFAULT_MEMORY
 from wsdcluster.core.progress import log
 from wsdcluster.core.sentence import Sentence
 from wsdcluster.core.thesaurus import NEIGHBOURS, ContextThesaurus, Thesaurus
-from wsdcluster.core.vocabulary import Vocabulary
 from wsdcluster.disambiguation.respelling import Respeller
 from wsdcluster.errors import SettingError
 from wsdcluster.tables.given_tables import GivenTable, GivenWords
@@ -49,14 +48,6 @@ _MIN_CASES_FOR_LEAK_TEST = 20
 
 
 @dataclass
-class TensorVectors:
-    """The vectors of --vectors, [words, dimensions], as methods of other packages get them."""
-
-    words: Vocabulary
-    vectors: torch.Tensor
-
-
-@dataclass
 class Evidence:
     """What a method may learn from. All words are normalised.
 
@@ -71,8 +62,6 @@ class Evidence:
         contexts: The pairs of words that stood near each other in the corpus.
         normalizer: What reduced the words to these forms.
         wordnet: WordNet, or None if there is none.
-        vectors: The table given as `vectors`, for methods of other packages. Ours read `tables`.
-        paths: Likewise the table given as `paths`, as each word's path in the tree of classes.
         device: Where to compute: auto, cpu, cuda, cuda:N or mps.
         memory: The most memory to use, such as "4GB".
         seed: The random seed.
@@ -100,8 +89,6 @@ class Evidence:
     contexts: Counts
     normalizer: Normalizer
     wordnet: WordNet | None = None
-    vectors: TensorVectors | None = None
-    paths: dict[str, str] = field(default_factory=dict)
     device: str = "auto"
     memory: str = DEFAULT_MEMORY
     seed: int = 0

@@ -65,7 +65,8 @@ class Method(Estimator):
         return {}
 
     @classmethod
-    def _is_from_another_package(cls) -> bool:
+    def is_from_another_package(cls) -> bool:
+        """Whether its code may change while this package's version stays the same."""
         return not cls.__module__.startswith("wsdcluster.")
 
     def _given_thesaurus(self, evidence: Evidence) -> Any:

@@ -30,7 +30,7 @@ def decide_sentences(
     model: Disambiguator, found: Sequence[Input], options: ReadOptions, explain: bool
 ) -> list[Decision]:
     """The decisions in text order. Their sentences are numbered through all the inputs."""
-    linker, census = model._linker(explain=explain), PPCensus()
+    linker, census = model.linker(explain=explain), PPCensus()
     decisions: list[Decision] = []
     for sentences in sentence_batches(found, options, linker.tagger):
         links: list[list[Link]] = [[] for _ in sentences]

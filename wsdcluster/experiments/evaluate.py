@@ -117,7 +117,7 @@ def _score_parser(
         raise InputError("a parser is scored on a treebank, and these files give no trees.")
     is_left_out = _left_out(parser.networks_.normalizer, exclude)
     return SentenceScores.of_parser(
-        trees, QuestionContext(parser._pass()), [], is_left_out
+        trees, QuestionContext(parser.new_pass()), [], is_left_out
     ).figures()
 
 
@@ -340,12 +340,12 @@ def model_outcomes(
     is_left_out = _left_out(model.normalizer_, exclude)
     cases = model.questions(case for case in gold.cases if not is_left_out(case.relation))
     context, scores = None, SentenceScores()
-    if gold.trees and (run := model._parser_pass()):
+    if gold.trees and (run := model.parser_pass()):
         context = QuestionContext(run)
         scores = SentenceScores.of_parser(gold.trees, context, cases, is_left_out)
     elif gold.trees:
-        scores = SentenceScores.of_links(gold.trees, model._linker(), is_left_out)
-    return model._decided(cases, False, context), scores
+        scores = SentenceScores.of_links(gold.trees, model.linker(), is_left_out)
+    return model.decide(cases, context=context), scores
 
 
 def _left_out(normalizer: Normalizer, exclude: Sequence[str]) -> Callable[[str], bool]:

@@ -306,10 +306,10 @@ def uses_seed(config: Config) -> bool:
 def check_settings(config: Config) -> None:
     """Raise what training would about a trial's settings, as far as that needs no data."""
     if config.task in LEARNERS:
-        new_learner(config)._check_settings()
+        new_learner(config).check_settings()
     elif config.disambiguates:
         for method in build_chain("+".join(methods_used(config)), config.settings):
-            method._check_settings()
+            method.check_settings()
 
 
 def typed_methods(config: Config) -> dict[str, Any]:

@@ -170,7 +170,7 @@ class Fingerprints:
     def of_model(self, config: Config, of_sources: Mapping[str, str]) -> str:
         """`of_sources` has the fingerprint of each `from:NAME`."""
         names = methods_used(config)
-        if config.disambiguates and any(METHODS[name]._is_from_another_package() for name in names):
+        if config.disambiguates and any(METHODS[name].is_from_another_package() for name in names):
             return _hash(self._once, config)
         untested = replace(config, test=[])
         keys = map_paths(untested, lambda path: of_sources.get(path) or self._of_input(path))

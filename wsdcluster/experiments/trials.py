@@ -207,6 +207,6 @@ def may_use(config: Config, source: Config) -> bool:
     if not (table and config.disambiguates):
         return True
     return any(
-        method._is_from_another_package() or method.tables_used([table], config.task or "pp")
+        method.is_from_another_package() or method.tables_used([table], config.task or "pp")
         for method in build_chain("+".join(methods_used(config)), config.settings)
     )

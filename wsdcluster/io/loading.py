@@ -81,8 +81,8 @@ def build_model(file: ModelFile) -> Any:
         from wsdcluster.core.corpus import loaded_counts
 
         return loaded_counts(saved, file)
-    if hasattr(saved, "_read_sentences"):
-        saved._read_sentences(file)
+    if hasattr(saved, "read_sentences"):
+        saved.read_sentences(file)
     return saved
 
 

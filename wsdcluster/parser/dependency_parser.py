@@ -163,7 +163,7 @@ class DependencyParser(ModelWithTables):
             return iter(())
         is_streamed = isinstance(texts, Iterator) or hasattr(texts, "__array__")  # Or a column.
         inputs = Texts(texts) if is_streamed else as_inputs(texts)
-        return numbered_sentences(self._parsed(inputs, options))
+        return numbered_sentences(self.parsed_batches(inputs, options))
 
     def summary(self) -> dict[str, Any]:
         """The language, and the numbers of networks, tags and relations."""
@@ -181,25 +181,25 @@ class DependencyParser(ModelWithTables):
         return [{"relation": name} for name in self.networks_.relations]
 
     @property
-    def _can_parse(self) -> bool:
+    def can_parse(self) -> bool:
         return bool(self.networks_.relations)
 
-    def _parsed(
+    def parsed_batches(
         self, inputs: Inputs, options: Mapping[str, Any], is_wanted: IsWanted | None = None
     ) -> Iterator[SentenceBatch[ParsedSentence]]:
         parser_of(self)
-        run = self._pass()
+        run = self.new_pass()
         reading = ReadOptions(**{"language": self.language, "device": run.device, **options})
-        return parsed(run, self._tagger(), inputs, reading, is_wanted)
+        return parsed(run, self.tagger(), inputs, reading, is_wanted)
 
-    def _pass(self, device: str | None = None, explain: bool = False) -> ParserPass:
+    def new_pass(self, device: str | None = None, explain: bool = False) -> ParserPass:
         device = available_device(device or self.device)
         return ParserPass(self.networks_, self.words_, self.rescorer_, device, explain)
 
-    def _tagger(self) -> ModelTagger | None:
+    def tagger(self) -> ModelTagger | None:
         if self.words_ is None:
             return None
-        run = self._pass("cpu")
+        run = self.new_pass("cpu")
 
         def tag(sentences: Sequence[Sentence], device: str) -> None:
             replace(run, device=device).tag(sentences)

@@ -118,7 +118,7 @@ class OccurrenceClustering(ModelWithSentences):
         rows = sorted(self.occurrences_, key=lambda row: row["id"])
         return {"occurrences_": [row | {"context": None} for row in rows]}
 
-    def _check_settings(self) -> None:
+    def check_settings(self) -> None:
         require_at_least(1, max_occurrences=self.max_occurrences)
         require_share(min_size=self.min_size)
 
@@ -130,7 +130,7 @@ class OccurrenceClustering(ModelWithSentences):
         `y` maps the ids of a few occurrences, such as "bank#3", to labels. Every other occurrence
         gets the commonest label given in its class.
         """
-        self._check_settings()
+        self.check_settings()
         sentences = [s if isinstance(s, Sentence) else Sentence(list(s)) for s in X]
         counts = read_counts(Texts([s.words for s in sentences]), window=_WINDOW, markers=True)
         found = self._find(sentences, counts)

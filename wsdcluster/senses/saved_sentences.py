@@ -86,7 +86,7 @@ class ModelWithSentences(Model):
         """What the model's own file has for each field that holds text. None makes it unreadable."""
         raise NotImplementedError
 
-    def _read_sentences(self, file: ModelFile) -> None:
+    def read_sentences(self, file: ModelFile) -> None:
         """Add those beside the model's `file`. Any fault is raised only once they are needed."""
         if not self.lacks_sentences_:
             return

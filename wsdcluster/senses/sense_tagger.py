@@ -111,7 +111,7 @@ class SenseTagger(ModelWithSentences, ModelWithTables):
     def _without_sentences(self) -> dict[str, Any]:
         return {"concordance_": None, "labelled_contexts_": None}
 
-    def _check_settings(self) -> None:
+    def check_settings(self) -> None:
         require_at_least(1, n_classes=self.n_classes, max_labels=self.max_labels)
         _spelled(self.words, ReadOptions())
 
@@ -133,7 +133,7 @@ class SenseTagger(ModelWithSentences, ModelWithTables):
             **options: How to read the text, as for `read_counts`, such as `language="de"`. By
                 default prose is split, and case is folded if a table's is.
         """
-        self._check_settings()
+        self.check_settings()
         tables = list(map(open_table, listed_tables(self.tables)))
         folds_unasked = options.get("lowercase") is None and any(
             folds_case(part) for table in tables for part in table.parts

@@ -245,7 +245,7 @@ class ContextClustering(Model):
     beside_: Table = learned()
     splits_prose_: bool = field(default=True, init=False, repr=False)  # In `evaluate`.
 
-    def _check_settings(self) -> None:
+    def check_settings(self) -> None:
         require_at_least(1, max_words=self.max_words)
         require_share(min_size=self.min_size)
         require_at_least(1, n_classes=self.n_classes, context_words=self.context_words)
@@ -257,7 +257,7 @@ class ContextClustering(Model):
         `X` is lists of tokens, or `Counts` read with `window=2, markers=True`. `y` is ignored.
         """
         X = counts_if_text(X, window=2, markers=True)
-        self._check_settings()
+        self.check_settings()
         if not isinstance(X, Counts):
             raise InputError(
                 "context vectors need lists of tokens, or a text's Counts from read_counts."
@@ -345,7 +345,7 @@ class ContextClustering(Model):
         """A row for each word, with its `class`, `path` and `count`, for `pandas.DataFrame`."""
         return self.classes_.rows()
 
-    def _description(self) -> dict[str, Any]:
+    def header_summary(self) -> dict[str, Any]:
         return self.summary() | class_figures(self.classes_)
 
     def _preview(self) -> list[dict[str, Any]]:

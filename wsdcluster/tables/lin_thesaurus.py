@@ -213,7 +213,7 @@ class LinThesaurus(Model):
     relations_: Vocabulary = learned()
     spelling_: Spelling | None = learned()
 
-    def _check_settings(self) -> None:
+    def check_settings(self) -> None:
         require_at_least(1, top_k=self.top_k, max_words=self.max_words)
 
     def _needs(self) -> Needs:
@@ -228,7 +228,7 @@ class LinThesaurus(Model):
             y: Ignored.
             checkpoint: Where to save the state of the search, and to resume it from.
         """
-        self._check_settings()
+        self.check_settings()
         counts, size = self._counts(counts_if_text(X, window=2))
         if size < 2 or not len(counts):
             raise InputError(

@@ -132,7 +132,7 @@ class PmiVectors(Model):
 
     table_: WordVectors = learned()
 
-    def _check_settings(self) -> None:
+    def check_settings(self) -> None:
         require_at_least(1, dimensions=self.dimensions, max_words=self.max_words)
         require_share(positional=self.positional)
 
@@ -144,7 +144,7 @@ class PmiVectors(Model):
 
         `y` is ignored.
         """
-        self._check_settings()
+        self.check_settings()
         counts = counts_if_text(X, window=2)
         if not isinstance(counts, Counts):
             raise InputError("vectors need lists of tokens, or Counts from read_counts.")

@@ -44,7 +44,7 @@ class ModelTagger:
 def open_tagger(path: str) -> ModelTagger:
     """The tagger of a saved `DependencyParser` or `Disambiguator`."""
     model: Any = load(path)
-    tagger = model._tagger() if hasattr(model, "_tagger") else None
+    tagger = model.tagger() if hasattr(model, "tagger") else None
     if tagger is None:
         raise InputError(
             "cannot tag. Make a model that can with `wsdcluster train TREEBANK`, or train this one "
@@ -55,13 +55,13 @@ def open_tagger(path: str) -> ModelTagger:
 
 
 def open_parser(path: str) -> ModelTagger:
-    return parser_of(load(path), path)._tagger()
+    return parser_of(load(path), path).tagger()
 
 
 def parser_of(model: Any, path: PathLike | None = None) -> Any:
     """A `DependencyParser` itself, or a model's, or an error that says why there is none to parse with."""
     parser = getattr(model, "parser_", model)
-    if getattr(parser, "_can_parse", False):
+    if getattr(parser, "can_parse", False):
         return parser
-    reason = _TRAIN_AGAIN if hasattr(parser, "_can_parse") else _NO_TREEBANK
+    reason = _TRAIN_AGAIN if hasattr(parser, "can_parse") else _NO_TREEBANK
     raise InputError(reason, path) if path else SettingError(f"this model {reason}")

@@ -217,13 +217,13 @@ class Association(Method):
         """The first thesaurus."""
         return first_thesaurus(tables)
 
-    def _check_settings(self) -> None:
+    def check_settings(self) -> None:
         require_at_least(0, iterations=self.iterations)
         require_at_least(0.01, smoothing=self.smoothing)
 
     def fit(self, evidence: Evidence) -> Self:
         """Learn from the known triples and the unlabelled cases."""
-        self._check_settings()
+        self.check_settings()
         self.rates_ = self.pairs_ = self.lifts_ = self.neighbours_ = None
         if evidence.task == "pp":
             self.rates_, posteriors = PrepositionRates.learn(

@@ -114,12 +114,12 @@ class Words(Method):
     counts_: Counts = learned()
     heads_: Counts | None = learned()
 
-    def _check_settings(self) -> None:
+    def check_settings(self) -> None:
         require_choice("formula", self.formula, FORMULAS)
 
     def fit(self, evidence: Evidence) -> Self:
         """Keep the known triples."""
-        self._check_settings()
+        self.check_settings()
         self.counts_ = evidence.triples
         self.heads_ = evidence.heads if self.formula == "joint" else None
         return self
@@ -168,9 +168,9 @@ class LinBackoff(Words):
         """The first thesaurus."""
         return first_thesaurus(tables)
 
-    def _check_settings(self) -> None:
+    def check_settings(self) -> None:
         require_at_least(1, top_k=self.top_k)
-        super()._check_settings()
+        super().check_settings()
 
     def fit(self, evidence: Evidence) -> Self:
         """Keep the known triples, and take or learn a thesaurus."""

@@ -123,7 +123,7 @@ class SimilarityClass(Method):
         """The first table of classes that has one tree, and not a tree for each preposition."""
         return [t for t in tables if isinstance(t, GivenClasses) and len(t.by_relation) == 1][:1]
 
-    def _check_settings(self) -> None:
+    def check_settings(self) -> None:
         require_share(alpha=self.alpha)
         require_choice("statistic", self.statistic, STATISTICS)
         require_choice("level", self.level, LEVELS)
@@ -131,7 +131,7 @@ class SimilarityClass(Method):
 
     def fit(self, evidence: Evidence) -> Self:
         """Keep the training triples and the hierarchy. Classes are found when scoring."""
-        self._check_settings()
+        self.check_settings()
         self._clear_cached()
         self.hierarchy_ = self._hierarchy(evidence)
         self.counts_, self.heads_ = evidence.counts, evidence.heads

@@ -95,13 +95,13 @@ class Mdl(Method):
                 served |= table.relations_for(task)
         return used
 
-    def _check_settings(self) -> None:
+    def check_settings(self) -> None:
         require_at_least(0, relations=self.relations)
         require_choice("formula", self.formula, FORMULAS)
 
     def fit(self, evidence: Evidence) -> Self:
         """Keep the training triples, and take the given classes or else learn them."""
-        self._check_settings()
+        self.check_settings()
         self._clear_cached()
         self.heads_ = evidence.heads if self.formula == "joint" else None
         self.counts_ = evidence.counts
@@ -311,12 +311,12 @@ class TreeCut(Method):
     hierarchy_: Hierarchy = learned()
     heads_: Counts | None = learned()
 
-    def _check_settings(self) -> None:
+    def check_settings(self) -> None:
         require_choice("formula", self.formula, FORMULAS)
 
     def fit(self, evidence: Evidence) -> Self:
         """Keep the training triples and WordNet. Cuts are found when a slot is asked about."""
-        self._check_settings()
+        self.check_settings()
         self._clear_cached()
         self.heads_ = evidence.heads if self.formula == "joint" else None
         self.hierarchy_, self.counts_ = evidence.require_wordnet(self.name).nouns, evidence.counts
@@ -355,8 +355,8 @@ class MdlTreeCut(Mdl):
         trees = [table for table in tables if isinstance(table, GivenClasses) and table.has_tree]
         return super().tables_used(trees, task)
 
-    def _check_settings(self) -> None:
-        super()._check_settings()
+    def check_settings(self) -> None:
+        super().check_settings()
         require_choice("thesaurus", self.thesaurus, ("mdl", "mdl-uniform"))
 
     def _clustering(self) -> PrepositionClustering:

@@ -204,7 +204,7 @@ class Relaxation(Method):
         """The first thesaurus, unless `neighbours` is 0."""
         return first_thesaurus(tables) if self.neighbours else []
 
-    def _check_settings(self) -> None:
+    def check_settings(self) -> None:
         require_at_least(1, max_cycles=self.max_cycles, max_words=self.max_words)
         require_at_least(0, neighbours=self.neighbours)
         require_at_least(0.01, alpha=self.alpha, beta=self.beta)
@@ -212,7 +212,7 @@ class Relaxation(Method):
 
     def fit(self, evidence: Evidence) -> Self:
         """Start from equal credits, and run cycles until they settle."""
-        self._check_settings()
+        self.check_settings()
         earlier: Relaxation | None = vars(self).pop("_earlier", None)
         groups, certain = evidence.open, evidence.triples
         if earlier:

@@ -122,7 +122,7 @@ class BrownClustering(Model):
     held_out_perplexity_: float | None = learned()
     splits_prose_: bool = field(default=True, init=False, repr=False)  # In `evaluate`.
 
-    def _check_settings(self) -> None:
+    def check_settings(self) -> None:
         require_at_least(1, max_sweeps=self.max_sweeps, max_words=self.max_words)
         if not 0 <= self.held_out < 1:
             raise SettingError(f"held_out must be a share below 1, got {self.held_out}.")
@@ -152,7 +152,7 @@ class BrownClustering(Model):
                 of their classes.
             checkpoint: Where to save the state of the search, and to resume it from.
         """
-        self._check_settings()
+        self.check_settings()
         X = counts_if_text(X)
         is_matrix = not isinstance(X, Counts | ShardedCounts)
         all_counts = counts = _matrix_counts(X) if is_matrix else X
@@ -226,7 +226,7 @@ class BrownClustering(Model):
         """A row for each word, with its `class`, `path` and `count`, for `pandas.DataFrame`."""
         return self.classes_.rows()
 
-    def _description(self) -> dict[str, Any]:
+    def header_summary(self) -> dict[str, Any]:
         return self.summary() | class_figures(self.classes_, self.class_counts_)
 
     def _preview(self) -> list[dict[str, Any]]:

@@ -107,7 +107,7 @@ class TwoDClustering(Model):
     trace_: Tensor = learned()
     splits_prose_: bool = field(default=True, init=False, repr=False)  # In `evaluate`.
 
-    def _check_settings(self) -> None:
+    def check_settings(self) -> None:
         require_at_least(1, max_words=self.max_words)
         require_choice("method", self.method, METHODS)
         require_at_least(1, b_n=self.b_n, b_v=self.b_v)
@@ -233,7 +233,7 @@ class TwoDClustering(Model):
         sides = {"dependent": self.dependents_, "head": self.heads_}
         return [{"side": name, **row} for name, side in sides.items() for row in side.rows()]
 
-    def _description(self) -> dict[str, Any]:
+    def header_summary(self) -> dict[str, Any]:
         return self.summary() | class_figures(self.dependents_, self.class_counts_)
 
     def _preview(self) -> list[dict[str, Any]]:
@@ -244,7 +244,7 @@ class TwoDClustering(Model):
 
         The infix names the relation, as "with " does in the pattern "eat with _".
         """
-        self._check_settings()
+        self.check_settings()
         if not isinstance(X, Counts | ShardedCounts):
             table, infix = Table.from_matrix(X), ""
             words = [Vocabulary([str(number) for number in range(size)]) for size in table.shape]

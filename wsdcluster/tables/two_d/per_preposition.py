@@ -62,7 +62,7 @@ class PrepositionClustering(Model):
 
     models_: dict[str, TwoDClustering] = learned()
 
-    def _check_settings(self) -> None:
+    def check_settings(self) -> None:
         require_choice("objective", self.objective, METHODS)
         require_at_least(1, relations=self.relations, n_classes=self.n_classes)
 
@@ -71,7 +71,7 @@ class PrepositionClustering(Model):
 
         `X` has triples, as from `Disambiguator.training_counts`. `y` is ignored.
         """
-        self._check_settings()
+        self.check_settings()
         relations = commonest_prepositions(X)[: self.relations] if isinstance(X, Counts) else []
         if not relations:
             raise InputError(

@@ -161,7 +161,7 @@ class Combined(Method):
         """Every table whose source is not in `without`."""
         return [table for table in tables if table.parts[0].feature_source not in self.without]
 
-    def _check_settings(self) -> None:
+    def check_settings(self) -> None:
         require_share(threshold=self.threshold)
         require_at_least(2, folds=self.folds)
         for name, value in self.get_params().items():
@@ -211,7 +211,7 @@ class Combined(Method):
         self.ensemble_weights_ = weights
         self.encoder_ = parser.networks_.encoder if weights.row_weights else None
         unparsed = [tree.without_tree() for tree in plan.held_trees]
-        phrases = parser._pass().find(unparsed)
+        phrases = parser.new_pass().find(unparsed)
         scores = self.rescorer(evidence.normalizer, parser.words_).head_scores(unparsed, phrases)
         weights.sentence_weights = sentence_weights(plan.held_trees, scores)
         return parser if plan.trees else None
@@ -292,7 +292,7 @@ class Combined(Method):
 
     def _checked_cases(self, evidence: Evidence) -> Groups:
         """Check the settings, set `lacks_`, and return the cases with two or more candidates."""
-        self._check_settings()
+        self.check_settings()
         cases = evidence.require_labels(self.name)
         cases = cases[cases.mask.sum(1) > 1]
         if len(cases) < 2:
