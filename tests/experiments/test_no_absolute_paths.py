@@ -9,7 +9,11 @@ import yaml
 from samples import planted_text, small_parser, treebank, write_encoder
 
 import wsdcluster as wc
-from wsdcluster.experiments.input_paths import with_relative_paths, without_common_folder
+from wsdcluster.experiments.input_paths import (
+    with_relative_paths,
+    with_variables_expanded,
+    without_common_folder,
+)
 
 CASES = "eat cake with fork V\neat cake with cream N\nsee man in park V\nbuy share in firm N\n"
 RELAXING = {"relaxation": {"distances": "distances"}}
@@ -115,8 +119,17 @@ def test_a_run_folder_which_runs_again_after_the_project_has_moved(write, home):
 def test_paths_far_from_the_run_start_from_a_variable(monkeypatch):
     monkeypatch.setenv("HOME", "/home/ann"), monkeypatch.setenv("DATA", "/corpora/en")
     paths = ["/home/ann/a", "/corpora/en/b", "/scratch/c", "/scratch/run/none", "example:pp-test"]
-    saved = with_relative_paths({"train": paths}, Path("/scratch/run"), {"train": "${DATA}/b"})
+    saved, new = with_relative_paths({"train": paths}, Path("/scratch/run"), {"train": "${DATA}/b"})
     assert saved["train"] == ["${HOME}/a", "${DATA}/b", "../c", "./none", "example:pp-test"]
+    assert new == {}
+    far = {"train": ["/home/bo/x/a", "/data", "/home/bo/x/y/b"]}
+    saved, new = with_relative_paths(far, Path("/scratch/run"), far)
+    assert new == {"WSDCLUSTER_INPUTS_1": "/data", "WSDCLUSTER_INPUTS_2": "/home/bo/x"}
+    assert with_relative_paths(far, Path("/home/bo"), far)[0]["train"][0] == "./x/a"
+    assert not any(name in repr(saved) for name in ("home", "bo", "data"))
+    for name, value in new.items():
+        monkeypatch.setenv(name, value)
+    assert with_variables_expanded(saved) == far
     points = [{"train": x} for x in ("/home/ann/a/t", "/corpora/b/t", "/corpora/u")]
     assert [x["train"] for x in without_common_folder(points)] == ["a/t", "b/t", "u"]
 

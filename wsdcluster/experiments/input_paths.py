@@ -9,7 +9,7 @@ import os
 import re
 from collections.abc import Callable
 from functools import partial
-from itertools import takewhile
+from itertools import count, groupby, takewhile
 from pathlib import Path
 from typing import Any
 
@@ -106,29 +106,44 @@ def with_variables_expanded(content: dict[str, Any]) -> dict[str, Any]:
     return with_paths_changed(content, partial(_VARIABLE.sub, variable))
 
 
-def with_relative_paths(content: dict[str, Any], folder: Path, written: Any) -> dict[str, Any]:
-    """For a config to be saved in `folder`, which names the same files without any absolute path.
+def with_relative_paths(
+    content: dict[str, Any], folder: Path, written: Any
+) -> tuple[dict[str, Any], dict[str, str]]:
+    """A config to be saved in `folder`, which has no absolute path, and the new variables that it needs.
 
     A way that leads through the root would spell one out. Such a path starts instead from `${HOME}`, or
-    from a variable of the config as it was `written`, if it lies there.
+    from a variable of the config as it was `written`. Failing those, each top-level folder gets a new
+    variable, which stands for the folder that its inputs share.
     """
-    variables = [*_VARIABLE.findall(repr(written)), "HOME"]
-    roots = {name: Path(os.environ.get(name, "")) for name in variables}
+    content = with_absolute_paths(content, Path.cwd())
+    roots = {x: Path(os.environ.get(x, "")) for x in (*_VARIABLE.findall(repr(written)), "HOME")}
+
+    def is_far(path: str) -> bool:
+        return os.path.isabs(path) and Path(path).parts[:2] != folder.parts[:2]
+
+    def variable_of(path: str) -> str | None:
+        return next(
+            (x for x in roots if roots[x].name and Path(path).is_relative_to(roots[x])), None
+        )
 
     def relative(path: str) -> str:
+        if is_far(path) and (name := variable_of(path)):
+            return (f"${{{name}}}" / Path(path).relative_to(roots[name])).as_posix()
         if not os.path.isabs(path):
             return path
-        place = Path(path)
-        if place.parts[:2] != folder.parts[:2]:
-            for name, root in roots.items():
-                if root.name and place.is_relative_to(root):
-                    return (f"${{{name}}}" / place.relative_to(root)).as_posix()
-        if place.anchor != folder.anchor:  # No way leads to another drive.
-            return place.name
         way = Path(os.path.relpath(path, folder)).as_posix()
         return way if way.startswith("../") else f"./{way}"
 
-    return with_paths_changed(with_absolute_paths(content, Path.cwd()), relative)
+    paths: set[str] = set()
+    with_paths_changed(content, paths.add)
+    unnamed = sorted(Path(path) for path in paths if is_far(path) and not variable_of(path))
+    names = (f"WSDCLUSTER_INPUTS_{number}" for number in count(1))
+    new = {}
+    for _, group in groupby(unnamed, lambda place: place.parts[:2]):
+        name = next(name for name in names if name not in roots)
+        new[name] = os.path.commonpath([x.parent if x.parent.name else x for x in group])
+        roots[name] = Path(new[name])
+    return with_paths_changed(content, relative), new
 
 
 def without_common_folder(points: list[dict[str, Any]]) -> list[dict[str, Any]]:

@@ -1,19 +1,16 @@
-"""Writing the folder of a run: its models, resolved config, environment and metrics.
+"""The folder of a run: its finished trials, and in the end its models, config, environment and metrics.
 
-Only the workers of one study, which have the same trials, may be in a folder at a time. Nothing is
-published there before all trials have finished, and `metrics.json` comes last. So a failure leaves an
-earlier run in that folder whole.
-
-The trials that have finished: in this run, in an unfinished one, or in an earlier one.
-
-Each trial is stored as it ends, in the folder `.unfinished` of its run: its model, and then its results.
-The workers of one study meet only there. A lock, which ends with its process, says who has a trial.
+Only the workers of one study, which have the same trials, may be in a folder at a time. They meet in
+`.unfinished`, where each trial is stored as it ends: its model, and then its results. A lock, which ends
+with its process, says who has a trial. Nothing is published before all trials have finished, and
+`metrics.json` comes last. So a failure leaves an earlier run in the folder whole.
 """
 
 import hashlib
 import json
 import platform
 import re
+import shlex
 import shutil
 import time
 import uuid
@@ -38,6 +35,7 @@ from wsdcluster.core.files import (
 )
 from wsdcluster.core.locks import locked
 from wsdcluster.core.model_file import FORMAT_VERSION, ModelFile, examples_path
+from wsdcluster.core.progress import log
 from wsdcluster.errors import InputError, ResourceError, SettingError
 from wsdcluster.experiments.input_paths import with_relative_paths
 from wsdcluster.experiments.results import Run
@@ -69,7 +67,7 @@ class StoredTrial:
 
 
 class TrialStore:
-    """Those of a run's folder, and of the runs under `runs/`."""
+    """The finished trials of a run's folder, and of the runs under `runs/`."""
 
     def __init__(self, folder: Path) -> None:
         self._folder, self._unfinished = folder, folder / UNFINISHED
@@ -298,7 +296,10 @@ def _describe(folder: Path, study: Study, device: torch.device) -> None:
     ]
     content = study.shared.as_json()
     content |= {"grid": {}, "settings": {}, "experiments": experiments}
-    content = with_relative_paths(content, folder.resolve(), study.file.content)
+    content, variables = with_relative_paths(content, folder.resolve(), study.file.content)
+    if variables:
+        values = " ".join(f"{name}={shlex.quote(value)}" for name, value in variables.items())
+        log.warning("To run %s again, first export %s", folder / "config.yaml", values)
     write_text(folder / "config.yaml", yaml.safe_dump(content, sort_keys=False, allow_unicode=True))
     versions = {name: version(name) for name in ("torch", "numpy", "nltk", "scipy")}
     versions |= {"wsdcluster": __version__, "python": platform.python_version()}
