@@ -43,7 +43,11 @@ def test_the_readmes_commands_run(cli, write, block):
             write(words[-1], words[0] + "\n")
         else:
             assert program == "wsdcluster"
-            assert cli(words).stdout or "-o" in words
+            printed = cli(words).stdout
+            if "-o" in words:
+                assert Path(words[words.index("-o") + 1]).stat().st_size
+            else:
+                assert printed
 
 
 @pytest.mark.slow
