@@ -32,11 +32,11 @@ def config(write):
 def test_a_run_leaves_its_config_versions_metrics_and_models(config):
     finished = run(config, ["seed=7", "folds=2"], "out")
     assert [
-        (row["method"], row["settings"], row["test"], row["n"]) for row in finished.rows()[:3]
+        (row["method"], row["formula"], row["test"], row["n"]) for row in finished.rows()[:3]
     ] == [
-        ("words+default", "formula=S", "2 folds", 3),
-        ("words+default", "formula=S", "cases.txt", 3),
-        ("collins-brooks", "", "2 folds", 3),
+        ("words+default", "S", "2 folds", 3),
+        ("words+default", "S", "cases.txt", 3),
+        ("collins-brooks", None, "2 folds", 3),
     ]
     assert [row["coverage"] for row in finished.rows()[:2]] == [0, 1]  # No fold saw its own cases.
     environment = json.loads(Path("out/environment.json").read_text())

@@ -22,7 +22,11 @@ def test_a_released_sheet_labels_the_occurrences_that_it_showed():
 
 def test_a_released_run_folder_opens_with_its_rows_and_models(cli):
     opened = Run.open(FIXTURES / "run")
-    assert json.loads(json.dumps(opened.rows())) == RECORDED_ROWS
+    for row, result, recorded in zip(opened.rows(), opened.results, RECORDED_ROWS, strict=True):
+        moved = {key: result[key] for key in ("accuracy_interval", "mcnemar_p")}
+        found = row | moved | {"settings": f"seed={row['seed']}"}
+        assert {key: found[key] for key in recorded} == recorded
+        assert row["p_value"] == recorded["mcnemar_p"]
     chains = [load(opened.folder / result["model"]).chain for result in opened.results]
     assert chains == ["preposition", "default"] * 2
     cli(["report", opened.folder, "-o", "page.html"])

@@ -1,9 +1,10 @@
-"""Loading a config file, applying overrides such as `key.sub=value`, and listing its trials.
+"""Loading a config file, and applying overrides such as `key.sub=value`.
 
 A config has shared keys and a list of experiments, each of which changes some of those keys. Without
-the list, the whole config is one experiment. A `grid` lists several values for some keys, and a grid
-point is one choice of a value for each. A trial is one method at one grid point of one experiment,
-and makes one model.
+the list, the whole config is one experiment.
+
+YAML's guessing of types would turn the words `no` and `on` into booleans. So every scalar is kept as a
+string, and the schema gives it its type. No tag can make anything but a string, a list or a mapping.
 """
 
 import copy

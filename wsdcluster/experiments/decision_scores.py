@@ -1,4 +1,4 @@
-"""Coverage, precision and accuracy of decisions, and a test for comparing two sets of them.
+"""Coverage, precision and accuracy of decisions, and tests that compare two systems on the same cases.
 
 A decision picks one candidate head for an ambiguous case, or abstains. Coverage is the share of
 cases decided, precision the share right among those, and accuracy the share right among all. In a

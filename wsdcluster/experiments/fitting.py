@@ -1,8 +1,8 @@
-"""From a config with one method to a fitted model: read the inputs that it names, and train.
+"""From a config with one method to a fitted model: choose the estimator, read its inputs, and train.
 
-Both the commands and the experiment runner train through `fit`.
-
-The inputs of a config, read once however many of its models are trained on them.
+Both the commands and the experiment runner train through `fit`. The tasks `pp` and `compound` use a
+`Disambiguator`, whose method may be a back-off chain such as `mdl+default`. The tasks in `LEARNERS` have
+one estimator, a learner, for each method name.
 """
 
 from __future__ import annotations
@@ -69,16 +69,8 @@ LEARNERS: dict[str | None, dict[str, type[Model]]] = {
 }
 # The config keys that are also parameters of `Disambiguator`.
 _DISAMBIGUATOR_KEYS = (
-    "settings",
-    "normalize",
-    "compound_model",
-    "wordnet",
-    "encoder",
-    "share",
-    "seed",
-    "memory",
-    "device",
-)
+    "settings", "normalize", "compound_model", "wordnet", "encoder", "share", "seed", "memory", "device",
+)  # fmt: skip
 
 
 def fit(
@@ -94,9 +86,7 @@ def fit(
     opened classes, thesauri or vectors, to use instead of those that the config names.
     """
     cache = cache or InputCache()
-    has_input = config.train or (config.corpus and config.task not in LEARNERS)
-    if not has_input:
-        raise SettingError("there is no input. Name files to learn from, or `train` in the config.")
+    require_input(config)
     model: Model
     counted_with = None
     given = (config.tables if tables is None else tables) if config.takes_tables else []
@@ -117,6 +107,11 @@ def fit(
     for each in filter(None, (model, vars(model).get("parser_"))):
         each.tokenizer_ = config.read.get("tokenizer") or each.tokenizer_
     return model
+
+
+def require_input(config: Config) -> None:
+    if not (config.train or (config.corpus and config.disambiguates)):
+        raise SettingError("there is no input. Name files to learn from, or `train` in the config.")
 
 
 def recorded_config(
@@ -247,17 +242,9 @@ def _all_sentences(inputs: Inputs, options: ReadOptions) -> list[Sentence]:
 
 def new_disambiguator(config: Config, task: str, tables: Sequence[Any] = ()) -> Disambiguator:
     """The unfitted model for `pp` or `compound`. `tables` are classes, thesauri or vectors."""
-    language = config.options.language
+    given = {k: v for k, v in vars(config).items() if k in _DISAMBIGUATOR_KEYS and v is not None}
     return Disambiguator(
-        config.method,
-        task,
-        language=language,
-        tables=tables,
-        **{
-            key: getattr(config, key)
-            for key in _DISAMBIGUATOR_KEYS
-            if getattr(config, key) is not None
-        },
+        config.method, task, language=config.options.language, tables=tables, **given
     )
 
 
@@ -265,13 +252,8 @@ def new_learner(config: Config, tables: Sequence[Any] = ()) -> Model:
     """The unfitted model for a task in `LEARNERS`. Its own settings win over top-level keys."""
     name = method_name(config)
     model = LEARNERS[config.task][name]()
-    shared: dict[str, Any] = {
-        "method": name,
-        "seed": config.seed,
-        "device": config.device,
-        "memory": config.memory,
-    }
-    shared |= {"tables": tables, "encoder": config.encoder}
+    shared = {key: getattr(config, key) for key in ("seed", "device", "memory", "encoder")}
+    shared |= {"method": name, "tables": tables}
     model.set_params(**{key: shared[key] for key in shared if key in model.get_params()})
     model.set_params(**config.settings.get(name, {}))
     return model
@@ -337,7 +319,7 @@ def typed_methods(config: Config) -> dict[str, Any]:
 
 @dataclass
 class InputCache:
-    """Keeps in memory what each reading function returned, by its name and arguments."""
+    """A config's inputs, read once however many of its models are trained on them."""
 
     _read: dict[str, Any] = field(default_factory=dict)
 
@@ -365,11 +347,8 @@ class InputCache:
         options = {**config.reading, "format": None} if config.train else config.reading
         training = self.labelled(config)
         parts = [self.once(read_corpus, config.corpus, **options)] if config.corpus else []
-        parts += (
-            [read_corpus(training.tables, **{**config.reading, "where": None})]
-            if training.tables
-            else []
-        )
+        if training.tables:
+            parts.append(read_corpus(training.tables, **{**config.reading, "where": None}))
         for name in ("tagger", "parser"):
             if options.get(name) and not config.corpus:
                 log.warning("--%s has no effect without --corpus.", name)

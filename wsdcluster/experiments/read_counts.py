@@ -1,4 +1,8 @@
-"""The public `read_counts`. It stands here because `normalized` counts as a `Disambiguator` does."""
+"""The public `read_counts`, and counting with words `normalized` as a `Disambiguator` spells them.
+
+That means lemmas, marked verbs such as `buy/V`, and placeholders such as `<num>` and `<name>`. Classes,
+a thesaurus or vectors learned from such counts have the same vocabulary as the method that uses them.
+"""
 
 from collections.abc import Mapping
 from typing import Any

@@ -1,4 +1,8 @@
-"""Reading the results of a finished run of a config from its folder. This needs no torch."""
+"""A finished run, and its results as a table: a column for each axis, and a row for all seeds together.
+
+A result is one entry of the run's `metrics.json`: one trained model scored on one test set. An axis is a
+key of a `grid`. The table is written as CSV, JSON, Markdown, or LaTeX for booktabs. This needs no torch.
+"""
 
 import html
 import json
@@ -22,24 +26,17 @@ from wsdcluster.errors import InputError, SettingError, did_you_mean, require_ch
 from wsdcluster.experiments.decision_scores import LEVEL, paired_test, unpacked
 from wsdcluster.io.row_writers import json_list, spreadsheet
 
+Row = dict[str, Any]
+
+LABELS = "experiment", "method", "test"
+SPREAD = "_sd"  # Ends the name of a figure's standard deviation.
+COMPARISON = "difference", "difference_low", "difference_high", "p_value"
+FORMATS = "csv", "latex", "markdown", "json"
 # The keys of a result that are not scores.
 _BOOKKEEPING = (
-    "experiment",
-    "method",
-    "grid",
-    "model",
-    "summary",
-    "test",
-    "training_seconds",
-    "curve",
-    "fingerprint",
-    "reused",
-    "trial",
-    "checksum",
-    "cases",
-    "right",
-    "compare",
-)
+    *LABELS, "grid", "model", "summary", "training_seconds", "curve", "fingerprint", "reused", "trial",
+    "checksum", "cases", "right", "compare",
+)  # fmt: skip
 # In a table, a name means one thing. These would otherwise mean two.
 _OF_TRAINING = {"mutual_information": "training_mutual_information"}
 _OF_TEST_TEXT = {
@@ -47,23 +44,12 @@ _OF_TEST_TEXT = {
     "coverage": "word_coverage",
     "perplexity": "test_perplexity",
 }
-_OPTIONAL_FIGURES = (
-    "accuracy",
-    "accuracy_interval",
-    "calibration_error",
-    "mcnemar_p",
-    "all_pps_accuracy",
-    "all_pps_from_words",
-    "every_pp_accuracy",
-)
+_OF_PPS = (
+    "accuracy", "calibration_error", "all_pps_accuracy", "all_pps_from_words", "every_pp_accuracy",
+)  # fmt: skip
 _OF_TREES = "tag_accuracy", "lemma_accuracy", "uas", "las"
 # Methods that end a back-off chain, by guessing the cases that the others left undecided.
 _FALLBACK_METHODS = ("default", "preposition")
-Row = dict[str, Any]
-LABELS = "experiment", "method", "test"
-SPREAD = "_sd"  # Ends the name of a figure's standard deviation.
-COMPARISON = "difference", "difference_low", "difference_high", "p_value"
-FORMATS = "csv", "latex", "markdown", "json"
 _LATEX = {
     **{mark: f"\\{mark}" for mark in "&%$#_{}"},
     **{mark: f"{{{mark}}}" for mark in "[]*"},  # At a row's start they would belong to `\\`.
@@ -111,11 +97,8 @@ class Run:
             ) from error
 
     def rows(self) -> list[dict[str, Any]]:
-        """The main figures of each result, with its grid point as one string. `table` has more.
-
-        `coverage` and `precision` leave out what a chain's `default` or `preposition` decided.
-        """
-        return result_rows(self.results)
+        """A row for each result, which is the `table` with `each_seed`."""
+        return self.table(each_seed=True)
 
     def table(
         self, *, each_seed: bool = False, baseline: Mapping[str, Any] | None = None
@@ -124,7 +107,8 @@ class Run:
 
         A figure is then the mean over the `seeds`, and the column `FIGURE_sd` has its standard deviation.
         Rows with the same test cases get their `difference` in accuracy from a baseline, its 95% interval
-        from `difference_low` to `difference_high`, and the `p_value` of a paired test.
+        from `difference_low` to `difference_high`, and the `p_value` of a paired test. `coverage` and
+        `precision` leave out what a chain's `default` or `preposition` decided.
 
         Parameters:
             each_seed: Give each seed a row of its own.
@@ -148,56 +132,29 @@ class Run:
         )
 
 
-def result_rows(results: list[dict[str, Any]]) -> list[dict[str, Any]]:
-    """One flat row for each result, all with the same keys."""
-    rows = []
-    for result in results:
-        row = {key: result[key] for key in ("experiment", "method", "test")}
-        row["settings"] = " ".join(
-            f"{key.rpartition('.')[2]}={_as_text(value)}" for key, value in result["grid"].items()
-        )
-        scores_decisions = "methods" in result
-        row |= _decision_figures(result) if scores_decisions else _other_figures(result)
-        rows.append(row)
-    return filled_columns(rows)
-
-
 def figures_of(result: dict[str, Any]) -> dict[str, Any]:
     """A result's single figures, by the names that they have in a `StudyTable`."""
     if "methods" in result:
-        figures = _decision_figures(result) | {key: result.get(key) for key in _OF_TREES}
+        # `coverage` and `precision` leave out the chain's fallback method, as the papers do.
+        parts = result["methods"]
+        counted = [part for part in parts if part["method"] not in _FALLBACK_METHODS] or parts
+        coverage, right = (sum(part[key] for part in counted) for key in ("coverage", "accuracy"))
+        figures = {
+            "n": result["n"],
+            "coverage": coverage,
+            "precision": right / coverage if coverage else None,
+            **{key: result.get(key) for key in _OF_PPS},
+            "held_out_accuracy": result["summary"].get("held_out_accuracy"),
+            **{key: result.get(key) for key in _OF_TREES},
+        }
     else:
         figures = {_OF_TRAINING.get(key, key): value for key, value in result["summary"].items()}
         figures |= {_OF_TEST_TEXT.get(k, k): v for k, v in result.items() if k not in _BOOKKEEPING}
     return {
         key: value
         for key, value in figures.items()
-        if key not in ("method", "mcnemar_p") and isinstance(value, int | float | str)
+        if key != "method" and isinstance(value, int | float | str)
     }
-
-
-def _decision_figures(result: dict[str, Any]) -> dict[str, Any]:
-    """`coverage` and `precision` leave out the chain's fallback method, as the papers do."""
-    parts = result["methods"]
-    counted = [part for part in parts if part["method"] not in _FALLBACK_METHODS] or parts
-    coverage, right = (sum(part[key] for part in counted) for key in ("coverage", "accuracy"))
-    return {
-        "n": result["n"],
-        "coverage": coverage,
-        "precision": right / coverage if coverage else None,
-        **{key: result[key] for key in _OPTIONAL_FIGURES if key in result},
-        "held_out_accuracy": result["summary"].get("held_out_accuracy"),
-    }
-
-
-def _other_figures(result: dict[str, Any]) -> dict[str, Any]:
-    """The single values of the model's summary, and then its scores if it was tested."""
-    summary = {k: v for k, v in result["summary"].items() if not isinstance(v, list)}
-    return summary | {k: v for k, v in result.items() if k not in _BOOKKEEPING}
-
-
-def _as_text(value: Any) -> str:
-    return f"[{', '.join(map(str, value))}]" if isinstance(value, list) else str(value)
 
 
 def filled_columns(rows: list[dict[str, Any]]) -> list[dict[str, Any]]:
@@ -233,11 +190,8 @@ class StudyTable:
             row = {name: first[name] for name in LABELS}
             shown = zip(first["grid"], points[numbers[0]].items(), strict=True)
             row |= dict(column for key, column in shown if each_seed or not _is_seed(key))
-            row |= (
-                {"seeds": len(numbers)}
-                if not each_seed and any(map(_is_seed, first["grid"]))
-                else {}
-            )
+            if not each_seed and any(map(_is_seed, first["grid"])):
+                row["seeds"] = len(numbers)
             rows.append((row, _summarised([figures[number] for number in numbers])))
         axes = list(dict.fromkeys(name for row, _ in rows for name in row if name not in LABELS))
         axes.sort(key=lambda name: name == "seeds")
@@ -249,10 +203,9 @@ class StudyTable:
             *(x for name in figure_names for x in (name, name + SPREAD)),
             *COMPARISON,
         ]
-        ordered = filled_columns([{name: row.get(name) for name in columns} for row in joined])
-        filled = {name for row in ordered[:1] for name in row}
+        filled = {name for row in joined for name in row if row[name] not in ("", None)}
         return cls(
-            [{name: row[name] for name in columns if name in filled} for row in ordered],
+            [{name: row.get(name) for name in columns if name in filled} for row in joined],
             [name for name in axes if name != "seeds"],
             [name for name in figure_names if name in filled],
         )
@@ -262,15 +215,13 @@ class StudyTable:
         for name in names:
             require_choice("column", name, self.rows[0])
         extras = {name: [name + SPREAD] for name in self.figures} | {"difference": COMPARISON[1:3]}
-        leading = (name for name in ("experiment", *self._telling_labels(), *self.axes, "seeds"))
+        telling = [name for name in LABELS if len({row.get(name) for row in self.rows}) > 1]
+        leading = "experiment", *telling, *self.axes, "seeds"
         kept = dict.fromkeys(
             [*leading, *(x for name in names for x in (name, *extras.get(name, ())))]
         )
         rows = [{name: row[name] for name in kept if name in row} for row in self.rows]
         return StudyTable(rows, self.axes, self.figures)
-
-    def _telling_labels(self) -> list[str]:
-        return [name for name in LABELS if len({row.get(name) for row in self.rows}) > 1]
 
 
 def with_axis_columns(rows: Sequence[Row]) -> list[Row]:
@@ -319,14 +270,8 @@ def _points(results: Sequence[Row], taken: Sequence[str]) -> list[Row]:
     """Each grid point by column. A column has the last part of its key, if that is unambiguous."""
     keys = list(dict.fromkeys(key for result in results for key in result["grid"]))
     uses = Counter([*(key.rpartition(".")[2] for key in keys), *taken])
-    names = {
-        key: short
-        if uses[short := key.rpartition(".")[2]] == 1
-        else f"grid.{key}"
-        if key in taken
-        else key
-        for key in keys
-    }
+    names = {key: f"grid.{key}" if key in taken else key for key in keys}
+    names |= {key: short for key in keys if uses[short := key.rpartition(".")[2]] == 1}
     paths = {
         value
         for result in results
@@ -341,11 +286,9 @@ def _points(results: Sequence[Row], taken: Sequence[str]) -> list[Row]:
             return ", ".join(str(shown(each)) for each in value) or "none"
         if isinstance(value, Mapping):
             return ", ".join(f"{key}={shown(each)}" for key, each in value.items())
-        return (
-            "default"
-            if value is None
-            else _typed(value.removeprefix(folder) if value in paths else value)
-        )
+        if value is None:
+            return "default"
+        return _typed(value.removeprefix(folder) if value in paths else value)
 
     return [{names[key]: shown(value) for key, value in x["grid"].items()} for x in results]
 
@@ -383,7 +326,7 @@ def _compare(rows: list[Row], results: list[list[Row]], baseline: Mapping[str, A
             rule = "given" if baseline else own[0]["compare"]
             groups.setdefault((rule, own[0]["test"], own[0]["cases"]), []).append((row, right))
         elif len(own) == 1:
-            row["p_value"] = own[0].get("mcnemar_p")
+            row["p_value"] = own[0].get("mcnemar_p")  # All that the earliest runs kept of a test.
     bases = dict(_baselines(groups, baseline or {}))
     if baseline and not bases:
         raise SettingError(
@@ -433,19 +376,19 @@ def formatted(table: StudyTable, format: str) -> Iterator[str]:
 
 def readable_tables(table: StudyTable) -> Iterator[tuple[str, list[dict[str, str]], set[str]]]:
     """Each experiment's name, its rows as text with "mean ± sd" in one cell, and its numeric columns."""
+    joined = {*COMPARISON[1:3], *(name + SPREAD for name in table.figures)}
     for name, own in groupby(table.rows, lambda row: row.get("experiment")):
         rows = filled_columns([{**row, "experiment": None} for row in own])
         columns: dict[str, list[str]] = {}
         numeric = set()
         for column in rows[0]:
             values = [row[column] for row in rows]
-            is_joined = column in COMPARISON[1:3] or column.removesuffix(SPREAD) in set(
-                table.figures
-            ) - {column}
+            if column in joined:
+                continue
             if column in table.figures or column in COMPARISON:
                 numeric.add(column)
-                columns |= {} if is_joined else {column: _figures(rows, column)}
-            elif not is_joined:
+                columns[column] = _figures(rows, column)
+            else:
                 columns[column] = ["" if x is None else " ".join(str(x).split()) for x in values]
         cells = zip(*columns.values(), strict=True)
         yield name or "", [dict(zip(columns, each, strict=True)) for each in cells], numeric
@@ -509,12 +452,9 @@ def _latex(name: str, rows: list[dict[str, str]], numeric: set[str]) -> str:
 
 def _markdown(name: str, rows: list[dict[str, str]], numeric: set[str]) -> str:
     def escaped(text: str) -> str:
-        is_figure = _NUMBERS.fullmatch(text)
-        return (
-            text
-            if is_figure
-            else re.sub(r"[\\`*_\[\]<>|&$~!#]", r"\\\g<0>", " ".join(text.split()))
-        )
+        if _NUMBERS.fullmatch(text):
+            return text
+        return re.sub(r"[\\`*_\[\]<>|&$~!#]", r"\\\g<0>", " ".join(text.split()))
 
     lines = [
         [escaped(column.replace("_", " ")) for column in rows[0]],

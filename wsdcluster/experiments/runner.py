@@ -1,7 +1,8 @@
 """Running a config: every trial is trained, scored and saved in the run's folder.
 
-A result is the figures of one trial on one test set. Any number of processes may run one config into
-one folder. Each takes the first trial that is neither finished nor taken, and whose sources are finished.
+A trial gives one result for each of its test sets, and one more if it is cross-validated. Any number of
+processes may run one config into one folder. Each takes the first trial that is neither finished nor
+taken, and whose sources are finished.
 """
 
 import hashlib
@@ -12,7 +13,6 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any, TypeVar
 
-import numpy as np
 import torch
 
 from wsdcluster.core import processes
@@ -32,9 +32,7 @@ from wsdcluster.experiments.config import REFERENCE, Config
 from wsdcluster.experiments.decision_scores import (
     correct_mask,
     coverage_curve,
-    mcnemar,
     packed,
-    unpacked,
 )
 from wsdcluster.experiments.evaluate import (
     Gold,
@@ -103,7 +101,6 @@ def run(
             with store.claimed("publishing", wait=True):
                 if not (store.was_published_meanwhile and run_folder.holds(folder, study.keys)):
                     results = run_folder.place_models(folder, worker.finished(), study.grid_points)
-                    set_p_values(results)
                     run_folder.publish(folder, study, device, results)
         finally:
             torch.set_num_threads(callers_threads)
@@ -156,10 +153,8 @@ class _Worker:
             where = "in this folder or in a run under runs/"
             log.info("%d of %d trials are finished already, %s", total - len(waiting), total, where)
         while waiting:
-            before, waiting = (
-                len(waiting),
-                [number for number in waiting if not self._finish(number)],
-            )
+            before = len(waiting)
+            waiting = [number for number in waiting if not self._finish(number)]
             if len(waiting) == before:
                 time.sleep(_SECONDS_BETWEEN_LOOKS)
 
@@ -195,7 +190,7 @@ class _Worker:
         trial, named = study.trials[number], study.configs[number]
         log.info("Trial %d of %d: %s", number + 1, len(study.trials), trial.title)
         config = replace(named, **map_paths(named, lambda path: files.get(path, path)))
-        tables = study.tables.used(config, study.tables.opened(config, named.tables))
+        tables = study.used_tables(config, study.open_tables(config, config.tables, named.tables))
         # This keeps `from:NAME` paths, which mean the same in every run.
         named = replace(named, tables=[table.name for table in tables])
         if earlier := self._store.find(study.fingerprints[number], config.reuse):
@@ -246,21 +241,22 @@ def score_trial(
     A trial without any test gives one empty entry, so that its model is still listed.
     """
     options = config.reading_of_tests
+    tests = [(x, x if x.startswith(("nltk:", "example:")) else Path(x).name) for x in config.test]
     if isinstance(model, Model) and not isinstance(model, Disambiguator):
         options = {**(model.config_ or {}).get("read", {}), **options}
     if not (config.test or config.folds):
         yield "", {}
     if not isinstance(model, Disambiguator):
-        for test in config.test:
-            yield _test_name(test), evaluate(model, test, **options)
+        for test, name in tests:
+            yield name, evaluate(model, test, **options)
         return
     if config.folds:
         figures, decisions = _cross_validate(config, cache, tables, model.chain)
         yield f"{config.folds} folds", figures | _of_decisions(decisions, config)
-    for test in config.test:
+    for test, name in tests:
         gold = cache.once(Gold.of, test, model.task, **options)
         figures, decisions = score_model(model, gold, config.exclude)
-        yield _test_name(test), figures | _of_decisions(decisions, config)
+        yield name, figures | _of_decisions(decisions, config)
 
 
 def _of_decisions(decisions: list[Decision], config: Config) -> dict[str, Any]:
@@ -315,21 +311,3 @@ def _split(items: list[T], fold: int, folds: int) -> tuple[list[T], list[T]]:
     """The items outside a fold, and those in it."""
     start, stop = len(items) * fold // folds, len(items) * (fold + 1) // folds
     return items[:start] + items[stop:], items[start:stop]
-
-
-def _test_name(path: str) -> str:
-    return path if path.startswith(("nltk:", "example:")) else Path(path).name
-
-
-def set_p_values(results: list[dict[str, Any]]) -> None:
-    """Add `mcnemar_p`, against the first or the best result on the same cases. That one's own is None."""
-    groups: dict[Any, list[tuple[dict[str, Any], np.ndarray]]] = {}
-    for result in (result for result in results if "right" in result):
-        group = groups.setdefault((result["compare"], result["test"], result["cases"]), [])
-        group.append((result, unpacked(result["right"], result["n"])))
-    for (compare, *_), group in groups.items():
-        baseline, baseline_right = (
-            group[0] if compare == "first" else max(group, key=lambda entry: entry[1].sum())
-        )
-        for result, right in group:
-            result["mcnemar_p"] = None if result is baseline else mcnemar(right, baseline_right)

@@ -1,10 +1,11 @@
 """A config's trials, checked and fingerprinted before any of them runs.
 
-Hashes that say when a trial's model, or its results too, can be reused.
+A trial's fingerprint says when its model can be reused. It covers the settings, the content of each
+input file, and this package's code. `from:NAME` contributes the fingerprint of its own trial, so a change
+to one step also invalidates those that read it. A trial's key says when its results can be reused too,
+and covers its test sets and its place in the config as well.
 
-A trial's fingerprint covers its settings, the content of each input file, and this
-package's code. `from:NAME` contributes the fingerprint of its own trial, so a change to one step also
-invalidates those that read it. A trial's key covers its test sets and its place in the config as well.
+Each trial gets the `tables` that it can use, and a table that no trial can use is an error.
 """
 
 import hashlib
@@ -29,7 +30,13 @@ from wsdcluster.errors import SettingError
 from wsdcluster.experiments.config import REFERENCE, Config
 from wsdcluster.experiments.config_file import ConfigFile
 from wsdcluster.experiments.evaluate import Gold
-from wsdcluster.experiments.fitting import InputCache, check_settings, methods_used, uses_seed
+from wsdcluster.experiments.fitting import (
+    InputCache,
+    check_settings,
+    methods_used,
+    require_input,
+    uses_seed,
+)
 from wsdcluster.experiments.input_paths import (
     content_hashes,
     input_files,
@@ -70,7 +77,7 @@ class Study:
         self.name = self.shared.name or "run"
         self.inputs = {path for trial in self.trials for path in input_files(trial.config)}
         self.cache = InputCache()
-        self.tables = RunTables(self.cache)
+        self._opened: dict[str, GivenTable] = {}
         for trial in self.trials:
             _check(trial)
         self.configs = list(map(self._with_useful_tables, self.trials))
@@ -109,6 +116,30 @@ class Study:
                 for test in own["test"]:
                     self.cache.once(Gold.of, test, task, **config.reading_of_tests)
 
+    def open_tables(
+        self, config: Config, paths: list[str], names: Sequence[str] = ()
+    ) -> list[GivenTable]:
+        """`names` are what the user called them. Each is kept for as long as the next trial lists it too."""
+        encoding = config.read.get("encoding")
+        self._opened = {
+            path: self._opened.get(path) or open_table(path, name=name, encoding=encoding)
+            for path, name in zip(paths, names or paths, strict=True)
+        }
+        return list(self._opened.values())
+
+    def used_tables(self, config: Config, tables: list[GivenTable]) -> list[GivenTable]:
+        """Those that some method of the trial uses."""
+        if not (config.disambiguates and tables):
+            return tables
+        # The labelled input decides the task and the default chain.
+        training = self.cache.labelled(config)
+        has_labels = training.trees or any(case.gold is not None for case in training.cases)
+        chain = build_chain(
+            config.method or (SUPERVISED if has_labels else UNSUPERVISED), config.settings
+        )
+        used_by = chain_tables.methods_by_table(chain, tables, training.task)
+        return [table for table, methods in used_by.items() if methods]
+
     def _with_useful_tables(self, trial: Trial) -> Config:
         config = trial.config
         if not config.takes_tables:
@@ -117,32 +148,25 @@ class Study:
         paths = list(
             dict.fromkeys(x for x in config.tables if x in planned or not x.startswith(REFERENCE))
         )
-        files = replace(config, tables=[x for x in paths if x not in planned])
-        tables = self.tables.opened(files, files.tables)
+        tables = self.open_tables(config, [x for x in paths if x not in planned])
         if all(map(_can_be_read_now, config.train)):
-            useful = {table.name for table in self.tables.used(files, tables)}
+            useful = {table.name for table in self.used_tables(config, tables)}
             paths = [path for path in paths if path in planned or path in useful]
         return replace(config, tables=paths)
 
     def _refuse_unused_tables(self) -> None:
+        configs = [trial.config for trial in self.trials]
         used = {path for config in self.configs for path in config.tables}
-        for path in {
-            path: None for trial in self.trials for path in trial.config.tables if path not in used
-        }:
-            listing = [
-                x.config for x in self.trials if x.config.takes_tables and path in x.config.tables
-            ]
+        for path in (path for config in configs for path in config.tables if path not in used):
+            listing = [x for x in configs if x.takes_tables and path in x.tables]
             if not listing:
                 raise SettingError(
                     f"no experiment uses the table {path}: only pp, compound and senses do."
                 )
             sources = [x.config for x in self.trials if f"{REFERENCE}{x.experiment}" == path]
-            table = planned_table(path, sources[0]) if sources else None
-            (table,) = (
-                [table] if table else self.tables.opened(replace(listing[0], tables=[path]), [path])
-            )
+            planned = planned_table(path, sources[0]) if sources else None
             chains = dict.fromkeys(config.method or "the default method" for config in listing)
-            raise unused_table(table, list(chains))
+            raise unused_table(planned or self.open_tables(listing[0], [path])[0], list(chains))
 
     def _warn_of_idle_seeds(self) -> None:
         idle = {
@@ -214,41 +238,10 @@ def _check(trial: Trial) -> None:
         check_settings(config)
         if config.folds and not config.disambiguates:
             raise SettingError("folds apply to the tasks pp and compound. Give `test` instead.")
-        if not (config.train or (config.corpus and config.disambiguates)):
-            raise SettingError("there is no input. Name files to learn from in `train`.")
+        require_input(config)
     except SettingError as error:
         raise SettingError(f"{trial.title}: {error}" if trial.title else str(error)) from error
 
 
 def _can_be_read_now(path: str) -> bool:
     return not (path.startswith(REFERENCE) or path == "-" or is_stream(os.path.expanduser(path)))
-
-
-class RunTables:
-    """Opens the tables of a run's trials. Each is kept for as long as the next trial lists it too."""
-
-    def __init__(self, cache: InputCache) -> None:
-        self._cache = cache
-        self._opened: dict[str, GivenTable] = {}
-
-    def opened(self, config: Config, names: Sequence[str]) -> list[GivenTable]:
-        """`config` has the paths of the files, and `names` what the user called them."""
-        encoding = config.read.get("encoding")
-        self._opened = {
-            path: self._opened.get(path) or open_table(path, name=name, encoding=encoding)
-            for path, name in zip(config.tables, names, strict=True)
-        }
-        return list(self._opened.values())
-
-    def used(self, config: Config, tables: list[GivenTable]) -> list[GivenTable]:
-        """Those that some method of the trial uses."""
-        if not (config.disambiguates and tables):
-            return tables
-        # The labelled input decides the task and the default chain.
-        training = self._cache.labelled(config)
-        has_labels = training.trees or any(case.gold is not None for case in training.cases)
-        chain = build_chain(
-            config.method or (SUPERVISED if has_labels else UNSUPERVISED), config.settings
-        )
-        used_by = chain_tables.methods_by_table(chain, tables, training.task)
-        return [table for table, methods in used_by.items() if methods]
