@@ -35,7 +35,7 @@ from wsdcluster.counting.word_pairs import count_positions, is_running_text
 from wsdcluster.errors import InputError, require_choice
 from wsdcluster.io.detection import announce, detected, warn_of_counting_flags
 from wsdcluster.io.input_format import Gives, Input
-from wsdcluster.io.read_options import ReadOptions
+from wsdcluster.io.read_options import ReadOptions, with_reading_help
 from wsdcluster.io.sources import Inputs, Source, Texts
 from wsdcluster.io.text_fields import is_list
 from wsdcluster.text.ambiguities import find_ambiguities
@@ -209,6 +209,7 @@ def count_inputs(
     return (needs or Needs()).loaded(finished(parts, found, options))
 
 
+@with_reading_help("extract", "ignore_lines", "context")
 def read_corpus(inputs: Inputs, **options: Any) -> Corpus:
     """Extract what a `Disambiguator` learns from unlabelled input, for its `fit(corpus=...)`.
 
@@ -216,22 +217,9 @@ def read_corpus(inputs: Inputs, **options: Any) -> Corpus:
     and has a `save` method. Input may be text, treebanks, tables or saved counts. Raw text is
     tokenised and tagged first. Labels in tables are ignored.
 
-    Parameters:
-        inputs: A file, folder or glob, "-" for standard input, an `nltk:` or `example:` name,
-            `Texts`, or a list of these.
-        format: The name of the input's format, such as "text" or "conllu". By default it is detected.
-        encoding: Needed only for code pages other than Windows-1252.
-        text_field: The field or column that holds the text, in records such as JSON lines or CSV.
-        language: "en" by default. In Romance languages a noun is taken to come before its modifiers.
-        tagger: The path of a model that was trained on a treebank, to tag text that has no tags.
-            Without it, only English can be tagged.
-        tokenizer, parser, relations, where, deduplicate, skip_bad_records: As in `read_counts`.
-        lowercase: Fold proper nouns, and words from tables, to lower case. Other words always are.
-        ignore_trees: Use only a treebank's words and tags, so that its attachments stay ambiguous.
-        device: Where the tagger runs: auto, cpu, cuda, cuda:N or mps.
-        tokenize, extract, window, ignore_lines: Accepted as in `read_counts`, but text is always
-            extracted from, and its word pairs are up to two apart within a sentence.
-            `window` matters only for tables of n-grams.
+    Text is always extracted from, and its word pairs are up to two apart within a sentence, so `window`
+    matters only for tables of n-grams. All words but proper nouns and those of tables are folded to
+    lower case even without `lowercase`.
     """
     settings = ReadOptions(**options)
     return corpus_of(detected(inputs, settings), settings)
@@ -244,25 +232,15 @@ def corpus_of(found: list[Input], options: ReadOptions) -> Corpus:
     return corpus.lowercased(case_folding(options)) if options.lowercase else corpus
 
 
+@with_reading_help(
+    "extract", "window", "ignore_lines", "context", "parser", "relations", "examples"
+)
 def read_ambiguities(inputs: Inputs, task: str = "pp", **options: Any) -> list[Ambiguity]:
     """The ambiguous attachments in tables, treebanks or text, with their answers where known.
 
     Parameters:
-        inputs: A file, folder or glob, "-" for standard input, an `nltk:` or `example:` name,
-            `Texts`, or a list of these.
         task: "pp" for prepositional phrases, whose tables have rows `verb noun1 preposition noun2
             [V|N]`, or "compound" for noun compounds, with rows `noun noun noun [L|R]`.
-        format: The name of the input's format, such as "text" or "conllu". By default it is detected.
-        encoding: Needed only for code pages other than Windows-1252.
-        text_field: The field or column that holds the text, in records such as JSON lines or CSV.
-        language: "en" by default. In Romance languages a noun is taken to come before its modifiers.
-        tagger: The path of a model that was trained on a treebank, to tag text that has no tags.
-            Without it, only English can be tagged.
-        ignore_trees: Use only a treebank's words and tags, so that its ambiguities have no answers.
-        device: Where the tagger runs: auto, cpu, cuda, cuda:N or mps.
-        lowercase: Fold all words to lower case.
-        extract, window, ignore_lines: Accepted as in `read_counts`, but without
-            effect here. Raw text is split unless `tokenize` is False.
     """
     require_choice("task", task, TASK_TABLES)
     settings = ReadOptions(**options)
