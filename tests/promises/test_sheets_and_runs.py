@@ -3,7 +3,8 @@
 import json
 from pathlib import Path
 
-from samples import ROOT
+import yaml
+from samples import ROOT, planted_text
 
 from wsdcluster import SenseTagger, load, run
 from wsdcluster.experiments.results import Run
@@ -47,3 +48,12 @@ def test_a_released_config_gives_its_released_rows():
     for config in (FIXTURES / "study.yaml", FIXTURES / "run/config.yaml"):
         accuracies = [row["accuracy"] for row in run(config).rows()]
         assert accuracies == [row["accuracy"] for row in RECORDED_ROWS]
+
+
+def test_a_released_config_of_tag_without_a_table_still_clusters_occurrences(write):
+    stored = yaml.safe_load((FIXTURES / "run/config.yaml").read_text())
+    tagging = {"task": "tag", "methods": [], "train": ["text"], "test": [], "grid": {}}
+    stored["experiments"] = [stored["experiments"][0] | tagging]
+    write("text", planted_text() + "the heron saw one otter\n")
+    finished = run(write("config.yaml", yaml.safe_dump(stored)))
+    assert [row["method"] for row in finished.rows()] == ["occurrences"]

@@ -49,6 +49,11 @@ def migrated_config(config: Mapping[str, Any]) -> dict[str, Any]:
     The files of `paths` and `vectors` join `tables`. `read.tokenizer` goes, as each model keeps its own.
     """
     today = dict(config)
+    if "paths" in today and today.get("task") == "tag" and not today.get("methods"):
+        # Without a table, `tag` clustered occurrences. `settings` that name a method still choose it.
+        keys = [key for key in today if today[key]] + list(today.get("grid") or ())
+        if not any(key.startswith(("tables", "encoder", "settings", "methods")) for key in keys):
+            today["methods"] = ["occurrences"]
     _files_among_tables(today)
     if isinstance(read := today.get("read"), Mapping):
         today["read"] = {key: value for key, value in read.items() if key != "tokenizer"}
