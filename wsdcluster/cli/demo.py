@@ -81,12 +81,8 @@ def _show_attachment(device: str, offline: bool) -> None:
             device=device,
         )
         figures = evaluate(model.fit(cases), gold)
-        rows.append(
-            {
-                "method": chain,
-                **{key: figures[key] for key in ("n", "accuracy", "accuracy_interval")},
-            }
-        )
+        shown = {key: figures[key] for key in ("n", "accuracy", "accuracy_interval")}
+        rows.append({"method": chain, **shown})
     print_table(rows)
 
 
@@ -115,17 +111,11 @@ def _show_tables(device: str) -> None:
         ("lin-backoff+preposition", "thesaurus", thesaurus),
         ("combined", "vectors", vectors),
     ]
-    print_table(
-        [
-            {
-                "method": chain,
-                "table": kind,
-                "without": accuracy(chain),
-                "with": accuracy(chain, table),
-            }
-            for chain, kind, table in uses
-        ]
-    )
+    rows = [
+        {"method": chain, "table": kind, "without": accuracy(chain), "with": accuracy(chain, table)}
+        for chain, kind, table in uses
+    ]
+    print_table(rows)
 
 
 def _has_ppattach(offline: bool) -> bool:

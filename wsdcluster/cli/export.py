@@ -91,21 +91,21 @@ def export(
     """
     from wsdcluster.io.exports import exported
 
-    is_run, has_file = Path(model).is_dir(), output is not None and str(output) != "-"
+    is_run, output = Path(model).is_dir(), None if str(output) == "-" else output
     if is_run and (side or classes or relation or encoding):
         raise SettingError("--side, --classes, --relation and --encoding do not apply to a run.")
     if not is_run and any(vars(of_run).values()):
         raise SettingError(
             "--experiment, --columns, --baseline and --each-seed are for a run's folder."
         )
-    if output and has_file:
+    if output:
         own = (path for path in Path(model).rglob("*") if path.suffix in _SUFFIXES_IN_A_RUN)
         check_output(output, [model, *own])
     if is_run:
         pieces = _run_table(model, format, of_run)
     else:
         pieces = exported(_opened(model, format, encoding), format, side, classes, relation)
-    if output and has_file:
+    if output:
         with atomic_write(output) as stream:
             stream.writelines(piece.encode() for piece in pieces)
     else:

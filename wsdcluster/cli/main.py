@@ -4,34 +4,36 @@ Each command is the function of its name in the file of its name. `--help` impor
 imports numpy, torch and whatever needs them inside its functions.
 """
 
-from collections.abc import Callable
+from importlib import import_module
 from typing import Annotated
 
 import typer
 
-from wsdcluster.cli import (
-    attach,
-    check,
-    cluster,
-    count,
-    demo,
-    evaluate,
-    export,
-    info,
-    parse,
-    predict,
-    process_setup,
-    report,
-    run,
-    similar,
-    sketch,
-    tag,
-    thesaurus,
-    train,
-    vectors,
-)
+from wsdcluster.cli import process_setup
 from wsdcluster.cli.command_builder import Sharing, add_command
 from wsdcluster.version import __version__
+
+# In the order of `--help`, each with the processes of a job that take part.
+_COMMANDS = {
+    "demo": Sharing.FIRST,
+    "run": Sharing.ALL,
+    "count": Sharing.ALL,
+    "sketch": Sharing.FIRST,
+    "cluster": Sharing.ALL,
+    "thesaurus": Sharing.ALL,
+    "vectors": Sharing.ALL,
+    "similar": Sharing.FIRST,
+    "export": Sharing.FIRST,
+    "train": Sharing.ALL,
+    "parse": Sharing.INPUT,
+    "predict": Sharing.FIRST,
+    "attach": Sharing.INPUT,
+    "evaluate": Sharing.FIRST,
+    "tag": Sharing.INPUT,
+    "report": Sharing.FIRST,
+    "info": Sharing.FIRST,
+    "check": Sharing.FIRST,
+}
 
 app = typer.Typer(
     epilog="Example: wsdcluster demo",
@@ -63,29 +65,8 @@ def _program(
     """
 
 
-# In the order of `--help`, each with the processes of a job that take part.
-_COMMANDS: dict[Callable[..., None], Sharing] = {
-    demo.demo: Sharing.FIRST,
-    run.run: Sharing.ALL,
-    count.count: Sharing.ALL,
-    sketch.sketch: Sharing.FIRST,
-    cluster.cluster: Sharing.ALL,
-    thesaurus.thesaurus: Sharing.ALL,
-    vectors.vectors: Sharing.ALL,
-    similar.similar: Sharing.FIRST,
-    export.export: Sharing.FIRST,
-    train.train: Sharing.ALL,
-    parse.parse: Sharing.INPUT,
-    predict.predict: Sharing.FIRST,
-    attach.attach: Sharing.INPUT,
-    evaluate.evaluate: Sharing.FIRST,
-    tag.tag: Sharing.INPUT,
-    report.report: Sharing.FIRST,
-    info.info: Sharing.FIRST,
-    check.check: Sharing.FIRST,
-}
-for _command, _sharing in _COMMANDS.items():
-    add_command(app, _command, _sharing)
+for _name, _sharing in _COMMANDS.items():
+    add_command(app, getattr(import_module(f"wsdcluster.cli.{_name}"), _name), _sharing)
 
 
 def main() -> None:

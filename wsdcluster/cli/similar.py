@@ -65,10 +65,9 @@ def similar(
     if contexts and not isinstance(table, ContextThesaurus):
         log.warning("--contexts has no effect: only a saved thesaurus keeps its contexts.")
     known = table.words if table else clustering.classes_.words
-    from_pipe = not words or (words == ["-"] and "-" not in known)
-    is_single = not from_pipe and len(words or ()) == 1
+    asked = [] if words == ["-"] and "-" not in known else words or []
     rows, unknown = [], []
-    for written in _piped_words() if from_pipe else words or ():
+    for written in asked or _piped_words():
         word = unicodedata.normalize("NFC", written)
         try:
             pairs = table.similar(word, top_k) if table else clustering.simset(word)[:top_k]
@@ -76,7 +75,7 @@ def similar(
             unknown.append(str(error))
             continue
         for other, score in pairs:
-            row = ({} if is_single else {"query": word}) | {"word": other, "score": score}
+            row = ({} if len(asked) == 1 else {"query": word}) | {"word": other, "score": score}
             if contexts and isinstance(table, ContextThesaurus):
                 shared = table.shared_contexts(word, other)[:contexts]
                 row["contexts"] = "; ".join(name for name, _ in shared)

@@ -1,14 +1,7 @@
 """`evaluate`, which scores any model. The kind of model decides what the gold data must be.
 
-A case is one ambiguous prepositional phrase (PP) or noun compound, and its label is the right head.
-
-Scoring word classes: as a class bigram model of a text, and against its part-of-speech tags.
-
-The classes are a mapping from words to class names, so those of other tools can be scored too.
-
-Agreement of a thesaurus or of vectors with people's ratings of word similarity.
-
-Scoring a `SenseTagger` against gold senses, beside always guessing its labels' commonest.
+A `Disambiguator` is scored on cases: ambiguous prepositional phrases (PPs) or noun compounds, labelled
+with the right head. Word classes are taken as a mapping, so those of other tools can be scored too.
 """
 
 import re

@@ -1,18 +1,11 @@
-"""Attachment accuracy on all the prepositional phrases (PPs) of a treebank.
+"""Scores on whole sentences: all the prepositional phrases (PPs) of a treebank, and its words and trees.
 
-Scoring a list of ambiguous cases leaves out the work of finding them. Here the model links whole
-sentences, and a PP that it fails to find counts as wrong. A PP is right if its preposition links to
-some noun, and that noun to the gold head. Any word of a multi-word name stands for the whole name.
+Scoring a list of ambiguous cases leaves out the work of finding them. Here a PP that the model fails to
+find counts as wrong. A PP is right if its preposition links to some noun, and that noun to the gold head.
+Any word of a multi-word name stands for the whole name. `every_pp` figures are for all of `pps.of_tree`,
+`head_after` for those whose head follows, and `all_pps` for `scored_pps`, the usual measure in English.
 
-The figures have three prefixes. `every_pp` is for all of `pps.of_tree`, and `head_after` for those of
-them whose head follows. `all_pps` is for the usual measure in English, which is `scored_pps`.
-
-Parts of speech are the letters of `Sentence.kinds`: N noun, M name, V verb, B participle and
-P preposition.
-
-A parser's accuracy on the words of a treebank: tags, lemmas, heads (UAS) and relations (LAS).
-
-As in the CoNLL 2018 shared task, punctuation counts, and a relation's subtype does not.
+In UAS and LAS, as in the CoNLL 2018 shared task, punctuation counts and a relation's subtype does not.
 """
 
 from collections import Counter
@@ -32,7 +25,7 @@ from wsdcluster.text import pps
 from wsdcluster.text.treebank_words import TreebankWords
 
 _MIN_SHARE_OF_KNOWN_TAGS = 0.8  # With fewer, the treebank has another tagset than the parser.
-_NOUN_KINDS, _HEAD_KINDS = "NM", "NMVB"
+_NOUN_KINDS, _HEAD_KINDS = "NM", "NMVB"  # Of `Sentence.kinds`: noun, name, verb and participle.
 
 
 def tree_counts(
