@@ -182,8 +182,10 @@ def _vectors_of_the_input(config: Config) -> PmiVectors:
     model = PmiVectors(
         max_words=_WORDS_WITH_VECTORS, seed=config.seed, memory=config.memory, device=config.device
     )
-    with processes.alone(), silenced():  # Every process of a job needs them.
-        return model.fit(count_sources(config.train, options, as_text=True))
+    with silenced():
+        counts = count_sources(config.train, options, as_text=True)
+        with processes.alone():  # Every process of a job needs them.
+            return model.fit(counts)
 
 
 def _fit_learner(
