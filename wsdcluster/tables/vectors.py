@@ -28,6 +28,7 @@ from torch import Tensor
 from torch.nn.functional import normalize
 
 from wsdcluster.core import kernels
+from wsdcluster.core.ambiguity import ADJECTIVE, COORDINATION, OBJECT
 from wsdcluster.core.counts import Counts, is_position
 from wsdcluster.core.device import one_thread, resolve_device
 from wsdcluster.core.estimator import Model, learned
@@ -93,9 +94,12 @@ _CONTEXT_SMOOTHING = 0.75  # Lowers the PMI of rare contexts, which is otherwise
 _SINGULAR_VALUE_EXPONENT = 0.25
 _POSITIONAL_CONTEXT_WORDS = 5000
 _OF_ALL_RELATIONS = "amod", "obj"  # Only `--relations all` gives the first.
-_TRIPLES_EXPONENT = 0.5
+_TRIPLES_EXPONENT = 0.55
 _SHARE_OF_PAIRS = 1 / 6
-_LEAST_WORDS_OF_A_CONTEXT, _WORDS_FOR_EACH_OF_THOSE = 10, 2000
+_LEAST_WORDS_OF_A_CONTEXT, _WORDS_FOR_EACH_OF_THOSE = 5, 4000
+# A word's conjuncts say most about what is like it, and the names beside it least.
+_RELATION_WEIGHTS = {COORDINATION: 1.8, ADJECTIVE: 1.3, OBJECT: 1.3}
+_NAME_WEIGHT = 0.2
 _TOPICAL_DIMENSIONS = 200
 _WORDS_WITHOUT_TOPIC = 300  # The commonest, or one word in a hundred if that is fewer.
 _BYTES_PER_TRIPLE = 155
@@ -269,8 +273,13 @@ def relation_pmi(counts: Counts, words: int) -> Table:
     context = kernels.distinct(table.columns)[1]
     least = min(_LEAST_WORDS_OF_A_CONTEXT, words // _WORDS_FOR_EACH_OF_THOSE)
     kept = (context.bincount()[context] >= least).nonzero()[:, 0]
-    used, context = kernels.distinct(context[kept])
-    return Table(table.rows[kept], context, table.values[kept], (words, len(used)))
+    used, context = kernels.distinct(table.columns[kept])
+    of_relation = [_RELATION_WEIGHTS.get(name, 1) for name in counts.relations] * 2
+    of_word = [1 if word == word.lower() else _NAME_WEIGHT for word in counts.words.items[:words]]
+    weights = table.values.new_tensor(of_relation)[used // words]
+    weights *= table.values.new_tensor(of_word)[used % words]
+    values = table.values[kept] * weights[context]
+    return Table(table.rows[kept], context, values, (words, len(used)))
 
 
 def pooled_pmi(counts: Counts, words: int) -> Table:
