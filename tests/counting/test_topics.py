@@ -43,7 +43,7 @@ def bags(counts):
 @pytest.mark.parametrize("context", ["paragraph", "document"])
 def test_each_word_is_counted_in_its_own_context(write, monkeypatch, context, tokenize):
     monkeypatch.setattr(encodings, "CHUNK_BYTES", 200)
-    monkeypatch.setattr(input_format, "_PIECE_CHARACTERS", 100)
+    monkeypatch.setattr(input_format, "PIECE_CHARACTERS", 100)
     monkeypatch.setattr(passages, "BATCH_CHARACTERS", 300)
     monkeypatch.setattr(word_pairs, "_MAX_CONTEXT", 30)
     texts = [[[*a, "!", *b, "!"] for a, b in text] for text in documents()]

@@ -35,7 +35,7 @@ FILES = {
 def shares_of(name, size, monkeypatch, **options):
     """For each process, how often it reads each line or sentence."""
     monkeypatch.setattr(encodings, "CHUNK_BYTES", 3000)
-    monkeypatch.setattr(input_format, "_PIECE_CHARACTERS", 3000)
+    monkeypatch.setattr(input_format, "PIECE_CHARACTERS", 3000)
     content, settings = FILES[name].encode(), ReadOptions(**options)
     Path(name).write_bytes(gzip.compress(content) if name.endswith(".gz") else content)
     shares = []

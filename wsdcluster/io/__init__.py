@@ -7,5 +7,5 @@ Input passes through these modules in turn:
 3. `detection` picks one of the `formats`, whose interface is in `input_format`.
 4. That format reads the file. Tables go through `delimited`.
 
-`table_files` reads word classes, thesauri and vectors from other tools, and `export` writes them.
+`formats.word_lists` reads word classes, thesauri and vectors from other tools, and `exports` writes them.
 """

@@ -1,21 +1,6 @@
 """A whole table of words in memory, for the formats with named columns, such as triples.
 
 Titles are skipped. If there is a header, the cells are put in the order that the format expects.
-
-Finding the title rows and the header at the top of a delimited table.
-
-    Exported on Monday      a title: a row above the table, which is skipped
-    head,relation,dependent the header, which names the columns
-    eat,obj,rice            data
-
-Where a format knows the names of its columns, `find_header` looks for them. The columns of a table
-of texts may have any names, so `TextColumns` tells a header by how it differs from the rows below.
-
-A file's first lines split into cells, and the traits by which formats recognise their tables.
-
-Any file can be previewed, so the traits also say whether it is a table at all.
-
-Rows of a word list that cannot be read. A few of them never reject a large file.
 """
 
 import codecs
@@ -26,6 +11,7 @@ from typing import Self
 
 from wsdcluster.core.progress import log
 from wsdcluster.errors import InputError
+from wsdcluster.io import encodings
 from wsdcluster.io.delimited import (
     Columns,
     Dialect,
@@ -35,17 +21,19 @@ from wsdcluster.io.delimited import (
     find_header,
     needs_apostrophe,
     parse_numbers,
-    read_rows,
     skip_titles,
+    split_rows,
     warn_of_titles,
 )
 from wsdcluster.io.heuristics import METADATA_NAMES, USUAL_RELATIONS, fraction
 from wsdcluster.io.input_format import Sample
-from wsdcluster.io.read_options import ReadOptions
 from wsdcluster.io.sources import Source
 
+_OPEN_QUOTE = 'a quoted cell does not end on its line. Close it, or write a quote mark as """".'
 _OPTIONAL_COLUMNS = ("count", "label")
 _NO_COUNTS = METADATA_NAMES - {"label", "type", "category"}  # Those may name a label.
+
+_MIN_GOOD_ROWS, _MAX_BAD_FRACTION = 10, 0.01
 
 
 @dataclass
@@ -59,18 +47,16 @@ class DelimitedTable:
     rows: list[Row]
 
     @classmethod
-    def read(cls, source: Source, encoding: str | None, columns: Columns) -> Self:
-        sample = Sample(source, ReadOptions(encoding=encoding))
-        dialect = sample.dialect(TableKind.WORDS)
-        rows = list(read_rows(source, encoding, dialect, check_quotes=True))
+    def read(cls, sample: Sample, columns: Columns) -> Self:
+        source, dialect = sample.source, sample.dialect(TableKind.WORDS)
+        rows = list(split_rows(_with_closed_quotes(sample, dialect.delimiter), dialect))
         width = Counter(len(cells) for _, cells in rows).most_common(1)[0][0] if rows else 0
         header = find_header((cells for _, cells in rows), columns)
         if header:
             for line, cells in rows[: header.index]:
                 if dialect.delimiter and len(cells) == width:
-                    raise InputError(
-                        "a row stands above the header. Move it down.", source.name, line
-                    )
+                    problem = "a row stands above the header. Move it down."
+                    raise InputError(problem, source.name, line)
                 warn_of_titles(source, [(line, cells)])
             table = cls(source, dialect, columns, True, rows[header.index + 1 :])
             table._reorder(header, rows[header.index][0])
@@ -172,17 +158,22 @@ class DelimitedTable:
         return InputError(problem, self.source.name, line)
 
 
+def _with_closed_quotes(sample: Sample, delimiter: str | None) -> Iterator[str]:
+    for number, line in encodings.lines(sample.source, sample.options.encoding):
+        may_be_open = line.count('"') % 2 and delimiter not in (None, "\t")
+        if may_be_open and any(cell.strip().startswith('"') for cell in line.split(delimiter)):
+            raise InputError(_OPEN_QUOTE, sample.source.name, number)
+        yield line
+
+
 def _is_title(cells: list[str], width: int) -> bool:
     if cells[0].startswith('"'):  # The start of a cell that runs over a line end.
         return False
     return len(cells) != width and (len(cells) == 1 or cells[0].startswith("#"))
 
 
-_MIN_GOOD_ROWS, _MAX_BAD_FRACTION = 10, 0.01
-
-
 class BadRows:
-    """Counts a file's bad rows while it is read. Call `raise_or_warn` at the end."""
+    """Counts a file's bad rows while it is read. A few never reject a large word list."""
 
     def __init__(self, source: Source) -> None:
         self._source = source

@@ -1,9 +1,7 @@
-"""Writing a `Sentence` as CoNLL-U. One that was read from CoNLL keeps its own comments and cells.
-
-Writing a parser's tree into a sentence's rows of CoNLL-U, so that they are valid as a whole.
+"""Writing a `Sentence` as CoNLL-U, and a parser's tree into its rows.
 
 A sentence that was read from CoNLL keeps its comments, multiword tokens, own tags, features and notes.
-It loses what belonged to its earlier tree: enhanced dependencies and empty nodes.
+With a new tree it loses what belonged to the old one: enhanced dependencies and empty nodes.
 """
 
 import re
@@ -28,6 +26,9 @@ from wsdcluster.io.formats.conllu import (
 LINK_NOTES = ("PPProb", "PPWas", "CompoundProb")  # What we write in the MISC column.
 _BREAKS_A_LINE = re.compile("[\x00-\x08\n-\x1f\x85\u2028\u2029]")
 
+_TEXT = re.compile(r"#\s*text\s*=(.*)")
+_SENTENCE_ID = re.compile(r"#\s*sent_id\s*=\s*\S")
+
 
 def are_universal(tags: list[str]) -> bool:
     """Whether the tags belong in the column UPOS, and not in XPOS."""
@@ -51,12 +52,8 @@ def add_rows(sentence: Sentence, number: int) -> None:
     sentence.word_rows = list(map(list, zip(*columns, strict=True)))
     sentence.rows = rows = list(sentence.word_rows)
     for first, last, _ in reversed(sentence.multiwords):
-        token = [
-            f"{first + 1}-{last + 1}",
-            forms[last],
-            *["_"] * (len(UNIVERSAL) - 3),
-            places[last],
-        ]
+        unused = ["_"] * (len(UNIVERSAL) - 3)
+        token = [f"{first + 1}-{last + 1}", forms[last], *unused, places[last]]
         for at in range(first, last + 1):
             rows[at][FORM], rows[at][MISC] = sentence.words[at], "_"
         rows.insert(first, token)
@@ -116,10 +113,6 @@ def as_conllu(sentence: Sentence) -> str:
     """The text of a sentence that has rows. An empty cell is written as `_`."""
     rows = (row if all(row) else [cell or "_" for cell in row] for row in sentence.rows)
     return "\n".join([*sentence.comments, *map("\t".join, rows), "", ""])
-
-
-_TEXT = re.compile(r"#\s*text\s*=(.*)")
-_SENTENCE_ID = re.compile(r"#\s*sent_id\s*=\s*\S")
 
 
 def write_tree(sentence: Sentence, tags: Sequence[str], number: int) -> None:

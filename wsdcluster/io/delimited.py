@@ -1,12 +1,14 @@
-"""Reading the rows of a delimited table whose dialect is known.
+"""Delimited tables: their dialect (delimiter and quoting), rows, titles, header and numbers.
 
-The dialect of a delimited table: its delimiter and quoting, and how they split a line.
+    Exported on Monday          a title, which is skipped
+    head;relation;count         the header, which names the columns
+    eat;obj;1.200,5             data, with numbers as people write them
 
-Detecting the dialect (delimiter and quoting) of a table from the start of its file.
+Where a format knows the names of its columns, `find_header` looks for them. The columns of a table of
+texts may have any names, so `TextColumns` tells a header by how it differs from the rows below.
 
-`csv.Sniffer` does not serve: in tables of words, commas and quote marks are often words themselves.
-
-Numbers as people write them in tables: `1200`, `1,200`, `1 200`, `2.5`, `2,5` and `1.2e3`.
+The sniffers of `csv` and DuckDB do not serve. In tables of words, commas and quote marks are often words
+themselves, and cells may be divided by runs of spaces.
 """
 
 import csv
@@ -30,6 +32,25 @@ from wsdcluster.io.sources import Source
 _NUMBER = re.compile(r"[-+]?(\d[\d,.' ]*|[.,]\d+)([eE][-+]?\d+)?")
 # Digits in groups of three. Group 1 is the separator, and group 2 is set if it occurs again.
 _GROUPED = re.compile(r"[-+]?[1-9]\d{0,2}([,.' ])\d{3}(\1\d{3})*")
+_PLAIN_NUMBERS = "Write numbers without a thousands separator, with a decimal point."
+
+# Excel's way to declare the delimiter, on a line above the table: `sep=;`.
+_SEP_DECLARATION = re.compile(r'"?sep=(.)"?\s*', re.IGNORECASE)
+Row = tuple[int, list[str]]  # The line on which the row starts, counted from 1, and its cells.
+_SAMPLE_ROWS = 200
+_QUOTED = re.compile(r'"(?:[^"]|"")*+"')
+_CLASS_EXPORT_HEADER = "word,class,path,count"
+_WORDS_THEN_NUMBER = re.compile(r" *[^ ]+( +[^ ]+)? +\d+ *")
+_DELIMITER_THEN_SPACE = re.compile(r"[^ ]+[,;] ")
+_QUOTED_WORD = re.compile(r'(^|.*[ \t])"[^"]+"[ \t]')
+_COMMON_ENTITY = re.compile(r"&(?:amp|apos|quot|lt|gt|nbsp|#\w+);")
+_SAMPLE_LINES = 300
+# A format's columns in their usual order, each with the other names that a header may give it.
+Columns = Mapping[str, Sequence[str]]
+TOP_ROWS = 5  # Titles and headers are looked for in this many rows.
+_SHORT_NAME = re.compile(r"[^\s.!?,]*(\.\w+)*( [^\s.!?,]+){0,3}")
+_SENTENCE_END = re.compile(r"(^|[a-z]{2})[.!?]$")
+_MAX_CELLS, _MAX_HEADER_CELLS = 6, 11
 
 
 def is_number(cell: str) -> bool:
@@ -44,7 +65,7 @@ def parse_numbers(
 ) -> list[float]:
     """Parse a column of (line, cell) pairs, with the decimal mark that its unambiguous cells show.
 
-    `what` names the column in messages, and `error` makes the exception from a problem and a line.
+    `what` names the column, and a "count" is never negative. `error` takes a problem and a line.
     """
     marks = {
         _last_mark(cell)
@@ -56,21 +77,19 @@ def parse_numbers(
     for line, cell in column:
         plain = _in_python_syntax(cell, decimal_mark, delimiter)
         if plain is None:
-            raise error(
-                f"the {what} {cell!r} is ambiguous: the mark may be decimal or stand for "
-                "thousands. Write numbers without a thousands separator, with a decimal point.",
-                line,
+            problem = (
+                f"the {what} {cell!r} is ambiguous: the mark may be decimal or stand for thousands."
             )
+            raise error(f"{problem} {_PLAIN_NUMBERS}", line)
         try:
             value = float(plain) if is_number(cell) else math.nan
         except ValueError:
             value = math.nan
         if not math.isfinite(value):
-            raise error(
-                f"the {what} {cell!r} is not a finite number. Fix the cell, or check the order of "
-                "the columns.",
-                line,
-            )
+            problem = f"the {what} {cell!r} is not a finite number."
+            raise error(f"{problem} Fix the cell, or check the order of the columns.", line)
+        if value < 0 and what == "count":
+            raise error(f"the count {cell} is negative. Counts are 0 or more.", line)
         values.append(value)
     return values
 
@@ -94,10 +113,6 @@ def _in_python_syntax(cell: str, decimal_mark: str | None, delimiter: str | None
     if _GROUPED.fullmatch(whole):
         whole = re.sub(r"\D(?=\d{3})", "", whole)
     return f"{whole}.{decimals}"
-
-
-# Excel's way to declare the delimiter, on a line above the table: `sep=;`.
-SEP_DECLARATION = re.compile(r'"?sep=(.)"?\s*', re.IGNORECASE)
 
 
 class TableKind(Enum):
@@ -129,7 +144,7 @@ class Dialect:
         return self.kind is TableKind.VERBATIM
 
     def split(self, line: str) -> list[str]:
-        """The cells of one line. Rows of `TEXT` may span lines, and need `reader.split_rows`."""
+        """The cells of one line. Rows of `TEXT` may span lines, and need `split_rows`."""
         delimiter = self.delimiter
         if self._is_verbatim:
             return self._split_verbatim(line)
@@ -181,24 +196,10 @@ def needs_apostrophe(word: str) -> bool:
     return word[:1] in tuple("=+-@\t\r'") or word[:1].isdigit()
 
 
-Row = tuple[int, list[str]]  # The line on which the row starts, counted from 1, and its cells.
-
-_SAMPLE_ROWS = 200
-_QUOTED = re.compile(r'"(?:[^"]|"")*+"')
-
-
-def read_rows(
-    source: Source, encoding: str | None, dialect: Dialect, check_quotes: bool = False
-) -> Iterator[Row]:
-    """Stream the rows of a file, as `split_rows` gives them.
-
-    With `check_quotes`, a quoted cell that does not end on its line is an error.
-    """
+def read_rows(source: Source, encoding: str | None, dialect: Dialect) -> Iterator[Row]:
+    """Stream the rows of a file, as `split_rows` gives them."""
     read_lines = encodings.lines if dialect.kind is TableKind.WORDS else encodings.raw_lines
-    lines = read_lines(source, encoding)
-    if check_quotes and dialect.delimiter not in (None, "\t"):
-        lines = _with_closed_quotes(lines, dialect, source)
-    return split_rows(map(itemgetter(1), lines), dialect, mends_quotes=True)
+    return split_rows(map(itemgetter(1), read_lines(source, encoding)), dialect, mends_quotes=True)
 
 
 def split_rows(lines: Iterable[str], dialect: Dialect, mends_quotes: bool = False) -> Iterator[Row]:
@@ -212,7 +213,7 @@ def split_rows(lines: Iterable[str], dialect: Dialect, mends_quotes: bool = Fals
         return
     for number, line in enumerate(lines, 1):
         cells = dialect.split(line)
-        if any(cells) and not ("=" in line and SEP_DECLARATION.fullmatch(line)):
+        if any(cells) and not ("=" in line and _SEP_DECLARATION.fullmatch(line)):
             yield number, cells
 
 
@@ -231,7 +232,7 @@ def sample_rows(text: str, dialect: Dialect) -> list[Row]:
     return rows
 
 
-def quoting_is_broken(cells: list[str]) -> bool:
+def _quoting_is_broken(cells: list[str]) -> bool:
     """Whether some of a line's cells, split as written, open with a quote mark, and none is well quoted."""
     opened = [cell for cell in cells if cell.startswith('"')]
     return bool(opened) and not any(map(_QUOTED.fullmatch, opened))
@@ -250,7 +251,7 @@ def _multiline_rows(lines: Iterable[str], dialect: Dialect, mends_quotes: bool) 
             if '"' in line and at == number and width > 1:
                 cells = line.split("\t")
                 is_next_a_row = following is None or following.count("\t") == width - 1
-                if len(cells) == width and is_next_a_row and quoting_is_broken(cells):
+                if len(cells) == width and is_next_a_row and _quoting_is_broken(cells):
                     line = "\t".join('"' + cell.replace('"', '""') + '"' for cell in cells)
             yield line
 
@@ -263,33 +264,10 @@ def _multiline_rows(lines: Iterable[str], dialect: Dialect, mends_quotes: bool) 
     )
     for cells in reader:
         if any(map(str.strip, cells)):
-            if not (is_first and SEP_DECLARATION.fullmatch(delimiter.join(cells))):
+            if not (is_first and _SEP_DECLARATION.fullmatch(delimiter.join(cells))):
                 yield number, cells
             is_first, width = False, len(cells)
         number = reader.line_num + 1
-
-
-def _with_closed_quotes(
-    lines: Iterable[tuple[int, str]], dialect: Dialect, source: Source
-) -> Iterator[tuple[int, str]]:
-    for number, line in lines:
-        if line.count('"') % 2 and any(
-            cell.strip().startswith('"') for cell in line.split(dialect.delimiter)
-        ):
-            raise InputError(
-                'a quoted cell does not end on its line. Close it, or write a quote mark as """".',
-                source.name,
-                number,
-            )
-        yield number, line
-
-
-_CLASS_EXPORT_HEADER = "word,class,path,count"
-_WORDS_THEN_NUMBER = re.compile(r" *[^ ]+( +[^ ]+)? +\d+ *")
-_DELIMITER_THEN_SPACE = re.compile(r"[^ ]+[,;] ")
-_QUOTED_WORD = re.compile(r'(^|.*[ \t])"[^"]+"[ \t]')
-_COMMON_ENTITY = re.compile(r"&(?:amp|apos|quot|lt|gt|nbsp|#\w+);")
-_SAMPLE_LINES = 300
 
 
 def detect_dialect(text: str, lines: Sequence[str], kind: TableKind) -> Dialect:
@@ -298,7 +276,7 @@ def detect_dialect(text: str, lines: Sequence[str], kind: TableKind) -> Dialect:
     `text` is the file's start as written, and `lines` are its non-blank lines, normalised.
     A list that was asked for `VERBATIM` but has been through a spreadsheet is read as `WORDS`.
     """
-    declaration = SEP_DECLARATION.fullmatch(lines[0])
+    declaration = _SEP_DECLARATION.fullmatch(lines[0])
     declared = declaration[1] if declaration else None
     if kind is TableKind.TEXT:
         return _text_dialect(text, declared)
@@ -354,24 +332,20 @@ def _verbatim_dialect(text: str) -> Dialect | None:
     return None
 
 
-def _has_open_quote(text: str, unquoted: Dialect) -> bool:
-    return any(quoting_is_broken(cells) for _, cells in sample_rows(text, unquoted))
-
-
 def _text_dialect(text: str, declared: str | None) -> Dialect:
     """Prose is full of commas, so counting them tells nothing: each dialect is tried instead."""
     has_quoted_tsv_cell = text.startswith('"') or '\t"' in text or '\n"' in text
     candidates = []
-    for delimiter in (
-        declared or [each for each in "\t,;|" if each in _without_entities(text)] or ","
-    ):
+    present = [each for each in "\t,;|" if each in _without_entities(text)]
+    for delimiter in declared or present or ",":
         if delimiter != "\t" or has_quoted_tsv_cell:
             candidates.append(Dialect(delimiter, Quoting.MINIMAL, TableKind.TEXT))
         if delimiter == "\t":
             candidates.append(Dialect(delimiter, Quoting.NONE, TableKind.TEXT))
 
     def rank(dialect: Dialect) -> tuple[float, ...]:
-        columns = TextColumns.of(sample_rows(text, dialect))
+        rows = sample_rows(text, dialect)
+        columns = TextColumns.of(rows)
         if columns is None:
             return ()
         has_several_columns = len(columns.names) > 1
@@ -379,17 +353,10 @@ def _text_dialect(text: str, declared: str | None) -> Dialect:
         splits_into_full_rows = (
             dialect.quoting is Quoting.NONE and has_several_columns and columns.regularity == 1
         )
-        is_better_unquoted = splits_into_full_rows and _has_open_quote(text, dialect)
+        is_better_unquoted = splits_into_full_rows and any(_quoting_is_broken(x) for _, x in rows)
         return columns.has_text_name, has_several_columns, columns.regularity, is_better_unquoted
 
     return max(candidates, key=rank) if len(candidates) > 1 else candidates[0]
-
-
-# A format's columns in their usual order, each with the other names that a header may give it.
-Columns = Mapping[str, Sequence[str]]
-
-TOP_ROWS = 5  # Titles and headers are looked for in this many rows.
-_SHORT_NAME = re.compile(r"[^\s.!?,]*(\.\w+)*( [^\s.!?,]+){0,3}")
 
 
 def skip_titles(
@@ -436,12 +403,6 @@ def find_header(
         if len(set(positions.values())) >= enough and accept(header):
             return header
     return None
-
-
-def header_names(rows: Sequence[list[str]]) -> set[str]:
-    """In a table whose data rows all hold a number: the first row in lower case, if it has none."""
-    first = rows[0] if rows else []
-    return set() if any(map(is_number, first)) else {name.lower() for name in first}
 
 
 @dataclass(frozen=True)
@@ -499,11 +460,11 @@ def _differs_as_header(cells: list[str], below: list[list[str]]) -> bool:
     return differs
 
 
-_SENTENCE_END = re.compile(r"(^|[a-z]{2})[.!?]$")
-
-
 class TablePreview:
-    """`rows` leaves out rows of one cell, which are titles, unless there are no others."""
+    """A file's first lines split into cells, and the traits by which formats recognise their tables.
+
+    Any file can be previewed. `rows` leaves out titles, which have one cell, unless there are no others.
+    """
 
     def __init__(self, lines: Sequence[str], dialect: Dialect, suffix: str) -> None:
         self.dialect = dialect
@@ -521,6 +482,12 @@ class TablePreview:
         """Those of these columns that a header names."""
         header = find_header(self.rows, columns, lambda h: len(h.cells) <= _MAX_HEADER_CELLS)
         return set(header.positions) if header else set()
+
+    @property
+    def header_names(self) -> set[str]:
+        """In a table whose data rows all hold a number: the first row in lower case, if it has none."""
+        first = self.rows[0] if self.rows else []
+        return set() if any(map(is_number, first)) else {name.lower() for name in first}
 
     @cached_property
     def record_header(self) -> list[str]:
@@ -544,12 +511,8 @@ class TablePreview:
 
     @cached_property
     def is_narrow(self) -> bool:
-        """Most rows have a few cells of a few words."""
-        return self.most(
-            lambda row: (
-                len(row) <= _MAX_CELLS and all(c.count(" ") < _MAX_WORDS_IN_CELL for c in row)
-            )
-        )
+        """Most rows have a few cells of up to three words."""
+        return self.most(lambda row: len(row) <= _MAX_CELLS and all(x.count(" ") < 3 for x in row))
 
     @cached_property
     def is_regular(self) -> bool:
@@ -576,6 +539,10 @@ class TablePreview:
         """Most rows end as a sentence does."""
         return self.most(lambda row: _SENTENCE_END.search(row[-1]))
 
+    @property
+    def has_triples(self) -> bool:
+        return self.has_counted_triples or self.has_usual_triples
+
     @cached_property
     def has_counted_triples(self) -> bool:
         """Nearly all rows are three words and a number."""
@@ -598,6 +565,3 @@ def is_quadruple(row: list[str]) -> bool:
     """Whether the row could be `[id] verb noun1 preposition noun2`, without a label."""
     has_four_words = len(row) == 5 or (len(row) == 4 and not is_number(row[0]))
     return has_four_words and row[-2].lower() in USUAL_RELATIONS
-
-
-_MAX_CELLS, _MAX_HEADER_CELLS, _MAX_WORDS_IN_CELL = 6, 11, 3

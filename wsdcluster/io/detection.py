@@ -1,12 +1,10 @@
-"""Format detection: choosing the format of each input file, and logging what was read.
+"""Choosing the format of each input file, and logging what was read and which flags had no effect.
 
 Each format rates the start of the file with a `Fit`, and the best fit wins. --format overrides it.
-
-Warning of reading flags that have no effect on any of the inputs.
 """
 
 from collections import Counter
-from collections.abc import Callable, Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 
 from wsdcluster.core import processes
@@ -35,90 +33,18 @@ from wsdcluster.io.records import BadRecords, RecordFilter, reject
 from wsdcluster.io.repeats import Repeats
 from wsdcluster.io.sources import Inputs, resolve
 
-
-def warn_of_decoding_flags(found: Sequence[Input]) -> None:
-    """For every command."""
-    if not found:
-        return
-    options = found[0].options
-    _warn(found, "--text-field", options.text_field, lambda each: each.format.has_fields)
-    _warn(found, "--encoding", options.encoding, lambda each: each.format.has_encoding)
-    _warn(found, "--deduplicate", options.deduplicate, lambda each: each.format.has_words_in_order)
-    _warn(
-        found, "--skip-bad-records", options.skip_bad_records, lambda x: x.format.has_words_in_order
-    )
-    _warn(found, "--format", options.format, lambda each: each.format.name == options.format)
-
-
-def warn_of_counting_flags(
-    found: Sequence[Input], options: ReadOptions, as_text: bool = False
-) -> None:
-    """For commands that count. With `as_text`, treebanks give word pairs."""
-    as_text = as_text or options.treebanks_are_text
-
-    def gives_word_pairs(each: Input) -> bool:
-        is_text = each.format.has_words_in_order and (as_text or each.format.gives != Gives.TREES)
-        return is_text and not options.finds_phrases
-
-    def has_lines_to_join(each: Input) -> bool:
-        return gives_word_pairs(each) and each.format.name != "parallel"
-
-    def is_saved(each: Input) -> bool:
-        return each.format.gives == Gives.SAVED  # Its content decides, and its reader warns.
-
-    def takes_window(each: Input) -> bool:
-        return gives_word_pairs(each) or each.format.name == "ngrams" or is_saved(each)
-
-    def gives_phrases(each: Input) -> bool:
-        return each.format.has_words_in_order and not gives_word_pairs(each)
-
-    def gives_trees(each: Input) -> bool:
-        has_own = each.format.gives == Gives.TREES and not options.ignore_trees
-        return gives_phrases(each) and (has_own or bool(options.parser))
-
-    _warn(found, "--tokenize", options.tokenize, lambda each: each.format.gives == Gives.TEXT)
-    _warn(found, "--ignore-lines", options.ignore_lines and not options.parser, has_lines_to_join)
-    _warn(found, "--context", options.context, gives_word_pairs)
-    _warn(found, "--window", options.window, takes_window)
-    _warn(
-        found,
-        "--extract",
-        options.extract,
-        lambda each: each.format.has_words_in_order or is_saved(each),
-    )
-    _warn(
-        found, "--ignore-trees", options.ignore_trees, lambda each: each.format.gives == Gives.TREES
-    )
-    _warn(found, "--parser", options.parser, lambda each: each.format.has_words_in_order)
-    _warn(found, "--relations", options.relations, gives_trees)
-    _warn(found, "--examples", options.examples, gives_trees)
-    shapes_words = options.lowercase or any(map(splits_prose, found))
-    _warn(found, "--language", not (options.is_english or shapes_words), gives_phrases)
-
-
-def _warn(
-    found: Sequence[Input], flag: str, is_given: object, applies: Callable[[Input], bool]
-) -> None:
-    if is_given and not any(map(applies, found)):
-        titles = dict.fromkeys(each.format.title for each in found)
-        log.warning("%s has no effect on %s here.", flag, " or ".join(titles))
-
-
 # These are recognised without decoding the file, and --format does not overrule them.
 _BY_SIGNATURE = (
     in_memory.DOCUMENTS, in_memory.SENTENCES, count_tables.SAVED_COUNTS, case_tables.BELINKOV,
-    record_files.PARQUET,
-    record_files.ARROW, count_tables.NPZ, text_files.WET,
+    record_files.PARQUET, record_files.ARROW, count_tables.NPZ, text_files.WET,
 )  # fmt: skip
 # Of two that fit equally well, the earlier is taken.
 _BY_TEXT = (
     record_files.JSON_LINES, record_files.JSON, count_tables.MATRIX_MARKET, text_files.WIKI,
-    sense_files.FORMAT, text_files.SUBTITLES, conllu.FORMAT, penn_trees.FORMAT, text_files.PARALLEL_TEXT,
-    *unsupported.FORMATS, tagged_text.TAGGED_TEXT, case_tables.COMPOUNDS,
-    case_tables.QUADRUPLES, word_lists.FORMAT,
-    tagged_text.TOKEN_COLUMNS, count_tables.TRIPLES, count_tables.NGRAMS, record_files.FORMAT,
-    text_files.TAG_LINES,
-    text_files.PLAIN_TEXT,
+    sense_files.FORMAT, text_files.SUBTITLES, conllu.FORMAT, penn_trees.FORMAT,
+    text_files.PARALLEL_TEXT, *unsupported.FORMATS, tagged_text.TAGGED_TEXT, case_tables.COMPOUNDS,
+    case_tables.QUADRUPLES, word_lists.RATINGS, tagged_text.TOKEN_COLUMNS, count_tables.TRIPLES,
+    count_tables.NGRAMS, record_files.CSV, text_files.TAG_LINES, text_files.PLAIN_TEXT,
 )  # fmt: skip
 FORMATS = {format.name: format for format in (*_BY_TEXT, *_BY_SIGNATURE) if format.name}
 
@@ -150,11 +76,8 @@ def detected(inputs: Inputs, options: ReadOptions, expected: str | None = None) 
             continue
         found.append(Input(source, format, options))
         found[-1].is_prose = options.tokenize is None and starts_as_prose(found[-1])
-        if (
-            source.container
-            and not (expected or options.format)
-            and side_files.is_table(found[-1], sample)
-        ):
+        may_be_left_out = source.container and not (expected or options.format)
+        if may_be_left_out and side_files.is_table(found[-1], sample):
             tables.add(source)
     found, seen, warned = side_files.without_index_tables(found, tables), set(), set()
     record_filter = RecordFilter(options.where) if options.where else None
@@ -185,10 +108,21 @@ def detected(inputs: Inputs, options: ReadOptions, expected: str | None = None) 
 
 def announce(found: Sequence[Input]) -> None:
     """Log what was read and what was left out, in a line for each kind of file."""
-    warn_of_decoding_flags(found)
-    if found and found[0].source.skipped:
+    if not found:
+        return
+    options, formats = found[0].options, [each.format for each in found]
+    has_words = any(format.has_words_in_order for format in formats)
+    applies = {
+        "text_field": any(format.has_fields for format in formats),
+        "encoding": any(format in (*_BY_TEXT, case_tables.BELINKOV) for format in formats),
+        "deduplicate": has_words,
+        "skip_bad_records": has_words,
+        "format": any(format.name == options.format for format in formats),
+    }
+    _warn_of_unused(found, options, applies)
+    if found[0].source.skipped:
         found[0].source.skipped.report()
-    if found and found[0].record_filter and processes.is_leader():
+    if found[0].record_filter and processes.is_leader():
         found[0].record_filter.require_a_match()
     kinds: dict[tuple[Format, str], list[Input]] = {}
     for each in found:
@@ -202,6 +136,46 @@ def announce(found: Sequence[Input]) -> None:
         log.info("%s: %s", name, ", ".join(filter(None, (format.title, details, amount))))
         for what, count in sum((Counter(each.skipped) for each in group), Counter[str]()).items():
             log.warning("%s: left out %s: %s", name, what, f"{count:,}")
+
+
+def warn_of_counting_flags(
+    found: Sequence[Input], options: ReadOptions, as_text: bool = False
+) -> None:
+    """For commands that count. With `as_text`, treebanks give word pairs."""
+    as_text = as_text or options.treebanks_are_text
+    formats = {each.format for each in found}
+    kinds = {format.gives for format in formats}
+    in_order = {format for format in formats if format.has_words_in_order}
+    of_pairs = {
+        x for x in in_order if not options.finds_phrases and (as_text or x.gives != Gives.TREES)
+    }
+    of_phrases = in_order - of_pairs
+    has_own_trees = not options.ignore_trees and any(x.gives == Gives.TREES for x in of_phrases)
+    gives_trees = has_own_trees or (of_phrases and options.parser)
+    is_saved = Gives.SAVED in kinds  # Its content decides, and its reader warns.
+    shapes_words = options.lowercase or any(map(splits_prose, found))
+    applies = {
+        "tokenize": Gives.TEXT in kinds,
+        "ignore_lines": options.parser or of_pairs - {text_files.PARALLEL_TEXT},
+        "context": of_pairs,
+        "window": of_pairs or count_tables.NGRAMS in formats or is_saved,
+        "extract": in_order or is_saved,
+        "ignore_trees": Gives.TREES in kinds,
+        "parser": in_order,
+        "relations": gives_trees,
+        "examples": gives_trees,
+        "language": options.is_english or shapes_words or of_phrases,
+    }
+    _warn_of_unused(found, options, applies)
+
+
+def _warn_of_unused(
+    found: Sequence[Input], options: ReadOptions, applies: Mapping[str, object]
+) -> None:
+    titles = " or ".join(dict.fromkeys(each.format.title for each in found))
+    for name, has_effect in applies.items():
+        if getattr(options, name) and not has_effect:
+            log.warning("--%s has no effect on %s here.", name.replace("_", "-"), titles)
 
 
 def _best_fit(sample: Sample) -> tuple[Format, Format | None]:
@@ -228,15 +202,11 @@ def _best_fit(sample: Sample) -> tuple[Format, Format | None]:
 def _by_header(sample: Sample) -> Format | None:
     """The format of a table whose rows could be counts, if its header shows that they are records."""
     header = sample.table.record_header
-    if (
-        not header
-        or sample.expected
-        or count_tables.names_ngrams(header)
-        or count_tables.names_triples(sample)
-    ):
+    names_counts = count_tables.names_ngrams(header) or count_tables.names_triples(sample)
+    if not header or sample.expected or names_counts:
         return None
     if not set(TEXT_NAMES).isdisjoint(header):
-        return record_files.FORMAT
+        return record_files.CSV
     return replace(
         count_tables.TRIPLES,
         title=f"a table of records, with the columns {', '.join(header)}",

@@ -32,7 +32,6 @@ _BINARY = "this is binary data, not text. Save or unpack it as plain text, TSV o
 _OTHER_SPACES = "\x85\xa0\u1680\u2028\u2029\u202f\u205f\u3000" + "".join(
     map(chr, range(0x2000, 0x200C))
 )
-SPACES = " \t\n\v\f\r" + _OTHER_SPACES
 _INVISIBLE = "\ufeff\xad\u2060"  # A byte-order mark, a soft hyphen and a word joiner.
 _CONTROLS = bytes(code for code in range(32) if code not in b"\t\n\v\f\r")
 _CONTROL = re.compile(f"[{re.escape(_CONTROLS.decode())}]")

@@ -1,12 +1,7 @@
-"""Exporting a model: which kind of model can be written in which format.
+"""Models in the formats of other tools. Each writer yields pieces of text.
 
 A model may also be given as a `Record`: its saved fields, loaded without its class and so without torch.
-
-Word classes and their tree, in the formats of other tools. Each writer yields pieces of text.
-
 A class's path is the bit string that leads to it from the root of the tree.
-
-Thesauri and word vectors, as other tools read them.
 """
 
 import json
@@ -27,6 +22,85 @@ from wsdcluster.errors import SettingError, require_choice
 from wsdcluster.io import row_writers
 from wsdcluster.io.loading import table_of
 from wsdcluster.io.row_writers import one_field
+
+_FORMATS_NEEDING_TREE = ("paths", "newick", "linkage", "word2vec")
+# For each format that a model can be written in, a function that yields the text.
+Writers = dict[str, Callable[[], Iterator[str]]]
+
+
+def export_model(
+    model: Any,
+    format: str,
+    path: PathLike | None = None,
+    *,
+    side: str | None = None,
+    n_classes: int | None = None,
+    relation: str | None = None,
+) -> str | None:
+    """Write a model in a format that other tools read.
+
+    Parameters:
+        model: A fitted clustering, thesaurus, vector model or `relaxation` disambiguator, or counts.
+        format: One of the exports in docs/formats.md, such as "paths", "word2vec" or "tsv".
+        path: The file to write. Without it, the text is returned.
+        side: Of a 2D-Clustering, whether to export the classes of the "head" or the "dependent".
+        n_classes: Cut the tree of classes into this many, and not as it was fitted.
+        relation: Of a `PrepositionClustering`, the preposition whose classes to export.
+
+    Returns:
+        The text, or None if it was written to `path`.
+    """
+    pieces = exported(model, format, side, n_classes, relation)
+    if path is None:
+        return "".join(pieces)
+    with atomic_write(path) as stream:
+        stream.writelines(piece.encode() for piece in pieces)
+    return None
+
+
+def needs_whole_model(kind: str, format: str) -> bool:
+    """Whether an export computes with torch or needs the model's sentences, so a record will not do."""
+    computes_vectors = format == "word2vec" and kind in ("LinThesaurus", "ContextClustering")
+    has_sentences = kind in ("SenseTagger", "OccurrenceClustering")
+    return computes_vectors or has_sentences or kind in ("Corpus", "Disambiguator")
+
+
+def exported(
+    model: Any, format: str, side: str | None, n_classes: int | None, relation: str | None = None
+) -> Iterator[str]:
+    """The export's text in pieces. The arguments are those of `export_model`."""
+    # Models are recognised by their fields, which their records and their subclasses have too.
+    if kind_of(model) == "Corpus":
+        model = model.counts()
+    if relation is not None:
+        if not has_field(model, "models_"):
+            raise SettingError(
+                "--relation applies to a model from `cluster --method per-preposition`."
+            )
+        require_choice("relation", relation, model.models_)
+        model = model.models_[relation]
+    if table := table_of(model, side):
+        writers = _table_writers(_as_asked(table, format, side, n_classes), model)
+    elif has_field(model, "models_"):
+        writers = _row_writers(lambda: _rows_by_relation(model, side))
+        if format not in writers or n_classes:
+            raise SettingError(
+                "this model has classes for each preposition. Export them all as `tsv`, `csv` or "
+                f"`json`, or pick one with --relation: {', '.join(model.models_)}."
+            )
+    elif has_field(model, "dependent"):
+        writers = _row_writers(model.each_row)
+        writers["tsv"] = lambda: row_writers.triples_tsv(model.each_row())
+    elif has_field(model, "occurrences_"):
+        writers = _row_writers(lambda: model.occurrences_)
+    elif has_field(model, "concordance_"):
+        writers = _row_writers(model.rows)
+    elif has_field(model, "methods_"):
+        writers = _relaxation_writers(model)
+    else:
+        raise SettingError(f"a {kind_of(model)} has nothing to export. Give a table or counts.")
+    require_choice(f"export format for a {kind_of(model)}:", format, writers)
+    return writers[format]()
 
 
 def paths(classes: WordClasses) -> Iterator[str]:
@@ -121,7 +195,6 @@ def path_vectors(classes: WordClasses) -> np.ndarray:
     return vectors[classes.class_ids]
 
 
-_FORMATS_NEEDING_TREE = ("paths", "newick", "linkage", "word2vec")
 _WRITERS: dict[str, Callable[[Any], Iterator[str]]] = {
     "paths": paths,
     "classes": flat_classes,
@@ -129,84 +202,6 @@ _WRITERS: dict[str, Callable[[Any], Iterator[str]]] = {
     "linkage": linkage,
     "lsp": lsp,
 }
-
-# For each format that a model can be written in, a function that yields the text.
-Writers = dict[str, Callable[[], Iterator[str]]]
-
-
-def export_model(
-    model: Any,
-    format: str,
-    path: PathLike | None = None,
-    *,
-    side: str | None = None,
-    n_classes: int | None = None,
-    relation: str | None = None,
-) -> str | None:
-    """Write a model in a format that other tools read.
-
-    Parameters:
-        model: A fitted clustering, thesaurus, vector model or `relaxation` disambiguator, or counts.
-        format: One of the exports in docs/formats.md, such as "paths", "word2vec" or "tsv".
-        path: The file to write. Without it, the text is returned.
-        side: Of a 2D-Clustering, whether to export the classes of the "head" or the "dependent".
-        n_classes: Cut the tree of classes into this many, and not as it was fitted.
-        relation: Of a `PrepositionClustering`, the preposition whose classes to export.
-
-    Returns:
-        The text, or None if it was written to `path`.
-    """
-    pieces = exported(model, format, side, n_classes, relation)
-    if path is None:
-        return "".join(pieces)
-    with atomic_write(path) as stream:
-        stream.writelines(piece.encode() for piece in pieces)
-    return None
-
-
-def needs_whole_model(kind: str, format: str) -> bool:
-    """Whether an export computes with torch or needs the model's sentences, so a record will not do."""
-    computes_vectors = format == "word2vec" and kind in ("LinThesaurus", "ContextClustering")
-    has_sentences = kind in ("SenseTagger", "OccurrenceClustering")
-    return computes_vectors or has_sentences or kind in ("Corpus", "Disambiguator")
-
-
-def exported(
-    model: Any, format: str, side: str | None, n_classes: int | None, relation: str | None = None
-) -> Iterator[str]:
-    """The export's text in pieces. The arguments are those of `export_model`."""
-    # Models are recognised by their fields, which their records and their subclasses have too.
-    if kind_of(model) == "Corpus":
-        model = model.counts()
-    if relation is not None:
-        if not has_field(model, "models_"):
-            raise SettingError(
-                "--relation applies to a model from `cluster --method per-preposition`."
-            )
-        require_choice("relation", relation, model.models_)
-        model = model.models_[relation]
-    if table := table_of(model, side):
-        writers = _table_writers(_as_asked(table, format, side, n_classes), model)
-    elif has_field(model, "models_"):
-        writers = _row_writers(lambda: _rows_by_relation(model, side))
-        if format not in writers or n_classes:
-            raise SettingError(
-                "this model has classes for each preposition. Export them all as `tsv`, `csv` or "
-                f"`json`, or pick one with --relation: {', '.join(model.models_)}."
-            )
-    elif has_field(model, "dependent"):
-        writers = _row_writers(model.each_row)
-        writers["tsv"] = lambda: row_writers.triples_tsv(model.each_row())
-    elif has_field(model, "occurrences_"):
-        writers = _row_writers(lambda: model.occurrences_)
-    elif has_field(model, "concordance_"):
-        writers = _row_writers(model.rows)
-    elif has_field(model, "methods_"):
-        writers = _relaxation_writers(model)
-    else:
-        raise SettingError(f"a {kind_of(model)} has nothing to export. Give a table or counts.")
-    require_choice(f"export format for a {kind_of(model)}:", format, writers)
-    return writers[format]()
 
 
 def _row_writers(rows: Callable[[], Iterable[dict[str, Any]]]) -> Writers:

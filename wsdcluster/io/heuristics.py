@@ -1,7 +1,4 @@
-"""Word lists and a helper with which formats, headers and delimiters are guessed.
-
-Tags, attributes and entities, for the formats that look like XML and are often not well-formed.
-"""
+"""What the formats share: usual names to guess by, and tags and entities for what looks like XML."""
 
 import html
 import re
@@ -33,6 +30,10 @@ PREPOSITIONS = frozenset(
 )
 USUAL_RELATIONS = PREPOSITIONS | set("obj subj nsubj dobj amod nmod compound +1 +2".split())
 
+# The slash of a closing tag, the name, and the attributes.
+TAG = re.compile(r"<(/?)([A-Za-z][\w:.-]*+)([^<>]*+)>")
+ENTITY = re.compile(r"&(?:[A-Za-z][A-Za-z0-9]{1,30}|#[0-9]{1,7}|#[xX][0-9A-Fa-f]{1,6});")
+
 
 def fraction(items: Sequence[T], test: Callable[[T], object]) -> float:
     """The fraction of the items that pass the test, or 0 if there are none."""
@@ -44,11 +45,6 @@ def are_row_numbers(cells: Sequence[str]) -> bool:
     numbers = [int(cell) for cell in cells if cell.isdecimal() and len(cell) < 19]
     is_enough = len(numbers) > 2 or (len(numbers) == len(cells) and numbers[:1] in ([0], [1]))
     return is_enough and all(b == a + 1 for a, b in pairwise(numbers))
-
-
-# The slash of a closing tag, the name, and the attributes.
-TAG = re.compile(r"<(/?)([A-Za-z][\w:.-]*+)([^<>]*+)>")
-ENTITY = re.compile(r"&(?:[A-Za-z][A-Za-z0-9]{1,30}|#[0-9]{1,7}|#[xX][0-9A-Fa-f]{1,6});")
 
 
 def unescaped(text: str) -> str:

@@ -6,8 +6,8 @@ for it, and yields its content. `Gives` says of which type that content is.
 
 To add a format:
 
-1. Write a module in `formats/` with `FORMAT = Format(name, title, gives, fit, read)`. Its `fit` sees
-   files of every kind, and must not raise. Its `read` reports bad data with `Input.error`.
+1. Add `Format(name, title, gives, fit, read)` to its family in `formats/`. Its `fit` sees files of every
+   kind, and must not raise. Its `read` reports bad data with `Input.error`.
 2. List it in `detection.py`, where the order breaks ties.
 3. Add a row to the table in docs/formats.md, and a writer to tests/layouts.py.
 """
@@ -30,7 +30,7 @@ from wsdcluster.io.repeats import Repeats, without_repeats
 from wsdcluster.io.sources import Source
 
 _SAMPLE_BYTES, _SAMPLE_LINES = 4096, 300
-_PIECE_CHARACTERS = 1 << 19
+PIECE_CHARACTERS = 1 << 19
 
 
 class Fit(IntEnum):
@@ -81,9 +81,9 @@ class Format:
         fit: How well the start of a file matches.
         read: Yields the file's content.
         documents: In place of `read`, for a format whose text comes in records.
-        unit: What one record is called, as in "1,204 documents".
+        unit: What one record is called, as in "1,204 documents". `Input.read` counts sentences and
+            ambiguities, and the other readers count their own records.
         has_fields: Whether --text-field chooses what is read.
-        has_encoding: Whether it is text in bytes, to which --encoding applies.
         refusal: If set, the format is only recognised, and this says why it is not read.
     """
 
@@ -96,7 +96,19 @@ class Format:
     refusal: str = ""
     documents: Callable[[Input], Iterable[Document]] | None = None
     has_fields: bool = False
-    has_encoding: bool = True
+
+    @classmethod
+    def of_records(
+        cls,
+        name: str,
+        title: str,
+        fit: Callable[[Sample], Fit],
+        documents: Callable[[Input], Iterable[Document]],
+    ) -> Format:
+        """A format with a document in each record, and fields to choose its text from."""
+        return cls(
+            name, title, Gives.TEXT, fit, unit="document", documents=documents, has_fields=True
+        )
 
     @property
     def has_words_in_order(self) -> bool:
@@ -114,6 +126,10 @@ class Sample:
     source: Source
     options: ReadOptions
     expected: str | None = None
+
+    @classmethod
+    def of(cls, source: Source, encoding: str | None = None) -> Sample:
+        return cls(source, ReadOptions(encoding=encoding))
 
     @cached_property
     def start(self) -> bytes:
@@ -196,13 +212,15 @@ class Input:
             return in_pieces(f"{text}\n\n" for text in texts)
         self.records, self.skipped = 0, {}
         content = self.format.read(self)
+        if self.format.gives in (Gives.SENTENCES, Gives.TREES, Gives.AMBIGUITIES):
+            content = self._counted(content)
         if self.source.skipped and self.format.has_words_in_order:
             content = self.source.skipped.until_error(content)
             if self.format.gives == Gives.TEXT:
                 content = (self._without_long_tokens(piece, self.source.name) for piece in content)
         if not (self.repeats and self.format.has_words_in_order):
             return content
-        is_repeat = self._counting(self.repeats.test(self.source))
+        is_repeat = self._test_of_repeats(self.repeats)
         if self.format.gives == Gives.TEXT:
             return in_pieces(without_repeats(content, is_repeat))
         return (sentence for sentence in content if not is_repeat(" ".join(sentence.words)))
@@ -220,7 +238,7 @@ class Input:
             )
         if not self.repeats:
             return documents
-        is_repeat = self._counting(self.repeats.test(self.source))
+        is_repeat = self._test_of_repeats(self.repeats)
         return (
             replace(x, pieces=["".join(without_repeats(x.pieces, is_repeat))]) for x in documents
         )
@@ -236,12 +254,18 @@ class Input:
                 lines[at] = " " * len(line)
         return "\n".join(lines)
 
-    def _counting(self, is_repeat: Callable[[str], bool]) -> Callable[[str], bool]:
+    def _counted(self, records: Iterable[Any]) -> Iterator[Any]:
+        for record in records:
+            self.records += 1
+            yield record
+
+    def _test_of_repeats(self, repeats: Repeats) -> Callable[[str], bool]:
+        is_repeat, self.repeated = repeats.test(self.source), 0
+
         def counted_if_repeat(paragraph: str) -> bool:
             self.repeated += (answer := is_repeat(paragraph))
             return answer
 
-        self.repeated = 0
         return counted_if_repeat
 
     def sample(self) -> Sample:
@@ -249,6 +273,9 @@ class Input:
 
     def lines(self) -> Iterable[tuple[int, str]]:
         return encodings.lines(self.source, self.options.encoding)
+
+    def raw_lines(self) -> Iterator[tuple[int, str]]:
+        return encodings.raw_lines(self.source, self.options.encoding)
 
     def skip(self, what: str) -> None:
         self.skipped[what] = self.skipped.get(what, 0) + 1
@@ -275,14 +302,7 @@ def in_pieces(texts: Iterable[str]) -> Iterator[str]:
     for text in texts:
         piece.append(text)
         length += len(text)
-        if length >= _PIECE_CHARACTERS:
+        if length >= PIECE_CHARACTERS:
             yield "".join(piece)
             piece, length = [], 0
     yield "".join(piece)
-
-
-def counted(found: Input, records: Iterable[Any]) -> Iterable[Any]:
-    """Pass the records on, and count them in `found.records`."""
-    for record in records:
-        found.records += 1
-        yield record

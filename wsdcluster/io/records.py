@@ -1,9 +1,7 @@
-"""The option `where`: reading only the records whose fields have certain values.
+"""The records that a reading leaves out: those that `where` does not match, and bad ones.
 
-Records that cannot be read: an error each, or with `--skip-bad-records` a list at the end.
-
-A record is a line, a row, a sentence or a document. Where a file cannot be read any further, the rest of it
-counts as one.
+A record is a line, a row, a sentence or a document. One that cannot be read is an error, or with
+`--skip-bad-records` is listed at the end. Where a file cannot be read any further, its rest counts as one.
 """
 
 import re
@@ -16,6 +14,8 @@ from wsdcluster.errors import InputError, SettingError, did_you_mean
 
 Where = str | Sequence[str] | Mapping[str, Any] | None
 _VALUES_SHOWN = 20
+
+T = TypeVar("T")
 
 
 def value_text(value: Any) -> str:
@@ -82,9 +82,6 @@ class RecordFilter:
                 raise SettingError(f"--where: no record has the field {field!r}.{advice}")
         described = (f"{k} has {', '.join(sorted(v))}" for k, v in self._values_seen.items())
         raise SettingError(f"--where matches no record. Among its values, {'; '.join(described)}.")
-
-
-T = TypeVar("T")
 
 
 class BadRecords:

@@ -3,36 +3,38 @@
     1  Crews  crew   NOUN  NNS  _  2  nsubj  _  _
     2  slept  sleep  VERB  VBD  _  0  root   _  _
 
-Each line is a word, and a blank line ends a sentence. The variants differ in their columns.
-
-The lines of a CoNLL file, grouped by sentence, with the columns of any variant as CoNLL-U's ten.
-
-A block is one sentence's lines: its comments, and a row of cells for each token.
+Each line is a word, and a blank line ends a sentence. The variants differ in their columns. All are
+read into CoNLL-U's ten. A block is one sentence's lines: its comments, and a row of cells for each token.
 """
 
 import re
 from collections import Counter
 from collections.abc import Iterator
 from dataclasses import dataclass, field
-from itertools import islice
+from itertools import islice, pairwise
 
 from wsdcluster.core.sentence import Multiword, Sentence, Span, detect_tagset, kinds_of
 from wsdcluster.errors import InputError
 from wsdcluster.io import encodings
 from wsdcluster.io.formats.dependency_schemes import as_universal, without_words
 from wsdcluster.io.heuristics import fraction
-from wsdcluster.io.input_format import Fit, Format, Gives, Input, Sample, counted
+from wsdcluster.io.input_format import Fit, Format, Gives, Input, Sample
 
 UNIVERSAL = "ID FORM LEMMA UPOS XPOS FEATS HEAD DEPREL DEPS MISC".split()
 ID, FORM, LEMMA, UPOS, XPOS, FEATS, HEAD, DEPREL, DEPS, MISC = range(len(UNIVERSAL))
 _CORENLP = "ID FORM LEMMA XPOS NER HEAD DEPREL".split()
 # PLEMMA, PHEAD and the like hold predicted values, used where the gold column is empty.
 _CONLL_2009 = "ID FORM LEMMA PLEMMA XPOS PXPOS FEATS PFEATS HEAD PHEAD DEPREL PDEPREL".split()
-MIN_COLUMNS = 6
-DECLARED = re.compile(r"#\s*global\.columns\s*=(.*)")
-NOT_A_WORD = re.compile(r"\d+[-.]\d+")  # Multiword tokens and empty nodes.
+_MIN_COLUMNS = 6
+_DECLARED = re.compile(r"#\s*global\.columns\s*=(.*)")
+_NOT_A_WORD = re.compile(r"\d+[-.]\d+")  # Multiword tokens and empty nodes.
 _BROKEN_AT_FORM = re.compile(r"\d+\t\s*")
 _MAX_LINES_OF_A_TOKEN = 200
+
+_LINE = re.compile(r"\d+([-.]\d+)?(\t[^\t]+){5}\t(\d+|_)\t|\d+( +\S+){5} +(\d+|_)( +\S+){3}$")
+_NEW_DOCUMENT = re.compile(r"#\s*newdoc(?:\s+id\s*=\s*(.*))?")
+_OFFSETS = re.compile(r"start_char=(\d{1,18})\|end_char=(\d{1,18})")
+_RELATIONS_OF_ATTACH = {"case", "obl", "nmod", "compound"}
 
 
 @dataclass(frozen=True)
@@ -45,10 +47,10 @@ class Layout:
 
     @classmethod
     def of(cls, sample: Sample) -> "Layout":
-        if declared := DECLARED.match(sample.lines[0].strip()):
+        if declared := _DECLARED.match(sample.lines[0].strip()):
             names = declared[1].upper().split()
             return cls("CoNLL-U Plus", names, len(names))
-        rows = [cells_of(line) for line in sample.body]
+        rows = [_cells(line) for line in sample.body]
         is_broken = any(map(_BROKEN_AT_FORM.fullmatch, sample.body))
         width = len(UNIVERSAL) if is_broken else Counter(map(len, rows)).most_common(1)[0][0]
 
@@ -59,7 +61,7 @@ class Layout:
             return cls("CoNLL-2009", _CONLL_2009, None)
         if width == len(_CORENLP) and has_heads_in(slice(5, 6)):
             return cls("CoreNLP's columns", _CORENLP, width)
-        if width < MIN_COLUMNS or width == len(UNIVERSAL):
+        if width < _MIN_COLUMNS or width == len(UNIVERSAL):
             return cls("", UNIVERSAL, len(UNIVERSAL))
         return cls(f"{width} columns", UNIVERSAL[:width], width)
 
@@ -77,7 +79,7 @@ class Layout:
         return ["_"] * len(rows)
 
 
-def cells_of(line: str) -> list[str]:
+def _cells(line: str) -> list[str]:
     line = line.strip()
     return [cell.strip() for cell in line.split("\t" if "\t" in line else None)]
 
@@ -91,7 +93,7 @@ class Block:
     numbers: list[int] = field(default_factory=list)
 
 
-def blocks(found: Input, layout: Layout) -> Iterator[Block]:
+def _blocks(found: Input, layout: Layout) -> Iterator[Block]:
     """Each sentence's block. One with a row of a wrong width or a wrong number is a bad record."""
     block, words, is_bad = Block(), 0, False
     comments: list[str] = []  # They belong to the row after them.
@@ -101,7 +103,7 @@ def blocks(found: Input, layout: Layout) -> Iterator[Block]:
         if cleaned.startswith("#"):
             comments += [] if "global.columns" in line else [line.strip("\ufeff \t")]
             continue
-        cells = cells_of(line if "\t" in cleaned else cleaned) if cleaned else []
+        cells = _cells(line if "\t" in cleaned else cleaned) if cleaned else []
         problem = None
         if cells and not layout.fits(cells):
             width = layout.width or len(layout.names)
@@ -114,12 +116,10 @@ def blocks(found: Input, layout: Layout) -> Iterator[Block]:
             block, words, is_bad = Block(), 0, False
         if not cells:
             continue
-        if not NOT_A_WORD.fullmatch(identifier):
+        if not _NOT_A_WORD.fullmatch(identifier):
             words += 1
-            if identifier and identifier != str(words):
-                problem = (
-                    problem or f"expected word {words}, found {identifier!r}. Restore the line."
-                )
+            if identifier and identifier != str(words) and not problem:
+                problem = f"expected word {words}, found {identifier!r}. Restore the line."
         if problem and not is_bad:
             found.reject(found.error(problem, number))
             is_bad = True
@@ -169,28 +169,22 @@ def _mended_lines(found: Input, layout: Layout) -> Iterator[tuple[int, str]]:
             yield number, line
 
 
-_LINE = re.compile(r"\d+([-.]\d+)?(\t[^\t]+){5}\t(\d+|_)\t|\d+( +\S+){5} +(\d+|_)( +\S+){3}$")
-_NEW_DOCUMENT = re.compile(r"#\s*newdoc(?:\s+id\s*=\s*(.*))?")
-_OFFSETS = re.compile(r"start_char=(\d{1,18})\|end_char=(\d{1,18})")
-_RELATIONS_OF_ATTACH = {"case", "obl", "nmod", "compound"}
-
-
 def _fit(sample: Sample) -> Fit:
     has_conllu_suffix = sample.source.suffix in (".conllu", ".conllup")
     has_conllu_comment = sample.lines[0].startswith(("# newdoc", "# sent_id", "# text ="))
     if (
         has_conllu_suffix
         or (has_conllu_comment and any(map(_LINE.match, sample.body)))
-        or DECLARED.match(sample.lines[0])
+        or _DECLARED.match(sample.lines[0])
         or fraction(sample.body, _LINE.match) >= 0.5
     ):
         return Fit.CERTAIN
-    rows = [row for row in map(cells_of, sample.body) if not NOT_A_WORD.fullmatch(row[0])]
+    rows = [row for row in map(_cells, sample.body) if not _NOT_A_WORD.fullmatch(row[0])]
     numbers = [int(row[0]) if row[0].isdecimal() and len(row[0]) < 6 else -1 for row in rows]
-    in_sequence = sum(
-        now in (1, before + 1) for before, now in zip([0, *numbers], numbers, strict=False)
+    in_sequence = sum(now in (1, before + 1) for before, now in pairwise([0, *numbers]))
+    is_wide = (
+        fraction(rows, lambda row: len(row) >= _MIN_COLUMNS and " " not in "".join(row)) >= 0.9
     )
-    is_wide = fraction(rows, lambda row: len(row) >= MIN_COLUMNS and " " not in "".join(row)) >= 0.9
     # A table's rows may be numbered too, but its numbers do not start again.
     is_sentences = (
         numbers.count(1) > 1
@@ -202,7 +196,7 @@ def _fit(sample: Sample) -> Fit:
 
 def _tag_column(layout: Layout, sample: Sample) -> tuple[str, str | None]:
     """The column to take tags from, and their tagset if it is a known one."""
-    rows = list(filter(layout.fits, map(cells_of, sample.body)))
+    rows = list(filter(layout.fits, map(_cells, sample.body)))
     filled = {name: [t for t in layout.column(rows, name) if t != "_"] for name in ("UPOS", "XPOS")}
     known = {name: detect_tagset(tags, needs_noun=False) for name, tags in filled.items() if tags}
     if known.get("UPOS") == "universal":
@@ -221,7 +215,7 @@ def _sentences(found: Input) -> Iterator[Sentence]:
     tags = f"{tagset or 'unknown'} tags" if tagset != "universal" else ""
     found.details = ", ".join(filter(None, (layout.title, tags)))
     document = found.source.name
-    for block in blocks(found, layout):
+    for block in _blocks(found, layout):
         for opening in filter(None, map(_NEW_DOCUMENT.fullmatch, block.comments)):
             document = opening[1] or found.source.name
         try:
@@ -297,11 +291,4 @@ def _tokens(rows: list[list[str]], size: int) -> tuple[list[Multiword], list[Spa
     return multiwords, [spans[at] for at in range(size)] if len(spans) == size else []
 
 
-FORMAT = Format(
-    name="conllu",
-    title="CoNLL dependencies",
-    gives=Gives.TREES,
-    fit=_fit,
-    read=lambda found: counted(found, _sentences(found)),
-    unit="sentence",
-)
+FORMAT = Format("conllu", "CoNLL dependencies", Gives.TREES, _fit, _sentences, unit="sentence")

@@ -1,24 +1,11 @@
-"""Tables of dependency triples with their counts: `head relation dependent [count]`.
+"""Files of counts: triples, n-grams, matrices, and what `wsdcluster count` saved.
 
-eat  obj   rice  12
-eat  with  fork  3
+    eat  obj  rice  12      a triple, whose count may be left out
+    dry red wine    7       an n-gram, with its count first or last
 
-Counted word pairs and n-grams, with the count first or last, or in Google Books' layouts.
-
-    red wine     1200
-    dry red wine 7
-
-Google Books has `n-gram year count books`, or an n-gram and a `year,count,books` cell for each year.
-
-Count matrices in Matrix Market and numpy's `.npz`. Their words are their indices, from 0.
-
-%%MatrixMarket matrix coordinate integer general
-3 3 1       the numbers of rows, columns and entries
-1 2 40      an entry: its row and column, from 1, and its count
-
-The input format for counts that `wsdcluster count` saved, or a saved corpus.
-
-`FORMAT` only recognises the file, so it has no `read`: `counting/saved_counts.py` loads it.
+Google Books has `n-gram year count books`, or an n-gram and a `year,count,books` cell for each year. The
+words of a matrix, in Matrix Market or numpy's `.npz`, are its indices from 0. Saved counts are only
+recognised here, and `counting` loads them.
 """
 
 from __future__ import annotations
@@ -54,21 +41,27 @@ if TYPE_CHECKING:
     from wsdcluster.core.counts import Counts
 
 
-_COLUMNS: Columns = {
+_TRIPLE_COLUMNS: Columns = {
     "head": ("verb", "governor", "word1", "w1", "predicate"),
     "relation": ("rel", "deprel", "preposition", "prep", "slot"),
     "dependent": ("dep", "noun", "word2", "w2", "argument", "arg", "object"),
     "count": ("counts", "freq", "frequency", "n", "weight", "value"),
 }
 
+_MAX_ORDER, _ROWS_FOR_LIKELY = 5, 20
+_COUNT_NAMES = {"count", "counts", "freq", "frequency", "n", "weight", "value", "occurrences"}
+_YEAR = re.compile(r"1[4-9]\d\d|20\d\d")
+_YEAR_WITH_COUNTS = re.compile(r"\d{4},\d+,\d+")
+_BYTES_PER_CELL, _BYTES_PER_WORD = 150, 200
+
 
 def names_triples(sample: Sample) -> bool:
-    return bool(sample.table.named_columns(_COLUMNS))
+    return bool(sample.table.named_columns(_TRIPLE_COLUMNS))
 
 
 def _fit_triples(sample: Sample) -> Fit:
     table = sample.table
-    if {"head", "relation", "dependent"} <= table.named_columns(_COLUMNS):
+    if {"head", "relation", "dependent"} <= table.named_columns(_TRIPLE_COLUMNS):
         return Fit.CERTAIN
     if table.has_usual_triples:
         # Without counts or a delimiter, "bag of flour" may just as well be a line of text.
@@ -84,7 +77,7 @@ def _fit_triples(sample: Sample) -> Fit:
 def _read_triples(found: Input) -> Iterator[Counts]:
     from wsdcluster.core.counts import Counts
 
-    table = DelimitedTable.read(found.source, found.options.encoding, _COLUMNS)
+    table = DelimitedTable.read(found.sample(), _TRIPLE_COLUMNS)
     layout = "head relation dependent [count]"
     # Once rows have counts, a row without one has more likely lost a word than its count.
     has_counts = any(len(cells) == 4 for _, cells in table.rows)
@@ -99,31 +92,12 @@ def _read_triples(found: Input) -> Iterator[Counts]:
             rows[0][0],
         )
     table.check_relation_column([cells[:3] for _, cells in rows], 1, layout)
-    uncounted_lines = [line for line, cells in rows if has_counts and len(cells) == 3]
-    if uncounted_lines:
-        log.warning(
-            "%s, line %d: %d rows have no count, and count once",
-            found.source.name,
-            uncounted_lines[0],
-            len(uncounted_lines),
-        )
+    if uncounted := [line for line, cells in rows if has_counts and len(cells) == 3]:
+        notice = "%s, line %d: %d rows have no count, and count once"
+        log.warning(notice, found.source.name, uncounted[0], len(uncounted))
     counts = table.numbers([(line, [*cells, "1"][3]) for line, cells in rows], "count")
-    for (line, cells), count in zip(rows, counts, strict=True):
-        if count < 0:
-            raise table.error(f"the count {cells[3]} is negative. Counts are 0 or more.", line)
     found.records = len(rows)
     yield Counts.from_triples((*c[:3], count) for (_, c), count in zip(rows, counts, strict=True))
-
-
-TRIPLES = Format(
-    name="triples", title="triples", gives=Gives.COUNTS, fit=_fit_triples, read=_read_triples
-)
-
-
-_MAX_ORDER, _ROWS_FOR_LIKELY = 5, 20
-_COUNT_NAMES = {"count", "counts", "freq", "frequency", "n", "weight", "value", "occurrences"}
-_YEAR = re.compile(r"1[4-9]\d\d|20\d\d")
-_YEAR_WITH_COUNTS = re.compile(r"\d{4},\d+,\d+")
 
 
 @dataclass(frozen=True)
@@ -184,8 +158,7 @@ def _fit_ngrams(sample: Sample) -> Fit:
     enough_rows_fit = len(read) >= 2 and fitting >= (0.7 if table.has_delimiter else 0.9)
     if not enough_rows_fit or not 2 <= max(lengths) <= _MAX_ORDER:
         return Fit.NONE
-    is_google_books = layout.count not in (0, -1)
-    if is_google_books:
+    if layout.count not in (0, -1):  # Google Books
         return Fit.CERTAIN
     cells = [count for _, (count,) in read]
     counts = [float(count) for count in cells if count.isdecimal()]
@@ -200,7 +173,7 @@ def _fit_ngrams(sample: Sample) -> Fit:
     are_triples = fraction(read, lambda parts: {*parts[0][1:2]} <= USUAL_RELATIONS) >= 0.5
     if sample.expected or (max(lengths) > 2 and (are_triples or table.has_delimiter)):
         return Fit.NONE
-    if all(_YEAR.fullmatch(count) for _, (count,) in read):
+    if all(map(_YEAR.fullmatch, cells)):
         return Fit.NONE
     # Lines of text may end in numbers too, but those do not come sorted.
     is_sorted = counts == sorted(counts, reverse=True) or read == sorted(read)
@@ -247,10 +220,7 @@ def _counted_rows(found: Input) -> Iterator[tuple[list[str], float]]:
             )
     column = [(number, count) for number, count, _ in deferred]
     values = parse_numbers(column, "count", table.dialect.delimiter, found.error)
-    for (number, count, words), value in zip(deferred, values, strict=True):
-        if value < 0:
-            raise found.error(f"the count {count} is negative. Counts are 0 or more.", number)
-        yield words, value
+    yield from zip((words for *_, words in deferred), values, strict=True)
 
 
 def _read_ngrams(found: Input) -> Iterator[Counts]:
@@ -277,14 +247,6 @@ def _read_ngrams(found: Input) -> Iterator[Counts]:
     )
 
 
-NGRAMS = Format(
-    name="ngrams", title="counted n-grams", gives=Gives.COUNTS, fit=_fit_ngrams, read=_read_ngrams
-)
-
-
-_BYTES_PER_CELL, _BYTES_PER_WORD = 150, 200
-
-
 def _fit_market(sample: Sample) -> Fit:
     return Fit.CERTAIN if sample.text.lstrip().lower().startswith("%%matrixmarket") else Fit.NONE
 
@@ -302,7 +264,7 @@ def _read_market(found: Input) -> Iterator[Counts]:
         raise
     except (ValueError, OverflowError, IndexError) as error:
         raise found.error(f"is not a whole Matrix Market file ({error}). Fix it.") from error
-    yield _counts(found, matrix)
+    yield _matrix_counts(found, matrix)
 
 
 def _fit_npz(sample: Sample) -> Fit:
@@ -327,7 +289,7 @@ def _read_npz(found: Input) -> Iterator[Counts]:
             raise found.error(
                 f"does not hold one matrix of numbers ({error}). Save it with scipy's save_npz."
             ) from error
-    yield _counts(found, matrix)
+    yield _matrix_counts(found, matrix)
 
 
 def _require_memory_for(found: Input, cells: int, words: int) -> None:
@@ -335,7 +297,7 @@ def _require_memory_for(found: Input, cells: int, words: int) -> None:
     require_memory(needed, f"reading {found.source.name}", "give a smaller matrix")
 
 
-def _counts(found: Input, matrix: Any) -> Counts:
+def _matrix_counts(found: Input, matrix: Any) -> Counts:
     from wsdcluster.core.counts import Counts
     from wsdcluster.core.sparse_table import Table
 
@@ -348,25 +310,6 @@ def _counts(found: Input, matrix: Any) -> Counts:
         raise found.error(str(error)) from error
     found.details, found.records = "{:,} x {:,}".format(*table.shape), len(table.values)
     return Counts.of_table(table)
-
-
-MATRIX_MARKET = Format(
-    name="mtx",
-    title="Matrix Market",
-    gives=Gives.COUNTS,
-    fit=_fit_market,
-    read=_read_market,
-    unit="cell",
-)
-NPZ = Format(
-    name="npz",
-    title="a numpy or scipy matrix",
-    gives=Gives.COUNTS,
-    fit=_fit_npz,
-    read=_read_npz,
-    has_encoding=False,
-    unit="cell",
-)
 
 
 def _fit_saved_counts(sample: Sample) -> Fit:
@@ -382,10 +325,8 @@ def is_model_file(source: Source) -> bool:
     return bool(source.path and (is_saved(source.path) or source.suffix == ".safetensors"))
 
 
-SAVED_COUNTS = Format(
-    name="counts",
-    title="saved counts",
-    gives=Gives.SAVED,
-    fit=_fit_saved_counts,
-    has_encoding=False,
-)
+TRIPLES = Format("triples", "triples", Gives.COUNTS, _fit_triples, _read_triples)
+NGRAMS = Format("ngrams", "counted n-grams", Gives.COUNTS, _fit_ngrams, _read_ngrams)
+MATRIX_MARKET = Format("mtx", "Matrix Market", Gives.COUNTS, _fit_market, _read_market, unit="cell")
+NPZ = Format("npz", "a numpy or scipy matrix", Gives.COUNTS, _fit_npz, _read_npz, unit="cell")
+SAVED_COUNTS = Format("counts", "saved counts", Gives.SAVED, _fit_saved_counts)

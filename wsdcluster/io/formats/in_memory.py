@@ -10,7 +10,7 @@ from typing import Any
 
 from wsdcluster.core.sentence import Sentence, detect_tagset, tagged_sentence
 from wsdcluster.io import encodings
-from wsdcluster.io.input_format import Document, Fit, Format, Gives, Input, Sample, counted
+from wsdcluster.io.input_format import Document, Fit, Format, Gives, Input, Sample
 from wsdcluster.io.text_fields import is_list, is_missing, read_documents
 
 _SAMPLE_SENTENCES = 100
@@ -18,11 +18,12 @@ _SAMPLE_SENTENCES = 100
 
 def _fit_documents(sample: Sample) -> Fit:
     texts = sample.source.texts
-    return Fit.CERTAIN if texts and not _has_token_lists(texts.first()) else Fit.NONE
+    first = next((item for item in texts.first() if not is_missing(item)), None) if texts else None
+    return Fit.CERTAIN if texts and not is_list(first) else Fit.NONE
 
 
-def _has_token_lists(first: list[Any]) -> bool:
-    return is_list(next((item for item in first if not is_missing(item)), None))
+def _fit_sentences(sample: Sample) -> Fit:
+    return Fit.CERTAIN if sample.source.texts else Fit.NONE
 
 
 def _documents(found: Input) -> Iterator[Document]:
@@ -55,28 +56,12 @@ def _is_tagged(token: Any) -> bool:
 
 def _word(token: str) -> str:
     """The token, cleaned as it would be if it were read from a file."""
-    is_plain = token.isascii() and token.isalnum()
-    return (
-        token if is_plain else " ".join(encodings.normalized(encodings.as_decoded(token)).split())
-    )
+    if token.isascii() and token.isalnum():
+        return token
+    return " ".join(encodings.normalized(encodings.as_decoded(token)).split())
 
 
-DOCUMENTS = Format(
-    name="",
-    title="texts",
-    gives=Gives.TEXT,
-    fit=_fit_documents,
-    documents=_documents,
-    unit="document",
-    has_fields=True,
-    has_encoding=False,
-)
+DOCUMENTS = Format.of_records("", "texts", _fit_documents, _documents)
 SENTENCES = Format(
-    name="",
-    title="lists of tokens",
-    gives=Gives.SENTENCES,
-    fit=lambda sample: Fit.CERTAIN if sample.source.texts else Fit.NONE,
-    read=lambda found: counted(found, _sentences(found)),
-    unit="sentence",
-    has_encoding=False,
+    "", "lists of tokens", Gives.SENTENCES, _fit_sentences, _sentences, unit="sentence"
 )

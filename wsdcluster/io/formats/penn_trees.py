@@ -14,14 +14,13 @@ from dataclasses import dataclass, field
 
 from wsdcluster.core.progress import log
 from wsdcluster.core.sentence import Sentence, detect_tagset, kinds_of
-from wsdcluster.errors import InputError
 from wsdcluster.io import encodings
-from wsdcluster.io.input_format import Fit, Format, Gives, Input, Sample, counted
-from wsdcluster.io.sources import Source
+from wsdcluster.io.input_format import Fit, Format, Gives, Input, Sample
 
 MAX_NESTING = 300
 
 _NEVER_CLOSED = "this tree is never closed. Add the missing `)`, or get a whole copy."
+_TOO_DEEP = f"this tree nests deeper than {MAX_NESTING} levels. Look for a missing `)`."
 _TREE_START = re.compile(r"\s*\(\s*(\(|[^\s()]+\s*\()")
 _PART = re.compile(r"[()]|[^\s()]+")
 _LEAF_TAG = re.compile(r"\(([^\s()]+) +[^\s()]")
@@ -58,14 +57,13 @@ def _fit(sample: Sample) -> Fit:
 
 
 def _sentences(found: Input) -> Iterator[Sentence]:
-    source, encoding, sample = found.source, found.options.encoding, " ".join(found.sample().lines)
+    sample = " ".join(found.sample().lines)
     tags = [tag for tag in _LEAF_TAG.findall(sample) if tag != "-NONE-"]
-    tagset = detect_tagset(tags) or (
-        "eagles" if "grup." in sample else "penn"
-    )  # CESS has EAGLES tags.
+    tagset = detect_tagset(tags) or ("eagles" if "grup." in sample else "penn")  # CESS has EAGLES.
     # Without NML nodes a noun phrase is flat, and says nothing of which noun modifies which.
-    has_nml_nodes = any("(NML" in chunk for chunk in encodings.chunks(source, encoding, True))
-    for tree in _parse(source, encoding):
+    chunks = encodings.chunks(found.source, found.options.encoding, quiet=True)
+    has_nml_nodes = any("(NML" in chunk for chunk in chunks)
+    for tree in _parse(found):
         leaves: list[_Node] = []
         if _prune(tree, leaves):
             words, tags = [leaf.atoms[0] for leaf in leaves], [leaf.label for leaf in leaves]
@@ -82,19 +80,19 @@ def _sentences(found: Input) -> Iterator[Sentence]:
             yield sentence
 
 
-def _parse(source: Source, encoding: str | None) -> Iterator[_Node]:
+def _parse(found: Input) -> Iterator[_Node]:
     open_nodes: list[_Node] = []
     first_line = 0
     # CESS-ESP is distributed with three unbalanced trees, which its users cannot be asked to mend.
-    skips_unbalanced = source.suffix == ".tbf"
+    skips_unbalanced = found.source.suffix == ".tbf"
 
     def unbalanced(problem: str, line: int) -> None:
         if not skips_unbalanced:
-            raise InputError(problem, source.name, line)
-        log.warning("%s, line %d: skipped unbalanced brackets", source.name, line)
+            raise found.error(problem, line)
+        log.warning("%s, line %d: skipped unbalanced brackets", found.source.name, line)
         open_nodes.clear()
 
-    for number, line in encodings.lines(source, encoding):
+    for number, line in found.lines():
         if not open_nodes and line.lstrip().startswith(("*x*", "#")):
             continue
         if skips_unbalanced and open_nodes and line.rstrip() == "(":
@@ -104,11 +102,7 @@ def _parse(source: Source, encoding: str | None) -> Iterator[_Node]:
                 first_line = first_line if open_nodes else number
                 open_nodes.append(_Node())
                 if len(open_nodes) > MAX_NESTING:
-                    raise InputError(
-                        f"this tree nests deeper than {MAX_NESTING} levels. Look for a missing `)`.",
-                        source.name,
-                        first_line,
-                    )
+                    raise found.error(_TOO_DEEP, first_line)
             elif not open_nodes:
                 unbalanced(
                     f"{part!r} stands outside any tree. Check the brackets before it.", number
@@ -120,8 +114,7 @@ def _parse(source: Source, encoding: str | None) -> Iterator[_Node]:
                 else:
                     yield node
             elif open_nodes[-1].children:
-                problem = f"the word {part!r} has no tag. Write it as (TAG word)."
-                raise InputError(problem, source.name, number)
+                raise found.error(f"the word {part!r} has no tag. Write it as (TAG word).", number)
             elif open_nodes[-1].label:
                 open_nodes[-1].atoms.append(part)
             else:
@@ -191,11 +184,8 @@ def _relation(parent: _Node, child: _Node, sentence: Sentence, has_object: bool)
         is_argument = not re.search("-(TMP|ADV|LOC|DIR|MNR|VOC|CC)", child.label)
         if is_argument and child.head > parent.head and not has_object:
             return "obj"
-        return (
-            "nsubj"
-            if is_argument and parent.category == "S" and child.head < parent.head
-            else "dep"
-        )
+        is_subject = is_argument and parent.category == "S" and child.head < parent.head
+        return "nsubj" if is_subject else "dep"
     between = sentence.kinds[child.head : parent.head + 1]
     is_run_of_nouns = bool(between) and not between.strip("NM")
     if parent.category == "NP" and is_run_of_nouns and not sentence.nouns_lead:
@@ -203,11 +193,4 @@ def _relation(parent: _Node, child: _Node, sentence: Sentence, has_object: bool)
     return "amod" if kind == "A" else "dep"
 
 
-FORMAT = Format(
-    name="trees",
-    title="bracketed trees",
-    gives=Gives.TREES,
-    fit=_fit,
-    read=lambda found: counted(found, _sentences(found)),
-    unit="sentence",
-)
+FORMAT = Format("trees", "bracketed trees", Gives.TREES, _fit, _sentences, unit="sentence")

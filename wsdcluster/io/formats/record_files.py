@@ -1,28 +1,16 @@
-"""JSON Lines, and JSON with one document, a list of them, or such a list under a key.
+"""Files with a document in each record: JSON, JSON Lines, CSV, TSV, Parquet and Arrow. All are streamed.
 
-    {"id": 1, "text": "The pilot turned back."}
-    {"id": 2, "text": "The crew slept."}
+    {"id": 1, "text": "The crew slept."}        id,text
+                                                1,The crew slept.
 
-Both are streamed. `text_fields` chooses the field to read.
-
-CSV and TSV with a document in each row, and a column of running text.
-
-    id,label,text
-    1,news,"The pilot turned back, and the crew slept."
-
-Without a header, columns are named by their numbers. `text_fields` chooses the column to read.
-
-Parquet and Arrow with a document in each row, read in batches. `text_fields` chooses the column.
-
-Hugging Face saves its data sets as Arrow. Only the text and the id are decoded: any other column may be
-huge, or of a type that Python cannot hold.
+`text_fields` chooses the field to read. Without a header, a table's columns go by their numbers. Of Parquet
+and Arrow only the wanted columns are decoded: any other may be huge, or of a type that Python cannot hold.
 """
 
 import csv
 import json
 import re
 from collections.abc import Callable, Iterator, Sequence
-from dataclasses import replace
 from functools import partial
 from itertools import islice
 from typing import IO, Any
@@ -32,7 +20,7 @@ from wsdcluster.errors import InputError
 from wsdcluster.io import encodings
 from wsdcluster.io.delimited import TableKind, TextColumns, read_rows, sample_rows
 from wsdcluster.io.heuristics import are_row_numbers, fraction
-from wsdcluster.io.input_format import Document, Fit, Format, Gives, Input, Sample
+from wsdcluster.io.input_format import Document, Fit, Format, Input, Sample
 from wsdcluster.io.text_fields import (
     MAX_DEPTH,
     MIN_SENTENCE_WORDS,
@@ -45,47 +33,46 @@ from wsdcluster.io.text_fields import (
     text_fields,
 )
 
-_OPENING = re.compile(r'\s*(\[\s*)*(\{\s*"(\\.|[^"\\])*"\s*:|\[\s*"(\\.|[^"\\])*"\s*[,\]])')
+_JSON_OPENING = re.compile(r'\s*(\[\s*)*(\{\s*"(\\.|[^"\\])*"\s*:|\[\s*"(\\.|[^"\\])*"\s*[,\]])')
 _BETWEEN_VALUES = re.compile(r"[\s,]*")
 _DECODER = json.JSONDecoder(strict=False)
 _TOO_DEEP = f"the JSON nests deeper than {MAX_DEPTH} levels. Flatten it."
 _LINES_SUFFIXES = (".jsonl", ".ndjson", ".jsonlines")
 
+_REGULAR = 0.9  # The share of the rows that must agree.
+_BATCH_ROWS, _BUFFER_BYTES = 256, 1 << 20
+_ARROW_FILE, _ARROW_STREAM = b"ARROW1\0\0", b"\xff\xff\xff\xff"
+# A table's schema, and a function from the names of some columns to batches that have at least those.
+Opened = tuple[Any, Callable[[list[str]], Iterator[Any]]]
 
-def _fit_lines(sample: Sample) -> Fit:
-    if sample.source.suffix in _LINES_SUFFIXES:
-        first = sample.text.lstrip().partition("\n")[0].strip()
-        return Fit.NONE if first in ("{", "[") else Fit.CERTAIN
+
+def _fit_json_lines(sample: Sample) -> Fit:
     first, _, rest = sample.text.lstrip().partition("\n")
-    if not (_OPENING.match(first) and rest.strip() and first.rstrip().endswith(("}", "]"))):
+    if sample.source.suffix in _LINES_SUFFIXES:
+        return Fit.NONE if first.strip() in ("{", "[") else Fit.CERTAIN
+    if not (_JSON_OPENING.match(first) and rest.strip() and first.rstrip().endswith(("}", "]"))):
         return Fit.NONE
-    return Fit.CERTAIN if _OPENING.match(rest) else Fit.NONE
+    return Fit.CERTAIN if _JSON_OPENING.match(rest) else Fit.NONE
 
 
-def _fit_whole(sample: Sample) -> Fit:
-    has_json_suffix = sample.source.suffix in (".json", *_LINES_SUFFIXES)
-    starts_as_json = (
-        sample.text.lstrip().startswith(("{", "["))
-        if has_json_suffix
-        else _OPENING.match(sample.text)
-    )
-    return Fit.CERTAIN if starts_as_json else Fit.NONE
+def _fit_json(sample: Sample) -> Fit:
+    if sample.source.suffix in (".json", *_LINES_SUFFIXES):
+        return Fit.CERTAIN if sample.text.lstrip().startswith(("{", "[")) else Fit.NONE
+    return Fit.CERTAIN if _JSON_OPENING.match(sample.text) else Fit.NONE
 
 
-def _by_line(found: Input) -> Iterator[tuple[int, Any]]:
-    for number, line in encodings.raw_lines(found.source, found.options.encoding):
+def _json_lines(found: Input) -> Iterator[tuple[int, Any]]:
+    for number, line in found.raw_lines():
         if line := line.strip(" \t\ufeff"):
             try:
                 record = _depth_checked(_DECODER.decode(line), found, number)
-            except RecursionError:
-                found.reject(found.error(_TOO_DEEP, number))
-            except ValueError as error:
+            except (ValueError, RecursionError) as error:
                 found.reject(_invalid(found, error, number))
             else:
                 yield number, record
 
 
-def _by_value(found: Input) -> Iterator[tuple[int, Any]]:
+def _json_values(found: Input) -> Iterator[tuple[int, Any]]:
     """The items of a top-level list, or else the top-level values, each with its line number."""
     pieces = encodings.decoded(found.source, found.options.encoding)
     text, at, line = "", 0, 1
@@ -117,9 +104,7 @@ def _by_value(found: Input) -> Iterator[tuple[int, Any]]:
             continue
         try:
             value, end = _DECODER.raw_decode(text, at)
-        except RecursionError as error:
-            raise found.error(_TOO_DEEP, line) from error
-        except ValueError as error:
+        except (ValueError, RecursionError) as error:
             position = getattr(error, "pos", at)
             may_be_cut_short = len(text) - position < 10 or "Unterminated" in str(error)
             error_line = line + text.count("\n", at, position)
@@ -153,37 +138,16 @@ def _depth_checked(value: Any, found: Input, line: int) -> Any:
     raise found.error(_TOO_DEEP, line)
 
 
-def _invalid(found: Input, error: ValueError, line: int) -> InputError:
+def _invalid(found: Input, error: Exception, line: int) -> InputError:
     if isinstance(error, InputError):
         return error
+    if isinstance(error, RecursionError):
+        return found.error(_TOO_DEEP, line)
     cause = str(getattr(error, "msg", error)).removesuffix(" at").removesuffix(" starting")
     return found.error(f"this is not valid JSON ({cause}). Fix it, or get a whole copy.", line)
 
 
-JSON_LINES = Format(
-    name="jsonl",
-    title="JSON Lines",
-    gives=Gives.TEXT,
-    fit=_fit_lines,
-    documents=lambda found: read_documents(found, _by_line(found)),
-    unit="document",
-    has_fields=True,
-)
-JSON = Format(
-    name="json",
-    title="JSON",
-    gives=Gives.TEXT,
-    fit=_fit_whole,
-    documents=lambda found: read_documents(found, _by_value(found)),
-    unit="document",
-    has_fields=True,
-)
-
-
-_REGULAR = 0.9  # The share of the rows that must agree.
-
-
-def _fit(sample: Sample) -> Fit:
+def _fit_csv(sample: Sample) -> Fit:
     dialect = sample.dialect(TableKind.TEXT)
     columns = TextColumns.of(sample_rows(sample.text, dialect))
     if columns is None:
@@ -227,7 +191,7 @@ def _has_labels(columns: TextColumns) -> bool:
     )
 
 
-def _records(found: Input) -> Iterator[tuple[int, dict[str, str]]]:
+def _csv_records(found: Input) -> Iterator[tuple[int, dict[str, str]]]:
     """Each data row's line number, and its cells by column name."""
     sample = found.sample()
     dialect = sample.dialect(TableKind.TEXT)
@@ -259,24 +223,6 @@ def _records(found: Input) -> Iterator[tuple[int, dict[str, str]]]:
             'mark inside a cell as "".',
             number or 1,
         ) from error
-
-
-FORMAT = Format(
-    name="csv",
-    title="a table of texts",
-    gives=Gives.TEXT,
-    fit=_fit,
-    documents=lambda found: read_documents(found, _records(found)),
-    unit="document",
-    has_fields=True,
-)
-
-
-_BATCH_ROWS, _BUFFER_BYTES = 256, 1 << 20
-_ARROW_FILE, _ARROW_STREAM = b"ARROW1\0\0", b"\xff\xff\xff\xff"
-
-# A table's schema, and a function from the names of some columns to batches that have at least those.
-Opened = tuple[Any, Callable[[list[str]], Iterator[Any]]]
 
 
 def _fit_parquet(sample: Sample) -> Fit:
@@ -335,31 +281,26 @@ def _decodable(kind: Any, name: str, is_wanted: Callable[[str], bool], depth: in
         return pyarrow.struct(parts) if parts else None
     if types.is_list(kind) or types.is_large_list(kind) or types.is_fixed_size_list(kind):
         item = _decodable(kind.value_type, name, is_wanted, depth + 1)
-        return (
-            None if item is None else kind if item == kind.value_type else pyarrow.large_list(item)
-        )
+        if item is None:
+            return None
+        return kind if item == kind.value_type else pyarrow.large_list(item)
     stored = kind.value_type if types.is_dictionary(kind) else kind
-    is_plain = (
-        "string" in str(stored)
-        or types.is_integer(stored)
-        or types.is_floating(stored)
-        or types.is_boolean(stored)
-        or types.is_null(stored)
-    )
+    tests = types.is_integer, types.is_floating, types.is_boolean, types.is_null
+    is_plain = "string" in str(stored) or any(test(stored) for test in tests)
     return kind if is_plain and not types.is_nested(stored) and is_wanted(name) else None
 
 
-def _rows(table: Opened, is_wanted: Callable[[str], bool]) -> Iterator[list[dict[str, Any]]]:
+def _record_batches(
+    table: Opened, is_wanted: Callable[[str], bool]
+) -> Iterator[list[dict[str, Any]]]:
     """Batches of records, each with the fields that are wanted and can be decoded."""
     schema, batches = table
     kinds = {column.name: _decodable(column.type, column.name, is_wanted) for column in schema}
     names = [name for name in kinds if kinds[name] is not None]
     for batch in batches(names):
         columns = [batch.column(batch.schema.names.index(name)) for name in names]
-        for column in columns:
-            column.validate(
-                full=True
-            )  # Arrow trusts a file's offsets, and bad ones would crash it.
+        for column in columns:  # Arrow trusts a file's offsets, and bad ones would crash it.
+            column.validate(full=True)
         values = (
             column.cast(kinds[name]).to_pylist()
             for name, column in zip(names, columns, strict=True)
@@ -371,7 +312,7 @@ def _is_among(fields: Sequence[str], name: str) -> bool:
     return any(name == field or name.startswith(f"{field}.") for field in fields)
 
 
-def _sample(found: Input, table: Opened) -> list[dict[str, Any]]:
+def _first_records(found: Input, table: Opened) -> list[dict[str, Any]]:
     """The first records, with the fields among which the text and the id are to be chosen."""
     schema, asked = table[0], found.options.text_field
     fields = asked_fields(asked, schema.names) if asked else []
@@ -380,22 +321,18 @@ def _sample(found: Input, table: Opened) -> list[dict[str, Any]]:
             raise found.error(
                 f"the column {column.name!r} holds {column.type}. Name another with --text-field."
             )
-    are_known = fields and all(
-        field.partition(".")[0] in schema.names or field in schema.names for field in fields
-    )
     roots = [field if field in schema.names else field.partition(".")[0] for field in fields]
-    sample = next(
-        _rows(
-            table, lambda name: not are_known or _is_among(roots, name) or may_name_records(name)
-        ),
-        None,
+    are_known = roots and set(roots) <= set(schema.names)
+    batches = _record_batches(
+        table, lambda name: not are_known or _is_among(roots, name) or may_name_records(name)
     )
+    sample = next(batches, None)
     if not sample:
         raise found.error("the table has no rows of text. Check the step that wrote it.")
     return sample
 
 
-def _documents(
+def _columnar_documents(
     open_table: Callable[[Input, IO[bytes]], Opened], found: Input
 ) -> Iterator[Document]:
     import pyarrow
@@ -403,31 +340,30 @@ def _documents(
     with found.source.open() as stream:
         try:
             table = open_table(found, stream)
-            sample = _sample(found, table)
+            sample = _first_records(found, table)
             fields = text_fields(found, sample)
             wanted = [*fields, *filter(None, [id_field(sample), found.part_field])]
             if found.record_filter:
                 wanted += found.record_filter.wanted
                 found.record_filter.fields_seen.update(table[0].names)
-            batches = _rows(table, partial(_is_among, wanted))
-            yield from read_documents(
-                found, ((None, row) for rows in batches for row in rows), fields
-            )
+            batches = _record_batches(table, partial(_is_among, wanted))
+            records = ((None, row) for rows in batches for row in rows)
+            yield from read_documents(found, records, fields)
         except (pyarrow.ArrowException, UnicodeDecodeError) as error:
             problem = f"the {found.format.title} file is damaged or cut short ({error}). Get a whole copy."
             raise found.error(problem) from error
 
 
-PARQUET = Format(
-    name="parquet",
-    title="Parquet",
-    gives=Gives.TEXT,
-    fit=_fit_parquet,
-    documents=partial(_documents, _open_parquet),
-    unit="document",
-    has_fields=True,
-    has_encoding=False,
+JSON_LINES = Format.of_records(
+    "jsonl", "JSON Lines", _fit_json_lines, lambda found: read_documents(found, _json_lines(found))
 )
-ARROW = replace(
-    PARQUET, name="arrow", title="Arrow", fit=_fit_arrow, documents=partial(_documents, _open_arrow)
+JSON = Format.of_records(
+    "json", "JSON", _fit_json, lambda found: read_documents(found, _json_values(found))
 )
+CSV = Format.of_records(
+    "csv", "a table of texts", _fit_csv, lambda found: read_documents(found, _csv_records(found))
+)
+PARQUET = Format.of_records(
+    "parquet", "Parquet", _fit_parquet, partial(_columnar_documents, _open_parquet)
+)
+ARROW = Format.of_records("arrow", "Arrow", _fit_arrow, partial(_columnar_documents, _open_arrow))

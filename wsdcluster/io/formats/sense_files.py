@@ -1,12 +1,10 @@
-"""Files that label single occurrences of words by their ids, and the sheet that asks for labels.
+"""Files that give the senses of single occurrences of words: labels, and Senseval's lexical samples.
 
     bank#3  river         or        id,label,guess,context
     bank#7  money                   bank#3,river,money,on the [bank] of
 
-With a header, the label may be empty, and other columns are ignored. Senseval's answer keys are read
-too. Their rows are `item instance sense`, and label an instance's head.
-
-Senseval's lexical samples: contexts in which one word, the head, is tagged with its sense.
+With a header, the label may be empty, and other columns are ignored. Senseval's answer keys have rows of
+`item instance sense`, and label the head of an instance such as this:
 
     <instance id="bank.1">
     <answer instance="bank.1" senseid="shore"/>
@@ -30,8 +28,7 @@ from wsdcluster.io.delimited import TOP_ROWS, TableKind, needs_apostrophe, read_
 from wsdcluster.io.encodings import normalized
 from wsdcluster.io.formats.word_lists import read_classes
 from wsdcluster.io.heuristics import TAG, attribute, unescaped
-from wsdcluster.io.input_format import Fit, Format, Gives, Input, Sample, counted
-from wsdcluster.io.read_options import ReadOptions
+from wsdcluster.io.input_format import Fit, Format, Gives, Input, Sample
 from wsdcluster.io.sources import Source
 
 SHEET_COLUMNS = ["id", "label", "guess", "context"]
@@ -40,6 +37,9 @@ _ID = re.compile(r".+#\d+")
 _KEY_ROW = re.compile(r"([^\s#]+\.[a-z]|[^\s#]+-[a-z]) +([^\s#]+) +(\S+).*")
 
 Rows = list[tuple[int, list[str]]]
+
+_UNCLOSED = "this <instance> has no </instance>. Get a whole copy."
+_LEXICAL_SAMPLE = re.compile(r"<lexelt\b[^<>]*>\s*<instance\b")
 
 
 class GivenLabel(NamedTuple):
@@ -58,7 +58,7 @@ class GivenLabel(NamedTuple):
 
 def read_label_file(source: Source, encoding: str | None) -> list[GivenLabel]:
     """The rows that have a label."""
-    sample = Sample(source, ReadOptions(encoding=encoding))
+    sample = Sample.of(source, encoding)
     if table := _table(sample):
         return list(_labelled(*table, source))
     if all(map(_KEY_ROW.fullmatch, sample.lines)):
@@ -69,8 +69,7 @@ def read_label_file(source: Source, encoding: str | None) -> list[GivenLabel]:
 
 def has_ids(source: Source, encoding: str | None) -> bool:
     """Whether it has a column `id` or any id, as a sheet that only explains the senses does not."""
-    sample = Sample(source, ReadOptions(encoding=encoding))
-    return bool(re.search(r"(?i)\bid\b|\w#\d", sample.text))
+    return bool(re.search(r"(?i)\bid\b|\w#\d", encodings.head(source, encoding)))
 
 
 def is_empty_sheet(source: Source) -> bool:
@@ -79,7 +78,7 @@ def is_empty_sheet(source: Source) -> bool:
         return True
     try:
         (only,) = unpacked([source])
-        table = _table(Sample(only, ReadOptions())) if only is source else None
+        table = _table(Sample.of(only)) if only is source else None
     except (InputError, ValueError):
         return False
     if not table or table[0] != SHEET_COLUMNS:
@@ -100,15 +99,12 @@ def _table(sample: Sample) -> tuple[list[str], Rows] | None:
     for line, cells in sample_rows(sample.text, dialect)[:TOP_ROWS]:
         names = [cell.strip().lower() for cell in _unpacked(cells)]
         if "id" in names and len(names) > 1:
-            below = (
-                row for row in read_rows(source, sample.options.encoding, dialect) if row[0] > line
-            )
+            rows = read_rows(source, sample.options.encoding, dialect)
             try:
-                return names, [(number, _unpacked(cells)) for number, cells in below]
+                return names, [(at, _unpacked(cells)) for at, cells in rows if at > line]
             except csv.Error as error:
-                raise InputError(
-                    f"its quoting is broken ({error}). Save it again.", source.name
-                ) from error
+                problem = f"its quoting is broken ({error}). Save it again."
+                raise InputError(problem, source.name) from error
     return None
 
 
@@ -133,43 +129,30 @@ def _opened_as_one_column(sample: Sample, delimiter: str) -> tuple[list[str], Ro
 
 
 def _labelled(names: list[str], rows: Rows, source: Source) -> Iterator[GivenLabel]:
-    of_labels = next(
-        (
-            [at for at, x in enumerate(names) if x == name]
-            for name in _LABEL_COLUMNS
-            if name in names
-        ),
-        None,
-    )
-    if not of_labels:
-        raise InputError(
-            f"has no column `label`, only {', '.join(names)}. Rename one.", source.name
-        )
+    column = next((name for name in _LABEL_COLUMNS if name in names), None)
+    if not column:
+        problem = f"has no column `label`, only {', '.join(names)}. Rename one."
+        raise InputError(problem, source.name)
     for line, cells in rows:
         cleaned = list(map(_cleaned, cells))
         row = dict(zip(names, cleaned, strict=False))
-        labels = list(
-            dict.fromkeys(cleaned[at] for at in of_labels if at < len(cleaned) and cleaned[at])
-        )
+        given = (cell for name, cell in zip(names, cleaned, strict=False) if name == column)
+        labels = list(dict.fromkeys(filter(None, given)))
         if len(labels) > 1:
-            problem = (
-                f"its two columns of labels differ: {labels[0]!r} and {labels[1]!r}. Keep one."
-            )
-            raise InputError(problem, source.name, line)
+            problem = f"its two columns of labels differ: {labels[0]!r} and {labels[1]!r}."
+            raise InputError(f"{problem} Keep one.", source.name, line)
         is_repeated_header = row.get("id", "").lower() == "id"
         if labels and not is_repeated_header:
-            yield GivenLabel(
-                row.get("id", ""), labels[0], row.get("context", ""), source.name, line
-            )
+            context = row.get("context", "")
+            yield GivenLabel(row.get("id", ""), labels[0], context, source.name, line)
 
 
 def _of_key(source: Source, encoding: str | None) -> Iterator[GivenLabel]:
     """Of several answers the first is taken, without its weight."""
     for number, line in encodings.lines(source, encoding):
         if row := _KEY_ROW.fullmatch(line.strip()):
-            yield GivenLabel(
-                row[2], row[3].partition("/")[0], "", source.name, number, is_instance=True
-            )
+            sense = row[3].partition("/")[0]
+            yield GivenLabel(row[2], sense, "", source.name, number, is_instance=True)
         elif line.strip():
             raise InputError("expected `item instance sense`. Fix the row.", source.name, number)
 
@@ -178,9 +161,6 @@ def _cleaned(cell: str) -> str:
     """Without the apostrophe that keeps a spreadsheet from reading the cell as a formula."""
     text = " ".join(encodings.normalized(cell).split())
     return text[1:] if text[:1] == "'" and needs_apostrophe(text[1:]) else text
-
-
-_LEXICAL_SAMPLE = re.compile(r"<lexelt\b[^<>]*>\s*<instance\b")
 
 
 def _fit(sample: Sample) -> Fit:
@@ -235,7 +215,7 @@ def _sentences(found: Input) -> Iterator[Sentence]:
             slash, name, attributes, text = parts[at : at + 4]
             if name == "instance" and not slash:
                 if instance:
-                    raise _unclosed(found, instance)
+                    raise found.error(_UNCLOSED, instance.line)
                 instance = _Instance(attribute(attributes, "id"), number)
             elif instance and not slash:
                 instance.open(name, attributes)
@@ -248,18 +228,9 @@ def _sentences(found: Input) -> Iterator[Sentence]:
             if instance:
                 instance.add_text(text)
     if instance:
-        raise _unclosed(found, instance)
-
-
-def _unclosed(found: Input, instance: _Instance) -> Exception:
-    return found.error("this <instance> has no </instance>. Get a whole copy.", instance.line)
+        raise found.error(_UNCLOSED, instance.line)
 
 
 FORMAT = Format(
-    name="senseval",
-    title="Senseval's sense-tagged text",
-    gives=Gives.SENTENCES,
-    fit=_fit,
-    read=lambda found: counted(found, _sentences(found)),
-    unit="instance",
+    "senseval", "Senseval's sense-tagged text", Gives.SENTENCES, _fit, _sentences, unit="instance"
 )

@@ -1,20 +1,15 @@
-"""Text with a part-of-speech tag on each word, as `word/TAG`, `word_TAG` or `word|TAG`, in any tagset.
+"""Text with a part-of-speech tag on each word, in any tagset.
 
-The/DT pilot/NN turned/VBD back/RB
-The/DT crew/NN slept/VBD
+    The/DT crew/NN slept/VBD        or        Crews  NNS  crew
+                                              slept  VBD  sleep
 
-A word on each line, then its tag and further columns: CoNLL 2000 to 2003, and vertical files.
-
-    Crews  NNS  crew
-    slept  VBD  sleep
-
-A blank line ends a sentence. So does markup such as `</s>`, which vertical files (those of TreeTagger
-and of corpus managers) have on lines of its own.
+The first may also join them by `_` or `|`. The second is CoNLL 2000 to 2003, and the vertical files of
+TreeTagger and corpus managers. There a blank line ends a sentence, and so does markup such as `</s>`.
 """
 
 import re
-from collections.abc import Iterator, Sequence
-from itertools import groupby
+from collections.abc import Iterator
+from itertools import chain, groupby
 
 from wsdcluster.core.sentence import (
     Sentence,
@@ -25,13 +20,20 @@ from wsdcluster.core.sentence import (
 )
 from wsdcluster.io.delimited import Quoting, TablePreview, is_number
 from wsdcluster.io.heuristics import USUAL_RELATIONS, fraction
-from wsdcluster.io.input_format import Fit, Format, Gives, Input, Sample, counted
+from wsdcluster.io.input_format import Fit, Format, Gives, Input, Sample
+
+_MARKUP = re.compile(r"\s*</?([A-Za-z?][\w:.-]*)(\s[^\t]*)?/?>\s*")
+_ENDS_SENTENCE = {"s", "sentence", "p", "doc", "text", "head", "div"}
+_COMMENT = re.compile(r"#\s*\w[\w .]*\s?[=:]")
+_HEADERS = [[word, tag] for word in ("word", "token", "form") for tag in ("tag", "pos")]
+_MAX_COLUMNS = 12
 
 
-def _tokens(lines: Sequence[str]) -> tuple[list[str], str]:
-    """The first tokens, and the character that joins words to tags."""
-    tokens = " ".join(lines[:60]).split()[:1000]
-    return tokens, max("/_|", key=lambda mark: sum(mark in token for token in tokens))
+def _joining(sample: Sample) -> tuple[list[str], str, str | None]:
+    """The first tokens, the character that joins words to tags, and the tagset if it is known."""
+    tokens = " ".join(sample.lines[:60]).split()[:1000]
+    mark = max("/_|", key=lambda mark: sum(mark in token for token in tokens))
+    return tokens, mark, detect_tagset(_split(x, mark)[1] if mark in x else "?" for x in tokens)
 
 
 def _split(token: str, separator: str) -> tuple[str, str]:
@@ -42,25 +44,19 @@ def _split(token: str, separator: str) -> tuple[str, str]:
     return word, tag
 
 
-def _tagset(tokens: list[str], separator: str) -> str | None:
-    return detect_tagset(_split(t, separator)[1] if separator in t else "?" for t in tokens)
-
-
-def _fit_tagged_text(sample: Sample) -> Fit:
-    tokens, separator = _tokens(sample.lines)
+def _fit_tagged(sample: Sample) -> Fit:
+    tokens, separator, tagset = _joining(sample)
     joined = fraction(tokens, lambda token: separator in token)
-    if joined >= 0.5 and _tagset(tokens, separator):
+    if joined >= 0.5 and tagset:
         return Fit.CERTAIN
     has_several_per_line = len(tokens) > 1.5 * min(60, len(sample.lines))
     tags = [_split(token, separator)[1] for token in tokens]
-    return (
-        Fit.CLEAR if joined >= 0.95 and has_several_per_line and look_like_tags(tags) else Fit.NONE
-    )
+    is_tagged = joined >= 0.95 and has_several_per_line and look_like_tags(tags)
+    return Fit.CLEAR if is_tagged else Fit.NONE
 
 
-def _sentences_tagged_text(found: Input) -> Iterator[Sentence]:
-    tokens, separator = _tokens(found.sample().lines)
-    tagset = _tagset(tokens, separator)
+def _tagged_sentences(found: Input) -> Iterator[Sentence]:
+    _, separator, tagset = _joining(found.sample())
     found.details = f"{tagset or 'unknown'} tags"
     for number, line in found.lines():
         pairs = [_split(token, separator) for token in line.split()]
@@ -70,23 +66,6 @@ def _sentences_tagged_text(found: Input) -> Iterator[Sentence]:
             found.reject(found.error(problem, number))
         elif pairs:
             yield tagged_sentence([word for word, _ in pairs], [tag for _, tag in pairs], tagset)
-
-
-TAGGED_TEXT = Format(
-    name="tagged",
-    title="tagged text",
-    gives=Gives.SENTENCES,
-    fit=_fit_tagged_text,
-    read=lambda found: counted(found, _sentences_tagged_text(found)),
-    unit="sentence",
-)
-
-
-_MARKUP = re.compile(r"\s*</?([A-Za-z?][\w:.-]*)(\s[^\t]*)?/?>\s*")
-_ENDS_SENTENCE = {"s", "sentence", "p", "doc", "text", "head", "div"}
-_COMMENT = re.compile(r"#\s*\w[\w .]*\s?[=:]")
-_HEADERS = [[word, tag] for word in ("word", "token", "form") for tag in ("tag", "pos")]
-_MAX_COLUMNS = 12
 
 
 def _cells(line: str, table: TablePreview) -> list[str]:
@@ -110,14 +89,9 @@ def _is_heading(row: list[str]) -> bool:
 
 def _tag_column(rows: list[list[str]]) -> tuple[int, str | None]:
     """The index of the tags' column (1, or 2 after a lemma), and the tagset if it is known."""
-    tags = {
-        at: [row[at] if at < len(row) <= _MAX_COLUMNS else "?" for row in rows] for at in (1, 2)
-    }
-    has_lemmas = fraction(
-        rows, lambda row: len(row) > 2 and row[0][:2].lower() == row[1][:2].lower()
-    )
-    column = 2 if has_lemmas > 0.6 else 1
-    return column, detect_tagset(tags[column])
+    lemmas = fraction(rows, lambda row: len(row) > 2 and row[0][:2].lower() == row[1][:2].lower())
+    at = 2 if lemmas > 0.6 else 1
+    return at, detect_tagset([row[at] if at < len(row) <= _MAX_COLUMNS else "?" for row in rows])
 
 
 def _has_sentence_breaks(sample: Sample) -> bool:
@@ -147,7 +121,7 @@ def _has_lemmas(rows: list[list[str]]) -> bool:
     return fraction(rows, lambda row: row[0][:2].lower() in (c[:2].lower() for c in row[1:])) > 0.6
 
 
-def _fit_token_columns(sample: Sample) -> Fit:
+def _fit_columns(sample: Sample) -> Fit:
     rows = _rows(sample)
     has_markup = any(_MARKUP.fullmatch(line) for line in sample.lines)
     if has_markup and fraction(rows, lambda row: len(row) == 1 and "<" not in row[0]) > 0.9:
@@ -160,7 +134,7 @@ def _fit_token_columns(sample: Sample) -> Fit:
     tags = [row[column] for row in rows if len(row) > column]
     # In lower case, relations such as nn and pp would pass for tags.
     has_capitals, table = fraction(tags, lambda tag: tag[:1].isupper()) >= 0.5, sample.table
-    could_be_triples = table.is_delimited or table.has_counted_triples or table.has_usual_triples
+    could_be_triples = table.is_delimited or table.has_triples
     if tagset and (width <= 4 or has_capitals) and (has_capitals or not could_be_triples):
         return Fit.CERTAIN if has_capitals else Fit.CLEAR
     is_regular = widths.count(width) >= 0.9 * len(rows)
@@ -176,7 +150,7 @@ def _fit_token_columns(sample: Sample) -> Fit:
     return Fit.LIKELY if width == 2 and only_tags_are_capitals and not is_counted else Fit.NONE
 
 
-def _sentences_token_columns(found: Input) -> Iterator[Sentence]:
+def _column_sentences(found: Input) -> Iterator[Sentence]:
     sample = found.sample()
     rows = _rows(sample)
     column, tagset = _tag_column(rows)
@@ -186,7 +160,7 @@ def _sentences_token_columns(found: Input) -> Iterator[Sentence]:
     found.details = f"{tagset or 'unknown'} tags" if has_tags else ""
     words: list[str] = []
     tags: list[str] = []
-    for number, line in found.lines():
+    for number, line in chain(found.lines(), [(0, "")]):
         row, markup = _cells(line, sample.table), _MARKUP.fullmatch(line)
         if markup or not row or _is_heading(row):
             ends = not markup or markup[1].lower() in _ENDS_SENTENCE
@@ -205,15 +179,16 @@ def _sentences_token_columns(found: Input) -> Iterator[Sentence]:
         if ends and words:
             yield tagged_sentence(words, tags, tagset)
             words, tags = [], []
-    if words:
-        yield tagged_sentence(words, tags, tagset)
 
 
+TAGGED_TEXT = Format(
+    "tagged", "tagged text", Gives.SENTENCES, _fit_tagged, _tagged_sentences, unit="sentence"
+)
 TOKEN_COLUMNS = Format(
-    name="columns",
-    title="a word on each line",
-    gives=Gives.SENTENCES,
-    fit=_fit_token_columns,
-    read=lambda found: counted(found, _sentences_token_columns(found)),
+    "columns",
+    "a word on each line",
+    Gives.SENTENCES,
+    _fit_columns,
+    _column_sentences,
     unit="sentence",
 )

@@ -1,50 +1,16 @@
-"""Plain text, with a sentence or a paragraph on each line. The fallback when no other format fits.
+"""Running text without fields: plain, or in a layout from which the text is taken.
 
-The pilot turned back .
-The crew slept .
-
-Parallel text as word aligners take it: a sentence and its translation, with `|||` between.
-
-    the crew slept . ||| l' équipage dormait .
-
-The sides are the fields 1, 2 and so on. They are different languages, so only one is read by default.
-
-Subtitles in SubRip's and WebVTT's layout. Each cue's text is a line.
-
-    1
-    00:00:01,000 --> 00:00:03,500
-    <i>The pilot turned back.</i>
-
-Numbers, time codes, notes and styles are left out.
-
-Text whose SGML tags stand on lines of their own, as in Europarl and Gigaword.
-
-    <SPEAKER ID=1 NAME="President">
-    The sitting is open.
-    <P>
-
-Such a line is read as a blank one of the same length, so offsets are those of the file.
-
-wikiextractor's output: plain text between `<doc ...>` and `</doc>` lines.
-
-<doc id="12" title="Tea">
-Tea is a drink.
-</doc>
-
-Common Crawl's WET files: the plain text of web pages, each under the headers of a WARC record.
-
-    WARC/1.0
-    WARC-Type: conversion
-    WARC-Target-URI: https://example.org/tea
-
-    Tea is a drink.
-
-A record ends where the next begins, since its Content-Length does not survive an editor. The text is
-UTF-8, in which a crawl has a few invalid bytes.
+plain       The crew slept .
+parallel    the crew slept . ||| l' équipage dormait .
+subtitles   00:00:01,000 --> 00:00:03,500    above each cue, in SubRip and WebVTT
+sgml        <SPEAKER ID=1>                   on a line of its own, as in Europarl and Gigaword
+wiki        <doc id="12" title="Tea">        before each of wikiextractor's documents
+wet         WARC/1.0                         and headers, before each of Common Crawl's pages
 """
 
 import re
 from collections.abc import Iterator
+from dataclasses import replace
 from itertools import chain, pairwise
 
 from wsdcluster.core.progress import log
@@ -54,8 +20,29 @@ from wsdcluster.io.heuristics import fraction, unescaped
 from wsdcluster.io.input_format import Document, Fit, Format, Gives, Input, Sample, in_pieces
 from wsdcluster.io.text_fields import read_documents
 
+_BETWEEN_SIDES = re.compile(r"(?<!\|)\|\|\|(?!\|)")
+_TIME = r"(?:\d{1,3}:)?\d{1,2}:\d{1,2}(?:[,.:]\d{1,3})?"
+_TIME_CODES = re.compile(rf"\s*{_TIME} *--> *{_TIME}")
+# HTML's tags, the times of single words, and the styles of SubStation Alpha.
+_STYLE = re.compile(rf"</?[A-Za-z][^<>]*+>|<{_TIME}>|\{{\\[^{{}}]*+\}}")
+_LINE_BREAK = re.compile(r"(?i:</?br\s*/?>)|\\N")
+_WORD_TIME = re.compile(rf"<{_TIME}>")
+_VTT_BLOCK = re.compile(r"(WEBVTT|NOTE|STYLE|REGION)\b")
+# In capitals or with an attribute, since `<unk>` alone on a line is a word.
+_TAG_LINE = re.compile(r"\s*</?(?:(?!UNK>)[A-Z]++\b[^<>]*+|[a-z]++ [^<>=]*+=[^<>]*+)>\s*")
+_ANY_TAG_LINE = re.compile(r"\s*</?(?!(?i:unk)>)[A-Za-z][^<>]*+>\s*")
+_MIN_TAG_LINES = 2  # Unless the file starts with one.
+_WIKI_OPENING = re.compile(r"\s*<doc( [^>]*|\s.*\")?>\s*")
+_WIKI_ID = re.compile(r' id="([^"]+)"')
+_ESCAPES = {"&lt;": "<", "&gt;": ">", "&quot;": '"', "&#x27;": "'", "&amp;": "&"}
+_ESCAPE = re.compile("|".join(_ESCAPES))
+_WARC_VERSION = re.compile(r"\ufeff?WARC/\d\.\d+\s*")
+_WARC_HEADER = re.compile(r"(?i)(WARC|Content)-[\w-]+:")
+_WARC_START = re.compile(rb"(\xef\xbb\xbf)?\s*WARC/\d\.\d+\s*\n(?i:WARC|Content)-")
+_LONG_TOKEN = re.compile(rf"(?<!\S)\S{{{encodings.MAX_TOKEN_LENGTH + 1},}}")
 
-def _read(found: Input) -> Iterator[str]:
+
+def _plain_text(found: Input) -> Iterator[str]:
     ends_mid_line = False
     for chunk in encodings.chunks(found.source, found.options.encoding):
         found.records += chunk.count("\n")
@@ -64,26 +51,13 @@ def _read(found: Input) -> Iterator[str]:
     found.records += ends_mid_line
 
 
-PLAIN_TEXT = Format(
-    name="text",
-    title="plain text",
-    gives=Gives.TEXT,
-    fit=lambda _: Fit.FALLBACK,
-    read=_read,
-    unit="line",
-)
+def _fit_parallel(sample: Sample) -> Fit:
+    return Fit.CERTAIN if fraction(sample.lines, _BETWEEN_SIDES.search) >= 0.8 else Fit.NONE
 
 
-_SEPARATOR = re.compile(r"(?<!\|)\|\|\|(?!\|)")
-
-
-def _fit_parallel_text(sample: Sample) -> Fit:
-    return Fit.CERTAIN if fraction(sample.lines, _SEPARATOR.search) >= 0.8 else Fit.NONE
-
-
-def _records_parallel_text(found: Input) -> Iterator[tuple[int, dict[str, str]]]:
-    for number, line in encodings.raw_lines(found.source, found.options.encoding):
-        sides = _SEPARATOR.split(line)
+def _sides(found: Input) -> Iterator[tuple[int, dict[str, str]]]:
+    for number, line in found.raw_lines():
+        sides = _BETWEEN_SIDES.split(line)
         if len(sides) > 1:
             yield number, {str(at): side.strip() for at, side in enumerate(sides, 1)}
         elif line.strip():
@@ -92,36 +66,17 @@ def _records_parallel_text(found: Input) -> Iterator[tuple[int, dict[str, str]]]
             )
 
 
-def _documents_parallel_text(found: Input) -> Iterator[Document]:
+def _parallel_documents(found: Input) -> Iterator[Document]:
+    """The sides are the fields 1, 2 and so on. They differ in language, so by default one is read."""
     if found.options.text_field:
-        return read_documents(found, _records_parallel_text(found))
+        return read_documents(found, _sides(found))
     if found.is_first:
         log.warning(
             "%s: reading only the text before `|||`. For the other, pass --text-field 2.",
             found.source.name,
         )
     found.details = "field 1"
-    return read_documents(found, _records_parallel_text(found), ["1"])
-
-
-PARALLEL_TEXT = Format(
-    name="parallel",
-    title="parallel text",
-    gives=Gives.TEXT,
-    fit=_fit_parallel_text,
-    documents=_documents_parallel_text,
-    unit="row",
-    has_fields=True,
-)
-
-
-_TIME = r"(?:\d{1,3}:)?\d{1,2}:\d{1,2}(?:[,.:]\d{1,3})?"
-_TIME_CODES = re.compile(rf"\s*{_TIME} *--> *{_TIME}")
-# HTML's tags, the times of single words, and the styles of SubStation Alpha.
-_STYLE = re.compile(rf"</?[A-Za-z][^<>]*+>|<{_TIME}>|\{{\\[^{{}}]*+\}}")
-_LINE_BREAK = re.compile(r"(?i:</?br\s*/?>)|\\N")
-_WORD_TIME = re.compile(rf"<{_TIME}>")
-_VTT_BLOCK = re.compile(r"(WEBVTT|NOTE|STYLE|REGION)\b")
+    return read_documents(found, _sides(found), ["1"])
 
 
 def _fit_subtitles(sample: Sample) -> Fit:
@@ -151,7 +106,7 @@ def _cues(found: Input) -> Iterator[list[str]]:
             lines.append(line)
 
 
-def _texts(found: Input) -> Iterator[str]:
+def _subtitles(found: Input) -> Iterator[str]:
     # Automatic captions time each word, and show each line again while the next one builds up.
     is_rolling, previous = bool(_WORD_TIME.search(found.sample().text)), ""
     for cue in _cues(found):
@@ -165,22 +120,6 @@ def _texts(found: Input) -> Iterator[str]:
         yield as_decoded(" ".join(kept)) + "\n"
 
 
-SUBTITLES = Format(
-    name="subtitles",
-    title="subtitles",
-    gives=Gives.TEXT,
-    fit=_fit_subtitles,
-    read=lambda found: in_pieces(_texts(found)),
-    unit="cue",
-)
-
-
-# In capitals or with an attribute, since `<unk>` alone on a line is a word.
-_TAG_LINE = re.compile(r"\s*</?(?:(?!UNK>)[A-Z]++\b[^<>]*+|[a-z]++ [^<>=]*+=[^<>]*+)>\s*")
-_ANY_TAG_LINE = re.compile(r"\s*</?(?!(?i:unk)>)[A-Za-z][^<>]*+>\s*")
-_MIN_TAG_LINES = 2  # Unless the file starts with one.
-
-
 def _fit_tag_lines(sample: Sample) -> Fit:
     tags = sum(bool(_TAG_LINE.fullmatch(line)) for line in sample.lines)
     has_tags = tags >= _MIN_TAG_LINES or _TAG_LINE.fullmatch(sample.lines[0])
@@ -189,31 +128,16 @@ def _fit_tag_lines(sample: Sample) -> Fit:
     return Fit.LIKELY if has_tags and has_text else Fit.NONE
 
 
-def _lines_tag_lines(found: Input) -> Iterator[str]:
+def _without_tag_lines(found: Input) -> Iterator[str]:
+    """Such a line becomes a blank one of the same length, so offsets are those of the file."""
     for _, line in encodings.lines(found.source, found.options.encoding, as_written=True):
         is_tag = "<" in line and _ANY_TAG_LINE.fullmatch(line)
         found.records += bool(line.strip()) and not is_tag
         yield (" " * len(line) if is_tag else line) + "\n"
 
 
-TAG_LINES = Format(
-    name="sgml",
-    title="text between lines of tags",
-    gives=Gives.TEXT,
-    fit=_fit_tag_lines,
-    read=lambda found: in_pieces(_lines_tag_lines(found)),
-    unit="line",
-)
-
-
-_OPENING = re.compile(r"\s*<doc( [^>]*|\s.*\")?>\s*")
-_ID = re.compile(r' id="([^"]+)"')
-_ESCAPES = {"&lt;": "<", "&gt;": ">", "&quot;": '"', "&#x27;": "'", "&amp;": "&"}
-_ESCAPE = re.compile("|".join(_ESCAPES))
-
-
 def _fit_wiki(sample: Sample) -> Fit:
-    if not _OPENING.fullmatch(sample.lines[0]):
+    if not _WIKI_OPENING.fullmatch(sample.lines[0]):
         return Fit.NONE
     inside = [line for line in sample.lines if not line.lstrip().startswith(("<doc", "</doc>"))]
     # Vertical files have the same opening line, and then more tags or a word on each line.
@@ -221,11 +145,11 @@ def _fit_wiki(sample: Sample) -> Fit:
     return Fit.NONE if is_vertical else Fit.CERTAIN
 
 
-def _documents_wiki(found: Input) -> Iterator[Document]:
+def _wiki_documents(found: Input) -> Iterator[Document]:
     name = found.source.name
     lines: list[str] = []
-    for _, line in encodings.raw_lines(found.source, found.options.encoding):
-        is_opening = _OPENING.fullmatch(line)
+    for _, line in chain(found.raw_lines(), [(0, "</doc>")]):
+        is_opening = _WIKI_OPENING.fullmatch(line)
         if not (is_opening or line.strip() == "</doc>"):
             lines.append(_ESCAPE.sub(lambda escape: _ESCAPES[escape[0]], line))
             continue
@@ -234,41 +158,31 @@ def _documents_wiki(found: Input) -> Iterator[Document]:
         lines = []
         if is_opening:
             found.records += 1
-            own_id = _ID.search(line)
+            own_id = _WIKI_ID.search(line)
             name = own_id[1] if own_id else f"{found.source.name}:{found.records}"
-    if any(lines):
-        yield Document(name, ["\n".join(lines)])
 
 
-WIKI = Format(
-    name="wiki",
-    title="wikiextractor's output",
-    gives=Gives.TEXT,
-    fit=_fit_wiki,
-    documents=_documents_wiki,
-    unit="document",
-)
+def _fit_wet(sample: Sample) -> Fit:
+    return Fit.CERTAIN if _WARC_START.match(sample.start) else Fit.NONE
 
 
-_VERSION = re.compile(r"\ufeff?WARC/\d\.\d+\s*")
-_HEADER = re.compile(r"(?i)(WARC|Content)-[\w-]+:")
-_START = re.compile(rb"(\xef\xbb\xbf)?\s*WARC/\d\.\d+\s*\n(?i:WARC|Content)-")
-_LONG_TOKEN = re.compile(rf"(?<!\S)\S{{{encodings.MAX_TOKEN_LENGTH + 1},}}")
-
-
-def _lines_wet(found: Input) -> Iterator[str]:
+def _warc_lines(found: Input) -> Iterator[str]:
+    """The text is UTF-8, in which a crawl has a few invalid bytes."""
     with found.source.open() as stream:
         while line := stream.readline(encodings.MAX_RECORD_LENGTH):
             yield line.decode(errors="replace")
 
 
-def _records_wet(found: Input) -> Iterator[tuple[int, dict[str, str], str]]:
-    """Each record's first line number, its headers by their names in lower case, and its content."""
+def _warc_records(found: Input) -> Iterator[tuple[int, dict[str, str], str]]:
+    """Each record's first line number, its headers by their names in lower case, and its content.
+
+    A record ends where the next begins, since its Content-Length does not survive an editor.
+    """
     headers: dict[str, str] = {}
     content: list[str] = []
     start, is_in_headers = 1, False
-    for number, (line, following) in enumerate(pairwise(chain(_lines_wet(found), [""])), 1):
-        if _VERSION.fullmatch(line) and _HEADER.match(following):
+    for number, (line, following) in enumerate(pairwise(chain(_warc_lines(found), [""])), 1):
+        if _WARC_VERSION.fullmatch(line) and _WARC_HEADER.match(following):
             yield start, headers, "".join(content)
             start, headers, content, is_in_headers = number, {}, [], True
         elif not is_in_headers:
@@ -281,8 +195,8 @@ def _records_wet(found: Input) -> Iterator[tuple[int, dict[str, str], str]]:
     yield start, headers, "".join(content)
 
 
-def _documents_wet(found: Input) -> Iterator[Document]:
-    for line, headers, content in _records_wet(found):
+def _wet_documents(found: Input) -> Iterator[Document]:
+    for line, headers, content in _warc_records(found):
         kind = headers.get("warc-type")
         if kind == "response":
             raise found.error(
@@ -299,12 +213,36 @@ def _documents_wet(found: Input) -> Iterator[Document]:
         )
 
 
-WET = Format(
-    name="wet",
-    title="Common Crawl's WET",
-    gives=Gives.TEXT,
-    fit=lambda sample: Fit.CERTAIN if _START.match(sample.start) else Fit.NONE,
-    documents=_documents_wet,
+PLAIN_TEXT = Format(
+    "text", "plain text", Gives.TEXT, lambda _: Fit.FALLBACK, _plain_text, unit="line"
+)
+PARALLEL_TEXT = replace(
+    Format.of_records("parallel", "parallel text", _fit_parallel, _parallel_documents), unit="row"
+)
+SUBTITLES = Format(
+    "subtitles",
+    "subtitles",
+    Gives.TEXT,
+    _fit_subtitles,
+    lambda found: in_pieces(_subtitles(found)),
+    unit="cue",
+)
+TAG_LINES = Format(
+    "sgml",
+    "text between lines of tags",
+    Gives.TEXT,
+    _fit_tag_lines,
+    lambda found: in_pieces(_without_tag_lines(found)),
+    unit="line",
+)
+WIKI = Format(
+    "wiki",
+    "wikiextractor's output",
+    Gives.TEXT,
+    _fit_wiki,
+    documents=_wiki_documents,
     unit="document",
-    has_encoding=False,
+)
+WET = Format(
+    "wet", "Common Crawl's WET", Gives.TEXT, _fit_wet, documents=_wet_documents, unit="document"
 )

@@ -1,42 +1,22 @@
-"""Reading a text file that stands in for a model, and detecting which kind it is.
+"""Text files that stand in for a model, and which kind each is.
 
     0010  tea   57         word classes: here a path in the class tree, a word and its count
-    tea   milk  0.31       a thesaurus: a word, a neighbour and their similarity
-    tea   0.12  -0.7 ...   word vectors
+    tea   milk  0.31       a thesaurus, distances, or ratings as in SimLex-999
+    tea   0.12  -0.7 ...   word vectors, as word2vec and GloVe write them
 
-A file of distances has the layout of a thesaurus. Its header or the order of its scores tells which.
-
-Files that give each word a class: wcluster's paths, ClusterCat's and mkcls's lists, our exports.
-
-    0010  tea   57        or        tea   4
-    0010  milk  31                  milk  4
-
-A path is the bit string that leads to the word's class in a binary tree of classes. Tools write
-words as they found them, so these tables are read verbatim: nothing is normalised or unquoted.
-
-Word vectors in word2vec's text and binary formats, and in GloVe's.
-
-    2 3                     the numbers of words and dimensions, which GloVe leaves out
-    tea  0.12 -0.70 0.05
-    milk 0.09 -0.61 0.33
-
-In the binary format, each word and a space are followed by its numbers as little-endian float32.
-
-Word pairs with a similarity rating, as in SimLex-999, and any further columns.
-
-    sun   moon  7.35
-    coat  fork  0.5
-
-They are for evaluating a thesaurus. As a corpus they are only recognised, to be refused.
+Tools write the words of class files as they found them, so nothing there is normalised or unquoted.
+word2vec starts with the numbers of words and dimensions. In its binary format, each word and a space are
+followed by little-endian float32. A header, or the order of the scores, tells distances from a thesaurus.
 """
 
 import json
 import re
 import unicodedata
 from collections import Counter
-from collections.abc import Callable, Iterator
-from contextlib import suppress
-from itertools import groupby, pairwise
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
+from itertools import groupby, pairwise, takewhile
+from typing import Any
 
 import numpy as np
 
@@ -55,7 +35,6 @@ from wsdcluster.io.delimited import (
     Header,
     TableKind,
     find_header,
-    header_names,
     is_number,
     read_rows,
     skip_titles,
@@ -63,62 +42,137 @@ from wsdcluster.io.delimited import (
 )
 from wsdcluster.io.heuristics import fraction
 from wsdcluster.io.input_format import Fit, Format, Gives, Sample
-from wsdcluster.io.read_options import ReadOptions
 from wsdcluster.io.sources import Inputs, Source
 
 _BITS = re.compile("[01]+")
 _THOUSANDS = re.compile(r"[1-9]\d{0,2}([,.' ]\d{3})+")
-_CLASS_FILES_COLUMNS: Columns = {
+_CLASS_COLUMNS: Columns = {
     "word": ("token",),
     "class": ("cluster", "label", "tag"),
     "path": ("bits",),
     "count": ("freq", "frequency"),
 }
 # The orders of columns in a file without a header. Of two that fit equally many rows, the earlier is taken.
-_LAYOUTS = (
+_CLASS_LAYOUTS = (
     ("path", "word", "count"),
     ("word", "path", "count"),
     ("word", "class", "path", "count"),
     ("word", "class", "count"),
     ("word", "class"),
 )
-_JSON_EXPORT_START = '{"words": [{"word": '
+_EXPORTED_CLASSES = '{"words": [{"word": '
+
+_SIZES = re.compile(r"\s*(\d{1,12})[ \t]+(\d{1,6})\s*")
+_SEPARATOR = re.compile(r"[ \t]+")
+_NUMBER = re.compile(r"[-+]?(\d+[.,]?\d*|[.,]\d+)([eE][-+]?\d+)?")
+_BINARY_START = re.compile(rb"(\d{1,12}) (\d{1,6})\n")
+_MAX_MAGNITUDE = 1e30
+_MAX_NUMBERS_IN_CLASS_ROW = 3  # Numbers after the word, in `word class path count`.
+# Each vector's line number (None in a binary file), word and values.
+Vectors = Iterator[tuple[int | None, str, np.ndarray]]
+_RATINGS_COLUMNS: Columns = {
+    "word1": ("w1", "first", "worda", "word"),
+    "word2": ("w2", "second", "wordb", "neighbour"),
+    "rating": ("score", "similarity", "sim", "simlex999", "humanmean", "mean", "distance"),
+}
+_EXPORTED_THESAURUS = re.compile(r'\[\{"word": ".*?", "neighbour": ')
+# Exports that are not read back: how each starts, what it holds, and what to give instead.
+_UNREAD_EXPORTS = (
+    (r'\(".*" \(desc ', "a thesaurus in Lin's layout", "its `tsv` export"),
+    (
+        r'word,d1[,\n]|\w*[,;]"?(0"?[,;]"?1|V1"?[,;]"?V2)\b|"",\s*"V1"|\[\{"word": ".*?", "d1": ',
+        "vectors as CSV or JSON",
+        "their `word2vec` export: on each line a word and its numbers, with spaces between",
+    ),
+    (
+        r'[^\t\n]+\t(dependent|head)\t[^\t\n]+\t\d+\t[01]+\t|relation,side,word,|\[\{"relation": ',
+        "the classes of several prepositions",
+        "one preposition's, from `export --relation`",
+    ),
+)
+_SCORE = re.compile(r"[01]([.,]\d+)?|[.,]\d+|\d([.,]\d+)?[eE]-\d+")
+_MIN_RANKED_WORDS = 3
+
+
+def read_table_file(
+    source: Source, encoding: str | None = None
+) -> WordClasses | Thesaurus | WordVectors:
+    """Another tool's paths, class or vector file, or one of our exports."""
+    sample = Sample.of(source, encoding)
+    if _holds_vectors(sample):
+        return read_vectors(source, encoding)
+    if holds_classes(source, encoding):
+        return read_word_classes(source, encoding)
+    for start, content, other_form in _UNREAD_EXPORTS:
+        if re.match(start, sample.text):
+            problem = f"holds {content}, which is not read. Give the saved model, or {other_form}."
+            raise InputError(problem, source.name)
+    if _EXPORTED_THESAURUS.match(sample.text):
+        return _exported_thesaurus(sample)
+    rows = read_ratings(source, encoding)
+    if "distance" in sample.table.header_names or _scores_rise(rows):
+        raise InputError(
+            "holds distances, and a thesaurus has similarities. For `relaxation`, pass "
+            "--set settings.relaxation.distances=FILE.",
+            source.name,
+        )
+    return Thesaurus.of_rows(rows)
+
+
+def holds_classes(source: Source, encoding: str | None = None) -> bool:
+    """True unless the file is vectors or a thesaurus, so unknown files get the class reader's errors."""
+    sample = Sample.of(source, encoding)
+    starts = _EXPORTED_THESAURUS.pattern, *(start for start, _, _ in _UNREAD_EXPORTS)
+    if _holds_vectors(sample) or any(re.match(start, sample.text) for start in starts):
+        return False
+    return not _has_scored_pairs(sample)
+
+
+def read_distances(source: Source) -> list[tuple[str, str, float]] | Thesaurus:
+    """The (word, word, distance) rows, or a `Thesaurus` if the file holds similarities."""
+    sample = Sample.of(source)
+    if _EXPORTED_THESAURUS.match(sample.text):
+        return _exported_thesaurus(sample)
+    rows, names = read_ratings(source), sample.table.header_names
+    has_similarities = names & {"similarity", "sim", "neighbour"} or _is_ranked(rows)
+    return Thesaurus.of_rows(rows) if has_similarities and "distance" not in names else rows
 
 
 def read_classes(path: Inputs, encoding: str | None = None) -> dict[str, str]:
     """Each word's path, or without a tree its class, as the file names it."""
-    return {word: name for word, (name, _) in _entries(path, encoding).items()}
+    return {word: name for word, (name, _) in _class_entries(path, encoding).items()}
 
 
 def read_word_classes(path: Inputs, encoding: str | None = None) -> WordClasses:
     """The classes with the words' counts, and with their tree if the file has paths."""
-    entries = _entries(path, encoding)
+    entries = _class_entries(path, encoding)
     classes = {word: name for word, (name, _) in entries.items()}
-    counts = _counts({word: row["count"] for word, (_, row) in entries.items() if "count" in row})
+    counts = _word_counts(
+        {word: row["count"] for word, (_, row) in entries.items() if "count" in row}
+    )
     names = set(classes.values())
     has_path_column = any("path" in row for _, row in entries.values())
     are_bit_strings = len(names) > 2 and all(map(_BITS.fullmatch, names))
     return WordClasses.of_names(classes, counts, has_path_column or are_bit_strings)
 
 
-def _counts(cells: dict[str, str]) -> dict[str, float]:
+def _word_counts(cells: dict[str, str]) -> dict[str, float]:
     """Counts are nearly always whole, so `1,900` has a thousands separator unless others have fractions."""
     are_whole = all(cell.isdecimal() or _THOUSANDS.fullmatch(cell) for cell in cells.values())
     counts = {}
     for word, cell in cells.items():
+        plain = re.sub(r"\D", "", cell) if are_whole else cell.replace(",", ".")
         with suppress(ValueError):  # Such a word counts once, as one without a count does.
-            counts[word] = abs(
-                float(re.sub(r"\D", "", cell) if are_whole else cell.replace(",", "."))
-            )
+            counts[word] = abs(float(plain))
     return counts
 
 
-def _entries(path: Inputs, encoding: str | None) -> dict[str, tuple[str, dict[str, str]]]:
+def _class_entries(path: Inputs, encoding: str | None) -> dict[str, tuple[str, dict[str, str]]]:
     """For each word, the name of its class and its whole row."""
     source = single_source(path)
     entries: dict[str, tuple[str, dict[str, str]]] = {}
     bad_rows = BadRows(source)
-    for line, row in _records(source, encoding, bad_rows):
+    for line, row in _class_rows(source, encoding, bad_rows):
         word, name = unicodedata.normalize("NFC", row["word"]), row.get("path") or row["class"]
         if word in entries and entries[word][0] != name:
             bad_rows.add(
@@ -136,26 +190,32 @@ def _entries(path: Inputs, encoding: str | None) -> dict[str, tuple[str, dict[st
     return entries
 
 
-def _records(
+def _class_rows(
     source: Source, encoding: str | None, bad_rows: BadRows
 ) -> Iterator[tuple[int | None, dict[str, str]]]:
     """Each row's line number, and its cells by column name."""
-    sample = Sample(source, ReadOptions(encoding=encoding))
-    if sample.text.startswith(_JSON_EXPORT_START):
-        yield from _exported_json(source, encoding)
+    sample = Sample.of(source, encoding)
+    if sample.text.startswith(_EXPORTED_CLASSES):
+        with _exported_json(sample) as content:
+            records = [
+                {name: str(row[name]) for name in _CLASS_COLUMNS} for row in content["words"]
+            ]
+        yield from ((None, record) for record in records)
         return
     rows = list(read_rows(source, encoding, sample.dialect(TableKind.VERBATIM)))
-    header = find_header((row for _, row in rows), _CLASS_FILES_COLUMNS, _names_word_and_class)
+    header = find_header((row for _, row in rows), _CLASS_COLUMNS, _names_word_and_class)
     if header:
         warn_of_titles(source, rows[: header.index])
         names = {at: name for name, at in header.positions.items()}
         layout = tuple(names.get(at, "") for at in range(len(header.cells)))
         rows = [(line, row) for line, row in rows[header.index + 1 :] if row != header.cells]
-        is_csv_export = header.cells == list(_CLASS_FILES_COLUMNS)
+        is_csv_export = header.cells == list(_CLASS_COLUMNS)
         if is_csv_export:  # It has an apostrophe before cells that a spreadsheet would change.
             rows = [(line, [cell.removeprefix("'") for cell in row]) for line, row in rows]
     else:
-        layout = max(_LAYOUTS, key=lambda names: sum(_fits(names, row) for _, row in rows[:1000]))
+        layout = max(
+            _CLASS_LAYOUTS, key=lambda names: sum(_fits(names, row) for _, row in rows[:1000])
+        )
     titles, data = skip_titles(
         rows, lambda row: not _fits(layout, row) and not is_number(row[-1]), at_most=1
     )
@@ -174,40 +234,16 @@ def _names_word_and_class(header: Header) -> bool:
 
 def _fits(layout: tuple[str, ...], row: list[str]) -> bool:
     """Whether the row has these columns. One named "" is ignored, and may hold anything."""
-    checks: dict[str, Callable[[str], object]] = {
-        "path": _BITS.fullmatch,
-        "count": is_number,
-        "": lambda _: True,
-    }
+    checks: dict[str, Any] = {"path": _BITS.fullmatch, "count": is_number, "": lambda _: True}
     pairs = zip(layout, row, strict=False)
     return len(row) == len(layout) and all(checks.get(name, bool)(cell) for name, cell in pairs)
 
 
-def _exported_json(source: Source, encoding: str | None) -> Iterator[tuple[None, dict[str, str]]]:
-    try:
-        rows = json.loads("".join(encodings.decoded(source, encoding)))["words"]
-        records = [{name: str(row[name]) for name in _CLASS_FILES_COLUMNS} for row in rows]
-    except (json.JSONDecodeError, KeyError, TypeError, RecursionError) as error:
-        raise InputError(f"is damaged ({error}). Export it again.", source.name) from error
-    return ((None, record) for record in records)
-
-
-_SIZES = re.compile(r"\s*(\d{1,12})[ \t]+(\d{1,6})\s*")
-_SEPARATOR = re.compile(r"[ \t]+")
-_NUMBER = re.compile(r"[-+]?(\d+[.,]?\d*|[.,]\d+)([eE][-+]?\d+)?")
-_BINARY_START = re.compile(rb"(\d{1,12}) (\d{1,6})\n")
-_MAX_MAGNITUDE = 1e30
-_MAX_NUMBERS_IN_CLASS_ROW = 3  # Numbers after the word, in `word class path count`.
-
-# Each vector's line number (None in a binary file), word and values.
-Entries = Iterator[tuple[int | None, str, np.ndarray]]
-
-
-def looks_like_vectors(source: Source, encoding: str | None = None) -> bool:
+def _holds_vectors(sample: Sample) -> bool:
     """Whether it holds vectors and not classes, whose rows end in at most three whole numbers."""
-    if _open_binary(source):
+    if _open_binary(sample.source):
         return True
-    lines = [line for line in encodings.head(source, encoding).split("\n") if line.strip()][:100]
+    lines = [line for line in sample.text.split("\n") if line.strip()][:100]
     sizes = _SIZES.fullmatch(lines[0]) if len(lines) > 1 else None
     rows = lines[1:] if sizes else lines
     width = Counter(map(_numbers_at_end, rows)).most_common(1)[0][0]
@@ -229,9 +265,7 @@ def read_vectors(path: Inputs, encoding: str | None = None) -> WordVectors:
         if is_complete and (np.abs(vector) < _MAX_MAGNITUDE).all():
             rows.setdefault(unicodedata.normalize("NFC", word), vector.astype(np.float32))
         else:
-            bad_rows.add(
-                f"expected a word and {width or 'its'} finite numbers. Fix the line.", line
-            )
+            bad_rows.add(f"expected a word and {width or 'its'} finite numbers. Fix it.", line)
     bad_rows.raise_or_warn(len(rows))
     if not seen or declared not in (None, seen):
         problem = f"holds {seen} vectors, and its first line promises {declared}. Get a whole copy."
@@ -242,7 +276,7 @@ def read_vectors(path: Inputs, encoding: str | None = None) -> WordVectors:
     return WordVectors(Vocabulary(list(rows)), np.stack(list(rows.values())))
 
 
-def _open_binary(source: Source) -> tuple[int, int, Entries] | None:
+def _open_binary(source: Source) -> tuple[int, int, Vectors] | None:
     """The declared number of vectors, their length and the entries. None if it is not binary."""
     start = source.first_bytes(1 << 16)
     sizes = _BINARY_START.match(start)
@@ -250,16 +284,14 @@ def _open_binary(source: Source) -> tuple[int, int, Entries] | None:
         return None
     count, width = int(sizes[1]), int(sizes[2])
     first_vector = start[sizes.end() :].partition(b" ")[2][: 4 * width]
-    first_line = start[sizes.end() :].lstrip().partition(b"\n")[0]
-    is_text = len(first_line.split()) > width and _NUMBER.fullmatch(
-        first_line.split()[-1].decode("latin-1")
-    )
+    cells = start[sizes.end() :].lstrip().partition(b"\n")[0].split()
+    is_text = len(cells) > width and _NUMBER.fullmatch(cells[-1].decode("latin-1"))
     if is_text or not re.search(rb"[\x00-\x08\x0e-\x1f\x80-\xff]", first_vector):
         return None
     return count, width, _binary_entries(source, sizes.end(), width)
 
 
-def _binary_entries(source: Source, offset: int, width: int) -> Entries:
+def _binary_entries(source: Source, offset: int, width: int) -> Vectors:
     with source.open() as stream:
         stream.read(offset)
         data, at = b"", 0
@@ -278,14 +310,14 @@ def _binary_entries(source: Source, offset: int, width: int) -> Entries:
                 return
 
 
-def _open_text(source: Source, encoding: str | None) -> tuple[int | None, int, Entries]:
+def _open_text(source: Source, encoding: str | None) -> tuple[int | None, int, Vectors]:
     """The declared number of vectors if there is one, their length and the entries."""
     lines = [line for line in encodings.head(source, encoding).split("\n") if line.strip()]
     sizes = _SIZES.fullmatch(lines[0])
     widths = Counter(_numbers_at_end(line) for line in lines[:100])
     width = int(sizes[2]) if sizes else widths.most_common(1)[0][0]
 
-    def entries() -> Entries:
+    def entries() -> Vectors:
         rows = encodings.raw_lines(source, encoding)
         filled = ((number, _cells(line)) for number, line in rows if line.strip())
         if sizes:
@@ -310,26 +342,15 @@ def _cells(line: str) -> list[str]:
 
 def _numbers_at_end(line: str) -> int:
     _, *cells = _cells(line)
-    return next(
-        (n for n, cell in enumerate(cells[::-1]) if not _NUMBER.fullmatch(cell)), len(cells)
-    )
-
-
-_RATINGS_COLUMNS: Columns = {
-    "word1": ("w1", "first", "worda", "word"),
-    "word2": ("w2", "second", "wordb", "neighbour"),
-    "rating": ("score", "similarity", "sim", "simlex999", "humanmean", "mean", "distance"),
-}
+    return len(list(takewhile(_NUMBER.fullmatch, reversed(cells))))
 
 
 def _rating_column(rows: list[list[str]]) -> int | None:
     """The first column of numbers after the two words."""
-    numeric = (
-        at
-        for at in range(2, 6)
-        if fraction([row[at : at + 1] for row in rows], lambda cell: is_number("".join(cell))) > 0.5
-    )
-    return next(numeric, None)
+    for at in range(2, 6):
+        if fraction([row[at] if at < len(row) else "" for row in rows], is_number) > 0.5:
+            return at
+    return None
 
 
 def _looks_like_rating(cell: str) -> bool:
@@ -337,12 +358,12 @@ def _looks_like_rating(cell: str) -> bool:
     return 0 < cell.replace(",", ".").rstrip(".").find(".") < 3 and len(cell) < 20
 
 
-def _fit(sample: Sample) -> Fit:
+def _fit_ratings(sample: Sample) -> Fit:
     table = sample.table
     if table.named_columns(_RATINGS_COLUMNS) == set(_RATINGS_COLUMNS):
         return Fit.CERTAIN
-    at = None if "count" in header_names(table.rows) else _rating_column(table.rows)
-    if at is None or sample.expected or table.has_counted_triples or table.has_usual_triples:
+    at = None if "count" in table.header_names else _rating_column(table.rows)
+    if at is None or sample.expected or table.has_triples:
         return Fit.NONE
     values = [row[at] for row in table.rows if len(row) > at and " " not in row[0] + row[1]]
     are_ratings = fraction(values, _looks_like_rating) > 0.7
@@ -352,7 +373,7 @@ def _fit(sample: Sample) -> Fit:
 
 def read_ratings(path: Inputs, encoding: str | None = None) -> list[tuple[str, str, float]]:
     """The (word, word, rating) rows of a file."""
-    table = DelimitedTable.read(single_source(path), encoding, _RATINGS_COLUMNS)
+    table = DelimitedTable.read(Sample.of(single_source(path), encoding), _RATINGS_COLUMNS)
     at = _rating_column([cells for _, cells in table.rows]) or 2
     bad_rows, rows = BadRows(table.source), []
     for line, cells in table.rows:
@@ -368,90 +389,9 @@ def read_ratings(path: Inputs, encoding: str | None = None) -> list[tuple[str, s
     return [(c[0], c[1], rating) for (_, c), rating in zip(rows, ratings, strict=True)]
 
 
-FORMAT = Format(
-    name="ratings",
-    title="word pairs with similarity ratings",
-    gives=Gives.COUNTS,
-    fit=_fit,
-    refusal="Ratings need a thesaurus: `evaluate THESAURUS FILE`. If they are counts, pass --format ngrams.",
-)
-
-
-_EXPORTED_JSON = re.compile(r'\[\{"word": ".*?", "neighbour": ')
-# Exports that are not read back: how each starts, what it holds, and what to give instead.
-_UNREAD_EXPORTS = (
-    (r'\(".*" \(desc ', "a thesaurus in Lin's layout", "its `tsv` export"),
-    (
-        r'word,d1[,\n]|\w*[,;]"?(0"?[,;]"?1|V1"?[,;]"?V2)\b|"",\s*"V1"|\[\{"word": ".*?", "d1": ',
-        "vectors as CSV or JSON",
-        "their `word2vec` export: on each line a word and its numbers, with spaces between",
-    ),
-    (
-        r'[^\t\n]+\t(dependent|head)\t[^\t\n]+\t\d+\t[01]+\t|relation,side,word,|\[\{"relation": ',
-        "the classes of several prepositions",
-        "one preposition's, from `export --relation`",
-    ),
-)
-_SCORE = re.compile(r"[01]([.,]\d+)?|[.,]\d+|\d([.,]\d+)?[eE]-\d+")
-_MIN_RANKED_WORDS = 3
-
-
-def read_table_file(
-    source: Source, encoding: str | None = None
-) -> WordClasses | Thesaurus | WordVectors:
-    """Another tool's paths, class or vector file, or one of our exports."""
-    if holds_classes(source, encoding):
-        return read_word_classes(source, encoding)
-    if looks_like_vectors(source, encoding):
-        return read_vectors(source, encoding)
-    sample = Sample(source, ReadOptions(encoding=encoding))
-    for start, content, other_form in _UNREAD_EXPORTS:
-        if re.match(start, sample.text):
-            problem = f"holds {content}, which is not read. Give the saved model, or {other_form}."
-            raise InputError(problem, source.name)
-    if _EXPORTED_JSON.match(sample.text):
-        return _exported_thesaurus(source, encoding)
-    rows = read_ratings(source, encoding)
-    if _header_says_distances(sample) or _scores_rise(rows):
-        raise InputError(
-            "holds distances, and a thesaurus has similarities. For `relaxation`, pass "
-            "--set settings.relaxation.distances=FILE.",
-            source.name,
-        )
-    return Thesaurus.of_rows(rows)
-
-
-def holds_classes(source: Source, encoding: str | None = None) -> bool:
-    """True unless the file is vectors or a thesaurus, so unknown files get the class reader's errors."""
-    if looks_like_vectors(source, encoding):
-        return False
-    sample = Sample(source, ReadOptions(encoding=encoding))
-    starts = _EXPORTED_JSON.pattern, *(start for start, _, _ in _UNREAD_EXPORTS)
-    is_export = any(re.match(start, sample.text) for start in starts)
-    return not (is_export or _has_scored_pairs(sample))
-
-
-def read_distances(source: Source) -> list[tuple[str, str, float]] | Thesaurus:
-    """The (word, word, distance) rows, or a `Thesaurus` if the file holds similarities."""
-    sample = Sample(source, ReadOptions())
-    if _EXPORTED_JSON.match(sample.text):
-        return _exported_thesaurus(source, None)
-    rows = read_ratings(source)
-    if _header_says_distances(sample):
-        return rows
-    has_similarity_header = bool(
-        header_names(sample.table.rows) & {"similarity", "sim", "neighbour"}
-    )
-    return Thesaurus.of_rows(rows) if has_similarity_header or _is_ranked(rows) else rows
-
-
-def _header_says_distances(sample: Sample) -> bool:
-    return "distance" in header_names(sample.table.rows)
-
-
 def _has_scored_pairs(sample: Sample) -> bool:
     """Whether the rows are `word word score`, and not `word class count` or `path word count`."""
-    rows = sample.table.rows[bool(header_names(sample.table.rows)) :]
+    rows = sample.table.rows[bool(sample.table.header_names) :]
     scored = [row for row in rows if len(row) == 3 and _SCORE.fullmatch(row[2])]
     starts_with_paths = fraction(scored, lambda row: is_number(row[0])) > 0.9
     if len(scored) <= 0.9 * len(rows) or starts_with_paths:
@@ -476,9 +416,25 @@ def _scores_rise(rows: list[tuple[str, str, float]]) -> bool:
     return len(set(scores)) > _MIN_RANKED_WORDS and scores == sorted(scores)
 
 
-def _exported_thesaurus(source: Source, encoding: str | None) -> Thesaurus:
-    try:
-        rows = json.loads("".join(encodings.decoded(source, encoding)))
+def _exported_thesaurus(sample: Sample) -> Thesaurus:
+    with _exported_json(sample) as rows:
         return Thesaurus.of_rows([(r["word"], r["neighbour"], float(r["score"])) for r in rows])
+
+
+@contextmanager
+def _exported_json(sample: Sample) -> Iterator[Any]:
+    """The file's content. If it lacks what the block expects, the file is damaged."""
+    text = "".join(encodings.decoded(sample.source, sample.options.encoding))
+    try:
+        yield json.loads(text)
     except (ValueError, KeyError, TypeError, RecursionError) as error:
-        raise InputError(f"is damaged ({error}). Export it again.", source.name) from error
+        raise InputError(f"is damaged ({error}). Export it again.", sample.source.name) from error
+
+
+RATINGS = Format(
+    "ratings",
+    "word pairs with similarity ratings",
+    Gives.COUNTS,
+    _fit_ratings,
+    refusal="Ratings need a thesaurus: `evaluate THESAURUS FILE`. If they are counts, pass --format ngrams.",
+)
