@@ -1,10 +1,8 @@
-"""An attachment ambiguity: a dependent word and the candidate heads that it may attach to.
+"""An attachment ambiguity, which is a dependent with candidate heads, and a model's decision on it.
 
 In "eat pizza with fork", the dependent "fork" attaches through the relation "with" to "eat" or to
 "pizza". Such a verb, noun, preposition and noun are called a quadruple. In the compound "data base
 system", the dependent "data" modifies "base" or "system".
-
-A model's answer to one ambiguity: which candidate head the dependent attaches to.
 """
 
 from __future__ import annotations

@@ -1,13 +1,9 @@
 """What disambiguation learns from unlabelled input: triples, ambiguities and word contexts.
 
-A triple is a (head, relation, dependent), such as (eat, with, fork). A marked verb ends in
-`VERB_MARK`, which keeps it apart from a noun of the same spelling.
-
-The distinct ambiguities of a corpus, each with how often it occurs.
-
-A case is one distinct ambiguity: a relation, a dependent and candidate heads. Cases are stored as
-ragged arrays, which for a large corpus are far smaller than the padded batch, `Groups`, with its
-row for each occurrence. In shapes, G is the number of cases and C that of all their candidates.
+A `Corpus` is a record of several `Counts`, and of the cases that stayed ambiguous. A case is one distinct
+ambiguity: a relation, a dependent and candidate heads. Cases are stored as ragged arrays, which are far
+smaller than `Groups`, with its padded row for each occurrence. In shapes, G is the number of cases and C
+that of all their candidates.
 """
 
 from __future__ import annotations
@@ -128,7 +124,7 @@ class CaseList(Storable):
     @classmethod
     def sum(cls, parts: Sequence[CaseList]) -> CaseList:
         """Merge lists into one, with sorted names. Names that no case uses are dropped."""
-        used = [part._names_in_use() for part in parts]
+        used = [part.names_in_use() for part in parts]
         names = [Vocabulary(sorted({n for each in used for n in each[at]})) for at in range(3)]
         forms, relations, tags = names
         renumbered = [
@@ -216,7 +212,7 @@ class CaseList(Storable):
             gold=torch.full_like(rows, -1),
         )
 
-    def _names_in_use(self) -> list[list[str]]:
+    def names_in_use(self) -> list[list[str]]:
         """The forms, the relations and the tags that some case refers to."""
         cases = self.cases
         ids = torch.cat([cases.head, cases.dependent]), cases.relation, cases.following

@@ -5,8 +5,6 @@ words. Of its sentences, those with the lowest hashes are kept, so the choice do
 order of the input, or on how it was divided.
 
 Shapes: E examples, each one triple in one sentence; S sentences.
-
-Saving counts together with their example sentences, and finding those again.
 """
 
 from __future__ import annotations
@@ -32,6 +30,11 @@ USUAL_EXAMPLES = 3  # For each triple.
 _BLOCKS, _BLOCK_SHIFT = 16, 60  # By a key's four highest bits.
 # Odd, so that multiplying a hash by one loses none of its bits.
 _HEAD_FACTOR, _RELATION_FACTOR = 0x2545F4914F6CDD1D, 0x1E3779B97F4A7C15
+_encoded = json.JSONEncoder(ensure_ascii=False, separators=(",", ":")).encode
+NO_EXAMPLES = (
+    "has no example sentences. They are kept by `count --parser` and by `count` on a treebank, in "
+    "a file that ends in .examples, and from Python with `examples=3`."
+)
 
 
 def text_hash(text: str) -> int:
@@ -137,9 +140,6 @@ class ExampleSentences(NumpyStorable):
         return [dict(zip(names, json.loads(each.tobytes()), strict=True)) for each in records]
 
 
-_encoded = json.JSONEncoder(ensure_ascii=False, separators=(",", ":")).encode
-
-
 def _packed(records: list[bytes]) -> tuple[np.ndarray, np.ndarray]:
     return np.cumsum([0, *map(len, records)]), np.frombuffer(b"".join(records), np.uint8)
 
@@ -178,12 +178,6 @@ def _lowest(keys: np.ndarray, ranks: np.ndarray, most: int) -> tuple[np.ndarray,
     is_kept = np.ones(len(pairs), bool)
     is_kept[most:] = group[most:] != group[:-most]
     return distinct[group[is_kept]], pairs[is_kept] & ((1 << rank_bits) - 1)
-
-
-NO_EXAMPLES = (
-    "has no example sentences. They are kept by `count --parser` and by `count` on a treebank, in "
-    "a file that ends in .examples, and from Python with `examples=3`."
-)
 
 
 def save_with_examples(

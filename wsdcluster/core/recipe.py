@@ -3,11 +3,9 @@
 Counts are merged or compared only in one form. Folding case, narrowing the window and pruning further
 are exact. Any other difference would need the text again, and is refused.
 
-Counts whose contexts are whole paragraphs or documents, which show what a word is about.
-
-Their triples are such as (`bank`, `in paragraph`, `paragraph 3f2a...`). The last is a hash of the
-paragraph's words, so it is the same in any file and in any process. It stands in the vocabulary, where
-no word can be mistaken for it, since no word has a space.
+Topical counts have triples such as (`bank`, `in paragraph`, `paragraph 3f2a...`). The last is a hash of
+the paragraph's words, so it is the same in any file and in any process. It stands in the vocabulary,
+where no word of running text can be mistaken for it, since none has a space.
 """
 
 from __future__ import annotations
@@ -26,34 +24,6 @@ from wsdcluster.errors import InputError
 CONTEXTS = ("paragraph", "document")
 _RELATIONS = tuple(f"in {context}" for context in CONTEXTS)
 _PREFIXES = tuple(f"{context} " for context in CONTEXTS)
-
-
-def topical_relation(context: str) -> str:
-    return _RELATIONS[CONTEXTS.index(context)]
-
-
-def context_names(context: str, hashes: np.ndarray) -> list[str]:
-    return [f"{context} {value:016x}" for value in hashes.tolist()]
-
-
-def are_topical(relations: Iterable[str]) -> bool:
-    return any(relation in _RELATIONS for relation in relations)
-
-
-def are_words(vocabulary: Sequence[str], relations: Iterable[str]) -> np.ndarray:
-    """[vocabulary] false for the names of paragraphs and documents."""
-    if not are_topical(relations):
-        return np.ones(len(vocabulary), bool)
-    return np.array([not name.startswith(_PREFIXES) for name in vocabulary], bool)
-
-
-def refuse_topical(relations: Iterable[str], file: str | None = None) -> None:
-    if are_topical(relations):
-        raise InputError(
-            "counts by paragraph or document are only for `vectors`. Count without --context.", file
-        )
-
-
 PAIRS, TRIPLES, MIXED = "word pairs", "grammatical triples", "both pairs and triples"
 # The fields that must agree wherever they are known, and how a message describes a value.
 _MUST_AGREE: dict[str, Callable[[Any], Any]] = {
@@ -135,10 +105,6 @@ class Recipe(NumpyStorable):
         return shown | (dict(zip(("by", "value"), self.part, strict=True)) if self.part else {})
 
 
-def topical_kind(context: str) -> str:
-    return f"words by {context}"
-
-
 def common_recipe(named: Sequence[tuple[str, Recipe]], purpose: str) -> Recipe:
     """The form for all these counts, each with its name. `purpose` is "merged" or "compared"."""
     recipes = [recipe for _, recipe in named]
@@ -175,3 +141,33 @@ def common_recipe(named: Sequence[tuple[str, Recipe]], purpose: str) -> Recipe:
         min_count=max(known("min_count")),
         min_pair_count=max(known("min_pair_count")),
     )
+
+
+def topical_kind(context: str) -> str:
+    return f"words by {context}"
+
+
+def topical_relation(context: str) -> str:
+    return _RELATIONS[CONTEXTS.index(context)]
+
+
+def context_names(context: str, hashes: np.ndarray) -> list[str]:
+    return [f"{context} {value:016x}" for value in hashes.tolist()]
+
+
+def are_topical(relations: Iterable[str]) -> bool:
+    return any(relation in _RELATIONS for relation in relations)
+
+
+def are_words(vocabulary: Sequence[str], relations: Iterable[str]) -> np.ndarray:
+    """[vocabulary] false for the names of paragraphs and documents."""
+    if not are_topical(relations):
+        return np.ones(len(vocabulary), bool)
+    return np.array([not name.startswith(_PREFIXES) for name in vocabulary], bool)
+
+
+def refuse_topical(relations: Iterable[str], file: str | None = None) -> None:
+    if are_topical(relations):
+        raise InputError(
+            "counts by paragraph or document are only for `vectors`. Count without --context.", file
+        )

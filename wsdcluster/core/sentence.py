@@ -1,15 +1,9 @@
-"""A sentence with as much annotation as its file had.
+"""A sentence with as much annotation as its file had, and its parts of speech in any tagset.
 
-Part-of-speech tags of several traditions, reduced to one letter each.
-
-N noun, M name, O pronoun, Q number, $ currency sign, D determiner, A adjective, G possessive
-ending, V verb, B participle, X auxiliary, R adverb, T verb particle, P preposition, C conjunction,
-S subordinator, and . for the rest. A word's letter is called its kind. A sentence's kinds form a
+Each tag is reduced to one letter, its word's kind: N noun, M name, O pronoun, Q number, $ currency sign,
+D determiner, A adjective, G possessive ending, V verb, B participle, X auxiliary, R adverb, T verb
+particle, P preposition, C conjunction, S subordinator, and . for the rest. A sentence's kinds form a
 string that regular expressions can match.
-
-How far each word's subtree reaches in its sentence.
-
-Telling punctuation from words in any script, so that no tagger makes a noun of a quote mark.
 """
 
 import re
@@ -65,76 +59,16 @@ _UNIVERSAL_OF_KIND = {
     "V": "VERB", "B": "VERB", "X": "AUX", "R": "ADV", "T": "ADP", "P": "ADP", "C": "CCONJ", "S": "SCONJ",
 }  # fmt: skip
 _MAX_UNKNOWN_SHARE = 0.2  # Of the tags in a sample, for its tagset to be recognised.
-
-
-@cache
-def _letter(tag: str, tagset: str) -> str | None:
-    """The kind of a tag, or None if the tagset has no such tag."""
-    tag = tag.upper()
-    if tagset == "brown" and tag not in ("*", "--"):
-        # Drop the foreign-word prefix, and suffixes for titles, contractions and negation.
-        tag = re.split(r"[-+*]", tag.removeprefix("FW-"))[0]
-    elif tagset == "penn":
-        tag = tag.partition("|")[0]  # Of alternatives such as JJ|NN, the first.
-    return next((k for k, tags in _TAGSETS[tagset].items() if re.fullmatch(tags, tag)), None)
-
-
-def detect_tagset(tags: Iterable[str], needs_noun: bool = True) -> str | None:
-    """The name of the tagset that covers most of these tags, or None if it misses too many.
-
-    With `needs_noun`, the tags must also include a noun, a name or a pronoun.
-    """
-    sample = Counter(tags)
-    unknown = {
-        name: sum(n for tag, n in sample.items() if not _letter(tag, name)) for name in _TAGSETS
-    }
-    best = min(unknown, key=unknown.__getitem__)
-    has_noun = any(_letter(tag, best) in ("N", "M", "O") for tag in sample)
-    covers_enough = unknown[best] <= _MAX_UNKNOWN_SHARE * sample.total()
-    return best if (has_noun or not needs_noun) and covers_enough else None
-
-
-def look_like_codes(tags: Sequence[str]) -> bool:
-    """Whether nearly all are written as no word is, such as NNP or B-np."""
-    return sum(bool(_TAG_SHAPE.fullmatch(tag)) for tag in tags) >= 0.9 * len(tags)
-
-
-def look_like_tags(tags: Sequence[str]) -> bool:
-    """Whether strings could be tags of any tagset: codes in capitals, or a few short, repeated names."""
-    if not tags or sum(tag.isdecimal() for tag in tags) > len(tags) / 2:
-        return False
-    are_few = len(tags) >= 20 and len(set(tags)) <= len(tags) / 4
-    return look_like_codes(tags) or (are_few and max(map(len, tags)) <= 16)
-
-
-def kinds_of(words: Sequence[str], tags: Sequence[str], tagset: str) -> str:
-    """A string with the kind of each word.
-
-    The word itself separates subordinators from prepositions, and Universal Dependencies'
-    possessive and negative particles from the others.
-    """
-    letters = [_letter(tag, tagset) or "." for tag in tags]
-    for index, word in enumerate(words):
-        if letters[index] == "P" and word.lower() in SUBORDINATORS:
-            letters[index] = "S"
-        elif tags[index] == "PART" and word in ("'s", "'", "not", "n't"):
-            letters[index] = "G" if word[0] == "'" else "R"
-    return "".join(letters)
-
-
-def universal_tags(own: list[str], predicted: list[str], words: list[str], kinds: str) -> list[str]:
-    """Each word's `own` tag if that is universal, or else its `predicted` one, or one for its kind."""
-    if UNIVERSAL_TAGS.issuperset(own):
-        return own
-
-    def universal(own_tag: str, predicted_tag: str, word: str, kind: str) -> str:
-        by_kind = _UNIVERSAL_OF_KIND.get(kind, "X" if word[0].isalnum() else "PUNCT")
-        return next(tag for tag in (own_tag, predicted_tag, by_kind) if tag in UNIVERSAL_TAGS)
-
-    return list(map(universal, own, predicted, words, kinds))
-
-
 Span = tuple[int, int]  # Offsets in characters: of the first, and of the one after the last.
+Extent = tuple[int, int]  # The positions of a phrase's first and last word.
+# Unicode counts these as punctuation, but they are read as words: "by 5 %".
+_READ_AS_WORDS = "%‰#&§@"
+_PUNCTUATION = regex.compile(rf"(?:(?![{_READ_AS_WORDS}])[\p{{P}}`])+")
+_TYPEWRITTEN = str.maketrans(
+    dict.fromkeys("“”„‟«»", '"')
+    | dict.fromkeys("\u2018\u2019\u201a\u2039\u203a", "'")
+    | {"…": "...", "\u2013": "-", "—": "--"}
+)
 
 
 class Multiword(NamedTuple):
@@ -225,7 +159,71 @@ def tagged_sentence(words: list[str], tags: list[str], tagset: str | None) -> Se
     return Sentence(words, tags, kinds, nouns_lead=tagset == "eagles")
 
 
-Extent = tuple[int, int]  # The positions of a phrase's first and last word.
+@cache
+def _letter(tag: str, tagset: str) -> str | None:
+    """The kind of a tag, or None if the tagset has no such tag."""
+    tag = tag.upper()
+    if tagset == "brown" and tag not in ("*", "--"):
+        # Drop the foreign-word prefix, and suffixes for titles, contractions and negation.
+        tag = re.split(r"[-+*]", tag.removeprefix("FW-"))[0]
+    elif tagset == "penn":
+        tag = tag.partition("|")[0]  # Of alternatives such as JJ|NN, the first.
+    return next((k for k, tags in _TAGSETS[tagset].items() if re.fullmatch(tags, tag)), None)
+
+
+def detect_tagset(tags: Iterable[str], needs_noun: bool = True) -> str | None:
+    """The name of the tagset that covers most of these tags, or None if it misses too many.
+
+    With `needs_noun`, the tags must also include a noun, a name or a pronoun.
+    """
+    sample = Counter(tags)
+    unknown = {
+        name: sum(n for tag, n in sample.items() if not _letter(tag, name)) for name in _TAGSETS
+    }
+    best = min(unknown, key=unknown.__getitem__)
+    has_noun = any(_letter(tag, best) in ("N", "M", "O") for tag in sample)
+    covers_enough = unknown[best] <= _MAX_UNKNOWN_SHARE * sample.total()
+    return best if (has_noun or not needs_noun) and covers_enough else None
+
+
+def look_like_codes(tags: Sequence[str]) -> bool:
+    """Whether nearly all are written as no word is, such as NNP or B-np."""
+    return sum(bool(_TAG_SHAPE.fullmatch(tag)) for tag in tags) >= 0.9 * len(tags)
+
+
+def look_like_tags(tags: Sequence[str]) -> bool:
+    """Whether strings could be tags of any tagset: codes in capitals, or a few short, repeated names."""
+    if not tags or sum(tag.isdecimal() for tag in tags) > len(tags) / 2:
+        return False
+    are_few = len(tags) >= 20 and len(set(tags)) <= len(tags) / 4
+    return look_like_codes(tags) or (are_few and max(map(len, tags)) <= 16)
+
+
+def kinds_of(words: Sequence[str], tags: Sequence[str], tagset: str) -> str:
+    """A string with the kind of each word.
+
+    The word itself separates subordinators from prepositions, and Universal Dependencies'
+    possessive and negative particles from the others.
+    """
+    letters = [_letter(tag, tagset) or "." for tag in tags]
+    for index, word in enumerate(words):
+        if letters[index] == "P" and word.lower() in SUBORDINATORS:
+            letters[index] = "S"
+        elif tags[index] == "PART" and word in ("'s", "'", "not", "n't"):
+            letters[index] = "G" if word[0] == "'" else "R"
+    return "".join(letters)
+
+
+def universal_tags(own: list[str], predicted: list[str], words: list[str], kinds: str) -> list[str]:
+    """Each word's `own` tag if that is universal, or else its `predicted` one, or one for its kind."""
+    if UNIVERSAL_TAGS.issuperset(own):
+        return own
+
+    def universal(own_tag: str, predicted_tag: str, word: str, kind: str) -> str:
+        by_kind = _UNIVERSAL_OF_KIND.get(kind, "X" if word[0].isalnum() else "PUNCT")
+        return next(tag for tag in (own_tag, predicted_tag, by_kind) if tag in UNIVERSAL_TAGS)
+
+    return list(map(universal, own, predicted, words, kinds))
 
 
 def extents(heads: Sequence[int]) -> list[Extent]:
@@ -241,16 +239,6 @@ def extents(heads: Sequence[int]) -> list[Extent]:
 
     forwards = range(len(heads))
     return list(zip(first_to_reach(forwards), first_to_reach(forwards[::-1]), strict=True))
-
-
-# Unicode counts these as punctuation, but they are read as words: "by 5 %".
-_READ_AS_WORDS = "%‰#&§@"
-_PUNCTUATION = regex.compile(rf"(?:(?![{_READ_AS_WORDS}])[\p{{P}}`])+")
-_TYPEWRITTEN = str.maketrans(
-    dict.fromkeys("“”„‟«»", '"')
-    | dict.fromkeys("\u2018\u2019\u201a\u2039\u203a", "'")
-    | {"…": "...", "\u2013": "-", "—": "--"}
-)
 
 
 def is_punctuation(token: str) -> bool:

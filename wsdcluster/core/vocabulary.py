@@ -1,13 +1,7 @@
-"""A two-way mapping between words and integer ids.
+"""Integer ids for words, and arrays by id. It needs no torch.
 
-Integer ids for strings and other keys, and per-id arrays that grow as new keys are seen.
-
-Text is processed as arrays of ids. Whatever has to be computed in Python for a word is computed once
-for each distinct word, kept in a `Column` or in `Expansions`, and looked up by id for every token.
-
-Ranking words by frequency, and summary statistics of counts.
-
-It uses only numpy, so that counting plain text does not import torch.
+A `Vocabulary` is fixed, and a `Numbering` grows as text is read. Whatever Python has to compute for a
+word is computed once, kept in a `Column` or in `Expansions`, and looked up by id for every token.
 """
 
 from __future__ import annotations

@@ -7,11 +7,7 @@ sentences give links by patterns over their tags. A link with only one possible 
 
 Input comes in passages: batches of sentences as flat arrays of ids. Worker threads extract from the
 passages, and the main thread adds up the results in order. A word's kind is its one-letter coarse tag,
-such as N (noun), V (verb) or B (participle). Its form is the word with a mark if it is a verb.
-
-Gathering example sentences for the triples of parsed passages.
-
-A `Corpus` from inputs of any format.
+such as N (noun), V (verb) or B (participle). Its form is the word with the mark of its part of speech.
 """
 
 import hashlib
@@ -52,6 +48,69 @@ from wsdcluster.text.tag_patterns import AS_HEAD, AS_OBJECT, AS_SUBJECT, IN_COMP
 from wsdcluster.text.tree_links import FURTHER_RELATIONS, all_links, papers_links
 
 _TEXT_COMMENT = re.compile(r"#\s*text\s*=\s*(.*)")
+CONTEXT_WINDOW = 2  # Context pairs are up to this many words apart.
+CONTEXT_RELATIONS = "+1", "+2"
+# New rows are merged into the totals only when there are at least this many.
+_PENDING_CASES = 1 << 20
+_MERGE_SHARES = 7  # Odd, since the lowest bits of a form's id are its mark.
+_PENDING_LEMMAS = _PENDING_CASES // 8
+_NOUN_OR_VERB = [MARKS["noun"], MARKS["verb"]]
+_MARK_OF_KIND = np.zeros(256, np.int64)  # The place in MARKS.
+_MARK_OF_KIND[list(b"VBXAR")] = 1, 1, 1, 2, 3
+_OF = 0  # The key of the preposition "of" in `relation_ids`. Its other keys are the codes below.
+_RELATION_NAMES = {
+    AS_SUBJECT: SUBJECT,
+    AS_OBJECT: OBJECT,
+    IN_COMPOUND: COMPOUND,
+    AS_HEAD: "\t",  # No preposition can have this name.
+    **FURTHER_RELATIONS,
+}
+
+
+def corpora(found: list[Input], options: ReadOptions, keep_labels: bool) -> list[Corpus]:
+    """The corpora of inputs of any format, to be summed.
+
+    With `keep_labels`, a table of ambiguities gives the triples of its answers. Otherwise it gives its
+    ambiguities, unresolved.
+    """
+    parts: list[Corpus] = []
+    sentences = []
+    for each in found:
+        if each.format.has_words_in_order:
+            sentences.append(each)
+        elif each.format.gives == Gives.COUNTS:
+            parts += map(Corpus.from_counts, each.read())
+        elif each.format.gives == Gives.SAVED:
+            saved = load_saved(each)
+            refuse_topical(saved.relations if isinstance(saved, Counts) else (), each.source.name)
+            parts.append(saved if isinstance(saved, Corpus) else Corpus.from_counts(saved))
+        elif keep_labels:
+            parts.append(Corpus.of(triples=Groups.of(list(each.read())).gold_counts()))
+        else:
+            parts.append(Corpus.of(cases=CaseList.of(Groups.of(list(each.read())))))
+    if sentences:
+        parts.append(extract_corpus(sentences, options))
+    return parts
+
+
+def extract_corpus(found: Sequence[Input], options: ReadOptions) -> Corpus:
+    """The corpus of these inputs. Several processes each read a shard, and all get the whole result."""
+    totals, words, tags = _read(found, options)
+    return_freed()
+    examples = _examples_of(totals)
+    corpus = _corpus_of(totals, words, tags, _marks(options))
+    return_freed()
+    has_trees = corpus.tree_hashes is not None and len(corpus.tree_hashes) > 0
+    corpus.has_all_relations = options.counts_all_relations and has_trees
+    corpus.examples = examples
+    corpus.recipe = Recipe(
+        TRIPLES,
+        source="trees" if (has_trees and not options.extract) or options.parser else "tags",
+        relations="all" if corpus.has_all_relations else "papers",
+        language=options.language,
+        deduplicate=options.deduplicate,
+    )
+    return corpus
 
 
 def examples_in(
@@ -78,25 +137,6 @@ def _text(sentence: Sentence) -> str:
     for comment in filter(None, map(_TEXT_COMMENT.match, sentence.comments)):
         return comment[1]
     return text_of_rows(sentence.rows) or " ".join(sentence.words)
-
-
-CONTEXT_WINDOW = 2  # Context pairs are up to this many words apart.
-CONTEXT_RELATIONS = "+1", "+2"
-# New rows are merged into the totals only when there are at least this many.
-_PENDING_CASES = 1 << 20
-_MERGE_SHARES = 7  # Odd, since the lowest bits of a form's id are its mark.
-_PENDING_LEMMAS = _PENDING_CASES // 8
-_NOUN_OR_VERB = [MARKS["noun"], MARKS["verb"]]
-_MARK_OF_KIND = np.zeros(256, np.int64)  # The place in MARKS.
-_MARK_OF_KIND[list(b"VBXAR")] = 1, 1, 1, 2, 3
-_OF = 0  # The key of the preposition "of" in `relation_ids`. Its other keys are the codes below.
-_RELATION_NAMES = {
-    AS_SUBJECT: SUBJECT,
-    AS_OBJECT: OBJECT,
-    IN_COMPOUND: COMPOUND,
-    AS_HEAD: "\t",  # No preposition can have this name.
-    **FURTHER_RELATIONS,
-}
 
 
 def _marks(options: ReadOptions) -> list[str]:
@@ -166,26 +206,6 @@ class _Totals:
             "hashes": self.hashes[:],
             "examples": self.examples,
         }
-
-
-def extract_corpus(found: Sequence[Input], options: ReadOptions) -> Corpus:
-    """The corpus of these inputs. Several processes each read a shard, and all get the whole result."""
-    totals, words, tags = _read(found, options)
-    return_freed()
-    examples = _examples_of(totals)
-    corpus = _corpus_of(totals, words, tags, _marks(options))
-    return_freed()
-    has_trees = corpus.tree_hashes is not None and len(corpus.tree_hashes) > 0
-    corpus.has_all_relations = options.counts_all_relations and has_trees
-    corpus.examples = examples
-    corpus.recipe = Recipe(
-        TRIPLES,
-        source="trees" if (has_trees and not options.extract) or options.parser else "tags",
-        relations="all" if corpus.has_all_relations else "papers",
-        language=options.language,
-        deduplicate=options.deduplicate,
-    )
-    return corpus
 
 
 def _read(found: Sequence[Input], options: ReadOptions) -> tuple[_Totals, list[str], list[str]]:
@@ -391,29 +411,3 @@ def _lemma_counts(sentences: Sequence[Sentence]) -> Counter[tuple[str, str]]:
             counts[marked(word.lower(), role), lemma.lower()] += times
             counts[marked(lemma.lower(), role), lemma.lower()] += times
     return counts
-
-
-def corpora(found: list[Input], options: ReadOptions, keep_labels: bool) -> list[Corpus]:
-    """The corpora of inputs of any format, to be summed.
-
-    With `keep_labels`, a table of ambiguities gives the triples of its answers. Otherwise it gives its
-    ambiguities, unresolved.
-    """
-    parts: list[Corpus] = []
-    sentences = []
-    for each in found:
-        if each.format.has_words_in_order:
-            sentences.append(each)
-        elif each.format.gives == Gives.COUNTS:
-            parts += map(Corpus.from_counts, each.read())
-        elif each.format.gives == Gives.SAVED:
-            saved = load_saved(each)
-            refuse_topical(saved.relations if isinstance(saved, Counts) else (), each.source.name)
-            parts.append(saved if isinstance(saved, Corpus) else Corpus.from_counts(saved))
-        elif keep_labels:
-            parts.append(Corpus.of(triples=Groups.of(list(each.read())).gold_counts()))
-        else:
-            parts.append(Corpus.of(cases=CaseList.of(Groups.of(list(each.read())))))
-    if sentences:
-        parts.append(extract_corpus(sentences, options))
-    return parts

@@ -5,8 +5,6 @@ text, tagged sentences, trees, a table of counts, a table of ambiguities, or sav
 triples (head, relation, dependent). The relation is either grammatical, as in `eat obj bread`, or the
 distance between two words, as in `the +1 cat`.
 
-Reading the labelled input that a disambiguator is trained on.
-
 An ambiguity is a dependent with several possible heads. The task says which sort: "pp" for the
 attachment of prepositional phrases, or "compound" for the bracketing of noun compounds. Answers come
 from tables with one labelled ambiguity on each row, or from treebanks.
@@ -105,20 +103,6 @@ def ambiguities_in(found: Input, task: str) -> list[Ambiguity]:
             "or a treebank. Check the file and --task, or name its --format."
         )
     return list(found.read())
-
-
-__all__ = [
-    "Training",
-    "corpus_of",
-    "count_inputs",
-    "count_sharded",
-    "count_sources",
-    "counts_if_text",
-    "read_ambiguities",
-    "read_corpus",
-    "read_counts",
-    "read_training",
-]
 
 
 def read_counts(inputs: Inputs, *, markers: bool = False, **options: Any) -> Counts:

@@ -1,4 +1,4 @@
-"""A word's collocates, scored by logDice (Rychlý 2008).
+"""The logDice of collocates (Rychlý 2008), and the keyness of words and triples (Kilgarriff 2009).
 
 Every triple is seen from both of its ends. A slot is a relation with the side on which the collocate
 stands, for one of the word's parts of speech: the verb "drink" has the slot (obj, dependent), and
@@ -6,11 +6,8 @@ stands, for one of the word's parts of speech: the verb "drink" has the slot (ob
 
     logDice = 14 + log2(2 f(w, r, c) / (f(w, r, *) + f(*, *, c))).
 
-It does not depend on the size of the corpus, so scores from two corpora can be compared.
-
-The words and triples that are typical of one corpus against another (Kilgarriff 2009).
-
-With a and b an item's frequencies per million in the two, its keyness for the first is (a + 1) / (b + 1).
+It does not depend on the size of the corpus. With a and b an item's frequencies per million in two
+corpora, its keyness for the first is (a + 1) / (b + 1).
 """
 
 from collections.abc import Iterable, Iterator
@@ -30,6 +27,9 @@ _HIGHEST_SCORE = 14
 
 Row = dict[str, Any]
 Slot = tuple[tuple[str, Any], ...]  # The items of a row that name its slot.
+_PER = 1_000_000
+_TRIPLES_AT_ONCE = 1 << 20
+_MOST_BLOCKS = 256  # A block's number takes one byte.
 
 
 @dataclass
@@ -164,11 +164,6 @@ def differences(first: list[Row], second: list[Row], top_k: int, min_count: floa
             )
         compared += sorted(rows, key=leaning)
     return compared
-
-
-_PER = 1_000_000
-_TRIPLES_AT_ONCE = 1 << 20
-_MOST_BLOCKS = 256  # A block's number takes one byte.
 
 
 def key_words(first: TripleIndex, second: TripleIndex, top_k: int, min_count: float) -> list[Row]:
