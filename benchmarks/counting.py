@@ -11,7 +11,7 @@ from nltk.tag import PerceptronTagger
 from wsdcluster.core.sentence import Sentence
 from wsdcluster.io.read_options import ReadOptions
 from wsdcluster.text.annotation import Annotator
-from wsdcluster.text.splitter import tokenize
+from wsdcluster.text.reader import tokenize
 
 
 def tagging(text: Path, device: str) -> None:

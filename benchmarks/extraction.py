@@ -9,7 +9,7 @@ from wsdcluster.core.ambiguity import COMPOUND, OBJECT, SUBJECT
 from wsdcluster.io.detection import detected
 from wsdcluster.io.read_options import ReadOptions
 from wsdcluster.text.annotation import Annotated, Annotator
-from wsdcluster.text.sentence_reader import sentences_in
+from wsdcluster.text.reader import sentences_in
 from wsdcluster.text.tag_patterns import AS_HEAD, AS_OBJECT, AS_SUBJECT, IN_COMPOUND, Links
 from wsdcluster.text.tree_links import papers_links
 

@@ -16,7 +16,7 @@ from parsing import running_text, unpacked
 
 from wsdcluster.experiments.parser_scores import scored_pps
 from wsdcluster.text import pps
-from wsdcluster.text.sentence_reader import read_treebank
+from wsdcluster.text.annotation import read_treebank
 
 Link = tuple[int, tuple[int, int]]  # The start of a preposition, and the span of its PP's head.
 

@@ -12,8 +12,9 @@ from parsing import running_text, unpacked
 from wsdcluster.io.detection import detected
 from wsdcluster.io.read_options import ReadOptions
 from wsdcluster.io.sources import text_source
-from wsdcluster.text.document_sentences import ParagraphSplitter, document_paragraphs
+from wsdcluster.text.first_rules import options_of_model
 from wsdcluster.text.prose_rules import rules_for
+from wsdcluster.text.reader import Reader
 
 
 def ends(texts: Iterable[str]) -> set[int]:
@@ -22,10 +23,8 @@ def ends(texts: Iterable[str]) -> set[int]:
 
 def our_sentences(text: str, options: ReadOptions) -> list[str]:
     (found,) = detected(text_source(text, format="text"), options)
-    paragraphs = list(document_paragraphs(found, False, False))
-    return [
-        x.text for own in ParagraphSplitter(rules_for([found], options))(paragraphs) for x in own
-    ]
+    reader = Reader(rules_for([found], options), splits_all=True, with_offsets=True)
+    return [x.text for batch in reader.batches([found]) for x in reader.sentences(batch)]
 
 
 def main() -> None:
@@ -41,7 +40,7 @@ def main() -> None:
     of_paragraphs = ends(text.split("\n"))
     gold = ends(sentences) - of_paragraphs
     for version in (1, 2):
-        reading = ReadOptions(language=arguments.language, tokenizer=version)
+        reading = options_of_model(version, language=arguments.language)
         found = ends(our_sentences(text, reading)) - of_paragraphs
         right = len(gold & found)
         print(

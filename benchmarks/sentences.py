@@ -16,7 +16,7 @@ from wsdcluster.io.detection import detected
 from wsdcluster.io.read_options import ReadOptions
 from wsdcluster.io.sources import Inputs, Texts, text_source
 from wsdcluster.text import pps
-from wsdcluster.text.sentence_reader import parsed_sentences
+from wsdcluster.text.annotation import parsed_sentences
 
 SHOWN = "accuracy", "with_noun", "nearest", "calibration_error"
 

@@ -235,10 +235,11 @@ def small_model(path):
 
 def document_sentences(found, joins_lines):
     """The sentences of one input of raw text, with their places."""
-    from wsdcluster.text.document_sentences import ParagraphSplitter, document_paragraphs
-    from wsdcluster.text.prose_rules import rules_for
+    from dataclasses import replace
 
-    split = ParagraphSplitter(rules_for([found], found.options))
-    return [
-        x for own in split(list(document_paragraphs(found, joins_lines or None, True))) for x in own
-    ]
+    from wsdcluster.text.prose_rules import rules_for
+    from wsdcluster.text.reader import Reader
+
+    found = replace(found, options=replace(found.options, ignore_lines=joins_lines))
+    reader = Reader(rules_for([found], found.options), splits_all=True, with_offsets=True)
+    return [x for batch in reader.batches([found]) for x in reader.sentences(batch)]

@@ -15,7 +15,8 @@ from wsdcluster import (
 from wsdcluster.experiments.evaluate import Gold, score_model
 from wsdcluster.io.read_options import ReadOptions
 from wsdcluster.io.sources import text_source
-from wsdcluster.text.sentence_reader import read_sentences, read_treebank
+from wsdcluster.text.annotation import read_treebank
+from wsdcluster.text.reader import read_sentences
 
 pytestmark = pytest.mark.data
 

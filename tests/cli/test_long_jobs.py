@@ -13,7 +13,7 @@ from wsdcluster.io.examples.templates import stories_text
 from wsdcluster.parser.ensemble import NetworkEnsemble
 from wsdcluster.senses import reading
 from wsdcluster.senses.word_senses import WordSenses
-from wsdcluster.text import sentence_batches
+from wsdcluster.text import annotation
 
 RECORDS = stories_text().splitlines(keepends=True)[:150]
 GOOD = '{"text": "The cook cut the bread."}\n'
@@ -27,8 +27,8 @@ def model(tmp_path_factory):
 
 @pytest.fixture(autouse=True)
 def small_batches(monkeypatch):
-    monkeypatch.setattr(sentence_batches, "_WORDS_AT_ONCE", 400)
-    monkeypatch.setattr(reading, "_WORDS_AT_ONCE", 400)
+    monkeypatch.setattr(annotation, "WORDS_AT_ONCE", 400)
+    monkeypatch.setattr(reading, "WORDS_AT_ONCE", 400)
 
 
 @pytest.fixture
@@ -73,8 +73,8 @@ def test_a_stopped_command_repeats_one_batch_and_writes_the_same_bytes(
 
 @pytest.mark.parametrize("mends", [True, False])
 def test_the_work_before_a_bad_record_is_kept(cli, write, model, calls, monkeypatch, mends):
-    monkeypatch.setattr("wsdcluster.text.prose_rules._SAMPLE_CHARACTERS", 100)
-    monkeypatch.setattr("wsdcluster.text.document_sentences.SAMPLE_CHARACTERS", 100)
+    monkeypatch.setattr("wsdcluster.text.prose_rules.SAMPLE_CHARACTERS", 100)
+    monkeypatch.setattr("wsdcluster.text.reader.SAMPLE_CHARACTERS", 100)
     good = "".join(RECORDS)
     expected = cli(f"attach {model} {write('text.jsonl', good)}").stdout
     write("text.jsonl", "".join([*RECORDS[:-1], '{"text": "cut short\n', RECORDS[-1]]))
@@ -134,7 +134,7 @@ def test_occurrences_are_the_same_in_batches_of_any_size(cli, write, monkeypatch
     bank_tables()[0].save("table")
     command = ["tag", "text", "--tokenize", "--words", "bank,central bank", "--table", "table"]
     for name, size in (("small", 7), ("whole", 10**6)):
-        monkeypatch.setattr(reading, "_WORDS_AT_ONCE", size)
+        monkeypatch.setattr(reading, "WORDS_AT_ONCE", size)
         cli([*command, "-o", name])
     assert Path("small").read_bytes() == Path("whole").read_bytes()
 

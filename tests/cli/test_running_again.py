@@ -13,7 +13,7 @@ from wsdcluster.core import checkpoint
 from wsdcluster.core.files import file_stamps
 from wsdcluster.io import encodings, sources
 from wsdcluster.senses import reading
-from wsdcluster.text import passages, sentence_batches
+from wsdcluster.text import annotation, reader
 
 TEXT = "".join(" ".join(words) + " .\n" for words in bank_sentences(300)[0])
 CHANGED = TEXT.replace("bank", "tank", 1)
@@ -35,9 +35,9 @@ def model(tmp_path_factory):
 def stop(cli, write, model, monkeypatch):
     """Runs a command until its third checkpoint."""
     monkeypatch.setattr(encodings, "CHUNK_BYTES", 1000)
-    monkeypatch.setattr(passages, "BATCH_CHARACTERS", 2000)
-    monkeypatch.setattr(sentence_batches, "_WORDS_AT_ONCE", 300)
-    monkeypatch.setattr(reading, "_WORDS_AT_ONCE", 300)
+    monkeypatch.setattr(reader, "BATCH_CHARACTERS", 2000)
+    monkeypatch.setattr(annotation, "WORDS_AT_ONCE", 300)
+    monkeypatch.setattr(reading, "WORDS_AT_ONCE", 300)
     write("model", model.read_bytes()), write("text", TEXT), bank_tables()[0].save("table")
 
     def run(command, after=3, stdin=None):

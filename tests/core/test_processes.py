@@ -18,7 +18,7 @@ from samples import bank_sentences, bank_tables, planted_text, small_model
 from wsdcluster import ResourceError, export_model, load
 from wsdcluster.core import processes, threads
 from wsdcluster.core.word_classes import classes_of
-from wsdcluster.text import sentence_batches
+from wsdcluster.text import annotation
 
 pytestmark = pytest.mark.slow
 
@@ -36,9 +36,9 @@ main()
 """
 SMALL_BATCHES = """
 from wsdcluster.senses import reading
-from wsdcluster.text import sentence_batches
+from wsdcluster.text import annotation
 
-reading._WORDS_AT_ONCE = sentence_batches._WORDS_AT_ONCE = 900
+reading.WORDS_AT_ONCE = annotation.WORDS_AT_ONCE = 900
 """
 
 
@@ -276,7 +276,7 @@ def test_three_processes_parse_tag_and_compare_words_as_one_does(cli, write, mon
     commands += ["tag banks --words bank --table table", "thesaurus text --top-k 5"]
     commands.append("count example:stories --parser model --deduplicate")
     write("worker.py", SMALL_BATCHES + SEVERAL), write("commands", json.dumps(commands))
-    monkeypatch.setattr(sentence_batches, "_WORDS_AT_ONCE", 900)
+    monkeypatch.setattr(annotation, "WORDS_AT_ONCE", 900)
     done = torchrun("", workers=3)
     assert done.stdout == "".join(cli(f"{x} -o one{n}").stdout for n, x in enumerate(commands))
     assert done.stderr.count("200 documents") == 3

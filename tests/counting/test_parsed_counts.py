@@ -14,8 +14,8 @@ from samples import conllu, small_parser, triples
 import wsdcluster as wc
 from wsdcluster.counting import extraction, resuming
 from wsdcluster.io.sources import text_source
-from wsdcluster.text import pps, sentence_batches
-from wsdcluster.text.sentence_reader import read_treebank
+from wsdcluster.text import annotation, pps
+from wsdcluster.text.annotation import read_treebank
 
 PASSIVE = conllu(
     [
@@ -96,7 +96,7 @@ def test_parsing_while_counting_equals_counting_what_parse_wrote(cli, parser):
 
 @pytest.mark.parametrize("threads", [1, 2])
 def test_a_stopped_count_goes_on_to_the_same_files(cli, parser, monkeypatch, threads):
-    monkeypatch.setattr(sentence_batches, "_WORDS_AT_ONCE", 1000)
+    monkeypatch.setattr(annotation, "WORDS_AT_ONCE", 1000)
     command = f"count example:stories --parser {parser} --deduplicate"
     cli(f"{command} --threads 1 -o whole")
     reached, calls = resuming.ResumablePass.reached, []

@@ -15,8 +15,8 @@ from samples import planted_text, triples
 import wsdcluster as wc
 from wsdcluster.core import host_arrays, memory, scratch
 from wsdcluster.counting import needs, pair_sums, partial_counts, word_pairs
-from wsdcluster.text import passages
-from wsdcluster.text.token_arrays import RunTable
+from wsdcluster.text import reader
+from wsdcluster.text.runs import RunTable
 
 
 def zipfian_lines(seed, count=300):
@@ -51,7 +51,7 @@ def no_memory(monkeypatch):
             monkeypatch.setattr(module, "write_part", noted)
         return written
 
-    monkeypatch.setattr(passages, "BATCH_CHARACTERS", 400)
+    monkeypatch.setattr(reader, "BATCH_CHARACTERS", 400)
     monkeypatch.setattr("wsdcluster.io.encodings.CHUNK_BYTES", 256)
     return from_now_on
 

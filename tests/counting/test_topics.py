@@ -10,7 +10,7 @@ import pytest
 import wsdcluster as wc
 from wsdcluster.counting import word_pairs
 from wsdcluster.io import encodings, input_format
-from wsdcluster.text import passages
+from wsdcluster.text import reader
 
 TOPICS = [[f"{topic}{letter}" for letter in "abcdefgh"] for topic in ("sea", "law", "art")]
 
@@ -44,7 +44,7 @@ def bags(counts):
 def test_each_word_is_counted_in_its_own_context(write, monkeypatch, context, tokenize):
     monkeypatch.setattr(encodings, "CHUNK_BYTES", 200)
     monkeypatch.setattr(input_format, "PIECE_CHARACTERS", 100)
-    monkeypatch.setattr(passages, "BATCH_CHARACTERS", 300)
+    monkeypatch.setattr(reader, "BATCH_CHARACTERS", 300)
     monkeypatch.setattr(word_pairs, "_MAX_CONTEXT", 30)
     texts = [[[*a, "!", *b, "!"] for a, b in text] for text in documents()]
     units = [list(chain(*text)) for text in texts] if context == "document" else list(chain(*texts))

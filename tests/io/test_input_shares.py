@@ -4,6 +4,7 @@ import gzip
 import json
 import textwrap
 from collections import Counter
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -16,8 +17,8 @@ from wsdcluster.io import encodings, input_format
 from wsdcluster.io.detection import detected
 from wsdcluster.io.input_shares import my_share
 from wsdcluster.io.read_options import ReadOptions
-from wsdcluster.text.passages import passages
 from wsdcluster.text.prose_rules import rules_for
+from wsdcluster.text.reader import Reader
 
 LINES = planted_text(lines=3000).translate(str.maketrans("0123456789", "abcdefghij")).splitlines()
 PARAGRAPHS = [" ".join(LINES[at : at + 8]).capitalize() + "." for at in range(0, len(LINES), 8)]
@@ -44,7 +45,12 @@ def shares_of(name, size, monkeypatch, **options):
         words, lines = Numbering(), Counter()
         found = detected(name, settings)
         rules = rules_for(found, settings) if settings.tokenize else None
-        for passage in passages(my_share(found), words, rules):
+        reader = (
+            Reader(rules, splits_all=True, words=words)
+            if rules
+            else replace(Reader.for_counting(found), words=words)
+        )
+        for passage in reader.passages(reader.batches(my_share(found))):
             for line in np.split(passage.words, np.flatnonzero(passage.ends) + 1)[:-1]:
                 lines[" ".join(words.items_[word] for word in line)] += 1
         shares.append(lines)

@@ -11,7 +11,7 @@ from wsdcluster.io.detection import detected
 from wsdcluster.io.prose import is_prose, splits_prose
 from wsdcluster.io.read_options import ReadOptions
 from wsdcluster.text.model_tagger import parser_of
-from wsdcluster.text.sentence_reader import read_sentences
+from wsdcluster.text.reader import read_sentences
 
 PROSE = [
     "We sat by the mill.",

@@ -22,7 +22,7 @@ from wsdcluster import (
 )
 from wsdcluster.io.sources import text_source
 from wsdcluster.parser.ensemble import NetworkEnsemble
-from wsdcluster.text import sentence_batches
+from wsdcluster.text import annotation
 
 TEXT = "We eat the pizza with her olive with her fork. We cut the bread of her tomato."
 SIZES = {"word_size": 24, "state_size": 24, "hidden_size": 24, "epochs": 8}
@@ -98,7 +98,7 @@ def test_any_words_get_a_tree_whose_pps_are_those_of_attach(model):
 
 
 def test_texts_are_streamed(model, monkeypatch):
-    monkeypatch.setattr(sentence_batches, "_WORDS_AT_ONCE", 50)
+    monkeypatch.setattr(annotation, "WORDS_AT_ONCE", 50)
     endless = (f"We eat the pizza {number}." for number in count())
     assert [each.words[4] for each in islice(model.parser_.parse(endless), 2)] == ["0", "1"]
 

@@ -1,5 +1,7 @@
 """Label sheets, tables and concordances as people's tools save them. No label is lost in silence."""
 
+import csv
+import json
 from pathlib import Path
 
 import openpyxl
@@ -7,6 +9,7 @@ import pytest
 from samples import ROOT
 
 import wsdcluster as wc
+from wsdcluster.senses import earlier_sheets
 
 VECTORS = ROOT / "tests/fixtures/format-4/sheet/bank.vec"
 TAG = f"tag text --tokenize --words bank --table {VECTORS}"
@@ -57,6 +60,42 @@ def test_a_filled_sheet_is_read_and_never_replaced(cli, write, name):
     assert Path(path).read_bytes() == content
 
 
+@pytest.mark.parametrize("delimiter", ",;\t")
+def test_a_new_sheet_survives_a_spreadsheet(cli, write, monkeypatch, delimiter):
+    """The documents are alike, and only their mangled names, the ids and the offsets tell rows apart."""
+    text = "Nothing here. " * 80 + TEXT
+    write(
+        "docs.jsonl",
+        "".join(json.dumps({"id": name, "text": text}) + "\n" for name in ("007", "3-4")),
+    )
+    cli(f"{TAG.replace('text', 'docs.jsonl', 1)} --suggest sheet.csv")
+    rows = list(csv.DictReader(Path("sheet.csv").read_text("utf-8-sig").splitlines()))
+    kept = sorted(rows, key=lambda row: row["id"], reverse=True)[::2]
+    with Path("saved.csv").open("w", newline="") as file:
+        writer = csv.DictWriter(file, sorted(rows[0]), delimiter=delimiter)
+        writer.writeheader()
+        for row in kept:
+            mangled = {
+                "document": "7" if "7" in row["document"] else "4 Mar",
+                "start": f"{int(row['start']):,}",
+            }
+            writer.writerow(row | mangled | {"label": f"of {row['id']}"})
+    monkeypatch.setattr(earlier_sheets, "FirstRules", None)
+    assert labelled("saved.csv", "docs.jsonl") == ["of bank#2", "of bank#4", "of bank#6"]
+
+
+def test_offsets_find_an_occurrence_whose_id_has_changed(write):
+    sheet = write("sheet.csv", f"{HEADER},document,start,end\nbank#2,river,,,text,35,39\n")
+    tagger = wc.SenseTagger(["bank"], tables=[VECTORS])
+    tagger.fit([write("more", "A bank failed, they said.\n"), "text"], sheet)
+    assert tagger.is_labelled_.tolist() == [False, False, True, False]
+    moved = write(
+        "moved.csv", f"{HEADER},document,start,end\nbank#2,river,,a [bank] failed,text,35,39\n"
+    )
+    with pytest.raises(wc.InputError, match="bank#2 is now"):
+        tagger.fit("text", moved)
+
+
 def test_an_empty_sheet_and_a_model_are_replaced(cli):
     for count in (1, 2):
         cli(f"{TAG} --suggest sheet.csv --suggestions {count} -o model")
@@ -78,8 +117,11 @@ def test_raw_senseval_is_tokenised_and_takes_its_key(write):
     assert labelled(key, "raw.xml") == ["money", "river"]
     tagger = wc.SenseTagger(["bank"], tables=[VECTORS]).fit("raw.xml", key, tokenize=True)
     rows = tagger.rows()
-    assert [row["id"] for row in rows] == ["bank#3", "bank#1", "bank#4", "bank#2"]
+    assert [row["id"] for row in rows] == ["bank#1", "bank#2", "bank#3", "bank#4"]
     assert rows[1]["context"] == "her bank . the [bank] , then ."
+    old = write("old.csv", 'id,label,context\nbank#2,river,"Her bank. The [bank] , then."\n')
+    earlier = tagger.fit("raw.xml", old, tokenize=True).concordance_.earlier_ids
+    assert earlier == ["bank#3", "bank#1", "bank#4", "bank#2"]
 
 
 def test_a_concordance_keeps_its_keyword_between_its_contexts(write):

@@ -12,7 +12,7 @@ from wsdcluster.io import encodings
 from wsdcluster.io.detection import detected
 from wsdcluster.io.read_options import ReadOptions
 from wsdcluster.io.sources import text_source
-from wsdcluster.text.sentence_reader import read_sentences
+from wsdcluster.text.reader import read_sentences
 
 RUNS = [
     *"The cat didn’t 's sat. Mr. U.S. A. (so) “Yes,” $4.50 end! www.a.org/b, e\u0301te\u0301,".split(),

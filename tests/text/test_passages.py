@@ -12,7 +12,7 @@ from wsdcluster import read_corpus
 from wsdcluster.core import progress
 from wsdcluster.counting import resuming
 from wsdcluster.io import encodings
-from wsdcluster.text import annotation, passages
+from wsdcluster.text import annotation, reader
 
 
 def tagged_text():
@@ -26,8 +26,8 @@ def tagged_text():
 def small_passages(monkeypatch):
     def shrink():
         monkeypatch.setattr(encodings, "CHUNK_BYTES", 1500)
-        monkeypatch.setattr(passages, "BATCH_CHARACTERS", 2000)
-        monkeypatch.setattr(annotation, "_SENTENCES_AT_ONCE", 20)
+        monkeypatch.setattr(reader, "BATCH_CHARACTERS", 2000)
+        monkeypatch.setattr(annotation, "SENTENCES_AT_ONCE", 20)
 
     return shrink
 

@@ -14,11 +14,12 @@ from wsdcluster.io import encodings
 from wsdcluster.io.detection import detected
 from wsdcluster.io.read_options import ReadOptions
 from wsdcluster.io.sources import text_source
-from wsdcluster.text import passages
+from wsdcluster.text import reader
+from wsdcluster.text.annotation import Annotator, read_treebank
+from wsdcluster.text.first_rules import options_of_model
 from wsdcluster.text.languages import TreebankStops, language_named
 from wsdcluster.text.prose_rules import LearnedRules
-from wsdcluster.text.sentence_batches import sentence_batches
-from wsdcluster.text.sentence_reader import read_sentences, read_treebank
+from wsdcluster.text.reader import read_sentences
 from wsdcluster.text.treebank_words import TreebankWords
 
 
@@ -27,9 +28,9 @@ def parser(tmp_path_factory):
     return wc.load(small_parser(tmp_path_factory.mktemp("parser") / "model"))
 
 
-def split(text, **options):
+def split(text, tokenizer=None, **options):
     source = text_source(text, format="text")
-    found = read_sentences(source, ReadOptions(tokenize=True, **options))
+    found = read_sentences(source, options_of_model(tokenizer, tokenize=True, **options))
     return " | ".join(" ".join(sentence.words) for sentence in found)
 
 
@@ -155,7 +156,7 @@ def test_a_notice_names_the_prefixes_that_stay_in_their_words(parser, caplog):
 @pytest.mark.parametrize("seed", range(6))
 def test_counting_and_parsing_see_the_same_words_and_ends(parser, monkeypatch, write, seed):
     monkeypatch.setattr(encodings, "CHUNK_BYTES", 900)
-    monkeypatch.setattr(passages, "BATCH_CHARACTERS", 3000)
+    monkeypatch.setattr(reader, "BATCH_CHARACTERS", 3000)
     draw = random.Random(seed)
     runs = " ".join([*CASES, PAGES.format("7", ""), "« » • &nbsp; \xad e\u0301 \ufeff"]).split()
     gaps = [" "] * 20 + ["\n", "\n", "\n\n", "\xa0", "\t", "\n\n3\n\f", "-\n"]
@@ -163,7 +164,9 @@ def test_counting_and_parsing_see_the_same_words_and_ends(parser, monkeypatch, w
     records = "".join(json.dumps({"text": text}) + "\n" for text in texts)
     path = write("in.jsonl", records) if seed % 2 else write("in.txt", "".join(texts))
     options = ReadOptions(tokenize=True, ignore_lines=seed > 2, format=None if seed % 2 else "text")
-    batches = sentence_batches(detected(path, options), options, parser.tagger())
+    batches = Annotator.of(
+        found := detected(path, options), options, parser.tagger()
+    ).sentence_batches(found)
     parsed = [sentence.words for batch in batches for sentence in batch]
     assert parsed == [sentence.words for sentence in read_sentences(path, options)]
 
@@ -211,10 +214,13 @@ def test_a_label_stays_with_the_occurrence_that_the_first_tokeniser_numbered(wri
     write("text", "\n".join(lines) + "\n")
     tagger = wc.SenseTagger(["bank"], tables=[ROOT / "tests/fixtures/format-4/sheet/bank.vec"])
     rows = tagger.fit("text", tokenize=True).rows()
-    assert [row["id"] for row in rows] == ["bank#3", "bank#2"]
-    assert tagger.fit("text", tokenize=True, tokenizer=1).rows()[1]["start"] == rows[1]["start"]
+    assert [row["id"] for row in rows] == ["bank#1", "bank#2"]
+    old = write("old.csv", "id,label,context\nbank#2,river,and then we came to the [bank] .\n")
+    assert tagger.fit("text", old, tokenize=True).is_labelled_.tolist() == [False, True]
+    assert tagger.concordance_.earlier_ids == ["bank#3", "bank#2"]
+    gone = write("gone.csv", 'id,label,context\nbank#1,river,"great river - [bank] , and then"\n')
     with pytest.raises(wc.InputError, match="no longer a word of its own"):
-        tagger.fit("text", {"bank#1": "river"}, tokenize=True)
+        tagger.fit("text", gone, tokenize=True)
 
 
 @pytest.mark.parametrize(

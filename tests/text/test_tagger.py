@@ -12,8 +12,8 @@ from samples import TAGGER_WORDS
 from wsdcluster.core.sentence import is_punctuation
 from wsdcluster.core.vocabulary import Numbering
 from wsdcluster.text import english_tagger
-from wsdcluster.text.splitter import tokenize
-from wsdcluster.text.token_arrays import SENTENCE, Passage
+from wsdcluster.text.reader import tokenize
+from wsdcluster.text.splitter import SENTENCE, Passage
 
 
 def tensor_tags(sentences):

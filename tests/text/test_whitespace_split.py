@@ -4,7 +4,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from wsdcluster.text import token_arrays
+from wsdcluster.text import runs
 
 # Around the lengths of a key and of its halves, and alike up to there.
 RUNS = st.sampled_from(["", "é", "日本語の単語", *("abcdefghijklmnopqr"[:n] for n in range(1, 19))])
@@ -14,9 +14,9 @@ TEXTS = st.lists(st.lists(st.tuples(RUNS, st.sampled_from(" \t\n")), min_size=1)
 @given(TEXTS, st.sampled_from([1, 3, 21]), st.sampled_from([5, 1 << 18]), st.booleans())
 def test_runs_are_numbered_in_order_of_appearance(texts, slot_bits, block, cuts_ahead):
     with pytest.MonkeyPatch.context() as patch:
-        patch.setattr(token_arrays, "_SLOT_BITS", slot_bits)
-        patch.setattr(token_arrays, "_BYTES_AT_ONCE", block)
-        table, expected = token_arrays.RunTable(), {"": 0}
+        patch.setattr(runs, "SLOT_BITS", slot_bits)
+        patch.setattr(runs, "BYTES_AT_ONCE", block)
+        table, expected = runs.RunTable(), {"": 0}
         cuts = (table.cut([(run + space).encode() for run, space in text]) for text in texts)
         for text, cut in zip(texts, list(cuts) if cuts_ahead else cuts, strict=True):
             numbers = [expected.setdefault(run, len(expected)) for run, _ in text]
@@ -26,6 +26,6 @@ def test_runs_are_numbered_in_order_of_appearance(texts, slot_bits, block, cuts_
 
 
 def test_only_new_and_long_runs_become_strings():
-    table, known = token_arrays.RunTable(), b"the fifteen-letters sixteen-letters!"
+    table, known = runs.RunTable(), b"the fifteen-letters sixteen-letters!"
     table.numbered(table.cut([known]))
     assert table.cut([known, b" new"]).distinct == ["sixteen-letters!", "new"]

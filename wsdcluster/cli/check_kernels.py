@@ -54,7 +54,7 @@ from wsdcluster.tables.two_d.clustering import TwoDClustering
 from wsdcluster.tables.vectors import PmiVectors
 from wsdcluster.tables.wordnet import find_wordnet
 from wsdcluster.text.english_tagger import Tagger, has_tagger
-from wsdcluster.text.token_arrays import Passage
+from wsdcluster.text.splitter import Passage
 from wsdcluster.version import __version__
 
 SCALE = 1.0  # Scales the size of the data. At 1 the check takes under a minute on two cores.

@@ -41,9 +41,9 @@ from wsdcluster.counting.saved_counts import load_saved
 from wsdcluster.io.conllu_writer import text_of_rows
 from wsdcluster.io.input_format import Gives, Input
 from wsdcluster.io.read_options import ReadOptions
-from wsdcluster.text.annotation import Annotated, Annotator, Job, Splitting
+from wsdcluster.text.annotation import Annotated, Annotator, Job
 from wsdcluster.text.model_tagger import ModelTagger, open_parser
-from wsdcluster.text.sentence_batches import IsWanted, sentence_batches
+from wsdcluster.text.reader import IsWanted
 from wsdcluster.text.tag_patterns import AS_HEAD, AS_OBJECT, AS_SUBJECT, IN_COMPOUND, Links
 from wsdcluster.text.tree_links import FURTHER_RELATIONS, all_links, papers_links
 
@@ -212,12 +212,11 @@ def _read(found: Sequence[Input], options: ReadOptions) -> tuple[_Totals, list[s
     """This process's totals, with the words and the tags that their ids stand for."""
     parser = open_parser(options.parser) if options.parser else None
     label = "Parsing" if parser else "Extracting"
-    splitting = Splitting.of(found, options, parser)
+    annotator = Annotator.of(found, options, parser)
     with counting_pass(label, found, takes_turns=bool(parser)) as reading:
         saved = reading.saved
-        annotator = Annotator.of(
-            found, options, saved.get("words", ()), saved.get("tags", ()), splitting
-        )
+        annotator.words.of(saved.get("words", ()))
+        annotator.tags.of(saved.get("tags", ()))
         # Relations are numbered along with the words, since most of them are prepositions.
         relation_ids = {code: annotator.words[name] for code, name in _RELATION_NAMES.items()}
         relation_ids[_OF] = annotator.words["of"]
@@ -248,7 +247,7 @@ def _parsing_jobs(
     parser: ModelTagger, annotator: Annotator, found: Sequence[Input], is_mine: IsWanted
 ) -> Iterator[Job]:
     options = annotator.options
-    for sentences in sentence_batches(found, options, parser, is_mine, annotator.splitting):
+    for sentences in annotator.sentence_batches(found, is_mine):
         parser.parse([sentence for sentence in sentences if not sentence.heads], options.device)
         yield partial(replace, annotator.as_tagged(sentences), has_trees=bool(sentences))
         return_freed()  # The totals grow in the gaps that the networks' activations leave.

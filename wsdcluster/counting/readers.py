@@ -37,8 +37,8 @@ from wsdcluster.io.read_options import ReadOptions, with_reading_help
 from wsdcluster.io.sources import Inputs, Source, Texts
 from wsdcluster.io.text_fields import is_list
 from wsdcluster.text.ambiguities import find_ambiguities
+from wsdcluster.text.annotation import parsed_sentences
 from wsdcluster.text.prose_rules import case_folding
-from wsdcluster.text.sentence_reader import parsed_sentences
 
 # The name of the table format that holds each task's ambiguities.
 TASK_TABLES = {"pp": "quadruples", "compound": "compounds"}

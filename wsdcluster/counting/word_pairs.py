@@ -28,8 +28,8 @@ from wsdcluster.counting.partial_counts import Part, PartialCounts, write_part
 from wsdcluster.counting.resuming import counting_pass
 from wsdcluster.io.input_format import Gives, Input
 from wsdcluster.io.read_options import ReadOptions
-from wsdcluster.text.passages import TextBatch, batches, passages_of
-from wsdcluster.text.token_arrays import FILE, LINE, Passage
+from wsdcluster.text.reader import Batch, Reader
+from wsdcluster.text.splitter import FILE, LINE, Passage
 
 _MAX_CONTEXT = 5000  # Tokens. A longer paragraph or document counts as several.
 
@@ -117,10 +117,10 @@ class _Stretch:
         is_worth_a_file = len(self.tally) >= partial_counts.FEWEST_PAIRS_HELD
         return is_worth_a_file and memory.spare_bytes(needed) < needed
 
-    def count(self, text: Iterator[TextBatch]) -> Iterator[None]:
+    def count(self, text: Iterator[Batch]) -> Iterator[None]:
         """Take batches until it is full, and yield after each."""
 
-        def while_there_is_room() -> Iterator[TextBatch]:
+        def while_there_is_room() -> Iterator[Batch]:
             for batch in text:
                 yield batch
                 if self._lacks_room():
@@ -130,7 +130,7 @@ class _Stretch:
         def jobs() -> Iterator[tuple[Any, list[np.ndarray]]]:
             """For each passage, the work of counting it, and its tail."""
             tail = self.tail
-            for passage in passages_of(while_there_is_room(), self.words):
+            for passage in Reader(words=self.words).passages(while_there_is_room()):
                 columns = np.append(tail[0], passage.words), np.append(tail[1], passage.ends)
                 work, length = self.pairing.job(Passage(*columns), len(tail[0]))
                 tail = [column[max(0, len(column) - length) :].copy() for column in columns]
@@ -155,7 +155,7 @@ def count_positions(found: Sequence[Input], window: int = 1) -> PartialCounts:
         for path in reading.saved_files():
             parts.add_file(path)
         stretch = _Stretch(options, window, reading.saved)
-        text = filter(reading.is_mine, batches(reading.inputs))
+        text = filter(reading.is_mine, Reader.for_counting(reading.inputs).batches(reading.inputs))
         reading.saved = {}  # The stretch has taken it over.
         for first in text:
             if stretch.is_full:

@@ -19,8 +19,9 @@ from wsdcluster.io.read_options import ReadOptions
 from wsdcluster.io.sources import Inputs
 from wsdcluster.parser.parsed import Attached, Link, SentenceBatch
 from wsdcluster.text import pps
+from wsdcluster.text.annotation import Annotator, running_text
 from wsdcluster.text.pps import PPCensus
-from wsdcluster.text.sentence_batches import IsWanted, running_text, sentence_batches
+from wsdcluster.text.reader import IsWanted
 
 
 def attached(
@@ -34,7 +35,9 @@ def attached(
             yield Attached(sentence, _written(sentence, links, number), linker.lemmas_of)
 
     with progress("Attaching", unit="sentences") as advance:
-        for sentences in sentence_batches(found, options, linker.tagger, is_wanted):
+        for sentences in Annotator.of(found, options, linker.tagger).sentence_batches(
+            found, is_wanted
+        ):
             parsed = next((sentence for sentence in sentences if sentence.heads), None)
             if linker.score_pps is None and parsed:
                 raise InputError(

@@ -38,10 +38,11 @@ from wsdcluster.parser.dependency_parser import DependencyParser, as_inputs
 from wsdcluster.parser.parsed import Attached, AttachedText, SentenceBatch, numbered_sentences
 from wsdcluster.parser.parser_pass import ParserPass
 from wsdcluster.tables.given_tables import ModelWithTables, listed_tables, table_name
+from wsdcluster.text.annotation import read_treebank
+from wsdcluster.text.first_rules import options_of_model
 from wsdcluster.text.model_tagger import ModelTagger
 from wsdcluster.text.normalize import Normalizer
-from wsdcluster.text.sentence_batches import IsWanted
-from wsdcluster.text.sentence_reader import read_treebank
+from wsdcluster.text.reader import IsWanted
 
 Question = Ambiguity | Sequence[str]
 _BATCH = 65_536  # Questions that are scored at once.
@@ -232,8 +233,8 @@ class Disambiguator(ModelWithTables):
     def read_options(self, options: Mapping[str, Any]) -> ReadOptions:
         """How the model reads text, where `options` do not say otherwise."""
         device = available_device(self.device)
-        return ReadOptions(
-            **{"language": self.language, "device": device, "tokenizer": self.tokenizer_, **options}
+        return options_of_model(
+            self.tokenizer_, **{"language": self.language, "device": device, **options}
         )
 
     def linker(self, compounds: "Disambiguator | None" = None, explain: bool = False) -> Linker:

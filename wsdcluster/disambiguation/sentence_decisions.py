@@ -20,8 +20,8 @@ from wsdcluster.io.read_options import ReadOptions
 from wsdcluster.parser.parsed import Attached, Link
 from wsdcluster.text import pps
 from wsdcluster.text.ambiguities import ambiguities_of
+from wsdcluster.text.annotation import Annotator
 from wsdcluster.text.pps import PPCensus
-from wsdcluster.text.sentence_batches import sentence_batches
 
 _LIKELY = 0.05  # A head with this probability is listed as a candidate, wherever it stands.
 
@@ -32,7 +32,7 @@ def decide_sentences(
     """The decisions in text order. Their sentences are numbered through all the inputs."""
     linker, census = model.linker(explain=explain), PPCensus()
     decisions: list[Decision] = []
-    for sentences in sentence_batches(found, options, linker.tagger):
+    for sentences in Annotator.of(found, options, linker.tagger).sentence_batches(found):
         links: list[list[Link]] = [[] for _ in sentences]
         if model.task == "pp":
             unparsed = [each.without_tree() if each.heads else each for each in sentences]

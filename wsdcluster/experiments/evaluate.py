@@ -45,9 +45,11 @@ from wsdcluster.senses.word_forms import is_lower_case
 from wsdcluster.senses.word_senses import WordSenses
 from wsdcluster.tables.brown import bigrams
 from wsdcluster.tables.brown.clustering import BrownClustering
+from wsdcluster.text.annotation import parsed_sentences
+from wsdcluster.text.first_rules import options_of_model
 from wsdcluster.text.normalize import Normalizer
 from wsdcluster.text.pps import PPCensus
-from wsdcluster.text.sentence_reader import parsed_sentences, sentences_in
+from wsdcluster.text.reader import sentences_in
 
 
 def evaluate(
@@ -96,7 +98,7 @@ def evaluate(
         )
     if isinstance(model, SenseTagger):
         return score_senses(model, gold, model._read_options(options))
-    settings = ReadOptions(**{"tokenizer": getattr(model, "tokenizer_", None), **options})
+    settings = options_of_model(getattr(model, "tokenizer_", None), **options)
     if table := graded_table(model):
         return score_on_ratings(table, read_ratings(gold, settings.encoding))
     return _score_classes(model, gold, side, settings, options.get("lowercase"))

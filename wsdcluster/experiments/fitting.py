@@ -49,8 +49,9 @@ from wsdcluster.tables.lin_thesaurus import LinThesaurus
 from wsdcluster.tables.two_d.clustering import TwoDClustering
 from wsdcluster.tables.two_d.per_preposition import PrepositionClustering
 from wsdcluster.tables.vectors import PmiVectors
+from wsdcluster.text.annotation import parsed_sentences
 from wsdcluster.text.normalize import Normalization
-from wsdcluster.text.sentence_reader import parsed_sentences, read_sentences
+from wsdcluster.text.reader import read_sentences
 
 _WORDS_WITH_VECTORS = 50_000
 # For each task that is not disambiguation, its methods. The first is the default.
@@ -104,8 +105,6 @@ def fit(
         # Under torchrun the other processes only help to read.
         processes.on_leader(partial(model.fit, training.cases, **data, checkpoint=checkpoint))
     model.config_ = recorded_config(config, counted_with)
-    for each in filter(None, (model, vars(model).get("parser_"))):
-        each.tokenizer_ = config.read.get("tokenizer") or each.tokenizer_
     return model
 
 

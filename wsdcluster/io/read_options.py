@@ -13,7 +13,6 @@ from typing import Any, TypeVar
 
 from wsdcluster.errors import SettingError, require_at_least, require_choice
 from wsdcluster.io.records import Where, wanted_values
-from wsdcluster.version import TOKENIZER
 
 MAX_WINDOW = 20
 SHAPING_OPTIONS = "tokenize", "lowercase", "ignore_lines"  # They decide what a word pair is.
@@ -127,7 +126,6 @@ class ReadOptions:
         metavar="FIELD=VALUE",
     )
     deduplicate: bool = option(False, "Read a repeated paragraph only once.")
-    tokenizer: int | None = None
     context: str | None = option(
         None,
         "Count words by their `paragraph` or `document`, for topical vectors. By default a word's "
@@ -144,7 +142,6 @@ class ReadOptions:
         require_at_least(0, examples=self.examples)
         require_choice("relations", self.relations or "all", ("all", "papers"))
         wanted_values(self.where)
-        require_choice("tokenizer", str(self.tokenizer or TOKENIZER), ("1", "2"))
         if self.context:
             from wsdcluster.core.recipe import CONTEXTS  # It imports numpy.
 

@@ -38,10 +38,10 @@ from wsdcluster.parser.pretrained import Pretrained
 from wsdcluster.tables.given_tables import ModelWithTables, listed_tables, open_table
 from wsdcluster.tables.profiles import Profiler, given_lookups, only_words
 from wsdcluster.tables.wordnet import find_wordnet
+from wsdcluster.text.annotation import Annotator, read_treebank, running_text
 from wsdcluster.text.model_tagger import ModelTagger, parser_of
 from wsdcluster.text.normalize import Normalization, Normalizer
-from wsdcluster.text.sentence_batches import IsWanted, running_text, sentence_batches
-from wsdcluster.text.sentence_reader import read_treebank
+from wsdcluster.text.reader import IsWanted
 from wsdcluster.text.treebank_words import TreebankWords
 
 
@@ -55,7 +55,7 @@ def parsed(
     """The sentences of the inputs, in order. Given tags and lemmas are kept, and trees are replaced."""
     found, done, replaced = running_text(inputs, options, "parse"), 0, 0
     with progress("Parsing", unit="sentences") as advance:
-        for sentences in sentence_batches(found, options, tagger, is_wanted):
+        for sentences in Annotator.of(found, options, tagger).sentence_batches(found, is_wanted):
             replaced += sum(bool(sentence.heads) for sentence in sentences)
             yield SentenceBatch(len(sentences), partial(_numbered, sentences, run.parse(sentences)))
             advance(done := done + len(sentences))

@@ -3,10 +3,12 @@
 Shapes: N occurrences, T tokens in all their contexts.
 """
 
-from collections import Counter
+import re
+import unicodedata
+from collections import Counter, defaultdict
 from collections.abc import Collection, Iterable, Iterator, Sequence
 from dataclasses import dataclass, replace
-from functools import cached_property
+from functools import cached_property, partial
 from itertools import accumulate
 from typing import Any
 
@@ -18,6 +20,8 @@ from wsdcluster.core import kernels
 from wsdcluster.core.sentence import Sentence
 from wsdcluster.core.storage import Storable
 from wsdcluster.core.vocabulary import Numbering, Vocabulary
+from wsdcluster.errors import InputError, did_you_mean
+from wsdcluster.io.formats.sense_files import GivenLabel
 
 _REACH = 40  # A context is its sentence, up to this many words on each side.
 _WORDS_SHOWN = 12  # On each side, in a line of the concordance.
@@ -40,7 +44,7 @@ class Concordance(Storable):
         document: [N] the id of each occurrence's.
         spans: [N, 2] its offsets in that document, or -1 if the text is not raw.
         links: If the text is parsed, each occurrence's arcs, with tabs between them. Otherwise None.
-        earlier_ids: The ids that release 0.1.0 gave with the same options, if they differ.
+        earlier_ids: The ids that release 0.1.0 gave with the same options, if an old sheet asked for them.
     """
 
     words: Vocabulary
@@ -58,9 +62,9 @@ class Concordance(Storable):
     @classmethod
     def of(cls, sentences: Iterable[Sentence], words: Collection[str]) -> "Concordance":
         """A phrase among the `words` counts as one token, with spaces in it."""
-        wanted, seen, numbers = by_first_word(words), Counter[str](), Numbering()
+        wanted, numbers = by_first_word(words), Numbering()
         tokens: list[int] = []
-        starts, targets, ids, tags, documents, spans, links = [0], [], [], [], [], [], []
+        starts, targets, found, tags, documents, spans, links = [0], [], [], [], [], [], []
         for sentence in (x for x in sentences if not wanted.keys().isdisjoint(x.words)):
             for word, at, stop in found_in(sentence.words, wanted):
                 before = sentence.words[max(0, at - _REACH) : at]
@@ -68,8 +72,7 @@ class Concordance(Storable):
                 context = *before, word, *sentence.words[stop : stop + _REACH]
                 tokens += map(numbers.__getitem__, context)
                 starts.append(len(tokens))
-                seen[word] += 1
-                ids.append(f"{word}#{seen[word]}")
+                found.append(word)
                 tags.append((sentence.senses or {}).get(stop - 1))
                 documents.append(sentence.document)
                 own = sentence.spans[at:stop]
@@ -77,13 +80,13 @@ class Concordance(Storable):
                 links.append("\t".join(_arcs(sentence, range(at, stop))))
         names = Vocabulary.of(documents)
         return cls(
-            Vocabulary(numbers.items_), _tensor(tokens), _tensor(starts), _tensor(targets), ids, tags,
-            names, names.ids(documents), _tensor(spans).view(-1, 2), links if any(links) else None,
+            Vocabulary(numbers.items_), _tensor(tokens), _tensor(starts), _tensor(targets), _numbered(found),
+            tags, names, names.ids(documents), _tensor(spans).view(-1, 2), links if any(links) else None,
         )  # fmt: skip
 
     @classmethod
     def joined(cls, parts: Sequence["Concordance"]) -> "Concordance":
-        """That of the parts' texts, one after another. The ids stay as the parts have them."""
+        """That of the parts' texts, one after another."""
         parts = [cls.of([], ()), *parts]
         words = Vocabulary.of(word for part in parts for word in part.words)
         names = Vocabulary.of(name for part in parts for name in part.documents)
@@ -95,7 +98,7 @@ class Concordance(Storable):
             torch.cat([words.ids(part.words)[part.tokens] for part in parts]),
             torch.cat([parts[0].starts, *(part.starts[1:] + offset for part, offset in placed)]),
             torch.cat([part.targets + offset for part, offset in placed]),
-            [name for part in parts for name in part.ids],
+            _numbered(name.rpartition("#")[0] for part in parts for name in part.ids),
             [tag for part in parts for tag in part.tags],
             names,
             torch.cat([names.ids(part.documents)[part.document] for part in parts]),
@@ -168,6 +171,43 @@ class Concordance(Storable):
             )
         ]
 
+    def labelled_by(self, rows: Sequence[GivenLabel], ids: list[str] | None = None) -> list[int]:
+        """The occurrence of each row: the one at its offset, or else the one with its id among `ids`."""
+        ids = ids or self.ids
+        numbers = {name: number for number, name in enumerate(ids)}
+        if any(row.is_instance for row in rows):
+            documents = (self.documents[each] for each in self.document.tolist())
+            heads = zip(documents, self.tags, strict=True)
+            numbers |= {name: number for number, (name, tag) in enumerate(heads) if tag is not None}
+        at_offset = defaultdict(list)
+        for number, start in enumerate(self.spans[:, 0].tolist()):
+            at_offset[start].append(number)
+
+        def located(row: GivenLabel) -> int:
+            if (number := self._best_fit(row, at_offset[row.start])) is not None:
+                return number
+            if row.id not in numbers:
+                # Comparing with all the ids would be slow, and no help.
+                last = {name.rpartition("#")[0]: name for name in ids}
+                hint = did_you_mean(row.id, last.values())
+                raise InputError(f"no occurrence has the id {row.id!r}.{hint}", row.file, row.line)
+            require_shown(row, *self.sides(numbers[row.id]))
+            return numbers[row.id]
+
+        return list(map(located, rows))
+
+    def _best_fit(self, row: GivenLabel, at_its_offset: list[int]) -> int | None:
+        """A spreadsheet may have taken a document's name for a number or a date, so that need not match."""
+        word, ranked = row.id.rpartition("#")[0].lower(), []
+        for number in at_its_offset:
+            name = self.ids[number]
+            agrees = self.documents[int(self.document[number])] == row.document, name == row.id
+            if name.rpartition("#")[0].lower() == word and (
+                shows(row.context, *self.sides(number)) if row.context else any(agrees)
+            ):
+                ranked.append((agrees, -number))
+        return -max(ranked)[1] if ranked else None
+
     def contexts(self, numbers: Tensor) -> tuple[Tensor, Tensor, Tensor]:
         """The tokens of some occurrences' contexts: the index in `numbers`, the offset, and the word."""
         owner, token = kernels.expand_ranges(self.starts[numbers], self.starts[numbers + 1])
@@ -176,6 +216,54 @@ class Concordance(Storable):
     @cached_property
     def _arrays(self) -> tuple[np.ndarray, list[int], list[int]]:
         return self.tokens.numpy(), self.starts.tolist(), self.targets.tolist()
+
+
+@dataclass(eq=False)
+class FoundInBatch(Storable):
+    """The occurrences in one batch of a text. The lists are those of an `EarlierNumbering`, or empty."""
+
+    concordance: Concordance
+    now: list[str]
+    then: list[str]
+
+
+def _numbered(words: Iterable[str]) -> list[str]:
+    seen, ids = Counter[str](), []
+    for word in words:
+        seen[word] += 1
+        ids.append(f"{word}#{seen[word]}")
+    return ids
+
+
+def require_shown(row: GivenLabel, before: str, word: str, after: str) -> None:
+    """Refuse a row whose context is not that of the occurrence which has its id."""
+    if row.context and not shows(row.context, before, word, after):
+        line = f"{before} [{word}] {after}".strip()
+        raise InputError(
+            f"{row.id} is now {line!r}. Give the text from which this file was made, and read it as "
+            "then: with --tokenize or --no-tokenize, and --lowercase or --no-lowercase.",
+            row.file,
+            row.line,
+        )
+
+
+def shows(context: str, before: str, word: str, after: str) -> bool:
+    """Whether a sheet's context is that of an occurrence. Its sentence may have had other ends then."""
+    # A spreadsheet may have saved other letters in another encoding, unless the id needs them.
+    letters = partial(letters_of, only_ascii=bool(letters_of(word, only_ascii=True)))
+    marks = list(re.finditer(re.escape(f"[{word}]"), context, re.IGNORECASE))
+    for match in marks:
+        left = letters(context[: match.start()])[::-1], letters(before)[::-1]
+        right = letters(context[match.end() :]), letters(after)
+        shorter, longer = zip(sorted(left, key=len), sorted(right, key=len), strict=True)
+        if (any(shorter) or not any(longer)) and all(map(str.startswith, longer, shorter)):
+            return True
+    return not marks and letters(context) == letters(before + word + after)
+
+
+def letters_of(text: str, only_ascii: bool) -> str:
+    plain = unicodedata.normalize("NFKC", text).lower()
+    return "".join(x for x in plain if x.isalnum() and (x.isascii() or not only_ascii))
 
 
 def by_first_word(words: Iterable[str]) -> dict[str, list[list[str]]]:

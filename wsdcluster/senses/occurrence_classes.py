@@ -28,8 +28,9 @@ from wsdcluster.counting.markers import SENTENCE_END, SENTENCE_START, number_tok
 from wsdcluster.counting.readers import read_counts
 from wsdcluster.errors import InputError, did_you_mean, require_at_least, require_share
 from wsdcluster.io.sources import Texts
+from wsdcluster.senses.concordance import require_shown
 from wsdcluster.senses.saved_sentences import ModelWithSentences
-from wsdcluster.senses.sense_labels import LabelsById, require_shown
+from wsdcluster.senses.sense_labels import LabelsById
 from wsdcluster.tables.context_classes import (
     ContextSpace,
     classes_wanted,

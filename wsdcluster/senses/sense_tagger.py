@@ -32,6 +32,7 @@ from wsdcluster.parser.encoder import Encoder
 from wsdcluster.parser.pretrained import Pretrained
 from wsdcluster.senses.concordance import Concordance
 from wsdcluster.senses.context_features import ContextFeatures, Describer, positions_in
+from wsdcluster.senses.earlier_sheets import EarlierNumbering
 from wsdcluster.senses.reading import inputs_of, read_concordance
 from wsdcluster.senses.saved_sentences import ModelWithSentences
 from wsdcluster.senses.sense_labels import Labels
@@ -39,6 +40,7 @@ from wsdcluster.senses.sense_overview import overview
 from wsdcluster.senses.word_forms import folds_case, grouped_forms, with_all_forms
 from wsdcluster.senses.word_senses import GRAPH_SAMPLE, SAMPLE, WordSenses
 from wsdcluster.tables.given_tables import GivenTable, ModelWithTables, listed_tables, open_table
+from wsdcluster.text.first_rules import options_of_model
 from wsdcluster.text.prose_rules import case_folding
 from wsdcluster.version import TOKENIZER
 
@@ -144,16 +146,16 @@ class SenseTagger(ModelWithSentences, ModelWithTables):
         self.lacks_sentences_ = False
         self.reading_ = {"tokenize": reading.tokenize, "lowercase": reading.lowercase}
         self.reading_ |= {} if reading.is_english else {"language": reading.language}
-        self.tokenizer_ = reading.tokenizer or TOKENIZER
+        self.tokenizer_ = TOKENIZER
         groups = grouped_forms(_spelled(self.words, reading), self.pool)
         labels = self._read_labels(y, reading)
         features = self._new_features(tables)
         found = inputs_of(X, reading)
         given = [form for group in groups for form in group]
         groups = with_all_forms(groups, found) if self.all_forms else groups
-        self.concordance_ = read_concordance(
-            found, [form for group in groups for form in group], folds_unasked
-        )
+        forms = [form for group in groups for form in group]
+        earlier = EarlierNumbering(forms, reading, folds_unasked) if labels.may_be_old() else None
+        self.concordance_ = read_concordance(found, forms, earlier)
         self.word_senses_ = [
             WordSenses(forms, copy(features))  # The copies share the tables.
             for forms in _found_words(groups, given, self.concordance_, warns=not self.all_forms)
@@ -194,21 +196,21 @@ class SenseTagger(ModelWithSentences, ModelWithTables):
         return senses, probabilities if self.labelled_hashes_ and len(senses) else None
 
     def suggest(self, count: int = 25) -> list[dict[str, Any]]:
-        """For each word the occurrences most worth labelling: `id`, empty `label`, `guess`, `context`."""
+        """For each word the occurrences most worth labelling.
+
+        Each has its `id`, an empty `label`, the `guess`, the `context`, and the `document`, `start` and
+        `end` by which a filled sheet finds it again.
+        """
         require_at_least(1, count=count)
         chosen = []
         for word in self.word_senses_:
             numbers = self.concordance_.numbers_of(word.forms)
             own = word.suggest(self.is_labelled_[numbers], count, self.seed)
             chosen += numbers[own].tolist()
-        ids, line, names = self.concordance_.ids, self.concordance_.line, self.names_
+        names, places = self.names_, self.concordance_.places()
         return [
-            {
-                "id": ids[at],
-                "label": None,
-                "guess": names[int(self.labels_[at])],
-                "context": line(at),
-            }
+            {"id": self.concordance_.ids[at], "label": None, "guess": names[int(self.labels_[at])]}
+            | {"context": self.concordance_.line(at), **places[at]}
             for at in chosen
         ]
 
@@ -305,7 +307,7 @@ class SenseTagger(ModelWithSentences, ModelWithTables):
         return senses.tolist(), of_best.tolist()
 
     def _read_options(self, options: Mapping[str, Any]) -> ReadOptions:
-        return ReadOptions(**{**self.reading_, "tokenizer": self.tokenizer_, **options})
+        return options_of_model(self.tokenizer_, **{**self.reading_, **options})
 
     def _read_labels(self, y: Mapping[str, str] | Inputs | None, reading: ReadOptions) -> Labels:
         labels = Labels.read(y, reading)

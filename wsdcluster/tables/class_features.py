@@ -21,7 +21,7 @@ from wsdcluster.io.formats.word_lists import read_classes
 from wsdcluster.io.sources import Texts
 from wsdcluster.io.text_fields import is_missing
 from wsdcluster.tables.brown.clustering import BrownClustering
-from wsdcluster.text.splitter import tokenize
+from wsdcluster.text.reader import tokenize
 from wsdcluster.version import TOKENIZER
 
 

@@ -1,4 +1,4 @@
-"""Tagged passages from any input: raw text goes to a tagger, and annotated files keep their tags.
+"""Tagged passages and sentences: raw text goes to a tagger, and annotated files keep their tags.
 
 The tagger is a saved model's, if the options name one, and else NLTK's for English.
 
@@ -11,9 +11,10 @@ a passage is returned as a `Job`, which any thread may run.
 """
 
 from collections.abc import Callable, Iterable, Iterator, Sequence
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, replace
 from functools import cached_property, partial
-from itertools import chain, groupby, islice
+from itertools import groupby, islice
+from typing import Any
 
 import numpy as np
 import torch
@@ -22,18 +23,24 @@ from wsdcluster.core.device import resolve_device
 from wsdcluster.core.progress import log
 from wsdcluster.core.sentence import SUBORDINATORS, Sentence, kinds_of
 from wsdcluster.core.vocabulary import Column, Numbering
+from wsdcluster.io.detection import detected
 from wsdcluster.io.input_format import Gives, Input
 from wsdcluster.io.input_shares import my_sentences
 from wsdcluster.io.read_options import ReadOptions
-from wsdcluster.text import passages
+from wsdcluster.io.sources import Inputs
 from wsdcluster.text.english_tagger import Tagger
-from wsdcluster.text.first_rules import FirstRules
+from wsdcluster.text.first_rules import FirstReadOptions, options_of_model
 from wsdcluster.text.model_tagger import ModelTagger, open_tagger
 from wsdcluster.text.prose_rules import case_folding, rules_for
+from wsdcluster.text.reader import IsWanted, Reader, require_running_text
+from wsdcluster.text.splitter import Passage
 from wsdcluster.text.tag_patterns import Links, PhraseFinder, links_in
-from wsdcluster.text.token_arrays import SENTENCE, Passage
+from wsdcluster.text.tokens import Rules
 
-_SENTENCES_AT_ONCE = 5000
+# A killed command repeats its last batch, so one should take only a few seconds on a CPU.
+WORDS_AT_ONCE = 100_000
+WORDS_WITH_AN_ENCODER = 15_000
+SENTENCES_AT_ONCE = 5000  # Of annotated files, when they are counted.
 
 
 @dataclass(frozen=True)
@@ -66,39 +73,22 @@ Job = Callable[[], Annotated]  # The part of the work that can run in another th
 
 
 @dataclass
-class Splitting:
-    """The saved model that tags or parses some inputs, if any, and the rules that split their prose."""
-
-    tagger: ModelTagger | None
-    rules: FirstRules
-
-    @classmethod
-    def of(
-        cls, found: Sequence[Input], options: ReadOptions, own_tagger: ModelTagger | None = None
-    ) -> "Splitting":
-        """The option `tagger` wins over a model's own. By default it splits as it did in training."""
-        tagger = open_tagger(options.tagger) if options.tagger else own_tagger
-        if tagger:
-            language = tagger.language if options.is_english else options.language
-            options = replace(
-                options, language=language, tokenizer=options.tokenizer or tagger.tokenizer
-            )
-        stops = tagger.words.stops if tagger else None
-        return cls(tagger, rules_for(found, options, stops, learns=not options.parser))
-
-
-@dataclass
 class Annotator:
-    """Makes `Annotated` passages, with one set of word ids and tag ids for a whole pass over the input."""
+    """Tags some inputs, with one set of word ids and tag ids for a whole pass over them.
+
+    Attributes:
+        tagger: The saved model that tags or parses them, if any.
+        rules: Those that split their raw text.
+        raw_bytes: The size of that text, which decides the device.
+    """
 
     options: ReadOptions
-    words: Numbering = field(default_factory=Numbering)
-    tags: Numbering = field(default_factory=Numbering)
-    raw_bytes: int = 0  # Of the text to be tagged, which decide the device.
-    splitting: Splitting | None = None  # Needed for input without tags.
+    tagger: ModelTagger | None = None
+    rules: Rules | None = None
+    raw_bytes: int = 0
 
     def __post_init__(self) -> None:
-        self._has_model_tagged = False
+        self.words, self.tags, self._has_model_tagged = Numbering(), Numbering(), False
         self._finders = {leads: PhraseFinder(leads) for leads in (False, True)}
         # A function that held `self` would keep the parser in memory until garbage is collected.
         words, fold = self.words, case_folding(self.options)
@@ -107,49 +97,78 @@ class Annotator:
 
     @classmethod
     def of(
-        cls,
-        found: Sequence[Input],
-        options: ReadOptions,
-        words: Iterable[str] = (),
-        tags: Iterable[str] = (),
-        splitting: Splitting | None = None,
+        cls, found: Sequence[Input], options: ReadOptions, own_tagger: ModelTagger | None = None
     ) -> "Annotator":
-        """An annotator for these inputs. `words` and `tags` restore the ids of a checkpoint."""
+        """The option `tagger` wins over a model's own. Either splits text as it did in training."""
+        tagger, splitting = open_tagger(options.tagger) if options.tagger else own_tagger, options
+        if tagger:
+            language = tagger.language if options.is_english else options.language
+            version = 1 if isinstance(options, FirstReadOptions) else tagger.tokenizer
+            splitting = options_of_model(version, language=language)
+        stops = tagger.words.stops if tagger else None
+        rules = rules_for(found, splitting, stops, learns=not options.parser)
         raw_bytes = sum(each.source.size for each in found if each.format.gives == Gives.TEXT)
-        splitting = splitting or Splitting.of(found, options)
-        return cls(options, Numbering(words), Numbering(tags), raw_bytes, splitting)
+        return cls(options, tagger, None if options.tokenize is False else rules, raw_bytes)
 
-    def jobs(
-        self, found: Sequence[Input], is_wanted: Callable[[object], bool] = bool
-    ) -> Iterator[Job]:
+    def jobs(self, found: Sequence[Input], is_wanted: IsWanted = bool) -> Iterator[Job]:
         """A job for each passage that `is_wanted`."""
-        for is_raw, run in groupby(found, lambda x: x.format.gives == Gives.TEXT):
+        for is_raw, run in groupby(found, lambda each: each.format.gives == Gives.TEXT):
             inputs = list(run)
             if not is_raw:
-                yield from filter(
-                    is_wanted, chain.from_iterable(map(self._jobs_for_sentences, inputs))
+                yield from (
+                    job for each in inputs for job in self._jobs_for_sentences(each, is_wanted)
                 )
                 continue
             require_tagger(inputs[0], self.options)
-            assert self.splitting is not None
-            rules = None if self.options.tokenize is False else self.splitting.rules
-            for passage in passages.passages_of(
-                filter(is_wanted, passages.batches(inputs, rules)), self.words
-            ):
-                tagger = self.model_tagger
-                yield (
-                    self._model_tagging(tagger, self._split(passage, tagger))
-                    if tagger
-                    else self._tagging(passage)
-                )
+            reader = Reader(
+                self.rules,
+                splits_all=True,
+                warns_of_prefixes=not self.options.tagger,
+                words=self.words,
+            )
+            for passage in reader.passages(filter(is_wanted, reader.batches(inputs))):
+                if self.options.tagger:
+                    yield self._model_tagging(self._split(passage.sentences(self.words.items_)))
+                else:
+                    yield self._tagging(passage)
+
+    def sentence_batches(
+        self, found: Sequence[Input], is_wanted: IsWanted | None = None
+    ) -> Iterator[list[Sentence]]:
+        """All the sentences in order, with their places, ready to be parsed or to have their PPs attached.
+
+        Those without tags are left to a model that has its own tagger, unless the option `tagger` names
+        another. A batch that is not wanted is passed over without being split into words.
+        """
+        options, tagger = self.options, self.tagger
+        if options.ignore_lines and all(each.format.gives != Gives.TEXT for each in found):
+            log.warning("--ignore-lines has no effect: the input is already split into sentences.")
+        splits_prefixes = bool(tagger and tagger.words.prefixes)
+        reader = Reader(
+            self.rules, splits_all=True, with_offsets=True, warns_of_prefixes=not splits_prefixes
+        )
+        size = WORDS_WITH_AN_ENCODER if tagger and tagger.has_encoder else WORDS_AT_ONCE
+        for batch in filter(is_wanted, reader.batches(found, size)):
+            if batch.pieces and not tagger:
+                require_tagger(batch.pieces[0].found, options)
+            sentences = [self._checked(*pair) for pair in batch.given] or self._split(
+                reader.sentences(batch)
+            )
+            for sentence in sentences:
+                sentence.nouns_lead |= options.nouns_lead
+            untagged = [sentence for sentence in sentences if not sentence.kinds]
+            if untagged and (options.tagger or not tagger):
+                self.tag(untagged)
+            yield sentences
+        self.warn_if_tagger_unused()
 
     def tag(self, sentences: Sequence[Sentence]) -> None:
         """Give tags and kinds to sentences that have none, in place."""
-        if self.model_tagger:
+        if self.tagger:
             self._has_model_tagged = True
-            self.model_tagger.tag(sentences, self.options.device)
+            self.tagger.tag(sentences, self.options.device)
             return
-        passage = self._tagging(self._passage(sentences))()
+        passage = self.tagging(sentences)()
         for sentence, tagged in zip(sentences, self.sentences(passage), strict=True):
             sentence.tags, sentence.kinds = tagged.tags, tagged.kinds
 
@@ -180,19 +199,29 @@ class Annotator:
     def device(self) -> torch.device:
         return resolve_device(self.options.device, text_bytes=self.raw_bytes)
 
-    @property
-    def model_tagger(self) -> ModelTagger | None:
-        return self.splitting.tagger if self.splitting and self.options.tagger else None
+    def _checked(self, found: Input, sentence: Sentence) -> Sentence:
+        """A sentence of an annotated file, with only the annotation that is to be used."""
+        if self.options.ignore_trees:
+            sentence.heads, sentence.relations = [], []
+        if has_tags(sentence):
+            require_kinds(sentence, found)
+            return sentence
+        sentence.tags, sentence.kinds = [], ""
+        if not self.tagger:
+            require_tagger(found, self.options)
+        return sentence
 
-    def _split(self, passage: Passage, tagger: ModelTagger) -> list[Sentence]:
-        """The sentences of a passage of raw text, with their contractions split."""
-        sentences = passage.sentences(self.words.items_)
-        for sentence in () if self.options.tokenize is False else sentences:
-            tagger.words.split_contractions(sentence)
+    def _split(self, sentences: list[Sentence]) -> list[Sentence]:
+        """Sentences of raw text, with their contractions split as the tagger's treebank does."""
+        if self.tagger and self.rules:
+            for sentence in sentences:
+                self.tagger.words.split_contractions(sentence)
         return sentences
 
-    def _model_tagging(self, tagger: ModelTagger, sentences: list[Sentence]) -> Job:
+    def _model_tagging(self, sentences: list[Sentence]) -> Job:
         """The networks use all the cores themselves, so the job has nothing left to do."""
+        tagger = self.tagger
+        assert tagger is not None
         nouns_lead = ReadOptions(language=tagger.language).nouns_lead
         for sentence in sentences:
             sentence.tags, sentence.kinds, sentence.nouns_lead = [], "", nouns_lead
@@ -226,28 +255,30 @@ class Annotator:
 
         return tagged
 
-    def _jobs_for_sentences(self, found: Input) -> Iterator[Job]:
+    def _jobs_for_sentences(self, found: Input, is_wanted: IsWanted) -> Iterator[Job]:
         """For a file that is already split into sentences. Those without tags go to the tagger."""
 
         def annotation_style(sentence: Sentence) -> tuple[bool, bool, bool]:
             return has_tags(sentence), sentence.nouns_lead, bool(sentence.heads)
 
         for (is_tagged, *_), alike in groupby(my_sentences(found), annotation_style):
-            while sentences := list(islice(alike, _SENTENCES_AT_ONCE)):
+            while sentences := list(islice(alike, SENTENCES_AT_ONCE)):
+                if not is_wanted(sentences):
+                    continue
                 if is_tagged:
                     for sentence in sentences:
                         sentence.document = sentence.document or found.source.name
                         require_kinds(sentence, found)
                     yield partial(_unchanged, self.as_tagged(sentences))
-                elif self.model_tagger:
-                    yield self._model_tagging(self.model_tagger, sentences)
+                elif self.options.tagger:
+                    yield self._model_tagging(sentences)
                 else:
                     require_tagger(found, self.options)
                     yield self.tagging(sentences)
 
     def tagging(self, sentences: Sequence[Sentence]) -> Job:
         """A job that tags the sentences with the English tagger, ignoring any tags that they have."""
-        return self._tagging(self._passage(sentences), sentences)
+        return self._tagging(Passage.of(sentences, self.words), sentences)
 
     def warn_if_tagger_unused(self) -> None:
         if self.options.tagger and not self._has_model_tagged:
@@ -255,7 +286,7 @@ class Annotator:
 
     def as_tagged(self, sentences: Sequence[Sentence]) -> Annotated:
         """A passage with the sentences' own tags. All must be annotated in the same way as the first."""
-        passage, first = self._passage(sentences), next(iter(sentences), Sentence([]))
+        passage, first = Passage.of(sentences, self.words), next(iter(sentences), Sentence([]))
         return Annotated(
             words=passage.words,
             ends=passage.ends,
@@ -267,11 +298,37 @@ class Annotator:
             has_trees=bool(first.heads) and not self.options.ignore_trees,
         )
 
-    def _passage(self, sentences: Sequence[Sentence]) -> Passage:
-        words = self.words.of(word for sentence in sentences for word in sentence.words)
-        ends = np.zeros(len(words), np.uint8)
-        ends[np.cumsum([len(sentence.words) for sentence in sentences], dtype=int) - 1] = SENTENCE
-        return Passage(words, ends)
+
+def running_text(inputs: Inputs, options: ReadOptions, command: str) -> list[Input]:
+    """The detected inputs, which must all have sentences."""
+    found = detected(inputs, options)
+    for each in found:
+        require_running_text(each, f"`{command}` needs sentences. `predict` takes rows.")
+    return found
+
+
+def read_treebank(treebank: Any, language: str) -> list[Sentence]:
+    """The parsed sentences of files with trees. A list of sentences is taken as it is."""
+    if isinstance(treebank, list | tuple) and all(isinstance(x, Sentence) for x in treebank):
+        return list(treebank)
+    found = detected(treebank, ReadOptions(language=language))
+    for each in found:
+        if each.format.gives != Gives.TREES:
+            raise each.error(
+                f"holds {each.format.title}, and no trees. Give CoNLL-U or Penn trees."
+            )
+    return parsed_sentences(found)
+
+
+def parsed_sentences(found: Iterable[Input]) -> list[Sentence]:
+    """The sentences that come with a dependency tree. Other sentences and inputs are skipped."""
+    trees = []
+    for each in (each for each in found if each.format.gives == Gives.TREES):
+        for sentence in (sentence for sentence in each.read() if sentence.heads):
+            require_kinds(sentence, each)
+            sentence.nouns_lead |= each.options.nouns_lead
+            trees.append(sentence)
+    return trees
 
 
 def require_tagger(found: Input, options: ReadOptions) -> None:

@@ -25,7 +25,7 @@ from wsdcluster.core.sentence import is_punctuation, typewritten
 from wsdcluster.core.storage import Storable
 from wsdcluster.core.vocabulary import Column, Numbering, Vocabulary
 from wsdcluster.io.sources import find_nltk_data, members, require_nltk_data
-from wsdcluster.text.token_arrays import Passage
+from wsdcluster.text.splitter import Passage
 
 _NAME = "averaged_perceptron_tagger_eng"
 # NLTK pads each sentence with these tokens. The first two are also the tags before its first word.

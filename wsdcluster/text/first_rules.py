@@ -6,14 +6,22 @@ single capital or the word after has a stop of its own. Titles such as "Mr." are
 
 import re
 import unicodedata
-from typing import NamedTuple
+from dataclasses import dataclass
+from typing import Any
 
-from wsdcluster.io.encodings import normalized
-from wsdcluster.io.heuristics import ENTITY, unescaped
-from wsdcluster.text.tokens import ELISION_IN_NO_NAME, SIMPLE_UNIT, End, Start, token_pattern
+from wsdcluster.io.read_options import ReadOptions
+from wsdcluster.text.tokens import (
+    ELISION_IN_NO_NAME,
+    SIMPLE_UNIT,
+    STOPS,
+    End,
+    Start,
+    Traits,
+    plain_text,
+    token_pattern,
+    units_between_entities,
+)
 
-# After the Latin stops come those of Devanagari, Arabic, Urdu, Armenian and Ethiopic.
-STOPS = ".!?।॥\u061f\u06d4\u0589።"
 _STOP = re.compile(rf"""[{STOPS}]["'”’“»«)\]]*$""")
 _FIRST_WORD = re.compile(r"""["'“‘„«»(\[¿¡]*(\w+)(\.?)""")
 _TITLES = ("Mr", "Mrs", "Ms", "Dr", "Prof", "St", "Sr", "Sra", "Jr", "vs")
@@ -22,35 +30,21 @@ _ALTERNATIVES = (
 )
 
 
-class Traits(NamedTuple):
-    """What the splitter needs to know of a unit.
+@dataclass(frozen=True)
+class FirstReadOptions(ReadOptions):
+    """Those of a model that splits prose by the first rules."""
 
-    Attributes:
-        depends_on_position: Whether its tokens may differ at the start or the end of a sentence.
-        item_number: If it may number an item of a list, that number. Letters count from 101.
-    """
 
-    end: int
-    start: int
-    depends_on_position: bool = False
-    item_number: int = 0
+def options_of_model(tokenizer: int | None, **options: Any) -> ReadOptions:
+    """How a model reads new text, given its `tokenizer_`."""
+    return (FirstReadOptions if tokenizer == 1 else ReadOptions)(**options)
 
 
 class FirstRules:
-    """The later rules override each method."""
+    """The methods are those of `Rules`."""
 
     mends_pages = False
-
-    def plain(self, text: str) -> str:
-        """The text `normalized`, with HTML's entities decoded, and with ASCII's apostrophes."""
-        return normalized(unescaped(text)).replace("’", "'")
-
-    def units(self, run: str) -> list[tuple[int, str]] | None:
-        """The units of a run, each with its offset. None if the run is one unit, as nearly all are."""
-        if "&" not in run:
-            return None
-        spaced = ENTITY.sub(lambda x: x[0] if self.plain(x[0]).strip() else " " * len(x[0]), run)
-        return None if spaced == run else [(x.start(), x[0]) for x in re.finditer("[^ ]+", spaced)]
+    plain, units = staticmethod(plain_text), staticmethod(units_between_entities)
 
     def traits(self, unit: str) -> Traits:
         text = self.plain(unit)
@@ -61,7 +55,6 @@ class FirstRules:
         return Traits(end, Start.CAPITAL if _can_start(text) else Start.OTHER, depends_on_position)
 
     def tokens(self, unit: str, is_first: bool = False, is_last: bool = False) -> list[str]:
-        """Given whether the unit starts or ends its sentence."""
         text = self.plain(unit)
         simple = SIMPLE_UNIT.fullmatch(text)
         if simple and simple[2] not in (*_TITLES, "www"):
@@ -71,11 +64,9 @@ class FirstRules:
         )
 
     def traits_and_tokens(self, unit: str) -> tuple[Traits, list[str]]:
-        """The tokens are those in the middle of a sentence."""
         return self.traits(unit), self.tokens(unit)
 
     def joined(self, left: str, right: str) -> str | None:
-        """The one unit that a word broken at the end of a line makes, or None."""
         return None
 
 

@@ -110,10 +110,8 @@ def language_named(language: str) -> Language:
     return _LANGUAGES.get(_code(language), Language())
 
 
-def lower_case(language: str, tokenizer: int | None = None) -> Callable[[str], str]:
+def lower_case(language: str) -> Callable[[str], str]:
     """The function that folds a word's case. Python's own leaves a combining dot on the Turkish İ."""
-    if tokenizer == 1:
-        return str.lower
     if _code(language) in ("tr", "az"):
         return lambda word: word.replace("İ", "i").replace("I", "ı").lower()
     return lambda word: word.replace("İ", "i").lower()

@@ -1,8 +1,7 @@
-"""The rules for one unit of prose: how it ends, how it starts, and what its tokens are.
+"""Today's rules for one unit of prose: how it ends, how it starts, and what its tokens are.
 
-They are asked once about each distinct unit. `edges.py` names the kinds of ends and starts.
-
-The rules for some inputs: from their options, their parser, and the start of their text.
+They come from the input's language, its parser, and the start of its text. `tokens.py` names the kinds
+of ends and starts.
 """
 
 import re
@@ -16,7 +15,7 @@ from wsdcluster.io.input_format import Gives, Input
 from wsdcluster.io.prose import text_start
 from wsdcluster.io.read_options import ReadOptions
 from wsdcluster.text import languages
-from wsdcluster.text.first_rules import STOPS, FirstRules, Traits
+from wsdcluster.text.first_rules import FirstReadOptions, FirstRules
 from wsdcluster.text.languages import (
     CorpusWords,
     Language,
@@ -31,10 +30,17 @@ from wsdcluster.text.tokens import (
     NOTE_MARK,
     SIMPLE_UNIT,
     SMILEY,
+    STOPS,
     End,
+    Rules,
     Start,
+    Traits,
+    plain_text,
     token_pattern,
+    units_between_entities,
 )
+
+SAMPLE_CHARACTERS = 1_000_000  # The start of the text that the rules learn from.
 
 _PLAIN_LETTERS = {
     **{
@@ -86,7 +92,7 @@ _LONGEST_UNLISTED_ABBREVIATION = 5
 _Shape = tuple[str, str, bool, bool, bool]
 
 
-class LearnedRules(FirstRules):
+class LearnedRules:
     """For one text, whose language, start and parser have shown what they can."""
 
     mends_pages = True
@@ -133,13 +139,13 @@ class LearnedRules(FirstRules):
         return (
             text
             if text.isascii() and "&" not in text
-            else super().plain(text).translate(_PLAIN_LETTERS)
+            else plain_text(text).translate(_PLAIN_LETTERS)
         )
 
     def units(self, run: str) -> list[tuple[int, str]] | None:
         if run.isalpha() or not _MAY_DIVIDE.search(run):
             return None
-        spaced = super().units(run)
+        spaced = units_between_entities(run)
         units = [
             (offset + start, text)
             for offset, unit in ([(0, run)] if spaced is None else spaced)
@@ -307,24 +313,21 @@ class LearnedRules(FirstRules):
         return is_item or self._end_at_stop("".join(tokens[:at])) != End.STOP
 
 
-_SAMPLE_CHARACTERS = 1_000_000
-
-
 def rules_for(
     found: Sequence[Input],
     options: ReadOptions,
     treebank: TreebankStops | None = None,
     learns: bool = True,
-) -> FirstRules:
+) -> Rules:
     """`found` must be all the inputs, and not one process's share, so that all learn the same.
 
     Counting never `learns` from its text, or parts of a corpus would be split otherwise than the whole.
     """
-    if options.tokenizer == 1:
+    if isinstance(options, FirstReadOptions):
         return FirstRules()
-    start = text_start([x for x in found if x.format.gives == Gives.TEXT], _SAMPLE_CHARACTERS)
+    start = text_start([x for x in found if x.format.gives == Gives.TEXT], SAMPLE_CHARACTERS)
     return LearnedRules(language_named(options.language), start, treebank, learns)
 
 
 def case_folding(options: ReadOptions) -> Callable[[str], str]:
-    return lower_case(options.language, options.tokenizer)
+    return str.lower if isinstance(options, FirstReadOptions) else lower_case(options.language)

@@ -1,178 +1,89 @@
-"""Splitting prose into sentences and tokens, by array operations on the ids of its distinct strings.
+"""From run ids to tokens and sentence ends, by array operations. Python sees each distinct run once.
 
-1. `layout` has undone wrapped lines and page breaks, and `RunTable` has cut the text into runs: the
+1. `layout` has undone wrapped lines and page breaks, and a `RunTable` has cut the text into runs: the
    strings between white space, such as `said,"`.
 2. A run is one unit, unless a space is missing in it. A word that is broken at a line's end joins two.
-3. `edges` says between which units a sentence ends.
+3. `ENDS_SENTENCE` says between which units a sentence ends.
 4. Each unit gives its tokens.
 
-Python sees each distinct run once, in the `UnitTable`. Counting and parsing use the same `Splitter`, and only
-parsing asks for offsets.
+Text that is tokenised already has no rules, and skips steps 2 and 3.
 
 Shapes: U units, T tokens.
-
-What the rules say about each distinct run or unit, kept in arrays by its id.
-
-Runs and units share their ids. A unit that is tokenised differently at the start or the end of a
-sentence has a further key there: (unit, is_first, is_last).
-
-Splitting one string at a time, by the rules for no language in particular and without learning.
-
-Undoing a text's layout: lines that were broken at a margin, and page breaks with their numbers.
-
-The result is as long as the text, so an offset into one holds for the other. In it, a line feed ends a
-paragraph, and a vertical tab is a line end inside one. All other white space is ASCII's.
 """
 
-import re
-import threading
 from array import array
-from collections.abc import Iterable, Iterator
+from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import partial
-from itertools import accumulate, chain
+from itertools import accumulate, chain, pairwise
 from typing import Any
 
 import numpy as np
 
-from wsdcluster.core.vocabulary import Column, Expansions, Numbering, ranges
-from wsdcluster.io import encodings
-from wsdcluster.io.paragraphs import PAGE_NUMBER
-from wsdcluster.text.first_rules import FirstRules, Traits
-from wsdcluster.text.languages import Language
-from wsdcluster.text.prose_rules import LearnedRules
-from wsdcluster.text.token_arrays import END_OF_SEPARATOR, SENTENCE, Passage, Runs, RunTable
-from wsdcluster.text.tokens import ENDS_SENTENCE, End, Start, token_spans
-from wsdcluster.version import TOKENIZER
+from wsdcluster.core.sentence import Sentence
+from wsdcluster.core.vocabulary import Expansions, Numbering, ranges
+from wsdcluster.io.encodings import normalized
+from wsdcluster.text.layout import SOFT_LINE_END
+from wsdcluster.text.runs import Runs, RunTable
+from wsdcluster.text.tokens import ENDS_SENTENCE, End, Rules, Start, Traits, token_spans
 
-SOFT_LINE_END = "\v"
+FILE_END = "\x01"  # Follows each document in a batch. No decoded text holds a control character.
 
-# A line end with text before it and no blank line after it.
-_WRAPPED_LINE_END = re.compile(r"(?<=\S)([ \t]*)\n(?![ \t]*(?:\n|\Z))")
-_AROUND_A_FORM_FEED = (
-    rf"(?:[ \t]*\n\s*{PAGE_NUMBER}(?=\s))?[ \t\n]*\f\s*(?:{PAGE_NUMBER}[ \t]*\n\s*)?"
-)
-_NUMBER_IN_A_SENTENCE = rf"(?<=[^\W\d]|[,;-])[ \t]*\n\s*{PAGE_NUMBER}[ \t]*\n\s*(?=[a-zß-ÿ])"
-_PAGE_BREAK = re.compile(rf"(?<=\S){_AROUND_A_FORM_FEED}")
-_PAGE_BREAK_IF_WRAPPED = re.compile(rf"(?<=\S){_AROUND_A_FORM_FEED}|{_NUMBER_IN_A_SENTENCE}")
-# Two words in a row on one line. No page break or line end reaches across the space between them.
-_LAST_SAFE_CUT = re.compile(r".*[^\W\d]{2}[^\s\w]? (?=[^\W\d]{3})", re.DOTALL)
-_MAX_HELD = 1 << 16
+# The values of `Passage.ends`, besides 0. Where two apply, the larger one wins.
+SENTENCE = 1
+LINE = 2  # In prose whose wrapped lines are joined, a paragraph.
+FILE = 3
 
-
-def without_layout(
-    pieces: Iterable[str], joins_lines: bool, mends_pages: bool
-) -> Iterator[tuple[str, str]]:
-    """Consecutive parts of a text, each as written and without its layout. They end between words."""
-    held = ""
-    for piece in pieces:
-        text = held + piece
-        safe = _LAST_SAFE_CUT.match(text, max(0, len(text) - _MAX_HELD))
-        cut = safe.end() if safe else len(text) if len(text) > _MAX_HELD else 0
-        if cut:
-            yield text[:cut], _mended(text[:cut], joins_lines, mends_pages)
-        held = text[cut:]
-    if held:
-        yield held, _mended(held, joins_lines, mends_pages)
-
-
-def _mended(text: str, joins_lines: bool, mends_pages: bool) -> str:
-    text = encodings.with_plain_spaces(text).replace(SOFT_LINE_END, " ")
-    if mends_pages and (joins_lines or "\f" in text):
-        text = (_PAGE_BREAK_IF_WRAPPED if joins_lines else _PAGE_BREAK).sub(_page_break, text)
-    return _WRAPPED_LINE_END.sub(rf"\1{SOFT_LINE_END}", text) if joins_lines else text
-
-
-def _page_break(match: re.Match[str]) -> str:
-    """The sentence goes on over it if it stops at a word, and the next page has no heading."""
-    before, after = match.string[match.start() - 1], match.string[match.end() : match.end() + 200]
-    next_line = after.partition("\n")[0]
-    is_heading = not after[:1].islower() and len(next_line) < min(40, len(after))
-    goes_on = (before.isalnum() or before in ",;-\xad" or after[:1].islower()) and not is_heading
-    return (SOFT_LINE_END if goes_on else "\n\n"[: len(match[0])]).ljust(len(match[0]))
-
-
-class UnitTable:
-    """For the keys of a growing `Numbering`. Each look-up first asks the rules about the new ones.
-
-    Attributes:
-        parts: By id, the units and their offsets in each run that is not exactly one unit.
-    """
-
-    def __init__(self, rules: FirstRules, keys: Numbering, words: Numbering) -> None:
-        self._rules, self._keys, self._words = rules, keys, words
-        self.parts: dict[int, list[tuple[int, str]]] = {}
-        self._is_divided = bytearray()
-        self._traits = bytearray()  # For each key, a byte for each of the `Traits`.
-        # Key i has the word ids `_tokens[_firsts[i] : _firsts[i] + _sizes[i]]`.
-        self._tokens, self._firsts, self._sizes = array("i"), array("i"), array("i")
-
-    def is_divided(self, ids: np.ndarray) -> np.ndarray:
-        """[ids] whether each is in `parts`."""
-        return self._at(self._is_divided, bool, ids)
-
-    def traits(self, ids: np.ndarray) -> np.ndarray:
-        """[traits, ids] in the order of the fields of `Traits`."""
-        packed = self._at(self._traits, np.uint32, ids)
-        return packed.view(np.uint8).reshape(-1, len(Traits._fields)).T.copy()
-
-    def sizes(self, ids: np.ndarray) -> np.ndarray:
-        """[ids] the number of tokens of each."""
-        return self._at(self._sizes, np.intc, ids)
-
-    def tokens(self, ids: np.ndarray, sizes: np.ndarray) -> np.ndarray:
-        """[sum of sizes] the word ids of their tokens, given their `sizes`."""
-        return self._at(self._tokens, np.intc, ranges(self._at(self._firsts, np.intc, ids), sizes))
-
-    def token_edges(self, key: Any) -> list[int]:
-        """Each token's two offsets. After a broken word's line end they count back from -1, the end."""
-        unit = key if isinstance(key, str) else key[0]
-        if unit.isascii() and unit.isalpha():
-            return [0, len(unit)]
-        self._add_new_keys()
-        joint = max(unit.find("\n"), unit.find(SOFT_LINE_END))
-        first, size = self._firsts[self._keys[key]], self._sizes[self._keys[key]]
-        tokens = [self._words.items_[word] for word in self._tokens[first : first + size]]
-        edges = chain.from_iterable(token_spans(unit, tokens, self._rules.plain))
-        return [edge - len(unit) - 1 if 0 <= joint < edge else edge for edge in edges]
-
-    def _at(self, column: "bytearray | array[int]", dtype: type, ids: np.ndarray) -> np.ndarray:
-        self._add_new_keys()
-        return np.frombuffer(column, dtype).take(ids)
-
-    def _add_new_keys(self) -> None:
-        n_known, rules = len(self._sizes), self._rules
-        if not (new := self._keys.items_[n_known:]):
-            return
-        is_divided, traits_of_new, sizes = bytearray(len(new)), list[int](), list[int]()
-        tokens_of_new: list[str] = []
-        for at, key in enumerate(new):
-            if not isinstance(key, str):
-                traits, tokens = Traits(End.NONE, Start.OTHER), rules.tokens(*key)
-            else:
-                traits, tokens = rules.traits_and_tokens(key)
-                if (parts := rules.units(key)) is not None:
-                    self.parts[n_known + at], is_divided[at] = parts, True
-                    tokens = tokens if parts else []
-            traits_of_new += traits
-            tokens_of_new += tokens
-            sizes.append(len(tokens))
-        self._is_divided += is_divided
-        self._traits.extend(traits_of_new)
-        self._firsts.extend(accumulate(sizes[:-1], initial=len(self._tokens)))
-        self._tokens.frombytes(self._words.of_mostly_new(tokens_of_new).tobytes())
-        self._sizes.extend(sizes)
-
-
-# What follows a unit. The values above these are those of `Passage.ends`, plus _SOFT.
-_SPACE, _SOFT = 0, 1
-_GAP_OF_SEPARATOR = np.where(END_OF_SEPARATOR > 0, END_OF_SEPARATOR + _SOFT, _SPACE).astype(
-    np.uint8
-)
-_GAP_OF_SEPARATOR[ord(SOFT_LINE_END)] = _SOFT
+# The gap after a unit is one of those values, or for the time being a line end inside a paragraph.
+_SPACE, _SOFT = 0, SENTENCE
+_GAP_OF_SEPARATOR = np.zeros(256, np.uint8)
+_GAP_OF_SEPARATOR[[ord(SOFT_LINE_END), ord("\n"), ord(FILE_END)]] = _SOFT, LINE, FILE
 _MAX_MARKS_IN_A_ROW = 4  # Closing or opening ones, each with spaces around it.
 _MAX_UNITS_IN_AN_ITEM = 100
 _MAX_UNITS = 5000  # In one sentence, so that text without any stop need not be held whole.
+
+
+@dataclass(frozen=True)
+class Passage:
+    """A batch of consecutive tokens.
+
+    Attributes:
+        words: [T] word ids.
+        ends: [T] what ends after the token: a SENTENCE, a LINE, a FILE or record, or 0 for nothing.
+        spans: [T, 2] if they were asked for, each token's offsets in the text of its batch.
+    """
+
+    words: np.ndarray
+    ends: np.ndarray
+    spans: np.ndarray | None = None
+
+    @classmethod
+    def of(cls, sentences: Sequence[Sentence], words: Numbering) -> "Passage":
+        ids = words.of(word for sentence in sentences for word in sentence.words)
+        ends = np.zeros(len(ids), np.uint8)
+        ends[np.cumsum([len(sentence.words) for sentence in sentences], dtype=int) - 1] = SENTENCE
+        return cls(ids, ends)
+
+    def edges(self) -> list[int]:
+        """The first token of each sentence, and then the number of tokens. The last may be unfinished."""
+        return (
+            [0, *(np.flatnonzero(self.ends[:-1]) + 1).tolist(), len(self.ends)]
+            if len(self.ends)
+            else []
+        )
+
+    def sentences(self, spellings: Sequence[str]) -> list[Sentence]:
+        """Its sentences, with the words that the ids stand for."""
+        words = list(map(spellings.__getitem__, self.words.tolist()))
+        return [Sentence(words[start:stop]) for start, stop in pairwise(self.edges())]
+
+    def with_any(self, is_wanted: np.ndarray) -> "Passage":
+        """Only the sentences that have one of the words in the mask `is_wanted` [words]."""
+        sentence: np.ndarray = np.cumsum(self.ends > 0) - (self.ends > 0)
+        kept = np.isin(sentence, sentence[is_wanted.take(self.words)])
+        return Passage(
+            self.words[kept], self.ends[kept], None if self.spans is None else self.spans[kept]
+        )
 
 
 @dataclass
@@ -198,46 +109,43 @@ class Splitter:
     """Turns a batch of runs into a `Passage`: `splitter(splitter.table.cut(pieces_of_utf8))`.
 
     Cutting is a separate step so that other threads can do it ahead. Word ids come from `words`, which
-    gains each new word.
+    gains each new word. Without `rules`, text is split at white space alone.
     """
 
-    def __init__(self, rules: FirstRules, words: Numbering) -> None:
-        self.rules, self.words, self.table = rules, words, RunTable()
+    def __init__(self, rules: Rules | None, words: Numbering) -> None:
+        self._rules, self.table = rules, RunTable()
         self._ids = self.table.numbering
-        self._units = UnitTable(rules, self._ids, words)
-        self._lengths = Column(self._ids.items_, len, np.int32)
+        self._units = _UnitTable(rules, self._ids, words)
         self._token_edges = Expansions(self._ids.items_, partial(map, self._units.token_edges))
 
-    def __call__(self, runs: Runs) -> Passage:
-        return self._split(self._numbered(runs))[0]
+    def __call__(self, runs: Runs, with_spans: bool = False) -> Passage:
+        ids = self.table.numbered(runs).astype(np.intp)  # Each `take` would convert them again.
+        spans = self.table.spans(ids) if with_spans else None
+        units = _Units(ids, _GAP_OF_SEPARATOR.take(runs.separators), spans)
+        if self._rules:
+            units = self._with_whole_words(self._with_tokens(self._divided(units)), self._rules)
+        else:
+            units = self._with_tokens(units)
+        ends = units.gaps * (units.gaps != _SOFT)
+        if self._rules and len(ends):
+            self._end_sentences(units, ends)
+        words, sizes = self._units.tokens(units.ids)
+        if sizes is not None:  # A unit's end goes to its last token.
+            ends, of_units = np.zeros(len(words), np.uint8), ends
+            ends[np.cumsum(sizes) - 1] = of_units
+        return Passage(words, ends, self._token_spans(units))
 
-    def with_spans(self, text: str) -> tuple[Passage, np.ndarray]:
-        """The tokens of a text without layout, and [T, 2] their offsets in it."""
-        runs = self._numbered(self.table.cut([text.encode()]))
-        lengths = self._lengths().take(runs.ids)
-        stops = np.cumsum(lengths + 1) - 1
-        runs.spans = np.column_stack([stops - lengths, stops])
-        passage, units, sizes = self._split(runs)
-        assert units.spans is not None
+    def _with_tokens(self, units: _Units) -> _Units:
+        return units.only(self._units.sizes(units.ids) > 0)
+
+    def _token_spans(self, units: _Units) -> np.ndarray | None:
+        if units.spans is None:
+            return None
         firsts, _, values = self._token_edges.table()
+        sizes = self._units.sizes(units.ids)
         edges = values.take(ranges(firsts.take(units.ids), 2 * sizes)).reshape(-1, 2)
         start, stop = np.repeat(units.spans, sizes, 0).T[..., None]
-        return passage, np.where(edges < 0, stop + edges + 1, start + edges)
-
-    def _numbered(self, runs: Runs) -> _Units:
-        ids = self.table.numbered(runs).astype(np.intp)  # Each `take` would convert them again.
-        return _Units(ids, _GAP_OF_SEPARATOR.take(runs.separators), None)
-
-    def _split(self, runs: _Units) -> tuple[Passage, _Units, np.ndarray]:
-        """The passage, its units, and [U] the number of tokens of each."""
-        units = self._divided(runs)
-        units = units.only(self._units.sizes(units.ids) > 0)
-        units = self._with_whole_words(units)
-        ends = self._sentence_ends(units) if len(units.ids) else units.gaps
-        sizes = self._units.sizes(units.ids)
-        token_ends = np.zeros(sizes.sum(), np.uint8)
-        token_ends[np.cumsum(sizes) - 1] = ends
-        return Passage(self._units.tokens(units.ids, sizes), token_ends), units, sizes
+        return np.where(edges < 0, stop + edges + 1, start + edges)
 
     def _divided(self, runs: _Units) -> _Units:
         places = np.flatnonzero(self._units.is_divided(runs.ids))
@@ -258,24 +166,23 @@ class Splitter:
             units.spans[own, 1] = units.spans[own, 0] + list(map(len, texts))
         return units
 
-    def _with_whole_words(self, units: _Units) -> _Units:
+    def _with_whole_words(self, units: _Units, rules: Rules) -> _Units:
         line_ends = np.flatnonzero(units.gaps[:-1] == _SOFT)
         broken = line_ends[self._units.traits(units.ids[line_ends])[0] == End.BROKEN_WORD]
         if not len(broken):
             return units
         is_kept, keys = np.ones(len(units.ids), bool), self._ids.items_
         for at in broken.tolist():
-            whole = is_kept[at] and self.rules.joined(keys[units.ids[at]], keys[units.ids[at + 1]])
+            whole = is_kept[at] and rules.joined(keys[units.ids[at]], keys[units.ids[at + 1]])
             if whole:
                 units.ids[at], units.gaps[at], is_kept[at + 1] = self._ids[whole], _SPACE, False
                 if units.spans is not None:
                     units.spans[at, 1] = units.spans[at + 1, 1]
         return units.only(is_kept)
 
-    def _sentence_ends(self, units: _Units) -> np.ndarray:
-        """[U] as in `Passage.ends`. Units whose tokens depend on those get new ids, in place."""
+    def _end_sentences(self, units: _Units, ends: np.ndarray) -> None:
+        """Add them to the lines' `ends` [U]. Units whose tokens depend on those get new ids, in place."""
         end, start, depends_on_position, item = self._units.traits(units.ids)
-        ends = np.maximum(units.gaps, _SOFT) - np.uint8(_SOFT)
         ends[-1] = max(ends[-1], SENTENCE)
         is_open = ends == 0  # So there is a next unit.
         _look_past_marks(end, start, is_open)
@@ -292,7 +199,6 @@ class Splitter:
         texts = map(self._ids.items_.__getitem__, units.ids[may_differ[at_edge]].tolist())
         keys = zip(texts, is_first[at_edge].tolist(), is_last[at_edge].tolist(), strict=True)
         units.ids[may_differ[at_edge]] = self._ids.of(keys)
-        return ends
 
 
 def _look_past_marks(end: np.ndarray, start: np.ndarray, is_open: np.ndarray) -> None:
@@ -330,18 +236,92 @@ def _end_items(ends: np.ndarray, is_open: np.ndarray, start: np.ndarray, item: n
             expected, latest = int(item[at]) + 1, at
 
 
-_MAX_CACHED_RUNS = 50_000  # Each new run copies the splitter's tables, so they are kept small.
-_of_thread = threading.local()
+class _UnitTable:
+    """What the rules say about each distinct run or unit. Each look-up first asks about the new ones.
 
+    Runs and units share their ids, those of `keys`. A unit that is tokenised differently at the start or
+    the end of a sentence has a further key there: (unit, is_first, is_last).
 
-def tokenize(text: str, tokenizer: int = TOKENIZER) -> list[list[str]]:
-    """The words of each sentence. A line end ends one."""
-    splitters: dict[int, Splitter] = vars(_of_thread)  # type: ignore[assignment]
-    if tokenizer not in splitters or len(splitters[tokenizer].table.numbering) > _MAX_CACHED_RUNS:
-        splitters[tokenizer] = Splitter(
-            FirstRules() if tokenizer == 1 else LearnedRules(Language()), Numbering()
+    Attributes:
+        parts: By id, the units and their offsets in each run that is not exactly one unit.
+    """
+
+    def __init__(self, rules: Rules | None, keys: Numbering, words: Numbering) -> None:
+        self._rules, self._keys, self._words = rules, keys, words
+        self.parts: dict[int, list[tuple[int, str]]] = {}
+        self._is_divided = bytearray()
+        self._traits = bytearray()  # For each key, a byte for each of the `Traits`.
+        # Key i has the word ids `_tokens[_firsts[i] : _firsts[i] + _sizes[i]]`.
+        self._tokens, self._firsts, self._sizes = array("i"), array("i"), array("i")
+        self._has_several = False
+
+    def is_divided(self, ids: np.ndarray) -> np.ndarray:
+        """[ids] whether each is in `parts`."""
+        return self._at(self._is_divided, bool, ids)
+
+    def traits(self, ids: np.ndarray) -> np.ndarray:
+        """[traits, ids] in the order of the fields of `Traits`."""
+        packed = self._at(self._traits, np.uint32, ids)
+        return packed.view(np.uint8).reshape(-1, len(Traits._fields)).T.copy()
+
+    def sizes(self, ids: np.ndarray) -> np.ndarray:
+        """[ids] the number of tokens of each."""
+        return self._at(self._sizes, np.intc, ids)
+
+    def tokens(self, ids: np.ndarray) -> tuple[np.ndarray, np.ndarray | None]:
+        """The word ids of units that have tokens, and their `sizes`, or None if each has just one."""
+        places = self._at(self._firsts, np.intc, ids)
+        sizes = self.sizes(ids) if self._has_several else None
+        return self._at(
+            self._tokens, np.intc, places if sizes is None else ranges(places, sizes)
+        ), sizes
+
+    def token_edges(self, key: Any) -> list[int]:
+        """Each token's two offsets. After a broken word's line end they count back from -1, the end."""
+        unit = key if isinstance(key, str) else key[0]
+        if unit.isascii() and unit.isalpha():
+            return [0, len(unit)]
+        self._add_new_keys()
+        joint = max(unit.find("\n"), unit.find(SOFT_LINE_END))
+        first, size = self._firsts[self._keys[key]], self._sizes[self._keys[key]]
+        tokens = [self._words.items_[word] for word in self._tokens[first : first + size]]
+        edges = chain.from_iterable(
+            token_spans(unit, tokens, self._rules.plain if self._rules else normalized)
         )
-    splitter = splitters[tokenizer]
-    parts = without_layout([encodings.as_decoded(text) + "\n"], False, splitter.rules.mends_pages)
-    passage = splitter(splitter.table.cut([part.encode() for _, part in parts]))
-    return [sentence.words for sentence in passage.sentences(splitter.words.items_)]
+        return [edge - len(unit) - 1 if 0 <= joint < edge else edge for edge in edges]
+
+    def _at(self, column: "bytearray | array[int]", dtype: type, ids: np.ndarray) -> np.ndarray:
+        self._add_new_keys()
+        return np.frombuffer(column, dtype).take(ids)
+
+    def _add_new_keys(self) -> None:
+        if not (new := self._keys.items_[len(self._sizes) :]):
+            return
+        if self._rules:
+            tokens, sizes = self._ask(self._rules, new)
+        else:  # One call normalises them all. Unicode's other spaces divide a run.
+            words = list(map(str.split, normalized("\n".join(new)).split("\n")))
+            tokens, sizes = list(chain.from_iterable(words)), list(map(len, words))
+        self._has_several |= max(sizes) > 1
+        self._firsts.extend(accumulate(sizes[:-1], initial=len(self._tokens)))
+        self._tokens.frombytes(self._words.of_mostly_new(tokens).tobytes())
+        self._sizes.extend(sizes)
+
+    def _ask(self, rules: Rules, new: list[Any]) -> tuple[list[str], list[int]]:
+        """Keep the traits and the parts of new keys. Returns all their tokens, and how many each has."""
+        is_divided, traits_of_new, sizes = bytearray(len(new)), list[int](), list[int]()
+        tokens_of_new: list[str] = []
+        for at, key in enumerate(new):
+            if not isinstance(key, str):
+                traits, tokens = Traits(End.NONE, Start.OTHER), rules.tokens(*key)
+            else:
+                traits, tokens = rules.traits_and_tokens(key)
+                if (parts := rules.units(key)) is not None:
+                    self.parts[len(self._sizes) + at], is_divided[at] = parts, True
+                    tokens = tokens if parts else []
+            traits_of_new += traits
+            tokens_of_new += tokens
+            sizes.append(len(tokens))
+        self._is_divided += is_divided
+        self._traits.extend(traits_of_new)
+        return tokens_of_new, sizes

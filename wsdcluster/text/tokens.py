@@ -1,6 +1,6 @@
-"""The tokens of one unit of prose, in the manner of the Penn Treebank, and where each stands in it.
+"""What all rules for prose share: the tokens of a unit, and between which units a sentence ends.
 
-Whether a sentence ends between two units, by how the first ends and how the second starts.
+Tokens are in the manner of the Penn Treebank.
 
 A unit is a string between white space, such as `said,"`, or a part of one that lacks a space. A starter
 is a word that often opens a sentence and is no name, such as "The".
@@ -10,15 +10,18 @@ import re
 from enum import IntEnum, auto
 from functools import cache
 from itertools import pairwise
-from typing import Any
+from typing import Any, NamedTuple, Protocol
 from unicodedata import normalize
 
 import numpy as np
 import regex
 
 from wsdcluster.core.sentence import Span
-from wsdcluster.io.heuristics import ENTITY
+from wsdcluster.io.encodings import normalized
+from wsdcluster.io.heuristics import ENTITY, unescaped
 
+# After the Latin stops come those of Devanagari, Arabic, Urdu, Armenian and Ethiopic.
+STOPS = ".!?।॥\u061f\u06d4\u0589።"
 NOTE_MARK = r"\[(?:\d{1,3}(?:[,–-]\d{1,3})*|[a-z])\]"
 SMILEY = r"[:;=]['-]?[()DPp]|<3"
 DOTTED = r"(?:\p{L}\.|\p{Lu}\p{Ll}{1,2}\.){2,}"  # U.S., e.g., Ph.D.
@@ -34,6 +37,54 @@ ELISION_IN_NO_NAME = rf"(?!\p{{Lu}}'\p{{Lu}}){ELISION}"  # D'Amato and L'Oreal a
 SIMPLE_UNIT = re.compile(
     r"""([("“]?)([A-Za-z]+(?:-[A-Za-z]+)*[a-z]|[0-9]+(?:[.,][0-9]+)*)([)]?)([,.?!]?)(["”]?)"""
 )
+
+
+class Traits(NamedTuple):
+    """What the splitter needs to know of a unit.
+
+    Attributes:
+        depends_on_position: Whether its tokens may differ at the start or the end of a sentence.
+        item_number: If it may number an item of a list, that number. Letters count from 101.
+    """
+
+    end: int
+    start: int
+    depends_on_position: bool = False
+    item_number: int = 0
+
+
+class Rules(Protocol):
+    """What the splitter asks about each distinct run or unit."""
+
+    mends_pages: bool
+
+    def plain(self, text: str) -> str:
+        """The text as its tokens spell it."""
+
+    def units(self, run: str) -> list[tuple[int, str]] | None:
+        """The units of a run, each with its offset. None if the run is one unit, as nearly all are."""
+
+    def tokens(self, unit: str, is_first: bool = False, is_last: bool = False) -> list[str]:
+        """Given whether the unit starts or ends its sentence."""
+
+    def traits_and_tokens(self, unit: str) -> tuple[Traits, list[str]]:
+        """The tokens are those in the middle of a sentence."""
+
+    def joined(self, left: str, right: str) -> str | None:
+        """The one unit that a word broken at the end of a line makes, or None."""
+
+
+def plain_text(text: str) -> str:
+    """The text `normalized`, with HTML's entities decoded, and with ASCII's apostrophes."""
+    return normalized(unescaped(text)).replace("’", "'")
+
+
+def units_between_entities(run: str) -> list[tuple[int, str]] | None:
+    """As `Rules.units`, for a run that is divided only by such as `&nbsp;`."""
+    if "&" not in run:
+        return None
+    spaced = ENTITY.sub(lambda x: x[0] if plain_text(x[0]).strip() else " " * len(x[0]), run)
+    return None if spaced == run else [(x.start(), x[0]) for x in re.finditer("[^ ]+", spaced)]
 
 
 @cache

@@ -6,7 +6,7 @@ from samples import conllu
 from wsdcluster import Disambiguator, InputError, read_ambiguities, read_counts
 from wsdcluster.io.read_options import ReadOptions
 from wsdcluster.io.sources import text_source
-from wsdcluster.text.sentence_reader import read_sentences
+from wsdcluster.text.reader import read_sentences
 
 WORDS = "Ann eats pizza with forks".split()
 TAGS = "PROPN VERB NOUN ADP NOUN".split()

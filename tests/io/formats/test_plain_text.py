@@ -15,8 +15,8 @@ from samples import counted, triples
 
 from wsdcluster import InputError, ResourceError, SettingError, read_counts
 from wsdcluster.io import encodings
-from wsdcluster.text import passages
-from wsdcluster.text.splitter import tokenize
+from wsdcluster.text import reader
+from wsdcluster.text.reader import tokenize
 
 TEXT = "le café est très bon\nNA null no “déjà” vu\nle café est là\n"
 WORDS = st.sampled_from(
@@ -44,7 +44,7 @@ def test_counting_equals_the_oracle_at_any_chunk_size(pieces, window, ignore_lin
     text = "a b\n" + "".join(word + space for word, space in pieces) + "b"
     with pytest.MonkeyPatch.context() as patch:
         patch.setattr(encodings, "CHUNK_BYTES", chunk)
-        patch.setattr(passages, "BATCH_CHARACTERS", chunk)
+        patch.setattr(reader, "BATCH_CHARACTERS", chunk)
         patch.setattr("wsdcluster.counting.pair_sums._PENDING_PAIRS", 5)
         counts = counted(text, window=window, ignore_lines=ignore_lines, tokenize=False)
     assert triples(counts) == oracles.pair_counts(text, window, ignore_lines)

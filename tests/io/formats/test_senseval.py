@@ -3,7 +3,7 @@ from samples import senseval
 
 from wsdcluster import InputError
 from wsdcluster.io.read_options import ReadOptions
-from wsdcluster.text.sentence_reader import read_sentences
+from wsdcluster.text.reader import read_sentences
 
 ORIGINAL = """<?xml version="1.0"?>
 <corpus lang='english'>

@@ -31,7 +31,7 @@ from wsdcluster.io.heuristics import TAG, attribute, unescaped
 from wsdcluster.io.input_format import Fit, Format, Gives, Input, Sample
 from wsdcluster.io.sources import Source
 
-SHEET_COLUMNS = ["id", "label", "guess", "context"]
+SHEET_COLUMNS = ["id", "label", "guess", "context", "document", "start", "end"]
 _LABEL_COLUMNS = ("label", "labels", "sense", "senses", "answer", "meaning")
 _ID = re.compile(r".+#\d+")
 _KEY_ROW = re.compile(r"([^\s#]+\.[a-z]|[^\s#]+-[a-z]) +([^\s#]+) +(\S+).*")
@@ -45,7 +45,7 @@ _LEXICAL_SAMPLE = re.compile(r"<lexelt\b[^<>]*>\s*<instance\b")
 class GivenLabel(NamedTuple):
     """`context` is what the row shows of the occurrence, if anything. `file` and `line` are for errors.
 
-    With `is_instance`, the id is that of a Senseval instance.
+    With `is_instance`, the id is that of a Senseval instance. `start` is the offset in `document`.
     """
 
     id: str
@@ -54,6 +54,8 @@ class GivenLabel(NamedTuple):
     file: str | None = None
     line: int | None = None
     is_instance: bool = False
+    document: str = ""
+    start: int | None = None
 
 
 def read_label_file(source: Source, encoding: str | None) -> list[GivenLabel]:
@@ -81,12 +83,13 @@ def is_empty_sheet(source: Source) -> bool:
         table = _table(Sample.of(only)) if only is source else None
     except (InputError, ValueError):
         return False
-    if not table or table[0] != SHEET_COLUMNS:
+    if not table or table[0] not in (
+        SHEET_COLUMNS,
+        SHEET_COLUMNS[:4],
+    ):  # Earlier sheets lack places.
         return False
     return all(
-        _ID.fullmatch(cells[0].strip("'"))
-        and len(cells) == len(SHEET_COLUMNS)
-        and not cells[1].strip()
+        _ID.fullmatch(cells[0].strip("'")) and len(cells) == len(table[0]) and not cells[1].strip()
         for _, cells in table[1]
     )
 
@@ -143,8 +146,14 @@ def _labelled(names: list[str], rows: Rows, source: Source) -> Iterator[GivenLab
             raise InputError(f"{problem} Keep one.", source.name, line)
         is_repeated_header = row.get("id", "").lower() == "id"
         if labels and not is_repeated_header:
-            context = row.get("context", "")
-            yield GivenLabel(row.get("id", ""), labels[0], context, source.name, line)
+            # A spreadsheet may show the offset as 1,234 or as 1234.00.
+            start = re.sub(r"[.,]00?$|[^0-9]", "", row.get("start", ""))
+            given = GivenLabel(
+                row.get("id", ""), labels[0], row.get("context", ""), source.name, line
+            )
+            yield given._replace(
+                document=row.get("document", ""), start=int(start[:18]) if start else None
+            )
 
 
 def _of_key(source: Source, encoding: str | None) -> Iterator[GivenLabel]:

@@ -1,9 +1,4 @@
-"""Turning text that was split at white space into arrays of word ids.
-
-A run is a string between ASCII's white space. It is nearly always one word, but may hold none or
-several. The result is a `Passage`: a batch of consecutive tokens. `splitting/` does the same for prose.
-
-Splitting text at white space and giving ids to the pieces, without a Python object for each token.
+"""From bytes to run ids, without a Python object for each run.
 
 A run is a string between white space. Any byte up to the space character counts as white space, and
 two of them in a row enclose an empty run.
@@ -14,15 +9,11 @@ table is only a cache: each slot holds one run. New runs, long runs and runs who
 through Arrow's hash table, which takes three times as long, and become Python strings.
 """
 
-from collections.abc import Iterable, Sequence
-from dataclasses import dataclass, replace
-from itertools import pairwise
+from dataclasses import dataclass
 
 import numpy as np
 
-from wsdcluster.core.sentence import Sentence
-from wsdcluster.core.vocabulary import Expansions, Numbering, dictionary_encoded, ranges
-from wsdcluster.io import encodings
+from wsdcluster.core.vocabulary import Column, Numbering, dictionary_encoded, ranges
 
 _KEY_BYTES = 16
 _KEY = np.dtype(np.complex128)  # numpy moves 16 bytes fastest as this. It is never calculated with.
@@ -31,9 +22,9 @@ _PREFIX_MASKS = np.frombuffer(
     b"".join((b"\xff" * n).ljust(_KEY_BYTES, b"\0") for n in range(_KEY_BYTES + 1)), _KEY
 )
 _BOTH_HALVES_EQUAL = 0x0101  # Two true booleans, read as one number.
-_SLOT_BITS = 21  # The hash table has 2 ** _SLOT_BITS slots.
+SLOT_BITS = 21  # The hash table has 2 ** SLOT_BITS slots.
 _HASH_MULTIPLIERS = np.array([0x9E3779B97F4A7C15, 0xC2B2AE3D27D4EB4F], np.uint64)
-_BYTES_AT_ONCE = 1 << 19  # The arrays for a block of this size stay in the CPU's cache.
+BYTES_AT_ONCE = 1 << 19  # The arrays for a block of this size stay in the CPU's cache.
 
 
 @dataclass(frozen=True)
@@ -66,8 +57,9 @@ class RunTable:
 
     def __init__(self) -> None:
         self.numbering = Numbering([""])  # Its key is all zeros, so an empty slot can point to it.
-        self._slots = np.zeros(1 << _SLOT_BITS, np.int32)  # The id of the run in each slot.
+        self._slots = np.zeros(1 << SLOT_BITS, np.int32)  # The id of the run in each slot.
         self._keys = np.zeros(1, _KEY)  # By run id.
+        self._lengths = Column(self.numbering.items_, len, np.int32)
 
     def cut(self, pieces: list[bytes]) -> Runs:
         """Split the concatenated UTF-8 pieces, and look up their runs. Most of this releases the GIL."""
@@ -77,8 +69,8 @@ class RunTable:
         byte_array = np.frombuffer(data, np.uint8)
         numbers, separators, unknown, spans = [], [], [], []
         start = n_runs = 0
-        for block in range(0, len(data), _BYTES_AT_ONCE):
-            stops = np.flatnonzero(byte_array[block : block + _BYTES_AT_ONCE] <= ord(" "))
+        for block in range(0, len(data), BYTES_AT_ONCE):
+            stops = np.flatnonzero(byte_array[block : block + BYTES_AT_ONCE] <= ord(" "))
             if not len(stops):
                 continue
             stops += block
@@ -104,6 +96,12 @@ class RunTable:
         fits_in_key = runs.keys.view(np.uint8)[_KEY_BYTES - 1 :: _KEY_BYTES] == 0
         self._insert(runs.keys[fits_in_key], numbers[fits_in_key])
         return runs.numbers
+
+    def spans(self, ids: np.ndarray) -> np.ndarray:
+        """[runs, 2] the offsets in characters of all the runs of a text, given their ids."""
+        lengths = self._lengths().take(ids)
+        stops = np.cumsum(lengths + 1) - 1
+        return np.column_stack([stops - lengths, stops])
 
     def _find(self, keys: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """[keys] the id in each key's slot, and [keys] whether that id belongs to a different run."""
@@ -146,7 +144,7 @@ def _slots_of(keys: np.ndarray) -> np.ndarray:
     mixed = halves[1::2] * _HASH_MULTIPLIERS[0]
     mixed += halves[::2]
     mixed *= _HASH_MULTIPLIERS[1]
-    mixed >>= np.uint64(64 - _SLOT_BITS)
+    mixed >>= np.uint64(64 - SLOT_BITS)
     return mixed.view(np.int64)
 
 
@@ -166,92 +164,3 @@ def _distinct(
     text = data_buffer[: offsets[-1]].to_pybytes()
     keys = _keys_of(text + bytes(_KEY_BYTES), offsets[:-1], offsets[1:] - 1)
     return text.decode().split("\n")[:-1], keys, index
-
-
-FILE_END = "\x01"  # Separates documents in a batch. No decoded text holds a control character.
-
-# The values of `Passage.ends`, besides 0. Where two apply, the larger one wins.
-SENTENCE = 1
-LINE = 2  # In prose whose wrapped lines are joined, a paragraph.
-FILE = 3
-
-# In place of a word id, for a run that is not exactly one word.
-_NO_WORD = -1
-_SEVERAL_WORDS = -2
-
-# The value of `Passage.ends` for each byte that can follow a run.
-END_OF_SEPARATOR = np.zeros(256, np.uint8)
-END_OF_SEPARATOR[[ord("\n"), ord(FILE_END)]] = LINE, FILE
-
-
-@dataclass(frozen=True)
-class Passage:
-    """A batch of consecutive tokens.
-
-    Attributes:
-        words: [tokens] word ids. Within `Lexer`, before runs are expanded, they are run ids.
-        ends: [tokens] what ends after the token: a SENTENCE, a LINE, a FILE or record, or 0 for nothing.
-    """
-
-    words: np.ndarray
-    ends: np.ndarray
-
-    def sentences(self, spellings: Sequence[str]) -> list[Sentence]:
-        """Its sentences, with the words that the ids stand for. The last may be unfinished."""
-        words = list(map(spellings.__getitem__, self.words.tolist()))
-        edges = [0, *(np.flatnonzero(self.ends[:-1]) + 1).tolist(), len(words)]
-        return [Sentence(words[start:stop]) for start, stop in pairwise(edges) if start < stop]
-
-
-class Lexer:
-    """Turns a batch of runs into a `Passage`: `lexer(lexer.table.cut(pieces_of_utf8))`.
-
-    `table` gives each distinct run an id. Cutting is a separate step so that other threads can
-    do it ahead. Word ids come from `words`, which gains each new word.
-    """
-
-    def __init__(self, words: Numbering) -> None:
-        self.table = RunTable()
-        self._expansions = Expansions(self.table.numbering.items_, _split, words.of_mostly_new)
-
-    def __call__(self, runs: Runs) -> Passage:
-        passage = Passage(self.table.numbered(runs), END_OF_SEPARATOR.take(runs.separators))
-        if (found := self._single_words(passage.words)) is not None:
-            return _without_empty_runs(replace(passage, words=found), found != _NO_WORD)
-        # Run i has the word ids `words[starts[i] : starts[i] + lengths[i]]`.
-        starts, lengths, words = self._expansions.table()
-        passage = _without_empty_runs(passage, lengths.take(passage.words) > 0)
-        lengths = lengths.take(passage.words)
-        ends = np.zeros(lengths.sum(), np.uint8)
-        # A run's end goes to its last token. `ranges` lists each run's indices into `words`.
-        ends[np.cumsum(lengths) - 1] = passage.ends
-        return Passage(words.take(ranges(starts.take(passage.words), lengths)), ends)
-
-    def _single_words(self, runs: np.ndarray) -> np.ndarray | None:
-        """[runs] each run's word id, or _NO_WORD. None if some run holds several words.
-
-        That happens with Unicode white space, such as a no-break space.
-        """
-        starts, lengths, words = self._expansions.table()
-        word = np.where(lengths > 0, np.int32(_SEVERAL_WORDS), np.int32(_NO_WORD))
-        if len(words):
-            np.copyto(word, words.take(starts, mode="clip"), where=lengths == 1)
-        found = word.take(runs)
-        return None if found.min() == _SEVERAL_WORDS else found
-
-
-def _split(runs: list[str]) -> Iterable[list[str]]:
-    """The words of each run. Joining the runs lets one call normalise them all."""
-    return map(str.split, encodings.normalized("\n".join(runs)).split("\n"))
-
-
-def _without_empty_runs(passage: Passage, kept: np.ndarray) -> Passage:
-    """Only the runs in the mask `kept`. A line end after a dropped run moves to the run before it."""
-    dropped = np.flatnonzero(~kept)
-    if not len(dropped):
-        return passage
-    words, ends = passage.words[kept], passage.ends[kept]
-    # For each dropped run, the index among the kept runs of the last one before it, or -1.
-    before = dropped - np.arange(len(dropped)) - 1
-    np.maximum.at(ends, before[before >= 0], passage.ends[dropped[before >= 0]])
-    return Passage(words, ends)
