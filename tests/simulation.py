@@ -1,7 +1,7 @@
 """A pretend GPU: CPU tensors whose storage is marked with a device, under that device's rules.
 
 Mixing devices, numpy on the device and float64 on MPS fail as they would there, and MPS has its silent
-faults too. Every operation that would make the host wait is counted.
+faults too. A `Machine` counts what the work would cost there, and what is left on the host.
 """
 
 import threading
@@ -24,6 +24,8 @@ WAITING |= {"masked_select", "equal"}
 INDEXING = {"index", "index_put", "index_put_", "_index_put_impl_"}
 UNIQUE = {"unique_consecutive", "_unique2"}
 PRODUCTS = {"mm", "addmm", "bmm"}
+# On floats, CUDA adds these up in an order that differs from run to run.
+UNORDERED = {"index_add", "scatter_add", "cumsum"}
 FROM_LISTS = {"tensor", "new_tensor", "as_tensor"}
 NESTING = (tuple, list, dict)
 NO_KERNEL_IMAGE = """CUDA error: no kernel image is available for execution on the device
@@ -62,6 +64,15 @@ class Machine:
     """`defects` may hold "topk" and "scatter_reduce", as MPS had them for int64.
 
     With "old card", every kernel fails as on a card that torch was not built for.
+
+    Attributes:
+        launches: The operators that ran on the device.
+        waits: How often the host would have waited for it.
+        largest_on_host: The most elements in a host tensor that an operator read or made. Views,
+            uploads and downloads do not count, and work in numpy is not seen.
+        downloaded: The elements that were copied to the host.
+        peak_bytes: The most that the device's tensors held at once.
+        unordered_sums: The sums of fractions whose rounding would differ from run to run.
     """
 
     kind: str = "cuda"
@@ -70,6 +81,11 @@ class Machine:
     largest_tensor: float = float("inf")
     launches: int = 0
     waits: int = 0
+    largest_on_host: int = 0
+    downloaded: int = 0
+    held_bytes: int = 0
+    peak_bytes: int = 0
+    unordered_sums: int = 0
     used: set = field(default_factory=set)
     has_float64: bool = False
     thread: PerThread = field(default_factory=PerThread)
@@ -91,14 +107,33 @@ class Machine:
                 raise torch.OutOfMemoryError("CUDA out of memory. Tried to allocate")
             if device != CPU and not hasattr(tensor.untyped_storage(), "pretends"):
                 tensor.untyped_storage().pretends = self._existing(device)
+                tensor.untyped_storage().held = Held(self, tensor.untyped_storage().nbytes())
                 self.used |= {str(device)} if tensor.numel() else set()
                 self.has_float64 |= tensor.dtype == torch.float64
         return tensor
+
+    def reset(self):
+        """Count from here on, as after the input has been uploaded."""
+        self.launches = self.waits = self.largest_on_host = self.downloaded = 0
+        self.unordered_sums, self.peak_bytes = 0, self.held_bytes
+        self.used.clear()
 
     def _existing(self, device):
         if device.index >= self.cards:
             raise RuntimeError("CUDA error: invalid device ordinal")
         return device
+
+
+class Held:
+    """The bytes of a storage on the device. It lives as long as that storage."""
+
+    def __init__(self, machine, size):
+        self.machine, self.size = machine, size
+        machine.held_bytes += size
+        machine.peak_bytes = max(machine.peak_bytes, machine.held_bytes)
+
+    def __del__(self):
+        self.machine.held_bytes -= self.size
 
 
 class Calls(TorchFunctionMode):
@@ -119,7 +154,9 @@ class Calls(TorchFunctionMode):
         place = first_gpu(tensors_in(arguments, options))
         if name in ("numpy", "__array__") and place != CPU:
             raise TypeError(f"can't convert {place} device type tensor to numpy")
-        machine.waits += name == "tolist" and place != CPU
+        if name == "tolist" and place != CPU:
+            machine.waits += 1
+            machine.downloaded += arguments[0].numel()
         if name in ("to", "cpu"):
             return self.moved(*arguments, *[CPU] * (name == "cpu"), **options)
         if options.get("device") is not None and torch.device(options["device"]).type != "meta":
@@ -151,6 +188,7 @@ class Calls(TorchFunctionMode):
             return tensor.to(dtype, copy=copy)
         is_only_queued = options.get("non_blocking") and place.type == "cuda"
         machine.waits += not is_only_queued
+        machine.downloaded += tensor.numel() if place == CPU else 0
         machine.thread.is_copying = True
         try:
             return machine.mark(tensor.to(dtype, copy=True), place)
@@ -171,11 +209,20 @@ class Kernels(TorchDispatchMode):
         try:
             inputs = tensors_in(arguments, options)
             place = first_gpu(inputs) if inputs else thread.target
-            if place == CPU or thread.is_copying:
+            if thread.is_copying:
                 return operation(*arguments, **options)
+            if place == CPU:
+                return self.on_host(operation, arguments, options, inputs)
             return self.launched(operation, list(arguments), options, inputs, place)
         finally:
             thread.is_dispatching = False
+
+    def on_host(self, operation, arguments, options, inputs):
+        result, machine = operation(*arguments, **options), self.machine
+        if not operation.is_view and not operation.overloadpacket.__name__.startswith("empty"):
+            dense = (x for x in (*inputs, *tensors_in(result)) if x.layout == torch.strided)
+            machine.largest_on_host = max([machine.largest_on_host, *(x.numel() for x in dense)])
+        return result
 
     def launched(self, operation, arguments, options, inputs, place):
         machine, name = self.machine, operation.overloadpacket.__name__
@@ -188,10 +235,13 @@ class Kernels(TorchDispatchMode):
             ]
         if name == "copy_":
             machine.waits += any(tensor.dim() for tensor in elsewhere)
+            machine.downloaded += arguments[0].numel() if place_of(arguments[0]) == CPU else 0
         elif any(tensor.dim() or place_of(tensor) != CPU for tensor in elsewhere):
             raise RuntimeError(f"{operation}: expected all tensors to be on {place}")
         machine.waits += name in WAITING
         machine.waits += name == "repeat_interleave" and options.get("output_size") is None
+        if name.rstrip("_") in UNORDERED and inputs[-1].is_floating_point():
+            machine.unordered_sums += bool(inputs[-1].frac().any())
 
         is_int64 = bool(inputs) and inputs[0].dtype == torch.int64
         if is_int64 and name.rstrip("_") == "scatter_reduce" in machine.defects:
@@ -264,8 +314,7 @@ def simulated(kind="cuda", **settings):
             patch.setattr(module, "torch", Seen(machine))
         forget()
         devices._problem(devices.requested_device("auto"))
-        machine.launches = machine.waits = 0
-        machine.used.clear()
+        machine.reset()
         try:
             yield machine
         finally:

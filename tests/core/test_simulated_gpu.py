@@ -179,6 +179,16 @@ def test_the_simulation_catches_what_a_gpu_would():
                 mistake()
 
 
+def test_the_simulation_measures_the_hosts_work_the_downloads_and_the_memory():
+    large = torch.full((1000,), 0.5)
+    with simulated() as machine:
+        (large[:500].to("cuda") + 1)[:30].cpu().sum()
+        assert (machine.largest_on_host, machine.downloaded) == (30, 30)
+        assert (machine.peak_bytes, machine.held_bytes) == (4000, 0)
+        large.to("cuda").cumsum(0), (2 * large).to("cuda").cumsum(0)
+        assert (machine.largest_on_host, machine.unordered_sums) == (1000, 1)
+
+
 @pytest.mark.parametrize(("kind", "defects", "status"), [("cuda", (), 0), ("mps", ("topk",), 1)])
 def test_check_compares_each_kernel_with_the_cpu(cli, monkeypatch, kind, defects, status):
     monkeypatch.setattr("wsdcluster.cli.check_kernels.SCALE", 0.001)
