@@ -68,7 +68,9 @@ def saved(model):
 def test_auto_takes_cuda_then_mps_then_cpu(kind, expected):
     with simulated(kind):
         assert devices.resolve_device("auto").type == expected
-        assert devices.precise_device("auto").type == ("cuda" if kind == "cuda" else "cpu")
+        assert devices.resolve_device(needs_float64=True).type == (
+            "cuda" if kind == "cuda" else "cpu"
+        )
 
 
 def test_a_missing_or_unknown_device_is_an_error():

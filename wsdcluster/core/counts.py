@@ -43,6 +43,7 @@ if TYPE_CHECKING:
 
 BYTES_PER_TRIPLE = 32  # As tensors.
 COLUMNS = "head", "relation", "dependent", "values"
+_OF_FLOATS = "values", "frequencies"
 _ROWS_AT_ONCE = 50_000  # Limits how many ids exist as Python objects.
 
 
@@ -61,7 +62,7 @@ class _OnDemand:
         if isinstance(held := vars(counts)[self.name], Array):
             import torch
 
-            dtype = np.float64 if self.name in ("values", "frequencies") else np.int64
+            dtype = np.float64 if self.name in _OF_FLOATS else np.int64
             is_ready = isinstance(held, np.ndarray) and held.dtype == dtype and held.flags.writeable
             held = torch.from_numpy(held if is_ready else host_arrays.loaded(held, dtype))
             vars(counts)[self.name] = held
@@ -110,20 +111,37 @@ class Counts(NumpyStorable):
         examples = self.corpus and self.corpus.examples
         save_with_examples(self.corpus or self, self.header_summary(), examples, path)
 
-    def to(self, device: str | torch.device) -> Counts:
-        """The same counts as tensors on a device. MPS has no float64, and gets the counts as float32."""
+    @property
+    def device(self) -> torch.device:
+        """Where the tensors are."""
         import torch
 
-        from wsdcluster.core.device import wide_float
+        held = vars(self)["values"]
+        return torch.device("cpu") if isinstance(held, Array) else held.device
 
-        moved, dtype = self.changed(), wide_float(torch.device(device))
-        for name in (*COLUMNS, "frequencies"):
-            column = getattr(moved, name)
-            setattr(
-                moved, name, column.to(dtype if column.is_floating_point() else None).to(device)
-            )
-        moved.corpus = self.corpus
-        return moved
+    def to(self, device: str | torch.device) -> Counts:
+        """The same counts on a device. MPS has no float64, and gets the counts as float32."""
+        import torch
+
+        from wsdcluster.core.device import resolve_device, wide_float
+
+        place = resolve_device(device, held_on=self.device)
+        if place == self.device:
+            return self
+
+        def moved(name: str) -> Tensor:
+            column = vars(self)[name]
+            if isinstance(column, Array):  # It goes up as narrow as it was stored.
+                column = torch.from_numpy(np.require(column[:], requirements="W"))
+            if name not in _OF_FLOATS:
+                return column.to(place).long()
+            if place.type == "mps":
+                column = column.float()
+            return column.to(place).to(wide_float(place))
+
+        counts = self.changed(**{name: moved(name) for name in (*COLUMNS, "frequencies")})
+        counts.corpus = self.corpus
+        return counts
 
     def changed(self, **fields: Any) -> Counts:
         """Like `dataclasses.replace`, but no column is read."""
@@ -242,7 +260,7 @@ class Counts(NumpyStorable):
         values: Tensor,
         frequencies: Tensor | None = None,
     ) -> Counts:
-        """Counts from unsorted ids. Equal names are merged, and a name of None is dropped.
+        """Counts from unsorted ids, on their device. Equal names are merged, and a name of None is dropped.
 
         Parameters:
             words: The name of each word id.
@@ -254,20 +272,22 @@ class Counts(NumpyStorable):
         import torch
 
         from wsdcluster.core import kernels
+        from wsdcluster.core.device import wide_float
         from wsdcluster.core.sparse_table import Table
 
         head, relation, dependent = triples
-        values = values.double()
+        values = values.to(wide_float(values.device))
         if frequencies is None:
             frequencies = kernels.sum_into(head, values, len(words)).index_add_(
                 0, dependent, values
             )
-        ordered, *arrays = ranked(words, frequencies.numpy())
-        vocabulary = Vocabulary(ordered)
-        new_word_id, frequencies = map(torch.from_numpy, arrays)
-        size = len(vocabulary)
+        ordered, word_ids, pooled = ranked(words, frequencies.cpu().numpy())
+        vocabulary, size = Vocabulary(ordered), len(ordered)
+        new_word_id = torch.from_numpy(word_ids).to(head.device)
+        frequencies = torch.from_numpy(pooled).to(values)
 
-        sorted_relations, new_relation_id = _alphabetical(relations)
+        sorted_relations = Vocabulary(sorted(name for name in set(relations) if name is not None))
+        new_relation_id = sorted_relations.ids(relations).to(head.device)
         head, relation = new_word_id[head], new_relation_id[relation]
         # A matrix with a row for each (relation, head) sorts and sums the triples. It drops row -1.
         row = (relation * size + head).masked_fill_((head < 0) | (relation < 0) | (values == 0), -1)
@@ -282,11 +302,13 @@ class Counts(NumpyStorable):
 
     @classmethod
     def sum(cls, parts: Sequence[Counts]) -> Counts:
-        """Add up counts, whose vocabularies may differ."""
+        """Add up counts, whose vocabularies may differ. If any are on a GPU, so is the sum."""
         import torch
 
         if len(parts) < 2:
             return parts[0] if parts else cls.from_triples([])
+        gpus = [part.device for part in parts if part.device.type != "cpu"]
+        parts = [part.to(gpus[0]) for part in parts] if gpus else parts
         words: list[str] = []
         relations: list[str] = []
         shifted = []
@@ -319,10 +341,12 @@ class Counts(NumpyStorable):
         """Split the occurrences at random into about the fraction `share` of them, and the rest."""
         import torch
 
-        random = np.random.default_rng(seed)
-        whole, fraction = np.divmod(self.values.numpy(), 1)
+        random = np.random.default_rng(seed)  # On the host, for the same split on any device.
+        whole, fraction = np.divmod(self.values.cpu().numpy(), 1)
         kept = random.binomial(whole.astype(np.int64), share)
-        drawn = torch.from_numpy(kept + fraction * (random.random(len(whole)) < share))
+        drawn = torch.from_numpy(kept + fraction * (random.random(len(whole)) < share)).to(
+            self.values
+        )
         names = self.words.items, self.relations.items
         return (
             Counts.build(*names, self.triples, drawn, self.frequencies * share),
@@ -381,7 +405,8 @@ class Counts(NumpyStorable):
         from wsdcluster.core import kernels
 
         sizes = len(self.relations), len(self.words), len(self.words)
-        asked, own = (relation, head, dependent), (self.relation, self.head, self.dependent)
+        asked = [ids if ids is None else ids.to(self.device) for ids in (relation, head, dependent)]
+        own = self.relation, self.head, self.dependent
         slots = tuple(slot for slot in range(3) if asked[slot] is not None)
 
         def key(ids: Sequence[Any]) -> Tensor:
@@ -419,9 +444,8 @@ class Counts(NumpyStorable):
             return Table.of(self.head, self.dependent, self.values, shape)
         require_choice("relation", relation, self.relations)
         number = self.relations.id(relation)
-        cells = slice(
-            *kernels.group_starts(self.relation, len(self.relations))[number : number + 2]
-        )
+        starts = kernels.group_starts(self.relation, len(self.relations))
+        cells = slice(*starts[number : number + 2].tolist())
         return Table(self.head[cells], self.dependent[cells], self.values[cells], shape)
 
     def described_dependents(self) -> Tensor:
@@ -492,9 +516,3 @@ class Counts(NumpyStorable):
 
 def _repeated(number: int, start: int, stop: int) -> np.ndarray:
     return np.full(stop - start, number, np.int32)
-
-
-def _alphabetical(names: Sequence[str | None]) -> tuple[Vocabulary, Tensor]:
-    """The distinct names in sorted order, and each given name's id among them, or -1 for None."""
-    ordered = Vocabulary(sorted(name for name in dict.fromkeys(names) if name is not None))
-    return ordered, ordered.ids(names)

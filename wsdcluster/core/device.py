@@ -96,22 +96,31 @@ GPU_PAYS_FROM = {
     "words": 20_000,  # For the parser.
     "encoder_words": 1000,
 }
+GPU_BLOCK_BYTES = 2 << 30  # A larger block is no faster, and people share cards.
 FLOAT32_EXACT = 2**24  # float32 holds every integer up to this without rounding.
 
 _skips_probe = ContextVar("skips_probe", default=False)
 
 
 def resolve_device(
-    name: str | torch.device = "auto", needs_float64: bool = False, **size: float
+    name: str | torch.device = "auto",
+    needs_float64: bool = False,
+    held_on: torch.device = CPU,
+    **size: float,
 ) -> torch.device:
     """The device for some work, whose `size` is given in a unit of GPU_PAYS_FROM, as in `pairs=300`.
 
-    `auto` prefers CUDA, then MPS, and a GPU only if it passes the probe. A device that is named is
-    always used, and is an error if it is missing or faulty. But MPS cannot do what `needs_float64`.
+    `auto` keeps work on the GPU that its input is `held_on`, if any. Otherwise it prefers CUDA, then
+    MPS, and a GPU only if it passes the probe. A device that is named is always used, and is an
+    error if it is missing or faulty. But MPS cannot do what `needs_float64`.
     """
-    if str(name) == "auto" and any(value < GPU_PAYS_FROM[unit] for unit, value in size.items()):
-        return CPU
-    device = _working_device(name)
+    is_auto = str(name) == "auto"
+    if held_on != CPU and (is_auto or name == held_on):
+        device = held_on
+    elif is_auto and any(value < GPU_PAYS_FROM[unit] for unit, value in size.items()):
+        device = CPU
+    else:
+        device = _working_device(name)
     if device.type == "mps" and needs_float64:
         log.warning("MPS has no float64, which this work needs: using the CPU")
         return CPU
@@ -154,7 +163,7 @@ def requested_device(name: str | torch.device) -> torch.device:
     has_mps = torch.backends.mps.is_available()
     if name == "auto":
         name = "cuda" if gpus else "mps" if has_mps else "cpu"
-    match = re.fullmatch(r"cpu|mps|cuda(?::(\d+))?", name)
+    match = re.fullmatch(r"cpu|mps(?::0)?|cuda(?::(\d+))?", name)
     if not match:
         raise SettingError(f"unknown device {name!r}. Use auto, cpu, cuda, cuda:N or mps.")
     if name.startswith("cuda") and int(match[1] or 0) >= gpus:
@@ -162,7 +171,7 @@ def requested_device(name: str | torch.device) -> torch.device:
             f"device {name} is not available: torch sees {gpus} CUDA devices. "
             "Use --device auto or --device cpu."
         )
-    if name == "mps" and not has_mps:
+    if name.startswith("mps") and not has_mps:
         raise ResourceError("device mps is not available. Use --device auto or --device cpu.")
     if not name.startswith("cuda"):
         return torch.device(name)
@@ -202,12 +211,18 @@ def wide_float(device: torch.device) -> torch.dtype:
     return torch.float32 if device.type == "mps" else torch.float64
 
 
+def block_bytes(device: torch.device, spare: int) -> int:
+    """How many of the `spare` bytes a block may take."""
+    return spare if device.type == "cpu" else min(spare, GPU_BLOCK_BYTES)
+
+
 def block_length(device: torch.device, spare: int, bytes_each: int, on_cpu: int) -> int:
     """How many items to put in a block: as many as fit in `spare` bytes, and at least 1.
 
-    On a CPU the length is capped at `on_cpu`, so that a block stays in the processor's cache.
+    On a CPU the length is capped at `on_cpu`, so that a block stays in the processor's cache. On a
+    GPU a block takes at most GPU_BLOCK_BYTES.
     """
-    fitting = max(1, spare // max(1, bytes_each))
+    fitting = max(1, block_bytes(device, spare) // max(1, bytes_each))
     return min(fitting, on_cpu) if device.type == "cpu" else fitting
 
 
