@@ -125,6 +125,10 @@ def _opened(path: str, format: str, encoding: str | None) -> Any:
     if table := read_if_table(path, encoding):
         return table
     file = read_model_file(path)
+    if file.kind == "Counts":
+        from wsdcluster.core.counts import Counts
+
+        return storage.load(path, Counts)  # They open without torch.
     return build_model(file) if needs_whole_model(file.kind, format) else storage.record(file)
 
 
