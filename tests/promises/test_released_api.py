@@ -9,7 +9,7 @@ from surface import surface
 NOW = surface()
 # What the changelog lists as removed, each with its upgrade step.
 REMOVED_FLAGS = {"train": {"--paths=", "--vectors="}, "tag": {"--json-rows"}}
-REMOVED_KEYS = {"": {"paths", "vectors"}}
+REMOVED_KEYS = {"": {"paths", "vectors"}, "read": {"tokenizer"}}
 REMOVED_NAMES = {
     "Disambiguator.paths",
     "Disambiguator.vectors",
