@@ -53,7 +53,7 @@ def decoded(source: Source, encoding: str | None = None, quiet: bool = False) ->
             "%s is not UTF-8 and is read as Windows-1252. If that is wrong, pass --encoding.",
             source.name,
         )
-    elif encoding and not quiet and name[:6] != codecs.lookup(encoding).name[:6]:
+    elif encoding and not quiet and _family(name) != _family(encoding):
         log.warning("%s is in %s, so --encoding has no effect on it.", source.name, name.upper())
     with source.open() as stream, io.TextIOWrapper(stream, name, _MARKING, newline="") as file:
         try:
@@ -85,8 +85,8 @@ def _chosen_encoding(source: Source, named: str | None) -> str:
         text, length = codecs.utf_8_decode(start, "ignore", len(start) < _JUDGED_BYTES)
         valid = len(text.encode())
         misfits, beyond_ascii = length - valid, valid - len(text.encode("ascii", "ignore"))
-        # UTF-8 with a few stray bytes is still UTF-8. Their lines are reported.
-        if not misfits or (not named and misfits < beyond_ascii):
+        # UTF-8 with stray bytes is still UTF-8: as Windows-1252 its own accents would be garbled.
+        if not misfits or (not named and misfits < 2 * beyond_ascii):
             return "utf-8"
     from charset_normalizer import from_bytes
 
@@ -96,6 +96,11 @@ def _chosen_encoding(source: Source, named: str | None) -> str:
     ).best()
     is_shown = guess and (guess.bom or not named)
     return codecs.lookup(guess.encoding if guess and is_shown else named or "utf-8").name
+
+
+def _family(encoding: str) -> str:
+    """The same for encodings that differ only in their byte order or its mark."""
+    return re.sub("-(le|be|sig)$", "", codecs.lookup(encoding).name)
 
 
 def _cleaned(text: str, source: Source, encoding: str, line: int) -> tuple[str, int]:

@@ -107,6 +107,7 @@ def test_other_encodings_must_be_named(write):
         (lzma.compress(TEXT.encode())[:-12], "cut short"),
         (bz2.compress(TEXT.encode())[:-12], "cut short"),
         (TEXT.encode() + "très".encode("latin-1"), "line 4: a byte is not valid UTF-8"),
+        ("le café\n".encode() + "très là".encode("latin-1"), "line 2: a byte is not valid UTF-8"),
         (b"a b\nc " + b"x" * 10_001, "line 2: a token is longer than 10,000"),
         (b"x" * 2_000_000, "a token is longer"),
         (b"one\nword\nlines\n", "no co-occurrence"),
@@ -116,6 +117,11 @@ def test_other_encodings_must_be_named(write):
 def test_bad_input_is_explained(write, content, message):
     with pytest.raises(InputError, match=f"^text.*{message}"):
         read_counts(write("text", content))
+
+
+def test_a_file_that_is_not_what_its_name_says_is_refused(write):
+    with pytest.raises(InputError, match=r"misnamed.*Not a gzipped file"):
+        read_counts(write("text.gz", TEXT))
 
 
 def test_one_enormous_line(write):
