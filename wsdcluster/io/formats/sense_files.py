@@ -139,8 +139,8 @@ def _labelled(names: list[str], rows: Rows, source: Source) -> Iterator[GivenLab
     for line, cells in rows:
         cleaned = list(map(_cleaned, cells))
         row = dict(zip(names, cleaned, strict=False))
-        given = (cell for name, cell in zip(names, cleaned, strict=False) if name == column)
-        labels = list(dict.fromkeys(filter(None, given)))
+        typed = (cell for name, cell in zip(names, cleaned, strict=False) if name == column)
+        labels = list(dict.fromkeys(filter(None, typed)))
         if len(labels) > 1:
             problem = f"its two columns of labels differ: {labels[0]!r} and {labels[1]!r}."
             raise InputError(f"{problem} Keep one.", source.name, line)
