@@ -124,7 +124,8 @@ def test_the_sheet_comes_back_as_a_spreadsheet_saves_it(cli, files, write, delim
     write("text", "".join(f'=é , " {line}\n' for line in TEXT.splitlines()))
     cli(f"{TAG} --suggest sheet.csv --suggestions 10")
     rows = list(csv.reader(Path("sheet.csv").read_text("utf-8-sig").splitlines()))
-    assert rows[0] == ["id", "label", "guess", "context"] and rows[1][3].startswith("'=")
+    assert rows[0] == ["id", "label", "guess", "context", "document", "start", "end"]
+    assert rows[1][3].startswith("'=")
     for row in rows[1:9]:
         row[1] = SENSES[int(row[0].partition("#")[2]) - 1] + " "
     saved = io.StringIO()

@@ -97,7 +97,7 @@ def evaluate(
             model, gold, exclude, ReadOptions(**{"language": model.language, **options})
         )
     if isinstance(model, SenseTagger):
-        return score_senses(model, gold, model._read_options(options))
+        return score_senses(model, gold, model.read_options(options))
     settings = options_of_model(getattr(model, "tokenizer_", None), **options)
     if table := graded_table(model):
         return score_on_ratings(table, read_ratings(gold, settings.encoding))
@@ -225,14 +225,14 @@ def score_senses(model: SenseTagger, gold: Any, options: ReadOptions) -> dict[st
     Occurrences whose labels the model learned from are left out.
     """
     labels = Labels.read(gold, options)
-    other = Concordance.of(labels.sentences, model._forms)
+    other = Concordance.of(labels.sentences, model.forms_)
     learned_from = set(model.labelled_hashes_)
     answers, senses, confidences, left_out = [], [], [], 0
     texts = [(other, dict(tagged_occurrences(other)))]
     if labels.by_id:  # Only these need the model's own sentences.
         texts.insert(0, (model.concordance_, labels.of_occurrences(model.concordance_)))
     for concordance, given in texts:
-        found, probabilities = model._decided(concordance)
+        found, probabilities = model.decided(concordance)
         for number, answer in given.items():
             if text_hash(concordance.key(number)) in learned_from:
                 left_out += 1
@@ -244,7 +244,7 @@ def score_senses(model: SenseTagger, gold: Any, options: ReadOptions) -> dict[st
         raise InputError(
             "the model learned from every one of these labels. Give others."
             if left_out
-            else f"there is no sense for {model._forms[0]!r}. Give sense-tagged text, or a file of labels."
+            else f"there is no sense for {model.forms_[0]!r}. Give sense-tagged text, or a file of labels."
         )
     word_of = [word for word in model.word_senses_ for _ in word.names]
     by_word: defaultdict[WordSenses, list[tuple[int, str]]] = defaultdict(list)

@@ -1,4 +1,4 @@
-"""The occurrences of some words in a text, each with the words around it.
+"""The occurrences of some words in a text, each with the words around it, and the rows that label them.
 
 Shapes: N occurrences, T tokens in all their contexts.
 """
@@ -147,12 +147,10 @@ class Concordance(Storable):
         """The words just before an occurrence, the word itself, and those just after it."""
         tokens, starts, targets = self._arrays
         target = targets[number]
-        first, stop = (
-            max(starts[number], target - reach),
-            min(starts[number + 1], target + 1 + reach),
-        )
+        first = max(starts[number], target - reach)
+        stop = min(starts[number + 1], target + 1 + reach)
         words, at = (
-            list(map(self.words.items.__getitem__, tokens[first:stop].tolist())),
+            [self.words.items[token] for token in tokens[first:stop].tolist()],
             target - first,
         )
         return " ".join(words[:at]), words[at], " ".join(words[at + 1 :])
@@ -216,15 +214,6 @@ class Concordance(Storable):
     @cached_property
     def _arrays(self) -> tuple[np.ndarray, list[int], list[int]]:
         return self.tokens.numpy(), self.starts.tolist(), self.targets.tolist()
-
-
-@dataclass(eq=False)
-class FoundInBatch(Storable):
-    """The occurrences in one batch of a text. The lists are those of an `EarlierNumbering`, or empty."""
-
-    concordance: Concordance
-    now: list[str]
-    then: list[str]
 
 
 def _numbered(words: Iterable[str]) -> list[str]:

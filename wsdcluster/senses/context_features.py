@@ -5,8 +5,6 @@ words at -2 to +2, weighted means of the context's vectors, and the encoder's ou
 the words at those positions, their classes, all the context's words as a bag, and the occurrence's arcs.
 
 Shapes: B occurrences, V distinct words in their concordance.
-
-How much each part of an occurrence's description weighs. `context_features` has the parts.
 """
 
 import hashlib
@@ -37,11 +35,18 @@ from wsdcluster.tables.profiles import Profiles
 
 OFFSETS = -2, -1, 0, 1, 2  # From the occurrence.
 _NONE = (0.0,) * len(OFFSETS)
+LEAST_CONTENT_WEIGHT = 0.35  # Commoner words are taken for function words.
+_NEAR = 4  # Words on each side.
+_PREFIXES = 4, 6, 10, None  # Of a class's path. None is the whole.
+_BAG, _WORD, _CLASS, _LINK = range(4)  # The kinds of sparse feature.
+_WORDS_PER_FUNCTION_WORD = 20  # In a small table.
+_ENCODER_BATCH = 32
+_ENCODER_STAGE = 32 * _ENCODER_BATCH  # Occurrences between two chances of a checkpoint.
 
 
 @dataclass(frozen=True)
 class PartWeights(Storable):
-    """A part of weight 0 is left out. The tuples have a weight for each of `OFFSETS`.
+    """How much each part of a description weighs. The tuples have a weight for each of `OFFSETS`.
 
     Attributes:
         vectors: The vector of the word at an offset.
@@ -93,15 +98,6 @@ FOR_CLASSIFIER = PartWeights(
     usage_point=0.9,
     graph_point=0.75,
 )
-
-
-LEAST_CONTENT_WEIGHT = 0.35  # Commoner words are taken for function words.
-_NEAR = 4  # Words on each side.
-_PREFIXES = 4, 6, 10, None  # Of a class's path. None is the whole.
-_BAG, _WORD, _CLASS, _LINK = range(4)  # The kinds of sparse feature.
-_WORDS_PER_FUNCTION_WORD = 20  # In a small table.
-_ENCODER_BATCH = 32
-_ENCODER_STAGE = 32 * _ENCODER_BATCH  # Occurrences between two chances of a checkpoint.
 
 
 @dataclass(eq=False)
@@ -292,12 +288,8 @@ class Describer:
         bags = self._bags(contexts)
         strength = self._content_weights[bags.columns]
         strength = strength if weights.ranks_bag else torch.ones_like(strength)
-        yield (
-            bags.rows,
-            kernels.hash_ids(self._word_hashes[bags.columns], _BAG),
-            weights.bag,
-            strength,
-        )
+        hashes = kernels.hash_ids(self._word_hashes[bags.columns], _BAG)
+        yield bags.rows, hashes, weights.bag, strength
         if weights.links and (all_links := self.concordance.links):
             links = [all_links[number].split("\t") for number in contexts.numbers.tolist()]
             row = torch.from_numpy(np.repeat(np.arange(len(links)), list(map(len, links))))
@@ -356,9 +348,8 @@ def _encoded(
 
     @torch.no_grad()
     def of_batch(numbers: Tensor) -> Tensor:
-        tokens = concordance.starts[numbers, None] + kernels.arange(
-            int(lengths[numbers].max()), numbers
-        )
+        longest = int(lengths[numbers].max())
+        tokens = concordance.starts[numbers, None] + kernels.arange(longest, numbers)
         forms = concordance.tokens[tokens.clamp_(max=len(concordance.tokens) - 1)]
         states = word_vectors(forms, lengths[numbers])
         return states[kernels.arange(len(numbers), states), places[numbers].to(device)]

@@ -6,7 +6,7 @@ the third "bank" that the first rules find, and the occurrences that only later 
 
 import unicodedata
 from collections import Counter, defaultdict, deque
-from collections.abc import Callable, Collection, Iterable, Sequence
+from collections.abc import Callable, Collection, Iterable
 from contextlib import suppress
 
 from wsdcluster.core.progress import log
@@ -15,14 +15,7 @@ from wsdcluster.errors import InputError
 from wsdcluster.io.encodings import with_plain_spaces
 from wsdcluster.io.formats.sense_files import GivenLabel
 from wsdcluster.io.read_options import ReadOptions
-from wsdcluster.senses.concordance import (
-    Concordance,
-    FoundInBatch,
-    by_first_word,
-    found_in,
-    letters_of,
-    shows,
-)
+from wsdcluster.senses.concordance import Concordance, by_first_word, found_in, letters_of, shows
 from wsdcluster.text.first_rules import FirstRules
 from wsdcluster.text.prose_rules import case_folding
 from wsdcluster.text.reader import Batch, Reader
@@ -70,8 +63,8 @@ class EarlierNumbering:
         return [each for each in found if not (self._options.tokenize and " " in _spelling(each))]
 
 
-def earlier_ids(batches: Sequence[FoundInBatch]) -> list[str]:
-    """The id that each of today's occurrences had."""
+def earlier_ids(now: Iterable[str], then: Iterable[str]) -> list[str]:
+    """The id that each of today's occurrences had, given all those that were found `then`."""
     seen, ids = Counter[str](), []
     numbers = defaultdict[str, deque[int]](deque)  # Marks have no size, so two may share a place.
 
@@ -79,9 +72,9 @@ def earlier_ids(batches: Sequence[FoundInBatch]) -> list[str]:
         seen[_spelling(occurrence)] += 1
         numbers[occurrence].append(seen[_spelling(occurrence)])
 
-    for occurrence in (each for batch in batches for each in batch.then):
+    for occurrence in then:
         count(occurrence)
-    for occurrence in (each for batch in batches for each in batch.now):
+    for occurrence in now:
         if not numbers[occurrence]:
             count(occurrence)
         ids.append(f"{_spelling(occurrence)}#{numbers[occurrence].popleft()}")

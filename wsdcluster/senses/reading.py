@@ -6,12 +6,13 @@ Only the lines with a run that may hold one of the words are split, which is man
 import os
 import re
 from collections.abc import Callable, Collection, Iterator, Sequence
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
 from wsdcluster.core.progress import progress
-from wsdcluster.core.storage import gathered
+from wsdcluster.core.storage import Storable, gathered
 from wsdcluster.core.vocabulary import Column
 from wsdcluster.counting.resuming import shared_pass
 from wsdcluster.io.detection import announce, detected
@@ -19,7 +20,7 @@ from wsdcluster.io.encodings import normalized
 from wsdcluster.io.input_format import Input
 from wsdcluster.io.read_options import ReadOptions, affecting_results
 from wsdcluster.io.sources import Source, Texts
-from wsdcluster.senses.concordance import Concordance, FoundInBatch, by_first_word
+from wsdcluster.senses.concordance import Concordance, by_first_word
 from wsdcluster.senses.earlier_sheets import EarlierNumbering, earlier_ids
 from wsdcluster.text.prose_rules import case_folding
 from wsdcluster.text.reader import (
@@ -37,6 +38,15 @@ WORDS_AT_ONCE = 400_000
 _BROKEN_WORD = r"[^\W_]-$"
 
 
+@dataclass(eq=False)
+class _FoundInBatch(Storable):
+    """The lists are those of an `EarlierNumbering`, or empty."""
+
+    concordance: Concordance
+    now: list[str]
+    then: list[str]
+
+
 def inputs_of(X: Any, options: ReadOptions) -> list[Input]:
     """`X` is paths, `Texts`, or sentences as lists of words."""
     items = X if isinstance(X, list | tuple) and X else [X]
@@ -52,14 +62,18 @@ def read_concordance(
         require_running_text(each)
     how = affecting_results(vars(found[0].options))
     turns = shared_pass({"words": list(words), "reading": how, "earlier": earlier})
-    batches: list[FoundInBatch] = turns.saved.get("found", [])
+    batches: list[_FoundInBatch] = turns.saved.get("found", [])
     with progress("Finding occurrences", unit="batches") as advance:
         for own in turns.rounds(_found_in_batches(found, words, earlier, turns.is_mine)):
-            batches = [*batches, *gathered(own or FoundInBatch(Concordance.of([], ()), [], []))]
+            batches = [*batches, *gathered(own or _FoundInBatch(Concordance.of([], ()), [], []))]
             turns.reached(found=batches)
             advance(len(batches))
     concordance = Concordance.joined([batch.concordance for batch in batches])
-    concordance.earlier_ids = earlier_ids(batches) if earlier else None
+    if earlier:
+        now = (each for batch in batches for each in batch.now)
+        concordance.earlier_ids = earlier_ids(
+            now, (each for batch in batches for each in batch.then)
+        )
     announce(found)
     return concordance
 
@@ -69,7 +83,7 @@ def _found_in_batches(
     words: Collection[str],
     earlier: EarlierNumbering | None,
     is_wanted: IsWanted,
-) -> Iterator[FoundInBatch]:
+) -> Iterator[_FoundInBatch]:
     options, rules, first_words = found[0].options, prose_rules(found), by_first_word(words)
     fold = case_folding(options) if options.lowercase else str
     reader = Reader(
@@ -97,7 +111,7 @@ def _found_in_batches(
         now = earlier.occurrences(sentences) if earlier else []
         for sentence in sentences if options.lowercase else ():
             sentence.words = list(map(fold, sentence.words))
-        yield FoundInBatch(Concordance.of(sentences, words), now, then)
+        yield _FoundInBatch(Concordance.of(sentences, words), now, then)
 
 
 class _LineFilter:

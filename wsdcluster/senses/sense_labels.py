@@ -2,7 +2,7 @@
 
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
-from itertools import chain, groupby
+from itertools import groupby
 from typing import TypeVar
 
 import numpy as np
@@ -84,15 +84,13 @@ class Labels:
 
     def of_occurrences(self, concordance: Concordance) -> dict[int, str]:
         """The labels by id, with each occurrence's number for its id."""
-        located = (
-            zip(
-                in_old_sheet(rows, concordance) if _is_old(rows) else concordance.labelled_by(rows),
-                rows,
-                strict=True,
+        pairs: list[tuple[int, GivenLabel]] = []
+        for rows in self._files():
+            found = (
+                in_old_sheet(rows, concordance) if _is_old(rows) else concordance.labelled_by(rows)
             )
-            for rows in self._files()
-        )
-        return _one_each(chain.from_iterable(located))
+            pairs += zip(found, rows, strict=True)
+        return _one_each(pairs)
 
     def may_be_old(self) -> bool:
         return any(map(_is_old, self._files()))

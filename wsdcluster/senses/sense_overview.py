@@ -39,13 +39,8 @@ def overview(
         if len(lines[sense]) < _LINES and (line := concordance.line(number)) not in lines[sense]:
             lines[sense].append(line)
     return [
-        {
-            "class": sense,
-            "label": name,
-            "occurrences": sizes[sense],
-            "share": sizes[sense] / len(senses),
-        }
-        | {"words": words[sense], "lines": lines[sense]}
+        {"class": sense, "label": name, "occurrences": sizes[sense]}
+        | {"share": sizes[sense] / len(senses), "words": words[sense], "lines": lines[sense]}
         for sense, name in enumerate(names)
     ]
 
@@ -59,19 +54,17 @@ def _telling_words(
     is_content = torch.tensor(list(map(_may_be_content, words)), device="cpu")
     is_content &= content_weights >= LEAST_CONTENT_WEIGHT
     is_content[word[offset == 0]] = False
-    cells, times = (senses[row] * len(words) + word)[is_content[word]], 1 + (offset.abs() <= _NEAR)
-    inside = kernels.sum_into(cells, times[is_content[word]], n_senses * len(words)).view(
-        n_senses, -1
-    )
+    is_counted, times = is_content[word], 1 + (offset.abs() <= _NEAR)
+    cells = (senses[row] * len(words) + word)[is_counted]
+    inside = kernels.sum_into(cells, times[is_counted], n_senses * len(words)).view(n_senses, -1)
     outside = inside.sum(0) - inside
     in_share, out_share = (
         each / each.sum(1, keepdim=True).clamp(min=1) for each in (inside, outside + 1)
     )
     ratio = in_share / out_share
     scores = (inside.sqrt() * ratio.log()).where(ratio > _LEAST_RATIO, 0)
-    scores = (
-        scores if n_senses > 1 else inside * content_weights
-    )  # There is nothing to tell it from.
+    if n_senses == 1:  # There is nothing to tell it from.
+        scores = inside * content_weights
     values, best = (part[:, :_WORDS].tolist() for part in scores.sort(descending=True, stable=True))
     return [
         [words[at] for at, score in zip(*pair, strict=True) if score]

@@ -50,10 +50,6 @@ _BYTES_PER_STORED_DIMENSION = 16  # The same for the sample that each word keeps
 _OTHER_DIMENSIONS = 250  # The sparse features take as much memory as so many.
 
 
-def _of_first_word(name: str) -> Any:
-    return property(lambda tagger: getattr(tagger.word_senses_[0], name))
-
-
 @dataclass(eq=False)
 class SenseTagger(ModelWithSentences, ModelWithTables):
     """Gives every occurrence of a word a sense, in the training text and in new text.
@@ -99,16 +95,14 @@ class SenseTagger(ModelWithSentences, ModelWithTables):
     labelled_contexts_: list[str] = learned()  # Of all labels, also those from another text.
     labelled_hashes_: list[int] = learned()  # Of those contexts, for a model without its sentences.
 
-    features_ = _of_first_word("features")
-    space_ = _of_first_word("space")
-    projections_ = _of_first_word("projections")
-    centres_ = _of_first_word("centres")
-    classifier_ = _of_first_word("classifier")
-    probabilities_ = _of_first_word("probabilities")
-
     @property
     def names_(self) -> list[str | None]:
         return [name for word in self.word_senses_ for name in word.names]
+
+    @property
+    def forms_(self) -> list[str]:
+        """Those of all its words."""
+        return [form for word in self.word_senses_ for form in word.forms]
 
     def _without_sentences(self) -> dict[str, Any]:
         return {"concordance_": None, "labelled_contexts_": None}
@@ -163,7 +157,7 @@ class SenseTagger(ModelWithSentences, ModelWithTables):
         _check_coverage(self.concordance_, tables)
         with silenced():  # A wrong id is refused before the long work.
             labels.of_occurrences(self.concordance_)
-        self._require_memory(len(labels.by_id) + len(labels.sentences))
+        self._require_memory(features, len(labels.by_id) + len(labels.sentences))
         # Under torchrun the other processes only help to read.
         processes.on_leader(partial(self._learn, labels, features, checkpoint or Checkpoint()))
         return self
@@ -178,22 +172,27 @@ class SenseTagger(ModelWithSentences, ModelWithTables):
 
     def relabel(self, y: Mapping[str, str] | Inputs | None) -> Self:
         """Learn the senses of the same text from these labels instead, which is quicker than `fit`."""
-        return self._learn_senses(self._read_labels(y, self._read_options({})))
+        return self._learn_senses(self._read_labels(y, self.read_options({})))
 
     def predict(self, X: Any, **options: Any) -> list[dict[str, Any]]:
         """A row for each occurrence in new text, as in `rows`. By default it is split as in `fit`."""
-        concordance = read_concordance(inputs_of(X, self._read_options(options)), self._forms)
-        return self._rows(concordance, *self._decided(concordance))
+        return self._rows(read_concordance(inputs_of(X, self.read_options(options)), self.forms_))
 
-    def senses_of(self, concordance: Concordance) -> tuple[Tensor, Tensor | None]:
-        """Each occurrence's sense [N], and if there were labels the probabilities [N, senses]."""
-        senses = torch.zeros_like(concordance.targets)
-        probabilities = torch.zeros(len(concordance), len(self.names_), device="cpu")
-        for numbers, first, own, of_word in self._senses_by_word(concordance):
-            senses[numbers] = first + own
-            if of_word is not None:
-                probabilities[numbers, first : first + of_word.shape[1]] = of_word
-        return senses, probabilities if self.labelled_hashes_ and len(senses) else None
+    def decided(self, concordance: Concordance) -> tuple[list[int], list[float | None]]:
+        """Each occurrence's sense, and that sense's probability if its word had labels."""
+        senses, of_best = torch.zeros_like(concordance.targets), np.full(len(concordance), None)
+        is_own, first = not self.lacks_sentences_ and concordance is self.concordance_, 0
+        for word in self.word_senses_:
+            if len(numbers := concordance.numbers_of(word.forms)):
+                if is_own:
+                    own, probabilities = self.labels_[numbers] - first, word.probabilities
+                else:
+                    own, probabilities = word.senses_of(self._describer(word, concordance, numbers))
+                senses[numbers] = first + own
+                if probabilities is not None:
+                    of_best[numbers.numpy()] = probabilities.amax(1).tolist()
+            first += len(word.names)
+        return senses.tolist(), of_best.tolist()
 
     def suggest(self, count: int = 25) -> list[dict[str, Any]]:
         """For each word the occurrences most worth labelling.
@@ -221,9 +220,8 @@ class SenseTagger(ModelWithSentences, ModelWithTables):
             numbers, first = self.concordance_.numbers_of(word.forms), len(rows)
             own = _selected(self.concordance_, numbers)
             weights = word.features.content_weights(own.words.items)
-            for row in overview(
-                own, word.points(), self.labels_[numbers] - first, word.names, weights
-            ):
+            senses = self.labels_[numbers] - first
+            for row in overview(own, word.points(), senses, word.names, weights):
                 rows.append(row | {"class": first + row["class"], "word": word.forms[0]})
         return rows
 
@@ -233,7 +231,7 @@ class SenseTagger(ModelWithSentences, ModelWithTables):
         It has the `id`, the `class` from 0, the `tag` if the text is sense-tagged, the `context`, the
         `label` with its `probability` if there were labels, and the `document`, `start` and `end`.
         """
-        return self._rows(self.concordance_, *self._decided(self.concordance_))
+        return self._rows(self.concordance_)
 
     def summary(self) -> dict[str, Any]:
         """The numbers of occurrences, senses and labels, and the accuracy in cross-validation."""
@@ -255,10 +253,6 @@ class SenseTagger(ModelWithSentences, ModelWithTables):
             row | {"words": " ".join(row["words"]), "lines": " | ".join(row["lines"])}
             for row in ([] if self.lacks_sentences_ else self.senses())
         ]
-
-    @property
-    def _forms(self) -> list[str]:
-        return [form for word in self.word_senses_ for form in word.forms]
 
     def _training_words(
         self, stages: Stages | None = None
@@ -284,29 +278,8 @@ class SenseTagger(ModelWithSentences, ModelWithTables):
         )
         return Describer(word.features, _selected(concordance, numbers), device, stages)
 
-    def _senses_by_word(
-        self, concordance: Concordance
-    ) -> Iterator[tuple[Tensor, int, Tensor, Tensor | None]]:
-        """For each word: its occurrences, its first sense's number, and what its `senses_of` gives."""
-        first = 0
-        for word in self.word_senses_:
-            numbers = concordance.numbers_of(word.forms)
-            if not self.lacks_sentences_ and concordance is self.concordance_:
-                yield numbers, first, self.labels_[numbers] - first, word.probabilities
-            elif len(numbers):
-                yield numbers, first, *word.senses_of(self._describer(word, concordance, numbers))
-            first += len(word.names)
-
-    def _decided(self, concordance: Concordance) -> tuple[list[int], list[float | None]]:
-        """Each occurrence's sense, and that sense's probability if its word had labels."""
-        senses, of_best = torch.zeros_like(concordance.targets), np.full(len(concordance), None)
-        for numbers, first, own, probabilities in self._senses_by_word(concordance):
-            senses[numbers] = first + own
-            if probabilities is not None:
-                of_best[numbers.numpy()] = probabilities.amax(1).tolist()
-        return senses.tolist(), of_best.tolist()
-
-    def _read_options(self, options: Mapping[str, Any]) -> ReadOptions:
+    def read_options(self, options: Mapping[str, Any]) -> ReadOptions:
+        """How the model reads text, where `options` do not say otherwise."""
         return options_of_model(self.tokenizer_, **{**self.reading_, **options})
 
     def _read_labels(self, y: Mapping[str, str] | Inputs | None, reading: ReadOptions) -> Labels:
@@ -332,24 +305,19 @@ class SenseTagger(ModelWithSentences, ModelWithTables):
         source = Pretrained.open(name, lambda sizes: sizes.require_to_freeze(name, self.memory))
         return Encoder.frozen(source)
 
-    def _require_memory(self, n_labels: int) -> None:
+    def _require_memory(self, features: ContextFeatures, n_labels: int) -> None:
         size = len(self.concordance_)
-        dimensions = (
-            sum(table.vectors.shape[1] for table in self.features_.vectors) + _OTHER_DIMENSIONS
-        )
-        needed = _BYTES_PER_OCCURRENCE * size + _BYTES_PER_DIMENSION * dimensions * max(
-            n_labels, min(size, SAMPLE)
-        )
-        needed += (
-            _BYTES_PER_STORED_DIMENSION
-            * dimensions
-            * min(size, GRAPH_SAMPLE * len(self.word_senses_))
+        dimensions = sum(table.vectors.shape[1] for table in features.vectors) + _OTHER_DIMENSIONS
+        described = max(n_labels, min(size, SAMPLE))
+        stored = min(size, GRAPH_SAMPLE * len(self.word_senses_))
+        needed = _BYTES_PER_OCCURRENCE * size + dimensions * (
+            _BYTES_PER_DIMENSION * described + _BYTES_PER_STORED_DIMENSION * stored
         )
         require_memory(needed, f"tagging {size:,} occurrences", "give less text", self.memory)
 
     def _learn_senses(self, labels: Labels) -> Self:
         own, other, of_other = labels.for_training(
-            self.concordance_, self._forms, self.max_labels, self.seed
+            self.concordance_, self.forms_, self.max_labels, self.seed
         )
         self.is_labelled_ = torch.zeros_like(self.concordance_.targets, dtype=torch.bool)
         self.is_labelled_[list(own)] = True
@@ -370,17 +338,14 @@ class SenseTagger(ModelWithSentences, ModelWithTables):
             self.labels_[numbers], first = first + senses, first + len(word.names)
         return self
 
-    def _rows(
-        self, concordance: Concordance, senses: list[int], probabilities: list[float | None]
-    ) -> list[dict[str, Any]]:
+    def _rows(self, concordance: Concordance) -> list[dict[str, Any]]:
+        senses, probabilities = self.decided(concordance)
         columns = concordance.ids, senses, concordance.tags, probabilities, concordance.places()
-        names = self.names_
+        rows, names = enumerate(zip(*columns, strict=True)), self.names_
         return [
             {"id": name, "class": sense, "tag": tag or None, "context": concordance.line(number)}
             | {"label": names[sense], "probability": probability, **place}
-            for number, (name, sense, tag, probability, place) in enumerate(
-                zip(*columns, strict=True)
-            )
+            for number, (name, sense, tag, probability, place) in rows
         ]
 
 

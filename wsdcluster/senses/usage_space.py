@@ -1,20 +1,7 @@
-"""A small space in which occurrences that are used alike lie close, learned without any label.
+"""Two small spaces in which occurrences that are used alike lie close, learned without any label.
 
-An occurrence's description is projected on the principal components of a sample. Its point is then
-averaged with those of its nearest neighbours in the sample, which were smoothed in the same way. That
-draws each group of similar uses together, so that one label speaks for its whole group. These groups
-follow the words beside an occurrence, whereas those of `occurrence_graph` follow its meaning.
-
-Shapes: B occurrences, S in the sample, D dimensions.
-
-A graph that joins occurrences which are used alike, and its spectral embedding. It needs no label.
-
-1. Each occurrence of a sample is joined to its nearest others, by the inner product of their
-   descriptions. A weak edge between all pairs keeps a few odd ones from forming a part of their own.
-2. The coordinates are the leading eigenvectors of D^-1/2 A D^-1/2, with A the edges and D the degrees.
-3. Any occurrence gets the mean coordinates of its nearest ones in the sample (Nyström's extension).
-
-A graph of K loosely joined parts has K eigenvalues near 1, which tells the number of senses.
+Each draws a group of similar uses together, so that one label speaks for its whole group. The groups of
+a `UsageSpace` follow the words beside an occurrence, and those of an `OccurrenceGraph` its meaning.
 
 Shapes: B occurrences, S in the sample, D dimensions.
 """
@@ -41,10 +28,28 @@ _MOST_NEIGHBOURS_SHARE = 0.05  # Of a small sample.
 _NEIGHBOURS_WEIGHT = 0.8
 _SMOOTHING_STEPS = 4
 
+_GRAPH_NEIGHBOURS = 12
+_GRAPH_NEIGHBOURS_SHARE = 0.1  # Of a small sample.
+_WEAK_EDGES = 0.3  # Their total weight, against that of the edges between neighbours.
+_GRAPH_DIMENSIONS = 32
+_EIGENVALUE_EXPONENT = 4  # In a point, the dimensions that divide the graph best weigh the most.
+_MOST_SENSES = 6
+_LEAST_SENSE_SIZE = 5  # On average.
+# A word has one sense if neither measure differs so much from that of its shuffled contexts.
+_CHEAPER_CUT, _MORE_VARIANCE = 0.55, 1.17
+_POWER_ITERATIONS = 30
+_COPY_COSINE = 0.3
+_MOST_COPIES_SHARE = 0.25
+_MOST_PHRASE_SHARE = 0.03
+_LEAST_SAMPLE = 300  # No set phrase is dropped from a smaller one.
+
 
 @dataclass(eq=False)
 class UsageSpace(Storable):
-    """The projection, and the sample that gives each occurrence its neighbours.
+    """A description is projected on the principal components of a sample.
+
+    Its point is then averaged with those of its nearest neighbours in the sample, which were smoothed
+    in the same way.
 
     Attributes:
         sparse_columns: For each sparse feature, its place among those that count here, or -1.
@@ -107,25 +112,16 @@ def _with_neighbours(points: Tensor, neighbours: Tensor, of_sample: Tensor) -> T
     return points.lerp(embedding_bag(neighbours, of_sample, mode="mean"), _NEIGHBOURS_WEIGHT)
 
 
-_GRAPH_NEIGHBOURS = 12
-_GRAPH_NEIGHBOURS_SHARE = 0.1  # Of a small sample.
-_WEAK_EDGES = 0.3  # Their total weight, against that of the edges between neighbours.
-_GRAPH_DIMENSIONS = 32
-_EIGENVALUE_EXPONENT = 4  # In a point, the dimensions that divide the graph best weigh the most.
-_MOST_SENSES = 6
-_LEAST_SENSE_SIZE = 5  # On average.
-# A word has one sense if neither measure differs so much from that of its shuffled contexts.
-_CHEAPER_CUT, _MORE_VARIANCE = 0.55, 1.17
-_POWER_ITERATIONS = 30
-_COPY_COSINE = 0.3
-_MOST_COPIES_SHARE = 0.25
-_MOST_PHRASE_SHARE = 0.03
-_LEAST_SAMPLE = 300  # No set phrase is dropped from a smaller one.
-
-
 @dataclass(eq=False)
 class OccurrenceGraph(Storable):
-    """The sample, and its place in the embedding.
+    """A graph that joins occurrences which are used alike, and its spectral embedding.
+
+    1. Each occurrence of a sample is joined to its nearest others, by the inner product of their
+       descriptions. A weak edge between all pairs keeps a few odd ones from forming a part of their own.
+    2. The coordinates are the leading eigenvectors of D^-1/2 A D^-1/2, with A the edges and D the degrees.
+    3. Any occurrence gets the mean coordinates of its nearest ones in the sample (Nyström's extension).
+
+    A graph of K loosely joined parts has K eigenvalues near 1, which tells the number of senses.
 
     Attributes:
         sample: The descriptions of its S occurrences.
@@ -168,10 +164,10 @@ class OccurrenceGraph(Storable):
         gaps = 1 - self.eigenvalues
         by_chance = torch.linalg.eigvalsh(_normalized_edges(shuffled))[-2]
         has_cheap_cut = _cheapest_cut(self.eigenvalues[1]) < _CHEAPER_CUT * _cheapest_cut(by_chance)
-        if not has_cheap_cut and _main_variance(self.sample) < _MORE_VARIANCE * _main_variance(
-            shuffled
-        ):
-            return 1
+        if not has_cheap_cut:
+            own, mixed = _main_variance(self.sample), _main_variance(shuffled)
+            if own < _MORE_VARIANCE * mixed:
+                return 1
         return int((gaps[2 : most + 1] / gaps[1:most]).argmax()) + 2
 
 

@@ -1,20 +1,12 @@
 """The senses of one word, whose forms share them.
 
 1. `context_features` describes each occurrence.
-2. `usage_space` and `occurrence_graph` each give it a point, which takes in what the unlabelled
-   occurrences around it show.
-3. Without labels, k-means finds the senses among the graph's points. With labels, `sense_classifier` learns
-   them from the descriptions and the points together.
+2. The two spaces of `usage_space` each give it a point, which takes in what the unlabelled occurrences
+   around it show.
+3. Without labels, k-means finds the senses among the graph's points. With labels, a `SenseClassifier`
+   learns them from the descriptions and the points together.
 
-Shapes: N occurrences, D dimensions, K senses.
-
-k-means on the points of occurrences: to find senses, and to choose what to label next.
-
-Shapes: N points of unit length in D dimensions, K clusters.
-
-Logistic regression from the descriptions of occurrences to their senses, with calibrated output.
-
-Shapes: L labelled occurrences, B occurrences, K senses.
+Shapes: N occurrences, B in a batch, L labelled, D dimensions, K senses.
 """
 
 from collections import Counter
@@ -44,53 +36,19 @@ from wsdcluster.senses.usage_space import (
 )
 from wsdcluster.tables.profiles import Profiles
 
+SAMPLE = 5000  # The occurrences from which the space is learned.
+GRAPH_SAMPLE = 1500
+_GRAPH_IN_SUGGESTIONS = 0.4  # The length of the graph's point, beside a projection of length 1.
+_BATCH = 1000
+_FEW_LABELS = 50
+# What `learn_space` sets, in the features and in the word's own fields.
+_STATISTICS = "keys", "counts", "occurrences", "means"
+_SPACE = "space", "projections", "graph", "coordinates"
+
 _RESTARTS = 8
 _STEPS = 20
 _UNCERTAIN_PER_CHOICE = 10  # Choices are spread over this many times as many uncertain occurrences.
 _LEAST_POINTS_TO_CHOOSE_FROM = 5000
-
-
-def sense_centres(points: Tensor, count: int, seed: int) -> Tensor:
-    """[K, D] the best of some runs of k-means."""
-    random = np.random.default_rng(seed)
-    starts = (torch.from_numpy(random.permutation(len(points))[:count]) for _ in range(_RESTARTS))
-    tries = (_k_means(points, points[start.to(points.device)]) for start in starts)
-    return max(tries, key=lambda centres: float((points @ centres.T).amax(1).mean()))
-
-
-def worth_labelling(
-    points: Tensor,
-    is_labelled: Tensor,
-    margins: Tensor | None,
-    count: int,
-    seed: int,
-) -> list[int]:
-    """Up to `count` unlabelled occurrences, each typical of a group of its own, the largest group first.
-
-    `margins` [N] is the lead of each occurrence's best sense over its second. If it is given, the groups
-    are made of the occurrences with the smallest.
-    """
-    pool = (~is_labelled).nonzero()[:, 0]
-    if margins is not None:
-        pool = pool[margins[pool].argsort(stable=True)[: _UNCERTAIN_PER_CHOICE * count]]
-    order = np.random.default_rng(seed).permutation(len(pool))
-    pool = pool[torch.from_numpy(order[: max(_LEAST_POINTS_TO_CHOOSE_FROM, count)])]
-    if len(pool) <= count:
-        return sorted(pool.tolist())
-    points = points[pool]
-    cosines, group = (points @ _k_means(points, points[:count]).T).max(1)
-    typical = kernels.argmax_into(group, cosines, count)
-    typical = typical[group.bincount(minlength=count).argsort(descending=True, stable=True)]
-    chosen = pool[typical[typical >= 0]].tolist()
-    # Equal contexts can leave a group empty.
-    return list(dict.fromkeys([*chosen, *pool[: 2 * count].tolist()]))[:count]
-
-
-def _k_means(points: Tensor, centres: Tensor) -> Tensor:
-    for _ in range(_STEPS):
-        centres = normalize(kernels.sum_into((points @ centres.T).argmax(1), points, len(centres)))
-    return centres
-
 
 _PENALTY = 0.02  # On half the squared weights, against the summed loss.
 _BIAS_INPUT = 0.8  # The bias is the weight of a constant feature of this size.
@@ -100,102 +58,6 @@ _FOLDS = 10
 _ENOUGH_HELD_OUT = 500  # No further fold is run once so many labels have been predicted.
 _FACTORS = [1.1**step for step in range(-20, 9)]  # Of the logits, for calibration.
 _FACTOR_SPREAD = 0.35  # The standard deviation of the prior on a factor's logarithm.
-
-
-@dataclass(eq=False)
-class SenseClassifier(Storable):
-    """A linear map from descriptions to logits.
-
-    Attributes:
-        dense: [dense features, K]
-        sparse: [sparse features, K]
-        bias: [K]
-        held_out_accuracy: In cross-validation on the labels, or None if there was none.
-    """
-
-    dense: Tensor
-    sparse: Tensor
-    bias: Tensor
-    held_out_accuracy: float | None = None
-
-    @classmethod
-    def learn(cls, described: Profiles, senses: Tensor, n_senses: int) -> "SenseClassifier":
-        """Fit `senses` [L], and scale the logits so that they suit labels held out from the fit."""
-        self = cls._fitted(described, senses, n_senses)
-        logits, answers = _held_out_logits(described, senses, n_senses)
-        if not len(answers):
-            return self
-        factors = logits.new_tensor(_FACTORS)
-        losses = torch.stack(
-            [cross_entropy(factor * logits, answers, reduction="sum") for factor in factors]
-        )
-        factor = float(factors[(losses + (factors.log() / _FACTOR_SPREAD) ** 2 / 2).argmin()])
-        accuracy = float((logits.argmax(1) == answers).float().mean())
-        return cls(factor * self.dense, factor * self.sparse, factor * self.bias, accuracy)
-
-    def logits(self, described: Profiles) -> Tensor:
-        """[B, K]"""
-        dense, sparse, bias = (
-            part.to(described.dense.device) for part in (self.dense, self.sparse, self.bias)
-        )
-        return described.dense @ dense + described.sparse.times(sparse) + _BIAS_INPUT * bias
-
-    @classmethod
-    def _fitted(cls, described: Profiles, senses: Tensor, n_senses: int) -> "SenseClassifier":
-        # Only the sparse features of these occurrences can get a weight.
-        table = described.sparse
-        used, columns = kernels.distinct(table.columns)
-        described = replace(
-            described, sparse=replace(table, columns=columns, shape=(len(senses), len(used)))
-        )
-        shapes = (described.dense.shape[1], n_senses), (len(used), n_senses), (n_senses,)
-        weights = [described.dense.new_zeros(shape).requires_grad_() for shape in shapes]
-        dense, sparse, bias = weights
-        importance = kernels.power(senses.bincount()[senses].float(), _BALANCE).reciprocal()
-        importance /= importance.sum()
-        optimizer = torch.optim.LBFGS(
-            weights, max_iter=_ITERATIONS, history_size=10, line_search_fn="strong_wolfe"
-        )
-
-        def loss() -> Tensor:
-            optimizer.zero_grad()
-            errors = cross_entropy(
-                cls(dense, sparse, bias).logits(described), senses, reduction="none"
-            )
-            squares = torch.stack([weight.square().sum() for weight in weights]).sum()
-            total = errors @ importance + _PENALTY * squares / 2 / len(senses)
-            total.backward()
-            return total.detach()
-
-        optimizer.step(loss)
-        of_all = sparse.new_zeros(table.shape[1], n_senses).index_copy_(0, used, sparse.detach())
-        return cls(dense.detach().cpu(), of_all.cpu(), bias.detach().cpu())
-
-
-def _held_out_logits(described: Profiles, senses: Tensor, n_senses: int) -> tuple[Tensor, Tensor]:
-    """Logits from cross-validation and the right senses, for labels whose sense has others."""
-    # Dealt out by sense, so that each fold has its share of every sense.
-    fold = kernels.inverse_order(senses.argsort(stable=True)) % _FOLDS
-    has_others = senses.bincount()[senses] > 1
-    logits, answers = [described.dense.new_zeros(0, n_senses)], [senses[:0]]
-    for number in range(_FOLDS if n_senses > 1 else 0):
-        is_held_out = (fold == number) & has_others
-        held_out, rest = is_held_out.nonzero()[:, 0], (~is_held_out).nonzero()[:, 0]
-        if len(held_out) and sum(map(len, answers)) < _ENOUGH_HELD_OUT:
-            classifier = SenseClassifier._fitted(described.select(rest), senses[rest], n_senses)
-            logits.append(classifier.logits(described.select(held_out)))
-            answers.append(senses[held_out])
-    return torch.cat(logits), torch.cat(answers)
-
-
-SAMPLE = 5000  # The occurrences from which the space is learned.
-GRAPH_SAMPLE = 1500
-_GRAPH_IN_SUGGESTIONS = 0.4  # The length of the graph's point, beside a projection of length 1.
-_BATCH = 1000
-_FEW_LABELS = 50
-# What `learn_space` sets, in the features and in the word's own fields.
-_STATISTICS = "keys", "counts", "occurrences", "means"
-_SPACE = "space", "projections", "graph", "coordinates"
 
 
 @dataclass(eq=False)
@@ -221,7 +83,7 @@ class WordSenses(Storable):
     coordinates: Tensor | None = None
     names: list[str | None] = field(default_factory=list)
     centres: Tensor | None = None
-    classifier: SenseClassifier | None = None
+    classifier: "SenseClassifier | None" = None
     probabilities: Tensor | None = None
     n_labels: int = 0
 
@@ -269,7 +131,9 @@ class WordSenses(Storable):
                 describe = Describer(self.features, shuffled, describe.device)
                 count = self.graph.number_of_senses(describe(sample.argsort(), for_graph=True))
             points = self.graph.sense_points(self.coordinates, count)
-            centres = sense_centres(points[sample] if len(sample) >= count else points, count, seed)
+            centres = _sense_centres(
+                points[sample] if len(sample) >= count else points, count, seed
+            )
             sizes = (points @ centres.T).argmax(1).bincount()
             by_size = sizes.argsort(descending=True, stable=True)
             self.centres = centres[by_size[: int((sizes > 0).sum())]]
@@ -330,7 +194,7 @@ class WordSenses(Storable):
         if self.graph:
             points = normalize(torch.cat([points, _GRAPH_IN_SUGGESTIONS * self.points()], 1))
         with one_thread():
-            return worth_labelling(points, is_labelled, margins, count, seed)
+            return _worth_labelling(points, is_labelled, margins, count, seed)
 
     def points(self) -> Tensor:
         """[N, D] of the training occurrences."""
@@ -393,3 +257,126 @@ def _stacked(parts: list[Profiles]) -> Profiles:
     return Profiles(
         Table.stacked(tables, (rows, tables[0].shape[1])), torch.cat([part.dense for part in parts])
     )
+
+
+def _sense_centres(points: Tensor, count: int, seed: int) -> Tensor:
+    """[K, D] the best of some runs of k-means."""
+    random = np.random.default_rng(seed)
+    starts = (torch.from_numpy(random.permutation(len(points))[:count]) for _ in range(_RESTARTS))
+    tries = (_k_means(points, points[start.to(points.device)]) for start in starts)
+    return max(tries, key=lambda centres: float((points @ centres.T).amax(1).mean()))
+
+
+def _worth_labelling(
+    points: Tensor, is_labelled: Tensor, margins: Tensor | None, count: int, seed: int
+) -> list[int]:
+    """Up to `count` unlabelled occurrences, each typical of a group of its own, the largest group first.
+
+    `margins` [N] is the lead of each occurrence's best sense over its second. If it is given, the groups
+    are made of the occurrences with the smallest.
+    """
+    pool = (~is_labelled).nonzero()[:, 0]
+    if margins is not None:
+        pool = pool[margins[pool].argsort(stable=True)[: _UNCERTAIN_PER_CHOICE * count]]
+    order = np.random.default_rng(seed).permutation(len(pool))
+    pool = pool[torch.from_numpy(order[: max(_LEAST_POINTS_TO_CHOOSE_FROM, count)])]
+    if len(pool) <= count:
+        return sorted(pool.tolist())
+    points = points[pool]
+    cosines, group = (points @ _k_means(points, points[:count]).T).max(1)
+    typical = kernels.argmax_into(group, cosines, count)
+    typical = typical[group.bincount(minlength=count).argsort(descending=True, stable=True)]
+    chosen = pool[typical[typical >= 0]].tolist()
+    # Equal contexts can leave a group empty.
+    return list(dict.fromkeys([*chosen, *pool[: 2 * count].tolist()]))[:count]
+
+
+def _k_means(points: Tensor, centres: Tensor) -> Tensor:
+    for _ in range(_STEPS):
+        centres = normalize(kernels.sum_into((points @ centres.T).argmax(1), points, len(centres)))
+    return centres
+
+
+@dataclass(eq=False)
+class SenseClassifier(Storable):
+    """Logistic regression from descriptions to senses, with calibrated output.
+
+    Attributes:
+        dense: [dense features, K]
+        sparse: [sparse features, K]
+        bias: [K]
+        held_out_accuracy: In cross-validation on the labels, or None if there was none.
+    """
+
+    dense: Tensor
+    sparse: Tensor
+    bias: Tensor
+    held_out_accuracy: float | None = None
+
+    @classmethod
+    def learn(cls, described: Profiles, senses: Tensor, n_senses: int) -> "SenseClassifier":
+        """Fit `senses` [L], and scale the logits so that they suit labels held out from the fit."""
+        self = cls.fitted(described, senses, n_senses)
+        logits, answers = _held_out_logits(described, senses, n_senses)
+        if not len(answers):
+            return self
+        factors = logits.new_tensor(_FACTORS)
+        losses = torch.stack(
+            [cross_entropy(factor * logits, answers, reduction="sum") for factor in factors]
+        )
+        factor = float(factors[(losses + (factors.log() / _FACTOR_SPREAD) ** 2 / 2).argmin()])
+        accuracy = float((logits.argmax(1) == answers).float().mean())
+        return cls(factor * self.dense, factor * self.sparse, factor * self.bias, accuracy)
+
+    def logits(self, described: Profiles) -> Tensor:
+        """[B, K]"""
+        device = described.dense.device
+        dense, sparse, bias = (part.to(device) for part in (self.dense, self.sparse, self.bias))
+        return described.dense @ dense + described.sparse.times(sparse) + _BIAS_INPUT * bias
+
+    @classmethod
+    def fitted(cls, described: Profiles, senses: Tensor, n_senses: int) -> "SenseClassifier":
+        """Without calibration."""
+        # Only the sparse features of these occurrences can get a weight.
+        table = described.sparse
+        used, columns = kernels.distinct(table.columns)
+        described = replace(
+            described, sparse=replace(table, columns=columns, shape=(len(senses), len(used)))
+        )
+        shapes = (described.dense.shape[1], n_senses), (len(used), n_senses), (n_senses,)
+        weights = [described.dense.new_zeros(shape).requires_grad_() for shape in shapes]
+        dense, sparse, bias = weights
+        importance = kernels.power(senses.bincount()[senses].float(), _BALANCE).reciprocal()
+        importance /= importance.sum()
+        optimizer = torch.optim.LBFGS(
+            weights, max_iter=_ITERATIONS, history_size=10, line_search_fn="strong_wolfe"
+        )
+
+        def loss() -> Tensor:
+            optimizer.zero_grad()
+            logits = cls(dense, sparse, bias).logits(described)
+            errors = cross_entropy(logits, senses, reduction="none")
+            squares = torch.stack([weight.square().sum() for weight in weights]).sum()
+            total = errors @ importance + _PENALTY * squares / 2 / len(senses)
+            total.backward()
+            return total.detach()
+
+        optimizer.step(loss)
+        of_all = sparse.new_zeros(table.shape[1], n_senses).index_copy_(0, used, sparse.detach())
+        return cls(dense.detach().cpu(), of_all.cpu(), bias.detach().cpu())
+
+
+def _held_out_logits(described: Profiles, senses: Tensor, n_senses: int) -> tuple[Tensor, Tensor]:
+    """Logits from cross-validation and the right senses, for labels whose sense has others."""
+    # Dealt out by sense, so that each fold has its share of every sense.
+    fold = kernels.inverse_order(senses.argsort(stable=True)) % _FOLDS
+    has_others = senses.bincount()[senses] > 1
+    logits, answers = [described.dense.new_zeros(0, n_senses)], [senses[:0]]
+    for number in range(_FOLDS if n_senses > 1 else 0):
+        is_held_out = (fold == number) & has_others
+        held_out, rest = is_held_out.nonzero()[:, 0], (~is_held_out).nonzero()[:, 0]
+        if len(held_out) and sum(map(len, answers)) < _ENOUGH_HELD_OUT:
+            classifier = SenseClassifier.fitted(described.select(rest), senses[rest], n_senses)
+            logits.append(classifier.logits(described.select(held_out)))
+            answers.append(senses[held_out])
+    return torch.cat(logits), torch.cat(answers)

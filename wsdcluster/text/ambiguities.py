@@ -1,24 +1,15 @@
 """The ambiguous attachments in sentences, each as an `Ambiguity` that records where it stands.
 
 An ambiguity is a prepositional phrase (PP), or a noun in a compound, that has several possible heads.
-With a dependency tree, the right head is known. Otherwise the candidates come from the tags alone.
-Input is read in passages: batches of sentences as flat arrays, in which positions count from the
-start of the batch.
-
-The labelled ambiguities in sentences that come with dependency trees.
-
-An ambiguity is a dependent with several possible heads, of which the tree gives the right one. Trees
-follow Universal Dependencies, in which a preposition is the `case` dependent of its noun.
-
-`Sentence.kinds` has a one-letter coarse tag for each word. Those used here are N noun, M proper noun,
-Q number, $ currency sign, V verb, B participle, X auxiliary and P preposition.
+With a tree of Universal Dependencies, the right head is known. Otherwise the candidates come from the
+tags alone. A word's kind is a one-letter coarse tag of `core/sentence.py`.
 """
 
 import re
 from bisect import bisect_right
-from collections.abc import Iterator, Sequence
-from dataclasses import dataclass, replace
-from itertools import groupby, pairwise
+from collections.abc import Sequence
+from dataclasses import replace
+from itertools import groupby
 
 import numpy as np
 
@@ -33,6 +24,41 @@ from wsdcluster.text.tag_patterns import IN_COMPOUND
 
 _NOMINAL = "NMQ$"
 _RELATIONS = {"obj": OBJECT, "dobj": OBJECT, "compound": COMPOUND, "nn": COMPOUND}
+
+
+def find_ambiguities(found: Sequence[Input], options: ReadOptions, task: str) -> list[Ambiguity]:
+    """The ambiguities of a task ("pp" or "compound") in text order, with their sentence numbers."""
+    annotator = Annotator.of(found, options)
+
+    def by_sentence(job: Job) -> list[list[Ambiguity]]:
+        return _by_sentence(job(), annotator, task)
+
+    passages = prefetch_map(by_sentence, annotator.jobs(found), annotator.device)
+    items = []
+    for number, of_sentence in enumerate(sentence for passage in passages for sentence in passage):
+        for item in of_sentence:
+            assert item.place is not None
+            item.place.sentence = number
+        items += of_sentence
+    return items
+
+
+def ambiguities_of(
+    sentences: Sequence[Sentence], options: ReadOptions, task: str
+) -> list[list[Ambiguity]]:
+    """The ambiguities of a task in each of these tagged sentences."""
+    annotator = Annotator(options)
+    alike = groupby(sentences, lambda each: (each.nouns_lead, bool(each.heads)))
+    passages = (annotator.as_tagged(list(run)) for _, run in alike)
+    return [own for passage in passages for own in _by_sentence(passage, annotator, task)]
+
+
+def _by_sentence(passage: Annotated, annotator: Annotator, task: str) -> list[list[Ambiguity]]:
+    if passage.has_trees:
+        found = list(map(tree_ambiguities, passage.sentences))
+    else:
+        found = _from_tags(passage, annotator, task)
+    return [[item for item in own if item.is_compound == (task == "compound")] for own in found]
 
 
 def tree_ambiguities(sentence: Sentence) -> list[Ambiguity]:
@@ -92,109 +118,42 @@ def _compounds(sentence: Sentence, terms: list[str], labels: list[str]) -> list[
     return items
 
 
-@dataclass(frozen=True)
-class _AmbiguousLink:
-    """A dependent and its possible heads, by position in their sentence.
-
-    A compound has no preposition. `kinds` has V (verb) or N (noun) for each head.
-    """
-
-    dependent: int
-    preposition: int | None
-    heads: list[int]
-    kinds: str
-
-    def ambiguity(self, sentence: Sentence, terms: Sequence[str]) -> Ambiguity:
-        """`terms` are the sentence's words in the form in which they are counted."""
-        heads, preposition = tuple(self.heads), self.preposition
-        return Ambiguity(
-            tuple(terms[head] for head in heads),
-            self.kinds,
-            COMPOUND if preposition is None else terms[preposition],
-            terms[self.dependent],
-            following=() if preposition is None else tuple(sentence.tags[at + 1] for at in heads),
-            place=Place(sentence, heads, preposition, self.dependent),
-        )
-
-
-def find_ambiguities(found: Sequence[Input], options: ReadOptions, task: str) -> list[Ambiguity]:
-    """The ambiguities of a task ("pp" or "compound") in text order, with their sentence numbers."""
-    annotator = Annotator.of(found, options)
-
-    def by_sentence(job: Job) -> list[list[Ambiguity]]:
-        return _by_sentence(job(), annotator, task)
-
-    passages = prefetch_map(by_sentence, annotator.jobs(found), annotator.device)
-    items = []
-    for number, of_sentence in enumerate(sentence for passage in passages for sentence in passage):
-        for item in of_sentence:
-            assert item.place is not None
-            item.place.sentence = number
-        items += of_sentence
-    return items
-
-
-def ambiguities_of(
-    sentences: Sequence[Sentence], options: ReadOptions, task: str
-) -> list[list[Ambiguity]]:
-    """The ambiguities of a task in each of these tagged sentences."""
-    annotator = Annotator(options)
-    alike = groupby(sentences, lambda each: (each.nouns_lead, bool(each.heads)))
-    passages = (annotator.as_tagged(list(run)) for _, run in alike)
-    return [own for passage in passages for own in _by_sentence(passage, annotator, task)]
-
-
-def _by_sentence(passage: Annotated, annotator: Annotator, task: str) -> list[list[Ambiguity]]:
-    if passage.has_trees:
-        found = list(map(tree_ambiguities, passage.sentences))
-    else:
-        found = _from_tags(passage, annotator, task)
-    return [[item for item in own if item.is_compound == (task == "compound")] for own in found]
-
-
 def _from_tags(passage: Annotated, annotator: Annotator, task: str) -> list[list[Ambiguity]]:
     """The unlabelled ambiguities of each sentence of a passage."""
-    sentences = annotator.sentences(passage)
+    sentences, links = annotator.sentences(passage), annotator.links(passage)
     starts = np.cumsum([0, *(len(sentence.words) for sentence in sentences)]).tolist()
     terms = [annotator.words.items_[term] for term in passage.terms.tolist()]
-    links: list[list[_AmbiguousLink]] = [[] for _ in sentences]
-    for dependent, relation, heads, kinds in _ambiguous_links(passage, annotator):
-        number = bisect_right(starts, dependent) - 1
-        start = starts[number]
-        preposition = None if relation == IN_COMPOUND else relation - start
-        in_sentence = [head - start for head in heads]
-        links[number].append(_AmbiguousLink(dependent - start, preposition, in_sentence, kinds))
-    return [
-        [
-            link.ambiguity(sentence, terms[start:stop])
-            for link in (_with_other_pps(sentence, found) if task == "pp" else found)
-        ]
-        for sentence, found, (start, stop) in zip(sentences, links, pairwise(starts), strict=True)
-    ]
+    stops, all_heads = np.cumsum(links.sizes), links.heads.tolist()
+    all_kinds = np.where(links.is_verb, b"V", b"N").tobytes().decode()
+    found: list[list[Ambiguity]] = [[] for _ in sentences]
 
+    def add(number: int, noun: int, case: int | None, heads: list[int], kinds: str) -> None:
+        """Positions are within the sentence. A compound has no preposition at `case`."""
+        sentence, start = sentences[number], starts[number]
+        item = Ambiguity(
+            tuple(terms[start + head] for head in heads),
+            kinds,
+            COMPOUND if case is None else terms[start + case],
+            terms[start + noun],
+            following=() if case is None else tuple(sentence.tags[at + 1] for at in heads),
+            place=Place(sentence, tuple(heads), case, noun),
+        )
+        found[number].append(item)
 
-def _with_other_pps(sentence: Sentence, links: list[_AmbiguousLink]) -> list[_AmbiguousLink]:
-    """Add the PPs that `tag_patterns` skips as too doubtful to count, such as those after a comma."""
-    links, known = list(links), {link.preposition for link in links}
-    for pp in pps.by_rule(sentence):
-        heads = [] if pp.preposition in known else pps.candidates(sentence, pp.preposition)
-        if len(heads) > 1:
-            links.append(
-                _AmbiguousLink(pp.noun, pp.preposition, heads, pps.head_kinds(sentence, heads))
-            )
-    return sorted(links, key=lambda link: link.dependent)
-
-
-def _ambiguous_links(
-    passage: Annotated, annotator: Annotator
-) -> Iterator[tuple[int, int, list[int], str]]:
-    """(dependent, relation, heads, their kinds) of each link with several heads, by passage position.
-
-    The relation is the preposition's position, or IN_COMPOUND.
-    """
-    links = annotator.links(passage)
-    stops, heads = np.cumsum(links.sizes), links.heads.tolist()
-    kinds = np.where(links.is_verb, b"V", b"N").tobytes().decode()
     for row in np.flatnonzero(links.sizes > 1).tolist():
-        span = slice(stops[row] - links.sizes[row], stops[row])
-        yield int(links.dependent[row]), int(links.relation[row]), heads[span], kinds[span]
+        noun, relation = int(links.dependent[row]), int(links.relation[row])
+        number, own = (
+            bisect_right(starts, noun) - 1,
+            slice(stops[row] - links.sizes[row], stops[row]),
+        )
+        start = starts[number]
+        case = None if relation == IN_COMPOUND else relation - start
+        add(number, noun - start, case, [head - start for head in all_heads[own]], all_kinds[own])
+    # `tag_patterns` skips the PPs that are too doubtful to count, such as those after a comma.
+    for number, sentence in enumerate(sentences if task == "pp" else ()):
+        known = {item.place.preposition for item in found[number] if item.place}
+        for pp in (pp for pp in pps.by_rule(sentence) if pp.preposition not in known):
+            if len(heads := pps.candidates(sentence, pp.preposition)) > 1:
+                add(number, pp.noun, pp.preposition, heads, pps.head_kinds(sentence, heads))
+        found[number].sort(key=lambda item: item.place.dependent if item.place else 0)
+    return found

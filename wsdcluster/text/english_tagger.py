@@ -39,18 +39,8 @@ _WITH_TAG = len(_OFFSETS)
 _FIXED_TAG = len(_OFFSETS) + 1
 _TAG_AND_WORD = "i-1 tag+i word"  # NLTK's name for the feature of the previous tag and this word.
 # By a token's first character. Any other punctuation is tagged as a colon is.
-_PUNCTUATION_TAGS = {
-    mark: tag
-    for marks, tag in (
-        ("\"'", "''"),
-        ("`", "``"),
-        ("([{", "("),
-        (")]}", ")"),
-        (".?!", "."),
-        (",", ","),
-    )
-    for mark in marks
-}
+_MARKS_OF_TAG = {"''": "\"'", "``": "`", "(": "([{", ")": ")]}", ".": ".?!", ",": ","}
+_PUNCTUATION_TAGS = {mark: tag for tag, marks in _MARKS_OF_TAG.items() for mark in marks}
 _TOKENS_AT_ONCE = 1 << 18
 
 
@@ -128,9 +118,8 @@ class TaggerWeights(Storable):
 
     def _fixed_tag(self, word: str) -> int:
         """Unlike NLTK, punctuation that its training text lacked never gets a word's tag."""
-        if (
-            word in self.fixed or word == "'" or not is_punctuation(word)
-        ):  # "'" may be a possessive.
+        may_be_possessive = word == "'"
+        if word in self.fixed or may_be_possessive or not is_punctuation(word):
             return self.fixed.get(word, -1)
         plain = typewritten(word)
         tag = "``" if word[0] in "“„«\u2018" else _PUNCTUATION_TAGS.get(plain[0], ":")

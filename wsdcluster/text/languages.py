@@ -1,6 +1,4 @@
-"""What the splitter knows of languages before it has seen any text. The rest is learned.
-
-What the splitter learns from the start of a corpus, and from a parser's treebank.
+"""What the rules for prose know of a language, and what they learn from a text or a treebank.
 
 An abbreviation is a short word that nearly always has a stop, by the test of Kiss and Strunk (2006).
 A starter is a word whose capital nearly always comes from opening a sentence.
@@ -40,6 +38,14 @@ _STARTERS = _words(
     "although because however then now some many most all no not do does did is are was were can could "
     "would should please thanks thank let mr mrs"
 )
+_WORD_AND_STOP = re.compile(r"[(\[\"“‘«]*([^\W\d_]+(?:-[^\W\d_]+)*)(\.?)[,;:!?)\]\"”’»]*")
+_MIN_COUNT = 3
+_MAX_LENGTH = 7  # Of an abbreviation.
+_MIN_SHARE_WITH_STOP = 0.9
+_MIN_SCORE = 0.3  # Kiss and Strunk's threshold.
+_MAX_SHARE_BEFORE_STARTERS = 0.34
+_MIN_SHARE_OPENING = 0.7  # Of a starter's occurrences with a capital.
+_MIN_SHARE_FINAL = 0.8  # Of the occurrences of a mark that ends sentences.
 
 
 @dataclass(frozen=True)
@@ -117,16 +123,6 @@ def lower_case(language: str) -> Callable[[str], str]:
     return lambda word: word.replace("İ", "i").lower()
 
 
-_WORD_AND_STOP = re.compile(r"[(\[\"“‘«]*([^\W\d_]+(?:-[^\W\d_]+)*)(\.?)[,;:!?)\]\"”’»]*")
-_MIN_COUNT = 3
-_MAX_LENGTH = 7  # Of an abbreviation.
-_MIN_SHARE_WITH_STOP = 0.9
-_MIN_SCORE = 0.3  # Kiss and Strunk's threshold.
-_MAX_SHARE_BEFORE_STARTERS = 0.34
-_MIN_SHARE_OPENING = 0.7  # Of a starter's occurrences with a capital.
-_MIN_SHARE_FINAL = 0.8  # Of the occurrences of a mark that ends sentences.
-
-
 @dataclass(eq=False)
 class TreebankStops(NumpyStorable):
     """How a treebank uses stops. The attributes are as in `Language`."""
@@ -192,10 +188,8 @@ class CorpusWords:
             if word.istitle() and word.lower() in bare
             if count >= max(_MIN_COUNT, _MIN_SHARE_OPENING * bare[word])
         }
-        known_starters, stop_share = (
-            starters | language.starters,
-            stopped.total() / max(1, len(runs)),
-        )
+        known_starters = starters | language.starters
+        stop_share = stopped.total() / max(1, len(runs))
         abbreviations = {
             word
             for word, count in stopped.items()

@@ -10,8 +10,6 @@ depends on the PP's head. Words are given by their positions, counted from 0.
 The rules read `Sentence.kinds`, a string with a one-letter coarse tag for each word: N noun, M proper
 noun, O pronoun, Q number, $ currency sign, D determiner, A adjective, G possessive ending, V verb,
 B participle, R adverb, P preposition, C conjunction. `core/sentence.py` has the full list.
-
-Saying why sentences have no prepositional phrases (PPs), when that is likely to be a misreading.
 """
 
 import re
@@ -29,6 +27,9 @@ PP_RELATIONS = ("obl", "nmod")
 POSSESSIVE_ENDINGS = {"'s", "'", "’s", "’", "s"}
 _MAX_NOUN_CANDIDATES = 4
 _MAX_WORDS_TO_A_CANDIDATE = 150
+_MANY_SENTENCES = 20
+_MANY_PREPOSITIONS = 3
+_FEW_PPS = 0.02  # For each sentence. Ordinary text has about one.
 
 # What may stand before a noun. That includes O, as universal tags call "her" in "her aunt" a pronoun.
 _MODIFIERS = r"(?:[DAQ$BR'-]|O(?=[AQB]{0,3}[NM])|(?<=A)[C,](?=A)){0,10}"
@@ -225,14 +226,12 @@ def relation_to(kind: str) -> str:
     return "nmod" if kind in NOMINAL + "D" else "obl"
 
 
-_MANY_SENTENCES = 20
-_MANY_PREPOSITIONS = 3
-_FEW_PPS = 0.02  # For each sentence. Ordinary text has about one.
-
-
 @dataclass
 class PPCensus:
-    """Counts of sentences, of their PPs, and of the relations of their prepositions ("" if unparsed)."""
+    """Says why sentences have no PPs, when that is likely to be a misreading.
+
+    It counts sentences, their PPs, and the relations of their prepositions ("" if unparsed).
+    """
 
     sentences: int = 0
     pps: int = 0
@@ -255,14 +254,13 @@ class PPCensus:
 
     def problem(self) -> str:
         """What is wrong and what to do, or "" if there are enough PPs or too few sentences to tell."""
-        expects_pps = (
-            self.sentences >= _MANY_SENTENCES or self.prepositions.total() >= _MANY_PREPOSITIONS
+        are_few = (
+            self.sentences < _MANY_SENTENCES and self.prepositions.total() < _MANY_PREPOSITIONS
         )
-        if not expects_pps or self.pps > _FEW_PPS * self.sentences:
+        if are_few or self.pps > _FEW_PPS * self.sentences:
             return ""
-        amount = (
-            f"{self.sentences:,} sentences have {f'only {self.pps:,}' if self.pps else 'no'} PPs"
-        )
+        found = f"only {self.pps:,}" if self.pps else "no"
+        amount = f"{self.sentences:,} sentences have {found} PPs"
         if self.prepositions.total() < _MANY_PREPOSITIONS:
             return (
                 f"{amount}, as hardly a word is tagged as a preposition. Check the tags, and that the "

@@ -42,12 +42,8 @@ from wsdcluster.text.tokens import (
 
 SAMPLE_CHARACTERS = 1_000_000  # The start of the text that the rules learn from.
 
-_PLAIN_LETTERS = {
-    **{
-        code: unicodedata.normalize("NFKC", chr(code)) for code in range(0xFB00, 0xFB07)
-    },  # Ligatures.
-    **dict.fromkeys((0x2010, 0x2011), "-"),
-}
+_LIGATURES = {code: unicodedata.normalize("NFKC", chr(code)) for code in range(0xFB00, 0xFB07)}
+_PLAIN_LETTERS = _LIGATURES | dict.fromkeys((0x2010, 0x2011), "-")
 _SUPERSCRIPTS = "⁰¹²³⁴⁵⁶⁷⁸⁹"
 _CLOSERS = "\"'”’“»«)\\]"
 _BULLETS = "•⁃‣▪●◦"
@@ -92,6 +88,26 @@ _LONGEST_UNLISTED_ABBREVIATION = 5
 _Shape = tuple[str, str, bool, bool, bool]
 
 
+def rules_for(
+    found: Sequence[Input],
+    options: ReadOptions,
+    treebank: TreebankStops | None = None,
+    learns: bool = True,
+) -> Rules:
+    """`found` must be all the inputs, and not one process's share, so that all learn the same.
+
+    Counting never `learns` from its text, or parts of a corpus would be split otherwise than the whole.
+    """
+    if isinstance(options, FirstReadOptions):
+        return FirstRules()
+    start = text_start([x for x in found if x.format.gives == Gives.TEXT], SAMPLE_CHARACTERS)
+    return LearnedRules(language_named(options.language), start, treebank, learns)
+
+
+def case_folding(options: ReadOptions) -> Callable[[str], str]:
+    return str.lower if isinstance(options, FirstReadOptions) else lower_case(options.language)
+
+
 class LearnedRules:
     """For one text, whose language, start and parser have shown what they can."""
 
@@ -106,15 +122,12 @@ class LearnedRules:
     ):
         """Unless it `learns`, the sample only spells the words that are broken at a line's end."""
         if treebank:
-            stops, ordinals = (
-                language.stops + treebank.stops,
-                language.has_ordinals or treebank.has_ordinals,
+            ordinals = language.has_ordinals or treebank.has_ordinals
+            language = replace(
+                language, stops=language.stops + treebank.stops, has_ordinals=ordinals
             )
-            language = replace(language, stops=stops, has_ordinals=ordinals)
-        self._language, learned = (
-            language,
-            CorpusWords.learn(_BROKEN_WORD.sub(" ", sample), language),
-        )
+        self._language = language
+        learned = CorpusWords.learn(_BROKEN_WORD.sub(" ", sample), language)
         self._spellings = learned.words | language.starters | learned.starters
         learned = learned if learns else CorpusWords()
         self._starters = language.starters | learned.starters
@@ -136,11 +149,9 @@ class LearnedRules:
         """Also without ligatures, with ASCII's hyphen, and with a word that was broken made whole."""
         if "\n" in text or "\v" in text:
             text = re.sub(".\n|\v", "", text)
-        return (
-            text
-            if text.isascii() and "&" not in text
-            else plain_text(text).translate(_PLAIN_LETTERS)
-        )
+        if text.isascii() and "&" not in text:
+            return text
+        return plain_text(text).translate(_PLAIN_LETTERS)
 
     def units(self, run: str) -> list[tuple[int, str]] | None:
         if run.isalpha() or not _MAY_DIVIDE.search(run):
@@ -311,23 +322,3 @@ class LearnedRules:
             return False
         is_item = is_first and bool(_ITEM.fullmatch(f"{word}."))
         return is_item or self._end_at_stop("".join(tokens[:at])) != End.STOP
-
-
-def rules_for(
-    found: Sequence[Input],
-    options: ReadOptions,
-    treebank: TreebankStops | None = None,
-    learns: bool = True,
-) -> Rules:
-    """`found` must be all the inputs, and not one process's share, so that all learn the same.
-
-    Counting never `learns` from its text, or parts of a corpus would be split otherwise than the whole.
-    """
-    if isinstance(options, FirstReadOptions):
-        return FirstRules()
-    start = text_start([x for x in found if x.format.gives == Gives.TEXT], SAMPLE_CHARACTERS)
-    return LearnedRules(language_named(options.language), start, treebank, learns)
-
-
-def case_folding(options: ReadOptions) -> Callable[[str], str]:
-    return str.lower if isinstance(options, FirstReadOptions) else lower_case(options.language)

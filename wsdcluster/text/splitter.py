@@ -66,11 +66,8 @@ class Passage:
 
     def edges(self) -> list[int]:
         """The first token of each sentence, and then the number of tokens. The last may be unfinished."""
-        return (
-            [0, *(np.flatnonzero(self.ends[:-1]) + 1).tolist(), len(self.ends)]
-            if len(self.ends)
-            else []
-        )
+        inner = (np.flatnonzero(self.ends[:-1]) + 1).tolist()
+        return [0, *inner, len(self.ends)] if len(self.ends) else []
 
     def sentences(self, spellings: Sequence[str]) -> list[Sentence]:
         """Its sentences, with the words that the ids stand for."""

@@ -1,25 +1,11 @@
 """Grammatical links found from part-of-speech tags alone, for a whole passage at once.
 
-A passage is a batch of consecutive sentences, held as flat arrays with one entry for each token.
-`chunker` has divided it into phrases, each with a role (NOUN, VERB, PREPOSITION, PRONOUN, AND or
-OTHER) and a head token. A link joins a dependent token to all the tokens that could be its head.
+Each token's tag is one letter of `core/sentence.py`, so "The old man ate fish" is the string "DANVN".
+`PhraseFinder` divides that into phrases by regular expressions: a noun phrase, a verb group and a noun
+phrase. `links_in` then joins each dependent token to all the tokens that could be its head.
 
 A link with one possible head is counted as a triple (Calvo et al. 2005). A link with several is an
-ambiguity, and keeps all the competing heads (Sekine et al. 1992). `links_in` states the rules.
-
-A chunker: noun phrases and verb groups, found by regular expressions over coarse tags.
-
-Each token's part of speech is one letter (see `core/sentence.py`), so a sentence is a string:
-
-    N noun         M proper noun   O pronoun      Q number       $ currency sign
-    D determiner   A adjective     G possessive   R adverb       T verb particle
-    V verb         B participle    X auxiliary    P preposition  C conjunction
-    S subordinator                 . anything else
-
-"The old man ate fish" is "DANVN": a noun phrase, a verb group and a noun phrase.
-
-For speed the string is cut into segments, after each letter that no phrase can contain. The same
-short segments recur throughout a text, so each distinct one is matched once and its result cached.
+ambiguity, and keeps all the competing heads (Sekine et al. 1992).
 """
 
 import re
@@ -39,6 +25,12 @@ VERB = 2
 PREPOSITION = 3
 PRONOUN = 4
 AND = 5  # Any coordinating conjunction.
+
+# Codes for the relations that no preposition names. They are negative, unlike token positions.
+AS_SUBJECT = -1
+AS_OBJECT = -2
+IN_COMPOUND = -3
+AS_HEAD = -4  # Links a noun or verb to itself, to count how often it could have been a head.
 
 # In all these patterns, repeats are bounded to keep matching linear.
 # Tokens to retag as adjectives: "the *used* car", "of *used* cars", "*very* old car", "old *and* red".
@@ -79,8 +71,10 @@ class Phrases:
 
 
 class PhraseFinder:
-    """The chunker with its cache of segments. Several threads may use it at once.
+    """The chunker. Several threads may use it at once.
 
+    For speed the tags are cut into segments, after each letter that no phrase can contain. The same
+    short segments recur throughout a text, so each distinct one is matched once.
     `nouns_lead` is for languages in which a noun comes before its modifiers.
     """
 
@@ -126,13 +120,6 @@ def _phrases_in(nouns_lead: bool, segment: bytes) -> list[int]:
         else:
             found += _ROLE_OF_SINGLE_TAG.get(match[0], OTHER), match.start(), 0, 0
     return found
-
-
-# Codes for the relations that no preposition names. They are negative, unlike token positions.
-AS_SUBJECT = -1
-AS_OBJECT = -2
-IN_COMPOUND = -3
-AS_HEAD = -4  # Links a noun or verb to itself, to count how often it could have been a head.
 
 
 @dataclass(frozen=True)

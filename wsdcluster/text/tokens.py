@@ -7,6 +7,7 @@ is a word that often opens a sentence and is no name, such as "The".
 """
 
 import re
+from collections.abc import Callable
 from enum import IntEnum, auto
 from functools import cache
 from itertools import pairwise
@@ -37,6 +38,51 @@ ELISION_IN_NO_NAME = rf"(?!\p{{Lu}}'\p{{Lu}}){ELISION}"  # D'Amato and L'Oreal a
 SIMPLE_UNIT = re.compile(
     r"""([("“]?)([A-Za-z]+(?:-[A-Za-z]+)*[a-z]|[0-9]+(?:[.,][0-9]+)*)([)]?)([,.?!]?)(["”]?)"""
 )
+
+
+class End(IntEnum):
+    NONE = 0
+    STOP = auto()  # After an ordinary word or number.
+    MARK = auto()  # ! or ?
+    QUOTED = auto()  # Either, and then a closing quote or bracket. Also "Yahoo!"
+    ELLIPSIS = auto()
+    SMILEY = auto()
+    SHORT_WORD = auto()  # A stop after a short unknown word, which may be an abbreviation.
+    BEFORE_NUMBER = auto()  # A word that is an abbreviation before a number, as "No." is.
+    ABBREVIATION = auto()  # Also an initial, or an ordinal number.
+    LAST_IN_A_LIST = auto()  # "etc."
+    BROKEN_WORD = auto()  # A hyphen, which may divide a word at the end of a line.
+
+
+class Start(IntEnum):
+    OTHER = 0
+    LOWER = auto()
+    LOWER_STARTER = auto()
+    CAPITAL = auto()  # Also a letter of a script without capitals.
+    STARTER = auto()
+    PRONOUN_I = auto()  # Its capital says nothing.
+    DIGIT = auto()
+    OPENER = auto()  # An opening quote or a dash, alone. The next unit decides.
+    CLOSER = auto()  # A closing quote or a note's mark, alone. It stays with the sentence before.
+    DOT = auto()  # A stop alone, as in ". . ."
+    BULLET = auto()
+
+
+_CAPITALS = Start.CAPITAL, Start.STARTER, Start.PRONOUN_I
+_ANY_WORD = *_CAPITALS, Start.DIGIT, Start.LOWER, Start.LOWER_STARTER
+_STARTS_AFTER = {
+    End.STOP: _ANY_WORD,
+    End.MARK: _ANY_WORD,
+    End.QUOTED: (*_CAPITALS, Start.DIGIT),
+    End.ELLIPSIS: (Start.CAPITAL, Start.STARTER),
+    End.SMILEY: _CAPITALS,
+    End.SHORT_WORD: (*_CAPITALS, Start.LOWER_STARTER),
+    End.BEFORE_NUMBER: (*_CAPITALS, Start.LOWER_STARTER),
+    End.ABBREVIATION: (Start.STARTER, Start.PRONOUN_I),
+    End.LAST_IN_A_LIST: _CAPITALS,
+}
+# [ends, starts]
+ENDS_SENTENCE = np.array([[start in _STARTS_AFTER.get(end, ()) for start in Start] for end in End])
 
 
 class Traits(NamedTuple):
@@ -108,7 +154,7 @@ def token_pattern(own_alternatives: str) -> Any:
     )
 
 
-def token_spans(unit: str, tokens: list[str], plain: Any) -> list[Span]:
+def token_spans(unit: str, tokens: list[str], plain: Callable[[str], str]) -> list[Span]:
     """The tokens' places in the unit, which may spell them otherwise. `plain` cleans a text as for them."""
     edges = [0]
     for token in tokens:
@@ -117,7 +163,7 @@ def token_spans(unit: str, tokens: list[str], plain: Any) -> list[Span]:
     return list(pairwise(edges)) if tokens else []
 
 
-def _end_of(token: str, unit: str, start: int, plain: Any) -> int:
+def _end_of(token: str, unit: str, start: int, plain: Callable[[str], str]) -> int:
     if unit.startswith(token, start) and not ENTITY.match(unit, start + len(token) - 1):
         return start + len(token)
     missing, end = len(normalize("NFD", token)), start
@@ -128,48 +174,3 @@ def _end_of(token: str, unit: str, start: int, plain: Any) -> int:
         missing -= 0 if is_dropped_hyphen else len(normalize("NFD", plain(written).strip()))
         end += len(written)
     return end
-
-
-class End(IntEnum):
-    NONE = 0
-    STOP = auto()  # After an ordinary word or number.
-    MARK = auto()  # ! or ?
-    QUOTED = auto()  # Either, and then a closing quote or bracket. Also "Yahoo!"
-    ELLIPSIS = auto()
-    SMILEY = auto()
-    SHORT_WORD = auto()  # A stop after a short unknown word, which may be an abbreviation.
-    BEFORE_NUMBER = auto()  # A word that is an abbreviation before a number, as "No." is.
-    ABBREVIATION = auto()  # Also an initial, or an ordinal number.
-    LAST_IN_A_LIST = auto()  # "etc."
-    BROKEN_WORD = auto()  # A hyphen, which may divide a word at the end of a line.
-
-
-class Start(IntEnum):
-    OTHER = 0
-    LOWER = auto()
-    LOWER_STARTER = auto()
-    CAPITAL = auto()  # Also a letter of a script without capitals.
-    STARTER = auto()
-    PRONOUN_I = auto()  # Its capital says nothing.
-    DIGIT = auto()
-    OPENER = auto()  # An opening quote or a dash, alone. The next unit decides.
-    CLOSER = auto()  # A closing quote or a note's mark, alone. It stays with the sentence before.
-    DOT = auto()  # A stop alone, as in ". . ."
-    BULLET = auto()
-
-
-_CAPITALS = Start.CAPITAL, Start.STARTER, Start.PRONOUN_I
-_ANY_WORD = *_CAPITALS, Start.DIGIT, Start.LOWER, Start.LOWER_STARTER
-_STARTS_AFTER = {
-    End.STOP: _ANY_WORD,
-    End.MARK: _ANY_WORD,
-    End.QUOTED: (*_CAPITALS, Start.DIGIT),
-    End.ELLIPSIS: (Start.CAPITAL, Start.STARTER),
-    End.SMILEY: _CAPITALS,
-    End.SHORT_WORD: (*_CAPITALS, Start.LOWER_STARTER),
-    End.BEFORE_NUMBER: (*_CAPITALS, Start.LOWER_STARTER),
-    End.ABBREVIATION: (Start.STARTER, Start.PRONOUN_I),
-    End.LAST_IN_A_LIST: _CAPITALS,
-}
-# [ends, starts]
-ENDS_SENTENCE = np.array([[start in _STARTS_AFTER.get(end, ()) for start in Start] for end in End])

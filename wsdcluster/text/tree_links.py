@@ -59,9 +59,8 @@ _ROLE_OF_LABEL = {
 }
 _NOUN, _VERB = "NMQ$", "VBX"
 _SUBJECTS = "subject", "passive subject", "other subject"
-_MOST_SHARED = (
-    32  # Arguments that conjoined verbs share, so that the links cannot grow as a square.
-)
+# Arguments that conjoined verbs share, so that the links cannot grow as a square.
+_MOST_SHARED = 32
 _FEATURES = UNIVERSAL.index("FEATS")
 _PREFIXING_LANGUAGES = "de", "nl", "af", "hu", "lb", "fy"
 _ENGLISH_PARTICLES = frozenset(
@@ -217,7 +216,7 @@ def _arcs(trees: _Trees, marker: np.ndarray) -> list[np.ndarray]:
     role[has_marker & _among(role, "adverb")] = _NUMBER_OF_ROLE["phrase"]  # "now and at noon"
     own = trees.position, trees.head, trees.role, marker
     implied = later, trees.head[first], role, np.where(has_marker, marker[later], marker[first])
-    arcs = list(map(np.concatenate, zip(own, implied, strict=True)))
+    arcs = [np.append(own[at], implied[at]) for at in range(len(own))]
     shared = _shared_subjects(trees, *arcs[:3]), _shared_objects(trees, *arcs[:3])
     return [
         np.concatenate(parts)

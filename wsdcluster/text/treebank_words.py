@@ -1,16 +1,7 @@
 """What a treebank shows of its language's words: which tokens it splits, and the words' lemmas.
 
-With these, raw text is made to look like the treebank: Spanish "del" becomes "de" and "el".
-
-Lemmas as a treebank has them: the commonest lemma of a known word, and suffix rules for the rest.
-
-A word is known together with its kind, the one-letter part of speech of `core/sentence.py`. A rule says
-whether to lower-case a word, how many letters to cut from its end, and what to append.
-
-Splitting off the prepositions and articles that Hebrew and Arabic write as part of the next word.
-
-A treebank shows which prefixes there are. For a token that it lacks, the evidence is whether the rest
-is a known word, and how often the treebank splits tokens that start and are alike in that way.
+With these, raw text is made to look like the treebank: Spanish "del" becomes "de" and "el". A word's
+kind is its one-letter part of speech, as in `core/sentence.py`.
 """
 
 from collections import Counter, defaultdict
@@ -27,6 +18,9 @@ _MAX_SUFFIX = 5
 _MIN_STEM = 2  # Letters that a rule leaves uncut.
 _MIN_WORDS_FOR_A_RULE = 2  # A rule with less support only repeats an irregular word.
 _CACHED_WORDS = 1 << 17
+_MIN_STEMS = 20  # For the commonest prefix. With fewer, the language has only fixed contractions.
+_MAX_PREFIX = 4  # Letters.
+_MIN_EVIDENCE = 2  # Tokens.
 
 Rule = tuple[bool, int, str]  # Whether to lower-case, the letters to cut, and the ending to append.
 _UNCHANGED: Rule = (False, 0, "")
@@ -34,7 +28,7 @@ _UNCHANGED: Rule = (False, 0, "")
 
 @dataclass(eq=False)
 class Lemmatizer(Storable):
-    """Keys start with a kind.
+    """The commonest lemma of a known word, and suffix rules for the rest. Keys start with a kind.
 
     Attributes:
         lemmas: By kind and word, the lemma of each word of the treebank.
@@ -105,14 +99,12 @@ def _suffix_keys(word: str, kind: str) -> Iterator[tuple[int, str]]:
         yield length, kind + capitals + word[len(word) - length :]
 
 
-_MIN_STEMS = 20  # For the commonest prefix. With fewer, the language has only fixed contractions.
-_MAX_PREFIX = 4  # Letters.
-_MIN_EVIDENCE = 2  # Tokens.
-
-
 @dataclass(eq=False)
 class Prefixes(Storable):
-    """What the treebank does with the starts of tokens.
+    """Splits off the prepositions and articles that Hebrew and Arabic write as part of the next word.
+
+    For a token that the treebank lacks, the evidence is whether the rest is a known word, and how
+    often the treebank splits tokens that start alike.
 
     Attributes:
         words: Its tokens without their prefixes.
@@ -164,10 +156,8 @@ class Prefixes(Storable):
     def split(self, token: str) -> list[str]:
         if token in self._whole:
             return [token]
-        known = (
-            self.choices[key] for key in self._evidence(token, self._stems) if key in self.choices
-        )
-        prefix = next(known, "")
+        evidence = filter(self.choices.__contains__, self._evidence(token, self._stems))
+        prefix = next(map(self.choices.__getitem__, evidence), "")
         fits = prefix and token.startswith(prefix) and len(token) - len(prefix) >= _MIN_STEM
         return [*self.parts[prefix], token[len(prefix) :]] if fits else [token]
 

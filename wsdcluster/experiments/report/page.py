@@ -181,7 +181,7 @@ def _senses(model: SenseTagger) -> list[dict[str, Any]]:
     """
     senses: list[dict[str, Any]] = [sense | {"lines": []} for sense in model.senses()]
     concordance = model.concordance_
-    found, probabilities = model._decided(concordance)
+    found, probabilities = model.decided(concordance)
     for word in model.word_senses_:
         numbers = concordance.numbers_of(word.forms).tolist()
         for number, place in zip(numbers, _on_a_plane(word.points().numpy()).tolist(), strict=True):

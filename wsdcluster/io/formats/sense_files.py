@@ -147,13 +147,10 @@ def _labelled(names: list[str], rows: Rows, source: Source) -> Iterator[GivenLab
         is_repeated_header = row.get("id", "").lower() == "id"
         if labels and not is_repeated_header:
             # A spreadsheet may show the offset as 1,234 or as 1234.00.
-            start = re.sub(r"[.,]00?$|[^0-9]", "", row.get("start", ""))
-            given = GivenLabel(
-                row.get("id", ""), labels[0], row.get("context", ""), source.name, line
-            )
-            yield given._replace(
-                document=row.get("document", ""), start=int(start[:18]) if start else None
-            )
+            digits = re.sub(r"[.,]00?$|[^0-9]", "", row.get("start", ""))[:18]
+            shown = row.get("id", ""), labels[0], row.get("context", ""), source.name, line
+            start = int(digits) if digits else None
+            yield GivenLabel(*shown, document=row.get("document", ""), start=start)
 
 
 def _of_key(source: Source, encoding: str | None) -> Iterator[GivenLabel]:
