@@ -15,6 +15,13 @@ REMOVED_NAMES = {
     "Disambiguator.vectors",
     "Evidence.paths",
     "Evidence.vectors",
+    "SenseTagger.centres_",
+    "SenseTagger.classifier_",
+    "SenseTagger.features_",
+    "SenseTagger.probabilities_",
+    "SenseTagger.projections_",
+    "SenseTagger.senses_of",
+    "SenseTagger.space_",
 }
 
 

@@ -79,9 +79,10 @@ def test_a_labelled_occurrence_is_always_in_the_sample():
     assert {row["id"] for row in model.fit(sentences(), labels).rows()} > set(labels)
 
 
-def test_occurrences_beyond_the_tree_join_the_nearest_class():
-    text = [line.split() for line in ["the bank lent", "a bank sank", "a bank sank"] * 1500]
+def test_occurrences_beyond_the_tree_join_the_nearest_class(monkeypatch):
+    monkeypatch.setattr("wsdcluster.senses.occurrence_classes.TREE_SIZE", 200)
+    text = [line.split() for line in ["the bank lent", "a bank sank", "a bank sank"] * 150]
     rows = OccurrenceClustering(["bank"], 2, expand=False).fit(text, {"bank#1": "money"}).rows()
-    assert [row["id"] for row in rows] == [f"bank#{number}" for number in range(1, 4501)]
-    assert [row["label"] for row in rows] == ["money", None, None] * 1500
+    assert [row["id"] for row in rows] == [f"bank#{number}" for number in range(1, 451)]
+    assert [row["label"] for row in rows] == ["money", None, None] * 150
     assert len(OccurrenceClustering(["bank"], 2, max_occurrences=50).fit(text).rows()) == 50

@@ -61,7 +61,7 @@ def test_a_few_labels_reach_every_occurrence_and_new_text(tables, kinds):
 
 def test_the_result_is_the_same_at_any_thread_count_and_beyond_the_sample(tables, monkeypatch):
     monkeypatch.setattr(word_senses, "SAMPLE", 50)
-    monkeypatch.setattr(word_senses, "_BATCH", 32)
+    monkeypatch.setattr(word_senses, "BATCH", 32)
     saved = set()
     for threads in (1, 2):
         torch.set_num_threads(threads)
@@ -85,7 +85,7 @@ def noisy_classes(size, seed):
 
 def test_the_classifier_is_scikit_learns_logistic_regression():
     matrix, described, senses = noisy_classes(80, 0)
-    ours = word_senses.SenseClassifier._fitted(described, senses, 3).logits(described).softmax(1)
+    ours = word_senses.SenseClassifier.fitted(described, senses, 3).logits(described).softmax(1)
     weights = np.bincount(senses)[senses] ** -0.5
     matrix = np.column_stack([matrix, np.full(80, 0.8)])
     theirs = LogisticRegression(C=50, fit_intercept=False, tol=1e-8, max_iter=1000)
@@ -96,7 +96,7 @@ def test_the_classifier_is_scikit_learns_logistic_regression():
 def test_calibration_brings_the_confidence_near_the_accuracy():
     (_, described, senses), (_, new, answers) = noisy_classes(60, 0), noisy_classes(3000, 1)
     gaps = []
-    for learn in (word_senses.SenseClassifier._fitted, word_senses.SenseClassifier.learn):
+    for learn in (word_senses.SenseClassifier.fitted, word_senses.SenseClassifier.learn):
         confidence, found = learn(described, senses, 3).logits(new).softmax(1).max(1)
         gaps.append(abs(confidence.mean() - (found == answers).float().mean()))
     assert gaps[1] < 0.08 < gaps[0]

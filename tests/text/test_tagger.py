@@ -31,7 +31,7 @@ def nltk_tags(model, sentences):
 
 @pytest.mark.parametrize("at_once", [50, 1 << 18])
 def test_tags_equal_nltks_at_any_batch_size(small_tagger, monkeypatch, at_once):
-    monkeypatch.setattr(english_tagger, "_TOKENS_AT_ONCE", at_once)
+    monkeypatch.setattr(english_tagger, "TOKENS_AT_ONCE", at_once)
     draw = random.Random(1)
     sentences = [draw.choices([*TAGGER_WORDS, "unseen"], k=draw.randint(1, 30)) for _ in range(200)]
     assert small_tagger.tagdict == {"the": "DT"}

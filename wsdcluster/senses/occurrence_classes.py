@@ -42,7 +42,7 @@ from wsdcluster.tables.merging import check_class_count
 _WINDOW = 2  # The positions on each side of an occurrence, as in the paper.
 # Cosines grow with the corpus. The paper's threshold of 0.3 gave it simsets of this mean size.
 _SIMSET_SIZE = 6
-_TREE_SIZE = 2000  # A tree takes memory for each pair of its occurrences.
+TREE_SIZE = 2000  # A tree takes memory for each pair of its occurrences.
 
 _Occurrence = tuple[str, int, int]  # Its id, its sentence's number, and its position there.
 
@@ -157,8 +157,8 @@ class OccurrenceClustering(ModelWithSentences):
         if self.max_occurrences is None:
             centroids = _centroids(space.vectors(contexts, frequencies), labels)
             others = [each for each in found if each not in classes]
-            for start in range(0, len(others), _TREE_SIZE):
-                contexts = contexts_of(batch := others[start : start + _TREE_SIZE])
+            for start in range(0, len(others), TREE_SIZE):
+                contexts = contexts_of(batch := others[start : start + TREE_SIZE])
                 vectors = space.vectors(contexts, torch.ones_like(contexts[:, 0]))
                 classes |= zip(batch, _nearest(vectors, centroids).tolist(), strict=True)
         self.occurrences_ = [
@@ -212,7 +212,7 @@ class OccurrenceClustering(ModelWithSentences):
 
     def _sample(self, found: list[_Occurrence], labelled: Container[str]) -> list[_Occurrence]:
         """Those that the tree is made of."""
-        size = self.max_occurrences or max(_TREE_SIZE, self.n_classes or 0)
+        size = self.max_occurrences or max(TREE_SIZE, self.n_classes or 0)
         kept = random.Random(self.seed).sample(range(len(found)), min(len(found), size))
         kept += (index for index, (name, *_) in enumerate(found) if name in labelled)
         return [found[index] for index in sorted(set(kept))]

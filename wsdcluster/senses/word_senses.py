@@ -39,7 +39,7 @@ from wsdcluster.tables.profiles import Profiles
 SAMPLE = 5000  # The occurrences from which the space is learned.
 GRAPH_SAMPLE = 1500
 _GRAPH_IN_SUGGESTIONS = 0.4  # The length of the graph's point, beside a projection of length 1.
-_BATCH = 1000
+BATCH = 1000
 _FEW_LABELS = 50
 # What `learn_space` sets, in the features and in the word's own fields.
 _STATISTICS = "keys", "counts", "occurrences", "means"
@@ -101,7 +101,7 @@ class WordSenses(Storable):
     def _learn_space(self, describe: Describer, seed: int) -> None:
         with one_thread():
             numbers = kernels.arange(len(describe.concordance), describe.concordance.targets)
-            describe.learn_statistics(numbers.split(_BATCH), _random_sample(describe, seed))
+            describe.learn_statistics(numbers.split(BATCH), _random_sample(describe, seed))
             self.space = UsageSpace.learn(describe(_random_sample(describe, seed)), seed)
         self.projections = self._projections(describe)
         self._learn_graph(describe, seed)
@@ -161,7 +161,7 @@ class WordSenses(Storable):
         with one_thread():
             inputs = []
             for each, labelled in parts:
-                for numbers in torch.tensor(list(labelled), device="cpu").split(_BATCH):
+                for numbers in torch.tensor(list(labelled), device="cpu").split(BATCH):
                     in_graph = None
                     if self.graph:
                         in_graph = self.graph.projections(each(numbers, for_graph=True))
@@ -204,7 +204,7 @@ class WordSenses(Storable):
 
     def _usage_points(self, projections: Tensor) -> Tensor:
         with one_thread():
-            return torch.cat(list(map(self.space.points, projections.split(_BATCH))))
+            return torch.cat(list(map(self.space.points, projections.split(BATCH))))
 
     def _projections(self, describe: Describer) -> Tensor:
         return _in_batches(lambda numbers: self.space.projections(describe(numbers)), describe)
@@ -246,7 +246,7 @@ def _graph_sample(describe: Describer, seed: int) -> Tensor:
 
 def _in_batches(work: Callable[[Tensor], Tensor], describe: Describer) -> Tensor:
     numbers = kernels.arange(len(describe.concordance), describe.concordance.targets)
-    return torch.cat(in_parallel(work, numbers.split(_BATCH), describe.device)).cpu()
+    return torch.cat(in_parallel(work, numbers.split(BATCH), describe.device)).cpu()
 
 
 def _stacked(parts: list[Profiles]) -> Profiles:

@@ -41,7 +41,7 @@ _TAG_AND_WORD = "i-1 tag+i word"  # NLTK's name for the feature of the previous 
 # By a token's first character. Any other punctuation is tagged as a colon is.
 _MARKS_OF_TAG = {"''": "\"'", "``": "`", "(": "([{", ")": ")]}", ".": ".?!", ",": ","}
 _PUNCTUATION_TAGS = {mark: tag for tag, marks in _MARKS_OF_TAG.items() for mark in marks}
-_TOKENS_AT_ONCE = 1 << 18
+TOKENS_AT_ONCE = 1 << 18
 
 
 @dataclass(eq=False, repr=False)
@@ -167,7 +167,7 @@ class Tagger:
             [self._padding_features, self._word_features().reshape(-1, _FIXED_TAG + 1)]
         )
         features = torch.from_numpy(np.ascontiguousarray(table.T)).to(self._device)
-        cuts = np.flatnonzero(np.diff(stops // _TOKENS_AT_ONCE)) + 1
+        cuts = np.flatnonzero(np.diff(stops // TOKENS_AT_ONCE)) + 1
         tags, start = [np.zeros(0, np.int64)], 0
         for batch_stops in np.split(stops, cuts) if len(stops) else ():
             lengths = np.diff(batch_stops, prepend=start)
