@@ -4,9 +4,10 @@ import pytest
 from samples import conllu, treebank, triples
 
 from wsdcluster import Disambiguator, read_corpus
-from wsdcluster.disambiguation.evidence_builder import without_answers
+from wsdcluster.disambiguation.leakage import without_answers
 from wsdcluster.experiments.config_file import ConfigFile
 from wsdcluster.experiments.fitting import InputCache
+from wsdcluster.text.annotation import read_treebank
 
 TREES = (
     treebank(30)
@@ -51,7 +52,7 @@ def test_the_python_api_has_the_same_guard(write):
 
 
 def test_a_corpus_of_an_earlier_format_is_told_by_its_triples(write):
-    trees = Disambiguator()._trees(write("train.conllu", TREES))
+    trees = read_treebank(write("train.conllu", TREES), "en")
     same, other = (
         replace(read_corpus(write("corpus.conllu", text)), tree_hashes=None)
         for text in (TREES, OTHER)

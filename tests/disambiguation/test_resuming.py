@@ -13,8 +13,8 @@ from wsdcluster import Checkpoint, Disambiguator, SettingError, load, read_ambig
 from wsdcluster.disambiguation.methods.baselines import Preposition
 from wsdcluster.disambiguation.methods.calvo_backoff import Words
 from wsdcluster.disambiguation.methods.combined import pair_network
-from wsdcluster.disambiguation.methods.combined.model import Combined
 from wsdcluster.parser import training
+from wsdcluster.tables.profiles import Profiler
 
 STEPS = 6  # Of each network.
 TRAIN = (
@@ -56,7 +56,7 @@ def test_no_step_is_lost_or_repeated_and_the_file_is_the_same(cli, steps, monkey
     # In the first LSTM, at its end, in the second, and in the encoder.
     for steps.fault_at in (2, STEPS, STEPS + 3, 2 * STEPS + 1):
         assert "again to go on" in cli(f"{TRAIN} -o resumed --resume", status=130).stderr
-        monkeypatch.setattr(Combined, "_fit_rows", None)  # The word-level model is kept too.
+        monkeypatch.setattr(Profiler, "learn", None)  # The words' features are kept too.
     cli(f"{TRAIN} -o resumed --resume")
     assert steps.count == 3 * STEPS
     assert Path("resumed").read_bytes() == Path("unbroken").read_bytes()

@@ -14,6 +14,7 @@ from wsdcluster.io.sources import text_source
 from wsdcluster.parser.batches import Examples
 from wsdcluster.parser.encoder import Encoder, Pieces
 from wsdcluster.parser.pretrained import Pretrained
+from wsdcluster.text.annotation import read_treebank
 
 pytest.importorskip("transformers")
 
@@ -34,7 +35,7 @@ def test_it_reads_sentences_and_travels_in_the_model_file(encoder):
     gold = text_source(treebank(60, seed=1))
     assert evaluate(load("model"), gold) == evaluate(model, gold)
     assert evaluate(model, gold)["all_pps_with_noun"] > 0.95
-    sentence = next(iter(model._trees(gold)))
+    sentence = read_treebank(gold, "xx")[0]
     tagged = list(zip(sentence.words, sentence.tags, strict=True))
     short, longer_than_it_reads = (model.attach(tagged * times)[0].links for times in (1, 9))
     assert len(tagged) * 9 > 40 and short

@@ -39,7 +39,7 @@ from wsdcluster.io.sources import Texts, find_nltk_data, resolve
 from wsdcluster.parser.batches import Batch
 from wsdcluster.parser.dependency_parser import DependencyParser
 from wsdcluster.parser.encoder import Encoder
-from wsdcluster.parser.lstm import LstmNetwork, LstmSettings, LstmSizes, Recurrent
+from wsdcluster.parser.lstm import LstmNetwork, LstmSizes, Recurrent
 from wsdcluster.parser.output_layers import Encoded
 from wsdcluster.parser.pretrained import Pretrained, require_transformers, without_weights
 from wsdcluster.parser.tagging import TagInventory
@@ -249,9 +249,8 @@ def lstm_training(device: torch.device) -> Tensor:
     """The probabilities of the right heads, once an LSTM has learned a sentence by heart."""
     training_set = _copies_of_a_sentence(_TRAINING_SENTENCES)
     features = _one_feature_each(training_set)
-    settings = LstmSettings(_LSTM_SIZES, epochs=1, count=1)
     with one_thread():  # As in `train`.
-        lstm = Recurrent.learn(training_set, features, settings, TrainingRun(0, device))
+        lstm = Recurrent.learn(training_set, features, _LSTM_SIZES, 1, TrainingRun(0, device))
     encode = lstm.predictor(lstm.embedded(features.to(device)))
     return _right_heads(encode(_first_sentence(training_set, device)))
 

@@ -44,10 +44,9 @@ def decisions_of(
         if not len(undecided):
             break
         asked, rows = groups[undecided], undecided.tolist()
-        method._device = device
         if isinstance(method, Combined):
             logits = context([items[row] for row in rows], asked.head.shape[1]) if context else None
-            scores, reasons = method.scored(asked, logits, explain)
+            scores, reasons = method.scored(asked, logits, explain, device)
         else:
             scores = method.score(asked).masked_fill(~asked.mask, 0)
             reasons = method.explain(asked) if explain else [""] * len(asked)

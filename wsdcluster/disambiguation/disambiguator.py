@@ -5,7 +5,8 @@ fork", "fork" depends on "eat" or on "pizza". The first method of the chain scor
 Where it abstains, the question goes to the next method. A case is a question in the training data.
 """
 
-from collections.abc import Iterable, Iterator, Mapping, Sequence
+import random
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import KW_ONLY, dataclass, replace
 from functools import partial
 from typing import Any, Self
@@ -17,7 +18,9 @@ from wsdcluster.core.counts import Counts
 from wsdcluster.core.device import available_device, require_device
 from wsdcluster.core.estimator import learned
 from wsdcluster.core.files import file_stamps
+from wsdcluster.core.groups import Groups
 from wsdcluster.core.memory import DEFAULT_MEMORY
+from wsdcluster.core.progress import log
 from wsdcluster.core.sentence import Sentence
 from wsdcluster.core.vocabulary import Vocabulary
 from wsdcluster.core.word_table import VISIBLE_VERB_MARK, Spelling
@@ -25,23 +28,25 @@ from wsdcluster.disambiguation import chain_tables
 from wsdcluster.disambiguation.attach import attached
 from wsdcluster.disambiguation.chain import ChainRescorer, bracketed, decisions_of
 from wsdcluster.disambiguation.evidence import Evidence
-from wsdcluster.disambiguation.evidence_builder import EvidenceBuilder, as_groups
+from wsdcluster.disambiguation.leakage import without_answers
 from wsdcluster.disambiguation.linking import Linker, pairwise_scores
 from wsdcluster.disambiguation.method import Method
 from wsdcluster.disambiguation.methods import SUPERVISED, UNSUPERVISED, build_chain
 from wsdcluster.disambiguation.methods.combined.model import Combined
 from wsdcluster.disambiguation.question_context import QuestionContext
-from wsdcluster.errors import InputError, SettingError, require_choice
+from wsdcluster.errors import InputError, SettingError, require_choice, require_share
 from wsdcluster.io.read_options import ReadOptions
 from wsdcluster.io.sources import Inputs
 from wsdcluster.parser.dependency_parser import DependencyParser, as_inputs
 from wsdcluster.parser.parsed import Attached, AttachedText, SentenceBatch, numbered_sentences
 from wsdcluster.parser.parser_pass import ParserPass
 from wsdcluster.tables.given_tables import ModelWithTables, listed_tables, table_name
+from wsdcluster.tables.wordnet import WordNet, find_wordnet
+from wsdcluster.text import pps
 from wsdcluster.text.annotation import read_treebank
 from wsdcluster.text.first_rules import options_of_model
 from wsdcluster.text.model_tagger import ModelTagger
-from wsdcluster.text.normalize import Normalizer
+from wsdcluster.text.normalize import Normalization, Normalizer
 from wsdcluster.text.reader import IsWanted
 
 Question = Ambiguity | Sequence[str]
@@ -126,7 +131,7 @@ class Disambiguator(ModelWithTables):
             checkpoint: Keeps each finished method and network, and the steps of a sentence network.
         """
         require_device(self.device)
-        cases, corpora, trees = self._inputs(X, y, corpus, treebank)
+        cases, corpus, trees = self._inputs(X, y, corpus, treebank)
         labelled = bool(trees) or any(case.gold is not None for case in cases)
         methods = build_chain(
             self.method or (SUPERVISED if labelled else UNSUPERVISED), self.settings
@@ -137,7 +142,7 @@ class Disambiguator(ModelWithTables):
                 "treebank. Give those, or leave out --encoder."
             )
         used_by = chain_tables.opened(listed_tables(self.tables), methods, self.task)
-        evidence = replace(self._evidence(cases, corpora, trees, start), tables=list(used_by))
+        evidence = replace(self._evidence(cases, corpus, trees, start), tables=list(used_by))
         needs_data = [method.name for method in methods] != ["default"]
         if needs_data and not (len(evidence.counts) or len(evidence.open)):
             raise InputError(
@@ -172,8 +177,7 @@ class Disambiguator(ModelWithTables):
 
         With `contexts`, the corpus's pairs of neighbouring words instead. Verbs end in `/V`.
         """
-        cases, corpora, trees = self._inputs(X, y, corpus, treebank)
-        evidence = self._evidence(cases, corpora, trees)
+        evidence = self._evidence(*self._inputs(X, y, corpus, treebank))
         counts = evidence.contexts if contexts else evidence.triples
         # The words keep their order, so that ties fall as they do inside a method.
         words = [word.replace(VERB_MARK, VISIBLE_VERB_MARK) for word in counts.words]
@@ -195,7 +199,7 @@ class Disambiguator(ModelWithTables):
         """
 
         def decide_once(asked: Sequence[Ambiguity]) -> list[Decision]:
-            groups = self.normalizer_.groups(as_groups(asked, self.task, self.compound_model))
+            groups = self.normalizer_.groups(self._groups(asked))
             own = context or (
                 QuestionContext(self.parser_.new_pass(device)) if self.parser_ else None
             )
@@ -319,69 +323,102 @@ class Disambiguator(ModelWithTables):
 
     def _inputs(
         self, X: Any, y: Iterable[str] | None, corpus: Counts | Corpus | None, treebank: Any
-    ) -> tuple[list[Ambiguity], list[Counts | Corpus], list[Sentence]]:
-        """The arguments of `fit`, checked and sorted into cases, corpora and parsed sentences."""
+    ) -> tuple[list[Ambiguity], Corpus, list[Sentence]]:
+        """The arguments of `fit`, checked and sorted into cases, one corpus and parsed sentences."""
         require_choice("task", self.task, ("pp", "compound"))
         require_choice("compound_model", self.compound_model, ("dependency", "adjacency"))
-        corpora = [part for part in (X, corpus) if isinstance(part, Counts | Corpus)]
-        cases = [] if isinstance(X, Counts | Corpus) else self.questions(X, y)
-        return cases, corpora, self._trees(treebank)
-
-    def _trees(self, treebank: Any) -> list[Sentence]:
-        is_empty = isinstance(treebank, list | tuple) and not treebank
-        if self.task != "pp" and not is_empty:
+        require_share(share=self.share)
+        if self.task != "pp" and not (isinstance(treebank, list | tuple) and not treebank):
             raise SettingError("`treebank` is for PPs. Read compounds with read_ambiguities.")
-        return read_treebank(treebank, self.language)
+        given = [part for part in (X, corpus) if isinstance(part, Counts | Corpus)]
+        total = Corpus.sum([x if isinstance(x, Corpus) else Corpus.from_counts(x) for x in given])
+        cases = [] if isinstance(X, Counts | Corpus) else self.questions(X, y)
+        return cases, total, read_treebank(treebank, self.language)
 
     def _fit_chain(self, methods: list[Method], evidence: Evidence) -> None:
-        parser = None
-        fitted: list[Method] = []
+        """The parser is trained before `combined`, and then consults the whole chain about PPs."""
+        parser, fitted = None, []
         for method in methods:
-            if isinstance(method, Combined):  # It has stages of its own.
-                parser = method.fit_with_parser(evidence, _new_parser(vars(self)))
-                fitted.append(method)
-            else:
-                fitted.append(evidence.stages.result(partial(method.fit, evidence)))
+            fit: Callable[[], Method] = partial(method.fit, evidence)
+            if isinstance(method, Combined):
+                plan = method.plan(evidence)
+                trained = plan.trained(self._new_parser().set_params(**method.parser_settings))
+                fit = partial(method.fit_with_parser, plan, trained)
+                parser = trained if plan.trees else None  # An encoder may have seen only rows.
+            fitted.append(evidence.stages.result(fit))
         if parser:
             parser.rescorer_ = ChainRescorer(fitted, evidence.normalizer)
         self.methods_, self.parser_ = fitted, parser
 
+    def _new_parser(self) -> DependencyParser:
+        shared = "language", "wordnet", "encoder", "seed", "memory", "device"
+        tables = tuple(map(table_name, listed_tables(self.tables)))
+        return DependencyParser(tables=tables, **{name: getattr(self, name) for name in shared})
+
     def _evidence(
         self,
         cases: list[Ambiguity],
-        corpora: list[Counts | Corpus],
+        corpus: Corpus,
         trees: Sequence[Sentence],
         start: "Disambiguator | None" = None,
     ) -> Evidence:
-        builder = EvidenceBuilder(
-            task=self.task,
-            compound_model=self.compound_model,
-            normalize=self.normalize,
-            language=self.language,
-            wordnet=self.wordnet,
-            share=self.share,
-            seed=self.seed,
-            memory=self.memory,
-            device=self.device,
-            encoder=self.encoder,
+        """Join, sample and normalise the inputs. A model that goes on keeps its normaliser."""
+        corpus = without_answers(corpus, trees, self.language).for_attachment()
+        if self.share < 1:
+            corpus, draw = corpus.sample(self.share, self.seed), random.Random(self.seed)
+            cases = [case for case in cases if draw.random() < self.share]
+            trees = [tree for tree in trees if draw.random() < self.share]
+        if problem := pps.PPCensus.of_trees(trees).problem():
+            log.warning("%s", problem)
+        from_trees = [case for tree in trees for case in pps.cases(tree)]
+        groups, wordnet = self._groups(cases + from_trees), find_wordnet(self.wordnet)
+        normalizer = self._normalizer(wordnet, bool(len(groups)), corpus)
+        evidence = Evidence.of(
+            self.task, groups, corpus, start.normalizer_ if start else normalizer
         )
-        return builder.build(cases, corpora, trees, start.normalizer_ if start else None)
+        return replace(
+            evidence,
+            open=replace(evidence.open, adjacency=groups.adjacency),
+            wordnet=wordnet,
+            trees=trees,
+            from_trees=len(from_trees),
+            is_english=ReadOptions(language=self.language).is_english,
+            **{name: getattr(self, name) for name in ("device", "memory", "seed", "encoder")},
+        )
+
+    def _normalizer(self, wordnet: WordNet | None, has_cases: bool, corpus: Corpus) -> Normalizer:
+        """English gets its lemmas from rules and WordNet, and other languages from the corpus.
+
+        By default names become one token in PPs, where a capital letter tells them from nouns.
+        """
+        for key in self.normalize or {}:
+            require_choice("normalize key", key, vars(Normalization()))
+        reading = ReadOptions(language=self.language)
+        names = self.task == "pp" and not reading.capitalizes_nouns
+        settings = Normalization(**{"names": names, **(self.normalize or {})})
+        if reading.is_english and settings.lemmas and wordnet is None and self.wordnet != "none":
+            log.warning("Without WordNet, lemmas come from suffix rules alone.")
+        lexicons = wordnet.lexicons if wordnet else None
+        normalizer = Normalizer.of(settings, reading.is_english, lexicons)
+        # A table of triples (`corpus.plain`) does not say which of its heads are verbs.
+        knows_verbs = bool(has_cases or len(corpus.triples) or len(corpus.cases))
+        return replace(
+            normalizer,
+            lemmas={} if normalizer.english else corpus.lemmas,
+            verbs_apart=self.task == "compound" or knows_verbs or not len(corpus.plain),
+        )
+
+    def _groups(self, items: Sequence[Ambiguity]) -> Groups:
+        """The ambiguities as one batch of tensors, with their words not yet normalised."""
+        adjacency = self.task == "compound" and self.compound_model == "adjacency"
+        return replace(Groups.of(items), adjacency=adjacency)
 
     def _stages(self, checkpoint: Checkpoint, evidence: Evidence, start: Any) -> Stages:
         """Tables count by their content, and the file of `relaxation.distances` by its size and time."""
         distances = (self.settings or {}).get("relaxation", {}).get("distances")
         stamps = file_stamps(distances) if isinstance(distances, str) else None
-        settings = {**self.get_params(), "tables": None, "distances": stamps, "parses": True}
+        settings = {**self.get_params(), "tables": None, "distances": stamps}
         return Stages.start(checkpoint, settings, evidence.content, lambda: start)
-
-
-def _new_parser(settings: Mapping[str, Any]) -> DependencyParser:
-    """A parser with those of a `Disambiguator`'s settings that it shares."""
-    shared = "language", "wordnet", "encoder", "seed", "memory", "device"
-    names = tuple(map(table_name, listed_tables(settings.get("tables"))))
-    return DependencyParser(
-        tables=names, **{key: settings[key] for key in shared if key in settings}
-    )
 
 
 def _continue(methods: list[Method], start: Disambiguator) -> None:

@@ -22,7 +22,6 @@ from wsdcluster.core.ambiguity import COMPOUND, NOT_PREPOSITIONS
 from wsdcluster.core.checkpoint import Stages
 from wsdcluster.core.corpus import SEEN, Corpus
 from wsdcluster.core.counts import Counts
-from wsdcluster.core.files import file_stamps, files_in
 from wsdcluster.core.groups import Groups
 from wsdcluster.core.memory import DEFAULT_MEMORY
 from wsdcluster.core.progress import log
@@ -30,6 +29,7 @@ from wsdcluster.core.sentence import Sentence
 from wsdcluster.core.thesaurus import NEIGHBOURS, ContextThesaurus, Thesaurus
 from wsdcluster.disambiguation.respelling import Respeller
 from wsdcluster.errors import SettingError
+from wsdcluster.parser.pretrained import encoder_stamps
 from wsdcluster.tables.given_tables import GivenTable, GivenWords
 from wsdcluster.tables.lin_thesaurus import LinThesaurus
 from wsdcluster.tables.wordnet import WordNet, missing_wordnet
@@ -37,7 +37,6 @@ from wsdcluster.text.normalize import Normalizer
 
 _THESAURUS_WORDS = 8000  # A learned thesaurus covers this many of the commonest words.
 # Every case is padded to the widest, so in a large corpus the rare far candidates are left out.
-_ENCODER_SUFFIXES = (".json", ".safetensors")  # Its folder may hold the checkpoint too.
 _MANY_CASES = 100_000
 _MAX_CANDIDATES_IF_MANY = 5
 # A corpus is suspected of leaking labels if it holds more than the first share of the right
@@ -186,16 +185,12 @@ class Evidence:
         def field_values(table: Any) -> list[Any]:  # A thesaurus is not storable itself.
             return [getattr(table, each.name) for each in fields(table)]
 
-        encoder_files = files_in(self.encoder) if self.encoder else []
         return [
             [self.labelled, self.open, self.corpus, self.corpus_heads, self.contexts],
             [self.normalizer, self.wordnet],
-            [
-                (tree.words, tree.tags, tree.lemmas, tree.heads, tree.relations)
-                for tree in self.trees
-            ],
+            [(x.words, x.tags, x.lemmas, x.heads, x.relations) for x in self.trees],
             [field_values(part) for table in self.tables for part in table.parts],
-            [file_stamps(path) for path in encoder_files if path.suffix in _ENCODER_SUFFIXES],
+            encoder_stamps(self.encoder),
         ]
 
     def without_corpus(self) -> "Evidence":

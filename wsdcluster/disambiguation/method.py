@@ -35,7 +35,6 @@ class Method(Estimator):
     """
 
     name: ClassVar[str]
-    _device = "auto"  # Where it predicts. The chain sets it, and no file keeps it.
 
     def fit(self, evidence: Evidence) -> Self:
         """Learn from the evidence, and return self."""

@@ -31,7 +31,7 @@ from wsdcluster.counting.readers import (
     read_training,
 )
 from wsdcluster.disambiguation.disambiguator import Disambiguator
-from wsdcluster.disambiguation.evidence_builder import without_answers
+from wsdcluster.disambiguation.leakage import without_answers
 from wsdcluster.disambiguation.methods import SUPERVISED, UNSUPERVISED, build_chain, known_methods
 from wsdcluster.errors import SettingError, did_you_mean
 from wsdcluster.experiments.config import Config, KeyProblem, typed_settings

@@ -14,9 +14,8 @@ from itertools import count
 from typing import Any, Self
 
 from wsdcluster.core.checkpoint import Checkpoint, Stages
-from wsdcluster.core.device import available_device, require_device, resolve_device
+from wsdcluster.core.device import available_device, one_thread, require_device, resolve_device
 from wsdcluster.core.estimator import learned
-from wsdcluster.core.files import file_stamps, files_in
 from wsdcluster.core.groups import Groups
 from wsdcluster.core.memory import DEFAULT_MEMORY
 from wsdcluster.core.progress import log, progress
@@ -26,15 +25,18 @@ from wsdcluster.io.detection import announce
 from wsdcluster.io.read_options import ReadOptions
 from wsdcluster.io.sources import Inputs, Texts
 from wsdcluster.io.text_fields import is_list
+from wsdcluster.parser.batches import device_for
+from wsdcluster.parser.encoder import Encoder
 from wsdcluster.parser.ensemble import NetworkEnsemble
-from wsdcluster.parser.lstm import LstmSettings, LstmSizes, both_readings
+from wsdcluster.parser.lstm import LstmSizes, Recurrent, WordFeatures, both_readings
 from wsdcluster.parser.parsed import (
     ParsedSentence,
     SentenceBatch,
     numbered_sentences,
 )
 from wsdcluster.parser.parser_pass import Analysis, ParserPass, Rescorer
-from wsdcluster.parser.pretrained import Pretrained
+from wsdcluster.parser.pretrained import Pretrained, encoder_stamps
+from wsdcluster.parser.training import TrainingRun, TrainingSet
 from wsdcluster.tables.given_tables import ModelWithTables, listed_tables, open_table
 from wsdcluster.tables.profiles import Profiler, given_lookups, only_words
 from wsdcluster.tables.wordnet import find_wordnet
@@ -44,30 +46,9 @@ from wsdcluster.text.normalize import Normalization, Normalizer
 from wsdcluster.text.reader import IsWanted
 from wsdcluster.text.treebank_words import TreebankWords
 
-
-def parsed(
-    run: ParserPass,
-    tagger: ModelTagger | None,
-    inputs: Inputs,
-    options: ReadOptions,
-    is_wanted: IsWanted | None = None,
-) -> Iterator[SentenceBatch[ParsedSentence]]:
-    """The sentences of the inputs, in order. Given tags and lemmas are kept, and trees are replaced."""
-    found, done, replaced = running_text(inputs, options, "parse"), 0, 0
-    with progress("Parsing", unit="sentences") as advance:
-        for sentences in Annotator.of(found, options, tagger).sentence_batches(found, is_wanted):
-            replaced += sum(bool(sentence.heads) for sentence in sentences)
-            yield SentenceBatch(len(sentences), partial(_numbered, sentences, run.parse(sentences)))
-            advance(done := done + len(sentences))
-    announce(found)
-    if replaced:
-        log.info("Replaced the trees of %d sentences. `attach` revises only their PPs.", replaced)
-
-
-def _numbered(
-    sentences: Sequence[Sentence], analyses: Sequence[Analysis], first: int
-) -> Iterator[ParsedSentence]:
-    return map(ParsedSentence.of, sentences, analyses, count(first))
+# What one LSTM learns from a small treebank depends much on its seed, and more are quickly trained.
+_SMALL_TREEBANK = range(5000, 50_000)  # Words.
+_LSTMS_IF_SMALL = 3
 
 
 @dataclass(eq=False)
@@ -138,19 +119,44 @@ class DependencyParser(ModelWithTables):
         normalizer, profiler = self._word_features(trees)
         stages = Stages()
         if checkpoint:
-            files = files_in(self.encoder) if self.encoder else []
-            stamps = [
-                file_stamps(x) for x in files if x.suffix not in (".checkpoint", ".lock", ".tmp")
-            ]
-            settings = {**self.get_params(), "tables": None, "encoder_files": stamps}
+            settings = {**self.get_params(), "tables": None, "files": encoder_stamps(self.encoder)}
             content = [(x.words, x.tags, x.lemmas, x.heads, x.relations) for x in trees]
             stages = Stages.start(checkpoint, settings, lambda: [content, normalizer, profiler])
-        encoder = self._opened_encoder(stages)
-        self.networks_ = NetworkEnsemble.of(normalizer, profiler, trees)
-        self._train_lstms(trees, stages)
+        return self.train(trees, normalizer, profiler, stages, self.open_encoder(stages))
+
+    def open_encoder(self, stages: Stages) -> Pretrained | None:
+        """The encoder for `train`. One that is faulty or too large is refused before any work."""
+        if not (name := self.encoder):
+            return None
+        if stages.has_saved_state:  # Much of what a plan would ask for is already held.
+            return Pretrained.open(name)
+        device = resolve_device(self.device)
+        return Pretrained.open(name, lambda sizes: sizes.require_to_tune(name, self.memory, device))
+
+    def train(
+        self,
+        trees: Sequence[Sentence],
+        normalizer: Normalizer,
+        profiler: Profiler,
+        stages: Stages,
+        encoder: Pretrained | None,
+        *,
+        rows: Groups | None = None,
+        held_out: Sequence[Sentence] = (),
+        with_lstms: bool = True,
+    ) -> Self:
+        """`fit`, for a caller that has read the trees and learned the words' features.
+
+        The encoder also learns from labelled `rows`. Trees that are `held_out` give only their lemmas
+        and contractions.
+        """
+        networks = self.networks_ = NetworkEnsemble.of(normalizer, profiler, trees)
+        if with_lstms:
+            self._train_lstms(networks.training_set(trees, None), stages)
         if encoder:
-            self._tune(encoder, trees, Groups.of([]), stages)
-        self.words_, self.rescorer_ = TreebankWords.learn(trees), None
+            self._tune(encoder, networks.training_set(trees, rows), stages)
+        self.words_ = TreebankWords.learn([*trees, *held_out]) if trees else None
+        self.rescorer_ = None
         return self
 
     def parse(self, texts: Any, **options: Any) -> Iterator[ParsedSentence]:
@@ -182,21 +188,25 @@ class DependencyParser(ModelWithTables):
 
     @property
     def can_parse(self) -> bool:
+        """False if the networks lack the layer that names relations."""
         return bool(self.networks_.relations)
 
     def parsed_batches(
         self, inputs: Inputs, options: Mapping[str, Any], is_wanted: IsWanted | None = None
     ) -> Iterator[SentenceBatch[ParsedSentence]]:
+        """`parse`, a batch at a time. `is_wanted` picks the batches of this process."""
         parser_of(self)
         run = self.new_pass()
         reading = ReadOptions(**{"language": self.language, "device": run.device, **options})
-        return parsed(run, self.tagger(), inputs, reading, is_wanted)
+        return _parsed(run, self.tagger(), inputs, reading, is_wanted)
 
     def new_pass(self, device: str | None = None, explain: bool = False) -> ParserPass:
+        """The parser, ready to go through one text."""
         device = available_device(device or self.device)
         return ParserPass(self.networks_, self.words_, self.rescorer_, device, explain)
 
     def tagger(self) -> ModelTagger | None:
+        """The parser as the readers of text use it, or None if it cannot tag."""
         if self.words_ is None:
             return None
         run = self.new_pass("cpu")
@@ -220,25 +230,30 @@ class DependencyParser(ModelWithTables):
         lookups = given_lookups(list(map(open_table, listed_tables(self.tables))))
         return normalizer, Profiler.learn(only_words(forms, normalizer), *lookups, wordnet)
 
-    def _opened_encoder(self, stages: Stages) -> Pretrained | None:
-        """An encoder that is faulty or too large is refused here, before anything is trained."""
-        if not (name := self.encoder):
-            return None
-        if stages.has_saved_state:  # Much of what a plan would ask for is already held.
-            return Pretrained.open(name)
-        device = resolve_device(self.device)
-        return Pretrained.open(name, lambda sizes: sizes.require_to_tune(name, self.memory, device))
-
-    def _train_lstms(self, trees: Sequence[Sentence], stages: Stages) -> None:
+    def _train_lstms(self, training_set: TrainingSet, stages: Stages) -> None:
+        networks, examples = self.networks_, training_set.examples
+        networks.features = WordFeatures.learn(examples, networks.profiles)
+        features = networks.features(examples.forms, networks.profiles)
         sizes = LstmSizes(self.word_size, self.state_size, self.layers, self.hidden_size)
-        settings = LstmSettings(sizes, self.epochs, self.networks)
-        self.networks_.train_recurrent(trees, settings, self.seed, self.device, stages)
+        device, is_small = device_for(self.device, examples), len(examples.form) in _SMALL_TREEBANK
+        lstms = self.networks or (_LSTMS_IF_SMALL if is_small else 1)
+        with one_thread(), progress("Learning from sentences", lstms) as advance:
 
-    def _tune(
-        self, encoder: Pretrained, trees: Sequence[Sentence], rows: Groups, stages: Stages
-    ) -> None:
-        epochs, bfloat16 = self.encoder_epochs, self.encoder_bfloat16
-        self.networks_.tune(encoder, trees, rows, epochs, bfloat16, self.seed, self.device, stages)
+            def trained(number: int) -> Recurrent:
+                seed = self.seed * lstms + number
+                run = TrainingRun(seed, device, stages, lambda share: advance(number + share))
+                return Recurrent.learn(training_set, features, sizes, self.epochs, run)
+
+            networks.lstms = [stages.result(partial(trained, number)) for number in range(lstms)]
+
+    def _tune(self, source: Pretrained, training_set: TrainingSet, stages: Stages) -> None:
+        device = device_for(self.device, training_set.examples, has_encoder=True)
+        with progress("Tuning the encoder", 1) as advance:
+            run = TrainingRun(self.seed, device, stages, advance)
+            epochs, bfloat16 = self.encoder_epochs, self.encoder_bfloat16
+            tune = partial(Encoder.learn, source, training_set, epochs, run, bfloat16)
+            self.networks_.encoder = stages.result(tune)
+        source.release()
 
 
 def as_inputs(text: Any) -> Inputs:
@@ -255,3 +270,28 @@ def as_inputs(text: Any) -> Inputs:
     if is_tagged_token or (isinstance(first, str) and all(" " not in word for word in text)):
         return Texts([text])
     return Texts(text) if isinstance(first, str) or is_list(first) else text
+
+
+def _parsed(
+    run: ParserPass,
+    tagger: ModelTagger | None,
+    inputs: Inputs,
+    options: ReadOptions,
+    is_wanted: IsWanted | None = None,
+) -> Iterator[SentenceBatch[ParsedSentence]]:
+    """The sentences of the inputs, in order. Given tags and lemmas are kept, and trees are replaced."""
+    found, done, replaced = running_text(inputs, options, "parse"), 0, 0
+    with progress("Parsing", unit="sentences") as advance:
+        for sentences in Annotator.of(found, options, tagger).sentence_batches(found, is_wanted):
+            replaced += sum(bool(sentence.heads) for sentence in sentences)
+            yield SentenceBatch(len(sentences), partial(_numbered, sentences, run.parse(sentences)))
+            advance(done := done + len(sentences))
+    announce(found)
+    if replaced:
+        log.info("Replaced the trees of %d sentences. `attach` revises only their PPs.", replaced)
+
+
+def _numbered(
+    sentences: Sequence[Sentence], analyses: Sequence[Analysis], first: int
+) -> Iterator[ParsedSentence]:
+    return map(ParsedSentence.of, sentences, analyses, count(first))

@@ -17,7 +17,6 @@ Looking up a word's features takes as long as reading it in a sentence several t
 from collections import Counter
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass
-from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -25,10 +24,8 @@ import torch
 from torch import Tensor
 
 from wsdcluster.core import kernels
-from wsdcluster.core.checkpoint import Stages
 from wsdcluster.core.device import CPU, in_parallel, one_thread
 from wsdcluster.core.groups import Groups
-from wsdcluster.core.progress import progress
 from wsdcluster.core.sentence import Sentence
 from wsdcluster.core.storage import Storable
 from wsdcluster.core.vocabulary import Numbering
@@ -41,11 +38,10 @@ from wsdcluster.parser.batches import (
     words_at_once,
 )
 from wsdcluster.parser.encoder import Encoder
-from wsdcluster.parser.lstm import LstmSettings, Recurrent, WordFeatures
+from wsdcluster.parser.lstm import Recurrent, WordFeatures
 from wsdcluster.parser.output_layers import Encoded
-from wsdcluster.parser.pretrained import Pretrained
 from wsdcluster.parser.tagging import IMPOSSIBLE, KINDS, TagInventory
-from wsdcluster.parser.training import TrainingRun, TrainingSet, relations_of
+from wsdcluster.parser.training import TrainingSet, relations_of
 from wsdcluster.tables.profiles import Profiler, Profiles
 from wsdcluster.text import pps
 from wsdcluster.text.normalize import Normalizer
@@ -207,9 +203,6 @@ _MIN_PROBABILITY = 0.001  # Of a head that is listed.
 _MIN_COUNT_AS_PREPOSITION = 2
 _MIN_SHARE_AS_PREPOSITION = 0.1
 _ENCODER_WEIGHT = 0.65  # Its ensemble weight. The LSTMs share the rest.
-# What one LSTM learns from a small treebank depends much on its seed, and more are quickly trained.
-_SMALL_TREEBANK_WORDS = range(5000, 50_000)
-_LSTMS_IF_SMALL = 3
 
 
 @dataclass
@@ -268,57 +261,14 @@ class NetworkEnsemble(Storable):
     def of(
         cls, normalizer: Normalizer, profiler: Profiler, trees: Sequence[Sentence]
     ) -> "NetworkEnsemble":
-        """An ensemble without networks. `train_recurrent` and `tune` add them."""
+        """An ensemble that has yet to be given its networks."""
         self = cls(profiler, normalizer, _prepositions(trees), relations=relations_of(trees))
         if any(tree.tags for tree in trees):
             self.inventory = TagInventory.of(trees)
         return self
 
-    def train_recurrent(
-        self,
-        trees: Sequence[Sentence],
-        settings: LstmSettings,
-        seed: int,
-        device_name: str,
-        stages: Stages,
-    ) -> None:
-        """Train the LSTMs on the trees."""
-        training_set = TrainingSet.of(trees, Groups.of([]), set(self.prepositions), self.inventory)
-        examples = training_set.examples
-        self.features = WordFeatures.learn(examples, self._profiles)
-        features = self.features(examples.forms, self._profiles)
-        device = device_for(device_name, examples)
-        is_small = len(examples.form) in _SMALL_TREEBANK_WORDS
-        count = settings.count or (_LSTMS_IF_SMALL if is_small else 1)
-        with one_thread(), progress("Learning from sentences", count) as advance:
-
-            def learned(number: int) -> Recurrent:
-                run = TrainingRun(
-                    seed * count + number, device, stages, lambda share: advance(number + share)
-                )
-                return Recurrent.learn(training_set, features, settings, run)
-
-            self.lstms = [stages.result(partial(learned, number)) for number in range(count)]
-
-    def tune(
-        self,
-        source: Pretrained,
-        trees: Sequence[Sentence],
-        rows: Groups,
-        epochs: int,
-        bfloat16: bool,
-        seed: int,
-        device_name: str,
-        stages: Stages,
-    ) -> None:
-        """Fine-tune the encoder on the trees and the rows."""
-        training_set = TrainingSet.of(trees, rows, set(self.prepositions), self.inventory)
-        device = device_for(device_name, training_set.examples, has_encoder=True)
-        with progress("Tuning the encoder", 1) as advance:
-            run = TrainingRun(seed, device, stages, advance)
-            learn = partial(Encoder.learn, source, training_set, epochs, run, bfloat16)
-            self.encoder = stages.result(learn)
-        source.release()
+    def training_set(self, trees: Sequence[Sentence], rows: Groups | None) -> TrainingSet:
+        return TrainingSet.of(trees, rows or Groups.of([]), set(self.prepositions), self.inventory)
 
     def scores(
         self,
@@ -373,7 +323,7 @@ class NetworkEnsemble(Storable):
         if prediction.trees:
             scores.batches.append((batch, prediction.trees))
 
-    def _profiles(self, forms: list[str]) -> Profiles:
+    def profiles(self, forms: list[str]) -> Profiles:
         return self.profiler.of_forms(forms, self.normalizer)
 
     def _members(
@@ -384,7 +334,7 @@ class NetworkEnsemble(Storable):
         if word_features := self.features:
 
             def embed(new: list[str]) -> Tensor:
-                features = word_features(new, self._profiles).to(device)
+                features = word_features(new, self.profiles).to(device)
                 with one_thread():
                     return torch.stack([lstm.embedded(features) for lstm in self.lstms], 1)
 

@@ -72,15 +72,6 @@ class LstmSizes(Storable):
     kind: int = 24
 
 
-@dataclass(frozen=True)
-class LstmSettings:
-    """`count` is how many networks to train. By default that depends on the size of the treebank."""
-
-    sizes: LstmSizes
-    epochs: int
-    count: int | None
-
-
 class WordEmbedding(nn.Module):
     """A linear map of a word's sparse and dense features."""
 
@@ -203,11 +194,12 @@ class Recurrent(Storable):
         cls,
         training_set: TrainingSet,
         features: Profiles,
-        settings: LstmSettings,
+        sizes: LstmSizes,
+        epochs: int,
         run: TrainingRun,
     ) -> "Recurrent":
         """`features` has a row for each form of the training set."""
-        device, inventory, sizes = run.device, training_set.inventory, settings.sizes
+        device, inventory = run.device, training_set.inventory
         with seeded(run.seed, device):
             shape = features.sparse.shape[1], features.dense.shape[1]
             network = LstmNetwork(shape, sizes, inventory, len(training_set.relations)).to(device)
@@ -224,7 +216,7 @@ class Recurrent(Storable):
                 "lr": _LEARNING_RATE,
                 "weight_decay": _WEIGHT_DECAY,
             }
-            batching = Batching(settings.epochs, _WORDS_PER_BATCH, _FEWEST_LARGE_STEPS)
+            batching = Batching(epochs, _WORDS_PER_BATCH, _FEWEST_LARGE_STEPS)
             train(loss, [parameters], training_set, batching, run)
         state = {name: value.cpu() for name, value in network.state_dict().items()}
         # Copies, as after a checkpoint, so that a resumed training gives the same file.

@@ -15,6 +15,7 @@ from typing import Any
 import torch
 from safetensors import SafetensorError
 
+from wsdcluster.core.files import file_stamps, files_in
 from wsdcluster.core.memory import MB, is_out_of_memory, require_device_memory, require_memory
 from wsdcluster.errors import InputError, ResourceError, WsdclusterError
 from wsdcluster.parser.training import MAX_BATCH_FACTOR, seeded
@@ -148,6 +149,12 @@ class Pretrained:
     def release(self) -> None:
         """Free its memory, once what is needed has been copied."""
         self.module = self.tokenizer = None
+
+
+def encoder_stamps(name: str | None) -> list[Any]:
+    """By these a checkpoint knows an encoder's folder, which may hold the checkpoint too."""
+    files = files_in(name) if name else []
+    return [file_stamps(path) for path in files if path.suffix in (".json", ".safetensors")]
 
 
 def memory_of(config_json: str) -> EncoderMemory:

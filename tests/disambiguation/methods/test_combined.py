@@ -9,7 +9,7 @@ import pytest
 import torch
 from samples import counted, planted_text
 
-from wsdcluster import Ambiguity, Disambiguator, read_ambiguities, read_corpus
+from wsdcluster import Ambiguity, Disambiguator, SettingError, read_ambiguities, read_corpus
 from wsdcluster.core.groups import Groups
 from wsdcluster.disambiguation.methods.combined import precedents
 from wsdcluster.disambiguation.methods.combined.pair_network import CandidatePairs
@@ -96,14 +96,13 @@ def test_outside_word_lists_carry_over_to_unseen_words(write, source):
     lines = {"vectors": "n{0}xyz {1} {2}\n", "paths": "{1}0\tn{0}xyz\t1\n"}[source]
     write(source, "".join(lines.format(n, n % 2, 1 - n % 2) for n in range(80)))
     cases, unseen = generated(400, 0), generated(200, 1, nouns=range(40, 80))
-    assert Disambiguator(wordnet="none", **{source: source}).fit(cases).score(unseen) > 0.95
-    settings = {"combined": {"without": [source]}}
-    assert (
-        Disambiguator(wordnet="none", settings=settings, **{source: source})
-        .fit(cases)
-        .score(unseen)
-        < 0.7
+    assert Disambiguator(wordnet="none", tables=[source]).fit(cases).score(unseen) > 0.95
+    assert Disambiguator(wordnet="none").fit(cases).score(unseen) < 0.7
+    without = Disambiguator(
+        wordnet="none", tables=[source], settings={"combined": {"without": [source]}}
     )
+    with pytest.raises(SettingError, match="would not use"):
+        without.fit(cases)
 
 
 @pytest.mark.slow

@@ -43,7 +43,6 @@ from wsdcluster.disambiguation.methods.combined.precedents import Precedents
 from wsdcluster.disambiguation.methods.combined.scorers import (
     fit_label_free,
     fit_supervised,
-    learn_lookups,
     log_scores,
 )
 from wsdcluster.disambiguation.methods.combined.training_plan import TrainingPlan
@@ -171,50 +170,40 @@ class Combined(Method):
             require_choice("source", source, SOURCES)
 
     def fit(self, evidence: Evidence) -> Self:
-        """Fit the model for rows. A `Disambiguator` calls `fit_with_parser`, and keeps the parser."""
-        parser = DependencyParser(
-            encoder=evidence.encoder,
-            seed=evidence.seed,
-            memory=evidence.memory,
-            device=evidence.device,
-        )
-        self.fit_with_parser(evidence, parser)
-        return self
+        """Fit the word-level model alone."""
+        return self.fit_with_parser(self.plan(replace(evidence, from_trees=0)), None)
 
-    def fit_with_parser(
-        self, evidence: Evidence, parser: DependencyParser
-    ) -> DependencyParser | None:
-        """Fit the word-level model, then the parser's networks, and then their ensemble weights.
+    def plan(self, evidence: Evidence) -> TrainingPlan:
+        """Check the settings and the data, and divide the data between a parser and this model."""
+        self.check_settings()
+        evidence.require_labels(self.name)
+        plan = TrainingPlan.of(evidence, set(SOURCES) - set(self.without))
+        if len(plan.evidence.labelled) < 2:
+            raise InputError(
+                "`combined` needs at least 2 labelled cases. Give more, or use collins-brooks."
+            )
+        if lacks := self._lacks(evidence):
+            log.warning(
+                "combined lacks %s, and will be less accurate. See --wordnet, --corpus and --table.",
+                " and ".join(lacks),
+            )
+        return plan
 
-        Returns the fitted parser, or None if no network was trained on a treebank.
-        """
-        sources = set(SOURCES) - set(self.without)
-        parser.set_params(**self.parser_settings)
-        encoder = parser._opened_encoder(evidence.stages)
-        plan = TrainingPlan.of(evidence, encoder, learns_sentences="sentences" in sources)
-        cases = self._checked_cases(plan.evidence)
-        evidence = replace(plan.evidence, labelled=cases)
-
-        def word_level_model() -> tuple[dict[str, Any], Tensor]:
-            held_out = self._fit_rows(evidence, sources, plan.words)
-            fitted = {name: value for name, value in vars(self).items() if name.endswith("_")}
-            return fitted, held_out
-
-        # After a checkpoint the stage does not run, and its fields come from the file.
-        learned_fields, held_out = evidence.stages.result(word_level_model)
-        vars(self).update(learned_fields)
+    def fit_with_parser(self, plan: TrainingPlan, parser: DependencyParser | None) -> Self:
+        """Fit the word-level model, and then its weights against a parser that `plan` has trained."""
+        self.lacks_, self.profiler_ = self._lacks(plan.evidence), plan.profiler
         self.ensemble_weights_ = self.encoder_ = None
-        if not plan.has_networks:
-            return None
-        plan.train(parser, self.profiler_)
-        weights = EnsembleWeights.of(plan.row_weights(parser.networks_, held_out), bool(encoder))
-        self.ensemble_weights_ = weights
-        self.encoder_ = parser.networks_.encoder if weights.row_weights else None
+        held_out = self._fit_rows(plan.evidence, plan.sources)
+        if parser is None:
+            return self
+        encoder = parser.networks_.encoder
+        weights = EnsembleWeights.of(plan.row_weights(encoder, held_out), bool(encoder))
+        self.ensemble_weights_, self.encoder_ = weights, encoder if weights.row_weights else None
         unparsed = [tree.without_tree() for tree in plan.held_trees]
-        phrases = parser.new_pass().find(unparsed)
-        scores = self.rescorer(evidence.normalizer, parser.words_).head_scores(unparsed, phrases)
+        rescorer = self.rescorer(plan.evidence.normalizer, parser.words_)
+        scores = rescorer.head_scores(unparsed, parser.new_pass().find(unparsed))
         weights.sentence_weights = sentence_weights(plan.held_trees, scores)
-        return parser if plan.trees else None
+        return self
 
     @property
     def parser_settings(self) -> dict[str, Any]:
@@ -222,37 +211,22 @@ class Combined(Method):
         names = [name for name in self.get_params() if name.startswith(("sentence_", "encoder_"))]
         return {name.removeprefix("sentence_"): getattr(self, name) for name in names}
 
-    def _fit_rows(self, evidence: Evidence, sources: set[str], words: Groups) -> Tensor:
-        """Fit the word-level model, and return each case's out-of-fold probabilities [G, K].
-
-        `words` lists the words whose features are kept: the cases', and those of any treebank.
-        """
-        cases = evidence.labelled
-        device = resolve_device(evidence.device, items=len(cases))
-        self._fit_vocabularies(cases)
-        fold = _assign_folds(cases, self.folds)
-        with progress("Training combined", 4) as advance:
-            wordnet = evidence.wordnet if "wordnet" in sources else None
-            self.profiler_ = Profiler.learn(words, *learn_lookups(evidence, sources), wordnet)
-            self.label_free_ = fit_label_free(evidence, sources)
-            advance(1)
-            inputs, margins = self._inputs(cases, self.label_free_)
-            margins |= self._fit_supervised(evidence, sources, inputs.pairs, fold)
-            advance(2)
-            margins |= self._fit_precedents(inputs, sources, fold, evidence.seed)
-            advance(3)
-            margins |= self._fit_networks(inputs, sources, fold, evidence.seed, device)
-        return self._fit_final_layer(cases, inputs.pairs, margins)
-
     def score(self, groups: Groups) -> Tensor:
         """[G, K] the probability of each of the K candidate heads of G ambiguities."""
         return self.scored(groups, None, explain=False)[0]
 
     def scored(
-        self, groups: Groups, context: SentenceLogits | None, explain: bool
+        self, groups: Groups, context: SentenceLogits | None, explain: bool, device: str = "auto"
     ) -> tuple[Tensor, list[str]]:
         """The probabilities [G, K], given what the sentences say, and the reasons if asked for."""
-        pairs, terms, strongest = self._terms_with_encoder(groups, explain)
+        pairs, terms, strongest = self._logit_terms(groups, explain)
+        if (
+            self.encoder_ and self.ensemble_weights_
+        ):  # It was tuned on rows, and is one more scorer.
+            word_weight, encoder_weight = self.ensemble_weights_.row_weights
+            terms = {name: word_weight * term for name, term in terms.items()}
+            of_encoder = row_scores(self.encoder_, groups, device)
+            terms["encoder"] = encoder_weight * pairs.margins(of_encoder)
         scores = _probabilities(groups, pairs, terms)
         if context and self.ensemble_weights_:
             word_weights, logits = self.ensemble_weights_.for_questions(context)
@@ -290,74 +264,53 @@ class Combined(Method):
             "lacks": ", ".join(self.lacks_) or None,
         }
 
-    def _checked_cases(self, evidence: Evidence) -> Groups:
-        """Check the settings, set `lacks_`, and return the cases with two or more candidates."""
-        self.check_settings()
-        cases = evidence.require_labels(self.name)
-        cases = cases[cases.mask.sum(1) > 1]
-        if len(cases) < 2:
-            raise InputError(
-                "`combined` needs at least 2 labelled cases. Give more, or use collins-brooks."
-            )
+    def _lacks(self, evidence: Evidence) -> list[str]:
         has_corpus = len(evidence.corpus) or len(evidence.contexts)  # Triples, or word pairs.
         has_tables = self.tables_used(evidence.tables, evidence.task)
-        has = {
-            "WordNet": evidence.wordnet is not None,
-            "a corpus": bool(has_corpus or has_tables),
-        }
-        self.lacks_ = [name for name, present in has.items() if not present]
-        if self.lacks_:
-            log.warning(
-                "combined lacks %s, and will be less accurate. See --wordnet, --corpus and --table.",
-                " and ".join(self.lacks_),
-            )
-        return cases
+        has = {"WordNet": evidence.wordnet is not None, "a corpus": has_corpus or has_tables}
+        return [name for name, is_present in has.items() if not is_present]
 
-    def _fit_vocabularies(self, cases: Groups) -> None:
+    def _fit_rows(self, evidence: Evidence, sources: set[str]) -> Tensor:
+        """Fit the word-level model, and return each case's out-of-fold probabilities [G, K]."""
+        cases, seed = evidence.labelled, evidence.seed
         self.relations_, self.tags_ = Vocabulary.of(cases.relations), Vocabulary.of(cases.tags)
         self.forms_ = [unmarked(form) for form in cases.forms]
-
-    def _fit_supervised(
-        self, evidence: Evidence, sources: set[str], pairs: CandidatePairs, fold: Tensor
-    ) -> Margins:
-        """Fit the methods that count labelled triples, and return their out-of-fold margins."""
-        self.supervised_, scores = fit_supervised(evidence, sources, fold)
-        return {name: pairs.margins(values) for name, values in scores.items()}
-
-    def _fit_precedents(
-        self, inputs: Inputs, sources: set[str], fold: Tensor, seed: int
-    ) -> Margins:
-        """Fit the kernel ridge regression, and return its out-of-fold margins."""
-        self.precedents_ = None
-        if "precedents" not in sources:
-            return {}
-        pairs = inputs.pairs
-        self.precedents_, held_out = Precedents.learn(
-            pairs, inputs.profiles, fold[pairs.group], seed
-        )
-        return {"precedents": held_out}
+        fold = _assign_folds(cases, self.folds)
+        with progress("Training combined", 4) as advance:
+            self.label_free_ = fit_label_free(evidence, sources)
+            advance(1)
+            inputs, margins = self._inputs(cases, self.label_free_)
+            pairs = inputs.pairs
+            self.supervised_, scores = fit_supervised(evidence, sources, fold)
+            margins |= {name: pairs.margins(values) for name, values in scores.items()}
+            advance(2)
+            self.precedents_, self.networks_ = None, []
+            if "precedents" in sources:
+                fitted = Precedents.learn(pairs, inputs.profiles, fold[pairs.group], seed)
+                self.precedents_, margins["precedents"] = fitted
+            advance(3)
+            self.learnable_ = inputs.learnable_features()
+            if "network" in sources:
+                device = resolve_device(evidence.device, items=len(cases))
+                margins["network"] = self._fit_networks(inputs, fold, seed, device)
+        return self._fit_final_layer(cases, pairs, margins)
 
     def _fit_networks(
-        self, inputs: Inputs, sources: set[str], fold: Tensor, seed: int, device: torch.device
-    ) -> Margins:
-        """Train one network without each fold, and return their out-of-fold margins."""
-        self.learnable_, self.networks_ = inputs.learnable_features(), []
-        if "network" not in sources:
-            return {}
-        inputs = inputs.with_features(self.learnable_)
+        self, inputs: Inputs, fold: Tensor, seed: int, device: torch.device
+    ) -> Tensor:
+        """Train one network without each fold, and return their out-of-fold margins [N]."""
+        inputs, relations = inputs.with_features(self.learnable_), len(self.relations_) + 1
         held_out, on_device = inputs.margins.new_zeros(len(inputs.pairs)), inputs.to(device)
 
         def train(number: int) -> Network:
             groups = (fold != number).nonzero()[:, 0]
-            network = Network.learn(
-                on_device, groups, len(self.relations_) + 1, self.epochs, 100 * seed + number
-            )
+            network = Network.learn(on_device, groups, relations, self.epochs, 100 * seed + number)
             rows = (fold[inputs.pairs.group] == number).nonzero()[:, 0]
             held_out[rows] = network.predict(inputs, rows)
             return network
 
         self.networks_ = in_parallel(train, fold.unique().tolist(), device)
-        return {"network": held_out}
+        return held_out
 
     def _fit_final_layer(self, cases: Groups, pairs: CandidatePairs, margins: Margins) -> Tensor:
         """Fit the ensemble weights to the margins, and return the probabilities [G, K]."""
@@ -406,18 +359,6 @@ class Combined(Method):
         terms = {name: margins[name] * weight for name, weight in self.weights_.items()}
         layout_bias = self.layout_bias_[pairs.layout].sum(1)
         terms["relation and position"] = self.relation_bias_[pairs.relation] + layout_bias
-        return pairs, terms, strongest
-
-    def _terms_with_encoder(
-        self, groups: Groups, explain: bool = False
-    ) -> tuple[CandidatePairs, dict[str, Tensor], Tensor]:
-        """As `_logit_terms`, with the encoder as one more scorer if it was tuned on rows."""
-        pairs, terms, strongest = self._logit_terms(groups, explain)
-        if self.encoder_ and self.ensemble_weights_:
-            word_weight, encoder_weight = self.ensemble_weights_.row_weights
-            scores = row_scores(self.encoder_, groups, self._device)
-            terms = {name: word_weight * term for name, term in terms.items()}
-            terms["encoder"] = encoder_weight * pairs.margins(scores)
         return pairs, terms, strongest
 
     def _precedent_text(self, number: int) -> str:
