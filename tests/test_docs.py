@@ -13,7 +13,7 @@ from samples import ROOT, planted_text, treebank
 
 import wsdcluster
 from wsdcluster.cli.main import app
-from wsdcluster.core.storage import Storable
+from wsdcluster.core import storage
 from wsdcluster.disambiguation import methods
 from wsdcluster.experiments.config import Config
 from wsdcluster.experiments.fitting import LEARNERS
@@ -123,7 +123,7 @@ def test_the_commands_on_tables_run(cli):
 def test_the_python_examples_run(page, monkeypatch, capsys):
     monkeypatch.setattr("wsdcluster.parser.training._TARGET_STEPS", 2)
     monkeypatch.setattr(methods, "METHODS", dict(methods.METHODS))
-    monkeypatch.setattr(Storable, "_classes", dict(Storable._classes))
+    monkeypatch.setattr(storage, "CLASSES", dict(storage.CLASSES))
     exec("\n".join(blocks(page, "python")), {"__name__": __name__})
     assert capsys.readouterr().out
 

@@ -24,6 +24,6 @@ def test_what_only_a_first_run_costs_is_no_speed_up(monkeypatch):
 @pytest.mark.slow
 def test_a_training_kernel_notices_an_optimizer_that_does_nothing(monkeypatch, kernel):
     assert kernel(CPU).min() > 0.98
-    monkeypatch.setattr(training, "_MIN_STEPS", 2)
+    monkeypatch.setattr(training, "MIN_STEPS", 2)
     monkeypatch.setattr(torch.optim.AdamW, "step", lambda optimizer: None)
     assert kernel(CPU).mean() < 0.8

@@ -55,8 +55,8 @@ TESTED_APART = ["check", "demo"]
 
 @pytest.fixture
 def inputs(write, monkeypatch, small_tagger):
-    monkeypatch.setattr(training, "_MIN_STEPS", 4)
-    monkeypatch.setattr(pair_network, "_MIN_STEPS", 4)
+    monkeypatch.setattr(training, "MIN_STEPS", 4)
+    monkeypatch.setattr(pair_network, "MIN_STEPS", 4)
     write("text", planted_text()), write("trees.conllu", treebank(20))
     write("raw", "The dog runs in the run of the dog. A dog runs.\n" * 5)
     write("labels", "c0w7#1 a\nc0w7#2 b\nc0w7#3 a\n"), write_encoder("encoder")
@@ -88,7 +88,7 @@ def test_every_command_runs_within_its_budget_of_waits(cli, inputs, kind):
 
 
 def test_auto_keeps_small_work_on_the_cpu_and_takes_the_gpu_for_large(cli, monkeypatch):
-    monkeypatch.setattr(pair_network, "_MIN_STEPS", 4)
+    monkeypatch.setattr(pair_network, "MIN_STEPS", 4)
     monkeypatch.setattr("wsdcluster.cli.demo._has_ppattach", lambda offline: False)
     monkeypatch.setattr("wsdcluster.cli.demo._CHAINS", ("mdl+default",))
     monkeypatch.setattr("wsdcluster.cli.demo._show_tables", lambda device: None)
@@ -192,8 +192,8 @@ def test_the_simulation_measures_the_hosts_work_the_downloads_and_the_memory():
 @pytest.mark.parametrize(("kind", "defects", "status"), [("cuda", (), 0), ("mps", ("topk",), 1)])
 def test_check_compares_each_kernel_with_the_cpu(cli, monkeypatch, kind, defects, status):
     monkeypatch.setattr("wsdcluster.cli.check_kernels.SCALE", 0.001)
-    monkeypatch.setattr(training, "_MIN_STEPS", 4)
-    monkeypatch.setattr(pair_network, "_MIN_STEPS", 4)
+    monkeypatch.setattr(training, "MIN_STEPS", 4)
+    monkeypatch.setattr(pair_network, "MIN_STEPS", 4)
     with simulated(kind, defects=defects):
         found = json.loads(cli("check --json", status).stdout)
     wrong = [row["kernel"] for row in found["kernels"] if row["agrees"] is False]

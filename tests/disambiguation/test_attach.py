@@ -93,11 +93,11 @@ def test_calibration_finds_the_scale_at_which_the_probabilities_come_true(scale)
 def test_shortlists_change_no_head_and_hardly_a_probability(model, monkeypatch):
     text = text_source(treebank(60, seed=4))
     shortlisted = model.attach(text, ignore_trees=True).rows()
-    for name in ("_NOUN_CANDIDATES", "_HEAD_CANDIDATES"):
+    for name in ("NOUN_CANDIDATES", "HEAD_CANDIDATES"):
         monkeypatch.setattr(ensemble, name, 1000)
     complete = model.attach(text, ignore_trees=True).rows()
     assert shortlisted == [pytest.approx(row, abs=0.01) for row in complete]
-    monkeypatch.setattr(ensemble, "_HEAD_CANDIDATES", 1)
+    monkeypatch.setattr(ensemble, "HEAD_CANDIDATES", 1)
     assert model.attach(text, ignore_trees=True).rows() != [
         pytest.approx(x, abs=1e-4) for x in complete
     ]

@@ -7,7 +7,7 @@ import pytest
 from samples import counted
 
 from wsdcluster import Disambiguator, LinThesaurus, Method, SettingError, register_method
-from wsdcluster.core.storage import Storable
+from wsdcluster.core import storage
 from wsdcluster.disambiguation.methods import METHODS
 
 PACKAGE = """
@@ -54,7 +54,7 @@ def test_a_method_of_another_package_is_found_through_its_entry_point(write):
     [("Words", "mine", "clashes"), ("Mine", "mdl", "clashes"), ("Mine", "a+b", "needs a `name`")],
 )
 def test_a_method_that_could_be_mistaken_is_refused(monkeypatch, class_name, name, message):
-    monkeypatch.setattr(Storable, "_classes", dict(Storable._classes))
+    monkeypatch.setattr(storage, "CLASSES", dict(storage.CLASSES))
     method = dataclass(type(class_name, (Method,), {"name": name, "__module__": "mine"}))
     with pytest.raises(SettingError, match=message):
         register_method(method)
@@ -63,7 +63,7 @@ def test_a_method_that_could_be_mistaken_is_refused(monkeypatch, class_name, nam
 
 def test_another_packages_method_gets_the_evidence(monkeypatch):
     monkeypatch.setitem(METHODS, "looks", None)
-    monkeypatch.setattr(Storable, "_classes", dict(Storable._classes))
+    monkeypatch.setattr(storage, "CLASSES", dict(storage.CLASSES))
     seen = []
 
     @register_method

@@ -27,8 +27,8 @@ TRAIN = (
 @pytest.fixture
 def steps(write, monkeypatch):
     """Counts the sentence networks' steps, and calls its `fault` within step `fault_at`."""
-    monkeypatch.setattr(training, "_MIN_STEPS", STEPS)
-    monkeypatch.setattr(pair_network, "_MIN_STEPS", 4)
+    monkeypatch.setattr(training, "MIN_STEPS", STEPS)
+    monkeypatch.setattr(pair_network, "MIN_STEPS", 4)
     write("trees.conllu", treebank(20)), write_encoder("encoder")
     update = torch.optim.AdamW.step
 

@@ -66,7 +66,7 @@ def test_each_word_of_a_long_sentence_is_read_among_its_neighbours(encoder, leng
     lengths = torch.tensor([5, length, 7])
     pieces = Pieces(frozen, forms)
     ids, _, first = pieces(sentences, lengths)
-    of_forms = [frozen._tokenizer.encode(form, add_special_tokens=False).ids for form in forms]
+    of_forms = [frozen.subwords.encode(form, add_special_tokens=False).ids for form in forms]
     whole = [piece for form in sentences[1] for piece in of_forms[form]]
     start = 0
     for form, place in zip(sentences[1].tolist(), first[1].tolist(), strict=True):

@@ -128,7 +128,7 @@ def test_an_architecture_that_fails_in_bfloat16_is_tuned_in_float32(monkeypatch)
     from transformers import DebertaConfig, DebertaModel
 
     monkeypatch.setattr(gpu, "has_bfloat16", lambda device: True)
-    monkeypatch.setattr(training, "_MIN_STEPS", 2)
+    monkeypatch.setattr(training, "MIN_STEPS", 2)
     sizes = {"hidden_size": 16, "intermediate_size": 16, "num_attention_heads": 2}
     config = DebertaConfig(vocab_size=32, num_hidden_layers=1, **sizes)
     DebertaModel(config).save_pretrained(write_encoder("encoder"))

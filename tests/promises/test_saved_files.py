@@ -152,9 +152,7 @@ def test_every_class_that_can_be_stored_is_in_a_fixture():
         "_Numbers",
     }  # Or caches, or messages between processes.
     assert [
-        n
-        for n in storage.Storable._classes.keys() - bases
-        if f'"class": "{n}"'.encode() not in stored
+        n for n in storage.CLASSES.keys() - bases if f'"class": "{n}"'.encode() not in stored
     ] == []
 
 

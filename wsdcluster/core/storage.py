@@ -34,31 +34,34 @@ if TYPE_CHECKING:
     from torch import Tensor
 
 
-GROUP = "wsdcluster.methods"
-
-
-def load_plugins() -> list[Any]:
-    """Import and return every entry point. A broken one is skipped with a warning."""
-    loaded = []
-    for entry in metadata.entry_points(group=GROUP):
-        try:
-            loaded.append(entry.load())
-        except Exception as error:
-            log.warning("The method %s (%s) cannot be loaded: %r", entry.name, entry.value, error)
-    return loaded
+GROUP = "wsdcluster.methods"  # The entry points at which other packages offer methods.
+CLASSES: dict[str, type[Storable]] = {}  # Every `Storable` that has been defined, by its name.
 
 
 S = TypeVar("S", bound="Storable")
+
+# fmt: skip
+INPUT_KEYS = (
+    "train",
+    "corpus",
+    "test",
+    "wordnet",
+    "tables",
+    "labels",
+    "distances",
+    "tagger",
+    "parser",
+)
+PATH_KEYS = (*INPUT_KEYS, "encoder")  # An encoder may also be a name on the Hugging Face Hub.
 
 
 class Storable:
     """Base of the dataclasses that a model file may hold. Loading builds no other class."""
 
     __dataclass_fields__: ClassVar[dict[str, Any]]
-    _classes: ClassVar[dict[str, type[Storable]]] = {}
 
     def __init_subclass__(cls) -> None:
-        Storable._classes.setdefault(cls.__name__, cls)
+        CLASSES.setdefault(cls.__name__, cls)
 
     def save(self, path: PathLike) -> None:
         """Write to one safetensors file, replacing `path` only when the new file is complete."""
@@ -168,7 +171,7 @@ class _Builder:
 
 
 def _is_numpy(kind: str) -> bool:
-    return issubclass(Storable._classes.get(kind, Storable), NumpyStorable)
+    return issubclass(CLASSES.get(kind, Storable), NumpyStorable)
 
 
 def _encode(value: Any, name: str, arrays: dict[str, Any], seen: dict[int, str]) -> Any:
@@ -233,15 +236,15 @@ def _tensor(array: np.ndarray) -> Tensor:
 
 def _restored(path: PathLike, kind: str, fields: dict[str, Any]) -> Storable:
     """Build the `Storable` named `kind` from saved fields, without calling its constructor."""
-    if kind not in Storable._classes:
+    if kind not in CLASSES:
         load_plugins()
-    if kind not in Storable._classes:
+    if kind not in CLASSES:
         raise InputError(
             f"holds a {kind}, which no installed package defines. Install or import the package "
             "of that method, or upgrade wsdcluster.",
             path,
         )
-    cls = Storable._classes[kind]
+    cls = CLASSES[kind]
     restored = cls.__new__(cls)
     for field in dataclasses.fields(cls):
         if field.name in fields:
@@ -251,10 +254,15 @@ def _restored(path: PathLike, kind: str, fields: dict[str, Any]) -> Storable:
     return restored
 
 
-INPUT_KEYS = (
-    "train", "corpus", "test", "wordnet", "tables", "labels", "distances", "tagger", "parser",
-)  # fmt: skip
-PATH_KEYS = (*INPUT_KEYS, "encoder")  # An encoder may also be a name on the Hugging Face Hub.
+def load_plugins() -> list[Any]:
+    """Import and return every entry point. A broken one is skipped with a warning."""
+    loaded = []
+    for entry in metadata.entry_points(group=GROUP):
+        try:
+            loaded.append(entry.load())
+        except Exception as error:
+            log.warning("The method %s (%s) cannot be loaded: %r", entry.name, entry.value, error)
+    return loaded
 
 
 def with_paths_changed(
@@ -275,7 +283,11 @@ def with_paths_changed(
 
 
 def without_folders(value: Any, key: str = "") -> Any:
-    """A copy of settings, or of a model's list of its tables, that has no absolute path."""
+    """A copy of settings, or of a model's list of its tables, that has no absolute path.
+
+    A file that people pass on says nothing of its maker's folders, so such a path is saved as its last
+    part. Paths are known by their keys, since a word such as `/s` looks like one.
+    """
 
     def last_part(path: str) -> str:
         return PurePath(path).name if os.path.isabs(path) else path

@@ -1,13 +1,6 @@
 """Running a back-off chain: each method decides the questions that those before it left open.
 
-A `Disambiguator`'s chain of methods as the rescorer of its parser's PPs.
-
-The chain keeps its order on sentences. The methods before `combined` decide what they can. `combined`
-blends its word-level model with the networks. The methods after it get the PPs under its threshold.
-
-Bracketing noun compounds of any length, by choosing the head of one noun at a time.
-
-Every noun but the last modifies a later noun, its head. Positions count from 0 in the compound.
+A chain answers single questions, rescores the PPs of a parser, and brackets long noun compounds.
 """
 
 from collections.abc import Callable, Sequence
@@ -22,8 +15,8 @@ from wsdcluster.core.sentence import Sentence
 from wsdcluster.core.storage import Storable
 from wsdcluster.disambiguation.method import Method
 from wsdcluster.disambiguation.methods.combined.model import Combined
+from wsdcluster.disambiguation.methods.combined.phrase_rescoring import questions_about, usual_heads
 from wsdcluster.disambiguation.question_context import SentenceLogits
-from wsdcluster.text import pps
 from wsdcluster.text.normalize import Normalizer
 from wsdcluster.text.pps import ScoredPP
 from wsdcluster.text.treebank_words import TreebankWords
@@ -66,7 +59,11 @@ def decisions_of(
 
 @dataclass(eq=False)
 class ChainRescorer(Storable):
-    """One of the `methods` is `combined`."""
+    """The chain keeps its order on sentences. One of the `methods` is `combined`.
+
+    The methods before it decide what they can, and it blends its word-level model with the networks.
+    The methods after it get the PPs under its threshold.
+    """
 
     methods: list[Method]
     normalizer: Normalizer
@@ -82,7 +79,9 @@ class ChainRescorer(Storable):
         def ask(
             methods: list[Method], heads_for: Callable[[Sentence, ScoredPP], list[int]]
         ) -> None:
-            asked, items = _questions(sentences, phrases, words, heads_for) if methods else ([], [])
+            if not methods:
+                return
+            asked, items = questions_about(sentences, phrases, words, heads_for)
             if not items:
                 return
             groups = self.normalizer.groups(Groups.of(items))
@@ -97,7 +96,7 @@ class ChainRescorer(Storable):
         def if_under_threshold(sentence: Sentence, phrase: ScoredPP) -> list[int]:
             if phrase.decision or max(phrase.heads.values()) >= combined.threshold:
                 return []
-            return _usual_heads(sentence, phrase) or sorted(phrase.heads.keys() - {phrase.noun})
+            return usual_heads(sentence, phrase) or sorted(phrase.heads.keys() - {phrase.noun})
 
         combined = next(method for method in self.methods if isinstance(method, Combined))
         at = self.methods.index(combined)
@@ -108,35 +107,11 @@ class ChainRescorer(Storable):
         ask(later if combined.threshold else [], if_under_threshold)
 
 
-def _usual_heads(sentence: Sentence, phrase: ScoredPP) -> list[int]:
-    return pps.candidates_of(sentence, pps.PP(phrase.prepositions[0], phrase.noun))
-
-
 def _if_among_usual_heads(sentence: Sentence, phrase: ScoredPP) -> list[int]:
     """A word-level method sees only the usual candidates. It is not asked if the networks doubt all."""
-    heads, likeliest = (
-        _usual_heads(sentence, phrase),
-        max(phrase.heads, key=phrase.heads.__getitem__),
-    )
+    heads = usual_heads(sentence, phrase)
+    likeliest = max(phrase.heads, key=phrase.heads.__getitem__)
     return heads if len(heads) > 1 and likeliest in heads else []
-
-
-def _questions(
-    sentences: Sequence[Sentence],
-    phrases: Sequence[Sequence[ScoredPP]],
-    words: TreebankWords | None,
-    heads_for: Callable[[Sentence, ScoredPP], list[int]],
-) -> tuple[list[tuple[ScoredPP, list[int]]], list[Ambiguity]]:
-    """Each PP for which `heads_for` gives any candidates, with those, and its question."""
-    asked, items = [], []
-    for sentence, own in zip(sentences, phrases, strict=True):
-        with_heads = [(phrase, heads) for phrase in own if (heads := heads_for(sentence, phrase))]
-        if with_heads and words:
-            sentence = replace(sentence, lemmas=words.lemmas_of(sentence))
-        asked += with_heads
-        for phrase, heads in with_heads:
-            items.append(pps.question(sentence, pps.PP(phrase.prepositions[0], phrase.noun), heads))
-    return asked, items
 
 
 def _replace_scores(
@@ -157,7 +132,7 @@ def bracketed(
 
     A noun can reach the next noun, that noun's head, that one's head, and so on. Any other link
     would cross. Each returned decision is about the first noun, and its `links` has every noun's
-    head. All the compounds go through `decide` together, one noun of each at a time.
+    head, counted from 0. All the compounds go through `decide` together, one noun of each at a time.
     """
     links = [[modifier + 1 for modifier in range(len(item.heads))] for item in items]
     decisions: list[Decision] = [None] * len(items)  # type: ignore[list-item]

@@ -1,14 +1,4 @@
-"""`Evidence`: the normalised training data that every method's `fit` receives.
-
-A case is one ambiguity: a dependent word, a relation such as a preposition, and several candidate
-heads. A triple is (head, relation, dependent), such as (eat, with, fork).
-
-A table under the words that a model's normaliser makes, so that it can be joined with counts.
-
-A table of running text knows "share" and "shares", and a model counts both as "share". Each
-normalised word takes the row of one form. That is the base form where it is common enough, because
-distributional classes keep singulars apart from plurals, and infinitives from past tenses.
-"""
+"""`Evidence`: the normalised training data that every method's `fit` receives."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass, field, fields, replace

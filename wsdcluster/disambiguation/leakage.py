@@ -1,6 +1,4 @@
-"""From what a user gives `Disambiguator.fit` to the `Evidence` that its methods learn from.
-
-Keeping the answers of a training treebank out of the corpus.
+"""Keeping the answers of a training treebank out of the corpus.
 
 A corpus that was extracted from trees holds every PP's right head. If those trees are also the
 labelled input, a model learns to copy the corpus, and scores well only on its own training cases.

@@ -1,26 +1,10 @@
-"""From sentences to the dependency links of their PPs and noun compounds.
+"""From the scores of a sentence's PPs and noun compounds to their dependency links.
 
-Links follow Universal Dependencies: a preposition depends on its noun as `case`, and that noun on
-the PP's head. Words are positions in the sentence. `Sentence.kinds` has a part-of-speech letter for
-each word, such as N for a noun and M for a name.
+Words are positions in the sentence. Links follow Universal Dependencies: a preposition depends on its
+noun as `case`, and that noun on the PP's head. A noun that is its own head has no link.
 
-Choosing the heads of a sentence's PPs jointly, so that the links are projective and acyclic.
-
-Projective means that no two links cross. Words are positions in the sentence, and a link joins a
-PP's noun to its head. A noun that is its own head has no link. If each PP's best head fits with the
-others, those are taken. Otherwise a beam search finds the most probable set of links.
-
-Revising the PP heads of a parsed sentence.
-
-The parser's choice is weighed with the model's probabilities, and the tree stays a tree. Words are
-positions in the sentence. Trees are held as in Universal Dependencies, where a preposition depends
-on its noun, and `rewrite` converts a change back to the file's own annotation scheme.
-
-Scoring the PPs of whole sentences with a model that was trained only on quadruples.
-
-A quadruple is (verb, noun, preposition, the preposition's noun). PPs and their candidate heads are
-found by rule. The model compares each candidate noun with the verb, and its odds are multiplied by
-a prior that favours nearer nouns.
+The heads of a sentence's PPs are chosen jointly, so that no links cross and none closes a cycle. In a
+parsed sentence, the parser's choice is weighed with the model's probabilities.
 """
 
 import re
@@ -41,6 +25,25 @@ _BEAM_WIDTH = 48
 _MIN_PROBABILITY = 1e-6  # Also that of the fallback head, if the model did not list it.
 
 Arc = tuple[int, int]
+
+# Chosen on spaCy's parses of the English Web Treebank's development set.
+_PARSER_ODDS = 3.0  # Multiplies the probability of the parser's head.
+_PARSER_FLOOR = 0.02  # Is added to that probability first, since the model may give it none.
+_CROSSING_FACTOR = 0.1  # Multiplies the probability of a head whose link would cross another.
+_FUNCTION_WORDS = ("aux", "auxpass", "case", "cc", "cop", "det", "goeswith", "mark", "punct")
+_PARTS_OF_A_NAME = ("compound", "fixed", "flat", "nn")
+
+_NOUN = re.compile("N|M+")
+
+# The prior odds of a noun against the verb, chosen on the English Web Treebank's development set.
+_LAST_NOUN_ODDS = 1.5
+_DISTANCE_DECAY = 0.25  # For each later candidate noun.
+# If more than adjectives and numbers precede the preposition since the last noun.
+_GAP_FACTOR = 0.3
+# The model's own odds are clipped, and then flattened by an exponent.
+_MAX_ODDS = 100.0
+_ODDS_EXPONENT = 0.8
+_NO_VERB = "-"  # Stands for the verb in a quadruple, where no verb precedes the PP.
 
 
 def cross(first: Arc, second: Arc) -> bool:
@@ -116,14 +119,6 @@ def _fits(
     return noun not in seen
 
 
-# Chosen on spaCy's parses of the English Web Treebank's development set.
-_PARSER_ODDS = 3.0  # Multiplies the probability of the parser's head.
-_PARSER_FLOOR = 0.02  # Is added to that probability first, since the model may give it none.
-_CROSSING_FACTOR = 0.1  # Multiplies the probability of a head whose link would cross another.
-_FUNCTION_WORDS = ("aux", "auxpass", "case", "cc", "cop", "det", "goeswith", "mark", "punct")
-_PARTS_OF_A_NAME = ("compound", "fixed", "flat", "nn")
-
-
 def revised(
     tree: Sentence, phrases: list[ScoredPP], parser_factor: float = 1.0
 ) -> dict[int, tuple[int, float]]:
@@ -162,9 +157,6 @@ def _head_of_name(tree: Sentence, relations: list[str], word: int) -> int:
     return (
         tree.heads[word] if relations[word] in _PARTS_OF_A_NAME and tree.heads[word] >= 0 else word
     )
-
-
-_NOUN = re.compile("N|M+")
 
 
 @dataclass
@@ -338,25 +330,14 @@ def _without_clashes(phrases: list[ScoredPP], compounds: dict[int, int]) -> list
     return [kept[noun] for noun in sorted(kept)]
 
 
-# The prior odds of a noun against the verb, chosen on the English Web Treebank's development set.
-_LAST_NOUN_ODDS = 1.5
-_DISTANCE_DECAY = 0.25  # For each later candidate noun.
-_GAP_FACTOR = (
-    0.3  # If more than adjectives and numbers precede the preposition since the last noun.
-)
-# The model's own odds are clipped, and then flattened by an exponent.
-_MAX_ODDS = 100.0
-_ODDS_EXPONENT = 0.8
-_NO_VERB = "-"  # Stands for the verb in a quadruple, where no verb precedes the PP.
-
-
 def pairwise_scores(
     decide: Callable[[list[Ambiguity]], list[Decision]],
     sentences: Sequence[Sentence],
     given: Sequence[Sequence[PP] | None],
 ) -> list[list[ScoredPP]]:
-    """Each sentence's PPs with probabilities for their heads.
+    """Each sentence's PPs with probabilities for their heads, by a model that knows only quadruples.
 
+    It compares each candidate noun with the verb, and its odds get a prior that favours nearer nouns.
     `given` has a parser's PPs for each sentence, or None to find them by rule.
     """
     asked: list[list[tuple[PP, list[int]]]] = []

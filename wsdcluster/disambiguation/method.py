@@ -1,9 +1,4 @@
-"""What a disambiguation method is. docs/architecture.md shows how to add one.
-
-What a parser's networks say of the questions that come with their sentences.
-
-Shapes: G questions, K candidate heads.
-"""
+"""What a disambiguation method is. docs/architecture.md shows how to add one."""
 
 from collections.abc import Sequence
 from typing import Any, ClassVar, Self

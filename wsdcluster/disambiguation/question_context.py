@@ -1,4 +1,7 @@
-"""TODO."""
+"""What a parser's networks say of the questions that come with their sentences.
+
+Shapes: G questions, K candidate heads.
+"""
 
 import math
 from collections.abc import Iterable, Sequence

@@ -1,4 +1,9 @@
-"""TODO."""
+"""A table under the words that a model's normaliser makes, so that it can be joined with counts.
+
+A table of running text knows "share" and "shares", and a model counts both as "share". Each
+normalised word takes the row of one form. That is the base form where it is common enough, because
+distributional classes keep singulars apart from plurals, and infinitives from past tenses.
+"""
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace

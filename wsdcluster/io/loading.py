@@ -1,9 +1,7 @@
-"""Opening what a user names as a model: a saved file, or another tool's classes or vectors.
+"""Opening what a user names as a model, and finding the word table inside it or inside its `Record`.
 
-A saved file's kind is the class name of the object in it. Only the module of that class is
-imported.
-
-Finding the word table inside a model, or inside its saved `Record`, which has the same fields.
+It is a saved file, or another tool's classes or vectors. A saved file's kind is the class name of the
+object in it. Only the module of that class is imported.
 """
 
 from importlib import import_module

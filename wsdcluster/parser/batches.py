@@ -1,16 +1,9 @@
-"""Sentences as flat arrays, and batches of them as padded tensors.
+"""Sentences as flat arrays, and batches of them as padded tensors on a device.
 
 A word's kind is its part of speech as one letter, such as N, V or P. Each word that may be a
 preposition has two targets: its noun, and the governor, which is the word that the PP modifies. A
 row is a labelled case without its sentence, such as "eat pizza with fork". It is treated as a bare
 sentence of those few words.
-
-What keeps a GPU busy: copies that the host does not wait for, few shapes, mixed precision.
-
-Cutting a very long sentence, such as a transcript without punctuation, into pieces.
-
-Attaching a sentence's PPs takes time that grows with the square of its length. Piece by piece, it is
-linear in the text.
 """
 
 from collections.abc import Collection, Iterator, Sequence
@@ -34,6 +27,16 @@ from wsdcluster.parser.tagging import ANY_KIND, KINDS, PUNCTUATION_KINDS, TagInv
 from wsdcluster.text import pps
 
 _LEAST_LENGTH = 16
+
+UNKNOWN = -1  # A target that the loss ignores.
+_TARGETS = ("tag", "head", "relation", "noun", "governor")
+_KIND_NUMBER = np.zeros(256, np.int64)
+_KIND_NUMBER[list(KINDS.encode())] = range(len(KINDS))
+
+MAX_SENTENCE_LENGTH = 150  # Words.
+
+_WORDS_AT_ONCE = 3000  # In a batch for prediction on the CPU.
+_GPU_BATCH_FACTOR = 5
 
 
 def uploaded(tensor: Tensor, device: torch.device) -> Tensor:
@@ -74,12 +77,6 @@ def has_bfloat16(device: torch.device) -> bool:
 
 def _is_running_cuda(device: torch.device) -> bool:
     return device.type == "cuda" and torch.cuda.is_initialized()
-
-
-UNKNOWN = -1  # A target that the loss ignores.
-_TARGETS = ("tag", "head", "relation", "noun", "governor")
-_KIND_NUMBER = np.zeros(256, np.int64)
-_KIND_NUMBER[list(KINDS.encode())] = range(len(KINDS))
 
 
 @dataclass
@@ -332,12 +329,10 @@ def _bare_sentences(rows: Groups) -> Iterator[tuple[Sentence, pps.PP]]:
             yield sentence, pps.PP(len(words), len(words) + 1, gold if gold >= 0 else None)
 
 
-MAX_SENTENCE_LENGTH = 150  # Words.
-
-
 def pieces(sentence: Sentence) -> Iterator[tuple[int, Sentence]]:
     """Each piece with the position of its first word. A short sentence is its own only piece.
 
+    Attaching PPs takes time that grows with the square of the length, and text may lack punctuation.
     A piece ends at punctuation if its second half has any. It has words and tags, but no tree.
     """
     size = len(sentence.words)
@@ -371,7 +366,3 @@ def device_for(name: str, examples: Examples, has_encoder: bool = False) -> torc
     if has_encoder:
         return resolve_device(name, encoder_words=len(examples.form))
     return resolve_device(name, words=len(examples.form))
-
-
-_WORDS_AT_ONCE = 3000  # In a batch for prediction on the CPU.
-_GPU_BATCH_FACTOR = 5

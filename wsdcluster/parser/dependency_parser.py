@@ -1,10 +1,6 @@
 """`DependencyParser`: learns from a treebank, and gives text its lemmas, tags and dependency trees.
 
-The parser owns its networks, and what it knows of the treebank's words. `ParserPass` runs them.
-
-The `parse` pipeline: read any running text, and give each sentence its lemmas, tags and tree.
-
-Input streams through a batch of sentences at a time.
+The parser trains and owns its networks, and `ParserPass` runs them. Text streams through in batches.
 """
 
 from collections.abc import Iterator, Mapping, Sequence

@@ -4,11 +4,7 @@ A word's vector is the encoder's output at its first subword piece. It is tagged
 embedding of its kind (a part-of-speech letter), given or predicted. `OutputLayers` turn those vectors
 into a parse.
 
-Shapes: B sentences, T words in each, L subword pieces in each.
-
-The encoder's scores for rows, which are cases without a sentence, such as "eat pizza with fork".
-
-Shapes: G ambiguities, K candidate heads.
+Shapes: B sentences, T words in each, L subword pieces in each; G rows with K candidate heads.
 """
 
 import json
@@ -131,10 +127,8 @@ class Encoder(Storable):
         is_mixed = (bfloat16 or device.type != "cpu") and _can_autocast(module)
         if bfloat16 and not is_mixed:
             log.warning("This device or this encoder cannot use bfloat16: keeping to float32")
-        tokenizer = source.tokenizer.backend_tokenizer.to_str()
         inventory = copy(training_set.inventory)  # As in `Recurrent.learn`.
-        self = cls(config.to_json_string(use_diff=False), tokenizer, {}, {}, inventory)
-        self.bfloat16 = bfloat16 and is_mixed
+        self = cls(*source.as_json(), {}, {}, inventory, bfloat16 and is_mixed)
         # Frozen: updating only the few words seen in training would move them from similar words.
         module.get_input_embeddings().requires_grad_(False)
         rate = _LEARNING_RATE_SCALE / (config.hidden_size * config.num_hidden_layers)
@@ -163,13 +157,7 @@ class Encoder(Storable):
     @classmethod
     def frozen(cls, source: Pretrained) -> "Encoder":
         """The encoder as it was published, without a head. It serves only for `word_vectors`."""
-        config = source.module.config.to_json_string(use_diff=False)
-        return cls(
-            config,
-            source.tokenizer.backend_tokenizer.to_str(),
-            _in_half_precision(source.module),
-            {},
-        )
+        return cls(*source.as_json(), _in_half_precision(source.module), {})
 
     def word_vectors(
         self, forms: list[str], device: torch.device
@@ -202,7 +190,8 @@ class Encoder(Storable):
         return module.eval().requires_grad_(False)
 
     @cached_property
-    def _tokenizer(self) -> Any:
+    def subwords(self) -> Any:
+        """Its tokenizer."""
         require_transformers()
         from tokenizers import Tokenizer
 
@@ -216,7 +205,7 @@ class Pieces:
     """Turns a batch into the encoder's input: subword ids, with its special tokens around them."""
 
     def __init__(self, encoder: Encoder, forms: list[str]) -> None:
-        tokenizer, words = encoder._tokenizer, [[unmarked(form)] for form in forms]
+        tokenizer, words = encoder.subwords, [[unmarked(form)] for form in forms]
         # Encoding one word shows which special tokens go before and after a sentence.
         probe = tokenizer.encode(["a"], is_pretokenized=True)
         own = [at for at, word in enumerate(probe.word_ids) if word is not None]

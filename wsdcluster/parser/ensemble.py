@@ -1,22 +1,15 @@
 """The sentence networks of one parser as an ensemble: LSTMs, a fine-tuned encoder, or both.
 
 In one pass the ensemble tags a sentence, and scores every word's possible heads. For each possible
-preposition it also picks a noun, and gives probabilities to the words that the PP may modify.
-
-What an ensemble of sentence networks predicts for one batch: tags, arcs, and the PPs' nouns and heads.
-
-The networks' log probabilities are added up with their ensemble weights.
+preposition it also picks a noun, and gives probabilities to the words that the PP may modify. The
+networks' log probabilities are added up with their ensemble weights.
 
 Shapes: B sentences, T words in each, P possible prepositions, R relations.
-
-Word embeddings that are kept from one batch of a text to the next.
-
-Looking up a word's features takes as long as reading it in a sentence several times.
 """
 
 from collections import Counter
 from collections.abc import Callable, Iterable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -48,13 +41,22 @@ from wsdcluster.text.normalize import Normalizer
 from wsdcluster.text.pps import PP, ScoredPP
 
 # That the pointer layers score. On English EWT's development set, scoring all words is no better.
-_NOUN_CANDIDATES = 4
-_HEAD_CANDIDATES = 7
+NOUN_CANDIDATES = 4
+HEAD_CANDIDATES = 7
 _MAX_HEADS = 6  # That are listed for one PP.
 _CONFIDENT = 0.95  # Above this probability, the words of a name are not pooled.
 
 # A network's ensemble weight, and the function that runs it.
 Member = tuple[float, Callable[[Batch], Encoded]]
+
+_MAX_FORMS = 300_000  # Then it starts again, so that memory does not grow with the text.
+
+_MIN_PROBABILITY = 0.001  # Of a head that is listed.
+# A word may be a preposition whatever its tag, if the treebank has it as one this often, and in
+# this share of its occurrences.
+_MIN_COUNT_AS_PREPOSITION = 2
+_MIN_SHARE_AS_PREPOSITION = 0.1
+_ENCODER_WEIGHT = 0.65  # Its ensemble weight. The LSTMs share the rest.
 
 
 class PredictedPP(NamedTuple):
@@ -144,12 +146,12 @@ def _predicted_pps(
         arcs = arcs.masked_fill(is_ruled_out, IMPOSSIBLE).scatter(1, word[:, None], torch.inf)
         return arcs.topk(min(size, arcs.shape[1])).indices
 
-    candidates = shortlist(phrases.preposition, _NOUN_CANDIDATES)
+    candidates = shortlist(phrases.preposition, NOUN_CANDIDATES)
     nouns = _probabilities(
         mixed(each.nouns(candidates) for each in pointers), batch, phrases, kinds
     )
     noun = phrases.noun.where(phrases.noun >= 0, nouns.argmax(1))
-    candidates = shortlist(noun, _HEAD_CANDIDATES, pointers[0].may_govern(noun))
+    candidates = shortlist(noun, HEAD_CANDIDATES, pointers[0].may_govern(noun))
     logits = mixed(each.governor_log_probabilities(noun, candidates) for each in pointers)
     heads = _probabilities(logits, batch, phrases, kinds)
     probabilities, likeliest = heads.topk(min(_MAX_HEADS, heads.shape[1]))
@@ -172,11 +174,8 @@ def _probabilities(logits: Tensor, batch: Batch, phrases: Prepositions, kinds: T
     return shares.where(shares.amax(1, keepdim=True) > _CONFIDENT, pooled)
 
 
-_MAX_FORMS = 300_000  # Then it starts again, so that memory does not grow with the text.
-
-
 class EmbeddingCache:
-    """The embeddings of one ensemble, for one pass over a text."""
+    """One ensemble's embeddings, for one text. Looking a word up takes longer than parsing it."""
 
     def __init__(self) -> None:
         self._forms = Numbering()
@@ -197,14 +196,6 @@ class EmbeddingCache:
         return parts[0].index_select(0, numbers)
 
 
-_MIN_PROBABILITY = 0.001  # Of a head that is listed.
-# A word may be a preposition whatever its tag, if the treebank has it as one this often, and in
-# this share of its occurrences.
-_MIN_COUNT_AS_PREPOSITION = 2
-_MIN_SHARE_AS_PREPOSITION = 0.1
-_ENCODER_WEIGHT = 0.65  # Its ensemble weight. The LSTMs share the rest.
-
-
 @dataclass
 class TextScores:
     """What the ensemble makes of some sentences. The lists have an item for each, but for `batches`.
@@ -222,15 +213,8 @@ class TextScores:
     tags: list[list[str]]
     found: list[list[ScoredPP]]
     asked: list[list[ScoredPP]]
-    batches: list[tuple[list[int], TreeScores]]
+    batches: list[tuple[list[int], TreeScores]] = field(default_factory=list)
     device: torch.device = CPU
-
-    @classmethod
-    def empty(cls, sentences: Sequence[Sentence]) -> "TextScores":
-        def lists() -> list[list[Any]]:
-            return [[] for _ in sentences]
-
-        return cls(sentences, lists(), lists(), lists(), [])
 
 
 @dataclass(eq=False)
@@ -268,7 +252,9 @@ class NetworkEnsemble(Storable):
         return self
 
     def training_set(self, trees: Sequence[Sentence], rows: Groups | None) -> TrainingSet:
-        return TrainingSet.of(trees, rows or Groups.of([]), set(self.prepositions), self.inventory)
+        """The trees and the rows, with targets in this ensemble's numbering."""
+        rows = rows or Groups.of([])
+        return TrainingSet.of(trees, rows, set(self.prepositions), self.inventory)
 
     def scores(
         self,
@@ -283,7 +269,8 @@ class NetworkEnsemble(Storable):
         `asked` has PPs with known nouns for each sentence, or is empty. With `finds`, the networks
         also find PPs by themselves, and score the trees if they can. Calls for one text share a `cache`.
         """
-        scores = TextScores.empty(sentences)
+        lists: list[Any] = [[[] for _ in sentences] for _ in ("tags", "found", "asked")]
+        scores = TextScores(sentences, *lists)
         if not sentences:
             return scores
         examples = Examples.of(sentences, set(self.prepositions), self.inventory)
@@ -317,9 +304,8 @@ class NetworkEnsemble(Storable):
                 sentence.tags, sentence.kinds = scores.tags[at], kinds
         for pp in prediction.pps:
             if pp.was_asked or pp.noun != pp.preposition:
-                (scores.asked if pp.was_asked else scores.found)[batch[pp.row]].append(
-                    _scored_pp(pp)
-                )
+                listed = scores.asked if pp.was_asked else scores.found
+                listed[batch[pp.row]].append(_scored_pp(pp))
         if prediction.trees:
             scores.batches.append((batch, prediction.trees))
 

@@ -1,14 +1,10 @@
 """A small bidirectional LSTM that tags a sentence, and gives each word a vector in context.
 
-A word is embedded from its features. One layer tags the words. The other layers read its states and
-the kinds (part-of-speech letters), given or predicted. `OutputLayers` turn their vectors into a parse.
+A word is embedded from its spelling and its profile, which has the features from WordNet, classes and
+vectors. One layer tags the words. The other layers read its states and the kinds (part-of-speech
+letters), given or predicted. `OutputLayers` turn their vectors into a parse.
 
 Shapes: B sentences, T words in each.
-
-The features from which the LSTM embeds a word: its spelling, and its profile.
-
-A profile has the sparse and dense features from WordNet, classes and vectors. It differs between a
-word as a noun and as a verb, so a network that tags for itself gets the sum of the two.
 """
 
 from collections import Counter
@@ -51,6 +47,15 @@ _WORD_DROPOUT = 0.05
 # Saved weights were trained with these factors, which make the small values as large as the others.
 _EMBEDDING_SCALE = 2.0
 _STATE_SCALE = 2.0
+
+_MIN_SPELLING_COUNT = 3  # Occurrences that a spelling feature needs to get an embedding.
+_MIN_WORDS_PER_FEATURE = 8  # Distinct words that a profile feature needs.
+_SPELLING_VALUE = 0.5
+_DENSE_SCALE = 2.5  # Without it, the vectors would be learned more slowly than the spellings.
+_SUFFIX_LENGTHS = (1, 2, 4)  # Beside the ending, which has three letters.
+_PREFIX_LENGTHS = (2, 3)
+
+ProfilesOf = Callable[[list[str]], Profiles]  # From forms, which have a mark if they are verbs.
 
 
 @dataclass(eq=False)
@@ -247,16 +252,6 @@ def _uploaded(features: Profiles, device: torch.device) -> Profiles:
     return Profiles(Table(rows, columns, values, table.shape), uploaded(features.dense, device))
 
 
-_MIN_SPELLING_COUNT = 3  # Occurrences that a spelling feature needs to get an embedding.
-_MIN_WORDS_PER_FEATURE = 8  # Distinct words that a profile feature needs.
-_SPELLING_VALUE = 0.5
-_DENSE_SCALE = 2.5  # Without it, the vectors would be learned more slowly than the spellings.
-_SUFFIX_LENGTHS = (1, 2, 4)  # Beside the ending, which has three letters.
-_PREFIX_LENGTHS = (2, 3)
-
-ProfilesOf = Callable[[list[str]], Profiles]  # From forms, which have a mark if they are verbs.
-
-
 def both_readings(words: list[str]) -> list[str]:
     """The forms of all the words as nouns, and then as verbs."""
     return [marked(word, kind) for kind in "NV" for word in words]
@@ -317,7 +312,7 @@ class WordFeatures(Storable):
 
 
 def _untagged_profiles(words: list[str], profiles_of: ProfilesOf) -> Profiles:
-    """The sum of each word's profiles as a noun and as a verb."""
+    """The sum of each word's profiles as a noun and as a verb, for a network that tags for itself."""
     both = profiles_of(both_readings(words))
     word = kernels.arange(2 * len(words), both.sparse.rows) % len(words)
     as_noun, as_verb = both.dense.chunk(2)

@@ -1,25 +1,14 @@
-"""What a sentence network gives for a batch in one pass: tags, arcs, relations and PP scores.
-
-The LSTM and the encoder differ in how they make a vector for each word. The layers above are the same.
-
-Shapes: B sentences, T words in each, D dimensions of a word's vector.
-
-The output layers for PPs, which point at words of the sentence.
-
-From a vector for each word, they make two choices for each preposition: its noun, and the governor,
-which is the word that the PP modifies. Each choice is a softmax over the sentence. A candidate is
-scored by a hidden layer that sees its vector, the phrase's, their product, and what lies between
-the two.
-
-Shapes: B sentences, T words in each, P possible prepositions in all, D dimensions of a vector,
-S candidates that are scored.
-
-The output layers that score a dependency tree: each word's head, and its relation to that head.
+"""The layers above a vector for each word, which the LSTM and the encoder share: arcs, relations, PPs.
 
 Arcs are scored as by Dozat and Manning (2017): each word is projected once as a dependent and once as
 a head, and an arc's logit is the inner product of the two. The root is the word that points at itself.
 
-Shapes: B sentences, T words in each, D dimensions of a word's vector, R relations.
+The pointer layers make two choices for each preposition: its noun, and the governor, which is the word
+that the PP modifies. Each choice is a softmax over the sentence. A candidate is scored by a hidden
+layer that sees its vector, the phrase's, their product, and what lies between the two.
+
+Shapes: B sentences, T words in each, D dimensions of a word's vector, R relations, P possible
+prepositions in all, S candidates that are scored.
 """
 
 from collections.abc import Callable, Sequence
@@ -41,6 +30,17 @@ _MAX_COUNT = 3
 _MAX_DISTANCE = 15
 _PER_FEATURE = 2 * (_MAX_DISTANCE + 1) * len(KINDS)  # Sides, times values, times kinds.
 _ARC_INTERPOLATION = 0.4  # The share of the arc logits in a governor's score.
+
+_MAX_ARC_LENGTH = 15  # Longer arcs share a bias.
+_ARC_LENGTH_SCALE = 5  # Lets those few biases learn faster.
+_MAX_RELATION_OFFSET = 6
+
+# In the loss, beside 1 for the heads of PPs.
+_NOUN_LOSS_WEIGHT = 0.5
+_ARC_LOSS_WEIGHT = 4.0
+_RELATION_LOSS_WEIGHT = 2.0
+# A loss is averaged over at least this many targets, or a batch's only PP would outweigh the rest.
+_MIN_TARGETS = 30
 
 
 class PointerLayers(nn.Module):
@@ -195,11 +195,6 @@ class Pointers:
         return marks.flatten(0, 1), marks.cumsum(1).flatten(0, 1)
 
 
-_MAX_ARC_LENGTH = 15  # Longer arcs share a bias.
-_ARC_LENGTH_SCALE = 5  # Lets those few biases learn faster.
-_MAX_RELATION_OFFSET = 6
-
-
 class ArcLayer(nn.Module):
     """Scores every pair of words. The names of its parts are part of the file format.
 
@@ -255,14 +250,6 @@ class RelationLayer(nn.Module):
         offset = offset.clamp(-_MAX_RELATION_OFFSET, _MAX_RELATION_OFFSET) + _MAX_RELATION_OFFSET
         hidden = torch.addcmul(own_added + added, own_factor, factor) + self.offset(offset)
         return self.output(gelu(hidden))
-
-
-# In the loss, beside 1 for the heads of PPs.
-_NOUN_LOSS_WEIGHT = 0.5
-_ARC_LOSS_WEIGHT = 4.0
-_RELATION_LOSS_WEIGHT = 2.0
-# A loss is averaged over at least this many targets, or a batch's only PP would outweigh the rest.
-_MIN_TARGETS = 30
 
 
 class OutputLayers(nn.Module):

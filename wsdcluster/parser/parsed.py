@@ -1,18 +1,4 @@
-"""What `parse` gives: a sentence with its tree, as lists, as rows, as CoNLL-U and as a picture.
-
-A sentence's dependency arcs as an SVG picture, for a notebook.
-
-One dependency arc of a sentence.
-
-A batch of analysed sentences, which get their numbers once those of the earlier batches are known.
-
-What `attach` gives: sentences with their links, as data, as CoNLL-U and as a picture.
-
-The rows of `attach --json`: one for each PP, and one for each link between a compound's nouns.
-
-Both have the same columns. A compound has no preposition, and its `noun` is the modifier. There, a name
-of several words is one noun. A word's extent is its first and last position.
-"""
+"""What `parse` and `attach` give: sentences with their arcs, as data, as CoNLL-U and as a picture."""
 
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass, field
@@ -26,6 +12,22 @@ from wsdcluster.io.conllu_writer import as_conllu, set_note, text_of_rows, write
 from wsdcluster.io.formats.conllu import ID
 from wsdcluster.parser.parser_pass import Analysis
 from wsdcluster.text.pps import ScoredPP
+
+# The picture's measures, in pixels.
+_LETTER_WIDTH = 8.5
+_WORD_GAP = 14
+_LEVEL_HEIGHT = 24  # Between an arc and the one above it.
+_TEXT_HEIGHT = 26
+_TAG_HEIGHT = 16
+# In letters: room for a tag, and for the relation of an arc to the next word.
+_MIN_TAGGED_WIDTH = 5
+
+# They are left off the ends of a phrase, unlike quotes and brackets.
+_SEPARATORS = set(",;:.!?-–—…")
+
+_MAX_SENTENCES_SHOWN = 20
+
+T = TypeVar("T")
 
 
 @dataclass(frozen=True, slots=True)
@@ -41,17 +43,6 @@ class Link:
     relation: str
     probability: float | None = None
     phrase: ScoredPP | None = field(default=None, compare=False, repr=False)
-
-
-# The picture's measures, in pixels.
-_LETTER_WIDTH = 8.5
-_WORD_GAP = 14
-_LEVEL_HEIGHT = 24  # Between an arc and the one above it.
-_TEXT_HEIGHT = 26
-_TAG_HEIGHT = 16
-_MIN_TAGGED_WIDTH = (
-    5  # In letters: room for a tag, and for the relation of an arc to the next word.
-)
 
 
 def arc_picture(words: Sequence[str], links: Sequence[Link], tags: Sequence[str] = ()) -> str:
@@ -100,15 +91,14 @@ def _levels(links: Sequence[Link]) -> dict[Link, int]:
     return levels
 
 
-_SEPARATORS = set(
-    ",;:.!?-–—…"
-)  # They are left off the ends of a phrase, unlike quotes and brackets.
-
-
 def phrase_rows(
     sentence: Sentence, links: Sequence[Link], lemmas: Sequence[str]
 ) -> list[dict[str, Any]]:
-    """The sentence must have its rows of CoNLL-U."""
+    """The rows of `attach --json`, for a sentence that has its rows of CoNLL-U.
+
+    There is one for each PP, and one for each link between a compound's nouns. A compound has no
+    preposition, and its `noun` is the modifier. There, a name of several words is one noun.
+    """
     heads = list(sentence.heads) or [-1] * len(sentence.words)
     for link in links:
         heads[link.dependent] = link.head
@@ -178,9 +168,6 @@ def _trimmed(sentence: Sentence, extent: Extent) -> Extent:
     while first < last and _SEPARATORS.issuperset(sentence.words[last]):
         last -= 1
     return first, last
-
-
-_MAX_SENTENCES_SHOWN = 20
 
 
 @dataclass(slots=True)
@@ -366,9 +353,6 @@ class ParsedSentence:
         arcs = enumerate(zip(self.heads, self.relations, strict=True))
         links = [Link(at, head, relation) for at, (head, relation) in arcs if head >= 0]
         return arc_picture(self.words, links, self.tags)
-
-
-T = TypeVar("T")
 
 
 @dataclass(frozen=True)

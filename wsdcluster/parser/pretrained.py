@@ -1,8 +1,7 @@
 """Opening a published Hugging Face encoder, and building its architecture again from a config.
 
-No code of its publisher's is run, and no pickle is read. All weights are float32.
-
-The memory that an encoder needs, estimated from its architecture before any weight is read.
+No code of its publisher's is run, and no pickle is read. All weights are float32. The memory that it
+needs is estimated from its architecture, before any weight is read.
 """
 
 import json
@@ -27,10 +26,11 @@ _TOKENIZER_BYTES_A_PIECE = 1700  # Measured for XLM-R. BERT's kind of tokenizer 
 _VECTORS_A_LAYER = 20
 _PIECES_A_STEP = 1000  # On the CPU, with padding.
 _PIECES_A_PREDICTION = 3000
-_OTHER_TRAINING_BYTES = (
-    250 * MB
-)  # The output layers, the LSTM, and modules that are imported later.
+# The output layers, the LSTM, and modules that are imported later.
+_OTHER_TRAINING_BYTES = 250 * MB
 _ALTERNATIVE = "choose a smaller encoder"
+
+_WEIGHT_FILES = ("model.safetensors", "model.safetensors.index.json")  # Whole, or in shards.
 
 
 @dataclass(frozen=True)
@@ -94,9 +94,6 @@ class EncoderMemory:
         return _FLOAT32 * _VECTORS_A_LAYER * self.width * pieces
 
 
-_WEIGHT_FILES = ("model.safetensors", "model.safetensors.index.json")  # Whole, or in shards.
-
-
 def require_transformers() -> Any:
     """Import the optional package and silence it, or raise an error that says how to install it."""
     try:
@@ -145,6 +142,11 @@ class Pretrained:
                 name,
             )
         return cls(module, tokenizer)
+
+    def as_json(self) -> tuple[str, str]:
+        """Its config and its tokenizer."""
+        config = self.module.config.to_json_string(use_diff=False)
+        return config, self.tokenizer.backend_tokenizer.to_str()
 
     def release(self) -> None:
         """Free its memory, once what is needed has been copied."""

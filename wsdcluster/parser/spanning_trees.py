@@ -12,9 +12,8 @@ _MIN_PROBABILITY = 1e-30
 # Taken from the log probability of every root, so that the best tree has as few as it can: one.
 # (Stanojević and Cohen, 2021)
 _ROOT_PENALTY = 1e6
-_MAX_ROOTS_TRIED = (
-    4  # The search with that penalty takes about as long as so many with a given root.
-)
+# The search with that penalty takes about as long as so many with a given root.
+_MAX_ROOTS_TRIED = 4
 
 
 def best_trees(probabilities: np.ndarray, lengths: np.ndarray) -> np.ndarray:

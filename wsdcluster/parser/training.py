@@ -25,8 +25,8 @@ _TAGGED_SHARE = 0.25  # Of the training sentences, in which the network is given
 _WARM_UP_SHARE = 0.08  # Of the steps.
 _MAX_GRADIENT_NORM = 2.0
 # Little data gets extra epochs: up to _MAX_EPOCH_FACTOR times as many to reach _TARGET_STEPS, and
-# any number to reach _MIN_STEPS.
-_MIN_STEPS = 60
+# any number to reach MIN_STEPS.
+MIN_STEPS = 60
 _TARGET_STEPS = 800
 _MAX_EPOCH_FACTOR = 3
 MAX_BATCH_FACTOR = 4  # How many times larger a batch may be on a GPU.
@@ -106,7 +106,7 @@ class Batching:
         for_target = min(
             math.ceil(_TARGET_STEPS / steps_per_epoch), _MAX_EPOCH_FACTOR * self.epochs
         )
-        epochs = max(self.epochs, for_target, math.ceil(_MIN_STEPS / steps_per_epoch))
+        epochs = max(self.epochs, for_target, math.ceil(MIN_STEPS / steps_per_epoch))
         largest = 1 if device.type == "cpu" else MAX_BATCH_FACTOR
         return epochs, max(1, min(largest, epochs * steps_per_epoch // self.fewest_large_steps))
 

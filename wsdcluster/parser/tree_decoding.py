@@ -19,9 +19,8 @@ from wsdcluster.text.pps import ScoredPP
 
 ROOT = "root"
 UNSPECIFIED = "dep"  # Universal Dependencies' name for a relation that is not known.
-_MIN_SHARE_OF_ARCS = (
-    1e-4  # What a PP leaves to its noun's other arcs, in case its heads fit no tree.
-)
+# What a PP leaves to its noun's other arcs, in case its heads fit no tree.
+_MIN_SHARE_OF_ARCS = 1e-4
 _KINDS_OF_CASE = b"PS"  # Prepositions, and subordinators such as "as" and "than".
 # The sets of relations that an arc may be held to.
 _ANY, _OF_A_PREPOSITION, _OF_A_PP, _NOT_CASE = range(4)

@@ -4,8 +4,8 @@ import re
 from collections.abc import Iterable, Mapping
 from typing import Any, TypeVar
 
+from wsdcluster.core import storage
 from wsdcluster.core.progress import log
-from wsdcluster.core.storage import Storable, load_plugins
 from wsdcluster.disambiguation.method import Method
 from wsdcluster.disambiguation.methods.association import Association
 from wsdcluster.disambiguation.methods.baselines import CollinsBrooks, Default, Preposition
@@ -58,20 +58,20 @@ def register_method(method: type[M]) -> type[M]:
     if not isinstance(name, str) or not re.fullmatch(r"[\w-]+", name):
         raise SettingError(f"{method.__name__} needs a `name` of letters, digits and hyphens.")
     # Saved files tell classes by their names. A notebook may define its own class again.
-    for taken in (METHODS.get(name), Storable._classes.get(method.__name__)):
+    for taken in (METHODS.get(name), storage.CLASSES.get(method.__name__)):
         if taken is not None and taken.__module__ != method.__module__:
             raise SettingError(
                 f"the method {name!r} ({method.__name__}) clashes with {taken.__module__}."
                 f"{taken.__name__}. Give it another name and class name."
             )
-    METHODS[name] = Storable._classes[method.__name__] = method
+    METHODS[name] = storage.CLASSES[method.__name__] = method
     return method
 
 
 def known_methods(wanted: Iterable[str]) -> Mapping[str, type[Method]]:
     """METHODS, with those of other installed packages once a name is not among them."""
     if not METHODS.keys() >= set(wanted):
-        for method in load_plugins():
+        for method in storage.load_plugins():
             try:
                 register_method(method)
             except SettingError as error:

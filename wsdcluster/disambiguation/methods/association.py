@@ -6,17 +6,11 @@ candidates are scored by smoothed pointwise mutual information (PMI) between nou
 were chosen on the training and development sets of Ratnaparkhi, Reynar and Roukos (RRR), and on the
 development compounds.
 
-Shapes: G ambiguities, K candidate heads.
-
-What the preposition's noun says about its head, beyond the preposition itself.
-
-How often a head takes a preposition is known well after a few million words. More text teaches
-which nouns go with it: "in March" mostly belongs to a verb, and "in company" to "stake".
-
-A lift is a ratio of probabilities: how many times likelier the noun is once more is known about the
-head. Three are combined, each smoothed toward 1: the noun's lift given the head's part of speech
-(its kind), its further lift given the head itself, and the latter for the noun's WordNet topic in
-place of the noun.
+How often a head takes a preposition is known well after a few million words. More text teaches which
+nouns go with it: "in March" mostly belongs to a verb, and "in company" to "stake". The noun's factor
+combines three lifts, each a ratio of probabilities that is smoothed toward 1: the noun's lift given the
+head's part of speech (its kind), its further lift given the head itself, and the latter for the noun's
+WordNet topic.
 
 Shapes: G ambiguities, K candidate heads.
 """
@@ -61,6 +55,15 @@ _VERB_BIAS = 0.55
 # and an amount, as in "5 to 10". This is taken off their log score.
 _UNLIKELY_HEAD_PENALTY = 2.6
 _AMOUNTS = Vocabulary([NUMBER, MONEY, "percent", "million", "billion"])
+
+_MIN_FRACTIONAL_COUNT = 0.05  # Keeping smaller ones would double the size of the model.
+_PAIR_SMOOTHING = 0.3  # Added to both the observed and the expected count of a noun pair.
+_NEIGHBOUR_WEIGHT = 0.2  # A neighbour's counts are weighted by this times its similarity.
+# The terms in the logit of a compound's far head.
+_DEPENDENCY_WEIGHT = 0.7  # On its PMI with the first noun.
+_ADJACENCY_WEIGHT = 0.5  # On its PMI with the noun just before it.
+_HEADEDNESS_WEIGHT = 0.55  # Against it, if the noun just before it is usually a head.
+_LEFT_BIAS = 1.05  # Against it, because most compounds branch to the left.
 
 
 @dataclass(eq=False)
@@ -149,16 +152,6 @@ class _Fillers:
             counts.count(head, relation) + prior_count
         )
         return by_kind.log(), by_head.log()
-
-
-_MIN_FRACTIONAL_COUNT = 0.05  # Keeping smaller ones would double the size of the model.
-_PAIR_SMOOTHING = 0.3  # Added to both the observed and the expected count of a noun pair.
-_NEIGHBOUR_WEIGHT = 0.2  # A neighbour's counts are weighted by this times its similarity.
-# The terms in the logit of a compound's far head.
-_DEPENDENCY_WEIGHT = 0.7  # On its PMI with the first noun.
-_ADJACENCY_WEIGHT = 0.5  # On its PMI with the noun just before it.
-_HEADEDNESS_WEIGHT = 0.55  # Against it, if the noun just before it is usually a head.
-_LEFT_BIAS = 1.05  # Against it, because most compounds branch to the left.
 
 
 @dataclass(eq=False)

@@ -1,15 +1,9 @@
-"""The rule at the end of a chain, which always decides.
+"""The baselines: a fixed rule, the preposition alone, and Collins and Brooks (1995).
 
-The likeliest attachment for the preposition alone: a last resort that is learned from data.
-
-Shapes: G ambiguities, K candidate heads.
-
-The backed-off estimate of Collins and Brooks (1995), the usual supervised baseline.
-
-A quadruple is (first head, second head, preposition, dependent). The estimate is how often the
-first head won in training cases with the same four words. If there are none, or they are evenly
-split, it backs off to cases that share the preposition and two other words, then one, then none.
-More than two candidates are compared in pairs, each pair as a quadruple.
+The last estimates how often the first head won in training cases with the same quadruple: (first head,
+second head, preposition, dependent). If there are none, or they are evenly split, it backs off to cases
+that share the preposition and two other words, then one, then none. More than two candidates are
+compared in pairs, each pair as a quadruple.
 
 Shapes: G ambiguities, K candidate heads.
 """
@@ -30,6 +24,19 @@ from wsdcluster.disambiguation.methods.preposition_rates import distance_prior
 from wsdcluster.errors import require_choice
 
 _CHOICES = {"pp": ("noun", "verb"), "compound": ("left", "right")}
+
+_PRIOR_ODDS_OF_LEFT = 2.0  # Two compounds in three branch to the left.
+_PRIOR_COUNT = 1.0  # The prior odds weigh as much as this many labelled cases.
+
+# Which of (first head, second head, dependent) join the preposition, at each level of backing off.
+_LEVELS = (
+    ((1, 1, 1),),
+    ((1, 1, 0), (1, 0, 1), (0, 1, 1)),
+    ((1, 0, 0), (0, 1, 0), (0, 0, 1)),
+    ((0, 0, 0),),
+)
+_TIE_BREAK = 1e-6  # Toward the nearer head: the later one for a PP, the earlier in a compound.
+_ANY_WORD = -2  # In a key, for a word that its level ignores. An unknown word is -1.
 
 
 @dataclass(eq=False)
@@ -59,10 +66,6 @@ class Default(Method):
         else:
             rank = position + width * (groups.is_verb == (self.attach == "verb"))
         return (position == rank.masked_fill(~groups.mask, -1).argmax(1, keepdim=True)).double()
-
-
-_PRIOR_ODDS_OF_LEFT = 2.0  # Two compounds in three branch to the left.
-_PRIOR_COUNT = 1.0  # The prior odds weigh as much as this many labelled cases.
 
 
 @dataclass(eq=False)
@@ -133,17 +136,6 @@ def _favoured(groups: Groups) -> Tensor:
     """[G, K] the candidates that the odds are about: verbs, and in a compound the next noun."""
     is_first = kernels.arange(groups.head.shape[1], groups.head) == 0
     return torch.where(groups.is_compound[:, None], is_first, groups.is_verb)
-
-
-# Which of (first head, second head, dependent) join the preposition, at each level of backing off.
-_LEVELS = (
-    ((1, 1, 1),),
-    ((1, 1, 0), (1, 0, 1), (0, 1, 1)),
-    ((1, 0, 0), (0, 1, 0), (0, 0, 1)),
-    ((0, 0, 0),),
-)
-_TIE_BREAK = 1e-6  # Toward the nearer head: the later one for a PP, the earlier in a compound.
-_ANY_WORD = -2  # In a key, for a word that its level ignores. An unknown word is -1.
 
 
 @dataclass(eq=False)

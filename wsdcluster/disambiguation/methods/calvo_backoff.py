@@ -1,21 +1,14 @@
-"""Scores from the counts of the words themselves, without classes or smoothing.
+"""Word counts, and backing off to similar dependents (Calvo, Gelbukh and Kilgarriff 2005).
 
-`conditional` is the word-based baseline of Li and Abe (1998). `S`, `S2`, `LL3` and `Feat` are from
-Table 2 of Calvo, Gelbukh and Kilgarriff (2005). In a triple (x, p, n), x is the head, p the
-relation, such as a preposition, and n the dependent.
+In a triple (x, p, n), x is the head, p the relation, such as a preposition, and n the dependent. The
+scores `S`, `S2`, `LL3` and `Feat` are from the paper's Table 2, and `conditional` is the word-based
+baseline of Li and Abe (1998). If "eat with spork" was never seen, another dependent stands in:
+
+- Section 3. Each dependent that was seen in a slot, such as "eat with", passes its score up to its
+  WordNet hypernyms, with a weight that falls at each step (formula 1). An unseen one climbs to meet it.
+- Section 4. The nearest neighbour in Lin's thesaurus that was seen, such as "fork", gives its score.
 
 Shapes: G ambiguities, K candidate heads.
-
-Backing off to the neighbours of the dependent (Calvo, Gelbukh and Kilgarriff 2005, section 4).
-
-If "eat with spork" was never seen, "eat with fork" stands in for it. The neighbours come from a
-distributional thesaurus by Lin's measure.
-
-Backing off to the hypernyms of the dependent (Calvo, Gelbukh and Kilgarriff 2005, section 3).
-
-A slot is a head with a relation, such as "eat with", and its fillers are the dependents seen in it.
-Each filler passes its triple's score up to its WordNet hypernyms, with a weight that falls at each
-step (the paper's formula 1). An unseen dependent climbs until it meets such a score.
 """
 
 from collections.abc import Sequence
@@ -45,6 +38,8 @@ from wsdcluster.tables.wordnet import word_numbers
 
 FORMULAS = ("joint", "conditional", "S", "S2", "LL3", "Feat")
 
+_BLOCK = 2048  # Ambiguities at once. Each needs `top_k` counts for every candidate.
+
 
 def triple_scores(counts: Counts, x: Tensor, p: Tensor, n: Tensor, formula: str) -> Tensor:
     """The score of each triple of ids, and 0 for one never seen.
@@ -62,11 +57,8 @@ def triple_scores(counts: Counts, x: Tensor, p: Tensor, n: Tensor, formula: str)
         return kernels.ratio(seen, count(x, p))
     if formula == "Feat":
         shares = count(relation=p) * seen / max(counts.total, 1e-300) ** 2
-        return (
-            shares
-            * kernels.ratio(count(x, p), count(x))
-            * kernels.ratio(count(None, p, n), count(dependent=n))
-        )
+        of_head = kernels.ratio(count(x, p), count(x))
+        return shares * of_head * kernels.ratio(count(None, p, n), count(dependent=n))
     return _log_likelihood(counts, x, p, n).clamp(min=0) * (seen > 0)
 
 
@@ -132,9 +124,6 @@ class Words(Method):
         """[G, K] the scores before the factor P(relation | head). Subclasses back off here."""
         counts = self.counts_
         return triple_scores(counts, *groups.ids(counts.words, counts.relations), self.formula)
-
-
-_BLOCK = 2048  # Ambiguities at once. Each needs `top_k` counts for every candidate.
 
 
 @dataclass(eq=False)

@@ -12,7 +12,6 @@ A slot is a head with a relation, such as "eat with". Shapes: G ambiguities, K c
 """
 
 from collections.abc import Sequence
-from copy import copy
 from dataclasses import KW_ONLY, dataclass
 from functools import cached_property
 from typing import Self
@@ -29,11 +28,11 @@ from wsdcluster.core.kernels import ratio, xlogx
 from wsdcluster.core.sparse_table import Table
 from wsdcluster.disambiguation.evidence import Evidence
 from wsdcluster.disambiguation.method import Method
-from wsdcluster.disambiguation.methods.estimates import occurrences, slot_numbers, word_numbers
+from wsdcluster.disambiguation.methods.estimates import occurrences, slot_numbers
 from wsdcluster.errors import require_at_least, require_choice, require_share
 from wsdcluster.tables.given_tables import GivenClasses, GivenTable
 from wsdcluster.tables.hierarchy import Hierarchy
-from wsdcluster.tables.wordnet import as_in_wordnet
+from wsdcluster.tables.wordnet import as_in_wordnet, word_numbers
 
 STATISTICS = ("G2", "pearson")
 LEVELS = ("similarity", "root", "sub-root")
@@ -85,9 +84,8 @@ def critical_values(freedom: Tensor, alpha: float) -> Tensor:
     """The chi-squared value that is significant at `alpha`, for each number of degrees of freedom."""
     from scipy.special import chdtri  # Slow to import, and no other method needs scipy.
 
-    return torch.from_numpy(chdtri(freedom.double().numpy(), alpha)).masked_fill_(
-        freedom < 1, torch.inf
-    )
+    values = torch.from_numpy(chdtri(freedom.double().numpy(), alpha))
+    return values.masked_fill_(freedom < 1, torch.inf)
 
 
 @dataclass(eq=False)
@@ -139,18 +137,16 @@ class SimilarityClass(Method):
 
     def score(self, groups: Groups) -> Tensor:
         """[G, K] scores proportional to p(sense, relation | head), for each head's best sense."""
-        scores = self._analysis(groups)[0]
+        scores = self._analysis(groups, self.level)[0]
         if not self.below_root:
             return scores
-        climbing = copy(self)
-        climbing._clear_cached()
-        tops = climbing.set_params(level="similarity")._analysis(groups)[2]
+        tops = self._analysis(groups, "similarity")[2]
         informed = ((tops >= 0) & (tops != self.hierarchy_.root)).sum(1, keepdim=True)
         return scores * (informed >= self.below_root)
 
     def explain(self, groups: Groups) -> list[str]:
         """The sense and, in capitals, the class that each head chose, as in the paper's Table 3."""
-        _, senses, tops = self._analysis(groups)
+        _, senses, tops = self._analysis(groups, self.level)
         names = self.hierarchy_.names
         return [
             "; ".join(
@@ -190,15 +186,15 @@ class SimilarityClass(Method):
             Generalizer(self, by_relation, overall, nouns.new_zeros(relations)),
         )
 
-    def _analysis(self, groups: Groups) -> tuple[Tensor, Tensor, Tensor]:
+    def _analysis(self, groups: Groups, level: str) -> tuple[Tensor, Tensor, Tensor]:
         """[G, K] each candidate's score, and the sense and class behind it or -1."""
         counts, populated, shape = self.counts_, self._populated, groups.head.shape
         head, relation, _ = groups.ids(counts.words, counts.relations)
         slot = slot_numbers(populated.slots, head, relation, len(counts.words)).flatten()
         noun = kernels.take(word_numbers(self.hierarchy_, groups.words), groups.dependents, -1)
         query, sense = self.hierarchy_.senses(noun.flatten().masked_fill(slot < 0, -1))
-        of_head, top = populated.of_head.estimate(slot[query], sense)
-        of_relation, _ = populated.of_relation.estimate(relation.flatten()[query], sense)
+        of_head, top = populated.of_head.estimate(slot[query], sense, level)
+        of_relation, _ = populated.of_relation.estimate(relation.flatten()[query], sense, level)
         joint = of_head * of_relation * (populated.senses[sense] + _SENSE_PRIOR_COUNT)
         best = kernels.argmax_into(query, joint, len(slot))
 
@@ -221,7 +217,7 @@ class Generalizer:
     def __init__(
         self, method: SimilarityClass, part: Table, whole: Table, whole_row: Tensor
     ) -> None:
-        self._hierarchy, self._level = method.hierarchy_, method.level
+        self._hierarchy = method.hierarchy_
         self._part, self._whole, self._whole_row = part, whole, whole_row
         self._statistics, freedom = sibling_statistics(
             self._hierarchy, part, whole, whole_row, method.statistic
@@ -230,19 +226,20 @@ class Generalizer:
         self._differ = self._statistics.values > critical_values(degrees, method.alpha)[degree]
         # A row in which no siblings differ goes straight to the root.
         self._climbs = torch.bincount(freedom.rows[self._differ], minlength=part.shape[0]) > 0
-        if self._level != "similarity":
-            self._climbs.fill_(self._level == "sub-root")
 
-    def estimate(self, rows: Tensor, senses: Tensor) -> tuple[Tensor, Tensor]:
+    def estimate(self, rows: Tensor, senses: Tensor, level: str) -> tuple[Tensor, Tensor]:
         """For each row and sense: the ratio, and the class at which it was measured."""
         size = len(self._hierarchy)
-        starts = torch.where(self._climbs[rows], senses, self._hierarchy.root)
+        climbs = self._climbs[rows]
+        if level != "similarity":
+            climbs.fill_(level == "sub-root")
+        starts = torch.where(climbs, senses, self._hierarchy.root)
         asked, position = kernels.distinct(rows * size + starts)
-        rows, top = asked // size, self._top(asked // size, asked % size)
+        rows, top = asked // size, self._top(asked // size, asked % size, level)
         shares = ratio(self._part.at(rows, top), self._whole.at(self._whole_row[rows], top))
         return shares[position], top[position]
 
-    def _top(self, rows: Tensor, nodes: Tensor) -> Tensor:
+    def _top(self, rows: Tensor, nodes: Tensor, level: str) -> Tensor:
         """Climb from each node, by the parent with the lowest statistic, until the siblings differ."""
         hierarchy, size = self._hierarchy, len(self._hierarchy)
         top, climbing = nodes.clone(), (nodes != hierarchy.root).nonzero()[:, 0]
@@ -256,7 +253,7 @@ class Generalizer:
                 owner, -kernels.take(self._statistics.values, cell), len(places)
             )
             stops = kernels.take(self._differ, cell[best], False)
-            if self._level == "sub-root":
+            if level == "sub-root":
                 stops = hierarchy.depth[node] <= _SUB_ROOT_DEPTH
             # A class without data gives no estimate, however its siblings behave.
             stops[stops.clone()] = self._whole.at(self._whole_row[row[stops]], node[stops]) > 0

@@ -1,25 +1,10 @@
-"""How often each word takes each preposition, learned from unlabelled text.
+"""What several methods share: P(relation | head), and questions indexed against a hierarchy of nouns.
 
-A head's rate is P(preposition | head). Learning starts from the unambiguous triples. Rounds of
-expectation maximisation (EM) then divide each ambiguous case among its candidates, with sharpened
-posteriors, and count again.
-
-A rate is the head's own count smoothed toward a prior: the rate of its part of speech, times the
-lifts of its WordNet relatives and of its thesaurus neighbours. A lift is the ratio of those words'
-pooled rate to the rate of the part of speech.
-
-Shapes: G ambiguities, K candidate heads, W words, P prepositions.
-
-P(relation | head), which turns P(dependent | head, relation) into a joint probability.
-
-Alone, the conditional ignores that one head hardly ever takes the preposition, so its accuracy is
-near chance where both heads have a score.
+P(relation | head) turns P(dependent | head, relation) into a joint probability. Alone, the conditional
+ignores that one head hardly ever takes the preposition, so its accuracy is near chance where both
+heads have a score.
 
 Shapes: G ambiguities, K candidate heads. A head's kind is verb or noun.
-
-A batch of questions, indexed against a hierarchy of nouns for the WordNet methods.
-
-Shapes: G ambiguities, K candidate heads.
 """
 
 from dataclasses import dataclass

@@ -1,26 +1,24 @@
-"""Disambiguation by word classes (Li and Abe 1998).
+"""Disambiguation by word classes (Li and Abe 1998), and by tree cuts (Li and Abe 1995).
 
 For each relation, such as a preposition, heads and dependents are clustered by minimum description
 length (MDL). With Ch the class of the head and Cd that of the dependent,
 
     P(dependent | head, relation) = P(Cd | Ch, relation) P(dependent | Cd)
 
-Shapes: G ambiguities, K candidate heads.
-
-Tree cut models (Li and Abe 1995), in WordNet or in the tree that 2D-Clustering learned.
-
-`tables/hierarchy.py` finds the cuts.
+A tree cut model has no classes of heads. For each head and relation, the dependents' classes are a cut
+through WordNet, or through the tree that 2D-Clustering learned. `tables/hierarchy.py` finds the cuts.
 
 Shapes: G ambiguities, K candidate heads.
 """
 
 from collections.abc import Callable, Sequence
-from dataclasses import KW_ONLY, dataclass, replace
+from dataclasses import KW_ONLY, dataclass
 from functools import cache, cached_property
 from typing import Any, ClassVar, Self
 
 import torch
 from torch import Tensor
+from torch.nn.functional import pad
 
 from wsdcluster.core import kernels
 from wsdcluster.core.counts import Counts
@@ -41,6 +39,7 @@ from wsdcluster.tables.wordnet import word_numbers
 
 # A head that was never seen with a relation takes its class's rate, with this prior count.
 _CLASS_PRIOR_COUNT = 5.0
+_SEARCH_SETTINGS = "relations", "b_n", "b_v", "batch_share", "reassign"
 
 
 @dataclass(eq=False)
@@ -66,13 +65,7 @@ class Mdl(Method):
     """
 
     name = "mdl"
-    _clustering_settings: ClassVar[tuple[str, ...]] = (
-        "relations",
-        "b_n",
-        "b_v",
-        "batch_share",
-        "reassign",
-    )
+    _clustering_settings: ClassVar[tuple[str, ...]] = _SEARCH_SETTINGS
     relations: int | None = 10
     b_n: int | None = None
     b_v: int | None = None
@@ -111,10 +104,9 @@ class Mdl(Method):
         elif self.relations == 0 or not commonest_prepositions(evidence.counts):
             self.classes_ = {}
         else:
-            clustering = self._clustering().set_params(
-                device=evidence.device, memory=evidence.memory
-            )
-            self.classes_ = _class_pairs(clustering.fit(evidence.counts).models_)
+            learner = self._clustering().set_params(device=evidence.device, memory=evidence.memory)
+            models = learner.fit(evidence.counts).models_
+            self.classes_ = {name: ClassPair(x.heads_, x.dependents_) for name, x in models.items()}
         return self
 
     def score(self, groups: Groups) -> Tensor:
@@ -133,7 +125,7 @@ class Mdl(Method):
 
     def _clustering(self) -> PrepositionClustering:
         return PrepositionClustering(self.name).set_params(
-            **{name: getattr(self, name) for name in Mdl._clustering_settings}
+            **{name: getattr(self, name) for name in _SEARCH_SETTINGS}
         )
 
     def _shared_estimates(self) -> list[list[str]]:
@@ -201,7 +193,7 @@ class Brown2D(Mdl):
     """
 
     name = "brown-2d"
-    _clustering_settings = (*Mdl._clustering_settings, "n_classes")
+    _clustering_settings = (*_SEARCH_SETTINGS, "n_classes")
     n_classes: int = 5
 
     def _clustering(self) -> PrepositionClustering:
@@ -260,10 +252,6 @@ def _of_words(number: Callable[[list[str]], Tensor], groups: Groups, ids: Tensor
     """`number(words)` for a tensor of the groups' word ids. Padding stays -1."""
     used, position = torch.unique(ids.clamp(min=0), return_inverse=True)
     return number([groups.words[i] for i in used.tolist()])[position].masked_fill_(ids < 0, -1)
-
-
-def _class_pairs(models: dict[str, Any]) -> dict[str, ClassPair]:
-    return {name: ClassPair(model.heads_, model.dependents_) for name, model in models.items()}
 
 
 def _given_pairs(tables: Sequence[Any], evidence: Evidence) -> dict[str, ClassPair]:
@@ -346,7 +334,7 @@ class MdlTreeCut(Mdl):
     """
 
     name = "mdl-tree-cut"
-    _clustering_settings = (*Mdl._clustering_settings, "thesaurus")
+    _clustering_settings = (*_SEARCH_SETTINGS, "thesaurus")
     _: KW_ONLY
     thesaurus: str = "mdl"
 
@@ -371,16 +359,12 @@ class MdlTreeCut(Mdl):
 
     def _by_class(self, relation: str, groups: Groups, rows: Tensor) -> tuple[Tensor, Tensor]:
         nouns, tree = self._trees[self.classes_[relation]]
-        asked = replace(
-            groups,
-            head=groups.head[rows],
-            relation=groups.relation[rows],
-            dependent=groups.dependent[rows],
-        )
+        asked = groups[rows]
         counts, hierarchy = self.counts_, tree.hierarchy
         slots = Slots.of(asked, counts, nouns, hierarchy, counts.values)
         noun = kernels.take(hierarchy.words.ids(groups.words), asked.dependents, -1).flatten()
         scores = tree.probabilities(slots.fillers, slots.slot, noun).view(asked.head.shape)
+        scores = pad(scores, (0, groups.head.shape[1] - scores.shape[1]))
         return scores, torch.zeros_like(scores)  # Heads have no classes here.
 
     @cached_property

@@ -1,4 +1,15 @@
-"""TODO."""
+"""How often each word takes each preposition, learned from unlabelled text.
+
+A head's rate is P(preposition | head). Learning starts from the unambiguous triples. Rounds of
+expectation maximisation (EM) then divide each ambiguous case among its candidates, with sharpened
+posteriors, and count again.
+
+A rate is the head's own count smoothed toward a prior: the rate of its part of speech, times the
+lifts of its WordNet relatives and of its thesaurus neighbours. A lift is the ratio of those words'
+pooled rate to the rate of the part of speech.
+
+Shapes: G ambiguities, K candidate heads, W words, P prepositions.
+"""
 
 from collections.abc import Iterable
 from dataclasses import dataclass, replace
@@ -33,14 +44,12 @@ _HYPERNYM_DECAY = 0.5
 
 def distance_prior(groups: Groups) -> Tensor:
     """[G, K] the prior that a PP prefers the last noun before it to earlier nouns."""
-    candidates_after = (
-        groups.mask.sum(1, keepdim=True) - 1 - kernels.arange(groups.head.shape[1], groups.head)
-    )
+    position = kernels.arange(groups.head.shape[1], groups.head)
+    candidates_after = groups.mask.sum(1, keepdim=True) - 1 - position
     verbs_after = groups.is_verb.flip(1).cumsum(1).flip(1) - groups.is_verb.long()
     steps = torch.where(groups.is_verb, 0, candidates_after) + 2 * verbs_after
-    return (
-        steps.double() * torch.tensor(_DISTANCE_DECAY, device=steps.device).log()
-    ).exp() * groups.mask
+    log_decay = torch.tensor(_DISTANCE_DECAY, device=steps.device).log()
+    return (steps.double() * log_decay).exp() * groups.mask
 
 
 @dataclass(eq=False)
@@ -73,39 +82,21 @@ class PrepositionRates(Storable):
         groups, unambiguous = evidence.open, evidence.counts
         shared = groups.counts(groups.mask.double() / groups.mask.sum(1, keepdim=True))
         uses = Counts.sum([unambiguous, shared])
-        commonest = kernels.sum_into(uses.relation, uses.values, len(uses.relations)).argsort(
-            descending=True, stable=True
-        )
+        totals = kernels.sum_into(uses.relation, uses.values, len(uses.relations))
+        commonest = totals.argsort(descending=True, stable=True)
         prepositions = uses.relations.select(commonest[:_PREPOSITIONS])
-        words = Vocabulary.of(
-            [
-                *evidence.heads.words,
-                *uses.words,
-                *(evidence.neighbours.words if evidence.neighbours else ()),
-            ]
-        )
-        occurrences = torch.maximum(
-            evidence.heads.count(evidence.heads.words.ids(words)), uses.count(uses.words.ids(words))
-        )
+        with_neighbours = evidence.neighbours.words if evidence.neighbours else ()
+        words = Vocabulary.of([*evidence.heads.words, *uses.words, *with_neighbours])
+        occurrences = torch.maximum(*(x.count(x.words.ids(words)) for x in (evidence.heads, uses)))
         width = len(prepositions) + 1
 
         # `% width` sends the id -1 of a rare preposition to the last column.
         column = prepositions.ids(unambiguous.relations)[unambiguous.relation] % width
-        certain = kernels.sum_into(
-            words.ids(unambiguous.words)[unambiguous.head] * width + column,
-            unambiguous.values,
-            len(words) * width,
-        )
+        row = words.ids(unambiguous.words)[unambiguous.head]
+        certain = kernels.sum_into(row * width + column, unambiguous.values, len(words) * width)
+        taken, neighbours = certain.view(-1, width).float(), _neighbours(evidence, words)
         hierarchies = evidence.wordnet.hierarchies if evidence.wordnet else {}
-        model = cls(
-            words,
-            prepositions,
-            certain.view(-1, width).float(),
-            occurrences,
-            _neighbours(evidence, words),
-            hierarchies,
-            smoothing,
-        )
+        model = cls(words, prepositions, taken, occurrences, neighbours, hierarchies, smoothing)
         head, relation, _ = groups.ids(words, prepositions)
         cells = (head * width + relation % width)[groups.mask]
         prior = distance_prior(groups) * torch.where(groups.is_verb, _VERB_PRIOR_IN_EM, 1)
@@ -113,20 +104,16 @@ class PrepositionRates(Storable):
         for _ in range(iterations if len(groups) else 0):
             weights = kernels.power(model.rates(groups, posteriors) * prior, _SHARPNESS)
             posteriors = weights / weights.sum(1, keepdim=True)
-            model = replace(
-                model,
-                taken=certain.index_add(0, cells, posteriors[groups.mask]).view(-1, width).float(),
-            )
+            taken = certain.index_add(0, cells, posteriors[groups.mask])
+            model = replace(model, taken=taken.view(-1, width).float())
         return model, posteriors
 
     def rates(self, groups: Groups, own: Tensor | float = 0) -> Tensor:
         """[G, K] P(preposition | head). `own` is each case's own count, which is left out."""
         base, nodes, by_node, by_neighbours = self._pooled_counts
         used, word = kernels.distinct(groups.head.clamp(min=0).flatten())
-        asked, word = (
-            [groups.words[number] for number in used.tolist()],
-            word.view(groups.head.shape),
-        )
+        asked = [groups.words[number] for number in used.tolist()]
+        word = word.view(groups.head.shape)
         width = base.shape[1]
         column = self.prepositions.ids(groups.relations)[groups.relation, None] % width
         # The rest depends only on the word and the preposition, which a corpus keeps repeating.
@@ -140,13 +127,9 @@ class PrepositionRates(Storable):
                 (pooled[rows, -1] * seen + prior_count) * expected
             )
 
-        concepts = relatives(self.hierarchies, asked, _SENSES, _HYPERNYM_STEPS, _HYPERNYM_DECAY)
-        concepts = Table.of(
-            concepts.rows,
-            kernels.find(nodes, concepts.columns),
-            concepts.values,
-            (len(asked), len(nodes)),
-        )
+        concepts = self._relatives(asked)
+        node, shape = kernels.find(nodes, concepts.columns), (len(asked), len(nodes))
+        concepts = Table.of(concepts.rows, node, concepts.values, shape)
         prior = (
             expected
             * lift(concepts.times(by_node), word, _RELATIVES_PRIOR_COUNT)
@@ -171,14 +154,13 @@ class PrepositionRates(Storable):
         scaled = torch.cat([self.taken, self.occurrences[:, None]], 1) / (
             self.occurrences[:, None] + _POOLING_COUNT
         )
-        own = relatives(
-            self.hierarchies, self.words.items, _SENSES, _HYPERNYM_STEPS, _HYPERNYM_DECAY
-        )
+        own = self._relatives(self.words.items)
         nodes, node = kernels.distinct(own.columns)
-        by_node = (
-            Table(own.rows, node, own.values, (len(scaled), len(nodes))).transposed().times(scaled)
-        )
-        return base, nodes, by_node, self.neighbours.times(scaled)
+        of_nodes = Table(own.rows, node, own.values, (len(scaled), len(nodes))).transposed()
+        return base, nodes, of_nodes.times(scaled), self.neighbours.times(scaled)
+
+    def _relatives(self, words: list[str]) -> Table:
+        return relatives(self.hierarchies, words, _SENSES, _HYPERNYM_STEPS, _HYPERNYM_DECAY)
 
 
 def _kinds(words: Iterable[str]) -> Tensor:

@@ -9,21 +9,15 @@ single word at distance D, each cycle computes
     (3) V += (1 - V) max over T' of V' (1 - D)^2
     (5) credit = V^alpha / sum of V^alpha over the competitors
 
+and the distance of two dependents, over the contexts (head, relation) that either fills:
+
+    D = (mean of |V - V'|^beta)^(1 / beta), with V = 0 where one does not
+
 Closeness is 1 - D, and a slot is one of the three places in a triple. Shapes: G ambiguities, K
-candidate heads.
-
-Word distances for relaxation (Sekine et al. 1992), learned from shared contexts.
-
-A hypothesis is a triple (head, relation, dependent), and V is its plausibility. A slot is a head
-with a relation, such as "eat with". The distance of two dependents is
-
-    D = (mean of |V - V'|^beta)^(1 / beta)
-
-over the slots that either fills, with V = 0 where one does not. It is computed only for the few
-words that overlap most with each word. Closeness is 1 - D.
+candidate heads, H hypotheses.
 """
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import KW_ONLY, dataclass, replace
 from typing import Any, Self
 
@@ -56,13 +50,25 @@ from wsdcluster.io.formats.word_lists import read_distances
 from wsdcluster.tables.given_tables import GivenTable, first_thesaurus, open_table
 from wsdcluster.tables.lin_thesaurus import nearest_words
 
+Triples = Sequence[Tensor]  # The ids of heads, of relations and of dependents.
+Distances = list[tuple[str, str, float]]
+NamedDistance = tuple[int, str, str, float]  # A slot, two words, and their distance in that slot.
+_HEAD, _RELATION, _DEPENDENT = _SLOTS = range(3)
+# Learned distances crowd near 1, where their effect is noise that would decide by chance.
+_MAX_DECIDING_DISTANCE = 0.5
+# For the formula `joint`.
+_MIN_CREDIT = 0.6  # A triple with less credit in all scores 0.
+_HEAD_PRIOR_COUNT = 100  # Added to a head's occurrences, so that rare heads score less.
+
 
 class DistanceLearner:
     """Chooses pairs of dependents once, and then measures their distances in each cycle.
 
+    A word is paired only with the few that overlap most with it.
+
     Parameters:
         word: [H] the dependent of each of H hypotheses.
-        slot: [H] its slot.
+        context: [H] its context, which is its head with its relation.
         values: [H] its plausibility at the start, by which the pairs are chosen.
         words: The size of the vocabulary.
         neighbours: How many partners each word gets.
@@ -73,29 +79,29 @@ class DistanceLearner:
     """
 
     def __init__(
-        self, word: Tensor, slot: Tensor, values: Tensor, words: int, neighbours: int, most: int
+        self, word: Tensor, context: Tensor, values: Tensor, words: int, neighbours: int, most: int
     ) -> None:
         self._word, self._words = word, words
         fills = torch.bincount(word, minlength=words)
         common = fills.argsort(descending=True, stable=True)[: min(most, int((fills > 0).sum()))]
         rank = torch.full_like(fills, -1).index_copy_(0, common, kernels.arange(len(common), word))
-        shape = len(common), int(slot.max()) + 1
+        shape = len(common), int(context.max()) + 1
         # Each hypothesis's position plus 1, because a sparse table reads 0 where it has no cell.
-        hypothesis = Table.of(rank[word], slot, kernels.arange(len(word), word) + 1, shape)
-        overlap = Table.of(rank[word], slot, values.float(), shape)
+        hypothesis = Table.of(rank[word], context, kernels.arange(len(word), word) + 1, shape)
+        overlap = Table.of(rank[word], context, values.float(), shape)
         _, near = nearest_words(overlap, min(neighbours, len(common)), word.device)
         own = kernels.arange(len(common), word)[:, None].expand_as(near)[near >= 0]
         low, high = torch.minimum(own, near[near >= 0]), torch.maximum(own, near[near >= 0])
         pairs = Table.of(high, low, torch.ones_like(low), (len(common), len(common)))
         self.rarer, self.commoner = common[pairs.rows], common[pairs.columns]
 
-        # Walking the rarer word's slots keeps the work linear when a frequent word is in many pairs.
+        # Walking the rarer word's contexts keeps the work linear when a frequent word is in many pairs.
         self._pair, cell = kernels.join(pairs.rows, hypothesis.rows)
         self._first = hypothesis.values[cell] - 1
         self._second = hypothesis.at(pairs.columns[self._pair], hypothesis.columns[cell]) - 1
         shared = kernels.sum_into(self._pair, (self._second >= 0).long(), len(pairs.rows))
         self._only_second = fills[self.commoner] - shared
-        self._slots = fills[self.rarer] + self._only_second
+        self._contexts = fills[self.rarer] + self._only_second
 
     def distances(self, values: Tensor, beta: float) -> Tensor:
         """One for each pair (`rarer`, `commoner`), given the plausibilities [H]."""
@@ -103,11 +109,13 @@ class DistanceLearner:
         differences = kernels.sum_into(
             self._pair, kernels.power((values[self._first] - second).abs(), beta), pairs
         )
-        # The slots that only the commoner word fills add its total, less that of the shared slots.
+        # The contexts that only the commoner word fills add its total, less that of the shared contexts.
         totals = kernels.sum_into(self._word, kernels.power(values, beta), self._words)
         in_shared = kernels.sum_into(self._pair, kernels.power(second, beta), pairs)
         rest = (totals[self.commoner] - in_shared).clamp(min=0)
-        return kernels.power((differences + rest * (self._only_second > 0)) / self._slots, 1 / beta)
+        return kernels.power(
+            (differences + rest * (self._only_second > 0)) / self._contexts, 1 / beta
+        )
 
 
 def relative_to_nearest(thesaurus: Thesaurus) -> Thesaurus:
@@ -123,23 +131,8 @@ def closeness_table(first: Tensor, second: Tensor, closeness: Tensor, size: int)
     """A symmetric table with the highest closeness given for each two different words."""
     differ = (first != second).repeat(2)
     keys, pair = kernels.distinct(torch.cat([first * size + second, second * size + first])[differ])
-    return Table(
-        keys // size,
-        keys % size,
-        kernels.max_into(pair, closeness.repeat(2)[differ], len(keys)),
-        (size, size),
-    )
-
-
-Triples = tuple[Tensor, Tensor, Tensor]
-Distances = list[tuple[str, str, float]]
-NamedDistance = tuple[int, str, str, float]  # A slot, two words, and their distance in that slot.
-_HEAD, _RELATION, _DEPENDENT = _SLOTS = range(3)
-# Learned distances crowd near 1, where their effect is noise that would decide by chance.
-_MAX_DECIDING_DISTANCE = 0.5
-# For the formula `joint`.
-_MIN_CREDIT = 0.6  # A triple with less credit in all scores 0.
-_HEAD_PRIOR_COUNT = 100  # Added to a head's occurrences, so that rare heads score less.
+    highest = kernels.max_into(pair, closeness.repeat(2)[differ], len(keys))
+    return Table(keys // size, keys % size, highest, (size, size))
 
 
 @dataclass(eq=False)
@@ -228,11 +221,8 @@ class Relaxation(Method):
         self._start_distances(evidence, earlier, distances, thesauri)
         self._relax(credits, learns_distances=bool(self.neighbours) and not thesauri)
         if not self.keep_text:
-            self.instances_, self.credits_, self.certain_ = (
-                Groups.of([]),
-                credits[:0],
-                Counts.sum([]),
-            )
+            self.instances_, self.credits_ = Groups.of([]), credits[:0]
+            self.certain_ = Counts.sum([])
         return self
 
     def continue_from(self, earlier: "Relaxation") -> None:
@@ -246,11 +236,8 @@ class Relaxation(Method):
         triples = groups.ids(self.words_, self.relations_)
         if self.formula == "plausibility" or self.totals_ is None or self.heads_ is None:
             return self.plausibility(triples)
-        flat = triples[0].flatten(), triples[1].flatten(), triples[2].flatten()
-        effect = self.totals_.new_zeros(len(flat[0]))
-        for table, (query, source, pair) in zip(self.closeness_, self._similar(flat), strict=True):
-            closeness = table.values[pair] * (table.values[pair] >= 1 - _MAX_DECIDING_DISTANCE)
-            effect.scatter_reduce_(0, query, self.values_[source] * closeness.square(), "amax")
+        flat = [ids.flatten() for ids in triples]
+        effect = self._effect(len(flat[0]), self._similar(flat), 1 - _MAX_DECIDING_DISTANCE)
         own = kernels.take(self.totals_, kernels.find(self.keys_, self._keys(flat)))
         credits = (own + effect).view(groups.head.shape)
         credits *= credits >= _MIN_CREDIT
@@ -258,10 +245,10 @@ class Relaxation(Method):
 
     def plausibility(self, triples: Triples, similar: bool = True) -> Tensor:
         """V for tensors of ids, with or without the effect of similar hypotheses."""
-        flat = triples[0].flatten(), triples[1].flatten(), triples[2].flatten()
+        flat = [ids.flatten() for ids in triples]
         values = kernels.take(self.values_, kernels.find(self.keys_, self._keys(flat)))
         if similar:
-            values = self._raised(values, list(self._similar(flat)))
+            values = self._raised(values, self._similar(flat))
         return values.view(triples[0].shape)
 
     def collocations(self) -> list[dict[str, Any]]:
@@ -285,7 +272,7 @@ class Relaxation(Method):
         """The given and learned distances below 1, nearest first."""
         found = {
             (unmarked(first), unmarked(second)): distance
-            for slot, first, second, distance in self._named_distances()
+            for slot, first, second, distance in self.named_distances()
             if slot != _HEAD and first < second
         }
         rows = sorted(found.items(), key=lambda row: row[1])
@@ -305,33 +292,25 @@ class Relaxation(Method):
         def accumulate() -> None:
             """Formula 2, as a sum of logarithms."""
             shares = torch.cat([credits[mask], certain.values.clamp(max=1)])
-            self.values_ = (
-                0 - kernels.sum_into(hypothesis, (-shares).log1p(), len(self.keys_)).expm1()
-            )
+            logs = kernels.sum_into(hypothesis, (-shares).log1p(), len(self.keys_))
+            self.values_ = 0 - logs.expm1()
 
         accumulate()
         learner = None
         if learns_distances:
-            head_and_relation = self.keys_ // len(self.words_)
-            learner = DistanceLearner(
-                triples[_DEPENDENT],
-                head_and_relation,
-                self.values_,
-                len(self.words_),
-                self.neighbours,
-                self.max_words,
-            )
+            size, limits = len(self.words_), (self.neighbours, self.max_words)
+            contexts = self.keys_ // size
+            learner = DistanceLearner(triples[_DEPENDENT], contexts, self.values_, size, *limits)
             self._bring_closer(learner, self.values_.new_ones(len(learner.rarer)))
         asked, position = kernels.distinct(hypothesis[: len(head)])
-        similar = list(self._similar((triples[0][asked], triples[1][asked], triples[2][asked])))
+        similar = list(self._similar([ids[asked] for ids in triples]))
 
         with progress("Relaxing", self.max_cycles) as advance:
             for self.cycles_ in range(1, self.max_cycles + 1):  # noqa: B020
                 raised = self._raised(self.values_[asked], similar)[position]
                 weights = torch.zeros_like(credits).masked_scatter_(mask, raised)
-                weights = kernels.power(
-                    kernels.ratio(weights, weights.amax(1, keepdim=True)), self.alpha
-                )
+                weights = kernels.ratio(weights, weights.amax(1, keepdim=True))
+                weights = kernels.power(weights, self.alpha)
                 new = kernels.ratio(weights, weights.sum(1, keepdim=True))  # Formula 5.
                 is_last_cycle = self.cycles_ == self.max_cycles
                 if is_last_cycle or not ((new - credits).abs() > self.tolerance).any():
@@ -366,17 +345,22 @@ class Relaxation(Method):
         for slot, table in enumerate(self.closeness_):
             query, pair = kernels.join(triples[slot], table.rows)
             changed = [table.columns[pair] if s == slot else triples[s][query] for s in _SLOTS]
-            source = kernels.find(self.keys_, self._keys((changed[0], changed[1], changed[2])))
+            source = kernels.find(self.keys_, self._keys(changed))
             yield query[source >= 0], source[source >= 0], pair[source >= 0]
 
-    def _raised(self, values: Tensor, similar: list[Triples]) -> Tensor:
+    def _raised(self, values: Tensor, similar: Iterable[Triples]) -> Tensor:
         """Formula 3: the plausibilities after the effect of the best similar hypothesis."""
-        effect = torch.zeros_like(values)
+        return values + (1 - values) * self._effect(len(values), similar)
+
+    def _effect(self, size: int, similar: Iterable[Triples], min_closeness: float = 0) -> Tensor:
+        """[size] each triple's highest V' (1 - D)^2, among the matches from `_similar`."""
+        effect = self.values_.new_zeros(size)
         for table, (query, source, pair) in zip(self.closeness_, similar, strict=True):
-            effect.scatter_reduce_(
-                0, query, self.values_[source] * table.values[pair].square(), "amax"
-            )
-        return values + (1 - values) * effect
+            closeness = table.values[pair]
+            if min_closeness:
+                closeness = closeness * (closeness >= min_closeness)
+            effect.scatter_reduce_(0, query, self.values_[source] * closeness.square(), "amax")
+        return effect
 
     def _bring_closer(self, learner: DistanceLearner, distances: Tensor) -> None:
         """A distance only ever shrinks. That reading reproduces the paper's Table 3."""
@@ -388,12 +372,12 @@ class Relaxation(Method):
             old.shape[0],
         )
 
-    def _named_distances(self) -> Iterator[NamedDistance]:
+    def named_distances(self) -> Iterator[NamedDistance]:
+        """The distances below 1, in every slot."""
         for slot, table in enumerate(self.closeness_):
             names = self.relations_ if slot == _RELATION else self.words_
-            for a, b, closeness in zip(
-                *(x.tolist() for x in (table.rows, table.columns, table.values)), strict=True
-            ):
+            columns = (x.tolist() for x in (table.rows, table.columns, table.values))
+            for a, b, closeness in zip(*columns, strict=True):
                 if closeness > 0:
                     yield slot, names[a], names[b], 1 - closeness
 
@@ -441,7 +425,7 @@ class Relaxation(Method):
         """Set the vocabularies, and `closeness_` from the earlier model and the given distances."""
         groups, certain, normalizer = self.instances_, self.certain_, evidence.normalizer
         relations = Vocabulary.of([*groups.relations, *certain.relations])
-        known = list(earlier._named_distances()) if earlier else []
+        known = list(earlier.named_distances()) if earlier else []
         known += (row for each in thesauri for row in self._near_words(evidence, each))
         for first, second, distance in distances:
             require_share(**{f"the distance of {first} and {second}": distance})
@@ -450,14 +434,8 @@ class Relaxation(Method):
                 known.append((_RELATION, *pair, distance))
                 continue
             for slot, kind in ((_HEAD, "V"), (_HEAD, "N"), (_DEPENDENT, "N")):
-                known.append(
-                    (
-                        slot,
-                        normalizer.word(marked(first, kind)),
-                        normalizer.word(marked(second, kind)),
-                        distance,
-                    )
-                )
+                one, other = (normalizer.word(marked(word, kind)) for word in (first, second))
+                known.append((slot, one, other, distance))
         named = [(slot, name) for slot, a, b, _ in known for name in (a, b)]
         words = (name for slot, name in named if slot != _RELATION)
         self.words_ = Vocabulary.of([*groups.words, *certain.words, *words])
@@ -466,9 +444,7 @@ class Relaxation(Method):
         self.closeness_ = []
         for slot, names in enumerate((self.words_, self.relations_, self.words_)):
             rows = [(a, b, distance) for place, a, b, distance in known if place == slot]
-            first_ids, second_ids = (
-                names.ids(a for a, _, _ in rows),
-                names.ids(b for _, b, _ in rows),
-            )
+            first_ids = names.ids(a for a, _, _ in rows)
+            second_ids = names.ids(b for _, b, _ in rows)
             closeness = certain.values.new_tensor([1 - distance for _, _, distance in rows])
             self.closeness_.append(closeness_table(first_ids, second_ids, closeness, len(names)))

@@ -1,12 +1,8 @@
-"""The final layer of `combined`: a weight for each scorer, and biases for relations and layouts.
+"""The final layer of `combined`, and the explanations that are read off its terms.
 
 It is a conditional logistic regression on N pairs, each of an earlier candidate head and the last
-one. A scorer's margin is how far it prefers the earlier candidate. A layout is a set of categorical
-features of where that candidate stands.
-
-Why `combined` chose as it did: the scorers that moved the log odds most.
-
-Shapes: N pairs, each of an earlier candidate head and the last one.
+one, with a weight for each scorer and biases for relations and layouts. A scorer's margin is how far it
+prefers the earlier candidate. A layout is a set of categorical features of where that candidate stands.
 """
 
 from collections.abc import Callable
@@ -23,6 +19,8 @@ from wsdcluster.disambiguation.methods.combined.pair_network import CandidatePai
 _PRIOR_WEIGHTS = {"precedents": 1.0, "network": 0.3}
 _OTHER_PRIOR_WEIGHT = 0.1
 _PENALTY = 4.0  # L2, on the biases and on the log shifts of the weights.
+
+_REASONS = 3  # Scorers that are named in one explanation.
 
 
 @dataclass
@@ -72,9 +70,6 @@ def fitted_layer(
         layout_bias.detach().float(),
         logits().detach(),
     )
-
-
-_REASONS = 3  # Scorers that are named in one explanation.
 
 
 def explanations(

@@ -9,8 +9,8 @@ weight reflects how it does on unseen cases.
 
 A case is one ambiguity: a preposition and its noun, with the candidate heads. `Groups` is a batch of
 cases, and `Evidence` is all the training data. The word-level scorers see only a case's few words,
-as in a row of a labelled file. With a treebank or an encoder, a parser's networks, which read the
-whole sentence, are trained as well, and the two are interpolated.
+as in a row of a labelled file. With a treebank or an encoder, it is handed a trained parser,
+whose networks read the whole sentence, and the two are interpolated.
 
 Shapes: G cases, K candidate heads, N candidate pairs.
 """
@@ -332,9 +332,8 @@ class Combined(Method):
             name: pairs.margins(values) for name, values in zip(methods, scores, strict=True)
         }
         label_free = [margins[name][:, None] for name in self.label_free_]
-        return Inputs(
-            pairs, profiles, torch.cat([torch.zeros(len(pairs), 0), *label_free], 1)
-        ), margins
+        features = torch.cat([torch.zeros(len(pairs), 0), *label_free], 1)
+        return Inputs(pairs, profiles, features), margins
 
     def _logit_terms(
         self, groups: Groups, explain: bool = False
@@ -365,9 +364,7 @@ class Combined(Method):
         """The words of a training pair, in text order."""
         assert self.precedents_ is not None
         first, last, dependent = (self.forms_[w] for w in self.precedents_.words[number].tolist())
-        relation = self.relations_[
-            int(self.precedents_.relation[number]) - 1
-        ]  # 0 is for the unseen.
+        relation = self.relations_[int(self.precedents_.relation[number]) - 1]  # 0 is the unseen.
         case = Ambiguity(heads=(first, last), kinds="NN", relation=relation, dependent=dependent)
         return " ".join(case.words)
 

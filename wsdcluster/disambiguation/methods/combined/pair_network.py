@@ -1,17 +1,13 @@
-"""A small feed-forward network that scores pairs of candidate heads for `combined`.
+"""Ambiguities as pairs of candidate heads, and the small network that scores those for `combined`.
 
-A pair is an earlier candidate and the last one. The network embeds the profiles (the sparse and
-dense word features) of both and of the dependent. The preposition gates each embedding, and the
-layout (where the candidate stands) gates the first. One hidden layer then gives a logit.
+A pair is an earlier candidate and the last one. The learners of `combined` give each pair a logit. The
+last candidate's logit is 0, and a softmax over an ambiguity's candidates gives probabilities.
 
-Shapes: N pairs, E methods that learned without labels.
+The network embeds the profiles (the sparse and dense word features) of both candidates and of the
+dependent. The preposition gates each embedding, and the layout (where the candidate stands) gates the
+first. One hidden layer then gives a logit.
 
-Ambiguities with any number of candidate heads, as pairs: each earlier one against the last.
-
-The learners of `combined` give each pair a logit. The last candidate's logit is 0, and a softmax
-over an ambiguity's candidates gives probabilities.
-
-Shapes: G ambiguities (groups), K candidate heads, N pairs, L layout features.
+Shapes: G ambiguities (groups), K candidate heads, N pairs, L layout features, E label-free methods.
 """
 
 import math
@@ -29,6 +25,17 @@ from wsdcluster.core.vocabulary import Vocabulary
 from wsdcluster.tables.profiles import Profiles, dropped, embedded
 
 _MAX_COUNT = 9  # Larger counts of candidates share one category.
+
+_EMBEDDING = 48
+_HIDDEN = 64
+_BATCH_SIZE = 256  # Ambiguities.
+MIN_STEPS = 40  # A small training set gets more epochs, to reach this many steps.
+_LEARNING_RATE = 6e-3
+_WEIGHT_DECAY = 0.05
+_FEATURE_DROPOUT = 0.4
+_DROPOUT = 0.3
+_PREDICTION_BATCH_SIZE = 512  # Pairs.
+_MIN_FEATURE_COUNT = 4  # Rarer features get no embedding.
 
 
 @dataclass
@@ -112,22 +119,8 @@ def log_likelihood(logits: Tensor, group: Tensor, won: Tensor, groups: int) -> T
     """The summed log probability of the right candidates, given the pairs' logits [N]."""
     # A stable log-sum-exp for each ambiguity. `(-top).exp()` is the last candidate's term.
     top = kernels.max_into(group, logits.detach(), groups)
-    normaliser = (
-        kernels.sum_into(group, (logits - top[group]).exp(), groups) + (-top).exp()
-    ).log() + top
-    return (logits * won).sum() - normaliser.sum()
-
-
-_EMBEDDING = 48
-_HIDDEN = 64
-_BATCH_SIZE = 256  # Ambiguities.
-_MIN_STEPS = 40  # A small training set gets more epochs, to reach this many steps.
-_LEARNING_RATE = 6e-3
-_WEIGHT_DECAY = 0.05
-_FEATURE_DROPOUT = 0.4
-_DROPOUT = 0.3
-_PREDICTION_BATCH_SIZE = 512  # Pairs.
-_MIN_FEATURE_COUNT = 4  # Rarer features get no embedding.
+    total = kernels.sum_into(group, (logits - top[group]).exp(), groups) + (-top).exp()
+    return (logits * won).sum() - (total.log() + top).sum()
 
 
 @dataclass
@@ -186,7 +179,7 @@ class Network(Storable):
         random = torch.Generator(device).manual_seed(seed)
         self = cls(_initial_weights(inputs, relations, random))
         steps_per_epoch = math.ceil(len(groups) / _BATCH_SIZE)
-        epochs = max(epochs, math.ceil(_MIN_STEPS / steps_per_epoch))
+        epochs = max(epochs, math.ceil(MIN_STEPS / steps_per_epoch))
         optimizer = torch.optim.AdamW(
             self.weights.values(), weight_decay=_WEIGHT_DECAY, fused=device.type != "mps"
         )

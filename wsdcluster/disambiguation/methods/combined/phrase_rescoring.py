@@ -1,7 +1,5 @@
 """Rescoring a parser's PPs by the word-level model of `combined`, and fitting the weights for that.
 
-Ensemble weights for the sentence networks and the word-level model of `combined`.
-
 Both give log probabilities to a PP's candidate heads. The ensemble is the softmax of their weighted
 sum, and the weights are fitted on cases that neither model was trained on.
 
@@ -36,6 +34,8 @@ _WORDS_WEIGHT = 0.8
 _NETWORKS_WEIGHT_WITH_ENCODER = 0.4
 _NETWORKS_WEIGHT_LSTM_ONLY = 0.15
 _CONFIDENT = 0.8  # If the networks are this sure, the word-level model is not worth its time.
+
+Phrases = Sequence[Sequence[ScoredPP]]  # The PPs of each sentence.
 
 
 @dataclass(eq=False)
@@ -94,9 +94,6 @@ def fitted_weights(
     return weights().tolist()
 
 
-Phrases = Sequence[Sequence[ScoredPP]]  # The PPs of each sentence.
-
-
 @dataclass
 class HeadScores:
     """The two models' scores for each candidate head of one PP, in the order of `phrase.heads`.
@@ -145,45 +142,58 @@ class PhraseRescorer:
         """Add the word-level model's scores to each sentence's PPs, where the networks are unsure.
 
         It is asked only about the nearest verb and the nouns since, which are the candidates that it
-        was trained on. Its log probabilities are centred on their mean under the networks'
-        distribution, and any other head gets 0.
+        was trained on. Any other head gets 0.
         """
-        found = [
-            [
-                HeadScores(p, list(map(math.log, p.heads.values())), [0.0] * len(p.heads))
-                for p in own
-            ]
-            for own in phrases
-        ]
-        asked, questions = [], []
-        for sentence, own in zip(sentences, found, strict=True):
-            unsure = [
-                scores
-                for scores in own
-                if max(scores.phrase.heads.values()) < self.weights.confident
-            ]
-            if unsure and self.treebank_words:
-                sentence = replace(sentence, lemmas=self.treebank_words.lemmas_of(sentence))
-            for scores in unsure:
-                pp = pps.PP(scores.phrase.prepositions[0], scores.phrase.noun)
-                can_ask = self.treebank_words or pp.preposition < pp.noun
-                heads = pps.candidates_of(sentence, pp) if can_ask else []
-                if len(scores.phrase.heads.keys() & heads) > 1:
-                    asked.append((scores, heads))
-                    questions.append(pps.question(sentence, pp, heads))
+
+        def if_unsure(sentence: Sentence, phrase: ScoredPP) -> list[int]:
+            can_ask = self.treebank_words or phrase.prepositions[0] < phrase.noun
+            if not can_ask or max(phrase.heads.values()) >= self.weights.confident:
+                return []
+            heads = usual_heads(sentence, phrase)
+            return heads if len(phrase.heads.keys() & heads) > 1 else []
+
+        asked, questions = questions_about(sentences, phrases, self.treebank_words, if_unsure)
         answers = self.word_model(questions) if questions else []
-        for (scores, heads), word_probabilities in zip(asked, answers, strict=True):
-            network_probability = scores.phrase.heads
-            logs = {
-                h: math.log(max(p, 1e-6))
-                for h, p in zip(heads, word_probabilities, strict=False)
-                if h in network_probability
-            }
-            mean = sum(network_probability[h] * log for h, log in logs.items()) / sum(
-                network_probability[h] for h in logs
-            )
-            scores.word_logits = [logs.get(head, mean) - mean for head in network_probability]
-        return found
+        centred = {
+            id(phrase): _centred_logs(phrase.heads, dict(zip(heads, answer, strict=False)))
+            for (phrase, heads), answer in zip(asked, answers, strict=True)
+        }
+
+        def scores(phrase: ScoredPP) -> HeadScores:
+            of_words = centred.get(id(phrase)) or [0.0] * len(phrase.heads)
+            return HeadScores(phrase, list(map(math.log, phrase.heads.values())), of_words)
+
+        return [list(map(scores, own)) for own in phrases]
+
+
+def _centred_logs(of_networks: dict[int, float], of_words: dict[int, float]) -> list[float]:
+    """The logs of the word-level probabilities, less their mean under those of the networks."""
+    logs = {head: math.log(max(p, 1e-6)) for head, p in of_words.items() if head in of_networks}
+    total = sum(of_networks[head] for head in logs)
+    mean = sum(of_networks[head] * log for head, log in logs.items()) / total
+    return [logs.get(head, mean) - mean for head in of_networks]
+
+
+def usual_heads(sentence: Sentence, phrase: ScoredPP) -> list[int]:
+    return pps.candidates_of(sentence, pps.PP(phrase.prepositions[0], phrase.noun))
+
+
+def questions_about(
+    sentences: Sequence[Sentence],
+    phrases: Phrases,
+    words: TreebankWords | None,
+    heads_for: Callable[[Sentence, ScoredPP], list[int]],
+) -> tuple[list[tuple[ScoredPP, list[int]]], list[Ambiguity]]:
+    """Each PP for which `heads_for` gives any candidates, with those, and its question."""
+    asked, items = [], []
+    for sentence, own in zip(sentences, phrases, strict=True):
+        with_heads = [(phrase, heads) for phrase in own if (heads := heads_for(sentence, phrase))]
+        if with_heads and words:
+            sentence = replace(sentence, lemmas=words.lemmas_of(sentence))
+        asked += with_heads
+        for phrase, heads in with_heads:
+            items.append(pps.question(sentence, pps.PP(phrase.prepositions[0], phrase.noun), heads))
+    return asked, items
 
 
 def sentence_weights(trees: Sequence[Sentence], scores: list[list[HeadScores]]) -> list[float]:

@@ -57,13 +57,8 @@ class Precedents(Storable):
     ) -> tuple["Precedents", Tensor]:
         """The model, and each pair's out-of-fold score [N]. `fold` [N] has each pair's fold."""
         kept = _sampled_pairs(pairs, torch.Generator().manual_seed(seed))
-        self = cls(
-            profiles,
-            pairs.relation[kept],
-            pairs.words[kept],
-            pairs.layout[kept],
-            profiles.dense.new_zeros(len(kept)),
-        )
+        columns = pairs.relation[kept], pairs.words[kept], pairs.layout[kept]
+        self = cls(profiles, *columns, profiles.dense.new_zeros(len(kept)))
         held_out, folds = profiles.dense.new_zeros(len(pairs)), int(fold.max()) + 1
 
         def solve(relation: int) -> None:
@@ -78,10 +73,8 @@ class Precedents(Storable):
             inverse, fold_weights = torch.cholesky_inverse(factor), []
             for number in range(folds):
                 out = fold[kept[own]] == number
-                fold_weights.append(
-                    weights
-                    - inverse[:, out] @ torch.linalg.solve(inverse[out][:, out], weights[out])
-                )
+                shift = inverse[:, out] @ torch.linalg.solve(inverse[out][:, out], weights[out])
+                fold_weights.append(weights - shift)
             by_fold = torch.cat(fold_weights, 1)
             asked = (pairs.relation == relation).nonzero()[:, 0]
             blocks = self._kernel(own, profiles, pairs.words[asked], pairs.layout[asked])
@@ -98,15 +91,12 @@ class Precedents(Storable):
 
         The latter are -1 unless `explain` is set.
         """
-        scores, strongest = (
-            self.weights.new_zeros(len(pairs)),
-            pairs.words.new_full((len(pairs), 2), -1),
-        )
+        scores = self.weights.new_zeros(len(pairs))
+        strongest = pairs.words.new_full((len(pairs), 2), -1)
 
         def score_relation(relation: int) -> None:
-            own, asked = (
-                (ids == relation).nonzero()[:, 0] for ids in (self.relation, pairs.relation)
-            )
+            own = (self.relation == relation).nonzero()[:, 0]
+            asked = (pairs.relation == relation).nonzero()[:, 0]
             if len(asked):
                 blocks = self._kernel(own, profiles, pairs.words[asked], pairs.layout[asked])
                 for rows, block in zip(asked.split(_BLOCK), blocks, strict=True):
@@ -114,9 +104,8 @@ class Precedents(Storable):
                     if explain:
                         above_mean = (block - block.mean(1, keepdim=True)).clamp_(min=0)
                         influence = above_mean * self.weights[own]
-                        strongest[rows] = own[
-                            torch.stack([influence.argmax(1), influence.argmin(1)], 1)
-                        ]
+                        extremes = torch.stack([influence.argmax(1), influence.argmin(1)], 1)
+                        strongest[rows] = own[extremes]
 
         in_parallel(score_relation, self._largest_first())
         return scores, strongest
@@ -170,13 +159,6 @@ def _sampled_pairs(pairs: CandidatePairs, random: torch.Generator) -> Tensor:
         own = shuffled[pairs.relation[shuffled] == relation]
         rare, common = sorted((own[pairs.won[own]], own[~pairs.won[own]]), key=len)
         rare = rare[: _MAX_PER_RELATION // 2]
-        kept += [
-            rare,
-            common[
-                : min(
-                    _MAX_PER_RELATION - len(rare),
-                    _MAJORITY_BASE + _MAJORITY_PER_MINORITY * len(rare),
-                )
-            ],
-        ]
+        most = _MAJORITY_BASE + _MAJORITY_PER_MINORITY * len(rare)
+        kept += [rare, common[: min(most, _MAX_PER_RELATION - len(rare))]]
     return torch.cat(kept)

@@ -1,12 +1,10 @@
-"""The package's other methods, fitted as scorers for `combined`.
+"""What `combined` takes from the rest of the package: methods as scorers, and tables as word features.
 
-The label-free ones learn from the corpus alone, and the supervised ones from the labelled cases
+The label-free methods learn from the corpus alone, and the supervised ones from the labelled cases
 alone, so that the final layer can weigh the two kinds of data separately. `sources` are the names
 of what `Combined.without` has not turned off.
 
 Shapes: G ambiguities, K candidate heads.
-
-The classes, neighbours and vectors that `combined` learns from a corpus when it is given none.
 """
 
 from collections.abc import Callable, Collection
@@ -32,6 +30,10 @@ from wsdcluster.tables.lin import information
 from wsdcluster.tables.profiles import Lookup, finer_classes, given_lookups
 from wsdcluster.tables.two_d.clustering import TwoDClustering
 from wsdcluster.tables.vectors import reduced_vectors
+
+_BROWN_CLASSES = 256
+_MDL_WORDS = 1500  # The commonest words that 2D-Clustering takes.
+_VECTOR_WORDS = 15_000  # The commonest words that get a learned vector.
 
 
 def fit_label_free(evidence: Evidence, sources: set[str]) -> dict[str, Method]:
@@ -94,11 +96,6 @@ def _restricted(evidence: Evidence, sources: set[str], labelled: Groups) -> Evid
         restricted.tables = ()
     restricted.neighbours = evidence.neighbours if "lin" in sources else None
     return restricted
-
-
-_BROWN_CLASSES = 256
-_MDL_WORDS = 1500  # The commonest words that 2D-Clustering takes.
-_VECTOR_WORDS = 15_000  # The commonest words that get a learned vector.
 
 
 def learn_lookups(
