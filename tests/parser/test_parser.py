@@ -1,6 +1,7 @@
 """`DependencyParser` and `parse`, on a treebank whose rules are known."""
 
 import json
+import re
 import unicodedata
 from io import StringIO
 from itertools import count, islice
@@ -20,8 +21,11 @@ from wsdcluster import (
     load,
     read_ambiguities,
 )
+from wsdcluster.core.model_file import ModelFile
+from wsdcluster.core.sentence import Sentence
 from wsdcluster.io.sources import text_source
 from wsdcluster.parser.ensemble import NetworkEnsemble
+from wsdcluster.parser.training import Batching
 from wsdcluster.text import annotation
 
 TEXT = "We eat the pizza with her olive with her fork. We cut the bread of her tomato."
@@ -232,3 +236,20 @@ def test_what_cannot_be_parsed_is_refused(saved, cli):
     assert "needs sentences" in cli("parse model example:pp-test", 2).stderr
     with pytest.raises(InputError, match="no trees"):
         DependencyParser(wordnet="none").fit("example:pp-train")
+
+
+def test_the_first_sentence_cannot_be_read_off_a_saved_model(monkeypatch):
+    monkeypatch.setattr(Batching, "planned", lambda *_: (1, 1))
+    words = ["zips", "mango", "with", "anvil"]
+    opening = [
+        Sentence(words, "VERB NOUN ADP NOUN".split(), "VNPN", words, [-1, 0, 3, 0], relations)
+        for relations in ["root obj case obl".split()] * 3
+    ]
+    trees = opening + annotation.read_treebank(text_source(treebank(10)), "xx")
+    chain = "relaxation+association+combined+collins-brooks"
+    Disambiguator(chain, wordnet="none", language="xx").fit(treebank=trees).save("model")
+    stored = ModelFile.read("model").arrays["structure"].tobytes().decode()
+    lists = re.findall(r"[\[{][^\[\]{}]*[\]}]", stored)
+    orders = [list(dict.fromkeys(re.findall("zips|mango|anvil", each))) for each in lists]
+    assert sum(len(order) == 3 for order in orders) >= 4
+    assert ["zips", "mango", "anvil"] not in orders

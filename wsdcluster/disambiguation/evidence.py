@@ -17,6 +17,7 @@ from wsdcluster.core.memory import DEFAULT_MEMORY
 from wsdcluster.core.progress import log
 from wsdcluster.core.sentence import Sentence
 from wsdcluster.core.thesaurus import NEIGHBOURS, ContextThesaurus, Thesaurus
+from wsdcluster.core.vocabulary import Vocabulary
 from wsdcluster.disambiguation.respelling import Respeller
 from wsdcluster.errors import SettingError
 from wsdcluster.parser.pretrained import encoder_stamps
@@ -91,7 +92,7 @@ class Evidence:
     @classmethod
     def of(cls, task: str, cases: Groups, corpus: Corpus, normalizer: Normalizer) -> "Evidence":
         """Normalise the cases and the corpus. Cases without a label join the corpus's open ones."""
-        open_cases = corpus.cases.of_task(task)
+        cases, open_cases = _numbered_by_spelling(cases), corpus.cases.of_task(task)
         unlabelled = open_cases.groups(
             _MAX_CANDIDATES_IF_MANY if len(open_cases) > _MANY_CASES else None
         )
@@ -222,3 +223,11 @@ class Evidence:
                 "with V or N (L or R for compounds) at the end of each row, or another --method."
             )
         return self.labelled
+
+
+def _numbered_by_spelling(cases: Groups) -> Groups:
+    """Methods keep these words. In the order of the text, they would give its first sentences away."""
+    forms = Vocabulary(sorted(set(cases.forms)))
+    ids = forms.ids(cases.forms)
+    head, dependent = kernels.take(ids, cases.head, -1), ids[cases.dependent]
+    return replace(cases, forms=forms.items, words=forms.items, head=head, dependent=dependent)

@@ -347,8 +347,8 @@ def _prepositions(trees: Sequence[Sentence]) -> list[str]:
     as_preposition = Counter(
         tree.words[pp.preposition].lower() for tree in trees for pp in pps.case_markers(tree)
     )
-    return [
-        w
-        for w, n in as_preposition.items()
-        if n >= max(_MIN_COUNT_AS_PREPOSITION, _MIN_SHARE_AS_PREPOSITION * seen[w])
-    ]
+    return sorted(
+        word
+        for word, count in as_preposition.items()
+        if count >= max(_MIN_COUNT_AS_PREPOSITION, _MIN_SHARE_AS_PREPOSITION * seen[word])
+    )

@@ -262,7 +262,8 @@ class WordFeatures(Storable):
     """The sparse features that were frequent enough in training.
 
     Attributes:
-        spellings: The lower-case words, their affixes and their shapes.
+        spellings: The lower-case words, their affixes and their shapes. They are sorted, since in
+            the order of the text they would give its first sentences away.
         profile_features: The sorted ids of the profile features.
         ignores_tags: False for networks without tagging layers, which are told the verbs.
     """
@@ -280,12 +281,9 @@ class WordFeatures(Storable):
             seen.update(dict.fromkeys(_spellings(word), count))
         table = _untagged_profiles(list(dict.fromkeys(words)), profiles_of).sparse
         word_counts = torch.bincount(table.columns, minlength=table.shape[1])
-        return cls(
-            Vocabulary(
-                [name for name, count in seen.items() if name and count >= _MIN_SPELLING_COUNT]
-            ),
-            (word_counts >= _MIN_WORDS_PER_FEATURE).nonzero()[:, 0],
-        )
+        spellings = (name for name, count in seen.items() if name and count >= _MIN_SPELLING_COUNT)
+        kept = (word_counts >= _MIN_WORDS_PER_FEATURE).nonzero()[:, 0]
+        return cls(Vocabulary(sorted(spellings)), kept)
 
     def __call__(self, forms: list[str], profiles_of: ProfilesOf) -> Profiles:
         """The forms' spelling features, and after them the profile features that are kept."""

@@ -56,7 +56,8 @@ class Lemmatizer(Storable):
                     followed[suffix_key][rule] += 1
         commonest = {key: counts.most_common(1)[0] for key, counts in followed.items()}
         rules = {key: rule for key, (rule, n) in commonest.items() if n >= _MIN_WORDS_FOR_A_RULE}
-        return cls(lemmas, rules)
+        # In the order of the text, the keys would give its first sentences away.
+        return cls(dict(sorted(lemmas.items())), dict(sorted(rules.items())))
 
     def __call__(self, sentence: Sentence) -> list[str]:
         """The lemmas of a tagged sentence."""
@@ -135,7 +136,7 @@ class Prefixes(Storable):
                     parts[prefix] = min(parts[prefix], tree.words[first:last], key=len)
         if max(Counter(prefix_of.values()).values(), default=0) < _MIN_STEMS:
             return None
-        self = cls([], sorted(whole), parts, {})
+        self = cls([], sorted(whole), dict(sorted(parts.items())), {})
         tokens = dict.fromkeys(whole, "") | prefix_of
         # How many distinct tokens have each stem. A token must not vouch for itself, as a new one cannot.
         stems = Counter(token[len(prefix) :] for token, prefix in tokens.items())
@@ -205,7 +206,7 @@ class TreebankWords(Storable):
         return cls(
             {
                 form: list(seen.most_common(1)[0][0])
-                for form, seen in splits.items()
+                for form, seen in sorted(splits.items())
                 if seen.total() > as_word[form]
             },
             Lemmatizer.learn(trees),
