@@ -71,7 +71,7 @@ def test_the_readmes_first_chain_prints_what_it_shows(cli):
 
 @pytest.mark.slow
 def test_the_steps_of_the_slurm_job_run(cli, write, monkeypatch):
-    monkeypatch.setattr("wsdcluster.parser.training._MIN_STEPS", 2)
+    monkeypatch.setattr("wsdcluster.parser.training.MIN_STEPS", 2)
     write("corpus.txt", planted_text() + "we eat the pizza with her fork\n" * 20)
     write("en_ewt-ud-train.conllu", treebank(20))
     job = blocks(ROOT / "docs/slurm.md", "bash")[0].replace("--classes 1000", "--classes 9")

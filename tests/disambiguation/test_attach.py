@@ -105,7 +105,7 @@ def test_shortlists_change_no_head_and_hardly_a_probability(model, monkeypatch):
 
 @pytest.mark.slow
 def test_the_same_seed_gives_the_same_file_at_any_thread_count(monkeypatch):
-    monkeypatch.setattr("wsdcluster.parser.training._MIN_STEPS", 4)
+    monkeypatch.setattr("wsdcluster.parser.training.MIN_STEPS", 4)
     outputs = []
     for threads in (1, 2):
         torch.set_num_threads(threads)

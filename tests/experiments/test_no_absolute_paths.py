@@ -68,7 +68,7 @@ def test_a_commands_model(cli, home, command):
 
 @pytest.mark.parametrize("kind", [str, Path])
 def test_an_estimator_with_an_encoder_and_a_parser_within_it(home, kind, monkeypatch):
-    monkeypatch.setattr("wsdcluster.parser.training._MIN_STEPS", 2)
+    monkeypatch.setattr("wsdcluster.parser.training.MIN_STEPS", 2)
     monkeypatch.setattr("wsdcluster.parser.training._TARGET_STEPS", 2)
     given = {"wordnet": kind(home / "wordnet"), "tables": [kind(home / "vectors")]}
     given["encoder"] = kind(write_encoder(home / "encoder"))

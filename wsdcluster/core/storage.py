@@ -40,18 +40,9 @@ CLASSES: dict[str, type[Storable]] = {}  # Every `Storable` that has been define
 
 S = TypeVar("S", bound="Storable")
 
-# fmt: skip
 INPUT_KEYS = (
-    "train",
-    "corpus",
-    "test",
-    "wordnet",
-    "tables",
-    "labels",
-    "distances",
-    "tagger",
-    "parser",
-)
+    "train", "corpus", "test", "wordnet", "tables", "labels", "distances", "tagger", "parser",
+)  # fmt: skip
 PATH_KEYS = (*INPUT_KEYS, "encoder")  # An encoder may also be a name on the Hugging Face Hub.
 
 

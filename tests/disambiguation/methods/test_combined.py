@@ -93,7 +93,7 @@ def test_it_abstains_below_the_threshold_and_explains(model, monkeypatch):
 @pytest.mark.parametrize("source", ["vectors", "paths"])
 @pytest.mark.slow
 def test_outside_word_lists_carry_over_to_unseen_words(write, source):
-    lines = {"vectors": "n{0}xyz {1} {2}\n", "paths": "{1}0\tn{0}xyz\t1\n"}[source]
+    lines = {"vectors": "n{0}xyz {1}.5 {2}.5\n", "paths": "{1}0\tn{0}xyz\t1\n"}[source]
     write(source, "".join(lines.format(n, n % 2, 1 - n % 2) for n in range(80)))
     cases, unseen = generated(400, 0), generated(200, 1, nouns=range(40, 80))
     assert Disambiguator(wordnet="none", tables=[source]).fit(cases).score(unseen) > 0.95
