@@ -131,8 +131,8 @@ def same_decisions(first, second, questions):
     [
         ("mdl", "cluster --method per-preposition"),
         ("mdl-tree-cut", "cluster --method per-preposition"),
-        ("mdl-uniform", "cluster --method per-preposition {}objective=mdl-uniform"),
-        ("brown-2d", "cluster --method per-preposition --classes 5 {}objective=brown-2d"),
+        ("mdl-uniform", "cluster --method per-preposition {0}objective=mdl-uniform"),
+        ("brown-2d", "cluster --method per-preposition --classes 5 {0}objective=brown-2d"),
         ("lin-backoff", "thesaurus --normalized --top-k 200"),
     ],
 )
@@ -141,8 +141,11 @@ def test_a_table_of_the_methods_own_triples_gives_the_same_answers(
     cli, wordnet, lemmas, method, learn
 ):
     data = f"example:pp-train --wordnet {wordnet if lemmas == 'wordnet' else 'none'}"
-    cli(f"{learn.format('--set settings.per-preposition.')} {data} -o table")
-    cli(f"train {data} --method {method} -o inside")
+    of_table, inside = "--set settings.per-preposition.", ""
+    if "per-preposition" in learn:  # Each relation takes a clustering.
+        learn, inside = learn + " {0}relations=3", f"--set settings.{method}.relations=3"
+    cli(f"{learn.format(of_table)} {data} -o table")
+    cli(f"train {data} --method {method} {inside} -o inside")
     cli(f"train {data} --method {method} --table table -o given")
     same_decisions("inside", "given", wc.read_ambiguities(["example:pp-test", "example:pp-train"]))
 
