@@ -22,13 +22,13 @@ from wsdcluster import (
 from wsdcluster.core import device as devices
 from wsdcluster.core import kernels  # fmt: skip
 from wsdcluster.core.sparse_table import Table
-from wsdcluster.tables import mi_reduction, screens
+from wsdcluster.tables import merging, mi_reduction
 from wsdcluster.tables.brown import bigrams
 from wsdcluster.tables.brown.exchange import Exchange
 from wsdcluster.tables.lin import Similarities, information
 from wsdcluster.tables.merging import Partition
 from wsdcluster.tables.two_d import alternation
-from wsdcluster.tables.two_d.split_merge_search import Assignment
+from wsdcluster.tables.two_d.assignment import Assignment
 
 CPU = torch.device("cpu")
 LEARNERS = {
@@ -157,7 +157,7 @@ def test_the_model_file_is_the_same_at_any_thread_count(large, name):
     ("name", "owner", "method"),
     [
         ("merging", mi_reduction.MergeCosts, "block"),
-        ("mdl", screens._Screen, "block"),
+        ("mdl", merging._Screen, "block"),
         ("brown", Exchange, "_proposals"),
         ("lin", Similarities, "block"),
     ],

@@ -6,7 +6,7 @@ import torch
 from scipy.special import xlogy
 
 from wsdcluster.core.sparse_table import Table
-from wsdcluster.tables import screens
+from wsdcluster.tables import merging, moving
 
 
 def skewed_counts(seed, rows, most, contexts=150):
@@ -35,11 +35,11 @@ def test_a_word_nearly_always_gets_the_class_of_brute_force(seed):
     own, totals = torch.arange(600) % 300, torch.from_numpy(words.sum(1))
     costs = merge_costs(words, classes)
     costs[np.arange(600), own] = np.inf
-    found, _ = screens.best_classes(
+    found, _ = moving.best_classes(
         Table.from_matrix(words).moved(torch.device("cpu"), torch.float32),
         torch.from_numpy(classes.T.copy()).float(),
         own,
-        screens.sharing_cost(totals[:, None], torch.from_numpy(classes.sum(1))),
+        moving.sharing_cost(totals[:, None], torch.from_numpy(classes.sum(1))),
         torch.arange(600),
     )
     lost = costs[np.arange(600), found] - costs.min(1)
@@ -50,7 +50,7 @@ def test_a_word_nearly_always_gets_the_class_of_brute_force(seed):
 @pytest.mark.parametrize("uniform", [False, True])
 @pytest.mark.parametrize("seed", range(3))
 def test_a_class_nearly_always_gets_the_partner_of_brute_force(monkeypatch, seed, uniform):
-    monkeypatch.setattr(screens, "_SMALL_WORK", 0)
+    monkeypatch.setattr(merging, "_SMALL_WORK", 0)
     counts, sizes = (
         skewed_counts(seed, 300, 100_000),
         np.random.default_rng(seed).integers(1, 9, 300),
@@ -64,14 +64,14 @@ def test_a_class_nearly_always_gets_the_partner_of_brute_force(monkeypatch, seed
         costs += xlogy(both, (sizes[:, None] + sizes) / both) - own[:, None] - own
     costs[np.triu_indices(300)] = np.inf
     given = torch.from_numpy(counts), torch.from_numpy(sizes) if uniform else None
-    cost, partner = screens.cheapest(*screens.likely_partners(*given, 2**30))
+    cost, partner = merging.cheapest(*merging.likely_partners(*given, 2**30))
     assert cost.numpy() == pytest.approx(costs[np.arange(300), partner])
     assert (partner[1:].numpy() != costs[1:].argmin(1)).mean() < 0.01
-    in_small_blocks = screens.cheapest(*screens.likely_partners(*given, 1))
+    in_small_blocks = merging.cheapest(*merging.likely_partners(*given, 1))
     assert torch.equal(partner, in_small_blocks[1])
 
 
 def test_equal_classes_pair_off(monkeypatch):
-    monkeypatch.setattr(screens, "_SMALL_WORK", 0)
-    _, partner = screens.cheapest(*screens.likely_partners(torch.ones(40, 3), None, 2**30))
+    monkeypatch.setattr(merging, "_SMALL_WORK", 0)
+    _, partner = merging.cheapest(*merging.likely_partners(torch.ones(40, 3), None, 2**30))
     assert partner[1:].tolist() == list(range(39))

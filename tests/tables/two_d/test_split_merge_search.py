@@ -10,7 +10,7 @@ from wsdcluster import Disambiguator, TwoDClustering, read_ambiguities
 from wsdcluster.core.sparse_table import Table
 from wsdcluster.tables.two_d import inner_trees, split_merge_search
 from wsdcluster.tables.two_d.alternation import Rules
-from wsdcluster.tables.two_d.split_merge_search import Assignment
+from wsdcluster.tables.two_d.assignment import Assignment
 
 CPU = torch.device("cpu")
 

@@ -15,9 +15,8 @@ from wsdcluster.core import kernels
 from wsdcluster.core.counts import Counts
 from wsdcluster.core.sparse_table import Table
 from wsdcluster.counting.sharded_counts import ShardedCounts
-from wsdcluster.tables.merging import Partition, disjoint_pairs
+from wsdcluster.tables.merging import Partition, cheapest, disjoint_pairs, likely_partners
 from wsdcluster.tables.mi_reduction import working_dtype
-from wsdcluster.tables.screens import cheapest, likely_partners
 
 _DISCOUNT = 0.75  # The usual value for absolute discounting.
 _MERGE_SHARE = 0.25  # The merges in a batch, as a share of the classes.

@@ -30,7 +30,7 @@ from wsdcluster.core.device import block_length, in_blocks, in_parallel_blocks
 from wsdcluster.core.kernels import pooling_entropy as h
 from wsdcluster.core.sparse_table import Table
 from wsdcluster.core.threads import workers
-from wsdcluster.tables import screens
+from wsdcluster.tables import moving
 
 # The share of its mass that a class may gain, or lose, in a batch. All moves of a batch are scored
 # against the same state, so without a cap too many words would join the same class.
@@ -159,12 +159,12 @@ class Exchange:
         # word lists under the opposite side.
         with_target = by_side(neighbour == target).view(-1).index_select(0, _link(word, 1 - side))
         bigrams = self._weight(link, target) - with_target * at_home
-        moving = joining(targets, bigrams.clamp_(min=0), diagonals[targets], self._mass[targets])
+        moved = joining(targets, bigrams.clamp_(min=0), diagonals[targets], self._mass[targets])
 
         bigrams = (self._weight(link, home) - count).clamp_(min=0)
         diagonal = diagonals[own] - by_side(at_home).sum(1) - loops
         mass = self._mass[own] - totals
-        return moving - joining(own, bigrams, diagonal.clamp_(min=0), mass.clamp_(min=0))
+        return moved - joining(own, bigrams, diagonal.clamp_(min=0), mass.clamp_(min=0))
 
     def _weight(self, rows: Tensor, classes: Tensor) -> Tensor:
         """`_weights[rows, classes]`, by a flat lookup, which is faster."""
@@ -204,14 +204,14 @@ class Exchange:
             return self._no_moves()
         own, totals, profiles = self._labels[words], self._totals[words], self.profiles(words)
         distinct_totals, cost_row = kernels.distinct(totals)
-        sharing_costs = 2 * screens.sharing_cost(distinct_totals[:, None], self._mass)
+        sharing_costs = 2 * moving.sharing_cost(distinct_totals[:, None], self._mass)
         sharing_costs[:, self.classes :] = torch.inf
-        targets, fit = screens.best_classes(profiles, self._weights, own, sharing_costs, cost_row)
+        targets, fit = moving.best_classes(profiles, self._weights, own, sharing_costs, cost_row)
         is_unassigned = own > self.classes
         if bool(is_unassigned.all()):
             return words, targets, torch.full_like(fit, torch.inf)
-        staying = screens.fit_at_home(profiles, self._weights, own)
-        staying -= 2 * screens.sharing_cost(totals, self._mass[own] - totals)
+        staying = moving.fit_at_home(profiles, self._weights, own)
+        staying -= 2 * moving.sharing_cost(totals, self._mass[own] - totals)
         chosen = ((fit > staying - _MARGIN * totals) | is_unassigned).nonzero()[:, 0]
         words, targets = words[chosen], targets[chosen]
         gain = self.gain(words, targets, profiles.select_rows(chosen))
@@ -232,11 +232,11 @@ class Exchange:
         own_links = int(self._link_starts[stop] - self._link_starts[start])
         # Several processes are there to save memory, so their blocks are no longer than one's.
         links = own_links * self._neighbours[_AFTER].local_rows.step
-        word_bytes = screens.bytes_per_word(self._size, links // n_words, device)
+        word_bytes = moving.bytes_per_word(self._size, links // n_words, device)
         threads = workers(device)
         if own_links < _LINKS_PER_THREAD * threads or self.classes > _MOST_CLASSES_FOR_THREADS:
             threads = 1
-        longest = screens.cpu_block(self._size)
+        longest = moving.cpu_block(self._size)
         length = block_length(device, self._spare // threads, word_bytes, longest)
         if threads == 1:
             return in_blocks(self._proposals, start, stop, length)

@@ -20,7 +20,14 @@ from wsdcluster.core.checkpoint import Checkpoint
 from wsdcluster.core.progress import progress
 from wsdcluster.core.sparse_table import Table
 from wsdcluster.core.word_classes import Merge
-from wsdcluster.tables.merging import PairQueue, Partition, disjoint_pairs, pairwise_pooling
+from wsdcluster.tables.merging import (
+    PairQueue,
+    Partition,
+    cheapest,
+    disjoint_pairs,
+    likely_partners,
+    pairwise_pooling,
+)
 from wsdcluster.tables.mi_reduction import (
     MergeCosts,
     cheapest_partners,
@@ -28,7 +35,6 @@ from wsdcluster.tables.mi_reduction import (
     row_cost,
     working_dtype,
 )
-from wsdcluster.tables.screens import cheapest, likely_partners
 
 # The merges of rows, the merges of columns, and the side of every merge in the order made.
 History = tuple[list[Merge], list[Merge], list[int]]

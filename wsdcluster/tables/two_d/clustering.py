@@ -43,8 +43,9 @@ from wsdcluster.tables.merging import (
 )
 from wsdcluster.tables.two_d import alternation
 from wsdcluster.tables.two_d.alternation import Rules, Step
+from wsdcluster.tables.two_d.assignment import description_length
 from wsdcluster.tables.two_d.inner_trees import merge_within_classes
-from wsdcluster.tables.two_d.split_merge_search import SplitMergeSearch, description_length
+from wsdcluster.tables.two_d.split_merge_search import SplitMergeSearch
 
 METHODS = ("mdl", "mdl-uniform", "brown-2d")
 # Batches of merges can be larger when words are reassigned afterwards, which corrects bad merges.

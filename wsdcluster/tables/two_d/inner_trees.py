@@ -22,9 +22,14 @@ from wsdcluster.core import kernels
 from wsdcluster.core.device import block_length, in_blocks
 from wsdcluster.core.sparse_table import Table
 from wsdcluster.counting.sharded_counts import TableShard
-from wsdcluster.tables.merging import Partition, disjoint_pairs
+from wsdcluster.tables.merging import (
+    Partition,
+    cheapest,
+    disjoint_pairs,
+    estimated_costs,
+    lowest_columns,
+)
 from wsdcluster.tables.mi_reduction import EMPTY, pooling_table, unshared_cost
-from wsdcluster.tables.screens import cheapest, estimated_costs, lowest_columns
 
 # Ten times this width keeps only 0.6% more information at any cut of the Brown corpus.
 _BAND_WIDTH = 12
