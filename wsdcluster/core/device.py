@@ -1,13 +1,9 @@
 """Choosing a device, and running work on it in blocks or in threads.
 
-A block is a range of rows that is processed at once, sized to fit the memory budget. The probe is a
-quick self-test of a GPU: it runs the operations that the package needs and compares the results
-with the CPU's.
-
-A self-test of a GPU: run the operations that the package relies on, and compare with the CPU.
-
-Some backends lack an operation, and some get one silently wrong: before torch 2.13, `topk` on MPS
-drops the high half of 64-bit integers.
+A block is a range of rows that is processed at once, sized to fit the memory budget. The probe runs
+the operations that the package needs on a GPU, and compares the results with the CPU's. Some backends
+lack one, and some get one silently wrong: before torch 2.13, `topk` on MPS drops the high half of
+64-bit integers.
 """
 
 import re
@@ -29,7 +25,23 @@ from wsdcluster.core.progress import log
 from wsdcluster.core.threads import workers
 from wsdcluster.errors import ResourceError, SettingError
 
-# Each takes `large` [64], distinct integers beyond 32 bits, and `ids` [64], repeating ones below 7.
+T = TypeVar("T")
+
+CPU = torch.device("cpu")
+# The size of work from which `auto` takes a GPU, in each unit. A CPU finishes less before a GPU has started.
+GPU_PAYS_FROM = {
+    "pairs": 200_000,  # Distinct ones, in a table to learn from.
+    "items": 10_000,  # Leaves of a context tree, occurrences of a word, or training cases.
+    "text_bytes": 4 << 20,  # For the English tagger.
+    "words": 20_000,  # For the parser.
+    "encoder_words": 1000,
+}
+GPU_BLOCK_BYTES = 2 << 30  # A larger block is no faster, and people share cards.
+FLOAT32_EXACT = 2**24  # float32 holds every integer up to this without rounding.
+
+_skips_probe = ContextVar("skips_probe", default=False)
+
+# The probe. Each takes `large` [64], distinct integers beyond 32 bits, and `ids` [64], repeating ones below 7.
 _OPERATIONS: dict[str, Callable[[Tensor, Tensor], Tensor]] = {
     "topk of int64": lambda large, ids: large.topk(5).values,
     "stable sort": lambda large, ids: torch.cat(
@@ -50,56 +62,6 @@ _OPERATIONS: dict[str, Callable[[Tensor, Tensor], Tensor]] = {
         ids.view(4, -1), ids.float()[:, None], mode="sum"
     ),
 }
-
-
-def faults(device: torch.device) -> list[str]:
-    """A phrase for each operation that fails on the device, or that disagrees with the CPU.
-
-    An error that several operations share is given once.
-    """
-    ids = torch.arange(64, device="cpu") ** 2 % 7
-    large = (torch.arange(64, device="cpu") * 37 % 64 << 40) + ids
-    found: list[str] = []
-    for name, operation in _OPERATIONS.items():
-        try:
-            result = operation(large.to(device), ids.to(device)).cpu()
-        except (RuntimeError, TypeError, NotImplementedError) as error:
-            cause = str(error).strip().partition("\n")[0].rstrip(".")
-            if not any(cause in earlier for earlier in found):
-                found.append(f"{name} fails ({cause})")
-            continue
-        if not torch.equal(result, operation(large, ids)):
-            found.append(f"{name} is wrong")
-    return found
-
-
-def advice(faults_found: str) -> str:
-    """What to do about the faults."""
-    if "no kernel image" in faults_found:
-        return (
-            "This build of torch has no code for the card. One before Turing, such as a V100, needs the "
-            "cu126 build, and the newest cards need the newest build: see pytorch.org/get-started."
-        )
-    if "out of memory" in faults_found or "busy or unavailable" in faults_found:
-        return "Another program is using the card. Choose a free one with --device cuda:N."
-    return "Upgrade torch, or the system's GPU driver."
-
-
-T = TypeVar("T")
-
-CPU = torch.device("cpu")
-# The size of work from which `auto` takes a GPU, in each unit. A CPU finishes less before a GPU has started.
-GPU_PAYS_FROM = {
-    "pairs": 200_000,  # Distinct ones, in a table to learn from.
-    "items": 10_000,  # Leaves of a context tree, occurrences of a word, or training cases.
-    "text_bytes": 4 << 20,  # For the English tagger.
-    "words": 20_000,  # For the parser.
-    "encoder_words": 1000,
-}
-GPU_BLOCK_BYTES = 2 << 30  # A larger block is no faster, and people share cards.
-FLOAT32_EXACT = 2**24  # float32 holds every integer up to this without rounding.
-
-_skips_probe = ContextVar("skips_probe", default=False)
 
 
 def resolve_device(
@@ -181,6 +143,39 @@ def requested_device(name: str | torch.device) -> torch.device:
             _warn_once("Each process takes a card in turn. CUDA_VISIBLE_DEVICES chooses the cards.")
         return own
     return torch.device(name) if match[1] else torch.empty(0, device="cuda").device
+
+
+def faults(device: torch.device) -> list[str]:
+    """A phrase for each operation that fails on the device, or that disagrees with the CPU.
+
+    An error that several operations share is given once.
+    """
+    ids = torch.arange(64, device="cpu") ** 2 % 7
+    large = (torch.arange(64, device="cpu") * 37 % 64 << 40) + ids
+    found: list[str] = []
+    for name, operation in _OPERATIONS.items():
+        try:
+            result = operation(large.to(device), ids.to(device)).cpu()
+        except (RuntimeError, TypeError, NotImplementedError) as error:
+            cause = str(error).strip().partition("\n")[0].rstrip(".")
+            if not any(cause in earlier for earlier in found):
+                found.append(f"{name} fails ({cause})")
+            continue
+        if not torch.equal(result, operation(large, ids)):
+            found.append(f"{name} is wrong")
+    return found
+
+
+def advice(faults_found: str) -> str:
+    """What to do about the faults."""
+    if "no kernel image" in faults_found:
+        return (
+            "This build of torch has no code for the card. One before Turing, such as a V100, needs the "
+            "cu126 build, and the newest cards need the newest build: see pytorch.org/get-started."
+        )
+    if "out of memory" in faults_found or "busy or unavailable" in faults_found:
+        return "Another program is using the card. Choose a free one with --device cuda:N."
+    return "Upgrade torch, or the system's GPU driver."
 
 
 @contextmanager

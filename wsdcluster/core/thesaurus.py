@@ -148,10 +148,8 @@ class ContextThesaurus(Thesaurus):
             own_information[context[own]] = self.information[own]
             lists = []
             for other in (other for other in self.neighbours[word, :top_k].tolist() if other >= 0):
-                cells = (
-                    starts[other]
-                    + own_information[context[starts[other] : starts[other + 1]]].nonzero()[0]
-                )
+                start, stop = starts[other : other + 2]
+                cells = start + own_information[context[start:stop]].nonzero()[0]
                 parts = own_information[context[cells]] + self.information[cells]
                 best = self.cell_contexts[cells[np.argsort(-parts, kind="stable")[:most]]]
                 lists.append(list(map(self._context_name, best.tolist())))

@@ -1,12 +1,8 @@
 """The result of a clustering: word classes, with a binary tree above them.
 
-Each word belongs to a leaf of the tree, and a leaf may hold many words. Cutting the tree groups the
-leaves into classes. Queries use numpy only, so a saved clustering can be read without torch.
-
-The binary tree of an agglomerative clustering, and its cuts into classes.
-
-A cut into k classes undoes the last k - 1 merges. A path is the bit string from the root to a node,
-with 0 for the first child and 1 for the second, as in Brown clustering.
+Each word belongs to a leaf, and a leaf may hold many words. A cut into k classes undoes the last
+k - 1 merges. A path is the bit string from the root to a node, with 0 for the first child and 1 for
+the second. Queries use numpy only, so a saved clustering can be read without torch.
 """
 
 from __future__ import annotations
@@ -29,6 +25,8 @@ from wsdcluster.errors import SettingError, require_at_least, require_choice
 if TYPE_CHECKING:
     from torch import Tensor
 
+_WORDS_SHOWN = 12
+_DEPTHS = (3, 5, 7, 9, 12, 16, 24, 64)  # In the tree, of the nodes that describe a word to a model.
 
 # A representative leaf of each of the two classes, and the cost of merging them.
 Merge = tuple[int, int, float]
@@ -145,10 +143,6 @@ class Dendrogram(NumpyStorable):
         return np.where(is_large[nodes], is_large[nodes].cumsum() - 1, -1)[labels]
 
 
-_WORDS_SHOWN = 12
-_DEPTHS = (3, 5, 7, 9, 12, 16, 24, 64)  # In the tree, of the nodes that describe a word to a model.
-
-
 @dataclass(eq=False, repr=False)
 class WordClasses(WordTable, NumpyStorable):
     """Words, the tree leaf that each belongs to, and the number of classes the tree is cut into.
@@ -212,9 +206,9 @@ class WordClasses(WordTable, NumpyStorable):
     def cut(self, n_classes: int) -> WordClasses:
         """The same tree cut into `n_classes`, which may be from 1 to the number of leaves."""
         self.tree.check_cut(n_classes)
-        return (
-            self if n_classes == self.n_classes else replace(self, n_classes=n_classes, contexts=[])
-        )
+        if n_classes == self.n_classes:
+            return self
+        return replace(self, n_classes=n_classes, contexts=[])
 
     def class_of(self, word: str) -> int:
         """A word's class, counted from 0. An unknown word raises `InputError`."""

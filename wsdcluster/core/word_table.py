@@ -1,10 +1,8 @@
 """What word classes, a thesaurus and word vectors all answer, so that callers need not ask which.
 
-Looking up words in a table whose words were lemmatised, normalised or marked as verbs.
-
-A table here is word classes, a thesaurus or word vectors. Its spelling is the record of what was
-done to words before they were counted, so that a query such as "Eats" can find the entry "eat/V". A
-form is a word as written, with the suffix `VERB_MARK` if it is a verb.
+A table's spelling is the record of what was done to words before they were counted, so that a query
+such as "Eats" can find the entry "eat/V". A form is a word as written, with the suffix `VERB_MARK` if
+it is a verb.
 """
 
 from __future__ import annotations
@@ -25,7 +23,7 @@ _MIN_MARKED_SHARE = 0.01  # Below this share, words end like the mark by chance,
 
 
 class WordNormalizer(Protocol):
-    """The part of `Normalizer` that is needed here, since this package cannot import `text`."""
+    """The part of `Normalizer` that is needed here, since `core` cannot import `text`."""
 
     def word(self, form: str) -> str: ...
 

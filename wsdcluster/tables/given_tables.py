@@ -2,8 +2,6 @@
 
 A table may come as a fitted estimator, a saved model or another tool's file. `open_table` turns
 each into a `GivenTable`. Classes are `GivenClasses`, since they may differ from relation to relation.
-
-The base class of the estimators that are given word tables.
 """
 
 from __future__ import annotations
@@ -16,8 +14,7 @@ from dataclasses import dataclass, field
 from typing import Any, Self
 
 from wsdcluster.core import storage
-from wsdcluster.core.ambiguity import COMPOUND, OBJECT, SUBJECT
-from wsdcluster.core.counts import is_position
+from wsdcluster.core.ambiguity import COMPOUND, OBJECT, SUBJECT, is_position
 from wsdcluster.core.estimator import Model
 from wsdcluster.core.files import PathLike
 from wsdcluster.core.model_file import ModelFile, kind_of

@@ -67,12 +67,7 @@ class Hierarchy(Storable):
         A root is added above the nodes without a parent. An edge that closes a cycle is dropped.
         """
         edges = [above or [len(names)] for above in _acyclic(parents)]
-        return cls(
-            [*names, ROOT],
-            *_flattened(edges),
-            Vocabulary(list(senses)),
-            *_flattened(list(senses.values())),
-        )
+        return cls([*names, ROOT], *_flattened(edges), *_listed(senses))
 
     @classmethod
     def from_classes(cls, classes: WordClasses, other_words: Iterable[str] = ()) -> Hierarchy:
@@ -99,19 +94,13 @@ class Hierarchy(Storable):
         root = old_root + len(added)
         parents = [[root if parent == old_root else parent] for (parent,) in parents]
         senses |= {word: old_root + added.id(node) for word, node in node_of_missing.items()}
-        return cls(
-            [*names[:-1], *added, ROOT],
-            *_flattened(parents + [[root]] * len(added)),
-            Vocabulary(list(senses)),
-            *_flattened([[node] for node in senses.values()]),
-        )
+        edges = _flattened(parents + [[root]] * len(added))
+        one_each = {word: [node] for word, node in senses.items()}
+        return cls([*names[:-1], *added, ROOT], *edges, *_listed(one_each))
 
     def with_senses(self, senses: Mapping[str, Sequence[int]]) -> Hierarchy:
         """The same concepts under other words, such as those of another language."""
-        words = Vocabulary(list(senses))
-        return Hierarchy(
-            self.names, self.child, self.parent, words, *_flattened(list(senses.values()))
-        )
+        return Hierarchy(self.names, self.child, self.parent, *_listed(senses))
 
     def __len__(self) -> int:
         return len(self.names)
@@ -224,6 +213,11 @@ def _node_names(classes: WordClasses) -> list[str]:
     return names
 
 
+def _listed(senses: Mapping[str, Sequence[int]]) -> tuple[Vocabulary, Tensor, Tensor]:
+    """The words, and the word and the node of each sense."""
+    return Vocabulary(list(senses)), *_flattened(list(senses.values()))
+
+
 def _flattened(lists: Sequence[Sequence[int]]) -> tuple[Tensor, Tensor]:
     """Two tensors with an element for each item of the lists: its list's index, and the item."""
     owners = np.repeat(np.arange(len(lists)), np.array([len(items) for items in lists], np.int64))
@@ -318,9 +312,8 @@ class CutTree:
             found.append((keys[stops & ~covered], probability[stops & ~covered]))
             covered = (covered | stops)[parents_of_next]
         keys, probability = (torch.cat(column) for column in zip(*found, strict=True))
-        return Table.of(
-            keys // self.size, keys % self.size, probability, (len(sample), self.size)
-        ), bits
+        shape = len(sample), self.size
+        return Table.of(keys // self.size, keys % self.size, probability, shape), bits
 
     def probabilities(self, fillers: Table, slot: Tensor, word: Tensor) -> Tensor:
         """[Q] P(word | slot), summed over the word's senses."""
@@ -340,9 +333,8 @@ class CutTree:
         """
         cell, sense = kernels.join(fillers.columns, self.hierarchy.sense_word)
         share = fillers.values[cell] / torch.bincount(cell)[cell]
-        position = torch.full_like(self.parent, -1).index_put_(
-            (nodes,), kernels.arange(len(nodes), nodes)
-        )
+        position = torch.full_like(self.parent, -1)
+        position[nodes] = kernels.arange(len(nodes), nodes)
         node, found = sense + len(self.hierarchy), torch.full_like(sense, -1)
         while bool((node >= 0).any()):
             found = found.maximum(kernels.take(position, node, -1))

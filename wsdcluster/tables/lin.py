@@ -1,23 +1,20 @@
-"""Lin's similarity (see Calvo, Gelbukh and Kilgarriff 2005) for pairs of words, by blocks.
+"""Lin's similarity of words, as Calvo, Gelbukh and Kilgarriff (2005) use it.
+
+A triple (w, r, w') of a head, a relation and a dependent has the information
+
+    log(|w,r,w'| |*,r,*| / (|w,r,*| |*,r,w'|)),
+
+where |...| is a count and * is any word. That is the PMI of the two words within the relation. A
+context is a relation with the word at its other end, such as "object of drink".
 
 Two words are as similar as the share of their information that lies in contexts they both have.
-With I the [words, contexts] matrix of information (positive PMI) and B its 0/1 pattern, the
-similarities are (I B^T + B I^T) / (s + s^T), where s holds the row sums of I.
+With I the [words, contexts] matrix of positive information and B its 0/1 pattern, the similarities
+are (I B^T + B I^T) / (s + s^T), where s holds the row sums of I.
 
 The frequent contexts go through `embedding_bag` against a dense block. The rare ones are joined
 pair by pair through an inverted index, in which a context's postings are the words that have it.
 Every sum runs in the order of the contexts, so a pair's score is the same to the last bit from
 either side, at any block size and at any thread count.
-
-How much each context says about each word: the weights of Lin's similarity.
-
-As in Calvo, Gelbukh and Kilgarriff (2005), a triple (w, r, w') of a head, a relation and a
-dependent has the information
-
-    log(|w,r,w'| |*,r,*| / (|w,r,*| |*,r,w'|)),
-
-where |...| is a count and * is any word. That is the PMI of the two words within the relation. A
-context is a relation with the word at its other end.
 """
 
 import torch
@@ -28,9 +25,55 @@ from wsdcluster.core import kernels
 from wsdcluster.core.counts import Counts
 from wsdcluster.core.sparse_table import Table
 
+_LEAST_INFORMATION = 1e-12  # Less than this is zero, but for rounding.
 _FREQUENT_SHARE = 0.007  # A context is frequent if more than this share of the words has it.
 _MOST_FREQUENT = 8192  # At most so many count as frequent, to keep their block in the cache.
 _LEAST_PAIRS = 1 << 18  # Pairs in rare contexts are joined in pieces of at least this many.
+
+
+def information(counts: Counts, words: int) -> Table:
+    """[words, contexts] the positive information, in nats, of the first `words` words.
+
+    With V words and R relations in `counts`, column r * V + w is the context "has the dependent w
+    in relation r", and column (R + r) * V + w is "has the head w in relation r".
+    """
+    size, relations = len(counts.words), len(counts.relations)
+    values = _triple_information(counts)
+    # A triple says as much about its head as about its dependent.
+    sides = (
+        (counts.head, counts.dependent, 0),
+        (counts.described_dependents(), counts.head, relations),
+    )
+    rows, columns, weights = [], [], []
+    for described, context, first_relation in sides:
+        is_kept = (values > _LEAST_INFORMATION) & (described >= 0) & (described < words)
+        kept = is_kept.nonzero()[:, 0]
+        relation = counts.relation.index_select(0, kept).add_(first_relation)
+        rows.append(described.index_select(0, kept))
+        columns.append(relation.mul_(size).add_(context.index_select(0, kept)))
+        weights.append(values.index_select(0, kept))
+    # Each word's contexts already come in order, so a stable sort by word is enough.
+    ordered, order = kernels.sort_keys(kernels.concatenate_and_clear(rows))
+    return Table(
+        ordered,
+        kernels.concatenate_and_clear(columns).index_select(0, order),
+        kernels.concatenate_and_clear(weights).index_select(0, order),
+        (words, 2 * relations * size),
+    )
+
+
+def _triple_information(counts: Counts) -> Tensor:
+    """[triples] the information of each, in float32."""
+
+    def pooled(keys: Tensor) -> Tensor:
+        """[triples] for each triple, the total count of the triples with its key."""
+        found, group = kernels.distinct(keys)
+        return kernels.sum_into(group, counts.values, len(found)).index_select(0, group)
+
+    size = len(counts.words)
+    expected = pooled(counts.relation * size + counts.head)
+    expected.mul_(pooled(counts.relation * size + counts.dependent))
+    return pooled(counts.relation).mul_(counts.values).div_(expected).log_().float()
 
 
 class Similarities:
@@ -140,52 +183,3 @@ class _ContextCells:
     def between(self, start: int, stop: int) -> slice:
         """Where the cells of a range of words lie."""
         return slice(self._starts[start], self._starts[stop])
-
-
-_LEAST_INFORMATION = 1e-12  # Less than this is zero, but for rounding.
-
-
-def information(counts: Counts, words: int) -> Table:
-    """[words, contexts] the positive information, in nats, of the first `words` words.
-
-    With V words and R relations in `counts`, column r * V + w is the context "has the dependent w
-    in relation r", and column (R + r) * V + w is "has the head w in relation r".
-    """
-    size, relations = len(counts.words), len(counts.relations)
-    values = _triple_information(counts)
-    # A triple says as much about its head as about its dependent.
-    sides = (
-        (counts.head, counts.dependent, 0),
-        (counts.described_dependents(), counts.head, relations),
-    )
-    rows, columns, weights = [], [], []
-    for described, context, first_relation in sides:
-        kept = ((values > _LEAST_INFORMATION) & (described >= 0) & (described < words)).nonzero()[
-            :, 0
-        ]
-        relation = counts.relation.index_select(0, kept).add_(first_relation)
-        rows.append(described.index_select(0, kept))
-        columns.append(relation.mul_(size).add_(context.index_select(0, kept)))
-        weights.append(values.index_select(0, kept))
-    # Each word's contexts already come in order, so a stable sort by word is enough.
-    ordered, order = kernels.sort_keys(kernels.concatenate_and_clear(rows))
-    return Table(
-        ordered,
-        kernels.concatenate_and_clear(columns).index_select(0, order),
-        kernels.concatenate_and_clear(weights).index_select(0, order),
-        (words, 2 * relations * size),
-    )
-
-
-def _triple_information(counts: Counts) -> Tensor:
-    """[triples] the information of each, in float32."""
-
-    def pooled(keys: Tensor) -> Tensor:
-        """[triples] for each triple, the total count of the triples with its key."""
-        found, group = kernels.distinct(keys)
-        return kernels.sum_into(group, counts.values, len(found)).index_select(0, group)
-
-    size = len(counts.words)
-    expected = pooled(counts.relation * size + counts.head)
-    expected.mul_(pooled(counts.relation * size + counts.dependent))
-    return pooled(counts.relation).mul_(counts.values).div_(expected).log_().float()

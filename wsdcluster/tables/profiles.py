@@ -1,18 +1,9 @@
-"""Word profiles: sparse features and a dense vector for each word.
-
-The supervised models use a profile in two ways. They compare words by the dot product of their
-profiles, and they embed a profile linearly as the input of a network.
-
-Word features for the networks and `combined`, from every source that needs no labels.
+"""Word profiles: features for the networks and `combined`, from every source that needs no labels.
 
 A word's profile is its sparse features together with a dense vector. The sources are its spelling,
-WordNet, word classes, thesaurus neighbours and word vectors. Each source's part is scaled so that
-the inner product of two profiles is a weighted sum of the sources' cosines.
-
-The classes, neighbours and vectors that the networks and `combined` describe words by.
-
-Each becomes a `Lookup`, under the name of its source. Classes and thesaurus neighbours give sparse
-features, and vectors give dense ones.
+WordNet, word classes, thesaurus neighbours and word vectors. Each table becomes a `Lookup`, under the
+name of its source. Each source's part is scaled so that the inner product of two profiles is a
+weighted sum of the sources' cosines. A network takes a linear embedding of a profile as its input.
 """
 
 import zlib
@@ -39,8 +30,31 @@ from wsdcluster.tables.hierarchy import Hierarchy
 from wsdcluster.tables.wordnet import WordNet, relatives
 from wsdcluster.text.normalize import Normalizer
 
+# Each source's weight in the similarity of two words, by cross-validation on the training and
+# development sets of Ratnaparkhi et al. Saved models rely on these keys and values, except where
+# their `Lookup` has its own weight.
+WEIGHTS = {
+    "lemma": 0.15,
+    "form": 0.06,  # The word as written, in lower case.
+    "shape": 0.07,  # Its endings, capitals and hyphens.
+    "hypernyms": 0.25,
+    "topics": 0.05,  # WordNet's topics.
+    "brown": 0.05,
+    "mdl-head": 0.02,
+    "mdl-dependent": 0.02,
+    "paths": 0.04,  # Classes from a file.
+    "lin": 0.05,  # Thesaurus neighbours.
+    "contexts": 0.15,  # Vectors learned from the corpus's neighbouring words.
+    "triples": 0.1,  # Vectors learned from its triples.
+    "given": 0.3,  # Given vectors, in a saved model whose lookup has no weight.
+    "context": 0.02,  # Classes from `ContextClustering`.
+}
+_GIVEN_VECTORS_WEIGHT = 0.6
+_FINER_CUT = 8  # 2D-Clustering's tree is cut into this many times its own number of classes.
 _SPARSE_COST = 600  # Multiplications in a matrix product that take as long as one sparse pair.
 _INPUT_SCALE = 2.0  # Multiplies every embedding. Saved weights were trained with this value.
+
+_Cells = tuple[Tensor, Tensor, Tensor]  # The word, feature and value of each non-zero cell.
 
 
 @dataclass(eq=False)
@@ -145,29 +159,6 @@ def dropped(values: Tensor, rate: float, random: torch.Generator | None) -> Tens
     return values * kept / (1 - rate)
 
 
-# Each source's weight in the similarity of two words, by cross-validation on the training and
-# development sets of Ratnaparkhi et al. Saved models rely on these keys and values, except where
-# their `Lookup` has its own weight.
-WEIGHTS = {
-    "lemma": 0.15,
-    "form": 0.06,  # The word as written, in lower case.
-    "shape": 0.07,  # Its endings, capitals and hyphens.
-    "hypernyms": 0.25,
-    "topics": 0.05,  # WordNet's topics.
-    "brown": 0.05,
-    "mdl-head": 0.02,
-    "mdl-dependent": 0.02,
-    "paths": 0.04,  # Classes from a file.
-    "lin": 0.05,  # Thesaurus neighbours.
-    "contexts": 0.15,  # Vectors learned from the corpus's neighbouring words.
-    "triples": 0.1,  # Vectors learned from its triples.
-    "given": 0.3,  # Given vectors, in a saved model whose lookup has no weight.
-    "context": 0.02,  # Classes from `ContextClustering`.
-}
-_GIVEN_VECTORS_WEIGHT = 0.6
-_FINER_CUT = 8  # 2D-Clustering's tree is cut into this many times its own number of classes.
-
-
 @dataclass(eq=False)
 class Lookup(Storable):
     """A row of numbers for each word that has one.
@@ -245,9 +236,6 @@ def finer_classes(classes: WordClasses) -> WordClasses:
     return classes.cut(min(classes.tree.leaves, _FINER_CUT * classes.n_classes))
 
 
-Features = tuple[Tensor, Tensor, Tensor]  # The word, feature and value of each non-zero cell.
-
-
 @dataclass(eq=False)
 class Profiler(Storable):
     """Makes profiles for any words. It holds all that it needs, so a saved model stands alone.
@@ -297,9 +285,8 @@ class Profiler(Storable):
             feature = kernels.find(self.keys, keys)
             weight = weight.float() * kernels.take(self.rarity, feature, rarest)
             norms = kernels.sum_into(word, weight.square(), size).sqrt()
-            parts.append(
-                (word, feature, kernels.ratio(weight, norms[word]) * self._weight(source) ** 0.5)
-            )
+            weight = kernels.ratio(weight, norms[word]) * self._weight(source) ** 0.5
+            parts.append((word, feature, weight))
         word, feature, weight = (torch.cat(column) for column in zip(*parts, strict=True))
         sparse = Table.of(word, feature, weight, (size, len(self.keys)))
         dense = [
@@ -316,12 +303,12 @@ class Profiler(Storable):
         lookup = self.classes.get(source) or self.vectors.get(source)
         return lookup.weight if lookup and lookup.weight else WEIGHTS[source]
 
-    def _features(self, groups: Groups) -> Iterator[tuple[str, Features]]:
+    def _features(self, groups: Groups) -> Iterator[tuple[str, _Cells]]:
         """Each source's features, hashed with its name so that sources do not collide."""
         for source, (word, feature, weight) in self._raw_features(groups):
             yield source, (word, kernels.hash_ids(feature, zlib.crc32(source.encode())), weight)
 
-    def _raw_features(self, groups: Groups) -> Iterator[tuple[str, Features]]:
+    def _raw_features(self, groups: Groups) -> Iterator[tuple[str, _Cells]]:
         words, forms = groups.words, groups.forms
         yield "lemma", _listed(_stable_hashes(words)[:, None])
         yield "form", _listed(_stable_hashes([form.lower() for form in forms])[:, None])
@@ -355,16 +342,12 @@ def _shapes(form: str, word: str) -> tuple[str, str, str]:
 def _stable_hashes(texts: Sequence[str]) -> Tensor:
     """Numbers that stay the same from process to process, unlike those of `hash`."""
     encoded = (text.encode() for text in texts)
-    return torch.from_numpy(
-        np.array([zlib.crc32(b) << 30 ^ zlib.adler32(b) for b in encoded], np.int64)
-    )
+    hashes = [zlib.crc32(data) << 30 ^ zlib.adler32(data) for data in encoded]
+    return torch.from_numpy(np.array(hashes, np.int64))
 
 
-def _listed(features: Tensor, weights: Tensor | None = None) -> Features:
+def _listed(features: Tensor, weights: Tensor | None = None) -> _Cells:
     """The non-zero cells, from a row of feature ids for each word, in which -1 is padding."""
     present = features >= 0
-    return (
-        present.nonzero()[:, 0],
-        features[present],
-        (present if weights is None else weights)[present],
-    )
+    values = present if weights is None else weights
+    return present.nonzero()[:, 0], features[present], values[present]

@@ -9,11 +9,8 @@ word at its other end. Any word pairs beside them get a sixth of the dimensions.
 
 Counts by paragraph or document give topical vectors, in which "river" is near "dam" and "irrigation".
 
-Dense word vectors from a sparse table of words by contexts, by a randomised SVD.
-
-The method is that of Halko et al. (2011). With the table near U S V^T, a word's vector is its row
-of U S^p. The factorisations run on one thread, so that their rounding does not depend on the
-thread count.
+The SVD is randomised (Halko et al. 2011). With the table near U S V^T, a word's vector is its row of
+U S^p. The factorisations run on one thread, so that their rounding does not depend on the thread count.
 """
 
 import math
@@ -28,8 +25,8 @@ from torch import Tensor
 from torch.nn.functional import normalize
 
 from wsdcluster.core import kernels
-from wsdcluster.core.ambiguity import ADJECTIVE, COORDINATION, OBJECT
-from wsdcluster.core.counts import Counts, is_position
+from wsdcluster.core.ambiguity import ADJECTIVE, COORDINATION, OBJECT, is_position
+from wsdcluster.core.counts import Counts
 from wsdcluster.core.device import one_thread, resolve_device
 from wsdcluster.core.estimator import Model, learned
 from wsdcluster.core.memory import DEFAULT_MEMORY, require_memory
@@ -43,51 +40,6 @@ from wsdcluster.errors import InputError, require_at_least, require_share
 
 _POWER_ITERATIONS = 3  # They sharpen the basis, as the singular values of counts fall slowly.
 _OVERSAMPLING = 10  # Extra random directions, which make the last wanted ones accurate.
-
-
-def svd_vectors(table: Table, dimensions: int, seed: int = 0, exponent: float = 0.5) -> Tensor:
-    """[rows, dimensions] U S^exponent of the table's SVD, with rows of unit length.
-
-    The products run on the table's device. An empty row gets zeros.
-    """
-    rows, device = table.shape[0], table.rows.device
-    transposed = table.transposed()
-    random = torch.Generator().manual_seed(seed)
-    width = min(rows, dimensions + _OVERSAMPLING)
-    basis = torch.randn(rows, width, generator=random, device="cpu").to(device)
-    for _ in range(_POWER_ITERATIONS + 1):
-        basis = _orthonormal(table.times(transposed.times(basis)))
-    product = table.times(transposed.times(basis))
-    with one_thread():
-        # The eigenvalues are the squares of the singular values S, and come in rising order.
-        squared_values, rotation = torch.linalg.eigh(kernels.product(basis.T, product).cpu())
-        scale = squared_values.clamp(min=0).sqrt().pow(exponent).to(device)
-        vectors = (basis @ rotation.to(device) * scale).flip(1)[:, :dimensions]
-    return normalize(vectors, dim=1) * (table.row_totals > 0)[:, None]
-
-
-def reduced_vectors(information: Table, dimensions: int = 100, min_words: int = 1) -> Tensor:
-    """[words, dimensions] unit vectors from Lin's `information` [words, contexts].
-
-    Only the contexts that at least `min_words` words have are used, and each row is scaled to
-    unit length before the SVD.
-    """
-    contexts, context = kernels.distinct(information.columns)
-    kept = torch.bincount(context, minlength=len(contexts))[context] >= min_words
-    contexts, context = kernels.distinct(context[kept])
-    rows, values, words = information.rows[kept], information.values[kept], information.shape[0]
-    values = values / kernels.sum_into(rows, values.square(), words).sqrt()[rows]
-    return svd_vectors(Table(rows, context, values, (words, len(contexts))), dimensions)
-
-
-def _orthonormal(columns: Tensor) -> Tensor:
-    """An orthonormal basis of the span of `columns`, by QR."""
-    has_qr = columns.device.type != "mps"
-    with one_thread():
-        basis = torch.linalg.qr(columns if has_qr else columns.cpu()).Q
-        return basis.contiguous().to(columns.device)
-
-
 _DIMENSIONS = 300
 _CONTEXT_SMOOTHING = 0.75  # Lowers the PMI of rare contexts, which is otherwise too high.
 # At 0, the empty dimensions of a small corpus would weigh as much as the rest.
@@ -183,7 +135,7 @@ class PmiVectors(Model):
 
     def _of_nearby_words(
         self, counts: Counts, size: int, dimensions: int, device: torch.device
-    ) -> torch.Tensor:
+    ) -> Tensor:
         parts = []
         with progress("Learning vectors", dimensions) as advance:
             for weighted, width, exponent in self._parts(counts, size, dimensions):
@@ -253,14 +205,57 @@ class PmiVectors(Model):
         return min(self.dimensions, words)
 
 
-def _centred(vectors: torch.Tensor) -> torch.Tensor:
+def svd_vectors(table: Table, dimensions: int, seed: int = 0, exponent: float = 0.5) -> Tensor:
+    """[rows, dimensions] U S^exponent of the table's SVD, with rows of unit length.
+
+    The products run on the table's device. An empty row gets zeros.
+    """
+    rows, device = table.shape[0], table.rows.device
+    transposed = table.transposed()
+    random = torch.Generator().manual_seed(seed)
+    width = min(rows, dimensions + _OVERSAMPLING)
+    basis = torch.randn(rows, width, generator=random, device="cpu").to(device)
+    for _ in range(_POWER_ITERATIONS + 1):
+        basis = _orthonormal(table.times(transposed.times(basis)))
+    product = table.times(transposed.times(basis))
+    with one_thread():
+        # The eigenvalues are the squares of the singular values S, and come in rising order.
+        squared_values, rotation = torch.linalg.eigh(kernels.product(basis.T, product).cpu())
+        scale = squared_values.clamp(min=0).sqrt().pow(exponent).to(device)
+        vectors = (basis @ rotation.to(device) * scale).flip(1)[:, :dimensions]
+    return normalize(vectors, dim=1) * (table.row_totals > 0)[:, None]
+
+
+def reduced_vectors(information: Table, dimensions: int = 100, min_words: int = 1) -> Tensor:
+    """[words, dimensions] unit vectors from Lin's `information` [words, contexts].
+
+    Only the contexts that at least `min_words` words have are used, and each row is scaled to
+    unit length before the SVD.
+    """
+    contexts, context = kernels.distinct(information.columns)
+    kept = torch.bincount(context, minlength=len(contexts))[context] >= min_words
+    contexts, context = kernels.distinct(context[kept])
+    rows, values, words = information.rows[kept], information.values[kept], information.shape[0]
+    values = values / kernels.sum_into(rows, values.square(), words).sqrt()[rows]
+    return svd_vectors(Table(rows, context, values, (words, len(contexts))), dimensions)
+
+
+def _orthonormal(columns: Tensor) -> Tensor:
+    """An orthonormal basis of the span of `columns`, by QR."""
+    has_qr = columns.device.type != "mps"
+    with one_thread():
+        basis = torch.linalg.qr(columns if has_qr else columns.cpu()).Q
+        return basis.contiguous().to(columns.device)
+
+
+def _centred(vectors: Tensor) -> Tensor:
     """Without the direction that all words share, which is strong where the first dimensions weigh more."""
     is_known = vectors.any(1, keepdim=True)
     mean = torch.from_numpy(vectors.numpy().sum(0) / max(1, int(is_known.sum())))
     return normalize(vectors - mean) * is_known
 
 
-def _only(counts: Counts, is_kept: torch.Tensor) -> Counts:
+def _only(counts: Counts, is_kept: Tensor) -> Counts:
     """The triples of some relations, with the same ids."""
     rows = is_kept[counts.relation].nonzero()[:, 0]
     names = "head", "relation", "dependent", "values"
@@ -298,7 +293,7 @@ def _positive_pmi(table: Table) -> Table:
     return Table(table.rows[kept], table.columns[kept], pmi[kept], table.shape)
 
 
-def topical_pmi(counts: Counts, words: torch.Tensor) -> Table:
+def topical_pmi(counts: Counts, words: Tensor) -> Table:
     """[words, contexts] positive PMI of words with paragraphs or documents, in rows of unit length.
 
     So a rare word has as much say in the dimensions as a common one. The very commonest have empty rows.

@@ -3,8 +3,6 @@
 Only nouns and verbs are read, under the keys N and V. Each synset becomes a node of a `Hierarchy`,
 with its hypernyms as parents. WordNet identifies a synset by its offset in the data file. Open
 Multilingual Wordnet (OMW) files list another language's words under those offsets.
-
-The WordNet concepts at and above a word, for nouns and verbs in one numbering.
 """
 
 from __future__ import annotations
@@ -127,17 +125,10 @@ def _compiled(place: Path) -> WordNet:
 
 def _compile_all(place: Path, files: dict[str, Any]) -> WordNet:
     wordnet = WordNet({}, {}, {}, {})
+    sources = {name: Source(f"{place}/{name}", files[name], encoding="latin-1") for name in files}
     for kind, part in _PARTS_OF_SPEECH.items():
-        sources = {
-            name: Source(f"{place}/{name}", files[name], encoding="latin-1") for name in files
-        }
-        _compile(
-            wordnet,
-            kind,
-            sources[f"data.{part}"],
-            sources[f"index.{part}"],
-            sources.get(f"{part}.exc"),
-        )
+        data, index = sources[f"data.{part}"], sources[f"index.{part}"]
+        _compile(wordnet, kind, data, index, sources.get(f"{part}.exc"))
     return wordnet
 
 
@@ -199,9 +190,7 @@ def _translated(english: WordNet, source: Source) -> WordNet:
         k: {offset: n for n, offset in enumerate(english.offsets[k].tolist())}
         for k in _PARTS_OF_SPEECH
     }
-    senses: dict[str, defaultdict[str, list[int]]] = {
-        kind: defaultdict(list) for kind in _PARTS_OF_SPEECH
-    }
+    senses: dict[str, dict[str, list[int]]] = {kind: defaultdict(list) for kind in nodes}
     rows = unknown = 0
     for number, line in encodings.lines(source):
         cells = [cell.strip() for cell in line.split("\t")]
@@ -230,9 +219,7 @@ def _translated(english: WordNet, source: Source) -> WordNet:
         log.warning("%s: left out %d rows with an unknown synset", source.name, unknown)
     for token in _TOKEN_CONCEPTS:
         senses["N"][token] = english.nouns.senses(english.nouns.words.ids([token]))[1].tolist()
-    hierarchies = {
-        kind: english.hierarchies[kind].with_senses(senses[kind]) for kind in _PARTS_OF_SPEECH
-    }
+    hierarchies = {kind: english.hierarchies[kind].with_senses(senses[kind]) for kind in senses}
     return WordNet(hierarchies, english.offsets, english.topics, {})
 
 
@@ -248,11 +235,9 @@ def relatives(
     parts, first_node = [(none, none, none.double())], 0
     for kind, hierarchy in hierarchies.items():
         # Verbs carry a mark, so the nouns' hierarchy finds none. For the verbs', nouns become "".
-        own = (
-            words
-            if kind == "N"
-            else [w[: -len(VERB_MARK)] if w.endswith(VERB_MARK) else "" for w in words]
-        )
+        own = words
+        if kind == "V":
+            own = [w.removesuffix(VERB_MARK) if w.endswith(VERB_MARK) else "" for w in words]
         word, node = hierarchy.senses(word_numbers(hierarchy, own))
         rank = kernels.arange(len(word), word) - torch.searchsorted(word, word)
         word, node, rank = word[rank < senses], node[rank < senses], rank[rank < senses]
