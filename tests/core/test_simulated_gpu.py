@@ -33,9 +33,9 @@ COMMANDS = {
     "cluster text -o mdl": 1400,
     "cluster text --method mdl-uniform --no-reassign -o merged": 1100,
     "cluster text --method context --max-words 20 -o context": 130,
-    "thesaurus text -o lin": 23,
-    "vectors text -o vectors": 60,
-    "tag text --words c0w7 --method occurrences": 390,
+    "thesaurus text -o lin": 42,
+    "vectors text -o vectors": 42,
+    "tag text --words c0w7 --method occurrences": 320,
     "tag text --words c0w7 --table vectors --table brown --suggest sheet": 260,
     "tag text --words c0w7 --table vectors --encoder encoder --labels labels -o senses": 1150,
     "predict senses text": 120,
@@ -126,7 +126,7 @@ def test_brown_stays_on_the_device_past_the_counts_that_float32_holds(kind):
 
 @KINDS
 def test_a_large_tree_of_brown_classes_is_built_on_the_device(monkeypatch, kind):
-    monkeypatch.setitem(devices.GPU_PAYS_FROM, "pairs", 0)
+    monkeypatch.setitem(devices.GPU_PAYS_FROM, "class_pairs", 0)
     with simulated(kind):
         tree = BrownClustering(12, device=kind).fit(counted(planted_text())).classes_.tree
     expected = BrownClustering(12, device="cpu").fit(counted(planted_text())).classes_.tree

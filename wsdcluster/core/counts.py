@@ -29,6 +29,7 @@ from wsdcluster.core.host_arrays import (
     elementwise,
     section,
 )
+from wsdcluster.core.memory import require_memory
 from wsdcluster.core.recipe import Recipe, are_words
 from wsdcluster.core.storage import NumpyStorable
 from wsdcluster.core.vocabulary import Vocabulary, counts_summary, ranked
@@ -43,6 +44,7 @@ if TYPE_CHECKING:
 
 BYTES_PER_TRIPLE = 32  # As tensors.
 COLUMNS = "head", "relation", "dependent", "values"
+_ARRAYS = *COLUMNS, "frequencies"
 _OF_FLOATS = "values", "frequencies"
 _ROWS_AT_ONCE = 50_000  # Limits how many ids exist as Python objects.
 
@@ -127,7 +129,15 @@ class Counts(NumpyStorable):
 
         place = resolve_device(device, held_on=self.device)
         if place == self.device:
+            for name in _ARRAYS:  # Reading makes it a tensor, so later estimates of memory see it.
+                getattr(self, name)
             return self
+        require_memory(
+            BYTES_PER_TRIPLE * len(self),
+            f"moving {len(self):,} triples",
+            "keep fewer words",
+            device=place,
+        )
 
         def moved(name: str) -> Tensor:
             column = vars(self)[name]
@@ -139,7 +149,14 @@ class Counts(NumpyStorable):
                 column = column.float()
             return column.to(place).to(wide_float(place))
 
-        counts = self.changed(**{name: moved(name) for name in (*COLUMNS, "frequencies")})
+        counts = self.changed(**{name: moved(name) for name in _ARRAYS})
+        counts.corpus = self.corpus
+        return counts
+
+    def in_memory(self) -> Counts:
+        """The same counts with nothing left on disk. Columns stay narrow until they are read or moved."""
+        lazy = {name: x for name in _ARRAYS if isinstance(x := vars(self)[name], LazyArray)}
+        counts = self.changed(**{name: host_arrays.loaded(x, x.dtype) for name, x in lazy.items()})
         counts.corpus = self.corpus
         return counts
 
@@ -417,7 +434,8 @@ class Counts(NumpyStorable):
             return joined.masked_fill(unknown, -1)
 
         if slots not in self._marginals:
-            self._marginals[slots] = kernels.sum_by_key(key(own), self.values)
+            cells = key(own), self.values  # With all three slots, they are sorted and distinct.
+            self._marginals[slots] = cells if len(slots) == 3 else kernels.sum_by_key(*cells)
         keys, sums = self._marginals[slots]
         return kernels.take(sums, kernels.find(keys, key(asked)))
 
@@ -454,24 +472,28 @@ class Counts(NumpyStorable):
             return self.dependent
         return self.dependent.masked_fill(self.relation == self.relations.id(COORDINATION), -1)
 
-    def contexts(self) -> Table:
-        """A sparse [words, 2 * relations * words] matrix of words by their contexts.
+    def contexts(
+        self, words: int | None = None, context_words: int | None = None, by_relation: bool = True
+    ) -> Table:
+        """A sparse [words, contexts] matrix, for the first `words` and `context_words` or for all.
 
         Each triple gives its head the context (relation, dependent), and its dependent the context
-        (inverse relation, head). Column `r * words + w` is relation r with the word w, and the
-        inverse of relation r is numbered `r + relations`.
+        (inverse relation, head). Column `r * context_words + w` is relation r with the word w, and the
+        inverse of relation r is numbered `r + relations`. Unless `by_relation`, column w is that word
+        in any relation.
         """
         import torch
 
         from wsdcluster.core.sparse_table import Table
 
-        size, inverse = len(self.words), self.relation + len(self.relations)
-        return Table.of(
-            torch.cat([self.head, self.described_dependents()]),
-            torch.cat([self.relation * size + self.dependent, inverse * size + self.head]),
-            self.values.repeat(2),
-            (size, 2 * len(self.relations) * size),
-        )
+        words, width = words or len(self.words), context_words or len(self.words)
+        described = torch.cat([self.head, self.described_dependents()])
+        context = torch.cat([self.dependent, self.head])
+        described.masked_fill_((described >= words) | (context >= width), -1)
+        if by_relation:
+            context += torch.cat([self.relation, self.relation + len(self.relations)]) * width
+            width *= 2 * len(self.relations)
+        return Table.of(described, context, self.values.repeat(2), (words, width))
 
     def rows(self) -> list[dict[str, Any]]:
         """The triples, as rows that `pandas.DataFrame` takes."""

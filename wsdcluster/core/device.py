@@ -6,6 +6,7 @@ lack one, and some get one silently wrong: before torch 2.13, `topk` on MPS drop
 64-bit integers.
 """
 
+import math
 import re
 from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import ThreadPoolExecutor
@@ -28,12 +29,16 @@ from wsdcluster.errors import ResourceError, SettingError
 T = TypeVar("T")
 
 CPU = torch.device("cpu")
-# The size of work from which `auto` takes a GPU, in each unit. A CPU finishes less before a GPU has started.
+# The size of work from which `auto` takes a GPU, in each unit. Starting CUDA takes seconds, in which
+# a many-core CPU finishes less than this.
 GPU_PAYS_FROM = {
-    "pairs": 200_000,  # Distinct ones, in a table to learn from.
-    "items": 10_000,  # Leaves of a context tree, occurrences of a word, or training cases.
+    "pairs": 2_000_000,  # Distinct ones, in a table to learn from.
+    "class_pairs": 200_000,  # The same for the tree of Brown classes, once the GPU has started.
+    "leaves": 10_000,  # Of a context tree, whose every merge waits for the host.
+    "occurrences": 50_000,  # Of a word whose senses are learned.
+    "cases": math.inf,  # `combined` trains on small batches, however many there are.
     "text_bytes": 4 << 20,  # For the English tagger.
-    "words": 20_000,  # For the parser.
+    "words": 100_000,  # For the parser.
     "encoder_words": 1000,
 }
 GPU_BLOCK_BYTES = 2 << 30  # A larger block is no faster, and people share cards.
@@ -41,7 +46,7 @@ FLOAT32_EXACT = 2**24  # float32 holds every integer up to this without rounding
 
 _skips_probe = ContextVar("skips_probe", default=False)
 
-# The probe. Each takes `large` [64], distinct integers beyond 32 bits, and `ids` [64], repeating ones below 7.
+# The probe. Each takes `large` [64], distinct integers beyond 32 bits, and `ids` [64], repeats below 7.
 _OPERATIONS: dict[str, Callable[[Tensor, Tensor], Tensor]] = {
     "topk of int64": lambda large, ids: large.topk(5).values,
     "stable sort": lambda large, ids: torch.cat(
@@ -204,6 +209,11 @@ def _warn_once(notice: str) -> None:
 def wide_float(device: torch.device) -> torch.dtype:
     """The most precise float that a device has. MPS lacks float64."""
     return torch.float32 if device.type == "mps" else torch.float64
+
+
+def with_float64(device: torch.device) -> torch.device:
+    """Where to compute what needs float64, for work on a device: the CPU in the place of MPS."""
+    return CPU if device.type == "mps" else device
 
 
 def block_bytes(device: torch.device, spare: int) -> int:

@@ -150,8 +150,8 @@ class _Builder:
             return {key: self._value(each, owner) for key, each in part.items()}
         if self._as_records or not isinstance(part, np.ndarray):
             return part
-        # `_encode` narrows indices to int32 to save space.
-        widened = part.astype(np.int64) if part.dtype == np.int32 else part
+        # `_encode` narrows indices to int32 to save space. `Counts` widens its own, on their device.
+        widened = part.astype(np.int64) if part.dtype == np.int32 and owner != "Counts" else part
         return widened if _is_numpy(owner) else _tensor(widened)
 
     def _object(self, node: Node) -> Any:

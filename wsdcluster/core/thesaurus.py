@@ -110,7 +110,8 @@ class ContextThesaurus(Thesaurus):
         """A view of a `LinThesaurus`, or of its saved record."""
         table = model.information_
         arrays = model.neighbours_, model.scores_, table.rows, table.columns, table.values
-        neighbours, scores, words, contexts, information = map(np.asarray, arrays)
+        on_host = (x if isinstance(x, np.ndarray) else x.cpu().numpy() for x in arrays)
+        neighbours, scores, words, contexts, information = on_host
         return cls(
             words=model.words_,
             neighbours=neighbours,

@@ -41,7 +41,7 @@ class Needs:
         needed, later = (x * len(counts) for x in (BYTES_PER_TRIPLE, self.bytes_per_triple))
         what = f"loading {len(counts):,} distinct word pairs"
         require_memory(needed, what, "keep fewer words with --min-count", room=later)
-        loaded = counts.to("cpu")
+        loaded = counts.in_memory()
         del counts
         return_freed()
         return loaded

@@ -274,7 +274,7 @@ class SenseTagger(ModelWithSentences, ModelWithTables):
         stages: Stages | None = None,
     ) -> Describer:
         device = resolve_device(
-            self.device, items=np.inf if word.features.encoder else len(numbers)
+            self.device, occurrences=np.inf if word.features.encoder else len(numbers)
         )
         return Describer(word.features, _selected(concordance, numbers), device, stages)
 

@@ -9,7 +9,7 @@ words whose cosine with it reaches a threshold.
 In shapes, T is the number of items to cluster, and D is positions * context words.
 """
 
-from dataclasses import KW_ONLY, dataclass, field
+from dataclasses import KW_ONLY, dataclass, field, replace
 from functools import cached_property
 from typing import Any, Self
 
@@ -79,10 +79,11 @@ class ContextSpace(Storable):
         )
         if not window:
             raise InputError("context vectors need running text, and these counts are of triples.")
-        words = Vocabulary(counts.words.items[:size])
-        return cls(
-            words, counts.frequencies[:size], kernels.total(counts.frequencies), window, formula
+        words, frequencies = (
+            Vocabulary(counts.words.items[:size]),
+            counts.frequencies.cpu().double(),
         )
+        return cls(words, frequencies[:size], kernels.total(frequencies), window, formula)
 
     @property
     def offsets(self) -> list[int]:
@@ -91,11 +92,11 @@ class ContextSpace(Storable):
 
     def cooccurrences(self, counts: Counts, targets: Tensor) -> Tensor:
         """[T, D] how often each context word stands at each position around the `targets` [T]."""
-        context = counts.words.ids(self.words)[None, :].expand(len(targets), -1)
-        target = targets[:, None].expand_as(context)
+        context = counts.words.ids(self.words).to(counts.device)
+        target = targets.to(counts.device)[:, None]
         blocks = []
         for offset in self.offsets:
-            relation = counts.relations.ids([f"+{abs(offset)}"]).expand_as(context)
+            relation = counts.relations.ids([f"+{abs(offset)}"])
             first, second = (target, context) if offset > 0 else (context, target)
             blocks.append(counts.count(first, relation, second))
         return torch.cat(blocks, 1)
@@ -128,7 +129,7 @@ def merge_by_cosine(
     space: ContextSpace,
     cooccurrences: Tensor,
     frequencies: Tensor,
-    device: str,
+    device: str | torch.device,
     memory: str,
     classes: Tensor | None = None,
 ) -> Dendrogram:
@@ -138,12 +139,13 @@ def merge_by_cosine(
     [T], each class becomes one node before any two of them merge.
     """
     size = len(cooccurrences)
-    place = resolve_device(device, needs_float64=True, items=size)
+    place = resolve_device(device, needs_float64=True, held_on=cooccurrences.device, leaves=size)
     needed = 24 * size**2 + 32 * cooccurrences.numel()
     require_memory(needed, f"a tree over {size:,} items", "lower --max-words", memory, place)
     cooccurrences, frequencies = (
         x.to(place, torch.float64, copy=True) for x in (cooccurrences, frequencies)
     )
+    space = replace(space, frequencies=space.frequencies.to(place))
     vectors = space.vectors(cooccurrences, frequencies)
     label = torch.zeros_like(frequencies) if classes is None else classes.to(frequencies)
     costs = 1 - vectors @ vectors.T + _CLASS_PENALTY * (label[:, None] != label)
@@ -180,7 +182,7 @@ def sizeable_classes(
     Each item outside those classes joins the one with the highest cosine, the lower on a tie.
     """
     least = round(min_size * tree.leaves / n_classes)
-    labels = torch.from_numpy(tree.sizeable_cut(n_classes, least))
+    labels = torch.from_numpy(tree.sizeable_cut(n_classes, least)).to(cooccurrences.device)
     inside = labels >= 0
     summed = (
         kernels.sum_into(labels[inside], x[inside], n_classes) for x in (cooccurrences, frequencies)
@@ -263,27 +265,29 @@ class ContextClustering(Model):
                 "context vectors need lists of tokens, or a text's Counts from read_counts."
             )
         self._clear_cached()
-        self.space_ = ContextSpace.of(X, self.context_words, self.formula)
+        self.space_ = space = ContextSpace.of(X, self.context_words, self.formula)
         is_word = Vocabulary([*SENTENCE_START, *SENTENCE_END]).ids(X.words) < 0
-        targets = (is_word & (X.frequencies >= self.min_count)).nonzero()[: self.max_words, 0]
+        frequencies = X.frequencies.cpu().double()
+        targets = (is_word & (frequencies >= self.min_count)).nonzero()[: self.max_words, 0]
         check_class_count(1 if self.n_classes is None else self.n_classes, len(targets))
-        cooccurrences, frequencies = self.space_.cooccurrences(X, targets), X.frequencies[targets]
-        tree = merge_by_cosine(self.space_, cooccurrences, frequencies, self.device, self.memory)
+        device = resolve_device(self.device, True, held_on=X.device, leaves=len(targets))
+        cooccurrences, frequencies = (
+            space.cooccurrences(X.to(device), targets),
+            frequencies[targets],
+        )
+        items = space, cooccurrences, frequencies.to(device)
+        tree = merge_by_cosine(*items, device, self.memory)
         count = classes_wanted(tree, self.n_classes, self.similarity)
         if self.min_size and self.similarity is None:
-            labels = sizeable_classes(
-                self.space_, cooccurrences, frequencies, tree, count, self.min_size
-            )
-            if not np.array_equal(labels.numpy(), tree.cut(count)[0]):
-                tree = merge_by_cosine(
-                    self.space_, cooccurrences, frequencies, self.device, self.memory, labels
-                )
+            labels = sizeable_classes(*items, tree, count, self.min_size)
+            if labels.tolist() != tree.cut(count)[0].tolist():
+                tree = merge_by_cosine(*items, device, self.memory, labels)
         leaf = np.arange(len(targets))
         self.classes_ = WordClasses(X.words.select(targets), frequencies.numpy(), leaf, tree, count)
         self.classes_.spelling = X.spelling
-        self.beside_ = Table.from_matrix(cooccurrences)
+        self.beside_ = Table.from_matrix(cooccurrences.cpu())
         by_class = self.beside_.merge_rows(self.labels_, count)
-        self.classes_.contexts = typical_contexts(by_class, self.space_.name)
+        self.classes_.contexts = typical_contexts(by_class, space.name)
         return self
 
     @property
@@ -297,10 +301,9 @@ class ContextClustering(Model):
         It descends from the root, always to the more similar child. Returns the clustered word at
         the leaf that it reaches, and that word's class.
         """
-        # `id` raises for an unknown word, where `ids` would give -1.
-        target = counts.words.ids([word]).fill_(counts.words.id(word))
-        cooccurrences = self.space_.cooccurrences(counts, target)
-        vector = self.space_.vectors(cooccurrences, counts.frequencies[target])[0]
+        target = torch.tensor([counts.words.id(word)], device=counts.device)
+        seen = self.space_.cooccurrences(counts, target), counts.frequencies[target]
+        vector = self.space_.vectors(*(x.cpu().double() for x in seen))[0]
         tree = self.classes_.tree
         node = 2 * tree.leaves - 2  # The root.
         while node >= tree.leaves:
@@ -318,9 +321,8 @@ class ContextClustering(Model):
 
     def vectors(self) -> Tensor:
         """[words, positions * context words] unit vectors of mutual information."""
-        return self.space_.vectors(
-            self.beside_.dense(), torch.from_numpy(self.classes_.frequencies)
-        )
+        frequencies = torch.from_numpy(self.classes_.frequencies)
+        return self.space_.vectors(self.beside_.dense(), frequencies)
 
     @cached_property
     def _node_vectors(self) -> Tensor:

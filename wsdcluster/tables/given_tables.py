@@ -120,9 +120,6 @@ class GivenWords(GivenTable):
     def parts(self) -> list[WordTable]:
         return [self.table]
 
-    # The names under which methods of other packages know it.
-    thesaurus = vectors = property(lambda self: self.table)
-
 
 def open_table(
     given: Any, name: str | None = None, kind: str | None = None, encoding: str | None = None

@@ -66,8 +66,8 @@ class Hierarchy(Storable):
 
         A root is added above the nodes without a parent. An edge that closes a cycle is dropped.
         """
-        edges = [above or [len(names)] for above in _acyclic(parents)]
-        return cls([*names, ROOT], *_flattened(edges), *_listed(senses))
+        child, parent = _flattened([above or [len(names)] for above in _acyclic(parents)])
+        return cls([*names, ROOT], child, parent, *_listed(senses))
 
     @classmethod
     def from_classes(cls, classes: WordClasses, other_words: Iterable[str] = ()) -> Hierarchy:
@@ -94,9 +94,9 @@ class Hierarchy(Storable):
         root = old_root + len(added)
         parents = [[root if parent == old_root else parent] for (parent,) in parents]
         senses |= {word: old_root + added.id(node) for word, node in node_of_missing.items()}
-        edges = _flattened(parents + [[root]] * len(added))
+        lower, upper = _flattened(parents + [[root]] * len(added))
         one_each = {word: [node] for word, node in senses.items()}
-        return cls([*names[:-1], *added, ROOT], *edges, *_listed(one_each))
+        return cls([*names[:-1], *added, ROOT], lower, upper, *_listed(one_each))
 
     def with_senses(self, senses: Mapping[str, Sequence[int]]) -> Hierarchy:
         """The same concepts under other words, such as those of another language."""

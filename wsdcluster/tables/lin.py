@@ -13,8 +13,8 @@ are (I B^T + B I^T) / (s + s^T), where s holds the row sums of I.
 
 The frequent contexts go through `embedding_bag` against a dense block. The rare ones are joined
 pair by pair through an inverted index, in which a context's postings are the words that have it.
-Every sum runs in the order of the contexts, so a pair's score is the same to the last bit from
-either side, at any block size and at any thread count.
+Every sum runs in the order of the contexts or, where a GPU keeps to no order, in whole numbers. So a
+pair's score is the same to the last bit from either side, at any block size and at any thread count.
 """
 
 import torch
@@ -23,20 +23,24 @@ from torch.nn.functional import embedding_bag
 
 from wsdcluster.core import kernels
 from wsdcluster.core.counts import Counts
+from wsdcluster.core.device import CPU, with_float64
 from wsdcluster.core.sparse_table import Table
 
 _LEAST_INFORMATION = 1e-12  # Less than this is zero, but for rounding.
 _FREQUENT_SHARE = 0.007  # A context is frequent if more than this share of the words has it.
 _MOST_FREQUENT = 8192  # At most so many count as frequent, to keep their block in the cache.
 _LEAST_PAIRS = 1 << 18  # Pairs in rare contexts are joined in pieces of at least this many.
+_WHOLE_UNIT = 2**-30  # In nats, what 1 stands for in a sum of whole numbers.
 
 
 def information(counts: Counts, words: int) -> Table:
     """[words, contexts] the positive information, in nats, of the first `words` words.
 
     With V words and R relations in `counts`, column r * V + w is the context "has the dependent w
-    in relation r", and column (R + r) * V + w is "has the head w in relation r".
+    in relation r", and column (R + r) * V + w is "has the head w in relation r". The table is on the
+    counts' device, or on the CPU if that has no float64.
     """
+    counts = counts.to(with_float64(counts.device))
     size, relations = len(counts.words), len(counts.relations)
     values = _triple_information(counts)
     # A triple says as much about its head as about its dependent.
@@ -76,12 +80,18 @@ def _triple_information(counts: Counts) -> Tensor:
     return pooled(counts.relation).mul_(counts.values).div_(expected).log_().float()
 
 
+def row_sums(table: Table, values: Tensor) -> Tensor:
+    """[rows] the sums of `values` [cells], added in order. A GPU's `index_add` keeps to none."""
+    cells = kernels.arange(len(values), values)
+    return embedding_bag(cells, values[:, None], table.starts[:-1], mode="sum")[:, 0]
+
+
 class Similarities:
     """Scores a block of words against all from some word on, given `information` [words, contexts]."""
 
     def __init__(self, information: Table) -> None:
         self.words = information.shape[0]
-        self._sums = information.row_totals.clamp(min=1e-20)
+        self._sums = row_sums(information, information.values).clamp(min=1e-20)
         # The contexts that occur, and for each cell the number of its context among them.
         contexts, context = kernels.distinct(information.columns)
         words_with_context = torch.bincount(context, minlength=len(contexts))
@@ -93,6 +103,8 @@ class Similarities:
         is_rare = (words_with_context > 1) & (words_with_context <= cutoff)
         self._rare = rare = _ContextCells(information, context, is_rare)
         del context
+        if rare.values.device != CPU:
+            rare.values = (rare.values / _WHOLE_UNIT).round_().long()
 
         # The inverted index: the rare cells again, by context and then by word.
         by_context, order = kernels.sort_keys(rare.contexts.long())
@@ -153,6 +165,7 @@ class Similarities:
         # This is all of that but the other word's term.
         place = rare.words[own] - start - first * width
         values = rare.values[own]
+        sums = shared if values.is_floating_point() else torch.zeros_like(shared, dtype=torch.long)
         # A frequent word has far more pairs than scores, so they are joined a piece at a time.
         for cells in kernels.spans(ends - begins, max(_LEAST_PAIRS, shared.numel() // 2)):
             # Each of these cells, once for every posting of its context.
@@ -161,7 +174,9 @@ class Similarities:
             target.add_(self._posting_words.index_select(0, posting), alpha=width)
             both = values[cells].index_select(0, cell)
             both.add_(self._posting_values.index_select(0, posting))
-            shared.view(-1).index_add_(0, target, both)
+            sums.view(-1).index_add_(0, target, both)
+        if sums is not shared:
+            shared.add_(sums, alpha=_WHOLE_UNIT)
 
 
 class _ContextCells:

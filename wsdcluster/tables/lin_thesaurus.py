@@ -20,7 +20,14 @@ from torch import Tensor
 from wsdcluster.core import collectives, kernels, processes
 from wsdcluster.core.checkpoint import Checkpoint
 from wsdcluster.core.counts import Counts
-from wsdcluster.core.device import block_length, in_blocks, in_parallel, resolve_device
+from wsdcluster.core.device import (
+    CPU,
+    block_length,
+    in_blocks,
+    in_parallel,
+    resolve_device,
+    with_float64,
+)
 from wsdcluster.core.estimator import Model, learned
 from wsdcluster.core.memory import DEFAULT_MEMORY, require_memory
 from wsdcluster.core.progress import progress
@@ -59,7 +66,7 @@ class LinThesaurus(Model):
     Attributes:
         words_: The words that have an entry.
         neighbours_: [words, k] positions in `words_`, the most similar first. -1 fills a short row.
-        scores_: [words, k] their similarities, from 0 to 1.
+        scores_: [words, k] their similarities, from 0 to 1. Both are on the device of `fit`'s input.
         information_: [words, contexts] a sparse table of positive information, in nats. Column
             `r * len(context_words_) + w` is relation r with word w, and the inverse relations
             follow the others.
@@ -105,7 +112,8 @@ class LinThesaurus(Model):
                 f"a thesaurus needs two words, and {size} are left. Lower --min-count."
             )
         k = min(self.top_k, size - 1)
-        device = resolve_device(self.device, pairs=len(counts))
+        device = resolve_device(self.device, held_on=counts.device, pairs=len(counts))
+        given_on, counts = counts.device, counts.to(with_float64(device))
         spare = require_memory(
             _BYTES_PER_TRIPLE * len(counts) + _BYTES_PER_NEIGHBOUR * size * k,
             f"a thesaurus of {size:,} words",
@@ -118,10 +126,11 @@ class LinThesaurus(Model):
         self.words_ = Vocabulary(counts.words.items[:size])
         self.context_words_, self.relations_ = counts.words, counts.relations
         self.spelling_ = counts.spelling
-        self.information_ = information(counts, size)
-        self.scores_, self.neighbours_ = nearest_words(
-            self.information_, k, device, spare, checkpoint
-        )
+        table = information(counts, size)
+        del counts
+        scores, neighbours = nearest_words(table, k, device, spare, checkpoint)
+        self.scores_, self.neighbours_ = scores.to(given_on), neighbours.to(given_on)
+        self.information_ = table.moved(CPU)
         return self
 
     def similar(self, word: str, top_k: int | None = None) -> list[tuple[str, float]]:
@@ -168,7 +177,8 @@ class LinThesaurus(Model):
         names = Vocabulary([*map(str, range(rows)), *(f"column {c}" for c in range(columns))])
         triples = table.rows, torch.zeros_like(table.rows), table.columns + rows
         frequencies = torch.cat([table.row_totals, table.column_totals])
-        return Counts(names, Vocabulary(["with"]), *triples, table.values, frequencies), rows
+        counts = Counts(names, Vocabulary(["with"]), *triples, table.values, frequencies)
+        return counts.to(X.device) if isinstance(X, Tensor) else counts, rows
 
     @cached_property
     def _lookup(self) -> ContextThesaurus:
@@ -227,11 +237,11 @@ def nearest_words(
 ) -> tuple[Tensor, Tensor]:
     """Scores and neighbours [words, k], best first, from positive information [words, contexts].
 
-    Ties go to the lower word, and a word of -1 fills a short list. `spare` is the bytes that the
-    blocks may take. Processes share the words of each round.
+    Ties go to the lower word, and a word of -1 fills a short list. The blocks run on `device`, in
+    `spare` bytes, and the result is on the table's device. Processes share the words of each round.
     """
     checkpoint, size = checkpoint or Checkpoint(), table.shape[0]
-    saved = checkpoint.start({"k": k}, table.keys, table.values)
+    saved = checkpoint.start({"k": k}, *table.identity)
     found = _TopK(size, [torch.empty((0, k), dtype=torch.long, device=device)])
     if saved:
         parts = ([part.to(device) for part in saved[name]] for name in ("ranked", "offers"))
@@ -251,7 +261,9 @@ def nearest_words(
                 found = found.with_candidates_merged()
             checkpoint.reached(**vars(found))
             advance((size - found.first) ** 2)
-    scores, words = kernels.unpack_rank_keys(found.with_candidates_merged().ranked[0].cpu())
+    scores, words = kernels.unpack_rank_keys(
+        found.with_candidates_merged().ranked[0].to(table.rows.device)
+    )
     return scores.clamp(max=1), words.masked_fill_(scores <= 0, -1)
 
 

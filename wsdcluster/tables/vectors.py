@@ -16,7 +16,6 @@ U S^p. The factorisations run on one thread, so that their rounding does not dep
 import math
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
-from functools import partial
 from typing import Any, Self
 
 import numpy as np
@@ -27,7 +26,7 @@ from torch.nn.functional import normalize
 from wsdcluster.core import kernels
 from wsdcluster.core.ambiguity import ADJECTIVE, COORDINATION, OBJECT, is_position
 from wsdcluster.core.counts import Counts
-from wsdcluster.core.device import one_thread, resolve_device
+from wsdcluster.core.device import CPU, one_thread, resolve_device, with_float64
 from wsdcluster.core.estimator import Model, learned
 from wsdcluster.core.memory import DEFAULT_MEMORY, require_memory
 from wsdcluster.core.progress import log, progress
@@ -37,6 +36,7 @@ from wsdcluster.core.word_vectors import WordVectors
 from wsdcluster.counting.needs import Needs
 from wsdcluster.counting.readers import counts_if_text
 from wsdcluster.errors import InputError, require_at_least, require_share
+from wsdcluster.tables.lin import row_sums
 
 _POWER_ITERATIONS = 3  # They sharpen the basis, as the singular values of counts fall slowly.
 _OVERSAMPLING = 10  # Extra random directions, which make the last wanted ones accurate.
@@ -115,7 +115,8 @@ class PmiVectors(Model):
         if size < 2 or not len(counts):
             raise InputError(f"vectors need two words, and {size} are left. Lower --min-count.")
         dimensions = self._dimensions(size, _TOPICAL_DIMENSIONS if is_topical else _DIMENSIONS)
-        device = resolve_device(self.device, pairs=len(counts))
+        device = resolve_device(self.device, held_on=counts.device, pairs=len(counts))
+        counts = counts.to(with_float64(device))
         require_memory(
             _BYTES_PER_TRIPLE * len(counts) + _BYTES_PER_NUMBER * size * dimensions,
             f"{dimensions} dimensions for {size:,} words",
@@ -125,7 +126,7 @@ class PmiVectors(Model):
         )
         if is_topical:
             with progress("Learning vectors", 1):
-                table = topical_pmi(counts, torch.from_numpy(kept)).moved(device)
+                table = topical_pmi(counts, torch.from_numpy(kept).to(counts.device)).moved(device)
                 vectors = svd_vectors(table, dimensions, self.seed, _SINGULAR_VALUE_EXPONENT).cpu()
         else:
             vectors = self._of_nearby_words(counts, size, dimensions, device)
@@ -138,38 +139,35 @@ class PmiVectors(Model):
     ) -> Tensor:
         parts = []
         with progress("Learning vectors", dimensions) as advance:
-            for weighted, width, exponent in self._parts(counts, size, dimensions):
+            for weighted, own, width in self._parts(counts, dimensions):
                 if width:
-                    vectors = svd_vectors(weighted().moved(device), width, self.seed, exponent)
-                    vectors = _centred(vectors.cpu()) if exponent == _TRIPLES_EXPONENT else vectors
+                    of_triples = weighted is relation_pmi
+                    exponent = _TRIPLES_EXPONENT if of_triples else _SINGULAR_VALUE_EXPONENT
+                    table = weighted(own, size).moved(device)
+                    del own  # The SVD needs its memory, and the next part the table's.
+                    vectors = svd_vectors(table, width, self.seed, exponent).cpu()
+                    del table
+                    vectors = _centred(vectors) if of_triples else vectors
                     # Scaled so that each kind's share of a cosine is its share of the dimensions.
-                    parts.append(vectors.cpu() * math.sqrt(width))
+                    parts.append(vectors * math.sqrt(width))
                     advance(width)
         return normalize(torch.cat(parts, 1))
 
     def _parts(
-        self, counts: Counts, size: int, dimensions: int
-    ) -> Iterator[tuple[Callable[[], Table], int, float]]:
-        """For each kind of context: what makes its table, its dimensions, and the SVD's exponent."""
+        self, counts: Counts, dimensions: int
+    ) -> Iterator[tuple[Callable[[Counts, int], Table], Counts, int]]:
+        """For each kind of context: what makes its table, from which counts, and its dimensions."""
         if not all(name in counts.relations for name in _OF_ALL_RELATIONS):
             positional = round(self.positional * dimensions)
-            yield (
-                partial(pooled_pmi, counts, size),
-                dimensions - positional,
-                _SINGULAR_VALUE_EXPONENT,
-            )
-            yield partial(positional_roots, counts, size), positional, _SINGULAR_VALUE_EXPONENT
+            yield pooled_pmi, counts, dimensions - positional
+            yield positional_roots, counts, positional
             return
         if self.positional != PmiVectors.positional:
             log.warning("The setting svd.positional has no effect on a parser's triples.")
         is_pair = counts.head.new_tensor(list(map(is_position, counts.relations))).bool()
         of_pairs = round(_SHARE_OF_PAIRS * dimensions) if bool(is_pair.any()) else 0
-        yield (
-            lambda: relation_pmi(_only(counts, ~is_pair), size),
-            dimensions - of_pairs,
-            _TRIPLES_EXPONENT,
-        )
-        yield lambda: pooled_pmi(_only(counts, is_pair), size), of_pairs, _SINGULAR_VALUE_EXPONENT
+        yield relation_pmi, _only(counts, ~is_pair), dimensions - of_pairs
+        yield pooled_pmi, _only(counts, is_pair), of_pairs
 
     def vector(self, word: str) -> np.ndarray:
         """[dimensions] the word's unit vector."""
@@ -223,7 +221,7 @@ def svd_vectors(table: Table, dimensions: int, seed: int = 0, exponent: float = 
         squared_values, rotation = torch.linalg.eigh(kernels.product(basis.T, product).cpu())
         scale = squared_values.clamp(min=0).sqrt().pow(exponent).to(device)
         vectors = (basis @ rotation.to(device) * scale).flip(1)[:, :dimensions]
-    return normalize(vectors, dim=1) * (table.row_totals > 0)[:, None]
+    return normalize(vectors, dim=1) * (table.starts.diff() > 0)[:, None]
 
 
 def reduced_vectors(information: Table, dimensions: int = 100, min_words: int = 1) -> Tensor:
@@ -235,9 +233,9 @@ def reduced_vectors(information: Table, dimensions: int = 100, min_words: int = 
     contexts, context = kernels.distinct(information.columns)
     kept = torch.bincount(context, minlength=len(contexts))[context] >= min_words
     contexts, context = kernels.distinct(context[kept])
-    rows, values, words = information.rows[kept], information.values[kept], information.shape[0]
-    values = values / kernels.sum_into(rows, values.square(), words).sqrt()[rows]
-    return svd_vectors(Table(rows, context, values, (words, len(contexts))), dimensions)
+    shape = information.shape[0], len(contexts)
+    table = Table(information.rows[kept], context, information.values[kept], shape)
+    return svd_vectors(_unit_rows(table), dimensions)
 
 
 def _orthonormal(columns: Tensor) -> Tensor:
@@ -264,7 +262,7 @@ def _only(counts: Counts, is_kept: Tensor) -> Counts:
 
 def relation_pmi(counts: Counts, words: int) -> Table:
     """[words, contexts] positive PMI with a relation and a word, for the contexts that many words share."""
-    table = _positive_pmi(_contexts(counts, words, words, by_position=True))
+    table = _positive_pmi(counts.contexts(words, words))
     context = kernels.distinct(table.columns)[1]
     least = min(_LEAST_WORDS_OF_A_CONTEXT, words // _WORDS_FOR_EACH_OF_THOSE)
     kept = (context.bincount()[context] >= least).nonzero()[:, 0]
@@ -282,12 +280,14 @@ def pooled_pmi(counts: Counts, words: int) -> Table:
 
     That is log(P(c | w) / P(c)), where P(c) is from the context counts raised to 0.75.
     """
-    return _positive_pmi(_contexts(counts, words, words, by_position=False))
+    return _positive_pmi(counts.contexts(words, words, by_relation=False))
 
 
 def _positive_pmi(table: Table) -> Table:
     smoothed = kernels.power(table.column_totals, _CONTEXT_SMOOTHING)
-    expected = table.row_totals[table.rows] * smoothed[table.columns] / kernels.total(smoothed)
+    # Each rounds the same in every run on its own device, and not on the other.
+    total = kernels.total(smoothed) if smoothed.device == CPU else smoothed.sum()
+    expected = table.row_totals[table.rows] * smoothed[table.columns] / total
     pmi = (table.values / expected).log().float()
     kept = (pmi > 0).nonzero()[:, 0]
     return Table(table.rows[kept], table.columns[kept], pmi[kept], table.shape)
@@ -298,36 +298,22 @@ def topical_pmi(counts: Counts, words: Tensor) -> Table:
 
     So a rare word has as much say in the dimensions as a common one. The very commonest have empty rows.
     """
-    rank = torch.full((len(counts.words),), -1, device="cpu")
+    rank = words.new_full((len(counts.words),), -1)
     first = min(_WORDS_WITHOUT_TOPIC, len(words) // 100)
-    rank[words[first:]] = torch.arange(first, len(words), device="cpu")
+    rank[words[first:]] = kernels.arange(len(words), words)[first:]
     cells = (rank[counts.head] >= 0).nonzero()[:, 0]
     shape = len(words), len(counts.words)
-    pmi = _positive_pmi(
-        Table.of(rank[counts.head[cells]], counts.dependent[cells], counts.values[cells], shape)
-    )
-    lengths = kernels.sum_into(pmi.rows, pmi.values.square(), len(words)).sqrt()
-    return replace(pmi, values=pmi.values / lengths[pmi.rows])
+    table = Table.of(rank[counts.head[cells]], counts.dependent[cells], counts.values[cells], shape)
+    return _unit_rows(_positive_pmi(table))
+
+
+def _unit_rows(table: Table) -> Table:
+    lengths = row_sums(table, table.values.square()).sqrt()
+    return replace(table, values=table.values / lengths[table.rows])
 
 
 def positional_roots(counts: Counts, words: int) -> Table:
     """[words, positions * context words] sqrt(count / sqrt(row total * column total))."""
-    table = _contexts(counts, words, min(words, _POSITIONAL_CONTEXT_WORDS), by_position=True)
+    table = counts.contexts(words, min(words, _POSITIONAL_CONTEXT_WORDS))
     margins = (table.row_totals[table.rows] * table.column_totals[table.columns]).sqrt()
     return Table(table.rows, table.columns, (table.values / margins).sqrt().float(), table.shape)
-
-
-def _contexts(counts: Counts, words: int, context_words: int, by_position: bool) -> Table:
-    """Counts of words by contexts. A triple counts for its head and for its dependent.
-
-    With `by_position`, column `position * context_words + w` is the word w at a position, which is
-    a relation or its inverse. Without, column w is that word anywhere.
-    """
-    described = torch.cat([counts.head, counts.described_dependents()])
-    context = torch.cat([counts.dependent, counts.head])
-    described.masked_fill_((described >= words) | (context >= context_words), -1)
-    positions = 2 * len(counts.relations) if by_position else 1
-    if by_position:
-        position = torch.cat([counts.relation, counts.relation + len(counts.relations)])
-        context += position * context_words
-    return Table.of(described, context, counts.values.repeat(2), (words, positions * context_words))

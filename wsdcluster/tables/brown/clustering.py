@@ -276,7 +276,7 @@ class BrownClustering(Model):
         boundary = labels.new_full((1,), classes)
         labels = torch.cat([labels.masked_fill(labels < 0, classes), boundary])
         by_class = table.merge(labels, labels, (classes + 1, classes + 1)).all_rows()
-        if by_class.cells < GPU_PAYS_FROM["pairs"]:
+        if by_class.cells < GPU_PAYS_FROM["class_pairs"]:
             by_class = by_class.moved(CPU)
         return bigrams.merged_classes(by_class, self._spare_memory(table, classes, 0), until)
 

@@ -291,7 +291,7 @@ class Combined(Method):
             advance(3)
             self.learnable_ = inputs.learnable_features()
             if "network" in sources:
-                device = resolve_device(evidence.device, items=len(cases))
+                device = resolve_device(evidence.device, cases=len(cases))
                 margins["network"] = self._fit_networks(inputs, fold, seed, device)
         return self._fit_final_layer(cases, pairs, margins)
 
