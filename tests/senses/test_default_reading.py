@@ -90,6 +90,18 @@ def test_an_earlier_id_is_not_taken_for_a_like_occurrence(write, text, word, row
     assert [row["start"] for row in labelled(model)] == [start]
 
 
+@pytest.mark.parametrize(
+    "written", ["Bank", "b&#97;nk", "ba\xadnk", "ba- \nnk", "ba\xad\nnk", "(bank's"]
+)
+def test_no_spelling_is_passed_over_with_the_lines_that_lack_the_word(monkeypatch, written):
+    monkeypatch.setattr("wsdcluster.senses.reading.MAX_CACHED_RUNS", 1)
+    monkeypatch.setattr("wsdcluster.senses.reading.WORDS_AT_ONCE", 5)
+    text = f"Nothing is here, they said.\n\nThe {written} lent.\n\n" * 2
+    rows = tagger().fit(wc.Texts([text]), tokenize=True, ignore_lines=True).rows()
+    found = [text[row["start"] : row["end"]] for row in rows]
+    assert found == [written.removeprefix("(").removesuffix("'s")] * 2
+
+
 def test_adjacent_marks_have_ids_of_their_own():
     assert [row["id"] for row in tagger("$").fit([["the", "$", "$"]]).rows()] == ["$#1", "$#2"]
 

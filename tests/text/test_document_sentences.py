@@ -12,6 +12,7 @@ from wsdcluster.io import encodings
 from wsdcluster.io.detection import detected
 from wsdcluster.io.read_options import ReadOptions
 from wsdcluster.io.sources import text_source
+from wsdcluster.text import reader
 from wsdcluster.text.reader import read_sentences
 
 RUNS = [
@@ -40,6 +41,17 @@ def test_the_words_are_those_of_counting_and_each_span_holds_its_word(seed, monk
         for word, (start, end) in zip(sentence.words, sentence.spans, strict=True):
             written = text[start:end].replace("’", "'").replace("\ufeff", "")
             assert unicodedata.normalize("NFC", written) == word
+
+
+def test_a_very_long_line_is_cut_between_sentences_and_keeps_its_offsets(monkeypatch):
+    text = "The river would flood, they feared. " * 40
+    source, at_spaces = text_source(text, format="text"), ReadOptions(tokenize=False)
+    whole = sentences(source)
+    monkeypatch.setattr(reader, "BATCH_CHARACTERS", 200)
+    monkeypatch.setattr(reader, "LONGEST_LINE", 100)
+    assert len(list(reader.Reader().batches(detected(source, at_spaces)))) > 3
+    assert sentences(source) == whole
+    assert [each.words for each in read_sentences(source, at_spaces)] == [text.split()]
 
 
 def test_offsets_in_a_record_count_its_own_characters():

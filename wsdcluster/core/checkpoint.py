@@ -2,11 +2,6 @@
 
 A checkpoint file holds the state and a fingerprint, which is a hash of the release and of the run's
 settings and input. A run only resumes from a file with its own fingerprint.
-
-A long fit as a sequence of stages that share one checkpoint, such as the networks of a model.
-
-The checkpoint holds the result of each finished stage, and the state of the one under way. A resumed
-fit takes the same path through the code, so a stage is known by its position. Stages may be nested.
 """
 
 from __future__ import annotations
@@ -29,6 +24,8 @@ from wsdcluster.version import __version__
 
 if TYPE_CHECKING:
     from torch import Tensor
+
+T = TypeVar("T")
 
 
 @dataclass(eq=False)
@@ -118,9 +115,8 @@ class Checkpoint:
                 log.info("No checkpoint at %s: starting from the beginning", self.path)
             return {}
         try:
-            if (ModelFile.mapped(self.path).summary or {}).get(
-                "fingerprint"
-            ) != self._run.fingerprint:
+            header = ModelFile.mapped(self.path).summary or {}
+            if header.get("fingerprint") != self._run.fingerprint:
                 raise OtherWork(self.path)
             saved = storage.load(self.path, SavedState)
         except (OtherWork, InputError) as error:
@@ -176,20 +172,20 @@ class Checkpoint:
             with signals.deferred():
                 try:
                     self._save()
-                except (
-                    ResourceError
-                ) as failure:  # It must not hide the error that stopped the work.
+                except ResourceError as failure:  # It must not hide what stopped the work.
                     log.warning("The latest work is not saved: %s", failure)
                 if self._holds_this_run and not issubclass(error, SettingError):
                     again = "again without --no-resume" if self.resume is False else "again"
                     log.warning("The work so far is in %s. Run it %s to go on.", self.path, again)
 
 
-T = TypeVar("T")
-
-
 class Stages:
-    """The stages of one fit. Without `start` there is no checkpoint, and they only run."""
+    """The stages of one long fit, such as the networks of a model, which share a checkpoint.
+
+    That holds the result of each finished stage, and the state of the one under way. A resumed fit takes
+    the same path through the code, so a stage is known by its position. Stages may be nested. Without
+    `start` there is no checkpoint, and they only run.
+    """
 
     def __init__(self) -> None:
         self._checkpoint = Checkpoint()
