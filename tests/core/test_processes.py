@@ -102,7 +102,7 @@ SEVERAL = """
 import contextlib, json, sys
 import torch.distributed as dist
 from wsdcluster.cli.main import app
-from wsdcluster.clustering.brown import brown_clustering as model
+from wsdcluster.tables.brown import clustering as model
 from wsdcluster.io import encodings
 from wsdcluster.core import processes
 
