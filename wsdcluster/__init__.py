@@ -47,7 +47,9 @@ if TYPE_CHECKING:
     from wsdcluster.tables.brown.clustering import BrownClustering
     from wsdcluster.tables.class_features import ClassFeatures
     from wsdcluster.tables.context_classes import ContextClustering
+    from wsdcluster.tables.lin import lin_similarity
     from wsdcluster.tables.lin_thesaurus import LinThesaurus
+    from wsdcluster.tables.mi_reduction import mi_reduction
     from wsdcluster.tables.two_d.clustering import TwoDClustering
     from wsdcluster.tables.two_d.per_preposition import PrepositionClustering
     from wsdcluster.tables.vectors import PmiVectors
@@ -85,7 +87,9 @@ _MODULES = {
     "tables.brown.clustering": ["BrownClustering"],
     "tables.class_features": ["ClassFeatures"],
     "tables.context_classes": ["ContextClustering"],
+    "tables.lin": ["lin_similarity"],
     "tables.lin_thesaurus": ["LinThesaurus"],
+    "tables.mi_reduction": ["mi_reduction"],
     "tables.two_d.clustering": ["TwoDClustering"],
     "tables.two_d.per_preposition": ["PrepositionClustering"],
     "tables.vectors": ["PmiVectors"],
@@ -120,7 +124,9 @@ __all__ = [
     "evaluate",
     "export_model",
     "learned",
+    "lin_similarity",
     "load",
+    "mi_reduction",
     "plan",
     "plot_class_table",
     "plot_coverage",

@@ -33,7 +33,7 @@ from wsdcluster.core.memory import require_memory
 from wsdcluster.core.recipe import Recipe, are_words
 from wsdcluster.core.storage import NumpyStorable
 from wsdcluster.core.vocabulary import Vocabulary, counts_summary, ranked
-from wsdcluster.core.word_table import Spelling
+from wsdcluster.core.word_table import Spelling, id_tensor
 from wsdcluster.errors import InputError, require_choice
 
 if TYPE_CHECKING:
@@ -388,18 +388,27 @@ class Counts(NumpyStorable):
     @property
     def tensor(self) -> Tensor:
         """A sparse [relations, words, words] tensor, indexed by relation, head and dependent."""
-        import torch
-
         shape = len(self.relations), len(self.words), len(self.words)
-        index = torch.stack([self.relation, self.head, self.dependent])
-        return torch.sparse_coo_tensor(
-            index,
-            self.values,
-            shape,
-            is_coalesced=True,
-            check_invariants=False,
-            device=index.device,
-        )
+        return _sparse([self.relation, self.head, self.dependent], self.values, shape)
+
+    def ids(self, words: Any, unknown: int = -1) -> Tensor:
+        """The id of each word, or `unknown`, in the shape of the query and on the counts' device."""
+        return id_tensor(self.words, words, unknown).to(self.device)
+
+    def matrix(self, relation: str | None = None) -> Tensor:
+        """A sparse [words, words] tensor of heads by dependents, for one relation or summed over all."""
+        table = self.table(relation)
+        return _sparse([table.rows, table.columns], table.values, table.shape)
+
+    def pmi(self, relation: str | None = None) -> Tensor:
+        """The pointwise mutual information in bits of each pair that `matrix` has, in its layout.
+
+        That is log2(count * total / (head's total * dependent's total)), and may be negative.
+        """
+        table = self.table(relation)
+        margins = table.row_totals[table.rows] * table.column_totals[table.columns]
+        bits = (table.values * table.values.sum() / margins).log2()
+        return _sparse([table.rows, table.columns], bits, table.shape)
 
     @cached_property
     def total(self) -> float:
@@ -538,3 +547,15 @@ class Counts(NumpyStorable):
 
 def _repeated(number: int, start: int, stop: int) -> np.ndarray:
     return np.full(stop - start, number, np.int32)
+
+
+def _sparse(ids: list[Tensor], values: Tensor, shape: tuple[int, ...]) -> Tensor:
+    """A COO tensor of cells that are sorted and distinct. It has its own copy of them."""
+    import torch
+
+    options: dict[str, Any] = {
+        "is_coalesced": True,
+        "check_invariants": False,
+        "device": values.device,
+    }
+    return torch.sparse_coo_tensor(torch.stack(ids), values.clone(), shape, **options)

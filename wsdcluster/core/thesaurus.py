@@ -14,8 +14,7 @@ from typing import Any
 import numpy as np
 
 from wsdcluster.core.vocabulary import Vocabulary
-from wsdcluster.core.word_table import Features, Spelling, WordTable
-from wsdcluster.errors import require_at_least
+from wsdcluster.core.word_table import Features, Similar, Spelling, WordTable
 
 NEIGHBOURS = 20  # That describe a word to a model.
 
@@ -54,17 +53,15 @@ class Thesaurus(WordTable):
         neighbours[word, rank], scores[word, rank] = neighbour, score
         return cls(words, neighbours, scores, None)
 
-    def similar(self, word: str, top_k: int | None = None) -> list[tuple[str, float]]:
-        """The `top_k` nearest words, by default all that are stored, with their similarities."""
-        require_at_least(1, top_k=top_k)
-        row = self.words.id(word)
+    def _nearest(self, row: int, top_k: int | None) -> Similar:
+        """By default all that are stored."""
         others, scores = self.neighbours[row, :top_k].tolist(), self.scores[row, :top_k].tolist()
         return [(self.words[w], score) for w, score in zip(others, scores, strict=True) if w >= 0]
 
-    def similarity(self, first: str, second: str) -> float:
-        """The stored similarity of two words, or 0 if neither is among the other's neighbours."""
-        scores = dict(self.similar(first)).get(second, 0), dict(self.similar(second)).get(first, 0)
-        return max(scores)
+    def _similarity(self, first: int, second: int) -> float:
+        """The stored one, or 0 if neither word is among the other's neighbours."""
+        ways = (first, second), (second, first)
+        return max(dict(self._nearest(a, None)).get(self.words[b], 0) for a, b in ways)
 
     def features(self) -> Features:
         """A word itself, weighted as its nearest neighbour is, and its neighbours."""
@@ -82,8 +79,8 @@ class Thesaurus(WordTable):
 
     def rows(self) -> Iterator[dict[str, Any]]:
         """A row for each word and neighbour, as `pandas.DataFrame` takes them."""
-        for word in self.words:
-            for other, score in self.similar(word):
+        for row, word in enumerate(self.words):
+            for other, score in self._nearest(row, None):
                 yield {"word": word, "neighbour": other, "score": score}
 
 
@@ -124,13 +121,13 @@ class ContextThesaurus(Thesaurus):
             relations=model.relations_,
         )
 
-    def similarity(self, first: str, second: str) -> float:
+    def _similarity(self, first: int, second: int) -> float:
         """Lin's similarity of any two words, from 0 to 1."""
         return float(self._shared(first, second)[1].sum())
 
     def shared_contexts(self, first: str, second: str) -> list[tuple[str, float]]:
         """The contexts that two words share, with each one's part of their similarity, largest first."""
-        contexts, parts = self._shared(first, second)
+        contexts, parts = self._shared(self.words.id(first), self.words.id(second))
         order = np.argsort(-parts, kind="stable")
         pairs = zip(contexts[order].tolist(), parts[order].tolist(), strict=True)
         return [(self._context_name(context), part) for context, part in pairs]
@@ -163,13 +160,12 @@ class ContextThesaurus(Thesaurus):
         np.add.at(totals, self.cell_words, self.information)
         return totals
 
-    def _cells(self, word: str) -> tuple[np.ndarray, np.ndarray]:
+    def _cells(self, row: int) -> tuple[np.ndarray, np.ndarray]:
         """A word's contexts, and its information in each."""
-        row = self.words.id(word)
         start, stop = self.cell_words.searchsorted(np.array([row, row + 1], self.cell_words.dtype))
         return self.cell_contexts[start:stop], self.information[start:stop]
 
-    def _shared(self, first: str, second: str) -> tuple[np.ndarray, np.ndarray]:
+    def _shared(self, first: int, second: int) -> tuple[np.ndarray, np.ndarray]:
         """The contexts that two words share, and the part of their similarity that lies in each."""
         (contexts, own), (other_contexts, other) = self._cells(first), self._cells(second)
         shared, here, there = np.intersect1d(contexts, other_contexts, True, return_indices=True)

@@ -10,20 +10,21 @@ from __future__ import annotations
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
-from itertools import groupby
+from itertools import groupby, islice
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from wsdcluster.core.display import html_table
+from wsdcluster.core.estimator import Model
 from wsdcluster.core.model_file import has_field, kind_of
 from wsdcluster.core.storage import NumpyStorable
 from wsdcluster.core.vocabulary import Vocabulary
-from wsdcluster.core.word_table import Features, Spelling, WordTable
-from wsdcluster.errors import SettingError, require_at_least, require_choice
+from wsdcluster.core.word_table import Features, Similar, Spelling, WordTable, word_ids
+from wsdcluster.errors import SettingError, require_choice
 
 if TYPE_CHECKING:
-    from torch import Tensor
+    from torch import Tensor, nn
 
 _WORDS_SHOWN = 12
 _DEPTHS = (3, 5, 7, 9, 12, 16, 24, 64)  # In the tree, of the nodes that describe a word to a model.
@@ -210,9 +211,23 @@ class WordClasses(WordTable, NumpyStorable):
             return self
         return replace(self, n_classes=n_classes, contexts=[])
 
-    def class_of(self, word: str) -> int:
-        """A word's class, counted from 0. An unknown word raises `InputError`."""
-        return int(self.class_ids[self.words.id(word)])
+    def class_of(self, word: Any, unknown: int | None = None) -> Any:
+        """A word's class, counted from 0. Many words get an array, with `unknown` or -1 where need be."""
+        ids = word_ids(self.words, word, unknown is not None)
+        classes = np.where(ids < 0, -1 if unknown is None else unknown, self.class_ids[ids])
+        return classes if classes.ndim else classes.item()
+
+    def embedding(self, dimensions: int) -> nn.Embedding:
+        """An untrained layer with a row for each class, and a last row of zeros for unknown words."""
+        from torch import nn
+
+        return nn.Embedding(self.n_classes + 1, dimensions, padding_idx=self.n_classes)
+
+    def embedding_ids(self, words: Any) -> Tensor:
+        """Each word's row in `embedding`, in the shape of the query."""
+        import torch
+
+        return torch.as_tensor(self.class_of(words, self.n_classes), device="cpu")
 
     def by_word(self) -> dict[str, int]:
         """A dict from each word to its class."""
@@ -229,12 +244,17 @@ class WordClasses(WordTable, NumpyStorable):
     def by_frequency(self) -> list[int]:
         return np.argsort(-self.frequencies, kind="stable").tolist()
 
-    def similar(self, word: str, top_k: int | None = None) -> list[tuple[str, float]]:
+    def _nearest(self, row: int, top_k: int | None) -> Similar:
         """The other words of its class, the commonest first, each with the score 1."""
-        require_at_least(1, top_k=top_k)
-        return [(other, 1.0) for other in self.members()[self.class_of(word)] if other != word][
-            :top_k
-        ]
+        others = (word for word in self._members[self.class_ids[row]] if word != self.words[row])
+        return [(word, 1.0) for word in islice(others, top_k)]
+
+    def _similarity(self, first: int, second: int) -> float:
+        return float(self.class_ids[first] == self.class_ids[second])
+
+    @cached_property
+    def _members(self) -> list[list[str]]:
+        return self.members()
 
     def features(self) -> Features:
         """A word's class, and the nodes above it at several depths."""
@@ -279,6 +299,32 @@ class WordClasses(WordTable, NumpyStorable):
 
     def _repr_html_(self) -> str:
         return html_table(self.overview())
+
+
+class ClassModel(Model):
+    """An estimator that learns one set of classes."""
+
+    classes_: WordClasses
+
+    @property
+    def labels_(self) -> Tensor:
+        """[words] the class of each of `classes_.words`."""
+        return self.classes_.labels
+
+    def class_of(self, word: Any, unknown: int | None = None) -> Any:
+        """A word's class, counted from 0. Many words get an array, with `unknown` or -1 where need be."""
+        return self.classes_.class_of(word, unknown)
+
+    def ids(self, words: Any, unknown: int = -1) -> Tensor:
+        """Each word's place in `labels_`, or `unknown`, as a tensor in the shape of the query."""
+        return self.classes_.ids(words, unknown)
+
+    def rows(self) -> list[dict[str, Any]]:
+        """A row for each word, with its `class`, `path` and `count`, for `pandas.DataFrame`."""
+        return self.classes_.rows()
+
+    def _preview(self) -> list[dict[str, Any]]:
+        return self.classes_.overview()
 
 
 def classes_of(model: Any, side: str | None = None) -> WordClasses:

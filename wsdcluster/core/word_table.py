@@ -3,23 +3,32 @@
 A table's spelling is the record of what was done to words before they were counted, so that a query
 such as "Eats" can find the entry "eat/V". A form is a word as written, with the suffix `VERB_MARK` if
 it is a verb.
+
+A query is one word or many. One unknown word is an error, and among many it gets a stated value.
 """
 
 from __future__ import annotations
 
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass, field
-from typing import Any, ClassVar, NamedTuple, Protocol
+from typing import TYPE_CHECKING, Any, ClassVar, NamedTuple, Protocol
 
 import numpy as np
 
 from wsdcluster.core.ambiguity import VERB_MARK, unmarked
+from wsdcluster.core.estimator import Model
 from wsdcluster.core.storage import NumpyStorable
 from wsdcluster.core.vocabulary import Vocabulary
+from wsdcluster.errors import InputError, require_at_least
+
+if TYPE_CHECKING:
+    from torch import Tensor
 
 # Marks the verbs of a table that users see. `VERB_MARK` has a tab, which would break exports.
 VISIBLE_VERB_MARK = "/V"
 _MIN_MARKED_SHARE = 0.01  # Below this share, words end like the mark by chance, as "A/V" does.
+
+Similar = list[tuple[str, float]]  # Words with their scores, the best first.
 
 
 class WordNormalizer(Protocol):
@@ -129,8 +138,39 @@ class WordTable:
         """The spelling recorded when the words were counted, or else one inferred from the words."""
         return self.spelling or Spelling.inferred(self.words.items)
 
-    def similar(self, word: str, top_k: int | None = None) -> list[tuple[str, float]]:
-        """The nearest words with their scores. An unknown word raises `InputError`."""
+    def ids(self, words: Any, unknown: int = -1) -> Tensor:
+        """The position of each word in `words`, or `unknown`, as a tensor in the shape of the query."""
+        return id_tensor(self.words, words, unknown)
+
+    def similar(self, word: Any, top_k: int | None = None) -> Any:
+        """The nearest words with their scores. Many words get a list each, empty if one is unknown."""
+        require_at_least(1, top_k=top_k)
+
+        def nearest(rows: Any) -> Any:
+            if isinstance(rows, list):
+                return list(map(nearest, rows))
+            return self._nearest(rows, top_k) if rows >= 0 else []
+
+        return nearest(word_ids(self.words, word).tolist())
+
+    def similarity(self, first: Any, second: Any, unknown: float | None = None) -> Any:
+        """The similarity of two words, or an array for many pairs, with `unknown` or NaN where need be."""
+        sides = [word_ids(self.words, words, unknown is not None) for words in (first, second)]
+        try:
+            pairs = np.broadcast(*sides)
+        except ValueError as error:
+            shapes = " and ".join(str(list(side.shape)) for side in sides)
+            raise InputError(
+                f"cannot pair words in the shapes {shapes}. Give as many of each."
+            ) from error
+        missing = np.nan if unknown is None else unknown
+        scores = [self._similarity(a, b) if min(a, b) >= 0 else missing for a, b in pairs]
+        return np.array(scores, np.float64).reshape(pairs.shape) if pairs.ndim else scores[0]
+
+    def _nearest(self, row: int, top_k: int | None) -> Similar:
+        raise NotImplementedError
+
+    def _similarity(self, first: int, second: int) -> float:
         raise NotImplementedError
 
     def features(self) -> Features:
@@ -152,3 +192,75 @@ class WordTable:
     def by_frequency(self) -> Iterable[int]:
         """The positions of the words, the commonest first."""
         return range(len(self.words))
+
+
+class TableModel(Model):
+    """An estimator that learns a thesaurus or vectors, and answers for that table."""
+
+    @property
+    def _table(self) -> WordTable:
+        raise NotImplementedError
+
+    def ids(self, words: Any, unknown: int = -1) -> Tensor:
+        """Each word's row in what was learned, or `unknown`, as a tensor in the shape of the query."""
+        return self._table.ids(words, unknown)
+
+    def similar(self, word: Any, top_k: int | None = None) -> Any:
+        """The nearest words with their scores. Many words get a list each, empty if one is unknown."""
+        return self._table.similar(word, top_k)
+
+    def similarity(self, first: Any, second: Any, unknown: float | None = None) -> Any:
+        """The similarity of two words, or an array for many pairs, with `unknown` or NaN where need be."""
+        return self._table.similarity(first, second, unknown)
+
+    def rows(self) -> list[dict[str, Any]]:
+        """The table, as rows that `pandas.DataFrame` takes."""
+        return list(self._table.rows())
+
+    def _preview(self) -> list[dict[str, Any]]:
+        return [
+            {"word": word, "neighbours": " ".join(other for other, _ in self.similar(word, 8))}
+            for word in self._table.words.items[:15]
+        ]
+
+
+def query_array(query: Any) -> np.ndarray:
+    """What a user asks about, as an array of Python objects. One word has no dimension."""
+    if hasattr(query, "detach"):  # A tensor, which may be on a GPU.
+        query = query.tolist()
+    is_one = isinstance(query, str | bytes) or not isinstance(query, Iterable)
+    return np.array(query if is_one or hasattr(query, "__array__") else list(query), object)
+
+
+def word_ids(vocabulary: Vocabulary, query: Any, may_be_unknown: bool = False) -> np.ndarray:
+    """The ids of the words in the shape of the query, with -1 for one that is unknown or missing.
+
+    A single unknown word raises `InputError`, unless it `may_be_unknown`.
+    """
+    words = query_array(query)
+    for word in words.flat:
+        is_missing = word is None or str(word) in ("nan", "<NA>")  # As in a pandas column.
+        if not (isinstance(word, str) or (is_missing and (words.ndim or may_be_unknown))):
+            raise InputError(
+                f"expected a word, or words in a list, array or column, and got {word!r:.60}. "
+                "Words are strings, and lists of lists must be equally long."
+            )
+    if not words.ndim and not may_be_unknown:
+        return np.array(vocabulary.id(words.item()))
+    return vocabulary.positions(words.flat).reshape(words.shape)
+
+
+def known_ids(vocabulary: Vocabulary, query: Any) -> np.ndarray:
+    """[words] the ids of a word or of a list of words. Any unknown one raises `InputError`."""
+    words = np.atleast_1d(query_array(query))
+    if words.ndim > 1:
+        raise InputError(f"expected a list of words, and got the shape {list(words.shape)}.")
+    return np.array([word_ids(vocabulary, word) for word in words], np.int64)
+
+
+def id_tensor(vocabulary: Vocabulary, query: Any, unknown: int) -> Tensor:
+    """`word_ids` as a tensor, with `unknown` in the place of -1."""
+    import torch
+
+    ids = word_ids(vocabulary, query, may_be_unknown=True)
+    return torch.from_numpy(np.where(ids < 0, unknown, ids))

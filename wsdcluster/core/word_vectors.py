@@ -5,15 +5,19 @@ from __future__ import annotations
 from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any
+from numbers import Real
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from wsdcluster.core.storage import NumpyStorable
 from wsdcluster.core.thesaurus import Thesaurus
 from wsdcluster.core.vocabulary import Vocabulary
-from wsdcluster.core.word_table import Features, Spelling, WordTable
-from wsdcluster.errors import require_at_least
+from wsdcluster.core.word_table import Features, Similar, Spelling, WordTable, query_array, word_ids
+from wsdcluster.errors import InputError, require_at_least
+
+if TYPE_CHECKING:
+    from torch import Tensor, nn
 
 _DEFAULT_TOP_K = 10
 _ROWS_PER_BATCH = 512  # Limits the size of the [batch, words] matrix of cosines.
@@ -38,24 +42,53 @@ class WordVectors(WordTable, NumpyStorable):
     spelling: Spelling | None = None
     is_topical: bool = False
 
-    def vector(self, word: str) -> np.ndarray:
-        """[dimensions] a word's vector. An unknown word raises `InputError`."""
-        return self.vectors[self.words.id(word)]
+    def vector(self, word: Any, unknown: float | None = None) -> np.ndarray:
+        """[dimensions] a word's vector. Many words get one each, of `unknown` or zeros where need be."""
+        ids = word_ids(self.words, word, unknown is not None)
+        return np.where(ids[..., None] < 0, np.float32(unknown or 0), self.vectors[ids])
 
-    def similarity(self, first: str, second: str) -> float:
-        """The cosine of two words."""
-        return float(
-            self._unit_vectors[self.words.id(first)] @ self._unit_vectors[self.words.id(second)]
-        )
+    def similar(self, word: Any, top_k: int | None = None) -> Any:
+        """The `top_k` nearest words, by default ten, with their cosines.
 
-    def similar(self, word: str, top_k: int | None = None) -> list[tuple[str, float]]:
-        """The `top_k` nearest words, by default ten, with their cosines."""
+        Many words get a list each, empty if one is unknown. Vectors may stand in the place of words.
+        """
+        query = query_array(word)
+        if not (query.size and query.ndim and all(isinstance(x, Real) for x in query.flat)):
+            return super().similar(query, top_k)
+        if query.ndim > 1:
+            return [self.similar(each, top_k) for each in query]
         require_at_least(1, top_k=top_k)
-        row = self.words.id(word)
-        cosines = self._unit_vectors @ self._unit_vectors[row]
+        vector, dimensions = query.astype(np.float64), self.vectors.shape[1]
+        if len(vector) != dimensions or not np.isfinite(vector).all():
+            raise InputError(
+                f"a vector must have {dimensions} finite numbers, and this one has "
+                f"{np.isfinite(vector).sum()} among {len(vector)}."
+            )
+        length = np.linalg.norm(vector)
+        return self._near((vector / length).astype(np.float32), top_k) if length else []
+
+    def embedding(self, freeze: bool = True) -> nn.Embedding:
+        """A layer with a copy of the vectors, and a last row of zeros for unknown words."""
+        import torch
+
+        rows = torch.from_numpy(np.pad(self.vectors, ((0, 1), (0, 0))))
+        return torch.nn.Embedding.from_pretrained(rows, freeze, padding_idx=len(self.words))
+
+    def embedding_ids(self, words: Any) -> Tensor:
+        """Each word's row in `embedding`, in the shape of the query."""
+        return self.ids(words, len(self.words))
+
+    def _nearest(self, row: int, top_k: int | None) -> Similar:
+        return self._near(self._unit_vectors[row], top_k, without=row)
+
+    def _near(self, unit_vector: np.ndarray, top_k: int | None, without: int = -1) -> Similar:
+        cosines = self._unit_vectors @ unit_vector
         order = np.argsort(-cosines, kind="stable")
-        nearest = order[order != row][: top_k or _DEFAULT_TOP_K]
+        nearest = order[order != without][: top_k or _DEFAULT_TOP_K]
         return [(self.words[other], float(cosines[other])) for other in nearest.tolist()]
+
+    def _similarity(self, first: int, second: int) -> float:
+        return float(self._unit_vectors[first] @ self._unit_vectors[second])
 
     def thesaurus(self, top_k: int, max_words: int) -> Thesaurus:
         """The `top_k` nearest neighbours of the first `max_words` words, among one another."""

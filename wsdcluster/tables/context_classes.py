@@ -21,13 +21,13 @@ from torch.nn.functional import normalize
 from wsdcluster.core import kernels
 from wsdcluster.core.counts import Counts
 from wsdcluster.core.device import resolve_device
-from wsdcluster.core.estimator import Model, learned
+from wsdcluster.core.estimator import learned
 from wsdcluster.core.memory import DEFAULT_MEMORY, require_memory
 from wsdcluster.core.progress import progress
 from wsdcluster.core.sparse_table import Table
 from wsdcluster.core.storage import Storable
 from wsdcluster.core.vocabulary import Vocabulary
-from wsdcluster.core.word_classes import Dendrogram, WordClasses
+from wsdcluster.core.word_classes import ClassModel, Dendrogram, WordClasses
 from wsdcluster.counting.markers import SENTENCE_END, SENTENCE_START
 from wsdcluster.counting.readers import counts_if_text
 from wsdcluster.errors import (
@@ -205,7 +205,7 @@ def classes_wanted(tree: Dendrogram, n_classes: int | None, similarity: float | 
 
 
 @dataclass(eq=False)
-class ContextClustering(Model):
+class ContextClustering(ClassModel):
     """Classes and a tree over a text's most frequent words, by the cosines of their contexts.
 
     Parameters:
@@ -290,11 +290,6 @@ class ContextClustering(Model):
         self.classes_.contexts = typical_contexts(by_class, space.name)
         return self
 
-    @property
-    def labels_(self) -> Tensor:
-        """[words] the class of each of `classes_.words`."""
-        return self.classes_.labels
-
     def place(self, word: str, counts: Counts) -> tuple[str, int]:
         """Classify a word, which need not have been clustered, by its contexts in `counts`.
 
@@ -343,12 +338,5 @@ class ContextClustering(Model):
             "dimensions": self.beside_.shape[1],
         }
 
-    def rows(self) -> list[dict[str, Any]]:
-        """A row for each word, with its `class`, `path` and `count`, for `pandas.DataFrame`."""
-        return self.classes_.rows()
-
     def header_summary(self) -> dict[str, Any]:
         return self.summary() | class_figures(self.classes_)
-
-    def _preview(self) -> list[dict[str, Any]]:
-        return self.classes_.overview()

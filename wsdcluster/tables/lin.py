@@ -17,20 +17,71 @@ Every sum runs in the order of the contexts or, where a GPU keeps to no order, i
 pair's score is the same to the last bit from either side, at any block size and at any thread count.
 """
 
+from typing import Any
+
 import torch
 from torch import Tensor
 from torch.nn.functional import embedding_bag
 
 from wsdcluster.core import kernels
 from wsdcluster.core.counts import Counts
-from wsdcluster.core.device import CPU, with_float64
+from wsdcluster.core.device import CPU, block_length, in_blocks, with_float64
+from wsdcluster.core.memory import DEFAULT_MEMORY, require_memory
 from wsdcluster.core.sparse_table import Table
+from wsdcluster.core.word_table import known_ids
+from wsdcluster.errors import InputError
 
+CPU_BLOCK = 64  # The words in a block on a CPU, few enough for the cache.
+BYTES_PER_TRIPLE = 80
+BYTES_PER_SCORE = 30  # With the pairs of rare contexts behind it.
+MOST_SCORES = 2**31 - 1  # A block is indexed in 32 bits.
 _LEAST_INFORMATION = 1e-12  # Less than this is zero, but for rounding.
 _FREQUENT_SHARE = 0.007  # A context is frequent if more than this share of the words has it.
 _MOST_FREQUENT = 8192  # At most so many count as frequent, to keep their block in the cache.
 _LEAST_PAIRS = 1 << 18  # Pairs in rare contexts are joined in pieces of at least this many.
 _WHOLE_UNIT = 2**-30  # In nats, what 1 stands for in a sum of whole numbers.
+
+
+def lin_similarity(
+    counts: Counts, words: Any, others: Any = None, *, memory: str = DEFAULT_MEMORY
+) -> Tensor:
+    """[words, others] Lin's similarities from 0 to 1, in float32 on the device of the counts.
+
+    A word has the similarity 1 with itself, unless it has no context of positive information.
+
+    Parameters:
+        counts: The triples or word pairs, all of which serve as contexts.
+        words: The words of the rows. An unknown one raises `InputError`.
+        others: The words of the columns. By default `words` again.
+        memory: The most memory to use, such as "4GB". A larger result raises `ResourceError`.
+    """
+    if not isinstance(counts, Counts):
+        raise InputError(
+            f"expected Counts, got {type(counts).__name__}. Use wsdcluster.read_counts."
+        )
+    own = torch.from_numpy(known_ids(counts.words, words))
+    theirs = own if others is None else torch.from_numpy(known_ids(counts.words, others))
+    ids, device, shape = torch.cat([own, theirs]), counts.device, (len(own), len(theirs))
+    spare = require_memory(
+        BYTES_PER_TRIPLE * len(counts) + torch.float32.itemsize * len(own) * len(theirs),
+        "a matrix of {:,} by {:,} similarities".format(*shape),
+        "give fewer words",
+        memory,
+        device,
+    )
+    matrix = torch.empty(shape, dtype=torch.float32, device=device)
+    if not matrix.numel():
+        return matrix
+    table = information(counts, int(ids.max()) + 1).moved(device).select_rows(ids.to(device))
+    similarities = Similarities(table)
+
+    def block(start: int, stop: int) -> tuple[slice, Tensor]:
+        return slice(start, stop), similarities.block(start, stop, first=len(own))
+
+    length = block_length(device, spare, BYTES_PER_SCORE * len(ids), CPU_BLOCK)
+    for rows, scores in in_blocks(block, 0, len(own), min(length, MOST_SCORES // len(ids))):
+        matrix[rows] = scores.T
+    return matrix.clamp_(max=1)
 
 
 def information(counts: Counts, words: int) -> Table:
@@ -118,11 +169,12 @@ class Similarities:
         """[words - first, stop - start] similarities, with 0 for a word and itself.
 
         The columns are the words from `start` to `stop`. The rows are the words from `first` on,
-        which is at most `start`.
+        which is at most `start` or at least `stop`.
         """
         shared = self._in_frequent_contexts(start, stop, first)
         self._add_rare_contexts(shared, start, stop, first)
-        shared[start - first : stop - first].fill_diagonal_(0)
+        if first <= start:
+            shared[start - first : stop - first].fill_diagonal_(0)
         return shared.div_(self._sums[first:, None] + self._sums[start:stop])
 
     def postings_from(self, first: int) -> Tensor:

@@ -28,32 +28,37 @@ from wsdcluster.core.device import (
     resolve_device,
     with_float64,
 )
-from wsdcluster.core.estimator import Model, learned
+from wsdcluster.core.estimator import learned
 from wsdcluster.core.memory import DEFAULT_MEMORY, require_memory
 from wsdcluster.core.progress import progress
 from wsdcluster.core.sparse_table import Table
 from wsdcluster.core.thesaurus import ContextThesaurus
 from wsdcluster.core.threads import workers
 from wsdcluster.core.vocabulary import Vocabulary
-from wsdcluster.core.word_table import Spelling
+from wsdcluster.core.word_table import Spelling, TableModel
 from wsdcluster.counting.needs import Needs
 from wsdcluster.counting.readers import counts_if_text
 from wsdcluster.errors import InputError, require_at_least
-from wsdcluster.tables.lin import Similarities, information
+from wsdcluster.tables.lin import (
+    BYTES_PER_SCORE,
+    BYTES_PER_TRIPLE,
+    CPU_BLOCK,
+    MOST_SCORES,
+    Similarities,
+    information,
+)
 from wsdcluster.tables.vectors import reduced_vectors
 
-CPU_BLOCK = 64  # The words in a block on a CPU, few enough for the cache.
-_BYTES_PER_TRIPLE = 80
 _BYTES_PER_NEIGHBOUR = 80
-_BYTES_PER_SCORE = 30  # With the pairs of rare contexts behind it.
 _ROWS_PER_ROUND = 1024  # Checkpoints, and exchanges between processes, follow rounds.
-_MOST_SCORES = 2**31 - 1  # A block is indexed in 32 bits.
 _LEAST_SCORE = 1e-30  # Above 0, so that words with nothing in common are no candidates.
 
 
 @dataclass(eq=False)
-class LinThesaurus(Model):
+class LinThesaurus(TableModel):
     """The `top_k` most similar words of each word, by the information in the contexts they share.
+
+    `similarity` is exact for any two words, whether or not one is among the other's `top_k`.
 
     Parameters:
         top_k: How many neighbours to keep for each word.
@@ -95,7 +100,7 @@ class LinThesaurus(Model):
 
     def _needs(self) -> Needs:
         """The rare words are contexts too."""
-        return Needs(bytes_per_triple=_BYTES_PER_TRIPLE)
+        return Needs(bytes_per_triple=BYTES_PER_TRIPLE)
 
     def fit(self, X: Any, y: None = None, *, checkpoint: Checkpoint | None = None) -> Self:
         """Find every word's nearest neighbours, and return the estimator.
@@ -115,7 +120,7 @@ class LinThesaurus(Model):
         device = resolve_device(self.device, held_on=counts.device, pairs=len(counts))
         given_on, counts = counts.device, counts.to(with_float64(device))
         spare = require_memory(
-            _BYTES_PER_TRIPLE * len(counts) + _BYTES_PER_NEIGHBOUR * size * k,
+            BYTES_PER_TRIPLE * len(counts) + _BYTES_PER_NEIGHBOUR * size * k,
             f"a thesaurus of {size:,} words",
             "raise --min-count or lower --top-k",
             self.memory,
@@ -133,17 +138,9 @@ class LinThesaurus(Model):
         self.information_ = table.moved(CPU)
         return self
 
-    def similar(self, word: str, top_k: int | None = None) -> list[tuple[str, float]]:
-        """The nearest words with their scores. An unknown word's error suggests spellings."""
-        return self._lookup.similar(word, top_k)
-
-    def similarity(self, first: str, second: str) -> float:
-        """The exact similarity of two words, whether or not one is among the other's `top_k`."""
-        return self._lookup.similarity(first, second)
-
     def shared_contexts(self, first: str, second: str) -> list[tuple[str, float]]:
         """The contexts behind a similarity, each with its part of the score, largest first."""
-        return self._lookup.shared_contexts(first, second)
+        return self._table.shared_contexts(first, second)
 
     def vectors(self) -> Tensor:
         """[words, 100] unit vectors, by an SVD of the information in each word's contexts."""
@@ -158,16 +155,6 @@ class LinThesaurus(Model):
             "informative_contexts": len(self.information_.values),
         }
 
-    def rows(self) -> list[dict[str, Any]]:
-        """A row for each `word` and `neighbour`, with their `score`, for `pandas.DataFrame`."""
-        return list(self._lookup.rows())
-
-    def _preview(self) -> list[dict[str, Any]]:
-        return [
-            {"word": word, "neighbours": " ".join(other for other, _ in self.similar(word, 8))}
-            for word in self.words_.items[:15]
-        ]
-
     def _counts(self, X: Any) -> tuple[Counts, int]:
         """`X` as triples, and how many of their first words get an entry."""
         if isinstance(X, Counts):
@@ -181,7 +168,7 @@ class LinThesaurus(Model):
         return counts.to(X.device) if isinstance(X, Tensor) else counts, rows
 
     @cached_property
-    def _lookup(self) -> ContextThesaurus:
+    def _table(self) -> ContextThesaurus:
         return ContextThesaurus.of(self)
 
 
@@ -225,7 +212,7 @@ class _TopK:
 
 def bytes_per_word(words: int, device: torch.device) -> int:
     """The memory that each word of a block takes, with a block in every worker."""
-    return _BYTES_PER_SCORE * words * workers(device)
+    return BYTES_PER_SCORE * words * workers(device)
 
 
 def nearest_words(
@@ -248,7 +235,7 @@ def nearest_words(
         found = _TopK(saved["first"], *parts)
     similarities = Similarities(table.moved(device))
     length = block_length(device, spare, bytes_per_word(size, device), CPU_BLOCK)
-    length = min(length, _MOST_SCORES // size, max(CPU_BLOCK, size // 16))
+    length = min(length, MOST_SCORES // size, max(CPU_BLOCK, size // 16))
     _, n_processes = processes.world()
     smallest_round = length * workers(device) * n_processes  # A block for every worker.
     with progress("Comparing words", size**2) as advance:

@@ -13,20 +13,77 @@ and `embedding_bag` sums it. `spare` is the number of bytes that a block may tak
 """
 
 from collections.abc import Iterator
+from typing import Any
 
 import torch
 from torch import Tensor
 from torch.nn.functional import embedding_bag
 
 from wsdcluster.core import kernels
+from wsdcluster.core.counts import Counts
 from wsdcluster.core.device import FLOAT32_EXACT, block_length, in_blocks, wide_float
+from wsdcluster.core.memory import DEFAULT_MEMORY, require_memory
 from wsdcluster.core.sparse_table import Table
+from wsdcluster.core.word_table import known_ids
+from wsdcluster.errors import SettingError, require_choice
 
 # Stands for a zero count in a divisor. What it adds to h is far below rounding.
 EMPTY = 1e-15
 _FLOAT32_CELLS = 20_000  # Up to this many non-zero cells, float32 would save little time.
+_BYTES_PER_CELL = 80
 _CPU_BLOCK = 64  # The rows in a block on a CPU, unless more fit in `_CPU_BYTES`.
 _CPU_BYTES = 8 << 20  # Small enough to stay in the cache.
+
+
+def mi_reduction(
+    matrix: Any,
+    words: Any = None,
+    *,
+    relation: str | None = None,
+    side: str = "dependent",
+    memory: str = DEFAULT_MEMORY,
+) -> Tensor:
+    """[N, N] the bits that are lost by merging each two of N rows, on the device of the input.
+
+    That is the loss of mutual information between rows and columns, times the total count. The
+    result is symmetric, with a diagonal of 0, and in float64 where the device has that.
+
+    Parameters:
+        matrix: A torch, numpy or scipy matrix of counts, dense or sparse, or `Counts`.
+        words: For `Counts`, the words of the rows. By default all. An unknown one raises `InputError`.
+        relation: For `Counts`, the relation. By default the sum of all.
+        side: For `Counts`, whether the words are taken as a `dependent`, whose columns are its heads,
+            or as a `head`.
+        memory: The most memory to use, such as "4GB". A larger result raises `ResourceError`.
+    """
+    require_choice("side", side, ("head", "dependent"))
+    if isinstance(matrix, Counts):
+        table = matrix.table(relation) if side == "head" else matrix.table(relation).transposed()
+        if words is not None:
+            table = table.select_rows(
+                torch.from_numpy(known_ids(matrix.words, words)).to(matrix.device)
+            )
+    elif words is not None or relation is not None or side == "head":
+        raise SettingError(
+            "`words`, `relation` and `side` are for Counts. Index or transpose a matrix."
+        )
+    else:
+        table = Table.from_matrix(matrix)
+    device = matrix.device if isinstance(matrix, Counts | Tensor) else table.rows.device
+    size, dtype = table.shape[0], wide_float(device)
+    spare = require_memory(
+        dtype.itemsize * size**2 + _BYTES_PER_CELL * table.cells,
+        f"a matrix of {size:,} by {size:,} merge costs",
+        "give fewer rows or words",
+        memory,
+        device,
+    )
+    if not table.cells:
+        return torch.zeros((size, size), dtype=dtype, device=device)
+    table = table.to(device)
+    used, columns = kernels.distinct(table.columns)  # A block is dense in the columns.
+    table = Table(table.rows, columns, table.values, (size, len(used)))
+    return reduction_matrix(table, spare, dtype=dtype).div_(kernels.LN2)
 
 
 def working_dtype(table: Table, of_classes: bool = False) -> torch.dtype:

@@ -27,11 +27,12 @@ from wsdcluster.core import kernels
 from wsdcluster.core.ambiguity import ADJECTIVE, COORDINATION, OBJECT, is_position
 from wsdcluster.core.counts import Counts
 from wsdcluster.core.device import CPU, one_thread, resolve_device, with_float64
-from wsdcluster.core.estimator import Model, learned
+from wsdcluster.core.estimator import learned
 from wsdcluster.core.memory import DEFAULT_MEMORY, require_memory
 from wsdcluster.core.progress import log, progress
 from wsdcluster.core.recipe import are_topical, are_words
 from wsdcluster.core.sparse_table import Table
+from wsdcluster.core.word_table import TableModel
 from wsdcluster.core.word_vectors import WordVectors
 from wsdcluster.counting.needs import Needs
 from wsdcluster.counting.readers import counts_if_text
@@ -59,8 +60,10 @@ _BYTES_PER_NUMBER = 16  # For each dimension of each word.
 
 
 @dataclass(eq=False)
-class PmiVectors(Model):
+class PmiVectors(TableModel):
     """A unit vector for each word, from the words that it occurs with.
+
+    `similar` gives ten words by default, with their cosines, and also takes a vector.
 
     Parameters:
         dimensions: The length of a vector. By default 300, or 200 for topical vectors, and at most half
@@ -169,31 +172,17 @@ class PmiVectors(Model):
         yield relation_pmi, _only(counts, ~is_pair), dimensions - of_pairs
         yield pooled_pmi, _only(counts, is_pair), of_pairs
 
-    def vector(self, word: str) -> np.ndarray:
-        """[dimensions] the word's unit vector."""
-        return self.table_.vector(word)
+    @property
+    def _table(self) -> WordVectors:
+        return self.table_
 
-    def similar(self, word: str, top_k: int | None = None) -> list[tuple[str, float]]:
-        """The `top_k` nearest words, by default ten, with their cosines."""
-        return self.table_.similar(word, top_k)
-
-    def similarity(self, first: str, second: str) -> float:
-        """The cosine of two words."""
-        return self.table_.similarity(first, second)
+    def vector(self, word: Any, unknown: float | None = None) -> np.ndarray:
+        """[dimensions] a word's vector. Many words get one each, of `unknown` or zeros where need be."""
+        return self.table_.vector(word, unknown)
 
     def summary(self) -> dict[str, Any]:
         """The numbers of words and dimensions."""
         return {"method": "svd", **self.table_.summary()}
-
-    def rows(self) -> list[dict[str, Any]]:
-        """A row for each word, with a column for each dimension, for `pandas.DataFrame`."""
-        return list(self.table_.rows())
-
-    def _preview(self) -> list[dict[str, Any]]:
-        return [
-            {"word": word, "neighbours": " ".join(other for other, _ in self.similar(word, 8))}
-            for word in self.table_.words.items[:15]
-        ]
 
     def _dimensions(self, words: int, usual: int) -> int:
         if self.dimensions is None:
