@@ -139,6 +139,8 @@ def test_every_class_that_can_be_stored_is_in_a_fixture():
         "NumpyStorable",
         "Estimator",
         "Model",
+        "ClassModel",
+        "TableModel",
         "ModelWithTables",
         "ModelWithSentences",
         "Method",
