@@ -27,7 +27,8 @@ from wsdcluster.errors import SettingError
 from wsdcluster.sketches.scores import Row, by_slot, slot_of
 from wsdcluster.sketches.triple_index import TripleIndex
 from wsdcluster.tables.given_tables import open_table
-from wsdcluster.tables.hierarchy import CutTree, Hierarchy
+from wsdcluster.tables.hierarchy import Hierarchy
+from wsdcluster.tables.tree_cut import CutTree
 from wsdcluster.tables.wordnet import TOPICS, find_wordnet, missing_wordnet
 
 FIND_WORDNET = "auto"

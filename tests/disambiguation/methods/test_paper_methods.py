@@ -14,7 +14,8 @@ from wsdcluster.disambiguation.methods.clark_weir_similarity_class import (
     critical_values,
     sibling_statistics,
 )
-from wsdcluster.tables.hierarchy import CutTree, Hierarchy
+from wsdcluster.tables.hierarchy import Hierarchy
+from wsdcluster.tables.tree_cut import CutTree
 
 
 def scores(method, rows, question, wordnet="none", **settings):

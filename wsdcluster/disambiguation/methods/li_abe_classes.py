@@ -33,7 +33,8 @@ from wsdcluster.disambiguation.methods.calvo_backoff import triple_scores
 from wsdcluster.disambiguation.methods.estimates import FORMULAS, Slots, occurrences, relation_rates
 from wsdcluster.errors import require_at_least, require_choice
 from wsdcluster.tables.given_tables import ANY_RELATION, ClassPair, GivenClasses, GivenTable
-from wsdcluster.tables.hierarchy import CutTree, Hierarchy
+from wsdcluster.tables.hierarchy import Hierarchy
+from wsdcluster.tables.tree_cut import CutTree
 from wsdcluster.tables.two_d.per_preposition import PrepositionClustering, commonest_prepositions
 from wsdcluster.tables.wordnet import word_numbers
 
