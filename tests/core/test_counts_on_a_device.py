@@ -144,3 +144,10 @@ def test_a_gpu_sums_rare_contexts_in_whole_numbers_and_in_small_blocks(monkeypat
         peaks.append(machine.peak_bytes)
     assert all(map(torch.equal, *found)) and peaks[1] < peaks[0]
     torch.testing.assert_close(found[0][1], expected.scores_, rtol=0, atol=1e-6)
+
+
+def test_a_small_command_does_not_start_the_gpu(cli, write):
+    write("text", planted_text(lines=60))
+    with simulated(defects=("old card",)):  # Starting it would bring a warning.
+        printed = cli("thesaurus text -o lin").stderr
+    assert "Device: cuda, and the CPU for small work" in printed and "no kernel" not in printed

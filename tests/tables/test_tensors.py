@@ -13,6 +13,7 @@ from scipy import sparse
 from simulation import simulated
 
 import wsdcluster as wc
+from wsdcluster.core.device import resolve_device
 
 NOUNS, VERBS = list(FIGURE_1), ["eat", "drink", "make"]
 FIGURE = np.array(list(FIGURE_1.values()))
@@ -121,6 +122,15 @@ def test_tensors_are_on_the_device_of_their_input(counts, kind):
         found = [tensor.cpu() for tensor in found]
     for ours, theirs in zip(found, [*expected, wc.mi_reduction(FIGURE)], strict=True):
         torch.testing.assert_close(ours, theirs, check_dtype=False, rtol=1e-4, atol=1e-4)
+
+
+@pytest.mark.gpu
+def test_sparse_tensors_are_on_a_real_gpu(counts):
+    """The pretend one has no sparse tensors."""
+    moved = counts.to(resolve_device("auto"))
+    for ours, theirs in ((moved.matrix(), counts.matrix()), (moved.pmi("+1"), counts.pmi("+1"))):
+        assert ours.device == moved.device
+        torch.testing.assert_close(ours.cpu(), theirs, check_dtype=False, rtol=1e-4, atol=1e-4)
 
 
 def test_no_rows_and_empty_rows_give_empty_results():

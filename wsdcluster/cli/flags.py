@@ -168,12 +168,11 @@ class Keys:
 
 
 def _check_device(name: str, announce: bool) -> None:
-    from wsdcluster.core.device import resolve_device
+    from wsdcluster.core.device import device_notice
 
-    device = resolve_device(name)
+    notice = device_notice(name)
     if announce:
-        also_uses_cpu = name == "auto" and device.type != "cpu"
-        log.info("Device: %s%s", device, ", and the CPU for small work" if also_uses_cpu else "")
+        log.info("Device: %s", notice)
 
 
 def given_flags(values: Mapping[str, Any]) -> dict[str, Any]:

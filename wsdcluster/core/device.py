@@ -100,6 +100,13 @@ def require_device(name: str | torch.device) -> None:
         _working_device(name)
 
 
+def device_notice(name: str) -> str:
+    """Where work will run. Like `require_device`, it starts no GPU that small work would never use."""
+    if name != "auto":
+        return str(_working_device(name))
+    return "cpu" if _best_kind() == "cpu" else f"{_best_kind()}, and the CPU for small work"
+
+
 def _working_device(name: str | torch.device) -> torch.device:
     device = requested_device(name)
     if device == CPU or _skips_probe.get() or not (problem := _problem(device)):
@@ -125,11 +132,8 @@ def requested_device(name: str | torch.device) -> torch.device:
     A CUDA device always gets an explicit index, since worker threads would default to GPU 0. Under
     `torchrun`, the processes of one machine take its GPUs round-robin.
     """
-    name = str(name)
+    name = _best_kind() if str(name) == "auto" else str(name)
     gpus = torch.cuda.device_count() if name != "cpu" and torch.cuda.is_available() else 0
-    has_mps = torch.backends.mps.is_available()
-    if name == "auto":
-        name = "cuda" if gpus else "mps" if has_mps else "cpu"
     match = re.fullmatch(r"cpu|mps(?::0)?|cuda(?::(\d+))?", name)
     if not match:
         raise SettingError(f"unknown device {name!r}. Use auto, cpu, cuda, cuda:N or mps.")
@@ -138,7 +142,7 @@ def requested_device(name: str | torch.device) -> torch.device:
             f"device {name} is not available: torch sees {gpus} CUDA devices. "
             "Use --device auto or --device cpu."
         )
-    if name.startswith("mps") and not has_mps:
+    if name.startswith("mps") and not torch.backends.mps.is_available():
         raise ResourceError("device mps is not available. Use --device auto or --device cpu.")
     if not name.startswith("cuda"):
         return torch.device(name)
@@ -148,6 +152,12 @@ def requested_device(name: str | torch.device) -> torch.device:
             _warn_once("Each process takes a card in turn. CUDA_VISIBLE_DEVICES chooses the cards.")
         return own
     return torch.device(name) if match[1] else torch.empty(0, device="cuda").device
+
+
+def _best_kind() -> str:
+    if torch.cuda.is_available() and torch.cuda.device_count():
+        return "cuda"
+    return "mps" if torch.backends.mps.is_available() else "cpu"
 
 
 def faults(device: torch.device) -> list[str]:
