@@ -223,7 +223,7 @@ def _counts_for(model: Any, config: Config, cache: InputCache) -> Any:
     # Under torchrun these methods can work with each process holding only a shard of the counts.
     takes_shards = isinstance(model, TwoDClustering) or (method == "brown" and not model.held_out)
     if takes_shards and processes.world()[1] > 1:
-        return count_sharded(config.train, options, needs_word_order, model._needs())
+        return count_sharded(config.train, options, needs_word_order, model.needs())
     needs_markers = method == "context"  # Tokens for sentence boundaries and for numbers.
     return cache.once(
         count_sources,
@@ -233,7 +233,7 @@ def _counts_for(model: Any, config: Config, cache: InputCache) -> Any:
         needs_markers,
         prefers_word_order,
         method == "svd",
-        None if needs_markers else model._needs(),
+        None if needs_markers else model.needs(),
     )
 
 

@@ -98,7 +98,7 @@ class LinThesaurus(TableModel):
     def check_settings(self) -> None:
         require_at_least(1, top_k=self.top_k, max_words=self.max_words)
 
-    def _needs(self) -> Needs:
+    def needs(self) -> Needs:
         """The rare words are contexts too."""
         return Needs(bytes_per_triple=BYTES_PER_TRIPLE)
 

@@ -95,7 +95,7 @@ class PmiVectors(TableModel):
         require_at_least(1, dimensions=self.dimensions, max_words=self.max_words)
         require_share(positional=self.positional)
 
-    def _needs(self) -> Needs:
+    def needs(self) -> Needs:
         return Needs(self.min_count, self.max_words, bytes_per_triple=_BYTES_PER_TRIPLE)
 
     def fit(self, X: Any, y: None = None) -> Self:

@@ -128,7 +128,7 @@ class BrownClustering(Model):
             raise SettingError(f"held_out must be a share below 1, got {self.held_out}.")
         require_at_least(1, n_classes=self.n_classes)
 
-    def _needs(self) -> Needs:
+    def needs(self) -> Needs:
         if self.held_out:  # The sample is drawn from all the counts.
             return Needs(bytes_per_triple=2 * _BYTES_PER_PAIR)
         return Needs(

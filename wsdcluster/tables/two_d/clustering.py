@@ -116,7 +116,7 @@ class TwoDClustering(Model):
         if self.n_classes is None and self.method == "brown-2d":
             raise SettingError("brown-2d cannot choose the number of classes. Pass --classes N.")
 
-    def _needs(self) -> Needs:
+    def needs(self) -> Needs:
         """`max_words` counts on each side, and so does `min_count` unless the counts are of text."""
         only_adjacent = self.relation in (None, "+1")
         return Needs(self.min_count, None, True, only_adjacent, _BYTES_PER_CELL)
