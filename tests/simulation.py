@@ -4,6 +4,7 @@ Mixing devices, numpy on the device and float64 on MPS fail as they would there,
 faults too. A `Machine` counts what the work would cost there, and what is left on the host.
 """
 
+import math
 import threading
 from contextlib import contextmanager
 from dataclasses import dataclass, field
@@ -47,6 +48,12 @@ def place_of(tensor):
     with torch._C.DisableTorchFunction():
         is_dense = tensor.layout == torch.strided
         return getattr(tensor.untyped_storage(), "pretends", CPU) if is_dense else CPU
+
+
+def sums_exactly(values):
+    """Whether they are whole, or in float64 multiples of a step that their total leaves room for."""
+    step = 2.0 ** (math.frexp(values.abs().sum())[1] - 53) if values.dtype == torch.float64 else 1
+    return not (values / min(1, step)).frac().any()
 
 
 def first_gpu(tensors):
@@ -241,7 +248,7 @@ class Kernels(TorchDispatchMode):
         machine.waits += name in WAITING
         machine.waits += name == "repeat_interleave" and options.get("output_size") is None
         if name.rstrip("_") in UNORDERED and inputs[-1].is_floating_point():
-            machine.unordered_sums += bool(inputs[-1].frac().any())
+            machine.unordered_sums += not sums_exactly(inputs[-1])
 
         is_int64 = bool(inputs) and inputs[0].dtype == torch.int64
         if is_int64 and name.rstrip("_") == "scatter_reduce" in machine.defects:

@@ -157,8 +157,8 @@ def test_the_model_file_is_the_same_at_any_thread_count(large, name):
     ("name", "owner", "method"),
     [
         ("merging", mi_reduction.MergeCosts, "block"),
-        ("mdl", merging._Screen, "block"),
-        ("brown", Exchange, "_proposals"),
+        ("mdl", merging.Screen, "block"),
+        ("brown", Exchange, "proposals"),
         ("lin", Similarities, "block"),
     ],
 )
@@ -167,11 +167,11 @@ def test_running_out_of_memory_shrinks_the_block_and_changes_nothing(
 ):
     expected, original, refused = saved(LEARNERS[name]().fit(small)), getattr(owner, method), []
 
-    def cramped(self, start, stop, *others):
+    def cramped(self, start, stop, *others, **named):
         if stop - start > 7:
             refused.append(stop - start)
             raise torch.OutOfMemoryError("CUDA out of memory")
-        return original(self, start, stop, *others)
+        return original(self, start, stop, *others, **named)
 
     monkeypatch.setattr(owner, method, cramped)
     assert saved(LEARNERS[name]().fit(small)) == expected
@@ -181,11 +181,11 @@ def test_running_out_of_memory_shrinks_the_block_and_changes_nothing(
 def test_reassignment_shrinks_its_blocks_too(small, monkeypatch):
     expected, original, refused = saved(TwoDClustering().fit(small)), Assignment.best_classes, []
 
-    def cramped(self, words):
+    def cramped(self, words, profiles):
         if len(words) > 7:
             refused.append(len(words))
             raise torch.OutOfMemoryError("CUDA out of memory")
-        return original(self, words)
+        return original(self, words, profiles)
 
     monkeypatch.setattr(Assignment, "best_classes", cramped)
     assert saved(TwoDClustering().fit(small)) == expected

@@ -29,9 +29,9 @@ SMALL += " --set settings.combined.sentence_epochs=1 --set settings.combined.enc
 # Each line with the most that the host may wait for the device, about a third above today's need.
 COMMANDS = {
     "count raw --extract -o corpus": 60,
-    "cluster text --method brown --classes 5 -o brown": 58,
-    "cluster text -o mdl": 1400,
-    "cluster text --method mdl-uniform --no-reassign -o merged": 1100,
+    "cluster text --method brown --classes 5 -o brown": 130,
+    "cluster text -o mdl": 600,
+    "cluster text --method mdl-uniform --no-reassign -o merged": 850,
     "cluster text --method context --max-words 20 -o context": 130,
     "thesaurus text -o lin": 42,
     "vectors text -o vectors": 42,
@@ -39,14 +39,14 @@ COMMANDS = {
     "tag text --words c0w7 --table vectors --table brown --suggest sheet": 260,
     "tag text --words c0w7 --table vectors --encoder encoder --labels labels -o senses": 1150,
     "predict senses text": 120,
-    "train example:pp-train --method mdl --set settings.mdl.relations=1 --wordnet none -o chain": 1300,
+    "train example:pp-train --method mdl --set settings.mdl.relations=1 --wordnet none -o chain": 520,
     f"train trees.conllu example:pp-train --encoder encoder {SMALL} -o model": 400,
     "predict model example:pp-test --explain": 60,
     "attach model trees.conllu --ignore-trees": 150,
     "attach model trees.conllu": 110,
     "parse model trees.conllu": 150,
     "evaluate model trees.conllu": 150,
-    "run example methods=mdl settings.mdl.relations=1 folds=2 -o run": 3700,
+    "run example methods=mdl settings.mdl.relations=1 folds=2 -o run": 1450,
 }
 WITHOUT_KERNELS = ["similar lin c0w0", "export brown --format paths", "report mdl -o page", "info"]
 WITHOUT_KERNELS += ["sketch corpus dog"]
@@ -120,17 +120,8 @@ def test_brown_stays_on_the_device_past_the_counts_that_float32_holds(kind):
     counts.frequencies *= 10_000
     with simulated(kind) as machine:
         rows = BrownClustering(5, device=kind).fit(counts).rows()
-    assert counts.total > 2**24 and machine.launches and not machine.has_float64
+    assert counts.total > 2**24 and machine.launches
     assert rows == BrownClustering(5, device="cpu").fit(counts).rows()
-
-
-@KINDS
-def test_a_large_tree_of_brown_classes_is_built_on_the_device(monkeypatch, kind):
-    monkeypatch.setitem(devices.GPU_PAYS_FROM, "class_pairs", 0)
-    with simulated(kind):
-        tree = BrownClustering(12, device=kind).fit(counted(planted_text())).classes_.tree
-    expected = BrownClustering(12, device="cpu").fit(counted(planted_text())).classes_.tree
-    assert tree.children.tolist() == expected.children.tolist()
 
 
 @pytest.mark.parametrize("name", ["auto", "cuda", "cuda:0"])

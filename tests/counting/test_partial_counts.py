@@ -161,7 +161,7 @@ def test_pooling_rare_words_while_reading_changes_no_table(
     cli, write, no_memory, monkeypatch, command, learner
 ):
     cli(f"count {write('text', planted_text() + as_text(zipfian_lines(2)))} --window 2 -o counts")
-    monkeypatch.setattr("wsdcluster.tables.brown.clustering._CONTEXT_WORDS", 20)
+    monkeypatch.setattr("wsdcluster.tables.brown.clustering.CONTEXT_WORDS", 20)
     whole = wc.load("counts")
     expected, sizes, pooled = learner.fit(whole), [], needs._pooled
     monkeypatch.setattr(needs, "_FEWEST_WORDS", 20)

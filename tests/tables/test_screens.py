@@ -50,20 +50,19 @@ def test_a_word_nearly_always_gets_the_class_of_brute_force(seed):
 @pytest.mark.parametrize("uniform", [False, True])
 @pytest.mark.parametrize("seed", range(3))
 def test_a_class_nearly_always_gets_the_partner_of_brute_force(monkeypatch, seed, uniform):
-    monkeypatch.setattr(merging, "_SMALL_WORK", 0)
+    monkeypatch.setattr(merging, "SMALL_WORK", 0)
     counts, sizes = (
         skewed_counts(seed, 300, 100_000),
         np.random.default_rng(seed).integers(1, 9, 300),
     )
     costs = merge_costs(counts, counts)
-    if (
-        uniform
-    ):  # A word then costs the logarithm of its class's size, not of its share of the class.
+    if uniform:
+        # A word then costs the logarithm of its class's size, not of its share of the class.
         totals = counts.sum(1)
         both, own = totals[:, None] + totals, xlogy(totals, sizes / totals)
         costs += xlogy(both, (sizes[:, None] + sizes) / both) - own[:, None] - own
     costs[np.triu_indices(300)] = np.inf
-    given = torch.from_numpy(counts), torch.from_numpy(sizes) if uniform else None
+    given = Table.from_matrix(counts), torch.float64, torch.from_numpy(sizes) if uniform else None
     cost, partner = merging.cheapest(*merging.likely_partners(*given, 2**30))
     assert cost.numpy() == pytest.approx(costs[np.arange(300), partner])
     assert (partner[1:].numpy() != costs[1:].argmin(1)).mean() < 0.01
@@ -72,6 +71,8 @@ def test_a_class_nearly_always_gets_the_partner_of_brute_force(monkeypatch, seed
 
 
 def test_equal_classes_pair_off(monkeypatch):
-    monkeypatch.setattr(merging, "_SMALL_WORK", 0)
-    _, partner = merging.cheapest(*merging.likely_partners(torch.ones(40, 3), None, 2**30))
+    monkeypatch.setattr(merging, "SMALL_WORK", 0)
+    _, partner = merging.cheapest(
+        *merging.likely_partners(Table.of_dense(torch.ones(40, 3)), torch.float32, None, 2**30)
+    )
     assert partner[1:].tolist() == list(range(39))

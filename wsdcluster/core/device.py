@@ -33,7 +33,6 @@ CPU = torch.device("cpu")
 # a many-core CPU finishes less than this.
 GPU_PAYS_FROM = {
     "pairs": 2_000_000,  # Distinct ones, in a table to learn from.
-    "class_pairs": 200_000,  # The same for the tree of Brown classes, once the GPU has started.
     "leaves": 10_000,  # Of a context tree, whose every merge waits for the host.
     "occurrences": 50_000,  # Of a word whose senses are learned.
     "cases": math.inf,  # `combined` trains on small batches, however many there are.

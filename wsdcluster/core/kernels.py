@@ -3,11 +3,15 @@
 Device and dtype follow the input, and logarithms are natural. A key is a non-negative int64, often
 several ids packed into one number. An index of -1 means "missing". In shapes, E is the number of
 input elements, such as the non-zero cells of a sparse matrix.
+
+A CPU pays for every element, and a GPU for every operator and for every result that the host has to
+wait for, such as the size of a `nonzero`. The routines that differ by device are here.
 """
 
 import math
-from itertools import accumulate, pairwise
+from itertools import pairwise
 
+import numpy as np
 import torch
 from torch import Tensor
 
@@ -19,6 +23,8 @@ LN2 = math.log(2)
 _TINY = 1e-20
 _MIN_KEYS_FOR_NUMPY = 1000  # For fewer keys, the CPU fast paths are not worth their set-up.
 _FLOAT64_EXACT = 2**53  # float64 holds every integer up to this without rounding.
+_GRID_BITS = 50  # Of the 53 in a float64, which leaves room for sums beyond the total.
+WORTH_A_WAIT = 1 << 23  # A GPU computes fewer elements sooner than it finds which ones repeat.
 _TOP_K_CHUNK = 16  # Columns that `top_k` rules out together, by their maximum.
 _LONGEST_MPS_PRODUCT = 2**14
 _HASH_OFFSET = 0x632BE59BD9B4E019
@@ -28,6 +34,28 @@ _HASH_MULTIPLIER = -0x61C8864680B583EB  # 2**64 / golden ratio, as an odd int64.
 def arange(count: int, like: Tensor) -> Tensor:
     """[count] 0, 1, ... on the device of `like`."""
     return torch.arange(count, device=like.device)
+
+
+def uploaded(values: Tensor | np.ndarray, device: torch.device) -> Tensor:
+    """Host values as a tensor on a device. CUDA queues the copy, so the host does not wait."""
+    tensor = values if isinstance(values, Tensor) else torch.from_numpy(values)
+    return tensor.to(device, non_blocking=device.type == "cuda")
+
+
+def precise(values: Tensor) -> Tensor:
+    """The values in float64. MPS has none, so from there they go to the host."""
+    return (values.cpu() if values.device.type == "mps" else values).double()
+
+
+def narrowed(mask: Tensor, start: int = 0) -> Tensor | slice:
+    """An index of at least the true places of `mask` [N], which are numbered from `start`.
+
+    A CPU leaves out the others, to save their work. A GPU keeps all, since the host would have to wait
+    for their number. So the caller must still mask its results.
+    """
+    if mask.device.type != "cpu":
+        return slice(start, start + len(mask))
+    return mask.nonzero()[:, 0].add_(start)
 
 
 def xlogx(x: Tensor) -> Tensor:
@@ -46,17 +74,37 @@ def pooling_entropy(a: Tensor, b: Tensor) -> Tensor:
     return (a + b) * ratio.log1p() - small * ratio.clamp_(min=_TINY).log_()
 
 
+def summed(values: Tensor) -> Tensor:
+    """The sum of all values, in float64 if the device has it. It rounds alike at any thread count."""
+    if values.device.type == "cpu" and values.numel():
+        return values.reshape(-1).double().cumsum(0)[-1]
+    return values.sum(dtype=None if values.device.type == "mps" else torch.float64)
+
+
 def total(values: Tensor) -> float:
-    """The sum of all values. Unlike `Tensor.sum`, it rounds the same at any thread count."""
-    flat = values.reshape(-1)
-    if flat.device.type != "mps":
-        flat = flat.double()
-    return float(flat.cumsum(0)[-1]) if len(flat) else 0.0
+    """`summed`, as a number on the host."""
+    return float(summed(values))
 
 
 def sum_into(index: Tensor, values: Tensor, size: int) -> Tensor:
     """[size, ...] sums of the rows of `values` [E, ...] grouped by `index` [E]."""
     return values.new_zeros((size, *values.shape[1:])).index_add_(0, index, values)
+
+
+def exactly_summable(counts: Tensor, total: float) -> Tensor:
+    """Fractional counts, rounded up on CUDA to multiples of about 1e-15 of their `total`.
+
+    CUDA adds in no fixed order, and sums of these are exact in float64 in any. A CPU's order is fixed.
+    """
+    if counts.device.type != "cuda" or not counts.is_floating_point():
+        return counts
+    step = 2.0 ** (math.frexp(total)[1] - _GRID_BITS)
+    return (counts / step).ceil_().mul_(step)
+
+
+def count_into(index: Tensor, size: int) -> Tensor:
+    """[size] how often each value is in `index` [E]. Unlike `bincount`, it does not wait."""
+    return sum_into(index, torch.ones_like(index), size)
 
 
 def max_into(index: Tensor, values: Tensor, size: int, empty: float = 0) -> Tensor:
@@ -109,7 +157,9 @@ def runs(values: Tensor) -> tuple[Tensor, Tensor]:
 
 def distinct(keys: Tensor) -> tuple[Tensor, Tensor]:
     """The sorted distinct values [U] among keys or floats [E], and the inverse index [E]."""
-    if keys.is_floating_point():
+    if keys.device.type == "cuda":
+        return keys.unique(return_inverse=True)
+    if keys.is_floating_point() or keys.device.type == "mps":
         ordered, order = keys.sort()
     elif len(keys) and (size := int(keys.max()) + 1) <= 4 * len(keys):
         # The range of keys is small, so marking those that occur is faster than sorting.
@@ -121,6 +171,16 @@ def distinct(keys: Tensor) -> tuple[Tensor, Tensor]:
     return found, torch.empty_like(group).scatter_(0, order, group)
 
 
+def without_repeats(keys: Tensor, work_each: int) -> tuple[Tensor, Tensor]:
+    """`distinct`, so as to compute `work_each` elements once for equal keys.
+
+    On a GPU the repeats stay if that work is small.
+    """
+    if keys.device.type != "cpu" and len(keys) * work_each < WORTH_A_WAIT:
+        return keys, arange(len(keys), keys)
+    return distinct(keys)
+
+
 def numbered_by_first(labels: Tensor) -> Tensor:
     """[E] labels renumbered 0, 1, ... in the order in which they first appear."""
     found, group = distinct(labels)
@@ -130,18 +190,18 @@ def numbered_by_first(labels: Tensor) -> Tensor:
 
 def sum_by_key(keys: Tensor, values: Tensor) -> tuple[Tensor, Tensor]:
     """For keys [E] and values [E, ...]: the sorted distinct keys [U], and their sums [U, ...]."""
-    if keys.device.type == "cpu" and len(keys) > _MIN_KEYS_FOR_NUMPY and values.dim() == 1:
+    if keys.device.type != "cpu":
+        found, group = distinct(keys)
+        return found, sum_into(group, values, len(found))
+    if len(keys) > _MIN_KEYS_FOR_NUMPY and values.dim() == 1:
         size = int(keys.max()) + 1
         if size <= 2 * len(keys):  # A small range of keys is summed densely, without sorting.
-            found = (
-                keys.new_zeros(size, dtype=torch.bool).index_fill_(0, keys, True).nonzero()[:, 0]
-            )
+            present = keys.new_zeros(size, dtype=torch.bool).index_fill_(0, keys, True)
+            found = present.nonzero()[:, 0]
             return found, sum_into(keys, values, size).index_select(0, found)
         if (counts := _as_counts(values)) is not None:
-            found, sums = map(
-                torch.from_numpy, host_arrays.summed_by_key(keys.numpy(), counts.numpy())
-            )
-            return found, sums.to(values.dtype)
+            found_keys, sums = host_arrays.summed_by_key(keys.numpy(), counts.numpy())
+            return torch.from_numpy(found_keys), torch.from_numpy(sums).to(values.dtype)
     ordered, order = sort_keys(keys)
     found, group = runs(ordered)
     return found, sum_into(group, values.index_select(0, order), len(found))
@@ -197,8 +257,9 @@ def spans(weights: Tensor, most: int) -> list[slice]:
     """Split items into consecutive slices whose `weights` [N] each sum to about `most`."""
     if int(weights.sum()) < most:
         return [slice(0, len(weights))]
-    lengths = runs(weights.cumsum(0) // most)[1].bincount()
-    return [slice(*ends) for ends in pairwise(accumulate(lengths.tolist(), initial=0))]
+    span = weights.cumsum(0) // most
+    edges = span.diff().nonzero()[:, 0].add_(1).tolist()
+    return [slice(*ends) for ends in pairwise([0, *edges, len(weights)])]
 
 
 def join(queries: Tensor, sorted_ids: Tensor) -> tuple[Tensor, Tensor]:

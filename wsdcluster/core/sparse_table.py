@@ -16,14 +16,14 @@ from typing import Any
 import numpy as np
 import torch
 from torch import Tensor
-from torch.nn.functional import embedding_bag
+from torch.nn.functional import embedding_bag, pad
 
 from wsdcluster.core import kernels
-from wsdcluster.core.device import in_parallel, wide_float
+from wsdcluster.core.device import CPU, in_parallel, wide_float
 from wsdcluster.core.storage import Storable
 from wsdcluster.errors import InputError
 
-_CPU_CELLS = 1 << 17
+CPU_CELLS = 1 << 17  # In a block of `map_blocks`, so that it stays in the cache.
 _CHUNK_CELLS = 1 << 22
 
 
@@ -48,12 +48,29 @@ class Table(Storable):
         """Sum cells [N] given in any order. Those with a row or a column of -1 are left out."""
         kept = (rows >= 0) & (columns >= 0)
         keys = rows * shape[1] + columns
+        if keys.device.type != "cpu":
+            # They all get the key -1. With one more of those, the first sum is always theirs.
+            keys = pad(keys.where(kept, -1), (1, 0), value=-1)
+            keys, values = kernels.sum_by_key(keys, pad(values, (1, 0)))
+            return cls.of_keys(keys[1:], values[1:], shape)
         if not bool(kept.all()):
             kept_at = kept.nonzero()[:, 0]
             keys, values = keys.index_select(0, kept_at), values.index_select(0, kept_at)
         keys, values = kernels.sum_by_key(keys, values)
+        return cls.of_keys(keys, values, shape)
+
+    @classmethod
+    def of_keys(cls, keys: Tensor, values: Tensor, shape: tuple[int, int]) -> Table:
+        """The inverse of `keys`."""
         rows = keys // max(1, shape[1])
-        return cls(rows, keys - rows * shape[1], values, shape)
+        return cls(rows, keys.sub(rows, alpha=shape[1]), values, shape)
+
+    @classmethod
+    def of_dense(cls, matrix: Tensor) -> Table:
+        """The inverse of `dense`."""
+        flat = matrix.reshape(-1)
+        keys = flat.nonzero()[:, 0]
+        return cls.of_keys(keys, flat.index_select(0, keys), (len(matrix), matrix.shape[1]))
 
     @classmethod
     def from_matrix(cls, matrix: Any) -> Table:
@@ -118,17 +135,22 @@ class Table(Storable):
         return mask
 
     def to(self, device: torch.device) -> Table:
-        """Move counts to a device: as int64 if all are integers, else as its most precise float.
+        """Move counts to a device: as int64 if all are whole, else as its most precise float.
 
-        Sums of integers are exact in any order, which makes results reproducible.
+        Their sums then come out the same on every run, except those of fractions on MPS.
         """
+        if self.values.dtype == torch.int64:
+            return self.moved(device)
         fractions = self.all_reduce((self.values != self.values.round()).sum())
-        fits_int64 = self.total < 2**62 and not fractions
-        return self.moved(device, torch.int64 if fits_int64 else wide_float(device))
+        if self.total < 2**62 and not fractions:
+            return self.moved(device, torch.int64)
+        table = self.moved(device, wide_float(device))
+        return replace(table, values=kernels.exactly_summable(table.values, self.total))
 
     def moved(self, device: torch.device, dtype: torch.dtype | None = None) -> Table:
         """Move to a device, keeping the values' dtype unless one is given."""
-        values = self.values.to(dtype or self.values.dtype).to(device)
+        values = self.values.cpu() if device == CPU else self.values  # MPS has no float64.
+        values = values.to(dtype or values.dtype).to(device)
         return type(self)(self.rows.to(device), self.columns.to(device), values, self.shape)
 
     def transposed(self) -> Table:
@@ -137,8 +159,16 @@ class Table(Storable):
         rows, values = self.rows.index_select(0, order), self.values.index_select(0, order)
         return Table(columns, rows, values, self.shape[::-1])
 
-    def select_rows(self, rows: Tensor) -> Table:
-        """[len(rows), columns] the given rows, in the given order."""
+    def select_rows(self, rows: Tensor | slice) -> Table:
+        """[len(rows), columns] the given rows, in the given order. A slice shares their memory."""
+        if isinstance(rows, slice):
+            shape = rows.stop - rows.start, self.shape[1]
+            if shape == self.shape:
+                return self
+            cells = slice(self.host_starts[rows.start], self.host_starts[rows.stop])
+            return Table(
+                self.rows[cells] - rows.start, self.columns[cells], self.values[cells], shape
+            )
         row, cell = kernels.expand_ranges(self.starts[rows], self.starts[rows + 1])
         columns, values = self.columns.index_select(0, cell), self.values.index_select(0, cell)
         return Table(row, columns, values, (len(rows), self.shape[1]))
@@ -152,7 +182,7 @@ class Table(Storable):
     def merge_columns(self, labels: Tensor, size: int) -> Table:
         """[rows, size] the sums of the columns that share one of the `labels` [columns]."""
 
-        def merged(block: Table, rows: slice) -> Table:
+        def merged(block: Table, _: slice) -> Table:
             columns = labels.index_select(0, block.columns)
             return Table.of(block.rows, columns, block.values, (block.shape[0], size))
 
@@ -172,20 +202,15 @@ class Table(Storable):
         """
         stop = self.shape[0] if stop is None else stop
         edges = {0}
-        if self.rows.device.type == "cpu":
-            edges.update(row for row in self.rows[::_CPU_CELLS][1:].tolist() if row < stop)
+        if self.device == CPU:
+            edges.update(row for row in self.rows[::CPU_CELLS][1:].tolist() if row < stop)
 
         def of_block(rows: slice) -> Table:
-            cells = slice(*self.starts[[rows.start, rows.stop]].tolist())
-            shape = rows.stop - rows.start, self.shape[1]
-            block = Table(
-                self.rows[cells] - rows.start, self.columns[cells], self.values[cells], shape
-            )
-            done = work(block, rows)
+            done = work(self.select_rows(rows), rows)
             return replace(done, rows=done.rows + rows.start)
 
         blocks = [slice(*ends) for ends in pairwise([*sorted(edges), stop])]
-        parts = in_parallel(of_block, blocks, self.rows.device)
+        parts = in_parallel(of_block, blocks, self.device)
         if rest is not None:
             return type(self).stacked([*parts, rest], rest.shape)
         return type(self).stacked(parts, (stop, parts[0].shape[1]))
@@ -227,6 +252,14 @@ class Table(Storable):
             self.columns, matrix, self.starts[:-1], mode="sum", per_sample_weights=weights
         )
 
+    def sums_by_row(self, terms: Tensor, weights: Tensor | None = None) -> Tensor:
+        """[rows, K] the sums of the cells' `terms` [E, K], times any `weights` [E].
+
+        Unlike `sum_into`, it adds in a fixed order on a GPU too.
+        """
+        cells = kernels.arange(len(terms), terms)
+        return embedding_bag(cells, terms, self.starts[:-1], mode="sum", per_sample_weights=weights)
+
     def dense(self, dtype: torch.dtype | None = None) -> Tensor:
         """[rows, columns] as a dense tensor."""
         values = self.values.to(dtype or self.values.dtype)
@@ -234,11 +267,16 @@ class Table(Storable):
 
     def mutual_information(self) -> float:
         """The mutual information between rows and columns, in bits."""
-        count = self.values.cpu().double()
-        by_row = self.row_totals[self.rows].cpu().double()
-        by_column = self.column_totals[self.columns].cpu().double()
+        count = kernels.precise(self.values)
+        by_row = kernels.precise(self.row_totals[self.rows])
+        by_column = kernels.precise(self.column_totals[self.columns])
         information = kernels.total(count * (count * self.total / (by_row * by_column)).log2())
         return max(0.0, information / self.total) if self.total else 0.0
+
+    @property
+    def device(self) -> torch.device:
+        """Where the cells are."""
+        return self.values.device
 
     @property
     def cells(self) -> int:
@@ -254,6 +292,11 @@ class Table(Storable):
     def starts(self) -> Tensor:
         """[rows + 1] CSR row offsets: row r has the cells `starts[r]:starts[r + 1]`."""
         return kernels.group_starts(self.rows, self.shape[0])
+
+    @cached_property
+    def host_starts(self) -> np.ndarray:
+        """`starts` on the host, to cut blocks without waiting for the device."""
+        return self.starts.cpu().numpy()
 
     @cached_property
     def row_totals(self) -> Tensor:

@@ -17,7 +17,8 @@ import torch
 from torch import Tensor
 
 from wsdcluster.core import collectives, kernels, processes, storage
-from wsdcluster.core.counts import Counts
+from wsdcluster.core.counts import COLUMNS, Counts
+from wsdcluster.core.device import CPU, resolve_device
 from wsdcluster.core.host_arrays import PairCounts, section
 from wsdcluster.core.sparse_table import Table
 from wsdcluster.core.vocabulary import Vocabulary, ranked
@@ -49,8 +50,7 @@ class TableShard(Table):
         shape = table.shape
         del table, receiver
         keys, values = kernels.sum_by_key(keys, values)
-        rows = keys // max(1, shape[1])
-        return cls(rows, keys - rows * shape[1], values, shape)
+        return cls.of_keys(keys, values, shape)
 
     @classmethod
     def cut_from(cls, table: Table) -> Table:
@@ -127,6 +127,10 @@ class ShardedCounts:
     def counted_with(self) -> dict[str, bool]:
         return self.own.counted_with
 
+    @property
+    def device(self) -> torch.device:
+        return self.own.device
+
     @cached_property
     def relations(self) -> Vocabulary:
         """The relations that any process has, sorted."""
@@ -139,16 +143,41 @@ class ShardedCounts:
         cells = slice(None)
         if relation is not None:
             require_choice("relation", relation, self.relations)
-            number = own.relation.new_tensor([own.relations.number(relation, -1)])
-            start = int(torch.searchsorted(own.relation, number))
-            stop = int(torch.searchsorted(own.relation, number, right=True))
-            cells = slice(start, stop)
+            cells = slice(*_cells_of(own, relation))
         shape = len(own.words), len(own.words)
         return TableShard.pooled(own.head[cells], own.dependent[cells], own.values[cells], shape)
 
     def __len__(self) -> int:
         """A triple counts once for each process that has met it."""
         return int(collectives.all_reduce(self.own.head.new_tensor(len(self.own))))
+
+
+def table_to_learn(
+    counts: Counts | ShardedCounts, relation: str | None, device: str | torch.device
+) -> Table:
+    """`counts.table(relation)`, made on the device that suits its size. Only its cells go there.
+
+    Processes exchange cells through the host, so with several the table stays where the counts are.
+    """
+    if isinstance(counts, ShardedCounts) or processes.world()[1] > 1:
+        return counts.table(relation)
+    if counts.device != CPU:
+        return counts.table(relation).to(resolve_device(device, held_on=counts.device))
+    start, stop = 0, len(counts)
+    if relation is not None:
+        require_choice("relation", relation, counts.relations)
+        start, stop = _cells_of(counts, relation)
+    place = resolve_device(device, pairs=stop - start)
+    if place == CPU:
+        return counts.table(relation)
+    own = counts.changed(**{name: section(counts.array(name), start, stop) for name in COLUMNS})
+    return own.to(place).table(relation).to(place)
+
+
+def _cells_of(counts: Counts, relation: str) -> list[int]:
+    """Where a relation's triples start and stop. There are none if the counts lack it."""
+    number = counts.relations.number(relation, -1)
+    return counts.array("relation").searchsorted(np.array([number, number + 1])).tolist()
 
 
 def share_of(counts: Counts) -> Counts:

@@ -154,7 +154,9 @@ def score_on_text(classes: Mapping[str, str], counts: Counts) -> dict[str, Any]:
         "classes": len(names),
         "coverage": coverage,
         "mutual_information": by_class.mutual_information(),
-        "perplexity": bigrams.training_perplexity(by_class, counts.frequencies),
+        "perplexity": bigrams.training_perplexity(
+            by_class.mutual_information(), counts.frequencies
+        ),
     }
 
 

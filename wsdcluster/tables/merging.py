@@ -1,11 +1,18 @@
-"""Bookkeeping for agglomerative clustering, in batches of merges or one merge at a time.
+"""Merging classes: the screen for their partners, and the bookkeeping of the tree.
 
 The items to cluster are the leaves of a tree, and a `Merge` is a tuple (first, second, cost). To
 merge in batches, each class proposes its cheapest partner, `disjoint_pairs` selects among the
 proposals, and a `Partition` applies them. To merge one pair at a time, a `PairQueue` holds the
 costs of all pairs.
 
-What all clusterers check before they start, and report about their classes afterwards.
+With p a class's counts as shares and n their total, merging classes i and j costs nearly
+
+    2 n_i n_j / (n_i + n_j) |sqrt(p_i) - sqrt(p_j)|^2
+
+nats. That is one matrix product for all pairs. It picks a few candidates for each class, and only
+those get the exact cost of `mi_reduction`.
+
+Shapes: N classes, D contexts, K candidates. `spare` is the number of bytes that a block may take.
 """
 
 import math
@@ -14,10 +21,10 @@ from collections.abc import Callable
 import numpy as np
 import torch
 from torch import Tensor
-from torch.nn.functional import embedding_bag
+from torch.nn.functional import pad
 
 from wsdcluster.core import kernels
-from wsdcluster.core.device import block_length, in_blocks
+from wsdcluster.core.device import block_length, in_blocks, wide_float
 from wsdcluster.core.sparse_table import Table
 from wsdcluster.core.vocabulary import frequency_summary
 from wsdcluster.core.word_classes import Dendrogram, Merge, WordClasses
@@ -25,24 +32,27 @@ from wsdcluster.errors import SettingError
 from wsdcluster.tables.mi_reduction import EMPTY, pooling_table, unshared_cost
 
 _MERGE_CANDIDATES = 8
-_SMALL_WORK = 1 << 18  # A small table gets more candidates, until N D K is this.
+SMALL_WORK = 1 << 18  # A small table gets more candidates, until N D K is this.
 # The roots are scaled by this and rounded. Their products then add up exactly in float32, and so
 # come out the same in any order: on any device, and at any thread count or block size.
 _ROOT_SCALE = 2048
 _CPU_BLOCK = 256
+_TYPICAL_CONTEXTS = 6  # For each class.
 
 
-def likely_partners(counts: Tensor, sizes: Tensor | None, spare: int) -> tuple[Tensor, Tensor]:
-    """For each row of `counts` [N, D], candidates among the earlier rows, and their exact costs.
+def likely_partners(
+    table: Table, dtype: torch.dtype, sizes: Tensor | None, spare: int
+) -> tuple[Tensor, Tensor]:
+    """For each row of `table` [N, D], candidates among the earlier rows, and their exact costs.
 
     Both are [N, K], with the nearest row first. Where a row has fewer earlier ones, the rest of its
     candidates are itself, at an infinite cost. `sizes` [N] has each class's number of words for the
     model in which those are equally likely, and is otherwise None.
     """
-    screen = _Screen(counts, sizes)
-    row_bytes = 32 * (len(counts) + screen.n_candidates * counts.shape[1])
-    length = block_length(counts.device, spare, row_bytes, _CPU_BLOCK)
-    candidates, costs = zip(*in_blocks(screen.block, 0, len(counts), length), strict=True)
+    screen, (rows, contexts) = Screen(table, dtype, sizes), table.shape
+    row_bytes = 32 * (rows + screen.n_candidates * contexts)
+    length = block_length(table.device, spare, row_bytes, _CPU_BLOCK)
+    candidates, costs = zip(*in_blocks(screen.block, 0, rows, length), strict=True)
     return torch.cat(candidates), torch.cat(costs)
 
 
@@ -75,11 +85,12 @@ def cheapest(candidates: Tensor, costs: Tensor) -> tuple[Tensor, Tensor]:
     return cost, candidates.gather(1, best[:, None])[:, 0]
 
 
-class _Screen:
+class Screen:
     """The work of `likely_partners`, a block of rows at a time."""
 
-    def __init__(self, counts: Tensor, sizes: Tensor | None) -> None:
-        self.n_candidates = min(len(counts), max(_MERGE_CANDIDATES, _SMALL_WORK // counts.numel()))
+    def __init__(self, table: Table, dtype: torch.dtype, sizes: Tensor | None) -> None:
+        self._table, counts = table, table.dense(dtype)
+        self.n_candidates = min(len(counts), max(_MERGE_CANDIDATES, SMALL_WORK // counts.numel()))
         self._counts, self._totals = counts, counts.sum(1).clamp_(min=EMPTY)
         self._sizes = None if sizes is None else sizes.to(counts.dtype)
         self._roots = (counts / self._totals[:, None]).float().sqrt_().mul_(_ROOT_SCALE).round_()
@@ -104,12 +115,10 @@ class _Screen:
 
     def _costs(self, block: slice, candidates: Tensor) -> Tensor:
         counts, totals, sizes = self._counts, self._totals, self._sizes
-        row, context = counts[block].nonzero().unbind(1)
-        cells = (candidates * counts.shape[1]).index_select(0, row).add_(context[:, None])
+        own = self._table.select_rows(block)
+        cells = (candidates * counts.shape[1]).index_select(0, own.rows).add_(own.columns[:, None])
         theirs = counts.view(-1).index_select(0, cells.view(-1)).view_as(cells).clamp_(min=EMPTY)
-        pooled = pooling_table(counts[block][row, context][:, None], theirs)
-        starts = kernels.group_starts(row, len(candidates))[:-1]
-        shared = embedding_bag(kernels.arange(len(row), row), pooled, starts, mode="sum")
+        shared = own.sums_by_row(pooling_table(own.values.to(counts.dtype)[:, None], theirs))
         pair = None if sizes is None else (sizes[block, None], sizes[candidates])
         return unshared_cost(totals[block, None], totals[candidates], pair).sub_(shared)
 
@@ -127,15 +136,19 @@ def disjoint_pairs(
     selected, each cheaper than `max_cost`. Ties go to the lower row. With `max_proposals`, only
     that many of the cheapest proposals are considered, however many of them conflict.
     """
-    costs, partners = cost.tolist(), partner.tolist()
-    taken: set[int] = set()
+    rows = cost.argsort(stable=True)[:max_proposals]
+    # As one tensor, they come down in one wait.
+    columns = [x.to(wide_float(cost.device)) for x in (partner[rows], rows, cost[rows])]
+    proposals = torch.stack(columns).cpu().double().numpy()
+    proposals = proposals[:, proposals[2] < max_cost]
+    is_taken = bytearray(len(cost))
     pairs: list[Merge] = []
-    for row in cost.argsort(stable=True)[:max_proposals].tolist():
-        if len(pairs) == max_merges or not costs[row] < max_cost:
+    for pair in zip(*proposals[:2].astype(int).tolist(), proposals[2].tolist(), strict=True):
+        if len(pairs) == max_merges:
             break
-        if row not in taken and partners[row] not in taken:
-            taken.update((row, partners[row]))
-            pairs.append((partners[row], row, costs[row]))
+        if not (is_taken[pair[0]] or is_taken[pair[1]]):
+            is_taken[pair[0]] = is_taken[pair[1]] = True
+            pairs.append(pair)
     return pairs
 
 
@@ -147,7 +160,7 @@ class Partition:
 
     Parameters:
         totals: [N] the count of each leaf.
-        merges: Merges of leaves to start with.
+        merges: Merges to start with. There, as in `merges`, a class is named by its lowest leaf.
         sizes: [N] the number of words in each leaf. By default one.
     """
 
@@ -155,20 +168,18 @@ class Partition:
         self, totals: Tensor, merges: list[Merge] | None = None, sizes: Tensor | None = None
     ) -> None:
         self._sizes = None if sizes is None else sizes.cpu().numpy()
-        self.merges: list[Merge] = []
+        self.merges = list(merges or [])
         self._device = totals.device
         self._totals = totals.cpu().numpy()
         self._lowest_leaf = np.arange(len(totals))  # Of each leaf's class: a union-find forest.
-        self.extend(merges or [])
+        for first, second, _ in self.merges:
+            self._lowest_leaf[max(first, second)] = min(first, second)
+        self._renumber()
 
     def __len__(self) -> int:
         return len(self._class_leaves)
 
-    def extend(self, merges: list[Merge]) -> None:
-        """Apply merges in which each class is named by its lowest leaf, not by its number."""
-        self.merges += merges
-        for first, second, _ in merges:
-            self._lowest_leaf[max(first, second)] = min(first, second)
+    def _renumber(self) -> None:
         while (self._lowest_leaf != (above := self._lowest_leaf[self._lowest_leaf])).any():
             self._lowest_leaf = above
         lowest = np.flatnonzero(self._lowest_leaf == np.arange(len(self._lowest_leaf)))
@@ -180,25 +191,28 @@ class Partition:
 
     def merge(self, pairs: list[Merge]) -> Tensor:
         """Merge disjoint pairs of classes, given by number. Returns each old class's new number."""
-        old, lowest = self._class_leaves, self._class_leaves.tolist()
-        self.extend([(lowest[i], lowest[j], cost) for i, j, cost in pairs])
-        return self._tensor(self._class_of_leaf[self._lowest_leaf[old]])
+        old = self._class_leaves
+        if pairs:
+            *classes, costs = zip(*pairs, strict=True)
+            leaves = old[np.array(classes)]
+            self.merges += zip(*leaves.tolist(), costs, strict=True)
+            self._lowest_leaf[leaves.max(0)] = leaves.min(0)
+            self._renumber()
+        return kernels.uploaded(self._class_of_leaf[self._lowest_leaf[old]], self._device)
 
     def labels(self) -> Tensor:
         """[N] the class of each leaf."""
-        return self._tensor(self._class_of_leaf[self._lowest_leaf])
+        return kernels.uploaded(self._class_of_leaf[self._lowest_leaf], self._device)
 
     def tree(self) -> Dendrogram:
         """Once one class is left: the tree, with its costs turned from nats into bits."""
-        return Dendrogram.of([(i, j, cost / kernels.LN2) for i, j, cost in self.merges])
+        tree = Dendrogram.of(self.merges)
+        return Dendrogram(tree.children, tree.costs / kernels.LN2)
 
     def sizes(self) -> Tensor:
         """[classes] the number of words in each class."""
         sizes = np.bincount(self._lowest_leaf, self._sizes)[self._class_leaves]
-        return self._tensor(sizes.astype(np.int64))
-
-    def _tensor(self, array: np.ndarray) -> Tensor:
-        return torch.from_numpy(array).to(self._device)
+        return kernels.uploaded(sizes.astype(np.int64), self._device)
 
 
 class PairQueue:
@@ -216,9 +230,11 @@ class PairQueue:
     def cheapest(self) -> Merge:
         """Costs within the tolerance count as tied, and ties go to the lowest pair of indices."""
         limit = self._row_minimum.min() + self.tolerance
-        first = int((self._row_minimum <= limit).byte().argmax())
-        second = int((self.costs[first] <= limit).byte().argmax())
-        return first, second, float(self.costs[first, second])
+        first = (self._row_minimum <= limit).byte().argmax(0, keepdim=True)
+        row = self.costs[first][0]
+        second = (row <= limit).byte().argmax(0, keepdim=True)
+        kept, removed, cost = torch.cat([first, second, row[second]]).tolist()
+        return int(kept), int(removed), cost
 
     def merged(self, kept: int, removed: int, costs: Tensor) -> None:
         """Row `removed` has joined `kept`, whose new costs with all rows are `costs` [N]."""
@@ -243,11 +259,6 @@ class PairQueue:
         self._row_minimum[rows] = self.costs.index_select(0, rows).amin(1)
 
 
-def pairwise_pooling(values: Tensor) -> Tensor:
-    """[S, S] (a + b) log(a + b) - a log a - b log b in nats, for every two of `values` [S]."""
-    return kernels.pooling_entropy(values[:, None], values[None, :])
-
-
 def class_figures(classes: WordClasses, table: Table | None = None) -> dict[str, float]:
     """The statistics that the `info` command adds to a clustering's summary.
 
@@ -267,25 +278,26 @@ def check_class_count(classes: int, words: int) -> None:
         )
 
 
-def typical_contexts(
-    by_class: Table, name: Callable[[int], str], per_class: int = 6
-) -> list[list[str]]:
+def typical_contexts(by_class: Table, name: Callable[[int], str]) -> list[list[str]]:
     """For each row of a class-by-context table, its most typical contexts, best first.
 
     A cell scores its count times its PMI, which is its term in the mutual information. Only
     positive scores count, and ties go to the lower column. `name` turns a column into text.
     """
-    values = by_class.values.double()
-    margins = by_class.row_totals[by_class.rows].double() * by_class.column_totals[by_class.columns]
+    classes, dtype = by_class.shape[0], wide_float(by_class.device)
+    values = by_class.values.to(dtype)
+    margins = (
+        by_class.row_totals[by_class.rows].to(dtype) * by_class.column_totals[by_class.columns]
+    )
     weight = values * (values * by_class.total / margins).log()
-    cells = (weight > 0).nonzero()[:, 0]
-    rows, columns, weight = by_class.rows[cells], by_class.columns[cells], weight[cells]
-    typical: list[list[str]] = [[] for _ in range(by_class.shape[0])]
-    for _ in range(per_class):
-        best = kernels.argmax_into(rows, weight, by_class.shape[0])
-        best = best[kernels.take(weight, best) > 0]
-        found = (by_class.all_gather(ids[best]).tolist() for ids in (rows, columns))
-        for row, column in zip(*found, strict=True):
-            typical[row].append(name(column))
-        weight[best] = 0
-    return typical
+    cells = kernels.narrowed(weight > 0)
+    # A last cell without weight stands for the -1 of a row that has none.
+    rows, columns = by_class.rows[cells], pad(by_class.columns[cells] + 1, (0, 1))
+    weight, found = pad(weight[cells], (0, 1)), []
+    for _ in range(_TYPICAL_CONTEXTS):
+        best = kernels.argmax_into(rows, weight[:-1], classes) % len(weight)
+        found.append(columns[best] * (weight[best] > 0))
+        weight.index_fill_(0, best, 0)
+    # A column is counted from 1 here. Only the process that holds a row has other than 0 for it.
+    typical = by_class.all_reduce(torch.stack(found, 1)).tolist()
+    return [[name(column - 1) for column in row if column] for row in typical]

@@ -1,4 +1,4 @@
-"""Finding the class that fits each word best, without computing its exact gain for every class.
+"""Moving words between classes: the screen for their best class, and the cap on a batch of moves.
 
 A word has counts x with some contexts, and a class has counts M. Joining the class gains the sum
 over the contexts of h(x, M), less a sharing cost that depends on the two totals. Here
@@ -16,6 +16,7 @@ Shapes: W words, C classes, D contexts.
 """
 
 import math
+from collections.abc import Iterable
 from typing import TypeVar
 
 import torch
@@ -28,9 +29,14 @@ from wsdcluster.tables.mi_reduction import EMPTY
 
 _Count = TypeVar("_Count", int, Tensor)
 
+# Words [N], the classes [N] that they should move to, and the nats [N] that each move would gain.
+Moves = tuple[Tensor, Tensor, Tensor]
+
+LEAST_GAIN = 1e-3  # Nats. Less than this is rounding.
 _MOVE_CANDIDATES = 3
 # The classes that a CPU screens at once, so that their logarithms stay in its cache.
 _CPU_TILE = 128
+GPU_TILE_LOGS = 1 << 26  # A GPU screens as many classes as have this many logarithms.
 _LEVEL_BITS = 7  # A level is the exponent of a float32, without its lowest bit.
 _LEVEL_SHIFT = 31 - _LEVEL_BITS
 _GROUPS = 32  # Of classes. The candidates are the winners of the best groups.
@@ -58,10 +64,12 @@ def best_classes(
     candidates = _candidates(fit.scatter_(1, own[:, None], -torch.inf))
     candidates = candidates.clamp_(max=classes.shape[1] - 1).sort(1).values
     del fit
-    cells = candidates.index_select(0, words.rows).add_(words.columns[:, None] * classes.shape[1])
+    cells = candidates.index_select(0, words.rows).add_(
+        words.columns[:, None], alpha=classes.shape[1]
+    )
     theirs = classes.view(-1).index_select(0, cells.view(-1)).view_as(cells)
     logs = theirs.add_(words.values[:, None] / math.e).log_()
-    fit = _weighted_sums(words, kernels.arange(len(logs), logs), logs)
+    fit = words.sums_by_row(logs, words.values)
     fit -= sharing_costs[cost_row[:, None], candidates]
     best_fit, best = fit.masked_fill_(candidates == own[:, None], -torch.inf).max(1)
     return candidates.gather(1, best[:, None])[:, 0], best_fit
@@ -69,10 +77,10 @@ def best_classes(
 
 def fit_at_home(words: Table, classes: Tensor, own: Tensor) -> Tensor:
     """[W] each word's fit with the rest of its own class, before the sharing cost."""
-    cells = words.columns * classes.shape[1] + own.index_select(0, words.rows)
+    cells = own.index_select(0, words.rows).add_(words.columns, alpha=classes.shape[1])
     others = classes.view(-1).index_select(0, cells).sub_(words.values).clamp_(min=0)
     logs = others.add_(words.values / math.e).log_()
-    return kernels.sum_into(words.rows, logs.mul_(words.values), len(own))
+    return words.sums_by_row(logs.mul_(words.values)[:, None])[:, 0]
 
 
 def sharing_cost(total: Tensor, mass: Tensor) -> Tensor:
@@ -83,7 +91,8 @@ def sharing_cost(total: Tensor, mass: Tensor) -> Tensor:
 
 def bytes_per_word(classes: int, cells: _Count, device: torch.device) -> _Count:
     """The memory that `best_classes` takes for a word with so many non-zero cells."""
-    return 16 * classes + cells * (_BYTES_PER_CELL + 8 * _tile_width(classes, device))
+    logs = min(classes, _CPU_TILE) if device.type == "cpu" else 0  # A GPU's tile is bounded.
+    return 16 * classes + cells * (_BYTES_PER_CELL + 8 * logs)
 
 
 def cpu_block(classes: int) -> int:
@@ -91,8 +100,27 @@ def cpu_block(classes: int) -> int:
     return max(_MIN_CPU_BLOCK, 2 * classes)
 
 
-def _tile_width(classes: int, device: torch.device) -> int:
-    return min(classes, _CPU_TILE) if device.type == "cpu" else classes
+def gathered(blocks: Iterable[Moves], table: Table) -> Moves:
+    """The moves of all blocks, and of all processes that share `table`, in the order of words."""
+    parts = list(blocks)
+    words, targets, gain = parts[0] if len(parts) == 1 else map(torch.cat, zip(*parts, strict=True))
+    if table.local_rows.step == 1:
+        return words, targets, gain
+    words, targets, gain = (table.all_gather(x[gain > 0]) for x in (words, targets, gain))
+    order = words.argsort()
+    return words[order], targets[order], gain[order]
+
+
+def within_cap(sources: Tensor, targets: Tensor, totals: Tensor, cap: Tensor) -> Tensor:
+    """[N] a mask of the moves that keep what leaves a class, and what joins it, within `cap` [C].
+
+    The moves come best first, and `totals` [N] are their words' counts. The first move out of a class,
+    and the first into it, are exempt.
+    """
+    flows = torch.cat([sources, targets + len(cap)])
+    earlier = kernels.exclusive_cumsum_by_group(flows, totals.repeat(2)).view(2, -1)
+    fits = earlier + totals <= cap.repeat(2)[flows].view(2, -1)
+    return (fits | (earlier == 0)).all(0)
 
 
 def _candidates(fit: Tensor) -> Tensor:
@@ -112,19 +140,16 @@ def _add_rounded_fit(fit: Tensor, words: Table, classes: Tensor) -> None:
     if not words.cells:
         return
     level = words.values.view(torch.int32) >> _LEVEL_SHIFT
-    pairs, pair_of_cell = kernels.distinct((words.columns << _LEVEL_BITS) + level)
+    keys = level.add(words.columns, alpha=1 << _LEVEL_BITS)
+    pairs, pair_of_cell = kernels.without_repeats(keys, fit.shape[1])
     contexts, level = pairs >> _LEVEL_BITS, pairs.int() & ((1 << _LEVEL_BITS) - 1)
     rounded = (level << _LEVEL_SHIFT).view(torch.float32)[:, None] * (2 / math.e)
-    width = _tile_width(fit.shape[1], fit.device)
+    width = _CPU_TILE if fit.device.type == "cpu" else max(1, GPU_TILE_LOGS // len(pairs))
     for start in range(0, fit.shape[1], width):
         tile = slice(start, start + width)
         shifted = classes[:, tile].index_select(0, contexts).add_(rounded)
         logs = shifted.view(torch.int32).float()
-        fit[:, tile].add_(_weighted_sums(words, pair_of_cell, logs), alpha=_NATS_PER_BIT_STEP)
-
-
-def _weighted_sums(words: Table, row_of_cell: Tensor, rows: Tensor) -> Tensor:
-    """[W, width] for each word, the sum over its cells of the count times the cell's row."""
-    return embedding_bag(
-        row_of_cell, rows, words.starts[:-1], mode="sum", per_sample_weights=words.values
-    )
+        sums = embedding_bag(
+            pair_of_cell, logs, words.starts[:-1], mode="sum", per_sample_weights=words.values
+        )
+        fit[:, tile].add_(sums, alpha=_NATS_PER_BIT_STEP)

@@ -54,12 +54,12 @@ def test_the_class_table_stays_true_through_simultaneous_moves():
     moved = dict(zip(class_of, exchange.labels().tolist(), strict=True))
     assert exchange.information() == pytest.approx(oracles.class_information(TEXT, moved))
     assert exchange.information() > 2 * before
-    assert torch.equal(exchange._weights, Exchange(table, exchange.labels(), 5, 2**30)._weights)
+    assert torch.equal(exchange.weights, Exchange(table, exchange.labels(), 5, 2**30).weights)
 
 
 @pytest.mark.parametrize("spare", [2**30, 2**15])
 def test_threads_with_blocks_of_their_own_make_the_same_moves(monkeypatch, spare):
-    monkeypatch.setattr("wsdcluster.tables.brown.exchange._LINKS_PER_THREAD", 1)
+    monkeypatch.setattr("wsdcluster.tables.brown.exchange.LINKS_PER_THREAD", 1)
     table, labels, _ = prepared(TEXT, 5, 0)
     moved = []
     for threads in (1, 3):
@@ -163,7 +163,7 @@ def test_rare_words_can_be_left_out_and_too_many_classes_are_refused():
 
 @pytest.mark.parametrize("words", [1, 25, 40])
 def test_the_boundary_takes_line_ends_and_the_words_left_out(monkeypatch, words):
-    monkeypatch.setattr("wsdcluster.core.sparse_table._CPU_CELLS", 50)
+    monkeypatch.setattr("wsdcluster.core.sparse_table.CPU_CELLS", 50)
     counts, expected = counted(TEXT), torch.zeros(words + 1, words + 1, dtype=torch.float64)
     for line in TEXT.splitlines():
         ids = [min(counts.words.id(word), words) for word in line.split()]

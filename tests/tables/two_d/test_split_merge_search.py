@@ -37,7 +37,7 @@ def test_no_reassignment_lengthens_the_description(uniform, seed):
     search = split_merge_search.SplitMergeSearch(
         table, Rules(table.total, uniform, None, (None, None), 0.1), 99
     )
-    grouping = search._started((torch.arange(24) % 5, torch.arange(16) % 4))
+    grouping = search.started((torch.arange(24) % 5, torch.arange(16) % 4))
     lengths = [grouping.bits]
     for step in range(8):
         grouping = search.reassigned(grouping, step % 2)
@@ -51,15 +51,17 @@ def test_no_reassignment_lengthens_the_description(uniform, seed):
 @pytest.mark.parametrize("uniform", [False, True])
 def test_the_gain_of_a_move_equals_brute_force_and_the_fit_is_near_it(uniform):
     dense, labels = random_table(0, 30, 6) + 1, torch.arange(30) % 3
-    assignment = Assignment(Table.from_matrix(dense).to(CPU), labels, uniform)
-    targets, estimates = assignment.best_classes(torch.arange(30))
+    table = Table.from_matrix(dense).to(CPU)
+    assignment = Assignment(table, labels, 3, Rules(table.total, uniform, None, (None, None), 0.1))
+    targets, estimates = assignment.best_classes(torch.arange(30), table)
     columns = [[column] for column in range(6)]
     before = oracles.data_bits(dense, classes(labels), columns, uniform)
     for word in range(30):
         moved = labels.index_fill(0, torch.tensor(word), int(targets[word]))
         saved = before - oracles.data_bits(dense, classes(moved), columns, uniform)
         assert estimates[word] == pytest.approx(saved * math.log(2), abs=1)
-        exact = assignment.gain(torch.tensor([word]), moved[word, None])
+        one = torch.tensor([word])
+        exact = assignment.gain(one, moved[one], table.select_rows(one))
         assert exact == pytest.approx(saved * math.log(2), abs=1e-3)
     assert estimates.std() > 1.2
 

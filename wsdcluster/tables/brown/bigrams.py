@@ -10,11 +10,13 @@ import math
 
 import torch
 from torch import Tensor
+from torch.nn.functional import pad
 
 from wsdcluster.core import kernels
 from wsdcluster.core.counts import Counts
+from wsdcluster.core.device import wide_float
 from wsdcluster.core.sparse_table import Table
-from wsdcluster.counting.sharded_counts import ShardedCounts
+from wsdcluster.counting.sharded_counts import ShardedCounts, table_to_learn
 from wsdcluster.tables.merging import Partition, cheapest, disjoint_pairs, likely_partners
 from wsdcluster.tables.mi_reduction import working_dtype
 
@@ -25,17 +27,22 @@ _TOP_CLASSES = 50
 _TOP_MERGE_SHARE = 0.15
 
 
-def word_pairs(counts: Counts | ShardedCounts) -> Table:
+def word_pairs(counts: Counts | ShardedCounts, device: str | torch.device = "cpu") -> Table:
     """[words, words] counts of adjacent words, or of heads by dependents if not from text."""
-    return counts.table("+1" if "+1" in counts.relations else None)
+    return table_to_learn(counts, "+1" if "+1" in counts.relations else None, device)
 
 
 def with_boundary(pairs: Table, frequencies: Tensor, words: int) -> Table:
     """[words + 1, words + 1] the bigrams of the first `words` words and the boundary.
 
-    Every word then has as many pairs on its left as on its right.
+    Every word then has as many pairs on its left as on its right. `frequencies` are on the host.
     """
-    totals = torch.maximum(frequencies, torch.maximum(pairs.row_totals, pairs.column_totals))
+    is_whole = not pairs.values.is_floating_point() and not frequencies.frac().any()
+    dtype, total = torch.int64 if is_whole else wide_float(pairs.device), kernels.total(frequencies)
+    frequencies = kernels.exactly_summable(
+        kernels.uploaded(frequencies.to(dtype), pairs.device), total
+    )
+    totals = frequencies.maximum(pairs.row_totals.maximum(pairs.column_totals))
     # What a word's pairs lack of its frequency are pairs with the boundary, after it and before it.
     after, before = (
         ((totals - side) * pairs.is_local)[:words]
@@ -44,34 +51,41 @@ def with_boundary(pairs: Table, frequencies: Tensor, words: int) -> Table:
     shape = words + 1, words + 1
 
     def with_last_column(block: Table, rows: slice) -> Table:
-        lacking = (after[rows] > 0).nonzero()[:, 0]
+        lacking = kernels.arange(block.shape[0], after).where(after[rows] > 0, -1)
         return Table.of(
             torch.cat([block.rows, lacking]),
-            torch.cat([block.columns.clamp(max=words), torch.full_like(lacking, words)]),
-            torch.cat([block.values, after[rows][lacking]]),
+            pad(block.columns.clamp(max=words), (0, len(lacking)), value=words),
+            torch.cat([block.values, after[rows]]),
             (block.shape[0], words + 1),
         )
 
-    left_out, lacking = slice(int(pairs.starts[words]), None), (before > 0).nonzero()[:, 0]
+    left_out = slice(pairs.host_starts[words], None)
+    lacking = kernels.arange(words, before).where(before > 0, -1)
     columns = torch.cat([pairs.columns[left_out].clamp(max=words), lacking])
-    counts = torch.cat([pairs.values[left_out], before[lacking]])
+    counts = torch.cat([pairs.values[left_out], before])
     last_row = pairs.like(torch.full_like(columns, words), columns, counts, shape)
     return pairs.map_blocks(with_last_column, words, last_row)
 
 
-def training_perplexity(classes: Table, frequencies: Tensor) -> float:
-    """2 ** (the words' entropy - the classes' mutual information), both in bits.
+def class_bigrams(table: Table, labels: Tensor, size: int) -> Tensor:
+    """[size, size] the bigrams of the classes, given the `labels` of all rows of `table`."""
+    bigrams = table.values.new_zeros(size**2)
+    for first, second, counts in table.chunks():
+        cells = labels.index_select(0, second).add_(labels.index_select(0, first), alpha=size)
+        bigrams.index_add_(0, cells, counts)
+    return table.all_reduce(bigrams).view(size, size)
 
-    `classes` [C, C] has the class bigrams, and `frequencies` [words] the word counts.
-    """
+
+def training_perplexity(information: float, frequencies: Tensor) -> float:
+    """2 ** (the entropy of the words' `frequencies` - the classes' mutual `information`), in bits."""
     shares = frequencies / kernels.total(frequencies)
-    return 2 ** (-kernels.total(kernels.xlogx(shares)) / kernels.LN2 - classes.mutual_information())
+    return 2 ** (-kernels.total(kernels.xlogx(shares)) / kernels.LN2 - information)
 
 
-def description_length(classes: Table, frequencies: Tensor) -> float:
-    """Bits for the model's parameters and for the second word of every pair."""
-    parameters = classes.shape[0] ** 2 - 1 + len(frequencies) - classes.shape[0]
-    data = classes.total * math.log2(training_perplexity(classes, frequencies))
+def description_length(classes: Table, words: int, perplexity: float) -> float:
+    """Bits for the model's parameters and for the second word of every pair of `classes` [C, C]."""
+    parameters = classes.shape[0] ** 2 - 1 + words - classes.shape[0]
+    data = classes.total * math.log2(perplexity)
     return data + parameters * math.log2(max(1, classes.total)) / 2
 
 
@@ -82,6 +96,9 @@ def perplexity(trained: Table, frequencies: Tensor, labels: Tensor, pairs: Table
     `frequencies` and `labels` [words] describe the words of `pairs`; words with label -1 are left
     out.
     """
+    dtype = wide_float(pairs.device)
+    trained, labels = trained.moved(pairs.device, dtype), labels.to(pairs.device)
+    frequencies = frequencies.to(dtype).to(pairs.device)
     first, second = labels[pairs.rows], labels[pairs.columns]
     known = (first >= 0) & (second >= 0)
     if not known.any():
@@ -102,27 +119,33 @@ def merge_costs(bigrams: Tensor, spare: int) -> tuple[Tensor, Tensor]:
 
     `bigrams` is [C + 1, C + 1], with the boundary. Two classes merge as rows and as columns at once.
     """
-    successors, predecessors = bigrams[:-1], bigrams.T.contiguous()[:-1]
-    partner, costs = likely_partners(torch.cat([successors, predecessors], 1), None, spare)
+    successors, predecessors = bigrams[:-1], bigrams.T[:-1]
+    contexts = Table.of_dense(torch.cat([successors, predecessors], 1))
+    partner, costs = likely_partners(
+        contexts, working_dtype(contexts, of_classes=True), None, spare
+    )
     # That added up a class's row and column totals, which is exact as they are equal. It also pooled
     # the four cells among the two classes twice, once in each direction, whereas they become one.
-    own, other = bigrams.diagonal()[:-1, None], bigrams.diagonal()[partner]
+    own, other = bigrams.diagonal()[:-1, None].expand_as(partner), bigrams.diagonal()[partner]
     after, before = successors.gather(1, partner), predecessors.gather(1, partner)
-    h = kernels.pooling_entropy
-    return partner, costs + h(own, after) + h(before, other) - h(own + before, after + other)
+    first, second = (
+        torch.stack([own, before, own + before]),
+        torch.stack([after, other, after + other]),
+    )
+    pooled = kernels.pooling_entropy(first.to(costs.dtype), second.to(costs.dtype))
+    return partner, costs + pooled[0] + pooled[1] - pooled[2]
 
 
-def merged_classes(table: Table, spare: int, until: int = 1) -> Partition:
-    """Merge the classes of a bigram table with a boundary, in batches, until `until` are left."""
-    partition = Partition(table.row_totals[:-1])
+def merged_classes(bigrams: Tensor, spare: int, until: int = 1) -> Partition:
+    """Merge the classes of `bigrams` [C + 1, C + 1], in batches, until `until` are left."""
+    partition = Partition(bigrams[:-1].sum(1))
     renumbering = partition.labels()
     while len(partition) > until:
         size = len(partition)
-        labels = torch.cat([renumbering, renumbering.new_full((1,), size)])
-        table = table.merge(labels, labels, (size + 1, size + 1))
-        proposals = cheapest(
-            *merge_costs(table.dense(working_dtype(table, of_classes=True)), spare)
-        )
+        labels = pad(renumbering, (0, 1), value=size)
+        for _ in ("rows", "columns"):
+            bigrams = kernels.sum_into(labels, bigrams, size + 1).T.contiguous()
+        proposals = cheapest(*merge_costs(bigrams, spare))
         share = _MERGE_SHARE if size > _TOP_CLASSES else _TOP_MERGE_SHARE
         max_merges = min(max(1, int(size * share)), size - until)
         renumbering = partition.merge(disjoint_pairs(*proposals, max_merges, math.inf))

@@ -21,11 +21,12 @@ from typing import Any, Self
 import numpy as np
 import torch
 from torch import Tensor
+from torch.nn.functional import pad
 
 from wsdcluster.core import kernels, processes
 from wsdcluster.core.checkpoint import Checkpoint
 from wsdcluster.core.counts import Counts
-from wsdcluster.core.device import CPU, GPU_PAYS_FROM, resolve_device
+from wsdcluster.core.device import CPU, resolve_device
 from wsdcluster.core.estimator import Model, learned
 from wsdcluster.core.memory import DEFAULT_MEMORY, require_memory, return_freed
 from wsdcluster.core.progress import progress
@@ -47,7 +48,7 @@ from wsdcluster.tables.merging import (
 
 _LEAST_SEEDS = 256  # For fewer classes than this, so many seed words are merged down.
 _STAGE_GROWTH = 4  # The factor by which a stage multiplies the number of placed words.
-_CONTEXT_WORDS = 500  # A class's typical contexts are chosen among this many commonest words.
+CONTEXT_WORDS = 500  # A class's typical contexts are chosen among this many commonest words.
 _BYTES_PER_CELL = 24  # Of a table.
 _BYTES_PER_PAIR = 58  # The table, its transpose, and the sort between them.
 _BYTES_PER_CLASS_PAIR = 100
@@ -159,38 +160,45 @@ class BrownClustering(Model):
         held_out = None
         if self.held_out:
             held_out, counts = counts.sample(self.held_out, self.seed)
+        frequencies = counts.frequencies.cpu().double()
         size = len(counts.words)
         if self.min_count > 1:
-            size = int((counts.frequencies >= self.min_count * (1 - self.held_out)).sum())
+            size = int((frequencies >= self.min_count * (1 - self.held_out)).sum())
         size = min(size, self.max_words or size)
         check_class_count(1 if self.n_classes is None else self.n_classes, size)
-        words, pairs = Vocabulary(counts.words.items[:size]), bigrams.word_pairs(counts)
+        words, pairs = (
+            Vocabulary(counts.words.items[:size]),
+            bigrams.word_pairs(counts, self.device),
+        )
         if isinstance(counts, Counts) and processes.world()[1] > 1:
             pairs = TableShard.cut_from(pairs)
         # So that a refusal comes before any work.
         self._spare_memory(pairs, self.n_classes or 1, _BYTES_PER_PAIR)
-        table = bigrams.with_boundary(pairs, counts.frequencies, size)
+        table = bigrams.with_boundary(pairs, frequencies, size)
         return_freed()
-        table = table.to(resolve_device(self.device, pairs=table.cells))
+        table = table.to(resolve_device(self.device, held_on=counts.device, pairs=table.cells))
 
-        given = _given_labels(init, words).to(table.rows.device)
+        given = _given_labels(init, words)
         checkpoint = checkpoint or Checkpoint()
         saved = checkpoint.start(self.get_params(), *table.identity, given)
-        state = _State(**{**saved, "labels": saved["labels"].to(given.device)}) if saved else None
+        state = _State(**{**saved, "labels": saved["labels"].to(table.device)}) if saved else None
         state = self._search(table, state or self._first_state(table, given), checkpoint)
 
-        labels = kernels.numbered_by_first(state.labels)
-        tree = self._merged(table, labels).tree()
-        self.classes_ = WordClasses(
-            words, counts.frequencies[:size].numpy(), labels.cpu().numpy(), tree, state.classes
-        )
+        labels = kernels.numbered_by_first(state.labels.cpu())
+        tree = self._merged(table, kernels.uploaded(labels, table.device), state.classes).tree()
         del table
-        self._score(counts, pairs, held_out)
+        self.classes_ = WordClasses(
+            words, frequencies[:size].numpy(), labels.numpy(), tree, state.classes
+        )
+        self._score(counts.words, pairs)
+        self.held_out_perplexity_ = None
         if held_out is not None:
-            self.classes_.frequencies = all_counts.frequencies[all_counts.words.ids(words)].numpy()
+            self.held_out_perplexity_ = self._perplexity(held_out, self.device)
+            whole = all_counts.frequencies.cpu().double()
+            self.classes_.frequencies = whole[all_counts.words.ids(words)].numpy()
         self.classes_.spelling = all_counts.spelling
         if is_matrix:
-            self._in_matrix_order(X)
+            self._in_matrix_order(len(all_counts.words))
         return self
 
     @property
@@ -203,10 +211,12 @@ class BrownClustering(Model):
 
         The class bigrams are smoothed by absolute discounting. None if there is no such pair.
         """
-        known = self.classes_
-        number = known.words.ids(counts.words)
-        size = len(known.words)
-        pairs = bigrams.word_pairs(counts).merge(number, number, (size, size))
+        return self._perplexity(counts, counts.device)
+
+    def _perplexity(self, counts: Counts, device: str | torch.device) -> float | None:
+        known, pairs = self.classes_, bigrams.word_pairs(counts, device)
+        number, size = known.words.ids(counts.words).to(pairs.device), len(known.words)
+        pairs = pairs.merge(number, number, (size, size))
         frequencies = torch.from_numpy(known.frequencies)
         return bigrams.perplexity(self.class_counts_, frequencies, known.labels, pairs)
 
@@ -237,15 +247,18 @@ class BrownClustering(Model):
         needed = bytes_per_pair * len(table.values) + _BYTES_PER_CLASS_PAIR * classes**2
         what = f"making {classes:,} classes from {len(table.values):,} word pairs"
         alternative = "raise --min-count or lower --classes"
-        device = table.rows.device
-        return require_memory(needed, what, alternative, self.memory, device, room=needed // 3)
+        return require_memory(
+            needed, what, alternative, self.memory, table.device, room=needed // 3
+        )
 
     def _first_state(self, table: Table, given: Tensor) -> _State:
         """Start from the `given` labels [words], or from seed words if all of those are -1."""
         words, present = len(given), int(given.max()) + 1
         if present:
             classes = self.n_classes or present
-            return _State(self._resized(table, given, classes), classes, words)
+            return _State(
+                self._resized(table, given.to(table.device), present, classes), classes, words
+            )
         # The description of C classes grows as C squared, which bounds the C worth trying first.
         classes = self.n_classes or min(words, max(16, int(math.sqrt(table.total) / 5)))
         return replace(self._seeded(table, classes), choosing=self.n_classes is None)
@@ -256,29 +269,27 @@ class BrownClustering(Model):
         seeds = min(words, max(classes, _LEAST_SEEDS))
         labels = kernels.arange(words, table.rows)
         labels[seeds:] = -1
-        return _State(self._resized(table, labels, classes), classes, seeds)
+        return _State(self._resized(table, labels, seeds, classes), classes, seeds)
 
-    def _resized(self, table: Table, labels: Tensor, classes: int) -> Tensor:
-        """Reach a number of classes by merging, or by giving frequent words their own."""
-        present = int(labels.max()) + 1
+    def _resized(self, table: Table, labels: Tensor, present: int, classes: int) -> Tensor:
+        """Go from `present` to `classes` by merging, or by giving frequent words their own."""
+        if present == classes:
+            return labels
         if present > classes:
-            merged = self._merged(table, labels, classes).labels().to(labels.device)
-            return kernels.take(merged, labels, -1)
+            return kernels.take(self._merged(table, labels, present, classes).labels(), labels, -1)
         # The first word of each class stays, so that no class is emptied.
         first_members = kernels.argmax_into(labels + 1, torch.zeros_like(labels), present + 1)[1:]
         free = torch.ones_like(labels, dtype=torch.bool).index_fill_(0, first_members, False)
         new = free.nonzero()[: classes - present, 0]
         return labels.index_copy(0, new, kernels.arange(len(new), new) + present)
 
-    def _merged(self, table: Table, labels: Tensor, until: int = 1) -> Partition:
+    def _merged(self, table: Table, labels: Tensor, classes: int, until: int = 1) -> Partition:
         """Merge classes. Words that are not placed yet count as the boundary."""
-        classes = int(labels.max()) + 1
-        boundary = labels.new_full((1,), classes)
-        labels = torch.cat([labels.masked_fill(labels < 0, classes), boundary])
-        by_class = table.merge(labels, labels, (classes + 1, classes + 1)).all_rows()
-        if by_class.cells < GPU_PAYS_FROM["class_pairs"]:
-            by_class = by_class.moved(CPU)
-        return bigrams.merged_classes(by_class, self._spare_memory(table, classes, 0), until)
+        spare = self._spare_memory(table, classes, 0)
+        labels = pad(labels.masked_fill(labels < 0, classes), (0, 1), value=classes)
+        return bigrams.merged_classes(
+            bigrams.class_bigrams(table, labels, classes + 1), spare, until
+        )
 
     def _search(self, table: Table, state: _State, checkpoint: Checkpoint) -> _State:
         """Run stages until they converge, and again whenever the number of classes changes."""
@@ -301,7 +312,7 @@ class BrownClustering(Model):
         placed = state.placed * _STAGE_GROWTH
         if placed * 1.5 > exchange.words:  # The rest is too small for a stage of its own.
             placed = exchange.words
-        exchange.sweep(state.placed, placed)
+        exchange.place(state.placed, placed)
         if placed < exchange.words:
             exchange.sweep(0, placed)
             return replace(state, labels=exchange.labels(), placed=placed)
@@ -319,7 +330,7 @@ class BrownClustering(Model):
         If that cut keeps nearly all classes, more might be better: start again with twice as many.
         """
         words = len(state.labels)
-        tree = self._merged(table, state.labels).tree()
+        tree = self._merged(table, state.labels, state.classes).tree()
         # Entry t of these is for the cut after t merges.
         bits_lost = torch.from_numpy(np.append(0, tree.costs.cumsum()))
         classes = state.classes - kernels.arange(state.classes, bits_lost)
@@ -331,36 +342,39 @@ class BrownClustering(Model):
         merged_class = torch.from_numpy(tree.cut(best)[0]).to(state.labels.device)
         return _State(merged_class[state.labels], best, words)
 
-    def _score(self, counts: Counts | ShardedCounts, pairs: Table, held_out: Counts | None) -> None:
+    def _score(self, words: Vocabulary, pairs: Table) -> None:
         """Set the class counts, the scores of the fit, and each class's typical contexts."""
         known, classes = self.classes_, self.classes_.n_classes
-        labels = known.labels.new_full((len(counts.words),), -1)
-        labels[: len(known.words)] = known.labels
-        self.class_counts_ = pairs.merge(labels, labels, (classes, classes)).all_rows()
-        self.mutual_information_ = self.class_counts_.mutual_information()
+        labels = pad(known.labels, (0, len(words) - len(known.words)), value=-1)
+        labels = kernels.uploaded(labels, pairs.device)
+        by_class = pairs.merge(labels, labels, (classes, classes)).all_rows()
+        self.class_counts_ = by_class.moved(CPU, torch.float64)
+        self.mutual_information_ = by_class.mutual_information()
         frequencies = torch.from_numpy(known.frequencies)
-        self.description_length_ = bigrams.description_length(self.class_counts_, frequencies)
-        self.training_perplexity_ = bigrams.training_perplexity(self.class_counts_, frequencies)
-        self.held_out_perplexity_ = None if held_out is None else self.perplexity(held_out)
+        perplexity = bigrams.training_perplexity(self.mutual_information_, frequencies)
+        self.training_perplexity_ = perplexity
+        self.description_length_ = bigrams.description_length(
+            by_class, len(known.words), perplexity
+        )
 
         # Column 2w counts the context word w before a class, and column 2w + 1 counts it after.
-        before = slice(int(pairs.starts[min(_CONTEXT_WORDS, pairs.shape[0])]))
-        after = (pairs.columns < _CONTEXT_WORDS).nonzero()[:, 0]
+        before = slice(pairs.host_starts[min(CONTEXT_WORDS, pairs.shape[0])])
+        after = (pairs.columns < CONTEXT_WORDS).nonzero()[:, 0]
         contexts = pairs.like(
             labels[torch.cat([pairs.columns[before], pairs.rows[after]])],
             torch.cat([2 * pairs.rows[before], 2 * pairs.columns[after] + 1]),
             torch.cat([pairs.values[before], pairs.values[after]]),
-            (classes, 2 * _CONTEXT_WORDS),
+            (classes, 2 * CONTEXT_WORDS),
         )
         known.contexts = typical_contexts(
             contexts.all_rows(),
-            lambda column: ("{} _", "_ {}")[column % 2].format(counts.words[column // 2]),
+            lambda column: ("{} _", "_ {}")[column % 2].format(words[column // 2]),
         )
 
-    def _in_matrix_order(self, matrix: Any) -> None:
+    def _in_matrix_order(self, rows: int) -> None:
         """Give every row a label, in the matrix's order. Rows left out join the last class."""
         known = self.classes_
-        words = Vocabulary([str(row) for row in range(len(Table.from_matrix(matrix).row_totals))])
+        words = Vocabulary([str(row) for row in range(rows)])
         number = known.words.positions(words)
         leaf = np.where(number >= 0, known.leaf[number], known.n_classes - 1)
         frequencies = known.frequencies[number] * (number >= 0)

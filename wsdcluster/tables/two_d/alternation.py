@@ -26,7 +26,6 @@ from wsdcluster.tables.merging import (
     cheapest,
     disjoint_pairs,
     likely_partners,
-    pairwise_pooling,
 )
 from wsdcluster.tables.mi_reduction import (
     MergeCosts,
@@ -153,12 +152,14 @@ def _step(
     sizes = partition.sizes() if rules.uniform else None
     dtype = working_dtype(table, rules.of_classes)
     if rules.of_classes:
-        proposals = cheapest(*likely_partners(table.dense(dtype), sizes, spare))
+        proposals = cheapest(*likely_partners(table, dtype, sizes, spare))
     else:
         proposals = cheapest_partners(MergeCosts(table, dtype, sizes).blocks(spare), len(partition))
     # Without a threshold, filling the batch after conflicts could join quite unlike classes.
     max_proposals = max_merges if rules.of_classes and max_cost == math.inf else None
     pairs = disjoint_pairs(*proposals, max_merges, max_cost, max_proposals)
+    if not pairs:
+        return table, 0
     renumbering = partition.merge(pairs)
     return table.merge_rows(renumbering, len(partition)), len(pairs)
 
@@ -224,7 +225,7 @@ class _Side:
         support = (self.dense[kept] + self.dense[removed]).nonzero()[:, 0]
         first, second = self.dense[kept, support], self.dense[removed, support]
         both = first + second
-        gained = pairwise_pooling(both) - pairwise_pooling(first) - pairwise_pooling(second)
+        gained = _pairwise_pooling(both) - _pairwise_pooling(first) - _pairwise_pooling(second)
         column_queue.subtract(support, gained)
 
         self.dense[kept, support], self.dense[removed] = both, 0
@@ -235,3 +236,8 @@ class _Side:
         shared = kernels.pooling_entropy(self.dense.index_select(1, support), both).sum(1)
         unshared = row_cost(self.totals, self.sizes, slice(None), slice(kept, kept + 1))[:, 0]
         self.queue.merged(kept, removed, (unshared - shared).clamp(min=0))
+
+
+def _pairwise_pooling(values: torch.Tensor) -> torch.Tensor:
+    """[S, S] the pooling entropy of every two of `values` [S]."""
+    return kernels.pooling_entropy(values[:, None], values[None, :])

@@ -18,7 +18,7 @@ from torch import Tensor
 from wsdcluster.core import kernels
 from wsdcluster.core.checkpoint import Checkpoint
 from wsdcluster.core.counts import Counts
-from wsdcluster.core.device import FLOAT32_EXACT, in_parallel, resolve_device
+from wsdcluster.core.device import CPU, FLOAT32_EXACT, in_parallel, resolve_device
 from wsdcluster.core.estimator import Model, learned
 from wsdcluster.core.memory import DEFAULT_MEMORY, require_memory
 from wsdcluster.core.progress import log
@@ -27,7 +27,7 @@ from wsdcluster.core.vocabulary import Vocabulary
 from wsdcluster.core.word_classes import WordClasses
 from wsdcluster.counting.needs import Needs
 from wsdcluster.counting.readers import counts_if_text
-from wsdcluster.counting.sharded_counts import ShardedCounts, TableShard
+from wsdcluster.counting.sharded_counts import ShardedCounts, TableShard, table_to_learn
 from wsdcluster.errors import (
     InputError,
     SettingError,
@@ -135,35 +135,29 @@ class TwoDClustering(Model):
         checkpoint = checkpoint or Checkpoint()
         reassigning = rules.of_classes
         table = table if reassigning else table.all_rows()  # The paper's search compares all words.
-        settings = replace(self, reassign=reassigning).get_params()
-        saved = checkpoint.start(settings, *table.identity)
         needs_float64 = rules.is_exact or (table.total > FLOAT32_EXACT and not reassigning)
-        device = resolve_device(self.device, needs_float64, pairs=table.cells)
+        held_on = X.device if isinstance(X, Counts) else CPU
+        device = resolve_device(self.device, needs_float64, held_on, pairs=table.cells)
         spare = self._spare_memory(table, rules.is_exact, device)
-        work = table.to(device)
+        table = table.to(device)
+        saved = checkpoint.start(replace(self, reassign=reassigning).get_params(), *table.identity)
 
         # The trace starts with every word in a class of its own.
-        rows, columns = (kernels.arange(size, table.rows) for size in table.shape)
-        start = *table.shape, description_length(table, rows, columns, rules.uniform)
-        del rows, columns
+        labels = [kernels.arange(size, table.rows) for size in table.shape]
+        start = *table.shape, description_length(table, table, labels, rules.uniform)
         search = _by_split_and_merge if reassigning else _by_merging
-        sides, steps = search(work, start, rules, spare, checkpoint, saved)
-        self.trace_ = table.values.new_tensor([start, *steps])
+        sides, steps = search(table, start, rules, spare, checkpoint, saved)
+        self.trace_ = torch.tensor([start, *steps], dtype=torch.float64, device=CPU)
         shape = len(sides[0]), len(sides[1])
-        classes = work.merge(sides[0].labels(), sides[1].labels(), shape).all_rows()
+        classes = table.merge(sides[0].labels(), sides[1].labels(), shape).all_rows()
         # Paths and cuts need a whole tree, so merging goes on above the chosen classes.
         alternation.merge_to_root(classes, sides[0], rules, spare)
         alternation.merge_to_root(classes.transposed(), sides[1], rules, spare)
 
-        del work
         self.dependents_ = _classes(table.row_totals, words[0], sides[0], shape[0])
         self.heads_ = _classes(table.column_totals, words[1], sides[1], shape[1])
         self.dependents_.spelling = self.heads_.spelling = getattr(X, "spelling", None)
-        self._set_typical_contexts(table, infix)
-        self.class_counts_ = table.merge(self.row_labels_, self.column_labels_, shape).all_rows()
-        self.description_length_ = description_length(
-            table, self.row_labels_, self.column_labels_, rules.uniform
-        )
+        self._score(table, infix, rules.uniform)
         return self
 
     @property
@@ -240,6 +234,10 @@ class TwoDClustering(Model):
     def _preview(self) -> list[dict[str, Any]]:
         return self.dependents_.overview()
 
+    def words_a_side(self, X: Any) -> tuple[int, int]:
+        """The numbers of dependents and of heads that `fit` would cluster."""
+        return self._table(X)[0].shape
+
     def _table(self, X: Any) -> tuple[Table, list[Vocabulary], str]:
         """The table to cluster, the words of its two sides, and the infix of context patterns.
 
@@ -253,11 +251,12 @@ class TwoDClustering(Model):
             relation = self.relation or ("+1" if "+1" in X.relations else None)
             if relation is None and len(X.relations) > 1:
                 log.info("Pooling %d relations; --relation picks one", len(X.relations))
-            table = X.table(relation).transposed()
+            table = table_to_learn(X, relation, self.device).transposed()
             kept = [self._kept(totals, X) for totals in (table.row_totals, table.column_totals)]
-            numbers = [torch.where(keep, keep.cumsum(0) - 1, -1) for keep in kept]
+            rows, columns = (torch.where(keep, keep.cumsum(0) - 1, -1) for keep in kept)
             words = [X.words.select(keep.nonzero()[:, 0]) for keep in kept]
-            table = table.merge(numbers[0], numbers[1], (len(words[0]), len(words[1])))
+            shape = len(words[0]), len(words[1])
+            table = table.merge(rows.to(table.device), columns.to(table.device), shape)
             infix = "" if relation in (None, "+1") else f"{relation} "
         if not table.total:
             raise InputError(
@@ -267,8 +266,9 @@ class TwoDClustering(Model):
 
     def _kept(self, totals: Tensor, counts: Counts | ShardedCounts) -> Tensor:
         """A mask of the words that occur on a side and pass `min_count` and `max_words`."""
+        totals = totals.cpu()
         # In text a word's own frequency counts, so that both sides keep the same words.
-        frequency = counts.frequencies if "+1" in counts.relations else totals
+        frequency = counts.frequencies.cpu() if "+1" in counts.relations else totals
         keep = (totals > 0) & (frequency >= self.min_count if self.min_count > 1 else True)
         order = (frequency * keep).argsort(descending=True, stable=True)
         return keep.index_fill_(0, order[self.max_words or len(order) :], False)
@@ -297,11 +297,16 @@ class TwoDClustering(Model):
         what = f"a {rows:,} x {columns:,} table"
         return require_memory(needed, what, alternative, self.memory, device, room=needed // 8)
 
-    def _set_typical_contexts(self, table: Table, infix: str) -> None:
+    def _score(self, table: Table, infix: str, uniform: bool) -> None:
+        """Set the class counts, the description length, and each class's typical contexts."""
         nouns, verbs = self.dependents_, self.heads_
-        by_class = table.merge_rows(nouns.labels, nouns.n_classes)
+        labels = nouns.labels.to(table.device), verbs.labels.to(table.device)
+        classes = table.merge(*labels, (nouns.n_classes, verbs.n_classes)).all_rows()
+        self.class_counts_ = classes.moved(CPU, torch.float64)
+        self.description_length_ = description_length(table, classes, labels, uniform)
+        by_class = table.merge_rows(labels[0], nouns.n_classes)
         nouns.contexts = typical_contexts(by_class, lambda verb: f"{verbs.words[verb]} {infix}_")
-        by_class = table.merge_columns(verbs.labels, verbs.n_classes).transposed()
+        by_class = table.merge_columns(labels[1], verbs.n_classes).transposed()
         verbs.contexts = typical_contexts(by_class, lambda noun: f"_ {infix}{nouns.words[noun]}")
 
 
@@ -322,15 +327,16 @@ def _by_split_and_merge(
     found = search.search(checkpoint, saved)
 
     def inner_trees(side: int) -> Partition:
-        profiles = search.profiles(found.labels, side)
-        return merge_within_classes(profiles, found.labels[side], rules.uniform, spare // 2)
+        profiles = search.profiles(found.labels, found.shape, side)
+        labels, classes = found.labels[side], found.shape[side]
+        return merge_within_classes(profiles, labels, classes, rules.uniform, spare // 2)
 
     # Processes must exchange their messages in the same order, and so from one thread.
     if isinstance(table, TableShard):
         return [inner_trees(0), inner_trees(1)], found.steps
-    return in_parallel(inner_trees, (0, 1), table.rows.device), found.steps
+    return in_parallel(inner_trees, (0, 1), table.device), found.steps
 
 
 def _classes(totals: Tensor, words: Vocabulary, partition: Partition, count: int) -> WordClasses:
-    tree = partition.tree()
-    return WordClasses(words, totals.numpy(), np.arange(len(words)), tree, count)
+    frequencies = totals.cpu().double().numpy()
+    return WordClasses(words, frequencies, np.arange(len(words)), partition.tree(), count)

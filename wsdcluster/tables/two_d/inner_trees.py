@@ -7,7 +7,7 @@ here. Merging two nodes with totals r and s costs, in nats (Li and Abe 1998),
 
 where h(a, b) = (a + b) log(a + b) - a log a - b log b. A round sorts each class's nodes by their
 commonest context, and compares a node only with the `_BAND_WIDTH` nodes before it: a band of the
-cost matrix. The work is therefore linear in the non-zero cells. The estimate of `merge_screen` picks
+cost matrix. The work is therefore linear in the non-zero cells. The estimate of `merging` picks
 a few candidates in the band, and only those get their exact cost.
 """
 
@@ -16,7 +16,7 @@ from dataclasses import dataclass, replace
 
 import torch
 from torch import Tensor
-from torch.nn.functional import embedding_bag, pad
+from torch.nn.functional import pad
 
 from wsdcluster.core import kernels
 from wsdcluster.core.device import block_length, in_blocks
@@ -59,21 +59,15 @@ class Nodes:
 
     def merged(self, renumbering: Tensor, size: int) -> "Nodes":
         """The `size` nodes that result from giving each its new number in `renumbering` [N]."""
-        parts = (renumbering.bincount()[renumbering] > 1).nonzero()[:, 0]
+        parts = (kernels.count_into(renumbering, size)[renumbering] > 1).nonzero()[:, 0]
         joined, number = kernels.distinct(renumbering[parts])
-        of_parts = self.table.select_rows(self.row[parts])
-        new, (first, contexts) = (
-            Nodes.of(of_parts.merge_rows(number, len(joined))),
-            self.table.shape,
-        )
+        new = Nodes.of(self.table.select_rows(self.row[parts]).merge_rows(number, len(joined)))
+        first, contexts = self.table.shape
         appended = replace(new.table, rows=new.table.rows + first)
 
         def by_node(of_old: Tensor, of_new: Tensor) -> Tensor:
-            return (
-                of_old.new_empty(size)
-                .scatter_(0, renumbering, of_old)
-                .index_copy_(0, joined, of_new)
-            )
+            kept = of_old.new_empty(size).scatter_(0, renumbering, of_old)
+            return kept.index_copy_(0, joined, of_new)
 
         table = Table.stacked([self.table, appended], (first + len(joined), contexts))
         return Nodes(
@@ -88,14 +82,15 @@ class Nodes:
         )
 
 
-def merge_within_classes(profiles: Table, labels: Tensor, uniform: bool, spare: int) -> Partition:
+def merge_within_classes(
+    profiles: Table, labels: Tensor, classes: int, uniform: bool, spare: int
+) -> Partition:
     """Merge the rows of `profiles` [N, contexts] until each class of `labels` [N] is one node.
 
     `uniform` takes the words of a node as equally likely. `spare` is the bytes that a block may
     take.
     """
     partition = Partition(profiles.row_totals)
-    classes = int(labels.max()) + 1
     all_reduce, is_local = profiles.all_reduce, profiles.is_local
     if isinstance(profiles, TableShard):  # A class's words must meet in one process.
         profiles, is_local = profiles.by_class(labels)
@@ -129,13 +124,8 @@ def nearby_partners(
     profiles, rank = nodes.table, nodes.row
     size, contexts = profiles.shape
     order = kernels.inverse_order(rank)
-    width = min(_BAND_WIDTH, int(labels.bincount().max()) - 1)
-    band = _Band(
-        profiles,
-        labels[order],
-        None if sizes is None else sizes[order],
-        width,
-    )
+    width = min(_BAND_WIDTH, int(kernels.count_into(labels, size).max()) - 1)
+    band = _Band(profiles, labels[order], None if sizes is None else sizes[order], width)
     row_bytes = 8 * (contexts + width * (len(profiles.values) // size + 2))
     length = block_length(labels.device, spare, row_bytes, max(width, _CPU_BYTES // row_bytes))
     blocks = in_blocks(band.cheapest, 0, size, length)
@@ -148,41 +138,31 @@ class _Band:
 
     def __init__(self, table: Table, labels: Tensor, sizes: Tensor | None, width: int) -> None:
         self._table, self._width = table, width
-        self._starts = table.starts.tolist()
         self._totals, self._labels = table.row_totals.float().clamp_(min=EMPTY), labels
-        self._sizes = None if sizes is None else sizes.float()
-        self._earlier_totals, self._earlier_labels = (
-            self._earlier(self._totals, 1),
-            self._earlier(labels, -1),
-        )
-        self._earlier_sizes = None if sizes is None else self._earlier(sizes.float(), 1)
+        self._earlier_totals = self._earlier(self._totals, 1)
+        self._earlier_labels = self._earlier(labels, -1)
+        self._sizes = None if sizes is None else (sizes.float(), self._earlier(sizes.float(), 1))
 
     def cheapest(self, start: int, stop: int) -> tuple[Tensor, Tensor]:
         """The cost and the partner of each row of a block. Ties go to the nearest."""
         rows, width = slice(start, stop), self._width
-        roots, run_starts = self._roots_by_context(start, stop)
-        cells = slice(self._starts[start], self._starts[stop])
-        counts, offsets = self._table.values[cells].float(), self._table.starts[rows] - cells.start
-        bags = kernels.arange(len(counts), counts)
+        block = self._table.select_rows(rows)
+        counts, runs = block.values.float(), self._roots_before(start, stop, block.cells)
         own, earlier = self._totals[rows, None], self._earlier_totals[rows]
-        sizes = None
-        if self._sizes is not None and self._earlier_sizes is not None:
-            sizes = self._sizes[rows, None], self._earlier_sizes[rows]
+        sizes = self._sizes and (self._sizes[0][rows, None], self._sizes[1][rows])
 
-        runs = roots.unfold(0, width, 1).index_select(0, run_starts)
-        products = embedding_bag(bags, runs, offsets, mode="sum", per_sample_weights=counts.sqrt())
+        products = block.sums_by_row(runs, counts.sqrt())
         distance = 2 - 2 * products / (own * earlier).sqrt()
         is_other_class = self._earlier_labels[rows] != self._labels[rows, None]
-        estimates = estimated_costs(distance, own, earlier, sizes).masked_fill_(
-            is_other_class, torch.inf
-        )
+        estimates = estimated_costs(distance, own, earlier, sizes)
+        estimates.masked_fill_(is_other_class, torch.inf)
         places = lowest_columns(estimates, min(_CANDIDATES, width))
 
-        theirs = runs.gather(1, places.index_select(0, self._table.rows[cells] - start))
+        theirs = runs.gather(1, places.index_select(0, block.rows))
         pooled = pooling_table(counts[:, None], theirs.square_().clamp_(min=EMPTY))
         sizes = sizes and (sizes[0], sizes[1].gather(1, places))
         costs = unshared_cost(own, earlier.gather(1, places), sizes)
-        costs -= embedding_bag(bags, pooled, offsets, mode="sum")
+        costs -= block.sums_by_row(pooled)
         candidates = kernels.arange(stop - start, places)[:, None] + start - width + places
         return cheapest(candidates, costs.masked_fill_(is_other_class.gather(1, places), torch.inf))
 
@@ -190,15 +170,13 @@ class _Band:
         """[N, width] the values of the rows before each, farthest first."""
         return pad(values, (self._width, 0), value=filler).unfold(0, self._width, 1)
 
-    def _roots_by_context(self, start: int, stop: int) -> tuple[Tensor, Tensor]:
-        """The roots of the counts of a block and of the rows before it, as a flat [contexts, rows] matrix.
-
-        A cell is compared with the run of `width` entries just before its own place there. The second
-        tensor has the start of that run for each cell of the block.
-        """
-        table, origin = self._table, start - self._width
-        seen = slice(self._starts[max(0, origin)], self._starts[stop])
-        places = table.columns[seen] * (stop - origin) + table.rows[seen] - origin
-        roots = table.values[seen].float().sqrt()
-        by_context = roots.new_zeros(table.shape[1] * (stop - origin)).index_copy_(0, places, roots)
-        return by_context, places[self._starts[start] - seen.start :] - self._width
+    def _roots_before(self, start: int, stop: int, cells: int) -> Tensor:
+        """[cells, width] for each cell of a block, the roots of its context's counts in earlier rows."""
+        first = max(0, start - self._width)
+        seen, origin = self._table.select_rows(slice(first, stop)), start - self._width
+        # In a flat [contexts, rows] matrix, those are the entries just before the cell's own.
+        places = seen.columns * (stop - origin) + seen.rows + (first - origin)
+        roots = seen.values.float().sqrt()
+        by_context = roots.new_zeros(seen.shape[1] * (stop - origin)).index_copy_(0, places, roots)
+        run_starts = places[seen.cells - cells :] - self._width
+        return by_context.unfold(0, self._width, 1).index_select(0, run_starts)

@@ -84,7 +84,7 @@ class PrepositionClustering(Model):
             advance(relations.index(relation) + 1)
             return model
 
-        device = resolve_device(self.device, pairs=len(X))
+        device = resolve_device(self.device, held_on=X.device, pairs=len(X))
         with progress("Clustering each preposition", len(relations)) as advance:
             models = in_parallel(cluster, relations, device)
         self.models_ = dict(zip(relations, models, strict=True))
@@ -114,7 +114,7 @@ class PrepositionClustering(Model):
         model = TwoDClustering(self.objective, n_classes=self.n_classes, relation=relation)
         model.set_params(**{name: getattr(self, name) for name in _PASSED_ON})
         if self.n_classes is not None:
-            dependents, heads = model._table(counts)[0].shape
+            dependents, heads = model.words_a_side(counts)
             model.n_classes = min(self.n_classes, dependents), min(self.n_classes, heads)
         return model
 

@@ -12,7 +12,6 @@ Only classes are ever compared in pairs, so the work follows the non-zero cells 
 
 from dataclasses import dataclass, replace
 
-import torch
 from torch import Tensor
 
 from wsdcluster.core import kernels
@@ -23,6 +22,10 @@ from wsdcluster.tables.merging import Partition
 from wsdcluster.tables.two_d import alternation
 from wsdcluster.tables.two_d.alternation import Rules, Step
 from wsdcluster.tables.two_d.assignment import Assignment, emission_nats
+
+# Each is for (rows, columns): the words' classes, and the numbers of classes.
+Labels = tuple[Tensor, Tensor]
+Shape = tuple[int, int]
 
 FIRST_CLASSES = 256  # The frequent words of each side that start in a class of their own.
 _FEWEST_NEW_CLASSES = 32  # On each side, in a split.
@@ -42,11 +45,11 @@ class Grouping:
     a checkpoint.
     """
 
-    labels: tuple[Tensor, Tensor]
+    labels: Labels
     steps: list[Step]
 
     @property
-    def shape(self) -> tuple[int, int]:
+    def shape(self) -> Shape:
         """The numbers of row classes and of column classes."""
         return self.steps[-1][:2]
 
@@ -73,7 +76,7 @@ class SplitMergeSearch:
         """
         with progress("Clustering, classes so far") as advance:
             if saved:
-                rows, columns = (side.to(self._tables[0].rows.device) for side in saved["labels"])
+                rows, columns = (side.to(self._tables[0].device) for side in saved["labels"])
                 best = Grouping((rows, columns), saved["steps"])
                 split_sizes = saved["founders"]
             else:
@@ -92,17 +95,23 @@ class SplitMergeSearch:
                 advance(sum(best.shape))
         return best
 
-    def profiles(self, labels: tuple[Tensor, Tensor], side: int) -> Table:
+    def profiles(self, labels: Labels, shape: Shape, side: int) -> Table:
         """[words of `side`, classes of the other side] counts."""
-        other = labels[1 - side]
-        return self._tables[side].merge_columns(other, int(other.max()) + 1)
+        return self._tables[side].merge_columns(labels[1 - side], shape[1 - side])
+
+    def started(self, labels: Labels) -> Grouping:
+        """A grouping with these labels, and no earlier steps."""
+        rows, columns = (int(side.max()) + 1 for side in labels)
+        assignment = self._assignment(labels, (rows, columns), 0)
+        return Grouping(labels, [(rows, columns, self._bits(labels, assignment, 0))])
 
     def reassigned(self, grouping: Grouping, side: int) -> Grouping:
         """The grouping after one side's words have moved to the classes that fit them best."""
-        improved = self._assignment(grouping.labels, side).improved(self._spare)
+        improved = self._assignment(grouping.labels, grouping.shape, side).improved(self._spare)
         other = grouping.labels[1 - side]
         labels = (other, improved.labels) if side else (improved.labels, other)
-        return Grouping(labels, [*grouping.steps, self._step(labels, improved, side)])
+        step = *grouping.shape, self._bits(labels, improved, side)
+        return Grouping(labels, [*grouping.steps, step])
 
     def _seeded(self) -> Grouping:
         """The most frequent words get a class each, and all the others share one."""
@@ -113,19 +122,19 @@ class SplitMergeSearch:
             .clamp_(max=max(FIRST_CLASSES, 2 * target))
             for table, target in zip(self._tables, self._rules.targets or (0, 0), strict=True)
         )
-        return self._started((rows, columns))
+        return self.started((rows, columns))
 
     def _split(self, grouping: Grouping, split_sizes: list[int]) -> Grouping:
         """The words that fit their classes worst get a class each."""
         sides = []
         for side, labels in enumerate(grouping.labels):
-            gain_alone = self._assignment(grouping.labels, side).gain_alone()
+            gain_alone = self._assignment(grouping.labels, grouping.shape, side).gain_alone()
             worst = gain_alone.argsort(descending=True, stable=True)[: split_sizes[side]]
             new_labels = kernels.arange(len(worst), labels) + grouping.shape[side]
             # Renumbered, because a class may have lost all its words.
             _, renumbered = kernels.distinct(labels.index_copy(0, worst, new_labels))
             sides.append(renumbered)
-        return self._started((sides[0], sides[1]))
+        return self.started((sides[0], sides[1]))
 
     def _converged(self, grouping: Grouping) -> Grouping:
         """Sweep and merge in turn, until merging gains little."""
@@ -149,27 +158,24 @@ class SplitMergeSearch:
         rows, columns = grouping.labels
         classes = self._tables[0].merge(rows, columns, grouping.shape).all_rows()
         sides = (
-            Partition(classes.row_totals, sizes=rows.bincount()),
-            Partition(classes.column_totals, sizes=columns.bincount()),
+            Partition(classes.row_totals, sizes=kernels.count_into(rows, classes.shape[0])),
+            Partition(classes.column_totals, sizes=kernels.count_into(columns, classes.shape[1])),
         )
         history = alternation.merge_in_rounds(classes, sides, self._rules, self._spare)
         steps = alternation.steps_after(grouping.steps[-1], history, self._rules)
         labels = sides[0].labels()[rows], sides[1].labels()[columns]
         return replace(grouping, labels=labels, steps=[*grouping.steps, *steps])
 
-    def _started(self, labels: tuple[Tensor, Tensor]) -> Grouping:
-        """A grouping with these labels, and no earlier steps."""
-        return Grouping(labels, [self._step(labels, self._assignment(labels, 0), 0)])
+    def _assignment(self, labels: Labels, shape: Shape, side: int) -> Assignment:
+        profiles = self.profiles(labels, shape, side)
+        return Assignment(profiles, labels[side], shape[side], self._rules)
 
-    def _assignment(self, labels: tuple[Tensor, Tensor], side: int) -> Assignment:
-        return Assignment(self.profiles(labels, side), labels[side], self._rules.uniform)
-
-    def _step(self, labels: tuple[Tensor, Tensor], assignment: Assignment, side: int) -> Step:
-        """The numbers of classes and the bits of `labels`, given the `assignment` of one side."""
+    def _bits(self, labels: Labels, assignment: Assignment, side: int) -> float:
+        """The description length of `labels`, given the `assignment` of one side."""
         rules, totals = self._rules, self._tables[1 - side].row_totals
-        other = emission_nats(totals, labels[1 - side], rules.sample_size, rules.uniform)
-        rows, columns = (int(torch.max(classes)) + 1 for classes in labels)
-        return rows, columns, (assignment.nats + other) / kernels.LN2
+        classes = assignment.profiles.shape[1]
+        other = emission_nats(totals, labels[1 - side], classes, rules.sample_size, rules.uniform)
+        return float(assignment.nats + other) / kernels.LN2
 
 
 def _gains_enough(before: Grouping, after: Grouping, share: float = _LEAST_GAIN) -> bool:
