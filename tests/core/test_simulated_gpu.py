@@ -92,7 +92,7 @@ def test_auto_keeps_small_work_on_the_cpu_and_takes_the_gpu_for_large(cli, monke
     monkeypatch.setattr("wsdcluster.cli.demo._has_ppattach", lambda offline: False)
     monkeypatch.setattr("wsdcluster.cli.demo._CHAINS", ("mdl+default",))
     monkeypatch.setattr("wsdcluster.cli.demo._show_tables", lambda device: None)
-    for module in ("disambiguation.leakage", "tables.wordnet"):
+    for module in ("disambiguation.disambiguator", "tables.wordnet"):
         monkeypatch.setattr(f"wsdcluster.{module}.find_wordnet", lambda path=None: None)
     with simulated() as machine:
         cli("train example:pp-train --wordnet none -o model")

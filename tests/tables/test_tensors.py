@@ -210,6 +210,11 @@ def test_a_missing_value_is_unknown_and_one_unknown_word_is_an_error(counts, mod
         thesaurus.similarity(NOUNS[:2], NOUNS[:3])
 
 
+def test_brown_answers_for_its_classes(counts):
+    model, words = wc.BrownClustering(4).fit(counts), [*counts.words.items[:9], "tofu"]
+    assert model.class_of(words).tolist() == [*model.labels_[model.ids(words[:9])].tolist(), -1]
+
+
 def test_similar_takes_a_vector(counts, models):
     thesaurus, vectors, _ = models
     word = counts.words[3]

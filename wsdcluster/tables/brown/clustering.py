@@ -27,12 +27,12 @@ from wsdcluster.core import kernels, processes
 from wsdcluster.core.checkpoint import Checkpoint
 from wsdcluster.core.counts import Counts
 from wsdcluster.core.device import CPU, resolve_device
-from wsdcluster.core.estimator import Model, learned
+from wsdcluster.core.estimator import learned
 from wsdcluster.core.memory import DEFAULT_MEMORY, require_memory, return_freed
 from wsdcluster.core.progress import progress
 from wsdcluster.core.sparse_table import Table
 from wsdcluster.core.vocabulary import Vocabulary
-from wsdcluster.core.word_classes import WordClasses
+from wsdcluster.core.word_classes import ClassModel, WordClasses
 from wsdcluster.counting.needs import Needs
 from wsdcluster.counting.readers import counts_if_text
 from wsdcluster.counting.sharded_counts import ShardedCounts, TableShard
@@ -76,7 +76,7 @@ class _State:
 
 
 @dataclass(eq=False)
-class BrownClustering(Model):
+class BrownClustering(ClassModel):
     """One partition of the vocabulary that maximises the mutual information of adjacent classes.
 
     Parameters:
@@ -201,11 +201,6 @@ class BrownClustering(Model):
             self._in_matrix_order(len(all_counts.words))
         return self
 
-    @property
-    def labels_(self) -> Tensor:
-        """[words] the class of each of `classes_.words`, or of each row of a matrix."""
-        return self.classes_.labels
-
     def perplexity(self, counts: Counts) -> float | None:
         """The perplexity on other text, over the pairs whose two words have a class.
 
@@ -232,15 +227,8 @@ class BrownClustering(Model):
             "held_out_perplexity": self.held_out_perplexity_,
         }
 
-    def rows(self) -> list[dict[str, Any]]:
-        """A row for each word, with its `class`, `path` and `count`, for `pandas.DataFrame`."""
-        return self.classes_.rows()
-
     def header_summary(self) -> dict[str, Any]:
         return self.summary() | class_figures(self.classes_, self.class_counts_)
-
-    def _preview(self) -> list[dict[str, Any]]:
-        return self.classes_.overview()
 
     def _spare_memory(self, table: Table, classes: int, bytes_per_pair: int) -> int:
         """The bytes left for temporary blocks. Raises if the search does not fit the budget."""
