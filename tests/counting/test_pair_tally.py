@@ -8,7 +8,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from wsdcluster.core import host_arrays
+from wsdcluster.core import host_arrays, vocabulary
 from wsdcluster.core.vocabulary import ranked
 from wsdcluster.counting import pair_sums
 from wsdcluster.counting.word_pairs import count_positions
@@ -29,8 +29,8 @@ def test_pairs_are_summed_and_pooled_in_any_blocks(
     passages, numbers, packed_bits, most_held, weight
 ):
     with pytest.MonkeyPatch.context() as patch:
-        patch.setattr(pair_sums, "_PAIRS_AT_ONCE", 4)
-        patch.setattr(pair_sums, "_PENDING_PAIRS", 20)
+        patch.setattr(pair_sums, "PAIRS_AT_ONCE", 4)
+        patch.setattr(pair_sums, "PENDING_PAIRS", 20)
         patch.setattr(host_arrays, "PACKED_BITS", packed_bits)
         tally = pair_sums.PairTally(1)
         for words in passages:
@@ -48,13 +48,20 @@ def test_pairs_are_summed_and_pooled_in_any_blocks(
     assert list(found) == sorted(x for x in expected.items() if -1 not in x[0])
 
 
-@given(st.lists(st.tuples(st.sampled_from([None, *"abcé"]), st.integers(0, 3))))
-def test_words_are_ranked_by_pooled_frequency_and_then_by_spelling(rows):
+@given(
+    st.lists(
+        st.tuples(st.sampled_from([None, "", *"abcé\uffff\U0001f600\ud800"]), st.integers(0, 3))
+    ),
+    st.booleans(),
+)
+def test_words_are_ranked_by_pooled_frequency_and_then_by_spelling(rows, are_many):
     pooled = Counter()
     for word, frequency in rows:
         pooled[word] += frequency
     expected = sorted((w for w in +pooled if w is not None), key=lambda w: (-pooled[w], w))
-    words, number, frequencies = ranked([w for w, _ in rows], np.array([n for _, n in rows]))
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setattr(vocabulary, "ARROW_SORTS_FROM", 1 if are_many else 100)
+        words, number, frequencies = ranked([w for w, _ in rows], np.array([n for _, n in rows]))
     assert words == expected
     assert frequencies.tolist() == [pooled[word] for word in expected]
     assert number.tolist() == [expected.index(w) if w in expected else -1 for w, _ in rows]

@@ -45,7 +45,7 @@ def no_memory(monkeypatch):
         monkeypatch.setattr(memory, "spare_bytes", lambda wanted=0: 0)
         monkeypatch.setattr(memory, "return_freed", lambda: None)
         monkeypatch.setattr(partial_counts, "FEWEST_PAIRS_HELD", 200)
-        monkeypatch.setattr(pair_sums, "_PAIRS_AT_ONCE", 64)
+        monkeypatch.setattr(pair_sums, "PAIRS_AT_ONCE", 64)
         monkeypatch.setattr(host_arrays, "_BLOCK", 100)
         for module in (partial_counts, word_pairs):
             monkeypatch.setattr(module, "write_part", noted)
@@ -164,7 +164,7 @@ def test_pooling_rare_words_while_reading_changes_no_table(
     monkeypatch.setattr("wsdcluster.tables.brown.clustering.CONTEXT_WORDS", 20)
     whole = wc.load("counts")
     expected, sizes, pooled = learner.fit(whole), [], needs._pooled
-    monkeypatch.setattr(needs, "_FEWEST_WORDS", 20)
+    monkeypatch.setattr(needs, "FEWEST_WORDS", 20)
     monkeypatch.setattr(needs, "_pooled", lambda x, size: sizes.append(size) or pooled(x, size))
     no_memory()
     cli(f"{command} counts -o table")

@@ -45,7 +45,7 @@ def test_each_word_is_counted_in_its_own_context(write, monkeypatch, context, to
     monkeypatch.setattr(encodings, "CHUNK_BYTES", 200)
     monkeypatch.setattr(input_format, "PIECE_CHARACTERS", 100)
     monkeypatch.setattr(reader, "BATCH_CHARACTERS", 300)
-    monkeypatch.setattr(word_pairs, "_MAX_CONTEXT", 30)
+    monkeypatch.setattr(word_pairs, "MAX_CONTEXT", 30)
     texts = [[[*a, "!", *b, "!"] for a, b in text] for text in documents()]
     units = [list(chain(*text)) for text in texts] if context == "document" else list(chain(*texts))
     parts = Counter(tuple(sorted(x[at : at + 30])) for x in units for at in range(0, len(x), 30))

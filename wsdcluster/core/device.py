@@ -36,6 +36,7 @@ GPU_PAYS_FROM = {
     "leaves": 10_000,  # Of a context tree, whose every merge waits for the host.
     "occurrences": 50_000,  # Of a word whose senses are learned.
     "cases": math.inf,  # `combined` trains on small batches, however many there are.
+    "counted_bytes": 32 << 20,  # Of text, if the GPU starts anyway. See `arrays.place_for_text`.
     "text_bytes": 4 << 20,  # For the English tagger.
     "words": 100_000,  # For the parser.
     "encoder_words": 1000,

@@ -11,7 +11,7 @@ from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from itertools import chain, compress, repeat
-from operator import ne
+from operator import is_not
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -22,6 +22,8 @@ from wsdcluster.errors import unknown_word
 
 if TYPE_CHECKING:
     from torch import Tensor
+
+ARROW_SORTS_FROM = 50_000  # Words. Python sorts fewer in the time that it takes to import Arrow.
 
 
 @dataclass(eq=False)
@@ -103,15 +105,10 @@ class Numbering(dict[Any, int]):
 
     def of_mostly_new(self, keys: Sequence[Any]) -> np.ndarray:
         """The same as `of`, but faster if many keys are new: it avoids a `__missing__` call for each."""
-        ids = np.fromiter(map(self.get, keys, repeat(-1)), np.int32, len(keys))
-        is_new = ids < 0
-        unknown = list(compress(keys, is_new.tobytes()))
-        new = dict.fromkeys(unknown)
-        numbers = range(len(self.items_), len(self.items_) + len(new))
-        self.update(zip(new, numbers, strict=True))
-        self.items_ += new
-        none_repeats = len(new) == len(unknown)
-        ids[is_new] = np.arange(numbers.start, numbers.stop) if none_repeats else self.of(unknown)
+        n_before, next_ids = len(self), map(len, repeat(self))
+        ids = np.fromiter(map(self.setdefault, keys, next_ids), np.int32, len(keys))
+        highest = np.maximum.accumulate(np.append(n_before - 1, ids))
+        self.items_ += compress(keys, (highest[1:] > highest[:-1]).tobytes())
         return ids
 
 
@@ -164,12 +161,6 @@ class Expansions:
         return self._starts, self._lengths, self._values
 
 
-def ranges(starts: np.ndarray, lengths: np.ndarray) -> np.ndarray:
-    """[sum of lengths] concatenated ranges: starts [5, 20] and lengths [2, 3] give 5 6 20 21 22."""
-    ends = np.cumsum(lengths)
-    return np.repeat(starts - (ends - lengths), lengths) + np.arange(ends[-1] if len(ends) else 0)
-
-
 def dictionary_encoded(data: bytes, ends: np.ndarray) -> tuple[Any, np.ndarray]:
     """Cut `data` at the offsets `ends` [pieces], and find the distinct pieces by Arrow's hash table.
 
@@ -177,9 +168,13 @@ def dictionary_encoded(data: bytes, ends: np.ndarray) -> tuple[Any, np.ndarray]:
     """
     import pyarrow
 
-    offsets = np.concatenate([[0], ends], dtype=np.int32, casting="unsafe")
+    is_large = len(data) >= 2**31
+    offsets = np.concatenate(
+        [[0], ends], dtype=np.int64 if is_large else np.int32, casting="unsafe"
+    )
+    kind = pyarrow.large_binary() if is_large else pyarrow.binary()
     buffers = [None, pyarrow.py_buffer(offsets), pyarrow.py_buffer(data)]
-    coded = pyarrow.Array.from_buffers(pyarrow.binary(), len(ends), buffers).dictionary_encode()
+    coded = pyarrow.Array.from_buffers(kind, len(ends), buffers).dictionary_encode()
     return coded.dictionary, np.frombuffer(coded.indices.buffers()[1], np.int32, len(ends))
 
 
@@ -191,25 +186,38 @@ def ranked(
     Equal words are merged. None, and words whose frequency is 0, are dropped. Returns the sorted
     words, each input word's index among them or -1, and the sorted words' frequencies.
     """
-    names: Any = words  # For the type checker: only entries that are not None are read.
-    occurring = [at for at in np.flatnonzero(frequencies > 0).tolist() if words[at] is not None]
-    occurring.sort(key=names.__getitem__)
-    alphabetical = [names[at] for at in occurring]
-    is_first = np.fromiter(map(ne, alphabetical, [None, *alphabetical]), bool, len(alphabetical))
-    group = np.cumsum(is_first) - 1
-    positions = np.array(occurring, np.int64)
-    pooled = np.bincount(group, frequencies[positions]).astype(np.float64)
-    order = np.argsort(-pooled, kind="stable")
-    rank = np.empty_like(order)
-    rank[order] = np.arange(len(order))
-    number = np.full(len(words), -1, np.int64)
-    number[positions] = rank[group]
-    ordered = [alphabetical[at] for at in np.flatnonzero(is_first)[order].tolist()]
-    # A word that is listed twice may have a frequency of 0 in one entry and not in the other.
-    if absent := [at for at in np.flatnonzero(number < 0).tolist() if words[at] is not None]:
-        known = dict(zip(ordered, range(len(ordered)), strict=True))
-        number[absent] = [known.get(names[at], -1) for at in absent]
-    return ordered, number, pooled[order]
+    named = np.flatnonzero(np.fromiter(map(is_not, words, repeat(None)), bool, len(words)))
+    names: Any = words if len(named) == len(words) else [words[at] for at in named.tolist()]
+    group = _alphabetical(names)
+    pooled = np.bincount(group, frequencies[named].clip(min=0)).astype(np.float64)
+    order = np.argsort(-pooled, kind="stable")[: np.count_nonzero(pooled)]
+    rank, member, number = (
+        np.full(len(pooled), -1),
+        np.empty_like(pooled, int),
+        np.full(len(words), -1),
+    )
+    rank[order], member[group] = np.arange(len(order)), np.arange(len(group))
+    number[named] = rank[group]
+    return list(map(names.__getitem__, member[order].tolist())), number, pooled[order]
+
+
+def _alphabetical(words: Sequence[str]) -> np.ndarray:
+    """[words] the place of each among the sorted distinct ones."""
+    if len(words) < ARROW_SORTS_FROM:
+        return Vocabulary(sorted(set(words))).positions(words)
+    import pyarrow.compute
+
+    # UTF-8 sorts as its code points do.
+    encoded = [word.encode("utf-8", "surrogatepass") for word in words]
+    ends, text = np.fromiter(map(len, encoded), np.int64, len(words)).cumsum(), b"".join(encoded)
+    del encoded
+    distinct, index = dictionary_encoded(text, ends)
+    order = np.frombuffer(
+        pyarrow.compute.sort_indices(distinct).buffers()[1], np.int64, len(distinct)
+    )
+    places = np.empty_like(order)
+    places[order] = np.arange(len(order))
+    return places.take(index)
 
 
 def counts_summary(relations: int, values: Array, frequencies: np.ndarray) -> dict[str, Any]:

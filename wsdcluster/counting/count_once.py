@@ -23,6 +23,7 @@ def count_once(
     for_sketches: bool = False,
     pruning: Pruning | None = None,
     part: tuple[str, str] | None = None,
+    feeds_a_learner: bool = False,
 ) -> Counts | None:
     """Count the inputs. `reading` holds the read options.
 
@@ -56,7 +57,7 @@ def count_once(
         return total
     if not options.treebanks_are_text:
         _refuse_text_beside_trees(found)
-    parts = input_parts(found, options, only_on_leader=True)
+    parts = input_parts(found, options, only_on_leader=True, feeds_a_learner=feeds_a_learner)
     parts.recipe = parts.recipe and replace(parts.recipe, part=part)
     is_leader = processes.is_leader()
     return finished(parts, found, options, pruning, bool(part)) if is_leader else None

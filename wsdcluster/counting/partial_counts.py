@@ -2,24 +2,37 @@
 
 A part has its own vocabulary. It is a stretch of text, a saved file, or what another process has read.
 Parts stay in memory while there is room, and are otherwise written to temporary files. Only the sum's
-vocabulary has to fit.
+vocabulary has to fit. The pairs of text that a GPU has counted are summed there, and stay there.
 """
 
 from __future__ import annotations
 
 import math
 import os
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Collection, Iterator, Sequence
 from dataclasses import dataclass, replace
 from functools import partial
-from itertools import compress
-from typing import TypeVar
+from itertools import compress, pairwise
+from typing import Any, TypeVar
 
 import numpy as np
 
+from wsdcluster.core import arrays as xp
 from wsdcluster.core import memory, processes, storage
-from wsdcluster.core.counts import Counts
-from wsdcluster.core.host_arrays import Array, PairCounts, blocks
+from wsdcluster.core.arrays import Place
+from wsdcluster.core.counts import COLUMNS, Counts
+from wsdcluster.core.host_arrays import (
+    Array,
+    LazyArray,
+    PairCounts,
+    blocks,
+    concatenated,
+    elementwise,
+    first_words,
+    packed,
+    second_words,
+    section,
+)
 from wsdcluster.core.model_file import ModelFile, Record
 from wsdcluster.core.progress import progress
 from wsdcluster.core.recipe import PAIRS, Recipe, are_words
@@ -54,19 +67,19 @@ class Part:
     Attributes:
         frequencies: [words] how often each occurs.
         pairs: As `Counts.pairs`.
-        is_ranked: Whether its words are as those of `Counts` all the same.
+        whole: The `Counts` that have its words and, among others, its relations.
     """
 
     words: list[str]
     frequencies: np.ndarray
     pairs: dict[str, PairCounts]
     spelling: Spelling | None = None
-    is_ranked: bool = False
+    whole: Counts | None = None
 
     @classmethod
     def of(cls, counts: Counts) -> Part:
         frequencies = counts.array("frequencies")[:]
-        return cls(counts.words.items, frequencies, dict(counts.pairs), counts.spelling, True)
+        return cls(counts.words.items, frequencies, _pairs_of(counts), counts.spelling, counts)
 
     @classmethod
     def of_tally(cls, tally: PairTally, words: Sequence[str], relations: Sequence[str]) -> Part:
@@ -94,10 +107,11 @@ class _Held:
 
 
 class PartialCounts:
-    """`recipe` is that of the sum, once the parts have been brought to one form."""
+    """`recipe` is that of the sum, once the parts have been brought to one form. `place` is its own."""
 
-    def __init__(self) -> None:
+    def __init__(self, place: Place = None) -> None:
         self.recipe: Recipe | None = None
+        self.place = place
         self._parts: list[_Held] = []
         self._commonest: dict[str, float] = {}
 
@@ -126,6 +140,8 @@ class PartialCounts:
         self.add(read_part(file), partial(read_part, file), keeps_words=False)
 
     def extend(self, other: PartialCounts) -> None:
+        """The sum is made on the host, unless it is all text."""
+        self.place = None if self._parts else other.place
         self._parts += other._parts
         for word, frequency in other._commonest.items():
             self._commonest[word] = self._commonest.get(word, 0) + frequency
@@ -165,9 +181,9 @@ class PartialCounts:
         """The sum, with `rename` applied to every word. It empties this object, to free memory."""
         pruning = pruning or Pruning()
         is_as_it_is = len(self._parts) == 1 and not rename and pruning == Pruning()
-        if is_as_it_is and (only := self._parts[0].open()).is_ranked:
+        if is_as_it_is and (only := self._parts[0].open()).whole is not None:
             self._parts = []
-            return self._as_counts(only)
+            return with_relations(only.whole, only.pairs).changed(recipe=self.recipe)
         fits = self._fits_in_memory()
         if not fits:
             self._move_to_disk()
@@ -179,24 +195,20 @@ class PartialCounts:
             by_relation = self._renumbered(total, rename, fits)
         if self.recipe and self.recipe.kind == PAIRS and (window := self.recipe.window):
             by_relation = {k: own for k, own in by_relation.items() if int(k) <= window}
-        most_held = None if fits else _pairs_that_fit()
+        most_held = None if fits else _pairs_that_fit(self.place)
         with progress("Merging counts", len(by_relation)) as advance:
             for name in list(by_relation):
                 parts = _emptying(by_relation.pop(name))
                 total.pairs[name] = renumbered_sum(
-                    parts, len(total.words), most_held, pruning.min_pair_count
+                    parts, len(total.words), most_held, pruning.min_pair_count, self.place
                 )
                 advance(len(total.pairs))
-        return self._as_counts(total)
-
-    def _as_counts(self, ranked: Part) -> Counts:
-        known = {"spelling": ranked.spelling, "recipe": self.recipe}
-        return Counts.from_keys(ranked.words, ranked.frequencies, ranked.pairs, **known)
+        return counts_of(total, self.recipe)
 
     def _fits_in_memory(self) -> bool:
         n_words = sum(part.n_words for part in self._parts)
         needed = BYTES_PER_PAIR * self.n_pairs + BYTES_PER_WORD * n_words
-        return self.n_pairs < FEWEST_PAIRS_HELD or memory.spare_bytes(needed) >= needed
+        return self.n_pairs < FEWEST_PAIRS_HELD or xp.spare_bytes(self.place, needed) >= needed
 
     def _move_to_disk(self) -> None:
         for at, part in enumerate(self._parts):
@@ -268,6 +280,78 @@ def _ranked_alone(
     return total, {name: [(own, new_ids.astype(np.int32))] for name, own in counts.pairs.items()}
 
 
+def counts_of(ranked: Part, recipe: Recipe | None) -> Counts:
+    """Of a part whose words are ranked, which this empties. Pairs that are on a CUDA device stay there."""
+    pairs = {name: own for name in sorted(ranked.pairs) if len((own := ranked.pairs.pop(name))[0])}
+    known: dict[str, Any] = {"spelling": ranked.spelling, "recipe": recipe}
+    place = next((xp.place_of(keys) for keys, _ in pairs.values()), None)
+    if place and place.type == "mps":  # It has no float64.
+        pairs = {name: (xp.on_host(keys), xp.on_host(n)) for name, (keys, n) in pairs.items()}
+    if not place or place.type == "mps":
+        return Counts.from_keys(ranked.words, ranked.frequencies, pairs, **known)
+    names, sizes = list(pairs), np.array([len(keys) for keys, _ in pairs.values()])
+    keys, values = map(xp.joined, zip(*pairs.values(), strict=True))
+    del pairs, own
+    head, dependent, values = first_words(keys), second_words(keys), xp.cast(values, np.float64)
+    del keys
+    relation = xp.repeat(xp.arange(len(names), place), xp.put(sizes, place))
+    columns = head, relation, dependent, values, xp.put(ranked.frequencies, place)
+    return Counts(Vocabulary(ranked.words), Vocabulary(names), *columns, **known)
+
+
+def with_relations(counts: Counts, names: Collection[str]) -> Counts:
+    """Only the triples of these relations, where they are and in their stored form."""
+    kept = Vocabulary([name for name in counts.relations if name in names])
+    if len(kept) == len(counts.relations):
+        return counts
+    spans, held = [span for name, span in _spans(counts).items() if name in kept], vars(counts)
+    if place := gpu_of(counts):
+        rows = xp.joined(
+            [xp.arange(stop - start, place) + start for start, stop in spans or [(0, 0)]]
+        )
+        columns = {name: held[name][rows] for name in COLUMNS}
+        columns["relation"] = xp.put(kept.positions(counts.relations), place)[columns["relation"]]
+    else:
+        whole = {name: counts.array(name) for name in COLUMNS}
+        columns = {
+            name: concatenated([section(column, *span) for span in spans], column.dtype)
+            for name, column in whole.items()
+        }
+        columns["relation"] = counts.with_pairs({x: counts.pairs[x] for x in kept}).array(
+            "relation"
+        )
+    return counts.changed(relations=kept, **columns)
+
+
+def gpu_of(counts: Counts) -> Place:
+    place = xp.place_of(vars(counts)["values"])
+    return place if place and place.type != "cpu" else None
+
+
+def _spans(counts: Counts) -> dict[str, tuple[int, int]]:
+    """The triples of each relation."""
+    relation = counts.relation if gpu_of(counts) else counts.array("relation")
+    starts = xp.searchsorted(relation, np.arange(len(counts.relations) + 1)).tolist()
+    return dict(zip(counts.relations, pairwise(starts), strict=True))
+
+
+def _pairs_of(counts: Counts) -> dict[str, PairCounts]:
+    """As `Counts.pairs`. Those on a GPU are downloaded only if they are read."""
+    if not gpu_of(counts):
+        return dict(counts.pairs)
+
+    def lazy(column: Any) -> LazyArray:
+        return LazyArray(
+            xp.on_host(column[:0]).dtype, len(column), lambda a, b: xp.on_host(column[a:b])
+        )
+
+    keys = elementwise(packed, np.int64, lazy(counts.head), lazy(counts.dependent))
+    return {
+        name: (section(keys, *span), section(lazy(counts.values), *span))
+        for name, span in _spans(counts).items()
+    }
+
+
 def write_part(counts: Part, file: ScratchFile) -> ScratchFile:
     file.append(storage.content(_record(counts)))
     return file
@@ -285,9 +369,9 @@ def most_pairs_held(n_pairs: int) -> int | None:
     return None if memory.spare_bytes(needed) >= needed else _pairs_that_fit()
 
 
-def _pairs_that_fit() -> int:
+def _pairs_that_fit(place: Place = None) -> int:
     memory.return_freed()
-    return max(FEWEST_PAIRS_HELD, memory.spare_bytes() // BYTES_PER_PAIR)
+    return max(FEWEST_PAIRS_HELD, xp.spare_bytes(place) // BYTES_PER_PAIR)
 
 
 def _record(counts: Part) -> Record:

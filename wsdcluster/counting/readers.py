@@ -25,11 +25,17 @@ from wsdcluster.counting.count_once import give_a_corpus
 from wsdcluster.counting.extraction import corpora
 from wsdcluster.counting.markers import with_markers
 from wsdcluster.counting.needs import Needs
-from wsdcluster.counting.partial_counts import Part, PartialCounts, Pruning
+from wsdcluster.counting.partial_counts import Pruning
 from wsdcluster.counting.sharded_counts import ShardedCounts, share_of, with_words_of_all
 from wsdcluster.counting.summed_corpus import summed_corpus
-from wsdcluster.counting.summed_inputs import finished, in_one_form, input_parts, recipe_of_text
-from wsdcluster.counting.word_pairs import count_positions, is_running_text
+from wsdcluster.counting.summed_inputs import (
+    finished,
+    in_one_form,
+    input_parts,
+    recipe_of_text,
+    require_pairs,
+)
+from wsdcluster.counting.word_pairs import count_positions, counting_place, is_running_text
 from wsdcluster.errors import InputError, require_choice
 from wsdcluster.io.detection import announce, detected, warn_of_counting_flags
 from wsdcluster.io.input_format import Gives, Input
@@ -110,9 +116,10 @@ def read_counts(inputs: Inputs, *, markers: bool = False, **options: Any) -> Cou
     settings = ReadOptions(**options)
     found = detected(inputs, settings)
     warn_of_counting_flags(found, settings)
+    device = "cpu" if settings.device == "auto" else settings.device
     if not give_a_corpus(found, settings):
-        return count_inputs(found, settings, markers=markers)
-    counts = summed_corpus(found, settings, Pruning()).to("cpu")
+        return count_inputs(found, settings, markers=markers).to(device)
+    counts = summed_corpus(found, settings, Pruning()).to(device)
     for name in COUNTS_OF_A_CORPUS:  # Nothing may be left to read from files that can change.
         setattr(counts.corpus, name, getattr(counts.corpus, name).to("cpu"))
     return counts
@@ -160,7 +167,7 @@ def count_sharded(
     found = detected(inputs, options)
     warn_of_counting_flags(found, options, as_text)
     if is_running_text(found, options):
-        parts = count_positions(found, options.window or 1)
+        parts = count_positions(found, options.window or 1, counting_place(found, True))
         parts.recipe = in_one_form([("", recipe_of_text(found, options.window or 1))], options)
         own = with_words_of_all(finished(parts, found, options, may_be_empty=True))
     else:
@@ -179,18 +186,19 @@ def count_inputs(
 ) -> Counts:
     """The summed counts of inputs whose formats are known, or as much of them as a learner `needs`.
 
+    With `needs` they are on the learner's GPU, if it will take one, and otherwise where they were counted.
     `markers` adds boundary and number tokens. The other arguments are those of `input_parts`.
     """
-    parts = input_parts(found, options, window, as_text, joins_parsed)
+    parts = input_parts(found, options, window, as_text, joins_parsed, feeds_a_learner=bool(needs))
+    counts = finished(parts, found, options, may_be_empty=markers)
+    counts = (needs or Needs()).loaded(counts, options.device if needs else "cpu")
     if markers:
-        counts, recipe = Needs().loaded(parts.summed()), parts.recipe
         has_text = any(each.format.has_words_in_order for each in found)
         window = max(counts.window, (options.window or window) if has_text else 1)
-        parts = PartialCounts()
-        parts.add(Part.of(with_markers(counts, window)))
-        parts.recipe = recipe and replace(recipe, words="with markers", window=None)
-        del counts
-    return (needs or Needs()).loaded(finished(parts, found, options))
+        recipe = counts.recipe and replace(counts.recipe, words="with markers", window=None)
+        counts = with_markers(counts, window).changed(recipe=recipe)
+        require_pairs(len(counts), found)
+    return counts
 
 
 @with_reading_help("extract", "ignore_lines", "context")

@@ -9,11 +9,13 @@ from collections.abc import Callable
 from dataclasses import replace
 from functools import partial
 from typing import Any
+from weakref import WeakValueDictionary
 
 from wsdcluster.core import storage
 from wsdcluster.core.ambiguity import is_position, unmarked
 from wsdcluster.core.corpus import Corpus
 from wsdcluster.core.counts import Counts
+from wsdcluster.core.files import PathLike
 from wsdcluster.core.model_file import ModelFile
 from wsdcluster.core.progress import log
 from wsdcluster.core.recipe import MIXED, PAIRS, Recipe
@@ -26,6 +28,12 @@ _View = Callable[[Any], Part]  # Some of the counts of an opened file.
 _COLUMN_OF_COUNTS = re.compile(
     r"model(\.triples|\.plain|\.heads|\.contexts|\.lemma_counts)?\.(head|relation|dependent|values)"
 )
+_on_a_gpu: WeakValueDictionary[Any, Counts] = WeakValueDictionary()  # By the file's checksum.
+
+
+def hand_on(counts: Counts, path: PathLike) -> None:
+    """As long as these counts are kept, they stand for the file that they were saved to."""
+    _on_a_gpu[ModelFile.mapped(path).checksum] = counts
 
 
 def load_saved(found: Input) -> Counts | Corpus:
@@ -75,6 +83,8 @@ def opened_lazily(found: Input, verify: bool = False) -> Any:
     """`Counts` or a `Corpus`, with lazy arrays for the columns of its triples."""
     file = ModelFile.lazy(found.source.path or found.source.name, _COLUMN_OF_COUNTS.fullmatch)
     file.require_kind("Counts", "Corpus")
+    if (counts := _on_a_gpu.get(file.checksum)) is not None:
+        return counts.changed()
     return storage.built(file.verified() if verify else file)
 
 
@@ -82,14 +92,12 @@ def _unmarked(name: str, corpus: Corpus) -> Part:
     """The corpus's counts of this name, without verb marks."""
     counts = Part.of(getattr(corpus, name))
     spelling = Spelling(lemmas=corpus.lemmas) if corpus.lemmas else counts.spelling
-    return replace(
-        counts, words=list(map(unmarked, counts.words)), is_ranked=False, spelling=spelling
-    )
+    return replace(counts, words=list(map(unmarked, counts.words)), whole=None, spelling=spelling)
 
 
 def _without_frequencies(view: _View, saved: Any) -> Part:
     counts = view(saved)
-    return replace(counts, frequencies=0 * counts.frequencies, is_ranked=False)
+    return replace(counts, frequencies=0 * counts.frequencies, whole=None)
 
 
 def _within_window(widest: int | None, view: _View, saved: Any) -> Part:

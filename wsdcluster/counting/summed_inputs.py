@@ -11,7 +11,7 @@ from wsdcluster.core.counts import Counts
 from wsdcluster.core.progress import log
 from wsdcluster.core.recipe import MIXED, PAIRS, Recipe, common_recipe, topical_kind
 from wsdcluster.counting.partial_counts import Part, PartialCounts, Pruning
-from wsdcluster.counting.word_pairs import count_positions
+from wsdcluster.counting.word_pairs import count_positions, counting_place
 from wsdcluster.errors import InputError
 from wsdcluster.io.detection import announce
 from wsdcluster.io.input_format import Gives, Input
@@ -28,6 +28,7 @@ def input_parts(
     as_text: bool = False,
     joins_parsed: bool = False,
     only_on_leader: bool = False,
+    feeds_a_learner: bool = False,
 ) -> PartialCounts:
     """Read inputs whose formats are known. Every process gets all the parts, unless `only_on_leader`.
 
@@ -71,7 +72,7 @@ def input_parts(
     recipes = saved + read if saved else [("", _of_all([recipe for _, recipe in read]))]
     parts.recipe = in_one_form(recipes, options)
     if text:
-        of_text = count_positions(text, window)
+        of_text = count_positions(text, window, counting_place(text, feeds_a_learner))
         of_text.add_those_of_other_processes(only_on_leader)
         parts.extend(of_text)
     return parts
@@ -140,18 +141,25 @@ def finished(
     announce(found)
     if options.tagger and not options.finds_phrases:
         log.warning("--tagger has no effect without --extract.")
-    names = ", ".join(each.source.name for each in found[:3]) or None
-    if not (parts.n_pairs or may_be_empty):
-        raise InputError(
-            "no co-occurrence was found. Text needs two words on a line (or --ignore-lines), and a "
-            "table needs a count above 0 or a label.",
-            names,
-        )
+    require_pairs(parts.n_pairs or may_be_empty, found)
     check_words(parts.commonest_words(), found)
     assert parts.recipe is not None
     recipe = parts.recipe = parts.recipe.pruned(**vars(pruning or Pruning()))
     needs_folding = options.lowercase or (recipe.lowercase and len(found) > 1)
     counts = parts.summed(folding(recipe) if needs_folding else None, pruning)
     if not (len(counts) or may_be_empty):
-        raise InputError("no pair is left. Lower --min-count or --min-pair-count.", names)
+        raise InputError("no pair is left. Lower --min-count or --min-pair-count.", _names(found))
     return counts
+
+
+def require_pairs(n_pairs: int, found: Sequence[Input]) -> None:
+    if not n_pairs:
+        raise InputError(
+            "no co-occurrence was found. Text needs two words on a line (or --ignore-lines), and a "
+            "table needs a count above 0 or a label.",
+            _names(found),
+        )
+
+
+def _names(found: Sequence[Input]) -> str | None:
+    return ", ".join(each.source.name for each in found[:3]) or None

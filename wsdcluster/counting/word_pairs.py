@@ -1,16 +1,14 @@
-"""Counting the pairs of nearby words in running text. None of it needs torch.
+"""Counting the pairs of words in running text, on the host or a GPU. The host needs no torch.
 
-A pair is a triple whose relation is the distance between its words, such as `the +1 cat`. Text is read
-in passages (batches of tokens, as arrays of word ids). Worker threads count the passages, and the main
-thread adds up the results in order. When the tally and its vocabulary fill the memory budget, they are
-written to a file, and counting goes on with empty ones.
-
-What a word of running text is paired with: the words near it, or its paragraph or document.
-
-Either may reach back into the previous passage, so each passage is counted with that one's tail in front.
+A word is paired with the words near it, as in `the +1 cat`, or with its paragraph or document. Text is
+read in passages (batches of tokens, as arrays of word ids). Pairs may reach back into the previous one,
+so each is counted with that one's tail in front. Worker threads do that, and the main thread adds up the
+results in order. When the tally and its vocabulary fill the memory budget, they are written to a file,
+and counting goes on with empty ones.
 """
 
 import hashlib
+from collections import deque
 from collections.abc import Callable, Iterator, Sequence
 from functools import partial
 from itertools import chain
@@ -18,20 +16,34 @@ from typing import Any
 
 import numpy as np
 
-from wsdcluster.core import memory
+from wsdcluster.core import arrays as xp
+from wsdcluster.core import memory, processes
+from wsdcluster.core.arrays import AnyArray, Place
 from wsdcluster.core.recipe import context_names, topical_relation
-from wsdcluster.core.threads import prefetch_map
+from wsdcluster.core.threads import prefetch_map, workers
 from wsdcluster.core.vocabulary import Column, Numbering
 from wsdcluster.counting import partial_counts
 from wsdcluster.counting.pair_sums import BYTES_PER_PAIR, Pairs, PairTally
 from wsdcluster.counting.partial_counts import Part, PartialCounts, write_part
 from wsdcluster.counting.resuming import counting_pass
 from wsdcluster.io.input_format import Gives, Input
+from wsdcluster.io.prose import splits_prose
 from wsdcluster.io.read_options import ReadOptions
-from wsdcluster.text.reader import Batch, Reader
+from wsdcluster.text.prose_rules import LearnedRules
+from wsdcluster.text.reader import Batch, Reader, in_blocks
 from wsdcluster.text.splitter import FILE, LINE, Passage
+from wsdcluster.text.units import RuleWorkers, rule_workers
 
-_MAX_CONTEXT = 5000  # Tokens. A longer paragraph or document counts as several.
+MAX_CONTEXT = 5000  # Tokens. A longer paragraph or document counts as several.
+GPU_BLOCK_CHARACTERS = 1 << 25  # A GPU then waits for the reading, and no longer for its launches.
+RULE_WORKERS_PAY_FROM = 16 << 20  # Bytes of prose for each. One takes half a second to start.
+_MAX_RULE_WORKERS = 6  # The main thread cannot take the answers of more.
+_BYTES_PER_RULE_WORKER = 256 << 20  # Spare ones. It takes a quarter of them.
+_BYTES_TO_WORK_AHEAD = 1 << 30  # Likewise.
+# Of a block on a GPU, and for each distance. A block then takes about half of what is spare.
+_BYTES_PER_CHARACTER, _BYTES_PER_DISTANCE = 64, 24
+_GROWTH_PER_WORD = 300  # Bytes. The tables of a text's distinct strings grow by doubling.
+_NO_TAIL = np.zeros(0, np.int32), np.zeros(0, np.uint8)
 
 # The work of counting a passage, which any thread may do, and the number of tokens in its tail.
 Job = tuple[Callable[[], Pairs], int]
@@ -56,32 +68,27 @@ class WholeContexts:
     def __init__(self, context: str, words: Numbering) -> None:
         self.relations = [topical_relation(context)]
         self._context, self._words = context, words
-        self._hashes = Column(words.items_, _hash, np.uint64)
+        self._hashes = Column(words.items_, _hash, np.int64)
 
     def job(self, passage: Passage, earlier: int) -> Job:
         """The tail is the unfinished context, of which nothing is counted yet."""
-        ends = np.flatnonzero(passage.ends >= (FILE if self._context == "document" else LINE)) + 1
-        starts = np.append(0, ends)
-        lengths = np.diff(starts, append=len(passage.words))
-        cuts = [
-            start + np.arange(_MAX_CONTEXT, length, _MAX_CONTEXT)
-            for start, length in zip(
-                *(x[lengths > _MAX_CONTEXT] for x in (starts, lengths)), strict=True
-            )
-        ]
-        edges = np.sort(np.concatenate([starts, *cuts]))
-        words = passage.words[: edges[-1]]
-        sums = np.append(np.uint64(0), self._hashes().take(words).cumsum())
-        contexts = self._words.of_mostly_new(context_names(self._context, np.diff(sums[edges])))
-        work = partial(Pairs.of_contexts, words, contexts, np.diff(edges))
+        place = xp.place_of(passage.words)
+        ends = xp.nonzero(passage.ends >= (FILE if self._context == "document" else LINE)) + 1
+        zero = xp.zeros(1, np.int64, place)
+        starts = xp.joined([zero, ends])
+        lengths = xp.differences(xp.joined([ends, zero + len(passage.words)]))
+        edges = xp.sort(xp.joined([starts, xp.steps_within(starts, lengths, MAX_CONTEXT)]))
+        words = passage.words[: int(edges[-1])]
+        sums = xp.joined([zero, xp.take(xp.put(self._hashes(), place), words).cumsum(0)])[edges]
+        names = context_names(self._context, xp.on_host(sums[1:] - sums[:-1]).view(np.uint64))
+        contexts = xp.put(self._words.of_mostly_new(names), place)
+        work = partial(Pairs.of_contexts, words, contexts, edges[1:] - edges[:-1])
         return work, len(passage.words) - len(words)
 
 
 def _hash(word: str) -> int:
-    return int.from_bytes(hashlib.blake2b(word.encode(), digest_size=8).digest(), "little")
-
-
-_GROWTH_PER_WORD = 300  # Bytes. The tables of a text's distinct strings grow by doubling.
+    digest = hashlib.blake2b(word.encode(), digest_size=8).digest()
+    return int.from_bytes(digest, "little", signed=True)
 
 
 class _Stretch:
@@ -90,15 +97,17 @@ class _Stretch:
     The tail is the last passage's tokens that the next one pairs with: their ids, and their ends.
     """
 
-    def __init__(self, options: ReadOptions, window: int, saved: dict[str, Any]) -> None:
-        self.words = Numbering(saved.get("words", ()))
+    def __init__(
+        self, options: ReadOptions, window: int, saved: dict[str, Any], place: Place
+    ) -> None:
+        self.place, self.words = place, Numbering(saved.get("words", ()))
         self.pairing: NearbyWords | WholeContexts = (
             WholeContexts(options.context, self.words)
             if options.context
             else NearbyWords(window, options.ignore_lines)
         )
-        self.tally = PairTally(len(self.pairing.relations), saved.get("tally"))
-        self.tail = list(map(np.asarray, saved.get("tail", ()))) or _no_tail()
+        self.tally = PairTally(len(self.pairing.relations), saved.get("tally"), place)
+        self.tail = [xp.put(column, place) for column in saved.get("tail", _NO_TAIL)]
         self.is_full = False
 
     def state(self) -> dict[str, Any]:
@@ -115,66 +124,91 @@ class _Stretch:
         """Whether the next merge of the tally could pass the budget."""
         needed = BYTES_PER_PAIR * len(self.tally) + _GROWTH_PER_WORD * len(self.words)
         is_worth_a_file = len(self.tally) >= partial_counts.FEWEST_PAIRS_HELD
-        return is_worth_a_file and memory.spare_bytes(needed) < needed
+        return is_worth_a_file and xp.spare_bytes(self.place, needed) < needed
 
-    def count(self, text: Iterator[Batch]) -> Iterator[None]:
-        """Take batches until it is full, and yield after each."""
+    def count(
+        self, text: Iterator[tuple[Batch, int]], helpers: RuleWorkers | None
+    ) -> Iterator[int]:
+        """Take blocks of batches until it is full. After each it yields its number of batches."""
+        n_batches: deque[int] = deque()
 
         def while_there_is_room() -> Iterator[Batch]:
-            for batch in text:
-                yield batch
+            for block, size in text:
+                n_batches.append(size)
+                yield block
                 if self._lacks_room():
                     self.is_full = True
                     return
 
-        def jobs() -> Iterator[tuple[Any, list[np.ndarray]]]:
+        def jobs() -> Iterator[tuple[Any, list[AnyArray]]]:
             """For each passage, the work of counting it, and its tail."""
-            tail = self.tail
-            for passage in Reader(words=self.words).passages(while_there_is_room()):
-                columns = np.append(tail[0], passage.words), np.append(tail[1], passage.ends)
+            tail, has_room = self.tail, memory.spare_bytes() >= _BYTES_TO_WORK_AHEAD
+            reader = Reader(
+                words=self.words, place=self.place, works_ahead=has_room, rule_workers=helpers
+            )
+            for passage in reader.passages(while_there_is_room()):
+                columns = xp.joined([tail[0], passage.words]), xp.joined([tail[1], passage.ends])
                 work, length = self.pairing.job(Passage(*columns), len(tail[0]))
-                tail = [column[max(0, len(column) - length) :].copy() for column in columns]
+                tail = [xp.joined([column[max(0, len(column) - length) :]]) for column in columns]
                 yield work, tail
 
-        for pairs, tail in prefetch_map(lambda job: (job[0](), job[1]), jobs()):
+        for pairs, tail in prefetch_map(lambda job: (job[0](), job[1]), jobs(), self.place):
             self.tally.add(pairs)
             self.tail = tail
-            yield
+            yield n_batches.popleft()
 
     def counts(self) -> Part:
         return Part.of_tally(self.tally, self.words.items_, self.pairing.relations)
 
 
-def count_positions(found: Sequence[Input], window: int = 1) -> PartialCounts:
+def count_positions(found: Sequence[Input], window: int = 1, place: Place = None) -> PartialCounts:
     """Count pairs up to `window` words apart, or with the option `context` words by their contexts.
 
     With several processes, each gets the counts of its own share.
     """
-    options, parts = found[0].options, PartialCounts()
+    options, parts = found[0].options, PartialCounts(place)
     with counting_pass("Counting", found, window) as reading:
         for path in reading.saved_files():
             parts.add_file(path)
-        stretch = _Stretch(options, window, reading.saved)
-        text = filter(reading.is_mine, Reader.for_counting(reading.inputs).batches(reading.inputs))
+        stretch = _Stretch(options, window, reading.saved, place)
+        reader = Reader.for_counting(reading.inputs)
+        batches = filter(reading.is_mine, reader.batches(reading.inputs))
+        text = in_blocks(batches, partial(_block_characters, place, window))
         reading.saved = {}  # The stretch has taken it over.
-        for first in text:
-            if stretch.is_full:
-                file = reading.new_file(partial(write_part, stretch.counts()))
-                stretch = _Stretch(options, window, stretch.state_of_next())
-                reading.changed(**stretch.state())
-                parts.add_file(file)
-                memory.return_freed()
-            for _ in stretch.count(chain([first], text)):
-                reading.reached(**stretch.state())
+        n_helpers = _n_rule_workers(reading.inputs) if isinstance(reader.rules, LearnedRules) else 0
+        with rule_workers(options.language, n_helpers) as helpers:
+            for first in text:
+                if stretch.is_full:
+                    file = reading.new_file(partial(write_part, stretch.counts()))
+                    stretch = _Stretch(options, window, stretch.state_of_next(), place)
+                    reading.changed(**stretch.state())
+                    parts.add_file(file)
+                    memory.return_freed()
+                for n_batches in stretch.count(chain([first], text), helpers):
+                    reading.done += n_batches - 1  # `reached` counts the last.
+                    reading.reached(**stretch.state())
     parts.add(stretch.counts())
     return parts
+
+
+def counting_place(found: Sequence[Input], feeds_a_learner: bool) -> Place:
+    size = sum(each.source.size for each in found) // processes.world()[1]
+    return xp.place_for_text(found[0].options.device, size, feeds_a_learner)
+
+
+def _block_characters(place: Place, window: int) -> int:
+    """The host takes one batch at a time, which stays in its cache."""
+    each = _BYTES_PER_CHARACTER + _BYTES_PER_DISTANCE * window
+    return min(GPU_BLOCK_CHARACTERS, xp.spare_bytes(place) // each) if place else 0
+
+
+def _n_rule_workers(found: Sequence[Input]) -> int:
+    size = sum(each.source.size for each in found if splits_prose(each))
+    fitting = memory.spare_bytes() // _BYTES_PER_RULE_WORKER
+    return min(size // RULE_WORKERS_PAY_FROM, workers() - 1, fitting, _MAX_RULE_WORKERS)
 
 
 def is_running_text(found: Sequence[Input], options: ReadOptions) -> bool:
     """Whether these inputs are all plain or tagged text, to be counted only for word pairs."""
     kinds = {each.format.gives for each in found}
     return bool(kinds) and kinds <= {Gives.TEXT, Gives.SENTENCES} and not options.finds_phrases
-
-
-def _no_tail() -> list[np.ndarray]:
-    return [np.zeros(0, np.int32), np.zeros(0, np.uint8)]

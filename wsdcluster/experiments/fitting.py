@@ -23,6 +23,7 @@ from wsdcluster.core.recipe import refuse_topical
 from wsdcluster.core.sentence import Sentence
 from wsdcluster.core.storage import without_folders
 from wsdcluster.core.word_classes import classes_of
+from wsdcluster.counting.needs import Needs
 from wsdcluster.counting.readers import (
     Training,
     count_sharded,
@@ -182,7 +183,7 @@ def _vectors_of_the_input(config: Config) -> PmiVectors:
         max_words=_WORDS_WITH_VECTORS, seed=config.seed, memory=config.memory, device=config.device
     )
     with silenced():
-        counts = count_sources(config.train, options, as_text=True)
+        counts = count_sources(config.train, options, as_text=True, needs=Needs())
         with processes.alone():  # Every process of a job needs them.
             return model.fit(counts)
 
@@ -233,7 +234,7 @@ def _counts_for(model: Any, config: Config, cache: InputCache) -> Any:
         needs_markers,
         prefers_word_order,
         method == "svd",
-        None if needs_markers else model.needs(),
+        Needs() if needs_markers else model.needs(),
     )
 
 
@@ -320,8 +321,13 @@ def typed_methods(config: Config) -> dict[str, Any]:
 
 @dataclass
 class InputCache:
-    """A config's inputs, read once however many of its models are trained on them."""
+    """A config's inputs, read once however many of its models are trained on them.
 
+    Attributes:
+        handed_on: The latest counts that a step made on a GPU, which are kept there for later steps.
+    """
+
+    handed_on: Counts | None = None
     _read: dict[str, Any] = field(default_factory=dict)
 
     def once(self, reader: Any, *arguments: Any, **options: Any) -> Any:

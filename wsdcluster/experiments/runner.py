@@ -17,6 +17,7 @@ import torch
 
 from wsdcluster.core import processes
 from wsdcluster.core.ambiguity import Decision
+from wsdcluster.core.counts import Counts
 from wsdcluster.core.device import resolve_device
 from wsdcluster.core.estimator import Model
 from wsdcluster.core.files import PathLike
@@ -25,6 +26,7 @@ from wsdcluster.core.progress import log
 from wsdcluster.core.storage import without_folders
 from wsdcluster.counting.count_once import count_once
 from wsdcluster.counting.partial_counts import Pruning
+from wsdcluster.counting.saved_counts import hand_on
 from wsdcluster.disambiguation.disambiguator import Disambiguator
 from wsdcluster.errors import SettingError
 from wsdcluster.experiments import run_folder
@@ -197,13 +199,15 @@ class _Worker:
             log.info("Its inputs and settings are unchanged: reusing the earlier model")
             model = load(earlier.file)
         elif config.task == "count":
-            model = count_once(
-                config.train, config.reading, pruning=Pruning(**config.settings.get("count", {}))
-            )
+            pruning = Pruning(**config.settings.get("count", {}))
+            model = count_once(config.train, config.reading, pruning=pruning, feeds_a_learner=True)
         else:
             model = fit(config, study.cache, tables=tables)
         seconds = earlier["training_seconds"] if earlier else time.perf_counter() - started
         _save(model, named, self._store.model_path(study.keys[number]), earlier)
+        if isinstance(model, Counts) and model.device.type != "cpu":
+            study.cache.handed_on = model
+            hand_on(model, self._store.model_path(study.keys[number]))
         summary = without_folders(model.summary())
         shared = {
             "experiment": trial.experiment,

@@ -94,7 +94,9 @@ class ReadOptions:
         metavar="NAME",
     )
     # In a config it is the top-level key, unless given here.
-    device: str = option("auto", "Where the tagger runs: auto, cpu, cuda, cuda:N or mps.")
+    device: str = option(
+        "auto", "Where text is counted, tagged and parsed: auto, cpu, cuda, cuda:N or mps."
+    )
     tagger: str | None = option(
         None,
         "The file of a model that was trained on a treebank, to tag raw text in its language. By "

@@ -21,11 +21,11 @@ from torch import Tensor, nn
 
 from wsdcluster.core import kernels
 from wsdcluster.core.ambiguity import unmarked
+from wsdcluster.core.arrays import ranges
 from wsdcluster.core.device import in_parallel
 from wsdcluster.core.groups import Groups
 from wsdcluster.core.progress import log
 from wsdcluster.core.storage import Storable
-from wsdcluster.core.vocabulary import ranges
 from wsdcluster.parser import batches
 from wsdcluster.parser.batches import (
     Batch,

@@ -7,6 +7,7 @@ paragraph, and a vertical tab is a line end inside one. All other white space is
 import re
 from collections.abc import Iterable, Iterator
 
+from wsdcluster.core.threads import prefetch_map
 from wsdcluster.io import encodings
 from wsdcluster.io.paragraphs import PAGE_NUMBER
 
@@ -26,19 +27,27 @@ _MAX_HELD = 1 << 16
 
 
 def without_layout(
-    pieces: Iterable[str], joins_lines: bool, mends_pages: bool
+    pieces: Iterable[str], joins_lines: bool, mends_pages: bool, in_threads: bool = False
 ) -> Iterator[tuple[str, str]]:
     """Consecutive parts of a text, each as written and without its layout. They end between words."""
+
+    def both(part: str) -> tuple[str, str]:
+        return part, _mended(part, joins_lines, mends_pages)
+
+    return prefetch_map(both, _parts(pieces)) if in_threads else map(both, _parts(pieces))
+
+
+def _parts(pieces: Iterable[str]) -> Iterator[str]:
     held = ""
     for piece in pieces:
         text = held + piece
         safe = _LAST_SAFE_CUT.match(text, max(0, len(text) - _MAX_HELD))
         cut = safe.end() if safe else len(text) if len(text) > _MAX_HELD else 0
         if cut:
-            yield text[:cut], _mended(text[:cut], joins_lines, mends_pages)
+            yield text[:cut]
         held = text[cut:]
     if held:
-        yield held, _mended(held, joins_lines, mends_pages)
+        yield held
 
 
 def _mended(text: str, joins_lines: bool, mends_pages: bool) -> str:

@@ -14,11 +14,12 @@ from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
 from itertools import accumulate, chain, groupby, islice, pairwise
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from wsdcluster.core import processes
+from wsdcluster.core.arrays import Place
 from wsdcluster.core.sentence import Sentence
 from wsdcluster.core.threads import prefetch_map
 from wsdcluster.core.vocabulary import Column, Numbering
@@ -39,6 +40,7 @@ from wsdcluster.text.prose_rules import LearnedRules, case_folding, rules_for
 from wsdcluster.text.runs import Runs, RunTable
 from wsdcluster.text.splitter import FILE_END, Passage, Splitter
 from wsdcluster.text.tokens import Rules
+from wsdcluster.text.units import RuleWorkers, answers
 from wsdcluster.text.vocabulary_checks import check_segmented, warn_of_prefixes
 from wsdcluster.version import TOKENIZER
 
@@ -48,6 +50,7 @@ _CHARACTERS_PER_WORD = 5
 _PROSE_BATCH_FACTOR = 0.5  # Tokenising takes several times the work and memory for each character.
 _MAX_BATCH_DIVISOR = 4  # Batches shrink with the number of processes, up to this factor.
 _SENTENCES_PER_PIECE = 2000
+RUNS_PER_QUESTION = 4096  # The rules are asked about so many new runs at a time.
 _SMALL_FILE = 50_000  # In characters. Of many small files, only the first has its script checked.
 # Then a splitter of sentences starts again, so that memory does not grow with the text.
 MAX_CACHED_RUNS = 300_000
@@ -166,6 +169,10 @@ class Reader:
         warns_of_prefixes: Whether to say so if prepositions stay inside their words.
         keeps: If given, only the sentences with a word that it accepts are made.
         words: The word ids of its passages. It gains each new word.
+        place: Where the arrays of its passages are.
+        works_ahead: Whether threads also find the sentences, which takes more memory. Then `words` gains
+            those of later passages too.
+        rule_workers: If given, they apply the rules.
     """
 
     rules: Rules | None = None
@@ -174,6 +181,9 @@ class Reader:
     warns_of_prefixes: bool = True
     keeps: Callable[[str], bool] | None = None
     words: Numbering = field(default_factory=Numbering)
+    place: Place = None
+    works_ahead: bool = False
+    rule_workers: RuleWorkers | None = None
     _splitters: dict[Rules | None, Splitter] = field(default_factory=dict, init=False)
     _is_kept: Column | None = field(default=None, init=False)
 
@@ -204,9 +214,33 @@ class Reader:
 
     def passages(self, batches: Iterable[Batch]) -> Iterator[Passage]:
         """The tokens of each batch of text. Other threads read ahead."""
-        jobs = ((self._splitter(batch.rules), batch) for batch in batches)
-        for splitter, runs in prefetch_map(lambda job: (job[0], job[1].runs(job[0].table)), jobs):
-            yield splitter(runs, self.with_offsets)
+
+        def cut(job: tuple[Splitter, Batch]) -> tuple[Splitter, Runs]:
+            return job[0], job[1].runs(job[0].table)
+
+        def questions() -> Iterator[tuple[Splitter, list[str], Any]]:
+            """New runs, and with a batch's last ones its ids and separators."""
+            pending = ((self._splitter(batch.rules), batch) for batch in batches)
+            for splitter, runs in prefetch_map(cut, pending, self.place):
+                ids, new = splitter.numbered(runs)
+                *earlier, last = range(0, len(new) or 1, RUNS_PER_QUESTION)
+                yield from ((splitter, new[at : at + RUNS_PER_QUESTION], None) for at in earlier)
+                yield splitter, new[last:], (ids, runs.separators)
+
+        def answered(question: tuple[Splitter, list[str], Any]) -> tuple[Any, ...]:
+            ask = self.rule_workers.answers if self.rule_workers else answers
+            return *question, ask(question[0].rules, question[1])
+
+        def jobs() -> Iterator[Callable[[], Passage]]:
+            each: Any = prefetch_map if self.rule_workers else map
+            for splitter, new, text, found in each(answered, questions()):
+                splitter.units.add_runs(new, found)
+                if text:
+                    yield splitter.job(*text, self.with_offsets)
+
+        if self.works_ahead:
+            return prefetch_map(lambda job: job(), jobs(), self.place)
+        return (job() for job in jobs())
 
     def sentences(self, batch: Batch) -> list[Sentence]:
         """Those of a batch of text."""
@@ -226,7 +260,7 @@ class Reader:
 
     def _splitter(self, rules: Rules | None) -> Splitter:
         if rules not in self._splitters:
-            self._splitters[rules] = Splitter(rules, self.words)
+            self._splitters[rules] = Splitter(rules, self.words, self.place)
         return self._splitters[rules]
 
     def _pieces(self, found: Input, rules: Rules | None) -> Iterator[Piece]:
@@ -253,14 +287,18 @@ class Reader:
             yield Piece(found, _DOCUMENT_END, _DOCUMENT_END, name, offset)
 
         def text_of(document: Document) -> Iterator[str]:
+            pieces: Iterable[str]
             pieces = map(encodings.as_decoded, document.pieces) if has_records else document.pieces
-            yield from (text for _, text in without_layout(pieces, *layout)) if rules else pieces
+            if rules:
+                pieces = (text for _, text in without_layout(pieces, *layout, is_long))
+            yield from pieces
             yield _DOCUMENT_END if has_records else ""
 
         if self.with_offsets:
             yield from chain.from_iterable(map(placed, documents))
             return
         has_records, texts = found.format.documents, chain.from_iterable(map(text_of, documents))
+        is_long = not has_records and found.source.size > BATCH_CHARACTERS
         own = my_lines(found, in_pieces(texts) if has_records else filter(None, texts))
         yield from (Piece(found, text) for text in chain(own, [_DOCUMENT_END]))
 
@@ -301,6 +339,29 @@ def _text_batches(text: Iterable[Piece], rules: Rules | None, size: int) -> Iter
             pieces, length = [], 0
     if any(piece.text.strip(f" \t\n{FILE_END}") for piece in pieces):
         yield Batch(pieces, rules)
+
+
+def in_blocks(batches: Iterable[Batch], size: Callable[[], int]) -> Iterator[tuple[Batch, int]]:
+    """Batches joined up to about `size()` characters, each with their number. They give the same tokens."""
+    held: list[Batch] = []
+    length = 0
+
+    def joined() -> tuple[Batch, int]:
+        block = Batch([piece for batch in held for piece in batch.pieces], held[0].rules), len(held)
+        held.clear()
+        return block
+
+    for batch in batches:
+        if held and held[0].rules is not batch.rules:
+            yield joined()
+        own = sum(len(piece.text) for piece in batch.pieces)
+        length = length + own if held else own
+        held.append(batch)
+        ends_a_sentence = batch.rules and not batch.pieces[-1].text.endswith("\n")
+        if length + own > size() or ends_a_sentence:
+            yield joined()
+    if held:
+        yield joined()
 
 
 def _boundary(text: str, least: int, is_prose: bool) -> int:

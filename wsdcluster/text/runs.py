@@ -7,15 +7,20 @@ A run's key is its first 16 bytes, padded with zeros. A run of up to 15 bytes is
 so one that has been seen before is looked up in a hash table of keys, by numpy operations alone. That
 table is only a cache: each slot holds one run. New runs, long runs and runs whose slot was taken go
 through Arrow's hash table, which takes three times as long, and become Python strings.
+
+A GPU first finds a text's distinct runs, a few in a hundred, and only those go through that table.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
-from wsdcluster.core.vocabulary import Column, Numbering, dictionary_encoded, ranges
+from wsdcluster.core import arrays as xp
+from wsdcluster.core.arrays import AnyArray, Place, ranges
+from wsdcluster.core.vocabulary import Column, Numbering, dictionary_encoded
 
 _KEY_BYTES = 16
+_PADDING = b"\xff" * _KEY_BYTES
 _KEY = np.dtype(np.complex128)  # numpy moves 16 bytes fastest as this. It is never calculated with.
 # Mask n keeps the first n bytes of a key.
 _PREFIX_MASKS = np.frombuffer(
@@ -24,6 +29,7 @@ _PREFIX_MASKS = np.frombuffer(
 _BOTH_HALVES_EQUAL = 0x0101  # Two true booleans, read as one number.
 SLOT_BITS = 21  # The hash table has 2 ** SLOT_BITS slots.
 _HASH_MULTIPLIERS = np.array([0x9E3779B97F4A7C15, 0xC2B2AE3D27D4EB4F], np.uint64)
+HASH_BITS = 63  # Of the hash by which a GPU sorts runs. Any number gives the same ids.
 BYTES_AT_ONCE = 1 << 19  # The arrays for a block of this size stay in the CPU's cache.
 
 
@@ -38,14 +44,16 @@ class Runs:
         distinct: The distinct unknown runs, in order of appearance.
         keys: [distinct] their keys.
         index: [unknown] each unknown run's index into `distinct`.
+        occurrences: From a GPU, [runs] each one's index into `numbers`, which has only distinct runs.
     """
 
     numbers: np.ndarray
-    separators: np.ndarray
+    separators: AnyArray
     unknown: np.ndarray
     distinct: list[str]
     keys: np.ndarray
     index: np.ndarray
+    occurrences: AnyArray = None
 
 
 class RunTable:
@@ -55,7 +63,8 @@ class RunTable:
     filled once, and only after its key is in place, so look-ups need no lock.
     """
 
-    def __init__(self) -> None:
+    def __init__(self, place: Place = None) -> None:
+        self._place = place
         self.numbering = Numbering([""])  # Its key is all zeros, so an empty slot can point to it.
         self._slots = np.zeros(1 << SLOT_BITS, np.int32)  # The id of the run in each slot.
         self._keys = np.zeros(1, _KEY)  # By run id.
@@ -65,7 +74,16 @@ class RunTable:
         """Split the concatenated UTF-8 pieces, and look up their runs. Most of this releases the GIL."""
         ends_with_space = pieces[-1][-1:] and pieces[-1][-1] <= ord(" ")
         # The padding lets the last run be read as a key, and is no white space.
-        data = b"".join([*pieces, b"" if ends_with_space else b" ", b"\xff" * _KEY_BYTES])
+        data = bytearray().join([*pieces, b"" if ends_with_space else b" ", _PADDING])
+        if not self._place:
+            return self._looked_up(data)
+        text, separators, occurrences = _condensed(
+            xp.put(np.frombuffer(data, np.uint8), self._place)
+        )
+        runs = self._looked_up(bytearray(text) + _PADDING)
+        return replace(runs, separators=separators, occurrences=occurrences)
+
+    def _looked_up(self, data: bytearray) -> Runs:
         byte_array = np.frombuffer(data, np.uint8)
         numbers, separators, unknown, spans = [], [], [], []
         start = n_runs = 0
@@ -89,13 +107,15 @@ class RunTable:
             *_distinct(byte_array, *np.concatenate(spans, axis=1)),
         )
 
-    def numbered(self, runs: Runs) -> np.ndarray:
+    def numbered(self, runs: Runs) -> AnyArray:
         """[runs] all the ids. New runs get theirs in order of appearance, however early `cut` ran."""
         numbers = self.numbering.of_mostly_new(runs.distinct)
         runs.numbers[runs.unknown] = numbers.take(runs.index)
         fits_in_key = runs.keys.view(np.uint8)[_KEY_BYTES - 1 :: _KEY_BYTES] == 0
         self._insert(runs.keys[fits_in_key], numbers[fits_in_key])
-        return runs.numbers
+        if runs.occurrences is None:
+            return runs.numbers
+        return xp.take(xp.put(runs.numbers, self._place), runs.occurrences)
 
     def spans(self, ids: np.ndarray) -> np.ndarray:
         """[runs, 2] the offsets in characters of all the runs of a text, given their ids."""
@@ -128,7 +148,7 @@ def _starts(first: int, stops: np.ndarray) -> np.ndarray:
     return starts
 
 
-def _keys_of(data: bytes, starts: np.ndarray, stops: np.ndarray) -> np.ndarray:
+def _keys_of(data: bytes | bytearray, starts: np.ndarray, stops: np.ndarray) -> np.ndarray:
     """[runs] the keys of the runs `data[start:stop]`. `data` must have 16 bytes of padding at its end."""
     # An overlapping view, in which element i is the 16 bytes from offset i.
     from_each_byte = np.ndarray(len(data) - _KEY_BYTES + 1, _KEY, data, strides=(1,))
@@ -164,3 +184,47 @@ def _distinct(
     text = data_buffer[: offsets[-1]].to_pybytes()
     keys = _keys_of(text + bytes(_KEY_BYTES), offsets[:-1], offsets[1:] - 1)
     return text.decode().split("\n")[:-1], keys, index
+
+
+def _condensed(data: AnyArray) -> tuple[bytes, AnyArray, AnyArray]:
+    """For padded bytes on a GPU: a text of the distinct runs, and [runs] separators and indices into it.
+
+    Runs are sorted by a hash, and each is compared with the first that has its hash. One that differs
+    counts as distinct. So a collision only makes the text longer.
+    """
+    from wsdcluster.core.kernels import hash_ids
+
+    place = data.device
+    stops = xp.nonzero(data <= ord(" "))
+    lengths = xp.differences(stops, before=-1) - 1
+    # A run is read as chunks of up to 8 bytes. The last is never full, so equal chunks mean equal runs.
+    n_chunks = (lengths >> 3) + 1
+    ends, own = n_chunks.cumsum(0), xp.arange(len(stops), place)
+    run = xp.repeat(own, n_chunks)
+    number = xp.arange(len(run), place) - xp.take(ends - n_chunks, run)
+    chunks = _chunks(data, xp.take(stops - lengths, run) + 8 * number, xp.take(stops, run))
+
+    def sum_of_each(values: AnyArray) -> AnyArray:
+        return xp.differences(xp.take(values.cumsum(0), ends - 1))
+
+    hashes = sum_of_each(hash_ids(chunks, number)) & ((1 << HASH_BITS) - 1)
+    hashes, order = hashes.sort(stable=True)
+    first = own.scatter(0, order, xp.take(order, xp.searchsorted(hashes, hashes)))
+    del hashes, order
+    theirs = (xp.take(xp.take(ends - n_chunks, first), run) + number).clip(max=len(run) - 1)
+    first = first.where(sum_of_each(xp.take(chunks, theirs) != chunks) == 0, own)
+    is_distinct = first == own
+    distinct = xp.nonzero(is_distinct)
+    text = xp.take(data, ranges((stops - lengths)[distinct], lengths[distinct] + 1))
+    occurrences = xp.take(is_distinct.cumsum(0) - 1, first)
+    return xp.on_host(text).tobytes(), xp.take(data, stops), occurrences.int()
+
+
+def _chunks(data: AnyArray, starts: AnyArray, stops: AnyArray) -> AnyArray:
+    """As int64, the 8 bytes from each of the `starts`, with zeros from its stop on."""
+    aligned = data[: len(data) // 8 * 8].view(starts.dtype)
+    masks = xp.put(_PREFIX_MASKS.view(np.int64)[:18:2], data.device)
+    at, skipped = starts >> 3, starts & 7
+    low = xp.take(aligned, at) >> 8 * skipped & xp.take(masks, 8 - skipped)
+    high = xp.take(aligned, at + 1) << 8 << 56 - 8 * skipped
+    return (low | high) & xp.take(masks, (stops - starts).clip(max=8))

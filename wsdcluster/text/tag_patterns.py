@@ -16,7 +16,8 @@ from functools import partial
 import numpy as np
 
 from wsdcluster.core.ambiguity import MAX_CANDIDATES
-from wsdcluster.core.vocabulary import Expansions, Numbering, dictionary_encoded, ranges
+from wsdcluster.core.arrays import ranges
+from wsdcluster.core.vocabulary import Expansions, Numbering, dictionary_encoded
 
 # The roles of phrases.
 OTHER = 0  # Any token outside the phrases below, or the end of a sentence.

@@ -16,8 +16,8 @@ from itertools import chain, groupby
 import numpy as np
 
 from wsdcluster.core.ambiguity import ADJECTIVE, ADVERB, COORDINATION, INDIRECT_OBJECT
+from wsdcluster.core.arrays import ranges
 from wsdcluster.core.sentence import Sentence
-from wsdcluster.core.vocabulary import ranges
 from wsdcluster.io.formats.conllu import UNIVERSAL
 from wsdcluster.text.pps import POSSESSIVE_ENDINGS
 from wsdcluster.text.tag_patterns import AS_HEAD, AS_OBJECT, AS_SUBJECT, IN_COMPOUND, Links

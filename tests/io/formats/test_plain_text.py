@@ -46,7 +46,7 @@ def test_counting_equals_the_oracle_at_any_chunk_size(pieces, window, ignore_lin
         patch.setattr(encodings, "CHUNK_BYTES", chunk)
         patch.setattr(reader, "BATCH_CHARACTERS", chunk)
         patch.setattr(reader, "LONGEST_LINE", chunk)
-        patch.setattr("wsdcluster.counting.pair_sums._PENDING_PAIRS", 5)
+        patch.setattr("wsdcluster.counting.pair_sums.PENDING_PAIRS", 5)
         counts = counted(text, window=window, ignore_lines=ignore_lines, tokenize=False)
     assert triples(counts) == oracles.pair_counts(text, window, ignore_lines)
     assert counts.frequencies.tolist() == [text.split().count(word) for word in counts.words]
