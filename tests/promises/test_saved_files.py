@@ -150,7 +150,7 @@ def test_every_class_that_can_be_stored_is_in_a_fixture():
         "TaggerWeights",
         "SavedState",
         "_Seen",
-        "FoundInBatch",
+        "_FoundInBatch",
         "_Numbers",
     }  # Or caches, or messages between processes.
     assert [

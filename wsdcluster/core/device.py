@@ -38,7 +38,7 @@ GPU_PAYS_FROM = {
     "cases": math.inf,  # `combined` trains on small batches, however many there are.
     "counted_bytes": 32 << 20,  # Of text, if the GPU starts anyway. See `arrays.place_for_text`.
     "text_bytes": 4 << 20,  # For the English tagger.
-    "words": 100_000,  # For the parser.
+    "words": 20_000,  # Of a treebank, or of one of the batches in which text is parsed.
     "encoder_words": 1000,
 }
 GPU_BLOCK_BYTES = 2 << 30  # A larger block is no faster, and people share cards.
