@@ -129,8 +129,8 @@ def disjoint_pairs(
     max_merges: int,
     max_cost: float,
     max_proposals: int | None = None,
-) -> list[Merge]:
-    """Select merges greedily from the rows' proposals, cheapest first, no two sharing a row.
+) -> np.ndarray:
+    """[merges, 3] a greedy selection of the rows' proposals, cheapest first, no two sharing a row.
 
     Row i proposes to merge with `partner[i]` at `cost[i]`; both are [N]. At most `max_merges` are
     selected, each cheaper than `max_cost`. Ties go to the lower row. With `max_proposals`, only
@@ -141,15 +141,12 @@ def disjoint_pairs(
     columns = [x.to(wide_float(cost.device)) for x in (partner[rows], rows, cost[rows])]
     proposals = torch.stack(columns).cpu().double().numpy()
     proposals = proposals[:, proposals[2] < max_cost]
-    is_taken = bytearray(len(cost))
-    pairs: list[Merge] = []
-    for pair in zip(*proposals[:2].astype(int).tolist(), proposals[2].tolist(), strict=True):
-        if len(pairs) == max_merges:
-            break
-        if not (is_taken[pair[0]] or is_taken[pair[1]]):
-            is_taken[pair[0]] = is_taken[pair[1]] = True
-            pairs.append(pair)
-    return pairs
+    is_taken, selected = bytearray(len(cost)), []
+    for number, (first, second) in enumerate(zip(*proposals[:2].astype(int).tolist(), strict=True)):
+        if not (is_taken[first] or is_taken[second]):
+            is_taken[first] = is_taken[second] = True
+            selected.append(number)
+    return proposals.T[selected[:max_merges]]
 
 
 class Partition:
@@ -168,16 +165,26 @@ class Partition:
         self, totals: Tensor, merges: list[Merge] | None = None, sizes: Tensor | None = None
     ) -> None:
         self._sizes = None if sizes is None else sizes.cpu().numpy()
-        self.merges = list(merges or [])
+        self._listed = list(merges or [])
+        # The merges of a whole vocabulary are too many to handle as Python objects.
+        self._merges = np.empty((len(totals), 3))
+        self._merges[: len(self._listed)] = np.reshape(self._listed, (-1, 3))
         self._device = totals.device
         self._totals = totals.cpu().numpy()
         self._lowest_leaf = np.arange(len(totals))  # Of each leaf's class: a union-find forest.
-        for first, second, _ in self.merges:
+        for first, second, _ in self._listed:
             self._lowest_leaf[max(first, second)] = min(first, second)
         self._renumber()
 
     def __len__(self) -> int:
         return len(self._class_leaves)
+
+    @property
+    def merges(self) -> list[Merge]:
+        """All merges so far, in order."""
+        new = self._merges[len(self._listed) : len(self._totals) - len(self)]
+        self._listed += [(int(first), int(second), cost) for first, second, cost in new.tolist()]
+        return list(self._listed)
 
     def _renumber(self) -> None:
         while (self._lowest_leaf != (above := self._lowest_leaf[self._lowest_leaf])).any():
@@ -189,15 +196,13 @@ class Partition:
         self._class_of_leaf = np.empty_like(self._lowest_leaf)
         self._class_of_leaf[self._class_leaves] = np.arange(len(lowest))
 
-    def merge(self, pairs: list[Merge]) -> Tensor:
-        """Merge disjoint pairs of classes, given by number. Returns each old class's new number."""
-        old = self._class_leaves
-        if pairs:
-            *classes, costs = zip(*pairs, strict=True)
-            leaves = old[np.array(classes)]
-            self.merges += zip(*leaves.tolist(), costs, strict=True)
-            self._lowest_leaf[leaves.max(0)] = leaves.min(0)
-            self._renumber()
+    def merge(self, pairs: np.ndarray) -> Tensor:
+        """Merge the `disjoint_pairs` of classes, given by number. Returns each old class's new number."""
+        old, done = self._class_leaves, len(self._totals) - len(self)
+        leaves = old[pairs[:, :2].astype(int)]
+        self._merges[done : done + len(pairs)] = np.column_stack([leaves, pairs[:, 2]])
+        self._lowest_leaf[leaves.max(1)] = leaves.min(1)
+        self._renumber()
         return kernels.uploaded(self._class_of_leaf[self._lowest_leaf[old]], self._device)
 
     def labels(self) -> Tensor:
@@ -206,8 +211,13 @@ class Partition:
 
     def tree(self) -> Dendrogram:
         """Once one class is left: the tree, with its costs turned from nats into bits."""
-        tree = Dendrogram.of(self.merges)
-        return Dendrogram(tree.children, tree.costs / kernels.LN2)
+        merges = self._merges[:-1]
+        leaves = np.sort(merges[:, :2].astype(np.int64)).ravel()
+        # A leaf stands for the node made by the last merge that it was in, or else for itself.
+        order = leaves.argsort(kind="stable")
+        is_again = leaves[order[1:]] == leaves[order[:-1]]
+        leaves[order[1:][is_again]] = len(self._totals) + order[:-1][is_again] // 2
+        return Dendrogram(leaves.reshape(-1, 2), merges[:, 2] / kernels.LN2)
 
     def sizes(self) -> Tensor:
         """[classes] the number of words in each class."""

@@ -129,7 +129,7 @@ def merge_in_rounds(
                 table, merged = _step(table, partition, rules, max_merges, max_cost, spare)
                 table = table.transposed()  # The side that merges is always the rows.
                 order = order + [side] * merged  # A new list: the checkpoint holds the old one.
-            history = list(sides[0].merges), list(sides[1].merges), order
+            history = sides[0].merges, sides[1].merges, order
             if len(order) == before:
                 return history
             checkpoint.reached(history=history)
@@ -158,7 +158,7 @@ def _step(
     # Without a threshold, filling the batch after conflicts could join quite unlike classes.
     max_proposals = max_merges if rules.of_classes and max_cost == math.inf else None
     pairs = disjoint_pairs(*proposals, max_merges, max_cost, max_proposals)
-    if not pairs:
+    if not len(pairs):
         return table, 0
     renumbering = partition.merge(pairs)
     return table.merge_rows(renumbering, len(partition)), len(pairs)
