@@ -140,13 +140,15 @@ def disjoint_pairs(
     # As one tensor, they come down in one wait.
     columns = [x.to(wide_float(cost.device)) for x in (partner[rows], rows, cost[rows])]
     proposals = torch.stack(columns).cpu().double().numpy()
-    proposals = proposals[:, proposals[2] < max_cost]
+    cheap_enough = proposals[:2, : proposals[2].searchsorted(max_cost)].astype(int)
     is_taken, selected = bytearray(len(cost)), []
-    for number, (first, second) in enumerate(zip(*proposals[:2].astype(int).tolist(), strict=True)):
+    for number, (first, second) in enumerate(zip(*cheap_enough.tolist(), strict=True)):
         if not (is_taken[first] or is_taken[second]):
             is_taken[first] = is_taken[second] = True
             selected.append(number)
-    return proposals.T[selected[:max_merges]]
+            if len(selected) == max_merges:
+                break
+    return proposals.T[selected]
 
 
 class Partition:
@@ -174,6 +176,8 @@ class Partition:
         self._lowest_leaf = np.arange(len(totals))  # Of each leaf's class: a union-find forest.
         for first, second, _ in self._listed:
             self._lowest_leaf[max(first, second)] = min(first, second)
+        while (self._lowest_leaf != (above := self._lowest_leaf[self._lowest_leaf])).any():
+            self._lowest_leaf = above
         self._renumber()
 
     def __len__(self) -> int:
@@ -187,8 +191,6 @@ class Partition:
         return list(self._listed)
 
     def _renumber(self) -> None:
-        while (self._lowest_leaf != (above := self._lowest_leaf[self._lowest_leaf])).any():
-            self._lowest_leaf = above
         lowest = np.flatnonzero(self._lowest_leaf == np.arange(len(self._lowest_leaf)))
         totals = np.bincount(self._lowest_leaf, self._totals)[lowest]
         # Each class's lowest leaf, and the inverse of that, which is unset for all other leaves.
@@ -202,6 +204,7 @@ class Partition:
         leaves = old[pairs[:, :2].astype(int)]
         self._merges[done : done + len(pairs)] = np.column_stack([leaves, pairs[:, 2]])
         self._lowest_leaf[leaves.max(1)] = leaves.min(1)
+        self._lowest_leaf = self._lowest_leaf[self._lowest_leaf]
         self._renumber()
         return kernels.uploaded(self._class_of_leaf[self._lowest_leaf[old]], self._device)
 
