@@ -22,7 +22,6 @@ from wsdcluster.core.device import CPU, resolve_device
 from wsdcluster.core.host_arrays import PairCounts, section
 from wsdcluster.core.sparse_table import Table
 from wsdcluster.core.vocabulary import Vocabulary, ranked
-from wsdcluster.core.word_table import Spelling
 from wsdcluster.counting.pair_sums import renumbered_sum
 from wsdcluster.errors import require_choice
 
@@ -105,31 +104,12 @@ class TableShard(Table):
         return kernels.total(self.row_totals)
 
 
-@dataclass
 class ShardedCounts:
     """Counts that are the sum of every process's `own`. Words and frequencies are the same in all."""
 
-    own: Counts
-
-    @property
-    def words(self) -> Vocabulary:
-        return self.own.words
-
-    @property
-    def frequencies(self) -> Tensor:
-        return self.own.frequencies
-
-    @property
-    def spelling(self) -> Spelling | None:
-        return self.own.spelling
-
-    @property
-    def counted_with(self) -> dict[str, bool]:
-        return self.own.counted_with
-
-    @property
-    def device(self) -> torch.device:
-        return self.own.device
+    def __init__(self, own: Counts) -> None:
+        self.own, self.words, self.frequencies = own, own.words, own.frequencies
+        self.spelling, self.counted_with, self.device = own.spelling, own.counted_with, own.device
 
     @cached_property
     def relations(self) -> Vocabulary:
