@@ -149,7 +149,7 @@ class Table(Storable):
 
     def moved(self, device: torch.device, dtype: torch.dtype | None = None) -> Table:
         """Move to a device, keeping the values' dtype unless one is given."""
-        values = self.values.cpu() if device == CPU else self.values  # MPS has no float64.
+        values = kernels.precise(self.values) if dtype == torch.float64 else self.values
         values = values.to(dtype or values.dtype).to(device)
         return type(self)(self.rows.to(device), self.columns.to(device), values, self.shape)
 
