@@ -6,7 +6,7 @@ import pytest
 from samples import counted, planted_text, triples
 
 from wsdcluster import load, read_corpus
-from wsdcluster.counting.markers import SENTENCE_END, SENTENCE_START
+from wsdcluster.counting.needs import SENTENCE_END, SENTENCE_START
 
 TEXT = planted_text() + "12 c0w0 3.5\nc1w1\n" * 30
 

@@ -19,9 +19,8 @@ from wsdcluster.core.files import check_output, file_stamps, is_stream, write_te
 from wsdcluster.core.locks import sole_writer
 from wsdcluster.core.model_file import ModelFile, examples_path, holds_examples
 from wsdcluster.core.progress import log
-from wsdcluster.counting.count_once import count_once
+from wsdcluster.counting.count_once import count_once, part_name, part_names, write_parts
 from wsdcluster.counting.partial_counts import Pruning
-from wsdcluster.counting.parts import part_name, part_names, write_parts
 from wsdcluster.errors import InputError, SettingError
 from wsdcluster.experiments.config import Config
 from wsdcluster.experiments.input_paths import input_files

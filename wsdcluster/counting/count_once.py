@@ -1,20 +1,33 @@
-"""The work of the `count` command: counting input once, so that later commands can read the result."""
+"""The work of the `count` command: counting input once, so that later commands can read the result.
 
+With --by, the records are first divided by the values of a field, into a file of JSON Lines for each.
+"""
+
+import json
+import re
+from collections import Counter, defaultdict
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
+from pathlib import Path
 from typing import Any
 
 from wsdcluster.core import processes
 from wsdcluster.core.counts import Counts
-from wsdcluster.core.examples import USUAL_EXAMPLES
+from wsdcluster.core.examples import USUAL_EXAMPLES, text_hash
 from wsdcluster.core.model_file import ModelFile, examples_path
 from wsdcluster.core.recipe import Recipe
 from wsdcluster.counting.partial_counts import Pruning
 from wsdcluster.counting.summed_inputs import finished, input_parts
 from wsdcluster.errors import InputError, SettingError
-from wsdcluster.io.detection import detected, warn_of_counting_flags
+from wsdcluster.io.detection import announce, detected, warn_of_counting_flags
 from wsdcluster.io.input_format import Gives, Input
+from wsdcluster.io.prose import splits_prose
 from wsdcluster.io.read_options import ReadOptions
+from wsdcluster.io.records import canonical_value
+
+_CHARACTERS_HELD = 1 << 25  # Before they are written out.
+_MAX_PARTS = 10_000
+_MAX_NAME_BYTES = 100
 
 
 def count_once(
@@ -88,3 +101,66 @@ def _refuse_text_beside_trees(found: Sequence[Input]) -> None:
             f"gives word pairs, and {first[Gives.TREES].source.name} gives grammatical triples. Pass "
             "--parser to count the triples of both, or --window 1 for the pairs of both."
         )
+
+
+def write_parts(
+    inputs: Sequence[str], options: ReadOptions, field: str, folder: Path
+) -> tuple[list[str], bool]:
+    """Write `N.jsonl` for the Nth value. Returns the values, and whether the text is split as prose.
+
+    A value is given in its commonest spelling. The records without one have the value "".
+    """
+    found = detected(inputs, replace(options, deduplicate=False))
+    numbers: dict[str, int] = {}
+    spellings: defaultdict[int, Counter[str]] = defaultdict(Counter)
+    held: defaultdict[int, list[str]] = defaultdict(list)
+    size = 0
+
+    def write_held() -> None:
+        while held:
+            number, lines = held.popitem()
+            with (folder / f"{number}.jsonl").open("a", encoding="ascii") as file:
+                file.writelines(lines)
+
+    for each in found:
+        if not each.format.has_fields:
+            raise each.error(f"holds {each.format.title}, and --by needs records with fields.")
+        each.part_field = field
+        for document in each.documents():
+            line = json.dumps({"id": document.name, "text": "".join(document.pieces)}) + "\n"
+            for key, value in {canonical_value(x): x for x in document.parts or [""]}.items():
+                number = numbers.setdefault(key, len(numbers))
+                spellings[number][value] += 1
+                held[number].append(line)
+            if len(numbers) > _MAX_PARTS:
+                raise each.error(f"{field!r} has over {_MAX_PARTS:,} values. Choose another --by.")
+            if (size := size + len(line)) > _CHARACTERS_HELD:
+                write_held()
+                size = 0
+    write_held()
+    if not any(numbers):
+        raise InputError(f"no record has a value in the field {field!r}. Check --by.", inputs[0])
+    announce(found)
+    values = [max(sorted(own), key=own.__getitem__) for own in spellings.values()]
+    return values, any(map(splits_prose, found))
+
+
+def part_name(value: str, has_a_twin: bool = False) -> str:
+    """The value as it stands in a file's name: escaped as in a URL, but with _ for a space.
+
+    A value `has_a_twin` if another would get the same name, as "a b" and "a_b" would.
+    """
+    name = re.sub(
+        r"[^\w-]",
+        lambda found: "".join(f"%{byte:02X}" for byte in found[0].encode()),
+        value if has_a_twin else value.replace(" ", "_"),
+    )
+    if len(name.encode()) > _MAX_NAME_BYTES:
+        return f"{name[: _MAX_NAME_BYTES // 5]}-{text_hash(value) % 2**64:016x}"
+    return name or "%00"
+
+
+def part_names(values: Sequence[str]) -> list[str]:
+    """They differ in more than their case, since some file systems ignore that."""
+    taken = Counter(part_name(value).casefold() for value in values)
+    return [part_name(value, taken[part_name(value).casefold()] > 1) for value in values]

@@ -31,13 +31,12 @@ from wsdcluster.core.groups import Groups
 from wsdcluster.core.memory import return_freed
 from wsdcluster.core.recipe import TRIPLES, Recipe, refuse_topical
 from wsdcluster.core.sentence import Sentence
-from wsdcluster.core.storage import gathered
+from wsdcluster.core.storage import gathered, load
 from wsdcluster.core.threads import prefetch_map
 from wsdcluster.core.vocabulary import Column
 from wsdcluster.counting.pair_sums import Pairs, PairTally
 from wsdcluster.counting.partial_counts import Part, PartialCounts
 from wsdcluster.counting.resuming import counting_pass
-from wsdcluster.counting.saved_counts import load_saved
 from wsdcluster.io.conllu_writer import text_of_rows
 from wsdcluster.io.input_format import Gives, Input
 from wsdcluster.io.read_options import ReadOptions
@@ -81,7 +80,7 @@ def corpora(found: list[Input], options: ReadOptions, keep_labels: bool) -> list
         elif each.format.gives == Gives.COUNTS:
             parts += map(Corpus.from_counts, each.read())
         elif each.format.gives == Gives.SAVED:
-            saved = load_saved(each)
+            saved = load(each.source.path or each.source.name, Counts, Corpus)
             refuse_topical(saved.relations if isinstance(saved, Counts) else (), each.source.name)
             parts.append(saved if isinstance(saved, Corpus) else Corpus.from_counts(saved))
         elif keep_labels:

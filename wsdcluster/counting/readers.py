@@ -23,8 +23,7 @@ from wsdcluster.core.counts import Counts
 from wsdcluster.core.sentence import Sentence
 from wsdcluster.counting.count_once import give_a_corpus
 from wsdcluster.counting.extraction import corpora
-from wsdcluster.counting.markers import with_markers
-from wsdcluster.counting.needs import Needs
+from wsdcluster.counting.needs import Needs, with_markers
 from wsdcluster.counting.partial_counts import Pruning
 from wsdcluster.counting.sharded_counts import ShardedCounts, share_of, with_words_of_all
 from wsdcluster.counting.summed_corpus import summed_corpus

@@ -16,8 +16,7 @@ from wsdcluster.core.recipe import Recipe, common_recipe
 from wsdcluster.core.word_table import Spelling
 from wsdcluster.counting.extraction import corpora
 from wsdcluster.counting.partial_counts import Part, PartialCounts, Pruning
-from wsdcluster.counting.saved_counts import opened_lazily
-from wsdcluster.counting.summed_inputs import folding, following, in_one_form
+from wsdcluster.counting.summed_inputs import folding, following, in_one_form, opened_lazily
 from wsdcluster.io.detection import announce
 from wsdcluster.io.input_format import Gives, Input
 from wsdcluster.io.read_options import ReadOptions

@@ -1,15 +1,27 @@
 """The summed counts of inputs of any format, within the memory budget.
 
-Running text is counted without importing torch, which takes seconds. So the readers of the other formats
-are imported only when they are needed.
+Saved counts are among them: `Counts`, or from trees or with --extract a `Corpus`. Options such as --window
+took effect when those were counted, and a warning says so if they can no longer apply.
+
+Running text is counted without importing torch, which takes seconds. So what needs torch is imported only
+when it is used.
 """
 
+import re
 from collections.abc import Callable, Sequence
 from dataclasses import replace
+from functools import partial
+from typing import Any
+from weakref import WeakValueDictionary
 
+from wsdcluster.core import storage
+from wsdcluster.core.ambiguity import is_position, unmarked
 from wsdcluster.core.counts import Counts
+from wsdcluster.core.files import PathLike
+from wsdcluster.core.model_file import ModelFile
 from wsdcluster.core.progress import log
 from wsdcluster.core.recipe import MIXED, PAIRS, Recipe, common_recipe, topical_kind
+from wsdcluster.core.word_table import Spelling
 from wsdcluster.counting.partial_counts import Part, PartialCounts, Pruning
 from wsdcluster.counting.word_pairs import count_positions, counting_place
 from wsdcluster.errors import InputError
@@ -19,6 +31,12 @@ from wsdcluster.io.prose import splits_prose, starts_as_prose
 from wsdcluster.io.read_options import ReadOptions
 from wsdcluster.text.languages import lower_case
 from wsdcluster.text.vocabulary_checks import check_words
+
+_View = Callable[[Any], Part]  # Some of the counts of an opened file.
+_COLUMN_OF_COUNTS = re.compile(
+    r"model(\.triples|\.plain|\.heads|\.contexts|\.lemma_counts)?\.(head|relation|dependent|values)"
+)
+_on_a_gpu: WeakValueDictionary[Any, Counts] = WeakValueDictionary()  # By the file's checksum.
 
 
 def input_parts(
@@ -40,9 +58,7 @@ def input_parts(
     window = options.window or window
     parts, saved = PartialCounts(), []
     for each in (each for each in found if each.format.gives == Gives.SAVED):
-        from wsdcluster.counting.saved_counts import add_saved
-
-        recipe = add_saved(parts, each, options, window, as_text, joins_parsed)
+        recipe = _add_saved(parts, each, options, window, as_text, joins_parsed)
         saved.append((each.source.name, recipe))
     if saved:
         like_saved = common_recipe(saved, "merged")
@@ -163,3 +179,98 @@ def require_pairs(n_pairs: int, found: Sequence[Input]) -> None:
 
 def _names(found: Sequence[Input]) -> str | None:
     return ", ".join(each.source.name for each in found[:3]) or None
+
+
+def hand_on(counts: Counts, path: PathLike) -> None:
+    """As long as these counts are kept, they stand for the file that they were saved to."""
+    _on_a_gpu[ModelFile.mapped(path).checksum] = counts
+
+
+def _add_saved(
+    parts: PartialCounts,
+    found: Input,
+    options: ReadOptions,
+    window: int,
+    as_text: bool,
+    joins_parsed: bool,
+) -> Recipe:
+    """Add a file's counts, whose pairs stay on disk. The arguments are those of `input_parts`."""
+    saved = opened_lazily(found, verify=True)
+    recipe = Recipe.of(saved)
+    views: list[_View] = [Part.of]
+    if not isinstance(saved, Counts):
+        triples: list[_View] = [partial(_unmarked, "triples")]
+        triples += [lambda corpus: Part.of(corpus.plain)] if saved.plain.words else []
+        is_joined = joins_parsed and saved.has_all_relations
+        if is_joined and options.window:
+            for view in triples:  # With the word pairs come the words' own frequencies.
+                _add(parts, found, saved, partial(_without_frequencies, view))
+        gives_pairs = as_text and (options.window or not is_joined)
+        views = [partial(_unmarked, "contexts")] if gives_pairs else triples
+        if gives_pairs:
+            kind = MIXED if is_joined else PAIRS
+            recipe = replace(recipe, kind=kind, words="as they were extracted")
+    relations = [name for view in views for name in view(saved).pairs]
+    _warn_of_window(relations, found.source.name, options, window)
+    widest = options.window if all(map(is_position, relations)) else None
+    for view in views:
+        _add(parts, found, saved, partial(_within_window, widest, view))
+    if recipe.kind != PAIRS:
+        return recipe
+    counted = recipe.window or max(map(int, relations), default=None)
+    return replace(recipe, window=counted and min(counted, widest or counted))
+
+
+def _add(parts: PartialCounts, found: Input, saved: Any, view: _View) -> None:
+    parts.add(view(saved), lambda: view(opened_lazily(found)))
+
+
+def opened_lazily(found: Input, verify: bool = False) -> Any:
+    """`Counts` or a `Corpus`, with lazy arrays for the columns of its triples."""
+    file = ModelFile.lazy(found.source.path or found.source.name, _COLUMN_OF_COUNTS.fullmatch)
+    file.require_kind("Counts", "Corpus")
+    if (counts := _on_a_gpu.get(file.checksum)) is not None:
+        return counts.changed()
+    if file.kind == "Corpus":
+        import wsdcluster.core.corpus  # noqa: F401  Loading builds only the classes that are defined.
+    return storage.built(file.verified() if verify else file)
+
+
+def _unmarked(name: str, corpus: Any) -> Part:
+    """The corpus's counts of this name, without verb marks."""
+    counts = Part.of(getattr(corpus, name))
+    spelling = Spelling(lemmas=corpus.lemmas) if corpus.lemmas else counts.spelling
+    return replace(counts, words=list(map(unmarked, counts.words)), whole=None, spelling=spelling)
+
+
+def _without_frequencies(view: _View, saved: Any) -> Part:
+    counts = view(saved)
+    return replace(counts, frequencies=0 * counts.frequencies, whole=None)
+
+
+def _within_window(widest: int | None, view: _View, saved: Any) -> Part:
+    return view(saved).within(widest)
+
+
+def _warn_of_window(
+    relations: list[str], name: str, options: ReadOptions, usual_window: int
+) -> None:
+    """Warn if the counts have a smaller window than `usual_window`, which text would get."""
+    asked = options.window
+    if not all(map(is_position, relations)):
+        if asked:
+            log.warning("--window has no effect on %s, which holds grammatical triples.", name)
+        return
+    if options.extract:
+        log.warning("--extract has no effect on %s, which holds word pairs. Give the text.", name)
+    if (window := max(map(int, relations), default=0)) < usual_window:
+        consequence = (
+            f"--window {asked} has no effect" if asked else "the result will differ from the text's"
+        )
+        log.warning(
+            "%s was counted with --window %d, so %s. Count again with --window %d.",
+            name,
+            window,
+            consequence,
+            usual_window,
+        )

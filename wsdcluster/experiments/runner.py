@@ -26,7 +26,7 @@ from wsdcluster.core.progress import log
 from wsdcluster.core.storage import without_folders
 from wsdcluster.counting.count_once import count_once
 from wsdcluster.counting.partial_counts import Pruning
-from wsdcluster.counting.saved_counts import hand_on
+from wsdcluster.counting.summed_inputs import hand_on
 from wsdcluster.disambiguation.disambiguator import Disambiguator
 from wsdcluster.errors import SettingError
 from wsdcluster.experiments import run_folder

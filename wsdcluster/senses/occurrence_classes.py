@@ -24,7 +24,7 @@ from wsdcluster.core.counts import Counts
 from wsdcluster.core.estimator import learned
 from wsdcluster.core.memory import DEFAULT_MEMORY
 from wsdcluster.core.sentence import Sentence
-from wsdcluster.counting.markers import SENTENCE_END, SENTENCE_START, number_token
+from wsdcluster.counting.needs import SENTENCE_END, SENTENCE_START, number_token
 from wsdcluster.counting.readers import read_counts
 from wsdcluster.errors import InputError, did_you_mean, require_at_least, require_share
 from wsdcluster.io.sources import Texts

@@ -28,7 +28,7 @@ from wsdcluster.core.sparse_table import Table
 from wsdcluster.core.storage import Storable
 from wsdcluster.core.vocabulary import Vocabulary
 from wsdcluster.core.word_classes import ClassModel, Dendrogram, WordClasses
-from wsdcluster.counting.markers import SENTENCE_END, SENTENCE_START
+from wsdcluster.counting.needs import SENTENCE_END, SENTENCE_START
 from wsdcluster.counting.readers import counts_if_text
 from wsdcluster.errors import (
     InputError,
