@@ -126,7 +126,8 @@ def test_no_step_over_all_tokens_is_on_the_host_and_few_wait(write, options):
     assert on_a_cpu.size >= 40_000
 
 
-def test_a_small_card_is_enough_for_any_text(cli, write, monkeypatch):
+@pytest.mark.parametrize("is_the_budget", [False, True])
+def test_a_small_card_or_budget_is_enough_for_any_text(cli, write, monkeypatch, is_the_budget):
     draw, card = random.Random(0), 1 << 20
     lines = (" ".join(f"w{draw.randrange(400)}" for _ in range(30)) for _ in range(1200))
     command = f"count {write('text', chr(10).join(lines))} --no-tokenize --window 2 --lowercase"
@@ -136,8 +137,9 @@ def test_a_small_card_is_enough_for_any_text(cli, write, monkeypatch):
     monkeypatch.setattr(pair_sums, "PAIRS_AT_ONCE", 1000)
     monkeypatch.setattr(partial_counts, "FEWEST_PAIRS_HELD", 2000)
     with simulated() as machine, monkeypatch.context() as patch:
-        patch.setattr(memory, "free_on_device", lambda device: card - machine.held_bytes)
-        cli(f"{command} --device cuda -o gpu")
+        if not is_the_budget:
+            patch.setattr(memory, "free_on_device", lambda device: card - machine.held_bytes)
+        cli(f"{command} --device cuda --memory {card if is_the_budget else 'auto'} -o gpu")
     assert card / 4 < machine.peak_bytes < card
     assert Path("gpu").read_bytes() == Path("cpu").read_bytes()
 
@@ -217,6 +219,9 @@ def test_auto_takes_a_card_only_where_it_pays(monkeypatch):
         sizes = medium - 1, medium, large
         assert [bool(arrays.place_for_text("auto", x)) for x in sizes] == [False, False, True]
         assert [bool(arrays.place_for_text("auto", x, True)) for x in sizes] == [False, True, True]
+        with monkeypatch.context() as patch:
+            patch.setattr(memory, "free_on_device", lambda device: 1 << 20)
+            assert not arrays.place_for_text("auto", large, True)
     with simulated("mps"):
         assert not arrays.place_for_text("auto", large, True)
 

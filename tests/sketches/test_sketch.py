@@ -108,7 +108,7 @@ def test_the_examples_are_those_with_the_lowest_hashes_in_any_order(cli, sentenc
         ]
         assert found == [(text, min(texts[text])) for text in sorted(texts, key=text_hash)[:3]]
     monkeypatch.setattr(annotation, "SENTENCES_AT_ONCE", 7)
-    monkeypatch.setattr(extraction, "_PENDING_CASES", 10)
+    monkeypatch.setattr(extraction, "PENDING_CASES", 10)
     cli("count reversed.conllu --threads 2 -o again")
     assert Path("again.examples").read_bytes() == Path("counts.examples").read_bytes()
 

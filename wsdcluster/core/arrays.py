@@ -26,6 +26,7 @@ AnyArray: TypeAlias = Any
 # Bytes of text for each core, up to so many, that it counts while torch is imported and CUDA starts.
 GPU_START_PAYS_FROM = 256 << 20
 _BUSY_CORES = 4
+_LEAST_ON_A_GPU = 1 << 30  # Spare bytes. With fewer, pairs would soon go through the disk.
 
 
 def place_for_text(device: str, size: int, feeds_a_learner: bool = False) -> Place:
@@ -42,8 +43,10 @@ def place_for_text(device: str, size: int, feeds_a_learner: bool = False) -> Pla
     from wsdcluster.core.device import resolve_device
 
     place = resolve_device(device, counted_bytes=size)
-    # MPS sorts 64-bit keys slowly, and is used only when it is named.
-    return place if place.type == "cuda" or str(device).startswith("mps") else None
+    if str(device) != "auto":
+        return place
+    # Nothing shows that MPS counts faster than its host does, and a card may be nearly full.
+    return place if place.type == "cuda" and spare_bytes(place) >= _LEAST_ON_A_GPU else None
 
 
 def _may_have_a_card() -> bool:

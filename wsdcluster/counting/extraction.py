@@ -48,11 +48,11 @@ from wsdcluster.text.tree_links import FURTHER_RELATIONS, all_links, papers_link
 
 _TEXT_COMMENT = re.compile(r"#\s*text\s*=\s*(.*)")
 CONTEXT_WINDOW = 2  # Context pairs are up to this many words apart.
-CONTEXT_RELATIONS = "+1", "+2"
+_CONTEXT_RELATIONS = "+1", "+2"
 # New rows are merged into the totals only when there are at least this many.
-_PENDING_CASES = 1 << 20
+PENDING_CASES = 1 << 20
 _MERGE_SHARES = 7  # Odd, since the lowest bits of a form's id are its mark.
-_PENDING_LEMMAS = _PENDING_CASES // 8
+_PENDING_LEMMAS = PENDING_CASES // 8
 _NOUN_OR_VERB = [MARKS["noun"], MARKS["verb"]]
 _MARK_OF_KIND = np.zeros(256, np.int64)  # The place in MARKS.
 _MARK_OF_KIND[list(b"VBXAR")] = 1, 1, 1, 2, 3
@@ -112,7 +112,7 @@ def extract_corpus(found: Sequence[Input], options: ReadOptions) -> Corpus:
     return corpus
 
 
-def examples_in(
+def _examples_in(
     passage: Annotated, links: Links, relation: np.ndarray, hashes: np.ndarray
 ) -> ExampleSentences:
     """Every triple of the passage in its sentence. `relation` [links] has word ids, as `hashes` [words]."""
@@ -121,14 +121,11 @@ def examples_in(
     parts = passage.terms[head], relation[is_triple], passage.terms[dependent]
     sentence = np.flatnonzero(passage.ends).searchsorted(head)
     keys = triple_keys(*(hashes[part] for part in parts))
-    return ExampleSentences.of(keys, sentence, _places(passage.sentences))
-
-
-def _places(sentences: Sequence[Sentence]) -> list[tuple[str, int | None, str]]:
-    return [
+    places = [
         (each.document, each.spans[0][0] if each.spans else None, each.text or _text(each))
-        for each in sentences
+        for each in passage.sentences
     ]
+    return ExampleSentences.of(keys, sentence, places)
 
 
 def _text(sentence: Sentence) -> str:
@@ -185,14 +182,16 @@ class _Totals:
         self.cases = _cases_merged_if_due([*self.cases, part.cases])
         if part.examples:
             merged, *pending = map(len, parts := [*self.examples, part.examples])
-            is_due = sum(pending) >= max(_PENDING_CASES, merged // 4)  # They are large.
+            is_due = sum(pending) >= max(PENDING_CASES, merged // 4)  # They are large.
             self.examples = parts
             if is_due:
                 return_freed()
                 self.examples = [ExampleSentences.chosen(parts, self.most_examples)]
         if part.lemmas:
             pairs = ((form, "as", lemma, n) for (form, lemma), n in part.lemmas.items())
-            self.lemmas = _counts_merged_if_due([*self.lemmas, Counts.from_triples(pairs)])
+            merged, *pending = map(len, lemmas := [*self.lemmas, Counts.from_triples(pairs)])
+            is_due = sum(pending) >= max(_PENDING_LEMMAS, merged)
+            self.lemmas = [Counts.sum(lemmas)] if is_due else lemmas
         if part.trees:
             self.hashes.append(tree_hashes(part.trees))
 
@@ -273,22 +272,21 @@ def _corpus_of(totals: _Totals, words: list[str], tags: list[str], marks: list[s
     triples, heads = _triples_and_heads(Counts.sum(gathered(certain)))
     del certain
     return_freed()
+    own_trees = Corpus.of(tree_hashes=torch.cat(totals.hashes).sort().values)
     return Corpus.of(
         triples=triples,
         heads=heads,
         contexts=_contexts_of(totals.contexts, words),
         cases=ambiguous,
-        tree_hashes=_hashes_of_all_processes(torch.cat(totals.hashes)),
+        tree_hashes=Corpus.sum(gathered(own_trees)).tree_hashes,
     ).with_lemmas(Counts.sum(gathered(Counts.sum(totals.lemmas))))
 
 
 def _contexts_of(tally: PairTally, words: list[str]) -> Counts:
     """Those of all processes. This empties the tally."""
-    parts, forms = (
-        PartialCounts(),
-        _forms([word.replace(" ", "_") for word in words], _NOUN_OR_VERB),
-    )
-    parts.add(Part.of_tally(tally, forms, CONTEXT_RELATIONS))
+    parts = PartialCounts()
+    forms = _forms([word.replace(" ", "_") for word in words], _NOUN_OR_VERB)
+    parts.add(Part.of_tally(tally, forms, _CONTEXT_RELATIONS))
     parts.add_those_of_other_processes()
     return parts.summed().to("cpu")
 
@@ -298,10 +296,6 @@ def tree_hashes(trees: Sequence[Sentence]) -> Tensor:
     texts = (repr((" ".join(tree.words).lower(), tree.heads)).encode() for tree in trees)
     digests = b"".join(hashlib.blake2b(text, digest_size=8).digest() for text in texts)
     return torch.from_numpy(np.frombuffer(digests, "<i8").astype(np.int64))
-
-
-def _hashes_of_all_processes(hashes: Tensor) -> Tensor | None:
-    return Corpus.sum(gathered(Corpus.of(tree_hashes=hashes.sort().values))).tree_hashes
 
 
 def _extracted(
@@ -330,7 +324,7 @@ def _extracted(
     else:
         links = papers_links(passage.sentences, passage.kinds)
     relation = _relations(passage, links, relation_ids)
-    examples = examples_in(passage, links, relation, hashes()) if hashes else None
+    examples = _examples_in(passage, links, relation, hashes()) if hashes else None
     marks = (_MARK_OF_KIND[passage.kinds[each]] for each in (links.heads, links.dependent))
     cases = _cases(passage, links, relation, n_marks, *marks)
     return _Extracted(contexts, cases, lemmas, passage.sentences, examples)
@@ -370,7 +364,7 @@ def _cases_merged_if_due(parts: list[Cases]) -> list[Cases]:
     It is done for a share of the dependents at a time, since the temporaries are larger than the cases.
     """
     merged, *pending = map(len, parts)
-    if sum(pending) < max(_PENDING_CASES, merged // 2):
+    if sum(pending) < max(PENDING_CASES, merged // 2):
         return parts
     share_of = [(part.dependent % _MERGE_SHARES).byte() for part in parts]
 
@@ -379,12 +373,6 @@ def _cases_merged_if_due(parts: list[Cases]) -> list[Cases]:
         return Cases.joined(list(map(Cases.select, parts, rows))).distinct()
 
     return [Cases.joined(list(map(merged_share, range(_MERGE_SHARES))))]
-
-
-def _counts_merged_if_due(parts: list[Counts]) -> list[Counts]:
-    merged, *pending = map(len, parts)
-    is_due = sum(pending) >= max(_PENDING_LEMMAS, merged)
-    return [Counts.sum(parts)] if is_due else parts
 
 
 def _triples_and_heads(certain: Counts) -> tuple[Counts, Counts]:

@@ -17,16 +17,15 @@ from wsdcluster.core import arrays as xp
 from wsdcluster.core import kernels
 from wsdcluster.core.counts import BYTES_PER_TRIPLE, Counts
 from wsdcluster.core.device import resolve_device
-from wsdcluster.core.host_arrays import WORD_BITS
 from wsdcluster.core.memory import require_memory, return_freed
 from wsdcluster.core.recipe import are_topical
 from wsdcluster.core.vocabulary import Vocabulary
-from wsdcluster.counting.pair_sums import renumbered_sum
+from wsdcluster.counting.pair_sums import BYTES_PER_PAIR, renumbered_sum
 from wsdcluster.counting.partial_counts import (
     Part,
     counts_of,
     gpu_of,
-    most_pairs_held,
+    pairs_that_fit,
     with_relations,
 )
 
@@ -64,12 +63,9 @@ class Needs:
         """They stay on their GPU, or go to the CUDA `device`, and are pooled there if all of them fit."""
         if self.only_adjacent and "+1" in counts.relations:
             counts = with_relations(counts, ["+1"])
-        if (
-            not gpu_of(counts)
-            and (place := resolve_device(device, pairs=len(counts))).type == "cuda"
-        ):
-            fits = xp.spare_bytes(place) >= _BYTES_TO_POOL * len(counts)
-            counts = counts.to(place) if fits else counts
+        place = resolve_device(device, held_on=counts.device, pairs=len(counts))
+        if place.type == "cuda" and xp.spare_bytes(place) >= _BYTES_TO_POOL * len(counts):
+            counts = counts.to(place)
         if (size := self._words_kept(counts)) + 1 < len(counts.words):
             counts = _pooled(counts, size)
         if gpu_of(counts):
@@ -92,13 +88,12 @@ class Needs:
 def _pooled(counts: Counts, size: int) -> Counts:
     new_ids = np.arange(len(counts.words), dtype=np.int32).clip(max=size)
     part, place = Part.of(counts), gpu_of(counts)
+    needed = BYTES_PER_PAIR * len(counts)
     if place and not bool(counts.values.frac().any()):
-        keys, values = counts.head << WORD_BITS | counts.dependent, counts.values.long()
-        sizes = [len(own) for own, _ in part.pairs.values()]
-        pairs = zip(keys.split(sizes), values.split(sizes), strict=True)
-        part.pairs, most_held = dict(zip(part.pairs, pairs, strict=True)), None
-    else:
-        place, most_held = None, most_pairs_held(len(counts))
+        part.pairs = {name: (keys, xp.cast(n, np.int64)) for name, (keys, n) in part.pairs.items()}
+    else:  # A GPU would add fractions in any order.
+        place = None
+    most_held = None if xp.spare_bytes(place, needed) >= needed else pairs_that_fit(place)
     part.words = [*part.words[:size], _RARE_WORDS]
     part.frequencies = np.append(part.frequencies[:size], 0)
     part.pairs = {

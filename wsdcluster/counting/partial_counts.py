@@ -20,16 +20,14 @@ import numpy as np
 from wsdcluster.core import arrays as xp
 from wsdcluster.core import memory, processes, storage
 from wsdcluster.core.arrays import Place
-from wsdcluster.core.counts import COLUMNS, Counts
+from wsdcluster.core.counts import Counts
 from wsdcluster.core.host_arrays import (
+    WORD_BITS,
     Array,
-    LazyArray,
     PairCounts,
     blocks,
     concatenated,
-    elementwise,
     first_words,
-    packed,
     second_words,
     section,
 )
@@ -78,8 +76,15 @@ class Part:
 
     @classmethod
     def of(cls, counts: Counts) -> Part:
+        """Pairs that are on a GPU stay there."""
+        pairs: dict[str, Any]
+        if gpu_of(counts):
+            keys, spans = counts.head << WORD_BITS | counts.dependent, _spans(counts).items()
+            pairs = {name: (keys[a:b], counts.values[a:b]) for name, (a, b) in spans}
+        else:
+            pairs = dict(counts.pairs)
         frequencies = counts.array("frequencies")[:]
-        return cls(counts.words.items, frequencies, _pairs_of(counts), counts.spelling, counts)
+        return cls(counts.words.items, frequencies, pairs, counts.spelling, counts)
 
     @classmethod
     def of_tally(cls, tally: PairTally, words: Sequence[str], relations: Sequence[str]) -> Part:
@@ -121,10 +126,7 @@ class PartialCounts:
         return sum(part.n_pairs for part in self._parts)
 
     def add(
-        self,
-        counts: Part,
-        reopen: Callable[[], Part] | None = None,
-        keeps_words: bool = True,
+        self, counts: Part, reopen: Callable[[], Part] | None = None, keeps_words: bool = True
     ) -> None:
         """With `reopen`, the counts are on disk. Then only a first part `keeps_words` in memory."""
         for at in np.argsort(-counts.frequencies, kind="stable")[:_COMMONEST].tolist():
@@ -158,7 +160,7 @@ class PartialCounts:
         messages = (
             (goes_on if number else starts_a_part) + block
             for part in own
-            for number, block in enumerate(storage.content(_record(part.open())))
+            for number, block in enumerate(_content(part.open()))
         )
         files: dict[int, list[ScratchFile]] = {}
         for sender, message in gather_streams(messages):
@@ -195,7 +197,7 @@ class PartialCounts:
             by_relation = self._renumbered(total, rename, fits)
         if self.recipe and self.recipe.kind == PAIRS and (window := self.recipe.window):
             by_relation = {k: own for k, own in by_relation.items() if int(k) <= window}
-        most_held = None if fits else _pairs_that_fit(self.place)
+        most_held = None if fits else pairs_that_fit(self.place)
         with progress("Merging counts", len(by_relation)) as advance:
             for name in list(by_relation):
                 parts = _emptying(by_relation.pop(name))
@@ -214,7 +216,7 @@ class PartialCounts:
         for at, part in enumerate(self._parts):
             if part.is_in_memory:
                 file = write_part(part.open(), ScratchFile())
-                reopen = partial(_with_spelling, file, part.open().spelling)
+                reopen = partial(read_part, file, part.open().spelling)
                 self._parts[at] = replace(part, open=reopen, is_in_memory=False)
 
     def _vocabulary(
@@ -304,26 +306,22 @@ def with_relations(counts: Counts, names: Collection[str]) -> Counts:
     kept = Vocabulary([name for name in counts.relations if name in names])
     if len(kept) == len(counts.relations):
         return counts
-    spans, held = [span for name, span in _spans(counts).items() if name in kept], vars(counts)
-    if place := gpu_of(counts):
-        rows = xp.joined(
-            [xp.arange(stop - start, place) + start for start, stop in spans or [(0, 0)]]
-        )
-        columns = {name: held[name][rows] for name in COLUMNS}
-        columns["relation"] = xp.put(kept.positions(counts.relations), place)[columns["relation"]]
-    else:
-        whole = {name: counts.array(name) for name in COLUMNS}
-        columns = {
-            name: concatenated([section(column, *span) for span in spans], column.dtype)
-            for name, column in whole.items()
-        }
-        columns["relation"] = counts.with_pairs({x: counts.pairs[x] for x in kept}).array(
-            "relation"
-        )
-    return counts.changed(relations=kept, **columns)
+    part = Part.of(counts)
+    part.pairs = {name: part.pairs[name] for name in kept}
+    fewer = counts_of(part, counts.recipe)
+    if gpu_of(counts):
+        return fewer
+    spans = [span for name, span in _spans(counts).items() if name in kept]
+    columns = {name: counts.array(name) for name in ("head", "dependent", "values")}
+    stored = {
+        name: concatenated([section(column, *span) for span in spans], column.dtype)
+        for name, column in columns.items()
+    }
+    return fewer.changed(**stored)
 
 
 def gpu_of(counts: Counts) -> Place:
+    """Unlike `Counts.device`, it does not import torch."""
     place = xp.place_of(vars(counts)["values"])
     return place if place and place.type != "cpu" else None
 
@@ -335,53 +333,27 @@ def _spans(counts: Counts) -> dict[str, tuple[int, int]]:
     return dict(zip(counts.relations, pairwise(starts), strict=True))
 
 
-def _pairs_of(counts: Counts) -> dict[str, PairCounts]:
-    """As `Counts.pairs`. Those on a GPU are downloaded only if they are read."""
-    if not gpu_of(counts):
-        return dict(counts.pairs)
-
-    def lazy(column: Any) -> LazyArray:
-        return LazyArray(
-            xp.on_host(column[:0]).dtype, len(column), lambda a, b: xp.on_host(column[a:b])
-        )
-
-    keys = elementwise(packed, np.int64, lazy(counts.head), lazy(counts.dependent))
-    return {
-        name: (section(keys, *span), section(lazy(counts.values), *span))
-        for name, span in _spans(counts).items()
-    }
-
-
 def write_part(counts: Part, file: ScratchFile) -> ScratchFile:
-    file.append(storage.content(_record(counts)))
+    file.append(_content(counts))
     return file
 
 
-def read_part(file: os.PathLike[str]) -> Part:
+def read_part(file: os.PathLike[str], spelling: Spelling | None = None) -> Part:
     """The pairs stay on disk."""
     saved = storage.record(ModelFile.lazy(file, lambda name: name.startswith("model.pairs.")))
-    return Part(saved.words, saved.frequencies, saved.pairs)
+    return Part(saved.words, saved.frequencies, saved.pairs, spelling)
 
 
-def most_pairs_held(n_pairs: int) -> int | None:
-    """The `most_held` for a `renumbered_sum` of so many pairs."""
-    needed = BYTES_PER_PAIR * n_pairs
-    return None if memory.spare_bytes(needed) >= needed else _pairs_that_fit()
-
-
-def _pairs_that_fit(place: Place = None) -> int:
+def pairs_that_fit(place: Place = None) -> int:
+    """The `most_held` for a `renumbered_sum` of more pairs than fit."""
     memory.return_freed()
     return max(FEWEST_PAIRS_HELD, xp.spare_bytes(place) // BYTES_PER_PAIR)
 
 
-def _record(counts: Part) -> Record:
-    return Record(
-        kind="PartOfCounts", words=counts.words, frequencies=counts.frequencies, pairs=counts.pairs
-    )
-
-
-def _with_spelling(file: ScratchFile, spelling: Spelling | None) -> Part:
-    return replace(read_part(file), spelling=spelling)
+def _content(counts: Part) -> Iterator[Any]:
+    """The bytes of its file, in blocks."""
+    fields = {"words": counts.words, "frequencies": counts.frequencies, "pairs": counts.pairs}
+    return storage.content(Record(kind="PartOfCounts", **fields))
 
 
 def _renamed(words: list[str], rename: Callable[[str], str] | None) -> list[str]:

@@ -213,14 +213,10 @@ def read_corpus(inputs: Inputs, **options: Any) -> Corpus:
     lower case even without `lowercase`.
     """
     settings = ReadOptions(**options)
-    return corpus_of(detected(inputs, settings), settings)
-
-
-def corpus_of(found: list[Input], options: ReadOptions) -> Corpus:
-    """`read_corpus` for inputs whose formats are known."""
-    corpus = Corpus.sum(corpora(found, options, keep_labels=False))
+    found = detected(inputs, settings)
+    corpus = Corpus.sum(corpora(found, settings, keep_labels=False))
     announce(found)
-    return corpus.lowercased(case_folding(options)) if options.lowercase else corpus
+    return corpus.lowercased(case_folding(settings)) if settings.lowercase else corpus
 
 
 @with_reading_help(

@@ -46,6 +46,7 @@ def summed_corpus(
 
     sums = {name: PartialCounts() for name in COUNTS_OF_A_CORPUS}
     rests, examples = [], []
+    without_counts: dict[str, Any] = dict.fromkeys(sums, Counts.sum([]))
     for (_, own), file in zip_longest(named, saved):
         needs_folding = recipe.lowercase and not own.lowercase
         corpus = _saved_corpus(file) if file else fresh.pop(0)
@@ -56,13 +57,13 @@ def summed_corpus(
             reopen = partial(_saved_part, file, name) if file and not needs_folding else None
             parts.add(Part.of(getattr(corpus, name)), reopen)
         examples += [corpus.examples] if corpus.examples else []
-        rests.append(_with_counts(corpus, dict.fromkeys(sums, Counts.sum([]))))
+        rests.append(replace(corpus, **without_counts))
     # The ambiguities, the counts of possible heads and the lemmas stay whole.
-    summed = {
+    summed: dict[str, Any] = {
         name: parts.summed(pruning=None if name in ("heads", "lemma_counts") else pruning)
         for name, parts in sums.items()
     }
-    corpus = _with_counts(Corpus.sum(rests), summed).with_lemmas(summed["lemma_counts"])
+    corpus = replace(Corpus.sum(rests), **summed).with_lemmas(summed["lemma_counts"])
     corpus.recipe, corpus.examples = recipe, _merged(examples, options.examples)
     return _triples_of(corpus)
 
@@ -86,10 +87,6 @@ def _saved_corpus(found: Input) -> Corpus:
 
 def _saved_part(found: Input, name: str) -> Part:
     return Part.of(getattr(_saved_corpus(found), name))
-
-
-def _with_counts(corpus: Corpus, counts: dict[str, Any]) -> Corpus:
-    return replace(corpus, **counts)
 
 
 def _examples_of(saved: Input) -> ExampleSentences | None:

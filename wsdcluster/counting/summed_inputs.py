@@ -197,6 +197,10 @@ def _add_saved(
     """Add a file's counts, whose pairs stay on disk. The arguments are those of `input_parts`."""
     saved = opened_lazily(found, verify=True)
     recipe = Recipe.of(saved)
+
+    def add(view: _View, change: Callable[[Part], Part]) -> None:
+        parts.add(change(view(saved)), lambda: change(view(opened_lazily(found))))
+
     views: list[_View] = [Part.of]
     if not isinstance(saved, Counts):
         triples: list[_View] = [partial(_unmarked, "triples")]
@@ -204,7 +208,7 @@ def _add_saved(
         is_joined = joins_parsed and saved.has_all_relations
         if is_joined and options.window:
             for view in triples:  # With the word pairs come the words' own frequencies.
-                _add(parts, found, saved, partial(_without_frequencies, view))
+                add(view, lambda part: replace(part, frequencies=0 * part.frequencies, whole=None))
         gives_pairs = as_text and (options.window or not is_joined)
         views = [partial(_unmarked, "contexts")] if gives_pairs else triples
         if gives_pairs:
@@ -214,15 +218,11 @@ def _add_saved(
     _warn_of_window(relations, found.source.name, options, window)
     widest = options.window if all(map(is_position, relations)) else None
     for view in views:
-        _add(parts, found, saved, partial(_within_window, widest, view))
+        add(view, lambda part: part.within(widest))
     if recipe.kind != PAIRS:
         return recipe
     counted = recipe.window or max(map(int, relations), default=None)
     return replace(recipe, window=counted and min(counted, widest or counted))
-
-
-def _add(parts: PartialCounts, found: Input, saved: Any, view: _View) -> None:
-    parts.add(view(saved), lambda: view(opened_lazily(found)))
 
 
 def opened_lazily(found: Input, verify: bool = False) -> Any:
@@ -241,15 +241,6 @@ def _unmarked(name: str, corpus: Any) -> Part:
     counts = Part.of(getattr(corpus, name))
     spelling = Spelling(lemmas=corpus.lemmas) if corpus.lemmas else counts.spelling
     return replace(counts, words=list(map(unmarked, counts.words)), whole=None, spelling=spelling)
-
-
-def _without_frequencies(view: _View, saved: Any) -> Part:
-    counts = view(saved)
-    return replace(counts, frequencies=0 * counts.frequencies, whole=None)
-
-
-def _within_window(widest: int | None, view: _View, saved: Any) -> Part:
-    return view(saved).within(widest)
 
 
 def _warn_of_window(
