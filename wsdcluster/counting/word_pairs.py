@@ -30,7 +30,7 @@ from wsdcluster.io.input_format import Gives, Input
 from wsdcluster.io.prose import splits_prose
 from wsdcluster.io.read_options import ReadOptions
 from wsdcluster.text.prose_rules import LearnedRules
-from wsdcluster.text.reader import Batch, Reader, in_blocks
+from wsdcluster.text.reader import Reader, TextBatch, in_blocks
 from wsdcluster.text.splitter import FILE, LINE, Passage
 from wsdcluster.text.units import RuleWorkers, rule_workers
 
@@ -127,12 +127,12 @@ class _Stretch:
         return is_worth_a_file and xp.spare_bytes(self.place, needed) < needed
 
     def count(
-        self, text: Iterator[tuple[Batch, int]], helpers: RuleWorkers | None
+        self, text: Iterator[tuple[TextBatch, int]], helpers: RuleWorkers | None
     ) -> Iterator[int]:
         """Take blocks of batches until it is full. After each it yields its number of batches."""
         n_batches: deque[int] = deque()
 
-        def while_there_is_room() -> Iterator[Batch]:
+        def while_there_is_room() -> Iterator[TextBatch]:
             for block, size in text:
                 n_batches.append(size)
                 yield block

@@ -18,7 +18,7 @@ from wsdcluster.io.read_options import ReadOptions
 from wsdcluster.senses.concordance import Concordance, by_first_word, found_in, letters_of, shows
 from wsdcluster.text.first_rules import FirstRules
 from wsdcluster.text.prose_rules import case_folding
-from wsdcluster.text.reader import Batch, Reader
+from wsdcluster.text.reader import Reader, TextBatch
 
 
 class EarlierNumbering:
@@ -50,12 +50,12 @@ class EarlierNumbering:
                 found.append(f"{spelling}\t{_place(sentence, at)} {sentence.document}")
         return found
 
-    def occurrences_then(self, batch: Batch) -> list[str]:
+    def occurrences_then(self, batch: TextBatch) -> list[str]:
         """Those that its own splitting found. With the first rules, phrases were simply numbered in order."""
         unmended = [piece._replace(text=with_plain_spaces(piece.written)) for piece in batch.pieces]
         rules = batch.rules and self._reader.rules
         sentences = [each for _, each in batch.given] or self._reader.sentences(
-            Batch(unmended, rules)
+            TextBatch(unmended, rules)
         )
         found = self.occurrences(
             sentences, str.lower if rules and self._options.lowercase else None

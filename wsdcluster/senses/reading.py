@@ -25,9 +25,9 @@ from wsdcluster.senses.earlier_sheets import EarlierNumbering, earlier_ids
 from wsdcluster.text.prose_rules import case_folding
 from wsdcluster.text.reader import (
     MAX_CACHED_RUNS,
-    Batch,
     IsWanted,
     Reader,
+    TextBatch,
     prose_rules,
     require_running_text,
     split_context,
@@ -121,7 +121,7 @@ class _LineFilter:
         self._is_wanted = is_wanted
         self._forget()
 
-    def __call__(self, batch: Batch) -> Batch:
+    def __call__(self, batch: TextBatch) -> TextBatch:
         if not batch.pieces:
             return batch
         if len(self._table.numbering) > MAX_CACHED_RUNS:

@@ -35,7 +35,7 @@ from wsdcluster.text.prose_rules import case_folding, rules_for
 from wsdcluster.text.reader import IsWanted, Reader, require_running_text
 from wsdcluster.text.splitter import Passage
 from wsdcluster.text.tag_patterns import Links, PhraseFinder, links_in
-from wsdcluster.text.tokens import Rules
+from wsdcluster.text.tokens import TokenRules
 
 # A killed command repeats its last batch, so one should take only a few seconds on a CPU.
 WORDS_AT_ONCE = 100_000
@@ -84,7 +84,7 @@ class Annotator:
 
     options: ReadOptions
     tagger: ModelTagger | None = None
-    rules: Rules | None = None
+    rules: TokenRules | None = None
     raw_bytes: int = 0
 
     def __post_init__(self) -> None:

@@ -41,7 +41,7 @@ def options_of_model(tokenizer: int | None, **options: Any) -> ReadOptions:
 
 
 class FirstRules:
-    """The methods are those of `Rules`."""
+    """The methods are those of `TokenRules`."""
 
     mends_pages = False
     plain, units = staticmethod(plain_text), staticmethod(units_between_entities)

@@ -32,8 +32,8 @@ from wsdcluster.text.tokens import (
     SMILEY,
     STOPS,
     End,
-    Rules,
     Start,
+    TokenRules,
     Traits,
     plain_text,
     token_pattern,
@@ -93,7 +93,7 @@ def rules_for(
     options: ReadOptions,
     treebank: TreebankStops | None = None,
     learns: bool = True,
-) -> Rules:
+) -> TokenRules:
     """`found` must be all the inputs, and not one process's share, so that all learn the same.
 
     Counting never `learns` from its text, or parts of a corpus would be split otherwise than the whole.

@@ -39,7 +39,7 @@ from wsdcluster.text.layout import without_layout
 from wsdcluster.text.prose_rules import LearnedRules, case_folding, rules_for
 from wsdcluster.text.runs import Runs, RunTable
 from wsdcluster.text.splitter import FILE_END, Passage, Splitter
-from wsdcluster.text.tokens import Rules
+from wsdcluster.text.tokens import TokenRules
 from wsdcluster.text.units import RuleWorkers, answers
 from wsdcluster.text.vocabulary_checks import check_segmented, warn_of_prefixes
 from wsdcluster.version import TOKENIZER
@@ -91,11 +91,11 @@ class Piece(NamedTuple):
 
 
 @dataclass(repr=False)
-class Batch:
+class TextBatch:
     """Consecutive text with the rules that split it, or else the `given` sentences of annotated files."""
 
     pieces: list[Piece]
-    rules: Rules | None = None
+    rules: TokenRules | None = None
     given: Sequence[tuple[Input, Sentence]] = ()
 
     def __repr__(self) -> str:
@@ -111,7 +111,7 @@ class Batch:
                 reject(encodings.token_too_long(word, *self._file_and_line(word[:100])), None)
         return runs
 
-    def parts(self, spans: Iterable[Sequence[int]]) -> "Batch":
+    def parts(self, spans: Iterable[Sequence[int]]) -> "TextBatch":
         """A batch of only these stretches of its text, each within one document and a line of its own."""
         text, pieces = "".join(piece.text for piece in self.pieces), []
         for start, stop in spans:
@@ -121,7 +121,7 @@ class Batch:
             pieces.append(
                 Piece(found, line, written, document, offset + start - int(self._starts[at]))
             )
-        return Batch(pieces, self.rules)
+        return TextBatch(pieces, self.rules)
 
     def place(self, sentences: Sequence[Sentence], passage: Passage) -> None:
         """Give the sentences of its passage their documents, their offsets there, and their text."""
@@ -175,7 +175,7 @@ class Reader:
         rule_workers: If given, they apply the rules.
     """
 
-    rules: Rules | None = None
+    rules: TokenRules | None = None
     splits_all: bool = False
     with_offsets: bool = False
     warns_of_prefixes: bool = True
@@ -184,7 +184,7 @@ class Reader:
     place: Place = None
     works_ahead: bool = False
     rule_workers: RuleWorkers | None = None
-    _splitters: dict[Rules | None, Splitter] = field(default_factory=dict, init=False)
+    _splitters: dict[TokenRules | None, Splitter] = field(default_factory=dict, init=False)
     _is_kept: Column | None = field(default=None, init=False)
 
     @classmethod
@@ -193,10 +193,12 @@ class Reader:
         prose = next((each for each in found if _is_raw(each) and splits_prose(each)), None)
         return cls(rules_for(prose.all_prose, prose.options, learns=False) if prose else None)
 
-    def batches(self, found: Iterable[Input], words_at_once: int | None = None) -> Iterator[Batch]:
+    def batches(
+        self, found: Iterable[Input], words_at_once: int | None = None
+    ) -> Iterator[TextBatch]:
         """Batches of about equal length. No word is cut, and no line but a very long one."""
 
-        def how(each: Input) -> tuple[bool, Rules | None]:
+        def how(each: Input) -> tuple[bool, TokenRules | None]:
             is_split = _is_raw(each) and (self.splits_all or splits_prose(each))
             return self.with_offsets and not _is_raw(each), self.rules if is_split else None
 
@@ -212,10 +214,10 @@ class Reader:
                 pieces = (piece for each in inputs for piece in self._pieces(each, rules))
                 yield from _text_batches(pieces, rules, size)
 
-    def passages(self, batches: Iterable[Batch]) -> Iterator[Passage]:
+    def passages(self, batches: Iterable[TextBatch]) -> Iterator[Passage]:
         """The tokens of each batch of text. Other threads read ahead."""
 
-        def cut(job: tuple[Splitter, Batch]) -> tuple[Splitter, Runs]:
+        def cut(job: tuple[Splitter, TextBatch]) -> tuple[Splitter, Runs]:
             return job[0], job[1].runs(job[0].table)
 
         def questions() -> Iterator[tuple[Splitter, list[str], Any]]:
@@ -242,7 +244,7 @@ class Reader:
             return prefetch_map(lambda job: job(), jobs(), self.place)
         return (job() for job in jobs())
 
-    def sentences(self, batch: Batch) -> list[Sentence]:
+    def sentences(self, batch: TextBatch) -> list[Sentence]:
         """Those of a batch of text."""
         if not batch.pieces:
             return []
@@ -258,12 +260,12 @@ class Reader:
             batch.place(sentences, passage)
         return sentences
 
-    def _splitter(self, rules: Rules | None) -> Splitter:
+    def _splitter(self, rules: TokenRules | None) -> Splitter:
         if rules not in self._splitters:
             self._splitters[rules] = Splitter(rules, self.words, self.place)
         return self._splitters[rules]
 
-    def _pieces(self, found: Input, rules: Rules | None) -> Iterator[Piece]:
+    def _pieces(self, found: Input, rules: TokenRules | None) -> Iterator[Piece]:
         """This process's part of one input. It warns if the start of the text looks wrong."""
         if not _is_raw(found):
             lines = _joined_lines(sentence.words for sentence in my_sentences(found))
@@ -325,29 +327,36 @@ def _joined_lines(sentences: Iterable[Sequence[str]]) -> Iterator[str]:
         yield "".join(" ".join(word.replace(" ", "_") for word in words) + "\n" for words in some)
 
 
-def _text_batches(text: Iterable[Piece], rules: Rules | None, size: int) -> Iterator[Batch]:
+def _text_batches(
+    text: Iterable[Piece], rules: TokenRules | None, size: int
+) -> Iterator[TextBatch]:
     pieces, length = list[Piece](), 0
     for piece in text:
         while cut := _boundary(piece.text, size - length, bool(rules)):
             last, piece = piece.cut(cut)
-            yield Batch([*pieces, last], rules)
+            yield TextBatch([*pieces, last], rules)
             pieces, length = [], 0
         pieces.append(piece)
         length += len(piece.text)
         if length >= size and piece.text == _DOCUMENT_END:
-            yield Batch(pieces, rules)
+            yield TextBatch(pieces, rules)
             pieces, length = [], 0
     if any(piece.text.strip(f" \t\n{FILE_END}") for piece in pieces):
-        yield Batch(pieces, rules)
+        yield TextBatch(pieces, rules)
 
 
-def in_blocks(batches: Iterable[Batch], size: Callable[[], int]) -> Iterator[tuple[Batch, int]]:
+def in_blocks(
+    batches: Iterable[TextBatch], size: Callable[[], int]
+) -> Iterator[tuple[TextBatch, int]]:
     """Batches joined up to about `size()` characters, each with their number. They give the same tokens."""
-    held: list[Batch] = []
+    held: list[TextBatch] = []
     length = 0
 
-    def joined() -> tuple[Batch, int]:
-        block = Batch([piece for batch in held for piece in batch.pieces], held[0].rules), len(held)
+    def joined() -> tuple[TextBatch, int]:
+        block = (
+            TextBatch([piece for batch in held for piece in batch.pieces], held[0].rules),
+            len(held),
+        )
         held.clear()
         return block
 
@@ -378,7 +387,7 @@ def _boundary(text: str, least: int, is_prose: bool) -> int:
     return found.end() if found else 0
 
 
-def _given_batches(found: Iterable[Input], words: int) -> Iterator[Batch]:
+def _given_batches(found: Iterable[Input], words: int) -> Iterator[TextBatch]:
     given, size = [], 0
     for each in found:
         for number, sentence in enumerate(each.read()):
@@ -387,10 +396,10 @@ def _given_batches(found: Iterable[Input], words: int) -> Iterator[Batch]:
                 sentence.comments = () if number else [new_document(sentence.document)]
             given.append((each, sentence))
             if (size := size + len(sentence.words)) >= words:
-                yield Batch([], given=given)
+                yield TextBatch([], given=given)
                 given, size = [], 0
     if given:
-        yield Batch([], given=given)
+        yield TextBatch([], given=given)
 
 
 def read_sentences(inputs: Inputs, options: ReadOptions) -> Iterator[Sentence]:
@@ -423,7 +432,7 @@ def sentences_in(found: Sequence[Input]) -> Iterator[Sentence]:
             yield sentence
 
 
-def prose_rules(found: Sequence[Input]) -> Rules | None:
+def prose_rules(found: Sequence[Input]) -> TokenRules | None:
     """Those that learn from the inputs, or None if none is prose."""
     return rules_for(found, found[0].options) if any(map(splits_prose, found)) else None
 

@@ -24,7 +24,7 @@ from wsdcluster.core.sentence import Sentence
 from wsdcluster.core.vocabulary import Numbering
 from wsdcluster.text.layout import SOFT_LINE_END
 from wsdcluster.text.runs import Runs, RunTable
-from wsdcluster.text.tokens import ENDS_SENTENCE, End, Rules, Start
+from wsdcluster.text.tokens import ENDS_SENTENCE, End, Start, TokenRules
 from wsdcluster.text.units import UnitTable, answers
 
 FILE_END = "\x01"  # Follows each document in a batch. No decoded text holds a control character.
@@ -100,7 +100,7 @@ class Splitter:
     word. Without `rules`, text is split at white space alone.
     """
 
-    def __init__(self, rules: Rules | None, words: Numbering, place: Place = None) -> None:
+    def __init__(self, rules: TokenRules | None, words: Numbering, place: Place = None) -> None:
         self.rules, self.table, self.units = rules, RunTable(place), UnitTable(rules, words, place)
         self._place, self._n_asked = place, 0
         self._gap_of_separator = xp.put(_GAP_OF_SEPARATOR, place)

@@ -99,7 +99,7 @@ class Traits(NamedTuple):
     item_number: int = 0
 
 
-class Rules(Protocol):
+class TokenRules(Protocol):
     """What the splitter asks about each distinct run or unit."""
 
     mends_pages: bool
@@ -126,7 +126,7 @@ def plain_text(text: str) -> str:
 
 
 def units_between_entities(run: str) -> list[tuple[int, str]] | None:
-    """As `Rules.units`, for a run that is divided only by such as `&nbsp;`."""
+    """As `TokenRules.units`, for a run that is divided only by such as `&nbsp;`."""
     if "&" not in run:
         return None
     spaced = ENTITY.sub(lambda x: x[0] if plain_text(x[0]).strip() else " " * len(x[0]), run)

@@ -23,7 +23,7 @@ from wsdcluster.io.encodings import normalized
 from wsdcluster.text.languages import language_named
 from wsdcluster.text.layout import SOFT_LINE_END
 from wsdcluster.text.prose_rules import LearnedRules
-from wsdcluster.text.tokens import Rules, token_spans
+from wsdcluster.text.tokens import TokenRules, token_spans
 
 _EDGES = (True, False), (False, True), (True, True)  # Whether a variant is first, and last.
 _LENGTH_BYTES = 8
@@ -47,7 +47,7 @@ class Answers(NamedTuple):
     parts: dict[int, list[tuple[int, str]]]
 
 
-def answers(rules: Rules | None, runs: list[str]) -> Answers:
+def answers(rules: TokenRules | None, runs: list[str]) -> Answers:
     if not rules:
         return _split_at_spaces(runs)
     parts = {
@@ -90,7 +90,7 @@ class UnitTable:
         has_several: Whether any unit has more than one token.
     """
 
-    def __init__(self, rules: Rules | None, words: Numbering, place: Place) -> None:
+    def __init__(self, rules: TokenRules | None, words: Numbering, place: Place) -> None:
         self._rules, self._words = rules, words
         self.first_unit, self.n_units, self.first_token, self.n_tokens = (
             Growing(np.int32, place) for _ in range(4)
@@ -174,7 +174,7 @@ class RuleWorkers:
         for process in processes:
             self._idle.put(process)
 
-    def answers(self, rules: Rules | None, runs: list[str]) -> Answers:
+    def answers(self, rules: TokenRules | None, runs: list[str]) -> Answers:
         """If a process has died, the work is done here."""
         if rules and runs:
             process = self._idle.get()
