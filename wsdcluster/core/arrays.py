@@ -121,6 +121,10 @@ def nonzero(array: AnyArray) -> AnyArray:
     return np.flatnonzero(array) if isinstance(array, np.ndarray) else array.nonzero()[:, 0]
 
 
+def count(mask: AnyArray) -> int:
+    return int(np.count_nonzero(mask) if isinstance(mask, np.ndarray) else mask.sum())
+
+
 def joined(parts: Sequence[AnyArray]) -> AnyArray:
     if isinstance(parts[0], np.ndarray):
         return np.concatenate(parts)

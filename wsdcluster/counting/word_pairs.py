@@ -38,8 +38,8 @@ MAX_CONTEXT = 5000  # Tokens. A longer paragraph or document counts as several.
 GPU_BLOCK_CHARACTERS = 1 << 25  # A GPU then waits for the reading, and no longer for its launches.
 RULE_WORKERS_PAY_FROM = 16 << 20  # Bytes of prose for each. One takes half a second to start.
 _MAX_RULE_WORKERS = 6  # The main thread cannot take the answers of more.
-_BYTES_PER_RULE_WORKER = 256 << 20  # Spare ones. It takes a quarter of them.
-_BYTES_TO_WORK_AHEAD = 1 << 30  # Likewise.
+_BYTES_PER_RULE_WORKER = 512 << 20  # Spare ones, of which it takes an eighth.
+_BYTES_TO_WORK_AHEAD = 1 << 30  # Spare ones too.
 # Of a block on a GPU, and for each distance. A block then takes about half of what is spare.
 _BYTES_PER_CHARACTER, _BYTES_PER_DISTANCE = 64, 24
 _GROWTH_PER_WORD = 300  # Bytes. The tables of a text's distinct strings grow by doubling.
@@ -120,9 +120,10 @@ class _Stretch:
         ids = words.of(map(self.words.items_.__getitem__, self.tail[0].tolist()))
         return {"words": words.items_, "tail": [ids, self.tail[1]]}
 
-    def _lacks_room(self) -> bool:
+    def _lacks_room(self, held_elsewhere: int) -> bool:
         """Whether the next merge of the tally could pass the budget."""
         needed = BYTES_PER_PAIR * len(self.tally) + _GROWTH_PER_WORD * len(self.words)
+        needed += held_elsewhere
         is_worth_a_file = len(self.tally) >= partial_counts.FEWEST_PAIRS_HELD
         return is_worth_a_file and xp.spare_bytes(self.place, needed) < needed
 
@@ -136,7 +137,7 @@ class _Stretch:
             for block, size in text:
                 n_batches.append(size)
                 yield block
-                if self._lacks_room():
+                if self._lacks_room(helpers.bytes_held if helpers else 0):
                     self.is_full = True
                     return
 

@@ -199,10 +199,13 @@ class Splitter:
 
 def _expanded(first: AnyArray, sizes: AnyArray, marked: AnyArray) -> tuple[AnyArray, AnyArray]:
     """The ranges that `first` and `sizes` [N] give, and in those the last position up to each `marked`."""
-    if not bool((sizes > 1).any()):
-        empty = xp.nonzero(sizes == 0)
-        positions = xp.cast(first[sizes > 0] if len(empty) else first, np.int64)
-        return positions, marked - xp.searchsorted(empty, marked + 1)
+    is_odd = sizes != 1
+    if 16 * xp.count(is_odd) <= len(sizes):  # Then it is faster to mend their places alone.
+        odd = xp.nonzero(is_odd)
+        shifts = xp.joined([xp.zeros(1, np.int64, xp.place_of(odd)), (sizes[odd] - 1).cumsum(0)])
+        positions = xp.cast(xp.repeat(first, sizes) if len(odd) else first, np.int64)
+        positions[xp.ranges(odd + shifts[:-1], sizes[odd])] = xp.ranges(first[odd], sizes[odd])
+        return positions, marked + shifts[xp.searchsorted(odd, marked + 1)]
     stops = sizes.cumsum(0)
     positions = xp.repeat(first + sizes - stops, sizes)
     positions += xp.arange(len(positions), xp.place_of(positions))

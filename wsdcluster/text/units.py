@@ -11,7 +11,7 @@ import subprocess
 import sys
 from collections.abc import Iterator, Sequence
 from contextlib import ExitStack, contextmanager, suppress
-from itertools import chain, pairwise
+from itertools import chain, compress, pairwise
 from queue import SimpleQueue
 from typing import IO, Any, NamedTuple
 
@@ -26,6 +26,8 @@ from wsdcluster.text.prose_rules import LearnedRules
 from wsdcluster.text.tokens import TokenRules, token_spans
 
 _EDGES = (True, False), (False, True), (True, True)  # Whether a variant is first, and last.
+_DEPENDS_ON_POSITION = slice(2, None, 4)  # That byte of each unit's `Traits`.
+_BYTES_PER_WORKER = 64 << 20
 _LENGTH_BYTES = 8
 # The path is the caller's, so that no file in the working folder is imported.
 _WORKER = f"import sys; sys.path[:] = sys.argv[2:]; import {__name__} as m; m.serve(sys.argv[1])"
@@ -48,25 +50,19 @@ class Answers(NamedTuple):
 
 
 def answers(rules: TokenRules | None, runs: list[str]) -> Answers:
-    if not rules:
+    if not (rules and runs):
         return _split_at_spaces(runs)
     parts = {
         at: [part for part in own if rules.tokens(part[1])]
         for at, own in enumerate(map(rules.units, runs))
         if own is not None
     }
-    tokens, sizes, traits, varying = list[str](), list[int](), list[int](), list[str]()
-    for unit in chain(runs, (text for own in parts.values() for _, text in own)):
-        own_traits, own_tokens = rules.traits_and_tokens(unit)
-        traits += own_traits
-        tokens += own_tokens
-        sizes.append(len(own_tokens))
-        if own_traits.depends_on_position:
-            varying.append(unit)
-    for own_tokens in (rules.tokens(unit, *edge) for unit in varying for edge in _EDGES):
-        tokens += own_tokens
-        sizes.append(len(own_tokens))
-    return Answers(tokens, sizes, bytes(traits), parts)
+    units = [*runs, *(text for own in parts.values() for _, text in own)]
+    of_each, tokens = zip(*map(rules.traits_and_tokens, units), strict=True)
+    traits = bytes(chain.from_iterable(of_each))
+    varying = compress(units, traits[_DEPENDS_ON_POSITION])
+    tokens += tuple(rules.tokens(unit, *edge) for unit in varying for edge in _EDGES)
+    return Answers(list(chain.from_iterable(tokens)), list(map(len, tokens)), traits, parts)
 
 
 def _split_at_spaces(runs: list[str]) -> Answers:
@@ -154,7 +150,10 @@ class UnitTable:
                 self.texts.append(text)
         if self._rules:
             traits = np.frombuffer(found.traits.ljust(4 * len(sizes), b"\0"), np.uint8)
-            varying, variants = np.flatnonzero(traits[2::4]), np.zeros(len(sizes), np.int32)
+            varying, variants = (
+                np.flatnonzero(traits[_DEPENDS_ON_POSITION]),
+                np.zeros(len(sizes), np.int32),
+            )
             variants[varying] = len(self.texts) + len(_EDGES) * np.arange(len(varying))
             self.texts += [self.texts[base + at] for at in varying.repeat(len(_EDGES)).tolist()]
             self.traits.extend(traits.view("<i4"))
@@ -171,6 +170,7 @@ class RuleWorkers:
 
     def __init__(self, processes: Sequence["subprocess.Popen[bytes]"]) -> None:
         self._idle: SimpleQueue[Any] = SimpleQueue()
+        self.bytes_held = _BYTES_PER_WORKER * len(processes)
         for process in processes:
             self._idle.put(process)
 
