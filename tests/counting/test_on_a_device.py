@@ -76,6 +76,15 @@ def test_a_gpu_writes_the_file_of_the_cpu(cli, write, small_blocks, kind, text, 
     assert Path("gpu").read_bytes() == Path("cpu").read_bytes()
 
 
+@pytest.mark.gpu
+@pytest.mark.parametrize("flags", ["--no-tokenize", "--tokenize --ignore-lines --lowercase"])
+def test_a_real_gpu_writes_the_file_of_the_cpu(cli, write, flags):
+    command = f"count {write('text', prose(0, 5000))} --window 2 {flags}"
+    cli(f"{command} --device cpu -o cpu")
+    cli(f"{command} --device {devices.requested_device('auto')} -o gpu")
+    assert Path("gpu").read_bytes() == Path("cpu").read_bytes()
+
+
 @pytest.mark.parametrize("hash_bits", [0, 2, 63])
 def test_runs_whose_hashes_collide_keep_their_own_ids(monkeypatch, hash_bits):
     monkeypatch.setattr(runs, "HASH_BITS", hash_bits)

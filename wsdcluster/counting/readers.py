@@ -24,7 +24,7 @@ from wsdcluster.core.sentence import Sentence
 from wsdcluster.counting.count_once import give_a_corpus
 from wsdcluster.counting.extraction import corpora
 from wsdcluster.counting.needs import Needs, with_markers
-from wsdcluster.counting.partial_counts import Pruning
+from wsdcluster.counting.partial_counts import Pruning, gpu_of
 from wsdcluster.counting.sharded_counts import ShardedCounts, share_of, with_words_of_all
 from wsdcluster.counting.summed_corpus import summed_corpus
 from wsdcluster.counting.summed_inputs import (
@@ -117,7 +117,8 @@ def read_counts(inputs: Inputs, *, markers: bool = False, **options: Any) -> Cou
     warn_of_counting_flags(found, settings)
     device = "cpu" if settings.device == "auto" else settings.device
     if not give_a_corpus(found, settings):
-        return count_inputs(found, settings, markers=markers).to(device)
+        needs = None if device == "cpu" else Needs()
+        return count_inputs(found, settings, markers=markers, needs=needs).to(device)
     counts = summed_corpus(found, settings, Pruning()).to(device)
     for name in COUNTS_OF_A_CORPUS:  # Nothing may be left to read from files that can change.
         setattr(counts.corpus, name, getattr(counts.corpus, name).to("cpu"))
@@ -185,7 +186,7 @@ def count_inputs(
 ) -> Counts:
     """The summed counts of inputs whose formats are known, or as much of them as a learner `needs`.
 
-    With `needs` they are on the learner's GPU, if it will take one, and otherwise where they were counted.
+    With `needs` they are on the GPU that the learner would take, if any. Otherwise they are on the host.
     `markers` adds boundary and number tokens. The other arguments are those of `input_parts`.
     """
     parts = input_parts(found, options, window, as_text, joins_parsed, feeds_a_learner=bool(needs))
@@ -197,7 +198,7 @@ def count_inputs(
         recipe = counts.recipe and replace(counts.recipe, words="with markers", window=None)
         counts = with_markers(counts, window).changed(recipe=recipe)
         require_pairs(len(counts), found)
-    return counts
+    return counts.to("cpu") if gpu_of(counts) and not needs else counts
 
 
 @with_reading_help("extract", "ignore_lines", "context")

@@ -33,7 +33,8 @@ def read_counts(
     """Count the (head, relation, dependent) triples in input of any format.
 
     Tables and treebanks give their grammatical triples, such as `eat obj bread`. Text gives pairs of
-    nearby words, such as `the +1 cat`, or with `extract=True` grammatical triples.
+    nearby words, such as `the +1 cat`, or with `extract=True` grammatical triples. The counts are on
+    the `device` if one is named, and otherwise on the CPU.
 
     Parameters:
         markers: Add Futrelle and Gauch's tokens for sentence boundaries and numbers to word pairs.
@@ -48,7 +49,8 @@ def read_counts(
     from wsdcluster.disambiguation.disambiguator import Disambiguator  # It takes a while.
 
     model = Disambiguator(language=ReadOptions(**options).language, wordnet=wordnet)
-    return normalized_counts(inputs, model, options)
+    counts, device = normalized_counts(inputs, model, options), options.get("device", "auto")
+    return counts if device == "auto" else counts.to(device)
 
 
 def normalized_counts(
