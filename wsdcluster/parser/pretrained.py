@@ -167,25 +167,33 @@ def memory_of(config_json: str) -> EncoderMemory:
 
 def without_weights(config_json: str) -> Any:
     """The module that a saved config describes. Its weights are random."""
-    library = require_transformers()
-    # Only the library's own classes are built, whatever the file names.
-    settings = {
-        key: value
-        for key, value in json.loads(config_json).items()
-        if not (key.startswith("_") or key.endswith(("auto_map", "implementation", "dtype")))
-    }
-    _require_readable(settings)
+    saved = json.loads(config_json)
 
     def built(**options: Any) -> Any:
-        return library.AutoModel.from_config(library.AutoConfig.for_model(**settings), **options)
+        return require_transformers().AutoModel.from_config(_safe_config(saved), **options)
 
     return _built_safely(built)
 
 
+def _safe_config(written: dict[str, Any]) -> Any:
+    """Only the library's own classes and kernels are used, whatever the file names."""
+    settings = {
+        key: value
+        for key, value in written.items()
+        if not (key.startswith("_") or key.endswith(("auto_map", "implementation", "dtype")))
+    }
+    _require_readable(settings)
+    return require_transformers().AutoConfig.for_model(**settings)
+
+
 def _with_weights(name: str) -> Any:
+    library = require_transformers()
+    written, _ = library.PretrainedConfig.get_config_dict(name)
+
     def loaded(**options: Any) -> Any:
-        return require_transformers().AutoModel.from_pretrained(
+        return library.AutoModel.from_pretrained(
             name,
+            config=_safe_config(written),
             use_safetensors=True,
             use_kernels=False,  # On a GPU it would otherwise fetch and run code from the Hub.
             ignore_mismatched_sizes=True,  # They are refused below, by name.
