@@ -132,7 +132,9 @@ def test_the_advised_size_leaves_room_for_whole_blocks(monkeypatch):
     assert max(widths) == lin_thesaurus.CPU_BLOCK
 
 
-def test_what_the_process_holds_counts_against_the_budget():
+@pytest.mark.parametrize("has_cuda", [False, True])
+def test_what_the_process_holds_counts_against_the_budget(monkeypatch, has_cuda):
+    monkeypatch.setattr(torch.cuda, "_initialized", has_cuda)
     gc.collect()  # What earlier tests left would be freed on the way, and hide the growth.
     with memory.bounded("600MB"):
         assert memory.require_memory(500 * MB, "work", "less") == 100 * MB

@@ -202,7 +202,7 @@ class _ProcessBudget:
         self.size, self.allowed = size, budget_bytes(size)
         self._process = psutil.Process()
         return_freed()  # Work could otherwise reuse freed pages without raising the RSS.
-        self._rss_at_start = self._process.memory_info().rss
+        self._rss_at_start = self._rss()
 
     def held(self, trim_above: int, libraries: int = _LIBRARY_BYTES) -> int:
         """Bytes in use beyond `libraries`. Above `trim_above`, the heap is trimmed first."""
@@ -211,9 +211,13 @@ class _ProcessBudget:
         return max(0, self._rss_growth() - libraries)
 
     def _rss_growth(self) -> int:
+        return self._rss() - self._rss_at_start
+
+    def _rss(self) -> int:
+        """Without CUDA's libraries, whether they came before the block or within it."""
         cuda = sys.modules.get("torch.cuda")
         on_gpu = _CUDA_LIBRARY_BYTES if getattr(cuda, "_initialized", False) else 0
-        return self._process.memory_info().rss - self._rss_at_start - on_gpu
+        return self._process.memory_info().rss - on_gpu
 
 
 def _free_in_cgroups() -> Iterator[int]:
