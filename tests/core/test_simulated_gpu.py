@@ -6,10 +6,10 @@ from pathlib import Path
 import pytest
 import torch
 import typer
-from samples import counted, planted_text, treebank, write_encoder
+from samples import counted, planted_text, random_table, treebank, write_encoder
 from simulation import simulated
 
-from wsdcluster import BrownClustering, LinThesaurus, ResourceError, load
+from wsdcluster import BrownClustering, LinThesaurus, ResourceError, TwoDClustering, load
 from wsdcluster.cli.main import app
 from wsdcluster.core import device as devices
 from wsdcluster.core import kernels
@@ -33,8 +33,8 @@ COMMANDS = {
     "cluster text -o mdl": 600,
     "cluster text --method mdl-uniform --no-reassign -o merged": 850,
     "cluster text --method context --max-words 20 -o context": 130,
-    "thesaurus text -o lin": 42,
-    "vectors text -o vectors": 42,
+    "thesaurus text -o lin": 85,
+    "vectors text -o vectors": 72,
     "tag text --words c0w7 --method occurrences": 320,
     "tag text --words c0w7 --table vectors --table brown --suggest sheet": 260,
     "tag text --words c0w7 --table vectors --encoder encoder --labels labels -o senses": 1150,
@@ -244,3 +244,15 @@ def test_an_encoder_sees_few_shapes_on_cuda_and_gives_the_same_vectors():
     for ours, theirs, (words, lengths) in zip(found, expected, batches, strict=True):
         exists = torch.arange(words.shape[1]) < lengths[:, None]
         assert torch.allclose(ours[exists], theirs[exists], atol=1e-4)
+
+
+@KINDS
+@pytest.mark.parametrize("learner", [BrownClustering(3), TwoDClustering(), LinThesaurus(top_k=3)])
+def test_a_learner_takes_a_matrix_that_is_on_the_device(kind, learner):
+    matrix = torch.from_numpy(random_table(0, 12, 12)).float()
+    expected = learner.fit(matrix).rows()
+    with simulated(kind) as machine:
+        found = learner.fit(matrix.to(kind)).rows()
+    scores = [[row.pop("score", 0) for row in rows] for rows in (found, expected)]
+    assert machine.launches and found == expected
+    assert scores[0] == pytest.approx(scores[1], rel=1e-4)

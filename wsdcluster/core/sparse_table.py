@@ -74,7 +74,7 @@ class Table(Storable):
 
     @classmethod
     def from_matrix(cls, matrix: Any) -> Table:
-        """Read a torch, numpy or scipy count matrix, dense or sparse."""
+        """Read a torch, numpy or scipy count matrix, dense or sparse. A tensor keeps its device."""
         if hasattr(matrix, "tocoo"):
             cells = matrix.tocoo()
             index = torch.from_numpy(np.stack([cells.row, cells.col]).astype(np.int64))
@@ -90,8 +90,14 @@ class Table(Storable):
                     ) from error
             if matrix.dim() != 2:
                 raise InputError(f"a count matrix has 2 dimensions, this one has {matrix.dim()}.")
-            sparse = matrix.detach().cpu().to_sparse_coo().coalesce()
-            index, values, shape = sparse.indices(), sparse.values().double(), matrix.shape
+            matrix, shape = matrix.detach(), matrix.shape
+            if matrix.layout == torch.strided:
+                index = matrix.nonzero().T
+                values = matrix[index[0], index[1]]
+            else:
+                sparse = matrix.to_sparse_coo().coalesce()
+                index, values = sparse.indices(), sparse.values()
+            values = values.to(wide_float(values.device))
         wrong = ~(values.isfinite() & (values >= 0))
         if wrong.any():
             cell = index[:, wrong][:, 0].tolist()

@@ -9,7 +9,7 @@ from samples import counted, partition, planted_text, random_table
 from wsdcluster import Disambiguator, TwoDClustering, read_ambiguities
 from wsdcluster.core.sparse_table import Table
 from wsdcluster.tables.two_d import inner_trees, split_merge_search
-from wsdcluster.tables.two_d.alternation import Rules
+from wsdcluster.tables.two_d.alternation import MergeRules
 from wsdcluster.tables.two_d.assignment import Assignment
 
 CPU = torch.device("cpu")
@@ -35,7 +35,7 @@ def test_no_reassignment_lengthens_the_description(uniform, seed):
     dense[3] = 0
     table = Table.from_matrix(dense).to(CPU)
     search = split_merge_search.SplitMergeSearch(
-        table, Rules(table.total, uniform, None, (None, None), 0.1), 99
+        table, MergeRules(table.total, uniform, None, (None, None), 0.1), 99
     )
     grouping = search.started((torch.arange(24) % 5, torch.arange(16) % 4))
     lengths = [grouping.bits]
@@ -52,7 +52,9 @@ def test_no_reassignment_lengthens_the_description(uniform, seed):
 def test_the_gain_of_a_move_equals_brute_force_and_the_fit_is_near_it(uniform):
     dense, labels = random_table(0, 30, 6) + 1, torch.arange(30) % 3
     table = Table.from_matrix(dense).to(CPU)
-    assignment = Assignment(table, labels, 3, Rules(table.total, uniform, None, (None, None), 0.1))
+    assignment = Assignment(
+        table, labels, 3, MergeRules(table.total, uniform, None, (None, None), 0.1)
+    )
     targets, estimates = assignment.best_classes(torch.arange(30), table)
     columns = [[column] for column in range(6)]
     before = oracles.data_bits(dense, classes(labels), columns, uniform)

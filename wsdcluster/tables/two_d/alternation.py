@@ -42,7 +42,7 @@ Step = tuple[int, int, float]
 
 
 @dataclass(frozen=True)
-class Rules:
+class MergeRules:
     """Which merges are allowed, and how many in a step. A pair is for (rows, columns).
 
     Attributes:
@@ -81,7 +81,7 @@ class Rules:
         return min(classes - floor, self.per_step[side] or max(1, int(self.share * classes)))
 
 
-def steps_after(start: Step, history: History, rules: Rules) -> list[Step]:
+def steps_after(start: Step, history: History, rules: MergeRules) -> list[Step]:
     """The numbers of classes and the description length after each merge of a history."""
     *merges, order = history
     classes, bits = [start[0], start[1]], start[2]
@@ -95,7 +95,7 @@ def steps_after(start: Step, history: History, rules: Rules) -> list[Step]:
 
 
 def merge_words(
-    table: Table, rules: Rules, spare: int, checkpoint: Checkpoint, saved: dict
+    table: Table, rules: MergeRules, spare: int, checkpoint: Checkpoint, saved: dict
 ) -> History:
     """The paper's search, which starts with every word in a class of its own."""
     if rules.is_exact:
@@ -108,7 +108,7 @@ def merge_words(
 def merge_in_rounds(
     table: Table,
     sides: tuple[Partition, Partition],
-    rules: Rules,
+    rules: MergeRules,
     spare: int,
     checkpoint: Checkpoint | None = None,
     earlier: Sequence[int] = (),
@@ -136,7 +136,7 @@ def merge_in_rounds(
             advance(work - math.prod(table.shape))
 
 
-def merge_to_root(table: Table, partition: Partition, rules: Rules, spare: int) -> None:
+def merge_to_root(table: Table, partition: Partition, rules: MergeRules, spare: int) -> None:
     """Finish the tree over the rows of `table`, the classes of `partition`, with columns fixed."""
     while len(partition) > 1:
         max_merges = max(1, int(rules.share * len(partition)))
@@ -144,7 +144,12 @@ def merge_to_root(table: Table, partition: Partition, rules: Rules, spare: int) 
 
 
 def _step(
-    table: Table, partition: Partition, rules: Rules, max_merges: int, max_cost: float, spare: int
+    table: Table,
+    partition: Partition,
+    rules: MergeRules,
+    max_merges: int,
+    max_cost: float,
+    spare: int,
 ) -> tuple[Table, int]:
     """Merge one batch of rows in `partition`. Returns the merged table and the number of merges."""
     if max_merges < 1:
@@ -165,7 +170,7 @@ def _step(
 
 
 def merge_one_by_one(
-    table: Table, rules: Rules, spare: int, checkpoint: Checkpoint, saved: dict
+    table: Table, rules: MergeRules, spare: int, checkpoint: Checkpoint, saved: dict
 ) -> History:
     """The exact greedy sequence. A merge updates its own row and the column pairs it touches."""
     dense = table.dense().double()

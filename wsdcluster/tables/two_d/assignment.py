@@ -29,7 +29,7 @@ from wsdcluster.core.sparse_table import Table
 from wsdcluster.core.threads import workers
 from wsdcluster.tables import moving
 from wsdcluster.tables.moving import LEAST_GAIN, Moves
-from wsdcluster.tables.two_d.alternation import Rules
+from wsdcluster.tables.two_d.alternation import MergeRules
 
 # The shares of its mass that a class may gain, or lose, in a step. They are tried in this order.
 _FLOW_CAPS = (math.inf, 0.3, 0.03)
@@ -82,7 +82,7 @@ class Assignment:
         rules: For the sample size, and whether the model is uniform.
     """
 
-    def __init__(self, profiles: Table, labels: Tensor, classes: int, rules: Rules) -> None:
+    def __init__(self, profiles: Table, labels: Tensor, classes: int, rules: MergeRules) -> None:
         self.profiles, self.labels, self.classes, self.rules = profiles, labels, classes, rules
         self.sizes = kernels.count_into(labels, classes)
         self.masses = kernels.sum_into(labels, profiles.row_totals, classes)

@@ -42,7 +42,7 @@ from wsdcluster.tables.merging import (
     typical_contexts,
 )
 from wsdcluster.tables.two_d import alternation
-from wsdcluster.tables.two_d.alternation import Rules, Step
+from wsdcluster.tables.two_d.alternation import MergeRules, Step
 from wsdcluster.tables.two_d.assignment import description_length
 from wsdcluster.tables.two_d.inner_trees import merge_within_classes
 from wsdcluster.tables.two_d.split_merge_search import SplitMergeSearch
@@ -273,7 +273,7 @@ class TwoDClustering(Model):
         order = (frequency * keep).argsort(descending=True, stable=True)
         return keep.index_fill_(0, order[self.max_words or len(order) :], False)
 
-    def _rules(self, table: Table) -> Rules:
+    def _rules(self, table: Table) -> MergeRules:
         """The settings as the rules of the search."""
         targets: Any = self.n_classes
         if targets is not None:
@@ -284,7 +284,7 @@ class TwoDClustering(Model):
         per_step = self.b_n, self.b_v
         reassigning = self.reassign and per_step == (None, None)
         share = min(1, self.batch_share * _MERGE_BATCH_FACTOR) if reassigning else self.batch_share
-        return Rules(table.total, uniform, targets, per_step, share, reassigning)
+        return MergeRules(table.total, uniform, targets, per_step, share, reassigning)
 
     def _spare_memory(self, table: Table, exact: bool, device: torch.device) -> int:
         """The bytes left for temporary blocks. Raises if the search does not fit the budget."""
@@ -311,7 +311,7 @@ class TwoDClustering(Model):
 
 
 def _by_merging(
-    table: Table, start: Step, rules: Rules, spare: int, checkpoint: Checkpoint, saved: dict
+    table: Table, start: Step, rules: MergeRules, spare: int, checkpoint: Checkpoint, saved: dict
 ) -> tuple[list[Partition], list[Step]]:
     """The paper's search. Returns each side's partition, and the steps for `trace_`."""
     history = alternation.merge_words(table, rules, spare, checkpoint, saved)
@@ -320,7 +320,7 @@ def _by_merging(
 
 
 def _by_split_and_merge(
-    table: Table, start: Step, rules: Rules, spare: int, checkpoint: Checkpoint, saved: dict
+    table: Table, start: Step, rules: MergeRules, spare: int, checkpoint: Checkpoint, saved: dict
 ) -> tuple[list[Partition], list[Step]]:
     """The default search, and then a tree inside each class. Returns what `_by_merging` does."""
     search = SplitMergeSearch(table, rules, spare)

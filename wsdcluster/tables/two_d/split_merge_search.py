@@ -20,7 +20,7 @@ from wsdcluster.core.progress import progress
 from wsdcluster.core.sparse_table import Table
 from wsdcluster.tables.merging import Partition
 from wsdcluster.tables.two_d import alternation
-from wsdcluster.tables.two_d.alternation import Rules, Step
+from wsdcluster.tables.two_d.alternation import MergeRules, Step
 from wsdcluster.tables.two_d.assignment import Assignment, emission_nats
 
 # Each is for (rows, columns): the words' classes, and the numbers of classes.
@@ -65,7 +65,7 @@ class SplitMergeSearch:
     `rules` says which merges are allowed, and `spare` is the bytes that a block may take.
     """
 
-    def __init__(self, table: Table, rules: Rules, spare: int) -> None:
+    def __init__(self, table: Table, rules: MergeRules, spare: int) -> None:
         self._tables = table, table.transposed()
         self._rules, self._spare = rules, spare
 
