@@ -113,6 +113,23 @@ def test_all_forms_of_a_lemma_are_found_by_rule_or_by_the_texts_lemmas(tables):
     assert [row["id"] for row in model.fit(text_source(trees)).rows()] == ["bänke#1", "bank#1"]
 
 
+@pytest.mark.parametrize(
+    ("word", "forms", "others"),
+    [
+        ("see", "sees seeing", "seed"),
+        ("agree", "agreed agreeing", "agreeable"),
+        ("hop", "hopped hopping", "hoped hoping"),
+        ("tie", "tied tying", "tier"),
+    ],
+)
+def test_a_word_that_only_looks_like_a_form_is_left_out(tables, word, forms, others):
+    model = wc.SenseTagger([word], tables=tables, all_forms=True)
+    text = [["a", form] for form in f"{word} {others} {forms}".split()]
+    assert [row["id"] for row in model.fit(text).rows()] == [
+        f"{form}#1" for form in (word, *forms.split())
+    ]
+
+
 def test_the_arcs_of_parsed_text_tell_senses_that_its_words_do_not(tables):
     def tree(relation):
         return conllu(

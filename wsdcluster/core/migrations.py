@@ -241,12 +241,17 @@ def _senses_by_word(tagger: Node) -> None:
 
 
 def _lemmatizer(words: Node) -> None:
-    """Beside the lemmatiser, or in its place, were the lemmas of nouns and verbs in lower case."""
+    """Beside the lemmatiser, or in its place, were the lemmas of nouns and verbs in lower case.
+
+    The lemmatiser itself had the rules by which it guessed.
+    """
     lemmas = {
         "V" + form.removesuffix(_VERB_MARK) if form.endswith(_VERB_MARK) else "N" + form: lemma
         for form, lemma in words.pop("lemmas", {}).items()
     }
     words["lemmatizer"] = words.get("lemmatizer") or Node("Lemmatizer", lemmas=lemmas, rules={})
+    if "rules" in (lemmatizer := words["lemmatizer"]):
+        lemmatizer["guesser"] = Node("SuffixRules", rules=lemmatizer.pop("rules"))
 
 
 def _thesaurus_words(method: Node) -> None:

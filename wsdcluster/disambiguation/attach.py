@@ -4,7 +4,7 @@ Input streams through a batch of sentences at a time. Each sentence comes out as
 """
 
 from collections.abc import Iterator
-from functools import partial
+from functools import cache, partial
 
 from wsdcluster.core.ambiguity import COMPOUND
 from wsdcluster.core.progress import log, progress
@@ -31,8 +31,17 @@ def attached(
     found, census = running_text(inputs, options, "attach"), PPCensus()
 
     def numbered(linked: list[tuple[Sentence, list[Link]]], first: int) -> Iterator[Attached]:
-        for number, (sentence, links) in enumerate(linked, first):
-            yield Attached(sentence, _written(sentence, links, number), linker.lemmas_of)
+        @cache
+        def all_lemmas() -> list[list[str]]:  # Only some outputs need them.
+            assert linker.lemmas_of is not None
+            return linker.lemmas_of([sentence for sentence, _ in linked])
+
+        def lemmas(at: int) -> list[str]:
+            return all_lemmas()[at]
+
+        for at, (sentence, links) in enumerate(linked):
+            own = partial(lemmas, at) if linker.lemmas_of else None
+            yield Attached(sentence, _written(sentence, links, first + at), own)
 
     with progress("Attaching", unit="sentences") as advance:
         for sentences in Annotator.of(found, options, linker.tagger).sentence_batches(

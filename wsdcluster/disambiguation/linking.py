@@ -168,14 +168,14 @@ class Linker:
         bracket: Decides the bracketing of compounds.
         parser_factor: Multiplies the weight of a parser's choice. It is above 1 for a weak model.
         tagger: If set, `score_pps` also tags the sentences that have no tags, in place.
-        lemmas_of: Gives the lemmas of a tagged sentence.
+        lemmas_of: Gives the lemmas of tagged sentences.
     """
 
     score_pps: PPScorer | None
     bracket: Callable[[list[Ambiguity]], list[Decision]] | None = None
     parser_factor: float = 1.0
     tagger: ModelTagger | None = None
-    lemmas_of: Callable[[Sentence], list[str]] | None = None
+    lemmas_of: Callable[[Sequence[Sentence]], list[list[str]]] | None = None
 
     def __call__(self, sentences: Sequence[Sentence]) -> list[list[Link]]:
         """Each sentence's links. A parsed sentence gets only those from its PPs' nouns."""

@@ -19,6 +19,7 @@ from wsdcluster.core.sentence import Sentence
 from wsdcluster.disambiguation.linking import Linker, linked
 from wsdcluster.disambiguation.question_context import QuestionContext
 from wsdcluster.experiments.decision_scores import calibration_gap, wilson_interval
+from wsdcluster.io.formats.conllu import given_lemmas
 from wsdcluster.parser.parsed import Link
 from wsdcluster.parser.parser_pass import Analysis
 from wsdcluster.text import pps
@@ -37,12 +38,15 @@ def tree_counts(
 ) -> Counter[str]:
     """The number of words, and of those that are right in each way. `tagged` have the parser's tags."""
     counts: Counter[str] = Counter()
-    for tree, sentence, analysis in zip(trees, tagged, analyses, strict=True):
+    columns = trees, tagged, analyses, words.lemmas_of(tagged)
+    for tree, sentence, analysis, lemmas in zip(*columns, strict=True):
         counts["words"] += len(tree.words)
         counts["known_tags"] += sum(tag in known_tags for tag in tree.tags)
         counts["tags"] += sum(map(str.__eq__, tree.tags, sentence.tags))
         counts["inflected"] += sum(map(str.__ne__, tree.lemmas, tree.words))
-        counts["lemmas"] += sum(map(str.__eq__, tree.lemmas, words.lemmas_of(sentence)))
+        given = given_lemmas(tree)
+        counts["given_lemmas"] += sum(map(bool, given))
+        counts["lemmas"] += sum(map(str.__eq__, given, lemmas))
         arcs = zip(tree.heads, analysis.heads, tree.relations, analysis.relations, strict=True)
         for right_head, head, right_relation, relation in arcs:
             if head == right_head:
@@ -60,7 +64,7 @@ def tree_figures(counts: Counter[str]) -> dict[str, float]:
     if counts["known_tags"] >= _MIN_SHARE_OF_KNOWN_TAGS * words:
         figures["tag_accuracy"] = counts["tags"] / words
     if counts["inflected"]:
-        figures["lemma_accuracy"] = counts["lemmas"] / words
+        figures["lemma_accuracy"] = counts["lemmas"] / counts["given_lemmas"]
     return figures | {"uas": counts["heads"] / words, "las": counts["relations"] / words}
 
 

@@ -23,7 +23,15 @@ from wsdcluster.core.device import resolve_device
 from wsdcluster.core.groups import Groups
 from wsdcluster.core.sentence import Sentence, is_punctuation
 from wsdcluster.core.vocabulary import Column, Numbering
-from wsdcluster.parser.tagging import ANY_KIND, KINDS, PUNCTUATION_KINDS, TagInventory, kind_bits
+from wsdcluster.parser.tagging import (
+    ANY_KIND,
+    KINDS,
+    MISSING,
+    PUNCTUATION_KINDS,
+    TagInventory,
+    kind_bits,
+    lacks_tags,
+)
 from wsdcluster.text import pps
 
 _LEAST_LENGTH = 16
@@ -226,13 +234,16 @@ class Examples:
             own, places = slice(start, start + len(tree.words)), np.arange(len(tree.words))
             self.head[own] = np.where(np.array(tree.heads) < 0, places, tree.heads)
             self.relation[own] = [numbers.get(name, UNKNOWN) for name in tree.relations]
-            self.noun[own] = places
+            # Without its relation, a word may or may not be a preposition, or a PP's noun.
+            is_unnamed = np.array(tree.relations) == MISSING
+            self.noun[own] = np.where(is_unnamed, UNKNOWN, places)
             if inventory and tree.tags:
                 pairs = zip(tree.tags, (KINDS[kind] for kind in self.kind[own]), strict=True)
-                self.tag[own] = [inventory.numbers[pair] for pair in pairs]
+                self.tag[own] = [inventory.numbers.get(pair, UNKNOWN) for pair in pairs]
             for pp in pps.case_markers(tree):
+                if_none = UNKNOWN if is_unnamed[pp.noun] else pp.noun
                 self._set_targets(
-                    start, pp.preposition, pp.noun, pp.noun if pp.head is None else pp.head
+                    start, pp.preposition, pp.noun, if_none if pp.head is None else pp.head
                 )
         self.is_bare[len(trees) :] = True
         self.may_be_preposition &= ~np.repeat(self.is_bare, self.lengths)
@@ -347,13 +358,16 @@ def pieces(sentence: Sentence) -> Iterator[tuple[int, Sentence]]:
             stop = kinds.rfind(".", start + MAX_SENTENCE_LENGTH // 2, stop) + 1 or stop
         own = slice(start, stop)
         columns = sentence.words[own], sentence.tags[own], sentence.kinds[own], sentence.lemmas[own]
-        yield start, Sentence(*columns, nouns_lead=sentence.nouns_lead)
+        yield (
+            start,
+            Sentence(*columns, nouns_lead=sentence.nouns_lead, word_rows=sentence.word_rows[own]),
+        )
         start = stop
 
 
 def take_tags(sentence: Sentence, tagged: Sequence[Sentence]) -> None:
-    """Give a sentence without kinds the tags and kinds that its pieces have been given."""
-    if not sentence.kinds:
+    """Give a sentence that lacks any tags the tags and kinds that its pieces have been given."""
+    if lacks_tags(sentence):
         sentence.tags = [tag for piece in tagged for tag in piece.tags]
         sentence.kinds = "".join(piece.kinds for piece in tagged)
 

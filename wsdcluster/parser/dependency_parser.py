@@ -37,6 +37,7 @@ from wsdcluster.tables.given_tables import ModelWithTables, listed_tables, open_
 from wsdcluster.tables.profiles import Profiler, given_lookups, only_words
 from wsdcluster.tables.wordnet import find_wordnet
 from wsdcluster.text.annotation import Annotator, read_treebank, running_text
+from wsdcluster.text.lemmatizer import KnownWords
 from wsdcluster.text.model_tagger import ModelTagger, parser_of
 from wsdcluster.text.normalize import Normalization, Normalizer
 from wsdcluster.text.reader import IsWanted
@@ -151,7 +152,8 @@ class DependencyParser(ModelWithTables):
             self._train_lstms(networks.training_set(trees, None), stages)
         if encoder:
             self._tune(encoder, networks.training_set(trees, rows), stages)
-        self.words_ = TreebankWords.learn([*trees, *held_out]) if trees else None
+        known = _known_words(normalizer, profiler)
+        self.words_ = TreebankWords.learn([*trees, *held_out], known) if trees else None
         self.rescorer_ = None
         return self
 
@@ -250,6 +252,16 @@ class DependencyParser(ModelWithTables):
             tune = partial(Encoder.learn, source, training_set, epochs, run, bfloat16)
             self.networks_.encoder = stages.result(tune)
         source.release()
+
+
+def _known_words(normalizer: Normalizer, profiler: Profiler) -> KnownWords:
+    """Only given tables count. Those that a model learns itself may be made of the treebank's lemmas."""
+    lookups = [*profiler.classes.values(), *profiler.vectors.values()]
+    return KnownWords(
+        {kind: hierarchy.words for kind, hierarchy in profiler.hierarchies.items()},
+        normalizer.lexicons,
+        [lookup.words for lookup in lookups if lookup.spelling],
+    )
 
 
 def as_inputs(text: Any) -> Inputs:

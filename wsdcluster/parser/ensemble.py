@@ -33,7 +33,14 @@ from wsdcluster.parser.batches import (
 from wsdcluster.parser.encoder import Encoder
 from wsdcluster.parser.lstm import Recurrent, WordFeatures
 from wsdcluster.parser.output_layers import Encoded
-from wsdcluster.parser.tagging import IMPOSSIBLE, KINDS, TagInventory
+from wsdcluster.parser.tagging import (
+    IMPOSSIBLE,
+    KINDS,
+    MISSING,
+    TagInventory,
+    fill_tags,
+    lacks_tags,
+)
 from wsdcluster.parser.training import TrainingSet, relations_of
 from wsdcluster.tables.profiles import Profiler, Profiles
 from wsdcluster.text import pps
@@ -264,7 +271,7 @@ class NetworkEnsemble(Storable):
         device_name: str,
         cache: EmbeddingCache,
     ) -> TextScores:
-        """Run the networks once. A sentence without kinds is given its tags and kinds, in place.
+        """Run the networks once. A word without a tag is given its tag and kind, in place.
 
         `asked` has PPs with known nouns for each sentence, or is empty. With `finds`, the networks
         also find PPs by themselves, and score the trees if they can. Calls for one text share a `cache`.
@@ -279,7 +286,7 @@ class NetworkEnsemble(Storable):
         members = self._members(examples.forms, device, cache)
         parses = finds and bool(self.relations)
         likely = np.arange(len(sentences)) if parses else examples.with_prepositions()
-        untagged = np.flatnonzero([not sentence.kinds for sentence in sentences])
+        untagged = np.flatnonzero(list(map(lacks_tags, sentences)))
         # The others go apart, since they need only tags unless a preposition is predicted in them.
         batches = [
             batch
@@ -300,8 +307,7 @@ class NetworkEnsemble(Storable):
             sentence = scores.sentences[at]
             assert self.inventory is not None
             scores.tags[at], kinds = self.inventory.named(numbers[: len(sentence.words)])
-            if not sentence.kinds:
-                sentence.tags, sentence.kinds = scores.tags[at], kinds
+            fill_tags(sentence, scores.tags[at], kinds)
         for pp in prediction.pps:
             if pp.was_asked or pp.noun != pp.preposition:
                 listed = scores.asked if pp.was_asked else scores.found
@@ -343,7 +349,8 @@ def _scored_pp(pp: PredictedPP) -> ScoredPP:
 
 def _prepositions(trees: Sequence[Sentence]) -> list[str]:
     """The words that are prepositions often enough in the trees."""
-    seen = Counter(word.lower() for tree in trees for word in tree.words)
+    arcs = (arc for tree in trees for arc in zip(tree.words, tree.relations, strict=True))
+    seen = Counter(word.lower() for word, relation in arcs if relation != MISSING)
     as_preposition = Counter(
         tree.words[pp.preposition].lower() for tree in trees for pp in pps.case_markers(tree)
     )

@@ -181,7 +181,7 @@ class Attached:
 
     sentence: Sentence
     links: list[Link]
-    _lemmas_of: Callable[[Sentence], list[str]] | None = field(default=None, compare=False)
+    _lemmas: Callable[[], list[str]] | None = field(default=None, compare=False)
 
     @property
     def words(self) -> list[str]:
@@ -214,7 +214,7 @@ class Attached:
         sentence = self.sentence
         if not self.links:
             return []
-        lemmas = self._lemmas_of(sentence) if self._lemmas_of else sentence.lemmas or self.words
+        lemmas = self._lemmas() if self._lemmas else sentence.lemmas or self.words
         return phrase_rows(sentence, self.links, lemmas)
 
     def pp_links(self) -> list[tuple[int, Link]]:

@@ -11,7 +11,8 @@ from wsdcluster.core.device import in_parallel
 from wsdcluster.core.sentence import Sentence
 from wsdcluster.parser.batches import pieces, take_tags
 from wsdcluster.parser.ensemble import EmbeddingCache, NetworkEnsemble, TextScores
-from wsdcluster.parser.tree_decoding import ROOT, UNSPECIFIED, Tree, TreeDecoder
+from wsdcluster.parser.tagging import UNSPECIFIED
+from wsdcluster.parser.tree_decoding import ROOT, Tree, TreeDecoder
 from wsdcluster.text.pps import PP, ScoredPP
 from wsdcluster.text.treebank_words import TreebankWords
 
@@ -62,7 +63,7 @@ class Analysis:
 class ParserPass:
     """A parser's parts, with the word embeddings that it keeps from one batch of a text to the next.
 
-    Every method gives the sentences without kinds their predicted tags and kinds, in place.
+    Every method gives the words without tags their predicted tags and kinds, in place.
 
     Attributes:
         words: The treebank's contractions and lemmas, or None if the networks cannot tag.
@@ -121,7 +122,8 @@ class ParserPass:
         analyses = self.analyse(sentences)
         for sentence, analysis in zip(sentences, analyses, strict=True):
             sentence.heads, sentence.relations = analysis.heads, analysis.relations
-            sentence.lemmas, sentence.was_converted = self.words.lemmas_of(sentence), False
+            sentence.was_converted = False
+        self.words.lemmatize(sentences)
         return analyses
 
     def rescore(self, sentences: Sequence[Sentence], phrases: Sequence[Sequence[ScoredPP]]) -> None:

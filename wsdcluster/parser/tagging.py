@@ -21,6 +21,8 @@ from wsdcluster.core.storage import Storable
 
 # Saved models know the letters of `tagsets` by their place here. A comma gets one of its own.
 KINDS = "NMOQ$DAGVBXRTPCS.,"
+MISSING = "_"  # A tag or a relation that a file leaves out.
+UNSPECIFIED = "dep"  # Universal Dependencies' name for a relation that is not known.
 IMPOSSIBLE = -1e4  # The logit of something that is ruled out.
 # Where tagsets disagree. Penn's "her" is a determiner and Universal Dependencies' a pronoun, so
 # each kind of another tagset than the treebank's allows all of these.
@@ -42,6 +44,22 @@ def kind_with_comma(word: str, kind: str) -> str:
     return "," if word == "," else kind
 
 
+def lacks_tags(sentence: Sentence) -> bool:
+    return not sentence.kinds or MISSING in sentence.tags
+
+
+def fill_tags(sentence: Sentence, tags: list[str], kinds: str) -> None:
+    """Give these tags and kinds to the words that have none, in place."""
+    if not sentence.kinds:
+        sentence.tags, sentence.kinds = tags, kinds
+    elif MISSING in sentence.tags:
+        own, new = zip(sentence.tags, sentence.kinds, strict=True), zip(tags, kinds, strict=True)
+        pairs = [
+            other if pair[0] == MISSING else pair for pair, other in zip(own, new, strict=True)
+        ]
+        sentence.tags, sentence.kinds = [tag for tag, _ in pairs], "".join(x for _, x in pairs)
+
+
 @dataclass(eq=False)
 class TagInventory(Storable):
     """The L tags that a network predicts. A tag that has several kinds is listed once for each.
@@ -61,6 +79,7 @@ class TagInventory(Storable):
                 (tag, kind_with_comma(word, kind))
                 for tree in trees
                 for word, tag, kind in zip(tree.words, tree.tags, tree.kinds, strict=False)
+                if tag != MISSING
             }
         )
         return cls([tag for tag, _ in seen], "".join(kind for _, kind in seen))
@@ -77,7 +96,7 @@ class TagInventory(Storable):
 
     def allowed(self, tag: str, kind: str) -> int:
         """The bits of the kinds that a word with this given tag may have."""
-        if tag == "_":  # A word that the file leaves untagged.
+        if tag == MISSING:
             return ANY_KIND
         is_foreign = tag and (tag, kind) not in self.numbers
         return kind_bits(_IN_OTHER_TAGSETS.get(kind, kind) if is_foreign else kind)

@@ -19,7 +19,7 @@ from wsdcluster.core.groups import Groups
 from wsdcluster.core.sentence import Sentence
 from wsdcluster.errors import InputError
 from wsdcluster.parser.batches import MAX_SENTENCE_LENGTH, Batch, Examples, Prepositions
-from wsdcluster.parser.tagging import ANY_KIND, TagInventory
+from wsdcluster.parser.tagging import ANY_KIND, MISSING, UNSPECIFIED, TagInventory
 
 _TAGGED_SHARE = 0.25  # Of the training sentences, in which the network is given the tags.
 _WARM_UP_SHARE = 0.08  # Of the steps.
@@ -33,9 +33,13 @@ MAX_BATCH_FACTOR = 4  # How many times larger a batch may be on a GPU.
 
 
 def relations_of(trees: Sequence[Sentence]) -> list[str]:
-    """The relations that a network learns from the trees. The root needs none."""
+    """The relations that a network learns from the trees. The root needs none.
+
+    Trees that name none give only the unspecified one, so that the network can still parse.
+    """
     arcs = (arc for tree in trees for arc in zip(tree.heads, tree.relations, strict=True))
-    return sorted({relation for head, relation in arcs if head >= 0})
+    names = {relation for head, relation in arcs if head >= 0}
+    return [UNSPECIFIED] if names == {MISSING} else sorted(names - {MISSING})
 
 
 @dataclass

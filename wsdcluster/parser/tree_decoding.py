@@ -14,11 +14,11 @@ import numpy as np
 from wsdcluster.core.sentence import Sentence, extents
 from wsdcluster.parser.ensemble import TreeScores
 from wsdcluster.parser.spanning_trees import best_trees
+from wsdcluster.parser.tagging import UNSPECIFIED
 from wsdcluster.text import pps
 from wsdcluster.text.pps import ScoredPP
 
 ROOT = "root"
-UNSPECIFIED = "dep"  # Universal Dependencies' name for a relation that is not known.
 # What a PP leaves to its noun's other arcs, in case its heads fit no tree.
 _MIN_SHARE_OF_ARCS = 1e-4
 _KINDS_OF_CASE = b"PS"  # Prepositions, and subordinators such as "as" and "than".

@@ -6,6 +6,7 @@ from collections.abc import Collection, Iterable, Iterator, Sequence
 from wsdcluster.core.word_table import WordTable
 from wsdcluster.io.input_format import Gives, Input
 from wsdcluster.tables.wordnet import find_wordnet
+from wsdcluster.text.normalize import Lexicon
 from wsdcluster.text.prose_rules import case_folding
 
 _JOINED_FORMS = re.compile(r"(?<=[^|])\|(?=[^|])")  # As in "mouse|mice".
@@ -58,7 +59,10 @@ def with_all_forms(groups: list[list[str]], found: Sequence[Input]) -> list[list
     pairs = _annotated_forms(found)
     if not (seen := {(form, lemma) for form, lemma in pairs if lemma in last_words}):
         seen = {(form, lemma) for lemma in last_words for form in _inflected(lemma)}
-        seen |= set(_irregular_forms()) if found[0].options.is_english else set()
+        wordnet = find_wordnet() if found[0].options.is_english else None
+        if wordnet and wordnet.lexicons:
+            seen = {pair for pair in seen if not _is_another_word(*pair, wordnet.lexicons)}
+            seen |= set(_irregular_forms(wordnet.lexicons))
     for form, lemma in seen:
         forms_of.get(lemma, set()).add(form)
     taken, result = {form for group in groups for form in group}, []
@@ -79,9 +83,27 @@ def _annotated_forms(found: Sequence[Input]) -> Iterator[tuple[str, str]]:
         each.records = 0  # It is read again.
 
 
-def _irregular_forms() -> Iterator[tuple[str, str]]:
-    wordnet = find_wordnet()
-    for lexicon in wordnet.lexicons.values() if wordnet else ():
+def _is_another_word(form: str, lemma: str, lexicons: dict[str, Lexicon]) -> bool:
+    """Whether a verb's form by rule is a verb itself, or a word where the lemma is only a noun.
+
+    So "earring" is no form of "ear". "singed" is none of "sing" either, as "singe" has it too and
+    WordNet lists another past.
+    """
+    if not form.endswith(("ed", "ing")):
+        return False
+    nouns, verbs = lexicons["N"], lexicons["V"]
+    if lemma not in verbs.words:
+        return lemma in nouns.words and (form in nouns.words or bool(verbs.lemma(form, "V")))
+    is_shared = form.endswith("ed") and form[:-1] != lemma and form[:-1] in verbs.words
+    has_other_past = is_shared and any(
+        lemma in bases and not each.endswith(("s", "ing"))
+        for each, bases in verbs.irregular.items()
+    )
+    return form in verbs.words or has_other_past
+
+
+def _irregular_forms(lexicons: dict[str, Lexicon]) -> Iterator[tuple[str, str]]:
+    for lexicon in lexicons.values():
         yield from ((form, x) for form, lemmas in lexicon.irregular.items() for x in lemmas)
 
 
@@ -91,6 +113,8 @@ def _stems(word: str) -> set[str]:
         return {word[:-1]}
     if re.search("[^aeiou]y$", word):
         return {word[:-1] + "i"}
+    if re.fullmatch("[^aeiouy]+[aeiou][^aeiouswxy]", word):  # "hoped" is no form of "hop".
+        return {word + word[-1]}
     return {word, word + word[-1]} if re.search("[^aeiou][aeiou][^aeiouwxy]$", word) else {word}
 
 
@@ -99,7 +123,13 @@ def _inflected(word: str) -> set[str]:
     if re.search("[^aeiou]y$", word):
         return {word[:-1] + "ies", word[:-1] + "ied", word + "ing"}
     plurals = {word + "s"} | ({word + "es"} if re.search("(s|x|z|ch|sh|o)$", word) else set())
-    return plurals | {stem + ending for stem in _stems(word) for ending in ("ed", "ing")}
+    # "seed", "feed" and "bed" are words of their own.
+    past = set() if re.fullmatch(".ee?", word) else {stem + "ed" for stem in _stems(word)}
+    if re.fullmatch(".e|.*[eoy]e", word):
+        return plurals | past | {word + "ing"}
+    if word.endswith("ie"):
+        return plurals | past | {word[:-2] + "ying"}
+    return plurals | past | {stem + "ing" for stem in _stems(word)}
 
 
 def _graded(word: str, given: set[str]) -> set[str]:

@@ -226,8 +226,7 @@ class Annotator:
         for sentence in sentences:
             sentence.tags, sentence.kinds, sentence.nouns_lead = [], "", nouns_lead
         self.tag(sentences)
-        for sentence in sentences:
-            sentence.lemmas = tagger.words.lemmas_of(sentence)
+        tagger.words.lemmatize(sentences)
         return partial(_unchanged, self.as_tagged(sentences))
 
     @cached_property

@@ -6,6 +6,7 @@ A word's `kind` is "N" (noun) or "V" (verb). A verb is "marked" by the suffix `V
 """
 
 import re
+from collections.abc import Sequence
 from dataclasses import KW_ONLY, dataclass, field, replace
 from functools import cached_property
 
@@ -18,6 +19,7 @@ from wsdcluster.core.groups import Groups
 from wsdcluster.core.sentence import Sentence
 from wsdcluster.core.storage import Storable
 from wsdcluster.core.vocabulary import Vocabulary
+from wsdcluster.io.formats.conllu import completed_lemmas
 
 NUMBER = "<num>"
 YEAR = "<year>"
@@ -124,17 +126,18 @@ class Normalizer(Storable):
         english = is_english and lexicons != {}
         return cls(settings, english, lexicons if lexicons and english and settings.lemmas else {})
 
-    def lemmas_of(self, sentence: Sentence) -> list[str]:
-        """A tagged sentence's own lemmas, or else those of the nouns and verbs that are known here."""
-        if sentence.lemmas and sentence.lemmas != sentence.words:
-            return sentence.lemmas
+    def lemmas_of(self, sentences: Sequence[Sentence]) -> list[list[str]]:
+        """Each tagged word's own lemma, or else that of a noun or verb that is known here."""
 
         def lemma(word: str, kind: str) -> str:
             if lexicon := self.lexicons.get(kind):
                 return lexicon.lemma(word.lower(), kind) or word
             return self.lemmas.get(marked(word.lower(), kind), word) if kind in "NV" else word
 
-        return list(map(lemma, sentence.words, sentence.kinds.replace("B", "V")))
+        return [
+            completed_lemmas(each, list(map(lemma, each.words, each.kinds.replace("B", "V"))))
+            for each in sentences
+        ]
 
     def word(self, form: str) -> str:
         """Normalise a noun or a marked verb."""

@@ -1,103 +1,25 @@
 """What a treebank shows of its language's words: which tokens it splits, and the words' lemmas.
 
-With these, raw text is made to look like the treebank: Spanish "del" becomes "de" and "el". A word's
-kind is its one-letter part of speech, as in `core/sentence.py`.
+With these, raw text is made to look like the treebank: Spanish "del" becomes "de" and "el".
 """
 
 from collections import Counter, defaultdict
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
-from functools import cached_property, lru_cache
-from typing import Any
+from functools import cached_property
+from itertools import accumulate, chain, pairwise
 
 from wsdcluster.core.sentence import Multiword, Sentence
 from wsdcluster.core.storage import Storable
+from wsdcluster.io.formats.conllu import completed_lemmas, marked_words
 from wsdcluster.text.languages import TreebankStops
+from wsdcluster.text.lemmatizer import KnownWords, Lemmatizer
 
-_MAX_SUFFIX = 5
-_MIN_STEM = 2  # Letters that a rule leaves uncut.
-_MIN_WORDS_FOR_A_RULE = 2  # A rule with less support only repeats an irregular word.
-_CACHED_WORDS = 1 << 17
+_MIN_STEM = 2  # Letters that a prefix leaves.
 _MIN_STEMS = 20  # For the commonest prefix. With fewer, the language has only fixed contractions.
 _MAX_PREFIX = 4  # Letters.
 _MIN_EVIDENCE = 2  # Tokens.
-
-Rule = tuple[bool, int, str]  # Whether to lower-case, the letters to cut, and the ending to append.
-_UNCHANGED: Rule = (False, 0, "")
-
-
-@dataclass(eq=False)
-class Lemmatizer(Storable):
-    """The commonest lemma of a known word, and suffix rules for the rest. Keys start with a kind.
-
-    Attributes:
-        lemmas: By kind and word, the lemma of each word of the treebank.
-        rules: By kind, capitalisation and suffix, the rule that most distinct words follow.
-    """
-
-    lemmas: dict[str, str]
-    rules: dict[str, Rule]
-
-    @classmethod
-    def learn(cls, trees: Sequence[Sentence]) -> "Lemmatizer":
-        seen: defaultdict[str, Counter[str]] = defaultdict(Counter)
-        for tree in trees:
-            for word, lemma, kind in zip(
-                tree.words, tree.lemmas, _merged(tree.kinds), strict=False
-            ):
-                seen[kind + word][lemma] += 1
-        lemmas = {key: counts.most_common(1)[0][0] for key, counts in seen.items()}
-        followed: defaultdict[str, Counter[Rule]] = defaultdict(Counter)
-        for key, lemma in lemmas.items():
-            kind, word = key[0], key[1:]
-            rule = _, cut, _ = _rule(word, lemma)
-            for length, suffix_key in _suffix_keys(word, kind):
-                if cut <= length:
-                    followed[suffix_key][rule] += 1
-        commonest = {key: counts.most_common(1)[0] for key, counts in followed.items()}
-        rules = {key: rule for key, (rule, n) in commonest.items() if n >= _MIN_WORDS_FOR_A_RULE}
-        # In the order of the text, the keys would give its first sentences away.
-        return cls(dict(sorted(lemmas.items())), dict(sorted(rules.items())))
-
-    def __call__(self, sentence: Sentence) -> list[str]:
-        """The lemmas of a tagged sentence."""
-        return list(map(self._cached_lemma, sentence.words, _merged(sentence.kinds)))
-
-    def __getstate__(self) -> dict[str, Any]:
-        return {"lemmas": self.lemmas, "rules": self.rules}  # A copy starts its own cache.
-
-    @cached_property
-    def _cached_lemma(self) -> Any:
-        return lru_cache(_CACHED_WORDS)(self._lemma)
-
-    def _lemma(self, word: str, kind: str) -> str:
-        spellings = (word,) if kind == "M" else (word, word.lower(), word.capitalize())
-        for spelling in spellings:
-            if lemma := self.lemmas.get(kind + spelling):
-                return lemma
-        rules = (self.rules[key] for _, key in _suffix_keys(word, kind) if key in self.rules)
-        lowers, cut, ending = next(rules, _UNCHANGED)
-        stem = word.lower() if lowers else word
-        return stem[: len(stem) - cut] + ending
-
-
-def _merged(kinds: str) -> str:
-    return kinds.replace("B", "V")  # Only some tagsets tell participles from other verbs.
-
-
-def _rule(word: str, lemma: str) -> Rule:
-    lowers = lemma.islower()
-    stem = word.lower() if lowers else word
-    differences = (at for at, (a, b) in enumerate(zip(stem, lemma, strict=False)) if a != b)
-    shared = next(differences, min(len(stem), len(lemma)))
-    return lowers, len(stem) - shared, lemma[shared:]
-
-
-def _suffix_keys(word: str, kind: str) -> Iterator[tuple[int, str]]:
-    """The length and the key of each of the word's suffixes, the longest first."""
-    capitals = "A" if word.isupper() else "a" if word.islower() else "-"
-    for length in range(max(0, min(_MAX_SUFFIX, len(word) - _MIN_STEM)), -1, -1):
-        yield length, kind + capitals + word[len(word) - length :]
+_MIN_TYPOS = 3  # Splits of a misspelt token, and as many again for each time that it is a word.
 
 
 @dataclass(eq=False)
@@ -197,21 +119,10 @@ class TreebankWords(Storable):
     prefixes: Prefixes | None = None
 
     @classmethod
-    def learn(cls, trees: Sequence[Sentence]) -> "TreebankWords":
-        splits: defaultdict[str, Counter[tuple[str, ...]]] = defaultdict(Counter)
-        as_word = Counter(word.lower() for tree in trees for word in tree.words)
-        for tree in trees:
-            for first, last, form in tree.multiwords:
-                splits[form.lower()][tuple(map(str.lower, tree.words[first : last + 1]))] += 1
+    def learn(cls, trees: Sequence[Sentence], known: KnownWords | None = None) -> "TreebankWords":
+        lemmatizer = Lemmatizer.learn(trees, known)
         return cls(
-            {
-                form: list(seen.most_common(1)[0][0])
-                for form, seen in sorted(splits.items())
-                if seen.total() > as_word[form]
-            },
-            Lemmatizer.learn(trees),
-            TreebankStops.learn(trees),
-            Prefixes.learn(trees),
+            _contractions(trees), lemmatizer, TreebankStops.learn(trees), Prefixes.learn(trees)
         )
 
     def split_contractions(self, sentence: Sentence) -> None:
@@ -231,11 +142,20 @@ class TreebankWords(Storable):
             spans += list(sentence.spans[at : at + 1]) * len(parts)
         sentence.words, sentence.spans, sentence.multiwords = words, spans, multiwords
 
-    def lemmas_of(self, sentence: Sentence) -> list[str]:
-        """A tagged sentence's own lemmas, or else those that the treebank suggests."""
-        if sentence.lemmas and sentence.lemmas != sentence.words:
-            return sentence.lemmas
-        return self.lemmatizer(sentence)
+    def lemmas_of(self, sentences: Sequence[Sentence]) -> list[list[str]]:
+        """For each tagged sentence, the lemmas that were given, and the lemmatiser's for the rest."""
+        words = chain.from_iterable(each.words for each in sentences)
+        guesses = self.lemmatizer(words, "".join(each.kinds for each in sentences))
+        stops = accumulate((len(each.words) for each in sentences), initial=0)
+        return [
+            completed_lemmas(each, guesses[start:stop])
+            for each, (start, stop) in zip(sentences, pairwise(stops), strict=True)
+        ]
+
+    def lemmatize(self, sentences: Sequence[Sentence]) -> None:
+        """Give tagged sentences the lemmas that they lack, in place."""
+        for sentence, lemmas in zip(sentences, self.lemmas_of(sentences), strict=True):
+            sentence.lemmas = lemmas
 
     def _parts(self, token: str, is_first: bool) -> list[str]:
         parts = self.contractions.get(token.lower())
@@ -247,3 +167,34 @@ class TreebankWords(Storable):
         if token.isupper():
             return [part.upper() for part in parts]
         return [parts[0].capitalize() if token.istitle() else parts[0], *parts[1:]]
+
+
+def _contractions(trees: Sequence[Sentence]) -> dict[str, list[str]]:
+    """The commonest words of each token that is mostly split, if there is evidence enough.
+
+    A split that is seen once counts only if other tokens lose the same last word, as in Spanish
+    "cortar-lo". One that is marked as a typo needs more: "dont" is never a word, but "lets" is.
+    """
+    splits: defaultdict[str, Counter[tuple[str, ...]]] = defaultdict(Counter)
+    regular: dict[str, str] = {}  # The last word of each token that is split where it is no typo.
+    as_word = Counter(word.lower() for tree in trees for word in tree.words)
+    for tree in (tree for tree in trees if tree.multiwords):
+        typos = marked_words(tree, "Typo")
+        for first, last, form in tree.multiwords:
+            splits[form.lower()][tuple(map(str.lower, tree.words[first : last + 1]))] += 1
+            if typos.isdisjoint(range(first, last + 1)):
+                regular[form.lower()] = tree.words[last].lower()
+    tokens_by_ending = Counter(regular.values())
+
+    def is_rule(form: str, times: int) -> bool:
+        if form not in regular:
+            return times >= _MIN_TYPOS * (as_word[form] + 1)
+        return (
+            times > as_word[form] and max(times, tokens_by_ending[regular[form]]) >= _MIN_EVIDENCE
+        )
+
+    return {
+        form: list(seen.most_common(1)[0][0])
+        for form, seen in sorted(splits.items())
+        if is_rule(form, seen.total())
+    }

@@ -263,6 +263,27 @@ def _sentence(found: Input, block: Block, tag_column: int, tagset: str | None) -
     )
 
 
+def given_lemmas(sentence: Sentence) -> list[str]:
+    """Each word's lemma, or "" if its file has none. In `Sentence.lemmas`, the word stands in for that."""
+    if not (sentence.lemmas and sentence.word_rows):
+        return sentence.lemmas or [""] * len(sentence.words)
+    pairs = zip(sentence.lemmas, sentence.word_rows, strict=True)
+    return ["" if row[LEMMA] in ("_", "") and row[FORM] != "_" else x for x, row in pairs]
+
+
+def completed_lemmas(sentence: Sentence, guesses: list[str]) -> list[str]:
+    """Each word's given lemma, or else its guess."""
+    if not (sentence.lemmas and sentence.word_rows):
+        return sentence.lemmas or guesses
+    return [own or guess for own, guess in zip(given_lemmas(sentence), guesses, strict=True)]
+
+
+def marked_words(sentence: Sentence, feature: str) -> set[int]:
+    """The positions of the words that have a feature such as Typo."""
+    mark = f"{feature}=Yes"
+    return {at for at, row in enumerate(sentence.word_rows) if mark in row[FEATS]}
+
+
 def _cleaned(cell: str) -> str:
     return cell if cell.isascii() else encodings.normalized(cell).strip()
 

@@ -186,10 +186,11 @@ def questions_about(
 ) -> tuple[list[tuple[ScoredPP, list[int]]], list[Ambiguity]]:
     """Each PP for which `heads_for` gives any candidates, with those, and its question."""
     asked, items = [], []
-    for sentence, own in zip(sentences, phrases, strict=True):
+    lemmas = words.lemmas_of(sentences) if words else []
+    for at, (sentence, own) in enumerate(zip(sentences, phrases, strict=True)):
         with_heads = [(phrase, heads) for phrase in own if (heads := heads_for(sentence, phrase))]
-        if with_heads and words:
-            sentence = replace(sentence, lemmas=words.lemmas_of(sentence))
+        if with_heads and lemmas:
+            sentence = replace(sentence, lemmas=lemmas[at])
         asked += with_heads
         for phrase, heads in with_heads:
             items.append(pps.question(sentence, pps.PP(phrase.prepositions[0], phrase.noun), heads))
