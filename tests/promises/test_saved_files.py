@@ -9,8 +9,9 @@ from samples import ROOT
 
 from wsdcluster import Disambiguator, TwoDClustering, load, read_corpus, sketch
 from wsdcluster.core import storage
-from wsdcluster.core.migrations import migrated_config
-from wsdcluster.core.model_file import ModelFile
+from wsdcluster.core.migrations import migrate, migrated_config
+from wsdcluster.core.model_file import ModelFile, Node
+from wsdcluster.text.lemmatizer import Lemmatizer, SuffixRules
 
 ALL_FIXTURES = ROOT / "tests/fixtures"
 FIXTURES = ALL_FIXTURES / "format-1"
@@ -71,6 +72,24 @@ def test_files_of_later_formats_give_their_recorded_answers_also_when_saved_agai
     load(path).save("again")
     recorded.pop("sha256", None)
     assert_close(answers(tmp_path / "again"), recorded)
+
+
+def test_a_saved_lemmatizer_gives_its_recorded_lemmas():
+    path = ALL_FIXTURES / "format-6/lemmatizer/lemmatizer.safetensors"
+    recorded = json.loads(path.with_suffix(".json").read_text())  # By kind and word.
+    lemmas = storage.load(path, Lemmatizer)(
+        [key[1:] for key in recorded], "".join(key[0] for key in recorded)
+    )
+    assert lemmas == list(recorded.values())
+
+
+def test_a_lemmatizer_of_format_5_guesses_by_its_rules():
+    rules = {"Na": (False, 0, ""), "Naies": (False, 3, "y"), "V-ed": (True, 2, "")}
+    lemmatizer = Node("Lemmatizer", lemmas={"Vwent": "go"}, rules=rules)
+    migrate([lemmatizer, Node("TreebankWords", lemmatizer=lemmatizer)], 5)
+    today = Lemmatizer(lemmatizer["lemmas"], SuffixRules(**lemmatizer["guesser"]))
+    lemmas = today(["Went", "ladies", "cats", "Smiled", "smiled"], "VNNBV")
+    assert lemmas == ["go", "lady", "cats", "smil", "smiled"]
 
 
 def test_a_stored_config_gets_the_keys_of_today():
@@ -152,6 +171,7 @@ def test_every_class_that_can_be_stored_is_in_a_fixture():
         "_Seen",
         "_FoundInBatch",
         "_Numbers",
+        "SuffixRules",  # Made only from older files, which are tested when saved again.
     }  # Or caches, or messages between processes.
     assert [
         n for n in storage.CLASSES.keys() - bases if f'"class": "{n}"'.encode() not in stored

@@ -3,8 +3,9 @@
 Input streams through a batch of sentences at a time. Each sentence comes out as an `Attached`.
 """
 
-from collections.abc import Iterator
-from functools import cache, partial
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass
+from functools import cached_property, partial
 
 from wsdcluster.core.ambiguity import COMPOUND
 from wsdcluster.core.progress import log, progress
@@ -24,6 +25,21 @@ from wsdcluster.text.pps import PPCensus
 from wsdcluster.text.reader import IsWanted
 
 
+@dataclass
+class _BatchLemmas:
+    """Only some outputs need lemmas. When the first is asked for, all of a batch's are found."""
+
+    lemmas_of: Callable[[Sequence[Sentence]], list[list[str]]]
+    sentences: list[Sentence]
+
+    def of(self, at: int) -> list[str]:
+        return self._all[at]
+
+    @cached_property
+    def _all(self) -> list[list[str]]:
+        return self.lemmas_of(self.sentences)
+
+
 def attached(
     linker: Linker, inputs: Inputs, options: ReadOptions, is_wanted: IsWanted | None = None
 ) -> Iterator[SentenceBatch[Attached]]:
@@ -31,16 +47,11 @@ def attached(
     found, census = running_text(inputs, options, "attach"), PPCensus()
 
     def numbered(linked: list[tuple[Sentence, list[Link]]], first: int) -> Iterator[Attached]:
-        @cache
-        def all_lemmas() -> list[list[str]]:  # Only some outputs need them.
-            assert linker.lemmas_of is not None
-            return linker.lemmas_of([sentence for sentence, _ in linked])
-
-        def lemmas(at: int) -> list[str]:
-            return all_lemmas()[at]
-
+        lemmas = (
+            _BatchLemmas(linker.lemmas_of, [x for x, _ in linked]) if linker.lemmas_of else None
+        )
         for at, (sentence, links) in enumerate(linked):
-            own = partial(lemmas, at) if linker.lemmas_of else None
+            own = partial(lemmas.of, at) if lemmas else None
             yield Attached(sentence, _written(sentence, links, first + at), own)
 
     with progress("Attaching", unit="sentences") as advance:
