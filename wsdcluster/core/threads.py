@@ -20,7 +20,7 @@ if TYPE_CHECKING:
 
 T = TypeVar("T")
 
-_MAX_PREFETCH = 8  # A single thread produces the items, and cannot keep more workers busy.
+MAX_PREFETCH = 8  # A single thread produces the items, and cannot keep more workers busy.
 
 _shares_cores = False  # Whether the thread count is the one that `share_cores` chose.
 
@@ -105,9 +105,12 @@ def _user_set_threads() -> bool:
 
 
 def prefetch_map(
-    work: Callable[[Any], T], items: Iterable[Any], device: "torch.device | None" = None
+    work: Callable[[Any], T],
+    items: Iterable[Any],
+    device: "torch.device | None" = None,
+    most: int = MAX_PREFETCH,
 ) -> Iterator[T]:
-    """Like `map`, but the next few items are computed ahead in a thread pool.
+    """Like `map`, but at `most` so many of the next items are computed ahead in a thread pool.
 
     Each worker runs torch on one thread.
     """
@@ -121,7 +124,7 @@ def prefetch_map(
     try:
         for item in items:
             pending.append(pool.submit(work, item))
-            if len(pending) > min(size, _MAX_PREFETCH):
+            if len(pending) > min(size, most):
                 yield pending.popleft().result()
         while pending:
             yield pending.popleft().result()

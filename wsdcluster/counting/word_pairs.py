@@ -20,7 +20,7 @@ from wsdcluster.core import arrays as xp
 from wsdcluster.core import memory, processes
 from wsdcluster.core.arrays import AnyArray, Place
 from wsdcluster.core.recipe import context_names, topical_relation
-from wsdcluster.core.threads import prefetch_map, workers
+from wsdcluster.core.threads import MAX_PREFETCH, prefetch_map, workers
 from wsdcluster.core.vocabulary import Column, Numbering
 from wsdcluster.counting import partial_counts
 from wsdcluster.counting.pair_sums import BYTES_PER_PAIR, Pairs, PairTally
@@ -39,7 +39,8 @@ GPU_BLOCK_CHARACTERS = 1 << 25  # A GPU then waits for the reading, and no longe
 RULE_WORKERS_PAY_FROM = 16 << 20  # Bytes of prose for each. One takes half a second to start.
 _MAX_RULE_WORKERS = 6  # The main thread cannot take the answers of more.
 _BYTES_PER_RULE_WORKER = 512 << 20  # Spare ones, of which it takes an eighth.
-_BYTES_TO_WORK_AHEAD = 1 << 30  # Spare ones too.
+_BYTES_PER_BATCH_AHEAD = 256 << 20  # Spare ones, of which its steps take a third.
+_BYTES_TO_WORK_AHEAD = 1 << 30  # Spare ones, from which threads also find the sentences.
 # Of a block on a GPU, and for each distance. A block then takes about half of what is spare.
 _BYTES_PER_CHARACTER, _BYTES_PER_DISTANCE = 64, 24
 _GROWTH_PER_WORD = 300  # Bytes. The tables of a text's distinct strings grow by doubling.
@@ -132,6 +133,15 @@ class _Stretch:
     ) -> Iterator[int]:
         """Take blocks of batches until it is full. After each it yields its number of batches."""
         n_batches: deque[int] = deque()
+        spare = memory.spare_bytes()
+        ahead = min(max(1, spare // _BYTES_PER_BATCH_AHEAD), MAX_PREFETCH)
+        reader = Reader(
+            words=self.words,
+            place=self.place,
+            most_ahead=ahead,
+            works_ahead=spare >= _BYTES_TO_WORK_AHEAD,
+            rule_workers=helpers,
+        )
 
         def while_there_is_room() -> Iterator[TextBatch]:
             for block, size in text:
@@ -143,17 +153,14 @@ class _Stretch:
 
         def jobs() -> Iterator[tuple[Any, list[AnyArray]]]:
             """For each passage, the work of counting it, and its tail."""
-            tail, has_room = self.tail, memory.spare_bytes() >= _BYTES_TO_WORK_AHEAD
-            reader = Reader(
-                words=self.words, place=self.place, works_ahead=has_room, rule_workers=helpers
-            )
+            tail = self.tail
             for passage in reader.passages(while_there_is_room()):
                 columns = xp.joined([tail[0], passage.words]), xp.joined([tail[1], passage.ends])
                 work, length = self.pairing.job(Passage(*columns), len(tail[0]))
                 tail = [xp.joined([column[max(0, len(column) - length) :]]) for column in columns]
                 yield work, tail
 
-        for pairs, tail in prefetch_map(lambda job: (job[0](), job[1]), jobs(), self.place):
+        for pairs, tail in prefetch_map(lambda job: (job[0](), job[1]), jobs(), self.place, ahead):
             self.tally.add(pairs)
             self.tail = tail
             yield n_batches.popleft()

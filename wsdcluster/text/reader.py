@@ -21,7 +21,7 @@ import numpy as np
 from wsdcluster.core import processes
 from wsdcluster.core.arrays import Place
 from wsdcluster.core.sentence import Sentence
-from wsdcluster.core.threads import prefetch_map
+from wsdcluster.core.threads import MAX_PREFETCH, prefetch_map
 from wsdcluster.core.vocabulary import Column, Numbering
 from wsdcluster.io import encodings
 from wsdcluster.io.conllu_writer import new_document
@@ -170,6 +170,7 @@ class Reader:
         keeps: If given, only the sentences with a word that it accepts are made.
         words: The word ids of its passages. It gains each new word.
         place: Where the arrays of its passages are.
+        most_ahead: How many batches threads may be ahead in each step.
         works_ahead: Whether threads also find the sentences, which takes more memory. Then `words` gains
             those of later passages too.
         rule_workers: If given, they apply the rules.
@@ -182,6 +183,7 @@ class Reader:
     keeps: Callable[[str], bool] | None = None
     words: Numbering = field(default_factory=Numbering)
     place: Place = None
+    most_ahead: int = MAX_PREFETCH
     works_ahead: bool = False
     rule_workers: RuleWorkers | None = None
     _splitters: dict[TokenRules | None, Splitter] = field(default_factory=dict, init=False)
@@ -223,7 +225,7 @@ class Reader:
         def questions() -> Iterator[tuple[Splitter, list[str], Any]]:
             """New runs, and with a batch's last ones its ids and separators."""
             pending = ((self._splitter(batch.rules), batch) for batch in batches)
-            for splitter, runs in prefetch_map(cut, pending, self.place):
+            for splitter, runs in prefetch_map(cut, pending, self.place, self.most_ahead):
                 ids, new = splitter.numbered(runs)
                 *earlier, last = range(0, len(new) or 1, RUNS_PER_QUESTION)
                 yield from ((splitter, new[at : at + RUNS_PER_QUESTION], None) for at in earlier)
@@ -241,7 +243,7 @@ class Reader:
                     yield splitter.job(*text, self.with_offsets)
 
         if self.works_ahead:
-            return prefetch_map(lambda job: job(), jobs(), self.place)
+            return prefetch_map(lambda job: job(), jobs(), self.place, self.most_ahead)
         return (job() for job in jobs())
 
     def sentences(self, batch: TextBatch) -> list[Sentence]:
