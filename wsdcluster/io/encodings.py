@@ -240,7 +240,11 @@ def with_plain_spaces(text: str) -> str:
 
 def without_surrogates(text: str) -> str:
     """JSON can spell half of a character, which cannot be written out. The length stays the same."""
-    return text if text.isascii() else _SURROGATE.sub("\ufffd", text)
+    try:
+        text.encode()  # Several times as fast as the search.
+    except UnicodeEncodeError:
+        return _SURROGATE.sub("\ufffd", text)
+    return text
 
 
 def as_decoded(text: str) -> str:

@@ -7,12 +7,14 @@ import os
 import re
 from collections.abc import Callable, Collection, Iterator, Sequence
 from dataclasses import dataclass
+from functools import partial
 from typing import Any
 
 import numpy as np
 
 from wsdcluster.core.progress import progress
 from wsdcluster.core.storage import Storable, gathered
+from wsdcluster.core.threads import prefetch_map
 from wsdcluster.core.vocabulary import Column
 from wsdcluster.counting.resuming import shared_pass
 from wsdcluster.io.detection import announce, detected
@@ -103,7 +105,9 @@ def _found_in_batches(
         return run.endswith("\xad") or any(map(search, map(fold, spellings)))
 
     only_near = _LineFilter(may_hold_one)
-    for batch in map(only_near, filter(is_wanted, reader.batches(found, WORDS_AT_ONCE))):
+    screened = partial(_lines_matching, _screen(words))
+    batches = prefetch_map(screened, reader.batches(found, WORDS_AT_ONCE))
+    for batch in map(only_near, filter(is_wanted, batches)):
         then = earlier.occurrences_then(batch) if earlier else []
         for each, sentence in batch.given:
             split_context(sentence, each)
@@ -112,6 +116,30 @@ def _found_in_batches(
         for sentence in sentences if options.lowercase else ():
             sentence.words = list(map(fold, sentence.words))
         yield _FoundInBatch(Concordance.of(sentences, words), now, then)
+
+
+def _screen(words: Collection[str]) -> str:
+    """A pattern for every line that may hold one of the words, and for few others in English text.
+
+    It finds each word's longest stretch of ASCII, and all that spelling rules could turn into one:
+    other letters, entities, and words that are broken at a line's end.
+    """
+    stretches = (max(re.findall("[a-zA-Z0-9]*", word), key=len) for word in words)
+    return "|".join([*(f"(?i:{each})" for each in stretches), r"[^\x00-\x7f‘’“”–—…]|&|\w-(?:\W|$)"])
+
+
+def _lines_matching(pattern: str, batch: TextBatch) -> TextBatch:
+    """Arrow's regular expressions pass over a text several times as fast as its runs are numbered."""
+    import pyarrow.compute
+
+    if not batch.pieces:
+        return batch
+    text = pyarrow.array(["".join(piece.text for piece in batch.pieces)])
+    lines = pyarrow.compute.split_pattern(text, "\n").flatten()
+    lengths = pyarrow.compute.utf8_length(lines).to_numpy()
+    stops = np.cumsum(lengths + 1) - 1
+    kept = pyarrow.compute.match_substring_regex(lines, pattern).to_numpy(zero_copy_only=False)
+    return batch.parts(zip((stops - lengths)[kept].tolist(), stops[kept].tolist(), strict=True))
 
 
 class _LineFilter:
