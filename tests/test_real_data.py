@@ -16,6 +16,7 @@ from wsdcluster.experiments.evaluate import Gold, score_model
 from wsdcluster.io.read_options import ReadOptions
 from wsdcluster.io.sources import text_source
 from wsdcluster.text.annotation import read_treebank
+from wsdcluster.text.lemmatizer import Lemmatizer
 from wsdcluster.text.reader import read_sentences
 
 pytestmark = pytest.mark.data
@@ -137,3 +138,19 @@ def test_a_quarter_of_ewt_teaches_its_pps(data_folder):
     assert figures["all_pps_nearest"] < 0.79 < figures["all_pps_from_words"]
     assert figures["all_pps_calibration_error"] < 0.05
     assert figures["uas"] > 0.72 and figures["las"] > 0.65 and figures["lemma_accuracy"] > 0.94
+
+
+def test_the_lemmas_of_new_verbs_are_learned_from_ewt(data_folder):
+    train, dev = (
+        read_treebank(data_folder / f"ud/en_ewt-ud-{part}.conllu.gz", "en")
+        for part in ("train", "dev")
+    )
+    lemmatizer, seen = Lemmatizer.learn(train), {x.lower() for tree in train for x in tree.words}
+    new = {
+        word: lemma
+        for tree in dev
+        for word, lemma, tag in zip(tree.words, tree.lemmas, tree.tags, strict=True)
+        if tag == "VERB" and word.endswith(("ed", "ing")) and word.lower() not in seen
+    }
+    right = sum(map(str.__eq__, lemmatizer(new, "V" * len(new)), new.values()))
+    assert right > 0.92 * len(new)

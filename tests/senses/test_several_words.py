@@ -119,6 +119,7 @@ def test_all_forms_of_a_lemma_are_found_by_rule_or_by_the_texts_lemmas(tables):
         ("see", "sees seeing", "seed"),
         ("agree", "agreed agreeing", "agreeable"),
         ("hop", "hopped hopping", "hoped hoping"),
+        ("fee", "fees", "feed"),
         ("tie", "tied tying", "tier"),
     ],
 )

@@ -84,14 +84,14 @@ def _annotated_forms(found: Sequence[Input]) -> Iterator[tuple[str, str]]:
 
 
 def _is_another_word(form: str, lemma: str, lexicons: dict[str, Lexicon]) -> bool:
-    """Whether a verb's form by rule is a verb itself, or a word where the lemma is only a noun.
+    """Whether WordNet shows that a form which the rules make belongs to another word.
 
-    So "earring" is no form of "ear". "singed" is none of "sing" either, as "singe" has it too and
-    WordNet lists another past.
+    "news" is a noun and "new" is none. "feed" is a verb itself. "singed" is the past of "singe", and
+    "sing" has another.
     """
-    if not form.endswith(("ed", "ing")):
-        return False
     nouns, verbs = lexicons["N"], lexicons["V"]
+    if not form.endswith(("ed", "ing")):
+        return form in nouns.words and lemma not in nouns.words and lemma not in verbs.words
     if lemma not in verbs.words:
         return lemma in nouns.words and (form in nouns.words or bool(verbs.lemma(form, "V")))
     is_shared = form.endswith("ed") and form[:-1] != lemma and form[:-1] in verbs.words
@@ -104,7 +104,9 @@ def _is_another_word(form: str, lemma: str, lexicons: dict[str, Lexicon]) -> boo
 
 def _irregular_forms(lexicons: dict[str, Lexicon]) -> Iterator[tuple[str, str]]:
     for lexicon in lexicons.values():
-        yield from ((form, x) for form, lemmas in lexicon.irregular.items() for x in lemmas)
+        for form, lemmas in lexicon.irregular.items():
+            if form not in lemmas:  # "feed" is listed under itself and under "fee".
+                yield from ((form, lemma) for lemma in lemmas)
 
 
 def _stems(word: str) -> set[str]:

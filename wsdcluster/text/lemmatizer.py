@@ -10,7 +10,7 @@ Shapes: W words, C candidates of them all, F features of each.
 
 import unicodedata
 from collections import Counter, defaultdict
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
 from itertools import accumulate, chain, repeat
@@ -43,6 +43,7 @@ _UNCHANGED, _IRREGULAR = -1, -2
 _MAX_SUFFIX = 5  # Of `SuffixRules`.
 
 Script = tuple[bool, str, str]  # Whether to lower-case, the ending to cut, and the one to add.
+Options = list[tuple[int, str]]  # The numbers of edits, each with a string.
 
 
 @dataclass(eq=False)
@@ -177,6 +178,12 @@ class Candidates(NamedTuple):
     edits: np.ndarray  # [C] The number of the edit, or _UNCHANGED or _IRREGULAR.
     lemmas: list[str]
 
+    @classmethod
+    def of(cls, options: dict[str, Options]) -> "Candidates":
+        edits, lemmas = zip(*chain.from_iterable(options.values()), strict=True)
+        owners = np.repeat(np.arange(len(options)), list(map(len, options.values())))
+        return cls(list(options), owners, np.array(edits), list(lemmas))
+
     @property
     def kinds(self) -> list[str]:
         """[C]"""
@@ -221,10 +228,9 @@ class ScriptModel(NumpyStorable):
         keeps_names = sum(names) >= _UNINFLECTED_SHARE * len(names)
         bases = sorted({key[0] + lemma for key, lemma in lemmas.items()})
         self = cls(edits, bases, known, keeps_names, np.zeros(0, np.int64), np.zeros(0, np.float32))
-        keys = self._instructive(lemmas)
-        if not keys:
+        if not (options := self._instructive(lemmas)):
             return self
-        candidates = self._candidates(keys)
+        keys, candidates = list(options), Candidates.of(options)
         right = [lemmas[key] for key in keys]
         is_right = np.array(candidates.lemmas, object) == np.array(right, object)[candidates.owners]
         # A word must not vouch for its own lemma, as a new one cannot. Nor may its other cases.
@@ -247,40 +253,45 @@ class ScriptModel(NumpyStorable):
 
     def guess(self, keys: Sequence[str]) -> list[str]:
         """The best candidate of each key. In a tie the first wins, which is the word itself."""
-        candidates = self._candidates(keys)
-        hashes, values = self._features(candidates, self._facts(candidates), is_own=0)
-        scores = (_looked_up(self.features, self.weights, hashes) * values).sum(1)
-        best = np.lexsort((-scores, candidates.owners))[candidates.starts]
-        return list(map(candidates.lemmas.__getitem__, best.tolist()))
+        options = {key: self._options(key) for key in keys}
+        lemmas = {key: own[0][1] for key, own in options.items()}
+        if open_options := {key: own for key, own in options.items() if len(own) > 1}:
+            candidates = Candidates.of(open_options)
+            hashes, values = self._features(candidates, self._facts(candidates), is_own=0)
+            scores = (_looked_up(self.features, self.weights, hashes) * values).sum(1)
+            best = np.lexsort((-scores, candidates.owners))[candidates.starts].tolist()
+            lemmas.update(zip(open_options, map(candidates.lemmas.__getitem__, best), strict=True))
+        return list(map(lemmas.__getitem__, keys))
 
-    def _instructive(self, lemmas: dict[str, str]) -> list[str]:
-        """The keys that have a choice with the right lemma in it, or an even sample of many."""
-        found = ((key, [lemma for _, lemma in self._options(key)]) for key in lemmas)
-        keys = [key for key, options in found if len(options) > 1 and lemmas[key] in options]
-        return keys[:: 1 + len(keys) // _MAX_TRAINING_WORDS]
+    def _instructive(self, lemmas: dict[str, str]) -> dict[str, Options]:
+        """The options of the keys that have a choice with the right lemma in it, or an even sample."""
+        found = ((key, self._options(key)) for key in lemmas)
+        kept = [
+            (key, own)
+            for key, own in found
+            if len(own) > 1 and any(x == lemmas[key] for _, x in own)
+        ]
+        return dict(kept[:: 1 + len(kept) // _MAX_TRAINING_WORDS])
 
-    def _candidates(self, keys: Sequence[str]) -> Candidates:
-        options = [list(self._options(key)) for key in keys]
-        edits, lemmas = zip(*chain.from_iterable(options), strict=True)
-        owners = np.repeat(np.arange(len(keys)), list(map(len, options)))
-        return Candidates(keys, owners, np.array(edits), list(lemmas))
-
-    def _options(self, key: str) -> Iterator[tuple[int, str]]:
+    def _options(self, key: str) -> Options:
         """Each edit that fits the word as written or in lower case, with its result."""
         kind, word = key[0], key[1:]
-        for form in dict.fromkeys((word, word.lower())):
-            yield _UNCHANGED, form
-            if kind == "M" and self.keeps_names:
-                continue
+        lower = word.lower()
+        forms = (word,) if word == lower else (word, lower)
+        if kind == "M" and self.keeps_names:
+            return [(_UNCHANGED, form) for form in forms[: 1 if self._names_keep_case else 2]]
+        options, by_cut = [], self._edits_by_cut
+        for form in forms:
+            options.append((_UNCHANGED, form))
             for stop in range(len(form), max(_MIN_STEM, len(form) - _MAX_CUT) - 1, -1):
-                fitting = self._edits_by_cut.get(kind + form[stop:], [])
+                fitting = by_cut.get(kind + form[stop:])
                 if form[stop : stop + 1] == form[stop - 1]:
-                    fitting = fitting + self._edits_by_cut.get(
-                        kind + _DOUBLED + form[stop + 1 :], []
-                    )
-                for number, added in fitting:
-                    yield number, form[:stop] + added
-        yield from zip(repeat(_IRREGULAR), self.known.bases_of(word.lower(), kind))
+                    doubled = by_cut.get(kind + _DOUBLED + form[stop + 1 :], [])
+                    options += [(number, form[:stop] + added) for number, added in doubled]
+                if fitting is None:  # No longer cut ends like this.
+                    break
+                options += [(number, form[:stop] + added) for number, added in fitting]
+        return options + [(_IRREGULAR, base) for base in self.known.bases_of(lower, kind)]
 
     def _facts(self, candidates: Candidates) -> np.ndarray:
         """[4, C] who knows each candidate.
@@ -336,11 +347,21 @@ class ScriptModel(NumpyStorable):
         return np.stack(hashes, 1), np.concatenate(values).T
 
     @cached_property
-    def _edits_by_cut(self) -> dict[str, list[tuple[int, str]]]:
-        by_cut = defaultdict(list)
+    def _edits_by_cut(self) -> dict[str, Options]:
+        """By kind and cut, each edit's number and addition. Every ending of a cut is listed too."""
+        cuts = (cut for cut, _ in self.edits)
+        by_cut: dict[str, Options] = {
+            cut[0] + cut[at:]: [] for cut in cuts for at in range(1, len(cut) + 1)
+        }
         for number, (cut, added) in enumerate(self.edits):
             by_cut[cut].append((number, added))
-        return dict(by_cut)
+        return by_cut
+
+    @cached_property
+    def _names_keep_case(self) -> bool:
+        """False for a treebank that has its names' lemmas in lower case."""
+        in_lower_case = [base[1:].islower() for base in self.bases if base[0] == "M"]
+        return 2 * sum(in_lower_case) <= len(in_lower_case)
 
     @cached_property
     def _bases(self) -> set[str]:

@@ -186,11 +186,13 @@ def questions_about(
 ) -> tuple[list[tuple[ScoredPP, list[int]]], list[Ambiguity]]:
     """Each PP for which `heads_for` gives any candidates, with those, and its question."""
     asked, items = [], []
-    lemmas = words.lemmas_of(sentences) if words else []
-    for at, (sentence, own) in enumerate(zip(sentences, phrases, strict=True)):
-        with_heads = [(phrase, heads) for phrase in own if (heads := heads_for(sentence, phrase))]
-        if with_heads and lemmas:
-            sentence = replace(sentence, lemmas=lemmas[at])
+    chosen = []
+    for sentence, own in zip(sentences, phrases, strict=True):
+        if with_heads := [(pp, heads) for pp in own if (heads := heads_for(sentence, pp))]:
+            chosen.append((replace(sentence), with_heads))  # A copy, as it may be given lemmas.
+    if words:
+        words.lemmatize([sentence for sentence, _ in chosen])
+    for sentence, with_heads in chosen:
         asked += with_heads
         for phrase, heads in with_heads:
             items.append(pps.question(sentence, pps.PP(phrase.prepositions[0], phrase.noun), heads))
