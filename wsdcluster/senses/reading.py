@@ -139,6 +139,7 @@ def _lines_matching(pattern: str, batch: TextBatch) -> TextBatch:
     lengths = pyarrow.compute.utf8_length(lines).to_numpy()
     stops = np.cumsum(lengths + 1) - 1
     kept = pyarrow.compute.match_substring_regex(lines, pattern).to_numpy(zero_copy_only=False)
+    kept = kept & (lengths > 0)
     return batch.parts(zip((stops - lengths)[kept].tolist(), stops[kept].tolist(), strict=True))
 
 
