@@ -87,7 +87,7 @@ def give_a_corpus(found: Sequence[Input], options: ReadOptions) -> bool:
 
 
 def _has_triples_of_sentences(found: Input) -> bool:
-    """Before format 6, a treebank's were saved as `Counts`, with examples beside them."""
+    """Formats 1 to 5 store a treebank's triples as `Counts`, with examples beside them."""
     if found.format.gives != Gives.SAVED:
         return found.format.gives == Gives.TREES
     path = found.source.path or found.source.name

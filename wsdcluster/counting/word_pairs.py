@@ -129,7 +129,7 @@ class _Stretch:
         return is_worth_a_file and xp.spare_bytes(self.place, needed) < needed
 
     def count(
-        self, text: Iterator[tuple[TextBatch, int]], helpers: RuleWorkers | None
+        self, text: Iterator[tuple[TextBatch, int]], learners: RuleWorkers | None
     ) -> Iterator[int]:
         """Take blocks of batches until it is full. After each it yields its number of batches."""
         n_batches: deque[int] = deque()
@@ -140,14 +140,14 @@ class _Stretch:
             place=self.place,
             most_ahead=ahead,
             works_ahead=spare >= _BYTES_TO_WORK_AHEAD,
-            rule_workers=helpers,
+            rule_workers=learners,
         )
 
         def while_there_is_room() -> Iterator[TextBatch]:
             for block, size in text:
                 n_batches.append(size)
                 yield block
-                if self._lacks_room(helpers.bytes_held if helpers else 0):
+                if self._lacks_room(learners.bytes_held if learners else 0):
                     self.is_full = True
                     return
 
@@ -183,8 +183,10 @@ def count_positions(found: Sequence[Input], window: int = 1, place: Place = None
         batches = filter(reading.is_mine, reader.batches(reading.inputs))
         text = in_blocks(batches, partial(_block_characters, place, window))
         reading.saved = {}  # The stretch has taken it over.
-        n_helpers = _n_rule_workers(reading.inputs) if isinstance(reader.rules, LearnedRules) else 0
-        with rule_workers(options.language, n_helpers) as helpers:
+        n_learners = (
+            _n_rule_workers(reading.inputs) if isinstance(reader.rules, LearnedRules) else 0
+        )
+        with rule_workers(options.language, n_learners) as learners:
             for first in text:
                 if stretch.is_full:
                     file = reading.new_file(partial(write_part, stretch.counts()))
@@ -192,7 +194,7 @@ def count_positions(found: Sequence[Input], window: int = 1, place: Place = None
                     reading.changed(**stretch.state())
                     parts.add_file(file)
                     memory.return_freed()
-                for n_batches in stretch.count(chain([first], text), helpers):
+                for n_batches in stretch.count(chain([first], text), learners):
                     reading.done += n_batches - 1  # `reached` counts the last.
                     reading.reached(**stretch.state())
     parts.add(stretch.counts())
