@@ -117,7 +117,7 @@ def test_a_round_of_merging_waits_a_fixed_number_of_times():
     for rows in (100, 800):
         table = Table.from_matrix(random_table(0, rows, 60)).to(CPU)
         partition = Partition(table.row_totals)
-        rules = alternation.Rules(table.total, False, None, (None, None), 0.1)
+        rules = alternation.MergeRules(table.total, False, None, (None, None), 0.1)
         with Watcher() as watcher:
             alternation._step(table, partition, rules, rows // 10, 1e9, 2**30)
         waits.append(watcher.waits)

@@ -26,15 +26,16 @@ pytestmark = pytest.mark.slow
 KINDS = pytest.mark.parametrize("kind", ["cuda", "mps"])
 SMALL = "--wordnet none --language xx --set settings.combined.folds=2"
 SMALL += " --set settings.combined.sentence_epochs=1 --set settings.combined.encoder_epochs=1"
-# Each line with the most that the host may wait for the device, about a third above today's need.
+# Each line with the most that the host may wait for the device, up to a third above its need.
+# MPS needs more waits than CUDA, since it leaves work in float64 to the host.
 COMMANDS = {
     "count raw --extract -o corpus": 60,
-    "cluster text --method brown --classes 5 -o brown": 130,
+    "cluster text --method brown --classes 5 -o brown": 160,
     "cluster text -o mdl": 600,
     "cluster text --method mdl-uniform --no-reassign -o merged": 850,
     "cluster text --method context --max-words 20 -o context": 130,
     "thesaurus text -o lin": 85,
-    "vectors text -o vectors": 72,
+    "vectors text -o vectors": 90,
     "tag text --words c0w7 --method occurrences": 320,
     "tag text --words c0w7 --table vectors --table brown --suggest sheet": 260,
     "tag text --words c0w7 --table vectors --encoder encoder --labels labels -o senses": 1150,
