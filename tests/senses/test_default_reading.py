@@ -9,6 +9,8 @@ import pytest
 from samples import ROOT
 
 import wsdcluster as wc
+from wsdcluster.text.languages import language_named, lower_case
+from wsdcluster.text.prose_rules import LearnedRules
 
 FOLDER = ROOT / "tests/fixtures/format-5/sheet"
 TEXT, VECTORS = FOLDER / "bank.txt", FOLDER / "bank.vec"
@@ -91,15 +93,37 @@ def test_an_earlier_id_is_not_taken_for_a_like_occurrence(write, text, word, row
 
 
 @pytest.mark.parametrize(
-    "written", ["Bank", "b&#97;nk", "ba\xadnk", "ba- \nnk", "ba\xad\nnk", "(bank's"]
+    "written", ["Bank", "b&#97;nk", "ba\xadnk", "ba- \nnk", "ba\xad\nnk", "ba\u2010\nnk", "(bank's"]
 )
-def test_no_spelling_is_passed_over_with_the_lines_that_lack_the_word(monkeypatch, written):
+@pytest.mark.parametrize("word", ["bank", "bankų"])
+def test_no_spelling_is_passed_over_with_the_lines_that_lack_the_word(monkeypatch, written, word):
+    written = written.replace("nk", word[2:])
     monkeypatch.setattr("wsdcluster.senses.reading.MAX_CACHED_RUNS", 1)
     monkeypatch.setattr("wsdcluster.senses.reading.WORDS_AT_ONCE", 5)
     text = f"Nothing is here, they said.\n\nThe {written} lent.\n\n" * 2
-    rows = tagger().fit(wc.Texts([text]), tokenize=True, ignore_lines=True).rows()
+    rows = tagger(word).fit(wc.Texts([text]), tokenize=True, ignore_lines=True).rows()
     found = [text[row["start"] : row["end"]] for row in rows]
     assert found == [written.removeprefix("(").removesuffix("'s")] * 2
+
+
+@pytest.mark.parametrize("ending", ["", "é"])
+def test_no_character_that_is_read_as_letters_or_as_nothing_hides_a_word(ending):
+    rules, fold = LearnedRules(language_named("en")), lower_case("en")
+    spelled = {chr(code): fold(rules.plain(f"q{chr(code)}z")) for code in range(0xA0, 0x10000)}
+    hiding = {x: word for x, word in spelled.items() if word.isascii() and word.isalpha()}
+    assert {"\xad", "ﬁ", "İ"} < hiding.keys()
+    text = "".join(f"The q{x}z{ending} lent.\n\nNothing is here.\n\n" for x in hiding)
+    words = [word + ending for word in hiding.values()]
+    model = wc.SenseTagger(sorted(set(words)), tables=[VECTORS])
+    rows = model.fit(wc.Texts([text]), tokenize=True, lowercase=True).rows()
+    assert sorted(row["id"].partition("#")[0] for row in rows) == sorted(words)
+
+
+def test_half_of_a_character_in_a_file_is_replaced(write):
+    path = write("text", "The bank +2AA- lent.\n")
+    (row,) = tagger().fit(path, encoding="utf-7", tokenize=True).rows()
+    assert row["context"] == "the [bank] \ufffd lent ."
+    assert "\ufffd" in wc.read_counts(path, encoding="utf-7").words.items
 
 
 def test_adjacent_marks_have_ids_of_their_own():

@@ -32,7 +32,7 @@ _BINARY = "this is binary data, not text. Save or unpack it as plain text, TSV o
 _OTHER_SPACES = "\x85\xa0\u1680\u2028\u2029\u202f\u205f\u3000" + "".join(
     map(chr, range(0x2000, 0x200C))
 )
-_INVISIBLE = "\ufeff\xad\u2060"  # A byte-order mark, a soft hyphen and a word joiner.
+INVISIBLE = "\ufeff\xad\u2060"  # A byte-order mark, a soft hyphen and a word joiner.
 _CONTROLS = bytes(code for code in range(32) if code not in b"\t\n\v\f\r")
 _CONTROL = re.compile(f"[{re.escape(_CONTROLS.decode())}]")
 _SURROGATE = re.compile("[\ud800-\udfff]")
@@ -64,7 +64,7 @@ def decoded(source: Source, encoding: str | None = None, quiet: bool = False) ->
                 while text.endswith("\r") and (more := file.read(1)):  # It may be half of a CRLF.
                     text += more
                 text, line_ends = _cleaned(_with_line_feeds(text), source, name, line)
-                yield text
+                yield text if _family(name) == "utf-8" else without_surrogates(text)
                 text, line = file.read(CHUNK_BYTES), line + line_ends
         except UnicodeError as error:
             raise InputError(f"is not {name} ({error}). Check --encoding.", source.name) from error
@@ -221,7 +221,7 @@ def normalized(text: str) -> str:
     for space in _OTHER_SPACES:
         if space in text:
             text = text.replace(space, " ")
-    for invisible in _INVISIBLE:
+    for invisible in INVISIBLE:
         text = text.replace(invisible, "")
     return unicodedata.normalize("NFC", text)
 
@@ -239,7 +239,7 @@ def with_plain_spaces(text: str) -> str:
 
 
 def without_surrogates(text: str) -> str:
-    """JSON can spell half of a character, which cannot be written out. The length stays the same."""
+    """JSON and UTF-7 can spell half of a character, which cannot be written out. The length is kept."""
     try:
         text.encode()  # Several times as fast as the search.
     except UnicodeEncodeError:

@@ -18,12 +18,14 @@ from wsdcluster.core.threads import prefetch_map
 from wsdcluster.core.vocabulary import Column
 from wsdcluster.counting.resuming import shared_pass
 from wsdcluster.io.detection import announce, detected
-from wsdcluster.io.encodings import normalized
+from wsdcluster.io.encodings import INVISIBLE, normalized
+from wsdcluster.io.heuristics import ENTITY
 from wsdcluster.io.input_format import Input
 from wsdcluster.io.read_options import ReadOptions, affecting_results
 from wsdcluster.io.sources import Source, Texts
 from wsdcluster.senses.concordance import Concordance, by_first_word
 from wsdcluster.senses.earlier_sheets import EarlierNumbering, earlier_ids
+from wsdcluster.text.layout import SOFT_LINE_END
 from wsdcluster.text.prose_rules import case_folding
 from wsdcluster.text.reader import (
     MAX_CACHED_RUNS,
@@ -37,7 +39,10 @@ from wsdcluster.text.reader import (
 from wsdcluster.text.runs import RunTable
 
 WORDS_AT_ONCE = 400_000
+_ASCII_STRETCH = re.compile("[a-zA-Z0-9]*")
 _BROKEN_WORD = r"[^\W_]-$"
+_BROKEN_AT_A_LINE_END = f"[-\xad\u2010\u2011]\\W*{SOFT_LINE_END}"
+_READ_AS_ASCII = "[\ufb00-\ufb06İ\u212a]"  # Ligatures, and capitals whose lower case is i and k.
 
 
 @dataclass(eq=False)
@@ -95,8 +100,8 @@ def _found_in_batches(
         keeps=lambda word: fold(word) in first_words,
     )
     # The longest word of a phrase is likely to be its rarest.
-    longest = (re.escape(max(word.split(" "), key=len)) for word in words)
-    search = re.compile("|".join([*longest, _BROKEN_WORD])).search
+    longest = [max(word.split(" "), key=len) for word in words]
+    search = re.compile("|".join([*map(re.escape, longest), _BROKEN_WORD])).search
 
     def may_hold_one(run: str) -> bool:
         if run.isascii() and "&" not in run:
@@ -104,10 +109,10 @@ def _found_in_batches(
         spellings = normalized(run), rules.plain(run) if rules else ""
         return run.endswith("\xad") or any(map(search, map(fold, spellings)))
 
-    only_near = _LineFilter(may_hold_one)
-    screened = partial(_lines_matching, _screen(words))
-    batches = prefetch_map(screened, reader.batches(found, WORDS_AT_ONCE))
-    for batch in map(only_near, filter(is_wanted, batches)):
+    screened = partial(_lines_matching, _screen(longest))
+    batches = filter(is_wanted, prefetch_map(screened, reader.batches(found, WORDS_AT_ONCE)))
+    is_screen_enough = all(map(_ASCII_STRETCH.fullmatch, longest))
+    for batch in batches if is_screen_enough else map(_LineFilter(may_hold_one), batches):
         then = earlier.occurrences_then(batch) if earlier else []
         for each, sentence in batch.given:
             split_context(sentence, each)
@@ -119,13 +124,13 @@ def _found_in_batches(
 
 
 def _screen(words: Collection[str]) -> str:
-    """A pattern for every line that may hold one of the words, and for few others in English text.
+    """A pattern for every line that may hold one of the words, and for few others in Latin script.
 
-    It finds each word's longest stretch of ASCII, and all that spelling rules could turn into one:
-    other letters, entities, and words that are broken at a line's end.
+    It finds each word's longest stretch of ASCII, and all that spelling rules could turn into one.
     """
-    stretches = (max(re.findall("[a-zA-Z0-9]*", word), key=len) for word in words)
-    return "|".join([*(f"(?i:{each})" for each in stretches), r"[^\x00-\x7f‘’“”–—…]|&|\w-(?:\W|$)"])
+    stretches = (max(_ASCII_STRETCH.findall(word), key=len) for word in words)
+    spellings = (f"(?i:{f'[{INVISIBLE}]*'.join(each)})" for each in stretches)
+    return "|".join([*spellings, _READ_AS_ASCII, ENTITY.pattern, _BROKEN_AT_A_LINE_END])
 
 
 def _lines_matching(pattern: str, batch: TextBatch) -> TextBatch:

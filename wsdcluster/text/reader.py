@@ -280,12 +280,14 @@ class Reader:
             warn_of_prefixes(found, start)
         joins_lines = found.options.ignore_lines or bool(rules and is_wrapped(sample_lines(start)))
         layout = joins_lines, bool(rules and rules.mends_pages)
+        has_records = found.format.documents
+        is_long = not has_records and found.source.size > BATCH_CHARACTERS
 
         def placed(document: Document) -> Iterator[Piece]:
             name, offset, is_first = encodings.without_surrogates(document.name), 0, True
-            for written, text in without_layout(
-                map(encodings.without_surrogates, document.pieces), *layout
-            ):
+            pieces: Iterable[str] = document.pieces
+            pieces = map(encodings.without_surrogates, pieces) if has_records else pieces
+            for written, text in without_layout(pieces, *layout, is_long):
                 yield Piece(found, text, written, name, offset, is_first)
                 offset, is_first = offset + len(text), is_first and not _VISIBLE.search(text)
             yield Piece(found, _DOCUMENT_END, _DOCUMENT_END, name, offset)
@@ -301,8 +303,7 @@ class Reader:
         if self.with_offsets:
             yield from chain.from_iterable(map(placed, documents))
             return
-        has_records, texts = found.format.documents, chain.from_iterable(map(text_of, documents))
-        is_long = not has_records and found.source.size > BATCH_CHARACTERS
+        texts = chain.from_iterable(map(text_of, documents))
         own = my_lines(found, in_pieces(texts) if has_records else filter(None, texts))
         yield from (Piece(found, text) for text in chain(own, [_DOCUMENT_END]))
 
