@@ -8,7 +8,6 @@ from __future__ import annotations
 
 import os
 import shutil
-import sys
 from collections.abc import Sequence
 from typing import TYPE_CHECKING, Any, TypeAlias
 
@@ -32,9 +31,7 @@ _LEAST_ON_A_GPU = 1 << 30  # Spare bytes. With fewer, pairs would soon go throug
 def place_for_text(device: str, size: int, feeds_a_learner: bool = False) -> Place:
     """Where to count `size` bytes of text. A learner would start the GPU anyway, so it pays sooner."""
     if str(device) == "auto":
-        is_started = feeds_a_learner or getattr(
-            sys.modules.get("torch.cuda"), "_initialized", False
-        )
+        is_started = feeds_a_learner or memory.has_cuda_started()
         is_large = size >= GPU_START_PAYS_FROM * min(workers(), _BUSY_CORES)
         if not (is_started or (is_large and _may_have_a_card())):
             return None

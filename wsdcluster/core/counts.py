@@ -12,10 +12,12 @@ from __future__ import annotations
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property, partial
+from itertools import pairwise
 from typing import TYPE_CHECKING, Any, cast
 
 import numpy as np
 
+from wsdcluster.core import arrays as xp
 from wsdcluster.core import host_arrays
 from wsdcluster.core.ambiguity import COORDINATION, is_position
 from wsdcluster.core.display import html_table
@@ -172,12 +174,11 @@ class Counts(NumpyStorable):
     @cached_property
     def pairs(self) -> dict[str, PairCounts]:
         """For each relation, the sorted keys of its (head, dependent) pairs, and their counts."""
-        head, relation, dependent, values = map(self.array, COLUMNS)
+        head, dependent, values = map(self.array, ("head", "dependent", "values"))
         keys = elementwise(host_arrays.packed, np.int64, head, dependent)
-        starts = relation.searchsorted(np.arange(len(self.relations) + 1)).tolist()
         return {
-            name: (section(keys, start, stop), section(values, start, stop))
-            for name, start, stop in zip(self.relations, starts, starts[1:], strict=False)
+            name: (section(keys, *span), section(values, *span))
+            for name, span in relation_spans(self).items()
         }
 
     @classmethod
@@ -543,6 +544,19 @@ class Counts(NumpyStorable):
 
     def _repr_html_(self) -> str:
         return html_table([self.summary()])
+
+
+def gpu_of(counts: Counts) -> xp.Place:
+    """Unlike `Counts.device`, it does not import torch."""
+    place = xp.place_of(vars(counts)["values"])
+    return place if place and place.type != "cpu" else None
+
+
+def relation_spans(counts: Counts) -> dict[str, tuple[int, int]]:
+    """Where the triples of each relation start and stop."""
+    relation = counts.relation if gpu_of(counts) else counts.array("relation")
+    starts = xp.searchsorted(relation, np.arange(len(counts.relations) + 1)).tolist()
+    return dict(zip(counts.relations, pairwise(starts), strict=True))
 
 
 def _repeated(number: int, start: int, stop: int) -> np.ndarray:

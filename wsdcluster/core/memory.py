@@ -215,9 +215,13 @@ class _ProcessBudget:
 
     def _rss(self) -> int:
         """Without CUDA's libraries, whether they came before the block or within it."""
-        cuda = sys.modules.get("torch.cuda")
-        on_gpu = _CUDA_LIBRARY_BYTES if getattr(cuda, "_initialized", False) else 0
+        on_gpu = _CUDA_LIBRARY_BYTES if has_cuda_started() else 0
         return self._process.memory_info().rss - on_gpu
+
+
+def has_cuda_started() -> bool:
+    """Unlike `torch.cuda.is_initialized`, it does not import torch."""
+    return getattr(sys.modules.get("torch.cuda"), "_initialized", False)
 
 
 def _free_in_cgroups() -> Iterator[int]:

@@ -46,18 +46,15 @@ class Dendrogram(NumpyStorable):
     costs: np.ndarray
 
     @classmethod
-    def of(cls, merges: list[Merge]) -> Dendrogram:
+    def of(cls, merges: list[Merge] | np.ndarray) -> Dendrogram:
         """Build from merges in order. After each, its lower leaf represents the joined class."""
-        leaves = len(merges) + 1
-        node, children = list(range(leaves)), []
-        for step, (first, second, _) in enumerate(merges):
-            low, high = sorted((first, second))
-            children.append((node[low], node[high]))
-            node[low] = leaves + step
-        return cls(
-            np.array(children, dtype=np.int64).reshape(-1, 2),
-            np.array([cost for *_, cost in merges], dtype=np.float64),
-        )
+        rows = np.asarray(merges, np.float64).reshape(-1, 3)
+        nodes = np.sort(rows[:, :2].astype(np.int64)).ravel()
+        # A leaf stands for the node made by the last merge that it was in, or else for itself.
+        order = nodes.argsort(kind="stable")
+        is_again = nodes[order[1:]] == nodes[order[:-1]]
+        nodes[order[1:][is_again]] = len(rows) + 1 + order[:-1][is_again] // 2
+        return cls(nodes.reshape(-1, 2), rows[:, 2].copy())
 
     @classmethod
     def of_paths(cls, paths: Sequence[str]) -> Dendrogram:

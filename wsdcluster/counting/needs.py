@@ -15,7 +15,7 @@ from torch import Tensor
 
 from wsdcluster.core import arrays as xp
 from wsdcluster.core import kernels
-from wsdcluster.core.counts import BYTES_PER_TRIPLE, Counts
+from wsdcluster.core.counts import BYTES_PER_TRIPLE, Counts, gpu_of
 from wsdcluster.core.device import resolve_device
 from wsdcluster.core.memory import require_memory, return_freed
 from wsdcluster.core.recipe import are_topical
@@ -24,7 +24,6 @@ from wsdcluster.counting.pair_sums import BYTES_PER_PAIR, renumbered_sum
 from wsdcluster.counting.partial_counts import (
     Part,
     counts_of,
-    gpu_of,
     pairs_that_fit,
     with_relations,
 )

@@ -24,9 +24,8 @@ BYTES_PER_PAIR = 48  # The peak of summing pairs in memory.
 PAIRS_AT_ONCE = 1 << 17  # This many can be sorted within the CPU's cache.
 PENDING_PAIRS = 1 << 23  # The fewest new pairs worth a merge, over all distances and processes.
 _PAIRS_AT_ONCE_ON_A_GPU = 1 << 23  # More are no faster.
-_BYTES_TO_SORT_A_PAIR = (
-    800  # On a GPU, so that a range of twice the size takes a quarter of what is spare.
-)
+# On a GPU, so that a range of twice the size takes a quarter of what is spare.
+_BYTES_TO_SORT_A_PAIR = 800
 _FLOAT64_EXACT = 2**53
 _InMemory = tuple[AnyArray, AnyArray]
 

@@ -12,7 +12,7 @@ import os
 from collections.abc import Callable, Collection, Iterator, Sequence
 from dataclasses import dataclass, replace
 from functools import partial
-from itertools import compress, pairwise
+from itertools import compress
 from typing import Any, TypeVar
 
 import numpy as np
@@ -20,7 +20,7 @@ import numpy as np
 from wsdcluster.core import arrays as xp
 from wsdcluster.core import memory, processes, storage
 from wsdcluster.core.arrays import Place
-from wsdcluster.core.counts import Counts
+from wsdcluster.core.counts import Counts, gpu_of, relation_spans
 from wsdcluster.core.host_arrays import (
     WORD_BITS,
     Array,
@@ -79,7 +79,10 @@ class Part:
         """Pairs that are on a GPU stay there."""
         pairs: dict[str, Any]
         if gpu_of(counts):
-            keys, spans = counts.head << WORD_BITS | counts.dependent, _spans(counts).items()
+            keys, spans = (
+                counts.head << WORD_BITS | counts.dependent,
+                relation_spans(counts).items(),
+            )
             pairs = {name: (keys[a:b], counts.values[a:b]) for name, (a, b) in spans}
         else:
             pairs = dict(counts.pairs)
@@ -311,26 +314,13 @@ def with_relations(counts: Counts, names: Collection[str]) -> Counts:
     fewer = counts_of(part, counts.recipe)
     if gpu_of(counts):
         return fewer
-    spans = [span for name, span in _spans(counts).items() if name in kept]
+    spans = [span for name, span in relation_spans(counts).items() if name in kept]
     columns = {name: counts.array(name) for name in ("head", "dependent", "values")}
     stored = {
         name: concatenated([section(column, *span) for span in spans], column.dtype)
         for name, column in columns.items()
     }
     return fewer.changed(**stored)
-
-
-def gpu_of(counts: Counts) -> Place:
-    """Unlike `Counts.device`, it does not import torch."""
-    place = xp.place_of(vars(counts)["values"])
-    return place if place and place.type != "cpu" else None
-
-
-def _spans(counts: Counts) -> dict[str, tuple[int, int]]:
-    """The triples of each relation."""
-    relation = counts.relation if gpu_of(counts) else counts.array("relation")
-    starts = xp.searchsorted(relation, np.arange(len(counts.relations) + 1)).tolist()
-    return dict(zip(counts.relations, pairwise(starts), strict=True))
 
 
 def write_part(counts: Part, file: ScratchFile) -> ScratchFile:

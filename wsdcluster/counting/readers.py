@@ -19,12 +19,12 @@ from torch import Tensor
 
 from wsdcluster.core.ambiguity import Ambiguity
 from wsdcluster.core.corpus import COUNTS_OF_A_CORPUS, Corpus
-from wsdcluster.core.counts import Counts
+from wsdcluster.core.counts import Counts, gpu_of
 from wsdcluster.core.sentence import Sentence
 from wsdcluster.counting.count_once import give_a_corpus
 from wsdcluster.counting.extraction import corpora
 from wsdcluster.counting.needs import Needs, with_markers
-from wsdcluster.counting.partial_counts import Pruning, gpu_of
+from wsdcluster.counting.partial_counts import Pruning
 from wsdcluster.counting.sharded_counts import ShardedCounts, share_of, with_words_of_all
 from wsdcluster.counting.summed_corpus import summed_corpus
 from wsdcluster.counting.summed_inputs import (

@@ -17,7 +17,7 @@ import torch
 from torch import Tensor
 
 from wsdcluster.core import collectives, kernels, processes, storage
-from wsdcluster.core.counts import COLUMNS, Counts
+from wsdcluster.core.counts import COLUMNS, Counts, relation_spans
 from wsdcluster.core.device import CPU, resolve_device
 from wsdcluster.core.host_arrays import PairCounts, section
 from wsdcluster.core.sparse_table import Table
@@ -123,7 +123,7 @@ class ShardedCounts:
         cells = slice(None)
         if relation is not None:
             require_choice("relation", relation, self.relations)
-            cells = slice(*_cells_of(own, relation))
+            cells = slice(*relation_spans(own).get(relation, (0, 0)))  # This process may lack it.
         shape = len(own.words), len(own.words)
         return TableShard.pooled(own.head[cells], own.dependent[cells], own.values[cells], shape)
 
@@ -146,18 +146,12 @@ def table_to_learn(
     start, stop = 0, len(counts)
     if relation is not None:
         require_choice("relation", relation, counts.relations)
-        start, stop = _cells_of(counts, relation)
+        start, stop = relation_spans(counts)[relation]
     place = resolve_device(device, pairs=stop - start)
     if place == CPU:
         return counts.table(relation)
     own = counts.changed(**{name: section(counts.array(name), start, stop) for name in COLUMNS})
     return own.to(place).table(relation).to(place)
-
-
-def _cells_of(counts: Counts, relation: str) -> list[int]:
-    """Where a relation's triples start and stop. There are none if the counts lack it."""
-    number = counts.relations.number(relation, -1)
-    return counts.array("relation").searchsorted(np.array([number, number + 1])).tolist()
 
 
 def share_of(counts: Counts) -> Counts:

@@ -214,13 +214,7 @@ class Partition:
 
     def tree(self) -> Dendrogram:
         """Once one class is left: the tree, with its costs turned from nats into bits."""
-        merges = self._merges[:-1]
-        leaves = np.sort(merges[:, :2].astype(np.int64)).ravel()
-        # A leaf stands for the node made by the last merge that it was in, or else for itself.
-        order = leaves.argsort(kind="stable")
-        is_again = leaves[order[1:]] == leaves[order[:-1]]
-        leaves[order[1:][is_again]] = len(self._totals) + order[:-1][is_again] // 2
-        return Dendrogram(leaves.reshape(-1, 2), merges[:, 2] / kernels.LN2)
+        return Dendrogram.of(self._merges[:-1] / (1, 1, kernels.LN2))
 
     def sizes(self) -> Tensor:
         """[classes] the number of words in each class."""
