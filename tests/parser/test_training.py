@@ -1,7 +1,6 @@
 """The training loop's steps, and what changes about them on a GPU."""
 
 from contextlib import contextmanager
-from pathlib import Path
 
 import numpy as np
 import pytest
@@ -9,13 +8,11 @@ import torch
 from samples import treebank, write_encoder
 from simulation import simulated
 
-from wsdcluster import Checkpoint, Disambiguator, evaluate, load
-from wsdcluster.core.groups import Groups
-from wsdcluster.core.sentence import Sentence
+from wsdcluster import Disambiguator, evaluate, load
 from wsdcluster.io.sources import text_source
 from wsdcluster.parser import batches as gpu
 from wsdcluster.parser import training
-from wsdcluster.parser.training import Batching, TrainingSet
+from wsdcluster.parser.training import Batching
 
 
 def model(without=(), encoder=None, device="cpu", **settings):
@@ -26,34 +23,13 @@ def model(without=(), encoder=None, device="cpu", **settings):
 
 
 @pytest.mark.parametrize(
-    ("sentences", "epochs", "factor"), [(1, 60, 1), (99, 6, 1), (999, 6, 3), (4999, 2, 4)]
+    ("sentences", "epochs", "factor"), [(1, 60, 1), (99, 6, 1), (9999, 2, 2), (49_999, 2, 4)]
 )
-def test_a_gpu_makes_the_same_epochs_in_larger_steps(sentences, epochs, factor):
-    tree = Sentence(["a"] * 10, kinds="N" * 10, heads=[-1] * 10, relations=["root"] * 10)
-    training_set = TrainingSet.of([tree] * sentences, Groups.of([]), (), None)
-    batching = Batching(epochs=2, words=100, fewest_large_steps=200)
-    assert batching.planned(training_set, torch.device("cpu")) == (epochs, 1)
-    assert batching.planned(training_set, torch.device("cuda")) == (epochs, factor)
-    batches = training_set.batches(epochs, 100 * factor, seed=0)
+def test_little_data_gets_more_epochs_and_much_data_larger_batches(sentences, epochs, factor):
+    batching = Batching(np.full(sentences, 10), epochs=2, words=100, max_factor=4)
+    assert batching.planned() == (epochs, factor)
+    batches = batching.batches(epochs, 100 * factor, seed=0)
     assert np.bincount(np.concatenate(batches)).tolist() == [epochs] * sentences
-
-
-@pytest.mark.slow
-def test_a_resumed_network_keeps_the_batches_of_the_device_that_began_it(monkeypatch):
-    class Interrupted(Checkpoint):
-        def reached(self, **state):
-            super().reached(**state)
-            if "unfinished" in state:
-                raise KeyboardInterrupt
-
-    trees = text_source(treebank(300))
-    monkeypatch.setattr(Batching, "planned", lambda *_: (2, 3))
-    model().fit(treebank=trees).save("unbroken")
-    with pytest.raises(KeyboardInterrupt), Interrupted("state") as checkpoint:
-        model().fit(treebank=trees, checkpoint=checkpoint)
-    monkeypatch.setattr(Batching, "planned", lambda *_: (2, 1))
-    model().fit(treebank=trees, checkpoint=Checkpoint("state", resume=True)).save("resumed")
-    assert Path("resumed").read_bytes() == Path("unbroken").read_bytes()
 
 
 @pytest.mark.slow

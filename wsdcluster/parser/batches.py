@@ -274,12 +274,6 @@ class Examples:
         sentence = np.repeat(np.arange(len(self.lengths)), self.lengths)
         return np.unique(sentence[self.may_be_preposition | (self.noun >= 0)])
 
-    def batches_by_length(self, sentences: np.ndarray, words: int) -> list[np.ndarray]:
-        """Split the numbered sentences into batches of similar length and about `words` words."""
-        ordered = sentences[np.argsort(self.lengths[sentences], kind="stable")]
-        cuts = np.flatnonzero(np.diff(np.cumsum(self.lengths[ordered]) // words)) + 1
-        return np.split(ordered, cuts) if len(ordered) else []
-
     def batches_of_few_shapes(self, sentences: np.ndarray, words: int) -> list[np.ndarray]:
         """Like `batches_by_length`, but a batch's size follows from its longest sentence.
 
@@ -304,6 +298,13 @@ class Examples:
         arrays["may_be_preposition"] = self.may_be_preposition[word] & inside
         arrays |= {name: np.where(inside, getattr(self, name)[word], UNKNOWN) for name in _TARGETS}
         return Batch(**{name: torch.from_numpy(array) for name, array in arrays.items()})
+
+
+def batches_by_length(lengths: np.ndarray, sentences: np.ndarray, words: int) -> list[np.ndarray]:
+    """Split the numbered sentences into batches of similar length and about `words` words."""
+    ordered = sentences[np.argsort(lengths[sentences], kind="stable")]
+    cuts = np.flatnonzero(np.diff(np.cumsum(lengths[ordered]) // words)) + 1
+    return np.split(ordered, cuts) if len(ordered) else []
 
 
 def _allowed(sentences: Sequence[Sentence], inventory: TagInventory) -> np.ndarray:

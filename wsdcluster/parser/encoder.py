@@ -30,7 +30,7 @@ from wsdcluster.parser import batches
 from wsdcluster.parser.batches import (
     Batch,
     Examples,
-    Prepositions,
+    batches_by_length,
     device_for,
     in_few_shapes,
     mixed_precision,
@@ -54,7 +54,6 @@ from wsdcluster.parser.training import Batching, TrainingRun, TrainingSet, seede
 _KIND_SIZE = 24
 _HIDDEN_SIZE = 64  # Of the output layers.
 _WORDS_PER_BATCH = 500
-_FEWEST_LARGE_STEPS = 450  # With half as many, MiniLM loses a point on English EWT.
 # The encoder's learning rate is this over its width times its depth: 2e-4 for MiniLM, and 5e-5 for
 # BERT's base size.
 _LEARNING_RATE_SCALE = 0.5
@@ -133,7 +132,8 @@ class Encoder(Storable):
         module.get_input_embeddings().requires_grad_(False)
         rate = _LEARNING_RATE_SCALE / (config.hidden_size * config.num_hidden_layers)
         tuned = [weight for weight in module.parameters() if weight.requires_grad]
-        batching = Batching(epochs, _WORDS_PER_BATCH, _FEWEST_LARGE_STEPS)
+        examples = training_set.examples
+        batching = Batching(examples.lengths, epochs, _WORDS_PER_BATCH, is_row=examples.is_bare)
         with seeded(seed, device):
             sizes = len(training_set.relations), _KIND_SIZE, _HIDDEN_SIZE
             head = EncoderHead(config.hidden_size, self.inventory, *sizes)
@@ -146,10 +146,11 @@ class Encoder(Storable):
             pieces = Pieces(self, training_set.examples.forms)
             encode = _predictor(module.train(), head, pieces, is_mixed)
 
-            def loss(batch: Batch, phrases: Prepositions) -> Tensor:
+            def loss(sentences: np.ndarray) -> Tensor:
+                batch, phrases = training_set.step(sentences, device)
                 return encode(batch).loss(phrases, _TAG_LOSS_WEIGHT)
 
-            train(loss, parameters, training_set, batching, run)
+            train(loss, parameters, batching, run)
         self.head = {name: value.cpu() for name, value in head.state_dict().items()}
         self.state = _in_half_precision(module)
         return self
@@ -318,7 +319,6 @@ def row_scores(encoder: Encoder, rows: Groups, device_name: str) -> Tensor:
         logits = encode(batch).pointers(phrases).governors(phrases.noun).cpu()
         scores[own] = logits.gather(1, places[own].clamp(max=logits.shape[1] - 1))
 
-    in_parallel(
-        score, examples.batches_by_length(np.arange(len(rows)), words_at_once(device)), device
-    )
+    numbers = batches_by_length(examples.lengths, np.arange(len(rows)), words_at_once(device))
+    in_parallel(score, numbers, device)
     return scores.masked_fill(~rows.mask, 0)

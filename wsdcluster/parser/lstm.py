@@ -25,7 +25,7 @@ from wsdcluster.core.sentence import typewritten
 from wsdcluster.core.sparse_table import Table
 from wsdcluster.core.storage import Storable
 from wsdcluster.core.vocabulary import Vocabulary
-from wsdcluster.parser.batches import Batch, Examples, Prepositions, uploaded
+from wsdcluster.parser.batches import Batch, Examples, uploaded
 from wsdcluster.parser.output_layers import (
     Encoded,
     OutputLayers,
@@ -37,7 +37,6 @@ from wsdcluster.tables.profiles import Profiles
 from wsdcluster.text.normalize import CONTRACTIONS
 
 _WORDS_PER_BATCH = 600
-_FEWEST_LARGE_STEPS = 1200
 _LEARNING_RATE = 4e-3
 _WEIGHT_DECAY = 0.2
 _TAG_LOSS_WEIGHT = 4.0
@@ -209,7 +208,8 @@ class Recurrent(Storable):
             shape = features.sparse.shape[1], features.dense.shape[1]
             network = LstmNetwork(shape, sizes, inventory, len(training_set.relations)).to(device)
 
-            def loss(batch: Batch, phrases: Prepositions) -> Tensor:
+            def loss(sentences: np.ndarray) -> Tensor:
+                batch, phrases = training_set.step(sentences, device)
                 words = network.words(
                     _uploaded(features.select(batch.on_host.form.flatten()), device)
                 )
@@ -221,8 +221,8 @@ class Recurrent(Storable):
                 "lr": _LEARNING_RATE,
                 "weight_decay": _WEIGHT_DECAY,
             }
-            batching = Batching(epochs, _WORDS_PER_BATCH, _FEWEST_LARGE_STEPS)
-            train(loss, [parameters], training_set, batching, run)
+            batching = Batching(training_set.examples.lengths, epochs, _WORDS_PER_BATCH)
+            train(loss, [parameters], batching, run)
         state = {name: value.cpu() for name, value in network.state_dict().items()}
         # Copies, as after a checkpoint, so that a resumed training gives the same file.
         return cls(copy(sizes), copy(inventory), state)

@@ -17,14 +17,14 @@ from safetensors import SafetensorError
 from wsdcluster.core.files import file_stamps, files_in
 from wsdcluster.core.memory import MB, is_out_of_memory, require_device_memory, require_memory
 from wsdcluster.errors import InputError, ResourceError, WsdclusterError
-from wsdcluster.parser.training import MAX_BATCH_FACTOR, seeded
+from wsdcluster.parser.training import seeded
 
 _FLOAT32, _FLOAT16 = 4, 2  # Bytes.
 _TRAINING_COPIES = 3  # Of a tuned weight: its gradient, and AdamW's two moments.
 _TOKENIZER_BYTES_A_PIECE = 1700  # Measured for XLM-R. BERT's kind of tokenizer takes less.
 # A layer keeps about this many vectors of the encoder's width for each piece, for the backward pass.
 _VECTORS_A_LAYER = 20
-_PIECES_A_STEP = 1000  # On the CPU, with padding.
+_PIECES_A_STEP = 1000  # With padding.
 _PIECES_A_PREDICTION = 3000
 # The output layers, the LSTM, and modules that are imported later.
 _OTHER_TRAINING_BYTES = 250 * MB
@@ -74,8 +74,7 @@ class EncoderMemory:
         needed = state + step + self._tokenizer + self._to_store + _OTHER_TRAINING_BYTES
         require_memory(needed, f"fine-tuning {name}", _ALTERNATIVE, budget)
         if device.type != "cpu":
-            on_device = state + MAX_BATCH_FACTOR * step
-            require_device_memory(on_device, f"fine-tuning {name}", _ALTERNATIVE, device)
+            require_device_memory(state + step, f"fine-tuning {name}", _ALTERNATIVE, device)
 
     @property
     def _to_predict(self) -> int:

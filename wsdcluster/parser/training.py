@@ -1,4 +1,4 @@
-"""The training data and the training loop that the LSTM and the encoder share.
+"""The training loop that all sentence networks share, and the parser's training data.
 
 An example is a parsed sentence (a tree), or a labelled case of a few words without one (a row).
 """
@@ -18,7 +18,13 @@ from wsdcluster.core.device import CPU
 from wsdcluster.core.groups import Groups
 from wsdcluster.core.sentence import Sentence
 from wsdcluster.errors import InputError
-from wsdcluster.parser.batches import MAX_SENTENCE_LENGTH, Batch, Examples, Prepositions
+from wsdcluster.parser.batches import (
+    MAX_SENTENCE_LENGTH,
+    Batch,
+    Examples,
+    Prepositions,
+    batches_by_length,
+)
 from wsdcluster.parser.tagging import ANY_KIND, MISSING, UNSPECIFIED, TagInventory
 
 _TAGGED_SHARE = 0.25  # Of the training sentences, in which the network is given the tags.
@@ -29,7 +35,6 @@ _MAX_GRADIENT_NORM = 2.0
 MIN_STEPS = 60
 _TARGET_STEPS = 800
 _MAX_EPOCH_FACTOR = 3
-MAX_BATCH_FACTOR = 4  # How many times larger a batch may be on a GPU.
 
 
 def relations_of(trees: Sequence[Sentence]) -> list[str]:
@@ -74,45 +79,51 @@ class TrainingSet:
         examples = Examples.with_targets(trees, rows, prepositions, inventory, relations)
         return cls(examples, inventory, relations)
 
-    def batches(self, epochs: int, words: int, seed: int) -> list[np.ndarray]:
-        """The sentence numbers of every batch, of about `words` words, for all the epochs."""
-        is_row = self.examples.is_bare
-        trees, rows = np.flatnonzero(~is_row), np.flatnonzero(is_row)
-        random = np.random.default_rng(seed)
-        batches: list[np.ndarray] = []
-        for _ in range(epochs):
-            # Rows are short and each is a whole example, so their batches get half the words.
-            epoch = self.examples.batches_by_length(random.permutation(trees), words)
-            epoch += self.examples.batches_by_length(random.permutation(rows), words // 2)
-            batches += (epoch[at] for at in random.permutation(len(epoch)))
-        return batches
+    def step(self, sentences: np.ndarray, device: torch.device) -> tuple[Batch, Prepositions]:
+        """The numbered sentences as one step sees them, on a device."""
+        batch = self.examples.batch(sentences)
+        # The PPs are found on the host, so that it need not wait.
+        return _mostly_untagged(batch).to(device), batch.phrases().to(device)
 
 
 @dataclass(frozen=True)
 class Batching:
-    """How a network's training is cut into steps.
-
-    A GPU takes hardly longer for a larger batch, so it makes the same epochs in fewer steps.
+    """How a network's training is cut into steps. They are the same on every device.
 
     Attributes:
+        lengths: [examples] the number of words in each.
         epochs: The least number of passes. Little data gets more.
-        words: In a batch on the CPU.
-        fewest_large_steps: A GPU's batches grow only as far as leaves this many steps.
+        words: In a batch.
+        max_factor: With much data, a batch grows up to this many times.
+        is_row: [examples] marks those that go in batches of their own, with half the words.
     """
 
+    lengths: np.ndarray
     epochs: int
     words: int
-    fewest_large_steps: int
+    max_factor: int = 1
+    is_row: np.ndarray | None = None
 
-    def planned(self, training_set: TrainingSet, device: torch.device) -> tuple[int, int]:
-        """The number of epochs, and how many times `words` a batch holds on the device."""
-        steps_per_epoch = len(training_set.batches(1, self.words, seed=0))
+    def planned(self) -> tuple[int, int]:
+        """The number of epochs, and how many times `words` a batch holds."""
+        steps_per_epoch = len(self.batches(1, self.words, seed=0))
         for_target = min(
             math.ceil(_TARGET_STEPS / steps_per_epoch), _MAX_EPOCH_FACTOR * self.epochs
         )
         epochs = max(self.epochs, for_target, math.ceil(MIN_STEPS / steps_per_epoch))
-        largest = 1 if device.type == "cpu" else MAX_BATCH_FACTOR
-        return epochs, max(1, min(largest, epochs * steps_per_epoch // self.fewest_large_steps))
+        return epochs, max(1, min(self.max_factor, epochs * steps_per_epoch // _TARGET_STEPS))
+
+    def batches(self, epochs: int, words: int, seed: int) -> list[np.ndarray]:
+        """The example numbers of every batch, of about `words` words, for all the epochs."""
+        is_row = np.zeros(len(self.lengths), bool) if self.is_row is None else self.is_row
+        sentences, rows = np.flatnonzero(~is_row), np.flatnonzero(is_row)
+        random = np.random.default_rng(seed)
+        batches: list[np.ndarray] = []
+        for _ in range(epochs):
+            epoch = batches_by_length(self.lengths, random.permutation(sentences), words)
+            epoch += batches_by_length(self.lengths, random.permutation(rows), words // 2)
+            batches += (epoch[at] for at in random.permutation(len(epoch)))
+        return batches
 
 
 @dataclass(frozen=True)
@@ -153,31 +164,27 @@ def _mostly_untagged(batch: Batch) -> Batch:
 
 
 def train(
-    loss: Callable[[Batch, Prepositions], Tensor],
+    loss: Callable[[np.ndarray], Tensor],
     parameters: list[dict[str, Any]],
-    training_set: TrainingSet,
     batching: Batching,
     run: TrainingRun,
 ) -> None:
-    """Minimise `loss` with AdamW, over the parameter groups `parameters`.
+    """Minimise the `loss` of batches of example numbers with AdamW, over the groups of `parameters`.
 
     The learning rate has a short linear warm-up, and then falls linearly to 0. Its peak grows
     with the square root of the batch size.
     """
     device, stages = run.device, run.stages
     saved = stages.take_saved_state()
-    epochs, batch_factor = batching.planned(training_set, device)
-    batch_factor = saved.get("batch_factor", batch_factor)  # It may have begun on another device.
-    batches = training_set.batches(epochs, batch_factor * batching.words, run.seed)
+    epochs, batch_factor = batching.planned()
+    batches = batching.batches(epochs, batch_factor * batching.words, run.seed)
     steps = len(batches)
     optimizer = torch.optim.AdamW(parameters, betas=(0.9, 0.98), fused=device.type != "mps")
     weights = [weight for group in optimizer.param_groups for weight in group["params"]]
     peak_rates = [group["lr"] * math.sqrt(batch_factor) for group in optimizer.param_groups]
     for step in range(_restore(saved, weights, optimizer), steps):
         optimizer.zero_grad()
-        batch = training_set.examples.batch(batches[step])
-        phrases = batch.phrases().to(device)  # Found on the host, so that it need not wait.
-        loss(_mostly_untagged(batch).to(device), phrases).backward()
+        loss(batches[step]).backward()
         torch.nn.utils.clip_grad_norm_(weights, _MAX_GRADIENT_NORM, foreach=device.type != "mps")
         for group, peak in zip(optimizer.param_groups, peak_rates, strict=True):
             group["lr"] = peak * min((step + 1) / (_WARM_UP_SHARE * steps), 1 - step / steps)
@@ -185,7 +192,6 @@ def train(
             optimizer.step()
             stages.reached(
                 steps_done=step + 1,
-                batch_factor=batch_factor,
                 weights=weights,
                 moments=[optimizer.state.get(weight, {}) for weight in weights],
                 random=torch.get_rng_state(),
