@@ -188,7 +188,7 @@ def test_a_large_encoder_is_refused_before_its_weights_are_read(cli, command, le
 def test_a_card_that_is_too_small_for_tuning_is_refused(monkeypatch):
     change_config(**XLM_R)
     monkeypatch.setattr("wsdcluster.core.memory.free_on_device", lambda device: 2 << 30)
-    with pytest.raises(ResourceError, match=r"cuda:0 has 1\.6GB to spare"):
+    with pytest.raises(ResourceError, match=r"cuda:0 has 1639MB to spare"):
         Pretrained.open("encoder", lambda s: s.require_to_tune("it", "8GB", torch.device("cuda:0")))
 
 
