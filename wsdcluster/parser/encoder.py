@@ -8,7 +8,7 @@ Shapes: B sentences, T words in each, L subword pieces in each; G rows with K ca
 """
 
 import json
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from contextlib import nullcontext
 from copy import copy
 from dataclasses import dataclass
@@ -120,31 +120,20 @@ class Encoder(Storable):
         run: TrainingRun,
         bfloat16: bool = False,
     ) -> "Encoder":
-        """Fine-tune `source` in place. A GPU does so in bfloat16 even if that is not asked for."""
+        """Fine-tune `source` in place."""
         seed, device = run.seed, run.device
-        module, config = source.module.to(device), source.module.config
-        is_mixed = (bfloat16 or device.type != "cpu") and _can_autocast(module)
-        if bfloat16 and not is_mixed:
-            log.warning("This device or this encoder cannot use bfloat16: keeping to float32")
-        inventory = copy(training_set.inventory)  # As in `Recurrent.learn`.
-        self = cls(*source.as_json(), {}, {}, inventory, bfloat16 and is_mixed)
-        # Frozen: updating only the few words seen in training would move them from similar words.
-        module.get_input_embeddings().requires_grad_(False)
-        rate = _LEARNING_RATE_SCALE / (config.hidden_size * config.num_hidden_layers)
-        tuned = [weight for weight in module.parameters() if weight.requires_grad]
+        tuning = Tuning(source, device, bfloat16)
+        self, module = tuning.encoder, tuning.module
+        self.inventory = copy(training_set.inventory)  # As in `Recurrent.learn`.
         examples = training_set.examples
         batching = Batching(examples.lengths, epochs, _WORDS_PER_BATCH, is_row=examples.is_bare)
         with seeded(seed, device):
             sizes = len(training_set.relations), _KIND_SIZE, _HIDDEN_SIZE
-            head = EncoderHead(config.hidden_size, self.inventory, *sizes)
+            head = EncoderHead(module.config.hidden_size, self.inventory, *sizes)
             head.to(device)
-            rates = (
-                (tuned, min(rate, _MAX_LEARNING_RATE)),
-                (list(head.parameters()), _OUTPUT_LEARNING_RATE),
-            )
-            parameters = [{"params": p, "lr": lr, "weight_decay": _WEIGHT_DECAY} for p, lr in rates]
+            parameters = [tuning.weights(), weight_group(head.parameters(), _OUTPUT_LEARNING_RATE)]
             pieces = Pieces(self, training_set.examples.forms)
-            encode = _predictor(module.train(), head, pieces, is_mixed)
+            encode = _predictor(module.train(), head, pieces, tuning.is_mixed)
 
             def loss(sentences: np.ndarray) -> Tensor:
                 batch, phrases = training_set.step(sentences, device)
@@ -152,8 +141,7 @@ class Encoder(Storable):
 
             train(loss, parameters, batching, run)
         self.head = {name: value.cpu() for name, value in head.state_dict().items()}
-        self.state = _in_half_precision(module)
-        return self
+        return tuning.finished()
 
     @classmethod
     def frozen(cls, source: Pretrained) -> "Encoder":
@@ -167,7 +155,7 @@ class Encoder(Storable):
 
         The sentences are indices [B, T] into `forms`, and their lengths [B].
         """
-        return partial(_word_vectors, self._module.to(device), Pieces(self, forms))
+        return partial(_mixed_vectors, self._module.to(device), Pieces(self, forms), self.bfloat16)
 
     def predictor(self, forms: list[str], device: torch.device) -> Callable[[Batch], Encoded]:
         """A function that runs the network on a batch whose forms index `forms`."""
@@ -200,6 +188,38 @@ class Encoder(Storable):
         tokenizer.no_padding()
         tokenizer.no_truncation()
         return tokenizer
+
+
+class Tuning:
+    """An encoder that is being fine-tuned in place. A GPU uses bfloat16 even if that is not asked for."""
+
+    def __init__(self, source: Pretrained, device: torch.device, bfloat16: bool) -> None:
+        self.module = source.module.to(device)
+        self.is_mixed = (bfloat16 or device.type != "cpu") and _can_autocast(self.module)
+        if bfloat16 and not self.is_mixed:
+            log.warning("This device or this encoder cannot use bfloat16: keeping to float32")
+        self.encoder = Encoder(*source.as_json(), {}, {}, None, bfloat16 and self.is_mixed)
+        # Frozen: updating only the few words seen in training would move them from similar words.
+        self.module.get_input_embeddings().requires_grad_(False)
+
+    def weights(self, rate_factor: float = 1) -> dict[str, Any]:
+        """Its group of weights for `train`."""
+        config = self.module.config
+        rate = rate_factor * _LEARNING_RATE_SCALE / (config.hidden_size * config.num_hidden_layers)
+        return weight_group(self.module.parameters(), min(rate, _MAX_LEARNING_RATE))
+
+    def word_vectors(self, forms: list[str]) -> Callable[[Tensor, Tensor], Tensor]:
+        """As `Encoder.word_vectors`, with the weights as they are at each call."""
+        return partial(_mixed_vectors, self.module, Pieces(self.encoder, forms), self.is_mixed)
+
+    def finished(self) -> Encoder:
+        self.encoder.state = _in_half_precision(self.module)
+        return self.encoder
+
+
+def weight_group(weights: Iterable[Tensor], rate: float) -> dict[str, Any]:
+    tuned = [weight for weight in weights if weight.requires_grad]
+    return {"params": tuned, "lr": rate, "weight_decay": _WEIGHT_DECAY}
 
 
 class Pieces:
@@ -260,14 +280,19 @@ class Pieces:
 def _predictor(
     module: Any, head: EncoderHead, pieces: Pieces, is_mixed: bool
 ) -> Callable[[Batch], Encoded]:
-    """Mixed precision is for the encoder alone, since bfloat16 would round the head's masks."""
-
     def encode(batch: Batch) -> Encoded:
-        with mixed_precision(module.device) if is_mixed else nullcontext():
-            words = _word_vectors(module, pieces, batch.on_host.form, batch.on_host.length)
-        return head(words.float(), batch)
+        on_host = batch.on_host
+        return head(_mixed_vectors(module, pieces, is_mixed, on_host.form, on_host.length), batch)
 
     return encode
+
+
+def _mixed_vectors(
+    module: Any, pieces: Pieces, is_mixed: bool, forms: Tensor, lengths: Tensor
+) -> Tensor:
+    """Mixed precision is for the encoder alone, since bfloat16 would round the head's masks."""
+    with mixed_precision(module.device) if is_mixed else nullcontext():
+        return _word_vectors(module, pieces, forms, lengths).float()
 
 
 def _word_vectors(module: Any, pieces: Pieces, forms: Tensor, lengths: Tensor) -> Tensor:
