@@ -31,7 +31,7 @@ _KEYS: dict[str, Field[Any]] = ReadOptions.__dataclass_fields__ | Config.__datac
 # The keys of the commands that read any text, that look for phrases in it, and that count it.
 READING = "format", "encoding", "text_field", "language", "skip_bad_records", "tokenize", "device"
 SENTENCES = *READING, "ignore_trees", "tagger"
-CORPUS = *SENTENCES, "parser", "where", "deduplicate"
+CORPUS = *SENTENCES, "parser", "where", "deduplicate", "terms"
 COUNTING = *CORPUS, "lowercase", "ignore_lines", "window", "context", "extract", "relations"
 LEARNING = *COUNTING, "normalized", "wordnet", "seed"
 

@@ -5,11 +5,12 @@ are exact. Any other difference would need the text again, and is refused.
 
 Topical counts have triples such as (`bank`, `in paragraph`, `paragraph 3f2a...`). The last is a hash of
 the paragraph's words, so it is the same in any file and in any process. It stands in the vocabulary,
-where no word of running text can be mistaken for it, since none has a space.
+where its space and its 16 digits tell it from the words and terms of running text.
 """
 
 from __future__ import annotations
 
+import re
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass, replace
 from typing import Any
@@ -23,8 +24,10 @@ from wsdcluster.errors import InputError
 
 CONTEXTS = ("paragraph", "document")
 _RELATIONS = tuple(f"in {context}" for context in CONTEXTS)
-_PREFIXES = tuple(f"{context} " for context in CONTEXTS)
+_CONTEXT_NAME = re.compile(f"({'|'.join(CONTEXTS)}) [0-9a-f]{{16}}")
 PAIRS, TRIPLES, MIXED = "word pairs", "grammatical triples", "both pairs and triples"
+# A sorted list of terms. Each string has a term and then its other forms, with tabs between them.
+Terms = tuple[str, ...]
 # The fields that must agree wherever they are known, and how a message describes a value.
 _MUST_AGREE: dict[str, Callable[[Any], Any]] = {
     "kind": "holds {}".format,
@@ -36,6 +39,11 @@ _MUST_AGREE: dict[str, Callable[[Any], Any]] = {
         True: "was counted with --ignore-lines",
         False: "was counted without --ignore-lines",
     }.get,
+    "terms": lambda terms: (
+        f"was counted with a list of {len(terms):,} --terms"
+        if terms
+        else "was counted without --terms"
+    ),
 }
 
 
@@ -49,6 +57,7 @@ class Recipe(NumpyStorable):
         source: Of triples, "trees" or "tags".
         tokenize: Whether prose was split into sentences and words, or only at white space.
         part: For a part of `count --by`, the field and its value.
+        terms: Those that were joined into words.
     """
 
     kind: str
@@ -64,6 +73,7 @@ class Recipe(NumpyStorable):
     min_count: float = 0
     min_pair_count: float = 0
     part: tuple[str, str] | None = None
+    terms: Terms = ()
 
     @classmethod
     def of(cls, saved: Any) -> Recipe:
@@ -102,6 +112,7 @@ class Recipe(NumpyStorable):
         """For `info`."""
         shown = {f"counted_{name}": value for name, value in vars(self).items() if value}
         shown.pop("counted_part", None)
+        shown |= {"counted_terms": len(self.terms)} if self.terms else {}
         return shown | (dict(zip(("by", "value"), self.part, strict=True)) if self.part else {})
 
 
@@ -163,7 +174,7 @@ def are_words(vocabulary: Sequence[str], relations: Iterable[str]) -> np.ndarray
     """[vocabulary] false for the names of paragraphs and documents."""
     if not are_topical(relations):
         return np.ones(len(vocabulary), bool)
-    return np.array([not name.startswith(_PREFIXES) for name in vocabulary], bool)
+    return np.array([not _CONTEXT_NAME.fullmatch(name) for name in vocabulary], bool)
 
 
 def refuse_topical(relations: Iterable[str], file: str | None = None) -> None:

@@ -42,6 +42,7 @@ S = TypeVar("S", bound="Storable")
 
 INPUT_KEYS = (
     "train", "corpus", "test", "wordnet", "tables", "labels", "distances", "tagger", "parser",
+    "terms",
 )  # fmt: skip
 PATH_KEYS = (*INPUT_KEYS, "encoder")  # An encoder may also be a name on the Hugging Face Hub.
 
@@ -266,7 +267,9 @@ def with_paths_changed(
             for k, v in value.items()
         }
     if isinstance(value, list | tuple):
-        item_key = "" if key == "distances" else key  # A list of distances holds words, not paths.
+        item_key = (
+            "" if key in ("distances", "terms") else key
+        )  # Their lists hold words, not paths.
         items = [with_paths_changed(item, change, keys, item_key) for item in value]
         return items if isinstance(value, list) else tuple(items)
     is_path = key in keys and isinstance(value, str | os.PathLike)

@@ -17,6 +17,7 @@ import numpy as np
 
 from wsdcluster.core.ambiguity import VERB_MARK, unmarked
 from wsdcluster.core.estimator import Model
+from wsdcluster.core.recipe import Terms
 from wsdcluster.core.storage import NumpyStorable
 from wsdcluster.core.vocabulary import Vocabulary
 from wsdcluster.errors import InputError, require_at_least
@@ -45,11 +46,13 @@ class Spelling(NumpyStorable):
         verb_mark: What follows each verb, or nothing if verbs and nouns share their entries.
         lemmas: The lemma that a treebank gave each lower-case form. Verb forms have `VERB_MARK`.
         normalizer: The `Normalizer` that was applied, if the words were counted as `train` does.
+        terms: Those that were joined into words, and that are to be joined in any new text.
     """
 
     verb_mark: str = ""
     lemmas: dict[str, str] = field(default_factory=dict)
     normalizer: WordNormalizer | None = None
+    terms: Terms = ()
 
     @classmethod
     def inferred(cls, words: Sequence[str]) -> Spelling:

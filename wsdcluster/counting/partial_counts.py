@@ -288,7 +288,10 @@ def _ranked_alone(
 def counts_of(ranked: Part, recipe: Recipe | None) -> Counts:
     """Of a part whose words are ranked, which this empties. Pairs that are on a CUDA device stay there."""
     pairs = {name: own for name in sorted(ranked.pairs) if len((own := ranked.pairs.pop(name))[0])}
-    known: dict[str, Any] = {"spelling": ranked.spelling, "recipe": recipe}
+    spelling = ranked.spelling
+    if recipe and recipe.terms:  # Tables keep the spelling, and no recipe.
+        spelling = replace(spelling or Spelling(), terms=recipe.terms)
+    known: dict[str, Any] = {"spelling": spelling, "recipe": recipe}
     place = next((xp.place_of(keys) for keys, _ in pairs.values()), None)
     if place and place.type == "mps":  # It has no float64.
         pairs = {name: (xp.on_host(keys), xp.on_host(n)) for name, (keys, n) in pairs.items()}

@@ -245,6 +245,7 @@ def _identity(found: Sequence[Input], own: Sequence[Input], *settings: Any) -> s
     identity = _hash(
         settings,
         affecting_results(vars(options)),
+        found[0].terms,
         [(each.source.name, each.format.name, _content_hash(each.source)) for each in own],
         list(map(_content_hash, models)),
     )

@@ -20,7 +20,7 @@ from wsdcluster.core.counts import Counts
 from wsdcluster.core.files import PathLike
 from wsdcluster.core.model_file import ModelFile
 from wsdcluster.core.progress import log
-from wsdcluster.core.recipe import MIXED, PAIRS, Recipe, common_recipe, topical_kind
+from wsdcluster.core.recipe import MIXED, PAIRS, Recipe, Terms, common_recipe, topical_kind
 from wsdcluster.core.word_table import Spelling
 from wsdcluster.counting.partial_counts import Part, PartialCounts, Pruning
 from wsdcluster.counting.word_pairs import count_positions, counting_place
@@ -56,17 +56,19 @@ def input_parts(
     """
     as_text = as_text or options.treebanks_are_text
     window = options.window or window
-    parts, saved = PartialCounts(), []
+    parts, saved, terms = PartialCounts(), [], Terms()
     for each in (each for each in found if each.format.gives == Gives.SAVED):
         recipe = _add_saved(parts, each, options, window, as_text, joins_parsed)
         saved.append((each.source.name, recipe))
     if saved:
         like_saved = common_recipe(saved, "merged")
         options, window = following(options, like_saved), like_saved.window or window
+        terms = like_saved.terms
     counted_as_text = (Gives.TEXT, Gives.SENTENCES, *([Gives.TREES] if as_text else []))
     text, to_extract, read = [], [], []
     for each in (each for each in found if each.format.gives != Gives.SAVED):
         each.options = options if options.context else replace(options, window=window)
+        each.terms = each.terms or terms
         if each.format.gives == Gives.COUNTS:
             for counts in each.read():
                 parts.add(Part.of(counts))
@@ -120,13 +122,14 @@ def recipe_of_text(found: Sequence[Input], window: int) -> Recipe:
         ignore_lines=options.ignore_lines,
         language=options.language,
         deduplicate=options.deduplicate,
+        terms=found[0].terms,
     )
 
 
 def _of_all(recipes: list[Recipe]) -> Recipe:
     """Text comes last, and says most. Tables of n-grams may reach less far than it does."""
     if len({recipe.kind for recipe in recipes}) != 1:
-        return Recipe(MIXED)
+        return Recipe(MIXED, terms=recipes[-1].terms)
     return replace(recipes[-1], window=max(recipe.window or 0 for recipe in recipes) or None)
 
 

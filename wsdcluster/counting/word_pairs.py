@@ -98,9 +98,8 @@ class _Stretch:
     The tail is the last passage's tokens that the next one pairs with: their ids, and their ends.
     """
 
-    def __init__(
-        self, options: ReadOptions, window: int, saved: dict[str, Any], place: Place
-    ) -> None:
+    def __init__(self, first: Input, window: int, saved: dict[str, Any], place: Place) -> None:
+        options, self.terms = first.options, first.terms
         self.place, self.words = place, Numbering(saved.get("words", ()))
         self.pairing: NearbyWords | WholeContexts = (
             WholeContexts(options.context, self.words)
@@ -141,6 +140,7 @@ class _Stretch:
             most_ahead=ahead,
             works_ahead=spare >= _BYTES_TO_WORK_AHEAD,
             rule_workers=learners,
+            terms=self.terms,
         )
 
         def while_there_is_room() -> Iterator[TextBatch]:
@@ -178,7 +178,7 @@ def count_positions(found: Sequence[Input], window: int = 1, place: Place = None
     with counting_pass("Counting", found, window) as reading:
         for path in reading.saved_files():
             parts.add_file(path)
-        stretch = _Stretch(options, window, reading.saved, place)
+        stretch = _Stretch(found[0], window, reading.saved, place)
         reader = Reader.for_counting(reading.inputs)
         batches = filter(reading.is_mine, reader.batches(reading.inputs))
         text = in_blocks(batches, partial(_block_characters, place, window))
@@ -190,7 +190,7 @@ def count_positions(found: Sequence[Input], window: int = 1, place: Place = None
             for first in text:
                 if stretch.is_full:
                     file = reading.new_file(partial(write_part, stretch.counts()))
-                    stretch = _Stretch(options, window, stretch.state_of_next(), place)
+                    stretch = _Stretch(found[0], window, stretch.state_of_next(), place)
                     reading.changed(**stretch.state())
                     parts.add_file(file)
                     memory.return_freed()

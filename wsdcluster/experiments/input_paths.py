@@ -42,6 +42,7 @@ def input_files(config: Config) -> list[PathLike]:
         config.wordnet,
         config.read.get("tagger"),
         config.read.get("parser"),
+        config.read.get("terms"),
         config.settings.get("relaxation", {}).get("distances"),
     ]
     return [

@@ -32,6 +32,7 @@ from wsdcluster.io.read_options import ReadOptions
 from wsdcluster.io.records import BadRecords, RecordFilter, reject
 from wsdcluster.io.repeats import Repeats
 from wsdcluster.io.sources import Inputs, resolve
+from wsdcluster.io.term_lists import listed_terms
 
 # These are recognised without decoding the file, and --format does not overrule them.
 _BY_SIGNATURE = (
@@ -82,6 +83,7 @@ def detected(inputs: Inputs, options: ReadOptions, expected: str | None = None) 
     found, seen, warned = side_files.without_index_tables(found, tables), set(), set()
     record_filter = RecordFilter(options.where) if options.where else None
     repeats = Repeats() if options.deduplicate else None
+    terms = listed_terms(options.terms, options.encoding)
     for each in found:
         format, runner_up, name = each.format, runners_up[each.source], each.source.name
         if format.refusal:
@@ -94,7 +96,7 @@ def detected(inputs: Inputs, options: ReadOptions, expected: str | None = None) 
             )
         if record_filter and not format.has_fields:
             raise InputError(f"holds {format.title}, and --where needs records with fields.", name)
-        each.record_filter, each.repeats = record_filter, repeats
+        each.record_filter, each.repeats, each.terms = record_filter, repeats, terms
         # One of many files may hold a single document, which may be empty.
         may_be_empty = each.source.container or format.name == "json" or record_filter
         each.needs_text = len(found) == 1 or not may_be_empty
@@ -162,6 +164,7 @@ def warn_of_counting_flags(
         "extract": in_order or is_saved,
         "ignore_trees": Gives.TREES in kinds,
         "parser": in_order,
+        "terms": in_order,
         "relations": gives_trees,
         "examples": gives_trees,
         "language": options.is_english or shapes_words or of_phrases,
@@ -174,7 +177,7 @@ def _warn_of_unused(
 ) -> None:
     titles = " or ".join(dict.fromkeys(each.format.title for each in found))
     for name, has_effect in applies.items():
-        if getattr(options, name) and not has_effect:
+        if not has_effect and (found[0].terms if name == "terms" else getattr(options, name)):
             log.warning("--%s has no effect on %s here.", name.replace("_", "-"), titles)
 
 

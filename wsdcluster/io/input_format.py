@@ -184,6 +184,7 @@ class Input:
         part_field: The field by which its records are to be divided, if any.
         record_filter: For the option `where`. All the inputs of one reading share it.
         repeats: Likewise for `deduplicate`.
+        terms: The list that the option `terms` names.
         counted_with: Of saved counts, the options with which their text was read.
     """
 
@@ -203,6 +204,7 @@ class Input:
     part_field: str | None = None
     record_filter: RecordFilter | None = None
     repeats: Repeats | None = None
+    terms: tuple[str, ...] = field(default=(), repr=False)
     counted_with: dict[str, Any] = field(default_factory=dict)
 
     def read(self) -> Iterable[Any]:

@@ -7,7 +7,7 @@ line in the Python help all come from that. `--help` imports this module, so it 
 
 import inspect
 import textwrap
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import Field, dataclass, field
 from typing import Any, TypeVar
 
@@ -137,6 +137,12 @@ class ReadOptions:
         False,
         "Leave out the lines, records, sentences and files of text that cannot be read, and list "
         "them. By default the first is an error.",
+    )
+    terms: str | Sequence[str] | None = option(
+        None,
+        "A list of terms, each of which is read as one word: the output of `terms`, or a term on each "
+        "line. In Python also strings, or a TermExtractor. By default those of saved counts or a table.",
+        metavar="FILE",
     )
 
     def __post_init__(self) -> None:

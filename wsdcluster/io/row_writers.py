@@ -4,6 +4,7 @@ import csv
 import io
 import json
 from collections.abc import Iterable, Iterator
+from itertools import chain, islice
 from typing import Any
 
 from wsdcluster.io.delimited import escaped_for_tsv, needs_apostrophe
@@ -48,18 +49,27 @@ def json_list(rows: Iterable[dict[str, Any]]) -> Iterator[str]:
 def spreadsheet(rows: Iterable[dict[str, Any]]) -> Iterator[str]:
     """CSV with a header, and the byte-order mark without which Excel misreads UTF-8."""
     yield "\ufeff"
-    for number, row in enumerate(rows):
-        if not number:
-            yield _csv_line(row)
-        yield _csv_line(
-            _as_text(value) if isinstance(value, str) else cell(value, key == "count")
-            for key, value in row.items()
+    yield from delimited(rows, ",")
+
+
+def delimited(
+    rows: Iterable[dict[str, Any]], delimiter: str, header: Iterable[str] = ()
+) -> Iterator[str]:
+    """Rows under a header, by default their keys, in which a spreadsheet takes no text for a formula."""
+    rows = iter(rows)
+    first = list(islice(rows, 1))
+    if names := header or next(iter(first), ()):
+        yield _line(names, delimiter)
+    for row in chain(first, rows):
+        cells = (
+            _as_text(x) if isinstance(x, str) else cell(x, key == "count") for key, x in row.items()
         )
+        yield _line(cells, delimiter)
 
 
-def _csv_line(cells: Iterable[str]) -> str:
-    line = io.StringIO()
-    csv.writer(line).writerow(cells)
+def _line(cells: Iterable[str], delimiter: str) -> str:
+    line, end = io.StringIO(), "\r\n" if delimiter == "," else "\n"
+    csv.writer(line, delimiter=delimiter, lineterminator=end).writerow(cells)
     return line.getvalue()
 
 

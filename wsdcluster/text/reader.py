@@ -3,6 +3,7 @@
 1. Each input is decoded into pieces without their layout, and the pieces are collected into batches.
 2. A `RunTable` turns a batch's bytes into run ids. Worker threads do that ahead.
 3. A `Splitter` turns those into a `Passage`, in order, so ids do not depend on the thread count.
+4. If there are terms, a `TermJoiner` makes each one token.
 
 A `Sentence` is a view of a passage, for code that looks at one sentence at a time. Offsets count the
 characters of a document as it was written.
@@ -20,6 +21,7 @@ import numpy as np
 
 from wsdcluster.core import processes
 from wsdcluster.core.arrays import Place
+from wsdcluster.core.recipe import Terms
 from wsdcluster.core.sentence import Sentence
 from wsdcluster.core.threads import MAX_PREFETCH, prefetch_map
 from wsdcluster.core.vocabulary import Column, Numbering
@@ -39,6 +41,7 @@ from wsdcluster.text.layout import without_layout
 from wsdcluster.text.prose_rules import LearnedRules, case_folding, rules_for
 from wsdcluster.text.runs import Runs, RunTable
 from wsdcluster.text.splitter import FILE_END, Passage, Splitter
+from wsdcluster.text.terms import TermJoiner, may_join
 from wsdcluster.text.tokens import TokenRules
 from wsdcluster.text.units import RuleWorkers, answers
 from wsdcluster.text.vocabulary_checks import check_segmented, warn_of_prefixes
@@ -174,6 +177,7 @@ class Reader:
         works_ahead: Whether threads also find the sentences, which takes more memory. Then `words` gains
             those of later passages too.
         rule_workers: If given, they apply the rules.
+        terms: Each is one token of its passages, and of the sentences of its text.
     """
 
     rules: TokenRules | None = None
@@ -186,6 +190,8 @@ class Reader:
     most_ahead: int = MAX_PREFETCH
     works_ahead: bool = False
     rule_workers: RuleWorkers | None = None
+    terms: Terms = ()
+    _joiner: TermJoiner | None = field(default=None, init=False)
     _splitters: dict[TokenRules | None, Splitter] = field(default_factory=dict, init=False)
     _is_kept: Column | None = field(default=None, init=False)
 
@@ -193,7 +199,8 @@ class Reader:
     def for_counting(cls, found: Sequence[Input]) -> "Reader":
         """Its rules do not learn, or parts of a corpus would be split otherwise than the whole."""
         prose = next((each for each in found if _is_raw(each) and splits_prose(each)), None)
-        return cls(rules_for(prose.all_prose, prose.options, learns=False) if prose else None)
+        rules = rules_for(prose.all_prose, prose.options, learns=False) if prose else None
+        return cls(rules, terms=found[0].terms if found else ())
 
     def batches(
         self, found: Iterable[Input], words_at_once: int | None = None
@@ -214,7 +221,7 @@ class Reader:
                 yield from _given_batches(inputs, size // _CHARACTERS_PER_WORD)
             else:
                 pieces = (piece for each in inputs for piece in self._pieces(each, rules))
-                yield from _text_batches(pieces, rules, size)
+                yield from _text_batches(pieces, rules, size, self.terms)
 
     def passages(self, batches: Iterable[TextBatch]) -> Iterator[Passage]:
         """The tokens of each batch of text. Other threads read ahead."""
@@ -240,7 +247,7 @@ class Reader:
             for splitter, new, text, found in each(answered, questions()):
                 splitter.units.add_runs(new, found)
                 if text:
-                    yield splitter.job(*text, self.with_offsets)
+                    yield self._joining(splitter.job(*text, self.with_offsets))
 
         if self.works_ahead:
             return prefetch_map(lambda job: job(), jobs(), self.place, self.most_ahead)
@@ -251,9 +258,10 @@ class Reader:
         if not batch.pieces:
             return []
         if len(self._splitter(batch.rules).table.numbering) > MAX_CACHED_RUNS:
-            self.words, self._splitters, self._is_kept = Numbering(), {}, None
+            self.words, self._splitters, self._is_kept, self._joiner = Numbering(), {}, None, None
         splitter = self._splitter(batch.rules)
         passage = splitter(batch.runs(splitter.table), self.with_offsets)
+        passage = self.joiner().joined(passage) if self.terms else passage
         if self.keeps:
             self._is_kept = self._is_kept or Column(self.words.items_, self.keeps, bool)
             passage = passage.with_any(self._is_kept())
@@ -261,6 +269,17 @@ class Reader:
         if self.with_offsets:
             batch.place(sentences, passage)
         return sentences
+
+    def joiner(self) -> TermJoiner:
+        """It knows all the `words` so far."""
+        self._joiner = self._joiner or TermJoiner(self.terms, self.words, self.place)
+        return self._joiner.update()
+
+    def _joining(self, job: Callable[[], Passage]) -> Callable[[], Passage]:
+        if not self.terms:
+            return job
+        joiner = self.joiner()
+        return lambda: joiner.joined(job())
 
     def _splitter(self, rules: TokenRules | None) -> Splitter:
         if rules not in self._splitters:
@@ -331,11 +350,11 @@ def _joined_lines(sentences: Iterable[Sequence[str]]) -> Iterator[str]:
 
 
 def _text_batches(
-    text: Iterable[Piece], rules: TokenRules | None, size: int
+    text: Iterable[Piece], rules: TokenRules | None, size: int, terms: Terms
 ) -> Iterator[TextBatch]:
     pieces, length = list[Piece](), 0
     for piece in text:
-        while cut := _boundary(piece.text, size - length, bool(rules)):
+        while cut := _boundary(piece.text, size - length, bool(rules), terms):
             last, piece = piece.cut(cut)
             yield TextBatch([*pieces, last], rules)
             pieces, length = [], 0
@@ -376,17 +395,17 @@ def in_blocks(
         yield joined()
 
 
-def _boundary(text: str, least: int, is_prose: bool) -> int:
+def _boundary(text: str, least: int, is_prose: bool, terms: Terms) -> int:
     """The first offset from `least` on at which a batch may start, or 0 if there is none.
 
-    That is at a line, or within a very long one at a sentence, or else at a word.
+    That is at a line, or within a very long one at a sentence, or else at a word, outside any term.
     """
     start = max(0, least - 1)
     found = _LINE_START.search(text, start)
     if not found and len(text) - least > LONGEST_LINE:
-        found = (_PROSE_STOP.search(text, start) if is_prose else None) or _WORD_START.search(
-            text, start
-        )
+        gaps = _WORD_START.finditer(text, start)
+        outside = (x for x in gaps if not (terms and may_join(terms, text, x.end())))
+        found = (_PROSE_STOP.search(text, start) if is_prose else None) or next(outside, None)
     return found.end() if found else 0
 
 

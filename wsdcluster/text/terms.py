@@ -1,0 +1,247 @@
+"""Making each listed term one token, by array operations that run on the host or on a GPU.
+
+Tokenisers differ on "heart-rate" and "Crohn's". So words and forms are both cut into pieces, at spaces and
+around each punctuation mark, and some tokens spell a form if they have its pieces. Case is ignored, except
+in a form of one piece with capitals, such as "WHO".
+
+A sequence of pieces is known by a polynomial hash of 64 bits, its key. The key of two sequences together
+is `first key * second factor + second key`, so each further token costs one product and one look-up among
+the keys of the forms' beginnings.
+
+Shapes: T tokens, M matches, K keys.
+"""
+
+import unicodedata
+from collections.abc import Iterator, Sequence
+from functools import cached_property, lru_cache
+from itertools import count, pairwise, zip_longest
+
+import numpy as np
+import regex
+
+from wsdcluster.core import arrays as xp
+from wsdcluster.core.arrays import AnyArray, Growing, Place
+from wsdcluster.core.recipe import Terms
+from wsdcluster.core.sentence import typewritten
+from wsdcluster.core.vocabulary import Numbering
+from wsdcluster.text.splitter import Passage
+
+_MARK = regex.compile(r"[\p{P}\p{S}]")
+_BASE = np.int64(0x5851F42D4C957F2D)
+_MAX_PIECES = 100  # A longer word or form matches nothing.
+_SPARE_BITS = 4  # At most one in 2 ** 4 slots of the hash table is filled.
+_LAST_KEY = np.iinfo(np.int64).max  # It ends every search among the sorted keys.
+Matches = tuple[AnyArray, AnyArray]  # [M] the first token of each, and the word id of its term.
+
+
+def _pieces(strings: Sequence[str]) -> list[str]:
+    """Those of all the strings, with "\\0" after each string's."""
+    text = " \0 ".join([*strings, ""])
+    if not text.isascii():
+        text = typewritten(unicodedata.normalize("NFKC", text)).replace("\u2010", "-")
+    for mark in filter(_MARK.match, set(text)):
+        text = text.replace(mark, f" {mark} ")
+    return text.casefold().split()
+
+
+def _beginnings(strings: Sequence[str]) -> Iterator[tuple[np.ndarray, np.ndarray, np.ndarray]]:
+    """For one piece, two and so on: the strings with so many, their keys so far, and whether they end."""
+    values = np.fromiter(map(hash, _pieces(strings)), np.int64)
+    stops = np.flatnonzero(values == hash("\0"))
+    sizes = xp.differences(stops, before=-1) - 1
+    owners = np.flatnonzero((sizes > 0) & (sizes <= _MAX_PIECES))
+    at, keys = (stops - sizes)[owners], np.zeros(len(owners), np.int64)
+    while len(owners):
+        keys = keys * _BASE + values[at]
+        is_whole = at + 1 == stops[owners]
+        yield owners, keys, is_whole
+        owners, keys, at = owners[~is_whole], keys[~is_whole], at[~is_whole] + 1
+
+
+class _TermIndex:
+    """The beginnings of a list's forms, on the host.
+
+    Attributes:
+        names: The terms.
+        as_written: The number of the term for each form whose case matters.
+        keys: [K] sorted. The first is a blank that stands for no match.
+        terms: [K] the number of the term whose form each spells, or -1.
+        goes_on: [K] whether a longer form begins so.
+        slots: By the top bits of a key, the first of the `keys` that has them, or 0.
+    """
+
+    def __init__(self, terms: Terms) -> None:
+        self.names = [line.partition("\t")[0] for line in terms]
+        others = [
+            (form, at) for at, x in enumerate(terms) if "\t" in x for form in x.split("\t")[1:]
+        ]
+        # Where two terms share a form, the later wins: a term's own name, and one in lower case.
+        self._forms = [form for form, _ in others] + self.names
+        term_of = np.append([at for _, at in others], np.arange(len(terms))).astype(np.int64)
+        self.as_written: dict[str, int] = {}
+        wholes, parts = list[tuple[np.ndarray, np.ndarray]](), [np.array([_LAST_KEY])]
+        for owners, keys, is_whole in _beginnings(self._forms):
+            parts.append(keys[~is_whole])
+            owners, keys = owners[is_whole], keys[is_whole]
+            if not wholes:
+                forms = [self._forms[at] for at in owners.tolist()]
+                is_folded = np.array([form == form.lower() for form in forms], bool)
+                cased = np.flatnonzero(~is_folded).tolist()
+                self.as_written = {forms[at]: int(term_of[owners[at]]) for at in cased}
+                owners, keys = owners[is_folded], keys[is_folded]
+            wholes.append((term_of[owners], keys))
+        ordered = np.sort(np.concatenate([*parts, *(keys for _, keys in wholes)]))
+        self.keys = np.append(~_LAST_KEY, ordered[xp.last_of_each(ordered)])
+        self.terms, self.goes_on = np.full(len(self.keys), -1), np.zeros(len(self.keys), bool)
+        for own, keys in wholes:
+            self.terms[self.keys.searchsorted(keys)] = own
+        self.goes_on[self.keys.searchsorted(np.sort(np.concatenate(parts)))] = True
+        self.bits = len(self.keys).bit_length() + _SPARE_BITS
+        self.slots = np.zeros(1 << self.bits, np.int32)
+        self.slots[self.slot_of(self.keys[:0:-1])] = np.arange(len(self.keys) - 1, 0, -1)
+
+    def slot_of(self, keys: AnyArray) -> AnyArray:
+        slots = keys >> 64 - self.bits
+        slots += 1 << self.bits - 1
+        return slots
+
+    @cached_property
+    def neighbours(self) -> set[tuple[str, str]]:
+        """The pairs of pieces that stand together in a form."""
+        return set(pairwise(_pieces(self._forms)))
+
+
+_index_of = lru_cache(maxsize=1)(_TermIndex)
+
+
+def may_join(terms: Terms, text: str, at: int) -> bool:
+    """False if no term has the words on both sides of the white space that ends at this offset."""
+    before, after = (_pieces([x])[:-1] for x in (text[max(0, at - 200) : at], text[at : at + 200]))
+    return not (before and after) or (before[-1], after[0]) in _index_of(terms).neighbours
+
+
+class TermJoiner:
+    """Finds a list's terms among word ids. `words` gains the terms, and may go on growing.
+
+    Where matches overlap, the one with most tokens wins, and of those the first. None passes the end of a
+    sentence or a line. One thread calls `update` once there are new words, and any may then match.
+    """
+
+    def __init__(self, terms: Terms, words: Numbering, place: Place = None) -> None:
+        self._index, self._words, self._place = (index := _index_of(terms)), words, place
+        self._word_of_term = np.append(words.of_mostly_new(index.names), -1).astype(np.int32)
+        self._term_of_key = self._word_of_term[index.terms]
+        tables = index.keys, index.slots, index.goes_on, self._term_of_key
+        self._keys, self._slots, self._goes_on, self._terms = (xp.put(x, place) for x in tables)
+        # By word id: its key and factor, the term that it spells alone, and whether it begins a form.
+        self._columns = [Growing(kind, place) for kind in (np.int64, np.int64, np.int32, np.bool_)]
+
+    def update(self) -> "TermJoiner":
+        index, new = self._index, self._words.items_[len(self._columns[0]) :]
+        if not new:
+            return self
+        keys, factors = np.ones(len(new), np.int64), np.ones(len(new), np.int64)
+        for owners, so_far, _ in _beginnings(new):
+            keys[owners] = so_far
+            factors[owners] *= _BASE
+        at = index.keys.searchsorted(keys)
+        at *= index.keys[at] == keys
+        alone = self._term_of_key[at]
+        if index.as_written:
+            cased = self._word_of_term[[index.as_written.get(word, -1) for word in new]]
+            alone = np.where(cased >= 0, cased, alone)
+        for column, values in zip(
+            self._columns, (keys, factors, alone, index.goes_on[at]), strict=True
+        ):
+            column.extend(values)
+        return self
+
+    def find(self, ends: AnyArray, *spellings: AnyArray) -> tuple[AnyArray, AnyArray]:
+        """[T] the word id of each token's term or -1, and [T] whether that term has the next token too.
+
+        Each of `spellings` [T] has word ids, such as those of the words and then of their lemmas.
+        """
+        is_open = ends == 0
+        is_open[-1:] = False
+        spellings = tuple(xp.cast(words, np.int64) for words in spellings)
+        terms = xp.take(self._columns[2].values, spellings[0])
+        for words in spellings[1:]:
+            terms += (terms < 0) * (xp.take(self._columns[2].values, words) + 1)
+        is_taken, goes_on = (xp.zeros(len(ends), np.bool_, self._place) for _ in range(2))
+        by_size = zip_longest(*(self._matches(words, is_open) for words in spellings))
+        for size, found in reversed(list(enumerate(by_size, 2))):
+            starts, own = _in_order([each for each in found if each])
+            # A longer match cannot lie inside this one, so it would have one of its ends.
+            free = xp.nonzero(~(xp.take(is_taken, starts) | xp.take(is_taken, starts + size - 1)))
+            kept = xp.take(free, _apart(xp.take(starts, free), size))
+            starts, own = xp.take(starts, kept), xp.take(own, kept)
+            for offset in range(size):
+                at = starts + offset
+                terms[at], is_taken[at], goes_on[at] = own, True, offset < size - 1
+        return terms, goes_on
+
+    def joined(self, passage: Passage) -> Passage:
+        terms, goes_on = self.find(passage.ends, passage.words)
+        terms += (terms < 0) * (passage.words + 1)
+        last, spans = xp.nonzero(~goes_on), passage.spans
+        if spans is not None:
+            spans = np.column_stack([spans[np.append(0, last + 1)[:-1], 0], spans[last, 1]])
+        return Passage(xp.take(terms, last), xp.take(passage.ends, last), spans)
+
+    def _matches(self, words: AnyArray, is_open: AnyArray) -> Iterator[Matches]:
+        """Those of two tokens, then of three, and so on. They may overlap."""
+        word_keys, factors, _, begins = (column.values for column in self._columns)
+        last = xp.nonzero(xp.take(begins, words) & is_open)
+        keys = xp.take(word_keys, xp.take(words, last))
+        for size in count(2):
+            if not len(last):
+                return
+            last += 1
+            following = xp.take(words, last)
+            keys *= xp.take(factors, following)
+            keys += xp.take(word_keys, following)
+            known, at = self._looked_up(keys)
+            last, terms = xp.take(last, known), xp.take(self._terms, at)
+            whole = xp.nonzero(terms >= 0)
+            yield xp.take(last, whole) - (size - 1), xp.take(terms, whole)
+            longer = xp.nonzero(xp.take(self._goes_on, at) & xp.take(is_open, last))
+            last, keys = xp.take(last, longer), xp.take(self._keys, xp.take(at, longer))
+
+    def _looked_up(self, keys: AnyArray) -> tuple[AnyArray, AnyArray]:
+        """The keys that the index may have, and their places there, or 0. Few need a binary search."""
+        at = xp.take(self._slots, self._index.slot_of(keys))
+        known = xp.nonzero(at > 0)
+        at, keys = xp.cast(xp.take(at, known), np.int64), xp.take(keys, known)
+        later = xp.nonzero(xp.take(self._keys, at) < keys)
+        at[later] = xp.searchsorted(self._keys, xp.take(keys, later))
+        return known, at * (xp.take(self._keys, at) == keys)
+
+
+def _in_order(found: list[Matches]) -> Matches:
+    """Those of several spellings, which only the host has. At one place, the first spelling's counts."""
+    if len(found) == 1:
+        return found[0]
+    starts, terms = map(np.concatenate, zip(*found, strict=True))
+    starts, first = np.unique(starts, return_index=True)
+    return starts, terms[first]
+
+
+def _apart(starts: AnyArray, size: int) -> AnyArray:
+    """Which of the sorted matches [M] of one size stay, if each gives way to an earlier one that stays.
+
+    In a run of overlaps the first stays, and each that stays leads to the next. Steps double in each round.
+    """
+    stays = xp.differences(starts, before=-size) >= size
+    doubtful = xp.nonzero(~stays)
+    if len(doubtful):
+        is_involved = ~stays
+        is_involved[doubtful - 1] = True
+        involved = xp.nonzero(is_involved)
+        own = xp.take(starts, involved)
+        step = xp.searchsorted(own, own + size)
+        step *= step < len(own)
+        reached = xp.take(stays, involved)
+        while not bool(xp.take(reached, following := step[reached]).all()):
+            reached[following], step = True, xp.take(step, step)
+        stays[involved] = reached
+    return xp.nonzero(stays)
