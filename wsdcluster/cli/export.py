@@ -47,11 +47,12 @@ class _TableOfRun:
 
 
 def export(
-    model: Annotated[
-        str,
+    models: Annotated[
+        list[str],
         Argument(
-            metavar="MODEL",
-            help="A model, counts, any paths, class or vector file, or a run's folder.",
+            metavar="MODEL...",
+            help="A model, counts, any paths, class or vector file, or a run's folder. For skos, "
+            "any number of tables and lists of terms.",
         ),
     ],
     *,
@@ -60,8 +61,8 @@ def export(
         flag(
             OUTPUT,
             "The format to write: paths, classes, newick, linkage, json, word2vec, tsv, csv, "
-            "lsp, collocations or distances. Which of them apply depends on the model. A run's "
-            "table is csv, latex, markdown or json.",
+            "lsp, skos, collocations or distances. Which of them apply depends on the model. A "
+            "run's table is csv, latex, markdown or json.",
         ),
     ],
     side: flags.Side = None,
@@ -91,7 +92,8 @@ def export(
     """
     from wsdcluster.io.exports import exported
 
-    is_run, output = Path(model).is_dir(), None if str(output) == "-" else output
+    model, output = models[0], None if str(output) == "-" else output
+    is_run = Path(model).is_dir() and len(models) == 1
     if is_run and (side or classes or relation or encoding):
         raise SettingError("--side, --classes, --relation and --encoding do not apply to a run.")
     if not is_run and any(vars(of_run).values()):
@@ -100,11 +102,13 @@ def export(
         )
     if output:
         own = (path for path in Path(model).rglob("*") if path.suffix in _SUFFIXES_IN_A_RUN)
-        check_output(output, [model, *own])
+        check_output(output, [*models, *own])
     if is_run:
         pieces = _run_table(model, format, of_run)
     else:
-        pieces = exported(_opened(model, format, encoding), format, side, classes, relation)
+        if format == "skos" and output and output.suffix in (".rdf", ".xml", ".jsonld"):
+            raise SettingError("`skos` is written as Turtle. Give a name that ends in .ttl.")
+        pieces = exported(_opened(models, format, encoding), format, side, classes, relation)
     if output:
         with atomic_write(output) as stream:
             stream.writelines(piece.encode() for piece in pieces)
@@ -112,7 +116,7 @@ def export(
         sys.stdout.writelines(pieces)
 
 
-def _opened(path: str, format: str, encoding: str | None) -> Any:
+def _opened(paths: list[str], format: str, encoding: str | None) -> Any:
     """Another tool's table, a model, or else a record, which has the saved fields as attributes.
 
     A model is built only if the export computes with it, since that imports torch.
@@ -120,8 +124,14 @@ def _opened(path: str, format: str, encoding: str | None) -> Any:
     from wsdcluster.cli.opening import read_if_table
     from wsdcluster.core import storage
     from wsdcluster.io.exports import needs_whole_model
+    from wsdcluster.io.glossary import Glossary
     from wsdcluster.io.loading import build_model, read_model_file
 
+    if format == "skos":
+        return Glossary.of(paths, encoding)
+    path, *others = paths
+    if others:
+        return paths  # `exported` says which format takes several.
     if table := read_if_table(path, encoding):
         return table
     file = read_model_file(path)

@@ -1,4 +1,4 @@
-"""The `report` command: one HTML page that shows a model or a run."""
+"""The `report` command: one HTML page that shows models, counts and terms, or a run."""
 
 from pathlib import Path
 from typing import Annotated
@@ -6,33 +6,34 @@ from typing import Annotated
 from typer import Argument
 
 from wsdcluster.cli import flags
+from wsdcluster.cli.flags import OUTPUT, flag
 from wsdcluster.core.files import check_output
+from wsdcluster.core.model_file import examples_path
 
 
 def report(
-    subject: Annotated[
-        str,
+    subjects: Annotated[
+        list[str],
         Argument(
-            metavar="MODEL_OR_RUN",
-            help="A model, counts, a paths, class or vector file, or a run's folder.",
+            metavar="FILE...",
+            help="Models, counts, lists of terms, and paths, class or vector files. Or one run's "
+            "folder.",
         ),
     ],
     output: flags.Output,
+    title: Annotated[
+        str | None,
+        flag(OUTPUT, "The page's heading. By default the file's name, or Vocabulary for several."),
+    ] = None,
     encoding: flags.Encoding = None,
 ) -> None:
-    """Write one HTML file that shows a model or a run.
+    """Write one HTML page with an entry for each word or term, or one that shows a run.
 
-    Example: wsdcluster report classes.safetensors -o classes.html
+    Example: wsdcluster report classes.safetensors counts.safetensors -o words.html
     """
-    from wsdcluster.cli.opening import read_if_table
     from wsdcluster.experiments.report.page import write_report
-    from wsdcluster.experiments.results import Run
-    from wsdcluster.io.loading import load
 
     # Only an earlier report may be replaced inside the folder of a run.
-    in_run = (path for path in Path(subject).rglob("*") if path.suffix != ".html")
-    check_output(output, [subject, *in_run])
-    opener = Run.open if Path(subject).is_dir() else load
-    write_report(
-        read_if_table(subject, encoding) or opener(subject), output, Path(subject).resolve().stem
-    )
+    in_run = (path for x in subjects for path in Path(x).rglob("*") if path.suffix != ".html")
+    check_output(output, [*subjects, *map(examples_path, subjects), *in_run])
+    write_report(subjects, output, title, encoding=encoding)

@@ -69,10 +69,6 @@ class Thesaurus(WordTable):
         rows = np.column_stack([np.arange(len(others)), others])
         return Features(rows, np.column_stack([scores[:, :1], scores]))
 
-    def thesaurus(self, top_k: int, max_words: int) -> Thesaurus:
-        """Itself. Its neighbours are known already, so there is no need to limit them."""
-        return self
-
     def summary(self) -> dict[str, Any]:
         """The number of words, and the most neighbours that one has."""
         return {"words": len(self.words), "top_k": self.neighbours.shape[1]}
@@ -136,12 +132,14 @@ class ContextThesaurus(Thesaurus):
     def exports(self) -> tuple[str, ...]:
         return *super().exports, "lsp", "word2vec"
 
-    def best_shared_contexts(self, words: int, top_k: int, most: int) -> Iterator[list[list[str]]]:
-        """For each of the first `words` and each of its `top_k` neighbours, the `most` best contexts."""
+    def best_shared_contexts(
+        self, words: Sequence[int], top_k: int, most: int
+    ) -> Iterator[list[list[str]]]:
+        """For each of some words and each of its `top_k` neighbours, the `most` best contexts."""
         distinct, context = np.unique(self.cell_contexts, return_inverse=True)
         starts = self.cell_words.searchsorted(np.arange(len(self.words) + 1)).tolist()
         own_information = np.zeros(len(distinct), self.information.dtype)
-        for word in range(min(words, len(self.words))):
+        for word in words:
             own = slice(starts[word], starts[word + 1])
             own_information[context[own]] = self.information[own]
             lists = []

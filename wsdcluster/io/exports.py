@@ -20,8 +20,10 @@ from wsdcluster.core.word_classes import WordClasses, classes_of
 from wsdcluster.core.word_table import WordTable
 from wsdcluster.errors import SettingError, require_choice
 from wsdcluster.io import row_writers
+from wsdcluster.io.glossary import TERMS, Glossary
 from wsdcluster.io.loading import table_of
 from wsdcluster.io.row_writers import one_field
+from wsdcluster.io.skos import skos
 
 _FORMATS_NEEDING_TREE = ("paths", "newick", "linkage", "word2vec")
 # For each format that a model can be written in, a function that yields the text.
@@ -41,6 +43,7 @@ def export_model(
 
     Parameters:
         model: A fitted clustering, thesaurus, vector model or `relaxation` disambiguator, or counts.
+            For "skos" also terms, a path, or a list of any of these.
         format: One of the exports in docs/formats.md, such as "paths", "word2vec" or "tsv".
         path: The file to write. Without it, the text is returned.
         side: Of a 2D-Clustering, whether to export the classes of the "head" or the "dependent".
@@ -69,16 +72,17 @@ def exported(
     model: Any, format: str, side: str | None, n_classes: int | None, relation: str | None = None
 ) -> Iterator[str]:
     """The export's text in pieces. The arguments are those of `export_model`."""
+    if format == "skos":
+        return _as_skos(Glossary.of(model), side, n_classes, relation)
+    if isinstance(model, list | tuple):
+        raise SettingError(
+            f"only `skos` takes terms or several files. Give one model for {format!r}."
+        )
     # Models are recognised by their fields, which their records and their subclasses have too.
     if kind_of(model) == "Corpus":
         model = model.counts()
     if relation is not None:
-        if not has_field(model, "models_"):
-            raise SettingError(
-                "--relation applies to a model from `cluster --method per-preposition`."
-            )
-        require_choice("relation", relation, model.models_)
-        model = model.models_[relation]
+        model = _of_relation([model], relation)[0]
     if table := table_of(model, side):
         writers = _table_writers(_as_asked(table, format, side, n_classes), model)
     elif has_field(model, "models_"):
@@ -99,8 +103,40 @@ def exported(
         writers = _relaxation_writers(model)
     else:
         raise SettingError(f"a {kind_of(model)} has nothing to export. Give a table or counts.")
-    require_choice(f"export format for a {kind_of(model)}:", format, writers)
+    formats = [*writers, "skos"] if table else writers
+    require_choice(f"export format for a {kind_of(model)}:", format, formats)
     return writers[format]()
+
+
+def _of_relation(models: list[Any], relation: str) -> list[Any]:
+    """The models, with one preposition's clustering in the place of those of all."""
+    clusterings = [model for model in models if has_field(model, "models_")]
+    if not clusterings:
+        raise SettingError("--relation applies to a model from `cluster --method per-preposition`.")
+    for model in clusterings:
+        require_choice("relation", relation, model.models_)
+    return [model.models_[relation] if has_field(model, "models_") else model for model in models]
+
+
+def _as_skos(
+    glossary: Glossary, side: str | None, n_classes: int | None, relation: str | None
+) -> Iterator[str]:
+    subjects = [each for each in glossary.subjects if each.kind != TERMS]
+    models = [each.content for each in subjects]
+    models = models if relation is None else _of_relation(models, relation)
+    found = [classes_of(x, side) if has_field(x, "models_") else table_of(x, side) for x in models]
+    unused = ", ".join(each.name for each, x in zip(subjects, found, strict=True) if not x)
+    tables = list(filter(None, found))
+    if not (tables or glossary.terms):
+        raise SettingError(f"{unused}: `skos` needs terms, classes, a thesaurus or vectors.")
+    if unused:
+        log.warning("Left out, as it has no terms, classes or neighbours: %s", unused)
+    has_classes = any(isinstance(table, WordClasses) for table in tables)
+    tables = [
+        _as_asked(x, "skos", side, n_classes) if isinstance(x, WordClasses) == has_classes else x
+        for x in tables
+    ]
+    return skos(glossary, tables)
 
 
 def paths(classes: WordClasses) -> Iterator[str]:

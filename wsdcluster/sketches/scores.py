@@ -51,8 +51,10 @@ class Collocations:
     log_dice: np.ndarray
 
     @classmethod
-    def of(cls, index: TripleIndex, is_asked: np.ndarray) -> "Collocations":
-        """Of the words in the mask `is_asked` [words]."""
+    def of(
+        cls, index: TripleIndex, is_asked: np.ndarray, top_k: int | None = None
+    ) -> "Collocations":
+        """Of the words in the mask `is_asked` [words]. A slot may lack what is not among its `top_k`."""
         size, slots_of_a_part = len(index.words), len(SIDES) * len(index.relations)
         slots, is_form_asked = len(PARTS_OF_SPEECH) * slots_of_a_part, is_asked[index.word_of]
         keys, values = [], []
@@ -70,15 +72,13 @@ class Collocations:
         distinct, group = np.unique(np.concatenate(keys), return_inverse=True)
         count = np.bincount(group, np.concatenate(values))
         word_and_slot, collocate = np.divmod(distinct, size)
-        slot_total, part_total = (
-            np.bincount(group := np.unique(key, return_inverse=True)[1], count)[group]
-            for key in (word_and_slot, word_and_slot // slots_of_a_part)
-        )
+        of_slot, of_part = map(_run_numbers, (word_and_slot, word_and_slot // slots_of_a_part))
+        slot_total, part_total = (np.bincount(run, count)[run] for run in (of_slot, of_part))
         log_dice = _HIGHEST_SCORE + np.log2(2 * count / (slot_total + index.totals[collocate]))
         word, slot = np.divmod(word_and_slot, slots)
-        order = np.lexsort(
-            (-log_dice, slot, -slot_total, slot // slots_of_a_part, -part_total, word)
-        )
+        kept = _best_of_runs(of_slot, log_dice, top_k) if top_k else np.arange(len(word))
+        ranking = -log_dice, slot, -slot_total, slot // slots_of_a_part, -part_total, word
+        order = kept[np.lexsort([key[kept] for key in ranking])]
         return cls(*(x[order] for x in (word, slot, collocate, count, slot_total, log_dice)))
 
     def ranks(self) -> tuple[np.ndarray, np.ndarray]:
@@ -90,6 +90,22 @@ class Collocations:
             slot_number - np.maximum.accumulate(slot_number * opens_word),
             place - np.maximum.accumulate(place * opens_slot),
         )
+
+
+def _run_numbers(keys: np.ndarray) -> np.ndarray:
+    """[N] the number of each of the sorted keys among the distinct ones."""
+    return np.cumsum(np.diff(keys, prepend=keys[:1]) != 0)
+
+
+def _best_of_runs(run: np.ndarray, scores: np.ndarray, top_k: int) -> np.ndarray:
+    """The positions of each run's `top_k` scores, and of any that tie with them or nearly so.
+
+    Sorting one number by value is many times quicker than ordering the positions by several.
+    """
+    keys = run * (2 * np.abs(scores).max(initial=0) + 1) - scores
+    sizes = np.bincount(run)
+    last_kept = np.sort(keys)[np.cumsum(sizes) - sizes + np.minimum(sizes, top_k) - 1]
+    return np.flatnonzero(keys <= last_kept[run])
 
 
 def collocate_rows(index: TripleIndex, word: str) -> list[Row]:

@@ -129,7 +129,9 @@ def sketch(
     result.collocates = differences(found[0], found[1], top_k, min_count) if found[1:] else best[0]
     for (index, each), rows in zip(asked, best, strict=True):
         typical_first = sorted(rows, key=lambda row: -row["log_dice"])
-        result.examples += _examples(index, [_triple(each, row) for row in typical_first], examples)
+        result.examples += example_rows(
+            index, [_triple(each, row) for row in typical_first], examples
+        )
     if classes:
         for row in result.collocates:
             row["class"] = classes.class_of(row)
@@ -161,7 +163,7 @@ def _keys(
     for index, name in ((first, "first"), (second, "second")):
         own = (row for row in result.key_triples if row["typical_of"] == name)
         triples = [(row["head"], row["relation"], row["dependent"]) for row in own]
-        result.examples += _examples(index, triples, examples)
+        result.examples += example_rows(index, triples, examples)
     return result
 
 
@@ -185,7 +187,7 @@ def _triple(word: str, row: Row) -> tuple[str, str, str]:
     return head, row["relation"], dependent
 
 
-def _examples(index: TripleIndex, triples: list[tuple[str, str, str]], most: int) -> list[Row]:
+def example_rows(index: TripleIndex, triples: list[tuple[str, str, str]], most: int) -> list[Row]:
     """A sentence for each triple in turn, then a second for each, and so on. None is repeated."""
     if not most:
         return []
