@@ -271,6 +271,36 @@ def test_terms_get_entries_beside_the_commonest_words(opened, models, monkeypatc
     assert texts(page, ".note")[-1] == "Of Counts, this page has only 4 of its 40 words."
 
 
+def test_counts_and_tables_keep_entries_for_the_terms_that_they_remember(monkeypatch):
+    monkeypatch.setattr("wsdcluster.experiments.report.views._SKETCHED_WORDS", 2)
+    monkeypatch.setattr("wsdcluster.io.glossary.VECTOR_WORDS", 2)
+    counts = counted(planted_text() + "c0w0 stem cell c1w0\n" * 3, terms=["stem cell"])
+    write_report([counts, PmiVectors(4, min_count=1).fit(counts)], "page.html")
+    for view in embedded()["views"]:
+        assert view["words"][0] == "stem cell" and view["limit"] == "3 of its 41 words"
+
+
+@pytest.mark.parametrize(
+    ("text", "kind"),
+    [
+        ("term\tcount\nstem cell\t5\ncell death\t3\n", "terms"),
+        ("Count;Term;Example\r\n5;stem cell;\r\n3;cell death;It is 1\r\n", "terms"),
+        ('[{"term": "stem cell", "score": NaN, "acronym": 3}, {"term": "cell death"}]', "terms"),
+        ("stem cell\ncell death\napoptosis\ninterleukin 6\n", "terms"),
+        ("term\t1\nstem cell\t1\ncell death\t2\n", "classes"),
+        ("tea drink\nmilk drink\ncup thing\n", "classes"),
+        ("stem cell\tthing\ncell death\tevent\n", "classes"),
+        ("term\tword\t0.5\nword\tterm\t0.5\n", "neighbours"),
+    ],
+)
+def test_a_list_of_terms_is_told_from_a_table(cli, write, text, kind):
+    cli(f"report {write('given.txt', text)} -o page.html --title Mine")
+    (view,) = embedded()["views"]
+    assert (view["kind"], embedded()["title"]) == (kind, "Mine") and "NaN" not in json.dumps(view)
+    if kind == "terms":
+        assert [row["term"] for row in view["terms"]][:2] == ["stem cell", "cell death"]
+
+
 def test_sketches_made_in_blocks_are_those_of_each_word(monkeypatch):
     monkeypatch.setattr("wsdcluster.experiments.report.views._TRIPLES_AT_ONCE", 100)
     tied = [("tied", "+1", f"other{number}") for number in range(20)]

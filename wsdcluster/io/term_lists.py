@@ -81,10 +81,14 @@ def listed_terms(given: Any, encoding: str | None = None) -> Terms:
 
 def read_term_rows(source: Source, encoding: str | None = None) -> list[TermRow]:
     """A row with all the TERM_COLUMNS for each term, in the file's order. What it lacks is None."""
-    entries = ({"term": x} if isinstance(x, str) else x for x in _entries(source, encoding))
+    return whole_rows(_entries(source, encoding), source.name)
+
+
+def whole_rows(entries: Iterable[Any], file: str | None = None) -> list[TermRow]:
+    """As `read_term_rows` gives them, from terms or from rows with some of the columns."""
     rows = []
-    for entry in entries:
-        term, *forms = _spellings(entry, source.name)
+    for entry in ({"term": x} if isinstance(x, str) else x for x in entries):
+        term, *forms = _spellings(entry, file)
         if term:
             row = {name: entry.get(name) or None for name in TERM_COLUMNS}
             numbers = {

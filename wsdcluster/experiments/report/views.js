@@ -67,7 +67,7 @@ function termsView({ terms }) {
       const facts = [
         ["term", word === row.term ? "" : link(row.term)],
         ...[...figures, "bracketing"].map((name) => [name, number(row[name])]),
-        ["written as", row.forms.join(", ")],
+        ["written as", row.forms.join(", ") === row.term ? "" : row.forms.join(", ")],
         ["made of", inside.length ? wordList(inside.map(link)) : ""],
       ].filter(([, value]) => value);
       const list = element("dl", facts.map(([name, value]) => element("div", [element("dt", [name]), element("dd", [value])])));

@@ -34,10 +34,7 @@ View = dict[str, Any]
 
 def terms_view(glossary: Glossary) -> Iterator[View]:
     """One for all the lists of terms, if there are any."""
-    rows = [
-        {name: value for name, value in row.items() if value not in (None, "")}
-        for row in islice(glossary.terms.values(), _TERMS)
-    ]
+    rows = list(islice(glossary.terms.values(), _TERMS))
     if len(glossary.terms) > _TERMS:
         log.warning("The page has the first %s of the terms.", f"{_TERMS:,}")
     if rows:
@@ -100,8 +97,7 @@ def _neighbours(table: Thesaurus | WordVectors, glossary: Glossary) -> View:
     """
     thesaurus = glossary.neighbours(table, _NEIGHBOURS)
     explained, rows = (
-        glossary.chosen(thesaurus.words, thesaurus.by_frequency(), most).tolist()
-        for most in (_WORDS_WITH_CONTEXTS, _THESAURUS_WORDS)
+        glossary.chosen_of(thesaurus, most) for most in (_WORDS_WITH_CONTEXTS, _THESAURUS_WORDS)
     )
     numbers = Numbering([*explained, *rows])
     rows = list(numbers)
@@ -129,7 +125,8 @@ def _sketches(index: TripleIndex, glossary: Glossary) -> View:
     A slot is [relation, is head, total, collocates, part of speech].
     A collocate is [its number in `words`, count, logDice in tenths]. The sketched words come first.
     """
-    chosen = glossary.chosen(index.words, np.argsort(-index.totals, kind="stable"), _SKETCHED_WORDS)
+    by_frequency = np.argsort(-index.totals, kind="stable").tolist()
+    chosen = glossary.chosen(index.words, by_frequency, _SKETCHED_WORDS, index.source.recipe.terms)
     numbers = Numbering(chosen.tolist())
     slots: list[list[Any]] = [[] for _ in chosen]
     for word, slot, total, place, collocate, count, score in _best_collocates(index, chosen):
