@@ -10,6 +10,7 @@ from nltk.tag import PerceptronTagger
 
 from wsdcluster.core.sentence import Sentence
 from wsdcluster.io.read_options import ReadOptions
+from wsdcluster.text.annotated import Annotated
 from wsdcluster.text.annotation import Annotator
 from wsdcluster.text.reader import tokenize
 
@@ -20,10 +21,10 @@ def tagging(text: Path, device: str) -> None:
     with gzip.open(text, "rt") as file:
         sentences = [Sentence(words) for line in file for words in tokenize(line)]
     annotator, nltk_tagger = Annotator(ReadOptions(device=device)), PerceptronTagger()
-    annotator.tagging(sentences[:1])
-    seconds, tagged = timed(lambda: annotator.tagging(sentences)())
+    annotator.tagged(Annotated.of(sentences[:1]))
+    seconds, tagged = timed(lambda: annotator.tagged(Annotated.of(sentences)))
     slow, theirs = timed(lambda: [tag for s in sentences for _, tag in nltk_tagger.tag(s.words)])
-    ours = (annotator.tags.items_[tag] for tag in tagged.tags)
+    ours = tagged.strings.spelled(tagged.tags)
     different = sum(a != b for a, b in zip(ours, theirs, strict=True))
     print(
         f"tagging {len(theirs):,} tokens: {seconds:.1f} s, NLTK {slow:.0f} s, "

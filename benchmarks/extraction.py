@@ -8,7 +8,8 @@ import numpy as np
 from wsdcluster.core.ambiguity import COMPOUND, OBJECT, SUBJECT
 from wsdcluster.io.detection import detected
 from wsdcluster.io.read_options import ReadOptions
-from wsdcluster.text.annotation import Annotated, Annotator
+from wsdcluster.text.annotated import Annotated
+from wsdcluster.text.annotation import Annotator
 from wsdcluster.text.reader import sentences_in
 from wsdcluster.text.tag_patterns import AS_HEAD, AS_OBJECT, AS_SUBJECT, IN_COMPOUND, Links
 from wsdcluster.text.tree_links import papers_links
@@ -59,10 +60,10 @@ def main() -> None:
     options = ReadOptions()
     annotator = Annotator(options)
     trees = list(sentences_in(detected("nltk:treebank", options)))
-    tagged = annotator.as_tagged(trees)
-    gold = Counter(only for (only,) in candidates_of(tagged, papers_links(trees, tagged.kinds)))
+    tagged = Annotated.of(trees)
+    gold = Counter(only for (only,) in candidates_of(tagged, papers_links(tagged)))
     score("the treebank's tags", gold, tagged, annotator)
-    score("NLTK's tagger", gold, annotator.tagging(trees)(), annotator)
+    score("NLTK's tagger", gold, annotator.tagged(tagged.without_tags()), annotator)
 
 
 if __name__ == "__main__":

@@ -16,6 +16,7 @@ from wsdcluster.io.detection import detected
 from wsdcluster.io.read_options import ReadOptions
 from wsdcluster.io.sources import Inputs, Texts, text_source
 from wsdcluster.text import pps
+from wsdcluster.text.annotated import Annotated
 from wsdcluster.text.annotation import parsed_sentences
 
 SHOWN = "accuracy", "with_noun", "nearest", "calibration_error"
@@ -53,7 +54,7 @@ def parse_accuracy(trees: list[Sentence], conllu: str) -> float:
 
 
 def accuracy(model: Disambiguator, trees: list[Sentence], parses: str | None) -> None:
-    tagged = model.linker()([tree.without_tree() for tree in trees])
+    tagged = model.linker()(Annotated.of(trees).without_trees()).links
     raw = [sentence.links for sentence in model.attach(Texts([tree.words for tree in trees]))]
     for name, links in (("given the tags", tagged), ("from raw words", raw)):
         figures = figures_of(outcomes(trees, links))

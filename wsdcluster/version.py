@@ -1,2 +1,2 @@
 __version__ = "0.2.0"
-TOKENIZER = 2  # The version of the rules that split prose. A saved model keeps its own.
+TOKENIZER = 3  # The version of the rules that split prose. A saved model keeps its own.

@@ -207,8 +207,8 @@ def test_the_readers_heed_their_options(write):
 def test_the_parser_is_freed_without_the_garbage_collector(parser, monkeypatch):
     opened, open_parser = [], extraction.open_parser
 
-    def noted(path):
-        opened.append(weakref.ref(tagger := open_parser(path)))
+    def noted(*place):
+        opened.append(weakref.ref(tagger := open_parser(*place)))
         return tagger
 
     monkeypatch.setattr(extraction, "open_parser", noted)

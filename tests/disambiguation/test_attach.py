@@ -6,6 +6,7 @@ import random
 from pathlib import Path
 
 import conllu as conllu_package
+import numpy as np
 import pytest
 import torch
 from samples import ROOT, conllu, treebank
@@ -15,13 +16,14 @@ from wsdcluster.core.sentence import Sentence
 from wsdcluster.disambiguation.linking import revised
 from wsdcluster.disambiguation.methods.combined.phrase_rescoring import (
     SENTENCE_WEIGHTS,
-    HeadScores,
     fitted_weights,
     sentence_weights,
 )
 from wsdcluster.io.sources import text_source
 from wsdcluster.parser import ensemble
 from wsdcluster.parser.batches import Examples
+from wsdcluster.parser.phrases import ScoredPhrases
+from wsdcluster.text.annotated import Annotated
 from wsdcluster.text.pps import ScoredPP
 
 TAGGED = list(
@@ -85,9 +87,14 @@ def test_calibration_finds_the_scale_at_which_the_probabilities_come_true(scale)
         tree = Sentence("eat pizza with fork".split(), kinds="VNPN", heads=[-1, 0, 3, right])
         tree.relations = "root obj case nmod".split()
         trees.append(tree)
-        scores.append([HeadScores(ScoredPP([2], 3, {0: 0.5, 1: 0.5}), networks, words)])
+        scores.append(list(zip(networks, words, strict=True)))
     expected = [scale * weight for weight in SENTENCE_WEIGHTS]
-    assert sentence_weights(trees, scores) == pytest.approx(expected, rel=0.1)
+    starts = 4 * np.arange(len(trees))
+    heads = starts[:, None] + (0, 1)
+    phrases = ScoredPhrases.of(starts + 2, starts + 3, heads, np.full(heads.shape, 0.5))
+    assert sentence_weights(Annotated.of(trees), phrases, np.array(scores)) == pytest.approx(
+        expected, rel=0.1
+    )
 
 
 def test_shortlists_change_no_head_and_hardly_a_probability(model, monkeypatch):

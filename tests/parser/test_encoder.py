@@ -14,6 +14,7 @@ from wsdcluster.io.sources import text_source
 from wsdcluster.parser.batches import Examples
 from wsdcluster.parser.encoder import Encoder, Pieces
 from wsdcluster.parser.pretrained import Pretrained
+from wsdcluster.text.annotated import Annotated
 from wsdcluster.text.annotation import read_treebank
 
 pytest.importorskip("transformers")
@@ -52,7 +53,7 @@ def test_words_give_up_their_later_pieces_to_fit_the_encoder(encoder, words, pie
     source = Pretrained.open(encoder)
     tokenizer = source.tokenizer.backend_tokenizer.to_str()
     saved = Encoder(source.module.config.to_json_string(use_diff=False), tokenizer, {}, {})
-    examples = Examples.of([Sentence(["tomato"] * words, kinds="N" * words)])
+    examples = Examples.of(Annotated.of([Sentence(["tomato"] * words, kinds="N" * words)]))
     batch = examples.batch(np.arange(1))
     _, exists, first = Pieces(saved, examples.forms)(batch.form, batch.length)
     assert first.tolist() == [list(range(1, 1 + words * pieces_each, pieces_each))]

@@ -188,9 +188,9 @@ def test_the_networks_read_each_input_once(saved, cli, write, monkeypatch, comma
     """`evaluate` has two inputs: the words with their tags, and without."""
     read, scores = [], NetworkEnsemble.scores
 
-    def counted(self, sentences, *others):
-        read.extend(sentences)
-        return scores(self, sentences, *others)
+    def counted(self, passage, *others):
+        read.extend(passage.lengths)
+        return scores(self, passage, *others)
 
     monkeypatch.setattr(NetworkEnsemble, "scores", counted)
     cli(f"{command} model {write('trees.conllu', treebank(20, seed=2))}")

@@ -179,10 +179,11 @@ def test_the_models_tagger_extracts_from_raw_text(model, cli, write):
 
 def test_text_without_punctuation_is_linked_a_piece_at_a_time(model, monkeypatch):
     lengths, linked = [], linking.linked
+    compounds = Disambiguator("default", "compound", wordnet="none").fit()
     monkeypatch.setattr(
         linking, "linked", lambda s, *rest: lengths.append(len(s.words)) or linked(s, *rest)
     )
-    (sentence,) = model.attach("come pan con el tenedor " * 100)
+    (sentence,) = model.attach("come pan con el tenedor " * 100, compounds)
     assert lengths == [150, 150, 150, 50] and len(sentence.sentence.tags) == 500
     assert max(row["noun_token"] for row in sentence.pps()) > 450
 

@@ -8,12 +8,13 @@ from wsdcluster.core.sentence import Sentence, tagged_sentence
 from wsdcluster.parser.batches import Examples
 from wsdcluster.parser.lstm import BiLstm
 from wsdcluster.parser.tagging import KINDS, TagInventory, TagLayer
+from wsdcluster.text.annotated import Annotated
 
 INVENTORY = TagInventory("AUX DET NOUN PRON PUNCT VERB".split(), "XDNO.V")
 
 
 def possible_kinds(sentence):
-    batch = Examples.of([sentence], inventory=INVENTORY).batch(np.arange(1))
+    batch = Examples.of(Annotated.of([sentence]), inventory=INVENTORY).batch(np.arange(1))
     kinds = TagLayer(3, INVENTORY)(torch.zeros(*batch.form.shape, 3), batch.allowed).kinds[0]
     assert kinds.sum(1).tolist() == pytest.approx([1] * len(kinds), abs=1e-3)
     return ["".join(k for k, p in zip(KINDS, word, strict=True) if p > 1e-3) for word in kinds]

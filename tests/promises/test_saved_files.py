@@ -83,6 +83,12 @@ def test_a_saved_lemmatizer_gives_its_recorded_lemmas():
     assert lemmas == list(recorded.values())
 
 
+def test_a_saved_segmenter_gives_its_recorded_words():
+    path = ALL_FIXTURES / "format-6/segmenter/parser.safetensors"
+    recorded = json.loads(path.with_suffix(".json").read_text())
+    assert [each.words for each in load(path).parse(recorded["text"])] == recorded["words"]
+
+
 def test_a_lemmatizer_of_format_5_guesses_by_its_rules():
     rules = {"Na": (False, 0, ""), "Naies": (False, 3, "y"), "V-ed": (True, 2, "")}
     lemmatizer = Node("Lemmatizer", lemmas={"Vwent": "go"}, rules=rules)

@@ -164,10 +164,10 @@ def test_counting_and_parsing_see_the_same_words_and_ends(parser, monkeypatch, w
     records = "".join(json.dumps({"text": text}) + "\n" for text in texts)
     path = write("in.jsonl", records) if seed % 2 else write("in.txt", "".join(texts))
     options = ReadOptions(tokenize=True, ignore_lines=seed > 2, format=None if seed % 2 else "text")
-    batches = Annotator.of(
-        found := detected(path, options), options, parser.tagger()
-    ).sentence_batches(found)
-    parsed = [sentence.words for batch in batches for sentence in batch]
+    batches = Annotator.of(found := detected(path, options), options, parser.tagger()).passages(
+        found
+    )
+    parsed = [sentence.words for batch in batches for sentence in batch.sentences]
     assert parsed == [sentence.words for sentence in read_sentences(path, options)]
 
 
@@ -250,3 +250,15 @@ def test_webvtt_keeps_a_last_number_and_breaks_words_at_br(write):
     cue = "00:0{0}.000 --> 00:0{0}.900\n"
     write("a.vtt", f"WEBVTT\n\n{cue.format(1)}the year<br>was\n1999\n\n{cue.format(2)}yes sir\n")
     assert set(wc.read_counts("a.vtt").words) == {"the", "year", "was", "1999", "yes", "sir"}
+
+
+@pytest.mark.parametrize(
+    "name",
+    "E13.5 C57BL/6J BALB/c BRCA1/2 Ca2+ Mg2+-dependent CD4+ v2.1 Python3.11.2 p53-/- C++ C#".split(),
+)
+def test_a_technical_name_is_one_word_but_for_the_models_of_format_5(name):
+    text = f"We tried {name}, and ({name}) then {name}. It was 2+2 and/or A4."
+    first, second = reader.tokenize(text)
+    assert first == f"We tried {name} , and ( {name} ) then {name} .".split()
+    assert second == "It was 2 + 2 and / or A4 .".split()
+    assert name not in reader.tokenize(text, tokenizer=2)[0]

@@ -47,7 +47,6 @@ def attach(
     from wsdcluster.cli.sentence_output import write_sentences
     from wsdcluster.core import storage
     from wsdcluster.disambiguation.disambiguator import Disambiguator
-    from wsdcluster.parser.parsed import pp_rows
 
     loaded = storage.load(model, Disambiguator)
     of_compounds = storage.load(compounds, Disambiguator) if compounds else None
@@ -55,7 +54,6 @@ def attach(
     write_sentences(
         "attach",
         partial(loaded.attached_batches, compounds=of_compounds, options=reading),
-        pp_rows,
         inputs=inputs,
         reading=reading,
         models=[model, compounds],

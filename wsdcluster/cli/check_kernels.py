@@ -292,7 +292,7 @@ def _tree() -> Sentence:
 
 def _copies_of_a_sentence(count: int) -> TrainingSet:
     tree = _tree()
-    return TrainingSet.of([tree] * count, Groups.of([]), (), TagInventory.of([tree]))
+    return TrainingSet.of([tree] * count, Groups.of([]), frozenset(), TagInventory.of([tree]))
 
 
 def _one_feature_each(training_set: TrainingSet) -> Profiles:

@@ -41,7 +41,6 @@ def parse(
     write_sentences(
         "parse",
         partial(parser.parsed_batches, options=reading),
-        lambda sentences, _: (row for sentence in sentences for row in sentence.rows()),
         inputs=inputs,
         reading=reading,
         models=[model],

@@ -1,9 +1,8 @@
 """The output of `parse` and `attach`, which grows while they work, and which they can go on with."""
 
-import json
 import os
 import sys
-from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass
 from pathlib import Path
@@ -12,7 +11,7 @@ from typing import Any, BinaryIO
 from wsdcluster.cli.flags import Resuming
 from wsdcluster.core import processes
 from wsdcluster.core.checkpoint import Checkpoint
-from wsdcluster.core.collectives import gather_texts
+from wsdcluster.core.collectives import gather_bytes, gather_texts
 from wsdcluster.core.files import (
     PathLike,
     atomic_write,
@@ -23,18 +22,17 @@ from wsdcluster.core.files import (
 )
 from wsdcluster.core.model_file import ModelFile
 from wsdcluster.core.progress import log
+from wsdcluster.core.threads import one_ahead
 from wsdcluster.counting.resuming import ResumablePass
 from wsdcluster.io.read_options import affecting_results
 from wsdcluster.io.sources import resolve
 from wsdcluster.parser.parsed import SentenceBatch
-
-_encoded = json.JSONEncoder(ensure_ascii=False).encode
+from wsdcluster.text.writing import content
 
 
 def write_sentences(
     command: str,
     batches_of: Callable[..., Iterator[SentenceBatch[Any]]],
-    rows_of: Callable[[Iterable[Any], int], Iterable[dict[str, Any]]],
     *,
     inputs: Sequence[str],
     reading: Mapping[str, Any],
@@ -57,24 +55,30 @@ def write_sentences(
         "reading": affecting_results(reading),
     }
 
-    def as_text(batch: SentenceBatch[Any], first: int) -> str:
-        if as_json:
-            return ",\n".join(map(_encoded, rows_of(batch.numbered(first), first)))
-        return "".join(sentence.conllu() for sentence in batch.numbered(first))
+    def as_bytes(job: tuple[SentenceBatch[Any] | None, int, int]) -> tuple[bytes, int]:
+        batch, first, done = job
+        if not batch:
+            return b"", done
+        return batch.json(first) if as_json else content(batch.conllu(first)), done
 
-    with growing_output(path, settings, resuming.resume, resuming.checkpoint_every) as output:
-        done = output.turns.saved.get("sentences", 0)
-        for batch in output.turns.rounds(batches_of(sources, is_wanted=output.turns.is_mine)):
+    def numbered(turns: ResumablePass) -> Iterator[tuple[SentenceBatch[Any] | None, int, int]]:
+        """Each batch with the number of its first sentence, and how many are done after its round."""
+        done = turns.saved.get("sentences", 0)
+        for batch in turns.rounds(batches_of(sources, is_wanted=turns.is_mine)):
             sizes = list(map(int, gather_texts(str(batch.size if batch else 0))))
-            first = done + 1 + sum(sizes[: processes.world()[0]])
-            for text in filter(None, gather_texts(as_text(batch, first) if batch else "")):
+            yield batch, done + 1 + sum(sizes[: processes.world()[0]]), (done := done + sum(sizes))
+
+    is_alone = processes.world()[1] == 1  # Processes must all make their calls in one order.
+    with growing_output(path, settings, resuming.resume, resuming.checkpoint_every) as output:
+        each: Any = one_ahead if is_alone else map
+        for own, done in each(as_bytes, numbered(output.turns)):
+            for text in filter(None, [own] if is_alone else gather_bytes(own)):
                 if as_json:
-                    output.write(",\n" if output.size else "[\n")
+                    output.write(b",\n" if output.size else b"[\n")
                 output.write(text)
-            done += sum(sizes)
             output.reached(sentences=done)
         if as_json:
-            output.write("\n]\n" if output.size else "[]\n")
+            output.write(b"\n]\n" if output.size else b"[]\n")
 
 
 @dataclass
@@ -92,13 +96,12 @@ class GrowingOutput:
     stream: BinaryIO | None = None
     is_resumable: bool = False
 
-    def write(self, text: str) -> None:
-        content = text.encode()
-        self.size += len(content)
+    def write(self, text: bytes) -> None:
+        self.size += len(text)
         if self.stream:
-            self.stream.write(content)
+            self.stream.write(text)
         elif processes.is_leader():
-            sys.stdout.write(text)
+            sys.stdout.write(text.decode())
 
     def reached(self, **state: Any) -> None:
         """Call this after each round of batches has been written."""

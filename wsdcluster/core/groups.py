@@ -15,7 +15,7 @@ import torch
 from torch import Tensor
 
 from wsdcluster.core import kernels
-from wsdcluster.core.ambiguity import COMPOUND, VERB_MARK, Ambiguity, marked
+from wsdcluster.core.ambiguity import COMPOUND, VERB_MARK, Ambiguity, marked, unmarked
 from wsdcluster.core.counts import Counts
 from wsdcluster.core.storage import Storable
 from wsdcluster.core.vocabulary import Vocabulary
@@ -105,6 +105,16 @@ class Groups(Storable):
                 part.adjacency,
             )  # fmt: skip
         return joined
+
+    def ambiguities(self) -> list[Ambiguity]:
+        """The reverse of `of`, without the answers and the tags."""
+        words, found = list(map(unmarked, self.forms)), []
+        columns = self.head, self.is_verb, self.relation, self.dependent
+        for heads, verbs, relation, dependent in zip(*(x.tolist() for x in columns), strict=True):
+            own = tuple(words[head] for head in heads if head >= 0)
+            kinds = "".join("NV"[is_verb] for is_verb in verbs[: len(own)])
+            found.append(Ambiguity(own, kinds, self.relations[relation], words[dependent]))
+        return found
 
     def __len__(self) -> int:
         return len(self.gold)

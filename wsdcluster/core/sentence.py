@@ -9,7 +9,7 @@ string that regular expressions can match.
 import re
 from collections import Counter
 from collections.abc import Iterable, Mapping, Sequence
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
 from functools import cache
 from typing import NamedTuple
 
@@ -54,7 +54,7 @@ SUBORDINATORS = frozenset("that if because while whether although though unless 
 UNIVERSAL_TAGS = frozenset(
     "ADJ ADP ADV AUX CCONJ DET INTJ NOUN NUM PART PRON PROPN PUNCT SCONJ SYM VERB X".split()
 )
-_UNIVERSAL_OF_KIND = {
+UNIVERSAL_OF_KIND = {
     "N": "NOUN", "M": "PROPN", "O": "PRON", "Q": "NUM", "$": "SYM", "D": "DET", "A": "ADJ", "G": "PART",
     "V": "VERB", "B": "VERB", "X": "AUX", "R": "ADV", "T": "ADP", "P": "ADP", "C": "CCONJ", "S": "SCONJ",
 }  # fmt: skip
@@ -82,8 +82,6 @@ class Multiword(NamedTuple):
 @dataclass(slots=True)
 class Sentence:
     """A sentence as parallel lists with an item for each word. Missing annotation is empty.
-
-    Each stage that learns more of a sentence, such as its tags, fills that in.
 
     Trees follow Universal Dependencies: a preposition depends on its noun, as its `case`.
 
@@ -123,9 +121,6 @@ class Sentence:
     rows: Sequence[list[str]] = ()
     word_rows: Sequence[list[str]] = ()
     senses: Mapping[int, str] | None = None
-
-    def without_tree(self) -> "Sentence":
-        return replace(self, heads=[], relations=[])
 
     def written(self, at: int) -> str:
         """The word at a position as its text has it, unless it is part of a multiword token."""
@@ -212,18 +207,6 @@ def kinds_of(words: Sequence[str], tags: Sequence[str], tagset: str) -> str:
         elif tags[index] == "PART" and word in ("'s", "'", "not", "n't"):
             letters[index] = "G" if word[0] == "'" else "R"
     return "".join(letters)
-
-
-def universal_tags(own: list[str], predicted: list[str], words: list[str], kinds: str) -> list[str]:
-    """Each word's `own` tag if that is universal, or else its `predicted` one, or one for its kind."""
-    if UNIVERSAL_TAGS.issuperset(own):
-        return own
-
-    def universal(own_tag: str, predicted_tag: str, word: str, kind: str) -> str:
-        by_kind = _UNIVERSAL_OF_KIND.get(kind, "X" if word[0].isalnum() else "PUNCT")
-        return next(tag for tag in (own_tag, predicted_tag, by_kind) if tag in UNIVERSAL_TAGS)
-
-    return list(map(universal, own, predicted, words, kinds))
 
 
 def extents(heads: Sequence[int]) -> list[Extent]:

@@ -10,6 +10,7 @@ from collections import deque
 from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import Future, ThreadPoolExecutor
 from contextlib import contextmanager, suppress
+from contextvars import copy_context
 from typing import TYPE_CHECKING, Any, TypeVar
 
 from wsdcluster.core.launcher import allotted_cores, parent_environment, processes_on_host
@@ -131,3 +132,27 @@ def prefetch_map(
     finally:
         pool.shutdown(cancel_futures=True)
         set_threads(size)  # Threads started later would inherit the workers' setting of 1.
+
+
+def one_ahead(work: Callable[[Any], T], items: Iterable[Any]) -> Iterator[T]:
+    """Like `map`, but one other thread does the `work`, in order, while the caller goes on.
+
+    The caller's thread takes the items, each before it gets the result of the last. If that fails, it
+    still gets that result first.
+    """
+    if workers() == 1:
+        yield from map(work, items)
+        return
+    pending: deque[Future[T]] = deque()
+    remaining = iter(items)
+    with ThreadPoolExecutor(1) as pool:
+        while True:
+            try:
+                pending.append(pool.submit(copy_context().run, work, next(remaining)))
+            except Exception as error:
+                yield from (future.result() for future in pending)
+                if isinstance(error, StopIteration):
+                    return
+                raise
+            if len(pending) > 1:
+                yield pending.popleft().result()

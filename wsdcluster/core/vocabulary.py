@@ -1,13 +1,13 @@
 """Integer ids for words, and arrays by id. It needs no torch.
 
 A `Vocabulary` is fixed, and a `Numbering` grows as text is read. Whatever Python has to compute for a
-word is computed once, kept in a `Column` or in `Expansions`, and looked up by id for every token.
+word is computed once, kept in `Strings`, a `Column` or `Expansions`, and looked up by id for every token.
 """
 
 from __future__ import annotations
 
 import threading
-from collections.abc import Callable, Iterable, Iterator, Sequence
+from collections.abc import Callable, Hashable, Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from itertools import chain, compress, repeat
@@ -16,6 +16,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from wsdcluster.core.arrays import ranges
 from wsdcluster.core.host_arrays import Array, blocks
 from wsdcluster.core.storage import NumpyStorable
 from wsdcluster.errors import unknown_word
@@ -112,6 +113,77 @@ class Numbering(dict[Any, int]):
         return ids
 
 
+class Strings(Numbering):
+    """The distinct strings of a text. A function is asked about each of them once, and only if needed.
+
+    Its answers are kept under the function itself, so that must not be a new one at each call. Several
+    threads may use it.
+    """
+
+    def __init__(self, known: Iterable[str] = ()) -> None:
+        self._lock = threading.RLock()
+        self._answers: dict[Hashable, tuple[np.ndarray, np.ndarray]] = {}
+        self._parts: dict[Hashable, np.ndarray] = {}
+        super().__init__(known)
+
+    def __missing__(self, key: str) -> int:
+        return int(self.of_mostly_new([key])[0])
+
+    def of(self, keys: Iterable[str]) -> np.ndarray:
+        return self.of_mostly_new(list(keys))
+
+    def of_mostly_new(self, keys: Sequence[str]) -> np.ndarray:
+        with self._lock:
+            return super().of_mostly_new(keys)
+
+    def spelled(self, ids: np.ndarray) -> list[str]:
+        return list(map(self.items_.__getitem__, ids.tolist()))
+
+    def cached(
+        self,
+        name: Hashable,
+        ids: np.ndarray,
+        compute: Callable[[np.ndarray], Any],
+        dtype: Any = np.int32,
+    ) -> np.ndarray:
+        """[ids] the values under a name. `compute` gives those of the distinct ids that are new to it."""
+        with self._lock:
+            values, is_known = self._answers.get(name) or (np.zeros(0, dtype), np.zeros(0, bool))
+            if (lacking := len(self) - len(values)) > 0:
+                room = 0, max(lacking, len(values) // 2)
+                self._answers[name] = values, is_known = (
+                    np.pad(values, room),
+                    np.pad(is_known, room),
+                )
+            if len(new := ids[~is_known.take(ids)]):
+                new = np.flatnonzero(np.bincount(new))
+                values[new], is_known[new] = compute(new), True
+            return values.take(ids)
+
+    def facts(self, fact: Callable[[str], Any], ids: np.ndarray, dtype: Any = bool) -> np.ndarray:
+        """[ids] the `fact` about each string."""
+        return self.cached(fact, ids, lambda new: list(map(fact, self.spelled(new))), dtype)
+
+    def mapped(self, change: Callable[[str], str], ids: np.ndarray) -> np.ndarray:
+        """[ids] the id of what each string is changed to."""
+        return self.cached(change, ids, lambda new: self.of(map(change, self.spelled(new))))
+
+    def expanded(
+        self, split: Callable[[str], Sequence[str]], ids: np.ndarray
+    ) -> tuple[np.ndarray, np.ndarray]:
+        """The ids of all the parts that the strings are split into, and [ids] how many each has."""
+
+        def stored(new: np.ndarray) -> np.ndarray:
+            """Each one's first place in `_parts`, above the lowest 20 bits, which have its size."""
+            parts, earlier = list(map(split, self.spelled(new))), self._parts.get(split, new[:0])
+            sizes = np.fromiter(map(len, parts), np.int64)
+            self._parts[split] = np.append(earlier, self.of(chain.from_iterable(parts)))
+            return len(earlier) + sizes.cumsum() - sizes << 20 | sizes
+
+        first, sizes = np.divmod(self.cached(split, ids, stored, np.int64), 1 << 20)
+        return self._parts.get(split, ids)[ranges(first, sizes)], sizes
+
+
 class Column:
     """`function(item)` for each item of a growing list, cached as an array. It is thread-safe."""
 
@@ -159,6 +231,13 @@ class Expansions:
             self._lengths = np.concatenate([self._lengths, lengths])
             self._values = np.concatenate([self._values, values])
         return self._starts, self._lengths, self._values
+
+
+def renumbered(ids: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """The sorted distinct ids, and each one's place among those. They must be small, as it does not sort."""
+    is_used = np.zeros(ids.max(initial=0) + 1, bool)
+    is_used[ids] = True
+    return np.flatnonzero(is_used), (is_used.cumsum() - 1).take(ids)
 
 
 def dictionary_encoded(data: bytes, ends: np.ndarray) -> tuple[Any, np.ndarray]:

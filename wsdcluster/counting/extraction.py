@@ -12,18 +12,17 @@ such as N (noun), V (verb) or B (participle). Its form is the word with the mark
 
 import hashlib
 import re
-from collections import Counter
-from collections.abc import Iterator, Sequence
-from dataclasses import dataclass, replace
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass
 from functools import partial
-from itertools import chain
 from typing import Any
 
 import numpy as np
 import torch
 from torch import Tensor
 
-from wsdcluster.core.ambiguity import COMPOUND, MARKS, OBJECT, SUBJECT, marked
+from wsdcluster.core import kernels
+from wsdcluster.core.ambiguity import COMPOUND, MARKS, OBJECT, SUBJECT
 from wsdcluster.core.corpus import SEEN, CaseList, Cases, Corpus
 from wsdcluster.core.counts import Counts
 from wsdcluster.core.examples import ExampleSentences, text_hash, triple_keys
@@ -32,17 +31,17 @@ from wsdcluster.core.memory import return_freed
 from wsdcluster.core.recipe import TRIPLES, Recipe, refuse_topical
 from wsdcluster.core.sentence import Sentence
 from wsdcluster.core.storage import gathered, load
-from wsdcluster.core.threads import prefetch_map
-from wsdcluster.core.vocabulary import Column
+from wsdcluster.core.threads import one_ahead, prefetch_map
+from wsdcluster.core.vocabulary import Strings
 from wsdcluster.counting.pair_sums import Pairs, PairTally
 from wsdcluster.counting.partial_counts import Part, PartialCounts
 from wsdcluster.counting.resuming import counting_pass
 from wsdcluster.io.conllu_writer import text_of_rows
 from wsdcluster.io.input_format import Gives, Input
 from wsdcluster.io.read_options import ReadOptions
-from wsdcluster.text.annotation import Annotated, Annotator, Job
+from wsdcluster.text.annotated import NONE, Annotated
+from wsdcluster.text.annotation import Annotator
 from wsdcluster.text.model_tagger import ModelTagger, open_parser
-from wsdcluster.text.reader import IsWanted
 from wsdcluster.text.tag_patterns import AS_HEAD, AS_OBJECT, AS_SUBJECT, IN_COMPOUND, Links
 from wsdcluster.text.tree_links import FURTHER_RELATIONS, all_links, papers_links
 
@@ -52,11 +51,10 @@ _CONTEXT_RELATIONS = "+1", "+2"
 # New rows are merged into the totals only when there are at least this many.
 PENDING_CASES = 1 << 20
 _MERGE_SHARES = 7  # Odd, since the lowest bits of a form's id are its mark.
-_PENDING_LEMMAS = PENDING_CASES // 8
+_LEMMA_BITS = 31
 _NOUN_OR_VERB = [MARKS["noun"], MARKS["verb"]]
 _MARK_OF_KIND = np.zeros(256, np.int64)  # The place in MARKS.
 _MARK_OF_KIND[list(b"VBXAR")] = 1, 1, 1, 2, 3
-_OF = 0  # The key of the preposition "of" in `relation_ids`. Its other keys are the codes below.
 _RELATION_NAMES = {
     AS_SUBJECT: SUBJECT,
     AS_OBJECT: OBJECT,
@@ -94,10 +92,10 @@ def corpora(found: list[Input], options: ReadOptions, keep_labels: bool) -> list
 
 def extract_corpus(found: Sequence[Input], options: ReadOptions) -> Corpus:
     """The corpus of these inputs. Several processes each read a shard, and all get the whole result."""
-    totals, words, tags = _read(found, options)
+    totals, words = _read(found, options)
     return_freed()
     examples = _examples_of(totals)
-    corpus = _corpus_of(totals, words, tags, _marks(options))
+    corpus = _corpus_of(totals, words, _marks(options))
     return_freed()
     has_trees = corpus.tree_hashes is not None and len(corpus.tree_hashes) > 0
     corpus.has_all_relations = options.counts_all_relations and has_trees
@@ -113,19 +111,17 @@ def extract_corpus(found: Sequence[Input], options: ReadOptions) -> Corpus:
 
 
 def _examples_in(
-    passage: Annotated, links: Links, relation: np.ndarray, hashes: np.ndarray
+    passage: Annotated, links: Links, terms: np.ndarray, relation: np.ndarray, words: Strings
 ) -> ExampleSentences:
-    """Every triple of the passage in its sentence. `relation` [links] has word ids, as `hashes` [words]."""
+    """Every triple of the passage in its sentence. `terms` and `relation` [links] are ids of `words`."""
     is_triple = links.relation != AS_HEAD
     head, dependent = links.heads[is_triple], links.dependent[is_triple]
-    parts = passage.terms[head], relation[is_triple], passage.terms[dependent]
-    sentence = np.flatnonzero(passage.ends).searchsorted(head)
-    keys = triple_keys(*(hashes[part] for part in parts))
-    places = [
-        (each.document, each.spans[0][0] if each.spans else None, each.text or _text(each))
-        for each in passage.sentences
-    ]
-    return ExampleSentences.of(keys, sentence, places)
+    parts = terms[head], relation[is_triple], terms[dependent]
+    keys = triple_keys(*(words.facts(text_hash, part, np.int64) for part in parts))
+    starts = [None if at < 0 else at for at in passage.offsets[passage.edges[:-1], 0].tolist()]
+    texts = passage.texts if passage.written else map(_text, passage.given)
+    places = list(zip(passage.documents, starts, texts, strict=True))
+    return ExampleSentences.of(keys, passage.sentence[head], places)
 
 
 def _text(sentence: Sentence) -> str:
@@ -151,15 +147,15 @@ class _Extracted:
     Attributes:
         contexts: The pairs of nearby words, by form id.
         cases: The links that were found, with one possible head or several.
-        lemmas: The counts of (form, lemma), if the file gives lemmas.
-        trees: The sentences whose trees were used.
+        lemmas: The counts of the `_lemma_keys`.
+        hashes: Those of the trees that were used.
         examples: Its triples in their sentences, if examples are kept.
     """
 
     contexts: Pairs
     cases: Cases
-    lemmas: Counter[tuple[str, str]]
-    trees: Sequence[Sentence] = ()
+    lemmas: tuple[Tensor, Tensor]
+    hashes: Tensor | None = None
     examples: ExampleSentences | None = None
 
 
@@ -174,8 +170,9 @@ class _Totals:
         self.examples: list[ExampleSentences] = saved.get("examples", [])
         self.contexts = PairTally(CONTEXT_WINDOW, saved.get("contexts"))
         self.cases: list[Cases] = saved.get("cases", [])
-        self.lemmas: list[Counts] = saved.get("lemmas", [])
-        self.hashes: list[Tensor] = saved.get("hashes", [tree_hashes([])])
+        none = torch.zeros(0, dtype=torch.int64, device="cpu")
+        self.lemmas: list[tuple[Tensor, Tensor]] = saved.get("lemmas", [(none, none)])
+        self.hashes: list[Tensor] = saved.get("hashes", [none])
 
     def add(self, part: _Extracted) -> None:
         self.contexts.add(part.contexts)
@@ -187,13 +184,11 @@ class _Totals:
             if is_due:
                 return_freed()
                 self.examples = [ExampleSentences.chosen(parts, self.most_examples)]
-        if part.lemmas:
-            pairs = ((form, "as", lemma, n) for (form, lemma), n in part.lemmas.items())
-            merged, *pending = map(len, lemmas := [*self.lemmas, Counts.from_triples(pairs)])
-            is_due = sum(pending) >= max(_PENDING_LEMMAS, merged)
-            self.lemmas = [Counts.sum(lemmas)] if is_due else lemmas
-        if part.trees:
-            self.hashes.append(tree_hashes(part.trees))
+        lemmas = [*self.lemmas, part.lemmas]
+        merged, *pending = (len(keys) for keys, _ in lemmas)
+        self.lemmas = [_summed(lemmas)] if sum(pending) >= max(PENDING_CASES, merged) else lemmas
+        if part.hashes is not None:
+            self.hashes.append(part.hashes)
 
     def state(self) -> dict[str, Any]:
         """A snapshot for a checkpoint, which later calls of `add` do not change."""
@@ -206,49 +201,34 @@ class _Totals:
         }
 
 
-def _read(found: Sequence[Input], options: ReadOptions) -> tuple[_Totals, list[str], list[str]]:
-    """This process's totals, with the words and the tags that their ids stand for."""
-    parser = open_parser(options.parser) if options.parser else None
+def _read(found: Sequence[Input], options: ReadOptions) -> tuple[_Totals, list[str]]:
+    """This process's totals, with the strings that their ids stand for: words, relations and tags."""
+    parser = open_parser(options.parser, options.device) if options.parser else None
     label = "Parsing" if parser else "Extracting"
     annotator = Annotator.of(found, options, parser)
     with counting_pass(label, found, takes_turns=bool(parser)) as reading:
-        saved = reading.saved
-        annotator.words.of(saved.get("words", ()))
-        annotator.tags.of(saved.get("tags", ()))
-        # Relations are numbered along with the words, since most of them are prepositions.
-        relation_ids = {code: annotator.words[name] for code, name in _RELATION_NAMES.items()}
-        relation_ids[_OF] = annotator.words["of"]
-        words, tags = annotator.words.items_, annotator.tags.items_
-        totals = _Totals(saved, options.examples or 0)
-        hashes = Column(words, text_hash, np.int64) if options.examples else None
-
-        def extracted(job: Job) -> _Extracted:
-            return _extracted(job(), annotator, relation_ids, hashes)
-
+        words = annotator.words
+        words.of(reading.saved.get("words", ()))
+        totals = _Totals(reading.saved, options.examples or 0)
+        extracted = partial(_extracted, annotator=annotator)
         parts: Iterator[_Extracted]
-        if parser:  # It keeps the cores busy itself.
-            parts = map(extracted, _parsing_jobs(parser, annotator, found, reading.is_mine))
-        elif options.counts_all_relations:  # New terms get their ids in this thread.
-            parts = map(extracted, annotator.jobs(reading.inputs, reading.is_mine))
+        if parser:  # It keeps the cores or the GPU busy itself.
+            passages = annotator.passages(found, reading.is_mine)
+            parts = one_ahead(extracted, map(partial(_with_trees, parser), passages))
         else:
             jobs = annotator.jobs(reading.inputs, reading.is_mine)
-            parts = prefetch_map(extracted, jobs, annotator.device)
+            parts = prefetch_map(lambda job: extracted(job()), jobs, annotator.device)
         for part in parts:
             totals.add(part)
-            reading.reached(**totals.state(), words=words[:], tags=tags[:])
+            reading.reached(**totals.state(), words=words.items_[:])
     if not parser:
         annotator.warn_if_tagger_unused()
-    return totals, words, tags
+    return totals, words.items_
 
 
-def _parsing_jobs(
-    parser: ModelTagger, annotator: Annotator, found: Sequence[Input], is_mine: IsWanted
-) -> Iterator[Job]:
-    options = annotator.options
-    for sentences in annotator.sentence_batches(found, is_mine):
-        parser.parse([sentence for sentence in sentences if not sentence.heads], options.device)
-        yield partial(replace, annotator.as_tagged(sentences), has_trees=bool(sentences))
-        return_freed()  # The totals grow in the gaps that the networks' activations leave.
+def _with_trees(parser: ModelTagger, passage: Annotated) -> Annotated:
+    return_freed()  # The totals grow in the gaps that the networks' activations leave.
+    return parser.parse(passage) if passage.heads is None else passage
 
 
 def _examples_of(totals: _Totals) -> ExampleSentences | None:
@@ -260,9 +240,9 @@ def _examples_of(totals: _Totals) -> ExampleSentences | None:
     return (ExampleSentences.chosen(parts, totals.most_examples) if len(parts) > 1 else own) or None
 
 
-def _corpus_of(totals: _Totals, words: list[str], tags: list[str], marks: list[str]) -> Corpus:
+def _corpus_of(totals: _Totals, words: list[str], marks: list[str]) -> Corpus:
     """Sum the totals of all processes. This empties `totals` as it goes, to free memory."""
-    links = CaseList(_forms(words, marks), words, tags, Cases.joined(totals.cases))
+    links = CaseList(_forms(words, marks), words, words, Cases.joined(totals.cases))
     totals.cases.clear()
     return_freed()
     certain = links.only(links.cases.sizes == 1).counts()
@@ -279,7 +259,7 @@ def _corpus_of(totals: _Totals, words: list[str], tags: list[str], marks: list[s
         contexts=_contexts_of(totals.contexts, words),
         cases=ambiguous,
         tree_hashes=Corpus.sum(gathered(own_trees)).tree_hashes,
-    ).with_lemmas(Counts.sum(gathered(Counts.sum(totals.lemmas))))
+    ).with_lemmas(Counts.sum(gathered(_lemma_counts(totals.lemmas, words))))
 
 
 def _contexts_of(tally: PairTally, words: list[str]) -> Counts:
@@ -291,66 +271,73 @@ def _contexts_of(tally: PairTally, words: list[str]) -> Counts:
     return parts.summed().to("cpu")
 
 
-def tree_hashes(trees: Sequence[Sentence]) -> Tensor:
+def tree_hashes(passage: Annotated) -> Tensor:
     """[trees] a 64-bit hash of each sentence's words and heads, the same in any file and on any run."""
-    texts = (repr((" ".join(tree.words).lower(), tree.heads)).encode() for tree in trees)
-    digests = b"".join(hashlib.blake2b(text, digest_size=8).digest() for text in texts)
+    words, heads = passage.spelled(passage.words), passage.by_sentence(passage.own_heads.tolist())
+    texts = map(repr, zip(map(str.lower, map(" ".join, words)), heads, strict=True))
+    digests = b"".join(hashlib.blake2b(text.encode(), digest_size=8).digest() for text in texts)
     return torch.from_numpy(np.frombuffer(digests, "<i8").astype(np.int64))
 
 
-def _extracted(
-    passage: Annotated, annotator: Annotator, relation_ids: dict[int, int], hashes: Column | None
-) -> _Extracted:
-    """With the `hashes` of the words, it also gathers examples from trees."""
-    is_verb = (passage.kinds == ord("V")) | (passage.kinds == ord("B"))
-    contexts = Pairs.of(
-        len(_NOUN_OR_VERB) * passage.terms + is_verb, passage.ends > 0, CONTEXT_WINDOW
-    )
-    lemmas = _lemma_counts(passage.sentences)
-    options = annotator.options
+def _extracted(passage: Annotated, annotator: Annotator) -> _Extracted:
+    """With the ids of the annotator's `words`."""
+    options, words = annotator.options, annotator.words
+
+    def counted(ids: np.ndarray) -> np.ndarray:
+        if passage.strings is not words:
+            ids = passage.strings.cached(
+                _extracted, ids, lambda x: words.of(passage.strings.spelled(x))
+            )
+        return ids.astype(np.int64)
+
+    terms, kinds = counted(passage.terms), passage.kinds
+    forms = len(_NOUN_OR_VERB) * terms + passage.are("VB")
+    contexts = Pairs.of(forms, passage.ends > 0, CONTEXT_WINDOW)
+    lemmas = _lemma_keys(passage, counted)
     n_marks = len(_marks(options))
-    if not passage.has_trees:
+    if passage.heads is None:
         links = annotator.links(passage)
-        relation = _relations(passage, links, relation_ids)
+        relation = _relations(terms, links, words)
         # After a noun, "of" belongs to a verb once in a hundred times. Offering one only adds noise.
-        links = links.without_verbs(relation == relation_ids[_OF])
-        cases = _cases(passage, links, relation, n_marks, links.is_verb, 0)
-        return _Extracted(contexts, cases, lemmas)
+        links = links.without_verbs(relation == words["of"])
+        tags = np.where(passage.tags == NONE, NONE, counted(passage.tags.clip(min=0)))
+        return _Extracted(
+            contexts, _cases(terms, links, relation, n_marks, links.is_verb, 0, tags), lemmas
+        )
     if options.counts_all_relations:
-        links, longer, kinds = all_links(passage.sentences, passage.kinds, options.language)
-        terms = np.tile(passage.terms, 2)
-        terms[list(longer)] = annotator.words.of(longer.values())
-        passage = replace(passage, terms=terms, kinds=kinds)
+        links, terms, kinds = all_links(passage, options.language)
+        terms = counted(terms)
     else:
-        links = papers_links(passage.sentences, passage.kinds)
-    relation = _relations(passage, links, relation_ids)
-    examples = _examples_in(passage, links, relation, hashes()) if hashes else None
-    marks = (_MARK_OF_KIND[passage.kinds[each]] for each in (links.heads, links.dependent))
-    cases = _cases(passage, links, relation, n_marks, *marks)
-    return _Extracted(contexts, cases, lemmas, passage.sentences, examples)
+        links = papers_links(passage)
+    relation = _relations(terms, links, words)
+    examples = _examples_in(passage, links, terms, relation, words) if options.examples else None
+    head_marks, marks = (_MARK_OF_KIND[kinds[each]] for each in (links.heads, links.dependent))
+    cases = _cases(terms, links, relation, n_marks, head_marks, marks)
+    return _Extracted(contexts, cases, lemmas, tree_hashes(passage), examples)
 
 
-def _relations(passage: Annotated, links: Links, relation_ids: dict[int, int]) -> np.ndarray:
+def _relations(terms: np.ndarray, links: Links, words: Strings) -> np.ndarray:
     """[links] the word id of each relation. `links.relation` is a position in `terms`, or a code."""
-    relation = passage.terms[links.relation.clip(min=0)].astype(np.int64)
-    for code in _RELATION_NAMES:
-        relation[links.relation == code] = relation_ids[code]
+    relation = terms[links.relation.clip(min=0)]
+    for code, name in _RELATION_NAMES.items():
+        relation[links.relation == code] = words[name]
     return relation
 
 
 def _cases(
-    passage: Annotated,
+    terms: np.ndarray,
     links: Links,
     relation: np.ndarray,
     n_marks: int,
     head_marks: np.ndarray,
     dependent_marks: np.ndarray | int,
+    tags: np.ndarray | None = None,
 ) -> Cases:
     """The distinct links of a passage, with the ids of `_forms` in place of token positions."""
-    terms = passage.terms.astype(np.int64)
-    # Only an ambiguous prepositional phrase records the tag that follows each possible head.
-    in_ambiguous_pp = np.repeat((links.relation >= 0) & (links.sizes > 1), links.sizes)
-    following = np.where(in_ambiguous_pp, passage.tags.take(links.heads + 1, mode="clip"), -1)
+    following = np.full(len(links.heads), -1)
+    if tags is not None:  # An ambiguous PP records the tag that follows each possible head.
+        in_ambiguous_pp = np.repeat((links.relation >= 0) & (links.sizes > 1), links.sizes)
+        following = np.where(in_ambiguous_pp, tags.take(links.heads + 1, mode="clip"), -1)
     heads = n_marks * terms[links.heads] + head_marks
     dependents = n_marks * terms[links.dependent] + dependent_marks
     times = np.ones_like(relation)
@@ -385,15 +372,32 @@ def _triples_and_heads(certain: Counts) -> tuple[Counts, Counts]:
     return triples, Counts.build(words, [SEEN], (seen, 0 * seen, seen), certain.values[of_heads])
 
 
-def _lemma_counts(sentences: Sequence[Sentence]) -> Counter[tuple[str, str]]:
-    """Of (form, lemma) for each noun and verb. A lemma also counts as a form of itself."""
-    seen = Counter(
-        chain.from_iterable(zip(x.words, x.lemmas, x.kinds, strict=False) for x in sentences)
+def _lemma_keys(
+    passage: Annotated, counted: Callable[[np.ndarray], np.ndarray]
+) -> tuple[Tensor, Tensor]:
+    """Keys of (form, lemma) in lower case for the nouns and verbs that have a lemma, with their counts.
+
+    A lemma also counts as a form of itself.
+    """
+    at = np.flatnonzero(passage.are("NVB") & (passage.lemmas != NONE))
+    word, lemma = (
+        counted(passage.strings.mapped(str.lower, ids[at]))
+        for ids in (passage.words, passage.lemmas)
     )
-    counts: Counter[tuple[str, str]] = Counter()
-    for (word, lemma, kind), times in seen.items():
-        if kind in "NVB":
-            role = "N" if kind == "N" else "V"
-            counts[marked(word.lower(), role), lemma.lower()] += times
-            counts[marked(lemma.lower(), role), lemma.lower()] += times
-    return counts
+    forms = len(_NOUN_OR_VERB) * np.stack([word, lemma]) + (passage.kinds[at] != ord("N"))
+    keys = torch.from_numpy(forms << _LEMMA_BITS | lemma).flatten()
+    return kernels.sum_by_key(keys, torch.ones_like(keys))
+
+
+def _summed(parts: list[tuple[Tensor, Tensor]]) -> tuple[Tensor, Tensor]:
+    keys, counts = map(torch.cat, zip(*parts, strict=True))
+    return kernels.sum_by_key(keys, counts)
+
+
+def _lemma_counts(parts: list[tuple[Tensor, Tensor]], words: list[str]) -> Counts:
+    """Of (form, "as", lemma), from the counts of `_lemma_keys`."""
+    keys, counts = _summed(parts)
+    form, lemma = keys >> _LEMMA_BITS, len(_NOUN_OR_VERB) * (keys & (1 << _LEMMA_BITS) - 1)
+    used, ids = kernels.distinct(torch.cat([form, lemma]))
+    names = [words[x // 2] + _NOUN_OR_VERB[x % 2] for x in used.tolist()]
+    return Counts.build(names, ["as"], (ids[: len(keys)], 0 * keys, ids[len(keys) :]), counts)

@@ -13,6 +13,7 @@ those batches again, and does no work on them. There are two kinds of checkpoint
 import glob
 import hashlib
 import json
+from collections import deque
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import ExitStack, contextmanager, suppress
 from contextvars import ContextVar
@@ -55,8 +56,11 @@ class ResumablePass:
         self._checkpoint, self.saved = checkpoint, saved
         self._rank, self._size = processes.world() if takes_turns else (0, 1)
         self._done_before = self.done = saved.get("batches", 0)
-        self._hash_of_done = self._hash_of_own = saved.get("hash", "")
-        self._hash, self._seen, self._in_round = hashlib.sha256(), 0, self._size
+        self._hash_of_done = saved.get("hash", "")
+        self._hash, self._seen = hashlib.sha256(), 0
+        # Reading runs ahead of the rounds, and they run ahead of `reached`.
+        self._hashes_of_own: deque[str] = deque()
+        self._open_rounds: deque[tuple[int, str]] = deque()  # Each one's size and hash.
         self._n_files = saved.get("files", 0)
         self.inputs: list[Input] = []
         self.name: str | None = None
@@ -72,7 +76,7 @@ class ResumablePass:
         turn = self._seen - self._done_before - 1
         if turn < 0 or turn % self._size != self._rank:
             return False
-        self._hash_of_own = self._hash.hexdigest()
+        self._hashes_of_own.append(self._hash.hexdigest())
         return True
 
     def rounds(self, results: Iterator[T]) -> Iterator[T | None]:
@@ -85,11 +89,11 @@ class ResumablePass:
                 own, error = next(results, None), None
             except InputError as raised:
                 own, error = None, raised
-            report = [None if own is None else self._hash_of_own, error and str(error)]
+            report = [None if own is None else self._hashes_of_own.popleft(), error and str(error)]
             hashes, problems = zip(*map(json.loads, _gathered(json.dumps(report))), strict=True)
             ready = [*hashes, None].index(None)
             if ready:
-                self._in_round, self._hash_of_done = ready, hashes[ready - 1]
+                self._open_rounds.append((ready, hashes[ready - 1]))
                 yield own if self._rank < ready else None
             if ready < self._size:
                 break
@@ -101,7 +105,10 @@ class ResumablePass:
 
     def reached(self, **state: Any) -> None:
         """Call this after each round. `state` may be saved later, so it must be a snapshot."""
-        self.done += self._in_round
+        size = self._size
+        if self._open_rounds:
+            size, self._hash_of_done = self._open_rounds.popleft()
+        self.done += size
         self.changed(**state)
         self.on_round()
 

@@ -21,7 +21,7 @@ from wsdcluster.core import memory, processes
 from wsdcluster.core.arrays import AnyArray, Place
 from wsdcluster.core.recipe import context_names, topical_relation
 from wsdcluster.core.threads import MAX_PREFETCH, prefetch_map, workers
-from wsdcluster.core.vocabulary import Column, Numbering
+from wsdcluster.core.vocabulary import Column, Strings
 from wsdcluster.counting import partial_counts
 from wsdcluster.counting.pair_sums import BYTES_PER_PAIR, Pairs, PairTally
 from wsdcluster.counting.partial_counts import Part, PartialCounts, write_part
@@ -66,7 +66,7 @@ class NearbyWords:
 class WholeContexts:
     """Pairs of a word and its paragraph or document. `words` gains the names of those."""
 
-    def __init__(self, context: str, words: Numbering) -> None:
+    def __init__(self, context: str, words: Strings) -> None:
         self.relations = [topical_relation(context)]
         self._context, self._words = context, words
         self._hashes = Column(words.items_, _hash, np.int64)
@@ -100,7 +100,7 @@ class _Stretch:
 
     def __init__(self, first: Input, window: int, saved: dict[str, Any], place: Place) -> None:
         options, self.terms = first.options, first.terms
-        self.place, self.words = place, Numbering(saved.get("words", ()))
+        self.place, self.words = place, Strings(saved.get("words", ()))
         self.pairing: NearbyWords | WholeContexts = (
             WholeContexts(options.context, self.words)
             if options.context
@@ -116,7 +116,7 @@ class _Stretch:
 
     def state_of_next(self) -> dict[str, Any]:
         """Only the tail, in a vocabulary of its own."""
-        words = Numbering()
+        words = Strings()
         ids = words.of(map(self.words.items_.__getitem__, self.tail[0].tolist()))
         return {"words": words.items_, "tail": [ids, self.tail[1]]}
 

@@ -3,41 +3,29 @@
 Input streams through a batch of sentences at a time. Each sentence comes out as an `Attached`.
 """
 
-from collections.abc import Callable, Iterator, Sequence
-from dataclasses import dataclass
-from functools import cached_property, partial
+from collections.abc import Iterable, Iterator
+from dataclasses import dataclass, replace
+from itertools import repeat
+
+import numpy as np
 
 from wsdcluster.core.ambiguity import COMPOUND
 from wsdcluster.core.progress import log, progress
 from wsdcluster.core.sentence import Sentence
-from wsdcluster.disambiguation.linking import Linker
+from wsdcluster.disambiguation.linking import Linked, Linker
 from wsdcluster.errors import InputError
-from wsdcluster.io.conllu_writer import LINK_NOTES, add_rows, are_universal, set_note
+from wsdcluster.io.conllu_writer import LINK_NOTES, are_universal, as_conllu, set_note
 from wsdcluster.io.detection import announce
 from wsdcluster.io.formats.conllu import DEPREL, DEPS, HEAD, ID, UPOS, XPOS
 from wsdcluster.io.formats.dependency_schemes import moved_preposition_link
 from wsdcluster.io.read_options import ReadOptions
 from wsdcluster.io.sources import Inputs
-from wsdcluster.parser.parsed import Attached, Link, SentenceBatch
-from wsdcluster.text import pps
+from wsdcluster.parser.parsed import Attached, Link, SentenceBatch, pp_rows
+from wsdcluster.text import pps, writing
+from wsdcluster.text.annotated import NONE, Annotated, Lemmas
 from wsdcluster.text.annotation import Annotator, running_text
 from wsdcluster.text.pps import PPCensus
 from wsdcluster.text.reader import IsWanted
-
-
-@dataclass
-class _BatchLemmas:
-    """Only some outputs need lemmas. When the first is asked for, all of a batch's are found."""
-
-    lemmas_of: Callable[[Sequence[Sentence]], list[list[str]]]
-    sentences: list[Sentence]
-
-    def of(self, at: int) -> list[str]:
-        return self._all[at]
-
-    @cached_property
-    def _all(self) -> list[list[str]]:
-        return self.lemmas_of(self.sentences)
 
 
 def attached(
@@ -45,61 +33,97 @@ def attached(
 ) -> Iterator[SentenceBatch[Attached]]:
     """The sentences of the inputs with their links, in order."""
     found, census = running_text(inputs, options, "attach"), PPCensus()
-
-    def numbered(linked: list[tuple[Sentence, list[Link]]], first: int) -> Iterator[Attached]:
-        lemmas = (
-            _BatchLemmas(linker.lemmas_of, [x for x, _ in linked]) if linker.lemmas_of else None
-        )
-        for at, (sentence, links) in enumerate(linked):
-            own = partial(lemmas.of, at) if lemmas else None
-            yield Attached(sentence, _written(sentence, links, first + at), own)
-
     with progress("Attaching", unit="sentences") as advance:
-        for sentences in Annotator.of(found, options, linker.tagger).sentence_batches(
-            found, is_wanted
-        ):
-            parsed = next((sentence for sentence in sentences if sentence.heads), None)
-            if linker.score_pps is None and parsed:
+        for passage in Annotator.of(found, options, linker.tagger).passages(found, is_wanted):
+            if not linker.links_pps and passage.heads is not None:
                 raise InputError(
                     "has trees, in which only PPs are revised, and this model brackets compounds. "
                     "Give a PP model, or pass --ignore-trees.",
-                    parsed.document,
+                    passage.documents[0],
                 )
-            linked = list(zip(sentences, linker(sentences), strict=True))
-            for sentence, links in linked:
-                census.add(sentence, sum(link.phrase is not None for link in links))
-            yield SentenceBatch(len(linked), partial(numbered, linked))
+            linked = linker(passage)
+            census.add(linked.passage, linked.nouns())
+            yield _AttachedBatch(linked, linker.lemmas_of)
             advance(census.sentences)
     announce(found)
-    if linker.score_pps and (problem := census.problem()):
+    if linker.links_pps and (problem := census.problem()):
         log.warning("%s", problem)
 
 
-def _written(sentence: Sentence, links: list[Link], number: int) -> list[Link]:
-    """Write the links into the sentence's rows, and return them. `number` is its id, if it has none.
+@dataclass
+class _AttachedBatch:
+    """A `SentenceBatch`."""
 
-    In a parsed sentence, the parser's links from those nouns' prepositions are returned as well.
-    """
-    if not sentence.rows:
-        add_rows(sentence, number)
-    elif not sentence.heads:
-        _clear(sentence)
-    if sentence.heads:
-        for link in links:
-            rewrite(sentence, link.dependent, link.head, link.probability or 0)
-        nouns = {link.dependent for link in links}
-        tree = enumerate(zip(sentence.heads, sentence.relations, strict=True))
-        cases = [
-            Link(at, head, name) for at, (head, name) in tree if name == "case" and head in nouns
+    linked: Linked
+    lemmas_of: Lemmas
+
+    @property
+    def size(self) -> int:
+        return len(self.linked.passage.lengths)
+
+    def numbered(self, first: int) -> Iterator[Attached]:
+        return self._sentences(self.conllu(first).to_pylist())
+
+    def conllu(self, first: int) -> writing.Column:
+        passage = self.linked.passage
+        if passage.has_rows or not self.size:
+            return writing.column(list(map(_with_own_rows, passage.sentences, self.linked.links)))
+        linked, probabilities = self.linked.as_arrays
+        is_compound = linked.relations == passage.strings[COMPOUND]
+        notes = [
+            writing.probability_notes(key, np.where(applies, probabilities, np.nan))
+            for key, applies in (("PPProb", ~is_compound), ("CompoundProb", is_compound))
         ]
-        return sorted(cases + links, key=lambda link: link.dependent)
+        if passage.heads is not None:
+            linked, earlier_heads = _revised(passage, linked)
+            notes.append(earlier_heads)
+        return writing.conllu(linked, first, writing.joined(*notes))
+
+    def json(self, first: int) -> bytes:
+        rows = pp_rows(self._sentences(repeat("")), first)
+        return ",\n".join(map(writing.as_json, rows)).encode()
+
+    def _sentences(self, texts: Iterable[str]) -> Iterator[Attached]:
+        passage = self.linked.passage
+        lemmas = passage.spelled(passage.with_lemmas(self.lemmas_of).lemmas)
+        links = map(_with_prepositions, passage.sentences, self.linked.links)
+        return map(Attached, passage.sentences, links, lemmas, texts)
+
+
+def _revised(trees: Annotated, linked: Annotated) -> tuple[Annotated, writing.Column]:
+    """As `rewrite`, for trees without rows of their own: the new trees, and the notes of the old heads."""
+    assert trees.heads is not None and linked.heads is not None
+    assert trees.relations is not None and linked.relations is not None
+    has_moved = (linked.heads != NONE) & (linked.heads != trees.heads)
+    heads = np.where(has_moved, linked.heads, trees.heads)
+    relations = np.where(has_moved, linked.relations, trees.relations)
+    notes = ["", *(f"|PPWas={head + 1}" for head in trees.own_heads[has_moved].tolist())]
+    moves = writing.picked(notes, has_moved.cumsum() * has_moved)
+    return replace(trees, heads=heads, relations=relations), moves
+
+
+def _with_prepositions(sentence: Sentence, links: list[Link]) -> list[Link]:
+    """In a parsed sentence, also the parser's links from the prepositions of the linked nouns."""
+    nouns = {link.dependent for link in links}
+    tree = enumerate(zip(sentence.heads, sentence.relations, strict=True))
+    cases = [Link(at, head, name) for at, (head, name) in tree if name == "case" and head in nouns]
+    return sorted(cases + links, key=lambda link: link.dependent) if cases else links
+
+
+def _with_own_rows(sentence: Sentence, links: list[Link]) -> str:
+    """The CoNLL-U of a sentence that was read as such, with the links written into its rows."""
+    if not sentence.heads:
+        _clear(sentence)
     for link in links:
+        if sentence.heads:
+            rewrite(sentence, link.dependent, link.head, link.probability or 0)
+            continue
         row = sentence.word_rows[link.dependent]
         row[HEAD], row[DEPREL] = sentence.word_rows[link.head][ID], link.relation
         if link.probability is not None:
             key = "CompoundProb" if link.relation == COMPOUND else "PPProb"
             set_note(row, key, f"{link.probability:.3f}")
-    return links
+    return as_conllu(sentence)
 
 
 def _clear(sentence: Sentence) -> None:

@@ -4,22 +4,25 @@ A chain answers single questions, rescores the PPs of a parser, and brackets lon
 """
 
 from collections.abc import Callable, Sequence
+from copy import deepcopy
 from dataclasses import dataclass, replace
 
+import numpy as np
 from torch import Tensor
 
 from wsdcluster.core import kernels
 from wsdcluster.core.ambiguity import Ambiguity, Decision
 from wsdcluster.core.groups import Groups
-from wsdcluster.core.sentence import Sentence
 from wsdcluster.core.storage import Storable
 from wsdcluster.disambiguation.method import Method
 from wsdcluster.disambiguation.methods.combined.model import Combined
-from wsdcluster.disambiguation.methods.combined.phrase_rescoring import questions_about, usual_heads
+from wsdcluster.disambiguation.methods.combined.phrase_rescoring import questions_about
 from wsdcluster.disambiguation.question_context import SentenceLogits
+from wsdcluster.parser.parser_pass import ParserPass
+from wsdcluster.parser.phrases import ScoredPhrases
+from wsdcluster.text import pps
+from wsdcluster.text.annotated import NONE, Annotated
 from wsdcluster.text.normalize import Normalizer
-from wsdcluster.text.pps import ScoredPP
-from wsdcluster.text.treebank_words import TreebankWords
 
 
 def decisions_of(
@@ -68,61 +71,72 @@ class ChainRescorer(Storable):
     methods: list[Method]
     normalizer: Normalizer
 
-    def rescore(
-        self,
-        sentences: Sequence[Sentence],
-        phrases: Sequence[Sequence[ScoredPP]],
-        words: TreebankWords | None,
-        device: str,
-        explain: bool,
-    ) -> None:
-        def ask(
-            methods: list[Method], heads_for: Callable[[Sentence, ScoredPP], list[int]]
-        ) -> None:
-            if not methods:
-                return
-            asked, items = questions_about(sentences, phrases, words, heads_for)
-            if not items:
-                return
-            groups = self.normalizer.groups(Groups.of(items))
-            decisions = decisions_of(methods, items, groups, device, explain)
-            for (phrase, heads), decision in zip(asked, decisions, strict=True):
-                if decision.choice is not None:
-                    _replace_scores(phrase, heads, decision.scores, decision.choice)
-                # An abstention before `combined` leaves the PP to it.
-                if decision.choice is not None or methods is later:
-                    phrase.decision = decision
-
-        def if_under_threshold(sentence: Sentence, phrase: ScoredPP) -> list[int]:
-            if phrase.decision or max(phrase.heads.values()) >= combined.threshold:
-                return []
-            return usual_heads(sentence, phrase) or sorted(phrase.heads.keys() - {phrase.noun})
-
+    def rescored(
+        self, passage: Annotated, phrases: ScoredPhrases, run: ParserPass
+    ) -> ScoredPhrases:
         combined = next(method for method in self.methods if isinstance(method, Combined))
         at = self.methods.index(combined)
-        earlier, later = self.methods[:at], self.methods[at + 1 :]
-        ask(earlier, _if_among_usual_heads)
-        undecided = [[phrase for phrase in own if not phrase.decision] for own in phrases]
-        combined.rescorer(self.normalizer, words).blend(sentences, undecided)
-        ask(later if combined.threshold else [], if_under_threshold)
+        earlier, later = self.methods[:at], self.methods[at + 1 :] if combined.threshold else []
+        if earlier:
+            # They see only the usual candidates, and are not asked if the networks doubt all of those.
+            heads = pps.usual_heads(passage, phrases.preposition, phrases.noun)
+            is_asked = (heads[:, 1] != NONE) & (heads == phrases.heads[:, :1]).any(1)
+            phrases = self._decided(earlier, passage, phrases, heads, is_asked, run, False)
+        # A parser without `words` is from before postpositions were learned.
+        phrases = combined.rescorer(self.normalizer, bool(run.words)).blended(passage, phrases)
+        if later:
+            usual = pps.usual_heads(passage, phrases.preposition, phrases.noun)
+            own = np.where(phrases.heads == phrases.noun[:, None], NONE, phrases.heads)
+            own = np.sort(own.view(np.uint64)).view(np.int64)  # NONE goes last.
+            heads = np.where(usual[:, :1] == NONE, own, _filled(usual, own.shape[1]))
+            is_asked = (phrases.probabilities.max(1) < combined.threshold) & (heads[:, 0] != NONE)
+            is_asked[list(phrases.decisions)] = False
+            phrases = self._decided(later, passage, phrases, heads, is_asked, run, True)
+        return phrases
+
+    def _decided(
+        self,
+        methods: list[Method],
+        passage: Annotated,
+        phrases: ScoredPhrases,
+        heads: np.ndarray,
+        is_asked: np.ndarray,
+        run: ParserPass,
+        keeps_abstentions: bool,
+    ) -> ScoredPhrases:
+        """With the methods' scores of these `heads` [PPs, candidates] in the place of earlier ones."""
+        if not len(rows := np.flatnonzero(is_asked)):
+            return phrases
+        groups = questions_about(passage, phrases, rows, heads[rows])
+        answers = decisions_of(
+            methods, groups.ambiguities(), self.normalizer.groups(groups), run.device, run.explain
+        )
+        phrases = deepcopy(phrases)
+        for row, decision in zip(rows.tolist(), answers, strict=True):
+            if decision.choice is not None or keeps_abstentions:
+                phrases.decisions[row] = decision
+            if decision.choice is not None:
+                shares = _as_probabilities(decision.scores, decision.choice)
+                listed = heads[row, : len(shares)][shares > 0]
+                phrases.heads[row], phrases.probabilities[row], phrases.logits[row] = (
+                    NONE,
+                    0,
+                    np.nan,
+                )
+                phrases.heads[row, : len(listed)] = listed
+                phrases.probabilities[row, : len(listed)] = shares[shares > 0]
+        return phrases
 
 
-def _if_among_usual_heads(sentence: Sentence, phrase: ScoredPP) -> list[int]:
-    """A word-level method sees only the usual candidates. It is not asked if the networks doubt all."""
-    heads = usual_heads(sentence, phrase)
-    likeliest = max(phrase.heads, key=phrase.heads.__getitem__)
-    return heads if len(heads) > 1 and likeliest in heads else []
+def _filled(heads: np.ndarray, width: int) -> np.ndarray:
+    return np.pad(heads, ((0, 0), (0, width - heads.shape[1])), constant_values=NONE)
 
 
-def _replace_scores(
-    phrase: ScoredPP, heads: list[int], scores: Sequence[float], choice: int
-) -> None:
-    """The scores become probabilities. If they do not single out the choice, it gets all."""
+def _as_probabilities(scores: Sequence[float], choice: int) -> np.ndarray:
+    """If the scores do not single out the choice, it gets all."""
     if sum(score >= scores[choice] for score in scores) > 1 or not scores[choice]:
-        scores = [float(at == choice) for at in range(len(heads))]
-    total = sum(scores)
-    phrase.heads = {head: x / total for head, x in zip(heads, scores, strict=True) if x > 0}
-    phrase.logits = {}
+        scores = [float(at == choice) for at in range(len(scores))]
+    return np.array(scores) / sum(scores)
 
 
 def bracketed(

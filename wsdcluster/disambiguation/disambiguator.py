@@ -29,7 +29,7 @@ from wsdcluster.disambiguation.attach import attached
 from wsdcluster.disambiguation.chain import ChainRescorer, bracketed, decisions_of
 from wsdcluster.disambiguation.evidence import Evidence
 from wsdcluster.disambiguation.leakage import without_answers
-from wsdcluster.disambiguation.linking import Linker, pairwise_scores
+from wsdcluster.disambiguation.linking import Linker
 from wsdcluster.disambiguation.method import Method
 from wsdcluster.disambiguation.methods import SUPERVISED, UNSUPERVISED, build_chain
 from wsdcluster.disambiguation.methods.combined.model import Combined
@@ -43,16 +43,14 @@ from wsdcluster.parser.parser_pass import ParserPass
 from wsdcluster.tables.given_tables import ModelWithTables, listed_tables, table_name
 from wsdcluster.tables.wordnet import WordNet, find_wordnet
 from wsdcluster.text import pps
+from wsdcluster.text.annotated import Annotated
 from wsdcluster.text.annotation import read_treebank
 from wsdcluster.text.first_rules import options_of_model
-from wsdcluster.text.model_tagger import ModelTagger
 from wsdcluster.text.normalize import Normalization, Normalizer
 from wsdcluster.text.reader import IsWanted
 
 Question = Ambiguity | Sequence[str]
 _BATCH = 65_536  # Questions that are scored at once.
-# A model that was trained without sentences should overrule a parser less readily.
-_PARSER_FACTOR_WITHOUT_SENTENCES = 3.0
 
 
 @dataclass(eq=False)
@@ -245,15 +243,12 @@ class Disambiguator(ModelWithTables):
         """What links the PPs and compounds of whole sentences with this model."""
         if compounds is not None and (self.task, compounds.task) != ("pp", "compound"):
             raise SettingError("--compounds takes a model of compounds, beside a model of PPs.")
-        lemmas_of = self.normalizer_.lemmas_of
+        lemmas_of, bracket = self.normalizer_.lemmas_of, compounds.decide if compounds else None
         if self.task == "compound":
-            return Linker(None, self.decide, lemmas_of=lemmas_of)
-        bracket = compounds.decide if compounds else None
+            return Linker(lemmas_of, bracket=self.decide)
         if run := self.parser_pass(explain):
-            lemmas_of = run.words.lemmas_of if run.words else lemmas_of
-            return Linker(run.score_pps, bracket, 1.0, self.tagger(), lemmas_of)
-        score_pps = partial(pairwise_scores, self.decide)
-        return Linker(score_pps, bracket, _PARSER_FACTOR_WITHOUT_SENTENCES, None, lemmas_of)
+            return Linker(run.words.lemmatizer if run.words else lemmas_of, run, bracket=bracket)
+        return Linker(lemmas_of, decide=self.decide, bracket=bracket)
 
     def parser_pass(self, explain: bool = False) -> ParserPass | None:
         """None unless the parser finds the PPs. One that cannot parse does only if `combined` is first."""
@@ -261,9 +256,9 @@ class Disambiguator(ModelWithTables):
         finds_pps = parser and (parser.can_parse or self.methods_[0].name == "combined")
         return parser.new_pass(self.device, explain) if parser and finds_pps else None
 
-    def tagger(self) -> ModelTagger | None:
+    def tagger(self, device: str | None = None) -> ParserPass | None:
         """The tagger that the model learned from its treebank, if any."""
-        return self.parser_.tagger() if self.parser_ else None
+        return self.parser_.tagger(device) if self.parser_ else None
 
     def predict(self, X: Iterable[Question]) -> list[str | None]:
         """Labels such as V and N, with None where every method abstained."""
@@ -368,7 +363,7 @@ class Disambiguator(ModelWithTables):
             corpus, draw = corpus.sample(self.share, self.seed), random.Random(self.seed)
             cases = [case for case in cases if draw.random() < self.share]
             trees = [tree for tree in trees if draw.random() < self.share]
-        if problem := pps.PPCensus.of_trees(trees).problem():
+        if problem := pps.PPCensus.of_trees(Annotated.of(trees)).problem():
             log.warning("%s", problem)
         from_trees = [case for tree in trees for case in pps.cases(tree)]
         groups, wordnet = self._groups(cases + from_trees), find_wordnet(self.wordnet)

@@ -19,6 +19,7 @@ from wsdcluster.counting.extraction import extract_corpus, tree_hashes
 from wsdcluster.io.input_format import Fit, Format, Gives, Input
 from wsdcluster.io.read_options import ReadOptions
 from wsdcluster.io.sources import Source
+from wsdcluster.text.annotated import Annotated
 
 
 def without_answers(corpus: Corpus, trees: Sequence[Sentence], language: str) -> Corpus:
@@ -32,7 +33,7 @@ def without_answers(corpus: Corpus, trees: Sequence[Sentence], language: str) ->
         # It does not say which trees it holds.
         shared, other_hashes = list(trees), None
     else:
-        by_hash = dict(zip(tree_hashes(trees).tolist(), trees, strict=True))
+        by_hash = dict(zip(tree_hashes(Annotated.of(trees)).tolist(), trees, strict=True))
         hashes = corpus.tree_hashes.tolist()
         shared = [by_hash[each] for each in hashes if each in by_hash]
         is_other = torch.tensor(
@@ -62,7 +63,7 @@ def without_answers(corpus: Corpus, trees: Sequence[Sentence], language: str) ->
 def _extracted(trees: list[Sentence], original: Corpus, options: ReadOptions) -> Corpus:
     """The corpus of these sentences alone, in lower case if `original` is."""
     # The name tells the checkpoints of different trees apart.
-    source = Source(f"<training trees {int(tree_hashes(trees).sum())}>", io.BytesIO)
+    source = Source(f"<training trees {int(tree_hashes(Annotated.of(trees)).sum())}>", io.BytesIO)
     in_memory = Format(
         name="", title="trees", gives=Gives.TREES, fit=lambda _: Fit.NONE, read=lambda _: trees
     )

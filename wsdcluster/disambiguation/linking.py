@@ -11,15 +11,19 @@ import re
 from collections import defaultdict
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
 
 from wsdcluster.core.ambiguity import COMPOUND, MAX_CANDIDATES, Ambiguity, Decision
 from wsdcluster.core.sentence import Sentence
 from wsdcluster.io.formats.dependency_schemes import is_predicate_of
-from wsdcluster.parser.batches import pieces, take_tags
-from wsdcluster.parser.parsed import Link, tree_links
+from wsdcluster.parser.batches import in_pieces, positions_of
+from wsdcluster.parser.parsed import Link, pp_links, tree_links
+from wsdcluster.parser.parser_pass import Analysis, ParserPass
 from wsdcluster.text import pps
-from wsdcluster.text.model_tagger import ModelTagger
-from wsdcluster.text.pps import PP, PPScorer, ScoredPP
+from wsdcluster.text.annotated import NONE, Annotated, Lemmas
+from wsdcluster.text.pps import PP, ScoredPP
 
 _BEAM_WIDTH = 48
 _MIN_PROBABILITY = 1e-6  # Also that of the fallback head, if the model did not list it.
@@ -28,6 +32,8 @@ Arc = tuple[int, int]
 
 # Chosen on spaCy's parses of the English Web Treebank's development set.
 _PARSER_ODDS = 3.0  # Multiplies the probability of the parser's head.
+# A model that was trained without sentences should overrule a parser less readily.
+_PARSER_FACTOR_WITHOUT_SENTENCES = 3.0
 _PARSER_FLOOR = 0.02  # Is added to that probability first, since the model may give it none.
 _CROSSING_FACTOR = 0.1  # Multiplies the probability of a head whose link would cross another.
 _FUNCTION_WORDS = ("aux", "auxpass", "case", "cc", "cop", "det", "goeswith", "mark", "punct")
@@ -160,45 +166,118 @@ def _head_of_name(tree: Sentence, relations: list[str], word: int) -> int:
 
 
 @dataclass
+class Linked:
+    """A passage with the links of its PPs and compounds.
+
+    Attributes:
+        passage: Now tagged.
+        analysis: A parser's, if the links are just those of its trees' PPs.
+        listed: Otherwise each sentence's links.
+    """
+
+    passage: Annotated
+    analysis: Analysis | None = None
+    listed: Sequence[list[Link]] = ()
+
+    @cached_property
+    def links(self) -> Sequence[list[Link]]:
+        """Each sentence's. A parsed sentence has only those from its PPs' nouns."""
+        return list(map(tree_links, self.analysis.phrases())) if self.analysis else self.listed
+
+    @cached_property
+    def as_arrays(self) -> tuple[Annotated, np.ndarray]:
+        """The passage with the links as its only heads, and [words] their probabilities, or NaN."""
+        passage = self.passage
+        if self.analysis:
+            linked, probabilities = pp_links(self.analysis)
+            return replace(passage, heads=linked.heads, relations=linked.relations), probabilities
+        heads, relations = np.full((2, len(passage.words)), NONE)
+        probabilities = np.full(len(heads), np.nan)
+        for start, own in zip(passage.edges.tolist(), self.links, strict=False):
+            for link in own:
+                at = start + link.dependent
+                heads[at], relations[at] = start + link.head, passage.strings[link.relation]
+                probabilities[at] = link.probability  # None becomes NaN.
+        return replace(passage, heads=heads, relations=relations), probabilities
+
+    def nouns(self) -> np.ndarray:
+        """The positions of the PPs' nouns."""
+        linked, probabilities = self.as_arrays
+        return np.flatnonzero(
+            ~np.isnan(probabilities) & (linked.relations != linked.strings[COMPOUND])
+        )
+
+
+@dataclass
 class Linker:
     """Links sentences with one model for PPs and another for compounds. Either may be missing.
 
     Attributes:
-        score_pps: Finds each sentence's PPs, and gives their candidate heads probabilities.
+        lemmas_of: Gives the lemmas of tagged words.
+        parser: Finds the PPs, and gives their candidate heads probabilities.
+        decide: Without a parser, it decides quadruples, and the PPs are found by rule.
         bracket: Decides the bracketing of compounds.
-        parser_factor: Multiplies the weight of a parser's choice. It is above 1 for a weak model.
-        tagger: If set, `score_pps` also tags the sentences that have no tags, in place.
-        lemmas_of: Gives the lemmas of tagged sentences.
     """
 
-    score_pps: PPScorer | None
+    lemmas_of: Lemmas
+    parser: ParserPass | None = None
+    decide: Callable[[list[Ambiguity]], list[Decision]] | None = None
     bracket: Callable[[list[Ambiguity]], list[Decision]] | None = None
-    parser_factor: float = 1.0
-    tagger: ModelTagger | None = None
-    lemmas_of: Callable[[Sequence[Sentence]], list[list[str]]] | None = None
 
-    def __call__(self, sentences: Sequence[Sentence]) -> list[list[Link]]:
-        """Each sentence's links. A parsed sentence gets only those from its PPs' nouns."""
-        cut = [[(0, each)] if each.heads else list(pieces(each)) for each in sentences]
-        links = iter(self._links([piece for own in cut for _, piece in own]))
-        for sentence, own in zip(sentences, cut, strict=True):
-            take_tags(sentence, [piece for _, piece in own])
-        return [
-            [link for offset, _ in own for link in _shifted(next(links), offset)] for own in cut
-        ]
+    @property
+    def tagger(self) -> ParserPass | None:
+        """If there is one, the passages that are linked need no tags."""
+        return self.parser if self.parser and self.parser.words else None
 
-    def _links(self, sentences: Sequence[Sentence]) -> list[list[Link]]:
-        given = [pps.of_tree(each) if each.heads else None for each in sentences]
-        phrases = self.score_pps(sentences, given) if self.score_pps else [[] for _ in sentences]
-        return [
-            self._revised(sentence, own) if sentence.heads else linked(sentence, own, compounds)
-            for sentence, own, compounds in zip(
-                sentences, phrases, self._compounds(sentences), strict=True
+    @property
+    def links_pps(self) -> bool:
+        return bool(self.parser or self.decide)
+
+    def __call__(self, passage: Annotated) -> Linked:
+        if passage.heads is not None:
+            lacks_tags = (passage.tags == NONE).any()
+            passage = self.tagger.tag(passage) if self.tagger and lacks_tags else passage
+            return Linked(
+                passage, listed=list(map(self._revised, passage.sentences, self._of_trees(passage)))
             )
-        ]
+        pieces = in_pieces(passage)
+        if self.parser:
+            analysis = self.parser.analyse(pieces if self.bracket else passage)
+            tagged = {"tags": analysis.passage.tags, "kinds": analysis.passage.kinds}
+            passage, pieces = replace(passage, **tagged), replace(pieces, **tagged)  # type: ignore[arg-type]
+            if analysis.probabilities is not None and not self.bracket:
+                return Linked(passage, analysis)
+            phrases = analysis.phrases() if self.bracket else analysis.found.by_sentence(pieces)
+        else:
+            phrases = self._pairwise(pieces.sentences, [None] * len(pieces.lengths))
+        links: list[list[Link]] = [[] for _ in passage.lengths]
+        of_pieces = map(linked, pieces.sentences, phrases, self._compounds(pieces.sentences))
+        for start, own in zip(pieces.edges.tolist(), of_pieces, strict=False):
+            links[passage.sentence[start]] += _shifted(own, int(start - passage.start[start]))
+        return Linked(passage, listed=links)
+
+    def _of_trees(self, trees: Annotated) -> list[list[ScoredPP]]:
+        """The PPs of another parser's trees, with this model's probabilities."""
+        given = list(map(pps.of_tree, trees.sentences))
+        if not (run := self.parser):
+            return self._pairwise(trees.sentences, given)
+        asked = positions_of(trees, ([(pp.preposition, pp.noun) for pp in own] for own in given))
+        phrases = run.rescored(run.lemmatize(trees), run.answer(trees, asked))
+        return phrases.by_sentence(trees, phrases.noun.argsort())
+
+    def _pairwise(
+        self, sentences: Sequence[Sentence], given: Sequence[Sequence[PP] | None]
+    ) -> list[list[ScoredPP]]:
+        return (
+            pairwise_scores(self.decide, sentences, given)
+            if self.decide
+            else [[] for _ in sentences]
+        )
 
     def _revised(self, tree: Sentence, phrases: list[ScoredPP]) -> list[Link]:
-        chosen = revised(tree, phrases, self.parser_factor).items()
+        chosen = revised(
+            tree, phrases, 1 if self.parser else _PARSER_FACTOR_WITHOUT_SENTENCES
+        ).items()
         by_noun = {phrase.noun: phrase for phrase in phrases}
         return [
             Link(noun, head, pps.relation_to(tree.kinds[head]), probability, by_noun[noun])
@@ -206,14 +285,14 @@ class Linker:
         ]
 
     def _compounds(self, sentences: Sequence[Sentence]) -> list[list[Link]]:
-        """The links inside each run of nouns, in unparsed sentences whose compounds are head-final."""
+        """The links inside each run of nouns, in sentences whose compounds are head-final."""
         links: list[list[Link]] = [[] for _ in sentences]
         if self.bracket is None:
             return links
         runs = [
             (number, nouns)
             for number, sentence in enumerate(sentences)
-            if not (sentence.heads or sentence.nouns_lead)
+            if not sentence.nouns_lead
             for nouns in _compound_nouns(sentence.kinds)
         ]
         questions = [
@@ -251,10 +330,25 @@ def _shifted(links: list[Link], offset: int) -> list[Link]:
             link,
             dependent=link.dependent + offset,
             head=link.head + offset,
-            phrase=link.phrase and link.phrase.shifted(offset),
+            phrase=link.phrase and _shifted_phrase(link.phrase, offset),
         )
         for link in links
     ]
+
+
+def _shifted_phrase(phrase: ScoredPP, offset: int) -> ScoredPP:
+    def moved(by_head: dict[int, float]) -> dict[int, float]:
+        return {head + offset: value for head, value in by_head.items()}
+
+    return replace(
+        phrase,
+        prepositions=[at + offset for at in phrase.prepositions],
+        noun=phrase.noun + offset,
+        heads=moved(phrase.heads),
+        logits={source: moved(by_head) for source, by_head in phrase.logits.items()},
+        head=None if phrase.head is None else phrase.head + offset,
+        extent=phrase.extent and (phrase.extent[0] + offset, phrase.extent[1] + offset),
+    )
 
 
 def linked(sentence: Sentence, phrases: list[ScoredPP], compounds: list[Link]) -> list[Link]:

@@ -14,9 +14,11 @@ from torch import Tensor
 
 from wsdcluster.core.ambiguity import Ambiguity, Place
 from wsdcluster.core.sentence import Sentence
+from wsdcluster.parser.batches import Asked, positions_of
 from wsdcluster.parser.parser_pass import Analysis, ParserPass
+from wsdcluster.parser.phrases import ScoredPhrases
 from wsdcluster.text import pps
-from wsdcluster.text.pps import PP, ScoredPP
+from wsdcluster.text.annotated import Annotated
 
 _PROBABILITY_FLOOR = 0.0005  # Added for each candidate, as the networks list only their best heads.
 
@@ -45,22 +47,24 @@ class QuestionContext:
             return None
         unanswered = [place for _, place in placed if _key(place) not in self._heads]
         sentences = list({_text(place.text): place.text for place in unanswered}.values())
-        self._record(sentences, self.run.answer(sentences, _asked(sentences, unanswered)))
+        if sentences:
+            passage = Annotated.of(sentences)
+            self._record(passage, self.run.answer(passage, _asked(passage, unanswered)))
         has_sentence, logits = np.zeros(len(items), bool), np.zeros((len(items), width))
         for row, place in placed:
             probabilities = _candidate_probabilities(place, self._heads.get(_key(place), {}))
             has_sentence[row], logits[row, : len(probabilities)] = True, np.log(probabilities)
         return SentenceLogits(torch.from_numpy(has_sentence), torch.from_numpy(logits))
 
-    def analyse(self, sentences: Sequence[Sentence], items: Iterable[Ambiguity]) -> list[Analysis]:
-        """Parse tagged sentences, and in the same pass answer the questions that stand in them."""
+    def analyse(self, passage: Annotated, items: Iterable[Ambiguity]) -> Analysis:
+        """Parse given sentences, and in the same pass answer the questions that stand in them."""
         places = [item.place for item in items if item.place]
-        analyses = self.run.analyse(sentences, _asked(sentences, places))
-        self._record(sentences, [analysis.answers for analysis in analyses])
-        return analyses
+        analysis = self.run.analyse(passage, _asked(passage, places))
+        self._record(passage, analysis.answers)
+        return analysis
 
-    def _record(self, sentences: Sequence[Sentence], answers: Sequence[Sequence[ScoredPP]]) -> None:
-        for sentence, own in zip(sentences, answers, strict=True):
+    def _record(self, passage: Annotated, answers: ScoredPhrases) -> None:
+        for sentence, own in zip(passage.given, answers.by_sentence(passage), strict=True):
             for phrase in own:
                 self._heads[_text(sentence), phrase.prepositions[0]] = phrase.heads
 
@@ -73,13 +77,13 @@ def _key(place: Place) -> tuple[_Text, int]:
     return _text(place.text), place.preposition or 0
 
 
-def _asked(sentences: Sequence[Sentence], places: Iterable[Place]) -> list[list[PP]]:
-    """The PPs of the places that stand in each sentence."""
-    by_text: dict[_Text, dict[int, PP]] = {}
+def _asked(passage: Annotated, places: Iterable[Place]) -> Asked:
+    """The PPs of the places that stand in the passage's given sentences."""
+    nouns: dict[_Text, dict[int, int]] = {}
     for place in places:
         text, preposition = _key(place)
-        by_text.setdefault(text, {})[preposition] = PP(preposition, place.dependent)
-    return [list(by_text.get(_text(sentence), {}).values()) for sentence in sentences]
+        nouns.setdefault(text, {})[preposition] = place.dependent
+    return positions_of(passage, (nouns.get(_text(each), {}).items() for each in passage.given))
 
 
 def _candidate_probabilities(place: Place, heads: dict[int, float]) -> list[float]:

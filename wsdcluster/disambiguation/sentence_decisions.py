@@ -11,6 +11,8 @@ In a model that has learned no tagger, the methods themselves answer the questio
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
 
+import numpy as np
+
 from wsdcluster.core.ambiguity import MAX_CANDIDATES, Ambiguity, Decision, Place
 from wsdcluster.core.progress import log
 from wsdcluster.core.sentence import Sentence
@@ -32,25 +34,30 @@ def decide_sentences(
     """The decisions in text order. Their sentences are numbered through all the inputs."""
     linker, census = model.linker(explain=explain), PPCensus()
     decisions: list[Decision] = []
-    for sentences in Annotator.of(found, options, linker.tagger).sentence_batches(found):
-        links: list[list[Link]] = [[] for _ in sentences]
+    annotator = Annotator.of(found, options, linker.tagger)
+    for passage in annotator.passages(found):
+        first = census.sentences
+        links: Sequence[list[Link]] = [[] for _ in passage.lengths]
         if model.task == "pp":
-            unparsed = [each.without_tree() if each.heads else each for each in sentences]
-            links = linker(unparsed)
-        questions = ambiguities_of(sentences, options, model.task)
+            linked = linker(passage.without_trees())
+            passage = replace(linked.passage, heads=passage.heads, relations=passage.relations)
+            links = linked.links
+        questions, nouns = ambiguities_of(passage, annotator, model.task), []
         asked = [] if linker.tagger else [item for own in questions for item in own]
         answers = iter(model.decide(asked, explain))
-        for sentence, own_links, own_questions in zip(sentences, links, questions, strict=True):
+        columns = zip(passage.sentences, links, questions, strict=True)
+        for number, (sentence, own_links, own_questions) in enumerate(columns):
             own = [] if linker.tagger else [next(answers) for _ in own_questions]
             if model.task == "pp":
                 answered = {_place(each.ambiguity).preposition for each in own}
-                linked = _linked(model, Attached(sentence, own_links), own_questions, explain)
-                own += [x for x in linked if _place(x.ambiguity).preposition not in answered]
+                others = _linked(model, Attached(sentence, own_links), own_questions, explain)
+                own += [x for x in others if _place(x.ambiguity).preposition not in answered]
                 own.sort(key=lambda each: _place(each.ambiguity).dependent)
             for decision in own:
-                _place(decision.ambiguity).sentence = census.sentences
-            census.add(sentence, len(own))
+                _place(decision.ambiguity).sentence = first + number
+                nouns.append(passage.edges[number] + _place(decision.ambiguity).dependent)
             decisions += own
+        census.add(passage, np.array(nouns, int))
     if model.task == "pp" and (problem := census.problem()):
         log.warning("%s", problem)
     return decisions

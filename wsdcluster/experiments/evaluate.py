@@ -45,6 +45,7 @@ from wsdcluster.senses.word_forms import is_lower_case
 from wsdcluster.senses.word_senses import WordSenses
 from wsdcluster.tables.brown import bigrams
 from wsdcluster.tables.brown.clustering import BrownClustering
+from wsdcluster.text.annotated import Annotated
 from wsdcluster.text.annotation import parsed_sentences
 from wsdcluster.text.first_rules import options_of_model
 from wsdcluster.text.normalize import Normalizer
@@ -313,7 +314,7 @@ class Gold:
             return cls(gold_cases(gold, task, **options), [])
         sources = resolve(gold)
         trees = parsed_sentences(detected(sources, settings, "quadruples"))
-        census = PPCensus.of_trees(trees)
+        census = PPCensus.of_trees(Annotated.of(trees))
         if problem := census.problem():
             log.warning("%s", problem)
         if not census.pps:

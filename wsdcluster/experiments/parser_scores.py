@@ -9,50 +9,44 @@ In UAS and LAS, as in the CoNLL 2018 shared task, punctuation counts and a relat
 """
 
 from collections import Counter
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Collection, Iterator, Sequence
 from dataclasses import dataclass, field
 from statistics import fmean
 from typing import Any
+
+import numpy as np
 
 from wsdcluster.core.ambiguity import Ambiguity
 from wsdcluster.core.sentence import Sentence
 from wsdcluster.disambiguation.linking import Linker, linked
 from wsdcluster.disambiguation.question_context import QuestionContext
 from wsdcluster.experiments.decision_scores import calibration_gap, wilson_interval
-from wsdcluster.io.formats.conllu import given_lemmas
 from wsdcluster.parser.parsed import Link
 from wsdcluster.parser.parser_pass import Analysis
 from wsdcluster.text import pps
-from wsdcluster.text.treebank_words import TreebankWords
+from wsdcluster.text.annotated import NONE, Annotated
 
 _MIN_SHARE_OF_KNOWN_TAGS = 0.8  # With fewer, the treebank has another tagset than the parser.
 _NOUN_KINDS, _HEAD_KINDS = "NM", "NMVB"  # Of `Sentence.kinds`: noun, name, verb and participle.
 
 
-def tree_counts(
-    trees: Sequence[Sentence],
-    tagged: Sequence[Sentence],
-    analyses: Sequence[Analysis],
-    words: TreebankWords,
-    known_tags: set[str],
-) -> Counter[str]:
-    """The number of words, and of those that are right in each way. `tagged` have the parser's tags."""
-    counts: Counter[str] = Counter()
-    columns = trees, tagged, analyses, words.lemmas_of(tagged)
-    for tree, sentence, analysis, lemmas in zip(*columns, strict=True):
-        counts["words"] += len(tree.words)
-        counts["known_tags"] += sum(tag in known_tags for tag in tree.tags)
-        counts["tags"] += sum(map(str.__eq__, tree.tags, sentence.tags))
-        counts["inflected"] += sum(map(str.__ne__, tree.lemmas, tree.words))
-        given = given_lemmas(tree)
-        counts["given_lemmas"] += sum(map(bool, given))
-        counts["lemmas"] += sum(map(str.__eq__, given, lemmas))
-        arcs = zip(tree.heads, analysis.heads, tree.relations, analysis.relations, strict=True)
-        for right_head, head, right_relation, relation in arcs:
-            if head == right_head:
-                counts["heads"] += 1
-                counts["relations"] += head < 0 or _type(relation) == _type(right_relation)
-    return counts
+def tree_counts(trees: Annotated, parsed: Annotated, known_tags: Collection[str]) -> Counter[str]:
+    """The number of words, and of those that are right in each way. Both have the same `strings`."""
+    assert trees.relations is not None and parsed.relations is not None
+    strings, has_lemma = trees.strings, trees.lemmas != NONE
+    has_right_head = trees.heads == parsed.heads
+    right_type, own_type = (strings.mapped(pps.relation_type, x.relations) for x in (trees, parsed))  # type: ignore[arg-type]
+    are_counted = {
+        "words": trees.words != NONE,
+        "known_tags": np.isin(trees.tags, strings.of(known_tags)),
+        "tags": trees.tags == parsed.tags,
+        "inflected": has_lemma & (trees.lemmas != trees.words),
+        "given_lemmas": has_lemma,
+        "lemmas": trees.lemmas == parsed.lemmas,
+        "heads": has_right_head,
+        "relations": has_right_head & ((trees.own_heads < 0) | (right_type == own_type)),
+    }
+    return Counter({name: int(mask.sum()) for name, mask in are_counted.items()})
 
 
 def tree_figures(counts: Counter[str]) -> dict[str, float]:
@@ -66,10 +60,6 @@ def tree_figures(counts: Counter[str]) -> dict[str, float]:
     if counts["inflected"]:
         figures["lemma_accuracy"] = counts["lemmas"] / counts["given_lemmas"]
     return figures | {"uas": counts["heads"] / words, "las": counts["relations"] / words}
-
-
-def _type(relation: str) -> str:
-    return relation.partition(":")[0]
 
 
 @dataclass
@@ -122,7 +112,7 @@ class SentenceScores:
         cls, trees: Sequence[Sentence], linker: Linker, is_left_out: Callable[[str], bool]
     ) -> "SentenceScores":
         """For a model without a parser."""
-        links = linker([tree.without_tree() for tree in trees])
+        links = linker(Annotated.of(trees).without_trees()).links
         return cls(outcomes(trees, links, is_left_out))
 
     @classmethod
@@ -135,19 +125,17 @@ class SentenceScores:
     ) -> "SentenceScores":
         """The pass over the tagged sentences also leaves the scores of the `cases` in the `context`."""
 
-        def scored(sentences: Sequence[Sentence], analyses: list[Analysis]) -> list[Outcome]:
-            pairs = zip(sentences, analyses, strict=True)
-            return outcomes(trees, [linked(x, own.phrases, []) for x, own in pairs], is_left_out)
+        def scored(analysis: Analysis) -> list[Outcome]:
+            pairs = zip(analysis.passage.sentences, analysis.phrases(), strict=True)
+            return outcomes(trees, [linked(*pair, []) for pair in pairs], is_left_out)
 
-        run, tagged = context.run, [tree.without_tree() for tree in trees]
-        self = cls(scored(tagged, context.analyse(tagged, cases)))
+        run, right = context.run, Annotated.of(trees)
+        self = cls(scored(context.analyse(right, cases)))
         if run.words and (inventory := run.networks.inventory):
-            untagged = [Sentence(tree.words, nouns_lead=tree.nouns_lead) for tree in trees]
-            analyses = run.analyse(untagged)
-            self.from_words = scored(untagged, analyses)
+            analysis = run.analyse(right.without_tags())
+            self.from_words = scored(analysis)
             if run.networks.relations:
-                tags = set(inventory.tags)
-                self.tree_counts = tree_counts(trees, untagged, analyses, run.words, tags)
+                self.tree_counts = tree_counts(right, analysis.passage, inventory.tags)
         return self
 
     def __add__(self, other: "SentenceScores") -> "SentenceScores":

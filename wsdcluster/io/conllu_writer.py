@@ -1,4 +1,4 @@
-"""Writing a `Sentence` as CoNLL-U, and a parser's tree into its rows.
+"""Writing a parser's tree into the rows of a `Sentence`, and those as CoNLL-U.
 
 A sentence that was read from CoNLL keeps its comments, multiword tokens, own tags, features and notes.
 With a new tree it loses what belonged to the old one: enhanced dependencies and empty nodes.
@@ -18,7 +18,6 @@ from wsdcluster.io.formats.conllu import (
     ID,
     LEMMA,
     MISC,
-    UNIVERSAL,
     UPOS,
     XPOS,
 )
@@ -37,49 +36,7 @@ def are_universal(tags: list[str]) -> bool:
 
 def new_document(name: str) -> str:
     """The comment that opens a document."""
-    return f"# newdoc id = {_on_one_line(name)}"
-
-
-def add_rows(sentence: Sentence, number: int) -> None:
-    """Give comments and rows to a sentence that was not read from CoNLL. `number` is its id."""
-    empty = ["_"] * len(sentence.words)
-    tags = (sentence.tags, empty) if are_universal(sentence.tags) else (empty, sentence.tags)
-    identifiers = map(str, range(1, len(empty) + 1))
-    heads = [str(head + 1) for head in sentence.heads] or empty
-    tree = heads, sentence.relations or empty, empty
-    forms, places = _as_written(sentence) if sentence.text else (sentence.words, empty)
-    columns = identifiers, forms, sentence.lemmas or empty, *tags, empty, *tree, places
-    sentence.word_rows = list(map(list, zip(*columns, strict=True)))
-    sentence.rows = rows = list(sentence.word_rows)
-    for first, last, _ in reversed(sentence.multiwords):
-        unused = ["_"] * (len(UNIVERSAL) - 3)
-        token = [f"{first + 1}-{last + 1}", forms[last], *unused, places[last]]
-        for at in range(first, last + 1):
-            rows[at][FORM], rows[at][MISC] = sentence.words[at], "_"
-        rows.insert(first, token)
-    text = _on_one_line(sentence.text or " ".join(sentence.words))
-    if sentence.text and not (text.isascii() and text == sentence.text and "&" not in text):
-        spelled = text_of_rows(rows)  # Without page numbers, entities for spaces and broken words.
-        text = text if text.split() == spelled.split() else spelled
-    sentence.comments = [*sentence.comments, f"# sent_id = {number}", f"# text = {text}"]
-
-
-def _as_written(sentence: Sentence) -> tuple[list[str], list[str]]:
-    """For each word, its token's characters, and the MISC cell with its offsets in Stanza's manner."""
-    spans, origin = sentence.spans, sentence.spans[0][0]
-    forms = [sentence.text[start - origin : end - origin] for start, end in spans]
-    if "\n" in sentence.text or "\r" in sentence.text or "\f" in sentence.text:
-        forms = [
-            x if len(x.split()) == 1 else word
-            for x, word in zip(forms, sentence.words, strict=True)
-        ]
-    forms = forms if sentence.text.isascii() else list(map(composed, forms))
-    next_starts = [start for start, _ in spans[1:]] + [-1]
-    places = [
-        f"{'SpaceAfter=No|' if end == next_start else ''}start_char={start}|end_char={end}"
-        for (start, end), next_start in zip(spans, next_starts, strict=True)
-    ]
-    return forms, places
+    return f"# newdoc id = {on_one_line(name)}"
 
 
 def text_of_rows(rows: Sequence[list[str]], first: int = 1, last: int = sys.maxsize) -> str:
@@ -98,7 +55,7 @@ def composed(text: str) -> str:
     return normalize("NFC", text)
 
 
-def _on_one_line(text: str) -> str:
+def on_one_line(text: str) -> str:
     return composed(_BREAKS_A_LINE.sub(" ", text))
 
 
@@ -117,12 +74,6 @@ def as_conllu(sentence: Sentence) -> str:
 
 def write_tree(sentence: Sentence, tags: Sequence[str], number: int) -> None:
     """`tags` are the universal ones, and `number` is the sentence's id if it has none."""
-    if not sentence.rows:
-        add_rows(sentence, number)
-        if not are_universal(sentence.tags):
-            for row, tag in zip(sentence.word_rows, tags, strict=True):
-                row[UPOS] = tag
-        return
     _renumber(sentence)
     columns = sentence.word_rows, sentence.lemmas, tags, sentence.heads, sentence.relations
     for row, lemma, tag, head, relation in zip(*columns, strict=True):

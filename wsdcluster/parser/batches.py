@@ -6,45 +6,44 @@ row is a labelled case without its sentence, such as "eat pizza with fork". It i
 sentence of those few words.
 """
 
-from collections.abc import Collection, Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from contextlib import AbstractContextManager, nullcontext
-from dataclasses import dataclass, fields
+from dataclasses import dataclass, fields, replace
 from functools import cached_property
-from itertools import chain, repeat
 from typing import Self
 
 import numpy as np
 import torch
 from torch import Tensor
-from torch.nn.functional import pad
 
-from wsdcluster.core.ambiguity import marked, unmarked
+from wsdcluster.core.ambiguity import marked
 from wsdcluster.core.device import resolve_device
 from wsdcluster.core.groups import Groups
 from wsdcluster.core.sentence import Sentence, is_punctuation
-from wsdcluster.core.vocabulary import Column, Numbering
+from wsdcluster.core.vocabulary import renumbered
 from wsdcluster.parser.tagging import (
     ANY_KIND,
     KINDS,
-    MISSING,
     PUNCTUATION_KINDS,
     TagInventory,
     kind_bits,
-    lacks_tags,
 )
 from wsdcluster.text import pps
-
-_LEAST_LENGTH = 16
+from wsdcluster.text.annotated import MISSING, NONE, Annotated
 
 UNKNOWN = -1  # A target that the loss ignores.
 _TARGETS = ("tag", "head", "relation", "noun", "governor")
-_KIND_NUMBER = np.zeros(256, np.int64)
-_KIND_NUMBER[list(KINDS.encode())] = range(len(KINDS))
+KIND_NUMBER = np.zeros(256, np.int64)  # From a kind as a byte to its place in KINDS.
+KIND_NUMBER[list(KINDS.encode())] = range(len(KINDS))
 
 MAX_SENTENCE_LENGTH = 150  # Words.
 
 _WORDS_AT_ONCE = 3000  # In a batch for prediction on the CPU.
-_GPU_BATCH_FACTOR = 5
+_GPU_BATCH_FACTOR = 10
+
+Asked = tuple[
+    np.ndarray, np.ndarray
+]  # The positions of some PPs' prepositions, and of their nouns.
 
 
 def uploaded(tensor: Tensor, device: torch.device) -> Tensor:
@@ -52,23 +51,6 @@ def uploaded(tensor: Tensor, device: torch.device) -> Tensor:
     if _is_running_cuda(device):
         tensor = tensor.pin_memory()
     return tensor.to(device, non_blocking=device.type == "cuda")
-
-
-def in_few_shapes(rows: Tensor, most_length: int) -> Tensor:
-    """[B, L] padded to one of a few sizes each way: the length with zeros, the rows with the first row.
-
-    On an H100 or a B200, cuDNN's attention builds a plan for each new shape, which takes longer than a step.
-    """
-    length = min(_rounded_up(max(rows.shape[1], _LEAST_LENGTH)), most_length)
-    spare_rows = rows[:1].expand(_rounded_up(len(rows)) - len(rows), -1)
-    return pad(torch.cat([rows, spare_rows]), (0, length - rows.shape[1]))
-
-
-def _rounded_up(size: int) -> int:
-    """The next of 1, 2, 3, 4, 6, 8, 12, 16 and so on."""
-    power_of_two = 1 << (size - 1).bit_length()
-    between = 3 * power_of_two // 4
-    return between if size <= between else power_of_two
 
 
 def mixed_precision(device: torch.device) -> AbstractContextManager[object]:
@@ -125,6 +107,7 @@ class Batch(_Tensors):
 
     length: Tensor  # [B]
     is_bare: Tensor  # [B] Whether the sentence is only the few words of a row.
+    word: Tensor  # [B, T] Its number among all the examples, or -1 for padding.
     form: Tensor  # [B, T] Indexes `Examples.forms`.
     kind: Tensor  # [B, T] The given kind, which indexes KINDS.
     allowed: Tensor  # [B, T] The bits of the kinds that the word may have.
@@ -182,38 +165,35 @@ class Examples:
     @classmethod
     def of(
         cls,
-        sentences: Sequence[Sentence],
-        prepositions: Collection[str] = (),
+        passage: Annotated,
+        prepositions: frozenset[str] = frozenset(),
         inventory: TagInventory | None = None,
     ) -> "Examples":
         """Without targets. A word may be a preposition by its tag, or by being in `prepositions`.
 
-        With the `inventory` of a network that tags, a sentence need not have kinds.
+        With the `inventory` of a network that tags, the words need not have tags.
         """
-        words = Numbering()
-        word = words.of(chain.from_iterable(sentence.words for sentence in sentences))
-        lengths = np.array([len(sentence.words) for sentence in sentences], np.int64)
-        letters = "".join(each.kinds or "." * len(each.words) for each in sentences).encode()
-        kind = _KIND_NUMBER[np.frombuffer(letters, np.uint8)]
-        is_comma = word == words.get(",", -1)
-        kind[is_comma] = KINDS.index(",")
-        is_mark = Column(words.items_, is_punctuation, bool)()[word]
-        allowed = _allowed(sentences, inventory) if inventory else 1 << kind
+        strings, word = passage.strings, passage.words
+        is_comma, is_mark = word == strings[","], strings.facts(is_punctuation, word)
+        kind = np.where(is_comma, KINDS.index(","), KIND_NUMBER[passage.kinds])
+        allowed = _allowed(passage, inventory) if inventory else 1 << kind
         allowed[is_mark & (allowed == ANY_KIND)] = PUNCTUATION_KINDS
         if inventory and "," in inventory.kinds:
             allowed[is_comma] = kind_bits(",")
-        is_listed = Column(words.items_, lambda each: each.lower() in prepositions, bool)()
-        is_verb = np.isin(kind, [KINDS.index(letter) for letter in pps.VERBAL])
-        keys, form = np.unique(2 * word + is_verb, return_inverse=True)
+        is_listed = strings.facts(prepositions.__contains__, strings.mapped(str.lower, word))
+        keys, form = renumbered(2 * word + passage.are(pps.VERBAL))
+        forms = strings.spelled(keys // 2)
+        for verb in np.flatnonzero(keys % 2).tolist():
+            forms[verb] = marked(forms[verb], "V")
         return cls(
-            [marked(words.items_[key // 2], "NV"[key % 2]) for key in keys.tolist()],
-            lengths,
-            np.zeros(len(sentences), bool),
+            forms,
+            passage.lengths,
+            np.zeros(len(passage.lengths), bool),
             form,
             kind,
             allowed,
             is_mark,
-            (kind == KINDS.index("P")) | is_listed[word],
+            passage.are("P") | is_listed,
             *np.full((len(_TARGETS), len(word)), UNKNOWN, np.int64),
         )
 
@@ -222,47 +202,48 @@ class Examples:
         cls,
         trees: Sequence[Sentence],
         rows: Groups,
-        prepositions: Collection[str] = (),
+        prepositions: frozenset[str] = frozenset(),
         inventory: TagInventory | None = None,
         relations: Sequence[str] = (),
     ) -> "Examples":
         """With targets: the trees, and after them each row as a bare sentence."""
-        bare = list(_bare_sentences(rows))
-        self = cls.of([*trees, *(sentence for sentence, _ in bare)], prepositions, inventory)
-        starts, numbers = self.starts.tolist(), Numbering(relations)
-        for tree, start in zip(trees, starts, strict=False):
-            own, places = slice(start, start + len(tree.words)), np.arange(len(tree.words))
-            self.head[own] = np.where(np.array(tree.heads) < 0, places, tree.heads)
-            self.relation[own] = [numbers.get(name, UNKNOWN) for name in tree.relations]
-            # Without its relation, a word may or may not be a preposition, or a PP's noun.
-            is_unnamed = np.array(tree.relations) == MISSING
-            self.noun[own] = np.where(is_unnamed, UNKNOWN, places)
-            if inventory and tree.tags:
-                pairs = zip(tree.tags, (KINDS[kind] for kind in self.kind[own]), strict=True)
-                self.tag[own] = [inventory.numbers.get(pair, UNKNOWN) for pair in pairs]
-            for pp in pps.case_markers(tree):
-                if_none = UNKNOWN if is_unnamed[pp.noun] else pp.noun
-                self._set_targets(
-                    start, pp.preposition, pp.noun, if_none if pp.head is None else pp.head
-                )
+        bare, parsed = list(_bare_sentences(rows)), Annotated.of(trees)
+        passage = Annotated.of([*trees, *(sentence for sentence, _ in bare)]) if bare else parsed
+        self = cls.of(passage, prepositions, inventory)
+        if trees:
+            self._learn_from(parsed, inventory, relations)
         self.is_bare[len(trees) :] = True
         self.may_be_preposition &= ~np.repeat(self.is_bare, self.lengths)
-        for (_, pp), start in zip(bare, starts[len(trees) :], strict=True):
-            self._set_targets(
-                start, pp.preposition, pp.noun, UNKNOWN if pp.head is None else pp.head
-            )
+        for (_, pp), start in zip(bare, self.starts[len(trees) :].tolist(), strict=True):
+            at = start + pp.preposition
+            self.may_be_preposition[at], self.noun[at] = True, pp.noun
+            self.governor[at] = UNKNOWN if pp.head is None else pp.head
         return self
 
-    def _set_targets(self, start: int, preposition: int, noun: int, governor: int) -> None:
-        at = start + preposition
-        self.may_be_preposition[at], self.noun[at], self.governor[at] = True, noun, governor
+    def _learn_from(
+        self, trees: Annotated, inventory: TagInventory | None, relations: Sequence[str]
+    ) -> None:
+        """Set the targets of the first words, which are those of the trees."""
+        assert trees.heads is not None and trees.relations is not None
+        strings, start, own = trees.strings, trees.start, slice(len(trees.words))
+        numbers = dict(zip(relations, range(len(relations)), strict=True))
+        self.head[own] = trees.heads - start
+        self.relation[own] = strings.facts(lambda x: numbers.get(x, UNKNOWN), trees.relations, int)
+        # Without its relation, a word may or may not be a preposition, or a PP's noun.
+        is_unnamed = trees.relations == strings[MISSING]
+        self.noun[own] = np.where(is_unnamed, UNKNOWN, np.arange(len(start)) - start)
+        for (tag, kind), number in inventory.numbers.items() if inventory else ():
+            self.tag[own][(trees.tags == strings[tag]) & (self.kind[own] == KINDS.index(kind))] = (
+                number
+            )
+        at, noun, head = pps.marked_nouns(trees)
+        self.may_be_preposition[at], self.noun[at] = True, noun - start[at]
+        self.governor[at] = np.where(is_unnamed[noun], UNKNOWN, head - start[at])
 
-    def ask(self, asked: Sequence[Sequence[pps.PP]], keeps_others: bool) -> None:
-        """Give the nouns of each sentence's `asked` PPs, and maybe rule out all other prepositions."""
-        self.may_be_preposition &= keeps_others
-        for start, own in zip(self.starts.tolist(), asked, strict=False):
-            for pp in own:
-                self.noun[start + pp.preposition] = pp.noun
+    def ask(self, asked: Asked, start: np.ndarray) -> None:
+        """Give these PPs their nouns, if those are in their sentences. `start` is each word's first."""
+        at, noun = (each[start[asked[0]] == start[asked[1]]] for each in asked)
+        self.noun[at] = noun - start[at]
 
     @cached_property
     def starts(self) -> np.ndarray:
@@ -274,25 +255,13 @@ class Examples:
         sentence = np.repeat(np.arange(len(self.lengths)), self.lengths)
         return np.unique(sentence[self.may_be_preposition | (self.noun >= 0)])
 
-    def batches_of_few_shapes(self, sentences: np.ndarray, words: int) -> list[np.ndarray]:
-        """Like `batches_by_length`, but a batch's size follows from its longest sentence.
-
-        torch compiles an LSTM for each shape on the CPU, which takes as long as running it once.
-        """
-        ordered = sentences[np.argsort(-self.lengths[sentences], kind="stable")]
-        batches, start = [], 0
-        while start < len(ordered):
-            stop = start + max(1, words // self.lengths[ordered[start]])
-            batches.append(ordered[start:stop])
-            start = stop
-        return batches
-
     def batch(self, sentences: np.ndarray) -> Batch:
         """The numbered sentences as padded tensors."""
         length = self.lengths[sentences]
         inside = np.arange(length.max()) < length[:, None]
         word = (self.starts[sentences, None] + np.arange(length.max())) * inside
         arrays = {"length": length, "is_bare": self.is_bare[sentences]}
+        arrays["word"] = np.where(inside, word, -1)
         arrays |= {name: getattr(self, name)[word] for name in ("form", "kind", "is_punctuation")}
         arrays["allowed"] = np.where(inside, self.allowed[word], PUNCTUATION_KINDS)
         arrays["may_be_preposition"] = self.may_be_preposition[word] & inside
@@ -307,77 +276,79 @@ def batches_by_length(lengths: np.ndarray, sentences: np.ndarray, words: int) ->
     return np.split(ordered, cuts) if len(ordered) else []
 
 
-def _allowed(sentences: Sequence[Sentence], inventory: TagInventory) -> np.ndarray:
+def batches_of_few_shapes(
+    lengths: np.ndarray, sentences: np.ndarray, words: int
+) -> list[np.ndarray]:
+    """Like `batches_by_length`, but a batch's size follows from its longest sentence.
+
+    torch compiles an LSTM for each shape on the CPU, which takes as long as running it once.
+    """
+    ordered = sentences[np.argsort(-lengths[sentences], kind="stable")]
+    batches, start = [], 0
+    while start < len(ordered):
+        stop = start + max(1, words // lengths[ordered[start]])
+        batches.append(ordered[start:stop])
+        start = stop
+    return batches
+
+
+def _allowed(passage: Annotated, inventory: TagInventory) -> np.ndarray:
     """[words] the bits of the kinds that each word's given tag allows."""
-    pairs = Numbering()
-    pair = pairs.of(
-        chain.from_iterable(
-            zip(each.tags or repeat(""), each.kinds, strict=False)
-            if each.kinds
-            else repeat(None, len(each.words))
-            for each in sentences
-        )
-    )
-    bits = [inventory.allowed(*each) if each else ANY_KIND for each in pairs.items_]
-    return np.array(bits, np.int64)[pair]
+    allowed, tagged = np.full(len(passage.words), ANY_KIND), np.flatnonzero(passage.tags != NONE)
+    keys, pair = np.unique(256 * passage.tags[tagged] + passage.kinds[tagged], return_inverse=True)
+    tags, kinds = passage.strings.spelled(keys // 256), map(chr, keys % 256)
+    allowed[tagged] = np.fromiter(map(inventory.allowed, tags, kinds), np.int64)[pair]
+    return allowed
 
 
 def _bare_sentences(rows: Groups) -> Iterator[tuple[Sentence, pps.PP]]:
     """Each row as a sentence with its PP. A compound's first noun acts as preposition and noun."""
-    forms = [unmarked(form) for form in rows.forms]
-    columns = rows.head, rows.is_verb, rows.relation, rows.dependent, rows.gold, rows.is_compound
-    for heads, verbs, relation, dependent, gold, is_compound in zip(
-        *(column.tolist() for column in columns), strict=True
-    ):
-        words = [forms[head] for head in heads if head >= 0]
-        kinds = "".join("NV"[is_verb] for is_verb in verbs[: len(words)])
-        if is_compound:
-            sentence = Sentence([forms[dependent], *words], kinds="N" + kinds)
+    for row, gold in zip(rows.ambiguities(), rows.gold.tolist(), strict=True):
+        if row.is_compound:
+            sentence = Sentence([row.dependent, *row.heads], kinds="N" + row.kinds)
             yield sentence, pps.PP(0, 0, gold + 1 if gold >= 0 else None)
         else:
-            sentence = Sentence(
-                [*words, rows.relations[relation], forms[dependent]], kinds=kinds + "PN"
-            )
-            yield sentence, pps.PP(len(words), len(words) + 1, gold if gold >= 0 else None)
+            sentence = Sentence([*row.heads, row.relation, row.dependent], kinds=row.kinds + "PN")
+            yield sentence, pps.PP(len(row.heads), len(row.heads) + 1, gold if gold >= 0 else None)
 
 
-def pieces(sentence: Sentence) -> Iterator[tuple[int, Sentence]]:
-    """Each piece with the position of its first word. A short sentence is its own only piece.
+def positions_of(passage: Annotated, phrases: Iterable[Iterable[tuple[int, int]]]) -> Asked:
+    """From each sentence's pairs of a preposition and its noun."""
+    starts = passage.edges.tolist()
+    pairs = [
+        (start + a, start + b) for start, own in zip(starts, phrases, strict=False) for a, b in own
+    ]
+    prepositions, nouns = np.array(pairs, np.int64).reshape(-1, 2).T
+    return prepositions, nouns
 
-    Attaching PPs takes time that grows with the square of the length, and text may lack punctuation.
-    A piece ends at punctuation if its second half has any. It has words and tags, but no tree.
+
+def in_pieces(passage: Annotated) -> Annotated:
+    """The same words, with each very long sentence as several.
+
+    Attaching words takes time that grows with the square of the length, and text may lack punctuation.
+    A piece ends at punctuation if its second half has any.
     """
-    size = len(sentence.words)
-    if size <= MAX_SENTENCE_LENGTH:
-        yield 0, sentence
-        return
-    kinds = sentence.kinds or "".join("N."[is_punctuation(word)] for word in sentence.words)
-    start = 0
-    while start < size:
-        stop = start + MAX_SENTENCE_LENGTH
-        if stop < size:
-            stop = kinds.rfind(".", start + MAX_SENTENCE_LENGTH // 2, stop) + 1 or stop
-        own = slice(start, stop)
-        columns = sentence.words[own], sentence.tags[own], sentence.kinds[own], sentence.lemmas[own]
-        yield (
-            start,
-            Sentence(*columns, nouns_lead=sentence.nouns_lead, word_rows=sentence.word_rows[own]),
-        )
-        start = stop
-
-
-def take_tags(sentence: Sentence, tagged: Sequence[Sentence]) -> None:
-    """Give a sentence that lacks any tags the tags and kinds that its pieces have been given."""
-    if lacks_tags(sentence):
-        sentence.tags = [tag for piece in tagged for tag in piece.tags]
-        sentence.kinds = "".join(piece.kinds for piece in tagged)
+    long = np.flatnonzero(passage.lengths > MAX_SENTENCE_LENGTH)
+    if not len(long):
+        return passage
+    is_mark = passage.strings.facts(is_punctuation, passage.words)
+    marks = np.where(passage.tags == NONE, is_mark, passage.are(".")).tobytes()
+    ends = passage.ends.copy()
+    for start, last in zip(
+        passage.edges[long].tolist(), passage.edges[long + 1].tolist(), strict=True
+    ):
+        while (stop := start + MAX_SENTENCE_LENGTH) < last:
+            start = marks.rfind(1, start + MAX_SENTENCE_LENGTH // 2, stop) + 1 or stop
+            ends[start - 1] = 1
+    return replace(passage, ends=ends, given=(), written=None)
 
 
 def words_at_once(device: torch.device) -> int:
     return _WORDS_AT_ONCE * (1 if device.type == "cpu" else _GPU_BATCH_FACTOR)
 
 
-def device_for(name: str, examples: Examples, has_encoder: bool = False) -> torch.device:
+def device_for(name: str, words: int, has_encoder: bool = False) -> torch.device:
+    """For a network's work on so many words."""
     if has_encoder:
-        return resolve_device(name, encoder_words=len(examples.form))
-    return resolve_device(name, words=len(examples.form))
+        return resolve_device(name, encoder_words=words)
+    return resolve_device(name, words=words)

@@ -3,10 +3,10 @@
 The parser trains and owns its networks, and `ParserPass` runs them. Text streams through in batches.
 """
 
+from collections import Counter
 from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import partial
-from itertools import count
 from typing import Any, Self
 
 from wsdcluster.core.checkpoint import Checkpoint, Stages
@@ -26,19 +26,22 @@ from wsdcluster.parser.encoder import Encoder
 from wsdcluster.parser.ensemble import NetworkEnsemble
 from wsdcluster.parser.lstm import LstmSizes, Recurrent, WordFeatures, both_readings
 from wsdcluster.parser.parsed import (
+    ParsedBatch,
     ParsedSentence,
     SentenceBatch,
     numbered_sentences,
 )
-from wsdcluster.parser.parser_pass import Analysis, ParserPass, Rescorer
+from wsdcluster.parser.parser_pass import ParserPass, Rescorer
 from wsdcluster.parser.pretrained import Pretrained, encoder_stamps
+from wsdcluster.parser.segmenter import Segmenter
+from wsdcluster.parser.segments import SegmentExamples
 from wsdcluster.parser.training import TrainingRun, TrainingSet
 from wsdcluster.tables.given_tables import ModelWithTables, listed_tables, open_table
-from wsdcluster.tables.profiles import Profiler, given_lookups, only_words
+from wsdcluster.tables.profiles import Profiler, Profiles, given_lookups, only_words
 from wsdcluster.tables.wordnet import find_wordnet
 from wsdcluster.text.annotation import Annotator, read_treebank, running_text
 from wsdcluster.text.lemmatizer import KnownWords
-from wsdcluster.text.model_tagger import ModelTagger, parser_of
+from wsdcluster.text.model_tagger import parser_of
 from wsdcluster.text.normalize import Normalization, Normalizer
 from wsdcluster.text.reader import IsWanted
 from wsdcluster.text.treebank_words import TreebankWords
@@ -117,7 +120,7 @@ class DependencyParser(ModelWithTables):
         stages = Stages()
         if checkpoint:
             settings = {**self.get_params(), "tables": None, "files": encoder_stamps(self.encoder)}
-            content = [(x.words, x.tags, x.lemmas, x.heads, x.relations) for x in trees]
+            content = [(x.words, x.tags, x.lemmas, x.heads, x.relations, x.rows) for x in trees]
             stages = Stages.start(checkpoint, settings, lambda: [content, normalizer, profiler])
         return self.train(trees, normalizer, profiler, stages, self.open_encoder(stages))
 
@@ -144,16 +147,26 @@ class DependencyParser(ModelWithTables):
     ) -> Self:
         """`fit`, for a caller that has read the trees and learned the words' features.
 
-        The encoder also learns from labelled `rows`. Trees that are `held_out` give only their lemmas
-        and contractions.
+        The encoder also learns from labelled `rows`. Trees that are `held_out` teach only lemmas,
+        words and sentence ends.
         """
         networks = self.networks_ = NetworkEnsemble.of(normalizer, profiler, trees)
+        texts, known = [*trees, *held_out], _known_words(normalizer, profiler)
+        self.words_ = TreebankWords.learn(texts, known) if trees else None
+        segments = self.words_ and SegmentExamples.of(texts, self.language, self.words_)
+        segmenter = segments and Segmenter.untrained(segments)
+        uses = Counter(word for tree in trees for word in tree.words)
+        if segments and segmenter:
+            strings = segments.segments.passage.strings
+            uses |= Counter(strings.spelled(segments.segments.ids))
+        if with_lstms or segmenter:
+            networks.features = WordFeatures.learn(uses, networks.profiles)
+        if segments and segmenter:
+            networks.segmenter = self._trained_segmenter(segmenter, segments, stages)
         if with_lstms:
             self._train_lstms(networks.training_set(trees, None), stages)
         if encoder:
             self._tune(encoder, networks.training_set(trees, rows), stages)
-        known = _known_words(normalizer, profiler)
-        self.words_ = TreebankWords.learn([*trees, *held_out], known) if trees else None
         self.rescorer_ = None
         return self
 
@@ -193,30 +206,18 @@ class DependencyParser(ModelWithTables):
         self, inputs: Inputs, options: Mapping[str, Any], is_wanted: IsWanted | None = None
     ) -> Iterator[SentenceBatch[ParsedSentence]]:
         """`parse`, a batch at a time. `is_wanted` picks the batches of this process."""
-        parser_of(self)
-        run = self.new_pass()
+        run = parser_of(self).new_pass(options.get("device"))
         reading = ReadOptions(**{"language": self.language, "device": run.device, **options})
-        return _parsed(run, self.tagger(), inputs, reading, is_wanted)
+        return _parsed(run, inputs, reading, is_wanted)
 
     def new_pass(self, device: str | None = None, explain: bool = False) -> ParserPass:
         """The parser, ready to go through one text."""
-        device = available_device(device or self.device)
-        return ParserPass(self.networks_, self.words_, self.rescorer_, device, explain)
+        parts = self.networks_, self.words_, self.rescorer_, self.language, self.tokenizer_
+        return ParserPass(*parts, available_device(device or self.device), explain)
 
-    def tagger(self) -> ModelTagger | None:
-        """The parser as the readers of text use it, or None if it cannot tag."""
-        if self.words_ is None:
-            return None
-        run = self.new_pass("cpu")
-
-        def tag(sentences: Sequence[Sentence], device: str) -> None:
-            replace(run, device=device).tag(sentences)
-
-        def parse(sentences: Sequence[Sentence], device: str) -> None:
-            replace(run, device=device).parse(sentences)
-
-        has_encoder = self.networks_.encoder is not None
-        return ModelTagger(self.words_, tag, parse, self.language, self.tokenizer_, has_encoder)
+    def tagger(self, device: str | None = None) -> ParserPass | None:
+        """The same for the readers of text, or None if it cannot tag."""
+        return self.new_pass(device) if self.words_ else None
 
     def _word_features(self, trees: Sequence[Sentence]) -> tuple[Normalizer, Profiler]:
         wordnet, reading = find_wordnet(self.wordnet), ReadOptions(language=self.language)
@@ -228,12 +229,24 @@ class DependencyParser(ModelWithTables):
         lookups = given_lookups(list(map(open_table, listed_tables(self.tables))))
         return normalizer, Profiler.learn(only_words(forms, normalizer), *lookups, wordnet)
 
+    def _features_of(self, forms: list[str]) -> Profiles:
+        assert self.networks_.features is not None
+        return self.networks_.features(forms, self.networks_.profiles)
+
+    def _trained_segmenter(
+        self, new: Segmenter, examples: SegmentExamples, stages: Stages
+    ) -> Segmenter:
+        features = self._features_of(examples.segments.passage.strings.items_)
+        device = device_for(self.device, len(examples.kinds))
+        with one_thread(), progress("Learning words and sentence ends", 1) as advance:
+            run = TrainingRun(self.seed, device, stages, advance)
+            return stages.result(partial(new.learn, examples, features, run))
+
     def _train_lstms(self, training_set: TrainingSet, stages: Stages) -> None:
-        networks, examples = self.networks_, training_set.examples
-        networks.features = WordFeatures.learn(examples, networks.profiles)
-        features = networks.features(examples.forms, networks.profiles)
+        networks, words = self.networks_, len(training_set.examples.form)
+        features = self._features_of(training_set.examples.forms)
         sizes = LstmSizes(self.word_size, self.state_size, self.layers, self.hidden_size)
-        device, is_small = device_for(self.device, examples), len(examples.form) in _SMALL_TREEBANK
+        device, is_small = device_for(self.device, words), words in _SMALL_TREEBANK
         lstms = self.networks or (_LSTMS_IF_SMALL if is_small else 1)
         with one_thread(), progress("Learning from sentences", lstms) as advance:
 
@@ -245,7 +258,7 @@ class DependencyParser(ModelWithTables):
             networks.lstms = [stages.result(partial(trained, number)) for number in range(lstms)]
 
     def _tune(self, source: Pretrained, training_set: TrainingSet, stages: Stages) -> None:
-        device = device_for(self.device, training_set.examples, has_encoder=True)
+        device = device_for(self.device, len(training_set.examples.form), has_encoder=True)
         with progress("Tuning the encoder", 1) as advance:
             run = TrainingRun(self.seed, device, stages, advance)
             epochs, bfloat16 = self.encoder_epochs, self.encoder_bfloat16
@@ -281,25 +294,16 @@ def as_inputs(text: Any) -> Inputs:
 
 
 def _parsed(
-    run: ParserPass,
-    tagger: ModelTagger | None,
-    inputs: Inputs,
-    options: ReadOptions,
-    is_wanted: IsWanted | None = None,
+    run: ParserPass, inputs: Inputs, options: ReadOptions, is_wanted: IsWanted | None = None
 ) -> Iterator[SentenceBatch[ParsedSentence]]:
     """The sentences of the inputs, in order. Given tags and lemmas are kept, and trees are replaced."""
     found, done, replaced = running_text(inputs, options, "parse"), 0, 0
     with progress("Parsing", unit="sentences") as advance:
-        for sentences in Annotator.of(found, options, tagger).sentence_batches(found, is_wanted):
-            replaced += sum(bool(sentence.heads) for sentence in sentences)
-            yield SentenceBatch(len(sentences), partial(_numbered, sentences, run.parse(sentences)))
-            advance(done := done + len(sentences))
+        for passage in Annotator.of(found, options, run).passages(found, is_wanted):
+            replaced += len(passage.lengths) * (passage.heads is not None)
+            analysis = run.analyse(passage)
+            yield ParsedBatch(analysis)
+            advance(done := done + len(passage.lengths))
     announce(found)
     if replaced:
         log.info("Replaced the trees of %d sentences. `attach` revises only their PPs.", replaced)
-
-
-def _numbered(
-    sentences: Sequence[Sentence], analyses: Sequence[Analysis], first: int
-) -> Iterator[ParsedSentence]:
-    return map(ParsedSentence.of, sentences, analyses, count(first))

@@ -18,6 +18,7 @@ from typing import Any
 import numpy as np
 import torch
 from torch import Tensor, nn
+from torch.nn.attention import SDPBackend, sdpa_kernel
 
 from wsdcluster.core import kernels
 from wsdcluster.core.ambiguity import unmarked
@@ -32,7 +33,6 @@ from wsdcluster.parser.batches import (
     Examples,
     batches_by_length,
     device_for,
-    in_few_shapes,
     mixed_precision,
     uploaded,
     words_at_once,
@@ -61,6 +61,7 @@ _MAX_LEARNING_RATE = 1e-3
 _OUTPUT_LEARNING_RATE = 2e-3
 _WEIGHT_DECAY = 0.01
 _TAG_LOSS_WEIGHT = 2.0
+_ATTENTION_KERNELS = [SDPBackend.FLASH_ATTENTION, SDPBackend.EFFICIENT_ATTENTION, SDPBackend.MATH]
 _MAX_PIECES = 4  # Of one word. A long URL would crowd out its sentence.
 
 
@@ -297,11 +298,11 @@ def _mixed_vectors(
 
 def _word_vectors(module: Any, pieces: Pieces, forms: Tensor, lengths: Tensor) -> Tensor:
     *inputs, first = pieces(forms, lengths)
-    if module.device.type == "cuda":
-        inputs = [in_few_shapes(each, pieces.most) for each in inputs]
     first = first // pieces.most * inputs[0].shape[1] + first % pieces.most
     input_ids, exists, first = (uploaded(each, module.device) for each in (*inputs, first))
-    states = module(input_ids=input_ids, attention_mask=exists).last_hidden_state
+    # Not cuDNN's attention, which plans for each new shape for longer than a batch takes.
+    with sdpa_kernel(_ATTENTION_KERNELS) if module.device.type == "cuda" else nullcontext():
+        states = module(input_ids=input_ids, attention_mask=exists).last_hidden_state
     return states.flatten(0, 1).index_select(0, first.flatten()).unflatten(0, first.shape)
 
 
@@ -332,7 +333,7 @@ def row_scores(encoder: Encoder, rows: Groups, device_name: str) -> Tensor:
     if not len(rows):
         return scores
     examples = Examples.with_targets([], rows)
-    device = device_for(device_name, examples, has_encoder=True)
+    device = device_for(device_name, len(examples.form), has_encoder=True)
     encode = encoder.predictor(examples.forms, device)
     # A compound's dependent stands before its candidates.
     places = kernels.arange(rows.head.shape[1], rows.head) + rows.is_compound[:, None]

@@ -9,23 +9,27 @@ Shapes: B sentences, T words in each, P possible prepositions, R relations.
 
 from collections import Counter
 from collections.abc import Callable, Iterable, Sequence
-from dataclasses import dataclass, field
-from typing import Any, NamedTuple
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
 
 import numpy as np
 import torch
 from torch import Tensor
+from torch.nn.functional import embedding, pad
 
 from wsdcluster.core import kernels
-from wsdcluster.core.device import CPU, in_parallel, one_thread
+from wsdcluster.core.device import in_parallel, one_thread
 from wsdcluster.core.groups import Groups
 from wsdcluster.core.sentence import Sentence
 from wsdcluster.core.storage import Storable
-from wsdcluster.core.vocabulary import Numbering
+from wsdcluster.core.vocabulary import Numbering, renumbered
 from wsdcluster.parser.batches import (
+    Asked,
     Batch,
     Examples,
     Prepositions,
+    batches_of_few_shapes,
     device_for,
     uploaded,
     words_at_once,
@@ -33,24 +37,23 @@ from wsdcluster.parser.batches import (
 from wsdcluster.parser.encoder import Encoder
 from wsdcluster.parser.lstm import Recurrent, WordFeatures
 from wsdcluster.parser.output_layers import Encoded
+from wsdcluster.parser.phrases import MAX_HEADS, ScoredPhrases
+from wsdcluster.parser.segmenter import Segmenter
+from wsdcluster.parser.segments import Segments
 from wsdcluster.parser.tagging import (
     IMPOSSIBLE,
     KINDS,
-    MISSING,
     TagInventory,
-    fill_tags,
-    lacks_tags,
 )
 from wsdcluster.parser.training import TrainingSet, relations_of
 from wsdcluster.tables.profiles import Profiler, Profiles
 from wsdcluster.text import pps
+from wsdcluster.text.annotated import MISSING, NONE, Annotated
 from wsdcluster.text.normalize import Normalizer
-from wsdcluster.text.pps import PP, ScoredPP
 
 # That the pointer layers score. On English EWT's development set, scoring all words is no better.
 NOUN_CANDIDATES = 4
 HEAD_CANDIDATES = 7
-_MAX_HEADS = 6  # That are listed for one PP.
 _CONFIDENT = 0.95  # Above this probability, the words of a name are not pooled.
 
 # A network's ensemble weight, and the function that runs it.
@@ -66,72 +69,90 @@ _MIN_SHARE_AS_PREPOSITION = 0.1
 _ENCODER_WEIGHT = 0.65  # Its ensemble weight. The LSTMs share the rest.
 
 
-class PredictedPP(NamedTuple):
-    """By position in the sentence, which is `row` in the batch. The noun may be the word itself."""
-
-    row: int
-    was_asked: bool
-    preposition: int
-    noun: int
-    heads: list[int]
-    probabilities: list[float]
-
-
 @dataclass
 class TreeScores:
-    """What is kept of a batch until its trees are decoded.
+    """What is kept of a passage's N words until its trees are decoded.
 
     Attributes:
-        arcs: [B, T, T] the probabilities of each word's head, on the host.
-        relation_scorers: For each network, its ensemble weight and its `Encoded.relation_scorer`.
+        arcs: [N, T] the probabilities of each word's head, by its position in the sentence.
+        batches: Each one's `Batch.word`, and each network's weight and `Encoded.relation_scorer`.
     """
 
-    arcs: np.ndarray
-    relation_scorers: list[tuple[float, Callable[[Tensor, Tensor], Tensor]]]
-    device: torch.device
+    arcs: Tensor
+    batches: list[tuple[Tensor, list[tuple[float, Callable[[Tensor], Tensor]]]]]
+
+    def relations(self, heads: Tensor, sets: Tensor, is_in_set: Tensor) -> Tensor:
+        """[N] the likeliest relation of the arcs to `heads` [N], if any in their `sets` [N].
+
+        `is_in_set` is [sets, relations].
+        """
+        # The last place is that of the padding, here and in `_Results`.
+        found, heads, sets = (pad(each, (0, 1)) for each in (heads, heads, sets))
+        bias = IMPOSSIBLE * ~is_in_set
+
+        @torch.no_grad()
+        def name(batch: tuple[Tensor, list[tuple[float, Callable[[Tensor], Tensor]]]]) -> None:
+            words, scorers = batch
+            logits, own = embedding(sets[words], bias), heads[words]
+            for weight, score in scorers:
+                logits.add_(score(own), alpha=weight)
+            found[words] = logits.argmax(2)
+
+        in_parallel(name, self.batches, heads.device)
+        return found[:-1]
+
+
+class _Results:
+    """What the batches of a passage give, on the device."""
+
+    def __init__(self, examples: Examples, parses: bool, device: torch.device) -> None:
+        size = len(examples.form) + 1
+        self.tags = torch.zeros(size, dtype=torch.int64, device=device)
+        self.arcs = torch.zeros((size, examples.lengths.max(initial=0) * parses), device=device)
+        self.relation_scorers: list[Any] = []
+        self.pps = [(self.tags.new_zeros((0, 3 + MAX_HEADS)), self.arcs.new_zeros((0, MAX_HEADS)))]
 
     @torch.no_grad()
-    def relations(self, words: np.ndarray, heads: np.ndarray, is_allowed: np.ndarray) -> np.ndarray:
-        """[N] the likeliest relation of each arc, if any that `is_allowed` [N, R].
+    def add(self, members: Sequence[Member], batch: Batch, finds_pps: bool) -> None:
+        """Without `finds_pps`, only the PPs whose nouns are given are scored. Any thread may call it."""
+        weights, encoded = [weight for weight, _ in members], [run(batch) for _, run in members]
 
-        `words` and `heads` [N] number the batch's B * T places.
-        """
-        arcs = [uploaded(torch.from_numpy(ends), self.device) for ends in (words, heads)]
-        logits = IMPOSSIBLE * uploaded(torch.from_numpy(~is_allowed), self.device)
-        for weight, score in self.relation_scorers:
-            logits = logits + weight * score(*arcs)
-        return logits.argmax(1).cpu().numpy()
+        def mixed(outputs: Iterable[Tensor]) -> Tensor:
+            if len(members) == 1:  # Its weight is 1.
+                return next(iter(outputs))
+            return torch.stack(
+                [w * output for w, output in zip(weights, outputs, strict=True)]
+            ).sum(0)
 
+        if of_tags := [
+            logs for each in encoded if (logs := each.tagging.log_probabilities) is not None
+        ]:
+            self.tags[batch.word] = mixed(of_tags).argmax(2)
+        kinds = mixed(each.tagging.kinds for each in encoded).argmax(2)
+        phrases = batch.phrases_to_score(kinds if finds_pps else None)
+        if len(phrases.row):
+            self.pps.append(_predicted_pps(encoded, mixed, phrases, kinds))
+        if self.arcs.shape[1]:
+            arcs = mixed(each.arcs for each in encoded).softmax(2)
+            self.arcs[batch.word, : arcs.shape[2]] = arcs
+            scorers = [
+                (w, each.relation_scorer()) for w, each in zip(weights, encoded, strict=True)
+            ]
+            self.relation_scorers.append((batch.word, scorers))
 
-@dataclass
-class Prediction:
-    """`tags` [B, T] index the `TagInventory`, and are empty if the networks do not tag."""
-
-    tags: list[list[int]]
-    pps: list[PredictedPP]
-    trees: TreeScores | None
-
-
-@torch.no_grad()
-def predict(members: Sequence[Member], batch: Batch, finds_pps: bool, parses: bool) -> Prediction:
-    """Without `finds_pps`, only the PPs whose nouns are given are scored."""
-    weights, encoded = [weight for weight, _ in members], [run(batch) for _, run in members]
-
-    def mixed(outputs: Iterable[Tensor]) -> Tensor:
-        if len(members) == 1:  # Its weight is 1.
-            return next(iter(outputs))
-        return torch.stack([w * output for w, output in zip(weights, outputs, strict=True)]).sum(0)
-
-    of_tags = [logs for each in encoded if (logs := each.tagging.log_probabilities) is not None]
-    tags = mixed(of_tags).argmax(2).tolist() if of_tags else []
-    kinds = mixed(each.tagging.kinds for each in encoded).argmax(2)
-    phrases = batch.phrases_to_score(kinds if finds_pps else None)
-    pps = _predicted_pps(encoded, mixed, phrases, kinds) if len(phrases.row) else []
-    if not parses:
-        return Prediction(tags, pps, None)
-    arcs = mixed(each.arcs for each in encoded).softmax(2).cpu().numpy()
-    scorers = [(w, each.relation_scorer()) for w, each in zip(weights, encoded, strict=True)]
-    return Prediction(tags, pps, TreeScores(arcs, scorers, kinds.device))
+    def phrases(self) -> tuple[ScoredPhrases, ScoredPhrases]:
+        """Those that were found, and those that were asked about."""
+        places, shares = (torch.cat(parts).cpu().numpy() for parts in zip(*self.pps, strict=True))
+        (was_asked, preposition, noun), heads = places[:, :3].T, places[:, 3:]
+        is_listed = shares >= _MIN_PROBABILITY
+        heads, shares = np.where(is_listed, heads, NONE), shares.astype(np.float64) * is_listed
+        has_none = ~is_listed[:, 0]
+        heads[has_none, 0], shares[has_none, 0] = noun[has_none], 1
+        found, asked = (
+            ScoredPhrases.of(preposition[rows], noun[rows], heads[rows], shares[rows])
+            for rows in ((was_asked == 0) & (noun != preposition), was_asked == 1)
+        )
+        return found, asked
 
 
 def _predicted_pps(
@@ -139,8 +160,10 @@ def _predicted_pps(
     mixed: Callable[[Iterable[Tensor]], Tensor],
     phrases: Prepositions,
     kinds: Tensor,
-) -> list[PredictedPP]:
-    """`mixed` adds up an output of each network, with their ensemble weights."""
+) -> tuple[Tensor, Tensor]:
+    """For each PP: whether it was asked, its preposition, its noun and its likeliest heads, as words of
+    the passage. Then the heads' probabilities. `mixed` adds up an output of each network.
+    """
     batch, pointers = encoded[0].batch, [each.pointers(phrases) for each in encoded]
 
     def shortlist(word: Tensor, size: int, is_allowed: Tensor | None = None) -> Tensor | None:
@@ -161,9 +184,9 @@ def _predicted_pps(
     candidates = shortlist(noun, HEAD_CANDIDATES, pointers[0].may_govern(noun))
     logits = mixed(each.governor_log_probabilities(noun, candidates) for each in pointers)
     heads = _probabilities(logits, batch, phrases, kinds)
-    probabilities, likeliest = heads.topk(min(_MAX_HEADS, heads.shape[1]))
-    columns = phrases.row, phrases.noun >= 0, phrases.preposition, noun, likeliest, probabilities
-    return list(map(PredictedPP, *(column.tolist() for column in columns)))
+    probabilities, likeliest = pad(heads, (0, max(0, MAX_HEADS - heads.shape[1]))).topk(MAX_HEADS)
+    words = torch.column_stack([phrases.preposition, noun, likeliest]) + batch.word[phrases.row, :1]
+    return torch.column_stack([(phrases.noun >= 0).long(), words]), probabilities
 
 
 def _probabilities(logits: Tensor, batch: Batch, phrases: Prepositions, kinds: Tensor) -> Tensor:
@@ -185,43 +208,43 @@ class EmbeddingCache:
     """One ensemble's embeddings, for one text. Looking a word up takes longer than parsing it."""
 
     def __init__(self) -> None:
-        self._forms = Numbering()
-        self._rows: list[Tensor] = []
+        self._forms, self._rows = Numbering(), torch.zeros(0, device="cpu")
 
     def rows(
         self, forms: list[str], embed: Callable[[list[str]], Tensor], device: torch.device
     ) -> Tensor:
-        """[forms, ...] the embeddings. `embed` is called only with the forms that are new."""
+        """[forms, size] the embeddings. `embed` is called only with the forms that are new."""
         if len(self._forms) > _MAX_FORMS:
-            self._forms, self._rows = Numbering(), []
-        known = len(self._forms)
-        numbers = torch.from_numpy(self._forms.of_mostly_new(forms)).to(device)
-        parts = [rows.to(device) for rows in self._rows]
+            self._forms = Numbering()
+        known, self._rows = len(self._forms), self._rows.to(device)
+        numbers = uploaded(torch.from_numpy(self._forms.of_mostly_new(forms)), device)
         if new := self._forms.items_[known:]:
-            parts = [torch.cat([*parts, embed(new)])]
-        self._rows = parts
-        return parts[0].index_select(0, numbers)
+            rows = embed(new)
+            if len(self._forms) > len(self._rows):
+                room = rows.new_empty((len(new) + known // 2, rows.shape[1]))
+                self._rows = torch.cat([self._rows, room])
+            self._rows[known : len(self._forms)] = rows
+        return self._rows.index_select(0, numbers)
 
 
 @dataclass
 class TextScores:
-    """What the ensemble makes of some sentences. The lists have an item for each, but for `batches`.
+    """What the ensemble makes of a passage of N words.
 
     Attributes:
-        sentences: The sentences, now tagged.
-        tags: The networks' own tags, also where some were given. Empty if they do not tag.
+        tags: [N] the networks' own tags as ids of its strings, also where some were given. NONE if they
+            do not tag, or did not read the sentence.
+        kinds: [N] likewise, as bytes.
         found: The PPs that they found.
         asked: The PPs that they were given.
-        batches: The numbers of each batch's sentences, with the scores to decode their trees from.
-        device: Where those scores are.
+        trees: The scores to decode its trees from, if those are wanted.
     """
 
-    sentences: Sequence[Sentence]
-    tags: list[list[str]]
-    found: list[list[ScoredPP]]
-    asked: list[list[ScoredPP]]
-    batches: list[tuple[list[int], TreeScores]] = field(default_factory=list)
-    device: torch.device = CPU
+    tags: np.ndarray
+    kinds: np.ndarray
+    found: ScoredPhrases
+    asked: ScoredPhrases
+    trees: TreeScores | None
 
 
 @dataclass(eq=False)
@@ -232,11 +255,12 @@ class NetworkEnsemble(Storable):
         profiler: Gives each word its features from WordNet, classes and vectors, for the LSTM.
         normalizer: Reduces words to the forms that the profiler knows.
         prepositions: The words that may be prepositions whatever their tag.
-        features: The LSTMs' input features, or None without any.
+        features: The input features of the LSTMs and the segmenter, or None without any.
         lstms: The LSTMs, which differ only in their seeds.
         encoder: The fine-tuned encoder, or None.
         inventory: The tags that the networks predict, or None if they must be given tags.
         relations: The dependency relations that they predict. Empty if they cannot parse.
+        segmenter: Finds the words and sentences of raw text. Without it, the rules do.
     """
 
     profiler: Profiler
@@ -247,6 +271,7 @@ class NetworkEnsemble(Storable):
     encoder: Encoder | None = None
     inventory: TagInventory | None = None
     relations: Sequence[str] = ()
+    segmenter: Segmenter | None = None
 
     @classmethod
     def of(
@@ -261,90 +286,94 @@ class NetworkEnsemble(Storable):
     def training_set(self, trees: Sequence[Sentence], rows: Groups | None) -> TrainingSet:
         """The trees and the rows, with targets in this ensemble's numbering."""
         rows = rows or Groups.of([])
-        return TrainingSet.of(trees, rows, set(self.prepositions), self.inventory)
+        return TrainingSet.of(trees, rows, self._prepositions, self.inventory)
 
     def scores(
         self,
-        sentences: Sequence[Sentence],
-        asked: Sequence[Sequence[PP]],
+        passage: Annotated,
+        asked: Asked | None,
         finds: bool,
         device_name: str,
         cache: EmbeddingCache,
     ) -> TextScores:
-        """Run the networks once. A word without a tag is given its tag and kind, in place.
+        """Run the networks once. `asked` are PPs with known nouns.
 
-        `asked` has PPs with known nouns for each sentence, or is empty. With `finds`, the networks
-        also find PPs by themselves, and score the trees if they can. Calls for one text share a `cache`.
+        With `finds`, the networks also find PPs by themselves, and score the trees if they can. Calls
+        for one text share a `cache`.
         """
-        lists: list[Any] = [[[] for _ in sentences] for _ in ("tags", "found", "asked")]
-        scores = TextScores(sentences, *lists)
-        if not sentences:
-            return scores
-        examples = Examples.of(sentences, set(self.prepositions), self.inventory)
-        examples.ask(asked, keeps_others=finds)
-        scores.device = device = device_for(device_name, examples, self.encoder is not None)
-        members = self._members(examples.forms, device, cache)
-        parses = finds and bool(self.relations)
-        likely = np.arange(len(sentences)) if parses else examples.with_prepositions()
-        untagged = np.flatnonzero(list(map(lacks_tags, sentences)))
+        examples = Examples.of(passage, self._prepositions, self.inventory)
+        examples.may_be_preposition &= finds
+        if asked:
+            examples.ask(asked, passage.start)
+        device = device_for(device_name, len(passage.words), self.encoder is not None)
+        parses = finds and bool(self.relations) and len(passage.words) > 0
+        likely = np.arange(len(examples.lengths)) if parses else examples.with_prepositions()
+        untagged = np.flatnonzero(np.bincount(passage.sentence[passage.tags == NONE]))
         # The others go apart, since they need only tags unless a preposition is predicted in them.
         batches = [
             batch
             for part in (likely, np.setdiff1d(untagged, likely))
-            for batch in examples.batches_of_few_shapes(part, words_at_once(device))
+            for batch in batches_of_few_shapes(examples.lengths, part, words_at_once(device))
         ]
-        predictions = in_parallel(
-            lambda batch: predict(members, examples.batch(batch).to(device), finds, parses),
-            batches,
-            device,
+        members = self._members(examples.forms, device, cache) if batches else []
+        results = _Results(examples, parses, device)
+        in_parallel(
+            lambda x: results.add(members, examples.batch(x).to(device), finds), batches, device
         )
-        for batch, prediction in zip(batches, predictions, strict=True):
-            self._record(prediction, batch.tolist(), scores)
-        return scores
 
-    def _record(self, prediction: Prediction, batch: list[int], scores: TextScores) -> None:
-        for at, numbers in zip(batch, prediction.tags, strict=False):
-            sentence = scores.sentences[at]
-            assert self.inventory is not None
-            scores.tags[at], kinds = self.inventory.named(numbers[: len(sentence.words)])
-            fill_tags(sentence, scores.tags[at], kinds)
-        for pp in prediction.pps:
-            if pp.was_asked or pp.noun != pp.preposition:
-                listed = scores.asked if pp.was_asked else scores.found
-                listed[batch[pp.row]].append(_scored_pp(pp))
-        if prediction.trees:
-            scores.batches.append((batch, prediction.trees))
+        tags, kinds = np.full(len(passage.words), NONE), passage.kinds
+        if self.inventory:
+            numbers = results.tags[:-1].cpu().numpy()
+            letters = np.frombuffer(self.inventory.kinds.replace(",", ".").encode(), np.uint8)
+            tags, kinds = passage.strings.of(self.inventory.tags)[numbers], letters[numbers]
+        trees = TreeScores(results.arcs[:-1], results.relation_scorers) if parses else None
+        return TextScores(tags, kinds, *results.phrases(), trees)
+
+    def segment(
+        self, segments: Segments, device_name: str, cache: EmbeddingCache
+    ) -> tuple[np.ndarray, np.ndarray]:
+        """The decisions of the `segmenter`."""
+        assert self.segmenter is not None
+        device = device_for(device_name, len(segments.ids), self.encoder is not None)
+        used, forms = renumbered(segments.ids)
+        embeddings = self._embeddings(segments.passage.strings.spelled(used), device, cache)
+        return self.segmenter(segments, forms, embeddings[-1])
 
     def profiles(self, forms: list[str]) -> Profiles:
         return self.profiler.of_forms(forms, self.normalizer)
+
+    @cached_property
+    def _prepositions(self) -> frozenset[str]:
+        return frozenset(self.prepositions)
+
+    def _embeddings(
+        self, forms: list[str], device: torch.device, cache: EmbeddingCache
+    ) -> list[Tensor]:
+        """[forms, size] for each LSTM, and then for any segmenter. They share the words' features."""
+        readers: list[Any] = [*self.lstms, *filter(None, [self.segmenter])]
+
+        def embed(new: list[str]) -> Tensor:
+            assert self.features is not None
+            features = self.features(new, self.profiles).to(device)
+            with one_thread():
+                return torch.cat([each.embedded(features) for each in readers], 1)
+
+        sizes = [each.state["words.sparse.weight"].shape[1] for each in readers]
+        return [part.contiguous() for part in cache.rows(forms, embed, device).split(sizes, 1)]
 
     def _members(
         self, forms: list[str], device: torch.device, cache: EmbeddingCache
     ) -> list[Member]:
         """Each network with its ensemble weight. The weights add up to 1."""
-        predictors = []
-        if word_features := self.features:
-
-            def embed(new: list[str]) -> Tensor:
-                features = word_features(new, self.profiles).to(device)
-                with one_thread():
-                    return torch.stack([lstm.embedded(features) for lstm in self.lstms], 1)
-
-            weight = (1 - _ENCODER_WEIGHT) / len(self.lstms)
-            for lstm, rows in zip(
-                self.lstms, cache.rows(forms, embed, device).unbind(1), strict=True
-            ):
-                predictors.append((weight, lstm.predictor(rows.contiguous())))
+        embeddings = self._embeddings(forms, device, cache) if self.lstms else []
+        predictors = [
+            ((1 - _ENCODER_WEIGHT) / len(self.lstms), lstm.predictor(rows))
+            for lstm, rows in zip(self.lstms, embeddings, strict=False)
+        ]
         if self.encoder:
             predictors.append((_ENCODER_WEIGHT, self.encoder.predictor(forms, device)))
         total = sum(weight for weight, _ in predictors)
         return [(weight / total, run) for weight, run in predictors]
-
-
-def _scored_pp(pp: PredictedPP) -> ScoredPP:
-    likely = zip(pp.heads, pp.probabilities, strict=True)
-    heads = {head: probability for head, probability in likely if probability >= _MIN_PROBABILITY}
-    return ScoredPP([pp.preposition], pp.noun, heads or {pp.noun: 1.0})
 
 
 def _prepositions(trees: Sequence[Sentence]) -> list[str]:

@@ -8,7 +8,7 @@ Shapes: B sentences, T words in each.
 """
 
 from collections import Counter
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Mapping
 from copy import copy
 from dataclasses import dataclass
 from functools import cached_property
@@ -25,7 +25,7 @@ from wsdcluster.core.sentence import typewritten
 from wsdcluster.core.sparse_table import Table
 from wsdcluster.core.storage import Storable
 from wsdcluster.core.vocabulary import Vocabulary
-from wsdcluster.parser.batches import Batch, Examples, uploaded
+from wsdcluster.parser.batches import Batch, uploaded
 from wsdcluster.parser.output_layers import (
     Encoded,
     OutputLayers,
@@ -37,11 +37,12 @@ from wsdcluster.tables.profiles import Profiles
 from wsdcluster.text.normalize import CONTRACTIONS
 
 _WORDS_PER_BATCH = 600
-_LEARNING_RATE = 4e-3
-_WEIGHT_DECAY = 0.2
+_MAX_BATCH_FACTOR = 4
+_LEARNING_RATE = 5e-3
+_WEIGHT_DECAY = 0.35
 _TAG_LOSS_WEIGHT = 4.0
 _FEATURE_DROPOUT = 0.3  # Of the sparse features, and of the dimensions of the dense ones.
-_DROPOUT = 0.3
+_DROPOUT = 0.22
 _WORD_DROPOUT = 0.05
 # Saved weights were trained with these factors, which make the small values as large as the others.
 _EMBEDDING_SCALE = 2.0
@@ -76,6 +77,15 @@ class LstmSizes(Storable):
     kind: int = 24
 
 
+def dropped(values: Tensor, rate: float, is_training: bool) -> Tensor:
+    """Dropout. A CPU draws eight decisions at once, since torch's own would take a sixth of a step."""
+    if not is_training or values.device.type != "cpu":
+        return dropout(values, rate, is_training)
+    bits = values.new_empty(-(-values.numel() // 8), dtype=torch.int64).random_(-(2**63), None)
+    draws, least = bits.view(torch.uint8)[: values.numel()].view(values.shape), round(256 * rate)
+    return values * (draws >= least).to(values.dtype).mul_(256 / (256 - least))
+
+
 class WordEmbedding(nn.Module):
     """A linear map of a word's sparse and dense features."""
 
@@ -89,10 +99,29 @@ class WordEmbedding(nn.Module):
     def forward(self, features: Profiles) -> Tensor:
         """[words, size]"""
         table = features.sparse
-        values = dropout(table.values, _FEATURE_DROPOUT, self.training)
+        values = dropped(table.values, _FEATURE_DROPOUT, self.training)
         sparse = self.sparse(table.columns, table.starts[:-1], values)
-        dense = self.dense(dropout(features.dense, _FEATURE_DROPOUT, self.training))
+        dense = self.dense(dropped(features.dense, _FEATURE_DROPOUT, self.training))
         return _EMBEDDING_SCALE * (sparse + dense)
+
+    def of_ids(self, features: Profiles, ids: Tensor, device: torch.device) -> Tensor:
+        """[..., size] on a device, for `ids` [...] of rows of `features`. Both are on the host.
+
+        Each distinct word is embedded once. Its features are selected on the host, which would
+        otherwise have to wait for their number.
+        """
+        used, places = ids.unique(return_inverse=True)
+        own = features.select(used)
+        parts = own.sparse.rows, own.sparse.columns, own.sparse.values, own.dense, places
+        rows, columns, values, dense, places = (uploaded(each, device) for each in parts)
+        return embedding(
+            places, self(Profiles(Table(rows, columns, values, own.sparse.shape), dense))
+        )
+
+    @staticmethod
+    def features_of(state: dict[str, Tensor]) -> tuple[int, int]:
+        """The numbers of sparse and of dense features, from the state of a network with this as `words`."""
+        return len(state["words.sparse.weight"]), state["words.dense.weight"].shape[1]
 
     def row_by_row(self, features: Profiles) -> Tensor:
         """For prediction. A matrix product would round a word differently among different others."""
@@ -152,7 +181,6 @@ class LstmNetwork(nn.Module):
         self.words = WordEmbedding(*features, sizes.word)
         self.tagging_lstm = BiLstm(sizes.word, sizes.state) if inventory else None
         self.tags = TagLayer(states + sizes.word, inventory) if inventory else None
-        self.dropout = nn.Dropout(_DROPOUT)
         self.kinds = nn.Parameter(0.5 * torch.randn(len(KINDS), sizes.kind))
         first = sizes.word + sizes.kind + (states if inventory else 0)
         widths = [first, *[states] * (sizes.layers - 1)]
@@ -161,7 +189,7 @@ class LstmNetwork(nn.Module):
 
     def forward(self, words: Tensor, batch: Batch) -> Encoded:
         """`words` [B, T, size] are the batch's embeddings, from `self.words`."""
-        words = words * dropout(torch.ones_like(words[..., :1]), _WORD_DROPOUT, self.training)
+        words = words * dropped(torch.ones_like(words[..., :1]), _WORD_DROPOUT, self.training)
         words = self.dropout(words)
         if self.tagging_lstm and self.tags:
             below = [self.dropout(self.tagging_lstm(words, batch.length))]
@@ -177,6 +205,9 @@ class LstmNetwork(nn.Module):
             return torch.cat([_STATE_SCALE * states, *inputs], 2)
 
         return Encoded(batch, vectors, tagging, self.outputs)
+
+    def dropout(self, values: Tensor) -> Tensor:
+        return dropped(values, _DROPOUT, self.training)
 
 
 @dataclass(eq=False)
@@ -210,18 +241,17 @@ class Recurrent(Storable):
 
             def loss(sentences: np.ndarray) -> Tensor:
                 batch, phrases = training_set.step(sentences, device)
-                words = network.words(
-                    _uploaded(features.select(batch.on_host.form.flatten()), device)
-                )
-                encoded = network(words.view(*batch.form.shape, -1), batch)
-                return encoded.loss(phrases, _TAG_LOSS_WEIGHT)
+                words = network.words.of_ids(features, batch.on_host.form, device)
+                return network(words, batch).loss(phrases, _TAG_LOSS_WEIGHT)
 
             parameters = {
                 "params": list(network.parameters()),
                 "lr": _LEARNING_RATE,
                 "weight_decay": _WEIGHT_DECAY,
             }
-            batching = Batching(training_set.examples.lengths, epochs, _WORDS_PER_BATCH)
+            batching = Batching(
+                training_set.examples.lengths, epochs, _WORDS_PER_BATCH, _MAX_BATCH_FACTOR
+            )
             train(loss, [parameters], batching, run)
         state = {name: value.cpu() for name, value in network.state_dict().items()}
         # Copies, as after a checkpoint, so that a resumed training gives the same file.
@@ -238,18 +268,11 @@ class Recurrent(Storable):
 
     @cached_property
     def _network(self) -> LstmNetwork:
-        shape = len(self.state["words.sparse.weight"]), self.state["words.dense.weight"].shape[1]
+        shape = WordEmbedding.features_of(self.state)
         with seeded(0):
             network = LstmNetwork(shape, self.sizes, self.inventory, relation_count(self.state))
         network.load_state_dict(self.state)
         return network.eval().requires_grad_(False)
-
-
-def _uploaded(features: Profiles, device: torch.device) -> Profiles:
-    """A batch's features are selected on the host, which would have to wait for their number."""
-    table = features.sparse
-    rows, columns, values = (uploaded(x, device) for x in (table.rows, table.columns, table.values))
-    return Profiles(Table(rows, columns, values, table.shape), uploaded(features.dense, device))
 
 
 def both_readings(words: list[str]) -> list[str]:
@@ -273,11 +296,11 @@ class WordFeatures(Storable):
     ignores_tags: bool = True
 
     @classmethod
-    def learn(cls, examples: Examples, profiles_of: ProfilesOf) -> "WordFeatures":
-        words = [typewritten(unmarked(form)) for form in examples.forms]
-        uses = np.bincount(examples.form, minlength=len(words))
+    def learn(cls, uses: Mapping[str, int], profiles_of: ProfilesOf) -> "WordFeatures":
+        """From the number of times that each word occurs."""
+        words = list(map(typewritten, uses))
         seen: Counter[str] = Counter()
-        for word, count in zip(words, uses.tolist(), strict=True):
+        for word, count in zip(words, uses.values(), strict=True):
             seen.update(dict.fromkeys(_spellings(word), count))
         table = _untagged_profiles(list(dict.fromkeys(words)), profiles_of).sparse
         word_counts = torch.bincount(table.columns, minlength=table.shape[1])

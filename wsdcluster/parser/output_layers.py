@@ -17,7 +17,7 @@ from functools import cached_property, partial
 
 import torch
 from torch import Tensor, nn
-from torch.nn.functional import cross_entropy, gelu, linear
+from torch.nn.functional import cross_entropy, gelu
 
 from wsdcluster.core import kernels
 from wsdcluster.parser.batches import UNKNOWN, Batch, Prepositions
@@ -239,14 +239,13 @@ class RelationLayer(nn.Module):
         self.output = nn.Linear(size, relations)
         nn.init.normal_(self.offset.weight, std=0.1)
 
-    def forward(self, vectors: Tensor, words: Tensor, heads: Tensor) -> Tensor:
-        """[N, R] logits of the arcs from `words` [N] to `heads` [N], which index `vectors` [B * T, D]."""
-        halves = zip(self.projection.weight.chunk(2), self.projection.bias.chunk(2), strict=True)
-        (own_added, own_factor), (added, factor) = (
-            linear(vectors.index_select(0, at), *half).chunk(2, 1)
-            for at, half in zip((words, heads), halves, strict=True)
-        )
-        offset = heads - words
+    def forward(self, vectors: Tensor, heads: Tensor) -> Tensor:
+        """[B, T, R] logits of the arcs to `heads` [B, T], from `vectors` [B, T, D]."""
+        own, as_head = self.projection(vectors).chunk(2, 2)
+        first = heads.shape[1] * kernels.arange(len(heads), heads)[:, None]
+        of_head = as_head.flatten(0, 1).index_select(0, (first + heads).flatten()).view(own.shape)
+        (own_added, own_factor), (added, factor) = own.chunk(2, 2), of_head.chunk(2, 2)
+        offset = heads - kernels.arange(heads.shape[1], heads)
         offset = offset.clamp(-_MAX_RELATION_OFFSET, _MAX_RELATION_OFFSET) + _MAX_RELATION_OFFSET
         hidden = torch.addcmul(own_added + added, own_factor, factor) + self.offset(offset)
         return self.output(gelu(hidden))
@@ -298,10 +297,10 @@ class Encoded:
             self._arcs = self.layers.arcs(self.vectors, self.batch.length)
         return self._arcs
 
-    def relation_scorer(self) -> Callable[[Tensor, Tensor], Tensor]:
-        """A function from arcs to the logits of their relations, as in `RelationLayer.forward`."""
+    def relation_scorer(self) -> Callable[[Tensor], Tensor]:
+        """A function from heads to the logits of their relations, as in `RelationLayer.forward`."""
         assert self.layers.relations is not None
-        return partial(self.layers.relations, self.vectors.flatten(0, 1))
+        return partial(self.layers.relations, self.vectors)
 
     def pointers(self, phrases: Prepositions) -> Pointers:
         kinds = self.tagging.kinds.argmax(2)
@@ -314,9 +313,7 @@ class Encoded:
         total = _mean_loss(pointers.governors(phrases.noun.clamp(min=0)), phrases.governor)
         total = total + _NOUN_LOSS_WEIGHT * _mean_loss(pointers.nouns(), nouns)
         if self.layers.relations:
-            words = kernels.arange(batch.head.numel(), batch.head).view_as(batch.head)
-            heads = words[:, :1] + batch.head.clamp(min=0)
-            relations = self.relation_scorer()(words.flatten(), heads.flatten())
+            relations = self.relation_scorer()(batch.head.clamp(min=0))
             total = total + _ARC_LOSS_WEIGHT * _mean_loss(self.arcs, batch.head)
             total = total + _RELATION_LOSS_WEIGHT * _mean_loss(relations, batch.relation)
         if self.tagging.logits is not None:

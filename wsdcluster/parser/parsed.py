@@ -1,16 +1,22 @@
 """What `parse` and `attach` give: sentences with their arcs, as data, as CoNLL-U and as a picture."""
 
-from collections.abc import Callable, Iterable, Iterator, Sequence
-from dataclasses import dataclass, field
+from collections.abc import Iterable, Iterator, Sequence
+from dataclasses import dataclass, field, replace
+from functools import cached_property
 from html import escape
-from itertools import accumulate, pairwise
-from typing import Any, Generic, TypeVar
+from itertools import accumulate, count, pairwise
+from typing import Any, Protocol, TypeVar
+
+import numpy as np
 
 from wsdcluster.core.ambiguity import COMPOUND
-from wsdcluster.core.sentence import Extent, Sentence, Span, extents, universal_tags
+from wsdcluster.core.sentence import Extent, Sentence, Span, extents
 from wsdcluster.io.conllu_writer import as_conllu, set_note, text_of_rows, write_tree
 from wsdcluster.io.formats.conllu import ID
 from wsdcluster.parser.parser_pass import Analysis
+from wsdcluster.parser.phrases import phrases_of_tree
+from wsdcluster.text import pps, writing
+from wsdcluster.text.annotated import NONE, Annotated
 from wsdcluster.text.pps import ScoredPP
 
 # The picture's measures, in pixels.
@@ -27,7 +33,7 @@ _SEPARATORS = set(",;:.!?-–—…")
 
 _MAX_SENTENCES_SHOWN = 20
 
-T = TypeVar("T")
+T = TypeVar("T", covariant=True)
 
 
 @dataclass(frozen=True, slots=True)
@@ -94,7 +100,7 @@ def _levels(links: Sequence[Link]) -> dict[Link, int]:
 def phrase_rows(
     sentence: Sentence, links: Sequence[Link], lemmas: Sequence[str]
 ) -> list[dict[str, Any]]:
-    """The rows of `attach --json`, for a sentence that has its rows of CoNLL-U.
+    """The rows of `attach --json`.
 
     There is one for each PP, and one for each link between a compound's nouns. A compound has no
     preposition, and its `noun` is the modifier. There, a name of several words is one noun.
@@ -145,7 +151,7 @@ def _row(
         )
     row |= {"relation": link.relation, "probability": link.probability}
     for role, place in places.items():
-        row[f"{role}_token"] = place and int(sentence.word_rows[place[1]][ID])
+        row[f"{role}_token"] = place and _identifier(sentence, place[1])
         row[f"{role}_span"] = span(place)
     for role in ("noun", "head"):
         first, last = places[role] or whole
@@ -153,10 +159,16 @@ def _row(
     return row | {"phrase": _text(sentence, whole), "phrase_span": span(whole)}
 
 
+def _identifier(sentence: Sentence, at: int) -> int:
+    return int(sentence.word_rows[at][ID]) if sentence.word_rows else at + 1
+
+
 def _text(sentence: Sentence, extent: Extent) -> str:
     first, last = extent
+    if sentence.rows:
+        return text_of_rows(sentence.rows, *(_identifier(sentence, at) for at in extent))
     if not sentence.text:
-        return text_of_rows(sentence.rows, *(int(sentence.word_rows[at][ID]) for at in extent))
+        return " ".join(sentence.words[first : last + 1])
     origin = sentence.spans[0][0]
     return sentence.text[sentence.spans[first][0] - origin : sentence.spans[last][1] - origin]
 
@@ -175,13 +187,14 @@ class Attached:
     """One sentence with its links.
 
     Attributes:
-        sentence: The sentence, with the links written into its rows of CoNLL-U.
+        sentence: The sentence.
         links: The arcs of its PPs and compounds.
     """
 
     sentence: Sentence
     links: list[Link]
-    _lemmas: Callable[[], list[str]] | None = field(default=None, compare=False)
+    _lemmas: Sequence[str] = field(default=(), compare=False)
+    _conllu: str = field(default="", compare=False)
 
     @property
     def words(self) -> list[str]:
@@ -193,7 +206,7 @@ class Attached:
 
     def conllu(self) -> str:
         """The sentence as CoNLL-U text."""
-        return as_conllu(self.sentence)
+        return self._conllu
 
     def rows(self) -> list[dict[str, Any]]:
         """A row for each link, as `pandas.DataFrame` takes them."""
@@ -211,11 +224,7 @@ class Attached:
 
     def pps(self) -> list[dict[str, Any]]:
         """A row for each PP and compound: its words, lemmas and text, and their spans if known."""
-        sentence = self.sentence
-        if not self.links:
-            return []
-        lemmas = self._lemmas() if self._lemmas else sentence.lemmas or self.words
-        return phrase_rows(sentence, self.links, lemmas)
+        return phrase_rows(self.sentence, self.links, self._lemmas) if self.links else []
 
     def pp_links(self) -> list[tuple[int, Link]]:
         """For each PP, the preposition nearest to its noun, and the link from that noun to its head."""
@@ -264,12 +273,8 @@ class ParsedSentence:
     number: int
     tags: list[str]
     _sentence: Sentence
-    _phrases: list[ScoredPP]
-
-    @classmethod
-    def of(cls, sentence: Sentence, analysis: Analysis, number: int) -> "ParsedSentence":
-        tags = universal_tags(sentence.tags, analysis.tags, sentence.words, sentence.kinds)
-        return cls(number, tags, sentence, analysis.phrases)
+    _probabilities: list[float]
+    _conllu: str
 
     @property
     def words(self) -> list[str]:
@@ -313,13 +318,7 @@ class ParsedSentence:
 
     def conllu(self) -> str:
         """The sentence as CoNLL-U text. The noun of a PP has its head's probability in MISC."""
-        sentence = self._sentence
-        write_tree(sentence, self.tags, self.number)
-        for phrase in self._phrases:
-            if phrase.head is not None and phrase.head != phrase.noun:
-                probability = min(1.0, phrase.heads[phrase.head])
-                set_note(sentence.word_rows[phrase.noun], "PPProb", f"{probability:.3f}")
-        return as_conllu(sentence)
+        return self._conllu
 
     def rows(self) -> list[dict[str, Any]]:
         """A row for each word, as `parse --json` prints them. Ids count from 1, as in CoNLL-U."""
@@ -345,8 +344,8 @@ class ParsedSentence:
 
     def pps(self) -> list[dict[str, Any]]:
         """A row for each PP, as `attach --json` prints them."""
-        write_tree(self._sentence, self.tags, self.number)
-        rows = Attached(self._sentence, tree_links(self._phrases)).pps()
+        links = tree_links(phrases_of_tree(self._sentence, self._probabilities))
+        rows = Attached(self._sentence, links, self.lemmas).pps()
         return [{"sentence": self.number, **row} for row in rows]
 
     def _repr_html_(self) -> str:
@@ -355,12 +354,80 @@ class ParsedSentence:
         return arc_picture(self.words, links, self.tags)
 
 
-@dataclass(frozen=True)
-class SentenceBatch(Generic[T]):
-    """`numbered(first)` gives its `size` sentences, numbered from `first`."""
+class SentenceBatch(Protocol[T]):
+    """The results for some sentences, which are numbered from `first`."""
 
-    size: int
-    numbered: Callable[[int], Iterator[T]]
+    @property
+    def size(self) -> int: ...
+
+    def numbered(self, first: int) -> Iterator[T]: ...
+
+    def conllu(self, first: int) -> writing.Column:
+        """The text of each sentence."""
+
+    def json(self, first: int) -> bytes:
+        """Rows, on lines that commas divide."""
+
+
+@dataclass
+class ParsedBatch:
+    """A `SentenceBatch` of `parse`."""
+
+    analysis: Analysis
+
+    @property
+    def size(self) -> int:
+        return len(self.analysis.passage.lengths)
+
+    def numbered(self, first: int) -> Iterator[ParsedSentence]:
+        passage, probabilities = self.analysis.passage, self.analysis.probabilities
+        if not self.size or probabilities is None:
+            return iter(())
+        columns = passage.by_sentence(probabilities.tolist()), self.conllu(first).to_pylist()
+        return map(
+            ParsedSentence, count(first), passage.spelled(self._tags), passage.sentences, *columns
+        )
+
+    def conllu(self, first: int) -> writing.Column:
+        passage = self.analysis.passage
+        if not self.size:
+            return writing.column([])
+        probabilities = pp_links(self.analysis)[1]
+        if not passage.has_rows:
+            notes = writing.probability_notes("PPProb", probabilities)
+            return writing.conllu(passage, first, notes, self._tags)
+        columns = passage.spelled(self._tags), passage.by_sentence(probabilities.tolist())
+        return writing.column(list(map(_with_own_rows, passage.sentences, *columns, count(first))))
+
+    def json(self, first: int) -> bytes:
+        return writing.word_rows(self.analysis.passage, first, self._tags) if self.size else b""
+
+    @cached_property
+    def _tags(self) -> np.ndarray:
+        return self.analysis.universal_tags()
+
+
+def _with_own_rows(tree: Sentence, tags: list[str], probabilities: list[float], number: int) -> str:
+    write_tree(tree, tags, number)
+    for row, probability in zip(tree.word_rows, probabilities, strict=True):
+        if probability >= 0:  # It is not NaN.
+            set_note(row, "PPProb", f"{probability:.3f}")
+    return as_conllu(tree)
+
+
+def pp_links(analysis: Analysis) -> tuple[Annotated, np.ndarray]:
+    """The parsed passage with only the links of its PPs, and [words] their nouns' probabilities, or NaN."""
+    passage, strings = analysis.passage, analysis.passage.strings
+    assert passage.relations is not None and analysis.probabilities is not None
+    prepositions, nouns, heads = pps.marked_nouns(passage)
+    linked = nouns[heads != nouns]
+    own_heads, relations = np.full((2, len(passage.words)), NONE)
+    own_heads[prepositions], relations[prepositions] = nouns, strings["case"]
+    own_heads[linked] = heads[heads != nouns]
+    relations[linked] = strings.mapped(pps.relation_type, passage.relations[linked])
+    probabilities = np.full(len(passage.words), np.nan)
+    probabilities[linked] = analysis.probabilities[linked].clip(max=1)
+    return replace(passage, heads=own_heads, relations=relations), probabilities
 
 
 def numbered_sentences(batches: Iterable[SentenceBatch[T]]) -> Iterator[T]:

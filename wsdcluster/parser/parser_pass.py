@@ -1,69 +1,83 @@
-"""One pass of a trained parser over a text: network scores, then the rescorer's, then decoding.
+"""One pass of a trained parser over a text: words, network scores, the rescorer's, and decoding.
 
 A very long sentence is read in pieces. Their trees are joined under the root of the first.
 """
 
-from collections.abc import Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Protocol
 
-from wsdcluster.core.device import in_parallel
-from wsdcluster.core.sentence import Sentence
-from wsdcluster.parser.batches import pieces, take_tags
+import numpy as np
+
+from wsdcluster.core.sentence import UNIVERSAL_OF_KIND, UNIVERSAL_TAGS
+from wsdcluster.parser.batches import Asked, in_pieces
 from wsdcluster.parser.ensemble import EmbeddingCache, NetworkEnsemble, TextScores
-from wsdcluster.parser.tagging import UNSPECIFIED
-from wsdcluster.parser.tree_decoding import ROOT, Tree, TreeDecoder
-from wsdcluster.text.pps import PP, ScoredPP
+from wsdcluster.parser.phrases import ScoredPhrases, phrases_of_tree
+from wsdcluster.parser.segments import Segments
+from wsdcluster.parser.tagging import ROOT, UNSPECIFIED
+from wsdcluster.parser.tree_decoding import decoded
+from wsdcluster.text.annotated import NONE, Annotated
+from wsdcluster.text.pps import ScoredPP
 from wsdcluster.text.treebank_words import TreebankWords
 
 
 class Rescorer(Protocol):
     """A second model of PP attachment, which sees only a PP's words and its candidate heads."""
 
-    def rescore(
-        self,
-        sentences: Sequence[Sentence],
-        phrases: Sequence[Sequence[ScoredPP]],
-        words: TreebankWords | None,
-        device: str,
-        explain: bool,
-    ) -> None:
-        """Change the probabilities of each sentence's PPs, in place."""
+    def rescored(
+        self, passage: Annotated, phrases: ScoredPhrases, run: "ParserPass"
+    ) -> ScoredPhrases:
+        """The same PPs with new probabilities. The passage has tags, and any lemmas that `run` gives."""
 
 
-@dataclass(slots=True)
+@dataclass
 class Analysis:
-    """What the parser makes of one sentence.
+    """What the parser makes of a passage of N words.
 
     Attributes:
-        tags: The networks' own tags, which respect any that were given. Empty if they cannot tag.
-        heads: As in `Sentence`, or empty if the networks cannot parse.
-        relations: Likewise.
-        phrases: The PPs that were found. With a tree, each has its `head` there.
+        passage: With tags, and with lemmas and trees if the parser can give those.
+        own_tags: [N] the networks' own, which respect any that were given. NONE if they cannot tag.
+        found: The PPs that were found, rescored.
         answers: The networks' probabilities for the PPs that were asked about, without rescoring.
+        probabilities: [N] of each word's head, if there are trees.
     """
 
-    tags: list[str] = field(default_factory=list)
-    heads: list[int] = field(default_factory=list)
-    relations: list[str] = field(default_factory=list)
-    phrases: list[ScoredPP] = field(default_factory=list)
-    answers: list[ScoredPP] = field(default_factory=list)
+    passage: Annotated
+    own_tags: np.ndarray
+    found: ScoredPhrases
+    answers: ScoredPhrases
+    probabilities: np.ndarray | None = None
 
-    def add_tree(self, tree: Tree, offset: int) -> None:
-        """Append the tree of the piece that starts at `offset`."""
-        if not offset:
-            self.heads, self.relations = tree.heads, tree.relations
-            return
-        root = self.heads.index(-1)
-        self.heads += [root if head < 0 else head + offset for head in tree.heads]
-        self.relations += [UNSPECIFIED if name == ROOT else name for name in tree.relations]
+    def phrases(self) -> list[list[ScoredPP]]:
+        """Each sentence's PPs. If there are trees, the PPs are theirs, and each has its `head` there."""
+        passage, found = self.passage, self.found
+        if self.probabilities is None:
+            return found.by_sentence(passage)
+        probabilities = passage.by_sentence(self.probabilities.tolist())
+        scored = found.by_sentence(passage, found.nearest())
+        return list(map(phrases_of_tree, passage.sentences, probabilities, scored))
+
+    def universal_tags(self) -> np.ndarray:
+        """[N] each word's tag if that is universal, or else the networks' own, or one for its kind."""
+        passage, strings = self.passage, self.passage.strings
+        tags = passage.tags.copy()
+        foreign = np.flatnonzero(~strings.facts(UNIVERSAL_TAGS.__contains__, tags))
+        columns = strings.spelled(self.own_tags[foreign]), strings.spelled(passage.words[foreign])
+        tags[foreign] = strings.of(
+            map(_universal, *columns, passage.kinds[foreign].tobytes().decode())
+        )
+        return tags
+
+
+def _universal(predicted: str, word: str, kind: str) -> str:
+    by_kind = UNIVERSAL_OF_KIND.get(kind, "X" if word[0].isalnum() else "PUNCT")
+    return predicted if predicted in UNIVERSAL_TAGS else by_kind
 
 
 @dataclass
 class ParserPass:
-    """A parser's parts, with the word embeddings that it keeps from one batch of a text to the next.
+    """A parser's parts, with the word embeddings that it keeps from one passage of a text to the next.
 
-    Every method gives the words without tags their predicted tags and kinds, in place.
+    It is a `ModelTagger`, unless it lacks `words`.
 
     Attributes:
         words: The treebank's contractions and lemmas, or None if the networks cannot tag.
@@ -74,110 +88,77 @@ class ParserPass:
     networks: NetworkEnsemble
     words: TreebankWords | None
     rescorer: Rescorer | None
+    language: str
+    tokenizer: int
     device: str
     explain: bool = False
     _cache: EmbeddingCache = field(default_factory=EmbeddingCache)
 
-    def tag(self, sentences: Sequence[Sentence]) -> None:
-        """Run only the layers that tag."""
-        self._scored(sentences, (), finds=False)
+    @property
+    def has_encoder(self) -> bool:
+        return self.networks.encoder is not None
 
-    def answer(
-        self, sentences: Sequence[Sentence], asked: Sequence[Sequence[PP]]
-    ) -> list[list[ScoredPP]]:
-        """The networks' probabilities for the heads of given PPs, whose nouns are known."""
-        return [each.answers for each in self._scored(sentences, asked, finds=False)[0]]
+    @property
+    def needs_spaces(self) -> bool:
+        return not (self.networks.segmenter and self.networks.segmenter.joins_characters)
 
-    def find(self, sentences: Sequence[Sentence]) -> list[list[ScoredPP]]:
-        """Each sentence's PPs with the networks' probabilities, neither rescored nor decoded."""
-        _, origins, scores = self._scored(sentences, (), finds=True)
-        phrases: list[list[ScoredPP]] = [[] for _ in sentences]
-        for (number, offset), found in zip(origins, scores.found, strict=True):
-            phrases[number] += [phrase.shifted(offset) for phrase in found]
-        return phrases
-
-    def analyse(
-        self,
-        sentences: Sequence[Sentence],
-        asked: Sequence[Sequence[PP]] = (),
-        only_pps: bool = False,
-    ) -> list[Analysis]:
-        """Find each sentence's PPs and its tree, and in the same pass `answer` any that are asked.
-
-        `only_pps` gives the same PPs sooner, without the other relations.
-        """
-        analyses, origins, scores = self._scored(sentences, asked, finds=True)
-        self.rescore(scores.sentences, scores.found)
-        trees = self._trees(scores, only_pps)
-        for at, (number, offset) in enumerate(origins):
-            phrases = trees[at].phrases if trees else scores.found[at]
-            analyses[number].phrases += [phrase.shifted(offset) for phrase in phrases]
-            if trees:
-                analyses[number].add_tree(trees[at], offset)
-        return analyses
-
-    def parse(self, sentences: Sequence[Sentence]) -> list[Analysis]:
-        """`analyse` the sentences, and give them their trees and any missing lemmas, in place."""
+    def split(self, passage: Annotated) -> Annotated:
         assert self.words is not None
-        analyses = self.analyse(sentences)
-        for sentence, analysis in zip(sentences, analyses, strict=True):
-            sentence.heads, sentence.relations = analysis.heads, analysis.relations
-            sentence.was_converted = False
-        self.words.lemmatize(sentences)
-        return analyses
+        if not (self.networks.segmenter and len(passage.words)):
+            return self.words.split_contractions(passage)
+        segments = Segments.of(passage, self.language, self.words)
+        decisions = self.networks.segment(segments, self.device, self._cache)
+        return self.words.split_contractions(*segments.joined(*decisions))
 
-    def rescore(self, sentences: Sequence[Sentence], phrases: Sequence[Sequence[ScoredPP]]) -> None:
-        if self.rescorer:
-            self.rescorer.rescore(sentences, phrases, self.words, self.device, self.explain)
+    def tag(self, passage: Annotated) -> Annotated:
+        """Run only the layers that tag."""
+        return self._scored(passage, None, finds=False)[0]
 
-    def score_pps(
-        self, sentences: Sequence[Sentence], given: Sequence[Sequence[PP] | None]
-    ) -> list[list[ScoredPP]]:
-        """Each sentence's PPs. `given` has another parser's PPs for it, or None to find them."""
-        pairs = list(zip(sentences, given, strict=True))
-        parsed = [sentence for sentence, own in pairs if own is not None]
-        answers = self.answer(parsed, [own for own in given if own is not None])
-        self.rescore(parsed, answers)
-        revised = iter(answers)
-        unparsed = [sentence for sentence, own in pairs if own is None]
-        found = iter(self.analyse(unparsed, only_pps=True))
-        return [next(found).phrases if own is None else next(revised) for own in given]
+    def lemmatize(self, passage: Annotated) -> Annotated:
+        return passage.with_lemmas(self.words.lemmatizer) if self.words else passage
+
+    def parse(self, passage: Annotated) -> Annotated:
+        return self.analyse(passage).passage
+
+    def answer(self, passage: Annotated, asked: Asked) -> ScoredPhrases:
+        """The networks' probabilities for the heads of given PPs, whose nouns are known."""
+        return self._scored(passage, asked, finds=False)[2].asked
+
+    def find(self, passage: Annotated) -> tuple[Annotated, ScoredPhrases]:
+        """The passage with tags and lemmas, and its PPs, neither rescored nor decoded."""
+        tagged, _, scores = self._scored(passage, None, finds=True)
+        return self.lemmatize(tagged), scores.found
+
+    def rescored(self, passage: Annotated, phrases: ScoredPhrases) -> ScoredPhrases:
+        """The passage must have its tags, and the lemmas of `lemmatize`."""
+        is_needed = self.rescorer and len(phrases)
+        return self.rescorer.rescored(passage, phrases, self) if is_needed else phrases  # type: ignore[union-attr]
+
+    def analyse(self, passage: Annotated, asked: Asked | None = None) -> Analysis:
+        """Find the PPs and new trees, and in the same pass `answer` any PPs that are asked."""
+        tagged, ends, scores = self._scored(passage.without_trees(), asked, finds=True)
+        tagged = self.lemmatize(tagged)
+        pieces = replace(tagged, ends=ends)
+        found, names = self.rescored(pieces, scores.found), self.networks.relations
+        if not scores.trees:
+            return Analysis(tagged, scores.tags, found, scores.asked)
+        trees = decoded(scores.trees, pieces, found, names)
+        heads, strings = trees.heads, passage.strings
+        relations = strings.of(names)[trees.relations]
+        roots = np.flatnonzero(heads == np.arange(len(heads)))
+        sentence = tagged.sentence[roots]
+        heads[roots] = roots[sentence.searchsorted(sentence)]
+        relations[roots] = np.where(heads[roots] == roots, strings[ROOT], strings[UNSPECIFIED])
+        parsed = replace(tagged, heads=heads, relations=relations)
+        return Analysis(parsed, scores.tags, trees.phrases, scores.asked, trees.probabilities)
 
     def _scored(
-        self, sentences: Sequence[Sentence], asked: Sequence[Sequence[PP]], finds: bool
-    ) -> tuple[list[Analysis], list[tuple[int, int]], TextScores]:
-        """Analyses with tags and answers, each piece's sentence number and offset, and its scores."""
-        cut = [list(pieces(sentence)) for sentence in sentences]
-        texts = [piece for own in cut for _, piece in own]
-        origins = [(number, offset) for number, own in enumerate(cut) for offset, _ in own]
-        asked_in_pieces = [
-            _in_piece(asked[number], offset, len(piece.words))
-            for (number, offset), piece in zip(origins if asked else (), texts, strict=False)
-        ]
-        scores = self.networks.scores(texts, asked_in_pieces, finds, self.device, self._cache)
-        analyses = [Analysis() for _ in sentences]
-        for (number, offset), tags, answers in zip(origins, scores.tags, scores.asked, strict=True):
-            analyses[number].tags += tags
-            analyses[number].answers += [phrase.shifted(offset) for phrase in answers]
-        for sentence, own in zip(sentences, cut, strict=True):
-            take_tags(sentence, [piece for _, piece in own])
-        return analyses, origins, scores
-
-    def _trees(self, scores: TextScores, only_pps: bool) -> dict[int, Tree]:
-        """The tree of each piece by its number, or nothing if the networks cannot parse."""
-        decode = TreeDecoder(self.networks.relations, only_pps)
-
-        def of_batch(number: int) -> list[tuple[int, Tree]]:
-            batch, tree_scores = scores.batches[number]
-            sentences, phrases = ([each[at] for at in batch] for each in columns)
-            return list(zip(batch, decode(tree_scores, sentences, phrases), strict=True))
-
-        columns: tuple[Sequence, Sequence] = scores.sentences, scores.found
-        decoded = in_parallel(of_batch, range(len(scores.batches)), scores.device)
-        return dict(pair for own in decoded for pair in own)
-
-
-def _in_piece(phrases: Sequence[PP], offset: int, size: int) -> list[PP]:
-    """The PPs that lie within a piece, by their positions there."""
-    moved = (PP(pp.preposition - offset, pp.noun - offset) for pp in phrases)
-    return [pp for pp in moved if 0 <= pp.preposition < size and 0 <= pp.noun < size]
+        self, passage: Annotated, asked: Asked | None, finds: bool
+    ) -> tuple[Annotated, np.ndarray, TextScores]:
+        """The passage with its missing tags, the `ends` of the pieces that were read, and the scores."""
+        pieces = in_pieces(passage)
+        scores = self.networks.scores(pieces, asked, finds, self.device, self._cache)
+        is_given = passage.tags != NONE
+        tags = np.where(is_given, passage.tags, scores.tags)
+        kinds = np.where(is_given, passage.kinds, scores.kinds)
+        return replace(passage, tags=tags, kinds=kinds), pieces.ends, scores

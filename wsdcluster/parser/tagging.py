@@ -18,10 +18,11 @@ from torch.nn.functional import one_hot
 
 from wsdcluster.core.sentence import Sentence
 from wsdcluster.core.storage import Storable
+from wsdcluster.text.annotated import MISSING
 
 # Saved models know the letters of `tagsets` by their place here. A comma gets one of its own.
 KINDS = "NMOQ$DAGVBXRTPCS.,"
-MISSING = "_"  # A tag or a relation that a file leaves out.
+ROOT = "root"
 UNSPECIFIED = "dep"  # Universal Dependencies' name for a relation that is not known.
 IMPOSSIBLE = -1e4  # The logit of something that is ruled out.
 # Where tagsets disagree. Penn's "her" is a determiner and Universal Dependencies' a pronoun, so
@@ -42,22 +43,6 @@ PUNCTUATION_KINDS = kind_bits(".G")  # An apostrophe may be a possessive ending.
 
 def kind_with_comma(word: str, kind: str) -> str:
     return "," if word == "," else kind
-
-
-def lacks_tags(sentence: Sentence) -> bool:
-    return not sentence.kinds or MISSING in sentence.tags
-
-
-def fill_tags(sentence: Sentence, tags: list[str], kinds: str) -> None:
-    """Give these tags and kinds to the words that have none, in place."""
-    if not sentence.kinds:
-        sentence.tags, sentence.kinds = tags, kinds
-    elif MISSING in sentence.tags:
-        own, new = zip(sentence.tags, sentence.kinds, strict=True), zip(tags, kinds, strict=True)
-        pairs = [
-            other if pair[0] == MISSING else pair for pair, other in zip(own, new, strict=True)
-        ]
-        sentence.tags, sentence.kinds = [tag for tag, _ in pairs], "".join(x for _, x in pairs)
 
 
 @dataclass(eq=False)
@@ -89,15 +74,8 @@ class TagInventory(Storable):
         """The position of each (tag, kind)."""
         return {pair: at for at, pair in enumerate(zip(self.tags, self.kinds, strict=True))}
 
-    def named(self, numbers: list[int]) -> tuple[list[str], str]:
-        """The tags with these positions, and their kinds."""
-        kinds = "".join(map(self.kinds.__getitem__, numbers)).replace(",", ".")
-        return list(map(self.tags.__getitem__, numbers)), kinds
-
     def allowed(self, tag: str, kind: str) -> int:
         """The bits of the kinds that a word with this given tag may have."""
-        if tag == MISSING:
-            return ANY_KIND
         is_foreign = tag and (tag, kind) not in self.numbers
         return kind_bits(_IN_OTHER_TAGSETS.get(kind, kind) if is_foreign else kind)
 

@@ -4,7 +4,7 @@ An example is a parsed sentence (a tree), or a labelled case of a few words with
 """
 
 import math
-from collections.abc import Callable, Collection, Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass, field, replace
 from typing import Any
@@ -25,7 +25,8 @@ from wsdcluster.parser.batches import (
     Prepositions,
     batches_by_length,
 )
-from wsdcluster.parser.tagging import ANY_KIND, MISSING, UNSPECIFIED, TagInventory
+from wsdcluster.parser.tagging import ANY_KIND, UNSPECIFIED, TagInventory
+from wsdcluster.text.annotated import MISSING
 
 _TAGGED_SHARE = 0.25  # Of the training sentences, in which the network is given the tags.
 _WARM_UP_SHARE = 0.08  # Of the steps.
@@ -66,7 +67,7 @@ class TrainingSet:
         cls,
         trees: Sequence[Sentence],
         rows: Groups,
-        prepositions: Collection[str],
+        prepositions: frozenset[str],
         inventory: TagInventory | None,
     ) -> "TrainingSet":
         relations = relations_of(trees)

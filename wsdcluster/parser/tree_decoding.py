@@ -1,160 +1,129 @@
-"""One decoding for `parse` and `attach`: from the scores of a batch's arcs and PPs to its trees.
+"""From the scores of a passage's arcs and PPs to its trees, on the networks' device.
 
 A PP's probabilities replace those of its noun's arcs, and its preposition is linked to that noun. The
-best tree is found, and then each arc's relation. The PPs that result are those of the tree.
+best tree is found, and then each arc's relation.
 
-Shapes: B sentences, T words in each, R relations.
+Shapes: N words, in sentences of up to T; P PPs with H heads each; R relations. A word's `place` is its
+position in its sentence.
 """
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
+import torch
+from torch import Tensor
 
-from wsdcluster.core.sentence import Sentence, extents
+from wsdcluster.core import kernels
+from wsdcluster.parser.batches import uploaded
 from wsdcluster.parser.ensemble import TreeScores
+from wsdcluster.parser.phrases import ScoredPhrases
 from wsdcluster.parser.spanning_trees import best_trees
-from wsdcluster.parser.tagging import UNSPECIFIED
 from wsdcluster.text import pps
-from wsdcluster.text.pps import ScoredPP
+from wsdcluster.text.annotated import NONE, Annotated
 
-ROOT = "root"
 # What a PP leaves to its noun's other arcs, in case its heads fit no tree.
 _MIN_SHARE_OF_ARCS = 1e-4
-_KINDS_OF_CASE = b"PS"  # Prepositions, and subordinators such as "as" and "than".
+_KINDS_OF_CASE = "PS"  # Prepositions, and subordinators such as "as" and "than".
 # The sets of relations that an arc may be held to.
 _ANY, _OF_A_PREPOSITION, _OF_A_PP, _NOT_CASE = range(4)
 
 
-@dataclass(slots=True)
-class Tree:
-    """Each word's head and relation, as in `Sentence`, and the PPs of that tree."""
+@dataclass
+class Trees:
+    """Positions are those of the passage.
 
-    heads: list[int]
-    relations: list[str]
-    phrases: list[ScoredPP]
-
-
-class TreeDecoder:
-    """Decodes the batches of networks that know these relations.
-
-    With `only_pps`, the arcs that cannot belong to a PP are left unnamed, which saves time.
+    Attributes:
+        heads: [N] a root is its own.
+        relations: [N] the number of each arc's relation. A root's means nothing.
+        probabilities: [N] of each word's head: its PP's if that lists it, and else its arc's.
+        phrases: The PPs that were scored, in which a name is now its head.
     """
 
-    def __init__(self, relations: Sequence[str], only_pps: bool = False) -> None:
-        self._names, self._only_pps = np.array(relations, object), only_pps
-        types = [name.partition(":")[0] for name in relations]
-        # In the order of _ANY and the others.
-        sets = [types, ["case"], pps.PP_RELATIONS, [name for name in types if name != "case"]]
-        self._is_allowed = np.array([np.isin(types, each) for each in sets])
-
-    def __call__(
-        self, scores: TreeScores, sentences: Sequence[Sentence], phrases: Sequence[list[ScoredPP]]
-    ) -> list[Tree]:
-        """A tree for each tagged sentence of the batch. `phrases` has their scored PPs."""
-        arcs, lengths = scores.arcs, np.array([len(each.words) for each in sentences])
-        by_noun = [
-            _by_noun(own, sentence.kinds, of_sentence)
-            for own, sentence, of_sentence in zip(phrases, sentences, arcs, strict=True)
-        ]
-        relation_sets = _add_pps(arcs, phrases, by_noun)
-        heads = best_trees(arcs, lengths)
-        chosen_sets = np.take_along_axis(relation_sets, heads[..., None], 2)[..., 0]
-        may_be_case = _may_be_case(sentences, heads.shape) | (chosen_sets == _OF_A_PREPOSITION)
-        chosen_sets[(chosen_sets == _ANY) & ~may_be_case] = _NOT_CASE
-        place = np.arange(heads.shape[1])
-        is_root, is_named = heads == place, place < lengths[:, None]
-        if self._only_pps:
-            is_named = may_be_case.copy()
-            is_named[may_be_case.nonzero()[0], heads[may_be_case]] = True
-        rows, words = (is_named & ~is_root).nonzero()
-        first, is_allowed = rows * len(place), self._is_allowed[chosen_sets[rows, words]]
-        relations = scores.relations(first + words, first + heads[rows, words], is_allowed)
-        all_names = np.array([UNSPECIFIED, ROOT], object)[is_root.astype(np.intp)]
-        all_names[rows, words] = self._names[relations]
-        head_lists, name_lists = np.where(is_root, -1, heads).tolist(), all_names.tolist()
-        trees = []
-        for row, (sentence, size) in enumerate(zip(sentences, lengths.tolist(), strict=True)):
-            own_heads, names = head_lists[row][:size], name_lists[row][:size]
-            tree = Sentence(sentence.words, kinds=sentence.kinds, heads=own_heads, relations=names)
-            trees.append(Tree(own_heads, names, _pps_of(tree, by_noun[row], arcs[row])))
-        return trees
+    heads: np.ndarray
+    relations: np.ndarray
+    probabilities: np.ndarray
+    phrases: ScoredPhrases
 
 
-def _may_be_case(sentences: Sequence[Sentence], shape: tuple[int, ...]) -> np.ndarray:
-    """[B, T] the words whose tag or spelling lets them mark a noun, even if no PP was found there."""
-    kinds = "".join(sentence.kinds.ljust(shape[1]) for sentence in sentences)
-    found = np.isin(np.frombuffer(kinds.encode(), np.uint8), list(_KINDS_OF_CASE)).reshape(shape)
-    for row, sentence in enumerate(sentences):
-        if not pps.POSSESSIVE_ENDINGS.isdisjoint(sentence.words):
-            is_ending = [word in pps.POSSESSIVE_ENDINGS for word in sentence.words]
-            found[row, : len(is_ending)] |= is_ending
-    return found
+@torch.no_grad()
+def decoded(
+    scores: TreeScores, passage: Annotated, phrases: ScoredPhrases, relations: Sequence[str]
+) -> Trees:
+    """The trees of a tagged passage. This changes `scores`."""
+    arcs, start = scores.arcs, passage.start
+
+    def on_device(array: np.ndarray) -> Tensor:
+        return uploaded(torch.from_numpy(array), arcs.device)
+
+    rows = phrases.nearest()
+    noun, listed = phrases.noun[rows], phrases.heads[rows]
+    place, shares = on_device(np.arange(len(start)) - start), phrases.probabilities[rows]
+    nouns, of_nouns = on_device(noun), arcs[on_device(noun)]
+    places = on_device(np.where(listed == NONE, noun[:, None], listed) - start[noun, None])
+    name_starts = on_device(_name_starts(passage, noun, listed) - start[noun, None])
+    places = _heads_of_names(of_nouns, places, name_starts)
+
+    of_pps = torch.zeros_like(of_nouns).scatter_add_(
+        1, places, on_device(shares.astype(np.float32))
+    )
+    # The probability that a PP modifies nothing, as a predicate does, stays with the noun's own arcs.
+    of_nouns *= of_pps.gather(1, place[nouns, None]).clamp(min=_MIN_SHARE_OF_ARCS)
+    of_pps.scatter_(1, place[nouns, None], 0)
+    arcs[nouns] = of_pps + of_nouns
+    prepositions, of_each = on_device(phrases.preposition), place[on_device(phrases.noun)]
+    arcs[prepositions] = (arcs[prepositions] * _MIN_SHARE_OF_ARCS).scatter_(1, of_each[:, None], 1)
+    heads = best_trees(arcs, place)
+
+    may_be_case = passage.are(_KINDS_OF_CASE)
+    may_be_case |= passage.strings.facts(pps.POSSESSIVE_ENDINGS.__contains__, passage.words)
+    sets = on_device(np.where(may_be_case, _ANY, _NOT_CASE))
+    as_pp = of_pps.gather(1, heads[nouns, None])[:, 0]
+    sets[nouns] = sets[nouns].masked_fill(
+        as_pp > of_nouns.gather(1, heads[nouns, None])[:, 0], _OF_A_PP
+    )
+    sets[prepositions] = sets[prepositions].masked_fill(
+        heads[prepositions] == of_each, _OF_A_PREPOSITION
+    )
+    named = scores.relations(heads, sets, on_device(_relation_sets(relations)))
+
+    probabilities = arcs.gather(1, heads[:, None])[:, 0].cpu().numpy().astype(np.float64)
+    results = torch.cat([heads, named, places.flatten()]).cpu().numpy()
+    own_heads, own_relations, own_places = np.split(results, [len(start), 2 * len(start)])
+    all_heads = phrases.heads.copy()
+    all_heads[rows] = np.where(
+        listed == NONE, NONE, own_places.reshape(listed.shape) + start[noun, None]
+    )
+    row, column = np.nonzero(all_heads[rows] == (own_heads + start)[noun, None])
+    probabilities[noun[row]] = shares[row, column]
+    return Trees(own_heads + start, own_relations, probabilities, replace(phrases, heads=all_heads))
 
 
-def _by_noun(phrases: list[ScoredPP], kinds: str, arcs: np.ndarray) -> dict[int, ScoredPP]:
-    """Each noun's PP, with its nearest preposition.
+def _name_starts(passage: Annotated, nouns: np.ndarray, heads: np.ndarray) -> np.ndarray:
+    """[P, H] the first word of each head that ends a name and stands for all of it, and else NONE."""
+    position, is_name = np.arange(len(passage.words)), passage.are("M")
+    goes_on = is_name & np.roll(is_name, 1) & (position > passage.start)
+    first = np.maximum.accumulate(position * ~goes_on)[heads]
+    others = np.column_stack([heads, nouns])[:, None]
+    are_inside = (first[..., None] <= others) & (others <= heads[..., None])
+    is_whole = (goes_on & ~np.roll(goes_on, -1))[heads] & (heads != NONE) & (are_inside.sum(2) == 1)
+    return np.where(is_whole, first, NONE)
 
-    A PP's scores give a name's probability to its last word. Here it goes to the name's head, which is
-    the word of it that the noun's `arcs` prefer.
+
+def _heads_of_names(arcs: Tensor, places: Tensor, first: Tensor) -> Tensor:
+    """A PP's scores give a name's probability to its last word. Here it goes to the name's head.
+
+    That is the word of it that the noun's `arcs` [P, T] prefer. `places` [P, H] are the last words, and
+    `first` is negative where they end no name.
     """
-    nearest_last = sorted(phrases, key=lambda each: -abs(each.noun - each.prepositions[0]))
-    by_noun = {phrase.noun: phrase for phrase in nearest_last}
-    for noun, phrase in by_noun.items() if "MM" in kinds else ():
-        for last in [head for head in phrase.heads if kinds[head - 1 : head + 1] == "MM"]:
-            first = len(kinds[:last].rstrip("M"))
-            is_whole_name = kinds[last + 1 : last + 2] != "M" and not first <= noun <= last
-            if is_whole_name and phrase.heads.keys().isdisjoint(range(first, last)):
-                head = first + int(arcs[noun, first : last + 1].argmax())
-                for by_head in (phrase.heads, *phrase.logits.values()):
-                    by_head[head] = by_head.pop(last)
-    return by_noun
+    row, column = (first >= 0).nonzero().unbind(1)
+    place = kernels.arange(arcs.shape[1], places)
+    is_outside = (place < first[row, column, None]) | (place > places[row, column, None])
+    return places.index_put_((row, column), arcs[row].masked_fill_(is_outside, -1).argmax(1))
 
 
-def _add_pps(
-    arcs: np.ndarray, phrases: Sequence[list[ScoredPP]], by_noun: Sequence[dict[int, ScoredPP]]
-) -> np.ndarray:
-    """Put the PPs into `arcs` [B, T, T], and return the set of relations [B, T, T] for each arc.
-
-    The probability that a PP modifies nothing, as a predicate does, stays with the noun's own arcs.
-    """
-    relation_sets = np.full(arcs.shape, _ANY, np.int8)
-    listed = [(row, phrase) for row, own in enumerate(by_noun) for phrase in own.values()]
-    if not listed:
-        return relation_sets
-    rows, nouns = np.array([(row, phrase.noun) for row, phrase in listed]).T
-    of_pps = np.zeros((len(listed), arcs.shape[2]), arcs.dtype)
-    cells = [(number, head) for number, (_, each) in enumerate(listed) for head in each.heads]
-    of_pps[tuple(np.array(cells).T)] = [p for _, each in listed for p in each.heads.values()]
-    no_head = np.arange(len(listed)), nouns
-    of_arcs = arcs[rows, nouns] * of_pps[no_head].clip(min=_MIN_SHARE_OF_ARCS)[:, None]
-    of_pps[no_head] = 0
-    arcs[rows, nouns] = of_pps + of_arcs
-    relation_sets[rows, nouns] = np.where(of_pps > of_arcs, _OF_A_PP, _ANY)
-
-    cases = [(row, x.prepositions[0], x.noun) for row, own in enumerate(phrases) for x in own]
-    rows, prepositions, nouns = np.array(cases).T
-    arcs[rows, prepositions] *= _MIN_SHARE_OF_ARCS
-    arcs[rows, prepositions, nouns] = 1
-    relation_sets[rows, prepositions, nouns] = _OF_A_PREPOSITION
-    return relation_sets
-
-
-def _pps_of(tree: Sentence, scored: dict[int, ScoredPP], arcs: np.ndarray) -> list[ScoredPP]:
-    """The tree's PPs. A head that was not scored as a PP's has the probability of its arc."""
-    found: dict[int, ScoredPP] = {}
-    for pp in pps.case_markers(tree):
-        noun = pp.noun
-        if noun in found:
-            found[noun].prepositions.append(pp.preposition)
-            continue
-        phrase = found[noun] = scored.get(noun) or ScoredPP([], noun, {})
-        phrase.prepositions = [pp.preposition]
-        phrase.head = noun if pp.head is None else pp.head
-        phrase.relation = tree.relations[noun].partition(":")[0]
-        if phrase.head not in phrase.heads:
-            phrase.heads[phrase.head] = float(arcs[noun, phrase.head])
-    subtrees = extents(tree.heads) if found else []
-    for noun, phrase in found.items():
-        phrase.extent = subtrees[noun]
-    return [found[noun] for noun in sorted(found)]
+def _relation_sets(relations: Sequence[str]) -> np.ndarray:
+    """[sets, R] the relations in _ANY and in each of the others."""
+    types = list(map(pps.relation_type, relations))
+    sets = [types, ["case"], pps.PP_RELATIONS, set(types) - {"case"}]
+    return np.array([[name in each for name in types] for each in sets])

@@ -9,7 +9,6 @@ import re
 from bisect import bisect_right
 from collections.abc import Sequence
 from dataclasses import replace
-from itertools import groupby
 
 import numpy as np
 
@@ -19,7 +18,8 @@ from wsdcluster.core.threads import prefetch_map
 from wsdcluster.io.input_format import Input
 from wsdcluster.io.read_options import ReadOptions
 from wsdcluster.text import pps
-from wsdcluster.text.annotation import Annotated, Annotator, Job
+from wsdcluster.text.annotated import Annotated
+from wsdcluster.text.annotation import Annotator, Job
 from wsdcluster.text.tag_patterns import IN_COMPOUND
 
 _NOMINAL = "NMQ$"
@@ -31,7 +31,7 @@ def find_ambiguities(found: Sequence[Input], options: ReadOptions, task: str) ->
     annotator = Annotator.of(found, options)
 
     def by_sentence(job: Job) -> list[list[Ambiguity]]:
-        return _by_sentence(job(), annotator, task)
+        return ambiguities_of(job(), annotator, task)
 
     passages = prefetch_map(by_sentence, annotator.jobs(found), annotator.device)
     items = []
@@ -43,18 +43,9 @@ def find_ambiguities(found: Sequence[Input], options: ReadOptions, task: str) ->
     return items
 
 
-def ambiguities_of(
-    sentences: Sequence[Sentence], options: ReadOptions, task: str
-) -> list[list[Ambiguity]]:
-    """The ambiguities of a task in each of these tagged sentences."""
-    annotator = Annotator(options)
-    alike = groupby(sentences, lambda each: (each.nouns_lead, bool(each.heads)))
-    passages = (annotator.as_tagged(list(run)) for _, run in alike)
-    return [own for passage in passages for own in _by_sentence(passage, annotator, task)]
-
-
-def _by_sentence(passage: Annotated, annotator: Annotator, task: str) -> list[list[Ambiguity]]:
-    if passage.has_trees:
+def ambiguities_of(passage: Annotated, annotator: Annotator, task: str) -> list[list[Ambiguity]]:
+    """The ambiguities of a task in each sentence of a tagged passage."""
+    if passage.heads is not None:
         found = list(map(tree_ambiguities, passage.sentences))
     else:
         found = _from_tags(passage, annotator, task)
@@ -120,9 +111,8 @@ def _compounds(sentence: Sentence, terms: list[str], labels: list[str]) -> list[
 
 def _from_tags(passage: Annotated, annotator: Annotator, task: str) -> list[list[Ambiguity]]:
     """The unlabelled ambiguities of each sentence of a passage."""
-    sentences, links = annotator.sentences(passage), annotator.links(passage)
-    starts = np.cumsum([0, *(len(sentence.words) for sentence in sentences)]).tolist()
-    terms = [annotator.words.items_[term] for term in passage.terms.tolist()]
+    sentences, links = passage.sentences, annotator.links(passage)
+    starts, terms = passage.edges.tolist(), passage.strings.spelled(passage.terms)
     stops, all_heads = np.cumsum(links.sizes), links.heads.tolist()
     all_kinds = np.where(links.is_verb, b"V", b"N").tobytes().decode()
     found: list[list[Ambiguity]] = [[] for _ in sentences]

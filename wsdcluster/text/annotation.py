@@ -1,17 +1,11 @@
-"""Tagged passages and sentences: raw text goes to a tagger, and annotated files keep their tags.
+"""Reading input as tagged passages: raw text goes to a tagger, and annotated files keep their tags.
 
-The tagger is a saved model's, if the options name one, and else NLTK's for English.
-
-A passage is a batch of consecutive sentences, held as flat arrays with one entry for each token.
-Besides its tag, each token has a kind: a one-letter coarse tag of `core/sentence.py`, such as N (noun),
-M (proper noun), V (verb), P (preposition) or S (subordinating conjunction).
-
-Reading the input and giving ids to new words happen in one thread, in order. The rest of the work on
-a passage is returned as a `Job`, which any thread may run.
+The tagger is a saved model's, if the options name one, and else NLTK's for English. A passage is an
+`Annotated`: a batch of consecutive sentences as flat arrays.
 """
 
 from collections.abc import Callable, Iterable, Iterator, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import cached_property, partial
 from itertools import groupby, islice
 from typing import Any
@@ -22,96 +16,71 @@ import torch
 from wsdcluster.core.device import resolve_device
 from wsdcluster.core.progress import log
 from wsdcluster.core.sentence import SUBORDINATORS, Sentence, kinds_of
-from wsdcluster.core.vocabulary import Column, Numbering
+from wsdcluster.core.threads import one_ahead
+from wsdcluster.core.vocabulary import Strings
 from wsdcluster.io.detection import detected
 from wsdcluster.io.input_format import Gives, Input
 from wsdcluster.io.input_shares import my_sentences
 from wsdcluster.io.read_options import ReadOptions
 from wsdcluster.io.sources import Inputs
+from wsdcluster.text.annotated import NONE, Annotated
 from wsdcluster.text.english_tagger import Tagger
 from wsdcluster.text.first_rules import FirstReadOptions, options_of_model
 from wsdcluster.text.model_tagger import ModelTagger, open_tagger
-from wsdcluster.text.prose_rules import case_folding, rules_for
-from wsdcluster.text.reader import IsWanted, Reader, require_running_text
+from wsdcluster.text.prose_rules import rules_for
+from wsdcluster.text.reader import IsWanted, Reader, TextBatch, require_running_text
 from wsdcluster.text.splitter import Passage
 from wsdcluster.text.tag_patterns import Links, PhraseFinder, links_in
 from wsdcluster.text.tokens import TokenRules
 
-# A killed command repeats its last batch, so one should take only a few seconds on a CPU.
+# A killed command repeats its last batches, so one should take only seconds on a CPU.
 WORDS_AT_ONCE = 100_000
-WORDS_WITH_AN_ENCODER = 15_000
+WORDS_WITH_AN_ENCODER = 30_000
 SENTENCES_AT_ONCE = 5000  # Of annotated files, when they are counted.
 
-
-@dataclass(frozen=True)
-class Annotated:
-    """A tagged passage. Ids are those of the `Annotator` that made it.
-
-    Attributes:
-        words: [tokens] word ids.
-        ends: [tokens] nonzero at the last token of each sentence.
-        terms: [tokens] ids of the words as they are counted: lemmas where known, and in lower case
-            except for proper nouns.
-        tags: [tokens] tag ids.
-        kinds: [tokens] one-letter coarse tags, as bytes.
-        nouns_lead: Whether a noun comes before its modifiers, as in the Romance languages.
-        sentences: The sentences as an annotated file gave them. Empty for raw text.
-        has_trees: Whether `sentences` have dependency trees that are to be used.
-    """
-
-    words: np.ndarray
-    ends: np.ndarray
-    terms: np.ndarray
-    tags: np.ndarray
-    kinds: np.ndarray
-    nouns_lead: bool = False
-    sentences: Sequence[Sentence] = ()
-    has_trees: bool = False
-
-
-Job = Callable[[], Annotated]  # The part of the work that can run in another thread.
+Job = Callable[[], Annotated]  # The part of the work on a passage that can run in another thread.
 
 
 @dataclass
 class Annotator:
-    """Tags some inputs, with one set of word ids and tag ids for a whole pass over them.
+    """Tags some inputs.
 
     Attributes:
         tagger: The saved model that tags or parses them, if any.
         rules: Those that split their raw text.
         raw_bytes: The size of that text, which decides the device.
+        words: The strings of the passages of `jobs`, unless a model has tagged them.
     """
 
     options: ReadOptions
     tagger: ModelTagger | None = None
     rules: TokenRules | None = None
     raw_bytes: int = 0
+    words: Strings = field(default_factory=Strings)
 
     def __post_init__(self) -> None:
-        self.words, self.tags, self._has_model_tagged = Numbering(), Numbering(), False
+        self._has_model_tagged = False
+        self._english: tuple[Strings, Tagger] | None = None
         self._finders = {leads: PhraseFinder(leads) for leads in (False, True)}
-        # A function that held `self` would keep the parser in memory until garbage is collected.
-        words, fold = self.words, case_folding(self.options)
-        self._lowercase_ids = Column(words.items_, lambda word: words[fold(word)], np.int32)
-        self._is_subordinator = Column(words.items_, lambda w: w.lower() in SUBORDINATORS, bool)
 
     @classmethod
     def of(
         cls, found: Sequence[Input], options: ReadOptions, own_tagger: ModelTagger | None = None
     ) -> "Annotator":
         """The option `tagger` wins over a model's own. Either splits text as it did in training."""
-        tagger, splitting = open_tagger(options.tagger) if options.tagger else own_tagger, options
+        tagger = open_tagger(options.tagger, options.device) if options.tagger else own_tagger
+        splitting = options
         if tagger:
             language = tagger.language if options.is_english else options.language
             version = 1 if isinstance(options, FirstReadOptions) else tagger.tokenizer
             splitting = options_of_model(version, language=language)
-        stops = tagger.words.stops if tagger else None
+        stops = tagger.words.stops if tagger and tagger.words else None
         rules = rules_for(found, splitting, stops, learns=not options.parser)
         raw_bytes = sum(each.source.size for each in found if each.format.gives == Gives.TEXT)
         return cls(options, tagger, None if options.tokenize is False else rules, raw_bytes)
 
     def jobs(self, found: Sequence[Input], is_wanted: IsWanted = bool) -> Iterator[Job]:
-        """A job for each passage that `is_wanted`."""
+        """A job for each passage that `is_wanted`, in this process's share. They have no offsets."""
         for is_raw, run in groupby(found, lambda each: each.format.gives == Gives.TEXT):
             inputs = list(run)
             if not is_raw:
@@ -120,72 +89,50 @@ class Annotator:
                 )
                 continue
             require_tagger(inputs[0], self.options)
-            reader = Reader(
-                self.rules,
-                splits_all=True,
-                warns_of_prefixes=not self.options.tagger,
-                words=self.words,
-            )
+            if self.options.tagger:
+                reader = self._reader(with_spans=True)
+                batches = filter(is_wanted, reader.batches(inputs, WORDS_AT_ONCE))
+                yield from (self._model_tagging(self._split(reader.annotated(x))) for x in batches)
+                continue
+            reader = Reader(self.rules, splits_all=True, words=self.words)
             for passage in reader.passages(filter(is_wanted, reader.batches(inputs))):
-                if self.options.tagger:
-                    yield self._model_tagging(self._split(passage.sentences(self.words.items_)))
-                else:
-                    yield self._tagging(passage)
+                yield self._tagging(Annotated.of_words(self.words, passage.words, passage.ends))
 
-    def sentence_batches(
+    def passages(
         self, found: Sequence[Input], is_wanted: IsWanted | None = None
-    ) -> Iterator[list[Sentence]]:
-        """All the sentences in order, with their places, ready to be parsed or to have their PPs attached.
+    ) -> Iterator[Annotated]:
+        """All the text in order, with its places, ready to be parsed or to have its PPs attached.
 
-        Those without tags are left to a model that has its own tagger, unless the option `tagger` names
+        Words without tags are left to a model that has its own tagger, unless the option `tagger` names
         another. A batch that is not wanted is passed over without being split into words.
         """
         options, tagger = self.options, self.tagger
         if options.ignore_lines and all(each.format.gives != Gives.TEXT for each in found):
             log.warning("--ignore-lines has no effect: the input is already split into sentences.")
-        splits_prefixes = bool(tagger and tagger.words.prefixes)
-        reader = Reader(
-            self.rules, splits_all=True, with_offsets=True, warns_of_prefixes=not splits_prefixes
-        )
-        size = WORDS_WITH_AN_ENCODER if tagger and tagger.has_encoder else WORDS_AT_ONCE
-        for batch in filter(is_wanted, reader.batches(found, size)):
+        reader = self._reader(with_offsets=True)
+
+        def read(batch: TextBatch) -> Annotated:
             if batch.pieces and not tagger:
                 require_tagger(batch.pieces[0].found, options)
-            sentences = [self._checked(*pair) for pair in batch.given] or self._split(
-                reader.sentences(batch)
-            )
-            for sentence in sentences:
-                sentence.nouns_lead |= options.nouns_lead
-            untagged = [sentence for sentence in sentences if not sentence.kinds]
-            if untagged and (options.tagger or not tagger):
-                self.tag(untagged)
-            yield sentences
+            given = [(each, self._checked(each, sentence)) for each, sentence in batch.given]
+            return reader.annotated(replace(batch, given=given))
+
+        size = WORDS_WITH_AN_ENCODER if tagger and tagger.has_encoder else WORDS_AT_ONCE
+        for passage in one_ahead(read, filter(is_wanted, reader.batches(found, size))):
+            passage = passage if passage.given else self._split(passage)
+            passage = replace(passage, nouns_lead=passage.nouns_lead or options.nouns_lead)
+            is_untagged = np.bincount(passage.sentence, passage.tags != NONE) == 0
+            if is_untagged.any() and (options.tagger or not tagger):
+                passage = self.tagged(passage)
+            yield passage
         self.warn_if_tagger_unused()
 
-    def tag(self, sentences: Sequence[Sentence]) -> None:
-        """Give tags and kinds to sentences that have none, in place."""
-        if self.tagger:
-            self._has_model_tagged = True
-            self.tagger.tag(sentences, self.options.device)
-            return
-        passage = self.tagging(sentences)()
-        for sentence, tagged in zip(sentences, self.sentences(passage), strict=True):
-            sentence.tags, sentence.kinds = tagged.tags, tagged.kinds
-
-    def sentences(self, passage: Annotated) -> list[Sentence]:
-        """The passage's sentences, with its tags."""
-        tags = [self.tags.items_[tag] for tag in passage.tags.tolist()]
-        kinds, start, sentences = passage.kinds.tobytes().decode(), 0, []
-        untagged = passage.sentences or Passage(passage.words, passage.ends).sentences(
-            self.words.items_
-        )
-        for sentence in untagged:
-            own = slice(start, start + len(sentence.words))
-            start = own.stop
-            sentences.append(
-                replace(sentence, tags=tags[own], kinds=kinds[own], nouns_lead=passage.nouns_lead)
-            )
-        return sentences
+    def tagged(self, passage: Annotated) -> Annotated:
+        """With tags and kinds for the words that have none."""
+        if not self.tagger:
+            return self._tagging(passage)()
+        self._has_model_tagged = True
+        return self.tagger.tag(passage)
 
     def links(self, passage: Annotated) -> Links:
         """The subjects, objects, PPs and compounds that the tags suggest, with their possible heads."""
@@ -199,57 +146,61 @@ class Annotator:
     def device(self) -> torch.device:
         return resolve_device(self.options.device, text_bytes=self.raw_bytes)
 
+    def warn_if_tagger_unused(self) -> None:
+        if self.options.tagger and not self._has_model_tagged:
+            log.warning("--tagger has no effect: the input needs no tagging.")
+
+    def _reader(self, **places: Any) -> Reader:
+        tagger = self.tagger
+        return Reader(
+            self.rules,
+            splits_all=True,
+            warns_of_prefixes=not (tagger and tagger.words and tagger.words.prefixes),
+            needs_spaces=not tagger or tagger.needs_spaces,
+            **places,
+        )
+
     def _checked(self, found: Input, sentence: Sentence) -> Sentence:
         """A sentence of an annotated file, with only the annotation that is to be used."""
         if self.options.ignore_trees:
-            sentence.heads, sentence.relations = [], []
+            sentence = replace(sentence, heads=[], relations=[])
         if has_tags(sentence):
             require_kinds(sentence, found)
             return sentence
-        sentence.tags, sentence.kinds = [], ""
         if not self.tagger:
             require_tagger(found, self.options)
-        return sentence
+        return replace(sentence, tags=[], kinds="")
 
-    def _split(self, sentences: list[Sentence]) -> list[Sentence]:
-        """Sentences of raw text, with their contractions split as the tagger's treebank does."""
-        if self.tagger and self.rules:
-            for sentence in sentences:
-                self.tagger.words.split_contractions(sentence)
-        return sentences
+    def _split(self, passage: Annotated) -> Annotated:
+        return self.tagger.split(passage) if self.tagger and self.rules else passage
 
-    def _model_tagging(self, sentences: list[Sentence]) -> Job:
+    def _model_tagging(self, passage: Annotated) -> Job:
         """The networks use all the cores themselves, so the job has nothing left to do."""
-        tagger = self.tagger
-        assert tagger is not None
-        nouns_lead = ReadOptions(language=tagger.language).nouns_lead
-        for sentence in sentences:
-            sentence.tags, sentence.kinds, sentence.nouns_lead = [], "", nouns_lead
-        self.tag(sentences)
-        tagger.words.lemmatize(sentences)
-        return partial(_unchanged, self.as_tagged(sentences))
+        assert self.tagger is not None
+        nouns_lead = (
+            ReadOptions(language=self.tagger.language).nouns_lead or self.options.nouns_lead
+        )
+        tagged = self.tagger.lemmatize(self.tagged(replace(passage, nouns_lead=nouns_lead)))
+        return lambda: tagged
 
-    @cached_property
-    def _tagger(self) -> tuple[Tagger, np.ndarray, np.ndarray]:
-        """The tagger, and for each of its tags the id in `self.tags` and the coarse letter."""
-        tagger = Tagger(self.words, self.device)
+    def _tagging(self, passage: Annotated) -> Job:
+        """By the English tagger."""
+        strings = passage.strings
+        if not self._english or self._english[0] is not strings:
+            self._english = strings, Tagger(strings, self.device)
+        tagger = self._english[1]
         letters = kinds_of([""] * len(tagger.tags), tagger.tags, "penn")
-        return tagger, self.tags.of(tagger.tags), np.frombuffer(letters.encode(), np.uint8)
-
-    def _tagging(self, passage: Passage, sentences: Sequence[Sentence] = ()) -> Job:
-        # These can give ids to new words and tags, which is not thread-safe, so the job does not.
-        tagger, tag_ids, letters = self._tagger
-        lowercase_ids, is_subordinator = self._lowercase_ids(), self._is_subordinator()
+        tag_ids = strings.of(tagger.tags)
 
         def tagged() -> Annotated:
-            tags = tagger(passage)
-            kinds = letters.take(tags)
+            tags = tagger(Passage(passage.words, passage.ends))
+            kinds = np.frombuffer(letters.encode(), np.uint8).take(tags)
             # Penn tags do not tell "because" and "if" from prepositions.
-            kinds[(kinds == ord("P")) & is_subordinator.take(passage.words)] = ord("S")
-            is_proper_noun = kinds == ord("M")
-            terms = np.where(is_proper_noun, passage.words, lowercase_ids.take(passage.words))
-            return Annotated(
-                passage.words, passage.ends, terms, tag_ids.take(tags), kinds, sentences=sentences
+            kinds[(kinds == ord("P")) & strings.facts(_is_subordinator, passage.words)] = ord("S")
+            is_given = passage.tags != NONE
+            kinds = np.where(is_given, passage.kinds, kinds)
+            return replace(
+                passage, tags=np.where(is_given, passage.tags, tag_ids[tags]), kinds=kinds
             )
 
         return tagged
@@ -260,42 +211,23 @@ class Annotator:
         def annotation_style(sentence: Sentence) -> tuple[bool, bool, bool]:
             return has_tags(sentence), sentence.nouns_lead, bool(sentence.heads)
 
-        for (is_tagged, *_), alike in groupby(my_sentences(found), annotation_style):
+        for (is_tagged, nouns_lead, _), alike in groupby(my_sentences(found), annotation_style):
             while sentences := list(islice(alike, SENTENCES_AT_ONCE)):
                 if not is_wanted(sentences):
                     continue
+                for sentence in sentences:
+                    sentence.document = sentence.document or found.source.name
+                passage = Annotated.of([self._checked(found, x) for x in sentences], self.words)
                 if is_tagged:
-                    for sentence in sentences:
-                        sentence.document = sentence.document or found.source.name
-                        require_kinds(sentence, found)
-                    yield partial(_unchanged, self.as_tagged(sentences))
-                elif self.options.tagger:
-                    yield self._model_tagging(sentences)
+                    yield partial(
+                        replace, passage, nouns_lead=nouns_lead or self.options.nouns_lead
+                    )
                 else:
-                    require_tagger(found, self.options)
-                    yield self.tagging(sentences)
+                    yield (self._model_tagging if self.options.tagger else self._tagging)(passage)
 
-    def tagging(self, sentences: Sequence[Sentence]) -> Job:
-        """A job that tags the sentences with the English tagger, ignoring any tags that they have."""
-        return self._tagging(Passage.of(sentences, self.words), sentences)
 
-    def warn_if_tagger_unused(self) -> None:
-        if self.options.tagger and not self._has_model_tagged:
-            log.warning("--tagger has no effect: the input needs no tagging.")
-
-    def as_tagged(self, sentences: Sequence[Sentence]) -> Annotated:
-        """A passage with the sentences' own tags. All must be annotated in the same way as the first."""
-        passage, first = Passage.of(sentences, self.words), next(iter(sentences), Sentence([]))
-        return Annotated(
-            words=passage.words,
-            ends=passage.ends,
-            terms=self.words.of(term for sentence in sentences for term in sentence.terms()),
-            tags=self.tags.of(tag for sentence in sentences for tag in sentence.tags),
-            kinds=np.frombuffer("".join(each.kinds for each in sentences).encode(), np.uint8),
-            nouns_lead=first.nouns_lead or self.options.nouns_lead,
-            sentences=sentences,
-            has_trees=bool(first.heads) and not self.options.ignore_trees,
-        )
+def _is_subordinator(word: str) -> bool:
+    return word.lower() in SUBORDINATORS
 
 
 def running_text(inputs: Inputs, options: ReadOptions, command: str) -> list[Input]:
@@ -338,10 +270,6 @@ def require_tagger(found: Input, options: ReadOptions) -> None:
             "--tagger with a model that was trained on a treebank of that language, or give tagged "
             "text or CoNLL-U."
         )
-
-
-def _unchanged(passage: Annotated) -> Annotated:
-    return passage
 
 
 def has_tags(sentence: Sentence) -> bool:

@@ -35,9 +35,14 @@ class FirstReadOptions(ReadOptions):
     """Those of a model that splits prose by the first rules."""
 
 
+@dataclass(frozen=True)
+class SecondReadOptions(ReadOptions):
+    """Those of a model of format 5, whose rules cut technical names such as "E13.5"."""
+
+
 def options_of_model(tokenizer: int | None, **options: Any) -> ReadOptions:
     """How a model reads new text, given its `tokenizer_`."""
-    return (FirstReadOptions if tokenizer == 1 else ReadOptions)(**options)
+    return {1: FirstReadOptions, 2: SecondReadOptions}.get(tokenizer or 0, ReadOptions)(**options)
 
 
 class FirstRules:

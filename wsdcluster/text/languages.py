@@ -9,6 +9,7 @@ import re
 from collections import Counter, defaultdict
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
+from typing import Any
 
 from wsdcluster.core.sentence import Sentence, is_punctuation
 from wsdcluster.core.storage import NumpyStorable
@@ -58,6 +59,7 @@ class Language:
         stops: Marks that end a sentence, beside those of all languages.
         has_ordinals: Whether "3." means "third".
         elides: Whether "L'Europe" is two words. Elsewhere it may be a name, as "D'Amato" is.
+        tied_pronouns: Those that a hyphen ties to their verb, as in "vient-il".
     """
 
     abbreviations: frozenset[str] = _ABBREVIATIONS
@@ -65,9 +67,10 @@ class Language:
     stops: str = ""
     has_ordinals: bool = False
     elides: bool = False
+    tied_pronouns: frozenset[str] = frozenset()
 
 
-def _with(abbreviations: str, starters: str, **traits: bool) -> Language:
+def _with(abbreviations: str, starters: str, **traits: Any) -> Language:
     common = frozenset(
         word for word in _ABBREVIATIONS if word not in ("est", "al", "La", "ca", "Mon")
     )
@@ -84,6 +87,9 @@ _LANGUAGES = {
         "M MM av bd env éd chap",
         "le la les un une il elle ils elles nous vous je on ce mais et en",
         elides=True,
+        tied_pronouns=_words(
+            "je tu il elle on nous vous ils elles ce moi toi le la les lui leur y en"
+        ),
     ),
     "it": _with(
         "Sig Dott Avv Ing ecc pag", "il lo la i gli le un una ma e non questo", elides=True

@@ -1,13 +1,11 @@
 """A saved parser as the readers of text use it: to tag, or to parse."""
 
-from collections.abc import Callable, Sequence
-from dataclasses import dataclass
-from typing import Any
+from typing import Any, Protocol
 
 from wsdcluster.core.files import PathLike
-from wsdcluster.core.sentence import Sentence
 from wsdcluster.errors import InputError, SettingError
 from wsdcluster.io.loading import load
+from wsdcluster.text.annotated import Annotated
 from wsdcluster.text.treebank_words import TreebankWords
 
 _TRAIN_AGAIN = (
@@ -20,31 +18,44 @@ _NO_TREEBANK = (
 )
 
 
-@dataclass(frozen=True)
-class ModelTagger:
-    """Tags the language of a treebank.
+class ModelTagger(Protocol):
+    """A parser on its way through one text. Its methods leave what is given as it is.
 
     Attributes:
         words: The treebank's contractions and lemmas.
-        tag: Gives tags and kinds to sentences without any, in place. It also takes a device's name.
-        parse: Likewise gives them lemmas and trees too, if the model is from `open_parser`.
         language: The language that the model was trained with.
-        tokenizer: The version of the rules that split its text.
-        has_encoder: Whether it runs an encoder, which is far slower than an LSTM.
+        tokenizer: The version of the rules that propose its tokens.
     """
 
-    words: TreebankWords
-    tag: Callable[[Sequence[Sentence], str], None]
-    parse: Callable[[Sequence[Sentence], str], None]
+    words: TreebankWords | None
     language: str
     tokenizer: int
-    has_encoder: bool
+
+    @property
+    def has_encoder(self) -> bool:
+        """An encoder is far slower than an LSTM."""
+
+    @property
+    def needs_spaces(self) -> bool:
+        """False if it has learned to find the words of a script without spaces."""
+
+    def split(self, passage: Annotated) -> Annotated:
+        """The rules' tokens of raw text, as the words and sentences that its treebank would have."""
+
+    def tag(self, passage: Annotated) -> Annotated:
+        """With tags and kinds."""
+
+    def lemmatize(self, passage: Annotated) -> Annotated:
+        """Tagged words with their lemmas."""
+
+    def parse(self, passage: Annotated) -> Annotated:
+        """With all of that and with new trees, if the model is from `open_parser`."""
 
 
-def open_tagger(path: str) -> ModelTagger:
+def open_tagger(path: str, device: str = "cpu") -> ModelTagger:
     """The tagger of a saved `DependencyParser` or `Disambiguator`."""
     model: Any = load(path)
-    tagger = model.tagger() if hasattr(model, "tagger") else None
+    tagger = model.tagger(device) if hasattr(model, "tagger") else None
     if tagger is None:
         raise InputError(
             "cannot tag. Make a model that can with `wsdcluster train TREEBANK`, or train this one "
@@ -54,8 +65,8 @@ def open_tagger(path: str) -> ModelTagger:
     return tagger
 
 
-def open_parser(path: str) -> ModelTagger:
-    return parser_of(load(path), path).tagger()
+def open_parser(path: str, device: str) -> ModelTagger:
+    return parser_of(load(path), path).tagger(device)
 
 
 def parser_of(model: Any, path: PathLike | None = None) -> Any:

@@ -16,10 +16,8 @@ from torch import Tensor
 from wsdcluster.core.ambiguity import VERB_MARK, marked, unmarked
 from wsdcluster.core.counts import Counts
 from wsdcluster.core.groups import Groups
-from wsdcluster.core.sentence import Sentence
 from wsdcluster.core.storage import Storable
 from wsdcluster.core.vocabulary import Vocabulary
-from wsdcluster.io.formats.conllu import completed_lemmas
 
 NUMBER = "<num>"
 YEAR = "<year>"
@@ -126,18 +124,15 @@ class Normalizer(Storable):
         english = is_english and lexicons != {}
         return cls(settings, english, lexicons if lexicons and english and settings.lemmas else {})
 
-    def lemmas_of(self, sentences: Sequence[Sentence]) -> list[list[str]]:
-        """Each tagged word's own lemma, or else that of a noun or verb that is known here."""
+    def lemmas_of(self, words: Sequence[str], kinds: str) -> list[str]:
+        """The lemma of each noun or verb that is known here, and else the word itself."""
 
         def lemma(word: str, kind: str) -> str:
             if lexicon := self.lexicons.get(kind):
                 return lexicon.lemma(word.lower(), kind) or word
             return self.lemmas.get(marked(word.lower(), kind), word) if kind in "NV" else word
 
-        return [
-            completed_lemmas(each, list(map(lemma, each.words, each.kinds.replace("B", "V"))))
-            for each in sentences
-        ]
+        return list(map(lemma, words, kinds.replace("B", "V")))
 
     def word(self, form: str) -> str:
         """Normalise a noun or a marked verb."""

@@ -1,4 +1,4 @@
-"""The prepositional phrases (PPs) of one sentence, and the words that each could attach to.
+"""The prepositional phrases (PPs) of a sentence or a passage, and the words that each could attach to.
 
 A PP is a noun with an adposition before or after it, and it modifies one word, its head. `of_tree` is
 that definition for a parsed sentence. Quadruples, training cases, counted triples and the PPs that are
@@ -14,12 +14,15 @@ B participle, R adverb, P preposition, C conjunction. `core/sentence.py` has the
 
 import re
 from collections import Counter
-from collections.abc import Callable, Iterable, Iterator, Sequence
+from collections.abc import Iterator
 from dataclasses import dataclass, field
+
+import numpy as np
 
 from wsdcluster.core.ambiguity import Ambiguity, Decision
 from wsdcluster.core.sentence import Extent, Sentence
 from wsdcluster.io.formats.dependency_schemes import KNOWN_SCHEMES
+from wsdcluster.text.annotated import NONE, Annotated, are_among
 
 NOMINAL = "NMOQ$"
 VERBAL = "VB"
@@ -83,27 +86,6 @@ class ScoredPP:
     @property
     def nearest_preposition(self) -> int:
         return min(self.prepositions, key=lambda at: abs(at - self.noun))
-
-    def shifted(self, offset: int) -> "ScoredPP":
-        """The same PP with `offset` added to every position."""
-        if not offset:
-            return self
-
-        def moved(by_head: dict[int, float]) -> dict[int, float]:
-            return {head + offset: value for head, value in by_head.items()}
-
-        prepositions = [at + offset for at in self.prepositions]
-        logits = {source: moved(by_head) for source, by_head in self.logits.items()}
-        head = None if self.head is None else self.head + offset
-        noun, heads = self.noun + offset, moved(self.heads)
-        extent = self.extent and (self.extent[0] + offset, self.extent[1] + offset)
-        return ScoredPP(
-            prepositions, noun, heads, logits, head, self.relation, extent, self.decision
-        )
-
-
-# Takes sentences, and for each the PPs that a parser found or None. Returns each one's scored PPs.
-PPScorer = Callable[[Sequence[Sentence], Sequence[Sequence[PP] | None]], list[list[ScoredPP]]]
 
 
 def of_tree(tree: Sentence) -> list[PP]:
@@ -181,6 +163,62 @@ def candidates_of(sentence: Sentence, pp: PP) -> list[int]:
     return [origin + at for at in sorted(verbs)[:1] + nouns[::-1]]
 
 
+def marked_nouns(passage: Annotated) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """`case_markers` for a passage with trees: each preposition, its noun, and that noun's head.
+
+    The head of a phrase that modifies nothing is its noun.
+    """
+    strings, heads, relations = passage.strings, passage.heads, passage.relations
+    assert heads is not None and relations is not None
+    is_possessive = strings.facts(POSSESSIVE_ENDINGS.__contains__, passage.words) & ~passage.are(
+        "P"
+    )
+    has_head = heads != np.arange(len(heads))
+    types = strings.mapped(relation_type, relations)
+    prepositions = np.flatnonzero((types == strings["case"]) & has_head & ~is_possessive)
+    nouns = heads[prepositions]
+    modifies = strings.facts(PP_RELATIONS.__contains__, types[nouns])
+    return prepositions, nouns, np.where(modifies, heads[nouns], nouns)
+
+
+def relation_type(relation: str) -> str:
+    """Without its subtype."""
+    return relation.partition(":")[0]
+
+
+def usual_heads(passage: Annotated, prepositions: np.ndarray, nouns: np.ndarray) -> np.ndarray:
+    """[PPs, 5] `candidates_of` for PPs of a tagged passage, filled up with NONE.
+
+    The columns of the arrays here go away from the preposition, to the side of its head.
+    """
+    at, looks_back = prepositions[:, None], (prepositions < nouns)[:, None]
+    sentence = passage.sentence[at]
+    room = np.where(looks_back, at - passage.edges[sentence], passage.edges[sentence + 1] - 1 - at)
+    distance = np.arange(1, min(room.max(initial=1), _MAX_WORDS_TO_A_CANDIDATE) + 2)
+    places = at + np.where(looks_back, -distance, distance)
+    kinds = passage.kinds.take(places, mode="clip") * (distance <= room.clip(max=distance[-2]))
+
+    def are(letters: str, further: int = 0) -> np.ndarray:
+        return shifted(are_among(kinds, letters), further)
+
+    def shifted(mask: np.ndarray, further: int) -> np.ndarray:
+        return np.pad(mask, ((0, 0), (2, 2)))[:, 2 + further : 2 + further + len(distance)]
+
+    is_verb = are(VERBAL) & ~(looks_back & are("DAG", 1) & are("NMA", -1))
+    verbs = is_verb.cumsum(1, np.uint8)
+    is_noun = are("NM") & (verbs == 0)
+    is_near_end = looks_back != passage.nouns_lead  # Of a run of nouns, where its head is.
+    is_head = is_noun & ~np.where(is_near_end, shifted(is_noun, -1), shifted(is_noun, 1))
+    if not passage.nouns_lead:
+        is_head &= ~(looks_back & are("GA", -1) & are("NM", -2))
+    is_head &= is_head.cumsum(1, np.uint8) <= _MAX_NOUN_CANDIDATES
+    is_candidate = is_head | is_verb & (verbs == 1)
+    row, column = is_candidate.nonzero()
+    heads = np.full((len(at), 1 + _MAX_NOUN_CANDIDATES), NONE)
+    heads[row, is_candidate.sum(1).cumsum()[row] - 1 - np.arange(len(row))] = places[row, column]
+    return heads
+
+
 def _head_of_run(sentence: Sentence, start: int, stop: int) -> int:
     return start if sentence.nouns_lead else stop - 1
 
@@ -238,19 +276,23 @@ class PPCensus:
     prepositions: Counter[str] = field(default_factory=Counter)
 
     @classmethod
-    def of_trees(cls, trees: Iterable[Sentence]) -> "PPCensus":
+    def of_trees(cls, trees: Annotated) -> "PPCensus":
         self = cls()
-        for tree in trees:
-            self.add(tree, len(of_tree(tree)))
+        if trees.heads is not None:
+            _, nouns, heads = marked_nouns(trees)
+            self.add(trees, np.unique(nouns[heads != nouns]))
         return self
 
-    def add(self, sentence: Sentence, found: int) -> None:
-        self.sentences += 1
-        self.pps += found
-        if not found and "P" in sentence.kinds:
-            relations = sentence.relations or [""] * len(sentence.words)
-            pairs = zip(relations, sentence.kinds, strict=True)
-            self.prepositions.update(relation for relation, kind in pairs if kind == "P")
+    def add(self, passage: Annotated, nouns: np.ndarray) -> None:
+        """`nouns` are the positions of those of the passage's PPs."""
+        self.sentences += len(passage.lengths)
+        self.pps += len(nouns)
+        lacks_pps = np.bincount(passage.sentence[nouns], minlength=len(passage.lengths)) == 0
+        at = np.flatnonzero(passage.are("P") & lacks_pps[passage.sentence])
+        is_unparsed = passage.relations is None
+        self.prepositions.update(
+            {"": len(at)} if is_unparsed else passage.strings.spelled(passage.relations[at])  # type: ignore[index]
+        )
 
     def problem(self) -> str:
         """What is wrong and what to do, or "" if there are enough PPs or too few sentences to tell."""

@@ -15,7 +15,7 @@ from wsdcluster.io.input_format import Gives, Input
 from wsdcluster.io.prose import text_start
 from wsdcluster.io.read_options import ReadOptions
 from wsdcluster.text import languages
-from wsdcluster.text.first_rules import FirstReadOptions, FirstRules
+from wsdcluster.text.first_rules import FirstReadOptions, FirstRules, SecondReadOptions
 from wsdcluster.text.languages import (
     CorpusWords,
     Language,
@@ -56,6 +56,11 @@ _OWN_TOKENS = (
     rf"{DOTTED} | \p{{Lu}}\p{{Ll}}\.\p{{Lu}}\b | {NOTE_MARK} | \p{{L}}{{3,}}(?=[{_SUPERSCRIPTS}]) "
     r"""| \p{Hebrew}+["״]\p{Hebrew}{1,3}\b"""  # Hebrew marks an acronym with a quote.
 )
+# Versions and stages (v2.1, E13.5), strains (C57BL/6J, BALB/c), genotypes (p53-/-), and Ca2+, C++ or C#.
+_TECHNICAL_NAME = r"""(?<![\w'])\p{L}(?:\w|-(?=\w)){0,30}+
+    (?: (?<=\d)(?:\.\d\w*+)++ | (?<=\p{Lu}[\w-]*\d\w*)(?:/\d\w*+)++ | (?<=\p{Lu}{3})/\p{Ll}\b
+      | [-+\u2212]/[-+\u2212](?!\w) | (?<=\p{Lu}\w*)\+{1,3}+(?!\w) | (?<=\b\p{Lu})\#(?!\w) )
+    (?:-\w++)*+"""
 _LAST_WORD = regex.compile(rf"(?<![\w.']){DOTTED}$|(?<![\w'])[\w°]+\.$")
 _DOTTED = regex.compile(DOTTED)
 _FIRST_WORD = re.compile(r"""(["'“‘„«»(\[¿¡*]*)([-–—―]*)["“„«¿¡]*[$£€#@]?(\w+)""")
@@ -101,7 +106,8 @@ def rules_for(
     if isinstance(options, FirstReadOptions):
         return FirstRules()
     start = text_start([x for x in found if x.format.gives == Gives.TEXT], SAMPLE_CHARACTERS)
-    return LearnedRules(language_named(options.language), start, treebank, learns)
+    cuts_names = isinstance(options, SecondReadOptions)
+    return LearnedRules(language_named(options.language), start, treebank, learns, cuts_names)
 
 
 def case_folding(options: ReadOptions) -> Callable[[str], str]:
@@ -119,6 +125,7 @@ class LearnedRules:
         sample: str = "",
         treebank: TreebankStops | None = None,
         learns: bool = True,
+        cuts_technical_names: bool = False,
     ):
         """Unless it `learns`, the sample only spells the words that are broken at a line's end."""
         if treebank:
@@ -141,7 +148,8 @@ class LearnedRules:
             rf"([{marks}]+)([{_CLOSERS}]*)(?:{_NOTES}+|(?<=[a-z]{{3}}\.)\d\d?)?$"
         )
         elision = ELISION if language.elides else ELISION_IN_NO_NAME
-        self._pattern = token_pattern(f"{_OWN_TOKENS} | {elision}")
+        technical = [] if cuts_technical_names else [_TECHNICAL_NAME]
+        self._pattern = token_pattern(" | ".join([_OWN_TOKENS, elision, *technical]))
         self._may_keep_stop = self._abbreviations | languages.BEFORE_NUMBERS
         self._by_shape: dict[_Shape, tuple[Traits, list[str], list[str]]] = {}
 

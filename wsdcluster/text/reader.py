@@ -5,7 +5,7 @@
 3. A `Splitter` turns those into a `Passage`, in order, so ids do not depend on the thread count.
 4. If there are terms, a `TermJoiner` makes each one token.
 
-A `Sentence` is a view of a passage, for code that looks at one sentence at a time. Offsets count the
+For tagging and parsing, a passage becomes an `Annotated`. Offsets count the
 characters of a document as it was written.
 """
 
@@ -14,7 +14,7 @@ import threading
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
-from itertools import accumulate, chain, groupby, islice, pairwise
+from itertools import accumulate, chain, groupby, islice
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -24,7 +24,7 @@ from wsdcluster.core.arrays import Place
 from wsdcluster.core.recipe import Terms
 from wsdcluster.core.sentence import Sentence
 from wsdcluster.core.threads import MAX_PREFETCH, prefetch_map
-from wsdcluster.core.vocabulary import Column, Numbering
+from wsdcluster.core.vocabulary import Numbering, Strings
 from wsdcluster.io import encodings
 from wsdcluster.io.conllu_writer import new_document
 from wsdcluster.io.detection import announce, detected
@@ -35,6 +35,7 @@ from wsdcluster.io.prose import splits_prose
 from wsdcluster.io.read_options import ReadOptions
 from wsdcluster.io.records import reject
 from wsdcluster.io.sources import Inputs
+from wsdcluster.text.annotated import Annotated, Written
 from wsdcluster.text.first_rules import FirstReadOptions, FirstRules
 from wsdcluster.text.languages import Language
 from wsdcluster.text.layout import without_layout
@@ -56,7 +57,7 @@ _SENTENCES_PER_PIECE = 2000
 RUNS_PER_QUESTION = 4096  # The rules are asked about so many new runs at a time.
 _SMALL_FILE = 50_000  # In characters. Of many small files, only the first has its script checked.
 # Then a splitter of sentences starts again, so that memory does not grow with the text.
-MAX_CACHED_RUNS = 300_000
+MAX_CACHED_RUNS = MAX_CACHED_WORDS = 300_000
 _DOCUMENT_END = f"{FILE_END}\n"
 _LINE_START = re.compile(rf"\n(?=[ \t]*[^\s{FILE_END}])")
 _PROSE_STOP = re.compile(r"[^\W\d]{5}[.!?] (?=\w)")
@@ -126,21 +127,11 @@ class TextBatch:
             )
         return TextBatch(pieces, self.rules)
 
-    def place(self, sentences: Sequence[Sentence], passage: Passage) -> None:
-        """Give the sentences of its passage their documents, their offsets there, and their text."""
-        assert passage.spans is not None
-        owners = self._starts.searchsorted(passage.spans[:, 0], "right") - 1
-        shifts = np.array([piece.offset for piece in self.pieces]) - self._starts[:-1]
-        spans = list(zip(*(passage.spans + shifts[owners, None]).T.tolist(), strict=True))
-        edges, previous = passage.edges(), -1
-        places = owners[edges[:-1]].tolist(), passage.spans[edges[:-1], 0].tolist(), pairwise(edges)
-        for sentence, owner, start, (first, stop) in zip(sentences, *places, strict=True):
-            piece, sentence.spans = self.pieces[owner], spans[first:stop]
-            sentence.document = piece.document
-            sentence.text = self._written[start : start + spans[stop - 1][1] - spans[first][0]]
-            if piece.is_first and owner != previous:
-                sentence.comments = [new_document(piece.document)]
-            previous = owner
+    def written(self) -> Written:
+        _, _, _, documents, offsets, is_first = zip(*self.pieces, strict=True)
+        return Written(
+            self._written, self._starts[:-1], np.array(offsets), documents, np.array(is_first)
+        )
 
     @cached_property
     def _starts(self) -> np.ndarray:
@@ -169,7 +160,9 @@ class Reader:
         splits_all: Whether they also split text that looks tokenised.
         with_offsets: Whether tokens lead back to their documents. Then annotated files keep their
             sentences, where otherwise they give only their words.
+        with_spans: Whether they at least have their places in their batches.
         warns_of_prefixes: Whether to say so if prepositions stay inside their words.
+        needs_spaces: Whether to refuse a script that has none between its words.
         keeps: If given, only the sentences with a word that it accepts are made.
         words: The word ids of its passages. It gains each new word.
         place: Where the arrays of its passages are.
@@ -183,9 +176,11 @@ class Reader:
     rules: TokenRules | None = None
     splits_all: bool = False
     with_offsets: bool = False
+    with_spans: bool = False
     warns_of_prefixes: bool = True
+    needs_spaces: bool = True
     keeps: Callable[[str], bool] | None = None
-    words: Numbering = field(default_factory=Numbering)
+    words: Strings = field(default_factory=Strings)
     place: Place = None
     most_ahead: int = MAX_PREFETCH
     works_ahead: bool = False
@@ -193,7 +188,6 @@ class Reader:
     terms: Terms = ()
     _joiner: TermJoiner | None = field(default=None, init=False)
     _splitters: dict[TokenRules | None, Splitter] = field(default_factory=dict, init=False)
-    _is_kept: Column | None = field(default=None, init=False)
 
     @classmethod
     def for_counting(cls, found: Sequence[Input]) -> "Reader":
@@ -253,22 +247,27 @@ class Reader:
             return prefetch_map(lambda job: job(), jobs(), self.place, self.most_ahead)
         return (job() for job in jobs())
 
-    def sentences(self, batch: TextBatch) -> list[Sentence]:
-        """Those of a batch of text."""
+    def annotated(self, batch: TextBatch) -> Annotated:
+        """The sentences of any batch. Those of a long text do not all have the same `strings`."""
+        if len(self.words) > MAX_CACHED_WORDS:
+            self.words, self._splitters, self._joiner = Strings(), {}, None
         if not batch.pieces:
-            return []
-        if len(self._splitter(batch.rules).table.numbering) > MAX_CACHED_RUNS:
-            self.words, self._splitters, self._is_kept, self._joiner = Numbering(), {}, None, None
+            return Annotated.of([sentence for _, sentence in batch.given], self.words)
         splitter = self._splitter(batch.rules)
-        passage = splitter(batch.runs(splitter.table), self.with_offsets)
+        passage = splitter(batch.runs(splitter.table), self.with_offsets or self.with_spans)
         passage = self.joiner().joined(passage) if self.terms else passage
         if self.keeps:
-            self._is_kept = self._is_kept or Column(self.words.items_, self.keeps, bool)
-            passage = passage.with_any(self._is_kept())
-        sentences = passage.sentences(self.words.items_)
-        if self.with_offsets:
-            batch.place(sentences, passage)
-        return sentences
+            passage = passage.with_any(self.words.facts(self.keeps, passage.words))
+        if len(splitter.table.numbering) > MAX_CACHED_RUNS:
+            self._splitters = {}
+        written = batch.written() if self.with_offsets else None
+        return Annotated.of_words(
+            self.words, passage.words, passage.ends, written=written, spans=passage.spans
+        )
+
+    def sentences(self, batch: TextBatch) -> list[Sentence]:
+        """Those of a batch of text."""
+        return self.annotated(batch).sentences if batch.pieces else []
 
     def joiner(self) -> TermJoiner:
         """It knows all the `words` so far."""
@@ -293,7 +292,7 @@ class Reader:
             yield from (Piece(found, text) for text in chain(lines, [_DOCUMENT_END]))
             return
         start, documents = _with_start(found.documents())
-        if found.is_first or len(start) > _SMALL_FILE:
+        if self.needs_spaces and (found.is_first or len(start) > _SMALL_FILE):
             check_segmented(found, start)
         if rules and self.warns_of_prefixes:
             warn_of_prefixes(found, start)
@@ -410,18 +409,28 @@ def _boundary(text: str, least: int, is_prose: bool, terms: Terms) -> int:
 
 
 def _given_batches(found: Iterable[Input], words: int) -> Iterator[TextBatch]:
-    given, size = [], 0
-    for each in found:
-        for number, sentence in enumerate(each.read()):
-            if not sentence.document:
-                sentence.document = each.source.name
-                sentence.comments = () if number else [new_document(sentence.document)]
-            given.append((each, sentence))
-            if (size := size + len(sentence.words)) >= words:
+    """The sentences of a batch are annotated alike."""
+
+    def sentences() -> Iterator[tuple[Input, Sentence]]:
+        for each in found:
+            for number, sentence in enumerate(each.read()):
+                if not sentence.document:
+                    sentence.document = each.source.name
+                    sentence.comments = () if number else [new_document(sentence.document)]
+                yield each, sentence
+
+    def style(pair: tuple[Input, Sentence]) -> tuple[bool, bool, bool]:
+        return pair[1].nouns_lead, bool(pair[1].rows), bool(pair[1].heads)
+
+    for _, alike in groupby(sentences(), style):
+        given, size = [], 0
+        for pair in alike:
+            given.append(pair)
+            if (size := size + len(pair[1].words)) >= words:
                 yield TextBatch([], given=given)
                 given, size = [], 0
-    if given:
-        yield TextBatch([], given=given)
+        if given:
+            yield TextBatch([], given=given)
 
 
 def read_sentences(inputs: Inputs, options: ReadOptions) -> Iterator[Sentence]:
@@ -487,7 +496,8 @@ def tokenize(text: str, tokenizer: int = TOKENIZER) -> list[list[str]]:
     """The words of each sentence of a string, by the rules for no language in particular."""
     kept = vars(_of_thread).setdefault("splitters", {})
     if tokenizer not in kept or len(kept[tokenizer][0].table.numbering) > MAX_CACHED_RUNS:
-        rules, words = FirstRules() if tokenizer == 1 else LearnedRules(Language()), Numbering()
+        later = LearnedRules(Language(), cuts_technical_names=tokenizer == 2)
+        rules, words = FirstRules() if tokenizer == 1 else later, Numbering()
         kept[tokenizer] = Splitter(rules, words), words.items_, rules.mends_pages
     splitter, spellings, mends_pages = kept[tokenizer]
     parts = without_layout([encodings.as_decoded(text) + "\n"], False, mends_pages)

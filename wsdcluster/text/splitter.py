@@ -57,13 +57,6 @@ class Passage:
     ends: np.ndarray
     spans: np.ndarray | None = None
 
-    @classmethod
-    def of(cls, sentences: Sequence[Sentence], words: Numbering) -> "Passage":
-        ids = words.of(word for sentence in sentences for word in sentence.words)
-        ends = np.zeros(len(ids), np.uint8)
-        ends[np.cumsum([len(sentence.words) for sentence in sentences], dtype=int) - 1] = SENTENCE
-        return cls(ids, ends)
-
     def edges(self) -> list[int]:
         """The first token of each sentence, and then the number of tokens. The last may be unfinished."""
         inner = (np.flatnonzero(self.ends[:-1]) + 1).tolist()
@@ -75,9 +68,9 @@ class Passage:
         return [Sentence(words[start:stop]) for start, stop in pairwise(self.edges())]
 
     def with_any(self, is_wanted: np.ndarray) -> "Passage":
-        """Only the sentences that have one of the words in the mask `is_wanted` [words]."""
+        """Only the sentences that have one of the tokens in the mask `is_wanted` [T]."""
         sentence: np.ndarray = np.cumsum(self.ends > 0) - (self.ends > 0)
-        kept = np.isin(sentence, sentence[is_wanted.take(self.words)])
+        kept = np.isin(sentence, sentence[is_wanted])
         return Passage(
             self.words[kept], self.ends[kept], None if self.spans is None else self.spans[kept]
         )

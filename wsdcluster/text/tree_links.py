@@ -9,16 +9,17 @@ tree says of content words, as docs/sketches.md lists it.
 A word's kind is a one-letter coarse tag of `core/sentence.py`.
 """
 
-from collections.abc import Iterator, Sequence
-from functools import cache, cached_property
-from itertools import chain, groupby
+import re
+from collections.abc import Iterable
+from functools import cached_property
+from itertools import pairwise
 
 import numpy as np
 
 from wsdcluster.core.ambiguity import ADJECTIVE, ADVERB, COORDINATION, INDIRECT_OBJECT
 from wsdcluster.core.arrays import ranges
-from wsdcluster.core.sentence import Sentence
-from wsdcluster.io.formats.conllu import UNIVERSAL
+from wsdcluster.io.formats.conllu import FEATS
+from wsdcluster.text.annotated import NONE, Annotated, are_among
 from wsdcluster.text.pps import POSSESSIVE_ENDINGS
 from wsdcluster.text.tag_patterns import AS_HEAD, AS_OBJECT, AS_SUBJECT, IN_COMPOUND, Links
 
@@ -61,7 +62,7 @@ _NOUN, _VERB = "NMQ$", "VBX"
 _SUBJECTS = "subject", "passive subject", "other subject"
 # Arguments that conjoined verbs share, so that the links cannot grow as a square.
 _MOST_SHARED = 32
-_FEATURES = UNIVERSAL.index("FEATS")
+_CASE = re.compile(r"(?:^|\|)Case=([^|]*)")
 _PREFIXING_LANGUAGES = "de", "nl", "af", "hu", "lb", "fy"
 _ENGLISH_PARTICLES = frozenset(
     "about across ahead along apart around aside away back behind by down forth forward in into "
@@ -72,16 +73,12 @@ _ENGLISH_PARTICLES = frozenset(
 class _Trees:
     """The trees of a passage, as arrays [tokens]. A root is its own head, and has no role."""
 
-    def __init__(self, sentences: Sequence[Sentence], kinds: np.ndarray) -> None:
-        self.sentences, self.kinds = sentences, kinds
-        lengths = np.array([len(sentence.words) for sentence in sentences])
-        own = np.fromiter(chain.from_iterable(sentence.heads for sentence in sentences), np.int64)
-        self.labels = list(chain.from_iterable(sentence.relations for sentence in sentences))
-        self.role = np.fromiter(map(_role, self.labels), np.int8) * (own >= 0)
-        self.position = np.arange(len(own))
-        self.sentence = np.repeat(np.arange(len(sentences)), lengths)
-        self.start = (np.cumsum(lengths) - lengths)[self.sentence]
-        self.head = np.where(own < 0, self.position, own + self.start)
+    def __init__(self, passage: Annotated) -> None:
+        assert passage.heads is not None and passage.relations is not None
+        self.passage, self.strings, self.kinds = passage, passage.strings, passage.kinds
+        self.head, self.labels = passage.heads.copy(), passage.relations
+        self.position = np.arange(len(self.head))
+        self.role = self.strings.facts(_role, self.labels, np.uint8) * (self.head != self.position)
 
     @cached_property
     def is_noun(self) -> np.ndarray:
@@ -91,12 +88,8 @@ class _Trees:
     def is_verb(self) -> np.ndarray:
         return self.are(_VERB)
 
-    @cached_property
-    def words(self) -> list[str]:
-        return list(chain.from_iterable(sentence.words for sentence in self.sentences))
-
     def are(self, kinds: str) -> np.ndarray:
-        return np.isin(self.kinds, list(kinds.encode()))
+        return are_among(self.kinds, kinds)
 
     def have(self, *roles: str) -> np.ndarray:
         return _among(self.role, *roles)
@@ -113,16 +106,22 @@ class _Trees:
                 break
         return top
 
-    def place(self, at: int) -> tuple[Sentence, int]:
-        return self.sentences[self.sentence[at]], int(at - self.start[at])
+    def joined(
+        self, ids: np.ndarray, words: np.ndarray, owner: np.ndarray
+    ) -> tuple[np.ndarray, list[str]]:
+        """Each `owner` [tokens] of some of these `words`, and their `ids` [tokens] as one string."""
+        words = words[np.lexsort((words, owner[words]))]
+        first = np.flatnonzero(np.diff(owner[words], prepend=-1))
+        texts, edges = self.strings.spelled(ids[words]), [*first.tolist(), len(words)]
+        return owner[words[first]], [" ".join(texts[slice(*own)]) for own in pairwise(edges)]
 
     def links(self, dependent: np.ndarray, relation: np.ndarray, head: np.ndarray) -> Links:
         return Links(dependent, relation, np.ones_like(head), head, self.is_verb[head])
 
 
-def papers_links(sentences: Sequence[Sentence], kinds: np.ndarray) -> Links:
-    """`kinds` [tokens] are those of the parsed `sentences`, as bytes. Every link has one head."""
-    trees = _Trees(sentences, kinds)
+def papers_links(passage: Annotated) -> Links:
+    """Of a passage with trees. Every link has one head."""
+    trees = _Trees(passage)
     head, is_noun, is_verb = trees.head, trees.is_noun, trees.is_verb
     preposition = _nearest_prepositions(trees)
     in_pp = (preposition >= 0) & is_noun & (is_noun | is_verb)[head]
@@ -151,30 +150,32 @@ def _possible_heads(trees: _Trees, is_possible: np.ndarray) -> Links:
     return trees.links(words, np.full(len(words), AS_HEAD), words)
 
 
-def all_links(
-    sentences: Sequence[Sentence], kinds: np.ndarray, language: str
-) -> tuple[Links, dict[int, str], np.ndarray]:
-    """The links, by position the terms that are more than their token, and the corrected kinds.
+def all_links(passage: Annotated, language: str) -> tuple[Links, np.ndarray, np.ndarray]:
+    """The links, the terms [2 * tokens] that their positions stand for, and the corrected kinds.
 
-    Such terms are names and particle verbs. The relation of a phrase is a position too: that of its one
-    preposition, or else the noun's own plus the number of tokens.
+    The terms of names and particle verbs are more than their token. The relation of a phrase is a
+    position too: that of its one preposition, or else the noun's own plus the number of tokens.
     """
-    trees = _Trees(sentences, kinds)
+    trees, kinds, terms = _Trees(passage), passage.kinds, np.tile(passage.terms, 2)
+
+    def rename(places: np.ndarray, names: Iterable[str]) -> None:
+        terms[places] = passage.strings.of(names)
+
     # Where a parser's tag and tree disagree, the tree decides: what has an object is a verb.
     trees.kinds = np.where(trees.are("N") & trees.govern("object"), np.uint8(ord("V")), kinds)
     is_noun, is_verb = trees.is_noun, trees.is_verb
     is_adjective, is_adverb = trees.are("A"), trees.are("R")
     is_predicate = is_verb | is_adjective
-    terms = dict(_particle_verbs(trees, language))
+    rename(*_particle_verbs(trees, language))
     _join_twin_names(trees)
     name = trees.tops(_are_name_parts(trees))
     is_name_part = name != trees.position
-    for whole, parts in _grouped(np.flatnonzero(is_name_part), name):
-        terms[whole] = " ".join(trees.words[at] for at in sorted([whole, *parts]))
+    in_names = np.flatnonzero(np.bincount(name)[name] > 1)
+    rename(*trees.joined(passage.words, in_names, name))
     trees.head, trees.role = name[trees.head], trees.role * ~is_name_part
 
-    marker, marker_names = _markers(trees)
-    terms |= marker_names
+    marker, unnamed, marker_names = _markers(trees)
+    rename(unnamed, marker_names)
     dependent, head, role, marker = _arcs(trees, marker)
     nouns, of_predicate = is_noun[dependent], is_predicate[head]
     arguments = nouns & is_verb[head]
@@ -182,7 +183,7 @@ def all_links(
     relation = np.where(is_phrase & (marker >= 0), marker, AS_HEAD)
     caseless = np.flatnonzero(is_phrase & (marker < 0) & trees.are("NM")[dependent])
     relation[caseless] = dependent[caseless] + len(kinds)
-    terms |= {at + len(kinds): _case_name(trees, at) for at in dependent[caseless].tolist()}
+    rename(relation[caseless], _case_names(trees, dependent[caseless]))
     alike = [kind[dependent] & kind[head] for kind in (is_noun, is_verb, is_adjective, is_adverb)]
     for code, roles, applies in [
         (AS_SUBJECT, ["subject", "agent"], nouns & of_predicate),
@@ -275,78 +276,78 @@ def _are_name_parts(trees: _Trees) -> np.ndarray:
     is_part = is_flat | trees.have("compound") & is_name & is_name[head]
     is_part |= trees.have("preposition", "determiner") & is_flat[head] & (trees.position < head)
     adjoins = (head == trees.position + 1) | (head == np.roll(head, -1)) & (trees.position < head)
-    for at in np.flatnonzero(trees.have("adjective") & is_name[head] & adjoins).tolist():
-        sentence, own = trees.place(at)  # As in "New York". A first word's capital says nothing.
-        is_part[at] = (
-            is_name[at] or (sentence.words if own else sentence.lemmas or "-")[own][0].isupper()
-        )
+    at = np.flatnonzero(trees.have("adjective") & is_name[head] & adjoins)
+    # As in "New York". A first word's capital says nothing, but its lemma's does.
+    passage = trees.passage
+    spelling = np.where(passage.start[at] == at, passage.lemmas[at], passage.words[at])
+    has_capital = trees.strings.facts(_has_a_capital, spelling.clip(min=0)) & (spelling != NONE)
+    is_part[at] = is_name[at] | has_capital
     return is_part
 
 
-def _particle_verbs(trees: _Trees, language: str) -> Iterator[tuple[int, str]]:
-    """Each verb with its particles, as a dictionary has them: "give up", but "stattfinden"."""
-    is_particle = trees.have("particle") | trees.have("compound") & trees.are("PTR")
-    for verb, own in _grouped(np.flatnonzero(is_particle & trees.is_verb[trees.head]), trees.head):
-        sentence, at = trees.place(verb)
-        lemma, particles = sentence.term(at), [trees.words[x].lower() for x in own]
+def _has_a_capital(word: str) -> bool:
+    return word[:1].isupper()
+
+
+def _particle_verbs(trees: _Trees, language: str) -> tuple[np.ndarray, list[str]]:
+    """The verbs with particles, and each as a dictionary has it: "give up", but "stattfinden"."""
+
+    def whole(lemma: str, particles: list[str]) -> str:
         # A treebank need not say its language. German and Dutch infinitives end in n.
         is_prefix = language[:2].lower() in _PREFIXING_LANGUAGES or (
             lemma.endswith("n") and _ENGLISH_PARTICLES.isdisjoint(particles)
         )
-        if is_prefix and not lemma.startswith(particles[0]):
-            yield verb, "".join([*particles, lemma])
-        elif not is_prefix and not lemma.startswith(f"{particles[0]}_"):
-            yield verb, " ".join([lemma, *particles])
+        if lemma.startswith(particles[0] if is_prefix else f"{particles[0]}_"):
+            return lemma
+        return "".join([*particles, lemma]) if is_prefix else " ".join([lemma, *particles])
+
+    is_particle = trees.have("particle") | trees.have("compound") & trees.are("PTR")
+    particles = np.flatnonzero(is_particle & trees.is_verb[trees.head])
+    verbs, own = trees.joined(trees.passage.words, particles, trees.head)
+    lemmas = trees.strings.spelled(trees.passage.terms[verbs])
+    return verbs, [whole(x, text.lower().split(" ")) for x, text in zip(lemmas, own, strict=True)]
 
 
-def _markers(trees: _Trees) -> tuple[np.ndarray, dict[int, str]]:
-    """[tokens] the relation that each noun's adpositions name, or -1. Also the names that no token has."""
-    is_adposition = trees.are("P")
+def _markers(trees: _Trees) -> tuple[np.ndarray, np.ndarray, list[str]]:
+    """[tokens] the relation that each noun's adpositions name, or -1. Also those that no token names."""
+    passage, is_adposition = trees.passage, trees.are("P")
     is_marker = trees.have("preposition")
-    for at in np.flatnonzero(is_marker & ~is_adposition).tolist():
-        word = trees.words[at]  # "due" and "according" are markers, and "'s" and dashes are not.
-        is_marker[at] = word.lower() not in POSSESSIVE_ENDINGS and word[0].isalpha()
+    is_marker &= is_adposition | trees.strings.facts(_may_be_a_marker, passage.words)
     lead = trees.tops(trees.have("fixed"))
     noun, size = trees.head[lead], len(lead)
     parts = np.flatnonzero(is_marker[lead])
     is_simple = (np.bincount(noun[parts], minlength=size) == 1)[noun[parts]] & is_adposition[parts]
-    marker, names = np.full(size, -1), {}
+    marker = np.full(size, -1)
     marker[noun[parts]] = np.where(is_simple, parts, noun[parts] + size)
-    for own_noun, own in _grouped(parts[~is_simple], noun):
-        sentence, start = trees.sentences[trees.sentence[own_noun]], trees.start[own_noun]
-        names[own_noun + size] = " ".join(
-            sentence.term(at - start) if is_adposition[at] else trees.words[at].lower()
-            for at in own
-        )
-    return marker, names
+    nouns, names = trees.joined(
+        np.where(is_adposition, passage.terms, passage.words), parts[~is_simple], noun
+    )
+    return marker, nouns + size, list(map(str.lower, names))
 
 
-def _case_name(trees: _Trees, noun: int) -> str:
-    """The label with the noun's case, as in `obl:ine`, or the label alone if the file gives no case."""
-    sentence, at = trees.place(noun)
-    above = noun
-    for _ in sentence.words:  # A conjunct has the label of the first.
-        if trees.role[above] != _NUMBER_OF_ROLE["conjunct"]:
-            break
-        above = trees.head[above]
-    label = trees.labels[above]
-    for feature in sentence.word_rows[at][_FEATURES].split("|") if sentence.word_rows else ():
-        if feature.startswith("Case="):
-            return f"{label.partition(':')[0]}:{feature.removeprefix('Case=').lower()}"
-    return label
+def _may_be_a_marker(word: str) -> bool:
+    """Such as "due" and "according", but not "'s" or a dash."""
+    return word.lower() not in POSSESSIVE_ENDINGS and word[:1].isalpha()
 
 
-def _grouped(words: np.ndarray, owner: np.ndarray) -> Iterator[tuple[int, list[int]]]:
-    """Each `owner` [tokens] of some of these words, with its words in order."""
-    pairs = sorted(zip(owner[words].tolist(), words.tolist(), strict=True))
-    for key, own in groupby(pairs, lambda pair: pair[0]):
-        yield key, [word for _, word in own]
+def _case_names(trees: _Trees, nouns: np.ndarray) -> list[str]:
+    """Each label with its noun's case, as in `obl:ine`, or the label alone if the file gives no case."""
+    passage, first_conjunct = trees.passage, trees.tops(trees.have("conjunct"))
+    labels = trees.strings.spelled(trees.labels[first_conjunct[nouns]])
+    if not passage.has_rows:
+        return labels
+    places = passage.sentence[nouns].tolist(), (nouns - passage.start[nouns]).tolist()
+    for number, (sentence, at) in enumerate(zip(*places, strict=True)):
+        if case := _CASE.search(passage.given[sentence].word_rows[at][FEATS]):
+            labels[number] = f"{labels[number].partition(':')[0]}:{case[1].lower()}"
+    return labels
 
 
 def _among(role: np.ndarray, *names: str) -> np.ndarray:
-    return np.isin(role, [_NUMBER_OF_ROLE[name] for name in names])
+    is_wanted = np.zeros(len(_ROLES) + 1, bool)
+    is_wanted[[_NUMBER_OF_ROLE[name] for name in names]] = True
+    return is_wanted.take(role)
 
 
-@cache
 def _role(label: str) -> int:
     return _ROLE_OF_LABEL.get(label) or _ROLE_OF_LABEL.get(label.partition(":")[0], 0)

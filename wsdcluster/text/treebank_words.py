@@ -1,17 +1,22 @@
-"""What a treebank shows of its language's words: which tokens it splits, and the words' lemmas.
+"""What a treebank shows of its language's words: which tokens it may split, and the words' lemmas.
 
-With these, raw text is made to look like the treebank: Spanish "del" becomes "de" and "el".
+With these, raw text is made to look like the treebank: Spanish "del" becomes "de" and "el". The tables
+here propose a token's words, and a parser's `Segmenter` says where the proposal holds.
 """
 
 from collections import Counter, defaultdict
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from functools import cached_property
-from itertools import accumulate, chain, pairwise
+from unicodedata import normalize
 
-from wsdcluster.core.sentence import Multiword, Sentence
+import numpy as np
+
+from wsdcluster.core.arrays import ranges
+from wsdcluster.core.sentence import Sentence
 from wsdcluster.core.storage import Storable
-from wsdcluster.io.formats.conllu import completed_lemmas, marked_words
+from wsdcluster.io.formats.conllu import marked_words
+from wsdcluster.text.annotated import Annotated
 from wsdcluster.text.languages import TreebankStops
 from wsdcluster.text.lemmatizer import KnownWords, Lemmatizer
 
@@ -20,6 +25,11 @@ _MIN_STEMS = 20  # For the commonest prefix. With fewer, the language has only f
 _MAX_PREFIX = 4  # Letters.
 _MIN_EVIDENCE = 2  # Tokens.
 _MIN_TYPOS = 3  # Splits of a misspelt token, and as many again for each time that it is a word.
+_MIN_SPLIT_SHARE = 0.1  # Of a token's occurrences, for its split to be proposed.
+_MIN_HOSTS = 8  # Distinct words that must carry a suffix, or the language has none.
+_MAX_SUFFIXES = 2  # On one word, as in "dár-me-lo".
+_MAX_SUFFIX = 5  # Letters.
+_HOST_ENDING = 2  # Letters.
 
 
 @dataclass(eq=False)
@@ -103,74 +113,146 @@ class Prefixes(Storable):
 
 
 @dataclass(eq=False)
+class Suffixes(Storable):
+    """Finds the pronouns that Spanish and Italian write as part of the verb before them, their host.
+
+    Attributes:
+        words: The suffixes, and the other short forms of their lemmas: "la" as well as "los".
+        endings: The last letters of hosts.
+        drops_accent: Whether a host alone lacks the accent that it has there, as in "mirándo-me".
+    """
+
+    words: list[str]
+    endings: list[str]
+    drops_accent: bool
+
+    @classmethod
+    def learn(cls, trees: Sequence[Sentence]) -> "Suffixes | None":
+        hosts: set[tuple[str, str]] = set()  # As they are written there, and alone.
+        lemmas: set[tuple[str, str]] = set()
+        lengths: set[int] = set()
+        for tree in (tree for tree in trees if tree.multiwords):
+            for first, last, form in tree.multiwords:
+                host, *rest = map(str.lower, tree.words[first : last + 1])
+                written = form.lower().removesuffix(suffix := "".join(rest))
+                are_pronouns = tree.kinds[first + 1 : last + 1].strip("O") == ""
+                if are_pronouns and suffix.isalpha() and _unaccented(written) == _unaccented(host):
+                    hosts.add((written, host))
+                    lengths.update(map(len, rest))
+                    lemmas.update(
+                        list(zip(tree.terms(), tree.kinds, strict=True))[first + 1 : last + 1]
+                    )
+        if len(hosts) < _MIN_HOSTS:
+            return None
+        longest = min(_MAX_SUFFIX, max(lengths))
+        words = {
+            word.lower()
+            for tree in trees
+            for word, *lemma in zip(tree.words, tree.terms(), tree.kinds, strict=True)
+            if tuple(lemma) in lemmas and 1 < len(word) <= longest and word == _unaccented(word)
+        }
+        endings = {_unaccented(host)[-_HOST_ENDING:] for _, host in hosts}
+        accented = [written != host for written, host in hosts if written != _unaccented(written)]
+        return cls(sorted(words), sorted(endings), 2 * sum(accented) > len(accented))
+
+    def split(self, token: str, most: int = _MAX_SUFFIXES) -> list[str]:
+        """With as many suffixes as leave a possible host."""
+        for size in range(min(_MAX_SUFFIX, len(token) - _MIN_STEM), 1, -1):
+            host, suffix = token[:-size], token[-size:]
+            if suffix.lower() not in self._words:
+                continue
+            if most > 1 and len(parts := self.split(host, most - 1)) > 1:
+                return [*parts, suffix]
+            if _unaccented(host).lower()[-_HOST_ENDING:] in self.endings:
+                keeps_accent = not self.drops_accent or (
+                    _unaccented(host[:-2]) == host[:-2] and most > 1
+                )
+                return [host if keeps_accent else _unaccented(host), suffix]
+        return [token]
+
+    @cached_property
+    def _words(self) -> set[str]:
+        return set(self.words)
+
+
+def _unaccented(word: str) -> str:
+    """Without the acute accent, which marks stress."""
+    return normalize("NFC", normalize("NFD", word).replace("\u0301", ""))
+
+
+@dataclass(eq=False)
 class TreebankWords(Storable):
     """The commonest analysis of each token, in lower case.
 
     Attributes:
-        contractions: The words of each token that is split more often than not.
+        contractions: The words of each token that it often splits.
         lemmatizer: The lemmas of all words.
         stops: Its abbreviations and the marks that end its sentences, if those were learned.
         prefixes: What splits the prefixes off tokens that it lacks. None if it splits few.
+        suffixes: Likewise the pronouns at their ends.
     """
 
     contractions: dict[str, list[str]]
     lemmatizer: Lemmatizer
     stops: TreebankStops | None = None
     prefixes: Prefixes | None = None
+    suffixes: Suffixes | None = None
 
     @classmethod
     def learn(cls, trees: Sequence[Sentence], known: KnownWords | None = None) -> "TreebankWords":
-        lemmatizer = Lemmatizer.learn(trees, known)
-        return cls(
-            _contractions(trees), lemmatizer, TreebankStops.learn(trees), Prefixes.learn(trees)
+        lemmatizer, stops = Lemmatizer.learn(trees, known), TreebankStops.learn(trees)
+        contractions, suffixes = _contractions(trees), Suffixes.learn(trees)
+        if suffixes:
+            contractions = {
+                x: parts for x, parts in contractions.items() if suffixes.split(x) != parts
+            }
+        return cls(contractions, lemmatizer, stops, Prefixes.learn(trees), suffixes)
+
+    def split_contractions(
+        self, passage: Annotated, may_split: np.ndarray | bool = True
+    ) -> Annotated:
+        """Raw text with each token that `may_split` [words] as its `parts`, which all keep its span."""
+        strings, tokens = passage.strings, passage.words
+        parts, sizes = strings.expanded(self.parts, tokens)
+        has_letter = strings.facts(_starts_with_a_letter, tokens)
+        before = has_letter.cumsum() - has_letter
+        # As in "Al Gore" and "Benicio Del Toro".
+        is_in_a_name = strings.facts(_is_capitalized, tokens) & (before > before[passage.start])
+        is_split = (sizes > 1) & ~is_in_a_name & may_split
+        if not is_split.any():
+            return passage
+        kept = np.where(is_split, sizes, 1)
+        token = np.arange(len(tokens)).repeat(kept)
+        words = np.where(
+            is_split[token], parts[ranges(sizes.cumsum() - sizes, kept)], tokens[token]
         )
+        in_token = np.diff(token, prepend=-1) == 0
+        ends = passage.ends[token] * ~np.append(in_token[1:], False)
+        if passage.in_token is not None:
+            in_token |= passage.in_token[token]
+        spans = None if passage.spans is None else passage.spans[token]
+        return passage.with_words(words, ends, spans=spans, in_token=in_token)
 
-    def split_contractions(self, sentence: Sentence) -> None:
-        """Split the tokens of a sentence of raw text, in place. Each word keeps its token's span."""
-        if not self.prefixes and self.contractions.keys().isdisjoint(
-            map(str.lower, sentence.words)
-        ):
-            return
-        words: list[str] = []
-        spans, multiwords = [], []
-        first = next((at for at, token in enumerate(sentence.words) if token[0].isalnum()), 0)
-        for at, token in enumerate(sentence.words):
-            parts = self._parts(token, is_first=at == first)
-            if len(parts) > 1:
-                multiwords.append(Multiword(len(words), len(words) + len(parts) - 1, token))
-            words += parts
-            spans += list(sentence.spans[at : at + 1]) * len(parts)
-        sentence.words, sentence.spans, sentence.multiwords = words, spans, multiwords
-
-    def lemmas_of(self, sentences: Sequence[Sentence]) -> list[list[str]]:
-        """For each tagged sentence, the lemmas that were given, and the lemmatiser's for the rest."""
-        words = chain.from_iterable(each.words for each in sentences)
-        guesses = self.lemmatizer(words, "".join(each.kinds for each in sentences))
-        stops = accumulate((len(each.words) for each in sentences), initial=0)
-        return [
-            completed_lemmas(each, guesses[start:stop])
-            for each, (start, stop) in zip(sentences, pairwise(stops), strict=True)
-        ]
-
-    def lemmatize(self, sentences: Sequence[Sentence]) -> None:
-        """Give tagged sentences the lemmas that they lack, in place."""
-        for sentence, lemmas in zip(sentences, self.lemmas_of(sentences), strict=True):
-            sentence.lemmas = lemmas
-
-    def _parts(self, token: str, is_first: bool) -> list[str]:
-        parts = self.contractions.get(token.lower())
-        if not parts and self.prefixes:
-            return self.prefixes.split(token)
-        is_in_a_name = token.istitle() and not is_first  # As in "Al Gore" and "Benicio Del Toro".
-        if not parts or is_in_a_name:
-            return [token]
+    def parts(self, token: str) -> list[str]:
+        """The words that a token has, if it is split at all."""
+        if not (parts := self.contractions.get(token.lower())):
+            parts = self.prefixes.split(token) if self.prefixes else [token]
+            return self.suffixes.split(token) if self.suffixes and len(parts) == 1 else parts
         if token.isupper():
             return [part.upper() for part in parts]
         return [parts[0].capitalize() if token.istitle() else parts[0], *parts[1:]]
 
 
+def _starts_with_a_letter(token: str) -> bool:
+    return token[:1].isalnum()
+
+
+def _is_capitalized(token: str) -> bool:
+    return token[:1].isupper() and token.istitle()
+
+
 def _contractions(trees: Sequence[Sentence]) -> dict[str, list[str]]:
-    """The commonest words of each token that is mostly split, if there is evidence enough.
+    """The commonest words of each token that is often split, if there is evidence enough.
 
     A split that is seen once counts only if other tokens lose the same last word, as in Spanish
     "cortar-lo". One that is marked as a typo needs more: "dont" is never a word, but "lets" is.
@@ -189,9 +271,8 @@ def _contractions(trees: Sequence[Sentence]) -> dict[str, list[str]]:
     def is_rule(form: str, times: int) -> bool:
         if form not in regular:
             return times >= _MIN_TYPOS * (as_word[form] + 1)
-        return (
-            times > as_word[form] and max(times, tokens_by_ending[regular[form]]) >= _MIN_EVIDENCE
-        )
+        is_often = times >= _MIN_SPLIT_SHARE * (times + as_word[form])
+        return is_often and max(times, tokens_by_ending[regular[form]]) >= _MIN_EVIDENCE
 
     return {
         form: list(seen.most_common(1)[0][0])

@@ -271,13 +271,6 @@ def given_lemmas(sentence: Sentence) -> list[str]:
     return ["" if row[LEMMA] in ("_", "") and row[FORM] != "_" else x for x, row in pairs]
 
 
-def completed_lemmas(sentence: Sentence, guesses: list[str]) -> list[str]:
-    """Each word's given lemma, or else its guess."""
-    if not (sentence.lemmas and sentence.word_rows):
-        return sentence.lemmas or guesses
-    return [own or guess for own, guess in zip(given_lemmas(sentence), guesses, strict=True)]
-
-
 def marked_words(sentence: Sentence, feature: str) -> set[int]:
     """The positions of the words that have a feature such as Typo."""
     mark = f"{feature}=Yes"

@@ -52,8 +52,8 @@ from wsdcluster.parser.dependency_parser import DependencyParser
 from wsdcluster.parser.encoder import Encoder, row_scores
 from wsdcluster.tables.given_tables import GivenTable
 from wsdcluster.tables.profiles import Profiler
+from wsdcluster.text.annotated import Annotated
 from wsdcluster.text.normalize import Normalizer
-from wsdcluster.text.treebank_words import TreebankWords
 
 # What `without` can leave out.
 SOURCES = (
@@ -199,10 +199,10 @@ class Combined(Method):
         encoder = parser.networks_.encoder
         weights = EnsembleWeights.of(plan.row_weights(encoder, held_out), bool(encoder))
         self.ensemble_weights_, self.encoder_ = weights, encoder if weights.row_weights else None
-        unparsed = [tree.without_tree() for tree in plan.held_trees]
-        rescorer = self.rescorer(plan.evidence.normalizer, parser.words_)
-        scores = rescorer.head_scores(unparsed, parser.new_pass().find(unparsed))
-        weights.sentence_weights = sentence_weights(plan.held_trees, scores)
+        trees = Annotated.of(plan.held_trees)
+        tagged, phrases = parser.new_pass().find(trees.without_trees())
+        logits = self.rescorer(plan.evidence.normalizer, True).logits(tagged, phrases)
+        weights.sentence_weights = sentence_weights(trees, phrases, logits)
         return self
 
     @property
@@ -238,15 +238,15 @@ class Combined(Method):
             return scores, [""] * len(groups)
         return scores, explanations(groups, pairs, terms, strongest, self._precedent_text)
 
-    def rescorer(self, normalizer: Normalizer, words: TreebankWords | None) -> PhraseRescorer:
+    def rescorer(self, normalizer: Normalizer, knows_postpositions: bool) -> PhraseRescorer:
         """For the parser's PPs. It leaves out the encoder, which has scored the whole sentence."""
 
-        def word_model(items: list[Ambiguity]) -> list[list[float]]:
-            groups = normalizer.groups(Groups.of(items))
-            return _probabilities(groups, *self._logit_terms(groups)[:2]).tolist()
+        def word_model(questions: Groups) -> Tensor:
+            groups = normalizer.groups(questions)
+            return _probabilities(groups, *self._logit_terms(groups)[:2])
 
         assert self.ensemble_weights_ is not None
-        return PhraseRescorer(word_model, self.ensemble_weights_, words)
+        return PhraseRescorer(word_model, self.ensemble_weights_, knows_postpositions)
 
     def choose(self, scores: Tensor, groups: Groups) -> Tensor:
         """[G] the most probable candidate, or -1 if its probability is below `threshold`."""

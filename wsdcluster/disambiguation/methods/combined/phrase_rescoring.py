@@ -6,22 +6,23 @@ sum, and the weights are fitted on cases that neither model was trained on.
 Shapes: G ambiguities, K candidate heads, M models.
 """
 
-import math
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 
+import numpy as np
 import torch
 from torch import Tensor
 from torch.nn.functional import cross_entropy
 
-from wsdcluster.core.ambiguity import Ambiguity
+from wsdcluster.core.ambiguity import marked
 from wsdcluster.core.device import one_thread
-from wsdcluster.core.sentence import Sentence
+from wsdcluster.core.groups import Groups
 from wsdcluster.core.storage import Storable
+from wsdcluster.core.vocabulary import renumbered
 from wsdcluster.disambiguation.question_context import SentenceLogits
+from wsdcluster.parser.phrases import ScoredPhrases
 from wsdcluster.text import pps
-from wsdcluster.text.pps import ScoredPP
-from wsdcluster.text.treebank_words import TreebankWords
+from wsdcluster.text.annotated import NONE, Annotated, are_among
 
 _PENALTY = 5.0  # On the squared log ratio of each weight to its starting value.
 _PADDING_LOGIT = -1e4
@@ -34,8 +35,6 @@ _WORDS_WEIGHT = 0.8
 _NETWORKS_WEIGHT_WITH_ENCODER = 0.4
 _NETWORKS_WEIGHT_LSTM_ONLY = 0.15
 _CONFIDENT = 0.8  # If the networks are this sure, the word-level model is not worth its time.
-
-Phrases = Sequence[Sequence[ScoredPP]]  # The PPs of each sentence.
 
 
 @dataclass(eq=False)
@@ -94,130 +93,87 @@ def fitted_weights(
     return weights().tolist()
 
 
-@dataclass
-class HeadScores:
-    """The two models' scores for each candidate head of one PP, in the order of `phrase.heads`.
-
-    Attributes:
-        phrase: The PP, with the networks' probabilities.
-        network_logits: The logarithms of those probabilities.
-        word_logits: The word-level model's centred log probabilities, and 0 where it was not asked.
-    """
-
-    phrase: ScoredPP
-    network_logits: list[float]
-    word_logits: list[float]
-
-    def blend(self, weights: Sequence[float]) -> None:
-        """Replace the phrase's probabilities by those of the ensemble."""
-        heads = self.phrase.heads
-        of_networks = {h: weights[0] * x for h, x in zip(heads, self.network_logits, strict=True)}
-        of_words = {h: weights[1] * x for h, x in zip(heads, self.word_logits, strict=True)}
-        odds = [math.exp(of_networks[head] + of_words[head]) for head in heads]
-        total = sum(odds)
-        self.phrase.heads = {head: x / total for head, x in zip(heads, odds, strict=True)}
-        self.phrase.logits = {"sentences": of_networks, "words": of_words}
-
-
 @dataclass(frozen=True)
 class PhraseRescorer:
-    """`word_model` gives the probabilities of each question's candidates.
+    """`word_model` gives the probabilities [G, K] of each question's candidates.
 
-    A model without `treebank_words` has no lemmas for raw text, and was not trained on postpositions.
+    Unless it `knows_postpositions`, it is asked only about prepositions.
     """
 
-    word_model: Callable[[list[Ambiguity]], list[list[float]]]
+    word_model: Callable[[Groups], Tensor]
     weights: EnsembleWeights
-    treebank_words: TreebankWords | None
+    knows_postpositions: bool
 
-    def blend(self, sentences: Sequence[Sentence], phrases: Phrases) -> None:
-        """Replace the networks' probabilities of each sentence's PPs by those of the ensemble."""
-        for own in self.head_scores(sentences, phrases):
-            for scores in own:
-                scores.blend(self.weights.sentence_weights)
+    def blended(self, passage: Annotated, phrases: ScoredPhrases) -> ScoredPhrases:
+        """With the ensemble's probabilities for the PPs that no other method has decided."""
+        logits = self.logits(passage, phrases) * self.weights.sentence_weights
+        odds = np.exp(logits.sum(2)) * (phrases.heads != NONE)
+        probabilities, decided = odds / odds.sum(1, keepdims=True), list(phrases.decisions)
+        probabilities[decided], logits[decided] = phrases.probabilities[decided], np.nan
+        return replace(phrases, probabilities=probabilities, logits=logits)
 
-    def head_scores(
-        self, sentences: Sequence[Sentence], phrases: Phrases
-    ) -> list[list[HeadScores]]:
-        """Add the word-level model's scores to each sentence's PPs, where the networks are unsure.
+    def logits(self, passage: Annotated, phrases: ScoredPhrases) -> np.ndarray:
+        """[PPs, heads, 2] the networks' log probabilities, and the word-level model's.
 
-        It is asked only about the nearest verb and the nouns since, which are the candidates that it
-        was trained on. Any other head gets 0.
+        That is asked only where the networks are unsure, and only about the nearest verb and the nouns
+        since, which are the candidates that it was trained on. Its logs are centred on their mean under
+        the networks' probabilities. Any other head gets 0.
         """
-
-        def if_unsure(sentence: Sentence, phrase: ScoredPP) -> list[int]:
-            can_ask = self.treebank_words or phrase.prepositions[0] < phrase.noun
-            if not can_ask or max(phrase.heads.values()) >= self.weights.confident:
-                return []
-            heads = usual_heads(sentence, phrase)
-            return heads if len(phrase.heads.keys() & heads) > 1 else []
-
-        asked, questions = questions_about(sentences, phrases, self.treebank_words, if_unsure)
-        answers = self.word_model(questions) if questions else []
-        centred = {
-            id(phrase): _centred_logs(phrase.heads, dict(zip(heads, answer, strict=False)))
-            for (phrase, heads), answer in zip(asked, answers, strict=True)
-        }
-
-        def scores(phrase: ScoredPP) -> HeadScores:
-            of_words = centred.get(id(phrase)) or [0.0] * len(phrase.heads)
-            return HeadScores(phrase, list(map(math.log, phrase.heads.values())), of_words)
-
-        return [list(map(scores, own)) for own in phrases]
-
-
-def _centred_logs(of_networks: dict[int, float], of_words: dict[int, float]) -> list[float]:
-    """The logs of the word-level probabilities, less their mean under those of the networks."""
-    logs = {head: math.log(max(p, 1e-6)) for head, p in of_words.items() if head in of_networks}
-    total = sum(of_networks[head] for head in logs)
-    mean = sum(of_networks[head] * log for head, log in logs.items()) / total
-    return [logs.get(head, mean) - mean for head in of_networks]
-
-
-def usual_heads(sentence: Sentence, phrase: ScoredPP) -> list[int]:
-    return pps.candidates_of(sentence, pps.PP(phrase.prepositions[0], phrase.noun))
+        shares = phrases.probabilities
+        logits = np.stack([np.log(np.where(phrases.heads == NONE, 1, shares)), 0 * shares], 2)
+        is_asked = shares.max(1) < self.weights.confident
+        is_asked &= self.knows_postpositions | (phrases.preposition < phrases.noun)
+        is_asked[list(phrases.decisions)] = False
+        rows = np.flatnonzero(is_asked)
+        usual = pps.usual_heads(passage, phrases.preposition[rows], phrases.noun[rows])
+        are_same = (phrases.heads[rows, :, None] == usual[:, None]) & (usual != NONE)[:, None]
+        has_rivals = are_same.sum((1, 2)) > 1
+        rows, usual, are_same = rows[has_rivals], usual[has_rivals], are_same[has_rivals]
+        if len(rows):
+            answers = self.word_model(questions_about(passage, phrases, rows, usual)).numpy()
+            logs = (
+                are_same[..., : answers.shape[1]] * np.log(answers.clip(min=1e-6))[:, None]
+            ).sum(2)
+            weights = shares[rows] * are_same.any(2)
+            mean = np.average(logs, 1, weights, keepdims=True)
+            logits[rows, :, 1] = (logs - mean) * are_same.any(2)
+        return logits
 
 
 def questions_about(
-    sentences: Sequence[Sentence],
-    phrases: Phrases,
-    words: TreebankWords | None,
-    heads_for: Callable[[Sentence, ScoredPP], list[int]],
-) -> tuple[list[tuple[ScoredPP, list[int]]], list[Ambiguity]]:
-    """Each PP for which `heads_for` gives any candidates, with those, and its question."""
-    asked, items = [], []
-    chosen = []
-    for sentence, own in zip(sentences, phrases, strict=True):
-        if with_heads := [(pp, heads) for pp in own if (heads := heads_for(sentence, pp))]:
-            chosen.append((replace(sentence), with_heads))  # A copy, as it may be given lemmas.
-    if words:
-        words.lemmatize([sentence for sentence, _ in chosen])
-    for sentence, with_heads in chosen:
-        asked += with_heads
-        for phrase, heads in with_heads:
-            items.append(pps.question(sentence, pps.PP(phrase.prepositions[0], phrase.noun), heads))
-    return asked, items
+    passage: Annotated, phrases: ScoredPhrases, rows: np.ndarray, heads: np.ndarray
+) -> Groups:
+    """The PPs of these `rows` [G], each among its `heads` [G, K], which are filled up with NONE."""
+    strings, terms = passage.strings, passage.terms
+    heads = heads[:, : max(2, (heads != NONE).sum(1).max())]
+    words = np.column_stack([np.where(heads == NONE, heads[:, :1], heads), phrases.noun[rows]])
+    is_verb = are_among(passage.kinds[words], pps.VERBAL)
+    is_verb[:, -1] = False
+    keys, ids = renumbered(2 * terms[words] + is_verb)
+    forms = list(map(marked, strings.spelled(keys // 2), ("NV"[x] for x in (keys % 2).tolist())))
+    prepositions, relation = renumbered(terms[phrases.preposition[rows]])
+    columns = np.where(heads == NONE, NONE, ids[:, :-1]), relation, ids[:, -1].copy()
+    unknown = np.full(heads.shape, NONE), np.full(len(rows), NONE)
+    head, relations, dependent, following, gold = map(torch.from_numpy, (*columns, *unknown))
+    names = forms, forms, strings.spelled(prepositions), list[str]()
+    return Groups(*names, head, relations, dependent, following, gold)
 
 
-def sentence_weights(trees: Sequence[Sentence], scores: list[list[HeadScores]]) -> list[float]:
-    """SENTENCE_WEIGHTS, scaled to fit the right heads of held-out trees."""
-    rows, right = [], []
-    for tree, own in zip(trees, scores, strict=True):
-        names = pps.name_starts(tree)
-        gold = {
-            pp.preposition: pp.noun if pp.head is None else pp.head for pp in pps.case_markers(tree)
-        }
-        for each in own:
-            # Any word of a name counts as the right head.
-            named = [names[h] for h in each.phrase.heads]
-            answer = gold.get(each.phrase.prepositions[0])
-            if answer is not None and names[answer] in named:
-                rows.append(torch.tensor([each.network_logits, each.word_logits], device="cpu").T)
-                right.append(named.index(names[answer]))
-    if not rows:
+def sentence_weights(trees: Annotated, phrases: ScoredPhrases, logits: np.ndarray) -> list[float]:
+    """SENTENCE_WEIGHTS, scaled to fit the right heads of held-out trees. `logits` are the rescorer's."""
+    if trees.heads is None or trees.relations is None:
         return list(SENTENCE_WEIGHTS)
-    padded = torch.nn.utils.rnn.pad_sequence(rows, batch_first=True, padding_value=math.nan)
-    answers = torch.tensor(right, device="cpu")
-    blended = padded.nan_to_num() @ padded.new_tensor(SENTENCE_WEIGHTS)[:, None]
-    (scale,) = fitted_weights(blended, ~padded[..., 0].isnan(), answers, [1.0])
+    prepositions, _, heads = pps.marked_nouns(trees)
+    # Any word of a name counts as the right head.
+    is_in_a_name = trees.strings.mapped(pps.relation_type, trees.relations) == trees.strings["flat"]
+    name = np.where(is_in_a_name, trees.heads, np.arange(len(trees.heads)))
+    answer = np.full(len(name), NONE)
+    answer[prepositions] = name[heads]
+    exists = phrases.heads != NONE
+    is_right = exists & (name[phrases.heads] == answer[phrases.preposition, None])
+    if not (known := is_right.any(1)).any():
+        return list(SENTENCE_WEIGHTS)
+    blended = torch.from_numpy(logits[known] @ SENTENCE_WEIGHTS).float()[..., None]
+    right = torch.from_numpy(is_right[known].argmax(1))
+    (scale,) = fitted_weights(blended, torch.from_numpy(exists[known]), right, [1.0])
     return [scale * weight for weight in SENTENCE_WEIGHTS]
