@@ -7,19 +7,11 @@ import argparse
 import shutil
 import sys
 import tempfile
+from itertools import pairwise
 from pathlib import Path
 
 from common import process
 from playwright.sync_api import sync_playwright
-
-# The milliseconds from each key to the page's new layout.
-_TYPING = """word => [...word].map((_, at) => {
-    const start = performance.now(), search = document.getElementById("search");
-    search.value = word.slice(0, at + 1);
-    search.dispatchEvent(new Event("input"));
-    document.body.offsetHeight;
-    return Math.round(performance.now() - start);
-})"""
 
 
 def main() -> None:
@@ -39,11 +31,22 @@ def main() -> None:
                 f"{command[0]}: {done.seconds:.1f} s, {done.gigabytes:.2f} GB, writes {size:.1f} MB"
             )
         page = driver.chromium.launch(executable_path=shutil.which("chromium")).new_page()
+        tools = page.context.new_cdp_session(page)
+        tools.send("Performance.enable", {"timeDomain": "threadTicks"})
+
+        def busy() -> float:
+            """The CPU milliseconds that the page's thread has spent so far, with layout."""
+            page.evaluate("document.body.offsetHeight")
+            metrics = tools.send("Performance.getMetrics")["metrics"]
+            return 1000 * next(x["value"] for x in metrics if x["name"] == "TaskDuration")
+
         page.goto(page_file.as_uri())
-        opening = page.evaluate("performance.getEntriesByType('navigation')[0].domComplete")
-        print(
-            f"opens in {opening:.0f} ms; ms for each key: {page.evaluate(_TYPING, arguments.word)}"
-        )
+        spent = [busy()]
+        for letter in arguments.word:
+            page.keyboard.type(letter)
+            spent.append(busy())
+        keys = [round(after - before) for before, after in pairwise(spent)]
+        print(f"CPU ms to open the page: {spent[0]:.0f}, and for each key: {keys}")
 
 
 if __name__ == "__main__":
