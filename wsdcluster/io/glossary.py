@@ -102,8 +102,9 @@ class Glossary:
         listed = given if isinstance(given, list | tuple) and not _are_rows(given) else [given]
         if not listed:
             raise SettingError("the list is empty. Give a model, counts or terms.")
-        if encoding and not any(_is_text(Path(path)) for path in listed):
-            log.warning("--encoding has no effect on a saved model or a run.")
+        paths = (Path(each).expanduser() for each in listed if isinstance(each, str | os.PathLike))
+        if encoding and not any(map(_is_text, paths)):
+            log.warning("--encoding has no effect on a saved model.")
         return cls([Subject.of(each, encoding) for each in listed])
 
     @cached_property

@@ -13,6 +13,7 @@ import jinja2
 
 from wsdcluster.core.display import shown
 from wsdcluster.core.files import PathLike, write_text
+from wsdcluster.core.progress import log
 from wsdcluster.errors import SettingError
 from wsdcluster.experiments.report.views import terms_view, views_of
 from wsdcluster.experiments.results import Run, StudyTable, readable_tables, with_axis_columns
@@ -43,6 +44,8 @@ def write_report(
             raise SettingError(
                 "a run's folder has a page of its own. Give it alone, or only files."
             )
+        if encoding:
+            log.warning("--encoding has no effect on a run.")
         content = _run_content(Run.open(runs[0]) if _is_folder(runs[0]) else runs[0])
     else:
         content = _glossary_content(Glossary.of(subject, encoding))
