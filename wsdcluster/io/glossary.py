@@ -69,20 +69,20 @@ class Subject:
                 raise SettingError(f"expected a model, counts or terms, and got {given!r:.60}.")
             return cls(kind_of(given), kind_of(given), given)
         path = Path(given).expanduser()
-        header = None if _is_text(path) else ModelFile.mapped(path)
-        if not header or header.kind == "TermExtractor":
+        if _is_text(path):
             source = single_source(path)
-            if header or _lists_terms(source, encoding):
-                if not (rows := read_term_rows(source, encoding)):
-                    raise InputError("the list has no term. Write one on each line.", path)
-                return cls(path.name, TERMS, rows)
-            return replace(cls.of(read_table_file(source, encoding)), name=path.name)
+            if not _lists_terms(source, encoding):
+                return replace(cls.of(read_table_file(source, encoding)), name=path.name)
+            if not (rows := read_term_rows(source, encoding)):
+                raise InputError("the list has no term. Write one on each line.", path)
+            return cls(path.name, TERMS, rows)
+        header = ModelFile.mapped(path)
         if header.summary and header.kind in COUNTS:
             return cls(path.name, header.kind, path, header.summary)
         file = read_model_file(path)
         if file.summary and file.kind in _READ_AS_RECORDS:
             return cls(path.name, file.kind, storage.record(file), file.summary)
-        return cls(path.name, file.kind, build_model(file))
+        return replace(cls.of(build_model(file)), name=path.name)
 
     def summary(self) -> dict[str, Any]:
         if self.kind == TERMS:
