@@ -14,7 +14,7 @@ Shapes: T tokens, M matches, K keys.
 import unicodedata
 from collections.abc import Iterator, Sequence
 from functools import cached_property, lru_cache
-from itertools import count, pairwise, zip_longest
+from itertools import count, pairwise, repeat, zip_longest
 
 import numpy as np
 import regex
@@ -28,7 +28,7 @@ from wsdcluster.text.splitter import Passage
 
 _MARK = regex.compile(r"[\p{P}\p{S}]")
 _BASE = np.int64(0x5851F42D4C957F2D)
-_MAX_PIECES = 100  # A longer word or form matches nothing.
+_INVERSE = np.uint64(pow(int(_BASE), -1, 2**64)).view(np.int64)
 _SPARE_BITS = 4  # At most one in 2 ** 4 slots of the hash table is filled.
 _LAST_KEY = np.iinfo(np.int64).max  # It ends every search among the sorted keys.
 Matches = tuple[AnyArray, AnyArray]  # [M] the first token of each, and the word id of its term.
@@ -44,18 +44,18 @@ def _pieces(strings: Sequence[str]) -> list[str]:
     return text.casefold().split()
 
 
-def _beginnings(strings: Sequence[str]) -> Iterator[tuple[np.ndarray, np.ndarray, np.ndarray]]:
-    """For one piece, two and so on: the strings with so many, their keys so far, and whether they end."""
+def _hashed(strings: Sequence[str]) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """[strings] their keys and their factors, and the keys of all their shorter beginnings."""
     values = np.fromiter(map(hash, _pieces(strings)), np.int64)
     stops = np.flatnonzero(values == hash("\0"))
     sizes = xp.differences(stops, before=-1) - 1
-    owners = np.flatnonzero((sizes > 0) & (sizes <= _MAX_PIECES))
-    at, keys = (stops - sizes)[owners], np.zeros(len(owners), np.int64)
-    while len(owners):
-        keys = keys * _BASE + values[at]
-        is_whole = at + 1 == stops[owners]
-        yield owners, keys, is_whole
-        owners, keys, at = owners[~is_whole], keys[~is_whole], at[~is_whole] + 1
+    powers, inverses = (np.full(len(values), base).cumprod() for base in (_BASE, _INVERSE))
+    sums = (values * inverses).cumsum()
+    sums -= np.append(0, sums[stops])[:-1].repeat(sizes + 1)
+    sums *= powers
+    is_shorter = np.ones(len(values), bool)
+    is_shorter[stops] = is_shorter[stops - 1] = False
+    return sums[stops - 1], np.append(1, powers)[sizes], sums[is_shorter]
 
 
 class _TermIndex:
@@ -63,6 +63,7 @@ class _TermIndex:
 
     Attributes:
         names: The terms.
+        of_names: Their keys and factors.
         as_written: The number of the term for each form whose case matters.
         keys: [K] sorted. The first is a blank that stands for no match.
         terms: [K] the number of the term whose form each spells, or -1.
@@ -78,32 +79,19 @@ class _TermIndex:
         # Where two terms share a form, the later wins: a term's own name, and one in lower case.
         self._forms = [form for form, _ in others] + self.names
         term_of = np.append([at for _, at in others], np.arange(len(terms))).astype(np.int64)
-        self.as_written: dict[str, int] = {}
-        wholes, parts = list[tuple[np.ndarray, np.ndarray]](), [np.array([_LAST_KEY])]
-        for owners, keys, is_whole in _beginnings(self._forms):
-            parts.append(keys[~is_whole])
-            owners, keys = owners[is_whole], keys[is_whole]
-            if not wholes:
-                forms = [self._forms[at] for at in owners.tolist()]
-                is_folded = np.array([form == form.lower() for form in forms], bool)
-                cased = np.flatnonzero(~is_folded).tolist()
-                self.as_written = {forms[at]: int(term_of[owners[at]]) for at in cased}
-                owners, keys = owners[is_folded], keys[is_folded]
-            wholes.append((term_of[owners], keys))
-        ordered = np.sort(np.concatenate([*parts, *(keys for _, keys in wholes)]))
-        self.keys = np.append(~_LAST_KEY, ordered[xp.last_of_each(ordered)])
+        keys, factors, beginnings = _hashed(self._forms)
+        self.of_names = keys[len(others) :], factors[len(others) :]
+        single = np.flatnonzero(factors == _BASE).tolist()
+        cased = [at for at in single if self._forms[at] != self._forms[at].lower()]
+        self.as_written = {self._forms[at]: int(term_of[at]) for at in cased}
+        keys, term_of = np.delete(keys, cased), np.delete(term_of, cased)
+        every = np.concatenate([keys, beginnings, [~_LAST_KEY, _LAST_KEY]])
+        self.keys, places = np.unique(every, return_inverse=True)
         self.terms, self.goes_on = np.full(len(self.keys), -1), np.zeros(len(self.keys), bool)
-        for own, keys in wholes:
-            self.terms[self.keys.searchsorted(keys)] = own
-        self.goes_on[self.keys.searchsorted(np.sort(np.concatenate(parts)))] = True
-        self.bits = len(self.keys).bit_length() + _SPARE_BITS
-        self.slots = np.zeros(1 << self.bits, np.int32)
-        self.slots[self.slot_of(self.keys[:0:-1])] = np.arange(len(self.keys) - 1, 0, -1)
-
-    def slot_of(self, keys: AnyArray) -> AnyArray:
-        slots = keys >> 64 - self.bits
-        slots += 1 << self.bits - 1
-        return slots
+        self.terms[places[: len(keys)]], self.goes_on[places[len(keys) : -2]] = term_of, True
+        self.slots = np.zeros(1 << len(self.keys).bit_length() + _SPARE_BITS, np.int32)
+        falling = np.arange(len(self.keys) - 1, 0, -1)
+        self.slots[_slot_of(self.keys[falling], len(self.slots))] = falling
 
     @cached_property
     def neighbours(self) -> set[tuple[str, str]]:
@@ -129,35 +117,39 @@ class TermJoiner:
 
     def __init__(self, terms: Terms, words: Numbering, place: Place = None) -> None:
         self._index, self._words, self._place = (index := _index_of(terms)), words, place
-        self._word_of_term = np.append(words.of_mostly_new(index.names), -1).astype(np.int32)
+        known = words.items_[:]
+        ids = words.of_mostly_new(index.names)
+        self._word_of_term = np.append(ids, np.int32(-1))
         self._term_of_key = self._word_of_term[index.terms]
         tables = index.keys, index.slots, index.goes_on, self._term_of_key
         self._keys, self._slots, self._goes_on, self._terms = (xp.put(x, place) for x in tables)
         # By word id: its key and factor, the term that it spells alone, and whether it begins a form.
         self._columns = [Growing(kind, place) for kind in (np.int64, np.int64, np.int32, np.bool_)]
+        self._add(known, *_hashed(known)[:2])
+        new = np.flatnonzero(ids > np.maximum.accumulate(np.append(len(known) - 1, ids))[:-1])
+        self._add(words.items_[len(known) :], *(column[new] for column in index.of_names))
 
     def update(self) -> "TermJoiner":
-        index, new = self._index, self._words.items_[len(self._columns[0]) :]
-        if not new:
-            return self
-        keys, factors = np.ones(len(new), np.int64), np.ones(len(new), np.int64)
-        for owners, so_far, _ in _beginnings(new):
-            keys[owners] = so_far
-            factors[owners] *= _BASE
-        at = index.keys.searchsorted(keys)
-        at *= index.keys[at] == keys
-        alone = self._term_of_key[at]
-        if index.as_written:
-            cased = self._word_of_term[[index.as_written.get(word, -1) for word in new]]
-            alone = np.where(cased >= 0, cased, alone)
-        for column, values in zip(
-            self._columns, (keys, factors, alone, index.goes_on[at]), strict=True
-        ):
-            column.extend(values)
+        if new := self._words.items_[len(self._columns[0]) :]:
+            self._add(new, *_hashed(new)[:2])
         return self
 
+    def _add(self, new: list[str], keys: np.ndarray, factors: np.ndarray) -> None:
+        index = self._index
+        known, found = _looked_up(keys, index.keys, index.slots)
+        at = np.zeros(len(new), np.int64)
+        at[known] = found
+        alone = self._term_of_key[at]
+        if index.as_written:
+            cased = self._word_of_term[np.fromiter(map(index.as_written.get, new, repeat(-1)), int)]
+            alone = np.where(cased >= 0, cased, alone)
+        for column, own in zip(
+            self._columns, (keys, factors, alone, index.goes_on[at]), strict=True
+        ):
+            column.extend(own)
+
     def find(self, ends: AnyArray, *spellings: AnyArray) -> tuple[AnyArray, AnyArray]:
-        """[T] the word id of each token's term or -1, and [T] whether that term has the next token too.
+        """The last token of each joined word, and the word id of its term, or -1 if it is none.
 
         Each of `spellings` [T] has word ids, such as those of the words and then of their lemmas.
         """
@@ -167,26 +159,26 @@ class TermJoiner:
         terms = xp.take(self._columns[2].values, spellings[0])
         for words in spellings[1:]:
             terms += (terms < 0) * (xp.take(self._columns[2].values, words) + 1)
-        is_taken, goes_on = (xp.zeros(len(ends), np.bool_, self._place) for _ in range(2))
+        is_inner = xp.zeros(len(ends) + 1, np.bool_, self._place)  # Of the gap before each token.
         by_size = zip_longest(*(self._matches(words, is_open) for words in spellings))
         for size, found in reversed(list(enumerate(by_size, 2))):
             starts, own = _in_order([each for each in found if each])
-            # A longer match cannot lie inside this one, so it would have one of its ends.
-            free = xp.nonzero(~(xp.take(is_taken, starts) | xp.take(is_taken, starts + size - 1)))
+            # A longer match that overlaps this one has the gap before it, or the one after it.
+            free = xp.nonzero(~(xp.take(is_inner, starts) | xp.take(is_inner[size:], starts)))
             kept = xp.take(free, _apart(xp.take(starts, free), size))
-            starts, own = xp.take(starts, kept), xp.take(own, kept)
-            for offset in range(size):
-                at = starts + offset
-                terms[at], is_taken[at], goes_on[at] = own, True, offset < size - 1
-        return terms, goes_on
+            starts = xp.take(starts, kept)
+            terms[starts + (size - 1)] = xp.take(own, kept)
+            for offset in range(1, size):
+                is_inner[starts + offset] = True
+        last = xp.nonzero(~is_inner[1:])
+        return last, xp.take(terms, last)
 
     def joined(self, passage: Passage) -> Passage:
-        terms, goes_on = self.find(passage.ends, passage.words)
-        terms += (terms < 0) * (passage.words + 1)
-        last, spans = xp.nonzero(~goes_on), passage.spans
+        (last, words), spans = self.find(passage.ends, passage.words), passage.spans
+        words += (words < 0) * (xp.take(passage.words, last) + 1)
         if spans is not None:
             spans = np.column_stack([spans[np.append(0, last + 1)[:-1], 0], spans[last, 1]])
-        return Passage(xp.take(terms, last), xp.take(passage.ends, last), spans)
+        return Passage(words, xp.take(passage.ends, last), spans)
 
     def _matches(self, words: AnyArray, is_open: AnyArray) -> Iterator[Matches]:
         """Those of two tokens, then of three, and so on. They may overlap."""
@@ -200,21 +192,30 @@ class TermJoiner:
             following = xp.take(words, last)
             keys *= xp.take(factors, following)
             keys += xp.take(word_keys, following)
-            known, at = self._looked_up(keys)
+            known, at = _looked_up(keys, self._keys, self._slots)
             last, terms = xp.take(last, known), xp.take(self._terms, at)
             whole = xp.nonzero(terms >= 0)
             yield xp.take(last, whole) - (size - 1), xp.take(terms, whole)
             longer = xp.nonzero(xp.take(self._goes_on, at) & xp.take(is_open, last))
             last, keys = xp.take(last, longer), xp.take(self._keys, xp.take(at, longer))
 
-    def _looked_up(self, keys: AnyArray) -> tuple[AnyArray, AnyArray]:
-        """The keys that the index may have, and their places there, or 0. Few need a binary search."""
-        at = xp.take(self._slots, self._index.slot_of(keys))
-        known = xp.nonzero(at > 0)
-        at, keys = xp.cast(xp.take(at, known), np.int64), xp.take(keys, known)
-        later = xp.nonzero(xp.take(self._keys, at) < keys)
-        at[later] = xp.searchsorted(self._keys, xp.take(keys, later))
-        return known, at * (xp.take(self._keys, at) == keys)
+
+def _slot_of(keys: AnyArray, n_slots: int) -> AnyArray:
+    """Their top bits, which are in the order of the keys."""
+    slots = keys >> 65 - n_slots.bit_length()
+    slots += n_slots // 2
+    return slots
+
+
+def _looked_up(wanted: AnyArray, keys: AnyArray, slots: AnyArray) -> tuple[AnyArray, AnyArray]:
+    """Which keys an index may have, and their places in it, or 0. Few need a binary search."""
+    at = xp.take(slots, _slot_of(wanted, len(slots)))
+    known = xp.nonzero(at > 0)
+    at, wanted = xp.cast(xp.take(at, known), np.int64), xp.take(wanted, known)
+    later = xp.nonzero(xp.take(keys, at) < wanted)
+    at[later] = xp.searchsorted(keys, xp.take(wanted, later))
+    at *= xp.take(keys, at) == wanted
+    return known, at
 
 
 def _in_order(found: list[Matches]) -> Matches:
