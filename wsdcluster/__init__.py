@@ -53,6 +53,7 @@ if TYPE_CHECKING:
     from wsdcluster.tables.two_d.clustering import TwoDClustering
     from wsdcluster.tables.two_d.per_preposition import PrepositionClustering
     from wsdcluster.tables.vectors import PmiVectors
+    from wsdcluster.terms.extractor import TermExtractor
 
 # Imported on first use, so that `wsdcluster --help` does not wait for torch.
 _MODULES = {
@@ -93,6 +94,7 @@ _MODULES = {
     "tables.two_d.clustering": ["TwoDClustering"],
     "tables.two_d.per_preposition": ["PrepositionClustering"],
     "tables.vectors": ["PmiVectors"],
+    "terms.extractor": ["TermExtractor"],
 }
 
 __all__ = [
@@ -117,6 +119,7 @@ __all__ = [
     "Run",
     "SenseTagger",
     "SettingError",
+    "TermExtractor",
     "Texts",
     "TwoDClustering",
     "WsdclusterError",

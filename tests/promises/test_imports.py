@@ -10,7 +10,7 @@ from samples import ROOT
 PACKAGE = ROOT / "wsdcluster"
 LAYERS = [
     "version", "errors", "core", "io", "text", "counting", "tables", "parser", "disambiguation",
-    "senses", "sketches", "experiments", "__init__", "cli", "__main__",
+    "senses", "sketches", "terms", "experiments", "__init__", "cli", "__main__",
 ]  # fmt: skip
 
 

@@ -22,7 +22,7 @@ from wsdcluster.io.read_options import ReadOptions
 # The headings of `--help`, in order.
 INPUT, METHOD, RESOURCES, OUTPUT = GROUPS = "Input", "Method", "Resources", "Output"
 _GROUP_OF_KEY = {
-    **dict.fromkeys(("task", "methods", "compound_model", "seed"), METHOD),
+    **dict.fromkeys(("task", "methods", "compound_model", "compounds", "seed"), METHOD),
     **dict.fromkeys(("device", "threads", "memory"), RESOURCES),
     "examples": OUTPUT,
 }

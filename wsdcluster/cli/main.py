@@ -18,6 +18,7 @@ _COMMANDS = {
     "demo": Sharing.FIRST,
     "run": Sharing.ALL,
     "count": Sharing.ALL,
+    "terms": Sharing.FIRST,
     "sketch": Sharing.FIRST,
     "cluster": Sharing.ALL,
     "thesaurus": Sharing.ALL,
@@ -60,7 +61,7 @@ def _program(
 ) -> None:
     """Learn word classes, thesauri and vectors from your own text, and use them.
 
-    Count a corpus and sketch its words. Train a dependency parser, and parse text. Attach prepositional
+    Count a corpus, rank its terms and sketch its words. Train a dependency parser, and parse text. Attach prepositional
     phrases and bracket noun compounds. Tag the senses of words. Compare methods in experiments.
     """
 

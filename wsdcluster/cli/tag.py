@@ -16,7 +16,7 @@ from wsdcluster.experiments.config import Config
 
 SUGGESTIONS = 25
 _KEYS = key_flags(
-    *flags.READING, "lowercase", "encoder", "labels", "seed",
+    *flags.READING, "lowercase", "terms", "encoder", "labels", "seed",
     methods="senses (the default), or occurrences for Futrelle and Gauch's classes of single occurrences.",
     tables="Word classes or vectors from a large corpus, to find senses with. By default, and without "
     "an encoder, vectors are learned from the input.",

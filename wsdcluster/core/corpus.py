@@ -365,8 +365,13 @@ class Corpus(Storable):
         return self._unmarked(self.contexts)
 
     def _unmarked(self, counts: Counts) -> Counts:
-        counts = counts.renamed(unmarked)
-        return counts.changed(spelling=Spelling(lemmas=self.lemmas)) if self.lemmas else counts
+        return counts.renamed(unmarked).changed(spelling=self.spelling or counts.spelling)
+
+    @property
+    def spelling(self) -> Spelling | None:
+        """What its tables need in order to look words up, if anything."""
+        terms = self.recipe.terms if self.recipe else ()
+        return Spelling(lemmas=self.lemmas, terms=terms) if self.lemmas or terms else None
 
     def rows(self) -> list[dict[str, Any]]:
         """The triples of `counts()`, as rows that `pandas.DataFrame` takes."""

@@ -42,7 +42,7 @@ S = TypeVar("S", bound="Storable")
 
 INPUT_KEYS = (
     "train", "corpus", "test", "wordnet", "tables", "labels", "distances", "tagger", "parser",
-    "terms",
+    "terms", "against", "compounds",
 )  # fmt: skip
 PATH_KEYS = (*INPUT_KEYS, "encoder")  # An encoder may also be a name on the Hugging Face Hub.
 

@@ -221,7 +221,7 @@ def read_corpus(inputs: Inputs, **options: Any) -> Corpus:
 
 
 @with_reading_help(
-    "extract", "window", "ignore_lines", "context", "parser", "relations", "examples"
+    "extract", "window", "ignore_lines", "context", "parser", "relations", "examples", "terms"
 )
 def read_ambiguities(inputs: Inputs, task: str = "pp", **options: Any) -> list[Ambiguity]:
     """The ambiguous attachments in tables, treebanks or text, with their answers where known.

@@ -13,7 +13,6 @@ from wsdcluster.core.examples import ExampleSentences, examples_beside
 from wsdcluster.core.model_file import ModelFile
 from wsdcluster.core.progress import log
 from wsdcluster.core.recipe import Recipe, common_recipe
-from wsdcluster.core.word_table import Spelling
 from wsdcluster.counting.extraction import corpora
 from wsdcluster.counting.partial_counts import Part, PartialCounts, Pruning
 from wsdcluster.counting.summed_inputs import folding, following, in_one_form, opened_lazily
@@ -36,9 +35,10 @@ def summed_corpus(
     saved = [each for each in found if each.format.gives == Gives.SAVED]
     read = [each for each in found if each.format.gives != Gives.SAVED]
     named = [(each.source.name, Recipe.of(opened_lazily(each, verify=True))) for each in saved]
-    options = defaults(following(options, common_recipe(named, "merged")) if saved else options)
+    like_saved = common_recipe(named, "merged") if saved else None
+    options = defaults(following(options, like_saved) if like_saved else options)
     for each in read:
-        each.options = options
+        each.options, each.terms = options, each.terms or (like_saved.terms if like_saved else ())
     fresh = corpora(read, options, keep_labels=not options.finds_phrases)
     named += [(read[0].source.name, Recipe.of(corpus)) for corpus in fresh]
     recipe = in_one_form(named, options).pruned(**vars(pruning))
@@ -75,7 +75,7 @@ def _triples_of(corpus: Corpus) -> Counts:
     for counts in (corpus.triples, corpus.plain) if corpus.plain.words else (corpus.triples,):
         parts.add(Part.of(counts))
     counts = parts.summed(unmarked)
-    counts.spelling = Spelling(lemmas=corpus.lemmas) if corpus.lemmas else counts.spelling
+    counts.spelling = corpus.spelling or counts.spelling
     counts.corpus = corpus
     return counts
 

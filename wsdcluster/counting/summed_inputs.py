@@ -21,7 +21,6 @@ from wsdcluster.core.files import PathLike
 from wsdcluster.core.model_file import ModelFile
 from wsdcluster.core.progress import log
 from wsdcluster.core.recipe import MIXED, PAIRS, Recipe, Terms, common_recipe, topical_kind
-from wsdcluster.core.word_table import Spelling
 from wsdcluster.counting.partial_counts import Part, PartialCounts, Pruning
 from wsdcluster.counting.word_pairs import count_positions, counting_place
 from wsdcluster.errors import InputError
@@ -242,7 +241,7 @@ def opened_lazily(found: Input, verify: bool = False) -> Any:
 def _unmarked(name: str, corpus: Any) -> Part:
     """The corpus's counts of this name, without verb marks."""
     counts = Part.of(getattr(corpus, name))
-    spelling = Spelling(lemmas=corpus.lemmas) if corpus.lemmas else counts.spelling
+    spelling = corpus.spelling or counts.spelling
     return replace(counts, words=list(map(unmarked, counts.words)), whole=None, spelling=spelling)
 
 

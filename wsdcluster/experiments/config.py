@@ -22,7 +22,7 @@ from wsdcluster.io.read_options import ReadOptions, option
 REFERENCE = "from:"
 MAX_THREADS = 4096
 
-Task = Literal["pp", "compound", "count", "cluster", "thesaurus", "vectors", "tag"]
+Task = Literal["pp", "compound", "count", "cluster", "thesaurus", "vectors", "terms", "tag"]
 NULLS = ("", "~", "null", "Null", "NULL")
 
 
@@ -73,6 +73,18 @@ class Config:
         "Labels for some occurrences: rows such as `bank#3 river`, a sheet from --suggest, or "
         "sense-tagged text.",
         metavar="FILE",
+    )
+    against: str | None = option(
+        None,
+        "Counts of general text, such as news. Terms whose words are rare there rank higher. By default "
+        "the input alone decides.",
+        metavar="COUNTS",
+    )
+    compounds: str | None = option(
+        None,
+        "A model from `train --task compound`, to bracket the terms of three nouns or more. By default "
+        "the counts of their parts decide.",
+        metavar="MODEL",
     )
 
     normalize: dict[str, Any] = field(default_factory=dict)

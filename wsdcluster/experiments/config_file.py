@@ -70,6 +70,11 @@ def checked(config: Config) -> Config:
         raise KeyProblem(("normalized",), "applies to the tasks cluster, thesaurus and vectors.")
     if config.labels and config.task != "tag":
         raise KeyProblem(("labels",), "applies to the task tag. Labelled cases go in `train`.")
+    for key in ("against", "compounds"):
+        if getattr(config, key) and config.task != "terms":
+            raise KeyProblem((key,), "applies to the task terms.")
+    if config.task == "terms" and (config.test or config.read.get("terms")):
+        raise SettingError("the task terms takes no `test` and no `read.terms`.")
     if config.task == "count" and config.settings:
         pruning = typed_settings(Pruning, config.settings["count"], "settings", "count")
         typed = {"settings": {"count": vars(Pruning(**pruning))}}

@@ -120,7 +120,11 @@ def _score_parser(
 def _score_classes(
     model: Any, gold: Any, side: str | None, settings: ReadOptions, lowercase: bool | None
 ) -> dict[str, Any]:
-    given = model if isinstance(model, Mapping) else classes_of(model, side).by_word()
+    given = model
+    if not isinstance(model, Mapping):
+        table = classes_of(model, side)
+        given, terms = table.by_word(), table.known_spelling().terms
+        settings = replace(settings, terms=terms) if terms else settings
     classes = {word: str(name) for word, name in given.items()}
     if lowercase is None:
         settings = replace(settings, lowercase=is_lower_case(classes))

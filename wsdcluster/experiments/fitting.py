@@ -50,6 +50,7 @@ from wsdcluster.tables.lin_thesaurus import LinThesaurus
 from wsdcluster.tables.two_d.clustering import TwoDClustering
 from wsdcluster.tables.two_d.per_preposition import PrepositionClustering
 from wsdcluster.tables.vectors import PmiVectors
+from wsdcluster.terms.extractor import TermExtractor
 from wsdcluster.text.annotation import parsed_sentences
 from wsdcluster.text.normalize import Normalization
 from wsdcluster.text.reader import read_sentences
@@ -67,6 +68,7 @@ LEARNERS: dict[str | None, dict[str, type[Model]]] = {
     },
     "thesaurus": {"lin": LinThesaurus},
     "vectors": {"svd": PmiVectors},
+    "terms": {"keyness": TermExtractor},
     "tag": {"senses": SenseTagger, "occurrences": OccurrenceClustering},
 }
 # The config keys that are also parameters of `Disambiguator`.
@@ -95,6 +97,10 @@ def fit(
     opened = [open_table(table, encoding=config.read.get("encoding")) for table in given]
     if config.task == "tag":
         model = _fit_tagger(config, cache, opened, checkpoint)
+    elif config.task == "terms":
+        extractor: Any = new_learner(config)
+        files = {"against": config.against, "compounds": config.compounds}
+        model = extractor.fit(config.train, **files, **config.reading)
     elif config.task in LEARNERS:
         hashes = content_hashes(config.train) if processes.is_leader() else None
         model, counted_with = _fit_learner(config, cache, checkpoint, start)

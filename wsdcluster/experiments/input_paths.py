@@ -40,6 +40,8 @@ def input_files(config: Config) -> list[PathLike]:
     sources = resolve(path for path in paths if not path.startswith(REFERENCE))
     named = [
         config.wordnet,
+        config.against,
+        config.compounds,
         config.read.get("tagger"),
         config.read.get("parser"),
         config.read.get("terms"),

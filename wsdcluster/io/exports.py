@@ -8,6 +8,7 @@ import json
 import re
 from collections.abc import Callable, Iterable, Iterator
 from functools import partial
+from itertools import chain
 from typing import Any
 
 import numpy as np
@@ -24,6 +25,7 @@ from wsdcluster.io.glossary import TERMS, Glossary
 from wsdcluster.io.loading import table_of
 from wsdcluster.io.row_writers import one_field
 from wsdcluster.io.skos import skos
+from wsdcluster.io.term_lists import term_table
 
 _FORMATS_NEEDING_TREE = ("paths", "newick", "linkage", "word2vec")
 # For each format that a model can be written in, a function that yields the text.
@@ -64,7 +66,7 @@ def export_model(
 def needs_whole_model(kind: str, format: str) -> bool:
     """Whether an export computes with torch or needs the model's sentences, so a record will not do."""
     computes_vectors = format == "word2vec" and kind in ("LinThesaurus", "ContextClustering")
-    has_sentences = kind in ("SenseTagger", "OccurrenceClustering")
+    has_sentences = kind in ("SenseTagger", "OccurrenceClustering", "TermExtractor")
     return computes_vectors or has_sentences or kind in ("Corpus", "Disambiguator")
 
 
@@ -99,6 +101,11 @@ def exported(
         writers = _row_writers(lambda: model.occurrences_)
     elif has_field(model, "concordance_"):
         writers = _row_writers(model.rows)
+    elif has_field(model, "terms_"):
+        writers = _row_writers(model.rows) | {
+            "tsv": lambda: term_table(model.rows(), "\t"),
+            "csv": lambda: chain("\ufeff", term_table(model.rows(), ",")),
+        }
     elif has_field(model, "methods_"):
         writers = _relaxation_writers(model)
     else:

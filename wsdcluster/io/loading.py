@@ -31,6 +31,7 @@ _MODULES = {
     "PmiVectors": "tables.vectors",
     "OccurrenceClustering": "senses.occurrence_classes",
     "SenseTagger": "senses.sense_tagger",
+    "TermExtractor": "terms.extractor",
     "DependencyParser": "disambiguation.disambiguator",  # Its rescorer may be a chain of methods.
     "Disambiguator": "disambiguation.disambiguator",
 }

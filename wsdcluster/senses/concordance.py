@@ -260,6 +260,8 @@ def by_first_word(words: Iterable[str]) -> dict[str, list[list[str]]]:
     wanted: dict[str, list[list[str]]] = {}
     for parts in (word.split(" ") for word in dict.fromkeys(words)):
         wanted.setdefault(parts[0], []).append(parts)
+        if parts[1:]:  # It may be a term, and so one token.
+            wanted[" ".join(parts)] = [[" ".join(parts)]]
     return wanted
 
 

@@ -13,6 +13,7 @@ from typing import Any
 import numpy as np
 
 from wsdcluster.core.progress import progress
+from wsdcluster.core.recipe import Terms
 from wsdcluster.core.storage import Storable, gathered
 from wsdcluster.core.threads import prefetch_map
 from wsdcluster.core.vocabulary import Column
@@ -37,6 +38,7 @@ from wsdcluster.text.reader import (
     split_context,
 )
 from wsdcluster.text.runs import RunTable
+from wsdcluster.text.terms import sentences_with_terms, term_of
 
 WORDS_AT_ONCE = 400_000
 _ASCII_STRETCH = re.compile("[a-zA-Z0-9]*")
@@ -93,11 +95,13 @@ def _found_in_batches(
 ) -> Iterator[_FoundInBatch]:
     options, rules, first_words = found[0].options, prose_rules(found), by_first_word(words)
     fold = case_folding(options) if options.lowercase else str
+    terms, forms = _terms_for(words, found[0].terms, fold)
     reader = Reader(
         rules,
         with_offsets=True,
         warns_of_prefixes=False,
         keeps=lambda word: fold(word) in first_words,
+        terms=terms,
     )
     # The longest word of a phrase is likely to be its rarest.
     longest = [max(word.split(" "), key=len) for word in words]
@@ -109,18 +113,30 @@ def _found_in_batches(
         spellings = normalized(run), rules.plain(run) if rules else ""
         return run.endswith("\xad") or any(map(search, map(fold, spellings)))
 
-    screened = partial(_lines_matching, _screen(longest))
+    screened = partial(_lines_matching, _screen([*longest, *forms]))
     batches = filter(is_wanted, prefetch_map(screened, reader.batches(found, WORDS_AT_ONCE)))
-    is_screen_enough = all(map(_ASCII_STRETCH.fullmatch, longest))
+    is_screen_enough = terms or all(map(_ASCII_STRETCH.fullmatch, longest))
     for batch in batches if is_screen_enough else map(_LineFilter(may_hold_one), batches):
         then = earlier.occurrences_then(batch) if earlier else []
         for each, sentence in batch.given:
             split_context(sentence, each)
-        sentences = [sentence for _, sentence in batch.given] or reader.sentences(batch)
+        given = sentences_with_terms([sentence for _, sentence in batch.given], terms)
+        sentences = given or reader.sentences(batch)
         now = earlier.occurrences(sentences) if earlier else []
         for sentence in sentences if options.lowercase else ():
             sentence.words = list(map(fold, sentence.words))
         yield _FoundInBatch(Concordance.of(sentences, words), now, then)
+
+
+def _terms_for(
+    words: Collection[str], listed: Terms, fold: Callable[[str], str]
+) -> tuple[Terms, list[str]]:
+    """The list with the phrases that it lacks, which a shorter term would hide, and the words' own forms."""
+    wanted, rows = set(words), (line.split("\t") for line in listed)
+    forms = [form for row in rows if fold(row[0]) in wanted for form in row]
+    phrases = sorted(word for word in wanted if " " in word and term_of(listed, word) == word)
+    known = set(map(fold, forms))
+    return listed and (*(x for x in phrases if x not in known), *listed), forms
 
 
 def _screen(words: Collection[str]) -> str:

@@ -119,7 +119,7 @@ def require_room_for_sentences(model: PathLike) -> None:
 
 def _sentences_beside(model: ModelFile) -> dict[str, Any]:
     place = examples_path(model.path)
-    fix = "Put the file that was saved with the model there, or run `tag` again."
+    fix = "Put the file that was saved with the model there, or make the model again."
     if not place.is_file():
         raise InputError(f"is missing, and has the sentences of the model's text. {fix}", place)
     file = ModelFile.read(place)

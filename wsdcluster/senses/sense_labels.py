@@ -49,7 +49,7 @@ class Labels:
             return cls([GivenLabel(name, str(label)) for name, label in (given or {}).items()], [])
         self = cls([], [])
         # The other options describe the text, and not its labels.
-        kept = "encoding", "lowercase", "tokenize", "language"
+        kept = "encoding", "lowercase", "tokenize", "language", "terms"
         options = type(options)(**{name: getattr(options, name) for name in kept})
         sources = unpacked(resolve(given))
         with_ids = {each.container for each in sources if has_ids(each, options.encoding)} - {None}

@@ -22,12 +22,14 @@ from wsdcluster.core.estimator import learned
 from wsdcluster.core.examples import text_hash
 from wsdcluster.core.memory import DEFAULT_MEMORY, require_memory
 from wsdcluster.core.progress import log, silenced
+from wsdcluster.core.recipe import Terms
 from wsdcluster.core.word_classes import WordClasses
 from wsdcluster.core.word_vectors import WordVectors
 from wsdcluster.errors import InputError, SettingError, require_at_least
 from wsdcluster.io import encodings
 from wsdcluster.io.read_options import ReadOptions
 from wsdcluster.io.sources import Inputs
+from wsdcluster.io.term_lists import listed_terms
 from wsdcluster.parser.encoder import Encoder
 from wsdcluster.parser.pretrained import Pretrained
 from wsdcluster.senses.concordance import Concordance
@@ -42,6 +44,7 @@ from wsdcluster.senses.word_senses import GRAPH_SAMPLE, SAMPLE, WordSenses
 from wsdcluster.tables.given_tables import GivenTable, ModelWithTables, listed_tables, open_table
 from wsdcluster.text.first_rules import options_of_model
 from wsdcluster.text.prose_rules import case_folding
+from wsdcluster.text.terms import term_of
 from wsdcluster.version import TOKENIZER
 
 _BYTES_PER_OCCURRENCE = 4000
@@ -136,19 +139,28 @@ class SenseTagger(ModelWithSentences, ModelWithTables):
         )
         reading = ReadOptions(**options)
         reading = replace(reading, lowercase=True) if folds_unasked else reading
+        of_tables = (part.known_spelling().terms for table in tables for part in table.parts)
+        terms = listed_terms(reading.terms, reading.encoding) or max(of_tables, key=len, default=())
+        reading = replace(reading, terms=terms or None)
         self._clear_cached()
         self.lacks_sentences_ = False
         self.reading_ = {"tokenize": reading.tokenize, "lowercase": reading.lowercase}
         self.reading_ |= {} if reading.is_english else {"language": reading.language}
+        self.reading_ |= {"terms": terms} if terms else {}
         self.tokenizer_ = TOKENIZER
         groups = grouped_forms(_spelled(self.words, reading), self.pool)
+        groups = _as_terms(groups, terms, reading) if terms else groups
         labels = self._read_labels(y, reading)
         features = self._new_features(tables)
         found = inputs_of(X, reading)
         given = [form for group in groups for form in group]
         groups = with_all_forms(groups, found) if self.all_forms else groups
         forms = [form for group in groups for form in group]
-        earlier = EarlierNumbering(forms, reading, folds_unasked) if labels.may_be_old() else None
+        earlier = (
+            EarlierNumbering(forms, reading, folds_unasked)
+            if labels.may_be_old() and not terms
+            else None
+        )
         self.concordance_ = read_concordance(found, forms, earlier)
         self.word_senses_ = [
             WordSenses(forms, copy(features))  # The copies share the tables.
@@ -354,6 +366,17 @@ def _spelled(words: Sequence[str] | str | None, reading: ReadOptions) -> list[st
         raise SettingError("name the word whose senses are wanted, as in --words line,lines.")
     forms = map(encodings.normalized, [words] if isinstance(words, str) else words)
     return list(map(case_folding(reading), forms) if reading.lowercase else forms)
+
+
+def _as_terms(groups: list[list[str]], terms: Terms, reading: ReadOptions) -> list[list[str]]:
+    """With each form of a term as that term, in the first group that has it."""
+    seen: set[str] = set()
+    renamed = []
+    for group in groups:
+        forms = dict.fromkeys(_spelled([term_of(terms, form) for form in group], reading))
+        renamed.append([form for form in forms if form not in seen])
+        seen.update(forms)
+    return list(filter(None, renamed))
 
 
 def _selected(concordance: Concordance, numbers: Tensor) -> Concordance:

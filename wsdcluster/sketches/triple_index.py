@@ -27,6 +27,7 @@ from wsdcluster.core.vocabulary import Numbering, Vocabulary
 from wsdcluster.counting.partial_counts import Part, PartialCounts, Pruning
 from wsdcluster.counting.summed_inputs import folding
 from wsdcluster.errors import InputError, SettingError
+from wsdcluster.text.terms import term_of
 
 PARTS_OF_SPEECH = None, *MARKS
 _PART_OF_MARK = {mark: number for number, mark in enumerate(MARKS.values(), 1) if mark}
@@ -206,9 +207,11 @@ class TripleIndex:
         return frequencies
 
     def spelled(self, written: str) -> str:
-        """The word as it was counted: as written, or else in lower case, or else as its lemma."""
+        """The word as it was counted: as written, or else in lower case, or as its lemma or term."""
         word = unicodedata.normalize("NFC", written)
         lower = word.lower()
         lemmas = self.source.lemmas
-        variants = word, lower, lemmas.get(lower), lemmas.get(lower + VERB_MARK)
+        variants = [word, lower, lemmas.get(lower), lemmas.get(lower + VERB_MARK)]
+        if self.source.recipe.terms and word not in self.words:
+            variants += [term := term_of(self.source.recipe.terms, word), term.lower()]
         return next((each for each in variants if each and each in self.words), word)

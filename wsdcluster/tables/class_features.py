@@ -6,6 +6,7 @@ of a path therefore names a coarser class.
 
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
+from itertools import chain, repeat
 from typing import Any, Self
 
 import numpy as np
@@ -13,15 +14,19 @@ import numpy as np
 from wsdcluster.core import storage
 from wsdcluster.core.estimator import Estimator
 from wsdcluster.core.model_file import ModelFile, is_saved
+from wsdcluster.core.vocabulary import Strings
 from wsdcluster.core.word_classes import classes_of
 from wsdcluster.counting.readers import read_counts
 from wsdcluster.errors import InputError, NotFittedError, require_at_least
 from wsdcluster.io import encodings
 from wsdcluster.io.formats.word_lists import read_classes
+from wsdcluster.io.row_writers import one_field
 from wsdcluster.io.sources import Texts
+from wsdcluster.io.term_lists import listed_terms
 from wsdcluster.io.text_fields import is_missing
 from wsdcluster.tables.brown.clustering import BrownClustering
 from wsdcluster.text.reader import tokenize
+from wsdcluster.text.terms import found_terms
 from wsdcluster.version import TOKENIZER
 
 
@@ -41,6 +46,8 @@ class ClassFeatures:
             written is looked up in lowercase.
         min_count: When classes are learned, rarer words get none.
         device: Where classes are learned: auto, cpu, cuda, cuda:N or mps.
+        terms: A list of terms, as for `read_counts`. Each counts as one word. By default those that
+            the classes were learned with.
 
     Attributes:
         feature_names_: The name of each column, such as "class=0110" or "prefix2=01".
@@ -54,6 +61,7 @@ class ClassFeatures:
     lowercase: bool = True
     min_count: float = 1
     device: str = "auto"
+    terms: Any = None
 
     get_params = Estimator.get_params
     set_params = Estimator.set_params
@@ -85,7 +93,7 @@ class ClassFeatures:
         columns: list[int] = []
         starts = [0]
         for text in _texts(X):
-            for word in (word for sentence in self._sentences(text) for word in sentence):
+            for word in self._joined(self._sentences(text))[0]:
                 columns += self._columns_of(word)
             starts.append(len(columns))
         matrix = csr_matrix((np.ones(len(columns)), columns, starts), (len(starts) - 1, width))
@@ -93,11 +101,14 @@ class ClassFeatures:
         return matrix
 
     def token_features(self, tokens: Sequence[str]) -> list[list[str]]:
-        """The names of each token's features, as a CRF takes them. A word without a class has none."""
+        """The names of each token's features, as a CRF takes them.
+
+        A word without a class has none, and each token of a term has the term's.
+        """
         self._require_fitted()
         if isinstance(tokens, str):
             raise InputError("expected a list of tokens, not one string.")
-        (words,) = self._sentences(tokens)
+        words = chain.from_iterable(map(repeat, *self._joined(self._sentences(tokens))))
         return [[self.feature_names_[at] for at in self._columns_of(word)] for word in words]
 
     def fit_transform(self, X: Iterable[Any], y: Any = None) -> Any:
@@ -126,16 +137,32 @@ class ClassFeatures:
     def _columns_of(self, word: str) -> Sequence[int]:
         # Classes that were learned with capitals know their words as written.
         folded = word.lower() if self.lowercase else word
-        return self.columns_.get(word) or self.columns_.get(folded, ())
+        found = self.columns_.get(word) or self.columns_.get(folded, ())
+        return (
+            found if found or " " not in word else self._columns_of(one_field(word))
+        )  # As exported.
+
+    def _joined(self, sentences: list[list[str]]) -> tuple[list[str], Iterable[int]]:
+        """The words with each term as one, and how many tokens each has."""
+        words = [word for sentence in sentences for word in sentence]
+        if not (words and vars(self).get("terms_")):
+            return words, repeat(1)
+        strings, ends = Strings(), np.zeros(len(words), np.uint8)
+        ends[np.cumsum(list(map(len, sentences))) - 1], ids = 1, strings.of(words)
+        last, found = found_terms(self.terms_, strings, ends, ids)
+        return strings.spelled(np.where(found < 0, ids[last], found)), np.diff(
+            last, prepend=-1
+        ).tolist()
 
     def _paths(self, X: Iterable[Any]) -> Mapping[str, str]:
         """Each word's path or class name, from whatever `classes` is, or else learned from `X`."""
         given, self.tokenizer_ = self.classes, TOKENIZER
+        self.terms_ = listed_terms(self.terms)
         if isinstance(given, Mapping):
             return {word: str(name) for word, name in given.items()}
         if given is None:
             sentences = (sentence for text in _texts(X) for sentence in self._sentences(text))
-            counts = read_counts(Texts(sentences), lowercase=self.lowercase)
+            counts = read_counts(Texts(sentences), lowercase=self.lowercase, terms=self.terms_)
             words = max(1, int((counts.frequencies >= self.min_count).sum()))
             given = BrownClustering(min(self.n_classes, words), self.min_count, device=self.device)
             given.fit(counts)
@@ -144,7 +171,9 @@ class ClassFeatures:
                 return read_classes(given)
             given = storage.record(ModelFile.read(given))
         self.tokenizer_ = getattr(given, "tokenizer_", TOKENIZER)
-        return {row["word"]: row["path"] for row in classes_of(given).rows()}
+        classes = classes_of(given)
+        self.terms_ = self.terms_ or classes.known_spelling().terms
+        return {row["word"]: row["path"] for row in classes.rows()}
 
     def _sentences(self, text: Any) -> list[list[str]]:
         """The tokens of one text, by sentence. A missing value has none."""

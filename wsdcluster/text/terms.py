@@ -11,8 +11,10 @@ the keys of the forms' beginnings.
 Shapes: T tokens, M matches, K keys.
 """
 
+import threading
 import unicodedata
 from collections.abc import Iterator, Sequence
+from dataclasses import replace
 from functools import cached_property, lru_cache
 from itertools import count, pairwise, repeat, zip_longest
 
@@ -22,8 +24,9 @@ import regex
 from wsdcluster.core import arrays as xp
 from wsdcluster.core.arrays import AnyArray, Growing, Place
 from wsdcluster.core.recipe import Terms
-from wsdcluster.core.sentence import typewritten
-from wsdcluster.core.vocabulary import Numbering
+from wsdcluster.core.sentence import Sentence, typewritten
+from wsdcluster.core.vocabulary import Numbering, Strings
+from wsdcluster.text.annotated import Annotated
 from wsdcluster.text.splitter import Passage
 
 _MARK = regex.compile(r"[\p{P}\p{S}]")
@@ -31,6 +34,8 @@ _BASE = np.int64(0x5851F42D4C957F2D)
 _INVERSE = np.uint64(pow(int(_BASE), -1, 2**64)).view(np.int64)
 _SPARE_BITS = 4  # At most one in 2 ** 4 slots of the hash table is filled.
 _LAST_KEY = np.iinfo(np.int64).max  # It ends every search among the sorted keys.
+_MAX_CACHED_WORDS = 500_000  # Beside the terms.
+_of_thread = threading.local()
 Matches = tuple[AnyArray, AnyArray]  # [M] the first token of each, and the word id of its term.
 
 
@@ -44,7 +49,7 @@ def _pieces(strings: Sequence[str]) -> list[str]:
     return text.casefold().split()
 
 
-def _hashed(strings: Sequence[str]) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+def hashed(strings: Sequence[str]) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     """[strings] their keys and their factors, and the keys of all their shorter beginnings."""
     values = np.fromiter(map(hash, _pieces(strings)), np.int64)
     stops = np.flatnonzero(values == hash("\0"))
@@ -79,7 +84,7 @@ class _TermIndex:
         # Where two terms share a form, the later wins: a term's own name, and one in lower case.
         self._forms = [form for form, _ in others] + self.names
         term_of = np.append([at for _, at in others], np.arange(len(terms))).astype(np.int64)
-        keys, factors, beginnings = _hashed(self._forms)
+        keys, factors, beginnings = hashed(self._forms)
         self.of_names = keys[len(others) :], factors[len(others) :]
         single = np.flatnonzero(factors == _BASE).tolist()
         cased = [at for at in single if self._forms[at] != self._forms[at].lower()]
@@ -125,13 +130,13 @@ class TermJoiner:
         self._keys, self._slots, self._goes_on, self._terms = (xp.put(x, place) for x in tables)
         # By word id: its key and factor, the term that it spells alone, and whether it begins a form.
         self._columns = [Growing(kind, place) for kind in (np.int64, np.int64, np.int32, np.bool_)]
-        self._add(known, *_hashed(known)[:2])
+        self._add(known, *hashed(known)[:2])
         new = np.flatnonzero(ids > np.maximum.accumulate(np.append(len(known) - 1, ids))[:-1])
         self._add(words.items_[len(known) :], *(column[new] for column in index.of_names))
 
     def update(self) -> "TermJoiner":
         if new := self._words.items_[len(self._columns[0]) :]:
-            self._add(new, *_hashed(new)[:2])
+            self._add(new, *hashed(new)[:2])
         return self
 
     def _add(self, new: list[str], keys: np.ndarray, factors: np.ndarray) -> None:
@@ -246,3 +251,110 @@ def _apart(starts: AnyArray, size: int) -> AnyArray:
             reached[following], step = True, xp.take(step, step)
         stays[involved] = reached
     return xp.nonzero(stays)
+
+
+def found_terms(
+    terms: Terms, strings: Strings, ends: np.ndarray, *spellings: np.ndarray
+) -> tuple[np.ndarray, np.ndarray]:
+    """`TermJoiner.find` for the ids of any `strings`, which gain only the terms that are found."""
+    listed, words, joiner = getattr(_of_thread, "joining", (None, (), None))
+    if listed is not terms or len(words) > len(terms) + _MAX_CACHED_WORDS:
+        words = Numbering()
+        _of_thread.joining = terms, words, (joiner := TermJoiner(terms, words))
+    used, places = np.unique(spellings, return_inverse=True)
+    own = words.of(strings.spelled(used))[places.reshape(len(spellings), -1)]
+    last, found = joiner.update().find(ends, *own)
+    found[found >= 0] = strings.of(map(words.items_.__getitem__, found[found >= 0].tolist()))
+    return last, found
+
+
+def with_terms(passage: Annotated, terms: Terms, by_lemmas: bool = False) -> Annotated:
+    """Each term as one word, which is its own lemma.
+
+    `by_lemmas` is for counting those. Then "stem cells" is a form of "stem cell" even if it is not listed,
+    and a single word is a term only where it is a noun.
+    """
+    if not (terms and len(passage.words)):
+        return passage
+    spellings = (passage.words, passage.terms) if by_lemmas else (passage.words,)
+    last, found = found_terms(terms, passage.strings, passage.ends, *spellings)
+    whole, is_single = merged(replace(passage, given=()), last), np.diff(last, prepend=-1) == 1
+    is_term = (found >= 0) & (whole.are("NM") | ~is_single | (not by_lemmas))
+    whole.words[is_term] = whole.lemmas[is_term] = found[is_term]
+    # Or it would be taken for a part of the name beside it.
+    whole.kinds[~is_single & whole.are("M")] = ord("N")
+    whole = replace(whole, is_listed=is_term)
+    return replace(whole, given=_given_sentences(passage, whole, last)) if passage.given else whole
+
+
+def merged(passage: Annotated, last: np.ndarray) -> Annotated:
+    """A word for each stretch of words that ends at one of `last`, which is annotated as its head is."""
+    top, first = _tops(passage, last), np.append(0, last[:-1] + 1)
+    own = {
+        name: getattr(passage, name) for name in ("words", "tags", "kinds", "lemmas", "relations")
+    }
+    fields = {name: column[top] for name, column in own.items() if column is not None}
+    if passage.heads is not None:
+        fields["heads"] = last.searchsorted(passage.heads[top])
+    if passage.spans is not None:
+        fields["spans"] = np.column_stack([passage.spans[first, 0], passage.spans[last, 1]])
+    if passage.in_token is not None:
+        fields["in_token"] = passage.in_token[first]
+    return replace(passage, ends=passage.ends[last], **fields)
+
+
+def _tops(passage: Annotated, last: np.ndarray) -> np.ndarray:
+    """The word of each stretch that is nearest to the root, so that the merged words form a tree again."""
+    size = len(passage.words)
+    above, depth = passage.heads, np.zeros(size, np.int64)
+    if above is not None:
+        depth += above != np.arange(size)
+        for _ in range(int(passage.lengths.max()).bit_length()):
+            depth, above = depth + depth[above], above[above]
+    sign = 1 if passage.nouns_lead else -1  # Of equals, the noun's end wins.
+    ranks = np.minimum.reduceat(depth * size + sign * np.arange(size), np.append(0, last[:-1] + 1))
+    return sign * ranks % size
+
+
+def _given_sentences(passage: Annotated, whole: Annotated, last: np.ndarray) -> list[Sentence]:
+    """Those of a file, with what only they hold: senses, offsets, and tags of any kind."""
+    words, start = whole.spelled(whole.words), passage.start[last]
+    heads = whole.by_sentence(whole.own_heads.tolist()) if whole.heads is not None else None
+    places = (
+        np.column_stack([np.append(0, last[:-1] + 1), last, _tops(passage, last)]) - start[:, None]
+    )
+    sentences = list(passage.given)
+    for number, (old, own) in enumerate(
+        zip(sentences, whole.by_sentence(places.tolist()), strict=True)
+    ):
+        if words[number] != old.words:
+            columns = {
+                name: getattr(old, name) for name in ("tags", "lemmas", "relations", "word_rows")
+            }
+            senses = old.senses or {}
+            sentences[number] = replace(
+                old,
+                **{
+                    name: column and [column[top] for *_, top in own]
+                    for name, column in columns.items()
+                },
+                words=words[number],
+                kinds=old.kinds and "".join(old.kinds[top] for *_, top in own),
+                heads=heads[number] if heads else [],
+                spans=old.spans
+                and [(old.spans[first][0], old.spans[end][1]) for first, end, _ in own],
+                senses={at: senses[end] for at, (_, end, _) in enumerate(own) if end in senses}
+                or None,
+                multiwords=(),
+            )
+    return sentences
+
+
+def sentences_with_terms(sentences: Sequence[Sentence], terms: Terms) -> Sequence[Sentence]:
+    return with_terms(Annotated.of(sentences), terms).given if terms else sentences
+
+
+def term_of(terms: Terms, word: str) -> str:
+    """The term of which all of this word or phrase is a form, or else the word itself."""
+    parts = sentences_with_terms([Sentence(word.split() or [word])], terms)[0].words
+    return parts[0] if len(parts) == 1 else word
