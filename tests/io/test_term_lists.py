@@ -42,8 +42,10 @@ WITH_FORMS = *PLAIN[:2], "stem cell\tstem cells"
         "1\tstem cell\t57\n2\t1,2-diol\t9\n3\tcafé au lait\t2\n",
         'sep=;\nMy list;\nnote;TERM\nok;stem cell\n;1,2-diol\nerased;\n"a\nb";café au lait\n',
         json.dumps(PLAIN),
+        "stem cell\tcommon\n\t1,2-diol\ncafé au lait\trare\n",
+        '```\nterm,count\nstem cell,2\n"1,2-diol",3\ncafé au lait,4\nTotal,9\n```\n',
     ],
-    ids=range(10),
+    ids=range(12),
 )
 def test_plain_lists(write, content):
     assert listed_terms(write("terms.txt", content)) == PLAIN
@@ -70,6 +72,7 @@ def test_json_and_rows_in_memory(write):
 
 def test_the_word_term_in_a_plain_list_loses_no_line_above_it(write):
     assert "stem cell" in listed_terms(write("terms.txt", "stem cell\nterm\ncell death\n"))
+    assert listed_terms(write("terms.txt", "1,2-diol\n")) == ("1,2-diol",)
 
 
 @pytest.mark.parametrize(
@@ -77,7 +80,7 @@ def test_the_word_term_in_a_plain_list_loses_no_line_above_it(write):
     [
         ("\n", "is empty"),
         ("term,forms\n", "has no term"),
-        ("stem cell, cell death, gene therapy\n", "3 columns of words"),
+        ("stem cell, cell death, gene therapy\n", "^terms.csv: has several cells of words"),
         ("stem cell\n" + "word " * 30, "line 2.*over 20 words"),
         ('term,example\nstem cell,"open\ncell death,x\n', "quote marks"),
         ('[{"word": "a"}]', "a row with a `term`"),

@@ -46,7 +46,7 @@ _DELIMITERS = "\t;,|"
 _SAMPLE_LINES = 200
 _JSON_START = re.compile(r'\s*\[\s*[{"\]]')
 _LIST_MARK = re.compile(r"^ *(?:[-*•]|\d+[.)]) +", re.MULTILINE)
-_COMMENT = re.compile(r"^# .*", re.MULTILINE)
+_COMMENT = re.compile(r"^(?:# |```).*", re.MULTILINE)
 
 
 def listed_terms(given: Any, encoding: str | None = None) -> Terms:
@@ -146,10 +146,8 @@ def _entries(source: Source, encoding: str | None) -> list[Any]:
     encodings.head(source, encoding)  # It refuses an empty or a binary file.
     text = encodings.normalized("".join(encodings.decoded(source, encoding)))
     try:
-        if _JSON_START.match(text):
-            return json.loads(text)
-        return _table_entries(text, source)
-    except (ValueError, RecursionError, csv.Error) as error:
+        return json.loads(text) if _JSON_START.match(text) else _table_entries(text, source)
+    except (json.JSONDecodeError, RecursionError, csv.Error) as error:
         raise InputError(f"is damaged ({error}). Check its quote marks.", source.name) from error
 
 
@@ -168,32 +166,31 @@ def _saved_rows(file: ModelFile) -> list[TermRow]:
 
 
 def _table_entries(text: str, source: Source) -> list[Any]:
+    text = _COMMENT.sub("", text)
     top = text.lstrip().split("\n", _SAMPLE_LINES)[:_SAMPLE_LINES]
     delimiter, header = _header(top) or (_delimiter(top), None)
     if not delimiter:
-        lines = _LIST_MARK.sub("", _COMMENT.sub("", text)).replace("\t", " ").split("\n")
+        lines = _LIST_MARK.sub("", text).replace("\t", " ").split("\n")
         return list(map(_plain, lines)) if re.search("""^ *["']""", text, re.MULTILINE) else lines
-    rows = _rows(text.split("\n"), delimiter)
+    dialect = Dialect(delimiter, Quoting.MINIMAL, TableKind.TEXT)
+    rows = [cells for _, cells in split_rows(text.split("\n"), dialect, mends_quotes=True)]
+    if rows[-1][0].strip().title() == "Total" and not any(map(_has_words, rows[-1][1:])):
+        rows = rows[: -1 if any(rows[-1][1:]) else None]  # A spreadsheet's sums.
     if header:
         names = [cell.strip().lower() for cell in header.cells]
         names[header.positions["term"]] = "term"
         # Above a single column's header, a title cannot be told from a term.
         titles = header.index if sum(map(bool, names)) > 1 else 0
         rows = [cells for cells in rows[titles:] if cells != header.cells]
+    elif list(map(is_number, rows[0][:5])) == [False, False, True, True, True]:
+        names = list(TERM_COLUMNS)
     else:
-        names = list(_unnamed_columns(rows, source))
-    return [
-        {"term": "", **dict(zip(names, map(_unescaped, cells), strict=False))} for cells in rows
-    ]
-
-
-def _rows(lines: list[str], delimiter: str) -> list[list[str]]:
-    dialect = Dialect(delimiter, Quoting.MINIMAL, TableKind.TEXT)
-    return [cells for _, cells in split_rows(lines, dialect, mends_quotes=True)]
+        return _first_words(rows, delimiter, source)
+    return [{"term": "", **dict(zip(names, map(_unescaped, cells), strict=False))} for cells in rows]
 
 
 def _top_rows(lines: list[str], delimiter: str) -> list[list[str]]:
-    """Unlike `_rows`, it takes any quoting, since the delimiter may be wrong and the text cut short."""
+    """It takes any quoting, since the delimiter may be wrong and the text cut short."""
     rows = csv.reader((x[:10_000] for x in lines), delimiter=delimiter, skipinitialspace=True)
     return [cells for cells in rows if any(map(str.strip, cells)) and "sep=" not in cells[0]]
 
@@ -210,6 +207,7 @@ def _header(lines: list[str]) -> tuple[str, Header] | None:
 
 def _delimiter(lines: list[str]) -> str | None:
     """That of a table without a header. A comma in a few lines is part of their terms."""
+    lines = [re.sub(r"^\d+(,\d+)+-", "", line) for line in lines]  # As in "1,2-diol".
     for delimiter in _DELIMITERS:
         rows = _top_rows(lines, delimiter)
         if fraction(rows, lambda cells: len(cells) > 1) > (0 if delimiter == "\t" else 0.8):
@@ -217,22 +215,22 @@ def _delimiter(lines: list[str]) -> str | None:
     return None
 
 
-def _unnamed_columns(rows: list[list[str]], source: Source) -> Sequence[str]:
-    """They are those of `terms`, or else the first column with words has the terms."""
-    columns = [
-        [row[at].strip() for row in rows if at < len(row)] for at in range(max(map(len, rows)))
-    ]
-    are_numbers = [fraction(column, is_number) > 0.5 for column in columns]
-    if are_numbers[:5] == [False, False, True, True, True]:
-        return TERM_COLUMNS
-    worded = [at for at, column in enumerate(columns) if any(column) and not are_numbers[at]]
-    if len(worded) != 1:
-        raise InputError(
-            f"has {len(worded)} columns of words. Write one term on each line, or add a header that "
-            "names their column `term`.",
-            source.name,
-        )
-    return [*[""] * worded[0], "term"]
+def _first_words(rows: list[list[str]], delimiter: str, source: Source) -> list[str]:
+    """Of a table without a header. After a comma, further words could be a term's own, or other terms."""
+    worded = [list(filter(_has_words, cells)) for cells in rows]
+    if wide := next((cells for cells in worded if cells[1:]), None):
+        if delimiter != "\t" or len(rows) == 1:
+            raise InputError(
+                f"has several cells of words in a row, as in {' | '.join(wide)[:60]!r}. Write one term "
+                "on each line, or add a header that names their column `term`.",
+                source.name,
+            )
+        log.warning("%s has no header, so its first column of words has the terms.", source.name)
+    return [_unescaped(cells[0]) for cells in worded if cells]
+
+
+def _has_words(cell: str) -> bool:
+    return bool(cell.strip()) and not is_number(cell.strip())
 
 
 def _plain(line: str) -> str:
