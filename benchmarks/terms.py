@@ -49,14 +49,18 @@ def common_phrases(text: Path, count: int, skipped: int) -> list[str]:
     with text.open(encoding="utf-8") as file:
         lines = [line.lower().split() for line in islice(file, 40_000)]
     common = {word for word, _ in Counter(x for line in lines for x in line).most_common(skipped)}
-    phrases = (line[at : at + n] for line in lines for n in (2, 3, 4) for at in range(len(line) - n + 1))
+    phrases = (
+        line[at : at + n] for line in lines for n in (2, 3, 4) for at in range(len(line) - n + 1)
+    )
     seen = Counter(" ".join(x) for x in phrases if common.isdisjoint(x) and "".join(x).isalpha())
     return [phrase for phrase, _ in seen.most_common(count)]
 
 
 def speed(arguments: argparse.Namespace, folder: Path) -> None:
     def seconds(*words: object) -> float:
-        runs = (wsdcluster(arguments, *words, "-o", folder / "out") for _ in range(arguments.repeats))
+        runs = (
+            wsdcluster(arguments, *words, "-o", folder / "out") for _ in range(arguments.repeats)
+        )
         return min(run.seconds for run in runs)
 
     plain = seconds("count", arguments.news)
@@ -64,12 +68,16 @@ def speed(arguments: argparse.Namespace, folder: Path) -> None:
         listed = folder / "terms.txt"
         listed.write_text("\n".join(common_phrases(arguments.news, 100_000, skipped)), "utf-8")
         joining = seconds("count", arguments.news, "--terms", listed)
-        print(f"count with 100,000 {name}: {joining:.1f} s, {joining / plain:.2f} times {plain:.1f} s")
+        print(
+            f"count with 100,000 {name}: {joining:.1f} s, {joining / plain:.2f} times {plain:.1f} s"
+        )
     for share in (0.002, 0.05):
         text = first_lines(arguments.news, share, str(folder)), "--parser", arguments.parser
         counting = seconds("count", *text)
         ranking = seconds("terms", *text, *(f"--against={x}" for x in arguments.against[:1]))
-        print(f"terms of {share:.1%} of the news: {ranking:.1f} s, {ranking / counting:.2f} times count")
+        print(
+            f"terms of {share:.1%} of the news: {ranking:.1f} s, {ranking / counting:.2f} times count"
+        )
 
 
 def main() -> None:

@@ -245,16 +245,31 @@ def document_sentences(found, joins_lines):
     return [x for batch in reader.batches([found]) for x in reader.sentences(batch)]
 
 
-_TAGS = {"N": "NOUN", "M": "PROPN", "A": "ADJ", "V": "VERB", "D": "DET", "P": "ADP", "Q": "NUM", "G": "PART"}
+_TAGS = {
+    "N": "NOUN",
+    "M": "PROPN",
+    "A": "ADJ",
+    "V": "VERB",
+    "D": "DET",
+    "P": "ADP",
+    "Q": "NUM",
+    "G": "PART",
+}
 
 
 def trees(*sentences):
     """CoNLL-U from words such as `cells/N/3/nsubj`. A noun's lemma has no final s."""
     lines = []
     for sentence in sentences:
-        for at, (word, kind, head, relation) in enumerate((x.split("/") for x in sentence.split()), 1):
+        for at, (word, kind, head, relation) in enumerate(
+            (x.split("/") for x in sentence.split()), 1
+        ):
             lemma = word if kind == "M" else word.lower().removesuffix("s" * (kind == "N"))
-            after = "SpaceAfter=No" if "-" in (word, *(x[0] for x in sentence.split()[at : at + 1])) else "_"
+            after = (
+                "SpaceAfter=No"
+                if "-" in (word, *(x[0] for x in sentence.split()[at : at + 1]))
+                else "_"
+            )
             tag = _TAGS.get(kind, "PUNCT")
             lines.append(f"{at}\t{word}\t{lemma}\t{tag}\t_\t_\t{head}\t{relation}\t_\t{after}\n")
         lines.append("\n")
@@ -273,7 +288,10 @@ def articles(seed=0, count=4):
     def sentence():
         if draw.random() < 0.3:
             return "The/D/2/det people/N/3/nsubj read/V/0/root the/D/5/det news/N/3/obj ././3/punct"
-        verb, noun = draw.choice(["repair", "enter", "form"]), draw.choice(["tissue", "marrow", "bone"])
+        verb, noun = (
+            draw.choice(["repair", "enter", "form"]),
+            draw.choice(["tissue", "marrow", "bone"]),
+        )
         return f"{draw.choice(subjects)} {verb}/V/0/root {noun}/N/4/obj ././4/punct"
 
     return [trees(*(sentence() for _ in range(20))) for _ in range(count)]

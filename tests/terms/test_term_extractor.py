@@ -37,7 +37,9 @@ def folder(write):
 def test_a_row_gathers_the_forms_of_a_term(folder):
     best = wc.TermExtractor().fit(folder, against="news.safetensors").rows()[0]
     seen = Counter(re.findall(r"\t(cells?)\tcell", "".join(articles())))
-    assert best["term"] == "stem cell" and best["forms"] == [f"stem {x}" for x, _ in seen.most_common()]
+    assert best["term"] == "stem cell" and best["forms"] == [
+        f"stem {x}" for x, _ in seen.most_common()
+    ]
     assert (best["count"], best["documents"]) == (seen.total(), 4)
     assert "stem cell" in best["example"] and best["acronym"] is best["bracketing"] is None
 
@@ -63,19 +65,28 @@ def slow_scores(sentences, reference):
             for stop in range(start + 1, min(start + 5, len(words)) + 1):
                 if re.fullmatch("A|[NA]*N|[NA]*NP[NA]*N", kinds[start:stop]):
                     is_phrase = sum(not start < head <= stop for *_, head in words[start:stop]) == 1
-                    is_alone = kinds[:start][-1:] not in ("N", "A") and kinds[stop : stop + 1] != "N"
+                    is_alone = (
+                        kinds[:start][-1:] not in ("N", "A") and kinds[stop : stop + 1] != "N"
+                    )
                     term = " ".join(word for word, *_ in words[start:stop])
-                    seen.setdefault(term, []).append(is_phrase * (1 if is_alone else ranking.NESTED))
+                    seen.setdefault(term, []).append(
+                        is_phrase * (1 if is_alone else ranking.NESTED)
+                    )
     scores = {}
     for term, weights in seen.items():
         keyness = [
-            math.log((1e6 * own[x] / own.total() + 1) / (1e6 * reference[x] / reference.total() + 0.3))
+            math.log(
+                (1e6 * own[x] / own.total() + 1) / (1e6 * reference[x] / reference.total() + 0.3)
+            )
             for x in term.split()
             if x != "of"
         ]
         if any(weights):
-            score = math.log(sum(weights)) + ranking.KEYNESS * (sum(keyness) / len(keyness) + min(keyness)) / 2
-            score += ranking.SEVERAL_WORDS * (" " in term) + ranking.LINKED * (" of " in term)
+            score = (
+                math.log(sum(weights))
+                + ranking.KEYNESS * (sum(keyness) / len(keyness) + min(keyness)) / 2
+            )
+            score += ranking.BY_SIZE[term.count(" ")] + ranking.LOOSE * (" of " in term)
             scores[term] = len(weights), pytest.approx(score, abs=1e-3)
     return scores
 
@@ -87,7 +98,11 @@ def test_counts_and_scores_are_those_of_a_slow_version(monkeypatch, seed):
     kinds = {"cell": "N", "wall": "N", "bone": "N", "young": "A", "of": "P", "read": "V"}
     sentences = [
         [
-            (word, kinds[word], draw.randint(at + 1, min(at + 2, len(words))) if at < len(words) else 0)
+            (
+                word,
+                kinds[word],
+                draw.randint(at + 1, min(at + 2, len(words))) if at < len(words) else 0,
+            )
             for at, word in enumerate(words, 1)
         ]
         for words in (draw.choices(list(kinds), k=draw.randint(1, 12)) for _ in range(150))
@@ -122,7 +137,11 @@ def test_acronyms_in_either_order_and_for_any_phrase():
         "blood/N/2/compound pressure/N/0/root (/./4/punct USA/M/2/appos )/./4/punct",
     )
     defined = {term: row["acronym"] for term, row in rows.items() if row["acronym"]}
-    assert defined == {"heart failure": "HF", "mesenchymal stem cells": "MSCs", "time in range": "TIR"}
+    assert defined == {
+        "heart failure": "HF",
+        "mesenchymal stem cells": "MSCs",
+        "time in range": "TIR",
+    }
     assert rows["time in range"]["count"] == 2
 
 
@@ -141,7 +160,10 @@ def test_bracketing_follows_the_corpus_or_else_a_compound_model():
 
 
 def test_where_nouns_lead_their_modifiers_follow():
-    text = "células/N/0/root madre/N/1/compound adultas/A/1/amod", "médula/N/0/root de/P/3/case hueso/N/1/nmod"
+    text = (
+        "células/N/0/root madre/N/1/compound adultas/A/1/amod",
+        "médula/N/0/root de/P/3/case hueso/N/1/nmod",
+    )
     assert {"células madre adultas", "médula de hueso"} <= rows_of(*text, language="es").keys()
 
 
@@ -194,6 +216,8 @@ def test_a_config_goes_from_articles_to_a_thesaurus_of_terms(folder):
 def test_the_guide_runs(cli, folder):
     small_parser("parser.safetensors")
     guide = (ROOT / "docs/terms.md").read_text()
-    for line in "".join(re.findall(r"^```sh\n(.*?)^```", guide, re.DOTALL | re.MULTILINE)).splitlines():
+    for line in "".join(
+        re.findall(r"^```sh\n(.*?)^```", guide, re.DOTALL | re.MULTILINE)
+    ).splitlines():
         cli(shlex.split(line.replace("--classes 200", "--classes 3"))[1:])
     assert "stem cell" in Path("vocabulary.html").read_text()

@@ -46,10 +46,18 @@ def test_parsed_counts_add_up_and_their_tables_and_sketches_take_the_term(cli, w
         assert Path("sum").read_bytes() == Path("all").read_bytes()
     sketch = wc.sketch("all", "Stem cells", examples=1)
     assert sketch.words == ["stem cell"] and "stem cell" in sketch.examples[0]["text"]
-    for command in ("thesaurus", "vectors", "cluster --classes 3", "cluster --method brown --classes 3"):
+    for command in (
+        "thesaurus",
+        "vectors",
+        "cluster --classes 3",
+        "cluster --method brown --classes 3",
+    ):
         cli(f"{command} all -o table")
         assert cli(["similar", "table", "stem cell"]).stdout
-    assert wc.evaluate(wc.load("table"), "a.conllu")["n"] < wc.read_counts("a.conllu", window=1).frequencies.sum()
+    assert (
+        wc.evaluate(wc.load("table"), "a.conllu")["n"]
+        < wc.read_counts("a.conllu", window=1).frequencies.sum()
+    )
 
 
 @pytest.fixture
@@ -72,7 +80,9 @@ def test_class_features_join_the_terms_of_their_classes(banks):
     wc.export_model(classes, "paths", "paths.txt")
     exported = wc.ClassFeatures("paths.txt", terms=["river bank"]).fit()
     assert exported.token_features(["river", "bank"]) == [[name], [name]]
-    assert "river bank" in wc.ClassFeatures(n_classes=3, terms=["river bank"]).fit(banks[0]).columns_
+    assert (
+        "river bank" in wc.ClassFeatures(n_classes=3, terms=["river bank"]).fit(banks[0]).columns_
+    )
 
 
 @pytest.mark.parametrize("asked", ["river bank", "river banks"])

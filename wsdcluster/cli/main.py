@@ -61,8 +61,9 @@ def _program(
 ) -> None:
     """Learn word classes, thesauri and vectors from your own text, and use them.
 
-    Count a corpus, rank its terms and sketch its words. Train a dependency parser, and parse text. Attach prepositional
-    phrases and bracket noun compounds. Tag the senses of words. Compare methods in experiments.
+    Count a corpus, rank its terms and sketch its words. Train a dependency parser, and parse text.
+    Attach prepositional phrases and bracket noun compounds. Tag the senses of words. Compare methods in
+    experiments.
     """
 
 

@@ -11,7 +11,6 @@ such as N (noun), V (verb) or B (participle). Its form is the word with the mark
 """
 
 import hashlib
-import re
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 from functools import partial
@@ -28,24 +27,22 @@ from wsdcluster.core.counts import Counts
 from wsdcluster.core.examples import ExampleSentences, text_hash, triple_keys
 from wsdcluster.core.groups import Groups
 from wsdcluster.core.memory import return_freed
-from wsdcluster.core.recipe import TRIPLES, Recipe, refuse_topical
-from wsdcluster.core.sentence import Sentence
+from wsdcluster.core.recipe import TRIPLES, Recipe, Terms, refuse_topical
 from wsdcluster.core.storage import gathered, load
 from wsdcluster.core.threads import one_ahead, prefetch_map
 from wsdcluster.core.vocabulary import Strings
 from wsdcluster.counting.pair_sums import Pairs, PairTally
 from wsdcluster.counting.partial_counts import Part, PartialCounts
 from wsdcluster.counting.resuming import counting_pass
-from wsdcluster.io.conllu_writer import text_of_rows
 from wsdcluster.io.input_format import Gives, Input
 from wsdcluster.io.read_options import ReadOptions
 from wsdcluster.text.annotated import NONE, Annotated
 from wsdcluster.text.annotation import Annotator
 from wsdcluster.text.model_tagger import ModelTagger, open_parser
 from wsdcluster.text.tag_patterns import AS_HEAD, AS_OBJECT, AS_SUBJECT, IN_COMPOUND, Links
+from wsdcluster.text.terms import with_terms
 from wsdcluster.text.tree_links import FURTHER_RELATIONS, all_links, papers_links
 
-_TEXT_COMMENT = re.compile(r"#\s*text\s*=\s*(.*)")
 CONTEXT_WINDOW = 2  # Context pairs are up to this many words apart.
 _CONTEXT_RELATIONS = "+1", "+2"
 # New rows are merged into the totals only when there are at least this many.
@@ -95,7 +92,7 @@ def extract_corpus(found: Sequence[Input], options: ReadOptions) -> Corpus:
     totals, words = _read(found, options)
     return_freed()
     examples = _examples_of(totals)
-    corpus = _corpus_of(totals, words, _marks(options))
+    corpus = _corpus_of(totals, words, _marks(options), found[0].terms)
     return_freed()
     has_trees = corpus.tree_hashes is not None and len(corpus.tree_hashes) > 0
     corpus.has_all_relations = options.counts_all_relations and has_trees
@@ -106,6 +103,7 @@ def extract_corpus(found: Sequence[Input], options: ReadOptions) -> Corpus:
         relations="all" if corpus.has_all_relations else "papers",
         language=options.language,
         deduplicate=options.deduplicate,
+        terms=found[0].terms,
     )
     return corpus
 
@@ -119,16 +117,8 @@ def _examples_in(
     parts = terms[head], relation[is_triple], terms[dependent]
     keys = triple_keys(*(words.facts(text_hash, part, np.int64) for part in parts))
     starts = [None if at < 0 else at for at in passage.offsets[passage.edges[:-1], 0].tolist()]
-    texts = passage.texts if passage.written else map(_text, passage.given)
-    places = list(zip(passage.documents, starts, texts, strict=True))
+    places = list(zip(passage.documents, starts, passage.texts, strict=True))
     return ExampleSentences.of(keys, passage.sentence[head], places)
-
-
-def _text(sentence: Sentence) -> str:
-    """Of a sentence that came already split into words."""
-    for comment in filter(None, map(_TEXT_COMMENT.match, sentence.comments)):
-        return comment[1]
-    return text_of_rows(sentence.rows) or " ".join(sentence.words)
 
 
 def _marks(options: ReadOptions) -> list[str]:
@@ -210,7 +200,7 @@ def _read(found: Sequence[Input], options: ReadOptions) -> tuple[_Totals, list[s
         words = annotator.words
         words.of(reading.saved.get("words", ()))
         totals = _Totals(reading.saved, options.examples or 0)
-        extracted = partial(_extracted, annotator=annotator)
+        extracted = partial(_extracted, annotator=annotator, listed=found[0].terms)
         parts: Iterator[_Extracted]
         if parser:  # It keeps the cores or the GPU busy itself.
             passages = annotator.passages(found, reading.is_mine)
@@ -240,7 +230,7 @@ def _examples_of(totals: _Totals) -> ExampleSentences | None:
     return (ExampleSentences.chosen(parts, totals.most_examples) if len(parts) > 1 else own) or None
 
 
-def _corpus_of(totals: _Totals, words: list[str], marks: list[str]) -> Corpus:
+def _corpus_of(totals: _Totals, words: list[str], marks: list[str], listed: Terms) -> Corpus:
     """Sum the totals of all processes. This empties `totals` as it goes, to free memory."""
     links = CaseList(_forms(words, marks), words, words, Cases.joined(totals.cases))
     totals.cases.clear()
@@ -256,16 +246,19 @@ def _corpus_of(totals: _Totals, words: list[str], marks: list[str]) -> Corpus:
     return Corpus.of(
         triples=triples,
         heads=heads,
-        contexts=_contexts_of(totals.contexts, words),
+        contexts=_contexts_of(totals.contexts, words, listed),
         cases=ambiguous,
         tree_hashes=Corpus.sum(gathered(own_trees)).tree_hashes,
     ).with_lemmas(Counts.sum(gathered(_lemma_counts(totals.lemmas, words))))
 
 
-def _contexts_of(tally: PairTally, words: list[str]) -> Counts:
+def _contexts_of(tally: PairTally, words: list[str], listed: Terms) -> Counts:
     """Those of all processes. This empties the tally."""
     parts = PartialCounts()
-    forms = _forms([word.replace(" ", "_") for word in words], _NOUN_OR_VERB)
+    terms = {line.partition("\t")[0] for line in listed}
+    forms = _forms(
+        [word if word in terms else word.replace(" ", "_") for word in words], _NOUN_OR_VERB
+    )
     parts.add(Part.of_tally(tally, forms, _CONTEXT_RELATIONS))
     parts.add_those_of_other_processes()
     return parts.summed().to("cpu")
@@ -279,9 +272,10 @@ def tree_hashes(passage: Annotated) -> Tensor:
     return torch.from_numpy(np.frombuffer(digests, "<i8").astype(np.int64))
 
 
-def _extracted(passage: Annotated, annotator: Annotator) -> _Extracted:
+def _extracted(given: Annotated, annotator: Annotator, listed: Terms) -> _Extracted:
     """With the ids of the annotator's `words`."""
     options, words = annotator.options, annotator.words
+    passage = with_terms(given, listed, by_lemmas=True)
 
     def counted(ids: np.ndarray) -> np.ndarray:
         if passage.strings is not words:
@@ -313,7 +307,7 @@ def _extracted(passage: Annotated, annotator: Annotator) -> _Extracted:
     examples = _examples_in(passage, links, terms, relation, words) if options.examples else None
     head_marks, marks = (_MARK_OF_KIND[kinds[each]] for each in (links.heads, links.dependent))
     cases = _cases(terms, links, relation, n_marks, head_marks, marks)
-    return _Extracted(contexts, cases, lemmas, tree_hashes(passage), examples)
+    return _Extracted(contexts, cases, lemmas, tree_hashes(given), examples)
 
 
 def _relations(terms: np.ndarray, links: Links, words: Strings) -> np.ndarray:

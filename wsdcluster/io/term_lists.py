@@ -186,7 +186,9 @@ def _table_entries(text: str, source: Source) -> list[Any]:
         names = list(TERM_COLUMNS)
     else:
         return _first_words(rows, delimiter, source)
-    return [{"term": "", **dict(zip(names, map(_unescaped, cells), strict=False))} for cells in rows]
+    return [
+        {"term": "", **dict(zip(names, map(_unescaped, cells), strict=False))} for cells in rows
+    ]
 
 
 def _top_rows(lines: list[str], delimiter: str) -> list[list[str]]:

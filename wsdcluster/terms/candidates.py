@@ -237,6 +237,7 @@ def _long_form_size(acronym: str, words: list[str]) -> int:
     """How many of the last words it stands for, or 0, by the rule of Schwartz and Hearst (2003).
 
     Its letters must occur in them in order, and the first must start a word or follow a hyphen.
+    Words whose initials spell it win over fewer.
     """
     letters = [each for each in acronym.removesuffix("s").lower() if each.isalnum()]
     words = words[-min(2 * len(letters), len(letters) + 5) :]
@@ -244,7 +245,9 @@ def _long_form_size(acronym: str, words: list[str]) -> int:
     backwards = "".join(f"[^{each}]*+{each}" for each in letters[:0:-1]) + rf".*?{letters[0]}(?!\w)"
     found = re.match(backwards, text[::-1])
     long = words[-text[len(text) - found.end() :].count(" ") - 1 :] if found else []
-    is_plain = acronym not in long and all(map(_has_letter_or_digit, long))
+    if [word[0].lower() for word in words[-len(letters) :]] == letters:
+        long = words[-len(letters) :]
+    is_plain = all(_has_letter_or_digit(word) and not word.startswith(acronym) for word in long)
     return len(long) if is_plain and len("".join(long)) > len(acronym) else 0
 
 

@@ -2,7 +2,7 @@
 
 Occurrences are one term if they differ only in case, hyphens and the inflection of the noun. Its score is
 
-    ln(times alone + NESTED * other times as a phrase) + KEYNESS * keyness + bonuses
+    ln(times alone + NESTED * other times as a phrase + CAPITALS) + KEYNESS * keyness + bonuses
 
 A word's keyness is the log of its frequency here over that in a reference corpus, both per million and
 smoothed. A term's is halfway between its words' mean and their least. The weights were chosen on ACTER's
@@ -26,11 +26,10 @@ from wsdcluster.text.annotated import are_among
 from wsdcluster.text.terms import hashed
 
 NESTED, KEYNESS = 0.25, 0.7
-CAPITALS = (
-    2.5  # Times the share of its occurrences that are capitalised, as names and acronyms are.
-)
-DEFINED = 2.0  # For a term that the text gives an acronym.
-SEVERAL_WORDS, LINKED, SLIGHT = 0.5, -1.0, -3.0  # The last is for a word such as "et" or "x".
+CAPITALS = 10  # Further times alone, if it is always capitalised, as rare names and acronyms are.
+NAME, DEFINED = 1.0, 2.0  # If it is always tagged as a name, and if the text gives it an acronym.
+BY_SIZE = np.array([0, 0.5, 0, -0.5, -1])  # From one word on.
+LOOSE, SLIGHT = -1.0, -3.0  # For an "of" or a participle, and for a word such as "et" or "x".
 _OWN_SMOOTHING, _REFERENCE_SMOOTHING = 1.0, 0.3  # Per million words.
 _BETWEEN_PARTS = re.compile("[-–_ ]")
 _BEST_EXAMPLE, _LONGEST_EXAMPLE = 20, 60  # In words.
@@ -63,9 +62,16 @@ class Ranking:
         self.first, phrases = np.zeros(len(self._keys), int), np.flatnonzero(found.is_phrase)
         phrases = phrases[np.argsort(-found.starts[phrases], kind="stable")]
         self.first[self.term[phrases]] = phrases
-        self._counts, self._as_phrase, self._alone, self._capitalized = (
-            np.bincount(self.term, weights, len(self._keys))
-            for weights in (None, found.is_phrase, found.is_alone, found.is_capitalized)
+        is_name = text.kinds[found.starts + found.sizes - 1] == ord("M")
+        traits = (
+            None,
+            found.is_phrase,
+            found.is_alone,
+            found.is_capitalized & found.is_alone,
+            is_name,
+        )
+        self._counts, self._as_phrase, self._alone, self._capitalized, self._as_name = (
+            np.bincount(self.term, weights, len(self._keys)) for weights in traits
         )
         self._acronyms: dict[int, Counter[str]] = defaultdict(Counter)
         starts, sizes = np.array(list(text.acronyms), int).reshape(-1, 2).T
@@ -86,10 +92,14 @@ class Ranking:
         is_content, words = are_among(text.kinds[places], CONTENT), self._lower[places]
         is_slight = text.strings.facts(_is_slight, text.words[places]) & is_content
         is_letter = text.strings.facts(_is_letter, text.words[starts]) & (sizes == 1)
-        scores = np.log(NESTED * self._as_phrase[terms] + (1 - NESTED) * self._alone[terms])
-        scores += CAPITALS * self._capitalized[terms] / self._counts[terms] * ~is_letter
-        scores += DEFINED * np.isin(terms, list(self._acronyms)) + SEVERAL_WORDS * (sizes > 1)
-        scores += LINKED * np.logical_or.reduceat(text.kinds[places] == ord(LINK), offsets)
+        alone = self._alone[terms]
+        capitals = CAPITALS * self._capitalized[terms] / alone.clip(min=1) * ~is_letter
+        scores = np.log(alone + NESTED * (self._as_phrase[terms] - alone) + capitals)
+        scores += NAME * self._as_name[terms] / self._counts[terms]
+        scores += DEFINED * np.isin(terms, list(self._acronyms)) + BY_SIZE.take(
+            sizes - 1, mode="clip"
+        )
+        scores += LOOSE * np.logical_or.reduceat(are_among(text.kinds[places], LINK + "B"), offsets)
         scores += SLIGHT * (np.logical_or.reduceat(is_slight, offsets) | is_letter)
         if reference is not None:
             mean, least = self._keyness(reference)
@@ -117,7 +127,7 @@ class Ranking:
         columns = self._forms(own, owner), n_documents.tolist(), scores.tolist(), examples
         return [
             {
-                "term": " ".join(words := self._spelling(term, forms)),
+                "term": " ".join(words := self._spelling(forms)),
                 "forms": [" ".join(text.strings.spelled(form)) for form in forms],
                 "count": int(self._counts[term]),
                 "documents": documents,
@@ -179,7 +189,7 @@ class Ranking:
     def _forms(self, own: np.ndarray, owner: np.ndarray) -> Iterator[list[np.ndarray]]:
         """For each `owner` of these occurrences, the word ids of its forms, the commonest first."""
         starts, sizes = self._found.starts[own], self._found.sizes[own].astype(int)
-        words, keys = self._text.words, owner.copy()
+        words, keys = self._text.words, ~owner  # Negative, and so unlike any word id.
         for offset in range(sizes.max(initial=0)):
             keys += (sizes > offset) * (
                 keys * 0x5851F42D4C957F2C + words.take(starts + offset, mode="clip")
@@ -190,16 +200,17 @@ class Ranking:
         for _, of_term in groupby(places, lambda place: place[0]):
             yield [words[start : start + size] for _, start, size in of_term]
 
-    def _spelling(self, term: int, forms: Sequence[np.ndarray]) -> list[str]:
-        """Its commonest uninflected form, if the text has one. Only a name keeps that form's capitals."""
-        strings, lower, noun = (
-            self._text.strings,
-            self._lower_of,
-            0 if self._text.nouns_lead else -1,
-        )
+    def _spelling(self, forms: Sequence[np.ndarray]) -> list[str]:
+        """Its commonest uninflected form, if the text has one.
+
+        Unless the later words of its commonest form have capitals, the first is in its usual case.
+        """
+        strings, lower = self._text.strings, self._lower_of
+        noun = 0 if self._text.nouns_lead else -1
         form = next((x for x in forms if self._base[lower[x[noun]]] == lower[x[noun]]), forms[0])
-        is_name = 2 * self._capitalized[term] > self._counts[term]
-        return strings.spelled(form if is_name else self._usual_case[lower[form]])
+        if (lower[forms[0][1:]] == forms[0][1:]).all():
+            form = np.append(self._usual_case[lower[form[0]]], lower[form[1:]])
+        return strings.spelled(form)
 
     @cached_property
     def _lower_of(self) -> np.ndarray:

@@ -6,6 +6,7 @@ Each stage that learns more of a text, such as its tags, returns a copy with tha
 Shapes: N words, S sentences.
 """
 
+import re
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
@@ -16,11 +17,12 @@ import numpy as np
 
 from wsdcluster.core.sentence import Multiword, Sentence
 from wsdcluster.core.vocabulary import Strings
-from wsdcluster.io.conllu_writer import new_document
+from wsdcluster.io.conllu_writer import new_document, text_of_rows
 from wsdcluster.io.formats.conllu import given_lemmas
 
 MISSING = "_"  # A tag or a relation that a file leaves out.
 NONE = -1  # In an array of ids or of positions.
+_TEXT_COMMENT = re.compile(r"#\s*text\s*=\s*(.*)")
 
 Lemmas = Callable[[list[str], str], list[str]]  # From words and their kinds.
 
@@ -61,6 +63,7 @@ class Annotated:
         written: The raw text, if its offsets are wanted.
         spans: [N, 2] the words' offsets in that. Those of a contraction all have the contraction's.
         in_token: [N] whether each word goes on with the token before it, as "el" does in "del".
+        is_listed: [N] whether each word is a listed term, which is counted as its list spells it.
     """
 
     strings: Strings
@@ -76,6 +79,7 @@ class Annotated:
     written: Written | None = None
     spans: np.ndarray | None = None
     in_token: np.ndarray | None = None
+    is_listed: np.ndarray | None = None
 
     @classmethod
     def of_words(
@@ -172,7 +176,8 @@ class Annotated:
     def terms(self) -> np.ndarray:
         """[N] the words as they are counted: lemmas where known, and capitals only on names."""
         lemmas = np.where(self.lemmas == NONE, self.words, self.lemmas)
-        return np.where(self.are("M"), self.words, self.strings.mapped(str.lower, lemmas))
+        stays = self.are("M") if self.is_listed is None else self.are("M") | self.is_listed
+        return np.where(stays, self.words, self.strings.mapped(str.lower, lemmas))
 
     @property
     def has_rows(self) -> bool:
@@ -211,8 +216,9 @@ class Annotated:
 
     @cached_property
     def texts(self) -> list[str]:
-        """[S] the sentences of raw text, as they were written."""
-        assert self.written and self.spans is not None
+        """[S] the sentences as they were written."""
+        if not self.written or self.spans is None:
+            return list(map(_text, self.given))
         starts, stops = self.spans[self.edges[:-1], 0], self.spans[self.edges[1:] - 1, 1]
         return list(map(self.written.text.__getitem__, map(slice, starts.tolist(), stops.tolist())))
 
@@ -293,6 +299,13 @@ class Annotated:
         """[S] the part of `written` in which each sentence starts."""
         assert self.written and self.spans is not None
         return self.written.starts.searchsorted(self.spans[self.edges[:-1], 0], "right") - 1
+
+
+def _text(sentence: Sentence) -> str:
+    """Of a sentence that came already split into words."""
+    for comment in filter(None, map(_TEXT_COMMENT.match, sentence.comments)):
+        return comment[1]
+    return text_of_rows(sentence.rows) or " ".join(sentence.words)
 
 
 def are_among(letters: np.ndarray, kinds: str) -> np.ndarray:

@@ -42,7 +42,7 @@ from wsdcluster.text.layout import without_layout
 from wsdcluster.text.prose_rules import LearnedRules, case_folding, rules_for
 from wsdcluster.text.runs import Runs, RunTable
 from wsdcluster.text.splitter import FILE_END, Passage, Splitter
-from wsdcluster.text.terms import TermJoiner, may_join
+from wsdcluster.text.terms import TermJoiner, may_join, sentences_with_terms
 from wsdcluster.text.tokens import TokenRules
 from wsdcluster.text.units import RuleWorkers, answers
 from wsdcluster.text.vocabulary_checks import check_segmented, warn_of_prefixes
@@ -249,7 +249,7 @@ class Reader:
 
     def annotated(self, batch: TextBatch) -> Annotated:
         """The sentences of any batch. Those of a long text do not all have the same `strings`."""
-        if len(self.words) > MAX_CACHED_WORDS:
+        if len(self.words) > MAX_CACHED_WORDS + len(self.terms):
             self.words, self._splitters, self._joiner = Strings(), {}, None
         if not batch.pieces:
             return Annotated.of([sentence for _, sentence in batch.given], self.words)
@@ -442,7 +442,7 @@ def read_sentences(inputs: Inputs, options: ReadOptions) -> Iterator[Sentence]:
 
 def sentences_in(found: Sequence[Input]) -> Iterator[Sentence]:
     """Sentences with the annotation that their files have, and without offsets."""
-    reader = Reader(prose_rules(found))
+    reader = Reader(prose_rules(found), terms=found[0].terms if found else ())
 
     def of_text(each: Input) -> Iterator[Sentence]:
         unfinished: list[str] = []  # A very long line goes on in the next passage.
@@ -452,12 +452,18 @@ def sentences_in(found: Sequence[Input]) -> Iterator[Sentence]:
                 unfinished = [] if passage.ends[-1] else sentences.pop().words
             yield from sentences
 
+    def of_file(each: Input) -> Iterator[Sentence]:
+        sentences = iter(each.read())
+        while some := list(islice(sentences, _SENTENCES_PER_PIECE)):
+            for sentence in some:
+                split_context(sentence, each)
+            yield from sentences_with_terms(some, each.terms)
+
     for each in found:
         require_running_text(each)
         fold = case_folding(each.options)
-        for sentence in of_text(each) if _is_raw(each) else each.read():
+        for sentence in of_text(each) if _is_raw(each) else of_file(each):
             sentence.document = sentence.document or each.source.name
-            split_context(sentence, each)
             if each.options.lowercase:
                 sentence.words = list(map(fold, sentence.words))
             yield sentence

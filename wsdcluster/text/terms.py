@@ -26,7 +26,7 @@ from wsdcluster.core.arrays import AnyArray, Growing, Place
 from wsdcluster.core.recipe import Terms
 from wsdcluster.core.sentence import Sentence, typewritten
 from wsdcluster.core.vocabulary import Numbering, Strings
-from wsdcluster.text.annotated import Annotated
+from wsdcluster.text.annotated import NONE, Annotated
 from wsdcluster.text.splitter import Passage
 
 _MARK = regex.compile(r"[\p{P}\p{S}]")
@@ -280,7 +280,8 @@ def with_terms(passage: Annotated, terms: Terms, by_lemmas: bool = False) -> Ann
     last, found = found_terms(terms, passage.strings, passage.ends, *spellings)
     whole, is_single = merged(replace(passage, given=()), last), np.diff(last, prepend=-1) == 1
     is_term = (found >= 0) & (whole.are("NM") | ~is_single | (not by_lemmas))
-    whole.words[is_term] = whole.lemmas[is_term] = found[is_term]
+    whole.words[is_term] = found[is_term]
+    np.copyto(whole.lemmas, found, where=is_term & (whole.lemmas != NONE))
     # Or it would be taken for a part of the name beside it.
     whole.kinds[~is_single & whole.are("M")] = ord("N")
     whole = replace(whole, is_listed=is_term)
