@@ -54,10 +54,10 @@ def test_parsed_counts_add_up_and_their_tables_and_sketches_take_the_term(cli, w
     ):
         cli(f"{command} all -o table")
         assert cli(["similar", "table", "stem cell"]).stdout
-    assert (
-        wc.evaluate(wc.load("table"), "a.conllu")["n"]
-        < wc.read_counts("a.conllu", window=1).frequencies.sum()
-    )
+    n_joined = wc.read_counts("a.conllu", window=1, terms=TERMS).frequencies.sum()
+    assert wc.evaluate(wc.load("table"), "a.conllu")["n"] == n_joined
+    normalized = wc.read_counts("a.conllu", terms=TERMS, normalized=True, wordnet="none")
+    assert normalized.spelling.terms and "stem cell" in normalized.words
 
 
 @pytest.fixture
@@ -103,3 +103,11 @@ def test_tag_finds_a_phrase_that_holds_a_term_and_no_word_inside_one(banks):
     tagger = wc.SenseTagger(["near the river bank", "river"], tables=[classes]).fit(words)
     found = [row["id"].partition("#")[0] for row in tagger.rows()]
     assert found == ["near the river bank"] * (len(lines) // 2) + ["river"]
+
+
+def test_the_papers_classes_of_occurrences_take_terms_too(cli, write):
+    command = ["tag", write("a.conllu", articles()[0]), "--method", "occurrences", "--classes", "2"]
+    printed = cli(
+        [*command, "--terms", write("terms.json", json.dumps(TERMS)), "--words", "stem cell"]
+    )
+    assert printed.stdout.count("[stem cell]") == articles()[0].count("\tstem\tstem") > 0

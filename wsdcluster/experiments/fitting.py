@@ -362,7 +362,7 @@ class InputCache:
         parts = [self.once(read_corpus, config.corpus, **options)] if config.corpus else []
         if training.tables:
             parts.append(read_corpus(training.tables, **{**config.reading, "where": None}))
-        for name in ("tagger", "parser"):
+        for name in ("tagger", "parser", "terms"):
             if options.get(name) and not config.corpus:
                 log.warning("--%s has no effect without --corpus.", name)
         if not parts:

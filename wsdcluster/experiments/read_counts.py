@@ -5,6 +5,7 @@ a thesaurus or vectors learned from such counts have the same vocabulary as the 
 """
 
 from collections.abc import Mapping
+from dataclasses import replace
 from typing import Any
 
 from wsdcluster.core import storage
@@ -79,7 +80,8 @@ def normalized_counts(
         and (prefers_word_order or bool(options.window) or all(pairs_by_default))
     )
     # For pairs only a treebank's word order matters, so it is read as an unlabelled corpus.
-    labelled_kinds = (Gives.AMBIGUITIES,) if wants_pairs else (Gives.AMBIGUITIES, Gives.TREES)
+    is_corpus = wants_pairs or inputs[0].terms  # Only a corpus has its terms joined.
+    labelled_kinds = (Gives.AMBIGUITIES,) if is_corpus else (Gives.AMBIGUITIES, Gives.TREES)
     labelled = [each.source for each in inputs if each.format.gives in labelled_kinds]
     unlabelled = [each.source for each in inputs if each.format.gives not in labelled_kinds]
     training = read_training(labelled, None, options)
@@ -87,6 +89,8 @@ def normalized_counts(
     counts = model.set_params(task=training.task).training_counts(
         training.cases, corpus=corpus, treebank=training.trees, contexts=wants_pairs
     )
+    if corpus and corpus.recipe and corpus.recipe.terms:
+        counts.spelling = replace(counts.spelling, terms=corpus.recipe.terms)
     wants_only_adjacent = wants_pairs and (options.window or default_window) < counts.window
     if wants_only_adjacent:
         return counts.renamed(relation=lambda name: name if name == "+1" else None)

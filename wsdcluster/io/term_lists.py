@@ -14,7 +14,7 @@ from collections.abc import Iterable, Iterator, Mapping, Sequence
 from typing import Any
 
 from wsdcluster.core import storage
-from wsdcluster.core.model_file import ModelFile, examples_path, holds_examples
+from wsdcluster.core.model_file import ModelFile
 from wsdcluster.core.progress import log
 from wsdcluster.core.recipe import Terms
 from wsdcluster.errors import InputError
@@ -142,27 +142,15 @@ def _number(cell: Any, column: str) -> float | None:
 def _entries(source: Source, encoding: str | None) -> list[Any]:
     """A string for each line of a plain list, or else a dict for each row."""
     if is_model_file(source):
-        return _saved_rows(ModelFile.read(source.path or source.name))
+        file = ModelFile.read(source.path or source.name)
+        file.require_kind("TermExtractor")
+        return storage.record(file).terms_
     encodings.head(source, encoding)  # It refuses an empty or a binary file.
     text = encodings.normalized("".join(encodings.decoded(source, encoding)))
     try:
         return json.loads(text) if _JSON_START.match(text) else _table_entries(text, source)
     except (json.JSONDecodeError, RecursionError, csv.Error) as error:
         raise InputError(f"is damaged ({error}). Check its quote marks.", source.name) from error
-
-
-def _saved_rows(file: ModelFile) -> list[TermRow]:
-    """Those of a `TermExtractor`, without torch. They have examples if those are still beside it."""
-    file.require_kind("TermExtractor")
-    rows = storage.record(file).terms_
-    if holds_examples(place := examples_path(file.path)):
-        beside = storage.record(ModelFile.read(place))
-        if getattr(beside, "model_checksum", None) == file.checksum:
-            return [
-                row | {"example": x}
-                for row, x in zip(rows, beside.fields["examples_"], strict=True)
-            ]
-    return rows
 
 
 def _table_entries(text: str, source: Source) -> list[Any]:

@@ -137,7 +137,7 @@ class ClassFeatures:
     def _columns_of(self, word: str) -> Sequence[int]:
         # Classes that were learned with capitals know their words as written.
         folded = word.lower() if self.lowercase else word
-        found = self.columns_.get(word) or self.columns_.get(folded, ())
+        found = self.columns_.get(word) or self.columns_.get(folded, [])
         return (
             found if found or " " not in word else self._columns_of(one_field(word))
         )  # As exported.

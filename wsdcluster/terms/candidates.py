@@ -72,7 +72,7 @@ class CandidateText:
     def of(cls, passages: Iterable[Annotated], capitalizes_nouns: bool) -> "CandidateText | None":
         """None if the passages have no word."""
         strings, names, texts = Strings(), Numbering(), list[str]()
-        parts, found, acronyms, size = [], [], {}, 0
+        parts, found, acronyms, size = [], [], dict[tuple[int, int], str](), 0
         for passage in (each for each in passages if len(each.words)):
             texts += passage.texts
             documents = names.of(passage.documents)
@@ -84,7 +84,7 @@ class CandidateText:
             lemmas = np.where(passage.lemmas == NONE, passage.words, passage.lemmas)
             renumbered = partial(_renumbered, passage.strings, strings)
             words, lemmas = (
-                passage.strings.cached(cls, x, renumbered) for x in (passage.words, lemmas)
+                passage.strings.cached(_renumbered, x, renumbered) for x in (passage.words, lemmas)
             )
             parts.append((words, lemmas, kinds, size + passage.edges[:-1], documents, passage.ends))
             size += len(words)

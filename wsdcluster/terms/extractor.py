@@ -104,7 +104,7 @@ class TermExtractor(ModelWithSentences):
         It has the `term`, its `forms` as written, their `count`, the number of `documents`, the `score`,
         the `acronym` that the text defines for it, the `bracketing` of three nouns or more, and an `example`.
         """
-        examples = self.examples_ or [None] * len(self.terms_)
+        examples: Sequence[str | None] = self.examples_ or (None,) * len(self.terms_)
         return [row | {"example": x} for row, x in zip(self.terms_, examples, strict=True)]
 
     def summary(self) -> dict[str, Any]:

@@ -132,9 +132,7 @@ class Ranking:
                 "count": int(self._counts[term]),
                 "documents": documents,
                 "score": round(score, 3),
-                "acronym": min(seen, key=lambda x: (len(x), -seen[x]))
-                if (seen := self._acronyms.get(term))
-                else None,
+                "acronym": self._acronym(term),
                 "bracketing": self._bracketing(term, words),
                 "example": example,
             }
@@ -227,6 +225,12 @@ class Ranking:
         is_title = text.strings.facts(str.istitle, text.words[first])
         is_counted[first] = ~is_title | (text.kinds[first] == ord("M"))
         return self._commonest(text.words, is_counted)[: len(self._base)]
+
+    def _acronym(self, term: int) -> str | None:
+        """The commonest that it is given, or the singular of that if it is given too."""
+        seen = self._acronyms.get(term) or Counter()
+        best = max(seen, key=seen.__getitem__, default="")
+        return (best.removesuffix("s") if best.removesuffix("s") in seen else best) or None
 
     def _bracketing(self, term: int, words: list[str]) -> str | None:
         """Of three nouns or more: each split is into the parts that stand alone most, or else the last."""

@@ -17,6 +17,7 @@ from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from functools import cached_property, lru_cache
 from itertools import count, pairwise, repeat, zip_longest
+from typing import Any
 
 import numpy as np
 import regex
@@ -257,10 +258,11 @@ def found_terms(
     terms: Terms, strings: Strings, ends: np.ndarray, *spellings: np.ndarray
 ) -> tuple[np.ndarray, np.ndarray]:
     """`TermJoiner.find` for the ids of any `strings`, which gain only the terms that are found."""
-    listed, words, joiner = getattr(_of_thread, "joining", (None, (), None))
-    if listed is not terms or len(words) > len(terms) + _MAX_CACHED_WORDS:
-        words = Numbering()
-        _of_thread.joining = terms, words, (joiner := TermJoiner(terms, words))
+    kept = _of_thread
+    if vars(kept).get("terms") is not terms or len(kept.words) > len(terms) + _MAX_CACHED_WORDS:
+        kept.terms, kept.words = terms, Numbering()
+        kept.joiner = TermJoiner(terms, kept.words)
+    words, joiner = kept.words, kept.joiner
     used, places = np.unique(spellings, return_inverse=True)
     own = words.of(strings.spelled(used))[places.reshape(len(spellings), -1)]
     last, found = joiner.update().find(ends, *own)
@@ -329,16 +331,15 @@ def _given_sentences(passage: Annotated, whole: Annotated, last: np.ndarray) -> 
         zip(sentences, whole.by_sentence(places.tolist()), strict=True)
     ):
         if words[number] != old.words:
-            columns = {
-                name: getattr(old, name) for name in ("tags", "lemmas", "relations", "word_rows")
+            columns: dict[str, Any] = {
+                name: [column[top] for *_, top in own]
+                for name in ("tags", "lemmas", "relations", "word_rows")
+                if (column := getattr(old, name))
             }
             senses = old.senses or {}
             sentences[number] = replace(
                 old,
-                **{
-                    name: column and [column[top] for *_, top in own]
-                    for name, column in columns.items()
-                },
+                **columns,
                 words=words[number],
                 kinds=old.kinds and "".join(old.kinds[top] for *_, top in own),
                 heads=heads[number] if heads else [],
