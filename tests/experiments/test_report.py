@@ -301,6 +301,16 @@ def test_a_list_of_terms_is_told_from_a_table(cli, write, text, kind):
         assert [row["term"] for row in view["terms"]][:2] == ["stem cell", "cell death"]
 
 
+def test_the_terms_command_reaches_the_page_in_any_of_its_forms(cli, write):
+    extractor = wsdcluster.TermExtractor().fit(write("trees.conllu", treebank(40)))
+    write_report(extractor, "page.html")
+    expected = embedded()["views"][0]["terms"]
+    assert len(expected) > 3 and all(row["term"] in row["example"] for row in expected)
+    for name in ("terms.csv", "terms.tsv", "terms.safetensors"):
+        cli(f"terms trees.conllu -o {name}"), cli(f"report {name} -o page.html")
+        assert embedded()["views"][0]["terms"] == expected
+
+
 def test_sketches_made_in_blocks_are_those_of_each_word(monkeypatch):
     monkeypatch.setattr("wsdcluster.experiments.report.views._TRIPLES_AT_ONCE", 100)
     tied = [("tied", "+1", f"other{number}") for number in range(20)]
