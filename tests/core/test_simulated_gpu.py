@@ -46,7 +46,7 @@ COMMANDS = {
     "attach model trees.conllu --ignore-trees": 150,
     "attach model trees.conllu": 110,
     "parse model trees.conllu": 150,
-    "evaluate model trees.conllu": 150,
+    "evaluate model trees.conllu": 160,
     "run example methods=mdl settings.mdl.relations=1 folds=2 -o run": 1450,
 }
 WITHOUT_KERNELS = ["similar lin c0w0", "export brown --format paths", "report mdl -o page", "info"]
@@ -183,6 +183,8 @@ def test_the_simulation_measures_the_hosts_work_the_downloads_and_the_memory():
 
 @pytest.mark.parametrize(("kind", "defects", "status"), [("cuda", (), 0), ("mps", ("topk",), 1)])
 def test_check_compares_each_kernel_with_the_cpu(cli, monkeypatch, kind, defects, status):
+    # The networks hardly train here, so both devices must draw the same numbers.
+    monkeypatch.setattr("wsdcluster.parser.lstm.dropped", torch.nn.functional.dropout)
     monkeypatch.setattr("wsdcluster.cli.check_kernels.SCALE", 0.001)
     monkeypatch.setattr(training, "MIN_STEPS", 4)
     monkeypatch.setattr(pair_network, "MIN_STEPS", 4)
@@ -225,7 +227,7 @@ def test_the_probe_shows_cudas_error_and_names_the_build_for_an_old_card():
     assert "cu126" in str(raised.value)
 
 
-def test_an_encoder_sees_few_shapes_on_cuda_and_gives_the_same_vectors():
+def test_an_encoder_avoids_cudnns_attention_on_cuda_and_gives_the_same_vectors():
     encoder, forms = Encoder.frozen(Pretrained.open(write_encoder("encoder"))), ["We", "tomato"]
     random = torch.Generator().manual_seed(0)
     batches = [
@@ -233,15 +235,14 @@ def test_an_encoder_sees_few_shapes_on_cuda_and_gives_the_same_vectors():
         for rows, words in zip(range(1, 41), [7, 20, 3, 30, 12] * 8, strict=True)
     ]
     expected = [encoder.word_vectors(forms, torch.device("cpu"))(*batch) for batch in batches]
-    shapes = set()
+    uses_cudnn = set()
     encoder._module.register_forward_pre_hook(
-        lambda module, arguments, named: shapes.add(named["input_ids"].shape), with_kwargs=True
+        lambda *_: uses_cudnn.add(torch.backends.cuda.cudnn_sdp_enabled())
     )
     with simulated():
         on_device = encoder.word_vectors(forms, torch.device("cuda", 0))
         found = [on_device(*batch).cpu() for batch in batches]
-    assert {rows for rows, _ in shapes} == {1, 2, 3, 4, 6, 8, 12, 16, 24, 32, 48}
-    assert {length for _, length in shapes} == {16, 24, 32, 38}  # The encoder takes no more.
+    assert uses_cudnn == {False}
     for ours, theirs, (words, lengths) in zip(found, expected, batches, strict=True):
         exists = torch.arange(words.shape[1]) < lengths[:, None]
         assert torch.allclose(ours[exists], theirs[exists], atol=1e-4)

@@ -57,7 +57,7 @@ def test_a_cpu_uses_bfloat16_only_if_asked_and_able(
 
 
 @pytest.mark.slow
-def test_on_cuda_an_encoder_learns_in_bfloat16_and_predicts_in_float32(monkeypatch):
+def test_on_cuda_an_encoder_learns_and_predicts_in_bfloat16(monkeypatch):
     monkeypatch.setattr(gpu, "has_bfloat16", lambda device: True)
     monkeypatch.setattr(torch, "autocast", lambda _, dtype, real=torch.autocast: real("cpu", dtype))
     monkeypatch.setattr(Batching, "planned", lambda *_: (1, 1))
@@ -67,7 +67,7 @@ def test_on_cuda_an_encoder_learns_in_bfloat16_and_predicts_in_float32(monkeypat
         assert (True, torch.bfloat16) in seen and (True, torch.float32) not in seen
         seen.clear()
         tuned.attach("We eat the pizza with her fork.")
-    assert seen == {(False, torch.float32)}
+    assert seen == {(False, torch.bfloat16)}
 
 
 @contextmanager

@@ -274,7 +274,7 @@ def parsing(sentences: int) -> Callable[[torch.device], Tensor]:
     @cache
     def trained() -> DependencyParser:
         parser = DependencyParser(
-            wordnet="none", epochs=1, word_size=24, state_size=24, device="cpu"
+            wordnet="none", epochs=1, word_size=24, state_size=24, device="cpu", bfloat16=False
         )
         return parser.fit([_tree() for _ in range(_TRAINING_SENTENCES)])
 

@@ -11,7 +11,7 @@ from wsdcluster.cli.printing import print_summary
 from wsdcluster.core.progress import log
 from wsdcluster.errors import require_choice
 
-_KEYS = "corpus", "wordnet", "tables", "encoder", "task", "compound_model", "seed"
+_KEYS = "corpus", "wordnet", "tables", "encoder", "large", "task", "compound_model", "seed"
 _METHODS = (
     "A method, or a back-off chain such as mdl+default, in which each method decides what those before "
     "it left open. The default is combined with labels, and association+default without."

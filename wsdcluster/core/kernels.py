@@ -112,6 +112,13 @@ def max_into(index: Tensor, values: Tensor, size: int, empty: float = 0) -> Tens
     return values.new_full((size,), empty).scatter_reduce_(0, index, values, "amax")
 
 
+def argmax_of_rows(values: Tensor) -> Tensor:
+    """[R] the column of each row's first maximum. On a CPU, numpy's is several times as fast."""
+    if values.device.type == "cpu":
+        return torch.from_numpy(values.numpy().argmax(1))
+    return values.argmax(1)
+
+
 def argmax_into(index: Tensor, values: Tensor, size: int) -> Tensor:
     """[size] position of the first maximum of `values` [E] in each group of `index` [E], or -1."""
     best = values.new_zeros(size).scatter_reduce_(0, index, values, "amax", include_self=False)

@@ -387,8 +387,10 @@ _LACKED: dict[int, dict[str, dict[str, Any]]] = {
     5: {
         _ANY_MODEL: {"input_hashes_": None},
         **{kind: {"splits_prose_": False} for kind in _CLUSTERINGS},
+        "Combined": {"sentence_bfloat16": False},
         "Corpus": {"recipe": None},
         "Counts": {"recipe": None},
+        "DependencyParser": {"bfloat16": False},
     },
 }
 _REWRITES: dict[int, dict[str, Callable[[Node], None]]] = {

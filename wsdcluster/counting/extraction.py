@@ -36,6 +36,7 @@ from wsdcluster.counting.partial_counts import Part, PartialCounts
 from wsdcluster.counting.resuming import counting_pass
 from wsdcluster.io.input_format import Gives, Input
 from wsdcluster.io.read_options import ReadOptions
+from wsdcluster.text import writing
 from wsdcluster.text.annotated import NONE, Annotated
 from wsdcluster.text.annotation import Annotator
 from wsdcluster.text.model_tagger import ModelTagger, open_parser
@@ -49,6 +50,7 @@ _CONTEXT_RELATIONS = "+1", "+2"
 PENDING_CASES = 1 << 20
 _MERGE_SHARES = 7  # Odd, since the lowest bits of a form's id are its mark.
 _LEMMA_BITS = 31
+_PASSAGES_BETWEEN_TRIMS = 8
 _NOUN_OR_VERB = [MARKS["noun"], MARKS["verb"]]
 _MARK_OF_KIND = np.zeros(256, np.int64)  # The place in MARKS.
 _MARK_OF_KIND[list(b"VBXAR")] = 1, 1, 1, 2, 3
@@ -210,6 +212,8 @@ def _read(found: Sequence[Input], options: ReadOptions) -> tuple[_Totals, list[s
             parts = prefetch_map(lambda job: extracted(job()), jobs, annotator.device)
         for part in parts:
             totals.add(part)
+            if parser and reading.done % _PASSAGES_BETWEEN_TRIMS == 0:
+                return_freed()  # The totals grow in the gaps that the networks' activations leave.
             reading.reached(**totals.state(), words=words.items_[:])
     if not parser:
         annotator.warn_if_tagger_unused()
@@ -217,7 +221,6 @@ def _read(found: Sequence[Input], options: ReadOptions) -> tuple[_Totals, list[s
 
 
 def _with_trees(parser: ModelTagger, passage: Annotated) -> Annotated:
-    return_freed()  # The totals grow in the gaps that the networks' activations leave.
     return parser.parse(passage) if passage.heads is None else passage
 
 
@@ -266,8 +269,9 @@ def _contexts_of(tally: PairTally, words: list[str], listed: Terms) -> Counts:
 
 def tree_hashes(passage: Annotated) -> Tensor:
     """[trees] a 64-bit hash of each sentence's words and heads, the same in any file and on any run."""
-    words, heads = passage.spelled(passage.words), passage.by_sentence(passage.own_heads.tolist())
-    texts = map(repr, zip(map(str.lower, map(" ".join, words)), heads, strict=True))
+    words = writing.listed(passage, writing.spelled(passage, passage.words), " ")
+    heads = writing.listed(passage, writing.numbers(passage.own_heads), ", ")
+    texts = map("({!r}, [{}])".format, map(str.lower, words), heads)
     digests = b"".join(hashlib.blake2b(text.encode(), digest_size=8).digest() for text in texts)
     return torch.from_numpy(np.frombuffer(digests, "<i8").astype(np.int64))
 

@@ -76,6 +76,7 @@ class Disambiguator(ModelWithTables):
         tables: Classes, thesauri and vectors that the methods use in place of learning their own:
             fitted estimators, or the paths of saved ones or of other tools' files. A table that no
             method uses is an error.
+        large: From a treebank, learn a larger parser, which is more accurate and slower.
 
     Attributes:
         methods_: The fitted methods, in order.
@@ -101,6 +102,7 @@ class Disambiguator(ModelWithTables):
     _: KW_ONLY
     encoder: str | None = None
     tables: Sequence[Any] = ()
+    large: bool = False
 
     methods_: list[Method] = learned()
     normalizer_: Normalizer = learned()
@@ -138,6 +140,11 @@ class Disambiguator(ModelWithTables):
             raise SettingError(
                 "an encoder is tuned by the method `combined`, which needs labelled rows or a "
                 "treebank. Give those, or leave out --encoder."
+            )
+        if self.large and not (trees and "combined" in [method.name for method in methods]):
+            raise SettingError(
+                "--large is the size of a parser, which the method `combined` learns from a treebank. "
+                "Give one, or leave out --large."
             )
         used_by = chain_tables.opened(listed_tables(self.tables), methods, self.task)
         evidence = replace(self._evidence(cases, corpus, trees, start), tables=list(used_by))
@@ -346,7 +353,7 @@ class Disambiguator(ModelWithTables):
         self.methods_, self.parser_ = fitted, parser
 
     def _new_parser(self) -> DependencyParser:
-        shared = "language", "wordnet", "encoder", "seed", "memory", "device"
+        shared = "language", "wordnet", "encoder", "seed", "memory", "device", "large"
         tables = tuple(map(table_name, listed_tables(self.tables)))
         return DependencyParser(tables=tables, **{name: getattr(self, name) for name in shared})
 

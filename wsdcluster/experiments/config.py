@@ -61,6 +61,11 @@ class Config:
         "it, and senses describes each occurrence with it.",
         metavar="PATH_OR_NAME",
     )
+    large: bool = option(
+        False,
+        "From a treebank, learn a larger parser. It is more accurate, takes six times as long to "
+        "train on a CPU, and parses at half the speed there.",
+    )
     tables: list[str] = option(
         [],
         "Word classes, a thesaurus or vectors for the methods to use, as a saved model or another "

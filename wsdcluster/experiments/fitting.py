@@ -74,6 +74,7 @@ LEARNERS: dict[str | None, dict[str, type[Model]]] = {
 # The config keys that are also parameters of `Disambiguator`.
 _DISAMBIGUATOR_KEYS = (
     "settings", "normalize", "compound_model", "wordnet", "encoder", "share", "seed", "memory", "device",
+    "large",
 )  # fmt: skip
 
 

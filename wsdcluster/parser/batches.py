@@ -15,6 +15,7 @@ from typing import Self
 import numpy as np
 import torch
 from torch import Tensor
+from torch.nn.functional import embedding
 
 from wsdcluster.core.ambiguity import marked
 from wsdcluster.core.device import resolve_device
@@ -33,13 +34,18 @@ from wsdcluster.text.annotated import MISSING, NONE, Annotated
 
 UNKNOWN = -1  # A target that the loss ignores.
 _TARGETS = ("tag", "head", "relation", "noun", "governor")
+_PADDING = {
+    **dict.fromkeys(("form", "kind", "is_punctuation", "may_be_preposition"), 0),
+    "allowed": PUNCTUATION_KINDS,
+    **dict.fromkeys(_TARGETS, UNKNOWN),
+}
 KIND_NUMBER = np.zeros(256, np.int64)  # From a kind as a byte to its place in KINDS.
 KIND_NUMBER[list(KINDS.encode())] = range(len(KINDS))
 
 MAX_SENTENCE_LENGTH = 150  # Words.
 
-_WORDS_AT_ONCE = 3000  # In a batch for prediction on the CPU.
-_GPU_BATCH_FACTOR = 10
+_WORDS_AT_ONCE = 5000  # In a batch for prediction on the CPU.
+_GPU_BATCH_FACTOR = 6
 
 Asked = tuple[
     np.ndarray, np.ndarray
@@ -63,6 +69,12 @@ def has_bfloat16(device: torch.device) -> bool:
     if device.type == "cpu":
         return bool(torch.cpu._is_avx512_bf16_supported())
     return _is_running_cuda(device) and torch.cuda.get_device_capability(device) >= (8, 0)
+
+
+def lstm_precision(device: torch.device, allows_bfloat16: bool) -> torch.dtype:
+    """bfloat16 halves a CPU's time. On a GPU the LSTMs take too little of the time for it to pay."""
+    is_faster = allows_bfloat16 and device.type == "cpu" and has_bfloat16(device)
+    return torch.bfloat16 if is_faster else torch.float32
 
 
 def _is_running_cuda(device: torch.device) -> bool:
@@ -258,15 +270,24 @@ class Examples:
     def batch(self, sentences: np.ndarray) -> Batch:
         """The numbered sentences as padded tensors."""
         length = self.lengths[sentences]
-        inside = np.arange(length.max()) < length[:, None]
-        word = (self.starts[sentences, None] + np.arange(length.max())) * inside
-        arrays = {"length": length, "is_bare": self.is_bare[sentences]}
-        arrays["word"] = np.where(inside, word, -1)
-        arrays |= {name: getattr(self, name)[word] for name in ("form", "kind", "is_punctuation")}
-        arrays["allowed"] = np.where(inside, self.allowed[word], PUNCTUATION_KINDS)
-        arrays["may_be_preposition"] = self.may_be_preposition[word] & inside
-        arrays |= {name: np.where(inside, getattr(self, name)[word], UNKNOWN) for name in _TARGETS}
-        return Batch(**{name: torch.from_numpy(array) for name, array in arrays.items()})
+        place = np.arange(length.max())
+        word = torch.from_numpy(
+            np.where(place < length[:, None], self.starts[sentences, None] + place, -1)
+        )
+        table = self._table
+        columns = embedding(word % len(table), table).permute(2, 0, 1).contiguous()
+        fields = dict(zip(_PADDING, columns, strict=True))
+        for name in ("is_punctuation", "may_be_preposition"):
+            fields[name] = fields[name].bool()
+        return Batch(
+            torch.from_numpy(length), torch.from_numpy(self.is_bare[sentences]), word, **fields
+        )
+
+    @cached_property
+    def _table(self) -> Tensor:
+        """[words + 1, fields] with a last row for padding. The arrays must not change once it is made."""
+        table = torch.stack([torch.from_numpy(getattr(self, name)).long() for name in _PADDING], 1)
+        return torch.cat([table, table.new_tensor([list(_PADDING.values())])])
 
 
 def batches_by_length(lengths: np.ndarray, sentences: np.ndarray, words: int) -> list[np.ndarray]:

@@ -5,7 +5,7 @@ The parser trains and owns its networks, and `ParserPass` runs them. Text stream
 
 from collections import Counter
 from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import KW_ONLY, dataclass
 from functools import partial
 from typing import Any, Self
 
@@ -21,7 +21,7 @@ from wsdcluster.io.detection import announce
 from wsdcluster.io.read_options import ReadOptions
 from wsdcluster.io.sources import Inputs, Texts
 from wsdcluster.io.text_fields import is_list
-from wsdcluster.parser.batches import device_for
+from wsdcluster.parser.batches import device_for, lstm_precision
 from wsdcluster.parser.encoder import Encoder
 from wsdcluster.parser.ensemble import NetworkEnsemble
 from wsdcluster.parser.lstm import LstmSizes, Recurrent, WordFeatures, both_readings
@@ -49,6 +49,8 @@ from wsdcluster.text.treebank_words import TreebankWords
 # What one LSTM learns from a small treebank depends much on its seed, and more are quickly trained.
 _SMALL_TREEBANK = range(5000, 50_000)  # Words.
 _LSTMS_IF_SMALL = 3
+_USUAL = {"epochs": 32, "word_size": 96, "state_size": 96, "layers": 1, "hidden_size": 64}
+_LARGE = {"epochs": 40, "word_size": 128, "state_size": 192, "layers": 2, "hidden_size": 128}
 
 
 @dataclass(eq=False)
@@ -64,10 +66,14 @@ class DependencyParser(ModelWithTables):
         tables: Classes, thesauri and vectors that describe the words: fitted estimators, or the paths
             of saved ones or of other tools' files.
         encoder: A Hugging Face encoder's folder or name, to fine-tune beside the LSTMs.
-        epochs: Passes of an LSTM over the treebank. It makes more over a small one.
+        large: Train a larger LSTM for longer. It is more accurate, and parses at half the speed on a CPU.
+        epochs: Passes of an LSTM over the treebank. It makes more over a small one. This and the
+            sizes follow from `large` unless they are given.
         encoder_epochs: Likewise for the encoder.
         encoder_bfloat16: Tune and run the encoder in bfloat16 on any device that has it, such as a CPU
             with AVX512-BF16. That takes about half the time, and may change a close decision.
+        bfloat16: Train and run the LSTMs in bfloat16 on a CPU that has it. That takes half the time.
+            Without it, all devices agree even on close decisions.
         networks: How many LSTMs to train and average. By default three for a treebank of 5,000 to
             50,000 words, and otherwise one.
         word_size: The size of a word's embedding in an LSTM.
@@ -89,17 +95,20 @@ class DependencyParser(ModelWithTables):
     wordnet: str | None = None
     tables: Sequence[Any] = ()
     encoder: str | None = None
-    epochs: int = 16
+    epochs: int | None = None
     encoder_epochs: int = 3
     encoder_bfloat16: bool = False
     networks: int | None = None
-    word_size: int = 96
-    state_size: int = 96
-    layers: int = 1
-    hidden_size: int = 64
+    word_size: int | None = None
+    state_size: int | None = None
+    layers: int | None = None
+    hidden_size: int | None = None
     seed: int = 0
     memory: str = DEFAULT_MEMORY
     device: str = "auto"
+    _: KW_ONLY
+    large: bool = False
+    bfloat16: bool = True
 
     networks_: NetworkEnsemble = learned()
     words_: TreebankWords | None = learned()
@@ -151,6 +160,7 @@ class DependencyParser(ModelWithTables):
         words and sentence ends.
         """
         networks = self.networks_ = NetworkEnsemble.of(normalizer, profiler, trees)
+        networks.bfloat16 = self.bfloat16
         texts, known = [*trees, *held_out], _known_words(normalizer, profiler)
         self.words_ = TreebankWords.learn(texts, known) if trees else None
         segments = self.words_ and SegmentExamples.of(texts, self.language, self.words_)
@@ -245,15 +255,19 @@ class DependencyParser(ModelWithTables):
     def _train_lstms(self, training_set: TrainingSet, stages: Stages) -> None:
         networks, words = self.networks_, len(training_set.examples.form)
         features = self._features_of(training_set.examples.forms)
-        sizes = LstmSizes(self.word_size, self.state_size, self.layers, self.hidden_size)
+        defaults = _LARGE if self.large else _USUAL
+        epochs, *sizes = (getattr(self, name) or value for name, value in defaults.items())
         device, is_small = device_for(self.device, words), words in _SMALL_TREEBANK
+        precision = lstm_precision(device, self.bfloat16)
         lstms = self.networks or (_LSTMS_IF_SMALL if is_small else 1)
         with one_thread(), progress("Learning from sentences", lstms) as advance:
 
             def trained(number: int) -> Recurrent:
                 seed = self.seed * lstms + number
                 run = TrainingRun(seed, device, stages, lambda share: advance(number + share))
-                return Recurrent.learn(training_set, features, sizes, self.epochs, run)
+                return Recurrent.learn(
+                    training_set, features, LstmSizes(*sizes), epochs, run, precision
+                )
 
             networks.lstms = [stages.result(partial(trained, number)) for number in range(lstms)]
 

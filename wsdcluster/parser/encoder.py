@@ -13,6 +13,7 @@ from contextlib import nullcontext
 from copy import copy
 from dataclasses import dataclass
 from functools import cached_property, partial
+from itertools import chain
 from typing import Any
 
 import numpy as np
@@ -62,6 +63,7 @@ _OUTPUT_LEARNING_RATE = 2e-3
 _WEIGHT_DECAY = 0.01
 _TAG_LOSS_WEIGHT = 2.0
 _ATTENTION_KERNELS = [SDPBackend.FLASH_ATTENTION, SDPBackend.EFFICIENT_ATTENTION, SDPBackend.MATH]
+_CACHED_WORDS = 200_000
 _MAX_PIECES = 4  # Of one word. A long URL would crowd out its sentence.
 
 
@@ -102,7 +104,7 @@ class Encoder(Storable):
         state: The encoder's state dict, in half precision.
         head: The state dict of the `EncoderHead`.
         inventory: The tags that it predicts, or None if it cannot tag.
-        bfloat16: Whether it predicts in bfloat16, on a device that has it.
+        bfloat16: Whether it predicts in bfloat16 on any device that has it. A parser does on a GPU.
     """
 
     config: str
@@ -161,7 +163,28 @@ class Encoder(Storable):
     def predictor(self, forms: list[str], device: torch.device) -> Callable[[Batch], Encoded]:
         """A function that runs the network on a batch whose forms index `forms`."""
         module, head = self._module.to(device), self._head.to(device)
-        return _predictor(module, head, Pieces(self, forms), self.bfloat16)
+        is_mixed = self.bfloat16 or (device.type != "cpu" and self._works_in_bfloat16)
+        return _predictor(module, head, Pieces(self, forms), is_mixed)
+
+    def pieces_of(self, words: list[str]) -> list[list[int]]:
+        """The subword ids of each word. Those of the latest words are kept, as a text repeats them."""
+        if len(self._known_pieces) > _CACHED_WORDS:
+            self._known_pieces = {}
+        known = self._known_pieces
+        new = [word for word in words if word not in known]
+        encoded = self.subwords.encode_batch(
+            [[word] for word in new], is_pretokenized=True, add_special_tokens=False
+        )
+        known.update(zip(new, (each.ids[:_MAX_PIECES] for each in encoded), strict=True))
+        return list(map(known.__getitem__, words))
+
+    @cached_property
+    def _known_pieces(self) -> dict[str, list[int]]:
+        return {}
+
+    @cached_property
+    def _works_in_bfloat16(self) -> bool:
+        return _can_autocast(self._module)
 
     @cached_property
     def _head(self) -> EncoderHead:
@@ -227,15 +250,15 @@ class Pieces:
     """Turns a batch into the encoder's input: subword ids, with its special tokens around them."""
 
     def __init__(self, encoder: Encoder, forms: list[str]) -> None:
-        tokenizer, words = encoder.subwords, [[unmarked(form)] for form in forms]
         # Encoding one word shows which special tokens go before and after a sentence.
-        probe = tokenizer.encode(["a"], is_pretokenized=True)
+        probe = encoder.subwords.encode(["a"], is_pretokenized=True)
         own = [at for at, word in enumerate(probe.word_ids) if word is not None]
         self._opening, self._closing = probe.ids[: own[0]], probe.ids[own[-1] + 1 :]
-        encoded = tokenizer.encode_batch(words, is_pretokenized=True, add_special_tokens=False)
-        lists = [each.ids[:_MAX_PIECES] or [probe.ids[own[0]]] for each in encoded]
+        stand_in = [probe.ids[own[0]]]
+        lists = [ids or stand_in for ids in encoder.pieces_of(list(map(unmarked, forms)))]
         self._counts = np.array(list(map(len, lists)))
-        self._starts, self._flat = np.cumsum(self._counts) - self._counts, np.concatenate(lists)
+        self._starts = np.cumsum(self._counts) - self._counts
+        self._flat = np.fromiter(chain.from_iterable(lists), np.int64)
         # RoBERTa keeps its first two positions for itself.
         positions = json.loads(encoder.config).get("max_position_embeddings") or 512
         self.most = positions - 2

@@ -19,7 +19,7 @@ from torch import Tensor
 from torch.nn.functional import embedding, pad
 
 from wsdcluster.core import kernels
-from wsdcluster.core.device import in_parallel, one_thread
+from wsdcluster.core.device import CPU, in_parallel, one_thread
 from wsdcluster.core.groups import Groups
 from wsdcluster.core.sentence import Sentence
 from wsdcluster.core.storage import Storable
@@ -31,6 +31,7 @@ from wsdcluster.parser.batches import (
     Prepositions,
     batches_of_few_shapes,
     device_for,
+    lstm_precision,
     uploaded,
     words_at_once,
 )
@@ -208,22 +209,25 @@ class EmbeddingCache:
     """One ensemble's embeddings, for one text. Looking a word up takes longer than parsing it."""
 
     def __init__(self) -> None:
-        self._forms, self._rows = Numbering(), torch.zeros(0, device="cpu")
+        self._forms, self._device = Numbering(), CPU
+        self._rows: Tensor | None = None
 
     def rows(
         self, forms: list[str], embed: Callable[[list[str]], Tensor], device: torch.device
     ) -> Tensor:
         """[forms, size] the embeddings. `embed` is called only with the forms that are new."""
-        if len(self._forms) > _MAX_FORMS:
-            self._forms = Numbering()
-        known, self._rows = len(self._forms), self._rows.to(device)
+        if len(self._forms) > _MAX_FORMS or device != self._device:
+            self._forms, self._rows, self._device = Numbering(), None, device
+        known = len(self._forms)
         numbers = uploaded(torch.from_numpy(self._forms.of_mostly_new(forms)), device)
         if new := self._forms.items_[known:]:
             rows = embed(new)
+            self._rows = rows if self._rows is None else self._rows
             if len(self._forms) > len(self._rows):
                 room = rows.new_empty((len(new) + known // 2, rows.shape[1]))
                 self._rows = torch.cat([self._rows, room])
             self._rows[known : len(self._forms)] = rows
+        assert self._rows is not None
         return self._rows.index_select(0, numbers)
 
 
@@ -261,6 +265,7 @@ class NetworkEnsemble(Storable):
         inventory: The tags that the networks predict, or None if they must be given tags.
         relations: The dependency relations that they predict. Empty if they cannot parse.
         segmenter: Finds the words and sentences of raw text. Without it, the rules do.
+        bfloat16: Whether it and the LSTMs compute in bfloat16 on a CPU that has that.
     """
 
     profiler: Profiler
@@ -272,6 +277,7 @@ class NetworkEnsemble(Storable):
     inventory: TagInventory | None = None
     relations: Sequence[str] = ()
     segmenter: Segmenter | None = None
+    bfloat16: bool = False
 
     @classmethod
     def of(
@@ -356,7 +362,8 @@ class NetworkEnsemble(Storable):
             assert self.features is not None
             features = self.features(new, self.profiles).to(device)
             with one_thread():
-                return torch.cat([each.embedded(features) for each in readers], 1)
+                rows = torch.cat([each.embedded(features) for each in readers], 1)
+            return rows.to(lstm_precision(device, self.bfloat16))
 
         sizes = [each.state["words.sparse.weight"].shape[1] for each in readers]
         return [part.contiguous() for part in cache.rows(forms, embed, device).split(sizes, 1)]

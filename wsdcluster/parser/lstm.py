@@ -9,6 +9,7 @@ Shapes: B sentences, T words in each.
 
 from collections import Counter
 from collections.abc import Callable, Iterator, Mapping
+from contextlib import nullcontext
 from copy import copy
 from dataclasses import dataclass
 from functools import cached_property
@@ -25,7 +26,7 @@ from wsdcluster.core.sentence import typewritten
 from wsdcluster.core.sparse_table import Table
 from wsdcluster.core.storage import Storable
 from wsdcluster.core.vocabulary import Vocabulary
-from wsdcluster.parser.batches import Batch, uploaded
+from wsdcluster.parser.batches import Batch, mixed_precision, uploaded
 from wsdcluster.parser.output_layers import (
     Encoded,
     OutputLayers,
@@ -158,8 +159,9 @@ class BiLstm(nn.Module):
         def reversed_in_time(values: Tensor) -> Tensor:
             return values.flatten(0, 1).index_select(0, mirrored).view_as(values)
 
-        leftward = reversed_in_time(self.leftward(reversed_in_time(inputs))[0])
-        return torch.cat([self.rightward(inputs)[0], leftward], 2)
+        with mixed_precision(inputs.device) if inputs.dtype == torch.bfloat16 else nullcontext():
+            rightward, leftward = self.rightward(inputs), self.leftward(reversed_in_time(inputs))
+        return torch.cat([rightward[0], reversed_in_time(leftward[0])], 2)
 
 
 class LstmNetwork(nn.Module):
@@ -188,9 +190,11 @@ class LstmNetwork(nn.Module):
         self.outputs = OutputLayers(states + sizes.word + sizes.kind, sizes.hidden, relations)
 
     def forward(self, words: Tensor, batch: Batch) -> Encoded:
-        """`words` [B, T, size] are the batch's embeddings, from `self.words`."""
-        words = words * dropped(torch.ones_like(words[..., :1]), _WORD_DROPOUT, self.training)
-        words = self.dropout(words)
+        """`words` [B, T, size] are the batch's embeddings. It computes in their precision."""
+        if self.training:
+            words = self.dropout(
+                words * dropped(torch.ones_like(words[..., :1]), _WORD_DROPOUT, True)
+            )
         if self.tagging_lstm and self.tags:
             below = [self.dropout(self.tagging_lstm(words, batch.length))]
             tagging = self.tags(torch.cat([*below, words], 2), batch.allowed)
@@ -198,7 +202,7 @@ class LstmNetwork(nn.Module):
             below, tagging = [], Tagging.given(batch.kind)
 
         def vectors() -> Tensor:
-            inputs = [words, self.dropout(tagging.kinds @ self.kinds)]
+            inputs = [words, self.dropout((tagging.kinds @ self.kinds).to(words.dtype))]
             states = torch.cat([*inputs, *below], 2)
             for layer in self.layers:
                 states = self.dropout(layer(states, batch.length))
@@ -232,6 +236,7 @@ class Recurrent(Storable):
         sizes: LstmSizes,
         epochs: int,
         run: TrainingRun,
+        precision: torch.dtype = torch.float32,
     ) -> "Recurrent":
         """`features` has a row for each form of the training set."""
         device, inventory = run.device, training_set.inventory
@@ -242,7 +247,7 @@ class Recurrent(Storable):
             def loss(sentences: np.ndarray) -> Tensor:
                 batch, phrases = training_set.step(sentences, device)
                 words = network.words.of_ids(features, batch.on_host.form, device)
-                return network(words, batch).loss(phrases, _TAG_LOSS_WEIGHT)
+                return network(words.to(precision), batch).loss(phrases, _TAG_LOSS_WEIGHT)
 
             parameters = {
                 "params": list(network.parameters()),

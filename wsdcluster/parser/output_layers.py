@@ -17,11 +17,11 @@ from functools import cached_property, partial
 
 import torch
 from torch import Tensor, nn
-from torch.nn.functional import cross_entropy, gelu
+from torch.nn.functional import cross_entropy, embedding, gelu
 
 from wsdcluster.core import kernels
 from wsdcluster.parser.batches import UNKNOWN, Batch, Prepositions
-from wsdcluster.parser.tagging import IMPOSSIBLE, KINDS, Tagging
+from wsdcluster.parser.tagging import IMPOSSIBLE, KINDS, Tagging, projected
 
 # What is counted between a preposition and a candidate: verbs, auxiliaries, nouns and names,
 # prepositions, commas, other punctuation and the like, conjunctions, and subordinators.
@@ -35,7 +35,8 @@ _MAX_ARC_LENGTH = 15  # Longer arcs share a bias.
 _ARC_LENGTH_SCALE = 5  # Lets those few biases learn faster.
 _MAX_RELATION_OFFSET = 6
 
-# In the loss, beside 1 for the heads of PPs.
+# In the loss.
+_GOVERNOR_LOSS_WEIGHT = 1.0
 _NOUN_LOSS_WEIGHT = 0.5
 _ARC_LOSS_WEIGHT = 4.0
 _RELATION_LOSS_WEIGHT = 2.0
@@ -90,8 +91,8 @@ class Pointers:
         self._batch, self._phrases = batch, phrases
         size = layers.output.shape[1]
         self._place = kernels.arange(vectors.shape[1], phrases.row)
-        self._as_candidate = layers.candidate(vectors).chunk(2, 2)
-        as_preposition = self._layers.preposition(self._at(phrases.preposition))
+        self._as_candidate = projected(layers.candidate, vectors).view(-1, 2 * size)
+        as_preposition = projected(layers.preposition, self._at(phrases.preposition)).float()
         self._preposition = as_preposition[:, None].split(size, 2)
         self._inside = self._place < self._batch.length[phrases.row, None]
 
@@ -106,7 +107,7 @@ class Pointers:
 
     def governors(self, noun: Tensor, shortlist: Tensor | None = None) -> Tensor:
         """[P, T] logits of each PP's governor, given its `noun` [P]. That noun means "none"."""
-        of_noun = self._layers.noun(self._at(noun))[:, None].chunk(2, 2)
+        of_noun = projected(self._layers.noun, self._at(noun)).float()[:, None].chunk(2, 2)
         added, factor = self._preposition[2] + of_noun[0], self._preposition[3] + of_noun[1]
         logits = self._logits(1, added, factor, noun, shortlist)
         return logits.masked_fill(~self.may_govern(noun), IMPOSSIBLE)
@@ -151,7 +152,7 @@ class Pointers:
         layers = self._layers
         places = self._all_places if shortlist is None else shortlist
         between = self._between_all if shortlist is None else self._between(shortlist)
-        candidates = self._as_candidate[choice].flatten(0, 1).index_select(0, self._cells(places))
+        candidates = self._as_candidate.index_select(0, 2 * self._cells(places) + choice).float()
         own_added, own_factor = candidates.view(*places.shape, candidates.shape[1]).chunk(2, 2)
         hidden = torch.addcmul(own_added + added, own_factor, factor) + between[choice]
         is_none = (places == none[:, None])[..., None].to(hidden.dtype)
@@ -215,13 +216,13 @@ class ArcLayer(nn.Module):
 
     def forward(self, vectors: Tensor, lengths: Tensor) -> Tensor:
         """[B, T, T] logits of each word's head, from `vectors` [B, T, D] and `lengths` [B]."""
-        heads, dependents = self.head(vectors), self.dependent(vectors)
+        heads, dependents = projected(self.head, vectors), projected(self.dependent, vectors)
         if self.bilinear:
-            heads, dependents = gelu(heads), self.bilinear(gelu(dependents))
+            heads, dependents = gelu(heads), projected(self.bilinear, gelu(dependents))
         place = kernels.arange(vectors.shape[1], lengths)
         offset = (place - place[:, None]).clamp(-_MAX_ARC_LENGTH, _MAX_ARC_LENGTH)
         bias = _ARC_LENGTH_SCALE * self.length(offset + _MAX_ARC_LENGTH)[..., 0]
-        logits = dependents @ heads.transpose(1, 2) + bias
+        logits = dependents.float() @ heads.float().transpose(1, 2) + bias
         return logits.masked_fill(place >= lengths[:, None, None], IMPOSSIBLE)
 
 
@@ -241,14 +242,16 @@ class RelationLayer(nn.Module):
 
     def forward(self, vectors: Tensor, heads: Tensor) -> Tensor:
         """[B, T, R] logits of the arcs to `heads` [B, T], from `vectors` [B, T, D]."""
-        own, as_head = self.projection(vectors).chunk(2, 2)
+        both = projected(self.projection, vectors)
+        own = both.chunk(2, 2)[0]
         first = heads.shape[1] * kernels.arange(len(heads), heads)[:, None]
-        of_head = as_head.flatten(0, 1).index_select(0, (first + heads).flatten()).view(own.shape)
+        of_head = embedding(2 * (first + heads) + 1, both.view(-1, own.shape[2]))
         (own_added, own_factor), (added, factor) = own.chunk(2, 2), of_head.chunk(2, 2)
         offset = heads - kernels.arange(heads.shape[1], heads)
         offset = offset.clamp(-_MAX_RELATION_OFFSET, _MAX_RELATION_OFFSET) + _MAX_RELATION_OFFSET
-        hidden = torch.addcmul(own_added + added, own_factor, factor) + self.offset(offset)
-        return self.output(gelu(hidden))
+        hidden = torch.addcmul(own_added + added, own_factor, factor)
+        hidden = hidden + embedding(offset, self.offset.weight.to(hidden.dtype))
+        return projected(self.output, gelu(hidden)).float()
 
 
 class OutputLayers(nn.Module):
@@ -310,7 +313,8 @@ class Encoded:
         """The weighted cross-entropies of all that the network predicts."""
         batch, pointers = self.batch, self.pointers(phrases)
         nouns = phrases.noun.masked_fill(batch.is_bare[phrases.row], UNKNOWN)
-        total = _mean_loss(pointers.governors(phrases.noun.clamp(min=0)), phrases.governor)
+        governors = pointers.governors(phrases.noun.clamp(min=0))
+        total = _GOVERNOR_LOSS_WEIGHT * _mean_loss(governors, phrases.governor)
         total = total + _NOUN_LOSS_WEIGHT * _mean_loss(pointers.nouns(), nouns)
         if self.layers.relations:
             relations = self.relation_scorer()(batch.head.clamp(min=0))

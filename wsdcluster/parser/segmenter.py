@@ -9,7 +9,6 @@ Shapes: G segments, B windows of up to T segments, C boundaries to choose from.
 
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any
 
 import numpy as np
 import torch
@@ -18,14 +17,14 @@ from torch.nn.functional import cross_entropy, embedding, gelu, pad
 
 from wsdcluster.core import kernels
 from wsdcluster.core.arrays import ranges
-from wsdcluster.core.device import in_parallel
+from wsdcluster.core.device import CPU, in_parallel
 from wsdcluster.core.examples import text_hash
 from wsdcluster.core.storage import Storable
 from wsdcluster.parser import segments as cut
 from wsdcluster.parser.batches import KIND_NUMBER, batches_of_few_shapes, uploaded, words_at_once
 from wsdcluster.parser.lstm import BiLstm, WordEmbedding, dropped
 from wsdcluster.parser.segments import SegmentExamples, Segments
-from wsdcluster.parser.tagging import IMPOSSIBLE, KINDS
+from wsdcluster.parser.tagging import IMPOSSIBLE, KINDS, projected
 from wsdcluster.parser.training import Batching, TrainingRun, seeded, train
 from wsdcluster.tables.profiles import Profiles
 from wsdcluster.text.annotated import NONE
@@ -67,12 +66,14 @@ class SegmentNetwork(nn.Module):
         `words` [B, T, size] are embeddings, and `clues` [B, T, 4] index the rows of `self.clues`.
         """
         present = words.new_zeros((*words.shape[:2], len(self.clues))).scatter_(2, clues, 1)
-        inputs = dropped(words, _DROPOUT, self.training) + present @ self.clues
+        inputs = dropped(words, _DROPOUT, self.training) + present @ self.clues.to(words.dtype)
         states = dropped(self.lstm(inputs, length), _DROPOUT, self.training)
         vectors = torch.cat([states, inputs], 2)
-        own, as_earlier = self.sides(vectors).chunk(2, 2)
+        own, as_earlier = projected(self.sides, vectors).chunk(2, 2)
         earlier = pad(as_earlier[:, :-1], (0, 0, 1, 0))
-        return self.output(gelu(own + earlier)), self.kinds(vectors) if self.training else None
+        return self.output(gelu(own + earlier).float()), self.kinds(
+            vectors.float()
+        ) if self.training else None
 
 
 @dataclass(eq=False)
@@ -116,7 +117,7 @@ class Segmenter(Storable):
         """A trained copy. `features` has a row for each of the examples' strings."""
         segments, device = examples.segments, run.device
         # An example must not vouch for itself, as in new text it cannot.
-        clues = self._clues(segments, _outcomes(examples))
+        clues = self._clues(segments, CPU, torch.from_numpy(np.dstack(_outcomes(examples)))).numpy()
         windows = _Windows.of(segments)
         answers = np.column_stack(
             [examples.boundaries, examples.is_split, KIND_NUMBER[examples.kinds]]
@@ -162,8 +163,8 @@ class Segmenter(Storable):
         """[G] the boundaries, and whether each segment is split. `forms` [G] index the `embeddings`."""
         device, windows = embeddings.device, _Windows.of(segments)
         network, priors = self._network.to(device), uploaded(self.priors, device)
-        inputs = uploaded(
-            torch.from_numpy(np.column_stack([forms, self._clues(segments, (0, 0))])), device
+        inputs = torch.column_stack(
+            [uploaded(torch.from_numpy(forms), device), self._clues(segments, device)]
         )
         chosen = inputs.new_zeros((len(forms) + 1, 2))  # The last row takes what is not decided.
 
@@ -187,16 +188,23 @@ class Segmenter(Storable):
         boundaries, is_split = chosen[:-1].cpu().numpy().T
         return boundaries, is_split > 0
 
-    def _clues(self, segments: Segments, own_counts: tuple[Any, Any]) -> np.ndarray:
+    def _clues(
+        self, segments: Segments, device: torch.device, own_counts: Tensor | int = 0
+    ) -> Tensor:
         """[G, 4] rows of the network's `clues`."""
-        known, keys = np.append(self.keys.numpy(), 0), _keys(segments)
-        at = known[:-1].searchsorted(keys)
-        whole, apart = (
-            (np.append(counts, 0)[at] - own) * (known[at] == keys)
-            for counts, own in zip(self.counts.numpy().T, own_counts, strict=True)
+        may_join = self.priors.numpy()[:, cut.NO_BOUNDARY] > IMPOSSIBLE
+        is_open = np.column_stack([may_join[segments.gaps], segments.splits > cut.NO_SPLIT])
+        # Equal keys are quick to look up, so those that cannot matter all get one.
+        wanted = _keys(segments) * is_open
+        columns = self.keys, self.counts, wanted, np.column_stack([segments.gaps, segments.splits])
+        known, counts, keys, proposals = (
+            uploaded(torch.as_tensor(each), device) for each in columns
         )
-        familiarity = np.where(apart > 0, 3 + (whole < apart), whole.clip(max=2)) * (whole > 0)
-        return np.column_stack([segments.gaps, segments.splits, familiarity]) + _CLUES[:-1]
+        whole, apart = (kernels.take(counts, kernels.find(known, keys)) - own_counts).unbind(2)
+        familiarity = whole.clamp(max=2).where(apart <= 0, 3 + (whole < apart)) * (whole > 0)
+        return torch.cat([proposals.long(), familiarity], 1) + uploaded(
+            torch.from_numpy(_CLUES[:-1]), device
+        )
 
     @cached_property
     def _network(self) -> SegmentNetwork:

@@ -11,6 +11,7 @@ is given by its place.
 
 import torch
 from torch import Tensor
+from torch.nn.functional import pad
 
 from wsdcluster.core import kernels
 
@@ -19,14 +20,14 @@ _MIN_PROBABILITY = 1e-30
 
 def best_trees(probabilities: Tensor, place: Tensor) -> Tensor:
     """[N] each word's head, from the `probabilities` [N, T] of its heads, which are 0 past its sentence."""
-    heads, size = probabilities.argmax(1), len(place)
+    heads, size = kernels.argmax_of_rows(probabilities), len(place)
     word, width = kernels.arange(size, place), probabilities.shape[1]
     start = word - place
     top, _ = _climbed(start + heads, width)
     n_roots = kernels.sum_into(start, (heads == place).long(), size)[start]
     faulty = _whole_sentences((n_roots != 1) | (heads != place)[top], start)
     if len(faulty):
-        logs = probabilities[faulty].clamp_(min=_MIN_PROBABILITY).log_()
+        logs = probabilities.index_select(0, faulty).clamp_(min=_MIN_PROBABILITY).log_()
         length = kernels.count_into(start, size)[start[faulty], None]
         logs.masked_fill_(kernels.arange(width, place) >= length, -torch.inf)
         own = place[faulty]
@@ -43,8 +44,10 @@ def _best_heads(logs: Tensor, as_root: Tensor, place: Tensor, node: Tensor) -> T
     size, width = logs.shape
     word = kernels.arange(size, place)
     start = word - place
-    node_of_head = torch.cat([node, node.new_zeros(width)]).unfold(0, width, 1)[start]
-    score, head = logs.masked_fill_(node_of_head == node[:, None], -torch.inf).max(1)
+    narrow = pad(node, (0, width)).short()
+    is_inner = narrow.unfold(0, width, 1).index_select(0, start) == narrow[:size, None]
+    head = kernels.argmax_of_rows(logs.masked_fill_(is_inner, -torch.inf))
+    score = logs.gather(1, head[:, None])[:, 0]
     own_node, is_node = start + node, node == place
     leaver, rooter = (kernels.argmax_into(own_node, x, size)[own_node] for x in (score, as_root))
     gain = (as_root[rooter] - score[leaver]).masked_fill_(~is_node, -torch.inf)
@@ -62,7 +65,10 @@ def _best_heads(logs: Tensor, as_root: Tensor, place: Tensor, node: Tensor) -> T
     merged = (lowest[own_node] - start).where(is_in_cycle, node)[rest]
     outer = torch.full_like(heads, -1)
     outer[rest] = _best_heads(
-        logs[rest].sub_(replaced[:, None]), as_root[rest] - replaced, place[rest], merged
+        logs.index_select(0, rest).sub_(replaced[:, None]),
+        as_root[rest] - replaced,
+        place[rest],
+        merged,
     )
     return outer.where(kernels.max_into(own_node, outer, size, -1)[own_node] >= 0, heads)
 

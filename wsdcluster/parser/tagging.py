@@ -14,7 +14,7 @@ from functools import cached_property
 
 import torch
 from torch import Tensor, nn
-from torch.nn.functional import one_hot
+from torch.nn.functional import linear, one_hot
 
 from wsdcluster.core.sentence import Sentence
 from wsdcluster.core.storage import Storable
@@ -100,6 +100,12 @@ class Tagging:
         return cls(one_hot(kinds, len(KINDS)).float())
 
 
+def projected(layer: nn.Linear, vectors: Tensor) -> Tensor:
+    """`layer(vectors)` in the vectors' precision, which may be bfloat16."""
+    bias = None if layer.bias is None else layer.bias.to(vectors.dtype)
+    return linear(vectors, layer.weight.to(vectors.dtype), bias)
+
+
 class TagLayer(nn.Module):
     """A softmax over the tags, from a vector for each word."""
 
@@ -116,7 +122,7 @@ class TagLayer(nn.Module):
 
     def forward(self, vectors: Tensor, allowed: Tensor) -> Tagging:
         """`vectors` is [B, T, width], and `allowed` [B, T] has the bits of the allowed kinds."""
-        logits = self.output(vectors)
+        logits = projected(self.output, vectors).float()
         is_ruled_out = (allowed[..., None] >> self.kind_of_tag) & 1 == 0
         # Added, so that the logits still decide if the treebank has none of the allowed kinds.
         log_probabilities = (logits + IMPOSSIBLE * is_ruled_out).log_softmax(2)

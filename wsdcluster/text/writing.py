@@ -48,6 +48,12 @@ def joined(*parts: Column | str) -> Column:
     return pc.binary_join_element_wise(*map(_operand, (*parts, "")))
 
 
+def listed(passage: Annotated, texts: Column, separator: str) -> list[str]:
+    """[S] the `texts` [N] of each sentence, joined."""
+    lists = pa.LargeListArray.from_arrays(_integers(passage.edges), texts)
+    return pc.binary_join(lists, _operand(separator)).to_pylist()
+
+
 def probability_notes(key: str, probabilities: np.ndarray) -> Column:
     """[N] such as `PPProb=0.250`, or nothing where the probability is NaN."""
     thousandths = np.nan_to_num(np.rint(1000 * probabilities.clip(0, 1)), nan=1001)
@@ -84,7 +90,7 @@ def conllu(
 
     split_first, split_last = starts[is_split], lasts[is_split]
     token_lines = joined(
-        *(_numbers(number[split_first]), "-", _numbers(number[split_last]), "\t"),
+        *(numbers(number[split_first]), "-", numbers(number[split_last]), "\t"),
         forms.filter(_mask(is_split)),
         "\t_" * 7 + "\t",
         _places(
@@ -94,7 +100,7 @@ def conllu(
     )
     lines = joined(
         _scattered(token_lines, split_first, size),
-        *(_numbers(number), "\t"),
+        *(numbers(number), "\t"),
         *(pc.if_else(_mask(is_whole), forms.take(_integers(token)), words), "\t"),
         *(spelled(passage, passage.lemmas), "\t"),
         *(_tags(passage, universal), "\t_\t"),
@@ -105,7 +111,7 @@ def conllu(
     sentences = len(passage.lengths)
     return joined(
         _scattered(column(comments), np.array(list(passage.comments), int), sentences),
-        *("# sent_id = ", _numbers(first + np.arange(sentences)), "\n# text = "),
+        *("# sent_id = ", numbers(first + np.arange(sentences)), "\n# text = "),
         _grouped(joined(forms, gaps), starts.searchsorted(passage.edges)),
         *("\n", _grouped(lines, passage.edges), "\n"),
     )
@@ -120,17 +126,17 @@ def word_rows(passage: Annotated, first: int, universal: np.ndarray) -> bytes:
 
     def offsets(side: int) -> Column:
         values = passage.offsets[:, side]
-        return pc.if_else(_mask(values != NONE), _numbers(values), _operand("null"))
+        return pc.if_else(_mask(values != NONE), numbers(values), _operand("null"))
 
     return json_rows(
         {
             "document": picked(list(map(cache(as_json), passage.documents)), passage.sentence),
-            "sentence": _numbers(first + passage.sentence),
-            "id": _numbers(np.arange(1, len(passage.words) + 1) - passage.start),
+            "sentence": numbers(first + passage.sentence),
+            "id": numbers(np.arange(1, len(passage.words) + 1) - passage.start),
             "word": quoted(passage.words),
             "lemma": quoted(passage.lemmas),
             "tag": quoted(universal),
-            "head": _numbers(passage.own_heads + 1),
+            "head": numbers(passage.own_heads + 1),
             "relation": quoted(passage.relations),
             "start": offsets(0),
             "end": offsets(1),
@@ -194,7 +200,7 @@ def _space(gap: str) -> str:
 def _places(offsets: np.ndarray, touches_next: np.ndarray) -> Column:
     """Cells of MISC, in Stanza's manner."""
     opening = picked(["start_char=", "SpaceAfter=No|start_char="], touches_next)
-    return joined(opening, _numbers(offsets[:, 0]), "|end_char=", _numbers(offsets[:, 1]))
+    return joined(opening, numbers(offsets[:, 0]), "|end_char=", numbers(offsets[:, 1]))
 
 
 def _tags(passage: Annotated, universal: np.ndarray | None) -> Column:
@@ -212,7 +218,7 @@ def _links(passage: Annotated) -> Column | str:
     """[N] the cells HEAD and DEPREL."""
     if passage.heads is None or passage.relations is None:
         return "_\t_"
-    heads = pc.if_else(_mask(passage.heads != NONE), _numbers(passage.own_heads + 1), _operand("_"))
+    heads = pc.if_else(_mask(passage.heads != NONE), numbers(passage.own_heads + 1), _operand("_"))
     return joined(heads, "\t", spelled(passage, passage.relations))
 
 
@@ -255,7 +261,7 @@ def _mask(values: np.ndarray) -> Any:
     return pa.Array.from_buffers(pa.bool_(), len(values), [None, bits])
 
 
-def _numbers(values: np.ndarray) -> Column:
+def numbers(values: np.ndarray) -> Column:
     return pc.cast(_integers(values), pa.large_string())
 
 

@@ -93,7 +93,7 @@ class Combined(Method):
             `lin` and `vectors`. docs/methods.md describes each.
         folds: The number of cross-validation folds for the out-of-fold scores.
         epochs: Passes of the word-level networks over the labelled cases.
-        sentence_epochs: Passes of the LSTM over the treebank.
+        sentence_epochs: Passes of the LSTM over the treebank. By default 32, or 40 for a large one.
         encoder_epochs: Passes of the encoder over the treebank and the labelled rows. All three
             kinds of network make more passes if there is little data.
         encoder_bfloat16: Tune and run the encoder in bfloat16 on any device that has it, such as a CPU
@@ -103,7 +103,10 @@ class Combined(Method):
         sentence_word_size: The size of a word's embedding in the LSTM.
         sentence_state_size: The size of each of its layers, in each direction.
         sentence_layers: The number of its layers above the one that tags.
-        sentence_hidden_size: The size of its output layers.
+        sentence_hidden_size: The size of its output layers. The four sizes are by default 96, 96, 1 and 64,
+            and for a large parser 128, 192, 2 and 128.
+        sentence_bfloat16: Train and run the LSTM in bfloat16 on a CPU that has it. That takes half the
+            time. Without it, all devices agree even on close decisions.
 
     Attributes:
         relations_: The prepositions of the training cases, or the compound relation.
@@ -130,14 +133,15 @@ class Combined(Method):
     folds: int = 5
     epochs: int = 3
     _: KW_ONLY
-    sentence_epochs: int = 16
+    sentence_epochs: int | None = None
     encoder_epochs: int = 3
     encoder_bfloat16: bool = False
     sentence_networks: int | None = None
-    sentence_word_size: int = 96
-    sentence_state_size: int = 96
-    sentence_layers: int = 1
-    sentence_hidden_size: int = 64
+    sentence_word_size: int | None = None
+    sentence_state_size: int | None = None
+    sentence_layers: int | None = None
+    sentence_hidden_size: int | None = None
+    sentence_bfloat16: bool = True
 
     relations_: Vocabulary = learned()
     tags_: Vocabulary = learned()
