@@ -5,6 +5,7 @@ from collections import Counter
 from pathlib import Path
 
 import pytest
+from samples import triples
 from simulation import simulated
 
 import wsdcluster as wc
@@ -33,10 +34,6 @@ def pairs_of(lines, window):
         for distance in range(1, window + 1)
         for at in range(len(words) - distance)
     )
-
-
-def triples(counts):
-    return {(row["head"], row["relation"], row["dependent"]): row["count"] for row in counts.rows()}
 
 
 def drawn(seed, letters="abcde"):
@@ -70,6 +67,13 @@ def test_counts_are_those_of_a_slow_joining_wherever_batches_end(write, small_ba
     text, listed = write("text.txt", as_text(lines)), write("terms.txt", "\n".join(terms))
     counts = wc.read_counts(text, terms=listed, window=2, format="text")
     assert triples(counts) == pairs_of([slowly_joined(words, terms) for words in lines], 2)
+
+
+def test_they_are_the_same_if_the_counts_go_through_the_disk(write, small_batches, monkeypatch):
+    monkeypatch.setattr(word_pairs._Stretch, "_lacks_room", lambda self, _: len(self.tally) > 50)
+    terms, lines = drawn(7)
+    counts = wc.read_counts(write("text.txt", as_text(lines)), terms=sorted(terms), format="text")
+    assert triples(counts) == pairs_of([slowly_joined(words, terms) for words in lines], 1)
 
 
 @pytest.mark.parametrize(("kind", "flags"), [("cuda", "--tokenize"), ("mps", "--lowercase")])

@@ -14,6 +14,7 @@ import re
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass, replace
 from typing import Any
+from zlib import crc32
 
 import numpy as np
 
@@ -40,7 +41,7 @@ _MUST_AGREE: dict[str, Callable[[Any], Any]] = {
         False: "was counted without --ignore-lines",
     }.get,
     "terms": lambda terms: (
-        f"was counted with a list of {len(terms):,} --terms"
+        f"was counted with {len(terms):,} --terms (checksum {crc32(repr(terms).encode()):08x})"
         if terms
         else "was counted without --terms"
     ),

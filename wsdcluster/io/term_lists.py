@@ -11,6 +11,7 @@ import json
 import os
 import re
 from collections.abc import Iterable, Iterator, Mapping, Sequence
+from itertools import islice
 from typing import Any
 
 from wsdcluster.core import storage
@@ -46,7 +47,7 @@ _DELIMITERS = "\t;,|"
 _SAMPLE_LINES = 200
 _JSON_START = re.compile(r'\s*\[\s*[{"\]]')
 _LIST_MARK = re.compile(r"^ *(?:[-*•]|\d+[.)]) +", re.MULTILINE)
-_COMMENT = re.compile(r"^(?:# |```).*", re.MULTILINE)
+_COMMENTS = "# ", "```"
 
 
 def listed_terms(given: Any, encoding: str | None = None) -> Terms:
@@ -57,7 +58,7 @@ def listed_terms(given: Any, encoding: str | None = None) -> Terms:
     name = None
     if isinstance(given, str | os.PathLike):
         source = single_source(given)
-        name, entries = source.name, _entries(source, encoding)
+        name, entries = source.name, _entries(source, encoding, TERM_COLUMNS[:2])
     elif hasattr(given, "to_dict") and hasattr(given, "columns"):
         entries = given.to_dict("records")
     lines = [entry if isinstance(entry, str) else _line(entry, name) for entry in entries]
@@ -75,13 +76,13 @@ def listed_terms(given: Any, encoding: str | None = None) -> Terms:
                 encodings.line_of(long[:30], source, encoding) if name else None,
             )
     if name:
-        log.info("%s: %s terms", name, f"{len(terms):,}")
+        log.info("%s: %s term%s", name, f"{len(terms):,}", "s" * (len(terms) > 1))
     return tuple(terms)
 
 
 def read_term_rows(source: Source, encoding: str | None = None) -> list[TermRow]:
     """A row with all the TERM_COLUMNS for each term, in the file's order. What it lacks is None."""
-    return whole_rows(_entries(source, encoding), source.name)
+    return whole_rows(_entries(source, encoding, TERM_COLUMNS), source.name)
 
 
 def whole_rows(entries: Iterable[Any], file: str | None = None) -> list[TermRow]:
@@ -114,11 +115,12 @@ def term_table(rows: Sequence[TermRow], delimiter: str) -> Iterator[str]:
 
 def _spellings(row: Any, file: str | None) -> list[str]:
     """The term, and then its forms."""
-    if not isinstance(row, Mapping) or not isinstance(row.get("term"), str):
+    if not isinstance(row, dict | Mapping) or not isinstance(row.get("term"), str):
         raise InputError(f"expected a term, or a row with a `term`, and got {row!r:.60}.", file)
     forms = row.get("forms")
     forms = forms.split("|") if isinstance(forms, str) else forms if isinstance(forms, list) else []
-    term, *forms = (" ".join(str(each).split()) for each in (row["term"], *forms))
+    text = " ".join(encodings.normalized("\0".join([row["term"], *map(str, forms)])).split())
+    term, *forms = map(str.strip, text.split("\0"))
     return [term, *filter(None, forms)]
 
 
@@ -139,29 +141,30 @@ def _number(cell: Any, column: str) -> float | None:
     return int(whole) if whole.isdecimal() else None
 
 
-def _entries(source: Source, encoding: str | None) -> list[Any]:
-    """A string for each line of a plain list, or else a dict for each row."""
+def _entries(source: Source, encoding: str | None, wanted: Sequence[str]) -> list[Any]:
+    """A string for each line of a plain list, or else a dict with the `wanted` cells of each row."""
     if is_model_file(source):
         file = ModelFile.read(source.path or source.name)
         file.require_kind("TermExtractor")
         return storage.record(file).terms_
     encodings.head(source, encoding)  # It refuses an empty or a binary file.
-    text = encodings.normalized("".join(encodings.decoded(source, encoding)))
+    text = "".join(encodings.decoded(source, encoding))
     try:
-        return json.loads(text) if _JSON_START.match(text) else _table_entries(text, source)
+        return json.loads(text) if _JSON_START.match(text) else _table_entries(text, source, wanted)
     except (json.JSONDecodeError, RecursionError, csv.Error) as error:
         raise InputError(f"is damaged ({error}). Check its quote marks.", source.name) from error
 
 
-def _table_entries(text: str, source: Source) -> list[Any]:
-    text = _COMMENT.sub("", text)
-    top = text.lstrip().split("\n", _SAMPLE_LINES)[:_SAMPLE_LINES]
+def _table_entries(text: str, source: Source, wanted: Sequence[str]) -> list[Any]:
+    lines = [line for line in text.split("\n") if not line.startswith(_COMMENTS)]
+    top = list(islice(filter(str.strip, lines), _SAMPLE_LINES))
     delimiter, header = _header(top) or (_delimiter(top), None)
     if not delimiter:
+        text = encodings.normalized("\n".join(lines))
         lines = _LIST_MARK.sub("", text).replace("\t", " ").split("\n")
         return list(map(_plain, lines)) if re.search("""^ *["']""", text, re.MULTILINE) else lines
     dialect = Dialect(delimiter, Quoting.MINIMAL, TableKind.TEXT)
-    rows = [cells for _, cells in split_rows(text.split("\n"), dialect, mends_quotes=True)]
+    rows = [cells for _, cells in split_rows(lines, dialect, mends_quotes=True)]
     if rows[-1][0].strip().title() == "Total" and not any(map(_has_words, rows[-1][1:])):
         rows = rows[: -1 if any(rows[-1][1:]) else None]  # A spreadsheet's sums.
     if header:
@@ -174,9 +177,8 @@ def _table_entries(text: str, source: Source) -> list[Any]:
         names = list(TERM_COLUMNS)
     else:
         return _first_words(rows, delimiter, source)
-    return [
-        {"term": "", **dict(zip(names, map(_unescaped, cells), strict=False))} for cells in rows
-    ]
+    places = [(name, names.index(name)) for name in wanted if name in names]
+    return [{name: _unescaped(x[at]) if at < len(x) else "" for name, at in places} for x in rows]
 
 
 def _top_rows(lines: list[str], delimiter: str) -> list[list[str]]:

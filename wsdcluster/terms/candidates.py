@@ -15,12 +15,14 @@ from typing import NamedTuple
 
 import numpy as np
 
+from wsdcluster.core.memory import require_memory
 from wsdcluster.core.vocabulary import Numbering, Strings
 from wsdcluster.text.annotated import NONE, Annotated, are_among
 from wsdcluster.text.terms import found_terms, merged
 
 MAX_WORDS = 5  # In a candidate, unless an acronym stands for it.
 NOUN, CONTENT, LINK = "NM", "NMAB", "P"  # Kinds. Here B is any other modifier of a noun.
+_BYTES_TO_RANK = 80  # For each word, beside what is kept of it.
 _LINKS = frozenset({"of", "de", "di"})
 _HYPHENS = frozenset("-–")
 _NO_WORD = re.compile(r"^[\W\d_]*$|^\W|[/\\@=<>_+*^|:;,()\[\]{}]|\.(?![A-Z]|$)|[a-z]\.")
@@ -88,6 +90,8 @@ class CandidateText:
             )
             parts.append((words, lemmas, kinds, size + passage.edges[:-1], documents, passage.ends))
             size += len(words)
+            what = f"ranking the terms of {size:,} words or more"
+            require_memory(_BYTES_TO_RANK * size, what, "give a sample of the corpus")
         if not parts:
             return None
         words, lemmas, kinds, starts, documents, ends = map(

@@ -15,7 +15,7 @@ import threading
 import unicodedata
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
-from functools import cached_property, lru_cache
+from functools import cache, cached_property, lru_cache
 from itertools import count, pairwise, repeat, zip_longest
 from typing import Any
 
@@ -43,11 +43,17 @@ Matches = tuple[AnyArray, AnyArray]  # [M] the first token of each, and the word
 def _pieces(strings: Sequence[str]) -> list[str]:
     """Those of all the strings, with "\\0" after each string's."""
     text = " \0 ".join([*strings, ""])
-    if not text.isascii():
-        text = typewritten(unicodedata.normalize("NFKC", text)).replace("\u2010", "-")
-    for mark in filter(_MARK.match, set(text)):
-        text = text.replace(mark, f" {mark} ")
+    for character in set(text):
+        if (plain := _spaced(character)) != character:
+            text = text.replace(character, plain)
     return text.casefold().split()
+
+
+@cache
+def _spaced(character: str) -> str:
+    """As a typewriter has it, with spaces around any mark."""
+    plain = typewritten(unicodedata.normalize("NFKC", character)).replace("\u2010", "-")
+    return _MARK.sub(r" \g<0> ", plain)
 
 
 def hashed(strings: Sequence[str]) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
