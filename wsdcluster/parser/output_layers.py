@@ -35,8 +35,7 @@ _MAX_ARC_LENGTH = 15  # Longer arcs share a bias.
 _ARC_LENGTH_SCALE = 5  # Lets those few biases learn faster.
 _MAX_RELATION_OFFSET = 6
 
-# In the loss.
-_GOVERNOR_LOSS_WEIGHT = 1.0
+# In the loss, beside 1 for the heads of PPs.
 _NOUN_LOSS_WEIGHT = 0.5
 _ARC_LOSS_WEIGHT = 4.0
 _RELATION_LOSS_WEIGHT = 2.0
@@ -314,7 +313,7 @@ class Encoded:
         batch, pointers = self.batch, self.pointers(phrases)
         nouns = phrases.noun.masked_fill(batch.is_bare[phrases.row], UNKNOWN)
         governors = pointers.governors(phrases.noun.clamp(min=0))
-        total = _GOVERNOR_LOSS_WEIGHT * _mean_loss(governors, phrases.governor)
+        total = _mean_loss(governors, phrases.governor)
         total = total + _NOUN_LOSS_WEIGHT * _mean_loss(pointers.nouns(), nouns)
         if self.layers.relations:
             relations = self.relation_scorer()(batch.head.clamp(min=0))
