@@ -10,6 +10,7 @@ from pathlib import Path
 import conllu as conllu_package
 import pandas as pd
 import pytest
+import torch
 from samples import ROOT, treebank
 
 from wsdcluster import (
@@ -25,6 +26,7 @@ from wsdcluster.core.model_file import ModelFile
 from wsdcluster.core.sentence import Sentence
 from wsdcluster.io.sources import text_source
 from wsdcluster.parser.ensemble import NetworkEnsemble
+from wsdcluster.parser.lstm import BiLstm
 from wsdcluster.parser.training import Batching
 from wsdcluster.text import annotation
 
@@ -253,3 +255,30 @@ def test_the_first_sentence_cannot_be_read_off_a_saved_model(monkeypatch):
     orders = [list(dict.fromkeys(re.findall("zips|mango|anvil", each))) for each in lists]
     assert sum(len(order) == 3 for order in orders) >= 4
     assert ["zips", "mango", "anvil"] not in orders
+
+
+def test_large_sets_the_sizes_that_are_not_given(cli, write, monkeypatch):
+    monkeypatch.setattr(Batching, "planned", lambda *_: (1, 1))
+    write("trees.conllu", treebank(20))
+    cli(
+        "train trees.conllu --large --set settings.combined.sentence_word_size=8 --wordnet none -o m"
+    )
+    (lstm,) = load("m").parser_.networks_.lstms
+    assert (lstm.sizes.word, lstm.sizes.state, lstm.sizes.layers) == (8, 192, 2)
+    assert "from a treebank" in cli("train example:pp-train --large --wordnet none -o m", 2).stderr
+
+
+@pytest.mark.parametrize("allows", [True, False])
+def test_a_cpu_with_bfloat16_uses_it_unless_told_not_to(monkeypatch, allows):
+    monkeypatch.setattr("wsdcluster.parser.batches.has_bfloat16", lambda device: True)
+    monkeypatch.setattr(Batching, "planned", lambda *_: (1, 1))
+    seen, forward = set(), BiLstm.forward
+    monkeypatch.setattr(
+        BiLstm, "forward", lambda s, x, n: seen.add(x.dtype) or forward(s, x.float(), n).to(x.dtype)
+    )
+    DependencyParser("xx", "none", bfloat16=allows).fit(text_source(treebank(9))).save("parser")
+    list(load("parser").parse(TEXT))
+    assert seen == {torch.bfloat16 if allows else torch.float32}
+    seen.clear()
+    list(load(ROOT / "tests/fixtures/format-5/parser.safetensors").parser_.parse(TEXT))
+    assert seen == {torch.float32}

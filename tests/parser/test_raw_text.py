@@ -8,7 +8,7 @@ import pytest
 from samples import ROOT, conllu
 
 from wsdcluster import Disambiguator, evaluate, load, read_corpus, run
-from wsdcluster.disambiguation import linking
+from wsdcluster.disambiguation import linker
 from wsdcluster.io.sources import text_source
 
 TOOLS, FOODS = ("tenedor", "cuchillo"), ("queso", "tomate")
@@ -178,10 +178,10 @@ def test_the_models_tagger_extracts_from_raw_text(model, cli, write):
 
 
 def test_text_without_punctuation_is_linked_a_piece_at_a_time(model, monkeypatch):
-    lengths, linked = [], linking.linked
+    lengths, linked = [], linker.linked
     compounds = Disambiguator("default", "compound", wordnet="none").fit()
     monkeypatch.setattr(
-        linking, "linked", lambda s, *rest: lengths.append(len(s.words)) or linked(s, *rest)
+        linker, "linked", lambda s, *rest: lengths.append(len(s.words)) or linked(s, *rest)
     )
     (sentence,) = model.attach("come pan con el tenedor " * 100, compounds)
     assert lengths == [150, 150, 150, 50] and len(sentence.sentence.tags) == 500

@@ -8,7 +8,6 @@ from wsdcluster.core.sentence import Sentence
 from wsdcluster.core.storage import built, content
 from wsdcluster.core.vocabulary import Vocabulary
 from wsdcluster.io.sources import text_source
-from wsdcluster.text import lemmatizer as module
 from wsdcluster.text.annotation import read_treebank
 from wsdcluster.text.lemmatizer import KnownWords, Lemmatizer
 from wsdcluster.text.normalize import Lexicon
@@ -71,10 +70,9 @@ def test_known_words_keep_their_lemmas_and_others_follow_their_letters(
     assert lemmatizer([word], kind) == [lemma]
 
 
-def test_a_word_gets_the_same_lemma_in_any_batch_and_from_a_saved_model(lemmatizer, monkeypatch):
+def test_a_word_gets_the_same_lemma_in_any_batch_and_from_a_saved_model(lemmatizer):
     words, kinds = "smiled ladies saw smiled saw Hummed".split(), "VNNBVV"
     together = lemmatizer(words, kinds)
-    monkeypatch.setattr(module, "CACHED_WORDS", 0)
     saved = built(ModelFile.of_bytes(b"".join(content(lemmatizer))))
     assert [saved([word], kind)[0] for word, kind in zip(words, kinds, strict=True)] == together
     assert saved([], "") == []

@@ -12,7 +12,7 @@ import numpy as np
 from wsdcluster.core.ambiguity import COMPOUND
 from wsdcluster.core.progress import log, progress
 from wsdcluster.core.sentence import Sentence
-from wsdcluster.disambiguation.linking import Linked, Linker
+from wsdcluster.disambiguation.linker import Linked, Linker
 from wsdcluster.errors import InputError
 from wsdcluster.io.conllu_writer import LINK_NOTES, are_universal, as_conllu, set_note
 from wsdcluster.io.detection import announce
@@ -20,7 +20,8 @@ from wsdcluster.io.formats.conllu import DEPREL, DEPS, HEAD, ID, UPOS, XPOS
 from wsdcluster.io.formats.dependency_schemes import moved_preposition_link
 from wsdcluster.io.read_options import ReadOptions
 from wsdcluster.io.sources import Inputs
-from wsdcluster.parser.parsed import Attached, Link, SentenceBatch, pp_rows
+from wsdcluster.parser.links import Link
+from wsdcluster.parser.parsed import Attached, SentenceBatch, pp_rows
 from wsdcluster.text import pps, writing
 from wsdcluster.text.annotated import NONE, Annotated, Lemmas
 from wsdcluster.text.annotation import Annotator, running_text

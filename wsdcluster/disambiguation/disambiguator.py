@@ -29,7 +29,7 @@ from wsdcluster.disambiguation.attach import attached
 from wsdcluster.disambiguation.chain import ChainRescorer, bracketed, decisions_of
 from wsdcluster.disambiguation.evidence import Evidence
 from wsdcluster.disambiguation.leakage import without_answers
-from wsdcluster.disambiguation.linking import Linker
+from wsdcluster.disambiguation.linker import Linker
 from wsdcluster.disambiguation.method import Method
 from wsdcluster.disambiguation.methods import SUPERVISED, UNSUPERVISED, build_chain
 from wsdcluster.disambiguation.methods.combined.model import Combined

@@ -19,7 +19,8 @@ from wsdcluster.core.sentence import Sentence
 from wsdcluster.disambiguation.disambiguator import Disambiguator
 from wsdcluster.io.input_format import Input
 from wsdcluster.io.read_options import ReadOptions
-from wsdcluster.parser.parsed import Attached, Link
+from wsdcluster.parser.links import Link
+from wsdcluster.parser.parsed import Attached
 from wsdcluster.text import pps
 from wsdcluster.text.ambiguities import ambiguities_of
 from wsdcluster.text.annotation import Annotator

@@ -18,10 +18,11 @@ import numpy as np
 
 from wsdcluster.core.ambiguity import Ambiguity
 from wsdcluster.core.sentence import Sentence
-from wsdcluster.disambiguation.linking import Linker, linked
+from wsdcluster.disambiguation.linker import Linker
+from wsdcluster.disambiguation.linking import linked
 from wsdcluster.disambiguation.question_context import QuestionContext
 from wsdcluster.experiments.decision_scores import calibration_gap, wilson_interval
-from wsdcluster.parser.parsed import Link
+from wsdcluster.parser.links import Link
 from wsdcluster.parser.parser_pass import Analysis
 from wsdcluster.text import pps
 from wsdcluster.text.annotated import NONE, Annotated

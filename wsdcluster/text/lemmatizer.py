@@ -24,8 +24,6 @@ from wsdcluster.core.vocabulary import Vocabulary
 from wsdcluster.io.formats.conllu import given_lemmas, marked_words
 from wsdcluster.text.normalize import Lexicon
 
-CACHED_WORDS = 1 << 17
-
 _MIN_SUPPORT = 2  # An analysis needs this many tokens, and a script this many distinct words.
 _MIN_STEM = 2  # Letters that a script leaves uncut.
 _MAX_CUT = 8
@@ -109,20 +107,12 @@ class Lemmatizer(Storable):
         return cls(lemmas, ScriptModel.learn(lemmas, known))
 
     def __call__(self, words: Iterable[str], kinds: str) -> list[str]:
-        """The lemma of each word. Python runs only for the distinct pairs that are new to the cache."""
+        """The lemma of each word. `Annotated.with_lemmas` asks only about those that are new to a text."""
         keys = list(map(str.__add__, _merged(kinds), words))
-        if len(self._cache) > CACHED_WORDS:
-            self._cache = {}  # Not cleared, as another thread may be reading it.
-        cache = self._cache
-        new = {key: self._listed(key) for key in set(keys).difference(cache)}
-        if unlisted := [key for key, lemma in new.items() if not lemma]:
-            new.update(zip(unlisted, self.guesser.guess(unlisted), strict=True))
-        cache.update(new)
-        return list(map(cache.__getitem__, keys))
-
-    @cached_property
-    def _cache(self) -> dict[str, str]:
-        return {}
+        lemmas = {key: self._listed(key) for key in keys}
+        if unlisted := [key for key, lemma in lemmas.items() if not lemma]:
+            lemmas.update(zip(unlisted, self.guesser.guess(unlisted), strict=True))
+        return list(map(lemmas.__getitem__, keys))
 
     def _listed(self, key: str) -> str:
         kind, word = key[0], key[1:]
