@@ -11,7 +11,7 @@ import json
 import os
 import re
 from collections.abc import Iterable, Iterator, Mapping, Sequence
-from itertools import islice
+from itertools import filterfalse, islice
 from typing import Any
 
 from wsdcluster.core import storage
@@ -164,21 +164,25 @@ def _table_entries(text: str, source: Source, wanted: Sequence[str]) -> list[Any
         lines = _LIST_MARK.sub("", text).replace("\t", " ").split("\n")
         return list(map(_plain, lines)) if re.search("""^ *["']""", text, re.MULTILINE) else lines
     dialect = Dialect(delimiter, Quoting.MINIMAL, TableKind.TEXT)
-    rows = [cells for _, cells in split_rows(lines, dialect, mends_quotes=True)]
-    if rows[-1][0].strip().title() == "Total" and not any(map(_has_words, rows[-1][1:])):
-        rows = rows[: -1 if any(rows[-1][1:]) else None]  # A spreadsheet's sums.
+    rows: Iterator[list[str]] = (x for _, x in split_rows(lines, dialect, mends_quotes=True))
+    rows = filterfalse(_is_total, rows)
     if header:
         names = [cell.strip().lower() for cell in header.cells]
         names[header.positions["term"]] = "term"
         # Above a single column's header, a title cannot be told from a term.
         titles = header.index if sum(map(bool, names)) > 1 else 0
-        rows = [cells for cells in rows[titles:] if cells != header.cells]
-    elif list(map(is_number, rows[0][:5])) == [False, False, True, True, True]:
+        rows = filter(header.cells.__ne__, islice(rows, titles, None))
+    elif list(map(is_number, _top_rows(top, delimiter)[0][:5])) == [False, False, True, True, True]:
         names = list(TERM_COLUMNS)
     else:
-        return _first_words(rows, delimiter, source)
+        return _first_words(list(rows), delimiter, source)
     places = [(name, names.index(name)) for name in wanted if name in names]
     return [{name: _unescaped(x[at]) if at < len(x) else "" for name, at in places} for x in rows]
+
+
+def _is_total(cells: list[str]) -> bool:
+    """Whether the row has a spreadsheet's sums."""
+    return cells[0] in ("Total", "TOTAL") and any(cells[1:]) and not any(map(_has_words, cells[1:]))
 
 
 def _top_rows(lines: list[str], delimiter: str) -> list[list[str]]:

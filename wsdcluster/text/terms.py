@@ -34,6 +34,8 @@ _MARK = regex.compile(r"[\p{P}\p{S}]")
 _BASE = np.int64(0x5851F42D4C957F2D)
 _INVERSE = np.uint64(pow(int(_BASE), -1, 2**64)).view(np.int64)
 _SPARE_BITS = 4  # At most one in 2 ** 4 slots of the hash table is filled.
+_FILTER_SIZE = 1 << 20
+_BEGINS, _FOLLOWS = 1, 2  # What a word may do in a form.
 _LAST_KEY = np.iinfo(np.int64).max  # It ends every search among the sorted keys.
 _MAX_CACHED_WORDS = 500_000  # Beside the terms.
 _of_thread = threading.local()
@@ -56,8 +58,8 @@ def _spaced(character: str) -> str:
     return _MARK.sub(r" \g<0> ", plain)
 
 
-def hashed(strings: Sequence[str]) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    """[strings] their keys and their factors, and the keys of all their shorter beginnings."""
+def hashed(strings: Sequence[str]) -> tuple[np.ndarray, ...]:
+    """[strings] their keys and factors. Then the keys of their shorter beginnings, and of the next pieces."""
     values = np.fromiter(map(hash, _pieces(strings)), np.int64)
     stops = np.flatnonzero(values == hash("\0"))
     sizes = xp.differences(stops, before=-1) - 1
@@ -67,7 +69,12 @@ def hashed(strings: Sequence[str]) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     sums *= powers
     is_shorter = np.ones(len(values), bool)
     is_shorter[stops] = is_shorter[stops - 1] = False
-    return sums[stops - 1], np.append(1, powers)[sizes], sums[is_shorter]
+    return (
+        sums[stops - 1],
+        np.append(1, powers)[sizes],
+        sums[is_shorter],
+        values[1:][is_shorter[:-1]],
+    )
 
 
 class _TermIndex:
@@ -80,6 +87,7 @@ class _TermIndex:
         keys: [K] sorted. The first is a blank that stands for no match.
         terms: [K] the number of the term whose form each spells, or -1.
         goes_on: [K] whether a longer form begins so.
+        may_follow: By the lowest bits of a piece's key, whether it may come after a form's first.
         slots: By the top bits of a key, the first of the `keys` that has them, or 0.
     """
 
@@ -91,7 +99,9 @@ class _TermIndex:
         # Where two terms share a form, the later wins: a term's own name, and one in lower case.
         self._forms = [form for form, _ in others] + self.names
         term_of = np.append([at for _, at in others], np.arange(len(terms))).astype(np.int64)
-        keys, factors, beginnings = hashed(self._forms)
+        keys, factors, beginnings, later = hashed(self._forms)
+        self.may_follow = np.zeros(_FILTER_SIZE, bool)
+        self.may_follow[later % _FILTER_SIZE] = True
         self.of_names = keys[len(others) :], factors[len(others) :]
         single = np.flatnonzero(factors == _BASE).tolist()
         cased = [at for at in single if self._forms[at] != self._forms[at].lower()]
@@ -135,8 +145,8 @@ class TermJoiner:
         self._term_of_key = self._word_of_term[index.terms]
         tables = index.keys, index.slots, index.goes_on, self._term_of_key
         self._keys, self._slots, self._goes_on, self._terms = (xp.put(x, place) for x in tables)
-        # By word id: its key and factor, the term that it spells alone, and whether it begins a form.
-        self._columns = [Growing(kind, place) for kind in (np.int64, np.int64, np.int32, np.bool_)]
+        # By word id: its key and factor, the term that it spells alone, and what it may do in a form.
+        self._columns = [Growing(kind, place) for kind in (np.int64, np.int64, np.int32, np.uint8)]
         self._add(known, *hashed(known)[:2])
         new = np.flatnonzero(ids > np.maximum.accumulate(np.append(len(known) - 1, ids))[:-1])
         self._add(words.items_[len(known) :], *(column[new] for column in index.of_names))
@@ -155,9 +165,9 @@ class TermJoiner:
         if index.as_written:
             cased = self._word_of_term[np.fromiter(map(index.as_written.get, new, repeat(-1)), int)]
             alone = np.where(cased >= 0, cased, alone)
-        for column, own in zip(
-            self._columns, (keys, factors, alone, index.goes_on[at]), strict=True
-        ):
+        follows = index.may_follow[keys % _FILTER_SIZE] | (factors != _BASE)
+        roles = _BEGINS * index.goes_on[at] + _FOLLOWS * follows
+        for column, own in zip(self._columns, (keys, factors, alone, roles), strict=True):
             column.extend(own)
 
     def find(self, ends: AnyArray, *spellings: AnyArray) -> tuple[AnyArray, AnyArray]:
@@ -194,8 +204,9 @@ class TermJoiner:
 
     def _matches(self, words: AnyArray, is_open: AnyArray) -> Iterator[Matches]:
         """Those of two tokens, then of three, and so on. They may overlap."""
-        word_keys, factors, _, begins = (column.values for column in self._columns)
-        last = xp.nonzero(xp.take(begins, words) & is_open)
+        word_keys, factors, _, roles = (column.values for column in self._columns)
+        roles = xp.take(roles, words)
+        last = xp.nonzero((roles[:-1] & _BEGINS > 0) & (roles[1:] >= _FOLLOWS) & is_open[:-1])
         keys = xp.take(word_keys, xp.take(words, last))
         for size in count(2):
             if not len(last):
@@ -245,6 +256,11 @@ def _apart(starts: AnyArray, size: int) -> AnyArray:
     In a run of overlaps the first stays, and each that stays leads to the next. Steps double in each round.
     """
     stays = xp.differences(starts, before=-size) >= size
+    if size == 2:  # Most are, and in each run every second one stays.
+        first = xp.nonzero(stays)
+        lengths = xp.differences(xp.joined([first[1:], first[:1] * 0 + len(starts)]))
+        n_staying = lengths + 1 >> 1
+        return xp.ranges(first, n_staying) * 2 - xp.repeat(first, n_staying)
     doubtful = xp.nonzero(~stays)
     if len(doubtful):
         is_involved = ~stays
