@@ -15,9 +15,10 @@ from statistics import mean
 
 from common import first_lines, parser, process, wsdcluster
 
-from wsdcluster import TermExtractor
+from wsdcluster import TermExtractor, export_model
 
 DEVELOPMENT_PARTS = "corp", "equi", "wind"
+N_JOINED = 100_000
 
 
 def f1(ranked: Iterable[str], gold: set[str]) -> float:
@@ -44,7 +45,7 @@ def quality(arguments: argparse.Namespace, parsed: Path) -> None:
             print(f"F1 of {name}, against {against}: {mean(own):.1f} ({each})")
 
 
-def common_phrases(text: Path, count: int, skipped: int) -> list[str]:
+def common_phrases(text: Path, skipped: int) -> list[str]:
     """Of two to four words, from the start of a text, without its `skipped` commonest words."""
     with text.open(encoding="utf-8") as file:
         lines = [line.lower().split() for line in islice(file, 40_000)]
@@ -53,7 +54,7 @@ def common_phrases(text: Path, count: int, skipped: int) -> list[str]:
         line[at : at + n] for line in lines for n in (2, 3, 4) for at in range(len(line) - n + 1)
     )
     seen = Counter(" ".join(x) for x in phrases if common.isdisjoint(x) and "".join(x).isalpha())
-    return [phrase for phrase, _ in seen.most_common(count)]
+    return [phrase for phrase, _ in seen.most_common(N_JOINED)]
 
 
 def speed(arguments: argparse.Namespace, folder: Path) -> None:
@@ -63,21 +64,23 @@ def speed(arguments: argparse.Namespace, folder: Path) -> None:
         )
         return min(run.seconds for run in runs)
 
-    plain = seconds("count", arguments.news)
-    for name, skipped in (("phrases of content words", 120), ("commonest phrases", 0)):
-        listed = folder / "terms.txt"
-        listed.write_text("\n".join(common_phrases(arguments.news, 100_000, skipped)), "utf-8")
-        joining = seconds("count", arguments.news, "--terms", listed)
-        print(
-            f"count with 100,000 {name}: {joining:.1f} s, {joining / plain:.2f} times {plain:.1f} s"
-        )
+    against = [f"--against={path}" for path in arguments.against[:1]]
     for share in (0.002, 0.05):
         text = first_lines(arguments.news, share, str(folder)), "--parser", arguments.parser
-        counting = seconds("count", *text)
-        ranking = seconds("terms", *text, *(f"--against={x}" for x in arguments.against[:1]))
+        counting, ranking = seconds("count", *text), seconds("terms", *text, *against)
         print(
             f"terms of {share:.1%} of the news: {ranking:.1f} s, {ranking / counting:.2f} times count"
         )
+    ranked = TermExtractor(N_JOINED).fit(
+        text[0], parser=str(text[2]), against=next(iter(arguments.against), None)
+    )
+    export_model(ranked, "csv", folder / "terms.csv")
+    for name, skipped in (("content-words.txt", 120), ("commonest.txt", 0)):
+        (folder / name).write_text("\n".join(common_phrases(arguments.news, skipped)), "utf-8")
+    plain = seconds("count", arguments.news)
+    for name in ("content-words.txt", "terms.csv", "commonest.txt"):
+        joining = seconds("count", arguments.news, "--terms", folder / name)
+        print(f"count --terms {name}: {joining:.1f} s, {joining / plain:.2f} times {plain:.1f} s")
 
 
 def main() -> None:
