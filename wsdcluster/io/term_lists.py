@@ -119,8 +119,7 @@ def _spellings(row: Any, file: str | None) -> list[str]:
         raise InputError(f"expected a term, or a row with a `term`, and got {row!r:.60}.", file)
     forms = row.get("forms")
     forms = forms.split("|") if isinstance(forms, str) else forms if isinstance(forms, list) else []
-    text = " ".join(encodings.normalized("\0".join([row["term"], *map(str, forms)])).split())
-    term, *forms = map(str.strip, text.split("\0"))
+    term, *forms = [" ".join(str(each).split()) for each in (row["term"], *forms)]
     return [term, *filter(None, forms)]
 
 
@@ -150,7 +149,11 @@ def _entries(source: Source, encoding: str | None, wanted: Sequence[str]) -> lis
     encodings.head(source, encoding)  # It refuses an empty or a binary file.
     text = "".join(encodings.decoded(source, encoding))
     try:
-        return json.loads(text) if _JSON_START.match(text) else _table_entries(text, source, wanted)
+        return (
+            json.loads(encodings.normalized(text))
+            if _JSON_START.match(text)
+            else _table_entries(text, source, wanted)
+        )
     except (json.JSONDecodeError, RecursionError, csv.Error) as error:
         raise InputError(f"is damaged ({error}). Check its quote marks.", source.name) from error
 
@@ -237,5 +240,5 @@ def _plain(line: str) -> str:
 
 
 def _unescaped(cell: str) -> str:
-    cell = cell.strip()
+    cell = encodings.normalized(cell).strip()
     return cell[1:] if cell[:1] == "'" and needs_apostrophe(cell[1:]) else cell
