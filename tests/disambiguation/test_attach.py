@@ -92,9 +92,9 @@ def test_calibration_finds_the_scale_at_which_the_probabilities_come_true(scale)
     starts = 4 * np.arange(len(trees))
     heads = starts[:, None] + (0, 1)
     phrases = ScoredPhrases.of(starts + 2, starts + 3, heads, np.full(heads.shape, 0.5))
-    assert sentence_weights(Annotated.of(trees), phrases, np.array(scores)) == pytest.approx(
-        expected, rel=0.1
-    )
+    assert sentence_weights(
+        Annotated.of(trees), phrases, np.array(scores), SENTENCE_WEIGHTS
+    ) == pytest.approx(expected, rel=0.1)
 
 
 def test_shortlists_change_no_head_and_hardly_a_probability(model, monkeypatch):

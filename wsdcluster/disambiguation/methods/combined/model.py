@@ -206,7 +206,9 @@ class Combined(Method):
         trees = Annotated.of(plan.held_trees)
         tagged, phrases = parser.new_pass().find(trees.without_trees())
         logits = self.rescorer(plan.evidence.normalizer, True).logits(tagged, phrases)
-        weights.sentence_weights = sentence_weights(trees, phrases, logits)
+        weights.sentence_weights = sentence_weights(
+            trees, phrases, logits, weights.sentence_weights
+        )
         return self
 
     @property

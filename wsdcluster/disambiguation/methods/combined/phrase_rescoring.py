@@ -28,7 +28,8 @@ _PENALTY = 5.0  # On the squared log ratio of each weight to its starting value.
 _PADDING_LOGIT = -1e4
 # Of the networks and of the word-level model. Only their common scale is fitted: held-out
 # sentences come from the training text, where the networks look better than on any other.
-SENTENCE_WEIGHTS = (0.7, 0.6)
+SENTENCE_WEIGHTS = (0.6, 1.0)
+_SENTENCE_WEIGHTS_WITH_ENCODER = (0.7, 0.6)
 # For a question with its sentence. Its few candidates are what the word-level model was trained
 # on, so that model weighs more than the networks.
 _WORDS_WEIGHT = 0.8
@@ -58,7 +59,8 @@ class EnsembleWeights(Storable):
     def of(cls, row_weights: list[float], has_encoder: bool) -> "EnsembleWeights":
         """With the starting values of `sentence_weights`."""
         weight = _NETWORKS_WEIGHT_WITH_ENCODER if has_encoder else _NETWORKS_WEIGHT_LSTM_ONLY
-        return cls(list(SENTENCE_WEIGHTS), row_weights, weight, _CONFIDENT)
+        start = _SENTENCE_WEIGHTS_WITH_ENCODER if has_encoder else SENTENCE_WEIGHTS
+        return cls(list(start), row_weights, weight, _CONFIDENT)
 
     def for_questions(self, context: SentenceLogits) -> tuple[Tensor, Tensor]:
         """The weight [G] of the word-level model's logits, and the networks' weighted logits [G, K]."""
@@ -159,10 +161,12 @@ def questions_about(
     return Groups(*names, head, relations, dependent, following, gold)
 
 
-def sentence_weights(trees: Annotated, phrases: ScoredPhrases, logits: np.ndarray) -> list[float]:
-    """SENTENCE_WEIGHTS, scaled to fit the right heads of held-out trees. `logits` are the rescorer's."""
+def sentence_weights(
+    trees: Annotated, phrases: ScoredPhrases, logits: np.ndarray, start: Sequence[float]
+) -> list[float]:
+    """The weights `start`, scaled to fit the right heads of held-out trees. `logits` are the rescorer's."""
     if trees.heads is None or trees.relations is None:
-        return list(SENTENCE_WEIGHTS)
+        return list(start)
     prepositions, _, heads = pps.marked_nouns(trees)
     # Any word of a name counts as the right head.
     is_in_a_name = trees.strings.mapped(pps.relation_type, trees.relations) == trees.strings["flat"]
@@ -172,8 +176,8 @@ def sentence_weights(trees: Annotated, phrases: ScoredPhrases, logits: np.ndarra
     exists = phrases.heads != NONE
     is_right = exists & (name[phrases.heads] == answer[phrases.preposition, None])
     if not (known := is_right.any(1)).any():
-        return list(SENTENCE_WEIGHTS)
-    blended = torch.from_numpy(logits[known] @ SENTENCE_WEIGHTS).float()[..., None]
+        return list(start)
+    blended = torch.from_numpy(logits[known] @ start).float()[..., None]
     right = torch.from_numpy(is_right[known].argmax(1))
     (scale,) = fitted_weights(blended, torch.from_numpy(exists[known]), right, [1.0])
-    return [scale * weight for weight in SENTENCE_WEIGHTS]
+    return [scale * weight for weight in start]
