@@ -57,7 +57,7 @@ def add_command(app: typer.Typer, function: Callable[..., None], sharing: Sharin
                 if given["threads"] is not None:
                     require_at_least(1, threads=given["threads"])
                     use_threads(min(given["threads"], MAX_THREADS))
-                with ExitStack() as locks:
+                with process_setup.rare_garbage_collection(), ExitStack() as locks:
                     for path in _files_written(function, given):
                         locks.enter_context(sole_writer(path))
                     _run_in_job(run, sharing, given)

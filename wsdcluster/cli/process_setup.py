@@ -36,9 +36,7 @@ def tune() -> None:
 def tune_allocation() -> None:
     # Use huge pages, because page faults take a fifth of the time spent on large tensors.
     os.environ.setdefault("THP_MEM_ALLOC_ENABLE", "1")
-    # Collecting garbage among torch's million objects costs a second at start-up and at exit.
-    gc.set_threshold(200_000, 20, 100)
-    atexit.register(gc.freeze)
+    atexit.register(gc.freeze)  # As in `rare_garbage_collection`.
     # glibc otherwise returns each block's memory, and faulting it in again costs more than the work.
     with suppress(OSError, AttributeError, TypeError):
         mallopt = ctypes.CDLL(None).mallopt
@@ -47,6 +45,17 @@ def tune_allocation() -> None:
         mallopt(_M_MMAP_THRESHOLD, (32 if is_alone else 1) << 20)
         mallopt(_M_ARENA_MAX, 1)  # What one thread frees, another can then use.
         mallopt(_M_TRIM_THRESHOLD, (256 if is_alone else 8) << 20)
+
+
+@contextmanager
+def rare_garbage_collection() -> Iterator[None]:
+    """Each collection goes through torch's million objects and the vocabulary, which takes long."""
+    thresholds = gc.get_threshold()
+    gc.set_threshold(200_000, 20, 100)
+    try:
+        yield
+    finally:
+        gc.set_threshold(*thresholds)
 
 
 @contextmanager
