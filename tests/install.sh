@@ -27,6 +27,10 @@ main_commands() {
   wsdcluster tag example:pp-text --tokenize --words fork --table vectors | grep -c 'fork#'
   wsdcluster run pipeline --quiet -o pipeline | grep small-models
   wsdcluster report pipeline -o pipeline.html
+  PYTHONPATH="$repository/tests" python -c 'import wordnet_samples; wordnet_samples.write_examples()'
+  wsdcluster train semcor --task wsd --wordnet wordnet -o senses "$@"
+  wsdcluster evaluate senses test.data.xml | grep 'first sense f1'
+  echo "We gave up the bank." | wsdcluster predict senses - --write conllu | grep -c Synset=
   _WSDCLUSTER_COMPLETE=complete_bash COMP_WORDS="wsdcluster thes" COMP_CWORD=1 wsdcluster | grep thesaurus
   rm -r pipeline  # Or the next run would reuse it.
 }

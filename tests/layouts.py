@@ -145,6 +145,10 @@ TEXT_LAYOUTS = {
     "parallel": ("parallel", _line("{text} ||| une phrase {n} .\n")),
     "europarl": ("sgml", _line("<SPEAKER ID={n}>\n{text}\n<P>\n", before="<CHAPTER ID=1>\n")),
     "senseval": ("senseval", _each(_senseval, '<corpus>\n<lexelt item="x">\n')),
+    "semcor": (
+        "semcor",
+        _tagged("<wf cmd=tag pos={tag}>{word}</wf>\n", opening="<s>\n", closing="</s>\n"),
+    ),
     "tagged": ("tagged", _tagged("{word}/{tag} ")),
     "columns": ("columns", _tagged("{word} {tag}\n")),
     "vertical": ("columns", _tagged("{word}\t{tag}\n", opening="<s>\n", closing="</s>\n")),

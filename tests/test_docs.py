@@ -8,8 +8,9 @@ from pathlib import Path
 import nbformat
 import pytest
 import typer
+import wordnet_samples
 from nbclient import NotebookClient
-from samples import ROOT, planted_text, treebank
+from samples import ROOT, planted_text, treebank, write_encoder
 
 import wsdcluster
 from wsdcluster.cli.main import app
@@ -97,6 +98,19 @@ def test_the_commands_on_senses_run(cli):
     for line in "".join(blocks(ROOT / "docs/senses.md", "sh")).splitlines():
         last = cli(shlex.split(line)[1:])
     assert '"list#1"' in last.stdout and Path("round-1.csv").read_text().count("\n") == 26
+
+
+@pytest.mark.slow
+def test_the_commands_on_wordnet_senses_run(cli, write, monkeypatch, tmp_path):
+    pytest.importorskip("transformers")
+    wordnet_samples.write_wordnet("corpora/wordnet")
+    corpus = wordnet_samples.tag_file(wordnet_samples.sentences(), quoted=True)
+    write("corpora/semcor/brown1/tagfiles/br-a01.xml", corpus)
+    monkeypatch.setenv("NLTK_DATA", str(tmp_path))
+    write_encoder("sentence-transformers/all-MiniLM-L6-v2")
+    for line in blocks(ROOT / "docs/wordnet.md", "sh")[0].splitlines():
+        last = cli(shlex.split(line)[1:])
+    assert "fork.n." in last.stdout and "Synset=fork" in Path("senses.conllu").read_text()
 
 
 @pytest.mark.slow

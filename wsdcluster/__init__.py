@@ -43,6 +43,7 @@ if TYPE_CHECKING:
     from wsdcluster.parser.dependency_parser import DependencyParser
     from wsdcluster.senses.occurrence_classes import OccurrenceClustering
     from wsdcluster.senses.sense_tagger import SenseTagger
+    from wsdcluster.senses.wordnet_tagger import WordNetTagger
     from wsdcluster.sketches.sketch import sketch
     from wsdcluster.tables.brown.clustering import BrownClustering
     from wsdcluster.tables.class_features import ClassFeatures
@@ -84,6 +85,7 @@ _MODULES = {
     "parser.dependency_parser": ["DependencyParser"],
     "senses.occurrence_classes": ["OccurrenceClustering"],
     "senses.sense_tagger": ["SenseTagger"],
+    "senses.wordnet_tagger": ["WordNetTagger"],
     "sketches.sketch": ["sketch"],
     "tables.brown.clustering": ["BrownClustering"],
     "tables.class_features": ["ClassFeatures"],
@@ -122,6 +124,7 @@ __all__ = [
     "TermExtractor",
     "Texts",
     "TwoDClustering",
+    "WordNetTagger",
     "WsdclusterError",
     "__version__",
     "evaluate",

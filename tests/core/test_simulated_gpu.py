@@ -8,6 +8,7 @@ import torch
 import typer
 from samples import counted, planted_text, random_table, treebank, write_encoder
 from simulation import simulated
+from wordnet_samples import write_examples
 
 from wsdcluster import BrownClustering, LinThesaurus, ResourceError, TwoDClustering, load
 from wsdcluster.cli.main import app
@@ -47,6 +48,10 @@ COMMANDS = {
     "attach model trees.conllu": 110,
     "parse model trees.conllu": 150,
     "evaluate model trees.conllu": 160,
+    "train semcor --task wsd --wordnet wordnet --table vectors -o wsd": 500,
+    "predict wsd raw": 55,
+    "train semcor --task wsd --wordnet wordnet --encoder encoder -o wsd": 500,
+    "evaluate wsd test.data.xml": 100,
     "run example methods=mdl settings.mdl.relations=1 folds=2 -o run": 1450,
 }
 WITHOUT_KERNELS = ["similar lin c0w0", "export brown --format paths", "report mdl -o page", "info"]
@@ -61,6 +66,7 @@ def inputs(write, monkeypatch, small_tagger):
     write("text", planted_text()), write("trees.conllu", treebank(20))
     write("raw", "The dog runs in the run of the dog. A dog runs.\n" * 5)
     write("labels", "c0w7#1 a\nc0w7#2 b\nc0w7#3 a\n"), write_encoder("encoder")
+    write_examples()
 
 
 def test_the_lists_hold_every_command():

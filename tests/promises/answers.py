@@ -12,6 +12,7 @@ from wsdcluster import (
     LinThesaurus,
     SenseTagger,
     TwoDClustering,
+    WordNetTagger,
     export_model,
     load,
     read_ambiguities,
@@ -42,6 +43,8 @@ def answers(path):
             decisions = model.decide(QUESTIONS[model.task])
             found[method.name] = [[decision.label, *decision.scores] for decision in decisions]
         return found
+    if isinstance(model, WordNetTagger):
+        return found | {"rows": list(model.predict("We gave up the old bank with money."))}
     found["tsv"] = export_model(model, "tsv")
     if isinstance(model, SenseTagger):
         del found["tsv"]  # Its probabilities are text, which no tolerance applies to.

@@ -144,15 +144,6 @@ def test_a_table_that_cannot_serve_is_refused(write, content, named):
         wc.SenseTagger(["bank"], tables=[write("table", content)]).fit("text")
 
 
-def test_all_words_xml_is_refused_by_name(write):
-    write(
-        "a.xml",
-        '<corpus>\n<sentence id="s">\nThe\n<instance id="t" lemma="bank">bank</instance>\n</sentence>\n',
-    )
-    with pytest.raises(wc.InputError, match="all-words"):
-        wc.read_counts("a.xml")
-
-
 def test_repeated_words_add_up_and_outputs_may_be_in_the_home_folder(cli, monkeypatch, tmp_path):
     monkeypatch.setenv("HOME", str(tmp_path))
     printed = cli(f"{TAG} --words debt --suggest=~/sheet.csv --output=~/model").stdout

@@ -28,7 +28,8 @@ def evaluate(
     A model from `train` is scored on labelled rows or a treebank, which also scores its parser. A
     thesaurus or vectors are scored on word similarity ratings, word classes on plain or tagged text,
     and senses on sense-tagged text or a file of labels. By default the text is tokenised and
-    lower-cased as it was in training.
+    lower-cased as it was in training. A model of --task wsd is scored on NAME.data.xml, with
+    NAME.gold.key.txt beside it, or on SemCor's tag files.
 
     Example: wsdcluster evaluate pp.safetensors example:pp-test --exclude of
     """

@@ -1,4 +1,4 @@
-"""The output of `parse` and `attach`, which grows while they work, and which they can go on with."""
+"""The output of `parse`, `attach` and `predict`, which grows as they work, and which they can resume."""
 
 import os
 import sys
@@ -25,14 +25,14 @@ from wsdcluster.core.progress import log
 from wsdcluster.core.threads import one_ahead
 from wsdcluster.counting.resuming import ResumablePass
 from wsdcluster.io.read_options import affecting_results
-from wsdcluster.io.sources import resolve
+from wsdcluster.io.sources import Source, resolve
 from wsdcluster.parser.parsed import SentenceBatch
 from wsdcluster.text.writing import content
 
 
-def write_sentences(
+@contextmanager
+def job_output(
     command: str,
-    batches_of: Callable[..., Iterator[SentenceBatch[Any]]],
     *,
     inputs: Sequence[str],
     reading: Mapping[str, Any],
@@ -40,13 +40,13 @@ def write_sentences(
     path: Path | None,
     as_json: bool,
     resuming: Resuming,
-) -> None:
-    """Write CoNLL-U, or one JSON list with a row on each line. An earlier file is replaced only on success.
+) -> Iterator[tuple[list[Source], "GrowingOutput"]]:
+    """The inputs' files, and the output. An earlier file is replaced only on success.
 
     The files of the `models` must not be overwritten, and a resumed job must have the same.
     """
     sources = resolve(inputs)
-    model_files = list(filter(None, [*models, reading.get("tagger")]))
+    model_files = list(filter(None, [*models, reading.get("tagger"), reading.get("parser")]))
     if path is not None:
         check_output(path, [*model_files, *(file for each in sources for file in each.files)])
     settings = {
@@ -54,12 +54,28 @@ def write_sentences(
         "models": [ModelFile.mapped(file).checksum for file in model_files],
         "reading": affecting_results(reading),
     }
+    with growing_output(path, settings, resuming.resume, resuming.checkpoint_every) as output:
+        yield sources, output
+
+
+def write_sentences(
+    command: str,
+    batches_of: Callable[..., Iterator[SentenceBatch[Any]]],
+    *,
+    as_json: bool,
+    text_form: str = "conllu",
+    **job: Any,
+) -> None:
+    """Write one JSON list with a row on each line, or else what the batches' method `text_form` gives.
+
+    `job` has the other arguments of `job_output`.
+    """
 
     def as_bytes(job: tuple[SentenceBatch[Any] | None, int, int]) -> tuple[bytes, int]:
         batch, first, done = job
         if not batch:
             return b"", done
-        return batch.json(first) if as_json else content(batch.conllu(first)), done
+        return batch.json(first) if as_json else content(getattr(batch, text_form)(first)), done
 
     def numbered(turns: ResumablePass) -> Iterator[tuple[SentenceBatch[Any] | None, int, int]]:
         """Each batch with the number of its first sentence, and how many are done after its round."""
@@ -69,7 +85,7 @@ def write_sentences(
             yield batch, done + 1 + sum(sizes[: processes.world()[0]]), (done := done + sum(sizes))
 
     is_alone = processes.world()[1] == 1  # Processes must all make their calls in one order.
-    with growing_output(path, settings, resuming.resume, resuming.checkpoint_every) as output:
+    with job_output(command, as_json=as_json, **job) as (sources, output):
         each: Any = one_ahead if is_alone else map
         for own, done in each(as_bytes, numbered(output.turns)):
             for text in filter(None, [own] if is_alone else gather_bytes(own)):

@@ -1,4 +1,4 @@
-"""The `train` command: learn to parse, to attach prepositional phrases or to bracket compounds."""
+"""The `train` command: learn to parse, to attach PPs, to bracket compounds or to tag senses."""
 
 from dataclasses import replace
 from typing import Annotated
@@ -9,7 +9,7 @@ from wsdcluster.cli import flags
 from wsdcluster.cli.flags import METHOD, Keys, flag, key_flags
 from wsdcluster.cli.printing import print_summary
 from wsdcluster.core.progress import log
-from wsdcluster.errors import require_choice
+from wsdcluster.errors import SettingError, require_choice
 
 _KEYS = "corpus", "wordnet", "tables", "encoder", "large", "task", "compound_model", "seed"
 _METHODS = (
@@ -23,8 +23,8 @@ def train(
         list[str] | None,
         Argument(
             metavar="[LABELLED]...",
-            help="Labelled rows, treebanks or triples. By default the config's `train`. Without any, "
-            "the model learns from --corpus alone.",
+            help="Labelled rows, treebanks, triples or SemCor. By default the config's `train`. Without "
+            "any, the model learns from --corpus alone.",
         ),
     ] = None,
     *,
@@ -44,7 +44,8 @@ def train(
 ) -> None:
     """Learn to attach prepositional phrases (PPs) or to bracket compounds, with or without labels.
 
-    From a treebank, the default method also learns a dependency parser.
+    From a treebank, the default method also learns a dependency parser. With --task wsd, it learns
+    from SemCor to give every word its WordNet sense.
 
     Example: wsdcluster train example:pp-train -o pp.safetensors
     """
@@ -60,16 +61,19 @@ def train(
         preparing_output(config, output, keys.config_file, init),
         checkpoints_beside(output, resuming) as checkpoint,
     ):
-        require_choice("task", config.task or "pp", ("pp", "compound"))
+        require_choice("task", config.task or "pp", ("pp", "compound", "wsd"))
+        tagger = config.read.get("tagger") or config.read.get("parser")
+        if config.task == "wsd" and (init or config.corpus or config.large or tagger):
+            unused = "--init, --corpus, --large, --tagger and --parser"
+            raise SettingError(f"{unused} do not apply to --task wsd.")
         if config.encoder:
             require_transformers()  # Fail before the time is spent on reading a corpus.
         start = storage.load(init, Disambiguator) if init else None
         config = continued(config, start) if start else config
-        tagger = config.read.get("tagger") or config.read.get("parser")
         if tagger and "language" not in config.read:
             config = replace(config, read={**config.read, "language": open_tagger(tagger).language})
         model = save_once(fit(config, checkpoint=checkpoint, start=start), output)
-    if model is not None and model.parser_:  # Under torchrun only one process has it.
+    if getattr(model, "parser_", None):  # Under torchrun only one process has it.
         log.info(
             "The model holds a parser, which `evaluate` scores. The figures below are for PPs."
         )

@@ -22,7 +22,7 @@ from wsdcluster.io.read_options import ReadOptions, option
 REFERENCE = "from:"
 MAX_THREADS = 4096
 
-Task = Literal["pp", "compound", "count", "cluster", "thesaurus", "vectors", "terms", "tag"]
+Task = Literal["pp", "compound", "count", "cluster", "thesaurus", "vectors", "terms", "tag", "wsd"]
 NULLS = ("", "~", "null", "Null", "NULL")
 
 
@@ -33,8 +33,8 @@ class Config:
     name: str | None = None
     task: Task | None = option(
         None,
-        "pp to attach prepositional phrases, or compound to bracket noun compounds. By default it "
-        "is inferred from the labels.",
+        "pp to attach prepositional phrases, compound to bracket noun compounds, or wsd to give words "
+        "their WordNet senses. By default pp or compound is inferred from the labels.",
     )
     methods: list[str] = option(
         [], flag="--method", flag_type=str
@@ -57,8 +57,8 @@ class Config:
     )
     encoder: str | None = option(
         None,
-        "A Hugging Face encoder, as a folder or a name on the Hub. The method combined fine-tunes "
-        "it, and senses describes each occurrence with it.",
+        "A Hugging Face encoder, as a folder or a name on the Hub. The method combined and the task wsd "
+        "fine-tune it, and senses describes each occurrence with it.",
         metavar="PATH_OR_NAME",
     )
     large: bool = option(
@@ -180,7 +180,7 @@ class Config:
 
     @property
     def takes_tables(self) -> bool:
-        return self.disambiguates or self.tags_senses
+        return self.disambiguates or self.tags_senses or self.task == "wsd"
 
     @property
     def method(self) -> str | None:

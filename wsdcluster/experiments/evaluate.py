@@ -31,6 +31,7 @@ from wsdcluster.disambiguation.question_context import QuestionContext
 from wsdcluster.errors import InputError
 from wsdcluster.experiments.decision_scores import calibration_gap, score_decisions
 from wsdcluster.experiments.parser_scores import SentenceScores
+from wsdcluster.experiments.wordnet_scores import score_wordnet_senses
 from wsdcluster.io.detection import detected
 from wsdcluster.io.formats.word_lists import read_ratings
 from wsdcluster.io.input_format import Gives
@@ -43,6 +44,7 @@ from wsdcluster.senses.sense_labels import Labels, tagged_occurrences
 from wsdcluster.senses.sense_tagger import SenseTagger
 from wsdcluster.senses.word_forms import is_lower_case
 from wsdcluster.senses.word_senses import WordSenses
+from wsdcluster.senses.wordnet_tagger import WordNetTagger
 from wsdcluster.tables.brown import bigrams
 from wsdcluster.tables.brown.clustering import BrownClustering
 from wsdcluster.text.annotated import Annotated
@@ -60,7 +62,7 @@ def evaluate(
 
     Parameters:
         model: A `Disambiguator`, a `DependencyParser`, a thesaurus, vectors, a clustering, a mapping
-            from words to classes, or a `SenseTagger`.
+            from words to classes, a `SenseTagger` or a `WordNetTagger`.
         gold: A path or a list of paths. For a `Disambiguator`, labelled rows or a treebank, or else
             a list of labelled `Ambiguity`. For a thesaurus or vectors, rows of `word word rating`.
             For classes, plain or tagged text. For senses, sense-tagged text or labels.
@@ -90,6 +92,11 @@ def evaluate(
         and the `commonest_sense_accuracy` of always guessing the commonest training label. A model
         without labels has no accuracies. It has `many_to_one`, which names each sense by the gold
         labels, and `one_sense_many_to_one`, which is the same for a single sense a word.
+
+        A `WordNetTagger`: `n` annotated words, the `f1` given their lemmas and parts of speech, the
+        `first_sense_f1` of WordNet's first senses, and `f1_from_words`, for which nothing is given.
+        `parts_of_speech` has the same for each. `unseen_senses_f1` is for the `unseen_senses`, the
+        words whose senses training lacked. There is also the `calibration_error`.
     """
     if isinstance(model, Disambiguator):
         return score_model(model, Gold.of(gold, model.task, **options), exclude)[0]
@@ -99,6 +106,8 @@ def evaluate(
         )
     if isinstance(model, SenseTagger):
         return score_senses(model, gold, model.read_options(options))
+    if isinstance(model, WordNetTagger):
+        return score_wordnet_senses(model, gold, options)
     settings = options_of_model(getattr(model, "tokenizer_", None), **options)
     if table := graded_table(model):
         return score_on_ratings(table, read_ratings(gold, settings.encoding))

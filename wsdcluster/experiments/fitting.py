@@ -11,7 +11,7 @@ import os
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import partial
-from typing import Any
+from typing import Any, cast
 
 from wsdcluster.core import processes
 from wsdcluster.core.checkpoint import Checkpoint
@@ -43,6 +43,7 @@ from wsdcluster.io.sources import Inputs
 from wsdcluster.senses.occurrence_classes import OccurrenceClustering
 from wsdcluster.senses.sense_labels import Labels
 from wsdcluster.senses.sense_tagger import SenseTagger
+from wsdcluster.senses.wordnet_tagger import WordNetTagger
 from wsdcluster.tables.brown.clustering import BrownClustering
 from wsdcluster.tables.context_classes import ContextClustering
 from wsdcluster.tables.given_tables import GivenTable, open_table
@@ -70,6 +71,7 @@ LEARNERS: dict[str | None, dict[str, type[Model]]] = {
     "vectors": {"svd": PmiVectors},
     "terms": {"keyness": TermExtractor},
     "tag": {"senses": SenseTagger, "occurrences": OccurrenceClustering},
+    "wsd": {"wordnet": WordNetTagger},
 }
 # The config keys that are also parameters of `Disambiguator`.
 _DISAMBIGUATOR_KEYS = (
@@ -102,6 +104,10 @@ def fit(
         extractor: Any = new_learner(config)
         files = {"against": config.against, "compounds": config.compounds}
         model = extractor.fit(config.train, **files, **config.reading)
+    elif config.task == "wsd":
+        model = new_learner(config, opened)
+        learn = partial(cast(WordNetTagger, model).fit, checkpoint=checkpoint, **config.reading)
+        processes.on_leader(partial(learn, config.train))
     elif config.task in LEARNERS:
         hashes = content_hashes(config.train) if processes.is_leader() else None
         model, counted_with = _fit_learner(config, cache, checkpoint, start)
@@ -165,7 +171,8 @@ def _fit_tagger(
     if config.tags_senses:
         if not model.words:
             raise SettingError(
-                "name the word to tag with --words. To cluster the words that occur only once, as "
+                "name the word to tag with --words. For a WordNet sense of every word, use `wsdcluster train "
+                "nltk:semcor --task wsd` and then `predict`. To cluster the words that occur only once, as "
                 "Futrelle and Gauch do, pass --method occurrences."
             )
         if not (model.tables or model.encoder):
@@ -261,7 +268,9 @@ def new_learner(config: Config, tables: Sequence[Any] = ()) -> Model:
     """The unfitted model for a task in `LEARNERS`. Its own settings win over top-level keys."""
     name = method_name(config)
     model = LEARNERS[config.task][name]()
-    shared = {key: getattr(config, key) for key in ("seed", "device", "memory", "encoder")}
+    shared = {
+        key: getattr(config, key) for key in ("seed", "device", "memory", "encoder", "wordnet")
+    }
     shared |= {"method": name, "tables": tables}
     model.set_params(**{key: shared[key] for key in shared if key in model.get_params()})
     model.set_params(**config.settings.get(name, {}))

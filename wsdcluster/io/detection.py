@@ -19,6 +19,7 @@ from wsdcluster.io.formats import (
     in_memory,
     penn_trees,
     record_files,
+    sense_corpora,
     sense_files,
     tagged_text,
     text_files,
@@ -42,7 +43,7 @@ _BY_SIGNATURE = (
 # Of two that fit equally well, the earlier is taken.
 _BY_TEXT = (
     record_files.JSON_LINES, record_files.JSON, count_tables.MATRIX_MARKET, text_files.WIKI,
-    sense_files.FORMAT, text_files.SUBTITLES, conllu.FORMAT, penn_trees.FORMAT,
+    sense_files.FORMAT, sense_corpora.FORMAT, text_files.SUBTITLES, conllu.FORMAT, penn_trees.FORMAT,
     text_files.PARALLEL_TEXT, *unsupported.FORMATS, tagged_text.TAGGED_TEXT, case_tables.COMPOUNDS,
     case_tables.QUADRUPLES, word_lists.RATINGS, tagged_text.TOKEN_COLUMNS, count_tables.TRIPLES,
     count_tables.NGRAMS, record_files.CSV, text_files.TAG_LINES, text_files.PLAIN_TEXT,
@@ -64,7 +65,7 @@ def detected(inputs: Inputs, options: ReadOptions, expected: str | None = None) 
     found: list[Input] = []
     runners_up, tables = {}, set()
     skipped = BadRecords() if options.skip_bad_records else None
-    sources = side_files.without_dataset_files(unpacked(resolve(inputs)))
+    sources = side_files.without_dataset_files(side_files.with_keys(unpacked(resolve(inputs))))
     sources = [replace(each, skipped=skipped) for each in side_files.without_empty_parts(sources)]
     for source in sources:
         sample = Sample(source, options, expected)

@@ -32,6 +32,7 @@ USUAL_RELATIONS = PREPOSITIONS | set("obj subj nsubj dobj amod nmod compound +1 
 
 # The slash of a closing tag, the name, and the attributes.
 TAG = re.compile(r"<(/?)([A-Za-z][\w:.-]*+)([^<>]*+)>")
+_ATTRIBUTE = re.compile(r"""\s([\w:.-]++) ?= ?(?:"([^"]*)"|'([^']*)'|([^\s/]+))""")
 ENTITY = re.compile(r"&(?:[A-Za-z][A-Za-z0-9]{1,30}|#[0-9]{1,7}|#[xX][0-9A-Fa-f]{1,6});")
 
 
@@ -58,7 +59,11 @@ def _decoded(match: re.Match[str]) -> str:
     return re.sub(r"[\s\x00-\x1f]", " ", decoded)
 
 
+def attributes_of(attributes: str) -> dict[str, str]:
+    """The values of a tag's attributes, quoted or not."""
+    return {name: unescaped(a or b or c) for name, a, b, c in _ATTRIBUTE.findall(attributes)[::-1]}
+
+
 def attribute(attributes: str, name: str) -> str:
-    """An attribute's value, quoted or not, or "" if the tag lacks it."""
-    match = re.search(rf"""\s{name} ?= ?(?:"([^"]*)"|'([^']*)'|([^\s/]+))""", attributes)
-    return unescaped("".join(match.groups(""))) if match else ""
+    """An attribute's value, or "" if the tag lacks it."""
+    return attributes_of(attributes).get(name, "")

@@ -32,6 +32,7 @@ _MODULES = {
     "OccurrenceClustering": "senses.occurrence_classes",
     "SenseTagger": "senses.sense_tagger",
     "TermExtractor": "terms.extractor",
+    "WordNetTagger": "senses.wordnet_tagger",
     "DependencyParser": "disambiguation.disambiguator",  # Its rescorer may be a chain of methods.
     "Disambiguator": "disambiguation.disambiguator",
 }

@@ -7,13 +7,14 @@ import codecs
 import re
 from collections.abc import Sequence
 from contextlib import suppress
+from dataclasses import replace
 from pathlib import PurePath
 
 from wsdcluster.core.progress import log
 from wsdcluster.errors import InputError
 from wsdcluster.io.heuristics import fraction
 from wsdcluster.io.input_format import Gives, Input, Sample
-from wsdcluster.io.sources import Source
+from wsdcluster.io.sources import Source, key_names
 
 # What Hugging Face's `datasets` keeps beside the Arrow files.
 _DATASET_FILE = re.compile(
@@ -30,6 +31,16 @@ def without_dataset_files(sources: Sequence[Source]) -> list[Source]:
         each
         for each in sources
         if not (each.container in with_arrow and _DATASET_FILE.fullmatch(PurePath(each.name).name))
+    ]
+
+
+def with_keys(sources: Sequence[Source]) -> list[Source]:
+    """A key file among the inputs goes with its NAME.data.xml, and is not read by itself."""
+    by_name = {each.name: each for each in sources}
+    keys = [next(filter(None, map(by_name.get, key_names(x.name))), x.keys) for x in sources]
+    used = {each.name for each in keys if each}
+    return [
+        replace(x, keys=own) for x, own in zip(sources, keys, strict=True) if x.name not in used
     ]
 
 

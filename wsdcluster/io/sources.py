@@ -71,6 +71,7 @@ _NLTK_CORPORA = {
     "treebank": ("combined/*.mrg", None),
     "cess_esp": ("*.tbf", "latin-1"),
     "ppattach": ("training", None),
+    "semcor": ("*/tagfiles/*", None),
 }
 _NOT_A_PATH = "To read text that the program holds, wrap it in wsdcluster.Texts(...)."
 
@@ -155,6 +156,7 @@ class Source:
         container: The folder or archive that the user named, if the file itself was not.
         position: How far it has been read.
         skipped: Where its bad records are noted, if they are to be left out.
+        keys: For NAME.data.xml, the file beside it that has the senses of its words.
     """
 
     name: str
@@ -169,6 +171,7 @@ class Source:
     encodings: dict[str | None, str] = field(default_factory=dict, compare=False, repr=False)
     position: Position = field(default_factory=Position, compare=False, repr=False)
     skipped: BadRecords | None = field(default=None, compare=False, repr=False)
+    keys: Source | None = field(default=None, compare=False, repr=False)
 
     @property
     def size(self) -> int:
@@ -190,7 +193,7 @@ class Source:
         """The files on disk that it reads."""
         if self.format == "candidates":
             return [Path(self.name + part) for part in CANDIDATE_PARTS]
-        return [self.path] if self.path else []
+        return [self.path, *(self.keys.files if self.keys else ())] if self.path else []
 
     @contextmanager
     def open(self) -> Iterator[IO[bytes]]:
@@ -292,7 +295,16 @@ def _sources_of(item: Any) -> list[Source]:
 
 def file_source(path: PathLike) -> Source:
     name = os.fspath(path)
-    return _named_pipe(name) if is_stream(name) else Source(name, _opener(name), Path(name))
+    if is_stream(name):
+        return _named_pipe(name)
+    keys = next(map(file_source, filter(os.path.isfile, key_names(name))), None)
+    return Source(name, _opener(name), Path(name), keys=keys)
+
+
+def key_names(name: str) -> list[str]:
+    """Where the senses of NAME.data.xml may be: in NAME.gold.key.txt, compressed alike or not."""
+    match = re.fullmatch(r"(.*)\.data\.xml(\.\w+)?", name)
+    return [f"{match[1]}.gold.key.txt{end}" for end in ("", match[2] or "")] if match else []
 
 
 def text_source(text: str, name: str = "<text>", format: str | None = None) -> Source:

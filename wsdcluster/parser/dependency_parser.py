@@ -10,7 +10,7 @@ from functools import partial
 from typing import Any, Self
 
 from wsdcluster.core.checkpoint import Checkpoint, Stages
-from wsdcluster.core.device import available_device, one_thread, require_device, resolve_device
+from wsdcluster.core.device import available_device, one_thread, require_device
 from wsdcluster.core.estimator import learned
 from wsdcluster.core.groups import Groups
 from wsdcluster.core.memory import DEFAULT_MEMORY
@@ -32,7 +32,7 @@ from wsdcluster.parser.parsed import (
     numbered_sentences,
 )
 from wsdcluster.parser.parser_pass import ParserPass, Rescorer
-from wsdcluster.parser.pretrained import Pretrained, encoder_stamps
+from wsdcluster.parser.pretrained import Pretrained, encoder_stamps, open_to_tune
 from wsdcluster.parser.segmenter import Segmenter
 from wsdcluster.parser.segments import SegmentExamples
 from wsdcluster.parser.training import TrainingRun, TrainingSet
@@ -125,7 +125,9 @@ class DependencyParser(ModelWithTables):
         trees = read_treebank(treebank, self.language)
         if not trees:
             raise InputError("the treebank has no parsed sentence. Give CoNLL-U with heads.")
-        normalizer, profiler = self._word_features(trees)
+        words = list(dict.fromkeys(word for tree in trees for word in tree.words))
+        lookups = given_lookups(list(map(open_table, listed_tables(self.tables))))
+        normalizer, profiler = word_features(words, lookups, self.wordnet, self.language)
         stages = Stages()
         if checkpoint:
             settings = {**self.get_params(), "tables": None, "files": encoder_stamps(self.encoder)}
@@ -134,13 +136,8 @@ class DependencyParser(ModelWithTables):
         return self.train(trees, normalizer, profiler, stages, self.open_encoder(stages))
 
     def open_encoder(self, stages: Stages) -> Pretrained | None:
-        """The encoder for `train`. One that is faulty or too large is refused before any work."""
-        if not (name := self.encoder):
-            return None
-        if stages.has_saved_state:  # Much of what a plan would ask for is already held.
-            return Pretrained.open(name)
-        device = resolve_device(self.device)
-        return Pretrained.open(name, lambda sizes: sizes.require_to_tune(name, self.memory, device))
+        """The encoder for `train`."""
+        return open_to_tune(self.encoder, self.memory, self.device, stages)
 
     def train(
         self,
@@ -186,11 +183,8 @@ class DependencyParser(ModelWithTables):
         The texts may come from a generator, and are read a batch at a time. `options` are the reading
         options of `read_counts`. Any trees in the input are replaced.
         """
-        if isinstance(texts, list | tuple | str) and not texts:
-            return iter(())
-        is_streamed = isinstance(texts, Iterator) or hasattr(texts, "__array__")  # Or a column.
-        inputs = Texts(texts) if is_streamed else as_inputs(texts)
-        return numbered_sentences(self.parsed_batches(inputs, options))
+        inputs = streamed_inputs(texts)
+        return numbered_sentences(self.parsed_batches(inputs, options) if inputs else ())
 
     def summary(self) -> dict[str, Any]:
         """The language, and the numbers of networks, tags and relations."""
@@ -228,16 +222,6 @@ class DependencyParser(ModelWithTables):
     def tagger(self, device: str | None = None) -> ParserPass | None:
         """The same for the readers of text, or None if it cannot tag."""
         return self.new_pass(device) if self.words_ else None
-
-    def _word_features(self, trees: Sequence[Sentence]) -> tuple[Normalizer, Profiler]:
-        wordnet, reading = find_wordnet(self.wordnet), ReadOptions(language=self.language)
-        settings = Normalization(names=not reading.capitalizes_nouns)
-        normalizer = Normalizer.of(
-            settings, reading.is_english, wordnet.lexicons if wordnet else None
-        )
-        forms = both_readings(list(dict.fromkeys(word for tree in trees for word in tree.words)))
-        lookups = given_lookups(list(map(open_table, listed_tables(self.tables))))
-        return normalizer, Profiler.learn(only_words(forms, normalizer), *lookups, wordnet)
 
     def _features_of(self, forms: list[str]) -> Profiles:
         assert self.networks_.features is not None
@@ -281,6 +265,17 @@ class DependencyParser(ModelWithTables):
         source.release()
 
 
+def word_features(
+    words: list[str], lookups: tuple[Any, Any], wordnet_path: str | None, language: str
+) -> tuple[Normalizer, Profiler]:
+    """What describes words to an LSTM, from those of its training and the tables' `given_lookups`."""
+    wordnet, reading = find_wordnet(wordnet_path), ReadOptions(language=language)
+    settings = Normalization(names=not reading.capitalizes_nouns)
+    normalizer = Normalizer.of(settings, reading.is_english, wordnet.lexicons if wordnet else None)
+    known = only_words(both_readings(words), normalizer)
+    return normalizer, Profiler.learn(known, *lookups, wordnet)
+
+
 def _known_words(normalizer: Normalizer, profiler: Profiler) -> KnownWords:
     """Only given tables count. Those that a model learns itself may be made of the treebank's lemmas."""
     lookups = [*profiler.classes.values(), *profiler.vectors.values()]
@@ -289,6 +284,13 @@ def _known_words(normalizer: Normalizer, profiler: Profiler) -> KnownWords:
         normalizer.lexicons,
         [lookup.words for lookup in lookups if lookup.spelling],
     )
+
+
+def streamed_inputs(texts: Any) -> Inputs:
+    """Like `as_inputs`, but also for a generator or a column. No text gives no inputs."""
+    if isinstance(texts, Iterator) or hasattr(texts, "__array__"):
+        return Texts(texts)
+    return as_inputs(texts) if texts else []
 
 
 def as_inputs(text: Any) -> Inputs:

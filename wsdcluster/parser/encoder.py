@@ -264,6 +264,10 @@ class Pieces:
         self.most = positions - 2
         self._max_length = self.most - len(self._opening) - len(self._closing)
 
+    def counts(self, form: np.ndarray) -> np.ndarray:
+        """How many pieces each word has."""
+        return self._counts[form]
+
     def __call__(self, forms: Tensor, lengths: Tensor) -> list[Tensor]:
         """The piece ids [W, L] and the attention mask [W, L] of W windows, and each word's first piece.
 

@@ -14,6 +14,8 @@ from typing import Any
 import torch
 from safetensors import SafetensorError
 
+from wsdcluster.core.checkpoint import Stages
+from wsdcluster.core.device import resolve_device
 from wsdcluster.core.files import file_stamps, files_in
 from wsdcluster.core.memory import MB, is_out_of_memory, require_device_memory, require_memory
 from wsdcluster.errors import InputError, ResourceError, WsdclusterError
@@ -150,6 +152,16 @@ class Pretrained:
     def release(self) -> None:
         """Free its memory, once what is needed has been copied."""
         self.module = self.tokenizer = None
+
+
+def open_to_tune(name: str | None, memory: str, device: str, stages: Stages) -> Pretrained | None:
+    """An encoder that is faulty or too large is refused before any work."""
+    if not name:
+        return None
+    if stages.has_saved_state:  # Much of what a plan would ask for is already held.
+        return Pretrained.open(name)
+    resolved = resolve_device(device)
+    return Pretrained.open(name, lambda sizes: sizes.require_to_tune(name, memory, resolved))
 
 
 def encoder_stamps(name: str | None) -> list[Any]:

@@ -13,7 +13,6 @@ from collections import defaultdict
 from collections.abc import Iterator
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any
 
 import torch
 from torch import Tensor
@@ -95,15 +94,9 @@ def find_wordnet(path: PathLike | None = None) -> WordNet | None:
     By default it is looked for in NLTK's data and then in Debian's folder, and the result is None
     if neither has it. The path "none" gives None too. Any other path must hold it.
     """
-    if path == NO_WORDNET:
+    if (place := wordnet_place(path)) is None:
         return None
-    if path is None:
-        found = find_nltk_data("corpora/wordnet") or DEBIAN_FOLDER
-        return _compiled(found) if found.exists() else None
-    place = Path(os.path.expanduser(path))
-    if not place.exists():
-        raise InputError("no such folder or file. Check --wordnet.", path)
-    if place.is_dir() or place.suffix == ".zip":
+    if _is_database(place):
         return _compiled(place)
     english = find_wordnet()
     if english is None:
@@ -111,32 +104,72 @@ def find_wordnet(path: PathLike | None = None) -> WordNet | None:
     return _translated(english, file_source(place))
 
 
+def wordnet_place(path: PathLike | None) -> Path | None:
+    """What `find_wordnet` would load."""
+    if path == NO_WORDNET:
+        return None
+    if path is None:
+        found = find_nltk_data("corpora/wordnet") or DEBIAN_FOLDER
+        return found if found.exists() else None
+    place = Path(os.path.expanduser(path))
+    if not place.exists():
+        raise InputError("no such folder or file. Check --wordnet.", path)
+    return place
+
+
+def _is_database(place: Path) -> bool:
+    return place.is_dir() or place.suffix == ".zip"
+
+
+def database_files(place: Path, *needed: str) -> dict[str, Source]:
+    """The files of a folder or a zip file, by name."""
+    found = members(place) if _is_database(place) else {}
+    files = {name.rpartition("/")[2]: opener for name, opener in found.items()}
+    for name in (name for name in needed if name not in files):
+        fix = "Give WordNet's `dict` folder or zip file."
+        fix = "Run `apt-get install wordnet-sense-index`." if place == DEBIAN_FOLDER else fix
+        raise InputError(f"has no file {name}. {fix}", place)
+    return {name: Source(f"{place}/{name}", files[name], encoding="latin-1") for name in files}
+
+
 def _compiled(place: Path) -> WordNet:
     """The WordNet in a folder or a zip file, from the cache if it is there."""
-    files = {name.rpartition("/")[2]: opener for name, opener in members(place).items()}
-    for part in _PARTS_OF_SPEECH.values():
-        for name in (f"data.{part}", f"index.{part}"):
-            if name not in files:
-                raise InputError(
-                    f"has no file {name}. Give WordNet's `dict` folder or zip file.", place
-                )
-    return cached(WordNet, place, lambda: _compile_all(place, files))
+    needed = (f"{file}.{part}" for part in _PARTS_OF_SPEECH.values() for file in ("data", "index"))
+    sources = database_files(place, *needed)
+    return cached(WordNet, place, lambda: _compile_all(sources))
 
 
-def _compile_all(place: Path, files: dict[str, Any]) -> WordNet:
+def _compile_all(sources: dict[str, Source]) -> WordNet:
     wordnet = WordNet({}, {}, {}, {})
-    sources = {name: Source(f"{place}/{name}", files[name], encoding="latin-1") for name in files}
     for kind, part in _PARTS_OF_SPEECH.items():
         data, index = sources[f"data.{part}"], sources[f"index.{part}"]
         _compile(wordnet, kind, data, index, sources.get(f"{part}.exc"))
     return wordnet
 
 
+def records_of(source: Source) -> Iterator[tuple[int, str]]:
+    """Each record, with its line number. The licence is indented."""
+    return ((at, x) for at, x in encodings.lines(source) if x.strip() and not x.startswith(" "))
+
+
 def _records(source: Source) -> Iterator[tuple[int, list[str]]]:
-    """The line number and the fields of each record, without its gloss."""
-    for number, line in encodings.lines(source):
-        if line.strip() and not line.startswith(" "):  # The licence is indented.
-            yield number, line.partition("|")[0].split()
+    """The fields of each record, without its gloss."""
+    return ((number, line.partition("|")[0].split()) for number, line in records_of(source))
+
+
+def synset_fields(fields: list[str]) -> tuple[list[str], list[list[str]]]:
+    """A synset's words, and each pointer's symbol, target offset and part of speech.
+
+    The fields are the offset, topic, type, word count in hex, 2 for each word, the pointer count, and 4
+    for each pointer.
+    """
+    first = 5 + 2 * int(fields[3], 16)
+    pointers = range(first, first + 4 * int(fields[first - 1]), 4)
+    return fields[4 : first - 1 : 2], [fields[at : at + 3] for at in pointers]
+
+
+def damaged(source: Source, line: int) -> InputError:
+    return InputError("is not a WordNet record. Get a whole copy.", source.name, line)
 
 
 def _compile(
@@ -149,15 +182,9 @@ def _compile(
     source, line = data, 0  # Where reading has got to, for the error message.
     try:
         for line, fields in records:  # noqa: B007
-            # Offset, topic, type, word count in hex, 2 fields for each word, pointer count, and
-            # 4 fields for each pointer, which begin with its symbol and its target's offset.
-            first_pointer = 5 + 2 * int(fields[3], 16)
-            pointer_count = int(fields[first_pointer - 1])
-            pointers = range(first_pointer, first_pointer + 4 * pointer_count, 4)
-            parents.append(
-                [node[fields[at + 1]] for at in pointers if fields[at] in _HYPERNYM_POINTERS]
-            )
-            names.append(fields[4].lower())
+            words, pointers = synset_fields(fields)
+            parents.append([node[at] for symbol, at, _ in pointers if symbol in _HYPERNYM_POINTERS])
+            names.append(words[0].lower())
         offsets, topics = ([int(fields[column]) for _, fields in records] for column in (0, 1))
         source = index
         for line, fields in _records(index):  # noqa: B007
@@ -169,7 +196,7 @@ def _compile(
                 tagged_senses = int(fields[-sense_count - 1])
                 weights[lemma] = 100 * tagged_senses + sense_count
     except (KeyError, IndexError, ValueError) as error:
-        raise InputError("is not a WordNet record. Get a whole copy.", source.name, line) from error
+        raise damaged(source, line) from error
     if kind == "N":
         for token, words in _TOKEN_CONCEPTS.items():
             senses[token] = [senses[word][0] for word in words if word in senses]

@@ -50,6 +50,7 @@ class Annotator:
         rules: Those that split their raw text.
         raw_bytes: The size of that text, which decides the device.
         words: The strings of the passages of `jobs`, unless a model has tagged them.
+        needs_tags: If not, `passages` leaves text untagged unless the option `tagger` is given.
     """
 
     options: ReadOptions
@@ -57,6 +58,7 @@ class Annotator:
     rules: TokenRules | None = None
     raw_bytes: int = 0
     words: Strings = field(default_factory=Strings)
+    needs_tags: bool = True
 
     def __post_init__(self) -> None:
         self._has_model_tagged = False
@@ -99,7 +101,7 @@ class Annotator:
                 yield self._tagging(Annotated.of_words(self.words, passage.words, passage.ends))
 
     def passages(
-        self, found: Sequence[Input], is_wanted: IsWanted | None = None
+        self, found: Sequence[Input], is_wanted: IsWanted | None = None, size: int = WORDS_AT_ONCE
     ) -> Iterator[Annotated]:
         """All the text in order, with its places, ready to be parsed or to have its PPs attached.
 
@@ -117,12 +119,12 @@ class Annotator:
             given = [(each, self._checked(each, sentence)) for each, sentence in batch.given]
             return reader.annotated(replace(batch, given=given))
 
-        size = WORDS_WITH_AN_ENCODER if tagger and tagger.has_encoder else WORDS_AT_ONCE
+        size = WORDS_WITH_AN_ENCODER if tagger and tagger.has_encoder else size
         for passage in one_ahead(read, filter(is_wanted, reader.batches(found, size))):
             passage = passage if passage.given else self._split(passage)
             passage = replace(passage, nouns_lead=passage.nouns_lead or options.nouns_lead)
             is_untagged = np.bincount(passage.sentence, passage.tags != NONE) == 0
-            if is_untagged.any() and (options.tagger or not tagger):
+            if is_untagged.any() and (options.tagger or (self.needs_tags and not tagger)):
                 passage = self.tagged(passage)
             yield passage
         self.warn_if_tagger_unused()
@@ -164,7 +166,7 @@ class Annotator:
         """A sentence of an annotated file, with only the annotation that is to be used."""
         if self.options.ignore_trees:
             sentence = replace(sentence, heads=[], relations=[])
-        if has_tags(sentence):
+        if has_tags(sentence) and (sentence.kinds or self.needs_tags):
             require_kinds(sentence, found)
             return sentence
         if not self.tagger:

@@ -6,7 +6,7 @@ A word's `kind` is "N" (noun) or "V" (verb). A verb is "marked" by the suffix `V
 """
 
 import re
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import KW_ONLY, dataclass, field, replace
 from functools import cached_property
 
@@ -36,7 +36,7 @@ _CALENDAR = frozenset(
     "sunday".split()
 )
 # Newswire and the treebanks spell these differently, so their counts would otherwise not be pooled.
-_SPELLINGS = {
+SPELLINGS = {
     "%": "percent", "pct": "percent", "mln": "million", "bln": "billion", "dlrs": "dollars",
     "dlr": "dollar", "cts": "cents", "'s": "is", "'re": "are", "'m": "am", "'ve": "have",
 }  # fmt: skip
@@ -45,13 +45,26 @@ CONTRACTIONS = {"del": "de", "al": "a"}  # Spanish prepositions that are fused w
 _ENDINGS = {
     "N": "s: ses:s xes:x zes:z ches:ch shes:sh men:man ies:y",
     "V": "s: ies:y es: ed:e ed: ing:e ing:",
+    "A": "er: er:e est: est:e",
 }
 _RULES = {kind: [rule.split(":") for rule in rules.split()] for kind, rules in _ENDINGS.items()}
-_AUXILIARIES = {
+AUXILIARIES = {
     **dict.fromkeys(("is", "are", "was", "were", "been", "being", "am"), "be"),
     **dict.fromkeys(("has", "had"), "have"),
     **dict.fromkeys(("does", "did", "done"), "do"),
 }
+
+
+def base_forms(word: str, kind: str, irregular: Mapping[str, list[str]]) -> list[str]:
+    """What an English word may be a form of, itself among them. Some may be no words."""
+    forms = [*irregular.get(word, ()), word]
+    if word.endswith(("s", "men", "ed", "ing", "er", "est")) and not word.endswith("ss"):
+        forms += [
+            word[: -len(ending)] + base
+            for ending, base in _RULES.get(kind, ())
+            if word.endswith(ending) and len(word) > len(ending) + 1
+        ]
+    return forms
 
 
 @dataclass(eq=False)
@@ -74,13 +87,7 @@ class Lexicon(Storable):
 
     def lemma(self, word: str, kind: str) -> str | None:
         """The commonest base form that the word can have, so "saw" is "see"."""
-        forms, weights = [*self.irregular.get(word, ()), word], self._weights
-        if word.endswith(("s", "men", "ed", "ing")) and not word.endswith("ss"):
-            forms += [
-                word[: -len(ending)] + base
-                for ending, base in _RULES[kind]
-                if word.endswith(ending) and len(word) > len(ending) + 1
-            ]
+        weights, forms = self._weights, base_forms(word, kind, self.irregular)
         return max(filter(weights.__contains__, forms), key=weights.__getitem__, default=None)
 
 
@@ -225,7 +232,7 @@ class Normalizer(Storable):
     def _lemma(self, word: str, kind: str) -> str:
         if not self.english:
             return self.lemmas.get(marked(word, kind), word)
-        word = _SPELLINGS.get(word, word)
+        word = SPELLINGS.get(word, word)
         if kind in self.lexicons:
             return self.lexicons[kind].lemma(word, kind) or word
         return _stem(word, kind)
@@ -233,8 +240,8 @@ class Normalizer(Storable):
 
 def _stem(word: str, kind: str) -> str:
     """The fallback without a lexicon. A word's regular forms share a stem, which may be no real word."""
-    if kind == "V" and word in _AUXILIARIES:
-        word = _AUXILIARIES[word]
+    if kind == "V" and word in AUXILIARIES:
+        word = AUXILIARIES[word]
     word = re.sub(r"(?<=..)ies$", "y", word)
     word = re.sub(r"(?<=ch|sh|ss|.x)es$|(?<=..[^sui])s$", "", word)
     if kind == "V":

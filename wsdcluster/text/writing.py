@@ -43,6 +43,11 @@ def spelled(passage: Annotated, ids: np.ndarray, spell: Callable[[str], str] = s
     return picked(list(map(spell, passage.strings.spelled(used))), number)
 
 
+def numbers_or(missing: str, values: np.ndarray) -> Column:
+    """With `missing` for NONE."""
+    return pc.if_else(_mask(values != NONE), numbers(values), _operand(missing))
+
+
 def joined(*parts: Column | str) -> Column:
     """Row by row."""
     return pc.binary_join_element_wise(*map(_operand, (*parts, "")))
@@ -124,10 +129,6 @@ def word_rows(passage: Annotated, first: int, universal: np.ndarray) -> bytes:
     def quoted(ids: np.ndarray) -> Column:
         return spelled(passage, ids, as_json)
 
-    def offsets(side: int) -> Column:
-        values = passage.offsets[:, side]
-        return pc.if_else(_mask(values != NONE), numbers(values), _operand("null"))
-
     return json_rows(
         {
             "document": picked(list(map(cache(as_json), passage.documents)), passage.sentence),
@@ -138,8 +139,8 @@ def word_rows(passage: Annotated, first: int, universal: np.ndarray) -> bytes:
             "tag": quoted(universal),
             "head": numbers(passage.own_heads + 1),
             "relation": quoted(passage.relations),
-            "start": offsets(0),
-            "end": offsets(1),
+            "start": numbers_or("null", passage.offsets[:, 0]),
+            "end": numbers_or("null", passage.offsets[:, 1]),
         }
     )
 

@@ -9,7 +9,6 @@ from wsdcluster.io.input_format import Fit, Format, Gives, Sample
 _PAGE = re.compile(r"\s*<(!doctype html|html|head|body)\b", re.IGNORECASE)
 # Vertical files have closing tags too, but on lines of their own.
 _CLOSES_A_TAG = re.compile(r"(?!\s*</).*</(?!s>)[A-Za-z][\w:.-]*>")
-_ALL_WORDS = re.compile(r"<instance\b[^<>]*\blemma=[^<>]*>[^<>]+</instance>")
 _TYPED_DEPENDENCY = re.compile(r"[\w:]+\(.+-\d+'*, .+-\d+'*\)\s*$")  # nsubj(slept-3, crew-2)
 _SYNTACTIC_NGRAM = re.compile(r"[^\t]+\t(\S+/\S+/[\w:]+/\d+ ?)+\t\d+(\t|$)")  # crew/NN/nsubj/2
 _WORD_COLUMNS = {"token", "word", "form", "text"}
@@ -53,11 +52,6 @@ def _refused(
 
 
 FORMATS = (
-    _refused(
-        "the XML of an all-words task on senses",
-        lambda sample: _ALL_WORDS.search(sample.text),
-        "Only Senseval's lexical samples are read. Take its text out, a sentence on each line.",
-    ),
     _refused(
         "RTF",
         lambda sample: sample.text.lstrip().startswith("{\\rtf"),
