@@ -116,3 +116,9 @@ def small_tagger(tmp_path, monkeypatch):
     monkeypatch.setattr(nltk.data, "path", [str(tmp_path / "nltk_data")])
     monkeypatch.setenv("NLTK_DATA", str(tmp_path / "nltk_data"))
     return model
+
+
+@pytest.fixture(autouse=True, scope="session")
+def rare_garbage_collection():
+    with process_setup.rare_garbage_collection():
+        yield
