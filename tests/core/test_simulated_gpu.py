@@ -48,6 +48,7 @@ COMMANDS = {
     "attach model trees.conllu": 110,
     "parse model trees.conllu": 150,
     "evaluate model trees.conllu": 160,
+    "terms trees.conllu --ignore-trees --parser model": 150,
     "train semcor --task wsd --wordnet wordnet --table vectors -o wsd": 500,
     "predict wsd raw": 55,
     "train semcor --task wsd --wordnet wordnet --encoder encoder -o wsd": 500,

@@ -101,7 +101,7 @@ class Annotator:
                 yield self._tagging(Annotated.of_words(self.words, passage.words, passage.ends))
 
     def passages(
-        self, found: Sequence[Input], is_wanted: IsWanted | None = None, size: int = WORDS_AT_ONCE
+        self, found: Sequence[Input], is_wanted: IsWanted | None = None, size: int | None = None
     ) -> Iterator[Annotated]:
         """All the text in order, with its places, ready to be parsed or to have its PPs attached.
 
@@ -119,7 +119,7 @@ class Annotator:
             given = [(each, self._checked(each, sentence)) for each, sentence in batch.given]
             return reader.annotated(replace(batch, given=given))
 
-        size = WORDS_WITH_AN_ENCODER if tagger and tagger.has_encoder else size
+        size = WORDS_WITH_AN_ENCODER if tagger and tagger.has_encoder else size or WORDS_AT_ONCE
         for passage in one_ahead(read, filter(is_wanted, reader.batches(found, size))):
             passage = passage if passage.given else self._split(passage)
             passage = replace(passage, nouns_lead=passage.nouns_lead or options.nouns_lead)
