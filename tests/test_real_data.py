@@ -1,5 +1,7 @@
 """Floors on the public data. They use development sets, so that no test set steers a change."""
 
+from collections import Counter
+
 import pytest
 
 from wsdcluster import (
@@ -154,3 +156,10 @@ def test_the_lemmas_of_new_verbs_are_learned_from_ewt(data_folder):
     }
     right = sum(map(str.__eq__, lemmatizer(new, "V" * len(new)), new.values()))
     assert right > 0.92 * len(new)
+
+    from nltk.corpus import brown, wordnet
+
+    seen = Counter(word for word, tag in brown.tagged_words() if tag[:3] in ("VBD", "VBN", "VBG"))
+    forms = [x for x, n in seen.items() if n >= 5 and x.islower() and x.endswith(("ed", "ing"))]
+    verbs = set(wordnet.all_lemma_names("v"))
+    assert sum(x not in verbs for x in lemmatizer(forms, "V" * len(forms))) < 0.01 * len(forms)

@@ -32,7 +32,7 @@ _LETTERS_SEEN = 7  # From the end.
 _VOWELS = "aeiouyæøœıаеиоуыэюяαεηιουω"
 _UNINFLECTED_SHARE = 0.9  # If this many of the names are their own lemmas, all new ones are.
 _MAX_TRAINING_WORDS = 30_000
-_PENALTY = 2.0  # On the squares of the weights.
+_PENALTY = 8.0  # On the squares of the weights.
 _STEPS = 60
 _MIN_WEIGHT = 0.01  # Smaller ones are not kept.
 _MIXER = np.uint64(0x9E3779B97F4A7C15)
@@ -462,8 +462,9 @@ def _looked_up(keys: np.ndarray, values: np.ndarray, wanted: np.ndarray) -> np.n
     """The value of each wanted key among the sorted `keys`, or 0."""
     if not len(keys):
         return np.zeros(wanted.shape)
-    at = np.searchsorted(keys, wanted).clip(max=len(keys) - 1)
-    return values[at] * (keys[at] == wanted)
+    distinct, places = np.unique(wanted, return_inverse=True)  # Most features recur.
+    at = np.searchsorted(keys, distinct).clip(max=len(keys) - 1)
+    return (values[at] * (keys[at] == distinct))[places]
 
 
 @dataclass(eq=False)
