@@ -43,7 +43,7 @@ def terms(
     Each row has the term, its forms, its count, its number of documents, its score, its acronym, its
     bracketing and an example. Delete the wrong rows, and pass the file to `count --terms`.
 
-    Example: wsdcluster terms example:stories --parser parser.safetensors --against counts.safetensors -o terms.csv
+    Example: wsdcluster terms example:stories --parser parser.safetensors -o terms.csv
     """
     from wsdcluster.experiments.fitting import fit
     from wsdcluster.experiments.input_paths import input_files
