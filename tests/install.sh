@@ -27,6 +27,10 @@ main_commands() {
   wsdcluster tag example:pp-text --tokenize --words fork --table vectors | grep -c 'fork#'
   wsdcluster run pipeline --quiet -o pipeline | grep small-models
   wsdcluster report pipeline -o pipeline.html
+  wsdcluster terms example:treebank -o terms.csv
+  wsdcluster count example:stories --terms terms.csv -o joined
+  wsdcluster report terms.csv joined classes -o vocabulary.html
+  wsdcluster export terms.csv classes --format skos | grep -c prefLabel
   PYTHONPATH="$repository/tests" python -c 'import wordnet_samples; wordnet_samples.write_examples()'
   wsdcluster train semcor --task wsd --wordnet wordnet -o senses "$@"
   wsdcluster evaluate senses test.data.xml | grep 'first sense f1'
