@@ -82,6 +82,31 @@ def test_the_held_out_kernel_scores_equal_refitting(model):
         torch.testing.assert_close(held_out[out].double(), expected, atol=1e-3, rtol=0)
 
 
+def test_rare_relations_score_together_as_each_does_alone(model):
+    method, random = model.methods_[0], torch.Generator().manual_seed(0)
+    groups = model.normalizer_.groups(Groups.of(generated(200, 2, noise=0.2)))
+    pairs, profiles = (
+        CandidatePairs.of(groups, method.relations_, method.tags_),
+        method.profiler_(groups),
+    )
+    pairs.relation = torch.randint(7, (200,), generator=random)
+    # Each relation has its own constant layout, but in the odd ones a feature varies.
+    varying = pairs.relation % 2 * torch.randint(2, (200,), generator=random)
+    pairs.layout = torch.column_stack([pairs.relation, varying])
+    learned, _ = precedents.Precedents.learn(pairs, profiles, torch.arange(200) % 3, 0)
+    scores, strongest = learned.scores(pairs, profiles, explain=True)
+
+    def vectors(words):
+        return torch.cat([profiles.sparse.dense(), profiles.dense], 1)[words.T]
+
+    kernel = (1 + vectors(pairs.words) @ vectors(learned.words).mT).prod(0)
+    by_layout = 0.3 + (pairs.layout[:, 1, None] == learned.layout[:, 1])
+    kernel *= by_layout.where(learned.relation % 2 == 1, 1)
+    kernel *= pairs.relation[:, None] == learned.relation
+    torch.testing.assert_close(scores, kernel @ learned.weights, atol=1e-3, rtol=0)
+    assert (learned.relation[strongest] == pairs.relation[:, None]).all()
+
+
 def test_it_abstains_below_the_threshold_and_explains(model, monkeypatch):
     monkeypatch.setattr(model.methods_[0], "threshold", 0.7)
     known, unknown = model.decide(["v1x o1x with n2xyz", "new new with new"], explain=True)

@@ -31,6 +31,7 @@ _MAJORITY_PER_MINORITY = 8
 _LAYOUT_BASE = 0.3
 _LAYOUT_WEIGHT = 1.0
 _BLOCK = 256  # Rows of the kernel matrix that are computed at once.
+_MAX_GROUP = 500  # Precedents of rare relations that share a kernel matrix.
 
 
 @dataclass(eq=False)
@@ -94,21 +95,51 @@ class Precedents(Storable):
         scores = self.weights.new_zeros(len(pairs))
         strongest = pairs.words.new_full((len(pairs), 2), -1)
 
-        def score_relation(relation: int) -> None:
-            own = (self.relation == relation).nonzero()[:, 0]
-            asked = (pairs.relation == relation).nonzero()[:, 0]
-            if len(asked):
-                blocks = self._kernel(own, profiles, pairs.words[asked], pairs.layout[asked])
-                for rows, block in zip(asked.split(_BLOCK), blocks, strict=True):
-                    scores[rows] = block @ self.weights[own]
-                    if explain:
-                        above_mean = (block - block.mean(1, keepdim=True)).clamp_(min=0)
-                        influence = above_mean * self.weights[own]
-                        extremes = torch.stack([influence.argmax(1), influence.argmin(1)], 1)
-                        strongest[rows] = own[extremes]
+        def score_group(relations: Tensor) -> None:
+            own, asked = (
+                torch.isin(each, relations).nonzero()[:, 0]
+                for each in (self.relation, pairs.relation)
+            )
+            if not len(asked):
+                return
+            blocks = self._kernel(own, profiles, pairs.words[asked], pairs.layout[asked])
+            for rows, block in zip(asked.split(_BLOCK), blocks, strict=True):
+                is_other = pairs.relation[rows, None] != self.relation[own]
+                scores[rows] = block.masked_fill_(is_other, 0) @ self.weights[own]
+                if explain:
+                    mean = block.sum(1, keepdim=True) / (~is_other).sum(1, keepdim=True)
+                    influence = (block - mean).clamp_(min=0) * self.weights[own]
+                    most = influence.masked_fill(is_other, -torch.inf).argmax(1)
+                    least = influence.masked_fill(is_other, torch.inf).argmin(1)
+                    strongest[rows] = own[torch.stack([most, least], 1)]
 
-        in_parallel(score_relation, self._largest_first())
+        in_parallel(score_group, self._groups)
         return scores, strongest
+
+    @cached_property
+    def _groups(self) -> list[Tensor]:
+        """The relations that are scored together, since a rare one's time is all in calling torch.
+
+        Those of a group have the same varying layout features.
+        """
+        groups: list[list[int]] = []
+        unfilled: dict[tuple[int, ...], tuple[list[int], int]] = {}
+        for relation in self._largest_first():
+            own = (self.relation == relation).nonzero()[:, 0]
+            varying = tuple(self._varying(own))
+            group, size = unfilled.get(varying, ([], _MAX_GROUP))
+            if size + len(own) > _MAX_GROUP:
+                groups.append(group := [])
+                size = 0
+            group.append(relation)
+            unfilled[varying] = group, size + len(own)
+        return list(map(self.relation.new_tensor, groups))
+
+    def _varying(self, own: Tensor) -> list[int]:
+        """The layout features that count: those that vary within a relation. In quadruples none does."""
+        layout, relation = self.layout[own], self.relation[own]
+        differs = (layout[1:] != layout[:-1]) & (relation[1:] == relation[:-1])[:, None]
+        return differs.any(0).nonzero()[:, 0].tolist()
 
     def _largest_first(self) -> list[int]:
         """The relations by falling size, so that the threads finish at about the same time."""
@@ -116,15 +147,15 @@ class Precedents(Storable):
         return relations[sizes.argsort(descending=True, stable=True)].tolist()
 
     def _known_words(self, own: Tensor, slot: int) -> tuple[Profiles, Tensor]:
-        """The profiles of the distinct words in a slot of one relation's precedents, and each one's row."""
-        key = int(own[0]), slot
+        """The profiles of the distinct words in a slot of the precedents `own`, and each one's row."""
+        key = int(own[0]), len(own), slot
         if key not in self._known:
             words, rows = self.words[own, slot].unique(return_inverse=True)
             self._known[key] = self.profiles.select(words), rows
         return self._known[key]
 
     @cached_property
-    def _known(self) -> dict[tuple[int, int], tuple[Profiles, Tensor]]:
+    def _known(self) -> dict[tuple[int, int, int], tuple[Profiles, Tensor]]:
         return {}  # Every batch of a long text asks for the same ones.
 
     def _kernel(
@@ -137,8 +168,7 @@ class Precedents(Storable):
             asked, asked_at = words[:, slot].unique(return_inverse=True)
             similar = profiles.select(asked).similarities(known)
             factors.append((similar.add_(1).index_select(1, known_at), asked_at))
-        # Layout features count only if they vary among the precedents. In quadruples none does.
-        varying = (self.layout[own] != self.layout[own[0]]).any(0).nonzero()[:, 0].tolist()
+        varying = self._varying(own)
         for start in range(0, len(words), _BLOCK):
             rows = slice(start, start + _BLOCK)
             first, second, third = (factor.index_select(0, at[rows]) for factor, at in factors)
