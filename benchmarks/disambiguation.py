@@ -6,7 +6,7 @@ from pathlib import Path
 import torch
 from common import parser, timed, wsdcluster
 
-from wsdcluster import load, read_ambiguities
+from wsdcluster import load, read_ambiguities, read_corpus
 from wsdcluster.core.ambiguity import unmarked
 
 BATCH = 50_000
@@ -46,7 +46,7 @@ def main() -> None:
         print(f"model file: {model.stat().st_size / 2**20:.0f} MB")
 
         # Real quadruples that are not among the training cases: the ambiguous ones of Reuters.
-        groups, combined = load(corpus).groups, load(model)
+        groups, combined = read_corpus(corpus).groups, load(model)
         groups = groups[(groups.mask.sum(1) == 2) & groups.is_verb[:, 0] & ~groups.is_verb[:, 1]][
             :BATCH
         ]

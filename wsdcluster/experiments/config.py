@@ -63,7 +63,7 @@ class Config:
     )
     large: bool = option(
         False,
-        "From a treebank, learn a larger parser. It is more accurate, takes six times as long to "
+        "From a treebank, learn a larger parser. It is more accurate, takes three times as long to "
         "train on a CPU, and parses at half the speed there.",
     )
     tables: list[str] = option(
