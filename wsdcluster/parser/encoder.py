@@ -50,7 +50,7 @@ from wsdcluster.parser.pretrained import (
     without_weights,
 )
 from wsdcluster.parser.tagging import KINDS, Tagging, TagInventory, TagLayer
-from wsdcluster.parser.training import Batching, TrainingRun, TrainingSet, seeded, train
+from wsdcluster.parser.training import Batching, TrainingRun, TrainingSet, restored, seeded, train
 
 _KIND_SIZE = 24
 _HIDDEN_SIZE = 64  # Of the output layers.
@@ -190,10 +190,9 @@ class Encoder(Storable):
     def _head(self) -> EncoderHead:
         hidden_size = self.head["outputs.pointers.output"].shape[1]
         sizes = relation_count(self.head), self.head["kinds"].shape[2], hidden_size
-        with seeded(0):
-            head = EncoderHead(self._module.config.hidden_size, self.inventory, *sizes)
-        head.load_state_dict(self.head)
-        return head.eval().requires_grad_(False)
+        return restored(
+            lambda: EncoderHead(self._module.config.hidden_size, self.inventory, *sizes), self.head
+        )
 
     @cached_property
     def _module(self) -> Any:

@@ -33,7 +33,7 @@ from wsdcluster.parser.output_layers import (
     relation_count,
 )
 from wsdcluster.parser.tagging import KINDS, Tagging, TagInventory, TagLayer
-from wsdcluster.parser.training import Batching, TrainingRun, TrainingSet, seeded, train
+from wsdcluster.parser.training import Batching, TrainingRun, TrainingSet, restored, seeded, train
 from wsdcluster.tables.profiles import Profiles
 from wsdcluster.text.normalize import CONTRACTIONS
 
@@ -273,11 +273,10 @@ class Recurrent(Storable):
 
     @cached_property
     def _network(self) -> LstmNetwork:
-        shape = WordEmbedding.features_of(self.state)
-        with seeded(0):
-            network = LstmNetwork(shape, self.sizes, self.inventory, relation_count(self.state))
-        network.load_state_dict(self.state)
-        return network.eval().requires_grad_(False)
+        shape, relations = WordEmbedding.features_of(self.state), relation_count(self.state)
+        return restored(
+            lambda: LstmNetwork(shape, self.sizes, self.inventory, relations), self.state
+        )
 
 
 def both_readings(words: list[str]) -> list[str]:

@@ -25,7 +25,7 @@ from wsdcluster.parser.batches import KIND_NUMBER, batches_of_few_shapes, upload
 from wsdcluster.parser.lstm import BiLstm, WordEmbedding, dropped
 from wsdcluster.parser.segments import SegmentExamples, Segments
 from wsdcluster.parser.tagging import IMPOSSIBLE, KINDS, projected
-from wsdcluster.parser.training import Batching, TrainingRun, seeded, train
+from wsdcluster.parser.training import Batching, TrainingRun, restored, seeded, train
 from wsdcluster.tables.profiles import Profiles
 from wsdcluster.text.annotated import NONE
 
@@ -208,12 +208,8 @@ class Segmenter(Storable):
 
     @cached_property
     def _network(self) -> SegmentNetwork:
-        with seeded(0):
-            network = SegmentNetwork(
-                WordEmbedding.features_of(self.state), self.state["clues"].shape[1]
-            )
-        network.load_state_dict(self.state)
-        return network.eval().requires_grad_(False)
+        sizes = WordEmbedding.features_of(self.state), self.state["clues"].shape[1]
+        return restored(lambda: SegmentNetwork(*sizes), self.state)
 
 
 def _choices(logits: Tensor, clues: Tensor, priors: Tensor) -> tuple[Tensor, Tensor]:

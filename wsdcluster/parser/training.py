@@ -7,7 +7,7 @@ import math
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass, field, replace
-from typing import Any
+from typing import Any, TypeVar
 
 import numpy as np
 import torch
@@ -154,6 +154,17 @@ def seeded(seed: int, device: torch.device = CPU) -> Iterator[None]:
     with torch.random.fork_rng(devices=[device] if has_cuda_generator else []):
         (torch.default_generator if device == CPU else torch).manual_seed(seed)
         yield
+
+
+_Network = TypeVar("_Network", bound=torch.nn.Module)
+
+
+def restored(build: Callable[[], _Network], state: dict[str, Tensor]) -> _Network:
+    """A network with saved weights, ready to predict. Building it leaves torch's generator alone."""
+    with seeded(0):
+        network = build()
+    network.load_state_dict(state)
+    return network.eval().requires_grad_(False)
 
 
 def _mostly_untagged(batch: Batch) -> Batch:

@@ -28,7 +28,7 @@ from wsdcluster.parser.encoder import Encoder, Pieces
 from wsdcluster.parser.ensemble import EmbeddingCache
 from wsdcluster.parser.lstm import BiLstm, WordEmbedding, WordFeatures, dropped
 from wsdcluster.parser.tagging import IMPOSSIBLE
-from wsdcluster.parser.training import seeded
+from wsdcluster.parser.training import restored
 from wsdcluster.senses.wordnet_words import NO_SENSE, FlatText, SenseRanks
 from wsdcluster.tables.profiles import Profiler, Profiles
 from wsdcluster.tables.wordnet_senses import PARTS, Readings, SenseInventory, expanded
@@ -167,14 +167,7 @@ class TableContext(Storable):
     @cached_property
     def _lstm(self) -> ContextLstm:
         sizes = *WordEmbedding.features_of(self.state), len(self.state["words.dense.weight"])
-        return _restored(lambda: ContextLstm(*sizes), self.state)
-
-
-def _restored(build: Callable[[], Any], state: dict[str, Tensor]) -> Any:
-    with seeded(0):
-        module = build()
-    module.load_state_dict(state)
-    return module.eval().requires_grad_(False)
+        return restored(lambda: ContextLstm(*sizes), self.state)
 
 
 class Choices(NamedTuple):
@@ -276,7 +269,7 @@ class SenseNetwork(Storable):
     @cached_property
     def _heads(self) -> Heads:
         synset_width, width = self.heads["query.weight"].shape
-        return _restored(lambda: Heads(width, synset_width, len(self.inventory.pos)), self.heads)
+        return restored(lambda: Heads(width, synset_width, len(self.inventory.pos)), self.heads)
 
 
 def _likeliest(found: Readings, shares: np.ndarray) -> tuple[Readings, np.ndarray]:
